@@ -1,0 +1,80 @@
+//! The services that the server offers during a call.
+
+#![allow(unsafe_code)]
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use crate::abi::RawHost;
+
+/// How much a log message matters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Level {
+    /// Something failed.
+    Error,
+    /// Something may need attention.
+    Warn,
+    /// Normal operation.
+    Info,
+    /// Detail for finding a fault.
+    Debug,
+    /// The finest detail.
+    Trace,
+}
+
+/// The server, for the length of one call and on the thread that was called.
+///
+/// ```
+/// use grantry_plugin::{Host, Level};
+///
+/// fn report(host: &Host, count: usize) {
+///     host.log(Level::Info, format!("loaded {count} rules"));
+/// }
+/// ```
+///
+/// The compiler keeps it on that thread:
+///
+/// ```compile_fail,E0277
+/// use grantry_plugin::{Host, Level};
+///
+/// fn report(host: &Host) {
+///     std::thread::scope(|scope| drop(scope.spawn(|| host.log(Level::Info, "elsewhere"))));
+/// }
+/// ```
+pub struct Host(Option<RawHost>);
+
+impl Host {
+    /// A null or short struct gives a host without services, so that the call itself can still succeed.
+    ///
+    /// # Safety
+    /// `raw` is null, or points to as many bytes as its leading `size` says. The result is dropped before
+    /// the call that brought `raw` returns.
+    pub(crate) unsafe fn from_raw(raw: *const RawHost) -> Self {
+        // SAFETY: only `size` is read until it shows that the other fields exist.
+        let whole = !raw.is_null() && unsafe { raw.cast::<usize>().read() } >= size_of::<RawHost>();
+        // SAFETY: `size` covers every field.
+        Self(whole.then(|| unsafe { raw.read() }))
+    }
+
+    /// Writes to the server's log. A message that cannot be logged is lost, and the call goes on.
+    pub fn log(&self, level: Level, message: impl fmt::Display) {
+        let Some(RawHost { context, call: Some(call), free: Some(free), .. }) = self.0 else { return };
+        let params = json!({"level": level, "message": message.to_string()}).to_string();
+        // SAFETY: `Host` is only lent out and is not `Sync`, so this is the host's call and thread.
+        let reply = unsafe { call(context, c"log".as_ptr(), params.as_ptr(), params.len()) };
+        if !reply.ptr.is_null() {
+            // SAFETY: the reply goes back to its maker, once.
+            unsafe { free(reply) };
+        }
+    }
+}
+
+impl fmt::Debug for Host {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Host").finish_non_exhaustive()
+    }
+}

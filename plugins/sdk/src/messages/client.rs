@@ -1,0 +1,25 @@
+//! The client on whose behalf a call is made.
+
+use serde::Deserialize;
+
+use crate::Value;
+
+/// An OAuth client that the server has already authenticated.
+#[derive(Clone, Debug, Deserialize)]
+#[non_exhaustive]
+pub struct Client {
+    /// Its id.
+    pub client_id: String,
+    /// Whether it has no credential, so that anyone can use its id.
+    #[serde(default)]
+    pub public: bool,
+    /// The scopes that it may have.
+    #[serde(default)]
+    pub scopes: Vec<String>,
+    /// The audiences that it may have.
+    #[serde(default)]
+    pub audience: Vec<String>,
+    /// Its free-form `metadata`. Indexing a missing name gives [`Value::Null`].
+    #[serde(default)]
+    pub metadata: Value,
+}

@@ -1,0 +1,41 @@
+//! The trait that an author implements.
+
+use crate::{
+    Config, Decision, Description, Error, GrantRequest, Host, KeysRequest, MintRequest, Result, Value,
+};
+
+/// A set of grant types and token formats. The [crate's front page](crate) has a whole example.
+///
+/// The server asks for the description, configures one value, then calls that value from many threads at
+/// once. A reload configures a new value, and drops the old one after its last call.
+pub trait Plugin: Sized + Send + Sync + 'static {
+    /// Says what the plugin offers. The server's config chooses among it.
+    fn describe() -> Description;
+
+    /// Builds the plugin. An error fails the reload and is shown to the operator, so keep secrets out of it.
+    fn configure(config: Config, host: &Host) -> Result<Self>;
+
+    /// Decides a token request. Refuse with [`Deny`](crate::Deny): an `Err` is a fault, answered with 500.
+    ///
+    /// The default answers "method not found".
+    fn grant(&self, request: GrantRequest, host: &Host) -> Result<Decision> {
+        let _ = (request, host);
+        Err(Error::method_not_found("grant"))
+    }
+
+    /// Turns claims into an access token: printable ASCII without spaces, and unique to these claims.
+    ///
+    /// The default answers "method not found".
+    fn mint(&self, request: MintRequest, host: &Host) -> Result<String> {
+        let _ = (request, host);
+        Err(Error::method_not_found("mint"))
+    }
+
+    /// Gives the JSON that the server publishes at `/plugins/{name}/keys/{format}`.
+    ///
+    /// The default answers "method not found".
+    fn public_keys(&self, request: KeysRequest, host: &Host) -> Result<Value> {
+        let _ = (request, host);
+        Err(Error::method_not_found("public_keys"))
+    }
+}
