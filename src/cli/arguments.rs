@@ -1,0 +1,65 @@
+//! The flags that several commands share.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::output::{Failure, Format};
+use crate::config::{Flags, Request, ServerSettings, Tree};
+
+pub const DEFAULT_CONFIG: &str = "config";
+
+#[derive(Args)]
+pub struct Config {
+    /// A folder or one file. Repeat it to read several as one tree
+    #[arg(long = "config", value_name = "PATH", env = "GRANTRY_CONFIG", default_value = DEFAULT_CONFIG)]
+    pub roots: Vec<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Storage {
+    #[command(flatten)]
+    pub config: Config,
+    /// Holds the SQLite database and the generated master key [default: data]
+    #[arg(long, value_name = "DIR")]
+    data_dir: Option<PathBuf>,
+    /// A postgres:// or sqlite:// URL [default: SQLite in the data folder]
+    #[arg(long, value_name = "URL")]
+    database: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Report {
+    /// How to print the result
+    #[arg(long, value_enum, default_value_t = Format::Text)]
+    pub format: Format,
+}
+
+impl Storage {
+    pub fn request(self) -> Request {
+        Request {
+            roots: self.config.roots,
+            flags: Flags { data_dir: self.data_dir, database: self.database, ..Flags::default() },
+        }
+    }
+
+    /// For a command that only needs the database: errors outside `server` do not stop it, nor does having
+    /// no config at all.
+    pub fn settings(self) -> Result<ServerSettings, Failure> {
+        let request = self.request();
+        if request.roots == [PathBuf::from(DEFAULT_CONFIG)] && !request.roots[0].exists() {
+            return Ok(ServerSettings::without_files(&request.flags).map_err(|diagnostic| *diagnostic)?);
+        }
+        let tree = Tree::load(&request);
+        tree.server.ok_or(Failure::Config(tree.diagnostics))
+    }
+}
+
+/// A tree without errors.
+pub fn load_good(request: &Request) -> Result<(Tree, ServerSettings), Failure> {
+    let tree = Tree::load(request);
+    match tree.server.clone() {
+        Some(settings) if !tree.diagnostics.has_errors() => Ok((tree, settings)),
+        _ => Err(Failure::Config(tree.diagnostics)),
+    }
+}

@@ -1,0 +1,60 @@
+use std::process::ExitCode;
+
+use clap::Args;
+
+use super::{
+    Outcome,
+    arguments::{Config, Report},
+    database::Database,
+    output::{Failure, Format, count, diagnostics_json, say, say_json, tally},
+};
+use crate::{
+    config::{Flags, Request, Tree},
+    keys::Vault,
+    plugin::Plugins,
+    reconcile::Candidate,
+};
+
+#[derive(Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    config: Config,
+    /// Also resolve every secret, and load and configure every plugin
+    #[arg(long)]
+    full: bool,
+    #[command(flatten)]
+    pub report: Report,
+}
+
+pub async fn run(arguments: Arguments) -> Outcome {
+    let mut tree = Tree::load(&Request { roots: arguments.config.roots, flags: Flags::default() });
+    if arguments.full {
+        try_out(&mut tree).await?;
+    }
+    let failed = tree.diagnostics.has_errors();
+    match arguments.report.format {
+        Format::Json => say_json(&diagnostics_json(tree.diagnostics))?,
+        Format::Text => {
+            let sizes = [
+                (tree.clients.len(), "client"),
+                (tree.scopes.len(), "scope"),
+                (tree.plugins.len(), "plugin"),
+            ];
+            let contents = sizes.map(|(number, noun)| count(number, noun)).join(", ");
+            let verdict = if failed { String::new() } else { format!("The config is good: {contents}; ") };
+            say(format_args!("{}{verdict}{}", tree.diagnostics.clone().sorted(), tally(&tree.diagnostics)))?;
+        }
+    }
+    Ok(if failed { ExitCode::FAILURE } else { ExitCode::SUCCESS })
+}
+
+async fn try_out(tree: &mut Tree) -> Result<(), Failure> {
+    // Without these the tree has an error already.
+    let Some(settings) = tree.server.clone() else { return Ok(()) };
+    let Some(issuer) = settings.issuer_on(settings.listen.address.port()) else { return Ok(()) };
+    if let Err(finding) = Database::resolve(&settings) {
+        tree.diagnostics.push(tree.report_on_server(finding));
+    }
+    Candidate::prepare(tree, settings, issuer, &Vault::throwaway()?, &Plugins::default()).await?;
+    Ok(())
+}

@@ -1,0 +1,93 @@
+//! From the `server` section to an open database and its keys.
+
+use std::{path::PathBuf, sync::Arc};
+
+use secrecy::{ExposeSecret, SecretString};
+
+use super::output::Failure;
+use crate::{
+    config::{Inputs, Resolved, Secret, ServerSettings},
+    keys::{MasterKey, Vault},
+    model::Clock,
+    oauth::Services,
+    policy::Finding,
+    store::{Location, Store},
+};
+
+pub struct Database {
+    pub location: Location,
+    masters: Masters,
+}
+
+enum Masters {
+    Given(Vec<MasterKey>),
+    /// The file that holds it, or will.
+    Generated(PathBuf),
+}
+
+impl Database {
+    /// Opens nothing yet.
+    pub fn resolve(settings: &ServerSettings) -> Result<Self, Finding> {
+        let location = match &settings.database {
+            None => Location::Sqlite(settings.data_dir.join("grantry.db")),
+            Some(url) => Location::from_url(text_of("database", url)?.expose_secret())
+                .map_err(|cause| Finding::error("database", cause, "correct the URL"))?,
+        };
+        let given = settings.master_key.iter().map(|secret| {
+            MasterKey::parse(text_of("master_key", secret)?.expose_secret())
+                .map_err(|cause| Finding::error("master_key", "this is no master key", cause.to_string()))
+        });
+        let masters = match (given.collect::<Result<Vec<_>, _>>()?, &location) {
+            (given, _) if !given.is_empty() => Masters::Given(given),
+            (_, Location::Sqlite(_)) => Masters::Generated(settings.data_dir.join("master.key")),
+            (_, Location::Postgres(_)) => {
+                let remedy = "make one with `openssl rand -base64 32`, and give every replica the same";
+                return Err(Finding::error("master_key", "PostgreSQL needs a master key", remedy));
+            }
+        };
+        Ok(Self { location, masters })
+    }
+
+    /// Sets the database up as needed.
+    pub async fn open(self) -> Result<Services, Failure> {
+        let store = Store::open(&self.location).await?;
+        let vault = match store.wrapped_data_key().await? {
+            Some(wrapped) => Vault::unwrap(&wrapped, &self.masters.read()?)?,
+            None => {
+                // Only here: a new key beside an existing database would hide that the real one is missing.
+                if let Masters::Generated(path) = &self.masters {
+                    MasterKey::create_if_absent(path)?;
+                }
+                Vault::establish(&store, &self.masters.read()?).await?
+            }
+        };
+        Ok(Services { store, vault: Arc::new(vault), clock: Clock::system() })
+    }
+
+    /// Creates and changes nothing. `None` where no database has been set up.
+    pub async fn open_existing(self) -> Result<Option<Services>, Failure> {
+        let Some(store) = Store::open_existing(&self.location).await? else { return Ok(None) };
+        let Some(wrapped) = store.wrapped_data_key().await? else { return Ok(None) };
+        let vault = Arc::new(Vault::unwrap(&wrapped, &self.masters.read()?)?);
+        Ok(Some(Services { store, vault, clock: Clock::system() }))
+    }
+}
+
+impl Masters {
+    fn read(self) -> Result<Vec<MasterKey>, Failure> {
+        match self {
+            Self::Given(keys) => Ok(keys),
+            Self::Generated(path) => Ok(vec![MasterKey::read(&path)?]),
+        }
+    }
+}
+
+fn text_of(field: &'static str, secret: &Secret) -> Result<SecretString, Finding> {
+    match secret.resolve(&mut Inputs::default()) {
+        Ok(Resolved::Text(text)) => Ok(text),
+        Ok(_) => {
+            Err(Finding::error(field, "the value itself is needed here", "use {env: NAME} or {file: path}"))
+        }
+        Err(unresolved) => Err(Finding::error(field, unresolved.message, unresolved.remedy)),
+    }
+}

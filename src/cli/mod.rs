@@ -1,0 +1,84 @@
+//! The commands. Results go to standard output and logs to standard error.
+
+mod apply;
+mod arguments;
+mod check;
+mod database;
+mod init;
+mod output;
+mod plan;
+mod schema;
+mod secret;
+mod serve;
+mod shell;
+
+use std::{process::ExitCode, time::Duration};
+
+use clap::{Parser, Subcommand};
+use output::{Failure, Format};
+
+/// An OAuth 2.0 and OpenID Connect server that is configured as code and extended by plugins.
+#[derive(Parser)]
+#[command(name = "grantry", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Migrate the database, apply the config, serve, and reload when the files change
+    Serve(serve::Arguments),
+    /// Write a starter config
+    Init(init::Arguments),
+    /// Report every error in the config, without a database or secrets
+    Check(check::Arguments),
+    /// Show what applying the config would change; writes nothing
+    Plan(plan::Arguments),
+    /// Apply the config to the database once
+    Apply(apply::Arguments),
+    /// Show a generated secret, or hash one
+    #[command(subcommand)]
+    Secret(secret::Command),
+    /// Print the config's JSON Schema
+    Schema,
+}
+
+type Outcome = Result<ExitCode, Failure>;
+
+impl Command {
+    async fn run(self) -> Outcome {
+        match self {
+            Self::Serve(arguments) => serve::run(arguments).await,
+            Self::Init(arguments) => init::run(&arguments),
+            Self::Check(arguments) => check::run(arguments).await,
+            Self::Plan(arguments) => plan::run(arguments).await,
+            Self::Apply(arguments) => apply::run(arguments).await,
+            Self::Secret(command) => secret::run(command).await,
+            Self::Schema => schema::run(),
+        }
+    }
+
+    fn format(&self) -> Format {
+        match self {
+            Self::Check(check::Arguments { report, .. })
+            | Self::Plan(plan::Arguments { report, .. })
+            | Self::Apply(apply::Arguments { report, .. }) => report.format,
+            _ => Format::Text,
+        }
+    }
+}
+
+pub fn run() -> ExitCode {
+    let command = Cli::parse().command;
+    let format = command.format();
+    let runtime =
+        tokio::runtime::Runtime::new().map_err(|cause| Failure::Other(format!("cannot start: {cause}")));
+    let outcome = runtime.and_then(|runtime| {
+        let outcome = runtime.block_on(command.run());
+        // A plugin that hangs must not keep the process from ending.
+        runtime.shutdown_timeout(Duration::from_secs(1));
+        outcome
+    });
+    outcome.unwrap_or_else(|failure| failure.report(format))
+}

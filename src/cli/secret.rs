@@ -1,0 +1,93 @@
+use std::{
+    io::{self, BufRead, IsTerminal, Read},
+    process::ExitCode,
+};
+
+use clap::{Subcommand, ValueEnum};
+use secrecy::zeroize::Zeroizing;
+
+use super::{
+    Outcome,
+    arguments::Storage,
+    database::Database,
+    output::{Failure, say, warn},
+};
+use crate::{
+    keys::{Purpose, slow_hash},
+    policy::closest,
+    registry::Registry,
+};
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Print a secret that was declared with {generate: true}
+    Show {
+        /// Whose secret
+        owner: Owner,
+        /// Its id
+        name: String,
+        #[command(flatten)]
+        storage: Storage,
+    },
+    /// Read a password or secret from standard input, and print its argon2id hash
+    Hash,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Owner {
+    Client,
+}
+
+pub async fn run(command: Command) -> Outcome {
+    match command {
+        Command::Show { owner, name, storage } => say(&*show(owner, &name, storage).await?)?,
+        Command::Hash => say(slow_hash::hash(read_password()?.as_bytes())?)?,
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+async fn show(Owner::Client: Owner, name: &str, storage: Storage) -> Result<Zeroizing<String>, Failure> {
+    let database = Database::resolve(&storage.settings()?).map_err(|finding| {
+        Failure::Other(format!("server.{}: {}; {}", finding.field, finding.message, finding.remedy))
+    })?;
+    let empty =
+        format!("nothing is stored in {}; run `grantry serve` or `grantry apply` first", database.location);
+    let services = database.open_existing().await?.ok_or(Failure::Other(empty))?;
+    let registry = Registry::default().updated(services.store.everything().await?);
+    services.store.close().await;
+    let client = registry.client(name).ok_or_else(|| {
+        let near = closest(name, registry.clients().map(|client| client.client_id.as_str()));
+        let hint = near.map_or("has its file been applied?".into(), |near| format!("did you mean {near:?}?"));
+        Failure::Other(format!("there is no client {name:?}; {hint}"))
+    })?;
+    let sealed =
+        client.credentials.generated().and_then(|credential| credential.sealed.as_deref()).ok_or_else(
+            || {
+                Failure::Other(format!(
+                    "client {name:?} ({}) has no generated secret, and no other kind is kept",
+                    client.origin
+                ))
+            },
+        )?;
+    Ok(services.vault.open_text(Purpose::Credential, sealed)?.into())
+}
+
+fn read_password() -> Result<Zeroizing<String>, Failure> {
+    const LONGEST: u64 = 64 << 10;
+    let mut input = Zeroizing::new(String::new());
+    let mut source = io::stdin().lock().take(LONGEST + 1);
+    let read = if io::stdin().is_terminal() {
+        warn("Type the password and press Enter. It is shown as you type.");
+        source.read_line(&mut input)
+    } else {
+        source.read_to_string(&mut input)
+    };
+    read.map_err(|cause| Failure::Other(format!("cannot read standard input: {cause}")))?;
+    let password = input.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']);
+    if password.is_empty() || password.contains('\n') || source.limit() == 0 {
+        return Err(Failure::Other(
+            "standard input must hold the password: one line, of at most 64 KiB".into(),
+        ));
+    }
+    Ok(password.to_owned().into())
+}

@@ -1,0 +1,118 @@
+use std::{path::PathBuf, process::ExitCode};
+
+use clap::Args;
+use tokio::{
+    net::{TcpListener, TcpSocket},
+    signal::unix::{Signal, SignalKind, signal},
+};
+
+use super::{
+    Outcome,
+    arguments::{DEFAULT_CONFIG, Storage},
+    database::Database,
+    output::{Failure, say},
+    shell::quote,
+};
+use crate::{
+    config::{Listen, Request, Tree},
+    http, jobs,
+    model::{AuthMethod, Issuer, grant_type},
+    oauth::Engine,
+    reconcile::{self, Reloader},
+    store::Location,
+    telemetry::LogControl,
+};
+
+const BACKLOG: u32 = 4096;
+
+#[derive(Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    storage: Storage,
+    /// The address and port to listen on [default: 127.0.0.1:8080]
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<Listen>,
+    /// The public URL [default: the address, on loopback]
+    #[arg(long, value_name = "URL")]
+    issuer: Option<Issuer>,
+}
+
+pub async fn run(arguments: Arguments) -> Outcome {
+    // First, since a hangup would end a process that does not listen for it yet.
+    let hangup = listen_for(SignalKind::hangup())?;
+    let mut request = arguments.storage.request();
+    (request.flags.listen, request.flags.issuer) = (arguments.listen, arguments.issuer);
+    let tree = Tree::load(&request);
+    let Some(settings) = tree.server.clone() else { return Err(Failure::Config(tree.diagnostics)) };
+    let log = LogControl::install(settings.log);
+    let database = Database::resolve(&settings).map_err(|finding| tree.report_on_server(finding))?;
+    let nothing_stored = matches!(&database.location, Location::Sqlite(file) if !file.exists());
+    if tree.diagnostics.has_errors() && nothing_stored {
+        return Err(Failure::Config(tree.diagnostics));
+    }
+    let cannot_listen = |cause| {
+        Failure::Other(format!("cannot listen on {}: {cause}; try another --listen", settings.listen))
+    };
+    let listener = bind(settings.listen).map_err(cannot_listen)?;
+    let address = listener.local_addr().map_err(cannot_listen)?;
+    let Some(issuer) = settings.issuer_on(address.port()) else {
+        return Err(Failure::Config(tree.diagnostics));
+    };
+
+    let services = database.open().await?;
+    let reloader =
+        Reloader::start(request.clone(), tree, settings, issuer.clone(), services.clone(), log).await?;
+    let live = reloader.live.clone();
+    tokio::spawn(reconcile::watch(reloader, hangup));
+    jobs::start(&live);
+    let (mut terminate, mut interrupt) =
+        (listen_for(SignalKind::terminate())?, listen_for(SignalKind::interrupt())?);
+    let example = request_to_try(&live.engine(), &request).unwrap_or_default();
+    say(format_args!("Grantry is listening on http://{address}\nIssuer: {}{example}", issuer.as_str()))?;
+
+    let stop = async {
+        tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
+        tracing::info!("stopping");
+    };
+    http::serve(listener, live, stop).await;
+    services.store.close().await;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn listen_for(kind: SignalKind) -> Result<Signal, Failure> {
+    signal(kind).map_err(|cause| Failure::Other(format!("cannot listen for signals: {cause}")))
+}
+
+fn bind(Listen { address, .. }: Listen) -> std::io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    socket.listen(BACKLOG)
+}
+
+/// It names no secret: the shell fetches that.
+fn request_to_try(engine: &Engine, request: &Request) -> Option<String> {
+    let usable = engine.registry.clients().filter(|client| {
+        client.grant_types.contains(grant_type::CLIENT_CREDENTIALS)
+            && client.credentials.generated().is_some()
+            && client.stoppage().is_none()
+            && client.token_endpoint_auth_method != Some(AuthMethod::ClientSecretPost)
+            && client.client_id.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
+            && !client.client_id.starts_with('-')
+    });
+    let Some(id) = usable.map(|client| &client.client_id).min() else {
+        return Some(format!(
+            "\n\nTry it:\n\n  curl {}\n",
+            quote(&engine.issuer().url("/.well-known/openid-configuration"))
+        ));
+    };
+    let path = |path: &PathBuf| quote(&path.to_string_lossy());
+    let mut show = format!("{} secret show client {id}", path(&std::env::args_os().next()?.into()));
+    if request.roots != [PathBuf::from(DEFAULT_CONFIG)] {
+        show.extend(request.roots.iter().map(|root| format!(" --config {}", path(root))));
+    }
+    show.extend(request.flags.data_dir.iter().map(|folder| format!(" --data-dir {}", path(folder))));
+    show.extend(request.flags.database.iter().map(|_| " --database \"$DATABASE_URL\""));
+    let url = quote(&engine.issuer().url("/token"));
+    Some(format!("\n\nTry it:\n\n  curl -u \"{id}:$({show})\" -d grant_type=client_credentials {url}\n"))
+}

@@ -1,0 +1,122 @@
+//! The items of a config's lists, each with the place where it was written.
+
+use std::{path::Path, sync::Arc};
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{
+    Diagnostic, Secret,
+    source::SourceFile,
+    syntax::{Node, SyntaxError, decode_beside, decode_part},
+};
+use crate::{
+    model::{Client, Origin},
+    policy::Finding,
+};
+
+pub struct Located<T> {
+    pub value: T,
+    pub place: Place,
+}
+
+#[derive(Clone)]
+pub struct Place {
+    pub(super) file: Arc<SourceFile>,
+    pub(super) node: Node,
+}
+
+impl Place {
+    pub fn origin(&self) -> Origin {
+        Origin::File { path: self.file.name.clone(), line: self.node.at.line }
+    }
+
+    /// What the paths written here are relative to.
+    pub fn folder(&self) -> &Path {
+        self.file.folder()
+    }
+
+    pub fn report(&self, finding: Finding) -> Diagnostic {
+        let at = self.node.locate(finding.field, finding.item.as_deref());
+        Diagnostic::at(&self.file, at, finding.message, finding.remedy).with_severity(finding.severity)
+    }
+
+    /// `file:line`, for naming this place in a message about another.
+    pub(super) fn cite(&self) -> String {
+        format!("{}:{}", self.file.path.display(), self.node.at.line)
+    }
+
+    /// The item at `index` of the list under `key`.
+    fn item(&self, key: &str, index: usize) -> Self {
+        let item = self.node.entry(key).and_then(|entry| entry.value.items()?.get(index));
+        Self { file: self.file.clone(), node: item.unwrap_or(&self.node).clone() }
+    }
+}
+
+/// An application that asks for tokens.
+#[derive(JsonSchema)]
+pub struct ClientEntry {
+    #[schemars(flatten)]
+    pub client: Client,
+    #[schemars(flatten)]
+    own: FileOnly,
+}
+
+/// The keys of a client that are resolved before it is stored.
+#[derive(Deserialize, JsonSchema)]
+struct FileOnly {
+    /// Its secret.
+    secret: Option<Secret>,
+    /// Several secrets at once, for rotation.
+    secrets: Option<Vec<Secret>>,
+}
+
+impl ClientEntry {
+    pub(super) fn decode(place: &Place) -> Result<Self, SyntaxError> {
+        let client = decode_beside(&place.node, &["secret", "secrets"])?;
+        let mut own: FileOnly = decode_part(&place.node)?;
+        for secret in own.secret.iter_mut().chain(own.secrets.iter_mut().flatten()) {
+            secret.anchor(place.folder());
+        }
+        Ok(Self { client, own })
+    }
+}
+
+impl Located<ClientEntry> {
+    /// Each secret, with the place whose `secret` field it is.
+    pub fn secrets(&self) -> impl Iterator<Item = (&Secret, Place)> {
+        let FileOnly { secret, secrets } = &self.value.own;
+        let listed = secrets.iter().flatten().enumerate();
+        let listed = listed.map(|(index, secret)| (secret, self.place.item("secrets", index)));
+        secret.iter().map(|secret| (secret, self.place.clone())).chain(listed)
+    }
+
+    pub(super) fn check_secrets(&self) -> Vec<Diagnostic> {
+        let ClientEntry { client, own } = &self.value;
+        let count = self.secrets().count();
+        let field = if own.secrets.is_some() { "secrets" } else { "secret" };
+        let problem = if own.secret.is_some() && own.secrets.is_some() {
+            Some(("has both `secret` and `secrets`", "list them all under `secrets`"))
+        } else if client.is_public() && count > 0 {
+            Some(("is public, yet has a secret", "remove the secret, or `token_endpoint_auth_method: none`"))
+        } else if !client.is_public() && count == 0 {
+            let remedy =
+                "add `secret: {generate: true}`; or `token_endpoint_auth_method: none` for a public client";
+            Some(("has no secret", remedy))
+        } else if self.secrets().filter(|(secret, _)| secret.is_generated()).count() > 1 {
+            Some(("has more than one generated secret", "keep one, and supply the others"))
+        } else {
+            None
+        };
+        let error = problem.map(|(problem, remedy)| {
+            self.place.report(Finding::error(
+                field,
+                format!("client {:?} {problem}", client.client_id),
+                remedy,
+            ))
+        });
+        let warnings =
+            self.secrets().filter_map(|(secret, place)| Some(place.report(secret.warn_if_plain("secret")?)));
+        error.into_iter().chain(warnings).collect()
+    }
+}

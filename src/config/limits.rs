@@ -1,0 +1,68 @@
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    model::{ByteSize, Period},
+    policy::Finding,
+};
+
+/// Bounds on what requests, files and plugins may send.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Limits {
+    /// The body of a protocol request. Past it: 413.
+    pub request_body: ByteSize,
+    /// A request's line and headers together; at least 8KiB. Past it: 431.
+    pub request_headers: ByteSize,
+    /// The time to send the headers. Past it: 408.
+    pub header_time: Period,
+    /// The time to send a body. Past it: 408.
+    pub body_time: Period,
+    /// How long a connection is kept between requests. Keep it above your proxy's idle time.
+    pub idle_time: Period,
+    /// One config file.
+    pub config_file: ByteSize,
+    /// The nodes that one YAML file's aliases may expand to; also at most 100 times its own.
+    pub yaml_nodes: usize,
+    /// One reply of a plugin.
+    pub plugin_reply: ByteSize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            request_body: ByteSize(64 << 10),
+            request_headers: ByteSize(32 << 10),
+            header_time: Period::from_secs(10),
+            body_time: Period::from_secs(30),
+            idle_time: Period::from_secs(120),
+            config_file: ByteSize(64 << 20),
+            yaml_nodes: 10_000_000,
+            plugin_reply: ByteSize(1 << 20),
+        }
+    }
+}
+
+impl Limits {
+    /// A limit that nothing could meet is a typo, and would stop all service.
+    pub(super) fn check(&self) -> impl Iterator<Item = Finding> {
+        let sizes = [
+            ("limits.request_body", self.request_body, ByteSize(1 << 10)),
+            ("limits.request_headers", self.request_headers, ByteSize(8 << 10)),
+            ("limits.config_file", self.config_file, ByteSize(1 << 10)),
+            ("limits.plugin_reply", self.plugin_reply, ByteSize(1 << 10)),
+        ];
+        let times = [
+            ("limits.header_time", self.header_time),
+            ("limits.body_time", self.body_time),
+            ("limits.idle_time", self.idle_time),
+        ];
+        let small = sizes.into_iter().filter(|(_, size, least)| size < least).map(|(field, _, least)| {
+            Finding::error(field, format!("`{field}` is too small"), format!("use {least} or more"))
+        });
+        let zero = times.into_iter().filter(|(_, time)| time.duration().is_zero()).map(|(field, _)| {
+            Finding::error(field, format!("`{field}` is zero"), "allow some time, such as 10s")
+        });
+        small.chain(zero)
+    }
+}

@@ -1,0 +1,29 @@
+//! From files to checked declarations, with an exact place for every error.
+
+mod check;
+mod diagnostic;
+mod discover;
+mod entries;
+mod inputs;
+mod limits;
+mod mask;
+mod overrides;
+mod plugin;
+mod schema;
+mod secret;
+mod server;
+mod source;
+mod syntax;
+mod tree;
+
+pub use diagnostic::{Diagnostic, Diagnostics};
+pub use discover::holds_config;
+pub use entries::{ClientEntry, Located, Place};
+pub use inputs::Inputs;
+pub use limits::Limits;
+pub use overrides::Flags;
+pub use plugin::{Isolation, PluginEntry};
+pub use schema::json_schema;
+pub use secret::{Resolved, Secret};
+pub use server::{Listen, ReconcileSettings, ServerSettings};
+pub use tree::{Request, Tree};

@@ -1,0 +1,251 @@
+//! The `server` section. It is never stored: each process reads its own.
+
+use std::{
+    fmt,
+    net::SocketAddr,
+    path::{Path, PathBuf},
+    str::FromStr,
+};
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::{Diagnostic, Flags, Limits, Secret, overrides};
+use crate::{
+    model::{Algorithm, Issuer, JwtType, OneOrMany, Period, from_scalar, token_format},
+    policy::{Finding, check_lifetime},
+    telemetry::LogSettings,
+};
+
+/// How this process runs. `GRANTRY_SERVER__TOKENS__ACCESS_LIFETIME=5m` overrides a key.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct ServerSettings {
+    /// The address and port to listen on. A change needs a restart.
+    pub listen: Listen,
+    /// The public URL; it may have a path. Follows `listen` on loopback, and is required otherwise.
+    pub issuer: Option<Issuer>,
+    /// Holds the SQLite database and the generated master key. Relative to the working directory.
+    pub data_dir: PathBuf,
+    /// A `postgres://` or `sqlite://` URL. Default: SQLite in `data_dir`.
+    pub database: Option<Secret>,
+    /// 32 random bytes in base64, or a list of keys to try. Default: generated in `data_dir`; required with PostgreSQL.
+    pub master_key: OneOrMany<Secret>,
+    /// Folders searched for plugin libraries, before the executable's folder and its `../lib/grantry`.
+    pub plugin_path: OneOrMany<PathBuf>,
+    /// What is logged, and how.
+    pub log: LogSettings,
+    /// The defaults for tokens. A client can override them.
+    pub tokens: TokenSettings,
+    /// How changes to the files are applied.
+    pub reconcile: ReconcileSettings,
+    /// Bounds on what requests, files and plugins may send.
+    pub limits: Limits,
+}
+
+impl Default for ServerSettings {
+    fn default() -> Self {
+        Self {
+            listen: Listen { address: ([127, 0, 0, 1], 8080).into(), localhost: false },
+            issuer: None,
+            data_dir: "data".into(),
+            database: None,
+            master_key: OneOrMany::default(),
+            plugin_path: OneOrMany::default(),
+            log: LogSettings::default(),
+            tokens: TokenSettings::default(),
+            reconcile: ReconcileSettings::default(),
+            limits: Limits::default(),
+        }
+    }
+}
+
+impl ServerSettings {
+    /// The defaults, the environment and the flags alone.
+    pub fn without_files(flags: &Flags) -> Result<Self, Box<Diagnostic>> {
+        overrides::layer(&Self::default(), flags)
+    }
+
+    /// `port` is the one that was bound, which differs from `listen`'s when that is 0.
+    pub fn issuer_on(&self, port: u16) -> Option<Issuer> {
+        let mut listen = self.listen;
+        listen.address.set_port(port);
+        let own = || listen.address.ip().is_loopback().then(|| format!("http://{listen}").parse().ok())?;
+        self.issuer.clone().or_else(own)
+    }
+
+    /// The keys that differ in `newer` and that a running process cannot take.
+    pub fn awaiting_restart(&self, newer: &Self) -> Vec<&'static str> {
+        let written = |settings: &Self| serde_json::to_value(settings).unwrap_or_default();
+        let (old, new) = (written(self), written(newer));
+        let keys = ["listen", "issuer", "data_dir", "database", "master_key", "log.format"];
+        let differs = |key: &&str| {
+            let pointer = format!("/{}", key.replace('.', "/"));
+            old.pointer(&pointer) != new.pointer(&pointer)
+        };
+        keys.into_iter().filter(differs).collect()
+    }
+
+    pub(super) fn anchor(&mut self, folder: &Path) {
+        for secret in self.database.iter_mut().chain(&mut self.master_key.0) {
+            secret.anchor(folder);
+        }
+        for path in &mut self.plugin_path.0 {
+            *path = folder.join(&*path);
+        }
+    }
+
+    pub(super) fn secrets(&self) -> impl Iterator<Item = (&'static str, &Secret)> {
+        let database = self.database.iter().map(|secret| ("database", secret));
+        database.chain(self.master_key.iter().map(|secret| ("master_key", secret)))
+    }
+
+    /// What makes these settings unfit to run on.
+    pub(super) fn check(&self) -> Vec<Finding> {
+        let mut findings =
+            Vec::from_iter(check_lifetime("tokens.access_lifetime", self.tokens.access_lifetime));
+        for (field, secret) in self.secrets() {
+            findings.extend(secret.check_usable(field));
+            findings.extend(secret.is_generated().then(|| {
+                Finding::error(
+                    field,
+                    format!("`{field}` cannot be generated this way"),
+                    "leave it out for the default",
+                )
+            }));
+        }
+        findings.extend(self.limits.check());
+        findings
+    }
+}
+
+/// An IP address or `localhost`, and a port.
+#[derive(Clone, Copy, Debug, JsonSchema)]
+#[schemars(with = "String", inline)]
+pub struct Listen {
+    pub address: SocketAddr,
+    /// Kept, since the issuer follows the spelling.
+    localhost: bool,
+}
+
+impl FromStr for Listen {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let port = text.strip_prefix("localhost:");
+        let address = port.map_or_else(|| text.parse(), |port| format!("127.0.0.1:{port}").parse());
+        let address = address.map_err(|_| format!("{text:?} is not an IP address with a port"))?;
+        Ok(Self { address, localhost: port.is_some() })
+    }
+}
+
+impl fmt::Display for Listen {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.localhost { write!(f, "localhost:{}", self.address.port()) } else { self.address.fmt(f) }
+    }
+}
+
+impl Serialize for Listen {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Listen {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        from_scalar(deserializer, "an address such as 127.0.0.1:8080, or 0.0.0.0:8080 for every interface")
+    }
+}
+
+/// The defaults for tokens.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct TokenSettings {
+    /// Of access tokens: `jwt`, `opaque`, or a plugin's format.
+    pub format: String,
+    /// Signs JWT access tokens. Its key is generated when it is first needed.
+    pub algorithm: Algorithm,
+    /// The `typ` header of JWT access tokens.
+    pub typ: JwtType,
+    /// How long an access token lasts.
+    pub access_lifetime: Period,
+}
+
+impl Default for TokenSettings {
+    fn default() -> Self {
+        Self {
+            format: token_format::JWT.into(),
+            algorithm: Algorithm::ES256,
+            typ: JwtType::AccessToken,
+            access_lifetime: Period::from_secs(3600),
+        }
+    }
+}
+
+/// How changes to the files are applied.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct ReconcileSettings {
+    /// How long a removed client can be put back with its tokens.
+    pub undo_window: Period,
+    /// The most of the files' clients that one change may remove: a percentage or a count. Up to 5 always pass.
+    pub max_removals: RemovalLimit,
+}
+
+impl Default for ReconcileSettings {
+    fn default() -> Self {
+        Self { undo_window: Period::from_secs(86_400), max_removals: RemovalLimit::Percent(50) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, JsonSchema)]
+#[schemars(with = "String", inline, extend("type" = ["string", "integer"]))]
+pub enum RemovalLimit {
+    Percent(usize),
+    Count(usize),
+}
+
+impl RemovalLimit {
+    const ALWAYS_ALLOWED: usize = 5;
+
+    pub fn allows(self, removed: usize, total: usize) -> bool {
+        removed <= Self::ALWAYS_ALLOWED
+            || match self {
+                Self::Percent(percent) => removed * 100 <= total * percent,
+                Self::Count(count) => removed <= count,
+            }
+    }
+}
+
+impl FromStr for RemovalLimit {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text.strip_suffix('%') {
+            Some(number) => number.trim().parse().ok().filter(|percent| *percent <= 100).map(Self::Percent),
+            None => text.parse().ok().map(Self::Count),
+        }
+        .ok_or_else(|| format!("{text:?} is not a percentage or a count"))
+    }
+}
+
+impl fmt::Display for RemovalLimit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Percent(percent) => write!(f, "{percent}%"),
+            Self::Count(count) => count.fmt(f),
+        }
+    }
+}
+
+impl Serialize for RemovalLimit {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for RemovalLimit {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        from_scalar(deserializer, "a percentage such as 50%, or a whole number")
+    }
+}

@@ -1,0 +1,68 @@
+//! Reading a file as people save it.
+
+use std::{
+    fs::{self, File},
+    io::{self, Read},
+    path::{Path, PathBuf},
+};
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+use crate::model::ByteSize;
+
+/// A config file that was read.
+pub struct SourceFile {
+    /// As the user would type it.
+    pub path: PathBuf,
+    /// Relative to its `--config`.
+    pub name: String,
+    pub text: String,
+}
+
+impl SourceFile {
+    /// What the paths in it are relative to.
+    pub fn folder(&self) -> &Path {
+        self.path.parent().unwrap_or(Path::new(""))
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum ReadError {
+    #[error("{0}")]
+    Io(#[from] io::Error),
+    #[error("it is not a regular file")]
+    NotAFile,
+    #[error("it is larger than {0}")]
+    TooLarge(ByteSize),
+    #[error("line {0} is neither UTF-8 nor UTF-16")]
+    Encoding(usize),
+}
+
+/// UTF-8 or UTF-16, with or without a byte order mark.
+pub fn read_text(path: &Path, limit: ByteSize) -> Result<String, ReadError> {
+    // Opening a pipe would wait for ever.
+    let metadata = fs::metadata(path)?;
+    if !metadata.is_file() {
+        return Err(ReadError::NotAFile);
+    }
+    let most = u64::try_from(limit.0).unwrap_or(u64::MAX);
+    let mut bytes = Vec::new();
+    if metadata.len() > most
+        || File::open(path)?.take(most.saturating_add(1)).read_to_end(&mut bytes)? > limit.0
+    {
+        return Err(ReadError::TooLarge(limit));
+    }
+    // Without a mark, UTF-16 shows by the zero byte of its first character (YAML 1.2 section 5.2).
+    let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or(match bytes[..] {
+        [0, 1..=255, ..] => (UTF_16BE, 0),
+        [1..=255, 0, ..] => (UTF_16LE, 0),
+        _ => (UTF_8, 0),
+    });
+    match encoding.decode_without_bom_handling(&bytes[mark..]) {
+        (text, false) => Ok(text.into_owned()),
+        (text, true) => {
+            let good = text.split(char::REPLACEMENT_CHARACTER).next().unwrap_or_default();
+            Err(ReadError::Encoding(good.matches('\n').count() + 1))
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! Typed values from nodes. Where text is wanted it is the text as typed: `00123` and `no` stay so.
+//! A key with nothing after it is as if absent.
+
+use serde::{
+    Deserializer,
+    de::{DeserializeOwned, DeserializeSeed, Error, IntoDeserializer, MapAccess, SeqAccess, Visitor},
+    forward_to_deserialize_any,
+};
+
+use super::{
+    Node, SyntaxError,
+    node::{Entry, Reading, Value},
+};
+use crate::policy::remedy_among;
+
+type Result<T> = std::result::Result<T, SyntaxError>;
+
+pub fn decode<T: DeserializeOwned>(node: &Node) -> Result<T> {
+    decode_beside(node, &[])
+}
+
+/// Decodes a mapping that also holds `siblings`, which belong to another type.
+pub fn decode_beside<T: DeserializeOwned>(node: &Node, siblings: &[&str]) -> Result<T> {
+    T::deserialize(Decoder { node, siblings: Some(siblings) }).map_err(|error| error.within(node.at))
+}
+
+/// Decodes the keys of a mapping that `T` knows, and leaves the rest to `decode_beside`.
+pub fn decode_part<T: DeserializeOwned>(node: &Node) -> Result<T> {
+    T::deserialize(Decoder { node, siblings: None }).map_err(|error| error.within(node.at))
+}
+
+/// Such keys are the user's, to hold anchors.
+pub fn is_free_key(key: &str) -> bool {
+    key.starts_with("x-")
+}
+
+fn child<'de, S: DeserializeSeed<'de>>(seed: S, node: &Node) -> Result<S::Value> {
+    seed.deserialize(Decoder { node, siblings: Some(&[]) }).map_err(|error| error.within(node.at))
+}
+
+struct Decoder<'a> {
+    node: &'a Node,
+    /// `None` allows any other key.
+    siblings: Option<&'a [&'a str]>,
+}
+
+impl<'de> Deserializer<'de> for Decoder<'_> {
+    type Error = SyntaxError;
+
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        match &self.node.value {
+            Value::Null => visitor.visit_unit(),
+            Value::Scalar(text, Reading::Text) => visitor.visit_str(text),
+            Value::Scalar(_, Reading::Bool(value)) => visitor.visit_bool(*value),
+            Value::Scalar(_, Reading::Integer(value)) => visitor.visit_i64(*value),
+            Value::Scalar(_, Reading::Float(value)) => visitor.visit_f64(*value),
+            Value::List(items) => visitor.visit_seq(Items(items.iter())),
+            Value::Map(entries) => visitor.visit_map(Entries { rest: entries.iter(), current: None }),
+        }
+    }
+
+    fn deserialize_str<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        match self.node.text() {
+            Some(text) => visitor.visit_str(text),
+            None => self.deserialize_any(visitor),
+        }
+    }
+
+    fn deserialize_string<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        self.deserialize_str(visitor)
+    }
+
+    fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        match self.node.text().and_then(|text| text.to_ascii_lowercase().parse().ok()) {
+            Some(value) => visitor.visit_bool(value),
+            None => self.deserialize_any(visitor),
+        }
+    }
+
+    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        if self.node.is_null() { visitor.visit_none() } else { visitor.visit_some(self) }
+    }
+
+    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value> {
+        visitor.visit_newtype_struct(self)
+    }
+
+    fn deserialize_enum<V: Visitor<'de>>(self, _: &str, _: &[&str], visitor: V) -> Result<V::Value> {
+        match self.node.text() {
+            Some(text) => visitor.visit_enum(text.into_deserializer()),
+            None => self.deserialize_any(visitor),
+        }
+    }
+
+    fn deserialize_struct<V: Visitor<'de>>(self, _: &str, fields: &[&str], visitor: V) -> Result<V::Value> {
+        let entries = match &self.node.value {
+            Value::Map(entries) => entries,
+            // Serde would fill the fields from a list, in their order.
+            Value::List(_) => return Err(Error::invalid_type(serde::de::Unexpected::Seq, &visitor)),
+            _ => return self.deserialize_any(visitor),
+        };
+        if let Some(siblings) = self.siblings {
+            let known = |key: &str| fields.contains(&key) || siblings.contains(&key) || is_free_key(key);
+            if let Some(Entry { key, key_at, .. }) = entries.iter().find(|entry| !known(&entry.key)) {
+                let remedy = remedy_among(key, &[fields, siblings].concat());
+                return Err(SyntaxError::new(*key_at, format!("unknown key {key:?}"), remedy));
+            }
+        }
+        let rest = entries.iter().filter(|entry| !entry.value.is_null() && fields.contains(&&*entry.key));
+        visitor.visit_map(Entries { rest, current: None })
+    }
+
+    forward_to_deserialize_any! {
+        i8 i16 i32 i64 u8 u16 u32 u64 f32 f64 char bytes byte_buf unit unit_struct seq tuple tuple_struct
+        map identifier ignored_any
+    }
+}
+
+struct Items<'a>(std::slice::Iter<'a, Node>);
+
+impl<'de> SeqAccess<'de> for Items<'_> {
+    type Error = SyntaxError;
+
+    fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
+        self.0.next().map(|item| child(seed, item)).transpose()
+    }
+}
+
+struct Entries<'a, I> {
+    rest: I,
+    current: Option<&'a Node>,
+}
+
+impl<'a, 'de, I: Iterator<Item = &'a Entry>> MapAccess<'de> for Entries<'a, I> {
+    type Error = SyntaxError;
+
+    fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
+        let Some(entry) = self.rest.next() else { return Ok(None) };
+        self.current = Some(&entry.value);
+        seed.deserialize((*entry.key).into_deserializer())
+            .map(Some)
+            .map_err(|error: SyntaxError| error.within(entry.key_at))
+    }
+
+    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value> {
+        child(seed, self.current.take().ok_or_else(|| Error::custom("a value has no key"))?)
+    }
+}

@@ -1,0 +1,83 @@
+use std::fmt::Display;
+
+use serde::de::{self, Expected, Unexpected};
+
+use super::Position;
+use crate::policy::remedy_among;
+
+/// Text that does not parse, or a value of the wrong shape. It never quotes a value that could be a secret.
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct SyntaxError {
+    pub at: Option<Position>,
+    pub message: String,
+    pub remedy: String,
+}
+
+impl SyntaxError {
+    pub fn new(at: Position, message: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self { at: Some(at), message: message.into(), remedy: remedy.into() }
+    }
+
+    /// The innermost position wins.
+    pub fn within(self, at: Position) -> Self {
+        Self { at: self.at.or(Some(at)), ..self }
+    }
+
+    fn unplaced(message: String, remedy: String) -> Self {
+        Self { at: None, message, remedy }
+    }
+}
+
+impl de::Error for SyntaxError {
+    /// A second line is the remedy.
+    fn custom<T: Display>(text: T) -> Self {
+        let text = text.to_string();
+        let (message, remedy) = text.split_once('\n').unwrap_or((&text, "correct the value"));
+        Self::unplaced(message.to_owned(), remedy.to_owned())
+    }
+
+    fn invalid_type(found: Unexpected<'_>, expected: &dyn Expected) -> Self {
+        let (found, hint) = match found {
+            Unexpected::Bool(_) => ("true or false", ""),
+            Unexpected::Signed(_) | Unexpected::Unsigned(_) | Unexpected::Float(_) => ("a number", ""),
+            Unexpected::Seq => ("a list", ""),
+            Unexpected::Map => ("a mapping", "; text with `: ` or a leading `{` needs quotes"),
+            Unexpected::Unit => ("nothing", ""),
+            _ => ("text", ""),
+        };
+        let expected = in_plain_words(expected);
+        Self::unplaced(format!("expected {expected}, found {found}"), format!("write {expected} here{hint}"))
+    }
+
+    fn invalid_value(_: Unexpected<'_>, expected: &dyn Expected) -> Self {
+        Self::unplaced(
+            "this value is out of range".into(),
+            format!("write {} here", in_plain_words(expected)),
+        )
+    }
+
+    fn unknown_variant(typed: &str, choices: &'static [&'static str]) -> Self {
+        Self::unplaced(format!("unknown value {typed:?}"), remedy_among(typed, choices))
+    }
+
+    fn missing_field(field: &'static str) -> Self {
+        Self::unplaced(format!("`{field}` is missing"), format!("add `{field}`, with a value"))
+    }
+}
+
+fn in_plain_words(expected: &dyn Expected) -> String {
+    let expected = expected.to_string();
+    match expected.as_str() {
+        "a string" | "path string" => "text",
+        "a sequence" => "a list",
+        "a boolean" => "true or false",
+        "a map" => "a mapping of keys to values",
+        "u16" | "u32" | "u64" | "usize" => "a whole number",
+        other if other.starts_with("a nonzero") => "a whole number above 0",
+        other if other.starts_with("struct ") => "a mapping of keys to values",
+        other if other.starts_with("enum ") => "a single word",
+        _ => return expected,
+    }
+    .to_owned()
+}

@@ -1,0 +1,26 @@
+//! YAML and TOML are both parsed into one tree of located nodes, so that typing, suggestions and
+//! positions work alike in both, and one bad entry does not hide the errors of the next.
+
+mod decode;
+mod error;
+mod node;
+pub mod toml;
+pub mod yaml;
+
+pub use decode::{decode, decode_beside, decode_part, is_free_key};
+pub use error::SyntaxError;
+pub use node::{Node, Position};
+
+/// Well inside what the stack and the stored JSON can hold.
+const DEEPEST: usize = 64;
+
+fn check_depth(depth: usize, at: Position) -> Result<(), SyntaxError> {
+    if depth > DEEPEST {
+        return Err(SyntaxError::new(
+            at,
+            format!("values are nested more than {DEEPEST} deep"),
+            "flatten them",
+        ));
+    }
+    Ok(())
+}

@@ -1,0 +1,73 @@
+//! Builds nodes from the TOML parser's document.
+
+use toml::{
+    Spanned,
+    de::{DeTable, DeValue},
+};
+
+use super::{
+    Node, Position, SyntaxError, check_depth,
+    node::{Entry, Reading, Value},
+};
+
+type Result<T> = std::result::Result<T, SyntaxError>;
+
+pub fn parse(text: &str) -> Result<Node> {
+    let starts = std::iter::once(0).chain(text.match_indices('\n').map(|(index, _)| index + 1)).collect();
+    let lines = Lines { text, starts };
+    let table = DeTable::parse(text).map_err(|error| {
+        let at = lines.position(error.span().map_or(0, |span| span.start));
+        let remedy =
+            "check the quotes and brackets here; text needs quotes, and a list item starts with [[section]]";
+        SyntaxError::new(at, format!("invalid TOML: {}", error.message()), remedy)
+    })?;
+    Ok(Node { at: Position::new(1, 1), value: lines.table(table.get_ref(), 0)? })
+}
+
+struct Lines<'a> {
+    text: &'a str,
+    starts: Vec<usize>,
+}
+
+impl Lines<'_> {
+    fn position(&self, offset: usize) -> Position {
+        let line = self.starts.partition_point(|start| *start <= offset);
+        let before = self.text.get(self.starts[line - 1]..offset).unwrap_or_default();
+        Position::new(line, before.chars().count() + 1)
+    }
+
+    fn table(&self, table: &DeTable<'_>, depth: usize) -> Result<Value> {
+        let entries = table.iter().map(|(key, value)| {
+            let (key_at, value) = (self.position(key.span().start), self.node(value, depth + 1)?);
+            Ok(Entry { key: key.get_ref().as_ref().into(), key_at, value })
+        });
+        entries.collect::<Result<_>>().map(Value::Map)
+    }
+
+    fn node(&self, value: &Spanned<DeValue<'_>>, depth: usize) -> Result<Node> {
+        let at = self.position(value.span().start);
+        check_depth(depth, at)?;
+        let typed = |reading: Option<Reading>| {
+            Value::Scalar(
+                self.text.get(value.span()).unwrap_or_default().into(),
+                reading.unwrap_or(Reading::Text),
+            )
+        };
+        let value = match value.get_ref() {
+            DeValue::String(text) => Value::Scalar(text.as_ref().into(), Reading::Text),
+            DeValue::Boolean(value) => typed(Some(Reading::Bool(*value))),
+            DeValue::Integer(number) => {
+                typed(i64::from_str_radix(number.as_str(), number.radix()).ok().map(Reading::Integer))
+            }
+            DeValue::Float(number) => typed(
+                number.as_str().parse().ok().filter(|number: &f64| number.is_finite()).map(Reading::Float),
+            ),
+            DeValue::Datetime(_) => typed(None),
+            DeValue::Array(items) => {
+                Value::List(items.iter().map(|item| self.node(item, depth + 1)).collect::<Result<_>>()?)
+            }
+            DeValue::Table(table) => self.table(table, depth)?,
+        };
+        Ok(Node { at, value })
+    }
+}

@@ -1,0 +1,139 @@
+//! What every request passes through: it gets an id and an engine, is routed, and is logged.
+
+use std::{net::IpAddr, sync::Arc};
+
+use http::{HeaderValue, Method, StatusCode, Uri};
+use hyper::{body::Incoming, service::Service};
+use hyper_util::service::TowerToHyperService;
+use warp::{Filter, reply::Response};
+
+use super::{
+    probes, protocol,
+    reply::{Note, Problem},
+    request::Exchange,
+    route::Routes,
+};
+use crate::{
+    config::Limits,
+    model::{Issuer, random},
+    oauth::{Caller, Code, Refusal},
+    reconcile::Live,
+};
+
+/// What a client sent is quoted in the log only up to this many characters.
+const LONGEST_QUOTE: usize = 1000;
+
+pub struct Dispatcher {
+    live: Arc<Live>,
+    routes: Routes,
+}
+
+impl Dispatcher {
+    pub fn new(live: Arc<Live>) -> Self {
+        let fallback = warp::any().map(|| not_found().into());
+        Self { live, routes: protocol::routes().or(probes::routes()).unify().or(fallback).unify().boxed() }
+    }
+
+    pub fn limits(&self) -> Limits {
+        self.live.engine().settings().limits
+    }
+
+    pub async fn respond(&self, mut request: http::Request<Incoming>, peer: IpAddr) -> Response {
+        let caller = Caller { request_id: random::id(), ip: peer };
+        let exchange = Arc::new(Exchange { engine: self.live.engine(), live: self.live.clone(), caller });
+        let (method, uri) = (request.method().clone(), request.uri().clone());
+        let limits = &exchange.engine.settings().limits;
+        let mut response = match route_of(&uri, exchange.engine.issuer()) {
+            _ if head_size(&request) > limits.request_headers.0 => headers_too_large(limits).into(),
+            None => not_found().into(),
+            Some(route) => {
+                *request.uri_mut() = route;
+                request.extensions_mut().insert(exchange.clone());
+                let Ok(response) =
+                    TowerToHyperService::new(warp::service(self.routes.clone())).call(request).await;
+                response
+            }
+        };
+        log(&exchange.caller, &method, uri.path(), &response);
+        let headers = response.headers_mut();
+        headers.extend(HeaderValue::from_str(&exchange.caller.request_id).map(|id| (X_REQUEST_ID, id)));
+        headers.insert(http::header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+        response
+    }
+}
+
+const X_REQUEST_ID: http::HeaderName = http::HeaderName::from_static("x-request-id");
+
+/// The request's target without the issuer's path.
+fn route_of(uri: &Uri, issuer: &Issuer) -> Option<Uri> {
+    let base = issuer.path();
+    if base.is_empty() {
+        return uri.path().starts_with('/').then(|| uri.clone());
+    }
+    // RFC 8414 sections 3.1 and 5 put the issuer's path after the well-known part.
+    let inserted = uri.path().trim_end_matches('/').strip_suffix(base);
+    if let Some(document) = inserted.filter(|document| protocol::DISCOVERY_PATHS.contains(document)) {
+        return document.parse().ok();
+    }
+    uri.path_and_query()?.as_str().strip_prefix(base).filter(|rest| rest.starts_with('/'))?.parse().ok()
+}
+
+fn head_size(request: &http::Request<Incoming>) -> usize {
+    let target = request.uri().path_and_query().map_or(0, |target| target.as_str().len());
+    let headers =
+        request.headers().iter().map(|(name, value)| name.as_str().len() + value.len() + ": \r\n".len());
+    target + headers.sum::<usize>()
+}
+
+pub fn headers_too_large(limits: &Limits) -> Problem {
+    let limit = limits.request_headers;
+    let description =
+        format!("the headers are larger than server.limits.request_headers ({limit}), or more than 100");
+    Problem::of_request(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE, description)
+}
+
+pub fn not_found() -> Problem {
+    Problem {
+        status: StatusCode::NOT_FOUND,
+        refusal: Refusal::new(Code::Other("not_found".into()), "there is nothing here"),
+    }
+}
+
+/// The query is never logged: it may hold a token.
+fn log(caller: &Caller, method: &Method, path: &str, response: &Response) {
+    let (request_id, status) = (caller.request_id.as_str(), response.status().as_u16());
+    if let Some(problem) = response.extensions().get() {
+        log_refusal(caller, Some((method, path)), problem);
+    } else if let Some(Note(reason)) = response.extensions().get() {
+        tracing::info!(request_id, %method, path, status, reason = quote(reason), ip = %caller.ip, "answered");
+    } else {
+        tracing::debug!(request_id, %method, path, status, ip = %caller.ip, "answered");
+    }
+}
+
+pub fn log_refusal(caller: &Caller, target: Option<(&Method, &str)>, Problem { status, refusal }: &Problem) {
+    macro_rules! line {
+        ($level:ident) => {
+            tracing::$level!(
+                request_id = caller.request_id,
+                method = target.map(|(method, _)| quote(method.as_str())),
+                path = target.map(|(_, path)| quote(path)),
+                status = status.as_u16(),
+                error = refusal.code.as_str(),
+                reason = quote(refusal.reason.as_ref().unwrap_or(&refusal.description)),
+                source = refusal.origin.as_ref().map(ToString::to_string),
+                ip = %caller.ip,
+                "refused"
+            )
+        };
+    }
+    if matches!(refusal.code, Code::ServerError | Code::TemporarilyUnavailable) {
+        line!(error)
+    } else {
+        line!(info)
+    }
+}
+
+fn quote(text: &str) -> &str {
+    &text[..text.floor_char_boundary(LONGEST_QUOTE)]
+}

@@ -1,0 +1,151 @@
+//! A connection's deadlines. hyper has one timer for idling and for headers, and names no limit when it
+//! refuses, so both are done here.
+
+use std::{
+    io::{self, ErrorKind, IoSlice},
+    pin::Pin,
+    sync::{Mutex, PoisonError},
+    task::{Context, Poll, ready},
+};
+
+use tokio::{
+    io::{AsyncRead, AsyncWrite, ReadBuf},
+    net::TcpStream,
+    time::{Instant, Sleep, sleep_until},
+};
+
+use crate::{config::Limits, model::Period};
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Phase {
+    /// Nothing has arrived of the next request.
+    #[default]
+    Idle,
+    /// Part of its head has.
+    Head,
+    /// A route has it.
+    Busy,
+    Replying,
+    /// The head took too long.
+    Overdue,
+    /// hyper could not parse the head.
+    Refused,
+}
+
+/// Shared by a connection's stream and its service.
+#[derive(Default)]
+pub struct Progress(Mutex<Phase>);
+
+impl Progress {
+    pub fn phase(&self) -> Phase {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn enter(&self, phase: Phase) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = phase;
+    }
+}
+
+pub struct TimedStream<'c> {
+    stream: Pin<&'c mut TcpStream>,
+    progress: &'c Progress,
+    limits: Limits,
+    deadline: Instant,
+    /// Set to `deadline` only when there is a wait, which a head that arrives whole never causes.
+    timer: Pin<Box<Sleep>>,
+    write_is_stalled: bool,
+}
+
+impl<'c> TimedStream<'c> {
+    pub fn new(stream: &'c mut TcpStream, progress: &'c Progress, limits: Limits) -> Self {
+        let deadline = Instant::now() + limits.header_time.duration();
+        let timer = Box::pin(sleep_until(deadline));
+        Self { stream: Pin::new(stream), progress, limits, deadline, timer, write_is_stalled: false }
+    }
+
+    fn allow(&mut self, time: Period) {
+        self.deadline = Instant::now() + time.duration();
+    }
+
+    fn poll_deadline(&mut self, context: &mut Context<'_>) -> Poll<io::Error> {
+        if self.timer.deadline() != self.deadline {
+            self.timer.as_mut().reset(self.deadline);
+        }
+        self.timer.as_mut().poll(context).map(|()| ErrorKind::TimedOut.into())
+    }
+}
+
+impl AsyncRead for TimedStream<'_> {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        let this = self.get_mut();
+        let outcome = this.stream.as_mut().poll_read(context, buffer);
+        match (this.progress.phase(), &outcome) {
+            (Phase::Idle, Poll::Ready(_)) => {
+                this.progress.enter(Phase::Head);
+                this.allow(this.limits.header_time);
+            }
+            (Phase::Idle, Poll::Pending) => return this.poll_deadline(context).map(Err),
+            (Phase::Head, Poll::Pending) => {
+                let timed_out = ready!(this.poll_deadline(context));
+                this.progress.enter(Phase::Overdue);
+                return Poll::Ready(Err(timed_out));
+            }
+            _ => {}
+        }
+        outcome
+    }
+}
+
+impl AsyncWrite for TimedStream<'_> {
+    fn poll_write(self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        self.poll_write_vectored(context, &[IoSlice::new(bytes)])
+    }
+
+    fn poll_write_vectored(
+        self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        slices: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        let this = self.get_mut();
+        // A refusal that no route made is hyper's own, which has no body. The connection writes a better one.
+        if matches!(this.progress.phase(), Phase::Idle | Phase::Head)
+            && slices.first().is_some_and(|first| first.starts_with(b"HTTP/1.1 4"))
+        {
+            this.progress.enter(Phase::Refused);
+            return Poll::Ready(Ok(slices.iter().map(|slice| slice.len()).sum()));
+        }
+        let outcome = this.stream.as_mut().poll_write_vectored(context, slices);
+        let was_stalled = std::mem::replace(&mut this.write_is_stalled, outcome.is_pending());
+        if outcome.is_ready() {
+            return outcome;
+        }
+        if !was_stalled {
+            this.allow(this.limits.body_time);
+        }
+        this.poll_deadline(context).map(Err)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        true
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let this = self.get_mut();
+        if this.progress.phase() == Phase::Replying {
+            this.progress.enter(Phase::Idle);
+            this.allow(this.limits.idle_time);
+            // hyper may not read again until it is woken.
+            let _ = this.poll_deadline(context);
+        }
+        Poll::Ready(Ok(()))
+    }
+
+    /// The connection shuts the stream down itself, after any last words.
+    fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+}

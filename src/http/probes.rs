@@ -1,0 +1,32 @@
+//! What an orchestrator asks.
+
+use serde::Serialize;
+use serde_json::json;
+
+use super::{
+    reply,
+    request::Request,
+    route::{Outcome, READ, Routes, any_of, route},
+};
+use crate::reconcile::Status;
+
+pub fn routes() -> Routes {
+    any_of(route(warp::path!("healthz"), READ, health), [route(warp::path!("readyz"), READ, readiness)])
+}
+
+async fn health(_: Request) -> Outcome {
+    Ok(reply::json(&json!({"alive": true})))
+}
+
+#[derive(Serialize)]
+struct Readiness {
+    ready: bool,
+    #[serde(flatten)]
+    status: Status,
+}
+
+/// Broken files or a lost database would take every replica out at once, though each still has much to serve.
+async fn readiness(request: Request) -> Outcome {
+    let status = request.live().status();
+    Ok(reply::json(&Readiness { ready: status.revision.is_some(), status }))
+}

@@ -1,0 +1,47 @@
+//! Joining a path to its handler. A handler always replies: a warp rejection would try the next route.
+
+use http::{HeaderValue, Method, StatusCode, header};
+use warp::{Filter, Rejection, filters::BoxedFilter, reply::Response};
+
+use super::{
+    reply::{self, Problem},
+    request::{Request, request},
+};
+
+pub type Routes = BoxedFilter<(Response,)>;
+pub type Outcome = Result<Response, Problem>;
+
+pub const READ: &[Method] = &[Method::GET, Method::HEAD];
+pub const POST: &[Method] = &[Method::POST];
+
+pub fn route<Handling: Future<Output = Outcome> + Send + 'static>(
+    path: impl Filter<Extract = (), Error = Rejection> + Clone + Send + Sync + 'static,
+    methods: &'static [Method],
+    handler: fn(Request) -> Handling,
+) -> Routes {
+    path.and(request()).then(move |request| answer(request, methods, handler)).boxed()
+}
+
+/// `OPTIONS` is answered before any handler, and so before authentication.
+pub async fn answer<Handling: Future<Output = Outcome>>(
+    request: Request,
+    methods: &[Method],
+    handler: impl FnOnce(Request) -> Handling,
+) -> Response {
+    if methods.contains(&request.method) {
+        return handler(request).await.unwrap_or_else(Response::from);
+    }
+    let allowed = methods.iter().map(Method::as_str).collect::<Vec<_>>().join(", ");
+    let mut response = match request.method {
+        Method::OPTIONS => reply::empty(StatusCode::NO_CONTENT),
+        _ => Problem::of_request(StatusCode::METHOD_NOT_ALLOWED, format!("use {allowed} here")).into(),
+    };
+    response
+        .headers_mut()
+        .extend(HeaderValue::try_from(allowed + ", OPTIONS").map(|value| (header::ALLOW, value)));
+    response
+}
+
+pub fn any_of<const MORE: usize>(first: Routes, others: [Routes; MORE]) -> Routes {
+    others.into_iter().fold(first, |all, next| all.or(next).unify().boxed())
+}

@@ -1,0 +1,45 @@
+//! Signing, verifying, sealing and hashing. Every primitive is a library's.
+
+mod key_set;
+mod master;
+mod sealer;
+mod signing;
+pub mod slow_hash;
+mod vault;
+
+pub use key_set::KeySet;
+pub use master::MasterKey;
+pub use signing::SigningKey;
+pub use vault::{Purpose, Vault, equal, sha256};
+
+use crate::{model::Algorithm, store::StoreError};
+
+#[derive(Debug, thiserror::Error)]
+pub enum KeyError {
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("the master key is not the one that this database was set up with; nothing was changed")]
+    WrongMasterKey,
+    #[error("a master key is 32 random bytes in base64; make one with `openssl rand -base64 32`")]
+    MalformedMasterKey,
+    #[error("the master key {0}")]
+    MasterKeyFile(String),
+    #[error("a sealed value in the database is damaged")]
+    Damaged,
+    #[error("there is no {0} signing key")]
+    NoSigningKey(Algorithm),
+    #[error("a cryptographic operation failed")]
+    Operation,
+}
+
+impl From<aws_lc_rs::error::Unspecified> for KeyError {
+    fn from(_: aws_lc_rs::error::Unspecified) -> Self {
+        Self::Operation
+    }
+}
+
+impl From<aws_lc_rs::error::KeyRejected> for KeyError {
+    fn from(_: aws_lc_rs::error::KeyRejected) -> Self {
+        Self::Damaged
+    }
+}

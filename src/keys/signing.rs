@@ -1,0 +1,150 @@
+use aws_lc_rs::{
+    encoding::AsDer,
+    rand::SystemRandom,
+    rsa::{self, KeySize},
+    signature::{self, EcdsaKeyPair, EcdsaSigningAlgorithm, Ed25519KeyPair, KeyPair, RsaEncoding},
+};
+use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
+use jsonwebtoken::{
+    DecodingKey, Validation,
+    jwk::{Jwk, ThumbprintHash},
+};
+use serde::{Serialize, de::DeserializeOwned};
+use serde_json::json;
+
+use super::{KeyError, Purpose, Vault};
+use crate::{
+    model::{Algorithm, JwtType},
+    store::SealedSigningKey,
+};
+
+/// A private key, parsed once. `jsonwebtoken::encode` would parse it for every token, at up to twice the
+/// cost of the signature, so only verifying goes through that library.
+pub struct SigningKey {
+    pub kid: String,
+    pub algorithm: Algorithm,
+    pub jwk: Jwk,
+    private: Private,
+    public: DecodingKey,
+    validation: Validation,
+    /// Encoded, for each `JwtType`.
+    headers: [String; 2],
+}
+
+enum Private {
+    Ecdsa(EcdsaKeyPair),
+    Rsa(rsa::KeyPair, &'static dyn RsaEncoding),
+    Ed25519(Ed25519KeyPair),
+}
+
+enum Scheme {
+    Ecdsa(&'static EcdsaSigningAlgorithm, &'static str),
+    Rsa(&'static dyn RsaEncoding),
+    Ed25519,
+}
+
+fn scheme(algorithm: Algorithm) -> Scheme {
+    match algorithm {
+        Algorithm::ES256 => Scheme::Ecdsa(&signature::ECDSA_P256_SHA256_FIXED_SIGNING, "P-256"),
+        Algorithm::ES384 => Scheme::Ecdsa(&signature::ECDSA_P384_SHA384_FIXED_SIGNING, "P-384"),
+        Algorithm::RS256 => Scheme::Rsa(&signature::RSA_PKCS1_SHA256),
+        Algorithm::RS384 => Scheme::Rsa(&signature::RSA_PKCS1_SHA384),
+        Algorithm::RS512 => Scheme::Rsa(&signature::RSA_PKCS1_SHA512),
+        Algorithm::PS256 => Scheme::Rsa(&signature::RSA_PSS_SHA256),
+        Algorithm::EdDSA => Scheme::Ed25519,
+    }
+}
+
+fn encode(bytes: impl AsRef<[u8]>) -> String {
+    URL_SAFE_NO_PAD.encode(bytes)
+}
+
+impl SigningKey {
+    /// Slow for RSA: call it off the reactor.
+    pub fn generate(algorithm: Algorithm, vault: &Vault) -> Result<SealedSigningKey, KeyError> {
+        let seal = |pkcs8: &[u8]| {
+            let kid = Self::parse(algorithm, pkcs8)?.kid;
+            Ok(SealedSigningKey { kid, algorithm, sealed: vault.seal(Purpose::SigningKey, pkcs8)? })
+        };
+        match scheme(algorithm) {
+            Scheme::Ecdsa(signing, _) => seal(EcdsaKeyPair::generate(signing)?.to_pkcs8v1()?.as_ref()),
+            Scheme::Rsa(_) => seal(rsa::KeyPair::generate(KeySize::Rsa2048)?.as_der()?.as_ref()),
+            Scheme::Ed25519 => seal(Ed25519KeyPair::generate()?.to_pkcs8v1()?.as_ref()),
+        }
+    }
+
+    pub fn unseal(key: &SealedSigningKey, vault: &Vault) -> Result<Self, KeyError> {
+        Self::parse(key.algorithm, &vault.open(Purpose::SigningKey, &key.sealed)?)
+    }
+
+    fn parse(algorithm: Algorithm, pkcs8: &[u8]) -> Result<Self, KeyError> {
+        // RFC 7518 section 6, RFC 8037 section 2.
+        let (private, mut members) = match scheme(algorithm) {
+            Scheme::Ecdsa(signing, curve) => {
+                let pair = EcdsaKeyPair::from_pkcs8(signing, pkcs8)?;
+                let point = pair.public_key().as_ref().get(1..).ok_or(KeyError::Damaged)?;
+                let (x, y) = point.split_at(point.len() / 2);
+                let members = json!({"kty": "EC", "crv": curve, "x": encode(x), "y": encode(y)});
+                (Private::Ecdsa(pair), members)
+            }
+            Scheme::Rsa(padding) => {
+                let pair = rsa::KeyPair::from_pkcs8(pkcs8)?;
+                let public = rsa::PublicKeyComponents::<Vec<u8>>::from(pair.public_key());
+                (
+                    Private::Rsa(pair, padding),
+                    json!({"kty": "RSA", "n": encode(public.n), "e": encode(public.e)}),
+                )
+            }
+            Scheme::Ed25519 => {
+                let pair = Ed25519KeyPair::from_pkcs8(pkcs8)?;
+                let members = json!({"kty": "OKP", "crv": "Ed25519", "x": encode(pair.public_key())});
+                (Private::Ed25519(pair), members)
+            }
+        };
+        members["use"] = json!("sig");
+        members["alg"] = json!(algorithm);
+        let mut jwk: Jwk = serde_json::from_value(members).map_err(|_| KeyError::Damaged)?;
+        let kid = jwk.thumbprint(ThumbprintHash::SHA256).map_err(|_| KeyError::Damaged)?;
+        jwk.common.key_id = Some(kid.clone());
+
+        // Callers check the claims, against their own clock.
+        let mut validation = Validation::new(algorithm.to_string().parse().map_err(|_| KeyError::Damaged)?);
+        validation.required_spec_claims.clear();
+        (validation.validate_exp, validation.validate_aud) = (false, false);
+
+        let headers = [JwtType::AccessToken, JwtType::Plain]
+            .map(|typ| encode(json!({"alg": algorithm, "kid": kid, "typ": typ}).to_string()));
+        let public = DecodingKey::from_jwk(&jwk).map_err(|_| KeyError::Damaged)?;
+        Ok(Self { kid, algorithm, jwk, private, public, validation, headers })
+    }
+
+    /// A compact JWS (RFC 7515 section 7.1).
+    pub fn sign(&self, typ: JwtType, claims: &impl Serialize) -> Result<String, KeyError> {
+        let mut payload = Vec::with_capacity(512);
+        serde_json::to_writer(&mut payload, claims).map_err(|_| KeyError::Operation)?;
+        let mut token = String::with_capacity(2 * payload.len() + 512);
+        token.push_str(match typ {
+            JwtType::AccessToken => &self.headers[0],
+            JwtType::Plain => &self.headers[1],
+        });
+        token.push('.');
+        URL_SAFE_NO_PAD.encode_string(payload, &mut token);
+        let signature = match &self.private {
+            Private::Ecdsa(pair) => pair.sign(&SystemRandom::new(), token.as_bytes())?.as_ref().to_vec(),
+            Private::Ed25519(pair) => pair.try_sign(token.as_bytes())?.as_ref().to_vec(),
+            Private::Rsa(pair, padding) => {
+                let mut signature = vec![0; pair.public_modulus_len()];
+                pair.sign(*padding, &SystemRandom::new(), token.as_bytes(), &mut signature)?;
+                signature
+            }
+        };
+        token.push('.');
+        URL_SAFE_NO_PAD.encode_string(signature, &mut token);
+        Ok(token)
+    }
+
+    /// The claims, if this key signed them with its own algorithm.
+    pub fn verify<T: DeserializeOwned>(&self, token: &str) -> Option<T> {
+        jsonwebtoken::decode(token, &self.public, &self.validation).ok().map(|data| data.claims)
+    }
+}

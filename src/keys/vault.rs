@@ -1,0 +1,106 @@
+use aws_lc_rs::{constant_time, digest, hmac};
+use secrecy::zeroize::Zeroizing;
+
+use super::{KeyError, MasterKey, sealer::Sealer};
+use crate::{model::Digest, store::Store};
+
+/// What a value is sealed or digested for. One made for one purpose is useless for another.
+#[derive(Clone, Copy, Debug)]
+pub enum Purpose {
+    Credential,
+    SlowHash,
+    PluginSecret,
+    Revision,
+    SigningKey,
+    Token,
+}
+
+impl Purpose {
+    /// These are part of the stored format.
+    fn label(self) -> &'static str {
+        match self {
+            Self::Credential => "credential",
+            Self::SlowHash => "slow hash",
+            Self::PluginSecret => "plugin secret",
+            Self::Revision => "revision",
+            Self::SigningKey => "signing key",
+            Self::Token => "token",
+        }
+    }
+}
+
+const DATA_KEY: &str = "data key";
+
+/// The data key, which seals and digests whatever the database must not give away.
+pub struct Vault {
+    sealer: Sealer,
+    digests: hmac::Key,
+}
+
+impl Vault {
+    /// Unwraps the database's data key with whichever master key fits.
+    pub fn unwrap(wrapped: &str, masters: &[MasterKey]) -> Result<Self, KeyError> {
+        let data_key = masters.iter().find_map(|master| master.0.open(DATA_KEY, wrapped).ok());
+        Self::from_data_key(&data_key.ok_or(KeyError::WrongMasterKey)?)
+    }
+
+    /// Gives a new database its data key, under the first master key.
+    pub async fn establish(store: &Store, masters: &[MasterKey]) -> Result<Self, KeyError> {
+        let newest = masters.first().ok_or(KeyError::MalformedMasterKey)?;
+        let candidate = newest.0.seal(DATA_KEY, &*Zeroizing::new(rand::random::<[u8; 32]>()))?;
+        Self::unwrap(&store.establish_data_key(candidate).await?, masters)
+    }
+
+    /// For commands that have no database.
+    pub fn throwaway() -> Result<Self, KeyError> {
+        Self::from_data_key(&rand::random::<[u8; 32]>())
+    }
+
+    fn from_data_key(data_key: &[u8]) -> Result<Self, KeyError> {
+        let root = hmac::Key::new(hmac::HMAC_SHA256, data_key);
+        Ok(Self {
+            sealer: Sealer::new(hmac::sign(&root, b"seal").as_ref())?,
+            digests: hmac::Key::new(hmac::HMAC_SHA256, hmac::sign(&root, b"digest").as_ref()),
+        })
+    }
+
+    pub fn seal(&self, purpose: Purpose, plain: &[u8]) -> Result<String, KeyError> {
+        self.sealer.seal(purpose.label(), plain)
+    }
+
+    pub fn open(&self, purpose: Purpose, sealed: &str) -> Result<Zeroizing<Vec<u8>>, KeyError> {
+        self.sealer.open(purpose.label(), sealed)
+    }
+
+    pub fn open_text(&self, purpose: Purpose, sealed: &str) -> Result<String, KeyError> {
+        String::from_utf8(self.open(purpose, sealed)?.to_vec()).map_err(|_| KeyError::Damaged)
+    }
+
+    pub fn digest(&self, purpose: Purpose, value: &[u8]) -> Digest {
+        let mut context = hmac::Context::with_key(&self.digests);
+        context.update(purpose.label().as_bytes());
+        context.update(&[0]);
+        context.update(value);
+        Digest(to_array(context.sign().as_ref()))
+    }
+
+    /// Goes through SHA-256, so that a secret and its `sha256` form have one fingerprint.
+    pub fn fingerprint(&self, secret: &[u8]) -> Digest {
+        self.digest(Purpose::Credential, &sha256(secret))
+    }
+}
+
+pub fn sha256(bytes: &[u8]) -> [u8; 32] {
+    to_array(digest::digest(&digest::SHA256, bytes).as_ref())
+}
+
+/// In constant time.
+pub fn equal(left: &[u8], right: &[u8]) -> bool {
+    constant_time::verify_slices_are_equal(left, right).is_ok()
+}
+
+fn to_array(sha256_output: &[u8]) -> [u8; 32] {
+    let mut array = [0; 32];
+    array.copy_from_slice(sha256_output);
+    array
+}

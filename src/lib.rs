@@ -1,0 +1,30 @@
+//! The Grantry server. It offers no Rust API: plugins are written against `grantry-plugin`.
+//!
+//! The modules stand top first. Each imports only from those below it.
+
+#[doc(hidden)]
+pub mod cli;
+
+mod http;
+
+mod jobs;
+
+mod reconcile;
+
+mod oauth;
+
+mod registry;
+
+mod plugin;
+
+mod config;
+
+mod policy;
+
+mod keys;
+
+mod store;
+
+mod telemetry;
+
+mod model;

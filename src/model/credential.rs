@@ -1,0 +1,35 @@
+use serde::{Deserialize, Serialize};
+
+use super::{Digest, Timestamp, is_default};
+
+/// A secret as it is stored. Without the master key it yields nothing.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Credential {
+    pub kind: CredentialKind,
+    /// A keyed digest: of the secret, or of its slow hash.
+    pub fingerprint: Digest,
+    /// The generated secret, or the slow hash.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub sealed: Option<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub expires: Option<Timestamp>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum CredentialKind {
+    Digest,
+    Generated,
+    SlowHash,
+}
+
+impl Credential {
+    /// Equal for the same secret. Files cannot tell generated secrets apart, so those are all alike.
+    pub fn identity(&self) -> Option<Digest> {
+        (self.kind != CredentialKind::Generated).then_some(self.fingerprint)
+    }
+
+    pub fn is_current(&self, now: Timestamp) -> bool {
+        self.expires.is_none_or(|expires| now < expires)
+    }
+}

@@ -1,0 +1,129 @@
+use std::{fmt, sync::Arc};
+
+use serde::{Deserialize, Serialize};
+
+use super::{Blacklist, Client, Credential, Digest, Scope, Timestamp, Whitelist};
+
+/// An object of the registry, whoever wrote it.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(untagged)]
+pub enum Declaration {
+    Scope(Arc<Scope>),
+    Client(Arc<Client>),
+    Whitelist(Arc<Whitelist>),
+    Blacklist(Arc<Blacklist>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Kind {
+    Scope,
+    Client,
+    Whitelist,
+    Blacklist,
+}
+
+impl Kind {
+    /// Tokens are bound to these, so removing one cuts somebody off.
+    pub const TOKEN_HOLDERS: [Self; 1] = [Self::Client];
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+impl Declaration {
+    /// What identifies it in files.
+    pub fn key(&self) -> (Kind, &str) {
+        match self {
+            Self::Scope(scope) => (Kind::Scope, &scope.name),
+            Self::Client(client) => (Kind::Client, &client.client_id),
+            Self::Whitelist(whitelist) => (Kind::Whitelist, &whitelist.client_id),
+            Self::Blacklist(blacklist) => (Kind::Blacklist, &blacklist.uri),
+        }
+    }
+
+    pub fn from_json(kind: Kind, json: &str) -> serde_json::Result<Self> {
+        match kind {
+            Kind::Scope => serde_json::from_str(json).map(Self::Scope),
+            Kind::Client => serde_json::from_str(json).map(Self::Client),
+            Kind::Whitelist => serde_json::from_str(json).map(Self::Whitelist),
+            Kind::Blacklist => serde_json::from_str(json).map(Self::Blacklist),
+        }
+    }
+}
+
+/// Who owns an object. Files prune only what files own.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+pub enum Origin {
+    /// `path` is relative to `--config`, so that it is the same on every machine.
+    File {
+        path: String,
+        line: u32,
+    },
+    Api,
+    Registration,
+    BuiltIn,
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::File { path, line } => write!(f, "{}:{line}", path.escape_debug()),
+            Self::Api => f.write_str("the API"),
+            Self::Registration => f.write_str("dynamic registration"),
+            Self::BuiltIn => f.write_str("built in"),
+        }
+    }
+}
+
+/// A declaration with its secrets resolved, ready to store.
+#[derive(Clone, Debug)]
+pub struct Declared {
+    pub declaration: Declaration,
+    pub credentials: Vec<Credential>,
+    pub origin: Origin,
+}
+
+impl Declared {
+    /// Its secrets as files can tell them apart, in no particular order.
+    pub fn credential_set(&self) -> Vec<(Option<Digest>, Option<Timestamp>)> {
+        let mut set: Vec<_> = self.credentials.iter().map(|one| (one.identity(), one.expires)).collect();
+        set.sort_unstable();
+        set
+    }
+}
+
+/// Rows refer to an object by this, never by name. It is never used again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct RecordId(pub i64);
+
+/// Every token is bound to its owner's epoch, so drawing a new one ends them all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Epoch(pub i64);
+
+impl Epoch {
+    pub fn draw() -> Self {
+        Self(rand::random())
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Retirement {
+    /// Until then, putting the object back revives its tokens.
+    pub undo_until: Timestamp,
+}
+
+/// A stored object.
+#[derive(Clone, Debug)]
+pub struct Record {
+    pub id: RecordId,
+    pub declared: Declared,
+    pub epoch: Epoch,
+    /// Switched off by an operator. No reload undoes it.
+    pub disabled: bool,
+    pub retirement: Option<Retirement>,
+}

@@ -1,0 +1,118 @@
+use std::{collections::BTreeMap, fmt};
+
+use schemars::JsonSchema;
+use serde::{
+    Deserialize, Deserializer, Serialize,
+    de::{Error, MapAccess, Visitor, value::MapAccessDeserializer},
+};
+
+use super::is_default;
+
+/// Something that a token can be good for.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Scope {
+    /// What clients ask for, such as `invoices:read`.
+    pub name: String,
+    /// What it allows, for people: text, or text by language as in `{en: ..., nl: ...}`.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub description: Option<Localized>,
+    /// The name of the icon beside the description.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub icon: Option<String>,
+    /// Give it to clients that have no `scopes` key.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub default: bool,
+    /// The API that it is for. It becomes the `aud` of tokens with this scope.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub audience: Option<String>,
+    /// Allow `<name>:<value>`, as in `payment:NL02ABNA0123456789`.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub structured: Option<Structured>,
+}
+
+/// The value that a structured scope carries.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Structured {
+    /// What the value is, for people.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub description: Option<Localized>,
+}
+
+/// The scopes that open Grantry's own APIs. They are given only to a request that names them.
+pub fn is_reserved_scope(name: &str) -> bool {
+    name.starts_with("grantry.")
+}
+
+impl Scope {
+    pub fn built_in() -> impl Iterator<Item = Self> {
+        [
+            ("openid", "user", "Sign you in", "Je inloggen"),
+            ("profile", "list-alt", "See your name and profile", "Je naam en profiel zien"),
+            ("email", "envelope", "See your email address", "Je e-mailadres zien"),
+            ("address", "home", "See your postal address", "Je postadres zien"),
+            ("phone", "phone", "See your phone number", "Je telefoonnummer zien"),
+            ("groups", "users", "See your groups and roles", "Je groepen en rollen zien"),
+            ("offline_access", "time", "Keep access while you are away", "Toegang houden als je weg bent"),
+            ("grantry.account", "lock", "Manage your account", "Je account beheren"),
+            ("grantry.admin", "cog", "Administer this server", "Deze server beheren"),
+        ]
+        .into_iter()
+        .map(|(name, icon, en, nl)| Self {
+            name: name.into(),
+            icon: Some(icon.into()),
+            description: Some(Localized::ByLanguage(
+                [("en".into(), en.into()), ("nl".into(), nl.into())].into(),
+            )),
+            ..Self::default()
+        })
+    }
+
+    /// The declared scope that `name` is, or is a value of. An exact name wins.
+    pub fn resolve<'a>(name: &str, declared: impl Fn(&str) -> Option<&'a Self>) -> Option<&'a Self> {
+        declared(name).or_else(|| {
+            let (base, value) = name.split_once(':')?;
+            declared(base).filter(|base| base.structured.is_some() && Self::is_well_formed(value))
+        })
+    }
+
+    /// RFC 6749 section 3.3.
+    pub fn is_well_formed(name: &str) -> bool {
+        !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_graphic() && !b"\"\\".contains(&byte))
+    }
+}
+
+/// Text, or text by language.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[serde(untagged)]
+pub enum Localized {
+    Text(String),
+    ByLanguage(BTreeMap<String, String>),
+}
+
+impl<'de> Deserialize<'de> for Localized {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Forms;
+
+        impl<'de> Visitor<'de> for Forms {
+            type Value = Localized;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("text, or text by language as in {en: ..., nl: ...}")
+            }
+
+            fn visit_str<E: Error>(self, text: &str) -> Result<Localized, E> {
+                Ok(Localized::Text(text.to_owned()))
+            }
+
+            fn visit_i64<E: Error>(self, number: i64) -> Result<Localized, E> {
+                Ok(Localized::Text(number.to_string()))
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, texts: A) -> Result<Localized, A::Error> {
+                Deserialize::deserialize(MapAccessDeserializer::new(texts)).map(Localized::ByLanguage)
+            }
+        }
+
+        deserializer.deserialize_any(Forms)
+    }
+}

@@ -1,0 +1,91 @@
+use std::ops::Deref;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::{JsonObject, OneOrMany, Timestamp};
+
+/// The names of the built-in token formats.
+pub mod token_format {
+    pub const JWT: &str = "jwt";
+    pub const OPAQUE: &str = "opaque";
+
+    pub const BUILT_IN: [&str; 2] = [JWT, OPAQUE];
+}
+
+/// A keyed SHA-256 digest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Digest(#[serde(with = "hex")] pub [u8; 32]);
+
+/// The `typ` header of JWT access tokens.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum JwtType {
+    /// As RFC 9068 asks.
+    #[serde(rename = "at+jwt")]
+    AccessToken,
+    /// For verifiers that insist on it.
+    #[serde(rename = "JWT")]
+    Plain,
+}
+
+/// What an access token says, in any format (RFC 9068 section 2.2).
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct AccessClaims {
+    pub iss: String,
+    pub sub: String,
+    pub aud: Audience,
+    pub exp: Timestamp,
+    pub iat: Timestamp,
+    pub jti: String,
+    pub client_id: String,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub scope: String,
+    #[serde(flatten)]
+    pub extra: JsonObject,
+}
+
+/// Claims that only the server sets. `active` and `token_type` would clash in an introspection reply.
+pub fn is_protocol_claim(name: &str) -> bool {
+    const RESERVED: [&str; 12] = [
+        "iss",
+        "sub",
+        "aud",
+        "exp",
+        "iat",
+        "nbf",
+        "jti",
+        "scope",
+        "client_id",
+        "cnf",
+        "active",
+        "token_type",
+    ];
+    RESERVED.contains(&name)
+}
+
+/// Read from a string or a list. One audience is written as a string (RFC 7519 section 4.1.3).
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Audience(pub Vec<String>);
+
+impl Deref for Audience {
+    type Target = [String];
+
+    fn deref(&self) -> &[String] {
+        &self.0
+    }
+}
+
+impl Serialize for Audience {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0.as_slice() {
+            [one] => one.serialize(serializer),
+            many => many.serialize(serializer),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Audience {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        OneOrMany::deserialize(deserializer).map(|audiences| Self(audiences.0))
+    }
+}

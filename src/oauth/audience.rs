@@ -1,0 +1,73 @@
+//! Which APIs a token is for (RFC 8707, RFC 9068 section 3).
+
+use std::collections::HashSet;
+
+use super::{Code, Engine, Parameters, Refusal};
+use crate::{
+    model::{Audience, Client, is_reserved_scope},
+    registry::RegisteredClient,
+};
+
+fn of_scopes<'e>(engine: &'e Engine, scopes: &'e [String]) -> impl Iterator<Item = &'e str> {
+    scopes.iter().filter_map(|name| engine.registry.scope(name)?.audience.as_deref())
+}
+
+/// A token that opens Grantry's own APIs is for Grantry alone, so that no other API can replay it there.
+fn is_for_issuer(scopes: &[String]) -> bool {
+    scopes.iter().any(|name| is_reserved_scope(name))
+}
+
+fn is_allowed(engine: &Engine, client: &Client, scopes: &[String], resource: &str) -> bool {
+    if is_for_issuer(scopes) {
+        return resource == engine.issuer().as_str();
+    }
+    client.audience.iter().any(|own| own == resource) || of_scopes(engine, scopes).any(|own| own == resource)
+}
+
+fn unique<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
+    let mut seen = HashSet::new();
+    names.filter(|name| seen.insert(*name)).map(str::to_owned).collect()
+}
+
+/// The request's `resource` values, all of which must be allowed.
+pub fn requested(
+    engine: &Engine,
+    client: &RegisteredClient,
+    scopes: &[String],
+    parameters: &Parameters,
+) -> Result<Vec<String>, Refusal> {
+    let resources = unique(parameters.all("resource"));
+    let Some(resource) = resources.iter().find(|resource| !is_allowed(engine, client, scopes, resource))
+    else {
+        return Ok(resources);
+    };
+    let reason = if is_for_issuer(scopes) {
+        format!("a token with a grantry.* scope is only for the issuer, not for {resource:?}")
+    } else {
+        format!(
+            "{resource:?} is not in the `audience` of client {:?}: {:?}",
+            client.client_id, client.audience.0
+        )
+    };
+    Err(Refusal::new(Code::InvalidTarget, format!("this client cannot have a token for '{resource}'"))
+        .because(reason)
+        .decided_by(&client.origin))
+}
+
+/// What is allowed of `wanted`; else the scopes' audiences; else the client's first; else the issuer.
+pub fn settle(engine: &Engine, client: &Client, scopes: &[String], wanted: &[String]) -> Audience {
+    let issuer = || vec![engine.issuer().as_str().to_owned()];
+    if is_for_issuer(scopes) {
+        return Audience(issuer());
+    }
+    let mut audience = unique(
+        wanted.iter().map(String::as_str).filter(|resource| is_allowed(engine, client, scopes, resource)),
+    );
+    if audience.is_empty() {
+        audience = unique(of_scopes(engine, scopes));
+    }
+    if audience.is_empty() {
+        audience = client.audience.first().map_or_else(issuer, |first| vec![first.clone()]);
+    }
+    Audience(audience)
+}

@@ -1,0 +1,36 @@
+//! HTTP Basic, as clients really send it.
+
+use base64::{Engine, engine::general_purpose::STANDARD_NO_PAD};
+use percent_encoding::percent_decode_str;
+
+#[derive(Clone, PartialEq)]
+pub struct Login {
+    pub id: String,
+    pub secret: String,
+}
+
+pub struct Malformed;
+
+/// What follows `scheme` in an `Authorization` header (RFC 9110 section 11.4).
+pub fn after_scheme<'h>(scheme: &str, header: &'h [u8]) -> Option<&'h [u8]> {
+    let (named, rest) = header.split_at_checked(scheme.len())?;
+    let whole_word = rest.first().is_none_or(u8::is_ascii_whitespace);
+    (named.eq_ignore_ascii_case(scheme.as_bytes()) && whole_word).then(|| rest.trim_ascii())
+}
+
+/// The ways to read Basic credentials: form-decoded, as RFC 6749 section 2.3.1 asks, and then as they stand.
+pub fn readings(encoded: &[u8]) -> Result<Vec<Login>, Malformed> {
+    let unpadded = encoded.strip_suffix(b"==").or_else(|| encoded.strip_suffix(b"=")).unwrap_or(encoded);
+    let bytes = STANDARD_NO_PAD.decode(unpadded).map_err(|_| Malformed)?;
+    // Some libraries send Latin-1 (RFC 7617 appendix B.2).
+    let text = String::from_utf8(bytes)
+        .unwrap_or_else(|error| error.as_bytes().iter().copied().map(char::from).collect());
+    let (id, secret) = text.split_once(':').ok_or(Malformed)?;
+    let raw = Login { id: id.to_owned(), secret: secret.to_owned() };
+    let decoded = form_decode(id).zip(form_decode(secret)).map(|(id, secret)| Login { id, secret });
+    Ok(decoded.filter(|decoded| *decoded != raw).into_iter().chain([raw]).collect())
+}
+
+fn form_decode(text: &str) -> Option<String> {
+    percent_decode_str(&text.replace('+', " ")).decode_utf8().ok().map(Into::into)
+}

@@ -1,0 +1,61 @@
+use std::{collections::BTreeMap, sync::Arc};
+
+use super::{
+    formats::{self, Format},
+    grants::{self, Grant},
+};
+use crate::{
+    config::ServerSettings,
+    keys::{KeySet, Vault},
+    model::{Clock, Issuer, PluginDuties},
+    plugin::Plugins,
+    registry::Registry,
+    store::Store,
+};
+
+/// What lasts as long as the process.
+#[derive(Clone)]
+pub struct Services {
+    pub store: Store,
+    pub vault: Arc<Vault>,
+    pub clock: Clock,
+}
+
+/// What a process takes from its own files, and no other process shares.
+#[derive(Clone)]
+pub struct Setup {
+    pub issuer: Issuer,
+    pub settings: Arc<ServerSettings>,
+    pub plugins: Plugins,
+}
+
+/// All that a request needs. It is swapped whole: a request takes one and keeps it.
+pub struct Engine {
+    pub services: Services,
+    pub setup: Setup,
+    pub registry: Registry,
+    pub keys: KeySet,
+    pub(super) grants: Table<dyn Grant>,
+    pub(super) formats: Table<dyn Format>,
+}
+
+/// By name. `None` where the served revision needs a plugin that this process lacks.
+pub(super) type Table<T> = BTreeMap<String, Option<Arc<T>>>;
+
+impl Engine {
+    pub fn new(services: Services, setup: Setup, registry: Registry, keys: KeySet) -> Self {
+        let none = PluginDuties::default();
+        let duties = registry.revision.as_ref().map_or(&none, |revision| &revision.plugins);
+        let grants = grants::table(&duties.grant_types, &setup.plugins);
+        let formats = formats::table(&duties.token_formats, &setup.plugins);
+        Self { services, setup, registry, keys, grants, formats }
+    }
+
+    pub fn issuer(&self) -> &Issuer {
+        &self.setup.issuer
+    }
+
+    pub fn settings(&self) -> &ServerSettings {
+        &self.setup.settings
+    }
+}

@@ -1,0 +1,20 @@
+use async_trait::async_trait;
+
+use super::{Format, Order};
+use crate::oauth::Refusal;
+
+/// RFC 9068.
+pub struct Jwt;
+
+#[async_trait]
+impl Format for Jwt {
+    async fn mint(&self, order: &Order<'_>) -> Result<String, Refusal> {
+        let (own, defaults) = (&order.client.tokens, &order.engine.settings().tokens);
+        let key = order.engine.keys.signer(own.algorithm.unwrap_or(defaults.algorithm))?;
+        Ok(key.sign(own.typ.unwrap_or(defaults.typ), order.claims)?)
+    }
+
+    fn is_self_contained(&self) -> bool {
+        true
+    }
+}

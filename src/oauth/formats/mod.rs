@@ -1,0 +1,44 @@
+//! Access token formats: how claims become a string.
+
+mod jwt;
+mod opaque;
+mod plugin;
+
+use std::{collections::BTreeSet, sync::Arc};
+
+use async_trait::async_trait;
+
+use super::{Caller, Engine, Refusal, engine::Table};
+use crate::{
+    model::{AccessClaims, Client, token_format},
+    plugin::Plugins,
+};
+
+#[async_trait]
+pub trait Format: Send + Sync {
+    async fn mint(&self, order: &Order<'_>) -> Result<String, Refusal>;
+
+    /// Whether the server can read the claims back from a token, so that it may do without a row.
+    fn is_self_contained(&self) -> bool {
+        false
+    }
+}
+
+pub struct Order<'a> {
+    pub engine: &'a Engine,
+    pub format: &'a str,
+    pub client: &'a Client,
+    pub claims: &'a AccessClaims,
+    pub caller: &'a Caller,
+}
+
+pub(super) fn table(of_plugins: &BTreeSet<String>, plugins: &Plugins) -> Table<dyn Format> {
+    let mut table = Table::<dyn Format>::new();
+    table.insert(token_format::JWT.into(), Some(Arc::new(jwt::Jwt)));
+    table.insert(token_format::OPAQUE.into(), Some(Arc::new(opaque::Opaque)));
+    for name in of_plugins {
+        let plugin = plugins.iter().find(|plugin| plugin.token_formats.contains(name));
+        table.insert(name.clone(), plugin.map(|plugin| Arc::new(plugin::PluginFormat(plugin.clone())) as _));
+    }
+    table
+}

@@ -1,0 +1,15 @@
+use async_trait::async_trait;
+
+use super::{Decision, Grant, GrantRequest};
+use crate::oauth::Refusal;
+
+/// RFC 6749 section 4.4.
+pub struct ClientCredentials;
+
+#[async_trait]
+impl Grant for ClientCredentials {
+    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Decision, Refusal> {
+        let (scopes, audience) = request.asked()?;
+        Ok(Decision { scopes, audience, ..Decision::default() })
+    }
+}

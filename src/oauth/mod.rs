@@ -1,0 +1,36 @@
+//! The protocol, free of HTTP types.
+
+mod audience;
+mod authenticate;
+mod basic;
+pub mod discovery;
+mod engine;
+mod formats;
+mod grants;
+pub mod introspect;
+mod parameters;
+mod refusal;
+pub mod revoke;
+mod scopes;
+pub mod token;
+mod validate;
+
+use std::net::IpAddr;
+
+pub use engine::{Engine, Services, Setup};
+pub use parameters::Parameters;
+pub use refusal::{Code, Refusal};
+
+/// Who is asking, as far as the connection tells.
+pub struct Caller {
+    pub request_id: String,
+    pub ip: IpAddr,
+}
+
+/// A client's request to the token, introspection or revocation endpoint.
+pub struct ClientRequest<'a> {
+    pub caller: &'a Caller,
+    /// The `Authorization` header.
+    pub authorization: Option<&'a [u8]>,
+    pub parameters: &'a Parameters,
+}

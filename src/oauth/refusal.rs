@@ -1,0 +1,137 @@
+use std::ops::Deref;
+
+use crate::{
+    keys::KeyError,
+    model::{JsonObject, Origin},
+    plugin::CallError,
+    store::StoreError,
+};
+
+/// A request that is not served: what the caller is told, and what only the log learns.
+#[derive(Clone, Debug)]
+pub struct Refusal(Box<Details>);
+
+#[derive(Clone, Debug)]
+pub struct Details {
+    pub code: Code,
+    /// Public.
+    pub description: String,
+    /// Private, where it says more than the description.
+    pub reason: Option<String>,
+    /// The declaration that decided.
+    pub origin: Option<Origin>,
+    /// More fields for the reply.
+    pub extra: JsonObject,
+}
+
+/// RFC 6749 section 5.2, unless noted.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Code {
+    InvalidRequest,
+    InvalidClient,
+    UnauthorizedClient,
+    UnsupportedGrantType,
+    InvalidScope,
+    /// RFC 8707 section 2.
+    InvalidTarget,
+    ServerError,
+    TemporarilyUnavailable,
+    /// A plugin's denial, or a fault of the HTTP request itself.
+    Other(String),
+}
+
+impl Code {
+    pub fn as_str(&self) -> &str {
+        match self {
+            Self::InvalidRequest => "invalid_request",
+            Self::InvalidClient => "invalid_client",
+            Self::UnauthorizedClient => "unauthorized_client",
+            Self::UnsupportedGrantType => "unsupported_grant_type",
+            Self::InvalidScope => "invalid_scope",
+            Self::InvalidTarget => "invalid_target",
+            Self::ServerError => "server_error",
+            Self::TemporarilyUnavailable => "temporarily_unavailable",
+            Self::Other(code) => code,
+        }
+    }
+}
+
+/// The characters of an error and its description (RFC 6749 appendix A.7 and A.8).
+pub(super) fn is_error_character(character: char) -> bool {
+    matches!(character, ' '..='~') && !matches!(character, '"' | '\\')
+}
+
+impl Refusal {
+    pub fn new(code: Code, description: impl AsRef<str>) -> Self {
+        const LONGEST: usize = 500;
+        let allowed = |character| match character {
+            '"' => '\'',
+            _ if is_error_character(character) => character,
+            _ => '?',
+        };
+        let description = description.as_ref().chars().take(LONGEST).map(allowed).collect();
+        Self(Box::new(Details { code, description, reason: None, origin: None, extra: JsonObject::new() }))
+    }
+
+    pub fn invalid_request(description: impl AsRef<str>) -> Self {
+        Self::new(Code::InvalidRequest, description)
+    }
+
+    pub fn server_error(reason: impl ToString) -> Self {
+        Self::new(Code::ServerError, "the server failed; its log has the cause under this request's id")
+            .because(reason)
+    }
+
+    pub fn unavailable(reason: impl ToString) -> Self {
+        Self::new(Code::TemporarilyUnavailable, "the server cannot do this now; try again").because(reason)
+    }
+
+    pub fn because(mut self, reason: impl ToString) -> Self {
+        self.0.reason = Some(reason.to_string());
+        self
+    }
+
+    pub fn decided_by(mut self, origin: &Origin) -> Self {
+        self.0.origin = Some(origin.clone());
+        self
+    }
+
+    pub fn with_fields(mut self, extra: JsonObject) -> Self {
+        self.0.extra = extra;
+        self
+    }
+
+    pub fn of_plugin(name: &str, error: &CallError) -> Self {
+        let reason = format!("plugin {name:?}: {error}");
+        match error {
+            CallError::Deadline(_) | CallError::Overloaded => Self::unavailable(reason),
+            CallError::Failed(_) | CallError::Broken(_) => Self::server_error(reason),
+        }
+    }
+}
+
+impl Deref for Refusal {
+    type Target = Details;
+
+    fn deref(&self) -> &Details {
+        &self.0
+    }
+}
+
+impl From<StoreError> for Refusal {
+    fn from(error: StoreError) -> Self {
+        match error {
+            StoreError::Unavailable(_) | StoreError::Conflict => Self::unavailable(error),
+            _ => Self::server_error(error),
+        }
+    }
+}
+
+impl From<KeyError> for Refusal {
+    fn from(error: KeyError) -> Self {
+        match error {
+            KeyError::Store(error) => error.into(),
+            _ => Self::server_error(error),
+        }
+    }
+}

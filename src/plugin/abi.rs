@@ -1,0 +1,194 @@
+//! The C ABI of `grantry_plugin.h`. Plugins are trusted code: what can be checked is checked, and for
+//! the rest the safety of this file rests on their keeping to the header.
+
+use std::{
+    ffi::{CStr, c_char, c_void},
+    panic::{AssertUnwindSafe, catch_unwind},
+    path::Path,
+    ptr, slice,
+};
+
+use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
+use serde_json::json;
+
+use super::{Host, message::RpcError};
+use crate::model::ByteSize;
+
+pub const ENTRY_POINT: &str = "grantry_plugin_v1";
+
+#[repr(C)]
+#[derive(Clone, Copy)]
+struct Reply {
+    ptr: *mut u8,
+    len: usize,
+}
+
+#[repr(C)]
+struct HostTable {
+    size: usize,
+    context: *mut c_void,
+    call: unsafe extern "C" fn(*mut c_void, *const c_char, *const u8, usize) -> Reply,
+    free: unsafe extern "C" fn(Reply),
+}
+
+type Create = unsafe extern "C" fn() -> *mut c_void;
+type Call = unsafe extern "C" fn(*mut c_void, *const HostTable, *const c_char, *const u8, usize) -> Reply;
+type Free = unsafe extern "C" fn(Reply);
+type Destroy = unsafe extern "C" fn(*mut c_void);
+
+#[repr(C)]
+struct PluginTable {
+    size: usize,
+    create: Option<Create>,
+    call: Option<Call>,
+    free: Option<Free>,
+    destroy: Option<Destroy>,
+}
+
+/// A library's functions. They stay valid for ever, since a library is never closed: the destructors of
+/// its thread-local values would outlive its code.
+#[derive(Clone, Copy)]
+pub struct Functions {
+    create: Create,
+    call: Call,
+    free: Free,
+    destroy: Destroy,
+}
+
+impl Functions {
+    pub fn load(path: &Path) -> Result<Self, String> {
+        // SAFETY: this runs the initialisers of a library that the operator named as a plugin.
+        let library =
+            unsafe { Library::open(Some(path), RTLD_NOW | RTLD_LOCAL) }.map_err(|error| explain(&error))?;
+        let library = std::mem::ManuallyDrop::new(library);
+        // SAFETY: the header gives the entry point this type.
+        let entry = unsafe { library.get::<unsafe extern "C" fn() -> *const PluginTable>(ENTRY_POINT) };
+        let entry = entry.map_err(|error| explain(&error))?;
+        // SAFETY: the library is loaded, and the function takes nothing.
+        let table = unsafe { entry() };
+        // SAFETY: every version of the table starts with its size.
+        if table.is_null() || unsafe { table.cast::<usize>().read() } < size_of::<PluginTable>() {
+            return Err(format!("{ENTRY_POINT} returned no table, or one whose `size` is too small"));
+        }
+        // SAFETY: the table is at least this large, and a null function reads as `None`.
+        match unsafe { table.read() } {
+            PluginTable {
+                create: Some(create),
+                call: Some(call),
+                free: Some(free),
+                destroy: Some(destroy),
+                ..
+            } => Ok(Self { create, call, free, destroy }),
+            _ => Err(format!("the table from {ENTRY_POINT} has a null function")),
+        }
+    }
+
+    pub fn create(self) -> Instance {
+        // SAFETY: `create` takes nothing. Its result is opaque, and null for a plugin without state.
+        Instance { functions: self, state: State(unsafe { (self.create)() }) }
+    }
+}
+
+fn explain(error: &libloading::Error) -> String {
+    std::error::Error::source(error).map_or_else(|| error.to_string(), ToString::to_string)
+}
+
+#[derive(Clone, Copy)]
+struct State(*mut c_void);
+
+// SAFETY: the header obliges an instance to take calls from any thread.
+unsafe impl Send for State {}
+// SAFETY: and from many at once.
+unsafe impl Sync for State {}
+
+pub struct Instance {
+    functions: Functions,
+    state: State,
+}
+
+struct HostContext<'a> {
+    host: &'a dyn Host,
+    plugin: &'a str,
+}
+
+impl Instance {
+    /// Blocks for as long as the plugin likes.
+    pub fn call(
+        &self,
+        plugin: &str,
+        host: &dyn Host,
+        method: &CStr,
+        params: &[u8],
+        limit: ByteSize,
+    ) -> Result<Vec<u8>, String> {
+        let context = HostContext { host, plugin };
+        let table = HostTable {
+            size: size_of::<HostTable>(),
+            context: ptr::from_ref(&context).cast_mut().cast(),
+            call: host_call,
+            free: host_free,
+        };
+        // SAFETY: the instance is alive, and the table, method and params outlive the call.
+        let reply = unsafe {
+            (self.functions.call)(self.state.0, &table, method.as_ptr(), params.as_ptr(), params.len())
+        };
+        if reply.ptr.is_null() {
+            return Err("it returned a null reply".into());
+        }
+        let bytes = if reply.len > limit.0 {
+            Err(format!("its reply is larger than server.limits.plugin_reply ({limit})"))
+        } else {
+            // SAFETY: a reply points at `len` bytes until it is freed.
+            Ok(unsafe { slice::from_raw_parts(reply.ptr, reply.len) }.to_vec())
+        };
+        // SAFETY: the reply goes back to its maker, once.
+        unsafe { (self.functions.free)(reply) };
+        bytes
+    }
+}
+
+impl Drop for Instance {
+    /// The last holder may be a request on the reactor, which a slow `destroy` must not stall.
+    fn drop(&mut self) {
+        let (destroy, state) = (self.functions.destroy, self.state);
+        // If no thread can be had, the instance is leaked.
+        let _ = std::thread::Builder::new().spawn(move || {
+            let whole = state;
+            // SAFETY: every call holds the instance, so none is running and none can follow.
+            unsafe { destroy(whole.0) }
+        });
+    }
+}
+
+unsafe extern "C" fn host_call(
+    context: *mut c_void,
+    method: *const c_char,
+    params: *const u8,
+    len: usize,
+) -> Reply {
+    if context.is_null() || method.is_null() {
+        return Reply { ptr: ptr::null_mut(), len: 0 };
+    }
+    // SAFETY: the plugin hands back the context of the call that it is in, and a C string.
+    let (context, method) = unsafe { (&*context.cast::<HostContext<'_>>(), CStr::from_ptr(method)) };
+    // SAFETY: params that are not null point at `len` bytes.
+    let params = if params.is_null() { b"{}" } else { unsafe { slice::from_raw_parts(params, len) } };
+    // Unwinding into the plugin's frames would abort the process.
+    let outcome = catch_unwind(AssertUnwindSafe(|| {
+        context.host.call(context.plugin, &method.to_string_lossy(), params)
+    }));
+    let reply = match outcome {
+        Ok(Ok(result)) => json!({"result": result}),
+        Ok(Err(error)) => json!({"error": error}),
+        Err(_) => json!({"error": {"code": RpcError::INTERNAL, "message": "the host service failed"}}),
+    };
+    let bytes = Box::into_raw(reply.to_string().into_bytes().into_boxed_slice());
+    Reply { ptr: bytes.cast(), len: bytes.len() }
+}
+
+unsafe extern "C" fn host_free(reply: Reply) {
+    if !reply.ptr.is_null() {
+        // SAFETY: this is the box that `host_call` made, handed back once.
+        drop(unsafe { Box::from_raw(ptr::slice_from_raw_parts_mut(reply.ptr, reply.len)) });
+    }
+}

@@ -1,0 +1,104 @@
+//! What every writer must pass, whether it is a file or an API.
+
+mod blacklist;
+mod client;
+mod redirect;
+mod scope;
+mod suggest;
+mod whitelist;
+
+use std::collections::{BTreeSet, HashMap};
+
+pub use blacklist::BlacklistPattern;
+pub use client::{check_client, check_lifetime, check_token_format};
+pub use scope::check_scope;
+pub use suggest::{closest, remedy_among};
+pub use whitelist::check_whitelist;
+
+use crate::model::{Origin, Scope};
+
+/// Longer names would not fit in a database index.
+const LONGEST_NAME: usize = 255;
+
+/// What an object may refer to.
+pub struct Catalog<'a> {
+    pub scopes: HashMap<&'a str, &'a Scope>,
+    pub grant_types: BTreeSet<&'a str>,
+    pub token_formats: BTreeSet<&'a str>,
+    pub blacklists: Vec<(BlacklistPattern, Origin)>,
+}
+
+impl Catalog<'_> {
+    pub fn scope(&self, name: &str) -> Option<&Scope> {
+        Scope::resolve(name, |name| self.scopes.get(name).copied())
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Severity {
+    Error,
+    Warning,
+}
+
+/// Something wrong or unwise in one object.
+#[derive(Debug)]
+pub struct Finding {
+    pub severity: Severity,
+    /// The key at fault, dotted where it is nested.
+    pub field: &'static str,
+    /// Which of the key's items.
+    pub item: Option<String>,
+    /// `item` names something that should be declared elsewhere.
+    pub dangling: bool,
+    pub message: String,
+    pub remedy: String,
+}
+
+impl Finding {
+    pub fn error(field: &'static str, message: impl Into<String>, remedy: impl Into<String>) -> Self {
+        let (message, remedy) = (message.into(), remedy.into());
+        Self { severity: Severity::Error, field, item: None, dangling: false, message, remedy }
+    }
+
+    pub fn warning(field: &'static str, message: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self { severity: Severity::Warning, ..Self::error(field, message, remedy) }
+    }
+
+    pub fn at(self, item: impl ToString) -> Self {
+        Self { item: Some(item.to_string()), ..self }
+    }
+
+    /// `name` is no declared `what`. Suggests the closest of `declared`, or else `remedy`.
+    pub fn undeclared<'a>(
+        field: &'static str,
+        what: &str,
+        name: &str,
+        declared: impl IntoIterator<Item = &'a str>,
+        remedy: &str,
+    ) -> Self {
+        let remedy = match closest(name, declared) {
+            Some(near) => format!("did you mean `{near}`? Otherwise, {remedy}"),
+            None => remedy.to_owned(),
+        };
+        Self { dangling: true, ..Self::error(field, format!("unknown {what} {name:?}"), remedy).at(name) }
+    }
+}
+
+/// An identifier that is safe in a header, a log and an index.
+pub fn check_name(field: &'static str, name: &str) -> Option<Finding> {
+    let problem = if name.is_empty() {
+        "is empty"
+    } else if name.len() > LONGEST_NAME {
+        "is too long"
+    } else if name.trim() != name || name.chars().any(char::is_control) {
+        "has a control character, or white space at an end"
+    } else {
+        return None;
+    };
+    Some(Finding::error(
+        field,
+        format!("`{field}` {problem}"),
+        format!("use 1 to {LONGEST_NAME} visible characters"),
+    ))
+}

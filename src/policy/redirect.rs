@@ -1,0 +1,62 @@
+use url::Url;
+
+use super::{Catalog, Finding};
+use crate::model::{Client, Legacy, is_loopback};
+
+/// Schemes that a browser runs or reads itself, instead of handing the response to an application.
+const UNSAFE_SCHEMES: [&str; 8] =
+    ["javascript", "data", "vbscript", "file", "blob", "about", "filesystem", "view-source"];
+
+/// RFC 6749 section 3.1.2, RFC 9700 section 2.1 and 2.6.
+pub fn check_redirect_uri(
+    field: &'static str,
+    uri: &str,
+    client: &Client,
+    catalog: &Catalog<'_>,
+) -> Option<Finding> {
+    let refuse = |problem: &str, remedy: &str| {
+        Some(Finding::error(field, format!("{uri:?} {problem}"), remedy).at(uri))
+    };
+    let url = match Url::parse(uri) {
+        Ok(url) if UNSAFE_SCHEMES.contains(&url.scheme()) => {
+            return refuse(
+                "has a scheme that browsers act on themselves",
+                "use https, or an application's own scheme",
+            );
+        }
+        Ok(url) if !url.cannot_be_a_base() && !lacks_slashes(uri, &url) => url,
+        _ => {
+            return refuse(
+                "is not an absolute URI",
+                "write it in full, as in https://app.example.com/callback",
+            );
+        }
+    };
+    if !uri.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\') {
+        return refuse("holds a space, a backslash or a character outside ASCII", "percent-encode it");
+    }
+    if url.fragment().is_some() {
+        return refuse("has a fragment", "remove the part from # on");
+    }
+    if url.host_str().is_some_and(|host| host.contains('*')) || url.path().ends_with('*') {
+        return refuse("has a wildcard, but redirect URIs match exactly", "list each URI in full");
+    }
+    if let Some((_, origin)) = catalog.blacklists.iter().find(|(pattern, _)| pattern.covers(&url)) {
+        return refuse(
+            &format!("is blacklisted by {origin}"),
+            "use another URI, or remove that blacklist entry",
+        );
+    }
+    if url.scheme() == "http" && !is_loopback(&url) && !client.legacy.contains(&Legacy::HttpRedirect) {
+        return refuse(
+            "would carry codes unencrypted",
+            "use https, or give the client `legacy: [http_redirect]`",
+        );
+    }
+    None
+}
+
+/// A browser reads `https:path` as relative to the page, where the parser here finds a host in it.
+fn lacks_slashes(uri: &str, url: &Url) -> bool {
+    url.is_special() && !uri.split_once(':').is_some_and(|(_, rest)| rest.starts_with("//"))
+}

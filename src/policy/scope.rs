@@ -1,0 +1,32 @@
+use super::{Finding, check_name};
+use crate::model::{Scope, is_reserved_scope};
+
+pub fn check_scope(scope: &Scope) -> Vec<Finding> {
+    let mut findings = Vec::from_iter(check_name("name", &scope.name));
+    if findings.is_empty() && !Scope::is_well_formed(&scope.name) {
+        findings.push(Finding::error(
+            "name",
+            format!("{:?} cannot be a scope's name", scope.name),
+            "use visible ASCII without spaces, quotes or backslashes (RFC 6749 section 3.3)",
+        ));
+    }
+    if is_reserved_scope(&scope.name) {
+        if Scope::built_in().all(|built_in| built_in.name != scope.name) {
+            findings.push(Finding::error(
+                "name",
+                "names that start with `grantry.` are reserved",
+                "rename the scope",
+            ));
+        }
+        let widening = [
+            ("default", scope.default),
+            ("audience", scope.audience.is_some()),
+            ("structured", scope.structured.is_some()),
+        ];
+        findings.extend(widening.into_iter().filter(|(_, set)| *set).map(|(field, _)| {
+            Finding::error(field, format!("a `grantry.` scope cannot have `{field}`"), "remove the key")
+        }));
+    }
+    findings.extend(scope.audience.as_deref().and_then(|audience| check_name("audience", audience)));
+    findings
+}

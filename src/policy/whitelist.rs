@@ -1,0 +1,23 @@
+use super::{Catalog, Finding, client::check_scope_names};
+use crate::model::{Client, Whitelist, is_reserved_scope};
+
+pub fn check_whitelist(whitelist: &Whitelist, client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> {
+    const FIELD: &str = "allowed_scopes";
+    let mut findings = check_scope_names(FIELD, &whitelist.allowed_scopes, catalog);
+    for name in whitelist.allowed_scopes.iter() {
+        let Some(scope) = catalog.scope(name) else { continue };
+        let reachable = name == "offline_access"
+            || client.scopes.iter().any(|own| catalog.scope(own).is_some_and(|own| own.name == scope.name));
+        if is_reserved_scope(name) {
+            let message = format!("`{name}` is only ever given with the user's consent");
+            findings.push(Finding::error(FIELD, message, "remove it from the whitelist").at(name));
+        } else if !reachable {
+            let message = format!("client {:?} cannot ask for `{name}`", client.client_id);
+            findings.push(
+                Finding::warning(FIELD, message, "remove it here, or add it to the client's `scopes`")
+                    .at(name),
+            );
+        }
+    }
+    findings
+}

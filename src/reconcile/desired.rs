@@ -1,0 +1,145 @@
+//! What the files ask for, with every secret resolved.
+
+use std::{collections::BTreeSet, sync::Arc};
+
+use secrecy::ExposeSecret;
+use serde_json::json;
+
+use crate::{
+    config::{Diagnostics, Inputs, Place, Resolved, Secret, Tree},
+    keys::{KeyError, Purpose, Vault},
+    model::{
+        Algorithm, Credential, CredentialKind, Declaration, Declared, Origin, PluginDuties, Revision, Scope,
+        random,
+    },
+    policy::Finding,
+};
+
+pub struct Desired {
+    /// Sorted by kind and name. It holds the built-in scopes that no file declares.
+    pub declared: Vec<Declared>,
+    pub revision: Revision,
+}
+
+impl Desired {
+    /// Adds to the tree's diagnostics, and to its inputs.
+    pub fn resolve(tree: &mut Tree, vault: &Vault) -> Result<Self, KeyError> {
+        let mut secrets = Secrets { vault, inputs: &mut tree.inputs, diagnostics: &mut tree.diagnostics };
+        let mut declared = Vec::new();
+        let mut add = |declaration, credentials, place: &Place| {
+            declared.push(Declared { declaration, credentials, origin: place.origin() });
+        };
+        for entry in &tree.clients {
+            let credentials = secrets.resolve("secret", entry.secrets())?;
+            add(Declaration::Client(Arc::new(entry.value.client.clone())), credentials, &entry.place);
+        }
+        for entry in &tree.scopes {
+            add(Declaration::Scope(Arc::new(entry.value.clone())), Vec::new(), &entry.place);
+        }
+        for entry in &tree.whitelists {
+            add(Declaration::Whitelist(Arc::new(entry.value.clone())), Vec::new(), &entry.place);
+        }
+        for entry in &tree.blacklists {
+            add(Declaration::Blacklist(Arc::new(entry.value.clone())), Vec::new(), &entry.place);
+        }
+        let built_in =
+            Scope::built_in().filter(|scope| tree.scopes.iter().all(|own| own.value.name != scope.name));
+        declared.extend(built_in.map(|scope| Declared {
+            declaration: Declaration::Scope(Arc::new(scope)),
+            credentials: Vec::new(),
+            origin: Origin::BuiltIn,
+        }));
+        declared.sort_by(|left, right| left.declaration.key().cmp(&right.declaration.key()));
+        let revision = revision_of(&declared, duties(tree), vault);
+        Ok(Self { declared, revision })
+    }
+
+    /// Those that clients choose for themselves.
+    pub fn algorithms(&self) -> BTreeSet<Algorithm> {
+        let chosen = self.declared.iter().filter_map(|declared| match &declared.declaration {
+            Declaration::Client(client) => client.tokens.algorithm,
+            _ => None,
+        });
+        chosen.collect()
+    }
+}
+
+fn duties(tree: &Tree) -> PluginDuties {
+    let plugins = || tree.plugins.iter().map(|plugin| &plugin.value);
+    PluginDuties {
+        grant_types: plugins().flat_map(|plugin| plugin.grant_types.iter().cloned()).collect(),
+        token_formats: plugins().flat_map(|plugin| plugin.token_formats.iter().cloned()).collect(),
+    }
+}
+
+/// Keyed, since it covers secrets and anybody can read it at `/readyz`.
+fn revision_of(declared: &[Declared], plugins: PluginDuties, vault: &Vault) -> Revision {
+    let mut lines = json!(plugins).to_string();
+    for one in declared.iter().filter(|one| one.origin != Origin::BuiltIn) {
+        let mut line = json!([one.declaration.key().0, one.declaration, one.credential_set()]);
+        line.sort_all_objects();
+        lines.push_str(&line.to_string());
+    }
+    Revision { hash: hex::encode(&vault.digest(Purpose::Revision, lines.as_bytes()).0[..16]), plugins }
+}
+
+struct Secrets<'a> {
+    vault: &'a Vault,
+    inputs: &'a mut Inputs,
+    diagnostics: &'a mut Diagnostics,
+}
+
+impl Secrets<'_> {
+    fn resolve<'s>(
+        &mut self,
+        field: &'static str,
+        secrets: impl Iterator<Item = (&'s Secret, Place)>,
+    ) -> Result<Vec<Credential>, KeyError> {
+        let mut credentials = Vec::new();
+        for (secret, place) in secrets {
+            let finding = match secret.resolve(self.inputs) {
+                Ok(resolved) => {
+                    credentials.push(Credential { expires: secret.expires, ..self.credential(resolved)? });
+                    continue;
+                }
+                Err(missing) if missing.absent && secret.optional => {
+                    let message = format!("{}; without any secret its owner is disabled", missing.message);
+                    Finding::warning(field, message, missing.remedy)
+                }
+                Err(missing) => Finding::error(field, missing.message, missing.remedy),
+            };
+            self.diagnostics.push(place.report(finding));
+        }
+        // Of one secret that is listed twice, the longer life counts.
+        credentials
+            .sort_by_key(|credential| std::cmp::Reverse((credential.expires.is_none(), credential.expires)));
+        Ok(credentials)
+    }
+
+    fn credential(&self, resolved: Resolved) -> Result<Credential, KeyError> {
+        let vault = self.vault;
+        let (kind, fingerprint, sealed) = match resolved {
+            Resolved::Text(text) => {
+                (CredentialKind::Digest, vault.fingerprint(text.expose_secret().as_bytes()), None)
+            }
+            Resolved::Sha256(digest) => {
+                (CredentialKind::Digest, vault.digest(Purpose::Credential, &digest), None)
+            }
+            Resolved::SlowHash(hash) => {
+                let hash = hash.expose_secret().as_bytes();
+                (
+                    CredentialKind::SlowHash,
+                    vault.digest(Purpose::SlowHash, hash),
+                    Some(vault.seal(Purpose::SlowHash, hash)?),
+                )
+            }
+            // Only a candidate: the plan keeps a secret that was generated before.
+            Resolved::Generate => {
+                let secret = random::secret();
+                let sealed = vault.seal(Purpose::Credential, secret.as_bytes())?;
+                (CredentialKind::Generated, vault.fingerprint(secret.as_bytes()), Some(sealed))
+            }
+        };
+        Ok(Credential { kind, fingerprint, sealed, expires: None })
+    }
+}

@@ -1,0 +1,45 @@
+//! From files to the database, and from the database to the engine that serves.
+
+mod apply;
+mod change;
+mod desired;
+mod live;
+mod plan;
+mod reload;
+mod watch;
+
+pub use apply::{Candidate, Removals, preview};
+pub use change::{Action, Change};
+pub use desired::Desired;
+pub use live::{Live, Status};
+pub use plan::Plan;
+pub use reload::Reloader;
+pub use watch::watch;
+
+use crate::{
+    config::{Diagnostic, Diagnostics},
+    keys::KeyError,
+    store::StoreError,
+};
+
+#[derive(Debug, thiserror::Error)]
+pub enum ReconcileError {
+    /// The files are at fault.
+    #[error("{0}")]
+    Config(Diagnostics),
+    /// The same files may work later.
+    #[error(transparent)]
+    Backend(#[from] KeyError),
+}
+
+impl From<StoreError> for ReconcileError {
+    fn from(error: StoreError) -> Self {
+        Self::Backend(error.into())
+    }
+}
+
+impl From<Diagnostic> for ReconcileError {
+    fn from(diagnostic: Diagnostic) -> Self {
+        Self::Config([diagnostic].into_iter().collect())
+    }
+}

@@ -1,0 +1,89 @@
+//! Noticing that the files changed. An event only prompts a look at their stamps, and polling covers the
+//! mounts that send none.
+
+use std::{collections::BTreeSet, path::PathBuf, sync::Arc, time::Duration};
+
+use notify::{EventKind, RecommendedWatcher, RecursiveMode, Watcher};
+use tokio::{signal::unix::Signal, sync::Notify, time::sleep};
+
+use super::Reloader;
+use crate::config::Inputs;
+
+const POLL: Duration = Duration::from_millis(500);
+/// The files must hold still this long, so that a save or a checkout is not read halfway.
+const SETTLE: Duration = Duration::from_millis(50);
+
+/// Reloads for ever. `hangup` forces a reload.
+pub async fn watch(mut reloader: Reloader, mut hangup: Signal) {
+    let mut events = Events::new();
+    loop {
+        events.follow(reloader.inputs.folders());
+        loop {
+            let forced = tokio::select! {
+                Some(()) = hangup.recv() => { tracing::info!("reloading on SIGHUP"); true }
+                // The pause keeps a busy neighbour, such as a log file, from causing a scan for each write.
+                () = events.signal.notified() => { sleep(SETTLE).await; false }
+                () = sleep(POLL) => false,
+            };
+            if has_changed_and_settled(&reloader.inputs).await || forced || reloader.wants_retry() {
+                break;
+            }
+        }
+        reloader.reload().await;
+    }
+}
+
+async fn has_changed_and_settled(loaded: &Inputs) -> bool {
+    let mut seen = rescan(loaded).await;
+    if seen == *loaded {
+        return false;
+    }
+    loop {
+        sleep(SETTLE).await;
+        let now = rescan(loaded).await;
+        if now == seen {
+            return true;
+        }
+        seen = now;
+    }
+}
+
+async fn rescan(inputs: &Inputs) -> Inputs {
+    let inputs = inputs.clone();
+    tokio::task::spawn_blocking(move || inputs.rescan()).await.unwrap_or_default()
+}
+
+struct Events {
+    signal: Arc<Notify>,
+    watcher: Option<RecommendedWatcher>,
+    folders: BTreeSet<PathBuf>,
+}
+
+impl Events {
+    fn new() -> Self {
+        let signal = Arc::new(Notify::new());
+        let sender = signal.clone();
+        let watcher = notify::recommended_watcher(move |event: notify::Result<notify::Event>| {
+            // A scan reads folders, and must not prompt the next scan.
+            if !event.is_ok_and(|event| matches!(event.kind, EventKind::Access(_))) {
+                sender.notify_one();
+            }
+        });
+        let watcher =
+            watcher.inspect_err(|cause| tracing::warn!(%cause, "no file events; the config is only polled"));
+        Self { signal, watcher: watcher.ok(), folders: BTreeSet::new() }
+    }
+
+    /// Polling covers a folder that cannot be watched.
+    fn follow(&mut self, folders: BTreeSet<PathBuf>) {
+        let Some(watcher) = &mut self.watcher else { return };
+        for gone in self.folders.difference(&folders) {
+            let _ = watcher.unwatch(gone);
+        }
+        // Also those that were watched already: a folder may have been replaced under the same name.
+        for folder in &folders {
+            let _ = watcher.watch(folder, RecursiveMode::NonRecursive);
+        }
+        self.folders = folders;
+    }
+}

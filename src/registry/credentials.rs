@@ -1,0 +1,61 @@
+use std::sync::OnceLock;
+
+use crate::{
+    keys::{KeyError, Purpose, Vault, equal, slow_hash::Turn},
+    model::{Credential, CredentialKind, Digest},
+};
+
+/// The secrets of one client.
+pub struct Credentials(Vec<Held>);
+
+struct Held {
+    stored: Credential,
+    /// The fingerprint of the secret that passed the slow hash, so that it is hashed only once.
+    proven: OnceLock<Digest>,
+}
+
+impl Held {
+    fn is_known_as(&self, fingerprint: Digest) -> bool {
+        let known = match self.stored.kind {
+            CredentialKind::SlowHash => self.proven.get(),
+            CredentialKind::Digest | CredentialKind::Generated => Some(&self.stored.fingerprint),
+        };
+        known.is_some_and(|known| equal(&known.0, &fingerprint.0))
+    }
+}
+
+impl Credentials {
+    pub(super) fn new(stored: Vec<Credential>) -> Self {
+        Self(stored.into_iter().map(|stored| Held { stored, proven: OnceLock::new() }).collect())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn generated(&self) -> Option<&Credential> {
+        self.0.iter().map(|held| &held.stored).find(|stored| stored.kind == CredentialKind::Generated)
+    }
+
+    /// The credential that `secret` is, even if it has expired.
+    pub async fn find(&self, secret: &[u8], vault: &Vault) -> Result<Option<&Credential>, KeyError> {
+        let fingerprint = vault.fingerprint(secret);
+        if let Some(held) = self.0.iter().find(|held| held.is_known_as(fingerprint)) {
+            return Ok(Some(&held.stored));
+        }
+        let unproven =
+            |held: &&Held| held.stored.kind == CredentialKind::SlowHash && held.proven.get().is_none();
+        for held in self.0.iter().filter(unproven) {
+            let turn = Turn::wait().await?;
+            // Another request may have proven it during the wait.
+            if held.proven.get().is_none() {
+                let hash =
+                    vault.open_text(Purpose::SlowHash, held.stored.sealed.as_deref().unwrap_or_default())?;
+                if turn.verify(secret, hash).await? {
+                    held.proven.get_or_init(|| fingerprint);
+                }
+            }
+        }
+        Ok(self.0.iter().find(|held| held.is_known_as(fingerprint)).map(|held| &held.stored))
+    }
+}

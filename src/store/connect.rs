@@ -1,0 +1,156 @@
+use std::{
+    fmt,
+    fs::{DirBuilder, OpenOptions},
+    os::unix::fs::{DirBuilderExt, OpenOptionsExt},
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use sea_orm::{
+    DatabaseConnection, SqlxPostgresConnector, SqlxSqliteConnector,
+    sqlx::{
+        self, ConnectOptions,
+        postgres::{PgConnectOptions, PgPoolOptions},
+        sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous},
+    },
+};
+
+use super::{Result, Store, StoreError, migration, writer::Writer};
+
+const SQLITE_READERS: u32 = 4;
+const POSTGRES_CONNECTIONS: u32 = 10;
+/// How long a request waits for a connection before it is answered with 503.
+const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(5);
+/// How long SQLite's writer waits for another process's transaction.
+const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
+
+#[derive(Clone)]
+pub enum Location {
+    Sqlite(PathBuf),
+    Postgres(Box<PgConnectOptions>),
+}
+
+impl Location {
+    /// The errors never repeat the URL, which may hold a password.
+    pub fn from_url(url: &str) -> Result<Self, String> {
+        if url.starts_with("postgres://") || url.starts_with("postgresql://") {
+            let options: PgConnectOptions = url.parse().map_err(
+                |_| "the database URL is malformed; percent-encode any special character in its password",
+            )?;
+            return Ok(Self::Postgres(Box::new(options.disable_statement_logging())));
+        }
+        match url.strip_prefix("sqlite://").or_else(|| url.strip_prefix("sqlite:")) {
+            Some(path) if !path.is_empty() && !path.contains('?') && path != ":memory:" => {
+                Ok(Self::Sqlite(path.into()))
+            }
+            _ => Err("the database URL is neither postgres://... nor sqlite://<file>".into()),
+        }
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Sqlite(path) => write!(f, "SQLite at {}", path.display()),
+            Self::Postgres(options) => {
+                write!(f, "PostgreSQL at {}:{}", options.get_host(), options.get_port())
+            }
+        }
+    }
+}
+
+impl Store {
+    /// Creates and migrates the database as needed.
+    pub async fn open(location: &Location) -> Result<Self> {
+        if let Location::Sqlite(path) = location {
+            create_private_file(path).map_err(|cause| failure(location, cause))?;
+        }
+        let (writer, readers) = connect(location).await?;
+        migration::run(&writer).await?;
+        Ok(Self { readers, writer: Writer::start(writer) })
+    }
+
+    /// Changes nothing. `None` where no database has been set up.
+    pub async fn open_existing(location: &Location) -> Result<Option<Self>> {
+        if let Location::Sqlite(path) = location
+            && !path.try_exists().map_err(|cause| failure(location, cause))?
+        {
+            return Ok(None);
+        }
+        let (writer, readers) = connect(location).await?;
+        let ready = migration::is_current(&readers).await?;
+        Ok(ready.then(|| Self { readers, writer: Writer::start(writer) }))
+    }
+
+    /// Lets SQLite fold its log into the database file.
+    pub async fn close(&self) {
+        // Everything that was answered is durable already, so a failure here loses nothing.
+        let _ = self.readers.close_by_ref().await;
+        let _ = self.writer.database().close_by_ref().await;
+    }
+}
+
+fn failure(location: &Location, cause: impl fmt::Display) -> StoreError {
+    StoreError::Unavailable(format!("cannot open {location}: {cause}"))
+}
+
+fn create_private_file(path: &Path) -> std::io::Result<()> {
+    if let Some(folder) = path.parent() {
+        DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
+    }
+    OpenOptions::new().append(true).create(true).mode(0o600).open(path).map(drop)
+}
+
+/// The connection that writes, and the pool that reads.
+async fn connect(location: &Location) -> Result<(DatabaseConnection, DatabaseConnection)> {
+    match location {
+        Location::Sqlite(path) => connect_sqlite(path).await,
+        Location::Postgres(options) => connect_postgres(options).await.map(|pool| (pool.clone(), pool)),
+    }
+    .map_err(|cause| failure(location, cause))
+}
+
+async fn connect_postgres(options: &PgConnectOptions) -> sqlx::Result<DatabaseConnection> {
+    // A pool would retry until its timeout and then report only that, hiding the cause.
+    let probe = tokio::time::timeout(ACQUIRE_TIMEOUT, options.connect()).await;
+    sqlx::Connection::close(probe.map_err(|_| sqlx::Error::PoolTimedOut)??).await?;
+    let pool = PgPoolOptions::new()
+        .max_connections(POSTGRES_CONNECTIONS)
+        .acquire_timeout(ACQUIRE_TIMEOUT)
+        .connect_lazy_with(options.clone());
+    Ok(SqlxPostgresConnector::from_sqlx_postgres_pool(pool))
+}
+
+async fn connect_sqlite(path: &Path) -> sqlx::Result<(DatabaseConnection, DatabaseConnection)> {
+    let options = SqliteConnectOptions::new()
+        .filename(path)
+        .synchronous(SqliteSynchronous::Full)
+        .busy_timeout(BUSY_TIMEOUT)
+        .disable_statement_logging();
+    let pool = |size| {
+        SqlitePoolOptions::new()
+            .max_connections(size)
+            .test_before_acquire(false)
+            .acquire_timeout(ACQUIRE_TIMEOUT)
+    };
+    let mut attempts_left = 100;
+    let writer = loop {
+        // Switching to WAL does not wait for the busy timeout, so two first starts can collide.
+        match pool(1).connect_with(options.clone().journal_mode(SqliteJournalMode::Wal)).await {
+            Err(error) if attempts_left > 0 && is_busy(&error) => attempts_left -= 1,
+            outcome => break outcome?,
+        }
+        tokio::time::sleep(Duration::from_millis(20)).await;
+    };
+    let readers = pool(SQLITE_READERS).connect_lazy_with(options.pragma("query_only", "on"));
+    Ok((
+        SqlxSqliteConnector::from_sqlx_sqlite_pool(writer),
+        SqlxSqliteConnector::from_sqlx_sqlite_pool(readers),
+    ))
+}
+
+fn is_busy(error: &sqlx::Error) -> bool {
+    const SQLITE_BUSY: u32 = 5;
+    let code = error.as_database_error().and_then(|error| error.code()?.parse::<u32>().ok());
+    code.is_some_and(|extended| extended & 0xff == SQLITE_BUSY)
+}

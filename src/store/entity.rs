@@ -1,0 +1,93 @@
+//! The tables, as sea-orm sees them.
+
+macro_rules! entity {
+    ($(#[$doc:meta])* $module:ident in $table:literal { $($field:tt)* }) => {
+        $(#[$doc])*
+        pub mod $module {
+            use sea_orm::entity::prelude::*;
+
+            #[derive(Clone, Debug, DeriveEntityModel)]
+            #[sea_orm(table_name = $table)]
+            pub struct Model { $($field)* }
+
+            #[derive(Clone, Copy, Debug, EnumIter, DeriveRelation)]
+            pub enum Relation {}
+
+            impl ActiveModelBehavior for ActiveModel {}
+        }
+    };
+}
+
+entity! {
+    /// One row. Every write to the registry or the keys raises `generation`, and so locks it.
+    state in "state" {
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub id: i64,
+        pub generation: i64,
+        /// A process that has seen less than this may have missed a removal.
+        pub swept_generation: i64,
+        pub wrapped_data_key: Option<String>,
+    }
+}
+
+entity! {
+    signing_key in "signing_keys" {
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub kid: String,
+        pub algorithm: String,
+        pub sealed: String,
+        pub created_at: i64,
+    }
+}
+
+entity! {
+    /// The last row is the one that is served.
+    revision in "revisions" {
+        #[sea_orm(primary_key)]
+        pub id: i64,
+        pub hash: String,
+        pub plugins: String,
+        pub applied_at: i64,
+    }
+}
+
+entity! {
+    /// Every kind of declared object, so that one query tells a process all that changed.
+    declaration in "declarations" {
+        #[sea_orm(primary_key)]
+        pub id: i64,
+        pub kind: String,
+        pub name: String,
+        pub spec: String,
+        pub credentials: String,
+        pub origin: String,
+        pub epoch: i64,
+        pub disabled: bool,
+        pub created_at: i64,
+        /// Set while it is retired.
+        pub undo_until: Option<i64>,
+        pub generation: i64,
+    }
+}
+
+entity! {
+    token in "tokens" {
+        #[sea_orm(primary_key)]
+        pub id: i64,
+        pub digest: Vec<u8>,
+        pub client: i64,
+        pub client_epoch: i64,
+        pub claims: String,
+        pub revoked: bool,
+        pub expires_at: i64,
+    }
+}
+
+entity! {
+    /// Revoked tokens that have no row of their own.
+    revocation in "revocations" {
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub jti: String,
+        pub expires_at: i64,
+    }
+}

@@ -1,0 +1,103 @@
+//! Times are Unix seconds. Tokens have no foreign keys: removing an owner must not cost a write per
+//! token, so a token is checked against its owner's row instead, and swept when it expires.
+
+use sea_orm_migration::{prelude::*, schema::*};
+
+#[derive(DeriveMigrationName)]
+pub struct Migration;
+
+#[async_trait::async_trait]
+impl MigrationTrait for Migration {
+    async fn up(&self, manager: &SchemaManager) -> Result<(), DbErr> {
+        for table in tables() {
+            manager.create_table(table).await?;
+        }
+        for index in indexes() {
+            manager.create_index(index).await?;
+        }
+        let columns = ["id", "generation", "swept_generation"];
+        let state = Query::insert()
+            .into_table("state")
+            .columns(columns)
+            .values_panic([1, 0, 0].map(Expr::val))
+            .take();
+        manager.execute(state).await
+    }
+}
+
+fn table(name: &'static str, columns: impl IntoIterator<Item = ColumnDef>) -> TableCreateStatement {
+    let mut table = Table::create().table(name).take();
+    for column in columns {
+        table.col(column);
+    }
+    table
+}
+
+fn tables() -> Vec<TableCreateStatement> {
+    vec![
+        table(
+            "state",
+            [
+                big_integer("id").primary_key().take(),
+                big_integer("generation"),
+                big_integer("swept_generation"),
+                text_null("wrapped_data_key"),
+            ],
+        ),
+        table(
+            "signing_keys",
+            [text("kid").primary_key().take(), text("algorithm"), text("sealed"), big_integer("created_at")],
+        ),
+        table("revisions", [big_pk_auto("id"), text("hash"), text("plugins"), big_integer("applied_at")]),
+        table(
+            "declarations",
+            [
+                big_pk_auto("id"),
+                text("kind"),
+                text("name"),
+                text("spec"),
+                text("credentials"),
+                text("origin"),
+                big_integer("epoch"),
+                boolean("disabled"),
+                big_integer("created_at"),
+                big_integer_null("undo_until"),
+                big_integer("generation"),
+            ],
+        ),
+        table(
+            "tokens",
+            [
+                big_pk_auto("id"),
+                blob("digest"),
+                big_integer("client"),
+                big_integer("client_epoch"),
+                text("claims"),
+                boolean("revoked"),
+                big_integer("expires_at"),
+            ],
+        ),
+        table("revocations", [text("jti").primary_key().take(), big_integer("expires_at")]),
+    ]
+}
+
+fn index(table: &'static str, columns: &[&'static str]) -> IndexCreateStatement {
+    let mut index = Index::create().name(format!("{table}_by_{}", columns.join("_"))).table(table).take();
+    for column in columns {
+        index.col(*column);
+    }
+    index
+}
+
+fn indexes() -> Vec<IndexCreateStatement> {
+    vec![
+        index("revisions", &["applied_at"]),
+        index("declarations", &["kind", "name"]).unique().take(),
+        index("declarations", &["generation"]),
+        index("declarations", &["undo_until"]),
+        index("tokens", &["digest"]).unique().take(),
+        index("tokens", &["client"]),
+        index("tokens", &["expires_at"]),
+        index("revocations", &["expires_at"]),
+    ]
+}

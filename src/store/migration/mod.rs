@@ -1,0 +1,50 @@
+//! Released migrations are never edited: a change to the schema is a new one.
+
+mod m0001_initial;
+
+use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend, EntityTrait};
+use sea_orm_migration::{MigrationTrait, MigratorTrait, SchemaManager, seaql_migrations};
+
+use super::{Result, StoreError, writer};
+
+struct Migrator;
+
+impl MigratorTrait for Migrator {
+    fn migrations() -> Vec<Box<dyn MigrationTrait>> {
+        vec![Box::new(m0001_initial::Migration)]
+    }
+}
+
+/// Migrates in one transaction, under a lock, so that processes that start together migrate once.
+pub async fn run(database: &DatabaseConnection) -> Result<()> {
+    if pending(database).await? == 0 {
+        return Ok(());
+    }
+    let transaction = writer::begin(database).await?;
+    if database.get_database_backend() == DbBackend::Postgres {
+        transaction.execute_unprepared("SELECT pg_advisory_xact_lock(hashtext('grantry migration'))").await?;
+    }
+    Migrator::up(&transaction, None).await?;
+    Ok(transaction.commit().await?)
+}
+
+/// `false` for a database that was never set up.
+pub async fn is_current(database: &DatabaseConnection) -> Result<bool> {
+    match pending(database).await? {
+        0 => Ok(true),
+        all if all == Migrator::migrations().len() => Ok(false),
+        _ => Err(StoreError::Unreadable("an older schema; `grantry serve` or `apply` migrates it".into())),
+    }
+}
+
+async fn pending(database: &DatabaseConnection) -> Result<usize> {
+    let known = Migrator::migrations();
+    if !SchemaManager::new(database).has_table(Migrator::migration_table_name().to_string()).await? {
+        return Ok(known.len());
+    }
+    let applied = seaql_migrations::Entity::find().all(database).await?;
+    match applied.iter().find(|applied| known.iter().all(|known| known.name() != applied.version)) {
+        Some(unknown) => Err(StoreError::Newer(unknown.version.clone())),
+        None => Ok(known.len() - applied.len()),
+    }
+}

@@ -1,0 +1,57 @@
+//! The database: SQLite or PostgreSQL, behind operations named for their intent.
+
+mod connect;
+mod entity;
+mod keys;
+mod migration;
+mod registry;
+mod sweep;
+mod tokens;
+mod writer;
+
+use sea_orm::{DatabaseConnection, DbErr};
+
+pub use connect::Location;
+pub use keys::SealedSigningKey;
+pub use registry::{ChangeSet, Changes, Generation, Write};
+pub use tokens::{Binding, NewToken, Standing};
+
+/// A handle on the database. Clones share its connections.
+#[derive(Clone)]
+pub struct Store {
+    readers: DatabaseConnection,
+    writer: writer::Writer,
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum StoreError {
+    #[error("the database failed: {0}")]
+    Unavailable(String),
+    #[error("the database holds something that this version cannot read: {0}")]
+    Unreadable(String),
+    #[error("the database was written by a newer Grantry (migration {0}); run that version or a later one")]
+    Newer(String),
+    #[error("another process changed the database at the same moment")]
+    Conflict,
+    #[error("the token equals one that was issued before")]
+    DuplicateToken,
+}
+
+impl From<DbErr> for StoreError {
+    fn from(error: DbErr) -> Self {
+        Self::Unavailable(error.to_string())
+    }
+}
+
+impl From<serde_json::Error> for StoreError {
+    fn from(error: serde_json::Error) -> Self {
+        Self::Unreadable(error.to_string())
+    }
+}
+
+type Result<T, E = StoreError> = std::result::Result<T, E>;
+
+/// Reads a unit variant that was stored by its name.
+fn from_name<T: serde::de::DeserializeOwned>(name: String) -> Result<T> {
+    Ok(serde_json::from_value(name.into())?)
+}

@@ -1,0 +1,198 @@
+//! Reading and writing what is declared.
+
+use sea_orm::{
+    AccessMode, ActiveValue::NotSet, ActiveValue::Set, ColumnTrait, ConnectionTrait, DatabaseTransaction,
+    DbBackend, EntityTrait, ExprTrait, IsolationLevel, QueryFilter, QueryOrder, TransactionTrait,
+    sea_query::Expr,
+};
+
+use super::{
+    Result, SealedSigningKey, Store, StoreError,
+    entity::{declaration, revision, state},
+    from_name, keys,
+};
+use crate::model::{Declaration, Declared, Epoch, Origin, Record, RecordId, Retirement, Revision, Timestamp};
+
+/// Keeps one statement's parameters under both databases' limits.
+const ROWS_PER_INSERT: usize = 1000;
+
+/// Counts the writes to the registry and the keys, in the order of their commits.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Generation(i64);
+
+/// What a process needs to catch up, as of one moment.
+#[derive(Default)]
+pub struct Changes {
+    pub generation: Generation,
+    /// `records` is everything, and replaces what the process had.
+    pub complete: bool,
+    /// Retired ones included.
+    pub records: Vec<Record>,
+    pub revision: Option<Revision>,
+    pub signing_keys: Vec<SealedSigningKey>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Write {
+    /// A new object. It may take the name of a retired one, whose row then goes.
+    Insert {
+        declared: Declared,
+        replaces: Option<RecordId>,
+        disabled: bool,
+    },
+    /// Also ends a retirement.
+    Update {
+        id: RecordId,
+        declared: Declared,
+    },
+    Move {
+        id: RecordId,
+        origin: Origin,
+    },
+    Retire {
+        id: RecordId,
+        retirement: Retirement,
+    },
+}
+
+#[derive(Clone)]
+pub struct ChangeSet {
+    /// The state that the writes were worked out against.
+    pub base: Generation,
+    pub writes: Vec<Write>,
+    pub revision: Option<Revision>,
+}
+
+impl Store {
+    pub async fn generation(&self) -> Result<Generation> {
+        Ok(Generation(read_state(&self.readers).await?.generation))
+    }
+
+    pub async fn everything(&self) -> Result<Changes> {
+        self.changes_since(Generation::default()).await
+    }
+
+    pub async fn changes_since(&self, seen: Generation) -> Result<Changes> {
+        let snapshot = match self.readers.get_database_backend() {
+            DbBackend::Postgres => self
+                .readers
+                .begin_with_config(Some(IsolationLevel::RepeatableRead), Some(AccessMode::ReadOnly)),
+            _ => self.readers.begin(),
+        }
+        .await?;
+        let state = read_state(&snapshot).await?;
+        // A generation that went back means a restored backup.
+        let complete = seen.0 == 0 || seen.0 < state.swept_generation || seen.0 > state.generation;
+        let rows = declaration::Entity::find()
+            .filter(declaration::Column::Generation.gt(if complete { 0 } else { seen.0 }))
+            .all(&snapshot)
+            .await?;
+        let revision = revision::Entity::find().order_by_desc(revision::Column::Id).one(&snapshot).await?;
+        let signing_keys = keys::signing_keys(&snapshot).await?;
+        snapshot.commit().await?;
+        Ok(Changes {
+            generation: Generation(state.generation),
+            complete,
+            records: rows.into_iter().map(to_record).collect::<Result<_>>()?,
+            revision: revision.map(to_revision).transpose()?,
+            signing_keys,
+        })
+    }
+
+    /// All or nothing. Fails with `Conflict` if anything was written since `changes.base`.
+    pub async fn commit(&self, changes: ChangeSet, now: Timestamp) -> Result<()> {
+        self.writer.write(move |transaction| Box::pin(commit(transaction, changes, now))).await
+    }
+}
+
+pub(super) async fn read_state(database: &impl ConnectionTrait) -> Result<state::Model> {
+    let state = state::Entity::find().one(database).await?;
+    state.ok_or_else(|| StoreError::Unreadable("the table `state` is empty".into()))
+}
+
+/// Takes the lock that orders all writes to the registry, and returns the new generation.
+pub(super) async fn next_generation(transaction: &DatabaseTransaction) -> Result<i64> {
+    let raised = Expr::col(state::Column::Generation).add(1);
+    state::Entity::update_many().col_expr(state::Column::Generation, raised).exec(transaction).await?;
+    Ok(read_state(transaction).await?.generation)
+}
+
+async fn commit(transaction: &DatabaseTransaction, changes: ChangeSet, now: Timestamp) -> Result<()> {
+    let generation = next_generation(transaction).await?;
+    if generation != changes.base.0 + 1 {
+        return Err(StoreError::Conflict);
+    }
+    let mut inserts = Vec::new();
+    for write in changes.writes {
+        let touched = declaration::ActiveModel { generation: Set(generation), ..Default::default() };
+        let (id, row) = match write {
+            Write::Insert { declared, replaces, disabled } => {
+                if let Some(old) = replaces {
+                    declaration::Entity::delete_by_id(old.0).exec(transaction).await?;
+                }
+                inserts.push(declaration::ActiveModel {
+                    epoch: Set(Epoch::draw().0),
+                    disabled: Set(disabled),
+                    created_at: Set(now.0),
+                    ..to_row(&declared, touched)?
+                });
+                continue;
+            }
+            Write::Update { id, declared } => (id, to_row(&declared, touched)?),
+            Write::Move { id, origin } => {
+                (id, declaration::ActiveModel { origin: Set(serde_json::to_string(&origin)?), ..touched })
+            }
+            Write::Retire { id, retirement } => {
+                (id, declaration::ActiveModel { undo_until: Set(Some(retirement.undo_until.0)), ..touched })
+            }
+        };
+        let update = declaration::Entity::update_many().set(row).filter(declaration::Column::Id.eq(id.0));
+        if update.exec(transaction).await?.rows_affected != 1 {
+            return Err(StoreError::Conflict);
+        }
+    }
+    for rows in inserts.chunks(ROWS_PER_INSERT) {
+        declaration::Entity::insert_many(rows.to_vec()).exec_without_returning(transaction).await?;
+    }
+    if let Some(new) = changes.revision {
+        let row = revision::ActiveModel {
+            id: NotSet,
+            hash: Set(new.hash),
+            plugins: Set(serde_json::to_string(&new.plugins)?),
+            applied_at: Set(now.0),
+        };
+        revision::Entity::insert(row).exec_without_returning(transaction).await?;
+    }
+    Ok(())
+}
+
+fn to_row(declared: &Declared, rest: declaration::ActiveModel) -> Result<declaration::ActiveModel> {
+    let (kind, name) = declared.declaration.key();
+    Ok(declaration::ActiveModel {
+        kind: Set(kind.to_string()),
+        name: Set(name.to_owned()),
+        spec: Set(serde_json::to_string(&declared.declaration)?),
+        credentials: Set(serde_json::to_string(&declared.credentials)?),
+        origin: Set(serde_json::to_string(&declared.origin)?),
+        undo_until: Set(None),
+        ..rest
+    })
+}
+
+fn to_record(row: declaration::Model) -> Result<Record> {
+    Ok(Record {
+        id: RecordId(row.id),
+        declared: Declared {
+            declaration: Declaration::from_json(from_name(row.kind)?, &row.spec)?,
+            credentials: serde_json::from_str(&row.credentials)?,
+            origin: serde_json::from_str(&row.origin)?,
+        },
+        epoch: Epoch(row.epoch),
+        disabled: row.disabled,
+        retirement: row.undo_until.map(|until| Retirement { undo_until: Timestamp(until) }),
+    })
+}
+
+fn to_revision(row: revision::Model) -> Result<Revision> {
+    Ok(Revision { hash: row.hash, plugins: serde_json::from_str(&row.plugins)? })
+}

@@ -1,0 +1,144 @@
+use base64::{Engine, engine::general_purpose::STANDARD};
+
+use crate::harness::*;
+
+fn with_secret(id: &str, secret: &str) -> String {
+    format!("---\nclients:\n  - client_id: {id}\n    grant_types: [client_credentials]\n    {secret}\n")
+}
+
+fn basic(server: &Server, credentials: impl AsRef<[u8]>) -> Reply {
+    let header = format!("basic {}", STANDARD.encode(credentials));
+    server
+        .post("/token")
+        .header("authorization", header)
+        .form(&[("grant_type", "client_credentials")])
+        .reply()
+}
+
+#[test]
+fn basic_is_tried_decoded_and_then_raw() {
+    let clients = [
+        ("slash", "a/b=c"),
+        ("plus", "a+b%Q"),
+        ("'urn:a b'", "'x: y'"),
+        ("latin", "pässword"),
+        ("escaped", "a%20b"),
+    ];
+    let site = Site::new(&clients.map(|(id, secret)| with_secret(id, &format!("secret: {secret}"))).concat());
+    let server = site.serve();
+    let good = [
+        "slash:a%2Fb%3Dc",
+        "slash:a/b=c",
+        "plus:a+b%Q",
+        "plus:a%2Bb%25Q",
+        "urn%3Aa+b:x%3A+y",
+        "latin:pässword",
+        "escaped:a%20b",
+    ];
+    for credentials in good {
+        assert_eq!(basic(&server, credentials).status, 200, "{credentials}");
+    }
+    basic(&server, b"latin:p\xe4ssword").ok();
+    for credentials in ["plus:a b%Q", "slash:", "slash", ":", ""] {
+        basic(&server, credentials).assert_error(401, "invalid_client");
+    }
+}
+
+#[test]
+fn a_secret_goes_by_basic_or_in_the_body_unless_pinned() {
+    let pinned = |method| service(method, &format!("token_endpoint_auth_method: client_secret_{method}"));
+    let site = Site::new(&(service("any", "") + &pinned("basic") + &pinned("post")));
+    let server = site.serve();
+    for (id, by_basic, in_body) in [("any", 200, 200), ("basic", 200, 401), ("post", 401, 200)] {
+        assert_eq!(server.credentials_grant(id, &[]).status, by_basic, "{id}");
+        assert_eq!(server.grant_with_secret(id, &format!("{id}-secret")).status, in_body, "{id}");
+    }
+    server.credentials_grant("any", &[("client_id", "any")]).ok();
+    server.credentials_grant("any", &[("client_id", "basic")]).assert_error(400, "invalid_request");
+    server.credentials_grant("any", &[("client_secret", "any-secret")]).assert_error(400, "invalid_request");
+}
+
+#[test]
+fn strangers_get_one_answer_and_the_log_gets_the_reason() {
+    let site = Site::new(&(service("app", "") + &with_secret("off", "secret: {env: UNSET, optional: true}")));
+    let server = site.serve();
+    let cases = [
+        ("app", "hunter2", "sent a wrong secret"),
+        ("app", "", "sent no secret"),
+        ("nobody", "hunter2", "unknown client"),
+        ("off", "hunter2", "optional secret is missing"),
+        ("off", "", "optional secret is missing"),
+        ("hunter2", "app", "sent its id as the secret"),
+    ];
+    for (id, secret, reason) in cases {
+        let reply = server.grant_with_secret(id, secret);
+        assert_eq!(
+            reply.json(),
+            json!({"error": "invalid_client", "error_description": "client authentication failed"})
+        );
+        assert_eq!((reply.status, reply.header("www-authenticate")), (401, "Basic realm=\"grantry\""));
+        assert_has(&server.log_line(&reply), &[reason]);
+    }
+    assert_has(&server.log_line(&server.grant_with_secret("app", "x")), &["main.yaml:3"]);
+    assert!(!server.log().contains("hunter2") && !server.log().contains("app-secret"));
+}
+
+#[test]
+fn every_kind_of_secret_authenticates() {
+    let site = Site::empty().with_env("FROM_ENV", "12$$34");
+    let argon2 = site.run_with_input("secret hash", "12$$34\r\n").success();
+    let bcrypt = bcrypt::hash_with_result("12$$34", 4).unwrap().format_for_version(bcrypt::Version::TwoY);
+    let sha256 = hex::encode(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, b"12$$34"));
+    site.write("config/secrets/unix", "12$$34\n");
+    site.write("config/secrets/windows", "\u{feff}12$$34\r\n");
+    let kinds = [
+        ("plain", "12$$34".into()),
+        ("env", "{env: FROM_ENV}".into()),
+        ("unix", "{file: secrets/unix}".into()),
+        ("windows", "{file: secrets/windows}".into()),
+        ("sha256", format!("{{sha256: {sha256}}}")),
+        ("argon2", format!("{{hash: '{}'}}", argon2.trim())),
+        ("bcrypt", format!("{{hash: {bcrypt}}}")),
+    ];
+    let clients: String =
+        kinds.iter().map(|(id, secret)| with_secret(id, &format!("secret: {secret}"))).collect();
+    site.write("config/main.yaml", clients + &with_secret("generated", "secret: {generate: true}"));
+    let server = site.serve();
+    for (id, _) in kinds {
+        for (secret, status) in [
+            ("12$34", 401),
+            ("12$$34", 200),
+            ("12$$34", 200),
+            ("12$$34\n", 401),
+            (&sha256, 401),
+            (&bcrypt, 401),
+        ] {
+            assert_eq!(server.grant_with_secret(id, secret).status, status, "{id} with {secret:?}");
+        }
+    }
+    server.grant_with_secret("generated", &site.secret_of("generated")).ok();
+}
+
+#[test]
+fn of_several_secrets_each_works_until_it_expires() {
+    let site = Site::new(&with_secret("app", "secrets: [new, {env: OLD, expires: 2100-01-01}]"))
+        .with_env("OLD", "old");
+    let server = site.serve();
+    server.grant_with_secret("app", "old").ok();
+    site.advance(100 * 366 * 86_400);
+    assert_has(&server.log_line(&server.grant_with_secret("app", "old")), &["has expired", "401"]);
+    server.grant_with_secret("app", "new").ok();
+}
+
+#[test]
+fn a_public_client_gets_nothing_on_its_own_word() {
+    let site = Site::new(
+        "clients: [{client_id: spa, token_endpoint_auth_method: none, redirect_uris: [https://spa.example/]}]",
+    );
+    let server = site.serve();
+    server.grant_with_secret("spa", "").assert_error(400, "unauthorized_client");
+    server.grant_with_secret("spa", "made-up").assert_error(401, "invalid_client");
+    let form = [("client_id", "spa"), ("token", "x")];
+    server.post("/introspect").form(&form).reply().assert_error(401, "invalid_client");
+    assert_eq!(server.post("/revoke").form(&form).reply().status, 200);
+}

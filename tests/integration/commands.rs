@@ -1,0 +1,101 @@
+use crate::harness::*;
+
+fn run_printed_curl(site: &Site, server: &Server) -> Value {
+    let curl = server.banner.lines().find(|line| line.trim().starts_with("curl ")).unwrap();
+    // Stands in for curl, which a machine may lack, and shows what the shell would pass to it.
+    let script = format!("curl() {{ printf '%s\\n' \"$@\"; }}; {curl}");
+    let words = String::from_utf8(site.command("sh").args(["-c", &script]).output().unwrap().stdout).unwrap();
+    let ["-u", login, "-d", form, url] = words.lines().collect::<Vec<_>>()[..] else { panic!("{words}") };
+    let (id, secret) = login.split_once(':').unwrap();
+    assert!(!server.banner.contains(secret));
+    let request = server.post(url.strip_prefix(&server.url).unwrap()).basic_auth(id, Some(secret));
+    request.form(&[form.split_once('=').unwrap()]).reply().ok()
+}
+
+#[test]
+fn what_init_writes_runs_and_the_printed_request_works() {
+    let site = Site::empty();
+    site.run("init it's").success();
+    assert_has(&site.run("check --full --config it's").success(), &["0 plugins", "0 errors, 0 warnings"]);
+    let server = site.serve_with(&["--config", "it's", "--data-dir", "my data"]);
+    assert_eq!(run_printed_curl(&site, &server)["scope"], "api:read");
+}
+
+#[test]
+fn init_overwrites_nothing() {
+    let site = Site::new("# mine");
+    assert_has(&site.run("init").failure(), &["holds a config already"]);
+    assert_eq!(site.read("config/main.yaml"), "# mine");
+}
+
+#[test]
+fn the_starter_config_has_no_warning() {
+    assert_has(&Site::copy_of("config").run("check --full").success(), &["0 errors, 0 warnings"]);
+}
+
+#[test]
+fn plan_shows_what_apply_then_does() {
+    let site =
+        Site::new(&(service("kept", "scopes: [openid]") + &service("gone", "tokens: {format: opaque}")));
+    assert_has(&site.run("plan").success(), &["+ create client kept (main.yaml:3)", "2 new"]);
+    assert!(!site.path("data").exists());
+    site.serve().token_of("gone");
+
+    site.write(
+        "config/main.yaml",
+        service("kept", "scopes: [email]").replace("kept-secret", "hunter2") + &service("new", ""),
+    );
+    let plan = site.run("plan --exit-code");
+    assert_eq!(plan.code, 3);
+    assert_has(
+        &plan.stdout,
+        &[
+            "~ update client kept",
+            r#"scopes: ["openid"] -> ["email"]"#,
+            "secret: ",
+            "cuts off 1 stored token",
+        ],
+    );
+    assert!(!plan.stdout.contains("hunter2") && !plan.stderr.contains("hunter2"));
+    let planned = site.run("plan --format json").json();
+    assert_eq!(planned["changes"].as_array().unwrap().len(), 3);
+    assert_eq!(site.run("apply --format json").json(), planned);
+    assert_has(&site.run("plan --exit-code").success(), &["No changes"]);
+}
+
+#[test]
+fn applying_twice_writes_nothing() {
+    let site = Site::copy_of("config");
+    site.run("apply").success();
+    let generation = || site.database.number("SELECT generation FROM state");
+    let before = generation();
+    assert_eq!(site.run("apply --format json").json()["changed"], false);
+    site.serve();
+    assert_eq!(generation(), before);
+}
+
+#[test]
+fn secret_show_says_why_it_has_nothing_to_show() {
+    let site = Site::new(&service("billing", ""));
+    assert_has(&site.run("secret show client billing").failure(), &["nothing is stored"]);
+    site.run("apply").success();
+    assert_has(&site.run("secret show client billing").failure(), &["no generated secret"]);
+    assert_has(&site.run("secret show client biling").failure(), &["did you mean \"billing\""]);
+    assert_has(&site.run_with_input("secret hash", "\n").failure(), &["standard input"]);
+}
+
+#[test]
+fn a_port_in_use_is_named() {
+    let site = Site::new(&service("app", ""));
+    let server = site.serve();
+    let address = server.url.trim_start_matches("http://");
+    assert_has(&site.run(&format!("serve --listen {address}")).failure(), &["cannot listen on", address]);
+}
+
+#[test]
+fn wrong_usage_exits_with_2() {
+    let site = Site::empty();
+    for arguments in ["frobnicate", "check --format xml", "serve --listen nowhere", "secret show"] {
+        assert_eq!(site.run(arguments).code, 2, "{arguments}");
+    }
+}

@@ -1,0 +1,133 @@
+//! What `check` says of bad files.
+
+use crate::harness::*;
+
+#[test]
+fn an_error_shows_its_place_its_line_and_a_remedy() {
+    let site = Site::new(
+        "clients:\n  - client_id: app\n    secret: {generate: true}\n    grant_type: [client_credentials]\n",
+    );
+    let expected = r#"config/main.yaml:4:5: error: unknown key "grant_type""#;
+    assert_has(
+        &site.run("check").failure(),
+        &[expected, "4 |     grant_type:", "|     ^", "did you mean `grant_types`?"],
+    );
+    let report = site.run("check --format json");
+    let first = &report.json()["diagnostics"][0];
+    assert_eq!(
+        (report.code, json!([report.json()["ok"], first["file"], first["line"], first["column"]])),
+        (1, json!([false, "config/main.yaml", 4, 5]))
+    );
+}
+
+#[test]
+fn each_fault_is_named_at_its_place() {
+    let client = |keys: &str| format!("clients:\n- client_id: app\n  secret: {{generate: true}}\n  {keys}");
+    let faults = [
+        ("client: []".into(), "1:1", "did you mean `clients`?"),
+        ("clients: {client_id: app}".into(), "1:1", "must be a list"),
+        ("- a".into(), "1:1", "holds sections"),
+        ("scopes:\n\t- name: a".into(), "2:", "spaces, not tabs"),
+        ("scopes: []\nscopes: []".into(), "2:1", "is repeated"),
+        ("scopes: [{name: a b}]".into(), "1:17", "cannot be a scope's name"),
+        ("scopes: [{name: grantry.root}]".into(), "1:17", "reserved"),
+        ("server: {listen: 0.0.0.0:80}".into(), "1:18", "`issuer` is required"),
+        ("server: {issuer: id.example}".into(), "1:18", "not a URL"),
+        ("server: {tokens: {algorithm: HS256}}".into(), "1:30", "unknown value"),
+        ("server: {tokens: {format: jtw}}".into(), "1:27", "did you mean `jwt`?"),
+        ("server: {}\n---\nserver: {}".into(), "3:1", "declared twice"),
+        ("clients: [{client_id: app}]".into(), "1:", "has no secret"),
+        ("whitelists: [{client_id: ghost}]".into(), "1:26", "unknown client"),
+        ("blacklists: [{uri: evil.example}]".into(), "1:20", "not an absolute URI"),
+        ("plugins: [{name: p, library: p, token_formats: [jwt]}]".into(), "1:", "cannot replace"),
+        (client("scopes: [openid, emial]"), "4:20", "did you mean `email`?"),
+        (client("grant_types: [client-credentials]"), "4:17", "did you mean `client_credentials`?"),
+        (client("default_scopes: [openid]"), "4:20", "not among the client's `scopes`"),
+        (client("claims: {sub: root}"), "4:12", "set by the server"),
+        (client("tokens: {access_lifetime: 5M}"), "4:29", "minutes or months"),
+        (client("token_endpoint_auth_method: none"), "3:", "is public, yet has a secret"),
+        (client("redirect_uris: ['javascript:alert(1)']"), "4:19", "scheme"),
+        (client("redirect_uris: [http://app.example/]"), "4:19", "unencrypted"),
+        (client("redirect_uris: [https://*.app.example/]"), "4:19", "wildcard"),
+        (client("redirect_uris: [https://A.Evil.example./x]\nblacklists: [{uri: https://*.evil.example/}]"), "4:19", "blacklisted by main.yaml:5"),
+        ("clients: [{client_id: 'p:x', secret: {generate: true}}]\nplugins: [{name: p, library: p, grant_types: [g]}]".into(), "1:23", "belong to"),
+    ];
+    let site = Site::empty();
+    for (config, place, words) in faults {
+        site.write("config/main.yaml", &config);
+        assert_has(&site.run("check").failure(), &[&format!("config/main.yaml:{place}"), words, "1 error,"]);
+    }
+}
+
+#[test]
+fn every_file_and_every_item_is_reported_at_once() {
+    let site = Site::new(&(service("a", "scopes: [x]") + &service("b", "colour: red")));
+    site.write("config/broken.toml", "[[clients]]\nclient_id = unquoted\n");
+    site.write("config/latin1.yaml", b"scopes:\n- name: caf\xe9\n");
+    assert_has(
+        &site.run("check").failure(),
+        &["main.yaml:6:", "broken.toml:2:13", "latin1.yaml: error: cannot be read: line 2"],
+    );
+}
+
+#[test]
+fn a_duplicate_names_both_places() {
+    let site = Site::new(&service("app", ""));
+    site.write("config/team/copy.toml", "\n[[clients]]\nclient_id = 'app'\nsecret = {generate = true}");
+    assert_has(
+        &site.run("check").failure(),
+        &["config/team/copy.toml:3:", "declared twice", "config/main.yaml:3"],
+    );
+}
+
+#[test]
+fn no_report_holds_a_secret() {
+    let site = Site::empty();
+    let leaks = [
+        ("main.yaml", "clients: [{client_id: a, secret: hunter2}]"),
+        ("main.yaml", "clients: [{client_id: a, client_secret: hunter2}]"),
+        ("main.yaml", "clients: [{client_id: a, secret: hunter2, scopes: [x]}]"),
+        ("main.yaml", "clients:\n- client_id: a\n  secrets:\n  - hunter2"),
+        ("main.yaml", "clients:\n- client_id: a\n  secret: \"hunter2"),
+        ("main.yaml", "clients:\n- client_id: a\n  secret: {hunter2}"),
+        ("main.yaml", "clients:\n- client_id: a\n  secret: *hunter2"),
+        ("main.yaml", "server: {database: 'postgres://me:hunter2@db/x'}"),
+        ("main.toml", "[[clients]]\nclient_id = 'a'\nsecret = hunter2"),
+    ];
+    for (name, config) in leaks {
+        site.write(name, config);
+        for format in ["text", "json"] {
+            let report = site.run(&format!("check --config {name} --format {format}")).stdout;
+            assert!(report.contains(name) && !report.contains("hunter2"), "{report}");
+        }
+    }
+}
+
+#[test]
+fn a_file_that_would_exhaust_memory_is_refused() {
+    let levels = (1..30).map(|level| format!("x-{level}: &a{level} [*a{0}, *a{0}, *a{0}]\n", level - 1));
+    let site = Site::new(&("x-0: &a0 [a]\n".to_owned() + &levels.collect::<String>()));
+    assert_has(&site.run("check").failure(), &["server.limits.yaml_nodes"]);
+    site.write("config/main.yaml", format!("x-deep: {}", "[".repeat(100_000)));
+    assert_has(&site.run("check").failure(), &["config/main.yaml:1:"]);
+    site.write("config/main.yaml", "#".repeat(2000));
+    site.write("config/server.yaml", "server: {limits: {config_file: 1KiB}}");
+    assert_has(&site.run("check").failure(), &["larger than 1KiB", "server.limits.config_file"]);
+}
+
+#[test]
+fn no_config_at_all_is_an_error() {
+    let site = Site::empty();
+    assert_has(&site.run("check").failure(), &["config: error: cannot be read", "grantry init"]);
+    site.write("config/README.md", "");
+    assert_has(&site.run("apply").failure(), &["no config file"]);
+}
+
+#[test]
+fn only_the_full_check_needs_secrets() {
+    let site =
+        Site::new("clients: [{client_id: a, grant_types: [client_credentials], secret: {env: UNSET}}]");
+    assert_has(&site.run("check").success(), &["1 client", "0 errors, 0 warnings"]);
+    assert_has(&site.run("check --full").failure(), &["config/main.yaml:1:", "UNSET is not set"]);
+    site.with_env("UNSET", "now set").run("check --full").success();
+}

@@ -1,0 +1,42 @@
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use crate::harness::*;
+
+#[test]
+fn whatever_was_answered_holds_after_kill_9() {
+    let site = Site::new(&(service("opaque", "tokens: {format: opaque}") + &service("jwt", "")));
+    let mut answered = Vec::new();
+    for _ in 0..3 {
+        let server = site.serve();
+        let turns = AtomicUsize::new(0);
+        let send = |id: &str, path, form: (&str, &str)| {
+            let reply = server
+                .post(path)
+                .basic_auth(id, Some(format!("{id}-secret")))
+                .form(&[form])
+                .try_reply()
+                .ok()?;
+            assert_eq!(reply.status, 200, "{}", reply.body);
+            Some(reply)
+        };
+        let issue_and_perhaps_revoke = || {
+            let (id, revoked) = [("opaque", false), ("opaque", true), ("jwt", true)]
+                [turns.fetch_add(1, Ordering::Relaxed) % 3];
+            let token = send(id, "/token", ("grant_type", "client_credentials"))?.token();
+            if revoked {
+                send(id, "/revoke", ("token", &token))?;
+            }
+            Some((id, token, revoked))
+        };
+        let outcomes = under_load(8, issue_and_perhaps_revoke, || {
+            eventually("there was load", || turns.load(Ordering::Relaxed) > 150);
+            server.signal("KILL");
+        });
+        answered.extend(outcomes.into_iter().flatten());
+    }
+    let server = site.serve();
+    assert!(answered.len() > 400);
+    for (id, token, revoked) in answered {
+        assert_eq!(server.is_active(id, &token), !revoked, "{id}");
+    }
+}

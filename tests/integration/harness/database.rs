@@ -1,0 +1,44 @@
+use std::path::Path;
+
+use sea_orm::{ConnectionTrait, Database, Statement};
+
+/// The database of one test.
+pub struct TestDatabase {
+    pub url: String,
+    pub is_postgres: bool,
+}
+
+impl TestDatabase {
+    pub fn new(data_dir: &Path) -> Self {
+        let Ok(server) = std::env::var("GRANTRY_TEST_POSTGRES") else {
+            return Self { url: format!("sqlite://{}/grantry.db", data_dir.display()), is_postgres: false };
+        };
+        let name = format!("test_{}", rand::random::<u64>());
+        run(&format!("{server}/postgres"), &format!("CREATE DATABASE {name}"));
+        Self { url: format!("{server}/{name}"), is_postgres: true }
+    }
+
+    pub fn execute(&self, sql: &str) {
+        run(&self.url, sql);
+    }
+
+    pub fn number(&self, sql: &str) -> i64 {
+        run(&self.url, sql)[0].try_get_by_index(0).unwrap()
+    }
+
+    pub fn texts(&self, sql: &str) -> Vec<String> {
+        run(&self.url, sql).iter().map(|row| row.try_get_by_index(0).unwrap()).collect()
+    }
+}
+
+fn run(url: &str, sql: &str) -> Vec<sea_orm::QueryResult> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
+        let database = Database::connect(url).await.unwrap();
+        let rows = database
+            .query_all_raw(Statement::from_string(database.get_database_backend(), sql))
+            .await
+            .unwrap();
+        database.close().await.unwrap();
+        rows
+    })
+}

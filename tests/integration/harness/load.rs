@@ -1,0 +1,23 @@
+use std::{
+    panic::{AssertUnwindSafe, catch_unwind, resume_unwind},
+    sync::atomic::{AtomicBool, Ordering},
+    thread,
+};
+
+/// Repeats `request` on several threads for as long as `meanwhile` runs, and gives all that it returned.
+pub fn under_load<T: Send>(
+    threads: usize,
+    request: impl Fn() -> T + Sync,
+    meanwhile: impl FnOnce(),
+) -> Vec<T> {
+    let done = AtomicBool::new(false);
+    thread::scope(|scope| {
+        let repeat =
+            || std::iter::from_fn(|| (!done.load(Ordering::Relaxed)).then(&request)).collect::<Vec<_>>();
+        let workers: Vec<_> = (0..threads).map(|_| scope.spawn(repeat)).collect();
+        let outcome = catch_unwind(AssertUnwindSafe(meanwhile));
+        done.store(true, Ordering::Relaxed);
+        outcome.unwrap_or_else(|panic| resume_unwind(panic));
+        workers.into_iter().flat_map(|worker| worker.join().unwrap()).collect()
+    })
+}

@@ -1,0 +1,49 @@
+mod c_plugin;
+mod database;
+mod load;
+mod reply;
+mod server;
+mod site;
+
+use std::{
+    path::{Path, PathBuf},
+    thread::sleep,
+    time::{Duration, Instant},
+};
+
+pub use c_plugin::{PUPPET_CONFIG, build_puppet};
+pub use load::under_load;
+pub use reply::{Reply, Sendable, claims_of, header_of};
+pub use serde_json::{Value, json};
+pub use server::Server;
+pub use site::Site;
+
+pub const BINARY: &str = env!("CARGO_BIN_EXE_grantry");
+
+pub fn checkout(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// The deadline only keeps a failing test from hanging. No test measures speed.
+#[track_caller]
+pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(30);
+    while !holds() {
+        assert!(Instant::now() < deadline, "it never happened that {what}");
+        sleep(Duration::from_millis(15));
+    }
+}
+
+#[track_caller]
+pub fn assert_has(text: &str, parts: &[&str]) {
+    for part in parts {
+        assert!(text.contains(part), "{part:?} is not in:\n{text}");
+    }
+}
+
+/// A file with one service, whose secret is `<id>-secret`. `more` holds further keys in flow style.
+pub fn service(id: &str, more: &str) -> String {
+    format!(
+        "---\nclients:\n  - {{client_id: {id}, secret: {id}-secret, grant_types: [client_credentials], {more}}}\n"
+    )
+}

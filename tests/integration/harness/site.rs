@@ -1,0 +1,169 @@
+use std::{
+    fs,
+    io::Write,
+    path::{Path, PathBuf},
+    process::{Command, Stdio},
+    sync::atomic::{AtomicI64, Ordering},
+};
+
+use tempfile::TempDir;
+
+use super::{BINARY, Server, Value, checkout, database::TestDatabase};
+
+const MASTER_KEY: &str = "dGhlIHRlc3RzJyBtYXN0ZXIga2V5LCAzMiBieXRlcy4=";
+
+/// A working folder with a `config`, a database and a clock.
+pub struct Site {
+    folder: TempDir,
+    pub database: TestDatabase,
+    pub environment: Vec<(String, String)>,
+    clock_offset: AtomicI64,
+}
+
+pub struct Output {
+    pub code: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Site {
+    pub fn empty() -> Self {
+        let folder = TempDir::new().unwrap();
+        let database = TestDatabase::new(&folder.path().join("data"));
+        let is_postgres = database.is_postgres;
+        let url = database.url.clone();
+        let site = Self { folder, database, environment: Vec::new(), clock_offset: AtomicI64::new(0) };
+        if is_postgres {
+            return site
+                .with_env("GRANTRY_SERVER__DATABASE", &url)
+                .with_env("GRANTRY_SERVER__MASTER_KEY", MASTER_KEY);
+        }
+        site
+    }
+
+    /// With one file, `config/main.yaml`.
+    pub fn new(config: &str) -> Self {
+        let site = Self::empty();
+        site.write("config/main.yaml", config);
+        site
+    }
+
+    /// With a copy of a config from the checkout.
+    pub fn copy_of(folder: &str) -> Self {
+        let site = Self::empty();
+        assert!(
+            Command::new("cp")
+                .arg("-R")
+                .arg(checkout(folder))
+                .arg(site.path("config"))
+                .status()
+                .unwrap()
+                .success()
+        );
+        site
+    }
+
+    pub fn with_env(mut self, name: &str, value: &str) -> Self {
+        self.environment.push((name.into(), value.into()));
+        self
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    /// By rename, as editors save.
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        let path = self.path(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        let draft = path.with_file_name(".draft");
+        fs::write(&draft, contents).unwrap();
+        fs::rename(draft, path).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    pub fn remove(&self, name: &str) {
+        fs::remove_file(self.path(name)).unwrap();
+    }
+
+    /// Moves the clock of every process of this site.
+    pub fn advance(&self, seconds: i64) {
+        self.write(
+            "clock/offset",
+            (self.clock_offset.fetch_add(seconds, Ordering::SeqCst) + seconds).to_string(),
+        );
+    }
+
+    pub fn command(&self, program: &str) -> Command {
+        let mut command = Command::new(program);
+        command
+            .current_dir(self.folder.path())
+            .env_clear()
+            .envs(std::env::var_os("PATH").map(|path| ("PATH", path)))
+            .env("GRANTRY_TEST_CLOCK", self.path("clock/offset"))
+            .env("GRANTRY_SERVER__PLUGIN_PATH", Path::new(BINARY).with_file_name("deps"))
+            .envs(self.environment.iter().cloned());
+        command
+    }
+
+    /// `arguments` are split at spaces.
+    pub fn run(&self, arguments: &str) -> Output {
+        self.run_with_input(arguments, "")
+    }
+
+    pub fn run_with_input(&self, arguments: &str, input: &str) -> Output {
+        let mut command = self.command(BINARY);
+        command
+            .args(arguments.split(' '))
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
+        let mut child = command.spawn().unwrap();
+        child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
+        let output = child.wait_with_output().unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Output {
+            code: output.status.code().unwrap(),
+            stdout: text(output.stdout),
+            stderr: text(output.stderr),
+        }
+    }
+
+    #[track_caller]
+    pub fn secret_of(&self, client: &str) -> String {
+        self.run(&format!("secret show client {client}")).success().trim_end().into()
+    }
+
+    pub fn serve(&self) -> Server {
+        self.serve_with(&[])
+    }
+
+    pub fn serve_with(&self, arguments: &[&str]) -> Server {
+        Server::start(self, arguments)
+    }
+}
+
+impl Output {
+    /// Standard output.
+    #[track_caller]
+    pub fn success(self) -> String {
+        assert_eq!(self.code, 0, "{}{}", self.stdout, self.stderr);
+        self.stdout
+    }
+
+    /// Both outputs.
+    #[track_caller]
+    pub fn failure(self) -> String {
+        assert_eq!(self.code, 1, "{}{}", self.stdout, self.stderr);
+        self.stdout + &self.stderr
+    }
+
+    #[track_caller]
+    pub fn json(&self) -> Value {
+        serde_json::from_str(&self.stdout)
+            .unwrap_or_else(|_| panic!("not JSON: {}{}", self.stdout, self.stderr))
+    }
+}

@@ -1,0 +1,111 @@
+//! Introspection and revocation, alike for every format.
+
+use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
+
+use crate::harness::*;
+
+const FORMATS: [&str; 3] = ["jwt", "opaque", "paseto"];
+
+fn config(scopes: &str) -> String {
+    let head = "
+scopes: [{name: read, audience: https://api.example}, {name: write}]
+plugins: [{name: paseto, library: paseto, token_formats: [paseto], secrets: {key: {generate: true}}}]
+";
+    let owners = FORMATS.map(|format| {
+        service(format, &format!("scopes: {scopes}, claims: {{team: a}}, tokens: {{format: {format}}}"))
+    });
+    let askers = [
+        service("gateway", "allow_introspection: true"),
+        service("api", "allow_introspection: [https://api.example]"),
+        service("other", ""),
+    ];
+    head.to_owned() + &owners.concat() + &askers.concat()
+}
+
+#[test]
+fn a_token_is_active_until_it_expires() {
+    let site = Site::new(&config("read write"));
+    let server = site.serve();
+    for id in FORMATS {
+        let token = server.token_of(id);
+        let seen = server.introspect(id, &token);
+        let expected = json!({
+            "active": true, "token_type": "Bearer", "iss": server.url, "sub": id, "client_id": id, "scope": "read write",
+            "aud": "https://api.example", "team": "a", "iat": seen["iat"], "exp": seen["iat"].as_i64().unwrap() + 3600,
+            "jti": seen["jti"],
+        });
+        assert_eq!(seen, expected);
+        site.advance(3600);
+        assert_eq!(server.introspect(id, &token), json!({"active": false}));
+    }
+}
+
+#[test]
+fn a_client_sees_only_the_tokens_that_it_is_allowed() {
+    let site = Site::new(&config("read write"));
+    let server = site.serve();
+    for id in FORMATS {
+        let (for_api, for_issuer) =
+            (server.token_of(id), server.credentials_grant(id, &[("scope", "write")]).token());
+        let seen = |asker| [&for_api, &for_issuer].map(|token| server.is_active(asker, token));
+        assert_eq!(
+            [seen("gateway"), seen("api"), seen("other")],
+            [[true, true], [true, false], [false, false]]
+        );
+        server.post("/introspect").form(&[("token", &for_api)]).reply().assert_error(401, "invalid_client");
+        assert!(!server.log().contains(&for_api));
+    }
+    assert_has(&server.log(), &["allow_introspection"]);
+    server.post_as("gateway", "/introspect", &[]).assert_error(400, "invalid_request");
+}
+
+#[test]
+fn only_its_own_client_revokes_a_token() {
+    let site = Site::new(&config("read"));
+    let server = site.serve();
+    for id in FORMATS {
+        let (token, sibling) = (server.token_of(id), server.token_of(id));
+        let form = [("token", token.as_str()), ("token_type_hint", "refresh_token")];
+        server.post_as("gateway", "/revoke", &form).assert_error(400, "unauthorized_client");
+        assert!(server.is_active(id, &token));
+        for _ in 0..2 {
+            assert_eq!(server.post_as(id, "/revoke", &form).status, 200);
+        }
+        assert!(!server.is_active(id, &token) && server.is_active(id, &sibling));
+        assert_eq!(server.post_as(id, "/revoke", &[("token", "unknown")]).status, 200);
+    }
+}
+
+#[test]
+fn narrowing_a_client_narrows_its_live_tokens() {
+    let site = Site::new(&config("read write"));
+    let server = site.serve();
+    let tokens = FORMATS.map(|id| server.token_of(id));
+    server.reload_after(|| site.write("config/main.yaml", config("write")));
+    for token in &tokens {
+        assert_eq!(server.introspect("gateway", token)["scope"], "write");
+    }
+}
+
+#[test]
+fn a_forged_jwt_is_not_active() {
+    let (site, foreign) = (Site::new(&config("read")), Site::new(&service("jwt", "")));
+    let server = site.serve();
+    let token = server.token_of("jwt");
+    let parts: Vec<_> = token.split('.').collect();
+    let changed = |mut part: Value, key: &str, value: &str| {
+        part[key] = value.into();
+        URL_SAFE_NO_PAD.encode(part.to_string())
+    };
+    let forgeries = [
+        format!("{}.{}.{}", parts[0], changed(claims_of(&token), "scope", "write"), parts[2]),
+        format!("{}.{}.", changed(header_of(&token), "alg", "none"), parts[1]),
+        format!("{}.{}.{}", changed(header_of(&token), "alg", "HS256"), parts[1], parts[2]),
+        foreign.serve().token_of("jwt"),
+        "..".into(),
+        "\0".into(),
+    ];
+    for forgery in forgeries {
+        assert!(!server.is_active("gateway", &forgery), "{forgery}");
+    }
+}

@@ -1,0 +1,180 @@
+//! What a plugin is told, and what becomes of its answer.
+
+use crate::harness::*;
+
+const CLIENT: &str = "
+scopes: [{name: read}, {name: write}, {name: secret}]
+clients:
+  - client_id: app
+    secret: app-secret
+    grant_types: [puppet, client_credentials]
+    scopes: [read, write, grantry.admin]
+    audience: [https://a.example, https://b.example]
+    metadata: {owner: me}
+";
+
+fn serve(more: &str) -> (Site, Server) {
+    let site = Site::new(&format!("{CLIENT}{PUPPET_CONFIG}{more}"));
+    build_puppet(&site, &[]);
+    let server = site.serve();
+    (site, server)
+}
+
+fn grant(server: &Server, more: &[(&str, &str)]) -> Reply {
+    server.post_as("app", "/token", &[&[("grant_type", "puppet")], more].concat())
+}
+
+fn answering(server: &Server, result: Value) -> Reply {
+    grant(server, &[("reply", &hex::encode(json!({"result": result}).to_string()))])
+}
+
+#[test]
+fn a_c_plugin_serves_a_grant_and_a_format() {
+    let (_site, server) = serve("---\nserver: {tokens: {format: puppet}}");
+    let token = grant(&server, &[]).token();
+    assert_eq!(token, format!("puppet.{}", server.introspect("app", &token)["jti"].as_str().unwrap()));
+    server.post_as("app", "/revoke", &[("token", &token)]);
+    assert!(!server.is_active("app", &token));
+    server.get("/plugins/puppet/keys/puppet").assert_error(404, "not_found");
+}
+
+#[test]
+fn a_grant_is_told_the_request_without_the_clients_credentials() {
+    let (_site, server) = serve("");
+    let form = "grant_type=puppet&client_id=app&client_secret=app-secret&scope=read&one=1&many=a&many=b&resource=https://b.example";
+    let reply =
+        server.post("/token").header("content-type", "application/x-www-form-urlencoded").body(form).reply();
+    let claims = claims_of(&reply.token());
+    let expected = json!({
+        "grant_type": "puppet",
+        "client": {
+            "client_id": "app", "public": false, "scopes": ["grantry.admin", "read", "write"],
+            "audience": ["https://a.example", "https://b.example"], "metadata": {"owner": "me"},
+        },
+        "parameters": {"grant_type": "puppet", "scope": "read", "one": "1", "resource": "https://b.example"},
+        "parameter_lists": {"many": ["a", "b"]},
+        "scopes": ["read"],
+        "resources": ["https://b.example"],
+        "request": {"id": reply.header("x-request-id"), "ip": "127.0.0.1"},
+        "now": claims["iat"],
+    });
+    assert_eq!(reply.json()["message"], expected);
+    assert_eq!((&claims["scope"], &claims["aud"]), (&json!("read"), &json!("https://b.example")));
+}
+
+#[test]
+fn a_grant_can_narrow() {
+    let (_site, server) = serve("");
+    let allow = json!({"subject": "job", "scopes": ["write"], "audience": "https://b.example", "lifetime": 5, "claims": {"x": 1}});
+    let reply = answering(&server, json!({"allow": allow}));
+    let seen = server.introspect("app", &reply.token());
+    assert_eq!(reply.json()["expires_in"], 5);
+    assert_eq!(
+        json!([seen["sub"], seen["scope"], seen["aud"], seen["x"]]),
+        json!(["puppet:job", "write", "https://b.example", 1])
+    );
+}
+
+#[test]
+fn a_grant_cannot_widen() {
+    let (_site, server) = serve("");
+    let reply = answering(
+        &server,
+        json!({"allow": {
+            "scopes": ["read", "secret", "grantry.admin"], "audience": ["https://other.example"], "lifetime": i64::MAX,
+            "claims": {"sub": "root", "exp": 1, "scope": "secret", "nbf": 1, "cnf": {}, "active": false},
+            "response": {"access_token": "mine", "refresh_token": "mine", "expires_in": 1},
+        }}),
+    );
+    let claims = claims_of(&reply.token());
+    assert_eq!(
+        reply.json(),
+        json!({"access_token": reply.token(), "token_type": "Bearer", "expires_in": 3600, "scope": "read"})
+    );
+    assert_eq!(
+        json!([claims["sub"], claims["scope"], claims["aud"]]),
+        json!(["app", "read", "https://a.example"])
+    );
+    assert_eq!(claims.as_object().unwrap().len(), 8);
+    assert_eq!(grant(&server, &[("scope", "read grantry.admin")]).ok()["scope"], "read");
+    grant(&server, &[("scope", "secret")]).assert_error(400, "invalid_scope");
+}
+
+#[test]
+fn a_denial_is_a_400_in_the_plugins_words() {
+    let (_site, server) = serve("");
+    let deny = json!({"error": "mfa_required", "description": "Use your phone", "response": {"hint": 1, "error": "x"}});
+    let reply = answering(&server, json!({"deny": deny}));
+    assert_eq!(
+        (reply.status, reply.json()),
+        (400, json!({"error": "mfa_required", "error_description": "Use your phone", "hint": 1}))
+    );
+}
+
+#[test]
+fn a_plugin_that_fails_issues_nothing() {
+    let (_site, server) = serve("");
+    let results = [
+        json!({}),
+        json!({"allow": {}, "deny": {"error": "x"}}),
+        json!({"allow": {"lifetime": "long"}}),
+        json!({"allow": {"lifetime": 0}}),
+        json!({"allow": {"subject": ""}}),
+        json!({"allow": {"user": "nobody"}}),
+        json!({"deny": {"error": "a\nb"}}),
+    ];
+    let raw = ["garbage", "{}", r#"{"error": {"code": -32603, "message": "ldap is down"}}"#];
+    let replies = (results.into_iter().map(|result| answering(&server, result)))
+        .chain(raw.map(|reply| grant(&server, &[("reply", &hex::encode(reply))])))
+        .chain(["null", "huge"].map(|trick| grant(&server, &[("trick", trick)])));
+    for reply in replies {
+        assert!(!reply.assert_error(500, "server_error").body.contains("ldap"));
+        assert_has(&server.log_line(&reply), &["ERROR", "puppet"]);
+    }
+    grant(&server, &[]).ok();
+}
+
+#[test]
+fn a_plugin_that_hangs_holds_up_nothing_else() {
+    let (_site, server) = serve("    timeout: 200ms\n    workers: 1\n");
+    for trick in ["hang", "none"] {
+        grant(&server, &[("trick", trick)]).assert_error(503, "temporarily_unavailable");
+    }
+    server.token_of("app");
+    assert!(server.stop().success());
+}
+
+#[test]
+fn a_token_that_is_not_unique_or_not_printable_is_not_issued() {
+    let fixed =
+        |id, token| service(id, &format!("tokens: {{format: puppet}}, metadata: {{fixed_token: {token}}}"));
+    let (_site, server) =
+        serve(&(fixed("first", "same") + &fixed("second", "same") + &fixed("spaced", "a b")));
+    let token = server.token_of("first");
+    for id in ["first", "second", "spaced"] {
+        server.credentials_grant(id, &[]).assert_error(500, "server_error");
+    }
+    assert_eq!(server.introspect("first", &token)["client_id"], "first");
+}
+
+#[test]
+fn a_plugin_logs_under_the_requests_id() {
+    let (_site, server) = serve("");
+    assert_has(&server.log_line(&grant(&server, &[("trick", "log")])), &["WARN", "puppet", r"one\nforged"]);
+}
+
+#[test]
+fn the_starter_configs_plugins_work() {
+    let site = Site::copy_of("config");
+    let server = site.serve();
+    let tenant = |name| {
+        let form = [("grant_type", "urn:grantry:grant-type:tenant"), ("tenant", name)];
+        server.post("/token").basic_auth("demo", Some(site.secret_of("demo"))).form(&form).reply()
+    };
+    assert_eq!(claims_of(&tenant("acme").token())["tenant"], "acme");
+    tenant("initech").assert_error(400, "invalid_grant");
+    let keys = server.get("/plugins/paseto/keys/paseto").ok();
+    assert!(keys["keys"][0]["paserk"].as_str().unwrap().starts_with("k4.public."));
+    assert_eq!(keys, site.serve().get("/plugins/paseto/keys/paseto").ok());
+    server.get("/plugins/tenant/keys/paseto").assert_error(404, "not_found");
+}
