@@ -13,13 +13,19 @@ mod reconcile;
 
 mod oauth;
 
+mod identity;
+
 mod registry;
 
 mod plugin;
 
 mod config;
 
+mod pages;
+
 mod policy;
+
+mod fetch;
 
 mod keys;
 

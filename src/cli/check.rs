@@ -38,6 +38,7 @@ pub async fn run(arguments: Arguments) -> Outcome {
             let sizes = [
                 (tree.clients.len(), "client"),
                 (tree.scopes.len(), "scope"),
+                (tree.users.len(), "user"),
                 (tree.plugins.len(), "plugin"),
             ];
             let contents = sizes.map(|(number, noun)| count(number, noun)).join(", ");

@@ -1,6 +1,6 @@
 //! From the `server` section to an open database and its keys.
 
-use std::{path::PathBuf, sync::Arc};
+use std::path::PathBuf;
 
 use secrecy::{ExposeSecret, SecretString};
 
@@ -8,7 +8,6 @@ use super::output::Failure;
 use crate::{
     config::{Inputs, Resolved, Secret, ServerSettings},
     keys::{MasterKey, Vault},
-    model::Clock,
     oauth::Services,
     policy::Finding,
     store::{Location, Store},
@@ -61,15 +60,14 @@ impl Database {
                 Vault::establish(&store, &self.masters.read()?).await?
             }
         };
-        Ok(Services { store, vault: Arc::new(vault), clock: Clock::system() })
+        Ok(Services::new(store, vault))
     }
 
     /// Creates and changes nothing. `None` where no database has been set up.
     pub async fn open_existing(self) -> Result<Option<Services>, Failure> {
         let Some(store) = Store::open_existing(&self.location).await? else { return Ok(None) };
         let Some(wrapped) = store.wrapped_data_key().await? else { return Ok(None) };
-        let vault = Arc::new(Vault::unwrap(&wrapped, &self.masters.read()?)?);
-        Ok(Some(Services { store, vault, clock: Clock::system() }))
+        Ok(Some(Services::new(store, Vault::unwrap(&wrapped, &self.masters.read()?)?)))
     }
 }
 

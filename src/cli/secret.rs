@@ -14,6 +14,7 @@ use super::{
 };
 use crate::{
     keys::{Purpose, slow_hash},
+    model::CredentialKind,
     policy::closest,
     registry::Registry,
 };
@@ -24,7 +25,7 @@ pub enum Command {
     Show {
         /// Whose secret
         owner: Owner,
-        /// Its id
+        /// The client's id, or the username
         name: String,
         #[command(flatten)]
         storage: Storage,
@@ -36,6 +37,7 @@ pub enum Command {
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Owner {
     Client,
+    User,
 }
 
 pub async fn run(command: Command) -> Outcome {
@@ -46,7 +48,7 @@ pub async fn run(command: Command) -> Outcome {
     Ok(ExitCode::SUCCESS)
 }
 
-async fn show(Owner::Client: Owner, name: &str, storage: Storage) -> Result<Zeroizing<String>, Failure> {
+async fn show(owner: Owner, name: &str, storage: Storage) -> Result<Zeroizing<String>, Failure> {
     let database = Database::resolve(&storage.settings()?).map_err(|finding| {
         Failure::Other(format!("server.{}: {}; {}", finding.field, finding.message, finding.remedy))
     })?;
@@ -55,20 +57,29 @@ async fn show(Owner::Client: Owner, name: &str, storage: Storage) -> Result<Zero
     let services = database.open_existing().await?.ok_or(Failure::Other(empty))?;
     let registry = Registry::default().updated(services.store.everything().await?);
     services.store.close().await;
-    let client = registry.client(name).ok_or_else(|| {
-        let near = closest(name, registry.clients().map(|client| client.client_id.as_str()));
-        let hint = near.map_or("has its file been applied?".into(), |near| format!("did you mean {near:?}?"));
-        Failure::Other(format!("there is no client {name:?}; {hint}"))
+    let (noun, found, known): (_, _, Vec<_>) = match owner {
+        Owner::Client => (
+            "client",
+            registry.client(name).map(|client| (client.credentials.generated(), &client.origin)),
+            registry.clients().map(|client| client.client_id.as_str()).collect(),
+        ),
+        Owner::User => (
+            "user",
+            registry.user_named(name).map(|user| (user.password.as_ref(), &user.origin)),
+            registry.users().map(|user| user.username.as_str()).collect(),
+        ),
+    };
+    let (credential, origin) = found.ok_or_else(|| {
+        let hint = closest(name, known)
+            .map_or("has its file been applied?".into(), |near| format!("did you mean {near:?}?"));
+        Failure::Other(format!("there is no {noun} {name:?}; {hint}"))
     })?;
-    let sealed =
-        client.credentials.generated().and_then(|credential| credential.sealed.as_deref()).ok_or_else(
-            || {
-                Failure::Other(format!(
-                    "client {name:?} ({}) has no generated secret, and no other kind is kept",
-                    client.origin
-                ))
-            },
-        )?;
+    let generated = credential.filter(|credential| credential.kind == CredentialKind::Generated);
+    let sealed = generated.and_then(|credential| credential.sealed.as_deref()).ok_or_else(|| {
+        Failure::Other(format!(
+            "{noun} {name:?} ({origin}) has no generated secret, and no other kind is kept"
+        ))
+    })?;
     Ok(services.vault.open_text(Purpose::Credential, sealed)?.into())
 }
 

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::{Diagnostic, Located, Place, ServerSettings, Tree};
+use super::{Diagnostic, Located, Place, ServerSettings, Tree, UserEntry};
 use crate::{
-    model::{Scope, grant_type, token_format},
+    model::{LOCAL_PROVIDER, Provider, ProviderKind, Scope, fold_username, grant_type, token_format},
     policy::{self, BlacklistPattern, Catalog, Finding},
 };
 
@@ -22,6 +22,15 @@ pub fn check(tree: &Tree) -> Vec<Diagnostic> {
     }
     report.check_subjects();
     report.check_whitelists(&catalog);
+    for user in &tree.users {
+        report.add(&user.place, user.value.check());
+    }
+    for provider in &tree.providers {
+        report.add(
+            &provider.place,
+            provider.value.check().into_iter().chain(check_proxies(tree, &provider.value.provider)),
+        );
+    }
     for plugin in &tree.plugins {
         report.add(&plugin.place, plugin.value.check());
     }
@@ -34,6 +43,17 @@ pub fn check(tree: &Tree) -> Vec<Diagnostic> {
 /// Whether it only repeats that some other part is broken.
 fn is_echo(tree: &Tree, finding: &Finding) -> bool {
     finding.dangling && finding.item.as_ref().is_some_and(|name| tree.unread.may_declare(name))
+}
+
+fn check_proxies(tree: &Tree, provider: &Provider) -> Option<Finding> {
+    let trusts_none = tree.server.as_ref()?.trusted_proxies.is_empty();
+    (provider.kind == ProviderKind::Header && provider.is_enabled() && trusts_none).then(|| {
+        Finding::warning(
+            "type",
+            "no proxy is trusted, so nobody can sign in this way",
+            "set server.trusted_proxies",
+        )
+    })
 }
 
 fn check_server(server: &ServerSettings, catalog: &Catalog<'_>) -> impl Iterator<Item = Finding> {
@@ -81,6 +101,12 @@ impl<'t> Report<'t> {
             scopes: scopes.map(|scope| (scope.name.as_str(), scope)).collect(),
             grant_types: grant_types.chain(grant_type::BUILT_IN).collect(),
             token_formats: token_formats.chain(token_format::BUILT_IN).collect(),
+            providers: tree
+                .providers
+                .iter()
+                .map(|entry| entry.value.provider.id.as_str())
+                .chain([LOCAL_PROVIDER])
+                .collect(),
             blacklists,
         }
     }
@@ -91,12 +117,14 @@ impl<'t> Report<'t> {
         self.unique("client", "client_id", &tree.clients, |entry| [&entry.client.client_id]);
         self.unique("the whitelist of", "client_id", &tree.whitelists, |whitelist| [&whitelist.client_id]);
         self.unique("the blacklist entry", "uri", &tree.blacklists, |blacklist| [&blacklist.uri]);
+        self.unique("user", "username", &tree.users, |entry| [fold_username(&entry.user.username)]);
+        self.unique("identity provider", "id", &tree.providers, |entry| [&entry.provider.id]);
         self.unique("plugin", "name", &tree.plugins, |plugin| [&plugin.name]);
         self.unique("a plugin for", "grant_types", &tree.plugins, |plugin| plugin.grant_types.iter());
         self.unique("a plugin for", "token_formats", &tree.plugins, |plugin| plugin.token_formats.iter());
     }
 
-    fn unique<T, I: IntoIterator<Item = &'t String>>(
+    fn unique<T, I: IntoIterator<Item: ToString>>(
         &mut self,
         what: &str,
         field: &'static str,
@@ -105,8 +133,8 @@ impl<'t> Report<'t> {
     ) {
         let mut firsts = HashMap::new();
         for Located { value, place } in items {
-            for name in names(value) {
-                let first = *firsts.entry(name).or_insert(place);
+            for name in names(value).into_iter().map(|name| name.to_string()) {
+                let first = *firsts.entry(name.clone()).or_insert(place);
                 if !std::ptr::eq(first, place) {
                     let message = format!("{what} {name:?} is declared twice: here and at {}", first.cite());
                     self.add(
@@ -121,16 +149,41 @@ impl<'t> Report<'t> {
     /// A `sub` must name one party only, or one party's token could pass for another's.
     fn check_subjects(&mut self) {
         let tree = self.tree;
-        let prefixes: HashMap<_, _> =
+        let mut prefixes: HashMap<_, _> =
             tree.plugins.iter().map(|plugin| (plugin.value.name.as_str(), &plugin.place)).collect();
-        for Located { value, place } in &tree.clients {
-            let id = &value.client.client_id;
-            if let Some((prefix, owner)) =
-                id.split_once(':').and_then(|(prefix, _)| prefixes.get_key_value(prefix))
-            {
-                let message = format!("names that start with `{prefix}:` belong to {}", owner.cite());
-                self.add(place, [Finding::error("client_id", message, "rename one of them")]);
+        for Located { value, place } in
+            tree.providers.iter().filter(|entry| entry.value.provider.id != LOCAL_PROVIDER)
+        {
+            if let Some(plugin) = tree.plugins.iter().find(|plugin| plugin.value.name == value.provider.id) {
+                let message = format!("the plugin at {} has this name too", plugin.place.cite());
+                self.add(place, [Finding::error("id", message, "rename one of them")]);
             }
+            prefixes.insert(&value.provider.id, place);
+        }
+        let clients = tree
+            .clients
+            .iter()
+            .map(|entry| ("client_id", entry.value.client.client_id.as_str(), &entry.place));
+        let users = tree.users.iter().map(|Located { value: UserEntry { user, .. }, place }| {
+            (if user.id.is_some() { "id" } else { "username" }, user.sub(), place)
+        });
+        let mut holders = HashMap::new();
+        for (field, sub, place) in clients.chain(users) {
+            let owner = sub.split_once(':').and_then(|(prefix, _)| prefixes.get_key_value(prefix));
+            let message = match (owner, holders.insert(sub, (field, place))) {
+                (Some((prefix, owner)), _) => {
+                    format!("names that start with `{prefix}:` belong to {}", owner.cite())
+                }
+                // Two equal client ids or usernames are reported as duplicates.
+                (None, Some((other, first))) if other != field || field == "id" => {
+                    format!(
+                        "{sub:?} is also the `{other}` at {}, and a token's `sub` must tell them apart",
+                        first.cite()
+                    )
+                }
+                _ => continue,
+            };
+            self.add(place, [Finding::error(field, message, "rename one of them")]);
         }
     }
 

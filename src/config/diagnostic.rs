@@ -42,18 +42,27 @@ impl Diagnostic {
         Self { file: Some(printable(&path.to_string_lossy())), ..Self::general(message, remedy) }
     }
 
-    pub(super) fn at(file: &SourceFile, at: Position, message: String, remedy: String) -> Self {
+    pub(super) fn at(
+        file: &SourceFile,
+        at: Position,
+        severity: Severity,
+        message: String,
+        remedy: String,
+    ) -> Self {
+        let placed = Self {
+            severity,
+            line: Some(at.line),
+            column: Some(at.column),
+            ..Self::of_path(&file.path, message, remedy)
+        };
+        if !file.take_quote(severity) {
+            return placed;
+        }
         let line = mask::masked_line(&file.text, at.line as usize).unwrap_or_default();
         let column = (at.column as usize).saturating_sub(1).min(line.chars().count());
         let skipped = if column > WIDTH { column - WIDTH / 2 } else { 0 };
         let shown: String = line.chars().skip(skipped).take(WIDTH + WIDTH / 2).collect();
-        Self {
-            line: Some(at.line),
-            column: Some(at.column),
-            source: Some(printable(&shown)),
-            caret: column - skipped,
-            ..Self::of_path(&file.path, message, remedy)
-        }
+        Self { source: Some(printable(&shown)), caret: column - skipped, ..placed }
     }
 
     pub fn with_severity(self, severity: Severity) -> Self {

@@ -38,7 +38,7 @@ impl Place {
 
     pub fn report(&self, finding: Finding) -> Diagnostic {
         let at = self.node.locate(finding.field, finding.item.as_deref());
-        Diagnostic::at(&self.file, at, finding.message, finding.remedy).with_severity(finding.severity)
+        Diagnostic::at(&self.file, at, finding.severity, finding.message, finding.remedy)
     }
 
     /// `file:line`, for naming this place in a message about another.

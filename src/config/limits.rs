@@ -1,3 +1,5 @@
+use std::num::NonZero;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -26,6 +28,16 @@ pub struct Limits {
     pub yaml_nodes: usize,
     /// One reply of a plugin.
     pub plugin_reply: ByteSize,
+    /// The time that an identity provider gets to answer one request.
+    pub outbound_time: Period,
+    /// One reply of an identity provider.
+    pub outbound_body: ByteSize,
+    /// Wrong passwords for one account from one address, within `failed_password_window`. Past it: 429.
+    pub failed_passwords: NonZero<u32>,
+    /// Wrong passwords from one address, within `failed_password_window`. Past it: 429.
+    pub failed_passwords_per_address: NonZero<u32>,
+    /// How long wrong passwords are counted, from the first.
+    pub failed_password_window: Period,
 }
 
 impl Default for Limits {
@@ -39,6 +51,11 @@ impl Default for Limits {
             config_file: ByteSize(64 << 20),
             yaml_nodes: 10_000_000,
             plugin_reply: ByteSize(1 << 20),
+            outbound_time: Period::from_secs(10),
+            outbound_body: ByteSize(1 << 20),
+            failed_passwords: NonZero::<u32>::MIN.saturating_add(9),
+            failed_passwords_per_address: NonZero::<u32>::MIN.saturating_add(99),
+            failed_password_window: Period::from_secs(900),
         }
     }
 }
@@ -51,11 +68,13 @@ impl Limits {
             ("limits.request_headers", self.request_headers, ByteSize(8 << 10)),
             ("limits.config_file", self.config_file, ByteSize(1 << 10)),
             ("limits.plugin_reply", self.plugin_reply, ByteSize(1 << 10)),
+            ("limits.outbound_body", self.outbound_body, ByteSize(1 << 10)),
         ];
         let times = [
             ("limits.header_time", self.header_time),
             ("limits.body_time", self.body_time),
             ("limits.idle_time", self.idle_time),
+            ("limits.outbound_time", self.outbound_time),
         ];
         let small = sizes.into_iter().filter(|(_, size, least)| size < least).map(|(field, _, least)| {
             Finding::error(field, format!("`{field}` is too small"), format!("use {least} or more"))

@@ -17,7 +17,8 @@ const SENSITIVE: [&str; 8] =
 /// Keys that say where a secret is, without holding it.
 const POINTERS: [&str; 5] = ["env", "file", "generate", "optional", "expires"];
 /// The keys inside these are the user's own.
-const FREE_FORM: [&str; 3] = ["claims", "metadata", "description"];
+const FREE_FORM: [&str; 7] =
+    ["claims", "metadata", "description", "require_claims", "map", "templates", "languages"];
 
 static KNOWN_KEYS: LazyLock<HashSet<String>> = LazyLock::new(|| {
     let mut keys = HashSet::from(["<<".to_owned()]);
@@ -59,11 +60,17 @@ pub fn masked_line(text: &str, number: usize) -> Option<String> {
     let lines: Vec<_> = text.lines().take(number).collect();
     let (line, above) = lines.split_last().filter(|_| lines.len() == number)?;
     // A comment often holds the secret that was there before.
-    let line = line.split(" #").next().unwrap_or_default().trim_end();
+    let line = line.split(" #").flat_map(|part| part.split("\t#")).next().unwrap_or_default().trim_end();
     let mut context = inherited(line, above);
     let (mut shown, mut rest, mut last_key) = (String::new(), line, None);
     loop {
-        let (value, key, after) = split_at_key(rest);
+        // Within a secret, what looks like a key may be the secret itself, as base64 before its `=` does.
+        let is_key =
+            |key: &str| context != Context::Secret || POINTERS.contains(&key) || SENSITIVE.contains(&key);
+        let (value, key, after) = match split_at_key(rest) {
+            (_, Some(key), _) if !is_key(key) => (rest, None, ""),
+            parts => parts,
+        };
         let pointer = last_key.is_some_and(|key| POINTERS.contains(&key)) && !value.trim().contains(' ');
         // A line with neither key nor dash may be a `key: secret` that lost its colon.
         let stray = last_key.is_none() && key.is_none() && !value.trim_start().starts_with(['-', '[']);
@@ -127,7 +134,8 @@ fn split_at_key(text: &str) -> (&str, Option<&str>, &str) {
             }
             _ => after.trim_start().starts_with(['"', '\'', '[', '{']) || text[..index].ends_with(' '),
         };
-        if !key.is_empty() && (opens && closes || SENSITIVE.contains(&key)) {
+        let is_whole = written == key || (written.starts_with(['"', '\'']) && written.ends_with(['"', '\'']));
+        if !key.is_empty() && (opens && closes && is_whole || SENSITIVE.contains(&key)) {
             return (before, Some(key), after);
         }
     }

@@ -6,6 +6,7 @@ use figment::{
     Figment,
     error::Kind,
     providers::{Env, Serialized},
+    value::Value,
 };
 use serde::Serialize;
 
@@ -29,8 +30,20 @@ pub struct Flags {
 }
 
 pub fn layer(from_file: &ServerSettings, flags: &Flags) -> Result<ServerSettings, Box<Diagnostic>> {
-    Figment::from(Serialized::defaults(from_file))
-        .merge(Env::prefixed(PREFIX).split("__"))
+    let (mut base, mut variables) = (from_file.clone(), Figment::new());
+    for (key, text) in Env::prefixed(PREFIX).split("__").iter() {
+        // A secret has one source, so a variable replaces the file's instead of adding to it.
+        match key.as_str().split('.').next() {
+            Some("database") => base.database = None,
+            Some("master_key") => base.master_key.0.clear(),
+            _ => {}
+        }
+        // Left as text, a value becomes a number only where one is wanted.
+        let Ok(value) = if text.starts_with(['[', '{']) { text.parse::<Value>() } else { Ok(text.into()) };
+        variables = variables.merge(Serialized::default(key.as_str(), value));
+    }
+    Figment::from(Serialized::defaults(base))
+        .merge(variables)
         .merge(Serialized::defaults(flags))
         .extract_lossy()
         .map_err(|error| Box::new(explain(&error)))

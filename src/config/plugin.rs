@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Secret;
 use crate::{
-    model::{JsonObject, Period, Words, token_format},
-    policy::{Finding, check_name},
+    model::{JsonObject, Period, Words, grant_type, token_format},
+    policy::{Finding, check_name, check_slug},
 };
 
 /// A plugin that adds grant types or token formats.
@@ -60,22 +60,12 @@ fn default_workers() -> NonZero<u8> {
     NonZero::<u8>::MIN.saturating_add(15)
 }
 
-pub fn is_slug(name: &str) -> bool {
-    !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
-}
-
 impl PluginEntry {
     pub(super) fn check(&self) -> Vec<Finding> {
-        let mut findings = Vec::new();
+        let mut findings = Vec::from_iter(check_slug("name", &self.name));
         let mut refuse_if = |wrong: bool, field, message: &str, remedy: &str| {
             findings.extend(wrong.then(|| Finding::error(field, message, remedy)));
         };
-        refuse_if(
-            !is_slug(&self.name),
-            "name",
-            "this cannot be a plugin's name",
-            "use letters, digits, - and _",
-        );
         refuse_if(
             self.grant_types.is_empty() && self.token_formats.is_empty(),
             "name",
@@ -101,6 +91,12 @@ impl PluginEntry {
             "token_formats",
             "a plugin cannot replace the formats jwt and opaque",
             "give its format another name",
+        );
+        refuse_if(
+            self.grant_types.contains(grant_type::IMPLICIT),
+            "grant_types",
+            "the implicit grant never reaches the token endpoint, so a plugin cannot replace it",
+            "remove it from the list",
         );
         findings.extend(self.grant_types.iter().filter_map(|name| check_name("grant_types", name)));
         findings.extend(self.token_formats.iter().filter_map(|name| check_name("token_formats", name)));

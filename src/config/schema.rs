@@ -1,7 +1,7 @@
 use schemars::{JsonSchema, Schema, generate::SchemaSettings, transform::RecursiveTransform};
 use serde_json::{Value, json};
 
-use super::{ClientEntry, PluginEntry, ServerSettings};
+use super::{ClientEntry, PluginEntry, ProviderEntry, ServerSettings, UserEntry};
 use crate::model::{Blacklist, Scope, Whitelist};
 
 /// A Grantry config file. Any file may hold any section, and lists join across files.
@@ -19,6 +19,10 @@ struct ConfigFile {
     whitelists: Option<Vec<Whitelist>>,
     /// Places that are never a redirect URI.
     blacklists: Option<Vec<Blacklist>>,
+    /// People who sign in with a password.
+    users: Option<Vec<UserEntry>>,
+    /// Other ways to sign in.
+    identity_providers: Option<Vec<ProviderEntry>>,
     /// Libraries that add grant types and token formats.
     plugins: Option<Vec<PluginEntry>>,
 }

@@ -83,7 +83,11 @@ impl Secret {
             return Some(Finding::error(field, "the secret itself is needed here, not a hash of it", remedy));
         }
         (self.optional || self.expires.is_some()).then(|| {
-            Finding::error(field, "only a client's secret can be `optional` or expire", "remove that key")
+            Finding::error(
+                field,
+                "only a client's secret or a password can be `optional` or expire",
+                "remove that key",
+            )
         })
     }
 

@@ -10,9 +10,14 @@ use std::{
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{Diagnostic, Flags, Limits, Secret, overrides};
+use super::{
+    Diagnostic, Flags, Limits, Secret,
+    lifetimes::{SessionSettings, TokenSettings},
+    overrides,
+    pages::PageSettings,
+};
 use crate::{
-    model::{Algorithm, Issuer, JwtType, OneOrMany, Period, from_scalar, token_format},
+    model::{Issuer, Network, OneOrMany, Period, from_scalar},
     policy::{Finding, check_lifetime},
     telemetry::LogSettings,
 };
@@ -31,12 +36,18 @@ pub struct ServerSettings {
     pub database: Option<Secret>,
     /// 32 random bytes in base64, or a list of keys to try. Default: generated in `data_dir`; required with PostgreSQL.
     pub master_key: OneOrMany<Secret>,
+    /// The address ranges of reverse proxies, whose `X-Forwarded-For` and identity headers are believed.
+    pub trusted_proxies: OneOrMany<Network>,
     /// Folders searched for plugin libraries, before the executable's folder and its `../lib/grantry`.
     pub plugin_path: OneOrMany<PathBuf>,
     /// What is logged, and how.
     pub log: LogSettings,
     /// The defaults for tokens. A client can override them.
     pub tokens: TokenSettings,
+    /// How long users stay signed in.
+    pub sessions: SessionSettings,
+    /// How the login and consent pages look and speak.
+    pub pages: PageSettings,
     /// How changes to the files are applied.
     pub reconcile: ReconcileSettings,
     /// Bounds on what requests, files and plugins may send.
@@ -51,9 +62,12 @@ impl Default for ServerSettings {
             data_dir: "data".into(),
             database: None,
             master_key: OneOrMany::default(),
+            trusted_proxies: OneOrMany::default(),
             plugin_path: OneOrMany::default(),
             log: LogSettings::default(),
             tokens: TokenSettings::default(),
+            sessions: SessionSettings::default(),
+            pages: PageSettings::default(),
             reconcile: ReconcileSettings::default(),
             limits: Limits::default(),
         }
@@ -93,6 +107,7 @@ impl ServerSettings {
         for path in &mut self.plugin_path.0 {
             *path = folder.join(&*path);
         }
+        self.pages.anchor(folder);
     }
 
     pub(super) fn secrets(&self) -> impl Iterator<Item = (&'static str, &Secret)> {
@@ -102,8 +117,16 @@ impl ServerSettings {
 
     /// What makes these settings unfit to run on.
     pub(super) fn check(&self) -> Vec<Finding> {
-        let mut findings =
-            Vec::from_iter(check_lifetime("tokens.access_lifetime", self.tokens.access_lifetime));
+        let lifetimes = [
+            ("tokens.access_lifetime", Some(self.tokens.access_lifetime)),
+            ("tokens.id_lifetime", Some(self.tokens.id_lifetime)),
+            ("tokens.refresh_lifetime", Some(self.tokens.refresh_lifetime)),
+            ("tokens.refresh_idle", self.tokens.refresh_idle),
+            ("sessions.lifetime", Some(self.sessions.lifetime)),
+            ("limits.failed_password_window", Some(self.limits.failed_password_window)),
+        ];
+        let mut findings: Vec<_> =
+            lifetimes.into_iter().filter_map(|(field, lifetime)| check_lifetime(field, lifetime?)).collect();
         for (field, secret) in self.secrets() {
             findings.extend(secret.check_usable(field));
             findings.extend(secret.is_generated().then(|| {
@@ -154,31 +177,6 @@ impl Serialize for Listen {
 impl<'de> Deserialize<'de> for Listen {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         from_scalar(deserializer, "an address such as 127.0.0.1:8080, or 0.0.0.0:8080 for every interface")
-    }
-}
-
-/// The defaults for tokens.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct TokenSettings {
-    /// Of access tokens: `jwt`, `opaque`, or a plugin's format.
-    pub format: String,
-    /// Signs JWT access tokens. Its key is generated when it is first needed.
-    pub algorithm: Algorithm,
-    /// The `typ` header of JWT access tokens.
-    pub typ: JwtType,
-    /// How long an access token lasts.
-    pub access_lifetime: Period,
-}
-
-impl Default for TokenSettings {
-    fn default() -> Self {
-        Self {
-            format: token_format::JWT.into(),
-            algorithm: Algorithm::ES256,
-            typ: JwtType::AccessToken,
-            access_lifetime: Period::from_secs(3600),
-        }
     }
 }
 

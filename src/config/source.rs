@@ -4,11 +4,12 @@ use std::{
     fs::{self, File},
     io::{self, Read},
     path::{Path, PathBuf},
+    sync::atomic::{AtomicUsize, Ordering},
 };
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use crate::model::ByteSize;
+use crate::{model::ByteSize, policy::Severity};
 
 /// A config file that was read.
 pub struct SourceFile {
@@ -17,9 +18,21 @@ pub struct SourceFile {
     /// Relative to its `--config`.
     pub name: String,
     pub text: String,
+    /// How many more errors, and warnings, may quote a line.
+    quotes_left: [AtomicUsize; 2],
 }
 
 impl SourceFile {
+    pub fn new(path: PathBuf, name: String, text: String) -> Self {
+        Self { path, name, text, quotes_left: [100, 10].map(AtomicUsize::new) }
+    }
+
+    /// Masking a line reads all above it, so a file with a fault in each of its items is quoted only so often.
+    pub fn take_quote(&self, severity: Severity) -> bool {
+        let left = &self.quotes_left[usize::from(severity == Severity::Warning)];
+        left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1)).is_ok()
+    }
+
     /// What the paths in it are relative to.
     pub fn folder(&self) -> &Path {
         self.path.parent().unwrap_or(Path::new(""))

@@ -3,19 +3,21 @@
 use std::{collections::HashSet, path::PathBuf, sync::Arc};
 
 use super::{
-    ClientEntry, Diagnostic, Diagnostics, Flags, Inputs, Limits, Located, Place, PluginEntry, ServerSettings,
-    check,
-    discover::{Format, Found},
+    ClientEntry, Diagnostic, Diagnostics, Flags, Inputs, Limits, Located, Place, PluginEntry, ProviderEntry,
+    ServerSettings, UserEntry, check,
+    discover::{Format, Found, holds_config},
     overrides,
     source::{ReadError, SourceFile, read_text},
     syntax::{self, Node, Position, SyntaxError, decode, is_free_key},
 };
 use crate::{
     model::{Blacklist, Scope, Whitelist, Words},
-    policy::{Finding, closest, remedy_among},
+    pages::Theme,
+    policy::{Finding, Severity, closest, remedy_among},
 };
 
-const SECTIONS: [&str; 6] = ["server", "scopes", "clients", "whitelists", "blacklists", "plugins"];
+const SECTIONS: [&str; 8] =
+    ["server", "scopes", "clients", "whitelists", "blacklists", "users", "identity_providers", "plugins"];
 
 /// Where the config is, and what the command line says over it.
 #[derive(Clone)]
@@ -33,7 +35,11 @@ pub struct Tree {
     pub clients: Vec<Located<ClientEntry>>,
     pub whitelists: Vec<Located<Whitelist>>,
     pub blacklists: Vec<Located<Blacklist>>,
+    pub users: Vec<Located<UserEntry>>,
+    pub providers: Vec<Located<ProviderEntry>>,
     pub plugins: Vec<Located<PluginEntry>>,
+    /// `None` when `server.pages` could not be loaded.
+    pub theme: Option<Arc<Theme>>,
     pub diagnostics: Diagnostics,
     pub inputs: Inputs,
     server_places: Vec<Place>,
@@ -70,6 +76,7 @@ impl Tree {
         let same = (wanted.config_file, wanted.yaml_nodes) == (first.config_file, first.yaml_nodes);
         let mut tree = if same { tree } else { Self::read(request, wanted).0 };
         tree.give_default_scopes();
+        tree.load_theme();
         let findings = check::check(&tree);
         tree.diagnostics.extend(findings);
         tree
@@ -100,7 +107,11 @@ impl Tree {
             tree.diagnostics.push(Diagnostic::of_path(path, format!("cannot be read: {cause}"), remedy));
             tree.unread.anything = true;
         }
-        for root in request.roots.iter().filter(|_| listing.files.is_empty() && listing.failures.is_empty()) {
+        // An emptied folder must not pass for the removal of all that it held.
+        let is_empty = |root: &&PathBuf| {
+            !listing.files.iter().any(|file| file.path.starts_with(root)) && !holds_config(root)
+        };
+        for root in request.roots.iter().filter(is_empty).filter(|_| listing.failures.is_empty()) {
             let remedy = "add a .yaml, .yml or .toml file, or run `grantry init`";
             tree.diagnostics.push(Diagnostic::of_path(root, "there is no config file here", remedy));
             tree.unread.anything = true;
@@ -133,24 +144,20 @@ impl Tree {
                 return;
             }
         };
-        let file = Arc::new(SourceFile {
-            path: found.path.clone(),
-            name: found.name.to_string_lossy().into(),
-            text,
-        });
+        let file = Arc::new(SourceFile::new(found.path.clone(), found.name.to_string_lossy().into(), text));
         let documents = match found.format {
             Format::Yaml => syntax::yaml::parse(&file.text, limits.yaml_nodes),
             Format::Toml => syntax::toml::parse(&file.text).map(|document| vec![document]),
         };
         match documents {
             Ok(documents) => documents.iter().for_each(|document| self.read_document(&file, document)),
-            Err(error) => self.give_up_on(&file, error),
+            Err(error) => self.give_up_on(&file, error.with_hint_from(&file.text)),
         }
     }
 
     fn report(&mut self, file: &SourceFile, error: SyntaxError) {
         let at = error.at.unwrap_or(Position::new(1, 1));
-        self.diagnostics.push(Diagnostic::at(file, at, error.message, error.remedy));
+        self.diagnostics.push(Diagnostic::at(file, at, Severity::Error, error.message, error.remedy));
     }
 
     fn give_up_on(&mut self, file: &Arc<SourceFile>, error: SyntaxError) {
@@ -202,6 +209,10 @@ impl Tree {
             "clients" => (ClientEntry::decode(&place).map(add(&mut self.clients, &place)), &["client_id"]),
             "whitelists" => (decode(node).map(add(&mut self.whitelists, &place)), &[]),
             "blacklists" => (decode(node).map(add(&mut self.blacklists, &place)), &[]),
+            "users" => (UserEntry::decode(&place).map(add(&mut self.users, &place)), &[]),
+            "identity_providers" => {
+                (ProviderEntry::decode(&place).map(add(&mut self.providers, &place)), &["id"])
+            }
             _ => {
                 let anchored = decode(node).map(|mut plugin: PluginEntry| {
                     plugin.secrets.values_mut().for_each(|secret| secret.anchor(place.folder()));
@@ -245,6 +256,13 @@ impl Tree {
         let accepted = faults.is_empty().then_some(());
         self.diagnostics.extend(faults);
         accepted
+    }
+
+    fn load_theme(&mut self) {
+        match self.server.as_ref().map(|server| server.pages.load(&mut self.inputs)).transpose() {
+            Ok(theme) => self.theme = theme.map(Arc::new),
+            Err(finding) => self.diagnostics.push(self.report_on_server(finding)),
+        }
     }
 
     fn give_default_scopes(&mut self) {

@@ -8,10 +8,10 @@ use hyper_util::service::TowerToHyperService;
 use warp::{Filter, reply::Response};
 
 use super::{
-    probes, protocol,
+    browser, probes, protocol, proxy,
     reply::{Note, Problem},
     request::Exchange,
-    route::Routes,
+    route::{Routes, any_of},
 };
 use crate::{
     config::Limits,
@@ -31,7 +31,10 @@ pub struct Dispatcher {
 impl Dispatcher {
     pub fn new(live: Arc<Live>) -> Self {
         let fallback = warp::any().map(|| not_found().into());
-        Self { live, routes: protocol::routes().or(probes::routes()).unify().or(fallback).unify().boxed() }
+        Self {
+            live,
+            routes: any_of(protocol::routes(), [probes::routes(), browser::routes(), fallback.boxed()]),
+        }
     }
 
     pub fn limits(&self) -> Limits {
@@ -39,11 +42,20 @@ impl Dispatcher {
     }
 
     pub async fn respond(&self, mut request: http::Request<Incoming>, peer: IpAddr) -> Response {
-        let caller = Caller { request_id: random::id(), ip: peer };
-        let exchange = Arc::new(Exchange { engine: self.live.engine(), live: self.live.clone(), caller });
+        let engine = self.live.engine();
+        let proxies = &engine.settings().trusted_proxies;
+        let exchange = Arc::new(Exchange {
+            live: self.live.clone(),
+            caller: Caller {
+                request_id: random::id(),
+                ip: proxy::client_address(proxies, peer, request.headers()),
+            },
+            is_from_trusted_proxy: proxy::is_trusted(proxies, peer),
+            query: request.uri().query().unwrap_or_default().to_owned(),
+        });
         let (method, uri) = (request.method().clone(), request.uri().clone());
-        let limits = &exchange.engine.settings().limits;
-        let mut response = match route_of(&uri, exchange.engine.issuer()) {
+        let limits = &engine.settings().limits;
+        let mut response = match route_of(&uri, engine.issuer()) {
             _ if head_size(&request) > limits.request_headers.0 => headers_too_large(limits).into(),
             None => not_found().into(),
             Some(route) => {
@@ -101,6 +113,8 @@ pub fn not_found() -> Problem {
 
 /// The query is never logged: it may hold a token.
 fn log(caller: &Caller, method: &Method, path: &str, response: &Response) {
+    // A query that lost its question mark is part of the path.
+    let path = path.split(['&', ';', '=']).next().unwrap_or_default();
     let (request_id, status) = (caller.request_id.as_str(), response.status().as_u16());
     if let Some(problem) = response.extensions().get() {
         log_refusal(caller, Some((method, path)), problem);

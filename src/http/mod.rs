@@ -1,9 +1,12 @@
 //! The listener, the routes and what goes over the wire.
 
+mod browser;
+mod cors;
 mod dispatch;
 mod listener;
 mod probes;
 mod protocol;
+mod proxy;
 mod reply;
 mod request;
 mod route;

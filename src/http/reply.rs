@@ -43,6 +43,39 @@ impl Problem {
         Self { status, refusal: Refusal::invalid_request(description) }
     }
 
+    /// Makes `response`, whatever its body, the reply to this problem.
+    pub fn attach(self, mut response: Response) -> Response {
+        // It failed in its own right, as with a broken template.
+        if response.extensions().get::<Self>().is_some() {
+            return response;
+        }
+        *response.status_mut() = self.status;
+        let header = self.header().and_then(|(name, value)| Some((name, HeaderValue::try_from(value).ok()?)));
+        response.headers_mut().extend(header);
+        response.extensions_mut().insert(self);
+        response
+    }
+
+    fn header(&self) -> Option<(HeaderName, String)> {
+        const REALM: &str = "realm=\"grantry\"";
+        let code = &self.refusal.code;
+        Some(match (code, self.status) {
+            (Code::InvalidClient, _) => (header::WWW_AUTHENTICATE, format!("Basic {REALM}")),
+            // RFC 6750 section 3.
+            (Code::NoToken, _) => (header::WWW_AUTHENTICATE, format!("Bearer {REALM}")),
+            (Code::InvalidToken | Code::InsufficientScope, _) => {
+                (header::WWW_AUTHENTICATE, format!("Bearer {REALM}, error=\"{}\"", code.as_str()))
+            }
+            (Code::Throttled(seconds), _) => (header::RETRY_AFTER, seconds.to_string()),
+            (_, StatusCode::SERVICE_UNAVAILABLE) => (header::RETRY_AFTER, "1".into()),
+            // The rest of the request is not going to be read.
+            (_, StatusCode::PAYLOAD_TOO_LARGE | StatusCode::REQUEST_TIMEOUT) => {
+                (header::CONNECTION, "close".into())
+            }
+            _ => return None,
+        })
+    }
+
     /// RFC 6749 section 5.2.
     pub fn body(&self) -> Value {
         let mut body = self.refusal.extra.clone();
@@ -58,7 +91,9 @@ impl Problem {
 impl From<Refusal> for Problem {
     fn from(refusal: Refusal) -> Self {
         let status = match refusal.code {
-            Code::InvalidClient => StatusCode::UNAUTHORIZED,
+            Code::InvalidClient | Code::InvalidToken | Code::NoToken => StatusCode::UNAUTHORIZED,
+            Code::InsufficientScope => StatusCode::FORBIDDEN,
+            Code::Throttled(_) => StatusCode::TOO_MANY_REQUESTS,
             Code::ServerError => StatusCode::INTERNAL_SERVER_ERROR,
             Code::TemporarilyUnavailable => StatusCode::SERVICE_UNAVAILABLE,
             _ => StatusCode::BAD_REQUEST,
@@ -69,20 +104,7 @@ impl From<Refusal> for Problem {
 
 impl From<Problem> for Response {
     fn from(problem: Problem) -> Self {
-        let mut response = json(&problem.body());
-        *response.status_mut() = problem.status;
-        let mut response = match problem.status {
-            StatusCode::UNAUTHORIZED => {
-                with_header(response, header::WWW_AUTHENTICATE, "Basic realm=\"grantry\"")
-            }
-            StatusCode::SERVICE_UNAVAILABLE => with_header(response, header::RETRY_AFTER, "1"),
-            // The rest of the request is not going to be read.
-            StatusCode::PAYLOAD_TOO_LARGE | StatusCode::REQUEST_TIMEOUT => {
-                with_header(response, header::CONNECTION, "close")
-            }
-            _ => response,
-        };
-        response.extensions_mut().insert(problem);
-        response
+        let response = json(&problem.body());
+        problem.attach(response)
     }
 }

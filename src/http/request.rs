@@ -17,15 +17,17 @@ const FORM: &str = "application/x-www-form-urlencoded";
 
 /// What the dispatcher settles before routing.
 pub struct Exchange {
-    pub engine: Arc<Engine>,
     pub live: Arc<Live>,
     pub caller: Caller,
+    pub is_from_trusted_proxy: bool,
+    pub query: String,
 }
 
 pub struct Request {
     exchange: Arc<Exchange>,
+    engine: Arc<Engine>,
     pub method: Method,
-    headers: HeaderMap,
+    pub headers: HeaderMap,
     body: Pin<Box<dyn Stream<Item = Result<Bytes, warp::Error>> + Send + Sync>>,
 }
 
@@ -46,11 +48,11 @@ impl Request {
         body: impl Stream<Item = Result<B, warp::Error>> + Send + Sync + 'static,
     ) -> Self {
         let body = Box::pin(body.map_ok(|mut chunk| chunk.copy_to_bytes(chunk.remaining())));
-        Self { exchange, method, headers, body }
+        Self { engine: exchange.live.engine(), exchange, method, headers, body }
     }
 
     pub fn engine(&self) -> &Engine {
-        &self.exchange.engine
+        &self.engine
     }
 
     pub fn live(&self) -> &Live {
@@ -59,6 +61,14 @@ impl Request {
 
     pub fn caller(&self) -> &Caller {
         &self.exchange.caller
+    }
+
+    pub fn headers_of_trusted_proxy(&self) -> Option<&HeaderMap> {
+        self.exchange.is_from_trusted_proxy.then_some(&self.headers)
+    }
+
+    pub fn query(&self) -> Parameters {
+        Parameters::parse(self.exchange.query.as_bytes())
     }
 
     fn header(&self, name: HeaderName) -> Option<&str> {
@@ -74,12 +84,16 @@ impl Request {
         Ok(ClientRequest { caller: self.caller(), authorization, parameters })
     }
 
+    pub fn has_form(&self) -> bool {
+        let media_type = self.header(header::CONTENT_TYPE).and_then(|value| value.split(';').next());
+        media_type.is_some_and(|media_type| media_type.trim().eq_ignore_ascii_case(FORM))
+    }
+
     pub async fn form(&mut self) -> Result<Parameters, Problem> {
         let body = self.body().await?;
-        let media_type = self.header(header::CONTENT_TYPE).and_then(|value| value.split(';').next());
-        if !body.is_empty()
-            && !media_type.is_some_and(|media_type| media_type.trim().eq_ignore_ascii_case(FORM))
-        {
+        // A caller must not keep an old config alive by holding its body back.
+        self.engine = self.exchange.live.engine();
+        if !body.is_empty() && !self.has_form() {
             return Err(Problem::of_request(StatusCode::BAD_REQUEST, format!("the body must be {FORM}")));
         }
         Ok(Parameters::parse(&body))

@@ -12,6 +12,7 @@ pub type Routes = BoxedFilter<(Response,)>;
 pub type Outcome = Result<Response, Problem>;
 
 pub const READ: &[Method] = &[Method::GET, Method::HEAD];
+pub const GET_OR_POST: &[Method] = &[Method::GET, Method::POST];
 pub const POST: &[Method] = &[Method::POST];
 
 pub fn route<Handling: Future<Output = Outcome> + Send + 'static>(

@@ -1,5 +1,6 @@
 //! Signing, verifying, sealing and hashing. Every primitive is a library's.
 
+mod foreign;
 mod key_set;
 mod master;
 mod sealer;
@@ -7,6 +8,7 @@ mod signing;
 pub mod slow_hash;
 mod vault;
 
+pub use foreign::{ForeignFlaw, verify_foreign};
 pub use key_set::KeySet;
 pub use master::MasterKey;
 pub use signing::SigningKey;
@@ -28,6 +30,8 @@ pub enum KeyError {
     Damaged,
     #[error("there is no {0} signing key")]
     NoSigningKey(Algorithm),
+    #[error("too many requests are waiting for a slow hash")]
+    Busy,
     #[error("a cryptographic operation failed")]
     Operation,
 }

@@ -1,4 +1,5 @@
 use aws_lc_rs::{
+    digest,
     encoding::AsDer,
     rand::SystemRandom,
     rsa::{self, KeySize},
@@ -141,6 +142,16 @@ impl SigningKey {
         token.push('.');
         URL_SAFE_NO_PAD.encode_string(signature, &mut token);
         Ok(token)
+    }
+
+    /// For `at_hash` (OpenID Connect Core section 3.1.3.6).
+    pub fn left_half_hash(&self, value: &str) -> String {
+        let function = match self.algorithm {
+            Algorithm::ES256 | Algorithm::RS256 | Algorithm::PS256 => &digest::SHA256,
+            Algorithm::ES384 | Algorithm::RS384 => &digest::SHA384,
+            Algorithm::RS512 | Algorithm::EdDSA => &digest::SHA512,
+        };
+        encode(&digest::digest(function, value.as_bytes()).as_ref()[..function.output_len() / 2])
     }
 
     /// The claims, if this key signed them with its own algorithm.

@@ -1,6 +1,9 @@
 //! Password hashes: argon2id and bcrypt.
 
-use std::{num::NonZero, sync::LazyLock};
+use std::{
+    num::NonZero,
+    sync::{Arc, LazyLock},
+};
 
 use argon2::{
     ARGON2ID_IDENT, Argon2, Params,
@@ -34,25 +37,49 @@ pub fn is_supported(hash: &str) -> bool {
     })
 }
 
-/// The right to run one slow hash.
-pub struct Turn(#[expect(dead_code, reason = "held for its drop")] SemaphorePermit<'static>);
+/// Bounds a wait for a slow hash, and with it the queue.
+pub async fn within_patience<T>(wait: impl Future<Output = T>) -> Result<T, KeyError> {
+    tokio::time::timeout(std::time::Duration::from_secs(15), wait).await.map_err(|_| KeyError::Busy)
+}
+
+/// The right to run slow hashes, one at a time.
+pub struct Turn(Arc<SemaphorePermit<'static>>);
 
 impl Turn {
     pub async fn wait() -> Result<Self, KeyError> {
-        TURNS.acquire().await.map(Self).map_err(|_| KeyError::Operation)
+        within_patience(TURNS.acquire())
+            .await?
+            .map(|permit| Self(Arc::new(permit)))
+            .map_err(|_| KeyError::Operation)
     }
 
-    /// Runs off the reactor, and keeps the turn even if the caller goes away.
-    pub async fn verify(self, password: &[u8], hash: String) -> Result<bool, KeyError> {
+    pub async fn verify(&mut self, password: &[u8], hash: String) -> Result<bool, KeyError> {
         let password = Zeroizing::new(password.to_vec());
-        let check = tokio::task::spawn_blocking(move || {
-            let _turn = self;
+        self.off_reactor(move || {
             if hash.starts_with("$2") {
                 return bcrypt::verify(&*password, &hash).unwrap_or(false);
             }
             PasswordHash::new(&hash)
                 .is_ok_and(|hash| Argon2::default().verify_password(&password, &hash).is_ok())
+        })
+        .await
+    }
+
+    /// Takes as long as checking a hash of `grantry secret hash` would.
+    pub async fn pretend(&mut self) -> Result<(), KeyError> {
+        self.off_reactor(|| std::hint::black_box(hash(b"nobody's password"))).await?.map(drop)
+    }
+
+    /// The work keeps the turn even if the caller goes away.
+    async fn off_reactor<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, KeyError> {
+        let permit = self.0.clone();
+        let running = tokio::task::spawn_blocking(move || {
+            let _permit = permit;
+            work()
         });
-        check.await.map_err(|_| KeyError::Operation)
+        running.await.map_err(|_| KeyError::Operation)
     }
 }

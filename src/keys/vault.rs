@@ -7,7 +7,13 @@ use crate::{model::Digest, store::Store};
 /// What a value is sealed or digested for. One made for one purpose is useless for another.
 #[derive(Clone, Copy, Debug)]
 pub enum Purpose {
+    Cookie,
+    Counter,
     Credential,
+    Form,
+    Session,
+    Successor,
+    UpstreamLogin,
     SlowHash,
     PluginSecret,
     Revision,
@@ -19,7 +25,13 @@ impl Purpose {
     /// These are part of the stored format.
     fn label(self) -> &'static str {
         match self {
+            Self::Cookie => "cookie",
+            Self::Counter => "counter",
             Self::Credential => "credential",
+            Self::Form => "form",
+            Self::Session => "session",
+            Self::Successor => "successor",
+            Self::UpstreamLogin => "upstream login",
             Self::SlowHash => "slow hash",
             Self::PluginSecret => "plugin secret",
             Self::Revision => "revision",

@@ -6,15 +6,18 @@ use serde::{
     de::{Error, SeqAccess, Visitor, value::SeqAccessDeserializer},
 };
 
-use super::{Algorithm, JsonObject, JwtType, OneOrMany, Period, Words, is_default};
+use super::{Algorithm, JsonObject, JwtType, Names, OneOrMany, Period, ResponseType, Words, is_default};
 
 /// The names of the built-in grant types.
 pub mod grant_type {
     pub const AUTHORIZATION_CODE: &str = "authorization_code";
     pub const CLIENT_CREDENTIALS: &str = "client_credentials";
+    pub const IMPLICIT: &str = "implicit";
+    pub const PASSWORD: &str = "password";
     pub const REFRESH_TOKEN: &str = "refresh_token";
 
-    pub const BUILT_IN: [&str; 3] = [AUTHORIZATION_CODE, CLIENT_CREDENTIALS, REFRESH_TOKEN];
+    pub const BUILT_IN: [&str; 5] =
+        [AUTHORIZATION_CODE, CLIENT_CREDENTIALS, IMPLICIT, PASSWORD, REFRESH_TOKEN];
 }
 
 /// An application that asks for tokens.
@@ -34,6 +37,24 @@ pub struct Client {
     /// Where users are sent back to. They match exactly, apart from the port on loopback.
     #[serde(default, skip_serializing_if = "is_default")]
     pub redirect_uris: OneOrMany<String>,
+    /// Where users may be sent after they sign out.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub post_logout_redirect_uris: OneOrMany<String>,
+    /// What it may ask of the authorization endpoint. Default: all that its `grant_types` allow.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub response_types: OneOrMany<ResponseType>,
+    /// The providers through which users may sign in to it. Default: all that are enabled.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub identity_providers: Option<Names>,
+    /// Only a user with one of these roles may sign in to it. Default: anyone.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub roles: Option<Names>,
+    /// Signs its ID tokens. Default: RS256.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub id_token_signed_response_alg: Option<Algorithm>,
+    /// Keep one refresh token instead of rotating it. Only for a client with a secret.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub reuse_refresh_token: bool,
     /// The most that it can be given: a list, or one space-separated string. Each must be declared.
     #[serde(default, skip_serializing_if = "is_default")]
     pub scopes: Words,
@@ -68,6 +89,18 @@ impl Client {
     pub fn is_public(&self) -> bool {
         self.token_endpoint_auth_method == Some(AuthMethod::None)
     }
+
+    pub fn display_name(&self) -> &str {
+        self.client_name.as_deref().filter(|name| !name.trim().is_empty()).unwrap_or(&self.client_id)
+    }
+
+    pub fn id_token_algorithm(&self) -> Algorithm {
+        self.id_token_signed_response_alg.unwrap_or(Algorithm::FOR_ID_TOKENS)
+    }
+
+    pub fn admits_provider(&self, id: &str) -> bool {
+        self.identity_providers.as_ref().is_none_or(|listed| listed.contains(id))
+    }
 }
 
 /// How a client authenticates (RFC 7591 section 2).
@@ -94,6 +127,14 @@ impl fmt::Display for AuthMethod {
 pub enum Legacy {
     /// Allow `http` redirect URIs that are not on loopback.
     HttpRedirect,
+    /// Let a public client do without PKCE.
+    NoPkce,
+    /// Allow the password grant without a client secret.
+    UnauthenticatedPassword,
+    /// Allow refreshing without the client's secret.
+    UnauthenticatedRefresh,
+    /// Allow revoking without the client's secret.
+    UnauthenticatedRevoke,
 }
 
 impl fmt::Display for Legacy {
@@ -118,6 +159,18 @@ pub struct TokenOverrides {
     /// How long its access tokens last.
     #[serde(skip_serializing_if = "is_default")]
     pub access_lifetime: Option<Period>,
+    /// How long its ID tokens last.
+    #[serde(skip_serializing_if = "is_default")]
+    pub id_lifetime: Option<Period>,
+    /// How long it can go on refreshing after a login.
+    #[serde(skip_serializing_if = "is_default")]
+    pub refresh_lifetime: Option<Period>,
+    /// How long its refresh tokens may go unused.
+    #[serde(skip_serializing_if = "is_default")]
+    pub refresh_idle: Option<Period>,
+    /// How long a refresh token that was used may be sent again.
+    #[serde(skip_serializing_if = "is_default")]
+    pub refresh_grace: Option<Period>,
 }
 
 /// Whose tokens a client may introspect, besides its own.

@@ -8,7 +8,7 @@ pub struct Credential {
     pub kind: CredentialKind,
     /// A keyed digest: of the secret, or of its slow hash.
     pub fingerprint: Digest,
-    /// The generated secret, or the slow hash.
+    /// The slow hash, or a secret that Grantry must show or send.
     #[serde(default, skip_serializing_if = "is_default")]
     pub sealed: Option<String>,
     #[serde(default, skip_serializing_if = "is_default")]

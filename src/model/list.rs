@@ -68,6 +68,10 @@ impl<'de, T: Deserialize<'de>> Visitor<'de> for Items<T> {
         Ok(vec![T::deserialize(item.into_deserializer())?])
     }
 
+    fn visit_bool<E: Error>(self, item: bool) -> Result<Vec<T>, E> {
+        self.visit_str(&item.to_string())
+    }
+
     fn visit_i64<E: Error>(self, item: i64) -> Result<Vec<T>, E> {
         self.visit_str(&item.to_string())
     }
@@ -96,5 +100,24 @@ impl<'de> Deserialize<'de> for Words {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let items = OneOrMany::<String>::deserialize(deserializer)?;
         Ok(items.iter().flat_map(|item| item.split_whitespace()).collect())
+    }
+}
+
+/// A set of names that may hold spaces, as roles do: a list, or one name.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, JsonSchema)]
+#[schemars(with = "OneOrMany<String>", inline)]
+pub struct Names(BTreeSet<String>);
+
+impl Deref for Names {
+    type Target = BTreeSet<String>;
+
+    fn deref(&self) -> &BTreeSet<String> {
+        &self.0
+    }
+}
+
+impl<'de> Deserialize<'de> for Names {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        OneOrMany::<String>::deserialize(deserializer).map(|names| Self(names.0.into_iter().collect()))
     }
 }

@@ -2,7 +2,7 @@ use std::{fmt, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Blacklist, Client, Credential, Digest, Scope, Timestamp, Whitelist};
+use super::{Blacklist, Client, Credential, Digest, LocalUser, Provider, Scope, Timestamp, Whitelist};
 
 /// An object of the registry, whoever wrote it.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -12,6 +12,8 @@ pub enum Declaration {
     Client(Arc<Client>),
     Whitelist(Arc<Whitelist>),
     Blacklist(Arc<Blacklist>),
+    User(Arc<LocalUser>),
+    Provider(Arc<Provider>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -21,11 +23,13 @@ pub enum Kind {
     Client,
     Whitelist,
     Blacklist,
+    User,
+    IdentityProvider,
 }
 
 impl Kind {
     /// Tokens are bound to these, so removing one cuts somebody off.
-    pub const TOKEN_HOLDERS: [Self; 1] = [Self::Client];
+    pub const TOKEN_HOLDERS: [Self; 2] = [Self::Client, Self::User];
 }
 
 impl fmt::Display for Kind {
@@ -42,6 +46,8 @@ impl Declaration {
             Self::Client(client) => (Kind::Client, &client.client_id),
             Self::Whitelist(whitelist) => (Kind::Whitelist, &whitelist.client_id),
             Self::Blacklist(blacklist) => (Kind::Blacklist, &blacklist.uri),
+            Self::User(user) => (Kind::User, user.sub()),
+            Self::Provider(provider) => (Kind::IdentityProvider, &provider.id),
         }
     }
 
@@ -51,6 +57,8 @@ impl Declaration {
             Kind::Client => serde_json::from_str(json).map(Self::Client),
             Kind::Whitelist => serde_json::from_str(json).map(Self::Whitelist),
             Kind::Blacklist => serde_json::from_str(json).map(Self::Blacklist),
+            Kind::User => serde_json::from_str(json).map(Self::User),
+            Kind::IdentityProvider => serde_json::from_str(json).map(Self::Provider),
         }
     }
 }

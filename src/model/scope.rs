@@ -6,7 +6,10 @@ use serde::{
     de::{Error, MapAccess, Visitor, value::MapAccessDeserializer},
 };
 
-use super::is_default;
+use super::{Names, is_default};
+
+pub const OPENID: &str = "openid";
+pub const OFFLINE_ACCESS: &str = "offline_access";
 
 /// Something that a token can be good for.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -28,6 +31,12 @@ pub struct Scope {
     /// Allow `<name>:<value>`, as in `payment:NL02ABNA0123456789`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub structured: Option<Structured>,
+    /// The claims of the user that it releases, in the ID token and userinfo.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub claims: Names,
+    /// Only a user with one of these roles can grant it. Default: anyone.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub roles: Option<Names>,
 }
 
 /// The value that a structured scope carries.
@@ -69,9 +78,15 @@ impl Scope {
 
     /// The declared scope that `name` is, or is a value of. An exact name wins.
     pub fn resolve<'a>(name: &str, declared: impl Fn(&str) -> Option<&'a Self>) -> Option<&'a Self> {
+        const MOST_COLONS: usize = 16;
         declared(name).or_else(|| {
-            let (base, value) = name.split_once(':')?;
-            declared(base).filter(|base| base.structured.is_some() && Self::is_well_formed(value))
+            let mut splits = name
+                .match_indices(':')
+                .map(|(colon, _)| (&name[..colon], &name[colon + 1..]))
+                .take(MOST_COLONS);
+            splits.find_map(|(base, value)| {
+                declared(base).filter(|base| base.structured.is_some() && Self::is_well_formed(value))
+            })
         })
     }
 

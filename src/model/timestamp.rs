@@ -1,4 +1,8 @@
-use std::{fmt, ops::Add, str::FromStr};
+use std::{
+    fmt,
+    ops::{Add, Sub},
+    str::FromStr,
+};
 
 use jiff::{civil, tz::TimeZone};
 use serde::{Deserialize, Serialize};
@@ -14,6 +18,14 @@ impl Add<Period> for Timestamp {
 
     fn add(self, period: Period) -> Self {
         Self(self.0.saturating_add(period.seconds()))
+    }
+}
+
+impl Sub<Period> for Timestamp {
+    type Output = Self;
+
+    fn sub(self, period: Period) -> Self {
+        Self(self.0.saturating_sub(period.seconds()))
     }
 }
 

@@ -1,13 +1,15 @@
-//! Client authentication (RFC 6749 section 2.3). It never touches the database.
+//! Client authentication (RFC 6749 section 2.3). Only a request that names no client touches the database.
 
 use std::{ops::Deref, sync::Arc};
 
 use super::{
     ClientRequest, Code, Engine, Refusal,
     basic::{self, Login},
+    loggable,
+    validate::look_up,
 };
 use crate::{
-    model::{AuthMethod, Timestamp},
+    model::{AuthMethod, Legacy, Timestamp},
     registry::RegisteredClient,
 };
 
@@ -15,10 +17,27 @@ use crate::{
 pub struct AuthenticatedClient(Arc<RegisteredClient>);
 
 impl Deref for AuthenticatedClient {
-    type Target = RegisteredClient;
+    type Target = Arc<RegisteredClient>;
 
-    fn deref(&self) -> &RegisteredClient {
+    fn deref(&self) -> &Arc<RegisteredClient> {
         &self.0
+    }
+}
+
+/// Where a request may do with less than the client's id and secret.
+#[derive(Clone, Copy)]
+pub struct Leniency<'a> {
+    /// A client with this flag may leave out its secret.
+    flag: Option<Legacy>,
+    /// This token names the client of a request that does not.
+    token: Option<&'a str>,
+}
+
+impl<'a> Leniency<'a> {
+    pub const NONE: Self = Self { flag: None, token: None };
+
+    pub fn by_token(flag: Legacy, token: Option<&'a str>) -> Self {
+        Self { flag: Some(flag), token }
     }
 }
 
@@ -30,13 +49,17 @@ pub(super) fn failed(reason: impl ToString) -> Refusal {
 pub async fn authenticate(
     engine: &Engine,
     request: &ClientRequest<'_>,
+    leniency: Leniency<'_>,
     now: Timestamp,
 ) -> Result<AuthenticatedClient, Refusal> {
-    let (method, readings) = presented(request)?;
+    let (method, readings) = match presented(request)? {
+        Some(presented) => presented,
+        None => (AuthMethod::None, vec![named_by_token(engine, leniency).await?]),
+    };
     let mut refusal: Option<Refusal> = None;
     for login in &readings {
         let Some(client) = engine.registry.client(&login.id) else { continue };
-        match check(engine, client, method, &login.secret, now).await? {
+        match check(engine, client, method, &login.secret, leniency, now).await? {
             None => return Ok(AuthenticatedClient(client.clone())),
             Some(fault) => {
                 let reason = format!("client {:?} {fault}", client.client_id);
@@ -47,12 +70,19 @@ pub async fn authenticate(
     Err(refusal.unwrap_or_else(|| unknown(engine, &readings)))
 }
 
-fn presented(request: &ClientRequest<'_>) -> Result<(AuthMethod, Vec<Login>), Refusal> {
+async fn named_by_token(engine: &Engine, leniency: Leniency<'_>) -> Result<Login, Refusal> {
+    let nameless =
+        || failed("the request has neither Basic credentials nor a client_id, nor a token that is known");
+    let known = look_up(engine, leniency.token.ok_or_else(nameless)?).await?.map_err(|_| nameless())?;
+    let client = engine.registry.client_by_id(known.client.id).ok_or_else(nameless)?;
+    Ok(Login { id: client.client_id.clone(), secret: String::new() })
+}
+
+fn presented(request: &ClientRequest<'_>) -> Result<Option<(AuthMethod, Vec<Login>)>, Refusal> {
     let (id, secret) = (request.parameters.get("client_id")?, request.parameters.get("client_secret")?);
     let Some(encoded) = request.authorization.and_then(|header| basic::after_scheme("Basic", header)) else {
-        let id = id.ok_or_else(|| failed("the request has neither Basic credentials nor a client_id"))?;
-        let login = Login { id: id.to_owned(), secret: secret.unwrap_or_default().to_owned() };
-        return Ok((AuthMethod::ClientSecretPost, vec![login]));
+        let login = id.map(|id| Login { id: id.to_owned(), secret: secret.unwrap_or_default().to_owned() });
+        return Ok(login.map(|login| (AuthMethod::ClientSecretPost, vec![login])));
     };
     if secret.is_some() {
         return Err(Refusal::invalid_request("send the client's secret by Basic or in the body, not both"));
@@ -63,7 +93,7 @@ fn presented(request: &ClientRequest<'_>) -> Result<(AuthMethod, Vec<Login>), Re
     if readings.is_empty() {
         return Err(Refusal::invalid_request("client_id differs from the id in the Basic credentials"));
     }
-    Ok((AuthMethod::ClientSecretBasic, readings))
+    Ok(Some((AuthMethod::ClientSecretBasic, readings)))
 }
 
 /// What is wrong, if anything.
@@ -72,12 +102,16 @@ async fn check(
     client: &RegisteredClient,
     method: AuthMethod,
     secret: &str,
+    leniency: Leniency<'_>,
     now: Timestamp,
 ) -> Result<Option<String>, Refusal> {
     Ok(Some(match (client.stoppage(), client.token_endpoint_auth_method) {
         (Some(stoppage), _) => stoppage.into(),
         (_, Some(AuthMethod::None)) if secret.is_empty() => return Ok(None),
         (_, Some(AuthMethod::None)) => "is public, yet sent a secret".into(),
+        _ if secret.is_empty() && leniency.flag.is_some_and(|flag| client.legacy.contains(&flag)) => {
+            return Ok(None);
+        }
         _ if secret.is_empty() => "sent no secret".into(),
         (_, Some(pinned)) if pinned != method => format!("used {method}, and is pinned to {pinned}"),
         _ => match client.credentials.find(secret.as_bytes(), &engine.services.vault).await? {
@@ -92,6 +126,8 @@ fn unknown(engine: &Engine, readings: &[Login]) -> Refusal {
     // With the two swapped, the id is the secret and must stay out of the log.
     match readings.iter().find_map(|login| engine.registry.client(&login.secret)) {
         Some(client) => failed(format!("client {:?} sent its id as the secret", client.client_id)),
-        None => failed(format!("unknown client {:?}", readings.first().map_or("", |login| &login.id))),
+        None => {
+            failed(format!("unknown client {}", loggable(readings.first().map_or("", |login| &login.id))))
+        }
     }
 }

@@ -6,8 +6,11 @@ use super::{
 };
 use crate::{
     config::ServerSettings,
+    fetch::Fetcher,
+    identity::Directory,
     keys::{KeySet, Vault},
-    model::{Clock, Issuer, PluginDuties},
+    model::{Clock, Issuer, PluginDuties, Timestamp},
+    pages::Theme,
     plugin::Plugins,
     registry::Registry,
     store::Store,
@@ -19,6 +22,13 @@ pub struct Services {
     pub store: Store,
     pub vault: Arc<Vault>,
     pub clock: Clock,
+    pub fetcher: Arc<Fetcher>,
+}
+
+impl Services {
+    pub fn new(store: Store, vault: Vault) -> Self {
+        Self { store, vault: Arc::new(vault), clock: Clock::system(), fetcher: Arc::default() }
+    }
 }
 
 /// What a process takes from its own files, and no other process shares.
@@ -27,6 +37,7 @@ pub struct Setup {
     pub issuer: Issuer,
     pub settings: Arc<ServerSettings>,
     pub plugins: Plugins,
+    pub theme: Arc<Theme>,
 }
 
 /// All that a request needs. It is swapped whole: a request takes one and keeps it.
@@ -53,6 +64,15 @@ impl Engine {
 
     pub fn issuer(&self) -> &Issuer {
         &self.setup.issuer
+    }
+
+    pub fn knows_format(&self, name: &str) -> bool {
+        self.formats.contains_key(name)
+    }
+
+    pub fn directory(&self, now: Timestamp) -> Directory<'_> {
+        let Services { store, vault, fetcher, .. } = &self.services;
+        Directory { registry: &self.registry, store, vault, fetcher, settings: self.settings(), now }
     }
 
     pub fn settings(&self) -> &ServerSettings {

@@ -1,13 +1,14 @@
 //! Token introspection (RFC 7662).
 
 use serde::Serialize;
+use serde_json::json;
 
 use super::{
     ClientRequest, Engine, Refusal,
-    authenticate::{self, AuthenticatedClient, authenticate},
-    validate::{GoodToken, validate},
+    authenticate::{self, AuthenticatedClient, Leniency, authenticate},
+    validate::{GoodToken, Use, UsersToken, validate},
 };
-use crate::model::{AccessClaims, Introspection};
+use crate::model::{AccessClaims, Introspection, TokenKind};
 
 pub enum Answer {
     Active(Box<Active>),
@@ -23,17 +24,34 @@ pub struct Active {
     claims: AccessClaims,
 }
 
+impl From<GoodToken> for Active {
+    fn from(GoodToken { kind, mut claims, of_user, .. }: GoodToken) -> Self {
+        if let Some(UsersToken { user, grant, .. }) = of_user {
+            claims.extra.insert("username".into(), user.username.into());
+            let attributes =
+                grant.terms.user_attributes.iter().map(|(name, value)| json!({"name": name, "value": value}));
+            let attributes: Vec<_> = attributes.collect();
+            claims
+                .extra
+                .extend((!attributes.is_empty()).then(|| ("user_attributes".into(), attributes.into())));
+        }
+        Self {
+            active: true,
+            token_type: if kind == TokenKind::Access { "Bearer" } else { "refresh_token" },
+            claims,
+        }
+    }
+}
+
 pub async fn introspect(engine: &Engine, request: &ClientRequest<'_>) -> Result<Answer, Refusal> {
     let now = engine.services.clock.now();
-    let asker = authenticate(engine, request, now).await?;
+    let asker = authenticate(engine, request, Leniency::NONE, now).await?;
     if asker.is_public() {
         let reason = format!("client {:?} is public, and cannot introspect", asker.client_id);
         return Err(authenticate::failed(reason).decided_by(&asker.origin));
     }
-    Ok(match validate(engine, request.parameters.require("token")?, now).await? {
-        Ok(token) if may_see(&asker, &token) => {
-            Answer::Active(Box::new(Active { active: true, token_type: "Bearer", claims: token.claims }))
-        }
+    Ok(match validate(engine, request.parameters.require("token")?, Use::Introspection, now).await? {
+        Ok(token) if may_see(&asker, &token) => Answer::Active(Box::new(token.into())),
         Ok(token) => Answer::Inactive(format!(
             "the `allow_introspection` of client {:?} ({}) does not cover this token of client {:?}",
             asker.client_id, asker.origin, token.client.client_id
@@ -45,6 +63,8 @@ pub async fn introspect(engine: &Engine, request: &ClientRequest<'_>) -> Result<
 fn may_see(asker: &AuthenticatedClient, token: &GoodToken) -> bool {
     asker.binding.id == token.client.binding.id
         || match &asker.allow_introspection {
+            // An API that looks only at `active` must not take a refresh token for an access token.
+            _ if token.kind != TokenKind::Access => false,
             Introspection::Any(allowed) => *allowed,
             Introspection::Audiences(own) => token.claims.aud.iter().any(|audience| own.contains(audience)),
         }

@@ -2,24 +2,31 @@
 
 mod audience;
 mod authenticate;
+pub mod authorize;
 mod basic;
 pub mod discovery;
 mod engine;
 mod formats;
 mod grants;
+mod id_token;
 pub mod introspect;
+mod issue;
+pub mod logout;
 mod parameters;
+mod people;
+mod pkce;
 mod refusal;
 pub mod revoke;
 mod scopes;
 pub mod token;
+pub mod userinfo;
 mod validate;
 
 use std::net::IpAddr;
 
 pub use engine::{Engine, Services, Setup};
 pub use parameters::Parameters;
-pub use refusal::{Code, Refusal};
+pub use refusal::{Code, Refusal, loggable};
 
 /// Who is asking, as far as the connection tells.
 pub struct Caller {

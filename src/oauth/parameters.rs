@@ -26,6 +26,20 @@ impl Parameters {
         self.iter().filter(move |(own, _)| *own == name).map(|(_, value)| value)
     }
 
+    /// A copy in which `name` has this value alone, or is absent.
+    pub fn with(&self, name: &str, value: Option<&str>) -> Self {
+        let others = self.0.iter().filter(|(own, _)| own != name).cloned();
+        Self(others.chain(value.map(|value| (name.to_owned(), value.to_owned()))).collect())
+    }
+
+    pub fn only(&self, names: &[&str]) -> Self {
+        Self(self.0.iter().filter(|(name, _)| names.contains(&name.as_str())).cloned().collect())
+    }
+
+    pub fn encode(&self) -> String {
+        form_urlencoded::Serializer::new(String::new()).extend_pairs(self.iter()).finish()
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
         self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
     }

@@ -1,6 +1,7 @@
 use std::ops::Deref;
 
 use crate::{
+    identity::LoginError,
     keys::KeyError,
     model::{JsonObject, Origin},
     plugin::CallError,
@@ -31,7 +32,21 @@ pub enum Code {
     InvalidClient,
     UnauthorizedClient,
     UnsupportedGrantType,
+    InvalidGrant,
     InvalidScope,
+    /// RFC 6749 section 4.1.2.1.
+    AccessDenied,
+    UnsupportedResponseType,
+    /// OpenID Connect Core section 3.1.2.6.
+    LoginRequired,
+    ConsentRequired,
+    /// RFC 6750 section 3.1.
+    InvalidToken,
+    InsufficientScope,
+    /// There, a request without a token is challenged without an error.
+    NoToken,
+    /// Holds the seconds to wait.
+    Throttled(i64),
     /// RFC 8707 section 2.
     InvalidTarget,
     ServerError,
@@ -47,10 +62,17 @@ impl Code {
             Self::InvalidClient => "invalid_client",
             Self::UnauthorizedClient => "unauthorized_client",
             Self::UnsupportedGrantType => "unsupported_grant_type",
+            Self::InvalidGrant => "invalid_grant",
             Self::InvalidScope => "invalid_scope",
+            Self::AccessDenied => "access_denied",
+            Self::UnsupportedResponseType => "unsupported_response_type",
+            Self::LoginRequired => "login_required",
+            Self::ConsentRequired => "consent_required",
+            Self::InvalidToken | Self::NoToken => "invalid_token",
+            Self::InsufficientScope => "insufficient_scope",
             Self::InvalidTarget => "invalid_target",
             Self::ServerError => "server_error",
-            Self::TemporarilyUnavailable => "temporarily_unavailable",
+            Self::TemporarilyUnavailable | Self::Throttled(_) => "temporarily_unavailable",
             Self::Other(code) => code,
         }
     }
@@ -59,6 +81,20 @@ impl Code {
 /// The characters of an error and its description (RFC 6749 appendix A.7 and A.8).
 pub(super) fn is_error_character(character: char) -> bool {
     matches!(character, ' '..='~') && !matches!(character, '"' | '\\')
+}
+
+/// An unknown id, quoted for the log. After a slip in a client it may be a secret, or end in one.
+pub fn loggable(sent: &str) -> String {
+    const LONGEST_WORD: usize = 20;
+    let name = sent.split(['&', ';', '=', '?', ' ']).next().unwrap_or_default();
+    let looks_random =
+        |word: &str| word.len() > LONGEST_WORD && word.contains(|character: char| character.is_ascii_digit());
+    let shown = if name.split(['/', '.', ':']).any(looks_random) {
+        &name[..name.floor_char_boundary(8)]
+    } else {
+        name
+    };
+    format!("{:?}", if shown.len() < sent.len() { format!("{shown}...") } else { shown.to_owned() })
 }
 
 impl Refusal {
@@ -75,6 +111,19 @@ impl Refusal {
 
     pub fn invalid_request(description: impl AsRef<str>) -> Self {
         Self::new(Code::InvalidRequest, description)
+    }
+
+    /// The same for every cause, so that a stranger learns nothing.
+    pub fn invalid_grant(reason: impl ToString) -> Self {
+        Self::new(
+            Code::InvalidGrant,
+            "the code or token is unknown, expired, revoked, or does not fit this request",
+        )
+        .because(reason)
+    }
+
+    pub fn no_provider(reason: impl ToString) -> Self {
+        Self::new(Code::AccessDenied, "Unable to determine identity provider").because(reason)
     }
 
     pub fn server_error(reason: impl ToString) -> Self {
@@ -131,7 +180,33 @@ impl From<KeyError> for Refusal {
     fn from(error: KeyError) -> Self {
         match error {
             KeyError::Store(error) => error.into(),
+            KeyError::Busy => Self::unavailable(error),
             _ => Self::server_error(error),
         }
+    }
+}
+
+impl From<LoginError> for Refusal {
+    fn from(error: LoginError) -> Self {
+        let reason = error.to_string();
+        let (code, description, origin) = match error {
+            LoginError::Backend(error) => return error.into(),
+            LoginError::Throttled { seconds_left, .. } => {
+                return Self::new(Code::Throttled(seconds_left), reason);
+            }
+            LoginError::WrongPassword(_, origin) => {
+                (Code::InvalidGrant, "the username or password is wrong", origin)
+            }
+            LoginError::NotAdmitted(_, origin) => {
+                (Code::AccessDenied, "this account is not admitted", Some(origin))
+            }
+            LoginError::Denied(_, origin) => {
+                (Code::AccessDenied, "the identity provider denied the login", Some(origin))
+            }
+            LoginError::ProviderFailed(_, origin) => {
+                (Code::TemporarilyUnavailable, "the identity provider failed", Some(origin))
+            }
+        };
+        origin.iter().fold(Self::new(code, description).because(reason), Self::decided_by)
     }
 }

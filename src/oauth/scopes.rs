@@ -4,15 +4,16 @@ use std::collections::HashSet;
 
 use super::{Code, Refusal};
 use crate::{
-    model::{Client, Scope, is_reserved_scope},
+    model::{Client, OFFLINE_ACCESS, Scope, grant_type, is_reserved_scope},
     registry::{RegisteredClient, Registry},
 };
 
 /// Allowing a structured scope admits any value of it; allowing one value admits only that.
 pub fn is_allowed(registry: &Registry, client: &Client, name: &str) -> bool {
-    registry
-        .scope(name)
-        .is_some_and(|scope| client.scopes.contains(name) || client.scopes.contains(&scope.name))
+    (name == OFFLINE_ACCESS && client.grant_types.contains(grant_type::REFRESH_TOKEN))
+        || registry
+            .scope(name)
+            .is_some_and(|scope| client.scopes.contains(name) || client.scopes.contains(&scope.name))
 }
 
 /// What `scope` names, or else the client's defaults.

@@ -2,27 +2,40 @@
 
 use std::sync::Arc;
 
-use super::{Engine, scopes};
+use super::{Engine, people};
 use crate::{
+    identity::User,
     keys::Purpose,
-    model::{AccessClaims, Digest, Epoch, Timestamp, random},
+    model::{AccessClaims, Client, Epoch, Timestamp, TokenKind, random},
     registry::RegisteredClient,
-    store::{Binding, Standing, StoreError},
+    store::{Binding, Standing, StoreError, StoredGrant, TokenId},
 };
 
 /// A token that this server issued, whatever has become of it.
 pub struct Known {
+    pub kind: TokenKind,
     pub claims: AccessClaims,
     pub client: Binding,
     /// `None` for a token that has no row.
-    pub digest: Option<Digest>,
+    pub id: Option<TokenId>,
+    pub grant: Option<StoredGrant>,
+    spent_at: Option<Timestamp>,
     standing: Standing,
 }
 
 pub struct GoodToken {
-    /// With only the scopes that its client still has.
+    pub kind: TokenKind,
+    /// With only the scopes that its client and user may still have.
     pub claims: AccessClaims,
     pub client: Arc<RegisteredClient>,
+    pub of_user: Option<UsersToken>,
+}
+
+pub struct UsersToken {
+    pub user: User,
+    pub grant: StoredGrant,
+    pub id: TokenId,
+    pub is_spent: bool,
 }
 
 /// Why a token is not good. It is for the log: a caller learns only that it is not.
@@ -30,13 +43,35 @@ pub struct GoodToken {
 pub enum Flaw {
     #[error("the token is unknown")]
     Unknown,
+    #[error("the token is of the wrong kind: {0}")]
+    WrongKind(TokenKind),
     #[error("the token expired at {0}")]
     Expired(Timestamp),
-    #[error("the token was revoked")]
+    #[error("the token, or its grant, was revoked")]
     Revoked,
+    #[error("the token was used already")]
+    Spent,
     #[error("the token's client {0:?} was removed, replaced or disabled")]
     ClientEnded(String),
+    #[error("the token's user {0:?} was removed, replaced, disabled or turned away")]
+    UserEnded(String),
+    #[error("user {0:?} must sign in again, by their provider's `reauthenticate_after`")]
+    LoginTooOld(String),
+    #[error("{0}")]
+    Excluded(String),
 }
+
+/// What the token is presented for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Use {
+    Access,
+    /// An access token or a refresh token.
+    Introspection,
+    /// One that is spent passes here: the write that spends it tells a retry from a replay.
+    Exchange(TokenKind),
+}
+
+pub type Verdict<T> = Result<Result<T, Flaw>, StoreError>;
 
 /// A token without a row carries its client's epoch in its `jti`. No other `jti` has a dot.
 pub fn rowless_jti(epoch: Epoch) -> String {
@@ -47,7 +82,7 @@ fn epoch_in(jti: &str) -> Option<Epoch> {
     u64::from_str_radix(jti.split_once('.')?.0, 16).ok().map(|bits| Epoch(bits.cast_signed()))
 }
 
-pub async fn look_up(engine: &Engine, token: &str) -> Result<Result<Known, Flaw>, StoreError> {
+pub async fn look_up(engine: &Engine, token: &str) -> Verdict<Known> {
     let store = &engine.services.store;
     if let Some(claims) = engine.keys.verify::<AccessClaims>(token)
         && let Some(epoch) = epoch_in(&claims.jti)
@@ -57,42 +92,103 @@ pub async fn look_up(engine: &Engine, token: &str) -> Result<Result<Known, Flaw>
         };
         let client = Binding { id: client.binding.id, epoch };
         let standing = store.standing_of(client, &claims.jti).await?;
-        return Ok(Ok(Known { claims, client, digest: None, standing }));
+        return Ok(Ok(Known {
+            kind: TokenKind::Access,
+            claims,
+            client,
+            id: None,
+            grant: None,
+            spent_at: None,
+            standing,
+        }));
     }
-    let digest = engine.services.vault.digest(Purpose::Token, token.as_bytes());
-    let stored = store.find_token(digest).await?.ok_or(Flaw::Unknown);
-    Ok(stored.map(|row| Known {
+    let stored = store.find_token(engine.services.vault.digest(Purpose::Token, token.as_bytes())).await?;
+    Ok(stored.ok_or(Flaw::Unknown).map(|row| Known {
+        kind: row.kind,
         claims: row.claims,
         client: row.client,
-        digest: Some(digest),
+        id: Some(row.id),
+        grant: row.grant,
+        spent_at: row.spent_at,
         standing: row.standing,
     }))
 }
 
 /// Asks the database every time, so that a revocation holds on every replica at once.
-pub async fn validate(
-    engine: &Engine,
-    token: &str,
-    now: Timestamp,
-) -> Result<Result<GoodToken, Flaw>, StoreError> {
-    Ok(look_up(engine, token).await?.and_then(|known| judge(engine, known, now)))
+pub async fn validate(engine: &Engine, token: &str, purpose: Use, now: Timestamp) -> Verdict<GoodToken> {
+    let known = match look_up(engine, token).await? {
+        Ok(known) => known,
+        Err(flaw) => return Ok(Err(flaw)),
+    };
+    let user = match &known.grant {
+        Some(grant) => engine.directory(now).user(&grant.user).await?,
+        None => None,
+    };
+    Ok(judge(engine, known, user, purpose, now))
 }
 
 fn judge(
     engine: &Engine,
-    Known { mut claims, client, standing, .. }: Known,
+    known: Known,
+    user: Option<User>,
+    purpose: Use,
     now: Timestamp,
 ) -> Result<GoodToken, Flaw> {
-    let client = engine.registry.client_by_id(client.id).filter(|client| client.stoppage().is_none());
-    match (standing, client) {
-        _ if claims.exp <= now => Err(Flaw::Expired(claims.exp)),
-        (Standing::Revoked, _) => Err(Flaw::Revoked),
-        (Standing::ClientEnded, _) | (_, None) => Err(Flaw::ClientEnded(claims.client_id)),
-        (Standing::Good, Some(client)) => {
-            let held =
-                claims.scope.split(' ').filter(|name| scopes::is_allowed(&engine.registry, client, name));
-            claims.scope = held.collect::<Vec<_>>().join(" ");
-            Ok(GoodToken { claims, client: client.clone() })
+    let client = check_standing(engine, &known, purpose, now)?;
+    let Known { kind, mut claims, id, grant, spent_at, .. } = known;
+    let of_user = match (grant.zip(id), user) {
+        (None, _) => None,
+        (Some(_), None) => return Err(Flaw::UserEnded(claims.sub)),
+        (Some(_), Some(user)) if kind == TokenKind::Refresh && user.must_reauthenticate(now) => {
+            return Err(Flaw::LoginTooOld(claims.sub));
         }
+        (Some((grant, id)), Some(user)) => Some(UsersToken { user, grant, id, is_spent: spent_at.is_some() }),
+    };
+    let user = of_user.as_ref().map(|token| &token.user);
+    if let Some(reason) = user.and_then(|user| people::exclusion(client, user)) {
+        return Err(Flaw::Excluded(reason));
     }
+    let held = claims.scope.split(' ').filter(|name| people::may_hold(engine, client, user, name, now));
+    claims.scope = held.collect::<Vec<_>>().join(" ");
+    Ok(GoodToken { kind, claims, client: client.clone(), of_user })
+}
+
+fn check_standing<'e>(
+    engine: &'e Engine,
+    known: &Known,
+    purpose: Use,
+    now: Timestamp,
+) -> Result<&'e Arc<RegisteredClient>, Flaw> {
+    let fits = match purpose {
+        Use::Access => known.kind == TokenKind::Access,
+        Use::Introspection => known.kind != TokenKind::Code,
+        Use::Exchange(kind) => known.kind == kind,
+    };
+    let client = engine.registry.client_by_id(known.client.id).filter(|client| client.stoppage().is_none());
+    let client = match (known.standing, client) {
+        _ if !fits => return Err(Flaw::WrongKind(known.kind)),
+        (Standing::Revoked, _) => return Err(Flaw::Revoked),
+        (Standing::ClientEnded, _) | (_, None) => {
+            return Err(Flaw::ClientEnded(known.claims.client_id.clone()));
+        }
+        (Standing::Good, Some(client)) => client,
+    };
+    match (known.spent_at, expiry(engine, client, known)) {
+        // However late it comes, a second use of a code must end what the first one gave.
+        (Some(_), _) if purpose == Use::Exchange(TokenKind::Code) => Ok(client),
+        (Some(_), _) if purpose != Use::Exchange(TokenKind::Refresh) => Err(Flaw::Spent),
+        (_, expiry) if expiry <= now => Err(Flaw::Expired(expiry)),
+        _ => Ok(client),
+    }
+}
+
+/// Today's limits also hold for the refresh tokens that are out already.
+fn expiry(engine: &Engine, client: &Client, known: &Known) -> Timestamp {
+    let Some(grant) = known.grant.as_ref().filter(|_| known.kind == TokenKind::Refresh) else {
+        return known.claims.exp;
+    };
+    let (own, defaults) = (&client.tokens, &engine.settings().tokens);
+    let end =
+        known.claims.exp.min(grant.created_at + own.refresh_lifetime.unwrap_or(defaults.refresh_lifetime));
+    own.refresh_idle.or(defaults.refresh_idle).map_or(end, |idle| end.min(grant.renewed_at + idle))
 }

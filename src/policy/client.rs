@@ -1,17 +1,21 @@
-use super::{Catalog, Finding, check_name, redirect::check_redirect_uri};
-use crate::model::{Client, Introspection, Period, Words, grant_type, is_protocol_claim, is_reserved_scope};
+use super::{Catalog, Finding, check_name, redirect::check_redirect_uri, user::check_roles};
+use crate::model::{
+    Client, Introspection, Legacy, Names, OFFLINE_ACCESS, Period, Words, grant_type, is_protocol_claim,
+    is_reserved_scope,
+};
 
 pub fn check_client(client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> {
     let mut findings = Vec::from_iter(check_name("client_id", &client.client_id));
     findings.extend(check_grant_types(client, catalog));
     findings.extend(check_scope_names("scopes", &client.scopes, catalog));
     findings.extend(check_default_scopes(client, catalog));
-    findings.extend(
-        client
-            .redirect_uris
-            .iter()
-            .filter_map(|uri| check_redirect_uri("redirect_uris", uri, client, catalog)),
-    );
+    for (field, uris) in [
+        ("redirect_uris", &client.redirect_uris),
+        ("post_logout_redirect_uris", &client.post_logout_redirect_uris),
+    ] {
+        findings.extend(uris.iter().filter_map(|uri| check_redirect_uri(field, uri, client, catalog)));
+    }
+    findings.extend(check_who_signs_in(client, catalog));
     findings.extend(
         client.audience.iter().filter_map(|audience| Some(check_name("audience", audience)?.at(audience))),
     );
@@ -20,9 +24,13 @@ pub fn check_client(client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> {
             .at(name)
     }));
     findings.extend(client.tokens.format.as_deref().and_then(|format| check_token_format(format, catalog)));
-    findings.extend(
-        client.tokens.access_lifetime.and_then(|lifetime| check_lifetime("tokens.access_lifetime", lifetime)),
-    );
+    let lifetimes = [
+        ("tokens.access_lifetime", client.tokens.access_lifetime),
+        ("tokens.id_lifetime", client.tokens.id_lifetime),
+        ("tokens.refresh_lifetime", client.tokens.refresh_lifetime),
+        ("tokens.refresh_idle", client.tokens.refresh_idle),
+    ];
+    findings.extend(lifetimes.into_iter().filter_map(|(field, lifetime)| check_lifetime(field, lifetime?)));
     findings.extend(check_public(client));
     findings.extend(client.legacy.iter().map(|flag| {
         let message = format!("`{flag}` makes client {:?} weaker than RFC 9700 allows", client.client_id);
@@ -80,13 +88,50 @@ fn check_grant_types(client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> {
             "add `redirect_uris`; or, for a service, set `grant_types: [client_credentials]`",
         ));
     }
+    for weak in [grant_type::IMPLICIT, grant_type::PASSWORD]
+        .into_iter()
+        .filter(|name| client.grant_types.contains(*name))
+    {
+        let message = format!("RFC 9700 advises against the {weak} grant");
+        findings
+            .push(Finding::warning("grant_types", message, "move the client to authorization_code").at(weak));
+    }
+    let unbacked =
+        client.response_types.iter().filter(|response| !client.grant_types.contains(response.grant_type()));
+    findings.extend(unbacked.map(|response| {
+        let message =
+            format!("the response type `{response}` needs the grant type {}", response.grant_type());
+        Finding::error("response_types", message, "add it to `grant_types`, or remove this").at(response)
+    }));
     findings
+}
+
+fn check_who_signs_in(client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> {
+    let listed = client.identity_providers.iter().flat_map(|ids| ids.iter());
+    let mut findings: Vec<_> = listed
+        .filter(|id| !catalog.providers.contains(id.as_str()))
+        .map(|id| {
+            let (known, remedy) =
+                (catalog.providers.iter().copied(), "declare it under `identity_providers`");
+            Finding::undeclared("identity_providers", "identity provider", id, known, remedy)
+        })
+        .collect();
+    findings.extend(client.roles.iter().flat_map(|roles| check_roles("roles", roles)));
+    findings.extend(check_admits_somebody("roles", client.roles.as_ref()));
+    findings.extend(check_admits_somebody("identity_providers", client.identity_providers.as_ref()));
+    findings
+}
+
+pub(super) fn check_admits_somebody(field: &'static str, list: Option<&Names>) -> Option<Finding> {
+    let message = format!("with `{field}` empty, no user is admitted");
+    list?.is_empty().then(|| Finding::warning(field, message, "remove the key to admit anyone"))
 }
 
 fn check_default_scopes(client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> {
     const FIELD: &str = "default_scopes";
     let allowed = |name: &String| {
         client.scopes.contains(name)
+            || (name == OFFLINE_ACCESS && client.grant_types.contains(grant_type::REFRESH_TOKEN))
             || catalog.scope(name).is_some_and(|base| client.scopes.contains(&base.name))
     };
     let defaults = client.default_scopes.iter().flat_map(|scopes| scopes.iter());
@@ -118,6 +163,19 @@ fn check_public(client: &Client) -> Vec<Finding> {
     }
     if client.is_public() && client.allow_introspection != Introspection::default() {
         findings.push(Finding::error("allow_introspection", "a public client cannot introspect", REMEDY));
+    }
+    if client.reuse_refresh_token
+        && (client.is_public() || client.legacy.contains(&Legacy::UnauthenticatedRefresh))
+    {
+        let message = "without a secret, only rotation reveals a stolen refresh token";
+        findings.push(Finding::error("reuse_refresh_token", message, "remove the key"));
+    }
+    let has_password_grant = client.grant_types.contains(grant_type::PASSWORD);
+    if client.is_public() && has_password_grant && !client.legacy.contains(&Legacy::UnauthenticatedPassword) {
+        let remedy = "give the client a secret, or `legacy: [unauthenticated_password]`";
+        let finding =
+            Finding::warning("grant_types", "a public client is refused the password grant", remedy);
+        findings.push(finding.at(grant_type::PASSWORD));
     }
     findings
 }

@@ -2,17 +2,22 @@
 
 mod blacklist;
 mod client;
+mod provider;
 mod redirect;
 mod scope;
 mod suggest;
+mod user;
 mod whitelist;
 
 use std::collections::{BTreeSet, HashMap};
 
 pub use blacklist::BlacklistPattern;
 pub use client::{check_client, check_lifetime, check_token_format};
+pub use provider::check_provider;
+pub use redirect::{redirect_matches, web_origin};
 pub use scope::check_scope;
 pub use suggest::{closest, remedy_among};
+pub use user::check_user;
 pub use whitelist::check_whitelist;
 
 use crate::model::{Origin, Scope};
@@ -25,6 +30,7 @@ pub struct Catalog<'a> {
     pub scopes: HashMap<&'a str, &'a Scope>,
     pub grant_types: BTreeSet<&'a str>,
     pub token_formats: BTreeSet<&'a str>,
+    pub providers: BTreeSet<&'a str>,
     pub blacklists: Vec<(BlacklistPattern, Origin)>,
 }
 
@@ -101,4 +107,12 @@ pub fn check_name(field: &'static str, name: &str) -> Option<Finding> {
         format!("`{field}` {problem}"),
         format!("use 1 to {LONGEST_NAME} visible characters"),
     ))
+}
+
+/// A name that is safe in a URL's path, and before the colon of a `sub`.
+pub fn check_slug(field: &'static str, name: &str) -> Option<Finding> {
+    let is_slug = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+    let message = format!("{name:?} cannot be used as `{field}`");
+    check_name(field, name)
+        .or_else(|| (!is_slug).then(|| Finding::error(field, message, "use letters, digits, - and _")))
 }

@@ -60,3 +60,28 @@ pub fn check_redirect_uri(
 fn lacks_slashes(uri: &str, url: &Url) -> bool {
     url.is_special() && !uri.split_once(':').is_some_and(|(_, rest)| rest.starts_with("//"))
 }
+
+/// String for string, but an application on loopback chooses its port as it starts (RFC 8252 section 7.3).
+pub fn redirect_matches(registered: &str, requested: &str) -> bool {
+    registered == requested
+        || around_loopback_port(registered)
+            .is_some_and(|parts| around_loopback_port(requested) == Some(parts))
+}
+
+fn around_loopback_port(uri: &str) -> Option<(&'static str, &str)> {
+    let hosts = ["http://127.0.0.1", "http://[::1]", "http://localhost"];
+    let (host, rest) = hosts.into_iter().find_map(|host| Some((host, uri.strip_prefix(host)?)))?;
+    let (port, path) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
+    let is_port =
+        |digits: &str| digits.bytes().all(|byte| byte.is_ascii_digit()) && digits.parse::<u16>().is_ok();
+    (port.is_empty() || port.strip_prefix(':').is_some_and(is_port)).then_some((host, path))
+}
+
+/// The origin of a web page, less the port on loopback.
+pub fn web_origin(uri: &str) -> Option<String> {
+    if let Some((host, _)) = around_loopback_port(uri) {
+        return Some(host.to_owned());
+    }
+    let url = Url::parse(uri).ok().filter(|url| matches!(url.scheme(), "http" | "https"))?;
+    Some(url.origin().ascii_serialization())
+}

@@ -1,5 +1,9 @@
-use super::{Finding, check_name};
-use crate::model::{Scope, is_reserved_scope};
+use super::{
+    Finding, check_name,
+    client::check_admits_somebody,
+    user::{check_roles, check_user_claim},
+};
+use crate::model::{GROUPS_CLAIM, Scope, is_reserved_scope};
 
 pub fn check_scope(scope: &Scope) -> Vec<Finding> {
     let mut findings = Vec::from_iter(check_name("name", &scope.name));
@@ -27,6 +31,11 @@ pub fn check_scope(scope: &Scope) -> Vec<Finding> {
             Finding::error(field, format!("a `grantry.` scope cannot have `{field}`"), "remove the key")
         }));
     }
+    findings.extend(
+        scope.claims.iter().filter(|name| *name != GROUPS_CLAIM).filter_map(|name| check_user_claim(name)),
+    );
+    findings.extend(scope.roles.iter().flat_map(|roles| check_roles("roles", roles)));
+    findings.extend(check_admits_somebody("roles", scope.roles.as_ref()));
     findings.extend(scope.audience.as_deref().and_then(|audience| check_name("audience", audience)));
     findings
 }

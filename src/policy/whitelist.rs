@@ -1,12 +1,12 @@
 use super::{Catalog, Finding, client::check_scope_names};
-use crate::model::{Client, Whitelist, is_reserved_scope};
+use crate::model::{Client, OFFLINE_ACCESS, Whitelist, is_reserved_scope};
 
 pub fn check_whitelist(whitelist: &Whitelist, client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> {
     const FIELD: &str = "allowed_scopes";
     let mut findings = check_scope_names(FIELD, &whitelist.allowed_scopes, catalog);
     for name in whitelist.allowed_scopes.iter() {
         let Some(scope) = catalog.scope(name) else { continue };
-        let reachable = name == "offline_access"
+        let reachable = name == OFFLINE_ACCESS
             || client.scopes.iter().any(|own| catalog.scope(own).is_some_and(|own| own.name == scope.name));
         if is_reserved_scope(name) {
             let message = format!("`{name}` is only ever given with the user's consent");

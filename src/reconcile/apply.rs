@@ -6,8 +6,9 @@ use super::{Desired, Plan, ReconcileError};
 use crate::{
     config::{ReconcileSettings, ServerSettings, Tree},
     keys::{KeySet, Vault},
-    model::{Issuer, Timestamp},
+    model::{Algorithm, Issuer, Timestamp},
     oauth::{Services, Setup},
+    pages::{Branding, Theme},
     plugin::{LoadContext, Plugins},
     store::{Changes, Store, StoreError},
 };
@@ -40,7 +41,13 @@ impl Candidate {
         let desired = Desired::resolve(tree, vault)?;
         let context = LoadContext { settings: &settings, issuer: &issuer, vault };
         let plugins = running.reload(&tree.plugins, &context, &mut tree.inputs, &mut tree.diagnostics).await;
-        Ok(Self { desired, setup: Setup { issuer, settings: Arc::new(settings), plugins } })
+        let theme = match tree.theme.clone() {
+            Some(theme) => theme,
+            None => {
+                Arc::new(Theme::new(Branding::default()).map_err(|finding| tree.report_on_server(finding))?)
+            }
+        };
+        Ok(Self { desired, setup: Setup { issuer, settings: Arc::new(settings), plugins, theme } })
     }
 
     /// Returns what it did. With nothing to change, it writes nothing.
@@ -70,7 +77,7 @@ impl Candidate {
     /// Before the commit, so that no process sees a client whose key is missing.
     pub(super) async fn provide_keys(&self, services: &Services) -> Result<(), ReconcileError> {
         let mut algorithms = self.desired.algorithms();
-        algorithms.insert(self.setup.settings.tokens.algorithm);
+        algorithms.extend([self.setup.settings.tokens.algorithm, Algorithm::FOR_ID_TOKENS]);
         Ok(KeySet::provide(algorithms, &services.store, &services.vault, services.clock.now()).await?)
     }
 }
@@ -86,7 +93,7 @@ pub async fn preview(
     let mut plan = Plan::new(desired, &store.everything().await?, settings, now);
     for change in &mut plan.changes {
         if let Some(holder) = change.holder {
-            change.tokens = Some(store.count_tokens(holder, now).await?);
+            change.tokens = Some(store.count_tokens(change.kind, &change.name, holder, now).await?);
         }
     }
     Ok(plan)

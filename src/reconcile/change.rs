@@ -65,7 +65,8 @@ pub(super) fn differences(before: &Declared, after: &Declared) -> Vec<FieldChang
     }
     if before.credential_set() != after.credential_set() {
         let masked = |declared: &Declared| json!((!declared.credentials.is_empty()).then_some("********"));
-        changes.push(FieldChange { field: "secret".into(), before: masked(before), after: masked(after) });
+        let field = if after.declaration.key().0 == Kind::User { "password" } else { "secret" };
+        changes.push(FieldChange { field: field.into(), before: masked(before), after: masked(after) });
     }
     changes
 }
@@ -82,7 +83,8 @@ impl fmt::Display for Change {
         if let Some(count) = self.tokens {
             let effect = if self.action == Action::Revive { "brings back" } else { "cuts off" };
             let plural = if count == 1 { "" } else { "s" };
-            write!(f, ": {effect} {count} stored token{plural}, and any JWTs that are not stored")?;
+            let uncounted = if self.kind == Kind::Client { ", and any JWTs that are not stored" } else { "" };
+            write!(f, ": {effect} {count} stored token{plural}{uncounted}")?;
         }
         let shown = |value: &Value| if value.is_null() { "(none)".into() } else { value.to_string() };
         for FieldChange { field, before, after } in &self.fields {

@@ -6,17 +6,17 @@ use secrecy::ExposeSecret;
 use serde_json::json;
 
 use crate::{
-    config::{Diagnostics, Inputs, Place, Resolved, Secret, Tree},
+    config::{Diagnostics, Inputs, Located, Place, Resolved, Secret, Tree},
     keys::{KeyError, Purpose, Vault},
     model::{
-        Algorithm, Credential, CredentialKind, Declaration, Declared, Origin, PluginDuties, Revision, Scope,
-        random,
+        Algorithm, Credential, CredentialKind, Declaration, Declared, Origin, PluginDuties, Provider,
+        Revision, Scope, random,
     },
     policy::Finding,
 };
 
 pub struct Desired {
-    /// Sorted by kind and name. It holds the built-in scopes that no file declares.
+    /// Sorted by kind and name. It holds what is built in, unless a file declares it.
     pub declared: Vec<Declared>,
     pub revision: Revision,
 }
@@ -33,6 +33,22 @@ impl Desired {
             let credentials = secrets.resolve("secret", entry.secrets())?;
             add(Declaration::Client(Arc::new(entry.value.client.clone())), credentials, &entry.place);
         }
+        for Located { value, place } in &tree.users {
+            let credentials = secrets.resolve("password", [(&value.password, place.clone())].into_iter())?;
+            add(Declaration::User(Arc::new(value.user.clone())), credentials, place);
+        }
+        for Located { value, place } in &tree.providers {
+            let credentials = value
+                .secret
+                .iter()
+                .map(|secret| secrets.keep(secret, place))
+                .collect::<Result<Vec<_>, _>>()?;
+            add(
+                Declaration::Provider(Arc::new(value.provider.clone())),
+                credentials.into_iter().flatten().collect(),
+                place,
+            );
+        }
         for entry in &tree.scopes {
             add(Declaration::Scope(Arc::new(entry.value.clone())), Vec::new(), &entry.place);
         }
@@ -42,13 +58,12 @@ impl Desired {
         for entry in &tree.blacklists {
             add(Declaration::Blacklist(Arc::new(entry.value.clone())), Vec::new(), &entry.place);
         }
-        let built_in =
-            Scope::built_in().filter(|scope| tree.scopes.iter().all(|own| own.value.name != scope.name));
-        declared.extend(built_in.map(|scope| Declared {
-            declaration: Declaration::Scope(Arc::new(scope)),
-            credentials: Vec::new(),
-            origin: Origin::BuiltIn,
-        }));
+        let scopes = Scope::built_in().map(|scope| Declaration::Scope(Arc::new(scope)));
+        for declaration in scopes.chain([Declaration::Provider(Arc::new(Provider::local()))]) {
+            if declared.iter().all(|own| own.declaration.key() != declaration.key()) {
+                declared.push(Declared { declaration, credentials: Vec::new(), origin: Origin::BuiltIn });
+            }
+        }
         declared.sort_by(|left, right| left.declaration.key().cmp(&right.declaration.key()));
         let revision = revision_of(&declared, duties(tree), vault);
         Ok(Self { declared, revision })
@@ -56,11 +71,11 @@ impl Desired {
 
     /// Those that clients choose for themselves.
     pub fn algorithms(&self) -> BTreeSet<Algorithm> {
-        let chosen = self.declared.iter().filter_map(|declared| match &declared.declaration {
-            Declaration::Client(client) => client.tokens.algorithm,
-            _ => None,
+        let chosen = self.declared.iter().flat_map(|declared| match &declared.declaration {
+            Declaration::Client(client) => [client.tokens.algorithm, client.id_token_signed_response_alg],
+            _ => [None; 2],
         });
-        chosen.collect()
+        chosen.flatten().collect()
     }
 }
 
@@ -114,6 +129,26 @@ impl Secrets<'_> {
         credentials
             .sort_by_key(|credential| std::cmp::Reverse((credential.expires.is_none(), credential.expires)));
         Ok(credentials)
+    }
+
+    /// For a secret that Grantry must send to somebody.
+    fn keep(&mut self, secret: &Secret, place: &Place) -> Result<Option<Credential>, KeyError> {
+        let Some(resolved) = secret
+            .resolve(self.inputs)
+            .map_err(|missing| {
+                self.diagnostics.push(place.report(Finding::error(
+                    "secret",
+                    missing.message,
+                    missing.remedy,
+                )));
+            })
+            .ok()
+        else {
+            return Ok(None);
+        };
+        let Resolved::Text(text) = &resolved else { return Ok(None) };
+        let sealed = Some(self.vault.seal(Purpose::Credential, text.expose_secret().as_bytes())?);
+        Ok(Some(Credential { sealed, ..self.credential(resolved)? }))
     }
 
     fn credential(&self, resolved: Resolved) -> Result<Credential, KeyError> {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::{Action, Change, Desired, change::differences};
 use crate::{
     config::{Diagnostic, Diagnostics, ReconcileSettings},
-    model::{Credential, CredentialKind, Declared, Kind, Origin, Record, Retirement, Timestamp},
+    model::{Credential, CredentialKind, Declaration, Declared, Kind, Origin, Record, Retirement, Timestamp},
     store::{Binding, ChangeSet, Changes, Write},
 };
 
@@ -138,7 +138,11 @@ fn holder(record: &Record) -> Option<Binding> {
 /// With another credential, or too late, it is a stranger with an old name.
 fn returns(wanted: &Declared, retired: &Record, now: Timestamp) -> bool {
     let (old, new) = (&retired.declared.credentials, &wanted.credentials);
-    let same_credential = (old.is_empty() && new.is_empty())
+    // One whose optional secret is missing has no credential either, so it must be the very same.
+    let is_public = |declared: &Declared| matches!(&declared.declaration, Declaration::Client(client) if client.is_public());
+    let is_alike = (is_public(wanted) && is_public(&retired.declared))
+        || wanted.declaration == retired.declared.declaration;
+    let same_credential = (old.is_empty() && new.is_empty() && is_alike)
         || old.iter().any(|old| new.iter().any(|new| new.identity() == old.identity()));
     holder(retired).is_some()
         && retired.retirement.is_some_and(|retirement| now < retirement.undo_until)

@@ -65,7 +65,9 @@ impl Reloader {
         };
         let outcome = reloader.adopt(&candidate, &tree.diagnostics).await;
         if outcome.is_err() {
-            if reloader.live.engine().registry.revision.is_none() {
+            // Nor can it serve in a default format that nothing mints.
+            let engine = reloader.live.engine();
+            if engine.registry.revision.is_none() || !engine.knows_format(&engine.settings().tokens.format) {
                 return outcome.map(|()| reloader);
             }
             candidate.provide_keys(&services).await?;
@@ -121,13 +123,15 @@ impl Reloader {
         candidate: &Candidate,
         diagnostics: &Diagnostics,
     ) -> Result<(), ReconcileError> {
+        let revision = &candidate.desired.revision;
+        // Files that this process cannot apply are a change all the same, and going back from them is another.
+        self.own_revision.take_if(|own| *own != revision.hash);
         if diagnostics.has_errors() {
             return Err(ReconcileError::Config(diagnostics.clone()));
         }
         let swap = self.live.begin_swap().await;
         swap.finish(None).await?;
         let engine = self.live.engine();
-        let revision = &candidate.desired.revision;
         // What another process applied stays until this process's own files change.
         if self.own_revision.as_ref() != Some(&revision.hash)
             || engine.registry.revision.as_ref() == Some(revision)

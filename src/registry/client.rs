@@ -3,6 +3,7 @@ use std::{ops::Deref, sync::Arc};
 use super::credentials::Credentials;
 use crate::{
     model::{Client, Origin, Record},
+    policy::web_origin,
     store::Binding,
 };
 
@@ -16,14 +17,22 @@ pub struct RegisteredClient {
 }
 
 impl RegisteredClient {
-    pub(super) fn new(declared: Arc<Client>, record: Record) -> Self {
+    pub(super) fn new(declared: Arc<Client>, record: Record, before: Option<&Self>) -> Self {
         Self {
             declared,
             binding: Binding { id: record.id, epoch: record.epoch },
             origin: record.declared.origin,
-            credentials: Credentials::new(record.declared.credentials),
+            credentials: Credentials::new(
+                record.declared.credentials,
+                before.map(|client| &client.credentials),
+            ),
             disabled: record.disabled,
         }
+    }
+
+    /// Where its pages may run.
+    pub fn web_origins(&self) -> impl Iterator<Item = String> {
+        self.redirect_uris.iter().filter_map(|uri| web_origin(uri))
     }
 
     /// Why neither it nor its tokens work, if that is so.

@@ -1,7 +1,12 @@
 use std::sync::OnceLock;
 
+use tokio::sync::Mutex;
+
 use crate::{
-    keys::{KeyError, Purpose, Vault, equal, slow_hash::Turn},
+    keys::{
+        KeyError, Purpose, Vault, equal,
+        slow_hash::{Turn, within_patience},
+    },
     model::{Credential, CredentialKind, Digest},
 };
 
@@ -12,6 +17,8 @@ struct Held {
     stored: Credential,
     /// The fingerprint of the secret that passed the slow hash, so that it is hashed only once.
     proven: OnceLock<Digest>,
+    /// Wrong secrets for one client wait here, and not ahead of everybody else.
+    queue: Mutex<()>,
 }
 
 impl Held {
@@ -25,8 +32,18 @@ impl Held {
 }
 
 impl Credentials {
-    pub(super) fn new(stored: Vec<Credential>) -> Self {
-        Self(stored.into_iter().map(|stored| Held { stored, proven: OnceLock::new() }).collect())
+    /// What was proven `before` stays so.
+    pub(super) fn new(stored: Vec<Credential>, before: Option<&Self>) -> Self {
+        let held = stored.into_iter().map(|stored| {
+            let same =
+                before.iter().flat_map(|old| &old.0).find(|old| old.stored.fingerprint == stored.fingerprint);
+            Held {
+                stored,
+                proven: same.map(|old| old.proven.clone()).unwrap_or_default(),
+                queue: Mutex::default(),
+            }
+        });
+        Self(held.collect())
     }
 
     pub fn is_empty(&self) -> bool {
@@ -46,12 +63,12 @@ impl Credentials {
         let unproven =
             |held: &&Held| held.stored.kind == CredentialKind::SlowHash && held.proven.get().is_none();
         for held in self.0.iter().filter(unproven) {
-            let turn = Turn::wait().await?;
+            let _first = within_patience(held.queue.lock()).await?;
             // Another request may have proven it during the wait.
             if held.proven.get().is_none() {
                 let hash =
                     vault.open_text(Purpose::SlowHash, held.stored.sealed.as_deref().unwrap_or_default())?;
-                if turn.verify(secret, hash).await? {
+                if Turn::wait().await?.verify(secret, hash).await? {
                     held.proven.get_or_init(|| fingerprint);
                 }
             }

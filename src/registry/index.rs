@@ -5,7 +5,7 @@ use crate::model::RecordId;
 /// The objects of one kind, by name and by id.
 #[derive(Clone)]
 pub struct Index<T> {
-    by_name: HashMap<String, (RecordId, T)>,
+    by_name: HashMap<String, T>,
     names: HashMap<RecordId, String>,
 }
 
@@ -16,22 +16,17 @@ impl<T> Default for Index<T> {
 }
 
 impl<T: Clone> Index<T> {
-    /// Displaces an older object of that name, whose removal this process may never have seen.
     pub fn insert(&mut self, id: RecordId, name: String, value: T) {
-        if let Some((displaced, _)) = self.by_name.insert(name.clone(), (id, value)) {
-            self.names.remove(&displaced);
-        }
+        self.by_name.insert(name.clone(), value);
         self.names.insert(id, name);
     }
 
-    pub fn remove(&mut self, id: RecordId) {
-        if let Some(name) = self.names.remove(&id) {
-            self.by_name.remove(&name);
-        }
+    pub fn remove(&mut self, id: RecordId) -> Option<T> {
+        self.by_name.remove(&self.names.remove(&id)?)
     }
 
     pub fn named(&self, name: &str) -> Option<&T> {
-        self.by_name.get(name).map(|(_, value)| value)
+        self.by_name.get(name)
     }
 
     pub fn with_id(&self, id: RecordId) -> Option<&T> {
@@ -40,6 +35,6 @@ impl<T: Clone> Index<T> {
 
     /// In no particular order.
     pub fn values(&self) -> impl Iterator<Item = &T> {
-        self.by_name.values().map(|(_, value)| value)
+        self.by_name.values()
     }
 }

@@ -75,10 +75,16 @@ entity! {
         #[sea_orm(primary_key)]
         pub id: i64,
         pub digest: Vec<u8>,
+        pub kind: String,
+        /// Set if it is a user's.
+        pub grant_id: Option<i64>,
+        /// The first use of a code or a refresh token.
+        pub spent_at: Option<i64>,
         pub client: i64,
         pub client_epoch: i64,
         pub claims: String,
         pub revoked: bool,
+        /// When the row may go. For a spent code, that is long after its own `exp`.
         pub expires_at: i64,
     }
 }
@@ -88,6 +94,82 @@ entity! {
     revocation in "revocations" {
         #[sea_orm(primary_key, auto_increment = false)]
         pub jti: String,
+        pub expires_at: i64,
+    }
+}
+
+entity! {
+    /// It lasts as long as its last token.
+    grant in "grants" {
+        #[sea_orm(primary_key)]
+        pub id: i64,
+        pub client: i64,
+        pub client_epoch: i64,
+        pub user_sub: String,
+        pub user_epoch: i64,
+        pub terms: String,
+        pub revoked: bool,
+        pub created_at: i64,
+        pub renewed_at: i64,
+        pub expires_at: i64,
+    }
+}
+
+entity! {
+    account in "accounts" {
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub sub: String,
+        pub epoch: i64,
+        pub authority: String,
+        pub assertion: String,
+        pub disabled: bool,
+        pub signed_in_at: i64,
+    }
+}
+
+entity! {
+    session in "sessions" {
+        #[sea_orm(primary_key)]
+        pub id: i64,
+        pub digest: Vec<u8>,
+        pub user_sub: String,
+        pub user_epoch: i64,
+        pub password: Option<Vec<u8>>,
+        pub auth_time: i64,
+        pub created_at: i64,
+        pub expires_at: i64,
+    }
+}
+
+entity! {
+    approval in "approvals" {
+        #[sea_orm(primary_key)]
+        pub id: i64,
+        pub user_sub: String,
+        pub user_epoch: i64,
+        pub client: i64,
+        pub client_epoch: i64,
+        pub scopes: String,
+        pub created_at: i64,
+        pub used_at: i64,
+        pub expires_at: i64,
+    }
+}
+
+entity! {
+    parcel in "parcels" {
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub digest: Vec<u8>,
+        pub contents: String,
+        pub expires_at: i64,
+    }
+}
+
+entity! {
+    counter in "counters" {
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub digest: Vec<u8>,
+        pub count: i64,
         pub expires_at: i64,
     }
 }

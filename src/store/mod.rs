@@ -1,20 +1,28 @@
 //! The database: SQLite or PostgreSQL, behind operations named for their intent.
 
+mod accounts;
+mod approvals;
 mod connect;
 mod entity;
+mod grants;
 mod keys;
 mod migration;
 mod registry;
+mod sessions;
 mod sweep;
 mod tokens;
+mod transient;
 mod writer;
 
 use sea_orm::{DatabaseConnection, DbErr};
 
+pub use accounts::Account;
 pub use connect::Location;
+pub use grants::{Family, GrantId, Issued, Spend, StoredGrant};
 pub use keys::SealedSigningKey;
 pub use registry::{ChangeSet, Changes, Generation, Write};
-pub use tokens::{Binding, NewToken, Standing};
+pub use sessions::Session;
+pub use tokens::{Binding, NewToken, Standing, TokenId};
 
 /// A handle on the database. Clones share its connections.
 #[derive(Clone)]

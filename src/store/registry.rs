@@ -117,6 +117,22 @@ pub(super) async fn next_generation(transaction: &DatabaseTransaction) -> Result
     Ok(read_state(transaction).await?.generation)
 }
 
+/// A process that has not seen these retired is made to read everything again.
+pub(super) async fn delete_declarations(
+    transaction: &DatabaseTransaction,
+    retired: sea_orm::Select<declaration::Entity>,
+) -> Result<u64> {
+    let rows = retired.all(transaction).await?;
+    let Some(swept) = rows.iter().map(|row| row.generation).max() else { return Ok(0) };
+    state::Entity::update_many()
+        .col_expr(state::Column::SweptGeneration, Expr::val(swept))
+        .filter(state::Column::SweptGeneration.lt(swept))
+        .exec(transaction)
+        .await?;
+    let ids = declaration::Column::Id.is_in(rows.iter().map(|row| row.id));
+    Ok(declaration::Entity::delete_many().filter(ids).exec(transaction).await?.rows_affected)
+}
+
 async fn commit(transaction: &DatabaseTransaction, changes: ChangeSet, now: Timestamp) -> Result<()> {
     let generation = next_generation(transaction).await?;
     if generation != changes.base.0 + 1 {
@@ -128,7 +144,7 @@ async fn commit(transaction: &DatabaseTransaction, changes: ChangeSet, now: Time
         let (id, row) = match write {
             Write::Insert { declared, replaces, disabled } => {
                 if let Some(old) = replaces {
-                    declaration::Entity::delete_by_id(old.0).exec(transaction).await?;
+                    delete_declarations(transaction, declaration::Entity::find_by_id(old.0)).await?;
                 }
                 inserts.push(declaration::ActiveModel {
                     epoch: Set(Epoch::draw().0),

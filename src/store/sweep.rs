@@ -1,14 +1,14 @@
 //! Deleting what has expired. Nothing depends on this having run.
 
 use sea_orm::{
-    ColumnTrait, Condition, DatabaseTransaction, EntityTrait, QueryFilter, QuerySelect, QueryTrait,
-    sea_query::Expr,
+    ColumnTrait, Condition, EntityTrait, QueryFilter, QuerySelect, QueryTrait,
+    sea_query::{Expr, ExprTrait as _},
 };
 
 use super::{
     Result, Store,
-    entity::{declaration, revision, revocation, state, token},
-    registry::next_generation,
+    entity::{account, approval, counter, declaration, grant, parcel, revision, revocation, session, token},
+    registry::{delete_declarations, next_generation},
 };
 use crate::model::Timestamp;
 
@@ -17,6 +17,7 @@ const BATCH: u64 = 500;
 /// A replica whose clock is behind must still find the revocation of a token that it takes for live.
 const CLOCK_SKEW: i64 = 300;
 const REVISION_HISTORY: i64 = 90 * 86_400;
+const ACCOUNT_HISTORY: i64 = 90 * 86_400;
 
 impl Store {
     /// Deletes one batch from each table, and says how many rows went.
@@ -26,13 +27,23 @@ impl Store {
         let old_revisions = Condition::all()
             .add(revision::Column::AppliedAt.lt(now.0 - REVISION_HISTORY))
             .add(revision::Column::Id.not_in_subquery(newest));
-        Ok(self.delete_batch::<token::Entity>(token::Column::Id, token::Column::ExpiresAt.lt(cutoff)).await?
-            + self
-                .delete_batch::<revocation::Entity>(
-                    revocation::Column::Jti,
-                    revocation::Column::ExpiresAt.lt(cutoff),
+        macro_rules! expired {
+            ($table:ident by $key:ident) => {
+                self.delete_batch::<$table::Entity>(
+                    $table::Column::$key,
+                    $table::Column::ExpiresAt.lt(cutoff),
                 )
                 .await?
+            };
+        }
+        Ok(expired!(token by Id)
+            + expired!(revocation by Jti)
+            + expired!(grant by Id)
+            + expired!(session by Id)
+            + expired!(approval by Id)
+            + expired!(parcel by Digest)
+            + expired!(counter by Digest)
+            + self.delete_batch::<account::Entity>(account::Column::Sub, forgotten_accounts(now)).await?
             + self.delete_batch::<revision::Entity>(revision::Column::Id, old_revisions).await?
             + self.delete_retired(cutoff).await?)
     }
@@ -55,22 +66,27 @@ impl Store {
         if expired.clone().one(&self.readers).await?.is_none() {
             return Ok(0);
         }
-        self.writer.write(|transaction| Box::pin(delete_declarations(transaction, expired))).await
+        self.writer
+            .write(|transaction| {
+                Box::pin(async move {
+                    next_generation(transaction).await?;
+                    delete_declarations(transaction, expired).await
+                })
+            })
+            .await
     }
 }
 
-async fn delete_declarations(
-    transaction: &DatabaseTransaction,
-    expired: sea_orm::Select<declaration::Entity>,
-) -> Result<u64> {
-    next_generation(transaction).await?;
-    let rows = expired.all(transaction).await?;
-    let Some(swept) = rows.iter().map(|row| row.generation).max() else { return Ok(0) };
-    state::Entity::update_many()
-        .col_expr(state::Column::SweptGeneration, Expr::val(swept))
-        .filter(state::Column::SweptGeneration.lt(swept))
-        .exec(transaction)
-        .await?;
-    let ids = declaration::Column::Id.is_in(rows.iter().map(|row| row.id));
-    Ok(declaration::Entity::delete_many().filter(ids).exec(transaction).await?.rows_affected)
+/// A disabled account keeps its row, so that it stays disabled.
+fn forgotten_accounts(now: Timestamp) -> Condition {
+    let sub = || account::Column::Sub.into_expr();
+    let grants = grant::Entity::find().filter(grant::Column::UserSub.into_expr().eq(sub()));
+    let sessions = session::Entity::find().filter(session::Column::UserSub.into_expr().eq(sub()));
+    let approvals = approval::Entity::find().filter(approval::Column::UserSub.into_expr().eq(sub()));
+    let unused = Condition::all()
+        .add(account::Column::SignedInAt.lt(now.0 - ACCOUNT_HISTORY))
+        .add(account::Column::Disabled.eq(false));
+    [grants.into_query(), sessions.into_query(), approvals.into_query()]
+        .into_iter()
+        .fold(unused, |unused, rows| unused.add(Condition::all().not().add(Expr::exists(rows))))
 }

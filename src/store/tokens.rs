@@ -4,16 +4,18 @@ use std::collections::HashSet;
 
 use sea_orm::{
     ActiveValue::{NotSet, Set},
-    ColumnTrait, ConnectionTrait, DatabaseTransaction, EntityTrait, ExprTrait, PaginatorTrait, QueryFilter,
-    QuerySelect, QueryTrait,
+    ColumnTrait, ConnectionTrait, DatabaseTransaction, EntityTrait, ExprTrait, FromQueryResult,
+    PaginatorTrait, QueryFilter, QuerySelect, QueryTrait,
     sea_query::{Expr, OnConflict, Query},
 };
 
 use super::{
-    Result, Store,
-    entity::{declaration, revocation, token},
+    GrantId, Result, Store, StoredGrant,
+    entity::{declaration, grant, revocation, token},
+    from_name,
+    grants::to_grant,
 };
-use crate::model::{AccessClaims, Digest, Epoch, RecordId, Timestamp};
+use crate::model::{AccessClaims, Digest, Epoch, Kind, RecordId, Timestamp, TokenKind};
 
 /// The owner that a token lives and dies with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,13 +24,21 @@ pub struct Binding {
     pub epoch: Epoch,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub struct TokenId(pub(super) i64);
+
 pub struct NewToken<'a> {
+    pub kind: TokenKind,
     pub digest: Digest,
     pub client: Binding,
     pub claims: &'a AccessClaims,
 }
 
 pub struct StoredToken {
+    pub id: TokenId,
+    pub kind: TokenKind,
+    pub grant: Option<StoredGrant>,
+    pub spent_at: Option<Timestamp>,
     pub client: Binding,
     pub claims: AccessClaims,
     pub standing: Standing,
@@ -45,39 +55,75 @@ pub enum Standing {
 
 pub(super) struct TokenRow {
     digest: Digest,
+    kind: TokenKind,
     row: token::ActiveModel,
 }
 
-impl Store {
-    pub async fn record_token(&self, new: NewToken<'_>) -> Result<()> {
+impl TokenRow {
+    pub fn new(new: &NewToken<'_>) -> Result<Self> {
         let row = token::ActiveModel {
             id: NotSet,
             digest: Set(new.digest.0.to_vec()),
+            kind: Set(new.kind.to_string()),
+            grant_id: Set(None),
+            spent_at: Set(None),
             client: Set(new.client.id.0),
             client_epoch: Set(new.client.epoch.0),
             claims: Set(serde_json::to_string(new.claims)?),
             revoked: Set(false),
             expires_at: Set(new.claims.exp.0),
         };
-        self.writer.insert_token(TokenRow { digest: new.digest, row }).await
+        Ok(Self { digest: new.digest, kind: new.kind, row })
+    }
+
+    pub fn join(&mut self, grant: GrantId) {
+        self.row.grant_id = Set(Some(grant.0));
+    }
+
+    pub fn is_refresh_token(&self) -> bool {
+        self.kind == TokenKind::Refresh
+    }
+}
+
+#[derive(FromQueryResult)]
+struct Found {
+    #[sea_orm(nested)]
+    token: token::Model,
+    client_stands: bool,
+}
+
+impl Store {
+    /// For a token that belongs to no grant.
+    pub async fn record_token(&self, new: &NewToken<'_>) -> Result<()> {
+        self.writer.insert_token(TokenRow::new(new)?).await
     }
 
     pub async fn find_token(&self, digest: Digest) -> Result<Option<StoredToken>> {
         use token::Column;
-        let client_stands = stands(Column::Client.into_expr(), Column::ClientEpoch.into_expr());
-        let row: Option<(i64, i64, String, bool, bool)> = token::Entity::find()
-            .select_only()
-            .columns([Column::Client, Column::ClientEpoch, Column::Claims, Column::Revoked])
-            .expr(client_stands)
+        let found = token::Entity::find()
+            .expr_as(stands(Column::Client.into_expr(), Column::ClientEpoch.into_expr()), "client_stands")
             .filter(Column::Digest.eq(digest.0.to_vec()))
-            .into_tuple()
-            .one(&self.readers)
-            .await?;
-        let Some((client, epoch, claims, revoked, client_stands)) = row else { return Ok(None) };
+            .into_model();
+        let Some(Found { token, client_stands }) = found.one(&self.readers).await? else { return Ok(None) };
+        let grant = match token.grant_id {
+            None => None,
+            Some(id) => match grant::Entity::find_by_id(id).one(&self.readers).await? {
+                // Swept ahead of its tokens.
+                None => return Ok(None),
+                grant => grant,
+            },
+        };
         Ok(Some(StoredToken {
-            client: Binding { id: RecordId(client), epoch: Epoch(epoch) },
-            claims: serde_json::from_str(&claims)?,
-            standing: standing(revoked, client_stands),
+            id: TokenId(token.id),
+            kind: from_name(token.kind)?,
+            spent_at: token.spent_at.map(Timestamp),
+            client: Binding { id: RecordId(token.client), epoch: Epoch(token.client_epoch) },
+            claims: serde_json::from_str(&token.claims)?,
+            standing: standing(
+                token.revoked || grant.as_ref().is_some_and(|grant| grant.revoked),
+                client_stands,
+            ),
+            grant: grant.map(to_grant).transpose()?,
         }))
     }
 
@@ -94,10 +140,10 @@ impl Store {
     }
 
     /// The row stays until it expires, so that no format can mint the same value into life again.
-    pub async fn revoke_token(&self, digest: Digest) -> Result<()> {
+    pub async fn revoke_token(&self, id: TokenId) -> Result<()> {
         let update = token::Entity::update_many()
             .col_expr(token::Column::Revoked, Expr::val(true))
-            .filter(token::Column::Digest.eq(digest.0.to_vec()));
+            .filter(token::Column::Id.eq(id.0));
         self.writer.execute(update.into_query()).await.map(drop)
     }
 
@@ -108,13 +154,32 @@ impl Store {
         self.writer.execute(insert.into_query()).await.map(drop)
     }
 
-    /// Stored tokens of a client that are neither expired nor revoked.
-    pub async fn count_tokens(&self, client: Binding, now: Timestamp) -> Result<u64> {
+    /// The stored tokens of a client or a declared user that are not expired, spent or revoked.
+    pub async fn count_tokens(&self, kind: Kind, name: &str, holder: Binding, now: Timestamp) -> Result<u64> {
+        use token::Column;
+        let grants = |revoked: bool| {
+            grant::Entity::find()
+                .select_only()
+                .column(grant::Column::Id)
+                .filter(grant::Column::Revoked.eq(revoked))
+        };
         let tokens = token::Entity::find()
-            .filter(token::Column::Client.eq(client.id.0))
-            .filter(token::Column::ClientEpoch.eq(client.epoch.0))
-            .filter(token::Column::Revoked.eq(false))
-            .filter(token::Column::ExpiresAt.gt(now.0));
+            .filter(Column::Kind.ne(TokenKind::Code.to_string()))
+            .filter(Column::Revoked.eq(false))
+            .filter(Column::SpentAt.is_null())
+            .filter(Column::ExpiresAt.gt(now.0));
+        let tokens = if kind == Kind::User {
+            let own = grants(false)
+                .filter(grant::Column::UserSub.eq(name))
+                .filter(grant::Column::UserEpoch.eq(holder.epoch.0));
+            tokens.filter(Column::GrantId.in_subquery(own.into_query()))
+        } else {
+            let ended = grants(true).filter(grant::Column::Id.into_expr().eq(Column::GrantId.into_expr()));
+            tokens
+                .filter(Column::Client.eq(holder.id.0))
+                .filter(Column::ClientEpoch.eq(holder.epoch.0))
+                .filter(Expr::exists(ended.into_query()).not())
+        };
         Ok(tokens.count(&self.readers).await?)
     }
 }
@@ -128,7 +193,7 @@ fn standing(revoked: bool, client_stands: bool) -> Standing {
 }
 
 /// Whether the object with this id is in service and still in this epoch.
-fn stands(id: Expr, epoch: Expr) -> Expr {
+pub(super) fn stands(id: Expr, epoch: Expr) -> Expr {
     use declaration::Column;
     let owner = declaration::Entity::find()
         .select_only()

@@ -97,6 +97,8 @@ fn each_library_is_used_by_its_own_module_alone() {
         ("jsonwebtoken", "keys"),
         ("aws_lc_rs", "keys"),
         ("sea_orm", "store"),
+        ("reqwest", "fetch"),
+        ("minijinja", "pages"),
     ];
     for layer in layers() {
         for (file, source) in sources(&checkout("src").join(&layer)) {

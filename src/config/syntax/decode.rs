@@ -11,7 +11,7 @@ use super::{
     Node, SyntaxError,
     node::{Entry, Reading, Value},
 };
-use crate::policy::remedy_among;
+use crate::policy::{closest, remedy_among};
 
 type Result<T> = std::result::Result<T, SyntaxError>;
 
@@ -101,9 +101,20 @@ impl<'de> Deserializer<'de> for Decoder<'_> {
         };
         if let Some(siblings) = self.siblings {
             let known = |key: &str| fields.contains(&key) || siblings.contains(&key) || is_free_key(key);
-            if let Some(Entry { key, key_at, .. }) = entries.iter().find(|entry| !known(&entry.key)) {
-                let remedy = remedy_among(key, &[fields, siblings].concat());
-                return Err(SyntaxError::new(*key_at, format!("unknown key {key:?}"), remedy));
+            if let Some(Entry { key, key_at, value }) = entries.iter().find(|entry| !known(&entry.key)) {
+                // A secret becomes a key, or part of one, when a comma or the space after a colon is out of place.
+                let (choices, word) =
+                    ([fields, siblings].concat(), key.split([':', ' ', '=']).next().unwrap_or_default());
+                let message = match closest(word, choices.iter().copied()) {
+                    _ if word.len() < key.len() => {
+                        format!("unknown key \"{word}...\"; a key is followed by a colon and a space")
+                    }
+                    None if value.is_null() => {
+                        "unknown key, without a value; text with a comma needs quotes".into()
+                    }
+                    _ => format!("unknown key {key:?}"),
+                };
+                return Err(SyntaxError::new(*key_at, message, remedy_among(word, &choices)));
             }
         }
         let rest = entries.iter().filter(|entry| !entry.value.is_null() && fields.contains(&&*entry.key));

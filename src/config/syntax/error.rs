@@ -24,6 +24,19 @@ impl SyntaxError {
         Self { at: self.at.or(Some(at)), ..self }
     }
 
+    /// What pasting from a web page leaves behind cannot be seen in the line, or looks harmless.
+    pub fn with_hint_from(self, text: &str) -> Self {
+        let line_with = |is_pasted: fn(&str) -> bool| text.lines().position(is_pasted).map(|index| index + 1);
+        let fence = line_with(|line| line.starts_with("```"))
+            .map(|line| format!("remove the Markdown fence on line {line}"));
+        let space = || {
+            line_with(|line| line.contains('\u{a0}')).map(|line| {
+                format!("line {line} has a no-break space: retype it. Otherwise, {}", self.remedy)
+            })
+        };
+        Self { remedy: fence.or_else(space).unwrap_or(self.remedy), ..self }
+    }
+
     fn unplaced(message: String, remedy: String) -> Self {
         Self { at: None, message, remedy }
     }

@@ -15,6 +15,9 @@ use super::{
 /// Aliases may make a file at most this many times its own size.
 const EXPANSION: usize = 100;
 
+/// A long text counts as many nodes, since each alias of it is decoded to a copy.
+const BYTES_PER_NODE: usize = 32;
+
 type Result<T> = std::result::Result<T, SyntaxError>;
 
 /// One node per document. `most_nodes` bounds what aliases expand to.
@@ -68,7 +71,8 @@ impl<'a> Builder<'a> {
     /// The node that `event` starts, and its height.
     fn node(&mut self, event: Event<'a>, at: Position, depth: usize) -> Result<(Node, usize)> {
         check_depth(depth, at)?;
-        self.written += 1;
+        let weight = 1 + event.scalar().map_or(0, |(text, _)| text.len() / BYTES_PER_NODE);
+        self.written += weight;
         if let Some(id) = event.alias_id() {
             return self.alias(id, at, depth);
         }
@@ -77,7 +81,7 @@ impl<'a> Builder<'a> {
             return Err(SyntaxError::new(at, "YAML tags are not supported", remedy));
         }
         let (anchor, before) = (event.anchor_id(), self.expanded);
-        self.expanded += 1;
+        self.expanded += weight;
         let (value, height) = match event {
             Event::Scalar { value, style, tag, .. } => (scalar(&value, style, tag.as_deref()), 0),
             Event::SequenceStart { .. } => self.list(depth)?,

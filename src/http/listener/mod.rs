@@ -5,7 +5,11 @@ mod timed_stream;
 
 use std::{sync::Arc, time::Duration};
 
-use tokio::{net::TcpListener, sync::watch, time};
+use tokio::{
+    net::TcpListener,
+    sync::{Semaphore, watch},
+    time,
+};
 
 use super::dispatch::Dispatcher;
 use crate::reconcile::Live;
@@ -16,19 +20,28 @@ const DRAIN: Duration = Duration::from_secs(10);
 pub async fn serve(listener: TcpListener, live: Arc<Live>, stop: impl Future<Output = ()>) {
     let dispatcher = Arc::new(Dispatcher::new(live));
     let (stopping, _) = watch::channel(());
+    let seats = Arc::new(Semaphore::new(most_connections()));
     tokio::pin!(stop);
     loop {
         let accepted = tokio::select! {
             () = &mut stop => break,
-            accepted = listener.accept() => accepted,
+            accepted = async { (seats.clone().acquire_owned().await, listener.accept().await) } => accepted,
         };
         match accepted {
-            Ok((stream, peer)) => {
-                let peer = peer.ip().to_canonical();
-                tokio::spawn(connection::serve(stream, peer, dispatcher.clone(), stopping.subscribe()));
+            (seat, Ok((stream, peer))) => {
+                let served = connection::serve(
+                    stream,
+                    peer.ip().to_canonical(),
+                    dispatcher.clone(),
+                    stopping.subscribe(),
+                );
+                tokio::spawn(async move {
+                    served.await;
+                    drop(seat);
+                });
             }
             // Most likely out of file descriptors, which passes as connections end.
-            Err(cause) => {
+            (_, Err(cause)) => {
                 tracing::warn!(%cause, "cannot accept a connection");
                 time::sleep(Duration::from_millis(100)).await;
             }
@@ -39,4 +52,12 @@ pub async fn serve(listener: TcpListener, live: Arc<Live>, stop: impl Future<Out
     if time::timeout(DRAIN, stopping.closed()).await.is_err() {
         tracing::warn!(connections = stopping.receiver_count(), "stopping with requests unanswered");
     }
+}
+
+/// Connections must leave file descriptors for the config and the database, or idle ones could block a reload.
+fn most_connections() -> usize {
+    const WANTED: u64 = 1 << 20;
+    const KEPT_BACK: u64 = 256;
+    let descriptors = rlimit::increase_nofile_limit(WANTED).unwrap_or(1024).min(WANTED);
+    usize::try_from(descriptors - KEPT_BACK.min(descriptors * 3 / 4)).unwrap_or(usize::MAX)
 }

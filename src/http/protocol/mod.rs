@@ -6,8 +6,9 @@ mod tokens;
 use warp::Filter;
 
 use super::{
+    cors::{self, Readers},
     request::request,
-    route::{POST, READ, Routes, answer, any_of, route},
+    route::{GET_OR_POST, POST, READ, Routes, answer, any_of, route},
 };
 
 pub const DISCOVERY_PATHS: [&str; 2] =
@@ -19,14 +20,25 @@ pub fn routes() -> Routes {
             answer(request, READ, |request| published::plugin_keys(request, plugin, format))
         });
     any_of(
-        route(warp::path!("token"), POST, tokens::token),
+        cors::route(warp::path!("token"), POST, Readers::Clients, tokens::token),
         [
             route(warp::path!("introspect"), POST, tokens::introspect),
-            route(warp::path!("revoke"), POST, tokens::revoke),
-            route(warp::path!("jwks"), READ, published::jwks),
-            route(warp::path!("jwk"), READ, published::jwks),
-            route(warp::path!(".well-known" / "openid-configuration"), READ, published::metadata),
-            route(warp::path!(".well-known" / "oauth-authorization-server"), READ, published::metadata),
+            cors::route(warp::path!("userinfo"), GET_OR_POST, Readers::Clients, tokens::userinfo),
+            cors::route(warp::path!("revoke"), POST, Readers::Clients, tokens::revoke),
+            cors::route(warp::path!("jwks"), READ, Readers::Anybody, published::jwks),
+            cors::route(warp::path!("jwk"), READ, Readers::Anybody, published::jwks),
+            cors::route(
+                warp::path!(".well-known" / "openid-configuration"),
+                READ,
+                Readers::Anybody,
+                published::metadata,
+            ),
+            cors::route(
+                warp::path!(".well-known" / "oauth-authorization-server"),
+                READ,
+                Readers::Anybody,
+                published::metadata,
+            ),
             plugin_keys.boxed(),
         ],
     )

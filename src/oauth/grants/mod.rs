@@ -1,18 +1,27 @@
 //! Grant types. A grant only decides: the token endpoint authenticates, limits, mints and stores.
 
+mod authorization_code;
 mod client_credentials;
+mod password;
 mod plugin;
+mod refresh_token;
 
 use std::{collections::BTreeSet, sync::Arc};
 
 use async_trait::async_trait;
 
 use super::{
-    Caller, Engine, Parameters, Refusal, audience, authenticate::AuthenticatedClient, engine::Table, scopes,
+    Caller, Code, Engine, Parameters, Refusal, audience,
+    authenticate::AuthenticatedClient,
+    engine::Table,
+    scopes,
+    validate::{Use, UsersToken, validate},
 };
 use crate::{
-    model::{JsonObject, Timestamp, grant_type},
+    identity::User,
+    model::{JsonObject, Terms, Timestamp, TokenKind, grant_type},
     plugin::Plugins,
+    store::{GrantId, Spend},
 };
 
 #[async_trait]
@@ -37,6 +46,32 @@ impl GrantRequest<'_> {
         let resources = audience::requested(self.engine, self.client, &scopes, self.parameters)?;
         Ok((scopes, resources))
     }
+
+    /// This client's code or refresh token in `parameter`, and when it expires.
+    async fn presented(&self, parameter: &str, kind: TokenKind) -> Result<(UsersToken, Timestamp), Refusal> {
+        let token =
+            validate(self.engine, self.parameters.require(parameter)?, Use::Exchange(kind), self.now).await?;
+        let token = token.map_err(Refusal::invalid_grant)?;
+        if token.client.binding != self.client.binding {
+            let (sender, owner) = (&self.client.client_id, &token.client.client_id);
+            return Err(Refusal::invalid_grant(format!(
+                "client {sender:?} sent a {parameter} of client {owner:?}"
+            )));
+        }
+        Ok((token.of_user.ok_or_else(|| Refusal::invalid_grant("the token has no user"))?, token.claims.exp))
+    }
+
+    /// A token request may choose among the resources that the grant was made for (RFC 8707 section 2.2).
+    fn resources_within(&self, terms: &Terms, scopes: &[String]) -> Result<Vec<String>, Refusal> {
+        let asked = audience::requested(self.engine, self.client, scopes, self.parameters)?;
+        match asked.iter().find(|resource| !terms.resources.is_empty() && !terms.resources.contains(resource))
+        {
+            Some(other) => {
+                Err(Refusal::new(Code::InvalidTarget, format!("the grant was not made for '{other}'")))
+            }
+            None => Ok(if asked.is_empty() { terms.resources.clone() } else { asked }),
+        }
+    }
 }
 
 /// What to issue. Whatever passes the client's limits is cut off.
@@ -60,13 +95,44 @@ pub enum Subject {
     Client,
     /// Holds the `sub`.
     Workload(String),
+    User(Box<UserGrant>),
+}
+
+pub struct UserGrant {
+    pub user: User,
+    pub terms: Terms,
+    /// The grant that the tokens join, and what they use up. `None` starts a new grant.
+    pub existing: Option<(GrantId, Option<Spend>)>,
+    /// For the ID token.
+    pub nonce: Option<String>,
+    pub refresh: Refresh,
+}
+
+/// The refresh token to hand out, if the client may have one.
+pub enum Refresh {
+    Never,
+    First,
+    /// It expires when its predecessor would have.
+    SuccessorOf(String, Timestamp),
+    Same(String),
+}
+
+impl UserGrant {
+    pub fn decision(self, scopes: Vec<String>, audience: Vec<String>) -> Decision {
+        Decision { subject: Subject::User(Box::new(self)), scopes, audience, ..Decision::default() }
+    }
 }
 
 /// `of_plugins` is the served revision's word, so a built-in grant never stands in for a missing plugin.
 pub(super) fn table(of_plugins: &BTreeSet<String>, plugins: &Plugins) -> Table<dyn Grant> {
-    let mut table = Table::<dyn Grant>::new();
-    table
-        .insert(grant_type::CLIENT_CREDENTIALS.into(), Some(Arc::new(client_credentials::ClientCredentials)));
+    let built_in: [(&str, Arc<dyn Grant>); 4] = [
+        (grant_type::AUTHORIZATION_CODE, Arc::new(authorization_code::AuthorizationCode)),
+        (grant_type::CLIENT_CREDENTIALS, Arc::new(client_credentials::ClientCredentials)),
+        (grant_type::PASSWORD, Arc::new(password::Password)),
+        (grant_type::REFRESH_TOKEN, Arc::new(refresh_token::RefreshToken)),
+    ];
+    let mut table: Table<_> =
+        built_in.into_iter().map(|(name, grant)| (name.to_owned(), Some(grant))).collect();
     for name in of_plugins {
         let plugin = plugins.iter().find(|plugin| plugin.grant_types.contains(name));
         table.insert(name.clone(), plugin.map(|plugin| Arc::new(plugin::PluginGrant(plugin.clone())) as _));

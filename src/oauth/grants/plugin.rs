@@ -31,7 +31,7 @@ impl Grant for PluginGrant {
         let single = lists.extract_if(.., |_, values| values.len() == 1);
         let message = message::Grant {
             grant_type: request.grant_type,
-            client: (&***request.client).into(),
+            client: (&****request.client).into(),
             parameters: single.map(|(name, values)| (name, values[0])).collect(),
             parameter_lists: lists,
             scopes: &scopes,

@@ -70,6 +70,9 @@ fn tables() -> Vec<TableCreateStatement> {
             [
                 big_pk_auto("id"),
                 blob("digest"),
+                text("kind"),
+                big_integer_null("grant_id"),
+                big_integer_null("spent_at"),
                 big_integer("client"),
                 big_integer("client_epoch"),
                 text("claims"),
@@ -78,6 +81,64 @@ fn tables() -> Vec<TableCreateStatement> {
             ],
         ),
         table("revocations", [text("jti").primary_key().take(), big_integer("expires_at")]),
+        table(
+            "grants",
+            [
+                big_pk_auto("id"),
+                big_integer("client"),
+                big_integer("client_epoch"),
+                text("user_sub"),
+                big_integer("user_epoch"),
+                text("terms"),
+                boolean("revoked"),
+                big_integer("created_at"),
+                big_integer("renewed_at"),
+                big_integer("expires_at"),
+            ],
+        ),
+        table(
+            "accounts",
+            [
+                text("sub").primary_key().take(),
+                big_integer("epoch"),
+                text("authority"),
+                text("assertion"),
+                boolean("disabled"),
+                big_integer("signed_in_at"),
+            ],
+        ),
+        table(
+            "sessions",
+            [
+                big_pk_auto("id"),
+                blob("digest"),
+                text("user_sub"),
+                big_integer("user_epoch"),
+                blob_null("password"),
+                big_integer("auth_time"),
+                big_integer("created_at"),
+                big_integer("expires_at"),
+            ],
+        ),
+        table(
+            "approvals",
+            [
+                big_pk_auto("id"),
+                text("user_sub"),
+                big_integer("user_epoch"),
+                big_integer("client"),
+                big_integer("client_epoch"),
+                text("scopes"),
+                big_integer("created_at"),
+                big_integer("used_at"),
+                big_integer("expires_at"),
+            ],
+        ),
+        table("parcels", [blob("digest").primary_key().take(), text("contents"), big_integer("expires_at")]),
+        table(
+            "counters",
+            [blob("digest").primary_key().take(), big_integer("count"), big_integer("expires_at")],
+        ),
     ]
 }
 
@@ -98,6 +159,17 @@ fn indexes() -> Vec<IndexCreateStatement> {
         index("tokens", &["digest"]).unique().take(),
         index("tokens", &["client"]),
         index("tokens", &["expires_at"]),
+        index("tokens", &["grant_id"]),
         index("revocations", &["expires_at"]),
+        index("grants", &["user_sub"]),
+        index("grants", &["expires_at"]),
+        index("accounts", &["signed_in_at"]),
+        index("sessions", &["digest"]).unique().take(),
+        index("sessions", &["user_sub"]),
+        index("sessions", &["expires_at"]),
+        index("approvals", &["user_sub", "user_epoch", "client", "client_epoch"]).unique().take(),
+        index("approvals", &["expires_at"]),
+        index("parcels", &["expires_at"]),
+        index("counters", &["expires_at"]),
     ]
 }

@@ -1,0 +1,72 @@
+//! The items of `users` and `identity_providers`.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{
+    Place, Secret,
+    syntax::{SyntaxError, decode_beside, decode_part},
+};
+use crate::{
+    model::{LocalUser, Provider},
+    policy::{self, Finding},
+};
+
+/// A person who signs in with a password.
+#[derive(JsonSchema)]
+pub struct UserEntry {
+    #[schemars(flatten)]
+    pub user: LocalUser,
+    /// Their password. Prefer a hash from `grantry secret hash`.
+    pub password: Secret,
+}
+
+/// A way to sign in.
+#[derive(JsonSchema)]
+pub struct ProviderEntry {
+    #[schemars(flatten)]
+    pub provider: Provider,
+    /// `oidc`: Grantry's client secret there. Leave it out for a public client.
+    pub secret: Option<Secret>,
+}
+
+impl UserEntry {
+    pub(super) fn decode(place: &Place) -> Result<Self, SyntaxError> {
+        #[derive(Deserialize)]
+        struct Own {
+            password: Secret,
+        }
+        let user = decode_beside(&place.node, &["password"])?;
+        let Own { mut password } = decode_part(&place.node)?;
+        password.anchor(place.folder());
+        Ok(Self { user, password })
+    }
+
+    pub(super) fn check(&self) -> impl Iterator<Item = Finding> {
+        policy::check_user(&self.user).into_iter().chain(self.password.warn_if_plain("password"))
+    }
+}
+
+impl ProviderEntry {
+    pub(super) fn decode(place: &Place) -> Result<Self, SyntaxError> {
+        #[derive(Deserialize)]
+        struct Own {
+            secret: Option<Secret>,
+        }
+        let provider = decode_beside(&place.node, &["secret"])?;
+        let Own { mut secret } = decode_part(&place.node)?;
+        secret.iter_mut().for_each(|secret| secret.anchor(place.folder()));
+        Ok(Self { provider, secret })
+    }
+
+    pub(super) fn check(&self) -> Vec<Finding> {
+        let mut findings = policy::check_provider(&self.provider, self.secret.is_some());
+        if let Some(secret) = &self.secret {
+            findings.extend(secret.check_usable("secret").or_else(|| secret.warn_if_plain("secret")));
+            findings.extend(secret.is_generated().then(|| {
+                Finding::error("secret", "the provider issues this secret", "use {env: NAME} or {file: path}")
+            }));
+        }
+        findings
+    }
+}

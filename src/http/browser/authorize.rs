@@ -1,0 +1,85 @@
+//! The way through an authorization: who is the user, must they be asked, and back to the client.
+
+use std::sync::Arc;
+
+use super::{
+    consent,
+    halt::Halt,
+    login,
+    visit::{Step, Visit},
+};
+use crate::{
+    http::{request::Request, route::Outcome},
+    identity::Login,
+    model::ProviderKind,
+    oauth::authorize::{self, Authorization},
+    registry::RegisteredProvider,
+};
+
+pub const ROUTE: &str = "/authorize";
+
+pub async fn authorize(request: Request) -> Outcome {
+    let visit = Visit::from_application(request).await?;
+    let step = begin(&visit).await;
+    Ok(visit.finish(step))
+}
+
+async fn begin(visit: &Visit) -> Step {
+    let authorization = Authorization::parse(visit.engine(), &visit.asked)?;
+    if visit.should_repeat_by_get() {
+        return Ok(visit.redirect(&visit.link(ROUTE, &visit.asked)));
+    }
+    match accepted_login(visit, &authorization).await? {
+        Some(login) => {
+            match authorization.next_step(visit.engine(), &login, visit.request.caller(), visit.now).await? {
+                authorize::Step::Consent(scopes) => {
+                    Ok(consent::page(visit, &authorization, &login, &scopes, None))
+                }
+                authorize::Step::Done(url) => Ok(visit.redirect(&url)),
+            }
+        }
+        None if authorization.prompt.none => {
+            Err(authorization.login_required("the user must sign in").into())
+        }
+        None => login::offer(visit, Some(&authorization)).await,
+    }
+}
+
+/// Goes on with a user who has just signed in.
+pub async fn resume(visit: &Visit, authorization: &Authorization, login: &Login) -> Step {
+    if !authorization.accepts(login, visit.now) {
+        return Err(authorization.login_required("another user signed in than the request allows").into());
+    }
+    Ok(match authorization.next_step(visit.engine(), login, visit.request.caller(), visit.now).await? {
+        // On a URL of its own, so that reloading the page repeats no password and no code.
+        authorize::Step::Consent(_) => visit.redirect(&visit.link(ROUTE, &authorization.after_login())),
+        authorize::Step::Done(url) => visit.redirect(&url),
+    })
+}
+
+/// The user of the session, or else of a proxy's header, if this request accepts them.
+pub async fn accepted_login(visit: &Visit, authorization: &Authorization) -> Result<Option<Login>, Halt> {
+    let accepts = |login: &Login| authorization.accepts(login, visit.now);
+    match visit.session().await?.filter(accepts) {
+        Some(login) => Ok(Some(login)),
+        None => Ok(login_by_header(visit, &authorization.providers).await?.filter(accepts)),
+    }
+}
+
+pub async fn login_by_header(
+    visit: &Visit,
+    providers: &[Arc<RegisteredProvider>],
+) -> Result<Option<Login>, Halt> {
+    let Some(headers) = visit.request.headers_of_trusted_proxy() else { return Ok(None) };
+    // Without loss, or two names could become one.
+    let text = |bytes: &[u8]| {
+        std::str::from_utf8(bytes).map_or_else(|_| bytes.escape_ascii().to_string(), str::to_owned)
+    };
+    let values = |name: &str| headers.get_all(name).iter().map(|value| text(value.as_bytes())).collect();
+    for provider in providers.iter().filter(|provider| provider.kind == ProviderKind::Header) {
+        if let Some(login) = visit.directory().login_by_header(provider, values).await? {
+            return Ok(Some(login));
+        }
+    }
+    Ok(None)
+}

@@ -1,0 +1,101 @@
+//! The consent page.
+
+use warp::reply::Response;
+
+use super::{
+    authorize, csrf,
+    visit::{Step, Visit},
+};
+use crate::{
+    http::{request::Request, route::Outcome},
+    identity::Login,
+    model::{Localized, OPENID},
+    oauth::{Refusal, authorize::Authorization},
+    pages::{self, Page, ScopeLine, fallbacks},
+};
+
+const ROUTE: &str = "/consent";
+
+pub fn page(
+    visit: &Visit,
+    authorization: &Authorization,
+    login: &Login,
+    scopes: &[String],
+    notice: Option<&'static str>,
+) -> Response {
+    let language = visit.language();
+    let languages = [&language, visit.engine().setup.theme.default_language(), "en"];
+    let lines = scopes.iter().filter_map(|name| {
+        let scope = visit.engine().registry.scope(name)?;
+        let in_language = |text: &Option<Localized>| text_in(text.as_ref()?, languages);
+        Some(ScopeLine {
+            name: name.clone(),
+            description: in_language(&scope.description).unwrap_or_else(|| scope.name.clone()),
+            icon: scope.icon.clone().unwrap_or_default(),
+            value: name.get(scope.name.len() + 1..).map(str::to_owned),
+            value_description: scope
+                .structured
+                .as_ref()
+                .and_then(|structured| in_language(&structured.description)),
+            required: name == OPENID,
+        })
+    });
+    visit.page(&Page::Consent(pages::Consent {
+        client: authorization.client.display_name().to_owned(),
+        username: login.user.username.clone(),
+        destination: authorization.redirect.destination(),
+        scopes: lines.collect(),
+        form: visit.form(ROUTE, login.user.sub()),
+        switch_url: visit.link(authorize::ROUTE, &authorization.for_another_user()),
+        notice,
+    }))
+}
+
+fn text_in(text: &Localized, languages: [&str; 3]) -> Option<String> {
+    match text {
+        Localized::Text(text) => Some(text.clone()),
+        Localized::ByLanguage(texts) => {
+            let find = |wanted: String| {
+                texts.iter().find(|(tag, _)| fallbacks(tag).next().as_ref() == Some(&wanted))
+            };
+            languages
+                .into_iter()
+                .flat_map(fallbacks)
+                .find_map(find)
+                .or(texts.first_key_value())
+                .map(|(_, text)| text.clone())
+        }
+    }
+}
+
+pub async fn decide(request: Request) -> Outcome {
+    let visit = Visit::from_form(request).await?;
+    let step = submit(&visit).await;
+    Ok(visit.finish(step))
+}
+
+async fn submit(visit: &Visit) -> Step {
+    let (engine, caller) = (visit.engine(), visit.request.caller());
+    let authorization = Authorization::parse(engine, &visit.asked)?;
+    let Some(login) = authorize::accepted_login(visit, &authorization).await? else {
+        return Ok(visit.redirect(&visit.link(authorize::ROUTE, &visit.asked)));
+    };
+    if let Err(problem) = csrf::verify(visit, ROUTE, login.user.sub()) {
+        return Ok(problem.attach(page(
+            visit,
+            &authorization,
+            &login,
+            &authorization.scopes_to_ask(engine, &login, visit.now)?,
+            Some("notice-expired"),
+        )));
+    }
+    match visit.sent.require("decision")? {
+        "allow" => {
+            let (ticked, remember) =
+                (visit.sent.all("scope").collect::<Vec<_>>(), visit.sent.all("remember").next().is_some());
+            Ok(visit.redirect(&authorization.allow(engine, &login, caller, &ticked, remember).await?))
+        }
+        "deny" => Err(authorization.deny().into()),
+        _ => Err(Refusal::invalid_request("decision must be allow or deny").into()),
+    }
+}

@@ -1,0 +1,96 @@
+//! A visit that cannot go on, and how the person learns of it.
+
+use http::StatusCode;
+use warp::reply::Response;
+
+use super::visit::Visit;
+use crate::{
+    http::reply::Problem,
+    identity::LoginError,
+    oauth::{Refusal, authorize::Rejection},
+    pages::{Link, Message, Page},
+    store::StoreError,
+};
+
+pub enum Halt {
+    /// `kind` selects the page's words.
+    Page { kind: &'static str, problem: Problem, retry_url: Option<String> },
+    /// The client is told, at this URL.
+    Redirect(String, Refusal),
+}
+
+impl Halt {
+    pub fn page(kind: &'static str, status: StatusCode, refusal: Refusal) -> Self {
+        Self::Page { kind, problem: Problem { status, refusal }, retry_url: None }
+    }
+
+    pub fn no_provider(refusal: Refusal) -> Self {
+        Self::page("no-provider", StatusCode::FORBIDDEN, refusal)
+    }
+
+    pub fn with_retry(self, url: String) -> Self {
+        match self {
+            Self::Page { kind, problem, .. } => Self::Page { kind, problem, retry_url: Some(url) },
+            redirect @ Self::Redirect(..) => redirect,
+        }
+    }
+
+    pub fn show(self, visit: &Visit) -> Response {
+        match self {
+            Self::Redirect(url, refusal) => {
+                let response = visit.redirect(&url);
+                Problem { status: response.status(), refusal }.attach(response)
+            }
+            Self::Page { kind, problem, retry_url } => {
+                let page = visit.page(&Page::Message(Message {
+                    kind,
+                    link: retry_url.map(|url| Link { url, label: "try-again".into() }),
+                    detail: Some(problem.refusal.description.clone()),
+                    request_id: Some(visit.request.caller().request_id.clone()),
+                    ..Message::default()
+                }));
+                problem.attach(page)
+            }
+        }
+    }
+}
+
+impl From<Refusal> for Halt {
+    fn from(refusal: Refusal) -> Self {
+        let problem = Problem::from(refusal);
+        Self::Page {
+            kind: if problem.status.is_server_error() { "server-error" } else { "bad-request" },
+            problem,
+            retry_url: None,
+        }
+    }
+}
+
+impl From<StoreError> for Halt {
+    fn from(error: StoreError) -> Self {
+        Refusal::from(error).into()
+    }
+}
+
+impl From<Rejection> for Halt {
+    fn from(rejection: Rejection) -> Self {
+        match rejection {
+            Rejection::Page(refusal) => refusal.into(),
+            Rejection::NoProvider(refusal) => Self::no_provider(refusal),
+            Rejection::Redirect(url, refusal) => Self::Redirect(url, refusal),
+        }
+    }
+}
+
+impl From<LoginError> for Halt {
+    fn from(error: LoginError) -> Self {
+        match error {
+            LoginError::NotAdmitted(..) => Self::page("not-admitted", StatusCode::FORBIDDEN, error.into()),
+            LoginError::Denied(..) => Self::page("provider-denied", StatusCode::FORBIDDEN, error.into()),
+            LoginError::ProviderFailed(..) => {
+                Self::page("provider-failed", StatusCode::BAD_GATEWAY, error.into())
+            }
+            _ => Refusal::from(error).into(),
+        }
+    }
+}

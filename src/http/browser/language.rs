@@ -1,0 +1,24 @@
+use http::{HeaderMap, header};
+
+use crate::{oauth::Parameters, pages::Theme};
+
+/// `language`, then `ui_locales`, then `Accept-Language`.
+pub fn choose(theme: &Theme, asked: &Parameters, headers: &HeaderMap) -> String {
+    let accepted =
+        headers.get(header::ACCEPT_LANGUAGE).and_then(|value| value.to_str().ok()).unwrap_or_default();
+    let named = asked.all("language").chain(asked.all("ui_locales").flat_map(str::split_whitespace));
+    theme.language(named.chain(by_preference(accepted)))
+}
+
+/// RFC 9110 section 12.5.4.
+fn by_preference(accepted: &str) -> impl Iterator<Item = &str> {
+    let weighed = accepted.split(',').map(|item| match item.split_once(';') {
+        Some((tag, weight)) => {
+            (tag, weight.trim().trim_start_matches(['q', 'Q', '=']).parse().unwrap_or(0.0))
+        }
+        None => (item, 1.0_f32),
+    });
+    let mut wanted: Vec<_> = weighed.filter(|(_, weight)| *weight > 0.0).collect();
+    wanted.sort_by(|left, right| right.1.total_cmp(&left.1));
+    wanted.into_iter().map(|(tag, _)| tag.trim())
+}

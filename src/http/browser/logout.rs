@@ -1,0 +1,49 @@
+//! Signing out. It ends the session here; tokens and an upstream provider's session go on.
+
+use super::{
+    csrf,
+    visit::{Step, Visit},
+};
+use crate::{
+    http::{request::Request, route::Outcome},
+    oauth::logout::LogoutRequest,
+    pages::{Logout, Message, Page},
+};
+
+pub const ROUTE: &str = "/logout";
+
+pub async fn logout(request: Request) -> Outcome {
+    let visit = Visit::from_form(request).await?;
+    let step = sign_out(&visit).await;
+    Ok(visit.finish(step))
+}
+
+async fn sign_out(visit: &Visit) -> Step {
+    let logout = LogoutRequest::parse(visit.engine(), &visit.asked)?;
+    if visit.should_repeat_by_get() {
+        return Ok(visit.redirect(&visit.link(ROUTE, &visit.asked)));
+    }
+    if let Some(user) = visit.session().await?.map(|login| login.user).filter(|user| !logout.speaks_for(user))
+    {
+        let question = || {
+            visit.page(&Page::Logout(Logout {
+                username: user.username.clone(),
+                form: visit.form(ROUTE, user.sub()),
+            }))
+        };
+        if !visit.is_form() {
+            return Ok(question());
+        }
+        if let Err(problem) = csrf::verify(visit, ROUTE, user.sub()) {
+            return Ok(problem.attach(question()));
+        }
+    }
+    if let Some(secret) = visit.cookies.session() {
+        visit.directory().end_session(secret).await?;
+        visit.cookies.remove_session();
+    }
+    Ok(match &logout.destination {
+        Some(url) => visit.redirect(url),
+        None => visit.page(&Page::Message(Message { kind: "signed-out", ..Message::default() })),
+    })
+}

@@ -1,0 +1,34 @@
+//! The routes that a person's browser visits.
+
+mod authorize;
+mod consent;
+mod cookies;
+mod csrf;
+mod halt;
+mod language;
+mod login;
+mod logout;
+mod upstream;
+mod visit;
+
+use warp::Filter;
+
+use super::{
+    request::request,
+    route::{GET_OR_POST, POST, Routes, answer, any_of, route},
+};
+
+pub fn routes() -> Routes {
+    let callback = warp::path!("login" / String / "callback").and(request()).then(|provider, request| {
+        answer(request, &[http::Method::GET], |request| upstream::callback(request, provider))
+    });
+    any_of(
+        route(warp::path!("authorize"), GET_OR_POST, authorize::authorize),
+        [
+            route(warp::path!("login"), GET_OR_POST, login::login),
+            route(warp::path!("consent"), POST, consent::decide),
+            route(warp::path!("logout"), GET_OR_POST, logout::logout),
+            callback.boxed(),
+        ],
+    )
+}

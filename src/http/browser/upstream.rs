@@ -1,0 +1,90 @@
+//! To an upstream provider, and back.
+
+use std::sync::Arc;
+
+use http::StatusCode;
+
+use super::{
+    halt::Halt,
+    login,
+    visit::{Step, Visit},
+};
+use crate::{
+    http::{request::Request, route::Outcome},
+    identity::{
+        LoginError,
+        upstream::{Callback, Pending, Upstream},
+    },
+    model::ProviderKind,
+    oauth::{Parameters, Refusal, authorize::Authorization, loggable},
+    registry::RegisteredProvider,
+};
+
+fn upstream<'v>(visit: &'v Visit, provider: &'v Arc<RegisteredProvider>) -> Upstream<'v> {
+    Upstream { directory: visit.directory(), provider, own_issuer: visit.engine().issuer() }
+}
+
+pub async fn begin(
+    visit: &Visit,
+    provider: &Arc<RegisteredProvider>,
+    authorization: Option<&Authorization>,
+) -> Step {
+    let wishes = authorization.map(Authorization::wishes).unwrap_or_default();
+    match upstream(visit, provider).begin(&wishes, visit.asked.encode(), visit.cookies.browser_key()).await {
+        Ok(url) => Ok(visit.redirect(&url)),
+        Err(error) => Err(halt(visit, error)),
+    }
+}
+
+fn halt(visit: &Visit, error: LoginError) -> Halt {
+    // Otherwise the provider would give the same account again, unasked.
+    let prompt = matches!(error, LoginError::NotAdmitted(..)).then_some("login");
+    let again = prompt.map_or_else(|| visit.asked.clone(), |prompt| visit.asked.with("prompt", Some(prompt)));
+    Halt::from(error).with_retry(login::start_url(visit, &again))
+}
+
+pub async fn callback(request: Request, provider: String) -> Outcome {
+    let mut visit = Visit::from_application(request).await?;
+    let step = match take_pending(&visit, &provider).await {
+        Ok((provider, pending)) => {
+            visit.asked = Parameters::parse(pending.resume.as_bytes());
+            finish(&visit, &provider, &pending).await
+        }
+        Err(halt) => Err(halt),
+    };
+    Ok(visit.finish(step))
+}
+
+async fn take_pending(visit: &Visit, id: &str) -> Result<(Arc<RegisteredProvider>, Pending), Halt> {
+    let Some(provider) =
+        visit.engine().registry.provider(id).filter(|provider| provider.kind == ProviderKind::Oidc)
+    else {
+        return Err(Halt::no_provider(Refusal::no_provider(format!(
+            "there is no enabled oidc provider {}",
+            loggable(id)
+        ))));
+    };
+    let state = visit.sent.require("state")?;
+    for key in visit.cookies.sent_browser_keys() {
+        if let Some(pending) = upstream(visit, provider).take_pending(state, key).await? {
+            return Ok((provider.clone(), pending));
+        }
+    }
+    Err(Halt::page(
+        "stale",
+        StatusCode::BAD_REQUEST,
+        Refusal::invalid_request("this browser has no login in progress with that state"),
+    ))
+}
+
+async fn finish(visit: &Visit, provider: &Arc<RegisteredProvider>, pending: &Pending) -> Step {
+    let authorization = login::authorization(visit)?;
+    let callback = Callback {
+        code: visit.sent.get("code")?,
+        error: visit.sent.get("error")?,
+        iss: visit.sent.get("iss")?,
+    };
+    let login =
+        upstream(visit, provider).finish(pending, &callback).await.map_err(|error| halt(visit, error))?;
+    login::complete(visit, authorization.as_ref(), &login).await
+}

@@ -1,0 +1,86 @@
+//! Letting a client's own pages read the endpoints that they call. No reply allows cookies.
+
+use std::sync::Arc;
+
+use http::{HeaderValue, Method, header};
+use warp::{Filter, Rejection, reply::Response};
+
+use super::{
+    request::{Request, request},
+    route::{Outcome, Routes, answer},
+};
+use crate::{policy::web_origin, registry::RegisteredClient};
+
+#[derive(Clone, Copy)]
+pub enum Readers {
+    Anybody,
+    /// Pages at the origins of clients' redirect URIs.
+    Clients,
+}
+
+/// Travels with a reply that holds something of one client. Only that client's origins may read it.
+#[derive(Clone)]
+pub struct MeantFor(pub Arc<RegisteredClient>);
+
+pub fn route<Handling: Future<Output = Outcome> + Send + 'static>(
+    path: impl Filter<Extract = (), Error = Rejection> + Clone + Send + Sync + 'static,
+    methods: &'static [Method],
+    readers: Readers,
+    handler: fn(Request) -> Handling,
+) -> Routes {
+    let respond = move |request: Request| async move {
+        let page = Page::of(&request, readers);
+        let mut response = answer(request, methods, handler).await;
+        response.headers_mut().insert(header::VARY, HeaderValue::from_static("origin"));
+        if let Some(page) = page {
+            page.admit(&mut response);
+        }
+        response
+    };
+    path.and(request()).then(respond).boxed()
+}
+
+/// A page that may call.
+struct Page {
+    /// For `Access-Control-Allow-Origin`.
+    allowed: HeaderValue,
+    /// As clients' origins are kept. `None` where anybody may read.
+    origin: Option<String>,
+    preflight_headers: Option<HeaderValue>,
+}
+
+impl Page {
+    fn of(request: &Request, readers: Readers) -> Option<Self> {
+        let sent = request.headers.get(header::ORIGIN)?;
+        let preflight_headers = request.headers.get(header::ACCESS_CONTROL_REQUEST_HEADERS).cloned();
+        let (allowed, origin) = match readers {
+            Readers::Anybody => (HeaderValue::from_static("*"), None),
+            Readers::Clients => {
+                let origin = web_origin(sent.to_str().ok()?)
+                    .filter(|origin| request.engine().registry.any_client_has_origin(origin))?;
+                (sent.clone(), Some(origin))
+            }
+        };
+        Some(Self { allowed, origin, preflight_headers })
+    }
+
+    fn admit(self, response: &mut Response) {
+        if let (Some(MeantFor(client)), Some(origin)) = (response.extensions().get(), &self.origin)
+            && !client.web_origins().any(|own| own == *origin)
+        {
+            return;
+        }
+        let headers = response.headers_mut();
+        headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, self.allowed);
+        headers.insert(
+            header::ACCESS_CONTROL_EXPOSE_HEADERS,
+            HeaderValue::from_static("retry-after, www-authenticate, x-request-id"),
+        );
+        if let Some(methods) = headers.get(header::ALLOW).cloned() {
+            headers.insert(header::ACCESS_CONTROL_ALLOW_METHODS, methods);
+            // Libraries add headers of their own, and none of them means anything here.
+            headers.extend(self.preflight_headers.map(|asked| (header::ACCESS_CONTROL_ALLOW_HEADERS, asked)));
+            headers.insert(header::ACCESS_CONTROL_MAX_AGE, HeaderValue::from_static("600"));
+        }
+    }
+}

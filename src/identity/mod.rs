@@ -1,0 +1,56 @@
+//! Who the user is: providers, passwords and login sessions.
+
+mod assertion;
+mod header;
+mod password;
+mod session;
+mod throttle;
+pub mod upstream;
+mod user;
+
+pub use session::Login;
+pub use user::User;
+
+use crate::{
+    config::ServerSettings,
+    fetch::Fetcher,
+    keys::{KeyError, Vault},
+    model::{Origin, Timestamp},
+    registry::Registry,
+    store::{Store, StoreError},
+};
+
+/// All that is known of users, as of one moment.
+#[derive(Clone, Copy)]
+pub struct Directory<'a> {
+    pub registry: &'a Registry,
+    pub store: &'a Store,
+    pub vault: &'a Vault,
+    pub fetcher: &'a Fetcher,
+    pub settings: &'a ServerSettings,
+    pub now: Timestamp,
+}
+
+/// Why nobody was signed in. Each text is for the log alone.
+#[derive(Debug, thiserror::Error)]
+pub enum LoginError {
+    #[error("{0}")]
+    WrongPassword(String, Option<Origin>),
+    #[error("too many wrong passwords: server.limits.{limit}")]
+    Throttled { limit: &'static str, seconds_left: i64 },
+    /// The provider vouched for somebody who is not let in.
+    #[error("{0}")]
+    NotAdmitted(String, Origin),
+    #[error("the provider answered with the error {0:?}")]
+    Denied(String, Origin),
+    #[error("{0}")]
+    ProviderFailed(String, Origin),
+    #[error(transparent)]
+    Backend(#[from] KeyError),
+}
+
+impl From<StoreError> for LoginError {
+    fn from(error: StoreError) -> Self {
+        Self::Backend(error.into())
+    }
+}

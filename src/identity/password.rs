@@ -1,0 +1,67 @@
+use std::net::IpAddr;
+
+use super::{Directory, Login, LoginError, throttle::Attempt};
+use crate::{
+    keys::{KeyError, Purpose, equal, slow_hash::Turn},
+    model::{Credential, CredentialKind},
+};
+
+impl Directory<'_> {
+    pub async fn login_by_password(
+        &self,
+        username: &str,
+        password: &str,
+        ip: IpAddr,
+    ) -> Result<Login, LoginError> {
+        let attempt = Attempt::new(*self, username, ip);
+        let delay = attempt.allowance().await?.delay;
+        if !delay.is_zero() {
+            tokio::time::sleep(delay).await;
+        }
+        // Checked again and counted within the turn, so that guesses sent all at once gain nothing.
+        let mut turn = Turn::wait().await?;
+        let allowance = attempt.allowance().await?;
+        let local = self.registry.user_named(username);
+        let stored = local.and_then(|local| local.password.as_ref());
+        let is_right = self.verify(&mut turn, stored, password.as_bytes()).await?;
+        let fault = match local.and_then(|local| self.local_user(local)) {
+            None => "is disabled",
+            Some(_) if !is_right => "gave a wrong password",
+            Some(_) if !stored.is_some_and(|stored| stored.is_current(self.now)) => {
+                "gave a password that has expired"
+            }
+            Some(user) => {
+                drop(turn);
+                if allowance.follows_failures {
+                    attempt.forgive().await?;
+                }
+                return Ok(Login { user, auth_time: self.now, is_fresh: true });
+            }
+        };
+        attempt.count_failure().await?;
+        Err(match local {
+            Some(local) => LoginError::WrongPassword(
+                format!("user {:?} {fault}", local.username),
+                Some(local.origin.clone()),
+            ),
+            // What was typed stays out of the log: it may be a password.
+            None => LoginError::WrongPassword("there is no user of that name".into(), None),
+        })
+    }
+
+    /// Every miss costs one slow hash, so that its time does not tell which users exist.
+    async fn verify(
+        &self,
+        turn: &mut Turn,
+        stored: Option<&Credential>,
+        password: &[u8],
+    ) -> Result<bool, KeyError> {
+        match stored {
+            Some(Credential { kind: CredentialKind::SlowHash, sealed: Some(sealed), .. }) => {
+                turn.verify(password, self.vault.open_text(Purpose::SlowHash, sealed)?).await
+            }
+            Some(stored) if equal(&stored.fingerprint.0, &self.vault.fingerprint(password).0) => Ok(true),
+            _ => turn.pretend().await.map(|()| false),
+        }
+    }
+}

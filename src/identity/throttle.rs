@@ -1,0 +1,89 @@
+//! Counting wrong passwords. The counts are in the database, so that more replicas give no more guesses.
+
+use std::{
+    net::{IpAddr, Ipv6Addr},
+    time::Duration,
+};
+
+use serde_json::json;
+
+use super::{Directory, LoginError};
+use crate::{
+    keys::Purpose,
+    model::{Digest, fold_username},
+    store::StoreError,
+};
+
+const DELAY_PER_FAILURE: Duration = Duration::from_millis(100);
+const LONGEST_DELAY: Duration = Duration::from_secs(3);
+
+/// One attempt. Its keys are digests, since a username is sometimes a password in the wrong field.
+pub struct Attempt<'a> {
+    directory: Directory<'a>,
+    pair: Digest,
+    address: Digest,
+    account: Digest,
+}
+
+pub struct Allowance {
+    /// What failures from other addresses cost. They never lock an account, or anybody could lock out anybody.
+    pub delay: Duration,
+    pub follows_failures: bool,
+}
+
+impl<'a> Attempt<'a> {
+    pub fn new(directory: Directory<'a>, username: &str, ip: IpAddr) -> Self {
+        // One IPv6 subscriber has a whole /64.
+        let network = match ip {
+            IpAddr::V4(_) => ip,
+            IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+        };
+        let username = fold_username(username);
+        let key = |username: Option<&str>, network: Option<IpAddr>| {
+            directory
+                .vault
+                .digest(Purpose::Counter, json!(["password", username, network]).to_string().as_bytes())
+        };
+        Self {
+            directory,
+            pair: key(Some(&username), Some(network)),
+            address: key(None, Some(network)),
+            account: key(Some(&username), None),
+        }
+    }
+
+    pub async fn allowance(&self) -> Result<Allowance, LoginError> {
+        let Directory { store, settings, now, .. } = self.directory;
+        let [pair, address, account] = store.counts([self.pair, self.address, self.account], now).await?;
+        let limits = [
+            ("failed_passwords_per_address", settings.limits.failed_passwords_per_address, address),
+            ("failed_passwords", settings.limits.failed_passwords, pair),
+        ];
+        let reached = limits.into_iter().filter(|(_, most, count)| count.value >= most.get().into());
+        if let Some((limit, _, count)) = reached.max_by_key(|(_, _, count)| count.resets_at) {
+            return Err(LoginError::Throttled { limit, seconds_left: count.resets_at.0 - now.0 });
+        }
+        let excess =
+            u32::try_from(account.value - i64::from(settings.limits.failed_passwords.get())).unwrap_or(0);
+        Ok(Allowance {
+            delay: DELAY_PER_FAILURE.saturating_mul(excess).min(LONGEST_DELAY),
+            follows_failures: pair.value > 0,
+        })
+    }
+
+    pub async fn count_failure(&self) -> Result<(), StoreError> {
+        let Directory { store, settings, now, .. } = self.directory;
+        // Always in this order, so that two writers cannot wait for each other's rows.
+        store
+            .count_up(
+                &[self.account, self.address, self.pair],
+                now + settings.limits.failed_password_window,
+                now,
+            )
+            .await
+    }
+
+    pub async fn forgive(&self) -> Result<(), StoreError> {
+        self.directory.store.reset_count(self.pair).await
+    }
+}

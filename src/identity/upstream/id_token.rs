@@ -1,0 +1,72 @@
+//! Checking a provider's ID token (OpenID Connect Core section 3.1.3.7).
+
+use serde_json::Value;
+
+use super::{Endpoints, Pending, Upstream};
+use crate::{
+    identity::{Directory, LoginError},
+    keys::{ForeignFlaw, verify_foreign},
+    model::{JsonObject, Period, Timestamp},
+};
+
+const CLOCK_SKEW: Period = Period::from_secs(60);
+
+/// A time may have a fraction (RFC 7519 section 2).
+pub fn as_time(value: &Value) -> Option<Timestamp> {
+    value.as_f64().map(|seconds| Timestamp(seconds as i64))
+}
+
+impl Upstream<'_> {
+    pub(super) async fn verified_claims(
+        &self,
+        endpoints: &Endpoints,
+        tokens: &Value,
+        pending: &Pending,
+    ) -> Result<JsonObject, LoginError> {
+        let Directory { fetcher, now, .. } = self.directory;
+        let token = tokens["id_token"].as_str().ok_or_else(|| self.failure("it gave no ID token"))?;
+        let keys = fetcher
+            .cached(&endpoints.jwks_uri, self.bounds(), now)
+            .await
+            .map_err(|cause| self.failure(cause))?;
+        let mut verified = verify_foreign(token, &keys);
+        if matches!(verified, Err(ForeignFlaw::Signature)) {
+            // It may have rotated its key.
+            let keys = fetcher
+                .refreshed(&endpoints.jwks_uri, self.bounds(), now)
+                .await
+                .map_err(|cause| self.failure(cause))?;
+            verified = verify_foreign(token, &keys);
+        }
+        let claims = verified.map_err(|flaw| self.failure(format!("its ID token is refused: {flaw}")))?;
+
+        let text = |name| claims.get(name).and_then(Value::as_str);
+        let time = |name| claims.get(name).and_then(as_time);
+        let listed = claims
+            .get("aud")
+            .and_then(Value::as_array)
+            .is_some_and(|all| all.contains(&self.client_id().into()));
+        let checks = [
+            ("iss", text("iss") == Some(&endpoints.issuer)),
+            ("sub", text("sub").is_some()),
+            ("aud", text("aud") == Some(self.client_id()) || listed),
+            ("azp", text("azp").is_none_or(|party| party == self.client_id())),
+            ("exp", time("exp").is_some_and(|exp| now < exp + CLOCK_SKEW)),
+            ("nbf", time("nbf").is_none_or(|nbf| nbf <= now + CLOCK_SKEW)),
+            ("nonce", text("nonce") == Some(&pending.nonce)),
+            // A user can take `prompt` and `max_age` out of the URL on the way there.
+            (
+                "auth_time",
+                time("auth_time")
+                    .zip(pending.not_before)
+                    .is_none_or(|(time, oldest)| oldest <= time + CLOCK_SKEW),
+            ),
+        ];
+        match checks.iter().find(|(_, holds)| !holds) {
+            Some((claim, _)) => {
+                Err(self.failure(format!("the `{claim}` of its ID token is missing or wrong")))
+            }
+            None => Ok(claims),
+        }
+    }
+}

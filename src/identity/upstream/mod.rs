@@ -1,0 +1,227 @@
+//! Signing in at another OpenID provider, by the code flow with PKCE.
+
+mod endpoints;
+mod id_token;
+
+use std::sync::Arc;
+
+use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use url::Url;
+
+use self::endpoints::Endpoints;
+use super::{
+    Directory, Login, LoginError,
+    assertion::{self, Assertion},
+};
+use crate::{
+    fetch::Bounds,
+    keys::{KeyError, Purpose, sha256},
+    model::{Issuer, JsonObject, OPENID, Period, Timestamp, random},
+    registry::RegisteredProvider,
+};
+
+/// How long a user may take at the provider.
+const LOGIN_TIME: Period = Period::from_secs(3600);
+
+/// What the application asked of the login.
+#[derive(Default)]
+pub struct Wishes<'a> {
+    pub prompt: Option<&'a str>,
+    pub max_age: Option<i64>,
+    pub login_hint: Option<&'a str>,
+}
+
+/// A login that is away at its provider.
+#[derive(Serialize, Deserialize)]
+pub struct Pending {
+    /// The request to go on with afterwards.
+    pub resume: String,
+    nonce: String,
+    verifier: String,
+    /// The provider was asked for a login no older than this.
+    not_before: Option<Timestamp>,
+}
+
+/// The parameters that the provider sent the user back with.
+pub struct Callback<'a> {
+    pub code: Option<&'a str>,
+    pub error: Option<&'a str>,
+    pub iss: Option<&'a str>,
+}
+
+pub struct Upstream<'a> {
+    pub directory: Directory<'a>,
+    pub provider: &'a Arc<RegisteredProvider>,
+    pub own_issuer: &'a Issuer,
+}
+
+impl Upstream<'_> {
+    /// The URL to send the user to. Only the browser that holds `browser_key` can finish the login.
+    pub async fn begin(
+        &self,
+        wishes: &Wishes<'_>,
+        resume: String,
+        browser_key: &str,
+    ) -> Result<String, LoginError> {
+        let Directory { store, vault, now, .. } = self.directory;
+        let mut url = Url::parse(&self.endpoints().await?.authorization_endpoint)
+            .map_err(|cause| self.failure(cause))?;
+        let oldest = if wishes.prompt == Some("login") { Some(0) } else { wishes.max_age };
+        let not_before = oldest.map(|age| Timestamp(now.0.saturating_sub(age)));
+        let (state, pending) = (
+            random::secret(),
+            Pending { resume, nonce: random::id(), verifier: random::secret(), not_before },
+        );
+
+        let mut parameters = self.provider.authorization_parameters.clone();
+        let wished = [
+            ("prompt", wishes.prompt.map(str::to_owned)),
+            ("max_age", wishes.max_age.map(|age| age.to_string())),
+            ("login_hint", wishes.login_hint.map(str::to_owned)),
+        ];
+        parameters.extend(wished.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))));
+        url.query_pairs_mut().extend_pairs(parameters).extend_pairs([
+            ("response_type", "code"),
+            ("client_id", self.client_id()),
+            ("redirect_uri", &self.callback_url()),
+            ("scope", &self.scope()),
+            ("state", &state),
+            ("nonce", &pending.nonce),
+            ("code_challenge", &URL_SAFE_NO_PAD.encode(sha256(pending.verifier.as_bytes()))),
+            ("code_challenge_method", "S256"),
+        ]);
+        let sealed = vault
+            .seal(Purpose::UpstreamLogin, &serde_json::to_vec(&pending).map_err(|_| KeyError::Operation)?)?;
+        store.leave_parcel(self.parcel_key(&state, browser_key), sealed, now + LOGIN_TIME).await?;
+        Ok(url.into())
+    }
+
+    /// Once only, and only for the provider and the browser that it began with.
+    pub async fn take_pending(&self, state: &str, browser_key: &str) -> Result<Option<Pending>, LoginError> {
+        let Directory { store, vault, now, .. } = self.directory;
+        let Some(sealed) = store.take_parcel(self.parcel_key(state, browser_key), now).await? else {
+            return Ok(None);
+        };
+        Ok(Some(
+            serde_json::from_slice(&vault.open(Purpose::UpstreamLogin, &sealed)?)
+                .map_err(|_| KeyError::Damaged)?,
+        ))
+    }
+
+    pub async fn finish(&self, pending: &Pending, callback: &Callback<'_>) -> Result<Login, LoginError> {
+        let endpoints = self.endpoints().await?;
+        // RFC 9207 section 2.4.
+        if callback
+            .iss
+            .map_or(endpoints.authorization_response_iss_parameter_supported, |iss| iss != endpoints.issuer)
+            && callback.error.is_none()
+        {
+            return Err(self.failure(format!("its response has `iss` {:?}", callback.iss)));
+        }
+        let code = match (callback.error, callback.code) {
+            (Some(error @ "access_denied"), _) => {
+                return Err(LoginError::Denied(error.to_owned(), self.provider.origin.clone()));
+            }
+            (Some(error), _) => return Err(self.failure(format!("it answered with the error {error:?}"))),
+            (None, code) => code.ok_or_else(|| self.failure("its response has no `code`"))?,
+        };
+        let tokens = self.redeem(&endpoints, code, &pending.verifier).await?;
+        let mut said = self.verified_claims(&endpoints, &tokens, pending).await?;
+        self.add_userinfo(&endpoints, &tokens, &mut said).await?;
+        let now = self.directory.now;
+        let auth_time = said.get("auth_time").and_then(id_token::as_time).map_or(now, |time| time.min(now));
+        Ok(Login { user: self.directory.admit(self.provider, &said).await?, auth_time, is_fresh: true })
+    }
+
+    async fn redeem(&self, endpoints: &Endpoints, code: &str, verifier: &str) -> Result<Value, LoginError> {
+        let sealed = self.provider.sealed_secret.as_deref();
+        let secret =
+            sealed.map(|sealed| self.directory.vault.open_text(Purpose::Credential, sealed)).transpose()?;
+        let callback_url = self.callback_url();
+        let mut form = vec![
+            ("grant_type", "authorization_code"),
+            ("code", code),
+            ("redirect_uri", &callback_url),
+            ("code_verifier", verifier),
+        ];
+        // RFC 6749 section 2.3.1.
+        let encode = |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
+        let basic = secret
+            .as_deref()
+            .filter(|_| !endpoints.takes_secret_in_body())
+            .map(|secret| (encode(self.client_id()), encode(secret)));
+        if basic.is_none() {
+            form.push(("client_id", self.client_id()));
+            form.extend(secret.as_deref().map(|secret| ("client_secret", secret)));
+        }
+        let reply =
+            self.directory.fetcher.post_form(&endpoints.token_endpoint, basic, &form, self.bounds()).await;
+        reply.map_err(|cause| self.failure(cause))
+    }
+
+    /// Many providers keep claims out of the ID token (OpenID Connect Core section 5.4).
+    async fn add_userinfo(
+        &self,
+        endpoints: &Endpoints,
+        tokens: &Value,
+        said: &mut JsonObject,
+    ) -> Result<(), LoginError> {
+        let is_complete = assertion::sources(self.provider)
+            .all(|name| Assertion { provider: self.provider, said }.get(name).is_some());
+        let (Some(url), Some(token), false) =
+            (&endpoints.userinfo_endpoint, tokens["access_token"].as_str(), is_complete)
+        else {
+            return Ok(());
+        };
+        let userinfo = self
+            .directory
+            .fetcher
+            .get_with_token(url, token, self.bounds())
+            .await
+            .map_err(|cause| self.failure(cause))?;
+        // Section 5.3.2.
+        if userinfo.get("sub") != said.get("sub") {
+            return Err(self.failure("its userinfo is of another `sub` than its ID token"));
+        }
+        for (name, value) in
+            userinfo.as_object().into_iter().flatten().filter(|(name, _)| *name != "auth_time")
+        {
+            said.entry(name).or_insert_with(|| value.clone());
+        }
+        Ok(())
+    }
+
+    fn scope(&self) -> String {
+        let Some(listed) = &self.provider.scopes else { return "openid profile email".into() };
+        let others = listed.iter().map(String::as_str).filter(|name| *name != OPENID);
+        [OPENID].into_iter().chain(others).collect::<Vec<_>>().join(" ")
+    }
+
+    fn client_id(&self) -> &str {
+        self.provider.client_id.as_deref().unwrap_or_default()
+    }
+
+    /// Each provider has its own, so that one's response cannot pass for another's (RFC 9700 section 4.4.2).
+    fn callback_url(&self) -> String {
+        self.own_issuer.url(&format!("/login/{}/callback", self.provider.id))
+    }
+
+    fn parcel_key(&self, state: &str, browser_key: &str) -> crate::model::Digest {
+        let parts = serde_json::json!([self.provider.id, self.provider.issuer, state, browser_key]);
+        self.directory.vault.digest(Purpose::UpstreamLogin, parts.to_string().as_bytes())
+    }
+
+    fn bounds(&self) -> Bounds {
+        let limits = &self.directory.settings.limits;
+        Bounds { time: limits.outbound_time, body: limits.outbound_body }
+    }
+
+    fn failure(&self, cause: impl std::fmt::Display) -> LoginError {
+        LoginError::ProviderFailed(
+            format!("identity provider {:?}: {cause}", self.provider.id),
+            self.provider.origin.clone(),
+        )
+    }
+}

@@ -1,0 +1,121 @@
+use std::{collections::BTreeSet, sync::Arc};
+
+use super::{Directory, LoginError, assertion::Assertion};
+use crate::{
+    model::{ADMIN_ROLE, JsonObject, LOCAL_PROVIDER, Names, Period, Timestamp, UserBinding},
+    policy::check_name,
+    registry::{RegisteredProvider, RegisteredUser},
+    store::{Account, StoreError},
+};
+
+/// Nothing tells Grantry when a provider takes the role away, so its word for `admin` soon lapses.
+const ADMIN_VOUCHED_FOR: Period = Period::from_secs(3600);
+
+/// A user in service, by today's config.
+#[derive(Clone)]
+pub struct User {
+    pub binding: UserBinding,
+    pub username: String,
+    pub provider: Arc<RegisteredProvider>,
+    pub roles: BTreeSet<String>,
+    pub claims: JsonObject,
+    /// When an upstream provider last spoke for them.
+    vouched_at: Option<Timestamp>,
+}
+
+impl User {
+    pub fn sub(&self) -> &str {
+        &self.binding.sub
+    }
+
+    /// `None` admits anyone.
+    pub fn has_one_of(&self, roles: Option<&Names>) -> bool {
+        roles.is_none_or(|roles| !roles.is_disjoint(&self.roles))
+    }
+
+    pub fn is_admin(&self, now: Timestamp) -> bool {
+        self.roles.contains(ADMIN_ROLE)
+            && self.vouched_at.is_none_or(|vouched| now < vouched + ADMIN_VOUCHED_FOR)
+    }
+
+    pub fn must_reauthenticate(&self, now: Timestamp) -> bool {
+        self.vouched_at
+            .zip(self.provider.reauthenticate_after)
+            .is_some_and(|(vouched, period)| now >= vouched + period)
+    }
+}
+
+impl Directory<'_> {
+    /// `None` once they or their provider are removed, replaced or disabled. It asks the database, so that
+    /// this holds on every replica at once.
+    pub async fn user(&self, binding: &UserBinding) -> Result<Option<User>, StoreError> {
+        let user = match self.registry.user(&binding.sub) {
+            Some(local) => {
+                self.store.is_in_service(local.binding).await?.then(|| self.local_user(local)).flatten()
+            }
+            None => {
+                let provider = binding.sub.split_once(':').and_then(|(id, _)| self.registry.provider(id));
+                let Some(provider) = provider else { return Ok(None) };
+                let account = self.store.find_account(&binding.sub).await?;
+                account.and_then(|account| upstream_user(provider, binding.sub.clone(), &account).ok())
+            }
+        };
+        Ok(user.filter(|user| user.binding == *binding))
+    }
+
+    pub(super) fn local_user(&self, local: &RegisteredUser) -> Option<User> {
+        Some(User {
+            binding: UserBinding { sub: local.sub().to_owned(), epoch: local.binding.epoch },
+            username: local.username.clone(),
+            provider: self.registry.provider(LOCAL_PROVIDER).filter(|_| !local.is_disabled())?.clone(),
+            roles: (*local.roles).clone(),
+            claims: local.claims.clone(),
+            vouched_at: None,
+        })
+    }
+
+    /// Takes a provider's word for somebody.
+    pub(super) async fn admit(
+        &self,
+        provider: &Arc<RegisteredProvider>,
+        said: &JsonObject,
+    ) -> Result<User, LoginError> {
+        let refuse = |reason| LoginError::NotAdmitted(reason, provider.origin.clone());
+        let assertion = Assertion { provider, said };
+        let id = assertion.subject().map_err(refuse)?;
+        if let Some(finding) = check_name("the user's id", &id) {
+            return Err(refuse(finding.message));
+        }
+        let sub = format!("{}:{id}", provider.id);
+        // Somebody who is turned away leaves no row, but an account that they have must learn of it.
+        if let Err(reason) = assertion.check_requirements()
+            && self.store.find_account(&sub).await?.is_none()
+        {
+            return Err(refuse(format!("user {sub:?} {reason}")));
+        }
+        let account = self
+            .store
+            .record_account(sub.clone(), assertion.authority(), &assertion.relevant(), self.now)
+            .await?;
+        upstream_user(provider, sub.clone(), &account)
+            .map_err(|reason| refuse(format!("user {sub:?} {reason}")))
+    }
+}
+
+fn upstream_user(provider: &Arc<RegisteredProvider>, sub: String, account: &Account) -> Result<User, String> {
+    let assertion = Assertion { provider, said: &account.assertion };
+    if account.disabled || account.authority != assertion.authority() {
+        return Err("is disabled".into());
+    }
+    assertion.check_requirements()?;
+    let claims = assertion.claims();
+    let username = ["preferred_username", "email"].iter().find_map(|name| claims.get(*name)?.as_str());
+    Ok(User {
+        username: username.unwrap_or(&sub).to_owned(),
+        binding: UserBinding { sub, epoch: account.epoch },
+        provider: provider.clone(),
+        roles: assertion.roles(),
+        claims,
+        vouched_at: Some(account.signed_in_at),
+    })
+}

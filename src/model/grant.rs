@@ -1,0 +1,37 @@
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Timestamp, is_default};
+
+/// What a user granted a client. It holds for every token of the grant, through all refreshes.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Terms {
+    pub scopes: Vec<String>,
+    /// Empty if the request named none.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub resources: Vec<String>,
+    pub auth_time: Timestamp,
+    /// A header provider's `request_parameters`.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub user_attributes: BTreeMap<String, String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub code: Option<CodeTerms>,
+}
+
+impl Terms {
+    pub fn new(scopes: Vec<String>, resources: Vec<String>, auth_time: Timestamp) -> Self {
+        Self { scopes, resources, auth_time, user_attributes: BTreeMap::new(), code: None }
+    }
+}
+
+/// What an authorization code is bound to.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CodeTerms {
+    pub redirect_uri: String,
+    /// Then the token request must name it too (RFC 6749 section 4.1.3).
+    pub redirect_uri_was_named: bool,
+    /// By S256.
+    pub challenge: Option<String>,
+    pub nonce: Option<String>,
+}

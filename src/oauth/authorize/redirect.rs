@@ -1,0 +1,112 @@
+use url::Url;
+
+use super::Rejection;
+use crate::{
+    model::{Issuer, OPENID},
+    oauth::{Engine, Parameters, Refusal, scopes},
+    policy::redirect_matches,
+    registry::RegisteredClient,
+};
+
+/// A URI that the client registered. Only this can be sent a response, or an error.
+pub struct VerifiedRedirect {
+    pub uri: String,
+    pub was_named: bool,
+    state: Option<String>,
+    in_fragment: bool,
+    issuer: Issuer,
+}
+
+/// The same for an unknown client, so that a stranger learns nothing.
+pub fn unverified(reason: String) -> Refusal {
+    Refusal::invalid_request("the client is unknown, or has not registered this redirect_uri").because(reason)
+}
+
+/// A query that was registered is kept as it is (RFC 6749 section 3.1.2).
+pub fn with_query<'p>(uri: &str, parameters: impl IntoIterator<Item = (&'p str, &'p str)>) -> String {
+    let query = encode(parameters);
+    let joint = match uri.contains('?') {
+        _ if query.is_empty() || uri.ends_with(['?', '&']) && uri.contains('?') => "",
+        true => "&",
+        false => "?",
+    };
+    format!("{uri}{joint}{query}")
+}
+
+/// With `%20` for a space, which clients that only percent-decode also get right.
+fn encode<'p>(parameters: impl IntoIterator<Item = (&'p str, &'p str)>) -> String {
+    form_urlencoded::Serializer::new(String::new()).extend_pairs(parameters).finish().replace('+', "%20")
+}
+
+impl VerifiedRedirect {
+    pub fn verify(
+        engine: &Engine,
+        client: &RegisteredClient,
+        parameters: &Parameters,
+    ) -> Result<Self, Refusal> {
+        let (id, registered) = (&client.client_id, &client.redirect_uris.0);
+        let named = parameters.get("redirect_uri")?;
+        let is_openid = || parameters.all("scope").flat_map(scopes::split).any(|name| name == OPENID);
+        let uri = match (named, registered.as_slice()) {
+            (Some(uri), _) if registered.iter().any(|own| redirect_matches(own, uri)) => Ok(uri),
+            (Some(uri), _) => {
+                Err(format!("{uri:?} is not among the `redirect_uris` of client {id:?}: {registered:?}"))
+            }
+            (None, [only]) if !is_openid() => Ok(only.as_str()),
+            (None, _) => Err(format!(
+                "client {id:?} left out redirect_uri, which it may only with one URI and without openid"
+            )),
+        };
+        let uri = uri.map_err(|reason| unverified(reason).decided_by(&client.origin))?;
+        if let Some(entry) = Url::parse(uri).ok().and_then(|url| engine.registry.blacklisting(&url)) {
+            return Err(unverified(format!("{uri:?} of client {id:?} is blacklisted")).decided_by(entry));
+        }
+        // An error goes where the response would have gone (OAuth 2.0 Multiple Response Types section 5).
+        let asks_for_tokens = parameters
+            .all("response_type")
+            .flat_map(scopes::split)
+            .any(|word| word == "token" || word == "id_token");
+        Ok(Self {
+            uri: uri.to_owned(),
+            was_named: named.is_some(),
+            state: parameters.get("state").ok().flatten().map(str::to_owned),
+            in_fragment: asks_for_tokens || parameters.all("response_mode").any(|mode| mode == "fragment"),
+            issuer: engine.issuer().clone(),
+        })
+    }
+
+    pub fn url_with(&self, response: &[(&str, &str)]) -> String {
+        // RFC 9207.
+        let always = self
+            .state
+            .as_deref()
+            .map(|state| ("state", state))
+            .into_iter()
+            .chain([("iss", self.issuer.as_str())]);
+        let parameters = response.iter().copied().filter(|(_, value)| !value.is_empty()).chain(always);
+        if self.in_fragment {
+            format!("{}#{}", self.uri, encode(parameters))
+        } else {
+            with_query(&self.uri, parameters)
+        }
+    }
+
+    pub fn reject(&self, refusal: impl Into<Refusal>) -> Rejection {
+        let refusal = refusal.into();
+        Rejection::Redirect(
+            self.url_with(&[("error", refusal.code.as_str()), ("error_description", &refusal.description)]),
+            refusal,
+        )
+    }
+
+    /// The site or the application, for people.
+    pub fn destination(&self) -> String {
+        match Url::parse(&self.uri) {
+            Ok(url) if matches!(url.scheme(), "http" | "https") => {
+                url.host_str().unwrap_or_default().to_owned()
+            }
+            Ok(url) => url.scheme().to_owned(),
+            Err(_) => self.uri.clone(),
+        }
+    }
+}

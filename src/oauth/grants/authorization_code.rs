@@ -1,0 +1,40 @@
+use async_trait::async_trait;
+
+use super::{Decision, Grant, GrantRequest, Refresh, UserGrant};
+use crate::{
+    model::TokenKind,
+    oauth::{Refusal, pkce, validate::UsersToken},
+    store::Spend,
+};
+
+/// RFC 6749 section 4.1.3.
+pub struct AuthorizationCode;
+
+#[async_trait]
+impl Grant for AuthorizationCode {
+    /// A request that fails a check spends nothing and ends nothing, so a stolen code alone does no harm.
+    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Decision, Refusal> {
+        let (UsersToken { user, grant, id, .. }, _) = request.presented("code", TokenKind::Code).await?;
+        let bound = grant
+            .terms
+            .code
+            .as_ref()
+            .ok_or_else(|| Refusal::server_error("a code's grant lacks its terms"))?;
+        let named = request.parameters.get("redirect_uri")?;
+        if named.map_or(bound.redirect_uri_was_named, |uri| uri != bound.redirect_uri) {
+            let reason = format!(
+                "redirect_uri is {:?}, and was {:?} in the authorization request",
+                named.unwrap_or_default(),
+                bound.redirect_uri
+            );
+            return Err(Refusal::invalid_grant(reason));
+        }
+        pkce::verify(bound.challenge.as_deref(), request.parameters.get("code_verifier")?)?;
+        let scopes = grant.terms.scopes.clone();
+        let audience = request.resources_within(&grant.terms, &scopes)?;
+        let existing = Some((grant.id, Some(Spend { token: id, grace_from: None })));
+        let nonce = bound.nonce.clone();
+        Ok(UserGrant { user, terms: grant.terms, existing, nonce, refresh: Refresh::First }
+            .decision(scopes, audience))
+    }
+}

@@ -1,0 +1,31 @@
+use async_trait::async_trait;
+
+use super::{Decision, Grant, GrantRequest, Refresh, UserGrant};
+use crate::{
+    model::{Terms, is_reserved_scope},
+    oauth::{Code, Refusal, people},
+};
+
+/// RFC 6749 section 4.3.
+pub struct Password;
+
+#[async_trait]
+impl Grant for Password {
+    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Decision, Refusal> {
+        let GrantRequest { engine, client, parameters, caller, now, .. } = *request;
+        let (mut scopes, resources) = request.asked()?;
+        if let Some(name) = scopes.iter().find(|name| is_reserved_scope(name)) {
+            return Err(Refusal::new(
+                Code::InvalidScope,
+                format!("the scope '{name}' takes a login and the user's consent"),
+            ));
+        }
+        let (username, password) = (parameters.require("username")?, parameters.require("password")?);
+        let login = engine.directory(now).login_by_password(username, password, caller.ip).await?;
+        // A role that the user gains later must not widen this grant.
+        scopes.retain(|name| people::may_hold(engine, client, Some(&login.user), name, now));
+        let terms = Terms::new(scopes.clone(), resources.clone(), login.auth_time);
+        Ok(UserGrant { user: login.user, terms, existing: None, nonce: None, refresh: Refresh::First }
+            .decision(scopes, resources))
+    }
+}

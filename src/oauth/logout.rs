@@ -1,0 +1,55 @@
+//! OpenID Connect RP-Initiated Logout.
+
+use url::Url;
+
+use super::{Engine, Parameters, Refusal, authorize::with_query, id_token::Hint};
+use crate::{identity::User, policy::redirect_matches};
+
+pub struct LogoutRequest {
+    hint: Option<Hint>,
+    /// Verified, and with its `state`.
+    pub destination: Option<String>,
+}
+
+impl LogoutRequest {
+    pub fn parse(engine: &Engine, parameters: &Parameters) -> Result<Self, Refusal> {
+        let hint = parameters.get("id_token_hint")?.map(|token| Hint::read(engine, token)).transpose()?;
+        let client_id = match (parameters.get("client_id")?, &hint) {
+            (Some(id), Some(hint)) if id != hint.aud => {
+                return Err(Refusal::invalid_request("id_token_hint is another client's"));
+            }
+            (id, hint) => id.or(hint.as_ref().map(|hint| hint.aud.as_str())),
+        };
+        let Some(uri) = parameters.get("post_logout_redirect_uri")? else {
+            return Ok(Self { hint, destination: None });
+        };
+        let client_id = client_id.ok_or_else(|| {
+            Refusal::invalid_request("post_logout_redirect_uri needs id_token_hint or client_id")
+        })?;
+        let unverified = Refusal::invalid_request(
+            "the client is unknown, or has not registered this post_logout_redirect_uri",
+        );
+        let Some(client) = engine.registry.client(client_id).filter(|client| client.stoppage().is_none())
+        else {
+            return Err(unverified.because(format!("client {client_id:?} is unknown or disabled")));
+        };
+        let registered = &client.post_logout_redirect_uris;
+        if !registered.iter().any(|own| redirect_matches(own, uri)) {
+            let reason = format!(
+                "{uri:?} is not among the `post_logout_redirect_uris` of client {client_id:?}: {:?}",
+                registered.0
+            );
+            return Err(unverified.because(reason).decided_by(&client.origin));
+        }
+        if let Some(entry) = Url::parse(uri).ok().and_then(|url| engine.registry.blacklisting(&url)) {
+            return Err(unverified.because(format!("{uri:?} is blacklisted")).decided_by(entry));
+        }
+        let destination = Some(with_query(uri, parameters.get("state")?.map(|state| ("state", state))));
+        Ok(Self { hint, destination })
+    }
+
+    /// Otherwise any page could sign the user out, so they are asked first (section 2).
+    pub fn speaks_for(&self, user: &User) -> bool {
+        self.hint.as_ref().is_some_and(|hint| hint.sub == user.sub())
+    }
+}

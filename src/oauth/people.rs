@@ -1,0 +1,57 @@
+//! What a user may give a client, and what the client then learns of them.
+
+use super::{Engine, scopes};
+use crate::{
+    identity::User,
+    model::{Client, GROUPS_CLAIM, JsonObject, STANDARD_CLAIMS, Timestamp, is_login_claim},
+};
+
+const ADMIN_SCOPE: &str = "grantry.admin";
+
+/// Why this user cannot use this client, if that is so. It is asked at every use of a token, too.
+pub fn exclusion(client: &Client, user: &User) -> Option<String> {
+    let key = if !client.admits_provider(&user.provider.id) {
+        "identity_providers"
+    } else if !user.has_one_of(client.roles.as_ref()) {
+        "roles"
+    } else {
+        return None;
+    };
+    Some(format!("the `{key}` of client {:?} do not admit user {:?}", client.client_id, user.sub()))
+}
+
+/// Whether a token of this client, and of this user if it has one, can hold the scope now.
+pub fn may_hold(engine: &Engine, client: &Client, user: Option<&User>, name: &str, now: Timestamp) -> bool {
+    let may_grant = |user: &User| {
+        engine.registry.scope(name).is_some_and(|scope| user.has_one_of(scope.roles.as_ref()))
+            && (name != ADMIN_SCOPE || user.is_admin(now))
+    };
+    scopes::is_allowed(&engine.registry, client, name) && user.is_none_or(may_grant)
+}
+
+/// The user's claims that these scopes release.
+pub fn released_claims<'s>(
+    engine: &Engine,
+    user: &User,
+    scopes: impl Iterator<Item = &'s str>,
+) -> JsonObject {
+    let mut released = JsonObject::new();
+    for scope in scopes.filter_map(|name| engine.registry.scope(name)) {
+        let standard = STANDARD_CLAIMS
+            .iter()
+            .filter(|(own, _)| *own == scope.name)
+            .flat_map(|(_, claims)| claims.iter().copied());
+        for name in
+            standard.chain(scope.claims.iter().map(String::as_str)).filter(|name| !is_login_claim(name))
+        {
+            let value = match (name, user.claims.get(name).filter(|value| !value.is_null())) {
+                (GROUPS_CLAIM, _) => user.roles.iter().map(String::as_str).collect(),
+                (_, Some(value)) => value.clone(),
+                ("preferred_username", None) => user.username.as_str().into(),
+                (_, None) => continue,
+            };
+            released.insert(name.to_owned(), value);
+        }
+    }
+    released
+}

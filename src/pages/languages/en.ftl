@@ -1,0 +1,52 @@
+# ltr or rtl
+direction = ltr
+
+login-title = Sign in
+login-for = to continue to { $client }
+login-submit = Sign in
+login-with = Continue with { $provider }
+username = Username
+password = Password
+or = or
+
+notice-wrong-password = That username or password is not right.
+notice-throttled = Too many wrong passwords. Wait a while, then try again.
+notice-expired = This page expired, or cookies are blocked. Please try again.
+
+consent-title = Allow { $client } to use your account?
+consent-scopes = It will be able to:
+consent-no-scopes = It will learn who you are, and nothing more.
+consent-remember = Remember my choice
+consent-destination = Either way, you will go back to { $destination }.
+signed-in-as = You are signed in as { $username }.
+switch-account = Not you?
+allow = Allow
+deny = Deny
+
+logout-title = Sign out?
+logout-stay = To stay signed in, close this page.
+sign-out = Sign out
+
+signed-in-title = You are signed in
+signed-in-text = You are { $username }. You can close this page, or go to an application.
+signed-out-title = You are signed out
+signed-out-text = Applications that you used may have their own sign-out.
+
+bad-request-title = This link does not work
+bad-request-text = The application that sent you here made a request that cannot be accepted. If this keeps happening, show its owner the details below.
+no-provider-title = You cannot sign in this way
+no-provider-text = This way of signing in is not available for this application.
+provider-failed-title = Signing in did not work
+provider-failed-text = The service that confirms who you are did not answer as it should. It may be down for a moment.
+provider-denied-title = You were not signed in
+provider-denied-text = The sign-in was cancelled or refused.
+not-admitted-title = This account has no access
+not-admitted-text = You signed in with an account that is not allowed here. Try another, or ask your administrator.
+stale-title = This sign-in has expired
+stale-text = It took too long, was finished already, or began in another browser. Go back to the application and start again.
+server-error-title = Something went wrong
+server-error-text = The fault is on our side. Please try again in a moment.
+
+try-again = Try again
+detail = Details
+request-id = Request ID

@@ -1,0 +1,51 @@
+direction = ltr
+
+login-title = Inloggen
+login-for = om door te gaan naar { $client }
+login-submit = Inloggen
+login-with = Doorgaan met { $provider }
+username = Gebruikersnaam
+password = Wachtwoord
+or = of
+
+notice-wrong-password = Deze gebruikersnaam of dit wachtwoord klopt niet.
+notice-throttled = Te veel verkeerde wachtwoorden. Wacht even en probeer het dan opnieuw.
+notice-expired = Deze pagina is verlopen, of cookies zijn geblokkeerd. Probeer het opnieuw.
+
+consent-title = Mag { $client } je account gebruiken?
+consent-scopes = De app kan dan:
+consent-no-scopes = De app ziet alleen wie je bent.
+consent-remember = Mijn keuze onthouden
+consent-destination = Je gaat in beide gevallen terug naar { $destination }.
+signed-in-as = Je bent ingelogd als { $username }.
+switch-account = Ben jij dit niet?
+allow = Toestaan
+deny = Weigeren
+
+logout-title = Uitloggen?
+logout-stay = Sluit deze pagina om ingelogd te blijven.
+sign-out = Uitloggen
+
+signed-in-title = Je bent ingelogd
+signed-in-text = Je bent { $username }. Je kunt deze pagina sluiten of naar een app gaan.
+signed-out-title = Je bent uitgelogd
+signed-out-text = Bij de apps die je gebruikte moet je misschien apart uitloggen.
+
+bad-request-title = Deze link werkt niet
+bad-request-text = De app die je hierheen stuurde, deed een verzoek dat niet kan worden aangenomen. Blijft dit gebeuren, laat de beheerder dan de details hieronder zien.
+no-provider-title = Je kunt zo niet inloggen
+no-provider-text = Deze manier van inloggen is niet beschikbaar voor deze app.
+provider-failed-title = Inloggen is niet gelukt
+provider-failed-text = De dienst die bevestigt wie je bent, gaf geen goed antwoord. Misschien is er een korte storing.
+provider-denied-title = Je bent niet ingelogd
+provider-denied-text = Het inloggen is geannuleerd of geweigerd.
+not-admitted-title = Dit account heeft geen toegang
+not-admitted-text = Je logde in met een account dat hier niet is toegelaten. Probeer een ander account of vraag het je beheerder.
+stale-title = Deze inlogpoging is verlopen
+stale-text = Het duurde te lang, was al afgerond of begon in een andere browser. Ga terug naar de app en begin opnieuw.
+server-error-title = Er ging iets mis
+server-error-text = De fout ligt bij ons. Probeer het zo meteen opnieuw.
+
+try-again = Opnieuw proberen
+detail = Details
+request-id = Verzoek-ID

@@ -1,0 +1,86 @@
+//! The pages' words, by language.
+
+use std::collections::BTreeMap;
+
+use fluent_bundle::{FluentArgs, FluentResource, concurrent::FluentBundle};
+use unic_langid::LanguageIdentifier;
+
+use crate::policy::Finding;
+
+pub const ENGLISH: &str = "en";
+const BUILT_IN: [(&str, &str); 2] =
+    [(ENGLISH, include_str!("languages/en.ftl")), ("nl", include_str!("languages/nl.ftl"))];
+
+pub struct Messages {
+    /// By tag, as `fallbacks` writes it.
+    bundles: BTreeMap<String, FluentBundle<FluentResource>>,
+    pub default: String,
+}
+
+/// `en_US_east` gives `en-us-east`, `en-us` and `en`.
+pub fn fallbacks(tag: &str) -> impl Iterator<Item = String> + use<> {
+    const LONGEST_TAG: usize = 35;
+    let tag = tag[..tag.floor_char_boundary(LONGEST_TAG)].trim().to_lowercase().replace('_', "-");
+    std::iter::successors(Some(tag), |tag| Some(tag.rsplit_once('-')?.0.to_owned()))
+}
+
+impl Messages {
+    pub fn new(added: &BTreeMap<String, String>, default: &str) -> Result<Self, Finding> {
+        let mut bundles = BTreeMap::new();
+        for (tag, source) in
+            BUILT_IN.into_iter().chain(added.iter().map(|(tag, source)| (tag.as_str(), source.as_str())))
+        {
+            let refuse = |problem: String, remedy| Finding::error("pages.languages", problem, remedy).at(tag);
+            let is_tag = |tag: &String| tag.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
+            let language =
+                fallbacks(tag).last().and_then(|primary| primary.parse::<LanguageIdentifier>().ok());
+            let Some((key, language)) = fallbacks(tag).next().filter(is_tag).zip(language) else {
+                return Err(refuse(format!("{tag:?} is no language tag"), "write it as in de or pt-BR"));
+            };
+            let resource = FluentResource::try_new(source.to_owned()).map_err(|(_, errors)| {
+                let fault = errors.first().map(|error| {
+                    (source.bytes().take(error.pos.start).filter(|byte| *byte == b'\n').count() + 1, error)
+                });
+                let fault =
+                    fault.map(|(line, error)| format!(" at line {line}: {error}")).unwrap_or_default();
+                refuse(
+                    format!("the file for {tag:?} is not Fluent{fault}"),
+                    "write each message as `id = text`",
+                )
+            })?;
+            let bundle = bundles.entry(key).or_insert_with(|| FluentBundle::new_concurrent(vec![language]));
+            bundle.set_use_isolating(false);
+            bundle.add_resource_overriding(resource);
+        }
+        let Some(default) = fallbacks(default).find(|tag| bundles.contains_key(tag)) else {
+            let remedy = "use en or nl, or add its file under `languages`";
+            return Err(Finding::error(
+                "pages.default_language",
+                format!("there is no language {default:?}"),
+                remedy,
+            ));
+        };
+        Ok(Self { bundles, default })
+    }
+
+    pub fn tags(&self) -> impl Iterator<Item = &str> {
+        self.bundles.keys().map(String::as_str)
+    }
+
+    pub fn choose<'w>(&self, wanted: impl IntoIterator<Item = &'w str>) -> String {
+        let mut candidates = wanted.into_iter().flat_map(fallbacks);
+        candidates.find(|tag| self.bundles.contains_key(tag)).unwrap_or_else(|| self.default.clone())
+    }
+
+    /// A message that a language lacks, or gets wrong, comes from the default language or from English.
+    pub fn format(&self, language: &str, id: &str, arguments: &[(&str, String)]) -> Option<String> {
+        let arguments: FluentArgs<'_> =
+            arguments.iter().map(|(name, value)| (*name, value.as_str())).collect();
+        let mut tags = [language, &self.default, ENGLISH].into_iter().flat_map(fallbacks);
+        tags.find_map(|tag| {
+            let (bundle, mut errors) = (self.bundles.get(&tag)?, Vec::new());
+            let text = bundle.format_pattern(bundle.get_message(id)?.value()?, Some(&arguments), &mut errors);
+            errors.is_empty().then(|| text.into_owned())
+        })
+    }
+}

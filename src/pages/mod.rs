@@ -1,0 +1,148 @@
+//! The pages that people see: templates, words and style. They load nothing and run no script.
+
+mod color;
+mod messages;
+mod page;
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use base64::{Engine, engine::general_purpose::STANDARD};
+use minijinja::{
+    AutoEscape, Environment, State, Value, context,
+    value::{Kwargs, Serde},
+};
+
+pub use color::Color;
+use messages::Messages;
+pub use messages::fallbacks;
+pub use page::{Consent, Form, Link, Login, Logout, Message, Page, ScopeLine};
+
+use crate::{
+    keys::sha256,
+    policy::{Finding, remedy_among},
+};
+
+const STYLE: &str = include_str!("style.css");
+const TEMPLATES: [(&str, &str); 6] = [
+    ("layout", include_str!("templates/layout.html")),
+    ("login", include_str!("templates/login.html")),
+    ("consent", include_str!("templates/consent.html")),
+    ("logout", include_str!("templates/logout.html")),
+    ("message", include_str!("templates/message.html")),
+    ("icon", include_str!("templates/icon.html")),
+];
+
+/// What the config changes, with its files read.
+pub struct Branding {
+    pub name: String,
+    /// A `data:` URI.
+    pub logo: Option<String>,
+    pub color: Color,
+    pub stylesheet: String,
+    pub templates: BTreeMap<String, String>,
+    pub languages: BTreeMap<String, String>,
+    pub default_language: String,
+}
+
+impl Default for Branding {
+    fn default() -> Self {
+        Self {
+            name: "Grantry".into(),
+            logo: None,
+            color: Color::default(),
+            stylesheet: String::new(),
+            templates: BTreeMap::new(),
+            languages: BTreeMap::new(),
+            default_language: messages::ENGLISH.into(),
+        }
+    }
+}
+
+pub struct Theme {
+    templates: Environment<'static>,
+    messages: Arc<Messages>,
+    /// It has no `form-action`, which browsers also apply to the redirect to the client.
+    pub content_security_policy: String,
+}
+
+impl Theme {
+    pub fn new(branding: Branding) -> Result<Self, Finding> {
+        let messages = Arc::new(Messages::new(&branding.languages, &branding.default_language)?);
+        let style = style(&branding)?;
+        let content_security_policy = format!(
+            "default-src 'none'; style-src 'sha256-{}'; img-src data:; font-src data:; base-uri 'none'; frame-ancestors 'none'",
+            STANDARD.encode(sha256(style.as_bytes()))
+        );
+        let mut templates = Environment::new();
+        templates.set_auto_escape_callback(|_| AutoEscape::Html);
+        templates.add_global("style", Value::from_safe_string(style));
+        templates.add_global(
+            "brand",
+            context! {name => branding.name, logo => branding.logo.map(Value::from_safe_string)},
+        );
+        let words = messages.clone();
+        templates.add_function("t", move |state: &State<'_, '_>, id: &str, arguments: Kwargs| {
+            let language = state.lookup("language").unwrap_or_default();
+            let arguments =
+                arguments.args().map(|name| Ok((name, arguments.get::<Value>(name)?.to_string())));
+            let arguments = arguments.collect::<Result<Vec<_>, minijinja::Error>>()?;
+            words.format(language.as_str().unwrap_or_default(), id, &arguments).ok_or_else(|| {
+                minijinja::Error::new(
+                    minijinja::ErrorKind::InvalidOperation,
+                    format!("there is no message {id:?}"),
+                )
+            })
+        });
+        let names = TEMPLATES.map(|(name, _)| name);
+        if let Some(unknown) = branding.templates.keys().find(|name| !names.contains(&name.as_str())) {
+            let message = format!("there is no template {unknown:?}");
+            return Err(Finding::error("pages.templates", message, remedy_among(unknown, &names)).at(unknown));
+        }
+        for (name, built_in) in TEMPLATES {
+            let source = branding.templates.get(name).map_or(built_in, String::as_str);
+            templates.add_template_owned(name, source.to_owned()).map_err(|error| broken_template(&error))?;
+        }
+        let theme = Self { templates, messages, content_security_policy };
+        // A fault that only rendering shows must fail the reload, not the logins after it.
+        for sample in Page::samples() {
+            theme.render(&sample, messages::ENGLISH).map_err(|error| broken_template(&error))?;
+        }
+        Ok(theme)
+    }
+
+    /// The first of `wanted` that there are words for, or else the default.
+    pub fn language<'w>(&self, wanted: impl IntoIterator<Item = &'w str>) -> String {
+        self.messages.choose(wanted)
+    }
+
+    pub fn languages(&self) -> impl Iterator<Item = &str> {
+        self.messages.tags()
+    }
+
+    pub fn default_language(&self) -> &str {
+        &self.messages.default
+    }
+
+    pub fn render(&self, page: &Page, language: &str) -> Result<String, minijinja::Error> {
+        self.templates.get_template(page.template())?.render(context! {language, ..Value::from(Serde(page))})
+    }
+}
+
+fn style(branding: &Branding) -> Result<String, Finding> {
+    if branding.stylesheet.to_lowercase().contains("</style") {
+        return Err(Finding::error("pages.stylesheet", "the stylesheet holds `</style`", "write CSS alone"));
+    }
+    // A checkout may have CRLF, which a browser drops before it hashes.
+    let (built_in, color) = (STYLE.replace('\r', ""), branding.color);
+    Ok(format!(
+        ":root{{--accent:{color};--on-accent:{}}}\n{built_in}{}",
+        color.legible_text(),
+        branding.stylesheet
+    ))
+}
+
+fn broken_template(error: &minijinja::Error) -> Finding {
+    let finding =
+        Finding::error("pages.templates", format!("a template is broken: {error}"), "mend it at that line");
+    finding.at(error.name().unwrap_or_default())
+}

@@ -1,0 +1,120 @@
+//! What each template is given. Replaced templates rely on these names.
+
+use serde::Serialize;
+
+#[derive(Serialize)]
+#[serde(untagged)]
+pub enum Page {
+    Login(Login),
+    Consent(Consent),
+    Logout(Logout),
+    Message(Message),
+}
+
+#[derive(Default, Serialize)]
+pub struct Form {
+    pub action: String,
+    /// Names and values.
+    pub hidden: Vec<(&'static str, String)>,
+}
+
+#[derive(Default, Serialize)]
+pub struct Link {
+    pub url: String,
+    pub label: String,
+}
+
+#[derive(Default, Serialize)]
+pub struct Login {
+    pub client: Option<String>,
+    /// `None` if passwords are not offered.
+    pub form: Option<Form>,
+    pub username: String,
+    pub providers: Vec<Link>,
+    /// The id of a message.
+    pub notice: Option<&'static str>,
+}
+
+#[derive(Default, Serialize)]
+pub struct Consent {
+    pub client: String,
+    pub username: String,
+    /// Where the user is sent next. Unlike its name, a client cannot make this up.
+    pub destination: String,
+    pub scopes: Vec<ScopeLine>,
+    pub form: Form,
+    pub switch_url: String,
+    pub notice: Option<&'static str>,
+}
+
+#[derive(Default, Serialize)]
+pub struct ScopeLine {
+    pub name: String,
+    pub description: String,
+    pub icon: String,
+    pub value: Option<String>,
+    pub value_description: Option<String>,
+    /// It cannot be unticked.
+    pub required: bool,
+}
+
+#[derive(Default, Serialize)]
+pub struct Logout {
+    pub username: String,
+    pub form: Form,
+}
+
+#[derive(Default, Serialize)]
+pub struct Message {
+    /// Selects the messages `<kind>-title` and `<kind>-text`.
+    pub kind: &'static str,
+    pub username: String,
+    /// Its label is the id of a message.
+    pub link: Option<Link>,
+    /// For whoever the user asks for help.
+    pub detail: Option<String>,
+    pub request_id: Option<String>,
+}
+
+impl Page {
+    pub(super) fn template(&self) -> &'static str {
+        match self {
+            Self::Login(_) => "login",
+            Self::Consent(_) => "consent",
+            Self::Logout(_) => "logout",
+            Self::Message(_) => "message",
+        }
+    }
+
+    /// Each page with every optional part, and without.
+    pub(super) fn samples() -> [Self; 7] {
+        let (text, notice) = (|| Some("x".to_owned()), Some("notice-expired"));
+        let form = || Form { action: String::new(), hidden: vec![("x", String::new())] };
+        let scopes = vec![
+            ScopeLine { value: text(), value_description: text(), required: true, ..ScopeLine::default() },
+            ScopeLine::default(),
+        ];
+        let link = Some(Link { url: String::new(), label: "try-again".into() });
+        [
+            Self::Login(Login::default()),
+            Self::Login(Login {
+                client: text(),
+                form: Some(form()),
+                providers: vec![Link::default()],
+                notice,
+                ..Login::default()
+            }),
+            Self::Consent(Consent::default()),
+            Self::Consent(Consent { scopes, form: form(), notice, ..Consent::default() }),
+            Self::Logout(Logout { form: form(), ..Logout::default() }),
+            Self::Message(Message { kind: "signed-out", ..Message::default() }),
+            Self::Message(Message {
+                kind: "bad-request",
+                link,
+                detail: text(),
+                request_id: text(),
+                ..Message::default()
+            }),
+        ]
+    }
+}

@@ -1,0 +1,130 @@
+use url::Url;
+
+use super::{
+    Finding, check_lifetime, check_slug,
+    user::{check_roles, check_user_claim},
+};
+use crate::model::{LOCAL_PROVIDER, Provider, ProviderKind, RoleMapping, is_loopback};
+
+/// The parameters on which the safety of an upstream login rests.
+const OWN_PARAMETERS: [&str; 9] = [
+    "client_id",
+    "redirect_uri",
+    "response_type",
+    "response_mode",
+    "scope",
+    "state",
+    "nonce",
+    "code_challenge",
+    "code_challenge_method",
+];
+
+pub fn check_provider(provider: &Provider, has_secret: bool) -> Vec<Finding> {
+    match (provider.id == LOCAL_PROVIDER, provider.kind == ProviderKind::Local) {
+        (true, false) => {
+            return vec![Finding::error("id", "the id `local` is taken by `users`", "use another id")];
+        }
+        (false, true) => {
+            return vec![Finding::error(
+                "type",
+                "this provider has no type",
+                "add `type: oidc` or `type: header`",
+            )];
+        }
+        _ => {}
+    }
+    let mut findings = Vec::from_iter(check_slug("id", &provider.id));
+    findings.extend(check_keys(provider, has_secret));
+    findings.extend(provider.issuer.as_deref().and_then(check_issuer));
+    findings.extend(provider.claims.iter().flatten().filter_map(|(ours, _)| check_user_claim(ours)));
+    findings.extend(
+        provider.reauthenticate_after.and_then(|period| check_lifetime("reauthenticate_after", period)),
+    );
+    findings.extend(check_role_mapping(&provider.roles));
+    let own = provider.authorization_parameters.keys().filter(|name| OWN_PARAMETERS.contains(&name.as_str()));
+    findings.extend(own.map(|name| {
+        Finding::error("authorization_parameters", format!("`{name}` is set by the server"), "remove it")
+            .at(name)
+    }));
+    if provider.kind == ProviderKind::Header {
+        findings.extend(check_header_names(provider));
+    }
+    findings
+}
+
+/// A key that does nothing for this type of provider is refused, not ignored.
+fn check_keys(provider: &Provider, has_secret: bool) -> impl Iterator<Item = Finding> {
+    let (oidc, header) = (provider.kind == ProviderKind::Oidc, provider.kind == ProviderKind::Header);
+    // The key, whether it is set, whether it fits the type, and whether the type needs it.
+    let keys = [
+        ("issuer", provider.issuer.is_some(), oidc, oidc),
+        ("client_id", provider.client_id.is_some(), oidc, oidc),
+        ("secret", has_secret, oidc, false),
+        ("scopes", provider.scopes.is_some(), oidc, false),
+        ("authorization_parameters", !provider.authorization_parameters.is_empty(), oidc, false),
+        ("subject_claim", provider.subject_claim.is_some(), oidc, false),
+        ("user_header", provider.user_header.is_some(), header, header),
+        ("request_parameters", !provider.request_parameters.is_empty(), header, false),
+        ("name", provider.name.is_some(), oidc || header, false),
+        ("require_claims", !provider.require_claims.is_empty(), oidc || header, false),
+        ("claims", provider.claims.is_some(), oidc || header, false),
+        ("roles", provider.roles != RoleMapping::default(), oidc || header, false),
+        ("reauthenticate_after", provider.reauthenticate_after.is_some(), oidc || header, false),
+    ];
+    keys.into_iter().filter_map(|(key, is_set, fits, is_needed)| match (is_set, fits, is_needed) {
+        (true, false, _) => {
+            Some(Finding::error(key, format!("this type of provider takes no `{key}`"), "remove the key"))
+        }
+        (false, _, true) => {
+            Some(Finding::error(key, format!("`{key}` is missing"), format!("add `{key}`, with a value")))
+        }
+        _ => None,
+    })
+}
+
+fn check_issuer(issuer: &str) -> Option<Finding> {
+    let url = Url::parse(issuer)
+        .ok()
+        .filter(|url| url.query().is_none() && url.fragment().is_none() && !url.authority().contains('@'));
+    match url {
+        _ if issuer.contains("/.well-known/") => Some(Finding::error(
+            "issuer",
+            "this is the discovery document, not the issuer",
+            "leave off the part from /.well-known on",
+        )),
+        Some(url) if url.scheme() == "https" || (url.scheme() == "http" && is_loopback(&url)) => None,
+        Some(url) if url.scheme() == "http" => Some(Finding::warning(
+            "issuer",
+            "whoever can reach this connection can sign in as anybody",
+            "use https",
+        )),
+        _ => Some(Finding::error(
+            "issuer",
+            "this is not an issuer's URL",
+            "write it as in https://login.example.com",
+        )),
+    }
+}
+
+fn check_role_mapping(roles: &RoleMapping) -> Vec<Finding> {
+    let mut findings: Vec<_> = check_roles("roles.default", &roles.default).collect();
+    findings.extend(roles.map.iter().flatten().flat_map(|(_, given)| check_roles("roles.map", given)));
+    if roles.map.is_some() && roles.claim.is_none() {
+        findings.push(Finding::error(
+            "roles.map",
+            "there are no groups to map",
+            "name their source, as in `claim: groups`",
+        ));
+    }
+    findings
+}
+
+fn check_header_names(provider: &Provider) -> impl Iterator<Item = Finding> {
+    let names = (provider.user_header.iter().map(|name| ("user_header", name)))
+        .chain(provider.claims.iter().flatten().map(|(_, name)| ("claims", name)))
+        .chain(provider.require_claims.keys().map(|name| ("require_claims", name)))
+        .chain(provider.roles.claim.iter().map(|name| ("roles.claim", name)));
+    names.filter(|(_, name)| http::HeaderName::try_from(*name).is_err()).map(|(field, name)| {
+        Finding::error(field, format!("{name:?} cannot be a header's name"), "write it as in X-Remote-User")
+    })
+}

@@ -1,0 +1,33 @@
+use super::{Finding, check_name};
+use crate::model::{GROUPS_CLAIM, LocalUser, Names, is_login_claim};
+
+pub fn check_user(user: &LocalUser) -> Vec<Finding> {
+    let mut findings = Vec::from_iter(check_name("username", &user.username));
+    findings.extend(user.id.as_deref().and_then(|id| check_name("id", id)));
+    findings.extend(check_roles("roles", &user.roles));
+    findings.extend(user.claims.keys().filter_map(|name| check_user_claim(name)));
+    let flags = ["email_verified", "phone_number_verified"].into_iter();
+    let untyped = flags.filter(|name| user.claims.get(*name).is_some_and(|value| !value.is_boolean()));
+    findings.extend(untyped.map(|name| {
+        Finding::error(
+            "claims",
+            format!("`{name}` is neither true nor false"),
+            "write true or false, without quotes",
+        )
+        .at(name)
+    }));
+    findings
+}
+
+pub(super) fn check_roles<'r>(field: &'static str, roles: &'r Names) -> impl Iterator<Item = Finding> + 'r {
+    roles.iter().filter_map(move |role| Some(check_name(field, role)?.at(role)))
+}
+
+pub(super) fn check_user_claim(name: &str) -> Option<Finding> {
+    let remedy = match name {
+        GROUPS_CLAIM => "it holds the user's roles, so use `roles`",
+        _ if is_login_claim(name) => "use another name",
+        _ => return None,
+    };
+    Some(Finding::error("claims", format!("the claim `{name}` is set by the server"), remedy).at(name))
+}

@@ -1,0 +1,62 @@
+//! Declared users and identity providers.
+
+use std::{ops::Deref, sync::Arc};
+
+use crate::{
+    model::{Credential, LocalUser, Origin, Provider, Record},
+    store::Binding,
+};
+
+pub struct RegisteredUser {
+    declared: Arc<LocalUser>,
+    pub binding: Binding,
+    pub origin: Origin,
+    /// `None` while an optional password is missing.
+    pub password: Option<Credential>,
+    disabled: bool,
+}
+
+impl RegisteredUser {
+    pub(super) fn new(declared: Arc<LocalUser>, record: Record) -> Self {
+        Self {
+            declared,
+            binding: Binding { id: record.id, epoch: record.epoch },
+            origin: record.declared.origin,
+            password: record.declared.credentials.into_iter().next(),
+            disabled: record.disabled,
+        }
+    }
+
+    pub fn is_disabled(&self) -> bool {
+        self.disabled || self.password.is_none()
+    }
+}
+
+impl Deref for RegisteredUser {
+    type Target = LocalUser;
+
+    fn deref(&self) -> &LocalUser {
+        &self.declared
+    }
+}
+
+pub struct RegisteredProvider {
+    declared: Arc<Provider>,
+    pub origin: Origin,
+    pub sealed_secret: Option<String>,
+}
+
+impl RegisteredProvider {
+    pub(super) fn new(declared: Arc<Provider>, record: Record) -> Self {
+        let sealed_secret = record.declared.credentials.into_iter().find_map(|credential| credential.sealed);
+        Self { declared, origin: record.declared.origin, sealed_secret }
+    }
+}
+
+impl Deref for RegisteredProvider {
+    type Target = Provider;
+
+    fn deref(&self) -> &Provider {
+        &self.declared
+    }
+}

@@ -1,0 +1,25 @@
+use imbl::HashMap;
+
+/// Counts how many clients have something, so that asking whether any has it takes no search.
+#[derive(Clone, Default)]
+pub struct Tally(HashMap<String, usize>);
+
+impl Tally {
+    pub fn add(&mut self, names: impl IntoIterator<Item = String>) {
+        for name in names {
+            *self.0.entry(name).or_default() += 1;
+        }
+    }
+
+    pub fn subtract(&mut self, names: impl IntoIterator<Item = String>) {
+        for name in names {
+            if let Some(count @ 2..) = self.0.remove(&name) {
+                self.0.insert(name, count - 1);
+            }
+        }
+    }
+
+    pub fn contains(&self, name: &str) -> bool {
+        self.0.contains_key(name)
+    }
+}
