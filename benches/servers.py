@@ -1,0 +1,86 @@
+"""Starts the servers that are measured, each on a free loopback port."""
+
+import base64
+import json
+import os
+import shutil
+import subprocess
+import tempfile
+import urllib.request
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+STARTER_CONFIG = Path(__file__).resolve().parent.parent / "config"
+
+# A proxy from the environment must not carry loopback traffic.
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+@dataclass(frozen=True)
+class Server:
+    pid: int
+    url: str
+    folder: Path
+    authorization: str
+
+    def token(self, authorization: str | None = None) -> str:
+        headers = {"Authorization": authorization or self.authorization}
+        request = urllib.request.Request(f"{self.url}/token", b"grant_type=client_credentials", headers)
+        with _DIRECT.open(request, timeout=10) as response:
+            return json.load(response)["access_token"]
+
+
+def basic(client_id: str, secret: str) -> str:
+    return "Basic " + base64.b64encode(f"{client_id}:{secret}".encode()).decode()
+
+
+@contextmanager
+def grantry(release: Path, core: int | None = None, token_format: str = "jwt") -> Iterator[Server]:
+    """On a copy of the starter config, with a new database."""
+    binary = release / "grantry"
+    # Beside the binary, since the system's temporary folder may be in memory, where a commit is free.
+    with tempfile.TemporaryDirectory(dir=release) as name:
+        folder = Path(name)
+        shutil.copytree(STARTER_CONFIG, folder / "config")
+        environment = {"PATH": os.environ["PATH"], "GRANTRY_SERVER__TOKENS__FORMAT": token_format}
+        with _running([binary, "serve", "--listen", "127.0.0.1:0"], folder, core, environment) as (pid, url):
+            show = [binary, "secret", "show", "client", "demo"]
+            secret = subprocess.check_output(show, cwd=folder, env=environment, text=True).strip()
+            yield Server(pid, url, folder, basic("demo", secret))
+
+
+@contextmanager
+def bare_signer(release: Path, core: int, authorization: str) -> Iterator[Server]:
+    """It ignores `authorization`, which is sent so that both servers get the same bytes."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        with _running([release / "bare-signer"], folder, core, dict(os.environ)) as (pid, url):
+            yield Server(pid, url, folder, authorization)
+
+
+@contextmanager
+def _running(
+    command: list[str | Path], folder: Path, core: int | None, environment: dict[str, str]
+) -> Iterator[tuple[int, str]]:
+    pinning = [] if core is None else ["taskset", "-c", str(core)]
+    log = folder / "log"
+    with (
+        log.open("w") as stderr,
+        subprocess.Popen(
+            [*pinning, *command],
+            cwd=folder,
+            env=environment,
+            stdout=subprocess.PIPE,
+            stderr=stderr,
+            text=True,
+        ) as process,
+    ):
+        try:
+            greeting = process.stdout.readline()
+            if not greeting:
+                raise RuntimeError(f"{command[0]} did not start:\n{log.read_text()}")
+            yield process.pid, greeting.split()[-1]
+        finally:
+            process.terminate()
