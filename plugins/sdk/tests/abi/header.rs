@@ -17,6 +17,7 @@ fn the_example_works_as_c() {
 }
 
 #[test]
+#[ignore = "needs a C++ compiler; .ci/run runs it"]
 fn the_example_works_as_cpp() {
     build_and_call("c++", &["-x", "c++", "-std=c++11"]);
 }
