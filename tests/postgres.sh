@@ -4,7 +4,7 @@ set -eu
 cd "$(dirname "$0")/.."
 
 # Debian keeps the server's programs off the PATH.
-initdb=$(command -v initdb || ls /usr/lib/postgresql/*/bin/initdb 2>/dev/null | sort -V | tail -n 1)
+initdb=$(command -v initdb || find /usr/lib/postgresql/*/bin -name initdb 2>/dev/null | sort -V | tail -n 1)
 [ -n "$initdb" ] || { echo "PostgreSQL's initdb is not installed" >&2; exit 1; }
 programs=$(dirname "$initdb")
 cluster=$(mktemp -d)
