@@ -1,0 +1,10 @@
+# yaml-language-server: $schema=../../../schemas/config.schema.json
+clients:
+  - client_id: web
+    client_name: Example app
+    secret: {generate: true}
+    grant_types: [authorization_code, refresh_token]
+    # On loopback, the application may use any port.
+    redirect_uris: [http://127.0.0.1/callback]
+    post_logout_redirect_uris: [http://127.0.0.1/signed-out]
+    scopes: [openid, profile, email, groups]
