@@ -2,6 +2,7 @@ import os
 
 import pytest
 
+from browser import Browser
 from server import serving
 
 
@@ -19,3 +20,9 @@ def _own_environment():
 def starter(tmp_path_factory):
     with serving(tmp_path_factory.mktemp("starter")) as server:
         yield server
+
+
+@pytest.fixture
+def browser():
+    with Browser() as browser:
+        yield browser

@@ -2,12 +2,24 @@
 # Called by ../run.sh.
 set -eu
 cd "$(dirname "$0")"
+example=../../../examples/web-app
 
 # The copy of the requirements is made last, so an install that broke off is redone.
 venv=${INTEROP_CACHE:?run tests/interop/run.sh instead}/python
-if ! cmp -s requirements.txt "$venv/requirements.txt"; then
+if ! cat requirements.txt $example/requirements.txt | cmp -s - "$venv/requirements.txt"; then
     python3 -m venv --clear "$venv"
     "$venv/bin/pip" install --quiet --disable-pip-version-check -r requirements.txt
-    cp requirements.txt "$venv/"
+    cat requirements.txt $example/requirements.txt > "$venv/requirements.txt"
 fi
-exec "$venv/bin/pytest"
+
+proxy_version=7.15.1
+prefix=$INTEROP_CACHE/oauth2-proxy-$proxy_version
+export INTEROP_OAUTH2_PROXY="$prefix/bin/oauth2-proxy"
+[ -x "$INTEROP_OAUTH2_PROXY" ] ||
+    micromamba create -y -q -r "$INTEROP_CACHE/mamba" -p "$prefix" -c conda-forge "oauth2-proxy=$proxy_version"
+
+# Authlib's stubs leave most of its functions without annotations.
+"$venv/bin/mypy" --strict --untyped-calls-exclude=authlib --cache-dir "$INTEROP_CACHE/mypy" $example/app.py
+
+export PYTHONPYCACHEPREFIX="$INTEROP_CACHE/pycache"
+exec "$venv/bin/pytest" -p no:cacheprovider

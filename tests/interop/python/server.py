@@ -1,9 +1,10 @@
-"""The real binary, on a copy of the starter config."""
+"""The real binary, on a copy of the starter config or of an example's."""
 
 import os
 import select
 import shutil
 import subprocess
+import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,14 @@ import requests
 CHECKOUT = Path(__file__).resolve().parents[3]
 BINARY = os.environ["GRANTRY_BINARY"]
 TIMEOUT = 60
+
+
+def eventually(condition):
+    deadline = time.monotonic() + TIMEOUT
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return result
 
 
 @dataclass(frozen=True)
@@ -28,12 +37,26 @@ class Server:
     def discovery(self):
         return self.get("/.well-known/openid-configuration")
 
+    def secret(self, kind, name):
+        show = [BINARY, "secret", "show", kind, name]
+        return subprocess.check_output(show, cwd=self.folder, text=True, timeout=TIMEOUT).strip()
+
+    def edit(self, file, old, new):
+        """Changes a config file, and waits until the change is served."""
+        path = self.folder / "config" / file
+        text = path.read_text()
+        assert old in text
+        before = self.get("/readyz")["revision"]
+        # A dot hides the draft, so that the server never reads half a file.
+        draft = path.with_name(".draft")
+        draft.write_text(text.replace(old, new))
+        draft.replace(path)
+        eventually(lambda: self.get("/readyz")["revision"] != before)
+
     def token(self, client_id):
-        show = [BINARY, "secret", "show", "client", client_id]
-        secret = subprocess.check_output(show, cwd=self.folder, text=True, timeout=TIMEOUT).strip()
         response = requests.post(
             self.discovery()["token_endpoint"],
-            auth=(client_id, secret),
+            auth=(client_id, self.secret("client", client_id)),
             data={"grant_type": "client_credentials"},
             timeout=TIMEOUT,
         )
@@ -42,8 +65,8 @@ class Server:
 
 
 @contextmanager
-def serving(folder, extra_config=None):
-    shutil.copytree(CHECKOUT / "config", folder / "config")
+def serving(folder, extra_config=None, config=CHECKOUT / "config"):
+    shutil.copytree(config, folder / "config")
     if extra_config:
         (folder / "config/extra.yaml").write_text(extra_config)
     command = [BINARY, "serve", "--listen", "127.0.0.1:0"]
