@@ -74,6 +74,13 @@ pub fn masked_line(text: &str, number: usize) -> Option<String> {
         let pointer = last_key.is_some_and(|key| POINTERS.contains(&key)) && !value.trim().contains(' ');
         // A line with neither key nor dash may be a `key: secret` that lost its colon.
         let stray = last_key.is_none() && key.is_none() && !value.trim_start().starts_with(['-', '[']);
+        // As may a value that starts with a secret's key.
+        let stray = stray
+            || value.split(['{', ',']).any(|part| {
+                SENSITIVE
+                    .iter()
+                    .any(|key| part.trim_start_matches([' ', '-']).starts_with(&format!("{key} ")))
+            });
         let start = value.find(|c: char| !" \t-[]{},".contains(c));
         match start.filter(|_| (context == Context::Secret && !pointer) || stray) {
             Some(start) => return Some(format!("{shown}{}{MASK}", &value[..start])),

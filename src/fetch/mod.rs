@@ -59,6 +59,10 @@ impl Fetcher {
         Ok(document)
     }
 
+    pub fn forget(&self, url: &str) {
+        self.documents.lock().unwrap_or_else(PoisonError::into_inner).remove(url);
+    }
+
     pub async fn get_with_token(&self, url: &str, token: &str, bounds: Bounds) -> Result<Value, FetchError> {
         self.json(url, bounds, |client| client.get(url).bearer_auth(token)).await
     }

@@ -33,11 +33,22 @@ fn subject_source(provider: &Provider) -> &str {
     provider.user_header.as_deref().or(provider.subject_claim.as_deref()).unwrap_or("sub")
 }
 
-/// Every claim or header that the config reads.
+/// The claims or headers that the config names.
+pub fn named_sources(provider: &Provider) -> impl Iterator<Item = &str> {
+    let mapped = provider.claims.iter().flat_map(|listed| listed.values());
+    let others =
+        mapped.chain(provider.require_claims.keys()).chain(&provider.roles.claim).map(String::as_str);
+    others.chain([subject_source(provider)]).chain(rests_on_email(provider).then_some("email_verified"))
+}
+
+/// Those, and what is taken by default.
 pub fn sources(provider: &Provider) -> impl Iterator<Item = &str> {
-    let mapped = claim_sources(provider).into_iter().map(|(_, theirs)| theirs);
-    let others = provider.require_claims.keys().chain(&provider.roles.claim).map(String::as_str);
-    mapped.chain(others).chain([subject_source(provider)])
+    claim_sources(provider).into_iter().map(|(_, theirs)| theirs).chain(named_sources(provider))
+}
+
+/// Whether an address decides who the user is, or whether they are let in.
+fn rests_on_email(provider: &Provider) -> bool {
+    subject_source(provider) == "email" || provider.require_claims.contains_key("email")
 }
 
 fn as_text(value: &Value) -> Option<String> {
@@ -77,17 +88,22 @@ impl Assertion<'_> {
         sources(self.provider).filter_map(|name| Some((name.to_owned(), self.get(name)?.clone()))).collect()
     }
 
+    fn has_unverified_email(&self) -> bool {
+        self.get("email_verified").and_then(as_text).is_some_and(|flag| !flag.eq_ignore_ascii_case("true"))
+    }
+
     pub fn subject(&self) -> Result<String, String> {
         let source = subject_source(self.provider);
-        if source == "email"
-            && self.get("email_verified").and_then(as_text).is_some_and(|flag| flag != "true")
-        {
+        if source == "email" && self.has_unverified_email() {
             return Err("the user's `email` is their id, and is not verified".into());
         }
         self.get(source).and_then(as_text).ok_or_else(|| format!("the provider gave no `{source}`"))
     }
 
     pub fn check_requirements(&self) -> Result<(), String> {
+        if rests_on_email(self.provider) && self.has_unverified_email() {
+            return Err("has an `email` that is not verified".into());
+        }
         let mut required = self.provider.require_claims.iter();
         let holds = |name: &str, value: &String| {
             self.get(name).and_then(as_text).as_ref() == Some(value) || self.values(name).contains(value)

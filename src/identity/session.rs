@@ -37,8 +37,13 @@ impl Directory<'_> {
             return Ok(None);
         };
         let user = self.user(&session.user).await?;
-        let user = user
-            .filter(|user| self.password_of(user) == session.password && !user.must_reauthenticate(self.now));
+        let user = user.filter(|user| {
+            self.password_of(user) == session.password
+                && user
+                    .provider
+                    .reauthenticate_after
+                    .is_none_or(|period| self.now < session.created_at + period)
+        });
         Ok(user.map(|user| Login { user, auth_time: session.auth_time, is_fresh: false }))
     }
 

@@ -34,4 +34,6 @@ pub struct CodeTerms {
     /// By S256.
     pub challenge: Option<String>,
     pub nonce: Option<String>,
+    /// The user unticked `offline_access`.
+    pub refresh_was_declined: bool,
 }

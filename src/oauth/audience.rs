@@ -17,7 +17,7 @@ fn is_for_issuer(scopes: &[String]) -> bool {
     scopes.iter().any(|name| is_reserved_scope(name))
 }
 
-fn is_allowed(engine: &Engine, client: &Client, scopes: &[String], resource: &str) -> bool {
+pub fn is_allowed(engine: &Engine, client: &Client, scopes: &[String], resource: &str) -> bool {
     if is_for_issuer(scopes) {
         return resource == engine.issuer().as_str();
     }

@@ -2,7 +2,7 @@
 
 use url::Url;
 
-use super::{Engine, Parameters, Refusal, authorize::with_query, id_token::Hint};
+use super::{Engine, Parameters, Refusal, authorize::with_query, id_token::Hint, loggable_uri};
 use crate::{identity::User, policy::redirect_matches};
 
 pub struct LogoutRequest {
@@ -36,7 +36,8 @@ impl LogoutRequest {
         let registered = &client.post_logout_redirect_uris;
         if !registered.iter().any(|own| redirect_matches(own, uri)) {
             let reason = format!(
-                "{uri:?} is not among the `post_logout_redirect_uris` of client {client_id:?}: {:?}",
+                "{} is not among the `post_logout_redirect_uris` of client {client_id:?}: {:?}",
+                loggable_uri(uri),
                 registered.0
             );
             return Err(unverified.because(reason).decided_by(&client.origin));

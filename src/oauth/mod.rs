@@ -26,6 +26,7 @@ use std::net::IpAddr;
 
 pub use engine::{Engine, Services, Setup};
 pub use parameters::Parameters;
+use refusal::loggable_uri;
 pub use refusal::{Code, Refusal, loggable};
 
 /// Who is asking, as far as the connection tells.

@@ -3,7 +3,7 @@
 use super::{Engine, scopes};
 use crate::{
     identity::User,
-    model::{Client, GROUPS_CLAIM, JsonObject, STANDARD_CLAIMS, Timestamp, is_login_claim},
+    model::{Client, GROUPS_CLAIM, JsonObject, LOCAL_PROVIDER, STANDARD_CLAIMS, Timestamp, is_login_claim},
 };
 
 const ADMIN_SCOPE: &str = "grantry.admin";
@@ -47,7 +47,10 @@ pub fn released_claims<'s>(
             let value = match (name, user.claims.get(name).filter(|value| !value.is_null())) {
                 (GROUPS_CLAIM, _) => user.roles.iter().map(String::as_str).collect(),
                 (_, Some(value)) => value.clone(),
-                ("preferred_username", None) => user.username.as_str().into(),
+                // An upstream user's name may be their address, which only `email` releases.
+                ("preferred_username", None) if user.provider.id == LOCAL_PROVIDER => {
+                    user.username.as_str().into()
+                }
                 (_, None) => continue,
             };
             released.insert(name.to_owned(), value);

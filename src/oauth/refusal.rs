@@ -97,6 +97,17 @@ pub fn loggable(sent: &str) -> String {
     format!("{:?}", if shown.len() < sent.len() { format!("{shown}...") } else { shown.to_owned() })
 }
 
+/// A URI that a client sent, quoted for the log. It may be a whole callback, with a code that is still good.
+pub fn loggable_uri(sent: &str) -> String {
+    let is_sensitive =
+        |name: &str| name.ends_with("code") || name.ends_with("token") || name.ends_with("secret");
+    let parts = sent.split_inclusive(['?', '&', '#']).map(|part| match part.split_once('=') {
+        Some((name, _)) if is_sensitive(name) => format!("{name}=...&"),
+        _ => part.to_owned(),
+    });
+    format!("{:?}", parts.collect::<String>().trim_end_matches('&'))
+}
+
 impl Refusal {
     pub fn new(code: Code, description: impl AsRef<str>) -> Self {
         const LONGEST: usize = 500;

@@ -24,6 +24,10 @@ pub fn fallbacks(tag: &str) -> impl Iterator<Item = String> + use<> {
     std::iter::successors(Some(tag), |tag| Some(tag.rsplit_once('-')?.0.to_owned()))
 }
 
+pub fn english_ids() -> impl Iterator<Item = &'static str> {
+    BUILT_IN[0].1.lines().filter_map(|line| Some(line.split_once(" = ")?.0))
+}
+
 impl Messages {
     pub fn new(added: &BTreeMap<String, String>, default: &str) -> Result<Self, Finding> {
         let mut bundles = BTreeMap::new();

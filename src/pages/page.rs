@@ -2,6 +2,8 @@
 
 use serde::Serialize;
 
+use super::messages::english_ids;
+
 #[derive(Serialize)]
 #[serde(untagged)]
 pub enum Page {
@@ -87,7 +89,13 @@ impl Page {
     }
 
     /// Each page with every optional part, and without.
-    pub(super) fn samples() -> [Self; 7] {
+    pub(super) fn samples() -> impl Iterator<Item = Self> {
+        let messages = english_ids()
+            .filter_map(|id| id.strip_suffix("-text"))
+            .map(|kind| Self::Message(Message { kind, ..Message::default() }));
+        let notices = english_ids()
+            .filter(|id| id.starts_with("notice-"))
+            .map(|id| Self::Login(Login { notice: Some(id), ..Login::default() }));
         let (text, notice) = (|| Some("x".to_owned()), Some("notice-expired"));
         let form = || Form { action: String::new(), hidden: vec![("x", String::new())] };
         let scopes = vec![
@@ -107,7 +115,6 @@ impl Page {
             Self::Consent(Consent::default()),
             Self::Consent(Consent { scopes, form: form(), notice, ..Consent::default() }),
             Self::Logout(Logout { form: form(), ..Logout::default() }),
-            Self::Message(Message { kind: "signed-out", ..Message::default() }),
             Self::Message(Message {
                 kind: "bad-request",
                 link,
@@ -116,5 +123,8 @@ impl Page {
                 ..Message::default()
             }),
         ]
+        .into_iter()
+        .chain(messages)
+        .chain(notices)
     }
 }

@@ -78,4 +78,8 @@ impl Store {
             .filter(between(user, client));
         self.writer.execute(update.into_query()).await.map(drop)
     }
+
+    pub async fn withdraw_approval(&self, user: &UserBinding, client: Binding) -> Result<()> {
+        self.writer.execute(Entity::delete_many().filter(between(user, client)).into_query()).await.map(drop)
+    }
 }

@@ -1,7 +1,7 @@
 //! Deleting what has expired. Nothing depends on this having run.
 
 use sea_orm::{
-    ColumnTrait, Condition, EntityTrait, QueryFilter, QuerySelect, QueryTrait,
+    ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter, QuerySelect, QueryTrait,
     sea_query::{Expr, ExprTrait as _},
 };
 
@@ -54,6 +54,10 @@ impl Store {
         expired: impl Into<Condition>,
     ) -> Result<u64> {
         let batch = E::find().select_only().column(key).filter(expired.into()).limit(BATCH).into_query();
+        // Most rounds find nothing, and need not take the write lock to learn it.
+        if self.readers.query_one(&batch).await?.is_none() {
+            return Ok(0);
+        }
         self.writer.execute(E::delete_many().filter(key.in_subquery(batch)).into_query()).await
     }
 

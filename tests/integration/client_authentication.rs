@@ -68,6 +68,8 @@ fn strangers_get_one_answer_and_the_log_gets_the_reason() {
         ("nobody", "hunter2", "unknown client"),
         ("off", "hunter2", "optional secret is missing"),
         ("off", "", "optional secret is missing"),
+        ("k;client_secret=hunter2", "", "unknown client"),
+        ("0123456789abcdefghijhunter2", "", "unknown client"),
         ("hunter2", "app", "sent its id as the secret"),
     ];
     for (id, secret, reason) in cases {
@@ -80,6 +82,7 @@ fn strangers_get_one_answer_and_the_log_gets_the_reason() {
         assert_has(&server.log_line(&reply), &[reason]);
     }
     assert_has(&server.log_line(&server.grant_with_secret("app", "x")), &["main.yaml:3"]);
+    server.get("/token&client_secret=hunter2").assert_error(404, "not_found");
     assert!(!server.log().contains("hunter2") && !server.log().contains("app-secret"));
 }
 

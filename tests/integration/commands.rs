@@ -66,6 +66,7 @@ fn plan_shows_what_apply_then_does() {
 #[test]
 fn applying_twice_writes_nothing() {
     let site = Site::copy_of("config");
+    site.write("config/float.yaml", service("float", "claims: {z: 51.248178375505404}"));
     site.run("apply").success();
     let generation = || site.database.number("SELECT generation FROM state");
     let before = generation();

@@ -23,9 +23,30 @@ fn an_error_shows_its_place_its_line_and_a_remedy() {
 #[test]
 fn each_fault_is_named_at_its_place() {
     let client = |keys: &str| format!("clients:\n- client_id: app\n  secret: {{generate: true}}\n  {keys}");
+    let user = |name: &str, keys: &str| {
+        format!("users: [{{username: {name}, password: {{generate: true}}, {keys}}}]")
+    };
+    let provider = |keys: &str| format!("identity_providers: [{{id: p, {keys}}}]");
     let faults = [
         ("client: []".into(), "1:1", "did you mean `clients`?"),
         ("clients: {client_id: app}".into(), "1:1", "must be a list"),
+        ("```yaml\nscopes: []\n```".into(), "1:", "Markdown fence on line 1"),
+        ("scopes:\u{a0}\n  - name: a".into(), "2:", "line 1 has a no-break space"),
+        ("users: [{username: a}]".into(), "1:", "`password` is missing"),
+        (user("a", "claims: {sub: b}"), "1:", "set by the server"),
+        (user("a", "claims: {email_verified: yes}"), "1:", "neither true nor false"),
+        (user("a", "") + "\n---\n" + &user("A", ""), "3:", "declared twice"),
+        (user("a", "id: x") + "\n---\n" + &user("b", "id: x"), "3:", "must tell them apart"),
+        (user("app", "") + "\n" + &client(""), "1:", "must tell them apart"),
+        (user("'p:7'", "") + "\n" + &provider("type: header, user_header: X"), "1:", "belong to"),
+        (provider(""), "1:", "has no type"),
+        (provider("type: oidc, client_id: x"), "1:", "`issuer` is missing"),
+        (provider("type: header, user_header: X, client_id: x"), "1:", "takes no `client_id`"),
+        (provider("type: header, user_header: 'X User'"), "1:", "cannot be a header's name"),
+        (provider("type: oidc, client_id: x, issuer: 'https://a.example', authorization_parameters: {state: x}"), "1:", "set by the server"),
+        (client("identity_providers: [corp]"), "4:24", "unknown identity provider"),
+        (client("response_types: [token]"), "4:20", "needs the grant type implicit"),
+        ("server: {trusted_proxies: [10.0.0.0/33]}".into(), "1:28", "not an address"),
         ("- a".into(), "1:1", "holds sections"),
         ("scopes:\n\t- name: a".into(), "2:", "spaces, not tabs"),
         ("scopes: []\nscopes: []".into(), "2:1", "is repeated"),
@@ -91,6 +112,15 @@ fn no_report_holds_a_secret() {
         ("main.yaml", "clients:\n- client_id: a\n  secret: \"hunter2"),
         ("main.yaml", "clients:\n- client_id: a\n  secret: {hunter2}"),
         ("main.yaml", "clients:\n- client_id: a\n  secret: *hunter2"),
+        ("main.yaml", "server:\n  master_key: \"hunter2=\""),
+        ("main.yaml", "clients:\n- client_id: a\n  secrets:\n  - \"hunter2=\""),
+        ("main.yaml", "clients:\n- client_id: a\n  secret: \"hunter2:x\""),
+        ("main.yaml", "clients:\n- client_id: a\n  scopes: x\t#hunter2"),
+        ("main.yaml", "clients: [{client_id: a, secret:hunter2}]"),
+        ("main.yaml", "clients: [{client_id: a, secret hunter2}]"),
+        ("main.yaml", "clients: [{client_id: a, secret: abc,hunter2}]"),
+        ("main.yaml", "users: [{username: a, password: hunter2}]"),
+        ("main.toml", "[server]\nmaster_key = 'hunter2='"),
         ("main.yaml", "server: {database: 'postgres://me:hunter2@db/x'}"),
         ("main.toml", "[[clients]]\nclient_id = 'a'\nsecret = hunter2"),
     ];
@@ -108,6 +138,8 @@ fn a_file_that_would_exhaust_memory_is_refused() {
     let levels = (1..30).map(|level| format!("x-{level}: &a{level} [*a{0}, *a{0}, *a{0}]\n", level - 1));
     let site = Site::new(&("x-0: &a0 [a]\n".to_owned() + &levels.collect::<String>()));
     assert_has(&site.run("check").failure(), &["server.limits.yaml_nodes"]);
+    site.write("config/main.yaml", format!("x-a: &a {}\nx-b: [{}]", "a".repeat(200_000), "*a,".repeat(5000)));
+    assert_has(&site.run("check").failure(), &["server.limits.yaml_nodes"]);
     site.write("config/main.yaml", format!("x-deep: {}", "[".repeat(100_000)));
     assert_has(&site.run("check").failure(), &["config/main.yaml:1:"]);
     site.write("config/main.yaml", "#".repeat(2000));
@@ -121,6 +153,11 @@ fn no_config_at_all_is_an_error() {
     assert_has(&site.run("check").failure(), &["config: error: cannot be read", "grantry init"]);
     site.write("config/README.md", "");
     assert_has(&site.run("apply").failure(), &["no config file"]);
+    site.write("base/main.yaml", "");
+    assert_has(
+        &site.run("check --config base --config config").failure(),
+        &["config: error: there is no config file"],
+    );
 }
 
 #[test]

@@ -131,3 +131,13 @@ fn flags_win_over_the_environment_and_that_over_the_file() {
     let misspelt = site.with_env("GRANTRY_SERVER__TOKENS__ALGORITM", "RS256").run("check").failure();
     assert_has(&misspelt, &["GRANTRY_SERVER__TOKENS__ALGORITM", "did you mean `algorithm`"]);
 }
+
+#[test]
+fn a_variable_is_text_and_replaces_a_secret_whole() {
+    let mut site = Site::new("server: {database: {env: UNSET}}");
+    site.environment.clear();
+    site.write("url", "sqlite://elsewhere.db");
+    let site =
+        site.with_env("GRANTRY_SERVER__DATABASE__FILE", "url").with_env("GRANTRY_SERVER__DATA_DIR", "2024");
+    site.with_env("GRANTRY_SERVER__LIMITS__YAML_NODES", "5000").run("apply").success();
+}

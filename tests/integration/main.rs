@@ -4,18 +4,32 @@
 
 mod harness;
 
+mod authorization_errors;
 mod client_authentication;
+mod code_flow;
 mod commands;
 mod config_errors;
 mod config_files;
+mod consent;
+mod cors;
 mod durability;
+mod header_provider;
 mod http_limits;
 mod introspection;
 mod issuer;
+mod login;
+mod logout;
+mod openid;
+mod pages;
+mod passwords;
 mod plugin_calls;
 mod plugin_loading;
 mod project;
+mod refresh;
 mod reload;
 mod retirement;
 mod storage;
 mod tokens;
+mod upstream;
+mod users;
+mod weak_grants;

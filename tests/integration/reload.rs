@@ -200,3 +200,27 @@ fn what_another_process_applied_stays_until_the_own_files_change() {
     server.reload_after(|| site.write("config/own.yaml", service("own", "")));
     server.credentials_grant("added", &[]).assert_error(401, "invalid_client");
 }
+
+#[test]
+fn going_back_from_files_that_only_another_process_could_apply_is_a_change() {
+    let site = Site::new(&service("app", ""));
+    let server = site.serve();
+    site.write(
+        "config/b.yaml",
+        "clients: [{client_id: b, secret: {env: B}, grant_types: [client_credentials]}]",
+    );
+    server.await_config("error");
+    let site = site.with_env("B", "b-secret");
+    site.run("apply").success();
+    eventually("the client was served", || server.credentials_grant("b", &[]).status == 200);
+    server.reload_after(|| site.remove("config/b.yaml"));
+    server.credentials_grant("b", &[]).assert_error(401, "invalid_client");
+}
+
+#[test]
+fn a_start_with_a_default_format_that_nothing_mints_fails() {
+    let site = Site::new(&service("app", ""));
+    site.run("apply").success();
+    site.write("config/server.yaml", "server: {tokens: {format: jtw}}");
+    assert_has(&site.run("serve --listen 127.0.0.1:0").failure(), &["did you mean `jwt`?"]);
+}

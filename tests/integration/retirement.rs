@@ -108,3 +108,31 @@ fn a_built_in_scope_can_be_declared_and_given_back() {
     server.reload_after(|| site.write("config/main.yaml", client));
     assert_eq!(claims_of(&server.token_of("app"))["aud"], server.url);
 }
+
+#[test]
+fn a_process_that_slept_through_a_replacement_forgets_the_old_client() {
+    let (site, server, _) = serve();
+    site.write("gone/main.yaml", site.read("config/main.yaml"));
+    site.write("stranger.yaml", leavers().replace("-secret", "-other"));
+    server.signal("STOP");
+    for config in ["gone", "gone --config stranger.yaml", "gone"] {
+        site.run(&format!("apply --config {config}")).success();
+    }
+    server.signal("CONT");
+    server.await_config("waiting");
+    server.credentials_grant("jwt", &[]).assert_error(401, "invalid_client");
+}
+
+#[test]
+fn a_public_client_is_a_stranger_to_one_whose_secret_was_missing() {
+    let (site, server, _) = serve();
+    site.write("secret", "app-secret");
+    let app = |keys| site.write("config/app.yaml", format!("clients: [{{client_id: app, {keys}}}]"));
+    server
+        .reload_after(|| app("secret: {file: ../secret, optional: true}, grant_types: [client_credentials]"));
+    let token = server.token_of("app");
+    server.reload_after(|| site.remove("secret"));
+    server.reload_after(|| site.remove("config/app.yaml"));
+    server.reload_after(|| app("token_endpoint_auth_method: none"));
+    assert!(!server.is_active("gateway", &token));
+}

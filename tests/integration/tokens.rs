@@ -179,3 +179,15 @@ fn what_a_client_sends_stays_text_in_the_reply_and_the_log() {
     );
     assert!(server.log_line(&reply).contains("FORGED") && !server.log().contains(['\u{1b}', '\0']));
 }
+
+#[test]
+fn a_structured_scope_may_have_a_colon_in_its_name() {
+    let site = Site::new(
+        &("scopes: [{name: 'pay:send', structured: {}}]\n".to_owned()
+            + &service("app", "scopes: 'pay:send'")),
+    );
+    assert_eq!(
+        site.serve().credentials_grant("app", &[("scope", "pay:send:12")]).ok()["scope"],
+        "pay:send:12"
+    );
+}

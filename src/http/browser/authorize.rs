@@ -29,7 +29,13 @@ async fn begin(visit: &Visit) -> Step {
     if visit.should_repeat_by_get() {
         return Ok(visit.redirect(&visit.link(ROUTE, &visit.asked)));
     }
-    match accepted_login(visit, &authorization).await? {
+    let login = accepted_login(visit, &authorization).await.map_err(|halt| match halt {
+        Halt::Page { problem, .. } if authorization.prompt.none => {
+            authorization.redirect.reject(problem.refusal).into()
+        }
+        halt => halt,
+    })?;
+    match login {
         Some(login) => {
             match authorization.next_step(visit.engine(), &login, visit.request.caller(), visit.now).await? {
                 authorize::Step::Consent(scopes) => {

@@ -10,7 +10,10 @@ use crate::{
     http::{request::Request, route::Outcome},
     identity::Login,
     model::{Localized, OPENID},
-    oauth::{Refusal, authorize::Authorization},
+    oauth::{
+        Refusal,
+        authorize::{Authorization, for_another_user},
+    },
     pages::{self, Page, ScopeLine, fallbacks},
 };
 
@@ -46,7 +49,7 @@ pub fn page(
         destination: authorization.redirect.destination(),
         scopes: lines.collect(),
         form: visit.form(ROUTE, login.user.sub()),
-        switch_url: visit.link(authorize::ROUTE, &authorization.for_another_user()),
+        switch_url: visit.link(authorize::ROUTE, &for_another_user(&visit.asked)),
         notice,
     }))
 }
@@ -95,7 +98,7 @@ async fn submit(visit: &Visit) -> Step {
                 (visit.sent.all("scope").collect::<Vec<_>>(), visit.sent.all("remember").next().is_some());
             Ok(visit.redirect(&authorization.allow(engine, &login, caller, &ticked, remember).await?))
         }
-        "deny" => Err(authorization.deny().into()),
+        "deny" => Err(authorization.deny(engine, &login, visit.now).await.into()),
         _ => Err(Refusal::invalid_request("decision must be allow or deny").into()),
     }
 }

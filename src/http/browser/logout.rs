@@ -1,6 +1,7 @@
 //! Signing out. It ends the session here; tokens and an upstream provider's session go on.
 
 use super::{
+    authorize::login_by_header,
     csrf,
     visit::{Step, Visit},
 };
@@ -44,6 +45,14 @@ async fn sign_out(visit: &Visit) -> Step {
     }
     Ok(match &logout.destination {
         Some(url) => visit.redirect(url),
-        None => visit.page(&Page::Message(Message { kind: "signed-out", ..Message::default() })),
+        None => {
+            let by_proxy = login_by_header(visit, &visit.engine().registry.providers())
+                .await
+                .is_ok_and(|login| login.is_some());
+            visit.page(&Page::Message(Message {
+                kind: if by_proxy { "proxy-login" } else { "signed-out" },
+                ..Message::default()
+            }))
+        }
     })
 }

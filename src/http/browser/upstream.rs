@@ -15,8 +15,12 @@ use crate::{
         LoginError,
         upstream::{Callback, Pending, Upstream},
     },
-    model::ProviderKind,
-    oauth::{Parameters, Refusal, authorize::Authorization, loggable},
+    model::{ByteSize, ProviderKind},
+    oauth::{
+        Parameters, Refusal,
+        authorize::{Authorization, for_another_user},
+        loggable,
+    },
     registry::RegisteredProvider,
 };
 
@@ -30,7 +34,16 @@ pub async fn begin(
     authorization: Option<&Authorization>,
 ) -> Step {
     let wishes = authorization.map(Authorization::wishes).unwrap_or_default();
-    match upstream(visit, provider).begin(&wishes, visit.asked.encode(), visit.cookies.browser_key()).await {
+    // Anybody can have this stored.
+    const LARGEST_REQUEST: ByteSize = ByteSize(8 << 10);
+    let resume = visit.asked.encode();
+    if resume.len() > LARGEST_REQUEST.0 {
+        return Err(Refusal::invalid_request(format!(
+            "a request that goes to an identity provider is at most {LARGEST_REQUEST}"
+        ))
+        .into());
+    }
+    match upstream(visit, provider).begin(&wishes, resume, visit.cookies.browser_key()).await {
         Ok(url) => Ok(visit.redirect(&url)),
         Err(error) => Err(halt(visit, error)),
     }
@@ -38,8 +51,11 @@ pub async fn begin(
 
 fn halt(visit: &Visit, error: LoginError) -> Halt {
     // Otherwise the provider would give the same account again, unasked.
-    let prompt = matches!(error, LoginError::NotAdmitted(..)).then_some("login");
-    let again = prompt.map_or_else(|| visit.asked.clone(), |prompt| visit.asked.with("prompt", Some(prompt)));
+    let again = if matches!(error, LoginError::NotAdmitted(..)) {
+        for_another_user(&visit.asked)
+    } else {
+        visit.asked.clone()
+    };
     Halt::from(error).with_retry(login::start_url(visit, &again))
 }
 

@@ -1,9 +1,10 @@
 //! A provider's metadata (OpenID Connect Discovery). It is fetched for a login, never for a start or a reload.
 
 use serde::Deserialize;
+use serde_json::Value;
 
 use super::Upstream;
-use crate::identity::LoginError;
+use crate::identity::{Directory, LoginError};
 
 #[derive(Deserialize)]
 pub struct Endpoints {
@@ -13,11 +14,21 @@ pub struct Endpoints {
     pub jwks_uri: String,
     pub userinfo_endpoint: Option<String>,
     token_endpoint_auth_methods_supported: Option<Vec<String>>,
+    claims_supported: Option<Vec<String>>,
+    prompt_values_supported: Option<Vec<String>>,
     #[serde(default)]
     pub authorization_response_iss_parameter_supported: bool,
 }
 
 impl Endpoints {
+    pub fn gives_auth_time(&self) -> bool {
+        self.claims_supported.iter().flatten().any(|claim| claim == "auth_time")
+    }
+
+    pub fn takes_prompt(&self, value: &str) -> bool {
+        self.prompt_values_supported.iter().flatten().any(|own| own == value)
+    }
+
     /// Basic is the default, and what a provider that lists both expects of a client that chose neither.
     pub fn takes_secret_in_body(&self) -> bool {
         let lists = |method: &str| {
@@ -31,8 +42,14 @@ impl Upstream<'_> {
     pub(super) async fn endpoints(&self) -> Result<Endpoints, LoginError> {
         let issuer = self.provider.issuer.as_deref().unwrap_or_default();
         let url = format!("{}/.well-known/openid-configuration", issuer.trim_end_matches('/'));
-        let document = self.directory.fetcher.cached(&url, self.bounds(), self.directory.now).await;
-        let endpoints = Endpoints::deserialize(&*document.map_err(|cause| self.failure(cause))?)
+        let Directory { fetcher, now, .. } = self.directory;
+        let document = fetcher.cached(&url, self.bounds(), now).await.map_err(|cause| self.failure(cause))?;
+        // A bad document must not outlast the fault that caused it.
+        self.read_metadata(issuer, &document).inspect_err(|_| fetcher.forget(&url))
+    }
+
+    fn read_metadata(&self, issuer: &str, document: &Value) -> Result<Endpoints, LoginError> {
+        let endpoints = Endpoints::deserialize(document)
             .map_err(|cause| self.failure(format!("its discovery document is incomplete: {cause}")))?;
         // Section 4.3. A slash at the end is the usual slip in a config, and names the same document.
         if endpoints.issuer.trim_end_matches('/') != issuer.trim_end_matches('/') {

@@ -13,7 +13,7 @@ const CLOCK_SKEW: Period = Period::from_secs(60);
 
 /// A time may have a fraction (RFC 7519 section 2).
 pub fn as_time(value: &Value) -> Option<Timestamp> {
-    value.as_f64().map(|seconds| Timestamp(seconds as i64))
+    value.as_f64().map(|seconds| Timestamp(seconds.max(0.0) as i64))
 }
 
 impl Upstream<'_> {
@@ -42,25 +42,25 @@ impl Upstream<'_> {
 
         let text = |name| claims.get(name).and_then(Value::as_str);
         let time = |name| claims.get(name).and_then(as_time);
-        let listed = claims
-            .get("aud")
-            .and_then(Value::as_array)
-            .is_some_and(|all| all.contains(&self.client_id().into()));
+        let audiences = claims.get("aud").and_then(Value::as_array);
+        let listed = audiences.is_some_and(|all| all.contains(&self.client_id().into()));
+        // A user can take `prompt` and `max_age` out of the URL on the way there.
+        let is_recent = |oldest| {
+            time("auth_time").map_or(!endpoints.gives_auth_time(), |time| oldest <= time + CLOCK_SKEW)
+        };
         let checks = [
             ("iss", text("iss") == Some(&endpoints.issuer)),
             ("sub", text("sub").is_some()),
             ("aud", text("aud") == Some(self.client_id()) || listed),
-            ("azp", text("azp").is_none_or(|party| party == self.client_id())),
+            (
+                "azp",
+                text("azp")
+                    .map_or(audiences.is_none_or(|all| all.len() == 1), |party| party == self.client_id()),
+            ),
             ("exp", time("exp").is_some_and(|exp| now < exp + CLOCK_SKEW)),
             ("nbf", time("nbf").is_none_or(|nbf| nbf <= now + CLOCK_SKEW)),
             ("nonce", text("nonce") == Some(&pending.nonce)),
-            // A user can take `prompt` and `max_age` out of the URL on the way there.
-            (
-                "auth_time",
-                time("auth_time")
-                    .zip(pending.not_before)
-                    .is_none_or(|(time, oldest)| oldest <= time + CLOCK_SKEW),
-            ),
+            ("auth_time", pending.not_before.is_none_or(is_recent)),
         ];
         match checks.iter().find(|(_, holds)| !holds) {
             Some((claim, _)) => {

@@ -66,9 +66,16 @@ impl Upstream<'_> {
         browser_key: &str,
     ) -> Result<String, LoginError> {
         let Directory { store, vault, now, .. } = self.directory;
-        let mut url = Url::parse(&self.endpoints().await?.authorization_endpoint)
-            .map_err(|cause| self.failure(cause))?;
-        let oldest = if wishes.prompt == Some("login") { Some(0) } else { wishes.max_age };
+        let endpoints = self.endpoints().await?;
+        let mut url = Url::parse(&endpoints.authorization_endpoint).map_err(|cause| self.failure(cause))?;
+        let prompt =
+            wishes.prompt.map(|prompt| if endpoints.takes_prompt(prompt) { prompt } else { "login" });
+        // Only `max_age` obliges a provider to say when the user signed in.
+        let oldest = if wishes.prompt == Some("login") && endpoints.gives_auth_time() {
+            Some(0)
+        } else {
+            wishes.max_age
+        };
         let not_before = oldest.map(|age| Timestamp(now.0.saturating_sub(age)));
         let (state, pending) = (
             random::secret(),
@@ -77,8 +84,8 @@ impl Upstream<'_> {
 
         let mut parameters = self.provider.authorization_parameters.clone();
         let wished = [
-            ("prompt", wishes.prompt.map(str::to_owned)),
-            ("max_age", wishes.max_age.map(|age| age.to_string())),
+            ("prompt", prompt.map(str::to_owned)),
+            ("max_age", oldest.map(|age| age.to_string())),
             ("login_hint", wishes.login_hint.map(str::to_owned)),
         ];
         parameters.extend(wished.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))));
@@ -168,19 +175,32 @@ impl Upstream<'_> {
         tokens: &Value,
         said: &mut JsonObject,
     ) -> Result<(), LoginError> {
-        let is_complete = assertion::sources(self.provider)
-            .all(|name| Assertion { provider: self.provider, said }.get(name).is_some());
-        let (Some(url), Some(token), false) =
-            (&endpoints.userinfo_endpoint, tokens["access_token"].as_str(), is_complete)
+        let is_missing = |name| Assertion { provider: self.provider, said }.get(name).is_none();
+        let (is_wanted, is_needed) = (
+            assertion::sources(self.provider).any(is_missing),
+            assertion::named_sources(self.provider).any(is_missing),
+        );
+        let (Some(url), Some(token), true) =
+            (&endpoints.userinfo_endpoint, tokens["access_token"].as_str(), is_wanted)
         else {
             return Ok(());
         };
-        let userinfo = self
-            .directory
-            .fetcher
-            .get_with_token(url, token, self.bounds())
-            .await
-            .map_err(|cause| self.failure(cause))?;
+        let mut userinfo = match self.directory.fetcher.get_with_token(url, token, self.bounds()).await {
+            Ok(userinfo) => userinfo,
+            Err(cause) if is_needed => return Err(self.failure(cause)),
+            Err(cause) => {
+                tracing::warn!(
+                    provider = self.provider.id,
+                    cause = cause.to_string(),
+                    "going on without userinfo"
+                );
+                return Ok(());
+            }
+        };
+        // The flag must be about the address that is kept.
+        if said.get("email").is_some_and(|email| userinfo.get("email").is_some_and(|other| other != email)) {
+            userinfo["email_verified"] = Value::Null;
+        }
         // Section 5.3.2.
         if userinfo.get("sub") != said.get("sub") {
             return Err(self.failure("its userinfo is of another `sub` than its ID token"));

@@ -1,5 +1,7 @@
 //! Whether a user must be asked, and what follows from their answer.
 
+use std::collections::BTreeSet;
+
 use super::{Authorization, Rejection};
 use crate::{
     identity::Login,
@@ -53,22 +55,10 @@ impl Authorization {
             let scopes = self.grantable_scopes(engine, login, now)?;
             let (granted, declined): (Vec<_>, Vec<_>) =
                 scopes.into_iter().partition(|name| name == OPENID || ticked.contains(&name.as_str()));
-            let (store, user, client) = (&engine.services.store, &login.user.binding, self.client.binding);
-            // What was declined now is no longer approved, whether or not this answer is remembered.
-            let before = store.approved_scopes(user, client, now).await?;
-            if remember
-                || before.as_ref().is_some_and(|before| declined.iter().any(|name| before.contains(name)))
-            {
-                let kept = before.into_iter().flatten().filter(|name| !declined.contains(name));
-                store
-                    .approve(
-                        user,
-                        client,
-                        &kept.chain(granted.iter().filter(|_| remember).cloned()).collect(),
-                        now,
-                    )
-                    .await?;
+            if granted.is_empty() && !declined.is_empty() {
+                return Err(self.withdraw(engine, login, now).await);
             }
+            self.amend_approval(engine, login, remember.then_some(&granted[..]), &declined, now).await?;
             self.respond(Mint { engine, client: &self.client, caller, now }, login, granted).await
         };
         response.await.map_err(|refusal| self.redirect.reject(refusal))
@@ -83,8 +73,34 @@ impl Authorization {
         self.grantable_scopes(engine, login, now).map_err(|refusal| self.redirect.reject(refusal))
     }
 
-    pub fn deny(&self) -> Rejection {
-        self.redirect.reject(Refusal::new(Code::AccessDenied, "the user denied the request"))
+    pub async fn deny(&self, engine: &Engine, login: &Login, now: Timestamp) -> Rejection {
+        self.redirect.reject(self.withdraw(engine, login, now).await)
+    }
+
+    async fn withdraw(&self, engine: &Engine, login: &Login, now: Timestamp) -> Refusal {
+        let failure = self.amend_approval(engine, login, None, &self.asked.scopes, now).await.err();
+        failure.unwrap_or_else(|| Refusal::new(Code::AccessDenied, "the user denied the request"))
+    }
+
+    /// What is declined now is no longer approved, whether or not the answer is to be remembered.
+    async fn amend_approval(
+        &self,
+        engine: &Engine,
+        login: &Login,
+        remembered: Option<&[String]>,
+        declined: &[String],
+        now: Timestamp,
+    ) -> Result<(), Refusal> {
+        let (store, user, client) = (&engine.services.store, &login.user.binding, self.client.binding);
+        let before = store.approved_scopes(user, client, now).await?;
+        let kept = before.iter().flatten().filter(|name| !declined.contains(name));
+        let after: BTreeSet<_> = kept.chain(remembered.into_iter().flatten()).cloned().collect();
+        match (remembered, before) {
+            (None, None) => {}
+            (None, Some(_)) if after.is_empty() => store.withdraw_approval(user, client).await?,
+            _ => store.approve(user, client, &after, now).await?,
+        }
+        Ok(())
     }
 
     pub fn login_required(&self, description: &str) -> Rejection {
@@ -122,13 +138,16 @@ impl Authorization {
         scopes: &[String],
         now: Timestamp,
     ) -> Result<bool, Refusal> {
+        // Any program that can open a URL can pose as a client on loopback (RFC 8252 section 8.6).
+        if scopes.iter().any(|name| is_reserved_scope(name)) {
+            return Ok(false);
+        }
         let whitelist = engine.registry.whitelist(&self.client.client_id);
         let is_whitelisted = |name: &String| {
             let base = engine.registry.scope(name).map_or(name, |scope| &scope.name);
-            !is_reserved_scope(name)
-                && whitelist.is_some_and(|entry| {
-                    entry.allowed_scopes.contains(name) || entry.allowed_scopes.contains(base)
-                })
+            whitelist.is_some_and(|entry| {
+                entry.allowed_scopes.contains(name) || entry.allowed_scopes.contains(base)
+            })
         };
         if whitelist.is_some() && scopes.iter().all(is_whitelisted) {
             return Ok(true);

@@ -10,7 +10,7 @@ mod respond;
 
 pub use consent::Step;
 pub use redirect::with_query;
-pub use request::Authorization;
+pub use request::{Authorization, for_another_user};
 
 use super::Refusal;
 

@@ -3,7 +3,7 @@ use url::Url;
 use super::Rejection;
 use crate::{
     model::{Issuer, OPENID},
-    oauth::{Engine, Parameters, Refusal, scopes},
+    oauth::{Engine, Parameters, Refusal, loggable_uri, scopes},
     policy::redirect_matches,
     registry::RegisteredClient,
 };
@@ -49,9 +49,10 @@ impl VerifiedRedirect {
         let is_openid = || parameters.all("scope").flat_map(scopes::split).any(|name| name == OPENID);
         let uri = match (named, registered.as_slice()) {
             (Some(uri), _) if registered.iter().any(|own| redirect_matches(own, uri)) => Ok(uri),
-            (Some(uri), _) => {
-                Err(format!("{uri:?} is not among the `redirect_uris` of client {id:?}: {registered:?}"))
-            }
+            (Some(uri), _) => Err(format!(
+                "{} is not among the `redirect_uris` of client {id:?}: {registered:?}",
+                loggable_uri(uri)
+            )),
             (None, [only]) if !is_openid() => Ok(only.as_str()),
             (None, _) => Err(format!(
                 "client {id:?} left out redirect_uri, which it may only with one URI and without openid"

@@ -70,13 +70,14 @@ impl Authorization {
     pub fn after_login(&self) -> Parameters {
         self.parameters.with("max_age", None).with("prompt", self.prompt.consent.then_some("consent"))
     }
+}
 
-    /// The request for a user who wants to be somebody else.
-    pub fn for_another_user(&self) -> Parameters {
-        self.parameters
-            .with("login_hint", None)
-            .with("prompt", Some(if self.prompt.consent { "login consent" } else { "login" }))
-    }
+/// The request for a user who wants to be somebody else.
+pub fn for_another_user(request: &Parameters) -> Parameters {
+    let wants_consent = Prompt::parse(request).is_ok_and(|prompt| prompt.consent);
+    request
+        .with("login_hint", None)
+        .with("prompt", Some(if wants_consent { "select_account consent" } else { "select_account" }))
 }
 
 fn find_client(engine: &Engine, parameters: &Parameters) -> Result<Arc<RegisteredClient>, Refusal> {

@@ -3,7 +3,7 @@
 use super::Authorization;
 use crate::{
     identity::Login,
-    model::{CodeTerms, Period, Terms, TokenKind, random},
+    model::{CodeTerms, OFFLINE_ACCESS, Period, Terms, TokenKind, random},
     oauth::{
         Refusal,
         grants::{Refresh, UserGrant},
@@ -67,11 +67,13 @@ impl Authorization {
     }
 
     async fn issue_code(&self, mint: Mint<'_>, login: &Login, mut terms: Terms) -> Result<String, Refusal> {
+        let is_offline = |scopes: &[String]| scopes.iter().any(|name| name == OFFLINE_ACCESS);
         terms.code = Some(CodeTerms {
             redirect_uri: self.redirect.uri.clone(),
             redirect_uri_was_named: self.redirect.was_named,
             challenge: self.asked.challenge.clone(),
             nonce: self.asked.nonce.clone(),
+            refresh_was_declined: is_offline(&self.asked.scopes) && !is_offline(&terms.scopes),
         });
         let code = random::secret();
         let claims = mint.claims_of_own(&login.user, &terms.scopes, mint.now + CODE_LIFETIME);

@@ -3,7 +3,7 @@ use async_trait::async_trait;
 use super::{Decision, Grant, GrantRequest, Refresh, UserGrant};
 use crate::{
     model::TokenKind,
-    oauth::{Refusal, pkce, validate::UsersToken},
+    oauth::{Refusal, loggable_uri, pkce, validate::UsersToken},
     store::Spend,
 };
 
@@ -23,8 +23,8 @@ impl Grant for AuthorizationCode {
         let named = request.parameters.get("redirect_uri")?;
         if named.map_or(bound.redirect_uri_was_named, |uri| uri != bound.redirect_uri) {
             let reason = format!(
-                "redirect_uri is {:?}, and was {:?} in the authorization request",
-                named.unwrap_or_default(),
+                "redirect_uri is {}, and was {:?} in the authorization request",
+                loggable_uri(named.unwrap_or_default()),
                 bound.redirect_uri
             );
             return Err(Refusal::invalid_grant(reason));
@@ -33,8 +33,8 @@ impl Grant for AuthorizationCode {
         let scopes = grant.terms.scopes.clone();
         let audience = request.resources_within(&grant.terms, &scopes)?;
         let existing = Some((grant.id, Some(Spend { token: id, grace_from: None })));
-        let nonce = bound.nonce.clone();
-        Ok(UserGrant { user, terms: grant.terms, existing, nonce, refresh: Refresh::First }
-            .decision(scopes, audience))
+        let (nonce, refresh) =
+            (bound.nonce.clone(), if bound.refresh_was_declined { Refresh::Never } else { Refresh::First });
+        Ok(UserGrant { user, terms: grant.terms, existing, nonce, refresh }.decision(scopes, audience))
     }
 }

@@ -69,7 +69,16 @@ impl GrantRequest<'_> {
             Some(other) => {
                 Err(Refusal::new(Code::InvalidTarget, format!("the grant was not made for '{other}'")))
             }
-            None => Ok(if asked.is_empty() { terms.resources.clone() } else { asked }),
+            None if !asked.is_empty() || terms.resources.is_empty() => Ok(asked),
+            // Otherwise the token would get the default audience, which the grant was not made for.
+            None if !terms
+                .resources
+                .iter()
+                .any(|own| audience::is_allowed(self.engine, self.client, scopes, own)) =>
+            {
+                Err(Refusal::new(Code::InvalidTarget, "these scopes are for none of the grant's resources"))
+            }
+            None => Ok(terms.resources.clone()),
         }
     }
 }

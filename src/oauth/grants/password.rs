@@ -13,7 +13,7 @@ pub struct Password;
 impl Grant for Password {
     async fn decide(&self, request: &GrantRequest<'_>) -> Result<Decision, Refusal> {
         let GrantRequest { engine, client, parameters, caller, now, .. } = *request;
-        let (mut scopes, resources) = request.asked()?;
+        let (scopes, resources) = request.asked()?;
         if let Some(name) = scopes.iter().find(|name| is_reserved_scope(name)) {
             return Err(Refusal::new(
                 Code::InvalidScope,
@@ -23,8 +23,9 @@ impl Grant for Password {
         let (username, password) = (parameters.require("username")?, parameters.require("password")?);
         let login = engine.directory(now).login_by_password(username, password, caller.ip).await?;
         // A role that the user gains later must not widen this grant.
-        scopes.retain(|name| people::may_hold(engine, client, Some(&login.user), name, now));
-        let terms = Terms::new(scopes.clone(), resources.clone(), login.auth_time);
+        let held =
+            scopes.iter().filter(|name| people::may_hold(engine, client, Some(&login.user), name, now));
+        let terms = Terms::new(held.cloned().collect(), resources.clone(), login.auth_time);
         Ok(UserGrant { user: login.user, terms, existing: None, nonce: None, refresh: Refresh::First }
             .decision(scopes, resources))
     }

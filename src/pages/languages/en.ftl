@@ -31,6 +31,8 @@ signed-in-title = You are signed in
 signed-in-text = You are { $username }. You can close this page, or go to an application.
 signed-out-title = You are signed out
 signed-out-text = Applications that you used may have their own sign-out.
+proxy-login-title = You cannot sign out here
+proxy-login-text = Your organisation's gateway signs you in. Sign out there.
 
 bad-request-title = This link does not work
 bad-request-text = The application that sent you here made a request that cannot be accepted. If this keeps happening, show its owner the details below.

@@ -30,6 +30,8 @@ signed-in-title = Je bent ingelogd
 signed-in-text = Je bent { $username }. Je kunt deze pagina sluiten of naar een app gaan.
 signed-out-title = Je bent uitgelogd
 signed-out-text = Bij de apps die je gebruikte moet je misschien apart uitloggen.
+proxy-login-title = Je kunt hier niet uitloggen
+proxy-login-text = De gateway van je organisatie logt je in. Log daar uit.
 
 bad-request-title = Deze link werkt niet
 bad-request-text = De app die je hierheen stuurde, deed een verzoek dat niet kan worden aangenomen. Blijft dit gebeuren, laat de beheerder dan de details hieronder zien.

@@ -1,6 +1,9 @@
 use std::{
     panic::{AssertUnwindSafe, catch_unwind, resume_unwind},
-    sync::atomic::{AtomicBool, Ordering},
+    sync::{
+        Barrier,
+        atomic::{AtomicBool, Ordering},
+    },
     thread,
 };
 
@@ -19,5 +22,14 @@ pub fn under_load<T: Send>(
         done.store(true, Ordering::Relaxed);
         outcome.unwrap_or_else(|panic| resume_unwind(panic));
         workers.into_iter().flat_map(|worker| worker.join().unwrap()).collect()
+    })
+}
+
+/// Starts `request` on this many threads at the same moment.
+pub fn at_once<T: Send>(threads: usize, request: impl Fn() -> T + Sync) -> Vec<T> {
+    let start = Barrier::new(threads);
+    thread::scope(|scope| {
+        let racers: Vec<_> = (0..threads).map(|_| scope.spawn(|| (start.wait(), request()).1)).collect();
+        racers.into_iter().map(|racer| racer.join().unwrap()).collect()
     })
 }

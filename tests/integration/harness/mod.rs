@@ -1,6 +1,9 @@
+mod browser;
 mod c_plugin;
 mod database;
 mod load;
+mod mock_provider;
+mod portal;
 mod reply;
 mod server;
 mod site;
@@ -11,8 +14,11 @@ use std::{
     time::{Duration, Instant},
 };
 
+pub use browser::{Browser, Page, encoded};
 pub use c_plugin::{PUPPET_CONFIG, build_puppet};
-pub use load::under_load;
+pub use load::{at_once, under_load};
+pub use mock_provider::MockProvider;
+pub use portal::{CALLBACK, CHALLENGE, Portal, VERIFIER};
 pub use reply::{Reply, Sendable, claims_of, header_of};
 pub use serde_json::{Value, json};
 pub use server::Server;

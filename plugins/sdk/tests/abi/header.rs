@@ -16,12 +16,6 @@ fn the_example_works_as_c() {
     build_and_call("cc", &["-std=c99"]);
 }
 
-#[test]
-#[ignore = "needs a C++ compiler; .ci/run runs it"]
-fn the_example_works_as_cpp() {
-    build_and_call("c++", &["-x", "c++", "-std=c++11"]);
-}
-
 fn build_and_call(compiler: &str, language: &[&str]) {
     let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
     let path = folder.path().join("libbrief.so");

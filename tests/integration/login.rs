@@ -1,0 +1,111 @@
+//! The login form, its cookies, and sessions.
+
+use crate::harness::*;
+
+#[test]
+fn two_tabs_begun_without_a_cookie_finish_in_either_order() {
+    let portal = Portal::new();
+    for order in [[0, 1], [1, 0]] {
+        let tabs = [portal.browser(), portal.browser()];
+        let pages = [0, 1]
+            .map(|tab| tabs[tab].open(&Portal::url(&[("state", &tab.to_string()), ("prompt", "consent")])));
+        let browser = portal.browser().with_cookies_of(&tabs[0]).with_cookies_of(&tabs[1]);
+        let consents = order.map(|tab| (tab, browser.sign_in(&pages[tab], "alice")));
+        for (tab, consent) in consents {
+            let back = browser.submit(&consent, &[("decision", "allow")]);
+            assert_eq!(back.response()["state"], tab.to_string());
+            portal.redeem(&back.code(), &[]).ok();
+        }
+    }
+}
+
+#[test]
+fn an_expired_form_starts_again_with_its_request() {
+    let portal = Portal::new();
+    let browser = portal.browser();
+    let old = browser.open(&Portal::url(&[("state", "kept")]));
+    portal.site.advance(3600);
+    // The second has lost its cookies as well.
+    for browser in [browser, portal.browser()] {
+        let again = browser.sign_in(&old, "alice");
+        assert_eq!((again.status, again.attributes("#username", "value")), (403, vec!["alice".into()]));
+        assert_has(&again.text("[role=alert]"), &["expired"]);
+        assert_eq!(Portal::consent(&browser, browser.sign_in(&again, "alice")).response()["state"], "kept");
+    }
+}
+
+#[test]
+fn a_form_from_another_browser_or_site_signs_nobody_in() {
+    let portal = Portal::new();
+    let (attacker, victim) = (portal.browser(), portal.browser());
+    let planted = attacker.open(&Portal::url(&[]));
+    victim.open(&Portal::url(&[]));
+    let neighbour = portal.browser().with_cookies_of(&attacker).with_header("sec-fetch-site", "same-site");
+    for browser in [victim, neighbour] {
+        assert_eq!(browser.sign_in(&planted, "bob").status, 403);
+        assert_eq!(browser.post("/login", &[("username", "bob"), ("password", "bob-password")]).status, 403);
+        assert!(browser.open(&Portal::url(&[])).is_login());
+    }
+}
+
+#[test]
+fn a_login_finishes_through_a_config_edit_and_on_another_replica() {
+    let portal = Portal::new();
+    let browser = portal.browser();
+    let login = browser.open(&Portal::url(&[]));
+    portal.reload_after(|| portal.site.write("config/more.yaml", service("unrelated", "")));
+    let consent = browser.sign_in(&login, "alice");
+    let replica = portal.site.serve();
+    let back = Browser::new(&replica).with_cookies_of(&browser).submit(&consent, &[("decision", "allow")]);
+    portal.redeem(&back.code(), &[]).ok();
+}
+
+#[test]
+fn a_redirect_uri_that_is_removed_during_a_login_gets_no_code() {
+    let portal = Portal::new();
+    let browser = portal.browser();
+    let login = browser.open(&Portal::url(&[]));
+    portal.change_client(json!({"redirect_uris": ["https://new.example/cb"]}));
+    assert_eq!(browser.sign_in(&login, "alice").status, 400);
+}
+
+#[test]
+fn a_session_ends_with_its_lifetime_or_the_next_login() {
+    let portal = Portal::with(json!({}), "server: {sessions: {lifetime: 2h}}");
+    let browser = portal.signed_in("alice");
+    let before = portal.browser().with_cookies_of(&browser);
+    Portal::authorize(&browser, "alice", &[("prompt", "login")]).code();
+    assert!(before.open(&Portal::url(&[])).is_login());
+    portal.site.advance(7000);
+    browser.open(&Portal::url(&[])).code();
+    portal.site.advance(200);
+    assert!(browser.open(&Portal::url(&[])).is_login());
+}
+
+#[test]
+fn cookies_are_as_strict_as_the_issuer_allows() {
+    let cases = [
+        ("http://127.0.0.1", "", "grantry_", "; HttpOnly; SameSite=Lax; Path=/"),
+        ("https://id.example", "", "__Host-", "; HttpOnly; SameSite=Lax; Secure; Path=/"),
+        ("https://h.example/auth", "/auth", "__Secure-", "; HttpOnly; SameSite=Lax; Secure; Path=/auth"),
+    ];
+    for (issuer, path, start, end) in cases {
+        let portal = Portal::start(json!({}), "", &["--issuer", issuer]);
+        let browser = portal.browser();
+        let login = browser.open(&format!("{path}{}", Portal::url(&[])));
+        let signed_in = browser.submit_once(&login, &[("username", "alice"), ("password", "alice-password")]);
+        for cookie in [login.header("set-cookie"), signed_in.header("set-cookie")] {
+            assert!(cookie.starts_with(start) && cookie.ends_with(end), "{cookie}");
+        }
+        assert_eq!(Portal::consent(&browser, browser.follow(signed_in)).response()["iss"], issuer);
+    }
+}
+
+#[test]
+fn the_login_page_stands_alone_too() {
+    let portal = Portal::new();
+    let browser = portal.browser();
+    let done = browser.sign_in(&browser.open("/login?client_id=web&next=https://evil.example"), "alice");
+    assert_has(&done.text("main"), &["You are signed in", "alice"]);
+    assert!(browser.open(&Portal::url(&[])).is_consent());
+}

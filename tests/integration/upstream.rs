@@ -1,0 +1,290 @@
+//! Signing in at another OpenID provider.
+
+use crate::harness::*;
+
+const CORP: [(&str, &str); 2] = [("idp", "corp"), ("scope", "openid profile email groups")];
+const FAILED: &str = "Signing in did not work";
+const DISCOVERY: &str = "/.well-known/openid-configuration";
+
+fn set_up(more: &str) -> (MockProvider, Portal) {
+    let provider = MockProvider::start();
+    let portal = Portal::with(json!({}), &(provider.config(more) + "server: {limits: {outbound_time: 2s}}"));
+    (provider, portal)
+}
+
+fn sign_in(provider: &MockProvider, browser: &Browser, claims: Value) -> Page {
+    Portal::consent(browser, provider.vouch(browser, &browser.open(&Portal::url(&CORP)), claims))
+}
+
+fn tokens(provider: &MockProvider, portal: &Portal, claims: Value) -> Value {
+    portal.redeem(&sign_in(provider, &portal.browser(), claims).code(), &[]).ok()
+}
+
+#[test]
+fn the_provider_is_asked_by_the_code_flow_with_pkce() {
+    let (provider, portal) = set_up("scopes: [email], authorization_parameters: {hd: example.com}");
+    let browser = portal.browser();
+    let sent =
+        browser.open(&Portal::url(&[CORP[0], ("prompt", "login"), ("max_age", "60"), ("login_hint", "bo")]));
+    let asked = sent.response();
+    let expected = json!({
+        "tenant": "1", "hd": "example.com", "response_type": "code", "client_id": "grantry", "scope": "openid email",
+        "redirect_uri": format!("{}/login/corp/callback", portal.url), "prompt": "login", "max_age": "60", "login_hint": "bo",
+        "state": asked["state"], "nonce": asked["nonce"], "code_challenge": asked["code_challenge"], "code_challenge_method": "S256",
+    });
+    assert_eq!(json!(asked), expected);
+    assert!(provider.vouch(&browser, &sent, json!({})).is_consent());
+    // The Basic credentials are `grantry:a%2Bb`.
+    assert_has(
+        &provider.script().token_request,
+        &["Basic Z3JhbnRyeTphJTJCYg==", "code=upstream-code", "code_verifier="],
+    );
+    assert!(!portal.log().contains("upstream-code") && !portal.log().contains("upstream-token"));
+}
+
+#[test]
+fn a_provider_that_wants_the_secret_in_the_body_gets_it_there() {
+    let (provider, portal) = set_up("");
+    provider.script().documents.get_mut(DISCOVERY).unwrap()["token_endpoint_auth_methods_supported"] =
+        json!(["client_secret_post"]);
+    tokens(&provider, &portal, json!({}));
+    assert_has(&provider.script().token_request, &["client_id=grantry&client_secret=a%2Bb"]);
+}
+
+#[test]
+fn claims_and_roles_are_mapped_from_the_id_token_and_userinfo() {
+    let mapping = "subject_claim: oid, claims: {email: email, name: display}, roles: {claim: realm.groups, map: {platform: [admin, staff]}, default: [guest]}";
+    let (provider, portal) = set_up(mapping);
+    provider
+        .script()
+        .documents
+        .insert("/me", json!({"sub": "7", "display": "Bo", "email": "other@example.com"}));
+    let said = json!({"oid": 42, "email": "bo@example.com", "email_verified": "false", "ssn": "private", "realm": {"groups": ["platform", "x"]}});
+    let expected = json!({
+        "sub": "corp:42", "name": "Bo", "email": "bo@example.com",
+        "email_verified": false, "groups": ["admin", "staff"],
+    });
+    assert_eq!(portal.userinfo(&tokens(&provider, &portal, said)["access_token"]).ok(), expected);
+    assert!(!portal.site.database.texts("SELECT assertion FROM accounts").concat().contains("private"));
+    assert_eq!(
+        Portal::identity(&tokens(&provider, &portal, json!({"oid": "a"})))["groups"],
+        json!(["guest"])
+    );
+}
+
+#[test]
+fn without_a_map_groups_are_roles_but_never_admin() {
+    let (provider, portal) = set_up("roles: {claim: groups}");
+    let claims = Portal::identity(&tokens(
+        &provider,
+        &portal,
+        json!({"groups": ["Domain Users", "admin"], "name": "Bo"}),
+    ));
+    assert_eq!(
+        json!([claims["sub"], claims["name"], claims["groups"]]),
+        json!(["corp:7", "Bo", ["Domain Users"]])
+    );
+}
+
+#[test]
+fn required_claims_turn_others_away_also_later() {
+    let (provider, portal) = set_up("require_claims: {hd: [a.example, b.example], email_verified: true}");
+    let refused =
+        sign_in(&provider, &portal.browser(), json!({"hd": "evil.example", "email_verified": true}));
+    refused.assert_error_page(403, "This account has no access");
+    assert_has(&portal.log_line(&refused), &["evil.example", "more.yaml:1"]);
+    assert_eq!(portal.site.database.number("SELECT COUNT(*) FROM accounts"), 0);
+    let admitted = tokens(&provider, &portal, json!({"hd": "b.example", "email_verified": true}));
+    portal.edit("more", "b.example", "c.example");
+    assert!(!portal.works(&admitted));
+    portal.edit("more", "c.example", "b.example");
+    assert!(portal.works(&admitted));
+    assert_eq!(sign_in(&provider, &portal.browser(), json!({"hd": "b.example"})).status, 403);
+    assert!(!portal.works(&admitted));
+}
+
+#[test]
+fn an_id_token_that_is_not_right_signs_nobody_in() {
+    let (provider, portal) = set_up("");
+    let faults = [
+        json!({"iss": "https://other.example"}),
+        json!({"aud": "other"}),
+        json!({"aud": ["grantry", "other"], "azp": "other"}),
+        json!({"aud": ["grantry", "other"]}),
+        json!({"exp": 1}),
+        json!({"exp": null}),
+        json!({"nonce": "replayed"}),
+        json!({"sub": "not the one of userinfo"}),
+    ];
+    for claims in faults {
+        sign_in(&provider, &portal.browser(), claims).assert_error_page(502, FAILED);
+    }
+    let browser = portal.browser();
+    let sent = browser.open(&Portal::url(&CORP));
+    browser
+        .open(&format!("{}&iss=https://other.example", provider.prepare(&sent, json!({}))))
+        .assert_error_page(502, FAILED);
+    tokens(&provider, &portal, json!({"aud": ["grantry"], "iat": 9_999_999_999_u64}));
+    provider.rotate_key(false);
+    sign_in(&provider, &portal.browser(), json!({})).assert_error_page(502, FAILED);
+    provider.rotate_key(true);
+    tokens(&provider, &portal, json!({}));
+}
+
+#[test]
+fn a_callback_counts_once_and_only_in_the_browser_that_began_it() {
+    let (provider, portal) = set_up("");
+    let (browser, victim) = (portal.browser(), portal.browser());
+    victim.open(&Portal::url(&CORP));
+    let callback = provider.prepare(&browser.open(&Portal::url(&CORP)), json!({}));
+    victim.open(&callback).assert_error_page(400, "This sign-in has expired");
+    assert!(browser.open(&callback).is_consent());
+    browser.open(&callback).assert_error_page(400, "This sign-in has expired");
+}
+
+#[test]
+fn a_provider_that_fails_fails_only_that_login() {
+    let (provider, portal) = set_up("");
+    let healthy = provider.script().documents.remove(DISCOVERY).unwrap();
+    let browser = portal.browser();
+    let slow = browser.open(&Portal::url(&CORP));
+    slow.assert_error_page(502, FAILED);
+    assert_has(&portal.log_line(&slow), &["server.limits.outbound_time"]);
+    portal.change_client(json!({"client_name": "Reloaded"}));
+    portal.tokens(&[]);
+    let mut renamed = healthy.clone();
+    renamed["issuer"] = json!("https://other.example");
+    for (document, reason) in [
+        (json!({"x": "x".repeat(2 << 20)}), "outbound_body"),
+        (json!("text"), "JSON object"),
+        (renamed, "calls itself"),
+    ] {
+        provider.script().documents.insert(DISCOVERY, document);
+        assert_has(&portal.log_line(&browser.open(&Portal::url(&CORP))), &["502", reason]);
+    }
+    provider.script().documents.insert(DISCOVERY, healthy);
+    let retried = browser.open(&slow.attributes("a.button", "href")[0]);
+    assert_eq!(
+        Portal::consent(&browser, provider.vouch(&browser, &retried, json!({}))).response()["state"],
+        "s"
+    );
+}
+
+#[test]
+fn a_login_that_the_provider_refuses_can_be_tried_again() {
+    let (provider, portal) = set_up("");
+    let browser = portal.browser();
+    let callback = provider.prepare(&browser.open(&Portal::url(&CORP)), json!({}));
+    let denied = browser.open(&callback.replace("code=upstream-code", "error=access_denied"));
+    denied.assert_error_page(403, "You were not signed in");
+    let callback = provider.prepare(&browser.open(&denied.attributes("a.button", "href")[0]), json!({}));
+    provider.script().documents.insert("/token", json!({"error": "invalid_client"}));
+    assert_has(&portal.log_line(&browser.open(&callback)), &["400 Bad Request: invalid_client"]);
+}
+
+#[test]
+fn several_providers_are_offered_and_a_sole_one_is_taken() {
+    let (provider, portal) = set_up("name: Example Corp");
+    let browser = portal.browser();
+    let login = browser.open(&Portal::url(&[]));
+    assert!(login.is_login() && login.text(".providers").contains("Continue with Example Corp"));
+    let goes_upstream = |page: Page| page.header("location").starts_with(&provider.url);
+    assert!(goes_upstream(browser.open(&login.attributes(".providers a", "href")[0])));
+    let local = portal.signed_in("alice");
+    portal.change_client(json!({"identity_providers": ["corp"]}));
+    assert!(goes_upstream(local.open(&Portal::url(&[]))));
+    assert_eq!(browser.sign_in(&login, "alice").status, 403);
+    portal.change_client(json!({}));
+    portal.reload_after(|| portal.site.remove("config/users.yaml"));
+    assert!(goes_upstream(browser.open(&Portal::url(&[]))));
+}
+
+#[test]
+fn after_a_while_refreshes_stop_until_the_user_signs_in_there_again() {
+    let (provider, portal) = set_up("reauthenticate_after: 2h");
+    let browser = portal.browser();
+    let tokens = portal.redeem(&sign_in(&provider, &browser, json!({})).code(), &[]).ok();
+    portal.site.advance(7200);
+    assert_has(&portal.log_line(&portal.refresh(&tokens, &[])), &["invalid_grant", "reauthenticate_after"]);
+    sign_in(&provider, &portal.browser(), json!({})).code();
+    portal.refresh(&tokens, &[]).ok();
+    assert_eq!(browser.open(&Portal::url(&[("prompt", "none")])).error(), "login_required");
+}
+
+#[test]
+fn a_providers_word_for_admin_lasts_an_hour() {
+    let (provider, portal) = set_up("roles: {claim: groups, map: {platform: admin}}");
+    let browser = portal.browser();
+    let sent = browser.open(&Portal::url(&[CORP[0], ("scope", "openid grantry.admin")]));
+    let back = Portal::consent(&browser, provider.vouch(&browser, &sent, json!({"groups": "platform"})));
+    let tokens = portal.redeem(&back.code(), &[]).ok();
+    portal.site.advance(3600);
+    assert_eq!(
+        json!([tokens["scope"], portal.refresh(&tokens, &[]).ok()["scope"]]),
+        json!(["openid grantry.admin", "openid"])
+    );
+}
+
+#[test]
+fn the_same_id_at_another_issuer_is_another_person() {
+    let (provider, portal) = set_up("");
+    let (old, other) = (tokens(&provider, &portal, json!({})), MockProvider::start());
+    portal.edit("more", &provider.url, &other.url);
+    assert!(!portal.works(&old));
+    let browser = portal.browser();
+    assert!(other.vouch(&browser, &browser.open(&Portal::url(&CORP)), json!({})).is_consent());
+    assert!(!portal.works(&old));
+}
+
+#[test]
+fn a_provider_that_can_say_when_the_user_signed_in_must_show_a_forced_login() {
+    let (provider, portal) = set_up("");
+    provider.script().documents.get_mut(DISCOVERY).unwrap()["claims_supported"] = json!(["auth_time"]);
+    let browser = portal.browser();
+    for (auth_time, status) in
+        [(json!(null), 502), (json!(1), 502), (json!(-1e300), 502), (json!(9_999_999_999_u64), 200)]
+    {
+        let sent = browser.open(&Portal::url(&[CORP[0], ("prompt", "login")]));
+        assert_eq!(sent.response()["max_age"], "0");
+        assert_eq!(provider.vouch(&browser, &sent, json!({"auth_time": auth_time})).status, status);
+    }
+    let chooser = browser.open(&Portal::url(&[CORP[0], ("prompt", "select_account")])).response();
+    assert_eq!((chooser["prompt"].as_str(), chooser.get("max_age")), ("login", None));
+}
+
+#[test]
+fn an_address_that_is_not_verified_opens_nothing() {
+    for config in
+        ["subject_claim: email, claims: {}", "require_claims: {email: boss@example.com}, claims: {}"]
+    {
+        let (provider, portal) = set_up(config);
+        provider.script().documents.insert("/me", json!({"sub": "7", "email_verified": false}));
+        assert_eq!(sign_in(&provider, &portal.browser(), json!({"email": "boss@example.com"})).status, 403);
+    }
+    let (provider, portal) = set_up("");
+    provider
+        .script()
+        .documents
+        .insert("/me", json!({"sub": "7", "email": "own@example.com", "email_verified": true}));
+    assert_eq!(
+        Portal::identity(&tokens(&provider, &portal, json!({"email": "boss@example.com"})))
+            .get("email_verified"),
+        None
+    );
+}
+
+#[test]
+fn userinfo_may_fail_unless_the_config_names_a_claim_that_is_missing() {
+    for (config, status) in [("", 303), ("roles: {claim: groups}", 502)] {
+        let (provider, portal) = set_up(config);
+        provider.script().documents.insert("/me", json!({"error": "invalid_token"}));
+        assert_eq!(sign_in(&provider, &portal.browser(), json!({})).status, status);
+    }
+}
+
+#[test]
+fn a_stranger_cannot_have_a_large_request_stored() {
+    let (_provider, portal) = set_up("");
+    assert_eq!(portal.browser().open(&Portal::url(&[CORP[0], ("x", &"a".repeat(9000))])).status, 400);
+    assert_eq!(portal.site.database.number("SELECT COUNT(*) FROM parcels"), 0);
+}
