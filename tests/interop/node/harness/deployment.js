@@ -1,0 +1,46 @@
+// Grantry on ../config, with all that the config names and a browser.
+import { randomUUID } from "node:crypto";
+import * as oidc from "openid-client";
+import { startApplication } from "./application.js";
+import { PASSWORD, launchBrowser } from "./browser.js";
+import { startGrantry } from "./grantry.js";
+import { authorization, discover } from "./relying-party.js";
+import { startSite } from "./site.js";
+import { startUpstream } from "./upstream.js";
+
+/** `after` is the hook that stops it all. `server` is the config's section of that name. */
+export async function deploy(after, server = {}) {
+  const started = async (starting) => {
+    const service = await starting;
+    after(() => service.stop());
+    return service;
+  };
+  const application = await started(startApplication());
+  const upstream = await started(startUpstream());
+  const outage = await started(startSite((_request, response) => response.writeHead(503).end()));
+  // These characters have to be form-encoded for HTTP Basic.
+  const secret = `${randomUUID()} +:%/`;
+  const grantry = await started(
+    startGrantry({
+      config: new URL("../config", import.meta.url),
+      replace: {
+        $APPLICATION: application.url,
+        $UPSTREAM: upstream.url,
+        $OUTAGE: outage.url,
+        $SERVER: JSON.stringify(server),
+      },
+      env: { PASSWORD, CLIENT_SECRET: secret, UPSTREAM_SECRET: upstream.secret },
+    }),
+  );
+  upstream.register(`${grantry.url}/login/corp/callback`);
+  const browser = await launchBrowser();
+  after(() => browser.close());
+
+  const request = async (clientId, parameters) =>
+    authorization(await discover(grantry.url, clientId, oidc.ClientSecretBasic(secret)), {
+      redirect_uri: `${application.url}/callback`,
+      scope: "openid profile email",
+      ...parameters,
+    });
+  return { application, upstream, grantry, browser, secret, request };
+}

@@ -1,0 +1,26 @@
+// openid-client, used as its documentation says.
+import * as oidc from "openid-client";
+
+export function discover(issuer, clientId, authentication = oidc.None()) {
+  // Without the second it would trust the connection, and not check the signatures of ID tokens.
+  const execute = [oidc.allowInsecureRequests, oidc.enableNonRepudiationChecks];
+  return oidc.discovery(new URL(issuer), clientId, undefined, authentication, { execute });
+}
+
+/** Gives the URL to send the user to, and `redeem` for the URL at which they come back. */
+export async function authorization(client, parameters) {
+  const checks = {
+    pkceCodeVerifier: oidc.randomPKCECodeVerifier(),
+    expectedState: oidc.randomState(),
+    expectedNonce: oidc.randomNonce(),
+    maxAge: parameters.max_age,
+  };
+  const url = oidc.buildAuthorizationUrl(client, {
+    code_challenge: await oidc.calculatePKCECodeChallenge(checks.pkceCodeVerifier),
+    code_challenge_method: "S256",
+    state: checks.expectedState,
+    nonce: checks.expectedNonce,
+    ...parameters,
+  });
+  return { url: url.href, redeem: (callback) => oidc.authorizationCodeGrant(client, new URL(callback), checks) };
+}
