@@ -6,4 +6,5 @@ clients:
     secret: {generate: true}
     grant_types: [authorization_code, refresh_token]
     redirect_uris: [http://127.0.0.1/callback]
+    post_logout_redirect_uris: [http://127.0.0.1/signed-out]
     scopes: [openid, profile, email, groups, invoices:read]

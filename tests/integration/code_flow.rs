@@ -156,7 +156,7 @@ fn redirect_uris_as_real_clients_have_them() {
     for (_, requested, joint) in cases {
         let back = Portal::authorize(&browser, "alice", &[("redirect_uri", requested)]);
         assert!(back.header("location").starts_with(&format!("{requested}{joint}code=")), "{back:?}");
-        portal.redeem(&back.code(), &[("redirect_uri", requested)]).ok();
+        portal.redeem(&back.code(), &[("redirect_uri", url::Url::parse(requested).unwrap().as_str())]).ok();
     }
 }
 

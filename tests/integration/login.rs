@@ -107,5 +107,5 @@ fn the_login_page_stands_alone_too() {
     let browser = portal.browser();
     let done = browser.sign_in(&browser.open("/login?client_id=web&next=https://evil.example"), "alice");
     assert_has(&done.text("main"), &["You are signed in", "alice"]);
-    assert!(browser.open(&Portal::url(&[])).is_consent());
+    assert!(browser.open(&Portal::url(&[])).is_consent() && portal.browser().open("/").is_login());
 }

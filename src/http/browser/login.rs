@@ -32,6 +32,12 @@ pub async fn login(request: Request) -> Outcome {
     Ok(visit.finish(step))
 }
 
+/// People do open the issuer's own address.
+pub async fn from_root(request: Request) -> Outcome {
+    let visit = Visit::from_application(request).await?;
+    Ok(visit.redirect(&visit.link(ROUTE, &Parameters::default())))
+}
+
 /// The one that this login is for, if any.
 pub fn authorization(visit: &Visit) -> Result<Option<Authorization>, Halt> {
     Ok(visit

@@ -15,7 +15,7 @@ use warp::Filter;
 
 use super::{
     request::request,
-    route::{GET_OR_POST, POST, Routes, answer, any_of, route},
+    route::{GET_OR_POST, POST, READ, Routes, answer, any_of, route},
 };
 
 pub fn routes() -> Routes {
@@ -28,6 +28,7 @@ pub fn routes() -> Routes {
             route(warp::path!("login"), GET_OR_POST, login::login),
             route(warp::path!("consent"), POST, consent::decide),
             route(warp::path!("logout"), GET_OR_POST, logout::logout),
+            route(warp::path::end(), READ, login::from_root),
             callback.boxed(),
         ],
     )

@@ -1,4 +1,5 @@
 use async_trait::async_trait;
+use url::Url;
 
 use super::{Decision, Grant, GrantRequest, Refresh, UserGrant};
 use crate::{
@@ -21,7 +22,11 @@ impl Grant for AuthorizationCode {
             .as_ref()
             .ok_or_else(|| Refusal::server_error("a code's grant lacks its terms"))?;
         let named = request.parameters.get("redirect_uri")?;
-        if named.map_or(bound.redirect_uri_was_named, |uri| uri != bound.redirect_uri) {
+        // Libraries rebuild it from the callback, where a browser has added the `/` of an empty path.
+        let is_same = |uri: &str| {
+            uri == bound.redirect_uri || Url::parse(&bound.redirect_uri).is_ok_and(|own| own.as_str() == uri)
+        };
+        if named.map_or(bound.redirect_uri_was_named, |uri| !is_same(uri)) {
             let reason = format!(
                 "redirect_uri is {}, and was {:?} in the authorization request",
                 loggable_uri(named.unwrap_or_default()),
