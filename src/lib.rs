@@ -9,6 +9,8 @@ mod http;
 
 mod jobs;
 
+mod admin;
+
 mod reconcile;
 
 mod oauth;

@@ -10,6 +10,8 @@ use super::{
     plan,
 };
 use crate::{
+    config::Diagnostics,
+    oauth::Services,
     plugin::Plugins,
     reconcile::{Candidate, Removals},
 };
@@ -25,8 +27,9 @@ pub struct Arguments {
     pub report: Report,
 }
 
-pub async fn run(arguments: Arguments) -> Outcome {
-    let (mut tree, settings) = load_good(&arguments.storage.request())?;
+/// Does all that can fail before a commit, and gives the warnings.
+pub async fn prepare(storage: Storage) -> Result<(Services, Candidate, Diagnostics), Failure> {
+    let (mut tree, settings) = load_good(&storage.request())?;
     let Some(issuer) = settings.issuer_on(settings.listen.address.port()) else {
         return Err(Failure::Config(tree.diagnostics));
     };
@@ -37,15 +40,14 @@ pub async fn run(arguments: Arguments) -> Outcome {
     if tree.diagnostics.has_errors() {
         return Err(Failure::Config(tree.diagnostics));
     }
+    Ok((services, candidate, tree.diagnostics))
+}
+
+pub async fn run(arguments: Arguments) -> Outcome {
+    let (services, candidate, warnings) = prepare(arguments.storage).await?;
     let removals = if arguments.allow_removals { Removals::Allowed } else { Removals::Limited };
     let done = candidate.apply(&services, removals).await?;
     services.store.close().await;
-    plan::print(
-        &done,
-        Some(&candidate.desired.revision.hash),
-        tree.diagnostics,
-        arguments.report.format,
-        "Applied",
-    )?;
+    plan::print(&done, Some(&candidate.desired.revision.hash), warnings, arguments.report.format, "Applied")?;
     Ok(ExitCode::SUCCESS)
 }

@@ -50,24 +50,38 @@ impl Database {
     /// Sets the database up as needed.
     pub async fn open(self) -> Result<Services, Failure> {
         let store = Store::open(&self.location).await?;
-        let vault = match store.wrapped_data_key().await? {
-            Some(wrapped) => Vault::unwrap(&wrapped, &self.masters.read()?)?,
-            None => {
-                // Only here: a new key beside an existing database would hide that the real one is missing.
-                if let Masters::Generated(path) = &self.masters {
-                    MasterKey::create_if_absent(path)?;
-                }
-                Vault::establish(&store, &self.masters.read()?).await?
-            }
+        let wrapped = store.wrapped_data_key().await?;
+        // Only for a new database: a new key beside an old one would hide that the real key is missing.
+        if let (None, Masters::Generated(path)) = (&wrapped, &self.masters) {
+            MasterKey::create_if_absent(path)?;
+        }
+        let masters = self.masters.read()?;
+        let vault = match wrapped {
+            Some(wrapped) => Vault::unwrap(&wrapped, &masters)?,
+            None => Vault::establish(&store, &masters).await?,
         };
-        Ok(Services::new(store, vault))
+        Ok(Services::new(store, vault, masters))
+    }
+
+    /// For a command that only reads what is there.
+    pub async fn stored(settings: &ServerSettings) -> Result<Services, Failure> {
+        let unfit = |finding: Finding| {
+            Failure::Other(format!("server.{}: {}; {}", finding.field, finding.message, finding.remedy))
+        };
+        let database = Self::resolve(settings).map_err(unfit)?;
+        let empty = format!(
+            "nothing is stored in {}; run `grantry serve` or `grantry apply` first",
+            database.location
+        );
+        database.open_existing().await?.ok_or(Failure::Other(empty))
     }
 
     /// Creates and changes nothing. `None` where no database has been set up.
     pub async fn open_existing(self) -> Result<Option<Services>, Failure> {
         let Some(store) = Store::open_existing(&self.location).await? else { return Ok(None) };
         let Some(wrapped) = store.wrapped_data_key().await? else { return Ok(None) };
-        Ok(Some(Services::new(store, Vault::unwrap(&wrapped, &self.masters.read()?)?)))
+        let masters = self.masters.read()?;
+        Ok(Some(Services::new(store, Vault::unwrap(&wrapped, &masters)?, masters)))
     }
 }
 

@@ -11,6 +11,7 @@ mod schema;
 mod secret;
 mod serve;
 mod shell;
+mod transfer;
 
 use std::{process::ExitCode, time::Duration};
 
@@ -37,6 +38,10 @@ enum Command {
     Plan(plan::Arguments),
     /// Apply the config to the database once
     Apply(apply::Arguments),
+    /// Print the database as one JSON document, which holds secrets and live tokens
+    Export(transfer::ExportArguments),
+    /// Add an export of Grantry or of MITREid Connect to the database
+    Import(transfer::ImportArguments),
     /// Show a generated secret, or hash one
     #[command(subcommand)]
     Secret(secret::Command),
@@ -54,6 +59,8 @@ impl Command {
             Self::Check(arguments) => check::run(arguments).await,
             Self::Plan(arguments) => plan::run(arguments).await,
             Self::Apply(arguments) => apply::run(arguments).await,
+            Self::Export(arguments) => transfer::export(arguments).await,
+            Self::Import(arguments) => transfer::import(arguments).await,
             Self::Secret(command) => secret::run(command).await,
             Self::Schema => schema::run(),
         }
@@ -63,6 +70,7 @@ impl Command {
         match self {
             Self::Check(check::Arguments { report, .. })
             | Self::Plan(plan::Arguments { report, .. })
+            | Self::Import(transfer::ImportArguments { report, .. })
             | Self::Apply(apply::Arguments { report, .. }) => report.format,
             _ => Format::Text,
         }

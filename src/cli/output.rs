@@ -10,6 +10,7 @@ use clap::ValueEnum;
 use serde_json::{Value, json};
 
 use crate::{
+    admin::AdminError,
     config::{Diagnostic, Diagnostics},
     keys::KeyError,
     policy::Severity,
@@ -56,6 +57,12 @@ impl From<ReconcileError> for Failure {
             ReconcileError::Config(diagnostics) => Self::Config(diagnostics),
             ReconcileError::Backend(error) => error.into(),
         }
+    }
+}
+
+impl From<AdminError> for Failure {
+    fn from(error: AdminError) -> Self {
+        Self::Other(error.to_string())
     }
 }
 

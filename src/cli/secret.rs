@@ -38,6 +38,7 @@ pub enum Command {
 pub enum Owner {
     Client,
     User,
+    ApiKey,
 }
 
 pub async fn run(command: Command) -> Outcome {
@@ -49,18 +50,22 @@ pub async fn run(command: Command) -> Outcome {
 }
 
 async fn show(owner: Owner, name: &str, storage: Storage) -> Result<Zeroizing<String>, Failure> {
-    let database = Database::resolve(&storage.settings()?).map_err(|finding| {
-        Failure::Other(format!("server.{}: {}; {}", finding.field, finding.message, finding.remedy))
-    })?;
-    let empty =
-        format!("nothing is stored in {}; run `grantry serve` or `grantry apply` first", database.location);
-    let services = database.open_existing().await?.ok_or(Failure::Other(empty))?;
+    let services = Database::stored(&storage.settings()?).await?;
     let registry = Registry::default().updated(services.store.everything().await?);
     services.store.close().await;
     let (noun, found, known): (_, _, Vec<_>) = match owner {
-        Owner::Client => (
+        Owner::Client | Owner::ApiKey => (
             "client",
-            registry.client(name).map(|client| (client.credentials.generated(), &client.origin)),
+            registry.client(name).map(|client| {
+                (
+                    if matches!(owner, Owner::ApiKey) {
+                        client.api_key()
+                    } else {
+                        client.credentials.generated()
+                    },
+                    &client.origin,
+                )
+            }),
             registry.clients().map(|client| client.client_id.as_str()).collect(),
         ),
         Owner::User => (
@@ -76,9 +81,7 @@ async fn show(owner: Owner, name: &str, storage: Storage) -> Result<Zeroizing<St
     })?;
     let generated = credential.filter(|credential| credential.kind == CredentialKind::Generated);
     let sealed = generated.and_then(|credential| credential.sealed.as_deref()).ok_or_else(|| {
-        Failure::Other(format!(
-            "{noun} {name:?} ({origin}) has no generated secret, and no other kind is kept"
-        ))
+        Failure::Other(format!("{noun} {name:?} ({origin}) has no generated secret of that kind"))
     })?;
     Ok(services.vault.open_text(Purpose::Credential, sealed)?.into())
 }

@@ -1,4 +1,4 @@
-use std::{path::PathBuf, process::ExitCode};
+use std::{net::SocketAddr, path::PathBuf, process::ExitCode};
 
 use clap::Args;
 use tokio::{
@@ -50,11 +50,8 @@ pub async fn run(arguments: Arguments) -> Outcome {
     if tree.diagnostics.has_errors() && nothing_stored {
         return Err(Failure::Config(tree.diagnostics));
     }
-    let cannot_listen = |cause| {
-        Failure::Other(format!("cannot listen on {}: {cause}; try another --listen", settings.listen))
-    };
-    let listener = bind(settings.listen).map_err(cannot_listen)?;
-    let address = listener.local_addr().map_err(cannot_listen)?;
+    let (listener, address) = open(settings.listen)?;
+    let management = settings.management.listen.map(open).transpose()?;
     let Some(issuer) = settings.issuer_on(address.port()) else {
         return Err(Failure::Config(tree.diagnostics));
     };
@@ -68,19 +65,33 @@ pub async fn run(arguments: Arguments) -> Outcome {
     let (mut terminate, mut interrupt) =
         (listen_for(SignalKind::terminate())?, listen_for(SignalKind::interrupt())?);
     let example = request_to_try(&live.engine(), &request).unwrap_or_default();
-    say(format_args!("Grantry is listening on http://{address}\nIssuer: {}{example}", issuer.as_str()))?;
+    let second = management
+        .as_ref()
+        .map(|(_, address)| format!("\nManagement API: http://{address}"))
+        .unwrap_or_default();
+    say(format_args!(
+        "Grantry is listening on http://{address}\nIssuer: {}{second}{example}",
+        issuer.as_str()
+    ))?;
 
     let stop = async {
         tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
         tracing::info!("stopping");
     };
-    http::serve(listener, live, stop).await;
+    http::serve(listener, management.map(|(listener, _)| listener), live, stop).await;
     services.store.close().await;
     Ok(ExitCode::SUCCESS)
 }
 
 fn listen_for(kind: SignalKind) -> Result<Signal, Failure> {
     signal(kind).map_err(|cause| Failure::Other(format!("cannot listen for signals: {cause}")))
+}
+
+fn open(listen: Listen) -> Result<(TcpListener, SocketAddr), Failure> {
+    let opened = bind(listen).and_then(|listener| listener.local_addr().map(|address| (listener, address)));
+    opened.map_err(|cause| {
+        Failure::Other(format!("cannot listen on {listen}: {cause}; choose another address"))
+    })
 }
 
 fn bind(Listen { address, .. }: Listen) -> std::io::Result<TcpListener> {
@@ -95,7 +106,7 @@ fn request_to_try(engine: &Engine, request: &Request) -> Option<String> {
     let usable = engine.registry.clients().filter(|client| {
         client.grant_types.contains(grant_type::CLIENT_CREDENTIALS)
             && client.credentials.generated().is_some()
-            && client.stoppage().is_none()
+            && client.stoppage(engine.services.clock.now()).is_none()
             && client.token_endpoint_auth_method != Some(AuthMethod::ClientSecretPost)
             && client.client_id.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
             && !client.client_id.starts_with('-')

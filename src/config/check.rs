@@ -4,7 +4,10 @@ use std::collections::HashMap;
 
 use super::{Diagnostic, Located, Place, ServerSettings, Tree, UserEntry};
 use crate::{
-    model::{LOCAL_PROVIDER, Provider, ProviderKind, Scope, fold_username, grant_type, token_format},
+    model::{
+        LOCAL_PROVIDER, Provider, ProviderKind, Scope, fold_username, grant_type, is_reserved_scope,
+        token_format,
+    },
     policy::{self, BlacklistPattern, Catalog, Finding},
 };
 
@@ -19,6 +22,10 @@ pub fn check(tree: &Tree) -> Vec<Diagnostic> {
     for client in &tree.clients {
         report.add(&client.place, policy::check_client(&client.value.client, &catalog));
         report.diagnostics.extend(client.check_secrets());
+        report.add(&client.place, client.check_api_key());
+    }
+    for api in &tree.apis {
+        report.add(&api.place, policy::check_api(&api.value, &catalog));
     }
     report.check_subjects();
     report.check_whitelists(&catalog);
@@ -56,7 +63,7 @@ fn check_proxies(tree: &Tree, provider: &Provider) -> Option<Finding> {
     })
 }
 
-fn check_server(server: &ServerSettings, catalog: &Catalog<'_>) -> impl Iterator<Item = Finding> {
+fn check_server(server: &ServerSettings, catalog: &Catalog<'_>) -> impl Iterator<Item = Finding> + use<> {
     let issuer = match server.issuer_on(server.listen.address.port()) {
         None => Some(Finding::error(
             "listen",
@@ -70,7 +77,13 @@ fn check_server(server: &ServerSettings, catalog: &Catalog<'_>) -> impl Iterator
         )),
         Some(_) => None,
     };
-    issuer.into_iter().chain(policy::check_token_format(&server.tokens.format, catalog))
+    const DEFAULTS: &str = "registration.defaults.scopes";
+    let scopes = &server.registration.defaults.scopes;
+    let mut findings = policy::check_scope_names(DEFAULTS, scopes, catalog);
+    findings.extend(scopes.iter().filter(|name| is_reserved_scope(name)).map(|name| {
+        Finding::error(DEFAULTS, format!("`{name}` is closed to dynamic registration"), "remove it").at(name)
+    }));
+    findings.into_iter().chain(issuer).chain(policy::check_token_format(&server.tokens.format, catalog))
 }
 
 struct Report<'t> {
@@ -119,6 +132,7 @@ impl<'t> Report<'t> {
         self.unique("the blacklist entry", "uri", &tree.blacklists, |blacklist| [&blacklist.uri]);
         self.unique("user", "username", &tree.users, |entry| [fold_username(&entry.user.username)]);
         self.unique("identity provider", "id", &tree.providers, |entry| [&entry.provider.id]);
+        self.unique("API", "name", &tree.apis, |api| [&api.name]);
         self.unique("plugin", "name", &tree.plugins, |plugin| [&plugin.name]);
         self.unique("a plugin for", "grant_types", &tree.plugins, |plugin| plugin.grant_types.iter());
         self.unique("a plugin for", "token_formats", &tree.plugins, |plugin| plugin.token_formats.iter());

@@ -69,13 +69,15 @@ struct FileOnly {
     secret: Option<Secret>,
     /// Several secrets at once, for rotation.
     secrets: Option<Vec<Secret>>,
+    /// Stands for the client at the gateway check, in the header `clientid`.
+    api_key: Option<Secret>,
 }
 
 impl ClientEntry {
     pub(super) fn decode(place: &Place) -> Result<Self, SyntaxError> {
-        let client = decode_beside(&place.node, &["secret", "secrets"])?;
+        let client = decode_beside(&place.node, &["secret", "secrets", "api_key"])?;
         let mut own: FileOnly = decode_part(&place.node)?;
-        for secret in own.secret.iter_mut().chain(own.secrets.iter_mut().flatten()) {
+        for secret in own.secret.iter_mut().chain(own.secrets.iter_mut().flatten()).chain(&mut own.api_key) {
             secret.anchor(place.folder());
         }
         Ok(Self { client, own })
@@ -85,10 +87,26 @@ impl ClientEntry {
 impl Located<ClientEntry> {
     /// Each secret, with the place whose `secret` field it is.
     pub fn secrets(&self) -> impl Iterator<Item = (&Secret, Place)> {
-        let FileOnly { secret, secrets } = &self.value.own;
+        let FileOnly { secret, secrets, .. } = &self.value.own;
         let listed = secrets.iter().flatten().enumerate();
         let listed = listed.map(|(index, secret)| (secret, self.place.item("secrets", index)));
         secret.iter().map(|secret| (secret, self.place.clone())).chain(listed)
+    }
+
+    pub fn api_key(&self) -> Option<&Secret> {
+        self.value.own.api_key.as_ref()
+    }
+
+    pub(super) fn check_api_key(&self) -> Option<Finding> {
+        let key = self.api_key()?;
+        let slow = || {
+            Finding::error(
+                "api_key",
+                "a client cannot be found by a slow hash of its key",
+                "use {sha256: hex}",
+            )
+        };
+        key.is_slow_hash().then(slow).or_else(|| key.warn_if_plain("api_key"))
     }
 
     pub(super) fn check_secrets(&self) -> Vec<Diagnostic> {
@@ -99,7 +117,7 @@ impl Located<ClientEntry> {
             Some(("has both `secret` and `secrets`", "list them all under `secrets`"))
         } else if client.is_public() && count > 0 {
             Some(("is public, yet has a secret", "remove the secret, or `token_endpoint_auth_method: none`"))
-        } else if !client.is_public() && count == 0 {
+        } else if client.needs_secret() && count == 0 {
             let remedy =
                 "add `secret: {generate: true}`; or `token_endpoint_auth_method: none` for a public client";
             Some(("has no secret", remedy))

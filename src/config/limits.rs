@@ -14,6 +14,12 @@ use crate::{
 pub struct Limits {
     /// The body of a protocol request. Past it: 413.
     pub request_body: ByteSize,
+    /// The body of a request to an admin API. Past it: 413.
+    pub admin_body: ByteSize,
+    /// A document that is imported. Past it: 413.
+    pub import_body: ByteSize,
+    /// Registrations and their updates from one address in an hour, except by an initial or admin token. Past it: 429.
+    pub registrations: NonZero<u32>,
     /// A request's line and headers together; at least 8KiB. Past it: 431.
     pub request_headers: ByteSize,
     /// The time to send the headers. Past it: 408.
@@ -44,6 +50,9 @@ impl Default for Limits {
     fn default() -> Self {
         Self {
             request_body: ByteSize(64 << 10),
+            admin_body: ByteSize(1 << 20),
+            import_body: ByteSize(1 << 30),
+            registrations: NonZero::<u32>::MIN.saturating_add(59),
             request_headers: ByteSize(32 << 10),
             header_time: Period::from_secs(10),
             body_time: Period::from_secs(30),
@@ -65,6 +74,8 @@ impl Limits {
     pub(super) fn check(&self) -> impl Iterator<Item = Finding> {
         let sizes = [
             ("limits.request_body", self.request_body, ByteSize(1 << 10)),
+            ("limits.admin_body", self.admin_body, ByteSize(1 << 10)),
+            ("limits.import_body", self.import_body, ByteSize(1 << 10)),
             ("limits.request_headers", self.request_headers, ByteSize(8 << 10)),
             ("limits.config_file", self.config_file, ByteSize(1 << 10)),
             ("limits.plugin_reply", self.plugin_reply, ByteSize(1 << 10)),

@@ -12,8 +12,18 @@ use super::json_schema;
 const MASK: &str = "********";
 
 /// Keys under which a secret may stand, at any depth.
-const SENSITIVE: [&str; 8] =
-    ["secret", "secrets", "password", "database", "master_key", "settings", "hash", "sha256"];
+const SENSITIVE: [&str; 10] = [
+    "secret",
+    "secrets",
+    "api_key",
+    "initial_tokens",
+    "password",
+    "database",
+    "master_key",
+    "settings",
+    "hash",
+    "sha256",
+];
 /// Keys that say where a secret is, without holding it.
 const POINTERS: [&str; 5] = ["env", "file", "generate", "optional", "expires"];
 /// The keys inside these are the user's own.

@@ -1,5 +1,6 @@
 //! From files to checked declarations, with an exact place for every error.
 
+mod apis;
 mod check;
 mod diagnostic;
 mod discover;
@@ -19,6 +20,7 @@ mod source;
 mod syntax;
 mod tree;
 
+pub use apis::{Compat, RegistrationMode, is_taken};
 pub use diagnostic::{Diagnostic, Diagnostics};
 pub use discover::holds_config;
 pub use entries::{ClientEntry, Located, Place};

@@ -2,7 +2,7 @@ use schemars::{JsonSchema, Schema, generate::SchemaSettings, transform::Recursiv
 use serde_json::{Value, json};
 
 use super::{ClientEntry, PluginEntry, ProviderEntry, ServerSettings, UserEntry};
-use crate::model::{Blacklist, Scope, Whitelist};
+use crate::model::{Api, Blacklist, Scope, Whitelist};
 
 /// A Grantry config file. Any file may hold any section, and lists join across files.
 #[derive(JsonSchema)]
@@ -23,6 +23,8 @@ struct ConfigFile {
     users: Option<Vec<UserEntry>>,
     /// Other ways to sign in.
     identity_providers: Option<Vec<ProviderEntry>>,
+    /// What the gateway check enforces.
+    apis: Option<Vec<Api>>,
     /// Libraries that add grant types and token formats.
     plugins: Option<Vec<PluginEntry>>,
 }

@@ -65,6 +65,10 @@ impl Secret {
         matches!(self.source, Source::Given(Resolved::Text(_)))
     }
 
+    pub fn is_slow_hash(&self) -> bool {
+        matches!(self.source, Source::Given(Resolved::SlowHash(_)))
+    }
+
     pub fn is_generated(&self) -> bool {
         matches!(self.source, Source::Given(Resolved::Generate))
     }

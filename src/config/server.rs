@@ -1,6 +1,7 @@
 //! The `server` section. It is never stored: each process reads its own.
 
 use std::{
+    collections::BTreeSet,
     fmt,
     net::SocketAddr,
     path::{Path, PathBuf},
@@ -12,6 +13,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{
     Diagnostic, Flags, Limits, Secret,
+    apis::{Compat, ManagementSettings, RegistrationSettings},
     lifetimes::{SessionSettings, TokenSettings},
     overrides,
     pages::PageSettings,
@@ -48,6 +50,14 @@ pub struct ServerSettings {
     pub sessions: SessionSettings,
     /// How the login and consent pages look and speak.
     pub pages: PageSettings,
+    /// `false` has the APIs show a secret once, and a token's value never.
+    pub reveal_secrets: bool,
+    /// The other products' APIs that are served.
+    pub compat: BTreeSet<Compat>,
+    /// Where the management API is served.
+    pub management: ManagementSettings,
+    /// Whether and how clients may register themselves.
+    pub registration: RegistrationSettings,
     /// How changes to the files are applied.
     pub reconcile: ReconcileSettings,
     /// Bounds on what requests, files and plugins may send.
@@ -68,6 +78,10 @@ impl Default for ServerSettings {
             tokens: TokenSettings::default(),
             sessions: SessionSettings::default(),
             pages: PageSettings::default(),
+            reveal_secrets: true,
+            compat: Compat::all(),
+            management: ManagementSettings::default(),
+            registration: RegistrationSettings::default(),
             reconcile: ReconcileSettings::default(),
             limits: Limits::default(),
         }
@@ -92,7 +106,8 @@ impl ServerSettings {
     pub fn awaiting_restart(&self, newer: &Self) -> Vec<&'static str> {
         let written = |settings: &Self| serde_json::to_value(settings).unwrap_or_default();
         let (old, new) = (written(self), written(newer));
-        let keys = ["listen", "issuer", "data_dir", "database", "master_key", "log.format"];
+        let keys =
+            ["listen", "issuer", "data_dir", "database", "master_key", "log.format", "management.listen"];
         let differs = |key: &&str| {
             let pointer = format!("/{}", key.replace('.', "/"));
             old.pointer(&pointer) != new.pointer(&pointer)
@@ -101,7 +116,12 @@ impl ServerSettings {
     }
 
     pub(super) fn anchor(&mut self, folder: &Path) {
-        for secret in self.database.iter_mut().chain(&mut self.master_key.0) {
+        for secret in self
+            .database
+            .iter_mut()
+            .chain(&mut self.master_key.0)
+            .chain(&mut self.registration.initial_tokens.0)
+        {
             secret.anchor(folder);
         }
         for path in &mut self.plugin_path.0 {
@@ -138,6 +158,17 @@ impl ServerSettings {
             }));
         }
         findings.extend(self.limits.check());
+        findings.extend(self.management.check());
+        findings.extend(check_lifetime("registration.unused_lifetime", self.registration.unused_lifetime));
+        findings.extend(self.registration.initial_tokens.iter().filter(|token| token.is_generated()).map(
+            |_| {
+                Finding::error(
+                    "registration.initial_tokens",
+                    "a generated token could not be read",
+                    "use {env: NAME} or {file: path}",
+                )
+            },
+        ));
         findings
     }
 }

@@ -11,13 +11,22 @@ use super::{
     syntax::{self, Node, Position, SyntaxError, decode, is_free_key},
 };
 use crate::{
-    model::{Blacklist, Scope, Whitelist, Words},
+    model::{Api, Blacklist, Scope, Whitelist, Words},
     pages::Theme,
     policy::{Finding, Severity, closest, remedy_among},
 };
 
-const SECTIONS: [&str; 8] =
-    ["server", "scopes", "clients", "whitelists", "blacklists", "users", "identity_providers", "plugins"];
+const SECTIONS: [&str; 9] = [
+    "server",
+    "scopes",
+    "clients",
+    "whitelists",
+    "blacklists",
+    "users",
+    "identity_providers",
+    "apis",
+    "plugins",
+];
 
 /// Where the config is, and what the command line says over it.
 #[derive(Clone)]
@@ -37,6 +46,7 @@ pub struct Tree {
     pub blacklists: Vec<Located<Blacklist>>,
     pub users: Vec<Located<UserEntry>>,
     pub providers: Vec<Located<ProviderEntry>>,
+    pub apis: Vec<Located<Api>>,
     pub plugins: Vec<Located<PluginEntry>>,
     /// `None` when `server.pages` could not be loaded.
     pub theme: Option<Arc<Theme>>,
@@ -209,6 +219,7 @@ impl Tree {
             "clients" => (ClientEntry::decode(&place).map(add(&mut self.clients, &place)), &["client_id"]),
             "whitelists" => (decode(node).map(add(&mut self.whitelists, &place)), &[]),
             "blacklists" => (decode(node).map(add(&mut self.blacklists, &place)), &[]),
+            "apis" => (decode(node).map(add(&mut self.apis, &place)), &[]),
             "users" => (UserEntry::decode(&place).map(add(&mut self.users, &place)), &[]),
             "identity_providers" => {
                 (ProviderEntry::decode(&place).map(add(&mut self.providers, &place)), &["id"])
@@ -235,6 +246,9 @@ impl Tree {
                 from_file = decode(&place.node).map_err(|error| self.report(&place.file, error)).ok()?;
                 from_file.anchor(place.folder());
                 let plain = from_file.secrets().filter_map(|(field, secret)| secret.warn_if_plain(field));
+                let tokens = from_file.registration.initial_tokens.iter();
+                let plain = plain
+                    .chain(tokens.filter_map(|token| token.warn_if_plain("registration.initial_tokens")));
                 self.diagnostics.extend(plain.map(|finding| place.report(finding)));
                 self.accept_server(&from_file)?;
             }

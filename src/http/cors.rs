@@ -28,16 +28,23 @@ pub fn route<Handling: Future<Output = Outcome> + Send + 'static>(
     readers: Readers,
     handler: fn(Request) -> Handling,
 ) -> Routes {
-    let respond = move |request: Request| async move {
-        let page = Page::of(&request, readers);
-        let mut response = answer(request, methods, handler).await;
-        response.headers_mut().insert(header::VARY, HeaderValue::from_static("origin"));
-        if let Some(page) = page {
-            page.admit(&mut response);
-        }
-        response
-    };
-    path.and(request()).then(respond).boxed()
+    path.and(request())
+        .then(move |request| permit(request, readers, move |request| answer(request, methods, handler)))
+        .boxed()
+}
+
+pub async fn permit<Responding: Future<Output = Response>>(
+    request: Request,
+    readers: Readers,
+    respond: impl FnOnce(Request) -> Responding,
+) -> Response {
+    let page = Page::of(&request, readers);
+    let mut response = respond(request).await;
+    response.headers_mut().insert(header::VARY, HeaderValue::from_static("origin"));
+    if let Some(page) = page {
+        page.admit(&mut response);
+    }
+    response
 }
 
 /// A page that may call.

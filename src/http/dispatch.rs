@@ -2,20 +2,22 @@
 
 use std::{net::IpAddr, sync::Arc};
 
-use http::{HeaderValue, Method, StatusCode, Uri};
+use http::{HeaderValue, Method, StatusCode};
 use hyper::{body::Incoming, service::Service};
 use hyper_util::service::TowerToHyperService;
-use warp::{Filter, reply::Response};
+use warp::reply::Response;
 
 use super::{
-    browser, probes, protocol, proxy,
+    api, browser,
+    paths::{Door, route_of},
+    probes, protocol, proxy,
     reply::{Note, Problem},
     request::Exchange,
     route::{Routes, any_of},
 };
 use crate::{
     config::Limits,
-    model::{Issuer, random},
+    model::random,
     oauth::{Caller, Code, Refusal},
     reconcile::Live,
 };
@@ -25,15 +27,16 @@ const LONGEST_QUOTE: usize = 1000;
 
 pub struct Dispatcher {
     live: Arc<Live>,
+    door: Door,
     routes: Routes,
 }
 
 impl Dispatcher {
-    pub fn new(live: Arc<Live>) -> Self {
-        let fallback = warp::any().map(|| not_found().into());
+    pub fn new(live: Arc<Live>, door: Door) -> Self {
         Self {
             live,
-            routes: any_of(protocol::routes(), [probes::routes(), browser::routes(), fallback.boxed()]),
+            door,
+            routes: any_of(protocol::routes(), [probes::routes(), browser::routes(), api::routes()]),
         }
     }
 
@@ -55,7 +58,7 @@ impl Dispatcher {
         });
         let (method, uri) = (request.method().clone(), request.uri().clone());
         let limits = &engine.settings().limits;
-        let mut response = match route_of(&uri, engine.issuer()) {
+        let mut response = match route_of(&uri, &engine, self.door) {
             _ if head_size(&request) > limits.request_headers.0 => headers_too_large(limits).into(),
             None => not_found().into(),
             Some(route) => {
@@ -75,20 +78,6 @@ impl Dispatcher {
 }
 
 const X_REQUEST_ID: http::HeaderName = http::HeaderName::from_static("x-request-id");
-
-/// The request's target without the issuer's path.
-fn route_of(uri: &Uri, issuer: &Issuer) -> Option<Uri> {
-    let base = issuer.path();
-    if base.is_empty() {
-        return uri.path().starts_with('/').then(|| uri.clone());
-    }
-    // RFC 8414 sections 3.1 and 5 put the issuer's path after the well-known part.
-    let inserted = uri.path().trim_end_matches('/').strip_suffix(base);
-    if let Some(document) = inserted.filter(|document| protocol::DISCOVERY_PATHS.contains(document)) {
-        return document.parse().ok();
-    }
-    uri.path_and_query()?.as_str().strip_prefix(base).filter(|rest| rest.starts_with('/'))?.parse().ok()
-}
 
 fn head_size(request: &http::Request<Incoming>) -> usize {
     let target = request.uri().path_and_query().map_or(0, |target| target.as_str().len());
@@ -141,7 +130,7 @@ pub fn log_refusal(caller: &Caller, target: Option<(&Method, &str)>, Problem { s
             )
         };
     }
-    if matches!(refusal.code, Code::ServerError | Code::TemporarilyUnavailable) {
+    if status.is_server_error() || matches!(refusal.code, Code::ServerError | Code::TemporarilyUnavailable) {
         line!(error)
     } else {
         line!(info)

@@ -1,9 +1,11 @@
 //! The listener, the routes and what goes over the wire.
 
+mod api;
 mod browser;
 mod cors;
 mod dispatch;
 mod listener;
+mod paths;
 mod probes;
 mod protocol;
 mod proxy;

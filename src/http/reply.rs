@@ -60,7 +60,9 @@ impl Problem {
         const REALM: &str = "realm=\"grantry\"";
         let code = &self.refusal.code;
         Some(match (code, self.status) {
-            (Code::InvalidClient, _) => (header::WWW_AUTHENTICATE, format!("Basic {REALM}")),
+            (Code::InvalidClient, StatusCode::UNAUTHORIZED) => {
+                (header::WWW_AUTHENTICATE, format!("Basic {REALM}"))
+            }
             // RFC 6750 section 3.
             (Code::NoToken, _) => (header::WWW_AUTHENTICATE, format!("Bearer {REALM}")),
             (Code::InvalidToken | Code::InsufficientScope, _) => {

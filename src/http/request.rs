@@ -1,6 +1,11 @@
 //! A request as handlers get it.
 
-use std::{pin::Pin, sync::Arc};
+use std::{
+    fs::File,
+    io::{Seek, Write},
+    pin::Pin,
+    sync::Arc,
+};
 
 use bytes::{Buf, Bytes};
 use futures_util::{Stream, StreamExt, TryStreamExt};
@@ -9,7 +14,8 @@ use warp::{Filter, Rejection};
 
 use super::reply::Problem;
 use crate::{
-    oauth::{Caller, ClientRequest, Engine, Parameters},
+    model::{ByteSize, Period},
+    oauth::{Caller, ClientRequest, Engine, Parameters, Refusal},
     reconcile::Live,
 };
 
@@ -90,44 +96,60 @@ impl Request {
     }
 
     pub async fn form(&mut self) -> Result<Parameters, Problem> {
-        let body = self.body().await?;
-        // A caller must not keep an old config alive by holding its body back.
-        self.engine = self.exchange.live.engine();
+        let body = self.body("request_body", self.engine().settings().limits.request_body).await?;
         if !body.is_empty() && !self.has_form() {
             return Err(Problem::of_request(StatusCode::BAD_REQUEST, format!("the body must be {FORM}")));
         }
         Ok(Parameters::parse(&body))
     }
 
-    /// warp's own limit would refuse a chunked body.
-    async fn body(&mut self) -> Result<Vec<u8>, Problem> {
-        let limits = self.engine().settings().limits;
+    /// `key` names the limit. warp's own would refuse a chunked body.
+    pub async fn body(&mut self, key: &str, limit: ByteSize) -> Result<Vec<u8>, Problem> {
+        let (mut body, time) = (Vec::new(), self.engine().settings().limits.body_time);
+        tokio::time::timeout(time.duration(), self.copy_body(&mut body, key, limit))
+            .await
+            .map_err(|_| too_slow(time))??;
+        Ok(body)
+    }
+
+    /// For an import, which may take any time as long as it does not stall.
+    pub async fn body_as_file(&mut self) -> Result<File, Problem> {
+        let mut file = tempfile::tempfile().map_err(Refusal::server_error)?;
+        self.copy_body(&mut file, "import_body", self.engine().settings().limits.import_body).await?;
+        file.rewind().map_err(Refusal::server_error)?;
+        Ok(file)
+    }
+
+    async fn copy_body(&mut self, to: &mut impl Write, key: &str, limit: ByteSize) -> Result<(), Problem> {
         let too_large = || {
-            let description =
-                format!("the body is larger than server.limits.request_body ({})", limits.request_body);
-            Problem::of_request(StatusCode::PAYLOAD_TOO_LARGE, description)
+            Problem::of_request(
+                StatusCode::PAYLOAD_TOO_LARGE,
+                format!("the body is larger than server.limits.{key} ({limit})"),
+            )
         };
         let declared = self.header(header::CONTENT_LENGTH).and_then(|length| length.parse::<usize>().ok());
-        if declared.is_some_and(|length| length > limits.request_body.0) {
+        if declared.is_some_and(|length| length > limit.0) {
             return Err(too_large());
         }
-        let read = async {
-            let mut body = Vec::new();
-            while let Some(chunk) = self.body.next().await {
-                let chunk = chunk.map_err(|_| {
-                    Problem::of_request(StatusCode::BAD_REQUEST, "the body is cut off or malformed")
-                })?;
-                if body.len() + chunk.len() > limits.request_body.0 {
-                    return Err(too_large());
-                }
-                body.extend_from_slice(&chunk);
-            }
-            Ok(body)
-        };
-        tokio::time::timeout(limits.body_time.duration(), read).await.map_err(|_| {
-            let description =
-                format!("the body took longer than server.limits.body_time ({})", limits.body_time);
-            Problem::of_request(StatusCode::REQUEST_TIMEOUT, description)
-        })?
+        let (mut left, silence) = (limit.0, self.engine().settings().limits.body_time);
+        while let Some(chunk) =
+            tokio::time::timeout(silence.duration(), self.body.next()).await.map_err(|_| too_slow(silence))?
+        {
+            let chunk = chunk.map_err(|_| {
+                Problem::of_request(StatusCode::BAD_REQUEST, "the body is cut off or malformed")
+            })?;
+            left = left.checked_sub(chunk.len()).ok_or_else(too_large)?;
+            to.write_all(&chunk).map_err(Refusal::server_error)?;
+        }
+        // A caller must not keep an old config alive by holding its body back.
+        self.engine = self.exchange.live.engine();
+        Ok(())
     }
+}
+
+fn too_slow(time: Period) -> Problem {
+    Problem::of_request(
+        StatusCode::REQUEST_TIMEOUT,
+        format!("the body took longer than server.limits.body_time ({time})"),
+    )
 }

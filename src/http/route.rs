@@ -32,10 +32,18 @@ pub async fn answer<Handling: Future<Output = Outcome>>(
     if methods.contains(&request.method) {
         return handler(request).await.unwrap_or_else(Response::from);
     }
+    other_method(&request, methods, Response::from)
+}
+
+pub fn other_method(
+    request: &Request,
+    methods: &[Method],
+    refuse: impl FnOnce(Problem) -> Response,
+) -> Response {
     let allowed = methods.iter().map(Method::as_str).collect::<Vec<_>>().join(", ");
     let mut response = match request.method {
         Method::OPTIONS => reply::empty(StatusCode::NO_CONTENT),
-        _ => Problem::of_request(StatusCode::METHOD_NOT_ALLOWED, format!("use {allowed} here")).into(),
+        _ => refuse(Problem::of_request(StatusCode::METHOD_NOT_ALLOWED, format!("use {allowed} here"))),
     };
     response
         .headers_mut()

@@ -142,3 +142,9 @@ impl Assertion<'_> {
         if roles.is_empty() { (*mapping.default).clone() } else { roles }
     }
 }
+
+/// The authority and the assertion of a user of whom only the id is known.
+pub fn bare_assertion(provider: &Provider, id: &str) -> (String, JsonObject) {
+    let said = [(subject_source(provider).to_owned(), id.into())].into_iter().collect();
+    (Assertion { provider, said: &said }.authority(), said)
+}

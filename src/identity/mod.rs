@@ -8,7 +8,9 @@ mod throttle;
 pub mod upstream;
 mod user;
 
+pub use assertion::bare_assertion;
 pub use session::Login;
+pub use throttle::network_of;
 pub use user::User;
 
 use crate::{

@@ -31,13 +31,17 @@ pub struct Allowance {
     pub follows_failures: bool,
 }
 
+/// One IPv6 subscriber has a whole /64.
+pub fn network_of(ip: IpAddr) -> IpAddr {
+    match ip {
+        IpAddr::V4(_) => ip,
+        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+    }
+}
+
 impl<'a> Attempt<'a> {
     pub fn new(directory: Directory<'a>, username: &str, ip: IpAddr) -> Self {
-        // One IPv6 subscriber has a whole /64.
-        let network = match ip {
-            IpAddr::V4(_) => ip,
-            IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
-        };
+        let network = network_of(ip);
         let username = fold_username(username);
         let key = |username: Option<&str>, network: Option<IpAddr>| {
             directory

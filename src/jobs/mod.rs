@@ -7,12 +7,14 @@ use tokio::time::sleep;
 use crate::{oauth::Services, reconcile::Live};
 
 const FOLLOW_EVERY: Duration = Duration::from_millis(250);
+const WRITE_USES_EVERY: Duration = Duration::from_secs(5);
 const SWEEP_EVERY: Duration = Duration::from_secs(60);
 /// Between batches, so that a backlog does not crowd out requests.
 const SWEEP_PAUSE: Duration = Duration::from_millis(10);
 
 pub fn start(live: &Arc<Live>) {
     tokio::spawn(follow_database(live.clone()));
+    tokio::spawn(write_uses(live.engine().services.clone()));
     tokio::spawn(sweep(live.engine().services.clone()));
 }
 
@@ -30,6 +32,14 @@ async fn follow_database(live: Arc<Live>) {
             _ => {}
         }
         failing = outcome.is_err();
+    }
+}
+
+async fn write_uses(Services { store, .. }: Services) {
+    loop {
+        sleep(WRITE_USES_EVERY).await;
+        // They are only shown, and a database that is away is reported elsewhere.
+        let _ = store.write_noted_uses().await;
     }
 }
 

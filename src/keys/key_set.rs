@@ -32,23 +32,27 @@ impl KeySet {
     ) -> Result<(), KeyError> {
         let stored = store.signing_keys().await?;
         for algorithm in algorithms {
-            if stored.iter().all(|key| key.algorithm != algorithm) {
+            if !stored.iter().any(|key| key.signs(algorithm)) {
                 let vault = vault.clone();
-                let key = tokio::task::spawn_blocking(move || SigningKey::generate(algorithm, &vault));
-                store.establish_signing_key(key.await.map_err(|_| KeyError::Operation)??, now).await?;
+                let key = tokio::task::spawn_blocking(move || SigningKey::generate(algorithm, &vault, now));
+                store.establish_signing_key(key.await.map_err(|_| KeyError::Operation)??).await?;
             }
         }
         Ok(())
     }
 
     pub fn signer(&self, algorithm: Algorithm) -> Result<&SigningKey, KeyError> {
-        let newest = self.0.iter().rfind(|key| key.algorithm == algorithm);
+        let newest = self.0.iter().rfind(|key| key.algorithm == algorithm && key.is_own());
         newest.map(Arc::as_ref).ok_or(KeyError::NoSigningKey(algorithm))
     }
 
     /// The claims of a JWT that one of these keys signed.
     pub fn verify<T: DeserializeOwned>(&self, token: &str) -> Option<T> {
-        self.find(&jsonwebtoken::decode_header(token).ok()?.kid?)?.verify(token)
+        self.named_by(token)?.verify(token)
+    }
+
+    pub fn named_by(&self, token: &str) -> Option<&SigningKey> {
+        self.find(&jsonwebtoken::decode_header(token).ok()?.kid?).map(Arc::as_ref)
     }
 
     pub fn jwks(&self) -> JwkSet {

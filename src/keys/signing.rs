@@ -11,11 +11,11 @@ use jsonwebtoken::{
     jwk::{Jwk, ThumbprintHash},
 };
 use serde::{Serialize, de::DeserializeOwned};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{KeyError, Purpose, Vault};
 use crate::{
-    model::{Algorithm, JwtType},
+    model::{Algorithm, JwtType, Timestamp},
     store::SealedSigningKey,
 };
 
@@ -25,7 +25,7 @@ pub struct SigningKey {
     pub kid: String,
     pub algorithm: Algorithm,
     pub jwk: Jwk,
-    private: Private,
+    private: Option<Private>,
     public: DecodingKey,
     validation: Validation,
     /// Encoded, for each `JwtType`.
@@ -62,11 +62,12 @@ fn encode(bytes: impl AsRef<[u8]>) -> String {
 
 impl SigningKey {
     /// Slow for RSA: call it off the reactor.
-    pub fn generate(algorithm: Algorithm, vault: &Vault) -> Result<SealedSigningKey, KeyError> {
-        let seal = |pkcs8: &[u8]| {
-            let kid = Self::parse(algorithm, pkcs8)?.kid;
-            Ok(SealedSigningKey { kid, algorithm, sealed: vault.seal(Purpose::SigningKey, pkcs8)? })
-        };
+    pub fn generate(
+        algorithm: Algorithm,
+        vault: &Vault,
+        now: Timestamp,
+    ) -> Result<SealedSigningKey, KeyError> {
+        let seal = |pkcs8: &[u8]| Self::seal(algorithm, pkcs8, vault, now);
         match scheme(algorithm) {
             Scheme::Ecdsa(signing, _) => seal(EcdsaKeyPair::generate(signing)?.to_pkcs8v1()?.as_ref()),
             Scheme::Rsa(_) => seal(rsa::KeyPair::generate(KeySize::Rsa2048)?.as_der()?.as_ref()),
@@ -74,13 +75,41 @@ impl SigningKey {
         }
     }
 
+    pub fn seal(
+        algorithm: Algorithm,
+        pkcs8: &[u8],
+        vault: &Vault,
+        created_at: Timestamp,
+    ) -> Result<SealedSigningKey, KeyError> {
+        let Self { kid, jwk, .. } = Self::parse(algorithm, pkcs8)?;
+        let sealed = vault.seal(Purpose::SigningKey, pkcs8)?;
+        Ok(SealedSigningKey { kid, algorithm, sealed: Some(sealed), public: json!(jwk), created_at })
+    }
+
+    /// Another server's key, of which only the public half is known.
+    pub fn of_stranger(
+        algorithm: Algorithm,
+        public: Value,
+        created_at: Timestamp,
+    ) -> Result<SealedSigningKey, KeyError> {
+        let Self { kid, jwk, .. } = Self::from_members(algorithm, None, public)?;
+        Ok(SealedSigningKey { kid, algorithm, sealed: None, public: json!(jwk), created_at })
+    }
+
     pub fn unseal(key: &SealedSigningKey, vault: &Vault) -> Result<Self, KeyError> {
-        Self::parse(key.algorithm, &vault.open(Purpose::SigningKey, &key.sealed)?)
+        match &key.sealed {
+            Some(sealed) => Self::parse(key.algorithm, &vault.open(Purpose::SigningKey, sealed)?),
+            None => Self::from_members(key.algorithm, None, key.public.clone()),
+        }
+    }
+
+    pub fn is_own(&self) -> bool {
+        self.private.is_some()
     }
 
     fn parse(algorithm: Algorithm, pkcs8: &[u8]) -> Result<Self, KeyError> {
         // RFC 7518 section 6, RFC 8037 section 2.
-        let (private, mut members) = match scheme(algorithm) {
+        let (private, members) = match scheme(algorithm) {
             Scheme::Ecdsa(signing, curve) => {
                 let pair = EcdsaKeyPair::from_pkcs8(signing, pkcs8)?;
                 let point = pair.public_key().as_ref().get(1..).ok_or(KeyError::Damaged)?;
@@ -102,6 +131,17 @@ impl SigningKey {
                 (Private::Ed25519(pair), members)
             }
         };
+        Self::from_members(algorithm, Some(private), members)
+    }
+
+    fn from_members(
+        algorithm: Algorithm,
+        private: Option<Private>,
+        mut members: Value,
+    ) -> Result<Self, KeyError> {
+        if !matches!(members["kty"].as_str(), Some("EC" | "RSA" | "OKP")) {
+            return Err(KeyError::Damaged);
+        }
         members["use"] = json!("sig");
         members["alg"] = json!(algorithm);
         let mut jwk: Jwk = serde_json::from_value(members).map_err(|_| KeyError::Damaged)?;
@@ -130,7 +170,7 @@ impl SigningKey {
         });
         token.push('.');
         URL_SAFE_NO_PAD.encode_string(payload, &mut token);
-        let signature = match &self.private {
+        let signature = match self.private.as_ref().ok_or(KeyError::Operation)? {
             Private::Ecdsa(pair) => pair.sign(&SystemRandom::new(), token.as_bytes())?.as_ref().to_vec(),
             Private::Ed25519(pair) => pair.try_sign(token.as_bytes())?.as_ref().to_vec(),
             Private::Rsa(pair, padding) => {

@@ -2,7 +2,10 @@ use aws_lc_rs::{constant_time, digest, hmac};
 use secrecy::zeroize::Zeroizing;
 
 use super::{KeyError, MasterKey, sealer::Sealer};
-use crate::{model::Digest, store::Store};
+use crate::{
+    model::{Credential, CredentialKind, CredentialRole, Digest},
+    store::Store,
+};
 
 /// What a value is sealed or digested for. One made for one purpose is useless for another.
 #[derive(Clone, Copy, Debug)]
@@ -11,6 +14,7 @@ pub enum Purpose {
     Counter,
     Credential,
     Form,
+    Instance,
     Session,
     Successor,
     UpstreamLogin,
@@ -29,6 +33,7 @@ impl Purpose {
             Self::Counter => "counter",
             Self::Credential => "credential",
             Self::Form => "form",
+            Self::Instance => "instance",
             Self::Session => "session",
             Self::Successor => "successor",
             Self::UpstreamLogin => "upstream login",
@@ -94,6 +99,23 @@ impl Vault {
         context.update(&[0]);
         context.update(value);
         Digest(to_array(context.sign().as_ref()))
+    }
+
+    /// For a secret that Grantry must show or send.
+    pub fn keep(&self, role: CredentialRole, secret: &str) -> Result<Credential, KeyError> {
+        let sealed = Some(self.seal(Purpose::Credential, secret.as_bytes())?);
+        Ok(Credential {
+            role,
+            kind: CredentialKind::Digest,
+            fingerprint: self.fingerprint(secret.as_bytes()),
+            sealed,
+            expires: None,
+        })
+    }
+
+    /// Tells one database from another, and gives nothing away.
+    pub fn instance(&self) -> String {
+        hex::encode(&self.digest(Purpose::Instance, b"").0[..16])
     }
 
     /// Goes through SHA-256, so that a secret and its `sha256` form have one fingerprint.

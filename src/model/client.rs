@@ -1,12 +1,12 @@
-use std::{collections::BTreeSet, fmt};
+use std::collections::BTreeSet;
 
 use schemars::JsonSchema;
-use serde::{
-    Deserialize, Deserializer, Serialize,
-    de::{Error, SeqAccess, Visitor, value::SeqAccessDeserializer},
-};
+use serde::{Deserialize, Serialize};
 
-use super::{Algorithm, JsonObject, JwtType, Names, OneOrMany, Period, ResponseType, Words, is_default};
+use super::{
+    Algorithm, App, ApplicationType, Attribute, AuthMethod, Introspection, JsonObject, Legacy, Names,
+    OneOrMany, ResponseType, SubjectType, TokenOverrides, Words, is_default,
+};
 
 /// The names of the built-in grant types.
 pub mod grant_type {
@@ -16,12 +16,24 @@ pub mod grant_type {
     pub const PASSWORD: &str = "password";
     pub const REFRESH_TOKEN: &str = "refresh_token";
 
-    pub const BUILT_IN: [&str; 5] =
-        [AUTHORIZATION_CODE, CLIENT_CREDENTIALS, IMPLICIT, PASSWORD, REFRESH_TOKEN];
+    pub const REDELEGATE: &str = "urn:ietf:params:oauth:grant_type:redelegate";
+    pub const VALIDATE_BEARER: &str = "urn:innovation-district.com:oauth2:grant_type:validate_bearer";
+
+    pub const BUILT_IN: [&str; 7] = [
+        AUTHORIZATION_CODE,
+        CLIENT_CREDENTIALS,
+        IMPLICIT,
+        PASSWORD,
+        REFRESH_TOKEN,
+        REDELEGATE,
+        VALIDATE_BEARER,
+    ];
+    /// With these a client gets something on its own word, so a public one cannot have them.
+    pub const CONFIDENTIAL: [&str; 3] = [CLIENT_CREDENTIALS, REDELEGATE, VALIDATE_BEARER];
 }
 
 /// An application that asks for tokens.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Client {
     /// The name by which it authenticates.
     pub client_id: String,
@@ -79,15 +91,142 @@ pub struct Client {
     /// Exceptions to RFC 9700 for a client that cannot be changed.
     #[serde(default, skip_serializing_if = "is_default")]
     pub legacy: BTreeSet<Legacy>,
+    /// It is an API: it may introspect the tokens that carry one of its scopes, or have its id as audience.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub protected_resource: bool,
+    /// Copied to each of its users' grants.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub grant_attributes: Vec<Attribute>,
+    /// The mobile application that it is.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub app: Option<App>,
+    /// The `max_age` of a request that names none.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub default_max_age: Option<u32>,
+    /// ID tokens always have `auth_time`, whatever this says.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub require_auth_time: Option<bool>,
+    /// What it is, for people.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub description: Option<String>,
+    /// Its home page.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub client_uri: Option<String>,
+    /// Its logo. The pages load nothing, so they do not show it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub logo_uri: Option<String>,
+    /// Its terms of service.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub tos_uri: Option<String>,
+    /// Its privacy policy.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub policy_uri: Option<String>,
+    /// Where a login to it can be started.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub initiate_login_uri: Option<String>,
+    /// Who answers for it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub contacts: OneOrMany<String>,
+    /// What kind of program it is.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub application_type: Option<ApplicationType>,
+    /// Names its software.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub software_id: Option<String>,
+    /// The version of that.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub software_version: Option<String>,
+    /// Stored and shown. It has no effect.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub authorities: OneOrMany<String>,
+    /// Stored and shown. It has no effect.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub resource_ids: OneOrMany<String>,
+    /// Stored and shown. No `acr` is asserted.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub default_acr_values: OneOrMany<String>,
+    /// Stored and shown. Its public keys.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub jwks: Option<JsonObject>,
+    /// Stored and shown. Where its public keys are.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub jwks_uri: Option<String>,
+    /// Stored and shown. JWT authentication is refused.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub token_endpoint_auth_signing_alg: Option<String>,
+    /// Stored and shown. Request objects are refused.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub request_uris: OneOrMany<String>,
+    /// Stored and shown. Request objects are refused.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub request_object_signing_alg: Option<String>,
+    /// With `pairwise`, no user can use it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub subject_type: Option<SubjectType>,
+    /// Stored and shown. It is for pairwise subjects.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub sector_identifier_uri: Option<String>,
+    /// With this, it is refused ID tokens.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub id_token_encrypted_response_alg: Option<String>,
+    /// With this, it is refused ID tokens.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub id_token_encrypted_response_enc: Option<String>,
+    /// With this, it is refused userinfo.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub userinfo_signed_response_alg: Option<String>,
+    /// With this, it is refused userinfo.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub userinfo_encrypted_response_alg: Option<String>,
+    /// With this, it is refused userinfo.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub userinfo_encrypted_response_enc: Option<String>,
 }
 
 fn default_grant_types() -> Words {
     [grant_type::AUTHORIZATION_CODE].into_iter().collect()
 }
 
+fn first_set<const N: usize>(keys: [(&'static str, &Option<String>); N]) -> Option<&'static str> {
+    keys.into_iter().find(|(_, value)| value.is_some()).map(|(key, _)| key)
+}
+
 impl Client {
     pub fn is_public(&self) -> bool {
         self.token_endpoint_auth_method == Some(AuthMethod::None)
+    }
+
+    pub fn needs_secret(&self) -> bool {
+        !matches!(self.token_endpoint_auth_method, Some(AuthMethod::None | AuthMethod::PrivateKeyJwt))
+    }
+
+    /// These four name a key that asks for what this server cannot do. Serving the client without it would
+    /// be weaker than was declared.
+    pub fn unserved_authentication(&self) -> Option<&'static str> {
+        let by_jwt = matches!(
+            self.token_endpoint_auth_method,
+            Some(AuthMethod::ClientSecretJwt | AuthMethod::PrivateKeyJwt)
+        );
+        by_jwt.then_some("token_endpoint_auth_method")
+    }
+
+    pub fn unserved_subjects(&self) -> Option<&'static str> {
+        (self.subject_type == Some(SubjectType::Pairwise)).then_some("subject_type")
+    }
+
+    pub fn unserved_id_tokens(&self) -> Option<&'static str> {
+        first_set([
+            ("id_token_encrypted_response_alg", &self.id_token_encrypted_response_alg),
+            ("id_token_encrypted_response_enc", &self.id_token_encrypted_response_enc),
+        ])
+    }
+
+    pub fn unserved_userinfo(&self) -> Option<&'static str> {
+        first_set([
+            ("userinfo_signed_response_alg", &self.userinfo_signed_response_alg),
+            ("userinfo_encrypted_response_alg", &self.userinfo_encrypted_response_alg),
+            ("userinfo_encrypted_response_enc", &self.userinfo_encrypted_response_enc),
+        ])
     }
 
     pub fn display_name(&self) -> &str {
@@ -98,115 +237,12 @@ impl Client {
         self.id_token_signed_response_alg.unwrap_or(Algorithm::FOR_ID_TOKENS)
     }
 
+    /// Those that it chooses for itself.
+    pub fn algorithms(&self) -> impl Iterator<Item = Algorithm> + use<> {
+        [self.tokens.algorithm, self.id_token_signed_response_alg].into_iter().flatten()
+    }
+
     pub fn admits_provider(&self, id: &str) -> bool {
         self.identity_providers.as_ref().is_none_or(|listed| listed.contains(id))
-    }
-}
-
-/// How a client authenticates (RFC 7591 section 2).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum AuthMethod {
-    /// Its secret, by HTTP Basic.
-    ClientSecretBasic,
-    /// Its secret, in the body.
-    ClientSecretPost,
-    /// A public client, which has no secret.
-    None,
-}
-
-impl fmt::Display for AuthMethod {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.serialize(f)
-    }
-}
-
-/// A weakening of the defaults.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Legacy {
-    /// Allow `http` redirect URIs that are not on loopback.
-    HttpRedirect,
-    /// Let a public client do without PKCE.
-    NoPkce,
-    /// Allow the password grant without a client secret.
-    UnauthenticatedPassword,
-    /// Allow refreshing without the client's secret.
-    UnauthenticatedRefresh,
-    /// Allow revoking without the client's secret.
-    UnauthenticatedRevoke,
-}
-
-impl fmt::Display for Legacy {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.serialize(f)
-    }
-}
-
-/// How one client's tokens differ from `server.tokens`.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default)]
-pub struct TokenOverrides {
-    /// `jwt`, `opaque`, or a plugin's format.
-    #[serde(skip_serializing_if = "is_default")]
-    pub format: Option<String>,
-    /// Signs its JWT access tokens.
-    #[serde(skip_serializing_if = "is_default")]
-    pub algorithm: Option<Algorithm>,
-    /// The `typ` header of its JWT access tokens.
-    #[serde(skip_serializing_if = "is_default")]
-    pub typ: Option<JwtType>,
-    /// How long its access tokens last.
-    #[serde(skip_serializing_if = "is_default")]
-    pub access_lifetime: Option<Period>,
-    /// How long its ID tokens last.
-    #[serde(skip_serializing_if = "is_default")]
-    pub id_lifetime: Option<Period>,
-    /// How long it can go on refreshing after a login.
-    #[serde(skip_serializing_if = "is_default")]
-    pub refresh_lifetime: Option<Period>,
-    /// How long its refresh tokens may go unused.
-    #[serde(skip_serializing_if = "is_default")]
-    pub refresh_idle: Option<Period>,
-    /// How long a refresh token that was used may be sent again.
-    #[serde(skip_serializing_if = "is_default")]
-    pub refresh_grace: Option<Period>,
-}
-
-/// Whose tokens a client may introspect, besides its own.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
-#[serde(untagged)]
-pub enum Introspection {
-    Any(bool),
-    Audiences(BTreeSet<String>),
-}
-
-impl Default for Introspection {
-    fn default() -> Self {
-        Self::Any(false)
-    }
-}
-
-impl<'de> Deserialize<'de> for Introspection {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Forms;
-
-        impl<'de> Visitor<'de> for Forms {
-            type Value = Introspection;
-
-            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str("true, false or a list of audiences")
-            }
-
-            fn visit_bool<E: Error>(self, any: bool) -> Result<Introspection, E> {
-                Ok(Introspection::Any(any))
-            }
-
-            fn visit_seq<A: SeqAccess<'de>>(self, audiences: A) -> Result<Introspection, A::Error> {
-                Deserialize::deserialize(SeqAccessDeserializer::new(audiences)).map(Introspection::Audiences)
-            }
-        }
-
-        deserializer.deserialize_any(Forms)
     }
 }

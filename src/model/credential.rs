@@ -5,6 +5,8 @@ use super::{Digest, Timestamp, is_default};
 /// A secret as it is stored. Without the master key it yields nothing.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Credential {
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub role: CredentialRole,
     pub kind: CredentialKind,
     /// A keyed digest: of the secret, or of its slow hash.
     pub fingerprint: Digest,
@@ -21,6 +23,18 @@ pub enum CredentialKind {
     Digest,
     Generated,
     SlowHash,
+}
+
+/// What presenting it proves.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum CredentialRole {
+    /// A client's secret, or a password.
+    #[default]
+    Secret,
+    ApiKey,
+    /// The right to manage a registration (RFC 7592).
+    Registration,
 }
 
 impl Credential {

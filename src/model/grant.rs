@@ -17,11 +17,14 @@ pub struct Terms {
     pub user_attributes: BTreeMap<String, String>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub code: Option<CodeTerms>,
+    /// How many redelegations lie between it and the user.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub depth: u8,
 }
 
 impl Terms {
     pub fn new(scopes: Vec<String>, resources: Vec<String>, auth_time: Timestamp) -> Self {
-        Self { scopes, resources, auth_time, user_attributes: BTreeMap::new(), code: None }
+        Self { scopes, resources, auth_time, user_attributes: BTreeMap::new(), code: None, depth: 0 }
     }
 }
 
@@ -34,6 +37,7 @@ pub struct CodeTerms {
     /// By S256.
     pub challenge: Option<String>,
     pub nonce: Option<String>,
+    pub state: Option<String>,
     /// The user unticked `offline_access`.
     pub refresh_was_declined: bool,
 }

@@ -1,8 +1,11 @@
 //! Plain types and their rules.
 
 mod algorithm;
+mod api;
 mod claims;
 mod client;
+mod client_options;
+mod client_profile;
 mod clock;
 mod credential;
 mod grant;
@@ -23,21 +26,26 @@ mod token;
 mod user;
 
 pub use algorithm::Algorithm;
+pub use api::{Api, ApiAuth};
 pub use claims::{GROUPS_CLAIM, STANDARD_CLAIMS, is_login_claim};
-pub use client::{AuthMethod, Client, Introspection, Legacy, grant_type};
+pub use client::{Client, grant_type};
+pub use client_options::{AuthMethod, Introspection, Legacy, TokenOverrides};
+pub use client_profile::{App, ApplicationType, Attribute, SubjectType};
 pub use clock::Clock;
-pub use credential::{Credential, CredentialKind};
+pub use credential::{Credential, CredentialKind, CredentialRole};
 pub use grant::{CodeTerms, Terms};
 pub use issuer::{Issuer, is_loopback};
 pub use list::{Names, OneOrMany, Words};
 pub use network::Network;
 pub use provider::{LOCAL_PROVIDER, Provider, ProviderKind, RoleMapping};
 pub use quantity::{ByteSize, Period};
-pub use record::{Declaration, Declared, Epoch, Kind, Origin, Record, RecordId, Retirement};
+pub use record::{Declaration, Declared, Epoch, Kind, Notes, Origin, Record, RecordId, Retirement};
 pub use response_type::ResponseType;
 pub use revision::{PluginDuties, Revision};
 pub use scalar::from_scalar;
-pub use scope::{Localized, OFFLINE_ACCESS, OPENID, Scope, is_reserved_scope};
+pub use scope::{
+    ACCOUNT_SCOPE, ADMIN_SCOPE, Localized, OFFLINE_ACCESS, OPENID, Scope, Structured, is_reserved_scope,
+};
 pub use sites::{Blacklist, Whitelist};
 pub use timestamp::Timestamp;
 pub use token::{AccessClaims, Audience, Digest, JwtType, TokenKind, is_protocol_claim, token_format};
@@ -49,4 +57,13 @@ pub type JsonObject = serde_json::Map<String, serde_json::Value>;
 /// Defaults are left out of what is stored, so that a new field changes no revision.
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
+}
+
+/// Serde quotes a string of the wrong type, and that may be a secret.
+pub fn without_values(error: &serde_json::Error) -> String {
+    let text = error.to_string();
+    match text.split_once('"').zip(text.rsplit_once('"')) {
+        Some(((before, _), (_, after))) => format!("{}{after}", before.trim_end()),
+        None => text,
+    }
 }

@@ -18,6 +18,11 @@ impl Period {
         Self(Duration::from_secs(seconds))
     }
 
+    /// `None` past the longest that is allowed.
+    pub fn checked(seconds: u64) -> Option<Self> {
+        Some(Self::from_secs(seconds)).filter(|period| period.0 <= Self::LONGEST)
+    }
+
     pub fn seconds(self) -> i64 {
         i64::try_from(self.0.as_secs()).unwrap_or(i64::MAX)
     }

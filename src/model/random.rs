@@ -16,3 +16,16 @@ pub fn secret() -> String {
         }
     }
 }
+
+/// URL-safe, and never with a leading `-`.
+pub fn text(length: usize) -> String {
+    std::iter::repeat_with(secret)
+        .flat_map(|secret| secret.into_bytes().into_iter().take(42))
+        .take(length)
+        .map(char::from)
+        .collect()
+}
+
+pub fn uuid() -> String {
+    uuid::Uuid::new_v4().to_string()
+}

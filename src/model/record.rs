@@ -2,7 +2,10 @@ use std::{fmt, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Blacklist, Client, Credential, Digest, LocalUser, Provider, Scope, Timestamp, Whitelist};
+use super::{
+    Api, Blacklist, Client, Credential, CredentialRole, Digest, LocalUser, Provider, Scope, Timestamp,
+    Whitelist, is_default,
+};
 
 /// An object of the registry, whoever wrote it.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -14,6 +17,7 @@ pub enum Declaration {
     Blacklist(Arc<Blacklist>),
     User(Arc<LocalUser>),
     Provider(Arc<Provider>),
+    Api(Arc<Api>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -25,6 +29,7 @@ pub enum Kind {
     Blacklist,
     User,
     IdentityProvider,
+    Api,
 }
 
 impl Kind {
@@ -48,6 +53,7 @@ impl Declaration {
             Self::Blacklist(blacklist) => (Kind::Blacklist, &blacklist.uri),
             Self::User(user) => (Kind::User, user.sub()),
             Self::Provider(provider) => (Kind::IdentityProvider, &provider.id),
+            Self::Api(api) => (Kind::Api, &api.name),
         }
     }
 
@@ -59,6 +65,7 @@ impl Declaration {
             Kind::Blacklist => serde_json::from_str(json).map(Self::Blacklist),
             Kind::User => serde_json::from_str(json).map(Self::User),
             Kind::IdentityProvider => serde_json::from_str(json).map(Self::Provider),
+            Kind::Api => serde_json::from_str(json).map(Self::Api),
         }
     }
 }
@@ -75,6 +82,12 @@ pub enum Origin {
     Api,
     Registration,
     BuiltIn,
+}
+
+impl Origin {
+    pub fn is_file(&self) -> bool {
+        matches!(self, Self::File { .. })
+    }
 }
 
 impl fmt::Display for Origin {
@@ -94,12 +107,35 @@ pub struct Declared {
     pub declaration: Declaration,
     pub credentials: Vec<Credential>,
     pub origin: Origin,
+    pub notes: Notes,
+}
+
+/// What is kept about an object that no file made.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Notes {
+    #[serde(skip_serializing_if = "is_default")]
+    pub creator: Option<String>,
+    /// A whitelist entry's client, by its row: a later client of the same name does not inherit the entry.
+    #[serde(skip_serializing_if = "is_default")]
+    pub client: Option<i64>,
+    /// Where it was imported from.
+    #[serde(skip_serializing_if = "is_default")]
+    pub source: Option<String>,
 }
 
 impl Declared {
-    /// Its secrets as files can tell them apart, in no particular order.
-    pub fn credential_set(&self) -> Vec<(Option<Digest>, Option<Timestamp>)> {
-        let mut set: Vec<_> = self.credentials.iter().map(|one| (one.identity(), one.expires)).collect();
+    pub fn new(declaration: Declaration, credentials: Vec<Credential>, origin: Origin) -> Self {
+        Self { declaration, credentials, origin, notes: Notes::default() }
+    }
+
+    pub fn credentials_for(&self, role: CredentialRole) -> impl Iterator<Item = &Credential> {
+        self.credentials.iter().filter(move |credential| credential.role == role)
+    }
+
+    /// Its secrets of one role as files can tell them apart, in no particular order.
+    pub fn credential_set(&self, role: CredentialRole) -> Vec<(Option<Digest>, Option<Timestamp>)> {
+        let mut set: Vec<_> = self.credentials_for(role).map(|one| (one.identity(), one.expires)).collect();
         set.sort_unstable();
         set
     }
@@ -125,6 +161,11 @@ pub struct Retirement {
     pub undo_until: Timestamp,
 }
 
+impl Retirement {
+    /// Of what was deleted through an API.
+    pub const FINAL: Self = Self { undo_until: Timestamp(0) };
+}
+
 /// A stored object.
 #[derive(Clone, Debug)]
 pub struct Record {
@@ -134,4 +175,7 @@ pub struct Record {
     /// Switched off by an operator. No reload undoes it.
     pub disabled: bool,
     pub retirement: Option<Retirement>,
+    pub created_at: Timestamp,
+    /// Set for a client that registered itself, until it is first used.
+    pub unused_until: Option<Timestamp>,
 }

@@ -1,4 +1,4 @@
-use std::{collections::BTreeMap, fmt};
+use std::{collections::BTreeMap, fmt, num::NonZero};
 
 use schemars::JsonSchema;
 use serde::{
@@ -9,6 +9,8 @@ use serde::{
 use super::{Names, is_default};
 
 pub const OPENID: &str = "openid";
+pub const ACCOUNT_SCOPE: &str = "grantry.account";
+pub const ADMIN_SCOPE: &str = "grantry.admin";
 pub const OFFLINE_ACCESS: &str = "offline_access";
 
 /// Something that a token can be good for.
@@ -37,6 +39,12 @@ pub struct Scope {
     /// Only a user with one of these roles can grant it. Default: anyone.
     #[serde(default, skip_serializing_if = "is_default")]
     pub roles: Option<Names>,
+    /// A client that registers itself may ask for it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub dynamic_registration: bool,
+    /// An access token with this scope validates this many times.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub usage_limit: Option<NonZero<u32>>,
 }
 
 /// The value that a structured scope carries.
@@ -69,6 +77,7 @@ impl Scope {
         .map(|(name, icon, en, nl)| Self {
             name: name.into(),
             icon: Some(icon.into()),
+            dynamic_registration: name != "groups" && !is_reserved_scope(name),
             description: Some(Localized::ByLanguage(
                 [("en".into(), en.into()), ("nl".into(), nl.into())].into(),
             )),
@@ -102,6 +111,16 @@ impl Scope {
 pub enum Localized {
     Text(String),
     ByLanguage(BTreeMap<String, String>),
+}
+
+impl Localized {
+    /// In English, if there is that.
+    pub fn plain(&self) -> Option<&str> {
+        match self {
+            Self::Text(text) => Some(text),
+            Self::ByLanguage(texts) => texts.get("en").or_else(|| texts.values().next()).map(String::as_str),
+        }
+    }
 }
 
 impl<'de> Deserialize<'de> for Localized {

@@ -29,6 +29,13 @@ impl Sub<Period> for Timestamp {
     }
 }
 
+impl Timestamp {
+    /// In UTC, by a `strftime` pattern.
+    pub fn format(self, pattern: &str) -> String {
+        jiff::Timestamp::from_second(self.0).unwrap_or(jiff::Timestamp::MAX).strftime(pattern).to_string()
+    }
+}
+
 impl FromStr for Timestamp {
     type Err = String;
 

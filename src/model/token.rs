@@ -24,6 +24,8 @@ pub enum TokenKind {
     Access,
     Refresh,
     Code,
+    /// Stored only to be listed.
+    Id,
 }
 
 impl fmt::Display for TokenKind {

@@ -105,8 +105,11 @@ async fn check(
     leniency: Leniency<'_>,
     now: Timestamp,
 ) -> Result<Option<String>, Refusal> {
-    Ok(Some(match (client.stoppage(), client.token_endpoint_auth_method) {
+    Ok(Some(match (client.stoppage(now), client.token_endpoint_auth_method) {
         (Some(stoppage), _) => stoppage.into(),
+        _ if client.unserved_authentication().is_some() => {
+            "is to authenticate by JWT, which is not supported".into()
+        }
         (_, Some(AuthMethod::None)) if secret.is_empty() => return Ok(None),
         (_, Some(AuthMethod::None)) => "is public, yet sent a secret".into(),
         _ if secret.is_empty() && leniency.flag.is_some_and(|flag| client.legacy.contains(&flag)) => {

@@ -20,15 +20,20 @@ pub fn after_scheme<'h>(scheme: &str, header: &'h [u8]) -> Option<&'h [u8]> {
 
 /// The ways to read Basic credentials: form-decoded, as RFC 6749 section 2.3.1 asks, and then as they stand.
 pub fn readings(encoded: &[u8]) -> Result<Vec<Login>, Malformed> {
+    let raw = plain(encoded)?;
+    let decoded = form_decode(&raw.id).zip(form_decode(&raw.secret)).map(|(id, secret)| Login { id, secret });
+    Ok(decoded.filter(|decoded| *decoded != raw).into_iter().chain([raw]).collect())
+}
+
+/// RFC 7617, as it is for users.
+pub fn plain(encoded: &[u8]) -> Result<Login, Malformed> {
     let unpadded = encoded.strip_suffix(b"==").or_else(|| encoded.strip_suffix(b"=")).unwrap_or(encoded);
     let bytes = STANDARD_NO_PAD.decode(unpadded).map_err(|_| Malformed)?;
     // Some libraries send Latin-1 (RFC 7617 appendix B.2).
     let text = String::from_utf8(bytes)
         .unwrap_or_else(|error| error.as_bytes().iter().copied().map(char::from).collect());
     let (id, secret) = text.split_once(':').ok_or(Malformed)?;
-    let raw = Login { id: id.to_owned(), secret: secret.to_owned() };
-    let decoded = form_decode(id).zip(form_decode(secret)).map(|(id, secret)| Login { id, secret });
-    Ok(decoded.filter(|decoded| *decoded != raw).into_iter().chain([raw]).collect())
+    Ok(Login { id: id.to_owned(), secret: secret.to_owned() })
 }
 
 fn form_decode(text: &str) -> Option<String> {

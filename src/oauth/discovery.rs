@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use serde_json::{Value, json};
 
 use super::Engine;
+use crate::config::RegistrationMode;
 use crate::model::{Algorithm, AuthMethod, ResponseType, STANDARD_CLAIMS, grant_type};
 
 pub fn metadata(engine: &Engine) -> Value {
@@ -18,7 +19,7 @@ pub fn metadata(engine: &Engine) -> Value {
     let declared = engine.registry.scopes().flat_map(|scope| scope.claims.iter().map(String::as_str));
     let claims: BTreeSet<_> =
         standard.chain(declared).chain(["iss", "sub", "aud", "exp", "iat", "auth_time"]).collect();
-    json!({
+    let mut metadata = json!({
         "issuer": issuer,
         "authorization_endpoint": issuer.url("/authorize"),
         "token_endpoint": issuer.url("/token"),
@@ -44,14 +45,19 @@ pub fn metadata(engine: &Engine) -> Value {
         "claims_parameter_supported": false,
         "request_parameter_supported": false,
         "request_uri_parameter_supported": false,
-    })
+    });
+    if engine.settings().registration.mode != RegistrationMode::Closed {
+        metadata["registration_endpoint"] = issuer.url("/register").into();
+    }
+    metadata
 }
 
-/// The two that RFC 9700 advises against are switched on by a client that lists them.
+/// Those that RFC 9700 advises against, or that no RFC has, are switched on by a client that lists them.
 fn grant_types(engine: &Engine) -> BTreeSet<&str> {
     let served = engine.grants.iter().filter(|(_, grant)| grant.is_some()).map(|(name, _)| name.as_str());
     let is_on = |name: &&str| {
-        ![grant_type::IMPLICIT, grant_type::PASSWORD].contains(name)
+        ![grant_type::IMPLICIT, grant_type::PASSWORD, grant_type::REDELEGATE, grant_type::VALIDATE_BEARER]
+            .contains(name)
             || engine.registry.any_client_has_grant_type(name)
     };
     served.chain([grant_type::IMPLICIT]).filter(is_on).collect()

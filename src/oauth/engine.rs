@@ -8,11 +8,12 @@ use crate::{
     config::ServerSettings,
     fetch::Fetcher,
     identity::Directory,
-    keys::{KeySet, Vault},
-    model::{Clock, Issuer, PluginDuties, Timestamp},
+    keys::{KeySet, MasterKey, Vault},
+    model::{Clock, Issuer, Kind, PluginDuties, Timestamp, grant_type},
     pages::Theme,
     plugin::Plugins,
-    registry::Registry,
+    policy::Catalog,
+    registry::{Credentials, Registry},
     store::Store,
 };
 
@@ -21,13 +22,21 @@ use crate::{
 pub struct Services {
     pub store: Store,
     pub vault: Arc<Vault>,
+    /// They open the exports of other databases that are under one of them.
+    pub masters: Arc<[MasterKey]>,
     pub clock: Clock,
     pub fetcher: Arc<Fetcher>,
 }
 
 impl Services {
-    pub fn new(store: Store, vault: Vault) -> Self {
-        Self { store, vault: Arc::new(vault), clock: Clock::system(), fetcher: Arc::default() }
+    pub fn new(store: Store, vault: Vault, masters: Vec<MasterKey>) -> Self {
+        Self {
+            store,
+            vault: Arc::new(vault),
+            masters: masters.into(),
+            clock: Clock::system(),
+            fetcher: Arc::default(),
+        }
     }
 }
 
@@ -38,6 +47,8 @@ pub struct Setup {
     pub settings: Arc<ServerSettings>,
     pub plugins: Plugins,
     pub theme: Arc<Theme>,
+    /// Of `server.registration`.
+    pub initial_tokens: Arc<Credentials>,
 }
 
 /// All that a request needs. It is swapped whole: a request takes one and keeps it.
@@ -64,6 +75,25 @@ impl Engine {
 
     pub fn issuer(&self) -> &Issuer {
         &self.setup.issuer
+    }
+
+    /// What a declaration may refer to.
+    pub fn catalog(&self) -> Catalog<'_> {
+        self.catalog_of(&self.registry)
+    }
+
+    pub fn catalog_of<'c>(&'c self, registry: &'c Registry) -> Catalog<'c> {
+        Catalog {
+            scopes: registry.scopes().map(|scope| (scope.name.as_str(), scope)).collect(),
+            grant_types: self.grants.keys().map(String::as_str).chain([grant_type::IMPLICIT]).collect(),
+            token_formats: self.formats.keys().map(String::as_str).collect(),
+            providers: registry
+                .records
+                .all(Kind::IdentityProvider)
+                .map(|record| record.declared.declaration.key().1)
+                .collect(),
+            blacklists: registry.blacklists().cloned().collect(),
+        }
     }
 
     pub fn knows_format(&self, name: &str) -> bool {

@@ -19,17 +19,23 @@ pub struct IdToken<'a> {
 }
 
 impl IdToken<'_> {
+    pub fn expiry(&self, engine: &Engine, now: Timestamp) -> Timestamp {
+        now + self.client.tokens.id_lifetime.unwrap_or(engine.settings().tokens.id_lifetime)
+    }
+
     /// It has no `client_id`, and so is never read as an access token.
     pub fn sign(&self, engine: &Engine, now: Timestamp) -> Result<String, Refusal> {
+        if let Some(key) = self.client.unserved_id_tokens() {
+            return Err(Refusal::unserved(key));
+        }
         let key = engine.keys.signer(self.client.id_token_algorithm())?;
-        let lifetime = self.client.tokens.id_lifetime.unwrap_or(engine.settings().tokens.id_lifetime);
         let mut claims = released_claims(engine, self.user, self.scopes.iter().map(String::as_str));
         let own = [
             ("iss", json!(engine.issuer())),
             ("sub", json!(self.user.sub())),
             ("aud", json!(self.client.client_id)),
             ("iat", json!(now)),
-            ("exp", json!(now + lifetime)),
+            ("exp", json!(self.expiry(engine, now))),
             ("auth_time", json!(self.auth_time)),
             ("nonce", json!(self.nonce)),
             ("at_hash", json!(self.access_token.map(|token| key.left_half_hash(token)))),

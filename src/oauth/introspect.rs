@@ -6,9 +6,14 @@ use serde_json::json;
 use super::{
     ClientRequest, Engine, Refusal,
     authenticate::{self, AuthenticatedClient, Leniency, authenticate},
-    validate::{GoodToken, Use, UsersToken, validate},
+    issue::keep,
+    scopes::is_allowed,
+    validate::{GoodToken, Use, UsersToken, count_use, validate},
 };
-use crate::model::{AccessClaims, Introspection, TokenKind};
+use crate::{
+    model::{AccessClaims, Introspection, TokenKind},
+    store::Usage,
+};
 
 pub enum Answer {
     Active(Box<Active>),
@@ -24,8 +29,11 @@ pub struct Active {
     claims: AccessClaims,
 }
 
-impl From<GoodToken> for Active {
-    fn from(GoodToken { kind, mut claims, of_user, .. }: GoodToken) -> Self {
+impl Active {
+    fn new(GoodToken { kind, mut claims, of_user, .. }: GoodToken, usage: Option<Usage>) -> Self {
+        if let Some(Usage { limit, count }) = usage {
+            claims.extra.extend([("usage_limit".into(), limit.into()), ("usage_count".into(), count.into())]);
+        }
         if let Some(UsersToken { user, grant, .. }) = of_user {
             claims.extra.insert("username".into(), user.username.into());
             let attributes =
@@ -51,7 +59,13 @@ pub async fn introspect(engine: &Engine, request: &ClientRequest<'_>) -> Result<
         return Err(authenticate::failed(reason).decided_by(&asker.origin));
     }
     Ok(match validate(engine, request.parameters.require("token")?, Use::Introspection, now).await? {
-        Ok(token) if may_see(&asker, &token) => Answer::Active(Box::new(token.into())),
+        Ok(token) if may_see(engine, &asker, &token) => {
+            keep(engine, &asker).await?;
+            match count_use(engine, &token, now).await? {
+                Ok(usage) => Answer::Active(Box::new(Active::new(token, usage))),
+                Err(flaw) => Answer::Inactive(flaw.to_string()),
+            }
+        }
         Ok(token) => Answer::Inactive(format!(
             "the `allow_introspection` of client {:?} ({}) does not cover this token of client {:?}",
             asker.client_id, asker.origin, token.client.client_id
@@ -60,12 +74,18 @@ pub async fn introspect(engine: &Engine, request: &ClientRequest<'_>) -> Result<
     })
 }
 
-fn may_see(asker: &AuthenticatedClient, token: &GoodToken) -> bool {
+fn may_see(engine: &Engine, asker: &AuthenticatedClient, token: &GoodToken) -> bool {
     asker.binding.id == token.client.binding.id
         || match &asker.allow_introspection {
             // An API that looks only at `active` must not take a refresh token for an access token.
             _ if token.kind != TokenKind::Access => false,
+            _ if asker.protected_resource && is_meant_for(engine, asker, token) => true,
             Introspection::Any(allowed) => *allowed,
             Introspection::Audiences(own) => token.claims.aud.iter().any(|audience| own.contains(audience)),
         }
+}
+
+fn is_meant_for(engine: &Engine, resource: &AuthenticatedClient, token: &GoodToken) -> bool {
+    token.claims.aud.contains(&resource.client_id)
+        || token.claims.scope.split(' ').any(|name| is_allowed(&engine.registry, resource, name))
 }

@@ -6,7 +6,7 @@ use base64::{Engine as _, engine::general_purpose::URL_SAFE_NO_PAD};
 use serde::Serialize;
 
 use super::{
-    Caller, Code, Engine, Refusal, audience,
+    Caller, Code, Dialect, Engine, Refusal, audience,
     formats::{Format, Order},
     grants::{Decision, Refresh, Subject, UserGrant},
     id_token::IdToken,
@@ -17,14 +17,14 @@ use crate::{
     keys::Purpose,
     model::{
         AccessClaims, Audience, JsonObject, OPENID, Timestamp, TokenKind, grant_type, is_protocol_claim,
-        random,
+        random, token_format,
     },
     registry::RegisteredClient,
-    store::{Family, Issued, NewToken},
+    store::{Family, Issued, NewToken, StoreError, StoredGrant},
 };
 
 /// RFC 6749 section 5.1.
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 pub struct TokenResponse {
     pub access_token: String,
     pub token_type: &'static str,
@@ -49,35 +49,57 @@ pub struct Mint<'a> {
     pub engine: &'a Engine,
     pub client: &'a Arc<RegisteredClient>,
     pub caller: &'a Caller,
+    pub dialect: Dialect,
     pub now: Timestamp,
+}
+
+/// A client that registered itself has been used, and so no longer lapses.
+pub async fn keep(engine: &Engine, client: &RegisteredClient) -> Result<(), StoreError> {
+    if client.record.unused_until.is_some() {
+        engine.services.store.keep_client(client.binding.id).await
+    } else {
+        Ok(())
+    }
 }
 
 impl Mint<'_> {
     pub async fn issue(self, mut decision: Decision) -> Result<TokenResponse, Refusal> {
-        let Self { engine, client, caller, .. } = self;
-        let (name, format) = self.format()?;
+        let Self { engine, client, caller, dialect, .. } = self;
         let (sub, grant) = match std::mem::take(&mut decision.subject) {
             Subject::Client => (client.client_id.clone(), None),
             Subject::Workload(sub) => (sub, None),
             Subject::User(grant) => (grant.user.sub().to_owned(), Some(grant)),
         };
+        let mut claims = self.limited_claims(&mut decision, grant.as_ref().map(|grant| &grant.user), sub)?;
+        let use_limit = decision.scopes.iter().filter_map(|name| engine.registry.usage_limit(name)).min();
+        let (name, format) = self.format(use_limit)?;
         let has_row = grant.is_some() || !format.is_self_contained();
-        let jti = if has_row { random::id() } else { validate::rowless_jti(client.binding.epoch) };
-        let claims = self.limited_claims(&mut decision, grant.as_ref().map(|grant| &grant.user), sub, jti)?;
+        claims.jti = if has_row { random::id() } else { validate::rowless_jti(client.binding.epoch) };
         let access_token =
             format.mint(&Order { engine, format: name, client, claims: &claims, caller }).await?;
+        let row = || {
+            Ok::<_, Refusal>(NewToken { use_limit, ..self.row(TokenKind::Access, &access_token, &claims)? })
+        };
         let (mut refresh_token, mut id_token) = (None, None);
-        if let Some(grant) = grant {
-            id_token = self.id_token(&grant, &decision.scopes, &access_token)?;
+        if let Some(grant) = &grant {
+            let signed = self.id_token(grant, &decision.scopes, Some(&access_token))?;
+            let id_row =
+                signed.as_ref().map(|(token, claims)| self.row(TokenKind::Id, token, claims)).transpose()?;
             refresh_token =
-                self.store_with_grant(&grant, self.row(TokenKind::Access, &access_token, &claims)).await?;
+                self.store_with_grant(grant, [row()?].into_iter().chain(id_row).collect()).await?;
+            id_token = signed.map(|(token, _)| token);
         } else if has_row {
-            engine.services.store.record_token(&self.row(TokenKind::Access, &access_token, &claims)).await?;
+            engine.services.store.record_token(&row()?).await?;
         }
+        keep(engine, client).await?;
+        let code = grant.as_ref().and_then(|grant| grant.terms.code.as_ref());
         decision.response.retain(|field, _| !STANDARD_FIELDS.contains(&field.as_str()));
+        decision
+            .response
+            .append(&mut dialect.additions(&client.client_id, code.and_then(|code| code.state.as_deref())));
         Ok(TokenResponse {
             access_token,
-            token_type: "Bearer",
+            token_type: dialect.token_type(),
             expires_in: claims.exp.0 - claims.iat.0,
             scope: claims.scope,
             refresh_token,
@@ -87,15 +109,22 @@ impl Mint<'_> {
         })
     }
 
-    fn format(&self) -> Result<(&str, &dyn Format), Refusal> {
-        let name = self.client.tokens.format.as_ref().unwrap_or(&self.engine.settings().tokens.format);
-        let format = self.engine.formats.get(name).and_then(Option::as_deref);
-        Ok((
-            name,
-            format.ok_or_else(|| {
-                Refusal::unavailable(format!("the plugin for the format {name:?} is not loaded"))
-            })?,
-        ))
+    /// For the response type `id_token`.
+    pub async fn issue_id_token(self, grant: &UserGrant) -> Result<String, Refusal> {
+        let signed = self.id_token(grant, &grant.terms.scopes, None)?;
+        let (token, claims) =
+            signed.ok_or_else(|| Refusal::new(Code::InvalidScope, "an ID token takes the scope openid"))?;
+        self.store_with_grant(grant, vec![self.row(TokenKind::Id, &token, &claims)?]).await?;
+        keep(self.engine, self.client).await?;
+        Ok(token)
+    }
+
+    /// Uses can be counted only of a token that nobody can check without asking.
+    fn format(&self, use_limit: Option<i64>) -> Result<(&str, &dyn Format), Refusal> {
+        let own = self.client.tokens.format.as_ref().unwrap_or(&self.engine.settings().tokens.format);
+        let name = if use_limit.is_some() { token_format::OPAQUE } else { own };
+        let missing = || Refusal::unavailable(format!("the plugin for the format {name:?} is not loaded"));
+        Ok((name, self.engine.formats.get(name).and_then(Option::as_deref).ok_or_else(missing)?))
     }
 
     /// No grant gets past what the client and the user may have, or sets a protocol claim.
@@ -104,7 +133,6 @@ impl Mint<'_> {
         decision: &mut Decision,
         user: Option<&User>,
         sub: String,
-        jti: String,
     ) -> Result<AccessClaims, Refusal> {
         let Self { engine, client, now, .. } = self;
         if let Some(reason) = user.and_then(|user| people::exclusion(client, user)) {
@@ -132,33 +160,36 @@ impl Mint<'_> {
             aud: audience::settle(engine, client, &decision.scopes, &decision.audience),
             exp: Timestamp(now.0 + decision.lifetime.map_or(longest, |wanted| wanted.min(longest))),
             iat: now,
-            jti,
+            jti: String::new(),
             client_id: client.client_id.clone(),
             scope: decision.scopes.join(" "),
             extra,
         })
     }
 
+    /// With the claims of its row. A redelegation is no login, so it gives none.
     fn id_token(
         self,
         grant: &UserGrant,
         scopes: &[String],
-        access_token: &str,
-    ) -> Result<Option<String>, Refusal> {
-        if !scopes.iter().any(|name| name == OPENID) {
+        access_token: Option<&str>,
+    ) -> Result<Option<(String, AccessClaims)>, Refusal> {
+        if grant.parent.is_some() || !scopes.iter().any(|name| name == OPENID) {
             return Ok(None);
         }
         let (user, auth_time, nonce) = (&grant.user, grant.terms.auth_time, grant.nonce.as_deref());
-        let token =
-            IdToken { client: self.client, user, scopes, auth_time, nonce, access_token: Some(access_token) };
-        token.sign(self.engine, self.now).map(Some)
+        let token = IdToken { client: self.client, user, scopes, auth_time, nonce, access_token };
+        Ok(Some((
+            token.sign(self.engine, self.now)?,
+            self.claims_of_own(user, &[], token.expiry(self.engine, self.now)),
+        )))
     }
 
     /// Returns the refresh token, if there is one to hand out.
     async fn store_with_grant(
         self,
         grant: &UserGrant,
-        access: NewToken<'_>,
+        rows: Vec<NewToken<'_>>,
     ) -> Result<Option<String>, Refusal> {
         let Self { engine, client, now, .. } = self;
         let lifetime = client.tokens.refresh_lifetime.unwrap_or(engine.settings().tokens.refresh_lifetime);
@@ -177,17 +208,13 @@ impl Mint<'_> {
             ),
         };
         let claims = new_until.map(|until| self.claims_of_own(&grant.user, &grant.terms.scopes, until));
-        let mut rows = vec![access];
-        rows.extend(
-            value
-                .as_ref()
-                .zip(claims.as_ref())
-                .map(|(value, claims)| self.row(TokenKind::Refresh, value, claims)),
-        );
-        let family = match grant.existing {
-            Some((id, spend)) => Family::Existing(id, spend),
-            None => Family::New { client: client.binding, user: &grant.user.binding, terms: &grant.terms },
-        };
+        let refresh = value
+            .as_ref()
+            .zip(claims.as_ref())
+            .map(|(value, claims)| self.row(TokenKind::Refresh, value, claims));
+        let rows: Vec<_> = rows.into_iter().chain(refresh.transpose()?).collect();
+        let family =
+            grant.existing.map_or_else(|| self.new_family(grant), |(id, spend)| Family::Existing(id, spend));
         match engine.services.store.issue(family, &rows, now).await? {
             Issued::Done => Ok(value),
             Issued::Replay => Err(Refusal::invalid_grant(format!(
@@ -198,7 +225,16 @@ impl Mint<'_> {
         }
     }
 
-    /// For a code or a refresh token, which only this server ever reads.
+    pub fn new_family(self, grant: &UserGrant) -> Family {
+        Family::New(Box::new(StoredGrant {
+            approval: grant.approval,
+            parent: grant.parent,
+            attributes: self.client.grant_attributes.clone(),
+            ..StoredGrant::new(self.client.binding, grant.user.binding.clone(), grant.terms.clone(), self.now)
+        }))
+    }
+
+    /// For the row of a token that is no access token.
     pub fn claims_of_own(self, user: &User, scopes: &[String], exp: Timestamp) -> AccessClaims {
         let iss = self.engine.issuer().as_str().to_owned();
         AccessClaims {
@@ -214,8 +250,16 @@ impl Mint<'_> {
         }
     }
 
-    pub fn row<'c>(self, kind: TokenKind, value: &str, claims: &'c AccessClaims) -> NewToken<'c> {
-        let digest = self.engine.services.vault.digest(Purpose::Token, value.as_bytes());
-        NewToken { kind, digest, client: self.client.binding, claims }
+    pub fn row<'c>(
+        self,
+        kind: TokenKind,
+        value: &str,
+        claims: &'c AccessClaims,
+    ) -> Result<NewToken<'c>, Refusal> {
+        let vault = &self.engine.services.vault;
+        let sealed =
+            (kind != TokenKind::Code).then(|| vault.seal(Purpose::Token, value.as_bytes())).transpose()?;
+        let digest = vault.digest(Purpose::Token, value.as_bytes());
+        Ok(NewToken { kind, digest, client: self.client.binding, claims, sealed, use_limit: None })
     }
 }

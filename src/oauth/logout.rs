@@ -29,7 +29,10 @@ impl LogoutRequest {
         let unverified = Refusal::invalid_request(
             "the client is unknown, or has not registered this post_logout_redirect_uri",
         );
-        let Some(client) = engine.registry.client(client_id).filter(|client| client.stoppage().is_none())
+        let Some(client) = engine
+            .registry
+            .client(client_id)
+            .filter(|client| client.stoppage(engine.services.clock.now()).is_none())
         else {
             return Err(unverified.because(format!("client {client_id:?} is unknown or disabled")));
         };

@@ -3,10 +3,13 @@
 mod audience;
 mod authenticate;
 pub mod authorize;
-mod basic;
+pub mod basic;
+pub mod bearer;
+mod dialect;
 pub mod discovery;
 mod engine;
 mod formats;
+pub mod gateway;
 mod grants;
 mod id_token;
 pub mod introspect;
@@ -24,10 +27,13 @@ mod validate;
 
 use std::net::IpAddr;
 
+pub use dialect::Dialect;
 pub use engine::{Engine, Services, Setup};
 pub use parameters::Parameters;
 use refusal::loggable_uri;
 pub use refusal::{Code, Refusal, loggable};
+pub use scopes::split as split_scopes;
+pub use validate::refresh_expiry;
 
 /// Who is asking, as far as the connection tells.
 pub struct Caller {

@@ -3,13 +3,18 @@
 use super::{Engine, scopes};
 use crate::{
     identity::User,
-    model::{Client, GROUPS_CLAIM, JsonObject, LOCAL_PROVIDER, STANDARD_CLAIMS, Timestamp, is_login_claim},
+    model::{
+        ADMIN_SCOPE, Client, GROUPS_CLAIM, JsonObject, LOCAL_PROVIDER, Origin, STANDARD_CLAIMS, Timestamp,
+        is_login_claim,
+    },
+    registry::RegisteredClient,
 };
-
-const ADMIN_SCOPE: &str = "grantry.admin";
 
 /// Why this user cannot use this client, if that is so. It is asked at every use of a token, too.
 pub fn exclusion(client: &Client, user: &User) -> Option<String> {
+    if let Some(key) = client.unserved_subjects() {
+        return Some(format!("the `{key}` of client {:?} is not supported", client.client_id));
+    }
     let key = if !client.admits_provider(&user.provider.id) {
         "identity_providers"
     } else if !user.has_one_of(client.roles.as_ref()) {
@@ -21,12 +26,23 @@ pub fn exclusion(client: &Client, user: &User) -> Option<String> {
 }
 
 /// Whether a token of this client, and of this user if it has one, can hold the scope now.
-pub fn may_hold(engine: &Engine, client: &Client, user: Option<&User>, name: &str, now: Timestamp) -> bool {
+pub fn may_hold(
+    engine: &Engine,
+    client: &RegisteredClient,
+    user: Option<&User>,
+    name: &str,
+    now: Timestamp,
+) -> bool {
     let may_grant = |user: &User| {
-        engine.registry.scope(name).is_some_and(|scope| user.has_one_of(scope.roles.as_ref()))
+        engine.registry.scope(name).is_none_or(|scope| user.has_one_of(scope.roles.as_ref()))
             && (name != ADMIN_SCOPE || user.is_admin(now))
     };
-    scopes::is_allowed(&engine.registry, client, name) && user.is_none_or(may_grant)
+    // An operator who gives a client such a scope means it. A stranger would only be getting round the roles.
+    let needs_user = || {
+        client.origin == Origin::Registration
+            && engine.registry.scope(name).is_some_and(|scope| scope.roles.is_some())
+    };
+    scopes::is_allowed(&engine.registry, client, name) && user.map_or_else(|| !needs_user(), may_grant)
 }
 
 /// The user's claims that these scopes release.

@@ -133,6 +133,11 @@ impl Refusal {
         .because(reason)
     }
 
+    /// The client's `key` asks for what this server cannot do.
+    pub fn unserved(key: &str) -> Self {
+        Self::new(Code::UnauthorizedClient, format!("this client's {key} is not supported"))
+    }
+
     pub fn no_provider(reason: impl ToString) -> Self {
         Self::new(Code::AccessDenied, "Unable to determine identity provider").because(reason)
     }
@@ -153,6 +158,11 @@ impl Refusal {
 
     pub fn decided_by(mut self, origin: &Origin) -> Self {
         self.0.origin = Some(origin.clone());
+        self
+    }
+
+    pub fn with_code(mut self, code: Code) -> Self {
+        self.0.code = code;
         self
     }
 

@@ -24,7 +24,9 @@ pub async fn revoke(engine: &Engine, request: &ClientRequest<'_>) -> Result<(), 
     let store = &engine.services.store;
     match (token.grant, token.id) {
         // Section 2.1: a refresh token takes its access tokens with it.
-        (Some(grant), _) if token.kind != TokenKind::Access => store.revoke_grant(grant.id).await?,
+        (Some(grant), _) if matches!(token.kind, TokenKind::Refresh | TokenKind::Code) => {
+            store.revoke_grant(grant.id).await?
+        }
         (_, Some(id)) => store.revoke_token(id).await?,
         (_, None) => store.revoke_jti(token.claims.jti, token.claims.exp).await?,
     }

@@ -11,9 +11,9 @@ use crate::{
 /// Allowing a structured scope admits any value of it; allowing one value admits only that.
 pub fn is_allowed(registry: &Registry, client: &Client, name: &str) -> bool {
     (name == OFFLINE_ACCESS && client.grant_types.contains(grant_type::REFRESH_TOKEN))
-        || registry
-            .scope(name)
-            .is_some_and(|scope| client.scopes.contains(name) || client.scopes.contains(&scope.name))
+        // The admin API gives clients scopes that nothing declares.
+        || client.scopes.contains(name)
+        || registry.scope(name).is_some_and(|scope| client.scopes.contains(&scope.name))
 }
 
 /// What `scope` names, or else the client's defaults.

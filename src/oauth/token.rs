@@ -1,17 +1,34 @@
 //! The token endpoint (RFC 6749 section 3.2): authenticate, let the grant decide, issue.
 
+use serde::Serialize;
+
 use super::{
-    ClientRequest, Code, Engine, Refusal,
+    ClientRequest, Code, Dialect, Engine, Refusal,
     authenticate::{AuthenticatedClient, Leniency, authenticate},
-    grants::{Grant, GrantRequest},
+    grants::{Grant, GrantRequest, Ruling},
     issue::{Mint, TokenResponse},
 };
-use crate::model::{Legacy, grant_type};
+use crate::model::{JsonObject, Legacy, grant_type};
 
-pub async fn exchange(engine: &Engine, request: &ClientRequest<'_>) -> Result<TokenResponse, Refusal> {
+#[derive(Serialize, schemars::JsonSchema)]
+#[schemars(rename = "TokenReply")]
+#[serde(untagged)]
+pub enum Reply {
+    Tokens(Box<TokenResponse>),
+    Report(JsonObject),
+}
+
+pub async fn exchange(
+    engine: &Engine,
+    request: &ClientRequest<'_>,
+    dialect: Dialect,
+) -> Result<Reply, Refusal> {
     let ClientRequest { parameters, caller, .. } = *request;
     let now = engine.services.clock.now();
     let grant_type = parameters.require("grant_type")?;
+    if dialect == Dialect::Management && grant_type != grant_type::CLIENT_CREDENTIALS {
+        return Err(Refusal::new(Code::UnsupportedGrantType, "grant_type must be client_credentials here"));
+    }
     let leniency = match grant_type {
         grant_type::REFRESH_TOKEN => {
             Leniency::by_token(Legacy::UnauthenticatedRefresh, parameters.get("refresh_token")?)
@@ -21,9 +38,13 @@ pub async fn exchange(engine: &Engine, request: &ClientRequest<'_>) -> Result<To
     };
     let client = authenticate(engine, request, leniency, now).await?;
     let grant = permitted_grant(engine, &client, grant_type)?;
-    let decision =
-        grant.decide(&GrantRequest { engine, grant_type, client: &client, parameters, caller, now }).await?;
-    Mint { engine, client: &client, caller, now }.issue(decision).await
+    match grant.decide(&GrantRequest { engine, grant_type, client: &client, parameters, caller, now }).await?
+    {
+        Ruling::Issue(decision) => Ok(Reply::Tokens(Box::new(
+            Mint { engine, client: &client, caller, dialect, now }.issue(decision).await?,
+        ))),
+        Ruling::Report(report) => Ok(Reply::Report(report)),
+    }
 }
 
 fn permitted_grant<'e>(
@@ -39,7 +60,7 @@ fn permitted_grant<'e>(
     };
     let obstacle = match name {
         _ if !client.grant_types.contains(name) => "is not among its `grant_types`",
-        grant_type::CLIENT_CREDENTIALS if client.is_public() => "needs a secret",
+        _ if client.is_public() && grant_type::CONFIDENTIAL.contains(&name) => "needs a secret",
         grant_type::PASSWORD
             if client.is_public() && !client.legacy.contains(&Legacy::UnauthenticatedPassword) =>
         {

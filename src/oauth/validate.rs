@@ -6,9 +6,9 @@ use super::{Engine, people};
 use crate::{
     identity::User,
     keys::Purpose,
-    model::{AccessClaims, Client, Epoch, Timestamp, TokenKind, random},
+    model::{AccessClaims, Client, Epoch, Timestamp, TokenKind, is_reserved_scope, random},
     registry::RegisteredClient,
-    store::{Binding, Standing, StoreError, StoredGrant, TokenId},
+    store::{Binding, Standing, StoreError, StoredGrant, TokenId, Usage},
 };
 
 /// A token that this server issued, whatever has become of it.
@@ -20,6 +20,7 @@ pub struct Known {
     pub id: Option<TokenId>,
     pub grant: Option<StoredGrant>,
     spent_at: Option<Timestamp>,
+    usage: Option<Usage>,
     standing: Standing,
 }
 
@@ -29,6 +30,8 @@ pub struct GoodToken {
     pub claims: AccessClaims,
     pub client: Arc<RegisteredClient>,
     pub of_user: Option<UsersToken>,
+    id: Option<TokenId>,
+    usage: Option<Usage>,
 }
 
 pub struct UsersToken {
@@ -49,6 +52,12 @@ pub enum Flaw {
     Expired(Timestamp),
     #[error("the token, or its grant, was revoked")]
     Revoked,
+    #[error("the user has switched the token's grant off")]
+    Disabled,
+    #[error("the token has reached its usage limit")]
+    UsedUp,
+    #[error("the token that this one was redelegated from has ended")]
+    Orphaned,
     #[error("the token was used already")]
     Spent,
     #[error("the token's client {0:?} was removed, replaced or disabled")]
@@ -84,13 +93,19 @@ fn epoch_in(jti: &str) -> Option<Epoch> {
 
 pub async fn look_up(engine: &Engine, token: &str) -> Verdict<Known> {
     let store = &engine.services.store;
-    if let Some(claims) = engine.keys.verify::<AccessClaims>(token)
+    if let Some(key) = engine.keys.named_by(token)
+        && let Some(mut claims) = key.verify::<AccessClaims>(token)
         && let Some(epoch) = epoch_in(&claims.jti)
     {
-        let Some(client) = engine.registry.client(&claims.client_id) else {
+        let own = engine.registry.client_in_epoch(epoch).map(|client| client.binding);
+        let Some(client) = (if own.is_some() { own } else { store.heir_of(epoch).await? }) else {
             return Ok(Err(Flaw::ClientEnded(claims.client_id)));
         };
-        let client = Binding { id: client.binding.id, epoch };
+        // Whoever holds another server's key must not thereby run this one.
+        if !key.is_own() {
+            claims.scope =
+                claims.scope.split(' ').filter(|name| !is_reserved_scope(name)).collect::<Vec<_>>().join(" ");
+        }
         let standing = store.standing_of(client, &claims.jti).await?;
         return Ok(Ok(Known {
             kind: TokenKind::Access,
@@ -99,6 +114,7 @@ pub async fn look_up(engine: &Engine, token: &str) -> Verdict<Known> {
             id: None,
             grant: None,
             spent_at: None,
+            usage: None,
             standing,
         }));
     }
@@ -110,6 +126,7 @@ pub async fn look_up(engine: &Engine, token: &str) -> Verdict<Known> {
         id: Some(row.id),
         grant: row.grant,
         spent_at: row.spent_at,
+        usage: row.usage,
         standing: row.standing,
     }))
 }
@@ -120,11 +137,45 @@ pub async fn validate(engine: &Engine, token: &str, purpose: Use, now: Timestamp
         Ok(known) => known,
         Err(flaw) => return Ok(Err(flaw)),
     };
+    if !ancestors_stand(engine, known.grant.as_ref().and_then(|grant| grant.parent), now).await? {
+        return Ok(Err(Flaw::Orphaned));
+    }
     let user = match &known.grant {
         Some(grant) => engine.directory(now).user(&grant.user).await?,
         None => None,
     };
     Ok(judge(engine, known, user, purpose, now))
+}
+
+/// The second step, for a validation that has succeeded in every other way. It gives the count with this use.
+pub async fn count_use(engine: &Engine, token: &GoodToken, now: Timestamp) -> Verdict<Option<Usage>> {
+    let store = &engine.services.store;
+    if let Some(of) = &token.of_user {
+        store.note_use(of.id, now);
+    }
+    let Some((id, usage)) = token.id.zip(token.usage) else { return Ok(Ok(None)) };
+    Ok(store.count_use(id).await?.map(|count| Some(Usage { count, ..usage })).ok_or(Flaw::UsedUp))
+}
+
+async fn ancestors_stand(
+    engine: &Engine,
+    mut parent: Option<TokenId>,
+    now: Timestamp,
+) -> Result<bool, StoreError> {
+    while let Some(id) = parent {
+        let token = engine.services.store.token_with_id(id).await?.filter(|token| {
+            token.standing == Standing::Good
+                && engine
+                    .registry
+                    .client_by_id(token.client.id)
+                    .is_some_and(|client| client.stoppage(now).is_none())
+        });
+        let Some(grant) = token.and_then(|token| token.grant).filter(|grant| grant.enabled) else {
+            return Ok(false);
+        };
+        parent = grant.parent;
+    }
+    Ok(true)
 }
 
 fn judge(
@@ -135,7 +186,7 @@ fn judge(
     now: Timestamp,
 ) -> Result<GoodToken, Flaw> {
     let client = check_standing(engine, &known, purpose, now)?;
-    let Known { kind, mut claims, id, grant, spent_at, .. } = known;
+    let Known { kind, mut claims, id, grant, spent_at, usage, .. } = known;
     let of_user = match (grant.zip(id), user) {
         (None, _) => None,
         (Some(_), None) => return Err(Flaw::UserEnded(claims.sub)),
@@ -148,9 +199,16 @@ fn judge(
     if let Some(reason) = user.and_then(|user| people::exclusion(client, user)) {
         return Err(Flaw::Excluded(reason));
     }
+    // The admin API can change a client's id, and the old one may be somebody else's by now.
+    if claims.client_id != client.client_id {
+        if of_user.is_none() && claims.sub == claims.client_id {
+            claims.sub.clone_from(&client.client_id);
+        }
+        claims.client_id.clone_from(&client.client_id);
+    }
     let held = claims.scope.split(' ').filter(|name| people::may_hold(engine, client, user, name, now));
     claims.scope = held.collect::<Vec<_>>().join(" ");
-    Ok(GoodToken { kind, claims, client: client.clone(), of_user })
+    Ok(GoodToken { kind, claims, client: client.clone(), of_user, id, usage })
 }
 
 fn check_standing<'e>(
@@ -161,19 +219,26 @@ fn check_standing<'e>(
 ) -> Result<&'e Arc<RegisteredClient>, Flaw> {
     let fits = match purpose {
         Use::Access => known.kind == TokenKind::Access,
-        Use::Introspection => known.kind != TokenKind::Code,
+        Use::Introspection => matches!(known.kind, TokenKind::Access | TokenKind::Refresh),
         Use::Exchange(kind) => known.kind == kind,
     };
-    let client = engine.registry.client_by_id(known.client.id).filter(|client| client.stoppage().is_none());
+    let client =
+        engine.registry.client_by_id(known.client.id).filter(|client| client.stoppage(now).is_none());
     let client = match (known.standing, client) {
         _ if !fits => return Err(Flaw::WrongKind(known.kind)),
         (Standing::Revoked, _) => return Err(Flaw::Revoked),
+        _ if known.grant.as_ref().is_some_and(|grant| !grant.enabled) => return Err(Flaw::Disabled),
+        _ if known.usage.is_some_and(|usage| usage.count >= usage.limit) => return Err(Flaw::UsedUp),
         (Standing::ClientEnded, _) | (_, None) => {
             return Err(Flaw::ClientEnded(known.claims.client_id.clone()));
         }
         (Standing::Good, Some(client)) => client,
     };
-    match (known.spent_at, expiry(engine, client, known)) {
+    let refreshed = known.grant.as_ref().filter(|_| known.kind == TokenKind::Refresh);
+    match (
+        known.spent_at,
+        refreshed.map_or(known.claims.exp, |grant| refresh_expiry(engine, client, grant, known.claims.exp)),
+    ) {
         // However late it comes, a second use of a code must end what the first one gave.
         (Some(_), _) if purpose == Use::Exchange(TokenKind::Code) => Ok(client),
         (Some(_), _) if purpose != Use::Exchange(TokenKind::Refresh) => Err(Flaw::Spent),
@@ -183,12 +248,13 @@ fn check_standing<'e>(
 }
 
 /// Today's limits also hold for the refresh tokens that are out already.
-fn expiry(engine: &Engine, client: &Client, known: &Known) -> Timestamp {
-    let Some(grant) = known.grant.as_ref().filter(|_| known.kind == TokenKind::Refresh) else {
-        return known.claims.exp;
-    };
+pub fn refresh_expiry(
+    engine: &Engine,
+    client: &Client,
+    grant: &StoredGrant,
+    as_issued: Timestamp,
+) -> Timestamp {
     let (own, defaults) = (&client.tokens, &engine.settings().tokens);
-    let end =
-        known.claims.exp.min(grant.created_at + own.refresh_lifetime.unwrap_or(defaults.refresh_lifetime));
+    let end = as_issued.min(grant.created_at + own.refresh_lifetime.unwrap_or(defaults.refresh_lifetime));
     own.refresh_idle.or(defaults.refresh_idle).map_or(end, |idle| end.min(grant.renewed_at + idle))
 }

@@ -8,7 +8,7 @@ use tokio::sync::Semaphore;
 use super::{Host, abi, message::RpcError};
 use crate::{
     config::PluginEntry,
-    model::{ByteSize, Period, Words},
+    model::{ByteSize, Period, Words, without_values},
 };
 
 /// Calls that may wait for a worker. One more is refused at once.
@@ -107,14 +107,5 @@ fn parse<T: DeserializeOwned>(reply: &[u8]) -> Result<T, CallError> {
         Ok(Envelope { result: Some(result), .. }) => Ok(result),
         Ok(_) => Err(CallError::Broken("its reply has neither `result` nor `error`".into())),
         Err(cause) => Err(CallError::Broken(format!("its reply is malformed: {}", without_values(&cause)))),
-    }
-}
-
-/// Serde quotes a string of the wrong type, and that may be a token.
-fn without_values(error: &serde_json::Error) -> String {
-    let text = error.to_string();
-    match text.split_once('"').zip(text.rsplit_once('"')) {
-        Some(((before, _), (_, after))) => format!("{}{after}", before.trim_end()),
-        None => text,
     }
 }

@@ -1,4 +1,7 @@
-use super::{Catalog, Finding, check_name, redirect::check_redirect_uri, user::check_roles};
+use super::{
+    Catalog, Finding, check_name, client_profile::check_profile, redirect::check_redirect_uri,
+    user::check_roles,
+};
 use crate::model::{
     Client, Introspection, Legacy, Names, OFFLINE_ACCESS, Period, Words, grant_type, is_protocol_claim,
     is_reserved_scope,
@@ -32,6 +35,7 @@ pub fn check_client(client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> {
     ];
     findings.extend(lifetimes.into_iter().filter_map(|(field, lifetime)| check_lifetime(field, lifetime?)));
     findings.extend(check_public(client));
+    findings.extend(check_profile(client));
     findings.extend(client.legacy.iter().map(|flag| {
         let message = format!("`{flag}` makes client {:?} weaker than RFC 9700 allows", client.client_id);
         Finding::warning("legacy", message, "remove the flag once the client can do without").at(flag)
@@ -52,7 +56,7 @@ pub fn check_lifetime(field: &'static str, lifetime: Period) -> Option<Finding> 
         .then(|| Finding::error(field, format!("`{field}` is under a second"), "use 1s or more"))
 }
 
-pub(super) fn check_scope_names(field: &'static str, names: &Words, catalog: &Catalog<'_>) -> Vec<Finding> {
+pub fn check_scope_names(field: &'static str, names: &Words, catalog: &Catalog<'_>) -> Vec<Finding> {
     let unknown = names.iter().filter(|name| catalog.scope(name).is_none());
     unknown
         .map(|name| {
@@ -157,11 +161,17 @@ fn check_public(client: &Client) -> Vec<Finding> {
     const REMEDY: &str =
         "remove this, or give the client a secret in place of `token_endpoint_auth_method: none`";
     let mut findings = Vec::new();
-    if client.is_public() && client.grant_types.contains(grant_type::CLIENT_CREDENTIALS) {
-        let finding = Finding::error("grant_types", "a public client cannot use client_credentials", REMEDY);
-        findings.push(finding.at(grant_type::CLIENT_CREDENTIALS));
+    for name in grant_type::CONFIDENTIAL
+        .into_iter()
+        .filter(|name| client.is_public() && client.grant_types.contains(*name))
+    {
+        findings.push(
+            Finding::error("grant_types", format!("a public client cannot use {name}"), REMEDY).at(name),
+        );
     }
-    if client.is_public() && client.allow_introspection != Introspection::default() {
+    if client.is_public()
+        && (client.protected_resource || client.allow_introspection != Introspection::default())
+    {
         findings.push(Finding::error("allow_introspection", "a public client cannot introspect", REMEDY));
     }
     if client.reuse_refresh_token

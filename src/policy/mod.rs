@@ -1,7 +1,9 @@
 //! What every writer must pass, whether it is a file or an API.
 
+mod api;
 mod blacklist;
 mod client;
+mod client_profile;
 mod provider;
 mod redirect;
 mod scope;
@@ -11,8 +13,9 @@ mod whitelist;
 
 use std::collections::{BTreeSet, HashMap};
 
+pub use api::check_api;
 pub use blacklist::BlacklistPattern;
-pub use client::{check_client, check_lifetime, check_token_format};
+pub use client::{check_client, check_lifetime, check_scope_names, check_token_format};
 pub use provider::check_provider;
 pub use redirect::{redirect_matches, web_origin};
 pub use scope::check_scope;

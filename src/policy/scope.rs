@@ -24,6 +24,7 @@ pub fn check_scope(scope: &Scope) -> Vec<Finding> {
         }
         let widening = [
             ("default", scope.default),
+            ("dynamic_registration", scope.dynamic_registration),
             ("audience", scope.audience.is_some()),
             ("structured", scope.structured.is_some()),
         ];

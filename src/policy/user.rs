@@ -1,4 +1,4 @@
-use super::{Finding, check_name};
+use super::{Finding, check_name, client_profile::check_free_form};
 use crate::model::{GROUPS_CLAIM, LocalUser, Names, is_login_claim};
 
 pub fn check_user(user: &LocalUser) -> Vec<Finding> {
@@ -6,6 +6,7 @@ pub fn check_user(user: &LocalUser) -> Vec<Finding> {
     findings.extend(user.id.as_deref().and_then(|id| check_name("id", id)));
     findings.extend(check_roles("roles", &user.roles));
     findings.extend(user.claims.keys().filter_map(|name| check_user_claim(name)));
+    findings.extend(check_free_form("claims", &user.claims));
     let flags = ["email_verified", "phone_number_verified"].into_iter();
     let untyped = flags.filter(|name| user.claims.get(*name).is_some_and(|value| !value.is_boolean()));
     findings.extend(untyped.map(|name| {

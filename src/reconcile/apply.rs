@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Desired, Plan, ReconcileError};
+use super::{Desired, Plan, ReconcileError, desired::initial_tokens};
 use crate::{
     config::{ReconcileSettings, ServerSettings, Tree},
     keys::{KeySet, Vault},
@@ -10,6 +10,7 @@ use crate::{
     oauth::{Services, Setup},
     pages::{Branding, Theme},
     plugin::{LoadContext, Plugins},
+    registry::Credentials,
     store::{Changes, Store, StoreError},
 };
 
@@ -41,13 +42,17 @@ impl Candidate {
         let desired = Desired::resolve(tree, vault)?;
         let context = LoadContext { settings: &settings, issuer: &issuer, vault };
         let plugins = running.reload(&tree.plugins, &context, &mut tree.inputs, &mut tree.diagnostics).await;
+        let initial_tokens = Arc::new(Credentials::new(initial_tokens(tree, &settings, vault)?, None));
         let theme = match tree.theme.clone() {
             Some(theme) => theme,
             None => {
                 Arc::new(Theme::new(Branding::default()).map_err(|finding| tree.report_on_server(finding))?)
             }
         };
-        Ok(Self { desired, setup: Setup { issuer, settings: Arc::new(settings), plugins, theme } })
+        Ok(Self {
+            desired,
+            setup: Setup { issuer, settings: Arc::new(settings), plugins, theme, initial_tokens },
+        })
     }
 
     /// Returns what it did. With nothing to change, it writes nothing.

@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::{
-    model::{Declared, Kind},
+    model::{CredentialRole, Declared, Kind},
     store::Binding,
 };
 
@@ -18,6 +18,8 @@ pub enum Action {
     Remove,
     /// It returns within the undo window, with its tokens.
     Revive,
+    /// A client that no file owns stops, for as long as a new blacklist entry stands.
+    Disable,
 }
 
 #[derive(Serialize)]
@@ -63,10 +65,15 @@ pub(super) fn differences(before: &Declared, after: &Declared) -> Vec<FieldChang
             after: new[key].clone(),
         }));
     }
-    if before.credential_set() != after.credential_set() {
-        let masked = |declared: &Declared| json!((!declared.credentials.is_empty()).then_some("********"));
-        let field = if after.declaration.key().0 == Kind::User { "password" } else { "secret" };
-        changes.push(FieldChange { field: field.into(), before: masked(before), after: masked(after) });
+    let secret = if after.declaration.key().0 == Kind::User { "password" } else { "secret" };
+    for (field, role) in [(secret, CredentialRole::Secret), ("api_key", CredentialRole::ApiKey)] {
+        let (old, new) = (before.credential_set(role), after.credential_set(role));
+        let masked = |set: &[_]| json!((!set.is_empty()).then_some("********"));
+        changes.extend((old != new).then(|| FieldChange {
+            field: field.into(),
+            before: masked(&old),
+            after: masked(&new),
+        }));
     }
     changes
 }
@@ -78,6 +85,7 @@ impl fmt::Display for Change {
             Action::Update => ('~', "update"),
             Action::Remove => ('-', "remove"),
             Action::Revive => ('+', "revive"),
+            Action::Disable => ('!', "disable"),
         };
         write!(f, "{sign} {verb} {} {} ({})", self.kind, self.name.escape_debug(), self.origin)?;
         if let Some(count) = self.tokens {

@@ -1,16 +1,19 @@
 //! What the files ask for, with every secret resolved.
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::{
+    collections::{BTreeSet, HashMap},
+    sync::Arc,
+};
 
 use secrecy::ExposeSecret;
 use serde_json::json;
 
 use crate::{
-    config::{Diagnostics, Inputs, Located, Place, Resolved, Secret, Tree},
+    config::{Diagnostics, Inputs, Located, Place, Resolved, Secret, ServerSettings, Tree},
     keys::{KeyError, Purpose, Vault},
     model::{
-        Algorithm, Credential, CredentialKind, Declaration, Declared, Origin, PluginDuties, Provider,
-        Revision, Scope, random,
+        Algorithm, Credential, CredentialKind, CredentialRole, Declaration, Declared, Origin, PluginDuties,
+        Provider, Revision, Scope, random,
     },
     policy::Finding,
 };
@@ -27,10 +30,24 @@ impl Desired {
         let mut secrets = Secrets { vault, inputs: &mut tree.inputs, diagnostics: &mut tree.diagnostics };
         let mut declared = Vec::new();
         let mut add = |declaration, credentials, place: &Place| {
-            declared.push(Declared { declaration, credentials, origin: place.origin() });
+            declared.push(Declared::new(declaration, credentials, place.origin()));
         };
+        let mut key_holders = HashMap::new();
         for entry in &tree.clients {
-            let credentials = secrets.resolve("secret", entry.secrets())?;
+            let mut credentials = secrets.resolve("secret", entry.secrets())?;
+            for key in secrets
+                .resolve("api_key", entry.api_key().map(|key| (key, entry.place.clone())).into_iter())?
+            {
+                if let Some(other) = key_holders.insert(key.fingerprint, &entry.value.client.client_id) {
+                    let finding = Finding::error(
+                        "api_key",
+                        format!("client {other:?} has the same API key"),
+                        "give each its own",
+                    );
+                    secrets.diagnostics.push(entry.place.report(finding));
+                }
+                credentials.push(Credential { role: CredentialRole::ApiKey, ..key });
+            }
             add(Declaration::Client(Arc::new(entry.value.client.clone())), credentials, &entry.place);
         }
         for Located { value, place } in &tree.users {
@@ -49,6 +66,9 @@ impl Desired {
                 place,
             );
         }
+        for entry in &tree.apis {
+            add(Declaration::Api(Arc::new(entry.value.clone())), Vec::new(), &entry.place);
+        }
         for entry in &tree.scopes {
             add(Declaration::Scope(Arc::new(entry.value.clone())), Vec::new(), &entry.place);
         }
@@ -61,7 +81,7 @@ impl Desired {
         let scopes = Scope::built_in().map(|scope| Declaration::Scope(Arc::new(scope)));
         for declaration in scopes.chain([Declaration::Provider(Arc::new(Provider::local()))]) {
             if declared.iter().all(|own| own.declaration.key() != declaration.key()) {
-                declared.push(Declared { declaration, credentials: Vec::new(), origin: Origin::BuiltIn });
+                declared.push(Declared::new(declaration, Vec::new(), Origin::BuiltIn));
             }
         }
         declared.sort_by(|left, right| left.declaration.key().cmp(&right.declaration.key()));
@@ -71,12 +91,34 @@ impl Desired {
 
     /// Those that clients choose for themselves.
     pub fn algorithms(&self) -> BTreeSet<Algorithm> {
-        let chosen = self.declared.iter().flat_map(|declared| match &declared.declaration {
-            Declaration::Client(client) => [client.tokens.algorithm, client.id_token_signed_response_alg],
-            _ => [None; 2],
+        let chosen = self.declared.iter().filter_map(|declared| match &declared.declaration {
+            Declaration::Client(client) => Some(client.algorithms()),
+            _ => None,
         });
         chosen.flatten().collect()
     }
+}
+
+/// Adds to the tree's diagnostics, and to its inputs.
+pub(super) fn initial_tokens(
+    tree: &mut Tree,
+    settings: &ServerSettings,
+    vault: &Vault,
+) -> Result<Vec<Credential>, KeyError> {
+    let mut tokens = Vec::new();
+    for token in settings.registration.initial_tokens.iter() {
+        match token.resolve(&mut tree.inputs) {
+            Ok(resolved) => {
+                tokens.push(Credential { expires: token.expires, ..credential(vault, resolved)? })
+            }
+            Err(missing) if missing.absent && token.optional => {}
+            Err(missing) => {
+                let finding = Finding::error("registration.initial_tokens", missing.message, missing.remedy);
+                tree.diagnostics.push(tree.report_on_server(finding));
+            }
+        }
+    }
+    Ok(tokens)
 }
 
 fn duties(tree: &Tree) -> PluginDuties {
@@ -91,7 +133,12 @@ fn duties(tree: &Tree) -> PluginDuties {
 fn revision_of(declared: &[Declared], plugins: PluginDuties, vault: &Vault) -> Revision {
     let mut lines = json!(plugins).to_string();
     for one in declared.iter().filter(|one| one.origin != Origin::BuiltIn) {
-        let mut line = json!([one.declaration.key().0, one.declaration, one.credential_set()]);
+        let mut line = json!([
+            one.declaration.key().0,
+            one.declaration,
+            one.credential_set(CredentialRole::Secret),
+            one.credential_set(CredentialRole::ApiKey)
+        ]);
         line.sort_all_objects();
         lines.push_str(&line.to_string());
     }
@@ -114,7 +161,8 @@ impl Secrets<'_> {
         for (secret, place) in secrets {
             let finding = match secret.resolve(self.inputs) {
                 Ok(resolved) => {
-                    credentials.push(Credential { expires: secret.expires, ..self.credential(resolved)? });
+                    credentials
+                        .push(Credential { expires: secret.expires, ..credential(self.vault, resolved)? });
                     continue;
                 }
                 Err(missing) if missing.absent && secret.optional => {
@@ -148,33 +196,32 @@ impl Secrets<'_> {
         };
         let Resolved::Text(text) = &resolved else { return Ok(None) };
         let sealed = Some(self.vault.seal(Purpose::Credential, text.expose_secret().as_bytes())?);
-        Ok(Some(Credential { sealed, ..self.credential(resolved)? }))
+        Ok(Some(Credential { sealed, ..credential(self.vault, resolved)? }))
     }
+}
 
-    fn credential(&self, resolved: Resolved) -> Result<Credential, KeyError> {
-        let vault = self.vault;
-        let (kind, fingerprint, sealed) = match resolved {
-            Resolved::Text(text) => {
-                (CredentialKind::Digest, vault.fingerprint(text.expose_secret().as_bytes()), None)
-            }
-            Resolved::Sha256(digest) => {
-                (CredentialKind::Digest, vault.digest(Purpose::Credential, &digest), None)
-            }
-            Resolved::SlowHash(hash) => {
-                let hash = hash.expose_secret().as_bytes();
-                (
-                    CredentialKind::SlowHash,
-                    vault.digest(Purpose::SlowHash, hash),
-                    Some(vault.seal(Purpose::SlowHash, hash)?),
-                )
-            }
-            // Only a candidate: the plan keeps a secret that was generated before.
-            Resolved::Generate => {
-                let secret = random::secret();
-                let sealed = vault.seal(Purpose::Credential, secret.as_bytes())?;
-                (CredentialKind::Generated, vault.fingerprint(secret.as_bytes()), Some(sealed))
-            }
-        };
-        Ok(Credential { kind, fingerprint, sealed, expires: None })
-    }
+fn credential(vault: &Vault, resolved: Resolved) -> Result<Credential, KeyError> {
+    let (kind, fingerprint, sealed) = match resolved {
+        Resolved::Text(text) => {
+            (CredentialKind::Digest, vault.fingerprint(text.expose_secret().as_bytes()), None)
+        }
+        Resolved::Sha256(digest) => {
+            (CredentialKind::Digest, vault.digest(Purpose::Credential, &digest), None)
+        }
+        Resolved::SlowHash(hash) => {
+            let hash = hash.expose_secret().as_bytes();
+            (
+                CredentialKind::SlowHash,
+                vault.digest(Purpose::SlowHash, hash),
+                Some(vault.seal(Purpose::SlowHash, hash)?),
+            )
+        }
+        // Only a candidate: the plan keeps a secret that was generated before.
+        Resolved::Generate => {
+            let secret = random::secret();
+            let sealed = vault.seal(Purpose::Credential, secret.as_bytes())?;
+            (CredentialKind::Generated, vault.fingerprint(secret.as_bytes()), Some(sealed))
+        }
+    };
+    Ok(Credential { role: CredentialRole::Secret, kind, fingerprint, sealed, expires: None })
 }

@@ -52,8 +52,15 @@ pub struct Swap<'a> {
 }
 
 impl Live {
+    /// Serves what is stored.
+    pub async fn of_stored(services: Services, setup: Setup) -> Result<Self, KeyError> {
+        let live = Self::new(services, setup);
+        live.begin_swap().await.finish(None).await?;
+        Ok(live)
+    }
+
     /// Serves nothing until the first swap.
-    pub(super) fn new(services: Services, setup: Setup) -> Self {
+    fn new(services: Services, setup: Setup) -> Self {
         let engine = Engine::new(services, setup, Registry::default(), KeySet::default());
         Self { engine: ArcSwap::from_pointee(engine), files: ArcSwap::default(), swapping: Mutex::default() }
     }
@@ -77,7 +84,7 @@ impl Live {
         self.files.store(Arc::new(status));
     }
 
-    pub(super) async fn begin_swap(&self) -> Swap<'_> {
+    pub async fn begin_swap(&self) -> Swap<'_> {
         Swap { live: self, _exclusive: self.swapping.lock().await }
     }
 

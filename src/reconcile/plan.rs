@@ -2,10 +2,16 @@
 
 use std::collections::BTreeMap;
 
+use url::Url;
+
 use super::{Action, Change, Desired, change::differences};
 use crate::{
     config::{Diagnostic, Diagnostics, ReconcileSettings},
-    model::{Credential, CredentialKind, Declaration, Declared, Kind, Origin, Record, Retirement, Timestamp},
+    model::{
+        Credential, CredentialKind, CredentialRole, Declaration, Declared, Kind, Origin, Record, Retirement,
+        Timestamp,
+    },
+    policy::BlacklistPattern,
     store::{Binding, ChangeSet, Changes, Write},
 };
 
@@ -31,12 +37,13 @@ impl Plan {
             stored.records.iter().map(|record| (record.declared.declaration.key(), record)).collect();
         for wanted in &desired.declared {
             match unmatched.remove(&wanted.declaration.key()) {
-                None => plan.create(wanted, None),
+                None => plan.create(wanted, None, now),
                 Some(record) if record.retirement.is_none() => plan.update(wanted, record),
                 Some(record) if returns(wanted, record, now) => plan.revive(wanted, record),
-                Some(record) => plan.create(wanted, Some(record)),
+                Some(record) => plan.create(wanted, Some(record), now),
             }
         }
+        plan.consider_others(desired, &unmatched);
         for record in unmatched.into_values().filter(|record| is_served_from_files(record)) {
             plan.remove(record, Retirement { undo_until: now + settings.undo_window });
         }
@@ -53,13 +60,15 @@ impl Plan {
         self.change_set.writes.is_empty() && self.change_set.revision.is_none()
     }
 
-    fn create(&mut self, wanted: &Declared, retired: Option<&Record>) {
+    fn create(&mut self, wanted: &Declared, retired: Option<&Record>, now: Timestamp) {
         if wanted.origin != Origin::BuiltIn {
             self.changes.push(Change::new(Action::Create, wanted));
         }
+        self.change_set.writes.extend(retired.map(|record| Write::Purge { id: record.id }));
         self.change_set.writes.push(Write::Insert {
             declared: wanted.clone(),
-            replaces: retired.map(|record| record.id),
+            created_at: now,
+            unused_until: None,
             // Removing and adding it again must not undo an emergency stop.
             disabled: retired.is_some_and(|record| record.disabled),
         });
@@ -94,12 +103,12 @@ impl Plan {
     }
 
     fn rewrite(&mut self, wanted: &Declared, record: &Record) {
-        let is_generated = |credential: &Credential| credential.kind == CredentialKind::Generated;
+        let is_generated = |credential: &&Credential| credential.kind == CredentialKind::Generated;
         let mut declared = wanted.clone();
-        if let Some(candidate) = declared.credentials.iter_mut().find(|one| is_generated(one))
-            && let Some(kept) = record.declared.credentials.iter().find(|one| is_generated(one))
-        {
-            *candidate = Credential { expires: candidate.expires, ..kept.clone() };
+        for candidate in declared.credentials.iter_mut().filter(|one| one.kind == CredentialKind::Generated) {
+            if let Some(kept) = record.declared.credentials_for(candidate.role).find(is_generated) {
+                *candidate = Credential { expires: candidate.expires, ..kept.clone() };
+            }
         }
         self.change_set.writes.push(Write::Update { id: record.id, declared });
     }
@@ -107,6 +116,49 @@ impl Plan {
     fn remove(&mut self, record: &Record, retirement: Retirement) {
         self.changes.push(Change { holder: holder(record), ..Change::new(Action::Remove, &record.declared) });
         self.change_set.writes.push(Write::Retire { id: record.id, retirement });
+    }
+
+    /// What the files mean for the clients that they do not own.
+    fn consider_others(&mut self, desired: &Desired, unmatched: &BTreeMap<(Kind, &str), &Record>) {
+        let others = || {
+            unmatched
+                .values()
+                .filter(|record| record.retirement.is_none() && !record.declared.origin.is_file())
+        };
+        for user in desired.declared.iter().filter(|wanted| wanted.declaration.key().0 == Kind::User) {
+            let sub = user.declaration.key().1;
+            if let Some(client) = unmatched
+                .get(&(Kind::Client, sub))
+                .filter(|record| record.retirement.is_none() && !record.declared.origin.is_file())
+            {
+                let message = format!(
+                    "{}: {sub:?} is the id of a client that belongs to {}",
+                    user.origin, client.declared.origin
+                );
+                self.conflicts
+                    .push(Diagnostic::general(message, "give the user another `id`, or delete that client"));
+            }
+        }
+        let created = self
+            .changes
+            .iter()
+            .filter(|change| change.action == Action::Create && change.kind == Kind::Blacklist);
+        let patterns: Vec<_> =
+            created.filter_map(|change| BlacklistPattern::parse(&change.name).ok()).collect();
+        for record in others().filter(|_| !patterns.is_empty()) {
+            let Declaration::Client(client) = &record.declared.declaration else { continue };
+            let mut urls = client
+                .redirect_uris
+                .iter()
+                .chain(client.post_logout_redirect_uris.iter())
+                .filter_map(|uri| Url::parse(uri).ok());
+            if urls.any(|url| patterns.iter().any(|pattern| pattern.covers(&url))) {
+                self.changes.push(Change {
+                    holder: holder(record),
+                    ..Change::new(Action::Disable, &record.declared)
+                });
+            }
+        }
     }
 
     /// Guards against a folder that is only half there.
@@ -137,7 +189,8 @@ fn holder(record: &Record) -> Option<Binding> {
 
 /// With another credential, or too late, it is a stranger with an old name.
 fn returns(wanted: &Declared, retired: &Record, now: Timestamp) -> bool {
-    let (old, new) = (&retired.declared.credentials, &wanted.credentials);
+    let [old, new] = [&retired.declared, wanted]
+        .map(|declared| declared.credentials_for(CredentialRole::Secret).collect::<Vec<_>>());
     // One whose optional secret is missing has no credential either, so it must be the very same.
     let is_public = |declared: &Declared| matches!(&declared.declaration, Declaration::Client(client) if client.is_public());
     let is_alike = (is_public(wanted) && is_public(&retired.declared))

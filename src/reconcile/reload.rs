@@ -51,8 +51,7 @@ impl Reloader {
         let candidate =
             Candidate::prepare(&mut tree, settings.clone(), issuer, &services.vault, &Plugins::default())
                 .await?;
-        let live = Arc::new(Live::new(services.clone(), candidate.setup.clone()));
-        live.begin_swap().await.finish(None).await?;
+        let live = Arc::new(Live::of_stored(services.clone(), candidate.setup.clone()).await?);
         let mut reloader = Self {
             live,
             request,

@@ -2,7 +2,7 @@ use std::{ops::Deref, sync::Arc};
 
 use super::credentials::Credentials;
 use crate::{
-    model::{Client, Origin, Record},
+    model::{Client, Credential, CredentialRole, Origin, Record, Timestamp},
     policy::web_origin,
     store::Binding,
 };
@@ -10,23 +10,29 @@ use crate::{
 /// A client in service, with all that authenticating it takes.
 pub struct RegisteredClient {
     declared: Arc<Client>,
+    pub record: Arc<Record>,
     pub binding: Binding,
     pub origin: Origin,
     pub credentials: Credentials,
-    disabled: bool,
+    /// Why the rest of the registry does not allow it. Files are refused instead, so it is never a file's.
+    pub(super) ban: Option<&'static str>,
 }
 
 impl RegisteredClient {
-    pub(super) fn new(declared: Arc<Client>, record: Record, before: Option<&Self>) -> Self {
+    pub(super) fn new(
+        declared: Arc<Client>,
+        record: Arc<Record>,
+        before: Option<&Self>,
+        ban: Option<&'static str>,
+    ) -> Self {
+        let secrets = record.declared.credentials_for(CredentialRole::Secret).cloned().collect();
         Self {
             declared,
             binding: Binding { id: record.id, epoch: record.epoch },
-            origin: record.declared.origin,
-            credentials: Credentials::new(
-                record.declared.credentials,
-                before.map(|client| &client.credentials),
-            ),
-            disabled: record.disabled,
+            origin: record.declared.origin.clone(),
+            credentials: Credentials::new(secrets, before.map(|client| &client.credentials)),
+            record,
+            ban,
         }
     }
 
@@ -35,14 +41,20 @@ impl RegisteredClient {
         self.redirect_uris.iter().filter_map(|uri| web_origin(uri))
     }
 
+    pub fn api_key(&self) -> Option<&Credential> {
+        self.record.declared.credentials_for(CredentialRole::ApiKey).next()
+    }
+
     /// Why neither it nor its tokens work, if that is so.
-    pub fn stoppage(&self) -> Option<&'static str> {
-        if self.disabled {
+    pub fn stoppage(&self, now: Timestamp) -> Option<&'static str> {
+        if self.record.disabled {
             Some("is disabled")
-        } else if !self.is_public() && self.credentials.is_empty() {
-            Some("is disabled while its optional secret is missing")
+        } else if self.record.unused_until.is_some_and(|until| until <= now) {
+            Some("registered itself and was never used")
+        } else if self.needs_secret() && self.credentials.is_empty() {
+            Some("has no secret, or its optional secret is missing")
         } else {
-            None
+            self.ban
         }
     }
 }

@@ -33,7 +33,7 @@ impl Held {
 
 impl Credentials {
     /// What was proven `before` stays so.
-    pub(super) fn new(stored: Vec<Credential>, before: Option<&Self>) -> Self {
+    pub fn new(stored: Vec<Credential>, before: Option<&Self>) -> Self {
         let held = stored.into_iter().map(|stored| {
             let same =
                 before.iter().flat_map(|old| &old.0).find(|old| old.stored.fingerprint == stored.fingerprint);

@@ -17,12 +17,12 @@ pub struct RegisteredUser {
 }
 
 impl RegisteredUser {
-    pub(super) fn new(declared: Arc<LocalUser>, record: Record) -> Self {
+    pub(super) fn new(declared: Arc<LocalUser>, record: &Record) -> Self {
         Self {
             declared,
             binding: Binding { id: record.id, epoch: record.epoch },
-            origin: record.declared.origin,
-            password: record.declared.credentials.into_iter().next(),
+            origin: record.declared.origin.clone(),
+            password: record.declared.credentials.first().cloned(),
             disabled: record.disabled,
         }
     }
@@ -47,9 +47,10 @@ pub struct RegisteredProvider {
 }
 
 impl RegisteredProvider {
-    pub(super) fn new(declared: Arc<Provider>, record: Record) -> Self {
-        let sealed_secret = record.declared.credentials.into_iter().find_map(|credential| credential.sealed);
-        Self { declared, origin: record.declared.origin, sealed_secret }
+    pub(super) fn new(declared: Arc<Provider>, record: &Record) -> Self {
+        let sealed_secret =
+            record.declared.credentials.iter().find_map(|credential| credential.sealed.clone());
+        Self { declared, origin: record.declared.origin.clone(), sealed_secret }
     }
 }
 

@@ -33,14 +33,14 @@ impl Store {
     ) -> Result<Account> {
         use account::Column;
         let epoch = Epoch::draw().0;
-        let row = account::ActiveModel {
-            sub: Set(sub.clone()),
-            epoch: Set(epoch),
-            authority: Set(authority.clone()),
-            assertion: Set(serde_json::to_string(assertion)?),
-            disabled: Set(false),
-            signed_in_at: Set(now.0),
+        let new = Account {
+            epoch: Epoch(epoch),
+            authority: authority.clone(),
+            assertion: assertion.clone(),
+            disabled: false,
+            signed_in_at: now,
         };
+        let row = to_row(&sub, &new)?;
         let is_same_person = Column::Authority.into_expr().eq(authority);
         let upsert = account::Entity::insert(row).on_conflict(
             OnConflict::column(Column::Sub)
@@ -66,15 +66,32 @@ impl Store {
     }
 }
 
-async fn read(database: &impl ConnectionTrait, sub: &str) -> Result<Option<Account>> {
-    let Some(row) = account::Entity::find().filter(account::Column::Sub.eq(sub)).one(database).await? else {
-        return Ok(None);
-    };
-    Ok(Some(Account {
+pub(super) async fn read(database: &impl ConnectionTrait, sub: &str) -> Result<Option<Account>> {
+    account::Entity::find()
+        .filter(account::Column::Sub.eq(sub))
+        .one(database)
+        .await?
+        .map(to_account)
+        .transpose()
+}
+
+pub(super) fn to_account(row: account::Model) -> Result<Account> {
+    Ok(Account {
         epoch: Epoch(row.epoch),
         authority: row.authority,
         assertion: serde_json::from_str(&row.assertion)?,
         disabled: row.disabled,
         signed_in_at: Timestamp(row.signed_in_at),
-    }))
+    })
+}
+
+pub(super) fn to_row(sub: &str, account: &Account) -> Result<account::ActiveModel> {
+    Ok(account::ActiveModel {
+        sub: Set(sub.to_owned()),
+        epoch: Set(account.epoch.0),
+        authority: Set(account.authority.clone()),
+        assertion: Set(serde_json::to_string(&account.assertion)?),
+        disabled: Set(account.disabled),
+        signed_in_at: Set(account.signed_in_at.0),
+    })
 }

@@ -1,43 +1,111 @@
-//! Remembered consent: one row for a user and a client.
+//! Remembered consent. A user has one row for a client, and one more for each whitelist entry that let it in.
 
 use std::collections::BTreeSet;
 
 use sea_orm::{
     ActiveValue::{NotSet, Set},
-    ColumnTrait, Condition, EntityTrait, QueryFilter, QueryTrait,
+    ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter, QueryOrder, QueryTrait,
     sea_query::{Expr, OnConflict},
 };
 
 use super::{
-    Binding, Result, Store,
-    entity::approval::{ActiveModel, Column, Entity},
+    Binding, Result, Store, StoreError,
+    entity::{
+        approval::{ActiveModel, Column, Entity, Model},
+        grant,
+    },
+    tombstones,
 };
-use crate::model::{Period, Timestamp, UserBinding};
+use crate::model::{Epoch, Period, RecordId, Timestamp, UserBinding};
 
 /// An approval lapses when it has gone unused for this long.
-const LIFETIME: Period = Period::from_secs(365 * 86_400);
+pub const APPROVAL_LIFETIME: Period = Period::from_secs(365 * 86_400);
+/// Stands for the user's own decision, since a null would escape the unique index.
+const NO_WHITELIST: i64 = 0;
 
-fn between(user: &UserBinding, client: Binding) -> Condition {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ApprovalId(pub i64);
+
+pub struct Approval {
+    pub id: ApprovalId,
+    pub user: UserBinding,
+    pub client: Binding,
+    pub whitelist: Option<RecordId>,
+    pub scopes: BTreeSet<String>,
+    pub created_at: Timestamp,
+    pub used_at: Timestamp,
+    pub expires_at: Timestamp,
+}
+
+pub(super) fn to_approval(row: Model) -> Result<Approval> {
+    Ok(Approval {
+        id: ApprovalId(row.id),
+        user: UserBinding { sub: row.user_sub, epoch: Epoch(row.user_epoch) },
+        client: Binding { id: RecordId(row.client), epoch: Epoch(row.client_epoch) },
+        whitelist: (row.whitelist != NO_WHITELIST).then_some(RecordId(row.whitelist)),
+        scopes: serde_json::from_str(&row.scopes)?,
+        created_at: Timestamp(row.created_at),
+        used_at: Timestamp(row.used_at),
+        expires_at: Timestamp(row.expires_at),
+    })
+}
+
+pub(super) fn to_row(approval: &Approval) -> Result<ActiveModel> {
+    Ok(ActiveModel {
+        id: NotSet,
+        user_sub: Set(approval.user.sub.clone()),
+        user_epoch: Set(approval.user.epoch.0),
+        client: Set(approval.client.id.0),
+        client_epoch: Set(approval.client.epoch.0),
+        whitelist: Set(approval.whitelist.map_or(NO_WHITELIST, |id| id.0)),
+        scopes: Set(serde_json::to_string(&approval.scopes)?),
+        created_at: Set(approval.created_at.0),
+        used_at: Set(approval.used_at.0),
+        expires_at: Set(approval.expires_at.0),
+    })
+}
+
+pub(super) fn on_same_parties() -> OnConflict {
+    OnConflict::columns([
+        Column::UserSub,
+        Column::UserEpoch,
+        Column::Client,
+        Column::ClientEpoch,
+        Column::Whitelist,
+    ])
+}
+
+fn current_of(user: &UserBinding, now: Timestamp) -> Condition {
     Condition::all()
         .add(Column::UserSub.eq(&user.sub))
         .add(Column::UserEpoch.eq(user.epoch.0))
-        .add(Column::Client.eq(client.id.0))
-        .add(Column::ClientEpoch.eq(client.epoch.0))
+        .add(Column::ExpiresAt.gt(now.0))
 }
 
 impl Store {
-    pub async fn approved_scopes(
+    /// The user's own decision.
+    pub async fn own_approval(
         &self,
         user: &UserBinding,
         client: Binding,
         now: Timestamp,
-    ) -> Result<Option<BTreeSet<String>>> {
-        let row = Entity::find()
-            .filter(between(user, client))
-            .filter(Column::ExpiresAt.gt(now.0))
-            .one(&self.readers)
-            .await?;
-        Ok(row.map(|row| serde_json::from_str(&row.scopes)).transpose()?)
+    ) -> Result<Option<Approval>> {
+        let own = Entity::find()
+            .filter(current_of(user, now))
+            .filter(Column::Client.eq(client.id.0))
+            .filter(Column::ClientEpoch.eq(client.epoch.0))
+            .filter(Column::Whitelist.eq(NO_WHITELIST));
+        own.one(&self.readers).await?.map(to_approval).transpose()
+    }
+
+    pub async fn approvals_of(&self, user: &UserBinding, now: Timestamp) -> Result<Vec<Approval>> {
+        let rows =
+            Entity::find().filter(current_of(user, now)).order_by_asc(Column::Id).all(&self.readers).await?;
+        rows.into_iter().map(to_approval).collect()
+    }
+
+    pub async fn find_approval(&self, id: ApprovalId) -> Result<Option<Approval>> {
+        Entity::find_by_id(id.0).one(&self.readers).await?.map(to_approval).transpose()
     }
 
     /// Replaces what was approved before.
@@ -45,41 +113,66 @@ impl Store {
         &self,
         user: &UserBinding,
         client: Binding,
-        scopes: &BTreeSet<String>,
+        whitelist: Option<RecordId>,
+        scopes: BTreeSet<String>,
         now: Timestamp,
-    ) -> Result<()> {
-        let row = ActiveModel {
-            id: NotSet,
-            user_sub: Set(user.sub.clone()),
-            user_epoch: Set(user.epoch.0),
-            client: Set(client.id.0),
-            client_epoch: Set(client.epoch.0),
-            scopes: Set(serde_json::to_string(scopes)?),
-            created_at: Set(now.0),
-            used_at: Set(now.0),
-            expires_at: Set((now + LIFETIME).0),
-        };
+    ) -> Result<ApprovalId> {
+        let (id, user, expires_at) = (ApprovalId(0), user.clone(), now + APPROVAL_LIFETIME);
+        let row = to_row(&Approval {
+            id,
+            user,
+            client,
+            whitelist,
+            scopes,
+            created_at: now,
+            used_at: now,
+            expires_at,
+        })?;
         let replace =
-            OnConflict::columns([Column::UserSub, Column::UserEpoch, Column::Client, Column::ClientEpoch])
-                .update_columns([Column::Scopes, Column::UsedAt, Column::ExpiresAt])
-                .to_owned();
-        self.writer.execute(Entity::insert(row).on_conflict(replace).into_query()).await.map(drop)
+            on_same_parties().update_columns([Column::Scopes, Column::UsedAt, Column::ExpiresAt]).to_owned();
+        let mut upsert = Entity::insert(row).on_conflict(replace).into_query();
+        upsert.returning_col(Column::Id);
+        self.writer
+            .write(|transaction| {
+                Box::pin(async move {
+                    Ok(ApprovalId(
+                        transaction
+                            .query_one(&upsert)
+                            .await?
+                            .ok_or(StoreError::Conflict)?
+                            .try_get_by_index(0)?,
+                    ))
+                })
+            })
+            .await
     }
 
-    pub async fn note_approval_used(
-        &self,
-        user: &UserBinding,
-        client: Binding,
-        now: Timestamp,
-    ) -> Result<()> {
+    pub async fn note_approval_used(&self, id: ApprovalId, now: Timestamp) -> Result<()> {
         let update = Entity::update_many()
             .col_expr(Column::UsedAt, Expr::val(now.0))
-            .col_expr(Column::ExpiresAt, Expr::val((now + LIFETIME).0))
-            .filter(between(user, client));
-        self.writer.execute(update.into_query()).await.map(drop)
+            .col_expr(Column::ExpiresAt, Expr::val((now + APPROVAL_LIFETIME).0));
+        self.writer.execute(update.filter(Column::Id.eq(id.0)).into_query()).await.map(drop)
     }
 
-    pub async fn withdraw_approval(&self, user: &UserBinding, client: Binding) -> Result<()> {
-        self.writer.execute(Entity::delete_many().filter(between(user, client)).into_query()).await.map(drop)
+    pub async fn withdraw_approval(
+        &self,
+        approval: &Approval,
+        with_grants: bool,
+        now: Timestamp,
+    ) -> Result<()> {
+        let (id, grave) = (approval.id.0, tombstones::of_approval(approval));
+        self.writer
+            .write(move |transaction| {
+                Box::pin(async move {
+                    Entity::delete_by_id(id).exec(transaction).await?;
+                    if with_grants {
+                        let revoke =
+                            grant::Entity::update_many().col_expr(grant::Column::Revoked, Expr::val(true));
+                        revoke.filter(grant::Column::Approval.eq(id)).exec(transaction).await?;
+                    }
+                    tombstones::set(transaction, grave, now).await
+                })
+            })
+            .await
     }
 }

@@ -67,7 +67,7 @@ impl Store {
         }
         let (writer, readers) = connect(location).await?;
         migration::run(&writer).await?;
-        Ok(Self { readers, writer: Writer::start(writer) })
+        Ok(Self { readers, writer: Writer::start(writer), recent_uses: Default::default() })
     }
 
     /// Changes nothing. `None` where no database has been set up.
@@ -79,7 +79,7 @@ impl Store {
         }
         let (writer, readers) = connect(location).await?;
         let ready = migration::is_current(&readers).await?;
-        Ok(ready.then(|| Self { readers, writer: Writer::start(writer) }))
+        Ok(ready.then(|| Self { readers, writer: Writer::start(writer), recent_uses: Default::default() }))
     }
 
     /// Lets SQLite fold its log into the database file.
@@ -136,7 +136,11 @@ async fn connect_sqlite(path: &Path) -> sqlx::Result<(DatabaseConnection, Databa
     let mut attempts_left = 100;
     let writer = loop {
         // Switching to WAL does not wait for the busy timeout, so two first starts can collide.
-        match pool(1).connect_with(options.clone().journal_mode(SqliteJournalMode::Wal)).await {
+        match pool(1)
+            .acquire_timeout(BUSY_TIMEOUT)
+            .connect_with(options.clone().journal_mode(SqliteJournalMode::Wal))
+            .await
+        {
             Err(error) if attempts_left > 0 && is_busy(&error) => attempts_left -= 1,
             outcome => break outcome?,
         }

@@ -35,7 +35,8 @@ entity! {
         #[sea_orm(primary_key, auto_increment = false)]
         pub kid: String,
         pub algorithm: String,
-        pub sealed: String,
+        pub sealed: Option<String>,
+        pub public: String,
         pub created_at: i64,
     }
 }
@@ -66,6 +67,8 @@ entity! {
         pub created_at: i64,
         /// Set while it is retired.
         pub undo_until: Option<i64>,
+        pub unused_until: Option<i64>,
+        pub notes: String,
         pub generation: i64,
     }
 }
@@ -80,6 +83,12 @@ entity! {
         pub grant_id: Option<i64>,
         /// The first use of a code or a refresh token.
         pub spent_at: Option<i64>,
+        /// Its value, for the APIs to show and for exports.
+        pub sealed: Option<String>,
+        pub batch: i64,
+        pub use_limit: Option<i64>,
+        pub uses: i64,
+        pub used_at: Option<i64>,
         pub client: i64,
         pub client_epoch: i64,
         pub claims: String,
@@ -107,6 +116,11 @@ entity! {
         pub client_epoch: i64,
         pub user_sub: String,
         pub user_epoch: i64,
+        pub public_id: String,
+        pub approval: Option<i64>,
+        pub parent_token: Option<i64>,
+        pub enabled: bool,
+        pub attributes: String,
         pub terms: String,
         pub revoked: bool,
         pub created_at: i64,
@@ -149,6 +163,7 @@ entity! {
         pub user_epoch: i64,
         pub client: i64,
         pub client_epoch: i64,
+        pub whitelist: i64,
         pub scopes: String,
         pub created_at: i64,
         pub used_at: i64,
@@ -170,6 +185,26 @@ entity! {
         #[sea_orm(primary_key, auto_increment = false)]
         pub digest: Vec<u8>,
         pub count: i64,
+        pub expires_at: i64,
+    }
+}
+
+entity! {
+    tombstone in "tombstones" {
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub name: String,
+        pub deleted_at: i64,
+        pub expires_at: i64,
+    }
+}
+
+entity! {
+    /// A client's epoch in a database that was imported, which its JWTs from there still carry.
+    former_epoch in "former_epochs" {
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub epoch: i64,
+        pub client: i64,
+        pub client_epoch: i64,
         pub expires_at: i64,
     }
 }

@@ -7,26 +7,57 @@ use sea_orm::{
 };
 
 use super::{
-    Binding, NewToken, Result, Store, StoreError,
+    ApprovalId, Binding, NewToken, Result, Store, StoreError,
     entity::{grant, token},
     tokens::{self, TokenId, TokenRow},
 };
-use crate::model::{Epoch, Terms, Timestamp, UserBinding};
+use crate::model::{Attribute, Epoch, RecordId, Terms, Timestamp, UserBinding, random};
 
-#[derive(Clone, Copy, Debug)]
-pub struct GrantId(pub(super) i64);
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct GrantId(pub i64);
 
+#[derive(Clone)]
 pub struct StoredGrant {
     pub id: GrantId,
+    /// The same through refreshes, exports and imports.
+    pub public_id: String,
+    pub client: Binding,
     pub user: UserBinding,
     pub terms: Terms,
+    pub approval: Option<ApprovalId>,
+    /// A token that this grant must not outlive.
+    pub parent: Option<TokenId>,
+    /// The user can switch it off, and on again.
+    pub enabled: bool,
+    pub attributes: Vec<Attribute>,
     pub created_at: Timestamp,
     /// When it last gave tokens.
     pub renewed_at: Timestamp,
+    pub expires_at: Timestamp,
 }
 
-pub enum Family<'a> {
-    New { client: Binding, user: &'a UserBinding, terms: &'a Terms },
+impl StoredGrant {
+    /// It gets its id, and the expiry of its last token, as it is stored.
+    pub fn new(client: Binding, user: UserBinding, terms: Terms, now: Timestamp) -> Self {
+        Self {
+            id: GrantId(0),
+            public_id: random::uuid(),
+            client,
+            user,
+            terms,
+            approval: None,
+            parent: None,
+            enabled: true,
+            attributes: Vec::new(),
+            created_at: now,
+            renewed_at: now,
+            expires_at: now,
+        }
+    }
+}
+
+pub enum Family {
+    New(Box<StoredGrant>),
     Existing(GrantId, Option<Spend>),
 }
 
@@ -53,23 +84,15 @@ enum FamilyWrite {
 
 impl Store {
     /// Spends and stores in one transaction.
-    pub async fn issue(&self, family: Family<'_>, new: &[NewToken<'_>], now: Timestamp) -> Result<Issued> {
+    pub async fn issue(&self, family: Family, new: &[NewToken<'_>], now: Timestamp) -> Result<Issued> {
         let last_expiry = new.iter().map(|token| token.claims.exp.0).max().unwrap_or(now.0);
         let rows = new.iter().map(TokenRow::new).collect::<Result<Vec<_>>>()?;
         let write = match family {
             Family::Existing(id, spend) => FamilyWrite::Extend(id, spend),
-            Family::New { client, user, terms } => FamilyWrite::Insert(Box::new(grant::ActiveModel {
-                id: NotSet,
-                client: Set(client.id.0),
-                client_epoch: Set(client.epoch.0),
-                user_sub: Set(user.sub.clone()),
-                user_epoch: Set(user.epoch.0),
-                terms: Set(serde_json::to_string(terms)?),
-                revoked: Set(false),
-                created_at: Set(now.0),
-                renewed_at: Set(now.0),
-                expires_at: Set(last_expiry),
-            })),
+            Family::New(grant) => FamilyWrite::Insert(Box::new(to_row(&StoredGrant {
+                expires_at: Timestamp(last_expiry),
+                ..*grant
+            })?)),
         };
         self.writer
             .write(move |transaction| Box::pin(issue(transaction, write, rows, last_expiry, now)))
@@ -90,7 +113,7 @@ fn revocation_of(id: GrantId) -> sea_orm::UpdateMany<grant::Entity> {
 async fn issue(
     transaction: &DatabaseTransaction,
     write: FamilyWrite,
-    mut rows: Vec<TokenRow>,
+    rows: Vec<TokenRow>,
     last_expiry: i64,
     now: Timestamp,
 ) -> Result<Issued> {
@@ -114,9 +137,9 @@ async fn issue(
             id
         }
     };
-    rows.iter_mut().for_each(|row| row.join(id));
-    let may_exist: Vec<_> = rows.iter().map(TokenRow::is_refresh_token).collect();
-    // A retry is given the same successor, which then has its row already.
+    let batch = rand::random::<u32>().into();
+    let rows: Vec<_> = rows.into_iter().map(|row| row.joining(Some(id), batch)).collect();
+    let may_exist: Vec<_> = rows.iter().map(TokenRow::may_repeat).collect();
     let inserted = tokens::insert_new(transaction, rows).await?;
     let is_sound = inserted.into_iter().zip(may_exist).all(|(inserted, may_exist)| inserted || may_exist);
     if is_sound { Ok(Issued::Done) } else { Err(StoreError::DuplicateToken) }
@@ -148,9 +171,36 @@ fn at_least(column: impl ColumnTrait, value: i64) -> Expr {
 pub(super) fn to_grant(row: grant::Model) -> Result<StoredGrant> {
     Ok(StoredGrant {
         id: GrantId(row.id),
+        public_id: row.public_id,
+        client: Binding { id: RecordId(row.client), epoch: Epoch(row.client_epoch) },
         user: UserBinding { sub: row.user_sub, epoch: Epoch(row.user_epoch) },
         terms: serde_json::from_str(&row.terms)?,
+        approval: row.approval.map(ApprovalId),
+        parent: row.parent_token.map(TokenId),
+        enabled: row.enabled,
+        attributes: serde_json::from_str(&row.attributes)?,
         created_at: Timestamp(row.created_at),
         renewed_at: Timestamp(row.renewed_at),
+        expires_at: Timestamp(row.expires_at),
+    })
+}
+
+pub(super) fn to_row(grant: &StoredGrant) -> Result<grant::ActiveModel> {
+    Ok(grant::ActiveModel {
+        id: NotSet,
+        public_id: Set(grant.public_id.clone()),
+        client: Set(grant.client.id.0),
+        client_epoch: Set(grant.client.epoch.0),
+        user_sub: Set(grant.user.sub.clone()),
+        user_epoch: Set(grant.user.epoch.0),
+        terms: Set(serde_json::to_string(&grant.terms)?),
+        approval: Set(grant.approval.map(|id| id.0)),
+        parent_token: Set(grant.parent.map(|id| id.0)),
+        enabled: Set(grant.enabled),
+        attributes: Set(serde_json::to_string(&grant.attributes)?),
+        revoked: Set(false),
+        created_at: Set(grant.created_at.0),
+        renewed_at: Set(grant.renewed_at.0),
+        expires_at: Set(grant.expires_at.0),
     })
 }

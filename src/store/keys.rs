@@ -16,7 +16,27 @@ use crate::model::{Algorithm, Timestamp};
 pub struct SealedSigningKey {
     pub kid: String,
     pub algorithm: Algorithm,
-    pub sealed: String,
+    /// `None` for another server's key, which only verifies.
+    pub sealed: Option<String>,
+    /// As a JWK.
+    pub public: serde_json::Value,
+    pub created_at: Timestamp,
+}
+
+impl SealedSigningKey {
+    pub fn signs(&self, algorithm: Algorithm) -> bool {
+        self.algorithm == algorithm && self.sealed.is_some()
+    }
+}
+
+pub(super) fn to_row(key: SealedSigningKey) -> Result<signing_key::ActiveModel> {
+    Ok(signing_key::ActiveModel {
+        kid: Set(key.kid),
+        algorithm: Set(key.algorithm.to_string()),
+        sealed: Set(key.sealed),
+        public: Set(serde_json::to_string(&key.public)?),
+        created_at: Set(key.created_at.0),
+    })
 }
 
 impl Store {
@@ -45,19 +65,13 @@ impl Store {
     }
 
     /// Stores `key` unless there is one of its algorithm, so that racing processes end up with one.
-    pub async fn establish_signing_key(&self, key: SealedSigningKey, now: Timestamp) -> Result<()> {
+    pub async fn establish_signing_key(&self, key: SealedSigningKey) -> Result<()> {
         self.writer
             .write(move |transaction| {
                 Box::pin(async move {
                     next_generation(transaction).await?;
-                    if signing_keys(transaction).await?.iter().all(|other| other.algorithm != key.algorithm) {
-                        let row = signing_key::ActiveModel {
-                            kid: Set(key.kid),
-                            algorithm: Set(key.algorithm.to_string()),
-                            sealed: Set(key.sealed),
-                            created_at: Set(now.0),
-                        };
-                        signing_key::Entity::insert(row).exec_without_returning(transaction).await?;
+                    if !signing_keys(transaction).await?.iter().any(|other| other.signs(key.algorithm)) {
+                        signing_key::Entity::insert(to_row(key)?).exec_without_returning(transaction).await?;
                     }
                     Ok(())
                 })
@@ -75,7 +89,13 @@ pub(super) async fn signing_keys(database: &impl ConnectionTrait) -> Result<Vec<
         .await?;
     rows.into_iter()
         .map(|row| {
-            Ok(SealedSigningKey { kid: row.kid, algorithm: from_name(row.algorithm)?, sealed: row.sealed })
+            Ok(SealedSigningKey {
+                kid: row.kid,
+                algorithm: from_name(row.algorithm)?,
+                sealed: row.sealed,
+                public: serde_json::from_str(&row.public)?,
+                created_at: Timestamp(row.created_at),
+            })
         })
         .collect()
 }

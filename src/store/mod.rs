@@ -4,31 +4,41 @@ mod accounts;
 mod approvals;
 mod connect;
 mod entity;
+mod export;
 mod grants;
+mod holdings;
+mod import;
 mod keys;
 mod migration;
 mod registry;
 mod sessions;
 mod sweep;
 mod tokens;
+mod tombstones;
 mod transient;
+mod uses;
 mod writer;
 
 use sea_orm::{DatabaseConnection, DbErr};
 
 pub use accounts::Account;
+pub use approvals::{APPROVAL_LIFETIME, Approval, ApprovalId};
 pub use connect::Location;
+pub use export::Snapshot;
 pub use grants::{Family, GrantId, Issued, Spend, StoredGrant};
+pub use holdings::HeldToken;
+pub use import::{Import, ImportedToken};
 pub use keys::SealedSigningKey;
 pub use registry::{ChangeSet, Changes, Generation, Write};
 pub use sessions::Session;
-pub use tokens::{Binding, NewToken, Standing, TokenId};
+pub use tokens::{Binding, NewToken, Standing, TokenId, Usage};
 
 /// A handle on the database. Clones share its connections.
 #[derive(Clone)]
 pub struct Store {
     readers: DatabaseConnection,
     writer: writer::Writer,
+    recent_uses: std::sync::Arc<uses::RecentUses>,
 }
 
 #[derive(Clone, Debug, thiserror::Error)]

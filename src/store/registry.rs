@@ -9,9 +9,11 @@ use sea_orm::{
 use super::{
     Result, SealedSigningKey, Store, StoreError,
     entity::{declaration, revision, state},
-    from_name, keys,
+    from_name, keys, tombstones,
 };
-use crate::model::{Declaration, Declared, Epoch, Origin, Record, RecordId, Retirement, Revision, Timestamp};
+use crate::model::{
+    Declaration, Declared, Epoch, Kind, Origin, Record, RecordId, Retirement, Revision, Timestamp,
+};
 
 /// Keeps one statement's parameters under both databases' limits.
 const ROWS_PER_INSERT: usize = 1000;
@@ -34,11 +36,25 @@ pub struct Changes {
 
 #[derive(Clone, Debug)]
 pub enum Write {
-    /// A new object. It may take the name of a retired one, whose row then goes.
+    /// A new object.
     Insert {
         declared: Declared,
-        replaces: Option<RecordId>,
         disabled: bool,
+        created_at: Timestamp,
+        unused_until: Option<Timestamp>,
+    },
+    /// Ends all of its tokens.
+    NewEpoch {
+        id: RecordId,
+    },
+    /// Keeps an import of an older export from bringing the name back.
+    Bury {
+        kind: Kind,
+        name: String,
+    },
+    /// Removes a retired object, to free its name.
+    Purge {
+        id: RecordId,
     },
     /// Also ends a retirement.
     Update {
@@ -73,36 +89,62 @@ impl Store {
     }
 
     pub async fn changes_since(&self, seen: Generation) -> Result<Changes> {
-        let snapshot = match self.readers.get_database_backend() {
+        let snapshot = self.begin_reading().await?;
+        let changes = read_changes(&snapshot, seen).await?;
+        snapshot.commit().await?;
+        Ok(changes)
+    }
+
+    /// All its queries see one moment.
+    pub(super) async fn begin_reading(&self) -> Result<DatabaseTransaction> {
+        Ok(match self.readers.get_database_backend() {
             DbBackend::Postgres => self
                 .readers
                 .begin_with_config(Some(IsolationLevel::RepeatableRead), Some(AccessMode::ReadOnly)),
             _ => self.readers.begin(),
         }
-        .await?;
-        let state = read_state(&snapshot).await?;
-        // A generation that went back means a restored backup.
-        let complete = seen.0 == 0 || seen.0 < state.swept_generation || seen.0 > state.generation;
-        let rows = declaration::Entity::find()
-            .filter(declaration::Column::Generation.gt(if complete { 0 } else { seen.0 }))
-            .all(&snapshot)
-            .await?;
-        let revision = revision::Entity::find().order_by_desc(revision::Column::Id).one(&snapshot).await?;
-        let signing_keys = keys::signing_keys(&snapshot).await?;
-        snapshot.commit().await?;
-        Ok(Changes {
-            generation: Generation(state.generation),
-            complete,
-            records: rows.into_iter().map(to_record).collect::<Result<_>>()?,
-            revision: revision.map(to_revision).transpose()?,
-            signing_keys,
-        })
+        .await?)
+    }
+
+    /// The retired object that still holds this name.
+    pub async fn retired(&self, kind: Kind, name: &str) -> Result<Option<Record>> {
+        retired_named(&self.readers, kind, name).await
     }
 
     /// All or nothing. Fails with `Conflict` if anything was written since `changes.base`.
     pub async fn commit(&self, changes: ChangeSet, now: Timestamp) -> Result<()> {
         self.writer.write(move |transaction| Box::pin(commit(transaction, changes, now))).await
     }
+}
+
+pub(super) async fn read_changes(snapshot: &DatabaseTransaction, seen: Generation) -> Result<Changes> {
+    let state = read_state(snapshot).await?;
+    // A generation that went back means a restored backup.
+    let complete = seen.0 == 0 || seen.0 < state.swept_generation || seen.0 > state.generation;
+    let rows = declaration::Entity::find().filter(declaration::Column::Generation.gt(if complete {
+        0
+    } else {
+        seen.0
+    }));
+    let revision = revision::Entity::find().order_by_desc(revision::Column::Id).one(snapshot).await?;
+    Ok(Changes {
+        generation: Generation(state.generation),
+        complete,
+        records: rows.all(snapshot).await?.into_iter().map(to_record).collect::<Result<_>>()?,
+        revision: revision.map(to_revision).transpose()?,
+        signing_keys: keys::signing_keys(snapshot).await?,
+    })
+}
+
+pub(super) async fn retired_named(
+    database: &impl ConnectionTrait,
+    kind: Kind,
+    name: &str,
+) -> Result<Option<Record>> {
+    use declaration::Column;
+    let named =
+        declaration::Entity::find().filter(Column::Kind.eq(kind.to_string())).filter(Column::Name.eq(name));
+    named.filter(Column::UndoUntil.is_not_null()).one(database).await?.map(to_record).transpose()
 }
 
 pub(super) async fn read_state(database: &impl ConnectionTrait) -> Result<state::Model> {
@@ -138,18 +180,48 @@ async fn commit(transaction: &DatabaseTransaction, changes: ChangeSet, now: Time
     if generation != changes.base.0 + 1 {
         return Err(StoreError::Conflict);
     }
+    apply_writes(transaction, changes.writes, generation, now).await?;
+    if let Some(new) = changes.revision {
+        let row = revision::ActiveModel {
+            id: NotSet,
+            hash: Set(new.hash),
+            plugins: Set(serde_json::to_string(&new.plugins)?),
+            applied_at: Set(now.0),
+        };
+        revision::Entity::insert(row).exec_without_returning(transaction).await?;
+    }
+    Ok(())
+}
+
+pub(super) async fn apply_writes(
+    transaction: &DatabaseTransaction,
+    writes: Vec<Write>,
+    generation: i64,
+    now: Timestamp,
+) -> Result<()> {
     let mut inserts = Vec::new();
-    for write in changes.writes {
+    for write in writes {
         let touched = declaration::ActiveModel { generation: Set(generation), ..Default::default() };
         let (id, row) = match write {
-            Write::Insert { declared, replaces, disabled } => {
-                if let Some(old) = replaces {
-                    delete_declarations(transaction, declaration::Entity::find_by_id(old.0)).await?;
-                }
+            Write::Purge { id } => {
+                let retired = declaration::Entity::find_by_id(id.0)
+                    .filter(declaration::Column::UndoUntil.is_not_null());
+                delete_declarations(transaction, retired).await?;
+                continue;
+            }
+            Write::Bury { kind, name } => {
+                tombstones::set(transaction, tombstones::of_declaration(kind, &name), now).await?;
+                continue;
+            }
+            Write::NewEpoch { id } => {
+                (id, declaration::ActiveModel { epoch: Set(Epoch::draw().0), ..touched })
+            }
+            Write::Insert { declared, disabled, created_at, unused_until } => {
                 inserts.push(declaration::ActiveModel {
                     epoch: Set(Epoch::draw().0),
                     disabled: Set(disabled),
-                    created_at: Set(now.0),
+                    created_at: Set(created_at.0),
+                    unused_until: Set(unused_until.map(|time| time.0)),
                     ..to_row(&declared, touched)?
                 });
                 continue;
@@ -170,26 +242,20 @@ async fn commit(transaction: &DatabaseTransaction, changes: ChangeSet, now: Time
     for rows in inserts.chunks(ROWS_PER_INSERT) {
         declaration::Entity::insert_many(rows.to_vec()).exec_without_returning(transaction).await?;
     }
-    if let Some(new) = changes.revision {
-        let row = revision::ActiveModel {
-            id: NotSet,
-            hash: Set(new.hash),
-            plugins: Set(serde_json::to_string(&new.plugins)?),
-            applied_at: Set(now.0),
-        };
-        revision::Entity::insert(row).exec_without_returning(transaction).await?;
-    }
     Ok(())
 }
 
 fn to_row(declared: &Declared, rest: declaration::ActiveModel) -> Result<declaration::ActiveModel> {
-    let (kind, name) = declared.declaration.key();
+    let ((kind, name), spec) = (declared.declaration.key(), serde_json::to_string(&declared.declaration)?);
+    // One row that cannot be read back would keep every process from starting.
+    Declaration::from_json(kind, &spec)?;
     Ok(declaration::ActiveModel {
         kind: Set(kind.to_string()),
         name: Set(name.to_owned()),
-        spec: Set(serde_json::to_string(&declared.declaration)?),
+        spec: Set(spec),
         credentials: Set(serde_json::to_string(&declared.credentials)?),
         origin: Set(serde_json::to_string(&declared.origin)?),
+        notes: Set(serde_json::to_string(&declared.notes)?),
         undo_until: Set(None),
         ..rest
     })
@@ -202,9 +268,12 @@ fn to_record(row: declaration::Model) -> Result<Record> {
             declaration: Declaration::from_json(from_name(row.kind)?, &row.spec)?,
             credentials: serde_json::from_str(&row.credentials)?,
             origin: serde_json::from_str(&row.origin)?,
+            notes: serde_json::from_str(&row.notes)?,
         },
         epoch: Epoch(row.epoch),
         disabled: row.disabled,
+        created_at: Timestamp(row.created_at),
+        unused_until: row.unused_until.map(Timestamp),
         retirement: row.undo_until.map(|until| Retirement { undo_until: Timestamp(until) }),
     })
 }

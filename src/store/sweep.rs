@@ -7,7 +7,10 @@ use sea_orm::{
 
 use super::{
     Result, Store,
-    entity::{account, approval, counter, declaration, grant, parcel, revision, revocation, session, token},
+    entity::{
+        account, approval, counter, declaration, former_epoch, grant, parcel, revision, revocation, session,
+        token, tombstone,
+    },
     registry::{delete_declarations, next_generation},
 };
 use crate::model::Timestamp;
@@ -42,6 +45,9 @@ impl Store {
             + expired!(session by Id)
             + expired!(approval by Id)
             + expired!(parcel by Digest)
+            + expired!(tombstone by Name)
+            + expired!(former_epoch by Epoch)
+            + self.retire_unused(cutoff).await?
             + expired!(counter by Digest)
             + self.delete_batch::<account::Entity>(account::Column::Sub, forgotten_accounts(now)).await?
             + self.delete_batch::<revision::Entity>(revision::Column::Id, old_revisions).await?
@@ -59,6 +65,32 @@ impl Store {
             return Ok(0);
         }
         self.writer.execute(E::delete_many().filter(key.in_subquery(batch)).into_query()).await
+    }
+
+    /// Clients that registered themselves and never got a token.
+    async fn retire_unused(&self, cutoff: i64) -> Result<u64> {
+        use declaration::Column;
+        let lapsed = || Condition::all().add(Column::UnusedUntil.lt(cutoff)).add(Column::UndoUntil.is_null());
+        let batch = declaration::Entity::find()
+            .select_only()
+            .column(Column::Id)
+            .filter(lapsed())
+            .limit(BATCH)
+            .into_query();
+        if self.readers.query_one(&batch).await?.is_none() {
+            return Ok(0);
+        }
+        let retire = declaration::Entity::update_many()
+            .filter(Column::Id.in_subquery(batch))
+            .col_expr(Column::UndoUntil, Expr::val(cutoff));
+        self.writer
+            .write(|transaction| {
+                Box::pin(async move {
+                    let generation = Expr::val(next_generation(transaction).await?);
+                    Ok(retire.col_expr(Column::Generation, generation).exec(transaction).await?.rows_affected)
+                })
+            })
+            .await
     }
 
     /// A disabled object keeps its row, so that it is still disabled should its name return.

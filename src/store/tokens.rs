@@ -1,4 +1,4 @@
-//! Issued tokens and revocations. A token's value is never stored, only its keyed digest.
+//! Issued tokens and revocations. A token is found by its keyed digest, and its value is sealed.
 
 use std::collections::HashSet;
 
@@ -14,6 +14,7 @@ use super::{
     entity::{declaration, grant, revocation, token},
     from_name,
     grants::to_grant,
+    holdings::is_live,
 };
 use crate::model::{AccessClaims, Digest, Epoch, Kind, RecordId, Timestamp, TokenKind};
 
@@ -24,14 +25,23 @@ pub struct Binding {
     pub epoch: Epoch,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub struct TokenId(pub(super) i64);
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TokenId(pub i64);
+
+/// Of a token with a usage limit.
+#[derive(Clone, Copy)]
+pub struct Usage {
+    pub limit: i64,
+    pub count: i64,
+}
 
 pub struct NewToken<'a> {
     pub kind: TokenKind,
     pub digest: Digest,
     pub client: Binding,
     pub claims: &'a AccessClaims,
+    pub sealed: Option<String>,
+    pub use_limit: Option<i64>,
 }
 
 pub struct StoredToken {
@@ -39,6 +49,7 @@ pub struct StoredToken {
     pub kind: TokenKind,
     pub grant: Option<StoredGrant>,
     pub spent_at: Option<Timestamp>,
+    pub usage: Option<Usage>,
     pub client: Binding,
     pub claims: AccessClaims,
     pub standing: Standing,
@@ -67,6 +78,11 @@ impl TokenRow {
             kind: Set(new.kind.to_string()),
             grant_id: Set(None),
             spent_at: Set(None),
+            sealed: Set(new.sealed.clone()),
+            batch: Set(0),
+            use_limit: Set(new.use_limit),
+            uses: Set(0),
+            used_at: Set(None),
             client: Set(new.client.id.0),
             client_epoch: Set(new.client.epoch.0),
             claims: Set(serde_json::to_string(new.claims)?),
@@ -76,12 +92,19 @@ impl TokenRow {
         Ok(Self { digest: new.digest, kind: new.kind, row })
     }
 
-    pub fn join(&mut self, grant: GrantId) {
-        self.row.grant_id = Set(Some(grant.0));
+    pub fn joining(mut self, grant: Option<GrantId>, batch: i64) -> Self {
+        (self.row.grant_id, self.row.batch) = (Set(grant.map(|id| id.0)), Set(batch));
+        self
     }
 
-    pub fn is_refresh_token(&self) -> bool {
-        self.kind == TokenKind::Refresh
+    pub fn used(mut self, times: i64) -> Self {
+        self.row.uses = Set(times);
+        self
+    }
+
+    /// A retry is given the same successor, and two ID tokens of one second can be equal.
+    pub fn may_repeat(&self) -> bool {
+        matches!(self.kind, TokenKind::Refresh | TokenKind::Id)
     }
 }
 
@@ -99,10 +122,18 @@ impl Store {
     }
 
     pub async fn find_token(&self, digest: Digest) -> Result<Option<StoredToken>> {
+        self.token_where(token::Column::Digest.eq(digest.0.to_vec())).await
+    }
+
+    pub async fn token_with_id(&self, id: TokenId) -> Result<Option<StoredToken>> {
+        self.token_where(token::Column::Id.eq(id.0)).await
+    }
+
+    async fn token_where(&self, condition: Expr) -> Result<Option<StoredToken>> {
         use token::Column;
         let found = token::Entity::find()
             .expr_as(stands(Column::Client.into_expr(), Column::ClientEpoch.into_expr()), "client_stands")
-            .filter(Column::Digest.eq(digest.0.to_vec()))
+            .filter(condition)
             .into_model();
         let Some(Found { token, client_stands }) = found.one(&self.readers).await? else { return Ok(None) };
         let grant = match token.grant_id {
@@ -117,6 +148,7 @@ impl Store {
             id: TokenId(token.id),
             kind: from_name(token.kind)?,
             spent_at: token.spent_at.map(Timestamp),
+            usage: token.use_limit.map(|limit| Usage { limit, count: token.uses }),
             client: Binding { id: RecordId(token.client), epoch: Epoch(token.client_epoch) },
             claims: serde_json::from_str(&token.claims)?,
             standing: standing(
@@ -163,11 +195,8 @@ impl Store {
                 .column(grant::Column::Id)
                 .filter(grant::Column::Revoked.eq(revoked))
         };
-        let tokens = token::Entity::find()
-            .filter(Column::Kind.ne(TokenKind::Code.to_string()))
-            .filter(Column::Revoked.eq(false))
-            .filter(Column::SpentAt.is_null())
-            .filter(Column::ExpiresAt.gt(now.0));
+        let tokens =
+            token::Entity::find().filter(is_live(now)).filter(Column::Kind.ne(TokenKind::Id.to_string()));
         let tokens = if kind == Kind::User {
             let own = grants(false)
                 .filter(grant::Column::UserSub.eq(name))

@@ -4,6 +4,7 @@
 
 mod harness;
 
+mod apis;
 mod authorization_errors;
 mod client_authentication;
 mod code_flow;

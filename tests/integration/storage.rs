@@ -49,7 +49,7 @@ fn the_database_alone_yields_no_credential() {
     let token = site.serve().token_of("app");
     let stored = site
         .database
-        .texts("SELECT spec || credentials FROM declarations UNION ALL SELECT claims FROM tokens")
+        .texts("SELECT spec || credentials FROM declarations UNION ALL SELECT claims || sealed FROM tokens")
         .concat();
     assert!(stored.contains("made"));
     let sha256 = hex::encode(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, b"app-secret"));

@@ -4,22 +4,27 @@ use std::sync::Arc;
 
 use super::{
     consent,
+    cookies::Cookies,
     halt::Halt,
     login,
     visit::{Step, Visit},
 };
 use crate::{
     http::{request::Request, route::Outcome},
-    identity::Login,
-    model::ProviderKind,
-    oauth::authorize::{self, Authorization},
+    identity::{Login, LoginError, User},
+    model::{ProviderKind, Timestamp},
+    oauth::{
+        Dialect, Refusal,
+        authorize::{self, Authorization},
+    },
     registry::RegisteredProvider,
 };
 
 pub const ROUTE: &str = "/authorize";
 
-pub async fn authorize(request: Request) -> Outcome {
-    let visit = Visit::from_application(request).await?;
+pub async fn authorize(request: Request, dialect: Dialect) -> Outcome {
+    let mut visit = Visit::from_application(request).await?;
+    visit.asked = dialect.mark(&visit.asked);
     let step = begin(&visit).await;
     Ok(visit.finish(step))
 }
@@ -68,22 +73,39 @@ pub async fn accepted_login(visit: &Visit, authorization: &Authorization) -> Res
     let accepts = |login: &Login| authorization.accepts(login, visit.now);
     match visit.session().await?.filter(accepts) {
         Some(login) => Ok(Some(login)),
-        None => Ok(login_by_header(visit, &authorization.providers).await?.filter(accepts)),
+        None => {
+            Ok(login_by_header(&visit.request, &authorization.providers, visit.now).await?.filter(accepts))
+        }
+    }
+}
+
+/// For the APIs that a browser calls.
+pub async fn signed_in_user(request: &Request, now: Timestamp) -> Result<Option<User>, Refusal> {
+    let cookies = Cookies::of(request);
+    if let Some(secret) = cookies.session()
+        && let Some(login) = request.engine().directory(now).resume_session(secret).await?
+    {
+        return Ok(Some(login.user));
+    }
+    match login_by_header(request, &request.engine().registry.providers(), now).await {
+        Err(LoginError::NotAdmitted(..)) => Ok(None),
+        outcome => Ok(outcome?.map(|login| login.user)),
     }
 }
 
 pub async fn login_by_header(
-    visit: &Visit,
+    request: &Request,
     providers: &[Arc<RegisteredProvider>],
-) -> Result<Option<Login>, Halt> {
-    let Some(headers) = visit.request.headers_of_trusted_proxy() else { return Ok(None) };
+    now: Timestamp,
+) -> Result<Option<Login>, LoginError> {
+    let Some(headers) = request.headers_of_trusted_proxy() else { return Ok(None) };
     // Without loss, or two names could become one.
     let text = |bytes: &[u8]| {
         std::str::from_utf8(bytes).map_or_else(|_| bytes.escape_ascii().to_string(), str::to_owned)
     };
     let values = |name: &str| headers.get_all(name).iter().map(|value| text(value.as_bytes())).collect();
     for provider in providers.iter().filter(|provider| provider.kind == ProviderKind::Header) {
-        if let Some(login) = visit.directory().login_by_header(provider, values).await? {
+        if let Some(login) = request.engine().directory(now).login_by_header(provider, values).await? {
             return Ok(Some(login));
         }
     }

@@ -9,7 +9,7 @@ use super::{
 use crate::{
     http::{request::Request, route::Outcome},
     identity::Login,
-    model::{Localized, OPENID},
+    model::{Localized, OPENID, Scope},
     oauth::{
         Refusal,
         authorize::{Authorization, for_another_user},
@@ -28,10 +28,11 @@ pub fn page(
 ) -> Response {
     let language = visit.language();
     let languages = [&language, visit.engine().setup.theme.default_language(), "en"];
-    let lines = scopes.iter().filter_map(|name| {
-        let scope = visit.engine().registry.scope(name)?;
+    let lines = scopes.iter().map(|name| {
+        let undeclared = Scope { name: name.clone(), ..Scope::default() };
+        let scope = visit.engine().registry.scope(name).unwrap_or(&undeclared);
         let in_language = |text: &Option<Localized>| text_in(text.as_ref()?, languages);
-        Some(ScopeLine {
+        ScopeLine {
             name: name.clone(),
             description: in_language(&scope.description).unwrap_or_else(|| scope.name.clone()),
             icon: scope.icon.clone().unwrap_or_default(),
@@ -41,7 +42,7 @@ pub fn page(
                 .as_ref()
                 .and_then(|structured| in_language(&structured.description)),
             required: name == OPENID,
-        })
+        }
     });
     visit.page(&Page::Consent(pages::Consent {
         client: authorization.client.display_name().to_owned(),

@@ -64,7 +64,7 @@ async fn show(visit: &Visit) -> Step {
         label: "sign-out".into(),
     });
     let login = match session {
-        None => authorize::login_by_header(visit, &providers).await?,
+        None => authorize::login_by_header(&visit.request, &providers, visit.now).await?,
         session => session,
     };
     match login {

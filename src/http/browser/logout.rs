@@ -46,7 +46,7 @@ async fn sign_out(visit: &Visit) -> Step {
     Ok(match &logout.destination {
         Some(url) => visit.redirect(url),
         None => {
-            let by_proxy = login_by_header(visit, &visit.engine().registry.providers())
+            let by_proxy = login_by_header(&visit.request, &visit.engine().registry.providers(), visit.now)
                 .await
                 .is_ok_and(|login| login.is_some());
             visit.page(&Page::Message(Message {

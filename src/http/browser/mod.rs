@@ -11,6 +11,7 @@ mod logout;
 mod upstream;
 mod visit;
 
+pub use authorize::signed_in_user;
 use warp::Filter;
 
 use super::{
@@ -18,13 +19,26 @@ use super::{
     route::{GET_OR_POST, POST, READ, Routes, answer, any_of, route},
 };
 
+use crate::oauth::Dialect;
+
 pub fn routes() -> Routes {
     let callback = warp::path!("login" / String / "callback").and(request()).then(|provider, request| {
         answer(request, &[http::Method::GET], |request| upstream::callback(request, provider))
     });
     any_of(
-        route(warp::path!("authorize"), GET_OR_POST, authorize::authorize),
+        route(warp::path!("authorize"), GET_OR_POST, |request| {
+            authorize::authorize(request, Dialect::Standard)
+        }),
         [
+            route(warp::path!("oauth2" / "auth"), GET_OR_POST, |request| {
+                authorize::authorize(request, Dialect::Oauth2)
+            }),
+            route(warp::path!("oauth" / "authorize"), GET_OR_POST, |request| {
+                authorize::authorize(request, Dialect::Oauth)
+            }),
+            route(warp::path!("oauth" / "v1" / "authorize"), GET_OR_POST, |request| {
+                authorize::authorize(request, Dialect::Oauth)
+            }),
             route(warp::path!("login"), GET_OR_POST, login::login),
             route(warp::path!("consent"), POST, consent::decide),
             route(warp::path!("logout"), GET_OR_POST, logout::logout),

@@ -11,24 +11,38 @@ use tokio::{
     time,
 };
 
-use super::dispatch::Dispatcher;
+use super::{dispatch::Dispatcher, paths::Door};
 use crate::reconcile::Live;
 
 /// How long requests in progress get to finish.
 const DRAIN: Duration = Duration::from_secs(10);
 
-pub async fn serve(listener: TcpListener, live: Arc<Live>, stop: impl Future<Output = ()>) {
-    let dispatcher = Arc::new(Dispatcher::new(live));
+pub async fn serve(
+    listener: TcpListener,
+    management: Option<TcpListener>,
+    live: Arc<Live>,
+    stop: impl Future<Output = ()>,
+) {
+    let main =
+        Arc::new(Dispatcher::new(live.clone(), if management.is_some() { Door::Main } else { Door::Only }));
+    let second = Arc::new(Dispatcher::new(live, Door::Management));
+    let accept = async || match &management {
+        None => (listener.accept().await, &main),
+        Some(management) => tokio::select! {
+            accepted = listener.accept() => (accepted, &main),
+            accepted = management.accept() => (accepted, &second),
+        },
+    };
     let (stopping, _) = watch::channel(());
     let seats = Arc::new(Semaphore::new(most_connections()));
     tokio::pin!(stop);
     loop {
         let accepted = tokio::select! {
             () = &mut stop => break,
-            accepted = async { (seats.clone().acquire_owned().await, listener.accept().await) } => accepted,
+            accepted = async { (seats.clone().acquire_owned().await, accept().await) } => accepted,
         };
         match accepted {
-            (seat, Ok((stream, peer))) => {
+            (seat, (Ok((stream, peer)), dispatcher)) => {
                 let served = connection::serve(
                     stream,
                     peer.ip().to_canonical(),
@@ -41,13 +55,13 @@ pub async fn serve(listener: TcpListener, live: Arc<Live>, stop: impl Future<Out
                 });
             }
             // Most likely out of file descriptors, which passes as connections end.
-            (_, Err(cause)) => {
+            (_, (Err(cause), _)) => {
                 tracing::warn!(%cause, "cannot accept a connection");
                 time::sleep(Duration::from_millis(100)).await;
             }
         }
     }
-    drop(listener);
+    drop((listener, management));
     stopping.send_replace(());
     if time::timeout(DRAIN, stopping.closed()).await.is_err() {
         tracing::warn!(connections = stopping.receiver_count(), "stopping with requests unanswered");

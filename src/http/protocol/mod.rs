@@ -1,5 +1,6 @@
-//! The standard endpoints.
+//! The standard endpoints, and other products' spellings of them.
 
+mod gateway;
 mod published;
 mod tokens;
 
@@ -11,6 +12,8 @@ use super::{
     route::{GET_OR_POST, POST, READ, Routes, answer, any_of, route},
 };
 
+use crate::oauth::Dialect;
+
 pub const DISCOVERY_PATHS: [&str; 2] =
     ["/.well-known/openid-configuration", "/.well-known/oauth-authorization-server"];
 
@@ -20,7 +23,9 @@ pub fn routes() -> Routes {
             answer(request, READ, |request| published::plugin_keys(request, plugin, format))
         });
     any_of(
-        cors::route(warp::path!("token"), POST, Readers::Clients, tokens::token),
+        cors::route(warp::path!("token"), POST, Readers::Clients, |request| {
+            tokens::token(request, Dialect::Standard)
+        }),
         [
             route(warp::path!("introspect"), POST, tokens::introspect),
             cors::route(warp::path!("userinfo"), GET_OR_POST, Readers::Clients, tokens::userinfo),
@@ -40,6 +45,26 @@ pub fn routes() -> Routes {
                 published::metadata,
             ),
             plugin_keys.boxed(),
+            warp::path!("gateway" / "check" / String / ..).and(request()).then(gateway::check).boxed(),
+            route(warp::path!("management" / "token"), POST, |request| {
+                tokens::token(request, Dialect::Management)
+            }),
+            cors::route(warp::path!("oauth2" / "token"), GET_OR_POST, Readers::Clients, |request| {
+                tokens::token(request, Dialect::Oauth2)
+            }),
+            cors::route(warp::path!("oauth2" / "revoke"), POST, Readers::Clients, tokens::revoke),
+            cors::route(
+                warp::path!("oauth2" / "tokeninfo"),
+                &[http::Method::GET],
+                Readers::Clients,
+                tokens::tokeninfo,
+            ),
+            cors::route(warp::path!("oauth" / "token"), POST, Readers::Clients, |request| {
+                tokens::token(request, Dialect::Oauth)
+            }),
+            cors::route(warp::path!("oauth" / "v1" / "token"), POST, Readers::Clients, |request| {
+                tokens::token(request, Dialect::Oauth)
+            }),
         ],
     )
 }

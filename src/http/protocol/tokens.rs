@@ -6,19 +6,39 @@ use serde_json::json;
 use crate::{
     http::{
         cors::MeantFor,
-        reply::{self, Note},
+        reply::{self, Note, Problem},
         request::Request,
         route::Outcome,
     },
-    oauth::{self, Parameters, introspect::Answer},
+    oauth::{self, Code, Dialect, Parameters, introspect::Answer, token::Reply},
 };
 
-pub async fn token(mut request: Request) -> Outcome {
+pub async fn token(mut request: Request, dialect: Dialect) -> Outcome {
+    if request.method == Method::GET {
+        return tokeninfo(request).await;
+    }
     let form = request.form().await?;
-    let tokens = oauth::token::exchange(request.engine(), &request.of_client(&form)?).await?;
-    let mut response = reply::json(&tokens);
-    response.extensions_mut().insert(MeantFor(tokens.client));
+    let outcome = oauth::token::exchange(request.engine(), &request.of_client(&form)?, dialect).await;
+    let answer = outcome.map_err(|refusal| in_dialect(refusal.into(), dialect))?;
+    let mut response = reply::json(&answer);
+    if let Reply::Tokens(tokens) = answer {
+        response.extensions_mut().insert(MeantFor(tokens.client));
+    }
     Ok(response)
+}
+
+fn in_dialect(Problem { status, refusal }: Problem, dialect: Dialect) -> Problem {
+    match (dialect, &refusal.code) {
+        (Dialect::Management, Code::InvalidClient) => Problem { status: StatusCode::BAD_REQUEST, refusal },
+        (Dialect::Oauth, Code::ServerError) => {
+            Problem { status, refusal: refusal.with_code(Code::Other("internal_server_error".into())) }
+        }
+        _ => Problem { status, refusal },
+    }
+}
+
+pub async fn tokeninfo(request: Request) -> Outcome {
+    Ok(reply::json(&oauth::bearer::tokeninfo(request.engine(), &request.of_client(&request.query())?).await?))
 }
 
 pub async fn userinfo(mut request: Request) -> Outcome {

@@ -6,7 +6,8 @@ use super::{Authorization, Rejection};
 use crate::{
     identity::Login,
     model::{OPENID, Timestamp, is_reserved_scope},
-    oauth::{Caller, Code, Engine, Refusal, issue::Mint, people},
+    oauth::{Caller, Code, Engine, Refusal, people},
+    store::{Approval, ApprovalId},
 };
 
 pub enum Step {
@@ -27,11 +28,10 @@ impl Authorization {
     ) -> Result<Step, Rejection> {
         let step = async {
             let scopes = self.grantable_scopes(engine, login, now)?;
-            if !self.prompt.consent && self.is_consented(engine, login, &scopes, now).await? {
-                return self
-                    .respond(Mint { engine, client: &self.client, caller, now }, login, scopes)
-                    .await
-                    .map(Step::Done);
+            if !self.prompt.consent
+                && let Some(approval) = self.standing_consent(engine, login, &scopes, now).await?
+            {
+                return self.respond(engine, login, caller, scopes, Some(approval)).await.map(Step::Done);
             }
             match self.prompt.none {
                 true => Err(Refusal::new(Code::ConsentRequired, "the user has not approved this request")),
@@ -58,8 +58,9 @@ impl Authorization {
             if granted.is_empty() && !declined.is_empty() {
                 return Err(self.withdraw(engine, login, now).await);
             }
-            self.amend_approval(engine, login, remember.then_some(&granted[..]), &declined, now).await?;
-            self.respond(Mint { engine, client: &self.client, caller, now }, login, granted).await
+            let approval =
+                self.amend_approval(engine, login, remember.then_some(&granted[..]), &declined, now).await?;
+            self.respond(engine, login, caller, granted, approval.filter(|_| remember)).await
         };
         response.await.map_err(|refusal| self.redirect.reject(refusal))
     }
@@ -90,17 +91,19 @@ impl Authorization {
         remembered: Option<&[String]>,
         declined: &[String],
         now: Timestamp,
-    ) -> Result<(), Refusal> {
+    ) -> Result<Option<ApprovalId>, Refusal> {
         let (store, user, client) = (&engine.services.store, &login.user.binding, self.client.binding);
-        let before = store.approved_scopes(user, client, now).await?;
-        let kept = before.iter().flatten().filter(|name| !declined.contains(name));
+        let before = store.own_approval(user, client, now).await?;
+        let kept =
+            before.iter().flat_map(|approval| &approval.scopes).filter(|name| !declined.contains(name));
         let after: BTreeSet<_> = kept.chain(remembered.into_iter().flatten()).cloned().collect();
-        match (remembered, before) {
-            (None, None) => {}
-            (None, Some(_)) if after.is_empty() => store.withdraw_approval(user, client).await?,
-            _ => store.approve(user, client, &after, now).await?,
-        }
-        Ok(())
+        Ok(match (remembered, before) {
+            (None, None) => None,
+            (None, Some(before)) if after.is_empty() => {
+                store.withdraw_approval(&before, false, now).await.map(|()| None)?
+            }
+            _ => Some(store.approve(user, client, None, after, now).await?),
+        })
     }
 
     pub fn login_required(&self, description: &str) -> Rejection {
@@ -131,36 +134,39 @@ impl Authorization {
         Ok(scopes)
     }
 
-    async fn is_consented(
+    /// The approval by which the user need not be asked.
+    async fn standing_consent(
         &self,
         engine: &Engine,
         login: &Login,
         scopes: &[String],
         now: Timestamp,
-    ) -> Result<bool, Refusal> {
+    ) -> Result<Option<ApprovalId>, Refusal> {
         // Any program that can open a URL can pose as a client on loopback (RFC 8252 section 8.6).
         if scopes.iter().any(|name| is_reserved_scope(name)) {
-            return Ok(false);
+            return Ok(None);
         }
-        let whitelist = engine.registry.whitelist(&self.client.client_id);
+        let (store, user, client) = (&engine.services.store, &login.user.binding, self.client.binding);
+        let whitelist = engine.registry.whitelist(&self.client);
         let is_whitelisted = |name: &String| {
             let base = engine.registry.scope(name).map_or(name, |scope| &scope.name);
-            whitelist.is_some_and(|entry| {
+            whitelist.is_some_and(|(_, entry)| {
                 entry.allowed_scopes.contains(name) || entry.allowed_scopes.contains(base)
             })
         };
-        if whitelist.is_some() && scopes.iter().all(is_whitelisted) {
-            return Ok(true);
+        if let Some((id, entry)) = whitelist.filter(|_| scopes.iter().all(is_whitelisted)) {
+            return Ok(Some(
+                store.approve(user, client, Some(id), (*entry.allowed_scopes).clone(), now).await?,
+            ));
         }
         // A user approves one value of a structured scope, never all of them.
-        let (store, user, client) = (&engine.services.store, &login.user.binding, self.client.binding);
-        let approved = store.approved_scopes(user, client, now).await?;
-        let is_approved = approved.is_some_and(|approved| {
-            scopes.iter().all(|name| approved.contains(name) || is_whitelisted(name))
-        });
-        if is_approved {
-            store.note_approval_used(user, client, now).await?;
-        }
-        Ok(is_approved)
+        let covers = |approval: &Approval| {
+            scopes.iter().all(|name| approval.scopes.contains(name) || is_whitelisted(name))
+        };
+        let Some(approval) = store.own_approval(user, client, now).await?.filter(covers) else {
+            return Ok(None);
+        };
+        store.note_approval_used(approval.id, now).await?;
+        Ok(Some(approval.id))
     }
 }

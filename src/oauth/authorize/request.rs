@@ -68,7 +68,11 @@ impl Authorization {
     /// The request once the user has signed in for it. A user could drop these parameters just as well, which
     /// is why a client that cares checks `auth_time`.
     pub fn after_login(&self) -> Parameters {
-        self.parameters.with("max_age", None).with("prompt", self.prompt.consent.then_some("consent"))
+        // Without any, the client's default would apply again.
+        let max_age = self.client.default_max_age.map(|_| i64::MAX.to_string());
+        self.parameters
+            .with("max_age", max_age.as_deref())
+            .with("prompt", self.prompt.consent.then_some("consent"))
     }
 }
 
@@ -84,7 +88,7 @@ fn find_client(engine: &Engine, parameters: &Parameters) -> Result<Arc<Registere
     let id = parameters.require("client_id")?;
     let client =
         engine.registry.client(id).ok_or_else(|| unverified(format!("unknown client {}", loggable(id))))?;
-    match client.stoppage() {
+    match client.stoppage(engine.services.clock.now()) {
         Some(stoppage) => Err(unverified(format!("client {id:?} {stoppage}")).decided_by(&client.origin)),
         None => Ok(client.clone()),
     }
@@ -131,6 +135,10 @@ impl Asked {
                 "an ID token from this endpoint needs a nonce and the scope openid",
             ));
         }
+        let for_id_token = client.unserved_id_tokens().filter(|_| scopes.iter().any(|name| name == OPENID));
+        if let Some(key) = client.unserved_subjects().or(for_id_token) {
+            return Err(Refusal::unserved(key).decided_by(&client.origin));
+        }
         let hint = parameters.get("id_token_hint")?.map(|token| Hint::read(engine, token)).transpose()?;
         if hint.as_ref().is_some_and(|hint| hint.aud != client.client_id) {
             return Err(Refusal::invalid_request("id_token_hint is another client's"));
@@ -146,7 +154,8 @@ impl Asked {
             nonce,
             max_age: max_age
                 .transpose()
-                .map_err(|_| Refusal::invalid_request("max_age is not a number of seconds"))?,
+                .map_err(|_| Refusal::invalid_request("max_age is not a number of seconds"))?
+                .or(client.default_max_age.map(i64::from)),
             login_hint: parameters.get("login_hint")?.map(str::to_owned),
             hint,
         })

@@ -5,12 +5,11 @@ use crate::{
     identity::Login,
     model::{CodeTerms, OFFLINE_ACCESS, Period, Terms, TokenKind, random},
     oauth::{
-        Refusal,
+        Caller, Dialect, Engine, Refusal,
         grants::{Refresh, UserGrant},
-        id_token::IdToken,
         issue::Mint,
     },
-    store::Family,
+    store::ApprovalId,
 };
 
 /// RFC 6749 section 4.1.2 asks for ten minutes at most.
@@ -20,10 +19,14 @@ impl Authorization {
     /// Returns the URL to send the user to.
     pub(super) async fn respond(
         &self,
-        mint: Mint<'_>,
+        engine: &Engine,
         login: &Login,
+        caller: &Caller,
         scopes: Vec<String>,
+        approval: Option<ApprovalId>,
     ) -> Result<String, Refusal> {
+        let dialect = Dialect::of(&self.parameters);
+        let mint = Mint { engine, client: &self.client, caller, dialect, now: engine.services.clock.now() };
         let (asked, user) = (&self.asked, &login.user);
         let mut terms = Terms::new(scopes.clone(), asked.resources.clone(), login.auth_time);
         for name in user.provider.request_parameters.iter() {
@@ -31,34 +34,24 @@ impl Authorization {
                 .user_attributes
                 .extend(self.parameters.get(name)?.map(|value| (name.clone(), value.to_owned())));
         }
+        let grant = UserGrant {
+            nonce: asked.nonce.clone(),
+            approval,
+            ..UserGrant::new(user.clone(), terms, Refresh::Never)
+        };
         if asked.response_type.code {
-            return Ok(self.redirect.url_with(&[("code", &self.issue_code(mint, login, terms).await?)]));
+            return Ok(self.redirect.url_with(&[("code", &self.issue_code(mint, grant).await?)]));
         }
         if !asked.response_type.token {
-            let nonce = asked.nonce.as_deref();
-            let token = IdToken {
-                client: &self.client,
-                user,
-                scopes: &scopes,
-                auth_time: login.auth_time,
-                nonce,
-                access_token: None,
-            };
-            return Ok(self.redirect.url_with(&[("id_token", &token.sign(mint.engine, mint.now)?)]));
+            return Ok(self.redirect.url_with(&[("id_token", &mint.issue_id_token(&grant).await?)]));
         }
-        let grant = UserGrant {
-            user: user.clone(),
-            terms,
-            existing: None,
-            nonce: asked.nonce.clone(),
-            refresh: Refresh::Never,
-        };
         let tokens = mint.issue(grant.decision(scopes, asked.resources.clone())).await?;
         Ok(self.redirect.url_with(&[
             ("access_token", &tokens.access_token),
             ("token_type", tokens.token_type),
             ("expires_in", &tokens.expires_in.to_string()),
             ("scope", &tokens.scope),
+            ("client_id", if dialect == Dialect::Oauth2 { &self.client.client_id } else { "" }),
             (
                 "id_token",
                 tokens.id_token.as_deref().filter(|_| asked.response_type.id_token).unwrap_or_default(),
@@ -66,25 +59,21 @@ impl Authorization {
         ]))
     }
 
-    async fn issue_code(&self, mint: Mint<'_>, login: &Login, mut terms: Terms) -> Result<String, Refusal> {
+    async fn issue_code(&self, mint: Mint<'_>, mut grant: UserGrant) -> Result<String, Refusal> {
         let is_offline = |scopes: &[String]| scopes.iter().any(|name| name == OFFLINE_ACCESS);
-        terms.code = Some(CodeTerms {
+        grant.terms.code = Some(CodeTerms {
             redirect_uri: self.redirect.uri.clone(),
             redirect_uri_was_named: self.redirect.was_named,
             challenge: self.asked.challenge.clone(),
             nonce: self.asked.nonce.clone(),
-            refresh_was_declined: is_offline(&self.asked.scopes) && !is_offline(&terms.scopes),
+            state: self.parameters.get("state")?.map(str::to_owned),
+            refresh_was_declined: is_offline(&self.asked.scopes) && !is_offline(&grant.terms.scopes),
         });
         let code = random::secret();
-        let claims = mint.claims_of_own(&login.user, &terms.scopes, mint.now + CODE_LIFETIME);
-        let family = Family::New { client: self.client.binding, user: &login.user.binding, terms: &terms };
+        let claims = mint.claims_of_own(&grant.user, &grant.terms.scopes, mint.now + CODE_LIFETIME);
+        let row = mint.row(TokenKind::Code, &code, &claims)?;
         // A new grant spends nothing, so it is never a replay.
-        let _ = mint
-            .engine
-            .services
-            .store
-            .issue(family, &[mint.row(TokenKind::Code, &code, &claims)], mint.now)
-            .await?;
+        let _ = mint.engine.services.store.issue(mint.new_family(&grant), &[row], mint.now).await?;
         Ok(code)
     }
 }

@@ -1,7 +1,7 @@
 use async_trait::async_trait;
 use url::Url;
 
-use super::{Decision, Grant, GrantRequest, Refresh, UserGrant};
+use super::{Grant, GrantRequest, Refresh, Ruling, UserGrant};
 use crate::{
     model::TokenKind,
     oauth::{Refusal, loggable_uri, pkce, validate::UsersToken},
@@ -14,7 +14,7 @@ pub struct AuthorizationCode;
 #[async_trait]
 impl Grant for AuthorizationCode {
     /// A request that fails a check spends nothing and ends nothing, so a stolen code alone does no harm.
-    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Decision, Refusal> {
+    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Ruling, Refusal> {
         let (UsersToken { user, grant, id, .. }, _) = request.presented("code", TokenKind::Code).await?;
         let bound = grant
             .terms
@@ -40,6 +40,9 @@ impl Grant for AuthorizationCode {
         let existing = Some((grant.id, Some(Spend { token: id, grace_from: None })));
         let (nonce, refresh) =
             (bound.nonce.clone(), if bound.refresh_was_declined { Refresh::Never } else { Refresh::First });
-        Ok(UserGrant { user, terms: grant.terms, existing, nonce, refresh }.decision(scopes, audience))
+        Ok(Ruling::Issue(
+            UserGrant { existing, nonce, ..UserGrant::new(user, grant.terms, refresh) }
+                .decision(scopes, audience),
+        ))
     }
 }

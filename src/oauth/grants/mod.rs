@@ -4,7 +4,9 @@ mod authorization_code;
 mod client_credentials;
 mod password;
 mod plugin;
+mod redelegate;
 mod refresh_token;
+mod validate_bearer;
 
 use std::{collections::BTreeSet, sync::Arc};
 
@@ -21,12 +23,18 @@ use crate::{
     identity::User,
     model::{JsonObject, Terms, Timestamp, TokenKind, grant_type},
     plugin::Plugins,
-    store::{GrantId, Spend},
+    store::{ApprovalId, GrantId, Spend, TokenId},
 };
 
 #[async_trait]
 pub trait Grant: Send + Sync {
-    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Decision, Refusal>;
+    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Ruling, Refusal>;
+}
+
+pub enum Ruling {
+    Issue(Decision),
+    /// The reply, with no token in it.
+    Report(JsonObject),
 }
 
 /// The request of a client that may use this grant type.
@@ -59,6 +67,28 @@ impl GrantRequest<'_> {
             )));
         }
         Ok((token.of_user.ok_or_else(|| Refusal::invalid_grant("the token has no user"))?, token.claims.exp))
+    }
+
+    /// The scopes of a token that comes of an earlier one: all of `available`, or those that are named. A scope
+    /// with a usage limit is for the first token alone.
+    fn narrowed(&self, available: &[String]) -> Result<Vec<String>, Refusal> {
+        let survivors: Vec<_> = available
+            .iter()
+            .filter(|name| self.engine.registry.usage_limit(name).is_none())
+            .cloned()
+            .collect();
+        let named = scopes::split(self.parameters.get("scope")?.unwrap_or_default());
+        match named
+            .iter()
+            .find(|name| !survivors.contains(name))
+            .or(available.first().filter(|_| survivors.is_empty()))
+        {
+            Some(name) => Err(Refusal::new(
+                Code::InvalidScope,
+                format!("the scope '{name}' cannot be had from this token"),
+            )),
+            None => Ok(if named.is_empty() { survivors } else { named }),
+        }
     }
 
     /// A token request may choose among the resources that the grant was made for (RFC 8707 section 2.2).
@@ -115,6 +145,9 @@ pub struct UserGrant {
     /// For the ID token.
     pub nonce: Option<String>,
     pub refresh: Refresh,
+    /// These two are for a new grant.
+    pub approval: Option<ApprovalId>,
+    pub parent: Option<TokenId>,
 }
 
 /// The refresh token to hand out, if the client may have one.
@@ -127,6 +160,10 @@ pub enum Refresh {
 }
 
 impl UserGrant {
+    pub fn new(user: User, terms: Terms, refresh: Refresh) -> Self {
+        Self { user, terms, existing: None, nonce: None, refresh, approval: None, parent: None }
+    }
+
     pub fn decision(self, scopes: Vec<String>, audience: Vec<String>) -> Decision {
         Decision { subject: Subject::User(Box::new(self)), scopes, audience, ..Decision::default() }
     }
@@ -134,7 +171,9 @@ impl UserGrant {
 
 /// `of_plugins` is the served revision's word, so a built-in grant never stands in for a missing plugin.
 pub(super) fn table(of_plugins: &BTreeSet<String>, plugins: &Plugins) -> Table<dyn Grant> {
-    let built_in: [(&str, Arc<dyn Grant>); 4] = [
+    let built_in: [(&str, Arc<dyn Grant>); 6] = [
+        (grant_type::REDELEGATE, Arc::new(redelegate::Redelegate)),
+        (grant_type::VALIDATE_BEARER, Arc::new(validate_bearer::ValidateBearer)),
         (grant_type::AUTHORIZATION_CODE, Arc::new(authorization_code::AuthorizationCode)),
         (grant_type::CLIENT_CREDENTIALS, Arc::new(client_credentials::ClientCredentials)),
         (grant_type::PASSWORD, Arc::new(password::Password)),

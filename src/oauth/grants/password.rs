@@ -1,6 +1,6 @@
 use async_trait::async_trait;
 
-use super::{Decision, Grant, GrantRequest, Refresh, UserGrant};
+use super::{Grant, GrantRequest, Refresh, Ruling, UserGrant};
 use crate::{
     model::{Terms, is_reserved_scope},
     oauth::{Code, Refusal, people},
@@ -11,7 +11,7 @@ pub struct Password;
 
 #[async_trait]
 impl Grant for Password {
-    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Decision, Refusal> {
+    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Ruling, Refusal> {
         let GrantRequest { engine, client, parameters, caller, now, .. } = *request;
         let (scopes, resources) = request.asked()?;
         if let Some(name) = scopes.iter().find(|name| is_reserved_scope(name)) {
@@ -26,7 +26,6 @@ impl Grant for Password {
         let held =
             scopes.iter().filter(|name| people::may_hold(engine, client, Some(&login.user), name, now));
         let terms = Terms::new(held.cloned().collect(), resources.clone(), login.auth_time);
-        Ok(UserGrant { user: login.user, terms, existing: None, nonce: None, refresh: Refresh::First }
-            .decision(scopes, resources))
+        Ok(Ruling::Issue(UserGrant::new(login.user, terms, Refresh::First).decision(scopes, resources)))
     }
 }

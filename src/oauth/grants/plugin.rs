@@ -2,7 +2,7 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use async_trait::async_trait;
 
-use super::{Decision, Grant, GrantRequest, Subject};
+use super::{Decision, Grant, GrantRequest, Ruling, Subject};
 use crate::{
     model::is_reserved_scope,
     oauth::{Code, Refusal, refusal::is_error_character},
@@ -21,7 +21,7 @@ pub struct PluginGrant(pub Arc<Plugin>);
 
 #[async_trait]
 impl Grant for PluginGrant {
-    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Decision, Refusal> {
+    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Ruling, Refusal> {
         let (scopes, resources) = request.asked()?;
         let mut lists = BTreeMap::<_, Vec<_>>::new();
         for (name, value) in request.parameters.iter().filter(|(name, _)| !CLIENT_CREDENTIALS.contains(name))
@@ -41,7 +41,9 @@ impl Grant for PluginGrant {
         };
         let host = LogHost { request_id: Some(request.caller.request_id.clone()) };
         match self.0.call(host, c"grant", &message).await {
-            Ok(Verdict { allow: Some(allow), deny: None }) => self.decision(allow, scopes, resources),
+            Ok(Verdict { allow: Some(allow), deny: None }) => {
+                self.decision(allow, scopes, resources).map(Ruling::Issue)
+            }
             Ok(Verdict { allow: None, deny: Some(deny) }) => Err(self.denial(deny)),
             Ok(_) => Err(self.broken("its reply needs exactly one of `allow` and `deny`")),
             Err(error) => Err(Refusal::of_plugin(&self.0.name, &error)),

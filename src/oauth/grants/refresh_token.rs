@@ -1,9 +1,9 @@
 use async_trait::async_trait;
 
-use super::{Decision, Grant, GrantRequest, Refresh, UserGrant};
+use super::{Grant, GrantRequest, Refresh, Ruling, UserGrant};
 use crate::{
     model::TokenKind,
-    oauth::{Code, Refusal, scopes, validate::UsersToken},
+    oauth::{Refusal, validate::UsersToken},
     store::Spend,
 };
 
@@ -12,20 +12,11 @@ pub struct RefreshToken;
 
 #[async_trait]
 impl Grant for RefreshToken {
-    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Decision, Refusal> {
+    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Ruling, Refusal> {
         let GrantRequest { engine, client, parameters, now, .. } = *request;
         let (UsersToken { user, grant, id, is_spent }, expires) =
             request.presented("refresh_token", TokenKind::Refresh).await?;
-        let mut scopes = scopes::split(parameters.get("scope")?.unwrap_or_default());
-        if let Some(name) = scopes.iter().find(|name| !grant.terms.scopes.contains(name)) {
-            return Err(Refusal::new(
-                Code::InvalidScope,
-                format!("the user did not grant the scope '{name}'"),
-            ));
-        }
-        if scopes.is_empty() {
-            scopes.clone_from(&grant.terms.scopes);
-        }
+        let scopes = request.narrowed(&grant.terms.scopes)?;
         let audience = request.resources_within(&grant.terms, &scopes)?;
         let token = parameters.require("refresh_token")?.to_owned();
         // One that was rotated out before the client turned to reuse stays spent.
@@ -37,6 +28,9 @@ impl Grant for RefreshToken {
             (Refresh::SuccessorOf(token, expires), Some(Spend { token: id, grace_from }))
         };
         let existing = Some((grant.id, spend));
-        Ok(UserGrant { user, terms: grant.terms, existing, nonce: None, refresh }.decision(scopes, audience))
+        engine.services.store.note_use(id, now);
+        Ok(Ruling::Issue(
+            UserGrant { existing, ..UserGrant::new(user, grant.terms, refresh) }.decision(scopes, audience),
+        ))
     }
 }

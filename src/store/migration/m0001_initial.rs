@@ -46,7 +46,13 @@ fn tables() -> Vec<TableCreateStatement> {
         ),
         table(
             "signing_keys",
-            [text("kid").primary_key().take(), text("algorithm"), text("sealed"), big_integer("created_at")],
+            [
+                text("kid").primary_key().take(),
+                text("algorithm"),
+                text_null("sealed"),
+                text("public"),
+                big_integer("created_at"),
+            ],
         ),
         table("revisions", [big_pk_auto("id"), text("hash"), text("plugins"), big_integer("applied_at")]),
         table(
@@ -62,6 +68,8 @@ fn tables() -> Vec<TableCreateStatement> {
                 boolean("disabled"),
                 big_integer("created_at"),
                 big_integer_null("undo_until"),
+                big_integer_null("unused_until"),
+                text("notes"),
                 big_integer("generation"),
             ],
         ),
@@ -73,6 +81,11 @@ fn tables() -> Vec<TableCreateStatement> {
                 text("kind"),
                 big_integer_null("grant_id"),
                 big_integer_null("spent_at"),
+                text_null("sealed"),
+                big_integer("batch"),
+                big_integer_null("use_limit"),
+                big_integer("uses"),
+                big_integer_null("used_at"),
                 big_integer("client"),
                 big_integer("client_epoch"),
                 text("claims"),
@@ -89,6 +102,11 @@ fn tables() -> Vec<TableCreateStatement> {
                 big_integer("client_epoch"),
                 text("user_sub"),
                 big_integer("user_epoch"),
+                text("public_id"),
+                big_integer_null("approval"),
+                big_integer_null("parent_token"),
+                boolean("enabled"),
+                text("attributes"),
                 text("terms"),
                 boolean("revoked"),
                 big_integer("created_at"),
@@ -128,9 +146,23 @@ fn tables() -> Vec<TableCreateStatement> {
                 big_integer("user_epoch"),
                 big_integer("client"),
                 big_integer("client_epoch"),
+                big_integer("whitelist"),
                 text("scopes"),
                 big_integer("created_at"),
                 big_integer("used_at"),
+                big_integer("expires_at"),
+            ],
+        ),
+        table(
+            "tombstones",
+            [text("name").primary_key().take(), big_integer("deleted_at"), big_integer("expires_at")],
+        ),
+        table(
+            "former_epochs",
+            [
+                big_integer("epoch").primary_key().take(),
+                big_integer("client"),
+                big_integer("client_epoch"),
                 big_integer("expires_at"),
             ],
         ),
@@ -143,7 +175,7 @@ fn tables() -> Vec<TableCreateStatement> {
 }
 
 fn index(table: &'static str, columns: &[&'static str]) -> IndexCreateStatement {
-    let mut index = Index::create().name(format!("{table}_by_{}", columns.join("_"))).table(table).take();
+    let mut index = Index::create().name(format!("{table}_by_{}", columns[0])).table(table).take();
     for column in columns {
         index.col(*column);
     }
@@ -167,8 +199,15 @@ fn indexes() -> Vec<IndexCreateStatement> {
         index("sessions", &["digest"]).unique().take(),
         index("sessions", &["user_sub"]),
         index("sessions", &["expires_at"]),
-        index("approvals", &["user_sub", "user_epoch", "client", "client_epoch"]).unique().take(),
+        index("approvals", &["user_sub", "user_epoch", "client", "client_epoch", "whitelist"])
+            .unique()
+            .take(),
         index("approvals", &["expires_at"]),
+        index("declarations", &["unused_until"]),
+        index("grants", &["public_id"]).unique().take(),
+        index("grants", &["approval"]),
+        index("tombstones", &["expires_at"]),
+        index("former_epochs", &["expires_at"]),
         index("parcels", &["expires_at"]),
         index("counters", &["expires_at"]),
     ]

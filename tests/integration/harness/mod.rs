@@ -1,3 +1,4 @@
+mod api;
 mod browser;
 mod c_plugin;
 mod database;
@@ -14,6 +15,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+pub use api::{Api, keys_of};
 pub use browser::{Browser, Page, encoded};
 pub use c_plugin::{PUPPET_CONFIG, build_puppet};
 pub use load::{at_once, under_load};

@@ -22,4 +22,5 @@ export INTEROP_OAUTH2_PROXY="$prefix/bin/oauth2-proxy"
 "$venv/bin/mypy" --strict --untyped-calls-exclude=authlib --cache-dir "$INTEROP_CACHE/mypy" $example/app.py
 
 export PYTHONPYCACHEPREFIX="$INTEROP_CACHE/pycache"
+export HYPOTHESIS_STORAGE_DIRECTORY="$INTEROP_CACHE/hypothesis"
 exec "$venv/bin/pytest" -p no:cacheprovider

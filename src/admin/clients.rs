@@ -1,0 +1,157 @@
+//! Clients that the APIs own. Their secrets are sealed, since the APIs must show them.
+
+use std::sync::Arc;
+
+use super::{AdminError, Edit, Result, write};
+use crate::{
+    keys::{KeyError, Purpose, Vault},
+    model::{
+        Algorithm, Client, CredentialRole, Declaration, Declared, Kind, Origin, Period, Record,
+        TokenOverrides, Words, grant_type, random,
+    },
+    oauth::Engine,
+    reconcile::Live,
+};
+
+pub fn client_of(record: &Record) -> Option<&Client> {
+    match &record.declared.declaration {
+        Declaration::Client(client) => Some(client),
+        _ => None,
+    }
+}
+
+/// Never that of a client in a file.
+pub fn kept_secret(vault: &Vault, record: &Record, role: CredentialRole) -> Result<Option<String>, KeyError> {
+    let sealed = record.declared.credentials_for(role).find_map(|credential| credential.sealed.as_deref());
+    sealed
+        .filter(|_| !record.declared.origin.is_file())
+        .map(|sealed| vault.open_text(Purpose::Credential, sealed))
+        .transpose()
+}
+
+/// `None` unless `server.reveal_secrets`, or this request has just set it.
+pub fn shown_secret(engine: &Engine, record: &Record, is_new: bool) -> Result<Option<String>, KeyError> {
+    let secret = kept_secret(&engine.services.vault, record, CredentialRole::Secret)?;
+    Ok(secret.filter(|_| is_new || engine.settings().reveal_secrets))
+}
+
+/// `client` in the place of `old`. Without a new `secret` it keeps the one that it has.
+pub fn declare(
+    vault: &Vault,
+    client: Client,
+    old: Option<&Record>,
+    secret: Option<&str>,
+) -> Result<Declared> {
+    let old_secret = old.map(|old| kept_secret(vault, old, CredentialRole::Secret)).transpose()?.flatten();
+    let (is_public, secret) =
+        (client.is_public(), secret.filter(|secret| Some(*secret) != old_secret.as_deref()));
+    if is_public && secret.is_some() {
+        return Err(AdminError::Invalid(
+            "a client whose authentication method is none cannot have a secret".into(),
+        ));
+    }
+    let declaration = Declaration::Client(Arc::new(client));
+    let mut declared = match old {
+        Some(old) => Declared { declaration, ..old.declared.clone() },
+        None => Declared::new(declaration, Vec::new(), Origin::Api),
+    };
+    if is_public || secret.is_some() {
+        declared.credentials.retain(|credential| credential.role != CredentialRole::Secret);
+    }
+    declared.credentials.extend(secret.map(|secret| vault.keep(CredentialRole::Secret, secret)).transpose()?);
+    Ok(declared)
+}
+
+/// By its name for people, which for a client without one is its id. A client that registered itself chose
+/// its own name, so it never hides another, and counts only `with_strangers`: a name must not earn it anything.
+pub fn called<'e>(engine: &'e Engine, name: &str, with_strangers: bool) -> Result<Option<&'e Arc<Record>>> {
+    let all = engine.registry.records.clients_called(name);
+    let (strangers, own): (Vec<_>, Vec<_>) =
+        all.into_iter().partition(|record| record.declared.origin == Origin::Registration);
+    match if own.is_empty() && with_strangers { strangers } else { own }[..] {
+        [] => Ok(None),
+        [only] => Ok(Some(only)),
+        ref several => Err(AdminError::Conflict(format!(
+            "{} clients share the name {name:?}; rename all but one",
+            several.len()
+        ))),
+    }
+}
+
+/// What the management API does to the client of a name.
+pub enum ByName<'a> {
+    Create(&'a Words),
+    SetScopes(&'a Words),
+    /// A new id and secret, which ends its tokens.
+    Rekey,
+}
+
+/// Also says whether the secret is new.
+pub async fn edit_by_name(live: &Live, name: &str, action: ByName<'_>) -> Result<(Arc<Record>, bool)> {
+    const ID_LENGTH: usize = 36;
+    const SECRET_LENGTH: usize = 50;
+    let (new_id, secret, mut id) = (random::text(ID_LENGTH), random::text(SECRET_LENGTH), String::new());
+    let engine = write(live, |engine| {
+        let vault = &engine.services.vault;
+        if let ByName::Create(scopes) | ByName::SetScopes(scopes) = action
+            && let Some(unknown) = scopes.iter().find(|scope| engine.registry.scope(scope).is_none())
+        {
+            return Err(AdminError::Invalid(format!("the scope {unknown:?} is not provisioned")));
+        }
+        let old = called(engine, name, false)?.and_then(|record| Some((record, client_of(record)?.clone())));
+        id = old
+            .as_ref()
+            .filter(|_| !matches!(action, ByName::Rekey))
+            .map_or(&new_id, |(_, client)| &client.client_id)
+            .clone();
+        Ok(vec![match (&action, old) {
+            (ByName::Create(_), Some(_)) => {
+                return Err(AdminError::Conflict(format!("a client named {name:?} exists already")));
+            }
+            (ByName::Rekey, None) => return Err(AdminError::no_such(Kind::Client)),
+            (ByName::Create(scopes) | ByName::SetScopes(scopes), None) => Edit::Create {
+                declared: declare(vault, service(&new_id, name, scopes), None, Some(&secret))?,
+                unused_until: None,
+            },
+            (ByName::SetScopes(scopes), Some((old, client))) => {
+                let declared = declare(vault, with_scopes(client, (*scopes).clone()), Some(old), None)?;
+                Edit::Replace { old: old.clone(), declared, ends_tokens: false }
+            }
+            (ByName::Rekey, Some((old, client))) => {
+                let client =
+                    Client { client_id: new_id.clone(), client_name: Some(name.to_owned()), ..client };
+                Edit::Replace {
+                    old: old.clone(),
+                    declared: declare(vault, client, Some(old), Some(&secret))?,
+                    ends_tokens: true,
+                }
+            }
+        }])
+    })
+    .await?;
+    let record = engine.registry.records.named(Kind::Client, &id).ok_or(AdminError::no_such(Kind::Client))?;
+    Ok((record.clone(), id == new_id))
+}
+
+/// Its default scopes follow, since they must stay within the ceiling.
+pub(super) fn with_scopes(client: Client, scopes: Words) -> Client {
+    let default_scopes =
+        client.default_scopes.as_ref().map(|defaults| defaults.intersection(&scopes).collect());
+    Client { scopes, default_scopes, ..client }
+}
+
+fn service(id: &str, name: &str, scopes: &Words) -> Client {
+    Client {
+        client_id: id.to_owned(),
+        client_name: Some(name.to_owned()),
+        grant_types: [grant_type::CLIENT_CREDENTIALS].into_iter().collect(),
+        scopes: scopes.clone(),
+        tokens: TokenOverrides {
+            format: Some(crate::model::token_format::JWT.into()),
+            algorithm: Some(Algorithm::RS256),
+            access_lifetime: Some(Period::from_secs(1800)),
+            ..TokenOverrides::default()
+        },
+        ..Client::default()
+    }
+}

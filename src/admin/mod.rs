@@ -1,0 +1,51 @@
+//! The operations behind the management APIs, dynamic registration and the commands that share their work.
+
+mod check;
+pub mod clients;
+pub mod holdings;
+pub mod registration;
+pub mod scopes;
+pub mod transfer;
+mod write;
+
+pub use write::{Edit, delete, save, write};
+
+use crate::{keys::KeyError, model::Kind, store::StoreError};
+
+#[derive(Debug, thiserror::Error)]
+pub enum AdminError {
+    #[error("{0}")]
+    Invalid(String),
+    /// Registration has an error code of its own for this.
+    #[error("{0}")]
+    InvalidRedirect(String),
+    #[error("there is no such {0}")]
+    NotFound(&'static str),
+    #[error("this {0} is another user's")]
+    NotYours(&'static str),
+    /// A duplicate, or a file's object.
+    #[error("{0}")]
+    Conflict(String),
+    #[error(transparent)]
+    Backend(#[from] KeyError),
+    #[error("reading or writing a file failed: {0}")]
+    Scratch(#[from] std::io::Error),
+}
+
+impl AdminError {
+    pub fn no_such(kind: Kind) -> Self {
+        Self::NotFound(match kind {
+            Kind::Client => "client",
+            Kind::Scope => "scope",
+            _ => "entry",
+        })
+    }
+}
+
+impl From<StoreError> for AdminError {
+    fn from(error: StoreError) -> Self {
+        Self::Backend(error.into())
+    }
+}
+
+type Result<T, E = AdminError> = std::result::Result<T, E>;

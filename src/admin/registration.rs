@@ -1,0 +1,233 @@
+//! Clients and protected resources that register themselves (RFC 7591, RFC 7592).
+
+use std::sync::Arc;
+
+use serde::Deserialize;
+use serde_json::json;
+
+use super::{
+    AdminError, Edit, Result,
+    clients::{client_of, declare, kept_secret},
+    save, write,
+};
+use crate::{
+    keys::equal,
+    model::{
+        AuthMethod, Client, CredentialRole, JsonObject, Kind, Origin, Record, Words, grant_type,
+        is_reserved_scope, random,
+    },
+    oauth::Engine,
+    reconcile::Live,
+};
+
+/// What a client may say of itself. Every other key is the operator's.
+pub const CLIENT_METADATA: [&str; 31] = [
+    "client_name",
+    "client_uri",
+    "logo_uri",
+    "tos_uri",
+    "policy_uri",
+    "contacts",
+    "software_id",
+    "software_version",
+    "token_endpoint_auth_method",
+    "token_endpoint_auth_signing_alg",
+    "jwks",
+    "jwks_uri",
+    "redirect_uris",
+    "post_logout_redirect_uris",
+    "grant_types",
+    "response_types",
+    "application_type",
+    "initiate_login_uri",
+    "subject_type",
+    "sector_identifier_uri",
+    "default_max_age",
+    "require_auth_time",
+    "default_acr_values",
+    "request_uris",
+    "request_object_signing_alg",
+    "id_token_signed_response_alg",
+    "id_token_encrypted_response_alg",
+    "id_token_encrypted_response_enc",
+    "userinfo_signed_response_alg",
+    "userinfo_encrypted_response_alg",
+    "userinfo_encrypted_response_enc",
+];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Registrant {
+    Client,
+    /// It can only introspect.
+    Resource,
+}
+
+impl Registrant {
+    fn keys(self) -> &'static [&'static str] {
+        // Those up to `jwks_uri` describe it and its authentication.
+        if self == Self::Resource { &CLIENT_METADATA[..12] } else { &CLIENT_METADATA }
+    }
+}
+
+/// Also gives the registration access token.
+pub async fn register(
+    live: &Live,
+    registrant: Registrant,
+    metadata: &JsonObject,
+) -> Result<(Arc<Record>, String)> {
+    let (id, secret, token) = (random::uuid(), random::secret(), random::secret());
+    let engine = write(live, |engine| {
+        let (vault, settings) = (&engine.services.vault, &engine.settings().registration);
+        let blank = Client {
+            client_id: id.clone(),
+            audience: settings.defaults.audience.clone(),
+            roles: Some(settings.defaults.roles.clone()).filter(|roles| !roles.is_empty()),
+            protected_resource: registrant == Registrant::Resource,
+            ..Client::default()
+        };
+        let client = described(engine, registrant, &blank, metadata)?;
+        let secret = client.needs_secret().then_some(secret.as_str());
+        let mut declared = declare(vault, client, None, secret)?;
+        declared.origin = Origin::Registration;
+        declared.credentials.push(vault.keep(CredentialRole::Registration, &token)?);
+        Ok(vec![Edit::Create {
+            declared,
+            unused_until: Some(engine.services.clock.now() + settings.unused_lifetime),
+        }])
+    })
+    .await?;
+    Ok((
+        engine.registry.records.named(Kind::Client, &id).ok_or(AdminError::no_such(Kind::Client))?.clone(),
+        token,
+    ))
+}
+
+/// The registration that this token manages, if it is the one of `client_id`.
+pub fn managed(engine: &Engine, registrant: Registrant, client_id: &str, token: &str) -> Option<Arc<Record>> {
+    let fingerprint = engine.services.vault.fingerprint(token.as_bytes());
+    let (client, now) = (engine.registry.client(client_id)?, engine.services.clock.now());
+    let is_held = client
+        .record
+        .declared
+        .credentials_for(CredentialRole::Registration)
+        .any(|own| equal(&own.fingerprint.0, &fingerprint.0));
+    let is_in_service = !client.record.disabled && client.record.unused_until.is_none_or(|until| now < until);
+    (is_held && is_in_service && client.protected_resource == (registrant == Registrant::Resource))
+        .then(|| client.record.clone())
+}
+
+/// Replaces all of its metadata (RFC 7592 section 2.2). Also says whether the secret is new.
+pub async fn update(
+    live: &Live,
+    registrant: Registrant,
+    record: &Record,
+    metadata: &JsonObject,
+) -> Result<(Arc<Record>, bool)> {
+    let mut is_new = false;
+    let saved = save(live, Kind::Client, Some(record.id), |engine, old| {
+        let (old, vault) = (old.unwrap_or(record), &engine.services.vault);
+        let before = client_of(old).ok_or(AdminError::no_such(Kind::Client))?;
+        let secret = kept_secret(vault, old, CredentialRole::Secret)?;
+        let differs = |key, own: Option<&str>| {
+            metadata.get(key).is_some_and(|sent| !sent.is_null() && sent.as_str() != own)
+        };
+        if !metadata.contains_key("client_id")
+            || differs("client_id", Some(&before.client_id))
+            || differs("client_secret", secret.as_deref())
+        {
+            return Err(AdminError::Invalid(
+                "client_id must be sent, and neither it nor client_secret can be changed".into(),
+            ));
+        }
+        let mut client = described(engine, registrant, before, metadata)?;
+        // That is how a client that chose no method is shown, so sending it back chooses none.
+        client.token_endpoint_auth_method.take_if(|method| {
+            *method == AuthMethod::ClientSecretBasic && before.token_endpoint_auth_method.is_none()
+        });
+        is_new = client.needs_secret() && secret.is_none();
+        declare(vault, client, Some(old), is_new.then(random::secret).as_deref())
+    });
+    Ok((saved.await?, is_new))
+}
+
+/// `base`, with what it says of itself replaced. Unknown keys are ignored (RFC 7591 section 2).
+fn described(
+    engine: &Engine,
+    registrant: Registrant,
+    base: &Client,
+    metadata: &JsonObject,
+) -> Result<Client> {
+    let mut merged = json!(base).as_object().cloned().unwrap_or_default();
+    merged.retain(|key, _| !registrant.keys().contains(&key.as_str()));
+    for (key, value) in
+        metadata.iter().filter(|(key, value)| registrant.keys().contains(&key.as_str()) && !value.is_null())
+    {
+        Client::deserialize(json!({"client_id": "", key: value})).map_err(|cause| invalid(key, cause))?;
+        merged.insert(key.clone(), value.clone());
+    }
+    let mut client = Client::deserialize(json!(merged)).map_err(|cause| invalid("the metadata", cause))?;
+    client.scopes = scopes(engine, registrant, base, metadata)?;
+    client.default_scopes = None;
+    check_grant_types(&client, base)?;
+    if client.jwks.is_some() && client.jwks_uri.is_some() {
+        return Err(AdminError::Invalid("send jwks or jwks_uri, not both".into()));
+    }
+    if client.grant_types.contains(grant_type::AUTHORIZATION_CODE) && client.redirect_uris.is_empty() {
+        return Err(AdminError::InvalidRedirect("the authorization_code grant needs redirect_uris".into()));
+    }
+    // Many libraries register `code` whatever their grants are, and RFC 7591 section 2 lets a server correct that.
+    let is_backed = |response: &crate::model::ResponseType| {
+        !response.code || client.grant_types.contains(grant_type::AUTHORIZATION_CODE)
+    };
+    client.response_types.0 = client.response_types.iter().copied().filter(is_backed).collect();
+    Ok(client)
+}
+
+fn invalid(key: &str, cause: serde_json::Error) -> AdminError {
+    let text = format!("{key}: {}", cause.to_string().replace('\n', "; "));
+    if key.ends_with("redirect_uris") { AdminError::InvalidRedirect(text) } else { AdminError::Invalid(text) }
+}
+
+/// A scope that is not open is left out, and the reply says what remains (RFC 7591 section 3.2.1).
+fn scopes(engine: &Engine, registrant: Registrant, base: &Client, metadata: &JsonObject) -> Result<Words> {
+    let named = metadata.get("scope").filter(|scope| !scope.is_null()).map(Words::deserialize).transpose();
+    let named = named.map_err(|cause| invalid("scope", cause))?.unwrap_or_default();
+    let none = Words::default();
+    // A resource sees the tokens of its scopes, so it gets only what is open to all.
+    let defaults = if registrant == Registrant::Client {
+        &engine.settings().registration.defaults.scopes
+    } else {
+        &none
+    };
+    if named.is_empty() && registrant == Registrant::Client {
+        let usual = engine
+            .registry
+            .scopes()
+            .filter(|scope| scope.default && scope.dynamic_registration)
+            .map(|scope| &scope.name);
+        return Ok(if defaults.is_empty() { usual.collect() } else { defaults.clone() });
+    }
+    let is_open = |name: &&String| {
+        let by_scope = engine
+            .registry
+            .scope(name)
+            .is_some_and(|scope| scope.dynamic_registration || defaults.contains(&scope.name));
+        !is_reserved_scope(name) && (by_scope || defaults.contains(*name) || base.scopes.contains(*name))
+    };
+    Ok(named.iter().filter(is_open).collect())
+}
+
+fn check_grant_types(client: &Client, base: &Client) -> Result<()> {
+    // A token of its own would get round the roles that its users need.
+    let is_open = |name: &str| match name {
+        grant_type::AUTHORIZATION_CODE | grant_type::REFRESH_TOKEN => true,
+        grant_type::CLIENT_CREDENTIALS => client.roles.is_none(),
+        _ => false,
+    };
+    match client.grant_types.iter().find(|name| !is_open(name) && !base.grant_types.contains(*name)) {
+        Some(name) => Err(AdminError::Invalid(format!(
+            "grant_types: {name:?} is not open to clients that register themselves"
+        ))),
+        None => Ok(()),
+    }
+}

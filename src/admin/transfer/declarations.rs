@@ -1,0 +1,183 @@
+//! Importing scopes, blacklists, clients and whitelists.
+
+use std::collections::{BTreeSet, HashSet};
+
+use super::{
+    document::{OBJECT_SECTIONS, Object},
+    import::{EXISTS, Importer},
+    spool::malformed,
+};
+use crate::{
+    admin::{AdminError, Result, check::check, clients::client_of, write::make_way},
+    keys::{Purpose, SigningKey},
+    model::{CredentialRole, Declaration, Declared, Epoch, Kind, Notes, Origin, Record, Scope},
+    registry::{RegisteredClient, Registry},
+    store::Write,
+};
+
+impl Importer<'_> {
+    pub(super) async fn declarations(&mut self) -> Result<()> {
+        let mut epochs = Vec::new();
+        self.registry = Registry::default().updated(self.store.declarations().await?);
+        for (kind, section) in OBJECT_SECTIONS {
+            let (mut writes, mut seen, registry) = (Vec::new(), HashSet::new(), self.registry.clone());
+            let catalog = self.engine.catalog_of(&registry);
+            for (index, object) in self.spool.take::<Object>(section)?.enumerate() {
+                let object = object?;
+                let declared = self.declared(kind, &object, &format!("{section}[{index}]"))?;
+                let name = declared.declaration.key().1.to_owned();
+                if !seen.insert(name.clone()) {
+                    return Err(AdminError::Conflict(format!("the document has the {kind} {name:?} twice")));
+                }
+                let epoch = object
+                    .epoch
+                    .as_ref()
+                    .and_then(|epoch| u64::from_str_radix(epoch, 16).ok())
+                    .filter(|_| kind == Kind::Client);
+                epochs.extend(epoch.map(|bits| (name.clone(), Epoch(bits.cast_signed()))));
+                if kind == Kind::Client && self.is_replaced(&name, epoch).await? {
+                    self.replaced.insert(name.clone());
+                }
+                let unfit = match check(self.engine, &registry, &catalog, &declared) {
+                    Err(conflict @ AdminError::Conflict(_)) if !object.origin.is_file() => {
+                        return Err(conflict);
+                    }
+                    outcome => outcome.err(),
+                };
+                match self.writes_of(declared, &object, unfit).await? {
+                    Ok(own) => {
+                        writes.extend(own);
+                        self.report.took(section, 1);
+                    }
+                    Err(reason) => self.report.skip(section, &name, &reason),
+                }
+            }
+            self.store.declare(writes).await?;
+            self.registry = Registry::default().updated(self.store.declarations().await?);
+        }
+        // Its own earlier epochs were ended on purpose.
+        for (id, epoch) in epochs.into_iter().filter(|_| self.source != self.engine.services.vault.instance())
+        {
+            if let Some(client) = self.client(&id) {
+                self.store.add_former_epoch(epoch, client.binding).await?;
+            }
+        }
+        self.provide_keys().await
+    }
+
+    async fn is_replaced(&self, client_id: &str, epoch: Option<u64>) -> Result<bool> {
+        let own = self.registry.client(client_id).map(|client| client.binding.epoch.0.cast_unsigned());
+        let is_own_export = self.source == self.engine.services.vault.instance();
+        Ok(match own.zip(epoch).filter(|_| is_own_export) {
+            Some((own, exported)) => own != exported,
+            None => self.store.was_deleted_since(Kind::Client, client_id, self.exported_at).await?,
+        })
+    }
+
+    /// The one here that the document's client of this id stands for.
+    pub(super) fn client(&self, id: &str) -> Option<&RegisteredClient> {
+        self.registry.client(id).filter(|_| !self.replaced.contains(id)).map(|client| &**client)
+    }
+
+    fn declared(&self, kind: Kind, object: &Object, place: &str) -> Result<Declared> {
+        let declaration = Declaration::from_json(kind, &object.spec.to_string())
+            .map_err(|cause| malformed(place, &cause))?;
+        let mut credentials = Vec::new();
+        for (role, secret) in [
+            (CredentialRole::Secret, &object.secret),
+            (CredentialRole::Registration, &object.registration_token),
+        ] {
+            if let Some(secret) = secret.clone().filter(|secret| kind == Kind::Client && !secret.is_empty()) {
+                credentials
+                    .push(self.engine.services.vault.keep(role, &self.plain(Purpose::Credential, secret)?)?);
+            }
+        }
+        let client = self.registry.client(declaration.key().1).filter(|_| kind == Kind::Whitelist);
+        let notes = Notes {
+            creator: object.creator.clone(),
+            client: client.map(|client| client.binding.id.0),
+            source: Some(self.source.clone()),
+        };
+        let origin = if object.origin == Origin::Registration { Origin::Registration } else { Origin::Api };
+        Ok(Declared { declaration, credentials, origin, notes })
+    }
+
+    /// The inner error is why it is skipped.
+    async fn writes_of(
+        &self,
+        declared: Declared,
+        object: &Object,
+        unfit: Option<AdminError>,
+    ) -> Result<Result<Vec<Write>, String>> {
+        let (kind, name) = declared.declaration.key();
+        Ok(Err(match (self.registry.records.named(kind, name), unfit) {
+            (Some(own), _) if own.declared.origin.is_file() => "a file declares it here".into(),
+            _ if object.origin.is_file() => "it belongs to a file there, and no file declares it here".into(),
+            (Some(own), None)
+                if object.origin == Origin::BuiltIn
+                    && is_pristine(own)
+                    && own.declared.declaration != declared.declaration =>
+            {
+                return Ok(Ok(vec![Write::Update {
+                    id: own.id,
+                    declared: Declared { origin: Origin::BuiltIn, ..declared },
+                }]));
+            }
+            (Some(own), _) if kind == Kind::Client && !self.is_same_client(own, &declared) => {
+                return Err(AdminError::Conflict(format!(
+                    "the document's client {name:?} is not the one of that id here; delete or rename one"
+                )));
+            }
+            (Some(_), _) => EXISTS.into(),
+            (None, _) if kind == Kind::Whitelist && self.replaced.contains(name) => {
+                "its client was deleted here since".into()
+            }
+            (None, Some(fault)) => fault.to_string(),
+            (None, None) if self.store.was_deleted_since(kind, name, self.exported_at).await? => {
+                "it was deleted here since".into()
+            }
+            (None, None) => match self
+                .store
+                .retired(kind, name)
+                .await?
+                .map(|retired| make_way(&retired, self.now))
+                .transpose()
+            {
+                Err(kept) => kept.to_string(),
+                Ok(purge) => {
+                    let Object { disabled, created_at, unused_until, .. } = *object;
+                    return Ok(Ok(purge
+                        .into_iter()
+                        .chain([Write::Insert { declared, disabled, created_at, unused_until }])
+                        .collect()));
+                }
+            },
+        }))
+    }
+
+    /// Otherwise the document's tokens would go to a stranger with the same id.
+    fn is_same_client(&self, own: &Record, theirs: &Declared) -> bool {
+        let secrets = |declared: &Declared| declared.credential_set(CredentialRole::Secret);
+        self.source == self.engine.services.vault.instance()
+            || own.declared.notes.source == theirs.notes.source
+            || (secrets(&own.declared) == secrets(theirs)
+                && (!secrets(theirs).is_empty() || own.declared.declaration == theirs.declaration))
+    }
+
+    async fn provide_keys(&self) -> Result<()> {
+        let clients = self.registry.records.all(Kind::Client).filter_map(|record| client_of(record));
+        let keys = self.store.declarations().await?.signing_keys;
+        for algorithm in clients.flat_map(|client| client.algorithms()).collect::<BTreeSet<_>>() {
+            if !keys.iter().any(|key| key.signs(algorithm)) {
+                self.store
+                    .add_signing_key(SigningKey::generate(algorithm, &self.engine.services.vault, self.now)?)
+                    .await?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn is_pristine(record: &Record) -> bool {
+    matches!(&record.declared.declaration, Declaration::Scope(own) if Scope::built_in().any(|scope| scope == **own))
+}

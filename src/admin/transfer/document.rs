@@ -1,0 +1,127 @@
+//! The items of the format `grantry-1`. They refer to clients and users by name. Times are Unix seconds.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::model::{
+    AccessClaims, Algorithm, Attribute, JsonObject, Kind, Origin, Terms, Timestamp, TokenKind,
+};
+
+pub const FORMAT: &str = "grantry-1";
+pub const OBJECT_SECTIONS: [(Kind, &str); 4] = [
+    (Kind::Scope, "scopes"),
+    (Kind::Blacklist, "blacklists"),
+    (Kind::Client, "clients"),
+    (Kind::Whitelist, "whitelists"),
+];
+
+/// The members of the format's object that are not arrays.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Header {
+    /// Names the database that wrote it.
+    pub instance: String,
+    /// Wrapped by that database's master key. It opens whatever is sealed here.
+    pub data_key: Option<String>,
+    /// Secrets and token values are sealed, as signing keys always are.
+    pub sealed: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Key {
+    pub algorithm: Algorithm,
+    pub sealed: Option<String>,
+    pub public: Value,
+    pub created_at: Timestamp,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Object {
+    pub origin: Origin,
+    /// With the keys of the config.
+    pub spec: Value,
+    pub created_at: Timestamp,
+    #[serde(default)]
+    pub disabled: bool,
+    pub unused_until: Option<Timestamp>,
+    pub creator: Option<String>,
+    /// In hex, as a client's own JWTs carry it.
+    pub epoch: Option<String>,
+    pub secret: Option<String>,
+    pub registration_token: Option<String>,
+}
+
+impl Object {
+    pub fn new(origin: Origin, spec: Value, created_at: Timestamp) -> Self {
+        Self {
+            origin,
+            spec,
+            created_at,
+            disabled: false,
+            unused_until: None,
+            creator: None,
+            epoch: None,
+            secret: None,
+            registration_token: None,
+        }
+    }
+}
+
+/// A user of an upstream provider.
+#[derive(Serialize, Deserialize)]
+pub struct Account {
+    pub sub: String,
+    pub authority: String,
+    pub assertion: JsonObject,
+    pub disabled: bool,
+    pub signed_in_at: Timestamp,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Approval {
+    pub id: i64,
+    pub client_id: String,
+    pub sub: String,
+    pub by_whitelist: bool,
+    pub scopes: BTreeSet<String>,
+    pub created_at: Timestamp,
+    pub used_at: Timestamp,
+    pub expires_at: Timestamp,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Grant {
+    pub id: String,
+    pub client_id: String,
+    pub sub: String,
+    pub terms: Terms,
+    pub approval: Option<i64>,
+    pub enabled: bool,
+    pub attributes: Vec<Attribute>,
+    pub created_at: Timestamp,
+    pub renewed_at: Timestamp,
+    pub expires_at: Timestamp,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Token {
+    pub kind: TokenKind,
+    pub value: String,
+    pub client_id: String,
+    pub grant: Option<String>,
+    /// Equal for an access token and its ID token.
+    pub batch: i64,
+    pub claims: AccessClaims,
+    pub use_limit: Option<i64>,
+    #[serde(default)]
+    pub uses: i64,
+}
+
+/// Of a JWT that has no row.
+#[derive(Serialize, Deserialize)]
+pub struct Revocation {
+    pub jti: String,
+    pub expires_at: Timestamp,
+}

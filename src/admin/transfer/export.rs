@@ -1,0 +1,246 @@
+use std::{collections::HashMap, io::Write};
+
+use serde::Serialize;
+use serde_json::json;
+
+use super::document::{self as doc, FORMAT, Header, OBJECT_SECTIONS};
+use crate::{
+    admin::Result,
+    keys::{KeyError, Purpose},
+    model::{CredentialRole, Epoch, Issuer, Record, UserBinding},
+    oauth::Services,
+    registry::Registry,
+    store::{Binding, Snapshot},
+};
+
+/// Writes the database as of one moment. Without `reveal`, secrets and token values stay sealed.
+pub async fn export(
+    services: &Services,
+    issuer: &Issuer,
+    by: &str,
+    reveal: bool,
+    output: &mut (impl Write + Send),
+) -> Result<()> {
+    let now = services.clock.now();
+    let snapshot = services.store.snapshot(now).await?;
+    let mut changes = snapshot.declarations().await?;
+    let keys = std::mem::take(&mut changes.signing_keys);
+    let registry = Registry::default().updated(changes);
+    let header = Header {
+        instance: services.vault.instance(),
+        data_key: snapshot.wrapped_data_key().await?,
+        sealed: !reveal,
+    };
+    let (at, header) = (json!(now.format("%Y-%m-%dT%H:%M:%S+0000")), json!(header).to_string());
+    write!(
+        output,
+        "{{\"exported-at\": {at}, \"exported-from\": {}, \"exported-by\": {},",
+        json!(issuer),
+        json!(by)
+    )?;
+    write!(output, "\n\"{FORMAT}\": {}", header.trim_end_matches('}'))?;
+
+    let mut export = Export {
+        services,
+        snapshot,
+        registry: &registry,
+        reveal,
+        output,
+        is_first: None,
+        accounts: HashMap::new(),
+    };
+    export.section("signing_keys")?;
+    for key in keys {
+        export.item(&doc::Key {
+            algorithm: key.algorithm,
+            sealed: key.sealed,
+            public: key.public,
+            created_at: key.created_at,
+        })?;
+    }
+    for (kind, section) in OBJECT_SECTIONS {
+        export.section(section)?;
+        for record in registry.records.all(kind).filter(|record| is_in_force(&registry, record)) {
+            export.item(&export.object(record)?)?;
+        }
+    }
+    export.accounts().await?;
+    export.approvals().await?;
+    export.grants_and_tokens().await?;
+    export.revocations().await?;
+    Ok(export.output.write_all(b"\n]}}\n")?)
+}
+
+/// A whitelist entry whose client has gone must not come to hold for the next of that name.
+fn is_in_force(registry: &Registry, record: &Record) -> bool {
+    let client = || registry.client(record.declared.declaration.key().1).map(|client| client.binding.id.0);
+    record.declared.notes.client.is_none_or(|id| client() == Some(id))
+}
+
+struct Export<'a, W> {
+    services: &'a Services,
+    snapshot: Snapshot,
+    registry: &'a Registry,
+    reveal: bool,
+    output: &'a mut W,
+    /// `None` before the first section.
+    is_first: Option<bool>,
+    accounts: HashMap<String, Epoch>,
+}
+
+impl<W: Write + Send> Export<'_, W> {
+    fn section(&mut self, name: &str) -> Result<()> {
+        let close = if self.is_first.replace(true).is_some() { "\n]" } else { "" };
+        Ok(write!(self.output, "{close},\n\"{name}\": [")?)
+    }
+
+    fn item(&mut self, item: &impl Serialize) -> Result<()> {
+        self.output.write_all(if self.is_first.replace(false) == Some(true) { b"\n" } else { b",\n" })?;
+        Ok(serde_json::to_writer(&mut *self.output, item).map_err(std::io::Error::from)?)
+    }
+
+    fn value(&self, purpose: Purpose, sealed: &str) -> Result<String, KeyError> {
+        if self.reveal { self.services.vault.open_text(purpose, sealed) } else { Ok(sealed.to_owned()) }
+    }
+
+    fn object(&self, record: &Record) -> Result<doc::Object> {
+        let declared = &record.declared;
+        let secret = |role| {
+            let sealed = declared.credentials_for(role).find_map(|credential| credential.sealed.as_deref());
+            sealed
+                .filter(|_| !declared.origin.is_file())
+                .map(|sealed| self.value(Purpose::Credential, sealed))
+                .transpose()
+        };
+        Ok(doc::Object {
+            disabled: record.disabled,
+            unused_until: record.unused_until,
+            creator: declared.notes.creator.clone(),
+            epoch: Some(format!("{:016x}", record.epoch.0)),
+            secret: secret(CredentialRole::Secret)?,
+            registration_token: secret(CredentialRole::Registration)?,
+            ..doc::Object::new(declared.origin.clone(), json!(declared.declaration), record.created_at)
+        })
+    }
+
+    /// `None` for what belongs to a client that was removed, replaced or disabled.
+    fn client_id(&self, binding: Binding) -> Option<String> {
+        let client = self
+            .registry
+            .client_by_id(binding.id)
+            .filter(|client| client.binding == binding && !client.record.disabled);
+        client.map(|client| client.client_id.clone())
+    }
+
+    fn parties(&self, client: Binding, user: &UserBinding) -> Option<(String, String)> {
+        let local =
+            self.registry.user(&user.sub).filter(|user| !user.is_disabled()).map(|user| user.binding.epoch);
+        let epoch = local.or_else(|| self.accounts.get(&user.sub).copied())?;
+        Some((self.client_id(client).filter(|_| epoch == user.epoch)?, user.sub.clone()))
+    }
+
+    async fn accounts(&mut self) -> Result<()> {
+        self.section("accounts")?;
+        let mut after = String::new();
+        while let page @ [_, ..] = &self.snapshot.accounts(&after).await?[..] {
+            for (sub, account) in page {
+                after.clone_from(sub);
+                self.accounts.extend((!account.disabled).then(|| (sub.clone(), account.epoch)));
+                let (authority, assertion) = (account.authority.clone(), account.assertion.clone());
+                self.item(&doc::Account {
+                    sub: sub.clone(),
+                    authority,
+                    assertion,
+                    disabled: account.disabled,
+                    signed_in_at: account.signed_in_at,
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn approvals(&mut self) -> Result<()> {
+        self.section("approvals")?;
+        let mut after = 0;
+        while let page @ [_, ..] = &self.snapshot.approvals(after).await?[..] {
+            for one in page {
+                after = one.id.0;
+                let Some((client_id, sub)) = self.parties(one.client, &one.user) else { continue };
+                let (scopes, created_at, used_at, expires_at) =
+                    (one.scopes.clone(), one.created_at, one.used_at, one.expires_at);
+                self.item(&doc::Approval {
+                    id: after,
+                    client_id,
+                    sub,
+                    by_whitelist: one.whitelist.is_some(),
+                    scopes,
+                    created_at,
+                    used_at,
+                    expires_at,
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn grants_and_tokens(&mut self) -> Result<()> {
+        self.section("grants")?;
+        let (mut exported, mut after) = (HashMap::new(), 0);
+        while let page @ [_, ..] = &self.snapshot.grants(after).await?[..] {
+            for grant in page {
+                after = grant.id.0;
+                let Some((client_id, sub)) = self.parties(grant.client, &grant.user) else { continue };
+                exported.insert(grant.id, grant.public_id.clone());
+                self.item(&doc::Grant {
+                    id: grant.public_id.clone(),
+                    client_id,
+                    sub,
+                    terms: grant.terms.clone(),
+                    approval: grant.approval.map(|id| id.0),
+                    enabled: grant.enabled,
+                    attributes: grant.attributes.clone(),
+                    created_at: grant.created_at,
+                    renewed_at: grant.renewed_at,
+                    expires_at: grant.expires_at,
+                })?;
+            }
+        }
+        self.section("tokens")?;
+        after = 0;
+        while let page @ [_, ..] = &self.snapshot.tokens(after).await?[..] {
+            for (client, token) in page {
+                after = token.id.0;
+                let grant = token.grant.map_or(Some(None), |id| exported.get(&id).cloned().map(Some));
+                let (Some(client_id), Some(grant), Some(sealed)) =
+                    (self.client_id(*client), grant, &token.sealed)
+                else {
+                    continue;
+                };
+                self.item(&doc::Token {
+                    kind: token.kind,
+                    value: self.value(Purpose::Token, sealed)?,
+                    client_id,
+                    grant,
+
+                    batch: token.batch,
+                    claims: token.claims.clone(),
+                    use_limit: token.usage.map(|usage| usage.limit),
+                    uses: token.usage.map_or(0, |usage| usage.count),
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn revocations(&mut self) -> Result<()> {
+        self.section("revocations")?;
+        let mut after = String::new();
+        while let page @ [_, ..] = &self.snapshot.revocations(&after).await?[..] {
+            for (jti, expires_at) in page {
+                after.clone_from(jti);
+                self.item(&doc::Revocation { jti: jti.clone(), expires_at: *expires_at })?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,261 @@
+//! Importing accounts, approvals, grants and tokens. They bind to this database's client and user of that name.
+
+use std::collections::HashMap;
+
+use super::{
+    document as doc,
+    import::{EXISTS, Importer},
+};
+use crate::{
+    admin::{AdminError, Result},
+    keys::Purpose,
+    model::{Epoch, TokenKind, UserBinding, is_protocol_claim, is_reserved_scope},
+    store::{Account, Approval, ApprovalId, Binding, GrantId, ImportedToken, NewToken, StoredGrant},
+};
+
+/// Keeps one statement's parameters under both databases' limits.
+const BATCH: usize = 500;
+const NO_CLIENT: &str = "its client is not here, or was replaced since";
+
+/// The document's names and ids, and what they are here.
+#[derive(Default)]
+struct Links {
+    accounts: HashMap<String, Epoch>,
+    approvals: HashMap<i64, ApprovalId>,
+    /// Only those that are new: one that was here may have been revoked or refreshed since.
+    grants: HashMap<String, (GrantId, Binding)>,
+}
+
+/// A key that a database could refuse, or could not index.
+fn check_key(section: &str, key: &str) -> Result<()> {
+    if key.is_empty() || key.len() > 600 || key.contains(char::is_control) {
+        return Err(AdminError::Invalid(format!(
+            "one of {section} has an id that is empty, too long or not text"
+        )));
+    }
+    Ok(())
+}
+
+impl Importer<'_> {
+    pub(super) async fn holdings(&mut self) -> Result<()> {
+        let mut links = Links::default();
+        self.accounts(&mut links).await?;
+        self.approvals(&mut links).await?;
+        self.grants(&mut links).await?;
+        self.tokens(&links).await?;
+        for revocation in self.spool.take("revocations")? {
+            let doc::Revocation { jti, expires_at } = revocation?;
+            check_key("revocations", &jti)?;
+            let is_new = self.store.add_revocation(jti, expires_at).await?;
+            self.report.took("revocations", is_new.into());
+        }
+        Ok(())
+    }
+
+    fn parties(
+        &self,
+        links: &Links,
+        client_id: &str,
+        sub: &str,
+    ) -> Result<(Binding, UserBinding), &'static str> {
+        let client = self.client(client_id).ok_or(NO_CLIENT)?;
+        let epoch = self
+            .registry
+            .user(sub)
+            .map(|user| user.binding.epoch)
+            .or_else(|| links.accounts.get(sub).copied());
+        Ok((client.binding, UserBinding { sub: sub.to_owned(), epoch: epoch.ok_or("its user is not here")? }))
+    }
+
+    /// Only a document of this server's own making can open this server's APIs.
+    fn is_admissible(&self, scope: &str) -> bool {
+        self.is_of_same_master_key() || !is_reserved_scope(scope)
+    }
+
+    async fn accounts(&mut self, links: &mut Links) -> Result<()> {
+        const SECTION: &str = "accounts";
+        for account in self.spool.take(SECTION)? {
+            let doc::Account { sub, authority, assertion, disabled, signed_in_at } = account?;
+            check_key(SECTION, &sub).and(check_key(SECTION, &authority))?;
+            let new = Account {
+                epoch: Epoch::draw(),
+                authority,
+                assertion,
+                disabled,
+                signed_in_at: signed_in_at.min(self.now),
+            };
+            let (own, is_new) = self.store.add_account(&sub, &new).await?;
+            if own.authority != new.authority {
+                self.report.skip(SECTION, &sub, "here, that is a user of another issuer");
+                continue;
+            }
+            if is_new {
+                self.report.took(SECTION, 1)
+            } else {
+                self.report.skip(SECTION, &sub, EXISTS)
+            }
+            links.accounts.insert(sub, own.epoch);
+        }
+        Ok(())
+    }
+
+    async fn approvals(&mut self, links: &mut Links) -> Result<()> {
+        const SECTION: &str = "approvals";
+        for approval in self.spool.take(SECTION)? {
+            let doc::Approval { id, client_id, sub, by_whitelist, scopes, created_at, used_at, expires_at } =
+                approval?;
+            let entry = self
+                .registry
+                .client(&client_id)
+                .and_then(|client| self.registry.whitelist(client))
+                .map(|(id, _)| id);
+            let reason = match self.parties(links, &client_id, &sub) {
+                Err(reason) => reason,
+                Ok(_) if expires_at <= self.now => "it has expired",
+                Ok(_) if by_whitelist && entry.is_none() => "its whitelist entry is not here",
+                Ok((client, user)) => {
+                    let whitelist = entry.filter(|_| by_whitelist);
+                    let new = Approval {
+                        id: ApprovalId(0),
+                        user,
+                        client,
+                        whitelist,
+                        scopes,
+                        created_at,
+                        used_at,
+                        expires_at,
+                    };
+                    if self.store.was_withdrawn_since(&new, self.exported_at).await? {
+                        "it was withdrawn here since"
+                    } else if let Some(own) = self.store.add_approval(&new).await? {
+                        links.approvals.insert(id, own);
+                        self.report.took(SECTION, 1);
+                        continue;
+                    } else {
+                        EXISTS
+                    }
+                }
+            };
+            self.report.skip(SECTION, &client_id, reason);
+        }
+        Ok(())
+    }
+
+    async fn grants(&mut self, links: &mut Links) -> Result<()> {
+        const SECTION: &str = "grants";
+        let mut all = self.spool.take::<doc::Grant>(SECTION)?;
+        loop {
+            let (mut new, batch) = (Vec::new(), all.by_ref().take(BATCH).collect::<Result<Vec<_>>>()?);
+            if batch.is_empty() {
+                return Ok(());
+            }
+            for mut grant in batch {
+                check_key(SECTION, &grant.id)?;
+                grant.terms.scopes.retain(|name| self.is_admissible(name));
+                let doc::Grant {
+                    id,
+                    client_id,
+                    sub,
+                    terms,
+                    approval,
+                    enabled,
+                    attributes,
+                    created_at,
+                    renewed_at,
+                    expires_at,
+                } = grant;
+                match self.parties(links, &client_id, &sub) {
+                    Err(reason) => self.report.skip(SECTION, &client_id, reason),
+                    Ok(_) if expires_at <= self.now => {
+                        self.report.skip(SECTION, &client_id, "it has expired")
+                    }
+                    Ok((client, user)) => {
+                        let approval = approval.and_then(|id| links.approvals.get(&id).copied());
+                        let blank = StoredGrant::new(client, user, terms, created_at);
+                        new.push(StoredGrant {
+                            public_id: id,
+                            approval,
+                            enabled,
+                            attributes,
+                            renewed_at,
+                            expires_at,
+                            ..blank
+                        });
+                    }
+                }
+            }
+            let mut added = self.store.add_grants(&new).await?;
+            self.report.took(SECTION, added.len());
+            for grant in new {
+                match added.remove(&grant.public_id) {
+                    Some(id) => _ = links.grants.insert(grant.public_id, (id, grant.client)),
+                    None => self.report.skip(
+                        SECTION,
+                        self.registry.client_by_id(grant.client.id).map_or("", |client| &client.client_id),
+                        EXISTS,
+                    ),
+                }
+            }
+        }
+    }
+
+    async fn tokens(&mut self, links: &Links) -> Result<()> {
+        const SECTION: &str = "tokens";
+        let (mut all, vault) = (self.spool.take::<doc::Token>(SECTION)?, &self.engine.services.vault);
+        loop {
+            let mut batch = all.by_ref().take(BATCH).collect::<Result<Vec<_>>>()?;
+            if batch.is_empty() {
+                return Ok(());
+            }
+            let (mut new, mut names) = (Vec::new(), Vec::new());
+            for token in &mut batch {
+                let (client, grant) = match self.owner(links, token) {
+                    Ok(owner) => owner,
+                    Err(reason) => {
+                        self.report.skip(SECTION, &token.client_id, reason);
+                        continue;
+                    }
+                };
+                token.claims.scope = token
+                    .claims
+                    .scope
+                    .split(' ')
+                    .filter(|name| self.is_admissible(name))
+                    .collect::<Vec<_>>()
+                    .join(" ");
+                token.claims.extra.retain(|name, _| !is_protocol_claim(name));
+                let value = self.plain(Purpose::Token, std::mem::take(&mut token.value))?;
+                let (digest, sealed) = (
+                    vault.digest(Purpose::Token, value.as_bytes()),
+                    Some(vault.seal(Purpose::Token, value.as_bytes())?),
+                );
+                let row = NewToken {
+                    kind: token.kind,
+                    digest,
+                    client,
+                    claims: &token.claims,
+                    sealed,
+                    use_limit: token.use_limit,
+                };
+                new.push(ImportedToken { token: row, grant, batch: token.batch, uses: token.uses.max(0) });
+                names.push(&token.client_id);
+            }
+            for (name, is_new) in names.into_iter().zip(self.store.add_tokens(&new).await?) {
+                if is_new { self.report.took(SECTION, 1) } else { self.report.skip(SECTION, name, EXISTS) }
+            }
+        }
+    }
+
+    fn owner(&self, links: &Links, token: &doc::Token) -> Result<(Binding, Option<GrantId>), &'static str> {
+        let client = self.client(&token.client_id).ok_or(NO_CLIENT)?.binding;
+        match (token.grant.as_ref().map(|id| links.grants.get(id)), token.kind) {
+            _ if token.claims.exp <= self.now => Err("it has expired"),
+            (_, TokenKind::Code) | (None, TokenKind::Refresh | TokenKind::Id) => {
+                Err("only an access token can be without a user")
+            }
+            (None, TokenKind::Access) => Ok((client, None)),
+            (Some(Some((id, owner))), _) if *owner == client => Ok((client, Some(*id))),
+            (Some(_), _) => Err("its grant was skipped"),
+        }
+    }
+}

@@ -1,0 +1,163 @@
+use std::{collections::HashSet, io::Read, sync::Arc};
+
+use serde::Deserialize;
+use serde_json::json;
+
+use super::{
+    Report,
+    document::{self as doc, FORMAT, Header},
+    mitreid,
+    spool::{Spool, malformed},
+};
+use crate::{
+    admin::{AdminError, Result},
+    keys::{KeyError, Purpose, SigningKey, Vault},
+    model::Timestamp,
+    oauth::Engine,
+    reconcile::Live,
+    registry::Registry,
+    store::Import,
+};
+
+#[derive(Clone, Default)]
+pub struct Options {
+    /// The identity provider that a MITREid document's users belong to.
+    pub provider: Option<String>,
+    /// Take the public halves of keys that are sealed under another master key.
+    pub trust_keys: bool,
+}
+
+pub(super) const EXISTS: &str = "it is here already";
+
+pub(super) struct Importer<'a> {
+    pub engine: &'a Engine,
+    pub store: Import,
+    /// With all that has been added so far.
+    pub registry: Registry,
+    pub spool: Spool,
+    pub report: Report,
+    /// Names the database or server that wrote the document.
+    pub source: String,
+    /// The document's vault, if it is under this master key.
+    source_vault: Option<Vault>,
+    is_sealed: bool,
+    /// Ids whose client here is not the one that the document means.
+    pub replaced: HashSet<String>,
+    pub exported_at: Timestamp,
+    pub now: Timestamp,
+}
+
+/// All or nothing.
+pub async fn import(live: &Live, input: impl Read + Send + 'static, options: Options) -> Result<Report> {
+    live.catch_up().await?;
+    let (engine, trust_keys) = (live.engine(), options.trust_keys);
+    let read = tokio::task::spawn_blocking({
+        let engine = engine.clone();
+        move || read(&engine, input, &options)
+    });
+    let (spool, report) = read.await.map_err(|_| KeyError::Operation)??;
+    let header =
+        Header::deserialize(json!(spool.scalars)).map_err(|cause| malformed("the header", &cause))?;
+    let source_vault =
+        header.data_key.and_then(|wrapped| Vault::unwrap(&wrapped, &engine.services.masters).ok());
+    if header.sealed && source_vault.is_none() {
+        return Err(AdminError::Invalid(
+            "the document's secrets are sealed under another master key; add that one to server.master_key"
+                .into(),
+        ));
+    }
+    let text = |name| spool.scalars.get(name).and_then(|value| value.as_str());
+    let source = if header.instance.is_empty() {
+        text("exported-from").unwrap_or(&spool.format).to_owned()
+    } else {
+        header.instance
+    };
+    let exported_at = text("exported-at").and_then(|time| time.parse().ok()).unwrap_or(Timestamp(0));
+
+    let swap = live.begin_swap().await;
+    let now = engine.services.clock.now();
+    let store = engine.services.store.begin_import(now).await?;
+    let (registry, is_sealed) = (Registry::default(), header.sealed);
+    let mut importer = Importer {
+        engine: &engine,
+        store,
+        registry,
+        spool,
+        report,
+        source,
+        source_vault,
+        is_sealed,
+        replaced: HashSet::new(),
+        exported_at,
+        now,
+    };
+    importer.keys(trust_keys).await?;
+    importer.declarations().await?;
+    importer.holdings().await?;
+    importer.store.commit().await?;
+    swap.finish(None).await?;
+    Ok(importer.report)
+}
+
+fn read(engine: &Arc<Engine>, input: impl Read, options: &Options) -> Result<(Spool, Report)> {
+    let spool = Spool::split(input, &[&[FORMAT][..], &mitreid::FORMATS].concat())?;
+    let mut report = Report { format: spool.format.clone(), ..Report::default() };
+    let spool = if spool.format == FORMAT {
+        spool
+    } else {
+        mitreid::convert(engine, spool, options.provider.as_deref(), &mut report)?
+    };
+    Ok((spool, report))
+}
+
+impl Importer<'_> {
+    /// A secret or a token's value, as the document has it.
+    pub(super) fn plain(&self, purpose: Purpose, value: String) -> Result<String> {
+        match self.source_vault.as_ref().filter(|_| self.is_sealed) {
+            Some(vault) => vault
+                .open_text(purpose, &value)
+                .map_err(|_| AdminError::Invalid("a sealed value in the document is damaged".into())),
+            None => Ok(value),
+        }
+    }
+
+    pub(super) fn is_of_same_master_key(&self) -> bool {
+        self.source_vault.is_some()
+    }
+
+    async fn keys(&mut self, trust: bool) -> Result<()> {
+        const SECTION: &str = "signing_keys";
+        for key in self.spool.take(SECTION)? {
+            let doc::Key { algorithm, sealed, public, created_at } = key?;
+            let name = public["kid"].as_str().unwrap_or_default().to_owned();
+            let key = match (self.source_vault.as_ref().zip(sealed), trust) {
+                (Some((vault, sealed)), _) => vault.open(Purpose::SigningKey, &sealed).and_then(|private| {
+                    SigningKey::seal(
+                        algorithm,
+                        &private,
+                        &self.engine.services.vault,
+                        created_at.min(self.now),
+                    )
+                }),
+                (None, true) => SigningKey::of_stranger(algorithm, public, created_at),
+                (None, false) => {
+                    self.report.skip(
+                        SECTION,
+                        &name,
+                        "it is under another master key; `grantry import --trust-keys` takes its public half",
+                    );
+                    continue;
+                }
+            };
+            let key = key.map_err(|_| {
+                AdminError::Invalid(format!("the signing key {name:?} in the document is damaged"))
+            })?;
+            if self.store.add_signing_key(key).await? {
+                self.report.took(SECTION, 1)
+            } else {
+                self.report.skip(SECTION, &name, EXISTS)
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,169 @@
+//! Clients. What cannot be carried over as it is, the report names.
+
+use serde::Deserialize;
+use serde_json::{Value, json};
+use url::Url;
+
+use super::Conversion;
+use crate::{
+    admin::{
+        AdminError, Result,
+        transfer::{document as doc, spool::malformed},
+    },
+    model::{
+        AuthMethod, Client, Introspection, JsonObject, Legacy, Origin, Period, ResponseType, grant_type,
+        is_loopback, is_reserved_scope,
+    },
+};
+
+const SECTION: &str = "clients";
+
+/// The fields whose values need no change.
+const RENAMED: [(&str, &str); 35] = [
+    ("clientId", "client_id"),
+    ("name", "client_name"),
+    ("description", "description"),
+    ("uri", "client_uri"),
+    ("logoUri", "logo_uri"),
+    ("tosUri", "tos_uri"),
+    ("policyUri", "policy_uri"),
+    ("jwksUri", "jwks_uri"),
+    ("contacts", "contacts"),
+    ("scope", "scopes"),
+    ("authorities", "authorities"),
+    ("resourceIds", "resource_ids"),
+    ("redirectUris", "redirect_uris"),
+    ("requestUris", "request_uris"),
+    ("grantTypes", "grant_types"),
+    ("tokenEndpointAuthMethod", "token_endpoint_auth_method"),
+    ("tokenEndpointAuthSigningAlg", "token_endpoint_auth_signing_alg"),
+    ("applicationType", "application_type"),
+    ("subjectType", "subject_type"),
+    ("sectorIdentifierUri", "sector_identifier_uri"),
+    ("requestObjectSigningAlg", "request_object_signing_alg"),
+    ("userInfoSignedResponseAlg", "userinfo_signed_response_alg"),
+    ("userInfoEncryptedResponseAlg", "userinfo_encrypted_response_alg"),
+    ("userInfoEncryptedResponseEnc", "userinfo_encrypted_response_enc"),
+    ("idTokenEncryptedResponseAlg", "id_token_encrypted_response_alg"),
+    ("idTokenEncryptedResponseEnc", "id_token_encrypted_response_enc"),
+    ("defaultMaxAge", "default_max_age"),
+    ("requireAuthTime", "require_auth_time"),
+    ("defaultACRValues", "default_acr_values"),
+    // So MITREid spells it.
+    ("intitateLoginUri", "initiate_login_uri"),
+    ("postLogoutRedirectUri", "post_logout_redirect_uris"),
+    ("allowIntrospection", "allow_introspection"),
+    ("reuseRefreshToken", "reuse_refresh_token"),
+    ("softwareId", "software_id"),
+    ("softwareVersion", "software_version"),
+];
+
+impl Conversion<'_> {
+    pub(super) fn clients(&mut self) -> Result<()> {
+        for (index, theirs) in self.from.take::<JsonObject>(SECTION)?.enumerate() {
+            let mut theirs = theirs?;
+            theirs.retain(|_, value| !value.is_null() && value != "");
+            let theirs = Value::Object(theirs);
+            let renamed: JsonObject = RENAMED
+                .iter()
+                .filter_map(|(from, to)| Some(((*to).to_owned(), theirs.get(from)?.clone())))
+                .collect();
+            let mut client = Client::deserialize(json!(renamed))
+                .map_err(|cause| malformed(&format!("{SECTION}[{index}]"), &cause))?;
+            self.add_converted(&mut client, &theirs)?;
+            let secret = theirs["secret"].as_str();
+            if secret.is_none() && client.token_endpoint_auth_method.is_none() {
+                client.token_endpoint_auth_method = Some(AuthMethod::None);
+            }
+            self.make_fit(&mut client);
+            let origin =
+                if theirs["dynamicallyRegistered"] == true { Origin::Registration } else { Origin::Api };
+            let created_at =
+                theirs["creationDate"].as_str().and_then(|date| date.parse().ok()).unwrap_or(self.now);
+            let secret = secret.filter(|_| !client.is_public()).map(str::to_owned);
+            self.to.push(
+                SECTION,
+                &doc::Object { secret, ..doc::Object::new(origin, json!(client), created_at) },
+            )?;
+        }
+        Ok(())
+    }
+
+    fn add_converted(&mut self, client: &mut Client, theirs: &Value) -> Result<()> {
+        let id = client.client_id.clone();
+        let period =
+            |field: &str| theirs[field].as_u64().filter(|seconds| *seconds > 0).and_then(Period::checked);
+        client.tokens.access_lifetime = period("accessTokenValiditySeconds");
+        client.tokens.refresh_lifetime = period("refreshTokenValiditySeconds");
+        client.tokens.id_lifetime = period("idTokenValiditySeconds");
+        let jwks = theirs["jwks"].as_str().map(serde_json::from_str).transpose();
+        client.jwks = jwks
+            .map_err(|_| AdminError::Invalid(format!("the `jwks` of client {id:?} is not a JSON object")))?;
+        if let Some(algorithm) = theirs.get("idTokenSignedResponseAlg") {
+            client.id_token_signed_response_alg = Deserialize::deserialize(algorithm).ok();
+            if client.id_token_signed_response_alg.is_none() {
+                self.report.alter(SECTION, &id, "its ID token algorithm is not supported, so it gets RS256");
+            }
+        }
+        let listed = theirs["responseTypes"].as_array().map_or(&[][..], Vec::as_slice);
+        let usable = listed.iter().filter_map(|name| name.as_str()?.parse::<ResponseType>().ok());
+        client.response_types.0 =
+            usable.filter(|response| client.grant_types.contains(response.grant_type())).collect();
+        if client.response_types.len() < listed.len() {
+            self.report.alter(
+                SECTION,
+                &id,
+                "it lost response types that are not supported, or that its grant types do not allow",
+            );
+        }
+        Ok(())
+    }
+
+    /// Without these changes the client would be refused whole.
+    fn make_fit(&mut self, client: &mut Client) {
+        let (before, is_public) = (client.clone(), client.is_public());
+        let known = self.engine.catalog().grant_types;
+        let is_usable = |name: &&String| {
+            known.contains(name.as_str()) && !(is_public && grant_type::CONFIDENTIAL.contains(&name.as_str()))
+        };
+        client.grant_types = before.grant_types.iter().filter(is_usable).collect();
+        client.scopes = before.scopes.iter().filter(|name| !is_reserved_scope(name)).collect();
+        if is_public {
+            (client.reuse_refresh_token, client.allow_introspection) = (false, Introspection::default());
+        }
+        let mut urls = before
+            .redirect_uris
+            .iter()
+            .chain(before.post_logout_redirect_uris.iter())
+            .filter_map(|uri| Url::parse(uri).ok());
+        client.legacy.extend(
+            urls.any(|url| url.scheme() == "http" && !is_loopback(&url)).then_some(Legacy::HttpRedirect),
+        );
+        let changes = [
+            (
+                client.grant_types != before.grant_types,
+                "it lost grant types that are unknown here, or that need a secret",
+            ),
+            (client.scopes != before.scopes, "it lost its grantry.* scopes"),
+            (
+                client.reuse_refresh_token != before.reuse_refresh_token,
+                "it is public, so its refresh tokens rotate",
+            ),
+            (
+                client.allow_introspection != before.allow_introspection,
+                "it is public, so it cannot introspect",
+            ),
+            (
+                client.legacy != before.legacy,
+                "it has an http redirect URI, so it got `legacy: [http_redirect]`",
+            ),
+            (
+                is_public && client.grant_types.contains(grant_type::AUTHORIZATION_CODE),
+                "it is public, so it must use PKCE",
+            ),
+        ];
+        for (_, change) in changes.into_iter().filter(|(applies, _)| *applies) {
+            self.report.alter(SECTION, &client.client_id, change);
+        }
+    }
+}

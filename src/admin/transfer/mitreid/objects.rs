@@ -1,0 +1,136 @@
+//! Scopes, whitelists, blacklists and approvals.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::Deserialize;
+use serde_json::json;
+
+use super::{Conversion, date};
+use crate::{
+    admin::{Result, transfer::document as doc},
+    model::{Origin, Timestamp},
+    store::APPROVAL_LIFETIME,
+};
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct SystemScope {
+    value: String,
+    description: Option<String>,
+    icon: Option<String>,
+    default_scope: Option<bool>,
+    /// Up to 1.1.
+    allow_dyn_reg: Option<bool>,
+    restricted: Option<bool>,
+    structured: Option<bool>,
+    structured_parameter: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct WhitelistedSite {
+    client_id: String,
+    creator_user_id: Option<String>,
+    allowed_scopes: Option<Vec<String>>,
+}
+
+#[derive(Deserialize)]
+struct BlacklistedSite {
+    uri: String,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct ApprovedSite {
+    id: i64,
+    client_id: String,
+    user_id: String,
+    allowed_scopes: Option<BTreeSet<String>>,
+    #[serde(default, deserialize_with = "date")]
+    creation_date: Option<Timestamp>,
+    #[serde(default, deserialize_with = "date")]
+    access_date: Option<Timestamp>,
+    #[serde(default, deserialize_with = "date")]
+    timeout_date: Option<Timestamp>,
+    whitelisted_site_id: Option<i64>,
+    approved_access_tokens: Option<Vec<i64>>,
+}
+
+impl Conversion<'_> {
+    pub(super) fn scopes(&mut self) -> Result<()> {
+        for scope in self.from.take::<SystemScope>("systemScopes")? {
+            let scope = scope?;
+            let spec = json!({
+                "name": scope.value,
+                "description": scope.description,
+                "icon": scope.icon,
+                "default": scope.default_scope == Some(true),
+                "dynamic_registration": scope.allow_dyn_reg.or(scope.restricted.map(|restricted| !restricted)) == Some(true),
+                "structured": (scope.structured == Some(true)).then(|| json!({"description": scope.structured_parameter})),
+            });
+            self.to.push("scopes", &doc::Object::new(Origin::Api, spec, self.now))?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn sites(&mut self) -> Result<()> {
+        for site in self.from.take::<WhitelistedSite>("whitelistedSites")? {
+            let WhitelistedSite { client_id, creator_user_id, allowed_scopes } = site?;
+            let spec = json!({"client_id": client_id, "allowed_scopes": allowed_scopes.unwrap_or_default()});
+            self.to.push(
+                "whitelists",
+                &doc::Object { creator: creator_user_id, ..doc::Object::new(Origin::Api, spec, self.now) },
+            )?;
+        }
+        // MITREid lets one URI be listed twice.
+        let uris = self
+            .from
+            .take::<BlacklistedSite>("blacklistedSites")?
+            .map(|site| Ok(site?.uri))
+            .collect::<Result<BTreeSet<_>>>()?;
+        for uri in uris {
+            self.to.push("blacklists", &doc::Object::new(Origin::Api, json!({"uri": uri}), self.now))?;
+        }
+        Ok(())
+    }
+
+    /// MITREid has a row for each decision, and Grantry one for all that a user allows a client.
+    pub(super) fn approvals(&mut self) -> Result<()> {
+        let mut merged = BTreeMap::<_, doc::Approval>::new();
+        for site in self.from.take::<ApprovedSite>("grants")? {
+            let site = site?;
+            let expires_at = site.timeout_date.unwrap_or(self.now + APPROVAL_LIFETIME);
+            let sub = match self
+                .sub(&site.user_id)?
+                .and_then(|sub| (self.now < expires_at).then_some(sub).ok_or("it has expired"))
+            {
+                Ok(sub) => sub,
+                Err(reason) => {
+                    self.report.skip("approvals", &site.client_id, reason);
+                    continue;
+                }
+            };
+            let (by_whitelist, created_at) =
+                (site.whitelisted_site_id.is_some(), site.creation_date.unwrap_or(self.now));
+            let (id, used_at, client_id) = (site.id, site.access_date.unwrap_or(created_at), site.client_id);
+            let approval =
+                merged.entry((client_id.clone(), sub.clone(), by_whitelist)).or_insert_with(|| {
+                    doc::Approval {
+                        id,
+                        client_id,
+                        sub,
+                        by_whitelist,
+                        scopes: BTreeSet::new(),
+                        created_at,
+                        used_at,
+                        expires_at,
+                    }
+                });
+            approval.scopes.extend(site.allowed_scopes.unwrap_or_default());
+            approval.expires_at = approval.expires_at.min(expires_at);
+            self.approvals
+                .extend(site.approved_access_tokens.into_iter().flatten().map(|token| (token, approval.id)));
+        }
+        merged.values().try_for_each(|approval| Ok(self.to.push("approvals", approval)?))
+    }
+}

@@ -1,0 +1,14 @@
+//! Exporting the database as one JSON document, and importing such a document, without holding it in memory.
+
+mod declarations;
+mod document;
+mod export;
+mod holdings;
+mod import;
+mod mitreid;
+mod report;
+mod spool;
+
+pub use export::export;
+pub use import::{Options, import};
+pub use report::Report;

@@ -1,0 +1,87 @@
+use std::{collections::BTreeMap, fmt};
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+const MOST_NAMES: usize = 10;
+const MOST_REASONS: usize = 200;
+
+/// What an import did.
+#[derive(Default, Serialize, JsonSchema)]
+#[schemars(rename = "ImportReport")]
+pub struct Report {
+    pub format: String,
+    /// How many of each section were added.
+    pub imported: BTreeMap<&'static str, usize>,
+    pub skipped: Vec<Remark>,
+    /// What was added, but not as it was.
+    pub altered: Vec<Remark>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Remark {
+    section: &'static str,
+    reason: String,
+    count: usize,
+    /// The first few. A token is named by its client.
+    names: Vec<String>,
+}
+
+fn remark(remarks: &mut Vec<Remark>, section: &'static str, name: &str, reason: &str) {
+    let is_it = |remark: &Remark, reason: &str| remark.section == section && remark.reason == reason;
+    let reason = if remarks.len() < MOST_REASONS || remarks.iter().any(|known| is_it(known, reason)) {
+        reason
+    } else {
+        "other reasons"
+    };
+    if !remarks.iter().any(|known| is_it(known, reason)) {
+        remarks.push(Remark { section, reason: reason.to_owned(), count: 0, names: Vec::new() });
+    }
+    for known in remarks.iter_mut().filter(|known| is_it(known, reason)) {
+        known.count += 1;
+        if known.names.len() < MOST_NAMES && known.names.iter().all(|own| own != name) {
+            known.names.push(name.to_owned());
+        }
+    }
+}
+
+impl Report {
+    pub(super) fn took(&mut self, section: &'static str, count: usize) {
+        *self.imported.entry(section).or_default() += count;
+    }
+
+    pub(super) fn skip(&mut self, section: &'static str, name: &str, reason: &str) {
+        remark(&mut self.skipped, section, name, reason);
+    }
+
+    pub(super) fn alter(&mut self, section: &'static str, name: &str, reason: &str) {
+        remark(&mut self.altered, section, name, reason);
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let taken: Vec<_> = self
+            .imported
+            .iter()
+            .filter(|(_, count)| **count > 0)
+            .map(|(section, count)| format!("{section}: {count}"))
+            .collect();
+        write!(
+            f,
+            "Imported from {}: {}",
+            self.format,
+            if taken.is_empty() { "nothing".into() } else { taken.join(", ") }
+        )?;
+        for (verb, remarks) in [("skipped", &self.skipped), ("altered", &self.altered)] {
+            for Remark { section, reason, count, names } in remarks {
+                write!(
+                    f,
+                    "\n  {verb} {count} of {section}: {} {names:?}",
+                    reason.replace(char::is_control, " ")
+                )?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,195 @@
+//! Takes a document apart into one temporary file per array. That checks all of its syntax before anything
+//! is written, and lets the arrays be read in the order of their references.
+
+use std::{
+    cell::Cell,
+    collections::HashMap,
+    fmt,
+    fs::File,
+    io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write},
+};
+
+use serde::{
+    Deserializer, Serialize,
+    de::{DeserializeOwned, DeserializeSeed, Error, MapAccess, SeqAccess, Visitor},
+};
+use serde_json::Value;
+
+use crate::{
+    admin::{AdminError, Result},
+    model::JsonObject,
+};
+
+const LARGEST_ITEM: usize = 4 << 20;
+const MOST_MEMBERS: usize = 64;
+
+#[derive(Default)]
+pub struct Spool {
+    /// The key of the object that holds the data.
+    pub format: String,
+    /// The members that are neither arrays nor objects, from both levels.
+    pub scalars: JsonObject,
+    sections: HashMap<String, BufWriter<File>>,
+}
+
+impl Spool {
+    pub fn split(input: impl Read, formats: &[&str]) -> Result<Self> {
+        let mut input = BufReader::with_capacity(64 << 10, input);
+        if input.fill_buf()?.starts_with("\u{feff}".as_bytes()) {
+            input.consume(3);
+        }
+        let (mut spool, budget) = (Self::default(), Cell::new(LARGEST_ITEM));
+        let mut parser = serde_json::Deserializer::from_reader(Budgeted { input, budget: &budget });
+        let top = Member { spool: &mut spool, budget: &budget, formats, key: String::new(), depth: 0 };
+        top.deserialize(&mut parser)
+            .and_then(|()| parser.end())
+            .map_err(|cause| malformed("the document", &cause))?;
+        if spool.format.is_empty() {
+            return Err(AdminError::Invalid(format!("the document holds none of {}", formats.join(", "))));
+        }
+        Ok(spool)
+    }
+
+    pub fn push(&mut self, section: &str, item: &impl Serialize) -> io::Result<()> {
+        let file = match self.sections.get_mut(section) {
+            Some(file) => file,
+            None => self.sections.entry(section.to_owned()).or_insert(BufWriter::new(tempfile::tempfile()?)),
+        };
+        serde_json::to_writer(&mut *file, item)?;
+        file.write_all(b"\n")
+    }
+
+    /// A section is read once. One that is absent is empty.
+    pub fn take<T: DeserializeOwned>(
+        &mut self,
+        section: &'static str,
+    ) -> Result<impl Iterator<Item = Result<T>> + Send + use<T>> {
+        let mut file = self
+            .sections
+            .remove(section)
+            .map(|file| file.into_inner().map_err(io::Error::from))
+            .transpose()?;
+        file.iter_mut().try_for_each(Seek::rewind)?;
+        let lines = file.into_iter().flat_map(|file| BufReader::new(file).lines()).enumerate();
+        Ok(lines.map(move |(index, line)| {
+            serde_json::from_str(&line?).map_err(|cause| malformed(&format!("{section}[{index}]"), &cause))
+        }))
+    }
+}
+
+pub fn malformed(place: &str, cause: &serde_json::Error) -> AdminError {
+    AdminError::Invalid(format!("{place} is malformed: {}", crate::model::without_values(cause)))
+}
+
+/// Bounds how much is read for one item, and so the memory that it takes.
+struct Budgeted<'b, R> {
+    input: R,
+    budget: &'b Cell<usize>,
+}
+
+impl<R: Read> Read for Budgeted<'_, R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let read = self.input.read(buffer)?;
+        self.budget.set(
+            self.budget
+                .get()
+                .checked_sub(read)
+                .ok_or_else(|| io::Error::other("an item is larger than 4MiB"))?,
+        );
+        Ok(read)
+    }
+}
+
+/// The document, the format's object in it, or a member of either.
+struct Member<'a> {
+    spool: &'a mut Spool,
+    budget: &'a Cell<usize>,
+    formats: &'a [&'a str],
+    key: String,
+    depth: usize,
+}
+
+impl Member<'_> {
+    fn keep<E: Error>(self, value: Value) -> Result<(), E> {
+        if self.depth == 0 || (self.depth == 2 && !value.is_null() && self.key.ends_with('s')) {
+            return Err(E::custom(format!(
+                "expected {}",
+                if self.depth == 0 { "an object".into() } else { format!("`{}` to be an array", self.key) }
+            )));
+        }
+        self.spool.scalars.insert(self.key, value);
+        Ok(())
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for Member<'_> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
+        deserializer.deserialize_any(self)
+    }
+}
+
+impl<'de> Visitor<'de> for Member<'_> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an export")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut members: A) -> Result<(), A::Error> {
+        match self.depth {
+            0 => {}
+            1 if self.formats.contains(&self.key.as_str()) && self.spool.format.is_empty() => {
+                self.spool.format = self.key
+            }
+            1 => {
+                return Err(Error::custom(format!(
+                    "`{}` is a second format, or none of {}",
+                    self.key.escape_debug(),
+                    self.formats.join(", ")
+                )));
+            }
+            _ => return Err(Error::custom(format!("expected `{}` to be an array", self.key.escape_debug()))),
+        }
+        for _ in 0..MOST_MEMBERS {
+            self.budget.set(LARGEST_ITEM);
+            let Some(key) = members.next_key()? else { return Ok(()) };
+            members.next_value_seed(Member {
+                spool: self.spool,
+                budget: self.budget,
+                formats: self.formats,
+                key,
+                depth: self.depth + 1,
+            })?;
+        }
+        Err(Error::custom("an object has too many members"))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {
+        if self.depth < 2 {
+            return Err(Error::custom("expected an object, found an array"));
+        }
+        while let Some(item) = items.next_element::<Value>()? {
+            self.spool.push(&self.key, &item).map_err(Error::custom)?;
+            self.budget.set(LARGEST_ITEM);
+        }
+        Ok(())
+    }
+
+    fn visit_str<E: Error>(self, text: &str) -> Result<(), E> {
+        self.keep(text[..text.floor_char_boundary(1000)].into())
+    }
+
+    fn visit_bool<E: Error>(self, flag: bool) -> Result<(), E> {
+        self.keep(flag.into())
+    }
+
+    fn visit_u64<E: Error>(self, number: u64) -> Result<(), E> {
+        self.keep(number.into())
+    }
+
+    fn visit_unit<E: Error>(self) -> Result<(), E> {
+        self.keep(Value::Null)
+    }
+}

@@ -1,0 +1,101 @@
+//! `export` and `import`.
+
+use std::{
+    fs::File,
+    io::{self, BufWriter, Read, Write},
+    path::PathBuf,
+    process::ExitCode,
+    time::Duration,
+};
+
+use clap::Args;
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::json;
+
+use super::{
+    Outcome,
+    apply::prepare,
+    arguments::{Report, Storage},
+    database::Database,
+    output::{Failure, Format, say, say_json},
+};
+use crate::{
+    admin::transfer::{self, Options},
+    reconcile::{Live, Removals},
+};
+
+#[derive(Args)]
+pub struct ExportArguments {
+    #[command(flatten)]
+    storage: Storage,
+}
+
+#[derive(Args)]
+pub struct ImportArguments {
+    /// An export of Grantry or of MITREid Connect 1.0 to 1.3; - for standard input
+    file: PathBuf,
+    /// The identity provider that a MITREid document's users belong to
+    #[arg(long, value_name = "ID")]
+    provider: Option<String>,
+    /// Take the public halves of signing keys that are under another master key
+    #[arg(long)]
+    trust_keys: bool,
+    #[command(flatten)]
+    storage: Storage,
+    #[command(flatten)]
+    pub report: Report,
+}
+
+pub async fn export(arguments: ExportArguments) -> Outcome {
+    let settings = arguments.storage.settings()?;
+    let services = Database::stored(&settings).await?;
+    let issuer = settings
+        .issuer_on(settings.listen.address.port())
+        .ok_or(Failure::Other("server.issuer is not set".into()))?;
+    let mut output = BufWriter::new(io::stdout());
+    transfer::export(&services, &issuer, "grantry export", settings.reveal_secrets, &mut output).await?;
+    output.flush().map_err(|cause| Failure::Other(format!("cannot print: {cause}")))?;
+    services.store.close().await;
+    Ok(ExitCode::SUCCESS)
+}
+
+pub async fn import(arguments: ImportArguments) -> Outcome {
+    let unreadable = |cause| Failure::Other(format!("cannot read {}: {cause}", arguments.file.display()));
+    // It draws only on a terminal.
+    let (input, bar): (Box<dyn Read + Send>, _) = if arguments.file.as_os_str() == "-" {
+        (Box::new(io::stdin()), ProgressBar::new_spinner())
+    } else {
+        let file = File::open(&arguments.file).map_err(unreadable)?;
+        let bar = ProgressBar::new(file.metadata().map_err(unreadable)?.len());
+        (Box::new(file), bar)
+    };
+    let (services, candidate, _) = prepare(arguments.storage).await?;
+    // Tokens bind to the files' clients and users, so a new database gets those first.
+    if services.store.everything().await?.revision.is_none() {
+        candidate.apply(&services, Removals::Limited).await?;
+    }
+    let live = Live::of_stored(services.clone(), candidate.setup).await?;
+    if let Ok(style) = ProgressStyle::with_template("{spinner} importing {wide_bar} {bytes} read, {elapsed}")
+    {
+        bar.set_style(style);
+    }
+    bar.enable_steady_tick(Duration::from_millis(120));
+    let outcome = transfer::import(
+        &live,
+        bar.wrap_read(input),
+        Options { provider: arguments.provider, trust_keys: arguments.trust_keys },
+    )
+    .await;
+    bar.finish_and_clear();
+    services.store.close().await;
+    let report = outcome?;
+    match arguments.report.format {
+        Format::Text => say(report)?,
+        Format::Json => {
+            let mut fields = json!(report);
+            fields["ok"] = true.into();
+            say_json(&fields)?;
+        }
+    }
+    Ok(ExitCode::SUCCESS)
+}

@@ -1,0 +1,136 @@
+//! The keys of `server` that shape the management APIs and dynamic registration.
+
+use std::collections::BTreeSet;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Listen, Secret};
+use crate::{
+    model::{Names, OneOrMany, Period, Words},
+    policy::Finding,
+};
+
+/// Another product's API.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Compat {
+    /// `/management`.
+    Management,
+    /// `/oauth2`.
+    Oauth2,
+    /// `/oauth` and `/oauth/v1`.
+    Oauth,
+    /// `/mga`.
+    Grants,
+}
+
+impl Compat {
+    pub fn all() -> BTreeSet<Self> {
+        [Self::Management, Self::Oauth2, Self::Oauth, Self::Grants].into()
+    }
+}
+
+/// Where the management API is served.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct ManagementSettings {
+    /// What stands before `/scope` and `/clients`.
+    pub base_path: String,
+    /// Its token endpoint.
+    pub token_path: String,
+    /// A listener of its own, on which any paths are free. A change needs a restart.
+    pub listen: Option<Listen>,
+}
+
+impl Default for ManagementSettings {
+    fn default() -> Self {
+        Self { base_path: "/management".into(), token_path: "/management/token".into(), listen: None }
+    }
+}
+
+/// Whether a path of the main listener belongs to something else than the management API.
+pub fn is_taken(path: &str) -> bool {
+    const ROUTES: &str = ".well-known account admin api authorize consent device device_authorization gateway healthz introspect \
+        jwk jwks login logout metrics mga oauth oauth2 par plugins readyz register resource revoke token userinfo";
+    path.split('/')
+        .nth(1)
+        .is_none_or(|first| first.is_empty() || ROUTES.split(' ').any(|route| route == first))
+}
+
+impl ManagementSettings {
+    pub fn base(&self) -> &str {
+        self.base_path.trim_end_matches('/')
+    }
+
+    pub(super) fn check(&self) -> impl Iterator<Item = Finding> {
+        let paths = [("management.base_path", &self.base_path), ("management.token_path", &self.token_path)];
+        paths.into_iter().filter_map(|(field, path)| {
+            let is_plain = path.starts_with('/')
+                && path.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"/-_.~".contains(&byte));
+            if !is_plain {
+                return Some(Finding::error(
+                    field,
+                    format!("{path:?} is not a path"),
+                    "write it as in /management",
+                ));
+            }
+            (self.listen.is_none() && is_taken(path)).then(|| {
+                Finding::error(
+                    field,
+                    format!("{path:?} is taken on the main listener"),
+                    "choose another, or set server.management.listen",
+                )
+            })
+        })
+    }
+}
+
+/// Whether and how clients may register themselves.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct RegistrationSettings {
+    /// Who may register.
+    pub mode: RegistrationMode,
+    /// Secrets that open registration in the mode `token`.
+    pub initial_tokens: OneOrMany<Secret>,
+    /// What a client that registers itself is given.
+    pub defaults: RegistrationDefaults,
+    /// A registered client that gets no token within this time is deleted.
+    pub unused_lifetime: Period,
+}
+
+impl Default for RegistrationSettings {
+    fn default() -> Self {
+        Self {
+            mode: RegistrationMode::Closed,
+            initial_tokens: OneOrMany::default(),
+            defaults: RegistrationDefaults::default(),
+            unused_lifetime: Period::from_secs(7 * 86_400),
+        }
+    }
+}
+
+/// Who may register.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum RegistrationMode {
+    /// Nobody.
+    Closed,
+    /// Whoever has one of `initial_tokens`, or an access token with a `grantry.*` scope.
+    Token,
+    /// Anybody.
+    Open,
+}
+
+/// What a client that registers itself is given.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct RegistrationDefaults {
+    /// Its scopes if it names none. It may also name these.
+    pub scopes: Words,
+    /// The `resource` values that it may ask for.
+    pub audience: OneOrMany<String>,
+    /// A user needs one of these to sign in to it. Default: anyone.
+    pub roles: Names,
+}

@@ -1,0 +1,122 @@
+//! Who may call. Roles are read from the config of the moment, on every call.
+
+use http::{Method, StatusCode, header};
+
+use crate::{
+    http::{browser, reply::Problem, request::Request},
+    identity::{LoginError, User},
+    model::{ACCOUNT_SCOPE, ADMIN_SCOPE, RecordId},
+    oauth::{Code, Parameters, Refusal, basic, bearer},
+};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    /// The handler decides.
+    Open,
+    User,
+    Admin,
+    /// Also by Basic, as a local user with the role `admin`.
+    Management,
+}
+
+#[derive(Default)]
+pub struct Principal {
+    pub user: Option<User>,
+    pub is_admin: bool,
+    /// The client whose token this is. `None` for a person's browser or password.
+    pub client: Option<(RecordId, String)>,
+}
+
+impl Principal {
+    pub fn name(&self) -> &str {
+        self.user
+            .as_ref()
+            .map(User::sub)
+            .or(self.client.as_ref().map(|(_, id)| id.as_str()))
+            .unwrap_or_default()
+    }
+}
+
+fn forbidden(description: &str) -> Problem {
+    Problem { status: StatusCode::FORBIDDEN, refusal: Refusal::new(Code::AccessDenied, description) }
+}
+
+pub async fn admit(request: &Request, access: Access) -> Result<Principal, Problem> {
+    if access == Access::Open {
+        return Ok(Principal::default());
+    }
+    let principal = identify(request, access).await?;
+    if !principal.is_admin && access != Access::User {
+        let problem = forbidden("this takes the role admin, and of a token the scope grantry.admin");
+        return Err(Problem {
+            refusal: problem.refusal.because(format!("{:?} is no admin here", principal.name())),
+            ..problem
+        });
+    }
+    if request.method != Method::GET {
+        let (request_id, by) = (request.caller().request_id.as_str(), principal.name());
+        tracing::info!(request_id, by, method = %request.method, "write admitted");
+    }
+    Ok(principal)
+}
+
+async fn identify(request: &Request, access: Access) -> Result<Principal, Problem> {
+    let (engine, none) = (request.engine(), Parameters::default());
+    let (sent, now) = (request.of_client(&none)?, engine.services.clock.now());
+    let of_person = |user: User| Principal { is_admin: user.is_admin(now), user: Some(user), client: None };
+    let credentials = |scheme| sent.authorization.and_then(|header| basic::after_scheme(scheme, header));
+    if credentials("Bearer").is_some() {
+        let token = bearer::for_own_apis(engine, bearer::presented(&sent)?, now).await?;
+        let has = |scope| token.claims.scope.split(' ').any(|own| own == scope);
+        let (is_admin, user) = (has(ADMIN_SCOPE), token.of_user.as_ref().map(|of| of.user.clone()));
+        let is_account = has(ACCOUNT_SCOPE) && user.is_some();
+        if !is_admin && !is_account {
+            return Err(forbidden("the scope grantry.account is for a user's token"));
+        }
+        return Ok(Principal {
+            user,
+            is_admin,
+            client: Some((token.client.binding.id, token.client.client_id.clone())),
+        });
+    }
+    if let Some(encoded) = credentials("Basic").filter(|_| access == Access::Management) {
+        let wrong = Refusal::new(Code::NoToken, "the username or password is wrong");
+        let login = basic::plain(encoded).map_err(|_| wrong.clone())?;
+        return match engine
+            .directory(now)
+            .login_by_password(&login.id, &login.secret, request.caller().ip)
+            .await
+        {
+            // A browser remembers Basic credentials, and sends them with another site's form.
+            Ok(_) if request.headers.contains_key(header::ORIGIN) && !is_own_page(request) => {
+                Err(forbidden("the request comes from another site"))
+            }
+            Ok(login) => Ok(of_person(login.user)),
+            Err(error @ LoginError::WrongPassword(..)) => Err(wrong.because(error).into()),
+            Err(error) => Err(Refusal::from(error).into()),
+        };
+    }
+    let Some(user) = browser::signed_in_user(request, now).await? else {
+        return Err(
+            Refusal::new(Code::NoToken, "sign in, or send an access token with a grantry.* scope").into()
+        );
+    };
+    if request.method != Method::GET && !is_own_page(request) {
+        return Err(forbidden(
+            "a write with a cookie must come from this server's own pages, or send X-Requested-With",
+        ));
+    }
+    Ok(of_person(user))
+}
+
+/// No other site can forge the first two headers, or add the third without a preflight that would fail.
+fn is_own_page(request: &Request) -> bool {
+    let text = |name: &str| request.headers.get(name).map(|value| value.to_str().unwrap_or_default());
+    let own =
+        url::Url::parse(request.engine().issuer().as_str()).map(|url| url.origin().ascii_serialization());
+    match (text("sec-fetch-site"), text("origin")) {
+        (Some(site), _) => site == "same-origin",
+        (None, Some(origin)) => own.is_ok_and(|own| own == origin),
+        (None, None) => text("x-requested-with").is_some(),
+    }
+}

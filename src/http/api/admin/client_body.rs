@@ -1,0 +1,236 @@
+//! A client as MITREid's admin API writes it.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{client_settings::ClientSettings, date};
+use crate::{
+    admin::AdminError,
+    model::{
+        Algorithm, ApplicationType, AuthMethod, Client, Introspection, OneOrMany, Origin, Period, Record,
+        ResponseType, SubjectType, TokenOverrides, Words, grant_type,
+    },
+};
+
+/// Null and absent are alike.
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, rename_all = "camelCase")]
+pub struct ClientBody {
+    #[serde(skip_deserializing)]
+    id: i64,
+    /// Generated if it is empty.
+    pub client_id: Option<String>,
+    /// In a PUT, null keeps the secret.
+    pub client_secret: Option<String>,
+    /// Makes a secret, if `clientSecret` is empty.
+    #[serde(skip_serializing, alias = "generateClientSecret")]
+    pub generate_secret: Option<bool>,
+    /// Null gives the scopes that are marked as default.
+    pub scope: Option<Words>,
+    grant_types: Option<Words>,
+    response_types: Option<OneOrMany<ResponseType>>,
+    /// Null for a secret that is sent either way.
+    token_endpoint_auth_method: Option<Method>,
+    application_type: Option<Application>,
+    subject_type: Option<Subjects>,
+    id_token_signed_response_alg: Option<Algorithm>,
+    default_max_age: Option<u32>,
+    require_auth_time: Option<bool>,
+    /// The first of them.
+    post_logout_redirect_uri: Option<String>,
+    /// For these three, null or 0 is the server's default.
+    access_token_validity_seconds: Option<u32>,
+    refresh_token_validity_seconds: Option<u32>,
+    id_token_validity_seconds: Option<u32>,
+    reuse_refresh_token: Option<bool>,
+    allow_introspection: Option<bool>,
+    client_name: Option<String>,
+    client_description: Option<String>,
+    client_uri: Option<String>,
+    logo_uri: Option<String>,
+    tos_uri: Option<String>,
+    policy_uri: Option<String>,
+    jwks_uri: Option<String>,
+    sector_identifier_uri: Option<String>,
+    initiate_login_uri: Option<String>,
+    request_object_signing_alg: Option<String>,
+    user_info_signed_response_alg: Option<String>,
+    user_info_encrypted_response_alg: Option<String>,
+    user_info_encrypted_response_enc: Option<String>,
+    id_token_encrypted_response_alg: Option<String>,
+    id_token_encrypted_response_enc: Option<String>,
+    token_endpoint_auth_signing_alg: Option<String>,
+    redirect_uris: Option<OneOrMany<String>>,
+    contacts: Option<OneOrMany<String>>,
+    request_uris: Option<OneOrMany<String>>,
+    authorities: Option<OneOrMany<String>>,
+    resource_ids: Option<OneOrMany<String>>,
+    #[serde(rename = "defaultACRvalues", alias = "defaultACRValues")]
+    default_acr_values: Option<OneOrMany<String>>,
+    #[serde(skip_deserializing)]
+    dynamically_registered: bool,
+    #[serde(skip_deserializing)]
+    created_at: String,
+    /// Left out of a PUT, these stay as they are.
+    grantry: Option<ClientSettings>,
+}
+
+/// The wire's spelling of one of the model's enums.
+macro_rules! spelling {
+    ($wire:ident for $model:ident { $($theirs:ident = $ours:ident),* }) => {
+        #[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
+        #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+        enum $wire { $($theirs),* }
+
+        impl From<$wire> for $model {
+            fn from(wire: $wire) -> Self {
+                match wire { $($wire::$theirs => Self::$ours),* }
+            }
+        }
+
+        impl From<$model> for $wire {
+            fn from(model: $model) -> Self {
+                match model { $($model::$ours => Self::$theirs),* }
+            }
+        }
+    };
+}
+
+spelling!(Method for AuthMethod {
+    SecretBasic = ClientSecretBasic, SecretPost = ClientSecretPost, SecretJwt = ClientSecretJwt, PrivateKey = PrivateKeyJwt, None = None
+});
+spelling!(Application for ApplicationType { Web = Web, Native = Native });
+spelling!(Subjects for SubjectType { Public = Public, Pairwise = Pairwise });
+
+/// Forms send an empty field for one that was not filled in.
+pub fn filled(text: &Option<String>) -> Option<String> {
+    text.clone().filter(|text| !text.is_empty())
+}
+
+impl ClientBody {
+    /// `old` supplies the settings that the body does not have.
+    pub fn to_client(
+        &self,
+        client_id: String,
+        scopes: Words,
+        old: Option<&Client>,
+    ) -> Result<Client, AdminError> {
+        let rest = match &self.grantry {
+            Some(settings) => settings.clone(),
+            None => old.map(ClientSettings::of).unwrap_or_default(),
+        }
+        .into_client();
+        let period = |seconds: Option<u32>| {
+            let too_long = || AdminError::Invalid("a validity is more than 100 years".into());
+            seconds
+                .filter(|seconds| *seconds > 0)
+                .map(|seconds| Period::checked(seconds.into()).ok_or_else(too_long))
+                .transpose()
+        };
+        let after_logout = filled(&self.post_logout_redirect_uri)
+            .into_iter()
+            .chain(rest.post_logout_redirect_uris.iter().cloned());
+        Ok(Client {
+            client_id,
+            scopes,
+            grant_types: self
+                .grant_types
+                .clone()
+                .unwrap_or_else(|| [grant_type::AUTHORIZATION_CODE].into_iter().collect()),
+            response_types: self.response_types.clone().unwrap_or_default(),
+            token_endpoint_auth_method: self.token_endpoint_auth_method.map(Into::into),
+            application_type: self.application_type.map(Into::into),
+            subject_type: self.subject_type.map(Into::into),
+            id_token_signed_response_alg: self.id_token_signed_response_alg,
+            default_max_age: self.default_max_age,
+            require_auth_time: self.require_auth_time,
+            post_logout_redirect_uris: OneOrMany(after_logout.collect()),
+            tokens: TokenOverrides {
+                access_lifetime: period(self.access_token_validity_seconds)?,
+                refresh_lifetime: period(self.refresh_token_validity_seconds)?,
+                id_lifetime: period(self.id_token_validity_seconds)?,
+                ..rest.tokens.clone()
+            },
+            reuse_refresh_token: self.reuse_refresh_token == Some(true),
+            allow_introspection: if self.allow_introspection == Some(true) {
+                Introspection::Any(true)
+            } else {
+                rest.allow_introspection.clone()
+            },
+            client_name: self.client_name.clone(),
+            description: self.client_description.clone(),
+            client_uri: filled(&self.client_uri),
+            logo_uri: filled(&self.logo_uri),
+            tos_uri: filled(&self.tos_uri),
+            policy_uri: filled(&self.policy_uri),
+            jwks_uri: filled(&self.jwks_uri),
+            sector_identifier_uri: filled(&self.sector_identifier_uri),
+            initiate_login_uri: filled(&self.initiate_login_uri),
+            request_object_signing_alg: filled(&self.request_object_signing_alg),
+            userinfo_signed_response_alg: filled(&self.user_info_signed_response_alg),
+            userinfo_encrypted_response_alg: filled(&self.user_info_encrypted_response_alg),
+            userinfo_encrypted_response_enc: filled(&self.user_info_encrypted_response_enc),
+            id_token_encrypted_response_alg: filled(&self.id_token_encrypted_response_alg),
+            id_token_encrypted_response_enc: filled(&self.id_token_encrypted_response_enc),
+            token_endpoint_auth_signing_alg: filled(&self.token_endpoint_auth_signing_alg),
+            redirect_uris: self.redirect_uris.clone().unwrap_or_default(),
+            contacts: self.contacts.clone().unwrap_or_default(),
+            request_uris: self.request_uris.clone().unwrap_or_default(),
+            authorities: self.authorities.clone().unwrap_or_default(),
+            resource_ids: self.resource_ids.clone().unwrap_or_default(),
+            default_acr_values: self.default_acr_values.clone().unwrap_or_default(),
+            ..rest
+        })
+    }
+
+    pub fn of(record: &Record, client: Client, client_secret: Option<String>) -> Self {
+        let seconds =
+            |period: Option<Period>| period.map(|period| u32::try_from(period.seconds()).unwrap_or(u32::MAX));
+        Self {
+            id: record.id.0,
+            grantry: Some(ClientSettings::of(&client).with_standing(record)),
+            dynamically_registered: record.declared.origin == Origin::Registration,
+            created_at: date(record.created_at),
+            client_id: Some(client.client_id),
+            client_secret,
+            generate_secret: None,
+            scope: Some(client.scopes),
+            grant_types: Some(client.grant_types),
+            response_types: Some(client.response_types),
+            token_endpoint_auth_method: client.token_endpoint_auth_method.map(Into::into),
+            application_type: client.application_type.map(Into::into),
+            subject_type: client.subject_type.map(Into::into),
+            id_token_signed_response_alg: client.id_token_signed_response_alg,
+            default_max_age: client.default_max_age,
+            require_auth_time: client.require_auth_time,
+            post_logout_redirect_uri: client.post_logout_redirect_uris.first().cloned(),
+            access_token_validity_seconds: seconds(client.tokens.access_lifetime),
+            refresh_token_validity_seconds: seconds(client.tokens.refresh_lifetime),
+            id_token_validity_seconds: seconds(client.tokens.id_lifetime),
+            reuse_refresh_token: Some(client.reuse_refresh_token),
+            allow_introspection: Some(client.allow_introspection == Introspection::Any(true)),
+            client_name: client.client_name,
+            client_description: client.description,
+            client_uri: client.client_uri,
+            logo_uri: client.logo_uri,
+            tos_uri: client.tos_uri,
+            policy_uri: client.policy_uri,
+            jwks_uri: client.jwks_uri,
+            sector_identifier_uri: client.sector_identifier_uri,
+            initiate_login_uri: client.initiate_login_uri,
+            request_object_signing_alg: client.request_object_signing_alg,
+            user_info_signed_response_alg: client.userinfo_signed_response_alg,
+            user_info_encrypted_response_alg: client.userinfo_encrypted_response_alg,
+            user_info_encrypted_response_enc: client.userinfo_encrypted_response_enc,
+            id_token_encrypted_response_alg: client.id_token_encrypted_response_alg,
+            id_token_encrypted_response_enc: client.id_token_encrypted_response_enc,
+            token_endpoint_auth_signing_alg: client.token_endpoint_auth_signing_alg,
+            redirect_uris: Some(client.redirect_uris),
+            contacts: Some(client.contacts),
+            request_uris: Some(client.request_uris),
+            authorities: Some(client.authorities),
+            resource_ids: Some(client.resource_ids),
+            default_acr_values: Some(client.default_acr_values),
+        }
+    }
+}

@@ -1,0 +1,91 @@
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::{
+    client_body::{ClientBody, filled},
+    registry::Resource,
+};
+use crate::{
+    admin::{
+        AdminError,
+        clients::{self, client_of},
+    },
+    http::api::access::Principal,
+    model::{Declared, Kind, Record, Words, random},
+    oauth::Engine,
+};
+
+pub struct Clients;
+
+#[derive(Serialize, JsonSchema)]
+#[serde(untagged)]
+pub enum ClientView {
+    ForAdmin(Box<ClientBody>),
+    ForUser(ClientSummary),
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct ClientSummary {
+    id: i64,
+    client_id: String,
+    client_name: Option<String>,
+    logo_uri: Option<String>,
+    scope: Words,
+    client_description: Option<String>,
+}
+
+impl Resource for Clients {
+    const KIND: Kind = Kind::Client;
+    type Sent = ClientBody;
+    type Shown = ClientView;
+
+    fn declare(
+        engine: &Engine,
+        _: &Principal,
+        sent: &ClientBody,
+        old: Option<&Record>,
+    ) -> Result<Declared, AdminError> {
+        let defaults =
+            || engine.registry.scopes().filter(|scope| scope.default).map(|scope| &scope.name).collect();
+        let (id, scopes) = (
+            filled(&sent.client_id).unwrap_or_else(random::uuid),
+            sent.scope.clone().unwrap_or_else(defaults),
+        );
+        let secret =
+            filled(&sent.client_secret).or_else(|| (sent.generate_secret == Some(true)).then(random::secret));
+        clients::declare(
+            &engine.services.vault,
+            sent.to_client(id, scopes, old.and_then(client_of))?,
+            old,
+            secret.as_deref(),
+        )
+    }
+
+    fn show(
+        engine: &Engine,
+        to: &Principal,
+        record: &Record,
+        sent: Option<&ClientBody>,
+    ) -> Result<ClientView, AdminError> {
+        let client = client_of(record).ok_or(AdminError::no_such(Self::KIND))?.clone();
+        if to.is_admin {
+            let is_new = sent.is_some_and(|sent| {
+                filled(&sent.client_secret).is_some() || sent.generate_secret == Some(true)
+            });
+            return Ok(ClientView::ForAdmin(Box::new(ClientBody::of(
+                record,
+                client,
+                clients::shown_secret(engine, record, is_new)?,
+            ))));
+        }
+        Ok(ClientView::ForUser(ClientSummary {
+            id: record.id.0,
+            client_id: client.client_id,
+            client_name: client.client_name,
+            logo_uri: client.logo_uri,
+            scope: client.scopes,
+            client_description: client.description,
+        }))
+    }
+}

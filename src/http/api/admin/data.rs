@@ -1,0 +1,84 @@
+//! Export and import. Both go through a temporary file without a name, so that a slow caller holds no
+//! transaction open and a failure is known before the status is sent.
+
+use std::io::{self, BufWriter, Read, Seek};
+
+use http::{Method, header};
+use warp::reply::Reply;
+
+use crate::{
+    admin::{
+        AdminError,
+        transfer::{self, Options, Report},
+    },
+    http::{
+        api::{access::Access, call::Call, operation::Operation},
+        reply::{self, with_header},
+        route::Outcome,
+    },
+    model::JsonObject,
+};
+
+pub fn operations() -> Vec<Operation> {
+    vec![
+        Operation::new(
+            Method::GET,
+            "/api/data",
+            Access::Admin,
+            "Export everything; the document is a secret",
+            export,
+        )
+        .gives::<JsonObject>(),
+        Operation::new(
+            Method::POST,
+            "/api/data",
+            Access::Admin,
+            "Import an export of Grantry or of MITREid Connect",
+            import,
+        )
+        .takes::<JsonObject>()
+        .gives::<Report>()
+        .with_query(&[(
+            "provider",
+            "string",
+            "The identity provider that a MITREid document's users belong to.",
+        )]),
+    ]
+}
+
+async fn export(call: Call) -> Outcome {
+    let (engine, by) = (call.engine(), call.principal.name());
+    let written = async {
+        let mut output = BufWriter::new(tempfile::tempfile()?);
+        transfer::export(
+            &engine.services,
+            engine.issuer(),
+            by,
+            engine.settings().reveal_secrets,
+            &mut output,
+        )
+        .await?;
+        let mut file = output.into_inner().map_err(io::Error::from)?;
+        file.rewind()?;
+        Ok::<_, AdminError>(file)
+    };
+    let file = written.await?;
+    tracing::info!(request_id = call.request.caller().request_id, by, "exported");
+    let chunks = std::iter::from_fn(move || {
+        let mut chunk = Vec::new();
+        (&file).take(64 << 10).read_to_end(&mut chunk).map(|read| (read > 0).then_some(chunk)).transpose()
+    });
+    let response = warp::reply::stream(futures_util::stream::iter(chunks)).into_response();
+    Ok(with_header(
+        with_header(response, header::CONTENT_TYPE, "application/json"),
+        header::CACHE_CONTROL,
+        "no-store",
+    ))
+}
+
+async fn import(mut call: Call) -> Outcome {
+    let options =
+        Options { provider: call.request.query().get("provider")?.map(str::to_owned), trust_keys: false };
+    let document = call.request.body_as_file().await?;
+    Ok(reply::json(&transfer::import(call.live(), document, options).await?))
+}

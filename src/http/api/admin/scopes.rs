@@ -1,0 +1,128 @@
+use std::{num::NonZero, sync::Arc};
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::registry::{Resource, in_place_of};
+use crate::{
+    admin::AdminError,
+    http::api::access::Principal,
+    model::{Declaration, Declared, Kind, Localized, Names, Record, Scope, Structured},
+    oauth::Engine,
+};
+
+pub struct Scopes;
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct SystemScope {
+    #[serde(skip_deserializing)]
+    id: i64,
+    value: String,
+    description: Option<String>,
+    icon: Option<String>,
+    allow_dyn_reg: Option<bool>,
+    default_scope: Option<bool>,
+    structured: Option<bool>,
+    structured_param_description: Option<String>,
+    /// Always null.
+    #[serde(skip_deserializing)]
+    structured_value: Option<String>,
+    /// Shown to admins. Left out of a PUT, these stay as they are.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    grantry: Option<ScopeSettings>,
+}
+
+/// The keys of a scope in the config that MITREid has no field for.
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+struct ScopeSettings {
+    /// Only shown.
+    origin: String,
+    audience: Option<String>,
+    claims: Names,
+    roles: Option<Names>,
+    usage_limit: Option<NonZero<u32>>,
+}
+
+fn scope_of(record: &Record) -> Option<&Scope> {
+    match &record.declared.declaration {
+        Declaration::Scope(scope) => Some(scope),
+        _ => None,
+    }
+}
+
+fn shown(text: Option<&Localized>) -> Option<String> {
+    text?.plain().map(str::to_owned)
+}
+
+/// A text that comes back as it was shown keeps its translations.
+fn edited(old: Option<&Localized>, sent: &Option<String>) -> Option<Localized> {
+    if shown(old) == *sent { old.cloned() } else { sent.clone().map(Localized::Text) }
+}
+
+impl Resource for Scopes {
+    const KIND: Kind = Kind::Scope;
+    type Sent = SystemScope;
+    type Shown = SystemScope;
+
+    fn declare(
+        _: &Engine,
+        _: &Principal,
+        sent: &SystemScope,
+        old: Option<&Record>,
+    ) -> Result<Declared, AdminError> {
+        let before = old.and_then(scope_of).cloned().unwrap_or_default();
+        let parameter = before.structured.as_ref().and_then(|structured| structured.description.as_ref());
+        let mut scope = Scope {
+            name: sent.value.clone(),
+            description: edited(before.description.as_ref(), &sent.description),
+            icon: sent.icon.clone(),
+            dynamic_registration: sent.allow_dyn_reg == Some(true),
+            default: sent.default_scope == Some(true),
+            structured: (sent.structured == Some(true))
+                .then(|| Structured { description: edited(parameter, &sent.structured_param_description) }),
+            ..before.clone()
+        };
+        if let Some(ScopeSettings { audience, claims, roles, usage_limit, .. }) = &sent.grantry {
+            scope = Scope {
+                audience: audience.clone(),
+                claims: claims.clone(),
+                roles: roles.clone(),
+                usage_limit: *usage_limit,
+                ..scope
+            };
+        }
+        Ok(in_place_of(old, Declaration::Scope(Arc::new(scope))))
+    }
+
+    fn show(
+        _: &Engine,
+        to: &Principal,
+        record: &Record,
+        _: Option<&SystemScope>,
+    ) -> Result<SystemScope, AdminError> {
+        let scope = scope_of(record).ok_or(AdminError::no_such(Self::KIND))?.clone();
+        let Scope { audience, claims, roles, usage_limit, .. } = scope;
+        Ok(SystemScope {
+            id: record.id.0,
+            value: scope.name,
+            description: shown(scope.description.as_ref()),
+            icon: scope.icon,
+            allow_dyn_reg: Some(scope.dynamic_registration),
+            default_scope: Some(scope.default),
+            structured: Some(scope.structured.is_some()),
+            structured_param_description: scope
+                .structured
+                .and_then(|structured| shown(structured.description.as_ref())),
+            structured_value: None,
+            grantry: to.is_admin.then(|| ScopeSettings {
+                origin: record.declared.origin.to_string(),
+                audience,
+                claims,
+                roles,
+                usage_limit,
+            }),
+        })
+    }
+}

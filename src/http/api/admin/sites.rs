@@ -1,0 +1,104 @@
+//! Whitelists and blacklists.
+
+use std::sync::Arc;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::registry::{Resource, in_place_of};
+use crate::{
+    admin::AdminError,
+    http::api::access::Principal,
+    model::{Blacklist, Declaration, Declared, Kind, Record, Whitelist, Words},
+    oauth::Engine,
+};
+
+pub struct Whitelists;
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct WhitelistedSite {
+    #[serde(skip_deserializing)]
+    id: i64,
+    /// Who made it. Null for an entry in a file.
+    #[serde(skip_deserializing)]
+    creator_user_id: Option<String>,
+    client_id: String,
+    allowed_scopes: Option<Words>,
+}
+
+impl Resource for Whitelists {
+    const KIND: Kind = Kind::Whitelist;
+    type Sent = WhitelistedSite;
+    type Shown = WhitelistedSite;
+
+    fn declare(
+        engine: &Engine,
+        by: &Principal,
+        sent: &WhitelistedSite,
+        old: Option<&Record>,
+    ) -> Result<Declared, AdminError> {
+        let client = engine
+            .registry
+            .client(&sent.client_id)
+            .ok_or_else(|| AdminError::Invalid(format!("there is no client {:?}", sent.client_id)))?;
+        let entry = Whitelist {
+            client_id: sent.client_id.clone(),
+            allowed_scopes: sent.allowed_scopes.clone().unwrap_or_default(),
+        };
+        let mut declared = in_place_of(old, Declaration::Whitelist(Arc::new(entry)));
+        declared.notes.creator.get_or_insert_with(|| by.name().to_owned());
+        declared.notes.client = Some(client.binding.id.0);
+        Ok(declared)
+    }
+
+    fn show(
+        _: &Engine,
+        _: &Principal,
+        record: &Record,
+        _: Option<&WhitelistedSite>,
+    ) -> Result<WhitelistedSite, AdminError> {
+        let Declaration::Whitelist(entry) = &record.declared.declaration else {
+            return Err(AdminError::no_such(Self::KIND));
+        };
+        Ok(WhitelistedSite {
+            id: record.id.0,
+            creator_user_id: record.declared.notes.creator.clone(),
+            client_id: entry.client_id.clone(),
+            allowed_scopes: Some(entry.allowed_scopes.clone()),
+        })
+    }
+}
+
+pub struct Blacklists;
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct BlacklistedSite {
+    #[serde(skip_deserializing)]
+    id: i64,
+    uri: String,
+}
+
+impl Resource for Blacklists {
+    const KIND: Kind = Kind::Blacklist;
+    type Sent = BlacklistedSite;
+    type Shown = BlacklistedSite;
+
+    fn declare(
+        _: &Engine,
+        _: &Principal,
+        sent: &BlacklistedSite,
+        old: Option<&Record>,
+    ) -> Result<Declared, AdminError> {
+        Ok(in_place_of(old, Declaration::Blacklist(Arc::new(Blacklist { uri: sent.uri.clone() }))))
+    }
+
+    fn show(
+        _: &Engine,
+        _: &Principal,
+        record: &Record,
+        _: Option<&BlacklistedSite>,
+    ) -> Result<BlacklistedSite, AdminError> {
+        Ok(BlacklistedSite { id: record.id.0, uri: record.declared.declaration.key().1.to_owned() })
+    }
+}

@@ -1,0 +1,119 @@
+//! An admitted call, and the reading of what it sent.
+
+use http::StatusCode;
+use serde::de::DeserializeOwned;
+
+use super::access::Principal;
+use crate::{
+    admin::AdminError,
+    http::{reply::Problem, request::Request},
+    identity::User,
+    model::without_values,
+    oauth::{Engine, Refusal},
+    reconcile::Live,
+};
+
+pub struct Call {
+    pub request: Request,
+    /// What stands for the path's placeholder.
+    pub value: String,
+    pub principal: Principal,
+}
+
+/// Lists are whole unless a query narrows them.
+pub struct Paging {
+    pub after: i64,
+    limit: usize,
+    text: String,
+}
+
+impl Call {
+    pub fn engine(&self) -> &Engine {
+        self.request.engine()
+    }
+
+    pub fn live(&self) -> &Live {
+        self.request.live()
+    }
+
+    pub fn user(&self) -> Option<&User> {
+        self.principal.user.as_ref()
+    }
+
+    pub fn id(&self) -> Result<i64, AdminError> {
+        self.value.parse().map_err(|_| AdminError::NotFound("id"))
+    }
+
+    pub async fn json<T: DeserializeOwned>(&mut self) -> Result<T, Problem> {
+        let limit = self.engine().settings().limits.admin_body;
+        parse(&self.request.body("admin_body", limit).await?)
+    }
+
+    pub fn paging(&self) -> Result<Paging, Refusal> {
+        let query = self.request.query();
+        let number = |name| {
+            let parsed = query.get(name)?.map(str::parse::<u64>).transpose();
+            parsed.map_err(|_| Refusal::invalid_request(format!("{name} is not a whole number")))
+        };
+        Ok(Paging {
+            after: number("after")?.map_or(0, |id| i64::try_from(id).unwrap_or(i64::MAX)),
+            limit: number("limit")?.and_then(|limit| usize::try_from(limit).ok()).unwrap_or(usize::MAX),
+            text: query.get("q")?.unwrap_or_default().to_lowercase(),
+        })
+    }
+}
+
+impl Paging {
+    /// `items` are in the order of their ids. `facts` gives an item's id and its names.
+    pub fn select<T>(
+        &self,
+        items: impl IntoIterator<Item = T>,
+        facts: impl Fn(&T) -> (i64, String),
+    ) -> impl Iterator<Item = T> {
+        let is_wanted = move |item: &T| {
+            let (id, names) = facts(item);
+            id > self.after && (self.text.is_empty() || names.to_lowercase().contains(&self.text))
+        };
+        items.into_iter().filter(is_wanted).take(self.limit)
+    }
+}
+
+pub fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, Problem> {
+    let malformed = |cause: String| {
+        Problem::of_request(
+            StatusCode::BAD_REQUEST,
+            format!("the body is not the JSON that is expected: {cause}"),
+        )
+    };
+    let body = without_trailing_commas(body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body));
+    // serde would fill a struct's fields from an array, in their order.
+    if body.trim_ascii_start().first() != Some(&b'{') {
+        return Err(malformed("it is not an object".into()));
+    }
+    serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_slice(&body))
+        .map_err(|error| malformed(format!("at {}: {}", error.path(), without_values(error.inner()))))
+        .and_then(|value| {
+            serde_json::from_slice::<serde::de::IgnoredAny>(&body)
+                .map(|_| value)
+                .map_err(|cause| malformed(cause.to_string()))
+        })
+}
+
+/// The admin API's own examples have one before a closing brace.
+fn without_trailing_commas(json: &[u8]) -> Vec<u8> {
+    let (mut clean, mut in_string, mut is_escaped) = (json.to_vec(), false, false);
+    let (mut comma, mut follows_value) = (None, false);
+    for (index, byte) in json.iter().enumerate().filter(|(_, byte)| !byte.is_ascii_whitespace()) {
+        if let (Some(at), b'}' | b']') = (comma.take(), byte) {
+            clean[at] = b' ';
+        }
+        match byte {
+            b'"' if !is_escaped => in_string = !in_string,
+            b',' if !in_string && follows_value => comma = Some(index),
+            _ => {}
+        }
+        is_escaped = in_string && *byte == b'\\' && !is_escaped;
+        follows_value = !b",[{".contains(byte);
+    }
+    clean
+}

@@ -1,0 +1,144 @@
+//! A user's grants, in the shape of IBM Security Verify Access.
+
+use http::{Method, StatusCode};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{access::Access, call::Call, operation::Operation};
+use crate::{
+    admin::holdings::{self, Held, MASK},
+    http::{reply, route::Outcome},
+    model::{Attribute, Timestamp, TokenKind},
+    oauth::Refusal,
+    store::HeldToken,
+};
+
+pub fn operations() -> Vec<Operation> {
+    const ONE: &str = "/mga/sps/mga/user/mgmt/grant/{grantId}";
+    vec![
+        Operation::new(
+            Method::GET,
+            "/mga/sps/mga/user/mgmt/grant",
+            Access::User,
+            "List the user's grants",
+            list,
+        )
+        .gives::<Grants>(),
+        Operation::new(Method::GET, ONE, Access::User, "Read a grant", read).gives::<Grant>(),
+        Operation::new(
+            Method::PUT,
+            ONE,
+            Access::User,
+            "Switch a grant off or on, or change its attributes",
+            edit,
+        )
+        .takes::<GrantEdit>()
+        .gives::<Grant>(),
+        Operation::new(Method::DELETE, ONE, Access::User, "End a grant and its tokens", delete),
+    ]
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Grants {
+    grants: Vec<Grant>,
+    username: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct Grant {
+    id: String,
+    is_enabled: bool,
+    client_id: String,
+    client_name: String,
+    tokens: Vec<GrantToken>,
+    attributes: Vec<Attribute>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct GrantToken {
+    r#type: &'static str,
+    sub_type: &'static str,
+    date_created: String,
+    /// Seconds from its creation to its expiry.
+    lifetime: i64,
+    last_used: String,
+    /// Separated by commas.
+    scope: String,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct GrantEdit {
+    is_enabled: Option<bool>,
+    attributes: Option<Vec<AttributeEdit>>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct AttributeEdit {
+    name: String,
+    value: String,
+}
+
+impl From<Held> for Grant {
+    fn from(Held { grant, client, tokens }: Held) -> Self {
+        let mask = |attribute: Attribute| {
+            if attribute.sensitive { Attribute { value: MASK.into(), ..attribute } } else { attribute }
+        };
+        let mut tokens: Vec<_> = tokens.iter().filter(|token| token.kind != TokenKind::Id).collect();
+        tokens.sort_by_key(|token| token.kind != TokenKind::Refresh);
+        Self {
+            id: grant.public_id,
+            is_enabled: grant.enabled,
+            client_id: client.client_id.clone(),
+            client_name: client.display_name().to_owned(),
+            tokens: tokens.into_iter().map(GrantToken::from).collect(),
+            attributes: grant.attributes.into_iter().map(mask).collect(),
+        }
+    }
+}
+
+impl From<&HeldToken> for GrantToken {
+    fn from(HeldToken { kind, claims, used_at, .. }: &HeldToken) -> Self {
+        let date = |time: Timestamp| time.format("%Y-%m-%dT%H:%M:%SZ");
+        let (r#type, sub_type) = if *kind == TokenKind::Refresh {
+            ("authorization_grant", "refresh_token")
+        } else {
+            ("access_token", "bearer")
+        };
+        Self {
+            r#type,
+            sub_type,
+            date_created: date(claims.iat),
+            lifetime: claims.exp.0.saturating_sub(claims.iat.0),
+            last_used: date(used_at.unwrap_or(claims.iat)),
+            scope: claims.scope.replace(' ', ","),
+        }
+    }
+}
+
+async fn list(call: Call) -> Outcome {
+    let grants = holdings::grants(call.engine(), call.user()).await?.into_iter().map(Grant::from);
+    let username = call.user().map_or(call.principal.name(), |user| &user.username).to_owned();
+    Ok(reply::json(&Grants { grants: grants.filter(|grant| !grant.tokens.is_empty()).collect(), username }))
+}
+
+async fn read(call: Call) -> Outcome {
+    Ok(reply::json(&Grant::from(holdings::grant(call.engine(), call.user(), &call.value).await?)))
+}
+
+async fn edit(mut call: Call) -> Outcome {
+    let GrantEdit { is_enabled, attributes } = call.json().await?;
+    let attributes: Vec<_> =
+        attributes.into_iter().flatten().map(|attribute| (attribute.name, attribute.value)).collect();
+    Ok(reply::json(&Grant::from(
+        holdings::edit_grant(call.engine(), call.user(), &call.value, is_enabled, &attributes).await?,
+    )))
+}
+
+async fn delete(call: Call) -> Outcome {
+    let held = holdings::grant(call.engine(), call.user(), &call.value).await?;
+    call.engine().services.store.revoke_grant(held.grant.id).await.map_err(Refusal::from)?;
+    Ok(reply::empty(StatusCode::OK))
+}

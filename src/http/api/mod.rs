@@ -1,0 +1,70 @@
+//! The JSON APIs. One table of operations routes them, guards them and describes them.
+
+mod access;
+mod admin;
+mod call;
+mod family;
+mod grants;
+mod management;
+mod openapi;
+mod operation;
+mod registration;
+
+use std::sync::LazyLock;
+
+use http::Method;
+use warp::{Filter, path::FullPath, reply::Response};
+
+use self::{call::Call, family::Family, operation::Operation};
+use super::{
+    cors::{self, Readers},
+    dispatch::not_found,
+    request::{Request, request},
+    route::{Outcome, Routes, other_method},
+};
+
+static OPERATIONS: LazyLock<Vec<Operation>> = LazyLock::new(|| {
+    [admin::operations(), management::operations(), grants::operations(), registration::operations()]
+        .into_iter()
+        .flatten()
+        .collect()
+});
+
+/// It answers every path, so it comes last.
+pub fn routes() -> Routes {
+    warp::path::full()
+        .and(request())
+        .then(|path: FullPath, request| async move {
+            match Family::of(path.as_str()) {
+                // Applications in a browser register themselves too. No cookie counts there.
+                Some(family @ Family::Registration) => {
+                    cors::permit(request, Readers::Anybody, |request| respond(family, path, request)).await
+                }
+                Some(family) => respond(family, path, request).await,
+                None => not_found().into(),
+            }
+        })
+        .boxed()
+}
+
+async fn respond(family: Family, path: FullPath, request: Request) -> Response {
+    let on_path: Vec<_> = OPERATIONS
+        .iter()
+        .filter_map(|operation| Some((operation, operation.value_in(path.as_str())?)))
+        .collect();
+    let outcome = match on_path.iter().find(|(operation, _)| operation.method == request.method) {
+        Some((operation, value)) => perform(operation, value.clone(), request).await,
+        None if on_path.is_empty() => Err(not_found()),
+        None => {
+            let methods: Vec<Method> =
+                on_path.iter().map(|(operation, _)| operation.method.clone()).collect();
+            return other_method(&request, &methods, |problem| family.reply(problem));
+        }
+    };
+    outcome.unwrap_or_else(|problem| family.reply(problem))
+}
+
+async fn perform(operation: &Operation, value: String, request: Request) -> Outcome {
+    let principal = access::admit(&request, operation.access).await?;
+    (operation.handler)(Call { request, value, principal }).await
+}

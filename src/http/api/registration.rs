@@ -1,0 +1,224 @@
+//! Dynamic registration (RFC 7591) and its management (RFC 7592), of clients and of protected resources.
+
+use std::{borrow::Cow, sync::Arc};
+
+use http::{Method, StatusCode};
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde_json::json;
+
+use super::{
+    access::Access,
+    call::{Call, parse},
+    operation::Operation,
+};
+use crate::{
+    admin::{
+        self, AdminError,
+        clients::{client_of, shown_secret},
+        registration::{self, CLIENT_METADATA, Registrant},
+    },
+    config::RegistrationMode,
+    http::{
+        reply::{self, Problem},
+        route::Outcome,
+    },
+    identity::network_of,
+    keys::Purpose,
+    model::{ADMIN_SCOPE, Client, JsonObject, Kind, Period, Record, grant_type},
+    oauth::{Code, Parameters, Refusal, bearer},
+};
+
+pub fn operations() -> Vec<Operation> {
+    let of = |registrant, all, one| {
+        [
+            Operation::new(Method::POST, all, Access::Open, "Register", move |call| {
+                register(call, registrant)
+            })
+            .takes::<Metadata>()
+            .gives::<Metadata>()
+            .with_status(StatusCode::CREATED),
+            Operation::new(Method::GET, one, Access::Open, "Read a registration", move |call| {
+                read(call, registrant)
+            })
+            .gives::<Metadata>(),
+            Operation::new(Method::PUT, one, Access::Open, "Replace a registration", move |call| {
+                update(call, registrant)
+            })
+            .takes::<Metadata>()
+            .gives::<Metadata>(),
+            Operation::new(Method::DELETE, one, Access::Open, "End a registration", move |call| {
+                delete(call, registrant)
+            })
+            .with_status(StatusCode::NO_CONTENT),
+        ]
+    };
+    [
+        of(Registrant::Client, "/register", "/register/{client_id}"),
+        of(Registrant::Resource, "/resource", "/resource/{client_id}"),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
+}
+
+/// Describes the keys of a client that it may set itself.
+struct Metadata;
+
+impl JsonSchema for Metadata {
+    fn schema_name() -> Cow<'static, str> {
+        "Registration".into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        let client = Client::json_schema(generator);
+        let own = CLIENT_METADATA.map(|key| (key.to_owned(), client.as_value()["properties"][key].clone()));
+        let texts =
+            ["scope", "client_id", "client_secret", "registration_access_token", "registration_client_uri"];
+        let times = ["client_id_issued_at", "client_secret_expires_at"];
+        let others = texts.map(|key| (key, "string")).into_iter().chain(times.map(|key| (key, "integer")));
+        let properties: JsonObject = own
+            .into_iter()
+            .chain(others.map(|(key, kind)| (key.to_owned(), json!({"type": kind}))))
+            .collect();
+        json_schema!({"type": "object", "properties": properties})
+    }
+}
+
+/// RFC 7591 section 3.2.2.
+fn refuse(error: AdminError) -> Problem {
+    let code = match error {
+        AdminError::InvalidRedirect(_) => "invalid_redirect_uri",
+        AdminError::Invalid(_) | AdminError::Conflict(_) => "invalid_client_metadata",
+        _ => return error.into(),
+    };
+    Refusal::new(Code::Other(code.into()), error.to_string()).into()
+}
+
+fn token(call: &Call) -> Result<String, Problem> {
+    Ok(bearer::presented(&call.request.of_client(&Parameters::default())?)?.to_owned())
+}
+
+async fn metadata(call: &mut Call) -> Result<JsonObject, Problem> {
+    let limit = call.engine().settings().limits.request_body;
+    let body = call.request.body("request_body", limit).await?;
+    parse(&body).map_err(|problem| refuse(AdminError::Invalid(problem.refusal.description.clone())))
+}
+
+async fn admit(call: &Call) -> Result<(), Problem> {
+    let (engine, now) = (call.engine(), call.engine().services.clock.now());
+    match (engine.settings().registration.mode, token(call)) {
+        (RegistrationMode::Closed, _) => Err(Problem {
+            status: StatusCode::FORBIDDEN,
+            refusal: Refusal::new(Code::AccessDenied, "server.registration.mode is closed"),
+        }),
+        (RegistrationMode::Open, Err(_)) => Ok(count_stranger(call).await?),
+        (_, token) => {
+            let token = token?;
+            let initial = engine
+                .setup
+                .initial_tokens
+                .find(token.as_bytes(), &engine.services.vault)
+                .await
+                .map_err(Refusal::from)?;
+            if !initial.is_some_and(|initial| initial.is_current(now)) {
+                let scope = bearer::for_own_apis(engine, &token, now).await?.claims.scope;
+                if scope.split(' ').all(|name| name != ADMIN_SCOPE) {
+                    count_stranger(call).await?;
+                }
+            }
+            Ok(())
+        }
+    }
+}
+
+async fn count_stranger(call: &Call) -> Result<(), Refusal> {
+    let (services, limit) = (&call.engine().services, call.engine().settings().limits.registrations);
+    let key = services.vault.digest(
+        Purpose::Counter,
+        json!(["registration", network_of(call.request.caller().ip)]).to_string().as_bytes(),
+    );
+    let now = services.clock.now();
+    let is_over = async |allowed: i64| {
+        let [count] = services.store.counts([key], now).await?;
+        let description = format!(
+            "too many registrations from this address: server.limits.registrations ({limit} in an hour)"
+        );
+        if count.value > allowed {
+            Err(Refusal::new(Code::Throttled(count.resets_at.0 - now.0), description))
+        } else {
+            Ok(())
+        }
+    };
+    // Once before counting, so that a refusal costs no write; once after, for those that raced.
+    is_over(i64::from(limit.get()) - 1).await?;
+    services.store.count_up(&[key], now + Period::from_secs(3600), now).await?;
+    is_over(limit.get().into()).await
+}
+
+async fn register(mut call: Call, registrant: Registrant) -> Outcome {
+    admit(&call).await?;
+    let metadata = metadata(&mut call).await?;
+    let (record, token) = registration::register(call.live(), registrant, &metadata).await.map_err(refuse)?;
+    let mut response = describe(&call, &record, &token, true)?;
+    *response.status_mut() = StatusCode::CREATED;
+    Ok(response)
+}
+
+/// An unknown client and a wrong token look alike (RFC 7592 section 2.1).
+fn managed(call: &Call, registrant: Registrant) -> Result<(Arc<Record>, String), Problem> {
+    let token = token(call)?;
+    let record = registration::managed(call.engine(), registrant, &call.value, &token);
+    Ok((
+        record.ok_or_else(|| {
+            Refusal::new(Code::InvalidToken, "this is not the registration access token of that client")
+        })?,
+        token,
+    ))
+}
+
+async fn read(call: Call, registrant: Registrant) -> Outcome {
+    let (record, token) = managed(&call, registrant)?;
+    describe(&call, &record, &token, false)
+}
+
+async fn update(mut call: Call, registrant: Registrant) -> Outcome {
+    let (record, token) = managed(&call, registrant)?;
+    count_stranger(&call).await?;
+    let metadata = metadata(&mut call).await?;
+    let (record, is_new) =
+        registration::update(call.live(), registrant, &record, &metadata).await.map_err(refuse)?;
+    describe(&call, &record, &token, is_new)
+}
+
+async fn delete(call: Call, registrant: Registrant) -> Outcome {
+    admin::delete(call.live(), Kind::Client, managed(&call, registrant)?.0.id).await?;
+    Ok(reply::empty(StatusCode::NO_CONTENT))
+}
+
+/// RFC 7591 section 3.2.1, RFC 7592 section 3.
+fn describe(call: &Call, record: &Record, token: &str, is_new: bool) -> Outcome {
+    let client = client_of(record).ok_or(AdminError::no_such(Kind::Client))?;
+    let route = if client.protected_resource { "resource" } else { "register" };
+    let id = percent_encoding::utf8_percent_encode(
+        &client.client_id,
+        const { &percent_encoding::NON_ALPHANUMERIC.remove(b'-') },
+    );
+    let mut body = json!({
+        "client_id": client.client_id,
+        "client_id_issued_at": record.created_at,
+        "registration_access_token": token,
+        "registration_client_uri": call.engine().issuer().url(&format!("/{route}/{id}")),
+        "scope": client.scopes.iter().map(String::as_str).collect::<Vec<_>>().join(" "),
+        "token_endpoint_auth_method": "client_secret_basic",
+        "redirect_uris": [],
+        "response_types": if client.grant_types.contains(grant_type::AUTHORIZATION_CODE) { &["code"][..] } else { &[] },
+    });
+    let own = json!(client);
+    for key in CLIENT_METADATA.into_iter().filter(|key| own.get(key).is_some()) {
+        body[key] = own[key].clone();
+    }
+    if let Some(secret) = shown_secret(call.engine(), record, is_new).map_err(Refusal::from)? {
+        (body["client_secret"], body["client_secret_expires_at"]) = (secret.into(), 0.into());
+    }
+    Ok(reply::json(&body))
+}

@@ -1,0 +1,38 @@
+use std::collections::BTreeSet;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Words, is_default};
+
+/// What `/gateway/check/{name}` enforces for a reverse proxy.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Api {
+    /// Letters, digits, `-` and `_`.
+    pub name: String,
+    /// The ways in which a caller may prove itself.
+    #[serde(default = "bearer_alone")]
+    pub auth: BTreeSet<ApiAuth>,
+    /// A caller needs all of these.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub scopes: Words,
+    /// The audience that a caller must be for. Default: any.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub audience: Option<String>,
+}
+
+/// A way to call an API.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum ApiAuth {
+    /// An access token.
+    Bearer,
+    /// A client's API key in the header `clientid`, with a user's Basic credentials.
+    Basic,
+    /// A client's API key in the header `clientid`.
+    ApiKey,
+}
+
+fn bearer_alone() -> BTreeSet<ApiAuth> {
+    [ApiAuth::Bearer].into()
+}

@@ -1,0 +1,123 @@
+//! The choices that a client's keys offer.
+
+use std::{collections::BTreeSet, fmt};
+
+use schemars::JsonSchema;
+use serde::{
+    Deserialize, Deserializer, Serialize,
+    de::{Error, SeqAccess, Visitor, value::SeqAccessDeserializer},
+};
+
+use super::{Algorithm, JwtType, Period, is_default};
+
+/// How a client authenticates (RFC 7591 section 2).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum AuthMethod {
+    /// Its secret, by HTTP Basic.
+    ClientSecretBasic,
+    /// Its secret, in the body.
+    ClientSecretPost,
+    /// Stored and shown; such a client cannot authenticate.
+    ClientSecretJwt,
+    /// Stored and shown; such a client cannot authenticate.
+    PrivateKeyJwt,
+    /// A public client, which has no secret.
+    None,
+}
+
+impl fmt::Display for AuthMethod {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+/// A weakening of the defaults.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Legacy {
+    /// Allow `http` redirect URIs that are not on loopback.
+    HttpRedirect,
+    /// Let a public client do without PKCE.
+    NoPkce,
+    /// Allow the password grant without a client secret.
+    UnauthenticatedPassword,
+    /// Allow refreshing without the client's secret.
+    UnauthenticatedRefresh,
+    /// Allow revoking without the client's secret.
+    UnauthenticatedRevoke,
+}
+
+impl fmt::Display for Legacy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+/// How one client's tokens differ from `server.tokens`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct TokenOverrides {
+    /// `jwt`, `opaque`, or a plugin's format.
+    #[serde(skip_serializing_if = "is_default")]
+    pub format: Option<String>,
+    /// Signs its JWT access tokens.
+    #[serde(skip_serializing_if = "is_default")]
+    pub algorithm: Option<Algorithm>,
+    /// The `typ` header of its JWT access tokens.
+    #[serde(skip_serializing_if = "is_default")]
+    pub typ: Option<JwtType>,
+    /// How long its access tokens last.
+    #[serde(skip_serializing_if = "is_default")]
+    pub access_lifetime: Option<Period>,
+    /// How long its ID tokens last.
+    #[serde(skip_serializing_if = "is_default")]
+    pub id_lifetime: Option<Period>,
+    /// How long it can go on refreshing after a login.
+    #[serde(skip_serializing_if = "is_default")]
+    pub refresh_lifetime: Option<Period>,
+    /// How long its refresh tokens may go unused.
+    #[serde(skip_serializing_if = "is_default")]
+    pub refresh_idle: Option<Period>,
+    /// How long a refresh token that was used may be sent again.
+    #[serde(skip_serializing_if = "is_default")]
+    pub refresh_grace: Option<Period>,
+}
+
+/// Whose tokens a client may introspect, besides its own.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[serde(untagged)]
+pub enum Introspection {
+    Any(bool),
+    Audiences(BTreeSet<String>),
+}
+
+impl Default for Introspection {
+    fn default() -> Self {
+        Self::Any(false)
+    }
+}
+
+impl<'de> Deserialize<'de> for Introspection {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Forms;
+
+        impl<'de> Visitor<'de> for Forms {
+            type Value = Introspection;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("true, false or a list of audiences")
+            }
+
+            fn visit_bool<E: Error>(self, any: bool) -> Result<Introspection, E> {
+                Ok(Introspection::Any(any))
+            }
+
+            fn visit_seq<A: SeqAccess<'de>>(self, audiences: A) -> Result<Introspection, A::Error> {
+                Deserialize::deserialize(SeqAccessDeserializer::new(audiences)).map(Introspection::Audiences)
+            }
+        }
+
+        deserializer.deserialize_any(Forms)
+    }
+}

@@ -1,0 +1,144 @@
+//! Deciding, for a reverse proxy, whether a call may reach an API.
+
+use super::{
+    ClientRequest, Code, Engine, Refusal, audience, basic,
+    bearer::{good_token, presented, spend_use},
+    people,
+};
+use crate::{
+    identity::{LoginError, User},
+    model::{Api, ApiAuth, Timestamp, is_reserved_scope},
+    registry::RegisteredClient,
+};
+
+/// Who is calling.
+pub struct Pass {
+    pub client_id: String,
+    /// Empty without a user.
+    pub sub: String,
+    pub scope: String,
+}
+
+/// `api_key` is the header `clientid`.
+pub async fn check(
+    engine: &Engine,
+    api: &Api,
+    request: &ClientRequest<'_>,
+    api_key: Option<&[u8]>,
+) -> Result<Pass, Refusal> {
+    let now = engine.services.clock.now();
+    let credentials = |scheme, way| {
+        request
+            .authorization
+            .and_then(|header| basic::after_scheme(scheme, header))
+            .filter(|_| api.auth.contains(&way))
+    };
+    if credentials("Bearer", ApiAuth::Bearer).is_some() {
+        return by_token(engine, api, presented(request)?, now).await;
+    }
+    let login = credentials("Basic", ApiAuth::Basic);
+    let Some(api_key) = api_key.filter(|_| login.is_some() || api.auth.contains(&ApiAuth::ApiKey)) else {
+        return Err(Refusal::new(Code::NoToken, "the request has no credentials that this API accepts"));
+    };
+    let client = client_with_key(engine, api_key, now)?;
+    let user = match login {
+        Some(encoded) => Some(user_with_password(engine, encoded, request, now).await?),
+        None => None,
+    };
+    by_key(engine, api, client, user.as_ref(), now)
+}
+
+async fn by_token(engine: &Engine, api: &Api, token: &str, now: Timestamp) -> Result<Pass, Refusal> {
+    let token = good_token(engine, token, now).await?;
+    if let Some(audience) = api.audience.as_ref().filter(|audience| !token.claims.aud.contains(audience)) {
+        let reason =
+            format!("the token is for {:?}, and the API {:?} is {audience:?}", token.claims.aud.0, api.name);
+        return Err(Refusal::new(Code::InvalidToken, "the access token is not for this API").because(reason));
+    }
+    require_scopes(api, &token.claims.scope)?;
+    spend_use(engine, &token, now).await?;
+    let sub = token.of_user.map(|of| of.user.binding.sub).unwrap_or_default();
+    Ok(Pass { client_id: token.client.client_id.clone(), sub, scope: token.claims.scope })
+}
+
+fn client_with_key<'e>(
+    engine: &'e Engine,
+    api_key: &[u8],
+    now: Timestamp,
+) -> Result<&'e RegisteredClient, Refusal> {
+    let refuse = |reason| Refusal::new(Code::NoToken, "the API key is not valid").because(reason);
+    let client = engine.registry.client_with_api_key(engine.services.vault.fingerprint(api_key));
+    let client =
+        client.ok_or_else(|| refuse("the header `clientid` holds no client's `api_key`".to_owned()))?;
+    let expired = client
+        .api_key()
+        .is_some_and(|key| !key.is_current(now))
+        .then_some("sent an API key that has expired");
+    match client.stoppage(now).or(expired) {
+        Some(fault) => {
+            Err(refuse(format!("client {:?} {fault}", client.client_id)).decided_by(&client.origin))
+        }
+        None => Ok(client),
+    }
+}
+
+async fn user_with_password(
+    engine: &Engine,
+    encoded: &[u8],
+    request: &ClientRequest<'_>,
+    now: Timestamp,
+) -> Result<User, Refusal> {
+    let wrong = Refusal::new(Code::NoToken, "the username or password is wrong");
+    let login =
+        basic::plain(encoded).map_err(|_| wrong.clone().because("the Basic credentials are malformed"))?;
+    match engine.directory(now).login_by_password(&login.id, &login.secret, request.caller.ip).await {
+        Ok(login) => Ok(login.user),
+        Err(error @ LoginError::WrongPassword(..)) => Err(wrong.because(error)),
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// A key stands for all that its client may have, less what takes a token to count or to consent to.
+fn by_key(
+    engine: &Engine,
+    api: &Api,
+    client: &RegisteredClient,
+    user: Option<&User>,
+    now: Timestamp,
+) -> Result<Pass, Refusal> {
+    let forbid = |reason| {
+        Refusal::new(Code::InsufficientScope, "this caller cannot use this API")
+            .because(reason)
+            .decided_by(&client.origin)
+    };
+    if let Some(reason) = user.and_then(|user| people::exclusion(client, user)) {
+        return Err(forbid(reason));
+    }
+    let is_held = |name: &&String| {
+        !is_reserved_scope(name)
+            && engine.registry.usage_limit(name).is_none()
+            && people::may_hold(engine, client, user, name, now)
+    };
+    let scopes: Vec<_> = client.scopes.union(&api.scopes).filter(is_held).cloned().collect();
+    if let Some(audience) =
+        api.audience.as_ref().filter(|audience| !audience::is_allowed(engine, client, &scopes, audience))
+    {
+        return Err(forbid(format!("{audience:?} is no audience of client {:?}", client.client_id)));
+    }
+    let scope = scopes.join(" ");
+    require_scopes(api, &scope)?;
+    Ok(Pass {
+        client_id: client.client_id.clone(),
+        sub: user.map(User::sub).unwrap_or_default().to_owned(),
+        scope,
+    })
+}
+
+fn require_scopes(api: &Api, held: &str) -> Result<(), Refusal> {
+    match api.scopes.iter().find(|name| held.split(' ').all(|own| own != *name)) {
+        Some(name) => {
+            Err(Refusal::new(Code::InsufficientScope, format!("this API takes the scope '{name}'")))
+        }
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,70 @@
+use async_trait::async_trait;
+use serde_json::{Value, json};
+
+use super::{Grant, GrantRequest, Ruling};
+use crate::{
+    model::Introspection,
+    oauth::{
+        Refusal,
+        validate::{GoodToken, Use, count_use, validate},
+    },
+};
+
+/// Reports on another client's access token, and issues nothing.
+pub struct ValidateBearer;
+
+#[async_trait]
+impl Grant for ValidateBearer {
+    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Ruling, Refusal> {
+        let GrantRequest { engine, client, parameters, now, .. } = *request;
+        let token = validate(engine, parameters.require("token")?, Use::Access, now)
+            .await?
+            .map_err(Refusal::invalid_grant)?;
+        if let Introspection::Audiences(own) = &client.allow_introspection
+            && token.client.binding != client.binding
+            && !token.claims.aud.iter().any(|audience| own.contains(audience))
+        {
+            let reason = format!(
+                "the `allow_introspection` of client {:?} does not cover {:?}",
+                client.client_id, token.claims.aud.0
+            );
+            return Err(Refusal::invalid_grant(reason).decided_by(&client.origin));
+        }
+        let usage = count_use(engine, &token, now).await?.map_err(Refusal::invalid_grant)?;
+        let app = token.client.app.clone().unwrap_or_default();
+        let fields = [
+            ("token_type", json!("bearer")),
+            ("client_id", json!(token.client.client_id)),
+            ("expires_in", json!(token.claims.exp.0 - now.0)),
+            ("scope", json!(token.claims.scope)),
+            ("usage_limit", json!(usage.map(|usage| usage.limit))),
+            ("usage_count", json!(usage.map(|usage| usage.count))),
+            ("reference_id", json!(token.of_user.as_ref().map(|of| of.user.sub()))),
+            ("app_identifier", json!(app.identifier)),
+            ("app_version", json!(app.version)),
+            ("app_platform", json!(app.platform)),
+            ("user_attributes", json!(user_attributes(&token))),
+        ];
+        Ok(Ruling::Report(
+            fields
+                .into_iter()
+                .filter(|(_, value)| !value.is_null())
+                .map(|(name, value)| (name.to_owned(), value))
+                .collect(),
+        ))
+    }
+}
+
+/// The user's claims, then the request's parameters. The user wrote those, so none takes a claim's name.
+fn user_attributes(token: &GoodToken) -> Option<Vec<Value>> {
+    let of = token.of_user.as_ref()?;
+    let claims = of
+        .user
+        .claims
+        .iter()
+        .map(|(name, value)| (name, value.as_str().map_or_else(|| value.to_string(), str::to_owned)));
+    let parameters =
+        of.grant.terms.user_attributes.iter().filter(|(name, _)| !of.user.claims.contains_key(*name));
+    let all = claims.chain(parameters.map(|(name, value)| (name, value.clone())));
+    Some(all.map(|(name, value)| json!({"name": name, "value": value})).collect())
+}

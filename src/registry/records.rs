@@ -1,0 +1,66 @@
+//! Every object as it is stored, for those who list and edit them.
+
+use std::sync::Arc;
+
+use imbl::{HashMap, OrdMap, OrdSet};
+
+use crate::model::{Declaration, Kind, Record, RecordId};
+
+#[derive(Clone, Default)]
+pub struct Records {
+    kinds: HashMap<RecordId, Kind>,
+    in_order: OrdMap<(Kind, i64), Arc<Record>>,
+    by_name: HashMap<(Kind, String), RecordId>,
+    /// Clients by their name for people, which need not be unique.
+    display_names: OrdSet<(String, i64)>,
+}
+
+fn display_name(record: &Record) -> Option<(String, i64)> {
+    match &record.declared.declaration {
+        Declaration::Client(client) => Some((client.display_name().to_owned(), record.id.0)),
+        _ => None,
+    }
+}
+
+impl Records {
+    pub(super) fn insert(&mut self, record: Arc<Record>) {
+        let (kind, name) = record.declared.declaration.key();
+        self.kinds.insert(record.id, kind);
+        self.by_name.insert((kind, name.to_owned()), record.id);
+        self.display_names.extend(display_name(&record));
+        self.in_order.insert((kind, record.id.0), record);
+    }
+
+    pub(super) fn remove(&mut self, id: RecordId) {
+        let Some(record) = self.kinds.remove(&id).and_then(|kind| self.in_order.remove(&(kind, id.0))) else {
+            return;
+        };
+        let (kind, name) = record.declared.declaration.key();
+        self.by_name.remove(&(kind, name.to_owned()));
+        if let Some(entry) = display_name(&record) {
+            self.display_names.remove(&entry);
+        }
+    }
+
+    pub fn get(&self, kind: Kind, id: RecordId) -> Option<&Arc<Record>> {
+        self.in_order.get(&(kind, id.0))
+    }
+
+    pub fn named(&self, kind: Kind, name: &str) -> Option<&Arc<Record>> {
+        self.get(kind, *self.by_name.get(&(kind, name.to_owned()))?)
+    }
+
+    pub fn all(&self, kind: Kind) -> impl Iterator<Item = &Arc<Record>> {
+        self.after(kind, 0)
+    }
+
+    /// By id.
+    pub fn after(&self, kind: Kind, id: i64) -> impl Iterator<Item = &Arc<Record>> {
+        self.in_order.range((kind, id.saturating_add(1))..=(kind, i64::MAX)).map(|(_, record)| record)
+    }
+
+    pub fn clients_called(&self, name: &str) -> Vec<&Arc<Record>> {
+        let ids = self.display_names.range((name.to_owned(), 0)..=(name.to_owned(), i64::MAX));
+        ids.filter_map(|(_, id)| self.get(Kind::Client, RecordId(*id))).collect()
+    }
+}

@@ -1,0 +1,86 @@
+//! Reading the whole database as of one moment, a page at a time.
+
+use sea_orm::{
+    ColumnTrait, DatabaseTransaction, EntityTrait, QueryFilter, QueryOrder, QuerySelect, Select,
+    sea_query::Value,
+};
+
+use super::{
+    Account, Approval, Binding, Changes, Generation, HeldToken, Result, Store, StoredGrant,
+    accounts::to_account,
+    approvals::to_approval,
+    entity::{account, approval, grant, revocation, token},
+    grants::to_grant,
+    holdings::{is_live, to_held},
+    registry::{read_changes, read_state},
+};
+use crate::model::{Epoch, RecordId, Timestamp};
+
+const PAGE: u64 = 1000;
+
+/// Each method gives the page after a key. An empty page is the last.
+pub struct Snapshot {
+    transaction: DatabaseTransaction,
+    now: Timestamp,
+}
+
+impl Store {
+    pub async fn snapshot(&self, now: Timestamp) -> Result<Snapshot> {
+        Ok(Snapshot { transaction: self.begin_reading().await?, now })
+    }
+}
+
+impl Snapshot {
+    pub async fn declarations(&self) -> Result<Changes> {
+        read_changes(&self.transaction, Generation::default()).await
+    }
+
+    pub async fn wrapped_data_key(&self) -> Result<Option<String>> {
+        Ok(read_state(&self.transaction).await?.wrapped_data_key)
+    }
+
+    async fn page<E: EntityTrait>(
+        &self,
+        rows: Select<E>,
+        key: E::Column,
+        after: impl Into<Value>,
+    ) -> Result<Vec<E::Model>> {
+        Ok(rows.filter(key.gt(after.into())).order_by_asc(key).limit(PAGE).all(&self.transaction).await?)
+    }
+
+    pub async fn accounts(&self, after: &str) -> Result<Vec<(String, Account)>> {
+        let rows = self.page(account::Entity::find(), account::Column::Sub, after).await?;
+        rows.into_iter().map(|row| Ok((row.sub.clone(), to_account(row)?))).collect()
+    }
+
+    pub async fn approvals(&self, after: i64) -> Result<Vec<Approval>> {
+        let current = approval::Entity::find().filter(approval::Column::ExpiresAt.gt(self.now.0));
+        self.page(current, approval::Column::Id, after).await?.into_iter().map(to_approval).collect()
+    }
+
+    /// A redelegated grant stands and falls with a token's row, and so does not travel.
+    pub async fn grants(&self, after: i64) -> Result<Vec<StoredGrant>> {
+        use grant::Column;
+        let live = grant::Entity::find()
+            .filter(Column::Revoked.eq(false))
+            .filter(Column::ExpiresAt.gt(self.now.0))
+            .filter(Column::ParentToken.is_null());
+        self.page(live, Column::Id, after).await?.into_iter().map(to_grant).collect()
+    }
+
+    pub async fn tokens(&self, after: i64) -> Result<Vec<(Binding, HeldToken)>> {
+        let rows =
+            self.page(token::Entity::find().filter(is_live(self.now)), token::Column::Id, after).await?;
+        rows.into_iter()
+            .map(|row| {
+                Ok((Binding { id: RecordId(row.client), epoch: Epoch(row.client_epoch) }, to_held(row)?))
+            })
+            .collect()
+    }
+
+    pub async fn revocations(&self, after: &str) -> Result<Vec<(String, Timestamp)>> {
+        let current = revocation::Entity::find().filter(revocation::Column::ExpiresAt.gt(self.now.0));
+        let rows = self.page(current, revocation::Column::Jti, after).await?;
+        Ok(rows.into_iter().map(|row| (row.jti, Timestamp(row.expires_at))).collect())
+    }
+}

@@ -1,0 +1,145 @@
+//! Adding another database's contents, in one transaction. Nothing that is here already is changed.
+
+use std::collections::HashMap;
+
+use sea_orm::{
+    ActiveValue::Set, ColumnTrait, ConnectionTrait, DatabaseTransaction, EntityTrait, QueryTrait,
+    sea_query::OnConflict,
+};
+
+use super::{
+    Account, Approval, ApprovalId, Binding, Changes, Generation, GrantId, NewToken, Result, SealedSigningKey,
+    Store, StoreError, StoredGrant, Write, accounts, approvals,
+    entity::{account, approval, former_epoch, grant, revocation, signing_key},
+    grants, keys,
+    registry::{apply_writes, next_generation, read_changes, retired_named},
+    tokens::{self, TokenRow},
+    tombstones, writer,
+};
+use crate::model::{Epoch, Kind, Period, Record, Timestamp};
+
+/// How long the JWTs that a client got in another database are recognised.
+const FORMER_EPOCH_LIFETIME: Period = Period::from_secs(400 * 86_400);
+
+/// Dropping it undoes everything.
+pub struct Import {
+    transaction: DatabaseTransaction,
+    generation: i64,
+    now: Timestamp,
+}
+
+pub struct ImportedToken<'a> {
+    pub token: NewToken<'a>,
+    pub grant: Option<GrantId>,
+    pub batch: i64,
+    pub uses: i64,
+}
+
+impl Store {
+    /// No other write to the registry can begin until it ends.
+    pub async fn begin_import(&self, now: Timestamp) -> Result<Import> {
+        let transaction = writer::begin(self.writer.database()).await?;
+        Ok(Import { generation: next_generation(&transaction).await?, transaction, now })
+    }
+
+    /// The client that had this epoch in a database that was imported.
+    pub async fn heir_of(&self, epoch: Epoch) -> Result<Option<Binding>> {
+        let row = former_epoch::Entity::find_by_id(epoch.0).one(&self.readers).await?;
+        Ok(row.map(|row| Binding { id: crate::model::RecordId(row.client), epoch: Epoch(row.client_epoch) }))
+    }
+}
+
+impl Import {
+    pub async fn declarations(&self) -> Result<Changes> {
+        read_changes(&self.transaction, Generation::default()).await
+    }
+
+    pub async fn retired(&self, kind: Kind, name: &str) -> Result<Option<Record>> {
+        retired_named(&self.transaction, kind, name).await
+    }
+
+    pub async fn was_deleted_since(&self, kind: Kind, name: &str, time: Timestamp) -> Result<bool> {
+        tombstones::is_set_since(&self.transaction, tombstones::of_declaration(kind, name), time).await
+    }
+
+    pub async fn declare(&self, writes: Vec<Write>) -> Result<()> {
+        apply_writes(&self.transaction, writes, self.generation, self.now).await
+    }
+
+    /// Says whether it was new, as do the others.
+    pub async fn add_signing_key(&self, key: SealedSigningKey) -> Result<bool> {
+        let insert =
+            signing_key::Entity::insert(keys::to_row(key)?).on_conflict(ignoring(signing_key::Column::Kid));
+        Ok(self.transaction.execute(&insert.into_query()).await?.rows_affected() == 1)
+    }
+
+    pub async fn add_former_epoch(&self, epoch: Epoch, client: Binding) -> Result<()> {
+        let row = former_epoch::ActiveModel {
+            epoch: Set(epoch.0),
+            client: Set(client.id.0),
+            client_epoch: Set(client.epoch.0),
+            expires_at: Set((self.now + FORMER_EPOCH_LIFETIME).0),
+        };
+        let insert = former_epoch::Entity::insert(row).on_conflict(ignoring(former_epoch::Column::Epoch));
+        Ok(self.transaction.execute(&insert.into_query()).await.map(drop)?)
+    }
+
+    pub async fn add_revocation(&self, jti: String, expires: Timestamp) -> Result<bool> {
+        let row = revocation::ActiveModel { jti: Set(jti), expires_at: Set(expires.0) };
+        let insert = revocation::Entity::insert(row).on_conflict(ignoring(revocation::Column::Jti));
+        Ok(self.transaction.execute(&insert.into_query()).await?.rows_affected() == 1)
+    }
+
+    /// Gives the account that stands under that `sub` now.
+    pub async fn add_account(&self, sub: &str, new: &Account) -> Result<(Account, bool)> {
+        let insert =
+            account::Entity::insert(accounts::to_row(sub, new)?).on_conflict(ignoring(account::Column::Sub));
+        let is_new = self.transaction.execute(&insert.into_query()).await?.rows_affected() == 1;
+        Ok((accounts::read(&self.transaction, sub).await?.ok_or(StoreError::Conflict)?, is_new))
+    }
+
+    pub async fn was_withdrawn_since(&self, approval: &Approval, time: Timestamp) -> Result<bool> {
+        tombstones::is_set_since(&self.transaction, tombstones::of_approval(approval), time).await
+    }
+
+    pub async fn add_approval(&self, new: &Approval) -> Result<Option<ApprovalId>> {
+        let keep = approvals::on_same_parties().do_nothing().to_owned();
+        let mut insert = approval::Entity::insert(approvals::to_row(new)?).on_conflict(keep).into_query();
+        insert.returning_col(approval::Column::Id);
+        Ok(self
+            .transaction
+            .query_one(&insert)
+            .await?
+            .map(|row| row.try_get_by_index(0).map(ApprovalId))
+            .transpose()?)
+    }
+
+    /// The ids of those that were new, by their public ids.
+    pub async fn add_grants(&self, new: &[StoredGrant]) -> Result<HashMap<String, GrantId>> {
+        if new.is_empty() {
+            return Ok(HashMap::new());
+        }
+        let rows = new.iter().map(grants::to_row).collect::<Result<Vec<_>>>()?;
+        let mut insert =
+            grant::Entity::insert_many(rows).on_conflict(ignoring(grant::Column::PublicId)).into_query();
+        insert.returning(
+            sea_orm::sea_query::Query::returning().columns([grant::Column::PublicId, grant::Column::Id]),
+        );
+        let returned = self.transaction.query_all(&insert).await?;
+        returned.iter().map(|row| Ok((row.try_get_by_index(0)?, GrantId(row.try_get_by_index(1)?)))).collect()
+    }
+
+    pub async fn add_tokens(&self, new: &[ImportedToken<'_>]) -> Result<Vec<bool>> {
+        let rows =
+            new.iter().map(|one| Ok(TokenRow::new(&one.token)?.joining(one.grant, one.batch).used(one.uses)));
+        tokens::insert_new(&self.transaction, rows.collect::<Result<_>>()?).await
+    }
+
+    pub async fn commit(self) -> Result<()> {
+        Ok(self.transaction.commit().await?)
+    }
+}
+
+fn ignoring(column: impl ColumnTrait) -> OnConflict {
+    OnConflict::column(column).do_nothing().to_owned()
+}

@@ -1,0 +1,33 @@
+//! What was deleted on purpose, so that importing an older export does not bring it back.
+
+use sea_orm::{ActiveValue::Set, ConnectionTrait, EntityTrait, sea_query::OnConflict};
+
+use super::{Approval, Result, entity::tombstone};
+use crate::model::{Kind, Period, Timestamp};
+
+/// Longer than any token or approval in such an export is likely to last.
+const LIFETIME: Period = Period::from_secs(400 * 86_400);
+
+pub fn of_declaration(kind: Kind, name: &str) -> String {
+    format!("{kind} {name}")
+}
+
+pub fn of_approval(approval: &Approval) -> String {
+    format!("approval {} {} {}", approval.client.id.0, approval.whitelist.is_some(), approval.user.sub)
+}
+
+pub async fn set(database: &impl ConnectionTrait, name: String, now: Timestamp) -> Result<()> {
+    use tombstone::Column;
+    let row = tombstone::ActiveModel {
+        name: Set(name),
+        deleted_at: Set(now.0),
+        expires_at: Set((now + LIFETIME).0),
+    };
+    let renew =
+        OnConflict::column(Column::Name).update_columns([Column::DeletedAt, Column::ExpiresAt]).to_owned();
+    Ok(tombstone::Entity::insert(row).on_conflict(renew).exec_without_returning(database).await.map(drop)?)
+}
+
+pub async fn is_set_since(database: &impl ConnectionTrait, name: String, time: Timestamp) -> Result<bool> {
+    Ok(tombstone::Entity::find_by_id(name).one(database).await?.is_some_and(|row| row.deleted_at >= time.0))
+}

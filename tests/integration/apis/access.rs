@@ -1,0 +1,181 @@
+//! Who may call what.
+
+use std::collections::BTreeSet;
+
+use crate::harness::*;
+
+const OWN: [u16; 5] = [401, 200, 403, 403, 403];
+const OWN_GRANT: [u16; 5] = [401, 200, 404, 404, 403];
+const USER: [u16; 5] = [401, 200, 200, 200, 403];
+const ADMIN: [u16; 5] = [401, 403, 403, 200, 403];
+
+/// The statuses for nobody, the user bob, another user, an admin, and a token without the scope.
+const TABLE: [(&str, &str, [u16; 5]); 29] = [
+    ("GET", "/api/openapi.json", [200; 5]),
+    ("GET", "/api/clients /api/whitelist /api/blacklist /api/scopes", USER),
+    ("POST", "/api/clients /api/whitelist /api/blacklist /api/scopes", ADMIN),
+    (
+        "GET",
+        "/api/clients/{id} /api/whitelist/{id} /api/blacklist/{id} /api/scopes/{id} /api/scope/{id}",
+        USER,
+    ),
+    (
+        "PUT",
+        "/api/clients/{id} /api/whitelist/{id} /api/blacklist/{id} /api/scopes/{id} /api/scope/{id}",
+        ADMIN,
+    ),
+    (
+        "DELETE",
+        "/api/clients/{id} /api/whitelist/{id} /api/blacklist/{id} /api/scopes/{id} /api/scope/{id}",
+        ADMIN,
+    ),
+    ("GET", "/api/approved", USER),
+    ("GET", "/api/approved/{id}", OWN),
+    ("DELETE", "/api/approved/{id}", OWN),
+    ("GET", "/api/tokens/access /api/tokens/refresh", USER),
+    ("GET", "/api/tokens/access/{id}", OWN),
+    ("DELETE", "/api/tokens/access/{id}", OWN),
+    ("GET", "/api/tokens/refresh/{id}", OWN),
+    ("DELETE", "/api/tokens/refresh/{id}", OWN),
+    ("GET", "/api/data", ADMIN),
+    ("POST", "/api/data", ADMIN),
+    ("GET", "/mga/sps/mga/user/mgmt/grant", USER),
+    ("GET", "/mga/sps/mga/user/mgmt/grant/{grantId}", OWN_GRANT),
+    ("PUT", "/mga/sps/mga/user/mgmt/grant/{grantId}", OWN_GRANT),
+    ("DELETE", "/mga/sps/mga/user/mgmt/grant/{grantId}", OWN_GRANT),
+    ("GET", "/management/scope", ADMIN),
+    ("POST", "/management/scope", ADMIN),
+    ("PATCH", "/management/scope", ADMIN),
+    ("GET", "/management/clients", ADMIN),
+    ("POST", "/management/clients", ADMIN),
+    ("GET", "/management/clients/{client_name}", ADMIN),
+    ("PUT", "/management/clients/{client_name}", ADMIN),
+    ("PATCH", "/management/clients/{client_name}", ADMIN),
+    ("DELETE", "/management/clients/{client_name}", ADMIN),
+];
+
+fn portal() -> Portal {
+    Portal::with_apis(
+        json!({"scopes": "openid read grantry.account grantry.admin"}),
+        "users: [{username: carol, password: carol-password}]",
+    )
+}
+
+fn token_of(portal: &Portal, username: &str, scope: &str) -> String {
+    portal.redeem(&Portal::authorize(&portal.browser(), username, &[("scope", scope)]).code(), &[]).token()
+}
+
+#[test]
+fn every_route_admits_only_those_that_it_should() {
+    let portal = portal();
+    let [bob, carol, alice, unscoped] = [
+        ("bob", "grantry.account"),
+        ("carol", "grantry.account"),
+        ("alice", "grantry.admin"),
+        ("alice", "read"),
+    ]
+    .map(|(username, scope)| Api::bearer(&portal, &token_of(&portal, username, scope)));
+    let callers = [&Api::nobody(&portal), &bob, &carol, &alice, &unscoped];
+    let routes: Vec<_> = TABLE
+        .iter()
+        .flat_map(|(method, paths, statuses)| paths.split(' ').map(move |path| (*method, path, statuses)))
+        .collect();
+
+    let mut served = BTreeSet::new();
+    for (path, methods) in portal.get("/api/openapi.json").ok()["paths"].as_object().unwrap() {
+        if ["/api", "/mga", "/management/scope", "/management/clients"]
+            .iter()
+            .any(|start| path.starts_with(start))
+        {
+            served.extend(
+                methods.as_object().unwrap().keys().map(|method| format!("{} {path}", method.to_uppercase())),
+            );
+        }
+    }
+    assert_eq!(served, routes.iter().map(|(method, path, _)| format!("{method} {path}")).collect());
+
+    for (round, (method, route, statuses)) in routes.into_iter().enumerate() {
+        let (name, fresh) = (format!("old{round}"), format!("new{round}"));
+        let body_for = |name: &str| {
+            let client = if route.contains("whitelist") { format!("old{round}") } else { name.into() };
+            let scope = if route.contains("management") {
+                json!(if route.ends_with("scope") { name } else { "read" })
+            } else {
+                json!([])
+            };
+            json!({"clientId": client, "client_name": name, "scope": scope, "uri": format!("https://{name}.example/"), "value": name})
+        };
+        alice.create_service(&name, json!({}));
+        let list = route.rsplit_once("/{").map_or(route, |(list, _)| list);
+        let item = match list {
+            _ if list == route => String::new(),
+            "/api/clients" => alice.path_of(list, "clientId", &name).replace(list, ""),
+            "/management/clients" => format!("/{name}"),
+            "/api/whitelist" | "/api/blacklist" => format!("/{}", alice.post(list, body_for(&name))["id"]),
+            "/api/scopes" | "/api/scope" => format!("/{}", alice.post("/api/scopes", body_for(&name))["id"]),
+            _ => {
+                token_of(&portal, "bob", "read");
+                let all = bob.get(list);
+                format!("/{}", all.get("grants").unwrap_or(&all).as_array().unwrap().last().unwrap()["id"])
+                    .replace('"', "")
+            }
+        };
+        let body = if route == "/api/data" { json!({"grantry-1": {}}) } else { body_for(&fresh) };
+        // Those who are refused go first, while the item is still there.
+        let mut turns: Vec<_> = callers.iter().zip(statuses).enumerate().collect();
+        turns.sort_by_key(|(_, (_, status))| **status == 200);
+        for (index, (caller, status)) in turns {
+            let reply = caller.send(method, &format!("{list}{item}"), &body);
+            assert_eq!(reply.status, *status, "{method} {route} by caller {index}: {}", reply.body);
+        }
+    }
+}
+
+#[test]
+fn a_browser_writes_only_from_the_servers_own_pages() {
+    let portal = portal();
+    let browser = portal.signed_in("alice");
+    let cases = [
+        ("accept", "*/*", 403),
+        ("origin", "https://evil.example", 403),
+        ("origin", "null", 403),
+        ("sec-fetch-site", "same-site", 403),
+        ("sec-fetch-site", "same-origin", 200),
+        ("origin", &portal.url, 200),
+        ("x-requested-with", "XMLHttpRequest", 200),
+    ];
+    for (header, value, status) in cases {
+        let api = Api::cookies(&portal, &browser).with(header, value);
+        assert_eq!(
+            [api.send("GET", "/api/clients", "").status, api.send("POST", "/api/clients", "{}").status],
+            [200, status],
+            "{header}"
+        );
+    }
+    assert_eq!(Api::page_of(&portal, "bob").send("POST", "/api/clients", "{}").status, 403);
+}
+
+#[test]
+fn the_role_is_checked_on_each_call_and_the_scope_is_needed_too() {
+    let portal = portal();
+    let callers =
+        [Api::bearer(&portal, &token_of(&portal, "alice", "grantry.admin")), Api::page_of(&portal, "alice")];
+    assert_eq!(
+        Api::bearer(&portal, &token_of(&portal, "alice", "grantry.account"))
+            .send("GET", "/api/data", "")
+            .status,
+        403
+    );
+    assert!(callers.iter().all(|api| api.send("GET", "/api/data", "").status == 200));
+    portal.edit("users", "[admin, finance]", "[]");
+    assert!(callers.iter().all(|api| api.send("GET", "/api/data", "").status == 403));
+}
+
+#[test]
+fn a_clients_own_token_has_no_account() {
+    let portal = Portal::with_apis(json!({}), &service("machine", "scopes: [grantry.account]"));
+    let token = portal.credentials_grant("machine", &[("scope", "grantry.account")]).token();
+    assert_eq!(Api::bearer(&portal, &token).send("GET", "/api/clients", "").status, 403);
+    portal.tokens(&[]);
+    assert_eq!(Api::admin(&portal).get("/api/tokens/access"), json!([]));
+}

@@ -1,0 +1,268 @@
+use crate::harness::*;
+
+/// MITREid's own example, with its trailing comma.
+const SAMPLE: &str = r#"{
+    "clientId": "a8af753c-f324-4e40-a177-87dfc06249b7", "clientSecret": "EGvdSfyecgUeB44WWERaQXqHOECjbDmpkOupUUItxELq",
+    "redirectUris": ["http://localhost:8080/simple-web-app/openid_connect_login"], "clientName": "Simple Web App",
+    "clientUri": null, "logoUri": null, "contacts": [ ], "tosUri": null, "tokenEndpointAuthMethod": "SECRET_JWT",
+    "scope": ["openid", "phone", "email", "address", "profile"], "grantTypes": ["authorization_code"], "responseTypes": ["code"],
+    "policyUri": null, "jwksUri": null, "applicationType": null, "sectorIdentifierUri": null, "subjectType": null,
+    "requestObjectSigningAlg": null, "userInfoSignedResponseAlg": null, "userInfoEncryptedResponseAlg": null,
+    "userInfoEncryptedResponseEnc": null, "idTokenSignedResponseAlg": null, "idTokenEncryptedResponseAlg": null,
+    "idTokenEncryptedResponseEnc": null, "tokenEndpointAuthSigningAlg": "HS256", "defaultMaxAge": null, "requireAuthTime": null,
+    "defaultACRvalues": [ ], "initiateLoginUri": null, "postLogoutRedirectUri": null, "requestUris": [ ], "authorities": [ ],
+    "accessTokenValiditySeconds": 3600, "refreshTokenValiditySeconds": null, "resourceIds": [ ], "clientDescription": "",
+    "reuseRefreshToken": true, "dynamicallyRegistered": false, "allowIntrospection": false, "idTokenValiditySeconds": 600,
+}"#;
+
+fn portal() -> Portal {
+    Portal::with_apis(
+        json!({}),
+        "scopes: [{name: usual, default: true}]\nblacklists: [{uri: 'https://bad.example/'}]",
+    )
+}
+
+#[test]
+fn the_sample_is_created_read_replaced_and_deleted() {
+    let portal = portal();
+    let api = Api::admin(&portal);
+    let created = api.post("/api/clients", SAMPLE);
+    let mut expected: Value = serde_json::from_str(&SAMPLE.replace("600,\n}", "600}")).unwrap();
+    expected["scope"] = json!(["address", "email", "openid", "phone", "profile"]);
+    for own in ["id", "createdAt", "grantry"] {
+        expected[own] = created[own].clone();
+    }
+    assert_eq!(created, expected);
+    assert!(
+        created["id"].is_i64()
+            && created["createdAt"].as_str().unwrap().ends_with("+0000")
+            && created["grantry"]["origin"] == "the API"
+    );
+
+    let path = format!("/api/clients/{}", created["id"]);
+    assert_eq!(
+        [
+            &api.get(&path),
+            &api.put(&path, &created),
+            api.get("/api/clients").as_array().unwrap().last().unwrap()
+        ],
+        [&created; 3]
+    );
+    let seen = Api::page_of(&portal, "bob");
+    assert_eq!(keys_of(&seen.get(&path)), "clientDescription clientId clientName id logoUri scope");
+    assert_eq!(seen.get("/api/clients").as_array().unwrap().last().unwrap(), &seen.get(&path));
+    api.delete(&path);
+    assert_eq!(
+        api.send("GET", &path, "").assert_error(404, "Error").json()["error_description"],
+        "there is no such client"
+    );
+}
+
+#[test]
+fn what_is_left_out_gets_its_default() {
+    let portal = portal();
+    let api = Api::admin(&portal);
+    for flag in ["generateSecret", "generateClientSecret"] {
+        let made = api.post("/api/clients", json!({flag: true, "clientId": "", "grantTypes": ["client_credentials"], "accessTokenValiditySeconds": 0}));
+        let tokens = portal
+            .grant_with_secret(made["clientId"].as_str().unwrap(), made["clientSecret"].as_str().unwrap())
+            .ok();
+        assert_eq!(json!([tokens["scope"], tokens["expires_in"]]), json!(["usual", 3600]));
+    }
+    let secretless = api.post("/api/clients", json!({"grantTypes": ["client_credentials"]}));
+    portal
+        .grant_with_secret(secretless["clientId"].as_str().unwrap(), "")
+        .assert_error(401, "invalid_client");
+}
+
+#[test]
+fn every_field_comes_back_as_it_was_sent() {
+    let portal = portal();
+    let api = Api::admin(&portal);
+    let mut sent = json!({
+        "applicationType": "NATIVE", "subjectType": "PUBLIC", "idTokenSignedResponseAlg": "ES384", "defaultMaxAge": 5, "requireAuthTime": true,
+        "contacts": ["a"], "authorities": ["ROLE_X"], "resourceIds": ["r"], "defaultACRvalues": ["1"], "requestUris": ["https://a.example/r"],
+        "refreshTokenValiditySeconds": 7, "allowIntrospection": true, "scope": ["undeclared"], "tokenEndpointAuthMethod": "SECRET_POST",
+    });
+    for field in "clientUri logoUri tosUri policyUri jwksUri sectorIdentifierUri initiateLoginUri postLogoutRedirectUri".split(' ') {
+        sent[field] = format!("https://a.example/{field}").into();
+    }
+    let made = api.create_service("all", sent.clone());
+    for (field, value) in sent.as_object().unwrap() {
+        assert_eq!(&made[field], value, "{field}");
+    }
+    assert_eq!(portal.grant_with_secret("all", "all-secret").ok()["scope"], "undeclared");
+}
+
+#[test]
+fn a_put_keeps_the_secret_and_our_settings_and_may_change_the_id() {
+    let portal = portal();
+    let api = Api::admin(&portal);
+    let made = api
+        .create_service("old", json!({"grantry": {"claims": {"team": "a"}, "tokens": {"format": "opaque"}}}));
+    let (path, token) = (format!("/api/clients/{}", made["id"]), portal.token_of("old"));
+    api.post("/api/whitelist", json!({"clientId": "old"}));
+    let renamed = api
+        .put(&path, json!({"clientId": "new", "clientSecret": null, "grantTypes": ["client_credentials"]}));
+    assert_eq!(
+        [&renamed["id"], &renamed["clientSecret"], &renamed["grantry"]],
+        [&made["id"], &made["clientSecret"], &made["grantry"]]
+    );
+    assert_eq!(
+        [
+            portal.grant_with_secret("new", "old-secret").status,
+            portal.grant_with_secret("old", "old-secret").status
+        ],
+        [200, 401]
+    );
+    assert_eq!(
+        [&portal.introspect("gateway", &token)["sub"], &api.get("/api/whitelist")[0]["clientId"]],
+        ["new", "new"]
+    );
+    api.delete(&path);
+    assert_eq!(api.get("/api/whitelist"), json!([]));
+    api.create_service("new", json!({}));
+    assert!(!portal.is_active("gateway", &token));
+}
+
+#[test]
+fn a_bad_write_says_why_and_changes_nothing() {
+    let portal = portal();
+    let api = Api::admin(&portal);
+    api.create_service("taken", json!({}));
+    let before = api.get("/api/clients");
+    let cases = [
+        ("{".into(), 400, "not the JSON"),
+        ("[]".into(), 400, "not an object"),
+        ("{} x".into(), 400, "trailing"),
+        (json!({"redirectUris": [[]]}).to_string(), 400, "redirectUris"),
+        (json!({"tokenEndpointAuthMethod": "MAGIC"}).to_string(), 400, "SECRET_BASIC"),
+        (json!({"redirectUris": ["https://BAD.example./cb"]}).to_string(), 400, "blacklisted"),
+        (json!({"logoUri": "javascript:alert(1)"}).to_string(), 400, "not a web URL"),
+        (json!({"scope": ["grantry.root"]}).to_string(), 400, "unknown scope"),
+        (json!({"grantTypes": ["magic"]}).to_string(), 400, "unknown grant type"),
+        (json!({"clientId": "a\u{0}b"}).to_string(), 400, "control character"),
+        (
+            json!({"tokenEndpointAuthMethod": "NONE", "clientSecret": "x"}).to_string(),
+            400,
+            "cannot have a secret",
+        ),
+        (json!({"grantry": {"colour": 1}}).to_string(), 400, "unknown field"),
+        (json!({"clientId": "taken"}).to_string(), 409, "exists already"),
+        (json!({"clientId": "web"}).to_string(), 409, "web.yaml:1"),
+        (json!({"clientId": "alice"}).to_string(), 409, "user"),
+        (json!({"clientName": "x".repeat(1 << 20)}).to_string(), 413, "admin_body"),
+    ];
+    for (body, status, words) in cases {
+        assert_has(&api.send("POST", "/api/clients", body).assert_error(status, "Error").body, &[words]);
+    }
+    let web = api.path_of("/api/clients", "clientId", "web");
+    for method in ["PUT", "DELETE"] {
+        assert_has(&api.send(method, &web, api.get(&web)).assert_error(409, "Error").body, &["web.yaml:1"]);
+    }
+    assert_eq!((api.get("/api/clients"), &api.get(&web)["clientSecret"]), (before, &json!(null)));
+}
+
+#[test]
+fn a_request_that_needs_an_unsupported_setting_is_refused() {
+    let portal = portal();
+    let api = Api::admin(&portal);
+    let app = |id, more: Value| {
+        let mut body = json!({"grantTypes": ["authorization_code", "password", "client_credentials"], "redirectUris": [CALLBACK], "scope": ["openid"]});
+        body.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+        api.create_service(id, body);
+        portal.post_as(
+            id,
+            "/token",
+            &[("grant_type", "password"), ("username", "bob"), ("password", "bob-password")],
+        )
+    };
+    app("jwt", json!({"tokenEndpointAuthMethod": "SECRET_JWT"})).assert_error(401, "invalid_client");
+    for (id, setting) in [
+        ("pairwise", json!({"subjectType": "PAIRWISE"})),
+        ("sealed", json!({"idTokenEncryptedResponseAlg": "RSA-OAEP"})),
+    ] {
+        assert_eq!(app(id, setting).status, 400);
+        assert_eq!(
+            portal.browser().open(&Portal::url(&[("client_id", id), ("scope", "openid")])).error(),
+            "unauthorized_client"
+        );
+    }
+    portal
+        .userinfo(&app("signed", json!({"userInfoSignedResponseAlg": "RS256"})).ok()["access_token"])
+        .assert_error(400, "unauthorized_client");
+}
+
+#[test]
+fn files_leave_the_apis_clients_alone_and_a_blacklist_only_disables_them() {
+    let portal = portal();
+    let api = Api::admin(&portal);
+    api.create_service("app", json!({"redirectUris": ["https://later.example/cb"]}));
+    let token = portal.token_of("app");
+    portal.site.write("ban.yaml", "blacklists: [{uri: 'https://later.example/'}]");
+    assert_has(
+        &portal.site.run("plan --config config --config ban.yaml").success(),
+        &["! disable client app (the API)"],
+    );
+    portal.reload_after(|| portal.site.write("config/ban.yaml", portal.site.read("ban.yaml")));
+    assert!(portal.credentials_grant("app", &[]).status == 401 && !portal.is_active("gateway", &token));
+    portal.reload_after(|| portal.site.remove("config/ban.yaml"));
+    assert!(portal.is_active("gateway", &token));
+    for claimant in [service("app", ""), "users: [{username: app, password: x}]".into()] {
+        portal.site.write("claim.yaml", claimant);
+        assert_has(
+            &portal.site.run("apply --config config --config claim.yaml").failure(),
+            &["belongs to the API"],
+        );
+    }
+    portal.reload_after(|| portal.site.remove("config/web.yaml"));
+    assert_has(
+        &api.send("POST", "/api/clients", json!({"clientId": "web"})).assert_error(409, "Error").body,
+        &["is kept for"],
+    );
+}
+
+#[test]
+fn without_reveal_secrets_a_secret_is_shown_once() {
+    let portal = Portal::with_apis(json!({}), "server: {reveal_secrets: false}");
+    let api = Api::admin(&portal);
+    let made = api.create_service("app", json!({}));
+    let path = format!("/api/clients/{}", made["id"]);
+    assert_eq!(
+        json!([
+            made["clientSecret"],
+            api.put(&path, api.get(&path))["clientSecret"],
+            api.get("/management/clients/app")["client_secret"]
+        ]),
+        json!(["app-secret", null, null])
+    );
+    portal.token_of("app");
+    portal.tokens(&[]);
+    assert_eq!(Api::page_of(&portal, "alice").get("/api/tokens/access")[0]["value"], json!(null));
+}
+
+#[test]
+fn writes_that_race_on_two_replicas_all_land() {
+    let portal = portal();
+    let replica = portal.site.serve_with(&["--issuer", &portal.url]);
+    let turn = std::sync::atomic::AtomicUsize::new(0);
+    let statuses = at_once(12, || {
+        let number = turn.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
+        Api::admin([&portal, &replica][number % 2])
+            .send("POST", "/api/clients", json!({"clientId": format!("c{}", number / 2)}))
+            .status
+    });
+    assert_eq!([200, 409].map(|status| statuses.iter().filter(|own| **own == status).count()), [6, 6]);
+}
+
+#[test]
+fn a_renamed_client_keeps_its_jwts_and_can_revoke_them() {
+    let portal = portal();
+    let api = Api::admin(&portal);
+    let (mut client, token) = (api.create_service("old", json!({})), portal.token_of("old"));
+    (client["clientId"], client["clientSecret"]) = ("new".into(), "new-secret".into());
+    api.put(&format!("/api/clients/{}", client["id"]), &client);
+    assert_eq!(portal.introspect("new", &token)["client_id"], "new");
+    portal.post_as("new", "/revoke", &[("token", &token)]);
+    assert!(!portal.is_active("new", &token));
+}

@@ -1,0 +1,95 @@
+use base64::{Engine, engine::general_purpose::STANDARD};
+
+use crate::harness::*;
+
+const APIS: &str = "
+apis:
+  - {name: all, auth: [bearer, basic, api_key], scopes: [read], audience: https://api.example}
+  - {name: tokens, scopes: [write]}
+  - {name: people, auth: [basic], scopes: [payment]}
+";
+
+fn portal() -> Portal {
+    Portal::with(
+        json!({"api_key": "web-key"}),
+        &(APIS.to_owned() + &service("keyed", "api_key: {generate: true}, scopes: [write]")),
+    )
+}
+
+fn check(api: &Api, name: &str) -> (u16, [String; 3]) {
+    let reply = api.send("GET", &format!("/gateway/check/{name}/v1.0/examples?x=1"), "");
+    assert!(reply.status != 401 || !reply.header("www-authenticate").is_empty());
+    assert_eq!(reply.status == 200, reply.headers.contains_key("x-auth-user"));
+    (reply.status, ["client", "user", "scope"].map(|part| reply.header(&format!("x-auth-{part}")).to_owned()))
+}
+
+fn with_login<'s>(api: Api<'s>, login: &str) -> Api<'s> {
+    api.with("authorization", &format!("Basic {}", STANDARD.encode(login)))
+}
+
+#[test]
+fn a_token_needs_the_audience_and_the_scopes() {
+    let portal = portal();
+    let bearer =
+        |scope| Api::bearer(&portal, portal.tokens(&[("scope", scope)])["access_token"].as_str().unwrap());
+    let (reader, writer) = (bearer("openid read"), bearer("write"));
+    assert_eq!(check(&reader, "all"), (200, ["web", "alice", "openid read"].map(Into::into)));
+    assert_eq!(
+        [
+            check(&reader, "tokens").0,
+            check(&writer, "all").0,
+            check(&reader, "people").0,
+            check(&reader, "unknown").0
+        ],
+        [403, 401, 401, 404]
+    );
+    assert_eq!(
+        check(&Api::bearer(&portal, &portal.token_of("keyed")), "tokens"),
+        (200, ["keyed", "", "write"].map(Into::into))
+    );
+    for method in ["POST", "OPTIONS", "PROPFIND"] {
+        assert_eq!(
+            [&reader, &Api::nobody(&portal)].map(|api| api.send(method, "/gateway/check/all", "").status),
+            [200, 401]
+        );
+    }
+}
+
+#[test]
+fn an_api_key_stands_for_its_client_and_an_id_for_nothing() {
+    let portal = portal();
+    let key = |key: &str| Api::nobody(&portal).with("clientid", key);
+    let (status, [client, user, scope]) = check(&key("web-key"), "all");
+    assert!(
+        status == 200
+            && client == "web"
+            && user.is_empty()
+            && scope.contains("read")
+            && !scope.contains("grantry")
+    );
+    let generated = portal.site.run("secret show api-key keyed").success();
+    assert_eq!([generated.trim(), "web", "web-secret"].map(|own| check(&key(own), "all").0), [403, 401, 401]);
+    assert_eq!([check(&key("web-key"), "tokens").0, check(&key("web-key"), "people").0], [401, 401]);
+    portal.grant_with_secret("keyed", generated.trim()).assert_error(401, "invalid_client");
+    portal.change_client(json!({"api_key": "new-key"}));
+    assert_eq!(
+        ["web-key", "new-key", generated.trim()].map(|own| check(&key(own), "all").0),
+        [401, 200, 403]
+    );
+    portal.site.write("config/twin.yaml", service("twin", "api_key: new-key"));
+    assert_has(&portal.site.run("check --full").failure(), &["has the same API key"]);
+}
+
+#[test]
+fn a_users_password_counts_only_with_a_key() {
+    let portal = portal();
+    let with_key = |login| with_login(Api::nobody(&portal).with("clientid", "web-key"), login);
+    assert_eq!(check(&with_key("alice:alice-password"), "people").1[..2], ["web", "alice"]);
+    assert_eq!(
+        [check(&with_key("bob:bob-password"), "people").0, check(&with_key("alice:wrong"), "all").0],
+        [403, 401]
+    );
+    let alone =
+        with_login(Api::nobody(&portal), "alice:alice-password").send("GET", "/gateway/check/people", "");
+    assert!(alone.status == 401 && alone.header("www-authenticate").starts_with("Basic"));
+}

@@ -1,0 +1,129 @@
+use crate::harness::*;
+
+const LATER: &str = "2099-09-10T22:49:44.090";
+
+/// What that version would export. Its arrays are in no helpful order.
+fn document(minor: u8) -> Value {
+    let later = format!("{LATER}{}", ["+0000", "+0000", "+00:00", "Z"][usize::from(minor)]);
+    let holder = |id, scope: &[&str], field: &str, user: Value| match minor {
+        0 | 1 => {
+            json!({"id": id, "authentication": {"clientAuthorization": {"clientId": "legacy", "scope": scope}, field: user}})
+        }
+        _ => json!({"id": id, "clientId": "legacy", "scope": scope, field: user}),
+    };
+    let token = |id, value, holder, scope: &[&str]| json!({"id": id, "value": value, "expiration": later, "clientId": "legacy", "authenticationHolderId": holder, "scope": scope, "type": "Bearer"});
+    let mut access = token(6, "access-value", 1, &["openid", "ledger"]);
+    (access["refreshTokenId"], access["idTokenId"]) = (6.into(), 5.into());
+    let mut expired = token(9, "expired-value", 2, &["ledger"]);
+    expired["expiration"] = "2014-09-10T22:49:44.090+0000".into();
+    let mut scope = json!({"id": 1, "value": "ledger", "description": "The ledger", "icon": "book", "defaultScope": false});
+    scope[if minor < 2 { "allowDynReg" } else { "restricted" }] = (minor < 2).into();
+    let after_logout =
+        if minor < 2 { json!("https://legacy.example/bye") } else { json!(["https://legacy.example/bye"]) };
+    json!({
+        "exported-at": "2026-01-01T00:00:00+0000",
+        "exported-from": "https://old.example/",
+        format!("mitreid-connect-1.{minor}"): {
+            "accessTokens": [access, token(5, "id-value", 1, &["id-token"]), token(7, "own-value", 2, &["ledger"]), token(8, "blob-value", 3, &[]), expired],
+            "refreshTokens": [{"id": 6, "value": "refresh-value", "expiration": null, "clientId": "legacy", "authenticationHolderId": 1}],
+            "authenticationHolders": [
+                holder(1, &["openid", "ledger", "grantry.admin"], "savedUserAuthentication", json!({"name": "alice"})),
+                holder(2, &["ledger"], "savedUserAuthentication", json!(null)),
+                holder(3, &["ledger"], "userAuthentication", json!("rO0ABXNy")),
+            ],
+            "grants": [{"id": 4, "clientId": "legacy", "userId": "alice", "allowedScopes": ["openid", "ledger"], "creationDate": "2014-09-10T22:49:44.090+0000", "timeoutDate": null}],
+            "whitelistedSites": [{"id": 1, "clientId": "legacy", "creatorUserId": "admin", "allowedScopes": ["openid"]}],
+            "blacklistedSites": [{"id": 1, "uri": "http://baddomain.example/"}],
+            "systemScopes": [scope, {"id": 2, "value": "openid"}],
+            "clients": [
+                {
+                    "clientId": "legacy", "secret": "legacy-secret", "name": "Legacy", "uri": "", "logoUri": null, "scope": ["openid", "ledger"],
+                    "redirectUris": [CALLBACK, "http://legacy.example/cb"], "responseTypes": ["code", "code id_token"], "applicationType": "web",
+                    "grantTypes": ["authorization_code", "refresh_token", "urn:example:unknown"], "tokenEndpointAuthMethod": "client_secret_basic",
+                    "accessTokenValiditySeconds": 120, "intitateLoginUri": "https://legacy.example/in", "postLogoutRedirectUri": after_logout,
+                    "jwks": "{\"keys\": []}", "reuseRefreshToken": true, "dynamicallyRegistered": false, "defaultACRValues": ["1"],
+                },
+                {"clientId": "web", "secret": "theirs"},
+                {"clientId": "banned", "secret": "x", "redirectUris": ["https://baddomain.example/cb"]},
+            ],
+        },
+    })
+}
+
+fn refresh(portal: &Portal) -> Reply {
+    portal.post_as("legacy", "/token", &[("grant_type", "refresh_token"), ("refresh_token", "refresh-value")])
+}
+
+#[test]
+fn every_version_moves_in() {
+    for minor in 0..4 {
+        let portal = Portal::with_apis(json!({}), "");
+        let api = Api::admin(&portal);
+        let report = api.post("/api/data?provider=local", document(minor));
+        assert_eq!(
+            report["imported"],
+            json!({"approvals": 1, "blacklists": 1, "clients": 1, "grants": 2, "scopes": 1, "tokens": 4, "whitelists": 1})
+        );
+        assert_has(
+            &report["skipped"].to_string(),
+            &["Java blob", "has expired", "a file declares it here", "blacklisted"],
+        );
+        assert_has(&report["altered"].to_string(), &["http_redirect", "grant types", "response types"]);
+
+        let seen = ["access-value", "own-value", "id-value", "blob-value"]
+            .map(|token| portal.introspect("gateway", token)["sub"].clone());
+        assert_eq!(json!(seen), json!(["alice", "legacy", null, null]));
+        let tokens = refresh(&portal).ok();
+        assert_eq!(
+            json!([tokens["scope"], tokens["expires_in"], tokens["refresh_token"]]),
+            json!(["openid ledger", 120, "refresh-value"])
+        );
+        let browser = portal.browser();
+        browser
+            .sign_in(
+                &browser.open(&Portal::url(&[("client_id", "legacy"), ("scope", "openid ledger")])),
+                "alice",
+            )
+            .code();
+        let client = api.get(&api.path_of("/api/clients", "clientId", "legacy"));
+        let shown = json!([
+            client["initiateLoginUri"],
+            client["postLogoutRedirectUri"],
+            client["applicationType"],
+            client["grantry"]["jwks"]
+        ]);
+        assert_eq!(
+            shown,
+            json!(["https://legacy.example/in", "https://legacy.example/bye", "WEB", {"keys": []}])
+        );
+        assert_eq!(api.get(&api.path_of("/api/scopes", "value", "ledger"))["allowDynReg"], true);
+
+        portal.post_as("legacy", "/revoke", &[("token", "refresh-value")]);
+        api.post("/api/data?provider=local", document(minor));
+        assert!(!portal.is_active("gateway", "access-value") && refresh(&portal).status == 400);
+        portal.tokens(&[]);
+    }
+}
+
+#[test]
+fn its_users_belong_to_the_provider_that_is_named() {
+    let provider = MockProvider::start();
+    let portal = Portal::with_apis(json!({}), &provider.config(""));
+    portal.site.write("old.json", format!("\u{feff}{:#}", document(3)));
+    assert_has(
+        &portal.site.run("import old.json --provider typo").failure(),
+        &["no enabled identity provider"],
+    );
+    assert_has(
+        &portal.site.run("import old.json").success(),
+        &["clients: 1", "tokens: 1", "no provider was named"],
+    );
+    portal.site.run("import old.json --provider corp").success();
+    eventually("the refresh token worked", || refresh(&portal).status == 200);
+    let browser = portal.browser();
+    let sent =
+        browser.open(&Portal::url(&[("client_id", "legacy"), ("scope", "openid ledger"), ("idp", "corp")]));
+    provider.script().documents.insert("/me", json!({"sub": "alice"}));
+    provider.vouch(&browser, &sent, json!({"sub": "alice"})).code();
+    assert_eq!(portal.seen(&refresh(&portal).ok())["sub"], "corp:alice");
+}

@@ -1,0 +1,113 @@
+//! The APIs are views of one set of data.
+
+use std::fs;
+
+use crate::harness::*;
+
+const VALIDATE: &str = "urn:innovation-district.com:oauth2:grant_type:validate_bearer";
+
+fn portal() -> Portal {
+    let config = json!({
+        "server": {"registration": {"mode": "open"}},
+        "apis": [{"name": "any"}],
+        "clients": [{"client_id": "validator", "secret": "validator-secret", "grant_types": [VALIDATE]}],
+    });
+    Portal::with_apis(json!({"scopes": "openid grantry.account"}), &config.to_string())
+}
+
+#[test]
+fn a_client_of_each_api_gets_tokens_on_every_token_path() {
+    let portal = portal();
+    let api = Api::admin(&portal);
+    let made = api.create_service("app", json!({}));
+    let clients = [
+        json!({"client_id": made["clientId"], "client_secret": made["clientSecret"]}),
+        api.post("/management/clients", json!({"client_name": "Service", "scope": ""})),
+        api.send("POST", "/register", json!({"grant_types": ["client_credentials"]})).json(),
+    ];
+    let paths = [
+        ("/token", "Bearer"),
+        ("/management/token", "Bearer"),
+        ("/oauth2/token", "bearer"),
+        ("/oauth/token", "bearer"),
+        ("/oauth/v1/token", "bearer"),
+    ];
+    for (client, (path, token_type)) in clients.iter().flat_map(|client| paths.map(|path| (client, path))) {
+        let request = portal
+            .post(path)
+            .basic_auth(client["client_id"].as_str().unwrap(), client["client_secret"].as_str());
+        let tokens = request.form(&[("grant_type", "client_credentials")]).reply().ok();
+        assert!(tokens["token_type"] == token_type && portal.works(&tokens), "{path}");
+    }
+}
+
+#[test]
+fn a_revocation_through_any_api_is_seen_by_every_way_of_validating() {
+    const GRANTS: &str = "/mga/sps/mga/user/mgmt/grant";
+    let portal = portal();
+    let own = Api::page_of(&portal, "alice");
+    let grant = || {
+        format!(
+            "{GRANTS}/{}",
+            own.get(GRANTS)["grants"].as_array().unwrap().last().unwrap()["id"].as_str().unwrap()
+        )
+    };
+    type Revoke<'a> = &'a dyn Fn(&str, &str);
+    let ways: [Revoke; 7] = [
+        &|access, _| _ = portal.post_as("web", "/revoke", &[("token", access)]),
+        &|_, refresh| _ = portal.post_as("web", "/oauth2/revoke", &[("token", refresh)]),
+        &|access, _| own.delete(&own.path_of("/api/tokens/access", "value", access)),
+        &|_, refresh| own.delete(&own.path_of("/api/tokens/refresh", "value", refresh)),
+        &|_, _| own.delete(&(own.path_of("/api/approved", "clientId", "web") + "?revoke_tokens=true")),
+        &|_, _| own.delete(&grant()),
+        &|_, _| _ = own.put(&grant(), json!({"isEnabled": false})),
+    ];
+    for (index, revoke) in ways.iter().enumerate() {
+        let tokens = portal.tokens(&[("scope", "openid grantry.account")]);
+        let access = tokens["access_token"].as_str().unwrap();
+        let verdicts = || {
+            let by_header = ["/userinfo", "/oauth2/tokeninfo", "/gateway/check/any", "/api/scopes"]
+                .map(|path| Api::bearer(&portal, access).send("GET", path, "").status == 200);
+            let by_grant = portal
+                .post_as("validator", "/oauth/token", &[("grant_type", VALIDATE), ("token", access)])
+                .status
+                == 200;
+            [&by_header[..], &[by_grant, portal.works(&tokens)]].concat()
+        };
+        assert_eq!(verdicts(), [true; 6]);
+        revoke(access, tokens["refresh_token"].as_str().unwrap());
+        assert_eq!(verdicts(), [false; 6], "way {index}");
+    }
+}
+
+#[test]
+fn compat_says_which_are_served() {
+    let portal = Portal::with(json!({}), "server: {compat: [oauth2]}");
+    let paths = [
+        "/oauth2/token",
+        "/management/token",
+        "/management/scope",
+        "/oauth/v1/token",
+        "/oauth/authorize",
+        "/mga/sps/mga/user/mgmt/grant",
+        "/api/scopes",
+    ];
+    assert_eq!(paths.map(|path| portal.get(path).status), [401, 404, 404, 404, 404, 404, 401]);
+    assert!(!keys_of(&portal.get("/api/openapi.json").ok()["paths"]).contains("/mga"));
+}
+
+#[test]
+fn the_published_openapi_document_is_current() {
+    let site = Site::new("scopes: []");
+    let served = format!(
+        "{:#}\n",
+        site.serve_with(&["--issuer", "http://127.0.0.1:8080"]).get("/api/openapi.json").ok()
+    );
+    if std::env::var_os("GRANTRY_UPDATE_SCHEMAS").is_some() {
+        fs::write(checkout("schemas/openapi.json"), &served).unwrap();
+    }
+    assert!(
+        served == fs::read_to_string(checkout("schemas/openapi.json")).unwrap(),
+        "run `GRANTRY_UPDATE_SCHEMAS=1 cargo test openapi`"
+    );
+}

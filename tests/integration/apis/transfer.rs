@@ -1,0 +1,189 @@
+//! Export and import. The source is always on SQLite, so `tests/postgres.sh` moves from there to PostgreSQL.
+
+use crate::harness::*;
+
+const KEY: &str = "YW5vdGhlciBtYXN0ZXIga2V5LCBvZiAzMiBieXRlcy4=";
+const CONFIG: &str = "
+users: [{username: bob, password: bob-password}]
+scopes: [{name: twice, usage_limit: 2}]
+clients:
+  - {client_id: ops, secret: ops-secret, grant_types: [client_credentials], scopes: [grantry.admin]}
+  - {client_id: gateway, secret: gateway-secret, grant_types: [client_credentials], allow_introspection: true}
+";
+
+struct Exported {
+    document: String,
+    /// Bob's, for the client `web` that the API made.
+    tokens: Value,
+    /// With one of two uses left, revoked, a JWT, and a JWT for the admin API.
+    others: [String; 4],
+}
+
+fn site(settings: &str, key: Option<&str>) -> Site {
+    let site = Site::new(&format!("server: {{issuer: 'https://id.example', {settings}}}{CONFIG}"));
+    key.into_iter().fold(site, |site, key| site.with_env("GRANTRY_SERVER__MASTER_KEY", key))
+}
+
+fn refresh(server: &Server, tokens: &Value) -> Reply {
+    server.post_as(
+        "web",
+        "/token",
+        &[("grant_type", "refresh_token"), ("refresh_token", tokens["refresh_token"].as_str().unwrap())],
+    )
+}
+
+fn fill(server: &Server) -> (Value, [String; 4]) {
+    let api = Api::admin(server);
+    api.post("/api/scopes", json!({"value": "read"}));
+    api.post("/api/blacklist", json!({"uri": "https://bad.example/"}));
+    let grants = ["authorization_code", "refresh_token", "client_credentials"];
+    api.create_service(
+        "web",
+        json!({"grantTypes": grants, "redirectUris": [CALLBACK], "scope": ["openid", "read", "twice"]}),
+    );
+    api.post("/api/whitelist", json!({"clientId": "web", "allowedScopes": ["openid"]}));
+    let code = Portal::authorize(&Browser::new(server), "bob", &[]).code();
+    let tokens = server
+        .post_as(
+            "web",
+            "/token",
+            &[("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)],
+        )
+        .ok();
+    let others = [("web", "twice"), ("web", "read"), ("web", "read"), ("ops", "grantry.admin")]
+        .map(|(id, scope)| server.credentials_grant(id, &[("scope", scope)]).token());
+    assert!(server.is_active("gateway", &others[0]));
+    server.post_as("web", "/revoke", &[("token", &others[1])]);
+    (tokens, others)
+}
+
+fn export(settings: &str) -> Exported {
+    let site = site(settings, Some(KEY)).with_env("GRANTRY_SERVER__DATABASE", "sqlite://source.db");
+    let (tokens, others) = fill(&site.serve());
+    Exported { document: site.run("export").success(), tokens, others }
+}
+
+fn assert_moved_in(server: &Server, exported: &Exported) {
+    assert!(server.is_active("gateway", exported.tokens["access_token"].as_str().unwrap()));
+    assert_eq!(refresh(server, &exported.tokens).ok()["scope"], "openid read");
+    assert_eq!(
+        [0, 0, 1].map(|index| server.is_active("gateway", &exported.others[index])),
+        [true, false, false]
+    );
+    let browser = Browser::new(server);
+    browser.sign_in(&browser.open(&Portal::url(&[])), "bob").code();
+    let api = Api::admin(server);
+    assert_eq!(
+        [&api.get("/api/whitelist")[0]["creatorUserId"], &api.get("/api/blacklist")[0]["uri"]],
+        ["ops", "https://bad.example/"]
+    );
+}
+
+#[test]
+fn under_another_master_key_clients_secrets_approvals_and_tokens_work() {
+    let (exported, target) = (export(""), site("", None));
+    let document: Value = serde_json::from_str(&exported.document).unwrap();
+    assert_eq!(keys_of(&document), "exported-at exported-by exported-from grantry-1");
+    assert!(!exported.document.contains("ops-secret"));
+    let server = target.serve();
+    let report = Api::admin(&server).post("/api/data", &exported.document);
+    let taken = json!({"approvals": 1, "blacklists": 1, "clients": 1, "grants": 1, "revocations": 1, "scopes": 1, "tokens": 4, "whitelists": 1});
+    assert_eq!(report["imported"], taken);
+    assert_has(&report["skipped"].to_string(), &["a file declares it here", "--trust-keys"]);
+    assert_moved_in(&server, &exported);
+    assert!(!server.is_active("gateway", &exported.others[2]));
+
+    target.write("export.json", &exported.document);
+    assert_has(&target.run("import export.json --trust-keys").success(), &["signing_keys: 2"]);
+    eventually("the old JWT verified", || server.is_active("gateway", &exported.others[2]));
+    assert!(server.get("/jwks").body.contains(header_of(&exported.others[2])["kid"].as_str().unwrap()));
+    assert!(!server.is_active("gateway", &exported.others[1]));
+    assert_eq!(Api::bearer(&server, &exported.others[3]).send("GET", "/api/clients", "").status, 403);
+}
+
+#[test]
+fn a_sealed_export_opens_under_the_same_master_key_alone() {
+    let exported = export("reveal_secrets: false");
+    assert!(
+        !exported.document.contains("web-secret")
+            && !exported.document.contains(exported.tokens["refresh_token"].as_str().unwrap())
+    );
+    assert_has(
+        &site("", None).run_with_input("import -", &exported.document).failure(),
+        &["another master key"],
+    );
+    let target = site("", Some(KEY));
+    assert_eq!(
+        target.run_with_input("import - --format json", &exported.document).json()["imported"]["signing_keys"],
+        2
+    );
+    let server = target.serve();
+    assert_moved_in(&server, &exported);
+    Api::bearer(&server, &exported.others[3]).get("/api/clients");
+}
+
+#[test]
+fn importing_again_adds_nothing_and_revives_nothing() {
+    let (own, other) = (site("", None), site("", None));
+    let source = own.serve();
+    let (tokens, _) = fill(&source);
+    let document = Api::admin(&source).get("/api/data");
+    let target = other.serve();
+    Api::admin(&target).post("/api/data", &document);
+    for server in [&source, &target] {
+        let (api, browser) = (Api::admin(server), Browser::new(server));
+        let added = || {
+            api.post("/api/data", &document)["imported"]
+                .as_object()
+                .unwrap()
+                .values()
+                .map(|count| count.as_u64().unwrap())
+                .sum::<u64>()
+        };
+        assert_eq!(added(), 0);
+        browser.sign_in(&browser.open("/login"), "bob");
+        let bob = Api::cookies(server, &browser).with("x-requested-with", "test");
+        bob.delete(&(bob.path_of("/api/approved", "clientId", "web") + "?revoke_tokens=true"));
+        api.delete(&api.path_of("/api/whitelist", "clientId", "web"));
+        assert_eq!((added(), refresh(server, &tokens).status), (0, 400));
+        api.delete(&api.path_of("/api/clients", "clientId", "web"));
+        assert_eq!((added(), server.credentials_grant("web", &[]).status), (0, 401));
+        api.create_service("web", json!({}));
+        assert_eq!(added(), 0);
+    }
+}
+
+#[test]
+fn a_truncated_malformed_or_conflicting_import_changes_nothing() {
+    let (Exported { document, .. }, target) = (export(""), site("limits: {import_body: 1MiB}", None));
+    let server = target.serve();
+    let api = Api::admin(&server);
+    let rows = || {
+        ["declarations", "tokens", "grants", "approvals"]
+            .map(|table| target.database.number(&format!("SELECT COUNT(*) FROM {table}")))
+    };
+    let client = document.lines().find(|line| line.contains("web-secret")).unwrap().trim_end_matches(',');
+    let before = rows();
+    let faults = [
+        (document[..document.len() - 10].to_owned(), 400, "EOF"),
+        (document.replace("\"expires_at\":", "\"expires\":"), 400, "approvals[0]"),
+        (document.replace("\"kind\":\"refresh\"", "\"kind\":\"hunter2\""), 400, "tokens["),
+        (document.replace("grantry-1", "grantry-2"), 400, "grantry-2"),
+        (document.replace(client, &format!("{client},{client}")), 409, "twice"),
+        (document.replace("\"client_id\":\"web\"", "\"client_id\":\"bob\""), 409, "user"),
+        (r#"{"grantry-1": {"clients": 5}}"#.into(), 400, "array"),
+        ("[]".into(), 400, "object"),
+        ("{}".into(), 400, "holds none of"),
+        (" ".repeat(2 << 20), 413, "import_body"),
+    ];
+    for (body, status, words) in faults {
+        assert_has(&api.send("POST", "/api/data", body).assert_error(status, "Error").body, &[words]);
+        assert_eq!(rows(), before);
+    }
+    api.create_service("web", json!({"clientSecret": "a stranger's"}));
+    assert_has(
+        &api.send("POST", "/api/data", &document).assert_error(409, "Error").body,
+        &["is not the one"],
+    );
+    assert_eq!(rows()[0], before[0] + 1);
+}

@@ -1,0 +1,102 @@
+use reqwest::Method;
+
+use super::{Browser, Portal, Reply, Sendable, Server, Value, json, service};
+
+/// Calls the JSON APIs with one set of headers.
+pub struct Api<'s> {
+    server: &'s Server,
+    headers: Vec<(&'static str, String)>,
+}
+
+impl<'s> Api<'s> {
+    pub fn nobody(server: &'s Server) -> Self {
+        Self { server, headers: Vec::new() }
+    }
+
+    pub fn with(mut self, name: &'static str, value: &str) -> Self {
+        self.headers.push((name, value.into()));
+        self
+    }
+
+    pub fn bearer(server: &'s Server, token: &str) -> Self {
+        Self::nobody(server).with("authorization", &format!("Bearer {token}"))
+    }
+
+    /// As the client `ops`.
+    pub fn admin(server: &'s Server) -> Self {
+        Self::bearer(server, &server.credentials_grant("ops", &[("scope", "grantry.admin")]).token())
+    }
+
+    pub fn cookies(server: &'s Server, browser: &Browser) -> Self {
+        let cookies: Vec<_> =
+            browser.cookies.lock().unwrap().iter().map(|(name, value)| format!("{name}={value}")).collect();
+        Self::nobody(server).with("cookie", &cookies.join("; "))
+    }
+
+    /// As a script on one of the server's pages would call, with the user signed in.
+    pub fn page_of(portal: &'s Portal, username: &str) -> Self {
+        let browser = portal.browser();
+        browser.sign_in(&browser.open("/login"), username);
+        Self::cookies(portal, &browser).with("sec-fetch-site", "same-origin")
+    }
+
+    pub fn send(&self, method: &str, path: &str, body: impl ToString) -> Reply {
+        let request = self.server.request(
+            Method::from_bytes(method.as_bytes()).unwrap(),
+            path.trim_start_matches(&self.server.url),
+        );
+        let request =
+            self.headers.iter().fold(request, |request, (name, value)| request.header(*name, value));
+        request.header("content-type", "application/json").body(body.to_string()).reply()
+    }
+
+    #[track_caller]
+    pub fn get(&self, path: &str) -> Value {
+        self.send("GET", path, "").ok()
+    }
+
+    #[track_caller]
+    pub fn post(&self, path: &str, body: impl ToString) -> Value {
+        self.send("POST", path, body).ok()
+    }
+
+    #[track_caller]
+    pub fn put(&self, path: &str, body: impl ToString) -> Value {
+        self.send("PUT", path, body).ok()
+    }
+
+    #[track_caller]
+    pub fn delete(&self, path: &str) {
+        let reply = self.send("DELETE", path, "");
+        assert_eq!((reply.status, reply.body.as_str()), (200, ""));
+    }
+
+    /// The path of the one item of a list that has this value.
+    #[track_caller]
+    pub fn path_of(&self, list: &str, field: &str, value: &str) -> String {
+        let items = self.get(list);
+        format!(
+            "{list}/{}",
+            items.as_array().unwrap().iter().find(|item| item[field] == value).unwrap()["id"]
+        )
+    }
+
+    /// Creates a service whose secret is `<id>-secret`.
+    pub fn create_service(&self, id: &str, more: Value) -> Value {
+        let mut body = json!({"clientId": id, "clientSecret": format!("{id}-secret"), "grantTypes": ["client_credentials"]});
+        body.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+        self.post("/api/clients", body)
+    }
+}
+
+impl Portal {
+    /// With the client `ops`, which may have `grantry.admin`.
+    pub fn with_apis(keys: Value, more: &str) -> Self {
+        Self::with(keys, &format!("{more}\n{}", service("ops", "scopes: [grantry.admin]")))
+    }
+}
+
+/// The keys of an object, sorted.
+pub fn keys_of(object: &Value) -> String {
+    object.as_object().unwrap().keys().cloned().collect::<Vec<_>>().join(" ")
+}
