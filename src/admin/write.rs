@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{AdminError, Result, check::check};
 use crate::{
     keys::KeySet,
-    model::{Declaration, Declared, Kind, Origin, Record, RecordId, Retirement, Timestamp, Whitelist},
+    model::{Declaration, Declared, Kind, Origin, Record, RecordId, Retirement, Scope, Timestamp, Whitelist},
     oauth::{Engine, Services},
     reconcile::Live,
     store::{ChangeSet, StoreError, Write},
@@ -66,8 +66,8 @@ pub async fn save(
         let old = id.map(|id| editable(engine, kind, id)).transpose()?;
         let declared = build(engine, old.as_deref())?;
         declared.declaration.key().1.clone_into(&mut name);
-        if let Some(renamed) = old.as_ref().filter(|old| old.declared.declaration.key().1 != name) {
-            refuse_if_guarding(engine, renamed)?;
+        if let Some(old) = &old {
+            refuse_if_guarding(engine, old, Some(&declared.declaration))?;
         }
         Ok(vec![match old {
             Some(old) => Edit::Replace { old, declared, ends_tokens: false },
@@ -81,7 +81,7 @@ pub async fn save(
 pub async fn delete(live: &Live, kind: Kind, id: RecordId) -> Result<()> {
     let edits = |engine: &Engine| {
         let old = editable(engine, kind, id)?;
-        refuse_if_guarding(engine, &old).map(|()| vec![Edit::Delete(old)])
+        refuse_if_guarding(engine, &old, None).map(|()| vec![Edit::Delete(old)])
     };
     write(live, edits).await.map(drop)
 }
@@ -91,12 +91,23 @@ fn editable(engine: &Engine, kind: Kind, id: RecordId) -> Result<Arc<Record>> {
     refuse_if_in_files(record).map(|()| record.clone())
 }
 
-/// Clients keep a scope that is deleted, and would then have it without its restrictions.
-fn refuse_if_guarding(engine: &Engine, record: &Record) -> Result<()> {
+/// Clients keep a scope that its successor does not cover, and would then have it without its restrictions.
+fn refuse_if_guarding(engine: &Engine, record: &Record, successor: Option<&Declaration>) -> Result<()> {
     let Declaration::Scope(scope) = &record.declared.declaration else { return Ok(()) };
-    let is_it = |name: &String| engine.registry.scope(name).is_some_and(|own| own.name == scope.name);
+    let is_covered = |name: &str| match successor {
+        Some(Declaration::Scope(new)) => {
+            Scope::resolve(name, |base| (base == new.name).then_some(new)).is_some()
+        }
+        _ => false,
+    };
+    let is_freed = |name: &String| {
+        engine.registry.scope(name).is_some_and(|own| own.name == scope.name) && !is_covered(name)
+    };
     let guards = scope.roles.is_some() || scope.usage_limit.is_some();
-    match guards.then(|| engine.registry.clients().find(|client| client.scopes.iter().any(is_it))).flatten() {
+    match guards
+        .then(|| engine.registry.clients().find(|client| client.scopes.iter().any(is_freed)))
+        .flatten()
+    {
         Some(client) => Err(AdminError::Conflict(format!(
             "client {:?} would keep {:?} without its roles or usage limit; take it from the client first",
             client.client_id, scope.name

@@ -18,7 +18,7 @@ pub struct Limits {
     pub admin_body: ByteSize,
     /// A document that is imported. Past it: 413.
     pub import_body: ByteSize,
-    /// Registrations and their updates from one address in an hour, except by an initial or admin token. Past it: 429.
+    /// Registrations and their updates from one address in an hour. A registration by an initial or admin token does not count. Past it: 429.
     pub registrations: NonZero<u32>,
     /// A request's line and headers together; at least 8KiB. Past it: 431.
     pub request_headers: ByteSize,

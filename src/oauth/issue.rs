@@ -143,11 +143,9 @@ impl Mint<'_> {
         let wanted_scopes = !decision.scopes.is_empty();
         decision.scopes.retain(|name| people::may_hold(engine, client, user, name, now));
         // A reply without `scope` would say that all was granted (RFC 6749 section 5.1).
-        if user.is_some() && wanted_scopes && decision.scopes.is_empty() {
-            return Err(Refusal::new(
-                Code::InvalidScope,
-                "this user and client can have none of these scopes",
-            ));
+        if wanted_scopes && decision.scopes.is_empty() {
+            let who = if user.is_some() { "this user and client" } else { "this client" };
+            return Err(Refusal::new(Code::InvalidScope, format!("{who} can have none of these scopes")));
         }
         let longest =
             client.tokens.access_lifetime.unwrap_or(engine.settings().tokens.access_lifetime).seconds();

@@ -33,16 +33,19 @@ pub fn may_hold(
     name: &str,
     now: Timestamp,
 ) -> bool {
-    let may_grant = |user: &User| {
-        engine.registry.scope(name).is_none_or(|scope| user.has_one_of(scope.roles.as_ref()))
-            && (name != ADMIN_SCOPE || user.is_admin(now))
+    let scope = engine.registry.scope(name);
+    let roles = scope.and_then(|scope| scope.roles.as_ref());
+    let is_stranger = client.origin == Origin::Registration;
+    // Else it would keep a scope that is no longer declared, freed of its roles and usage limit.
+    if is_stranger && scope.is_none() && !engine.settings().registration.defaults.scopes.contains(name) {
+        return false;
+    }
+    let may_grant = match user {
+        Some(user) => user.has_one_of(roles) && (name != ADMIN_SCOPE || user.is_admin(now)),
+        // An operator who gives a client such a scope means it. A stranger would only be getting round the roles.
+        None => !is_stranger || roles.is_none(),
     };
-    // An operator who gives a client such a scope means it. A stranger would only be getting round the roles.
-    let needs_user = || {
-        client.origin == Origin::Registration
-            && engine.registry.scope(name).is_some_and(|scope| scope.roles.is_some())
-    };
-    scopes::is_allowed(&engine.registry, client, name) && user.map_or_else(|| !needs_user(), may_grant)
+    may_grant && scopes::is_allowed(&engine.registry, client, name)
 }
 
 /// The user's claims that these scopes release.

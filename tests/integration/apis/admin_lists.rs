@@ -155,3 +155,16 @@ fn deleting_a_scope_never_frees_it_of_its_roles() {
     api.delete(&format!("/api/clients/{}", client["id"]));
     api.delete(&path);
 }
+
+#[test]
+fn a_scope_with_roles_stays_structured_while_a_client_has_a_value_of_it() {
+    let portal = portal();
+    let api = Api::admin(&portal);
+    let mut scope = api
+        .post("/api/scopes", json!({"value": "vip", "structured": true, "grantry": {"roles": ["finance"]}}));
+    let path = format!("/api/scopes/{}", scope["id"]);
+    api.create_service("app", json!({"scope": ["vip:1"]}));
+    api.put(&path, &scope);
+    scope["structured"] = false.into();
+    assert_eq!(api.send("PUT", &path, &scope).status, 409);
+}

@@ -127,3 +127,13 @@ fn its_users_belong_to_the_provider_that_is_named() {
     provider.vouch(&browser, &sent, json!({"sub": "alice"})).code();
     assert_eq!(portal.seen(&refresh(&portal).ok())["sub"], "corp:alice");
 }
+
+#[test]
+fn an_access_token_that_never_expires_gets_400_days() {
+    let portal = Portal::with_apis(json!({}), "");
+    let mut document = document(3);
+    document["mitreid-connect-1.3"]["accessTokens"][2]["expiration"] = Value::Null;
+    Api::admin(&portal).post("/api/data", document);
+    let seen = portal.introspect("gateway", "own-value");
+    assert_eq!(seen["exp"].as_i64().unwrap() - seen["iat"].as_i64().unwrap(), 400 * 86_400);
+}

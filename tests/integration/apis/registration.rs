@@ -250,3 +250,23 @@ fn a_stranger_gains_nothing_by_its_name_or_by_having_no_user() {
     assert!(own["client_id"] != stranger["client_id"] && admin.get("/management/clients/Billing") == own);
     assert_eq!(token(&portal, &stranger).ok()["scope"], "open");
 }
+
+#[test]
+fn a_stranger_loses_a_scope_that_leaves_the_files() {
+    let portal = open();
+    let declare = |scopes: &str| {
+        portal.reload_after(|| portal.site.write("config/pay.yaml", format!("scopes: [{scopes}]")));
+    };
+    declare("{name: pay, roles: [finance], dynamic_registration: true}");
+    let stranger = registered(
+        &Api::nobody(&portal),
+        "/register",
+        json!({"grant_types": ["client_credentials"], "scope": "pay"}),
+    );
+    assert_eq!(stranger["scope"], "pay");
+    token(&portal, &stranger).assert_error(400, "invalid_scope");
+    declare("");
+    token(&portal, &stranger).assert_error(400, "invalid_scope");
+    declare("{name: pay}");
+    assert_eq!(token(&portal, &stranger).ok()["scope"], "pay");
+}

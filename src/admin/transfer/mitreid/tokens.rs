@@ -89,14 +89,8 @@ impl Conversion<'_> {
         holders: &HashMap<i64, Holder>,
         family: Option<&Family>,
     ) -> Result<Option<Family>> {
-        // The client's `refresh_lifetime` bounds a refresh token anyway. Its row outlasts that, so that the same
-        // document cannot bring it back.
-        let endless = if kind == TokenKind::Refresh {
-            Period::from_secs(400 * 86_400)
-        } else {
-            self.engine.settings().tokens.refresh_lifetime
-        };
-        let exp = token.expiration.unwrap_or(self.now + endless);
+        // Its row must last as long as a tombstone, or the same document would bring a revoked token back.
+        let exp = token.expiration.unwrap_or(self.now + Period::from_secs(400 * 86_400));
         let holder = token.authentication_holder_id.and_then(|id| holders.get(&id));
         let sub = match holder.map(|holder| &holder.user) {
             _ if exp <= self.now => Err("it has expired"),
