@@ -61,6 +61,12 @@ pub struct AccessClaims {
     pub extra: JsonObject,
 }
 
+impl AccessClaims {
+    pub fn has_scope(&self, name: &str) -> bool {
+        self.scope.split(' ').any(|own| own == name)
+    }
+}
+
 /// Claims that only the server sets. `active` and `token_type` would clash in an introspection reply.
 pub fn is_protocol_claim(name: &str) -> bool {
     const RESERVED: [&str; 12] = [

@@ -32,6 +32,7 @@ pub use keys::SealedSigningKey;
 pub use registry::{ChangeSet, Changes, Generation, Write};
 pub use sessions::Session;
 pub use tokens::{Binding, NewToken, Standing, TokenId, Usage};
+pub use tombstones::TOMBSTONE_LIFETIME;
 
 /// A handle on the database. Clones share its connections.
 #[derive(Clone)]

@@ -6,7 +6,7 @@ use super::{Approval, Result, entity::tombstone};
 use crate::model::{Kind, Period, Timestamp};
 
 /// Longer than any token or approval in such an export is likely to last.
-const LIFETIME: Period = Period::from_secs(400 * 86_400);
+pub const TOMBSTONE_LIFETIME: Period = Period::from_secs(400 * 86_400);
 
 pub fn of_declaration(kind: Kind, name: &str) -> String {
     format!("{kind} {name}")
@@ -21,7 +21,7 @@ pub async fn set(database: &impl ConnectionTrait, name: String, now: Timestamp) 
     let row = tombstone::ActiveModel {
         name: Set(name),
         deleted_at: Set(now.0),
-        expires_at: Set((now + LIFETIME).0),
+        expires_at: Set((now + TOMBSTONE_LIFETIME).0),
     };
     let renew =
         OnConflict::column(Column::Name).update_columns([Column::DeletedAt, Column::ExpiresAt]).to_owned();

@@ -121,8 +121,8 @@ async fn admit(call: &Call) -> Result<(), Problem> {
                 .await
                 .map_err(Refusal::from)?;
             if !initial.is_some_and(|initial| initial.is_current(now)) {
-                let scope = bearer::for_own_apis(engine, &token, now).await?.claims.scope;
-                if scope.split(' ').all(|name| name != ADMIN_SCOPE) {
+                let claims = bearer::for_own_apis(engine, &token, now).await?.claims;
+                if !claims.has_scope(ADMIN_SCOPE) {
                     count_stranger(call).await?;
                 }
             }

@@ -10,7 +10,8 @@ use super::{Conversion, date};
 use crate::{
     admin::{Result, transfer::document as doc},
     keys::Purpose,
-    model::{AccessClaims, Audience, JsonObject, Period, Terms, Timestamp, TokenKind, random},
+    model::{AccessClaims, Audience, JsonObject, Terms, Timestamp, TokenKind, random},
+    store::TOMBSTONE_LIFETIME,
 };
 
 const SECTION: &str = "tokens";
@@ -90,7 +91,7 @@ impl Conversion<'_> {
         family: Option<&Family>,
     ) -> Result<Option<Family>> {
         // Its row must last as long as a tombstone, or the same document would bring a revoked token back.
-        let exp = token.expiration.unwrap_or(self.now + Period::from_secs(400 * 86_400));
+        let exp = token.expiration.unwrap_or(self.now + TOMBSTONE_LIFETIME);
         let holder = token.authentication_holder_id.and_then(|id| holders.get(&id));
         let sub = match holder.map(|holder| &holder.user) {
             _ if exp <= self.now => Err("it has expired"),

@@ -76,8 +76,7 @@ fn show(call: &Call, held: &Held, token: &HeldToken) -> Result<UserToken, AdminE
     // Otherwise one application that may manage an account could act as every other.
     let may_see = call.engine().settings().reveal_secrets
         && call.principal.client.as_ref().is_none_or(|(id, _)| *id == held.client.binding.id);
-    let may_see =
-        may_see && (call.principal.is_admin || token.claims.scope.split(' ').all(|name| name != ADMIN_SCOPE));
+    let may_see = may_see && (call.principal.is_admin || !token.claims.has_scope(ADMIN_SCOPE));
     let value = token
         .sealed
         .as_ref()
