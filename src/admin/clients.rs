@@ -43,19 +43,22 @@ pub fn declare(
     secret: Option<&str>,
 ) -> Result<Declared> {
     let old_secret = old.map(|old| kept_secret(vault, old, CredentialRole::Secret)).transpose()?.flatten();
-    let (is_public, secret) =
-        (client.is_public(), secret.filter(|secret| Some(*secret) != old_secret.as_deref()));
-    if is_public && secret.is_some() {
-        return Err(AdminError::Invalid(
-            "a client whose authentication method is none cannot have a secret".into(),
-        ));
+    let (has_none, secret) =
+        (!client.needs_secret(), secret.filter(|secret| Some(*secret) != old_secret.as_deref()));
+    if let Some(method) = client.token_endpoint_auth_method.filter(|_| has_none && secret.is_some()) {
+        return Err(AdminError::Invalid(format!(
+            "a client whose authentication method is {method} cannot have a secret"
+        )));
+    }
+    if let Some(weakness) = secret.or(old_secret.as_deref()).and_then(|secret| client.weakness_of(secret)) {
+        return Err(AdminError::Invalid(weakness));
     }
     let declaration = Declaration::Client(Arc::new(client));
     let mut declared = match old {
         Some(old) => Declared { declaration, ..old.declared.clone() },
         None => Declared::new(declaration, Vec::new(), Origin::Api),
     };
-    if is_public || secret.is_some() {
+    if has_none || secret.is_some() {
         declared.credentials.retain(|credential| credential.role != CredentialRole::Secret);
     }
     declared.credentials.extend(secret.map(|secret| vault.keep(CredentialRole::Secret, secret)).transpose()?);
@@ -120,9 +123,11 @@ pub async fn edit_by_name(live: &Live, name: &str, action: ByName<'_>) -> Result
             (ByName::Rekey, Some((old, client))) => {
                 let client =
                     Client { client_id: new_id.clone(), client_name: Some(name.to_owned()), ..client };
+                let secret = if client.signs_with_secret() { client.draw_secret() } else { secret.clone() };
+                let secret = client.needs_secret().then_some(secret.as_str());
                 Edit::Replace {
                     old: old.clone(),
-                    declared: declare(vault, client, Some(old), Some(&secret))?,
+                    declared: declare(vault, client, Some(old), secret)?,
                     ends_tokens: true,
                 }
             }

@@ -3,6 +3,7 @@
 pub mod as_config;
 mod check;
 pub mod clients;
+pub mod documents;
 pub mod holdings;
 pub mod inventory;
 pub mod registration;
@@ -13,7 +14,7 @@ mod write;
 
 pub use write::{Edit, delete, save, write};
 
-use crate::{keys::KeyError, model::Kind, policy::Ban, store::StoreError};
+use crate::{fetch::FetchError, keys::KeyError, model::Kind, policy::Ban, store::StoreError};
 
 #[derive(Debug, thiserror::Error)]
 pub enum AdminError {
@@ -24,6 +25,9 @@ pub enum AdminError {
     InvalidRedirect(String),
     #[error("the client is refused: {0}")]
     Banned(Ban),
+    /// The cause is for the log: it would let a stranger survey a network.
+    #[error("{0} cannot be fetched")]
+    Unfetched(&'static str, FetchError),
     #[error("there is no such {0}")]
     NotFound(&'static str),
     #[error("this {0} is another user's")]

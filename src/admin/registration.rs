@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use serde::Deserialize;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{
     AdminError, Edit, Result,
@@ -11,9 +11,10 @@ use super::{
     save, write,
 };
 use crate::{
+    fetch::JSON,
     keys::equal,
     model::{
-        AuthMethod, Client, CredentialRole, JsonObject, Kind, Origin, Record, Words, grant_type,
+        AuthMethod, Client, CredentialRole, JsonObject, Kind, OneOrMany, Origin, Record, Words, grant_type,
         is_reserved_scope, random,
     },
     oauth::Engine,
@@ -21,7 +22,7 @@ use crate::{
 };
 
 /// What a client may say of itself. Every other key is the operator's.
-pub const CLIENT_METADATA: [&str; 31] = [
+pub const CLIENT_METADATA: [&str; 36] = [
     "client_name",
     "client_uri",
     "logo_uri",
@@ -53,6 +54,11 @@ pub const CLIENT_METADATA: [&str; 31] = [
     "userinfo_signed_response_alg",
     "userinfo_encrypted_response_alg",
     "userinfo_encrypted_response_enc",
+    "require_signed_request_object",
+    "require_pushed_authorization_requests",
+    "dpop_bound_access_tokens",
+    "backchannel_logout_uri",
+    "backchannel_logout_session_required",
 ];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -75,19 +81,13 @@ pub async fn register(
     registrant: Registrant,
     metadata: &JsonObject,
 ) -> Result<(Arc<Record>, String)> {
-    let (id, secret, token) = (random::uuid(), random::secret(), random::secret());
+    let (id, token) = (random::uuid(), random::secret());
+    check_sector(&live.engine(), registrant, metadata).await?;
     let engine = write(live, |engine| {
         let (vault, settings) = (&engine.services.vault, &engine.settings().registration);
-        let blank = Client {
-            client_id: id.clone(),
-            audience: settings.defaults.audience.clone(),
-            roles: Some(settings.defaults.roles.clone()).filter(|roles| !roles.is_empty()),
-            protected_resource: registrant == Registrant::Resource,
-            ..Client::default()
-        };
-        let client = described(engine, registrant, &blank, metadata)?;
-        let secret = client.needs_secret().then_some(secret.as_str());
-        let mut declared = declare(vault, client, None, secret)?;
+        let client = described(engine, registrant, &blank(engine, registrant, &id), metadata)?;
+        let secret = client.needs_secret().then(|| client.draw_secret());
+        let mut declared = declare(vault, client, None, secret.as_deref())?;
         declared.origin = Origin::Registration;
         declared.credentials.push(vault.keep(CredentialRole::Registration, &token)?);
         Ok(vec![Edit::Create {
@@ -100,6 +100,46 @@ pub async fn register(
         engine.registry.records.named(Kind::Client, &id).ok_or(AdminError::no_such(Kind::Client))?.clone(),
         token,
     ))
+}
+
+/// All that the operator gives it.
+pub(super) fn blank(engine: &Engine, registrant: Registrant, id: &str) -> Client {
+    let defaults = &engine.settings().registration.defaults;
+    Client {
+        client_id: id.to_owned(),
+        audience: defaults.audience.clone(),
+        roles: Some(defaults.roles.clone()).filter(|roles| !roles.is_empty()),
+        protected_resource: registrant == Registrant::Resource,
+        ..Client::default()
+    }
+}
+
+/// Otherwise it could learn another site's pairwise subjects (OpenID Connect Registration section 5).
+pub(super) async fn check_sector(
+    engine: &Engine,
+    registrant: Registrant,
+    metadata: &JsonObject,
+) -> Result<()> {
+    let url = metadata
+        .get("sector_identifier_uri")
+        .and_then(Value::as_str)
+        .filter(|_| registrant == Registrant::Client);
+    let Some(url) = url else { return Ok(()) };
+    let settings = engine.settings();
+    let (access, bounds) = (settings.registration.access(), settings.limits.outbound_to_strangers());
+    let fetched = engine.services.fetcher.get(url, JSON, &access, bounds).await;
+    let fetched = fetched.map_err(|cause| AdminError::Unfetched("sector_identifier_uri", cause))?;
+    let listed: Vec<String> = serde_json::from_slice(&fetched.body).unwrap_or_default();
+    let own = metadata
+        .get("redirect_uris")
+        .and_then(|uris| OneOrMany::<String>::deserialize(uris).ok())
+        .unwrap_or_default();
+    if own.is_empty() || own.iter().any(|uri| !listed.contains(uri)) {
+        return Err(AdminError::Invalid(
+            "sector_identifier_uri must give a JSON array that holds all of redirect_uris".into(),
+        ));
+    }
+    Ok(())
 }
 
 /// The registration that this token manages, if it is the one of `client_id`.
@@ -124,6 +164,7 @@ pub async fn update(
     metadata: &JsonObject,
 ) -> Result<(Arc<Record>, bool)> {
     let mut is_new = false;
+    check_sector(&live.engine(), registrant, metadata).await?;
     let saved = save(live, Kind::Client, Some(record.id), |engine, old| {
         let (old, vault) = (old.unwrap_or(record), &engine.services.vault);
         let before = client_of(old).ok_or(AdminError::no_such(Kind::Client))?;
@@ -144,14 +185,15 @@ pub async fn update(
         client.token_endpoint_auth_method.take_if(|method| {
             *method == AuthMethod::ClientSecretBasic && before.token_endpoint_auth_method.is_none()
         });
-        is_new = client.needs_secret() && secret.is_none();
-        declare(vault, client, Some(old), is_new.then(random::secret).as_deref())
+        is_new = client.needs_secret() && secret.is_none_or(|secret| client.weakness_of(&secret).is_some());
+        let secret = is_new.then(|| client.draw_secret());
+        declare(vault, client, Some(old), secret.as_deref())
     });
     Ok((saved.await?, is_new))
 }
 
 /// `base`, with what it says of itself replaced. Unknown keys are ignored (RFC 7591 section 2).
-fn described(
+pub(super) fn described(
     engine: &Engine,
     registrant: Registrant,
     base: &Client,
@@ -169,9 +211,6 @@ fn described(
     client.scopes = scopes(engine, registrant, base, metadata)?;
     client.default_scopes = None;
     check_grant_types(&client, base)?;
-    if client.jwks.is_some() && client.jwks_uri.is_some() {
-        return Err(AdminError::Invalid("send jwks or jwks_uri, not both".into()));
-    }
     if client.grant_types.contains(grant_type::AUTHORIZATION_CODE) && client.redirect_uris.is_empty() {
         return Err(AdminError::InvalidRedirect("the authorization_code grant needs redirect_uris".into()));
     }

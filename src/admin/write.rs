@@ -64,6 +64,11 @@ pub async fn save(
     let mut name = String::new();
     let engine = write(live, |engine| {
         let old = id.map(|id| editable(engine, kind, id)).transpose()?;
+        if old.as_ref().is_some_and(|old| old.declared.notes.from_document) {
+            return Err(AdminError::Conflict(
+                "this client is what the document at its id says; change it there".into(),
+            ));
+        }
         let declared = build(engine, old.as_deref())?;
         declared.declaration.key().1.clone_into(&mut name);
         if let Some(old) = &old {

@@ -1,15 +1,12 @@
-//! The keys of `server` that shape the management APIs and dynamic registration.
+//! The keys of `server` that shape the management APIs.
 
 use std::collections::BTreeSet;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Listen, Secret};
-use crate::{
-    model::{Names, OneOrMany, Period, Words},
-    policy::Finding,
-};
+use super::Listen;
+use crate::policy::Finding;
 
 /// Another product's API.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
@@ -84,53 +81,4 @@ impl ManagementSettings {
             })
         })
     }
-}
-
-/// Whether and how clients may register themselves.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct RegistrationSettings {
-    /// Who may register.
-    pub mode: RegistrationMode,
-    /// Secrets that open registration in the mode `token`.
-    pub initial_tokens: OneOrMany<Secret>,
-    /// What a client that registers itself is given.
-    pub defaults: RegistrationDefaults,
-    /// A registered client that gets no token within this time is deleted.
-    pub unused_lifetime: Period,
-}
-
-impl Default for RegistrationSettings {
-    fn default() -> Self {
-        Self {
-            mode: RegistrationMode::Closed,
-            initial_tokens: OneOrMany::default(),
-            defaults: RegistrationDefaults::default(),
-            unused_lifetime: Period::from_secs(7 * 86_400),
-        }
-    }
-}
-
-/// Who may register.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum RegistrationMode {
-    /// Nobody.
-    Closed,
-    /// Whoever has one of `initial_tokens`, or an access token with a `grantry.*` scope.
-    Token,
-    /// Anybody.
-    Open,
-}
-
-/// What a client that registers itself is given.
-#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct RegistrationDefaults {
-    /// Its scopes if it names none. It may also name these.
-    pub scopes: Words,
-    /// The `resource` values that it may ask for.
-    pub audience: OneOrMany<String>,
-    /// A user needs one of these to sign in to it. Default: anyone.
-    pub roles: Names,
 }

@@ -198,6 +198,10 @@ impl Located<ClientEntry> {
             Some(("has both `secret` and `secrets`", "list them all under `secrets`"))
         } else if client.is_public() && count > 0 {
             Some(("is public, yet has a secret", "remove the secret, or `token_endpoint_auth_method: none`"))
+        } else if !client.needs_secret() && count > 0 {
+            Some(("authenticates by key, yet has a secret", "remove the secret"))
+        } else if client.signs_with_secret() && self.secrets().any(|(secret, _)| secret.is_hashed()) {
+            Some(("signs with its secret, so a hash of that will not do", "use {env: NAME} or {file: path}"))
         } else if client.needs_secret() && count == 0 {
             let remedy =
                 "add `secret: {generate: true}`; or `token_endpoint_auth_method: none` for a public client";

@@ -1,4 +1,4 @@
-//! `server.tokens` and `server.sessions`.
+//! `server.tokens`, `server.dpop` and `server.sessions`.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -56,6 +56,14 @@ impl TokenSettings {
             refresh_grace: Some(self.refresh_grace),
         }
     }
+}
+
+/// Tokens that are bound to a key (RFC 9449).
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct DpopSettings {
+    /// Each proof must hold a recent nonce of this server, so that none can be made ahead of time.
+    pub require_nonce: bool,
 }
 
 /// How long users stay signed in.

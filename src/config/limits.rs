@@ -21,6 +21,10 @@ pub struct Limits {
     pub import_body: ByteSize,
     /// Registrations and their updates from one address in an hour. A registration by an initial or admin token does not count. Past it: 429.
     pub registrations: NonZero<u32>,
+    /// Pushed, fetched and device requests of one public or self-registered client from one address in ten minutes. Past it: 429.
+    pub pending_requests: NonZero<u32>,
+    /// Wrong device codes typed from one address, within `failed_password_window`. Past it: 429.
+    pub failed_user_codes: NonZero<u32>,
     /// A request's line and headers together; at least 8KiB. Past it: 431.
     pub request_headers: ByteSize,
     /// The time to send the headers. Past it: 408.
@@ -37,10 +41,12 @@ pub struct Limits {
     pub rule_cost: NonZero<u32>,
     /// One reply of a plugin.
     pub plugin_reply: ByteSize,
-    /// The time that an identity provider or a key server gets to answer one request.
+    /// The time that an identity provider, a key server or a client gets to answer one request.
     pub outbound_time: Period,
-    /// One reply of an identity provider or a key server.
+    /// One reply of an identity provider, a key server or a client.
     pub outbound_body: ByteSize,
+    /// One reply from a URL that a self-registered client supplied.
+    pub client_document: ByteSize,
     /// Wrong passwords for one account from one address, within `failed_password_window`. Past it: 429.
     pub failed_passwords: NonZero<u32>,
     /// Wrong passwords from one address, within `failed_password_window`. Past it: 429.
@@ -56,6 +62,9 @@ impl Default for Limits {
             admin_body: ByteSize(1 << 20),
             import_body: ByteSize(1 << 30),
             registrations: NonZero::<u32>::MIN.saturating_add(59),
+            pending_requests: NonZero::<u32>::MIN.saturating_add(599),
+            failed_user_codes: NonZero::<u32>::MIN.saturating_add(9),
+            client_document: ByteSize(32 << 10),
             request_headers: ByteSize(32 << 10),
             header_time: Period::from_secs(10),
             body_time: Period::from_secs(30),
@@ -75,7 +84,11 @@ impl Default for Limits {
 
 impl Limits {
     pub fn outbound(&self) -> Bounds {
-        Bounds { time: self.outbound_time, body: self.outbound_body }
+        Bounds { time: self.outbound_time, body: self.outbound_body, body_key: "server.limits.outbound_body" }
+    }
+
+    pub fn outbound_to_strangers(&self) -> Bounds {
+        Bounds { body: self.client_document, body_key: "server.limits.client_document", ..self.outbound() }
     }
 
     /// A limit that nothing could meet is a typo, and would stop all service.
@@ -87,6 +100,7 @@ impl Limits {
             ("limits.request_headers", self.request_headers, ByteSize(8 << 10)),
             ("limits.config_file", self.config_file, ByteSize(1 << 10)),
             ("limits.plugin_reply", self.plugin_reply, ByteSize(1 << 10)),
+            ("limits.client_document", self.client_document, ByteSize(1 << 10)),
             ("limits.outbound_body", self.outbound_body, ByteSize(1 << 10)),
         ];
         let times = [

@@ -74,6 +74,11 @@ impl Secret {
         matches!(self.source, Source::Given(Resolved::SlowHash(_)))
     }
 
+    /// A digest or a hash of it is all that there is.
+    pub(super) fn is_hashed(&self) -> bool {
+        matches!(self.source, Source::Given(Resolved::Sha256(_) | Resolved::SlowHash(_)))
+    }
+
     pub fn is_generated(&self) -> bool {
         matches!(self.source, Source::Given(Resolved::Generate))
     }
@@ -165,7 +170,7 @@ impl Secret {
 
     /// For a secret whose value Grantry passes on, where a digest or an expiry has no meaning.
     pub(super) fn check_usable(&self, field: &'static str) -> Option<Finding> {
-        if matches!(self.source, Source::Given(Resolved::Sha256(_) | Resolved::SlowHash(_))) {
+        if self.is_hashed() {
             let remedy = "use {env: NAME} or {file: path}";
             return Some(Finding::error(field, "the secret itself is needed here, not a hash of it", remedy));
         }

@@ -13,11 +13,12 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{
     Diagnostic, Flags, Limits, ReconcileSettings, Secret,
-    apis::{Compat, ManagementSettings, RegistrationSettings},
+    apis::{Compat, ManagementSettings},
     delegated::FolderPattern,
-    lifetimes::{SessionSettings, TokenSettings},
+    lifetimes::{DpopSettings, SessionSettings, TokenSettings},
     overrides,
     pages::PageSettings,
+    registration::RegistrationSettings,
 };
 use crate::{
     model::{Issuer, Network, OneOrMany, from_scalar},
@@ -47,6 +48,8 @@ pub struct ServerSettings {
     pub log: LogSettings,
     /// The defaults for tokens. A client can override them.
     pub tokens: TokenSettings,
+    /// Tokens that are bound to a key (RFC 9449).
+    pub dpop: DpopSettings,
     /// How long users stay signed in.
     pub sessions: SessionSettings,
     /// How the login and consent pages look and speak.
@@ -79,6 +82,7 @@ impl Default for ServerSettings {
             plugin_path: OneOrMany::default(),
             log: LogSettings::default(),
             tokens: TokenSettings::default(),
+            dpop: DpopSettings::default(),
             sessions: SessionSettings::default(),
             pages: PageSettings::default(),
             reveal_secrets: true,
@@ -163,16 +167,7 @@ impl ServerSettings {
         }
         findings.extend(self.limits.check());
         findings.extend(self.management.check());
-        findings.extend(check_lifetime("registration.unused_lifetime", self.registration.unused_lifetime));
-        findings.extend(self.registration.initial_tokens.iter().filter(|token| token.is_generated()).map(
-            |_| {
-                Finding::error(
-                    "registration.initial_tokens",
-                    "a generated token could not be read",
-                    "use {env: NAME} or {file: path}",
-                )
-            },
-        ));
+        findings.extend(self.registration.check());
         findings
     }
 }

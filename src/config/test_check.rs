@@ -9,24 +9,26 @@ use crate::{
 };
 
 /// What the endpoints answer without a plugin.
-const ERRORS: [&str; 14] = [
+const ERRORS: [&str; 15] = [
     "access_denied",
     "consent_required",
     "invalid_client",
     "invalid_grant",
     "invalid_request",
+    "invalid_request_object",
+    "invalid_request_uri",
     "invalid_scope",
     "invalid_target",
     "login_required",
     "registration_not_supported",
-    "request_not_supported",
-    "request_uri_not_supported",
     "unauthorized_client",
+    "unmet_authentication_requirements",
     "unsupported_grant_type",
     "unsupported_response_type",
 ];
-/// With the first two a test could speak for another client; the others have keys of their own.
-const RUNNERS: [&str; 5] = ["client_id", "client_secret", "grant_type", "scope", "resource"];
+/// With the first three a test could speak for another client; the others have keys of their own.
+const RUNNERS: [&str; 6] =
+    ["client_id", "client_secret", "client_assertion", "grant_type", "scope", "resource"];
 
 /// The keys of a request, for placing a finding.
 struct Keys {
@@ -97,10 +99,10 @@ fn check_request(test: &TestEntry, request: &TestRequest) -> Vec<Finding> {
         (true, Some(grant_type::PASSWORD), Some(TestUser::Upstream(_))) => {
             Some((keys.user, "only a local user has a password here", "name one of `users`"))
         }
-        (true, Some(grant_type::PASSWORD | grant_type::REFRESH_TOKEN), _) => None,
+        (true, Some(grant_type::PASSWORD | grant_type::REFRESH_TOKEN | grant_type::DEVICE_CODE), _) => None,
         (true, _, Some(_)) => Some((
             keys.user,
-            "only the grant types password and refresh_token take a `user`",
+            "only the grant types password, refresh_token and device_code take a `user`",
             "use `authorize` for a sign-in, or `parameters` for a plugin's grant",
         )),
         _ => None,

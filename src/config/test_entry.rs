@@ -30,7 +30,7 @@ pub struct TestRequest {
     pub client: String,
     /// Only for `token`, where it is required.
     pub grant_type: Option<String>,
-    /// Who signs in: for `authorize`, and for the grant types `password` and `refresh_token`.
+    /// Who signs in: for `authorize`, and for the grant types `password`, `refresh_token` and `device_code`.
     pub user: Option<TestUser>,
     /// The scopes to ask for. Default: the client's `default_scopes`.
     pub scope: Option<Words>,

@@ -1,7 +1,7 @@
 //! Stand-ins for a tree's secrets, so that it can be tried out where they are not to be had.
 
 use super::{Located, Tree};
-use crate::policy::Finding;
+use crate::{model::JsonObject, policy::Finding};
 
 impl Tree {
     /// Adds an error for each that has no stand-in, and would have to be looked up.
@@ -15,6 +15,17 @@ impl Tree {
                 let message = format!("tests read no real secret, and {name:?} has no stand-in");
                 place.report(Finding::error("secrets", message, "give it one under `test_secrets`").at(name))
             }));
+        }
+    }
+
+    /// Every client that has keys gets these, for any algorithm. Nothing is encrypted to them.
+    pub fn use_throwaway_keys(&mut self, jwks: &JsonObject) {
+        let clients = self.clients.iter_mut().map(|entry| &mut entry.value.client);
+        for client in clients.filter(|client| client.jwks.is_some() || client.jwks_uri.is_some()) {
+            (client.jwks, client.jwks_uri) = (Some(jwks.clone()), None);
+            client.token_endpoint_auth_signing_alg.take_if(|algorithm| !algorithm.is_by_secret());
+            client.request_object_signing_alg.take_if(|algorithm| !algorithm.is_by_secret());
+            client.id_token_encrypted_response_alg = None;
         }
     }
 

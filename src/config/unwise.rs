@@ -77,7 +77,10 @@ pub fn provider(provider: &Provider) -> Option<Finding> {
 }
 
 pub fn api(api: &Api) -> Option<Finding> {
-    (api.scopes.is_empty() && api.audience.is_none() && api.auth.contains(&ApiAuth::Bearer)).then(|| {
+    (api.scopes.is_empty()
+        && api.audience.is_none()
+        && [ApiAuth::Bearer, ApiAuth::Dpop].iter().any(|way| api.auth.contains(way)))
+    .then(|| {
         let message = format!("any client's token opens the API {:?}, whatever it was issued for", api.name);
         Finding::warning("name", message, "give the API `scopes` or an `audience`")
     })

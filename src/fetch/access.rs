@@ -1,56 +1,95 @@
-//! Sources that take a private certificate authority or a token, as a Kubernetes API server does.
+//! Requests to the URLs that clients and plugins name.
 
-use std::path::{Path, PathBuf};
+use std::{
+    path::{Path, PathBuf},
+    sync::PoisonError,
+};
 
-use reqwest::{Certificate, Client};
-use serde_json::Value;
+use reqwest::{Certificate, Client, StatusCode, header};
 use url::Url;
 
-use super::{Bounds, FetchError, Fetcher, client_builder, exchange, unreachable};
+use super::{
+    Bounds, Fence, FetchError, Fetched, Fetcher, client_builder,
+    exchange::{exchange, unreachable},
+};
 use crate::model::is_loopback;
 
-/// The files are read for each fetch, since they are rotated.
+/// The files are for a source such as a Kubernetes API server. They are rotated, so each fetch reads them.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct Access {
     pub ca_file: Option<PathBuf>,
     pub bearer_file: Option<PathBuf>,
+    /// For a URL that a stranger supplied.
+    pub fence: Option<Fence>,
 }
 
 impl Fetcher {
-    pub(super) async fn get_with_access(
+    /// Any status but 200 is a failure. `accept` is the media type.
+    pub async fn get(
         &self,
         url: &str,
+        accept: &str,
         access: &Access,
         bounds: Bounds,
-    ) -> Result<Value, FetchError> {
-        let failure = |problem| FetchError::new(url, problem);
-        let is_private = |url: Url| url.scheme() == "https" || is_loopback(&url);
-        if !Url::parse(url).is_ok_and(is_private) {
-            return Err(failure("is neither https nor on loopback".into()));
+    ) -> Result<Fetched, FetchError> {
+        let is_confidential = |url: Url| url.scheme() == "https" || is_loopback(&url);
+        if !Url::parse(url).is_ok_and(is_confidential) {
+            return Err(FetchError::new(url, "is neither https nor on loopback"));
         }
-        let client = match &access.ca_file {
-            Some(path) => trusting_only(path).await,
-            None => self.client().cloned(),
-        };
-        let mut request = client.map_err(failure)?.get(url);
+        let mut request = self.client_for(url, access).await?.get(url).header(header::ACCEPT, accept);
         if let Some(path) = &access.bearer_file {
-            request = request.bearer_auth(read(path).await.map_err(failure)?.trim());
+            request = request.bearer_auth(read(url, path).await?.trim());
         }
-        exchange(url, request, bounds).await
+        exchange(url, request, bounds).await?.require(|status| status == StatusCode::OK)
+    }
+
+    /// Posts a form, for which any success will do.
+    pub async fn notify(
+        &self,
+        url: &str,
+        form: &[(&str, &str)],
+        access: &Access,
+        bounds: Bounds,
+    ) -> Result<(), FetchError> {
+        let request = self.client_for(url, access).await?.post(url).form(form);
+        exchange(url, request, bounds).await?.require(|status| status.is_success()).map(drop)
+    }
+
+    async fn client_for(&self, url: &str, access: &Access) -> Result<Client, FetchError> {
+        match (&access.fence, &access.ca_file) {
+            (Some(fence), _) => self.fenced_client(url, fence),
+            (None, Some(path)) => trusting_only(url, path).await,
+            (None, None) => self.client(url).cloned(),
+        }
+    }
+
+    fn fenced_client(&self, url: &str, fence: &Fence) -> Result<Client, FetchError> {
+        let parsed = Url::parse(url).map_err(|cause| FetchError::new(url, format!("is no URL: {cause}")))?;
+        fence.check_literal(&parsed).map_err(|cause| FetchError::new(url, cause.to_string()))?;
+        let mut last = self.fenced.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, client)) = last.as_ref().filter(|(own, _)| own == fence) {
+            return Ok(client.clone());
+        }
+        let client = fence.client().map_err(|error| unreachable(url, error))?;
+        Ok(last.insert((fence.clone(), client)).1.clone())
     }
 }
 
-async fn trusting_only(path: &Path) -> Result<Client, String> {
-    let authorities = Certificate::from_pem_bundle(read(path).await?.as_bytes()).unwrap_or_default();
+async fn trusting_only(url: &str, path: &Path) -> Result<Client, FetchError> {
+    let authorities = Certificate::from_pem_bundle(read(url, path).await?.as_bytes()).unwrap_or_default();
     if authorities.is_empty() {
-        return Err(format!("cannot be asked: {} holds no PEM certificate", path.display()));
+        return Err(FetchError::new(
+            url,
+            format!("cannot be asked: {} holds no PEM certificate", path.display()),
+        ));
     }
-    client_builder().tls_certs_only(authorities).build().map_err(unreachable)
+    client_builder().tls_certs_only(authorities).build().map_err(|error| unreachable(url, error))
 }
 
-async fn read(path: &Path) -> Result<String, String> {
+async fn read(url: &str, path: &Path) -> Result<String, FetchError> {
     let own = path.to_owned();
     let text = tokio::task::spawn_blocking(move || std::fs::read_to_string(own)).await;
-    text.unwrap_or_else(|cause| Err(cause.into()))
-        .map_err(|cause| format!("cannot be asked: cannot read {}: {cause}", path.display()))
+    text.unwrap_or_else(|cause| Err(cause.into())).map_err(|cause| {
+        FetchError::new(url, format!("cannot be asked: cannot read {}: {cause}", path.display()))
+    })
 }

@@ -9,15 +9,17 @@ use std::{
 
 use serde_json::Value;
 
-use super::{Access, Bounds, CACHE_ENTRIES, CACHE_LIFETIME, FetchError, Fetcher};
+use super::{Access, Bounds, CACHE_LIFETIME, FetchError, Fetcher, JSON};
 use crate::{
-    keys::{ForeignFlaw, verify_foreign},
+    keys::{ForeignFlaw, Jws},
     model::{JsonObject, Period, Timestamp},
 };
 
 /// Once a fetch has taken this long, more requests do not wait for it: each would hold a plugin's worker.
 const PATIENCE: Duration = Duration::from_secs(1);
 const PAUSE: Period = Period::from_secs(5);
+/// Of the operator's sources and of strangers', which are kept apart so that these cannot push those out.
+const MOST_SOURCES: [usize; 2] = [4096, 256];
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct KeySource {
@@ -33,7 +35,7 @@ pub enum KeyLocation {
 }
 
 #[derive(Default)]
-pub(super) struct KeyCache(Mutex<HashMap<KeySource, Arc<Slot>>>);
+pub(super) struct KeyCache([Mutex<HashMap<KeySource, Arc<Slot>>>; 2]);
 
 type Keys = Result<Arc<Value>, FetchError>;
 
@@ -53,9 +55,10 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl KeyCache {
     fn slot(&self, source: &KeySource) -> Arc<Slot> {
-        let mut slots = lock(&self.0);
-        if slots.len() >= CACHE_ENTRIES && !slots.contains_key(source) {
-            slots.clear();
+        let kind = usize::from(source.access.fence.is_some());
+        let mut slots = lock(&self.0[kind]);
+        if slots.len() >= MOST_SOURCES[kind] && !slots.contains_key(source) {
+            slots.retain(|_, slot| Arc::strong_count(slot) > 1 || rand::random_ratio(7, 8));
         }
         slots.entry(source.clone()).or_default().clone()
     }
@@ -70,22 +73,37 @@ impl Fetcher {
         bounds: Bounds,
         now: Timestamp,
     ) -> Result<Result<JsonObject, ForeignFlaw>, FetchError> {
+        let jws = match Jws::parse(token) {
+            Ok(jws) if !jws.algorithm.is_by_secret() => jws,
+            _ => return Ok(Err(ForeignFlaw::Unsupported)),
+        };
+        let signed = self
+            .find_in_keys(source, bounds, now, |keys| jws.is_signed_by_one_of(keys).then_some(()))
+            .await?;
+        Ok(signed.map(|()| jws.claims).ok_or(ForeignFlaw::Signature))
+    }
+
+    /// What `find` finds in the source's key set. If it finds nothing, the source may have rotated its keys.
+    pub async fn find_in_keys<T>(
+        self: &Arc<Self>,
+        source: KeySource,
+        bounds: Bounds,
+        now: Timestamp,
+        find: impl Fn(&Value) -> Option<T>,
+    ) -> Result<Option<T>, FetchError> {
         let slot = self.keys.slot(&source);
-        let known = lock(&slot.keys).clone();
-        let known = known.filter(|(expires, _)| now < *expires).map(|(_, keys)| keys);
-        match verify_foreign(token, known.as_deref().unwrap_or(&Value::Null)) {
-            // It may have rotated its key.
-            Err(ForeignFlaw::Signature) => {}
-            settled => return Ok(settled),
+        let known = lock(&slot.keys).clone().filter(|(expires, _)| now < *expires);
+        if let Some(found) = known.and_then(|(_, keys)| find(&keys)) {
+            return Ok(Some(found));
         }
         if lock(&slot.is_late_from).is_some_and(|time| time <= Instant::now()) {
             let (KeyLocation::Url(url) | KeyLocation::OfIssuer(url)) = &source.location;
-            return Err(FetchError::new(url, "has not answered yet"));
+            return Err(FetchError::transient(url, "has not answered yet"));
         }
         // In a task of its own, so that a slow source still fills the cache after this request has given up.
         let renewal = tokio::spawn(self.clone().renew(slot, source, bounds, now));
         let keys = renewal.await.map_err(|cause| FetchError::new("a key set", cause.to_string()))??;
-        Ok(verify_foreign(token, &keys))
+        Ok(find(&keys))
     }
 
     async fn renew(
@@ -120,7 +138,7 @@ impl Fetcher {
             KeyLocation::Url(url) => url.clone(),
             KeyLocation::OfIssuer(issuer) => {
                 let url = format!("{}/.well-known/openid-configuration", issuer.trim_end_matches('/'));
-                let document = self.get_with_access(&url, access, bounds).await?;
+                let document = self.get(&url, JSON, access, bounds).await?.json_object()?;
                 // OpenID Connect Discovery section 4.3.
                 if document["issuer"] != **issuer {
                     return Err(FetchError::new(&url, format!("names the issuer {}", document["issuer"])));
@@ -130,7 +148,10 @@ impl Fetcher {
                 named.ok_or_else(|| FetchError::new(&url, "has no https `jwks_uri`"))?.to_owned()
             }
         };
-        let keys = self.get_with_access(&url, access, bounds).await?;
+        let keys = self
+            .get(&url, "application/jwk-set+json, application/json", access, bounds)
+            .await?
+            .json_object()?;
         if keys["keys"].is_array() { Ok(keys) } else { Err(FetchError::new(&url, "is no JWK set")) }
     }
 }

@@ -1,15 +1,19 @@
 //! Outbound HTTP. Every request has a deadline and a size cap, and follows no redirect.
 
 mod access;
+mod exchange;
+mod fence;
 mod key_cache;
 
 use std::{
     collections::HashMap,
-    error::Error,
     sync::{Arc, Mutex, OnceLock, PoisonError},
 };
 
 pub use access::Access;
+pub use exchange::Fetched;
+use exchange::{exchange, unreachable};
+pub use fence::Fence;
 pub use key_cache::{KeyLocation, KeySource};
 use reqwest::{Client, ClientBuilder, RequestBuilder, header, redirect::Policy};
 use serde_json::Value;
@@ -18,11 +22,14 @@ use crate::model::{ByteSize, Period, Timestamp};
 
 const CACHE_LIFETIME: Period = Period::from_secs(600);
 const CACHE_ENTRIES: usize = 256;
+pub const JSON: &str = "application/json";
 
 #[derive(Clone, Copy)]
 pub struct Bounds {
     pub time: Period,
     pub body: ByteSize,
+    /// The setting that `body` comes from.
+    pub body_key: &'static str,
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -30,11 +37,17 @@ pub struct Bounds {
 pub struct FetchError {
     url: String,
     problem: String,
+    /// Asking again later may help.
+    pub is_transient: bool,
 }
 
 impl FetchError {
     fn new(url: &str, problem: impl Into<String>) -> Self {
-        Self { url: url.to_owned(), problem: problem.into() }
+        Self { url: url.to_owned(), problem: problem.into(), is_transient: false }
+    }
+
+    fn transient(url: &str, problem: impl Into<String>) -> Self {
+        Self { is_transient: true, ..Self::new(url, problem) }
     }
 }
 
@@ -42,6 +55,7 @@ impl FetchError {
 pub struct Fetcher {
     /// Made on first use: reading the system's certificates costs time and memory that most servers never need.
     client: OnceLock<Result<Client, String>>,
+    fenced: Mutex<Option<(Fence, Client)>>,
     documents: Mutex<HashMap<String, (Timestamp, Arc<Value>)>>,
     keys: key_cache::KeyCache,
 }
@@ -99,49 +113,17 @@ impl Fetcher {
         bounds: Bounds,
         request: impl FnOnce(&Client) -> RequestBuilder,
     ) -> Result<Value, FetchError> {
-        exchange(url, request(self.client().map_err(|cause| FetchError::new(url, cause))?), bounds).await
+        exchange(url, request(self.client(url)?).header(header::ACCEPT, JSON), bounds).await?.json_object()
     }
 
-    fn client(&self) -> Result<&Client, String> {
-        self.client
-            .get_or_init(|| client_builder().build().map_err(unreachable))
-            .as_ref()
-            .map_err(String::clone)
+    fn client(&self, url: &str) -> Result<&Client, FetchError> {
+        let built = self
+            .client
+            .get_or_init(|| client_builder().build().map_err(|error| unreachable(url, error).problem));
+        built.as_ref().map_err(|problem| FetchError::new(url, problem))
     }
 }
 
 fn client_builder() -> ClientBuilder {
     Client::builder().user_agent(concat!("grantry/", env!("CARGO_PKG_VERSION"))).redirect(Policy::none())
-}
-
-async fn exchange(url: &str, request: RequestBuilder, bounds: Bounds) -> Result<Value, FetchError> {
-    let reading = read_json(request.header(header::ACCEPT, "application/json"), bounds.body);
-    let late = |_| Err(format!("did not answer within server.limits.outbound_time ({})", bounds.time));
-    let outcome = tokio::time::timeout(bounds.time.duration(), reading).await.unwrap_or_else(late);
-    outcome.map_err(|problem| FetchError::new(url, problem))
-}
-
-async fn read_json(request: RequestBuilder, limit: ByteSize) -> Result<Value, String> {
-    let mut response = request.send().await.map_err(unreachable)?;
-    let mut body = Vec::new();
-    while let Some(chunk) = response.chunk().await.map_err(unreachable)? {
-        if body.len() + chunk.len() > limit.0 {
-            return Err(format!("answered with more than server.limits.outbound_body ({limit})"));
-        }
-        body.extend_from_slice(&chunk);
-    }
-    let json = serde_json::from_slice::<Value>(&body).ok().filter(Value::is_object);
-    if response.status().is_success() {
-        return json.ok_or_else(|| "did not answer with a JSON object".into());
-    }
-    // Only the code: a description may repeat what was sent.
-    let code = json.and_then(|json| Some(format!(": {}", json.get("error")?.as_str()?))).unwrap_or_default();
-    Err(format!("answered {}{code}", response.status()))
-}
-
-/// reqwest's own words name only the step; the cause is at the bottom.
-fn unreachable(error: reqwest::Error) -> String {
-    let error = error.without_url();
-    let causes = std::iter::successors(Some(&error as &dyn Error), |error| (*error).source());
-    format!("cannot be reached: {}", causes.last().unwrap_or(&error))
 }

@@ -81,11 +81,11 @@ impl Page {
         headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, self.allowed);
         headers.insert(
             header::ACCESS_CONTROL_EXPOSE_HEADERS,
-            HeaderValue::from_static("retry-after, www-authenticate, x-request-id"),
+            HeaderValue::from_static("dpop-nonce, retry-after, www-authenticate, x-request-id"),
         );
         if let Some(methods) = headers.get(header::ALLOW).cloned() {
             headers.insert(header::ACCESS_CONTROL_ALLOW_METHODS, methods);
-            // Libraries add headers of their own, and none of them means anything here.
+            // Libraries add headers of their own, and none of them does harm here.
             headers.extend(self.preflight_headers.map(|asked| (header::ACCESS_CONTROL_ALLOW_HEADERS, asked)));
             headers.insert(header::ACCESS_CONTROL_MAX_AGE, HeaderValue::from_static("600"));
         }

@@ -8,7 +8,7 @@ use hyper_util::service::TowerToHyperService;
 use warp::reply::Response;
 
 use super::{
-    api, browser,
+    api, browser, dpop,
     paths::{Door, route_of},
     probes, protocol, proxy,
     reply::{Note, Problem},
@@ -54,9 +54,11 @@ impl Dispatcher {
                 ip: proxy::client_address(proxies, peer, request.headers()),
             },
             is_from_trusted_proxy: proxy::is_trusted(proxies, peer),
+            url: [engine.issuer().origin(), request.uri().path()].concat(),
             query: request.uri().query().unwrap_or_default().to_owned(),
         });
         let (method, uri) = (request.method().clone(), request.uri().clone());
+        let dpop = dpop::Usage::of(request.headers());
         let limits = &engine.settings().limits;
         let mut response = match route_of(&uri, &engine, self.door) {
             _ if head_size(&request) > limits.request_headers.0 => headers_too_large(limits).into(),
@@ -71,6 +73,7 @@ impl Dispatcher {
         };
         log(&exchange.caller, &method, uri.path(), &response);
         let headers = response.headers_mut();
+        dpop.answer(&engine, headers);
         headers.extend(HeaderValue::from_str(&exchange.caller.request_id).map(|id| (X_REQUEST_ID, id)));
         headers.insert(http::header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
         response

@@ -4,6 +4,7 @@ mod api;
 mod browser;
 mod cors;
 mod dispatch;
+mod dpop;
 mod listener;
 mod paths;
 mod probes;

@@ -7,6 +7,8 @@ use warp::reply::{Reply, Response};
 
 use crate::oauth::{Code, Refusal};
 
+pub const REALM: &str = "realm=\"grantry\"";
+
 /// A refusal with its status. It travels with the reply, for the log.
 #[derive(Clone)]
 pub struct Problem {
@@ -28,9 +30,13 @@ pub fn public_json(body: &impl Serialize) -> Response {
     warp::reply::json(body).into_response()
 }
 
-/// RFC 6749 section 5.1.
 pub fn json(body: &impl Serialize) -> Response {
-    with_header(with_header(public_json(body), header::CACHE_CONTROL, "no-store"), header::PRAGMA, "no-cache")
+    private(public_json(body))
+}
+
+/// RFC 6749 section 5.1.
+pub fn private(response: Response) -> Response {
+    with_header(with_header(response, header::CACHE_CONTROL, "no-store"), header::PRAGMA, "no-cache")
 }
 
 pub fn empty(status: StatusCode) -> Response {
@@ -57,7 +63,6 @@ impl Problem {
     }
 
     fn header(&self) -> Option<(HeaderName, String)> {
-        const REALM: &str = "realm=\"grantry\"";
         let code = &self.refusal.code;
         Some(match (code, self.status) {
             (Code::InvalidClient, StatusCode::UNAUTHORIZED) => {
@@ -65,7 +70,7 @@ impl Problem {
             }
             // RFC 6750 section 3.
             (Code::NoToken, _) => (header::WWW_AUTHENTICATE, format!("Bearer {REALM}")),
-            (Code::InvalidToken | Code::InsufficientScope, _) => {
+            (Code::InvalidToken | Code::InsufficientScope | Code::BadProof(_), _) => {
                 (header::WWW_AUTHENTICATE, format!("Bearer {REALM}, error=\"{}\"", code.as_str()))
             }
             (Code::Throttled(seconds), _) => (header::RETRY_AFTER, seconds.to_string()),
@@ -93,7 +98,9 @@ impl Problem {
 impl From<Refusal> for Problem {
     fn from(refusal: Refusal) -> Self {
         let status = match refusal.code {
-            Code::InvalidClient | Code::InvalidToken | Code::NoToken => StatusCode::UNAUTHORIZED,
+            Code::InvalidClient | Code::InvalidToken | Code::NoToken | Code::BadProof(_) => {
+                StatusCode::UNAUTHORIZED
+            }
             Code::InsufficientScope => StatusCode::FORBIDDEN,
             Code::Throttled(_) => StatusCode::TOO_MANY_REQUESTS,
             Code::ServerError => StatusCode::INTERNAL_SERVER_ERROR,

@@ -12,8 +12,9 @@ use futures_util::{Stream, StreamExt, TryStreamExt};
 use http::{HeaderMap, HeaderName, Method, StatusCode, header};
 use warp::{Filter, Rejection};
 
-use super::reply::Problem;
+use super::{dpop, reply::Problem};
 use crate::{
+    admin::documents,
     model::{ByteSize, Period},
     oauth::{Caller, ClientRequest, Engine, Parameters, Refusal},
     reconcile::Live,
@@ -26,6 +27,8 @@ pub struct Exchange {
     pub live: Arc<Live>,
     pub caller: Caller,
     pub is_from_trusted_proxy: bool,
+    /// At the issuer, without the query.
+    pub url: String,
     pub query: String,
 }
 
@@ -87,7 +90,25 @@ impl Request {
         if values.next().is_some() {
             return Err(Problem::of_request(StatusCode::BAD_REQUEST, "the Authorization header is repeated"));
         }
-        Ok(ClientRequest { caller: self.caller(), authorization, parameters })
+        let mut proofs = self.headers.get_all(dpop::PROOF).iter();
+        let proof = proofs.next().map(|first| if proofs.next().is_none() { first.as_bytes() } else { &[] });
+        let (caller, method, url) = (self.caller(), self.method.as_str(), self.exchange.url.as_str());
+        Ok(ClientRequest { caller, method, url, authorization, proof, parameters })
+    }
+
+    /// If the client's id is the URL of its metadata, the engine is then one that has what is published there.
+    pub async fn read_client_document(&mut self, parameters: &Parameters) -> Result<(), Refusal> {
+        if documents::refresh(self.live(), self.engine(), self.caller(), parameters).await? {
+            self.engine = self.exchange.live.engine();
+        }
+        Ok(())
+    }
+
+    /// The form of a client that authenticates.
+    pub async fn client_form(&mut self) -> Result<Parameters, Problem> {
+        let form = self.form().await?;
+        self.read_client_document(&form).await?;
+        Ok(form)
     }
 
     pub fn has_form(&self) -> bool {

@@ -30,6 +30,6 @@ impl Directory<'_> {
                 }
             }
         }
-        Ok(Some(Login { user: self.admit(provider, &said).await?, auth_time: self.now, is_fresh: true }))
+        Ok(Some(Login::fresh(self.admit(provider, &said).await?, self.now)))
     }
 }

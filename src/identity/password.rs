@@ -22,7 +22,7 @@ impl Directory<'_> {
         if allowance.follows_failures {
             attempt.forgive().await?;
         }
-        Ok(Login { user, auth_time: self.now, is_fresh: true })
+        Ok(Login::fresh(user, self.now))
     }
 
     /// Counts a failure. The slowing down, and forgiving earlier failures, are the caller's to do.

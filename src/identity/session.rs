@@ -11,20 +11,43 @@ pub struct Login {
     pub auth_time: Timestamp,
     /// They did so in this very request.
     pub is_fresh: bool,
+    /// Names its session, if it has one. It is no secret.
+    pub session_id: Option<String>,
+    /// What an upstream provider confirmed, in its own terms.
+    pub upstream_acr: Option<String>,
+}
+
+impl Login {
+    pub fn fresh(user: User, auth_time: Timestamp) -> Self {
+        Self { user, auth_time, is_fresh: true, session_id: None, upstream_acr: None }
+    }
+
+    /// Each `acr` that it has by today's config, the provider's own word first.
+    pub fn acrs(&self) -> impl Iterator<Item = &String> {
+        let provider = &self.user.provider;
+        let confirmed =
+            provider.acr_values.iter().filter(|(_, theirs)| Some(*theirs) == self.upstream_acr.as_ref());
+        confirmed.map(|(ours, _)| ours).chain(&provider.acr)
+    }
 }
 
 impl Directory<'_> {
-    /// Returns the secret for the cookie.
-    pub async fn open_session(&self, login: &Login) -> Result<String, StoreError> {
+    /// Returns the secret for the cookie. It takes the place of the `old` one, and for the same user keeps its
+    /// id, so that the applications of both are told when it ends.
+    pub async fn open_session(&self, login: &mut Login, old: Option<&str>) -> Result<String, StoreError> {
         let secret = random::secret();
         let session = Session {
+            public_id: None,
             user: login.user.binding.clone(),
             password: self.password_of(&login.user),
             auth_time: login.auth_time,
+            upstream_acr: login.upstream_acr.clone(),
             created_at: self.now,
             expires_at: self.now + self.settings.sessions.lifetime,
         };
-        self.store.open_session(self.session_key(&secret), session).await.map(|()| secret)
+        let old = old.map(|old| self.session_key(old));
+        login.session_id = Some(self.store.open_session(self.session_key(&secret), session, old).await?);
+        Ok(secret)
     }
 
     /// A shortened lifetime and a changed password end the sessions that are open already.
@@ -44,7 +67,8 @@ impl Directory<'_> {
                     .reauthenticate_after
                     .is_none_or(|period| self.now < session.created_at + period)
         });
-        Ok(user.map(|user| Login { user, auth_time: session.auth_time, is_fresh: false }))
+        let Session { auth_time, public_id: session_id, upstream_acr, .. } = session;
+        Ok(user.map(|user| Login { user, auth_time, is_fresh: false, session_id, upstream_acr }))
     }
 
     pub async fn end_session(&self, secret: &str) -> Result<(), StoreError> {

@@ -3,6 +3,7 @@
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 #[expect(unsafe_code, reason = "one call of the C library")]
 mod heap;
+mod logouts;
 
 use std::{sync::Arc, time::Duration};
 
@@ -24,6 +25,7 @@ const SWEEP_PAUSE: Duration = Duration::from_millis(10);
 
 pub fn start(live: &Arc<Live>) {
     tokio::spawn(follow_database(live.clone()));
+    tokio::spawn(logouts::deliver(live.clone()));
     tokio::spawn(beat(live.clone()));
     tokio::spawn(warn_of_expiry(live.clone()));
     tokio::spawn(write_uses(live.engine().services.clone()));

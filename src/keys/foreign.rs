@@ -1,8 +1,8 @@
-//! JWTs that another party signed.
+//! Judging the JWTs that another party signed.
 
-use jsonwebtoken::{AlgorithmFamily, DecodingKey, Validation, jwk::Jwk};
 use serde_json::Value;
 
+use super::Jws;
 use crate::model::{JsonObject, Period, Timestamp};
 
 pub const CLOCK_SKEW: Period = Period::from_secs(60);
@@ -19,24 +19,17 @@ pub enum ForeignFlaw {
 
 /// The claims, if one of the keys in `jwks` signed them. Checking the claims is up to the caller.
 pub fn verify_foreign(token: &str, jwks: &Value) -> Result<JsonObject, ForeignFlaw> {
-    let header = jsonwebtoken::decode_header(token).map_err(|_| ForeignFlaw::Unsupported)?;
-    // RFC 7515 section 4.1.11, RFC 8725 section 2.1.
-    if header.crit.is_some() || header.alg.family() == AlgorithmFamily::Hmac {
-        return Err(ForeignFlaw::Unsupported);
+    match Jws::parse(token)? {
+        // RFC 8725 section 2.1.
+        jws if jws.algorithm.is_by_secret() => Err(ForeignFlaw::Unsupported),
+        jws if jws.is_signed_by_one_of(jwks) => Ok(jws.claims),
+        _ => Err(ForeignFlaw::Signature),
     }
-    let mut validation = Validation::new(header.alg);
-    validation.required_spec_claims.clear();
-    (validation.validate_exp, validation.validate_aud) = (false, false);
-    let fits = |key: &&Value| {
-        key["use"].as_str().is_none_or(|usage| usage == "sig")
-            && header.kid.as_deref().zip(key["kid"].as_str()).is_none_or(|(wanted, own)| wanted == own)
-    };
-    // A key of a kind that is unknown here must not spoil the set (RFC 7517 section 5).
-    let keys = jwks["keys"].as_array().into_iter().flatten().filter(fits);
-    let mut keys =
-        keys.filter_map(|key| DecodingKey::from_jwk(&serde_json::from_value::<Jwk>(key.clone()).ok()?).ok());
-    let verified = keys.find_map(|key| jsonwebtoken::decode(token, &key, &validation).ok());
-    verified.map(|data| data.claims).ok_or(ForeignFlaw::Signature)
+}
+
+/// Its `aud`, whether that is one or a list.
+pub fn audiences_in(claims: &JsonObject) -> &[Value] {
+    claims.get("aud").map_or(&[], |aud| aud.as_array().map_or(std::slice::from_ref(aud), Vec::as_slice))
 }
 
 /// A time may have a fraction (RFC 7519 section 2).
@@ -55,10 +48,9 @@ pub fn wrong_claim(
     audiences: &[String],
     now: Timestamp,
 ) -> Option<&'static str> {
-    let named = claims.get("aud").map(|aud| aud.as_array().map_or(std::slice::from_ref(aud), Vec::as_slice));
     let checks = [
         ("iss", claims.get("iss").is_some_and(|own| own == issuer)),
-        ("aud", named.unwrap_or_default().iter().any(|own| audiences.iter().any(|wanted| own == wanted))),
+        ("aud", audiences_in(claims).iter().any(|own| audiences.iter().any(|wanted| own == wanted))),
         ("exp", claims.get("exp").and_then(as_time).is_some_and(|exp| now < exp + CLOCK_SKEW)),
         ("nbf", is_absent_or_past(claims, "nbf", now)),
     ];

@@ -1,16 +1,24 @@
 //! Signing, verifying, sealing and hashing. Every primitive is a library's.
 
+mod encryption;
 mod foreign;
+mod jws;
 mod key_set;
 mod master;
+mod pairwise;
 mod sealer;
 mod signing;
 pub mod slow_hash;
 mod vault;
 
-pub use foreign::{CLOCK_SKEW, ForeignFlaw, as_time, is_absent_or_past, verify_foreign, wrong_claim};
+pub use encryption::{Plaintext, encrypt, encryption_key};
+pub use foreign::{
+    CLOCK_SKEW, ForeignFlaw, as_time, audiences_in, is_absent_or_past, verify_foreign, wrong_claim,
+};
+pub use jws::{Jws, has_private_parts, sign_with_secret, unverified_claims};
 pub use key_set::KeySet;
 pub use master::MasterKey;
+pub use pairwise::PairwiseKey;
 pub use signing::SigningKey;
 pub use vault::{Purpose, Vault, equal, sha256};
 

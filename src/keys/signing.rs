@@ -161,13 +161,20 @@ impl SigningKey {
 
     /// A compact JWS (RFC 7515 section 7.1).
     pub fn sign(&self, typ: JwtType, claims: &impl Serialize) -> Result<String, KeyError> {
+        self.sign_under(&self.headers[usize::from(typ == JwtType::Plain)], claims)
+    }
+
+    /// For the rarer kinds of JWT. `header` gets `alg` and `kid`.
+    pub fn sign_with_header(&self, mut header: Value, claims: &impl Serialize) -> Result<String, KeyError> {
+        (header["alg"], header["kid"]) = (json!(self.algorithm), json!(self.kid));
+        self.sign_under(&encode(header.to_string()), claims)
+    }
+
+    fn sign_under(&self, header: &str, claims: &impl Serialize) -> Result<String, KeyError> {
         let mut payload = Vec::with_capacity(512);
         serde_json::to_writer(&mut payload, claims).map_err(|_| KeyError::Operation)?;
         let mut token = String::with_capacity(2 * payload.len() + 512);
-        token.push_str(match typ {
-            JwtType::AccessToken => &self.headers[0],
-            JwtType::Plain => &self.headers[1],
-        });
+        token.push_str(header);
         token.push('.');
         URL_SAFE_NO_PAD.encode_string(payload, &mut token);
         let signature = match self.private.as_ref().ok_or(KeyError::Operation)? {
@@ -184,7 +191,7 @@ impl SigningKey {
         Ok(token)
     }
 
-    /// For `at_hash` (OpenID Connect Core section 3.1.3.6).
+    /// For `at_hash` and `c_hash` (OpenID Connect Core section 3.3.2.11).
     pub fn left_half_hash(&self, value: &str) -> String {
         let function = match self.algorithm {
             Algorithm::ES256 | Algorithm::RS256 | Algorithm::PS256 => &digest::SHA256,

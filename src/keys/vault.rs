@@ -1,5 +1,6 @@
 use aws_lc_rs::{constant_time, digest, hmac};
 use secrecy::zeroize::Zeroizing;
+use serde::{Serialize, de::DeserializeOwned};
 
 use super::{KeyError, MasterKey, sealer::Sealer};
 use crate::{
@@ -13,7 +14,12 @@ pub enum Purpose {
     Cookie,
     Counter,
     Credential,
+    Device,
     Form,
+    HeldRequest,
+    Nonce,
+    PairwiseKey,
+    Replay,
     Instance,
     Session,
     Successor,
@@ -33,7 +39,12 @@ impl Purpose {
             Self::Cookie => "cookie",
             Self::Counter => "counter",
             Self::Credential => "credential",
+            Self::Device => "device",
             Self::Form => "form",
+            Self::HeldRequest => "held request",
+            Self::Nonce => "nonce",
+            Self::PairwiseKey => "pairwise key",
+            Self::Replay => "replay",
             Self::Instance => "instance",
             Self::Session => "session",
             Self::Successor => "successor",
@@ -93,6 +104,19 @@ impl Vault {
 
     pub fn open_text(&self, purpose: Purpose, sealed: &str) -> Result<String, KeyError> {
         String::from_utf8(self.open(purpose, sealed)?.to_vec()).map_err(|_| KeyError::Damaged)
+    }
+
+    pub fn seal_json(&self, purpose: Purpose, value: &impl Serialize) -> Result<String, KeyError> {
+        self.seal(purpose, &serde_json::to_vec(value).map_err(|_| KeyError::Operation)?)
+    }
+
+    pub fn open_json<T: DeserializeOwned>(&self, purpose: Purpose, sealed: &str) -> Result<T, KeyError> {
+        serde_json::from_slice(&self.open(purpose, sealed)?).map_err(|_| KeyError::Damaged)
+    }
+
+    /// Of several values, which cannot run into each other.
+    pub fn digest_of(&self, purpose: Purpose, parts: serde_json::Value) -> Digest {
+        self.digest(purpose, parts.to_string().as_bytes())
     }
 
     pub fn digest(&self, purpose: Purpose, value: &[u8]) -> Digest {

@@ -22,8 +22,101 @@ impl Algorithm {
         [Self::RS256, Self::RS384, Self::RS512, Self::PS256, Self::ES256, Self::ES384, Self::EdDSA];
 }
 
-impl fmt::Display for Algorithm {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Debug::fmt(self, f)
+/// A JWS algorithm with which a client, or another party, signs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum ForeignAlgorithm {
+    RS256,
+    RS384,
+    RS512,
+    PS256,
+    PS384,
+    PS512,
+    ES256,
+    ES384,
+    EdDSA,
+    Ed25519,
+    HS256,
+    HS384,
+    HS512,
+}
+
+impl ForeignAlgorithm {
+    pub const BY_KEY: [Self; 10] = {
+        use ForeignAlgorithm::*;
+        [RS256, RS384, RS512, PS256, PS384, PS512, ES256, ES384, EdDSA, Ed25519]
+    };
+    pub const BY_SECRET: [Self; 3] = [Self::HS256, Self::HS384, Self::HS512];
+
+    /// In bytes (RFC 7518 section 3.2). `None` if it takes a key pair.
+    pub fn shortest_secret(self) -> Option<usize> {
+        match self {
+            Self::HS256 => Some(32),
+            Self::HS384 => Some(48),
+            Self::HS512 => Some(64),
+            _ => None,
+        }
+    }
+
+    pub fn is_by_secret(self) -> bool {
+        self.shortest_secret().is_some()
+    }
+
+    /// RFC 9864 gives EdDSA on that curve a second name.
+    pub fn is_same_as(self, other: Self) -> bool {
+        self == other || [self, other].iter().all(|one| matches!(one, Self::EdDSA | Self::Ed25519))
     }
 }
+
+/// How the key of a JWE gets to its reader (RFC 7518 section 4.1).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum KeyEncryption {
+    #[serde(rename = "RSA-OAEP")]
+    RsaOaep,
+    #[serde(rename = "RSA-OAEP-256")]
+    RsaOaep256,
+    #[serde(rename = "ECDH-ES")]
+    EcdhEs,
+    #[serde(rename = "ECDH-ES+A128KW")]
+    EcdhEsA128Kw,
+    #[serde(rename = "ECDH-ES+A256KW")]
+    EcdhEsA256Kw,
+}
+
+impl KeyEncryption {
+    pub const ALL: [Self; 5] =
+        [Self::RsaOaep, Self::RsaOaep256, Self::EcdhEs, Self::EcdhEsA128Kw, Self::EcdhEsA256Kw];
+}
+
+/// How the contents of a JWE are encrypted (RFC 7518 section 5.1).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum ContentEncryption {
+    #[default]
+    #[serde(rename = "A128CBC-HS256")]
+    A128Cbc,
+    #[serde(rename = "A192CBC-HS384")]
+    A192Cbc,
+    #[serde(rename = "A256CBC-HS512")]
+    A256Cbc,
+    A128GCM,
+    A192GCM,
+    A256GCM,
+}
+
+impl ContentEncryption {
+    pub const ALL: [Self; 6] =
+        [Self::A128Cbc, Self::A192Cbc, Self::A256Cbc, Self::A128GCM, Self::A192GCM, Self::A256GCM];
+}
+
+pub type Encryption = (KeyEncryption, ContentEncryption);
+
+macro_rules! display_as_serialized {
+    ($($name:ty),*) => {$(
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.serialize(f)
+            }
+        }
+    )*};
+}
+
+display_as_serialized!(Algorithm, ForeignAlgorithm, KeyEncryption, ContentEncryption);

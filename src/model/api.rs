@@ -27,6 +27,8 @@ pub struct Api {
 pub enum ApiAuth {
     /// An access token.
     Bearer,
+    /// An access token with a DPoP proof. The proxy must set X-Forwarded-Method, -Proto, -Host and -Uri.
+    Dpop,
     /// A client's API key in the header `clientid`, with a user's Basic credentials.
     Basic,
     /// A client's API key in the header `clientid`.

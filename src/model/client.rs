@@ -2,16 +2,19 @@ use std::collections::BTreeSet;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use url::Url;
 
 use super::{
-    Algorithm, App, ApplicationType, Attribute, AuthMethod, Introspection, JsonObject, Legacy, Names,
-    OneOrMany, ResponseType, SubjectType, TokenOverrides, Words, is_default,
+    Algorithm, App, ApplicationType, Attribute, AuthMethod, ContentEncryption, Encryption, ForeignAlgorithm,
+    Introspection, JsonObject, KeyEncryption, Legacy, Names, OneOrMany, ResponseType, SubjectType,
+    TokenOverrides, Words, is_default, is_loopback, random,
 };
 
 /// The names of the built-in grant types.
 pub mod grant_type {
     pub const AUTHORIZATION_CODE: &str = "authorization_code";
     pub const CLIENT_CREDENTIALS: &str = "client_credentials";
+    pub const DEVICE_CODE: &str = "urn:ietf:params:oauth:grant-type:device_code";
     pub const IMPLICIT: &str = "implicit";
     pub const PASSWORD: &str = "password";
     pub const REFRESH_TOKEN: &str = "refresh_token";
@@ -19,9 +22,10 @@ pub mod grant_type {
     pub const REDELEGATE: &str = "urn:ietf:params:oauth:grant_type:redelegate";
     pub const VALIDATE_BEARER: &str = "urn:innovation-district.com:oauth2:grant_type:validate_bearer";
 
-    pub const BUILT_IN: [&str; 7] = [
+    pub const BUILT_IN: [&str; 8] = [
         AUTHORIZATION_CODE,
         CLIENT_CREDENTIALS,
+        DEVICE_CODE,
         IMPLICIT,
         PASSWORD,
         REFRESH_TOKEN,
@@ -40,7 +44,7 @@ pub struct Client {
     /// Its name for people.
     #[serde(default, skip_serializing_if = "is_default")]
     pub client_name: Option<String>,
-    /// Pins how it sends its secret; `none` declares a public client. Default: by Basic or in the body.
+    /// How it authenticates; `none` declares a public client. Default: its secret, by Basic or in the body.
     #[serde(default, skip_serializing_if = "is_default")]
     pub token_endpoint_auth_method: Option<AuthMethod>,
     /// The grant types that it may use, built in or of a plugin.
@@ -106,13 +110,13 @@ pub struct Client {
     /// ID tokens always have `auth_time`, whatever this says.
     #[serde(default, skip_serializing_if = "is_default")]
     pub require_auth_time: Option<bool>,
-    /// What it is, for people.
+    /// What it is, for people. The consent page shows it, and links to the pages below.
     #[serde(default, skip_serializing_if = "is_default")]
     pub description: Option<String>,
     /// Its home page.
     #[serde(default, skip_serializing_if = "is_default")]
     pub client_uri: Option<String>,
-    /// Its logo. The pages load nothing, so they do not show it.
+    /// Its logo. The consent page shows it if it is https, unless the client registered itself.
     #[serde(default, skip_serializing_if = "is_default")]
     pub logo_uri: Option<String>,
     /// Its terms of service.
@@ -121,13 +125,13 @@ pub struct Client {
     /// Its privacy policy.
     #[serde(default, skip_serializing_if = "is_default")]
     pub policy_uri: Option<String>,
-    /// Where a login to it can be started.
+    /// Where a login to it can be started. A user whose request has expired is offered it.
     #[serde(default, skip_serializing_if = "is_default")]
     pub initiate_login_uri: Option<String>,
     /// Who answers for it.
     #[serde(default, skip_serializing_if = "is_default")]
     pub contacts: OneOrMany<String>,
-    /// What kind of program it is.
+    /// What kind of program it is, which limits its redirect URIs.
     #[serde(default, skip_serializing_if = "is_default")]
     pub application_type: Option<ApplicationType>,
     /// Names its software.
@@ -136,59 +140,67 @@ pub struct Client {
     /// The version of that.
     #[serde(default, skip_serializing_if = "is_default")]
     pub software_version: Option<String>,
-    /// Stored and shown. It has no effect.
+    /// The claim `authorities` of the tokens that it gets for itself.
     #[serde(default, skip_serializing_if = "is_default")]
     pub authorities: OneOrMany<String>,
-    /// Stored and shown. It has no effect.
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub resource_ids: OneOrMany<String>,
-    /// Stored and shown. No `acr` is asserted.
+    /// The `acr_values` of a request that names none.
     #[serde(default, skip_serializing_if = "is_default")]
     pub default_acr_values: OneOrMany<String>,
-    /// Stored and shown. Its public keys.
+    /// Its public keys, as a JWK set.
     #[serde(default, skip_serializing_if = "is_default")]
     pub jwks: Option<JsonObject>,
-    /// Stored and shown. Where its public keys are.
+    /// Where its public keys are, in place of `jwks`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub jwks_uri: Option<String>,
-    /// Stored and shown. JWT authentication is refused.
+    /// The one algorithm with which it may sign its assertions. Default: any.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub token_endpoint_auth_signing_alg: Option<String>,
-    /// Stored and shown. Request objects are refused.
+    pub token_endpoint_auth_signing_alg: Option<ForeignAlgorithm>,
+    /// The URLs from which its request objects may be fetched.
     #[serde(default, skip_serializing_if = "is_default")]
     pub request_uris: OneOrMany<String>,
-    /// Stored and shown. Request objects are refused.
+    /// The one algorithm with which it may sign its request objects. Default: any.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub request_object_signing_alg: Option<String>,
-    /// With `pairwise`, no user can use it.
+    pub request_object_signing_alg: Option<ForeignAlgorithm>,
+    /// Refuse its authorization requests unless they are signed.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub require_signed_request_object: bool,
+    /// Refuse its authorization requests unless they were pushed.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub require_pushed_authorization_requests: bool,
+    /// Refuse its token requests unless they have a DPoP proof.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub dpop_bound_access_tokens: bool,
+    /// With `pairwise`, it knows users by a `sub` that no other sector sees.
     #[serde(default, skip_serializing_if = "is_default")]
     pub subject_type: Option<SubjectType>,
-    /// Stored and shown. It is for pairwise subjects.
+    /// Its host names the sector. Default: the host of its redirect URIs.
     #[serde(default, skip_serializing_if = "is_default")]
     pub sector_identifier_uri: Option<String>,
-    /// With this, it is refused ID tokens.
+    /// Encrypts its ID tokens and logout tokens to one of its keys.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub id_token_encrypted_response_alg: Option<String>,
-    /// With this, it is refused ID tokens.
+    pub id_token_encrypted_response_alg: Option<KeyEncryption>,
+    /// Goes with that. Default: A128CBC-HS256.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub id_token_encrypted_response_enc: Option<String>,
-    /// With this, it is refused userinfo.
+    pub id_token_encrypted_response_enc: Option<ContentEncryption>,
+    /// Makes its userinfo a signed JWT.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub userinfo_signed_response_alg: Option<String>,
-    /// With this, it is refused userinfo.
+    pub userinfo_signed_response_alg: Option<Algorithm>,
+    /// Encrypts its userinfo to one of its keys.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub userinfo_encrypted_response_alg: Option<String>,
-    /// With this, it is refused userinfo.
+    pub userinfo_encrypted_response_alg: Option<KeyEncryption>,
+    /// Goes with that. Default: A128CBC-HS256.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub userinfo_encrypted_response_enc: Option<String>,
+    pub userinfo_encrypted_response_enc: Option<ContentEncryption>,
+    /// Where it is told that a user has signed out.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub backchannel_logout_uri: Option<String>,
+    /// Logout tokens always have `sid`, whatever this says.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub backchannel_logout_session_required: bool,
 }
 
 fn default_grant_types() -> Words {
     [grant_type::AUTHORIZATION_CODE].into_iter().collect()
-}
-
-fn first_set<const N: usize>(keys: [(&'static str, &Option<String>); N]) -> Option<&'static str> {
-    keys.into_iter().find(|(_, value)| value.is_some()).map(|(key, _)| key)
 }
 
 impl Client {
@@ -200,33 +212,56 @@ impl Client {
         !matches!(self.token_endpoint_auth_method, Some(AuthMethod::None | AuthMethod::PrivateKeyJwt))
     }
 
-    /// These four name a key that asks for what this server cannot do. Serving the client without it would
-    /// be weaker than was declared.
-    pub fn unserved_authentication(&self) -> Option<&'static str> {
-        let by_jwt = matches!(
-            self.token_endpoint_auth_method,
-            Some(AuthMethod::ClientSecretJwt | AuthMethod::PrivateKeyJwt)
-        );
-        by_jwt.then_some("token_endpoint_auth_method")
+    /// Then Grantry needs the secret itself, and not a digest of it.
+    pub fn signs_with_secret(&self) -> bool {
+        self.token_endpoint_auth_method == Some(AuthMethod::ClientSecretJwt)
+            || self.request_object_signing_alg.is_some_and(ForeignAlgorithm::is_by_secret)
     }
 
-    pub fn unserved_subjects(&self) -> Option<&'static str> {
-        (self.subject_type == Some(SubjectType::Pairwise)).then_some("subject_type")
+    /// Why it cannot sign with this secret, if it signs with one (OpenID Connect Core section 16.19).
+    pub fn weakness_of(&self, secret: &str) -> Option<String> {
+        let chosen = [self.token_endpoint_auth_signing_alg, self.request_object_signing_alg];
+        let all = chosen.into_iter().flatten().chain([ForeignAlgorithm::HS256]);
+        let shortest = all.filter_map(ForeignAlgorithm::shortest_secret).max()?;
+        (self.signs_with_secret() && secret.len() < shortest).then(|| {
+            format!(
+                "client {:?} signs with its secret, which must have {shortest} bytes or more",
+                self.client_id
+            )
+        })
     }
 
-    pub fn unserved_id_tokens(&self) -> Option<&'static str> {
-        first_set([
-            ("id_token_encrypted_response_alg", &self.id_token_encrypted_response_alg),
-            ("id_token_encrypted_response_enc", &self.id_token_encrypted_response_enc),
-        ])
+    pub fn draw_secret(&self) -> String {
+        match ForeignAlgorithm::HS512.shortest_secret().filter(|_| self.signs_with_secret()) {
+            Some(length) => random::text(length),
+            None => random::secret(),
+        }
     }
 
-    pub fn unserved_userinfo(&self) -> Option<&'static str> {
-        first_set([
-            ("userinfo_signed_response_alg", &self.userinfo_signed_response_alg),
-            ("userinfo_encrypted_response_alg", &self.userinfo_encrypted_response_alg),
-            ("userinfo_encrypted_response_enc", &self.userinfo_encrypted_response_enc),
-        ])
+    pub fn id_token_encryption(&self) -> Option<Encryption> {
+        Some((
+            self.id_token_encrypted_response_alg?,
+            self.id_token_encrypted_response_enc.unwrap_or_default(),
+        ))
+    }
+
+    pub fn userinfo_encryption(&self) -> Option<Encryption> {
+        Some((
+            self.userinfo_encrypted_response_alg?,
+            self.userinfo_encrypted_response_enc.unwrap_or_default(),
+        ))
+    }
+
+    /// The sites that could name its sector. `None` stands for URIs that any program can claim.
+    pub fn sector_hosts(&self) -> BTreeSet<Option<String>> {
+        let host = |uri: &String| {
+            let url = Url::parse(uri).ok().filter(|url| url.is_special() && !is_loopback(url))?;
+            url.host_str().map(str::to_owned)
+        };
+        match &self.sector_identifier_uri {
+            Some(uri) => [Url::parse(uri).ok().and_then(|url| url.host_str().map(str::to_owned))].into(),
+            None => self.redirect_uris.iter().map(host).collect(),
+        }
     }
 
     pub fn display_name(&self) -> &str {
@@ -239,7 +274,9 @@ impl Client {
 
     /// Those that it chooses for itself.
     pub fn algorithms(&self) -> impl Iterator<Item = Algorithm> + use<> {
-        [self.tokens.algorithm, self.id_token_signed_response_alg].into_iter().flatten()
+        [self.tokens.algorithm, self.id_token_signed_response_alg, self.userinfo_signed_response_alg]
+            .into_iter()
+            .flatten()
     }
 
     pub fn admits_provider(&self, id: &str) -> bool {

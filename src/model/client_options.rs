@@ -18,9 +18,9 @@ pub enum AuthMethod {
     ClientSecretBasic,
     /// Its secret, in the body.
     ClientSecretPost,
-    /// Stored and shown; such a client cannot authenticate.
+    /// A JWT that it signs with its secret.
     ClientSecretJwt,
-    /// Stored and shown; such a client cannot authenticate.
+    /// A JWT that it signs with one of its keys.
     PrivateKeyJwt,
     /// A public client, which has no secret.
     None,

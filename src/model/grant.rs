@@ -1,4 +1,4 @@
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -12,6 +12,16 @@ pub struct Terms {
     #[serde(default, skip_serializing_if = "is_default")]
     pub resources: Vec<String>,
     pub auth_time: Timestamp,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub acr: Option<String>,
+    /// The login session, as this client knows it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub sid: Option<String>,
+    /// The user, as this client knows them. It is fixed here, so that a later change of sector links nobody.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub pairwise_sub: Option<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub asked_claims: AskedClaims,
     /// A header provider's `request_parameters`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub user_attributes: BTreeMap<String, String>,
@@ -43,6 +53,10 @@ impl Terms {
             scopes,
             resources,
             auth_time,
+            acr: None,
+            sid: None,
+            pairwise_sub: None,
+            asked_claims: AskedClaims::default(),
             user_attributes: BTreeMap::new(),
             code: None,
             depth: 0,
@@ -60,6 +74,15 @@ impl Terms {
     }
 }
 
+/// Claims that were asked for by name (OpenID Connect Core section 5.5).
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct AskedClaims {
+    pub id_token: BTreeSet<String>,
+    pub userinfo: BTreeSet<String>,
+    /// The scopes that release them. The user allows these, but no token holds them.
+    pub scopes: Vec<String>,
+}
+
 /// What an authorization code is bound to.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct CodeTerms {
@@ -72,4 +95,7 @@ pub struct CodeTerms {
     pub state: Option<String>,
     /// The user unticked `offline_access`.
     pub refresh_was_declined: bool,
+    /// It is a device code, and has no redirect URI.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub is_for_device: bool,
 }

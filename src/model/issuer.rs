@@ -27,6 +27,12 @@ impl Issuer {
         after_scheme.find('/').map_or("", |start| after_scheme[start..].trim_end_matches('/'))
     }
 
+    /// What stands before the path.
+    pub fn origin(&self) -> &str {
+        let whole = self.0.trim_end_matches('/');
+        whole.strip_suffix(self.path()).unwrap_or(whole)
+    }
+
     pub fn is_https(&self) -> bool {
         self.0.starts_with("https://")
     }

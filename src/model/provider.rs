@@ -52,6 +52,12 @@ pub struct Provider {
     /// How its users get roles.
     #[serde(default, skip_serializing_if = "is_default")]
     pub roles: RoleMapping,
+    /// The `acr` that every login through it has.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub acr: Option<String>,
+    /// `oidc`: each further `acr` of ours, with the one that it is asked for and must confirm.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub acr_values: BTreeMap<String, String>,
     /// This long after a user last signed in there, refreshes stop until they do so again. Default: no limit.
     #[serde(default, skip_serializing_if = "is_default")]
     pub reauthenticate_after: Option<Period>,
@@ -88,6 +94,11 @@ pub struct RoleMapping {
 impl Provider {
     pub fn local() -> Self {
         Self { id: LOCAL_PROVIDER.into(), ..Self::default() }
+    }
+
+    /// Every `acr` that a login through it can have.
+    pub fn reachable_acrs(&self) -> impl Iterator<Item = &String> {
+        self.acr.iter().chain(self.acr_values.keys())
     }
 
     pub fn is_enabled(&self) -> bool {

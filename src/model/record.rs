@@ -126,6 +126,9 @@ pub struct Notes {
     /// Where it was imported from.
     #[serde(skip_serializing_if = "is_default")]
     pub source: Option<String>,
+    /// It is a client whose id is the URL of its metadata.
+    #[serde(skip_serializing_if = "is_default")]
+    pub from_document: bool,
 }
 
 impl Declared {

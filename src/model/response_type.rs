@@ -3,11 +3,11 @@ use std::{fmt, str::FromStr};
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{from_scalar, grant_type};
+use super::{Words, from_scalar, grant_type};
 
 /// What the authorization endpoint answers with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, JsonSchema)]
-#[schemars(with = "String", inline, extend("examples" = ["code", "token", "id_token", "id_token token"]))]
+#[schemars(with = "String", inline, extend("examples" = ["code", "code id_token", "id_token token"]))]
 pub struct ResponseType {
     pub code: bool,
     pub id_token: bool,
@@ -15,10 +15,21 @@ pub struct ResponseType {
 }
 
 impl ResponseType {
-    pub const SUPPORTED: [&str; 4] = ["code", "token", "id_token", "id_token token"];
+    pub const CODE: Self = Self { code: true, id_token: false, token: false };
+    pub const SUPPORTED: [&str; 7] =
+        ["code", "token", "id_token", "id_token token", "code id_token", "code token", "code id_token token"];
 
-    pub fn grant_type(self) -> &'static str {
-        if self.code { grant_type::AUTHORIZATION_CODE } else { grant_type::IMPLICIT }
+    pub fn has_tokens(self) -> bool {
+        self.id_token || self.token
+    }
+
+    /// One that it takes and that is not among these (OpenID Connect Registration section 2).
+    pub fn missing_grant_type(self, grant_types: &Words) -> Option<&'static str> {
+        let needed = [(self.code, grant_type::AUTHORIZATION_CODE), (self.has_tokens(), grant_type::IMPLICIT)];
+        needed
+            .into_iter()
+            .find(|(is_needed, name)| *is_needed && !grant_types.contains(*name))
+            .map(|(_, name)| name)
     }
 }
 
@@ -57,6 +68,6 @@ impl Serialize for ResponseType {
 
 impl<'de> Deserialize<'de> for ResponseType {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        from_scalar(deserializer, "code, token, id_token or \"id_token token\"")
+        from_scalar(deserializer, "code, token, id_token, or several of them as in \"code id_token\"")
     }
 }

@@ -6,7 +6,7 @@ use serde::{
     de::{Error, MapAccess, Visitor, value::MapAccessDeserializer},
 };
 
-use super::{Names, is_default};
+use super::{Names, STANDARD_CLAIMS, is_default, is_login_claim};
 
 pub const OPENID: &str = "openid";
 pub const ACCOUNT_SCOPE: &str = "grantry.account";
@@ -97,6 +97,13 @@ impl Scope {
                 declared(base).filter(|base| base.structured.is_some() && Self::is_well_formed(value))
             })
         })
+    }
+
+    /// The names of a user's claims.
+    pub fn released_claims(&self) -> impl Iterator<Item = &str> {
+        let standard =
+            STANDARD_CLAIMS.iter().filter(|(own, _)| *own == self.name).flat_map(|(_, claims)| *claims);
+        standard.copied().chain(self.claims.iter().map(String::as_str)).filter(|name| !is_login_claim(name))
     }
 
     /// RFC 6749 section 3.3.

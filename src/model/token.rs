@@ -65,6 +65,16 @@ impl AccessClaims {
     pub fn has_scope(&self, name: &str) -> bool {
         self.scope.split(' ').any(|own| own == name)
     }
+
+    /// The thumbprint of the key that it is bound to (RFC 9449 section 6).
+    pub fn bound_key(&self) -> Option<&str> {
+        self.extra.get("cnf")?.get("jkt")?.as_str()
+    }
+
+    pub fn bound_to(mut self, key: Option<&str>) -> Self {
+        self.extra.extend(key.map(|key| ("cnf".into(), serde_json::json!({"jkt": key}))));
+        self
+    }
 }
 
 /// Claims that only the server sets. `active` and `token_type` would clash in an introspection reply.

@@ -1,17 +1,23 @@
-//! Client authentication (RFC 6749 section 2.3). Only a request that names no client touches the database.
+//! Client authentication (RFC 6749 section 2.3). Only an assertion, or a request that names no client, touches
+//! the database.
 
 use std::{ops::Deref, sync::Arc};
 
 use super::{
-    ClientRequest, Code, Engine, Refusal,
+    ClientRequest, Code, Engine, Parameters, Refusal, assertion,
     basic::{self, Login},
     loggable,
     validate::look_up,
 };
 use crate::{
+    keys::unverified_claims,
     model::{AuthMethod, Credential, Legacy, Timestamp},
     registry::RegisteredClient,
 };
+
+/// They are for authentication alone, and are neither kept nor passed on.
+pub const CREDENTIAL_PARAMETERS: [&str; 4] =
+    ["client_id", "client_secret", "client_assertion", "client_assertion_type"];
 
 /// A client that proved who it is, or a public client that named itself.
 pub struct AuthenticatedClient(Arc<RegisteredClient>);
@@ -52,6 +58,9 @@ pub async fn authenticate(
     leniency: Leniency<'_>,
     now: Timestamp,
 ) -> Result<AuthenticatedClient, Refusal> {
+    if let Some(assertion) = assertion::presented(request)? {
+        return assertion::verify(engine, request, assertion, now).await.map(AuthenticatedClient);
+    }
     let (method, readings) = match presented(request)? {
         Some(presented) => presented,
         None => (AuthMethod::None, vec![named_by_token(engine, leniency).await?]),
@@ -68,6 +77,14 @@ pub async fn authenticate(
         }
     }
     Err(refusal.unwrap_or_else(|| unknown(engine, &readings)))
+}
+
+/// Who a client without a secret says that it is.
+pub fn claimed_id(parameters: &Parameters) -> Option<String> {
+    let of_assertion = || {
+        Some(unverified_claims(parameters.all("client_assertion").next()?)?.get("sub")?.as_str()?.to_owned())
+    };
+    parameters.all("client_id").next().map(str::to_owned).or_else(of_assertion)
 }
 
 async fn named_by_token(engine: &Engine, leniency: Leniency<'_>) -> Result<Login, Refusal> {
@@ -110,11 +127,8 @@ async fn check(
         Ok(None)
     };
     let is_good = |one: &Credential| one.is_accepted(engine.settings().reconcile.secret_overlap, now);
-    Ok(Some(match (client.stoppage(now), client.token_endpoint_auth_method) {
+    Ok(Some(match (engine.stoppage(client, now), client.token_endpoint_auth_method) {
         (Some(stoppage), _) => stoppage.into(),
-        _ if client.unserved_authentication().is_some() => {
-            "is to authenticate by JWT, which is not supported".into()
-        }
         (_, Some(AuthMethod::None)) if secret.is_empty() => return accept(None),
         (_, Some(AuthMethod::None)) => "is public, yet sent a secret".into(),
         _ if secret.is_empty() && leniency.flag.is_some_and(|flag| client.legacy.contains(&flag)) => {

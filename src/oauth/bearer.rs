@@ -1,9 +1,10 @@
-//! Requests that present an access token to Grantry itself (RFC 6750).
+//! Requests that present an access token to Grantry itself (RFC 6750, RFC 9449 section 7).
 
 use serde::Serialize;
 
 use super::{
     ClientRequest, Code, Engine, Refusal, basic,
+    dpop::{self, Proof},
     validate::{Flaw, GoodToken, Use, count_use, validate},
 };
 use crate::model::{Timestamp, is_reserved_scope};
@@ -12,14 +13,21 @@ fn invalid(flaw: Flaw) -> Refusal {
     Refusal::new(Code::InvalidToken, "the access token is not valid").because(flaw)
 }
 
+pub struct Presented<'r> {
+    pub token: &'r str,
+    /// By the scheme `DPoP`.
+    claims_key: bool,
+}
+
 /// From the header, or from `access_token` among the parameters.
-pub fn presented<'r>(request: &ClientRequest<'r>) -> Result<&'r str, Refusal> {
-    let in_header = request.authorization.and_then(|header| basic::after_scheme("Bearer", header));
-    match (
-        in_header.map(|token| std::str::from_utf8(token).unwrap_or_default()),
-        request.parameters.get("access_token")?,
-    ) {
-        (Some(token), None) | (None, Some(token)) => Ok(token),
+pub fn presented<'r>(request: &ClientRequest<'r>) -> Result<Presented<'r>, Refusal> {
+    let in_header = [("Bearer", false), ("DPoP", true)].into_iter().find_map(|(scheme, claims_key)| {
+        let token = basic::after_scheme(scheme, request.authorization?)?;
+        Some(Presented { token: std::str::from_utf8(token).unwrap_or_default(), claims_key })
+    });
+    match (in_header, request.parameters.get("access_token")?) {
+        (Some(presented), None) => Ok(presented),
+        (None, Some(token)) => Ok(Presented { token, claims_key: false }),
         (Some(_), Some(_)) => {
             Err(Refusal::invalid_request("send the token in the header or as a parameter, not both"))
         }
@@ -29,8 +37,33 @@ pub fn presented<'r>(request: &ClientRequest<'r>) -> Result<&'r str, Refusal> {
     }
 }
 
-pub(super) async fn good_token(engine: &Engine, token: &str, now: Timestamp) -> Result<GoodToken, Refusal> {
-    validate(engine, token, Use::Access, now).await?.map_err(invalid)
+/// The request's token, with the proof that it takes.
+pub(super) async fn good_token(
+    engine: &Engine,
+    request: &ClientRequest<'_>,
+    now: Timestamp,
+) -> Result<GoodToken, Refusal> {
+    let Presented { token, claims_key } = presented(request)?;
+    if !claims_key {
+        return validate(engine, token, Use::Access, now)
+            .await?
+            .and_then(|good| good.held_with(None))
+            .map_err(invalid);
+    }
+    let proof = Proof::of(engine, request, Some(token), now).map_err(as_challenge)?;
+    let proof = proof.ok_or_else(|| as_challenge(dpop::invalid("is missing")))?;
+    let good = validate(engine, token, Use::Access, now).await?.map_err(invalid)?;
+    if good.claims.bound_key() != Some(&proof.key) {
+        return Err(Refusal::new(Code::InvalidToken, "the access token is not bound to the proof's key"));
+    }
+    proof.spend(engine, now).await.map(|()| good).map_err(as_challenge)
+}
+
+fn as_challenge(refusal: Refusal) -> Refusal {
+    match refusal.code.clone() {
+        Code::Other(error) => refusal.with_code(Code::BadProof(error)),
+        _ => refusal,
+    }
 }
 
 /// The last step of a validation that succeeds.
@@ -39,8 +72,12 @@ pub(super) async fn spend_use(engine: &Engine, token: &GoodToken, now: Timestamp
 }
 
 /// A token for Grantry's own APIs: it has a `grantry.*` scope, and the issuer as its sole audience.
-pub async fn for_own_apis(engine: &Engine, token: &str, now: Timestamp) -> Result<GoodToken, Refusal> {
-    let token = good_token(engine, token, now).await?;
+pub async fn for_own_apis(
+    engine: &Engine,
+    request: &ClientRequest<'_>,
+    now: Timestamp,
+) -> Result<GoodToken, Refusal> {
+    let token = good_token(engine, request, now).await?;
     if !token.claims.scope.split(' ').any(is_reserved_scope)
         || token.claims.aud.0 != [engine.issuer().as_str()]
     {
@@ -65,13 +102,13 @@ pub struct TokenInfo {
 /// Tells whoever holds a token what it is.
 pub async fn tokeninfo(engine: &Engine, request: &ClientRequest<'_>) -> Result<TokenInfo, Refusal> {
     let now = engine.services.clock.now();
-    let token = good_token(engine, presented(request)?, now).await?;
+    let token = good_token(engine, request, now).await?;
     spend_use(engine, &token, now).await?;
     Ok(TokenInfo {
         client_id: token.client.client_id.clone(),
-        scope: token.claims.scope,
         expires_in: token.claims.exp.0 - now.0,
-        token_type: "bearer",
-        username: token.user.map(|user| user.username),
+        token_type: if token.claims.bound_key().is_some() { "DPoP" } else { "bearer" },
+        username: token.username().map(str::to_owned),
+        scope: token.claims.scope,
     })
 }

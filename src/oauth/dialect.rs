@@ -16,7 +16,7 @@ pub enum Dialect {
 }
 
 /// Carries `/oauth2/auth` through the pages, which all resume at `/authorize`.
-const PARAMETER: &str = "grantry_dialect";
+pub(super) const PARAMETER: &str = "grantry_dialect";
 
 impl Dialect {
     pub fn token_type(self) -> &'static str {

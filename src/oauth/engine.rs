@@ -1,5 +1,7 @@
 use std::{collections::BTreeMap, sync::Arc};
 
+use tokio::sync::OnceCell;
+
 use super::{
     formats::{self, Format},
     grants::{self, Grant},
@@ -8,12 +10,12 @@ use crate::{
     config::ServerSettings,
     fetch::Fetcher,
     identity::Directory,
-    keys::{KeySet, MasterKey, Vault},
+    keys::{KeySet, MasterKey, PairwiseKey, Vault},
     model::{Clock, Issuer, Kind, PluginDuties, Timestamp, grant_type},
     pages::Theme,
     plugin::Plugins,
     policy::Catalog,
-    registry::{Credentials, Registry},
+    registry::{Credentials, RegisteredClient, Registry},
     store::Store,
 };
 
@@ -26,6 +28,7 @@ pub struct Services {
     pub masters: Arc<[MasterKey]>,
     pub clock: Clock,
     pub fetcher: Arc<Fetcher>,
+    pub pairwise_key: Arc<OnceCell<PairwiseKey>>,
 }
 
 impl Services {
@@ -36,6 +39,7 @@ impl Services {
             masters: masters.into(),
             clock: Clock::system(),
             fetcher: Arc::default(),
+            pairwise_key: Arc::default(),
         }
     }
 }
@@ -106,6 +110,16 @@ impl Engine {
                 .collect(),
             blacklists: registry.blacklists().cloned().collect(),
         }
+    }
+
+    /// Why neither this client nor its tokens work, if that is so.
+    pub fn stoppage<'c>(&self, client: &'c RegisteredClient, now: Timestamp) -> Option<&'c str> {
+        let is_unlisted = client.record.declared.notes.from_document
+            && !self.settings().registration.metadata_documents.covers(&client.client_id);
+        client
+            .stoppage(now)
+            .or(is_unlisted
+                .then_some("is on a host that server.registration.metadata_documents does not list"))
     }
 
     pub fn knows_format(&self, name: &str) -> bool {

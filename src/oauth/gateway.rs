@@ -2,8 +2,9 @@
 
 use super::{
     ClientRequest, Code, Engine, Refusal, audience, basic,
-    bearer::{good_token, presented, spend_use},
+    bearer::{good_token, spend_use},
     people,
+    subjects::Subjects,
 };
 use crate::{
     identity::{LoginError, User},
@@ -33,8 +34,8 @@ pub async fn check(
             .and_then(|header| basic::after_scheme(scheme, header))
             .filter(|_| api.auth.contains(&way))
     };
-    if credentials("Bearer", ApiAuth::Bearer).is_some() {
-        return by_token(engine, api, presented(request)?, now).await;
+    if credentials("Bearer", ApiAuth::Bearer).or(credentials("DPoP", ApiAuth::Dpop)).is_some() {
+        return by_token(engine, api, request, now).await;
     }
     let login = credentials("Basic", ApiAuth::Basic);
     let Some(api_key) = api_key.filter(|_| login.is_some() || api.auth.contains(&ApiAuth::ApiKey)) else {
@@ -45,11 +46,20 @@ pub async fn check(
         Some(encoded) => Some(user_with_password(engine, encoded, request, now).await?),
         None => None,
     };
-    by_key(engine, api, client, user.as_ref(), now)
+    let mut pass = by_key(engine, api, client, user.as_ref(), now)?;
+    if let Some(user) = &user {
+        pass.sub = Subjects::of(engine, client).await?.name(user);
+    }
+    Ok(pass)
 }
 
-async fn by_token(engine: &Engine, api: &Api, token: &str, now: Timestamp) -> Result<Pass, Refusal> {
-    let token = good_token(engine, token, now).await?;
+async fn by_token(
+    engine: &Engine,
+    api: &Api,
+    request: &ClientRequest<'_>,
+    now: Timestamp,
+) -> Result<Pass, Refusal> {
+    let token = good_token(engine, request, now).await?;
     if let Some(audience) = api.audience.as_ref().filter(|audience| !token.claims.aud.contains(audience)) {
         let reason =
             format!("the token is for {:?}, and the API {:?} is {audience:?}", token.claims.aud.0, api.name);
@@ -57,7 +67,7 @@ async fn by_token(engine: &Engine, api: &Api, token: &str, now: Timestamp) -> Re
     }
     require_scopes(api, &token.claims.scope)?;
     spend_use(engine, &token, now).await?;
-    let sub = token.user.map(|user| user.binding.sub).unwrap_or_default();
+    let sub = token.user_sub().unwrap_or_default().to_owned();
     Ok(Pass { client_id: token.client.client_id.clone(), sub, scope: token.claims.scope })
 }
 
@@ -130,11 +140,7 @@ fn by_key(
     }
     let scope = scopes.join(" ");
     require_scopes(api, &scope)?;
-    Ok(Pass {
-        client_id: client.client_id.clone(),
-        sub: user.map(User::sub).unwrap_or_default().to_owned(),
-        scope,
-    })
+    Ok(Pass { client_id: client.client_id.clone(), sub: String::new(), scope })
 }
 
 fn require_scopes(api: &Api, held: &str) -> Result<(), Refusal> {

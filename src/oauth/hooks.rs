@@ -41,7 +41,7 @@ impl Mint<'_> {
                 scopes,
                 claims,
             };
-            let host = PluginHost::new(engine, caller, now);
+            let host = PluginHost::new(engine, caller, now).proving(self.key);
             let verdict: ClaimsVerdict = host.call(plugin, c"claims", &message).await?;
             let added = verdict.checked().map_err(|fault| breach(plugin, fault))?;
             let added = added.map_err(|deny| host.denial(plugin, deny))?;

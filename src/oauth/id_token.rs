@@ -3,18 +3,23 @@
 use serde::Deserialize;
 use serde_json::json;
 
-use super::{Engine, Refusal, people::released_claims};
+use super::{
+    Engine, Refusal,
+    client_keys::conceal,
+    grants::Granted,
+    people::{named_claims, released_claims},
+};
 use crate::{
     identity::User,
-    model::{Client, JwtType, Timestamp},
+    model::{JwtType, Timestamp},
+    registry::RegisteredClient,
 };
 
 pub struct IdToken<'a> {
-    pub client: &'a Client,
+    pub client: &'a RegisteredClient,
     pub user: &'a User,
+    pub grant: &'a Granted,
     pub scopes: &'a [String],
-    pub auth_time: Timestamp,
-    pub nonce: Option<&'a str>,
     pub access_token: Option<&'a str>,
 }
 
@@ -24,43 +29,51 @@ impl IdToken<'_> {
     }
 
     /// It has no `client_id`, and so is never read as an access token.
-    pub fn sign(&self, engine: &Engine, now: Timestamp) -> Result<String, Refusal> {
-        if let Some(key) = self.client.unserved_id_tokens() {
-            return Err(Refusal::unserved(key));
-        }
-        let key = engine.keys.signer(self.client.id_token_algorithm())?;
-        let mut claims = released_claims(engine, self.user, self.scopes.iter().map(String::as_str));
+    pub async fn mint(&self, engine: &Engine, now: Timestamp) -> Result<String, Refusal> {
+        let Self { client, user, grant, .. } = *self;
+        let (key, asked) = (engine.keys.signer(client.id_token_algorithm())?, &grant.terms.asked_claims);
+        let mut claims = released_claims(engine, user, self.scopes.iter().map(String::as_str));
+        claims.extend(named_claims(engine, client, user, &asked.scopes, &asked.id_token, now));
         let own = [
             ("iss", json!(engine.issuer())),
-            ("sub", json!(self.user.sub())),
-            ("aud", json!(self.client.client_id)),
+            ("sub", json!(grant.known_as())),
+            ("aud", json!(client.client_id)),
             ("iat", json!(now)),
             ("exp", json!(self.expiry(engine, now))),
-            ("auth_time", json!(self.auth_time)),
-            ("nonce", json!(self.nonce)),
+            ("auth_time", json!(grant.terms.auth_time)),
+            ("acr", json!(grant.terms.acr)),
+            ("sid", json!(grant.terms.sid)),
+            ("nonce", json!(grant.nonce)),
             ("at_hash", json!(self.access_token.map(|token| key.left_half_hash(token)))),
+            ("c_hash", json!(grant.code.as_ref().map(|code| key.left_half_hash(&code.value)))),
         ];
         claims.extend(
             own.into_iter()
                 .filter(|(_, value)| !value.is_null())
                 .map(|(name, value)| (name.to_owned(), value)),
         );
-        Ok(key.sign(JwtType::Plain, &claims)?)
+        conceal(engine, client, key.sign(JwtType::Plain, &claims)?, client.id_token_encryption(), now).await
     }
 }
 
 /// An ID token that comes back as `id_token_hint`. It may have expired.
 #[derive(Deserialize)]
 pub struct Hint {
+    /// As its client knows the user.
     pub sub: String,
     /// The client's id.
     pub aud: String,
+    /// These two tell it from the other JWTs of this server.
+    auth_time: Option<Timestamp>,
     client_id: Option<String>,
 }
 
 impl Hint {
     pub fn read(engine: &Engine, token: &str) -> Result<Self, Refusal> {
-        let hint = engine.keys.verify::<Self>(token).filter(|hint| hint.client_id.is_none());
+        let hint = engine
+            .keys
+            .verify::<Self>(token)
+            .filter(|hint| hint.auth_time.is_some() && hint.client_id.is_none());
         hint.ok_or_else(|| Refusal::invalid_request("id_token_hint is not an ID token of this server"))
     }
 }

@@ -30,10 +30,9 @@ pub struct Active {
 }
 
 impl Active {
-    pub(super) fn new(
-        GoodToken { kind, mut claims, user, grant, client, .. }: GoodToken,
-        usage: Option<Usage>,
-    ) -> Self {
+    pub(super) fn new(token: GoodToken, usage: Option<Usage>) -> Self {
+        let username = token.username().map(|name| ("username".to_owned(), name.into()));
+        let GoodToken { kind, mut claims, user, grant, client, .. } = token;
         // What a plugin was told by its caller must not pass for the server's word.
         claims
             .extra
@@ -41,8 +40,8 @@ impl Active {
         if let Some(Usage { limit, count }) = usage {
             claims.extra.extend([("usage_limit".into(), limit.into()), ("usage_count".into(), count.into())]);
         }
-        if let Some((user, grant)) = user.zip(grant) {
-            claims.extra.insert("username".into(), user.username.into());
+        if let Some(grant) = grant.filter(|_| user.is_some()) {
+            claims.extra.extend(username);
             let attributes =
                 grant.terms.user_attributes.iter().map(|(name, value)| json!({"name": name, "value": value}));
             let attributes: Vec<_> = attributes.collect();
@@ -52,7 +51,11 @@ impl Active {
         }
         Self {
             active: true,
-            token_type: if kind == TokenKind::Access { "Bearer" } else { "refresh_token" },
+            token_type: match (kind, claims.bound_key()) {
+                (TokenKind::Access, None) => "Bearer",
+                (TokenKind::Access, Some(_)) => "DPoP",
+                _ => "refresh_token",
+            },
             claims,
         }
     }

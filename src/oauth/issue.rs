@@ -8,14 +8,16 @@ use serde::Serialize;
 use super::{
     Caller, Code, Dialect, Engine, Refusal, audience,
     formats::{Format, Order},
-    grants::{Decision, Granted, Holder, Refresh, Subject},
+    grants::{Decision, Granted, Refresh, Subject},
     id_token::IdToken,
-    people, validate,
+    people,
+    subjects::Subjects,
+    validate,
 };
 use crate::{
     keys::Purpose,
     model::{
-        AccessClaims, Attribute, Audience, JsonObject, OPENID, Timestamp, TokenKind, grant_type,
+        AccessClaims, Attribute, Audience, JsonObject, Legacy, OPENID, Timestamp, TokenKind, grant_type,
         is_protocol_claim, random, token_format,
     },
     registry::RegisteredClient,
@@ -50,6 +52,8 @@ pub struct Mint<'a> {
     pub caller: &'a Caller,
     pub grant_type: &'a str,
     pub dialect: Dialect,
+    /// The DPoP key that the tokens are bound to.
+    pub key: Option<&'a str>,
     pub now: Timestamp,
 }
 
@@ -68,7 +72,12 @@ impl Mint<'_> {
         let (sub, grant) = match std::mem::take(&mut decision.subject) {
             Subject::Client => (client.client_id.clone(), None),
             Subject::Workload(sub) => (sub, None),
-            Subject::Grant(grant) => (grant.holder.sub().to_owned(), Some(grant)),
+            Subject::Grant(mut grant) => {
+                if let Some(user) = grant.holder.user().filter(|_| grant.existing.is_none()) {
+                    grant.terms.pairwise_sub = Subjects::of(engine, client).await?.pairwise(user);
+                }
+                (grant.known_as().to_owned(), Some(grant))
+            }
         };
         let mut claims = self.limited_claims(&mut decision, grant.as_deref(), sub)?;
         let use_limit = decision.scopes.iter().filter_map(|name| engine.registry.usage_limit(name)).min();
@@ -83,7 +92,7 @@ impl Mint<'_> {
         };
         let (mut refresh_token, mut id_token) = (None, None);
         if let Some(grant) = &grant {
-            let signed = self.id_token(grant, &decision.scopes, Some(&access_token))?;
+            let signed = self.id_token(grant, &decision.scopes, Some(&access_token)).await?;
             let id_row =
                 signed.as_ref().map(|(token, claims)| self.row(TokenKind::Id, token, claims)).transpose()?;
             refresh_token =
@@ -100,7 +109,7 @@ impl Mint<'_> {
             .append(&mut dialect.additions(&client.client_id, code.and_then(|code| code.state.as_deref())));
         Ok(TokenResponse {
             access_token,
-            token_type: dialect.token_type(),
+            token_type: if self.key.is_some() { "DPoP" } else { dialect.token_type() },
             expires_in: claims.exp.0 - claims.iat.0,
             scope: claims.scope,
             refresh_token,
@@ -110,9 +119,14 @@ impl Mint<'_> {
         })
     }
 
-    /// For the response type `id_token`.
+    /// Stores the grant with its code alone.
+    pub async fn issue_code(self, grant: &Granted) -> Result<(), Refusal> {
+        self.store_with_grant(grant, Vec::new()).await.map(drop)
+    }
+
+    /// For a response without an access token.
     pub async fn issue_id_token(self, grant: &Granted) -> Result<String, Refusal> {
-        let signed = self.id_token(grant, &grant.terms.scopes, None)?;
+        let signed = self.id_token(grant, &grant.terms.scopes, None).await?;
         let (token, claims) =
             signed.ok_or_else(|| Refusal::new(Code::InvalidScope, "an ID token takes the scope openid"))?;
         self.store_with_grant(grant, vec![self.row(TokenKind::Id, &token, &claims)?]).await?;
@@ -155,6 +169,10 @@ impl Mint<'_> {
         let mut extra = client.claims.clone();
         extra.append(&mut decision.claims);
         extra.retain(|name, _| !is_protocol_claim(name));
+        if sub == client.client_id && !client.authorities.is_empty() {
+            extra.insert("authorities".into(), client.authorities.0.clone().into());
+        }
+        extra.extend(grant.and_then(|grant| Some(("acr".into(), grant.terms.acr.clone()?.into()))));
         Ok(AccessClaims {
             iss: engine.issuer().as_str().to_owned(),
             sub,
@@ -165,11 +183,12 @@ impl Mint<'_> {
             client_id: client.client_id.clone(),
             scope: decision.scopes.join(" "),
             extra,
-        })
+        }
+        .bound_to(self.key))
     }
 
     /// With the claims of its row. A redelegation or an exchange is no login, so it gives none.
-    fn id_token(
+    async fn id_token(
         self,
         grant: &Granted,
         scopes: &[String],
@@ -177,11 +196,10 @@ impl Mint<'_> {
     ) -> Result<Option<(String, AccessClaims)>, Refusal> {
         let is_login = grant.terms.depth == 0 && scopes.iter().any(|name| name == OPENID);
         let Some(user) = grant.holder.user().filter(|_| is_login) else { return Ok(None) };
-        let (auth_time, nonce) = (grant.terms.auth_time, grant.nonce.as_deref());
-        let token = IdToken { client: self.client, user, scopes, auth_time, nonce, access_token };
+        let token = IdToken { client: self.client, user, grant, scopes, access_token };
         Ok(Some((
-            token.sign(self.engine, self.now)?,
-            self.claims_of_own(&grant.holder, &[], token.expiry(self.engine, self.now)),
+            token.mint(self.engine, self.now).await?,
+            self.claims_of_own(grant, &[], token.expiry(self.engine, self.now)),
         )))
     }
 
@@ -207,12 +225,21 @@ impl Mint<'_> {
                 Some(*until),
             ),
         };
-        let claims = new_until.map(|until| self.claims_of_own(&grant.holder, &grant.terms.scopes, until));
+        // A client that authenticates needs no key to prove a refresh token its own (RFC 9449 section 5).
+        let key = self
+            .key
+            .filter(|_| client.is_public() || client.legacy.contains(&Legacy::UnauthenticatedRefresh));
+        let claims = |until, key| self.claims_of_own(grant, &grant.terms.scopes, until).bound_to(key);
         let refresh = value
             .as_ref()
-            .zip(claims.as_ref())
-            .map(|(value, claims)| self.row(TokenKind::Refresh, value, claims));
-        let rows: Vec<_> = rows.into_iter().chain(refresh.transpose()?).collect();
+            .zip(new_until)
+            .map(|(value, until)| (TokenKind::Refresh, value, claims(until, key)));
+        let code = grant
+            .code
+            .as_ref()
+            .map(|code| (TokenKind::Code, &code.value, claims(code.expires, code.key.as_deref())));
+        let more = refresh.iter().chain(&code).map(|(kind, value, claims)| self.row(*kind, value, claims));
+        let rows: Vec<_> = rows.into_iter().map(Ok).chain(more).collect::<Result<_, _>>()?;
         let family =
             grant.existing.map_or_else(|| self.new_family(grant), |(id, spend)| Family::Existing(id, spend));
         match engine.services.store.issue(family, &rows, now).await? {
@@ -226,7 +253,7 @@ impl Mint<'_> {
         }
     }
 
-    pub fn new_family(self, grant: &Granted) -> Family {
+    fn new_family(self, grant: &Granted) -> Family {
         Family::New(Box::new(StoredGrant {
             approval: grant.approval,
             parent: grant.parent,
@@ -248,12 +275,12 @@ impl Mint<'_> {
     }
 
     /// For the row of a token that is no access token.
-    pub fn claims_of_own(self, holder: &Holder, scopes: &[String], exp: Timestamp) -> AccessClaims {
+    fn claims_of_own(self, grant: &Granted, scopes: &[String], exp: Timestamp) -> AccessClaims {
         let iss = self.engine.issuer().as_str().to_owned();
         AccessClaims {
             aud: Audience(vec![iss.clone()]),
             iss,
-            sub: holder.sub().to_owned(),
+            sub: grant.known_as().to_owned(),
             exp,
             iat: self.now,
             jti: random::id(),
@@ -263,7 +290,7 @@ impl Mint<'_> {
         }
     }
 
-    pub fn row<'c>(
+    fn row<'c>(
         self,
         kind: TokenKind,
         value: &str,

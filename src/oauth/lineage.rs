@@ -29,9 +29,10 @@ impl Granted {
         self.terms.depth = depth + 1;
         self.parent = parent.id;
         self.terms.parent_jti = parent.id.is_none().then(|| parent.claims.jti.clone());
-        let is_same_party = self.holder.sub() == parent.claims.sub;
+        let is_same_party = self.holder.sub() == parent.user.as_ref().map_or(&*parent.claims.sub, User::sub);
         if let Some(grant) = parent.grant.as_ref().filter(|_| is_same_party) {
             self.terms.auth_time = grant.terms.auth_time;
+            self.terms.acr.clone_from(&grant.terms.acr);
             self.terms.user_attributes.clone_from(&grant.terms.user_attributes);
         }
         Ok(())
@@ -48,7 +49,7 @@ pub(super) async fn ancestors_stand(
     let store = &engine.services.store;
     let in_service = |standing, client: Binding| {
         let client = engine.registry.client_by_id(client.id);
-        client.filter(|client| standing == Standing::Good && client.stoppage(now).is_none())
+        client.filter(|client| standing == Standing::Good && engine.stoppage(client, now).is_none())
     };
     let (mut parent, mut parent_jti) = (grant.parent, grant.terms.parent_jti.clone());
     while let Some(id) = parent {

@@ -2,7 +2,9 @@
 
 use url::Url;
 
-use super::{Engine, Parameters, Refusal, authorize::with_query, id_token::Hint, loggable_uri};
+use super::{
+    Engine, Parameters, Refusal, authorize::with_query, id_token::Hint, loggable_uri, subjects::Subjects,
+};
 use crate::{identity::User, policy::redirect_matches};
 
 pub struct LogoutRequest {
@@ -32,7 +34,7 @@ impl LogoutRequest {
         let Some(client) = engine
             .registry
             .client(client_id)
-            .filter(|client| client.stoppage(engine.services.clock.now()).is_none())
+            .filter(|client| engine.stoppage(client, engine.services.clock.now()).is_none())
         else {
             return Err(unverified.because(format!("client {client_id:?} is unknown or disabled")));
         };
@@ -53,7 +55,11 @@ impl LogoutRequest {
     }
 
     /// Otherwise any page could sign the user out, so they are asked first (section 2).
-    pub fn speaks_for(&self, user: &User) -> bool {
-        self.hint.as_ref().is_some_and(|hint| hint.sub == user.sub())
+    pub async fn speaks_for(&self, engine: &Engine, user: &User) -> Result<bool, Refusal> {
+        let Some(hint) = &self.hint else { return Ok(false) };
+        Ok(match engine.registry.client(&hint.aud) {
+            Some(client) => hint.sub == Subjects::of(engine, client).await?.name(user),
+            None => hint.sub == user.sub(),
+        })
     }
 }

@@ -1,12 +1,17 @@
 //! The protocol, free of HTTP types.
 
+mod assertion;
 mod audience;
 mod authenticate;
 pub mod authorize;
+pub mod backchannel;
 pub mod basic;
 pub mod bearer;
+mod client_keys;
+pub mod device;
 mod dialect;
 pub mod discovery;
+pub mod dpop;
 mod engine;
 mod formats;
 pub mod gateway;
@@ -21,19 +26,24 @@ pub mod logout;
 mod parameters;
 mod people;
 mod pkce;
+mod quota;
 mod refusal;
 pub mod revoke;
 mod scopes;
+mod subjects;
 pub mod token;
 pub mod userinfo;
 mod validate;
 
 use std::net::IpAddr;
 
+pub use assertion::JWT_BEARER;
+pub use authenticate::claimed_id;
 pub use dialect::Dialect;
 pub use engine::{Engine, Services, Setup};
 pub use host::PluginHost;
 pub use parameters::Parameters;
+pub use quota::Quota;
 use refusal::loggable_uri;
 pub use refusal::{Code, Refusal, loggable};
 pub use scopes::split as split_scopes;
@@ -45,10 +55,16 @@ pub struct Caller {
     pub ip: IpAddr,
 }
 
-/// A client's request to the token, introspection or revocation endpoint.
+/// A request that a client makes itself, and not through a browser.
+#[derive(Clone, Copy)]
 pub struct ClientRequest<'a> {
     pub caller: &'a Caller,
+    pub method: &'a str,
+    /// What the client called, without its query.
+    pub url: &'a str,
     /// The `Authorization` header.
     pub authorization: Option<&'a [u8]>,
+    /// The `DPoP` header. Empty if it is repeated.
+    pub proof: Option<&'a [u8]>,
     pub parameters: &'a Parameters,
 }

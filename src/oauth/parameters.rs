@@ -6,7 +6,7 @@ pub struct Parameters(Vec<(String, String)>);
 
 impl Parameters {
     pub fn parse(encoded: &[u8]) -> Self {
-        Self(form_urlencoded::parse(encoded).into_owned().filter(|(_, value)| !value.is_empty()).collect())
+        form_urlencoded::parse(encoded).collect()
     }
 
     /// Only a parameter that is read must not be repeated: unknown ones are ignored.
@@ -36,11 +36,22 @@ impl Parameters {
         Self(self.0.iter().filter(|(name, _)| names.contains(&name.as_str())).cloned().collect())
     }
 
+    pub fn without(&self, names: &[&str]) -> Self {
+        self.iter().filter(|(name, _)| !names.contains(name)).collect()
+    }
+
     pub fn encode(&self) -> String {
         form_urlencoded::Serializer::new(String::new()).extend_pairs(self.iter()).finish()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
         self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
+    }
+}
+
+impl<Name: Into<String>, Value: Into<String>> FromIterator<(Name, Value)> for Parameters {
+    fn from_iter<I: IntoIterator<Item = (Name, Value)>>(pairs: I) -> Self {
+        let pairs = pairs.into_iter().map(|(name, value)| (name.into(), value.into()));
+        Self(pairs.filter(|(_, value): &(String, String)| !value.is_empty()).collect())
     }
 }

@@ -1,20 +1,16 @@
 //! What a user may give a client, and what the client then learns of them.
 
+use std::collections::BTreeSet;
+
 use super::{Engine, scopes};
 use crate::{
     identity::User,
-    model::{
-        ADMIN_SCOPE, Client, GROUPS_CLAIM, JsonObject, LOCAL_PROVIDER, Origin, STANDARD_CLAIMS, Timestamp,
-        is_login_claim,
-    },
+    model::{ADMIN_SCOPE, Client, GROUPS_CLAIM, JsonObject, LOCAL_PROVIDER, Origin, Timestamp},
     registry::RegisteredClient,
 };
 
 /// Why this user cannot use this client, if that is so. It is asked at every use of a token, too.
 pub fn exclusion(client: &Client, user: &User) -> Option<String> {
-    if let Some(key) = client.unserved_subjects() {
-        return Some(format!("the `{key}` of client {:?} is not supported", client.client_id));
-    }
     let key = if !client.admits_provider(&user.provider.id) {
         "identity_providers"
     } else if !user.has_one_of(client.roles.as_ref()) {
@@ -56,13 +52,7 @@ pub fn released_claims<'s>(
 ) -> JsonObject {
     let mut released = JsonObject::new();
     for scope in scopes.filter_map(|name| engine.registry.scope(name)) {
-        let standard = STANDARD_CLAIMS
-            .iter()
-            .filter(|(own, _)| *own == scope.name)
-            .flat_map(|(_, claims)| claims.iter().copied());
-        for name in
-            standard.chain(scope.claims.iter().map(String::as_str)).filter(|name| !is_login_claim(name))
-        {
+        for name in scope.released_claims() {
             let value = match (name, user.claims.get(name).filter(|value| !value.is_null())) {
                 (GROUPS_CLAIM, _) => user.roles.iter().map(String::as_str).collect(),
                 (_, Some(value)) => value.clone(),
@@ -76,4 +66,18 @@ pub fn released_claims<'s>(
         }
     }
     released
+}
+
+/// Those of `names` that the user allowed under these scopes, and could still allow.
+pub fn named_claims(
+    engine: &Engine,
+    client: &RegisteredClient,
+    user: &User,
+    scopes: &[String],
+    names: &BTreeSet<String>,
+    now: Timestamp,
+) -> JsonObject {
+    let held =
+        scopes.iter().map(String::as_str).filter(|name| may_hold(engine, client, Some(user), name, now));
+    released_claims(engine, user, held).into_iter().filter(|(name, _)| names.contains(name)).collect()
 }

@@ -45,6 +45,8 @@ pub enum Code {
     InsufficientScope,
     /// There, a request without a token is challenged without an error.
     NoToken,
+    /// Holds an error of RFC 9449 section 7.1, for a request that presents an access token.
+    BadProof(String),
     /// Holds the seconds to wait.
     Throttled(i64),
     /// RFC 8707 section 2.
@@ -73,7 +75,7 @@ impl Code {
             Self::InvalidTarget => "invalid_target",
             Self::ServerError => "server_error",
             Self::TemporarilyUnavailable | Self::Throttled(_) => "temporarily_unavailable",
-            Self::Other(code) => code,
+            Self::BadProof(code) | Self::Other(code) => code,
         }
     }
 }
@@ -133,9 +135,9 @@ impl Refusal {
         .because(reason)
     }
 
-    /// The client's `key` asks for what this server cannot do.
-    pub fn unserved(key: &str) -> Self {
-        Self::new(Code::UnauthorizedClient, format!("this client's {key} is not supported"))
+    /// With an error that only one extension has.
+    pub fn named(error: &str, description: impl AsRef<str>) -> Self {
+        Self::new(Code::Other(error.into()), description)
     }
 
     pub fn no_provider(reason: impl ToString) -> Self {

@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::{
     ClientRequest, Code, Dialect, Engine, Refusal,
     authenticate::{AuthenticatedClient, Leniency, authenticate},
+    dpop::{self, Proof},
     grants::{Grant, GrantRequest, Ruling},
     issue::{Mint, TokenResponse},
 };
@@ -36,18 +37,29 @@ pub async fn exchange(
         grant_type::PASSWORD => Leniency::by_token(Legacy::UnauthenticatedPassword, None),
         _ => Leniency::NONE,
     };
+    // Before an assertion is spent, since a client that lacks the nonce may send the same one again.
+    let proof = Proof::of(engine, request, None, now)?;
     let client = authenticate(engine, request, leniency, now).await?;
-    let grant = permitted_grant(engine, &client, grant_type)?;
-    match grant.decide(&GrantRequest { engine, grant_type, client: &client, parameters, caller, now }).await?
-    {
+    let (grant, key) =
+        (permitted_grant(engine, &client, grant_type)?, proof.as_ref().map(|proof| &*proof.key));
+    if key.is_none() && client.dpop_bound_access_tokens {
+        return Err(dpop::invalid("is missing, and this client must send one").decided_by(&client.origin));
+    }
+    let ruling = grant
+        .decide(&GrantRequest { engine, grant_type, client: &client, parameters, caller, key, now })
+        .await?;
+    if let Some(proof) = &proof {
+        proof.spend(engine, now).await?;
+    }
+    match ruling {
         Ruling::Issue(decision) => Ok(Reply::Tokens(Box::new(
-            Mint { engine, client: &client, caller, grant_type, dialect, now }.issue(decision).await?,
+            Mint { engine, client: &client, caller, grant_type, dialect, key, now }.issue(decision).await?,
         ))),
         Ruling::Report(report) => Ok(Reply::Report(report)),
     }
 }
 
-fn permitted_grant<'e>(
+pub(super) fn permitted_grant<'e>(
     engine: &'e Engine,
     client: &AuthenticatedClient,
     name: &str,

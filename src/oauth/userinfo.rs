@@ -2,29 +2,62 @@
 
 use std::sync::Arc;
 
+use serde_json::Value;
+
 use super::{
     ClientRequest, Code, Engine, Refusal,
-    bearer::{good_token, presented},
-    people::released_claims,
+    bearer::good_token,
+    client_keys::{conceal, encrypt},
+    people::{named_claims, released_claims},
 };
 use crate::{
-    model::{JsonObject, OPENID},
+    keys::Plaintext,
+    model::{JsonObject, JwtType, OPENID, Timestamp},
     registry::RegisteredClient,
 };
+
+pub enum UserInfo {
+    Json(JsonObject),
+    /// Signed, encrypted, or both.
+    Jwt(String),
+}
 
 pub async fn userinfo(
     engine: &Engine,
     request: &ClientRequest<'_>,
-) -> Result<(JsonObject, Arc<RegisteredClient>), Refusal> {
-    let token = good_token(engine, presented(request)?, engine.services.clock.now()).await?;
-    if let Some(key) = token.client.unserved_userinfo() {
-        return Err(Refusal::unserved(key));
-    }
-    let scopes = token.claims.scope.split(' ');
-    let Some(user) = token.user.as_ref().filter(|_| scopes.clone().any(|name| name == OPENID)) else {
+) -> Result<(UserInfo, Arc<RegisteredClient>), Refusal> {
+    let now = engine.services.clock.now();
+    let token = good_token(engine, request, now).await?;
+    let Some((user, grant)) =
+        token.user.as_ref().zip(token.grant.as_ref()).filter(|_| token.claims.has_scope(OPENID))
+    else {
         return Err(Refusal::new(Code::InsufficientScope, "this takes a user's token with the scope openid"));
     };
-    let mut claims = released_claims(engine, user, scopes);
-    claims.insert("sub".into(), user.sub().into());
-    Ok((claims, token.client))
+    let asked = &grant.terms.asked_claims;
+    let mut claims = released_claims(engine, user, token.claims.scope.split(' '));
+    claims.extend(named_claims(engine, &token.client, user, &asked.scopes, &asked.userinfo, now));
+    claims.insert("sub".into(), token.user_sub().into());
+    Ok((as_registered(engine, &token.client, claims, now).await?, token.client))
+}
+
+/// Section 5.3.2.
+async fn as_registered(
+    engine: &Engine,
+    client: &RegisteredClient,
+    mut claims: JsonObject,
+    now: Timestamp,
+) -> Result<UserInfo, Refusal> {
+    Ok(UserInfo::Jwt(match (client.userinfo_signed_response_alg, client.userinfo_encryption()) {
+        (None, None) => return Ok(UserInfo::Json(claims)),
+        (None, Some(encryption)) => {
+            encrypt(engine, client, Plaintext::Json(&Value::from(claims).to_string()), encryption, now)
+                .await?
+        }
+        (Some(algorithm), encryption) => {
+            claims.insert("iss".into(), engine.issuer().as_str().into());
+            claims.insert("aud".into(), client.client_id.as_str().into());
+            let signed = engine.keys.signer(algorithm)?.sign(JwtType::Plain, &claims)?;
+            conceal(engine, client, signed, encryption, now).await?
+        }
+    }))
 }

@@ -38,6 +38,28 @@ pub struct GoodToken {
     pub usage: Option<Usage>,
 }
 
+impl GoodToken {
+    /// One that is bound to a key is of use only to whoever proved that `key` (RFC 9449).
+    pub fn held_with(self, key: Option<&str>) -> Result<Self, Flaw> {
+        match self.claims.bound_key() {
+            Some(own) if Some(own) != key => Err(Flaw::Bound),
+            _ => Ok(self),
+        }
+    }
+
+    /// Not that of a user whom its client must not recognise elsewhere.
+    pub fn username(&self) -> Option<&str> {
+        let is_pairwise = self.grant.as_ref().is_some_and(|grant| grant.terms.pairwise_sub.is_some());
+        self.user.as_ref().filter(|_| !is_pairwise).map(|user| user.username.as_str())
+    }
+
+    /// Its user, as its client knows them.
+    pub fn user_sub(&self) -> Option<&str> {
+        let pairwise = self.grant.as_ref().and_then(|grant| grant.terms.pairwise_sub.as_deref());
+        pairwise.or(self.user.as_ref().map(User::sub))
+    }
+}
+
 /// Why a token is not good. It is for the log: a caller learns only that it is not.
 #[derive(Debug, thiserror::Error)]
 pub enum Flaw {
@@ -55,6 +77,8 @@ pub enum Flaw {
     UsedUp,
     #[error("the token that this one came of has ended")]
     Orphaned,
+    #[error("the token is bound to a key, and the request has no DPoP proof by that key")]
+    Bound,
     #[error("the token was used already")]
     Spent,
     #[error("the token's client {0:?} was removed, replaced or disabled")]
@@ -205,11 +229,13 @@ fn judge(
     if let Some(name) = grant.as_ref().and_then(|grant| missing_plugin(engine, grant)) {
         return Err(Flaw::PluginEnded(name.clone()));
     }
-    if user.is_none() && grant.as_ref().is_some_and(|grant| grant.user.is_some()) {
-        return Err(Flaw::UserEnded(claims.sub));
+    if let Some(ended) = grant.as_ref().and_then(|grant| grant.user.as_ref()).filter(|_| user.is_none()) {
+        return Err(Flaw::UserEnded(ended.sub.clone()));
     }
-    if kind == TokenKind::Refresh && user.as_ref().is_some_and(|user| user.must_reauthenticate(now)) {
-        return Err(Flaw::LoginTooOld(claims.sub));
+    if let Some(user) =
+        user.as_ref().filter(|user| kind == TokenKind::Refresh && user.must_reauthenticate(now))
+    {
+        return Err(Flaw::LoginTooOld(user.sub().to_owned()));
     }
     if let Some(reason) = user.as_ref().and_then(|user| people::exclusion(client, user)) {
         return Err(Flaw::Excluded(reason));
@@ -252,7 +278,7 @@ fn check_standing<'e>(
         Use::Exchange(kind) => known.kind == kind,
     };
     let client =
-        engine.registry.client_by_id(known.client.id).filter(|client| client.stoppage(now).is_none());
+        engine.registry.client_by_id(known.client.id).filter(|client| engine.stoppage(client, now).is_none());
     let client = match (known.standing, client) {
         _ if !fits => return Err(Flaw::WrongKind(known.kind)),
         (Standing::Revoked, _) => return Err(Flaw::Revoked),

@@ -1,4 +1,5 @@
-//! The pages that people see: templates, words and style. They load nothing and run no script.
+//! The pages that people see: templates, words and style. They load nothing but a client's logo, and only
+//! `form_post` runs a script.
 
 mod color;
 mod messages;
@@ -15,7 +16,7 @@ use minijinja::{
 pub use color::Color;
 use messages::Messages;
 pub use messages::fallbacks;
-pub use page::{Consent, Form, Link, Login, Logout, Message, Page, ScopeLine};
+pub use page::{Consent, Device, Form, Link, Login, Logout, Message, Page, ScopeLine};
 
 use crate::{
     keys::sha256,
@@ -23,10 +24,13 @@ use crate::{
 };
 
 const STYLE: &str = include_str!("style.css");
-const TEMPLATES: [(&str, &str); 6] = [
+const SUBMIT_SCRIPT: &str = "document.forms[0].submit()";
+const TEMPLATES: [(&str, &str); 8] = [
     ("layout", include_str!("templates/layout.html")),
     ("login", include_str!("templates/login.html")),
     ("consent", include_str!("templates/consent.html")),
+    ("device", include_str!("templates/device.html")),
+    ("form_post", include_str!("templates/form_post.html")),
     ("logout", include_str!("templates/logout.html")),
     ("message", include_str!("templates/message.html")),
     ("icon", include_str!("templates/icon.html")),
@@ -61,21 +65,18 @@ impl Default for Branding {
 pub struct Theme {
     templates: Environment<'static>,
     messages: Arc<Messages>,
-    /// It has no `form-action`, which browsers also apply to the redirect to the client.
-    pub content_security_policy: String,
+    style_hash: String,
 }
 
 impl Theme {
     pub fn new(branding: Branding) -> Result<Self, Finding> {
         let messages = Arc::new(Messages::new(&branding.languages, &branding.default_language)?);
         let style = style(&branding)?;
-        let content_security_policy = format!(
-            "default-src 'none'; style-src 'sha256-{}'; img-src data:; font-src data:; base-uri 'none'; frame-ancestors 'none'",
-            STANDARD.encode(sha256(style.as_bytes()))
-        );
+        let style_hash = hash_source(&style);
         let mut templates = Environment::new();
         templates.set_auto_escape_callback(|_| AutoEscape::Html);
         templates.add_global("style", Value::from_safe_string(style));
+        templates.add_global("submit_script", Value::from_safe_string(SUBMIT_SCRIPT.into()));
         templates.add_global(
             "brand",
             context! {name => branding.name, logo => branding.logo.map(Value::from_safe_string)},
@@ -102,7 +103,7 @@ impl Theme {
             let source = branding.templates.get(name).map_or(built_in, String::as_str);
             templates.add_template_owned(name, source.to_owned()).map_err(|error| broken_template(&error))?;
         }
-        let theme = Self { templates, messages, content_security_policy };
+        let theme = Self { templates, messages, style_hash };
         // A fault that only rendering shows must fail the reload, not the logins after it.
         for sample in Page::samples() {
             theme.render(&sample, messages::ENGLISH).map_err(|error| broken_template(&error))?;
@@ -123,9 +124,27 @@ impl Theme {
         &self.messages.default
     }
 
+    /// It has no `form-action`, which browsers also apply to the redirect to the client.
+    pub fn content_security_policy(&self, page: &Page) -> String {
+        let has_logo = matches!(page, Page::Consent(consent) if consent.logo_url.is_some());
+        let last = match page.may_be_framed() {
+            true => format!("script-src {}", hash_source(SUBMIT_SCRIPT)),
+            false => "frame-ancestors 'none'".into(),
+        };
+        format!(
+            "default-src 'none'; style-src {}; img-src data:{}; font-src data:; base-uri 'none'; {last}",
+            self.style_hash,
+            if has_logo { " https:" } else { "" }
+        )
+    }
+
     pub fn render(&self, page: &Page, language: &str) -> Result<String, minijinja::Error> {
         self.templates.get_template(page.template())?.render(context! {language, ..Value::from(Serde(page))})
     }
+}
+
+fn hash_source(text: &str) -> String {
+    format!("'sha256-{}'", STANDARD.encode(sha256(text.as_bytes())))
 }
 
 fn style(branding: &Branding) -> Result<String, Finding> {

@@ -9,6 +9,8 @@ use super::messages::english_ids;
 pub enum Page {
     Login(Login),
     Consent(Consent),
+    Device(Device),
+    FormPost { form: Form },
     Logout(Logout),
     Message(Message),
 }
@@ -43,6 +45,14 @@ pub struct Consent {
     pub username: String,
     /// Where the user is sent next. Unlike its name, a client cannot make this up.
     pub destination: String,
+    /// In place of a destination: what the user must see on their device.
+    pub user_code: Option<String>,
+    pub description: Option<String>,
+    /// The host of a client whose id is the URL of its metadata.
+    pub publisher: Option<String>,
+    pub logo_url: Option<String>,
+    /// The client's own pages. Each label is the id of a message.
+    pub links: Vec<Link>,
     pub scopes: Vec<ScopeLine>,
     pub form: Form,
     pub switch_url: String,
@@ -58,6 +68,14 @@ pub struct ScopeLine {
     pub value_description: Option<String>,
     /// It cannot be unticked.
     pub required: bool,
+}
+
+#[derive(Default, Serialize)]
+pub struct Device {
+    /// It is sent by GET.
+    pub form: Form,
+    pub user_code: String,
+    pub notice: Option<&'static str>,
 }
 
 #[derive(Default, Serialize)]
@@ -83,9 +101,16 @@ impl Page {
         match self {
             Self::Login(_) => "login",
             Self::Consent(_) => "consent",
+            Self::Device(_) => "device",
+            Self::FormPost { .. } => "form_post",
             Self::Logout(_) => "logout",
             Self::Message(_) => "message",
         }
+    }
+
+    /// A response has nothing to click on, and that to `prompt=none` may go to a hidden frame.
+    pub fn may_be_framed(&self) -> bool {
+        matches!(self, Self::FormPost { .. })
     }
 
     /// Each page with every optional part, and without.
@@ -102,7 +127,7 @@ impl Page {
             ScopeLine { value: text(), value_description: text(), required: true, ..ScopeLine::default() },
             ScopeLine::default(),
         ];
-        let link = Some(Link { url: String::new(), label: "try-again".into() });
+        let link = || Link { url: String::new(), label: "try-again".into() };
         [
             Self::Login(Login::default()),
             Self::Login(Login {
@@ -113,11 +138,24 @@ impl Page {
                 ..Login::default()
             }),
             Self::Consent(Consent::default()),
-            Self::Consent(Consent { scopes, form: form(), notice, ..Consent::default() }),
+            Self::Consent(Consent {
+                scopes,
+                form: form(),
+                notice,
+                user_code: text(),
+                description: text(),
+                publisher: text(),
+                logo_url: text(),
+                links: vec![link()],
+                ..Consent::default()
+            }),
+            Self::Device(Device::default()),
+            Self::Device(Device { form: form(), notice, ..Device::default() }),
+            Self::FormPost { form: form() },
             Self::Logout(Logout { form: form(), ..Logout::default() }),
             Self::Message(Message {
                 kind: "bad-request",
-                link,
+                link: Some(link()),
                 detail: text(),
                 request_id: text(),
                 ..Message::default()

@@ -1,6 +1,6 @@
 use super::{
-    Catalog, Finding, check_name, client_profile::check_profile, redirect::check_redirect_uri,
-    user::check_roles,
+    Catalog, Finding, check_name, client_keys::check_keys, client_profile::check_profile,
+    redirect::check_redirect_uri, user::check_roles,
 };
 use crate::model::{
     Client, Introspection, Legacy, Names, OFFLINE_ACCESS, Period, Words, grant_type, is_protocol_claim,
@@ -36,6 +36,7 @@ pub fn check_client(client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> {
     findings.extend(lifetimes.into_iter().filter_map(|(field, lifetime)| check_lifetime(field, lifetime?)));
     findings.extend(check_public(client));
     findings.extend(check_profile(client));
+    findings.extend(check_keys(client));
     findings.extend(client.legacy.iter().map(|flag| {
         let message = format!("`{flag}` makes client {:?} weaker than RFC 9700 allows", client.client_id);
         Finding::warning("legacy", message, "remove the flag once the client can do without").at(flag)
@@ -92,20 +93,24 @@ fn check_grant_types(client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> {
             "add `redirect_uris`; or, for a service, set `grant_types: [client_credentials]`",
         ));
     }
+    let has_only_codes = !client.response_types.is_empty()
+        && client.response_types.iter().all(|response| response.code && !response.token);
     for weak in [grant_type::IMPLICIT, grant_type::PASSWORD]
         .into_iter()
         .filter(|name| client.grant_types.contains(*name))
+        // Section 2.1.2 has nothing against an ID token beside a code.
+        .filter(|name| *name != grant_type::IMPLICIT || !has_only_codes)
     {
         let message = format!("RFC 9700 advises against the {weak} grant");
         findings
             .push(Finding::warning("grant_types", message, "move the client to authorization_code").at(weak));
     }
-    let unbacked =
-        client.response_types.iter().filter(|response| !client.grant_types.contains(response.grant_type()));
-    findings.extend(unbacked.map(|response| {
-        let message =
-            format!("the response type `{response}` needs the grant type {}", response.grant_type());
-        Finding::error("response_types", message, "add it to `grant_types`, or remove this").at(response)
+    findings.extend(client.response_types.iter().filter_map(|response| {
+        let missing = response.missing_grant_type(&client.grant_types)?;
+        let message = format!("the response type `{response}` needs the grant type {missing}");
+        Some(
+            Finding::error("response_types", message, "add it to `grant_types`, or remove this").at(response),
+        )
     }));
     findings
 }

@@ -4,6 +4,7 @@ mod api;
 mod ban;
 mod blacklist;
 mod client;
+mod client_keys;
 mod client_profile;
 mod provider;
 mod redirect;

@@ -41,6 +41,18 @@ pub fn check_provider(provider: &Provider, has_secret: bool) -> Vec<Finding> {
         provider.reauthenticate_after.and_then(|period| check_lifetime("reauthenticate_after", period)),
     );
     findings.extend(check_role_mapping(&provider.roles));
+    let mapped =
+        provider.acr_values.iter().flat_map(|(ours, theirs)| [("acr_values", ours), ("acr_values", theirs)]);
+    let acrs = provider.acr.iter().map(|acr| ("acr", acr)).chain(mapped);
+    findings.extend(acrs.filter(|(_, acr)| acr.is_empty() || acr.contains(char::is_whitespace)).map(
+        |(field, acr)| {
+            Finding::error(
+                field,
+                format!("{acr:?} cannot be asked for in `acr_values`"),
+                "use one word or URI",
+            )
+        },
+    ));
     let own = provider.authorization_parameters.keys().filter(|name| OWN_PARAMETERS.contains(&name.as_str()));
     findings.extend(own.map(|name| {
         Finding::error("authorization_parameters", format!("`{name}` is set by the server"), "remove it")
@@ -63,6 +75,7 @@ fn check_keys(provider: &Provider, has_secret: bool) -> impl Iterator<Item = Fin
         ("scopes", provider.scopes.is_some(), oidc, false),
         ("authorization_parameters", !provider.authorization_parameters.is_empty(), oidc, false),
         ("subject_claim", provider.subject_claim.is_some(), oidc, false),
+        ("acr_values", !provider.acr_values.is_empty(), oidc, false),
         ("user_header", provider.user_header.is_some(), header, header),
         ("request_parameters", !provider.request_parameters.is_empty(), header, false),
         ("name", provider.name.is_some(), oidc || header, false),

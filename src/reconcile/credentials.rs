@@ -57,8 +57,14 @@ pub fn returns(wanted: &Declared, retired: &Record, now: Timestamp) -> bool {
     let [old, new] =
         [&retired.declared, wanted].map(|declared| declared.credential_set(CredentialRole::Secret));
     // One whose optional secret is missing has no credential either, so it must be the very same.
-    let is_public = |declared: &Declared| matches!(&declared.declaration, Declaration::Client(client) if client.is_public());
-    let is_alike = (is_public(wanted) && is_public(&retired.declared))
+    let proof = |declared: &Declared| match &declared.declaration {
+        Declaration::Client(client) if client.is_public() => Some((None, None)),
+        Declaration::Client(client) if !client.needs_secret() => {
+            Some((client.jwks.clone(), client.jwks_uri.clone()))
+        }
+        _ => None,
+    };
+    let is_alike = (proof(wanted).is_some() && proof(wanted) == proof(&retired.declared))
         || wanted.declaration == retired.declared.declaration;
     let same_credential = (old.is_empty() && new.is_empty() && is_alike)
         || old.iter().any(|(old, _)| new.iter().any(|(new, _)| new == old));

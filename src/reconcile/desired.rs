@@ -15,7 +15,7 @@ use crate::{
     },
     keys::{KeyError, Purpose, Vault},
     model::{
-        Algorithm, Credential, CredentialKind, CredentialRole, Declaration, Declared, Epoch, Origin,
+        Algorithm, Client, Credential, CredentialKind, CredentialRole, Declaration, Declared, Epoch, Origin,
         PluginDuties, Provider, Record, RecordId, Revision, Scope, Timestamp, random,
     },
     policy::Finding,
@@ -81,10 +81,12 @@ impl Desired {
         };
         let mut key_holders = HashMap::new();
         for entry in &tree.clients {
-            let mut credentials = secrets.resolve("secret", entry.secrets())?;
-            for key in secrets
-                .resolve("api_key", entry.api_key().map(|key| (key, entry.place.clone())).into_iter())?
-            {
+            let mut credentials = secrets.resolve("secret", entry.secrets(), Some(&entry.value.client))?;
+            for key in secrets.resolve(
+                "api_key",
+                entry.api_key().map(|key| (key, entry.place.clone())).into_iter(),
+                None,
+            )? {
                 if let Some(other) = key_holders.insert(key.fingerprint, &entry.value.client.client_id) {
                     let finding = Finding::error(
                         "api_key",
@@ -98,7 +100,8 @@ impl Desired {
             add(Declaration::Client(Arc::new(entry.value.client.clone())), credentials, &entry.place);
         }
         for Located { value, place } in &tree.users {
-            let credentials = secrets.resolve("password", [(&value.password, place.clone())].into_iter())?;
+            let credentials =
+                secrets.resolve("password", [(&value.password, place.clone())].into_iter(), None)?;
             add(Declaration::User(Arc::new(value.user.clone())), credentials, place);
         }
         for Located { value, place } in &tree.providers {
@@ -203,19 +206,25 @@ impl Secrets<'_> {
         self.inputs.as_mut().map_or_else(|| Ok(secret.as_written(place)), |inputs| secret.resolve(inputs))
     }
 
+    /// `owner` is the client that they authenticate, if they do.
     fn resolve<'s>(
         &mut self,
         field: &'static str,
         secrets: impl Iterator<Item = (&'s Secret, Place)>,
+        owner: Option<&Client>,
     ) -> Result<Vec<Credential>, KeyError> {
         let mut credentials = Vec::new();
         for (secret, place) in secrets {
             let finding = match self.look_up(secret, &place) {
                 Ok(resolved) => {
+                    let own = match owner.filter(|client| client.signs_with_secret()) {
+                        Some(client) => self.signing_secret(client, resolved, &place)?,
+                        None => credential(self.vault, resolved)?,
+                    };
                     credentials.push(Credential {
                         expires: secret.expires,
                         source: Some(secret.origin(&place)),
-                        ..credential(self.vault, resolved)?
+                        ..own
                     });
                     continue;
                 }
@@ -231,6 +240,31 @@ impl Secrets<'_> {
         credentials
             .sort_by_key(|credential| std::cmp::Reverse((credential.expires.is_none(), credential.expires)));
         Ok(credentials)
+    }
+
+    /// It is sealed, since checking a signature takes the secret itself.
+    fn signing_secret(
+        &mut self,
+        client: &Client,
+        resolved: Resolved,
+        place: &Place,
+    ) -> Result<Credential, KeyError> {
+        match resolved {
+            Resolved::Generate => Ok(Credential {
+                kind: CredentialKind::Generated,
+                ..self.vault.keep(CredentialRole::Secret, &client.draw_secret())?
+            }),
+            Resolved::Text(text) => {
+                if let Some(weakness) =
+                    client.weakness_of(text.expose_secret()).filter(|_| self.inputs.is_some())
+                {
+                    let remedy = "make one with `openssl rand -hex 32`";
+                    self.diagnostics.push(place.report(Finding::error("secret", weakness, remedy)));
+                }
+                self.vault.keep(CredentialRole::Secret, text.expose_secret())
+            }
+            hashed => credential(self.vault, hashed),
+        }
     }
 
     /// For a secret that Grantry must send to somebody.

@@ -57,6 +57,13 @@ impl Credentials {
             .find(|stored| stored.kind == CredentialKind::Generated && stored.replaced_at.is_none())
     }
 
+    /// Those whose secret itself is kept, each with it sealed.
+    pub fn readable(&self) -> impl Iterator<Item = (&Credential, &str)> {
+        let kept =
+            self.0.iter().map(|held| &held.stored).filter(|stored| stored.kind != CredentialKind::SlowHash);
+        kept.filter_map(|stored| Some((stored, stored.sealed.as_deref()?)))
+    }
+
     /// The credential that `secret` is: one that `is_good` if there is any, or else one that has ended.
     pub async fn find(
         &self,

@@ -27,6 +27,7 @@ entity! {
         /// A process that has seen less than this may have missed a removal.
         pub swept_generation: i64,
         pub wrapped_data_key: Option<String>,
+        pub pairwise_key: Option<String>,
     }
 }
 
@@ -157,6 +158,26 @@ entity! {
         pub password: Option<Vec<u8>>,
         pub auth_time: i64,
         pub created_at: i64,
+        pub expires_at: i64,
+        pub public_id: Option<String>,
+        pub upstream_acr: Option<String>,
+    }
+}
+
+entity! {
+    /// A client that is to be told when a session ends.
+    logout in "logouts" {
+        #[sea_orm(primary_key)]
+        pub id: i64,
+        /// Its public id.
+        pub session: String,
+        pub client: i64,
+        pub user_sub: String,
+        /// The `sub` that the client knows.
+        pub known_as: String,
+        /// Null until the session ends.
+        pub due_at: Option<i64>,
+        pub attempts: i64,
         pub expires_at: i64,
     }
 }

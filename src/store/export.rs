@@ -39,6 +39,10 @@ impl Snapshot {
         Ok(read_state(&self.transaction).await?.wrapped_data_key)
     }
 
+    pub async fn pairwise_key(&self) -> Result<Option<String>> {
+        Ok(read_state(&self.transaction).await?.pairwise_key)
+    }
+
     async fn page<E: EntityTrait>(
         &self,
         rows: Select<E>,

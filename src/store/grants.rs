@@ -165,7 +165,7 @@ async fn spend(
     Ok(update.exec(transaction).await?.rows_affected == 1)
 }
 
-fn at_least(column: impl ColumnTrait, value: i64) -> Expr {
+pub(super) fn at_least(column: impl ColumnTrait, value: i64) -> Expr {
     Expr::case(Expr::col(column).lt(value), value).finally(Expr::col(column)).into()
 }
 

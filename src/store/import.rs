@@ -73,6 +73,11 @@ impl Import {
         Ok(self.transaction.execute(&insert.into_query()).await?.rows_affected() == 1)
     }
 
+    /// Gives the one that holds.
+    pub async fn add_pairwise_key(&self, sealed: String) -> Result<String> {
+        keys::establish_pairwise_key(&self.transaction, sealed).await
+    }
+
     pub async fn add_former_epoch(&self, epoch: Epoch, client: Binding) -> Result<()> {
         let row = former_epoch::ActiveModel {
             epoch: Set(epoch.0),

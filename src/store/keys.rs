@@ -60,6 +60,16 @@ impl Store {
             .await
     }
 
+    /// Likewise.
+    pub async fn establish_pairwise_key(&self, sealed: String) -> Result<String> {
+        match read_state(&self.readers).await?.pairwise_key {
+            Some(known) => Ok(known),
+            None => {
+                self.writer.write(|transaction| Box::pin(establish_pairwise_key(transaction, sealed))).await
+            }
+        }
+    }
+
     pub async fn signing_keys(&self) -> Result<Vec<SealedSigningKey>> {
         signing_keys(&self.readers).await
     }
@@ -78,6 +88,15 @@ impl Store {
             })
             .await
     }
+}
+
+pub(super) async fn establish_pairwise_key(
+    database: &impl ConnectionTrait,
+    sealed: String,
+) -> Result<String> {
+    let unset = state::Entity::update_many().filter(state::Column::PairwiseKey.is_null());
+    unset.col_expr(state::Column::PairwiseKey, Expr::val(sealed)).exec(database).await?;
+    read_state(database).await?.pairwise_key.ok_or(StoreError::Conflict)
 }
 
 /// Oldest first.

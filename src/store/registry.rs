@@ -181,7 +181,11 @@ async fn commit(transaction: &DatabaseTransaction, changes: ChangeSet, now: Time
     if generation != changes.base.0 + 1 {
         return Err(StoreError::Conflict);
     }
+    let retires = changes.writes.iter().any(|write| matches!(write, Write::Retire { .. }));
     apply_writes(transaction, changes.writes, generation, now).await?;
+    if retires {
+        super::logouts::make_due_for_retired(transaction, generation).await?;
+    }
     if let Some(new) = changes.revision {
         add_revision(transaction, new, now).await?;
     }

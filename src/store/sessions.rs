@@ -2,35 +2,57 @@
 
 use sea_orm::{
     ActiveValue::{NotSet, Set},
-    ColumnTrait, EntityTrait, QueryFilter, QueryTrait,
+    ColumnTrait, DatabaseTransaction, EntityTrait, QueryFilter,
 };
 
-use super::{Result, Store, entity::session};
-use crate::model::{Digest, Epoch, Timestamp, UserBinding};
+use super::{
+    Result, Store,
+    entity::{logout, session},
+    logouts::make_due,
+};
+use crate::model::{Digest, Epoch, Timestamp, UserBinding, random};
 
 pub struct Session {
+    /// It gets one as it is stored.
+    pub public_id: Option<String>,
     pub user: UserBinding,
     /// The fingerprint of the password that opened it.
     pub password: Option<Vec<u8>>,
     /// When the user proved who they are, which at an upstream provider may be long before.
     pub auth_time: Timestamp,
+    pub upstream_acr: Option<String>,
     pub created_at: Timestamp,
     pub expires_at: Timestamp,
 }
 
 impl Store {
-    pub async fn open_session(&self, digest: Digest, new: Session) -> Result<()> {
-        let row = session::ActiveModel {
-            id: NotSet,
-            digest: Set(digest.0.to_vec()),
-            user_sub: Set(new.user.sub),
-            user_epoch: Set(new.user.epoch.0),
-            password: Set(new.password),
-            auth_time: Set(new.auth_time.0),
-            created_at: Set(new.created_at.0),
-            expires_at: Set(new.expires_at.0),
-        };
-        self.writer.execute(session::Entity::insert(row).into_query()).await.map(drop)
+    /// Ends the `old` one, and gives the new one's public id: the old one's, if the user is the same.
+    pub async fn open_session(&self, digest: Digest, new: Session, old: Option<Digest>) -> Result<String> {
+        self.writer
+            .write(move |transaction| {
+                Box::pin(async move {
+                    let kept = match old {
+                        Some(old) => close(transaction, old, Some(&new.user)).await?,
+                        None => None,
+                    };
+                    let public_id = kept.unwrap_or_else(random::id);
+                    let row = session::ActiveModel {
+                        id: NotSet,
+                        digest: Set(digest.0.to_vec()),
+                        user_sub: Set(new.user.sub),
+                        user_epoch: Set(new.user.epoch.0),
+                        password: Set(new.password),
+                        auth_time: Set(new.auth_time.0),
+                        created_at: Set(new.created_at.0),
+                        expires_at: Set(new.expires_at.0),
+                        public_id: Set(Some(public_id.clone())),
+                        upstream_acr: Set(new.upstream_acr),
+                    };
+                    session::Entity::insert(row).exec_without_returning(transaction).await?;
+                    Ok(public_id)
+                })
+            })
+            .await
     }
 
     pub async fn find_session(&self, digest: Digest) -> Result<Option<Session>> {
@@ -40,6 +62,8 @@ impl Store {
             .await?;
         Ok(row.map(|row| Session {
             user: UserBinding { sub: row.user_sub, epoch: Epoch(row.user_epoch) },
+            public_id: row.public_id,
+            upstream_acr: row.upstream_acr,
             password: row.password,
             auth_time: Timestamp(row.auth_time),
             created_at: Timestamp(row.created_at),
@@ -48,7 +72,20 @@ impl Store {
     }
 
     pub async fn end_session(&self, digest: Digest) -> Result<()> {
-        let delete = session::Entity::delete_many().filter(session::Column::Digest.eq(digest.0.to_vec()));
-        self.writer.execute(delete.into_query()).await.map(drop)
+        self.writer.write(move |transaction| Box::pin(close(transaction, digest, None))).await.map(drop)
     }
+}
+
+/// Gives its public id if it is the `successor`'s, who carries on with it. Otherwise its clients are to be told.
+async fn close(
+    transaction: &DatabaseTransaction,
+    digest: Digest,
+    successor: Option<&UserBinding>,
+) -> Result<Option<String>> {
+    let delete = session::Entity::delete_many().filter(session::Column::Digest.eq(digest.0.to_vec()));
+    let Some(row) = delete.exec_with_returning(transaction).await?.pop() else { return Ok(None) };
+    if successor.is_some_and(|user| (&user.sub, user.epoch.0) == (&row.user_sub, row.user_epoch)) {
+        return Ok(row.public_id);
+    }
+    make_due(transaction, logout::Column::Session.eq(row.public_id.unwrap_or_default())).await.map(|()| None)
 }

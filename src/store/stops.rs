@@ -7,7 +7,8 @@ use sea_orm::{
 
 use super::{
     Result, Store,
-    entity::{account, declaration},
+    entity::{account, declaration, logout},
+    logouts::make_due,
     registry::next_generation,
 };
 use crate::model::{Epoch, Kind};
@@ -42,6 +43,14 @@ impl Holders {
             Self::All => Some(account::Entity::update_many()),
         }
     }
+
+    fn logouts(&self) -> Option<Condition> {
+        match self {
+            Self::Client(_) => None,
+            Self::User(sub) => Some(logout::Column::UserSub.eq(sub).into()),
+            Self::All => Some(Condition::all()),
+        }
+    }
 }
 
 impl Store {
@@ -51,7 +60,7 @@ impl Store {
             holders.declarations().col_expr(declaration::Column::Disabled, Expr::val(disabled));
         let accounts =
             holders.accounts().map(|rows| rows.col_expr(account::Column::Disabled, Expr::val(disabled)));
-        self.update_holders(declarations, accounts).await
+        self.update_holders(declarations, accounts, holders.logouts().filter(|_| disabled)).await
     }
 
     /// Ends their tokens, logins and approvals. Says how many it found.
@@ -64,13 +73,14 @@ impl Store {
         let (own, theirs) = (declaration::Column::Epoch, account::Column::Epoch);
         let declarations = holders.declarations().col_expr(own, flipped(Expr::col(own)));
         let accounts = holders.accounts().map(|rows| rows.col_expr(theirs, flipped(Expr::col(theirs))));
-        self.update_holders(declarations, accounts).await
+        self.update_holders(declarations, accounts, holders.logouts()).await
     }
 
     async fn update_holders(
         &self,
         declarations: UpdateMany<declaration::Entity>,
         accounts: Option<UpdateMany<account::Entity>>,
+        logouts: Option<Condition>,
     ) -> Result<u64> {
         self.writer
             .write(|transaction| {
@@ -83,6 +93,9 @@ impl Store {
                     {
                         found +=
                             sea_orm::ConnectionTrait::execute(transaction, &update).await?.rows_affected();
+                    }
+                    if let Some(logouts) = logouts {
+                        make_due(transaction, logouts).await?;
                     }
                     Ok(found)
                 })

@@ -8,8 +8,8 @@ use sea_orm::{
 use super::{
     Result, Store,
     entity::{
-        account, approval, client_use, counter, declaration, former_epoch, grant, parcel, replica, revision,
-        revocation, session, token, tombstone,
+        account, approval, client_use, counter, declaration, former_epoch, grant, logout, parcel, replica,
+        revision, revocation, session, token, tombstone,
     },
     registry::{delete_declarations, next_generation},
 };
@@ -45,6 +45,7 @@ impl Store {
             + expired!(revocation by Jti)
             + expired!(grant by Id)
             + expired!(session by Id)
+            + expired!(logout by Id)
             + expired!(approval by Id)
             + expired!(parcel by Digest)
             + expired!(tombstone by Name)

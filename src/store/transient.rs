@@ -131,6 +131,17 @@ impl Store {
             .map(drop)
     }
 
+    pub async fn count_down(&self, key: Digest) -> Result<()> {
+        use counter::Column;
+        let counted = counter::Entity::update_many()
+            .filter(Column::Digest.eq(key.0.to_vec()))
+            .filter(Column::Count.gt(0));
+        self.writer
+            .execute(counted.col_expr(Column::Count, Expr::col(Column::Count).sub(1)).into_query())
+            .await
+            .map(drop)
+    }
+
     pub async fn reset_count(&self, key: Digest) -> Result<()> {
         let delete = counter::Entity::delete_many().filter(counter::Column::Digest.eq(key.0.to_vec()));
         self.writer.execute(delete.into_query()).await.map(drop)

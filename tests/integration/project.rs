@@ -96,6 +96,7 @@ fn each_library_is_used_by_its_own_module_alone() {
         ("libloading", "plugin"),
         ("figment", "config"),
         ("jsonwebtoken", "keys"),
+        ("jose4rs", "keys"),
         ("aws_lc_rs", "keys"),
         ("sea_orm", "store"),
         ("reqwest", "fetch"),

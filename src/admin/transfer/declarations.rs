@@ -97,6 +97,7 @@ impl Importer<'_> {
             creator: object.creator.clone(),
             client: client.map(|client| client.binding.id.0),
             source: Some(self.source.clone()),
+            from_document: object.from_document && object.origin == Origin::Registration,
         };
         let origin = if object.origin == Origin::Registration { Origin::Registration } else { Origin::Api };
         Ok(Declared { declaration, credentials, origin, notes })

@@ -25,6 +25,8 @@ pub struct Header {
     pub instance: String,
     /// Wrapped by that database's master key. It opens whatever is sealed here.
     pub data_key: Option<String>,
+    /// The key of pairwise subjects. It is sealed if secrets are.
+    pub pairwise_key: Option<String>,
     /// Secrets and token values are sealed, as signing keys always are.
     pub sealed: bool,
 }
@@ -47,6 +49,9 @@ pub struct Object {
     pub disabled: bool,
     pub unused_until: Option<Timestamp>,
     pub creator: Option<String>,
+    /// It is a client whose id is the URL of its metadata.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub from_document: bool,
     /// In hex, as a client's own JWTs carry it.
     pub epoch: Option<String>,
     pub secret: Option<String>,
@@ -62,6 +67,7 @@ impl Object {
             disabled: false,
             unused_until: None,
             creator: None,
+            from_document: false,
             epoch: None,
             secret: None,
             registration_token: None,

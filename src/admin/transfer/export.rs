@@ -29,6 +29,10 @@ pub async fn export(
     let header = Header {
         instance: services.vault.instance(),
         data_key: snapshot.wrapped_data_key().await?,
+        pairwise_key: match snapshot.pairwise_key().await? {
+            Some(sealed) if reveal => Some(services.vault.open_text(Purpose::PairwiseKey, &sealed)?),
+            key => key,
+        },
         sealed: !reveal,
     };
     let (at, header) = (json!(now.format("%Y-%m-%dT%H:%M:%S+0000")), json!(header).to_string());
@@ -116,6 +120,7 @@ impl<W: Write + Send> Export<'_, W> {
             disabled: record.disabled,
             unused_until: record.unused_until,
             creator: declared.notes.creator.clone(),
+            from_document: declared.notes.from_document,
             epoch: Some(format!("{:016x}", record.epoch.0)),
             secret: secret(CredentialRole::Secret)?,
             registration_token: secret(CredentialRole::Registration)?,

@@ -92,6 +92,7 @@ pub async fn import(live: &Live, input: impl Read + Send + 'static, options: Opt
         now,
     };
     importer.keys(trust_keys).await?;
+    importer.pairwise_key(header.pairwise_key).await?;
     importer.declarations().await?;
     importer.holdings().await?;
     importer.store.commit().await?;
@@ -123,6 +124,24 @@ impl Importer<'_> {
 
     pub(super) fn is_of_same_master_key(&self) -> bool {
         self.source_vault.is_some()
+    }
+
+    async fn pairwise_key(&mut self, theirs: Option<String>) -> Result<()> {
+        const SECTION: &str = "pairwise_key";
+        let Some(theirs) = theirs else { return Ok(()) };
+        let (vault, theirs) = (&self.engine.services.vault, self.plain(Purpose::PairwiseKey, theirs)?);
+        let holding =
+            self.store.add_pairwise_key(vault.seal(Purpose::PairwiseKey, theirs.as_bytes())?).await?;
+        if vault.open_text(Purpose::PairwiseKey, &holding)? == theirs {
+            self.report.took(SECTION, 1);
+        } else {
+            self.report.skip(
+                SECTION,
+                "",
+                "this database has its own, so pairwise clients will see other subjects at the next login",
+            );
+        }
+        Ok(())
     }
 
     async fn keys(&mut self, trust: bool) -> Result<()> {

@@ -65,8 +65,8 @@ async fn identify(request: &Request, access: Access) -> Result<Principal, Proble
     let (sent, now) = (request.of_client(&none)?, engine.services.clock.now());
     let of_person = |user: User| Principal { is_admin: user.is_admin(now), user: Some(user), client: None };
     let credentials = |scheme| sent.authorization.and_then(|header| basic::after_scheme(scheme, header));
-    if credentials("Bearer").is_some() {
-        let token = bearer::for_own_apis(engine, bearer::presented(&sent)?, now).await?;
+    if credentials("Bearer").or(credentials("DPoP")).is_some() {
+        let token = bearer::for_own_apis(engine, &sent, now).await?;
         let (is_admin, user) = (token.claims.has_scope(ADMIN_SCOPE), token.user.clone());
         let is_account = token.claims.has_scope(ACCOUNT_SCOPE) && user.is_some();
         if !is_admin && !is_account {

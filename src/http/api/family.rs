@@ -71,9 +71,10 @@ impl From<AdminError> for Problem {
         let (status, code) = match error {
             AdminError::Backend(error) => return Refusal::from(error).into(),
             AdminError::Scratch(_) => return Refusal::server_error(error).into(),
-            AdminError::Invalid(_) | AdminError::InvalidRedirect(_) | AdminError::Banned(_) => {
-                (StatusCode::BAD_REQUEST, Code::InvalidRequest)
-            }
+            AdminError::Invalid(_)
+            | AdminError::InvalidRedirect(_)
+            | AdminError::Banned(_)
+            | AdminError::Unfetched(..) => (StatusCode::BAD_REQUEST, Code::InvalidRequest),
             AdminError::NotFound(_) => (StatusCode::NOT_FOUND, Code::Other(MISSING.into())),
             AdminError::NotYours(_) => (StatusCode::FORBIDDEN, Code::AccessDenied),
             AdminError::Conflict(_) => (StatusCode::CONFLICT, Code::Other(CONFLICT.into())),

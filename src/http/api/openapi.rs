@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::{OPERATIONS, access::Access, call::Call, family::Family, operation::Operation};
 use crate::{
     http::{paths::published_path, reply, route::Outcome},
-    oauth::{Engine, bearer::TokenInfo, token::Reply},
+    oauth::{Engine, authorize::PushedRequest, bearer::TokenInfo, device::DeviceAuthorization, token::Reply},
 };
 
 pub async fn serve(call: Call) -> Outcome {
@@ -100,7 +100,7 @@ fn protocol(replies: &mut SchemaGenerator) -> Vec<(&'static str, String, Value)>
     let with_form = |summary, fields: &str, gives| {
         let properties: serde_json::Map<_, _> = fields
             .split(' ')
-            .chain(["client_id", "client_secret"])
+            .chain(["client_id", "client_secret", "client_assertion", "client_assertion_type"])
             .map(|name| (name.to_owned(), json!({"type": "string"})))
             .collect();
         let schema =
@@ -116,10 +116,20 @@ fn protocol(replies: &mut SchemaGenerator) -> Vec<(&'static str, String, Value)>
     let (activity, claims) = (with_member("active", "boolean"), with_member("sub", "string"));
     let token = with_form(
         "Get tokens",
-        "grant_type scope resource code redirect_uri code_verifier refresh_token username password token",
+        "grant_type scope resource code redirect_uri code_verifier refresh_token device_code username password token",
         Some(&tokens),
     );
     let revoke = with_form("Revoke a token", "token token_type_hint", None);
+    let (pushed, codes) = (
+        json!(replies.subschema_for::<PushedRequest>()),
+        json!(replies.subschema_for::<DeviceAuthorization>()),
+    );
+    let mut push = with_form(
+        "Push an authorization request",
+        "client_id response_type response_mode redirect_uri scope resource state nonce code_challenge code_challenge_method request",
+        None,
+    );
+    push["responses"] = responses(StatusCode::CREATED, Some(pushed), Family::Registration);
     let mut tokeninfo = endpoint("Tell the holder of a token what it is", "bearer", Some(&info));
     tokeninfo["parameters"] = json!([{"name": "access_token", "in": "query", "schema": {"type": "string"}}]);
     let mut gateway = endpoint("Decide whether a call may reach an API; any method will do", "bearer", None);
@@ -130,6 +140,12 @@ fn protocol(replies: &mut SchemaGenerator) -> Vec<(&'static str, String, Value)>
     let token_paths = ["/token", "/management/token", "/oauth2/token", "/oauth/token", "/oauth/v1/token"]
         .map(|path| (path, "post", token.clone()));
     let others = [
+        ("/par", "post", push),
+        (
+            "/device_authorization",
+            "post",
+            with_form("Begin the device grant", "client_id scope resource", Some(&codes)),
+        ),
         ("/revoke", "post", revoke.clone()),
         ("/oauth2/revoke", "post", revoke),
         ("/introspect", "post", with_form("Introspect a token", "token token_type_hint", Some(&activity))),

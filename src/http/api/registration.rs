@@ -22,10 +22,8 @@ use crate::{
         reply::{self, Problem},
         route::Outcome,
     },
-    identity::network_of,
-    keys::Purpose,
-    model::{ADMIN_SCOPE, Client, JsonObject, Kind, Period, Record, grant_type},
-    oauth::{Code, Parameters, Refusal, bearer},
+    model::{ADMIN_SCOPE, Client, JsonObject, Kind, Record, grant_type},
+    oauth::{Code, Parameters, Quota, Refusal, bearer},
     policy::Ban,
 };
 
@@ -89,7 +87,10 @@ impl JsonSchema for Metadata {
 fn refuse(error: AdminError) -> Problem {
     let code = match error {
         AdminError::InvalidRedirect(_) | AdminError::Banned(Ban::Blacklisted(_)) => "invalid_redirect_uri",
-        AdminError::Invalid(_) | AdminError::Conflict(_) | AdminError::Banned(_) => "invalid_client_metadata",
+        AdminError::Invalid(_)
+        | AdminError::Conflict(_)
+        | AdminError::Banned(_)
+        | AdminError::Unfetched(..) => "invalid_client_metadata",
         _ => return error.into(),
     };
     let code = Code::Other(code.into());
@@ -97,12 +98,13 @@ fn refuse(error: AdminError) -> Problem {
         AdminError::Banned(ban) => {
             Refusal::new(code, format!("the client is refused: {}", ban.public())).because(&error).into()
         }
+        AdminError::Unfetched(_, cause) => Refusal::new(code, error.to_string()).because(cause).into(),
         _ => Refusal::new(code, error.to_string()).into(),
     }
 }
 
 fn token(call: &Call) -> Result<String, Problem> {
-    Ok(bearer::presented(&call.request.of_client(&Parameters::default())?)?.to_owned())
+    Ok(bearer::presented(&call.request.of_client(&Parameters::default())?)?.token.to_owned())
 }
 
 async fn metadata(call: &mut Call) -> Result<JsonObject, Problem> {
@@ -128,7 +130,8 @@ async fn admit(call: &Call) -> Result<(), Problem> {
                 .await
                 .map_err(Refusal::from)?;
             if !initial.is_some_and(|initial| initial.is_current(now)) {
-                let claims = bearer::for_own_apis(engine, &token, now).await?.claims;
+                let none = Parameters::default();
+                let claims = bearer::for_own_apis(engine, &call.request.of_client(&none)?, now).await?.claims;
                 if !claims.has_scope(ADMIN_SCOPE) {
                     count_stranger(call).await?;
                 }
@@ -139,27 +142,7 @@ async fn admit(call: &Call) -> Result<(), Problem> {
 }
 
 async fn count_stranger(call: &Call) -> Result<(), Refusal> {
-    let (services, limit) = (&call.engine().services, call.engine().settings().limits.registrations);
-    let key = services.vault.digest(
-        Purpose::Counter,
-        json!(["registration", network_of(call.request.caller().ip)]).to_string().as_bytes(),
-    );
-    let now = services.clock.now();
-    let is_over = async |allowed: i64| {
-        let [count] = services.store.counts([key], now).await?;
-        let description = format!(
-            "too many registrations from this address: server.limits.registrations ({limit} in an hour)"
-        );
-        if count.value > allowed {
-            Err(Refusal::new(Code::Throttled(count.resets_at.0 - now.0), description))
-        } else {
-            Ok(())
-        }
-    };
-    // Once before counting, so that a refusal costs no write; once after, for those that raced.
-    is_over(i64::from(limit.get()) - 1).await?;
-    services.store.count_up(&[key], now + Period::from_secs(3600), now).await?;
-    is_over(limit.get().into()).await
+    Quota::of_registrations(call.engine(), call.request.caller()).spend().await
 }
 
 async fn register(mut call: Call, registrant: Registrant) -> Outcome {

@@ -14,7 +14,7 @@ use crate::{
     identity::{Login, LoginError, User},
     model::{ProviderKind, Timestamp},
     oauth::{
-        Dialect, Refusal,
+        Code, Dialect, Refusal,
         authorize::{self, Authorization},
     },
     registry::RegisteredProvider,
@@ -25,19 +25,20 @@ pub const ROUTE: &str = "/authorize";
 pub async fn authorize(request: Request, dialect: Dialect) -> Outcome {
     let mut visit = Visit::from_application(request).await?;
     visit.asked = dialect.mark(&visit.asked);
-    let step = begin(&visit).await;
+    let step = begin(&mut visit).await;
     Ok(visit.finish(step))
 }
 
-async fn begin(visit: &Visit) -> Step {
-    let authorization = Authorization::parse(visit.engine(), &visit.asked)?;
+async fn begin(visit: &mut Visit) -> Step {
+    visit.request.read_client_document(&visit.asked).await?;
+    let authorization = visit.authorization().await?;
+    visit.asked = authorization.carried.clone();
+    let (visit, recipient) = (&*visit, &authorization.recipient);
     if visit.should_repeat_by_get() {
         return Ok(visit.redirect(&visit.link(ROUTE, &visit.asked)));
     }
     let login = accepted_login(visit, &authorization).await.map_err(|halt| match halt {
-        Halt::Page { problem, .. } if authorization.prompt.none => {
-            authorization.redirect.reject(problem.refusal).into()
-        }
+        Halt::Page { problem, .. } if authorization.is_silent() => recipient.reject(problem.refusal).into(),
         halt => halt,
     })?;
     match login {
@@ -46,11 +47,11 @@ async fn begin(visit: &Visit) -> Step {
                 authorize::Step::Consent(scopes) => {
                     Ok(consent::page(visit, &authorization, &login, &scopes, None))
                 }
-                authorize::Step::Done(url) => Ok(visit.redirect(&url)),
+                authorize::Step::Done(delivery) => Ok(visit.deliver(delivery)),
             }
         }
-        None if authorization.prompt.none => {
-            Err(authorization.login_required("the user must sign in").into())
+        None if authorization.is_silent() => {
+            Err(recipient.reject(Refusal::new(Code::LoginRequired, "the user must sign in")).into())
         }
         None => login::offer(visit, Some(&authorization)).await,
     }
@@ -58,13 +59,15 @@ async fn begin(visit: &Visit) -> Step {
 
 /// Goes on with a user who has just signed in.
 pub async fn resume(visit: &Visit, authorization: &Authorization, login: &Login) -> Step {
-    if !authorization.accepts(login, visit.now) {
-        return Err(authorization.login_required("another user signed in than the request allows").into());
+    if let Some(refusal) = authorization.misfit(login) {
+        return Err(authorization.recipient.reject(refusal).into());
     }
     Ok(match authorization.next_step(visit.engine(), login, visit.request.caller(), visit.now).await? {
         // On a URL of its own, so that reloading the page repeats no password and no code.
-        authorize::Step::Consent(_) => visit.redirect(&visit.link(ROUTE, &authorization.after_login())),
-        authorize::Step::Done(url) => visit.redirect(&url),
+        authorize::Step::Consent(_) => {
+            visit.redirect(&visit.link(ROUTE, &authorization.after_login(visit.engine(), login)?))
+        }
+        authorize::Step::Done(delivery) => visit.deliver(delivery),
     })
 }
 

@@ -1,5 +1,6 @@
 //! The consent page.
 
+use url::Url;
 use warp::reply::Response;
 
 use super::{
@@ -9,12 +10,12 @@ use super::{
 use crate::{
     http::{request::Request, route::Outcome},
     identity::Login,
-    model::{Localized, OPENID, Scope},
+    model::{Localized, OPENID, Origin, Scope},
     oauth::{
         Refusal,
-        authorize::{Authorization, for_another_user},
+        authorize::{Authorization, Recipient, for_another_user},
     },
-    pages::{self, Page, ScopeLine, fallbacks},
+    pages::{self, Link, Page, ScopeLine, fallbacks},
 };
 
 const ROUTE: &str = "/consent";
@@ -44,10 +45,34 @@ pub fn page(
             required: name == OPENID,
         }
     });
+    let (destination, user_code) = match &authorization.recipient {
+        Recipient::Redirect(redirect) => (redirect.destination(), None),
+        Recipient::Device(waiting) => (String::new(), Some(waiting.user_code.clone())),
+    };
+    let client = &authorization.client;
+    let pages = [
+        ("client-home", &client.client_uri),
+        ("client-terms", &client.tos_uri),
+        ("client-privacy", &client.policy_uri),
+    ];
+    let document =
+        client.record.declared.notes.from_document.then(|| Url::parse(&client.client_id).ok()).flatten();
     visit.page(&Page::Consent(pages::Consent {
-        client: authorization.client.display_name().to_owned(),
+        client: client.display_name().to_owned(),
         username: login.user.username.clone(),
-        destination: authorization.redirect.destination(),
+        destination,
+        user_code,
+        description: client.description.clone(),
+        publisher: document.and_then(|url| url.host_str().map(str::to_owned)),
+        // A stranger's could be anybody's logo, and would tell them who is looking.
+        logo_url: client
+            .logo_uri
+            .clone()
+            .filter(|url| url.starts_with("https://") && client.origin != Origin::Registration),
+        links: pages
+            .into_iter()
+            .filter_map(|(label, url)| Some(Link { url: url.clone()?, label: label.into() }))
+            .collect(),
         scopes: lines.collect(),
         form: visit.form(ROUTE, login.user.sub()),
         switch_url: visit.link(authorize::ROUTE, &for_another_user(&visit.asked)),
@@ -80,7 +105,7 @@ pub async fn decide(request: Request) -> Outcome {
 
 async fn submit(visit: &Visit) -> Step {
     let (engine, caller) = (visit.engine(), visit.request.caller());
-    let authorization = Authorization::parse(engine, &visit.asked)?;
+    let authorization = visit.authorization().await?;
     let Some(login) = authorize::accepted_login(visit, &authorization).await? else {
         return Ok(visit.redirect(&visit.link(authorize::ROUTE, &visit.asked)));
     };
@@ -97,7 +122,7 @@ async fn submit(visit: &Visit) -> Step {
         "allow" => {
             let (ticked, remember) =
                 (visit.sent.all("scope").collect::<Vec<_>>(), visit.sent.all("remember").next().is_some());
-            Ok(visit.redirect(&authorization.allow(engine, &login, caller, &ticked, remember).await?))
+            Ok(visit.deliver(authorization.allow(engine, &login, caller, &ticked, remember).await?))
         }
         "deny" => Err(authorization.deny(engine, &login, visit.now).await.into()),
         _ => Err(Refusal::invalid_request("decision must be allow or deny").into()),

@@ -7,7 +7,10 @@ use super::visit::Visit;
 use crate::{
     http::reply::Problem,
     identity::LoginError,
-    oauth::{Refusal, authorize::Rejection},
+    oauth::{
+        Refusal,
+        authorize::{Delivery, Rejection},
+    },
     pages::{Link, Message, Page},
     store::StoreError,
 };
@@ -15,8 +18,8 @@ use crate::{
 pub enum Halt {
     /// `kind` selects the page's words.
     Page { kind: &'static str, problem: Problem, retry_url: Option<String> },
-    /// The client is told, at this URL.
-    Redirect(String, Refusal),
+    /// The client is told.
+    Delivered(Delivery, Refusal),
 }
 
 impl Halt {
@@ -31,14 +34,14 @@ impl Halt {
     pub fn with_retry(self, url: String) -> Self {
         match self {
             Self::Page { kind, problem, .. } => Self::Page { kind, problem, retry_url: Some(url) },
-            redirect @ Self::Redirect(..) => redirect,
+            delivered @ Self::Delivered(..) => delivered,
         }
     }
 
     pub fn show(self, visit: &Visit) -> Response {
         match self {
-            Self::Redirect(url, refusal) => {
-                let response = visit.redirect(&url);
+            Self::Delivered(delivery, refusal) => {
+                let response = visit.deliver(delivery);
                 Problem { status: response.status(), refusal }.attach(response)
             }
             Self::Page { kind, problem, retry_url } => {
@@ -57,7 +60,11 @@ impl Halt {
 
 impl From<Refusal> for Halt {
     fn from(refusal: Refusal) -> Self {
-        let problem = Problem::from(refusal);
+        let mut problem = Problem::from(refusal);
+        // It would make the browser ask for a password.
+        if problem.status == StatusCode::UNAUTHORIZED {
+            problem.status = StatusCode::BAD_REQUEST;
+        }
         Self::Page {
             kind: if problem.status.is_server_error() { "server-error" } else { "bad-request" },
             problem,
@@ -77,7 +84,14 @@ impl From<Rejection> for Halt {
         match rejection {
             Rejection::Page(refusal) => refusal.into(),
             Rejection::NoProvider(refusal) => Self::no_provider(refusal),
-            Rejection::Redirect(url, refusal) => Self::Redirect(url, refusal),
+            Rejection::Stale(refusal, retry_url) => {
+                Self::Page { kind: "stale", problem: refusal.into(), retry_url }
+            }
+            // A device's user has nobody else to tell them why.
+            Rejection::Delivered(Delivery::Device, refusal) => {
+                Self::Page { kind: "device-refused", problem: refusal.into(), retry_url: None }
+            }
+            Rejection::Delivered(delivery, refusal) => Self::Delivered(delivery, refusal),
         }
     }
 }

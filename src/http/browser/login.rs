@@ -39,13 +39,11 @@ pub async fn from_root(request: Request) -> Outcome {
 }
 
 /// The one that this login is for, if any.
-pub fn authorization(visit: &Visit) -> Result<Option<Authorization>, Halt> {
-    Ok(visit
-        .asked
-        .all("client_id")
-        .next()
-        .map(|_| Authorization::parse(visit.engine(), &visit.asked))
-        .transpose()?)
+pub async fn authorization(visit: &Visit) -> Result<Option<Authorization>, Halt> {
+    if visit.asked.all("client_id").next().is_none() {
+        return Ok(None);
+    }
+    visit.authorization().await.map(Some)
 }
 
 /// Where this login began.
@@ -127,7 +125,7 @@ fn page(visit: &Visit, authorization: Option<&Authorization>, notice: Option<&'s
 }
 
 async fn submit(visit: &Visit) -> Step {
-    let authorization = authorization(visit)?;
+    let authorization = authorization(visit).await?;
     let authorization = authorization.as_ref();
     let again = |notice, problem: Problem| Ok(problem.attach(page(visit, authorization, Some(notice))));
     if let Err(problem) = csrf::verify(visit, ROUTE, "") {
@@ -144,7 +142,7 @@ async fn submit(visit: &Visit) -> Step {
         .login_by_password(field("username")?, field("password")?, visit.request.caller().ip)
         .await
     {
-        Ok(login) => complete(visit, authorization, &login).await,
+        Ok(login) => complete(visit, authorization, login).await,
         // The page is as good as the one before it, so its status is too.
         Err(error @ LoginError::WrongPassword(..)) => {
             again("notice-wrong-password", Problem { status: StatusCode::OK, refusal: error.into() })
@@ -155,15 +153,12 @@ async fn submit(visit: &Visit) -> Step {
 }
 
 /// Every login gets a new session, so a cookie that was planted or seen before it is worth nothing.
-pub async fn complete(visit: &Visit, authorization: Option<&Authorization>, login: &Login) -> Step {
-    if let Some(old) = visit.cookies.session() {
-        visit.directory().end_session(old).await?;
-    }
-    visit.cookies.set_session(visit.directory().open_session(login).await?);
+pub async fn complete(visit: &Visit, authorization: Option<&Authorization>, mut login: Login) -> Step {
+    visit.cookies.set_session(visit.directory().open_session(&mut login, visit.cookies.session()).await?);
     let caller = visit.request.caller();
     tracing::info!(request_id = caller.request_id, user = login.user.sub(), ip = %caller.ip, "signed in");
     match authorization {
-        Some(authorization) => authorize::resume(visit, authorization, login).await,
+        Some(authorization) => authorize::resume(visit, authorization, &login).await,
         None => Ok(visit.redirect(&visit.link(ROUTE, &visit.asked))),
     }
 }

@@ -1,4 +1,5 @@
-//! Signing out. It ends the session here; tokens and an upstream provider's session go on.
+//! Signing out. It ends the session here, of which clients can be told; tokens and an upstream provider's
+//! session go on.
 
 use super::{
     authorize::login_by_header,
@@ -24,7 +25,8 @@ async fn sign_out(visit: &Visit) -> Step {
     if visit.should_repeat_by_get() {
         return Ok(visit.redirect(&visit.link(ROUTE, &visit.asked)));
     }
-    if let Some(user) = visit.session().await?.map(|login| login.user).filter(|user| !logout.speaks_for(user))
+    if let Some(user) = visit.session().await?.map(|login| login.user)
+        && !logout.speaks_for(visit.engine(), &user).await?
     {
         let question = || {
             visit.page(&Page::Logout(Logout {

@@ -4,6 +4,7 @@ mod authorize;
 mod consent;
 mod cookies;
 mod csrf;
+mod device;
 mod halt;
 mod language;
 mod login;
@@ -41,6 +42,7 @@ pub fn routes() -> Routes {
             }),
             route(warp::path!("login"), GET_OR_POST, login::login),
             route(warp::path!("consent"), POST, consent::decide),
+            route(warp::path!("device"), GET_OR_POST, device::enter),
             route(warp::path!("logout"), GET_OR_POST, logout::logout),
             route(warp::path::end(), READ, login::from_root),
             callback.boxed(),

@@ -94,7 +94,7 @@ async fn take_pending(visit: &Visit, id: &str) -> Result<(Arc<RegisteredProvider
 }
 
 async fn finish(visit: &Visit, provider: &Arc<RegisteredProvider>, pending: &Pending) -> Step {
-    let authorization = login::authorization(visit)?;
+    let authorization = login::authorization(visit).await?;
     let callback = Callback {
         code: visit.sent.get("code")?,
         error: visit.sent.get("error")?,
@@ -102,5 +102,5 @@ async fn finish(visit: &Visit, provider: &Arc<RegisteredProvider>, pending: &Pen
     };
     let login =
         upstream(visit, provider).finish(pending, &callback).await.map_err(|error| halt(visit, error))?;
-    login::complete(visit, authorization.as_ref(), &login).await
+    login::complete(visit, authorization.as_ref(), login).await
 }

@@ -12,8 +12,11 @@ use crate::{
     },
     identity::{Directory, Login},
     model::Timestamp,
-    oauth::{Engine, Parameters, Refusal},
-    pages::{Form, Page},
+    oauth::{
+        Engine, Parameters, Refusal,
+        authorize::{Authorization, Delivery},
+    },
+    pages::{Form, Message, Page},
     store::StoreError,
 };
 
@@ -70,6 +73,10 @@ impl Visit {
         }
     }
 
+    pub async fn authorization(&self) -> Result<Authorization, Halt> {
+        Ok(Authorization::parse(self.engine(), self.request.caller(), &self.asked).await?)
+    }
+
     /// A POST from another site comes without the session's cookie, and the same request by GET comes with it.
     pub fn should_repeat_by_get(&self) -> bool {
         self.request.method == Method::POST
@@ -99,12 +106,17 @@ impl Visit {
     pub fn page(&self, page: &Page) -> Response {
         let theme = &self.engine().setup.theme;
         let html = theme.render(page, &self.language()).map_err(|cause| cause.to_string());
-        let policy = HeaderValue::try_from(&theme.content_security_policy).map_err(|cause| cause.to_string());
+        let policy =
+            HeaderValue::try_from(theme.content_security_policy(page)).map_err(|cause| cause.to_string());
         match html.and_then(|html| Ok((html, policy?))) {
             Ok((html, policy)) => {
                 let mut response = warp::reply::html(html).into_response();
                 response.headers_mut().insert(header::CONTENT_SECURITY_POLICY, policy);
-                with_header(response, header::X_FRAME_OPTIONS, "DENY")
+                if page.may_be_framed() {
+                    response
+                } else {
+                    with_header(response, header::X_FRAME_OPTIONS, "DENY")
+                }
             }
             Err(cause) => Problem::from(Refusal::server_error(format!("a template failed: {cause}"))).into(),
         }
@@ -122,6 +134,18 @@ impl Visit {
         });
         response.headers_mut().insert(header::LOCATION, location);
         response
+    }
+
+    pub fn deliver(&self, delivery: Delivery) -> Response {
+        match delivery {
+            Delivery::Redirect(url) => self.redirect(&url),
+            Delivery::FormPost { action, fields } => {
+                self.page(&Page::FormPost { form: Form { action, hidden: fields } })
+            }
+            Delivery::Device => {
+                self.page(&Page::Message(Message { kind: "device-connected", ..Message::default() }))
+            }
+        }
     }
 
     pub fn finish(self, step: Step) -> Response {

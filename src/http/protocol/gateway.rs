@@ -4,22 +4,33 @@ use http::{HeaderName, HeaderValue, StatusCode, header};
 use warp::reply::Response;
 
 use crate::{
-    http::{dispatch::not_found, reply, request::Request, route::Outcome},
+    http::{
+        dispatch::not_found,
+        dpop,
+        reply::{self, Problem},
+        request::Request,
+        route::Outcome,
+    },
     model::ApiAuth,
-    oauth::{Parameters, gateway},
+    oauth::{ClientRequest, Code, Parameters, gateway},
 };
 
 /// For any method, also `OPTIONS`: a proxy asks with the method of the call itself.
 pub async fn check(name: String, request: Request) -> Response {
     let mut response = decide(&name, &request).await.unwrap_or_else(Response::from);
     let takes = |way| request.engine().registry.api(&name).is_some_and(|api| api.auth.contains(&way));
-    if response.status() == StatusCode::UNAUTHORIZED && takes(ApiAuth::Basic) {
-        let (headers, basic) =
-            (response.headers_mut(), HeaderValue::from_static("Basic realm=\"grantry\", charset=\"UTF-8\""));
-        if !takes(ApiAuth::Bearer) {
-            headers.remove(header::WWW_AUTHENTICATE);
+    let has_none =
+        response.extensions().get::<Problem>().is_some_and(|problem| problem.refusal.code == Code::NoToken);
+    if response.status() == StatusCode::UNAUTHORIZED {
+        let basic = takes(ApiAuth::Basic)
+            .then(|| HeaderValue::from_static("Basic realm=\"grantry\", charset=\"UTF-8\""));
+        let bound = dpop::challenge(reply::REALM).filter(|_| has_none && takes(ApiAuth::Dpop));
+        if has_none && !takes(ApiAuth::Bearer) && (basic.is_some() || bound.is_some()) {
+            response.headers_mut().remove(header::WWW_AUTHENTICATE);
         }
-        headers.append(header::WWW_AUTHENTICATE, basic);
+        for challenge in bound.into_iter().chain(basic) {
+            response.headers_mut().append(header::WWW_AUTHENTICATE, challenge);
+        }
     }
     response
 }
@@ -27,8 +38,21 @@ pub async fn check(name: String, request: Request) -> Response {
 async fn decide(name: &str, request: &Request) -> Outcome {
     let api = request.engine().registry.api(name).ok_or_else(not_found)?;
     let api_key = request.headers.get("clientid").map(HeaderValue::as_bytes);
-    let pass =
-        gateway::check(request.engine(), api, &request.of_client(&Parameters::default())?, api_key).await?;
+    let forwarded = |part: &str| {
+        let value = request.headers.get(format!("x-forwarded-{part}"));
+        value.and_then(|value| value.to_str().ok()).unwrap_or_default()
+    };
+    // A proof is for the call itself, and not for this check.
+    let (method, url) = match request.headers.contains_key(dpop::PROOF) {
+        true => (
+            forwarded("method"),
+            format!("{}://{}{}", forwarded("proto"), forwarded("host"), forwarded("uri")),
+        ),
+        false => ("", String::new()),
+    };
+    let none = Parameters::default();
+    let call = ClientRequest { method, url: &url, ..request.of_client(&none)? };
+    let pass = gateway::check(request.engine(), api, &call, api_key).await?;
     let mut response = reply::with_header(reply::empty(StatusCode::OK), header::CACHE_CONTROL, "no-store");
     // Always all three, so that the proxy overwrites what the caller sent.
     for (name, value) in

@@ -2,6 +2,7 @@
 
 mod gateway;
 mod published;
+mod requests;
 mod tokens;
 
 use warp::Filter;
@@ -30,6 +31,8 @@ pub fn routes() -> Routes {
             route(warp::path!("introspect"), POST, tokens::introspect),
             cors::route(warp::path!("userinfo"), GET_OR_POST, Readers::Clients, tokens::userinfo),
             cors::route(warp::path!("revoke"), POST, Readers::Clients, tokens::revoke),
+            cors::route(warp::path!("par"), POST, Readers::Clients, requests::push),
+            cors::route(warp::path!("device_authorization"), POST, Readers::Clients, requests::device),
             cors::route(warp::path!("jwks"), READ, Readers::Anybody, published::jwks),
             cors::route(warp::path!("jwk"), READ, Readers::Anybody, published::jwks),
             cors::route(

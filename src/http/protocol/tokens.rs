@@ -1,7 +1,8 @@
 //! The endpoints that issue or take tokens.
 
-use http::{Method, StatusCode};
+use http::{Method, StatusCode, header};
 use serde_json::json;
+use warp::reply::Response;
 
 use crate::{
     http::{
@@ -10,14 +11,14 @@ use crate::{
         request::Request,
         route::Outcome,
     },
-    oauth::{self, Code, Dialect, Parameters, introspect::Answer, token::Reply},
+    oauth::{self, Code, Dialect, Parameters, introspect::Answer, token::Reply, userinfo::UserInfo},
 };
 
 pub async fn token(mut request: Request, dialect: Dialect) -> Outcome {
     if request.method == Method::GET {
         return tokeninfo(request).await;
     }
-    let form = request.form().await?;
+    let form = request.client_form().await?;
     let outcome = oauth::token::exchange(request.engine(), &request.of_client(&form)?, dialect).await;
     let answer = outcome.map_err(|refusal| in_dialect(refusal.into(), dialect))?;
     let mut response = reply::json(&answer);
@@ -48,8 +49,15 @@ pub async fn userinfo(mut request: Request) -> Outcome {
     } else {
         Parameters::default()
     };
-    let (claims, client) = oauth::userinfo::userinfo(request.engine(), &request.of_client(&form)?).await?;
-    let mut response = reply::json(&claims);
+    let (info, client) = oauth::userinfo::userinfo(request.engine(), &request.of_client(&form)?).await?;
+    let mut response = match info {
+        UserInfo::Json(claims) => reply::json(&claims),
+        UserInfo::Jwt(token) => reply::private(reply::with_header(
+            Response::new(token.into()),
+            header::CONTENT_TYPE,
+            "application/jwt",
+        )),
+    };
     response.extensions_mut().insert(MeantFor(client));
     Ok(response)
 }

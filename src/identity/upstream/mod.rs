@@ -17,7 +17,7 @@ use super::{
 };
 use crate::{
     fetch::Bounds,
-    keys::{KeyError, Purpose, as_time, sha256},
+    keys::{Purpose, as_time, sha256},
     model::{Issuer, JsonObject, OPENID, Period, Timestamp, random},
     registry::RegisteredProvider,
 };
@@ -31,6 +31,7 @@ pub struct Wishes<'a> {
     pub prompt: Option<&'a str>,
     pub max_age: Option<i64>,
     pub login_hint: Option<&'a str>,
+    pub acr_values: &'a [String],
 }
 
 /// A login that is away at its provider.
@@ -83,7 +84,10 @@ impl Upstream<'_> {
         );
 
         let mut parameters = self.provider.authorization_parameters.clone();
+        let acr_values: Vec<_> =
+            wishes.acr_values.iter().filter_map(|ours| self.provider.acr_values.get(ours)).cloned().collect();
         let wished = [
+            ("acr_values", Some(acr_values.join(" ")).filter(|values| !values.is_empty())),
             ("prompt", prompt.map(str::to_owned)),
             ("max_age", oldest.map(|age| age.to_string())),
             ("login_hint", wishes.login_hint.map(str::to_owned)),
@@ -99,8 +103,7 @@ impl Upstream<'_> {
             ("code_challenge", &URL_SAFE_NO_PAD.encode(sha256(pending.verifier.as_bytes()))),
             ("code_challenge_method", "S256"),
         ]);
-        let sealed = vault
-            .seal(Purpose::UpstreamLogin, &serde_json::to_vec(&pending).map_err(|_| KeyError::Operation)?)?;
+        let sealed = vault.seal_json(Purpose::UpstreamLogin, &pending)?;
         store.leave_parcel(self.parcel_key(&state, browser_key), sealed, now + LOGIN_TIME).await?;
         Ok(url.into())
     }
@@ -111,10 +114,7 @@ impl Upstream<'_> {
         let Some(sealed) = store.take_parcel(self.parcel_key(state, browser_key), now).await? else {
             return Ok(None);
         };
-        Ok(Some(
-            serde_json::from_slice(&vault.open(Purpose::UpstreamLogin, &sealed)?)
-                .map_err(|_| KeyError::Damaged)?,
-        ))
+        Ok(Some(vault.open_json(Purpose::UpstreamLogin, &sealed)?))
     }
 
     pub async fn finish(&self, pending: &Pending, callback: &Callback<'_>) -> Result<Login, LoginError> {
@@ -136,10 +136,16 @@ impl Upstream<'_> {
         };
         let tokens = self.redeem(&endpoints, code, &pending.verifier).await?;
         let mut said = self.verified_claims(&endpoints, &tokens, pending).await?;
+        let upstream_acr = said.get("acr").and_then(Value::as_str).map(str::to_owned);
+        let upstream_acr =
+            upstream_acr.filter(|acr| self.provider.acr_values.values().any(|known| known == acr));
         self.add_userinfo(&endpoints, &tokens, &mut said).await?;
         let now = self.directory.now;
         let auth_time = said.get("auth_time").and_then(as_time).map_or(now, |time| time.min(now));
-        Ok(Login { user: self.directory.admit(self.provider, &said).await?, auth_time, is_fresh: true })
+        Ok(Login {
+            upstream_acr,
+            ..Login::fresh(self.directory.admit(self.provider, &said).await?, auth_time)
+        })
     }
 
     async fn redeem(&self, endpoints: &Endpoints, code: &str, verifier: &str) -> Result<Value, LoginError> {

@@ -2,7 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::{Authorization, Rejection};
+use super::{
+    Authorization, Delivery, Recipient, Rejection, pushed,
+    source::{Source, stale},
+};
 use crate::{
     identity::Login,
     model::{OPENID, Timestamp, is_reserved_scope},
@@ -13,8 +16,7 @@ use crate::{
 pub enum Step {
     /// Holds the scopes to ask about.
     Consent(Vec<String>),
-    /// Holds the URL with the response.
-    Done(String),
+    Done(Delivery),
 }
 
 impl Authorization {
@@ -26,22 +28,28 @@ impl Authorization {
         caller: &Caller,
         now: Timestamp,
     ) -> Result<Step, Rejection> {
-        let step = async {
-            let scopes = self.grantable_scopes(engine, login, now)?;
-            if !self.prompt.consent
-                && let Some(approval) = self.standing_consent(engine, login, &scopes, now).await?
-            {
-                return self.respond(engine, login, caller, scopes, Some(approval)).await.map(Step::Done);
+        let reject = |refusal| self.recipient.reject(refusal);
+        let scopes = self.scopes_to_ask(engine, login, now)?;
+        if !self.asked.prompt.consent
+            && let Some(approval) =
+                self.standing_consent(engine, login, &scopes, now).await.map_err(reject)?
+        {
+            self.conclude(engine, now).await?;
+            return self
+                .respond(engine, login, caller, scopes, Some(approval))
+                .await
+                .map(Step::Done)
+                .map_err(reject);
+        }
+        match self.asked.prompt.none {
+            true => {
+                Err(reject(Refusal::new(Code::ConsentRequired, "the user has not approved this request")))
             }
-            match self.prompt.none {
-                true => Err(Refusal::new(Code::ConsentRequired, "the user has not approved this request")),
-                false => Ok(Step::Consent(scopes)),
-            }
-        };
-        step.await.map_err(|refusal| self.redirect.reject(refusal))
+            false => Ok(Step::Consent(scopes)),
+        }
     }
 
-    /// The user allowed the scopes in `ticked`. Returns the URL with the response.
+    /// The user allowed the scopes in `ticked`.
     pub async fn allow(
         &self,
         engine: &Engine,
@@ -49,20 +57,22 @@ impl Authorization {
         caller: &Caller,
         ticked: &[&str],
         remember: bool,
-    ) -> Result<String, Rejection> {
+    ) -> Result<Delivery, Rejection> {
         let now = engine.services.clock.now();
+        let (granted, declined): (Vec<_>, Vec<_>) = self
+            .scopes_to_ask(engine, login, now)?
+            .into_iter()
+            .partition(|name| name == OPENID || ticked.contains(&name.as_str()));
+        if granted.is_empty() && !declined.is_empty() {
+            return Err(self.deny(engine, login, now).await);
+        }
+        self.conclude(engine, now).await?;
         let response = async {
-            let scopes = self.grantable_scopes(engine, login, now)?;
-            let (granted, declined): (Vec<_>, Vec<_>) =
-                scopes.into_iter().partition(|name| name == OPENID || ticked.contains(&name.as_str()));
-            if granted.is_empty() && !declined.is_empty() {
-                return Err(self.withdraw(engine, login, now).await);
-            }
             let approval =
                 self.amend_approval(engine, login, remember.then_some(&granted[..]), &declined, now).await?;
             self.respond(engine, login, caller, granted, approval.filter(|_| remember)).await
         };
-        response.await.map_err(|refusal| self.redirect.reject(refusal))
+        response.await.map_err(|refusal| self.recipient.reject(refusal))
     }
 
     pub fn scopes_to_ask(
@@ -71,16 +81,42 @@ impl Authorization {
         login: &Login,
         now: Timestamp,
     ) -> Result<Vec<String>, Rejection> {
-        self.grantable_scopes(engine, login, now).map_err(|refusal| self.redirect.reject(refusal))
+        self.grantable_scopes(engine, login, now).map_err(|refusal| self.recipient.reject(refusal))
     }
 
     pub async fn deny(&self, engine: &Engine, login: &Login, now: Timestamp) -> Rejection {
-        self.redirect.reject(self.withdraw(engine, login, now).await)
+        if let Err(rejection) = self.conclude(engine, now).await {
+            return rejection;
+        }
+        let outcome = match &self.recipient {
+            Recipient::Device(waiting) => waiting.deny(engine, now).await,
+            Recipient::Redirect(_) => {
+                self.amend_approval(engine, login, None, &self.all_scopes(), now).await.map(drop)
+            }
+        };
+        self.recipient.reject(
+            outcome.err().unwrap_or_else(|| Refusal::new(Code::AccessDenied, "the user denied the request")),
+        )
     }
 
-    async fn withdraw(&self, engine: &Engine, login: &Login, now: Timestamp) -> Refusal {
-        let failure = self.amend_approval(engine, login, None, &self.asked.scopes, now).await.err();
-        failure.unwrap_or_else(|| Refusal::new(Code::AccessDenied, "the user denied the request"))
+    /// A stored request is answered once.
+    async fn conclude(&self, engine: &Engine, now: Timestamp) -> Result<(), Rejection> {
+        let is_first = match (&self.recipient, &self.progress.source) {
+            (Recipient::Device(waiting), _) => waiting.take(engine, now).await,
+            (_, Source::Pushed(reference)) => pushed::take(engine, &self.client, reference, now).await,
+            _ => Ok(true),
+        };
+        is_first.map_err(Rejection::Page)?.then_some(()).ok_or_else(|| stale(engine, &self.client))
+    }
+
+    /// With those that release the claims which it names.
+    fn all_scopes(&self) -> Vec<String> {
+        [&self.asked.scopes[..], &self.asked.claims.scopes].concat()
+    }
+
+    /// Anybody can show a user a device's code, so that answer is never remembered (RFC 8628 section 5.4).
+    fn is_for_device(&self) -> bool {
+        matches!(self.recipient, Recipient::Device(_))
     }
 
     /// What is declined now is no longer approved, whether or not the answer is to be remembered.
@@ -92,6 +128,9 @@ impl Authorization {
         declined: &[String],
         now: Timestamp,
     ) -> Result<Option<ApprovalId>, Refusal> {
+        if self.is_for_device() {
+            return Ok(None);
+        }
         let (store, user, client) = (&engine.services.store, &login.user.binding, self.client.binding);
         let before = store.own_approval(user, client, now).await?;
         let kept =
@@ -106,10 +145,6 @@ impl Authorization {
         })
     }
 
-    pub fn login_required(&self, description: &str) -> Rejection {
-        self.redirect.reject(Refusal::new(Code::LoginRequired, description))
-    }
-
     /// A scope that takes a role which the user lacks is left out (RFC 6749 section 3.3).
     fn grantable_scopes(
         &self,
@@ -122,7 +157,7 @@ impl Authorization {
         if let Some(reason) = people::exclusion(&self.client, &login.user) {
             return Err(denied(reason).decided_by(&self.client.origin));
         }
-        let mut scopes = self.asked.scopes.clone();
+        let mut scopes = self.all_scopes();
         scopes.retain(|name| people::may_hold(engine, &self.client, Some(&login.user), name, now));
         if scopes.is_empty() && !self.asked.scopes.is_empty() {
             return Err(denied(format!(
@@ -143,7 +178,7 @@ impl Authorization {
         now: Timestamp,
     ) -> Result<Option<ApprovalId>, Refusal> {
         // Any program that can open a URL can pose as a client on loopback (RFC 8252 section 8.6).
-        if scopes.iter().any(|name| is_reserved_scope(name)) {
+        if self.is_for_device() || scopes.iter().any(|name| is_reserved_scope(name)) {
             return Ok(None);
         }
         let (store, user, client) = (&engine.services.store, &login.user.binding, self.client.binding);

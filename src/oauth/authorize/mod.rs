@@ -1,18 +1,38 @@
 //! The authorization endpoint (RFC 6749 section 3.1, OpenID Connect Core section 3.1.2).
 //!
-//! A request in progress is stored nowhere. Each page carries it along, and each step checks it afresh against
-//! the config of that moment, so neither a reload nor an expired form loses it.
+//! Each page carries a request along, and each step checks it afresh against the config of that moment, so
+//! neither a reload nor an expired form loses it. Only pushed and device requests are stored.
 
+mod asked;
+mod claims;
 mod consent;
+mod object;
+mod pushed;
 mod redirect;
 mod request;
 mod respond;
+mod source;
 
 pub use consent::Step;
+pub(super) use pushed::admit_to_store;
+pub use pushed::{PushedRequest, push};
 pub use redirect::with_query;
-pub use request::{Authorization, for_another_user};
+pub use request::{Authorization, Recipient, for_another_user};
+pub(super) use source::for_device;
 
 use super::Refusal;
+
+/// How a response, or an error, gets to the client.
+pub enum Delivery {
+    Redirect(String),
+    /// OAuth 2.0 Form Post Response Mode.
+    FormPost {
+        action: String,
+        fields: Vec<(&'static str, String)>,
+    },
+    /// The device asks for it. The user is only told how it went.
+    Device,
+}
 
 /// How a refusal gets to the user.
 pub enum Rejection {
@@ -20,6 +40,15 @@ pub enum Rejection {
     Page(Refusal),
     /// `idp` names no provider that this client can use.
     NoProvider(Refusal),
-    /// Holds the URL, which has the error in it.
-    Redirect(String, Refusal),
+    /// A stored request is gone. Holds the URL at which the client starts another.
+    Stale(Refusal, Option<String>),
+    Delivered(Delivery, Refusal),
+}
+
+impl From<Rejection> for Refusal {
+    fn from(rejection: Rejection) -> Self {
+        use Rejection::*;
+        let (Page(refusal) | NoProvider(refusal) | Stale(refusal, _) | Delivered(_, refusal)) = rejection;
+        refusal
+    }
 }

@@ -1,6 +1,6 @@
 use url::Url;
 
-use super::Rejection;
+use super::{Delivery, Rejection};
 use crate::{
     model::{Issuer, OPENID},
     oauth::{Engine, Parameters, Refusal, loggable_uri, scopes},
@@ -13,8 +13,15 @@ pub struct VerifiedRedirect {
     pub uri: String,
     pub was_named: bool,
     state: Option<String>,
-    in_fragment: bool,
+    mode: Mode,
     issuer: Issuer,
+}
+
+#[derive(Clone, Copy)]
+enum Mode {
+    Query,
+    Fragment,
+    FormPost,
 }
 
 /// The same for an unknown client, so that a stranger learns nothing.
@@ -36,6 +43,10 @@ pub fn with_query<'p>(uri: &str, parameters: impl IntoIterator<Item = (&'p str, 
 /// With `%20` for a space, which clients that only percent-decode also get right.
 fn encode<'p>(parameters: impl IntoIterator<Item = (&'p str, &'p str)>) -> String {
     form_urlencoded::Serializer::new(String::new()).extend_pairs(parameters).finish().replace('+', "%20")
+}
+
+fn takes_forms(uri: &str) -> bool {
+    Url::parse(uri).is_ok_and(|url| matches!(url.scheme(), "http" | "https"))
 }
 
 impl VerifiedRedirect {
@@ -67,16 +78,22 @@ impl VerifiedRedirect {
             .all("response_type")
             .flat_map(scopes::split)
             .any(|word| word == "token" || word == "id_token");
+        let mode = match parameters.all("response_mode").next() {
+            Some("form_post") if takes_forms(uri) => Mode::FormPost,
+            Some("fragment") => Mode::Fragment,
+            _ if asks_for_tokens => Mode::Fragment,
+            _ => Mode::Query,
+        };
         Ok(Self {
             uri: uri.to_owned(),
             was_named: named.is_some(),
             state: parameters.get("state").ok().flatten().map(str::to_owned),
-            in_fragment: asks_for_tokens || parameters.all("response_mode").any(|mode| mode == "fragment"),
+            mode,
             issuer: engine.issuer().clone(),
         })
     }
 
-    pub fn url_with(&self, response: &[(&str, &str)]) -> String {
+    pub fn deliver(&self, response: &[(&'static str, &str)]) -> Delivery {
         // RFC 9207.
         let always = self
             .state
@@ -85,19 +102,27 @@ impl VerifiedRedirect {
             .into_iter()
             .chain([("iss", self.issuer.as_str())]);
         let parameters = response.iter().copied().filter(|(_, value)| !value.is_empty()).chain(always);
-        if self.in_fragment {
-            format!("{}#{}", self.uri, encode(parameters))
-        } else {
-            with_query(&self.uri, parameters)
+        let fields: Vec<_> = parameters.map(|(name, value)| (name, value.to_owned())).collect();
+        let pairs = fields.iter().map(|(name, value)| (*name, value.as_str()));
+        match self.mode {
+            Mode::Query => Delivery::Redirect(with_query(&self.uri, pairs)),
+            Mode::Fragment => Delivery::Redirect(format!("{}#{}", self.uri, encode(pairs))),
+            Mode::FormPost => Delivery::FormPost { action: self.uri.clone(), fields },
         }
     }
 
-    pub fn reject(&self, refusal: impl Into<Refusal>) -> Rejection {
-        let refusal = refusal.into();
-        Rejection::Redirect(
-            self.url_with(&[("error", refusal.code.as_str()), ("error_description", &refusal.description)]),
-            refusal,
-        )
+    pub fn reject(&self, refusal: Refusal) -> Rejection {
+        let error = [("error", refusal.code.as_str()), ("error_description", &refusal.description)];
+        Rejection::Delivered(self.deliver(&error), refusal)
+    }
+
+    pub(super) fn check_mode(&self, parameters: &Parameters, has_tokens: bool) -> Result<(), Refusal> {
+        Err(Refusal::invalid_request(match parameters.get("response_mode")? {
+            Some("query") if has_tokens => "tokens are never sent in a query",
+            Some("form_post") if !takes_forms(&self.uri) => "form_post takes an http or https redirect_uri",
+            None | Some("query" | "fragment" | "form_post") => return Ok(()),
+            Some(_) => "response_mode must be query, fragment or form_post",
+        }))
     }
 
     /// The site or the application, for people.

@@ -1,78 +1,152 @@
 use std::sync::Arc;
 
 use super::{
-    Rejection,
+    Delivery, Rejection,
+    asked::{Asked, Prompt},
     redirect::{VerifiedRedirect, unverified},
+    source::{self, Progress, Resolved, Source},
 };
 use crate::{
     identity::{Login, upstream::Wishes},
-    model::{OFFLINE_ACCESS, OPENID, ResponseType, Timestamp},
-    oauth::{Code, Engine, Parameters, Refusal, audience, id_token::Hint, loggable, pkce, scopes},
+    model::{Timestamp, grant_type},
+    oauth::{Caller, Code, Engine, Parameters, Refusal, device::Waiting, loggable, subjects::Subjects},
     registry::{RegisteredClient, RegisteredProvider},
 };
+
+type Providers = Vec<Arc<RegisteredProvider>>;
 
 /// An authorization request that has passed every check that needs no user.
 pub struct Authorization {
     pub client: Arc<RegisteredClient>,
-    pub redirect: VerifiedRedirect,
+    pub recipient: Recipient,
     /// Those that this request may be signed in through.
-    pub providers: Vec<Arc<RegisteredProvider>>,
-    pub prompt: Prompt,
+    pub providers: Providers,
+    /// What its pages pass on.
+    pub carried: Parameters,
     pub(super) asked: Asked,
     pub(super) parameters: Parameters,
+    pub(super) progress: Progress,
+    pub(super) subjects: Subjects,
 }
 
-pub(super) struct Asked {
-    pub response_type: ResponseType,
-    pub scopes: Vec<String>,
-    pub resources: Vec<String>,
-    pub challenge: Option<String>,
-    pub nonce: Option<String>,
-    max_age: Option<i64>,
-    login_hint: Option<String>,
-    hint: Option<Hint>,
+/// Who gets the response.
+pub enum Recipient {
+    Redirect(VerifiedRedirect),
+    Device(Waiting),
 }
 
-#[derive(Clone, Copy, Default)]
-pub struct Prompt {
-    pub none: bool,
-    login: bool,
-    select_account: bool,
-    pub(super) consent: bool,
+impl Recipient {
+    pub fn reject(&self, refusal: Refusal) -> Rejection {
+        match self {
+            Self::Redirect(redirect) => redirect.reject(refusal),
+            Self::Device(_) => Rejection::Delivered(Delivery::Device, refusal),
+        }
+    }
+
+    fn redirect(&self) -> Option<&VerifiedRedirect> {
+        match self {
+            Self::Redirect(redirect) => Some(redirect),
+            Self::Device(_) => None,
+        }
+    }
 }
 
 impl Authorization {
-    pub fn parse(engine: &Engine, parameters: &Parameters) -> Result<Self, Rejection> {
-        let client = find_client(engine, parameters).map_err(Rejection::Page)?;
-        let redirect = VerifiedRedirect::verify(engine, &client, parameters).map_err(Rejection::Page)?;
-        let providers = providers(engine, &client, parameters).map_err(Rejection::NoProvider)?;
-        let asked = Asked::parse(engine, &client, parameters).map_err(|refusal| redirect.reject(refusal))?;
-        let prompt = Prompt::parse(parameters).map_err(|refusal| redirect.reject(refusal))?;
-        Ok(Self { client, redirect, providers, prompt, asked, parameters: parameters.clone() })
+    pub async fn parse(engine: &Engine, caller: &Caller, sent: &Parameters) -> Result<Self, Rejection> {
+        let now = engine.services.clock.now();
+        let client = find_client(engine, sent, now).map_err(Rejection::Page)?;
+        let Resolved { parameters, carried, mut progress, was_signed, device } =
+            source::resolve(engine, caller, &client, sent, now).await?;
+        let recipient = match device {
+            Some(waiting) => Recipient::Device(waiting),
+            None => Recipient::Redirect(
+                VerifiedRedirect::verify(engine, &client, &parameters).map_err(Rejection::Page)?,
+            ),
+        };
+        let reject = |refusal| recipient.reject(refusal);
+        let providers = providers(engine, &client, &parameters).map_err(Rejection::NoProvider)?;
+        check_source(&client, &progress.source, was_signed).map_err(reject)?;
+        let mut asked = Asked::parse(engine, &client, recipient.redirect(), &parameters).map_err(reject)?;
+        let providers = with_acr(providers, &mut asked).map_err(reject)?;
+        if Prompt::parse(&carried).is_ok_and(|own| own.select_account) {
+            (asked.prompt.select_account, progress.login) = (true, None);
+        }
+        let subjects = Subjects::of(engine, &client).await.map_err(reject)?;
+        Ok(Self { client, recipient, providers, carried, asked, parameters, progress, subjects })
+    }
+
+    /// RFC 9126 section 2.1.
+    pub(super) fn check_for_push(
+        engine: &Engine,
+        client: &RegisteredClient,
+        parameters: &Parameters,
+        was_signed: bool,
+    ) -> Result<(), Refusal> {
+        let redirect = VerifiedRedirect::verify(engine, client, parameters)?;
+        check_source(client, &Source::Pushed(String::new()), was_signed)?;
+        check_ahead(engine, client, Some(&redirect), parameters)
+    }
+
+    pub(in crate::oauth) fn check_for_device(
+        engine: &Engine,
+        client: &RegisteredClient,
+        parameters: &Parameters,
+    ) -> Result<(), Refusal> {
+        if Prompt::parse(parameters)?.none {
+            return Err(Refusal::invalid_request(
+                "a device's user is always asked, so prompt cannot be none",
+            ));
+        }
+        check_ahead(engine, client, None, parameters)
+    }
+
+    /// It must show no page.
+    pub fn is_silent(&self) -> bool {
+        self.asked.prompt.none
     }
 
     /// Whether this login will do, or the user must sign in again.
     pub fn accepts(&self, login: &Login, now: Timestamp) -> bool {
-        let is_recent = self.asked.max_age.is_none_or(|age| age > 0 && now.0 - login.auth_time.0 <= age);
-        self.providers.iter().any(|provider| provider.id == login.user.provider.id)
-            && self.asked.hint.as_ref().is_none_or(|hint| hint.sub == login.user.sub())
-            && (login.is_fresh || (is_recent && !self.prompt.login && !self.prompt.select_account))
+        let Asked { max_age, prompt, acr_values, .. } = &self.asked;
+        let was_made_for_it = login.is_fresh
+            || self
+                .progress
+                .login
+                .as_ref()
+                .is_some_and(|(sub, time)| (&**sub, *time) == (login.user.sub(), login.auth_time));
+        let will_do = max_age.is_none_or(|age| age > 0 && now.0 - login.auth_time.0 <= age)
+            && !prompt.login
+            && !prompt.select_account
+            && (acr_values.is_empty() || self.wanted_acr(login).is_some());
+        self.misfit(login).is_none() && (was_made_for_it || will_do)
+    }
+
+    /// Why signing in like this is of no use, however recent it is.
+    pub fn misfit(&self, login: &Login) -> Option<Refusal> {
+        let is_meant = self.providers.iter().any(|provider| provider.id == login.user.provider.id)
+            && self.asked.subs.iter().all(|sub| *sub == self.subjects.name(&login.user));
+        if !is_meant {
+            return Some(Refusal::new(Code::LoginRequired, "another user signed in than the request allows"));
+        }
+        (self.asked.acr_is_essential && self.wanted_acr(login).is_none()).then(unmet_acr)
+    }
+
+    pub(super) fn wanted_acr(&self, login: &Login) -> Option<&String> {
+        self.asked.acr_values.iter().find(|wanted| login.acrs().any(|own| own == *wanted))
     }
 
     pub fn wishes(&self) -> Wishes<'_> {
-        let prompt =
-            self.prompt.login.then_some("login").or(self.prompt.select_account.then_some("select_account"));
-        Wishes { prompt, max_age: self.asked.max_age, login_hint: self.asked.login_hint.as_deref() }
+        let Asked { prompt, max_age, login_hint, acr_values, .. } = &self.asked;
+        let prompt = prompt.login.then_some("login").or(prompt.select_account.then_some("select_account"));
+        Wishes { prompt, max_age: *max_age, login_hint: login_hint.as_deref(), acr_values }
     }
 
-    /// The request once the user has signed in for it. A user could drop these parameters just as well, which
-    /// is why a client that cares checks `auth_time`.
-    pub fn after_login(&self) -> Parameters {
-        // Without any, the client's default would apply again.
-        let max_age = self.client.default_max_age.map(|_| i64::MAX.to_string());
-        self.parameters
-            .with("max_age", max_age.as_deref())
-            .with("prompt", self.prompt.consent.then_some("consent"))
+    /// The request once the user has signed in for it.
+    pub fn after_login(&self, engine: &Engine, login: &Login) -> Result<Parameters, Refusal> {
+        let mut progress = self.progress.clone();
+        progress.login = Some((login.user.sub().to_owned(), login.auth_time));
+        progress
+            .added_to(engine, &self.carried.with("prompt", self.asked.prompt.consent.then_some("consent")))
     }
 }
 
@@ -84,21 +158,53 @@ pub fn for_another_user(request: &Parameters) -> Parameters {
         .with("prompt", Some(if wants_consent { "select_account consent" } else { "select_account" }))
 }
 
-fn find_client(engine: &Engine, parameters: &Parameters) -> Result<Arc<RegisteredClient>, Refusal> {
+fn find_client(
+    engine: &Engine,
+    parameters: &Parameters,
+    now: Timestamp,
+) -> Result<Arc<RegisteredClient>, Refusal> {
     let id = parameters.require("client_id")?;
     let client =
         engine.registry.client(id).ok_or_else(|| unverified(format!("unknown client {}", loggable(id))))?;
-    match client.stoppage(engine.services.clock.now()) {
+    match engine.stoppage(client, now) {
         Some(stoppage) => Err(unverified(format!("client {id:?} {stoppage}")).decided_by(&client.origin)),
         None => Ok(client.clone()),
     }
+}
+
+/// RFC 9126 section 6, RFC 9101 section 10.5.
+fn check_source(client: &RegisteredClient, source: &Source, was_signed: bool) -> Result<(), Refusal> {
+    let refusal = match source {
+        Source::Device(_) if client.grant_types.contains(grant_type::DEVICE_CODE) => return Ok(()),
+        Source::Device(_) => {
+            Refusal::new(Code::UnauthorizedClient, "this client cannot use the device grant")
+        }
+        Source::Query | Source::Signed(_) if client.require_pushed_authorization_requests => {
+            Refusal::invalid_request("this client must push its authorization requests")
+        }
+        _ if client.require_signed_request_object && !was_signed => {
+            Refusal::invalid_request("this client must send a signed request object")
+        }
+        _ => return Ok(()),
+    };
+    Err(refusal.decided_by(&client.origin))
+}
+
+fn check_ahead(
+    engine: &Engine,
+    client: &RegisteredClient,
+    redirect: Option<&VerifiedRedirect>,
+    parameters: &Parameters,
+) -> Result<(), Refusal> {
+    with_acr(providers(engine, client, parameters)?, &mut Asked::parse(engine, client, redirect, parameters)?)
+        .map(drop)
 }
 
 fn providers(
     engine: &Engine,
     client: &RegisteredClient,
     parameters: &Parameters,
-) -> Result<Vec<Arc<RegisteredProvider>>, Refusal> {
+) -> Result<Providers, Refusal> {
     let idp = parameters.get("idp")?;
     let mut providers = engine.registry.providers();
     providers
@@ -113,89 +219,23 @@ fn providers(
     }
 }
 
-impl Asked {
-    fn parse(engine: &Engine, client: &RegisteredClient, parameters: &Parameters) -> Result<Self, Refusal> {
-        parameters.get("state")?;
-        // OpenID Connect Core section 3.1.2.6. Ignoring these would serve another request than was meant.
-        for name in ["request", "request_uri", "registration"] {
-            if parameters.get(name)?.is_some() {
-                return Err(Refusal::new(
-                    Code::Other(format!("{name}_not_supported")),
-                    format!("the parameter {name} is not supported"),
-                ));
-            }
-        }
-        let response_type = response_type(client, parameters)?;
-        let mut scopes = scopes::requested(&engine.registry, client, parameters.get("scope")?)?;
-        // Section 11.
-        scopes.retain(|name| response_type.code || name != OFFLINE_ACCESS);
-        let nonce = parameters.get("nonce")?.map(str::to_owned);
-        if response_type.id_token && (nonce.is_none() || !scopes.iter().any(|name| name == OPENID)) {
-            return Err(Refusal::invalid_request(
-                "an ID token from this endpoint needs a nonce and the scope openid",
-            ));
-        }
-        let for_id_token = client.unserved_id_tokens().filter(|_| scopes.iter().any(|name| name == OPENID));
-        if let Some(key) = client.unserved_subjects().or(for_id_token) {
-            return Err(Refusal::unserved(key).decided_by(&client.origin));
-        }
-        let hint = parameters.get("id_token_hint")?.map(|token| Hint::read(engine, token)).transpose()?;
-        if hint.as_ref().is_some_and(|hint| hint.aud != client.client_id) {
-            return Err(Refusal::invalid_request("id_token_hint is another client's"));
-        }
-        let max_age = parameters
-            .get("max_age")?
-            .map(|age| age.parse::<u64>().map(|age| i64::try_from(age).unwrap_or(i64::MAX)));
-        Ok(Self {
-            response_type,
-            resources: audience::requested(engine, client, &scopes, parameters)?,
-            scopes,
-            challenge: if response_type.code { pkce::challenge(client, parameters)? } else { None },
-            nonce,
-            max_age: max_age
-                .transpose()
-                .map_err(|_| Refusal::invalid_request("max_age is not a number of seconds"))?
-                .or(client.default_max_age.map(i64::from)),
-            login_hint: parameters.get("login_hint")?.map(str::to_owned),
-            hint,
-        })
+/// Those that can give an `acr` that is asked for. If none can, the wish is dropped, unless it is essential.
+fn with_acr(providers: Providers, asked: &mut Asked) -> Result<Providers, Refusal> {
+    let is_able = |provider: &&Arc<RegisteredProvider>| {
+        provider.reachable_acrs().any(|acr| asked.acr_values.contains(acr))
+    };
+    let able: Vec<_> = providers.iter().filter(is_able).cloned().collect();
+    if !able.is_empty() {
+        return Ok(able);
     }
+    asked.acr_values.clear();
+    if asked.acr_is_essential { Err(unmet_acr()) } else { Ok(providers) }
 }
 
-fn response_type(client: &RegisteredClient, parameters: &Parameters) -> Result<ResponseType, Refusal> {
-    let wanted: ResponseType = parameters
-        .require("response_type")?
-        .parse()
-        .map_err(|cause: String| Refusal::new(Code::UnsupportedResponseType, cause))?;
-    let is_listed = client.response_types.is_empty() || client.response_types.contains(&wanted);
-    if !is_listed || !client.grant_types.contains(wanted.grant_type()) {
-        let key = if is_listed { "grant_types" } else { "response_types" };
-        return Err(Refusal::new(
-            Code::UnauthorizedClient,
-            format!("this client cannot use the response type '{wanted}'"),
-        )
-        .because(format!("the `{key}` of client {:?} do not allow `{wanted}`", client.client_id))
-        .decided_by(&client.origin));
-    }
-    match parameters.get("response_mode")? {
-        Some("query") if !wanted.code => Err(Refusal::invalid_request("tokens are never sent in a query")),
-        None | Some("query" | "fragment") => Ok(wanted),
-        Some(_) => Err(Refusal::invalid_request("response_mode must be query or fragment")),
-    }
-}
-
-impl Prompt {
-    fn parse(parameters: &Parameters) -> Result<Self, Refusal> {
-        let words = scopes::split(parameters.get("prompt")?.unwrap_or_default());
-        let has = |word: &str| words.iter().any(|own| own == word);
-        if has("none") && words.len() > 1 {
-            return Err(Refusal::invalid_request("prompt=none goes with no other value"));
-        }
-        Ok(Self {
-            none: has("none"),
-            login: has("login"),
-            select_account: has("select_account"),
-            consent: has("consent"),
-        })
-    }
+/// OpenID Connect Core section 5.5.1.1.
+fn unmet_acr() -> Refusal {
+    Refusal::named(
+        "unmet_authentication_requirements",
+        "the login cannot have an acr that the request demands",
+    )
 }

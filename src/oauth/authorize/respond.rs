@@ -1,12 +1,12 @@
-//! The response to a request that is granted: a code, or the implicit grant's tokens.
+//! The response to a request that is granted: a code, tokens, or both.
 
-use super::Authorization;
+use super::{Authorization, Delivery, Recipient};
 use crate::{
     identity::Login,
-    model::{CodeTerms, OFFLINE_ACCESS, Period, Terms, TokenKind, grant_type, random},
+    model::{AskedClaims, CodeTerms, OFFLINE_ACCESS, OPENID, Period, Terms, Timestamp, grant_type, random},
     oauth::{
-        Caller, Dialect, Engine, Refusal,
-        grants::{Granted, Refresh},
+        Caller, Dialect, Engine, Refusal, backchannel,
+        grants::{Granted, NewCode, Refresh},
         issue::Mint,
     },
     store::ApprovalId,
@@ -16,72 +16,113 @@ use crate::{
 const CODE_LIFETIME: Period = Period::from_secs(120);
 
 impl Authorization {
-    /// Returns the URL to send the user to.
+    /// `allowed` are the scopes that the user allows, also those that only release claims which were named.
     pub(super) async fn respond(
         &self,
         engine: &Engine,
         login: &Login,
         caller: &Caller,
-        scopes: Vec<String>,
+        allowed: Vec<String>,
         approval: Option<ApprovalId>,
-    ) -> Result<String, Refusal> {
-        let dialect = Dialect::of(&self.parameters);
+    ) -> Result<Delivery, Refusal> {
+        let (dialect, now) = (Dialect::of(&self.parameters), engine.services.clock.now());
         let mint = Mint {
             engine,
             client: &self.client,
             caller,
             grant_type: grant_type::IMPLICIT,
             dialect,
-            now: engine.services.clock.now(),
+            key: None,
+            now,
         };
-        let (asked, user) = (&self.asked, &login.user);
-        let mut terms = Terms::new(scopes.clone(), asked.resources.clone(), login.auth_time);
-        for name in user.provider.request_parameters.iter() {
-            terms
-                .user_attributes
-                .extend(self.parameters.get(name)?.map(|value| (name.clone(), value.to_owned())));
-        }
-        let grant = Granted {
-            nonce: asked.nonce.clone(),
-            approval,
-            ..Granted::new(user.clone(), terms, Refresh::Never)
+        let terms = self.terms(engine, login, allowed, now).await?;
+        let code = self.asked.response_type.code.then(|| self.new_code(now));
+        let value = code.as_ref().map(|code| code.value.clone()).unwrap_or_default();
+        let nonce = self.asked.nonce.clone();
+        let grant =
+            Granted { nonce, approval, code, ..Granted::new(login.user.clone(), terms, Refresh::Never) };
+        let wanted = self.asked.response_type;
+        let Recipient::Redirect(redirect) = &self.recipient else {
+            return mint.issue_code(&grant).await.map(|()| Delivery::Device);
         };
-        if asked.response_type.code {
-            return Ok(self.redirect.url_with(&[("code", &self.issue_code(mint, grant).await?)]));
+        if !wanted.has_tokens() {
+            return mint.issue_code(&grant).await.map(|()| redirect.deliver(&[("code", &value)]));
         }
-        self.client.note_use(None, &engine.services.store, mint.now);
-        if !asked.response_type.token {
-            return Ok(self.redirect.url_with(&[("id_token", &mint.issue_id_token(&grant).await?)]));
+        self.client.note_use(None, &engine.services.store, now);
+        if !wanted.token {
+            return Ok(
+                redirect.deliver(&[("code", &value), ("id_token", &mint.issue_id_token(&grant).await?)])
+            );
         }
-        let tokens = mint.issue(grant.decision(scopes, asked.resources.clone())).await?;
-        Ok(self.redirect.url_with(&[
+        let scopes = grant.terms.scopes.clone();
+        let tokens = mint.issue(grant.decision(scopes, self.asked.resources.clone())).await?;
+        Ok(redirect.deliver(&[
+            ("code", &value),
             ("access_token", &tokens.access_token),
             ("token_type", tokens.token_type),
             ("expires_in", &tokens.expires_in.to_string()),
             ("scope", &tokens.scope),
             ("client_id", if dialect == Dialect::Oauth2 { &self.client.client_id } else { "" }),
-            (
-                "id_token",
-                tokens.id_token.as_deref().filter(|_| asked.response_type.id_token).unwrap_or_default(),
-            ),
+            ("id_token", tokens.id_token.as_deref().filter(|_| wanted.id_token).unwrap_or_default()),
         ]))
     }
 
-    async fn issue_code(&self, mint: Mint<'_>, mut grant: Granted) -> Result<String, Refusal> {
+    async fn terms(
+        &self,
+        engine: &Engine,
+        login: &Login,
+        allowed: Vec<String>,
+        now: Timestamp,
+    ) -> Result<Terms, Refusal> {
+        let (asked, user) = (&self.asked, &login.user);
+        let (scopes, for_claims): (Vec<_>, _) =
+            allowed.into_iter().partition(|name| asked.scopes.contains(name));
+        let mut terms = Terms {
+            acr: self.wanted_acr(login).or(login.acrs().next()).cloned(),
+            pairwise_sub: self.subjects.pairwise(user),
+            asked_claims: AskedClaims { scopes: for_claims, ..asked.claims.clone() },
+            code: asked.response_type.code.then(|| self.code_terms(&scopes)),
+            ..Terms::new(scopes, asked.resources.clone(), login.auth_time)
+        };
+        for name in user.provider.request_parameters.iter() {
+            terms
+                .user_attributes
+                .extend(self.parameters.get(name)?.map(|value| (name.clone(), value.to_owned())));
+        }
+        // A device outlives the login in which it was allowed.
+        if matches!(self.recipient, Recipient::Redirect(_)) && terms.scopes.iter().any(|name| name == OPENID)
+        {
+            terms.sid =
+                backchannel::expect(engine, &self.client, login, self.subjects.name(user), now).await?;
+        }
+        Ok(terms)
+    }
+
+    fn code_terms(&self, granted: &[String]) -> CodeTerms {
         let is_offline = |scopes: &[String]| scopes.iter().any(|name| name == OFFLINE_ACCESS);
-        grant.terms.code = Some(CodeTerms {
-            redirect_uri: self.redirect.uri.clone(),
-            redirect_uri_was_named: self.redirect.was_named,
+        let (redirect_uri, redirect_uri_was_named) = match &self.recipient {
+            Recipient::Redirect(redirect) => (redirect.uri.clone(), redirect.was_named),
+            Recipient::Device(_) => (String::new(), false),
+        };
+        CodeTerms {
+            is_for_device: redirect_uri.is_empty(),
+            redirect_uri,
+            redirect_uri_was_named,
             challenge: self.asked.challenge.clone(),
             nonce: self.asked.nonce.clone(),
-            state: self.parameters.get("state")?.map(str::to_owned),
-            refresh_was_declined: is_offline(&self.asked.scopes) && !is_offline(&grant.terms.scopes),
-        });
-        let code = random::secret();
-        let claims = mint.claims_of_own(&grant.holder, &grant.terms.scopes, mint.now + CODE_LIFETIME);
-        let row = mint.row(TokenKind::Code, &code, &claims)?;
-        // A new grant spends nothing, so it is never a replay.
-        let _ = mint.engine.services.store.issue(mint.new_family(&grant), &[row], mint.now).await?;
-        Ok(code)
+            state: self.parameters.all("state").next().map(str::to_owned),
+            refresh_was_declined: is_offline(&self.asked.scopes) && !is_offline(granted),
+        }
+    }
+
+    fn new_code(&self, now: Timestamp) -> NewCode {
+        let (value, expires) = match &self.recipient {
+            Recipient::Redirect(_) => (random::secret(), now + CODE_LIFETIME),
+            // A device that was allowed at the last moment still gets its next poll.
+            Recipient::Device(waiting) => {
+                (waiting.device_code.clone(), waiting.expires.max(now + CODE_LIFETIME))
+            }
+        };
+        NewCode { value, expires, key: self.asked.key.clone() }
     }
 }

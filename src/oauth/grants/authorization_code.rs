@@ -1,11 +1,10 @@
 use async_trait::async_trait;
 use url::Url;
 
-use super::{Grant, GrantRequest, Granted, Presented, Refresh, Ruling};
+use super::{Grant, GrantRequest, Ruling};
 use crate::{
     model::TokenKind,
     oauth::{Refusal, loggable_uri, pkce},
-    store::Spend,
 };
 
 /// RFC 6749 section 4.1.3.
@@ -15,12 +14,9 @@ pub struct AuthorizationCode;
 impl Grant for AuthorizationCode {
     /// A request that fails a check spends nothing and ends nothing, so a stolen code alone does no harm.
     async fn decide(&self, request: &GrantRequest<'_>) -> Result<Ruling, Refusal> {
-        let Presented { id, grant_id, grant, .. } = request.presented("code", TokenKind::Code).await?;
-        let bound = grant
-            .terms
-            .code
-            .as_ref()
-            .ok_or_else(|| Refusal::server_error("a code's grant lacks its terms"))?;
+        let code = request.presented("code", TokenKind::Code).await?;
+        let bound = code.grant.terms.code.clone().filter(|bound| !bound.is_for_device);
+        let bound = bound.ok_or_else(|| Refusal::invalid_grant("the code is a device code"))?;
         let named = request.parameters.get("redirect_uri")?;
         // Libraries rebuild it from the callback, where a browser has added the `/` of an empty path.
         let is_same = |uri: &str| {
@@ -35,11 +31,6 @@ impl Grant for AuthorizationCode {
             return Err(Refusal::invalid_grant(reason));
         }
         pkce::verify(bound.challenge.as_deref(), request.parameters.get("code_verifier")?)?;
-        let scopes = grant.terms.scopes.clone();
-        let audience = request.resources_within(&grant.terms, &scopes)?;
-        let existing = Some((grant_id, Some(Spend { token: id, grace_from: None })));
-        let (nonce, refresh) =
-            (bound.nonce.clone(), if bound.refresh_was_declined { Refresh::Never } else { Refresh::First });
-        Ok(Ruling::Issue(Granted { existing, nonce, refresh, ..grant }.decision(scopes, audience)))
+        request.redeem(code, bound)
     }
 }

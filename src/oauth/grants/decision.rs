@@ -39,11 +39,20 @@ pub struct Granted {
     /// For the ID token.
     pub nonce: Option<String>,
     pub refresh: Refresh,
+    /// To hand out with the tokens, or instead of them.
+    pub code: Option<NewCode>,
     /// A new grant also gets its client's.
     pub attributes: Vec<Attribute>,
     /// These two are for a new grant.
     pub approval: Option<ApprovalId>,
     pub parent: Option<TokenId>,
+}
+
+pub struct NewCode {
+    pub value: String,
+    pub expires: Timestamp,
+    /// The DPoP key with which it must be redeemed.
+    pub key: Option<String>,
 }
 
 pub enum Holder {
@@ -86,7 +95,22 @@ impl Holder {
 impl Granted {
     pub fn new(holder: impl Into<Holder>, terms: Terms, refresh: Refresh) -> Self {
         let (holder, attributes) = (holder.into(), Vec::new());
-        Self { holder, terms, existing: None, nonce: None, refresh, attributes, approval: None, parent: None }
+        Self {
+            holder,
+            terms,
+            existing: None,
+            nonce: None,
+            refresh,
+            code: None,
+            attributes,
+            approval: None,
+            parent: None,
+        }
+    }
+
+    /// The `sub` of its tokens.
+    pub fn known_as(&self) -> &str {
+        self.terms.pairwise_sub.as_deref().unwrap_or(self.holder.sub())
     }
 
     /// With the claims and the lifetime that the grant was made with.

@@ -3,6 +3,7 @@
 mod authorization_code;
 mod client_credentials;
 mod decision;
+mod device_code;
 mod password;
 mod plugin;
 mod redelegate;
@@ -12,19 +13,19 @@ mod validate_bearer;
 use std::{collections::BTreeSet, sync::Arc};
 
 use async_trait::async_trait;
-pub use decision::{Decision, Granted, Holder, Refresh, Subject};
+pub use decision::{Decision, Granted, Holder, NewCode, Refresh, Subject};
 
 use super::{
     Caller, Code, Engine, Parameters, Refusal, audience,
     authenticate::AuthenticatedClient,
     engine::Table,
     scopes,
-    validate::{Use, validate},
+    validate::{Flaw, GoodToken, Use, Verdict, validate},
 };
 use crate::{
-    model::{JsonObject, Terms, Timestamp, TokenKind, grant_type},
+    model::{CodeTerms, JsonObject, Terms, Timestamp, TokenKind, grant_type},
     plugin::Plugins,
-    store::{GrantId, TokenId},
+    store::{GrantId, Spend, TokenId},
 };
 
 #[async_trait]
@@ -45,6 +46,8 @@ pub struct GrantRequest<'a> {
     pub client: &'a AuthenticatedClient,
     pub parameters: &'a Parameters,
     pub caller: &'a Caller,
+    /// That of its DPoP proof.
+    pub key: Option<&'a str>,
     pub now: Timestamp,
 }
 
@@ -65,10 +68,17 @@ impl GrantRequest<'_> {
         Ok((scopes, resources))
     }
 
+    /// One that is bound to a key takes a proof by that key.
+    async fn validate(&self, token: &str, purpose: Use) -> Verdict<GoodToken> {
+        Ok(validate(self.engine, token, purpose, self.now).await?.and_then(|token| token.held_with(self.key)))
+    }
+
     /// This client's code or refresh token in `parameter`.
     async fn presented(&self, parameter: &str, kind: TokenKind) -> Result<Presented, Refusal> {
-        let token =
-            validate(self.engine, self.parameters.require(parameter)?, Use::Exchange(kind), self.now).await?;
+        self.as_own(parameter, self.validate(self.parameters.require(parameter)?, Use::Exchange(kind)).await?)
+    }
+
+    fn as_own(&self, parameter: &str, token: Result<GoodToken, Flaw>) -> Result<Presented, Refusal> {
         let token = token.map_err(Refusal::invalid_grant)?;
         if token.client.binding != self.client.binding {
             let (sender, owner) = (&self.client.client_id, &token.client.client_id);
@@ -82,6 +92,21 @@ impl GrantRequest<'_> {
         let grant =
             Granted { attributes: stored.attributes, ..Granted::new(holder, stored.terms, Refresh::Never) };
         Ok(Presented { id, expires: token.claims.exp, is_spent: token.is_spent, grant_id: stored.id, grant })
+    }
+
+    /// The first tokens of a code's grant.
+    fn redeem(
+        &self,
+        Presented { id, grant_id, grant, .. }: Presented,
+        bound: CodeTerms,
+    ) -> Result<Ruling, Refusal> {
+        let scopes = grant.terms.scopes.clone();
+        let audience = self.resources_within(&grant.terms, &scopes)?;
+        let existing = Some((grant_id, Some(Spend { token: id, grace_from: None })));
+        let refresh = if bound.refresh_was_declined { Refresh::Never } else { Refresh::First };
+        Ok(Ruling::Issue(
+            Granted { existing, nonce: bound.nonce, refresh, ..grant }.decision(scopes, audience),
+        ))
     }
 
     /// The scopes of a token that comes of an earlier one: all of `available`, or those that are named. A scope
@@ -130,7 +155,8 @@ impl GrantRequest<'_> {
 
 /// `of_plugins` is the served revision's word, so a built-in grant never stands in for a missing plugin.
 pub(super) fn table(of_plugins: &BTreeSet<String>, plugins: &Plugins) -> Table<dyn Grant> {
-    let built_in: [(&str, Arc<dyn Grant>); 6] = [
+    let built_in: [(&str, Arc<dyn Grant>); 7] = [
+        (grant_type::DEVICE_CODE, Arc::new(device_code::DeviceCode)),
         (grant_type::REDELEGATE, Arc::new(redelegate::Redelegate)),
         (grant_type::VALIDATE_BEARER, Arc::new(validate_bearer::ValidateBearer)),
         (grant_type::AUTHORIZATION_CODE, Arc::new(authorization_code::AuthorizationCode)),

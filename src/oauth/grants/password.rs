@@ -25,7 +25,10 @@ impl Grant for Password {
         // A role that the user gains later must not widen this grant.
         let held =
             scopes.iter().filter(|name| people::may_hold(engine, client, Some(&login.user), name, now));
-        let terms = Terms::new(held.cloned().collect(), resources.clone(), login.auth_time);
+        let terms = Terms {
+            acr: login.acrs().next().cloned(),
+            ..Terms::new(held.cloned().collect(), resources.clone(), login.auth_time)
+        };
         Ok(Ruling::Issue(Granted::new(login.user, terms, Refresh::First).decision(scopes, resources)))
     }
 }

@@ -7,9 +7,10 @@ use crate::{
     model::{Terms, grant_type, is_protocol_claim, is_reserved_scope},
     oauth::{
         Code, Refusal, audience,
+        authenticate::CREDENTIAL_PARAMETERS,
         host::{PluginHost, breach},
         people,
-        validate::{GoodToken, Use, validate},
+        validate::{GoodToken, Use},
     },
     plugin::{
         Plugin,
@@ -17,9 +18,6 @@ use crate::{
         verdict::{Allow, Deny, GrantVerdict},
     },
 };
-
-const CLIENT_CREDENTIALS: [&str; 4] =
-    ["client_id", "client_secret", "client_assertion", "client_assertion_type"];
 
 /// A grant type that a plugin decides.
 pub struct PluginGrant(pub Arc<Plugin>);
@@ -30,7 +28,7 @@ impl Grant for PluginGrant {
         let GrantRequest { engine, parameters, caller, now, .. } = *request;
         let (scopes, resources) = request.asked()?;
         let username = (request.grant_type == grant_type::PASSWORD).then(|| parameters.require("username"));
-        let host = PluginHost::new(engine, caller, now);
+        let host = PluginHost::new(engine, caller, now).proving(request.key);
         let verdict =
             host.throttled(username.transpose()?, self.ask(request, &host, &scopes, &resources)).await?;
         let allow = verdict.map_err(|deny| host.denial(&self.0, deny))?;
@@ -46,7 +44,7 @@ impl PluginGrant {
         scopes: &[String],
         resources: &[String],
     ) -> Result<Result<Box<Allow>, Deny>, Refusal> {
-        let form = request.parameters.iter().filter(|(name, _)| !CLIENT_CREDENTIALS.contains(name));
+        let form = request.parameters.iter().filter(|(name, _)| !CREDENTIAL_PARAMETERS.contains(name));
         let (parameters, parameter_lists) = message::split_form(form);
         let message = message::Grant {
             grant_type: request.grant_type,
@@ -71,7 +69,7 @@ impl PluginGrant {
     ) -> Result<Decision, Refusal> {
         let GrantRequest { engine, client, now, .. } = *request;
         let parent = match &allow.parent_token {
-            Some(token) => Some(validate(engine, token, Use::Introspection, now).await?),
+            Some(token) => Some(request.validate(token, Use::Introspection).await?),
             None => None,
         };
         let parent = parent.transpose().map_err(|flaw| {

@@ -3,10 +3,7 @@ use async_trait::async_trait;
 use super::{Grant, GrantRequest, Granted, Refresh, Ruling};
 use crate::{
     model::{Terms, is_reserved_scope},
-    oauth::{
-        Code, Refusal, audience, scopes,
-        validate::{Use, validate},
-    },
+    oauth::{Code, Refusal, audience, scopes, validate::Use},
 };
 
 /// A service trades a user's token for one of its own (draft-richer-oauth-chain).
@@ -16,7 +13,8 @@ pub struct Redelegate;
 impl Grant for Redelegate {
     async fn decide(&self, request: &GrantRequest<'_>) -> Result<Ruling, Refusal> {
         let GrantRequest { engine, client, parameters, now, .. } = *request;
-        let parent = validate(engine, parameters.require("token")?, Use::Access, now)
+        let parent = request
+            .validate(parameters.require("token")?, Use::Access)
             .await?
             .map_err(Refusal::invalid_grant)?;
         let user = parent.user.clone().ok_or_else(|| Refusal::invalid_grant("the token has no user"))?;

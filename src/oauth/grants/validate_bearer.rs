@@ -6,7 +6,7 @@ use crate::{
     model::Introspection,
     oauth::{
         Refusal,
-        validate::{GoodToken, Use, count_use, validate},
+        validate::{GoodToken, Use, count_use},
     },
 };
 
@@ -17,7 +17,8 @@ pub struct ValidateBearer;
 impl Grant for ValidateBearer {
     async fn decide(&self, request: &GrantRequest<'_>) -> Result<Ruling, Refusal> {
         let GrantRequest { engine, client, parameters, now, .. } = *request;
-        let token = validate(engine, parameters.require("token")?, Use::Access, now)
+        let token = request
+            .validate(parameters.require("token")?, Use::Access)
             .await?
             .map_err(Refusal::invalid_grant)?;
         if let Introspection::Audiences(own) = &client.allow_introspection
@@ -39,7 +40,7 @@ impl Grant for ValidateBearer {
             ("scope", json!(token.claims.scope)),
             ("usage_limit", json!(usage.map(|usage| usage.limit))),
             ("usage_count", json!(usage.map(|usage| usage.count))),
-            ("reference_id", json!(token.user.as_ref().map(|user| user.sub()))),
+            ("reference_id", json!(token.user_sub())),
             ("app_identifier", json!(app.identifier)),
             ("app_version", json!(app.version)),
             ("app_platform", json!(app.platform)),

@@ -24,7 +24,7 @@ impl PluginHost<'_> {
                 let [ca_file, bearer_file] =
                     [ca_file, bearer_file].map(|path| path.map(|path| plugin.folder.join(path)));
                 let location = url.map_or_else(|| KeyLocation::OfIssuer(issuer.clone()), KeyLocation::Url);
-                let source = KeySource { location, access: Access { ca_file, bearer_file } };
+                let source = KeySource { location, access: Access { ca_file, bearer_file, fence: None } };
                 let bounds = self.engine.settings().limits.outbound();
                 let fetched = self.engine.services.fetcher.verify(&token, source, bounds, self.now).await;
                 fetched.map_err(|cause| Refusal::unavailable(format!("plugin {:?}: {cause}", plugin.name)))?

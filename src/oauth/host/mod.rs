@@ -33,6 +33,8 @@ pub struct PluginHost<'a> {
     engine: &'a Engine,
     caller: &'a Caller,
     now: Timestamp,
+    /// That of the request's DPoP proof.
+    key: Option<&'a str>,
     /// A service that failed or was throttled. The client is told of that, and not what the plugin made of it.
     setback: OnceLock<Refusal>,
     passwords: Mutex<passwords::Ledger<'a>>,
@@ -67,7 +69,11 @@ pub(super) fn breach(plugin: &Plugin, fault: impl std::fmt::Display) -> Refusal 
 
 impl<'a> PluginHost<'a> {
     pub fn new(engine: &'a Engine, caller: &'a Caller, now: Timestamp) -> Self {
-        Self { engine, caller, now, setback: OnceLock::new(), passwords: Mutex::default() }
+        Self { engine, caller, now, key: None, setback: OnceLock::new(), passwords: Mutex::default() }
+    }
+
+    pub(super) fn proving(self, key: Option<&'a str>) -> Self {
+        Self { key, ..self }
     }
 
     pub(super) async fn call<T: DeserializeOwned>(
@@ -114,7 +120,8 @@ impl<'a> PluginHost<'a> {
 
     /// It spends no use: an exchange would otherwise end the token that the new one must not outlive.
     async fn inspect(&self, token: &str) -> Result<Value, Fault> {
-        let Ok(mut token) = validate(self.engine, token, Use::Introspection, self.now).await? else {
+        let verdict = validate(self.engine, token, Use::Introspection, self.now).await?;
+        let Ok(mut token) = verdict.and_then(|token| token.held_with(self.key)) else {
             return Ok(json!({"active": false}));
         };
         // A claim of that name must not pass for the token's user.

@@ -11,6 +11,8 @@ or = or
 
 notice-wrong-password = That username or password is not right.
 notice-throttled = Too many wrong passwords. Wait a while, then try again.
+notice-wrong-code = No device is waiting with that code. Check it, or start again on the device.
+notice-codes-throttled = Too many wrong codes. Wait a while, then try again.
 notice-expired = This page expired, or cookies are blocked. Please try again.
 
 consent-title = Allow { $client } to use your account?
@@ -18,10 +20,25 @@ consent-scopes = It will be able to:
 consent-no-scopes = It will learn who you are, and nothing more.
 consent-remember = Remember my choice
 consent-destination = Either way, you will go back to { $destination }.
+consent-publisher = Its name and details come from { $host }.
+consent-device = Allow this only if you started it yourself, on a device that you have with you and that shows this code.
+client-home = Website
+client-terms = Terms of service
+client-privacy = Privacy policy
 signed-in-as = You are signed in as { $username }.
 switch-account = Not you?
 allow = Allow
 deny = Deny
+
+device-title = Connect a device
+device-lead = Enter the code that your device shows.
+device-code = Code
+device-connected-title = Your device is connected
+device-connected-text = You can close this page and go back to the device.
+device-refused-title = The device was not connected
+device-refused-text = It has no access to your account. You can close this page.
+form-post-title = Going back to the application
+continue = Continue
 
 logout-title = Sign out?
 logout-stay = To stay signed in, close this page.

@@ -10,6 +10,8 @@ or = of
 
 notice-wrong-password = Deze gebruikersnaam of dit wachtwoord klopt niet.
 notice-throttled = Te veel verkeerde wachtwoorden. Wacht even en probeer het dan opnieuw.
+notice-wrong-code = Er wacht geen apparaat met deze code. Controleer de code of begin opnieuw op het apparaat.
+notice-codes-throttled = Te veel verkeerde codes. Wacht even en probeer het dan opnieuw.
 notice-expired = Deze pagina is verlopen, of cookies zijn geblokkeerd. Probeer het opnieuw.
 
 consent-title = Mag { $client } je account gebruiken?
@@ -17,10 +19,25 @@ consent-scopes = De app kan dan:
 consent-no-scopes = De app ziet alleen wie je bent.
 consent-remember = Mijn keuze onthouden
 consent-destination = Je gaat in beide gevallen terug naar { $destination }.
+consent-publisher = De naam en gegevens van de app komen van { $host }.
+consent-device = Sta dit alleen toe als je het zelf bent begonnen, op een apparaat dat je bij je hebt en dat deze code toont.
+client-home = Website
+client-terms = Voorwaarden
+client-privacy = Privacybeleid
 signed-in-as = Je bent ingelogd als { $username }.
 switch-account = Ben jij dit niet?
 allow = Toestaan
 deny = Weigeren
+
+device-title = Een apparaat koppelen
+device-lead = Vul de code in die je apparaat toont.
+device-code = Code
+device-connected-title = Je apparaat is gekoppeld
+device-connected-text = Je kunt deze pagina sluiten en teruggaan naar het apparaat.
+device-refused-title = Het apparaat is niet gekoppeld
+device-refused-text = Het heeft geen toegang tot je account. Je kunt deze pagina sluiten.
+form-post-title = Terug naar de app
+continue = Doorgaan
 
 logout-title = Uitloggen?
 logout-stay = Sluit deze pagina om ingelogd te blijven.

@@ -96,7 +96,8 @@ impl VariableResolver for View {
 /// What leaving a key out means, where that is more than nothing.
 fn implied(client: &Client, field: &str, providers: &[String]) -> Value {
     let is_backed = |name: &&str| {
-        name.parse::<ResponseType>().is_ok_and(|response| client.grant_types.contains(response.grant_type()))
+        name.parse::<ResponseType>()
+            .is_ok_and(|response| response.missing_grant_type(&client.grant_types).is_none())
     };
     match field {
         "default_scopes" => client.scopes.iter().filter(|name| !is_reserved_scope(name)).cloned().collect(),

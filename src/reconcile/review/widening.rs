@@ -40,7 +40,7 @@ pub fn of_field(kind: &str, action: Action, change: &FieldChange, defaults: &Val
             "client",
             "scopes" | "grant_types" | "redirect_uris" | "post_logout_redirect_uris" | "request_uris",
         )
-        | ("client", "audience" | "legacy")
+        | ("client", "audience" | "legacy" | "authorities")
         | ("scope", "claims")
         | ("user", "roles")
         | ("whitelist", "allowed_scopes")
@@ -56,6 +56,23 @@ pub fn of_field(kind: &str, action: Action, change: &FieldChange, defaults: &Val
             after == "none" || !(before.is_null() || before == "none")
         }
         ("client", "subject_type") => before == "pairwise",
+        ("client", "sector_identifier_uri") => action != Action::Create,
+        (
+            "client",
+            "require_pushed_authorization_requests"
+            | "require_signed_request_object"
+            | "dpop_bound_access_tokens",
+        )
+        | ("server", "dpop") => before == true,
+        (
+            "client",
+            "token_endpoint_auth_signing_alg"
+            | "request_object_signing_alg"
+            | "id_token_encrypted_response_alg"
+            | "userinfo_encrypted_response_alg"
+            | "backchannel_logout_uri",
+        ) => !before.is_null(),
+        ("client", "default_acr_values") => !before.is_null(),
         ("client", "protected_resource" | "reuse_refresh_token" | "jwks" | "jwks_uri")
         | ("scope", "default" | "dynamic_registration" | "audience") => turns_on,
         // APIs act on a token's claims, and plugins on a client's metadata.
@@ -81,7 +98,9 @@ pub fn of_field(kind: &str, action: Action, change: &FieldChange, defaults: &Val
             field != "registration.mode" || (turns_on && after != "closed" && before != "open")
         }
         ("server", "reconcile") => field == "reconcile.secret_overlap" && lengthens(change, defaults),
-        ("server", "limits") => field.contains("password") || field.contains("registrations"),
+        ("server", "limits") => {
+            ["failed", "registrations", "pending"].iter().any(|word| field.contains(word))
+        }
         ("server", "management") => field != "management.listen" || !before.is_null(),
         ("server", "log" | "pages") => false,
         ("plugin", "timeout" | "workers" | "isolation" | "watch" | "test_secrets") => false,

@@ -1,19 +1,16 @@
 //! Plays the client of a test.
 
-use std::net::Ipv4Addr;
+use base64::{Engine as _, engine::general_purpose::URL_SAFE_NO_PAD};
 
-use base64::{
-    Engine as _,
-    engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD},
+use super::{
+    person::Person,
+    sender::{Secrets, Sender, as_object},
 };
-use serde_json::json;
-
-use super::person::Person;
 use crate::{
     config::{Consent, TestRequest, TestUser},
     keys::sha256,
-    model::{AuthMethod, JsonObject, grant_type, random},
-    oauth::{Caller, ClientRequest, Dialect, Engine, Parameters, Refusal, Use, token, validate},
+    model::{JsonObject, grant_type, random},
+    oauth::{Engine, Parameters, Refusal, Use, device, validate},
 };
 
 /// What a request that succeeded gave.
@@ -30,19 +27,23 @@ type Form = Vec<(String, String)>;
 pub struct Application<'a> {
     engine: &'a Engine,
     request: &'a TestRequest,
-    /// Every client's and every user's.
-    secret: &'a str,
-    caller: Caller,
+    password: &'a str,
+    sender: Sender<'a>,
 }
 
 impl<'a> Application<'a> {
-    pub fn new(engine: &'a Engine, request: &'a TestRequest, secret: &'a str) -> Self {
-        let caller = Caller { request_id: random::id(), ip: Ipv4Addr::LOCALHOST.into() };
-        Self { engine, request, secret, caller }
+    pub fn new(engine: &'a Engine, request: &'a TestRequest, secrets: &'a Secrets) -> Self {
+        Self {
+            engine,
+            request,
+            password: &secrets.text,
+            sender: Sender::new(engine, &request.client, secrets),
+        }
     }
 
     pub async fn run(&self) -> Result<Given, Refusal> {
         let (reply, consent) = match (self.request.grant_type.as_deref(), &self.request.user) {
+            (Some(grant_type::DEVICE_CODE), Some(user)) => (self.connect_device(user).await?, None),
             (Some(grant_type), _) => (self.token_request(grant_type).await?, None),
             (None, Some(user)) => {
                 self.sign_in(user, true).await.map(|(reply, consent)| (reply, Some(consent)))?
@@ -66,15 +67,14 @@ impl<'a> Application<'a> {
     /// As validation finds them, so that the token's format does not matter.
     async fn claims_of(&self, token: &str) -> Result<JsonObject, Refusal> {
         let verdict = validate(self.engine, token, Use::Access, self.engine.services.clock.now()).await?;
-        let claims = verdict.map_err(Refusal::server_error)?.claims;
-        Ok(json!(claims).as_object().cloned().unwrap_or_default())
+        Ok(as_object(verdict.map_err(Refusal::server_error)?.claims))
     }
 
     async fn token_request(&self, grant_type: &str) -> Result<JsonObject, Refusal> {
         let mut form = self.asked(&[("grant_type", grant_type)]);
         match &self.request.user {
             Some(TestUser::Local(name)) if grant_type == grant_type::PASSWORD => {
-                form.extend(pairs(&[("username", name), ("password", self.secret)]));
+                form.extend(pairs(&[("username", name), ("password", self.password)]));
             }
             Some(user) => {
                 let (first, _) = self.sign_in(user, false).await?;
@@ -85,25 +85,34 @@ impl<'a> Application<'a> {
         self.post(self.with_own_parameters(form)).await
     }
 
+    async fn connect_device(&self, user: &TestUser) -> Result<JsonObject, Refusal> {
+        let codes = self.sender.device(&encoded(&self.with_own_parameters(self.asked(&[])))).await?;
+        let [user_code, device_code] =
+            ["user_code", "device_code"].map(|name| text(&codes, name).unwrap_or_default());
+        let query = device::enter(self.engine, &self.sender.caller, user_code).await?;
+        self.person(user).authorize(&query.unwrap_or_default()).await?;
+        self.post(pairs(&[("grant_type", grant_type::DEVICE_CODE), ("device_code", device_code)])).await
+    }
+
+    fn person<'p>(&'p self, user: &'p TestUser) -> Person<'p> {
+        Person { engine: self.engine, user, password: self.password, caller: &self.sender.caller }
+    }
+
     /// From the authorization request to the tokens. The test's `parameters` are for the request under test.
     async fn sign_in(&self, user: &TestUser, is_under_test: bool) -> Result<(JsonObject, Consent), Refusal> {
-        let Self { engine, request, secret, caller } = self;
-        let client = engine.registry.client(&request.client);
         let verifier = random::secret();
         let challenge = URL_SAFE_NO_PAD.encode(sha256(verifier.as_bytes()));
         let query = self.asked(&[
-            ("client_id", &request.client),
+            ("client_id", &self.request.client),
             ("response_type", "code"),
-            (
-                "redirect_uri",
-                client.and_then(|client| client.redirect_uris.first()).map_or("", String::as_str),
-            ),
+            ("redirect_uri", self.sender.client.redirect_uris.first().map_or("", String::as_str)),
             ("nonce", &random::id()),
             ("code_challenge", &challenge),
             ("code_challenge_method", "S256"),
         ]);
         let query = encoded(&if is_under_test { self.with_own_parameters(query) } else { query });
-        let (response, consent) = Person { engine, user, password: secret, caller }.authorize(&query).await?;
+        let (response, consent) =
+            self.person(user).authorize(&self.sender.authorization(&query).await?).await?;
         let Some(code) = text(&response, "code") else { return Ok((response, consent)) };
         let form = pairs(&[
             ("grant_type", grant_type::AUTHORIZATION_CODE),
@@ -129,22 +138,8 @@ impl<'a> Application<'a> {
         form
     }
 
-    /// To the token endpoint, authenticated as the client is declared to be.
-    async fn post(&self, mut form: Form) -> Result<JsonObject, Refusal> {
-        let id = self.request.client.as_str();
-        let mut header = None;
-        match self.engine.registry.client(id).and_then(|client| client.token_endpoint_auth_method) {
-            Some(AuthMethod::None) => form.extend(pairs(&[("client_id", id)])),
-            Some(AuthMethod::ClientSecretBasic) => {
-                let id: String = form_urlencoded::byte_serialize(id.as_bytes()).collect();
-                header = Some(format!("Basic {}", STANDARD.encode(format!("{id}:{}", self.secret))));
-            }
-            _ => form.extend(pairs(&[("client_id", id), ("client_secret", self.secret)])),
-        }
-        let authorization = header.as_deref().map(str::as_bytes);
-        let request = ClientRequest { caller: &self.caller, authorization, parameters: &encoded(&form) };
-        let reply = token::exchange(self.engine, &request, Dialect::Standard).await?;
-        Ok(json!(reply).as_object().cloned().unwrap_or_default())
+    async fn post(&self, form: Form) -> Result<JsonObject, Refusal> {
+        self.sender.token(&encoded(&form)).await
     }
 }
 
@@ -157,5 +152,5 @@ fn pairs(fixed: &[(&str, &str)]) -> Form {
 }
 
 fn encoded(form: &Form) -> Parameters {
-    Parameters::parse(form_urlencoded::Serializer::new(String::new()).extend_pairs(form).finish().as_bytes())
+    form.iter().cloned().collect()
 }

@@ -4,15 +4,16 @@ mod application;
 mod blame;
 mod compare;
 mod person;
+mod sender;
 
 use application::Application;
+use sender::Secrets;
 use serde::Serialize;
 use serde_json::Value;
 
 use super::Sandbox;
 use crate::{
     config::{Line, Located, ServerSettings, Tree},
-    model::random,
     reconcile::ReconcileError,
 };
 
@@ -47,13 +48,14 @@ pub async fn run(
     if tree.diagnostics.has_errors() {
         return Err(ReconcileError::Config(tree.diagnostics.clone()));
     }
-    let secret = random::secret();
-    let original = Sandbox::build(tree, settings, &secret).await?;
+    let secrets = Secrets::draw()?;
+    tree.use_throwaway_keys(&secrets.jwks());
+    let original = Sandbox::build(tree, settings, &secrets.text).await?;
     original.close().await;
     for Located { value: test, place } in &tree.tests {
         let Some(request) = test.request() else { continue };
         let sandbox = original.copy().await?;
-        let outcome = Application::new(&sandbox.engine, request, &secret).run().await;
+        let outcome = Application::new(&sandbox.engine, request, &secrets).run().await;
         sandbox.close().await;
         let failures = compare::compare(&test.expect, &outcome, &blame::Blame { tree, request });
         report(TestResult {

@@ -9,7 +9,7 @@ use crate::{
     model::{JsonObject, LOCAL_PROVIDER, ProviderKind},
     oauth::{
         Caller, Engine, Parameters, Refusal,
-        authorize::{Authorization, Rejection, Step},
+        authorize::{Authorization, Delivery, Step},
     },
 };
 
@@ -24,26 +24,26 @@ impl Person<'_> {
     /// Gives the parameters that the client is sent.
     pub async fn authorize(&self, query: &Parameters) -> Result<(JsonObject, Consent), Refusal> {
         let Self { engine, caller, .. } = *self;
-        let authorization = Authorization::parse(engine, query).map_err(refusal)?;
+        let authorization = Authorization::parse(engine, caller, query).await?;
         let login = self.login(&authorization).await?;
-        let now = engine.services.clock.now();
-        if !authorization.accepts(&login, now) {
-            return Err(refusal(
-                authorization.login_required("another user signed in than the request allows"),
-            ));
-        }
-        let (url, consent) =
-            match authorization.next_step(engine, &login, caller, now).await.map_err(refusal)? {
-                Step::Done(url) => (url, Consent::Skipped),
+        authorization.misfit(&login).map_or(Ok(()), Err)?;
+        let (delivery, consent) =
+            match authorization.next_step(engine, &login, caller, engine.services.clock.now()).await? {
+                Step::Done(delivery) => (delivery, Consent::Skipped),
                 Step::Consent(scopes) => {
                     let ticked: Vec<_> = scopes.iter().map(String::as_str).collect();
-                    let url = authorization.allow(engine, &login, caller, &ticked, false).await;
-                    (url.map_err(refusal)?, Consent::Asked)
+                    (authorization.allow(engine, &login, caller, &ticked, false).await?, Consent::Asked)
                 }
             };
-        let url = Url::parse(&url).map_err(Refusal::server_error)?;
-        let response = form_urlencoded::parse(url.fragment().or(url.query()).unwrap_or_default().as_bytes());
-        Ok((response.into_owned().map(|(name, value)| (name, value.into())).collect(), consent))
+        let response = match delivery {
+            Delivery::Redirect(url) => {
+                let url = Url::parse(&url).map_err(Refusal::server_error)?;
+                Parameters::parse(url.fragment().or(url.query()).unwrap_or_default().as_bytes())
+            }
+            Delivery::FormPost { fields, .. } => fields.into_iter().collect(),
+            Delivery::Device => Parameters::default(),
+        };
+        Ok((response.iter().map(|(name, value)| (name.to_owned(), value.into())).collect(), consent))
     }
 
     async fn login(&self, authorization: &Authorization) -> Result<Login, Refusal> {
@@ -80,17 +80,14 @@ impl Person<'_> {
             }
             // The test stands in for the provider. All that is asked of its word is asked here.
             TestUser::Upstream(user) => {
-                let user = directory.admit(provider, &user.claims).await?;
-                Ok(Login { user, auth_time: directory.now, is_fresh: true })
+                let upstream_acr = user.claims.get("acr").and_then(Value::as_str).map(str::to_owned);
+                Ok(Login {
+                    upstream_acr,
+                    ..Login::fresh(directory.admit(provider, &user.claims).await?, directory.now)
+                })
             }
         }
     }
-}
-
-fn refusal(rejection: Rejection) -> Refusal {
-    let (Rejection::Page(refusal) | Rejection::NoProvider(refusal) | Rejection::Redirect(_, refusal)) =
-        rejection;
-    refusal
 }
 
 fn header_value(value: &Value) -> String {

@@ -3,6 +3,7 @@
 mod m0001_initial;
 mod m0002_account_email;
 mod m0003_replicas;
+mod m0004_logouts;
 
 use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend, EntityTrait};
 use sea_orm_migration::{MigrationTrait, MigratorTrait, SchemaManager, seaql_migrations};
@@ -17,6 +18,7 @@ impl MigratorTrait for Migrator {
             Box::new(m0001_initial::Migration),
             Box::new(m0002_account_email::Migration),
             Box::new(m0003_replicas::Migration),
+            Box::new(m0004_logouts::Migration),
         ]
     }
 }

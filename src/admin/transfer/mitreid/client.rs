@@ -11,9 +11,10 @@ use crate::{
         transfer::{document as doc, spool::malformed},
     },
     model::{
-        AuthMethod, Client, Introspection, JsonObject, Legacy, Origin, Period, ResponseType, grant_type,
-        is_loopback, is_reserved_scope,
+        AuthMethod, Client, Introspection, JsonObject, Legacy, Origin, Period, ResponseType, SubjectType,
+        grant_type, is_loopback, is_reserved_scope,
     },
+    policy,
 };
 
 const SECTION: &str = "clients";
@@ -31,7 +32,7 @@ const RENAMED: [(&str, &str); 35] = [
     ("contacts", "contacts"),
     ("scope", "scopes"),
     ("authorities", "authorities"),
-    ("resourceIds", "resource_ids"),
+    ("resourceIds", "audience"),
     ("redirectUris", "redirect_uris"),
     ("requestUris", "request_uris"),
     ("grantTypes", "grant_types"),
@@ -64,10 +65,11 @@ impl Conversion<'_> {
             let mut theirs = theirs?;
             theirs.retain(|_, value| !value.is_null() && value != "");
             let theirs = Value::Object(theirs);
-            let renamed: JsonObject = RENAMED
+            let mut renamed: JsonObject = RENAMED
                 .iter()
                 .filter_map(|(from, to)| Some(((*to).to_owned(), theirs.get(from)?.clone())))
                 .collect();
+            self.drop_unknown_algorithms(&mut renamed);
             let mut client = Client::deserialize(json!(renamed))
                 .map_err(|cause| malformed(&format!("{SECTION}[{index}]"), &cause))?;
             self.add_converted(&mut client, &theirs)?;
@@ -76,11 +78,12 @@ impl Conversion<'_> {
                 client.token_endpoint_auth_method = Some(AuthMethod::None);
             }
             self.make_fit(&mut client);
+            self.drop_stray_keys(&mut client);
             let origin =
                 if theirs["dynamicallyRegistered"] == true { Origin::Registration } else { Origin::Api };
             let created_at =
                 theirs["creationDate"].as_str().and_then(|date| date.parse().ok()).unwrap_or(self.now);
-            let secret = secret.filter(|_| !client.is_public()).map(str::to_owned);
+            let secret = secret.filter(|_| client.needs_secret()).map(str::to_owned);
             self.to.push(
                 SECTION,
                 &doc::Object { secret, ..doc::Object::new(origin, json!(client), created_at) },
@@ -108,7 +111,7 @@ impl Conversion<'_> {
         let listed = theirs["responseTypes"].as_array().map_or(&[][..], Vec::as_slice);
         let usable = listed.iter().filter_map(|name| name.as_str()?.parse::<ResponseType>().ok());
         client.response_types.0 =
-            usable.filter(|response| client.grant_types.contains(response.grant_type())).collect();
+            usable.filter(|response| response.missing_grant_type(&client.grant_types).is_none()).collect();
         if client.response_types.len() < listed.len() {
             self.report.alter(
                 SECTION,
@@ -117,6 +120,41 @@ impl Conversion<'_> {
             );
         }
         Ok(())
+    }
+
+    fn drop_unknown_algorithms(&mut self, keys: &mut JsonObject) {
+        let id = keys.get("client_id").and_then(Value::as_str).unwrap_or_default().to_owned();
+        keys.retain(|key, value| {
+            let is_algorithm = key.ends_with("_alg") || key.ends_with("_enc");
+            let is_unknown =
+                is_algorithm && Client::deserialize(json!({"client_id": "", key: value})).is_err();
+            if is_unknown {
+                self.report.alter(SECTION, &id, &format!("it lost its `{key}`, which is not supported"));
+            }
+            !is_unknown
+        });
+    }
+
+    /// MITREid stores keys that mean nothing without another, or that contradict one.
+    fn drop_stray_keys(&mut self, client: &mut Client) {
+        for finding in policy::check_client(client, &self.engine.catalog()) {
+            match finding.field {
+                "application_type" => client.application_type = None,
+                "initiate_login_uri" => client.initiate_login_uri = None,
+                "sector_identifier_uri" => client.sector_identifier_uri = None,
+                "token_endpoint_auth_signing_alg" => client.token_endpoint_auth_signing_alg = None,
+                "id_token_encrypted_response_enc" => client.id_token_encrypted_response_enc = None,
+                "userinfo_encrypted_response_enc" => client.userinfo_encrypted_response_enc = None,
+                "request_object_signing_alg" => client.request_object_signing_alg = None,
+                "request_uris" => client.request_uris.0.clear(),
+                _ => continue,
+            }
+            self.report.alter(
+                SECTION,
+                &client.client_id,
+                &format!("it lost its `{}`: {}", finding.field, finding.message),
+            );
+        }
     }
 
     /// Without these changes the client would be refused whole.
@@ -144,6 +182,7 @@ impl Conversion<'_> {
                 client.grant_types != before.grant_types,
                 "it lost grant types that are unknown here, or that need a secret",
             ),
+            (client.subject_type == Some(SubjectType::Pairwise), "its users get new pairwise subjects"),
             (client.scopes != before.scopes, "it lost its grantry.* scopes"),
             (
                 client.reuse_refresh_token != before.reuse_refresh_token,

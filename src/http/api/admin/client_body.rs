@@ -1,7 +1,7 @@
 //! A client as MITREid's admin API writes it.
 
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use super::{client_settings::ClientSettings, date};
 use crate::{
@@ -63,7 +63,9 @@ pub struct ClientBody {
     redirect_uris: Option<OneOrMany<String>>,
     contacts: Option<OneOrMany<String>>,
     request_uris: Option<OneOrMany<String>>,
+    /// The claim `authorities` of the tokens that it gets for itself.
     authorities: Option<OneOrMany<String>>,
+    /// The audiences that it may ask for. The first is the default.
     resource_ids: Option<OneOrMany<String>>,
     #[serde(rename = "defaultACRvalues", alias = "defaultACRValues")]
     default_acr_values: Option<OneOrMany<String>>,
@@ -105,6 +107,11 @@ spelling!(Subjects for SubjectType { Public = Public, Pairwise = Pairwise });
 /// Forms send an empty field for one that was not filled in.
 pub fn filled(text: &Option<String>) -> Option<String> {
     text.clone().filter(|text| !text.is_empty())
+}
+
+fn algorithm<T: DeserializeOwned>(field: &str, name: &Option<String>) -> Result<Option<T>, AdminError> {
+    let parsed = filled(name).map(|name| serde_json::from_value(name.into())).transpose();
+    parsed.map_err(|cause| AdminError::Invalid(format!("{field}: {cause}")))
 }
 
 impl ClientBody {
@@ -166,18 +173,39 @@ impl ClientBody {
             jwks_uri: filled(&self.jwks_uri),
             sector_identifier_uri: filled(&self.sector_identifier_uri),
             initiate_login_uri: filled(&self.initiate_login_uri),
-            request_object_signing_alg: filled(&self.request_object_signing_alg),
-            userinfo_signed_response_alg: filled(&self.user_info_signed_response_alg),
-            userinfo_encrypted_response_alg: filled(&self.user_info_encrypted_response_alg),
-            userinfo_encrypted_response_enc: filled(&self.user_info_encrypted_response_enc),
-            id_token_encrypted_response_alg: filled(&self.id_token_encrypted_response_alg),
-            id_token_encrypted_response_enc: filled(&self.id_token_encrypted_response_enc),
-            token_endpoint_auth_signing_alg: filled(&self.token_endpoint_auth_signing_alg),
+            request_object_signing_alg: algorithm(
+                "requestObjectSigningAlg",
+                &self.request_object_signing_alg,
+            )?,
+            userinfo_signed_response_alg: algorithm(
+                "userInfoSignedResponseAlg",
+                &self.user_info_signed_response_alg,
+            )?,
+            userinfo_encrypted_response_alg: algorithm(
+                "userInfoEncryptedResponseAlg",
+                &self.user_info_encrypted_response_alg,
+            )?,
+            userinfo_encrypted_response_enc: algorithm(
+                "userInfoEncryptedResponseEnc",
+                &self.user_info_encrypted_response_enc,
+            )?,
+            id_token_encrypted_response_alg: algorithm(
+                "idTokenEncryptedResponseAlg",
+                &self.id_token_encrypted_response_alg,
+            )?,
+            id_token_encrypted_response_enc: algorithm(
+                "idTokenEncryptedResponseEnc",
+                &self.id_token_encrypted_response_enc,
+            )?,
+            token_endpoint_auth_signing_alg: algorithm(
+                "tokenEndpointAuthSigningAlg",
+                &self.token_endpoint_auth_signing_alg,
+            )?,
             redirect_uris: self.redirect_uris.clone().unwrap_or_default(),
             contacts: self.contacts.clone().unwrap_or_default(),
             request_uris: self.request_uris.clone().unwrap_or_default(),
             authorities: self.authorities.clone().unwrap_or_default(),
-            resource_ids: self.resource_ids.clone().unwrap_or_default(),
+            audience: self.resource_ids.clone().unwrap_or_default(),
             default_acr_values: self.default_acr_values.clone().unwrap_or_default(),
             ..rest
         })
@@ -218,18 +246,28 @@ impl ClientBody {
             jwks_uri: client.jwks_uri,
             sector_identifier_uri: client.sector_identifier_uri,
             initiate_login_uri: client.initiate_login_uri,
-            request_object_signing_alg: client.request_object_signing_alg,
-            user_info_signed_response_alg: client.userinfo_signed_response_alg,
-            user_info_encrypted_response_alg: client.userinfo_encrypted_response_alg,
-            user_info_encrypted_response_enc: client.userinfo_encrypted_response_enc,
-            id_token_encrypted_response_alg: client.id_token_encrypted_response_alg,
-            id_token_encrypted_response_enc: client.id_token_encrypted_response_enc,
-            token_endpoint_auth_signing_alg: client.token_endpoint_auth_signing_alg,
+            request_object_signing_alg: client.request_object_signing_alg.map(|name| name.to_string()),
+            user_info_signed_response_alg: client.userinfo_signed_response_alg.map(|name| name.to_string()),
+            user_info_encrypted_response_alg: client
+                .userinfo_encrypted_response_alg
+                .map(|name| name.to_string()),
+            user_info_encrypted_response_enc: client
+                .userinfo_encrypted_response_enc
+                .map(|name| name.to_string()),
+            id_token_encrypted_response_alg: client
+                .id_token_encrypted_response_alg
+                .map(|name| name.to_string()),
+            id_token_encrypted_response_enc: client
+                .id_token_encrypted_response_enc
+                .map(|name| name.to_string()),
+            token_endpoint_auth_signing_alg: client
+                .token_endpoint_auth_signing_alg
+                .map(|name| name.to_string()),
             redirect_uris: Some(client.redirect_uris),
             contacts: Some(client.contacts),
             request_uris: Some(client.request_uris),
             authorities: Some(client.authorities),
-            resource_ids: Some(client.resource_ids),
+            resource_ids: Some(client.audience),
             default_acr_values: Some(client.default_acr_values),
         }
     }

@@ -18,7 +18,6 @@ pub struct ClientSettings {
     /// Only shown.
     disabled: bool,
     default_scopes: Option<Words>,
-    audience: OneOrMany<String>,
     claims: JsonObject,
     metadata: JsonObject,
     identity_providers: Option<Names>,
@@ -30,6 +29,11 @@ pub struct ClientSettings {
     jwks: Option<JsonObject>,
     software_id: Option<String>,
     software_version: Option<String>,
+    require_signed_request_object: bool,
+    require_pushed_authorization_requests: bool,
+    dpop_bound_access_tokens: bool,
+    backchannel_logout_uri: Option<String>,
+    backchannel_logout_session_required: bool,
     tokens: TokenSettings,
     /// The audiences whose tokens it may introspect, unless `allowIntrospection` is true.
     allow_introspection: Option<BTreeSet<String>>,
@@ -55,7 +59,6 @@ impl ClientSettings {
             origin: String::new(),
             disabled: false,
             default_scopes: client.default_scopes,
-            audience: client.audience,
             claims: client.claims,
             metadata: client.metadata,
             identity_providers: client.identity_providers,
@@ -67,6 +70,11 @@ impl ClientSettings {
             jwks: client.jwks,
             software_id: client.software_id,
             software_version: client.software_version,
+            require_signed_request_object: client.require_signed_request_object,
+            require_pushed_authorization_requests: client.require_pushed_authorization_requests,
+            dpop_bound_access_tokens: client.dpop_bound_access_tokens,
+            backchannel_logout_uri: client.backchannel_logout_uri,
+            backchannel_logout_session_required: client.backchannel_logout_session_required,
             tokens: TokenSettings { format, algorithm, typ, refresh_idle, refresh_grace },
             allow_introspection: match client.allow_introspection {
                 Introspection::Audiences(audiences) => Some(audiences),
@@ -85,7 +93,6 @@ impl ClientSettings {
         let TokenSettings { format, algorithm, typ, refresh_idle, refresh_grace } = self.tokens;
         Client {
             default_scopes: self.default_scopes,
-            audience: self.audience,
             claims: self.claims,
             metadata: self.metadata,
             identity_providers: self.identity_providers,
@@ -97,6 +104,11 @@ impl ClientSettings {
             jwks: self.jwks,
             software_id: self.software_id,
             software_version: self.software_version,
+            require_signed_request_object: self.require_signed_request_object,
+            require_pushed_authorization_requests: self.require_pushed_authorization_requests,
+            dpop_bound_access_tokens: self.dpop_bound_access_tokens,
+            backchannel_logout_uri: self.backchannel_logout_uri,
+            backchannel_logout_session_required: self.backchannel_logout_session_required,
             tokens: TokenOverrides {
                 format,
                 algorithm,

@@ -52,14 +52,10 @@ impl Resource for Clients {
             filled(&sent.client_id).unwrap_or_else(random::uuid),
             sent.scope.clone().unwrap_or_else(defaults),
         );
-        let secret =
-            filled(&sent.client_secret).or_else(|| (sent.generate_secret == Some(true)).then(random::secret));
-        clients::declare(
-            &engine.services.vault,
-            sent.to_client(id, scopes, old.and_then(client_of))?,
-            old,
-            secret.as_deref(),
-        )
+        let client = sent.to_client(id, scopes, old.and_then(client_of))?;
+        let drawn = || (sent.generate_secret == Some(true)).then(|| client.draw_secret());
+        let secret = filled(&sent.client_secret).or_else(drawn);
+        clients::declare(&engine.services.vault, client, old, secret.as_deref())
     }
 
     fn show(

@@ -1,0 +1,194 @@
+//! Client ID Metadata Documents (draft-ietf-oauth-client-id-metadata-document). Such a client is stored as one
+//! that registered itself, so rules, blacklists and the emergency stop hold for it, and its document is read
+//! again when that is due.
+
+use serde_json::{Value, json};
+use url::Url;
+
+use super::{
+    AdminError, Edit, Result,
+    clients::{client_of, declare},
+    registration::{Registrant, blank, check_sector, described},
+    write,
+};
+use crate::{
+    fetch::JSON,
+    keys::Purpose,
+    model::{AuthMethod, Client, JsonObject, Kind, Origin, Period, grant_type},
+    oauth::{Caller, Code, Engine, Parameters, Quota, Refusal, claimed_id},
+    policy::check_name,
+    reconcile::Live,
+};
+
+/// How long a document is believed: whatever its `Cache-Control` says, within these.
+const SHORTEST_LIFE: Period = Period::from_secs(60);
+const USUAL_LIFE: Period = Period::from_secs(600);
+const LONGEST_LIFE: Period = Period::from_secs(86_400);
+
+/// Brings the client that a request names up to date, if its id is a document's URL. Says whether it is.
+pub async fn refresh(
+    live: &Live,
+    engine: &Engine,
+    caller: &Caller,
+    request: &Parameters,
+) -> Result<bool, Refusal> {
+    let (settings, services) = (&engine.settings().registration, &engine.services);
+    let id = (!settings.metadata_documents.hosts.is_empty()).then(|| claimed_id(request)).flatten();
+    let Some(id) = id.filter(|id| settings.metadata_documents.covers(id)) else { return Ok(false) };
+    let (known, now) = (engine.registry.client(&id), services.clock.now());
+    if known.is_some_and(|client| !client.record.declared.notes.from_document || client.record.disabled) {
+        return Ok(false);
+    }
+    let known = known.filter(|client| client.record.unused_until.is_none_or(|until| now < until));
+    let key = services.vault.digest_of(Purpose::Counter, json!(["document", id, settings.defaults]));
+    if known.is_some() && services.store.read_parcel(key, now).await?.is_some() {
+        return Ok(true);
+    }
+    let quota = Quota::of_registrations(engine, caller);
+    if known.is_some() {
+        quota.check().await?
+    } else {
+        quota.spend().await?
+    }
+    let life = match take_in(live, engine, &id).await {
+        Ok(life) => life,
+        Err(AdminError::Unfetched(_, cause)) if cause.is_transient && known.is_some() => {
+            tracing::warn!(cause = cause.to_string(), "a client's document is away, and the last one stands");
+            SHORTEST_LIFE
+        }
+        Err(error) => {
+            if known.is_some() {
+                quota.spend().await?;
+            }
+            return Err(refusal(error));
+        }
+    };
+    services.store.leave_parcel(key, String::new(), now + life).await?;
+    Ok(true)
+}
+
+fn refusal(error: AdminError) -> Refusal {
+    let unfit = |fault: String| {
+        Refusal::new(Code::InvalidClient, format!("the client's metadata document is refused: {fault}"))
+    };
+    match error {
+        AdminError::Backend(error) => error.into(),
+        AdminError::Unfetched(_, cause) if cause.is_transient => Refusal::unavailable(cause),
+        AdminError::Unfetched(_, ref cause) => unfit(error.to_string()).because(cause),
+        AdminError::Banned(ref ban) => unfit(ban.public()).because(&error),
+        _ => unfit(error.to_string()),
+    }
+}
+
+/// Gives how long it may be believed.
+async fn take_in(live: &Live, engine: &Engine, id: &str) -> Result<Period> {
+    check_id(engine, id)?;
+    let settings = engine.settings();
+    let (access, bounds) = (settings.registration.access(), settings.limits.outbound_to_strangers());
+    let fetched = engine.services.fetcher.get(id, JSON, &access, bounds).await;
+    let fetched = fetched.map_err(|cause| AdminError::Unfetched("it", cause))?;
+    let metadata = as_registration(id, &fetched.body).map_err(|fault| AdminError::Invalid(fault.into()))?;
+    check_sector(engine, Registrant::Client, &metadata).await?;
+    if lapsed(engine, id).is_some() {
+        write(live, |engine| Ok(lapsed(engine, id).into_iter().collect())).await?;
+    }
+    write(live, |engine| edits(engine, id, &metadata)).await?;
+    Ok(fetched.max_age.unwrap_or(USUAL_LIFE).clamp(SHORTEST_LIFE, LONGEST_LIFE))
+}
+
+/// One that got no token in time makes way for a new one, also before it is swept.
+fn lapsed(engine: &Engine, id: &str) -> Option<Edit> {
+    let (record, now) = (engine.registry.records.named(Kind::Client, id)?, engine.services.clock.now());
+    let has_lapsed = record.unused_until.is_some_and(|until| until <= now) && !record.disabled;
+    (record.declared.notes.from_document && has_lapsed).then(|| Edit::Delete(record.clone()))
+}
+
+fn check_id(engine: &Engine, id: &str) -> Result<()> {
+    // As it would be written back, so it has no dot segments, and no second spelling dodges an emergency stop.
+    let is_plain = Url::parse(id).is_ok_and(|url| {
+        url.as_str() == id && url.path() != "/" && url.fragment().is_none() && !url.authority().contains('@')
+    });
+    // Its ID tokens would be taken for tokens of that API.
+    let of_scopes = engine.registry.scopes().filter_map(|scope| scope.audience.as_deref());
+    let mut audiences =
+        engine.settings().registration.defaults.audience.iter().map(String::as_str).chain(of_scopes);
+    let fault = if !is_plain || check_name("client_id", id).is_some() {
+        "its URL must be short and normalised, with a path, and without a fragment or user name"
+    } else if id == engine.issuer().as_str() || audiences.any(|audience| audience == id) {
+        "its URL is that of this server or of an API"
+    } else {
+        return Ok(());
+    };
+    Err(AdminError::Invalid(fault.into()))
+}
+
+/// A document is written for every server, so what is not open here is left out.
+fn as_registration(id: &str, body: &[u8]) -> Result<JsonObject, &'static str> {
+    let mut metadata: JsonObject = serde_json::from_slice(body).map_err(|_| "it is no JSON object")?;
+    if metadata.get("client_id").is_none_or(|own| own != id) {
+        return Err("its client_id is not its URL");
+    }
+    if metadata.contains_key("client_secret") || metadata.contains_key("client_secret_expires_at") {
+        return Err("it speaks of a secret");
+    }
+    let listed = |key: &str| metadata.get(key).and_then(Value::as_array).cloned();
+    let preferred = metadata.get("token_endpoint_auth_method").filter(|method| !method.is_null()).cloned();
+    let offered: Vec<_> = preferred
+        .into_iter()
+        .chain(listed("token_endpoint_auth_methods_supported").into_iter().flatten())
+        .collect();
+    if offered.iter().any(|method| method.as_str().is_some_and(|name| name.starts_with("client_secret_"))) {
+        return Err("it offers to authenticate by a secret");
+    }
+    let is_served = |method: &&Value| {
+        [AuthMethod::PrivateKeyJwt, AuthMethod::None].iter().any(|own| **method == json!(own))
+    };
+    let method = match offered.iter().find(is_served) {
+        None if offered.is_empty() => json!(AuthMethod::None),
+        method => method.ok_or("it offers neither private_key_jwt nor none to authenticate by")?.clone(),
+    };
+    let mut grant_types =
+        listed("grant_types").unwrap_or_else(|| vec![grant_type::AUTHORIZATION_CODE.into()]);
+    grant_types.retain(|name| name == grant_type::AUTHORIZATION_CODE || name == grant_type::REFRESH_TOKEN);
+    let has_code = listed("response_types").is_none_or(|types| types.contains(&"code".into()));
+    if !has_code || !grant_types.contains(&grant_type::AUTHORIZATION_CODE.into()) {
+        return Err("it must have the grant type authorization_code and the response type code");
+    }
+    let own = [
+        ("token_endpoint_auth_method", method),
+        ("grant_types", grant_types.into()),
+        ("response_types", json!(["code"])),
+    ];
+    metadata.extend(own.map(|(key, value)| (key.to_owned(), value)));
+    Ok(metadata)
+}
+
+fn edits(engine: &Engine, id: &str, metadata: &JsonObject) -> Result<Vec<Edit>> {
+    let mut client = described(engine, Registrant::Client, &blank(engine, Registrant::Client, id), metadata)?;
+    if metadata.get("scope").is_none_or(Value::is_null) {
+        let open =
+            engine.registry.scopes().filter(|scope| scope.dynamic_registration).map(|scope| &scope.name);
+        client = Client {
+            scopes: open.chain(client.scopes.iter()).collect(),
+            default_scopes: Some(client.scopes.clone()),
+            ..client
+        };
+    }
+    let now = engine.services.clock.now();
+    let old = engine.registry.records.named(Kind::Client, id);
+    if old.is_some_and(|old| !old.declared.notes.from_document || client_of(old) == Some(&client)) {
+        return Ok(Vec::new());
+    }
+    // Its refresh tokens would otherwise come to need no key.
+    let ends_tokens =
+        client.is_public() && old.and_then(|old| client_of(old)).is_some_and(|old| !old.is_public());
+    let mut declared = declare(&engine.services.vault, client, None, None)?;
+    (declared.origin, declared.notes.from_document) = (Origin::Registration, true);
+    Ok(vec![match old {
+        Some(old) => Edit::Replace { old: old.clone(), declared, ends_tokens },
+        None => Edit::Create {
+            declared,
+            unused_until: Some(now + engine.settings().registration.unused_lifetime),
+        },
+    }])
+}

@@ -1,0 +1,113 @@
+//! `server.registration`: clients that name themselves.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use url::{Host, Url};
+
+use super::Secret;
+use crate::{
+    fetch::{Access, Fence},
+    model::{Names, Network, OneOrMany, Period, Words},
+    policy::{Finding, check_lifetime},
+};
+
+/// Whether and how clients may register themselves.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct RegistrationSettings {
+    /// Who may register.
+    pub mode: RegistrationMode,
+    /// Secrets that open registration in the mode `token`.
+    pub initial_tokens: OneOrMany<Secret>,
+    /// What a client that registers itself is given.
+    pub defaults: RegistrationDefaults,
+    /// A registered client that gets no token within this time is deleted.
+    pub unused_lifetime: Period,
+    /// Clients whose id is the URL of their metadata, as MCP clients have.
+    pub metadata_documents: DocumentSettings,
+    /// The private and loopback ranges that such a client's URLs may lead to. Default: none.
+    pub private_networks: OneOrMany<Network>,
+}
+
+impl Default for RegistrationSettings {
+    fn default() -> Self {
+        Self {
+            mode: RegistrationMode::Closed,
+            initial_tokens: OneOrMany::default(),
+            defaults: RegistrationDefaults::default(),
+            unused_lifetime: Period::from_secs(7 * 86_400),
+            metadata_documents: DocumentSettings::default(),
+            private_networks: OneOrMany::default(),
+        }
+    }
+}
+
+impl RegistrationSettings {
+    /// For the URLs that strangers supply.
+    pub fn access(&self) -> Access {
+        Access { fence: Some(Fence(self.private_networks.0.as_slice().into())), ..Access::default() }
+    }
+
+    pub(super) fn check(&self) -> impl Iterator<Item = Finding> {
+        let generated = self.initial_tokens.iter().filter(|token| token.is_generated()).map(|_| {
+            let remedy = "use {env: NAME} or {file: path}";
+            Finding::error("registration.initial_tokens", "a generated token could not be read", remedy)
+        });
+        let is_host =
+            |name: &str| !name.contains('*') && Host::parse(name).is_ok_and(|host| host.to_string() == name);
+        let hosts = self.metadata_documents.hosts.iter();
+        let hosts =
+            hosts.filter(move |name| *name != "*" && !is_host(name.strip_prefix("*.").unwrap_or(name)));
+        let hosts = hosts.map(|name| {
+            let remedy =
+                "write it in lower case, without scheme or port: app.example.com, *.example.com or *";
+            Finding::error("registration.metadata_documents.hosts", format!("{name:?} is no host"), remedy)
+                .at(name)
+        });
+        generated.chain(hosts).chain(check_lifetime("registration.unused_lifetime", self.unused_lifetime))
+    }
+}
+
+/// Client ID Metadata Documents.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct DocumentSettings {
+    /// The hosts whose https URLs may be client ids: `app.example.com`, `*.example.com`, or `*` for any.
+    pub hosts: OneOrMany<String>,
+}
+
+impl DocumentSettings {
+    pub fn covers(&self, client_id: &str) -> bool {
+        let is_listed = |host: &str| {
+            self.hosts
+                .iter()
+                .any(|name| name.strip_prefix('*').map_or(name == host, |rest| host.ends_with(rest)))
+        };
+        client_id.starts_with("https://")
+            && Url::parse(client_id).is_ok_and(|url| url.host_str().is_some_and(is_listed))
+    }
+}
+
+/// Who may register.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum RegistrationMode {
+    /// Nobody.
+    Closed,
+    /// Whoever has one of `initial_tokens`, or an access token with a `grantry.*` scope.
+    Token,
+    /// Anybody.
+    Open,
+}
+
+/// What a client that registers itself is given.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct RegistrationDefaults {
+    /// Its scopes if it names none. It may also name these.
+    pub scopes: Words,
+    /// The `resource` values that it may ask for.
+    pub audience: OneOrMany<String>,
+    /// A user needs one of these to sign in to it. Default: anyone.
+    pub roles: Names,
+}

@@ -1,0 +1,182 @@
+//! Where a request's parameters come from, and how far it has come. The pages carry that along sealed, so a
+//! signed request may expire during the login, and its user cannot change it.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Rejection, object, pushed, redirect::VerifiedRedirect, with_query};
+use crate::{
+    keys::{Purpose, unverified_claims},
+    model::{Origin, Period, Timestamp},
+    oauth::{Caller, Engine, Parameters, Refusal, device::Waiting, dialect},
+    registry::RegisteredClient,
+};
+
+const PROGRESS: &str = "grantry_progress";
+pub const PROGRESS_LIFETIME: Period = Period::from_secs(3600);
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Source {
+    Query,
+    /// Holds the parameters of a request object, encoded.
+    Signed(String),
+    /// Holds the reference.
+    Pushed(String),
+    /// Holds the user code.
+    Device(String),
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Progress {
+    client: i64,
+    until: Timestamp,
+    pub source: Source,
+    /// The `sub` and `auth_time` of the login that was made for this request.
+    pub login: Option<(String, Timestamp)>,
+}
+
+pub struct Resolved {
+    /// Those that count.
+    pub parameters: Parameters,
+    /// What its pages pass on.
+    pub carried: Parameters,
+    pub progress: Progress,
+    pub was_signed: bool,
+    pub device: Option<Waiting>,
+}
+
+impl Progress {
+    fn new(client: &RegisteredClient, source: Source, now: Timestamp) -> Self {
+        Self { client: client.binding.id.0, until: now + PROGRESS_LIFETIME, source, login: None }
+    }
+
+    fn within(engine: &Engine, client: &RegisteredClient, sent: &Parameters) -> Option<Self> {
+        let own = engine.services.vault.open_json::<Self>(Purpose::HeldRequest, sent.all(PROGRESS).next()?);
+        own.ok().filter(|own| own.client == client.binding.id.0)
+    }
+
+    pub fn added_to(&self, engine: &Engine, carried: &Parameters) -> Result<Parameters, Refusal> {
+        Ok(carried.with(PROGRESS, Some(&engine.services.vault.seal_json(Purpose::HeldRequest, self)?)))
+    }
+}
+
+/// The authorization request by which a user answers a device.
+pub fn for_device(
+    engine: &Engine,
+    client: &RegisteredClient,
+    waiting: &Waiting,
+) -> Result<Parameters, Refusal> {
+    let progress =
+        Progress::new(client, Source::Device(waiting.user_code.clone()), engine.services.clock.now());
+    progress.added_to(engine, &Parameters::from_iter([("client_id", &client.client_id)]))
+}
+
+pub fn stale(engine: &Engine, client: &RegisteredClient) -> Rejection {
+    // OpenID Connect Core section 4. These pages lend their name to no stranger's link.
+    let start = client.initiate_login_uri.as_ref().filter(|_| client.origin != Origin::Registration);
+    let refusal =
+        Refusal::named(object::INVALID_URI, "the request is unknown, has expired, or was answered already");
+    Rejection::Stale(refusal, start.map(|uri| with_query(uri, [("iss", engine.issuer().as_str())])))
+}
+
+pub async fn resolve(
+    engine: &Engine,
+    caller: &Caller,
+    client: &RegisteredClient,
+    sent: &Parameters,
+    now: Timestamp,
+) -> Result<Resolved, Rejection> {
+    let under_way = Progress::within(engine, client, sent)
+        .filter(|own| now < own.until || !matches!(own.source, Source::Query));
+    let is_new = under_way.is_none();
+    let progress = match under_way {
+        Some(progress) if progress.until <= now => return Err(stale(engine, client)),
+        Some(progress) => progress,
+        None => Progress::new(client, first_source(engine, caller, client, sent, now).await?, now),
+    };
+    let (encoded, was_signed, device) = match &progress.source {
+        Source::Query => {
+            return Ok(Resolved {
+                parameters: sent.clone(),
+                carried: sent.clone(),
+                progress,
+                was_signed: false,
+                device: None,
+            });
+        }
+        Source::Signed(encoded) => (encoded.clone(), true, None),
+        Source::Pushed(reference) => {
+            let held = pushed::find(engine, client, reference, now).await.map_err(Rejection::Page)?;
+            let held =
+                held.filter(|held| !is_new || now < held.start_by).ok_or_else(|| stale(engine, client))?;
+            (held.parameters, held.was_signed, None)
+        }
+        Source::Device(user_code) => {
+            let waiting = Waiting::find(engine, user_code, now).await.map_err(Rejection::Page)?;
+            let waiting =
+                waiting.filter(|own| own.client == progress.client).ok_or_else(|| stale(engine, client))?;
+            (waiting.parameters.clone(), false, Some(waiting))
+        }
+    };
+    let held = Parameters::parse(encoded.as_bytes());
+    let carried = match is_new {
+        true => progress
+            .added_to(engine, &sent.only(&["client_id", dialect::PARAMETER]))
+            .map_err(Rejection::Page)?,
+        false => sent.clone(),
+    };
+    let languages = held.only(&["language", "ui_locales"]);
+    let carried = languages.iter().fold(carried, |carried, (name, value)| carried.with(name, Some(value)));
+    Ok(Resolved { parameters: with_choices(held, &carried), carried, progress, was_signed, device })
+}
+
+/// A user may choose a provider where the request names none, and may turn out to be somebody else.
+fn with_choices(held: Parameters, carried: &Parameters) -> Parameters {
+    let idp = held.all("idp").chain(carried.all("idp")).next();
+    let chosen = held.with("idp", idp).with(dialect::PARAMETER, carried.all(dialect::PARAMETER).next());
+    let is_switching = carried.all("prompt").any(|prompt| prompt.contains("select_account"));
+    if is_switching { chosen.with("login_hint", None) } else { chosen }
+}
+
+async fn first_source(
+    engine: &Engine,
+    caller: &Caller,
+    client: &RegisteredClient,
+    sent: &Parameters,
+    now: Timestamp,
+) -> Result<Source, Rejection> {
+    let reject = |refusal| reject_unopened(engine, client, sent, refusal);
+    let object = match (sent.get("request").map_err(reject)?, sent.get("request_uri").map_err(reject)?) {
+        (None, None) => return Ok(Source::Query),
+        (Some(_), Some(_)) => {
+            return Err(reject(Refusal::invalid_request("send request or request_uri, not both")));
+        }
+        (Some(object), None) => object.to_owned(),
+        (None, Some(uri)) => match uri.strip_prefix(pushed::URN) {
+            Some(reference) => return Ok(Source::Pushed(reference.to_owned())),
+            None => object::fetch(engine, caller, client, uri).await.map_err(reject)?,
+        },
+    };
+    let opened = object::open(engine, client, &object, sent, now).await.map_err(|refusal| {
+        let said = unverified_claims(&object).map(|claims| object::as_parameters(&claims));
+        reject_unopened(
+            engine,
+            client,
+            said.as_ref().filter(|said| said.all("redirect_uri").next().is_some()).unwrap_or(sent),
+            refusal,
+        )
+    });
+    Ok(Source::Signed(opened?.encode()))
+}
+
+/// Nothing vouches for what was `said`, but an error may go to any URI that the client registered.
+fn reject_unopened(
+    engine: &Engine,
+    client: &RegisteredClient,
+    said: &Parameters,
+    refusal: Refusal,
+) -> Rejection {
+    match VerifiedRedirect::verify(engine, client, said) {
+        Ok(redirect) if redirect.was_named => redirect.reject(refusal),
+        _ => Rejection::Page(refusal),
+    }
+}

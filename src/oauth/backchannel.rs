@@ -1,0 +1,61 @@
+//! OpenID Connect Back-Channel Logout.
+
+use serde_json::json;
+
+use super::{Code, Engine, Refusal, client_keys, subjects::sid};
+use crate::{
+    identity::Login,
+    model::{Period, Timestamp, random},
+    registry::RegisteredClient,
+    store::Logout,
+};
+
+const EVENT: &str = "http://schemas.openid.net/event/backchannel-logout";
+/// Section 4.
+const TOKEN_LIFETIME: Period = Period::from_secs(120);
+
+/// Notes that the client is to be told when this login ends (section 2.3), and gives its `sid`.
+pub(super) async fn expect(
+    engine: &Engine,
+    client: &RegisteredClient,
+    login: &Login,
+    known_as: String,
+    now: Timestamp,
+) -> Result<Option<String>, Refusal> {
+    let Some(session_id) = login.session_id.clone().filter(|_| client.backchannel_logout_uri.is_some())
+    else {
+        return Ok(None);
+    };
+    let sid = sid(engine, client, &session_id);
+    let logout =
+        Logout { session_id, client: client.binding.id, user_sub: login.user.sub().to_owned(), known_as };
+    engine.services.store.expect_logout(logout, now + engine.settings().sessions.lifetime).await?;
+    Ok(Some(sid))
+}
+
+/// One attempt (section 2.5). Another is of use only after `Code::TemporarilyUnavailable`.
+pub async fn tell(engine: &Engine, client: &RegisteredClient, logout: &Logout) -> Result<(), Refusal> {
+    let Some(url) = &client.backchannel_logout_uri else { return Ok(()) };
+    let now = engine.services.clock.now();
+    let claims = json!({
+        "iss": engine.issuer(),
+        "aud": client.client_id,
+        "sub": logout.known_as,
+        "sid": sid(engine, client, &logout.session_id),
+        "iat": now,
+        "exp": now + TOKEN_LIFETIME,
+        "jti": random::id(),
+        "events": {EVENT: {}},
+    });
+    let signed = engine
+        .keys
+        .signer(client.id_token_algorithm())?
+        .sign_with_header(json!({"typ": "logout+jwt"}), &claims)?;
+    let token = client_keys::conceal(engine, client, signed, client.id_token_encryption(), now).await?;
+    let (access, bounds) = client_keys::reach(engine, client);
+    let outcome = engine.services.fetcher.notify(url, &[("logout_token", &token)], &access, bounds).await;
+    outcome.map_err(|cause| match cause.is_transient {
+        true => Refusal::unavailable(cause),
+        false => Refusal::new(Code::InvalidRequest, "").because(cause),
+    })
+}

@@ -1,0 +1,111 @@
+//! A client's keys and secrets at work: checking what it signed, and encrypting what only it may read.
+
+use serde_json::{Value, json};
+
+use super::{Code, Engine, Refusal};
+use crate::{
+    fetch::{Access, Bounds, KeyLocation, KeySource},
+    keys::{self, Jws, Plaintext, Purpose},
+    model::{Credential, Encryption, ForeignAlgorithm, Origin, Timestamp},
+    registry::RegisteredClient,
+};
+
+/// How the URLs of this client may be called.
+pub fn reach(engine: &Engine, client: &RegisteredClient) -> (Access, Bounds) {
+    let settings = engine.settings();
+    match client.origin {
+        Origin::Registration => (settings.registration.access(), settings.limits.outbound_to_strangers()),
+        _ => (Access::default(), settings.limits.outbound()),
+    }
+}
+
+/// The inner error is a clause about the client, for the log.
+type Found<T> = Result<Result<T, String>, Refusal>;
+
+async fn find<T>(
+    engine: &Engine,
+    client: &RegisteredClient,
+    now: Timestamp,
+    pick: impl Fn(&Value) -> Option<T>,
+    if_none: &str,
+) -> Found<T> {
+    let Some(url) = &client.jwks_uri else {
+        return Ok(pick(&json!(client.jwks)).ok_or_else(|| if_none.into()));
+    };
+    let (access, bounds) = reach(engine, client);
+    let source = KeySource { location: KeyLocation::Url(url.clone()), access };
+    match engine.services.fetcher.find_in_keys(source, bounds, now, pick).await {
+        Ok(found) => Ok(found.ok_or_else(|| if_none.into())),
+        Err(cause) if cause.is_transient => {
+            let reason = format!("the `jwks_uri` of client {:?}: {cause}", client.client_id);
+            Err(Refusal::unavailable(reason).decided_by(&client.origin))
+        }
+        Err(cause) => Ok(Err(format!("has no keys, since {cause}"))),
+    }
+}
+
+/// Whether the client signed it, with the `registered` algorithm if there is one. Gives the secret that it
+/// used, if it used one.
+pub async fn signer<'c>(
+    engine: &Engine,
+    client: &'c RegisteredClient,
+    jws: &Jws<'_>,
+    registered: Option<ForeignAlgorithm>,
+    now: Timestamp,
+) -> Found<Option<&'c Credential>> {
+    let algorithm = jws.algorithm;
+    if let Some(registered) = registered.filter(|own| !own.is_same_as(algorithm)) {
+        return Ok(Err(format!("signed with {algorithm}, and has registered {registered}")));
+    }
+    let Some(shortest) = algorithm.shortest_secret() else {
+        let if_none = "sent a JWT that none of its keys signed";
+        return find(engine, client, now, |keys| jws.is_signed_by_one_of(keys).then_some(None), if_none)
+            .await;
+    };
+    let overlap = engine.settings().reconcile.secret_overlap;
+    let is_usable = |own: &Credential| client.signs_with_secret() && own.is_accepted(overlap, now);
+    for (credential, sealed) in client.credentials.readable().filter(|(own, _)| is_usable(own)) {
+        if jws.is_signed_with(&engine.services.vault.open(Purpose::Credential, sealed)?) {
+            return Ok(Ok(Some(credential)));
+        }
+    }
+    Ok(Err(format!("has no secret of {shortest} bytes or more that signed this {algorithm} JWT")))
+}
+
+/// OpenID Connect Core section 10.2.
+pub async fn encrypt(
+    engine: &Engine,
+    client: &RegisteredClient,
+    plaintext: Plaintext<'_>,
+    encryption: Encryption,
+    now: Timestamp,
+) -> Result<String, Refusal> {
+    let pick = |keys: &Value| keys::encryption_key(keys, encryption.0).cloned();
+    let key = find(engine, client, now, pick, "has no key of that kind").await?;
+    let encrypted = key.and_then(|key| {
+        keys::encrypt(&plaintext, &key, encryption).map_err(|cause| format!("has a damaged key: {cause}"))
+    });
+    encrypted.map_err(|fault| {
+        Refusal::new(
+            Code::UnauthorizedClient,
+            format!("this client has no key to encrypt to with {}", encryption.0),
+        )
+        .because(format!(
+            "client {:?} is to be encrypted to with {}, and {fault}",
+            client.client_id, encryption.0
+        ))
+        .decided_by(&client.origin)
+    })
+}
+
+/// A JWT of this server, encrypted if the client has asked for that.
+pub async fn conceal(
+    engine: &Engine,
+    client: &RegisteredClient,
+    token: String,
+    encryption: Option<Encryption>,
+    now: Timestamp,
+) -> Result<String, Refusal> {
+    let Some(encryption) = encryption else { return Ok(token) };
+    encrypt(engine, client, Plaintext::Jwt(&token, engine.issuer().as_str()), encryption, now).await
+}

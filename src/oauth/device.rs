@@ -1,0 +1,214 @@
+//! The device authorization grant (RFC 8628): a device's request, until its user has answered it.
+
+use std::sync::Arc;
+
+use rand::seq::IndexedRandom;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::{
+    Caller, ClientRequest, Code, Engine, Parameters, Quota, Refusal, Services,
+    authenticate::{Leniency, authenticate},
+    authorize::{self, Authorization},
+    dpop::Proof,
+    token::permitted_grant,
+};
+use crate::{
+    keys::Purpose,
+    model::{Digest, Period, RecordId, Timestamp, grant_type, random},
+    registry::RegisteredClient,
+};
+
+const LIFETIME: Period = Period::from_secs(600);
+/// In seconds, as is the step by which `slow_down` raises it (section 3.5).
+const INTERVAL: i64 = 5;
+/// Past this, a device that does not slow down costs no more writes.
+const LONGEST_INTERVAL: i64 = 60;
+/// No vowels, so no words; 34 bits in eight letters (section 6.1).
+const ALPHABET: &[u8] = b"BCDFGHJKLMNPQRSTVWXZ";
+const CODE_LENGTH: usize = 8;
+const KEPT_PARAMETERS: [&str; 11] = [
+    "scope",
+    "resource",
+    "nonce",
+    "claims",
+    "acr_values",
+    "max_age",
+    "prompt",
+    "login_hint",
+    "idp",
+    "ui_locales",
+    "language",
+];
+
+/// Section 3.2.
+#[derive(Serialize, schemars::JsonSchema)]
+pub struct DeviceAuthorization {
+    device_code: String,
+    user_code: String,
+    verification_uri: String,
+    verification_uri_complete: String,
+    expires_in: i64,
+    interval: i64,
+    #[serde(skip)]
+    pub client: Arc<RegisteredClient>,
+}
+
+/// What a user code stands for.
+#[derive(Serialize, Deserialize)]
+pub struct Waiting {
+    pub user_code: String,
+    pub(super) device_code: String,
+    pub(super) client: i64,
+    /// Encoded.
+    pub(super) parameters: String,
+    pub(super) expires: Timestamp,
+}
+
+/// What a device code stands for until it is allowed.
+#[derive(Serialize, Deserialize)]
+struct Polling {
+    client: i64,
+    expires: Timestamp,
+    interval: i64,
+    polled_at: Timestamp,
+    is_denied: bool,
+}
+
+/// Section 3.1.
+pub async fn begin(engine: &Engine, request: &ClientRequest<'_>) -> Result<DeviceAuthorization, Refusal> {
+    let Services { store, vault, clock, .. } = &engine.services;
+    let now = clock.now();
+    let proof = Proof::of(engine, request, None, now)?;
+    let client = authenticate(engine, request, Leniency::NONE, now).await?;
+    permitted_grant(engine, &client, grant_type::DEVICE_CODE)?;
+    let kept =
+        request.parameters.only(&KEPT_PARAMETERS).with("dpop_jkt", proof.as_ref().map(|proof| &*proof.key));
+    let (id, expires) = (client.binding.id.0, now + LIFETIME);
+    let mut waiting = Waiting {
+        user_code: String::new(),
+        device_code: random::secret(),
+        client: id,
+        parameters: kept.encode(),
+        expires,
+    };
+    Authorization::check_for_device(engine, &client, &kept)?;
+    authorize::admit_to_store(engine, request.caller, &client, &waiting.parameters).await?;
+    let polling =
+        Polling { client: id, expires, interval: INTERVAL, polled_at: Timestamp(0), is_denied: false };
+    // It outlasts the request, to tell `expired_token` from an unknown code.
+    let sealed = vault.seal_json(Purpose::Device, &polling)?;
+    store.leave_parcel(key_of(engine, "device", &waiting.device_code), sealed, expires + LIFETIME).await?;
+    loop {
+        let letters: String = (0..CODE_LENGTH)
+            .filter_map(|_| ALPHABET.choose(&mut rand::rng()).map(|letter| char::from(*letter)))
+            .collect();
+        waiting.user_code = in_print(&letters);
+        let (key, sealed) =
+            (key_of(engine, "user", &waiting.user_code), vault.seal_json(Purpose::Device, &waiting)?);
+        if store.leave_parcel_if_absent(key, sealed, expires, now).await? {
+            break;
+        }
+    }
+    let verification_uri = engine.issuer().url("/device");
+    Ok(DeviceAuthorization {
+        verification_uri_complete: format!("{verification_uri}?user_code={}", waiting.user_code),
+        verification_uri,
+        device_code: waiting.device_code,
+        user_code: waiting.user_code,
+        expires_in: LIFETIME.seconds(),
+        interval: INTERVAL,
+        client: client.clone(),
+    })
+}
+
+fn key_of(engine: &Engine, whose: &str, code: &str) -> Digest {
+    engine.services.vault.digest_of(Purpose::Device, json!([whose, code]))
+}
+
+/// In capitals with one dash, however it was typed.
+fn in_print(typed: &str) -> String {
+    let letters: Vec<_> =
+        typed.chars().filter(|one| one.is_alphanumeric()).map(|one| one.to_ascii_uppercase()).collect();
+    letters.chunks(CODE_LENGTH / 2).map(String::from_iter).collect::<Vec<_>>().join("-")
+}
+
+/// The authorization request for the code that a user typed, if a device is waiting with it. A guess is counted
+/// before it is looked at, so that guesses sent all at once gain nothing (section 5.1).
+pub async fn enter(engine: &Engine, caller: &Caller, typed: &str) -> Result<Option<Parameters>, Refusal> {
+    let (quota, now) = (Quota::of_user_codes(engine, caller), engine.services.clock.now());
+    quota.spend().await?;
+    let Some(waiting) = Waiting::find(engine, &in_print(typed), now).await? else { return Ok(None) };
+    quota.refund().await?;
+    let client = engine.registry.client_by_id(RecordId(waiting.client));
+    client.map(|client| authorize::for_device(engine, client, &waiting)).transpose()
+}
+
+impl Waiting {
+    pub(super) async fn find(
+        engine: &Engine,
+        user_code: &str,
+        now: Timestamp,
+    ) -> Result<Option<Self>, Refusal> {
+        let sealed = engine.services.store.read_parcel(key_of(engine, "user", user_code), now).await?;
+        Ok(sealed.map(|sealed| engine.services.vault.open_json(Purpose::Device, &sealed)).transpose()?)
+    }
+
+    /// Of those who answer it, one is told `true`.
+    pub(super) async fn take(&self, engine: &Engine, now: Timestamp) -> Result<bool, Refusal> {
+        Ok(engine.services.store.take_parcel(key_of(engine, "user", &self.user_code), now).await?.is_some())
+    }
+
+    pub(super) async fn deny(&self, engine: &Engine, now: Timestamp) -> Result<(), Refusal> {
+        amend(engine, &self.device_code, now, |polling| polling.is_denied = true).await
+    }
+}
+
+async fn amend(
+    engine: &Engine,
+    device_code: &str,
+    now: Timestamp,
+    change: impl FnOnce(&mut Polling) + Send + 'static,
+) -> Result<(), Refusal> {
+    let vault = engine.services.vault.clone();
+    let rewrite = move |sealed: Option<&str>| {
+        let mut polling = vault.open_json(Purpose::Device, sealed?).ok()?;
+        change(&mut polling);
+        Some((vault.seal_json(Purpose::Device, &polling).ok()?, ()))
+    };
+    engine.services.store.rewrite_parcel(key_of(engine, "device", device_code), now, now, rewrite).await?;
+    Ok(())
+}
+
+/// The answer to a device whose code is not allowed, or not yet (section 3.5).
+pub(super) async fn poll(
+    engine: &Engine,
+    client: &RegisteredClient,
+    device_code: &str,
+    now: Timestamp,
+) -> Result<Refusal, Refusal> {
+    let sealed = engine.services.store.read_parcel(key_of(engine, "device", device_code), now).await?;
+    let polling = sealed.map(|sealed| engine.services.vault.open_json::<Polling>(Purpose::Device, &sealed));
+    let Some(polling) = polling.transpose()?.filter(|polling| polling.client == client.binding.id.0) else {
+        return Ok(Refusal::invalid_grant("the device code is unknown, or another client's"));
+    };
+    if polling.is_denied {
+        return Ok(Refusal::new(Code::AccessDenied, "the user denied the request"));
+    }
+    if polling.expires <= now {
+        return Ok(Refusal::named("expired_token", "the device code has expired; start again"));
+    }
+    // A second is allowed for rounding, and for a poll that was slow on its way.
+    let is_early = now.0 - polling.polled_at.0 < polling.interval - 1;
+    let interval = polling.interval + if is_early { INTERVAL } else { 0 };
+    if interval <= LONGEST_INTERVAL {
+        amend(engine, device_code, now, move |polling| {
+            (polling.polled_at, polling.interval) = (now, interval)
+        })
+        .await?;
+    }
+    Ok(match is_early {
+        true => Refusal::named("slow_down", format!("wait {INTERVAL} seconds longer between polls")),
+        false => Refusal::named("authorization_pending", "the user has not answered yet"),
+    })
+}

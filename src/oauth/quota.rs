@@ -1,0 +1,90 @@
+//! How much somebody who has proved nothing may make the server store, fetch or try. The counts are in the
+//! database, so that more replicas give no more.
+
+use std::num::NonZero;
+
+use serde_json::{Value, json};
+
+use super::{Caller, Code, Engine, Refusal};
+use crate::{
+    identity::network_of,
+    keys::Purpose,
+    model::{Digest, Period},
+    registry::RegisteredClient,
+};
+
+pub struct Quota<'e> {
+    engine: &'e Engine,
+    key: Digest,
+    /// Its key under `server.limits`.
+    name: &'static str,
+    most: NonZero<u32>,
+    window: Period,
+}
+
+impl<'e> Quota<'e> {
+    pub fn of_registrations(engine: &'e Engine, caller: &Caller) -> Self {
+        let limit = ("registrations", engine.settings().limits.registrations);
+        Self::new(engine, caller, Value::Null, limit, Period::from_secs(3600))
+    }
+
+    pub(super) fn of_pending_requests(
+        engine: &'e Engine,
+        caller: &Caller,
+        client: &RegisteredClient,
+    ) -> Self {
+        let limit = ("pending_requests", engine.settings().limits.pending_requests);
+        Self::new(engine, caller, client.binding.id.0.into(), limit, Period::from_secs(600))
+    }
+
+    pub(super) fn of_user_codes(engine: &'e Engine, caller: &Caller) -> Self {
+        let limits = &engine.settings().limits;
+        Self::new(
+            engine,
+            caller,
+            Value::Null,
+            ("failed_user_codes", limits.failed_user_codes),
+            limits.failed_password_window,
+        )
+    }
+
+    fn new(
+        engine: &'e Engine,
+        caller: &Caller,
+        within: Value,
+        (name, most): (&'static str, NonZero<u32>),
+        window: Period,
+    ) -> Self {
+        let key =
+            engine.services.vault.digest_of(Purpose::Counter, json!([name, within, network_of(caller.ip)]));
+        Self { engine, key, name, most, window }
+    }
+
+    /// Refuses if nothing is left, and costs no write.
+    pub async fn check(&self) -> Result<(), Refusal> {
+        self.require_room_for(1).await
+    }
+
+    /// Checks again after counting, for those that raced.
+    pub async fn spend(&self) -> Result<(), Refusal> {
+        let now = self.engine.services.clock.now();
+        self.check().await?;
+        self.engine.services.store.count_up(&[self.key], now + self.window, now).await?;
+        self.require_room_for(0).await
+    }
+
+    pub(super) async fn refund(&self) -> Result<(), Refusal> {
+        Ok(self.engine.services.store.count_down(self.key).await?)
+    }
+
+    async fn require_room_for(&self, more: i64) -> Result<(), Refusal> {
+        let Self { engine, key, name, most, window } = *self;
+        let now = engine.services.clock.now();
+        let [count] = engine.services.store.counts([key], now).await?;
+        if count.value + more <= most.get().into() {
+            return Ok(());
+        }
+        let description = format!("too many from this address: server.limits.{name} ({most} in {window})");
+        Err(Refusal::new(Code::Throttled(count.resets_at.0 - now.0), description))
+    }
+}
