@@ -24,6 +24,9 @@ use crate::{
 const SHORTEST_LIFE: Period = Period::from_secs(60);
 const USUAL_LIFE: Period = Period::from_secs(600);
 const LONGEST_LIFE: Period = Period::from_secs(86_400);
+/// Marks a stored client whose document was gone or wrong when it was last read. Each request reads it anew.
+const REFUSED: &str = "refused";
+const REFUSAL_KEPT: Period = Period::from_secs(30 * 86_400);
 
 /// Brings the client that a request names up to date, if its id is a document's URL. Says whether it is.
 pub async fn refresh(
@@ -41,29 +44,31 @@ pub async fn refresh(
     }
     let known = known.filter(|client| client.record.unused_until.is_none_or(|until| now < until));
     let key = services.vault.digest_of(Purpose::Counter, json!(["document", id, settings.defaults]));
-    if known.is_some() && services.store.read_parcel(key, now).await?.is_some() {
+    let last = services.store.read_parcel(key, now).await?;
+    let stands = known.is_some() && last.as_deref() != Some(REFUSED);
+    // One request reads it again, and meanwhile the others go on with what is stored.
+    if stands
+        && (last.is_some()
+            || !services.store.leave_parcel_if_absent(key, String::new(), now + SHORTEST_LIFE, now).await?)
+    {
         return Ok(true);
     }
-    let quota = Quota::of_registrations(engine, caller);
-    if known.is_some() {
-        quota.check().await?
-    } else {
-        quota.spend().await?
+    // A client that is in use must not suffer from what others at the caller's address do.
+    if !stands || known.is_some_and(|client| client.record.unused_until.is_some()) {
+        Quota::of_registrations(engine, caller).spend().await?;
     }
-    let life = match take_in(live, engine, &id).await {
-        Ok(life) => life,
-        Err(AdminError::Unfetched(_, cause)) if cause.is_transient && known.is_some() => {
+    match take_in(live, engine, &id).await {
+        Ok(life) => services.store.leave_parcel(key, String::new(), now + life).await?,
+        Err(AdminError::Unfetched(_, cause)) if cause.is_transient && stands => {
             tracing::warn!(cause = cause.to_string(), "a client's document is away, and the last one stands");
-            SHORTEST_LIFE
         }
         Err(error) => {
-            if known.is_some() {
-                quota.spend().await?;
+            if known.is_some() && !matches!(error, AdminError::Backend(_)) {
+                services.store.leave_parcel(key, REFUSED.into(), now + REFUSAL_KEPT).await?;
             }
             return Err(refusal(error));
         }
-    };
-    services.store.leave_parcel(key, String::new(), now + life).await?;
+    }
     Ok(true)
 }
 

@@ -68,6 +68,13 @@ pub async fn authenticate(
     let mut refusal: Option<Refusal> = None;
     for login in &readings {
         let Some(client) = engine.registry.client(&login.id) else { continue };
+        // Its document is read for the id in the form.
+        if client.record.declared.notes.from_document && request.parameters.get("client_id")?.is_none() {
+            return Err(failed(format!(
+                "client {:?} has a metadata document, and sent no client_id",
+                client.client_id
+            )));
+        }
         match check(engine, client, method, &login.secret, leniency, now).await? {
             None => return Ok(AuthenticatedClient(client.clone())),
             Some(fault) => {

@@ -1,11 +1,12 @@
 //! OpenID Connect Back-Channel Logout.
 
 use serde_json::json;
+use url::Url;
 
 use super::{Code, Engine, Refusal, client_keys, subjects::sid};
 use crate::{
     identity::Login,
-    model::{Period, Timestamp, random},
+    model::{Origin, Period, SubjectType, Timestamp, random},
     registry::RegisteredClient,
     store::Logout,
 };
@@ -33,20 +34,31 @@ pub(super) async fn expect(
     Ok(Some(sid))
 }
 
+/// A stranger can name another site's redirect URI. It gets no code there, and must not get that sector's
+/// subjects here.
+fn may_learn_subject(client: &RegisteredClient, url: &str) -> bool {
+    let host = Url::parse(url).ok().and_then(|url| url.host_str().map(str::to_owned));
+    client.origin != Origin::Registration
+        || client.subject_type != Some(SubjectType::Pairwise)
+        || client.sector_hosts().iter().all(|sector| sector.is_none() || *sector == host)
+}
+
 /// One attempt (section 2.5). Another is of use only after `Code::TemporarilyUnavailable`.
 pub async fn tell(engine: &Engine, client: &RegisteredClient, logout: &Logout) -> Result<(), Refusal> {
     let Some(url) = &client.backchannel_logout_uri else { return Ok(()) };
     let now = engine.services.clock.now();
-    let claims = json!({
+    let mut claims = json!({
         "iss": engine.issuer(),
         "aud": client.client_id,
-        "sub": logout.known_as,
         "sid": sid(engine, client, &logout.session_id),
         "iat": now,
         "exp": now + TOKEN_LIFETIME,
         "jti": random::id(),
         "events": {EVENT: {}},
     });
+    if may_learn_subject(client, url) {
+        claims["sub"] = json!(logout.known_as);
+    }
     let signed = engine
         .keys
         .signer(client.id_token_algorithm())?

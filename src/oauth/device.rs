@@ -94,6 +94,9 @@ pub async fn begin(engine: &Engine, request: &ClientRequest<'_>) -> Result<Devic
     };
     Authorization::check_for_device(engine, &client, &kept)?;
     authorize::admit_to_store(engine, request.caller, &client, &waiting.parameters).await?;
+    if let Some(proof) = &proof {
+        proof.spend(engine, now).await?;
+    }
     let polling =
         Polling { client: id, expires, interval: INTERVAL, polled_at: Timestamp(0), is_denied: false };
     // It outlasts the request, to tell `expired_token` from an unknown code.

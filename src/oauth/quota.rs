@@ -9,7 +9,7 @@ use super::{Caller, Code, Engine, Refusal};
 use crate::{
     identity::network_of,
     keys::Purpose,
-    model::{Digest, Period},
+    model::{Digest, Origin, Period},
     registry::RegisteredClient,
 };
 
@@ -34,7 +34,9 @@ impl<'e> Quota<'e> {
         client: &RegisteredClient,
     ) -> Self {
         let limit = ("pending_requests", engine.settings().limits.pending_requests);
-        Self::new(engine, caller, client.binding.id.0.into(), limit, Period::from_secs(600))
+        // A stranger can register any number of clients, so those share one count.
+        let within = json!((client.origin != Origin::Registration).then_some(client.binding.id.0));
+        Self::new(engine, caller, within, limit, Period::from_secs(600))
     }
 
     pub(super) fn of_user_codes(engine: &'e Engine, caller: &Caller) -> Self {
@@ -60,15 +62,10 @@ impl<'e> Quota<'e> {
         Self { engine, key, name, most, window }
     }
 
-    /// Refuses if nothing is left, and costs no write.
-    pub async fn check(&self) -> Result<(), Refusal> {
-        self.require_room_for(1).await
-    }
-
-    /// Checks again after counting, for those that raced.
+    /// Checks before counting, so that a refusal costs no write, and after, for those that raced.
     pub async fn spend(&self) -> Result<(), Refusal> {
         let now = self.engine.services.clock.now();
-        self.check().await?;
+        self.require_room_for(1).await?;
         self.engine.services.store.count_up(&[self.key], now + self.window, now).await?;
         self.require_room_for(0).await
     }

@@ -93,6 +93,15 @@ impl Store {
     }
 }
 
+pub(super) async fn prolong(
+    database: &impl ConnectionTrait,
+    session_id: &str,
+    until: Timestamp,
+) -> Result<()> {
+    let own = logout::Entity::update_many().filter(logout::Column::Session.eq(session_id));
+    Ok(own.col_expr(logout::Column::ExpiresAt, Expr::val(until.0)).exec(database).await.map(drop)?)
+}
+
 pub(super) async fn make_due(database: &impl ConnectionTrait, which: impl Into<Condition>) -> Result<()> {
     let waiting = logout::Entity::update_many().filter(logout::Column::DueAt.is_null()).filter(which.into());
     Ok(waiting.col_expr(logout::Column::DueAt, Expr::val(0_i64)).exec(database).await.map(drop)?)

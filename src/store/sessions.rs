@@ -8,7 +8,7 @@ use sea_orm::{
 use super::{
     Result, Store,
     entity::{logout, session},
-    logouts::make_due,
+    logouts::{make_due, prolong},
 };
 use crate::model::{Digest, Epoch, Timestamp, UserBinding, random};
 
@@ -35,6 +35,9 @@ impl Store {
                         Some(old) => close(transaction, old, Some(&new.user)).await?,
                         None => None,
                     };
+                    if let Some(kept) = &kept {
+                        prolong(transaction, kept, new.expires_at).await?;
+                    }
                     let public_id = kept.unwrap_or_else(random::id);
                     let row = session::ActiveModel {
                         id: NotSet,

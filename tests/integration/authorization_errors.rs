@@ -69,17 +69,18 @@ fn other_errors_go_back_to_the_client() {
     let cases = [
         (("response_type", ""), "invalid_request", '?'),
         (("response_type", "magic"), "unsupported_response_type", '?'),
-        (("response_type", "code id_token"), "unsupported_response_type", '#'),
+        (("response_type", "code id_token"), "unauthorized_client", '#'),
         (("response_type", "token"), "unauthorized_client", '#'),
-        (("response_mode", "form_post"), "invalid_request", '?'),
+        (("response_mode", "web_message"), "invalid_request", '?'),
         (("scope", "openid,email"), "invalid_scope", '?'),
         (("scope", "phone"), "invalid_scope", '?'),
         (("prompt", "none login"), "invalid_request", '?'),
         (("prompt", "none"), "login_required", '?'),
         (("max_age", "-1"), "invalid_request", '?'),
         (("id_token_hint", "garbage"), "invalid_request", '?'),
-        (("request", "e30.e30."), "request_not_supported", '?'),
-        (("request_uri", "https://web.example/r"), "request_uri_not_supported", '?'),
+        (("request", "e30.e30."), "invalid_request_object", '?'),
+        (("request_uri", "https://web.example/r"), "invalid_request_uri", '?'),
+        (("registration", "{}"), "registration_not_supported", '?'),
     ];
     for (parameter, error, place) in cases {
         let back = portal.browser().open(&Portal::url(&[parameter]));

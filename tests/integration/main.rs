@@ -27,6 +27,7 @@ mod passwords;
 mod plugin_new;
 mod plugins;
 mod project;
+mod protocol;
 mod refresh;
 mod reload;
 mod retirement;

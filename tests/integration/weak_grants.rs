@@ -12,7 +12,15 @@ fn they_are_off_until_a_client_lists_them() {
         let metadata = portal.get("/.well-known/openid-configuration").ok();
         json!([metadata["grant_types_supported"], metadata["response_types_supported"]])
     };
-    let usual = json!([["authorization_code", "client_credentials", "refresh_token"], ["code"]]);
+    let usual = json!([
+        [
+            "authorization_code",
+            "client_credentials",
+            "refresh_token",
+            "urn:ietf:params:oauth:grant-type:device_code"
+        ],
+        ["code"]
+    ]);
     assert_eq!(offered(), usual);
     portal.post_as("web", "/token", &ALICE).assert_error(400, "unauthorized_client");
     portal.change_client(json!({"grant_types": ["implicit", "password"]}));

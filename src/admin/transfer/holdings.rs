@@ -225,7 +225,7 @@ impl Importer<'_> {
                     .filter(|name| self.is_admissible(name))
                     .collect::<Vec<_>>()
                     .join(" ");
-                token.claims.extra.retain(|name, _| !is_protocol_claim(name));
+                token.claims.extra.retain(|name, _| name == "cnf" || !is_protocol_claim(name));
                 let value = self.plain(Purpose::Token, std::mem::take(&mut token.value))?;
                 let (digest, sealed) = (
                     vault.digest(Purpose::Token, value.as_bytes()),

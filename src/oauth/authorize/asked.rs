@@ -57,6 +57,15 @@ impl Asked {
         let mut scopes = scopes::requested(&engine.registry, client, parameters.get("scope")?)?;
         // Section 11.
         scopes.retain(|name| response_type.code || name != OFFLINE_ACCESS);
+        let is_doubled = |name: &&String| {
+            response_type.code && response_type.token && engine.registry.usage_limit(name).is_some()
+        };
+        if let Some(name) = scopes.iter().find(is_doubled) {
+            return Err(Refusal::new(
+                Code::InvalidScope,
+                format!("the scope '{name}' is for one token, and this response type gives two"),
+            ));
+        }
         let (nonce, is_openid) =
             (parameters.get("nonce")?.map(str::to_owned), scopes.iter().any(|name| name == OPENID));
         if response_type.id_token && (nonce.is_none() || !is_openid) {

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::{
     keys::{CLOCK_SKEW, Jws, as_time, audiences_in, is_absent_or_past},
-    model::{JsonObject, Origin, Timestamp},
+    model::{JsonObject, Timestamp},
     oauth::{Caller, Engine, Parameters, Quota, Refusal, client_keys, loggable_uri},
     registry::RegisteredClient,
 };
@@ -27,9 +27,7 @@ pub async fn fetch(
         let refusal = Refusal::named(INVALID_URI, "this client has not registered this request_uri");
         return Err(refusal.because(reason).decided_by(&client.origin));
     }
-    if client.origin == Origin::Registration {
-        Quota::of_pending_requests(engine, caller, client).spend().await?;
-    }
+    Quota::of_pending_requests(engine, caller, client).spend().await?;
     let (access, bounds) = client_keys::reach(engine, client);
     let accept = format!("application/{TYPE}, application/jwt");
     let fetched = engine.services.fetcher.get(&bare(uri), &accept, &access, bounds).await;

@@ -80,9 +80,11 @@ fn every_field_comes_back_as_it_was_sent() {
     let portal = portal();
     let api = Api::admin(&portal);
     let mut sent = json!({
-        "applicationType": "NATIVE", "subjectType": "PUBLIC", "idTokenSignedResponseAlg": "ES384", "defaultMaxAge": 5, "requireAuthTime": true,
+        "applicationType": "NATIVE", "subjectType": "PAIRWISE", "idTokenSignedResponseAlg": "ES384", "defaultMaxAge": 5, "requireAuthTime": true,
         "contacts": ["a"], "authorities": ["ROLE_X"], "resourceIds": ["r"], "defaultACRvalues": ["1"], "requestUris": ["https://a.example/r"],
         "refreshTokenValiditySeconds": 7, "allowIntrospection": true, "scope": ["undeclared"], "tokenEndpointAuthMethod": "SECRET_POST",
+        "requestObjectSigningAlg": "PS256", "userInfoSignedResponseAlg": "ES256", "userInfoEncryptedResponseAlg": "ECDH-ES",
+        "userInfoEncryptedResponseEnc": "A256GCM", "idTokenEncryptedResponseAlg": "RSA-OAEP", "idTokenEncryptedResponseEnc": "A128GCM",
     });
     for field in "clientUri logoUri tosUri policyUri jwksUri sectorIdentifierUri initiateLoginUri postLogoutRedirectUri".split(' ') {
         sent[field] = format!("https://a.example/{field}").into();
@@ -161,36 +163,6 @@ fn a_bad_write_says_why_and_changes_nothing() {
         assert_has(&api.send(method, &web, api.get(&web)).assert_error(409, "Error").body, &["web.yaml:1"]);
     }
     assert_eq!((api.get("/api/clients"), &api.get(&web)["clientSecret"]), (before, &json!(null)));
-}
-
-#[test]
-fn a_request_that_needs_an_unsupported_setting_is_refused() {
-    let portal = portal();
-    let api = Api::admin(&portal);
-    let app = |id, more: Value| {
-        let mut body = json!({"grantTypes": ["authorization_code", "password", "client_credentials"], "redirectUris": [CALLBACK], "scope": ["openid"]});
-        body.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
-        api.create_service(id, body);
-        portal.post_as(
-            id,
-            "/token",
-            &[("grant_type", "password"), ("username", "bob"), ("password", "bob-password")],
-        )
-    };
-    app("jwt", json!({"tokenEndpointAuthMethod": "SECRET_JWT"})).assert_error(401, "invalid_client");
-    for (id, setting) in [
-        ("pairwise", json!({"subjectType": "PAIRWISE"})),
-        ("sealed", json!({"idTokenEncryptedResponseAlg": "RSA-OAEP"})),
-    ] {
-        assert_eq!(app(id, setting).status, 400);
-        assert_eq!(
-            portal.browser().open(&Portal::url(&[("client_id", id), ("scope", "openid")])).error(),
-            "unauthorized_client"
-        );
-    }
-    portal
-        .userinfo(&app("signed", json!({"userInfoSignedResponseAlg": "RS256"})).ok()["access_token"])
-        .assert_error(400, "unauthorized_client");
 }
 
 #[test]

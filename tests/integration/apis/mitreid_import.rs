@@ -137,3 +137,29 @@ fn an_access_token_that_never_expires_gets_400_days() {
     let seen = portal.introspect("gateway", "own-value");
     assert_eq!(seen["exp"].as_i64().unwrap() - seen["iat"].as_i64().unwrap(), 400 * 86_400);
 }
+
+#[test]
+fn a_client_loses_only_the_fields_that_cannot_be_honoured() {
+    let portal = Portal::with_apis(json!({}), "");
+    let (api, mut document) = (Api::admin(&portal), document(3));
+    let odd = json!({
+        "requestObjectSigningAlg": "none", "userInfoEncryptedResponseAlg": "RSA1_5", "userInfoEncryptedResponseEnc": "A128GCM",
+        "sectorIdentifierUri": "https://legacy.example/sector", "userInfoSignedResponseAlg": "ES256", "resourceIds": ["ledger-api"],
+    });
+    let client = &mut document["mitreid-connect-1.3"]["clients"][0];
+    *client = merged(client.take(), odd);
+    assert_has(
+        &api.post("/api/data", document)["altered"].to_string(),
+        &[
+            "request_object_signing_alg",
+            "userinfo_encrypted_response_alg",
+            "userinfo_encrypted_response_enc",
+            "sector_identifier_uri",
+        ],
+    );
+    let client = api.get(&api.path_of("/api/clients", "clientId", "legacy"));
+    assert_eq!(
+        json!([client["userInfoSignedResponseAlg"], client["resourceIds"]]),
+        json!(["ES256", ["ledger-api"]])
+    );
+}

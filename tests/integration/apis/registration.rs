@@ -22,7 +22,7 @@ fn machine() -> Value {
 }
 
 fn text<'v>(client: &'v Value, field: &str) -> &'v str {
-    client[field].as_str().unwrap()
+    crate::harness::text(&client[field])
 }
 
 fn token(portal: &Portal, client: &Value) -> Reply {

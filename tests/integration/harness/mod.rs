@@ -4,9 +4,11 @@ mod c_plugin;
 mod database;
 mod load;
 mod mock_provider;
+mod mock_site;
 mod portal;
 mod reply;
 mod server;
+mod signer;
 mod site;
 
 use std::{
@@ -20,10 +22,12 @@ pub use browser::{Browser, Page, encoded};
 pub use c_plugin::{PUPPET_CONFIG, build_puppet};
 pub use load::{at_once, under_load};
 pub use mock_provider::MockProvider;
+pub use mock_site::MockSite;
 pub use portal::{CALLBACK, CHALLENGE, Portal, VERIFIER};
 pub use reply::{Reply, Sendable, claims_of, header_of};
 pub use serde_json::{Value, json};
 pub use server::Server;
+pub use signer::{Signer, base64url, by_secret, unsigned};
 pub use site::Site;
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_grantry");
@@ -47,6 +51,19 @@ pub fn assert_has(text: &str, parts: &[&str]) {
     for part in parts {
         assert!(text.contains(part), "{part:?} is not in:\n{text}");
     }
+}
+
+/// `base` with the members of `changes`, of which a null removes one.
+pub fn merged(mut base: Value, changes: Value) -> Value {
+    let members = base.as_object_mut().unwrap();
+    members.extend(changes.as_object().unwrap().clone());
+    members.retain(|_, value| !value.is_null());
+    base
+}
+
+#[track_caller]
+pub fn text(value: &Value) -> &str {
+    value.as_str().unwrap_or_else(|| panic!("{value} is no text"))
 }
 
 /// A file with one service, whose secret is `<id>-secret`. `more` holds further keys in flow style.

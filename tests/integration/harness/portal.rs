@@ -41,12 +41,11 @@ impl Deref for Portal {
 impl Portal {
     /// `web` with these keys in place of its own.
     pub fn client(keys: Value) -> String {
-        let mut client = serde_json::json!({
+        let client = serde_json::json!({
             "client_id": "web", "secret": "web-secret", "grant_types": ["authorization_code", "refresh_token"],
             "redirect_uris": [CALLBACK], "scopes": "openid profile email address groups read write work payment grantry.admin",
         });
-        client.as_object_mut().unwrap().extend(keys.as_object().unwrap().clone());
-        format!("clients: [{client}]")
+        format!("clients: [{}]", super::merged(client, keys))
     }
 
     pub fn new() -> Self {
@@ -64,6 +63,12 @@ impl Portal {
         site.write("config/web.yaml", Self::client(keys));
         site.write("config/more.yaml", more);
         Self { server: site.serve_with(arguments), site }
+    }
+
+    pub fn restart(&mut self, meanwhile: impl FnOnce(&Site)) {
+        self.server.signal("KILL");
+        meanwhile(&self.site);
+        self.server = self.site.serve();
     }
 
     pub fn edit(&self, file: &str, old: &str, new: &str) {

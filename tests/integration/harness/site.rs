@@ -33,6 +33,8 @@ impl Site {
         let is_postgres = database.is_postgres;
         let url = database.url.clone();
         let site = Self { folder, database, environment: Vec::new(), clock_offset: AtomicI64::new(0) };
+        site.write("network/trusted.pem", super::mock_site::certificate());
+        site.write("network/hosts", "app.test 127.0.0.1\nother.test 127.0.0.1\n");
         if is_postgres {
             return site
                 .with_env("GRANTRY_SERVER__DATABASE", &url)
@@ -99,6 +101,12 @@ impl Site {
         );
     }
 
+    /// By that clock.
+    pub fn now(&self) -> i64 {
+        let real = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs();
+        i64::try_from(real).unwrap() + self.clock_offset.load(Ordering::SeqCst)
+    }
+
     pub fn command(&self, program: &str) -> Command {
         let mut command = Command::new(program);
         command
@@ -106,6 +114,8 @@ impl Site {
             .env_clear()
             .envs(std::env::var_os("PATH").map(|path| ("PATH", path)))
             .env("GRANTRY_TEST_CLOCK", self.path("clock/offset"))
+            .env("GRANTRY_TEST_HOSTS", self.path("network/hosts"))
+            .env("SSL_CERT_FILE", self.path("network/trusted.pem"))
             .env("GRANTRY_SERVER__PLUGIN_PATH", Path::new(BINARY).with_file_name("deps"))
             .envs(self.environment.iter().cloned());
         command

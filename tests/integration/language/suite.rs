@@ -334,3 +334,29 @@ fn the_real_plugins_run_with_their_test_secrets() {
     site.write("config/plugins.yaml", plugins.replace("key: {generate: true}", &stand_in));
     assert_has(&site.run("test").success(), &["2 tests, 0 failed."]);
 }
+
+#[test]
+fn the_runner_signs_pushes_and_proves_where_a_client_must() {
+    let site = Site::new(
+        "server: {dpop: {require_nonce: true}}
+users: [{username: alice, password: {env: UNSET}}]
+x-strict: &strict
+  redirect_uris: ['https://web.example/cb']
+  scopes: [openid]
+  require_signed_request_object: true
+  dpop_bound_access_tokens: true
+clients:
+  - {<<: *strict, client_id: keys, token_endpoint_auth_method: private_key_jwt, jwks_uri: 'https://keys.invalid/',
+     token_endpoint_auth_signing_alg: PS512, id_token_encrypted_response_alg: RSA-OAEP, require_pushed_authorization_requests: true}
+  - {<<: *strict, client_id: hmac, token_endpoint_auth_method: client_secret_jwt, token_endpoint_auth_signing_alg: HS512, secret: {env: UNSET}}
+  - {client_id: tv, token_endpoint_auth_method: none, grant_types: [&device 'urn:ietf:params:oauth:grant-type:device_code'], scopes: [openid]}
+tests:
+  - {name: a, authorize: {client: keys, user: alice}, expect: {id_token: {sub: alice}}}
+  - {name: b, authorize: {client: hmac, user: alice, parameters: {response_mode: form_post}}, expect: {scope: openid}}
+  - {name: c, authorize: {client: keys, user: alice, scope: email}, expect: {error: invalid_scope}}
+  - {name: d, token: {client: tv, grant_type: *device, user: alice}, expect: {id_token: {aud: tv}}}
+",
+    );
+    assert_eq!(site.run("test --format json").json()["tests"].as_array().unwrap().len(), 4);
+    site.run("test").success();
+}

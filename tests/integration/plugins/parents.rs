@@ -85,3 +85,24 @@ fn a_child_ends_when_the_parents_client_turns_its_user_away() {
     stage.reload_after(|| stage.site.write("config/first.yaml", first.replace("finance", "board")));
     assert_eq!(stage.seen(&child)["active"], false);
 }
+
+#[test]
+fn a_bound_token_is_of_use_to_a_plugin_only_with_its_key() {
+    let (stage, key) = (serve(), Signer::new());
+    let proven = |client: &str, form: &[(&str, &str)]| {
+        let claims = json!({"jti": rand::random::<u64>().to_string(), "htm": "POST", "htu": format!("{}/token", stage.url), "iat": stage.site.now()});
+        let proof = key.sign(json!({"typ": "dpop+jwt", "jwk": key.jwk()}), &claims);
+        stage
+            .post("/token")
+            .basic_auth(client, Some(format!("{client}-secret")))
+            .header("dpop", proof)
+            .form(form)
+            .reply()
+    };
+    let parent = proven("signed", &[("grant_type", "client_credentials")]).token();
+    assert_eq!(stage.ask("inspect_token", json!({"token": parent}))["result"], json!({"active": false}));
+    stage.allow(json!({"parent_token": parent})).assert_error(400, "invalid_grant");
+    let reply = result(json!({"allow": {"parent_token": parent, "claims": {"cnf": {"jkt": "forged"}}}}));
+    let child = proven("app", &[("grant_type", "puppet"), ("reply", &reply)]).ok();
+    assert_eq!(stage.seen(&child)["cnf"], json!({"jkt": key.thumbprint()}));
+}
