@@ -1,5 +1,6 @@
 package grantry.interop;
 
+import static grantry.interop.Http.send;
 import static org.junit.jupiter.api.Assertions.assertEquals;
 import static org.junit.jupiter.api.Assertions.assertNotEquals;
 import static org.junit.jupiter.api.Assertions.assertNotNull;
@@ -16,7 +17,6 @@ import com.nimbusds.oauth2.sdk.ErrorObject;
 import com.nimbusds.oauth2.sdk.GrantType;
 import com.nimbusds.oauth2.sdk.OAuth2Error;
 import com.nimbusds.oauth2.sdk.RefreshTokenGrant;
-import com.nimbusds.oauth2.sdk.Request;
 import com.nimbusds.oauth2.sdk.ResponseType;
 import com.nimbusds.oauth2.sdk.Scope;
 import com.nimbusds.oauth2.sdk.TokenRequest;
@@ -28,7 +28,6 @@ import com.nimbusds.oauth2.sdk.auth.Secret;
 import com.nimbusds.oauth2.sdk.http.HTTPRequest;
 import com.nimbusds.oauth2.sdk.http.HTTPResponse;
 import com.nimbusds.oauth2.sdk.id.ClientID;
-import com.nimbusds.oauth2.sdk.id.Issuer;
 import com.nimbusds.oauth2.sdk.id.State;
 import com.nimbusds.oauth2.sdk.pkce.CodeChallengeMethod;
 import com.nimbusds.oauth2.sdk.pkce.CodeVerifier;
@@ -52,7 +51,6 @@ import com.nimbusds.openid.connect.sdk.op.OIDCProviderMetadata;
 import com.nimbusds.openid.connect.sdk.token.OIDCTokens;
 import com.nimbusds.openid.connect.sdk.validators.AccessTokenValidator;
 import com.nimbusds.openid.connect.sdk.validators.IDTokenValidator;
-import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;
 import org.junit.jupiter.api.AfterEach;
@@ -77,8 +75,7 @@ final class NimbusTest {
     @BeforeEach
     void discover(@TempDir Path folder) throws Exception {
         server = new Server(folder);
-        provider = OIDCProviderMetadata.resolve(
-                new Issuer(server.issuer), Server.TIMEOUT_MILLIS, Server.TIMEOUT_MILLIS);
+        provider = server.discover();
         credentials = new ClientSecretBasic(CLIENT, new Secret(server.secret("client", CLIENT.getValue())));
     }
 
@@ -94,7 +91,7 @@ final class NimbusTest {
         assertTrue(provider.getScopes().containsAll(SCOPE));
         assertTrue(provider.getIDTokenJWSAlgs().contains(JWSAlgorithm.RS256));
         assertTrue(provider.supportsAuthorizationResponseIssuerParam());
-        assertEquals(List.of(SubjectType.PUBLIC), provider.getSubjectTypes());
+        assertEquals(List.of(SubjectType.PUBLIC, SubjectType.PAIRWISE), provider.getSubjectTypes());
         assertEquals(List.of(CodeChallengeMethod.S256), provider.getCodeChallengeMethods());
         assertNotNull(provider.getEndSessionEndpointURI());
     }
@@ -266,14 +263,5 @@ final class NimbusTest {
     private static OIDCTokens tokens(TokenResponse response) {
         assertTrue(response.indicatesSuccess(), () -> response.toHTTPResponse().getBody());
         return ((OIDCTokenResponse) response).getOIDCTokens();
-    }
-
-    private static HTTPResponse send(Request request) throws IOException {
-        return send(request.toHTTPRequest());
-    }
-
-    private static HTTPResponse send(HTTPRequest request) throws IOException {
-        request.setReadTimeout(Server.TIMEOUT_MILLIS);
-        return request.send();
     }
 }

@@ -2,24 +2,36 @@ package grantry.interop;
 
 import static org.junit.jupiter.api.Assertions.assertEquals;
 
+import com.nimbusds.jose.jwk.JWKSet;
+import com.nimbusds.jose.util.JSONObjectUtils;
+import com.nimbusds.oauth2.sdk.id.Issuer;
+import com.nimbusds.openid.connect.sdk.op.OIDCProviderMetadata;
 import java.io.IOException;
+import java.net.URI;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 
-/** The real binary, on a copy of the starter config with this suite's client added. */
+/** The real binary, on a copy of the starter config with this suite's clients added. */
 final class Server {
     static final int TIMEOUT_MILLIS = 60_000;
 
-    final String issuer;
+    private final String issuer;
     private final Path folder;
     private final Process process;
 
     Server(Path folder) throws Exception {
+        this(folder, List.of());
+    }
+
+    Server(Path folder, List<Map<String, Object>> moreClients) throws Exception {
         this.folder = folder;
         copyConfig();
+        String more = JSONObjectUtils.toJSONString(Map.of("clients", moreClients));
+        Files.writeString(folder.resolve("config/more.yaml"), more);
         Path log = folder.resolve("log");
         process = command("serve", "--listen", "127.0.0.1:0").redirectError(log.toFile()).start();
         String greeting = firstLine(process);
@@ -28,6 +40,18 @@ final class Server {
             throw new IOException("the server did not start:\n" + Files.readString(log));
         }
         issuer = greeting.substring(greeting.lastIndexOf(' ') + 1);
+    }
+
+    OIDCProviderMetadata discover() throws Exception {
+        return OIDCProviderMetadata.resolve(new Issuer(issuer), TIMEOUT_MILLIS, TIMEOUT_MILLIS);
+    }
+
+    JWKSet keys() throws Exception {
+        return JWKSet.load(discover().getJWKSetURI().toURL(), TIMEOUT_MILLIS, TIMEOUT_MILLIS, 0);
+    }
+
+    Browser signedInBrowser() throws Exception {
+        return new Browser().visit(URI.create(issuer + "/login")).logIn("alice", secret("user", "alice"));
     }
 
     String secret(String kind, String name) throws Exception {
