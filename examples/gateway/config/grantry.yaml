@@ -7,7 +7,7 @@ apis:
   - name: orders
     audience: https://orders.example.com
     scopes: [orders:read]
-    auth: [bearer, api_key, basic]
+    auth: [bearer, dpop, api_key, basic]
 
 scopes:
   - {name: orders:read, audience: https://orders.example.com}

@@ -1,22 +1,22 @@
 """Real nginx on examples/gateway/nginx.conf, started by the command of the example's README."""
 
 import json
-import re
 import shlex
-import socket
 import subprocess
 import threading
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 import requests
 
+from dpop import Key
+from readme import blocks, free_ports, substituted
 from server import BINARY, CHECKOUT, TIMEOUT, Server, eventually, serving
 
 EXAMPLE = CHECKOUT / "examples/gateway"
-SERVE, NGINX, CALLS, OUTPUT = re.findall(r"```\w+\n(.*?)```", (EXAMPLE / "README.md").read_text(), re.DOTALL)
+SERVE, NGINX, CALLS, OUTPUT = blocks(EXAMPLE)
 ALL_SCOPES = "orders:read orders:ship"
 FORGED = {"X-Auth-User": "mallory", "X-Auth-Client": "mallory", "X-Auth-Scope": "everything"}
 
@@ -42,14 +42,22 @@ class Gateway:
     def call(self, method="GET", **arguments):
         return requests.request(method, f"{self.url}/orders", timeout=TIMEOUT, **arguments)
 
-    def as_shop(self, path, **form):
+    def as_shop(self, path, headers=None, **form):
         auth = ("shop", self.server.secret("client", "shop"))
-        response = requests.post(self.server.url + path, auth=auth, data=form, timeout=TIMEOUT)
+        response = requests.post(
+            self.server.url + path, auth=auth, headers=headers, data=form, timeout=TIMEOUT
+        )
         assert response.status_code == 200, response.text
         return response
 
     def token(self, scope="orders:read"):
         return self.as_shop("/token", grant_type="client_credentials", scope=scope).json()["access_token"]
+
+    def bound_token(self, key, nonce=None):
+        proof = {"DPoP": key.proof("POST", f"{self.server.url}/token", nonce=nonce)}
+        reply = self.as_shop("/token", proof, grant_type="client_credentials", scope="orders:read").json()
+        assert reply["token_type"] == "DPoP"
+        return reply["access_token"]
 
     def key(self):
         return {"clientid": self.server.secret("api-key", "shop")}
@@ -59,25 +67,11 @@ def bearer(token):
     return {"Authorization": f"Bearer {token}"}
 
 
-def substituted(text, pairs):
-    for printed, ours in pairs:
-        assert printed in text
-        text = text.replace(printed, ours)
-    return text
-
-
-def free_ports(count):
-    """nginx cannot listen on port 0."""
-    with ExitStack() as stack:
-        listeners = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [listener.getsockname()[1] for listener in listeners]
-
-
 @contextmanager
 def nginx(folder, server, backend_port=None):
     port, stand_in = free_ports(2)
     pairs = [
-        ("listen 127.0.0.1:8000;", f"listen 127.0.0.1:{port};"),
+        ("listen 127.0.0.1:8000", f"listen 127.0.0.1:{port}"),
         ("listen 127.0.0.1:8001;", f"listen 127.0.0.1:{stand_in};"),
         ("http://127.0.0.1:8001;", f"http://127.0.0.1:{backend_port or stand_in};"),
         ("http://127.0.0.1:8080/", f"{server.url}/"),
@@ -119,8 +113,14 @@ def gateway(tmp_path_factory, server):
 def told(response):
     """All that the backend learned of the caller."""
     assert response.status_code == 200, response.text
-    names = ("x-auth-", "authorization", "clientid")
+    names = ("x-auth-", "authorization", "clientid", "dpop")
     return sorted((name, value) for name, value in response.json()["headers"] if name.startswith(names))
+
+
+def assert_challenge(response, scheme, error):
+    assert response.status_code == 401
+    assert response.headers["WWW-Authenticate"].startswith(f"{scheme} ")
+    assert f'error="{error}"' in response.headers["WWW-Authenticate"]
 
 
 def test_the_readme_prints_what_it_says(tmp_path, server):
@@ -176,6 +176,62 @@ def test_a_revoked_token_is_refused_at_once(gateway):
     token = gateway.token()
     assert gateway.call(headers=bearer(token)).status_code == 200
     gateway.as_shop("/revoke", token=token)
-    response = gateway.call(headers=bearer(token))
-    assert response.status_code == 401
-    assert 'error="invalid_token"' in response.headers["WWW-Authenticate"]
+    assert_challenge(gateway.call(headers=bearer(token)), "Bearer", "invalid_token")
+
+
+class TestABoundToken:
+    @pytest.fixture
+    def key(self):
+        return Key()
+
+    @pytest.fixture
+    def token(self, gateway, key):
+        return gateway.bound_token(key)
+
+    @pytest.mark.parametrize("method", ["GET", "POST"])
+    def test_passes_once_with_each_proof(self, gateway, key, token, method):
+        headers = key.headers(method, f"{gateway.url}/orders", token)
+        response = gateway.call(method, headers=FORGED | headers, params={"page": 2})
+        assert told(response) == [("x-auth-client", "shop"), ("x-auth-scope", "orders:read")]
+        assert_challenge(gateway.call(method, headers=headers), "DPoP", "invalid_dpop_proof")
+
+    def test_is_no_bearer_token(self, gateway, token):
+        assert_challenge(gateway.call(headers=bearer(token)), "Bearer", "invalid_token")
+
+    def test_is_of_no_use_with_another_key(self, gateway, token):
+        response = gateway.call(headers=Key().headers("GET", f"{gateway.url}/orders", token))
+        assert_challenge(response, "DPoP", "invalid_token")
+
+    @pytest.mark.parametrize(
+        ("method", "url", "forged"),
+        [
+            ("DELETE", "http://{host}/orders", {"X-Forwarded-Method": "DELETE"}),
+            ("GET", "https://{host}/orders", {"X-Forwarded-Proto": "https"}),
+            ("GET", "http://other.example.com/orders", {"X-Forwarded-Host": "other.example.com"}),
+            ("GET", "http://127.0.0.1:1/orders", {"Host": "127.0.0.1:1"}),
+            ("GET", "http://{host}/other", {"X-Forwarded-Uri": "/other"}),
+        ],
+        ids=["method", "scheme", "host", "port", "path"],
+    )
+    def test_needs_a_proof_for_this_very_call(self, gateway, key, token, method, url, forged):
+        headers = key.headers(method, url.format(host=gateway.url.removeprefix("http://")), token)
+        assert_challenge(gateway.call(headers=headers | forged), "DPoP", "invalid_dpop_proof")
+
+    def test_is_not_taken_for_a_foreign_host(self, gateway, key, token):
+        headers = key.headers("GET", "http://other.example.com/orders", token)
+        assert gateway.call(headers=headers | {"Host": "other.example.com"}).status_code == 421
+
+
+def test_the_nonce_reaches_the_caller(tmp_path, monkeypatch):
+    monkeypatch.setenv("GRANTRY_SERVER__DPOP__REQUIRE_NONCE", "true")
+    key = Key()
+    with serving(tmp_path, config=EXAMPLE / "config") as server, nginx(tmp_path, server) as gateway:
+        endpoint, url = f"{server.url}/token", f"{gateway.url}/orders"
+        asked = requests.post(endpoint, headers={"DPoP": key.proof("POST", endpoint)}, timeout=TIMEOUT)
+        token = gateway.bound_token(key, asked.headers["DPoP-Nonce"])
+
+        refused = gateway.call(headers=key.headers("GET", url, token))
+        assert_challenge(refused, "DPoP", "use_dpop_nonce")
+        admitted = gateway.call(headers=key.headers("GET", url, token, refused.headers["DPoP-Nonce"]))
+        assert admitted.text == "client=shop user= scope=orders:read\n"
+        assert admitted.headers["DPoP-Nonce"]
