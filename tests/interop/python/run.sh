@@ -2,14 +2,18 @@
 # Called by ../run.sh.
 set -eu
 cd "$(dirname "$0")"
-example=../../../examples/web-app
+examples=../../../examples
+
+requirements() {
+    cat requirements.txt $examples/web-app/requirements.txt $examples/mcp/requirements.txt
+}
 
 # The copy of the requirements is made last, so an install that broke off is redone.
 venv=${INTEROP_CACHE:?run tests/interop/run.sh instead}/python
-if ! cat requirements.txt $example/requirements.txt | cmp -s - "$venv/requirements.txt"; then
+if ! requirements | cmp -s - "$venv/requirements.txt"; then
     python3 -m venv --clear "$venv"
     "$venv/bin/pip" install --quiet --disable-pip-version-check -r requirements.txt
-    cat requirements.txt $example/requirements.txt > "$venv/requirements.txt"
+    requirements > "$venv/requirements.txt"
 fi
 
 proxy_version=7.15.1
@@ -19,7 +23,8 @@ export INTEROP_OAUTH2_PROXY="$prefix/bin/oauth2-proxy"
     micromamba create -y -q -r "$INTEROP_CACHE/mamba" -p "$prefix" -c conda-forge "oauth2-proxy=$proxy_version"
 
 # Authlib's stubs leave most of its functions without annotations.
-"$venv/bin/mypy" --strict --untyped-calls-exclude=authlib --cache-dir "$INTEROP_CACHE/mypy" $example/app.py
+"$venv/bin/mypy" --strict --untyped-calls-exclude=authlib --cache-dir "$INTEROP_CACHE/mypy" \
+    $examples/web-app/app.py $examples/mcp/*.py
 
 export PYTHONPYCACHEPREFIX="$INTEROP_CACHE/pycache"
 export HYPOTHESIS_STORAGE_DIRECTORY="$INTEROP_CACHE/hypothesis"

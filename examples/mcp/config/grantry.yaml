@@ -1,0 +1,19 @@
+# yaml-language-server: $schema=../../../schemas/config.schema.json
+server:
+  registration:
+    mode: open
+    # A client may use its metadata's URL as its id, if that is on one of these hosts.
+    metadata_documents: {hosts: [app.example.com]}
+    # With `roles`, a stranger's client gets a token only through a user.
+    defaults: {roles: [staff]}
+
+scopes:
+  - name: mcp:tools
+    description: Use the tools of the example MCP server
+    audience: http://127.0.0.1:8000/mcp
+    dynamic_registration: true
+
+users:
+  - username: alice
+    password: {generate: true}
+    roles: [staff]
