@@ -11,6 +11,7 @@ from browser import Browser
 from server import TIMEOUT
 
 CALLBACK = "https://app.example.com/callback"
+DEVICE_GRANT = "urn:ietf:params:oauth:grant-type:device_code"
 CONFIG = f"""
 server:
   registration: {{mode: open}}
@@ -29,7 +30,8 @@ clients:
     scopes: [grantry.admin, grantry.account]
   - client_id: app
     secret: {{generate: true}}
-    grant_types: [authorization_code, refresh_token, client_credentials, password]
+    grant_types:
+      [authorization_code, refresh_token, client_credentials, password, "{DEVICE_GRANT}"]
     redirect_uris: ["{CALLBACK}"]
     scopes: [openid, notes]
     grant_attributes: [{{name: device, value: phone}}, {{name: pin, value: "1234", sensitive: true}}]
@@ -74,6 +76,11 @@ class Samples:
             return Sample(self._basic("app"), body={"grant_type": "client_credentials", "scope": "notes"})
         if collection.endswith(("/revoke", "/introspect")):
             return Sample(self._basic("app"), body={"token": self.app_token().removeprefix("Bearer ")})
+        if collection == "/device_authorization":
+            return Sample(self._basic("app"), body={"scope": "notes"})
+        if collection == "/par":
+            body = {"client_id": "app", "response_type": "code", "redirect_uri": CALLBACK, "scope": "notes"}
+            return Sample(self._basic("app"), body=body)
         if collection in ["/userinfo", "/oauth2/tokeninfo", "/gateway/check"]:
             return Sample(self.app_token(), "notes")
         if collection in ["/api/approved", "/api/tokens/access", "/api/tokens/refresh", GRANTS]:
