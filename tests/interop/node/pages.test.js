@@ -4,8 +4,10 @@ import { join } from "node:path";
 import { DatabaseSync } from "node:sqlite";
 import { after, test } from "node:test";
 import axe from "axe-core";
-import { follow, newPage, press, signIn, watch } from "./harness/browser.js";
+import * as oidc from "openid-client";
+import { enterCode, follow, newPage, press, signIn, watch } from "./harness/browser.js";
 import { deploy } from "./harness/deployment.js";
+import { discover } from "./harness/relying-party.js";
 import { signInUpstream } from "./harness/upstream.js";
 
 const SCREENS = { desktop: { width: 1280, height: 800 }, phone: { width: 375, height: 667 } };
@@ -28,6 +30,12 @@ async function openUpstream(page) {
 async function openLogout(page) {
   await openSignedIn(page, "portal");
   await page.goto(`${grantry.url}/logout`);
+}
+
+async function openDeviceConsent(page) {
+  const device = await oidc.initiateDeviceAuthorization(await discover(grantry.url, "tv"), { scope: "openid profile" });
+  await page.goto(device.verification_uri_complete);
+  await signIn(page);
 }
 
 /** `shows` is a text that proves that `reach` came to the page that is meant. */
@@ -104,6 +112,36 @@ pageTest(
   (page) => openSignedIn(page, "portal", { scope: MANY_SCOPES }),
   { locale: "nl-NL" },
 );
+
+pageTest("consent-details", /Plans trips.*Website\s+Terms of service\s+Privacy policy/s, (page) =>
+  openSignedIn(page, "planner"),
+);
+
+pageTest("device", /Enter the code that your device shows/, (page) => page.goto(`${grantry.url}/device`));
+
+pageTest("device-wrong-code", /No device is waiting with that code/, async (page) => {
+  await page.goto(`${grantry.url}/device`);
+  await enterCode(page, "BCDF-GHJK");
+});
+
+pageTest("device-throttled", /Too many wrong codes/, async (page, t) => {
+  // The limit is on the address, which all tests share.
+  const strict = await deploy((stop) => t.after(stop), { limits: { failed_user_codes: 1 } });
+  await page.goto(`${strict.grantry.url}/device`);
+  for (let attempt = 0; attempt < 2; attempt++) await enterCode(page, "BCDF-GHJK");
+});
+
+pageTest("device-consent", /Living-room TV.*\w{4}-\w{4}\s+Allow this only if/s, openDeviceConsent);
+
+pageTest("device-connected", /Your device is connected/, async (page) => {
+  await openDeviceConsent(page);
+  await press(page, "Allow");
+});
+
+pageTest("device-refused", /The device was not connected/, async (page) => {
+  await openDeviceConsent(page);
+  await press(page, "Deny");
+});
 
 pageTest("login-branded", /^Summit Bank/, async (page, t) => {
   const pages = { name: "Summit Bank", logo: "logo.svg", color: "#f2b705" };

@@ -59,3 +59,41 @@ clients:
     client_name: Single-page app
     token_endpoint_auth_method: none
     redirect_uris: [$APPLICATION/callback, $APPLICATION/spa]
+  - <<: *client
+    client_id: planner
+    client_name: Travel planner
+    secret: {env: CLIENT_SECRET}
+    description: Plans trips with your colleagues, and files the expenses when you are back.
+    client_uri: https://planner.example.com
+    tos_uri: https://planner.example.com/terms
+    policy_uri: https://planner.example.com/privacy
+  - client_id: tv
+    client_name: Living-room TV
+    token_endpoint_auth_method: none
+    grant_types: ["urn:ietf:params:oauth:grant-type:device_code", refresh_token]
+    scopes: [openid, profile]
+    identity_providers: [local]
+  - <<: *client
+    client_id: hybrid
+    secret: {env: CLIENT_SECRET}
+    grant_types: [authorization_code, implicit]
+    response_types: [code, code id_token]
+  - <<: *client
+    client_id: secret-jwt
+    token_endpoint_auth_method: client_secret_jwt
+    secret: {env: CLIENT_SECRET}
+  - &keyed
+    <<: *client
+    client_id: key-jwt
+    token_endpoint_auth_method: private_key_jwt
+    jwks: $JWKS
+  - <<: *keyed
+    client_id: bank
+    require_pushed_authorization_requests: true
+    require_signed_request_object: true
+  - <<: *keyed
+    client_id: encrypted
+    id_token_encrypted_response_alg: ECDH-ES+A256KW
+    userinfo_signed_response_alg: ES256
+    userinfo_encrypted_response_alg: RSA-OAEP-256
+    userinfo_encrypted_response_enc: A256GCM

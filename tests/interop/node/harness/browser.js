@@ -51,3 +51,19 @@ export async function signIn(page, username = "alice", password = PASSWORD) {
   await page.locator("#password").fill(password);
   await navigate(page, () => page.locator("button[type=submit]").click());
 }
+
+/** Signs in and allows, in a new profile. Gives the URL at which that ends. */
+export async function approve(test, browser, url) {
+  const page = await newPage(test, browser);
+  await page.goto(url);
+  await signIn(page);
+  // So that each test meets the same pages.
+  await page.getByLabel("Remember my choice").uncheck();
+  await press(page, "Allow");
+  return page.url();
+}
+
+export async function enterCode(page, code) {
+  await page.getByLabel("Code").fill(code);
+  await press(page, "Continue");
+}

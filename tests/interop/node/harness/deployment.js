@@ -4,9 +4,12 @@ import * as oidc from "openid-client";
 import { startApplication } from "./application.js";
 import { PASSWORD, launchBrowser } from "./browser.js";
 import { startGrantry } from "./grantry.js";
+import { generateKeys } from "./keys.js";
 import { authorization, discover } from "./relying-party.js";
 import { startSite } from "./site.js";
 import { startUpstream } from "./upstream.js";
+
+const keys = await generateKeys();
 
 /** `after` is the hook that stops it all. `server` is the config's section of that name. */
 export async function deploy(after, server = {}) {
@@ -27,6 +30,7 @@ export async function deploy(after, server = {}) {
         $APPLICATION: application.url,
         $UPSTREAM: upstream.url,
         $OUTAGE: outage.url,
+        $JWKS: JSON.stringify(keys.jwks),
         $SERVER: JSON.stringify(server),
       },
       env: { PASSWORD, CLIENT_SECRET: secret, UPSTREAM_SECRET: upstream.secret },
@@ -42,5 +46,5 @@ export async function deploy(after, server = {}) {
       scope: "openid profile email",
       ...parameters,
     });
-  return { application, upstream, grantry, browser, secret, request };
+  return { application, upstream, grantry, browser, secret, keys, request };
 }

@@ -1,26 +1,28 @@
 // openid-client, used as its documentation says.
 import * as oidc from "openid-client";
 
-export function discover(issuer, clientId, authentication = oidc.None()) {
+export function discover(issuer, clientId, authentication = oidc.None(), metadata = undefined) {
   // Without the second it would trust the connection, and not check the signatures of ID tokens.
   const execute = [oidc.allowInsecureRequests, oidc.enableNonRepudiationChecks];
-  return oidc.discovery(new URL(issuer), clientId, undefined, authentication, { execute });
+  return oidc.discovery(new URL(issuer), clientId, metadata, authentication, { execute });
 }
 
-/** Gives the URL to send the user to, and `redeem` for the URL at which they come back. */
-export async function authorization(client, parameters) {
+/** Gives the URL to send the user to, and `redeem` for the URL, or the posted `Request`, with which they come back. */
+export async function authorization(client, parameters, build = oidc.buildAuthorizationUrl) {
   const checks = {
     pkceCodeVerifier: oidc.randomPKCECodeVerifier(),
     expectedState: oidc.randomState(),
     expectedNonce: oidc.randomNonce(),
     maxAge: parameters.max_age,
   };
-  const url = oidc.buildAuthorizationUrl(client, {
+  const url = await build(client, {
     code_challenge: await oidc.calculatePKCECodeChallenge(checks.pkceCodeVerifier),
     code_challenge_method: "S256",
     state: checks.expectedState,
     nonce: checks.expectedNonce,
     ...parameters,
   });
-  return { url: url.href, redeem: (callback) => oidc.authorizationCodeGrant(client, new URL(callback), checks) };
+  const redeem = (callback, options) =>
+    oidc.authorizationCodeGrant(client, callback instanceof Request ? callback : new URL(callback), checks, {}, options);
+  return { url: url.href, redeem };
 }
