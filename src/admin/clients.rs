@@ -11,6 +11,7 @@ use crate::{
     },
     oauth::Engine,
     reconcile::Live,
+    telemetry::Actor,
 };
 
 pub fn client_of(record: &Record) -> Option<&Client> {
@@ -90,11 +91,16 @@ pub enum ByName<'a> {
 }
 
 /// Also says whether the secret is new.
-pub async fn edit_by_name(live: &Live, name: &str, action: ByName<'_>) -> Result<(Arc<Record>, bool)> {
+pub async fn edit_by_name(
+    live: &Live,
+    by: &Actor,
+    name: &str,
+    action: ByName<'_>,
+) -> Result<(Arc<Record>, bool)> {
     const ID_LENGTH: usize = 36;
     const SECRET_LENGTH: usize = 50;
     let (new_id, secret, mut id) = (random::text(ID_LENGTH), random::text(SECRET_LENGTH), String::new());
-    let engine = write(live, |engine| {
+    let engine = write(live, by, |engine| {
         let vault = &engine.services.vault;
         if let ByName::Create(scopes) | ByName::SetScopes(scopes) = action
             && let Some(unknown) = scopes.iter().find(|scope| engine.registry.scope(scope).is_none())

@@ -18,6 +18,7 @@ use crate::{
     oauth::{Caller, Code, Engine, Parameters, Quota, Refusal, claimed_id},
     policy::check_name,
     reconcile::Live,
+    telemetry::Actor,
 };
 
 /// How long a document is believed: whatever its `Cache-Control` says, within these.
@@ -57,7 +58,7 @@ pub async fn refresh(
     if !stands || known.is_some_and(|client| client.record.unused_until.is_some()) {
         Quota::of_registrations(engine, caller).spend().await?;
     }
-    match take_in(live, engine, &id).await {
+    match take_in(live, engine, &id, &caller.as_actor("", "registration")).await {
         Ok(life) => services.store.leave_parcel(key, String::new(), now + life).await?,
         Err(AdminError::Unfetched(_, cause)) if cause.is_transient && stands => {
             tracing::warn!(cause = cause.to_string(), "a client's document is away, and the last one stands");
@@ -86,7 +87,7 @@ fn refusal(error: AdminError) -> Refusal {
 }
 
 /// Gives how long it may be believed.
-async fn take_in(live: &Live, engine: &Engine, id: &str) -> Result<Period> {
+async fn take_in(live: &Live, engine: &Engine, id: &str, by: &Actor) -> Result<Period> {
     check_id(engine, id)?;
     let settings = engine.settings();
     let (access, bounds) = (settings.registration.access(), settings.limits.outbound_to_strangers());
@@ -95,9 +96,9 @@ async fn take_in(live: &Live, engine: &Engine, id: &str) -> Result<Period> {
     let metadata = as_registration(id, &fetched.body).map_err(|fault| AdminError::Invalid(fault.into()))?;
     check_sector(engine, Registrant::Client, &metadata).await?;
     if lapsed(engine, id).is_some() {
-        write(live, |engine| Ok(lapsed(engine, id).into_iter().collect())).await?;
+        write(live, by, |engine| Ok(lapsed(engine, id).into_iter().collect())).await?;
     }
-    write(live, |engine| edits(engine, id, &metadata)).await?;
+    write(live, by, |engine| edits(engine, id, &metadata)).await?;
     Ok(fetched.max_age.unwrap_or(USUAL_LIFE).clamp(SHORTEST_LIFE, LONGEST_LIFE))
 }
 

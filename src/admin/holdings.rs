@@ -9,6 +9,7 @@ use crate::{
     oauth::{Engine, refresh_expiry},
     registry::RegisteredClient,
     store::{Approval, ApprovalId, Binding, HeldToken, StoreError, StoredGrant, TokenId},
+    telemetry::{Actor, Event},
 };
 
 /// Stands for a sensitive value.
@@ -19,6 +20,13 @@ pub struct Held {
     pub grant: StoredGrant,
     pub client: Arc<RegisteredClient>,
     pub tokens: Vec<HeldToken>,
+}
+
+impl Held {
+    pub fn event(&self, engine: &Engine, by: &Actor, action: &str) -> Event {
+        by.did(action, &self.client.client_id, engine.services.clock.now())
+            .detail(format!("grant {}", self.grant.public_id))
+    }
 }
 
 fn in_service(engine: &Engine, binding: Binding) -> Option<Arc<RegisteredClient>> {
@@ -63,10 +71,17 @@ pub async fn edit_grant(
     public_id: &str,
     enabled: Option<bool>,
     sent: &[(String, String)],
+    by: &Actor,
 ) -> Result<Held> {
     const ATTEMPTS: usize = 10;
     for _ in 0..ATTEMPTS {
-        let old = grant(engine, user, public_id).await?.grant;
+        let held = grant(engine, user, public_id).await?;
+        let action = match enabled.filter(|enabled| *enabled != held.grant.enabled) {
+            Some(true) => "grant.enable",
+            Some(false) => "grant.disable",
+            None => "grant.update",
+        };
+        let (store, old) = (engine.services.store.recording([held.event(engine, by, action)]), held.grant);
         let mut attributes = old.attributes.clone();
         for (name, value) in sent {
             let refuse = |problem| Err(AdminError::Invalid(format!("the attribute {name:?} {problem}")));
@@ -81,7 +96,7 @@ pub async fn edit_grant(
                 Some(own) => own.value.clone_from(value),
             }
         }
-        match engine.services.store.edit_grant(&old, enabled, &attributes).await {
+        match store.edit_grant(&old, enabled, &attributes).await {
             Err(StoreError::Conflict) => {}
             Ok(()) => return grant(engine, user, public_id).await,
             Err(error) => return Err(error.into()),

@@ -1,11 +1,13 @@
 //! The operations behind the management APIs, dynamic registration and the commands that share their work.
 
 pub mod as_config;
+mod audit;
 mod check;
 pub mod clients;
 pub mod documents;
 pub mod holdings;
 pub mod inventory;
+pub mod keys;
 pub mod registration;
 pub mod scopes;
 pub mod status;

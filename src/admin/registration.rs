@@ -19,6 +19,7 @@ use crate::{
     },
     oauth::Engine,
     reconcile::Live,
+    telemetry::Actor,
 };
 
 /// What a client may say of itself. Every other key is the operator's.
@@ -78,12 +79,13 @@ impl Registrant {
 /// Also gives the registration access token.
 pub async fn register(
     live: &Live,
+    by: &Actor,
     registrant: Registrant,
     metadata: &JsonObject,
 ) -> Result<(Arc<Record>, String)> {
     let (id, token) = (random::uuid(), random::secret());
     check_sector(&live.engine(), registrant, metadata).await?;
-    let engine = write(live, |engine| {
+    let engine = write(live, by, |engine| {
         let (vault, settings) = (&engine.services.vault, &engine.settings().registration);
         let client = described(engine, registrant, &blank(engine, registrant, &id), metadata)?;
         let secret = client.needs_secret().then(|| client.draw_secret());
@@ -159,13 +161,14 @@ pub fn managed(engine: &Engine, registrant: Registrant, client_id: &str, token: 
 /// Replaces all of its metadata (RFC 7592 section 2.2). Also says whether the secret is new.
 pub async fn update(
     live: &Live,
+    by: &Actor,
     registrant: Registrant,
     record: &Record,
     metadata: &JsonObject,
 ) -> Result<(Arc<Record>, bool)> {
     let mut is_new = false;
     check_sector(&live.engine(), registrant, metadata).await?;
-    let saved = save(live, Kind::Client, Some(record.id), |engine, old| {
+    let saved = save(live, by, Kind::Client, Some(record.id), |engine, old| {
         let (old, vault) = (old.unwrap_or(record), &engine.services.vault);
         let before = client_of(old).ok_or(AdminError::no_such(Kind::Client))?;
         let secret = kept_secret(vault, old, CredentialRole::Secret)?;

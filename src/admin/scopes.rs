@@ -6,11 +6,12 @@ use super::{AdminError, Edit, Result, clients::with_scopes, write};
 use crate::{
     model::{Declaration, Declared, Kind, Origin, Scope, Words},
     reconcile::Live,
+    telemetry::Actor,
 };
 
-pub async fn add(live: &Live, names: &[String]) -> Result<Vec<String>> {
+pub async fn add(live: &Live, by: &Actor, names: &[String]) -> Result<Vec<String>> {
     let mut added = Vec::new();
-    write(live, |engine| {
+    write(live, by, |engine| {
         added = names
             .iter()
             .filter(|name| engine.registry.records.named(Kind::Scope, name).is_none())
@@ -31,9 +32,9 @@ pub async fn add(live: &Live, names: &[String]) -> Result<Vec<String>> {
 }
 
 /// The clients that the APIs own lose them too.
-pub async fn remove(live: &Live, names: &[String]) -> Result<Vec<String>> {
+pub async fn remove(live: &Live, by: &Actor, names: &[String]) -> Result<Vec<String>> {
     let mut removed = Vec::new();
-    write(live, |engine| {
+    write(live, by, |engine| {
         let records: Vec<_> =
             names.iter().filter_map(|name| engine.registry.records.named(Kind::Scope, name)).collect();
         removed = records.iter().map(|record| record.declared.declaration.key().1.to_owned()).collect();

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use super::{AdminError, Result, check::check};
+use super::{AdminError, Result, audit::event_of, check::check};
 use crate::{
-    keys::KeySet,
+    keys::rotation,
     model::{Declaration, Declared, Kind, Origin, Record, RecordId, Retirement, Scope, Timestamp, Whitelist},
     oauth::{Engine, Services},
     reconcile::Live,
     store::{ChangeSet, StoreError, Write},
+    telemetry::Actor,
 };
 
 /// Each attempt after the first means that another process wrote meanwhile.
@@ -29,20 +30,25 @@ pub enum Edit {
 }
 
 /// `edits` is asked again whenever the registry has moved on. Returns the engine that serves the result.
-pub async fn write(live: &Live, mut edits: impl FnMut(&Engine) -> Result<Vec<Edit>>) -> Result<Arc<Engine>> {
+pub async fn write(
+    live: &Live,
+    by: &Actor,
+    mut edits: impl FnMut(&Engine) -> Result<Vec<Edit>>,
+) -> Result<Arc<Engine>> {
     let swap = live.begin_swap().await;
     for _ in 0..ATTEMPTS {
         swap.finish(None).await?;
         let engine = live.engine();
-        let mut writes = Vec::new();
+        let (mut writes, mut events, now) = (Vec::new(), Vec::new(), engine.services.clock.now());
         for edit in edits(&engine)?.into_iter().flat_map(|edit| with_whitelist(&engine, edit)) {
+            events.push(event_of(&edit, by, now));
             writes.extend(writes_of(&engine, edit).await?);
         }
         if writes.is_empty() {
             return Ok(engine);
         }
         let changes = ChangeSet { base: engine.registry.generation, writes, revision: None };
-        match engine.services.store.commit(changes, engine.services.clock.now()).await {
+        match engine.services.store.recording(events).commit(changes, now).await {
             Err(StoreError::Conflict) => {}
             outcome => {
                 outcome?;
@@ -57,12 +63,13 @@ pub async fn write(live: &Live, mut edits: impl FnMut(&Engine) -> Result<Vec<Edi
 /// Creates an object, or replaces the one with this id. `build` is given the old one.
 pub async fn save(
     live: &Live,
+    by: &Actor,
     kind: Kind,
     id: Option<RecordId>,
     mut build: impl FnMut(&Engine, Option<&Record>) -> Result<Declared>,
 ) -> Result<Arc<Record>> {
     let mut name = String::new();
-    let engine = write(live, |engine| {
+    let engine = write(live, by, |engine| {
         let old = id.map(|id| editable(engine, kind, id)).transpose()?;
         if old.as_ref().is_some_and(|old| old.declared.notes.from_document) {
             return Err(AdminError::Conflict(
@@ -83,12 +90,12 @@ pub async fn save(
     engine.registry.records.named(kind, &name).cloned().ok_or(AdminError::no_such(kind))
 }
 
-pub async fn delete(live: &Live, kind: Kind, id: RecordId) -> Result<()> {
+pub async fn delete(live: &Live, by: &Actor, kind: Kind, id: RecordId) -> Result<()> {
     let edits = |engine: &Engine| {
         let old = editable(engine, kind, id)?;
         refuse_if_guarding(engine, &old, None).map(|()| vec![Edit::Delete(old)])
     };
-    write(live, edits).await.map(drop)
+    write(live, by, edits).await.map(drop)
 }
 
 fn editable(engine: &Engine, kind: Kind, id: RecordId) -> Result<Arc<Record>> {
@@ -204,10 +211,12 @@ async fn prepare(engine: &Engine, declared: &Declared) -> Result<()> {
     check(engine, &engine.registry, &engine.catalog(), declared)?;
     let Declaration::Client(client) = &declared.declaration else { return Ok(()) };
     let Services { store, vault, clock, .. } = &engine.services;
-    let missing: Vec<_> =
-        client.algorithms().filter(|algorithm| engine.keys.signer(*algorithm).is_err()).collect();
+    let missing: Vec<_> = client
+        .algorithms()
+        .filter(|algorithm| engine.keys.signer(*algorithm, clock.now()).is_err())
+        .collect();
     if !missing.is_empty() {
-        KeySet::provide(missing, store, vault, clock.now()).await?;
+        rotation::provide(missing, store, vault, clock.now()).await?;
     }
     Ok(())
 }

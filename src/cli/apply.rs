@@ -16,6 +16,7 @@ use crate::{
     plugin::Plugins,
     reconcile::{ATTEMPTS, Candidate, Removals},
     store::StoreError,
+    telemetry::Actor,
 };
 
 #[derive(Args)]
@@ -36,8 +37,10 @@ pub async fn prepare(storage: Storage) -> Result<(Services, Candidate, Diagnosti
     let Some(issuer) = settings.issuer_on(settings.listen.address.port()) else {
         return Err(Failure::Config(tree.diagnostics));
     };
-    let services =
-        Database::resolve(&settings).map_err(|finding| tree.report_on_server(finding))?.open().await?;
+    let services = Database::resolve(&settings)
+        .map_err(|finding| tree.report_on_server(finding))?
+        .open(&Actor::of_command())
+        .await?;
     tree.warn_of_expiry(services.clock.now());
     let candidate =
         Candidate::prepare(&mut tree, settings, issuer, &services.vault, &Plugins::default()).await?;

@@ -9,14 +9,14 @@ use crate::config::{Flags, Request, ServerSettings, Tree};
 
 pub const DEFAULT_CONFIG: &str = "config";
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Config {
     /// A folder or one file. Repeat it to read several as one tree
     #[arg(long = "config", value_name = "PATH", env = "GRANTRY_CONFIG", default_value = DEFAULT_CONFIG)]
     pub roots: Vec<PathBuf>,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Storage {
     #[command(flatten)]
     pub config: Config,
@@ -28,7 +28,7 @@ pub struct Storage {
     database: Option<String>,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Report {
     /// How to print the result
     #[arg(long, value_enum, default_value_t = Format::Text)]

@@ -11,6 +11,7 @@ use super::{
 };
 use crate::{
     config::{Flags, Request, Tree},
+    http::Tls,
     keys::Vault,
     model::Clock,
     plugin::Plugins,
@@ -21,7 +22,7 @@ use crate::{
 pub struct Arguments {
     #[command(flatten)]
     config: Config,
-    /// Also resolve every secret, and load and configure every plugin
+    /// Also resolve every secret, read the certificate, and load and configure every plugin
     #[arg(long)]
     full: bool,
     /// How to print the result
@@ -76,7 +77,8 @@ async fn try_out(tree: &mut Tree) -> Result<(), Failure> {
     // Without these the tree has an error already.
     let Some(settings) = tree.server.clone() else { return Ok(()) };
     let Some(issuer) = settings.issuer_on(settings.listen.address.port()) else { return Ok(()) };
-    if let Err(finding) = Database::resolve(&settings) {
+    let certificate = settings.tls.as_ref().and_then(|tls| Tls::load(tls).err());
+    for finding in Database::resolve(&settings).err().into_iter().chain(certificate) {
         tree.diagnostics.push(tree.report_on_server(finding));
     }
     Candidate::prepare(tree, settings, issuer, &Vault::throwaway()?, &Plugins::default()).await?;

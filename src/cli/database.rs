@@ -10,7 +10,8 @@ use crate::{
     keys::{MasterKey, Vault},
     oauth::Services,
     policy::Finding,
-    store::{Location, Store},
+    store::{Location, Store, StoreError},
+    telemetry::Actor,
 };
 
 pub struct Database {
@@ -47,28 +48,46 @@ impl Database {
         Ok(Self { location, masters })
     }
 
-    /// Sets the database up as needed.
-    pub async fn open(self) -> Result<Services, Failure> {
-        let store = Store::open(&self.location).await?;
+    /// Sets the database up as needed, migrates it, and puts it under the first master key.
+    pub async fn open(self, by: &Actor) -> Result<Services, Failure> {
+        let store = Store::create(&self.location).await?;
         let wrapped = store.wrapped_data_key().await?;
         // Only for a new database: a new key beside an old one would hide that the real key is missing.
         if let (None, Masters::Generated(path)) = (&wrapped, &self.masters) {
             MasterKey::create_if_absent(path)?;
         }
         let masters = self.masters.read()?;
-        let vault = match wrapped {
-            Some(wrapped) => Vault::unwrap(&wrapped, &masters)?,
-            None => Vault::establish(&store, &masters).await?,
+        let vault = wrapped.as_ref().map(|wrapped| Vault::unwrap(wrapped, &masters)).transpose()?;
+        store.migrate().await?;
+        let Some((vault, wrapped)) = vault.zip(wrapped) else {
+            let vault = Vault::establish(&store, &masters).await?;
+            return Ok(Services::new(store, vault, masters));
         };
-        Ok(Services::new(store, vault, masters))
+        let services = Services::new(store, vault, masters);
+        if let Some(rewrapped) = Vault::rewrap(&wrapped, &services.masters)? {
+            let event = by.did("master_key.rotate", "the data key", services.clock.now());
+            match services.store.recording([event]).rewrap_data_key(wrapped, rewrapped).await {
+                Ok(()) | Err(StoreError::Conflict) => {}
+                Err(error) => return Err(error.into()),
+            }
+        }
+        Ok(services)
+    }
+
+    /// For a command that has no place to report a fault at.
+    pub fn of(settings: &ServerSettings) -> Result<Self, Failure> {
+        Self::resolve(settings).map_err(|finding| {
+            Failure::Other(format!("server.{}: {}; {}", finding.field, finding.message, finding.remedy))
+        })
+    }
+
+    pub fn read_masters(self) -> Result<Vec<MasterKey>, Failure> {
+        self.masters.read()
     }
 
     /// For a command that only reads what is there.
     pub async fn stored(settings: &ServerSettings) -> Result<Services, Failure> {
-        let unfit = |finding: Finding| {
-            Failure::Other(format!("server.{}: {}; {}", finding.field, finding.message, finding.remedy))
-        };
-        let database = Self::resolve(settings).map_err(unfit)?;
+        let database = Self::of(settings)?;
         let empty = format!(
             "nothing is stored in {}; run `grantry serve` or `grantry apply` first",
             database.location
@@ -78,7 +97,10 @@ impl Database {
 
     /// Creates and changes nothing. `None` where no database has been set up.
     pub async fn open_existing(self) -> Result<Option<Services>, Failure> {
-        let Some(store) = Store::open_existing(&self.location).await? else { return Ok(None) };
+        let Some(store) = Store::find(&self.location).await? else { return Ok(None) };
+        if !store.is_current().await? {
+            return Ok(None);
+        }
         let Some(wrapped) = store.wrapped_data_key().await? else { return Ok(None) };
         let masters = self.masters.read()?;
         Ok(Some(Services::new(store, Vault::unwrap(&wrapped, &masters)?, masters)))

@@ -11,10 +11,11 @@ use super::{
     arguments::{Report, Storage},
     database::Database,
     listing,
-    output::{Failure, Format, say, say_json, warn},
+    output::{Failure, Format, conclude, say, say_json, warn},
 };
 use crate::{
     admin::inventory, model::Kind, oauth::Services, policy::closest, registry::Registry, store::Holders,
+    telemetry::Actor,
 };
 
 #[derive(Subcommand)]
@@ -85,7 +86,9 @@ impl Switch {
         };
         let services = Database::stored(&common.storage.location()?).await?;
         let (holders, name) = find(&services, kind, &name).await?;
-        services.store.set_disabled(&holders, disabled).await?;
+        let action = format!("{kind}.{}", if disabled { "disable" } else { "enable" });
+        let event = Actor::of_command().did(action, &name, services.clock.now());
+        services.store.recording([event]).set_disabled(&holders, disabled).await?;
         services.store.close().await;
         let text = if disabled {
             format!("The {kind} {name:?} and its tokens are disabled. {OFFLINE}")
@@ -115,18 +118,12 @@ impl Tokens {
             }
             None => (Holders::All, "Every token is revoked, and every login is ended.".into()),
         };
-        services.store.draw_new_epochs(&holders).await?;
+        let event =
+            Actor::of_command().did("tokens.revoke", holders.name(), services.clock.now()).detail(&text);
+        services.store.recording([event]).draw_new_epochs(&holders).await?;
         services.store.close().await;
         conclude(common.report.format, &format!("{text} {OFFLINE}"))
     }
-}
-
-fn conclude(format: Format, text: &str) -> Outcome {
-    match format {
-        Format::Json => say_json(&json!({"ok": true, "message": text}))?,
-        Format::Text => say(text)?,
-    }
-    Ok(ExitCode::SUCCESS)
 }
 
 /// A slip of the finger must not pass for a stop, so an unknown name is an error.

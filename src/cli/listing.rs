@@ -1,10 +1,13 @@
-//! Clients and users as tables.
+//! Clients, users and keys as tables.
 
 use serde_json::json;
 
 use super::output::visible;
 use crate::{
-    admin::inventory::{ClientRow, SecretRow, State, UserRow},
+    admin::{
+        inventory::{ClientRow, SecretRow, UserRow},
+        keys::KeyRow,
+    },
     model::Timestamp,
 };
 
@@ -39,7 +42,26 @@ pub fn of_users(users: &[UserRow]) -> String {
     table(["SUB", "USERNAME", "STATE", "LAST LOGIN", "ORIGIN"], rows.collect())
 }
 
-fn state(state: State) -> String {
+pub fn of_keys(keys: &[KeyRow]) -> String {
+    let rows = keys.iter().map(|key| {
+        let [from, until, published] = [key.signs_from, key.signs_until, key.published_until].map(time);
+        [
+            key.kid.clone(),
+            key.algorithm.to_string(),
+            state(key.state),
+            key.origin.into(),
+            from,
+            until,
+            published,
+        ]
+    });
+    table(
+        ["KID", "ALGORITHM", "STATE", "ORIGIN", "SIGNS FROM", "SIGNS UNTIL", "PUBLISHED UNTIL"],
+        rows.collect(),
+    )
+}
+
+fn state(state: impl serde::Serialize) -> String {
     json!(state).as_str().unwrap_or_default().to_owned()
 }
 

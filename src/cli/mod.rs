@@ -2,12 +2,14 @@
 
 mod apply;
 mod arguments;
+mod backup;
 mod check;
 mod database;
 mod emergency;
 mod github;
 mod init;
 mod junit;
+mod keys;
 mod listing;
 mod output;
 mod plan;
@@ -53,6 +55,13 @@ enum Command {
     Export(transfer::ExportArguments),
     /// Add an export of Grantry or of MITREid Connect to the database
     Import(transfer::ImportArguments),
+    /// Copy the SQLite database as of one moment, also while a server runs
+    Backup(backup::Arguments),
+    /// Check a backup, and put it where the SQLite database belongs
+    Restore(backup::Arguments),
+    /// List, rotate and revoke signing keys
+    #[command(subcommand)]
+    Keys(keys::Command),
     /// Show a generated secret, or hash one
     #[command(subcommand)]
     Secret(secret::Command),
@@ -85,6 +94,9 @@ impl Command {
             Self::Apply(arguments) => apply::run(arguments).await,
             Self::Export(arguments) => transfer::export(arguments).await,
             Self::Import(arguments) => transfer::import(arguments).await,
+            Self::Backup(arguments) => backup::backup(arguments).await,
+            Self::Restore(arguments) => backup::restore(arguments).await,
+            Self::Keys(command) => command.run().await,
             Self::Secret(command) => secret::run(command).await,
             Self::Clients(command) => command.run(Kind::Client).await,
             Self::Users(command) => command.run(Kind::User).await,
@@ -102,6 +114,8 @@ impl Command {
                 (*format).into()
             }
             Self::Import(transfer::ImportArguments { report, .. }) => report.format,
+            Self::Backup(arguments) | Self::Restore(arguments) => arguments.report.format,
+            Self::Keys(command) => command.common().report.format,
             Self::Clients(command) | Self::Users(command) => command.format(),
             Self::Tokens(command) => command.format(),
             Self::Plugin(command) => command.format(),

@@ -92,6 +92,15 @@ pub fn say_json(result: &Value) -> Result<(), Failure> {
     say(format_args!("{result:#}"))
 }
 
+/// For a command whose result is only that it is done.
+pub fn conclude(format: Format, text: &str) -> Result<ExitCode, Failure> {
+    match format {
+        Format::Json => say_json(&json!({"ok": true, "message": text}))?,
+        Format::Text => say(text)?,
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
 pub fn warn(text: impl Display) {
     // There is nowhere left to report that this failed.
     let _ = writeln!(io::stderr().lock(), "{text}");

@@ -15,12 +15,13 @@ use super::{
 };
 use crate::{
     config::{Listen, Request, Tree},
-    http, jobs,
+    http::{self, Listeners, Tls},
+    jobs,
     model::{AuthMethod, Issuer, grant_type},
     oauth::Engine,
     reconcile::{self, Reloader, Start},
     store::Location,
-    telemetry::LogControl,
+    telemetry::{Actor, LogControl, stop_traces},
 };
 
 const BACKLOG: u32 = 4096;
@@ -50,14 +51,17 @@ pub async fn run(arguments: Arguments) -> Outcome {
     if tree.diagnostics.has_errors() && nothing_stored {
         return Err(Failure::Config(tree.diagnostics));
     }
-    let (listener, address) = open(settings.listen)?;
+    let tls =
+        settings.tls.as_ref().map(Tls::load).transpose().map_err(|finding| tree.report_on_server(finding))?;
+    let scheme = settings.scheme();
+    let (main, address) = open(settings.listen)?;
     let management = settings.management.listen.map(open).transpose()?;
     let Some(issuer) = settings.issuer_on(address.port()) else {
         return Err(Failure::Config(tree.diagnostics));
     };
 
-    let services = database.open().await?;
     let name = format!("{}/{address}", rustix::system::uname().nodename().to_string_lossy());
+    let services = database.open(&Actor::of_server(&name)).await?;
     let start = Start {
         request: request.clone(),
         settings,
@@ -75,10 +79,10 @@ pub async fn run(arguments: Arguments) -> Outcome {
     let example = request_to_try(&live.engine(), &request).unwrap_or_default();
     let second = management
         .as_ref()
-        .map(|(_, address)| format!("\nManagement API: http://{address}"))
+        .map(|(_, address)| format!("\nManagement API: {scheme}://{address}"))
         .unwrap_or_default();
     say(format_args!(
-        "Grantry is listening on http://{address}\nIssuer: {}{second}{example}",
+        "Grantry is listening on {scheme}://{address}\nIssuer: {}{second}{example}",
         issuer.as_str()
     ))?;
 
@@ -86,12 +90,18 @@ pub async fn run(arguments: Arguments) -> Outcome {
         tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
         tracing::info!("stopping");
     };
-    http::serve(listener, management.map(|(listener, _)| listener), live.clone(), stop).await;
+    http::serve(
+        Listeners { main, management: management.map(|(listener, _)| listener), tls },
+        live.clone(),
+        stop,
+    )
+    .await;
     live.presence.amend(|report| report.stopped = true);
     // Neither matters enough to wait for a database that is away.
     let last_words =
         async { (live.presence.beat(&live.engine()).await, services.store.write_noted_uses().await) };
     let _ = tokio::time::timeout(Duration::from_secs(2), last_words).await;
+    stop_traces().await;
     services.store.close().await;
     Ok(ExitCode::SUCCESS)
 }

@@ -26,6 +26,7 @@ use crate::{
     },
     reconcile::{Live, Removals},
     registry::Registry,
+    telemetry::Actor,
 };
 
 #[derive(Args)]
@@ -67,7 +68,7 @@ pub async fn export(arguments: ExportArguments) -> Outcome {
         .issuer_on(settings.listen.address.port())
         .ok_or(Failure::Other("server.issuer is not set".into()))?;
     let mut output = BufWriter::new(io::stdout());
-    transfer::export(&services, &issuer, "grantry export", settings.reveal_secrets, &mut output).await?;
+    transfer::export(&services, &issuer, &Actor::of_command(), settings.reveal_secrets, &mut output).await?;
     output.flush().map_err(|cause| Failure::Other(format!("cannot print: {cause}")))?;
     services.store.close().await;
     Ok(ExitCode::SUCCESS)
@@ -96,6 +97,7 @@ pub async fn import(arguments: ImportArguments) -> Outcome {
     bar.enable_steady_tick(Duration::from_millis(120));
     let outcome = transfer::import(
         &live,
+        &Actor::of_command(),
         bar.wrap_read(input),
         Options { provider: arguments.provider, trust_keys: arguments.trust_keys },
     )

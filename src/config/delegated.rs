@@ -122,6 +122,7 @@ pub(super) fn check_client(entry: &ClientEntry, place: &Place) -> Vec<Diagnostic
     let keys = [
         ("allow_introspection", client.allow_introspection != Introspection::default()),
         ("protected_resource", client.protected_resource),
+        ("rate_limit", client.rate_limit.is_some()),
         ("legacy", !client.legacy.is_empty()),
     ];
     let keys =

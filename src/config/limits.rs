@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     fetch::Bounds,
-    model::{ByteSize, Period, Rule},
+    model::{ByteSize, Period, Rate, Rule},
     policy::Finding,
 };
 
@@ -13,6 +13,12 @@ use crate::{
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Limits {
+    /// Open connections. Past it: 503.
+    pub connections: NonZero<u32>,
+    /// Requests that are being worked on. Past it: 503.
+    pub concurrent_requests: NonZero<u32>,
+    /// The requests of one client at one replica, unless it has a `rate_limit`. Default: no limit. Past it: 429.
+    pub client_rate: Option<Rate>,
     /// The body of a protocol request. Past it: 413.
     pub request_body: ByteSize,
     /// The body of a request to an admin API. Past it: 413.
@@ -58,6 +64,9 @@ pub struct Limits {
 impl Default for Limits {
     fn default() -> Self {
         Self {
+            connections: NonZero::<u32>::MIN.saturating_add(9999),
+            concurrent_requests: NonZero::<u32>::MIN.saturating_add(1999),
+            client_rate: None,
             request_body: ByteSize(64 << 10),
             admin_body: ByteSize(1 << 20),
             import_body: ByteSize(1 << 30),

@@ -12,7 +12,9 @@ use super::json_schema;
 const MASK: &str = "********";
 
 /// Keys under which a secret may stand, at any depth.
-const SENSITIVE: [&str; 11] = [
+const SENSITIVE: [&str; 13] = [
+    "private_key",
+    "metrics",
     "parameters",
     "secret",
     "secrets",

@@ -36,6 +36,7 @@ pub fn layer(from_file: &ServerSettings, flags: &Flags) -> Result<ServerSettings
         match key.as_str().split('.').next() {
             Some("database") => base.database = None,
             Some("master_key") => base.master_key.0.clear(),
+            Some("metrics") => base.metrics.token = None,
             _ => {}
         }
         // Left as text, a value becomes a number only where one is wanted.

@@ -32,7 +32,7 @@ pub struct PageSettings {
     pub color: Color,
     /// A CSS file, added after the built-in style.
     pub stylesheet: Option<PathBuf>,
-    /// Files that replace the templates `layout`, `login`, `consent`, `logout`, `message` or `icon`.
+    /// Files that replace the templates `layout`, `login`, `consent`, `device`, `form_post`, `logout`, `message` or `icon`.
     pub templates: BTreeMap<String, PathBuf>,
     /// Fluent files by language, as in `{de: de.ftl}`. They add a language, or reword `en` or `nl`.
     pub languages: BTreeMap<String, PathBuf>,

@@ -15,7 +15,9 @@ use super::{
     Diagnostic, Flags, Limits, ReconcileSettings, Secret,
     apis::{Compat, ManagementSettings},
     delegated::FolderPattern,
+    keys::KeySettings,
     lifetimes::{DpopSettings, SessionSettings, TokenSettings},
+    operation::{AuditSettings, DrainSettings, MetricsSettings, TlsSettings, check_traces},
     overrides,
     pages::PageSettings,
     registration::RegistrationSettings,
@@ -23,7 +25,7 @@ use super::{
 use crate::{
     model::{Issuer, Network, OneOrMany, from_scalar},
     policy::{Finding, check_lifetime},
-    telemetry::LogSettings,
+    telemetry::{LogSettings, TraceSettings},
 };
 
 /// How this process runs. `GRANTRY_SERVER__TOKENS__ACCESS_LIFETIME=5m` overrides a key.
@@ -38,14 +40,26 @@ pub struct ServerSettings {
     pub data_dir: PathBuf,
     /// A `postgres://` or `sqlite://` URL. Default: SQLite in `data_dir`.
     pub database: Option<Secret>,
-    /// 32 random bytes in base64, or a list of keys to try. Default: generated in `data_dir`; required with PostgreSQL.
+    /// 32 random bytes in base64, or a list with the newest first while it is rotated. Default: generated in `data_dir`; required with PostgreSQL.
     pub master_key: OneOrMany<Secret>,
+    /// Serves HTTPS. Switching it on or off needs a restart.
+    pub tls: Option<TlsSettings>,
+    /// How the server stops at SIGTERM.
+    pub drain: DrainSettings,
+    /// The keys that sign tokens.
+    pub keys: KeySettings,
     /// The address ranges of reverse proxies, whose `X-Forwarded-For` and identity headers are believed.
     pub trusted_proxies: OneOrMany<Network>,
     /// Folders searched for plugin libraries, before the executable's folder and its `../lib/grantry`.
     pub plugin_path: OneOrMany<PathBuf>,
     /// What is logged, and how.
     pub log: LogSettings,
+    /// Who may read `/metrics`.
+    pub metrics: MetricsSettings,
+    /// Where OpenTelemetry traces go.
+    pub traces: TraceSettings,
+    /// The record of who changed or revoked what.
+    pub audit: AuditSettings,
     /// The defaults for tokens. A client can override them.
     pub tokens: TokenSettings,
     /// Tokens that are bound to a key (RFC 9449).
@@ -78,6 +92,12 @@ impl Default for ServerSettings {
             data_dir: "data".into(),
             database: None,
             master_key: OneOrMany::default(),
+            tls: None,
+            drain: DrainSettings::default(),
+            keys: KeySettings::default(),
+            metrics: MetricsSettings::default(),
+            traces: TraceSettings::default(),
+            audit: AuditSettings::default(),
             trusted_proxies: OneOrMany::default(),
             plugin_path: OneOrMany::default(),
             log: LogSettings::default(),
@@ -106,8 +126,14 @@ impl ServerSettings {
     pub fn issuer_on(&self, port: u16) -> Option<Issuer> {
         let mut listen = self.listen;
         listen.address.set_port(port);
-        let own = || listen.address.ip().is_loopback().then(|| format!("http://{listen}").parse().ok())?;
+        let own = || {
+            listen.address.ip().is_loopback().then(|| format!("{}://{listen}", self.scheme()).parse().ok())?
+        };
         self.issuer.clone().or_else(own)
+    }
+
+    pub fn scheme(&self) -> &'static str {
+        if self.tls.is_some() { "https" } else { "http" }
     }
 
     /// The keys that differ in `newer` and that a running process cannot take.
@@ -120,7 +146,7 @@ impl ServerSettings {
             let pointer = format!("/{}", key.replace('.', "/"));
             old.pointer(&pointer) != new.pointer(&pointer)
         };
-        keys.into_iter().filter(differs).collect()
+        keys.into_iter().filter(differs).chain((self.scheme() != newer.scheme()).then_some("tls")).collect()
     }
 
     pub(super) fn anchor(&mut self, folder: &Path) {
@@ -129,10 +155,13 @@ impl ServerSettings {
             .iter_mut()
             .chain(&mut self.master_key.0)
             .chain(&mut self.registration.initial_tokens.0)
+            .chain(&mut self.metrics.token)
+            .chain(self.keys.supplied.iter_mut().map(|key| &mut key.private_key))
         {
             secret.anchor(folder);
         }
-        for path in &mut self.plugin_path.0 {
+        let certificate = self.tls.iter_mut().flat_map(|tls| [&mut tls.cert, &mut tls.key]);
+        for path in self.plugin_path.0.iter_mut().chain(certificate) {
             *path = folder.join(&*path);
         }
         self.pages.anchor(folder);
@@ -140,7 +169,10 @@ impl ServerSettings {
 
     pub(super) fn secrets(&self) -> impl Iterator<Item = (&'static str, &Secret)> {
         let database = self.database.iter().map(|secret| ("database", secret));
-        database.chain(self.master_key.iter().map(|secret| ("master_key", secret)))
+        database
+            .chain(self.master_key.iter().map(|secret| ("master_key", secret)))
+            .chain(self.metrics.token.iter().map(|secret| ("metrics.token", secret)))
+            .chain(self.keys.supplied.iter().map(|key| ("keys.supplied", &key.private_key)))
     }
 
     /// What makes these settings unfit to run on.
@@ -151,6 +183,7 @@ impl ServerSettings {
             ("tokens.refresh_lifetime", Some(self.tokens.refresh_lifetime)),
             ("tokens.refresh_idle", self.tokens.refresh_idle),
             ("sessions.lifetime", Some(self.sessions.lifetime)),
+            ("audit.retention", Some(self.audit.retention)),
             ("limits.failed_password_window", Some(self.limits.failed_password_window)),
         ];
         let mut findings: Vec<_> =
@@ -165,6 +198,7 @@ impl ServerSettings {
                 )
             }));
         }
+        findings.extend(self.keys.check().chain(check_traces(&self.traces)));
         findings.extend(self.limits.check());
         findings.extend(self.management.check());
         findings.extend(self.registration.check());

@@ -6,7 +6,7 @@ use reqwest::{RequestBuilder, StatusCode, header};
 use serde_json::Value;
 
 use super::{Bounds, FetchError, fence::Fenced};
-use crate::model::Period;
+use crate::{model::Period, telemetry::Span};
 
 pub struct Fetched {
     url: String,
@@ -36,12 +36,18 @@ pub(super) async fn exchange(
         }
         Ok(Fetched { url: url.to_owned(), status: response.status(), body, max_age })
     };
-    tokio::time::timeout(bounds.time.duration(), reading).await.unwrap_or_else(|_| {
+    let span = Span::of_call("outbound request");
+    span.set("server.address", || {
+        url::Url::parse(url).ok().and_then(|url| url.host_str().map(str::to_owned)).unwrap_or_default()
+    });
+    let outcome = tokio::time::timeout(bounds.time.duration(), reading).await.unwrap_or_else(|_| {
         Err(FetchError::transient(
             url,
             format!("did not answer within server.limits.outbound_time ({})", bounds.time),
         ))
-    })
+    });
+    span.fail_if(outcome.is_err());
+    outcome
 }
 
 fn max_age(directives: &str) -> Option<Period> {

@@ -1,17 +1,19 @@
-//! What every request passes through: it gets an id and an engine, is routed, and is logged.
+//! What every request passes through: it gets an id and an engine, is admitted, routed and observed.
 
-use std::{net::IpAddr, sync::Arc};
+use std::{net::IpAddr, pin::pin, sync::Arc};
 
-use http::{HeaderValue, Method, StatusCode};
+use http::{HeaderValue, StatusCode, Uri};
 use hyper::{body::Incoming, service::Service};
 use hyper_util::service::TowerToHyperService;
 use warp::reply::Response;
 
 use super::{
     api, browser, dpop,
+    load::{Load, overloaded},
+    observe::{Observation, PROBES, label_of},
     paths::{Door, route_of},
     probes, protocol, proxy,
-    reply::{Note, Problem},
+    reply::Problem,
     request::Exchange,
     route::{Routes, any_of},
 };
@@ -22,56 +24,68 @@ use crate::{
     reconcile::Live,
 };
 
-/// What a client sent is quoted in the log only up to this many characters.
-const LONGEST_QUOTE: usize = 1000;
-
 pub struct Dispatcher {
     live: Arc<Live>,
+    pub load: Arc<Load>,
     door: Door,
     routes: Routes,
 }
 
+#[derive(Clone, Copy)]
+pub struct Peer {
+    pub ip: IpAddr,
+    /// It is past `limits.connections`, and gets only a probe answered.
+    pub is_surplus: bool,
+}
+
 impl Dispatcher {
-    pub fn new(live: Arc<Live>, door: Door) -> Self {
-        Self {
-            live,
-            door,
-            routes: any_of(protocol::routes(), [probes::routes(), browser::routes(), api::routes()]),
-        }
+    pub fn new(live: Arc<Live>, load: Arc<Load>, door: Door) -> Self {
+        let routes = any_of(protocol::routes(), [probes::routes(), browser::routes(), api::routes()]);
+        Self { live, load, door, routes }
     }
 
     pub fn limits(&self) -> Limits {
         self.live.engine().settings().limits
     }
 
-    pub async fn respond(&self, mut request: http::Request<Incoming>, peer: IpAddr) -> Response {
+    pub async fn respond(&self, mut request: http::Request<Incoming>, peer: Peer) -> Response {
         let engine = self.live.engine();
-        let proxies = &engine.settings().trusted_proxies;
+        let (proxies, limits) = (&engine.settings().trusted_proxies, &engine.settings().limits);
+        let (uri, dpop) = (request.uri().clone(), dpop::Usage::of(request.headers()));
+        let route = route_of(&uri, &engine, self.door);
+        let (label, is_from_trusted_proxy) =
+            (label_of(route.as_ref().map(Uri::path)), proxy::is_trusted(proxies, peer.ip));
+        let observation =
+            Observation::begin(label, request.method(), is_from_trusted_proxy.then_some(request.headers()));
+        let is_probe = PROBES.contains(&label);
         let exchange = Arc::new(Exchange {
             live: self.live.clone(),
+            load: self.load.clone(),
+            share: (!is_probe).then(|| self.load.requests.join(limits.concurrent_requests)).flatten(),
             caller: Caller {
                 request_id: random::id(),
-                ip: proxy::client_address(proxies, peer, request.headers()),
+                ip: proxy::client_address(proxies, peer.ip, request.headers()),
             },
-            is_from_trusted_proxy: proxy::is_trusted(proxies, peer),
-            url: [engine.issuer().origin(), request.uri().path()].concat(),
-            query: request.uri().query().unwrap_or_default().to_owned(),
+            is_from_trusted_proxy,
+            url: [engine.issuer().origin(), uri.path()].concat(),
+            query: uri.query().unwrap_or_default().to_owned(),
         });
-        let (method, uri) = (request.method().clone(), request.uri().clone());
-        let dpop = dpop::Usage::of(request.headers());
-        let limits = &engine.settings().limits;
-        let mut response = match route_of(&uri, &engine, self.door) {
+        let mut response = match route {
             _ if head_size(&request) > limits.request_headers.0 => headers_too_large(limits).into(),
+            _ if !is_probe && peer.is_surplus => overloaded("connections", limits.connections).into(),
+            _ if !is_probe && exchange.share.is_none() => {
+                overloaded("concurrent_requests", limits.concurrent_requests).into()
+            }
             None => not_found().into(),
             Some(route) => {
                 *request.uri_mut() = route;
                 request.extensions_mut().insert(exchange.clone());
-                let Ok(response) =
-                    TowerToHyperService::new(warp::service(self.routes.clone())).call(request).await;
+                let routed = pin!(TowerToHyperService::new(warp::service(self.routes.clone())).call(request));
+                let Ok(response) = observation.span.around(routed).await;
                 response
             }
         };
-        log(&exchange.caller, &method, uri.path(), &response);
+        observation.end(&exchange.caller, uri.path(), &response);
         let headers = response.headers_mut();
         dpop.answer(&engine, headers);
         headers.extend(HeaderValue::from_str(&exchange.caller.request_id).map(|id| (X_REQUEST_ID, id)));
@@ -101,45 +115,4 @@ pub fn not_found() -> Problem {
         status: StatusCode::NOT_FOUND,
         refusal: Refusal::new(Code::Other("not_found".into()), "there is nothing here"),
     }
-}
-
-/// The query is never logged: it may hold a token.
-fn log(caller: &Caller, method: &Method, path: &str, response: &Response) {
-    // A query that lost its question mark is part of the path.
-    let path = path.split(['&', ';', '=']).next().unwrap_or_default();
-    let (request_id, status) = (caller.request_id.as_str(), response.status().as_u16());
-    if let Some(problem) = response.extensions().get() {
-        log_refusal(caller, Some((method, path)), problem);
-    } else if let Some(Note(reason)) = response.extensions().get() {
-        tracing::info!(request_id, %method, path, status, reason = quote(reason), ip = %caller.ip, "answered");
-    } else {
-        tracing::debug!(request_id, %method, path, status, ip = %caller.ip, "answered");
-    }
-}
-
-pub fn log_refusal(caller: &Caller, target: Option<(&Method, &str)>, Problem { status, refusal }: &Problem) {
-    macro_rules! line {
-        ($level:ident) => {
-            tracing::$level!(
-                request_id = caller.request_id,
-                method = target.map(|(method, _)| quote(method.as_str())),
-                path = target.map(|(_, path)| quote(path)),
-                status = status.as_u16(),
-                error = refusal.code.as_str(),
-                reason = quote(refusal.reason.as_ref().unwrap_or(&refusal.description)),
-                source = refusal.origin.as_ref().map(ToString::to_string),
-                ip = %caller.ip,
-                "refused"
-            )
-        };
-    }
-    if status.is_server_error() || matches!(refusal.code, Code::ServerError | Code::TemporarilyUnavailable) {
-        line!(error)
-    } else {
-        line!(info)
-    }
-}
-
-fn quote(text: &str) -> &str {
-    &text[..text.floor_char_boundary(LONGEST_QUOTE)]
 }

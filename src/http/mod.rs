@@ -6,6 +6,9 @@ mod cors;
 mod dispatch;
 mod dpop;
 mod listener;
+mod load;
+mod metrics;
+mod observe;
 mod paths;
 mod probes;
 mod protocol;
@@ -14,4 +17,4 @@ mod reply;
 mod request;
 mod route;
 
-pub use listener::serve;
+pub use listener::{Listeners, Tls, serve};

@@ -3,7 +3,7 @@
 
 use http::Uri;
 
-use super::protocol::DISCOVERY_PATHS;
+use super::{observe::PROBES, protocol::DISCOVERY_PATHS};
 use crate::{
     config::{Compat, ServerSettings},
     oauth::Engine,
@@ -30,7 +30,7 @@ pub fn route_of(uri: &Uri, engine: &Engine, door: Door) -> Option<Uri> {
     let path = under_issuer.or(Some(asked).filter(|_| door == Door::Management))?;
     let route = match management_route(engine.settings(), path, door) {
         Some(route) => route.parse().ok()?,
-        None if door == Door::Management && !["/healthz", "/readyz"].contains(&path) => return None,
+        None if door == Door::Management && !PROBES.contains(&path) => return None,
         None if path.split('/').nth(1) == Some("management") => return None,
         None if path.len() == asked.len() => uri.clone(),
         None => path.parse::<Uri>().ok()?,

@@ -4,14 +4,17 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::{
-    reply,
+    metrics, reply,
     request::Request,
     route::{Outcome, READ, Routes, any_of, route},
 };
 use crate::reconcile::Status;
 
 pub fn routes() -> Routes {
-    any_of(route(warp::path!("healthz"), READ, health), [route(warp::path!("readyz"), READ, readiness)])
+    any_of(
+        route(warp::path!("healthz"), READ, health),
+        [route(warp::path!("readyz"), READ, readiness), route(warp::path!("metrics"), READ, metrics::scrape)],
+    )
 }
 
 async fn health(_: Request) -> Outcome {
@@ -28,9 +31,9 @@ struct Readiness {
 /// Broken files or a lost database would take every replica out at once, though each still has much to serve.
 async fn readiness(request: Request) -> Outcome {
     let status = request.live().status();
-    let ready = status.revision.is_some();
+    let ready = status.revision.is_some() && !request.load().is_draining();
     let mut response = reply::json(&Readiness { ready, status });
-    // Only in manual mode, before the first `grantry apply`.
+    // While it stops, and in manual mode before the first `grantry apply`.
     if !ready {
         *response.status_mut() = http::StatusCode::SERVICE_UNAVAILABLE;
     }

@@ -12,7 +12,11 @@ use futures_util::{Stream, StreamExt, TryStreamExt};
 use http::{HeaderMap, HeaderName, Method, StatusCode, header};
 use warp::{Filter, Rejection};
 
-use super::{dpop, reply::Problem};
+use super::{
+    dpop,
+    load::{Load, Share},
+    reply::Problem,
+};
 use crate::{
     admin::documents,
     model::{ByteSize, Period},
@@ -25,6 +29,9 @@ const FORM: &str = "application/x-www-form-urlencoded";
 /// What the dispatcher settles before routing.
 pub struct Exchange {
     pub live: Arc<Live>,
+    pub load: Arc<Load>,
+    /// Of `limits.concurrent_requests`.
+    pub share: Option<Share>,
     pub caller: Caller,
     pub is_from_trusted_proxy: bool,
     /// At the issuer, without the query.
@@ -66,6 +73,10 @@ impl Request {
 
     pub fn live(&self) -> &Live {
         &self.exchange.live
+    }
+
+    pub fn load(&self) -> &Load {
+        &self.exchange.load
     }
 
     pub fn caller(&self) -> &Caller {
@@ -152,6 +163,8 @@ impl Request {
         if declared.is_some_and(|length| length > limit.0) {
             return Err(too_large());
         }
+        // Slow senders must not take the places of those who are ready.
+        let _aside = self.exchange.share.as_ref().map(Share::step_aside);
         let (mut left, silence) = (limit.0, self.engine().settings().limits.body_time);
         while let Some(chunk) =
             tokio::time::timeout(silence.duration(), self.body.next()).await.map_err(|_| too_slow(silence))?

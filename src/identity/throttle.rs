@@ -12,7 +12,7 @@ use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore};
 
 use super::{Directory, LoginError};
 use crate::{
-    keys::{KeyError, Purpose, slow_hash::within_patience},
+    keys::{KeyError, Purpose, slow_hash::Queue},
     model::{Digest, fold_username},
     store::StoreError,
 };
@@ -26,6 +26,8 @@ static CONCLUDING: [Mutex<()>; 64] = [const { Mutex::const_new(()) }; 64];
 /// How many guesses a plugin checks at once: for one account from one address, and from one address.
 const AT_ONCE: [usize; 2] = [2, 32];
 
+static SLOWED: Queue = Queue::new();
+static AT_GATES: Queue = Queue::new();
 static GATES: LazyLock<std::sync::Mutex<HashMap<Digest, Weak<Semaphore>>>> = LazyLock::new(Default::default);
 
 /// It lasts while somebody holds one of its places, or waits for one.
@@ -84,7 +86,7 @@ impl<'a> Attempt<'a> {
     pub async fn slow_down(&self) -> Result<(), LoginError> {
         let delay = self.allowance().await?.delay;
         if !delay.is_zero() {
-            tokio::time::sleep(delay).await;
+            SLOWED.wait_for(tokio::time::sleep(delay)).await?;
         }
         Ok(())
     }
@@ -94,7 +96,7 @@ impl<'a> Attempt<'a> {
     pub async fn take_place(&self) -> Result<[OwnedSemaphorePermit; 2], LoginError> {
         self.slow_down().await?;
         let place = async |key: Digest, places: usize| {
-            within_patience(gate(key, places).acquire_owned()).await?.map_err(|_| KeyError::Operation)
+            AT_GATES.wait_for(gate(key, places).acquire_owned()).await?.map_err(|_| KeyError::Operation)
         };
         let places = [place(self.pair, AT_ONCE[0]).await?, place(self.address, AT_ONCE[1]).await?];
         self.allowance().await.map(|_| places)

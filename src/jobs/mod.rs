@@ -5,15 +5,22 @@
 mod heap;
 mod logouts;
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{Arc, Weak},
+    time::Duration,
+};
 
 use tokio::time::sleep;
 
 use crate::{
-    admin::inventory::{self, Expiring},
+    admin::{
+        inventory::{self, Expiring},
+        keys,
+    },
     model::Period,
     oauth::Services,
     reconcile::Live,
+    telemetry::{Actor, METRICS},
 };
 
 const FOLLOW_EVERY: Duration = Duration::from_millis(250);
@@ -29,7 +36,9 @@ pub fn start(live: &Arc<Live>) {
     tokio::spawn(beat(live.clone()));
     tokio::spawn(warn_of_expiry(live.clone()));
     tokio::spawn(write_uses(live.engine().services.clone()));
-    tokio::spawn(sweep(live.engine().services.clone()));
+    tokio::spawn(sweep(live.clone()));
+    tokio::spawn(keep_key_schedule(live.clone()));
+    tokio::spawn(log_commands(live.engine().services.clone()));
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     tokio::spawn(heap::give_back_free_pages());
 }
@@ -38,6 +47,7 @@ pub fn start(live: &Arc<Live>) {
 async fn follow_database(live: Arc<Live>) {
     let mut failing = false;
     loop {
+        METRICS.set(|all| &all.database_up, !failing);
         sleep(FOLLOW_EVERY).await;
         let outcome = live.catch_up().await;
         match &outcome {
@@ -98,11 +108,40 @@ async fn write_uses(Services { store, .. }: Services) {
     }
 }
 
-async fn sweep(Services { store, clock, .. }: Services) {
+async fn keep_key_schedule(live: Arc<Live>) {
+    let by = Actor::of_server(&live.presence.report().name);
+    let (mut measured, mut longest, mut failing) = (Weak::new(), Period::from_secs(0), false);
     loop {
+        let engine = live.engine();
+        if !measured.ptr_eq(&Arc::downgrade(&engine)) {
+            (measured, longest) = (Arc::downgrade(&engine), keys::longest_lifetime(&engine));
+        }
+        let outcome = keys::keep_schedule(&engine, longest, &by).await;
+        if let Some(cause) = outcome.as_ref().err().filter(|_| !failing) {
+            tracing::error!(cause = cause.to_string(), "cannot rotate the signing keys");
+        }
+        failing = outcome.is_err();
+        drop(engine);
+        sleep(Duration::from_secs(1)).await;
+    }
+}
+
+async fn log_commands(Services { store, .. }: Services) {
+    loop {
+        // A database that is away is reported elsewhere.
+        let _ = store.log_events_of_commands().await;
+        sleep(Duration::from_secs(1)).await;
+    }
+}
+
+async fn sweep(live: Arc<Live>) {
+    let Services { store, clock, rate_limits, .. } = live.engine().services.clone();
+    loop {
+        rate_limits.iter().for_each(|limits| limits.forget_idle());
+        let retention = live.engine().settings().audit.retention;
         let mut rows = 0;
         loop {
-            match store.sweep_batch(clock.now()).await {
+            match store.sweep_batch(clock.now(), retention).await {
                 Ok(0) => break,
                 Ok(deleted) => rows += deleted,
                 Err(cause) => break tracing::warn!(cause = cause.to_string(), "cannot sweep"),

@@ -5,61 +5,71 @@ use serde::de::DeserializeOwned;
 
 use super::{KeyError, SigningKey, Vault};
 use crate::{
-    model::{Algorithm, Timestamp},
-    store::{SealedSigningKey, Store},
+    model::{Algorithm, KeyState, Timestamp},
+    store::SealedSigningKey,
 };
 
-/// The signing keys in service, oldest first.
+/// The signing keys in service.
 #[derive(Clone, Default)]
-pub struct KeySet(Vec<Arc<SigningKey>>);
+pub struct KeySet {
+    supplied: Vec<Arc<SigningKey>>,
+    /// Oldest first.
+    stored: Vec<(SealedSigningKey, Arc<SigningKey>)>,
+}
 
 impl KeySet {
-    /// The stored keys. Only those that this set lacks are parsed.
-    pub fn updated(&self, stored: &[SealedSigningKey], vault: &Vault) -> Result<Self, KeyError> {
-        let keys = stored.iter().map(|sealed| match self.find(&sealed.kid) {
-            Some(known) => Ok(known.clone()),
-            None => SigningKey::unseal(sealed, vault).map(Arc::new),
+    /// Only the stored keys that this set lacks are parsed.
+    pub fn updated(
+        &self,
+        stored: &[SealedSigningKey],
+        supplied: &[Arc<SigningKey>],
+        vault: &Vault,
+    ) -> Result<Self, KeyError> {
+        let stored = stored.iter().map(|row| {
+            let known =
+                self.stored.iter().find(|(own, _)| (&own.kid, &own.sealed) == (&row.kid, &row.sealed));
+            let key = known
+                .map_or_else(|| SigningKey::unseal(row, vault).map(Arc::new), |(_, key)| Ok(key.clone()));
+            Ok((row.clone(), key?))
         });
-        keys.collect::<Result<_, _>>().map(Self)
+        Ok(Self { supplied: supplied.to_vec(), stored: stored.collect::<Result<_, KeyError>>()? })
     }
 
-    /// Generates and stores a key for each algorithm that has none.
-    pub async fn provide(
-        algorithms: impl IntoIterator<Item = Algorithm>,
-        store: &Store,
-        vault: &Arc<Vault>,
-        now: Timestamp,
-    ) -> Result<(), KeyError> {
-        let stored = store.signing_keys().await?;
-        for algorithm in algorithms {
-            if !stored.iter().any(|key| key.signs(algorithm)) {
-                let vault = vault.clone();
-                let key = tokio::task::spawn_blocking(move || SigningKey::generate(algorithm, &vault, now));
-                store.establish_signing_key(key.await.map_err(|_| KeyError::Operation)??).await?;
-            }
-        }
-        Ok(())
+    pub fn stored(&self) -> impl Iterator<Item = &SealedSigningKey> {
+        self.stored.iter().map(|(row, _)| row)
     }
 
-    pub fn signer(&self, algorithm: Algorithm) -> Result<&SigningKey, KeyError> {
-        let newest = self.0.iter().rfind(|key| key.algorithm == algorithm && key.is_own());
-        newest.map(Arc::as_ref).ok_or(KeyError::NoSigningKey(algorithm))
+    pub fn signer(&self, algorithm: Algorithm, now: Timestamp) -> Result<&SigningKey, KeyError> {
+        let own = || self.stored.iter().rev().filter(|(_, key)| key.algorithm == algorithm && key.is_own());
+        let in_state = |state| own().find(|(row, _)| row.schedule.state(now) == state).map(|(_, key)| key);
+        let supplied = self.supplied.iter().find(|key| key.algorithm == algorithm);
+        // A first key is still to come for a replica whose clock is behind.
+        let key = supplied.or_else(|| in_state(KeyState::Signing)).or_else(|| in_state(KeyState::Next));
+        key.map(Arc::as_ref).ok_or(KeyError::NoSigningKey(algorithm))
     }
 
     /// The claims of a JWT that one of these keys signed.
     pub fn verify<T: DeserializeOwned>(&self, token: &str) -> Option<T> {
-        self.named_by(token)?.verify(token)
+        self.named_by(token).ok()??.verify(token)
     }
 
-    pub fn named_by(&self, token: &str) -> Option<&SigningKey> {
-        self.find(&jsonwebtoken::decode_header(token).ok()?.kid?).map(Arc::as_ref)
+    /// The error holds the name of a key that is revoked.
+    pub fn named_by(&self, token: &str) -> Result<Option<&SigningKey>, String> {
+        let Some(kid) = jsonwebtoken::decode_header(token).ok().and_then(|header| header.kid) else {
+            return Ok(None);
+        };
+        match self.published().find(|key| key.kid == kid) {
+            None if self.stored().any(|row| row.kid == kid) => Err(kid),
+            key => Ok(key),
+        }
     }
 
     pub fn jwks(&self) -> JwkSet {
-        JwkSet { keys: self.0.iter().map(|key| key.jwk.clone()).collect() }
+        JwkSet { keys: self.published().map(|key| key.jwk.clone()).collect() }
     }
 
-    fn find(&self, kid: &str) -> Option<&Arc<SigningKey>> {
-        self.0.iter().find(|key| key.kid == kid)
+    fn published(&self) -> impl Iterator<Item = &SigningKey> {
+        let stored = self.stored.iter().filter(|(row, _)| row.schedule.revoked_at.is_none());
+        self.supplied.iter().chain(stored.map(|(_, key)| key)).map(Arc::as_ref)
     }
 }

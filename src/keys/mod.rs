@@ -6,6 +6,7 @@ mod jws;
 mod key_set;
 mod master;
 mod pairwise;
+pub mod rotation;
 mod sealer;
 mod signing;
 pub mod slow_hash;

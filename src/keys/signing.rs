@@ -10,12 +10,13 @@ use jsonwebtoken::{
     DecodingKey, Validation,
     jwk::{Jwk, ThumbprintHash},
 };
+use rustls::pki_types::{PrivateKeyDer, pem::PemObject};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
 use super::{KeyError, Purpose, Vault};
 use crate::{
-    model::{Algorithm, JwtType, Timestamp},
+    model::{Algorithm, JwtType, KeySchedule, Timestamp},
     store::SealedSigningKey,
 };
 
@@ -81,9 +82,10 @@ impl SigningKey {
         vault: &Vault,
         created_at: Timestamp,
     ) -> Result<SealedSigningKey, KeyError> {
-        let Self { kid, jwk, .. } = Self::parse(algorithm, pkcs8)?;
-        let sealed = vault.seal(Purpose::SigningKey, pkcs8)?;
-        Ok(SealedSigningKey { kid, algorithm, sealed: Some(sealed), public: json!(jwk), created_at })
+        let Self { kid, jwk, .. } = Self::parse(algorithm, pkcs8, None)?;
+        let (sealed, schedule) =
+            (Some(vault.seal(Purpose::SigningKey, pkcs8)?), KeySchedule::starting(created_at));
+        Ok(SealedSigningKey { kid, algorithm, sealed, public: json!(jwk), created_at, schedule })
     }
 
     /// Another server's key, of which only the public half is known.
@@ -92,14 +94,34 @@ impl SigningKey {
         public: Value,
         created_at: Timestamp,
     ) -> Result<SealedSigningKey, KeyError> {
-        let Self { kid, jwk, .. } = Self::from_members(algorithm, None, public)?;
-        Ok(SealedSigningKey { kid, algorithm, sealed: None, public: json!(jwk), created_at })
+        let Self { kid, jwk, .. } = Self::from_members(algorithm, None, public, None)?;
+        let schedule = KeySchedule { signs_until: Some(created_at), ..KeySchedule::starting(created_at) };
+        Ok(SealedSigningKey { kid, algorithm, sealed: None, public: json!(jwk), created_at, schedule })
     }
 
     pub fn unseal(key: &SealedSigningKey, vault: &Vault) -> Result<Self, KeyError> {
         match &key.sealed {
-            Some(sealed) => Self::parse(key.algorithm, &vault.open(Purpose::SigningKey, sealed)?),
-            None => Self::from_members(key.algorithm, None, key.public.clone()),
+            Some(sealed) => Self::parse(key.algorithm, &vault.open(Purpose::SigningKey, sealed)?, None),
+            None => Self::from_members(key.algorithm, None, key.public.clone(), None),
+        }
+    }
+
+    /// `None` if it is no private key, or none for that algorithm.
+    pub fn from_pem(algorithm: Algorithm, pem: &str, kid: Option<&str>) -> Option<Self> {
+        let parse = |pkcs8: &[u8]| Self::parse(algorithm, pkcs8, kid).ok();
+        match (PrivateKeyDer::from_pem_slice(pem.as_bytes()).ok()?, scheme(algorithm)) {
+            (PrivateKeyDer::Pkcs8(key), _) => parse(key.secret_pkcs8_der()),
+            (PrivateKeyDer::Pkcs1(key), _) => {
+                parse(rsa::KeyPair::from_der(key.secret_pkcs1_der()).ok()?.as_der().ok()?.as_ref())
+            }
+            (PrivateKeyDer::Sec1(key), Scheme::Ecdsa(signing, _)) => parse(
+                EcdsaKeyPair::from_private_key_der(signing, key.secret_sec1_der())
+                    .ok()?
+                    .to_pkcs8v1()
+                    .ok()?
+                    .as_ref(),
+            ),
+            _ => None,
         }
     }
 
@@ -107,7 +129,7 @@ impl SigningKey {
         self.private.is_some()
     }
 
-    fn parse(algorithm: Algorithm, pkcs8: &[u8]) -> Result<Self, KeyError> {
+    fn parse(algorithm: Algorithm, pkcs8: &[u8], kid: Option<&str>) -> Result<Self, KeyError> {
         // RFC 7518 section 6, RFC 8037 section 2.
         let (private, members) = match scheme(algorithm) {
             Scheme::Ecdsa(signing, curve) => {
@@ -131,13 +153,14 @@ impl SigningKey {
                 (Private::Ed25519(pair), members)
             }
         };
-        Self::from_members(algorithm, Some(private), members)
+        Self::from_members(algorithm, Some(private), members, kid)
     }
 
     fn from_members(
         algorithm: Algorithm,
         private: Option<Private>,
         mut members: Value,
+        kid: Option<&str>,
     ) -> Result<Self, KeyError> {
         if !matches!(members["kty"].as_str(), Some("EC" | "RSA" | "OKP")) {
             return Err(KeyError::Damaged);
@@ -145,7 +168,8 @@ impl SigningKey {
         members["use"] = json!("sig");
         members["alg"] = json!(algorithm);
         let mut jwk: Jwk = serde_json::from_value(members).map_err(|_| KeyError::Damaged)?;
-        let kid = jwk.thumbprint(ThumbprintHash::SHA256).map_err(|_| KeyError::Damaged)?;
+        let thumbprint = jwk.thumbprint(ThumbprintHash::SHA256).map_err(|_| KeyError::Damaged)?;
+        let kid = kid.map_or(thumbprint, str::to_owned);
         jwk.common.key_id = Some(kid.clone());
 
         // Callers check the claims, against their own clock.

@@ -46,9 +46,18 @@ pub fn is_modest(hash: &str) -> bool {
     params.is_some_and(|params| params.m_cost() <= 64 * 1024 && params.t_cost() <= 10)
 }
 
-/// Bounds a wait for a slow hash, and with it the queue.
-pub async fn within_patience<T>(wait: impl Future<Output = T>) -> Result<T, KeyError> {
-    tokio::time::timeout(std::time::Duration::from_secs(15), wait).await.map_err(|_| KeyError::Busy)
+/// Bounds how many wait for one thing, and for how long, so that a flood holds little of the server.
+pub struct Queue(Semaphore);
+
+impl Queue {
+    pub const fn new() -> Self {
+        Self(Semaphore::const_new(256))
+    }
+
+    pub async fn wait_for<T>(&self, wait: impl Future<Output = T>) -> Result<T, KeyError> {
+        let _place = self.0.try_acquire().map_err(|_| KeyError::Busy)?;
+        tokio::time::timeout(std::time::Duration::from_secs(15), wait).await.map_err(|_| KeyError::Busy)
+    }
 }
 
 /// The right to run slow hashes, one at a time.
@@ -56,7 +65,9 @@ pub struct Turn(Arc<SemaphorePermit<'static>>);
 
 impl Turn {
     pub async fn wait() -> Result<Self, KeyError> {
-        within_patience(TURNS.acquire())
+        static WAITING: Queue = Queue::new();
+        WAITING
+            .wait_for(TURNS.acquire())
             .await?
             .map(|permit| Self(Arc::new(permit)))
             .map_err(|_| KeyError::Operation)

@@ -74,6 +74,13 @@ impl Vault {
         Self::from_data_key(&data_key.ok_or(KeyError::WrongMasterKey)?)
     }
 
+    /// The data key under the first master key, if it is under a later one.
+    pub fn rewrap(wrapped: &str, masters: &[MasterKey]) -> Result<Option<String>, KeyError> {
+        let mut opened = masters.iter().map(|master| master.0.open(DATA_KEY, wrapped).ok());
+        let (Some(newest), Some(None)) = (masters.first(), opened.next()) else { return Ok(None) };
+        opened.flatten().next().map(|data_key| newest.0.seal(DATA_KEY, &data_key)).transpose()
+    }
+
     /// Gives a new database its data key, under the first master key.
     pub async fn establish(store: &Store, masters: &[MasterKey]) -> Result<Self, KeyError> {
         let newest = masters.first().ok_or(KeyError::MalformedMasterKey)?;

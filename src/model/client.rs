@@ -6,7 +6,7 @@ use url::Url;
 
 use super::{
     Algorithm, App, ApplicationType, Attribute, AuthMethod, ContentEncryption, Encryption, ForeignAlgorithm,
-    Introspection, JsonObject, KeyEncryption, Legacy, Names, OneOrMany, ResponseType, SubjectType,
+    Introspection, JsonObject, KeyEncryption, Legacy, Names, OneOrMany, Rate, ResponseType, SubjectType,
     TokenOverrides, Words, is_default, is_loopback, random,
 };
 
@@ -89,6 +89,9 @@ pub struct Client {
     /// Overrides `server.tokens` for this client.
     #[serde(default, skip_serializing_if = "is_default")]
     pub tokens: TokenOverrides,
+    /// The most requests that it may make of each replica. Default: `server.limits.client_rate`.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub rate_limit: Option<Rate>,
     /// `true` to introspect any client's tokens, or a list of audiences. Default: only its own tokens.
     #[serde(default, skip_serializing_if = "is_default")]
     pub allow_introspection: Introspection,

@@ -1,4 +1,4 @@
-use std::{fmt, str::FromStr, time::Duration};
+use std::{fmt, num::NonZero, str::FromStr, time::Duration};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -108,5 +108,45 @@ impl Serialize for ByteSize {
 impl<'de> Deserialize<'de> for ByteSize {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         from_scalar(deserializer, "a size such as 64KiB or 1MiB")
+    }
+}
+
+/// So many requests in a time, such as `100/s` or `600/5m`. That many may also come at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, JsonSchema)]
+#[schemars(with = "String")]
+pub struct Rate {
+    pub count: NonZero<u32>,
+    pub period: Period,
+}
+
+impl FromStr for Rate {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let parse = || {
+            let (count, period) = text.split_once('/')?;
+            let period: Period = period.parse().or_else(|_| format!("1{period}").parse()).ok()?;
+            let is_sensible = (1..=86_400).contains(&period.seconds());
+            Some(Self { count: count.trim().parse().ok()?, period }).filter(|_| is_sensible)
+        };
+        parse().ok_or_else(|| format!("{text:?} is not a count in a time from a second to a day"))
+    }
+}
+
+impl fmt::Display for Rate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.count, self.period)
+    }
+}
+
+impl Serialize for Rate {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Rate {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        from_scalar(deserializer, "a rate such as 100/s or 600/5m")
     }
 }

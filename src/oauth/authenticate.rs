@@ -6,7 +6,7 @@ use std::{ops::Deref, sync::Arc};
 use super::{
     ClientRequest, Code, Engine, Parameters, Refusal, assertion,
     basic::{self, Login},
-    loggable,
+    loggable, rate_limit,
     validate::look_up,
 };
 use crate::{
@@ -59,7 +59,8 @@ pub async fn authenticate(
     now: Timestamp,
 ) -> Result<AuthenticatedClient, Refusal> {
     if let Some(assertion) = assertion::presented(request)? {
-        return assertion::verify(engine, request, assertion, now).await.map(AuthenticatedClient);
+        let client = assertion::verify(engine, request, assertion, now).await?;
+        return rate_limit::count(engine, &client, None).map(|()| AuthenticatedClient(client));
     }
     let (method, readings) = match presented(request)? {
         Some(presented) => presented,
@@ -76,7 +77,11 @@ pub async fn authenticate(
             )));
         }
         match check(engine, client, method, &login.secret, leniency, now).await? {
-            None => return Ok(AuthenticatedClient(client.clone())),
+            None => {
+                let unproven = login.secret.is_empty().then_some(request.caller.ip);
+                return rate_limit::count(engine, client, unproven)
+                    .map(|()| AuthenticatedClient(client.clone()));
+            }
             Some(fault) => {
                 let reason = format!("client {:?} {fault}", client.client_id);
                 refusal.get_or_insert_with(|| failed(reason).decided_by(&client.origin));

@@ -61,7 +61,7 @@ pub async fn tell(engine: &Engine, client: &RegisteredClient, logout: &Logout) -
     }
     let signed = engine
         .keys
-        .signer(client.id_token_algorithm())?
+        .signer(client.id_token_algorithm(), now)?
         .sign_with_header(json!({"typ": "logout+jwt"}), &claims)?;
     let token = client_keys::conceal(engine, client, signed, client.id_token_encryption(), now).await?;
     let (access, bounds) = client_keys::reach(engine, client);

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{
-    Caller, ClientRequest, Code, Engine, Parameters, Quota, Refusal, Services,
+    Caller, ClientRequest, Code, Engine, Parameters, Quota, Refusal, Services, USER_DENIED,
     authenticate::{Leniency, authenticate},
     authorize::{self, Authorization},
     dpop::Proof,
@@ -196,7 +196,7 @@ pub(super) async fn poll(
         return Ok(Refusal::invalid_grant("the device code is unknown, or another client's"));
     };
     if polling.is_denied {
-        return Ok(Refusal::new(Code::AccessDenied, "the user denied the request"));
+        return Ok(Refusal::new(Code::AccessDenied, USER_DENIED));
     }
     if polling.expires <= now {
         return Ok(Refusal::named("expired_token", "the device code has expired; start again"));

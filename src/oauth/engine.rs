@@ -5,13 +5,14 @@ use tokio::sync::OnceCell;
 use super::{
     formats::{self, Format},
     grants::{self, Grant},
+    rate_limit::RateLimits,
 };
 use crate::{
     config::ServerSettings,
     fetch::Fetcher,
     identity::Directory,
-    keys::{KeySet, MasterKey, PairwiseKey, Vault},
-    model::{Clock, Issuer, Kind, PluginDuties, Timestamp, grant_type},
+    keys::{KeySet, MasterKey, PairwiseKey, SigningKey, Vault},
+    model::{Clock, Digest, Issuer, Kind, PluginDuties, Timestamp, grant_type},
     pages::Theme,
     plugin::Plugins,
     policy::Catalog,
@@ -29,6 +30,8 @@ pub struct Services {
     pub clock: Clock,
     pub fetcher: Arc<Fetcher>,
     pub pairwise_key: Arc<OnceCell<PairwiseKey>>,
+    /// `None` where tests run.
+    pub rate_limits: Option<Arc<RateLimits>>,
 }
 
 impl Services {
@@ -40,6 +43,7 @@ impl Services {
             clock: Clock::system(),
             fetcher: Arc::default(),
             pairwise_key: Arc::default(),
+            rate_limits: Some(Arc::default()),
         }
     }
 }
@@ -53,6 +57,9 @@ pub struct Setup {
     pub theme: Arc<Theme>,
     /// Of `server.registration`.
     pub initial_tokens: Arc<Credentials>,
+    /// The fingerprint of `server.metrics.token`.
+    pub metrics_token: Option<Digest>,
+    pub supplied_keys: Vec<Arc<SigningKey>>,
 }
 
 /// All that a request needs. It is swapped whole: a request takes one and keeps it.

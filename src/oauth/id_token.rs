@@ -31,7 +31,7 @@ impl IdToken<'_> {
     /// It has no `client_id`, and so is never read as an access token.
     pub async fn mint(&self, engine: &Engine, now: Timestamp) -> Result<String, Refusal> {
         let Self { client, user, grant, .. } = *self;
-        let (key, asked) = (engine.keys.signer(client.id_token_algorithm())?, &grant.terms.asked_claims);
+        let (key, asked) = (engine.keys.signer(client.id_token_algorithm(), now)?, &grant.terms.asked_claims);
         let mut claims = released_claims(engine, user, self.scopes.iter().map(String::as_str));
         claims.extend(named_claims(engine, client, user, &asked.scopes, &asked.id_token, now));
         let own = [

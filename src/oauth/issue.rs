@@ -22,6 +22,7 @@ use crate::{
     },
     registry::RegisteredClient,
     store::{Family, Issued, NewToken, StoreError, StoredGrant},
+    telemetry::METRICS,
 };
 
 /// RFC 6749 section 5.1.
@@ -102,6 +103,7 @@ impl Mint<'_> {
             engine.services.store.record_token(&row()?).await?;
         }
         keep(engine, client).await?;
+        METRICS.grants.with_label_values(&[self.grant_type]).inc();
         let code = grant.as_ref().and_then(|grant| grant.terms.code.as_ref());
         decision.response.retain(|field, _| !STANDARD_FIELDS.contains(&field.as_str()));
         decision
@@ -244,12 +246,24 @@ impl Mint<'_> {
             grant.existing.map_or_else(|| self.new_family(grant), |(id, spend)| Family::Existing(id, spend));
         match engine.services.store.issue(family, &rows, now).await? {
             Issued::Done => Ok(value),
-            Issued::Replay => Err(Refusal::invalid_grant(format!(
-                "client {:?} used a code or refresh token again, so that grant of {}{:?} is ended",
-                client.client_id,
-                if grant.holder.user().is_some() { "user " } else { "" },
-                grant.holder.sub()
-            ))),
+            Issued::Replay => {
+                let whose = format!(
+                    "{}{:?}",
+                    if grant.holder.user().is_some() { "user " } else { "" },
+                    grant.holder.sub()
+                );
+                let reason = format!(
+                    "client {:?} used a code or refresh token again, so that grant of {whose} is ended",
+                    client.client_id
+                );
+                let by = self.caller.as_actor(&client.client_id, "protocol");
+                engine
+                    .services
+                    .store
+                    .record(by.did("grant.replay", &client.client_id, now).detail(&reason))
+                    .await?;
+                Err(Refusal::invalid_grant(reason))
+            }
         }
     }
 

@@ -27,6 +27,7 @@ mod parameters;
 mod people;
 mod pkce;
 mod quota;
+mod rate_limit;
 mod refusal;
 pub mod revoke;
 mod scopes;
@@ -45,14 +46,23 @@ pub use host::PluginHost;
 pub use parameters::Parameters;
 pub use quota::Quota;
 use refusal::loggable_uri;
-pub use refusal::{Code, Refusal, loggable};
+pub use refusal::{Code, Refusal, USER_DENIED, loggable};
 pub use scopes::split as split_scopes;
 pub use validate::{Use, prospect, refresh_expiry, validate};
+
+use crate::telemetry::Actor;
 
 /// Who is asking, as far as the connection tells.
 pub struct Caller {
     pub request_id: String,
     pub ip: IpAddr,
+}
+
+impl Caller {
+    pub fn as_actor(&self, by: &str, via: &str) -> Actor {
+        let (request_id, ip) = (Some(self.request_id.clone()), Some(self.ip.to_string()));
+        Actor { by: by.to_owned(), via: via.to_owned(), through: None, request_id, ip }
+    }
 }
 
 /// A request that a client makes itself, and not through a browser.

@@ -8,6 +8,8 @@ use crate::{
     store::StoreError,
 };
 
+pub const USER_DENIED: &str = "the user denied the request";
+
 /// A request that is not served: what the caller is told, and what only the log learns.
 #[derive(Clone, Debug)]
 pub struct Refusal(Box<Details>);

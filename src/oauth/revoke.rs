@@ -3,9 +3,13 @@
 use super::{
     ClientRequest, Code, Engine, Refusal,
     authenticate::{Leniency, authenticate},
-    validate::look_up,
+    validate::{Known, look_up},
 };
-use crate::model::{Legacy, TokenKind};
+use crate::{
+    model::{Legacy, Timestamp, TokenKind},
+    store::{Standing, Store, StoreError},
+    telemetry::{Actor, Event},
+};
 
 /// Returns once the revocation is durable.
 pub async fn revoke(engine: &Engine, request: &ClientRequest<'_>) -> Result<(), Refusal> {
@@ -21,14 +25,28 @@ pub async fn revoke(engine: &Engine, request: &ClientRequest<'_>) -> Result<(), 
             Refusal::new(Code::UnauthorizedClient, "the token was issued to another client").because(reason);
         return if now < token.claims.exp { Err(refusal) } else { Ok(()) };
     }
-    let store = &engine.services.store;
-    match (token.grant, token.id) {
-        // Section 2.1: a refresh token takes its access tokens with it.
-        (Some(grant), _) if matches!(token.kind, TokenKind::Refresh | TokenKind::Code) => {
-            store.revoke_grant(grant.id).await?
-        }
-        (_, Some(id)) => store.revoke_token(id).await?,
-        (_, None) => store.revoke_jti(token.claims.jti, token.claims.exp).await?,
+    let by = request.caller.as_actor(&client.client_id, "protocol");
+    // A repetition is no news, and must not be a way to fill the trail.
+    let event = (token.standing != Standing::Revoked).then(|| token.revocation_by(&by, now));
+    Ok(token.revoke(&engine.services.store.recording(event)).await?)
+}
+
+impl Known {
+    pub fn revocation_by(&self, actor: &Actor, now: Timestamp) -> Event {
+        let user = self.grant.as_ref().and_then(|grant| grant.user.as_ref());
+        let of_user = user.map(|user| format!(" of {}", user.sub)).unwrap_or_default();
+        let detail = format!("{} token {}{of_user}", self.kind, self.claims.jti);
+        actor.did("token.revoke", &self.claims.client_id, now).detail(detail)
     }
-    Ok(())
+
+    pub async fn revoke(self, store: &Store) -> Result<(), StoreError> {
+        match (self.grant, self.id) {
+            // Section 2.1: a refresh token takes its access tokens with it.
+            (Some(grant), _) if matches!(self.kind, TokenKind::Refresh | TokenKind::Code) => {
+                store.revoke_grant(grant.id).await
+            }
+            (_, Some(id)) => store.revoke_token(id).await,
+            (_, None) => store.revoke_jti(self.claims.jti, self.claims.exp).await,
+        }
+    }
 }

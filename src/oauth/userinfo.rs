@@ -56,7 +56,7 @@ async fn as_registered(
         (Some(algorithm), encryption) => {
             claims.insert("iss".into(), engine.issuer().as_str().into());
             claims.insert("aud".into(), client.client_id.as_str().into());
-            let signed = engine.keys.signer(algorithm)?.sign(JwtType::Plain, &claims)?;
+            let signed = engine.keys.signer(algorithm, now)?.sign(JwtType::Plain, &claims)?;
             conceal(engine, client, signed, encryption, now).await?
         }
     }))

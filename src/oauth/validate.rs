@@ -21,7 +21,7 @@ pub struct Known {
     pub grant: Option<StoredGrant>,
     spent_at: Option<Timestamp>,
     usage: Option<Usage>,
-    standing: Standing,
+    pub standing: Standing,
 }
 
 pub struct GoodToken {
@@ -71,6 +71,8 @@ pub enum Flaw {
     Expired(Timestamp),
     #[error("the token, or its grant, was revoked")]
     Revoked,
+    #[error("the token's signing key {0} was revoked")]
+    KeyRevoked(String),
     #[error("the user has switched the token's grant off")]
     Disabled,
     #[error("the token has reached its usage limit")]
@@ -124,7 +126,11 @@ pub(super) async fn owner_of_rowless(engine: &Engine, jti: &str) -> Result<Optio
 
 pub async fn look_up(engine: &Engine, token: &str) -> Verdict<Known> {
     let store = &engine.services.store;
-    if let Some(key) = engine.keys.named_by(token)
+    let key = match engine.keys.named_by(token) {
+        Ok(key) => key,
+        Err(kid) => return Ok(Err(Flaw::KeyRevoked(kid))),
+    };
+    if let Some(key) = key
         && let Some(mut claims) = key.verify::<AccessClaims>(token)
         && epoch_in(&claims.jti).is_some()
     {

@@ -8,6 +8,7 @@ use std::{
         Arc,
         atomic::{AtomicU64, Ordering},
     },
+    time::Instant,
 };
 
 use schemars::JsonSchema;
@@ -26,6 +27,7 @@ use super::{
 use crate::{
     config::{Place, PluginEntry},
     model::Origin,
+    telemetry::{METRICS, Span},
 };
 
 /// A configured plugin. It is stopped after its last call.
@@ -91,11 +93,27 @@ impl Plugin {
     ) -> Result<T, CallError> {
         let mut bytes = Vec::with_capacity(1024);
         serde_json::to_writer(&mut bytes, params).map_err(|cause| CallError::Broken(cause.to_string()))?;
+        let (started, span) = (Instant::now(), Span::of_call("plugin call"));
         let reply = tokio::time::timeout(self.timeout.duration(), self.converse(host, method, bytes)).await;
         let reply = reply.unwrap_or(Err(CallError::Deadline(self.timeout)));
+        let reply = reply.and_then(|reply| reply::parse(&reply, &self.handshake.voice.mask));
+        self.observe(method, started, &span, reply.as_ref().err());
         reply
-            .and_then(|reply| reply::parse(&reply, &self.handshake.voice.mask))
-            .inspect_err(|_| _ = self.failed_calls.fetch_add(1, Ordering::Relaxed))
+    }
+
+    fn observe(&self, method: &'static CStr, started: Instant, span: &Span, error: Option<&CallError>) {
+        let outcome = match error {
+            None => "ok",
+            Some(CallError::Deadline(_)) => "timeout",
+            Some(CallError::Overloaded) => "overloaded",
+            Some(CallError::Failed(_) | CallError::Broken(_)) => "error",
+        };
+        self.failed_calls.fetch_add(error.is_some().into(), Ordering::Relaxed);
+        METRICS.plugin_calls.with_label_values(&[self.name.as_str(), outcome]).inc();
+        METRICS.plugin_time.with_label_values(&[&self.name]).observe(started.elapsed().as_secs_f64());
+        span.set("grantry.plugin", || self.name.clone());
+        span.set("rpc.method", || method.to_string_lossy());
+        span.fail_if(error.is_some());
     }
 
     async fn converse(

@@ -2,16 +2,20 @@
 
 use std::sync::Arc;
 
-use super::{Desired, Plan, ReconcileError, desired::initial_tokens, review};
+use super::{
+    Desired, Plan, ReconcileError, review,
+    server_secrets::{initial_tokens, metrics_token, supplied_keys},
+};
 use crate::{
     config::{self, ServerSettings, Tree},
-    keys::{KeySet, Vault},
+    keys::{Vault, rotation},
     model::{Algorithm, Issuer},
     oauth::{Services, Setup},
     pages::{Branding, Theme},
     plugin::{LoadContext, Plugins},
     registry::Credentials,
     store::{ChangeSet, Changes, Provenance, StoreError},
+    telemetry::Actor,
 };
 
 /// Each attempt after the first means that another process committed meanwhile.
@@ -42,6 +46,8 @@ impl Candidate {
     ) -> Result<Self, ReconcileError> {
         let (desired, commit) = (Desired::resolve(tree, vault)?, config::commit(&settings, &mut tree.inputs));
         let initial_tokens = Arc::new(Credentials::new(initial_tokens(tree, &settings, vault)?, None));
+        let (metrics_token, supplied_keys) =
+            (metrics_token(tree, &settings, vault), supplied_keys(tree, &settings));
         let theme = match tree.theme.clone() {
             Some(theme) => theme,
             None => {
@@ -49,7 +55,11 @@ impl Candidate {
             }
         };
         let (settings, plugins) = (Arc::new(settings), Plugins::default());
-        Ok(Self { desired, commit, setup: Setup { issuer, settings, plugins, theme, initial_tokens } })
+        Ok(Self {
+            desired,
+            commit,
+            setup: Setup { issuer, settings, plugins, theme, initial_tokens, metrics_token, supplied_keys },
+        })
     }
 
     /// Also starts the plugins, and keeps those of `running` that are unchanged.
@@ -105,8 +115,13 @@ impl Candidate {
         if plan.writes.is_empty() && revision.is_none() {
             return Ok(true);
         }
-        let changes = ChangeSet { base: plan.base, writes: plan.writes, revision };
-        match services.store.commit(changes, services.clock.now()).await {
+        let (now, by) = (services.clock.now(), replica.map_or_else(Actor::of_command, Actor::of_server));
+        let commit = self.commit.as_ref().map(|commit| format!(", commit {commit}")).unwrap_or_default();
+        let event = by
+            .did("config.apply", &self.desired.revision.hash, now)
+            .detail(format!("changes: {}{commit}", plan.steps.len()));
+        let store = services.store.recording(plan.changes_anything().then_some(event));
+        match store.commit(ChangeSet { base: plan.base, writes: plan.writes, revision }, now).await {
             Err(StoreError::Conflict) => Ok(false),
             outcome => Ok(outcome.map(|()| true)?),
         }
@@ -116,6 +131,7 @@ impl Candidate {
     pub async fn provide_keys(&self, services: &Services) -> Result<(), ReconcileError> {
         let mut algorithms = self.desired.algorithms();
         algorithms.extend([self.setup.settings.tokens.algorithm, Algorithm::FOR_ID_TOKENS]);
-        Ok(KeySet::provide(algorithms, &services.store, &services.vault, services.clock.now()).await?)
+        algorithms.retain(|algorithm| !self.setup.settings.keys.supplies(*algorithm));
+        Ok(rotation::provide(algorithms, &services.store, &services.vault, services.clock.now()).await?)
     }
 }

@@ -10,9 +10,7 @@ use secrecy::ExposeSecret;
 use serde_json::json;
 
 use crate::{
-    config::{
-        Diagnostics, Inputs, Located, Place, PluginEntry, Resolved, Secret, ServerSettings, Tree, Unresolved,
-    },
+    config::{Diagnostics, Inputs, Located, Place, PluginEntry, Resolved, Secret, Tree, Unresolved},
     keys::{KeyError, Purpose, Vault},
     model::{
         Algorithm, Client, Credential, CredentialKind, CredentialRole, Declaration, Declared, Epoch, Origin,
@@ -156,28 +154,6 @@ impl Desired {
     }
 }
 
-/// Adds to the tree's diagnostics, and to its inputs.
-pub(super) fn initial_tokens(
-    tree: &mut Tree,
-    settings: &ServerSettings,
-    vault: &Vault,
-) -> Result<Vec<Credential>, KeyError> {
-    let mut tokens = Vec::new();
-    for token in settings.registration.initial_tokens.iter() {
-        match token.resolve(&mut tree.inputs) {
-            Ok(resolved) => {
-                tokens.push(Credential { expires: token.expires, ..credential(vault, resolved)? })
-            }
-            Err(missing) if missing.absent && token.optional => {}
-            Err(missing) => {
-                let finding = Finding::error("registration.initial_tokens", missing.message, missing.remedy);
-                tree.diagnostics.push(tree.report_on_server(finding));
-            }
-        }
-    }
-    Ok(tokens)
-}
-
 /// Keyed, since it covers secrets and anybody can read it at `/readyz`.
 fn revision_of(declared: &[Wanted], plugins: PluginDuties, vault: &Vault) -> Revision {
     let mut lines = json!(plugins).to_string();
@@ -292,7 +268,7 @@ impl Secrets<'_> {
     }
 }
 
-fn credential(vault: &Vault, resolved: Resolved) -> Result<Credential, KeyError> {
+pub(super) fn credential(vault: &Vault, resolved: Resolved) -> Result<Credential, KeyError> {
     let (kind, fingerprint, sealed) = match resolved {
         Resolved::Text(text) => {
             (CredentialKind::Digest, vault.fingerprint(text.expose_secret().as_bytes()), None)

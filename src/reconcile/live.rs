@@ -74,13 +74,13 @@ impl Swap<'_> {
     pub async fn finish(&self, setup: Option<Setup>) -> Result<(), KeyError> {
         let old = self.live.engine();
         let changes = old.services.store.changes_since(old.registry.generation).await?;
-        let keys = old.keys.updated(&changes.signing_keys, &old.services.vault)?;
         let setup = match (setup, &changes.revision) {
             (Some(new), Some(served)) => {
                 Setup { plugins: new.plugins.backed_by(&old.setup.plugins, &served.plugins), ..new }
             }
             (new, _) => new.unwrap_or_else(|| old.setup.clone()),
         };
+        let keys = old.keys.updated(&changes.signing_keys, &setup.supplied_keys, &old.services.vault)?;
         self.live.engine.store(Arc::new(Engine::new(
             old.services.clone(),
             setup,

@@ -8,6 +8,7 @@ mod plan;
 mod presence;
 mod reload;
 pub mod review;
+mod server_secrets;
 mod turn;
 mod watch;
 
@@ -16,6 +17,7 @@ pub use desired::Desired;
 pub use live::{Live, Status};
 pub use plan::{Action, Plan};
 pub use reload::{Reloader, Start};
+pub use server_secrets::supplied_keys;
 pub use watch::watch;
 
 use crate::{

@@ -16,7 +16,7 @@ use crate::{
     plugin::Plugins,
     policy::Severity,
     store::{Generation, StoreError},
-    telemetry::LogControl,
+    telemetry::{LogControl, METRICS, export_traces},
 };
 
 /// A file system's clock is coarse: a second write within this many seconds may leave the same stamp.
@@ -87,9 +87,13 @@ impl Reloader {
         };
         let outcome = reloader.adopt(&candidate, &tree.diagnostics).await;
         if outcome.is_err() {
-            // Nor can it serve in a default format that nothing mints.
+            // Nor can it serve in a default format that nothing mints, or sign with keys that nobody expects.
             let engine = reloader.live.engine();
-            if engine.registry.revision.is_none() || !engine.knows_format(&engine.settings().tokens.format) {
+            let lacks_keys = engine.setup.supplied_keys.len() < engine.settings().keys.supplied.len();
+            if engine.registry.revision.is_none()
+                || lacks_keys
+                || !engine.knows_format(&engine.settings().tokens.format)
+            {
                 return outcome.map(|()| reloader);
             }
             candidate.provide_keys(&services).await?;
@@ -260,6 +264,8 @@ impl Reloader {
         lacks_plugins: bool,
     ) {
         let engine = self.live.engine();
+        METRICS.reloads.with_label_values(&[if outcome.is_ok() { "ok" } else { "error" }]).inc();
+        export_traces(&engine.settings().traces, self.live.presence.report().name).await;
         let (diagnostics, retry) = match outcome {
             Err(ReconcileError::Backend(cause)) => {
                 let diagnostic =

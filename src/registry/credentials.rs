@@ -5,7 +5,7 @@ use tokio::sync::Mutex;
 use crate::{
     keys::{
         KeyError, Purpose, Vault, equal,
-        slow_hash::{Turn, within_patience},
+        slow_hash::{Queue, Turn},
     },
     model::{Credential, CredentialKind, Digest},
 };
@@ -18,7 +18,8 @@ struct Held {
     /// The fingerprint of the secret that passed the slow hash, so that it is hashed only once.
     proven: OnceLock<Digest>,
     /// Wrong secrets for one client wait here, and not ahead of everybody else.
-    queue: Mutex<()>,
+    hashing: Mutex<()>,
+    queue: Queue,
 }
 
 impl Held {
@@ -40,7 +41,8 @@ impl Credentials {
             Held {
                 stored,
                 proven: same.map(|old| old.proven.clone()).unwrap_or_default(),
-                queue: Mutex::default(),
+                hashing: Mutex::default(),
+                queue: Queue::new(),
             }
         });
         Self(held.collect())
@@ -79,7 +81,7 @@ impl Credentials {
         let unproven =
             |held: &&Held| held.stored.kind == CredentialKind::SlowHash && held.proven.get().is_none();
         for held in self.0.iter().filter(unproven) {
-            let _first = within_patience(held.queue.lock()).await?;
+            let _first = held.queue.wait_for(held.hashing.lock()).await?;
             // Another request may have proven it during the wait.
             if held.proven.get().is_none() {
                 let hash =

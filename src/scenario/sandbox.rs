@@ -33,9 +33,12 @@ impl Sandbox {
         let issuer = issuer.ok_or_else(|| ReconcileError::Config(tree.diagnostics.clone()))?;
         tree.use_throwaway_secrets(secret, random::secret);
         settings.registration.initial_tokens.0.clear();
+        settings.keys.supplied.clear();
+        settings.metrics.token = None;
         let folder = TempDir::new().map_err(no_room)?;
         let store = Store::open(&Location::Sqlite(folder.path().join(DATABASE))).await?;
-        let services = Services::new(store, Vault::throwaway()?, Vec::new());
+        let services =
+            Services { rate_limits: None, ..Services::new(store, Vault::throwaway()?, Vec::new()) };
         let candidate =
             Candidate::prepare(tree, settings, issuer, &services.vault, &Plugins::default()).await?;
         if tree.diagnostics.has_errors() {

@@ -1,8 +1,10 @@
 use std::{
     fmt,
     fs::{DirBuilder, OpenOptions},
+    io,
     os::unix::fs::{DirBuilderExt, OpenOptionsExt},
     path::{Path, PathBuf},
+    sync::Arc,
     time::Duration,
 };
 
@@ -15,7 +17,7 @@ use sea_orm::{
     },
 };
 
-use super::{Result, Store, StoreError, migration, writer::Writer};
+use super::{Result, Store, StoreError, link::Link, migration, watchdog, writer::Writer};
 
 const SQLITE_READERS: u32 = 4;
 const POSTGRES_CONNECTIONS: u32 = 10;
@@ -62,31 +64,61 @@ impl fmt::Display for Location {
 impl Store {
     /// Creates and migrates the database as needed.
     pub async fn open(location: &Location) -> Result<Self> {
+        let store = Self::create(location).await?;
+        store.migrate().await.map(|()| store)
+    }
+
+    /// Its schema may be of any version, or not be there at all.
+    pub async fn create(location: &Location) -> Result<Self> {
         if let Location::Sqlite(path) = location {
             create_private_file(path).map_err(|cause| failure(location, cause))?;
         }
-        let (writer, readers) = connect(location).await?;
-        migration::run(&writer).await?;
+        Self::connect(location).await
+    }
+
+    /// Likewise, but it changes nothing. `None` where there is no file.
+    pub async fn find(location: &Location) -> Result<Option<Self>> {
+        match location {
+            Location::Sqlite(path) if !path.try_exists().map_err(|cause| failure(location, cause))? => {
+                Ok(None)
+            }
+            _ => Self::connect(location).await.map(Some),
+        }
+    }
+
+    async fn connect(location: &Location) -> Result<Self> {
+        let (writer, readers) = match location {
+            Location::Sqlite(path) => {
+                let (writer, readers) =
+                    connect_sqlite(path).await.map_err(|cause| failure(location, cause))?;
+                (Link::new(writer), Link::new(readers))
+            }
+            Location::Postgres(options) => {
+                // A pool would retry until its timeout and then report only that, hiding the cause.
+                reach_postgres(options, ACQUIRE_TIMEOUT).await.map_err(|cause| failure(location, cause))?;
+                let link = Link::new(postgres_pool(options));
+                tokio::spawn(watchdog::watch(Arc::downgrade(&link.0), (**options).clone()));
+                (link.clone(), link)
+            }
+        };
         Ok(Self { readers, writer: Writer::start(writer), noted: Default::default() })
     }
 
-    /// Changes nothing. `None` where no database has been set up.
-    pub async fn open_existing(location: &Location) -> Result<Option<Self>> {
-        if let Location::Sqlite(path) = location
-            && !path.try_exists().map_err(|cause| failure(location, cause))?
-        {
-            return Ok(None);
-        }
-        let (writer, readers) = connect(location).await?;
-        let ready = migration::is_current(&readers).await?;
-        Ok(ready.then(|| Self { readers, writer: Writer::start(writer), noted: Default::default() }))
+    pub async fn migrate(&self) -> Result<()> {
+        migration::run(&self.writer.link().pool()).await
+    }
+
+    /// `false` for a database that was never set up. One of another version is an error.
+    pub async fn is_current(&self) -> Result<bool> {
+        migration::is_current(&self.readers.pool()).await
     }
 
     /// Lets SQLite fold its log into the database file.
     pub async fn close(&self) {
         // Everything that was answered is durable already, so a failure here loses nothing.
-        let _ = self.readers.close_by_ref().await;
-        let _ = self.writer.database().close_by_ref().await;
+        for link in [&self.readers, self.writer.link()] {
+            let _ = tokio::time::timeout(ACQUIRE_TIMEOUT, link.pool().close_by_ref()).await;
+        }
     }
 }
 
@@ -94,33 +126,28 @@ fn failure(location: &Location, cause: impl fmt::Display) -> StoreError {
     StoreError::Unavailable(format!("cannot open {location}: {cause}"))
 }
 
-fn create_private_file(path: &Path) -> std::io::Result<()> {
+fn create_private_file(path: &Path) -> io::Result<()> {
     if let Some(folder) = path.parent() {
         DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
     }
     OpenOptions::new().append(true).create(true).mode(0o600).open(path).map(drop)
 }
 
-/// The connection that writes, and the pool that reads.
-async fn connect(location: &Location) -> Result<(DatabaseConnection, DatabaseConnection)> {
-    match location {
-        Location::Sqlite(path) => connect_sqlite(path).await,
-        Location::Postgres(options) => connect_postgres(options).await.map(|pool| (pool.clone(), pool)),
-    }
-    .map_err(|cause| failure(location, cause))
+pub(super) async fn reach_postgres(options: &PgConnectOptions, patience: Duration) -> sqlx::Result<()> {
+    let visit = async { sqlx::Connection::close(options.connect().await?).await };
+    let late = |_| io::Error::new(io::ErrorKind::TimedOut, format!("no answer within {patience:?}"));
+    tokio::time::timeout(patience, visit).await.map_err(late)?
 }
 
-async fn connect_postgres(options: &PgConnectOptions) -> sqlx::Result<DatabaseConnection> {
-    // A pool would retry until its timeout and then report only that, hiding the cause.
-    let probe = tokio::time::timeout(ACQUIRE_TIMEOUT, options.connect()).await;
-    sqlx::Connection::close(probe.map_err(|_| sqlx::Error::PoolTimedOut)??).await?;
+pub(super) fn postgres_pool(options: &PgConnectOptions) -> DatabaseConnection {
     let pool = PgPoolOptions::new()
         .max_connections(POSTGRES_CONNECTIONS)
         .acquire_timeout(ACQUIRE_TIMEOUT)
         .connect_lazy_with(options.clone());
-    Ok(SqlxPostgresConnector::from_sqlx_postgres_pool(pool))
+    SqlxPostgresConnector::from_sqlx_postgres_pool(pool)
 }
 
+/// The connection that writes, and the pool that reads.
 async fn connect_sqlite(path: &Path) -> sqlx::Result<(DatabaseConnection, DatabaseConnection)> {
     let options = SqliteConnectOptions::new()
         .filename(path)

@@ -39,6 +39,10 @@ entity! {
         pub sealed: Option<String>,
         pub public: String,
         pub created_at: i64,
+        pub signs_from: Option<i64>,
+        pub signs_until: Option<i64>,
+        pub kept_for: Option<i64>,
+        pub revoked_at: Option<i64>,
     }
 }
 
@@ -252,5 +256,23 @@ entity! {
         pub name: String,
         pub client: i64,
         pub used_at: i64,
+    }
+}
+
+entity! {
+    audit_event in "audit_events" {
+        #[sea_orm(primary_key)]
+        pub id: i64,
+        pub at: i64,
+        pub action: String,
+        pub target: String,
+        pub detail: Option<String>,
+        pub actor: String,
+        pub via: String,
+        pub through: Option<String>,
+        pub request_id: Option<String>,
+        pub ip: Option<String>,
+        /// False for a command's, until a server has written it to its log.
+        pub logged: bool,
     }
 }

@@ -6,7 +6,7 @@ use sea_orm::{
 };
 
 use super::{
-    GrantId, Result, Store, StoreError, StoredGrant, TokenId, Usage,
+    GrantId, Result, Store, StoredGrant, TokenId, Usage,
     entity::{grant, token},
     from_name,
     grants::to_grant,
@@ -89,6 +89,6 @@ impl Store {
         if let Some(enabled) = enabled {
             update = update.col_expr(grant::Column::Enabled, Expr::val(enabled));
         }
-        if self.writer.execute(update.into_query()).await? == 1 { Ok(()) } else { Err(StoreError::Conflict) }
+        self.writer.update_one(update).await
     }
 }

@@ -9,14 +9,17 @@ use sea_orm::{
 
 use super::{
     Account, Approval, ApprovalId, Binding, Changes, Generation, GrantId, NewToken, Result, SealedSigningKey,
-    Store, StoreError, StoredGrant, Write, accounts, approvals,
+    Store, StoreError, StoredGrant, Write, accounts, approvals, audit,
     entity::{account, approval, former_epoch, grant, revocation, signing_key},
     grants, keys,
     registry::{apply_writes, next_generation, read_changes, retired_named},
     tokens::{self, TokenRow},
     tombstones, writer,
 };
-use crate::model::{Epoch, Kind, Period, Record, Timestamp};
+use crate::{
+    model::{Epoch, Kind, Period, Record, Timestamp},
+    telemetry::Event,
+};
 
 /// How long the JWTs that a client got in another database are recognised.
 const FORMER_EPOCH_LIFETIME: Period = Period::from_secs(400 * 86_400);
@@ -38,7 +41,8 @@ pub struct ImportedToken<'a> {
 impl Store {
     /// No other write to the registry can begin until it ends.
     pub async fn begin_import(&self, now: Timestamp) -> Result<Import> {
-        let transaction = writer::begin(self.writer.database()).await?;
+        let link = self.writer.link();
+        let transaction = link.unless_away(writer::begin(&link.pool())).await?;
         Ok(Import { generation: next_generation(&transaction).await?, transaction, now })
     }
 
@@ -140,8 +144,11 @@ impl Import {
         tokens::insert_new(&self.transaction, rows.collect::<Result<_>>()?).await
     }
 
-    pub async fn commit(self) -> Result<()> {
-        Ok(self.transaction.commit().await?)
+    pub async fn commit(self, event: Event) -> Result<()> {
+        audit::insert(&self.transaction, std::slice::from_ref(&event)).await?;
+        self.transaction.commit().await?;
+        event.log();
+        Ok(())
     }
 }
 

@@ -1,31 +1,34 @@
 //! Keys, which arrive here sealed.
 
 use sea_orm::{
-    ActiveValue::Set, ColumnTrait, ConnectionTrait, EntityTrait, QueryFilter, QueryOrder, sea_query::Expr,
+    ActiveValue::Set, ColumnTrait, ConnectionTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect,
+    sea_query::Expr,
 };
 
 use super::{
     Result, Store, StoreError,
     entity::{signing_key, state},
-    from_name,
+    from_name, migration,
     registry::{next_generation, read_state},
 };
-use crate::model::{Algorithm, Timestamp};
+use crate::model::{Algorithm, KeySchedule, Period, Timestamp};
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct SealedSigningKey {
     pub kid: String,
     pub algorithm: Algorithm,
-    /// `None` for another server's key, which only verifies.
+    /// `None` for another server's key, which only verifies, and for one that is revoked.
     pub sealed: Option<String>,
     /// As a JWK.
     pub public: serde_json::Value,
     pub created_at: Timestamp,
+    pub schedule: KeySchedule,
 }
 
 impl SealedSigningKey {
+    /// Now or later, with no end in sight.
     pub fn signs(&self, algorithm: Algorithm) -> bool {
-        self.algorithm == algorithm && self.sealed.is_some()
+        self.algorithm == algorithm && self.sealed.is_some() && self.schedule.signs_until.is_none()
     }
 }
 
@@ -36,12 +39,29 @@ pub(super) fn to_row(key: SealedSigningKey) -> Result<signing_key::ActiveModel> 
         sealed: Set(key.sealed),
         public: Set(serde_json::to_string(&key.public)?),
         created_at: Set(key.created_at.0),
+        signs_from: Set(Some(key.schedule.signs_from.0)),
+        signs_until: Set(key.schedule.signs_until.map(|time| time.0)),
+        kept_for: Set(Some(key.schedule.kept_for.seconds())),
+        revoked_at: Set(key.schedule.revoked_at.map(|time| time.0)),
     })
 }
 
 impl Store {
+    /// Also of an older schema, so that a wrong master key is noticed before anything is migrated.
     pub async fn wrapped_data_key(&self) -> Result<Option<String>> {
-        Ok(read_state(&self.readers).await?.wrapped_data_key)
+        if !migration::is_set_up(&self.readers.pool()).await? {
+            return Ok(None);
+        }
+        let column = state::Entity::find().select_only().column(state::Column::WrappedDataKey);
+        Ok(column.into_tuple::<Option<String>>().one(&self.readers).await?.flatten())
+    }
+
+    /// Fails with `Conflict` if another process was first.
+    pub async fn rewrap_data_key(&self, old: String, new: String) -> Result<()> {
+        let update = state::Entity::update_many()
+            .col_expr(state::Column::WrappedDataKey, Expr::val(new))
+            .filter(state::Column::WrappedDataKey.eq(old));
+        self.writer.update_one(update).await
     }
 
     /// Stores `wrapped` unless another process was first, and returns the one that holds.
@@ -74,19 +94,33 @@ impl Store {
         signing_keys(&self.readers).await
     }
 
-    /// Stores `key` unless there is one of its algorithm, so that racing processes end up with one.
-    pub async fn establish_signing_key(&self, key: SealedSigningKey) -> Result<()> {
-        self.writer
-            .write(move |transaction| {
-                Box::pin(async move {
-                    next_generation(transaction).await?;
-                    if !signing_keys(transaction).await?.iter().any(|other| other.signs(key.algorithm)) {
-                        signing_key::Entity::insert(to_row(key)?).exec_without_returning(transaction).await?;
-                    }
-                    Ok(())
-                })
+    /// `edit` is given all of them, under the lock that orders such writes. Says whether it changed anything.
+    pub async fn edit_signing_keys(
+        &self,
+        edit: impl FnOnce(&mut Vec<SealedSigningKey>) + Send + 'static,
+    ) -> Result<bool> {
+        let written = self.writer.write(move |transaction| {
+            Box::pin(async move {
+                next_generation(transaction).await?;
+                let before = signing_keys(transaction).await?;
+                let mut after = before.clone();
+                edit(&mut after);
+                if after == before {
+                    return Err(StoreError::Conflict);
+                }
+                for old in before.iter().filter(|old| !after.contains(old)) {
+                    signing_key::Entity::delete_by_id(&old.kid).exec(transaction).await?;
+                }
+                for new in after.into_iter().filter(|new| !before.contains(new)) {
+                    signing_key::Entity::insert(to_row(new)?).exec_without_returning(transaction).await?;
+                }
+                Ok(())
             })
-            .await
+        });
+        match written.await {
+            Err(StoreError::Conflict) => Ok(false),
+            outcome => outcome.map(|()| true),
+        }
     }
 }
 
@@ -114,6 +148,12 @@ pub(super) async fn signing_keys(database: &impl ConnectionTrait) -> Result<Vec<
                 sealed: row.sealed,
                 public: serde_json::from_str(&row.public)?,
                 created_at: Timestamp(row.created_at),
+                schedule: KeySchedule {
+                    signs_from: Timestamp(row.signs_from.unwrap_or(row.created_at)),
+                    signs_until: row.signs_until.map(Timestamp),
+                    kept_for: Period::from_secs(row.kept_for.unwrap_or(0).unsigned_abs()),
+                    revoked_at: row.revoked_at.map(Timestamp),
+                },
             })
         })
         .collect()

@@ -2,6 +2,8 @@
 
 mod accounts;
 mod approvals;
+mod audit;
+mod backup;
 mod census;
 mod client_uses;
 mod connect;
@@ -11,6 +13,7 @@ mod grants;
 mod holdings;
 mod import;
 mod keys;
+mod link;
 mod logouts;
 mod migration;
 mod registry;
@@ -22,9 +25,10 @@ mod tokens;
 mod tombstones;
 mod transient;
 mod uses;
+mod watchdog;
 mod writer;
 
-use sea_orm::{DatabaseConnection, DbErr};
+use sea_orm::DbErr;
 
 pub use accounts::Account;
 pub use approvals::{APPROVAL_LIFETIME, Approval, ApprovalId};
@@ -47,7 +51,7 @@ pub use tombstones::TOMBSTONE_LIFETIME;
 /// A handle on the database. Clones share its connections.
 #[derive(Clone)]
 pub struct Store {
-    readers: DatabaseConnection,
+    readers: link::Link,
     writer: writer::Writer,
     noted: std::sync::Arc<Noted>,
 }
@@ -75,7 +79,10 @@ pub enum StoreError {
 
 impl From<DbErr> for StoreError {
     fn from(error: DbErr) -> Self {
-        Self::Unavailable(error.to_string())
+        Self::Unavailable(match error {
+            DbErr::Custom(cause) => cause,
+            other => other.to_string(),
+        })
     }
 }
 

@@ -90,21 +90,25 @@ impl Store {
     }
 
     pub async fn changes_since(&self, seen: Generation) -> Result<Changes> {
-        let snapshot = self.begin_reading().await?;
-        let changes = read_changes(&snapshot, seen).await?;
-        snapshot.commit().await?;
-        Ok(changes)
+        let reading = Box::pin(async {
+            let snapshot = self.begin_reading().await?;
+            let changes = read_changes(&snapshot, seen).await?;
+            snapshot.commit().await?;
+            Ok(changes)
+        });
+        self.readers.unless_away(reading).await
     }
 
     /// All its queries see one moment.
     pub(super) async fn begin_reading(&self) -> Result<DatabaseTransaction> {
-        Ok(match self.readers.get_database_backend() {
-            DbBackend::Postgres => self
-                .readers
-                .begin_with_config(Some(IsolationLevel::RepeatableRead), Some(AccessMode::ReadOnly)),
-            _ => self.readers.begin(),
-        }
-        .await?)
+        let pool = self.readers.pool();
+        let begun = match pool.get_database_backend() {
+            DbBackend::Postgres => {
+                pool.begin_with_config(Some(IsolationLevel::RepeatableRead), Some(AccessMode::ReadOnly))
+            }
+            _ => pool.begin(),
+        };
+        self.readers.unless_away(async { Ok(begun.await?) }).await
     }
 
     /// The retired object that still holds this name.

@@ -8,12 +8,12 @@ use sea_orm::{
 use super::{
     Result, Store,
     entity::{
-        account, approval, client_use, counter, declaration, former_epoch, grant, logout, parcel, replica,
-        revision, revocation, session, token, tombstone,
+        account, approval, audit_event, client_use, counter, declaration, former_epoch, grant, logout,
+        parcel, replica, revision, revocation, session, token, tombstone,
     },
     registry::{delete_declarations, next_generation},
 };
-use crate::model::Timestamp;
+use crate::model::{Period, Timestamp};
 
 /// Small, so that requests' writes get their turn between batches.
 const BATCH: u64 = 500;
@@ -25,13 +25,14 @@ const ACCOUNT_HISTORY: i64 = 90 * 86_400;
 
 impl Store {
     /// Deletes one batch from each table, and says how many rows went.
-    pub async fn sweep_batch(&self, now: Timestamp) -> Result<u64> {
+    pub async fn sweep_batch(&self, now: Timestamp, audit_retention: Period) -> Result<u64> {
         let cutoff = now.0 - CLOCK_SKEW;
         // The revision that was served at the start of the history stays, however old it is.
         let old = revision::Entity::find().filter(revision::Column::AppliedAt.lt(now.0 - REVISION_HISTORY));
         let first_kept = old.select_only().expr(revision::Column::Id.max()).into_query();
         let old_revisions = revision::Column::Id.into_expr().lt(first_kept);
         let old_uses = client_use::Column::UsedAt.lt(now.0 - USE_HISTORY);
+        let old_events = audit_event::Column::At.lt((now - audit_retention).0);
         macro_rules! expired {
             ($table:ident by $key:ident) => {
                 self.delete_batch::<$table::Entity>(
@@ -56,6 +57,7 @@ impl Store {
             + self.delete_batch::<client_use::Entity>(client_use::Column::Name, old_uses).await?
             + self.delete_batch::<account::Entity>(account::Column::Sub, forgotten_accounts(now)).await?
             + self.delete_batch::<revision::Entity>(revision::Column::Id, old_revisions).await?
+            + self.delete_batch::<audit_event::Entity>(audit_event::Column::Id, old_events).await?
             + self.delete_retired(cutoff).await?)
     }
 

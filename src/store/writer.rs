@@ -1,16 +1,20 @@
 //! Group commit. Writes that arrive while one commit is on its way to the disk share the next.
 
+use std::sync::Arc;
+
 use futures_util::future::BoxFuture;
 use sea_orm::{
-    ConnectionTrait, DatabaseConnection, DatabaseTransaction, DbBackend, SqliteTransactionMode,
-    StatementBuilder, TransactionOptions, TransactionTrait,
+    ConnectionTrait, DatabaseConnection, DatabaseTransaction, DbBackend, QueryTrait, SqliteTransactionMode,
+    StatementBuilder, TransactionOptions, TransactionTrait, sea_query::UpdateStatement,
 };
 use tokio::sync::{mpsc, oneshot};
 
 use super::{
-    Result, StoreError,
+    Result, StoreError, audit,
+    link::{self, Link, observed},
     tokens::{self, TokenRow},
 };
+use crate::telemetry::Event;
 
 const QUEUE: usize = 4096;
 /// Keeps one statement's parameters under both databases' limits.
@@ -18,8 +22,10 @@ const BATCH: usize = 512;
 
 #[derive(Clone)]
 pub struct Writer {
-    database: DatabaseConnection,
+    link: Link,
     queue: mpsc::Sender<Job>,
+    /// They join each write.
+    events: Option<Arc<[Event]>>,
 }
 
 enum Job {
@@ -29,14 +35,18 @@ enum Job {
 }
 
 impl Writer {
-    pub fn start(database: DatabaseConnection) -> Self {
+    pub fn start(link: Link) -> Self {
         let (queue, jobs) = mpsc::channel(QUEUE);
-        tokio::spawn(commit_batches(database.clone(), jobs));
-        Self { database, queue }
+        tokio::spawn(commit_batches(link.clone(), jobs));
+        Self { link, queue, events: None }
     }
 
-    pub fn database(&self) -> &DatabaseConnection {
-        &self.database
+    pub fn link(&self) -> &Link {
+        &self.link
+    }
+
+    pub fn recording(&self, events: Arc<[Event]>) -> Self {
+        Self { events: Some(events), ..self.clone() }
     }
 
     /// Runs `work` atomically, and returns once it is durable. An error undoes all of it.
@@ -45,15 +55,11 @@ impl Writer {
         T: Send + 'static,
         F: for<'t> FnOnce(&'t DatabaseTransaction) -> BoxFuture<'t, Result<T>> + Send + 'static,
     {
-        // PostgreSQL groups concurrent commits itself, and a wait for a row lock must not hold up others.
-        if self.database.get_database_backend() == DbBackend::Postgres {
-            let transaction = begin(&self.database).await?;
-            let value = work(&transaction).await?;
-            transaction.commit().await?;
-            return Ok(value);
-        }
         let (reply, outcome) = oneshot::channel();
-        self.submit(Job::Other(Box::new(Pending { work: Some(work), outcome: None, reply })), outcome).await
+        let pending = Pending { work: Some(work), events: self.events.clone(), outcome: None, reply };
+        let value = self.submit(Job::Other(Box::new(pending)), outcome).await?;
+        self.events.iter().flat_map(|events| events.iter()).for_each(Event::log);
+        Ok(value)
     }
 
     /// Writes one statement, and says how many rows it changed.
@@ -64,14 +70,49 @@ impl Writer {
         .await
     }
 
+    /// Fails with `Conflict` unless it changes one row.
+    pub async fn update_one(&self, update: impl QueryTrait<QueryStatement = UpdateStatement>) -> Result<()> {
+        let update = update.into_query();
+        self.write(|transaction| {
+            Box::pin(async move {
+                (transaction.execute(&update).await?.rows_affected() == 1)
+                    .then_some(())
+                    .ok_or(StoreError::Conflict)
+            })
+        })
+        .await
+    }
+
     pub async fn insert_token(&self, row: TokenRow) -> Result<()> {
         let (reply, outcome) = oneshot::channel();
         self.submit(Job::Token(Box::new(row), reply), outcome).await
     }
 
     async fn submit<T>(&self, job: Job, outcome: oneshot::Receiver<Result<T>>) -> Result<T> {
-        self.queue.send(job).await.map_err(|_| stopped())?;
-        outcome.await.map_err(|_| stopped())?
+        observed(link::Operation::Write, async {
+            self.dispatch(job).await?;
+            outcome.await.map_err(|_| stopped())?
+        })
+        .await
+    }
+
+    async fn dispatch(&self, job: Job) -> Result<()> {
+        match job {
+            // PostgreSQL groups concurrent commits itself, and a wait for a row lock must not hold up others.
+            Job::Other(mut operation) if self.link.get_database_backend() == DbBackend::Postgres => {
+                let alone = Box::pin(async {
+                    let transaction = begin(&self.link.pool()).await?;
+                    if operation.run(&transaction).await {
+                        transaction.commit().await?;
+                    }
+                    Ok(())
+                });
+                let failure = self.link.unless_away(alone).await.err();
+                operation.finish(failure.as_ref());
+                Ok(())
+            }
+            job => self.queue.send(job).await.map_err(|_| stopped()),
+        }
     }
 }
 
@@ -88,7 +129,7 @@ pub async fn begin(database: &DatabaseConnection) -> Result<DatabaseTransaction>
     Ok(database.begin_with_options(options).await?)
 }
 
-async fn commit_batches(database: DatabaseConnection, mut queue: mpsc::Receiver<Job>) {
+async fn commit_batches(link: Link, mut queue: mpsc::Receiver<Job>) {
     let mut jobs = Vec::new();
     while queue.recv_many(&mut jobs, BATCH).await > 0 {
         let (mut rows, mut replies, mut operations) = (Vec::new(), Vec::new(), Vec::new());
@@ -101,7 +142,7 @@ async fn commit_batches(database: DatabaseConnection, mut queue: mpsc::Receiver<
                 Job::Other(operation) => operations.push(operation),
             }
         }
-        let outcome = commit_batch(&database, rows, &mut operations).await;
+        let outcome = link.unless_away(commit_batch(&link.pool(), rows, &mut operations)).await;
         for (index, reply) in replies.into_iter().enumerate() {
             // A caller that has gone needs no answer.
             let _ = reply.send(match &outcome {
@@ -146,6 +187,7 @@ trait Operation: Send {
 
 struct Pending<T, F> {
     work: Option<F>,
+    events: Option<Arc<[Event]>>,
     outcome: Option<Result<T>>,
     reply: oneshot::Sender<Result<T>>,
 }
@@ -158,7 +200,11 @@ where
     fn run<'t>(&'t mut self, transaction: &'t DatabaseTransaction) -> BoxFuture<'t, bool> {
         Box::pin(async move {
             let Some(work) = self.work.take() else { return false };
-            self.outcome.insert(work(transaction).await).is_ok()
+            let outcome = match (work(transaction).await, &self.events) {
+                (Ok(value), Some(events)) => audit::insert(transaction, events).await.map(|()| value),
+                (outcome, _) => outcome,
+            };
+            self.outcome.insert(outcome).is_ok()
         })
     }
 

@@ -169,7 +169,9 @@ impl Importer<'_> {
         let clients = self.registry.records.all(Kind::Client).filter_map(|record| client_of(record));
         let keys = self.store.declarations().await?.signing_keys;
         for algorithm in clients.flat_map(|client| client.algorithms()).collect::<BTreeSet<_>>() {
-            if !keys.iter().any(|key| key.signs(algorithm)) {
+            if !keys.iter().any(|key| key.signs(algorithm))
+                && !self.engine.settings().keys.supplies(algorithm)
+            {
                 self.store
                     .add_signing_key(SigningKey::generate(algorithm, &self.engine.services.vault, self.now)?)
                     .await?;

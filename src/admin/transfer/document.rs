@@ -37,6 +37,8 @@ pub struct Key {
     pub sealed: Option<String>,
     pub public: Value,
     pub created_at: Timestamp,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub revoked_at: Option<Timestamp>,
 }
 
 #[derive(Serialize, Deserialize)]

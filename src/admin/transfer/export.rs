@@ -11,17 +11,19 @@ use crate::{
     oauth::Services,
     registry::Registry,
     store::{Binding, Snapshot},
+    telemetry::Actor,
 };
 
 /// Writes the database as of one moment. Without `reveal`, secrets and token values stay sealed.
 pub async fn export(
     services: &Services,
     issuer: &Issuer,
-    by: &str,
+    by: &Actor,
     reveal: bool,
     output: &mut (impl Write + Send),
 ) -> Result<()> {
     let now = services.clock.now();
+    services.store.record(by.did("data.export", FORMAT, now)).await?;
     let snapshot = services.store.snapshot(now).await?;
     let mut changes = snapshot.declarations().await?;
     let keys = std::mem::take(&mut changes.signing_keys);
@@ -40,7 +42,7 @@ pub async fn export(
         output,
         "{{\"exported-at\": {at}, \"exported-from\": {}, \"exported-by\": {},",
         json!(issuer),
-        json!(by)
+        json!(by.by)
     )?;
     write!(output, "\n\"{FORMAT}\": {}", header.trim_end_matches('}'))?;
 
@@ -60,6 +62,7 @@ pub async fn export(
             sealed: key.sealed,
             public: key.public,
             created_at: key.created_at,
+            revoked_at: key.schedule.revoked_at,
         })?;
     }
     for (kind, section) in OBJECT_SECTIONS {

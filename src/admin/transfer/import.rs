@@ -17,6 +17,7 @@ use crate::{
     reconcile::Live,
     registry::Registry,
     store::Import,
+    telemetry::Actor,
 };
 
 #[derive(Clone, Default)]
@@ -48,7 +49,12 @@ pub(super) struct Importer<'a> {
 }
 
 /// All or nothing.
-pub async fn import(live: &Live, input: impl Read + Send + 'static, options: Options) -> Result<Report> {
+pub async fn import(
+    live: &Live,
+    by: &Actor,
+    input: impl Read + Send + 'static,
+    options: Options,
+) -> Result<Report> {
     live.catch_up().await?;
     let (engine, trust_keys) = (live.engine(), options.trust_keys);
     let read = tokio::task::spawn_blocking({
@@ -95,7 +101,7 @@ pub async fn import(live: &Live, input: impl Read + Send + 'static, options: Opt
     importer.pairwise_key(header.pairwise_key).await?;
     importer.declarations().await?;
     importer.holdings().await?;
-    importer.store.commit().await?;
+    importer.store.commit(by.did("data.import", &importer.report.format, now)).await?;
     swap.finish(None).await?;
     Ok(importer.report)
 }
@@ -147,9 +153,10 @@ impl Importer<'_> {
     async fn keys(&mut self, trust: bool) -> Result<()> {
         const SECTION: &str = "signing_keys";
         for key in self.spool.take(SECTION)? {
-            let doc::Key { algorithm, sealed, public, created_at } = key?;
+            let doc::Key { algorithm, sealed, public, created_at, revoked_at } = key?;
             let name = public["kid"].as_str().unwrap_or_default().to_owned();
             let key = match (self.source_vault.as_ref().zip(sealed), trust) {
+                _ if revoked_at.is_some() => SigningKey::of_stranger(algorithm, public, created_at),
                 (Some((vault, sealed)), _) => vault.open(Purpose::SigningKey, &sealed).and_then(|private| {
                     SigningKey::seal(
                         algorithm,
@@ -168,9 +175,11 @@ impl Importer<'_> {
                     continue;
                 }
             };
-            let key = key.map_err(|_| {
+            let mut key = key.map_err(|_| {
                 AdminError::Invalid(format!("the signing key {name:?} in the document is damaged"))
             })?;
+            // It has come for what it signed there. This database signs with its own.
+            (key.schedule.signs_until, key.schedule.revoked_at) = (Some(self.now), revoked_at);
             if self.store.add_signing_key(key).await? {
                 self.report.took(SECTION, 1)
             } else {

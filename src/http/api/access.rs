@@ -53,10 +53,6 @@ pub async fn admit(request: &Request, access: Access) -> Result<Principal, Probl
             ..problem
         });
     }
-    if request.method != Method::GET {
-        let (request_id, by) = (request.caller().request_id.as_str(), principal.name());
-        tracing::info!(request_id, by, method = %request.method, "write admitted");
-    }
     Ok(principal)
 }
 

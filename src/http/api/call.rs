@@ -11,6 +11,7 @@ use crate::{
     model::without_values,
     oauth::{Engine, Refusal},
     reconcile::Live,
+    telemetry::Actor,
 };
 
 pub struct Call {
@@ -27,6 +28,13 @@ pub struct Paging {
     text: String,
 }
 
+/// A page of a list that only grows at one end.
+pub struct Recent {
+    pub before: i64,
+    pub limit: u64,
+    pub text: Option<String>,
+}
+
 impl Call {
     pub fn engine(&self) -> &Engine {
         self.request.engine()
@@ -40,6 +48,11 @@ impl Call {
         self.principal.user.as_ref()
     }
 
+    pub fn actor(&self) -> Actor {
+        let through = self.user().and(self.principal.client.as_ref()).map(|(_, id)| id.clone());
+        Actor { through, ..self.request.caller().as_actor(self.principal.name(), "api") }
+    }
+
     pub fn id(&self) -> Result<i64, AdminError> {
         self.value.parse().map_err(|_| AdminError::NotFound("id"))
     }
@@ -49,16 +62,26 @@ impl Call {
         parse(&self.request.body("admin_body", limit).await?)
     }
 
+    fn number(&self, name: &str) -> Result<Option<i64>, Refusal> {
+        let parsed = self.request.query().get(name)?.map(str::parse::<u64>).transpose();
+        let number = parsed.map_err(|_| Refusal::invalid_request(format!("{name} is not a whole number")))?;
+        Ok(number.map(|number| i64::try_from(number).unwrap_or(i64::MAX)))
+    }
+
     pub fn paging(&self) -> Result<Paging, Refusal> {
-        let query = self.request.query();
-        let number = |name| {
-            let parsed = query.get(name)?.map(str::parse::<u64>).transpose();
-            parsed.map_err(|_| Refusal::invalid_request(format!("{name} is not a whole number")))
-        };
         Ok(Paging {
-            after: number("after")?.map_or(0, |id| i64::try_from(id).unwrap_or(i64::MAX)),
-            limit: number("limit")?.and_then(|limit| usize::try_from(limit).ok()).unwrap_or(usize::MAX),
-            text: query.get("q")?.unwrap_or_default().to_lowercase(),
+            after: self.number("after")?.unwrap_or(0),
+            limit: self.number("limit")?.and_then(|limit| usize::try_from(limit).ok()).unwrap_or(usize::MAX),
+            text: self.request.query().get("q")?.unwrap_or_default().to_lowercase(),
+        })
+    }
+
+    pub fn recent(&self) -> Result<Recent, Refusal> {
+        Ok(Recent {
+            before: self.number("before")?.unwrap_or(i64::MAX),
+            limit: self.number("limit")?.unwrap_or(100).min(1000).unsigned_abs(),
+            // PostgreSQL takes no text with a NUL.
+            text: self.request.query().get("q")?.map(|text| text.trim().replace('\0', "\u{fffd}")),
         })
     }
 }

@@ -133,12 +133,20 @@ async fn edit(mut call: Call) -> Outcome {
     let attributes: Vec<_> =
         attributes.into_iter().flatten().map(|attribute| (attribute.name, attribute.value)).collect();
     Ok(reply::json(&Grant::from(
-        holdings::edit_grant(call.engine(), call.user(), &call.value, is_enabled, &attributes).await?,
+        holdings::edit_grant(call.engine(), call.user(), &call.value, is_enabled, &attributes, &call.actor())
+            .await?,
     )))
 }
 
 async fn delete(call: Call) -> Outcome {
     let held = holdings::grant(call.engine(), call.user(), &call.value).await?;
-    call.engine().services.store.revoke_grant(held.grant.id).await.map_err(Refusal::from)?;
+    let event = held.event(call.engine(), &call.actor(), "grant.revoke");
+    call.engine()
+        .services
+        .store
+        .recording([event])
+        .revoke_grant(held.grant.id)
+        .await
+        .map_err(Refusal::from)?;
     Ok(reply::empty(StatusCode::OK))
 }

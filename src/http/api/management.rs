@@ -112,12 +112,16 @@ async fn named_scopes(call: &mut Call) -> Result<Vec<String>, crate::http::reply
 
 async fn add_scopes(mut call: Call) -> Outcome {
     let names = named_scopes(&mut call).await?;
-    Ok(reply::json(&ScopeList { scope: admin::scopes::add(call.live(), &names).await?.join(" ") }))
+    Ok(reply::json(&ScopeList {
+        scope: admin::scopes::add(call.live(), &call.actor(), &names).await?.join(" "),
+    }))
 }
 
 async fn remove_scopes(mut call: Call) -> Outcome {
     let names = named_scopes(&mut call).await?;
-    Ok(reply::json(&ScopeList { scope: admin::scopes::remove(call.live(), &names).await?.join(" ") }))
+    Ok(reply::json(&ScopeList {
+        scope: admin::scopes::remove(call.live(), &call.actor(), &names).await?.join(" "),
+    }))
 }
 
 async fn list(call: Call) -> Outcome {
@@ -140,7 +144,7 @@ async fn change(call: &Call, name: &str, action: ByName<'_>) -> Outcome {
     if let Some(finding) = check_name("client_name", name) {
         return Err(AdminError::Invalid(finding.message).into());
     }
-    let (record, is_new) = clients::edit_by_name(call.live(), name, action).await?;
+    let (record, is_new) = clients::edit_by_name(call.live(), &call.actor(), name, action).await?;
     Ok(reply::json(&Service::of(call.engine(), &record, is_new)?))
 }
 
@@ -166,6 +170,6 @@ async fn delete(call: Call) -> Outcome {
     let found = |engine: &Engine| {
         clients::called(engine, &call.value, true)?.cloned().ok_or(AdminError::no_such(Kind::Client))
     };
-    admin::write(call.live(), |engine| Ok(vec![Edit::Delete(found(engine)?)])).await?;
+    admin::write(call.live(), &call.actor(), |engine| Ok(vec![Edit::Delete(found(engine)?)])).await?;
     Ok(reply::json(&Success { status: "success" }))
 }

@@ -103,8 +103,9 @@ fn protocol(replies: &mut SchemaGenerator) -> Vec<(&'static str, String, Value)>
             .chain(["client_id", "client_secret", "client_assertion", "client_assertion_type"])
             .map(|name| (name.to_owned(), json!({"type": "string"})))
             .collect();
-        let schema =
-            json!({"type": "object", "required": [fields.split(' ').next()], "properties": properties});
+        // Basic credentials name the client too.
+        let required: Vec<_> = fields.split(' ').take(1).filter(|name| *name != "client_id").collect();
+        let schema = json!({"type": "object", "required": required, "properties": properties});
         let mut described = endpoint(summary, "basic", gives);
         described["requestBody"] =
             json!({"required": true, "content": {"application/x-www-form-urlencoded": {"schema": schema}}});

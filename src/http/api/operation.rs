@@ -17,6 +17,12 @@ pub const PAGING: &[Query] = &[
     ("q", "string", "Only items whose names hold this text, in any case."),
 ];
 
+pub const NEWEST_FIRST: &[Query] = &[
+    ("limit", "integer", "The most items to give, up to 1000. Default: 100."),
+    ("before", "integer", "Only items with a lower id."),
+    ("q", "string", "Only items that have exactly this text."),
+];
+
 pub struct Operation {
     pub method: Method,
     /// Its last segment may be a `{placeholder}`.

@@ -25,6 +25,7 @@ use crate::{
     model::{ADMIN_SCOPE, Client, JsonObject, Kind, Record, grant_type},
     oauth::{Code, Parameters, Quota, Refusal, bearer},
     policy::Ban,
+    telemetry::Actor,
 };
 
 pub fn operations() -> Vec<Operation> {
@@ -113,14 +114,15 @@ async fn metadata(call: &mut Call) -> Result<JsonObject, Problem> {
     parse(&body).map_err(|problem| refuse(AdminError::Invalid(problem.refusal.description.clone())))
 }
 
-async fn admit(call: &Call) -> Result<(), Problem> {
+/// Gives the name of who registers, if they have one.
+async fn admit(call: &Call) -> Result<String, Problem> {
     let (engine, now) = (call.engine(), call.engine().services.clock.now());
     match (engine.settings().registration.mode, token(call)) {
         (RegistrationMode::Closed, _) => Err(Problem {
             status: StatusCode::FORBIDDEN,
             refusal: Refusal::new(Code::AccessDenied, "server.registration.mode is closed"),
         }),
-        (RegistrationMode::Open, Err(_)) => Ok(count_stranger(call).await?),
+        (RegistrationMode::Open, Err(_)) => Ok(count_stranger(call).await.map(|()| String::new())?),
         (_, token) => {
             let token = token?;
             let initial = engine
@@ -135,8 +137,9 @@ async fn admit(call: &Call) -> Result<(), Problem> {
                 if !claims.has_scope(ADMIN_SCOPE) {
                     count_stranger(call).await?;
                 }
+                return Ok(claims.sub);
             }
-            Ok(())
+            Ok("an initial token".into())
         }
     }
 }
@@ -146,9 +149,10 @@ async fn count_stranger(call: &Call) -> Result<(), Refusal> {
 }
 
 async fn register(mut call: Call, registrant: Registrant) -> Outcome {
-    admit(&call).await?;
+    let by = call.request.caller().as_actor(&admit(&call).await?, "registration");
     let metadata = metadata(&mut call).await?;
-    let (record, token) = registration::register(call.live(), registrant, &metadata).await.map_err(refuse)?;
+    let (record, token) =
+        registration::register(call.live(), &by, registrant, &metadata).await.map_err(refuse)?;
     let mut response = describe(&call, &record, &token, true)?;
     *response.status_mut() = StatusCode::CREATED;
     Ok(response)
@@ -166,6 +170,10 @@ fn managed(call: &Call, registrant: Registrant) -> Result<(Arc<Record>, String),
     ))
 }
 
+fn itself(call: &Call) -> Actor {
+    call.request.caller().as_actor(&call.value, "registration")
+}
+
 async fn read(call: Call, registrant: Registrant) -> Outcome {
     let (record, token) = managed(&call, registrant)?;
     describe(&call, &record, &token, false)
@@ -175,13 +183,14 @@ async fn update(mut call: Call, registrant: Registrant) -> Outcome {
     let (record, token) = managed(&call, registrant)?;
     count_stranger(&call).await?;
     let metadata = metadata(&mut call).await?;
-    let (record, is_new) =
-        registration::update(call.live(), registrant, &record, &metadata).await.map_err(refuse)?;
+    let (record, is_new) = registration::update(call.live(), &itself(&call), registrant, &record, &metadata)
+        .await
+        .map_err(refuse)?;
     describe(&call, &record, &token, is_new)
 }
 
 async fn delete(call: Call, registrant: Registrant) -> Outcome {
-    admin::delete(call.live(), Kind::Client, managed(&call, registrant)?.0.id).await?;
+    admin::delete(call.live(), &itself(&call), Kind::Client, managed(&call, registrant)?.0.id).await?;
     Ok(reply::empty(StatusCode::NO_CONTENT))
 }
 

@@ -8,7 +8,7 @@ use crate::{
     http::reply::Problem,
     identity::LoginError,
     oauth::{
-        Refusal,
+        Refusal, USER_DENIED,
         authorize::{Delivery, Rejection},
     },
     pages::{Link, Message, Page},
@@ -20,6 +20,8 @@ pub enum Halt {
     Page { kind: &'static str, problem: Problem, retry_url: Option<String> },
     /// The client is told.
     Delivered(Delivery, Refusal),
+    /// The user turned a device down, which is no fault.
+    Declined(Refusal),
 }
 
 impl Halt {
@@ -34,7 +36,7 @@ impl Halt {
     pub fn with_retry(self, url: String) -> Self {
         match self {
             Self::Page { kind, problem, .. } => Self::Page { kind, problem, retry_url: Some(url) },
-            delivered @ Self::Delivered(..) => delivered,
+            other => other,
         }
     }
 
@@ -43,6 +45,11 @@ impl Halt {
             Self::Delivered(delivery, refusal) => {
                 let response = visit.deliver(delivery);
                 Problem { status: response.status(), refusal }.attach(response)
+            }
+            Self::Declined(refusal) => {
+                let page =
+                    visit.page(&Page::Message(Message { kind: "device-refused", ..Message::default() }));
+                Problem { status: StatusCode::OK, refusal }.attach(page)
             }
             Self::Page { kind, problem, retry_url } => {
                 let page = visit.page(&Page::Message(Message {
@@ -86,6 +93,9 @@ impl From<Rejection> for Halt {
             Rejection::NoProvider(refusal) => Self::no_provider(refusal),
             Rejection::Stale(refusal, retry_url) => {
                 Self::Page { kind: "stale", problem: refusal.into(), retry_url }
+            }
+            Rejection::Delivered(Delivery::Device, refusal) if refusal.description == USER_DENIED => {
+                Self::Declined(refusal)
             }
             // A device's user has nobody else to tell them why.
             Rejection::Delivered(Delivery::Device, refusal) => {

@@ -1,20 +1,21 @@
-use std::{convert::Infallible, net::IpAddr, pin::pin, sync::Arc, time::Duration};
+//! One connection, from its first byte to its last words.
+
+use std::{net::IpAddr, sync::Arc, time::Duration};
 
 use http::StatusCode;
-use hyper::{server::conn::http1, service::service_fn};
-use hyper_util::rt::TokioIo;
 use tokio::{
-    io::{self, AsyncWriteExt},
+    io::{self, AsyncRead, AsyncWrite, AsyncWriteExt},
     net::TcpStream,
     sync::watch,
     time,
 };
 
-use super::timed_stream::{Phase, Progress, TimedStream};
+use super::{Tls, http1, http2};
 use crate::{
     config::Limits,
     http::{
-        dispatch::{self, Dispatcher},
+        dispatch::{Dispatcher, Peer},
+        observe,
         reply::Problem,
     },
     model::random,
@@ -24,67 +25,81 @@ use crate::{
 /// Closing on unread input resets the connection, and the client may lose the reply that says why.
 const LINGER: Duration = Duration::from_secs(2);
 
-pub async fn serve(
-    mut stream: TcpStream,
-    peer: IpAddr,
-    dispatcher: Arc<Dispatcher>,
-    mut stopping: watch::Receiver<()>,
-) {
-    let _ = stream.set_nodelay(true);
-    let limits = dispatcher.limits();
-    let progress = Progress::default();
-    let (progress_ref, dispatcher) = (&progress, &*dispatcher);
-    let service = service_fn(|request| async move {
-        progress_ref.enter(Phase::Busy);
-        let response = dispatcher.respond(request, peer).await;
-        progress_ref.enter(Phase::Replying);
-        Ok::<_, Infallible>(response)
-    });
-    let outcome = {
-        let timed = TokioIo::new(TimedStream::new(&mut stream, &progress, limits));
-        let mut builder = http1::Builder::new();
-        let connection =
-            builder.half_close(true).max_buf_size(limits.request_headers.0).serve_connection(timed, service);
-        let mut connection = pin!(connection);
-        tokio::select! {
-            biased;
-            outcome = connection.as_mut() => outcome,
-            _ = stopping.changed() => {
-                connection.as_mut().graceful_shutdown();
-                connection.await
-            }
-        }
-    };
-    drop(stopping);
-    let last_words = outcome.err().and_then(|error| explain(&error, &progress, &limits));
-    let _ = time::timeout(LINGER, async {
-        if let Some(problem) = last_words {
-            stream.write_all(&written_out(&problem, peer)).await?;
-        }
-        stream.shutdown().await?;
-        io::copy(&mut stream, &mut io::sink()).await
-    })
-    .await;
+pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
+
+impl<S: AsyncRead + AsyncWrite + Send + Unpin> Stream for S {}
+
+pub struct Connection {
+    pub dispatcher: Arc<Dispatcher>,
+    pub peer: Peer,
+    pub limits: Limits,
+    pub stopping: watch::Receiver<()>,
 }
 
-/// The refusal of a request that never reached a route.
-fn explain(error: &hyper::Error, progress: &Progress, limits: &Limits) -> Option<Problem> {
-    match progress.phase() {
-        Phase::Overdue => Some(Problem::of_request(
-            StatusCode::REQUEST_TIMEOUT,
-            format!("the headers took longer than server.limits.header_time ({})", limits.header_time),
-        )),
-        Phase::Refused if error.is_parse_too_large() => Some(dispatch::headers_too_large(limits)),
-        Phase::Refused => {
-            Some(Problem::of_request(StatusCode::BAD_REQUEST, format!("this is not HTTP/1.1: {error}")))
-        }
-        _ => None,
+enum Protocol {
+    Http1,
+    Http2,
+    PlainWhereTlsIsDue,
+}
+
+impl Connection {
+    pub async fn serve(mut self, stream: TcpStream, tls: Option<Arc<Tls>>) {
+        let opened = tokio::select! {
+            biased;
+            opened = time::timeout(self.limits.header_time.duration(), open(stream, tls.as_deref())) => opened,
+            _ = self.stopping.changed() => return,
+        };
+        let (mut stream, protocol) = match opened.unwrap_or_else(|late| Err(late.into())) {
+            Ok(opened) => opened,
+            Err(cause) => {
+                return tracing::debug!(%cause, ip = %self.peer.ip, "a connection ended before its first request");
+            }
+        };
+        // Boxed, so that a connection which waits holds the state of only its own protocol.
+        let last_words = match protocol {
+            Protocol::Http1 => Box::pin(http1::serve(&mut *stream, &mut self)).await,
+            Protocol::Http2 => return Box::pin(http2::serve(&mut *stream, &mut self)).await,
+            Protocol::PlainWhereTlsIsDue => {
+                Some(Problem::of_request(StatusCode::BAD_REQUEST, "this port serves https"))
+            }
+        };
+        let ip = self.peer.ip;
+        drop(self);
+        let _ = time::timeout(LINGER, async {
+            if let Some(problem) = last_words {
+                stream.write_all(&written_out(&problem, ip)).await?;
+            }
+            stream.shutdown().await?;
+            io::copy(&mut stream, &mut io::sink()).await
+        })
+        .await;
     }
+}
+
+async fn open(stream: TcpStream, tls: Option<&Tls>) -> io::Result<(Box<dyn Stream>, Protocol)> {
+    stream.set_nodelay(true)?;
+    let mut start = [0; 4];
+    stream.peek(&mut start).await?;
+    Ok(match tls {
+        // RFC 9113 section 3.4.
+        None if start == *b"PRI " => (Box::new(stream), Protocol::Http2),
+        None => (Box::new(stream), Protocol::Http1),
+        Some(_) if start[0].is_ascii_uppercase() => (Box::new(stream), Protocol::PlainWhereTlsIsDue),
+        Some(tls) => {
+            let stream = Box::pin(tls.acceptor().accept(stream)).await?;
+            let protocol = if stream.get_ref().1.alpn_protocol() == Some(b"h2") {
+                Protocol::Http2
+            } else {
+                Protocol::Http1
+            };
+            (Box::new(stream), protocol)
+        }
+    })
 }
 
 fn written_out(problem: &Problem, ip: IpAddr) -> Vec<u8> {
     let caller = Caller { request_id: random::id(), ip };
-    dispatch::log_refusal(&caller, None, problem);
+    observe::refused(&caller, observe::label_of(None), None, problem);
     let body = problem.body().to_string();
     let head =
         format!("content-type: application/json\r\ncontent-length: {}\r\nconnection: close", body.len());

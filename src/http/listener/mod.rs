@@ -1,57 +1,92 @@
-//! The accept loop. `warp::serve` would set no timeouts.
+//! The accept loop, and the drain that ends it. `warp::serve` would set no timeouts.
 
 mod connection;
+mod http1;
+mod http2;
 mod timed_stream;
+mod tls;
 
-use std::{sync::Arc, time::Duration};
+use std::{io, net::SocketAddr, num::NonZero, pin::pin, sync::Arc, time::Duration};
 
+use connection::Connection;
+pub use tls::Tls;
 use tokio::{
-    net::TcpListener,
+    net::{TcpListener, TcpStream},
     sync::{Semaphore, watch},
     time,
 };
 
-use super::{dispatch::Dispatcher, paths::Door};
-use crate::reconcile::Live;
+use super::{
+    dispatch::{Dispatcher, Peer},
+    load::Load,
+    paths::Door,
+};
+use crate::{model::Period, reconcile::Live};
 
-/// How long requests in progress get to finish.
-const DRAIN: Duration = Duration::from_secs(10);
+/// For a request that is on its way over a kept connection, and would be lost if that closed.
+const GRACE: Duration = Duration::from_millis(250);
+/// All that a connection past the limit gets to send its request in.
+const SURPLUS_TIME: Period = Period::from_secs(1);
 
-pub async fn serve(
-    listener: TcpListener,
-    management: Option<TcpListener>,
-    live: Arc<Live>,
-    stop: impl Future<Output = ()>,
-) {
-    let main =
-        Arc::new(Dispatcher::new(live.clone(), if management.is_some() { Door::Main } else { Door::Only }));
-    let second = Arc::new(Dispatcher::new(live, Door::Management));
-    let accept = async || match &management {
-        None => (listener.accept().await, &main),
-        Some(management) => tokio::select! {
-            accepted = listener.accept() => (accepted, &main),
-            accepted = management.accept() => (accepted, &second),
-        },
+pub struct Listeners {
+    pub main: TcpListener,
+    pub management: Option<TcpListener>,
+    pub tls: Option<Tls>,
+}
+
+pub async fn serve(listeners: Listeners, live: Arc<Live>, stop: impl Future<Output = ()>) {
+    let Listeners { main, management, tls } = listeners;
+    let (load, tls) = (Arc::new(Load::default()), tls.map(Arc::new));
+    if let Some(tls) = &tls {
+        tokio::spawn(tls.clone().follow_files(live.clone()));
+    }
+    let dispatcher = |door| Arc::new(Dispatcher::new(live.clone(), load.clone(), door));
+    let first = dispatcher(if management.is_some() { Door::Main } else { Door::Only });
+    let second = management.map(|listener| (listener, dispatcher(Door::Management)));
+    let accept = async || -> (io::Result<(TcpStream, SocketAddr)>, _) {
+        match &second {
+            None => (main.accept().await, first.clone()),
+            Some((management, second)) => tokio::select! {
+                accepted = main.accept() => (accepted, first.clone()),
+                accepted = management.accept() => (accepted, second.clone()),
+            },
+        }
     };
     let (stopping, _) = watch::channel(());
-    let seats = Arc::new(Semaphore::new(most_connections()));
-    tokio::pin!(stop);
+    let descriptors = descriptors_to_spare();
+    // The rest are for telling those past the limit so.
+    let most = NonZero::new(descriptors - descriptors / 8).unwrap_or(NonZero::<u32>::MIN);
+    let seats = Arc::new(Semaphore::new(descriptors as usize));
+    let mut closing = pin!(async {
+        stop.await;
+        load.begin_drain();
+        time::sleep(live.engine().settings().drain.delay.duration()).await;
+    });
+    let mut last_call = None;
     loop {
         let accepted = tokio::select! {
-            () = &mut stop => break,
+            biased;
+            () = &mut closing, if last_call.is_none() => {
+                last_call = Some(time::Instant::now() + GRACE);
+                continue;
+            }
             accepted = async { (seats.clone().acquire_owned().await, accept().await) } => accepted,
+            // Only once none is waiting, since closing would reset those.
+            () = tokio::task::yield_now(), if last_call.is_some() => break,
         };
         match accepted {
-            (seat, (Ok((stream, peer)), dispatcher)) => {
-                let served = connection::serve(
-                    stream,
-                    peer.ip().to_canonical(),
-                    dispatcher.clone(),
-                    stopping.subscribe(),
-                );
+            (seat, (Ok((stream, address)), dispatcher)) => {
+                let mut limits = dispatcher.limits();
+                let share = load.connections.join(limits.connections.min(most));
+                if share.is_none() {
+                    limits.header_time = SURPLUS_TIME;
+                }
+                let peer = Peer { ip: address.ip().to_canonical(), is_surplus: share.is_none() };
+                let (connection, tls) =
+                    (Connection { dispatcher, peer, limits, stopping: stopping.subscribe() }, tls.clone());
                 tokio::spawn(async move {
-                    served.await;
-                    drop(seat);
+                    connection.serve(stream, tls).await;
+                    drop((seat, share));
                 });
             }
             // Most likely out of file descriptors, which passes as connections end.
@@ -60,18 +95,22 @@ pub async fn serve(
                 time::sleep(Duration::from_millis(100)).await;
             }
         }
+        if last_call.is_some_and(|last_call| last_call < time::Instant::now()) {
+            break;
+        }
     }
-    drop((listener, management));
+    drop((main, second));
+    let _ = time::timeout(GRACE, stopping.closed()).await;
     stopping.send_replace(());
-    if time::timeout(DRAIN, stopping.closed()).await.is_err() {
+    if time::timeout(live.engine().settings().drain.timeout.duration(), stopping.closed()).await.is_err() {
         tracing::warn!(connections = stopping.receiver_count(), "stopping with requests unanswered");
     }
 }
 
 /// Connections must leave file descriptors for the config and the database, or idle ones could block a reload.
-fn most_connections() -> usize {
+fn descriptors_to_spare() -> u32 {
     const WANTED: u64 = 1 << 20;
     const KEPT_BACK: u64 = 256;
     let descriptors = rlimit::increase_nofile_limit(WANTED).unwrap_or(1024).min(WANTED);
-    usize::try_from(descriptors - KEPT_BACK.min(descriptors * 3 / 4)).unwrap_or(usize::MAX)
+    u32::try_from(descriptors - KEPT_BACK.min(descriptors * 3 / 4)).unwrap_or(u32::MAX)
 }

@@ -10,10 +10,10 @@ use std::{
 
 use tokio::{
     io::{AsyncRead, AsyncWrite, ReadBuf},
-    net::TcpStream,
     time::{Instant, Sleep, sleep_until},
 };
 
+use super::connection::Stream;
 use crate::{config::Limits, model::Period};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -47,7 +47,7 @@ impl Progress {
 }
 
 pub struct TimedStream<'c> {
-    stream: Pin<&'c mut TcpStream>,
+    stream: Pin<&'c mut dyn Stream>,
     progress: &'c Progress,
     limits: Limits,
     deadline: Instant,
@@ -57,7 +57,7 @@ pub struct TimedStream<'c> {
 }
 
 impl<'c> TimedStream<'c> {
-    pub fn new(stream: &'c mut TcpStream, progress: &'c Progress, limits: Limits) -> Self {
+    pub fn new(stream: &'c mut dyn Stream, progress: &'c Progress, limits: Limits) -> Self {
         let deadline = Instant::now() + limits.header_time.duration();
         let timer = Box::pin(sleep_until(deadline));
         Self { stream: Pin::new(stream), progress, limits, deadline, timer, write_is_stalled: false }
@@ -65,6 +65,21 @@ impl<'c> TimedStream<'c> {
 
     fn allow(&mut self, time: Period) {
         self.deadline = Instant::now() + time.duration();
+    }
+
+    fn unless_stalled<T>(
+        &mut self,
+        context: &mut Context<'_>,
+        write: Poll<io::Result<T>>,
+    ) -> Poll<io::Result<T>> {
+        let was_stalled = std::mem::replace(&mut self.write_is_stalled, write.is_pending());
+        if write.is_ready() {
+            return write;
+        }
+        if !was_stalled {
+            self.allow(self.limits.body_time);
+        }
+        self.poll_deadline(context).map(Err)
     }
 
     fn poll_deadline(&mut self, context: &mut Context<'_>) -> Poll<io::Error> {
@@ -119,14 +134,7 @@ impl AsyncWrite for TimedStream<'_> {
             return Poll::Ready(Ok(slices.iter().map(|slice| slice.len()).sum()));
         }
         let outcome = this.stream.as_mut().poll_write_vectored(context, slices);
-        let was_stalled = std::mem::replace(&mut this.write_is_stalled, outcome.is_pending());
-        if outcome.is_ready() {
-            return outcome;
-        }
-        if !was_stalled {
-            this.allow(this.limits.body_time);
-        }
-        this.poll_deadline(context).map(Err)
+        this.unless_stalled(context, outcome)
     }
 
     fn is_write_vectored(&self) -> bool {
@@ -135,6 +143,8 @@ impl AsyncWrite for TimedStream<'_> {
 
     fn poll_flush(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
         let this = self.get_mut();
+        let flushed = this.stream.as_mut().poll_flush(context);
+        ready!(this.unless_stalled(context, flushed))?;
         if this.progress.phase() == Phase::Replying {
             this.progress.enter(Phase::Idle);
             this.allow(this.limits.idle_time);

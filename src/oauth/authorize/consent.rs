@@ -9,7 +9,7 @@ use super::{
 use crate::{
     identity::Login,
     model::{OPENID, Timestamp, is_reserved_scope},
-    oauth::{Caller, Code, Engine, Refusal, people},
+    oauth::{Caller, Code, Engine, Refusal, USER_DENIED, people},
     store::{Approval, ApprovalId},
 };
 
@@ -94,9 +94,7 @@ impl Authorization {
                 self.amend_approval(engine, login, None, &self.all_scopes(), now).await.map(drop)
             }
         };
-        self.recipient.reject(
-            outcome.err().unwrap_or_else(|| Refusal::new(Code::AccessDenied, "the user denied the request")),
-        )
+        self.recipient.reject(outcome.err().unwrap_or_else(|| Refusal::new(Code::AccessDenied, USER_DENIED)))
     }
 
     /// A stored request is answered once.

@@ -10,7 +10,7 @@ pub struct Jwt;
 impl Format for Jwt {
     async fn mint(&self, order: &Order<'_>) -> Result<String, Refusal> {
         let (own, defaults) = (&order.client.tokens, &order.engine.settings().tokens);
-        let key = order.engine.keys.signer(own.algorithm.unwrap_or(defaults.algorithm))?;
+        let key = order.engine.keys.signer(own.algorithm.unwrap_or(defaults.algorithm), order.claims.iat)?;
         Ok(key.sign(own.typ.unwrap_or(defaults.typ), order.claims)?)
     }
 

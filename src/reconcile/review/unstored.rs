@@ -75,7 +75,8 @@ fn compare(action: Action, kind: &str, name: &str, sides: [Option<(&Place, Value
 }
 
 fn holds_secrets(field: &str) -> bool {
-    ["database", "master_key", "registration.initial_tokens"].contains(&field)
+    ["database", "master_key", "registration.initial_tokens", "metrics.token", "keys.supplied"]
+        .contains(&field)
         || field.starts_with("secrets.")
 }
 
@@ -83,6 +84,11 @@ fn masked(secret: &Value) -> Value {
     match secret {
         Value::Null => Value::Null,
         Value::Array(items) => items.iter().map(masked).collect(),
+        Value::Object(keys) if keys.contains_key("private_key") => {
+            let mut shown = secret.clone();
+            shown["private_key"] = masked(&secret["private_key"]);
+            shown
+        }
         Value::Object(keys) if !keys.contains_key("hash") && !keys.contains_key("sha256") => secret.clone(),
         _ => MASK.into(),
     }

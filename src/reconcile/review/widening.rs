@@ -72,7 +72,7 @@ pub fn of_field(kind: &str, action: Action, change: &FieldChange, defaults: &Val
             | "userinfo_encrypted_response_alg"
             | "backchannel_logout_uri",
         ) => !before.is_null(),
-        ("client", "default_acr_values") => !before.is_null(),
+        ("client", "default_acr_values" | "rate_limit") | ("server", "tls" | "metrics") => !before.is_null(),
         ("client", "protected_resource" | "reuse_refresh_token" | "jwks" | "jwks_uri")
         | ("scope", "default" | "dynamic_registration" | "audience") => turns_on,
         // APIs act on a token's claims, and plugins on a client's metadata.
@@ -99,10 +99,10 @@ pub fn of_field(kind: &str, action: Action, change: &FieldChange, defaults: &Val
         }
         ("server", "reconcile") => field == "reconcile.secret_overlap" && lengthens(change, defaults),
         ("server", "limits") => {
-            ["failed", "registrations", "pending"].iter().any(|word| field.contains(word))
+            ["failed", "registrations", "pending", "rate"].iter().any(|word| field.contains(word))
         }
         ("server", "management") => field != "management.listen" || !before.is_null(),
-        ("server", "log" | "pages") => false,
+        ("server", "log" | "pages" | "drain") => false,
         ("plugin", "timeout" | "workers" | "isolation" | "watch" | "test_secrets") => false,
         ("plugin", "grant_types" | "token_formats" | "directories") => gains,
         ("plugin", "hooks") => loses,

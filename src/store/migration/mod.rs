@@ -4,6 +4,7 @@ mod m0001_initial;
 mod m0002_account_email;
 mod m0003_replicas;
 mod m0004_logouts;
+mod m0005_keys_and_audit;
 
 use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend, EntityTrait};
 use sea_orm_migration::{MigrationTrait, MigratorTrait, SchemaManager, seaql_migrations};
@@ -19,6 +20,7 @@ impl MigratorTrait for Migrator {
             Box::new(m0002_account_email::Migration),
             Box::new(m0003_replicas::Migration),
             Box::new(m0004_logouts::Migration),
+            Box::new(m0005_keys_and_audit::Migration),
         ]
     }
 }
@@ -43,6 +45,11 @@ pub async fn is_current(database: &DatabaseConnection) -> Result<bool> {
         all if all == Migrator::migrations().len() => Ok(false),
         _ => Err(StoreError::Unreadable("an older schema; `grantry serve` or `apply` migrates it".into())),
     }
+}
+
+/// Fails for a database of a newer version.
+pub async fn is_set_up(database: &DatabaseConnection) -> Result<bool> {
+    Ok(pending(database).await? < Migrator::migrations().len())
 }
 
 async fn pending(database: &DatabaseConnection) -> Result<usize> {

@@ -136,7 +136,7 @@ fn rfc8628_3_5_a_device_is_told_to_wait_and_to_slow_down() {
 fn rfc8628_3_5_a_device_is_told_of_a_denial_and_of_expiry() {
     let portal = portal("");
     let [denied, ignored, uncollected] = [(); 3].map(|()| begin(&portal));
-    assert_eq!(answer(&portal, &denied, "deny").text("h1"), "The device was not connected");
+    answer(&portal, &denied, "deny").assert_error_page(200, "The device was not connected");
     answer(&portal, &uncollected, "allow");
     poll(&portal, &denied).assert_error(400, "access_denied");
     let browser = portal.signed_in("alice");

@@ -88,10 +88,12 @@ async fn delete(call: Call) -> Outcome {
     let with_tokens = call.request.query().get("revoke_tokens")?.map(str::parse).transpose();
     let with_tokens =
         with_tokens.map_err(|_| Refusal::invalid_request("revoke_tokens must be true or false"))?;
-    let (approval, _) = holdings::approval(call.engine(), call.user(), ApprovalId(call.id()?)).await?;
+    let (approval, client) = holdings::approval(call.engine(), call.user(), ApprovalId(call.id()?)).await?;
     let services = &call.engine().services;
+    let event = call.actor().did("approval.withdraw", &client.client_id, services.clock.now());
     services
         .store
+        .recording([event.detail(if with_tokens == Some(true) { "with its tokens" } else { "" })])
         .withdraw_approval(&approval, with_tokens == Some(true), services.clock.now())
         .await
         .map_err(Refusal::from)?;

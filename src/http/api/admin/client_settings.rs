@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::{
     Algorithm, App, Attribute, Client, Introspection, JsonObject, JwtType, Legacy, Names, OneOrMany, Period,
-    Record, TokenOverrides, Words,
+    Rate, Record, TokenOverrides, Words,
 };
 
 #[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
@@ -24,6 +24,7 @@ pub struct ClientSettings {
     roles: Option<Names>,
     legacy: BTreeSet<Legacy>,
     protected_resource: bool,
+    rate_limit: Option<Rate>,
     grant_attributes: Vec<Attribute>,
     app: Option<App>,
     jwks: Option<JsonObject>,
@@ -65,6 +66,7 @@ impl ClientSettings {
             roles: client.roles,
             legacy: client.legacy,
             protected_resource: client.protected_resource,
+            rate_limit: client.rate_limit,
             grant_attributes: client.grant_attributes,
             app: client.app,
             jwks: client.jwks,
@@ -99,6 +101,7 @@ impl ClientSettings {
             roles: self.roles,
             legacy: self.legacy,
             protected_resource: self.protected_resource,
+            rate_limit: self.rate_limit,
             grant_attributes: self.grant_attributes,
             app: self.app,
             jwks: self.jwks,

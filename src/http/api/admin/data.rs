@@ -47,7 +47,7 @@ pub fn operations() -> Vec<Operation> {
 }
 
 async fn export(call: Call) -> Outcome {
-    let (engine, by) = (call.engine(), call.principal.name());
+    let (engine, by) = (call.engine(), &call.actor());
     let written = async {
         let mut output = BufWriter::new(tempfile::tempfile()?);
         transfer::export(
@@ -63,7 +63,6 @@ async fn export(call: Call) -> Outcome {
         Ok::<_, AdminError>(file)
     };
     let file = written.await?;
-    tracing::info!(request_id = call.request.caller().request_id, by, "exported");
     let chunks = std::iter::from_fn(move || {
         let mut chunk = Vec::new();
         (&file).take(64 << 10).read_to_end(&mut chunk).map(|read| (read > 0).then_some(chunk)).transpose()
@@ -80,5 +79,5 @@ async fn import(mut call: Call) -> Outcome {
     let options =
         Options { provider: call.request.query().get("provider")?.map(str::to_owned), trust_keys: false };
     let document = call.request.body_as_file().await?;
-    Ok(reply::json(&transfer::import(call.live(), document, options).await?))
+    Ok(reply::json(&transfer::import(call.live(), &call.actor(), document, options).await?))
 }

@@ -1,6 +1,7 @@
 //! `/api`, in the shape of MITREid Connect's admin API.
 
 mod approvals;
+mod audit;
 mod client_body;
 mod client_settings;
 mod clients;
@@ -38,6 +39,7 @@ pub fn operations() -> Vec<Operation> {
         approvals::operations(),
         tokens::operations(),
         data::operations(),
+        audit::operations(),
         vec![status, openapi],
     ];
     groups.into_iter().flatten().collect()

@@ -99,14 +99,15 @@ async fn replace<R: Resource>(call: Call) -> Outcome {
 
 async fn save<R: Resource>(mut call: Call, id: Option<RecordId>) -> Outcome {
     let sent: R::Sent = call.json().await?;
-    let record =
-        admin::save(call.live(), R::KIND, id, |engine, old| R::declare(engine, &call.principal, &sent, old))
-            .await?;
+    let record = admin::save(call.live(), &call.actor(), R::KIND, id, |engine, old| {
+        R::declare(engine, &call.principal, &sent, old)
+    })
+    .await?;
     Ok(reply::json(&R::show(call.engine(), &call.principal, &record, Some(&sent))?))
 }
 
 async fn delete<R: Resource>(call: Call) -> Outcome {
-    admin::delete(call.live(), R::KIND, RecordId(call.id()?)).await?;
+    admin::delete(call.live(), &call.actor(), R::KIND, RecordId(call.id()?)).await?;
     Ok(reply::empty(StatusCode::OK))
 }
 

@@ -125,8 +125,10 @@ async fn read(call: Call, kinds: Kinds) -> Outcome {
 }
 
 async fn delete(call: Call, kinds: Kinds) -> Outcome {
-    let (id, store) = (TokenId(call.id()?), &call.engine().services.store);
+    let id = TokenId(call.id()?);
     let held = holdings::holder_of(call.engine(), call.user(), id, kinds).await?;
+    let store =
+        call.engine().services.store.recording([held.event(call.engine(), &call.actor(), "token.revoke")]);
     let revoked = if kinds == [TokenKind::Refresh] {
         store.revoke_grant(held.grant.id).await
     } else {

@@ -1,0 +1,32 @@
+//! What the audit trail says of a write to the registry: which keys changed, and none of their values.
+
+use std::collections::BTreeSet;
+
+use serde_json::json;
+
+use super::Edit;
+use crate::{
+    model::{CredentialRole, Declared, Timestamp},
+    telemetry::{Actor, Event},
+};
+
+pub(super) fn event_of(edit: &Edit, by: &Actor, now: Timestamp) -> Event {
+    let (verb, declared, detail) = match edit {
+        Edit::Create { declared, .. } => ("create", declared, String::new()),
+        Edit::Delete(old) => ("delete", &old.declared, String::new()),
+        Edit::Replace { old, declared, .. } => ("update", declared, differences(&old.declared, declared)),
+    };
+    let (kind, name) = declared.declaration.key();
+    by.did(format!("{kind}.{verb}"), name, now).detail(detail)
+}
+
+fn differences(old: &Declared, new: &Declared) -> String {
+    let sides = [old, new].map(|declared| json!(declared.declaration));
+    let keys = sides.iter().filter_map(|side| side.as_object()).flat_map(|side| side.keys());
+    let mut changed: BTreeSet<_> = keys.filter(|key| sides[0][key] != sides[1][key]).cloned().collect();
+    let [before, after] = [old, new].map(|declared| declared.credential_set(CredentialRole::Secret));
+    changed.extend((before != after).then(|| "secret".into()));
+    let [before, after] = [old, new].map(|declared| declared.declaration.key().1);
+    let renamed = (before != after).then(|| format!("was {before:?}"));
+    changed.into_iter().chain(renamed).collect::<Vec<_>>().join(", ")
+}

@@ -1,0 +1,158 @@
+//! Listing, rotating and revoking signing keys.
+
+use std::{collections::BTreeSet, sync::Arc};
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::{AdminError, Result};
+use crate::{
+    config::KeySettings,
+    keys::{SigningKey, rotation},
+    model::{Algorithm, KeyState, Period, Timestamp},
+    oauth::{Engine, Services},
+    store::SealedSigningKey,
+    telemetry::Actor,
+};
+
+/// Times are Unix seconds.
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "SigningKey")]
+pub struct KeyRow {
+    pub kid: String,
+    pub algorithm: Algorithm,
+    pub state: KeyState,
+    /// `generated`, `supplied`, or `foreign` for another server's, which only verifies.
+    pub origin: &'static str,
+    pub signs_from: Option<Timestamp>,
+    pub signs_until: Option<Timestamp>,
+    pub published_until: Option<Timestamp>,
+}
+
+pub fn list<'k>(
+    stored: impl IntoIterator<Item = &'k SealedSigningKey>,
+    supplied: &[Arc<SigningKey>],
+    now: Timestamp,
+) -> Vec<KeyRow> {
+    let first_of = |algorithm| supplied.iter().find(|key| key.algorithm == algorithm);
+    let own = supplied.iter().map(|key| KeyRow {
+        kid: key.kid.clone(),
+        algorithm: key.algorithm,
+        state: if first_of(key.algorithm).is_some_and(|first| first.kid == key.kid) {
+            KeyState::Signing
+        } else {
+            KeyState::Retired
+        },
+        origin: "supplied",
+        signs_from: None,
+        signs_until: None,
+        published_until: None,
+    });
+    let stored = stored.into_iter().map(|SealedSigningKey { kid, algorithm, sealed, schedule, .. }| {
+        let is_foreign = sealed.is_none() && schedule.revoked_at.is_none();
+        let is_idle = schedule.revoked_at.is_none() && (is_foreign || first_of(*algorithm).is_some());
+        KeyRow {
+            kid: kid.clone(),
+            algorithm: *algorithm,
+            state: if is_idle { KeyState::Retired } else { schedule.state(now) },
+            origin: if is_foreign { "foreign" } else { "generated" },
+            signs_from: Some(schedule.signs_from).filter(|_| !is_foreign),
+            signs_until: schedule.signs_until.filter(|_| !is_foreign),
+            published_until: schedule.published_until().filter(|_| !is_foreign),
+        }
+    });
+    own.chain(stored).collect()
+}
+
+/// Those that a generated key signs with.
+fn rotating(stored: &[SealedSigningKey], settings: &KeySettings) -> BTreeSet<Algorithm> {
+    let last = stored.iter().filter(|key| key.signs(key.algorithm));
+    last.map(|key| key.algorithm).filter(|algorithm| !settings.supplies(*algorithm)).collect()
+}
+
+/// Gives each algorithm, or `only` one, a new key. One that is next already stays so, or `at_once` takes over.
+pub async fn rotate(
+    services: &Services,
+    settings: &KeySettings,
+    only: Option<Algorithm>,
+    at_once: bool,
+    by: &Actor,
+) -> Result<()> {
+    let (stored, now) = (services.store.signing_keys().await?, services.clock.now());
+    let mut algorithms = rotating(&stored, settings);
+    algorithms.retain(|algorithm| only.is_none_or(|only| only == *algorithm));
+    if algorithms.is_empty() {
+        let which = only.map(|algorithm| format!(" with {algorithm}")).unwrap_or_default();
+        return Err(AdminError::Invalid(format!(
+            "no generated key signs{which}; a supplied one is rotated in server.keys.supplied"
+        )));
+    }
+    for last in algorithms.into_iter().filter_map(|algorithm| rotation::last_of(&stored, algorithm)) {
+        if at_once || last.schedule.state(now) != KeyState::Next {
+            succeed(services, last, if at_once { Period::from_secs(0) } else { settings.publish_ahead }, by)
+                .await?;
+        }
+    }
+    Ok(())
+}
+
+/// Does nothing if another process has given `last` a successor meanwhile.
+async fn succeed(services: &Services, last: &SealedSigningKey, notice: Period, by: &Actor) -> Result<()> {
+    let successor = match last.schedule.state(services.clock.now()) {
+        KeyState::Next => last.clone(),
+        _ => rotation::generate(last.algorithm, &services.vault, services.clock.now()).await?,
+    };
+    let (now, algorithm, kid) = (services.clock.now(), last.algorithm, last.kid.clone());
+    let event =
+        by.did("key.rotate", &successor.kid, now).detail(format!("{algorithm}, signs from {}", now + notice));
+    let edit = move |keys: &mut Vec<_>| {
+        if rotation::last_of(keys, algorithm).is_some_and(|last| last.kid == kid) {
+            rotation::hand_over(keys, successor, now + notice);
+        }
+    };
+    Ok(services.store.recording([event]).edit_signing_keys(edit).await.map(drop)?)
+}
+
+/// Withdraws it at once, with every token that it signed.
+pub async fn revoke(services: &Services, settings: &KeySettings, kid: &str, by: &Actor) -> Result<()> {
+    let (stored, now) = (services.store.signing_keys().await?, services.clock.now());
+    let key = stored.iter().find(|key| key.kid == kid).ok_or(AdminError::NotFound("stored key"))?;
+    let spare = match settings.supplies(key.algorithm) {
+        true => None,
+        false => Some(rotation::generate(key.algorithm, &services.vault, now).await?),
+    };
+    let (event, kid) = (by.did("key.revoke", kid, now).detail(key.algorithm.to_string()), kid.to_owned());
+    let edit = move |keys: &mut Vec<_>| rotation::revoke(keys, &kid, spare, now);
+    Ok(services.store.recording([event]).edit_signing_keys(edit).await.map(drop)?)
+}
+
+/// Of whatever is signed under this engine. An ID token is a hint at logout for as long as its login lasts.
+pub fn longest_lifetime(engine: &Engine) -> Period {
+    let settings = engine.settings();
+    let own = engine
+        .registry
+        .clients()
+        .flat_map(|client| [client.tokens.access_lifetime, client.tokens.id_lifetime]);
+    let defaults = [settings.tokens.access_lifetime, settings.tokens.id_lifetime];
+    own.flatten().chain(defaults).fold(settings.sessions.lifetime, Period::max)
+}
+
+/// Publishes the successors that are due, and drops the keys whose tokens have all expired.
+pub async fn keep_schedule(engine: &Engine, longest: Period, by: &Actor) -> Result<()> {
+    let (services, settings, now) = (&engine.services, &engine.settings().keys, engine.services.clock.now());
+    let stored: Vec<_> = engine.keys.stored().cloned().collect();
+    let mut aged = stored.clone();
+    rotation::age(&mut aged, longest, now);
+    if aged != stored {
+        services.store.edit_signing_keys(move |keys| rotation::age(keys, longest, now)).await?;
+    }
+    let Some(every) = settings.rotation() else { return Ok(()) };
+    for last in
+        rotating(&stored, settings).into_iter().filter_map(|algorithm| rotation::last_of(&stored, algorithm))
+    {
+        if last.schedule.signs_from + every <= now + settings.publish_ahead {
+            succeed(services, last, settings.publish_ahead, by).await?;
+        }
+    }
+    Ok(())
+}

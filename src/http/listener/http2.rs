@@ -1,0 +1,62 @@
+use std::{pin::pin, time::Duration};
+
+use hyper::{server::conn::http2, service::service_fn};
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use tokio::{sync::watch, time::timeout};
+
+use super::connection::{Connection, Stream};
+use crate::http::dispatch::Peer;
+
+const STREAMS: u32 = 100;
+/// Also bounds the unread bodies of one connection.
+const WINDOW: u32 = 256 << 10;
+/// For the replies that are still being read, such as an export, once no more requests are taken.
+const LAST_REPLIES: Duration = Duration::from_secs(3600);
+
+pub async fn serve(stream: &mut dyn Stream, connection: &mut Connection) {
+    let Connection { dispatcher, peer, limits, stopping } = connection;
+    let (dispatcher, peer, limits, for_requests) = (&*dispatcher, *peer, *limits, stopping.clone());
+    // Each request in progress holds a receiver.
+    let (activity, mut arrivals) = watch::channel(());
+    let service = service_fn(|request| {
+        activity.send_replace(());
+        let share = dispatcher.load.streams.join(limits.connections);
+        let peer = Peer { is_surplus: peer.is_surplus || share.is_none(), ..peer };
+        let (dispatcher, held) = (dispatcher.clone(), (share, activity.subscribe(), for_requests.clone()));
+        // On a task of its own, since a reset stream must not cut a write off from what follows it.
+        tokio::spawn(async move {
+            let _held = held;
+            dispatcher.respond(request, peer).await
+        })
+    });
+    let mut builder = http2::Builder::new(TokioExecutor::new());
+    builder
+        .timer(TokioTimer::new())
+        .max_concurrent_streams(STREAMS)
+        .initial_connection_window_size(WINDOW)
+        .initial_stream_window_size(WINDOW)
+        // Above the limit, so that the dispatcher is the one to refuse, and names it.
+        .max_header_list_size(u32::try_from(limits.request_headers.0.saturating_mul(2)).unwrap_or(u32::MAX))
+        .keep_alive_interval(limits.idle_time.duration())
+        .keep_alive_timeout(limits.body_time.duration());
+    let mut served = pin!(builder.serve_connection(TokioIo::new(stream), service));
+    // Says whether there ever was a request.
+    let idle = async {
+        let is_used = timeout(limits.header_time.duration(), arrivals.changed()).await.is_ok();
+        while is_used
+            && !peer.is_surplus
+            && (timeout(limits.idle_time.duration(), arrivals.changed()).await.is_ok()
+                || activity.receiver_count() > 1)
+        {}
+        is_used
+    };
+    let is_used = tokio::select! {
+        biased;
+        _ = served.as_mut() => return,
+        is_used = idle => is_used,
+        _ = stopping.changed() => true,
+    };
+    served.as_mut().graceful_shutdown();
+    let _ = timeout(if is_used && !peer.is_surplus { LAST_REPLIES } else { Duration::from_secs(1) }, served)
+        .await;
+}

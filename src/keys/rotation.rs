@@ -1,0 +1,87 @@
+//! How stored keys succeed each other. An algorithm has one that signs, and at most one that is next.
+
+use std::sync::Arc;
+
+use super::{KeyError, SigningKey, Vault};
+use crate::{
+    model::{Algorithm, KeySchedule, KeyState, Period, Timestamp},
+    store::{SealedSigningKey, Store},
+};
+
+pub async fn generate(
+    algorithm: Algorithm,
+    vault: &Arc<Vault>,
+    now: Timestamp,
+) -> Result<SealedSigningKey, KeyError> {
+    let vault = vault.clone();
+    let key = tokio::task::spawn_blocking(move || SigningKey::generate(algorithm, &vault, now));
+    key.await.map_err(|_| KeyError::Operation)?
+}
+
+/// Gives a key to each algorithm that has none. Processes that race end up with one.
+pub async fn provide(
+    algorithms: impl IntoIterator<Item = Algorithm>,
+    store: &Store,
+    vault: &Arc<Vault>,
+    now: Timestamp,
+) -> Result<(), KeyError> {
+    let stored = store.signing_keys().await?;
+    for algorithm in algorithms {
+        if last_of(&stored, algorithm).is_none() {
+            let key = generate(algorithm, vault, now).await?;
+            store
+                .edit_signing_keys(move |keys| keys.extend(last_of(keys, algorithm).is_none().then_some(key)))
+                .await?;
+        }
+    }
+    Ok(())
+}
+
+/// The one that has no successor.
+pub fn last_of(keys: &[SealedSigningKey], algorithm: Algorithm) -> Option<&SealedSigningKey> {
+    keys.iter().rfind(|key| key.signs(algorithm))
+}
+
+/// Has `successor`, which may be among them already, sign from `start`.
+pub fn hand_over(keys: &mut Vec<SealedSigningKey>, successor: SealedSigningKey, start: Timestamp) {
+    keys.retain(|key| key.kid != successor.kid);
+    for key in keys.iter_mut().filter(|key| key.algorithm == successor.algorithm && key.sealed.is_some()) {
+        key.schedule.signs_until = Some(key.schedule.signs_until.map_or(start, |until| until.min(start)));
+    }
+    keys.push(SealedSigningKey {
+        schedule: KeySchedule { signs_from: start, ..successor.schedule },
+        ..successor
+    });
+}
+
+/// The row stays, without its private half, so that no import brings the key back. `spare` takes over if no
+/// other key can.
+pub fn revoke(keys: &mut Vec<SealedSigningKey>, kid: &str, spare: Option<SealedSigningKey>, now: Timestamp) {
+    let is_in_line = |key: &SealedSigningKey| {
+        key.sealed.is_some() && matches!(key.schedule.state(now), KeyState::Signing | KeyState::Next)
+    };
+    let Some(key) = keys.iter_mut().find(|key| key.kid == kid && key.schedule.revoked_at.is_none()) else {
+        return;
+    };
+    let (algorithm, was_in_line) = (key.algorithm, is_in_line(key));
+    (key.sealed, key.schedule.revoked_at) = (None, Some(now));
+    match keys.iter_mut().rfind(|key| key.algorithm == algorithm && is_in_line(key)) {
+        _ if !was_in_line => {}
+        Some(other) => {
+            (other.schedule.signs_from, other.schedule.signs_until) =
+                (other.schedule.signs_from.min(now), None)
+        }
+        None => keys.extend(spare),
+    }
+}
+
+/// Notes that what is signed now may last for `longest`, and drops the keys whose last tokens have expired.
+pub fn age(keys: &mut Vec<SealedSigningKey>, longest: Period, now: Timestamp) {
+    keys.retain_mut(|SealedSigningKey { schedule, sealed, .. }| {
+        // Nothing was noted of a key that was imported, or retired while no server ran.
+        if sealed.is_some() && (schedule.may_sign(now) || schedule.kept_for.duration().is_zero()) {
+            schedule.kept_for = schedule.kept_for.max(longest);
+        }
+        sealed.is_none() || schedule.published_until().is_none_or(|until| now < until)
+    });
+}

@@ -1,0 +1,112 @@
+//! The way to the database. Every read and write is timed here, and ends at once while PostgreSQL is away.
+
+use std::{
+    pin::pin,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Instant,
+};
+
+use arc_swap::ArcSwap;
+use async_trait::async_trait;
+use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend, DbErr, ExecResult, QueryResult, Statement};
+use tokio::sync::watch;
+
+use super::{Result, StoreError};
+use crate::telemetry::{METRICS, Span};
+
+#[derive(Clone)]
+pub struct Link(pub(super) Arc<Shared>);
+
+pub(super) struct Shared {
+    backend: DbBackend,
+    pub pool: ArcSwap<DatabaseConnection>,
+    /// Holds the cause.
+    pub away: watch::Sender<Option<String>>,
+    /// Since the watchdog last looked.
+    pub has_answered: AtomicBool,
+}
+
+#[derive(Clone, Copy)]
+pub enum Operation {
+    Read,
+    Write,
+}
+
+impl Link {
+    pub fn new(pool: DatabaseConnection) -> Self {
+        Self(Arc::new(Shared {
+            backend: pool.get_database_backend(),
+            pool: ArcSwap::from_pointee(pool),
+            away: watch::Sender::new(None),
+            has_answered: AtomicBool::new(true),
+        }))
+    }
+
+    pub fn pool(&self) -> Arc<DatabaseConnection> {
+        self.0.pool.load_full()
+    }
+
+    /// A write that is given up may still be committed, as may any whose reply is lost.
+    pub async fn unless_away<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        if self.0.backend != DbBackend::Postgres {
+            return work.await;
+        }
+        let mut away = self.0.away.subscribe();
+        let outcome = tokio::select! {
+            biased;
+            Ok(cause) = away.wait_for(Option::is_some) => Err(StoreError::Unavailable(cause.clone().unwrap_or_default())),
+            outcome = work => outcome,
+        };
+        self.0.has_answered.fetch_or(outcome.is_ok(), Ordering::Relaxed);
+        outcome
+    }
+
+    async fn read<T>(&self, query: impl Future<Output = Result<T, DbErr>>) -> Result<T, DbErr> {
+        let guarded = pin!(self.unless_away(async { Ok(query.await?) }));
+        observed(Operation::Read, guarded).await.map_err(|error| match error {
+            StoreError::Unavailable(cause) => DbErr::Custom(cause),
+            other => DbErr::Custom(other.to_string()),
+        })
+    }
+}
+
+pub async fn observed<T>(operation: Operation, work: impl Future<Output = Result<T>>) -> Result<T> {
+    let (label, name) = match operation {
+        Operation::Read => ("read", "database read"),
+        Operation::Write => ("write", "database write"),
+    };
+    let (started, span) = (Instant::now(), Span::of_call(name));
+    let outcome = work.await;
+    METRICS.database_time.with_label_values(&[label]).observe(started.elapsed().as_secs_f64());
+    if let Err(StoreError::Unavailable(_)) = outcome {
+        span.fail_if(true);
+        METRICS.database_errors.with_label_values(&[label]).inc();
+    }
+    outcome
+}
+
+#[async_trait]
+impl ConnectionTrait for Link {
+    fn get_database_backend(&self) -> DbBackend {
+        self.0.backend
+    }
+
+    async fn execute_raw(&self, statement: Statement) -> Result<ExecResult, DbErr> {
+        self.read(self.pool().execute_raw(statement)).await
+    }
+
+    async fn execute_unprepared(&self, sql: &str) -> Result<ExecResult, DbErr> {
+        self.read(self.pool().execute_unprepared(sql)).await
+    }
+
+    async fn query_one_raw(&self, statement: Statement) -> Result<Option<QueryResult>, DbErr> {
+        self.read(self.pool().query_one_raw(statement)).await
+    }
+
+    async fn query_all_raw(&self, statement: Statement) -> Result<Vec<QueryResult>, DbErr> {
+        self.read(self.pool().query_all_raw(statement)).await
+    }
+}

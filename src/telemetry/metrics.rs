@@ -1,0 +1,138 @@
+//! Prometheus metrics. A label's value is a word of this code or of the config, never of a request.
+
+use std::sync::LazyLock;
+
+use prometheus::{
+    HistogramOpts, HistogramVec, IntCounterVec, IntGaugeVec, Opts, Registry, TextEncoder, core::Collector,
+};
+
+const SECONDS: [f64; 12] = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 2.5, 10.0];
+
+#[expect(clippy::expect_used, reason = "it depends on nothing but the names below")]
+pub static METRICS: LazyLock<Metrics> = LazyLock::new(|| Metrics::new().expect("a metric's name is wrong"));
+
+pub struct Metrics {
+    registry: Registry,
+    pub requests: IntCounterVec,
+    pub request_time: HistogramVec,
+    pub refusals: IntCounterVec,
+    pub shed: IntCounterVec,
+    pub grants: IntCounterVec,
+    pub reloads: IntCounterVec,
+    pub plugin_calls: IntCounterVec,
+    pub plugin_time: HistogramVec,
+    pub database_time: HistogramVec,
+    pub database_errors: IntCounterVec,
+    pub database_up: IntGaugeVec,
+    pub certificate_ok: IntGaugeVec,
+    pub connections: IntGaugeVec,
+    pub build: IntGaugeVec,
+    pub revision: IntGaugeVec,
+    pub config: IntGaugeVec,
+    pub restart_pending: IntGaugeVec,
+    pub plugin_workers: IntGaugeVec,
+    pub secrets_expiring: IntGaugeVec,
+    pub next_secret_expiry: IntGaugeVec,
+    pub key_age: IntGaugeVec,
+}
+
+fn listed<C: Collector + Clone + 'static>(registry: &Registry, metric: C) -> prometheus::Result<C> {
+    registry.register(Box::new(metric.clone())).map(|()| metric)
+}
+
+impl Metrics {
+    fn new() -> prometheus::Result<Self> {
+        let registry = Registry::new();
+        let named = |name: &str, help: &str| Opts::new(name, help).namespace("grantry");
+        let counter =
+            |name, labels: &[&str], help| listed(&registry, IntCounterVec::new(named(name, help), labels)?);
+        let gauge =
+            |name, labels: &[&str], help| listed(&registry, IntGaugeVec::new(named(name, help), labels)?);
+        let timer = |name, labels: &[&str], help| {
+            let options = HistogramOpts::from(named(name, help)).buckets(SECONDS.into());
+            listed(&registry, HistogramVec::new(options, labels)?)
+        };
+        let metrics = Self {
+            requests: counter("http_requests_total", &["route", "status"], "Requests answered.")?,
+            request_time: timer(
+                "http_request_duration_seconds",
+                &["route"],
+                "From a request's head to its reply.",
+            )?,
+            refusals: counter(
+                "refusals_total",
+                &["route", "reason"],
+                "Requests refused, by their error code.",
+            )?,
+            shed: counter("shed_requests_total", &["limit"], "Requests turned away by a limit on load.")?,
+            grants: counter("grants_total", &["grant_type"], "Access tokens issued.")?,
+            reloads: counter("reloads_total", &["outcome"], "Readings of the config.")?,
+            plugin_calls: counter("plugin_calls_total", &["plugin", "outcome"], "Calls of plugins.")?,
+            plugin_time: timer("plugin_call_duration_seconds", &["plugin"], "From a call to its reply.")?,
+            database_time: timer(
+                "database_duration_seconds",
+                &["operation"],
+                "Reads, and writes to their commit.",
+            )?,
+            database_errors: counter(
+                "database_errors_total",
+                &["operation"],
+                "Reads and writes that failed.",
+            )?,
+            database_up: gauge("database_up", &[], "Whether the database answers.")?,
+            certificate_ok: gauge(
+                "tls_certificate_ok",
+                &[],
+                "Whether the certificate's files are what is served.",
+            )?,
+            connections: gauge("connections", &[], "Open connections.")?,
+            build: gauge("build_info", &["version"], "Always 1.")?,
+            revision: gauge("revision_info", &["revision"], "1 for the revision that is served.")?,
+            config: gauge("config_state", &["state"], "1 for how this replica's files stand to it.")?,
+            restart_pending: gauge("restart_pending", &[], "Settings that await a restart.")?,
+            plugin_workers: gauge("plugin_workers", &["plugin"], "Worker processes that are running.")?,
+            secrets_expiring: gauge(
+                "secrets_expiring",
+                &[],
+                "Secrets and passwords that expire within 14 days.",
+            )?,
+            next_secret_expiry: gauge(
+                "secret_next_expiry_timestamp_seconds",
+                &[],
+                "When the next one expires.",
+            )?,
+            key_age: gauge("signing_key_age_seconds", &["algorithm"], "How long the key in use has signed.")?,
+            registry,
+        };
+        // A rate needs a sample from before the first event.
+        for (counter, values) in [
+            (&metrics.shed, &["connections", "concurrent_requests", "client_rate"][..]),
+            (&metrics.reloads, &["ok", "error"]),
+            (&metrics.database_errors, &["read", "write"]),
+        ] {
+            values.iter().for_each(|value| counter.with_label_values(&[value]).reset());
+        }
+        Ok(metrics)
+    }
+
+    /// For a gauge without labels.
+    pub fn set(&self, gauge: fn(&Self) -> &IntGaugeVec, value: impl TryInto<i64>) {
+        gauge(self).with_label_values::<&str>(&[]).set(value.try_into().unwrap_or(i64::MAX));
+    }
+
+    /// Gives a gauge of one label these values and no others.
+    pub fn set_all(
+        &self,
+        gauge: fn(&Self) -> &IntGaugeVec,
+        values: impl IntoIterator<Item = (impl AsRef<str>, i64)>,
+    ) {
+        gauge(self).reset();
+        for (label, value) in values {
+            gauge(self).with_label_values(&[label.as_ref()]).set(value);
+        }
+    }
+
+    pub fn as_text(&self) -> Result<String, String> {
+        TextEncoder::new().encode_to_string(&self.registry.gather()).map_err(|cause| cause.to_string())
+    }
+}

@@ -1,0 +1,138 @@
+//! OpenTelemetry traces, sent by OTLP over HTTP. A span has only the attributes that its caller names.
+
+use std::{borrow::Cow, collections::HashMap, sync::Arc, time::Duration};
+
+use arc_swap::ArcSwapOption;
+use opentelemetry::{
+    Context, KeyValue, Value,
+    propagation::TextMapPropagator,
+    trace::{SpanKind, Status, TraceContextExt, Tracer, TracerProvider},
+};
+use opentelemetry_otlp::{SpanExporter, WithExportConfig};
+use opentelemetry_sdk::{
+    Resource,
+    propagation::TraceContextPropagator,
+    trace::{Sampler, SdkTracer, SdkTracerProvider},
+};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use tokio::task::spawn_blocking;
+
+const LAST_EXPORT: Duration = Duration::from_secs(2);
+
+/// Where OpenTelemetry traces go.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct TraceSettings {
+    /// The URL of a collector of OTLP over HTTP, such as `http://localhost:4318`. Default: no traces.
+    pub endpoint: Option<String>,
+    /// The share of requests that are traced, from 0 to 1. A trusted proxy's `traceparent` decides for itself.
+    pub sample_ratio: f64,
+}
+
+impl Default for TraceSettings {
+    fn default() -> Self {
+        Self { endpoint: None, sample_ratio: 1.0 }
+    }
+}
+
+struct Export {
+    settings: TraceSettings,
+    provider: SdkTracerProvider,
+    tracer: SdkTracer,
+}
+
+static EXPORT: ArcSwapOption<Export> = ArcSwapOption::const_empty();
+
+tokio::task_local! {
+    static REQUEST: Context;
+}
+
+/// Takes these settings into service, unless they are already.
+pub async fn export_traces(settings: &TraceSettings, replica: String) {
+    let wanted = settings.endpoint.is_some().then_some(settings);
+    if EXPORT.load().as_ref().map(|export| &export.settings) == wanted {
+        return;
+    }
+    let settings = settings.clone();
+    // The exporter's client blocks, also as it is made and dropped.
+    let _ = spawn_blocking(move || replace(start(settings, replica))).await;
+}
+
+/// Sends what is left.
+pub async fn stop_traces() {
+    let _ = spawn_blocking(|| replace(None)).await;
+}
+
+fn replace(new: Option<Export>) {
+    if let Some(old) = EXPORT.swap(new.map(Arc::new)) {
+        // A collector that is away loses its traces.
+        let _ = old.provider.shutdown_with_timeout(LAST_EXPORT);
+    }
+}
+
+fn start(settings: TraceSettings, replica: String) -> Option<Export> {
+    let base = settings.endpoint.as_ref()?.trim_end_matches('/').trim_end_matches("/v1/traces");
+    let exporter = SpanExporter::builder().with_http().with_endpoint(format!("{base}/v1/traces")).build();
+    let exporter = exporter.inspect_err(|cause| tracing::error!(%cause, "cannot send traces")).ok()?;
+    let name = std::env::var("OTEL_SERVICE_NAME").unwrap_or_else(|_| "grantry".into());
+    let resource = Resource::builder().with_service_name(name).with_attributes([
+        KeyValue::new("service.version", env!("CARGO_PKG_VERSION")),
+        KeyValue::new("service.instance.id", replica),
+    ]);
+    let provider = SdkTracerProvider::builder()
+        .with_batch_exporter(exporter)
+        .with_sampler(Sampler::ParentBased(Box::new(Sampler::TraceIdRatioBased(settings.sample_ratio))))
+        .with_resource(resource.build())
+        .build();
+    Some(Export { settings, tracer: provider.tracer("grantry"), provider })
+}
+
+/// It ends when it is dropped, and is nothing while no traces are sent.
+pub struct Span(Option<Context>);
+
+impl Span {
+    /// `parent` gives the `traceparent` header.
+    pub fn of_request(name: impl FnOnce() -> String, parent: impl FnOnce() -> Option<String>) -> Self {
+        Self(EXPORT.load().as_ref().and_then(|export| {
+            let headers: HashMap<_, _> =
+                parent().map(|own| ("traceparent".to_owned(), own)).into_iter().collect();
+            let parent = TraceContextPropagator::new().extract_with_context(&Context::new(), &headers);
+            export.begin(name().into(), SpanKind::Server, &parent)
+        }))
+    }
+
+    /// Of a call that the current request makes.
+    pub fn of_call(name: &'static str) -> Self {
+        let begin = |parent: &Context| EXPORT.load().as_ref()?.begin(name.into(), SpanKind::Client, parent);
+        Self(REQUEST.try_with(begin).ok().flatten())
+    }
+
+    pub fn set<V: Into<Value>>(&self, key: &'static str, value: impl FnOnce() -> V) {
+        if let Some(context) = &self.0 {
+            context.span().set_attribute(KeyValue::new(key, value()));
+        }
+    }
+
+    pub fn fail_if(&self, has_failed: bool) {
+        if let Some(context) = self.0.as_ref().filter(|_| has_failed) {
+            context.span().set_status(Status::error(""));
+        }
+    }
+
+    /// The calls that `work` makes become its children.
+    pub async fn around<T>(&self, work: impl Future<Output = T> + Unpin) -> T {
+        match &self.0 {
+            Some(context) => REQUEST.scope(context.clone(), work).await,
+            None => work.await,
+        }
+    }
+}
+
+impl Export {
+    /// `None` where it is not sampled.
+    fn begin(&self, name: Cow<'static, str>, kind: SpanKind, parent: &Context) -> Option<Context> {
+        let span = self.tracer.span_builder(name).with_kind(kind).start_with_context(&self.tracer, parent);
+        Some(Context::new().with_span(span)).filter(|context| context.span().is_recording())
+    }
+}
