@@ -1,0 +1,97 @@
+image:
+  # Required. No image is published: build the Dockerfile and push it.
+  repository: ""
+  # Default: the chart's appVersion.
+  tag: ""
+  pullPolicy: IfNotPresent
+  pullSecrets: []
+
+# Required. The public URL; it may have a path.
+issuer: ""
+
+# More than one needs `postgres`.
+replicas: 1
+
+# Give `files` or `existingConfigMap`. A change is reloaded and restarts no pod.
+config:
+  # Each file's name and its text.
+  files: {}
+  existingConfigMap: ""
+  # The `key` and `path` of each file, where that ConfigMap holds a tree.
+  items: []
+  # Its folders that each become a `--config`, such as [base, production]. Default: the whole.
+  roots: []
+
+# A Secret that holds the postgres:// URL. Without one, state goes to SQLite.
+postgres:
+  secret: ""
+  key: database-url
+
+# A Secret that holds `openssl rand -base64 32`. Required with `postgres`; otherwise one is generated on the volume.
+masterKey:
+  secret: ""
+  # Two while it is rotated. The first wraps the data key.
+  keys: [master-key]
+
+sqlite:
+  size: 1Gi
+  storageClass: ""
+  existingClaim: ""
+
+# A kubernetes.io/tls Secret, for the pods to serve HTTPS themselves.
+tls:
+  secret: ""
+
+# The ingress controller's address ranges. Without them all users share its count of wrong passwords.
+trustedProxies: []
+
+drain:
+  # For the load balancer to notice. Not used with SQLite, where no other pod takes over.
+  delaySeconds: 10
+  timeoutSeconds: 10
+
+service:
+  type: ClusterIP
+  # Default: 80, or 443 with `tls`.
+  port: 0
+  annotations: {}
+
+# For the issuer's host and path.
+ingress:
+  enabled: false
+  className: ""
+  annotations: {}
+  tlsSecret: ""
+
+metrics:
+  # A Secret that holds a scraper's bearer token. Without one, whoever reaches the server reads /metrics.
+  token:
+    secret: ""
+    key: metrics-token
+  serviceMonitor:
+    enabled: false
+    labels: {}
+    # With `tls`. Default: the issuer's host, verified against the system's authorities.
+    tlsConfig: {}
+  prometheusRule:
+    enabled: false
+    labels: {}
+
+# The rest goes into the pod as it is.
+resources:
+  requests: {cpu: 100m, memory: 128Mi}
+env: []
+volumes: []
+volumeMounts: []
+serviceAccountName: ""
+automountServiceAccountToken: false
+# OpenShift picks the ids itself: set these three to null.
+podSecurityContext:
+  runAsUser: 65532
+  runAsGroup: 65532
+  fsGroup: 65532
+podAnnotations: {}
+podLabels: {}
+nodeSelector: {}
+tolerations: []
+affinity: {}

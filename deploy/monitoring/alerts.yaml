@@ -1,0 +1,1 @@
+../helm/grantry/alerts.yaml

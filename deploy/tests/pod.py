@@ -1,0 +1,61 @@
+"""A rendered Deployment's container, with its volumes as folders, for the real server to run in."""
+
+import base64
+import os
+import re
+from pathlib import Path
+
+from support import run
+
+HOST = "id.example.com"
+METRICS_TOKEN = "m" * 32
+CLIENTS = "clients: [{client_id: demo, secret: {generate: true}, grant_types: [client_credentials]}]\n"
+EXISTING_CONFIG = {
+    "server": "server: {tokens: {access_lifetime: {template: '${lifetime}'}}}\nvars: {lifetime: 1h}\n",
+    "production": "vars: {lifetime: 5m}\n" + CLIENTS,
+}
+
+
+class Pod:
+    def __init__(self, objects: dict[str, dict], root: Path) -> None:
+        self.spec = objects["Deployment"]["spec"]["template"]["spec"]
+        (self.container,) = self.spec["containers"]
+        self.root = root
+        self.certificate = root / "tls.crt"
+        self.config_maps = {"existing": EXISTING_CONFIG}
+        if own := objects.get("ConfigMap"):
+            self.config_maps[own["metadata"]["name"]] = own["data"]
+        volumes = {volume["name"]: volume for volume in self.spec["volumes"]}
+        for mount in self.container["volumeMounts"]:
+            assert "subPath" not in mount
+            folder = Path(self.moved(mount["mountPath"]))
+            folder.mkdir(parents=True)
+            for name, text in self.files_of(volumes[mount["name"]]).items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_text(text)
+        self.arguments = [self.moved(argument) for argument in self.container["args"]]
+        self.env = {variable["name"]: self.moved(variable["value"]) for variable in self.container["env"]}
+
+    def moved(self, text: str) -> str:
+        return re.sub(r'(?:^|(?<=[="]))/', f"{self.root}/", text)
+
+    def files_of(self, volume: dict) -> dict[str, str]:
+        if "secret" in volume:
+            return self.secret(volume["secret"]["secretName"])
+        if "configMap" not in volume:
+            return {}
+        data = self.config_maps[volume["configMap"]["name"]]
+        return {item["path"]: data[item["key"]] for item in volume["configMap"].get("items", [])} or data
+
+    def secret(self, name: str) -> dict[str, str]:
+        if name == "certificate":
+            request = f"req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN={HOST}"
+            key = run("openssl", *request.split(), "-keyout", "-", "-out", self.certificate)
+            return {"tls.key": key, "tls.crt": self.certificate.read_text()}
+        keys = {key: base64.b64encode(os.urandom(32)).decode() for key in ["master-key", "old"]}
+        # `check` opens no database.
+        return {
+            **keys,
+            "database-url": "postgres://grantry@db.invalid/grantry",
+            "metrics-token": METRICS_TOKEN,
+        }

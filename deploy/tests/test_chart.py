@@ -1,0 +1,124 @@
+"""What the chart renders, held against the real server."""
+
+import json
+import ssl
+
+import yaml
+from pod import CLIENTS, HOST, METRICS_TOKEN, Pod
+from support import DEPLOY, GRANTRY, InFolder, attempt, fetch, run, serving
+
+CHART = DEPLOY / "helm/grantry"
+LEAST = {
+    "image": {"repository": "grantry"},
+    "issuer": f"https://{HOST}",
+    "config": {"files": {"clients.yaml": CLIENTS}},
+}
+REPLICATED = LEAST | {"replicas": 3, "postgres": {"secret": "own"}, "masterKey": {"secret": "own"}}
+EVERYTHING = LEAST | {
+    "issuer": f"https://{HOST}:8443/auth/",
+    "config": {
+        "existingConfigMap": "existing",
+        "items": [
+            {"key": "server", "path": "base/a.yaml"},
+            {"key": "production", "path": "production/a.yaml"},
+        ],
+        "roots": ["base", "production"],
+    },
+    "masterKey": {"secret": "own", "keys": ["master-key", "old"]},
+    "sqlite": {"existingClaim": "state"},
+    "tls": {"secret": "certificate"},
+    "trustedProxies": ["10.0.0.0/8", "fd00::/8"],
+    "ingress": {"enabled": True, "className": "edge", "tlsSecret": "certificate"},
+    "metrics": {
+        "token": {"secret": "own"},
+        "serviceMonitor": {"enabled": True, "labels": {"release": "prometheus"}},
+        "prometheusRule": {"enabled": True, "labels": {"release": "prometheus"}},
+    },
+    "env": [{"name": "GRANTRY_SERVER__LOG__FORMAT", "value": "json"}],
+    "nodeSelector": {"pool": "identity"},
+    "podLabels": {"team": "identity"},
+}
+
+
+class Chart(InFolder):
+    def render(self, values: dict) -> dict[str, dict]:
+        file = self.folder / "values.json"
+        file.write_text(json.dumps(values))
+        run("helm", "lint", "--strict", CHART, "--values", file)
+        text = run("helm", "template", "id", CHART, "--namespace", "auth", "--values", file)
+        return {one["kind"]: one for one in yaml.safe_load_all(text) if one}
+
+    def checked_pod(self, objects: dict[str, dict]) -> Pod:
+        pod = Pod(objects, self.folder)
+        assert "1 client" in run(GRANTRY, "check", "--full", *pod.arguments[1:], env=pod.env)
+        drain = [int(pod.env[f"GRANTRY_SERVER__DRAIN__{key}"].rstrip("s")) for key in ["DELAY", "TIMEOUT"]]
+        assert pod.spec["terminationGracePeriodSeconds"] > sum(drain)
+        return pod
+
+    def probe(self, pod: Pod, origin: str, tls: ssl.SSLContext | None = None) -> None:
+        for kind in ["startupProbe", "livenessProbe", "readinessProbe"]:
+            probe = pod.container[kind]["httpGet"]
+            assert probe["port"] == pod.container["ports"][0]["name"]
+            assert origin.startswith(probe["scheme"].lower() + "://")
+            fetch(origin + probe["path"], tls=tls)
+
+    def test_one_replica_on_sqlite(self) -> None:
+        objects = self.render(LEAST)
+        assert set(objects) == {"ConfigMap", "Deployment", "PersistentVolumeClaim", "Service"}
+        assert objects["Deployment"]["spec"]["strategy"] == {"type": "Recreate"}
+        pod = self.checked_pod(objects)
+        with serving(GRANTRY, *pod.arguments, cwd=self.folder, env=pod.env) as origin:
+            self.probe(pod, origin)
+            assert "signing" in run(GRANTRY, "keys", "list", env=pod.env)
+        assert (self.folder / "var/lib/grantry/grantry.db").exists()
+
+    def test_replicas_on_postgresql(self) -> None:
+        objects = self.render(REPLICATED)
+        assert set(objects) == {"ConfigMap", "Deployment", "PodDisruptionBudget", "Service"}
+        assert self.checked_pod(objects).env["GRANTRY_SERVER__DRAIN__DELAY"] == "10s"
+
+    def test_every_option_under_an_issuer_with_a_path(self) -> None:
+        objects = self.render(EVERYTHING)
+        assert set(objects) == {"Deployment", "Ingress", "PrometheusRule", "Service", "ServiceMonitor"}
+        pod = self.checked_pod(objects)
+        tls = ssl.create_default_context(cafile=pod.certificate)
+        tls.check_hostname = False
+        (scrape,) = objects["ServiceMonitor"]["spec"]["endpoints"]
+        (rule,) = objects["Ingress"]["spec"]["rules"]
+        assert rule["host"] == scrape["tlsConfig"]["serverName"] == HOST
+        base, *documents = [path["path"] for path in rule["http"]["paths"]]
+        with serving(GRANTRY, *pod.arguments, cwd=self.folder, env=pod.env) as origin:
+            self.probe(pod, origin, tls)
+            fetch(origin + scrape["path"], headers={"Authorization": f"Bearer {METRICS_TOKEN}"}, tls=tls)
+            for path in [f"{base}/.well-known/openid-configuration", *documents]:
+                assert json.loads(fetch(origin + path, tls=tls))["issuer"] == EVERYTHING["issuer"]
+
+    def test_the_alerts_watch_this_release_alone(self) -> None:
+        rules = self.render(EVERYTHING)["PrometheusRule"]["spec"]
+        for rule in rules["groups"][0]["rules"]:
+            assert rule["expr"].count("{") == rule["expr"].count('{job="id-grantry", namespace="auth"') > 0
+        (self.folder / "rules.yaml").write_text(yaml.safe_dump(rules))
+        run("promtool", "check", "rules", self.folder / "rules.yaml")
+
+    def test_a_changed_config_restarts_no_pod(self) -> None:
+        changed = LEAST | {"config": {"files": {"clients.yaml": "", "more.yaml": CLIENTS}}}
+        assert self.render(changed)["Deployment"] == self.render(LEAST)["Deployment"]
+
+    def test_values_that_cannot_work_are_refused(self) -> None:
+        for change, words in [
+            ({"image": {}}, "image.repository is required"),
+            ({"issuer": ""}, "issuer is required"),
+            ({"issuer": HOST}, "issuer"),
+            ({"config": {}}, "either config.files or"),
+            ({"config": LEAST["config"] | {"existingConfigMap": "existing"}}, "either config.files or"),
+            ({"replicas": 2}, "needs PostgreSQL"),
+            ({"postgres": {"secret": "own"}}, "needs masterKey.secret"),
+            ({"replicaCount": 2}, "replicaCount"),
+        ]:
+            refused = attempt("helm", "template", CHART, "--values", "-", stdin=json.dumps(LEAST | change))
+            assert refused.returncode != 0, change
+            assert words in refused.stderr, refused.stderr
+
+    def test_its_default_tag_is_the_servers_version(self) -> None:
+        version = run(GRANTRY, "--version").split()[1]
+        assert yaml.safe_load((CHART / "Chart.yaml").read_text())["appVersion"] == version
