@@ -1,0 +1,188 @@
+"""A mixed load that writes down what it was answered, and holds a server to that later."""
+
+import random
+import secrets
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+
+from harness import cast, load
+from harness.client import Client, Reply
+
+
+@dataclass(frozen=True)
+class Token:
+    owner: str
+    value: str
+
+    def __str__(self) -> str:
+        return f"a token of {self.owner}"
+
+
+@dataclass(frozen=True)
+class ApiClient:
+    id: int
+
+
+Subject = Token | ApiClient
+# Whether a token is active; a client's name, or False once it is deleted.
+State = bool | str
+
+
+@dataclass
+class _Grant:
+    refresh: Token
+    access: list[Token]
+
+
+class Ledger:
+    def __init__(self, workers: int = 8) -> None:
+        # The states that each may be in. A request without a 200 may or may not have taken effect.
+        self.states: dict[Subject, set[State]] = {}
+        self.unverified: set[Subject] = set()
+        self.answered: Counter[str] = Counter()
+        self.failed: list[Reply] = []
+        self._lock = threading.Lock()
+        self._workers = [_Worker(self) for _ in range(workers)]
+
+    def __str__(self) -> str:
+        kinds = ", ".join(f"{count:,} {kind}" for kind, count in sorted(self.answered.items()))
+        return f"{self.answered.total():,} answered operations ({kinds})"
+
+    @contextmanager
+    def load(self, connect: Callable[[], Client], pause: float = 0) -> Iterator[None]:
+        with closing(connect()) as client:
+            admin = cast.admin(client)
+        for worker in self._workers:
+            worker.client, worker.admin, worker.pause = connect(), admin, pause
+        with load.in_background(worker.work for worker in self._workers):
+            yield
+
+    def enter(self, kind: str, reply: Reply, changes: dict[Subject, State]) -> None:
+        is_done = reply.status == 200
+        with self._lock:
+            for subject, state in changes.items():
+                self.states[subject] = {state} if is_done else self.states[subject] | {state}
+            self.unverified.update(changes)
+            if is_done:
+                self.answered[kind] += 1
+            else:
+                self.failed.append(reply)
+
+    def failures(self, *but: int) -> list[str]:
+        return [str(reply) for reply in self.failed if reply.status not in but]
+
+    def losses(self, client: Client, only_new: bool = False) -> list[str]:
+        admin, lost = cast.admin(client), []
+        for subject in self.unverified if only_new else self.states:
+            if isinstance(subject, Token):
+                state = cast.introspect(client, subject.owner, subject.value).ok()["active"]
+            else:
+                reply = client.get(f"/api/clients/{subject.id}", admin)
+                state = reply.status != 404 and reply.ok()["clientName"]
+            if state not in self.states[subject]:
+                lost.append(f"{subject} is {state}, not {self.states[subject]}")
+        self.unverified = set()
+        return lost
+
+    def use_refresh_tokens(self, client: Client) -> list[Reply]:
+        """The last of each grant that is known to be live."""
+        return [worker.rotate(client, grant) for worker in self._workers for grant in worker.take_grants()]
+
+
+class _Worker:
+    """Touches only what it made, and leaves that alone once its state is in doubt."""
+
+    client: Client
+    admin: dict[str, str]
+    pause: float
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._is_failing = False
+        self._tokens: list[Token] = []
+        self._grants: list[_Grant] = []
+        self._clients: list[ApiClient] = []
+
+    def work(self, stop: threading.Event) -> None:
+        steps = {self._issue: 40, self._revoke: 15, self._sign_in: 10, self._refresh: 30, self._end_grant: 5}
+        steps |= {self._create_client: 3, self._rename_client: 3, self._delete_client: 2}
+        with closing(self.client):
+            while not stop.wait(self.pause):
+                # While requests fail, it keeps to one that puts nothing in doubt.
+                step = self._sign_in if self._is_failing else random.choices([*steps], [*steps.values()])[0]
+                step()
+
+    def take_grants(self) -> list[_Grant]:
+        grants, self._grants = self._grants, []
+        return grants
+
+    def rotate(self, client: Client, grant: _Grant) -> Reply:
+        reply = cast.refresh(client, grant.refresh.value)
+        self._enter_grant("refreshes", reply, grant.access, {grant.refresh: False})
+        return reply
+
+    def _enter(self, kind: str, reply: Reply, changes: dict[Subject, State]) -> None:
+        self._is_failing = reply.status != 200
+        self._ledger.enter(kind, reply, changes)
+
+    def _enter_grant(
+        self, kind: str, reply: Reply, older: list[Token], changes: dict[Subject, State]
+    ) -> None:
+        if reply.status == 200:
+            refresh, access = Token("app", reply["refresh_token"]), Token("app", reply["access_token"])
+            changes |= {refresh: True, access: True}
+            self._grants.append(_Grant(refresh, [*older, access]))
+        self._enter(kind, reply, changes)
+
+    def _issue(self) -> None:
+        owner = random.choice(["opaque", "opaque", "jwt"])
+        reply = cast.token(self.client, owner)
+        issued = [Token(owner, reply["access_token"])] if reply.status == 200 else []
+        self._tokens += issued
+        self._enter("tokens", reply, dict.fromkeys(issued, True))
+
+    def _revoke(self) -> None:
+        if self._tokens:
+            token = self._tokens.pop(random.randrange(len(self._tokens)))
+            self._enter("revocations", cast.revoke(self.client, token.owner, token.value), {token: False})
+
+    def _sign_in(self) -> None:
+        self._enter_grant("tokens", cast.sign_in(self.client), [], {})
+
+    def _refresh(self) -> None:
+        if self._grants:
+            self.rotate(self.client, self._grants.pop(random.randrange(len(self._grants))))
+
+    def _end_grant(self) -> None:
+        if self._grants:
+            grant = self._grants.pop(random.randrange(len(self._grants)))
+            reply = cast.revoke(self.client, "app", grant.refresh.value)
+            self._enter("revocations", reply, dict.fromkeys([grant.refresh, *grant.access], False))
+
+    def _create_client(self) -> None:
+        document = _client_document()
+        reply = self.client.call("POST", "/api/clients", document | {"generateSecret": True}, self.admin)
+        made = [ApiClient(reply["id"])] if reply.status == 200 else []
+        self._clients += made
+        self._enter("admin writes", reply, dict.fromkeys(made, str(document["clientName"])))
+
+    def _rename_client(self) -> None:
+        if self._clients:
+            made, document = self._clients.pop(), _client_document()
+            reply = self.client.call("PUT", f"/api/clients/{made.id}", document, self.admin)
+            self._enter("admin writes", reply, {made: str(document["clientName"])})
+            if reply.status == 200:
+                self._clients.append(made)
+
+    def _delete_client(self) -> None:
+        if self._clients:
+            made = self._clients.pop(0)
+            reply = self.client.call("DELETE", f"/api/clients/{made.id}", None, self.admin)
+            self._enter("admin writes", reply, {made: False})
+
+
+def _client_document() -> dict[str, object]:
+    return {"clientName": secrets.token_hex(8), "grantTypes": ["client_credentials"], "scope": ["read"]}

@@ -1,0 +1,76 @@
+"""Requests in the background, and their timings."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+from harness import cast
+from harness.client import Client, Reply
+
+Ask = Callable[[Client], Reply]
+
+TOKENS: dict[str, Ask] = {
+    "JWT": partial(cast.token, name="jwt"),
+    "opaque": partial(cast.token, name="opaque"),
+}
+
+
+@dataclass(frozen=True)
+class Sample:
+    due: float
+    sent: float
+    answered: float
+    reply: Reply
+
+    @property
+    def wait(self) -> float:
+        return self.answered - self.sent
+
+
+@contextmanager
+def in_background(jobs: Iterable[Callable[[threading.Event], None]]) -> Iterator[None]:
+    """Each job has a thread, and returns once the event is set. Its exception is raised at the end."""
+    stop = threading.Event()
+    with ThreadPoolExecutor(max_workers=64) as pool:
+        running = [pool.submit(job, stop) for job in jobs]
+        try:
+            yield
+        finally:
+            stop.set()
+        for job in running:
+            job.result()
+
+
+@contextmanager
+def probing(
+    connect: Callable[[], Client], asks: Mapping[str, Ask], per_second: int = 100
+) -> Iterator[dict[str, list[Sample]]]:
+    """Sends each request on a schedule, over a connection of its own."""
+    samples: dict[str, list[Sample]] = {name: [] for name in asks}
+
+    def probe(name: str, stop: threading.Event) -> None:
+        with closing(connect()) as client:
+            due = time.monotonic()
+            while not stop.wait(due - time.monotonic()):
+                sent = time.monotonic()
+                reply = asks[name](client)
+                samples[name].append(Sample(due, sent, time.monotonic(), reply))
+                due += 1 / per_second
+
+    with in_background(partial(probe, name) for name in asks):
+        yield samples
+
+
+def p99_ms(samples: list[Sample]) -> float:
+    """From when each was due, so that a stall counts against every request that it held up."""
+    delays = sorted(sample.answered - sample.due for sample in samples)
+    return delays[math.ceil(len(delays) * 0.99) - 1] * 1000
+
+
+def failures(samples: Mapping[str, list[Sample]]) -> list[str]:
+    return [f"{name}: {one.reply}" for name in samples for one in samples[name] if one.reply.status != 200]

@@ -1,0 +1,70 @@
+"""Requests written byte by byte, for those that no HTTP library would send."""
+
+import http.client
+import select
+import socket
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+import h2.connection
+import h2.events
+
+from harness.client import UNANSWERED, Headers, Reply
+
+
+def head(path: str, headers: Headers) -> bytes:
+    lines = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
+    return f"POST {path} HTTP/1.1\r\nHost: localhost\r\n{lines}\r\n".encode()
+
+
+def chunked(path: str, headers: Headers, pieces: Iterable[bytes]) -> Iterator[bytes]:
+    yield head(path, {**headers, "Transfer-Encoding": "chunked"})
+    for piece in pieces:
+        yield b"%x\r\n%s\r\n" % (len(piece), piece)
+    yield b"0\r\n\r\n"
+
+
+def exchange(port: int, script: Iterable[bytes | float]) -> Reply:
+    """Sends the bytes and pauses for the seconds in `script`, until the server answers."""
+    with socket.create_connection(("127.0.0.1", port), timeout=90) as connection:
+        with suppress(ConnectionError):
+            for step in script:
+                if select.select([connection], [], [], 0 if isinstance(step, bytes) else step)[0]:
+                    break
+                if isinstance(step, bytes):
+                    connection.sendall(step)
+        response = http.client.HTTPResponse(connection)
+        try:
+            response.begin()
+            return Reply(response.status, response.read(), response.headers)
+        except (OSError, http.client.HTTPException) as cause:
+            return Reply(UNANSWERED, repr(cause).encode())
+
+
+def exchange_http2(port: int, path: str, headers: Headers, body: bytes) -> Reply:
+    """Stops sending once the server answers. curl 7 would drop a reply that comes before the body's end."""
+    peer = h2.connection.H2Connection()
+    peer.initiate_connection()
+    target = {":method": "POST", ":scheme": "http", ":authority": "localhost", ":path": path}
+    peer.send_headers(1, [*target.items(), *headers.items()])
+    status, text, unsent = UNANSWERED, b"", memoryview(body)
+    with socket.create_connection(("127.0.0.1", port), timeout=30) as connection, suppress(ConnectionError):
+        while True:
+            while unsent and not status and (room := peer.local_flow_control_window(1)):
+                size = min(room, peer.max_outbound_frame_size)
+                peer.send_data(1, unsent[:size], end_stream=len(unsent) <= size)
+                unsent = unsent[size:]
+            with suppress(ConnectionError):
+                connection.sendall(peer.data_to_send())
+            if not (received := connection.recv(1 << 16)):
+                break
+            for event in peer.receive_data(received):
+                if isinstance(event, h2.events.ResponseReceived):
+                    status = int(dict(event.headers)[b":status"])
+                elif isinstance(event, h2.events.DataReceived):
+                    text += event.data
+                elif isinstance(event, h2.events.StreamEnded):
+                    return Reply(status, text)
+                elif isinstance(event, h2.events.StreamReset | h2.events.ConnectionTerminated):
+                    return Reply(UNANSWERED, repr(event).encode())
+    return Reply(UNANSWERED, b"the connection was closed")

@@ -1,0 +1,106 @@
+"""Puts Grantry through faults. Exits with 1 if a run fails."""
+
+import argparse
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+import traceback
+from pathlib import Path
+from types import ModuleType
+
+from harness import postgres
+from harness.trial import REPOSITORY, Trial
+from runs import (
+    backup,
+    connections,
+    disk,
+    key_rotation,
+    kill,
+    leaks,
+    limits,
+    outage,
+    passwords,
+    postgres_tls,
+    rolling_restart,
+    sweep,
+)
+
+RUNS = {
+    "kill": kill,
+    "outage": outage,
+    "postgres-tls": postgres_tls,
+    "disk": disk,
+    "rolling-restart": rolling_restart,
+    "key-rotation": key_rotation,
+    "connections": connections,
+    "passwords": passwords,
+    "limits": limits,
+    "leaks": leaks,
+    "backup": backup,
+    "sweep": sweep,
+}
+
+
+def _require(programs: set[str]) -> None:
+    os.environ["PATH"] = os.pathsep.join(
+        [*postgres.program_folders(), os.environ["PATH"], "/usr/sbin", "/sbin"]
+    )
+    if missing := sorted(program for program in programs if not shutil.which(program)):
+        sys.exit(f"These programs are not installed: {', '.join(missing)}")
+
+
+def _build() -> Path:
+    if subprocess.run(["cargo", "build", "--release", "--locked"], cwd=REPOSITORY).returncode:
+        sys.exit("The build failed.")
+    return REPOSITORY / os.environ.get("CARGO_TARGET_DIR", "target") / "release"
+
+
+def _passes(name: str, module: ModuleType, binary: Path, rounds: int) -> bool:
+    print(f"{name}: {module.__doc__}", flush=True)
+    started = time.monotonic()
+    # Not in /tmp, which may be in memory, where a commit is free.
+    folder = Path(tempfile.mkdtemp(prefix=f"grantry-{name}-", dir=os.environ.get("TMPDIR", "/var/tmp")))
+    folder.chmod(0o755)
+    trial = Trial(binary, folder, rounds)
+    try:
+        module.run(trial)
+    except Exception:
+        trial.expect(False, traceback.format_exc())
+    if not trial.failures:
+        shutil.rmtree(folder)
+    verdict = f"FAILED; its files are in {folder}" if trial.failures else "passed"
+    print(f"  {verdict} ({time.monotonic() - started:.0f} s)", flush=True)
+    return not trial.failures
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="tests/faults/run.sh", description=__doc__)
+    parser.add_argument("--binary", type=Path, metavar="DIR", help="holds grantry; default: a release build")
+    parser.add_argument("--only", choices=RUNS, action="append", metavar="NAME", help=", ".join(RUNS))
+    parser.add_argument("--rounds", type=int, default=100, metavar="N", help="of kill -9; default: 100")
+    arguments = parser.parse_args()
+    if arguments.rounds < 1:
+        parser.error("--rounds must be at least 1")
+    chosen = {name: RUNS[name] for name in arguments.only or RUNS}
+    programs = {program for module in chosen.values() for program in module.PROGRAMS}
+    _require(programs if arguments.binary else programs | {"cargo"})
+    binary = (arguments.binary or _build()).resolve() / "grantry"
+    if not binary.is_file():
+        sys.exit(f"There is no {binary}")
+
+    # So that servers are stopped and disks unmounted on the way out.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    failed = [name for name, module in chosen.items() if not _passes(name, module, binary, arguments.rounds)]
+    if failed:
+        sys.exit(f"Failed: {', '.join(failed)}")
+
+
+if __name__ == "__main__":
+    main()
