@@ -5,6 +5,10 @@
 #[doc(hidden)]
 pub mod cli;
 
+#[cfg(feature = "test-hooks")]
+#[doc(hidden)]
+pub mod fuzz;
+
 mod http;
 
 mod jobs;

@@ -24,3 +24,5 @@ pub use process::{guard_workers, serve_library};
 pub use reply::{CallError, RpcError};
 pub use schema::json_schema;
 pub use set::{LoadContext, Plugins, describe};
+#[cfg(feature = "test-hooks")]
+pub use {mask::Mask, reply::parse as parse_reply};

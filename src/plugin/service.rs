@@ -22,7 +22,7 @@ pub enum Service {
 }
 
 impl Service {
-    pub(super) fn parse(method: &str, params: &[u8]) -> Result<Self, RpcError> {
+    pub fn parse(method: &str, params: &[u8]) -> Result<Self, RpcError> {
         match method {
             "inspect_token" => read(params).map(Self::InspectToken),
             "verify_jwt" => read(params).map(Self::VerifyJwt),

@@ -71,6 +71,7 @@ impl Reloader {
         let candidate =
             Candidate::prepare(&mut tree, settings.clone(), issuer, &services.vault, &Plugins::default())
                 .await?;
+        export_traces(&settings.traces, name.clone()).await;
         let live = Arc::new(Live::of_stored(services.clone(), candidate.setup.clone(), name).await?);
         live.presence.lay_predecessors_to_rest(&live.engine()).await?;
         let mut reloader = Self {
@@ -218,6 +219,7 @@ impl Reloader {
             _ => None,
         });
         self.log.set_level(candidate.setup.settings.log.level);
+        export_traces(&candidate.setup.settings.traces, live.presence.report().name).await;
         let restart = self.at_start.awaiting_restart(&candidate.setup.settings);
         live.presence.amend(|report| {
             if !restart.is_empty() && report.restart != restart {
@@ -265,7 +267,6 @@ impl Reloader {
     ) {
         let engine = self.live.engine();
         METRICS.reloads.with_label_values(&[if outcome.is_ok() { "ok" } else { "error" }]).inc();
-        export_traces(&engine.settings().traces, self.live.presence.report().name).await;
         let (diagnostics, retry) = match outcome {
             Err(ReconcileError::Backend(cause)) => {
                 let diagnostic =

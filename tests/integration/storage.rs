@@ -94,14 +94,6 @@ fn postgresql_needs_a_master_key_and_its_password_is_never_shown() {
 }
 
 #[test]
-fn a_database_of_a_newer_version_is_refused() {
-    let site = Site::new(&service("app", ""));
-    site.run("apply").success();
-    site.database.execute("INSERT INTO seaql_migrations VALUES ('m9999_future', 0)");
-    assert_has(&site.run("serve --listen 127.0.0.1:0").failure(), &["newer Grantry"]);
-}
-
-#[test]
 fn without_the_database_no_token_is_vouched_for() {
     let site = Site::new(&(service("jwt", "") + &service("opaque", "tokens: {format: opaque}")));
     let server = site.serve();

@@ -22,6 +22,11 @@ impl TestDatabase {
         run(&self.url, sql);
     }
 
+    /// For a SQLite file other than the test's own.
+    pub fn execute_on(&self, file: &Path, sql: &str) {
+        run(&format!("sqlite://{}", file.display()), sql);
+    }
+
     pub fn number(&self, sql: &str) -> i64 {
         run(&self.url, sql)[0].try_get_by_index(0).unwrap()
     }

@@ -28,7 +28,7 @@ pub use reply::{Reply, Sendable, claims_of, header_of};
 pub use serde_json::{Value, json};
 pub use server::Server;
 pub use signer::{Signer, base64url, by_secret, unsigned};
-pub use site::Site;
+pub use site::{MASTER_KEY, Site};
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_grantry");
 

@@ -124,7 +124,7 @@ impl Server {
     }
 
     pub fn connect(&self) -> TcpStream {
-        let stream = TcpStream::connect(self.url.trim_start_matches("http://")).unwrap();
+        let stream = TcpStream::connect(self.url.rsplit('/').next().unwrap()).unwrap();
         stream.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
         stream
     }
@@ -152,8 +152,18 @@ impl Server {
         );
     }
 
-    pub fn stop(mut self) -> ExitStatus {
+    /// The value of a series, written as `/metrics` writes it but without `grantry_`.
+    pub fn metric(&self, series: &str) -> Option<f64> {
+        let start = format!("grantry_{series} ");
+        self.get("/metrics").body.lines().find_map(|line| line.strip_prefix(&start)?.parse().ok())
+    }
+
+    pub fn stop(self) -> ExitStatus {
         self.signal("TERM");
+        self.wait()
+    }
+
+    pub fn wait(mut self) -> ExitStatus {
         self.process.wait().unwrap()
     }
 }

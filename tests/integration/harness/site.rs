@@ -10,7 +10,7 @@ use tempfile::TempDir;
 
 use super::{BINARY, Server, Value, checkout, database::TestDatabase};
 
-const MASTER_KEY: &str = "dGhlIHRlc3RzJyBtYXN0ZXIga2V5LCAzMiBieXRlcy4=";
+pub const MASTER_KEY: &str = "dGhlIHRlc3RzJyBtYXN0ZXIga2V5LCAzMiBieXRlcy4=";
 
 /// A working folder with a `config`, a database and a clock.
 pub struct Site {

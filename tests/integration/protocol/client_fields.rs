@@ -406,6 +406,13 @@ fn cases(key: &Signer, site: &MockSite) -> Vec<Case> {
             json!([null, "a"]),
         ),
         case(
+            "grantry.rate_limit",
+            json!("1/1h"),
+            &none,
+            |it| json!([(); 2].map(|()| it.post("/token", &[OWN_TOKEN]).status)),
+            json!([[200, 200], [200, 429]]),
+        ),
+        case(
             "grantry.tokens",
             json!({"format": "opaque"}),
             &none,

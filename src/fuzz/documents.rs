@@ -1,0 +1,75 @@
+use std::{fs, io::Cursor, sync::LazyLock};
+
+use serde_json::json;
+use tempfile::TempDir;
+use tokio::runtime::Runtime;
+
+use crate::{
+    admin::{
+        AdminError,
+        transfer::{self, Options},
+    },
+    config::{Flags, Request, Tree},
+    plugin::{
+        Mask,
+        message::Description,
+        parse_reply,
+        service::Service,
+        verdict::{ClaimsVerdict, GrantVerdict},
+    },
+    reconcile::Live,
+    scenario::Sandbox,
+    telemetry::Actor,
+};
+
+fn load(name: &str, bytes: &[u8]) -> Tree {
+    let folder = TempDir::new().unwrap();
+    fs::write(folder.path().join(name), bytes).unwrap();
+    Tree::load(&Request { roots: vec![folder.path().into()], flags: Flags::default() })
+}
+
+/// It gives settings or an error, and every finding can be printed.
+pub fn config(name: &str, bytes: &[u8]) {
+    let Tree { server, diagnostics, .. } = load(name, bytes);
+    assert!(server.is_some() || diagnostics.has_errors());
+    let _ = (diagnostics.to_string(), json!(diagnostics));
+}
+
+static EMPTY: LazyLock<(Runtime, Sandbox)> = LazyLock::new(|| {
+    let (runtime, mut tree) =
+        (Runtime::new().unwrap(), load("main.yaml", b"users: [{username: alice, password: x}]"));
+    let settings = tree.server.clone().unwrap();
+    let sandbox = runtime.block_on(Sandbox::build(&mut tree, settings, "secret")).unwrap();
+    runtime.block_on(sandbox.close());
+    (runtime, sandbox)
+});
+
+/// A document is refused for what it is, or leaves a database that can be exported.
+pub fn import(bytes: &[u8]) {
+    EMPTY.0.block_on(async {
+        let (sandbox, by) = (EMPTY.1.copy().await.unwrap(), Actor::default());
+        let (services, setup) = (&sandbox.engine.services, &sandbox.engine.setup);
+        let live = Live::of_stored(services.clone(), setup.clone(), String::new()).await.unwrap();
+        let options = Options { provider: Some("local".into()), trust_keys: true };
+        match transfer::import(&live, &by, Cursor::new(bytes.to_vec()), options).await {
+            Ok(_) => transfer::export(services, &setup.issuer, &by, true, &mut Vec::new()).await.unwrap(),
+            Err(error) => {
+                assert!(!matches!(error, AdminError::Backend(_) | AdminError::Scratch(_)), "{error}")
+            }
+        }
+        sandbox.close().await;
+    });
+}
+
+/// As each kind of reply, and as a call of the service that its first line names.
+pub fn plugin(bytes: &[u8]) {
+    let mask = Mask::new(["hunter2"].into_iter());
+    let _ = parse_reply::<GrantVerdict>(bytes, &mask).map(GrantVerdict::checked);
+    let _ = parse_reply::<ClaimsVerdict>(bytes, &mask).map(ClaimsVerdict::checked);
+    if let Err(error) = parse_reply::<Description>(bytes, &mask) {
+        assert!(!error.to_string().contains("hunter2"), "{error}");
+    }
+    if let Some((method, params)) = String::from_utf8_lossy(bytes).split_once('\n') {
+        let _ = Service::parse(method, params.as_bytes());
+    }
+}

@@ -1,0 +1,62 @@
+use base64::{Engine, engine::general_purpose::STANDARD};
+use url::Url;
+
+use crate::{
+    keys::Jws,
+    model::is_loopback,
+    oauth::{Parameters, Refusal, basic, loggable},
+    policy::{BlacklistPattern, redirect_matches},
+};
+
+fn two_lines(bytes: &[u8]) -> Option<(&str, &str)> {
+    std::str::from_utf8(bytes).ok()?.split_once('\n')
+}
+
+/// It survives being carried through a page, and no value breaks a log line or an error's description.
+pub fn form(bytes: &[u8]) {
+    let form = Parameters::parse(bytes);
+    assert!(Parameters::parse(form.encode().as_bytes()).iter().eq(form.iter()));
+    for (name, value) in form.iter() {
+        assert_eq!(form.get(name).is_ok(), form.all(name).count() == 1);
+        assert!(!loggable(value).contains(char::is_control));
+        assert!(Refusal::invalid_request(value).description.bytes().all(|byte| matches!(byte, b' '..=b'~')));
+        let _ = Jws::parse(value).map(|jws| jws.own_signer());
+    }
+}
+
+/// Credentials that are sent as RFC 6749 asks, or as they stand, are among the readings.
+pub fn basic(bytes: &[u8]) {
+    let _ = basic::after_scheme("Basic", bytes).map(basic::readings);
+    let Some((id, secret)) = two_lines(bytes) else { return };
+    let is_read = |sent: [String; 2]| {
+        let readings = basic::readings(STANDARD.encode(sent.join(":")).as_bytes()).ok().unwrap();
+        readings.iter().any(|login| (login.id.as_str(), login.secret.as_str()) == (id, secret))
+    };
+    assert!(is_read([id, secret].map(|part| form_urlencoded::byte_serialize(part.as_bytes()).collect())));
+    assert!(id.contains(':') || is_read([id, secret].map(str::to_owned)));
+}
+
+/// A browser takes two that match to one place, but for the port on loopback.
+pub fn redirect(bytes: &[u8]) {
+    let Some((registered, requested)) = two_lines(bytes) else { return };
+    if registered != requested && redirect_matches(registered, requested) {
+        let [own, other] = [registered, requested].map(|uri| {
+            let mut url = Url::parse(uri).unwrap();
+            url.set_port(None).unwrap();
+            url
+        });
+        assert!(own == other && is_loopback(&own));
+    }
+}
+
+/// An entry covers itself, and no other spelling of a URI escapes it.
+pub fn blacklist(bytes: &[u8]) {
+    let Some((entry, uri)) = two_lines(bytes) else { return };
+    let Ok(pattern) = BlacklistPattern::parse(entry) else { return };
+    assert!(pattern.covers(&Url::parse(entry).unwrap()));
+    let Some(mut url) = Url::parse(uri).ok().filter(|url| pattern.covers(url)) else { return };
+    let _ = url.set_username("trusted.example");
+    url.set_query(Some("x"));
+    assert!(pattern.covers(&url));
+    assert!(Url::parse(&uri.to_ascii_uppercase()).ok().is_none_or(|loud| pattern.covers(&loud)));
+}

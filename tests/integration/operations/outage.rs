@@ -1,0 +1,64 @@
+//! PostgreSQL behind a relay that a test can freeze.
+
+use std::{
+    io::{Read, Write},
+    net::{TcpListener, TcpStream},
+    sync::{
+        Arc,
+        atomic::{AtomicU32, Ordering},
+    },
+    thread,
+};
+
+use super::*;
+
+/// Passes nothing while the count is odd, and nothing ever again on the connections from before.
+fn relay(target: String, changes: Arc<AtomicU32>) -> String {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap().to_string();
+    thread::spawn(move || {
+        for near in listener.incoming().flatten() {
+            let (far, born) = (TcpStream::connect(&target).unwrap(), changes.load(Ordering::SeqCst));
+            for (mut from, mut to) in [(near.try_clone().unwrap(), far.try_clone().unwrap()), (far, near)] {
+                let (changes, mut bytes) = (changes.clone(), [0; 8192]);
+                to.set_nodelay(true).unwrap();
+                thread::spawn(move || {
+                    while let Ok(length @ 1..) = from.read(&mut bytes) {
+                        if born % 2 == 0 && changes.load(Ordering::SeqCst) == born {
+                            let _ = to.write_all(&bytes[..length]);
+                        }
+                    }
+                    to.shutdown(std::net::Shutdown::Both)
+                });
+            }
+        }
+    });
+    address
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
+fn while_postgresql_is_frozen_nothing_is_vouched_for_and_service_returns_by_itself() {
+    let site = Site::new(&(service("jwt", "") + &service("opaque", "tokens: {format: opaque}")));
+    let (changes, target) =
+        (Arc::new(AtomicU32::new(0)), site.database.url.split(['@', '/']).nth(3).unwrap().to_owned());
+    let url = site.database.url.replace(&target, &relay(target.clone(), changes.clone()));
+    let server = site.serve_with(&["--database", &url]);
+    let (good, revoked) = (server.token_of("opaque"), server.token_of("opaque"));
+    assert_eq!(server.post_as("opaque", "/revoke", &[("token", &revoked)]).status, 200);
+    changes.fetch_add(1, Ordering::SeqCst);
+    for token in [&revoked, &good] {
+        let reply = server.post_as("opaque", "/introspect", &[("token", token)]);
+        assert_has(
+            &server.log_line(reply.assert_error(503, "temporarily_unavailable")),
+            &["PostgreSQL is out of reach"],
+        );
+    }
+    server.credentials_grant("opaque", &[]).assert_error(503, "temporarily_unavailable");
+    server.token_of("jwt");
+    eventually("the metric said so", || server.metric("database_up") == Some(0.0));
+    changes.fetch_add(1, Ordering::SeqCst);
+    eventually("service returned", || server.credentials_grant("opaque", &[]).status == 200);
+    assert!(server.is_active("opaque", &good) && !server.is_active("opaque", &revoked));
+    server.reload_after(|| site.write("config/more.yaml", service("new", "")));
+}
