@@ -5,6 +5,8 @@ use std::{env, process::Command};
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
+    // `include_dir!` would not notice a new file.
+    println!("cargo::rerun-if-changed=src/pages/console");
     // Only this machine's library can be asked.
     if env::var("HOST") == env::var("TARGET") && glibc_version().is_some_and(|version| version >= (2, 36)) {
         println!("cargo::rustc-link-arg-bins=-Wl,-z,pack-relative-relocs");

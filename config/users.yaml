@@ -3,5 +3,5 @@
 users:
   - username: alice
     password: {generate: true}
-    roles: [staff]
+    roles: [admin, staff]
     claims: {name: Alice Example, email: alice@example.com, email_verified: true}

@@ -46,10 +46,7 @@ pub fn as_config(registry: &Registry) -> Result<ConfigExport> {
         }
         // Without the key, it would get the default scopes.
         entry.entry("scopes".into()).or_insert(Value::Sequence(Vec::new()));
-        entry.extend(
-            has_secret
-                .then(|| ("secret".into(), Mapping::from_iter([("generate".into(), true.into())]).into())),
-        );
+        entry.extend(has_secret.then(|| ("secret".into(), generated())));
         undeclared.extend(client.scopes.iter().filter(|name| registry.scope(name).is_none()));
         in_files.insert(&client.client_id);
         clients.push(entry);
@@ -89,6 +86,29 @@ pub fn as_config(registry: &Registry) -> Result<ConfigExport> {
         serde_yaml::to_string(&document).map_err(unwritable)?
     };
     Ok(ConfigExport { yaml: format!("{HEADER}{body}"), omissions })
+}
+
+/// One object as a file would declare it. A secret is never in it.
+pub fn as_yaml(record: &Record) -> Result<String> {
+    let (kind, mut entry) = (record.declared.declaration.key().0, adopting(record)?);
+    if entry.values().any(would_be_misread) {
+        return Err(AdminError::Invalid("it has a key `<<` or a number too large for a file".into()));
+    }
+    if record.declared.origin.is_file() || record.declared.origin == Origin::BuiltIn {
+        entry.shift_remove("adopt");
+    }
+    if kind == Kind::Client {
+        entry.entry("scopes".into()).or_insert(Value::Sequence(Vec::new()));
+    }
+    if kind == Kind::User || client_of(record).is_some_and(|client| client.needs_secret()) {
+        entry.insert(if kind == Kind::User { "password" } else { "secret" }.into(), generated());
+    }
+    serde_yaml::to_string(&Mapping::from_iter([(format!("{kind}s").into(), vec![entry].into())]))
+        .map_err(unwritable)
+}
+
+fn generated() -> Value {
+    Mapping::from_iter([("generate".into(), true.into())]).into()
 }
 
 fn adopting(record: &Record) -> Result<Mapping> {

@@ -96,6 +96,9 @@ pub async fn edit_grant(
                 Some(own) => own.value.clone_from(value),
             }
         }
+        if attributes == old.attributes && enabled.is_none_or(|enabled| enabled == old.enabled) {
+            return grant(engine, user, public_id).await;
+        }
         match store.edit_grant(&old, enabled, &attributes).await {
             Err(StoreError::Conflict) => {}
             Ok(()) => return grant(engine, user, public_id).await,

@@ -1,18 +1,17 @@
-//! Clients, users and their secrets, as an operator needs to see them.
+//! Clients and their secrets, as an operator needs to see them.
 
 use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::Result;
 use crate::{
-    identity::account_user,
     model::{Credential, CredentialRole, Kind, Period, Record, Timestamp},
     oauth::{Engine, Services},
-    registry::Registry,
+    registry::{RegisteredClient, Registry},
     store::{ClientUses, Store},
 };
 
-#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum State {
     Enabled,
@@ -24,7 +23,7 @@ pub enum State {
     Removed,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct ClientRow {
     pub client_id: String,
     pub origin: String,
@@ -56,18 +55,7 @@ pub struct Expiring {
     pub secret: SecretRow,
 }
 
-#[derive(Serialize)]
-pub struct UserRow {
-    pub sub: String,
-    pub username: Option<String>,
-    /// A local user's file, or else their provider or plugin.
-    pub origin: String,
-    pub state: State,
-    /// Of a provider's or a plugin's user.
-    pub last_login: Option<Timestamp>,
-}
-
-fn state_of(record: &Record, is_stopped: bool) -> State {
+pub(super) fn state_of(record: &Record, is_stopped: bool) -> State {
     match record.retirement {
         _ if record.disabled => State::Disabled,
         Some(_) => State::Removed,
@@ -77,7 +65,7 @@ fn state_of(record: &Record, is_stopped: bool) -> State {
 }
 
 /// With those that were removed and could still return, or that stay disabled.
-async fn stored(store: &Store, kind: Kind, now: Timestamp) -> Result<(Registry, Vec<Record>)> {
+pub(super) async fn stored(store: &Store, kind: Kind, now: Timestamp) -> Result<(Registry, Vec<Record>)> {
     let everything = store.everything().await?;
     let matters = |record: &&Record| {
         record.declared.declaration.key().0 == kind
@@ -93,20 +81,45 @@ pub async fn clients(Services { store, clock, .. }: &Services, overlap: Period) 
     let (registry, records) = stored(store, Kind::Client, now).await?;
     let uses = store.client_uses(&records.iter().map(|record| record.id).collect::<Vec<_>>()).await?;
     let rows = records.iter().map(|record| {
-        let reason = registry
-            .client_by_id(record.id)
-            .and_then(|client| client.stoppage(now))
-            .filter(|_| !record.disabled);
-        ClientRow {
-            client_id: record.declared.declaration.key().1.to_owned(),
-            origin: record.declared.origin.to_string(),
-            state: state_of(record, reason.is_some()),
-            reason: reason.map(|reason| format!("it {reason}")),
-            last_used: uses.of_client(record.id),
-            secrets: secrets(record, &uses, overlap, now).collect(),
-        }
+        let stoppage = registry.client_by_id(record.id).and_then(|client| client.stoppage(now));
+        client_row(record, stoppage, &uses, overlap, now)
     });
     Ok(rows.collect())
+}
+
+fn client_row(
+    record: &Record,
+    stoppage: Option<&str>,
+    uses: &ClientUses,
+    overlap: Period,
+    now: Timestamp,
+) -> ClientRow {
+    let reason = stoppage.filter(|_| !record.disabled);
+    ClientRow {
+        client_id: record.declared.declaration.key().1.to_owned(),
+        origin: record.declared.origin.to_string(),
+        state: state_of(record, reason.is_some()),
+        reason: reason.map(|reason| format!("it {reason}")),
+        last_used: uses.of_client(record.id),
+        secrets: secrets(record, uses, overlap, now).collect(),
+    }
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct ClientUsage {
+    #[serde(flatten)]
+    row: ClientRow,
+    /// Its stored access and refresh tokens that have not ended by themselves, counted up to 1000. The JWTs that it gets for itself are not stored.
+    live_tokens: usize,
+}
+
+pub async fn usage(engine: &Engine, client: &RegisteredClient) -> Result<ClientUsage> {
+    let (store, now) = (&engine.services.store, engine.services.clock.now());
+    store.write_noted_uses().await?;
+    let (uses, overlap) =
+        (store.client_uses(&[client.binding.id]).await?, engine.settings().reconcile.secret_overlap);
+    let row = client_row(&client.record, engine.stoppage(client, now), &uses, overlap, now);
+    Ok(ClientUsage { row, live_tokens: store.count_tokens(client.binding, 1000, now).await? })
 }
 
 fn secrets<'r>(
@@ -160,41 +173,5 @@ pub async fn expiring(engine: &Engine) -> Result<Vec<Expiring>> {
     });
     let mut rows: Vec<_> = rows.collect();
     rows.sort_by_key(|row| row.secret.expires);
-    Ok(rows)
-}
-
-pub async fn users(Services { store, clock, .. }: &Services) -> Result<Vec<UserRow>> {
-    let now = clock.now();
-    let (registry, records) = stored(store, Kind::User, now).await?;
-    let local = records.iter().map(|record| {
-        let sub = record.declared.declaration.key().1;
-        let is_stopped = registry.user(sub).is_none_or(|user| user.is_disabled())
-            || registry.provider(crate::model::LOCAL_PROVIDER).is_none();
-        let username = match &record.declared.declaration {
-            crate::model::Declaration::User(user) => Some(user.username.clone()),
-            _ => None,
-        };
-        let (origin, state) = (record.declared.origin.to_string(), state_of(record, is_stopped));
-        UserRow { sub: sub.to_owned(), username, origin, state, last_login: None }
-    });
-    let (mut rows, snapshot, mut after) =
-        (local.collect::<Vec<_>>(), store.snapshot(now).await?, String::new());
-    while let page @ [_, ..] = &mut snapshot.accounts(&after).await?[..] {
-        for (sub, account) in page {
-            after.clone_from(sub);
-            let disabled = std::mem::take(&mut account.disabled);
-            let user = account_user(&registry, sub, account);
-            let state = if disabled {
-                State::Disabled
-            } else if user.is_some() {
-                State::Enabled
-            } else {
-                State::Stopped
-            };
-            let origin = sub.split(':').next().unwrap_or_default().to_owned();
-            let (username, last_login) = (user.map(|user| user.username), Some(account.signed_in_at));
-            rows.push(UserRow { sub: sub.clone(), username, origin, state, last_login });
-        }
-    }
     Ok(rows)
 }

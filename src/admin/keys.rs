@@ -110,41 +110,56 @@ async fn succeed(services: &Services, last: &SealedSigningKey, notice: Period, b
             rotation::hand_over(keys, successor, now + notice);
         }
     };
-    Ok(services.store.recording([event]).edit_signing_keys(edit).await.map(drop)?)
+    Ok(services.store.recording([event]).edit_signing_keys(now, edit).await.map(drop)?)
 }
 
 /// Withdraws it at once, with every token that it signed.
-pub async fn revoke(services: &Services, settings: &KeySettings, kid: &str, by: &Actor) -> Result<()> {
+pub async fn revoke(services: &Services, kid: &str, by: &Actor) -> Result<()> {
     let (stored, now) = (services.store.signing_keys().await?, services.clock.now());
     let key = stored.iter().find(|key| key.kid == kid).ok_or(AdminError::NotFound("stored key"))?;
-    let spare = match settings.supplies(key.algorithm) {
-        true => None,
-        false => Some(rotation::generate(key.algorithm, &services.vault, now).await?),
-    };
+    let spare = rotation::generate(key.algorithm, &services.vault, now).await?;
     let (event, kid) = (by.did("key.revoke", kid, now).detail(key.algorithm.to_string()), kid.to_owned());
     let edit = move |keys: &mut Vec<_>| rotation::revoke(keys, &kid, spare, now);
-    Ok(services.store.recording([event]).edit_signing_keys(edit).await.map(drop)?)
+    Ok(services.store.recording([event]).edit_signing_keys(now, edit).await.map(drop)?)
 }
 
-/// Of whatever is signed under this engine. An ID token is a hint at logout for as long as its login lasts.
-pub fn longest_lifetime(engine: &Engine) -> Period {
-    let settings = engine.settings();
-    let own = engine
-        .registry
-        .clients()
-        .flat_map(|client| [client.tokens.access_lifetime, client.tokens.id_lifetime]);
-    let defaults = [settings.tokens.access_lifetime, settings.tokens.id_lifetime];
-    own.flatten().chain(defaults).fold(settings.sessions.lifetime, Period::max)
+/// What an engine asks of the keys. Working it out reads every client.
+pub struct Needs {
+    algorithms: BTreeSet<Algorithm>,
+    /// Of whatever is signed. An ID token is a hint at logout for as long as its login lasts.
+    longest: Period,
+}
+
+impl Needs {
+    pub fn of(engine: &Engine) -> Self {
+        let (tokens, session) = (&engine.settings().tokens, engine.settings().sessions.lifetime);
+        let mut algorithms = BTreeSet::from([tokens.algorithm, Algorithm::FOR_ID_TOKENS]);
+        let mut longest = session.max(tokens.access_lifetime).max(tokens.id_lifetime);
+        for client in engine.registry.clients() {
+            algorithms.extend(client.algorithms());
+            longest = [client.tokens.access_lifetime, client.tokens.id_lifetime]
+                .into_iter()
+                .flatten()
+                .fold(longest, Period::max);
+        }
+        Self { algorithms, longest }
+    }
 }
 
 /// Publishes the successors that are due, and drops the keys whose tokens have all expired.
-pub async fn keep_schedule(engine: &Engine, longest: Period, by: &Actor) -> Result<()> {
+pub async fn keep_schedule(engine: &Engine, needs: &Needs, by: &Actor) -> Result<()> {
     let (services, settings, now) = (&engine.services, &engine.settings().keys, engine.services.clock.now());
+    // A supplied key may have gone that only a client of the APIs signed with.
+    let (mut missing, longest) = (needs.algorithms.clone(), needs.longest);
+    missing.retain(|algorithm| engine.keys.signer(*algorithm, now).is_err());
+    if !missing.is_empty() {
+        rotation::provide(missing, &services.store, &services.vault, now).await?;
+    }
     let stored: Vec<_> = engine.keys.stored().cloned().collect();
     let mut aged = stored.clone();
     rotation::age(&mut aged, longest, now);
     if aged != stored {
-        services.store.edit_signing_keys(move |keys| rotation::age(keys, longest, now)).await?;
+        services.store.edit_signing_keys(now, move |keys| rotation::age(keys, longest, now)).await?;
     }
     let Some(every) = settings.rotation() else { return Ok(()) };
     for last in

@@ -1,5 +1,6 @@
 //! The operations behind the management APIs, dynamic registration and the commands that share their work.
 
+pub mod applications;
 pub mod as_config;
 mod audit;
 mod check;
@@ -11,7 +12,9 @@ pub mod keys;
 pub mod registration;
 pub mod scopes;
 pub mod status;
+pub mod stops;
 pub mod transfer;
+pub mod users;
 mod write;
 
 pub use write::{Edit, delete, save, write};

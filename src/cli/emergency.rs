@@ -14,7 +14,16 @@ use super::{
     output::{Failure, Format, conclude, say, say_json, warn},
 };
 use crate::{
-    admin::inventory, model::Kind, oauth::Services, policy::closest, registry::Registry, store::Holders,
+    admin::{
+        inventory,
+        stops::{self, Stop},
+        users,
+    },
+    model::Kind,
+    oauth::Services,
+    policy::closest,
+    registry::Registry,
+    store::Holders,
     telemetry::Actor,
 };
 
@@ -86,9 +95,13 @@ impl Switch {
         };
         let services = Database::stored(&common.storage.location()?).await?;
         let (holders, name) = find(&services, kind, &name).await?;
-        let action = format!("{kind}.{}", if disabled { "disable" } else { "enable" });
-        let event = Actor::of_command().did(action, &name, services.clock.now());
-        services.store.recording([event]).set_disabled(&holders, disabled).await?;
+        stops::apply(
+            &services,
+            if disabled { Stop::Disable } else { Stop::Enable },
+            &holders,
+            &Actor::of_command(),
+        )
+        .await?;
         services.store.close().await;
         let text = if disabled {
             format!("The {kind} {name:?} and its tokens are disabled. {OFFLINE}")
@@ -118,9 +131,7 @@ impl Tokens {
             }
             None => (Holders::All, "Every token is revoked, and every login is ended.".into()),
         };
-        let event =
-            Actor::of_command().did("tokens.revoke", holders.name(), services.clock.now()).detail(&text);
-        services.store.recording([event]).draw_new_epochs(&holders).await?;
+        stops::apply(&services, Stop::RevokeTokens, &holders, &Actor::of_command()).await?;
         services.store.close().await;
         conclude(common.report.format, &format!("{text} {OFFLINE}"))
     }
@@ -168,7 +179,7 @@ async fn list(kind: Kind, Common { storage, report }: Common) -> Outcome {
         let rows = inventory::clients(&services, settings.reconcile.secret_overlap).await?;
         (json!({"ok": true, "clients": rows}), listing::of_clients(&rows))
     } else {
-        let rows = inventory::users(&services).await?;
+        let rows = users::all(&services).await?;
         (json!({"ok": true, "users": rows}), listing::of_users(&rows))
     };
     services.store.close().await;

@@ -79,7 +79,7 @@ impl Command {
                 )));
             }
             Self::Revoke { kid, .. } => {
-                keys::revoke(&services, &settings.keys, &kid, &by).await?;
+                keys::revoke(&services, &kid, &by).await?;
                 warn(
                     "An API that verifies JWTs by itself accepts that key's until it fetches the JWKS again.",
                 );

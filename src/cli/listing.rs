@@ -5,8 +5,9 @@ use serde_json::json;
 use super::output::visible;
 use crate::{
     admin::{
-        inventory::{ClientRow, SecretRow, UserRow},
+        inventory::{ClientRow, SecretRow},
         keys::KeyRow,
+        users::UserRow,
     },
     model::Timestamp,
 };

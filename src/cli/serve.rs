@@ -98,8 +98,9 @@ pub async fn run(arguments: Arguments) -> Outcome {
     .await;
     live.presence.amend(|report| report.stopped = true);
     // Neither matters enough to wait for a database that is away.
-    let last_words =
-        async { (live.presence.beat(&live.engine()).await, services.store.write_noted_uses().await) };
+    let last_words = async {
+        (live.presence.beat(&live.engine()).await, services.store.write_all_noted(services.clock.now()).await)
+    };
     let _ = tokio::time::timeout(Duration::from_secs(2), last_words).await;
     stop_traces().await;
     services.store.close().await;

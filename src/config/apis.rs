@@ -48,7 +48,7 @@ impl Default for ManagementSettings {
 
 /// Whether a path of the main listener belongs to something else than the management API.
 pub fn is_taken(path: &str) -> bool {
-    const ROUTES: &str = ".well-known account admin api authorize consent device device_authorization gateway healthz introspect \
+    const ROUTES: &str = ".well-known account admin api assets authorize consent device device_authorization gateway healthz introspect \
         jwk jwks login logout metrics mga oauth oauth2 par plugins readyz register resource revoke token userinfo";
     path.split('/')
         .nth(1)

@@ -17,6 +17,8 @@ pub struct Limits {
     pub connections: NonZero<u32>,
     /// Requests that are being worked on. Past it: 503.
     pub concurrent_requests: NonZero<u32>,
+    /// All heads and protocol bodies that are being received, past the first 8KiB of each. Past it: 503.
+    pub buffered_requests: ByteSize,
     /// The requests of one client at one replica, unless it has a `rate_limit`. Default: no limit. Past it: 429.
     pub client_rate: Option<Rate>,
     /// The body of a protocol request. Past it: 413.
@@ -66,6 +68,7 @@ impl Default for Limits {
         Self {
             connections: NonZero::<u32>::MIN.saturating_add(9999),
             concurrent_requests: NonZero::<u32>::MIN.saturating_add(1999),
+            buffered_requests: ByteSize(16 << 20),
             client_rate: None,
             request_body: ByteSize(64 << 10),
             admin_body: ByteSize(1 << 20),

@@ -111,3 +111,9 @@ pub struct RegistrationDefaults {
     /// A user needs one of these to sign in to it. Default: anyone.
     pub roles: Names,
 }
+
+impl std::fmt::Display for RegistrationMode {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
+}

@@ -1,9 +1,16 @@
 //! What every request passes through: it gets an id and an engine, is admitted, routed and observed.
 
-use std::{net::IpAddr, pin::pin, sync::Arc};
+use std::{
+    net::IpAddr,
+    pin::pin,
+    sync::{Arc, OnceLock, atomic::Ordering},
+};
 
 use http::{HeaderValue, StatusCode, Uri};
-use hyper::{body::Incoming, service::Service};
+use hyper::{
+    body::{Body, Incoming},
+    service::Service,
+};
 use hyper_util::service::TowerToHyperService;
 use warp::reply::Response;
 
@@ -12,7 +19,7 @@ use super::{
     load::{Load, overloaded},
     observe::{Observation, PROBES, label_of},
     paths::{Door, route_of},
-    probes, protocol, proxy,
+    probes, protocol, proxy, refusal_log,
     reply::Problem,
     request::Exchange,
     route::{Routes, any_of},
@@ -52,6 +59,8 @@ impl Dispatcher {
         let engine = self.live.engine();
         let (proxies, limits) = (&engine.settings().trusted_proxies, &engine.settings().limits);
         let (uri, dpop) = (request.uri().clone(), dpop::Usage::of(request.headers()));
+        let (method, authorization) =
+            (request.method().clone(), request.headers().get(http::header::AUTHORIZATION).cloned());
         let route = route_of(&uri, &engine, self.door);
         let (label, is_from_trusted_proxy) =
             (label_of(route.as_ref().map(Uri::path)), proxy::is_trusted(proxies, peer.ip));
@@ -67,6 +76,8 @@ impl Dispatcher {
                 ip: proxy::client_address(proxies, peer.ip, request.headers()),
             },
             is_from_trusted_proxy,
+            body_was_read: request.body().is_end_stream().into(),
+            named_client: OnceLock::new(),
             url: [engine.issuer().origin(), uri.path()].concat(),
             query: uri.query().unwrap_or_default().to_owned(),
         });
@@ -86,7 +97,12 @@ impl Dispatcher {
             }
         };
         observation.end(&exchange.caller, uri.path(), &response);
+        refusal_log::note(&engine, &exchange, &method, uri.path(), authorization.as_ref(), &response);
         let headers = response.headers_mut();
+        // hyper may close the connection for that, and the client must not have sent its next request by then.
+        if !exchange.body_was_read.load(Ordering::Relaxed) {
+            headers.insert(http::header::CONNECTION, HeaderValue::from_static("close"));
+        }
         dpop.answer(&engine, headers);
         headers.extend(HeaderValue::from_str(&exchange.caller.request_id).map(|id| (X_REQUEST_ID, id)));
         headers.insert(http::header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));

@@ -1,6 +1,7 @@
 //! How much this process has taken on. Past a limit it says so at once, and does not answer everybody late.
 
 use std::{
+    fmt::Display,
     num::NonZero,
     sync::{
         Arc,
@@ -10,6 +11,7 @@ use std::{
 
 use super::reply::Problem;
 use crate::{
+    model::ByteSize,
     oauth::{Code, Refusal},
     telemetry::METRICS,
 };
@@ -20,10 +22,27 @@ pub struct Load {
     /// Of HTTP/2. They are counted like connections, and apart from them.
     pub streams: Tally,
     pub requests: Tally,
+    /// Bytes of large requests, which slow senders could otherwise pile up.
+    buffered: Tally,
     is_draining: AtomicBool,
 }
 
+/// So much of a head, and of a body, is any request's due.
+const UNCOUNTED: usize = 8 << 10;
+
 impl Load {
+    /// Makes room for a head or body that has grown to `size`. `held` keeps it.
+    pub fn buffer(&self, held: &mut Option<Share>, size: usize, most: ByteSize) -> Option<()> {
+        let needed = u32::try_from(size.saturating_sub(UNCOUNTED)).unwrap_or(u32::MAX).min(1 << 30);
+        if needed > held.as_ref().map_or(0, |share| share.1) {
+            *held = None;
+            let room = NonZero::new(u32::try_from(most.0).unwrap_or(u32::MAX).min(1 << 30))
+                .unwrap_or(NonZero::<u32>::MIN);
+            *held = Some(self.buffered.take(needed, room)?);
+        }
+        Some(())
+    }
+
     pub fn is_draining(&self) -> bool {
         self.is_draining.load(Ordering::Relaxed)
     }
@@ -45,8 +64,13 @@ impl Tally {
     }
 
     pub fn join(&self, most: NonZero<u32>) -> Option<Share> {
-        let before = self.0.fetch_add(1, Ordering::Relaxed);
-        Some(Share(self.0.clone(), 1)).filter(|_| before < most.get())
+        self.take(1, most)
+    }
+
+    /// The last one in may go over, so that nothing is too large to be let in at all.
+    fn take(&self, part: u32, most: NonZero<u32>) -> Option<Share> {
+        let before = self.0.fetch_add(part, Ordering::Relaxed);
+        Some(Share(self.0.clone(), part)).filter(|_| before < most.get())
     }
 }
 
@@ -64,7 +88,7 @@ impl Drop for Share {
     }
 }
 
-pub fn overloaded(limit: &'static str, most: NonZero<u32>) -> Problem {
+pub fn overloaded(limit: &'static str, most: impl Display) -> Problem {
     METRICS.shed.with_label_values(&[limit]).inc();
     Refusal::new(
         Code::TemporarilyUnavailable,

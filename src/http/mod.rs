@@ -13,6 +13,7 @@ mod paths;
 mod probes;
 mod protocol;
 mod proxy;
+mod refusal_log;
 mod reply;
 mod request;
 mod route;

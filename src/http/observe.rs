@@ -120,8 +120,6 @@ impl Observation {
         let Self { route, method, started, span } = self;
         METRICS.requests.with_label_values(&[route, response.status().as_str()]).inc();
         METRICS.request_time.with_label_values(&[route]).observe(started.elapsed().as_secs_f64());
-        // A query that lost its question mark is part of the path.
-        let path = path.split(['&', ';', '=']).next().unwrap_or_default();
         let (request_id, status) = (caller.request_id.as_str(), response.status().as_u16());
         span.set("http.response.status_code", || i64::from(status));
         span.set("grantry.request_id", || request_id.to_owned());
@@ -130,9 +128,9 @@ impl Observation {
             span.set("grantry.refusal", || reason_of(&problem.refusal.code).to_owned());
             refused(caller, route, Some((&method, path)), problem);
         } else if let Some(Note(reason)) = response.extensions().get() {
-            tracing::info!(request_id, %method, path, status, reason = quote(reason), ip = %caller.ip, "answered");
+            tracing::info!(request_id, %method, path = loggable_path(path), status, reason = quote(reason), ip = %caller.ip, "answered");
         } else {
-            tracing::debug!(request_id, %method, path, status, ip = %caller.ip, "answered");
+            tracing::debug!(request_id, %method, path = loggable_path(path), status, ip = %caller.ip, "answered");
         }
     }
 }
@@ -149,7 +147,7 @@ pub fn refused(
             tracing::$level!(
                 request_id = caller.request_id,
                 method = target.map(|(method, _)| quote(method.as_str())),
-                path = target.map(|(_, path)| quote(path)),
+                path = target.map(|(_, path)| loggable_path(path)),
                 status = status.as_u16(),
                 error = refusal.code.as_str(),
                 reason = quote(refusal.reason.as_ref().unwrap_or(&refusal.description)),
@@ -166,6 +164,20 @@ pub fn refused(
     }
 }
 
-fn quote(text: &str) -> &str {
+/// A query that lost its question mark is part of the path, and a long segment may be a token in an id's place.
+pub fn loggable_path(path: &str) -> String {
+    const LONGEST_SEGMENT: usize = 40;
+    let segments = quote(path).split(['&', ';', '=']).next().unwrap_or_default().split('/');
+    let shown = segments.map(|own| {
+        if own.len() > LONGEST_SEGMENT {
+            format!("{}...", &own[..own.floor_char_boundary(8)])
+        } else {
+            own.to_owned()
+        }
+    });
+    shown.collect::<Vec<_>>().join("/")
+}
+
+pub fn quote(text: &str) -> &str {
     &text[..text.floor_char_boundary(LONGEST_QUOTE)]
 }

@@ -75,10 +75,6 @@ impl Problem {
             }
             (Code::Throttled(seconds), _) => (header::RETRY_AFTER, seconds.to_string()),
             (_, StatusCode::SERVICE_UNAVAILABLE) => (header::RETRY_AFTER, "1".into()),
-            // The rest of the request is not going to be read.
-            (_, StatusCode::PAYLOAD_TOO_LARGE | StatusCode::REQUEST_TIMEOUT) => {
-                (header::CONNECTION, "close".into())
-            }
             _ => return None,
         })
     }

@@ -4,7 +4,10 @@ use std::{
     fs::File,
     io::{Seek, Write},
     pin::Pin,
-    sync::Arc,
+    sync::{
+        Arc, OnceLock,
+        atomic::{AtomicBool, Ordering},
+    },
 };
 
 use bytes::{Buf, Bytes};
@@ -14,13 +17,13 @@ use warp::{Filter, Rejection};
 
 use super::{
     dpop,
-    load::{Load, Share},
+    load::{Load, Share, overloaded},
     reply::Problem,
 };
 use crate::{
     admin::documents,
     model::{ByteSize, Period},
-    oauth::{Caller, ClientRequest, Engine, Parameters, Refusal},
+    oauth::{Caller, ClientRequest, Engine, Parameters, Refusal, claimed_id},
     reconcile::Live,
 };
 
@@ -34,6 +37,9 @@ pub struct Exchange {
     pub share: Option<Share>,
     pub caller: Caller,
     pub is_from_trusted_proxy: bool,
+    pub body_was_read: AtomicBool,
+    /// By its form.
+    pub named_client: OnceLock<String>,
     /// At the issuer, without the query.
     pub url: String,
     pub query: String,
@@ -132,7 +138,15 @@ impl Request {
         if !body.is_empty() && !self.has_form() {
             return Err(Problem::of_request(StatusCode::BAD_REQUEST, format!("the body must be {FORM}")));
         }
-        Ok(Parameters::parse(&body))
+        let form = Parameters::parse(&body);
+        self.note_client_of(&form);
+        Ok(form)
+    }
+
+    pub fn note_client_of(&self, parameters: &Parameters) {
+        if let Some(id) = claimed_id(parameters) {
+            self.exchange.named_client.get_or_init(|| id);
+        }
     }
 
     /// `key` names the limit. warp's own would refuse a chunked body.
@@ -163,9 +177,18 @@ impl Request {
         if declared.is_some_and(|length| length > limit.0) {
             return Err(too_large());
         }
+        let (load, limits, mut room) = (&self.exchange.load, self.engine.settings().limits, None);
+        // The others are an admin's, who has authenticated by now.
+        let is_of_stranger = key == "request_body";
+        let mut make_room = |size| {
+            let made =
+                load.buffer(&mut room, if is_of_stranger { size } else { 0 }, limits.buffered_requests);
+            made.ok_or_else(|| overloaded("buffered_requests", limits.buffered_requests))
+        };
+        make_room(declared.unwrap_or(0))?;
         // Slow senders must not take the places of those who are ready.
-        let _aside = self.exchange.share.as_ref().map(Share::step_aside);
-        let (mut left, silence) = (limit.0, self.engine().settings().limits.body_time);
+        let aside = self.exchange.share.as_ref().map(Share::step_aside);
+        let (mut left, silence) = (limit.0, limits.body_time);
         while let Some(chunk) =
             tokio::time::timeout(silence.duration(), self.body.next()).await.map_err(|_| too_slow(silence))?
         {
@@ -173,8 +196,14 @@ impl Request {
                 Problem::of_request(StatusCode::BAD_REQUEST, "the body is cut off or malformed")
             })?;
             left = left.checked_sub(chunk.len()).ok_or_else(too_large)?;
+            make_room(limit.0 - left)?;
             to.write_all(&chunk).map_err(Refusal::server_error)?;
         }
+        self.exchange.body_was_read.store(true, Ordering::Relaxed);
+        if is_of_stranger && load.requests.count() >= limits.concurrent_requests.get() {
+            return Err(overloaded("concurrent_requests", limits.concurrent_requests));
+        }
+        drop(aside);
         // A caller must not keep an old config alive by holding its body back.
         self.engine = self.exchange.live.engine();
         Ok(())

@@ -2,7 +2,7 @@ use super::{Directory, User};
 use crate::{
     keys::Purpose,
     model::{Digest, Timestamp, random},
-    store::{Session, StoreError},
+    store::{Device, Session, StoreError},
 };
 
 /// A user who has proved who they are.
@@ -34,7 +34,12 @@ impl Login {
 impl Directory<'_> {
     /// Returns the secret for the cookie. It takes the place of the `old` one, and for the same user keeps its
     /// id, so that the applications of both are told when it ends.
-    pub async fn open_session(&self, login: &mut Login, old: Option<&str>) -> Result<String, StoreError> {
+    pub async fn open_session(
+        &self,
+        login: &mut Login,
+        old: Option<&str>,
+        device: Device,
+    ) -> Result<String, StoreError> {
         let secret = random::secret();
         let session = Session {
             public_id: None,
@@ -44,6 +49,7 @@ impl Directory<'_> {
             upstream_acr: login.upstream_acr.clone(),
             created_at: self.now,
             expires_at: self.now + self.settings.sessions.lifetime,
+            device,
         };
         let old = old.map(|old| self.session_key(old));
         login.session_id = Some(self.store.open_session(self.session_key(&secret), session, old).await?);
@@ -51,22 +57,19 @@ impl Directory<'_> {
     }
 
     /// A shortened lifetime and a changed password end the sessions that are open already.
+    pub fn end_of(&self, session: &Session, user: &User) -> Timestamp {
+        let periods = [Some(self.settings.sessions.lifetime), user.provider.reauthenticate_after];
+        let end = periods
+            .into_iter()
+            .flatten()
+            .map(|period| session.created_at + period)
+            .fold(session.expires_at, Timestamp::min);
+        if self.password_of(user) == session.password { end } else { Timestamp(0) }
+    }
+
     pub async fn resume_session(&self, secret: &str) -> Result<Option<Login>, StoreError> {
-        let is_current = |session: &Session| {
-            self.now < session.expires_at.min(session.created_at + self.settings.sessions.lifetime)
-        };
-        let Some(session) = self.store.find_session(self.session_key(secret)).await?.filter(is_current)
-        else {
-            return Ok(None);
-        };
-        let user = self.user(&session.user).await?;
-        let user = user.filter(|user| {
-            self.password_of(user) == session.password
-                && user
-                    .provider
-                    .reauthenticate_after
-                    .is_none_or(|period| self.now < session.created_at + period)
-        });
+        let Some(session) = self.store.find_session(self.session_key(secret)).await? else { return Ok(None) };
+        let user = self.user(&session.user).await?.filter(|user| self.now < self.end_of(&session, user));
         let Session { auth_time, public_id: session_id, upstream_acr, .. } = session;
         Ok(user.map(|user| Login { user, auth_time, is_fresh: false, session_id, upstream_acr }))
     }
@@ -75,7 +78,7 @@ impl Directory<'_> {
         self.store.end_session(self.session_key(secret)).await
     }
 
-    fn session_key(&self, secret: &str) -> Digest {
+    pub fn session_key(&self, secret: &str) -> Digest {
         self.vault.digest(Purpose::Session, secret.as_bytes())
     }
 

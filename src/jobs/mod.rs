@@ -100,23 +100,23 @@ async fn warn_of_expiry(live: Arc<Live>) {
     }
 }
 
-async fn write_uses(Services { store, .. }: Services) {
+async fn write_uses(Services { store, clock, .. }: Services) {
     loop {
         sleep(WRITE_USES_EVERY).await;
         // They are only shown, and a database that is away is reported elsewhere.
-        let _ = store.write_noted_uses().await;
+        let _ = store.write_all_noted(clock.now()).await;
     }
 }
 
 async fn keep_key_schedule(live: Arc<Live>) {
     let by = Actor::of_server(&live.presence.report().name);
-    let (mut measured, mut longest, mut failing) = (Weak::new(), Period::from_secs(0), false);
+    let (mut measured, mut needs, mut failing) = (Weak::new(), None, false);
     loop {
         let engine = live.engine();
-        if !measured.ptr_eq(&Arc::downgrade(&engine)) {
-            (measured, longest) = (Arc::downgrade(&engine), keys::longest_lifetime(&engine));
-        }
-        let outcome = keys::keep_schedule(&engine, longest, &by).await;
+        needs.take_if(|_| !measured.ptr_eq(&Arc::downgrade(&engine)));
+        measured = Arc::downgrade(&engine);
+        let outcome =
+            keys::keep_schedule(&engine, needs.get_or_insert_with(|| keys::Needs::of(&engine)), &by).await;
         if let Some(cause) = outcome.as_ref().err().filter(|_| !failing) {
             tracing::error!(cause = cause.to_string(), "cannot rotate the signing keys");
         }

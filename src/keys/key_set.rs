@@ -68,7 +68,7 @@ impl KeySet {
         JwkSet { keys: self.published().map(|key| key.jwk.clone()).collect() }
     }
 
-    fn published(&self) -> impl Iterator<Item = &SigningKey> {
+    pub fn published(&self) -> impl Iterator<Item = &SigningKey> {
         let stored = self.stored.iter().filter(|(row, _)| row.schedule.revoked_at.is_none());
         self.supplied.iter().chain(stored.map(|(_, key)| key)).map(Arc::as_ref)
     }

@@ -30,7 +30,9 @@ pub async fn provide(
         if last_of(&stored, algorithm).is_none() {
             let key = generate(algorithm, vault, now).await?;
             store
-                .edit_signing_keys(move |keys| keys.extend(last_of(keys, algorithm).is_none().then_some(key)))
+                .edit_signing_keys(now, move |keys| {
+                    keys.extend(last_of(keys, algorithm).is_none().then_some(key))
+                })
                 .await?;
         }
     }
@@ -56,7 +58,7 @@ pub fn hand_over(keys: &mut Vec<SealedSigningKey>, successor: SealedSigningKey, 
 
 /// The row stays, without its private half, so that no import brings the key back. `spare` takes over if no
 /// other key can.
-pub fn revoke(keys: &mut Vec<SealedSigningKey>, kid: &str, spare: Option<SealedSigningKey>, now: Timestamp) {
+pub fn revoke(keys: &mut Vec<SealedSigningKey>, kid: &str, spare: SealedSigningKey, now: Timestamp) {
     let is_in_line = |key: &SealedSigningKey| {
         key.sealed.is_some() && matches!(key.schedule.state(now), KeyState::Signing | KeyState::Next)
     };
@@ -71,7 +73,7 @@ pub fn revoke(keys: &mut Vec<SealedSigningKey>, kid: &str, spare: Option<SealedS
             (other.schedule.signs_from, other.schedule.signs_until) =
                 (other.schedule.signs_from.min(now), None)
         }
-        None => keys.extend(spare),
+        None => keys.push(spare),
     }
 }
 

@@ -36,6 +36,8 @@ pub struct Terms {
     /// Names that token, if it is a JWT without a row.
     #[serde(default, skip_serializing_if = "is_default")]
     pub parent_jti: Option<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub parent_kid: Option<String>,
     /// The plugin that made it, without which it ends.
     #[serde(default, skip_serializing_if = "is_default")]
     pub plugin: Option<String>,
@@ -62,6 +64,7 @@ impl Terms {
             depth: 0,
             not_after: None,
             parent_jti: None,
+            parent_kid: None,
             plugin: None,
             claims: JsonObject::new(),
             lifetime: None,

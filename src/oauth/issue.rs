@@ -103,6 +103,7 @@ impl Mint<'_> {
             engine.services.store.record_token(&row()?).await?;
         }
         keep(engine, client).await?;
+        engine.services.store.count_token();
         METRICS.grants.with_label_values(&[self.grant_type]).inc();
         let code = grant.as_ref().and_then(|grant| grant.terms.code.as_ref());
         decision.response.retain(|field, _| !STANDARD_FIELDS.contains(&field.as_str()));

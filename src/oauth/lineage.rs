@@ -29,6 +29,7 @@ impl Granted {
         self.terms.depth = depth + 1;
         self.parent = parent.id;
         self.terms.parent_jti = parent.id.is_none().then(|| parent.claims.jti.clone());
+        self.terms.parent_kid.clone_from(&parent.kid);
         let is_same_party = self.holder.sub() == parent.user.as_ref().map_or(&*parent.claims.sub, User::sub);
         if let Some(grant) = parent.grant.as_ref().filter(|_| is_same_party) {
             self.terms.auth_time = grant.terms.auth_time;
@@ -51,7 +52,8 @@ pub(super) async fn ancestors_stand(
         let client = engine.registry.client_by_id(client.id);
         client.filter(|client| standing == Standing::Good && engine.stoppage(client, now).is_none())
     };
-    let (mut parent, mut parent_jti) = (grant.parent, grant.terms.parent_jti.clone());
+    let (mut parent, mut parent_jti, mut parent_kid) =
+        (grant.parent, grant.terms.parent_jti.clone(), grant.terms.parent_kid.clone());
     while let Some(id) = parent {
         let Some(token) = store.token_with_id(id).await? else { return Ok(false) };
         let Some(client) = in_service(token.standing, token.client) else { return Ok(false) };
@@ -66,7 +68,11 @@ pub(super) async fn ancestors_stand(
         if !user_stands || !older.enabled || missing_plugin(engine, &older).is_some() {
             return Ok(false);
         }
-        (parent, parent_jti) = (older.parent, older.terms.parent_jti);
+        (parent, parent_jti, parent_kid) = (older.parent, older.terms.parent_jti, older.terms.parent_kid);
+    }
+    // With a key that has leaked, anybody could have made the first of them.
+    if parent_kid.is_some_and(|kid| !engine.keys.published().any(|key| key.kid == kid)) {
+        return Ok(false);
     }
     let Some(jti) = parent_jti else { return Ok(true) };
     let Some(client) = owner_of_rowless(engine, &jti).await? else { return Ok(false) };

@@ -19,6 +19,7 @@ mod grants;
 mod hooks;
 mod host;
 mod id_token;
+pub mod inspect;
 pub mod introspect;
 mod issue;
 mod lineage;

@@ -26,17 +26,18 @@ pub async fn revoke(engine: &Engine, request: &ClientRequest<'_>) -> Result<(), 
         return if now < token.claims.exp { Err(refusal) } else { Ok(()) };
     }
     let by = request.caller.as_actor(&client.client_id, "protocol");
-    // A repetition is no news, and must not be a way to fill the trail.
-    let event = (token.standing != Standing::Revoked).then(|| token.revocation_by(&by, now));
+    let event = token.revocation_by(&by, now);
     Ok(token.revoke(&engine.services.store.recording(event)).await?)
 }
 
 impl Known {
-    pub fn revocation_by(&self, actor: &Actor, now: Timestamp) -> Event {
+    /// A repetition is no news, and must not be a way to fill the trail.
+    pub fn revocation_by(&self, actor: &Actor, now: Timestamp) -> Option<Event> {
         let user = self.grant.as_ref().and_then(|grant| grant.user.as_ref());
         let of_user = user.map(|user| format!(" of {}", user.sub)).unwrap_or_default();
         let detail = format!("{} token {}{of_user}", self.kind, self.claims.jti);
-        actor.did("token.revoke", &self.claims.client_id, now).detail(detail)
+        (self.standing != Standing::Revoked)
+            .then(|| actor.did("token.revoke", &self.claims.client_id, now).detail(detail))
     }
 
     pub async fn revoke(self, store: &Store) -> Result<(), StoreError> {

@@ -18,6 +18,8 @@ pub struct Known {
     pub client: Binding,
     /// `None` for a token that has no row.
     pub id: Option<TokenId>,
+    /// The key that alone vouches for such a token.
+    kid: Option<String>,
     pub grant: Option<StoredGrant>,
     spent_at: Option<Timestamp>,
     usage: Option<Usage>,
@@ -34,6 +36,8 @@ pub struct GoodToken {
     pub grant: Option<StoredGrant>,
     /// `None` for a token that has no row.
     pub id: Option<TokenId>,
+    /// The key that alone vouches for such a token.
+    pub kid: Option<String>,
     pub is_spent: bool,
     pub usage: Option<Usage>,
 }
@@ -148,6 +152,7 @@ pub async fn look_up(engine: &Engine, token: &str) -> Verdict<Known> {
             claims,
             client,
             id: None,
+            kid: Some(key.kid.clone()),
             grant: None,
             spent_at: None,
             usage: None,
@@ -160,6 +165,7 @@ pub async fn look_up(engine: &Engine, token: &str) -> Verdict<Known> {
         claims: row.claims,
         client: row.client,
         id: Some(row.id),
+        kid: None,
         grant: row.grant,
         spent_at: row.spent_at,
         usage: row.usage,
@@ -213,6 +219,7 @@ pub fn prospect(
         claims,
         client,
         id: Some(token.id),
+        kid: None,
         grant,
         spent_at: None,
         usage: token.usage,
@@ -231,7 +238,7 @@ fn judge(
     now: Timestamp,
 ) -> Result<GoodToken, Flaw> {
     let client = check_standing(engine, &known, purpose, now)?;
-    let Known { kind, mut claims, id, grant, spent_at, usage, .. } = known;
+    let Known { kind, mut claims, id, kid, grant, spent_at, usage, .. } = known;
     if let Some(name) = grant.as_ref().and_then(|grant| missing_plugin(engine, grant)) {
         return Err(Flaw::PluginEnded(name.clone()));
     }
@@ -263,6 +270,7 @@ fn judge(
         user,
         grant,
         id,
+        kid,
         is_spent: spent_at.is_some(),
         usage,
     })

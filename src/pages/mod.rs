@@ -1,6 +1,7 @@
-//! The pages that people see: templates, words and style. They load nothing but a client's logo, and only
-//! `form_post` runs a script.
+//! The pages that people see: templates, words and style. Those of a login load nothing but a client's logo,
+//! and of them only `form_post` runs a script.
 
+pub mod assets;
 mod color;
 mod messages;
 mod page;
@@ -16,7 +17,7 @@ use minijinja::{
 pub use color::Color;
 use messages::Messages;
 pub use messages::fallbacks;
-pub use page::{Consent, Device, Form, Link, Login, Logout, Message, Page, ScopeLine};
+pub use page::{Consent, Console, Device, Form, Link, Login, Logout, Message, Page, ScopeLine};
 
 use crate::{
     keys::sha256,
@@ -25,6 +26,9 @@ use crate::{
 
 const STYLE: &str = include_str!("style.css");
 const SUBMIT_SCRIPT: &str = "document.forms[0].submit()";
+/// With trusted types and no policy for them, a script cannot turn text into markup.
+const CONSOLE_POLICY: &str = "script-src 'self'; connect-src 'self'; form-action 'self'; frame-ancestors 'none'; \
+    require-trusted-types-for 'script'; trusted-types 'none'";
 const TEMPLATES: [(&str, &str); 8] = [
     ("layout", include_str!("templates/layout.html")),
     ("login", include_str!("templates/login.html")),
@@ -103,6 +107,9 @@ impl Theme {
             let source = branding.templates.get(name).map_or(built_in, String::as_str);
             templates.add_template_owned(name, source.to_owned()).map_err(|error| broken_template(&error))?;
         }
+        templates
+            .add_template("console", include_str!("templates/console.html"))
+            .map_err(|error| broken_template(&error))?;
         let theme = Self { templates, messages, style_hash };
         // A fault that only rendering shows must fail the reload, not the logins after it.
         for sample in Page::samples() {
@@ -127,12 +134,14 @@ impl Theme {
     /// It has no `form-action`, which browsers also apply to the redirect to the client.
     pub fn content_security_policy(&self, page: &Page) -> String {
         let has_logo = matches!(page, Page::Consent(consent) if consent.logo_url.is_some());
-        let last = match page.may_be_framed() {
-            true => format!("script-src {}", hash_source(SUBMIT_SCRIPT)),
-            false => "frame-ancestors 'none'".into(),
+        let last = match page {
+            Page::FormPost { .. } => format!("script-src {}", hash_source(SUBMIT_SCRIPT)),
+            Page::Console(_) => CONSOLE_POLICY.into(),
+            _ => "frame-ancestors 'none'".into(),
         };
+        let own_style = if matches!(page, Page::Console(_)) { " 'self'" } else { "" };
         format!(
-            "default-src 'none'; style-src {}; img-src data:{}; font-src data:; base-uri 'none'; {last}",
+            "default-src 'none'; style-src {}{own_style}; img-src data:{}; font-src data:; base-uri 'none'; {last}",
             self.style_hash,
             if has_logo { " https:" } else { "" }
         )

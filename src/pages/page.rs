@@ -13,6 +13,7 @@ pub enum Page {
     FormPost { form: Form },
     Logout(Logout),
     Message(Message),
+    Console(Console),
 }
 
 #[derive(Default, Serialize)]
@@ -91,9 +92,25 @@ pub struct Message {
     pub username: String,
     /// Its label is the id of a message.
     pub link: Option<Link>,
+    pub account_url: Option<String>,
     /// For whoever the user asks for help.
     pub detail: Option<String>,
     pub request_id: Option<String>,
+}
+
+/// Its template cannot be replaced, since the scripts rely on it.
+#[derive(Serialize)]
+pub struct Console {
+    /// `admin` or `account`.
+    pub script: &'static str,
+    /// The issuer's path.
+    pub base: String,
+    pub assets: String,
+    pub issuer: String,
+    pub sub: String,
+    pub username: String,
+    pub is_admin: bool,
+    pub registration: String,
 }
 
 impl Page {
@@ -105,6 +122,7 @@ impl Page {
             Self::FormPost { .. } => "form_post",
             Self::Logout(_) => "logout",
             Self::Message(_) => "message",
+            Self::Console(_) => "console",
         }
     }
 
@@ -156,6 +174,7 @@ impl Page {
             Self::Message(Message {
                 kind: "bad-request",
                 link: Some(link()),
+                account_url: text(),
                 detail: text(),
                 request_id: text(),
                 ..Message::default()

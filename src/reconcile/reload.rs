@@ -16,7 +16,7 @@ use crate::{
     plugin::Plugins,
     policy::Severity,
     store::{Generation, StoreError},
-    telemetry::{LogControl, METRICS, export_traces},
+    telemetry::{Actor, LogControl, METRICS, export_traces},
 };
 
 /// A file system's clock is coarse: a second write within this many seconds may leave the same stamp.
@@ -208,10 +208,11 @@ impl Reloader {
         self.claim = Some(claim.clone());
         candidate.provide_keys(&services).await?;
 
-        let swap = live.begin_swap().await;
+        let (before, swap) = (live.engine().setup.clone(), live.begin_swap().await);
         let turn = self.apply_in_turn(candidate, &claim).await?;
         swap.finish(Some(candidate.setup.clone())).await?;
         drop(swap);
+        self.record_changes(&before, &candidate.setup).await;
         let is_served = live.engine().registry.revision.as_ref() == Some(&candidate.desired.revision);
         claim.was_served |= is_served || matches!(turn, Turn::Now);
         self.note_wait(match turn {
@@ -230,6 +231,24 @@ impl Reloader {
         });
         (self.claim, self.last_good) = (Some(claim), Some(hash.clone()));
         Ok(())
+    }
+
+    /// Of `server`, which is in no revision. It is served by now, so an event that cannot be stored is only logged.
+    async fn record_changes(&self, before: &Setup, after: &Setup) {
+        let [old, new] = [before, after].map(|setup| {
+            let mut settings = json!(setup.settings);
+            settings["keys"]["supplied"] = setup.supplied_keys.iter().map(|key| json!(key.jwk)).collect();
+            settings
+        });
+        let keys = new.as_object().into_iter().flatten().filter(|(key, value)| old[key] != **value);
+        let changed: Vec<_> = keys.map(|(key, _)| key.as_str()).collect();
+        let (services, name) = (&self.live.engine().services, self.live.presence.report().name);
+        let event = Actor::of_server(&name)
+            .did("settings.change", &name, services.clock.now())
+            .detail(changed.join(", "));
+        if !changed.is_empty() && services.store.record(event.clone()).await.is_err() {
+            event.log();
+        }
     }
 
     async fn apply_in_turn(&self, candidate: &Candidate, claim: &Claim) -> Result<Turn, ReconcileError> {

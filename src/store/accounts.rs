@@ -2,11 +2,11 @@
 
 use sea_orm::{
     ActiveValue::Set,
-    ColumnTrait, ConnectionTrait, EntityTrait, ExprTrait, QueryFilter, QuerySelect,
-    sea_query::{Expr, OnConflict, Query},
+    ColumnTrait, ConnectionTrait, EntityTrait, ExprTrait, QueryFilter, QueryOrder, QuerySelect,
+    sea_query::{Expr, Func, OnConflict, Query},
 };
 
-use super::{Binding, Result, Store, StoreError, entity::account, tokens::stands};
+use super::{Binding, Result, Store, StoreError, entity::account, search::holding, tokens::stands};
 use crate::model::{Epoch, JsonObject, Timestamp};
 
 pub struct Account {
@@ -30,6 +30,17 @@ impl Account {
 impl Store {
     pub async fn find_account(&self, sub: &str) -> Result<Option<Account>> {
         read(&self.readers, sub).await
+    }
+
+    /// By `sub`. `text` is looked for in that and in what the provider said.
+    pub async fn accounts(&self, text: &str, after: &str, most: u64) -> Result<Vec<(String, Account)>> {
+        use account::Column;
+        let holds = |column: Column| Expr::expr(Func::lower(Expr::col(column))).like(holding(text));
+        let wanted = account::Entity::find()
+            .filter(Column::Sub.gt(after.replace('\0', "")))
+            .filter(holds(Column::Sub).or(holds(Column::Assertion)));
+        let rows = wanted.order_by_asc(Column::Sub).limit(most).all(&self.readers).await?;
+        rows.into_iter().map(|row| Ok((row.sub.clone(), to_account(row)?))).collect()
     }
 
     /// The subs of at most two: enough to tell whether the address is one user's alone.

@@ -154,6 +154,35 @@ impl Store {
         self.writer.execute(update.filter(Column::Id.eq(id.0)).into_query()).await.map(drop)
     }
 
+    /// Ends their `approvals` of the client, and every grant that the user has given it.
+    pub async fn withdraw_client(
+        &self,
+        user: &UserBinding,
+        client: RecordId,
+        approvals: &[Approval],
+        now: Timestamp,
+    ) -> Result<()> {
+        let graves: Vec<_> = approvals.iter().map(tombstones::of_approval).collect();
+        let forget =
+            Entity::delete_many().filter(Column::UserSub.eq(&user.sub)).filter(Column::Client.eq(client.0));
+        let revoke = grant::Entity::update_many()
+            .col_expr(grant::Column::Revoked, Expr::val(true))
+            .filter(grant::Column::UserSub.eq(&user.sub))
+            .filter(grant::Column::Client.eq(client.0));
+        self.writer
+            .write(move |transaction| {
+                Box::pin(async move {
+                    forget.exec(transaction).await?;
+                    revoke.exec(transaction).await?;
+                    for grave in graves {
+                        tombstones::set(transaction, grave, now).await?;
+                    }
+                    Ok(())
+                })
+            })
+            .await
+    }
+
     pub async fn withdraw_approval(
         &self,
         approval: &Approval,

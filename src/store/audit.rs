@@ -31,8 +31,11 @@ impl Store {
     /// The newest first, each with its id. `text` is an action, a target, an actor or a request id, exactly.
     pub async fn audit_trail(&self, text: Option<&str>, before: i64, most: u64) -> Result<Vec<(i64, Event)>> {
         let columns = [Column::Action, Column::Target, Column::Actor, Column::RequestId];
-        let named = text
-            .map(|text| columns.into_iter().fold(Condition::any(), |any, column| any.add(column.eq(text))));
+        let named = text.map(|text| {
+            columns
+                .into_iter()
+                .fold(Condition::any(), |any, column| any.add(column.eq(text.replace('\0', "\u{fffd}"))))
+        });
         let wanted = Condition::all().add(Column::Id.lt(before)).add_option(named);
         let rows =
             Entity::find().filter(wanted).order_by_desc(Column::Id).limit(most).all(&self.readers).await?;

@@ -104,6 +104,14 @@ impl Store {
         Ok(Self { readers, writer: Writer::start(writer), noted: Default::default() })
     }
 
+    /// For work that holds a transaction open, which would wait for ever for a database that has gone silent.
+    pub async fn unless_away<T, E: From<StoreError>>(
+        &self,
+        work: impl Future<Output = Result<T, E>>,
+    ) -> Result<T, E> {
+        self.readers.unless_away(work).await
+    }
+
     pub async fn migrate(&self) -> Result<()> {
         migration::run(&self.writer.link().pool()).await
     }

@@ -165,6 +165,8 @@ entity! {
         pub expires_at: i64,
         pub public_id: Option<String>,
         pub upstream_acr: Option<String>,
+        pub ip: Option<String>,
+        pub user_agent: Option<String>,
     }
 }
 
@@ -274,5 +276,26 @@ entity! {
         pub ip: Option<String>,
         /// False for a command's, until a server has written it to its log.
         pub logged: bool,
+    }
+}
+
+entity! {
+    refusal in "refusals" {
+        #[sea_orm(primary_key)]
+        pub id: i64,
+        pub at: i64,
+        /// What a search looks through, in lower case.
+        pub findable_by: String,
+        pub report: String,
+    }
+}
+
+entity! {
+    /// The counts of all replicas, for one stretch of time.
+    activity in "activity" {
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub start: i64,
+        pub tokens: i64,
+        pub refusals: i64,
     }
 }

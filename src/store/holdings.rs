@@ -6,7 +6,7 @@ use sea_orm::{
 };
 
 use super::{
-    GrantId, Result, Store, StoredGrant, TokenId, Usage,
+    Binding, GrantId, Result, Store, StoredGrant, TokenId, Usage,
     entity::{grant, token},
     from_name,
     grants::to_grant,
@@ -73,6 +73,22 @@ impl Store {
             grants.into_iter().map(to_grant).collect::<Result<_>>()?,
             tokens.into_iter().map(to_held).collect::<Result<_>>()?,
         ))
+    }
+
+    /// How many access and refresh tokens of the client are stored and live, up to `most`.
+    pub async fn count_tokens(&self, client: Binding, most: u64, now: Timestamp) -> Result<usize> {
+        use token::Column;
+        let of_its_grant = grant::Column::Id.into_expr().eq(Column::GrantId.into_expr());
+        let revoked = grant::Entity::find().filter(of_its_grant).filter(grant::Column::Revoked.eq(true));
+        let live = token::Entity::find()
+            .select_only()
+            .column(Column::Id)
+            .filter(Column::Client.eq(client.id.0))
+            .filter(Column::ClientEpoch.eq(client.epoch.0))
+            .filter(Column::Kind.ne(TokenKind::Id.to_string()))
+            .filter(is_live(now))
+            .filter(Expr::exists(revoked.into_query()).not());
+        Ok(live.limit(most).into_tuple::<i64>().all(&self.readers).await?.len())
     }
 
     /// Fails with `Conflict` if its attributes are no longer those of `grant`.

@@ -72,6 +72,9 @@ impl Import {
 
     /// Says whether it was new, as do the others.
     pub async fn add_signing_key(&self, key: SealedSigningKey) -> Result<bool> {
+        if tombstones::is_set_since(&self.transaction, tombstones::of_key(&key.kid), Timestamp(0)).await? {
+            return Ok(false);
+        }
         let insert =
             signing_key::Entity::insert(keys::to_row(key)?).on_conflict(ignoring(signing_key::Column::Kid));
         Ok(self.transaction.execute(&insert.into_query()).await?.rows_affected() == 1)

@@ -10,6 +10,7 @@ use super::{
     entity::{signing_key, state},
     from_name, migration,
     registry::{next_generation, read_state},
+    tombstones,
 };
 use crate::model::{Algorithm, KeySchedule, Period, Timestamp};
 
@@ -97,6 +98,7 @@ impl Store {
     /// `edit` is given all of them, under the lock that orders such writes. Says whether it changed anything.
     pub async fn edit_signing_keys(
         &self,
+        now: Timestamp,
         edit: impl FnOnce(&mut Vec<SealedSigningKey>) + Send + 'static,
     ) -> Result<bool> {
         let written = self.writer.write(move |transaction| {
@@ -110,6 +112,9 @@ impl Store {
                 }
                 for old in before.iter().filter(|old| !after.contains(old)) {
                     signing_key::Entity::delete_by_id(&old.kid).exec(transaction).await?;
+                    if after.iter().all(|new| new.kid != old.kid) {
+                        tombstones::set(transaction, tombstones::of_key(&old.kid), now).await?;
+                    }
                 }
                 for new in after.into_iter().filter(|new| !before.contains(new)) {
                     signing_key::Entity::insert(to_row(new)?).exec_without_returning(transaction).await?;

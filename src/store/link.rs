@@ -50,14 +50,17 @@ impl Link {
     }
 
     /// A write that is given up may still be committed, as may any whose reply is lost.
-    pub async fn unless_away<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+    pub async fn unless_away<T, E: From<StoreError>>(
+        &self,
+        work: impl Future<Output = Result<T, E>>,
+    ) -> Result<T, E> {
         if self.0.backend != DbBackend::Postgres {
             return work.await;
         }
         let mut away = self.0.away.subscribe();
         let outcome = tokio::select! {
             biased;
-            Ok(cause) = away.wait_for(Option::is_some) => Err(StoreError::Unavailable(cause.clone().unwrap_or_default())),
+            Ok(cause) = away.wait_for(Option::is_some) => Err(StoreError::Unavailable(cause.clone().unwrap_or_default()).into()),
             outcome = work => outcome,
         };
         self.0.has_answered.fetch_or(outcome.is_ok(), Ordering::Relaxed);

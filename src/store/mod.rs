@@ -1,6 +1,7 @@
 //! The database: SQLite or PostgreSQL, behind operations named for their intent.
 
 mod accounts;
+mod activity;
 mod approvals;
 mod audit;
 mod backup;
@@ -16,8 +17,10 @@ mod keys;
 mod link;
 mod logouts;
 mod migration;
+mod refusals;
 mod registry;
 mod replicas;
+mod search;
 mod sessions;
 mod stops;
 mod sweep;
@@ -31,6 +34,7 @@ mod writer;
 use sea_orm::DbErr;
 
 pub use accounts::Account;
+pub use activity::Activity;
 pub use approvals::{APPROVAL_LIFETIME, Approval, ApprovalId};
 pub use census::Tokens;
 pub use client_uses::ClientUses;
@@ -41,9 +45,10 @@ pub use holdings::HeldToken;
 pub use import::{Import, ImportedToken};
 pub use keys::SealedSigningKey;
 pub use logouts::{DueLogout, Logout};
+pub use refusals::RefusalReport;
 pub use registry::{ChangeSet, Changes, Generation, Write};
 pub use replicas::{Applied, Provenance};
-pub use sessions::Session;
+pub use sessions::{Device, Session};
 pub use stops::Holders;
 pub use tokens::{Binding, NewToken, Standing, TokenId, Usage};
 pub use tombstones::TOMBSTONE_LIFETIME;
@@ -61,6 +66,8 @@ pub struct Store {
 struct Noted {
     tokens: uses::RecentUses,
     clients: client_uses::NotedUses,
+    refusals: refusals::NotedRefusals,
+    activity: activity::NotedActivity,
 }
 
 #[derive(Clone, Debug, thiserror::Error)]

@@ -2,7 +2,7 @@
 
 use sea_orm::{
     ActiveValue::{NotSet, Set},
-    ColumnTrait, DatabaseTransaction, EntityTrait, QueryFilter,
+    ColumnTrait, DatabaseTransaction, EntityTrait, QueryFilter, QueryOrder,
 };
 
 use super::{
@@ -23,6 +23,14 @@ pub struct Session {
     pub upstream_acr: Option<String>,
     pub created_at: Timestamp,
     pub expires_at: Timestamp,
+    pub device: Device,
+}
+
+/// Where a login was made, for its user to recognise it by.
+#[derive(Clone)]
+pub struct Device {
+    pub ip: Option<String>,
+    pub user_agent: Option<String>,
 }
 
 impl Store {
@@ -50,6 +58,8 @@ impl Store {
                         expires_at: Set(new.expires_at.0),
                         public_id: Set(Some(public_id.clone())),
                         upstream_acr: Set(new.upstream_acr),
+                        ip: Set(new.device.ip),
+                        user_agent: Set(new.device.user_agent),
                     };
                     session::Entity::insert(row).exec_without_returning(transaction).await?;
                     Ok(public_id)
@@ -63,15 +73,21 @@ impl Store {
             .filter(session::Column::Digest.eq(digest.0.to_vec()))
             .one(&self.readers)
             .await?;
-        Ok(row.map(|row| Session {
-            user: UserBinding { sub: row.user_sub, epoch: Epoch(row.user_epoch) },
-            public_id: row.public_id,
-            upstream_acr: row.upstream_acr,
-            password: row.password,
-            auth_time: Timestamp(row.auth_time),
-            created_at: Timestamp(row.created_at),
-            expires_at: Timestamp(row.expires_at),
-        }))
+        Ok(row.map(to_session))
+    }
+
+    /// The newest first, each with the digest that ends it.
+    pub async fn sessions_of(&self, user: &UserBinding, now: Timestamp) -> Result<Vec<(Digest, Session)>> {
+        use session::Column;
+        let own = session::Entity::find()
+            .filter(Column::UserSub.eq(&user.sub))
+            .filter(Column::UserEpoch.eq(user.epoch.0));
+        let rows =
+            own.filter(Column::ExpiresAt.gt(now.0)).order_by_desc(Column::Id).all(&self.readers).await?;
+        Ok(rows
+            .into_iter()
+            .filter_map(|row| Some((Digest(row.digest[..].try_into().ok()?), to_session(row))))
+            .collect())
     }
 
     pub async fn end_session(&self, digest: Digest) -> Result<()> {
@@ -91,4 +107,17 @@ async fn close(
         return Ok(row.public_id);
     }
     make_due(transaction, logout::Column::Session.eq(row.public_id.unwrap_or_default())).await.map(|()| None)
+}
+
+fn to_session(row: session::Model) -> Session {
+    Session {
+        user: UserBinding { sub: row.user_sub, epoch: Epoch(row.user_epoch) },
+        public_id: row.public_id,
+        upstream_acr: row.upstream_acr,
+        password: row.password,
+        auth_time: Timestamp(row.auth_time),
+        created_at: Timestamp(row.created_at),
+        expires_at: Timestamp(row.expires_at),
+        device: Device { ip: row.ip, user_agent: row.user_agent },
+    }
 }

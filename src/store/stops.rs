@@ -22,13 +22,6 @@ pub enum Holders {
 }
 
 impl Holders {
-    pub fn name(&self) -> &str {
-        match self {
-            Self::Client(name) | Self::User(name) => name,
-            Self::All => "*",
-        }
-    }
-
     fn declarations(&self) -> UpdateMany<declaration::Entity> {
         use declaration::Column;
         let named = |kind: Kind, name| {

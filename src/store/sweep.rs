@@ -8,8 +8,8 @@ use sea_orm::{
 use super::{
     Result, Store,
     entity::{
-        account, approval, audit_event, client_use, counter, declaration, former_epoch, grant, logout,
-        parcel, replica, revision, revocation, session, token, tombstone,
+        account, activity, approval, audit_event, client_use, counter, declaration, former_epoch, grant,
+        logout, parcel, refusal, replica, revision, revocation, session, token, tombstone,
     },
     registry::{delete_declarations, next_generation},
 };
@@ -33,6 +33,8 @@ impl Store {
         let old_revisions = revision::Column::Id.into_expr().lt(first_kept);
         let old_uses = client_use::Column::UsedAt.lt(now.0 - USE_HISTORY);
         let old_events = audit_event::Column::At.lt((now - audit_retention).0);
+        let old_refusals = refusal::Column::At.lt((now - super::refusals::KEPT_FOR).0);
+        let old_activity = activity::Column::Start.lt((now - super::activity::KEPT_FOR).0);
         macro_rules! expired {
             ($table:ident by $key:ident) => {
                 self.delete_batch::<$table::Entity>(
@@ -58,6 +60,8 @@ impl Store {
             + self.delete_batch::<account::Entity>(account::Column::Sub, forgotten_accounts(now)).await?
             + self.delete_batch::<revision::Entity>(revision::Column::Id, old_revisions).await?
             + self.delete_batch::<audit_event::Entity>(audit_event::Column::Id, old_events).await?
+            + self.delete_batch::<refusal::Entity>(refusal::Column::Id, old_refusals).await?
+            + self.delete_batch::<activity::Entity>(activity::Column::Start, old_activity).await?
             + self.delete_retired(cutoff).await?)
     }
 

@@ -12,6 +12,10 @@ pub fn of_declaration(kind: Kind, name: &str) -> String {
     format!("{kind} {name}")
 }
 
+pub fn of_key(kid: &str) -> String {
+    format!("key {kid}")
+}
+
 pub fn of_approval(approval: &Approval) -> String {
     format!("approval {} {} {}", approval.client.id.0, approval.whitelist.is_some(), approval.user.sub)
 }

@@ -47,6 +47,12 @@ impl Store {
         self.noted.tokens.0.lock().unwrap_or_else(PoisonError::into_inner).insert(id.0, now);
     }
 
+    pub async fn write_all_noted(&self, now: Timestamp) -> Result<()> {
+        self.write_noted_uses().await?;
+        self.write_noted_refusals().await?;
+        self.write_noted_activity(now).await
+    }
+
     pub async fn write_noted_uses(&self) -> Result<()> {
         let noted = std::mem::take(&mut *self.noted.tokens.0.lock().unwrap_or_else(PoisonError::into_inner));
         let mut by_time = BTreeMap::<_, Vec<_>>::new();

@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use sea_orm::sqlx::postgres::PgConnectOptions;
+use sea_orm::sqlx::{self, postgres::PgConnectOptions};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::{
@@ -37,9 +37,9 @@ pub(super) async fn watch(link: Weak<Shared>, options: PgConnectOptions) {
             continue;
         }
         let cause = match reach_postgres(&options, CONNECT_PATIENCE).await {
-            Err(cause) => cause.to_string(),
-            Ok(()) if last_answer.elapsed() > STUCK_AFTER => "its open connections do not answer".into(),
-            Ok(()) => continue,
+            Err(cause) if !is_full(&cause) => cause.to_string(),
+            _ if last_answer.elapsed() > STUCK_AFTER => "its open connections do not answer".into(),
+            _ => continue,
         };
         if !has_answered() {
             // Closed first, or the connections of the work that is given up would wait to return to it.
@@ -54,4 +54,10 @@ pub(super) async fn watch(link: Weak<Shared>, options: PgConnectOptions) {
         }
         last_answer = Instant::now();
     }
+}
+
+/// It has no room for one more connection, and may well be serving the others.
+fn is_full(error: &sqlx::Error) -> bool {
+    const TOO_MANY_CONNECTIONS: &str = "53300";
+    error.as_database_error().and_then(|error| error.code()).is_some_and(|code| code == TOO_MANY_CONNECTIONS)
 }

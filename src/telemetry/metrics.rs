@@ -106,7 +106,7 @@ impl Metrics {
         };
         // A rate needs a sample from before the first event.
         for (counter, values) in [
-            (&metrics.shed, &["connections", "concurrent_requests", "client_rate"][..]),
+            (&metrics.shed, &["connections", "concurrent_requests", "buffered_requests", "client_rate"][..]),
             (&metrics.reloads, &["ok", "error"]),
             (&metrics.database_errors, &["read", "write"]),
         ] {

@@ -109,3 +109,14 @@ fn the_login_page_stands_alone_too() {
     assert_has(&done.text("main"), &["You are signed in", "alice"]);
     assert!(browser.open(&Portal::url(&[])).is_consent() && portal.browser().open("/").is_login());
 }
+
+#[test]
+fn a_posted_password_is_answered_with_303() {
+    let portal = Portal::new();
+    let browser = portal.browser();
+    let onward = browser.submit_once(
+        &browser.open(&Portal::url(&[])),
+        &[("username", "alice"), ("password", "alice-password")],
+    );
+    assert_eq!(onward.status, 303);
+}

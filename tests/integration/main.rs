@@ -12,6 +12,7 @@ mod commands;
 mod config_errors;
 mod config_files;
 mod consent;
+mod console;
 mod cors;
 mod durability;
 mod fuzz_corpus;

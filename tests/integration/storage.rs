@@ -127,3 +127,11 @@ fn what_has_expired_is_swept() {
     eventually("only the live rows were left", || rows() == [1, 0, 1]);
     assert!(server.is_active("lasting", &kept));
 }
+
+#[test]
+fn a_signing_key_opens_only_with_the_data_key() {
+    let site = Site::new(&service("app", ""));
+    site.run("apply").success();
+    site.database.execute("UPDATE state SET wrapped_data_key = NULL");
+    assert_has(&site.run("serve --listen 127.0.0.1:0").failure(), &["a sealed value"]);
+}

@@ -97,13 +97,17 @@ pub async fn import(
         exported_at,
         now,
     };
-    importer.keys(trust_keys).await?;
-    importer.pairwise_key(header.pairwise_key).await?;
-    importer.declarations().await?;
-    importer.holdings().await?;
-    importer.store.commit(by.did("data.import", &importer.report.format, now)).await?;
+    let writing = Box::pin(async {
+        importer.keys(trust_keys).await?;
+        importer.pairwise_key(header.pairwise_key).await?;
+        importer.declarations().await?;
+        importer.holdings().await?;
+        importer.store.commit(by.did("data.import", &importer.report.format, now)).await?;
+        Ok::<_, AdminError>(importer.report)
+    });
+    let report = engine.services.store.unless_away(writing).await?;
     swap.finish(None).await?;
-    Ok(importer.report)
+    Ok(report)
 }
 
 fn read(engine: &Arc<Engine>, input: impl Read, options: &Options) -> Result<(Spool, Report)> {
@@ -183,7 +187,7 @@ impl Importer<'_> {
             if self.store.add_signing_key(key).await? {
                 self.report.took(SECTION, 1)
             } else {
-                self.report.skip(SECTION, &name, EXISTS)
+                self.report.skip(SECTION, &name, "it is here already, or has run its course here")
             }
         }
         Ok(())

@@ -80,8 +80,7 @@ impl Call {
         Ok(Recent {
             before: self.number("before")?.unwrap_or(i64::MAX),
             limit: self.number("limit")?.unwrap_or(100).min(1000).unsigned_abs(),
-            // PostgreSQL takes no text with a NUL.
-            text: self.request.query().get("q")?.map(|text| text.trim().replace('\0', "\u{fffd}")),
+            text: self.request.query().get("q")?.map(|text| text.trim().to_owned()),
         })
     }
 }

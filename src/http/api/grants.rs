@@ -13,29 +13,22 @@ use crate::{
     store::HeldToken,
 };
 
+/// The account page's paths are served whatever `server.compat` says.
 pub fn operations() -> Vec<Operation> {
-    const ONE: &str = "/mga/sps/mga/user/mgmt/grant/{grantId}";
-    vec![
-        Operation::new(
-            Method::GET,
-            "/mga/sps/mga/user/mgmt/grant",
-            Access::User,
-            "List the user's grants",
-            list,
-        )
-        .gives::<Grants>(),
-        Operation::new(Method::GET, ONE, Access::User, "Read a grant", read).gives::<Grant>(),
-        Operation::new(
-            Method::PUT,
-            ONE,
-            Access::User,
-            "Switch a grant off or on, or change its attributes",
-            edit,
-        )
-        .takes::<GrantEdit>()
-        .gives::<Grant>(),
-        Operation::new(Method::DELETE, ONE, Access::User, "End a grant and its tokens", delete),
-    ]
+    const EDIT: &str = "Switch a grant off or on, or change its attributes";
+    let paths = [
+        ("/mga/sps/mga/user/mgmt/grant", "/mga/sps/mga/user/mgmt/grant/{grantId}"),
+        ("/api/grants", "/api/grants/{grantId}"),
+    ];
+    let operations = paths.map(|(all, one)| {
+        [
+            Operation::new(Method::GET, all, Access::User, "List the user's grants", list).gives::<Grants>(),
+            Operation::new(Method::GET, one, Access::User, "Read a grant", read).gives::<Grant>(),
+            Operation::new(Method::PUT, one, Access::User, EDIT, edit).takes::<GrantEdit>().gives::<Grant>(),
+            Operation::new(Method::DELETE, one, Access::User, "End a grant and its tokens", delete),
+        ]
+    });
+    operations.into_iter().flatten().collect()
 }
 
 #[derive(Serialize, JsonSchema)]

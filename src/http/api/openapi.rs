@@ -61,7 +61,7 @@ fn responses(status: StatusCode, schema: Option<impl serde::Serialize>, family: 
 
 fn describe(operation: &Operation, requests: &mut SchemaGenerator, replies: &mut SchemaGenerator) -> Value {
     let family = Family::of(operation.path).unwrap_or(Family::Admin);
-    let placeholder = operation.path.split_once('{').map(|(_, name)| name.trim_end_matches('}')).map(|name| {
+    let placeholder = operation.path.split_once('{').and_then(|(_, rest)| rest.split('}').next()).map(|name| {
         json!({"name": name, "in": "path", "required": true, "schema": {"type": if name == "id" { "integer" } else { "string" }}})
     });
     let query = operation.query.iter().map(|(name, kind, description)| json!({"name": name, "in": "query", "description": description, "schema": {"type": kind}}));

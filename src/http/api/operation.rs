@@ -20,12 +20,12 @@ pub const PAGING: &[Query] = &[
 pub const NEWEST_FIRST: &[Query] = &[
     ("limit", "integer", "The most items to give, up to 1000. Default: 100."),
     ("before", "integer", "Only items with a lower id."),
-    ("q", "string", "Only items that have exactly this text."),
+    ("q", "string", "Only items with this text."),
 ];
 
 pub struct Operation {
     pub method: Method,
-    /// Its last segment may be a `{placeholder}`.
+    /// One of its segments may be a `{placeholder}`.
     pub path: &'static str,
     pub access: Access,
     pub summary: &'static str,
@@ -80,9 +80,9 @@ impl Operation {
         let path = path.strip_suffix('/').unwrap_or(path);
         match self.path.split_once('{') {
             None => (path == self.path).then(String::new),
-            Some((start, _)) => {
-                let value =
-                    path.strip_prefix(start).filter(|value| !value.is_empty() && !value.contains('/'))?;
+            Some((start, rest)) => {
+                let value = path.strip_prefix(start)?.strip_suffix(rest.split_once('}')?.1);
+                let value = value.filter(|value| !value.is_empty() && !value.contains('/'))?;
                 Some(percent_decode_str(value).decode_utf8_lossy().into())
             }
         }

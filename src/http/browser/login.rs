@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use http::{Method, StatusCode};
+use http::{Method, StatusCode, header};
 use warp::reply::Response;
 
 use super::{
-    authorize, csrf,
+    authorize, console, csrf,
     halt::Halt,
     logout, upstream,
     visit::{Step, Visit},
@@ -18,15 +18,16 @@ use crate::{
     oauth::{Parameters, Refusal, authorize::Authorization},
     pages::{self, Link, Message, Page},
     registry::RegisteredProvider,
+    store::Device,
 };
 
-const ROUTE: &str = "/login";
+pub const ROUTE: &str = "/login";
 
 pub async fn login(request: Request) -> Outcome {
     let mut visit = Visit::from_form(request).await?;
     if !visit.is_form() {
         // Only `/authorize` starts an authorization.
-        visit.asked = visit.asked.only(&["idp", "language", "ui_locales"]);
+        visit.asked = visit.asked.only(&["idp", "language", "ui_locales", "next", "prompt"]);
     }
     let step = if visit.request.method == Method::POST { submit(&visit).await } else { show(&visit).await };
     Ok(visit.finish(step))
@@ -56,6 +57,7 @@ async fn show(visit: &Visit) -> Step {
     let session = visit
         .session()
         .await?
+        .filter(|_| visit.asked.all("prompt").all(|prompt| prompt != "login"))
         .filter(|login| providers.iter().any(|provider| provider.id == login.user.provider.id));
     let sign_out = session.is_some().then(|| Link {
         url: visit.link(logout::ROUTE, &visit.asked.with("idp", None)),
@@ -66,10 +68,12 @@ async fn show(visit: &Visit) -> Step {
         session => session,
     };
     match login {
+        Some(_) if let Some(next) = console::next_page(visit) => Ok(visit.redirect(&next)),
         Some(Login { user, .. }) => Ok(visit.page(&Page::Message(Message {
             kind: "signed-in",
             username: user.username,
             link: sign_out,
+            account_url: Some(visit.link(console::ACCOUNT, &Parameters::default())),
             ..Message::default()
         }))),
         None => offer(visit, None).await,
@@ -154,11 +158,19 @@ async fn submit(visit: &Visit) -> Step {
 
 /// Every login gets a new session, so a cookie that was planted or seen before it is worth nothing.
 pub async fn complete(visit: &Visit, authorization: Option<&Authorization>, mut login: Login) -> Step {
-    visit.cookies.set_session(visit.directory().open_session(&mut login, visit.cookies.session()).await?);
+    const LONGEST_AGENT: usize = 300;
     let caller = visit.request.caller();
+    let agent = visit.request.headers.get(header::USER_AGENT).and_then(|value| value.to_str().ok());
+    let device = Device {
+        ip: Some(caller.ip.to_string()),
+        user_agent: agent.map(|text| text.chars().take(LONGEST_AGENT).collect()),
+    };
+    visit
+        .cookies
+        .set_session(visit.directory().open_session(&mut login, visit.cookies.session(), device).await?);
     tracing::info!(request_id = caller.request_id, user = login.user.sub(), ip = %caller.ip, "signed in");
     match authorization {
         Some(authorization) => authorize::resume(visit, authorization, &login).await,
-        None => Ok(visit.redirect(&visit.link(ROUTE, &visit.asked))),
+        None => Ok(visit.redirect(&visit.link(ROUTE, &visit.asked.with("prompt", None)))),
     }
 }

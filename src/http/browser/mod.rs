@@ -2,6 +2,7 @@
 
 mod authorize;
 mod consent;
+mod console;
 mod cookies;
 mod csrf;
 mod device;
@@ -16,11 +17,15 @@ pub use authorize::signed_in_user;
 use warp::Filter;
 
 use super::{
-    request::request,
+    request::{Request, request},
     route::{GET_OR_POST, POST, READ, Routes, answer, any_of, route},
 };
 
 use crate::oauth::Dialect;
+
+pub fn session_secret(request: &Request) -> Option<String> {
+    cookies::Cookies::of(request).session().map(str::to_owned)
+}
 
 pub fn routes() -> Routes {
     let callback = warp::path!("login" / String / "callback").and(request()).then(|provider, request| {
@@ -46,6 +51,7 @@ pub fn routes() -> Routes {
             route(warp::path!("logout"), GET_OR_POST, logout::logout),
             route(warp::path::end(), READ, login::from_root),
             callback.boxed(),
+            console::routes(),
         ],
     )
 }

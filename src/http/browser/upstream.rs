@@ -64,6 +64,7 @@ pub async fn callback(request: Request, provider: String) -> Outcome {
     let step = match take_pending(&visit, &provider).await {
         Ok((provider, pending)) => {
             visit.asked = Parameters::parse(pending.resume.as_bytes());
+            visit.request.note_client_of(&visit.asked);
             finish(&visit, &provider, &pending).await
         }
         Err(halt) => Err(halt),

@@ -49,6 +49,7 @@ impl Visit {
         if visit.is_form() {
             let carried = URL_SAFE_NO_PAD.decode(visit.sent.get(CARRIED)?.unwrap_or_default());
             visit.asked = Parameters::parse(&carried.unwrap_or_default());
+            visit.request.note_client_of(&visit.asked);
         }
         Ok(visit)
     }

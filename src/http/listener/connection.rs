@@ -101,8 +101,11 @@ fn written_out(problem: &Problem, ip: IpAddr) -> Vec<u8> {
     let caller = Caller { request_id: random::id(), ip };
     observe::refused(&caller, observe::label_of(None), None, problem);
     let body = problem.body().to_string();
-    let head =
-        format!("content-type: application/json\r\ncontent-length: {}\r\nconnection: close", body.len());
+    let retry = if problem.status == StatusCode::SERVICE_UNAVAILABLE { "\r\nretry-after: 1" } else { "" };
+    let head = format!(
+        "content-type: application/json\r\ncontent-length: {}\r\nconnection: close{retry}",
+        body.len()
+    );
     format!("HTTP/1.1 {}\r\n{head}\r\nx-request-id: {}\r\n\r\n{body}", problem.status, caller.request_id)
         .into_bytes()
 }

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     config::Limits,
-    http::{dispatch, reply::Problem},
+    http::{dispatch, load::overloaded, reply::Problem},
 };
 
 /// Gives the refusal of a request that never reached a route.
@@ -26,7 +26,7 @@ pub async fn serve(stream: &mut dyn Stream, connection: &mut Connection) -> Opti
         progress.enter(Phase::Replying);
         Ok::<_, Infallible>(response)
     });
-    let timed = TokioIo::new(TimedStream::new(stream, progress, *limits));
+    let timed = TokioIo::new(TimedStream::new(stream, progress, &dispatcher.load, *limits));
     let mut builder = http1::Builder::new();
     let mut served = pin!(
         builder.half_close(true).max_buf_size(limits.request_headers.0).serve_connection(timed, service)
@@ -48,6 +48,7 @@ fn explain(error: &hyper::Error, progress: &Progress, limits: &Limits) -> Option
             StatusCode::REQUEST_TIMEOUT,
             format!("the headers took longer than server.limits.header_time ({})", limits.header_time),
         )),
+        Phase::Shed => Some(overloaded("buffered_requests", limits.buffered_requests)),
         Phase::Refused if error.is_parse_too_large() => Some(dispatch::headers_too_large(limits)),
         Phase::Refused => {
             Some(Problem::of_request(StatusCode::BAD_REQUEST, format!("this is not HTTP/1.1: {error}")))

@@ -21,7 +21,9 @@ pub async fn serve(stream: &mut dyn Stream, connection: &mut Connection) {
     let service = service_fn(|request| {
         activity.send_replace(());
         let share = dispatcher.load.streams.join(limits.connections);
-        let peer = Peer { is_surplus: peer.is_surplus || share.is_none(), ..peer };
+        // One at a time is its due, as it is of a connection of HTTP/1.1, whatever the others hold.
+        let is_surplus = peer.is_surplus || (share.is_none() && activity.receiver_count() > 1);
+        let peer = Peer { is_surplus, ..peer };
         let (dispatcher, held) = (dispatcher.clone(), (share, activity.subscribe(), for_requests.clone()));
         // On a task of its own, since a reset stream must not cut a write off from what follows it.
         tokio::spawn(async move {

@@ -9,12 +9,19 @@ use std::{
 };
 
 use tokio::{
-    io::{AsyncRead, AsyncWrite, ReadBuf},
+    io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf},
     time::{Instant, Sleep, sleep_until},
 };
 
 use super::connection::Stream;
-use crate::{config::Limits, model::Period};
+use crate::{
+    config::Limits,
+    http::load::{Load, Share},
+    model::Period,
+};
+
+/// hyper doubles its buffer of 8 KiB for each read that fills it.
+const LARGEST_READ: u64 = (8 << 10) - 1;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Phase {
@@ -28,6 +35,8 @@ pub enum Phase {
     Replying,
     /// The head took too long.
     Overdue,
+    /// There is no room for so large a head.
+    Shed,
     /// hyper could not parse the head.
     Refused,
 }
@@ -54,13 +63,27 @@ pub struct TimedStream<'c> {
     /// Set to `deadline` only when there is a wait, which a head that arrives whole never causes.
     timer: Pin<Box<Sleep>>,
     write_is_stalled: bool,
+    load: &'c Load,
+    head_size: usize,
+    /// For the largest head so far, since hyper's buffer does not shrink while it waits.
+    room: Option<Share>,
 }
 
 impl<'c> TimedStream<'c> {
-    pub fn new(stream: &'c mut dyn Stream, progress: &'c Progress, limits: Limits) -> Self {
+    pub fn new(stream: &'c mut dyn Stream, progress: &'c Progress, load: &'c Load, limits: Limits) -> Self {
         let deadline = Instant::now() + limits.header_time.duration();
         let timer = Box::pin(sleep_until(deadline));
-        Self { stream: Pin::new(stream), progress, limits, deadline, timer, write_is_stalled: false }
+        Self {
+            stream: Pin::new(stream),
+            progress,
+            limits,
+            deadline,
+            timer,
+            write_is_stalled: false,
+            load,
+            head_size: 0,
+            room: None,
+        }
     }
 
     fn allow(&mut self, time: Period) {
@@ -97,11 +120,21 @@ impl AsyncRead for TimedStream<'_> {
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
         let this = self.get_mut();
-        let outcome = this.stream.as_mut().poll_read(context, buffer);
+        let before = buffer.filled().len();
+        let outcome = Pin::new(&mut this.stream.as_mut().take(LARGEST_READ)).poll_read(context, buffer);
+        let size = buffer.filled().len() - before;
         match (this.progress.phase(), &outcome) {
             (Phase::Idle, Poll::Ready(_)) => {
                 this.progress.enter(Phase::Head);
                 this.allow(this.limits.header_time);
+                this.head_size = size;
+            }
+            (Phase::Head, Poll::Ready(_)) => {
+                this.head_size += size;
+                if this.load.buffer(&mut this.room, this.head_size, this.limits.buffered_requests).is_none() {
+                    this.progress.enter(Phase::Shed);
+                    return Poll::Ready(Err(ErrorKind::OutOfMemory.into()));
+                }
             }
             (Phase::Idle, Poll::Pending) => return this.poll_deadline(context).map(Err),
             (Phase::Head, Poll::Pending) => {

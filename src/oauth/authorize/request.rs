@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     identity::{Login, upstream::Wishes},
-    model::{Timestamp, grant_type},
+    model::{Origin, Timestamp, grant_type},
     oauth::{Caller, Code, Engine, Parameters, Refusal, device::Waiting, loggable, subjects::Subjects},
     registry::{RegisteredClient, RegisteredProvider},
 };
@@ -63,7 +63,11 @@ impl Authorization {
                 VerifiedRedirect::verify(engine, &client, &parameters).map_err(Rejection::Page)?,
             ),
         };
-        let reject = |refusal| recipient.reject(refusal);
+        // RFC 9700 section 4.11.2: a faulty link must not send people on to a stranger's site.
+        let is_untrusted =
+            client.origin == Origin::Registration && !parameters.all("prompt").any(|own| own == "none");
+        let reject =
+            |refusal| if is_untrusted { Rejection::Page(refusal) } else { recipient.reject(refusal) };
         let providers = providers(engine, &client, &parameters).map_err(Rejection::NoProvider)?;
         check_source(&client, &progress.source, was_signed).map_err(reject)?;
         let mut asked = Asked::parse(engine, &client, recipient.redirect(), &parameters).map_err(reject)?;

@@ -46,6 +46,7 @@ sign-out = Sign out
 
 signed-in-title = You are signed in
 signed-in-text = You are { $username }. You can close this page, or go to an application.
+your-account = Your applications and logins
 signed-out-title = You are signed out
 signed-out-text = Applications that you used may have their own sign-out.
 proxy-login-title = You cannot sign out here
@@ -61,6 +62,8 @@ provider-denied-title = You were not signed in
 provider-denied-text = The sign-in was cancelled or refused.
 not-admitted-title = This account has no access
 not-admitted-text = You signed in with an account that is not allowed here. Try another, or ask your administrator.
+not-admin-title = This page is for administrators
+not-admin-text = Your account does not have that role.
 stale-title = This sign-in has expired
 stale-text = It took too long, was finished already, or began in another browser. Go back to the application and start again.
 server-error-title = Something went wrong

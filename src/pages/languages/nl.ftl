@@ -45,6 +45,7 @@ sign-out = Uitloggen
 
 signed-in-title = Je bent ingelogd
 signed-in-text = Je bent { $username }. Je kunt deze pagina sluiten of naar een app gaan.
+your-account = Je applicaties en aanmeldingen
 signed-out-title = Je bent uitgelogd
 signed-out-text = Bij de apps die je gebruikte moet je misschien apart uitloggen.
 proxy-login-title = Je kunt hier niet uitloggen
@@ -60,6 +61,8 @@ provider-denied-title = Je bent niet ingelogd
 provider-denied-text = Het inloggen is geannuleerd of geweigerd.
 not-admitted-title = Dit account heeft geen toegang
 not-admitted-text = Je logde in met een account dat hier niet is toegelaten. Probeer een ander account of vraag het je beheerder.
+not-admin-title = Deze pagina is voor beheerders
+not-admin-text = Je account heeft die rol niet.
 stale-title = Deze inlogpoging is verlopen
 stale-text = Het duurde te lang, was al afgerond of begon in een andere browser. Ga terug naar de app en begin opnieuw.
 server-error-title = Er ging iets mis

@@ -5,6 +5,7 @@ mod m0002_account_email;
 mod m0003_replicas;
 mod m0004_logouts;
 mod m0005_keys_and_audit;
+mod m0006_console;
 
 use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend, EntityTrait};
 use sea_orm_migration::{MigrationTrait, MigratorTrait, SchemaManager, seaql_migrations};
@@ -21,6 +22,7 @@ impl MigratorTrait for Migrator {
             Box::new(m0003_replicas::Migration),
             Box::new(m0004_logouts::Migration),
             Box::new(m0005_keys_and_audit::Migration),
+            Box::new(m0006_console::Migration),
         ]
     }
 }

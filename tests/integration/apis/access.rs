@@ -10,7 +10,7 @@ const USER: [u16; 5] = [401, 200, 200, 200, 403];
 const ADMIN: [u16; 5] = [401, 403, 403, 200, 403];
 
 /// The statuses for nobody, the user bob, another user, an admin, and a token without the scope.
-const TABLE: [(&str, &str, [u16; 5]); 30] = [
+const TABLE: &[(&str, &str, [u16; 5])] = &[
     ("GET", "/api/openapi.json", [200; 5]),
     ("GET", "/api/clients /api/whitelist /api/blacklist /api/scopes", USER),
     ("POST", "/api/clients /api/whitelist /api/blacklist /api/scopes", ADMIN),
@@ -37,13 +37,28 @@ const TABLE: [(&str, &str, [u16; 5]); 30] = [
     ("DELETE", "/api/tokens/access/{id}", OWN),
     ("GET", "/api/tokens/refresh/{id}", OWN),
     ("DELETE", "/api/tokens/refresh/{id}", OWN),
-    ("GET", "/api/status", ADMIN),
+    (
+        "GET",
+        "/api/status /api/keys /api/activity /api/audit /api/refusals /api/users /api/users/{sub}",
+        ADMIN,
+    ),
+    (
+        "GET",
+        "/api/clients/{id}/config /api/whitelist/{id}/config /api/blacklist/{id}/config /api/scopes/{id}/config",
+        ADMIN,
+    ),
+    ("GET", "/api/clients/{id}/usage /api/users/{sub}/config", ADMIN),
+    ("POST", "/api/clients/{id}/disable /api/clients/{id}/enable /api/clients/{id}/revoke-tokens", ADMIN),
+    ("POST", "/api/users/{sub}/disable /api/users/{sub}/enable /api/users/{sub}/revoke-tokens", ADMIN),
+    ("POST", "/api/tokens/inspect /api/tokens/revoke", ADMIN),
+    ("GET", "/api/applications /api/sessions /api/grants", USER),
+    ("DELETE", "/api/applications/{client_id} /api/sessions/{sid}", OWN_GRANT),
     ("GET", "/api/data", ADMIN),
     ("POST", "/api/data", ADMIN),
     ("GET", "/mga/sps/mga/user/mgmt/grant", USER),
-    ("GET", "/mga/sps/mga/user/mgmt/grant/{grantId}", OWN_GRANT),
-    ("PUT", "/mga/sps/mga/user/mgmt/grant/{grantId}", OWN_GRANT),
-    ("DELETE", "/mga/sps/mga/user/mgmt/grant/{grantId}", OWN_GRANT),
+    ("GET", "/mga/sps/mga/user/mgmt/grant/{grantId} /api/grants/{grantId}", OWN_GRANT),
+    ("PUT", "/mga/sps/mga/user/mgmt/grant/{grantId} /api/grants/{grantId}", OWN_GRANT),
+    ("DELETE", "/mga/sps/mga/user/mgmt/grant/{grantId} /api/grants/{grantId}", OWN_GRANT),
     ("GET", "/management/scope", ADMIN),
     ("POST", "/management/scope", ADMIN),
     ("PATCH", "/management/scope", ADMIN),
@@ -58,7 +73,10 @@ const TABLE: [(&str, &str, [u16; 5]); 30] = [
 fn portal() -> Portal {
     Portal::with_apis(
         json!({"scopes": "openid read grantry.account grantry.admin"}),
-        "users: [{username: carol, password: carol-password}]",
+        &json!({
+            "users": [{"username": "carol", "password": "carol-password"}, {"username": "dave", "password": "dave-password"}],
+            "clients": [{"client_id": "bobs", "secret": "bobs-secret", "grant_types": ["password"]}],
+        }).to_string(),
     )
 }
 
@@ -111,6 +129,18 @@ fn every_route_admits_only_those_that_it_should() {
         let item = match list {
             _ if list == route => String::new(),
             "/api/clients" => alice.path_of(list, "clientId", &name).replace(list, ""),
+            "/api/users" => "/dave".into(),
+            "/api/applications" => {
+                portal
+                    .post_as(
+                        "bobs",
+                        "/token",
+                        &[("grant_type", "password"), ("username", "bob"), ("password", "bob-password")],
+                    )
+                    .ok();
+                "/bobs".into()
+            }
+            "/api/sessions" => format!("/{}", text(&bob.get(list)[0]["sid"])),
             "/management/clients" => format!("/{name}"),
             "/api/whitelist" | "/api/blacklist" => format!("/{}", alice.post(list, body_for(&name))["id"]),
             "/api/scopes" | "/api/scope" => format!("/{}", alice.post("/api/scopes", body_for(&name))["id"]),
@@ -121,12 +151,17 @@ fn every_route_admits_only_those_that_it_should() {
                     .replace('"', "")
             }
         };
-        let body = if route == "/api/data" { json!({"grantry-1": {}}) } else { body_for(&fresh) };
+        let body = if route == "/api/data" {
+            json!({"grantry-1": {}})
+        } else {
+            merged(body_for(&fresh), json!({"token": portal.token_of("gateway")}))
+        };
+        let rest = route.split_once('}').map_or("", |(_, rest)| rest);
         // Those who are refused go first, while the item is still there.
         let mut turns: Vec<_> = callers.iter().zip(statuses).enumerate().collect();
         turns.sort_by_key(|(_, (_, status))| **status == 200);
         for (index, (caller, status)) in turns {
-            let reply = caller.send(method, &format!("{list}{item}"), &body);
+            let reply = caller.send(method, &format!("{list}{item}{rest}"), &body);
             assert_eq!(reply.status, *status, "{method} {route} by caller {index}: {}", reply.body);
         }
     }

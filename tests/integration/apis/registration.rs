@@ -270,3 +270,18 @@ fn a_stranger_loses_a_scope_that_leaves_the_files() {
     declare("{name: pay}");
     assert_eq!(token(&portal, &stranger).ok()["scope"], "pay");
 }
+
+#[test]
+fn a_faulty_link_sends_nobody_on_to_a_strangers_site() {
+    let portal = Portal::with(json!({}), "server: {registration: {mode: open}}");
+    let own = Api::nobody(&portal).send("POST", "/register", json!({"redirect_uris": [CALLBACK]})).json();
+    let open = |more| {
+        portal.browser().open(&Portal::url(&[
+            ("client_id", own["client_id"].as_str().unwrap()),
+            ("response_type", "bad"),
+            more,
+        ]))
+    };
+    open(("x", "")).assert_error_page(400, "This link does not work");
+    assert_eq!(open(("prompt", "none")).error(), "unsupported_response_type");
+}

@@ -195,3 +195,62 @@ fn a_supplied_key_must_fit_its_algorithm_and_is_never_quoted() {
     site.write("config/main.yaml", "server: {keys: {rotate_every: 1d}}");
     assert_has(&site.run("check").failure(), &["no longer than `keys.publish_ahead`"]);
 }
+
+#[test]
+fn a_client_of_the_api_gets_a_key_when_its_supplied_one_goes() {
+    let portal = Portal::with_apis(json!({}), "");
+    portal.site.write(
+        "config/own.pem",
+        rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P384_SHA384).unwrap().serialize_pem(),
+    );
+    portal.site.write(
+        "config/server.yaml",
+        "server: {keys: {supplied: [{algorithm: ES384, kid: own, private_key: {file: own.pem}}]}}",
+    );
+    eventually("it was recorded", || actions(&portal.site).contains(&"settings.change".into()));
+    Api::admin(&portal).create_service("app", json!({"grantry": {"tokens": {"algorithm": "ES384"}}}));
+    assert_eq!(signer(&portal), "own");
+    portal.site.remove("config/server.yaml");
+    eventually("another signed", || {
+        portal.credentials_grant("app", &[]).json()["access_token"]
+            .as_str()
+            .is_some_and(|token| kid_of(token) != "own")
+    });
+}
+
+#[test]
+fn no_import_brings_back_a_key_that_has_run_its_course() {
+    let site = Site::new(&service("app", ""));
+    let server = site.serve();
+    site.write("old.json", site.run("export").success());
+    site.run("keys rotate --now").success();
+    site.advance(DAY);
+    eventually("the old key went", || states(&site, "list") == ["signing"]);
+    site.run("import old.json").success();
+    assert_eq!(states(&site, "list"), ["signing"]);
+    drop(server);
+}
+
+#[test]
+fn what_was_exchanged_for_a_jwt_ends_with_that_ones_key() {
+    const EXCHANGE: &str = "urn:ietf:params:oauth:grant-type:token-exchange";
+    let rule =
+        json!({"clients": ["broker"], "subject_clients": ["app"], "audiences": ["https://api.example"]});
+    let broker = json!({
+        "plugins": [{"name": "exchange", "library": "token-exchange", "grant_types": [EXCHANGE], "settings": {"rules": [rule]}}],
+        "clients": [{"client_id": "broker", "secret": "broker-secret", "grant_types": [EXCHANGE], "audience": "https://api.example", "tokens": {"format": "opaque"}}],
+    });
+    let site = Site::new(&format!("{broker}\n{}", service("app", "")));
+    let server = site.serve();
+    let parent = server.token_of("app");
+    let form = [
+        ("grant_type", EXCHANGE),
+        ("audience", "https://api.example"),
+        ("subject_token", &parent),
+        ("subject_token_type", "urn:ietf:params:oauth:token-type:access_token"),
+    ];
+    let child = server.post_as("broker", "/token", &form).token();
+    assert!(server.is_active("broker", &child));
+    site.run(&format!("keys revoke {}", kid_of(&parent))).success();
+    eventually("it ended", || !server.is_active("broker", &child));
+}

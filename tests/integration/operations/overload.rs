@@ -109,3 +109,49 @@ fn while_it_drains_it_serves_and_is_not_ready() {
     );
     assert!(server.wait().success());
 }
+
+#[test]
+fn large_requests_share_one_budget_that_small_ones_never_meet() {
+    let (_site, server) = serve("limits: {buffered_requests: 32KiB}", "");
+    let mut sender = server.connect();
+    sender
+        .write_all(
+            b"POST /token HTTP/1.1\r\nhost: x\r\nexpect: 100-continue\r\ncontent-length: 60000\r\n\r\n",
+        )
+        .unwrap();
+    sender.read_exact(&mut [0; 12]).unwrap();
+    let large = "x".repeat(20_000);
+    let both = || {
+        [
+            server.credentials_grant("app", &[("x", &large)]),
+            server.request(reqwest::Method::GET, "/jwks").header("x", &large).reply(),
+        ]
+    };
+    for reply in both() {
+        assert_has(
+            &reply.assert_error(503, "temporarily_unavailable").body,
+            &["server.limits.buffered_requests (32KiB)"],
+        );
+    }
+    server.token_of("app");
+    drop(sender);
+    eventually("there was room again", || both().iter().all(|reply| reply.status == 200));
+}
+
+#[test]
+fn a_reply_that_leaves_a_body_unread_says_that_the_connection_closes() {
+    let (_site, server) = serve("", "");
+    assert_has(
+        &server.raw("POST /api/clients HTTP/1.1\r\nhost: x\r\ncontent-length: 2\r\n\r\n"),
+        &["HTTP/1.1 401", "connection: close"],
+    );
+    assert_eq!(server.grant_with_secret("app", "wrong").header("connection"), "");
+}
+
+#[test]
+fn a_token_in_a_path_is_not_logged() {
+    let (_site, server) = serve("tokens: {format: opaque}", "");
+    let token = server.token_of("app");
+    let line = server.log_line(&server.get(&format!("/userinfo/{token}")));
+    assert!(line.contains("/userinfo/") && !line.contains(&token[8..]), "{line}");
+}

@@ -20,7 +20,7 @@ type profile struct {
 	Groups        []string `json:"groups"`
 }
 
-var alice = profile{"alice", "Alice Example", "alice@example.com", true, []string{"staff"}}
+var alice = profile{"alice", "Alice Example", "alice@example.com", true, []string{"admin", "staff"}}
 
 type application struct {
 	server   *server

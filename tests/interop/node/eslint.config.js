@@ -1,9 +1,12 @@
 import js from "@eslint/js";
 import globals from "globals";
 
+// From the root of the checkout.
+const PAGES = ["src/pages/console/**", "tests/interop/node/spa/**"];
+
 export default [
   js.configs.recommended,
   { rules: { eqeqeq: "error", "prefer-const": "error", "no-shadow": "error" } },
-  { ignores: ["spa/**"], languageOptions: { globals: globals.node } },
-  { files: ["spa/**"], languageOptions: { globals: globals.browser } },
+  { ignores: PAGES, languageOptions: { globals: globals.node } },
+  { files: PAGES, languageOptions: { globals: globals.browser } },
 ];

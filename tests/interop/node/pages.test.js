@@ -3,14 +3,13 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { DatabaseSync } from "node:sqlite";
 import { after, test } from "node:test";
-import axe from "axe-core";
 import * as oidc from "openid-client";
+import { assertPresentable } from "./harness/appearance.js";
 import { enterCode, follow, newPage, press, signIn, watch } from "./harness/browser.js";
 import { deploy } from "./harness/deployment.js";
 import { discover } from "./harness/relying-party.js";
 import { signInUpstream } from "./harness/upstream.js";
 
-const SCREENS = { desktop: { width: 1280, height: 800 }, phone: { width: 375, height: 667 } };
 const MANY_SCOPES = "openid profile email groups offline_access invoices:NL91ABNA0417164300";
 
 const { browser, grantry, request } = await deploy(after, { limits: { failed_passwords: 2 } });
@@ -48,34 +47,8 @@ function pageTest(name, shows, reach, options) {
     // Chromium logs the status of an error page itself.
     assert.deepEqual(seen.complaints.filter((text) => !text.includes("responded with a status of")), []);
 
-    await page.mouse.move(0, 0);
-    await page.evaluate(axe.source);
-    for (const colorScheme of ["light", "dark"]) {
-      await page.emulateMedia({ colorScheme });
-      if (process.env.SCREENSHOTS) await photograph(page, name, colorScheme);
-      await page.setViewportSize({ width: 320, height: 568 });
-      assert.equal(await page.locator("html").evaluate((html) => html.scrollWidth), 320, "the page overflows");
-      await assertAccessible(page, colorScheme);
-    }
+    await assertPresentable(page, name);
   });
-}
-
-async function assertAccessible(page, colorScheme) {
-  // The rule of WCAG 2.2 on the size of targets is off by default.
-  const results = await page.evaluate(() => globalThis.axe.run({ rules: { "target-size": { enabled: true } } }));
-  const faults = results.violations.flatMap((rule) =>
-    rule.nodes.map((node) => `${colorScheme}, ${rule.id}, ${node.html}: ${node.failureSummary}`),
-  );
-  assert.deepEqual(faults, []);
-  assert.ok(results.passes.some((rule) => rule.id === "color-contrast"), "axe measured no contrast");
-}
-
-async function photograph(page, name, colorScheme) {
-  for (const [screen, size] of Object.entries(SCREENS)) {
-    await page.setViewportSize(size);
-    const path = join(process.env.SCREENSHOTS, `${name}-${screen}-${colorScheme}.png`);
-    await page.screenshot({ path, fullPage: true, caret: "initial" });
-  }
 }
 
 pageTest("login", /to continue to Customer portal/, (page) => open(page, "portal"));
@@ -180,6 +153,11 @@ pageTest("error-provider-denied", /You were not signed in/, async (page) => {
 pageTest("error-not-admitted", /This account has no access/, async (page) => {
   await openUpstream(page);
   await signInUpstream(page, "gus");
+});
+
+pageTest("error-not-admin", /This page is for administrators/, async (page) => {
+  await page.goto(`${grantry.url}/admin`);
+  await signIn(page);
 });
 
 pageTest("error-stale", /This sign-in has expired/, async (page) => {

@@ -22,6 +22,7 @@ apis:
   - {{name: notes, scopes: [notes]}}
 users:
   - {{username: carol, password: {{generate: true}}}}
+  - {{username: dave, password: {{generate: true}}}}
 clients:
   - client_id: caller
     secret: {{generate: true}}
@@ -36,7 +37,7 @@ clients:
     scopes: [openid, notes]
     grant_attributes: [{{name: device, value: phone}}, {{name: pin, value: "1234", sensitive: true}}]
 """
-GRANTS = "/mga/sps/mga/user/mgmt/grant"
+GRANTS = ("/mga/sps/mga/user/mgmt/grant", "/api/grants")
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,15 @@ class Samples:
             made = self._send("POST", collection, json=body)
             authorization = f"Bearer {made['registration_access_token']}"
             return Sample(authorization, made["client_id"], body | {"client_id": made["client_id"]})
+        if collection in ["/api/tokens/inspect", "/api/tokens/revoke"]:
+            return Sample(body={"token": self.app_token().removeprefix("Bearer ")})
+        if collection == "/api/users":
+            return Sample(target="dave")
+        if collection == "/api/applications":
+            self._consent("app", "openid notes")
+            return Sample(target="app")
+        if collection == "/api/sessions":
+            return Sample(target=self._send("GET", collection, self.user())[0]["sid"])
         if collection.endswith("/token"):
             return Sample(self._basic("app"), body={"grant_type": "client_credentials", "scope": "notes"})
         if collection.endswith(("/revoke", "/introspect")):
@@ -83,7 +93,7 @@ class Samples:
             return Sample(self._basic("app"), body=body)
         if collection in ["/userinfo", "/oauth2/tokeninfo", "/gateway/check"]:
             return Sample(self.app_token(), "notes")
-        if collection in ["/api/approved", "/api/tokens/access", "/api/tokens/refresh", GRANTS]:
+        if collection in ["/api/approved", "/api/tokens/access", "/api/tokens/refresh", *GRANTS]:
             return Sample(target=self._holding(collection), body={"isEnabled": True})
         collection = "/api/scopes" if collection == "/api/scope" else collection
         body = self._declaration(collection, name)
@@ -113,7 +123,7 @@ class Samples:
         """The id of something that the user got by consenting, and that is not the caller's token."""
         self._consent("app", "openid notes")
         listed = self._send("GET", collection, self.user())
-        listed = listed["grants"] if collection == GRANTS else listed
+        listed = listed["grants"] if collection in GRANTS else listed
         return [item["id"] for item in listed if item["clientId"] == "app"][-1]
 
     def _consent(self, client_id, scope):

@@ -21,7 +21,8 @@ from server import TIMEOUT, serving
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 EXAMPLES = 10
 # A write here can end the caller's own token.
-HOLDINGS = ("/api/approved", "/api/tokens", GRANTS)
+PERSONAL = (*GRANTS, "/api/applications", "/api/sessions")
+HOLDINGS = ("/api/approved", "/api/tokens/access", "/api/tokens/refresh", *PERSONAL)
 FOR_USERS = (*HOLDINGS, "/api/clients", "/api/scope", "/api/whitelist")
 
 
@@ -127,7 +128,8 @@ def fuzzed(samples, sign_in, operations):
 def test_as_an_admin(server, operations):
     samples = Samples(server)
     # The admin is a client, and only a person has grants.
-    statuses = fuzzed(samples, samples.admin, [one for one in operations if not one.path.startswith(GRANTS)])
+    own = [one for one in operations if not one.path.startswith(PERSONAL)]
+    statuses = fuzzed(samples, samples.admin, own)
     # These are their owner's alone, so the user's run shows their success.
     private = itertools.product(["GET", "DELETE"], ["approved", "tokens/access", "tokens/refresh"])
     refused = {f"{method} /api/{kind}/{{id}}": 403 for method, kind in private}
@@ -140,7 +142,8 @@ def test_as_a_user(server, operations):
     own = [
         one
         for one in operations
-        if one.path.startswith(HOLDINGS) or (one.path.startswith(FOR_USERS) and one.method == "get")
+        if one.path.startswith(HOLDINGS)
+        or (one.path.startswith(FOR_USERS) and one.method == "get" and "}/" not in one.path)
     ]
     statuses = fuzzed(samples, samples.user, own)
     assert {label: status for label, status in statuses.items() if status >= 300} == {}

@@ -1,11 +1,14 @@
 //! `/api`, in the shape of MITREid Connect's admin API.
 
+mod account;
 mod approvals;
-mod audit;
 mod client_body;
 mod client_settings;
 mod clients;
 mod data;
+mod holders;
+mod insight;
+mod inspector;
 mod registry;
 mod scopes;
 mod sites;
@@ -14,33 +17,42 @@ mod tokens;
 use http::Method;
 
 use super::{access::Access, openapi, operation::Operation};
-use crate::{
-    admin::status::{Overview, overview},
-    http::reply,
-    model::{JsonObject, Timestamp},
-};
+use crate::model::{JsonObject, Timestamp};
 
 pub fn operations() -> Vec<Operation> {
     let openapi =
         Operation::new(Method::GET, "/api/openapi.json", Access::Open, "This document", openapi::serve)
             .gives::<JsonObject>();
-    let summary =
-        "The served revision and its history, the replicas, the plugins, and secrets about to expire";
-    let status = Operation::new(Method::GET, "/api/status", Access::Admin, summary, |call| async move {
-        Ok(reply::json(&overview(call.live()).await?))
-    })
-    .gives::<Overview>();
     let groups = [
-        registry::operations::<clients::Clients>("/api/clients", "/api/clients/{id}"),
-        registry::operations::<sites::Whitelists>("/api/whitelist", "/api/whitelist/{id}"),
-        registry::operations::<sites::Blacklists>("/api/blacklist", "/api/blacklist/{id}"),
-        registry::operations::<scopes::Scopes>("/api/scopes", "/api/scopes/{id}"),
+        registry::operations::<clients::Clients>([
+            "/api/clients",
+            "/api/clients/{id}",
+            "/api/clients/{id}/config",
+        ]),
+        registry::operations::<sites::Whitelists>([
+            "/api/whitelist",
+            "/api/whitelist/{id}",
+            "/api/whitelist/{id}/config",
+        ]),
+        registry::operations::<sites::Blacklists>([
+            "/api/blacklist",
+            "/api/blacklist/{id}",
+            "/api/blacklist/{id}/config",
+        ]),
+        registry::operations::<scopes::Scopes>([
+            "/api/scopes",
+            "/api/scopes/{id}",
+            "/api/scopes/{id}/config",
+        ]),
         registry::item_operations::<scopes::Scopes>("/api/scope/{id}"),
         approvals::operations(),
         tokens::operations(),
         data::operations(),
-        audit::operations(),
-        vec![status, openapi],
+        insight::operations(),
+        account::operations(),
+        holders::operations(),
+        inspector::operations(),
+        vec![openapi],
     ];
     groups.into_iter().flatten().collect()
 }

@@ -1,11 +1,13 @@
 //! List, create, read, replace and delete, alike for every kind of declared object.
 
+use std::sync::Arc;
+
 use http::{Method, StatusCode};
 use schemars::JsonSchema;
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{
-    admin::{self, AdminError},
+    admin::{self, AdminError, as_config::as_yaml},
     http::{
         api::{
             access::{Access, Principal},
@@ -42,8 +44,22 @@ pub trait Resource: 'static {
     ) -> Result<Self::Shown, AdminError>;
 }
 
-pub fn operations<R: Resource>(all: &'static str, one: &'static str) -> Vec<Operation> {
+#[derive(Serialize, JsonSchema)]
+pub struct AsConfig {
+    /// As a file would declare it, with a generated secret in place of its own.
+    yaml: String,
+}
+
+pub fn as_config(record: Option<&Arc<Record>>, kind: Kind) -> Outcome {
+    Ok(reply::json(&AsConfig { yaml: as_yaml(record.ok_or(AdminError::no_such(kind))?)? }))
+}
+
+pub fn operations<R: Resource>([all, one, config]: [&'static str; 3]) -> Vec<Operation> {
     let of_all = [
+        Operation::new(Method::GET, config, Access::Admin, "Read one as YAML", |call| async move {
+            as_config(call.engine().registry.records.get(R::KIND, RecordId(call.id()?)), R::KIND)
+        })
+        .gives::<AsConfig>(),
         Operation::new(Method::GET, all, Access::User, "List all", list::<R>)
             .gives::<Vec<R::Shown>>()
             .with_query(PAGING),

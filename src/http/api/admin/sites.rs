@@ -13,6 +13,19 @@ use crate::{
     oauth::Engine,
 };
 
+/// Shown to admins.
+#[derive(Serialize, JsonSchema)]
+struct SiteFacts {
+    /// A file and line, or the API.
+    origin: String,
+}
+
+impl SiteFacts {
+    fn of(record: &Record, to: &Principal) -> Option<Self> {
+        to.is_admin.then(|| Self { origin: record.declared.origin.to_string() })
+    }
+}
+
 pub struct Whitelists;
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -25,6 +38,8 @@ pub struct WhitelistedSite {
     creator_user_id: Option<String>,
     client_id: String,
     allowed_scopes: Option<Words>,
+    #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
+    grantry: Option<SiteFacts>,
 }
 
 impl Resource for Whitelists {
@@ -54,7 +69,7 @@ impl Resource for Whitelists {
 
     fn show(
         _: &Engine,
-        _: &Principal,
+        to: &Principal,
         record: &Record,
         _: Option<&WhitelistedSite>,
     ) -> Result<WhitelistedSite, AdminError> {
@@ -66,6 +81,7 @@ impl Resource for Whitelists {
             creator_user_id: record.declared.notes.creator.clone(),
             client_id: entry.client_id.clone(),
             allowed_scopes: Some(entry.allowed_scopes.clone()),
+            grantry: SiteFacts::of(record, to),
         })
     }
 }
@@ -77,6 +93,8 @@ pub struct BlacklistedSite {
     #[serde(skip_deserializing)]
     id: i64,
     uri: String,
+    #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
+    grantry: Option<SiteFacts>,
 }
 
 impl Resource for Blacklists {
@@ -95,10 +113,14 @@ impl Resource for Blacklists {
 
     fn show(
         _: &Engine,
-        _: &Principal,
+        to: &Principal,
         record: &Record,
         _: Option<&BlacklistedSite>,
     ) -> Result<BlacklistedSite, AdminError> {
-        Ok(BlacklistedSite { id: record.id.0, uri: record.declared.declaration.key().1.to_owned() })
+        Ok(BlacklistedSite {
+            id: record.id.0,
+            uri: record.declared.declaration.key().1.to_owned(),
+            grantry: SiteFacts::of(record, to),
+        })
     }
 }

@@ -104,7 +104,7 @@ final class NimbusTest {
 
         IDTokenClaimsSet claims = validate(tokens, nonce);
         assertEquals("alice", claims.getSubject().getValue());
-        assertEquals(List.of("staff"), claims.getStringListClaim("groups"));
+        assertEquals(List.of("admin", "staff"), claims.getStringListClaim("groups"));
         assertNotNull(claims.getAuthenticationTime());
         assertThrows(BadJOSEException.class, () -> validate(tokens, new Nonce()));
     }
@@ -139,7 +139,7 @@ final class NimbusTest {
         assertEquals("Alice Example", user.getName());
         assertEquals("alice@example.com", user.getEmailAddress());
         assertTrue(user.getEmailVerified());
-        assertEquals(List.of("staff"), user.getStringListClaim("groups"));
+        assertEquals(List.of("admin", "staff"), user.getStringListClaim("groups"));
     }
 
     @Test

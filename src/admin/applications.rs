@@ -1,0 +1,64 @@
+//! The clients that can use a user's account, whether by a grant or by a remembered approval.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::{AdminError, Result, holdings};
+use crate::{identity::User, model::Timestamp, oauth::Engine, registry::RegisteredClient, telemetry::Actor};
+
+#[derive(Serialize, JsonSchema)]
+pub struct Application {
+    client_id: String,
+    name: String,
+    client_uri: Option<String>,
+    /// Each scope that it has or may get unasked, with its description.
+    scopes: BTreeMap<String, Option<String>>,
+    last_used: Timestamp,
+    /// A whitelist entry lets it back in unasked, at the user's next visit.
+    whitelisted: bool,
+}
+
+/// The last used first.
+pub async fn list(engine: &Engine, user: Option<&User>) -> Result<Vec<Application>> {
+    let mut all = BTreeMap::new();
+    let mut add = |client: &RegisteredClient, scopes: BTreeSet<String>, used: Timestamp| {
+        let application = all.entry(client.binding.id.0).or_insert_with(|| Application {
+            client_id: client.client_id.clone(),
+            name: client.display_name().to_owned(),
+            client_uri: client.client_uri.clone(),
+            scopes: BTreeMap::new(),
+            last_used: used,
+            whitelisted: engine.registry.whitelist(client).is_some(),
+        });
+        let description =
+            |name: &str| Some(engine.registry.scope(name)?.description.as_ref()?.plain()?.to_owned());
+        application.scopes.extend(scopes.into_iter().map(|name| (name.clone(), description(&name))));
+        application.last_used = application.last_used.max(used);
+    };
+    for held in holdings::grants(engine, user).await? {
+        let used =
+            held.tokens.iter().filter_map(|token| token.used_at).fold(held.grant.renewed_at, Timestamp::max);
+        add(&held.client, held.grant.terms.scopes.into_iter().collect(), used);
+    }
+    for (approval, client) in holdings::approvals(engine, user).await? {
+        add(&client, approval.scopes, approval.used_at);
+    }
+    let mut all: Vec<_> = all.into_values().collect();
+    all.sort_by_key(|application| std::cmp::Reverse(application.last_used));
+    Ok(all)
+}
+
+pub async fn withdraw(engine: &Engine, user: Option<&User>, client_id: &str, by: &Actor) -> Result<()> {
+    let is_listed = list(engine, user).await?.iter().any(|application| application.client_id == client_id);
+    let (user, client) = user
+        .zip(engine.registry.client(client_id))
+        .filter(|_| is_listed)
+        .ok_or(AdminError::NotFound("application"))?;
+    let (store, now) = (&engine.services.store, engine.services.clock.now());
+    let mut approvals = store.approvals_of(&user.binding, now).await?;
+    approvals.retain(|approval| approval.client.id == client.binding.id);
+    let store = store.recording([by.did("application.withdraw", client_id, now)]);
+    Ok(store.withdraw_client(&user.binding, client.binding.id, &approvals, now).await?)
+}

@@ -1,0 +1,67 @@
+import { copyable, finish } from "./actions.js";
+import { call, get } from "./api.js";
+import { card, facts, heading, linkButton, note } from "./blocks.js";
+import { BACK, METHODS } from "./clients.js";
+import { checkField, choicesField, form, jsonField, linesField, numberField, selectField, textField, wordsField } from "./form.js";
+import { code } from "./format.js";
+import { show } from "./frame.js";
+
+const USUAL_GRANTS = ["authorization_code", "refresh_token", "client_credentials", "urn:ietf:params:oauth:grant-type:device_code"];
+const ONLY_SHOWN = ["id", "clientSecret", "createdAt", "dynamicallyRegistered", "origin", "disabled"];
+const NEW = { grantTypes: ["client_credentials"], grantry: {} };
+
+const isUnset = (value) => value === null || value === false || (typeof value === "object" && !Object.keys(value).length);
+
+/** Without what is unset or only shown. An empty list in `grantry` may mean "nobody", so those two stay. */
+function pruned(object, keep = []) {
+  const kept = Object.entries(object).filter(([key, value]) => !ONLY_SHOWN.includes(key) && (!isUnset(value) || (keep.includes(key) && value)));
+  return Object.fromEntries(kept);
+}
+
+function fields(old, offered, isNew) {
+  const named = {
+    clientId: textField("Client ID", old.clientId, { hint: isNew && "Leave it empty for a random one.", required: !isNew, blame: /^client_id|exists already|is kept for|is declared in|`?sub`? of a user/ }),
+    clientName: textField("Name", old.clientName, { hint: "Users see it when they sign in.", blame: /^client_name/ }),
+    clientDescription: textField("Description", old.clientDescription, { blame: /^description/ }),
+    grantTypes: choicesField("Grant types", old.grantTypes, offered, { blame: /^grant_types/ }),
+    tokenEndpointAuthMethod: selectField("Authentication", old.tokenEndpointAuthMethod, METHODS, { blame: /^token_endpoint_auth_method|secret/ }),
+    ...(!isNew && { generateSecret: checkField("Make a new secret", false, { hint: "The old one stops working at once." }) }),
+    jwksUri: textField("JWKS URI", old.jwksUri, { hint: "Where its public keys are, if it has any.", blame: /^jwks/ }),
+    redirectUris: linesField("Redirect URIs", old.redirectUris, { hint: "One on each line. They match exactly.", blame: /^redirect_uris|blacklist/ }),
+    scope: wordsField("Scopes", old.scope, { hint: "The most that it can get, separated by spaces.", blame: /^scopes/ }),
+    resourceIds: linesField("Audiences", old.resourceIds, { hint: "The APIs that it may ask tokens for, one on each line.", rows: 2, blame: /^audience/ }),
+    accessTokenValiditySeconds: numberField("Access token lifetime", old.accessTokenValiditySeconds, { hint: "In seconds. Leave it empty for the server's.", blame: /access_lifetime|accessTokenValidity|a validity/ }),
+    allowIntrospection: checkField("It may introspect every client's tokens", old.allowIntrospection, { blame: /^allow_introspection/ }),
+  };
+  const grantry = pruned({ ...old.grantry, tokens: pruned(old.grantry.tokens ?? {}) }, ["roles", "identity_providers", "default_scopes"]);
+  const rest = Object.fromEntries(Object.entries({ ...old, grantry }).filter(([key]) => !(key in named)));
+  const hint = 'Any other field of the admin API, as in {"grantry": {"tokens": {"format": "opaque"}}}.';
+  return { ...named, rest: jsonField("Other settings", pruned(rest), { hint, blame: /^[\w.]+: |JSON that is expected/ }) };
+}
+
+function secretPage({ id, clientId, clientSecret }) {
+  return [
+    heading(`${clientId} is saved`, { back: BACK }),
+    card(
+      "Its credentials",
+      facts({ "Client ID": code(clientId), Secret: copyable(clientSecret) }),
+      note("Keep the secret now: this server may be set to show it only once."),
+      linkButton("Go to the client", `/admin/clients/${id}`, "primary"),
+    ),
+  ];
+}
+
+export async function editClient(id) {
+  const [old, discovery] = await Promise.all([id ? get(`/api/clients/${id}`) : NEW, get("/.well-known/openid-configuration")]);
+  const hasSecret = (client) => !["NONE", "PRIVATE_KEY"].includes(client.tokenEndpointAuthMethod);
+  const save = async ({ rest, ...typed }) => {
+    const generateSecret = hasSecret(typed) && (!id || typed.generateSecret || !hasSecret(old));
+    const body = { grantry: {}, ...rest, ...typed, generateSecret };
+    const saved = await call(id ? "PUT" : "POST", id ? `/api/clients/${id}` : "/api/clients", { body });
+    if (generateSecret) show(secretPage(saved));
+    else finish(`${saved.clientId} is saved.`, `/admin/clients/${saved.id}`);
+  };
+  const offered = [...USUAL_GRANTS, ...discovery.grant_types_supported];
+  const cancel = linkButton("Cancel", id ? `/admin/clients/${id}` : "/admin/clients");
+  return [heading(id ? `Edit ${old.clientId}` : "New client", { back: BACK }), card(null, form(fields(old, offered, !id), "Save", save, cancel))];
+}

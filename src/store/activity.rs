@@ -1,0 +1,75 @@
+//! How many tokens were issued and requests refused. It is only shown, so it is written in the background and
+//! may be lost.
+
+use std::sync::atomic::{AtomicI64, Ordering};
+
+use schemars::JsonSchema;
+use sea_orm::{
+    ActiveValue::Set, ColumnTrait, EntityTrait, ExprTrait, QueryFilter, QueryTrait, sea_query::OnConflict,
+};
+use serde::Serialize;
+
+use super::{
+    Result, Store,
+    entity::activity::{ActiveModel, Column, Entity},
+};
+use crate::model::{Period, Timestamp};
+
+pub(super) const KEPT_FOR: Period = Period::from_secs(86_400);
+const STRETCH: i64 = 1800;
+
+#[derive(Default)]
+pub(super) struct NotedActivity {
+    tokens: AtomicI64,
+    refusals: AtomicI64,
+}
+
+/// Half an hour.
+#[derive(Serialize, JsonSchema)]
+pub struct Activity {
+    start: Timestamp,
+    tokens: i64,
+    refusals: i64,
+}
+
+impl Store {
+    pub fn count_token(&self) {
+        self.noted.activity.tokens.fetch_add(1, Ordering::Relaxed);
+    }
+
+    pub fn count_refusal(&self) {
+        self.noted.activity.refusals.fetch_add(1, Ordering::Relaxed);
+    }
+
+    pub async fn write_noted_activity(&self, now: Timestamp) -> Result<()> {
+        let NotedActivity { tokens, refusals } = &self.noted.activity;
+        let counts = [tokens, refusals].map(|count| count.swap(0, Ordering::Relaxed));
+        if counts == [0, 0] {
+            return Ok(());
+        }
+        let row = ActiveModel {
+            start: Set(now.0 / STRETCH * STRETCH),
+            tokens: Set(counts[0]),
+            refusals: Set(counts[1]),
+        };
+        let sums = [Column::Tokens, Column::Refusals]
+            .into_iter()
+            .zip(counts)
+            .map(|(column, more)| (column, column.into_expr().add(more)));
+        let add = OnConflict::column(Column::Start).values(sums).to_owned();
+        self.writer.execute(Entity::insert(row).on_conflict(add).into_query()).await.map(drop)
+    }
+
+    /// Every stretch of the last day, the oldest first.
+    pub async fn activity(&self, now: Timestamp) -> Result<Vec<Activity>> {
+        self.write_noted_activity(now).await?;
+        let rows = Entity::find().filter(Column::Start.gt((now - KEPT_FOR).0)).all(&self.readers).await?;
+        let starts = ((now - KEPT_FOR).0 / STRETCH + 1..=now.0 / STRETCH).map(|number| number * STRETCH);
+        let stretches = starts.map(|start| {
+            let (tokens, refusals) =
+                rows.iter().find(|row| row.start == start).map_or((0, 0), |row| (row.tokens, row.refusals));
+            Activity { start: Timestamp(start), tokens, refusals }
+        });
+        Ok(stretches.collect())
+    }
+}

@@ -1,0 +1,2 @@
+users:
+  - {username: alice, password: {env: PASSWORD}, roles: [admin]}
