@@ -6,7 +6,24 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::{AdminError, Result, holdings};
-use crate::{identity::User, model::Timestamp, oauth::Engine, registry::RegisteredClient, telemetry::Actor};
+use crate::{
+    identity::User,
+    model::{Timestamp, grant_type},
+    oauth::Engine,
+    registry::RegisteredClient,
+    telemetry::Actor,
+};
+
+/// With these, a client gets a user's token only by their doing.
+const NEVER_UNASKED: [&str; 7] = [
+    grant_type::AUTHORIZATION_CODE,
+    grant_type::CLIENT_CREDENTIALS,
+    grant_type::DEVICE_CODE,
+    grant_type::IMPLICIT,
+    grant_type::PASSWORD,
+    grant_type::REFRESH_TOKEN,
+    grant_type::VALIDATE_BEARER,
+];
 
 #[derive(Serialize, JsonSchema)]
 pub struct Application {
@@ -18,6 +35,10 @@ pub struct Application {
     last_used: Timestamp,
     /// A whitelist entry lets it back in unasked, at the user's next visit.
     whitelisted: bool,
+    /// It has a grant type with which it can act for the user without asking them.
+    unattended: bool,
+    /// It is stopped for now. Unless it is withdrawn, its tokens work again once it is not.
+    suspended: bool,
 }
 
 /// The last used first.
@@ -31,18 +52,20 @@ pub async fn list(engine: &Engine, user: Option<&User>) -> Result<Vec<Applicatio
             scopes: BTreeMap::new(),
             last_used: used,
             whitelisted: engine.registry.whitelist(client).is_some(),
+            unattended: client.grant_types.iter().any(|name| !NEVER_UNASKED.contains(&name.as_str())),
+            suspended: holdings::is_suspended(engine, client),
         });
         let description =
             |name: &str| Some(engine.registry.scope(name)?.description.as_ref()?.plain()?.to_owned());
         application.scopes.extend(scopes.into_iter().map(|name| (name.clone(), description(&name))));
         application.last_used = application.last_used.max(used);
     };
-    for held in holdings::grants(engine, user).await? {
+    for held in holdings::grants_even_if_suspended(engine, user).await? {
         let used =
             held.tokens.iter().filter_map(|token| token.used_at).fold(held.grant.renewed_at, Timestamp::max);
         add(&held.client, held.grant.terms.scopes.into_iter().collect(), used);
     }
-    for (approval, client) in holdings::approvals(engine, user).await? {
+    for (approval, client) in holdings::approvals_even_if_suspended(engine, user).await? {
         add(&client, approval.scopes, approval.used_at);
     }
     let mut all: Vec<_> = all.into_values().collect();

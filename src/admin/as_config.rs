@@ -90,6 +90,11 @@ pub fn as_config(registry: &Registry) -> Result<ConfigExport> {
 
 /// One object as a file would declare it. A secret is never in it.
 pub fn as_yaml(record: &Record) -> Result<String> {
+    if record.declared.origin == Origin::Registration {
+        let reason =
+            "it registered itself, and a file would vouch for its URLs; declare a client of your own instead";
+        return Err(AdminError::Invalid(reason.into()));
+    }
     let (kind, mut entry) = (record.declared.declaration.key().0, adopting(record)?);
     if entry.values().any(would_be_misread) {
         return Err(AdminError::Invalid("it has a key `<<` or a number too large for a file".into()));

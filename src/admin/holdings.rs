@@ -6,7 +6,7 @@ use super::{AdminError, Result};
 use crate::{
     identity::User,
     model::{Attribute, TokenKind},
-    oauth::{Engine, refresh_expiry},
+    oauth::{Engine, ancestors_stand, refresh_expiry},
     registry::RegisteredClient,
     store::{Approval, ApprovalId, Binding, HeldToken, StoreError, StoredGrant, TokenId},
     telemetry::{Actor, Event},
@@ -29,14 +29,21 @@ impl Held {
     }
 }
 
-fn in_service(engine: &Engine, binding: Binding) -> Option<Arc<RegisteredClient>> {
-    let client = engine.registry.client_by_id(binding.id)?;
-    (client.binding == binding && client.stoppage(engine.services.clock.now()).is_none())
-        .then(|| client.clone())
+fn owner(engine: &Engine, binding: Binding) -> Option<Arc<RegisteredClient>> {
+    engine.registry.client_by_id(binding.id).filter(|client| client.binding == binding).cloned()
+}
+
+pub fn is_suspended(engine: &Engine, client: &RegisteredClient) -> bool {
+    client.stoppage(engine.services.clock.now()).is_some()
 }
 
 /// A caller that is no user has none.
 pub async fn grants(engine: &Engine, user: Option<&User>) -> Result<Vec<Held>> {
+    let all = grants_even_if_suspended(engine, user).await?;
+    Ok(all.into_iter().filter(|held| !is_suspended(engine, &held.client)).collect())
+}
+
+pub async fn grants_even_if_suspended(engine: &Engine, user: Option<&User>) -> Result<Vec<Held>> {
     let (Some(user), store, now) = (user, &engine.services.store, engine.services.clock.now()) else {
         return Ok(Vec::new());
     };
@@ -44,8 +51,14 @@ pub async fn grants(engine: &Engine, user: Option<&User>) -> Result<Vec<Held>> {
     let (grants, tokens) = store.holdings(&user.binding, now).await?;
     let mut by_grant = HashMap::<_, Vec<_>>::new();
     tokens.into_iter().for_each(|token| by_grant.entry(token.grant).or_default().push(token));
-    let held = grants.into_iter().filter_map(|grant| {
-        let (client, mut tokens) = (in_service(engine, grant.client)?, by_grant.remove(&Some(grant.id))?);
+    let mut standing = Vec::new();
+    for grant in grants {
+        if ancestors_stand(engine, &grant, Some(user), now).await? {
+            standing.push(grant);
+        }
+    }
+    let held = standing.into_iter().filter_map(|grant| {
+        let (client, mut tokens) = (owner(engine, grant.client)?, by_grant.remove(&Some(grant.id))?);
         for token in tokens.iter_mut().filter(|token| token.kind == TokenKind::Refresh) {
             token.claims.exp = refresh_expiry(engine, &client, &grant, token.claims.exp);
         }
@@ -126,15 +139,23 @@ pub async fn holder_of(
     Err(if is_anothers { AdminError::NotYours("token") } else { AdminError::NotFound("token") })
 }
 
-/// One that a whitelist entry made ends with that entry.
 pub async fn approvals(
+    engine: &Engine,
+    user: Option<&User>,
+) -> Result<Vec<(Approval, Arc<RegisteredClient>)>> {
+    let all = approvals_even_if_suspended(engine, user).await?;
+    Ok(all.into_iter().filter(|(_, client)| !is_suspended(engine, client)).collect())
+}
+
+/// One that a whitelist entry made ends with that entry.
+pub async fn approvals_even_if_suspended(
     engine: &Engine,
     user: Option<&User>,
 ) -> Result<Vec<(Approval, Arc<RegisteredClient>)>> {
     let Some(user) = user else { return Ok(Vec::new()) };
     let all = engine.services.store.approvals_of(&user.binding, engine.services.clock.now()).await?;
     let standing = all.into_iter().filter_map(|approval| {
-        let client = in_service(engine, approval.client)?;
+        let client = owner(engine, approval.client)?;
         let entry = engine.registry.whitelist(&client).map(|(id, _)| id);
         approval.whitelist.is_none_or(|own| Some(own) == entry).then_some((approval, client))
     });

@@ -17,7 +17,7 @@ use super::{
 };
 use crate::{
     config::{holds_config, json_schema},
-    model::grant_type,
+    model::{ADMIN_ROLE, grant_type},
 };
 
 const SCHEMA_FILE: &str = "grantry.schema.json";
@@ -38,6 +38,13 @@ struct StarterClient {
     scopes: [&'static str; 1],
 }
 
+#[derive(Serialize)]
+struct StarterUser {
+    username: &'static str,
+    password: Value,
+    roles: [&'static str; 1],
+}
+
 pub fn run(Arguments { folder }: &Arguments) -> Outcome {
     if holds_config(folder) {
         return Err(Failure::Other(format!(
@@ -51,6 +58,7 @@ pub fn run(Arguments { folder }: &Arguments) -> Outcome {
         grant_types: [grant_type::CLIENT_CREDENTIALS],
         scopes: ["api:read"],
     };
+    let user = StarterUser { username: "admin", password: json!({"generate": true}), roles: [ADMIN_ROLE] };
     let files = [
         (SCHEMA_FILE, format!("{:#}\n", json_schema().as_value())),
         ("server.yaml", yaml("How this process runs.", "server", json!({"listen": "127.0.0.1:8080"}))?),
@@ -65,6 +73,10 @@ pub fn run(Arguments { folder }: &Arguments) -> Outcome {
         (
             "clients.yaml",
             yaml("Read the secret with `grantry secret show client demo`.", "clients", [client])?,
+        ),
+        (
+            "users.yaml",
+            yaml("For /admin. Read the password with `grantry secret show user admin`.", "users", [user])?,
         ),
     ];
     if let Some((name, _)) = files.iter().find(|(name, _)| folder.join(name).exists()) {

@@ -72,8 +72,7 @@ pub async fn run(arguments: Arguments) -> Outcome {
     };
     let reloader = Reloader::start(tree, start).await?;
     let live = reloader.live.clone();
-    tokio::spawn(reconcile::watch(reloader, hangup));
-    jobs::start(&live);
+    let (watching, mut jobs) = (reconcile::watch(reloader, hangup), jobs::start(&live));
     let (mut terminate, mut interrupt) =
         (listen_for(SignalKind::terminate())?, listen_for(SignalKind::interrupt())?);
     let example = request_to_try(&live.engine(), &request).unwrap_or_default();
@@ -96,6 +95,8 @@ pub async fn run(arguments: Arguments) -> Outcome {
         stop,
     )
     .await;
+    drop(watching);
+    jobs.shutdown().await;
     live.presence.amend(|report| report.stopped = true);
     // Neither matters enough to wait for a database that is away.
     let last_words = async {

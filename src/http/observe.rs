@@ -7,7 +7,7 @@ use warp::reply::Response;
 
 use super::reply::{Note, Problem};
 use crate::{
-    oauth::{Caller, Code},
+    oauth::{Caller, Code, looks_random},
     telemetry::{METRICS, Span},
 };
 
@@ -166,14 +166,9 @@ pub fn refused(
 
 /// A query that lost its question mark is part of the path, and a long segment may be a token in an id's place.
 pub fn loggable_path(path: &str) -> String {
-    const LONGEST_SEGMENT: usize = 40;
     let segments = quote(path).split(['&', ';', '=']).next().unwrap_or_default().split('/');
     let shown = segments.map(|own| {
-        if own.len() > LONGEST_SEGMENT {
-            format!("{}...", &own[..own.floor_char_boundary(8)])
-        } else {
-            own.to_owned()
-        }
+        if looks_random(own) { format!("{}...", &own[..own.floor_char_boundary(8)]) } else { own.to_owned() }
     });
     shown.collect::<Vec<_>>().join("/")
 }

@@ -36,7 +36,9 @@ pub fn note(
         return;
     }
     let (store, now, caller) = (&engine.services.store, engine.services.clock.now(), &exchange.caller);
-    let client_id = named_client(engine, exchange, authorization);
+    let of_token =
+        response.extensions().get::<Problem>().and_then(|problem| problem.refusal.client_id.as_deref());
+    let client_id = of_token.or_else(|| named_client(engine, exchange, authorization));
     store.count_refusal();
     store.note_refusal(client_id, network_of(caller.ip), now, || RefusalReport {
         at: now,

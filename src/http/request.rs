@@ -185,7 +185,6 @@ impl Request {
                 load.buffer(&mut room, if is_of_stranger { size } else { 0 }, limits.buffered_requests);
             made.ok_or_else(|| overloaded("buffered_requests", limits.buffered_requests))
         };
-        make_room(declared.unwrap_or(0))?;
         // Slow senders must not take the places of those who are ready.
         let aside = self.exchange.share.as_ref().map(Share::step_aside);
         let (mut left, silence) = (limit.0, limits.body_time);

@@ -51,6 +51,11 @@ pub fn other_method(
     response
 }
 
+/// They are tried in order, and nested from the last, so that an early one is reached in few steps.
 pub fn any_of<const MORE: usize>(first: Routes, others: [Routes; MORE]) -> Routes {
-    others.into_iter().fold(first, |all, next| all.or(next).unify().boxed())
+    let before = |later: Routes, earlier: Routes| earlier.or(later).unify().boxed();
+    match others.into_iter().rev().reduce(before) {
+        Some(later) => before(later, first),
+        None => first,
+    }
 }

@@ -18,14 +18,13 @@ impl Directory<'_> {
                 .then(|| self.local_user(local))
                 .flatten());
         }
-        let account = if is_storable(sub) { self.store.find_account(sub).await? } else { None };
+        let account = self.store.find_account(sub).await?;
         Ok(account.and_then(|account| account_user(self.registry, sub, &account)))
     }
 
     /// Whether it is a user's at all, in service or not.
     pub async fn knows(&self, sub: &str) -> Result<bool, StoreError> {
-        Ok(self.registry.user(sub).is_some()
-            || (is_storable(sub) && self.store.find_account(sub).await?.is_some()))
+        Ok(self.registry.user(sub).is_some() || self.store.find_account(sub).await?.is_some())
     }
 
     /// Only a local user: the others choose their own names, which need not be unique.
@@ -49,9 +48,4 @@ impl Directory<'_> {
         // The provider's mapping may have changed since their last login.
         Ok(self.user_with_sub(sub).await?.filter(|user| verified_email(&user.claims) == email))
     }
-}
-
-/// PostgreSQL takes a NUL for a broken query.
-fn is_storable(sub: &str) -> bool {
-    !sub.contains('\0')
 }

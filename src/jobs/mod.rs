@@ -10,7 +10,7 @@ use std::{
     time::Duration,
 };
 
-use tokio::time::sleep;
+use tokio::{task::JoinSet, time::sleep};
 
 use crate::{
     admin::{
@@ -27,20 +27,21 @@ const FOLLOW_EVERY: Duration = Duration::from_millis(250);
 const WRITE_USES_EVERY: Duration = Duration::from_secs(5);
 const WARN_EVERY: Period = Period::from_secs(86_400);
 const SWEEP_EVERY: Duration = Duration::from_secs(60);
-/// Between batches, so that a backlog does not crowd out requests.
-const SWEEP_PAUSE: Duration = Duration::from_millis(10);
 
-pub fn start(live: &Arc<Live>) {
-    tokio::spawn(follow_database(live.clone()));
-    tokio::spawn(logouts::deliver(live.clone()));
-    tokio::spawn(beat(live.clone()));
-    tokio::spawn(warn_of_expiry(live.clone()));
-    tokio::spawn(write_uses(live.engine().services.clone()));
-    tokio::spawn(sweep(live.clone()));
-    tokio::spawn(keep_key_schedule(live.clone()));
-    tokio::spawn(log_commands(live.engine().services.clone()));
+/// They end when the result is dropped.
+pub fn start(live: &Arc<Live>) -> JoinSet<()> {
+    let mut jobs = JoinSet::new();
+    jobs.spawn(follow_database(live.clone()));
+    jobs.spawn(logouts::deliver(live.clone()));
+    jobs.spawn(beat(live.clone()));
+    jobs.spawn(warn_of_expiry(live.clone()));
+    jobs.spawn(write_uses(live.engine().services.clone()));
+    jobs.spawn(sweep(live.clone()));
+    jobs.spawn(keep_key_schedule(live.clone()));
+    jobs.spawn(log_commands(live.engine().services.clone()));
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    tokio::spawn(heap::give_back_free_pages());
+    jobs.spawn(heap::give_back_free_pages());
+    jobs
 }
 
 /// Serves what a replica or a command wrote.
@@ -139,17 +140,10 @@ async fn sweep(live: Arc<Live>) {
     loop {
         rate_limits.iter().for_each(|limits| limits.forget_idle());
         let retention = live.engine().settings().audit.retention;
-        let mut rows = 0;
-        loop {
-            match store.sweep_batch(clock.now(), retention).await {
-                Ok(0) => break,
-                Ok(deleted) => rows += deleted,
-                Err(cause) => break tracing::warn!(cause = cause.to_string(), "cannot sweep"),
-            }
-            sleep(SWEEP_PAUSE).await;
-        }
-        if rows > 0 {
-            tracing::debug!(rows, "swept");
+        match store.sweep(clock.now(), retention).await {
+            Ok(0) => {}
+            Ok(rows) => tracing::debug!(rows, "swept"),
+            Err(cause) => tracing::warn!(cause = cause.to_string(), "cannot sweep"),
         }
         sleep(SWEEP_EVERY).await;
     }

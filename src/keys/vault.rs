@@ -4,7 +4,7 @@ use serde::{Serialize, de::DeserializeOwned};
 
 use super::{KeyError, MasterKey, sealer::Sealer};
 use crate::{
-    model::{Credential, CredentialKind, CredentialRole, Digest},
+    model::{Credential, CredentialKind, CredentialRole, Digest, random},
     store::Store,
 };
 
@@ -132,6 +132,15 @@ impl Vault {
         context.update(&[0]);
         context.update(value);
         Digest(to_array(context.sign().as_ref()))
+    }
+
+    /// What a token's row is found by. A stamp takes the place of 48 bits of the digest, which leaves 208.
+    pub fn token_digest(&self, token: &str) -> Digest {
+        let mut digest = self.digest(Purpose::Token, token.as_bytes());
+        if let Some(stamp) = random::stamp_of(token) {
+            digest.0[..stamp.len()].copy_from_slice(&stamp);
+        }
+        digest
     }
 
     /// For a secret that Grantry must show or send.

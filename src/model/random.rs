@@ -1,5 +1,7 @@
 //! Unguessable values, from a generator that is cryptographically secure and seeded by the system.
 
+use std::time::{SystemTime, UNIX_EPOCH};
+
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 
 /// 128 bits, for identifiers.
@@ -15,6 +17,24 @@ pub fn secret() -> String {
             return secret;
         }
     }
+}
+
+const STAMP_BYTES: usize = 6;
+const STAMPED_CHARACTERS: usize = 52;
+
+/// The millisecond, and then 264 bits. By the first, the rows of one moment stand together in their index, so a
+/// write touches few pages however many rows there are.
+#[expect(clippy::disallowed_methods, reason = "it only orders rows, and the clock has no milliseconds")]
+pub fn stamped_secret() -> String {
+    let millisecond =
+        SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_millis().to_be_bytes();
+    URL_SAFE_NO_PAD.encode([&millisecond[16 - STAMP_BYTES..], &rand::random::<[u8; 33]>()].concat())
+}
+
+/// This is part of the stored format.
+pub fn stamp_of(secret: &str) -> Option<[u8; STAMP_BYTES]> {
+    let start = secret.get(..STAMP_BYTES / 3 * 4).filter(|_| secret.len() == STAMPED_CHARACTERS)?;
+    URL_SAFE_NO_PAD.decode(start).ok()?.try_into().ok()
 }
 
 /// URL-safe, and never with a leading `-`.

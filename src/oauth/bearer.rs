@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::{
     ClientRequest, Code, Engine, Refusal, basic,
     dpop::{self, Proof},
-    validate::{Flaw, GoodToken, Use, count_use, validate},
+    validate::{Flaw, GoodToken, Use, count_use, look_up, validate},
 };
 use crate::model::{Timestamp, is_reserved_scope};
 
@@ -45,18 +45,29 @@ pub(super) async fn good_token(
 ) -> Result<GoodToken, Refusal> {
     let Presented { token, claims_key } = presented(request)?;
     if !claims_key {
-        return validate(engine, token, Use::Access, now)
-            .await?
-            .and_then(|good| good.held_with(None))
-            .map_err(invalid);
+        let good = access_token(engine, token, now).await?;
+        let client = good.client.clone();
+        return good.held_with(None).map_err(|flaw| invalid(flaw).of_client(&client.client_id));
     }
     let proof = Proof::of(engine, request, Some(token), now).map_err(as_challenge)?;
     let proof = proof.ok_or_else(|| as_challenge(dpop::invalid("is missing")))?;
-    let good = validate(engine, token, Use::Access, now).await?.map_err(invalid)?;
+    let good = access_token(engine, token, now).await?;
     if good.claims.bound_key() != Some(&proof.key) {
-        return Err(Refusal::new(Code::InvalidToken, "the access token is not bound to the proof's key"));
+        return Err(Refusal::new(Code::InvalidToken, "the access token is not bound to the proof's key")
+            .of_client(&good.client.client_id));
     }
     proof.spend(engine, now).await.map(|()| good).map_err(as_challenge)
+}
+
+async fn access_token(engine: &Engine, token: &str, now: Timestamp) -> Result<GoodToken, Refusal> {
+    let flaw = match validate(engine, token, Use::Access, now).await? {
+        Ok(good) => return Ok(good),
+        Err(Flaw::Unknown) => return Err(invalid(Flaw::Unknown)),
+        Err(flaw) => flaw,
+    };
+    let owner =
+        look_up(engine, token).await?.ok().and_then(|known| engine.registry.client_by_id(known.client.id));
+    Err(owner.iter().fold(invalid(flaw), |refusal, client| refusal.of_client(&client.client_id)))
 }
 
 fn as_challenge(refusal: Refusal) -> Refusal {
@@ -68,7 +79,10 @@ fn as_challenge(refusal: Refusal) -> Refusal {
 
 /// The last step of a validation that succeeds.
 pub(super) async fn spend_use(engine: &Engine, token: &GoodToken, now: Timestamp) -> Result<(), Refusal> {
-    count_use(engine, token, now).await?.map(drop).map_err(invalid)
+    count_use(engine, token, now)
+        .await?
+        .map(drop)
+        .map_err(|flaw| invalid(flaw).of_client(&token.client.client_id))
 }
 
 /// A token for Grantry's own APIs: it has a `grantry.*` scope, and the issuer as its sole audience.
@@ -84,7 +98,8 @@ pub async fn for_own_apis(
         return Err(Refusal::new(
             Code::InsufficientScope,
             "this takes a token with the scope grantry.admin or grantry.account",
-        ));
+        )
+        .of_client(&token.client.client_id));
     }
     spend_use(engine, &token, now).await.map(|()| token)
 }

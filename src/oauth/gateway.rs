@@ -63,9 +63,11 @@ async fn by_token(
     if let Some(audience) = api.audience.as_ref().filter(|audience| !token.claims.aud.contains(audience)) {
         let reason =
             format!("the token is for {:?}, and the API {:?} is {audience:?}", token.claims.aud.0, api.name);
-        return Err(Refusal::new(Code::InvalidToken, "the access token is not for this API").because(reason));
+        return Err(Refusal::new(Code::InvalidToken, "the access token is not for this API")
+            .because(reason)
+            .of_client(&token.client.client_id));
     }
-    require_scopes(api, &token.claims.scope)?;
+    require_scopes(api, &token.claims.scope).map_err(|refusal| refusal.of_client(&token.client.client_id))?;
     spend_use(engine, &token, now).await?;
     let sub = token.user_sub().unwrap_or_default().to_owned();
     Ok(Pass { client_id: token.client.client_id.clone(), sub, scope: token.claims.scope })

@@ -314,7 +314,7 @@ impl Mint<'_> {
         let vault = &self.engine.services.vault;
         let sealed =
             (kind != TokenKind::Code).then(|| vault.seal(Purpose::Token, value.as_bytes())).transpose()?;
-        let digest = vault.digest(Purpose::Token, value.as_bytes());
+        let digest = vault.token_digest(value);
         Ok(NewToken { kind, digest, client: self.client.binding, claims, sealed, use_limit: None })
     }
 }

@@ -41,7 +41,7 @@ impl Granted {
 }
 
 /// `user` is the grant's. Their expiry is not looked at, which `not_after` holds, nor is their usage count.
-pub(super) async fn ancestors_stand(
+pub async fn ancestors_stand(
     engine: &Engine,
     grant: &StoredGrant,
     user: Option<&User>,

@@ -44,10 +44,11 @@ pub use authenticate::claimed_id;
 pub use dialect::Dialect;
 pub use engine::{Engine, Services, Setup};
 pub use host::PluginHost;
+pub use lineage::ancestors_stand;
 pub use parameters::Parameters;
 pub use quota::Quota;
 use refusal::loggable_uri;
-pub use refusal::{Code, Refusal, USER_DENIED, loggable};
+pub use refusal::{Code, Refusal, USER_DENIED, loggable, looks_random};
 pub use scopes::split as split_scopes;
 pub use validate::{Use, prospect, refresh_expiry, validate};
 

@@ -23,6 +23,8 @@ pub struct Details {
     pub reason: Option<String>,
     /// The declaration that decided.
     pub origin: Option<Origin>,
+    /// The client whose token was presented.
+    pub client_id: Option<String>,
     /// More fields for the reply.
     pub extra: JsonObject,
 }
@@ -87,12 +89,13 @@ fn is_error_character(character: char) -> bool {
     matches!(character, ' '..='~') && !matches!(character, '"' | '\\')
 }
 
+pub fn looks_random(word: &str) -> bool {
+    word.len() > 40 || word.len() > 20 && word.contains(|character: char| character.is_ascii_digit())
+}
+
 /// An unknown id, quoted for the log. After a slip in a client it may be a secret, or end in one.
 pub fn loggable(sent: &str) -> String {
-    const LONGEST_WORD: usize = 20;
     let name = sent.split(['&', ';', '=', '?', ' ']).next().unwrap_or_default();
-    let looks_random =
-        |word: &str| word.len() > LONGEST_WORD && word.contains(|character: char| character.is_ascii_digit());
     let shown = if name.split(['/', '.', ':']).any(looks_random) {
         &name[..name.floor_char_boundary(8)]
     } else {
@@ -121,7 +124,14 @@ impl Refusal {
             _ => '?',
         };
         let description = description.as_ref().chars().take(LONGEST).map(allowed).collect();
-        Self(Box::new(Details { code, description, reason: None, origin: None, extra: JsonObject::new() }))
+        Self(Box::new(Details {
+            code,
+            description,
+            reason: None,
+            origin: None,
+            client_id: None,
+            extra: JsonObject::new(),
+        }))
     }
 
     pub fn invalid_request(description: impl AsRef<str>) -> Self {
@@ -162,6 +172,11 @@ impl Refusal {
 
     pub fn decided_by(mut self, origin: &Origin) -> Self {
         self.0.origin = Some(origin.clone());
+        self
+    }
+
+    pub fn of_client(mut self, client_id: &str) -> Self {
+        self.0.client_id = Some(client_id.to_owned());
         self
     }
 

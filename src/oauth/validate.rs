@@ -5,7 +5,6 @@ use std::sync::Arc;
 use super::{Engine, lineage::ancestors_stand, people, scopes};
 use crate::{
     identity::User,
-    keys::Purpose,
     model::{AccessClaims, Client, Epoch, Timestamp, TokenKind, grant_type, is_reserved_scope, random},
     registry::RegisteredClient,
     store::{Account, Binding, HeldToken, Standing, StoreError, StoredGrant, TokenId, Usage},
@@ -159,7 +158,7 @@ pub async fn look_up(engine: &Engine, token: &str) -> Verdict<Known> {
             standing,
         }));
     }
-    let stored = store.find_token(engine.services.vault.digest(Purpose::Token, token.as_bytes())).await?;
+    let stored = store.find_token(engine.services.vault.token_digest(token)).await?;
     Ok(stored.ok_or(Flaw::Unknown).map(|row| Known {
         kind: row.kind,
         claims: row.claims,

@@ -9,7 +9,7 @@ use super::{
 use crate::{
     config::{self, ServerSettings, Tree},
     keys::{Vault, rotation},
-    model::{Algorithm, Issuer},
+    model::{Algorithm, Issuer, at_low_priority},
     oauth::{Services, Setup},
     pages::{Branding, Theme},
     plugin::{LoadContext, Plugins},
@@ -44,7 +44,8 @@ impl Candidate {
         issuer: Issuer,
         vault: &Vault,
     ) -> Result<Self, ReconcileError> {
-        let (desired, commit) = (Desired::resolve(tree, vault)?, config::commit(&settings, &mut tree.inputs));
+        let desired = at_low_priority(|| Desired::resolve(tree, vault))?;
+        let commit = config::commit(&settings, &mut tree.inputs);
         let initial_tokens = Arc::new(Credentials::new(initial_tokens(tree, &settings, vault)?, None));
         let (metrics_token, supplied_keys) =
             (metrics_token(tree, &settings, vault), supplied_keys(tree, &settings));

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     config::{Diagnostic, Diagnostics, Inputs, ReconcileMode, Request, ServerSettings, Tree},
-    model::{Issuer, Period, Timestamp},
+    model::{Issuer, Period, Timestamp, at_low_priority},
     oauth::{Services, Setup},
     plugin::Plugins,
     policy::Severity,
@@ -148,23 +148,25 @@ impl Reloader {
     }
 
     pub(super) async fn reload(&mut self) {
-        let request = self.request.clone();
-        let Ok(mut tree) = tokio::task::spawn_blocking(move || Tree::load(&request)).await else { return };
+        let mut tree = at_low_priority(|| Tree::load(&self.request));
         let candidate = self.prepare(&mut tree).await;
         self.inputs = std::mem::take(&mut tree.inputs);
         // What was read may be half of one version and half of the next.
-        if self.inputs.rescan() != self.inputs {
+        if at_low_priority(|| self.inputs.rescan() != self.inputs) {
             self.retry = Retry::Soon;
             return;
         }
         let (outcome, lacks_plugins) = match candidate {
-            Ok(candidate) => (
-                self.adopt(&candidate, &tree.diagnostics).await,
-                candidate.setup.plugins.iter().count() < tree.plugins.len(),
-            ),
+            Ok(candidate) => {
+                let outcome = self.adopt(&candidate, &tree.diagnostics).await;
+                let Candidate { desired, setup, .. } = candidate;
+                at_low_priority(|| drop(desired));
+                (outcome, setup.plugins.iter().count() < tree.plugins.len())
+            }
             Err(error) => (Err(error), false),
         };
-        self.conclude(outcome, tree.diagnostics, lacks_plugins).await;
+        self.conclude(outcome, std::mem::take(&mut tree.diagnostics), lacks_plugins).await;
+        at_low_priority(|| drop(tree));
     }
 
     async fn prepare(&mut self, tree: &mut Tree) -> Result<Candidate, ReconcileError> {
@@ -258,7 +260,7 @@ impl Reloader {
             if let wait @ Turn::Wait(_) = claim.turn(&self.live, &candidate.setup.settings.reconcile).await? {
                 return Ok(wait);
             }
-            let plan = candidate.plan(&stored, &engine.services);
+            let plan = at_low_priority(|| candidate.plan(&{ stored }, &engine.services));
             let (changed, changes, warnings) =
                 (plan.changes_anything(), plan.steps.len(), plan.diagnostics.clone());
             // The others must know before they see the revision, or they could take their own for a revert.

@@ -4,17 +4,33 @@
 use std::{collections::BTreeSet, path::PathBuf, sync::Arc, time::Duration};
 
 use notify::{EventKind, RecommendedWatcher, RecursiveMode, Watcher};
-use tokio::{signal::unix::Signal, sync::Notify, time::sleep};
+use tokio::{
+    runtime::Handle,
+    signal::unix::Signal,
+    sync::{Notify, oneshot},
+    time::sleep,
+};
 
 use super::Reloader;
-use crate::config::Inputs;
+use crate::{config::Inputs, model::at_low_priority};
 
 const POLL: Duration = Duration::from_millis(500);
 /// The files must hold still this long, so that a save or a checkout is not read halfway.
 const SETTLE: Duration = Duration::from_millis(50);
 
-/// Reloads for ever. `hangup` forces a reload.
-pub async fn watch(mut reloader: Reloader, mut hangup: Signal) {
+/// Reloads until the result is dropped. `hangup` forces a reload. It has a thread of its own, so that no request
+/// waits for a large config to be worked through.
+pub fn watch(reloader: Reloader, hangup: Signal) -> oneshot::Sender<()> {
+    let ((watching, dropped), runtime) = (oneshot::channel(), Handle::current());
+    tokio::task::spawn_blocking(move || {
+        runtime.block_on(async {
+            tokio::select! { biased; _ = dropped => {}, () = Box::pin(reload_for_ever(reloader, hangup)) => {} }
+        });
+    });
+    watching
+}
+
+async fn reload_for_ever(mut reloader: Reloader, mut hangup: Signal) {
     let mut events = Events::new();
     loop {
         events.follow(reloader.inputs.folders());
@@ -34,13 +50,13 @@ pub async fn watch(mut reloader: Reloader, mut hangup: Signal) {
 }
 
 async fn has_changed_and_settled(loaded: &Inputs) -> bool {
-    let mut seen = rescan(loaded).await;
+    let mut seen = rescan(loaded);
     if seen == *loaded {
         return false;
     }
     loop {
         sleep(SETTLE).await;
-        let now = rescan(loaded).await;
+        let now = rescan(loaded);
         if now == seen {
             return true;
         }
@@ -48,9 +64,8 @@ async fn has_changed_and_settled(loaded: &Inputs) -> bool {
     }
 }
 
-async fn rescan(inputs: &Inputs) -> Inputs {
-    let inputs = inputs.clone();
-    tokio::task::spawn_blocking(move || inputs.rescan()).await.unwrap_or_default()
+fn rescan(inputs: &Inputs) -> Inputs {
+    at_low_priority(|| inputs.rescan())
 }
 
 struct Events {

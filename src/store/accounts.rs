@@ -2,11 +2,18 @@
 
 use sea_orm::{
     ActiveValue::Set,
-    ColumnTrait, ConnectionTrait, EntityTrait, ExprTrait, QueryFilter, QueryOrder, QuerySelect,
-    sea_query::{Expr, Func, OnConflict, Query},
+    ColumnTrait, ConnectionTrait, DatabaseConnection, EntityTrait, ExprTrait, QueryFilter, QueryOrder,
+    QuerySelect,
+    sea_query::{Expr, OnConflict},
 };
+use serde_json::Value;
 
-use super::{Binding, Result, Store, StoreError, entity::account, search::holding, tokens::stands};
+use super::{
+    Result, Store, StoreError,
+    entity::account,
+    lookups::{Rows, storable},
+    search::{findable, holding},
+};
 use crate::model::{Epoch, JsonObject, Timestamp};
 
 pub struct Account {
@@ -29,16 +36,15 @@ impl Account {
 
 impl Store {
     pub async fn find_account(&self, sub: &str) -> Result<Option<Account>> {
-        read(&self.readers, sub).await
+        self.lookups.accounts.find(sub.to_owned()).await?.map(to_account).transpose()
     }
 
     /// By `sub`. `text` is looked for in that and in what the provider said.
     pub async fn accounts(&self, text: &str, after: &str, most: u64) -> Result<Vec<(String, Account)>> {
         use account::Column;
-        let holds = |column: Column| Expr::expr(Func::lower(Expr::col(column))).like(holding(text));
         let wanted = account::Entity::find()
             .filter(Column::Sub.gt(after.replace('\0', "")))
-            .filter(holds(Column::Sub).or(holds(Column::Assertion)));
+            .filter(Column::FindableBy.like(holding(text)));
         let rows = wanted.order_by_asc(Column::Sub).limit(most).all(&self.readers).await?;
         rows.into_iter().map(|row| Ok((row.sub.clone(), to_account(row)?))).collect()
     }
@@ -57,7 +63,13 @@ impl Store {
         let upsert = account::Entity::insert(row).on_conflict(
             OnConflict::column(Column::Sub)
                 .value(Column::Epoch, Expr::case(is_same_person, Column::Epoch.into_expr()).finally(epoch))
-                .update_columns([Column::Authority, Column::Assertion, Column::SignedInAt, Column::Email])
+                .update_columns([
+                    Column::Authority,
+                    Column::Assertion,
+                    Column::SignedInAt,
+                    Column::Email,
+                    Column::FindableBy,
+                ])
                 .to_owned(),
         );
         self.writer
@@ -69,13 +81,11 @@ impl Store {
             })
             .await
     }
+}
 
-    /// Whether a declared user is in service and still in this epoch, by the database's word.
-    pub async fn is_in_service(&self, user: Binding) -> Result<bool> {
-        let query = Query::select().expr(stands(Expr::val(user.id.0), Expr::val(user.epoch.0))).take();
-        Ok(self.readers.query_one(&query).await?.map(|row| row.try_get_by_index(0)).transpose()?
-            == Some(true))
-    }
+pub(super) async fn by_subs(pool: &DatabaseConnection, subs: Vec<String>) -> Rows<String, account::Model> {
+    let rows = account::Entity::find().filter(account::Column::Sub.is_in(storable(subs))).all(pool).await?;
+    Ok(rows.into_iter().map(|row| (row.sub.clone(), row)).collect())
 }
 
 pub(super) async fn read(database: &impl ConnectionTrait, sub: &str) -> Result<Option<Account>> {
@@ -107,5 +117,14 @@ pub(super) fn to_row(sub: &str, account: &Account) -> Result<account::ActiveMode
         disabled: Set(account.disabled),
         signed_in_at: Set(account.signed_in_at.0),
         email: Set(account.email.clone()),
+        findable_by: Set(findable([sub].into_iter().chain(account.assertion.values().flat_map(texts_in)))),
     })
+}
+
+fn texts_in(value: &Value) -> Vec<&str> {
+    match value {
+        Value::Array(items) => items.iter().flat_map(texts_in).collect(),
+        Value::Object(members) => members.values().flat_map(texts_in).collect(),
+        other => other.as_str().into_iter().collect(),
+    }
 }

@@ -20,7 +20,7 @@ const PAGE: u64 = 1000;
 /// The last three may also find tokens that are not meant.
 #[derive(Clone, Copy)]
 pub enum Tokens<'a> {
-    OfClient(RecordId),
+    OfClient(Binding),
     OfUser(&'a str),
     /// Holds the start of their `sub`.
     OfUsers(&'a str),
@@ -47,7 +47,7 @@ impl Store {
         // A `%` or `_` in the name only finds more.
         let like = |pattern: String| LikeExpr::new(pattern.replace('\\', "_"));
         let wanted = match which {
-            Tokens::OfClient(id) => Column::Client.eq(id.0),
+            Tokens::OfClient(own) => Column::Client.eq(own.id.0).and(Column::ClientEpoch.eq(own.epoch.0)),
             Tokens::OfUser(sub) => in_grants(grant::Column::UserSub.eq(sub)),
             Tokens::OfUsers(start) => in_grants(grant::Column::UserSub.like(like(format!("{start}_%")))),
             Tokens::OfPlugin(name) => {

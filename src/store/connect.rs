@@ -17,12 +17,14 @@ use sea_orm::{
     },
 };
 
-use super::{Result, Store, StoreError, link::Link, migration, watchdog, writer::Writer};
+use super::{Result, Store, StoreError, link::Link, lookups::Lookups, migration, watchdog, writer::Writer};
 
 const SQLITE_READERS: u32 = 4;
 const POSTGRES_CONNECTIONS: u32 = 10;
 /// How long a request waits for a connection before it is answered with 503.
 const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(5);
+/// A connection that answered this lately is not tested again, which would cost a round trip.
+const TRUSTED_FOR: Duration = Duration::from_millis(20);
 /// How long SQLite's writer waits for another process's transaction.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -101,7 +103,8 @@ impl Store {
                 (link.clone(), link)
             }
         };
-        Ok(Self { readers, writer: Writer::start(writer), noted: Default::default() })
+        let lookups = Arc::new(Lookups::start(&readers));
+        Ok(Self { readers, lookups, writer: Writer::start(writer), noted: Default::default() })
     }
 
     /// For work that holds a transaction open, which would wait for ever for a database that has gone silent.
@@ -151,6 +154,15 @@ pub(super) fn postgres_pool(options: &PgConnectOptions) -> DatabaseConnection {
     let pool = PgPoolOptions::new()
         .max_connections(POSTGRES_CONNECTIONS)
         .acquire_timeout(ACQUIRE_TIMEOUT)
+        .test_before_acquire(false)
+        .before_acquire(|connection, about| {
+            Box::pin(async move {
+                if about.idle_for > TRUSTED_FOR {
+                    sqlx::Connection::ping(connection).await?;
+                }
+                Ok(true)
+            })
+        })
         .connect_lazy_with(options.clone());
     SqlxPostgresConnector::from_sqlx_postgres_pool(pool)
 }

@@ -149,6 +149,7 @@ entity! {
         pub disabled: bool,
         pub signed_in_at: i64,
         pub email: Option<String>,
+        pub findable_by: String,
     }
 }
 
@@ -284,7 +285,7 @@ entity! {
         #[sea_orm(primary_key)]
         pub id: i64,
         pub at: i64,
-        /// What a search looks through, in lower case.
+        pub client_id: Option<String>,
         pub findable_by: String,
         pub report: String,
     }

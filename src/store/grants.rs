@@ -2,13 +2,15 @@
 
 use sea_orm::{
     ActiveValue::{NotSet, Set},
-    ColumnTrait, Condition, DatabaseTransaction, EntityTrait, ExprTrait, QueryFilter, QueryTrait,
+    ColumnTrait, Condition, DatabaseConnection, DatabaseTransaction, EntityTrait, ExprTrait, QueryFilter,
+    QueryTrait,
     sea_query::{Expr, Func},
 };
 
 use super::{
     ApprovalId, Binding, NewToken, Result, Store, StoreError,
     entity::{grant, token},
+    lookups::Rows,
     tokens::{self, TokenId, TokenRow},
 };
 use crate::model::{Attribute, Epoch, RecordId, Terms, Timestamp, UserBinding, random};
@@ -103,6 +105,11 @@ impl Store {
     pub async fn revoke_grant(&self, id: GrantId) -> Result<()> {
         self.writer.execute(revocation_of(id).into_query()).await.map(drop)
     }
+}
+
+pub(super) async fn by_ids(pool: &DatabaseConnection, ids: Vec<i64>) -> Rows<i64, grant::Model> {
+    let rows = grant::Entity::find().filter(grant::Column::Id.is_in(ids)).all(pool).await?;
+    Ok(rows.into_iter().map(|row| (row.id, row)).collect())
 }
 
 fn revocation_of(id: GrantId) -> sea_orm::UpdateMany<grant::Entity> {

@@ -16,6 +16,7 @@ mod import;
 mod keys;
 mod link;
 mod logouts;
+mod lookups;
 mod migration;
 mod refusals;
 mod registry;
@@ -57,6 +58,7 @@ pub use tombstones::TOMBSTONE_LIFETIME;
 #[derive(Clone)]
 pub struct Store {
     readers: link::Link,
+    lookups: std::sync::Arc<lookups::Lookups>,
     writer: writer::Writer,
     noted: std::sync::Arc<Noted>,
 }

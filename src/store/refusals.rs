@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     Result, Store,
     entity::refusal::{ActiveModel, Column, Entity},
-    search::holding,
+    search::{findable, holding},
 };
 use crate::model::{Period, Timestamp};
 
@@ -94,7 +94,8 @@ impl Store {
             Ok(ActiveModel {
                 id: NotSet,
                 at: Set(report.at.0),
-                findable_by: Set(words.join("\n").to_lowercase().replace('\0', "\u{fffd}")),
+                client_id: Set(report.client_id.clone()),
+                findable_by: Set(findable(words)),
                 report: Set(serde_json::to_string(report)?),
             })
         });
@@ -121,7 +122,7 @@ impl Store {
         now: Timestamp,
     ) -> Result<Vec<(i64, RefusalReport)>> {
         self.write_noted_refusals().await?;
-        let of_client = client_id.map(|id| Column::FindableBy.like(holding(&format!("\n{id}\n"))));
+        let of_client = client_id.map(|id| Column::ClientId.eq(id.replace('\0', "\u{fffd}")));
         let wanted = Condition::all()
             .add(Column::Id.lt(before))
             .add(Column::At.gt((now - KEPT_FOR).0))

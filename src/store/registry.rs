@@ -14,6 +14,7 @@ use super::{
 };
 use crate::model::{
     Declaration, Declared, Epoch, Kind, Origin, Record, RecordId, Retirement, Revision, Timestamp,
+    at_low_priority,
 };
 
 /// Keeps one statement's parameters under both databases' limits.
@@ -135,7 +136,7 @@ pub(super) async fn read_changes(snapshot: &DatabaseTransaction, seen: Generatio
     Ok(Changes {
         generation: Generation(state.generation),
         complete,
-        records: rows.all(snapshot).await?.into_iter().map(to_record).collect::<Result<_>>()?,
+        records: to_records(rows.all(snapshot).await?).await?,
         revision: revision.map(to_revision).transpose()?,
         signing_keys: keys::signing_keys(snapshot).await?,
     })
@@ -266,6 +267,17 @@ fn to_row(declared: &Declared, rest: declaration::ActiveModel) -> Result<declara
         undo_until: Set(None),
         ..rest
     })
+}
+
+async fn to_records(rows: Vec<declaration::Model>) -> Result<Vec<Record>> {
+    const FEW: usize = 100;
+    let is_quick = rows.len() <= FEW;
+    let parse = || rows.into_iter().map(to_record).collect();
+    if is_quick {
+        return parse();
+    }
+    let parsing = tokio::task::spawn_blocking(|| at_low_priority(parse));
+    parsing.await.map_err(|cause| StoreError::Unreadable(cause.to_string()))?
 }
 
 fn to_record(row: declaration::Model) -> Result<Record> {

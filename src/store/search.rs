@@ -2,8 +2,13 @@
 
 use sea_orm::sea_query::LikeExpr;
 
-/// Matches what holds `text`, in which nothing is a wildcard. PostgreSQL takes no NUL.
+/// What a search looks through. SQLite would fold only ASCII, and PostgreSQL takes no NUL.
+pub(super) fn findable<'t>(texts: impl IntoIterator<Item = &'t str>) -> String {
+    texts.into_iter().collect::<Vec<_>>().join("\n").to_lowercase().replace('\0', "\u{fffd}")
+}
+
+/// Matches what holds `text`, in which nothing is a wildcard.
 pub(super) fn holding(text: &str) -> LikeExpr {
-    let plain = text.to_lowercase().replace('\0', "\u{fffd}");
+    let plain = findable([text]);
     LikeExpr::new(format!("%{}%", plain.replace('!', "!!").replace('%', "!%").replace('_', "!_"))).escape('!')
 }

@@ -1,5 +1,7 @@
 //! Deleting what has expired. Nothing depends on this having run.
 
+use std::time::{Duration, Instant};
+
 use sea_orm::{
     ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter, QuerySelect, QueryTrait,
     sea_query::{Expr, ExprTrait as _},
@@ -17,6 +19,7 @@ use crate::model::{Period, Timestamp};
 
 /// Small, so that requests' writes get their turn between batches.
 const BATCH: u64 = 500;
+const SHORTEST_PAUSE: Duration = Duration::from_millis(5);
 /// A replica whose clock is behind must still find the revocation of a token that it takes for live.
 const CLOCK_SKEW: i64 = 300;
 const REVISION_HISTORY: i64 = 90 * 86_400;
@@ -24,8 +27,8 @@ const USE_HISTORY: i64 = 400 * 86_400;
 const ACCOUNT_HISTORY: i64 = 90 * 86_400;
 
 impl Store {
-    /// Deletes one batch from each table, and says how many rows went.
-    pub async fn sweep_batch(&self, now: Timestamp, audit_retention: Period) -> Result<u64> {
+    /// Says how many rows went.
+    pub async fn sweep(&self, now: Timestamp, audit_retention: Period) -> Result<u64> {
         let cutoff = now.0 - CLOCK_SKEW;
         // The revision that was served at the start of the history stays, however old it is.
         let old = revision::Entity::find().filter(revision::Column::AppliedAt.lt(now.0 - REVISION_HISTORY));
@@ -37,11 +40,8 @@ impl Store {
         let old_activity = activity::Column::Start.lt((now - super::activity::KEPT_FOR).0);
         macro_rules! expired {
             ($table:ident by $key:ident) => {
-                self.delete_batch::<$table::Entity>(
-                    $table::Column::$key,
-                    $table::Column::ExpiresAt.lt(cutoff),
-                )
-                .await?
+                self.delete_all::<$table::Entity>($table::Column::$key, $table::Column::ExpiresAt.lt(cutoff))
+                    .await?
             };
         }
         Ok(expired!(token by Id)
@@ -53,29 +53,26 @@ impl Store {
             + expired!(parcel by Digest)
             + expired!(tombstone by Name)
             + expired!(former_epoch by Epoch)
-            + self.retire_unused(cutoff).await?
+            + in_batches(|| self.retire_unused(cutoff)).await?
             + expired!(counter by Digest)
             + expired!(replica by Id)
-            + self.delete_batch::<client_use::Entity>(client_use::Column::Name, old_uses).await?
-            + self.delete_batch::<account::Entity>(account::Column::Sub, forgotten_accounts(now)).await?
-            + self.delete_batch::<revision::Entity>(revision::Column::Id, old_revisions).await?
-            + self.delete_batch::<audit_event::Entity>(audit_event::Column::Id, old_events).await?
-            + self.delete_batch::<refusal::Entity>(refusal::Column::Id, old_refusals).await?
-            + self.delete_batch::<activity::Entity>(activity::Column::Start, old_activity).await?
-            + self.delete_retired(cutoff).await?)
+            + self.delete_all::<client_use::Entity>(client_use::Column::Name, old_uses).await?
+            + self.delete_all::<account::Entity>(account::Column::Sub, forgotten_accounts(now)).await?
+            + self.delete_all::<revision::Entity>(revision::Column::Id, old_revisions).await?
+            + self.delete_all::<audit_event::Entity>(audit_event::Column::Id, old_events).await?
+            + self.delete_all::<refusal::Entity>(refusal::Column::Id, old_refusals).await?
+            + self.delete_all::<activity::Entity>(activity::Column::Start, old_activity).await?
+            + in_batches(|| self.delete_retired(cutoff)).await?)
     }
 
-    async fn delete_batch<E: EntityTrait>(
-        &self,
-        key: E::Column,
-        expired: impl Into<Condition>,
-    ) -> Result<u64> {
+    async fn delete_all<E: EntityTrait>(&self, key: E::Column, expired: impl Into<Condition>) -> Result<u64> {
         let batch = E::find().select_only().column(key).filter(expired.into()).limit(BATCH).into_query();
         // Most rounds find nothing, and need not take the write lock to learn it.
         if self.readers.query_one(&batch).await?.is_none() {
             return Ok(0);
         }
-        self.writer.execute(E::delete_many().filter(key.in_subquery(batch)).into_query()).await
+        let delete = E::delete_many().filter(key.in_subquery(batch)).into_query();
+        in_batches(|| self.writer.execute(delete.clone())).await
     }
 
     /// Clients that registered themselves and never got a token.
@@ -121,6 +118,20 @@ impl Store {
                 })
             })
             .await
+    }
+}
+
+/// Rests for as long as each batch took, so that a backlog does not crowd out requests.
+async fn in_batches<F: Future<Output = Result<u64>>>(batch: impl Fn() -> F) -> Result<u64> {
+    let mut total = 0;
+    loop {
+        let started = Instant::now();
+        let rows = batch().await?;
+        total += rows;
+        if rows < BATCH {
+            return Ok(total);
+        }
+        tokio::time::sleep(started.elapsed().max(SHORTEST_PAUSE)).await;
     }
 }
 

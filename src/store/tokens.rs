@@ -4,16 +4,17 @@ use std::collections::HashSet;
 
 use sea_orm::{
     ActiveValue::{NotSet, Set},
-    ColumnTrait, ConnectionTrait, DatabaseTransaction, EntityTrait, ExprTrait, FromQueryResult, QueryFilter,
-    QuerySelect, QueryTrait,
-    sea_query::{Expr, OnConflict, Query},
+    ColumnTrait, ConnectionTrait, DatabaseConnection, DatabaseTransaction, EntityTrait, ExprTrait,
+    FromQueryResult, QueryFilter, QuerySelect, QueryTrait, Select, SelectModel, Selector, SqlErr,
+    sea_query::{Expr, OnConflict},
 };
 
 use super::{
     GrantId, Result, Store, StoredGrant,
-    entity::{declaration, grant, revocation, token},
+    entity::{declaration, revocation, token},
     from_name,
     grants::to_grant,
+    lookups::{Rows, storable},
 };
 use crate::model::{AccessClaims, Digest, Epoch, RecordId, Timestamp, TokenKind};
 
@@ -107,8 +108,8 @@ impl TokenRow {
     }
 }
 
-#[derive(FromQueryResult)]
-struct Found {
+#[derive(Clone, FromQueryResult)]
+pub(super) struct Found {
     #[sea_orm(nested)]
     token: token::Model,
     client_stands: bool,
@@ -121,23 +122,19 @@ impl Store {
     }
 
     pub async fn find_token(&self, digest: Digest) -> Result<Option<StoredToken>> {
-        self.token_where(token::Column::Digest.eq(digest.0.to_vec())).await
+        self.with_its_grant(self.lookups.tokens.find(digest).await?).await
     }
 
     pub async fn token_with_id(&self, id: TokenId) -> Result<Option<StoredToken>> {
-        self.token_where(token::Column::Id.eq(id.0)).await
+        let found = tokens_where(token::Column::Id.eq(id.0)).all(&self.readers).await?;
+        self.with_its_grant(found.into_iter().next()).await
     }
 
-    async fn token_where(&self, condition: Expr) -> Result<Option<StoredToken>> {
-        use token::Column;
-        let found = token::Entity::find()
-            .expr_as(stands(Column::Client.into_expr(), Column::ClientEpoch.into_expr()), "client_stands")
-            .filter(condition)
-            .into_model();
-        let Some(Found { token, client_stands }) = found.one(&self.readers).await? else { return Ok(None) };
+    async fn with_its_grant(&self, found: Option<Found>) -> Result<Option<StoredToken>> {
+        let Some(Found { token, client_stands }) = found else { return Ok(None) };
         let grant = match token.grant_id {
             None => None,
-            Some(id) => match grant::Entity::find_by_id(id).one(&self.readers).await? {
+            Some(id) => match self.lookups.grants.find(id).await? {
                 // Swept ahead of its tokens.
                 None => return Ok(None),
                 grant => grant,
@@ -160,14 +157,14 @@ impl Store {
 
     /// The standing of a token that has no row.
     pub async fn standing_of(&self, client: Binding, jti: &str) -> Result<Standing> {
-        let query = Query::select()
-            .expr(Expr::exists(revocation::Entity::find_by_id(jti).into_query()))
-            .expr(stands(Expr::val(client.id.0), Expr::val(client.epoch.0)))
-            .take();
-        Ok(match self.readers.query_one(&query).await? {
-            Some(row) => standing(row.try_get_by_index(0)?, row.try_get_by_index(1)?),
-            None => Standing::ClientEnded,
-        })
+        let (revocation, client_stands) =
+            tokio::try_join!(self.lookups.revocations.find(jti.to_owned()), self.is_in_service(client))?;
+        Ok(standing(revocation.is_some(), client_stands))
+    }
+
+    /// Whether a declared object is in service and still in this epoch, by the database's word.
+    pub async fn is_in_service(&self, owner: Binding) -> Result<bool> {
+        Ok(self.lookups.epochs.find(owner.id.0).await? == Some(owner.epoch.0))
     }
 
     /// The row stays until it expires, so that no format can mint the same value into life again.
@@ -194,17 +191,46 @@ fn standing(revoked: bool, client_stands: bool) -> Standing {
     }
 }
 
-/// Whether the object with this id is in service and still in this epoch.
-pub(super) fn stands(id: Expr, epoch: Expr) -> Expr {
+fn in_service() -> Select<declaration::Entity> {
     use declaration::Column;
-    let owner = declaration::Entity::find()
-        .select_only()
-        .column(Column::Id)
-        .filter(Column::Id.into_expr().eq(id))
-        .filter(Column::Epoch.into_expr().eq(epoch))
-        .filter(Column::Disabled.eq(false))
-        .filter(Column::UndoUntil.is_null());
-    Expr::exists(owner.into_query())
+    let all = declaration::Entity::find().select_only().column(Column::Id);
+    all.filter(Column::Disabled.eq(false)).filter(Column::UndoUntil.is_null())
+}
+
+fn tokens_where(condition: Expr) -> Selector<SelectModel<Found>> {
+    let owner = in_service()
+        .filter(declaration::Column::Id.into_expr().eq(token::Column::Client.into_expr()))
+        .filter(declaration::Column::Epoch.into_expr().eq(token::Column::ClientEpoch.into_expr()));
+    token::Entity::find()
+        .expr_as(Expr::exists(owner.into_query()), "client_stands")
+        .filter(condition)
+        .into_model()
+}
+
+pub(super) async fn by_digests(pool: &DatabaseConnection, digests: Vec<Digest>) -> Rows<Digest, Found> {
+    let wanted = token::Column::Digest.is_in(digests.iter().map(|digest| digest.0.to_vec()));
+    let rows = tokens_where(wanted).all(pool).await?.into_iter();
+    Ok(rows.filter_map(|row| Some((Digest(row.token.digest[..].try_into().ok()?), row))).collect())
+}
+
+pub(super) async fn revoked_among(pool: &DatabaseConnection, jtis: Vec<String>) -> Rows<String, ()> {
+    let rows =
+        revocation::Entity::find().filter(revocation::Column::Jti.is_in(storable(jtis))).all(pool).await?;
+    Ok(rows.into_iter().map(|row| (row.jti, ())).collect())
+}
+
+pub(super) async fn epochs_in_service(pool: &DatabaseConnection, ids: Vec<i64>) -> Rows<i64, i64> {
+    let wanted = in_service().column(declaration::Column::Epoch).filter(declaration::Column::Id.is_in(ids));
+    Ok(wanted.into_tuple().all(pool).await?.into_iter().collect())
+}
+
+/// One statement that commits by itself. `false` if a row is not new, and then none is inserted.
+pub(super) async fn insert_all(pool: &DatabaseConnection, rows: &[TokenRow]) -> Result<bool> {
+    let insert = token::Entity::insert_many(rows.iter().map(|token| token.row.clone()));
+    match insert.exec_without_returning(pool).await {
+        Err(error) if matches!(error.sql_err(), Some(SqlErr::UniqueConstraintViolation(_))) => Ok(false),
+        outcome => Ok(outcome.map(|_| true)?),
+    }
 }
 
 /// One statement for all rows. Says of each whether it was new.

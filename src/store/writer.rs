@@ -163,6 +163,9 @@ async fn commit_batch(
     rows: Vec<TokenRow>,
     operations: &mut [Box<dyn Operation>],
 ) -> Result<Vec<bool>> {
+    if operations.is_empty() && tokens::insert_all(database, &rows).await? {
+        return Ok(vec![true; rows.len()]);
+    }
     let transaction = begin(database).await?;
     let inserted = tokens::insert_new(&transaction, rows).await?;
     for operation in operations {

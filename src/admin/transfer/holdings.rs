@@ -227,10 +227,8 @@ impl Importer<'_> {
                     .join(" ");
                 token.claims.extra.retain(|name, _| name == "cnf" || !is_protocol_claim(name));
                 let value = self.plain(Purpose::Token, std::mem::take(&mut token.value))?;
-                let (digest, sealed) = (
-                    vault.digest(Purpose::Token, value.as_bytes()),
-                    Some(vault.seal(Purpose::Token, value.as_bytes())?),
-                );
+                let (digest, sealed) =
+                    (vault.token_digest(&value), Some(vault.seal(Purpose::Token, value.as_bytes())?));
                 let row = NewToken {
                     kind: token.kind,
                     digest,

@@ -58,8 +58,13 @@ impl Call {
     }
 
     pub async fn json<T: DeserializeOwned>(&mut self) -> Result<T, Problem> {
-        let limit = self.engine().settings().limits.admin_body;
-        parse(&self.request.body("admin_body", limit).await?)
+        let limits = self.engine().settings().limits;
+        let (key, limit) = if self.principal.is_admin {
+            ("admin_body", limits.admin_body)
+        } else {
+            ("request_body", limits.request_body)
+        };
+        parse(&self.request.body(key, limit).await?)
     }
 
     fn number(&self, name: &str) -> Result<Option<i64>, Refusal> {

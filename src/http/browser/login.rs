@@ -54,11 +54,13 @@ pub fn start_url(visit: &Visit, asked: &Parameters) -> String {
 
 async fn show(visit: &Visit) -> Step {
     let providers = providers(visit, None);
-    let session = visit
-        .session()
-        .await?
-        .filter(|_| visit.asked.all("prompt").all(|prompt| prompt != "login"))
-        .filter(|login| providers.iter().any(|provider| provider.id == login.user.provider.id));
+    let session = visit.session().await?;
+    // The console goes by the session, and would send a proxy's user straight back here.
+    if session.is_some() && visit.asked.all("prompt").any(|prompt| prompt == "login") {
+        return offer(visit, None).await;
+    }
+    let session =
+        session.filter(|login| providers.iter().any(|provider| provider.id == login.user.provider.id));
     let sign_out = session.is_some().then(|| Link {
         url: visit.link(logout::ROUTE, &visit.asked.with("idp", None)),
         label: "sign-out".into(),

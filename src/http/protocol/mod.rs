@@ -29,6 +29,7 @@ pub fn routes() -> Routes {
         }),
         [
             route(warp::path!("introspect"), POST, tokens::introspect),
+            warp::path!("gateway" / "check" / String / ..).and(request()).then(gateway::check).boxed(),
             cors::route(warp::path!("userinfo"), GET_OR_POST, Readers::Clients, tokens::userinfo),
             cors::route(warp::path!("revoke"), POST, Readers::Clients, tokens::revoke),
             cors::route(warp::path!("par"), POST, Readers::Clients, requests::push),
@@ -48,7 +49,6 @@ pub fn routes() -> Routes {
                 published::metadata,
             ),
             plugin_keys.boxed(),
-            warp::path!("gateway" / "check" / String / ..).and(request()).then(gateway::check).boxed(),
             route(warp::path!("management" / "token"), POST, |request| {
                 tokens::token(request, Dialect::Management)
             }),

@@ -9,6 +9,6 @@ pub struct Opaque;
 #[async_trait]
 impl Format for Opaque {
     async fn mint(&self, _: &Order<'_>) -> Result<String, Refusal> {
-        Ok(random::secret())
+        Ok(random::stamped_secret())
     }
 }

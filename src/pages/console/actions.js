@@ -41,7 +41,7 @@ export function button(label, work, style = "", name = undefined) {
   return element;
 }
 
-function confirmed(question, consequence, verb) {
+export function confirmed(question, consequence, verb) {
   return new Promise((resolve) => {
     const dialog = h(
       "dialog",

@@ -67,7 +67,9 @@ function tokens(name, all) {
 function application(own, held) {
   const { name, client_id: id } = own;
   const [itsGrants, itsApprovals, itsTokens] = held.map((list) => list.filter((item) => item.clientId === id));
-  const afterwards = own.whitelisted ? "Your organisation trusts it, so it gets in again if you sign in to it." : "To get in again, it has to ask you.";
+  let afterwards = "To get in again, it has to ask you.";
+  if (own.whitelisted) afterwards = "Your organisation trusts it, so it gets in again if you sign in to it.";
+  if (own.unattended) afterwards = "Your organisation lets it act for you, so it may get in again without asking.";
   const withdraw = async () => {
     await call("DELETE", `/api/applications/${encodeURIComponent(id)}`);
     finish(`${name} has no access any more.`);
@@ -77,6 +79,7 @@ function application(own, held) {
   return card(
     null,
     h("div.heading", h("div", h("h2", name), note("Last used ", time(own.last_used), own.client_uri && [" · ", outsideLink(own.client_uri)])), dangerButton("Withdraw", { ...asking, name }, withdraw)),
+    own.suspended && h("p.hint", "It is suspended. Unless you withdraw it, it gets its access back when that ends."),
     h("ul.abilities", scopes.length ? scopes : h("li", "Know who you are")),
     h("details", h("summary", `${count(itsGrants.length, "grant")}, ${count(itsTokens.length, "token")}`), grants(name, itsGrants), approvals(name, itsApprovals), tokens(name, itsTokens)),
   );

@@ -1,4 +1,4 @@
-import { copyable, finish } from "./actions.js";
+import { confirmed, copyable, finish } from "./actions.js";
 import { call, get } from "./api.js";
 import { card, facts, heading, linkButton, note } from "./blocks.js";
 import { BACK, METHODS } from "./clients.js";
@@ -56,6 +56,8 @@ export async function editClient(id) {
   const hasSecret = (client) => !["NONE", "PRIVATE_KEY"].includes(client.tokenEndpointAuthMethod);
   const save = async ({ rest, ...typed }) => {
     const generateSecret = hasSecret(typed) && (!id || typed.generateSecret || !hasSecret(old));
+    const endsSecret = id && hasSecret(old) && (generateSecret || !hasSecret(typed));
+    if (endsSecret && !(await confirmed(`End the secret of ${old.clientId}?`, "Whatever signs in with it is refused from now on.", "End it"))) return;
     const body = { grantry: {}, ...rest, ...typed, generateSecret };
     const saved = await call(id ? "PUT" : "POST", id ? `/api/clients/${id}` : "/api/clients", { body });
     if (generateSecret) show(secretPage(saved));

@@ -12,7 +12,7 @@ function exportCard() {
 function report({ imported, skipped, altered }) {
   const remarks = { Section: (own) => own.section, Count: (own) => String(own.count), Reason: (own) => [own.reason, h("div.soft", own.names.join(", "))] };
   return [
-    card("Imported", table({ Section: ([section]) => section, Count: ([, number]) => String(number) }, Object.entries(imported), "Nothing was new.")),
+    card("Imported", table({ Section: ([section]) => section, Count: ([, number]) => String(number) }, Object.entries(imported).filter(([, number]) => number), "Nothing was new.")),
     skipped.length > 0 && card("Skipped", table(remarks, skipped)),
     altered.length > 0 && card("Imported with changes", table(remarks, altered)),
   ];

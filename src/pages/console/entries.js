@@ -1,14 +1,16 @@
 // Scopes, whitelists and blacklists, which are listed and edited alike.
-import { dangerButton, finish } from "./actions.js";
+import { confirmed, dangerButton, finish } from "./actions.js";
 import { call, get } from "./api.js";
 import { card, facts, fileNotice, heading, linkButton } from "./blocks.js";
 import { h, link } from "./dom.js";
-import { checkField, form, numberField, textField, wordsField } from "./form.js";
+import { checkField, form, linesField, numberField, textField, wordsField } from "./form.js";
 import { chips, code, isInFile, origin } from "./format.js";
 import { searchableList } from "./list.js";
 import { yamlCard } from "./yaml.js";
 
 const TAKEN = "exists already|is kept for|is declared in";
+
+const admitsNobody = (scope) => scope.grantry?.roles?.length === 0;
 
 const KINDS = {
   scopes: {
@@ -20,7 +22,7 @@ const KINDS = {
     cells: { Description: (scope) => scope.description, Audience: (scope) => code(scope.grantry.audience) },
     more: (scope) => ({
       Claims: chips(scope.grantry.claims),
-      Roles: chips(scope.grantry.roles),
+      Roles: admitsNobody(scope) ? "nobody" : chips(scope.grantry.roles),
       "Usage limit": scope.grantry.usage_limit,
       "Given by default": scope.defaultScope ? "yes" : "no",
       "Open to registration": scope.allowDynReg ? "yes" : "no",
@@ -29,16 +31,17 @@ const KINDS = {
       value: textField("Name", old.value, { required: true, blame: new RegExp(`^name|built in|would keep|${TAKEN}`) }),
       description: textField("Description", old.description, { hint: "Users see it when they consent.", blame: /^description/ }),
       audience: textField("Audience", old.grantry?.audience, { hint: "The API that it is for.", blame: /^audience/ }),
-      claims: wordsField("Claims", old.grantry?.claims, { hint: "The user's claims that it releases.", blame: /^claims/ }),
-      roles: wordsField("Roles", old.grantry?.roles, { hint: "Only a user with one of these can grant it. Leave it empty for anyone.", blame: /^roles/ }),
+      claims: linesField("Claims", old.grantry?.claims, { rows: 2, hint: "The user's claims that it releases, one on each line.", blame: /^claims/ }),
+      roles: linesField("Roles", old.grantry?.roles, { rows: 2, hint: "Only a user with one of these can grant it, one on each line. Leave it empty for anyone.", blame: /^roles/ }),
+      ...(admitsNobody(old) && { nobody: checkField("While it has no roles, no user can grant it", true) }),
       limit: numberField("Usage limit", old.grantry?.usage_limit, { hint: "How often a token with it validates.", blame: /usage_limit/ }),
       defaultScope: checkField("Give it to clients that list no scopes", old.defaultScope, { blame: /^default/ }),
       allowDynReg: checkField("Open it to clients that register themselves", old.allowDynReg, { blame: /^dynamic_registration/ }),
     }),
-    body: ({ audience, claims, roles, limit, ...typed }, old) => {
-      const admitsNobody = old.grantry?.roles?.length === 0;
-      return { ...typed, grantry: { audience, claims, roles: roles.length || admitsNobody ? roles : null, usage_limit: limit } };
-    },
+    body: ({ audience, claims, roles, nobody, limit, ...typed }) => ({
+      ...typed,
+      grantry: { audience, claims, roles: roles.length || nobody ? roles : null, usage_limit: limit },
+    }),
     consequence: "Tokens lose its audience and claims. Clients of the API keep its bare name, and a file that names it is refused.",
   },
   whitelists: {
@@ -64,10 +67,11 @@ const KINDS = {
     fields: (old) => ({
       uri: textField("URI", old.uri, {
         required: true,
-        hint: "As in https://bad.example/ or https://*.bad.example/. Clients of the APIs that have a redirect URI there are disabled at once, with their tokens.",
+        hint: "As in https://bad.example/ or https://*.bad.example/.",
         blame: /./,
       }),
     }),
+    warning: ({ uri }) => [`Blacklist ${uri}?`, "Clients of the APIs that have a redirect URI there are disabled at once, and their tokens stop working.", "Blacklist"],
     consequence: "Clients can send users there again, and those that it disabled work again.",
   },
 };
@@ -91,7 +95,8 @@ export async function entry(section, id) {
     return [heading(name, { back }), fileNotice(where), card(null, facts({ Name: code(name), ...shown, ...kind.more?.(old) })), yaml];
   }
   const save = async (typed) => {
-    const saved = await call(id ? "PUT" : "POST", path, { body: { ...old, ...(kind.body?.(typed, old) ?? typed) } });
+    if (kind.warning && !(await confirmed(...kind.warning(typed)))) return;
+    const saved = await call(id ? "PUT" : "POST", path, { body: { ...old, ...(kind.body?.(typed) ?? typed) } });
     finish(`${kind.name(saved)} is saved.`, list);
   };
   const remove = async () => {

@@ -28,6 +28,9 @@ export const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}${tex
 
 export const code = (text) => (text ? h("code", text) : null);
 
+/** The server's words, with what stands between backticks as code. */
+export const prose = (text) => text.split(/`([^`]+)`/).map((part, index) => (index % 2 ? code(part) : part));
+
 export const chips = (words) => (words?.length ? h("span.chips", words.map((word) => h("code", word))) : null);
 
 export const lines = (items) => (items?.length ? items.map((item) => h("div", item)) : null);

@@ -2,7 +2,7 @@ import { get } from "./api.js";
 import { card, columns, heading, note, table } from "./blocks.js";
 import { chart } from "./chart.js";
 import { h, issuer, link } from "./dom.js";
-import { badge, chips, code, origin, time } from "./format.js";
+import { badge, chips, code, origin, prose, time } from "./format.js";
 import { history, revisionName } from "./history.js";
 
 function configError({ file, line, column, message, remedy, source }) {
@@ -10,7 +10,7 @@ function configError({ file, line, column, message, remedy, source }) {
     "div.diagnostic",
     h("p", file && [code([file, line, column].filter(Boolean).join(":")), " "], h("strong", message)),
     source && h("pre", h("span.soft", `${line} │ `), source),
-    remedy && note(remedy),
+    remedy && note(prose(remedy)),
   );
 }
 

@@ -1,13 +1,13 @@
 import { heading, note } from "./blocks.js";
 import { h, link } from "./dom.js";
-import { badge, code, exactTime, origin } from "./format.js";
+import { badge, code, exactTime, isInFile, prose } from "./format.js";
 import { searchableList } from "./list.js";
 
 export const REFUSALS = {
   When: (own) => [exactTime(own.at), h("div.soft", code(own.request_id))],
   Client: (own) => [own.client_id && link(own.client_id, "/admin/clients", { q: own.client_id }), h("div.soft", own.ip)],
   Error: (own) => [badge(own.error, own.status >= 500 ? "bad" : "warn"), h("div.soft", `${own.method} ${own.path}, ${own.status}`)],
-  Reason: (own) => [own.reason, own.source && h("div.soft", "Decided by ", origin(own.source))],
+  Reason: (own) => [prose(own.reason), own.source && h("div.soft", isInFile(own.source) ? ["Decided by ", code(own.source)] : `Origin: ${own.source}`)],
 };
 
 export async function refusals() {
@@ -15,7 +15,7 @@ export async function refusals() {
     heading("Why was this refused?", { lead: "A caller is told little. The precise reason is here, under the reply's X-Request-Id." }),
     await searchableList({
       path: "/api/refusals",
-      search: "Search by request id, client or reason",
+      search: "Request id, client or reason",
       cells: REFUSALS,
       whenEmpty: "Nothing was refused lately.",
       next: (last) => ({ before: last.id }),

@@ -12,7 +12,7 @@ use crate::{
     oauth::{Engine, Services, Setup, prospect},
     reconcile::{Action, Plan, plan::Step},
     registry::Registry,
-    store::{Account, Changes, GrantId, StoreError, Tokens, Write},
+    store::{Account, Binding, Changes, GrantId, StoreError, Tokens, Write},
 };
 
 /// The fields of a client, a user or a scope on which a stored token depends.
@@ -87,7 +87,7 @@ pub async fn assess(
         let (kind, name) = step.declared.declaration.key();
         let prefix = if name == LOCAL_PROVIDER { String::new() } else { format!("{name}:") };
         let tokens = match (kind, &step.before) {
-            (Kind::Client, Some(record)) => Tokens::OfClient(record.id),
+            (Kind::Client, Some(record)) => Tokens::OfClient(Binding { id: record.id, epoch: record.epoch }),
             (Kind::User, Some(_)) => Tokens::OfUser(name),
             // Tokens know it by name, so a new one may bring some back.
             (Kind::IdentityProvider, _) => Tokens::OfUsers(&prefix),

@@ -15,7 +15,15 @@ impl MigrationTrait for Migration {
                 .alter_table(Table::alter().table("sessions").add_column(text_null(column)).take())
                 .await?;
         }
-        let refusals = [big_pk_auto("id"), big_integer("at"), text("findable_by"), text("report")];
+        let findable_by = text("findable_by").default("").take();
+        manager.alter_table(Table::alter().table("accounts").add_column(findable_by).take()).await?;
+        let refusals = [
+            big_pk_auto("id"),
+            big_integer("at"),
+            text_null("client_id"),
+            text("findable_by"),
+            text("report"),
+        ];
         manager.create_table(table("refusals", refusals)).await?;
         manager.create_index(index("refusals", &["at"])).await?;
         let activity =

@@ -15,7 +15,7 @@ fn a_whitelist_entry_skips_consent_and_its_approvals_end_with_it() {
     let made = api.post("/api/whitelist", &sample);
     assert_eq!(
         made,
-        json!({"id": made["id"], "creatorUserId": "alice", "clientId": "web", "allowedScopes": sample["allowedScopes"]})
+        json!({"id": made["id"], "creatorUserId": "alice", "clientId": "web", "allowedScopes": sample["allowedScopes"], "grantry": {"origin": "the API"}})
     );
     let path = format!("/api/whitelist/{}", made["id"]);
     assert_eq!([&bob.get("/api/whitelist")[0], &bob.get(&path), &api.put(&path, &made)], [&made; 3]);
@@ -53,7 +53,9 @@ fn a_blacklist_entry_holds_for_every_client_at_once() {
     let path = format!("/api/blacklist/{}", made["id"]);
     assert_eq!(
         [api.get(&path), api.get("/api/blacklist")[0].clone()],
-        [(); 2].map(|()| json!({"id": made["id"], "uri": "http://baddomain.com/"}))
+        [(); 2].map(
+            |()| json!({"id": made["id"], "uri": "http://baddomain.com/", "grantry": {"origin": "the API"}})
+        )
     );
     api.send("POST", "/api/blacklist", &made).assert_error(409, "Error");
     api.send("POST", "/api/blacklist", json!({"uri": "baddomain"})).assert_error(400, "Error");

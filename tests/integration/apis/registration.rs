@@ -75,7 +75,7 @@ fn a_registered_client_signs_users_in_with_what_the_operator_allows() {
         ("code_challenge", CHALLENGE),
         ("code_challenge_method", "S256"),
     ];
-    assert_eq!(portal.browser().open(&Portal::url(&request[..1])).error(), "invalid_request");
+    assert_eq!(portal.browser().open(&Portal::url(&request[..1])).status, 400);
     assert_eq!(Portal::authorize(&portal.browser(), "bob", &request).error(), "access_denied");
     let form = [
         ("grant_type", "authorization_code"),
