@@ -74,12 +74,18 @@ def _beside_crowd(trial: Trial, server: Server, case: str, habit: _Habit) -> Non
 
 def _crowd(server: Server, habit: _Habit, gathered: Event) -> None:
     """Replaces each connection that the server ends."""
+    # Full handshakes are too slow in Python to gather the crowd before the server's time limit thins it.
+    session = None
+    if server.tls:
+        server.tls.maximum_version = ssl.TLSVersion.TLSv1_2
 
     def connect() -> socket.socket:
+        nonlocal session
         connection = socket.create_connection(("127.0.0.1", server.port), timeout=30)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
         if server.tls:
-            connection = server.tls.wrap_socket(connection, server_hostname="127.0.0.1")
+            connection = server.tls.wrap_socket(connection, server_hostname="127.0.0.1", session=session)
+            session = session if connection.session_reused else connection.session
         connection.sendall(habit.opening)
         connection.setblocking(False)
         return connection
