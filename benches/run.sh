@@ -1,10 +1,27 @@
 #!/bin/sh
-# Builds for release and measures; see docs/performance.md. Arguments go to report.py.
+# Builds for release, unless given --release, and measures; see docs/performance.md. Arguments go to main.py.
 set -eu
-cd "$(dirname "$0")/.."
+root=$(cd "$(dirname "$0")/.." && pwd)
 
 command -v wrk > /dev/null || { echo "wrk is not installed" >&2; exit 1; }
-# Apart, so that the server gets none of the features that the bare signer asks of their dependencies.
-cargo build --release --locked
-cargo build --release --locked --package bare-signer
-exec python3 benches/report.py "${CARGO_TARGET_DIR:-target}/release" "$@"
+
+case " $* " in
+    *" --release"* | *" --help "* | *" -h "*) ;;
+    *)
+        # Apart, so that the server gets none of the features that the bare handler asks of their dependencies.
+        (cd "$root" && cargo build --release --locked && cargo build --release --locked --package bare-handler)
+        set -- --release "$(cd "$root" && realpath "${CARGO_TARGET_DIR:-target}/release")" "$@"
+        ;;
+esac
+
+# The benchmarks borrow the fault runs' harness. The copy of its requirements marks a finished install.
+faults=$root/tests/faults
+BENCH_CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/grantry/bench
+if ! cmp -s "$faults/requirements.txt" "$BENCH_CACHE/python/requirements.txt"; then
+    python3 -m venv --clear "$BENCH_CACHE/python"
+    "$BENCH_CACHE/python/bin/pip" install --quiet --disable-pip-version-check -r "$faults/requirements.txt"
+    cp "$faults/requirements.txt" "$BENCH_CACHE/python/"
+fi
+
+export BENCH_CACHE PYTHONPATH="$faults" PYTHONPYCACHEPREFIX="$BENCH_CACHE/pycache"
+exec "$BENCH_CACHE/python/bin/python" -u "$root/benches/main.py" "$@"

@@ -5,12 +5,14 @@ import sqlite3
 import subprocess
 import time
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
-import servers
+from rig.bench import Bench, print_table
+from rig.grantry import Grantry
 
 PER_FILE = 10
 CHECKS = 5
@@ -19,6 +21,11 @@ EDITS = 7
 EDITED = 4
 # Long enough for the second look that the server takes at files that are fresh.
 PAUSE_SECONDS = 4
+MOST_SECONDS, MOST_GROWTH = 1, 12
+# The client and the five that it moves; the revision, the counters that order it, and its audit event.
+MOST_ROWS = {"declarations": 6, "revisions": 1, "state": 1, "audit_events": 1}
+# Written by the clock and by token requests.
+NOT_BY_EDITS = ("replicas", "client_uses", "refusals", "activity")
 
 
 @dataclass(frozen=True)
@@ -32,18 +39,51 @@ class Figures:
     rows_written: dict[str, float]
 
 
-def measure(release: Path, clients: int) -> Figures:
+def run(bench: Bench) -> None:
+    few, many = (_measure(bench.release, clients) for clients in (10_000, 100_000))
+    rows = []
+    for what, unit, small, large in [
+        ("`grantry check`", "s", few.check_seconds, many.check_seconds),
+        ("Its peak memory", "MB", few.check_bytes / 1e6, many.check_bytes / 1e6),
+        ("From saving a one-client edit to its first token", "s", few.edit_seconds, many.edit_seconds),
+        ("The server's peak memory", "MB", few.server_bytes / 1e6, many.server_bytes / 1e6),
+    ]:
+        result = f"{small:,.2f} and {large:,.2f} {unit}, {large / small:.1f} times"
+        rows.append(bench.judge(what, result, f"At most {MOST_GROWTH} times", large <= small * MOST_GROWTH))
+    for what, small, large in [
+        ("`grantry check`", few.check_seconds, many.check_seconds),
+        ("The slowest edit", few.slowest_edit_seconds, many.slowest_edit_seconds),
+    ]:
+        target = f"The first under {MOST_SECONDS} s"
+        rows.append(bench.judge(what, f"{small:.2f} and {large:.2f} s", target, small < MOST_SECONDS))
+    written = [_by_edits(figures.rows_written) for figures in (few, many)]
+    is_met = all(count <= MOST_ROWS.get(table, 0) for own in written for table, count in own.items())
+    result = "; ".join(map(_listed, written))
+    rows.append(bench.judge("Rows that an edit writes", result, f"At most {_listed(MOST_ROWS)}", is_met))
+    print_table(["Many clients", "10,000 and 100,000", "Target"], rows)
+
+
+def _by_edits(rows: Mapping[str, float]) -> dict[str, float]:
+    return {table: count for table, count in rows.items() if table not in NOT_BY_EDITS}
+
+
+def _listed(rows: Mapping[str, float]) -> str:
+    return ", ".join(f"{count:.3g} in {table}" for table, count in sorted(rows.items()))
+
+
+def _measure(release: Path, clients: int) -> Figures:
     files = {f"many/{number // 100}/{number}.yaml": _file(number, 0) for number in range(clients // PER_FILE)}
     files["more.yaml"] = "scopes:\n" + "".join(f"  - name: extra:{edit}\n" for edit in range(1, EDITS + 1))
-    with servers.grantry(release, files=files, client_id=f"client-{EDITED}") as server:
+    with Grantry(release, files=files) as server:
+        credentials = server.credentials(f"client-{EDITED}")
         pause = PAUSE_SECONDS * max(1, clients // 50_000)
         time.sleep(pause)
         checks = [_check(release, server.folder) for _ in range(CHECKS)]
-        with closing(sqlite3.connect(server.folder / "data/grantry.db", timeout=30)) as database:
+        with closing(sqlite3.connect(server.sqlite, timeout=30)) as database:
             _count_writes(database)
             edits = []
             for edit in range(1, EDITS + 1):
-                edits.append(_edit(server, edit))
+                edits.append(_edit(server, credentials, edit))
                 time.sleep(pause)
             written = Counter(table for (table,) in database.execute("SELECT name FROM written"))
         status = Path(f"/proc/{server.pid}/status").read_text()
@@ -85,10 +125,11 @@ def _check(release: Path, folder: Path) -> tuple[float, int]:
     return time.perf_counter() - started, usage.ru_maxrss * 1024
 
 
-def _edit(server: servers.Server, edit: int) -> float:
+def _edit(server: Grantry, credentials: dict[str, str], edit: int) -> float:
     saved = time.perf_counter()
-    (server.folder / "config/many/0/0.yaml").write_text(_file(0, edit))
-    replace(server, form=f"{server.form}&scope=extra:{edit}").await_token(patience_seconds=60)
+    server.write("many/0/0.yaml", _file(0, edit))
+    form = {"grant_type": "client_credentials", "scope": f"extra:{edit}"}
+    server.await_token(form, credentials, patience_seconds=60)
     return time.perf_counter() - saved
 
 

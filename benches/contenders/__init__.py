@@ -1,0 +1,1 @@
+"""The servers that Grantry is measured beside."""

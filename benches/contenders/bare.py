@@ -1,0 +1,30 @@
+"""The limit: a warp handler that only signs, inserts or looks up."""
+
+import os
+from pathlib import Path
+
+from contenders.install import NotInstalledError
+from rig import cast, cores
+from rig.server import Server
+
+
+class Bare(Server):
+    name = "Bare handler"
+
+    def __init__(self, release: Path) -> None:
+        self._binary = release / "bare-handler"
+        if not self._binary.is_file():
+            raise NotInstalledError(
+                f"there is no {self._binary}; `cargo build --release -p bare-handler` makes it"
+            )
+        super().__init__(release, cores.SERVER)
+
+    def start(self) -> None:
+        self.launch([self._binary, str(self.port)], {"PATH": os.environ["PATH"]}, "/")
+
+    def secret(self, client_id: str) -> str:
+        """It is ignored, and sent so that every server gets as many bytes."""
+        return cast.SECRET
+
+    def token_path(self, client_id: str) -> str:
+        return f"/token/{client_id}"

@@ -1,0 +1,55 @@
+"""The clients and users that the benchmarks add to the starter config. JSON is YAML."""
+
+import hashlib
+import json
+import secrets
+from typing import Any
+
+AUDIENCE, SCOPE = "https://api.example.com", "invoices:read"
+CALLBACK = "https://app.example.com/callback"
+ES256, RS256, OPAQUE, APP = "es256", "rs256", "opaque", "app"
+# Many, so that their flows do not all wait for one row.
+USERS = [f"user-{number}" for number in range(64)]
+# That of every user, and of every client of a crowd.
+SECRET = secrets.token_urlsafe(32)
+CLIENTS_PER_FILE = 10
+
+_SERVICE = {"grant_types": ["client_credentials"], "scopes": [SCOPE]}
+_APP = {
+    "grant_types": ["authorization_code", "refresh_token"],
+    "redirect_uris": [CALLBACK],
+    "scopes": ["openid", SCOPE],
+    # An RSA signature would hide the cost of everything else.
+    "id_token_signed_response_alg": "ES256",
+}
+_DIGEST = {"sha256": hashlib.sha256(SECRET.encode()).hexdigest()}
+
+
+def files() -> dict[str, str]:
+    clients: dict[str, dict[str, Any]] = {
+        ES256: _SERVICE,
+        RS256: _SERVICE | {"tokens": {"algorithm": "RS256"}},
+        OPAQUE: _SERVICE | {"tokens": {"format": "opaque"}},
+        APP: _APP,
+    }
+    declarations = {
+        "clients": [
+            {"client_id": name, "secret": {"generate": True}, **own} for name, own in clients.items()
+        ],
+        "users": [{"username": name, "password": {"file": "password"}} for name in USERS],
+        "apis": [{"name": "invoices", "scopes": [SCOPE], "audience": AUDIENCE}],
+    }
+    return {"cast.yaml": json.dumps(declarations, indent=1), "password": SECRET}
+
+
+def crowd(clients: int) -> dict[str, str]:
+    """The files of `client-0` and onward."""
+    return dict(crowd_file(number) for number in range(clients // CLIENTS_PER_FILE))
+
+
+def crowd_file(number: int, title: str = "Service") -> tuple[str, str]:
+    clients = [
+        {"client_id": f"client-{own}", "client_name": f"{title} {own}", "secret": _DIGEST, **_SERVICE}
+        for own in range(number * CLIENTS_PER_FILE, (number + 1) * CLIENTS_PER_FILE)
+    ]
+    return f"crowd/{number // 100}/{number}.yaml", json.dumps({"clients": clients}, indent=1)

@@ -1,0 +1,75 @@
+"""Short runs in turn, so that a drift in the machine's speed reaches every contender alike."""
+
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from statistics import median
+
+from rig import cores, wrk
+from rig.bench import Bench
+from rig.work import Work
+
+# The share of a core that other processes may use during a run that counts.
+TOLERATED = 0.05
+ATTEMPTS = 30
+
+
+@dataclass(frozen=True)
+class Spread:
+    values: Sequence[float]
+
+    @property
+    def median(self) -> float:
+        return median(self.values)
+
+    def __format__(self, form: str) -> str:
+        return f"{self.median:{form}} ({min(self.values):{form}} to {max(self.values):{form}})"
+
+    def __truediv__(self, other: "Spread") -> "Spread":
+        """Round by round."""
+        return Spread([ours / theirs for ours, theirs in zip(self.values, other.values, strict=True)])
+
+
+@dataclass
+class Series:
+    runs: list[wrk.Run] = field(default_factory=list)
+
+    TITLES = ("Per second, median (slowest to fastest run)", "p99")
+
+    @property
+    def rate(self) -> Spread:
+        return Spread([run.rate for run in self.runs])
+
+    @property
+    def p99_ms(self) -> Spread:
+        return Spread([run.p99_ms for run in self.runs])
+
+    def cells(self) -> list[str]:
+        return [f"{self.rate:,.0f}", f"{self.p99_ms.median:,.1f} ms"]
+
+
+def alternate(bench: Bench, contenders: Mapping[str, Work], is_warm: bool = False) -> dict[str, Series]:
+    if not (is_warm or bench.is_trial):
+        for work in contenders.values():
+            with work.server.awake():
+                wrk.run(work.server, work.prepare(), 1)
+    measured = {name: Series() for name in contenders}
+    for _ in range(bench.rounds):
+        for name, work in contenders.items():
+            measured[name].runs.append(undisturbed_run(bench, name, work))
+    return measured
+
+
+def undisturbed_run(bench: Bench, name: str, work: Work) -> wrk.Run:
+    for _ in range(ATTEMPTS):
+        with work.server.awake():
+            load = work.prepare()
+            started, before = time.monotonic(), cores.foreign_seconds()
+            run = wrk.run(work.server, load, bench.seconds)
+            share = (cores.foreign_seconds() - before) / (time.monotonic() - started)
+        remark = f"; others took {share:.0%} of a core" if share > TOLERATED else ""
+        print(f"  {name}: {run.rate:,.0f}/s, p99 {run.p99_ms:.1f} ms{remark}", file=sys.stderr)
+        if bench.is_trial or not remark:
+            return run
+    raise RuntimeError("the machine is too busy to measure on")

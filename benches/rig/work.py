@@ -1,0 +1,81 @@
+"""The kinds of work that a server is given."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from rig import cast, wrk
+from rig.grantry import Grantry
+from rig.server import Server
+from rig.user import AUTHORIZATION, REDEMPTION, User
+from rig.wrk import Load
+
+CLIENT_CREDENTIALS = {"grant_type": "client_credentials", "scope": cast.SCOPE}
+# Fewer than the thousand entries that oidc-provider's adapter keeps.
+TOKENS_IN_TURN = 200
+
+
+@dataclass(frozen=True)
+class Work:
+    server: Server
+    # Called before each run.
+    prepare: Callable[[], Load]
+
+
+def token(server: Server, client_id: str) -> str:
+    reply = server.post(server.token_path(client_id), CLIENT_CREDENTIALS, server.credentials(client_id))
+    return reply.ok()["access_token"]
+
+
+def tokens(server: Server, client_id: str, count: int) -> list[str]:
+    # The first goes alone, since it may have to look the secret up.
+    first = token(server, client_id)
+    with ThreadPoolExecutor(8) as pool:
+        return [first, *pool.map(lambda _: token(server, client_id), range(count - 1))]
+
+
+def expecting_tokens(requests: Sequence[str]) -> Load:
+    return Load("repeat.lua", [requests, ['"access_token":"']])
+
+
+def issue(server: Server, client_id: str, form: dict[str, str] = CLIENT_CREDENTIALS) -> Work:
+    request = wrk.request(server, server.token_path(client_id), server.credentials(client_id), form)
+    return Work(server, lambda: expecting_tokens([request]))
+
+
+def introspection(server: Server, client_id: str, of: Sequence[str] = ()) -> Work:
+    """Unless tokens are given, each run has new ones: other work may have evicted the last."""
+
+    def prepare() -> Load:
+        path, credentials = server.introspection_path, server.credentials(client_id)
+        values = of or tokens(server, client_id, TOKENS_IN_TURN)
+        requests = [wrk.request(server, path, credentials, {"token": value}) for value in values]
+        return Load("repeat.lua", [requests, ['"active":true']])
+
+    return Work(server, prepare)
+
+
+def gateway_check(server: Grantry, client_id: str) -> Work:
+    requests = [
+        wrk.request(server, "/gateway/check/invoices", {"Authorization": f"Bearer {value}"})
+        for value in tokens(server, client_id, TOKENS_IN_TURN)
+    ]
+    return Work(server, lambda: Load("repeat.lua", [requests, [""]]))
+
+
+def refresh(server: Grantry, users: Sequence[User]) -> Work:
+    form = {"grant_type": "refresh_token", "refresh_token": ""}
+    request = wrk.request(server, "/token", server.credentials(cast.APP), form)
+
+    def prepare() -> Load:
+        # More chains than connections, so that one is always free. Their ends are lost with the run.
+        chains = [users[number % len(users)].authorize() for number in range(2 * wrk.CONNECTIONS)]
+        return Load("refresh.lua", [[request], [reply["refresh_token"] for reply in chains]])
+
+    return Work(server, prepare)
+
+
+def code_flow(server: Grantry, users: Sequence[User]) -> Work:
+    authorizations = [wrk.request(server, AUTHORIZATION, user.cookie()) for user in users]
+    redemption = wrk.request(server, "/token", server.credentials(cast.APP), REDEMPTION | {"code": ""})
+    return Work(server, lambda: Load("code.lua", [authorizations, [redemption]]))

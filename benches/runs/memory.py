@@ -1,0 +1,45 @@
+"""Resident memory on the starter config, with every core available."""
+
+import os
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+from rig import work, wrk
+from rig.bench import Bench, print_verdicts
+from rig.grantry import Grantry
+
+SETTLING_SECONDS = LOAD_SECONDS = 5
+MOST_MEGABYTES = 30
+
+
+def run(bench: Bench) -> None:
+    seconds = 1 if bench.is_trial else LOAD_SECONDS
+    read, copied = (_measure(bench.release, seconds, from_disk) for from_disk in (True, False))
+    result = "{:.1f} MB after start, {:.1f} MB after load".format
+    what, target = "Resident memory when idle, the binary read from disk", f"Under {MOST_MEGABYTES} MB"
+    verdict = bench.judge(what, result(*read), target, max(read) < MOST_MEGABYTES)
+    print_verdicts([verdict, ["The same, the binary just copied", result(*copied), ""]])
+
+
+def _measure(release: Path, seconds: int, from_disk: bool) -> tuple[float, float]:
+    """Megabytes when idle: after the first start, and after load.
+
+    A binary that was just written is cached in large pieces, which the kernel maps whole at the first touch.
+    """
+    with tempfile.TemporaryDirectory(dir=release) as name:
+        for file in [release / "grantry", *release.glob("*.so")]:
+            with Path(shutil.copy(file, name)).open() as copy:
+                if from_disk:
+                    os.fsync(copy.fileno())
+                    os.posix_fadvise(copy.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        with Grantry(Path(name)) as server:
+            started = _settled(server)
+            wrk.run(server, work.issue(server, "demo").prepare(), seconds)
+            return started, _settled(server)
+
+
+def _settled(server: Grantry) -> float:
+    time.sleep(SETTLING_SECONDS)
+    return server.resident_bytes() / 1e6

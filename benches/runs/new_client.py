@@ -1,0 +1,34 @@
+"""The time from saving a new client's file to its first token."""
+
+import random
+import secrets
+import time
+
+from harness.client import basic
+from rig.bench import Bench, print_verdicts
+from rig.grantry import Grantry
+from rig.rounds import Spread
+from rig.work import CLIENT_CREDENTIALS
+
+SAVES = 20
+MOST_MILLISECONDS = 1000
+
+
+def run(bench: Bench) -> None:
+    with Grantry(bench.release) as server:
+        times = Spread([_add(server, f"new-{number}") * 1e3 for number in range(SAVES)])
+    what, target = "From saving a new client to its first token, ms", f"At most {MOST_MILLISECONDS:,}"
+    print_verdicts([bench.judge(what, f"{times:.0f}", target, max(times.values) <= MOST_MILLISECONDS)])
+
+
+def _add(server: Grantry, client_id: str) -> float:
+    # Random, so that the saves do not fall in step with the server's polling.
+    time.sleep(random.uniform(0.5, 1))
+    # In the file, since fetching a generated secret would add a process's start to the time.
+    secret = secrets.token_hex(32)
+    text = f"clients: [{{client_id: {client_id}, secret: {secret}, grant_types: [client_credentials], "
+    text += "scopes: [invoices:read]}]\n"
+    saved = time.perf_counter()
+    server.write(f"clients/{client_id}.yaml", text)
+    server.await_token(CLIENT_CREDENTIALS, basic(client_id, secret), patience_seconds=10)
+    return time.perf_counter() - saved
