@@ -102,7 +102,9 @@ def _lists(admin: Admin) -> None:
         admin.call(f"GET /api/{name}?{PAGE}&q=no-such-thing")
         if len(page) > 50:
             onward = "before" if name in ("refusals", "audit") else "after"
-            admin.call(f"GET /api/{name}?{PAGE}&{onward}={{id}}", id=page[-1]["id"])
+            admin.call(
+                f"GET /api/{name}?{PAGE}&{onward}={{id}}", id=page[-1]["sub" if name == "users" else "id"]
+            )
 
 
 def _clients(admin: Admin) -> None:
@@ -155,6 +157,7 @@ def _account(admin: Admin, server: Grantry) -> None:
         name: admin.call(f"GET /api/{name}").json()
         for name in ("grants", "approved", "tokens/refresh", "tokens/access")
     }
+    own["grants"] = own["grants"]["grants"]
     admin.call("PUT /api/grants/{id}", {"isEnabled": False}, id=own["grants"][0]["id"])
     # Each from another grant, since ending one takes its tokens along.
     for index, name in enumerate(("tokens/access", "tokens/refresh", "grants")):
