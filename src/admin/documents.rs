@@ -58,7 +58,7 @@ pub async fn refresh(
     if !stands || known.is_some_and(|client| client.record.unused_until.is_some()) {
         Quota::of_registrations(engine, caller).spend().await?;
     }
-    match take_in(live, engine, &id, &caller.as_actor("", "registration")).await {
+    match Box::pin(take_in(live, engine, &id, &caller.as_actor("", "registration"))).await {
         Ok(life) => services.store.leave_parcel(key, String::new(), now + life).await?,
         Err(AdminError::Unfetched(_, cause)) if cause.is_transient && stands => {
             tracing::warn!(cause = cause.to_string(), "a client's document is away, and the last one stands");

@@ -34,7 +34,7 @@ fn owner(engine: &Engine, binding: Binding) -> Option<Arc<RegisteredClient>> {
 }
 
 pub fn is_suspended(engine: &Engine, client: &RegisteredClient) -> bool {
-    client.stoppage(engine.services.clock.now()).is_some()
+    engine.stoppage(client, engine.services.clock.now()).is_some()
 }
 
 /// A caller that is no user has none.

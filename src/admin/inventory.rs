@@ -73,7 +73,7 @@ pub(super) async fn stored(store: &Store, kind: Kind, now: Timestamp) -> Result<
     };
     let mut records: Vec<_> = everything.records.iter().filter(matters).cloned().collect();
     records.sort_by(|left, right| left.declared.declaration.key().cmp(&right.declared.declaration.key()));
-    Ok((Registry::default().updated(everything), records))
+    Ok((Registry::of(everything), records))
 }
 
 pub async fn clients(Services { store, clock, .. }: &Services, overlap: Period) -> Result<Vec<ClientRow>> {

@@ -110,7 +110,7 @@ async fn succeed(services: &Services, last: &SealedSigningKey, notice: Period, b
             rotation::hand_over(keys, successor, now + notice);
         }
     };
-    Ok(services.store.recording([event]).edit_signing_keys(now, edit).await.map(drop)?)
+    Ok(services.store.recording([event]).edit_signing_keys(now, edit).await?)
 }
 
 /// Withdraws it at once, with every token that it signed.
@@ -120,7 +120,7 @@ pub async fn revoke(services: &Services, kid: &str, by: &Actor) -> Result<()> {
     let spare = rotation::generate(key.algorithm, &services.vault, now).await?;
     let (event, kid) = (by.did("key.revoke", kid, now).detail(key.algorithm.to_string()), kid.to_owned());
     let edit = move |keys: &mut Vec<_>| rotation::revoke(keys, &kid, spare, now);
-    Ok(services.store.recording([event]).edit_signing_keys(now, edit).await.map(drop)?)
+    Ok(services.store.recording([event]).edit_signing_keys(now, edit).await?)
 }
 
 /// What an engine asks of the keys. Working it out reads every client.

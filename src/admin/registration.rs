@@ -62,6 +62,21 @@ pub const CLIENT_METADATA: [&str; 36] = [
     "backchannel_logout_session_required",
 ];
 
+const RESOURCE_METADATA: [&str; 12] = [
+    "client_name",
+    "client_uri",
+    "logo_uri",
+    "tos_uri",
+    "policy_uri",
+    "contacts",
+    "software_id",
+    "software_version",
+    "token_endpoint_auth_method",
+    "token_endpoint_auth_signing_alg",
+    "jwks",
+    "jwks_uri",
+];
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Registrant {
     Client,
@@ -71,8 +86,7 @@ pub enum Registrant {
 
 impl Registrant {
     fn keys(self) -> &'static [&'static str] {
-        // Those up to `jwks_uri` describe it and its authentication.
-        if self == Self::Resource { &CLIENT_METADATA[..12] } else { &CLIENT_METADATA }
+        if self == Self::Resource { &RESOURCE_METADATA } else { &CLIENT_METADATA }
     }
 }
 

@@ -28,6 +28,6 @@ pub async fn apply(
         Stop::Disable => recording(format!("{kind}.disable"), "").set_disabled(holders, true).await?,
         Stop::Enable => recording(format!("{kind}.enable"), "").set_disabled(holders, false).await?,
         Stop::RevokeTokens => recording("tokens.revoke".into(), kind).draw_new_epochs(holders).await?,
-    };
+    }
     Ok(())
 }

@@ -34,7 +34,7 @@ pub struct Arguments {
 /// Does all that can fail before a commit, and gives the warnings.
 pub async fn prepare(storage: Storage) -> Result<(Services, Candidate, Diagnostics), Failure> {
     let (mut tree, settings) = load_good(&storage.request())?;
-    let Some(issuer) = settings.issuer_on(settings.listen.address.port()) else {
+    let Some(issuer) = settings.configured_issuer() else {
         return Err(Failure::Config(tree.diagnostics));
     };
     let services = Database::resolve(&settings)

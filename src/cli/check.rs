@@ -76,7 +76,7 @@ pub async fn run(arguments: Arguments) -> Outcome {
 async fn try_out(tree: &mut Tree) -> Result<(), Failure> {
     // Without these the tree has an error already.
     let Some(settings) = tree.server.clone() else { return Ok(()) };
-    let Some(issuer) = settings.issuer_on(settings.listen.address.port()) else { return Ok(()) };
+    let Some(issuer) = settings.configured_issuer() else { return Ok(()) };
     let certificate = settings.tls.as_ref().and_then(|tls| Tls::load(tls).err());
     for finding in Database::resolve(&settings).err().into_iter().chain(certificate) {
         tree.diagnostics.push(tree.report_on_server(finding));

@@ -152,7 +152,7 @@ async fn find(
     let stored = store.everything().await?;
     let record = stored.records.iter().find(|record| record.declared.declaration.key() == (kind, name));
     let (is_stored, is_served) = (record.is_some(), record.is_some_and(|record| record.retirement.is_none()));
-    let registry = Registry::default().updated(stored);
+    let registry = Registry::of(stored);
     let has_account = kind == Kind::User && store.find_account(name).await?.is_some();
     // The `sub` of a user in service goes first, then a username, and then the `sub` of a removed user.
     match registry.user_named(name).filter(|_| kind == Kind::User).map(|user| user.sub()) {

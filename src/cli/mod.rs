@@ -4,6 +4,7 @@ mod apply;
 mod arguments;
 mod backup;
 mod check;
+mod completions;
 mod database;
 mod emergency;
 mod github;
@@ -79,6 +80,8 @@ enum Command {
     Plugin(plugin::Command),
     /// Print the config's JSON Schema
     Schema,
+    /// Print the script that completes these commands in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 type Outcome = Result<ExitCode, Failure>;
@@ -103,6 +106,7 @@ impl Command {
             Self::Tokens(command) => command.run().await,
             Self::Plugin(command) => command.run().await,
             Self::Schema => schema::run(),
+            Self::Completions { shell } => completions::run(shell),
         }
     }
 

@@ -64,7 +64,7 @@ async fn against_database(tree: &mut Tree, settings: ServerSettings) -> Result<(
         let changes = review::changes(&plan, &settings).chain(review::of_duties(&plan)).collect();
         return Ok((plan, Report { changes, changed: true, ..Report::default() }));
     };
-    let issuer = settings.issuer_on(settings.listen.address.port());
+    let issuer = settings.configured_issuer();
     let issuer = issuer.ok_or_else(|| Failure::Config(tree.diagnostics.clone()))?;
     let candidate = Candidate::without_plugins(tree, settings, issuer, &services.vault)?;
     let planned = with_impact(&candidate, &services).await;

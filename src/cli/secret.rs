@@ -51,7 +51,7 @@ pub async fn run(command: Command) -> Outcome {
 
 async fn show(owner: Owner, name: &str, storage: Storage) -> Result<Zeroizing<String>, Failure> {
     let services = Database::stored(&storage.settings()?).await?;
-    let registry = Registry::default().updated(services.store.everything().await?);
+    let registry = Registry::of(services.store.everything().await?);
     services.store.close().await;
     let (noun, found, known): (_, _, Vec<_>) = match owner {
         Owner::Client | Owner::ApiKey => (
@@ -81,7 +81,8 @@ async fn show(owner: Owner, name: &str, storage: Storage) -> Result<Zeroizing<St
     })?;
     let generated = credential.filter(|credential| credential.kind == CredentialKind::Generated);
     let sealed = generated.and_then(|credential| credential.sealed.as_deref()).ok_or_else(|| {
-        Failure::Other(format!("{noun} {name:?} ({origin}) has no generated secret of that kind"))
+        let field = match owner { Owner::Client => "secret", Owner::ApiKey => "api_key", Owner::User => "password" };
+        Failure::Other(format!("{noun} {name:?} ({origin}) has no generated secret; only `{field}: {{generate: true}}` can be shown"))
     })?;
     Ok(services.vault.open_text(Purpose::Credential, sealed)?.into())
 }

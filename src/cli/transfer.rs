@@ -58,15 +58,12 @@ pub async fn export(arguments: ExportArguments) -> Outcome {
     let settings = arguments.storage.settings()?;
     let services = Database::stored(&settings).await?;
     if arguments.as_config {
-        let ConfigExport { yaml, omissions } =
-            as_config(&Registry::default().updated(services.store.everything().await?))?;
+        let ConfigExport { yaml, omissions } = as_config(&Registry::of(services.store.everything().await?))?;
         services.store.close().await;
         omissions.iter().for_each(|omission| warn(format_args!("left out: {omission}")));
         return say(yaml.trim_end()).map(|()| ExitCode::SUCCESS);
     }
-    let issuer = settings
-        .issuer_on(settings.listen.address.port())
-        .ok_or(Failure::Other("server.issuer is not set".into()))?;
+    let issuer = settings.configured_issuer().ok_or(Failure::Other("server.issuer is not set".into()))?;
     let mut output = BufWriter::new(io::stdout());
     transfer::export(&services, &issuer, &Actor::of_command(), settings.reveal_secrets, &mut output).await?;
     output.flush().map_err(|cause| Failure::Other(format!("cannot print: {cause}")))?;

@@ -89,7 +89,7 @@ fn check_proxies(tree: &Tree, provider: &Provider) -> Option<Finding> {
 }
 
 fn check_server(server: &ServerSettings, catalog: &Catalog<'_>) -> impl Iterator<Item = Finding> + use<> {
-    let issuer = match server.issuer_on(server.listen.address.port()) {
+    let issuer = match server.configured_issuer() {
         None => Some(Finding::error(
             "listen",
             "`issuer` is required when `listen` is not on loopback",

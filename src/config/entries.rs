@@ -194,6 +194,7 @@ impl Located<ClientEntry> {
         let ClientEntry { client, own } = &self.value;
         let count = self.secrets().count();
         let field = if own.secrets.is_some() { "secrets" } else { "secret" };
+        let mut versions = std::collections::HashSet::new();
         let problem = if own.secret.is_some() && own.secrets.is_some() {
             Some(("has both `secret` and `secrets`", "list them all under `secrets`"))
         } else if client.is_public() && count > 0 {
@@ -206,8 +207,15 @@ impl Located<ClientEntry> {
             let remedy =
                 "add `secret: {generate: true}`; or `token_endpoint_auth_method: none` for a public client";
             Some(("has no secret", remedy))
-        } else if self.secrets().filter(|(secret, _)| secret.is_generated()).count() > 1 {
-            Some(("has more than one generated secret", "keep one, and supply the others"))
+        } else if self
+            .secrets()
+            .filter(|(secret, _)| secret.is_generated())
+            .any(|(secret, _)| !versions.insert(secret.version))
+        {
+            Some((
+                "has more than one generated secret of one version",
+                "tell them apart, as in {generate: true, version: 2}",
+            ))
         } else {
             None
         };

@@ -66,16 +66,16 @@ pub struct Limits {
 impl Default for Limits {
     fn default() -> Self {
         Self {
-            connections: NonZero::<u32>::MIN.saturating_add(9999),
-            concurrent_requests: NonZero::<u32>::MIN.saturating_add(1999),
+            connections: const { NonZero::new(10_000).unwrap() },
+            concurrent_requests: const { NonZero::new(2000).unwrap() },
             buffered_requests: ByteSize(16 << 20),
             client_rate: None,
             request_body: ByteSize(64 << 10),
             admin_body: ByteSize(1 << 20),
             import_body: ByteSize(1 << 30),
-            registrations: NonZero::<u32>::MIN.saturating_add(59),
-            pending_requests: NonZero::<u32>::MIN.saturating_add(599),
-            failed_user_codes: NonZero::<u32>::MIN.saturating_add(9),
+            registrations: const { NonZero::new(60).unwrap() },
+            pending_requests: const { NonZero::new(600).unwrap() },
+            failed_user_codes: const { NonZero::new(10).unwrap() },
             client_document: ByteSize(32 << 10),
             request_headers: ByteSize(32 << 10),
             header_time: Period::from_secs(10),
@@ -87,8 +87,8 @@ impl Default for Limits {
             plugin_reply: ByteSize(1 << 20),
             outbound_time: Period::from_secs(10),
             outbound_body: ByteSize(1 << 20),
-            failed_passwords: NonZero::<u32>::MIN.saturating_add(9),
-            failed_passwords_per_address: NonZero::<u32>::MIN.saturating_add(99),
+            failed_passwords: const { NonZero::new(10).unwrap() },
+            failed_passwords_per_address: const { NonZero::new(100).unwrap() },
             failed_password_window: Period::from_secs(900),
         }
     }

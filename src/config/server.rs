@@ -122,6 +122,10 @@ impl ServerSettings {
         overrides::layer(&Self::default(), flags)
     }
 
+    pub fn configured_issuer(&self) -> Option<Issuer> {
+        self.issuer_on(self.listen.address.port())
+    }
+
     /// `port` is the one that was bound, which differs from `listen`'s when that is 0.
     pub fn issuer_on(&self, port: u16) -> Option<Issuer> {
         let mut listen = self.listen;

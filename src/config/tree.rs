@@ -121,7 +121,7 @@ impl Tree {
         let listing = tree.inputs.listing.clone();
         for (path, cause) in &listing.failures {
             let remedy =
-                "point --config at a folder or file that can be read; `grantry init` writes a new one";
+                "name a folder or file that can be read, not a Git ref; `grantry init` writes a new config";
             tree.diagnostics.push(Diagnostic::of_path(path, format!("cannot be read: {cause}"), remedy));
             tree.unread.anything = true;
         }

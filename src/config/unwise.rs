@@ -26,7 +26,11 @@ pub fn client(client: &Client) -> impl Iterator<Item = Finding> {
         )
         .at(ADMIN_SCOPE)
     });
-    lifetimes(&client.tokens).chain(admin)
+    let unexpanded = client.redirect_uris.iter().find(|uri| uri.contains("${")).map(|uri| {
+        let remedy = "for a var, write {template: \"...\"} around it";
+        Finding::warning("redirect_uris", "`${` is not expanded in plain text", remedy).at(uri)
+    });
+    lifetimes(&client.tokens).chain(admin).chain(unexpanded)
 }
 
 fn lifetimes(tokens: &TokenOverrides) -> impl Iterator<Item = Finding> + use<> {

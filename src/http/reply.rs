@@ -5,7 +5,11 @@ use serde::Serialize;
 use serde_json::Value;
 use warp::reply::{Reply, Response};
 
-use crate::oauth::{Code, Refusal};
+use crate::{
+    keys::KeyError,
+    oauth::{Code, Refusal},
+    store::StoreError,
+};
 
 pub const REALM: &str = "realm=\"grantry\"";
 
@@ -104,6 +108,18 @@ impl From<Refusal> for Problem {
             _ => StatusCode::BAD_REQUEST,
         };
         Self { status, refusal }
+    }
+}
+
+impl From<StoreError> for Problem {
+    fn from(error: StoreError) -> Self {
+        Refusal::from(error).into()
+    }
+}
+
+impl From<KeyError> for Problem {
+    fn from(error: KeyError) -> Self {
+        Refusal::from(error).into()
     }
 }
 

@@ -42,7 +42,7 @@ impl Directory<'_> {
     ) -> Result<String, StoreError> {
         let secret = random::secret();
         let session = Session {
-            public_id: None,
+            public_id: random::id(),
             user: login.user.binding.clone(),
             password: self.password_of(&login.user),
             auth_time: login.auth_time,
@@ -70,8 +70,14 @@ impl Directory<'_> {
     pub async fn resume_session(&self, secret: &str) -> Result<Option<Login>, StoreError> {
         let Some(session) = self.store.find_session(self.session_key(secret)).await? else { return Ok(None) };
         let user = self.user(&session.user).await?.filter(|user| self.now < self.end_of(&session, user));
-        let Session { auth_time, public_id: session_id, upstream_acr, .. } = session;
-        Ok(user.map(|user| Login { user, auth_time, is_fresh: false, session_id, upstream_acr }))
+        let Session { auth_time, public_id, upstream_acr, .. } = session;
+        Ok(user.map(|user| Login {
+            user,
+            auth_time,
+            is_fresh: false,
+            session_id: Some(public_id),
+            upstream_acr,
+        }))
     }
 
     pub async fn end_session(&self, secret: &str) -> Result<(), StoreError> {

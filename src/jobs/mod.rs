@@ -1,7 +1,7 @@
 //! Work that goes on in the background.
 
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
-#[expect(unsafe_code, reason = "one call of the C library")]
+#[expect(unsafe_code, reason = "calls of the C library")]
 mod heap;
 mod logouts;
 

@@ -15,6 +15,9 @@ pub struct Credential {
     pub sealed: Option<String>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub expires: Option<Timestamp>,
+    /// Of a generated secret, unless it is the first.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub version: Option<u32>,
     /// Where a file takes it from, for people: `env NAME`, `file path`, and the like.
     #[serde(default, skip_serializing_if = "is_default")]
     pub source: Option<String>,
@@ -43,6 +46,8 @@ pub enum CredentialRole {
     Registration,
 }
 
+pub type SecretIdentity = (Option<Digest>, Option<u32>);
+
 impl Credential {
     /// How long before its expiry there are warnings.
     pub const EXPIRY_NOTICE: Period = Period::from_secs(14 * 86_400);
@@ -53,7 +58,16 @@ impl Credential {
         fingerprint: Digest,
         sealed: Option<String>,
     ) -> Self {
-        Self { role, kind, fingerprint, sealed, expires: None, source: None, replaced_at: None }
+        Self {
+            role,
+            kind,
+            fingerprint,
+            sealed,
+            expires: None,
+            version: None,
+            source: None,
+            replaced_at: None,
+        }
     }
 
     /// By today's `overlap`, so that lowering it ends a leaked secret at once.
@@ -65,9 +79,9 @@ impl Credential {
         self.end(overlap).is_none_or(|end| now < end)
     }
 
-    /// Equal for the same secret. Files cannot tell generated secrets apart, so those are all alike.
-    pub fn identity(&self) -> Option<Digest> {
-        (self.kind != CredentialKind::Generated).then_some(self.fingerprint)
+    /// Equal for the same secret. Files tell generated secrets apart only by their version.
+    pub fn identity(&self) -> SecretIdentity {
+        ((self.kind != CredentialKind::Generated).then_some(self.fingerprint), self.version)
     }
 
     pub fn is_current(&self, now: Timestamp) -> bool {

@@ -36,7 +36,7 @@ pub use client::{Client, grant_type};
 pub use client_options::{AuthMethod, Introspection, Legacy, TokenOverrides};
 pub use client_profile::{App, ApplicationType, Attribute, SubjectType};
 pub use clock::Clock;
-pub use credential::{Credential, CredentialKind, CredentialRole};
+pub use credential::{Credential, CredentialKind, CredentialRole, SecretIdentity};
 pub use grant::{AskedClaims, CodeTerms, Terms};
 pub use issuer::{Issuer, is_loopback};
 pub use key_schedule::{KeySchedule, KeyState};

@@ -3,8 +3,8 @@ use std::{fmt, sync::Arc};
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Api, Blacklist, Client, Credential, CredentialRole, Digest, LocalUser, Provider, Rule, Scope, Timestamp,
-    Whitelist, is_default,
+    Api, Blacklist, Client, Credential, CredentialRole, LocalUser, Provider, Rule, Scope, SecretIdentity,
+    Timestamp, Whitelist, is_default,
 };
 
 /// An object of the registry, whoever wrote it.
@@ -141,7 +141,7 @@ impl Declared {
     }
 
     /// Its secrets of one role as files can tell them apart, in no particular order.
-    pub fn credential_set(&self, role: CredentialRole) -> Vec<(Option<Digest>, Option<Timestamp>)> {
+    pub fn credential_set(&self, role: CredentialRole) -> Vec<(SecretIdentity, Option<Timestamp>)> {
         let declared = self.credentials_for(role).filter(|one| one.replaced_at.is_none());
         let mut set: Vec<_> = declared.map(|one| (one.identity(), one.expires)).collect();
         set.sort_unstable();

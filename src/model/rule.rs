@@ -21,5 +21,5 @@ pub struct Rule {
 }
 
 impl Rule {
-    pub const USUAL_COST_LIMIT: NonZero<u32> = NonZero::<u32>::MIN.saturating_add(99_999);
+    pub const USUAL_COST_LIMIT: NonZero<u32> = NonZero::new(100_000).unwrap();
 }

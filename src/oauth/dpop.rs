@@ -11,7 +11,7 @@ use crate::{
     model::{Period, Timestamp},
 };
 
-pub const INVALID_PROOF: &str = "invalid_dpop_proof";
+const INVALID_PROOF: &str = "invalid_dpop_proof";
 const PROOF_LIFETIME: Period = Period::from_secs(300);
 /// Nonces are not stored. Each minute has one, and those of the last five are good.
 const NONCE_STEP: Period = Period::from_secs(60);

@@ -86,7 +86,7 @@ fn client_with_key<'e>(
         .api_key()
         .is_some_and(|key| !key.is_current(now))
         .then_some("sent an API key that has expired");
-    match client.stoppage(now).or(expired) {
+    match engine.stoppage(client, now).or(expired) {
         Some(fault) => {
             Err(refuse(format!("client {:?} {fault}", client.client_id)).decided_by(&client.origin))
         }

@@ -252,6 +252,11 @@ fn judge(
     if let Some(reason) = user.as_ref().and_then(|user| people::exclusion(client, user)) {
         return Err(Flaw::Excluded(reason));
     }
+    if let Some(grant) =
+        grant.as_ref().filter(|_| kind == TokenKind::Refresh && purpose == Use::Introspection)
+    {
+        claims.exp = refresh_expiry(engine, client, grant, claims.exp);
+    }
     // The admin API can change a client's id, and the old one may be somebody else's by now.
     if claims.client_id != client.client_id {
         if user.is_none() && claims.sub == claims.client_id {

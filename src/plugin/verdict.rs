@@ -72,6 +72,13 @@ pub struct Deny {
 /// The outer error says how the plugin broke the contract.
 pub type Checked<T> = Result<Result<T, Deny>, String>;
 
+impl Deny {
+    /// The plugin could not decide, as when a service that it asks is down.
+    pub fn is_outage(&self) -> bool {
+        self.error == "temporarily_unavailable"
+    }
+}
+
 impl GrantVerdict {
     pub fn checked(self) -> Checked<Box<Allow>> {
         let fault = self.allow.as_ref().and_then(|allow| allow.fault());

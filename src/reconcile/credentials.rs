@@ -31,6 +31,7 @@ pub fn succeeding(record: &Record, wanted: &Declared, overlap: Period, now: Time
         // The APIs seal their clients' secrets, so one that is adopted can be shown as a generated one is.
         let can_be_kept = |own: &&Credential| {
             (own.kind == CredentialKind::Generated || (!old.origin.is_file() && own.sealed.is_some()))
+                && own.version == new.version
                 && (own.replaced_at.is_none() || own.is_accepted(overlap, now))
         };
         if let Some(kept) = old.credentials_for(new.role).find(can_be_kept) {

@@ -8,6 +8,7 @@ mod plan;
 mod presence;
 mod reload;
 pub mod review;
+mod secrets;
 mod server_secrets;
 mod turn;
 mod watch;

@@ -7,6 +7,7 @@ use serde_json::json;
 use super::{
     Candidate, Live, ReconcileError, Removals,
     apply::ATTEMPTS,
+    live::Swap,
     turn::{Claim, Turn},
 };
 use crate::{
@@ -149,6 +150,8 @@ impl Reloader {
 
     pub(super) async fn reload(&mut self) {
         let mut tree = at_low_priority(|| Tree::load(&self.request));
+        // The server may have begun to stop meanwhile.
+        tokio::task::yield_now().await;
         let candidate = self.prepare(&mut tree).await;
         self.inputs = std::mem::take(&mut tree.inputs);
         // What was read may be half of one version and half of the next.
@@ -210,8 +213,12 @@ impl Reloader {
         self.claim = Some(claim.clone());
         candidate.provide_keys(&services).await?;
 
-        let (before, swap) = (live.engine().setup.clone(), live.begin_swap().await);
-        let turn = self.apply_in_turn(candidate, &claim).await?;
+        let (before, mut swap) = (live.engine().setup.clone(), None);
+        let turn = self.apply_in_turn(candidate, &claim, &live, &mut swap).await?;
+        let swap = match swap {
+            Some(swap) => swap,
+            None => live.begin_swap().await,
+        };
         swap.finish(Some(candidate.setup.clone())).await?;
         drop(swap);
         self.record_changes(&before, &candidate.setup).await;
@@ -253,14 +260,26 @@ impl Reloader {
         }
     }
 
-    async fn apply_in_turn(&self, candidate: &Candidate, claim: &Claim) -> Result<Turn, ReconcileError> {
-        let (engine, presence) = (self.live.engine(), &self.live.presence);
+    /// It takes the `swap` just before its first commit. An emergency stop waits for that too, so nothing is done
+    /// at a low priority from then on.
+    async fn apply_in_turn<'l>(
+        &self,
+        candidate: &Candidate,
+        claim: &Claim,
+        live: &'l Live,
+        swap: &mut Option<Swap<'l>>,
+    ) -> Result<Turn, ReconcileError> {
+        let (engine, presence) = (live.engine(), &live.presence);
         for _ in 0..ATTEMPTS {
             let stored = engine.services.store.everything().await?;
             if let wait @ Turn::Wait(_) = claim.turn(&self.live, &candidate.setup.settings.reconcile).await? {
                 return Ok(wait);
             }
-            let plan = at_low_priority(|| candidate.plan(&{ stored }, &engine.services));
+            let plan = || candidate.plan(&{ stored }, &engine.services);
+            let plan = if swap.is_some() { plan() } else { at_low_priority(plan) };
+            if swap.is_none() {
+                *swap = Some(live.begin_swap().await);
+            }
             let (changed, changes, warnings) =
                 (plan.changes_anything(), plan.steps.len(), plan.diagnostics.clone());
             // The others must know before they see the revision, or they could take their own for a revert.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use secrecy::{ExposeSecret, SecretString};
 
-use super::desired::credential;
+use super::secrets::credential;
 use crate::{
     config::{Resolved, Secret, ServerSettings, Tree},
     keys::{KeyError, SigningKey, Vault},

@@ -1,8 +1,9 @@
 //! Noticing that the files changed. An event only prompts a look at their stamps, and polling covers the
 //! mounts that send none.
 
-use std::{collections::BTreeSet, path::PathBuf, sync::Arc, time::Duration};
+use std::{collections::BTreeSet, panic::AssertUnwindSafe, path::PathBuf, sync::Arc, time::Duration};
 
+use futures_util::FutureExt;
 use notify::{EventKind, RecommendedWatcher, RecursiveMode, Watcher};
 use tokio::{
     runtime::Handle,
@@ -45,18 +46,20 @@ async fn reload_for_ever(mut reloader: Reloader, mut hangup: Signal) {
                 break;
             }
         }
-        reloader.reload().await;
+        if AssertUnwindSafe(reloader.reload()).catch_unwind().await.is_err() {
+            tracing::error!("the reload crashed; the last good revision is served");
+        }
     }
 }
 
 async fn has_changed_and_settled(loaded: &Inputs) -> bool {
-    let mut seen = rescan(loaded);
+    let mut seen = rescan(loaded).await;
     if seen == *loaded {
         return false;
     }
     loop {
         sleep(SETTLE).await;
-        let now = rescan(loaded);
+        let now = rescan(loaded).await;
         if now == seen {
             return true;
         }
@@ -64,8 +67,11 @@ async fn has_changed_and_settled(loaded: &Inputs) -> bool {
     }
 }
 
-fn rescan(inputs: &Inputs) -> Inputs {
-    at_low_priority(|| inputs.rescan())
+async fn rescan(inputs: &Inputs) -> Inputs {
+    let now = at_low_priority(|| inputs.rescan());
+    // The server may have begun to stop meanwhile.
+    tokio::task::yield_now().await;
+    now
 }
 
 struct Events {

@@ -52,11 +52,13 @@ impl Credentials {
         self.0.is_empty()
     }
 
+    /// The one of the highest version.
     pub fn generated(&self) -> Option<&Credential> {
         self.0
             .iter()
             .map(|held| &held.stored)
-            .find(|stored| stored.kind == CredentialKind::Generated && stored.replaced_at.is_none())
+            .filter(|stored| stored.kind == CredentialKind::Generated && stored.replaced_at.is_none())
+            .max_by_key(|stored| stored.version)
     }
 
     /// Those whose secret itself is kept, each with it sealed.

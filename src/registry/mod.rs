@@ -46,6 +46,10 @@ pub struct Registry {
 }
 
 impl Registry {
+    pub fn of(everything: Changes) -> Self {
+        Self::default().updated(everything)
+    }
+
     /// Costs as much as there are changes, unless a blacklist, a provider or a rule is among them.
     pub fn updated(&self, changes: Changes) -> Self {
         let mut next = if changes.complete { Self::default() } else { self.clone() };

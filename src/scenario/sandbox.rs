@@ -29,7 +29,7 @@ impl Sandbox {
         mut settings: ServerSettings,
         secret: &str,
     ) -> Result<Self, ReconcileError> {
-        let issuer = settings.issuer_on(settings.listen.address.port());
+        let issuer = settings.configured_issuer();
         let issuer = issuer.ok_or_else(|| ReconcileError::Config(tree.diagnostics.clone()))?;
         tree.use_throwaway_secrets(secret, random::secret);
         settings.registration.initial_tokens.0.clear();

@@ -41,7 +41,10 @@ impl Location {
             let options: PgConnectOptions = url.parse().map_err(
                 |_| "the database URL is malformed; percent-encode any special character in its password",
             )?;
-            return Ok(Self::Postgres(Box::new(options.disable_statement_logging())));
+            // No column is a float, and PgBouncer refuses that parameter.
+            return Ok(Self::Postgres(Box::new(
+                options.extra_float_digits(None).disable_statement_logging(),
+            )));
         }
         match url.strip_prefix("sqlite://").or_else(|| url.strip_prefix("sqlite:")) {
             Some(path) if !path.is_empty() && !path.contains('?') && path != ":memory:" => {

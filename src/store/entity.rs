@@ -39,9 +39,9 @@ entity! {
         pub sealed: Option<String>,
         pub public: String,
         pub created_at: i64,
-        pub signs_from: Option<i64>,
+        pub signs_from: i64,
         pub signs_until: Option<i64>,
-        pub kept_for: Option<i64>,
+        pub kept_for: i64,
         pub revoked_at: Option<i64>,
     }
 }
@@ -57,7 +57,7 @@ entity! {
         /// Null for a command.
         pub replica: Option<String>,
         pub git_commit: Option<String>,
-        pub summary: Option<String>,
+        pub summary: String,
     }
 }
 
@@ -164,7 +164,7 @@ entity! {
         pub auth_time: i64,
         pub created_at: i64,
         pub expires_at: i64,
-        pub public_id: Option<String>,
+        pub public_id: String,
         pub upstream_acr: Option<String>,
         pub ip: Option<String>,
         pub user_agent: Option<String>,

@@ -40,9 +40,9 @@ pub(super) fn to_row(key: SealedSigningKey) -> Result<signing_key::ActiveModel> 
         sealed: Set(key.sealed),
         public: Set(serde_json::to_string(&key.public)?),
         created_at: Set(key.created_at.0),
-        signs_from: Set(Some(key.schedule.signs_from.0)),
+        signs_from: Set(key.schedule.signs_from.0),
         signs_until: Set(key.schedule.signs_until.map(|time| time.0)),
-        kept_for: Set(Some(key.schedule.kept_for.seconds())),
+        kept_for: Set(key.schedule.kept_for.seconds()),
         revoked_at: Set(key.schedule.revoked_at.map(|time| time.0)),
     })
 }
@@ -95,12 +95,12 @@ impl Store {
         signing_keys(&self.readers).await
     }
 
-    /// `edit` is given all of them, under the lock that orders such writes. Says whether it changed anything.
+    /// `edit` is given all of them, under the lock that orders such writes.
     pub async fn edit_signing_keys(
         &self,
         now: Timestamp,
         edit: impl FnOnce(&mut Vec<SealedSigningKey>) + Send + 'static,
-    ) -> Result<bool> {
+    ) -> Result<()> {
         let written = self.writer.write(move |transaction| {
             Box::pin(async move {
                 next_generation(transaction).await?;
@@ -123,8 +123,8 @@ impl Store {
             })
         });
         match written.await {
-            Err(StoreError::Conflict) => Ok(false),
-            outcome => outcome.map(|()| true),
+            Err(StoreError::Conflict) => Ok(()),
+            outcome => outcome,
         }
     }
 }
@@ -154,9 +154,9 @@ pub(super) async fn signing_keys(database: &impl ConnectionTrait) -> Result<Vec<
                 public: serde_json::from_str(&row.public)?,
                 created_at: Timestamp(row.created_at),
                 schedule: KeySchedule {
-                    signs_from: Timestamp(row.signs_from.unwrap_or(row.created_at)),
+                    signs_from: Timestamp(row.signs_from),
                     signs_until: row.signs_until.map(Timestamp),
-                    kept_for: Period::from_secs(row.kept_for.unwrap_or(0).unsigned_abs()),
+                    kept_for: Period::from_secs(row.kept_for.unsigned_abs()),
                     revoked_at: row.revoked_at.map(Timestamp),
                 },
             })

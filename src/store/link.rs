@@ -6,7 +6,7 @@ use std::{
         Arc,
         atomic::{AtomicBool, Ordering},
     },
-    time::Instant,
+    time::{Duration, Instant},
 };
 
 use arc_swap::ArcSwap;
@@ -16,6 +16,9 @@ use tokio::sync::watch;
 
 use super::{Result, StoreError};
 use crate::telemetry::{METRICS, Span};
+
+/// For one statement on a few rows.
+pub const PROMPTLY: Duration = Duration::from_secs(5);
 
 #[derive(Clone)]
 pub struct Link(pub(super) Arc<Shared>);
@@ -65,6 +68,15 @@ impl Link {
         };
         self.0.has_answered.fetch_or(outcome.is_ok(), Ordering::Relaxed);
         outcome
+    }
+
+    /// For work that others wait behind. The watchdog does not notice that a single connection has gone silent.
+    pub async fn within<T>(&self, patience: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
+        if self.0.backend != DbBackend::Postgres {
+            return work.await;
+        }
+        let late = |_| StoreError::Unavailable(format!("PostgreSQL gave no answer within {patience:?}"));
+        tokio::time::timeout(patience, self.unless_away(work)).await.map_err(late)?
     }
 
     async fn read<T>(&self, query: impl Future<Output = Result<T, DbErr>>) -> Result<T, DbErr> {

@@ -14,7 +14,7 @@ use super::{
     Result, StoreError, accounts,
     entity::{account, grant},
     grants,
-    link::{Link, Operation, observed},
+    link::{Link, Operation, PROMPTLY, observed},
     tokens::{self, Found},
 };
 use crate::model::Digest;
@@ -83,7 +83,7 @@ async fn answer<K: Clone + Eq + Hash, R: Clone>(
     // Filled up with repeats, so that a connection has few statements to prepare and to keep.
     let keys = questions.iter().map(|(key, _)| key.clone()).cycle();
     let (keys, pool) = (keys.take(questions.len().next_power_of_two()).collect(), link.pool());
-    let rows: Result<_> = link.unless_away(async { Ok(query(&pool, keys).await?) }).await;
+    let rows: Result<_> = link.within(PROMPTLY, async { Ok(query(&pool, keys).await?) }).await;
     for (key, reply) in questions {
         // A caller that has gone needs no answer.
         let _ = reply.send(rows.as_ref().map(|rows| rows.get(&key).cloned()).map_err(Clone::clone));

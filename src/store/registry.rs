@@ -1,5 +1,7 @@
 //! Reading and writing what is declared.
 
+use std::time::Duration;
+
 use sea_orm::{
     AccessMode, ActiveValue::Set, ColumnTrait, ConnectionTrait, DatabaseTransaction, DbBackend, EntityTrait,
     ExprTrait, IsolationLevel, QueryFilter, QueryOrder, TransactionTrait, sea_query::Expr,
@@ -9,16 +11,18 @@ use super::{
     Provenance, Result, SealedSigningKey, Store, StoreError,
     entity::{declaration, revision, state},
     from_name, keys,
+    link::PROMPTLY,
     replicas::add_revision,
     tombstones,
 };
 use crate::model::{
     Declaration, Declared, Epoch, Kind, Origin, Record, RecordId, Retirement, Revision, Timestamp,
-    at_low_priority,
 };
 
 /// Keeps one statement's parameters under both databases' limits.
 const ROWS_PER_INSERT: usize = 1000;
+
+const LONGEST_READING: Duration = Duration::from_secs(120);
 
 /// Counts the writes to the registry and the keys, in the order of their commits.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -83,7 +87,7 @@ pub struct ChangeSet {
 
 impl Store {
     pub async fn generation(&self) -> Result<Generation> {
-        Ok(Generation(read_state(&self.readers).await?.generation))
+        Ok(Generation(self.readers.within(PROMPTLY, read_state(&self.readers)).await?.generation))
     }
 
     pub async fn everything(&self) -> Result<Changes> {
@@ -97,7 +101,7 @@ impl Store {
             snapshot.commit().await?;
             Ok(changes)
         });
-        self.readers.unless_away(reading).await
+        self.readers.within(LONGEST_READING, reading).await
     }
 
     /// All its queries see one moment.
@@ -276,7 +280,7 @@ async fn to_records(rows: Vec<declaration::Model>) -> Result<Vec<Record>> {
     if is_quick {
         return parse();
     }
-    let parsing = tokio::task::spawn_blocking(|| at_low_priority(parse));
+    let parsing = tokio::task::spawn_blocking(parse);
     parsing.await.map_err(|cause| StoreError::Unreadable(cause.to_string()))?
 }
 

@@ -63,7 +63,7 @@ impl Store {
     pub async fn history(&self, most: u64) -> Result<Vec<Applied>> {
         let rows = revision::Entity::find().order_by_desc(revision::Column::Id).limit(most);
         let applied = rows.all(&self.readers).await?.into_iter().map(|row| {
-            let summary = row.summary.as_deref().map(serde_json::from_str).transpose()?.unwrap_or_default();
+            let summary = serde_json::from_str(&row.summary)?;
             let provenance = Provenance { replica: row.replica, commit: row.git_commit, summary };
             Ok(Applied { number: row.id, hash: row.hash, at: Timestamp(row.applied_at), provenance })
         });
@@ -89,7 +89,7 @@ pub(super) async fn add_revision(
         applied_at: Set(now.0),
         replica: Set(provenance.replica),
         git_commit: Set(provenance.commit),
-        summary: Set(Some(provenance.summary.to_string())),
+        summary: Set(provenance.summary.to_string()),
     };
     Ok(revision::Entity::insert(row).exec_without_returning(transaction).await.map(drop)?)
 }

@@ -10,11 +10,11 @@ use super::{
     entity::{logout, session},
     logouts::{make_due, prolong},
 };
-use crate::model::{Digest, Epoch, Timestamp, UserBinding, random};
+use crate::model::{Digest, Epoch, Timestamp, UserBinding};
 
 pub struct Session {
-    /// It gets one as it is stored.
-    pub public_id: Option<String>,
+    /// Names it, and is no secret.
+    pub public_id: String,
     pub user: UserBinding,
     /// The fingerprint of the password that opened it.
     pub password: Option<Vec<u8>>,
@@ -46,7 +46,7 @@ impl Store {
                     if let Some(kept) = &kept {
                         prolong(transaction, kept, new.expires_at).await?;
                     }
-                    let public_id = kept.unwrap_or_else(random::id);
+                    let public_id = kept.unwrap_or(new.public_id);
                     let row = session::ActiveModel {
                         id: NotSet,
                         digest: Set(digest.0.to_vec()),
@@ -56,7 +56,7 @@ impl Store {
                         auth_time: Set(new.auth_time.0),
                         created_at: Set(new.created_at.0),
                         expires_at: Set(new.expires_at.0),
-                        public_id: Set(Some(public_id.clone())),
+                        public_id: Set(public_id.clone()),
                         upstream_acr: Set(new.upstream_acr),
                         ip: Set(new.device.ip),
                         user_agent: Set(new.device.user_agent),
@@ -104,9 +104,9 @@ async fn close(
     let delete = session::Entity::delete_many().filter(session::Column::Digest.eq(digest.0.to_vec()));
     let Some(row) = delete.exec_with_returning(transaction).await?.pop() else { return Ok(None) };
     if successor.is_some_and(|user| (&user.sub, user.epoch.0) == (&row.user_sub, row.user_epoch)) {
-        return Ok(row.public_id);
+        return Ok(Some(row.public_id));
     }
-    make_due(transaction, logout::Column::Session.eq(row.public_id.unwrap_or_default())).await.map(|()| None)
+    make_due(transaction, logout::Column::Session.eq(row.public_id)).await.map(|()| None)
 }
 
 fn to_session(row: session::Model) -> Session {

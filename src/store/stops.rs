@@ -54,8 +54,7 @@ impl Holders {
 }
 
 impl Store {
-    /// Says how many it found.
-    pub async fn set_disabled(&self, holders: &Holders, disabled: bool) -> Result<u64> {
+    pub async fn set_disabled(&self, holders: &Holders, disabled: bool) -> Result<()> {
         let declarations =
             holders.declarations().col_expr(declaration::Column::Disabled, Expr::val(disabled));
         let accounts =
@@ -63,8 +62,8 @@ impl Store {
         self.update_holders(declarations, accounts, holders.logouts().filter(|_| disabled)).await
     }
 
-    /// Ends their tokens, logins and approvals. Says how many it found.
-    pub async fn draw_new_epochs(&self, holders: &Holders) -> Result<u64> {
+    /// Ends their tokens, logins and approvals.
+    pub async fn draw_new_epochs(&self, holders: &Holders) -> Result<()> {
         // An exclusive or, which SQLite lacks. It keeps different epochs different.
         let flips = Epoch::draw().0 | 1;
         let flipped = |epoch: Expr| {
@@ -81,23 +80,21 @@ impl Store {
         declarations: UpdateMany<declaration::Entity>,
         accounts: Option<UpdateMany<account::Entity>>,
         logouts: Option<Condition>,
-    ) -> Result<u64> {
+    ) -> Result<()> {
         self.writer
             .write(|transaction| {
                 Box::pin(async move {
                     let generation = Expr::val(next_generation(transaction).await?);
                     let declarations = declarations.col_expr(declaration::Column::Generation, generation);
-                    let mut found = 0;
                     for update in
                         accounts.map(QueryTrait::into_query).into_iter().chain([declarations.into_query()])
                     {
-                        found +=
-                            sea_orm::ConnectionTrait::execute(transaction, &update).await?.rows_affected();
+                        sea_orm::ConnectionTrait::execute(transaction, &update).await?;
                     }
                     if let Some(logouts) = logouts {
                         make_due(transaction, logouts).await?;
                     }
-                    Ok(found)
+                    Ok(())
                 })
             })
             .await

@@ -18,8 +18,8 @@ use super::{
 use crate::model::{Period, Timestamp};
 
 /// Small, so that requests' writes get their turn between batches.
-const BATCH: u64 = 500;
-const SHORTEST_PAUSE: Duration = Duration::from_millis(5);
+const BATCH: u64 = 200;
+const SHORTEST_PAUSE: Duration = Duration::from_millis(2);
 /// A replica whose clock is behind must still find the revocation of a token that it takes for live.
 const CLOCK_SKEW: i64 = 300;
 const REVISION_HISTORY: i64 = 90 * 86_400;
@@ -66,12 +66,14 @@ impl Store {
     }
 
     async fn delete_all<E: EntityTrait>(&self, key: E::Column, expired: impl Into<Condition>) -> Result<u64> {
-        let batch = E::find().select_only().column(key).filter(expired.into()).limit(BATCH).into_query();
+        let expired = expired.into();
+        let batch = E::find().select_only().column(key).filter(expired.clone()).limit(BATCH).into_query();
         // Most rounds find nothing, and need not take the write lock to learn it.
         if self.readers.query_one(&batch).await?.is_none() {
             return Ok(0);
         }
-        let delete = E::delete_many().filter(key.in_subquery(batch)).into_query();
+        // Again, since PostgreSQL does not repeat the subquery for a row that was renewed while it waited.
+        let delete = E::delete_many().filter(key.in_subquery(batch)).filter(expired).into_query();
         in_batches(|| self.writer.execute(delete.clone())).await
     }
 
@@ -90,6 +92,7 @@ impl Store {
         }
         let retire = declaration::Entity::update_many()
             .filter(Column::Id.in_subquery(batch))
+            .filter(lapsed())
             .col_expr(Column::UndoUntil, Expr::val(cutoff));
         self.writer
             .write(|transaction| {

@@ -11,14 +11,15 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::{
     Result, StoreError, audit,
-    link::{self, Link, observed},
+    link::{self, Link, PROMPTLY, observed},
     tokens::{self, TokenRow},
 };
 use crate::telemetry::Event;
 
 const QUEUE: usize = 4096;
-/// Keeps one statement's parameters under both databases' limits.
-const BATCH: usize = 512;
+const BATCH: usize = 128;
+/// Each size of a batch is a statement that the database keeps prepared, so larger ones come only in these steps.
+const STEP: usize = 8;
 
 #[derive(Clone)]
 pub struct Writer {
@@ -131,9 +132,12 @@ pub async fn begin(database: &DatabaseConnection) -> Result<DatabaseTransaction>
 
 async fn commit_batches(link: Link, mut queue: mpsc::Receiver<Job>) {
     let mut jobs = Vec::new();
-    while queue.recv_many(&mut jobs, BATCH).await > 0 {
+    while !jobs.is_empty() || queue.recv_many(&mut jobs, BATCH).await > 0 {
+        let room = BATCH - jobs.len();
+        jobs.extend(std::iter::from_fn(|| queue.try_recv().ok()).take(room));
+        let size = if jobs.len() < STEP { jobs.len() } else { jobs.len() / STEP * STEP };
         let (mut rows, mut replies, mut operations) = (Vec::new(), Vec::new(), Vec::new());
-        for job in jobs.drain(..) {
+        for job in jobs.drain(..size) {
             match job {
                 Job::Token(row, reply) => {
                     rows.push(*row);
@@ -142,7 +146,7 @@ async fn commit_batches(link: Link, mut queue: mpsc::Receiver<Job>) {
                 Job::Other(operation) => operations.push(operation),
             }
         }
-        let outcome = link.unless_away(commit_batch(&link.pool(), rows, &mut operations)).await;
+        let outcome = link.within(PROMPTLY, commit_batch(&link.pool(), rows, &mut operations)).await;
         for (index, reply) in replies.into_iter().enumerate() {
             // A caller that has gone needs no answer.
             let _ = reply.send(match &outcome {

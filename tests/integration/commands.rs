@@ -2,14 +2,7 @@ use crate::harness::*;
 
 fn run_printed_curl(site: &Site, server: &Server) -> Value {
     let curl = server.banner.lines().find(|line| line.trim().starts_with("curl ")).unwrap();
-    // Stands in for curl, which a machine may lack, and shows what the shell would pass to it.
-    let script = format!("curl() {{ printf '%s\\n' \"$@\"; }}; {curl}");
-    let words = String::from_utf8(site.command("sh").args(["-c", &script]).output().unwrap().stdout).unwrap();
-    let ["-u", login, "-d", form, url] = words.lines().collect::<Vec<_>>()[..] else { panic!("{words}") };
-    let (id, secret) = login.split_once(':').unwrap();
-    assert!(!server.banner.contains(secret));
-    let request = server.post(url.strip_prefix(&server.url).unwrap()).basic_auth(id, Some(secret));
-    request.form(&[form.split_once('=').unwrap()]).reply().ok()
+    site.run_curl(server, curl)
 }
 
 #[test]
@@ -19,6 +12,16 @@ fn what_init_writes_runs_and_the_printed_request_works() {
     assert_has(&site.run("check --full --config it's").success(), &["0 plugins", "0 errors, 0 warnings"]);
     let server = site.serve_with(&["--config", "it's", "--data-dir", "my data"]);
     assert_eq!(run_printed_curl(&site, &server)["scope"], "api:read");
+}
+
+#[test]
+fn what_init_writes_has_a_user_for_the_console() {
+    let site = Site::empty();
+    site.run("init").success();
+    let (server, password) = (site.serve(), site.run("secret show user admin").success());
+    let browser = Browser::new(&server);
+    browser.submit(&browser.open("/login"), &[("username", "admin"), ("password", password.trim())]);
+    assert_eq!(Api::cookies(&server, &browser).get("/api/users/admin")["state"], "enabled");
 }
 
 #[test]

@@ -109,3 +109,15 @@ fn a_forged_jwt_is_not_active() {
         assert!(!server.is_active("gateway", &forgery), "{forgery}");
     }
 }
+
+#[test]
+fn a_refresh_tokens_exp_is_by_todays_limits() {
+    let portal = Portal::new();
+    let tokens = portal.tokens(&[]);
+    portal.change_client(json!({"tokens": {"refresh_lifetime": "1h"}}));
+    let seen = portal.introspect("web", text(&tokens["refresh_token"]));
+    assert!(
+        (3500..=3600).contains(&(seen["exp"].as_i64().unwrap() - seen["iat"].as_i64().unwrap())),
+        "{seen}"
+    );
+}

@@ -135,3 +135,41 @@ fn a_signing_key_opens_only_with_the_data_key() {
     site.database.execute("UPDATE state SET wrapped_data_key = NULL");
     assert_has(&site.run("serve --listen 127.0.0.1:0").failure(), &["a sealed value"]);
 }
+
+#[test]
+fn validations_that_share_a_query_each_get_their_own_answer_and_see_every_earlier_revocation() {
+    let site = Site::new(&(service("jwt", "") + &service("opaque", "tokens: {format: opaque}")));
+    let (server, replica) = (site.serve(), site.serve());
+    at_once(12, || {
+        for id in ["jwt", "opaque", "opaque", "jwt"] {
+            let (kept, revoked) = (server.token_of(id), server.token_of(id));
+            assert!(server.is_active(id, &revoked));
+            replica.post_as(id, "/revoke", &[("token", &revoked)]);
+            assert!(!server.is_active(id, &revoked) && server.is_active(id, &kept));
+        }
+    });
+}
+
+#[test]
+fn every_character_of_an_opaque_token_counts() {
+    let site = Site::new(&service("app", "tokens: {format: opaque}"));
+    let server = site.serve();
+    let token = server.token_of("app");
+    for at in 0..token.len() {
+        let other = if &token[at..=at] == "A" { "B" } else { "A" };
+        assert!(!server.is_active("app", &[&token[..at], other, &token[at + 1..]].concat()));
+    }
+    assert!(server.is_active("app", &token) && !server.is_active("app", &"é".repeat(token.len() / 2)));
+}
+
+#[test]
+fn a_sweep_goes_on_until_a_backlog_is_gone() {
+    let site = Site::new(&service("app", ""));
+    site.run("apply").success();
+    site.database.execute(
+        "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 1700) \
+         INSERT INTO revocations (jti, expires_at) SELECT 'old' || i, i FROM n",
+    );
+    let _server = site.serve();
+    eventually("all were swept", || site.database.number("SELECT COUNT(*) FROM revocations") == 0);
+}

@@ -26,9 +26,8 @@ pub(crate) fn settings() -> Value {
     json!({
         "type": "object",
         "additionalProperties": false,
-        "required": ["rules"],
         "properties": {
-            "rules": {"type": "array", "items": rule, "description": "The first that allows a request holds."},
+            "rules": {"type": "array", "items": rule, "description": "The first that allows a request holds. With none, all are denied."},
         },
     })
 }

@@ -15,6 +15,7 @@ const RESERVED: [&str; 15] = [
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Settings {
+    #[serde(default)]
     pub rules: Vec<Rule>,
 }
 

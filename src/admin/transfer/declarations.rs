@@ -10,7 +10,9 @@ use super::{
 use crate::{
     admin::{AdminError, Result, check::check, clients::client_of, write::make_way},
     keys::{Purpose, SigningKey},
-    model::{CredentialRole, Declaration, Declared, Epoch, Kind, Notes, Origin, Record, Scope},
+    model::{
+        CredentialKind, CredentialRole, Declaration, Declared, Epoch, Kind, Notes, Origin, Record, Scope,
+    },
     registry::{RegisteredClient, Registry},
     store::Write,
 };
@@ -18,7 +20,7 @@ use crate::{
 impl Importer<'_> {
     pub(super) async fn declarations(&mut self) -> Result<()> {
         let mut epochs = Vec::new();
-        self.registry = Registry::default().updated(self.store.declarations().await?);
+        self.registry = Registry::of(self.store.declarations().await?);
         for (kind, section) in OBJECT_SECTIONS {
             let (mut writes, mut seen, registry) = (Vec::new(), HashSet::new(), self.registry.clone());
             let catalog = self.engine.catalog_of(&registry);
@@ -53,7 +55,7 @@ impl Importer<'_> {
                 }
             }
             self.store.declare(writes).await?;
-            self.registry = Registry::default().updated(self.store.declarations().await?);
+            self.registry = Registry::of(self.store.declarations().await?);
         }
         // Its own earlier epochs were ended on purpose.
         for (id, epoch) in epochs.into_iter().filter(|_| self.source != self.engine.services.vault.instance())
@@ -112,6 +114,11 @@ impl Importer<'_> {
     ) -> Result<Result<Vec<Write>, String>> {
         let (kind, name) = declared.declaration.key();
         Ok(Err(match (self.registry.records.named(kind, name), unfit) {
+            (Some(own), _)
+                if own.declared.origin.is_file() && !has_the_secrets_of(&own.declared, &declared) =>
+            {
+                "a file declares it here with another secret, so the one in the document is refused".into()
+            }
             (Some(own), _) if own.declared.origin.is_file() => "a file declares it here".into(),
             _ if object.origin.is_file() => "it belongs to a file there, and no file declares it here".into(),
             (Some(own), None)
@@ -183,4 +190,12 @@ impl Importer<'_> {
 
 fn is_pristine(record: &Record) -> bool {
     matches!(&record.declared.declaration, Declaration::Scope(own) if Scope::built_in().any(|scope| scope == **own))
+}
+
+/// A slow hash may be of any of them.
+fn has_the_secrets_of(own: &Declared, theirs: &Declared) -> bool {
+    theirs.credentials_for(CredentialRole::Secret).all(|their| {
+        let mut own = own.credentials_for(CredentialRole::Secret);
+        own.any(|own| own.fingerprint == their.fingerprint || own.kind == CredentialKind::SlowHash)
+    })
 }

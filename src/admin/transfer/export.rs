@@ -27,7 +27,7 @@ pub async fn export(
     let snapshot = services.store.snapshot(now).await?;
     let mut changes = snapshot.declarations().await?;
     let keys = std::mem::take(&mut changes.signing_keys);
-    let registry = Registry::default().updated(changes);
+    let registry = Registry::of(changes);
     let header = Header {
         instance: services.vault.instance(),
         data_key: snapshot.wrapped_data_key().await?,

@@ -85,6 +85,13 @@ impl Importer<'_> {
                 self.report.skip(SECTION, &sub, "here, that is a user of another issuer");
                 continue;
             }
+            if is_new && self.report.format != doc::FORMAT {
+                self.report.alter(
+                    SECTION,
+                    &sub,
+                    "its `sub` now starts with its provider's id; applications may know the old one",
+                );
+            }
             if is_new {
                 self.report.took(SECTION, 1)
             } else {

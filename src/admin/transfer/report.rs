@@ -77,8 +77,9 @@ impl fmt::Display for Report {
             for Remark { section, reason, count, names } in remarks {
                 write!(
                     f,
-                    "\n  {verb} {count} of {section}: {} {names:?}",
-                    reason.replace(char::is_control, " ")
+                    "\n  {verb} {count} of {section}: {} {names:?}{}",
+                    reason.replace(char::is_control, " "),
+                    if names.len() == MOST_NAMES && *count > MOST_NAMES { " and perhaps others" } else { "" }
                 )?;
             }
         }

@@ -43,11 +43,18 @@ pub async fn run(Arguments { target, parameters }: &Arguments) -> Outcome {
     };
     // A library gets its odd input in a worker, where a crash is a failed check.
     let (isolated, is_as_configured) = sandbox(target, Some(Isolation::Process)).await?;
-    let (mut passed, mut has_grants) = (true, false);
+    let (mut passed, mut has_grants, mut allowed) = (true, false, false);
     for plugin in isolated.engine.setup.plugins.iter() {
         has_grants = !plugin.grant_types.is_empty();
         let trial = Trial { engine: &isolated.engine, plugin, parameters };
-        trial.one_at_a_time(&mut |check| (passed &= check.passed, record(check)).1).await;
+        trial
+            .one_at_a_time(&mut |check| (passed &= check.passed, allowed |= check.allowed, record(check)).2)
+            .await;
+    }
+    if has_grants && !allowed && !parameters.is_empty() {
+        let (name, detail) =
+            ("--parameter".into(), "the request that it should allow was not allowed".into());
+        record(Check { name, passed: false, detail, allowed });
     }
     if passed {
         let Sandbox { engine, .. } =
@@ -58,7 +65,7 @@ pub async fn run(Arguments { target, parameters }: &Arguments) -> Outcome {
     }
     let failures = checks.iter().filter(|check| !check.passed).count();
     if is_text {
-        if has_grants && checks.iter().all(|check| !check.allowed) {
+        if has_grants && !allowed && parameters.is_empty() {
             say(
                 "\nNo request was allowed. To check an `allow` too, give its form with --parameter name=value.",
             )?;

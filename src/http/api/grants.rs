@@ -9,7 +9,6 @@ use crate::{
     admin::holdings::{self, Held, MASK},
     http::{reply, route::Outcome},
     model::{Attribute, Timestamp, TokenKind},
-    oauth::Refusal,
     store::HeldToken,
 };
 
@@ -134,12 +133,6 @@ async fn edit(mut call: Call) -> Outcome {
 async fn delete(call: Call) -> Outcome {
     let held = holdings::grant(call.engine(), call.user(), &call.value).await?;
     let event = held.event(call.engine(), &call.actor(), "grant.revoke");
-    call.engine()
-        .services
-        .store
-        .recording([event])
-        .revoke_grant(held.grant.id)
-        .await
-        .map_err(Refusal::from)?;
+    call.engine().services.store.recording([event]).revoke_grant(held.grant.id).await?;
     Ok(reply::empty(StatusCode::OK))
 }

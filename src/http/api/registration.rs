@@ -129,8 +129,7 @@ async fn admit(call: &Call) -> Result<String, Problem> {
                 .setup
                 .initial_tokens
                 .find(token.as_bytes(), &engine.services.vault, |one| one.is_current(now))
-                .await
-                .map_err(Refusal::from)?;
+                .await?;
             if !initial.is_some_and(|initial| initial.is_current(now)) {
                 let none = Parameters::default();
                 let claims = bearer::for_own_apis(engine, &call.request.of_client(&none)?, now).await?.claims;
@@ -216,7 +215,7 @@ fn describe(call: &Call, record: &Record, token: &str, is_new: bool) -> Outcome 
     for key in CLIENT_METADATA.into_iter().filter(|key| own.get(key).is_some()) {
         body[key] = own[key].clone();
     }
-    if let Some(secret) = shown_secret(call.engine(), record, is_new).map_err(Refusal::from)? {
+    if let Some(secret) = shown_secret(call.engine(), record, is_new)? {
         (body["client_secret"], body["client_secret_expires_at"]) = (secret.into(), 0.into());
     }
     Ok(reply::json(&body))

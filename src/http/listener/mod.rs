@@ -3,10 +3,11 @@
 mod connection;
 mod http1;
 mod http2;
+mod last_call;
 mod timed_stream;
 mod tls;
 
-use std::{io, net::SocketAddr, num::NonZero, pin::pin, sync::Arc, time::Duration};
+use std::{io, net::SocketAddr, num::NonZero, sync::Arc, time::Duration};
 
 use connection::Connection;
 pub use tls::Tls;
@@ -25,6 +26,8 @@ use crate::{model::Period, reconcile::Live};
 
 /// For a request that is on its way over a kept connection, and would be lost if that closed.
 const GRACE: Duration = Duration::from_millis(250);
+/// For the handshakes that are under way when the port stops taking new ones.
+const LAST_CALL: Duration = Duration::from_millis(50);
 /// All that a connection past the limit gets to send its request in.
 const SURPLUS_TIME: Period = Period::from_secs(1);
 
@@ -57,10 +60,15 @@ pub async fn serve(listeners: Listeners, live: Arc<Live>, stop: impl Future<Outp
     // The rest are for telling those past the limit so.
     let most = NonZero::new(descriptors - descriptors / 8).unwrap_or(NonZero::<u32>::MIN);
     let seats = Arc::new(Semaphore::new(descriptors as usize));
-    let mut closing = pin!(async {
+    let mut closing = Box::pin(async {
         stop.await;
         load.begin_drain();
         time::sleep(live.engine().settings().drain.delay.duration()).await;
+        [&main]
+            .into_iter()
+            .chain(second.iter().map(|(own, _)| own))
+            .for_each(last_call::ignore_new_connections);
+        time::sleep(LAST_CALL).await;
     });
     let mut last_call = None;
     loop {
@@ -99,6 +107,7 @@ pub async fn serve(listeners: Listeners, live: Arc<Live>, stop: impl Future<Outp
             break;
         }
     }
+    drop(closing);
     drop((main, second));
     let _ = time::timeout(GRACE, stopping.closed()).await;
     stopping.send_replace(());

@@ -1,4 +1,4 @@
-//! The endpoints that issue or take tokens.
+//! The endpoints that issue or take tokens. Their work is boxed, so that a wait for a body holds little memory.
 
 use http::{Method, StatusCode, header};
 use serde_json::json;
@@ -16,10 +16,11 @@ use crate::{
 
 pub async fn token(mut request: Request, dialect: Dialect) -> Outcome {
     if request.method == Method::GET {
-        return tokeninfo(request).await;
+        return Box::pin(tokeninfo(request)).await;
     }
     let form = request.client_form().await?;
-    let outcome = oauth::token::exchange(request.engine(), &request.of_client(&form)?, dialect).await;
+    let outcome =
+        Box::pin(oauth::token::exchange(request.engine(), &request.of_client(&form)?, dialect)).await;
     let answer = outcome.map_err(|refusal| in_dialect(refusal.into(), dialect))?;
     let mut response = reply::json(&answer);
     if let Reply::Tokens(tokens) = answer {
@@ -49,7 +50,8 @@ pub async fn userinfo(mut request: Request) -> Outcome {
     } else {
         Parameters::default()
     };
-    let (info, client) = oauth::userinfo::userinfo(request.engine(), &request.of_client(&form)?).await?;
+    let (info, client) =
+        Box::pin(oauth::userinfo::userinfo(request.engine(), &request.of_client(&form)?)).await?;
     let mut response = match info {
         UserInfo::Json(claims) => reply::json(&claims),
         UserInfo::Jwt(token) => reply::private(reply::with_header(
@@ -64,7 +66,7 @@ pub async fn userinfo(mut request: Request) -> Outcome {
 
 pub async fn introspect(mut request: Request) -> Outcome {
     let form = request.form().await?;
-    Ok(match oauth::introspect::introspect(request.engine(), &request.of_client(&form)?).await? {
+    Ok(match Box::pin(oauth::introspect::introspect(request.engine(), &request.of_client(&form)?)).await? {
         Answer::Active(token) => reply::json(&token),
         Answer::Inactive(reason) => {
             let mut response = reply::json(&json!({"active": false}));
@@ -76,6 +78,6 @@ pub async fn introspect(mut request: Request) -> Outcome {
 
 pub async fn revoke(mut request: Request) -> Outcome {
     let form = request.form().await?;
-    oauth::revoke::revoke(request.engine(), &request.of_client(&form)?).await?;
+    Box::pin(oauth::revoke::revoke(request.engine(), &request.of_client(&form)?)).await?;
     Ok(reply::empty(StatusCode::OK))
 }

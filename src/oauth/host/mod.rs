@@ -96,9 +96,11 @@ impl<'a> PluginHost<'a> {
         {
             return throttled.clone();
         }
-        let description = deny.description.unwrap_or_default();
-        let reason = format!("plugin {:?} denied it: {}", plugin.name, plugin.without_secrets(&description));
-        Refusal::new(Code::Other(deny.error), description)
+        let description = deny.description.clone().unwrap_or_default();
+        let words = if description.is_empty() { &deny.error } else { &description };
+        let reason = format!("plugin {:?} denied it: {}", plugin.name, plugin.without_secrets(words));
+        let code = if deny.is_outage() { Code::TemporarilyUnavailable } else { Code::Other(deny.error) };
+        Refusal::new(code, description)
             .because(reason)
             .decided_by(&plugin.origin)
             .with_fields(deny.response.unwrap_or_default())

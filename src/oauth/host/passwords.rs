@@ -79,7 +79,8 @@ impl<'a> PluginHost<'a> {
                 let _place = attempt.take_place().await?;
                 self.ledger().is_delay_paid = true;
                 let verdict = asking.await?;
-                let is_wrong = verdict.as_ref().is_err_and(|deny| deny.error != MFA_REQUIRED);
+                let is_wrong =
+                    verdict.as_ref().is_err_and(|deny| deny.error != MFA_REQUIRED && !deny.is_outage());
                 let is_uncounted = is_wrong && !self.ledger().counted_a_failure;
                 attempt.conclude(verdict.is_ok(), is_uncounted).await?;
                 verdict

@@ -1,7 +1,7 @@
 // Calling the public APIs as the signed-in user.
 import { url } from "./dom.js";
 
-export class ApiError extends Error {
+class ApiError extends Error {
   constructor(message, status) {
     super(message);
     this.status = status;

@@ -76,7 +76,7 @@ pub async fn assess(
     setup: &Setup,
 ) -> Result<(), StoreError> {
     let planned = planned(plan, &stored);
-    let before = Registry::default().updated(stored);
+    let before = Registry::of(stored);
     let after = before.updated(planned);
     let engines = [before, after]
         .map(|registry| Engine::new(services.clone(), setup.clone(), registry, KeySet::default()));

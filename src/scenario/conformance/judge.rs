@@ -97,7 +97,9 @@ pub async fn judge(
 fn refusal_is_no_error(error: CallError) -> String {
     match error {
         CallError::Failed(_) => {
-            format!("{error}. The client would get a 500; to refuse it, answer with `deny`")
+            format!(
+                "{error}. The client would get a 500; answer with `deny`, whose error for an outage is temporarily_unavailable"
+            )
         }
         _ => error.to_string(),
     }

@@ -25,10 +25,7 @@ impl MigrationTrait for Migration {
     }
 }
 
-pub(super) fn table(
-    name: &'static str,
-    columns: impl IntoIterator<Item = ColumnDef>,
-) -> TableCreateStatement {
+fn table(name: &'static str, columns: impl IntoIterator<Item = ColumnDef>) -> TableCreateStatement {
     let mut table = Table::create().table(name).take();
     for column in columns {
         table.col(column);
@@ -45,6 +42,7 @@ fn tables() -> Vec<TableCreateStatement> {
                 big_integer("generation"),
                 big_integer("swept_generation"),
                 text_null("wrapped_data_key"),
+                text_null("pairwise_key"),
             ],
         ),
         table(
@@ -55,9 +53,24 @@ fn tables() -> Vec<TableCreateStatement> {
                 text_null("sealed"),
                 text("public"),
                 big_integer("created_at"),
+                big_integer("signs_from"),
+                big_integer_null("signs_until"),
+                big_integer("kept_for"),
+                big_integer_null("revoked_at"),
             ],
         ),
-        table("revisions", [big_pk_auto("id"), text("hash"), text("plugins"), big_integer("applied_at")]),
+        table(
+            "revisions",
+            [
+                big_pk_auto("id"),
+                text("hash"),
+                text("plugins"),
+                big_integer("applied_at"),
+                text_null("replica"),
+                text_null("git_commit"),
+                text("summary"),
+            ],
+        ),
         table(
             "declarations",
             [
@@ -126,6 +139,8 @@ fn tables() -> Vec<TableCreateStatement> {
                 text("assertion"),
                 boolean("disabled"),
                 big_integer("signed_in_at"),
+                text_null("email"),
+                text("findable_by"),
             ],
         ),
         table(
@@ -135,6 +150,10 @@ fn tables() -> Vec<TableCreateStatement> {
                 blob("digest"),
                 text("user_sub"),
                 big_integer("user_epoch"),
+                text("public_id"),
+                text_null("upstream_acr"),
+                text_null("ip"),
+                text_null("user_agent"),
                 blob_null("password"),
                 big_integer("auth_time"),
                 big_integer("created_at"),
@@ -174,10 +193,58 @@ fn tables() -> Vec<TableCreateStatement> {
             "counters",
             [blob("digest").primary_key().take(), big_integer("count"), big_integer("expires_at")],
         ),
+        table("replicas", [text("id").primary_key().take(), text("report"), big_integer("expires_at")]),
+        table(
+            "client_uses",
+            [text("name").primary_key().take(), big_integer("client"), big_integer("used_at")],
+        ),
+        table(
+            "logouts",
+            [
+                big_pk_auto("id"),
+                text("session"),
+                big_integer("client"),
+                text("user_sub"),
+                text("known_as"),
+                big_integer_null("due_at"),
+                big_integer("attempts"),
+                big_integer("expires_at"),
+            ],
+        ),
+        table(
+            "audit_events",
+            [
+                big_pk_auto("id"),
+                big_integer("at"),
+                text("action"),
+                text("target"),
+                text_null("detail"),
+                text("actor"),
+                text("via"),
+                text_null("through"),
+                text_null("request_id"),
+                text_null("ip"),
+                boolean("logged"),
+            ],
+        ),
+        table(
+            "refusals",
+            [
+                big_pk_auto("id"),
+                big_integer("at"),
+                text_null("client_id"),
+                text("findable_by"),
+                text("report"),
+            ],
+        ),
+        table(
+            "activity",
+            [big_integer("start").primary_key().take(), big_integer("tokens"), big_integer("refusals")],
+        ),
     ]
 }
 
-pub(super) fn index(table: &'static str, columns: &[&'static str]) -> IndexCreateStatement {
+fn index(table: &'static str, columns: &[&'static str]) -> IndexCreateStatement {
     let mut index = Index::create().name(format!("{table}_by_{}", columns[0])).table(table).take();
     for column in columns {
         index.col(*column);
@@ -188,6 +255,7 @@ pub(super) fn index(table: &'static str, columns: &[&'static str]) -> IndexCreat
 fn indexes() -> Vec<IndexCreateStatement> {
     vec![
         index("revisions", &["applied_at"]),
+        index("revisions", &["hash"]),
         index("declarations", &["kind", "name"]).unique().take(),
         index("declarations", &["generation"]),
         index("declarations", &["undo_until"]),
@@ -199,6 +267,7 @@ fn indexes() -> Vec<IndexCreateStatement> {
         index("grants", &["user_sub"]),
         index("grants", &["expires_at"]),
         index("accounts", &["signed_in_at"]),
+        index("accounts", &["email"]),
         index("sessions", &["digest"]).unique().take(),
         index("sessions", &["user_sub"]),
         index("sessions", &["expires_at"]),
@@ -213,5 +282,14 @@ fn indexes() -> Vec<IndexCreateStatement> {
         index("former_epochs", &["expires_at"]),
         index("parcels", &["expires_at"]),
         index("counters", &["expires_at"]),
+        index("client_uses", &["client"]),
+        index("client_uses", &["used_at"]),
+        index("logouts", &["session", "client"]).unique().take(),
+        index("logouts", &["user_sub"]),
+        index("logouts", &["due_at"]),
+        index("logouts", &["expires_at"]),
+        index("audit_events", &["at"]),
+        index("audit_events", &["logged"]),
+        index("refusals", &["at"]),
     ]
 }

@@ -1,11 +1,6 @@
 //! Released migrations are never edited: a change to the schema is a new one.
 
 mod m0001_initial;
-mod m0002_account_email;
-mod m0003_replicas;
-mod m0004_logouts;
-mod m0005_keys_and_audit;
-mod m0006_console;
 
 use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend, EntityTrait};
 use sea_orm_migration::{MigrationTrait, MigratorTrait, SchemaManager, seaql_migrations};
@@ -16,14 +11,7 @@ struct Migrator;
 
 impl MigratorTrait for Migrator {
     fn migrations() -> Vec<Box<dyn MigrationTrait>> {
-        vec![
-            Box::new(m0001_initial::Migration),
-            Box::new(m0002_account_email::Migration),
-            Box::new(m0003_replicas::Migration),
-            Box::new(m0004_logouts::Migration),
-            Box::new(m0005_keys_and_audit::Migration),
-            Box::new(m0006_console::Migration),
-        ]
+        vec![Box::new(m0001_initial::Migration)]
     }
 }
 

@@ -57,3 +57,17 @@ fn a_chain_is_bounded_and_ends_with_its_root() {
     portal.post_as("web", "/revoke", &[("token", root["refresh_token"].as_str().unwrap())]);
     assert!(!portal.works(&last));
 }
+
+#[test]
+fn the_user_is_told_that_it_needs_no_consent_and_sees_it_end_with_its_parent() {
+    let portal = portal();
+    redelegate(&portal, &portal.tokens(&[]), "").ok();
+    let alice = Api::page_of(&portal, "alice");
+    let listed = alice.get("/api/applications");
+    assert_eq!(listed.as_array().unwrap().len(), 2);
+    assert!(
+        listed.as_array().unwrap().iter().all(|own| own["unattended"] == (own["client_id"] == "backend"))
+    );
+    alice.delete("/api/applications/web");
+    assert_eq!(alice.get("/api/applications"), json!([]));
+}

@@ -36,3 +36,22 @@ fn a_user_sees_their_logins_and_ends_one_elsewhere() {
     assert!(phone.open("/account").is_login());
     assert_eq!(each(&alice.get("/api/sessions"), "ip"), json!(["127.0.0.1"]));
 }
+
+#[test]
+fn an_application_can_be_withdrawn_while_it_is_disabled() {
+    let portal = Portal::with_apis(json!({}), "");
+    let (tokens, alice) = (portal.tokens(&[]), Api::page_of(&portal, "alice"));
+    let path = alice.path_of("/api/clients", "clientId", "web");
+    alice.send("POST", &format!("{path}/disable"), "");
+    assert_eq!(each(&alice.get("/api/applications"), "suspended"), json!([true]));
+    alice.delete("/api/applications/web");
+    assert_eq!(alice.send("POST", &format!("{path}/enable"), "").status, 200);
+    assert!(!portal.works(&tokens));
+}
+
+#[test]
+fn a_user_who_is_no_admin_gets_no_more_room_for_a_body_than_a_stranger() {
+    let portal = Portal::with_apis(json!({}), "");
+    let body = json!({"padding": "x".repeat(70_000)});
+    assert_has(&Api::page_of(&portal, "bob").send("PUT", "/api/grants/x", body).body, &["request_body"]);
+}

@@ -26,7 +26,7 @@ fn a_files_client_shows_its_use_and_is_stopped_and_let_go() {
 fn users_of_every_origin_are_searched_paged_and_stopped() {
     let provider = MockProvider::start();
     let portal = Portal::with_apis(json!({}), &provider.config(""));
-    for (sub, email) in [("a/7", "Pat@Example.com"), ("8", "sam@other.example")] {
+    for (sub, email) in [("a/7", "Pat@Example.com"), ("8", "Ömer@other.example")] {
         let browser = portal.browser();
         provider.script().documents.insert("/me", json!({"sub": sub}));
         provider.vouch(&browser, &browser.open("/login?idp=corp"), json!({"sub": sub, "email": email}));
@@ -41,6 +41,7 @@ fn users_of_every_origin_are_searched_paged_and_stopped() {
         [subs("q=example.COM"), subs("q=%25"), subs("q=%00&after=%00")],
         [json!(["alice", "corp:a/7"]), json!([]), json!([])]
     );
+    assert_eq!([subs("q=%C3%B6mer"), subs("q=email")], [json!(["corp:8"]), json!([])]);
     let bob = Api::page_of(&portal, "bob");
     for path in ["/api/users/bob", "/api/users/corp%3Aa%2F7"] {
         admin.send("POST", &format!("{path}/disable"), "");
@@ -76,4 +77,13 @@ fn what_is_copied_as_yaml_is_a_config_that_adopts_it_and_holds_no_secret() {
         );
     }
     portal.token_of("made");
+}
+
+#[test]
+fn a_client_that_registered_itself_is_not_offered_for_adoption() {
+    let portal = Portal::with_apis(json!({}), "server: {registration: {mode: open}}");
+    let made = Api::nobody(&portal).send("POST", "/register", json!({"redirect_uris": [CALLBACK]})).json();
+    let admin = Api::admin(&portal);
+    let path = admin.path_of("/api/clients", "clientId", text(&made["client_id"]));
+    assert_has(&admin.send("GET", &format!("{path}/config"), "").body, &["it registered itself"]);
 }

@@ -67,3 +67,15 @@ fn they_are_bounded_in_number_and_age() {
     let _sweeper = portal.site.serve();
     eventually("they were swept", || stored() == 0);
 }
+
+#[test]
+fn a_refused_token_is_found_by_its_client_and_a_secret_in_a_path_is_not_kept() {
+    let portal = Portal::with_apis(json!({}), "");
+    let (admin, tokens) = (Api::admin(&portal), portal.tokens(&[]));
+    portal.post_as("web", "/revoke", &[("token", text(&tokens["access_token"]))]);
+    portal.userinfo(&tokens["access_token"]).assert_error(401, "invalid_token");
+    portal.get("/register/0b9d7c1e-55aa-4c2f-9d11-7e3f00c0ffee");
+    assert_eq!(each(&admin.get("/api/refusals?client_id=web"), "path"), json!(["/userinfo"]));
+    assert_eq!(admin.get("/api/refusals?client_id=WEB"), json!([]));
+    assert_eq!(admin.get("/api/refusals")[0]["path"], "/register/0b9d7c1e...");
+}

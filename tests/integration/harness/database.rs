@@ -1,6 +1,6 @@
 use std::path::Path;
 
-use sea_orm::{ConnectionTrait, Database, Statement};
+use sea_orm::{ConnectionTrait, Database, DatabaseConnection, Statement};
 
 /// The database of one test.
 pub struct TestDatabase {
@@ -22,6 +22,19 @@ impl TestDatabase {
         run(&self.url, sql);
     }
 
+    /// Several statements.
+    pub fn execute_script(&self, sql: &str) {
+        with_connection(&self.url, async |database| database.execute_unprepared(sql).await.unwrap());
+    }
+
+    pub fn tables(&self) -> Vec<String> {
+        self.texts(if self.is_postgres {
+            "SELECT tablename::text FROM pg_tables WHERE schemaname = 'public'"
+        } else {
+            "SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
+        })
+    }
+
     /// For a SQLite file other than the test's own.
     pub fn execute_on(&self, file: &Path, sql: &str) {
         run(&format!("sqlite://{}", file.display()), sql);
@@ -37,13 +50,16 @@ impl TestDatabase {
 }
 
 fn run(url: &str, sql: &str) -> Vec<sea_orm::QueryResult> {
+    with_connection(url, async |database| {
+        database.query_all_raw(Statement::from_string(database.get_database_backend(), sql)).await.unwrap()
+    })
+}
+
+fn with_connection<T>(url: &str, work: impl AsyncFnOnce(&DatabaseConnection) -> T) -> T {
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
         let database = Database::connect(url).await.unwrap();
-        let rows = database
-            .query_all_raw(Statement::from_string(database.get_database_backend(), sql))
-            .await
-            .unwrap();
+        let outcome = work(&database).await;
         database.close().await.unwrap();
-        rows
+        outcome
     })
 }

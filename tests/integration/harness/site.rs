@@ -8,7 +8,7 @@ use std::{
 
 use tempfile::TempDir;
 
-use super::{BINARY, Server, Value, checkout, database::TestDatabase};
+use super::{BINARY, Sendable, Server, Value, checkout, database::TestDatabase};
 
 pub const MASTER_KEY: &str = "dGhlIHRlc3RzJyBtYXN0ZXIga2V5LCAzMiBieXRlcy4=";
 
@@ -147,6 +147,18 @@ impl Site {
     #[track_caller]
     pub fn secret_of(&self, client: &str) -> String {
         self.run(&format!("secret show client {client}")).success().trim_end().into()
+    }
+
+    /// Sends what the shell would pass to curl, which a machine may lack. The line must hold no secret.
+    pub fn run_curl(&self, server: &Server, line: &str) -> Value {
+        let script = format!("curl() {{ printf '%s\\n' \"$@\"; }}; {line}");
+        let words =
+            String::from_utf8(self.command("sh").args(["-c", &script]).output().unwrap().stdout).unwrap();
+        let ["-u", login, "-d", form, url] = words.lines().collect::<Vec<_>>()[..] else { panic!("{words}") };
+        let (id, secret) = login.split_once(':').unwrap();
+        assert!(!line.contains(secret));
+        let request = server.post(url.strip_prefix(&server.url).unwrap()).basic_auth(id, Some(secret));
+        request.form(&[form.split_once('=').unwrap()]).reply().ok()
     }
 
     pub fn serve(&self) -> Server {

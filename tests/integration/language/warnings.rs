@@ -96,3 +96,11 @@ fn github_gets_one_escaped_command_for_each_diagnostic() {
         site.with_env("GRANTRY_SERVER__LISTEN", "x").run("check --format github --config my").failure();
     assert!(unplaced.starts_with("::error title=grantry check::environment variable"), "{unplaced}");
 }
+
+#[test]
+fn a_var_in_a_plain_redirect_uri_is_pointed_out() {
+    let site = Site::new(
+        "clients: [{client_id: a, secret: {generate: true}, redirect_uris: ['https://a.${domain}/cb']}]",
+    );
+    assert_has(&site.run("check").success(), &["is not expanded", "1 warning"]);
+}

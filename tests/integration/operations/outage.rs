@@ -12,7 +12,8 @@ use std::{
 
 use super::*;
 
-/// Passes nothing while the count is odd, and nothing ever again on the connections from before.
+/// Passes nothing while the count is odd, and nothing ever again on the connections from before, or on one that
+/// has carried the text `silenced`.
 fn relay(target: String, changes: Arc<AtomicU32>) -> String {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = listener.local_addr().unwrap().to_string();
@@ -23,8 +24,11 @@ fn relay(target: String, changes: Arc<AtomicU32>) -> String {
                 let (changes, mut bytes) = (changes.clone(), [0; 8192]);
                 to.set_nodelay(true).unwrap();
                 thread::spawn(move || {
+                    let mut is_silenced = false;
                     while let Ok(length @ 1..) = from.read(&mut bytes) {
-                        if born % 2 == 0 && changes.load(Ordering::SeqCst) == born {
+                        is_silenced |=
+                            bytes[..length].windows(18).any(|text| text.starts_with(br#""sub":"silenced""#));
+                        if !is_silenced && born % 2 == 0 && changes.load(Ordering::SeqCst) == born {
                             let _ = to.write_all(&bytes[..length]);
                         }
                     }
@@ -36,14 +40,27 @@ fn relay(target: String, changes: Arc<AtomicU32>) -> String {
     address
 }
 
+fn serve_by_relay(site: &Site) -> (Server, Arc<AtomicU32>) {
+    let (changes, target) =
+        (Arc::new(AtomicU32::new(0)), site.database.url.split(['@', '/']).nth(3).unwrap().to_owned());
+    let url = site.database.url.replace(&target, &relay(target.clone(), changes.clone()));
+    (site.serve_with(&["--database", &url]), changes)
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
+fn one_silent_connection_does_not_hold_up_later_tokens() {
+    let site = Site::new(&["silenced", "app"].map(|id| service(id, "tokens: {format: opaque}")).concat());
+    let (server, _) = serve_by_relay(&site);
+    server.credentials_grant("silenced", &[]).assert_error(503, "temporarily_unavailable");
+    assert!(server.is_active("app", &server.token_of("app")));
+}
+
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn while_postgresql_is_frozen_nothing_is_vouched_for_and_service_returns_by_itself() {
     let site = Site::new(&(service("jwt", "") + &service("opaque", "tokens: {format: opaque}")));
-    let (changes, target) =
-        (Arc::new(AtomicU32::new(0)), site.database.url.split(['@', '/']).nth(3).unwrap().to_owned());
-    let url = site.database.url.replace(&target, &relay(target.clone(), changes.clone()));
-    let server = site.serve_with(&["--database", &url]);
+    let (server, changes) = serve_by_relay(&site);
     let (good, revoked) = (server.token_of("opaque"), server.token_of("opaque"));
     assert_eq!(server.post_as("opaque", "/revoke", &[("token", &revoked)]).status, 200);
     changes.fetch_add(1, Ordering::SeqCst);

@@ -127,6 +127,9 @@ fn large_requests_share_one_budget_that_small_ones_never_meet() {
             server.request(reqwest::Method::GET, "/jwks").header("x", &large).reply(),
         ]
     };
+    assert!(both().iter().all(|reply| reply.status == 200), "what is only announced takes no room");
+    sender.write_all(&[b'x'; 50_000]).unwrap();
+    eventually("it had arrived", || both()[0].status == 503);
     for reply in both() {
         assert_has(
             &reply.assert_error(503, "temporarily_unavailable").body,

@@ -99,6 +99,8 @@ fn a_grant_cannot_widen() {
 #[test]
 fn a_denial_is_a_400_in_the_plugins_words() {
     let (_site, server) = serve("");
+    answering(&server, json!({"deny": {"error": "temporarily_unavailable"}}))
+        .assert_error(503, "temporarily_unavailable");
     let deny = json!({"error": "mfa_required", "description": "Use your phone", "response": {"hint": 1, "error": "x"}});
     let reply = answering(&server, json!({"deny": deny}));
     assert_eq!(

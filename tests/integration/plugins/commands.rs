@@ -114,3 +114,9 @@ fn what_the_server_sends_and_answers_fits_the_published_schema() {
         );
     }
 }
+
+#[test]
+fn a_plugin_fails_if_it_denies_the_request_that_it_should_allow() {
+    let site = Site::copy_of("config");
+    assert_has(&site.run("plugin test tenant --parameter tenant=nobodys").failure(), &["FAIL --parameter"]);
+}

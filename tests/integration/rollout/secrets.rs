@@ -112,3 +112,29 @@ fn each_secret_has_its_last_use_and_a_warning_before_it_expires() {
     eventually("the new source was stored", || secrets()[0]["source"] == "file moved");
     assert_eq!(server.status()["revision"], revision);
 }
+
+#[test]
+fn a_generated_secret_is_succeeded_by_another_version() {
+    let with = |secrets| {
+        format!("clients: [{{client_id: app, secrets: [{secrets}], grant_types: [client_credentials]}}]")
+    };
+    let site = Site::new(&with("{generate: true}"));
+    let server = site.serve();
+    let change = |secrets| {
+        server.reload_after(|| site.write("config/main.yaml", with(secrets)));
+        site.secret_of("app")
+    };
+    let (first, second) =
+        (site.secret_of("app"), change("{generate: true, version: 1}, {generate: true, version: 2}"));
+    let statuses = || [&first, &second].map(|secret| server.grant_with_secret("app", secret).status);
+    assert!(first != second && statuses() == [200, 200]);
+    assert!(change("{generate: true, version: 2}") == second && statuses() == [401, 200]);
+    assert!(change("{generate: true, version: 3}") != second && statuses() == [401, 401]);
+    for (secrets, fault) in [
+        ("{env: X, version: 2}", "only a generated"),
+        ("{generate: true}, {generate: true, version: 1}", "of one version"),
+    ] {
+        site.write("config/main.yaml", with(secrets));
+        assert_has(&site.run("check").failure(), &[fault]);
+    }
+}

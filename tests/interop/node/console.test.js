@@ -124,6 +124,12 @@ test("a file's client is read-only, and can be stopped; so can a user", async (t
   assert.deepEqual(complaints, []);
 });
 
+async function save(page, section) {
+  if (section !== "Blacklists") return act(page, "Save");
+  await page.getByRole("button", { name: "Save" }).click();
+  return act(page, "Blacklist", page.getByRole("dialog"));
+}
+
 test("scopes, whitelists and blacklists are made, edited and deleted", async (t) => {
   const { page, complaints } = await admin(t);
   for (const [section, noun, label, first, second] of [
@@ -134,12 +140,12 @@ test("scopes, whitelists and blacklists are made, edited and deleted", async (t)
     await go(page, section);
     await go(page, `New ${noun}`);
     await page.getByLabel(label).fill(first);
-    await act(page, "Save");
+    await save(page, section);
     await assertPresentable(page, `admin-${section.toLowerCase()}`);
     await go(page, first);
     await page.getByLabel(label).fill(second);
     await assertPresentable(page, `admin-${section.toLowerCase()}-edit`);
-    await act(page, "Save");
+    await save(page, section);
     await go(page, second);
     await confirm(page, "Delete");
     assert.equal(await page.getByRole("link", { name: second }).count(), 0);
@@ -149,6 +155,19 @@ test("scopes, whitelists and blacklists are made, edited and deleted", async (t)
   assert.equal(await page.locator("form").count(), 0);
   await assertPresentable(page, "admin-scope-of-file");
   assert.deepEqual(complaints, []);
+});
+
+test("saving a scope as it stands changes nothing", async (t) => {
+  const { page } = await admin(t);
+  const stored = async () => (await callApi(page, "GET", "/api/scopes")).json();
+  for (const [value, roles] of [["payroll", ["Payroll Admins"]], ["closed", []]]) {
+    await callApi(page, "POST", "/api/scopes", { value, grantry: { roles, claims: ["cost centre"] } });
+    const before = await stored();
+    await go(page, "Scopes");
+    await go(page, value);
+    await act(page, "Save");
+    assert.deepEqual(await stored(), before);
+  }
 });
 
 test("a long list is paged, and what others supplied stays text", async (t) => {

@@ -32,5 +32,5 @@ ln -s "$packages/node_modules" node_modules
 
 here=$PWD
 (cd ../../.. && "$here/node_modules/.bin/eslint" --max-warnings 0 --config "$here/eslint.config.js" \
-    src/pages/console tests/interop/node)
+    benches src/pages/console tests/interop/node)
 exec node --test --test-reporter=spec --test-timeout=300000 ./*.test.js

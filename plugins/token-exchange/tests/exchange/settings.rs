@@ -40,5 +40,5 @@ fn a_bad_rule_is_located_and_explained() {
         let error = configure(json!({"rules": [rule(json!({})), bad]})).unwrap_err().to_string();
         assert!(error.starts_with("invalid settings: rules[1]") && error.contains(reason), "{error}");
     }
-    assert!(configure(json!({})).unwrap_err().message().contains("missing field `rules`"));
+    assert!(configure(json!({})).is_ok());
 }

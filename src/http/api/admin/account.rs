@@ -82,7 +82,7 @@ async fn logins(call: &Call) -> Result<Vec<Login>, AdminError> {
             let (created_at, ip, user_agent) =
                 (session.created_at, session.device.ip, session.device.user_agent);
             Some(Login {
-                sid: session.public_id?,
+                sid: session.public_id,
                 current: own == Some(key),
                 created_at,
                 expires_at,
@@ -108,6 +108,6 @@ async fn end_login(call: Call) -> Outcome {
     let services = &call.engine().services;
     let event =
         call.actor().did("session.end", call.principal.name(), services.clock.now()).detail(login.sid);
-    services.store.recording([event]).end_session(login.key).await.map_err(AdminError::from)?;
+    services.store.recording([event]).end_session(login.key).await?;
     Ok(reply::empty(StatusCode::OK))
 }

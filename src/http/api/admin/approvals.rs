@@ -95,7 +95,6 @@ async fn delete(call: Call) -> Outcome {
         .store
         .recording([event.detail(if with_tokens == Some(true) { "with its tokens" } else { "" })])
         .withdraw_approval(&approval, with_tokens == Some(true), services.clock.now())
-        .await
-        .map_err(Refusal::from)?;
+        .await?;
     Ok(reply::empty(StatusCode::OK))
 }

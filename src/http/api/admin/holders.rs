@@ -106,6 +106,6 @@ async fn stop(call: Call, kind: Kind, stop: Stop) -> Outcome {
         _ => Holders::User(users::one(call.engine(), &call.value).await?.sub),
     };
     stops::apply(&call.engine().services, stop, &holders, &call.actor()).await?;
-    call.live().catch_up().await.map_err(AdminError::from)?;
+    call.live().catch_up().await?;
     Ok(reply::empty(StatusCode::OK))
 }

@@ -18,7 +18,6 @@ use crate::{
         reply,
         route::Outcome,
     },
-    oauth::Refusal,
     store::{Activity, RefusalReport},
     telemetry::Event,
 };
@@ -82,19 +81,12 @@ async fn signing_keys(call: Call) -> Outcome {
 
 async fn activity(call: Call) -> Outcome {
     let services = &call.engine().services;
-    Ok(reply::json(&services.store.activity(services.clock.now()).await.map_err(Refusal::from)?))
+    Ok(reply::json(&services.store.activity(services.clock.now()).await?))
 }
 
 async fn audit(call: Call) -> Outcome {
     let page = call.recent()?;
-    numbered(
-        call.engine()
-            .services
-            .store
-            .audit_trail(page.text.as_deref(), page.before, page.limit)
-            .await
-            .map_err(Refusal::from)?,
-    )
+    numbered(call.engine().services.store.audit_trail(page.text.as_deref(), page.before, page.limit).await?)
 }
 
 async fn refusals(call: Call) -> Outcome {
@@ -106,5 +98,5 @@ async fn refusals(call: Call) -> Outcome {
         page.limit,
         services.clock.now(),
     );
-    numbered(found.await.map_err(Refusal::from)?)
+    numbered(found.await?)
 }

@@ -32,17 +32,12 @@ struct Pasted {
 
 async fn inspect(mut call: Call) -> Outcome {
     let (Pasted { token }, engine) = (call.json().await?, call.engine());
-    Ok(reply::json(
-        &inspect::inspect(engine, &token, engine.services.clock.now()).await.map_err(AdminError::from)?,
-    ))
+    Ok(reply::json(&inspect::inspect(engine, &token, engine.services.clock.now()).await?))
 }
 
 async fn revoke(mut call: Call) -> Outcome {
     let (Pasted { token }, engine) = (call.json().await?, call.engine());
-    match inspect::revoke(engine, &token, &call.actor(), engine.services.clock.now())
-        .await
-        .map_err(AdminError::from)?
-    {
+    match inspect::revoke(engine, &token, &call.actor(), engine.services.clock.now()).await? {
         true => Ok(reply::empty(StatusCode::OK)),
         false => Err(AdminError::NotFound("token").into()),
     }

@@ -21,7 +21,6 @@ use crate::{
     },
     keys::Purpose,
     model::{ADMIN_SCOPE, TokenKind},
-    oauth::Refusal,
     store::{HeldToken, TokenId},
 };
 
@@ -134,6 +133,6 @@ async fn delete(call: Call, kinds: Kinds) -> Outcome {
     } else {
         store.revoke_token(id).await
     };
-    revoked.map_err(Refusal::from)?;
+    revoked?;
     Ok(reply::empty(StatusCode::OK))
 }

@@ -1,19 +1,13 @@
+mod written;
+
 use std::{
-    borrow::Cow,
     env::VarError,
-    fmt,
     io::ErrorKind,
     path::{Component, Path, PathBuf},
     sync::Arc,
 };
 
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use secrecy::{ExposeSecret, SecretString};
-use serde::{
-    Deserialize, Deserializer, Serialize, Serializer,
-    de::{Error, MapAccess, Visitor},
-};
-use serde_json::json;
 
 use super::{
     Inputs, Place,
@@ -22,13 +16,11 @@ use super::{
 };
 use crate::{
     keys::slow_hash,
-    model::{ByteSize, Timestamp, from_scalar},
-    policy::{Finding, closest},
+    model::{ByteSize, Timestamp},
+    policy::Finding,
 };
 
 const LARGEST_FILE: ByteSize = ByteSize(1 << 20);
-const KEYS: [&str; 7] = ["env", "file", "generate", "sha256", "hash", "optional", "expires"];
-const FORMS: &str = "{env: NAME}, {file: path}, {generate: true}, {sha256: hex} or {hash: ...}";
 const OUTSIDE: &str = "the path of this secret, or a link on it, leads out of the delegated folder";
 const STAY_INSIDE: &str = "use {generate: true}, {sha256: hex}, or {file: path} inside the folder";
 
@@ -38,6 +30,8 @@ pub struct Secret {
     source: Source,
     pub optional: bool,
     pub expires: Option<Timestamp>,
+    /// Of a generated one, unless it is the first.
+    pub version: Option<u32>,
 }
 
 #[derive(Clone, Debug)]
@@ -111,7 +105,9 @@ impl Secret {
             Source::Given(Resolved::Text(_)) => "plain text".into(),
             Source::Given(Resolved::Sha256(_)) => "sha256".into(),
             Source::Given(Resolved::SlowHash(_)) => "hash".into(),
-            Source::Given(Resolved::Generate) => "generate".into(),
+            Source::Given(Resolved::Generate) => {
+                self.version.map_or("generate".into(), |own| format!("generate, version {own}"))
+            }
         }
     }
 
@@ -174,10 +170,10 @@ impl Secret {
             let remedy = "use {env: NAME} or {file: path}";
             return Some(Finding::error(field, "the secret itself is needed here, not a hash of it", remedy));
         }
-        (self.optional || self.expires.is_some()).then(|| {
+        (self.optional || self.expires.is_some() || self.version.is_some()).then(|| {
             Finding::error(
                 field,
-                "only a client's secret or a password can be `optional` or expire",
+                "only a client's secret or a password can be `optional` or expire, or have a `version`",
                 "remove that key",
             )
         })
@@ -231,136 +227,4 @@ impl Secret {
 
 fn without_line_ending(text: &str) -> &str {
     text.trim_end_matches(['\r', '\n'])
-}
-
-/// Only for layering the `server` section in memory.
-impl Serialize for Secret {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match &self.source {
-            Source::Env(name) => json!({"env": name}),
-            Source::File(path, _) => json!({"file": path.to_string_lossy()}),
-            Source::Given(Resolved::Text(text)) => json!(text.expose_secret()),
-            Source::Given(Resolved::Sha256(digest)) => json!({"sha256": hex::encode(digest)}),
-            Source::Given(Resolved::SlowHash(hash)) => json!({"hash": hash.expose_secret()}),
-            Source::Given(Resolved::Generate) => json!({"generate": true}),
-        }
-        .serialize(serializer)
-    }
-}
-
-impl<'de> Deserialize<'de> for Secret {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(Forms)
-    }
-}
-
-struct Forms;
-
-impl<'de> Visitor<'de> for Forms {
-    type Value = Secret;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "a secret: {FORMS}")
-    }
-
-    fn visit_str<E: Error>(self, text: &str) -> Result<Secret, E> {
-        if text.is_empty() {
-            return Err(E::custom(format!("the secret is empty\nwrite {FORMS}")));
-        }
-        Ok(Secret { source: Source::Given(Resolved::Text(text.into())), optional: false, expires: None })
-    }
-
-    fn visit_i64<E: Error>(self, number: i64) -> Result<Secret, E> {
-        self.visit_str(&number.to_string())
-    }
-
-    fn visit_f64<E: Error>(self, number: f64) -> Result<Secret, E> {
-        self.visit_str(&format!("{number:?}"))
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Secret, A::Error> {
-        let (mut sources, mut optional, mut expires) = (Vec::new(), false, None);
-        while let Some(key) = map.next_key::<String>()? {
-            match key.as_str() {
-                "optional" => optional = map.next_value()?,
-                "expires" => expires = Some(map.next_value::<Expiry>()?.0),
-                "generate" if map.next_value()? => sources.push(Source::Given(Resolved::Generate)),
-                "generate" => {}
-                "env" | "file" | "sha256" | "hash" => {
-                    sources.push(source(&key, map.next_value()?).map_err(Error::custom)?);
-                }
-                // The key is not quoted: in `{hunter2}` it is the secret.
-                _ => {
-                    return Err(Error::custom(match closest(&key, KEYS) {
-                        Some(near) => format!("unknown key in a secret\ndid you mean `{near}`?"),
-                        None => format!("unknown key in a secret\nwrite {FORMS}"),
-                    }));
-                }
-            }
-        }
-        match <[Source; 1]>::try_from(sources) {
-            Ok([source]) => Ok(Secret { source, optional, expires }),
-            Err(_) => Err(Error::custom(format!("a secret needs exactly one source\nwrite {FORMS}"))),
-        }
-    }
-}
-
-fn source(key: &str, value: String) -> Result<Source, &'static str> {
-    match key {
-        "env" if value.is_empty() || value.contains(['=', '\0', '$', ' ']) => Err(
-            "this is not the name of an environment variable\nwrite the bare name, as in {env: BILLING_SECRET}",
-        ),
-        "env" => Ok(Source::Env(value)),
-        "file" => Ok(Source::File(value.into(), None)),
-        "sha256" => hex::FromHex::from_hex(value.trim())
-            .map(|digest| Source::Given(Resolved::Sha256(digest)))
-            .map_err(
-                |_| "`sha256` is not 64 hexadecimal digits\nmake it with: printf %s \"$SECRET\" | sha256sum",
-            ),
-        _ if slow_hash::is_supported(value.trim()) => {
-            Ok(Source::Given(Resolved::SlowHash(value.trim().into())))
-        }
-        _ => Err(
-            "`hash` is not an argon2id or bcrypt hash\nmake one with `grantry secret hash`, and put it in quotes",
-        ),
-    }
-}
-
-struct Expiry(Timestamp);
-
-impl<'de> Deserialize<'de> for Expiry {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        from_scalar(deserializer, "a date such as 2030-03-01, or a time such as 2030-03-01T12:00:00Z")
-            .map(Self)
-    }
-}
-
-impl JsonSchema for Secret {
-    fn schema_name() -> Cow<'static, str> {
-        "Secret".into()
-    }
-
-    fn json_schema(_: &mut SchemaGenerator) -> Schema {
-        let key = |kind: &str, description: &str| json!({"type": kind, "description": description});
-        let one_source: Vec<_> = KEYS[..5].iter().map(|source| json!({"required": [source]})).collect();
-        json_schema!({
-            "description": "Where a secret comes from. A plain string works too, with a warning.",
-            "anyOf": [
-                {"type": "string", "minLength": 1},
-                {
-                    "type": "object",
-                    "properties": {
-                        "env": key("string", "The environment variable that holds it."),
-                        "file": key("string", "The file that holds it, relative to this file."),
-                        "generate": key("boolean", "Grantry makes it. Read a client's with `grantry secret show`."),
-                        "sha256": key("string", "Its SHA-256 digest in hex. Only for long random secrets."),
-                        "hash": key("string", "Its argon2id or bcrypt hash, from `grantry secret hash`."),
-                        "optional": key("boolean", "If it is missing, do without it instead of failing the reload."),
-                        "expires": key("string", "The date or time from which it is refused; UTC by default."),
-                    },
-                    "oneOf": one_source,
-                },
-            ],
-        })
-    }
 }

@@ -1,0 +1,25 @@
+//! Closing a listener resets the connections that wait in its queue, and a proxy cannot tell whether their
+//! requests were served. So it first ignores new ones, whose senders ask again and are then plainly refused.
+
+use tokio::net::TcpListener;
+
+#[cfg(target_os = "linux")]
+pub fn ignore_new_connections(listener: &TcpListener) {
+    use libc::{BPF_ABS, BPF_B, BPF_JMP, BPF_JSET, BPF_K, BPF_LD, BPF_RET};
+    const TCP_FLAGS_AT: u32 = 13;
+    const SYN: u32 = 0x02;
+    let program = [
+        (BPF_LD | BPF_B | BPF_ABS, 0, TCP_FLAGS_AT),
+        (BPF_JMP | BPF_JSET | BPF_K, 1, SYN),
+        (BPF_RET | BPF_K, 0, u32::MAX),
+        (BPF_RET | BPF_K, 0, 0),
+    ];
+    let filter =
+        program.map(|(code, skip_if_so, value)| socket2::SockFilter::new(code as u16, skip_if_so, 0, value));
+    if let Err(cause) = socket2::SockRef::from(listener).attach_filter(&filter) {
+        tracing::debug!(%cause, "a connection that arrives as the port closes may be reset");
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn ignore_new_connections(_: &TcpListener) {}

@@ -1,0 +1,129 @@
+//! What each release stored and read must go on working. See `tests/released/README.md`.
+
+mod record;
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    process::Command,
+};
+
+use crate::harness::*;
+
+const DEVICE_CODE: &str = "urn:ietf:params:oauth:grant-type:device_code";
+
+fn releases() -> Vec<PathBuf> {
+    let entries = fs::read_dir(checkout("tests/released")).unwrap().map(|entry| entry.unwrap().path());
+    let releases: Vec<_> = entries.filter(|path| path.is_dir()).collect();
+    assert!(!releases.is_empty());
+    releases
+}
+
+/// With that release's config, plugin and master key, and no data.
+fn site_of(release: &Path) -> Site {
+    let key = fs::read_to_string(release.join("master.key")).unwrap();
+    let site = Site::copy_of(release.join("config").to_str().unwrap());
+    let mut compiler = Command::new("cc");
+    compiler.args(["-shared", "-fPIC", "-o"]).arg(site.path("brief.so")).arg(release.join("brief.c"));
+    assert!(compiler.status().unwrap().success());
+    site.with_env("GRANTRY_SERVER__MASTER_KEY", key.trim())
+}
+
+fn folder_of(release: &Path, site: &Site) -> PathBuf {
+    release.join(if site.database.is_postgres { "postgres" } else { "sqlite" })
+}
+
+/// Also sets the clock back to when that was.
+fn held_in(folder: &Path, site: &Site) -> Value {
+    let held: Value = serde_json::from_slice(&fs::read(folder.join("held.json")).unwrap()).unwrap();
+    site.advance(held["at"].as_i64().unwrap() - site.now());
+    held
+}
+
+fn assert_tokens_hold(server: &Server, held: &Value) {
+    for (name, pair) in held["tokens"].as_object().unwrap() {
+        let seen = server.introspect("gateway", text(&pair["token"]));
+        for claim in ["active", "sub", "client_id", "scope", "exp", "team"] {
+            assert_eq!(seen[claim], pair["seen"][claim], "{claim} of {name}");
+        }
+    }
+    let form =
+        [("grant_type", "refresh_token"), ("refresh_token", text(&held["tokens"]["refresh"]["token"]))];
+    let renewed = server.post_as("web", "/token", &form).ok();
+    assert_eq!(claims_of(text(&renewed["id_token"]))["sub"], held["tokens"]["access"]["seen"]["sub"]);
+    server.token_of("made");
+    server.grant_with_secret("stopped", "stopped-secret").assert_error(401, "invalid_client");
+    Api::bearer(server, text(&held["registered"]["registration_access_token"]))
+        .get(&format!("/register/{}", text(&held["registered"]["client_id"])));
+}
+
+fn assert_all_holds(site: &Site, server: &Server, held: &Value) {
+    assert_tokens_hold(server, held);
+    assert_eq!(server.get("/jwks").ok(), held["jwks"]);
+    assert_eq!(site.secret_of("billing"), text(&held["generated"]));
+    let form =
+        [("grant_type", "authorization_code"), ("code", text(&held["code"])), ("redirect_uri", CALLBACK)];
+    server.post_as("web", "/token", &form).ok();
+    let browser = Browser::new(server);
+    *browser.cookies.lock().unwrap() = serde_json::from_value(held["cookies"].clone()).unwrap();
+    browser.open(&Portal::url(&[])).code();
+    let question = browser.open(&format!("/device?user_code={}", text(&held["device"]["user_code"])));
+    browser.submit(&question, &[("decision", "allow")]);
+    let form = [("grant_type", DEVICE_CODE), ("device_code", text(&held["device"]["device_code"]))];
+    server.post_as("web", "/token", &form).ok();
+    let admin = Api::admin(server);
+    assert_has(&admin.get("/api/audit").to_string(), &["client.disable"]);
+    assert_has(&admin.get("/api/refusals").to_string(), &["sent a wrong secret"]);
+    assert_eq!(admin.get("/api/users?q=bo@example.com")[0]["sub"], "proxy:bo");
+}
+
+#[test]
+fn each_releases_config_and_plugin_run() {
+    for release in releases() {
+        let site = site_of(&release);
+        assert_has(&site.run("check --full").success(), &["0 errors"]);
+        site.run("test").success();
+        let reply = site.serve().post_as("gateway", "/token", &[("grant_type", "urn:example:brief")]).ok();
+        assert_eq!(reply["expires_in"], 60);
+    }
+}
+
+#[test]
+fn each_releases_database_opens_whole() {
+    for release in releases() {
+        let site = site_of(&release);
+        let folder = folder_of(&release, &site);
+        if site.database.is_postgres {
+            site.database.execute_script(&fs::read_to_string(folder.join("dump.sql")).unwrap());
+        } else {
+            site.write("data/grantry.db", fs::read(folder.join("grantry.db")).unwrap());
+        }
+        let held = held_in(&folder, &site);
+        let (migrations, mut site) =
+            (|site: &Site| site.database.texts("SELECT version FROM seaql_migrations"), site);
+        let before = migrations(&site);
+        site = site.with_env("GRANTRY_SERVER__MASTER_KEY", MASTER_KEY);
+        assert_has(&site.run("apply").failure(), &["master key", "nothing was changed"]);
+        assert_eq!(migrations(&site), before);
+        site.environment.pop();
+        site.run("apply").success();
+        for (table, rows) in held["rows"].as_object().unwrap() {
+            assert!(site.database.number(&format!("SELECT COUNT(*) FROM {table}")) >= rows.as_i64().unwrap());
+        }
+        assert_all_holds(&site, &site.serve(), &held);
+    }
+}
+
+#[test]
+fn each_releases_exports_are_imported() {
+    for release in releases() {
+        for engine in ["sqlite", "postgres"] {
+            let (site, folder) = (site_of(&release), release.join(engine));
+            let held = held_in(&folder, &site);
+            site.run("apply").success();
+            site.write("export.json", fs::read(folder.join("export.json")).unwrap());
+            site.run("import export.json --trust-keys").success();
+            assert_tokens_hold(&site.serve(), &held);
+        }
+    }
+}
