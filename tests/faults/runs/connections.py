@@ -5,6 +5,7 @@ import socket
 import ssl
 import statistics
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.synchronize import Event
 
@@ -27,6 +28,8 @@ class _Habit:
     drip: bytes = b""
     # Long enough that the server's time limit ends the crowd once, and it comes back.
     seconds: int = 15
+    # For `server.limits.buffered_requests`. Those who are turned away come back within a second.
+    may_be_shed: bool = False
 
 
 HABITS = {
@@ -34,8 +37,8 @@ HABITS = {
     "Idle after a request": _Habit(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n"),
     "Dripping headers": _Habit(_HEAD + b"X-Slow: ", b"a"),
     "Dripping bodies": _Habit(_BODY, b"a", 35),
-    "Dripping headers after 30 KiB": _Habit(_HEAD + b"X-Slow: " + b"a" * (30 << 10), b"a"),
-    "Dripping bodies after 60 KiB": _Habit(_BODY + b"a" * (60 << 10), b"a"),
+    "Dripping headers after 30 KiB": _Habit(_HEAD + b"X-Slow: " + b"a" * (30 << 10), b"a", may_be_shed=True),
+    "Dripping bodies after 60 KiB": _Habit(_BODY + b"a" * (60 << 10), b"a", may_be_shed=True),
 }
 
 
@@ -69,7 +72,8 @@ def _beside_crowd(trial: Trial, server: Server, case: str, habit: _Habit) -> Non
         crowd.kill()
         crowd.join()
     held = f"at most {max(counts):.0f} connections, and {statistics.median(counts):.0f} as a rule"
-    trial.expect(max(counts) >= CROWD and statistics.median(counts) > 0.8 * CROWD, f"{case}: only {held}")
+    is_held = max(counts) >= CROWD and statistics.median(counts) > 0.8 * CROWD
+    trial.expect(is_held or habit.may_be_shed, f"{case}: only {held}")
 
 
 def _crowd(server: Server, habit: _Habit, gathered: Event) -> None:
@@ -86,7 +90,8 @@ def _crowd(server: Server, habit: _Habit, gathered: Event) -> None:
         if server.tls:
             connection = server.tls.wrap_socket(connection, server_hostname="127.0.0.1", session=session)
             session = session if connection.session_reused else connection.session
-        connection.sendall(habit.opening)
+        with suppress(OSError):
+            connection.sendall(habit.opening)
         connection.setblocking(False)
         return connection
 

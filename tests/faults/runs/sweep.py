@@ -45,7 +45,7 @@ def _sweep(trial: Trial, name: str, server: Server) -> None:
     ledger, disturbance, started = Ledger(workers=4), Disturbance(), time.monotonic()
     stages = set()
     server.start()
-    with ledger.load(server.client, 0.02), load.probing(server.client, load.TOKENS) as samples:
+    with ledger.load(server.client, 0.02), load.probing(server.client, load.TOKENS, 20) as samples:
         while time.monotonic() < started + PATIENCE:
             oldest = int(server.sql("SELECT min(expires_at) FROM tokens"))
             if oldest > ROWS:
@@ -53,10 +53,11 @@ def _sweep(trial: Trial, name: str, server: Server) -> None:
             stages.add(oldest)
             time.sleep(1)
     latencies = ", ".join(f"{load.p99_ms(samples[kind]):.1f} ms ({kind})" for kind in samples)
+    longest = max(sample.wait for kind in samples for sample in samples[kind])
     requests = ledger.answered.total() + sum(map(len, samples.values()))
     trial.report(
         f"{name}: {time.monotonic() - started:.0f} s, beside {requests:,} requests; p99 {latencies}; "
-        f"peak {server.peak_megabytes():.0f} MB; {disturbance}"
+        f"longest wait {longest:.2f} s; peak {server.peak_megabytes():.0f} MB; {disturbance}"
     )
     trial.expect(_expired(server) == 0, f"{name}: expired rows remain")
     trial.expect(len(stages) > 2, f"{name}: the rows did not go in batches")
