@@ -69,8 +69,11 @@ fn applying_twice_writes_nothing() {
     let generation = || site.database.number("SELECT generation FROM state");
     let before = generation();
     assert_eq!(site.run("apply --format json").json()["changed"], false);
-    site.serve();
     assert_eq!(generation(), before);
+    // A server also keeps the keys' schedule, which raises the generation.
+    site.serve();
+    assert!(site.database.number("SELECT MAX(generation) FROM declarations") <= before);
+    assert_eq!(site.database.number("SELECT COUNT(*) FROM revisions"), 1);
 }
 
 #[test]

@@ -18,7 +18,11 @@ fn a_whitelist_entry_skips_consent_and_its_approvals_end_with_it() {
         json!({"id": made["id"], "creatorUserId": "alice", "clientId": "web", "allowedScopes": sample["allowedScopes"], "grantry": {"origin": "the API"}})
     );
     let path = format!("/api/whitelist/{}", made["id"]);
-    assert_eq!([&bob.get("/api/whitelist")[0], &bob.get(&path), &api.put(&path, &made)], [&made; 3]);
+    let public = merged(made.clone(), json!({"grantry": null}));
+    assert_eq!(
+        [&bob.get("/api/whitelist")[0], &bob.get(&path), &api.put(&path, &made)],
+        [&public, &public, &made]
+    );
     api.send("POST", "/api/whitelist", &sample).assert_error(409, "Error");
     for bad in [json!({"clientId": "ghost"}), json!({"clientId": "ops", "allowedScopes": ["grantry.admin"]})]
     {

@@ -119,7 +119,9 @@ fn each_releases_exports_are_imported() {
     for release in releases() {
         for engine in ["sqlite", "postgres"] {
             let (site, folder) = (site_of(&release), release.join(engine));
-            let held = held_in(&folder, &site);
+            let mut held = held_in(&folder, &site);
+            // An export holds no redelegated token.
+            held["tokens"].as_object_mut().unwrap().remove("redelegated");
             site.run("apply").success();
             site.write("export.json", fs::read(folder.join("export.json")).unwrap());
             site.run("import export.json --trust-keys").success();
