@@ -5,6 +5,7 @@ import select
 import socket
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 
 import h2.connection
 import h2.events
@@ -44,6 +45,8 @@ def exchange(port: int, script: Iterable[bytes | float]) -> Reply:
 def exchange_http2(port: int, path: str, headers: Headers, body: bytes) -> Reply:
     """Stops sending once the server answers. curl 7 would drop a reply that comes before the body's end."""
     peer = h2.connection.H2Connection()
+    # Huffman coding a large header in Python would take longer than the server's answer.
+    peer.encoder.encode = partial(peer.encoder.encode, huffman=False)  # type: ignore[method-assign]
     peer.initiate_connection()
     target = {":method": "POST", ":scheme": "http", ":authority": "localhost", ":path": path}
     peer.send_headers(1, [*target.items(), *headers.items()])

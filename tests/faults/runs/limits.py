@@ -130,9 +130,9 @@ def _headers(limit: _Limit, server: Server) -> None:
     limit.admits("31.5 KiB", padded(_whole, 32 * KIB - 512))
     limit.refuses("33 KiB", padded(_whole, 33 * KIB))
     limit.refuses("64 MiB", padded(_whole, 64 * MIB))
-    limit.admits("HTTP/2, 31.5 KiB", padded(_curl, 32 * KIB - 512))
-    limit.refuses("HTTP/2, 33 KiB", padded(_curl, 33 * KIB))
-    limit.refuses("HTTP/2, 60 KiB", padded(_curl, 60 * KIB))
+    limit.admits("HTTP/2 by curl, 31.5 KiB", padded(_curl, 32 * KIB - 512))
+    limit.refuses("HTTP/2, 33 KiB", padded(_http2, 33 * KIB))
+    limit.refuses("HTTP/2, 60 KiB", padded(_http2, 60 * KIB))
     # Past twice the limit the HTTP/2 layer refuses, and has no words for it.
     limit.cuts_off("HTTP/2, 70 KiB", padded(_http2, 70 * KIB))
 
