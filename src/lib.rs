@@ -9,6 +9,10 @@ pub mod cli;
 #[doc(hidden)]
 pub mod fuzz;
 
+#[cfg(feature = "test-hooks")]
+#[doc(hidden)]
+pub use model::is_public_address;
+
 mod http;
 
 mod jobs;

@@ -5,15 +5,12 @@ use std::{collections::HashMap, sync::Arc};
 use super::{AdminError, Result};
 use crate::{
     identity::User,
-    model::{Attribute, TokenKind},
+    model::{Attribute, MASK, TokenKind},
     oauth::{Engine, ancestors_stand, refresh_expiry},
     registry::RegisteredClient,
     store::{Approval, ApprovalId, Binding, HeldToken, StoreError, StoredGrant, TokenId},
     telemetry::{Actor, Event},
 };
-
-/// Stands for a sensitive value.
-pub const MASK: &str = "********";
 
 /// A grant that still has a token.
 pub struct Held {

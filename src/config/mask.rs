@@ -8,8 +8,7 @@ use std::{collections::HashSet, sync::LazyLock};
 use serde_json::Value;
 
 use super::json_schema;
-
-const MASK: &str = "********";
+use crate::model::MASK;
 
 /// Keys under which a secret may stand, at any depth.
 const SENSITIVE: [&str; 13] = [

@@ -112,7 +112,7 @@ impl Dispatcher {
 
 const X_REQUEST_ID: http::HeaderName = http::HeaderName::from_static("x-request-id");
 
-fn head_size(request: &http::Request<Incoming>) -> usize {
+pub fn head_size(request: &http::Request<Incoming>) -> usize {
     let target = request.uri().path_and_query().map_or(0, |target| target.as_str().len());
     let headers =
         request.headers().iter().map(|(name, value)| name.as_str().len() + value.len() + ": \r\n".len());

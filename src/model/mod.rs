@@ -59,6 +59,9 @@ pub use timestamp::Timestamp;
 pub use token::{AccessClaims, Audience, Digest, JwtType, TokenKind, is_protocol_claim, token_format};
 pub use user::{ADMIN_ROLE, LocalUser, UserBinding, fold_username};
 
+/// What is shown in place of a secret.
+pub const MASK: &str = "********";
+
 /// A free-form JSON object, such as a client's claims.
 pub type JsonObject = serde_json::Map<String, serde_json::Value>;
 

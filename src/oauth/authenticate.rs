@@ -6,8 +6,8 @@ use std::{ops::Deref, sync::Arc};
 use super::{
     ClientRequest, Code, Engine, Parameters, Refusal, assertion,
     basic::{self, Login},
+    known::look_up,
     loggable, rate_limit,
-    validate::look_up,
 };
 use crate::{
     keys::unverified_claims,

@@ -5,7 +5,8 @@ use serde::Serialize;
 use super::{
     ClientRequest, Code, Engine, Refusal, basic,
     dpop::{self, Proof},
-    validate::{Flaw, GoodToken, Use, count_use, look_up, validate},
+    known::look_up,
+    validate::{Flaw, GoodToken, Use, count_use, validate},
 };
 use crate::model::{Timestamp, is_reserved_scope};
 

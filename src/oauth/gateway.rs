@@ -7,7 +7,7 @@ use super::{
     subjects::Subjects,
 };
 use crate::{
-    identity::{LoginError, User},
+    identity::User,
     model::{Api, ApiAuth, Timestamp, is_reserved_scope},
     registry::RegisteredClient,
 };
@@ -43,7 +43,7 @@ pub async fn check(
     };
     let client = client_with_key(engine, api_key, now)?;
     let user = match login {
-        Some(encoded) => Some(user_with_password(engine, encoded, request, now).await?),
+        Some(encoded) => Some(people::user_by_basic(engine, encoded, request.caller, now).await?),
         None => None,
     };
     let mut pass = by_key(engine, api, client, user.as_ref(), now)?;
@@ -94,22 +94,6 @@ fn client_with_key<'e>(
             client.note_use(client.api_key(), &engine.services.store, now);
             Ok(client)
         }
-    }
-}
-
-async fn user_with_password(
-    engine: &Engine,
-    encoded: &[u8],
-    request: &ClientRequest<'_>,
-    now: Timestamp,
-) -> Result<User, Refusal> {
-    let wrong = Refusal::new(Code::NoToken, "the username or password is wrong");
-    let login =
-        basic::plain(encoded).map_err(|_| wrong.clone().because("the Basic credentials are malformed"))?;
-    match engine.directory(now).login_by_password(&login.id, &login.secret, request.caller.ip).await {
-        Ok(login) => Ok(login.user),
-        Err(error @ LoginError::WrongPassword(..)) => Err(wrong.because(error)),
-        Err(error) => Err(error.into()),
     }
 }
 

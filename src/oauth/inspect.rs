@@ -7,7 +7,8 @@ use serde_json::json;
 
 use super::{
     Engine,
-    validate::{Flaw, Use, look_up, validate},
+    known::look_up,
+    validate::{Flaw, Use, validate},
 };
 use crate::{
     keys::unverified_claims,

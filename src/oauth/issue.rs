@@ -10,9 +10,8 @@ use super::{
     formats::{Format, Order},
     grants::{Decision, Granted, Refresh, Subject},
     id_token::IdToken,
-    people,
+    known, people,
     subjects::Subjects,
-    validate,
 };
 use crate::{
     keys::Purpose,
@@ -84,7 +83,7 @@ impl Mint<'_> {
         let use_limit = decision.scopes.iter().filter_map(|name| engine.registry.usage_limit(name)).min();
         let (name, format) = self.format(use_limit)?;
         let has_row = grant.is_some() || !format.is_self_contained();
-        claims.jti = if has_row { random::id() } else { validate::rowless_jti(client.binding.epoch) };
+        claims.jti = if has_row { random::id() } else { known::rowless_jti(client.binding.epoch) };
         self.run_claims_hooks(grant.as_deref(), &decision.scopes, &mut claims).await?;
         let access_token =
             format.mint(&Order { engine, format: name, client, claims: &claims, caller }).await?;

@@ -3,8 +3,9 @@
 use super::{
     Engine, Refusal,
     grants::Granted,
+    known::owner_of_rowless,
     people,
-    validate::{GoodToken, missing_plugin, owner_of_rowless, refresh_expiry},
+    validate::{GoodToken, missing_plugin, refresh_expiry},
 };
 use crate::{
     identity::User,

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::{Engine, scopes};
+use super::{Caller, Code, Engine, Refusal, basic, scopes};
 use crate::{
-    identity::User,
+    identity::{LoginError, User},
     model::{ADMIN_SCOPE, Client, GROUPS_CLAIM, JsonObject, LOCAL_PROVIDER, Origin, Timestamp},
     registry::RegisteredClient,
 };
@@ -80,4 +80,21 @@ pub fn named_claims(
     let held =
         scopes.iter().map(String::as_str).filter(|name| may_hold(engine, client, Some(user), name, now));
     released_claims(engine, user, held).into_iter().filter(|(name, _)| names.contains(name)).collect()
+}
+
+/// `encoded` is what follows `Basic` in the header.
+pub async fn user_by_basic(
+    engine: &Engine,
+    encoded: &[u8],
+    caller: &Caller,
+    now: Timestamp,
+) -> Result<User, Refusal> {
+    let wrong = Refusal::new(Code::NoToken, "the username or password is wrong");
+    let login =
+        basic::plain(encoded).map_err(|_| wrong.clone().because("the Basic credentials are malformed"))?;
+    match engine.directory(now).login_by_password(&login.id, &login.secret, caller.ip).await {
+        Ok(login) => Ok(login.user),
+        Err(error @ LoginError::WrongPassword(..)) => Err(wrong.because(error)),
+        Err(error) => Err(error.into()),
+    }
 }

@@ -3,7 +3,7 @@
 use super::{
     ClientRequest, Code, Engine, Refusal,
     authenticate::{Leniency, authenticate},
-    validate::{Known, look_up},
+    known::{Known, look_up},
 };
 use crate::{
     model::{Legacy, Timestamp, TokenKind},

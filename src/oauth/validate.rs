@@ -2,28 +2,18 @@
 
 use std::sync::Arc;
 
-use super::{Engine, lineage::ancestors_stand, people, scopes};
+use super::{
+    Engine,
+    known::{Known, look_up},
+    lineage::ancestors_stand,
+    people, scopes,
+};
 use crate::{
     identity::User,
-    model::{AccessClaims, Client, Epoch, Timestamp, TokenKind, grant_type, is_reserved_scope, random},
+    model::{AccessClaims, Client, Timestamp, TokenKind, grant_type},
     registry::RegisteredClient,
     store::{Account, Binding, HeldToken, Standing, StoreError, StoredGrant, TokenId, Usage},
 };
-
-/// A token that this server issued, whatever has become of it.
-pub struct Known {
-    pub kind: TokenKind,
-    pub claims: AccessClaims,
-    pub client: Binding,
-    /// `None` for a token that has no row.
-    pub id: Option<TokenId>,
-    /// The key that alone vouches for such a token.
-    kid: Option<String>,
-    pub grant: Option<StoredGrant>,
-    spent_at: Option<Timestamp>,
-    usage: Option<Usage>,
-    pub standing: Standing,
-}
 
 pub struct GoodToken {
     pub kind: TokenKind,
@@ -109,68 +99,6 @@ pub enum Use {
 }
 
 pub type Verdict<T> = Result<Result<T, Flaw>, StoreError>;
-
-/// A token without a row carries its client's epoch in its `jti`. No other `jti` has a dot.
-pub fn rowless_jti(epoch: Epoch) -> String {
-    format!("{:016x}.{}", epoch.0, random::id())
-}
-
-fn epoch_in(jti: &str) -> Option<Epoch> {
-    u64::from_str_radix(jti.split_once('.')?.0, 16).ok().map(|bits| Epoch(bits.cast_signed()))
-}
-
-pub(super) async fn owner_of_rowless(engine: &Engine, jti: &str) -> Result<Option<Binding>, StoreError> {
-    let Some(epoch) = epoch_in(jti) else { return Ok(None) };
-    match engine.registry.client_in_epoch(epoch) {
-        Some(client) => Ok(Some(client.binding)),
-        None => engine.services.store.heir_of(epoch).await,
-    }
-}
-
-pub async fn look_up(engine: &Engine, token: &str) -> Verdict<Known> {
-    let store = &engine.services.store;
-    let key = match engine.keys.named_by(token) {
-        Ok(key) => key,
-        Err(kid) => return Ok(Err(Flaw::KeyRevoked(kid))),
-    };
-    if let Some(key) = key
-        && let Some(mut claims) = key.verify::<AccessClaims>(token)
-        && epoch_in(&claims.jti).is_some()
-    {
-        let Some(client) = owner_of_rowless(engine, &claims.jti).await? else {
-            return Ok(Err(Flaw::ClientEnded(claims.client_id)));
-        };
-        // Whoever holds another server's key must not thereby run this one.
-        if !key.is_own() {
-            claims.scope =
-                claims.scope.split(' ').filter(|name| !is_reserved_scope(name)).collect::<Vec<_>>().join(" ");
-        }
-        let standing = store.standing_of(client, &claims.jti).await?;
-        return Ok(Ok(Known {
-            kind: TokenKind::Access,
-            claims,
-            client,
-            id: None,
-            kid: Some(key.kid.clone()),
-            grant: None,
-            spent_at: None,
-            usage: None,
-            standing,
-        }));
-    }
-    let stored = store.find_token(engine.services.vault.token_digest(token)).await?;
-    Ok(stored.ok_or(Flaw::Unknown).map(|row| Known {
-        kind: row.kind,
-        claims: row.claims,
-        client: row.client,
-        id: Some(row.id),
-        kid: None,
-        grant: row.grant,
-        spent_at: row.spent_at,
-        usage: row.usage,
-        standing: row.standing,
-    }))
-}
 
 /// Asks the database every time, so that a revocation holds on every replica at once.
 pub async fn validate(engine: &Engine, token: &str, purpose: Use, now: Timestamp) -> Verdict<GoodToken> {

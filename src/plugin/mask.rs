@@ -2,6 +2,8 @@ use std::collections::BTreeSet;
 
 use secrecy::{ExposeSecret, SecretString};
 
+use crate::model::MASK;
+
 /// Keeps a plugin's secrets out of the log, where its own words may repeat them.
 #[derive(Default)]
 pub struct Mask(Vec<SecretString>);
@@ -24,7 +26,7 @@ impl Mask {
     /// Also cuts it short.
     pub fn apply(&self, text: &str) -> String {
         let mut text =
-            self.0.iter().fold(text.to_owned(), |text, part| text.replace(part.expose_secret(), "********"));
+            self.0.iter().fold(text.to_owned(), |text, part| text.replace(part.expose_secret(), MASK));
         text.truncate(text.floor_char_boundary(Self::LONGEST_TEXT));
         text
     }

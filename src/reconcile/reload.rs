@@ -172,6 +172,14 @@ impl Reloader {
         at_low_priority(|| drop(tree));
     }
 
+    /// The files count as broken until they change.
+    pub(super) async fn conclude_crash(&mut self) {
+        self.inputs = self.inputs.rescan();
+        let crash = Diagnostic::general("the reload crashed", "report it, with the log and the files");
+        let crash = Diagnostics::from_iter([crash]);
+        self.conclude(Err(ReconcileError::Config(crash.clone())), crash, false).await;
+    }
+
     async fn prepare(&mut self, tree: &mut Tree) -> Result<Candidate, ReconcileError> {
         // A half-synced folder must not lift the delegation or the manual mode.
         let engine = self.live.engine();

@@ -47,7 +47,7 @@ async fn reload_for_ever(mut reloader: Reloader, mut hangup: Signal) {
             }
         }
         if AssertUnwindSafe(reloader.reload()).catch_unwind().await.is_err() {
-            tracing::error!("the reload crashed; the last good revision is served");
+            reloader.conclude_crash().await;
         }
     }
 }

@@ -37,7 +37,7 @@ impl RegisteredClient {
         let secrets = record.declared.credentials_for(CredentialRole::Secret).cloned().collect();
         Self {
             declared,
-            binding: Binding { id: record.id, epoch: record.epoch },
+            binding: Binding::of(&record),
             origin: record.declared.origin.clone(),
             credentials: Credentials::new(secrets, before.map(|client| &client.credentials)),
             noted: (0..=record.declared.credentials.len()).map(|_| AtomicI64::new(0)).collect(),

@@ -20,7 +20,7 @@ impl RegisteredUser {
     pub(super) fn new(declared: Arc<LocalUser>, record: &Record) -> Self {
         Self {
             declared,
-            binding: Binding { id: record.id, epoch: record.epoch },
+            binding: Binding::of(record),
             origin: record.declared.origin.clone(),
             password: record.declared.credentials.first().cloned(),
             disabled: record.disabled,

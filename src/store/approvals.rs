@@ -41,7 +41,7 @@ pub(super) fn to_approval(row: Model) -> Result<Approval> {
     Ok(Approval {
         id: ApprovalId(row.id),
         user: UserBinding { sub: row.user_sub, epoch: Epoch(row.user_epoch) },
-        client: Binding { id: RecordId(row.client), epoch: Epoch(row.client_epoch) },
+        client: Binding::of_columns(row.client, row.client_epoch),
         whitelist: (row.whitelist != NO_WHITELIST).then_some(RecordId(row.whitelist)),
         scopes: serde_json::from_str(&row.scopes)?,
         created_at: Timestamp(row.created_at),

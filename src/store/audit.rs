@@ -7,15 +7,13 @@ use sea_orm::{
 };
 
 use super::{
-    Result, Store,
+    ROWS_PER_STATEMENT, Result, Store,
     entity::audit_event::{ActiveModel, Column, Entity, Model},
 };
 use crate::{
     model::Timestamp,
     telemetry::{Actor, Event},
 };
-
-const ROWS_PER_STATEMENT: usize = 500;
 
 impl Store {
     /// A handle for one write, which then stands or falls with these events.

@@ -13,7 +13,7 @@ use super::{
     grants::to_grant,
     holdings::{is_live, to_held},
 };
-use crate::model::{Epoch, RecordId, Timestamp, TokenKind};
+use crate::model::{Timestamp, TokenKind};
 
 const PAGE: u64 = 1000;
 
@@ -66,8 +66,7 @@ impl Store {
             let standing = grant::Entity::find().filter(grant::Column::Revoked.eq(false));
             grants = standing.filter(grant::Column::Id.is_in(ids)).all(&self.readers).await?;
         }
-        let client =
-            |row: &token::Model| Binding { id: RecordId(row.client), epoch: Epoch(row.client_epoch) };
+        let client = |row: &token::Model| Binding::of_columns(row.client, row.client_epoch);
         Ok(Census {
             tokens: rows.into_iter().map(|row| Ok((client(&row), to_held(row)?))).collect::<Result<_>>()?,
             grants: grants

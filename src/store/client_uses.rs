@@ -12,10 +12,8 @@ use sea_orm::{
     sea_query::{Expr, OnConflict},
 };
 
-use super::{Result, Store, entity::client_use};
+use super::{ROWS_PER_STATEMENT, Result, Store, entity::client_use};
 use crate::model::{Credential, Digest, RecordId, Timestamp};
-
-const ROWS_PER_STATEMENT: usize = 500;
 
 #[derive(Default)]
 pub(super) struct NotedUses(Mutex<HashMap<String, (RecordId, Timestamp)>>);

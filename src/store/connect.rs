@@ -17,7 +17,13 @@ use sea_orm::{
     },
 };
 
-use super::{Result, Store, StoreError, link::Link, lookups::Lookups, migration, watchdog, writer::Writer};
+use super::{
+    Result, Store, StoreError,
+    link::{self, Link},
+    lookups::Lookups,
+    migration, watchdog,
+    writer::Writer,
+};
 
 const SQLITE_READERS: u32 = 4;
 const POSTGRES_CONNECTIONS: u32 = 10;
@@ -25,8 +31,11 @@ const POSTGRES_CONNECTIONS: u32 = 10;
 const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(5);
 /// A connection that answered this lately is not tested again, which would cost a round trip.
 const TRUSTED_FOR: Duration = Duration::from_millis(20);
+const PING_TIMEOUT: Duration = Duration::from_secs(1);
 /// How long SQLite's writer waits for another process's transaction.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
+/// In bytes. Without a limit, SQLite's log keeps the size that the largest import gave it.
+const KEPT_OF_WAL: u32 = 64 << 20;
 
 #[derive(Clone)]
 pub enum Location {
@@ -166,6 +175,16 @@ pub(super) fn postgres_pool(options: &PgConnectOptions) -> DatabaseConnection {
                 Ok(true)
             })
         })
+        // sqlx would wait for a silent one without end, and keep its place.
+        .after_release(|connection, _| {
+            Box::pin(async move {
+                if link::gave_up_lately() {
+                    let ping = tokio::time::timeout(PING_TIMEOUT, sqlx::Connection::ping(connection));
+                    ping.await.map_err(io::Error::from)??;
+                }
+                Ok(true)
+            })
+        })
         .connect_lazy_with(options.clone());
     SqlxPostgresConnector::from_sqlx_postgres_pool(pool)
 }
@@ -176,6 +195,7 @@ async fn connect_sqlite(path: &Path) -> sqlx::Result<(DatabaseConnection, Databa
         .filename(path)
         .synchronous(SqliteSynchronous::Full)
         .busy_timeout(BUSY_TIMEOUT)
+        .pragma("journal_size_limit", KEPT_OF_WAL.to_string())
         .disable_statement_logging();
     let pool = |size| {
         SqlitePoolOptions::new()

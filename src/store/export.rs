@@ -14,7 +14,7 @@ use super::{
     holdings::{is_live, to_held},
     registry::{read_changes, read_state},
 };
-use crate::model::{Epoch, RecordId, Timestamp};
+use crate::model::Timestamp;
 
 const PAGE: u64 = 1000;
 
@@ -76,9 +76,7 @@ impl Snapshot {
         let rows =
             self.page(token::Entity::find().filter(is_live(self.now)), token::Column::Id, after).await?;
         rows.into_iter()
-            .map(|row| {
-                Ok((Binding { id: RecordId(row.client), epoch: Epoch(row.client_epoch) }, to_held(row)?))
-            })
+            .map(|row| Ok((Binding::of_columns(row.client, row.client_epoch), to_held(row)?)))
             .collect()
     }
 

@@ -13,7 +13,7 @@ use super::{
     lookups::Rows,
     tokens::{self, TokenId, TokenRow},
 };
-use crate::model::{Attribute, Epoch, RecordId, Terms, Timestamp, UserBinding, random};
+use crate::model::{Attribute, Epoch, Terms, Timestamp, UserBinding, random};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct GrantId(pub i64);
@@ -180,7 +180,7 @@ pub(super) fn to_grant(row: grant::Model) -> Result<StoredGrant> {
     Ok(StoredGrant {
         id: GrantId(row.id),
         public_id: row.public_id,
-        client: Binding { id: RecordId(row.client), epoch: Epoch(row.client_epoch) },
+        client: Binding::of_columns(row.client, row.client_epoch),
         user: (!row.user_sub.is_empty())
             .then_some(UserBinding { sub: row.user_sub, epoch: Epoch(row.user_epoch) }),
         terms: serde_json::from_str(&row.terms)?,

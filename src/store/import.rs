@@ -49,7 +49,7 @@ impl Store {
     /// The client that had this epoch in a database that was imported.
     pub async fn heir_of(&self, epoch: Epoch) -> Result<Option<Binding>> {
         let row = former_epoch::Entity::find_by_id(epoch.0).one(&self.readers).await?;
-        Ok(row.map(|row| Binding { id: crate::model::RecordId(row.client), epoch: Epoch(row.client_epoch) }))
+        Ok(row.map(|row| Binding::of_columns(row.client, row.client_epoch)))
     }
 }
 

@@ -3,7 +3,7 @@
 use std::{
     pin::pin,
     sync::{
-        Arc,
+        Arc, Mutex, PoisonError,
         atomic::{AtomicBool, Ordering},
     },
     time::{Duration, Instant},
@@ -19,6 +19,15 @@ use crate::telemetry::{METRICS, Span};
 
 /// For one statement on a few rows.
 pub const PROMPTLY: Duration = Duration::from_secs(5);
+/// For anything else, such as all the declarations of a large config.
+pub const AT_LAST: Duration = Duration::from_secs(120);
+
+static GAVE_UP_AT: Mutex<Option<Instant>> = Mutex::new(None);
+
+/// Whether a connection that returns to the pool now may be one that has gone silent.
+pub fn gave_up_lately() -> bool {
+    GAVE_UP_AT.lock().unwrap_or_else(PoisonError::into_inner).is_some_and(|time| time.elapsed() < PROMPTLY)
+}
 
 #[derive(Clone)]
 pub struct Link(pub(super) Arc<Shared>);
@@ -70,17 +79,21 @@ impl Link {
         outcome
     }
 
-    /// For work that others wait behind. The watchdog does not notice that a single connection has gone silent.
+    /// The watchdog does not notice that a single connection has gone silent.
     pub async fn within<T>(&self, patience: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
         if self.0.backend != DbBackend::Postgres {
             return work.await;
         }
-        let late = |_| StoreError::Unavailable(format!("PostgreSQL gave no answer within {patience:?}"));
-        tokio::time::timeout(patience, self.unless_away(work)).await.map_err(late)?
+        // Kept until the time is noted, since dropping it releases its connection.
+        let mut work = pin!(self.unless_away(work));
+        tokio::time::timeout(patience, work.as_mut()).await.unwrap_or_else(|_| {
+            *GAVE_UP_AT.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
+            Err(StoreError::Unavailable(format!("PostgreSQL gave no answer within {patience:?}")))
+        })
     }
 
     async fn read<T>(&self, query: impl Future<Output = Result<T, DbErr>>) -> Result<T, DbErr> {
-        let guarded = pin!(self.unless_away(async { Ok(query.await?) }));
+        let guarded = pin!(self.within(AT_LAST, async { Ok(query.await?) }));
         observed(Operation::Read, guarded).await.map_err(|error| match error {
             StoreError::Unavailable(cause) => DbErr::Custom(cause),
             other => DbErr::Custom(other.to_string()),

@@ -54,6 +54,9 @@ pub use stops::Holders;
 pub use tokens::{Binding, NewToken, Standing, TokenId, Usage};
 pub use tombstones::TOMBSTONE_LIFETIME;
 
+/// Keeps one statement's parameters under both databases' limits.
+const ROWS_PER_STATEMENT: usize = 500;
+
 /// A handle on the database. Clones share its connections.
 #[derive(Clone)]
 pub struct Store {

@@ -1,28 +1,21 @@
 //! Reading and writing what is declared.
 
-use std::time::Duration;
-
 use sea_orm::{
     AccessMode, ActiveValue::Set, ColumnTrait, ConnectionTrait, DatabaseTransaction, DbBackend, EntityTrait,
     ExprTrait, IsolationLevel, QueryFilter, QueryOrder, TransactionTrait, sea_query::Expr,
 };
 
 use super::{
-    Provenance, Result, SealedSigningKey, Store, StoreError,
+    Provenance, ROWS_PER_STATEMENT, Result, SealedSigningKey, Store, StoreError,
     entity::{declaration, revision, state},
     from_name, keys,
-    link::PROMPTLY,
+    link::{AT_LAST, PROMPTLY},
     replicas::add_revision,
     tombstones,
 };
 use crate::model::{
     Declaration, Declared, Epoch, Kind, Origin, Record, RecordId, Retirement, Revision, Timestamp,
 };
-
-/// Keeps one statement's parameters under both databases' limits.
-const ROWS_PER_INSERT: usize = 1000;
-
-const LONGEST_READING: Duration = Duration::from_secs(120);
 
 /// Counts the writes to the registry and the keys, in the order of their commits.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -101,7 +94,7 @@ impl Store {
             snapshot.commit().await?;
             Ok(changes)
         });
-        self.readers.within(LONGEST_READING, reading).await
+        self.readers.within(AT_LAST, reading).await
     }
 
     /// All its queries see one moment.
@@ -251,7 +244,7 @@ pub(super) async fn apply_writes(
             return Err(StoreError::Conflict);
         }
     }
-    for rows in inserts.chunks(ROWS_PER_INSERT) {
+    for rows in inserts.chunks(ROWS_PER_STATEMENT) {
         declaration::Entity::insert_many(rows.to_vec()).exec_without_returning(transaction).await?;
     }
     Ok(())

@@ -11,6 +11,7 @@ use serde_json::Value;
 use super::{
     Result, Store,
     entity::{replica, revision},
+    link::PROMPTLY,
 };
 use crate::model::{Period, Replica, Revision, Timestamp};
 
@@ -49,7 +50,9 @@ impl Store {
         };
         let renew =
             OnConflict::column(Column::Id).update_columns([Column::Report, Column::ExpiresAt]).to_owned();
-        self.writer.execute(replica::Entity::insert(row).on_conflict(renew).into_query()).await.map(drop)
+        let write = self.writer.execute(replica::Entity::insert(row).on_conflict(renew).into_query());
+        // A reload waits behind it.
+        self.writer.link().within(PROMPTLY, write).await.map(drop)
     }
 
     /// Those of the last day, the last seen first.

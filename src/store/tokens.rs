@@ -16,13 +16,23 @@ use super::{
     grants::to_grant,
     lookups::{Rows, storable},
 };
-use crate::model::{AccessClaims, Digest, Epoch, RecordId, Timestamp, TokenKind};
+use crate::model::{AccessClaims, Digest, Epoch, Record, RecordId, Timestamp, TokenKind};
 
 /// The owner that a token lives and dies with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Binding {
     pub id: RecordId,
     pub epoch: Epoch,
+}
+
+impl Binding {
+    pub fn of(record: &Record) -> Self {
+        Self { id: record.id, epoch: record.epoch }
+    }
+
+    pub(super) fn of_columns(id: i64, epoch: i64) -> Self {
+        Self { id: RecordId(id), epoch: Epoch(epoch) }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -145,7 +155,7 @@ impl Store {
             kind: from_name(token.kind)?,
             spent_at: token.spent_at.map(Timestamp),
             usage: token.use_limit.map(|limit| Usage { limit, count: token.uses }),
-            client: Binding { id: RecordId(token.client), epoch: Epoch(token.client_epoch) },
+            client: Binding::of_columns(token.client, token.client_epoch),
             claims: serde_json::from_str(&token.claims)?,
             standing: standing(
                 token.revoked || grant.as_ref().is_some_and(|grant| grant.revoked),

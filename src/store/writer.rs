@@ -1,8 +1,8 @@
 //! Group commit. Writes that arrive while one commit is on its way to the disk share the next.
 
-use std::sync::Arc;
+use std::{panic::AssertUnwindSafe, sync::Arc};
 
-use futures_util::future::BoxFuture;
+use futures_util::{FutureExt, future::BoxFuture};
 use sea_orm::{
     ConnectionTrait, DatabaseConnection, DatabaseTransaction, DbBackend, QueryTrait, SqliteTransactionMode,
     StatementBuilder, TransactionOptions, TransactionTrait, sea_query::UpdateStatement,
@@ -11,7 +11,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::{
     Result, StoreError, audit,
-    link::{self, Link, PROMPTLY, observed},
+    link::{self, AT_LAST, Link, PROMPTLY, observed},
     tokens::{self, TokenRow},
 };
 use crate::telemetry::Event;
@@ -108,7 +108,7 @@ impl Writer {
                     }
                     Ok(())
                 });
-                let failure = self.link.unless_away(alone).await.err();
+                let failure = self.link.within(AT_LAST, alone).await.err();
                 operation.finish(failure.as_ref());
                 Ok(())
             }
@@ -146,7 +146,12 @@ async fn commit_batches(link: Link, mut queue: mpsc::Receiver<Job>) {
                 Job::Other(operation) => operations.push(operation),
             }
         }
-        let outcome = link.within(PROMPTLY, commit_batch(&link.pool(), rows, &mut operations)).await;
+        let pool = link.pool();
+        // A crash must end no more than its batch.
+        let outcome = AssertUnwindSafe(link.within(PROMPTLY, commit_batch(&pool, rows, &mut operations)))
+            .catch_unwind()
+            .await
+            .unwrap_or_else(|_| Err(StoreError::Unavailable("a write crashed".into())));
         for (index, reply) in replies.into_iter().enumerate() {
             // A caller that has gone needs no answer.
             let _ = reply.send(match &outcome {
@@ -172,14 +177,15 @@ async fn commit_batch(
     }
     let transaction = begin(database).await?;
     let inserted = tokens::insert_new(&transaction, rows).await?;
+    // One operation's failure must not undo its neighbours. After an I/O error SQLite may have undone them all the
+    // same, and then these statements fail, where sqlx's own savepoints and the commit after them would succeed.
+    if !operations.is_empty() {
+        transaction.execute_unprepared("SAVEPOINT operation").await?;
+    }
     for operation in operations {
-        // One operation's failure must not undo its neighbours.
-        let savepoint = transaction.begin().await?;
-        if operation.run(&savepoint).await {
-            savepoint.commit().await?;
-        } else {
-            savepoint.rollback().await?;
-        }
+        let is_kept = operation.run(&transaction).await;
+        let next = if is_kept { "RELEASE operation; SAVEPOINT operation" } else { "ROLLBACK TO operation" };
+        transaction.execute_unprepared(next).await?;
     }
     transaction.commit().await?;
     Ok(inserted)

@@ -40,3 +40,30 @@ fn whatever_was_answered_holds_after_kill_9() {
         assert_eq!(server.is_active(id, &token), !revoked, "{id}");
     }
 }
+
+/// After an I/O error SQLite may undo a whole transaction, and with it the writes that share one. A trigger does the same.
+#[test]
+fn writes_that_a_neighbour_has_undone_are_not_answered_as_done() {
+    let site = Site::new(&(service("opaque", "tokens: {format: opaque}") + &service("jwt", "")));
+    let server = site.serve();
+    site.database.execute_script(if site.database.is_postgres {
+        "ALTER TABLE revocations ADD CHECK (false)"
+    } else {
+        "CREATE TRIGGER fault BEFORE INSERT ON revocations BEGIN SELECT RAISE(ROLLBACK, 'disk I/O error'); END"
+    });
+    let (doomed, turns) = (server.token_of("jwt"), AtomicUsize::new(0));
+    let issue_or_fail = || {
+        if turns.fetch_add(1, Ordering::Relaxed) % 4 == 0 {
+            assert_eq!(server.post_as("jwt", "/revoke", &[("token", &doomed)]).status, 503);
+            return None;
+        }
+        let reply = server.credentials_grant("opaque", &[]);
+        (reply.status != 503).then(|| reply.token())
+    };
+    let outcomes = under_load(16, issue_or_fail, || {
+        eventually("there was load", || turns.load(Ordering::Relaxed) > 300);
+    });
+    for token in outcomes.into_iter().flatten().chain([server.token_of("opaque")]) {
+        assert!(server.is_active("opaque", &token));
+    }
+}

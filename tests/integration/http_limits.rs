@@ -108,6 +108,9 @@ fn what_is_not_http_gets_a_400_with_an_id() {
     for garbage in [&b"\x16\x03\x01\x02\x00\x01\r\n\r\n"[..], b"GET / HTTP/1.1\r\nbad header\r\n\r\n"] {
         assert_has(&server.raw(garbage), &["HTTP/1.1 400", "x-request-id", "invalid_request"]);
     }
+    let after_old =
+        server.raw("GET /healthz HTTP/1.0\r\nConnection: keep-alive\r\n\r\nGET / HTTP/1.0\r\nbad\r\n\r\n");
+    assert_has(&after_old, &["HTTP/1.0 200", " 400 ", "invalid_request"]);
     let pipelined =
         server.raw("GET /nothing HTTP/1.1\r\n\r\nGET /healthz HTTP/1.1\r\nConnection: close\r\n\r\n");
     assert_has(&pipelined, &["HTTP/1.1 404", "HTTP/1.1 200"]);

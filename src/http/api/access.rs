@@ -4,9 +4,9 @@ use http::{Method, StatusCode, header};
 
 use crate::{
     http::{browser, reply::Problem, request::Request},
-    identity::{LoginError, User},
+    identity::User,
     model::{ACCOUNT_SCOPE, ADMIN_SCOPE, RecordId},
-    oauth::{Code, Parameters, Refusal, basic, bearer},
+    oauth::{Code, Parameters, Refusal, basic, bearer, user_by_basic},
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -75,21 +75,12 @@ async fn identify(request: &Request, access: Access) -> Result<Principal, Proble
         });
     }
     if let Some(encoded) = credentials("Basic").filter(|_| access == Access::Management) {
-        let wrong = Refusal::new(Code::NoToken, "the username or password is wrong");
-        let login = basic::plain(encoded).map_err(|_| wrong.clone())?;
-        return match engine
-            .directory(now)
-            .login_by_password(&login.id, &login.secret, request.caller().ip)
-            .await
-        {
-            // A browser remembers Basic credentials, and sends them with another site's form.
-            Ok(_) if request.headers.contains_key(header::ORIGIN) && !is_own_page(request) => {
-                Err(forbidden("the request comes from another site"))
-            }
-            Ok(login) => Ok(of_person(login.user)),
-            Err(error @ LoginError::WrongPassword(..)) => Err(wrong.because(error).into()),
-            Err(error) => Err(Refusal::from(error).into()),
-        };
+        let user = user_by_basic(engine, encoded, request.caller(), now).await?;
+        // A browser remembers Basic credentials, and sends them with another site's form.
+        if request.headers.contains_key(header::ORIGIN) && !is_own_page(request) {
+            return Err(forbidden("the request comes from another site"));
+        }
+        return Ok(of_person(user));
     }
     let Some(user) = browser::signed_in_user(request, now).await? else {
         return Err(

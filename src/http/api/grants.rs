@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{access::Access, call::Call, operation::Operation};
 use crate::{
-    admin::holdings::{self, Held, MASK},
+    admin::holdings::{self, Held},
     http::{reply, route::Outcome},
-    model::{Attribute, Timestamp, TokenKind},
+    model::{Attribute, MASK, Timestamp, TokenKind},
     store::HeldToken,
 };
 

@@ -1,7 +1,11 @@
 use std::{convert::Infallible, pin::pin};
 
-use http::{HeaderValue, StatusCode, header};
-use hyper::{server::conn::http1, service::service_fn};
+use http::{HeaderValue, Request, StatusCode, header};
+use hyper::{
+    body::{Body, Incoming},
+    server::conn::http1,
+    service::service_fn,
+};
 use hyper_util::rt::TokioIo;
 
 use super::{
@@ -17,14 +21,21 @@ use crate::{
 pub async fn serve(stream: &mut dyn Stream, connection: &mut Connection) -> Option<Problem> {
     let Connection { dispatcher, peer, limits, stopping } = connection;
     let (progress, dispatcher, peer) = (&Progress::default(), &**dispatcher, *peer);
-    let service = service_fn(|request| async move {
+    let service = service_fn(|mut request| {
+        // At once, since hyper reads of the body before it polls the reply.
         progress.enter(Phase::Busy);
-        let mut response = dispatcher.respond(request, peer).await;
-        if peer.is_surplus || dispatcher.load.is_draining() {
-            response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
+        if is_incomplete(&request, progress.received()) {
+            release_read_buffer(&mut request);
         }
-        progress.enter(Phase::Replying);
-        Ok::<_, Infallible>(response)
+        // Or hyper would keep room for it while the connection waits.
+        Box::pin(async move {
+            let mut response = dispatcher.respond(request, peer).await;
+            if peer.is_surplus || dispatcher.load.is_draining() {
+                response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
+            }
+            progress.enter(Phase::Replying);
+            Ok::<_, Infallible>(response)
+        })
     });
     let timed = TokioIo::new(TimedStream::new(stream, progress, &dispatcher.load, *limits));
     let mut builder = http1::Builder::new();
@@ -40,6 +51,24 @@ pub async fn serve(stream: &mut dyn Stream, connection: &mut Connection) -> Opti
         }
     };
     explain(&outcome.err()?, progress, limits)
+}
+
+/// It may overlook a few missing bytes.
+fn is_incomplete(request: &Request<Incoming>, received: usize) -> bool {
+    let of_body = received.saturating_sub(dispatch::head_size(request)) as u64;
+    request.body().size_hint().upper().is_none_or(|size| size > of_body)
+}
+
+/// A head points into hyper's buffer, and hyper would take another for the body.
+fn release_read_buffer(request: &mut Request<Incoming>) {
+    for value in request.headers_mut().values_mut() {
+        if let Ok(copy) = HeaderValue::from_bytes(value.as_bytes()) {
+            *value = copy;
+        }
+    }
+    if let Ok(copy) = request.uri().to_string().parse() {
+        *request.uri_mut() = copy;
+    }
 }
 
 fn explain(error: &hyper::Error, progress: &Progress, limits: &Limits) -> Option<Problem> {

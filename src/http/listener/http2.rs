@@ -1,6 +1,13 @@
-use std::{pin::pin, time::Duration};
+use std::{
+    pin::pin,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
 
-use hyper::{server::conn::http2, service::service_fn};
+use hyper::{body::Body, server::conn::http2, service::service_fn};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use tokio::{sync::watch, time::timeout};
 
@@ -12,12 +19,17 @@ const STREAMS: u32 = 100;
 const WINDOW: u32 = 256 << 10;
 /// For the replies that are still being read, such as an export, once no more requests are taken.
 const LAST_REPLIES: Duration = Duration::from_secs(3600);
+/// For a peer to answer the goodbye, which an idle one may never read.
+const LAST_WORDS: Duration = Duration::from_secs(1);
+/// A reply up to this size is with the kernel soon after it was made.
+const SMALL_REPLY: u64 = 16 << 10;
 
 pub async fn serve(stream: &mut dyn Stream, connection: &mut Connection) {
     let Connection { dispatcher, peer, limits, stopping } = connection;
     let (dispatcher, peer, limits, for_requests) = (&*dispatcher, *peer, *limits, stopping.clone());
     // Each request in progress holds a receiver.
     let (activity, mut arrivals) = watch::channel(());
+    let had_large_reply = Arc::new(AtomicBool::new(false));
     let service = service_fn(|request| {
         activity.send_replace(());
         let share = dispatcher.load.streams.join(limits.connections);
@@ -25,10 +37,15 @@ pub async fn serve(stream: &mut dyn Stream, connection: &mut Connection) {
         let is_surplus = peer.is_surplus || (share.is_none() && activity.receiver_count() > 1);
         let peer = Peer { is_surplus, ..peer };
         let (dispatcher, held) = (dispatcher.clone(), (share, activity.subscribe(), for_requests.clone()));
+        let had_large_reply = had_large_reply.clone();
         // On a task of its own, since a reset stream must not cut a write off from what follows it.
         tokio::spawn(async move {
             let _held = held;
-            dispatcher.respond(request, peer).await
+            let response = dispatcher.respond(request, peer).await;
+            if response.body().size_hint().upper().is_none_or(|size| size > SMALL_REPLY) {
+                had_large_reply.store(true, Ordering::Relaxed);
+            }
+            response
         })
     });
     let mut builder = http2::Builder::new(TokioExecutor::new());
@@ -59,6 +76,14 @@ pub async fn serve(stream: &mut dyn Stream, connection: &mut Connection) {
         _ = stopping.changed() => true,
     };
     served.as_mut().graceful_shutdown();
-    let _ = timeout(if is_used && !peer.is_surplus { LAST_REPLIES } else { Duration::from_secs(1) }, served)
-        .await;
+    let settled = async {
+        loop {
+            let was_busy = activity.receiver_count() > 1 || had_large_reply.load(Ordering::Relaxed);
+            if timeout(LAST_WORDS, arrivals.changed()).await.is_err() && !was_busy {
+                break;
+            }
+        }
+    };
+    let longest = if is_used && !peer.is_surplus { LAST_REPLIES } else { LAST_WORDS };
+    tokio::select! { biased; _ = timeout(longest, served) => {}, () = settled => {} }
 }

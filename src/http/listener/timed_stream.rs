@@ -4,7 +4,10 @@
 use std::{
     io::{self, ErrorKind, IoSlice},
     pin::Pin,
-    sync::{Mutex, PoisonError},
+    sync::{
+        Mutex, PoisonError,
+        atomic::{AtomicUsize, Ordering},
+    },
     task::{Context, Poll, ready},
 };
 
@@ -43,15 +46,23 @@ pub enum Phase {
 
 /// Shared by a connection's stream and its service.
 #[derive(Default)]
-pub struct Progress(Mutex<Phase>);
+pub struct Progress {
+    phase: Mutex<Phase>,
+    /// In bytes, of the reads that the last head came in.
+    received: AtomicUsize,
+}
 
 impl Progress {
     pub fn phase(&self) -> Phase {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        *self.phase.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn enter(&self, phase: Phase) {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = phase;
+        *self.phase.lock().unwrap_or_else(PoisonError::into_inner) = phase;
+    }
+
+    pub fn received(&self) -> usize {
+        self.received.load(Ordering::Relaxed)
     }
 }
 
@@ -64,7 +75,6 @@ pub struct TimedStream<'c> {
     timer: Pin<Box<Sleep>>,
     write_is_stalled: bool,
     load: &'c Load,
-    head_size: usize,
     /// For the largest head so far, since hyper's buffer does not shrink while it waits.
     room: Option<Share>,
 }
@@ -81,7 +91,6 @@ impl<'c> TimedStream<'c> {
             timer,
             write_is_stalled: false,
             load,
-            head_size: 0,
             room: None,
         }
     }
@@ -127,11 +136,11 @@ impl AsyncRead for TimedStream<'_> {
             (Phase::Idle, Poll::Ready(_)) => {
                 this.progress.enter(Phase::Head);
                 this.allow(this.limits.header_time);
-                this.head_size = size;
+                this.progress.received.store(size, Ordering::Relaxed);
             }
             (Phase::Head, Poll::Ready(_)) => {
-                this.head_size += size;
-                if this.load.buffer(&mut this.room, this.head_size, this.limits.buffered_requests).is_none() {
+                let received = this.progress.received.fetch_add(size, Ordering::Relaxed) + size;
+                if this.load.buffer(&mut this.room, received, this.limits.buffered_requests).is_none() {
                     this.progress.enter(Phase::Shed);
                     return Poll::Ready(Err(ErrorKind::OutOfMemory.into()));
                 }
@@ -148,6 +157,11 @@ impl AsyncRead for TimedStream<'_> {
     }
 }
 
+/// Its end tells it from a piece of a streamed body that happens to begin alike.
+fn is_bare_refusal(bytes: &[u8]) -> bool {
+    (bytes.starts_with(b"HTTP/1.1 4") || bytes.starts_with(b"HTTP/1.0 4")) && bytes.ends_with(b"\r\n\r\n")
+}
+
 impl AsyncWrite for TimedStream<'_> {
     fn poll_write(self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
         self.poll_write_vectored(context, &[IoSlice::new(bytes)])
@@ -161,7 +175,7 @@ impl AsyncWrite for TimedStream<'_> {
         let this = self.get_mut();
         // A refusal that no route made is hyper's own, which has no body. The connection writes a better one.
         if matches!(this.progress.phase(), Phase::Idle | Phase::Head)
-            && slices.first().is_some_and(|first| first.starts_with(b"HTTP/1.1 4"))
+            && slices.first().is_some_and(|first| is_bare_refusal(first))
         {
             this.progress.enter(Phase::Refused);
             return Poll::Ready(Ok(slices.iter().map(|slice| slice.len()).sum()));

@@ -7,11 +7,9 @@ use serde_json::{Value, json};
 
 use crate::{
     config::Place,
-    model::{Credential, CredentialRole, Declared, Kind},
+    model::{Credential, CredentialRole, Declared, Kind, MASK},
     reconcile::{Action, plan::Step},
 };
-
-pub const MASK: &str = "********";
 
 #[derive(Serialize)]
 pub struct FieldChange {

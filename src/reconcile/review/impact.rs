@@ -87,7 +87,7 @@ pub async fn assess(
         let (kind, name) = step.declared.declaration.key();
         let prefix = if name == LOCAL_PROVIDER { String::new() } else { format!("{name}:") };
         let tokens = match (kind, &step.before) {
-            (Kind::Client, Some(record)) => Tokens::OfClient(Binding { id: record.id, epoch: record.epoch }),
+            (Kind::Client, Some(record)) => Tokens::OfClient(Binding::of(record)),
             (Kind::User, Some(_)) => Tokens::OfUser(name),
             // Tokens know it by name, so a new one may bring some back.
             (Kind::IdentityProvider, _) => Tokens::OfUsers(&prefix),

@@ -4,14 +4,11 @@ use std::{collections::BTreeSet, fs};
 
 use serde_json::{Value, json};
 
-use super::{
-    Change, FieldChange,
-    fields::{MASK, differences},
-};
+use super::{Change, FieldChange, fields::differences};
 use crate::{
     config::{Inputs, Located, Place, PluginEntry, ServerSettings, Tree},
     keys::sha256,
-    model::JsonObject,
+    model::{JsonObject, MASK},
     plugin::locate_library,
     reconcile::{Action, Plan},
 };

@@ -49,6 +49,17 @@ impl TestDatabase {
     }
 }
 
+/// Left to the end, the files of hundreds of them would reach the disk, and take minutes to remove.
+impl Drop for TestDatabase {
+    fn drop(&mut self) {
+        if let Some((server, name)) =
+            self.url.rsplit_once('/').filter(|_| self.is_postgres && !std::thread::panicking())
+        {
+            run(&format!("{server}/postgres"), &format!("DROP DATABASE {name} WITH (FORCE)"));
+        }
+    }
+}
+
 fn run(url: &str, sql: &str) -> Vec<sea_orm::QueryResult> {
     with_connection(url, async |database| {
         database.query_all_raw(Statement::from_string(database.get_database_backend(), sql)).await.unwrap()

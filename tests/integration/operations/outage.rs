@@ -5,12 +5,14 @@ use std::{
     net::{TcpListener, TcpStream},
     sync::{
         Arc,
-        atomic::{AtomicU32, Ordering},
+        atomic::{AtomicBool, AtomicU32, Ordering},
     },
     thread,
 };
 
 use super::*;
+
+static SILENCED_WAS_CLOSED: AtomicBool = AtomicBool::new(false);
 
 /// Passes nothing while the count is odd, and nothing ever again on the connections from before, or on one that
 /// has carried the text `silenced`.
@@ -32,6 +34,7 @@ fn relay(target: String, changes: Arc<AtomicU32>) -> String {
                             let _ = to.write_all(&bytes[..length]);
                         }
                     }
+                    SILENCED_WAS_CLOSED.fetch_or(is_silenced, Ordering::SeqCst);
                     to.shutdown(std::net::Shutdown::Both)
                 });
             }
@@ -54,6 +57,7 @@ fn one_silent_connection_does_not_hold_up_later_tokens() {
     let (server, _) = serve_by_relay(&site);
     server.credentials_grant("silenced", &[]).assert_error(503, "temporarily_unavailable");
     assert!(server.is_active("app", &server.token_of("app")));
+    eventually("it gave up its place in the pool", || SILENCED_WAS_CLOSED.load(Ordering::SeqCst));
 }
 
 #[test]

@@ -158,3 +158,15 @@ fn a_token_in_a_path_is_not_logged() {
     let line = server.log_line(&server.get(&format!("/userinfo/{token}")));
     assert!(line.contains("/userinfo/") && !line.contains(&token[8..]), "{line}");
 }
+
+#[test]
+fn an_idle_http2_client_does_not_hold_up_a_stop() {
+    let (_site, server) = serve("drain: {timeout: 20s}", "");
+    let mut idle = server.connect();
+    idle.write_all(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0").unwrap();
+    idle.read_exact(&mut [0; 9]).unwrap();
+    server.signal("TERM");
+    idle.read_to_end(&mut Vec::new()).unwrap();
+    assert!(!server.log().contains("requests unanswered"));
+    assert!(server.wait().success());
+}

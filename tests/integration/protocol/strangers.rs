@@ -53,6 +53,22 @@ fn cimd_10_7_not_by_an_address_in_any_spelling_nor_by_dns() {
     assert_eq!(connections("private_networks: [127.0.0.2]", "app.test"), [0; 5]);
 }
 
+/// Not over HTTP, where a broken guard would send traffic to them.
+#[test]
+fn only_addresses_of_the_internet_are_public() {
+    let public =
+        "1.1.1.1 100.128.0.1 172.32.0.1 223.255.255.255 2606:4700::1 ::ffff:1.1.1.1 64:ff9b::101:101";
+    let others = "0.0.0.0 10.1.2.3 100.100.100.200 127.9.9.9 168.63.129.16 169.254.169.254 172.31.0.1 192.0.0.1 \
+        192.0.2.1 192.88.99.1 192.168.1.1 198.19.0.1 198.51.100.1 203.0.113.1 224.0.0.1 255.255.255.255 :: ::1 \
+        ::10.0.0.1 ::ffff:10.0.0.1 64:ff9b::a00:1 64:ff9b:1::1 2001::1 2001:db8::1 2002:a00:1:: 3fff::1 5f00::1 \
+        fd00:ec2::254 fe80::1 ff02::1";
+    for (addresses, expected) in [(public, true), (others, false)] {
+        for address in addresses.split(' ') {
+            assert_eq!(address.parse().map(grantry::is_public_address), Ok(expected), "{address}");
+        }
+    }
+}
+
 #[test]
 fn unless_the_config_allows_it() {
     for host in ["127.0.0.1", "app.test"] {

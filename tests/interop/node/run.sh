@@ -33,4 +33,4 @@ ln -s "$packages/node_modules" node_modules
 here=$PWD
 (cd ../../.. && "$here/node_modules/.bin/eslint" --max-warnings 0 --config "$here/eslint.config.js" \
     benches src/pages/console tests/interop/node)
-exec node --test --test-reporter=spec --test-timeout=300000 ./*.test.js
+exec node --test --test-concurrency=2 --test-reporter=spec --test-timeout=300000 ./*.test.js

@@ -45,6 +45,14 @@ def generated(operation, mode):
     return cases
 
 
+def can_be_wrong(operation):
+    """A form holds only text, so it is wrong only if it lacks something."""
+    return operation.query or any(
+        body.media_type == "application/json" or "required" in body.definition["schema"]
+        for body in operation.body
+    )
+
+
 class Run:
     def __init__(self, samples, sign_in):
         self.samples, self.sign_in = samples, sign_in
@@ -57,7 +65,7 @@ class Run:
         sample = self.samples.make(operation.path)
         status = self._send(self._of_sample(operation, sample), sample)
         cases = generated(operation, GenerationMode.POSITIVE)
-        if operation.body or operation.query:
+        if can_be_wrong(operation):
             cases += generated(operation, GenerationMode.NEGATIVE)
         for case in cases:
             self._send(case, sample)
