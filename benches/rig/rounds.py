@@ -12,7 +12,9 @@ from rig.work import Work
 
 # The share of a core that other processes may use during a run that counts.
 TOLERATED = 0.05
-ATTEMPTS = 30
+ATTEMPTS = 100
+# In seconds. Node is slow again after it has stood still for the others' warm-up.
+JIT_LEAD_IN = 8
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ def alternate(bench: Bench, contenders: Mapping[str, Work], is_warm: bool = Fals
     if not (is_warm or bench.is_trial):
         for work in contenders.values():
             with work.server.awake():
-                wrk.run(work.server, work.prepare(), 1)
+                wrk.run(work.server, work.prepare(), JIT_LEAD_IN if work.server.warm_up_seconds else 1)
     measured = {name: Series() for name in contenders}
     for _ in range(bench.rounds):
         for name, work in contenders.items():

@@ -3,6 +3,7 @@
 import os
 import sqlite3
 import subprocess
+import sys
 import time
 from collections import Counter
 from collections.abc import Mapping
@@ -114,15 +115,20 @@ def _file(number: int, edits: int) -> str:
     return "\n".join(lines) + "\n"
 
 
+# A child's ru_maxrss starts at its parent's size, so a small process stands in between.
+_MEASURE = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def _check(release: Path, folder: Path) -> tuple[float, int]:
-    started = time.perf_counter()
-    environment = {"PATH": os.environ["PATH"]}
-    command = [release / "grantry", "check"]
-    with subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status != 0:
-        raise RuntimeError("`grantry check` failed")
-    return time.perf_counter() - started, usage.ru_maxrss * 1024
+    command = [sys.executable, "-c", _MEASURE, str(release / "grantry"), "check"]
+    output = subprocess.check_output(command, cwd=folder, env={"PATH": os.environ["PATH"]})
+    seconds, kibibytes = output.split()
+    return float(seconds), int(kibibytes) * 1024
 
 
 def _edit(server: Grantry, credentials: dict[str, str], edit: int) -> float:

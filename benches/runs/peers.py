@@ -49,7 +49,7 @@ def run(bench: Bench) -> None:
             warm_up(bench, server, list(works.values()))
             for title, own in works.items():
                 contests[title][server.name] = own
-        figures = {title: alternate(bench, works, is_warm=True) for title, works in contests.items()}
+        figures = {title: alternate(bench, works) for title, works in contests.items()}
     print()
     _report(bench, figures)
     if bench.chart:

@@ -47,7 +47,8 @@ impl BlacklistPattern {
         }
         // The parser drops a default port, so whether one was named is read from the text.
         let authority = uri.split_once("://").and_then(|(_, rest)| rest.split('/').next());
-        let port = authority.and_then(|authority| authority.rsplit_once(':')?.1.parse().ok());
+        let written = authority.and_then(|authority| authority.rsplit_once(':')?.1.parse().ok());
+        let port = url.port().or(url.port_or_known_default().filter(|default| written == Some(*default)));
         Ok(Self { site, port, path: segments(&url) })
     }
 

@@ -22,7 +22,7 @@ use crate::{
 
 /// A file system's clock is coarse: a second write within this many seconds may leave the same stamp.
 const STAMP_PRECISION: i64 = 2;
-const PLUGIN_RETRY: Period = Period::from_secs(30);
+const RETRY_PAUSE: Period = Period::from_secs(30);
 const MOST_ERRORS_SHOWN: usize = 20;
 
 pub struct Reloader {
@@ -46,7 +46,7 @@ pub struct Reloader {
 enum Retry {
     Never,
     Soon,
-    /// A plugin did not start, perhaps for want of something outside the files.
+    /// It crashed, or a plugin did not start, perhaps for want of something outside the files.
     At(Timestamp),
     /// The database refused the files, as with too many removals.
     OnceDatabaseLeaves(Generation),
@@ -172,12 +172,12 @@ impl Reloader {
         at_low_priority(|| drop(tree));
     }
 
-    /// The files count as broken until they change.
     pub(super) async fn conclude_crash(&mut self) {
         self.inputs = self.inputs.rescan();
         let crash = Diagnostic::general("the reload crashed", "report it, with the log and the files");
         let crash = Diagnostics::from_iter([crash]);
         self.conclude(Err(ReconcileError::Config(crash.clone())), crash, false).await;
+        self.retry = Retry::At(self.live.engine().services.clock.now() + RETRY_PAUSE);
     }
 
     async fn prepare(&mut self, tree: &mut Tree) -> Result<Candidate, ReconcileError> {
@@ -325,7 +325,7 @@ impl Reloader {
                 (refusal, Retry::OnceDatabaseLeaves(engine.registry.generation))
             }
             _ if self.stamps_are_fresh() => (of_files, Retry::OnceStampsAreOld),
-            _ if lacks_plugins => (of_files, Retry::At(engine.services.clock.now() + PLUGIN_RETRY)),
+            _ if lacks_plugins => (of_files, Retry::At(engine.services.clock.now() + RETRY_PAUSE)),
             _ => (of_files, Retry::Never),
         };
         self.retry = retry;

@@ -167,6 +167,14 @@ pub(super) fn postgres_pool(options: &PgConnectOptions) -> DatabaseConnection {
         .max_connections(POSTGRES_CONNECTIONS)
         .acquire_timeout(ACQUIRE_TIMEOUT)
         .test_before_acquire(false)
+        .after_connect(|connection, _| {
+            Box::pin(async move {
+                // Or a statement that was given up keeps its backend while it waits for a lock. Not every server has it.
+                let _ =
+                    sqlx::Executor::execute(connection, "SET client_connection_check_interval = '5s'").await;
+                Ok(())
+            })
+        })
         .before_acquire(|connection, about| {
             Box::pin(async move {
                 if about.idle_for > TRUSTED_FOR {

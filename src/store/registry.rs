@@ -116,7 +116,8 @@ impl Store {
 
     /// All or nothing. Fails with `Conflict` if anything was written since `changes.base`.
     pub async fn commit(&self, changes: ChangeSet, now: Timestamp) -> Result<()> {
-        self.writer.write(move |transaction| Box::pin(commit(transaction, changes, now))).await
+        let writer = self.writer.with_time_for(changes.writes.len());
+        writer.write(move |transaction| Box::pin(commit(transaction, changes, now))).await
     }
 }
 

@@ -50,9 +50,11 @@ impl Store {
         };
         let renew =
             OnConflict::column(Column::Id).update_columns([Column::Report, Column::ExpiresAt]).to_owned();
-        let write = self.writer.execute(replica::Entity::insert(row).on_conflict(renew).into_query());
-        // A reload waits behind it.
-        self.writer.link().within(PROMPTLY, write).await.map(drop)
+        let (link, upsert) =
+            (self.writer.link(), replica::Entity::insert(row).on_conflict(renew).into_query());
+        // It commits by itself, so a connection that goes silent keeps no lock from the next one.
+        let write = async { Ok(link.pool().execute(&upsert).await.map(drop)?) };
+        link.within(PROMPTLY, write).await
     }
 
     /// Those of the last day, the last seen first.

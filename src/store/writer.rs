@@ -1,6 +1,6 @@
 //! Group commit. Writes that arrive while one commit is on its way to the disk share the next.
 
-use std::{panic::AssertUnwindSafe, sync::Arc};
+use std::{panic::AssertUnwindSafe, sync::Arc, time::Duration};
 
 use futures_util::{FutureExt, future::BoxFuture};
 use sea_orm::{
@@ -20,6 +20,8 @@ const QUEUE: usize = 4096;
 const BATCH: usize = 128;
 /// Each size of a batch is a statement that the database keeps prepared, so larger ones come only in these steps.
 const STEP: usize = 8;
+/// A round trip to a distant PostgreSQL.
+const PER_STATEMENT: Duration = Duration::from_millis(20);
 
 #[derive(Clone)]
 pub struct Writer {
@@ -27,6 +29,7 @@ pub struct Writer {
     queue: mpsc::Sender<Job>,
     /// They join each write.
     events: Option<Arc<[Event]>>,
+    patience: Duration,
 }
 
 enum Job {
@@ -39,7 +42,7 @@ impl Writer {
     pub fn start(link: Link) -> Self {
         let (queue, jobs) = mpsc::channel(QUEUE);
         tokio::spawn(commit_batches(link.clone(), jobs));
-        Self { link, queue, events: None }
+        Self { link, queue, events: None, patience: AT_LAST }
     }
 
     pub fn link(&self) -> &Link {
@@ -48,6 +51,11 @@ impl Writer {
 
     pub fn recording(&self, events: Arc<[Event]>) -> Self {
         Self { events: Some(events), ..self.clone() }
+    }
+
+    pub fn with_time_for(&self, statements: usize) -> Self {
+        let patience = AT_LAST + PER_STATEMENT * u32::try_from(statements).unwrap_or(u32::MAX);
+        Self { patience, ..self.clone() }
     }
 
     /// Runs `work` atomically, and returns once it is durable. An error undoes all of it.
@@ -108,7 +116,7 @@ impl Writer {
                     }
                     Ok(())
                 });
-                let failure = self.link.within(AT_LAST, alone).await.err();
+                let failure = self.link.within(self.patience, alone).await.err();
                 operation.finish(failure.as_ref());
                 Ok(())
             }

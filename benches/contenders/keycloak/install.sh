@@ -13,7 +13,6 @@ mark="Keycloak $VERSION, OpenJDK $JDK_VERSION"
 rm -rf installed jdk server
 
 micromamba create -y -q -p "$PWD/jdk" -c conda-forge "openjdk=$JDK_VERSION"
-export JAVA_HOME="$PWD/jdk/lib/jvm"
 
 mvn -q -B org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy \
     "-Dartifact=org.keycloak:keycloak-quarkus-dist:$VERSION:tar.gz" "-DoutputDirectory=$PWD"
@@ -23,6 +22,8 @@ mkdir server
 tar -xzf "$archive" -C server --strip-components 1
 rm "$archive"
 
+# Only now, since Maven needs the certificates that the system's own JDK trusts.
+export JAVA_HOME="$PWD/jdk/lib/jvm"
 # Keycloak would look for SSSD on the system's D-Bus.
 DBUS_SYSTEM_BUS_ADDRESS="unix:path=$PWD/no-bus" server/bin/kc.sh build --db=postgres
 echo "$mark" > installed

@@ -48,7 +48,7 @@ def generated(operation, mode):
 def can_be_wrong(operation):
     """A form holds only text, so it is wrong only if it lacks something."""
     return operation.query or any(
-        body.media_type == "application/json" or "required" in body.definition["schema"]
+        body.media_type == "application/json" or body.definition["schema"].get("required")
         for body in operation.body
     )
 
