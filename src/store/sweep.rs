@@ -18,8 +18,8 @@ use super::{
 use crate::model::{Period, Timestamp};
 
 /// Small, so that requests' writes get their turn between batches.
-const BATCH: u64 = 64;
-const SHORTEST_PAUSE: Duration = Duration::from_millis(1);
+const BATCH: u64 = 200;
+const SHORTEST_PAUSE: Duration = Duration::from_millis(2);
 /// A replica whose clock is behind must still find the revocation of a token that it takes for live.
 const CLOCK_SKEW: i64 = 300;
 const REVISION_HISTORY: i64 = 90 * 86_400;
@@ -124,7 +124,7 @@ impl Store {
     }
 }
 
-/// Rests for half as long as each batch took, so that a backlog does not crowd out requests.
+/// Rests for as long as each batch took, so that a backlog does not crowd out requests.
 async fn in_batches<F: Future<Output = Result<u64>>>(batch: impl Fn() -> F) -> Result<u64> {
     let mut total = 0;
     loop {
@@ -134,7 +134,7 @@ async fn in_batches<F: Future<Output = Result<u64>>>(batch: impl Fn() -> F) -> R
         if rows < BATCH {
             return Ok(total);
         }
-        tokio::time::sleep((started.elapsed() / 2).max(SHORTEST_PAUSE)).await;
+        tokio::time::sleep(started.elapsed().max(SHORTEST_PAUSE)).await;
     }
 }
 
