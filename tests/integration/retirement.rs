@@ -114,7 +114,7 @@ fn a_process_that_slept_through_a_replacement_forgets_the_old_client() {
     let (site, server, _) = serve();
     site.write("gone/main.yaml", site.read("config/main.yaml"));
     site.write("stranger.yaml", leavers().replace("-secret", "-other"));
-    server.signal("STOP");
+    site.database.suspend(&server);
     for config in ["gone", "gone --config stranger.yaml", "gone"] {
         site.run(&format!("apply --config {config}")).success();
     }

@@ -2,6 +2,8 @@ use std::path::Path;
 
 use sea_orm::{ConnectionTrait, Database, DatabaseConnection, Statement};
 
+use super::{Server, eventually};
+
 /// The database of one test.
 pub struct TestDatabase {
     pub url: String,
@@ -25,6 +27,28 @@ impl TestDatabase {
     /// Several statements.
     pub fn execute_script(&self, sql: &str) {
         with_connection(&self.url, async |database| database.execute_unprepared(sql).await.unwrap());
+    }
+
+    /// Suspends a server between its transactions, since the locks of one would hold up everybody else.
+    pub fn suspend(&self, server: &Server) {
+        eventually("the server was between transactions", || {
+            server.signal("STOP");
+            let is_free = self.is_free();
+            if !is_free {
+                server.signal("CONT");
+            }
+            is_free
+        });
+    }
+
+    fn is_free(&self) -> bool {
+        if self.is_postgres {
+            let others =
+                "datname = current_database() AND pid <> pg_backend_pid() AND xact_start IS NOT NULL";
+            return self.number(&format!("SELECT count(*) FROM pg_stat_activity WHERE {others}")) == 0;
+        }
+        let probe = "PRAGMA busy_timeout = 0; BEGIN IMMEDIATE; ROLLBACK";
+        with_connection(&self.url, async |database| database.execute_unprepared(probe).await.is_ok())
     }
 
     pub fn tables(&self) -> Vec<String> {

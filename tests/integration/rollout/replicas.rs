@@ -144,7 +144,7 @@ fn a_typo_on_the_one_current_replica_lets_no_stale_one_roll_it_back() {
 fn a_silence_that_all_shared_is_not_taken_for_the_others_death() {
     let fleet = Fleet::start();
     fleet.give(0, files(2));
-    fleet.server(0).signal("STOP");
+    fleet.site.database.suspend(fleet.server(0));
     fleet.site.advance(600);
     eventually("it noticed", || {
         fleet.own_report(1)["waits_because"].as_str().is_some_and(|why| why.contains("out of reach"))
