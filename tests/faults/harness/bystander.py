@@ -19,7 +19,7 @@ def _reconnecting(client: Client) -> Reply:
 
 
 @contextmanager
-def unharmed(trial: Trial, server: Server, case: str, may_wait: bool = False) -> Iterator[None]:
+def unharmed(trial: Trial, server: Server, case: str) -> Iterator[None]:
     disturbance = Disturbance()
     with (
         load.probing(server.client, load.TOKENS, 50) as kept,
@@ -32,5 +32,5 @@ def unharmed(trial: Trial, server: Server, case: str, may_wait: bool = False) ->
     latencies = ", ".join(f"{p99:.1f} ms ({name})" for name, p99 in p99s.items())
     trial.report(f"{case}: p99 {latencies}; peak {peak:.0f} MB; {disturbance}")
     trial.expect_none(load.failures(samples), f"{case}: failed requests")
-    trial.expect(may_wait or max(p99s.values()) < MOST_P99_MS, f"{case}: a p99 is over {MOST_P99_MS} ms")
+    trial.expect(max(p99s.values()) < MOST_P99_MS, f"{case}: a p99 is over {MOST_P99_MS} ms")
     trial.expect(peak < MOST_MEGABYTES, f"{case}: the peak is over {MOST_MEGABYTES} MB")

@@ -30,8 +30,6 @@ class _Habit:
     seconds: int = 15
     # For `server.limits.buffered_requests`. Those who are turned away come back within a second.
     may_be_shed: bool = False
-    # Coming back that often is 300 MB a second, which two cores cannot both send and refuse.
-    saturates: bool = False
 
 
 HABITS = {
@@ -40,7 +38,7 @@ HABITS = {
     "Dripping headers": _Habit(_HEAD + b"X-Slow: ", b"a"),
     "Dripping bodies": _Habit(_BODY, b"a", 35),
     "Dripping headers after 30 KiB": _Habit(_HEAD + b"X-Slow: " + b"a" * (30 << 10), b"a", may_be_shed=True),
-    "Dripping bodies after 60 KiB": _Habit(_BODY + b"a" * (60 << 10), b"a", may_be_shed=True, saturates=True),
+    "Dripping bodies after 60 KiB": _Habit(_BODY + b"a" * (60 << 10), b"a", may_be_shed=True),
 }
 
 
@@ -63,7 +61,7 @@ def _beside_crowd(trial: Trial, server: Server, case: str, habit: _Habit) -> Non
     crowd.start()
     counts = []
     try:
-        with bystander.unharmed(trial, server, case, may_wait=habit.saturates and not server.tls):
+        with bystander.unharmed(trial, server, case):
             if not gathered.wait(60):
                 raise TimeoutError(f"{case}: {CROWD} connections were not opened")
             for _ in range(habit.seconds * 2):
