@@ -85,16 +85,15 @@ pub async fn run(arguments: Arguments) -> Outcome {
         issuer.as_str()
     ))?;
 
-    let stop = async {
+    let stop = async move {
         tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
         tracing::info!("stopping");
     };
-    http::serve(
-        Listeners { main, management: management.map(|(listener, _)| listener), tls },
-        live.clone(),
-        stop,
-    )
-    .await;
+    let listeners = Listeners { main, management: management.map(|(listener, _)| listener), tls };
+    // As a task it takes turns with requests. From this thread, a flood of connections would fill the one queue
+    // through which SQLite's and the plugins' threads wake them.
+    let serving = tokio::spawn(http::serve(listeners, live.clone(), stop));
+    serving.await.map_err(|cause| Failure::Other(format!("the listener crashed: {cause}")))?;
     drop(watching);
     jobs.shutdown().await;
     live.presence.amend(|report| report.stopped = true);

@@ -90,9 +90,6 @@ impl Drop for Share {
 
 pub fn overloaded(limit: &'static str, most: impl Display) -> Problem {
     METRICS.shed.with_label_values(&[limit]).inc();
-    Refusal::new(
-        Code::TemporarilyUnavailable,
-        format!("the server is at server.limits.{limit} ({most}); try again"),
-    )
-    .into()
+    Refusal::new(Code::Overloaded, format!("the server is at server.limits.{limit} ({most}); try again"))
+        .into()
 }

@@ -7,6 +7,7 @@ mod dispatch;
 mod dpop;
 mod listener;
 mod load;
+mod log_ration;
 mod metrics;
 mod observe;
 mod paths;

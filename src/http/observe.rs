@@ -5,7 +5,10 @@ use std::time::Instant;
 use http::{HeaderMap, Method};
 use warp::reply::Response;
 
-use super::reply::{Note, Problem};
+use super::{
+    log_ration,
+    reply::{Note, Problem},
+};
 use crate::{
     oauth::{Caller, Code, looks_random},
     telemetry::{METRICS, Span},
@@ -142,6 +145,8 @@ pub fn refused(
     Problem { status, refusal }: &Problem,
 ) {
     METRICS.refusals.with_label_values(&[route, reason_of(&refusal.code)]).inc();
+    let left_out = if refusal.code == Code::Overloaded { log_ration::draw() } else { Some(0) };
+    let Some(left_out) = left_out else { return };
     macro_rules! line {
         ($level:ident) => {
             tracing::$level!(
@@ -153,6 +158,7 @@ pub fn refused(
                 reason = quote(refusal.reason.as_ref().unwrap_or(&refusal.description)),
                 source = refusal.origin.as_ref().map(ToString::to_string),
                 ip = %caller.ip,
+                left_out = (left_out > 0).then_some(left_out),
                 "refused"
             )
         };

@@ -12,6 +12,9 @@ use crate::{
 };
 
 pub const REALM: &str = "realm=\"grantry\"";
+/// RFC 7617 section 2.1.
+pub const UTF8_BASIC_CHALLENGE: HeaderValue =
+    HeaderValue::from_static("Basic realm=\"grantry\", charset=\"UTF-8\"");
 
 /// A refusal with its status. It travels with the reply, for the log.
 #[derive(Clone)]
@@ -104,7 +107,7 @@ impl From<Refusal> for Problem {
             Code::InsufficientScope => StatusCode::FORBIDDEN,
             Code::Throttled(_) => StatusCode::TOO_MANY_REQUESTS,
             Code::ServerError => StatusCode::INTERNAL_SERVER_ERROR,
-            Code::TemporarilyUnavailable => StatusCode::SERVICE_UNAVAILABLE,
+            Code::TemporarilyUnavailable | Code::Overloaded => StatusCode::SERVICE_UNAVAILABLE,
             _ => StatusCode::BAD_REQUEST,
         };
         Self { status, refusal }

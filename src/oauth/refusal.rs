@@ -57,6 +57,8 @@ pub enum Code {
     InvalidTarget,
     ServerError,
     TemporarilyUnavailable,
+    /// The server is at one of its limits.
+    Overloaded,
     /// A plugin's denial, or a fault of the HTTP request itself.
     Other(String),
 }
@@ -78,7 +80,7 @@ impl Code {
             Self::InsufficientScope => "insufficient_scope",
             Self::InvalidTarget => "invalid_target",
             Self::ServerError => "server_error",
-            Self::TemporarilyUnavailable | Self::Throttled(_) => "temporarily_unavailable",
+            Self::TemporarilyUnavailable | Self::Overloaded | Self::Throttled(_) => "temporarily_unavailable",
             Self::BadProof(code) | Self::Other(code) => code,
         }
     }

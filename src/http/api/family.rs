@@ -1,6 +1,6 @@
 //! Each API's own shape of an error.
 
-use http::{HeaderValue, StatusCode, header};
+use http::{StatusCode, header};
 use serde_json::{Value, json};
 use warp::reply::Response;
 
@@ -48,10 +48,7 @@ impl Family {
         }
         let mut response = problem.attach(reply::json(&body));
         if self == Self::Management && response.status() == StatusCode::UNAUTHORIZED {
-            response.headers_mut().insert(
-                header::WWW_AUTHENTICATE,
-                HeaderValue::from_static("Basic realm=\"grantry\", charset=\"UTF-8\""),
-            );
+            response.headers_mut().insert(header::WWW_AUTHENTICATE, reply::UTF8_BASIC_CHALLENGE);
         }
         response
     }

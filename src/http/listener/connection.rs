@@ -1,14 +1,16 @@
 //! One connection, from its first byte to its last words.
 
-use std::{net::IpAddr, sync::Arc, time::Duration};
+use std::{mem::MaybeUninit, net::IpAddr, sync::Arc, time::Duration};
 
 use http::StatusCode;
+use socket2::SockRef;
 use tokio::{
-    io::{self, AsyncRead, AsyncWrite, AsyncWriteExt},
+    io::{self, AsyncRead, AsyncWrite, AsyncWriteExt, Interest},
     net::TcpStream,
     sync::watch,
     time,
 };
+use tokio_rustls::server::TlsStream;
 
 use super::{Tls, http1, http2};
 use crate::{
@@ -25,9 +27,21 @@ use crate::{
 /// Closing on unread input resets the connection, and the client may lose the reply that says why.
 const LINGER: Duration = Duration::from_secs(2);
 
-pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
+pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin {
+    fn into_tcp(self: Box<Self>) -> TcpStream;
+}
 
-impl<S: AsyncRead + AsyncWrite + Send + Unpin> Stream for S {}
+impl Stream for TcpStream {
+    fn into_tcp(self: Box<Self>) -> TcpStream {
+        *self
+    }
+}
+
+impl Stream for TlsStream<TcpStream> {
+    fn into_tcp(self: Box<Self>) -> TcpStream {
+        self.into_inner().0
+    }
+}
 
 pub struct Connection {
     pub dispatcher: Arc<Dispatcher>,
@@ -70,10 +84,18 @@ impl Connection {
                 stream.write_all(&written_out(&problem, ip)).await?;
             }
             stream.shutdown().await?;
-            io::copy(&mut stream, &mut io::sink()).await
+            discard_input(stream.into_tcp()).await
         })
         .await;
     }
+}
+
+/// Until the peer closes. None of it is decrypted, and on Linux none is copied (`MSG_TRUNC` in tcp(7)).
+async fn discard_input(stream: TcpStream) -> io::Result<()> {
+    let flags = if cfg!(target_os = "linux") { libc::MSG_TRUNC } else { 0 };
+    let discard = || SockRef::from(&stream).recv_with_flags(&mut [MaybeUninit::uninit(); 64 << 10], flags);
+    while stream.async_io(Interest::READABLE, discard).await? > 0 {}
+    Ok(())
 }
 
 async fn open(stream: TcpStream, tls: Option<&Tls>) -> io::Result<(Box<dyn Stream>, Protocol)> {

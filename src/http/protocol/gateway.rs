@@ -22,8 +22,7 @@ pub async fn check(name: String, request: Request) -> Response {
     let has_none =
         response.extensions().get::<Problem>().is_some_and(|problem| problem.refusal.code == Code::NoToken);
     if response.status() == StatusCode::UNAUTHORIZED {
-        let basic = takes(ApiAuth::Basic)
-            .then(|| HeaderValue::from_static("Basic realm=\"grantry\", charset=\"UTF-8\""));
+        let basic = takes(ApiAuth::Basic).then_some(reply::UTF8_BASIC_CHALLENGE);
         let bound = dpop::challenge(reply::REALM).filter(|_| has_none && takes(ApiAuth::Dpop));
         if has_none && !takes(ApiAuth::Bearer) && (basic.is_some() || bound.is_some()) {
             response.headers_mut().remove(header::WWW_AUTHENTICATE);

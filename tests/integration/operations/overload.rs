@@ -170,3 +170,27 @@ fn an_idle_http2_client_does_not_hold_up_a_stop() {
     assert!(!server.log().contains("requests unanswered"));
     assert!(server.wait().success());
 }
+
+#[test]
+fn of_a_flood_that_is_shed_the_log_has_a_sample_that_adds_up() {
+    let (_site, server) = serve("limits: {connections: 1, header_time: 1m}", "");
+    let _idle = server.connect();
+    let mut sent = 0;
+    eventually("a line told of those left out", || {
+        sent += (0..50).inspect(|_| assert_has(&get(&server, "/jwks"), &["HTTP/1.1 503"])).count();
+        server.log().contains("left_out=")
+    });
+    eventually("the lines added up to the requests", || {
+        get(&server, "/jwks");
+        sent += 1;
+        let log = server.log();
+        let lines = log.lines().filter(|line| line.contains("server.limits.connections (1)"));
+        let left_out =
+            |line: &str| line.split_once("left_out=").map_or(0, |(_, count)| count.parse().unwrap());
+        lines.map(|line| 1 + left_out(line)).sum::<usize>() == sent
+    });
+    assert_has(
+        &get(&server, "/metrics"),
+        &[&format!("shed_requests_total{{limit=\"connections\"}} {sent}\n")],
+    );
+}
