@@ -1,6 +1,5 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
-    fmt,
     num::NonZero,
 };
 
@@ -9,7 +8,10 @@ use serde::{Deserialize, Serialize};
 
 use super::Secret;
 use crate::{
-    model::{JsonObject, LOCAL_PROVIDER, Names, Period, PluginDuties, Words, grant_type, token_format},
+    model::{
+        JsonObject, LOCAL_PROVIDER, Names, Period, PluginDuties, Words, display_as_serialized, grant_type,
+        token_format,
+    },
     policy::{Finding, check_name, check_slug},
 };
 
@@ -83,11 +85,7 @@ pub enum Hook {
     Claims,
 }
 
-impl fmt::Display for Hook {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.serialize(f)
-    }
-}
+display_as_serialized!(Hook);
 
 fn default_timeout() -> Period {
     Period::from_secs(2)

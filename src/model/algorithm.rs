@@ -1,7 +1,7 @@
-use std::fmt;
-
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+
+use super::display_as_serialized;
 
 /// A JWS signature algorithm (RFC 7518 section 3.1, RFC 8037).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
@@ -108,15 +108,5 @@ impl ContentEncryption {
 }
 
 pub type Encryption = (KeyEncryption, ContentEncryption);
-
-macro_rules! display_as_serialized {
-    ($($name:ty),*) => {$(
-        impl fmt::Display for $name {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                self.serialize(f)
-            }
-        }
-    )*};
-}
 
 display_as_serialized!(Algorithm, ForeignAlgorithm, KeyEncryption, ContentEncryption);

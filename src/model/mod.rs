@@ -50,6 +50,7 @@ pub use replica::{ConfigState, Holding, Replica};
 pub use response_type::ResponseType;
 pub use revision::{PluginDuties, Revision};
 pub use rule::Rule;
+pub(crate) use scalar::display_as_serialized;
 pub use scalar::from_scalar;
 pub use scope::{
     ACCOUNT_SCOPE, ADMIN_SCOPE, Localized, OFFLINE_ACCESS, OPENID, Scope, Structured, is_reserved_scope,

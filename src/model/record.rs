@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Api, Blacklist, Client, Credential, CredentialRole, LocalUser, Provider, Rule, Scope, SecretIdentity,
-    Timestamp, Whitelist, is_default,
+    Timestamp, Whitelist, display_as_serialized, is_default,
 };
 
 /// An object of the registry, whoever wrote it.
@@ -39,11 +39,7 @@ impl Kind {
     pub const TOKEN_HOLDERS: [Self; 2] = [Self::Client, Self::User];
 }
 
-impl fmt::Display for Kind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.serialize(f)
-    }
-}
+display_as_serialized!(Kind);
 
 impl Declaration {
     /// What identifies it in files.

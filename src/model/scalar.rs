@@ -35,3 +35,16 @@ impl<T: FromStr<Err = String>> Visitor<'_> for Scalar<T> {
         self.visit_str(&number.to_string())
     }
 }
+
+/// Shows each variant of these enums by the name that files give it.
+macro_rules! display_as_serialized {
+    ($($name:ty),*) => {$(
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                serde::Serialize::serialize(self, f)
+            }
+        }
+    )*};
+}
+
+pub(crate) use display_as_serialized;

@@ -1,9 +1,9 @@
-use std::{fmt, ops::Deref};
+use std::ops::Deref;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{JsonObject, OneOrMany, Timestamp};
+use super::{JsonObject, OneOrMany, Timestamp, display_as_serialized};
 
 /// The names of the built-in token formats.
 pub mod token_format {
@@ -28,11 +28,7 @@ pub enum TokenKind {
     Id,
 }
 
-impl fmt::Display for TokenKind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.serialize(f)
-    }
-}
+display_as_serialized!(TokenKind);
 
 /// The `typ` header of JWT access tokens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
