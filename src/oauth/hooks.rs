@@ -1,11 +1,6 @@
 //! The `claims` hook, which plugins are asked before every access token.
 
-use super::{
-    Refusal,
-    grants::Granted,
-    host::{PluginHost, breach},
-    issue::Mint,
-};
+use super::{Refusal, grants::Granted, host::PluginHost, issue::Mint};
 use crate::{
     model::{AccessClaims, is_protocol_claim},
     plugin::{
@@ -42,8 +37,7 @@ impl Mint<'_> {
                 claims,
             };
             let host = PluginHost::new(engine, caller, now).proving(self.key);
-            let verdict: ClaimsVerdict = host.call(plugin, c"claims", &message).await?;
-            let added = verdict.checked().map_err(|fault| breach(plugin, fault))?;
+            let added = host.call(plugin, c"claims", &message, ClaimsVerdict::checked).await?;
             let added = added.map_err(|deny| host.denial(plugin, deny))?;
             claims.extra.extend(added.into_iter().filter(|(name, _)| !is_protocol_claim(name)));
         }

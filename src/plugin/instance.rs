@@ -22,6 +22,7 @@ use super::{
     in_process::InProcess,
     message::Description,
     process::Pool,
+    public_keys::Published,
     reply::{self, QUEUE},
 };
 use crate::{
@@ -41,6 +42,7 @@ pub struct Plugin {
     runner: Runner,
     admitted: Semaphore,
     failed_calls: AtomicU64,
+    pub(super) published: Published,
 }
 
 pub enum Runner {
@@ -68,7 +70,8 @@ impl Plugin {
     ) -> Self {
         let admitted = Semaphore::new(handshake.entry.workers() + QUEUE);
         let (folder, origin) = (place.folder().to_owned(), place.origin());
-        Self { description, folder, origin, handshake, runner, admitted, failed_calls: AtomicU64::new(0) }
+        let (failed_calls, published) = Default::default();
+        Self { description, folder, origin, handshake, runner, admitted, failed_calls, published }
     }
 
     pub fn health(&self) -> Health {
@@ -91,12 +94,24 @@ impl Plugin {
         method: &'static CStr,
         params: &(impl Serialize + Sync),
     ) -> Result<T, CallError> {
+        self.call_checked(host, method, params, Ok).await
+    }
+
+    /// A result that `check` faults counts as a failed call.
+    pub async fn call_checked<T: DeserializeOwned, Good>(
+        &self,
+        host: &dyn Host,
+        method: &'static CStr,
+        params: &(impl Serialize + Sync),
+        check: fn(T) -> Result<Good, String>,
+    ) -> Result<Good, CallError> {
         let mut bytes = Vec::with_capacity(1024);
         serde_json::to_writer(&mut bytes, params).map_err(|cause| CallError::Broken(cause.to_string()))?;
         let (started, span) = (Instant::now(), Span::of_call("plugin call"));
         let reply = tokio::time::timeout(self.timeout.duration(), self.converse(host, method, bytes)).await;
         let reply = reply.unwrap_or(Err(CallError::Deadline(self.timeout)));
         let reply = reply.and_then(|reply| reply::parse(&reply, &self.handshake.voice.mask));
+        let reply = reply.and_then(|result| check(result).map_err(CallError::Broken));
         self.observe(method, started, &span, reply.as_ref().err());
         reply
     }

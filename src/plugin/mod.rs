@@ -10,6 +10,7 @@ mod library;
 mod mask;
 pub mod message;
 mod process;
+mod public_keys;
 mod reply;
 mod schema;
 pub mod service;

@@ -110,7 +110,8 @@ impl Plugins {
             }
         };
         let (offers, version) = (&description.name, &description.version);
-        tracing::info!(plugin = entry.name, offers, version, "plugin started");
+        let replaces = self.named(&entry.name).map(|old| &old.description.version);
+        tracing::info!(plugin = entry.name, offers, version, replaces, "plugin started");
         Ok((identity, Arc::new(Plugin::new(handshake, runner, description, &located.place))))
     }
 }

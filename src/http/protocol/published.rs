@@ -2,12 +2,11 @@
 
 use http::header;
 use percent_encoding::percent_decode_str;
-use serde_json::Value;
 
 use crate::{
     http::{dispatch::not_found, reply, request::Request, route::Outcome},
     oauth::{PluginHost, Refusal, discovery},
-    plugin::{CallError, RpcError, message::PublicKeys},
+    plugin::{CallError, RpcError},
 };
 
 /// A reload can add a key or a grant type at any moment.
@@ -26,11 +25,7 @@ pub async fn plugin_keys(request: Request, name: String, format: String) -> Outc
     let engine = request.engine();
     let plugin = engine.setup.plugins.named(&name).filter(|plugin| plugin.token_formats.contains(&*format));
     let host = PluginHost::new(engine, request.caller(), engine.services.clock.now());
-    match plugin
-        .ok_or_else(not_found)?
-        .call::<Value>(&host, c"public_keys", &PublicKeys { format: &format })
-        .await
-    {
+    match plugin.ok_or_else(not_found)?.public_keys(&host, &format).await {
         Ok(keys) => Ok(published(&keys)),
         Err(CallError::Failed(RpcError { code: RpcError::METHOD_NOT_FOUND, .. })) => Err(not_found()),
         Err(error) => Err(Refusal::of_plugin(&name, &error).into()),

@@ -22,8 +22,7 @@ impl Format for PluginFormat {
     async fn mint(&self, order: &Order<'_>) -> Result<String, Refusal> {
         let message = Mint { format: order.format, claims: order.claims, client: order.client.into() };
         let host = PluginHost::new(order.engine, order.caller, order.claims.iat);
-        let minted: Minted = host.call(&self.0, c"mint", &message).await?;
-        let token = minted.checked().map_err(|fault| breach(&self.0, fault))?;
+        let token = host.call(&self.0, c"mint", &message, Minted::checked).await?;
         // Such a token has no row, so the database could not tell that it is taken.
         if order.engine.keys.verify::<serde::de::IgnoredAny>(&token).is_some() {
             return Err(breach(&self.0, "its `token` is one that the server signed"));

@@ -56,8 +56,7 @@ impl PluginGrant {
             request: RequestInfo { id: &request.caller.request_id, ip: request.caller.ip },
             now: request.now,
         };
-        let verdict: GrantVerdict = host.call(&self.0, c"grant", &message).await?;
-        verdict.checked().map_err(|fault| breach(&self.0, fault))
+        host.call(&self.0, c"grant", &message, GrantVerdict::checked).await
     }
 
     async fn decision(

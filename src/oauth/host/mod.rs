@@ -76,13 +76,14 @@ impl<'a> PluginHost<'a> {
         Self { key, ..self }
     }
 
-    pub(super) async fn call<T: DeserializeOwned>(
+    pub(super) async fn call<T: DeserializeOwned, Good>(
         &self,
         plugin: &Plugin,
         method: &'static CStr,
         params: &(impl Serialize + Sync),
-    ) -> Result<T, Refusal> {
-        let outcome = plugin.call(self, method, params).await;
+        check: fn(T) -> Result<Good, String>,
+    ) -> Result<Good, Refusal> {
+        let outcome = plugin.call_checked(self, method, params, check).await;
         self.pay_delay().await;
         outcome.map_err(|error| match (&error, self.setback.get()) {
             (CallError::Failed(_), Some(setback)) => setback.clone(),

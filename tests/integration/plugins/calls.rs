@@ -35,6 +35,26 @@ fn a_c_plugin_serves_a_grant_and_a_format() {
 }
 
 #[test]
+fn a_verdict_that_breaks_the_contract_counts_as_a_failed_call() {
+    let (_site, server) = serve("");
+    answering(&server, json!({"allow": {}, "deny": {"error": "invalid_grant"}}))
+        .assert_error(500, "server_error");
+    let calls =
+        |outcome| server.metric(&format!("plugin_calls_total{{outcome=\"{outcome}\",plugin=\"puppet\"}}"));
+    assert_eq!([calls("ok"), calls("error")], [None, Some(1.0)]);
+}
+
+#[test]
+fn strangers_who_ask_for_public_keys_share_an_answer() {
+    let (_site, server) = serve("");
+    for _ in 0..50 {
+        server.get("/plugins/puppet/keys/puppet").assert_error(404, "not_found");
+    }
+    let calls = server.metric("plugin_calls_total{outcome=\"error\",plugin=\"puppet\"}").unwrap();
+    assert!(calls < 50.0, "{calls}");
+}
+
+#[test]
 fn a_grant_is_told_the_request_without_the_clients_credentials() {
     let (_site, server) = serve("");
     let form = "grant_type=puppet&client_id=app&client_secret=app-secret&scope=read&one=1&many=a&many=b&resource=https://b.example";
