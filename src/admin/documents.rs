@@ -185,13 +185,10 @@ fn edits(engine: &Engine, id: &str, metadata: &JsonObject) -> Result<Vec<Edit>> 
     if old.is_some_and(|old| !old.declared.notes.from_document || client_of(old) == Some(&client)) {
         return Ok(Vec::new());
     }
-    // Its refresh tokens would otherwise come to need no key.
-    let ends_tokens =
-        client.is_public() && old.and_then(|old| client_of(old)).is_some_and(|old| !old.is_public());
     let mut declared = declare(&engine.services.vault, client, None, None)?;
     (declared.origin, declared.notes.from_document) = (Origin::Registration, true);
     Ok(vec![match old {
-        Some(old) => Edit::Replace { old: old.clone(), declared, ends_tokens },
+        Some(old) => Edit::Replace { old: old.clone(), declared, ends_tokens: false },
         None => Edit::Create {
             declared,
             unused_until: Some(now + engine.settings().registration.unused_lifetime),

@@ -58,7 +58,7 @@ pub fn list<'k>(
             origin: if is_foreign { "foreign" } else { "generated" },
             signs_from: Some(schedule.signs_from).filter(|_| !is_foreign),
             signs_until: schedule.signs_until.filter(|_| !is_foreign),
-            published_until: schedule.published_until().filter(|_| !is_foreign),
+            published_until: schedule.published_until(),
         }
     });
     own.chain(stored).collect()

@@ -7,6 +7,7 @@ use crate::{
     keys::rotation,
     model::{Declaration, Declared, Kind, Origin, Record, RecordId, Retirement, Scope, Timestamp, Whitelist},
     oauth::{Engine, Services},
+    policy::Lapse,
     reconcile::Live,
     store::{ChangeSet, StoreError, Write},
     telemetry::Actor,
@@ -115,8 +116,8 @@ fn refuse_if_guarding(engine: &Engine, record: &Record, successor: Option<&Decla
     let is_freed = |name: &String| {
         engine.registry.scope(name).is_some_and(|own| own.name == scope.name) && !is_covered(name)
     };
-    let guards = scope.roles.is_some() || scope.usage_limit.is_some();
-    match guards
+    match scope
+        .is_guarded()
         .then(|| engine.registry.clients().find(|client| client.scopes.iter().any(is_freed)))
         .flatten()
     {
@@ -199,7 +200,12 @@ async fn writes_of(engine: &Engine, edit: Edit) -> Result<Vec<Write>> {
                 writes.push(bury(&old)?);
                 writes.extend(free_name(engine, &declared).await?);
             }
-            writes.extend(ends_tokens.then_some(Write::NewEpoch { id: old.id }));
+            let lapse =
+                if ends_tokens { Some(Lapse::Tokens) } else { Lapse::between(&old.declared, &declared) };
+            writes.extend(lapse.map(|lapse| match lapse {
+                Lapse::Tokens => Write::NewEpoch { id: old.id },
+                Lapse::Approvals => Write::ForgetApprovals { id: old.id },
+            }));
             writes.push(Write::Update { id: old.id, declared });
         }
     }

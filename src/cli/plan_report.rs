@@ -176,7 +176,15 @@ fn notes(change: &Change, quote: &dyn Fn(&str) -> String) -> Vec<String> {
         Vec::from_iter(change.gives_admin.then(|| "gives the right to administer this server".into()));
     let lead = if change.action == Action::Enable { "it was disabled because" } else { "because" };
     notes.extend(change.reason.iter().map(|reason| format!("{lead} {}", quote(reason))));
-    let Some(Impact { cuts_off, revives, narrows, restores, uncounted_jwts, last_used }) = &change.impact
+    let Some(Impact {
+        cuts_off,
+        revives,
+        narrows,
+        restores,
+        uncounted_jwts,
+        last_used,
+        removed_secret_last_used,
+    }) = &change.impact
     else {
         return notes;
     };
@@ -199,6 +207,9 @@ fn notes(change: &Change, quote: &dyn Fn(&str) -> String) -> Vec<String> {
     if change.kind == "client" {
         notes.push(last_used.map_or("no use is on record".into(), |time| format!("last used at {time}")));
     }
+    notes.extend(
+        removed_secret_last_used.map(|time| format!("removes a secret that was last used at {time}")),
+    );
     notes
 }
 

@@ -83,9 +83,15 @@ pub async fn import(arguments: ImportArguments) -> Outcome {
     };
     let (services, candidate, _) = prepare(arguments.storage).await?;
     // Tokens bind to the files' clients and users, so a new database gets those first.
-    if services.store.everything().await?.revision.is_none() {
+    let stored = services.store.everything().await?;
+    if stored.revision.is_none() {
         candidate.apply(&services, Removals::Limited).await?;
+    } else if candidate.plan(&stored, &services).changes_anything() {
+        warn(
+            "warning: the import goes by what is applied, and the files differ from that; `grantry apply` applies them",
+        );
     }
+    drop(stored);
     let live = Live::of_stored(services.clone(), candidate.setup, String::new()).await?;
     if let Ok(style) = ProgressStyle::with_template("{spinner} importing {wide_bar} {bytes} read, {elapsed}")
     {

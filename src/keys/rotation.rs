@@ -79,11 +79,14 @@ pub fn revoke(keys: &mut Vec<SealedSigningKey>, kid: &str, spare: SealedSigningK
 
 /// Notes that what is signed now may last for `longest`, and drops the keys whose last tokens have expired.
 pub fn age(keys: &mut Vec<SealedSigningKey>, longest: Period, now: Timestamp) {
-    keys.retain_mut(|SealedSigningKey { schedule, sealed, .. }| {
+    keys.retain_mut(|SealedSigningKey { schedule, .. }| {
+        if schedule.revoked_at.is_some() {
+            return true;
+        }
         // Nothing was noted of a key that was imported, or retired while no server ran.
-        if sealed.is_some() && (schedule.may_sign(now) || schedule.kept_for.duration().is_zero()) {
+        if schedule.may_sign(now) || schedule.kept_for.duration().is_zero() {
             schedule.kept_for = schedule.kept_for.max(longest);
         }
-        sealed.is_none() || schedule.published_until().is_none_or(|until| now < until)
+        schedule.published_until().is_none_or(|until| now < until)
     });
 }

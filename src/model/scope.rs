@@ -61,6 +61,11 @@ pub fn is_reserved_scope(name: &str) -> bool {
 }
 
 impl Scope {
+    /// Without its declaration, its holders would have more.
+    pub fn is_guarded(&self) -> bool {
+        self.roles.is_some() || self.usage_limit.is_some()
+    }
+
     pub fn built_in() -> impl Iterator<Item = Self> {
         [
             ("openid", "user", "Sign you in", "Je inloggen"),

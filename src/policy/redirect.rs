@@ -1,3 +1,5 @@
+use std::collections::BTreeSet;
+
 use url::Url;
 
 use super::{Catalog, Finding};
@@ -84,4 +86,19 @@ pub fn web_origin(uri: &str) -> Option<String> {
     }
     let url = Url::parse(uri).ok().filter(|url| matches!(url.scheme(), "http" | "https"))?;
     Some(url.origin().ascii_serialization())
+}
+
+/// The site or the application, for people.
+pub fn destination_of(uri: &str) -> String {
+    match Url::parse(uri) {
+        Ok(url) if matches!(url.scheme(), "http" | "https") => url.host_str().unwrap_or_default().to_owned(),
+        Ok(url) => url.scheme().to_owned(),
+        Err(_) => uri.to_owned(),
+    }
+}
+
+/// Where its codes can go. `None` stands for loopback, by whichever name.
+pub fn destinations(client: &Client) -> BTreeSet<Option<String>> {
+    let is_local = |uri: &str| Url::parse(uri).is_ok_and(|url| url.is_special() && is_loopback(&url));
+    client.redirect_uris.iter().map(|uri| (!is_local(uri)).then(|| destination_of(uri))).collect()
 }

@@ -8,7 +8,7 @@ use super::{Desired, credentials, desired::Wanted};
 use crate::{
     config::{Diagnostic, Diagnostics, Place, ReconcileSettings},
     model::{Declaration, Declared, Kind, Origin, Record, Retirement, Revision, Timestamp},
-    policy::{Ban, Bans, Finding},
+    policy::{Ban, Bans, Finding, Lapse},
     store::{Changes, Generation, Write},
 };
 
@@ -150,6 +150,9 @@ impl Plan {
     fn rewrite(&mut self, action: Action, wanted: &Wanted, record: &Record) {
         let declared = self.successor(wanted, record);
         self.step(action, Some(record), &declared, wanted.place.as_ref());
+        if Lapse::between(&record.declared, &declared) == Some(Lapse::Tokens) {
+            self.writes.push(Write::NewEpoch { id: record.id });
+        }
         self.writes.push(Write::Update { id: record.id, declared });
     }
 
@@ -192,8 +195,7 @@ impl Plan {
                 }
                 _ => false,
             };
-            let is_guarded = scope.roles.is_some() || scope.usage_limit.is_some();
-            if let Some(client) = others.values().filter(|_| is_guarded).find(holds_it) {
+            if let Some(client) = others.values().filter(|_| scope.is_guarded()).find(holds_it) {
                 let (name, id) = (&scope.name, client.declared.declaration.key().1);
                 let message = format!(
                     "client {id:?} of the API keeps the scope {name:?}, without its roles or usage limit"

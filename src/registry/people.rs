@@ -13,7 +13,8 @@ pub struct RegisteredUser {
     pub origin: Origin,
     /// `None` while an optional password is missing.
     pub password: Option<Credential>,
-    disabled: bool,
+    /// By the emergency stop.
+    pub disabled: bool,
 }
 
 impl RegisteredUser {

@@ -19,7 +19,7 @@ use sea_orm::{
 
 use super::{
     Result, Store, StoreError,
-    link::{self, Link},
+    link::{self, Link, Silence},
     lookups::Lookups,
     migration, watchdog,
     writer::Writer,
@@ -36,6 +36,9 @@ const PING_TIMEOUT: Duration = Duration::from_secs(1);
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
 /// In bytes. Without a limit, SQLite's log keeps the size that the largest import gave it.
 const KEPT_OF_WAL: u32 = 64 << 20;
+/// Or a replica that freezes, or is cut off, keeps its locks from the others. The operator's own value stands.
+const END_STALLED_TRANSACTIONS: &str = "SELECT set_config(name, '30s', false) FROM pg_settings \
+    WHERE name = 'idle_in_transaction_session_timeout' AND source = 'default'";
 
 #[derive(Clone)]
 pub enum Location {
@@ -105,12 +108,13 @@ impl Store {
             Location::Sqlite(path) => {
                 let (writer, readers) =
                     connect_sqlite(path).await.map_err(|cause| failure(location, cause))?;
-                (Link::new(writer), Link::new(readers))
+                (Link::new(writer, Silence::default()), Link::new(readers, Silence::default()))
             }
             Location::Postgres(options) => {
                 // A pool would retry until its timeout and then report only that, hiding the cause.
                 reach_postgres(options, ACQUIRE_TIMEOUT).await.map_err(|cause| failure(location, cause))?;
-                let link = Link::new(postgres_pool(options));
+                let silence = Silence::default();
+                let link = Link::new(postgres_pool(options, silence.clone()), silence);
                 tokio::spawn(watchdog::watch(Arc::downgrade(&link.0), (**options).clone()));
                 (link.clone(), link)
             }
@@ -120,11 +124,12 @@ impl Store {
     }
 
     /// For work that holds a transaction open, which would wait for ever for a database that has gone silent.
-    pub async fn unless_away<T, E: From<StoreError>>(
+    pub async fn within_time_for<T, E: From<StoreError>>(
         &self,
+        statements: usize,
         work: impl Future<Output = Result<T, E>>,
     ) -> Result<T, E> {
-        self.readers.unless_away(work).await
+        self.readers.within(link::time_for(statements), work).await
     }
 
     pub async fn migrate(&self) -> Result<()> {
@@ -162,7 +167,7 @@ pub(super) async fn reach_postgres(options: &PgConnectOptions, patience: Duratio
     tokio::time::timeout(patience, visit).await.map_err(late)?
 }
 
-pub(super) fn postgres_pool(options: &PgConnectOptions) -> DatabaseConnection {
+pub(super) fn postgres_pool(options: &PgConnectOptions, silence: Silence) -> DatabaseConnection {
     let pool = PgPoolOptions::new()
         .max_connections(POSTGRES_CONNECTIONS)
         .acquire_timeout(ACQUIRE_TIMEOUT)
@@ -171,8 +176,9 @@ pub(super) fn postgres_pool(options: &PgConnectOptions) -> DatabaseConnection {
             Box::pin(async move {
                 // Or a statement that was given up keeps its backend while it waits for a lock. Not every server has it.
                 let _ =
-                    sqlx::Executor::execute(connection, "SET client_connection_check_interval = '5s'").await;
-                Ok(())
+                    sqlx::Executor::execute(&mut *connection, "SET client_connection_check_interval = '5s'")
+                        .await;
+                sqlx::Executor::execute(connection, END_STALLED_TRANSACTIONS).await.map(drop)
             })
         })
         .before_acquire(|connection, about| {
@@ -184,9 +190,10 @@ pub(super) fn postgres_pool(options: &PgConnectOptions) -> DatabaseConnection {
             })
         })
         // sqlx would wait for a silent one without end, and keep its place.
-        .after_release(|connection, _| {
+        .after_release(move |connection, _| {
+            let may_be_silent = silence.is_recent();
             Box::pin(async move {
-                if link::gave_up_lately() {
+                if may_be_silent {
                     let ping = tokio::time::timeout(PING_TIMEOUT, sqlx::Connection::ping(connection));
                     ping.await.map_err(io::Error::from)??;
                 }

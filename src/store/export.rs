@@ -1,8 +1,8 @@
 //! Reading the whole database as of one moment, a page at a time.
 
 use sea_orm::{
-    ColumnTrait, DatabaseTransaction, EntityTrait, QueryFilter, QueryOrder, QuerySelect, Select,
-    sea_query::Value,
+    ColumnTrait, ConnectionTrait, DatabaseTransaction, EntityTrait, QueryFilter, QueryOrder, QuerySelect,
+    Select, sea_query::Value,
 };
 
 use super::{
@@ -12,6 +12,7 @@ use super::{
     entity::{account, approval, grant, revocation, token},
     grants::to_grant,
     holdings::{is_live, to_held},
+    link::{AT_LAST, Link},
     registry::{read_changes, read_state},
 };
 use crate::model::Timestamp;
@@ -20,27 +21,36 @@ const PAGE: u64 = 1000;
 
 /// Each method gives the page after a key. An empty page is the last.
 pub struct Snapshot {
+    link: Link,
     transaction: DatabaseTransaction,
     now: Timestamp,
 }
 
 impl Store {
     pub async fn snapshot(&self, now: Timestamp) -> Result<Snapshot> {
-        Ok(Snapshot { transaction: self.begin_reading().await?, now })
+        let begin = async {
+            let transaction = self.begin_reading().await?;
+            // It waits for its reader, who may be slow, and holds no lock that a write needs.
+            if self.is_shared() {
+                transaction.execute_unprepared("SET LOCAL idle_in_transaction_session_timeout = 0").await?;
+            }
+            Ok(Snapshot { link: self.readers.clone(), transaction, now })
+        };
+        self.readers.within(AT_LAST, begin).await
     }
 }
 
 impl Snapshot {
     pub async fn declarations(&self) -> Result<Changes> {
-        read_changes(&self.transaction, Generation::default()).await
+        self.link.within(AT_LAST, read_changes(&self.transaction, Generation::default())).await
     }
 
     pub async fn wrapped_data_key(&self) -> Result<Option<String>> {
-        Ok(read_state(&self.transaction).await?.wrapped_data_key)
+        Ok(self.link.within(AT_LAST, read_state(&self.transaction)).await?.wrapped_data_key)
     }
 
     pub async fn pairwise_key(&self) -> Result<Option<String>> {
-        Ok(read_state(&self.transaction).await?.pairwise_key)
+        Ok(self.link.within(AT_LAST, read_state(&self.transaction)).await?.pairwise_key)
     }
 
     async fn page<E: EntityTrait>(
@@ -49,7 +59,8 @@ impl Snapshot {
         key: E::Column,
         after: impl Into<Value>,
     ) -> Result<Vec<E::Model>> {
-        Ok(rows.filter(key.gt(after.into())).order_by_asc(key).limit(PAGE).all(&self.transaction).await?)
+        let page = rows.filter(key.gt(after.into())).order_by_asc(key).limit(PAGE);
+        self.link.within(AT_LAST, async { Ok(page.all(&self.transaction).await?) }).await
     }
 
     pub async fn accounts(&self, after: &str) -> Result<Vec<(String, Account)>> {

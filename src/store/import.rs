@@ -1,18 +1,21 @@
-//! Adding another database's contents, in one transaction. Nothing that is here already is changed.
+//! Adding another database's contents, in one transaction. Only stops and revocations change what is here already.
 
 use std::collections::HashMap;
 
 use sea_orm::{
-    ActiveValue::Set, ColumnTrait, ConnectionTrait, DatabaseTransaction, EntityTrait, QueryTrait,
-    sea_query::OnConflict,
+    ActiveValue::Set,
+    ColumnTrait, ConnectionTrait, DatabaseTransaction, EntityTrait, QueryFilter, QueryTrait,
+    sea_query::{Expr, OnConflict},
 };
 
 use super::{
-    Account, Approval, ApprovalId, Binding, Changes, Generation, GrantId, NewToken, Result, SealedSigningKey,
-    Store, StoreError, StoredGrant, Write, accounts, approvals, audit,
+    Account, Approval, ApprovalId, Binding, Changes, Generation, GrantId, Holders, NewToken, Result,
+    SealedSigningKey, Store, StoreError, StoredGrant, Write, accounts, approvals, audit,
     entity::{account, approval, former_epoch, grant, revocation, signing_key},
     grants, keys,
+    link::AT_LAST,
     registry::{apply_writes, next_generation, read_changes, retired_named},
+    stops::Stop,
     tokens::{self, TokenRow},
     tombstones, writer,
 };
@@ -42,8 +45,11 @@ impl Store {
     /// No other write to the registry can begin until it ends.
     pub async fn begin_import(&self, now: Timestamp) -> Result<Import> {
         let link = self.writer.link();
-        let transaction = link.unless_away(writer::begin(&link.pool())).await?;
-        Ok(Import { generation: next_generation(&transaction).await?, transaction, now })
+        link.within(AT_LAST, async {
+            let transaction = writer::begin(&link.pool()).await?;
+            Ok(Import { generation: next_generation(&transaction).await?, transaction, now })
+        })
+        .await
     }
 
     /// The client that had this epoch in a database that was imported.
@@ -78,6 +84,22 @@ impl Import {
         let insert =
             signing_key::Entity::insert(keys::to_row(key)?).on_conflict(ignoring(signing_key::Column::Kid));
         Ok(self.transaction.execute(&insert.into_query()).await?.rows_affected() == 1)
+    }
+
+    /// Says whether it did. One that signs here, or is yet to, is left: it would need a successor.
+    pub async fn revoke_retired_key(&self, kid: &str) -> Result<bool> {
+        use signing_key::Column;
+        let revoke = signing_key::Entity::update_many()
+            .col_expr(Column::Sealed, Expr::val(None::<String>))
+            .col_expr(Column::RevokedAt, Expr::val(self.now.0))
+            .filter(Column::Kid.eq(kid))
+            .filter(Column::RevokedAt.is_null())
+            .filter(Column::SignsUntil.lte(self.now.0));
+        Ok(revoke.exec(&self.transaction).await?.rows_affected == 1)
+    }
+
+    pub async fn disable(&self, holders: &Holders) -> Result<()> {
+        Stop::disabling(holders, true).apply(&self.transaction, self.generation).await
     }
 
     /// Gives the one that holds.

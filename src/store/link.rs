@@ -22,11 +22,24 @@ pub const PROMPTLY: Duration = Duration::from_secs(5);
 /// For anything else, such as all the declarations of a large config.
 pub const AT_LAST: Duration = Duration::from_secs(120);
 
-static GAVE_UP_AT: Mutex<Option<Instant>> = Mutex::new(None);
+pub fn time_for(statements: usize) -> Duration {
+    const ROUND_TRIP_TO_A_DISTANT_SERVER: Duration = Duration::from_millis(20);
+    AT_LAST + ROUND_TRIP_TO_A_DISTANT_SERVER * u32::try_from(statements).unwrap_or(u32::MAX)
+}
 
-/// Whether a connection that returns to the pool now may be one that has gone silent.
-pub fn gave_up_lately() -> bool {
-    GAVE_UP_AT.lock().unwrap_or_else(PoisonError::into_inner).is_some_and(|time| time.elapsed() < PROMPTLY)
+/// When work was last given up for want of an answer.
+#[derive(Clone, Default)]
+pub(super) struct Silence(Arc<Mutex<Option<Instant>>>);
+
+impl Silence {
+    fn note(&self) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
+    }
+
+    /// Whether a connection that returns to the pool now may be one that has gone silent.
+    pub fn is_recent(&self) -> bool {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).is_some_and(|time| time.elapsed() < PROMPTLY)
+    }
 }
 
 #[derive(Clone)]
@@ -39,6 +52,7 @@ pub(super) struct Shared {
     pub away: watch::Sender<Option<String>>,
     /// Since the watchdog last looked.
     pub has_answered: AtomicBool,
+    pub silence: Silence,
 }
 
 #[derive(Clone, Copy)]
@@ -48,12 +62,13 @@ pub enum Operation {
 }
 
 impl Link {
-    pub fn new(pool: DatabaseConnection) -> Self {
+    pub(super) fn new(pool: DatabaseConnection, silence: Silence) -> Self {
         Self(Arc::new(Shared {
             backend: pool.get_database_backend(),
             pool: ArcSwap::from_pointee(pool),
             away: watch::Sender::new(None),
             has_answered: AtomicBool::new(true),
+            silence,
         }))
     }
 
@@ -62,13 +77,10 @@ impl Link {
     }
 
     /// A write that is given up may still be committed, as may any whose reply is lost.
-    pub async fn unless_away<T, E: From<StoreError>>(
+    async fn unless_away<T, E: From<StoreError>>(
         &self,
         work: impl Future<Output = Result<T, E>>,
     ) -> Result<T, E> {
-        if self.0.backend != DbBackend::Postgres {
-            return work.await;
-        }
         let mut away = self.0.away.subscribe();
         let outcome = tokio::select! {
             biased;
@@ -80,15 +92,19 @@ impl Link {
     }
 
     /// The watchdog does not notice that a single connection has gone silent.
-    pub async fn within<T>(&self, patience: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
+    pub async fn within<T, E: From<StoreError>>(
+        &self,
+        patience: Duration,
+        work: impl Future<Output = Result<T, E>>,
+    ) -> Result<T, E> {
         if self.0.backend != DbBackend::Postgres {
             return work.await;
         }
         // Kept until the time is noted, since dropping it releases its connection.
         let mut work = pin!(self.unless_away(work));
         tokio::time::timeout(patience, work.as_mut()).await.unwrap_or_else(|_| {
-            *GAVE_UP_AT.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
-            Err(StoreError::Unavailable(format!("PostgreSQL gave no answer within {patience:?}")))
+            self.0.silence.note();
+            Err(StoreError::Unavailable(format!("PostgreSQL gave no answer within {patience:?}")).into())
         })
     }
 

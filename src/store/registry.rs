@@ -7,7 +7,7 @@ use sea_orm::{
 
 use super::{
     Provenance, ROWS_PER_STATEMENT, Result, SealedSigningKey, Store, StoreError,
-    entity::{declaration, revision, state},
+    entity::{approval, declaration, revision, state},
     from_name, keys,
     link::{AT_LAST, PROMPTLY},
     replicas::add_revision,
@@ -44,6 +44,10 @@ pub enum Write {
     },
     /// Ends all of its tokens.
     NewEpoch {
+        id: RecordId,
+    },
+    /// Of a client, whose users are then asked again.
+    ForgetApprovals {
         id: RecordId,
     },
     /// Keeps an import of an older export from bringing the name back.
@@ -106,7 +110,7 @@ impl Store {
             }
             _ => pool.begin(),
         };
-        self.readers.unless_away(async { Ok(begun.await?) }).await
+        Ok(begun.await?)
     }
 
     /// The retired object that still holds this name.
@@ -213,6 +217,13 @@ pub(super) async fn apply_writes(
             }
             Write::Bury { kind, name } => {
                 tombstones::set(transaction, tombstones::of_declaration(kind, &name), now).await?;
+                continue;
+            }
+            Write::ForgetApprovals { id } => {
+                approval::Entity::delete_many()
+                    .filter(approval::Column::Client.eq(id.0))
+                    .exec(transaction)
+                    .await?;
                 continue;
             }
             Write::NewEpoch { id } => {

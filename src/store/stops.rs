@@ -1,7 +1,7 @@
 //! The emergency stop. Each write takes the registry's lock, and so cannot lose a race with a reload.
 
 use sea_orm::{
-    ColumnTrait, Condition, EntityTrait, ExprTrait, QueryFilter, QueryTrait, UpdateMany,
+    ColumnTrait, Condition, DatabaseTransaction, EntityTrait, ExprTrait, QueryFilter, UpdateMany,
     sea_query::{BinOper, Expr},
 };
 
@@ -53,13 +53,43 @@ impl Holders {
     }
 }
 
+/// The updates of one stop.
+pub(super) struct Stop {
+    declarations: UpdateMany<declaration::Entity>,
+    accounts: Option<UpdateMany<account::Entity>>,
+    /// Those that become due.
+    logouts: Option<Condition>,
+}
+
+impl Stop {
+    pub fn disabling(holders: &Holders, disabled: bool) -> Self {
+        Self {
+            declarations: holders.declarations().col_expr(declaration::Column::Disabled, Expr::val(disabled)),
+            accounts: holders
+                .accounts()
+                .map(|rows| rows.col_expr(account::Column::Disabled, Expr::val(disabled))),
+            logouts: holders.logouts().filter(|_| disabled),
+        }
+    }
+
+    pub async fn apply(self, transaction: &DatabaseTransaction, generation: i64) -> Result<()> {
+        if let Some(accounts) = self.accounts {
+            accounts.exec(transaction).await?;
+        }
+        self.declarations
+            .col_expr(declaration::Column::Generation, Expr::val(generation))
+            .exec(transaction)
+            .await?;
+        if let Some(logouts) = self.logouts {
+            make_due(transaction, logouts).await?;
+        }
+        Ok(())
+    }
+}
+
 impl Store {
     pub async fn set_disabled(&self, holders: &Holders, disabled: bool) -> Result<()> {
-        let declarations =
-            holders.declarations().col_expr(declaration::Column::Disabled, Expr::val(disabled));
-        let accounts =
-            holders.accounts().map(|rows| rows.col_expr(account::Column::Disabled, Expr::val(disabled)));
-        self.update_holders(declarations, accounts, holders.logouts().filter(|_| disabled)).await
+        self.stop(Stop::disabling(holders, disabled)).await
     }
 
     /// Ends their tokens, logins and approvals.
@@ -72,31 +102,13 @@ impl Store {
         let (own, theirs) = (declaration::Column::Epoch, account::Column::Epoch);
         let declarations = holders.declarations().col_expr(own, flipped(Expr::col(own)));
         let accounts = holders.accounts().map(|rows| rows.col_expr(theirs, flipped(Expr::col(theirs))));
-        self.update_holders(declarations, accounts, holders.logouts()).await
+        self.stop(Stop { declarations, accounts, logouts: holders.logouts() }).await
     }
 
-    async fn update_holders(
-        &self,
-        declarations: UpdateMany<declaration::Entity>,
-        accounts: Option<UpdateMany<account::Entity>>,
-        logouts: Option<Condition>,
-    ) -> Result<()> {
-        self.writer
-            .write(|transaction| {
-                Box::pin(async move {
-                    let generation = Expr::val(next_generation(transaction).await?);
-                    let declarations = declarations.col_expr(declaration::Column::Generation, generation);
-                    for update in
-                        accounts.map(QueryTrait::into_query).into_iter().chain([declarations.into_query()])
-                    {
-                        sea_orm::ConnectionTrait::execute(transaction, &update).await?;
-                    }
-                    if let Some(logouts) = logouts {
-                        make_due(transaction, logouts).await?;
-                    }
-                    Ok(())
-                })
-            })
-            .await
+    async fn stop(&self, stop: Stop) -> Result<()> {
+        let write = self.writer.write(|transaction| {
+            Box::pin(async move { stop.apply(transaction, next_generation(transaction).await?).await })
+        });
+        write.await
     }
 }

@@ -49,7 +49,7 @@ pub(super) async fn watch(link: Weak<Shared>, options: PgConnectOptions) {
             while reach_postgres(&options, RECONNECT_PATIENCE).await.is_err() {
                 sleep(LOOK_EVERY).await;
             }
-            link.pool.store(Arc::new(postgres_pool(&options)));
+            link.pool.store(Arc::new(postgres_pool(&options, link.silence.clone())));
             link.away.send_replace(None);
         }
         last_answer = Instant::now();

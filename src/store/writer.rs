@@ -20,8 +20,6 @@ const QUEUE: usize = 4096;
 const BATCH: usize = 128;
 /// Each size of a batch is a statement that the database keeps prepared, so larger ones come only in these steps.
 const STEP: usize = 8;
-/// A round trip to a distant PostgreSQL.
-const PER_STATEMENT: Duration = Duration::from_millis(20);
 
 #[derive(Clone)]
 pub struct Writer {
@@ -54,8 +52,7 @@ impl Writer {
     }
 
     pub fn with_time_for(&self, statements: usize) -> Self {
-        let patience = AT_LAST + PER_STATEMENT * u32::try_from(statements).unwrap_or(u32::MAX);
-        Self { patience, ..self.clone() }
+        Self { patience: link::time_for(statements), ..self.clone() }
     }
 
     /// Runs `work` atomically, and returns once it is durable. An error undoes all of it.

@@ -1,6 +1,9 @@
 //! Importing scopes, blacklists, clients and whitelists.
 
-use std::collections::{BTreeSet, HashSet};
+use std::{
+    collections::{BTreeSet, HashSet},
+    sync::Arc,
+};
 
 use super::{
     document::{OBJECT_SECTIONS, Object},
@@ -13,13 +16,14 @@ use crate::{
     model::{
         CredentialKind, CredentialRole, Declaration, Declared, Epoch, Kind, Notes, Origin, Record, Scope,
     },
+    policy::Lapse,
     registry::{RegisteredClient, Registry},
-    store::Write,
+    store::{Holders, Write},
 };
 
 impl Importer<'_> {
     pub(super) async fn declarations(&mut self) -> Result<()> {
-        let mut epochs = Vec::new();
+        let (mut epochs, mut disabled, mut guarded) = (Vec::new(), Vec::new(), Vec::new());
         self.registry = Registry::of(self.store.declarations().await?);
         for (kind, section) in OBJECT_SECTIONS {
             let (mut writes, mut seen, registry) = (Vec::new(), HashSet::new(), self.registry.clone());
@@ -40,14 +44,27 @@ impl Importer<'_> {
                 if kind == Kind::Client && self.is_replaced(&name, epoch).await? {
                     self.replaced.insert(name.clone());
                 }
+                let own = registry.records.named(kind, &name);
+                let lapse = own.and_then(|own| Lapse::between(&declared, &own.declared));
+                self.lapses.extend(lapse.map(|lapse| (name.clone(), lapse)));
+                disabled.extend((kind == Kind::Client && object.disabled).then(|| name.clone()));
+                if let Declaration::Scope(scope) = &declared.declaration
+                    && scope.is_guarded()
+                {
+                    guarded.push(scope.clone());
+                }
                 let unfit = match check(self.engine, &registry, &catalog, &declared) {
-                    Err(conflict @ AdminError::Conflict(_)) if !object.origin.is_file() => {
-                        return Err(conflict);
+                    Err(AdminError::Conflict(conflict)) if !object.origin.is_file() => {
+                        return Err(AdminError::Conflict(format!(
+                            "the document's {kind} {conflict}; rename one"
+                        )));
                     }
                     outcome => outcome.err(),
                 };
-                match self.writes_of(declared, &object, unfit).await? {
+                match self.writes_of(declared.clone(), &object, unfit).await? {
                     Ok(own) => {
+                        check_guards(&declared, &guarded, &registry)?;
+                        self.report.confirm(section, &name);
                         writes.extend(own);
                         self.report.took(section, 1);
                     }
@@ -57,9 +74,14 @@ impl Importer<'_> {
             self.store.declare(writes).await?;
             self.registry = Registry::of(self.store.declarations().await?);
         }
+        for id in disabled {
+            if !self.replaced.contains(&id) {
+                let is_disabled = self.registry.client(&id).map(|client| client.record.disabled);
+                self.stop("clients", Holders::Client, &id, is_disabled).await?;
+            }
+        }
         // Its own earlier epochs were ended on purpose.
-        for (id, epoch) in epochs.into_iter().filter(|_| self.source != self.engine.services.vault.instance())
-        {
+        for (id, epoch) in epochs.into_iter().filter(|_| !self.is_own_export()) {
             if let Some(client) = self.client(&id) {
                 self.store.add_former_epoch(epoch, client.binding).await?;
             }
@@ -69,8 +91,7 @@ impl Importer<'_> {
 
     async fn is_replaced(&self, client_id: &str, epoch: Option<u64>) -> Result<bool> {
         let own = self.registry.client(client_id).map(|client| client.binding.epoch.0.cast_unsigned());
-        let is_own_export = self.source == self.engine.services.vault.instance();
-        Ok(match own.zip(epoch).filter(|_| is_own_export) {
+        Ok(match own.zip(epoch).filter(|_| self.is_own_export()) {
             Some((own, exported)) => own != exported,
             None => self.store.was_deleted_since(Kind::Client, client_id, self.exported_at).await?,
         })
@@ -78,7 +99,8 @@ impl Importer<'_> {
 
     /// The one here that the document's client of this id stands for.
     pub(super) fn client(&self, id: &str) -> Option<&RegisteredClient> {
-        self.registry.client(id).filter(|_| !self.replaced.contains(id)).map(|client| &**client)
+        let is_another = self.replaced.contains(id) || self.lapses.get(id) == Some(&Lapse::Tokens);
+        self.registry.client(id).filter(|_| !is_another).map(|client| &**client)
     }
 
     fn declared(&self, kind: Kind, object: &Object, place: &str) -> Result<Declared> {
@@ -115,9 +137,14 @@ impl Importer<'_> {
         let (kind, name) = declared.declaration.key();
         Ok(Err(match (self.registry.records.named(kind, name), unfit) {
             (Some(own), _)
+                if own.declared.origin.is_file() && Lapse::between(&declared, &own.declared).is_some() =>
+            {
+                "a file declares it here as a public client, which cannot take over tokens that needed a credential".into()
+            }
+            (Some(own), _)
                 if own.declared.origin.is_file() && !has_the_secrets_of(&own.declared, &declared) =>
             {
-                "a file declares it here with another secret, so the one in the document is refused".into()
+                "a file declares it here with another secret, which stays; that client takes over its tokens and approvals".into()
             }
             (Some(own), _) if own.declared.origin.is_file() => "a file declares it here".into(),
             _ if object.origin.is_file() => "it belongs to a file there, and no file declares it here".into(),
@@ -136,7 +163,14 @@ impl Importer<'_> {
                     "the document's client {name:?} is not the one of that id here; delete or rename one"
                 )));
             }
+            (Some(own), _) if is_unlike(&own.declared, &declared) => match own.declared.origin {
+                Origin::BuiltIn => "it is built in, and keeps its own settings; declare it to change those".into(),
+                _ => "it is here with other settings or another secret, and stays as it is".into(),
+            },
             (Some(_), _) => EXISTS.into(),
+            (None, _) if kind == Kind::Whitelist && self.registry.client(name).is_none() && !self.replaced.contains(name) => {
+                "its client was skipped, or is not here".into()
+            }
             (None, _) if kind == Kind::Whitelist && self.replaced.contains(name) => {
                 "its client was deleted here since".into()
             }
@@ -166,7 +200,7 @@ impl Importer<'_> {
     /// Otherwise the document's tokens would go to a stranger with the same id.
     fn is_same_client(&self, own: &Record, theirs: &Declared) -> bool {
         let secrets = |declared: &Declared| declared.credential_set(CredentialRole::Secret);
-        self.source == self.engine.services.vault.instance()
+        self.is_own_export()
             || own.declared.notes.source == theirs.notes.source
             || (secrets(&own.declared) == secrets(theirs)
                 && (!secrets(theirs).is_empty() || own.declared.declaration == theirs.declaration))
@@ -186,6 +220,27 @@ impl Importer<'_> {
         }
         Ok(())
     }
+}
+
+/// A client of the API may hold a scope that nothing declares, and nothing restricts such a scope.
+fn check_guards(declared: &Declared, guarded_there: &[Arc<Scope>], here: &Registry) -> Result<()> {
+    let (Declaration::Client(client), Origin::Api) = (&declared.declaration, &declared.origin) else {
+        return Ok(());
+    };
+    let guarded = |base: &str| guarded_there.iter().find(|scope| scope.name == base).map(|scope| &**scope);
+    match client.scopes.iter().find(|name| {
+        Scope::resolve(name, guarded).is_some() && here.scope(name).is_none_or(|own| !own.is_guarded())
+    }) {
+        Some(name) => Err(AdminError::Conflict(format!(
+            "the document's client {:?} would have {name:?} without its roles or usage limit; declare that scope here with them first",
+            client.client_id
+        ))),
+        None => Ok(()),
+    }
+}
+
+fn is_unlike(own: &Declared, theirs: &Declared) -> bool {
+    own.declaration != theirs.declaration || !has_the_secrets_of(own, theirs)
 }
 
 fn is_pristine(record: &Record) -> bool {

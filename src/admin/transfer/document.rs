@@ -77,6 +77,12 @@ impl Object {
     }
 }
 
+/// A local one. Users themselves stay in the files.
+#[derive(Serialize, Deserialize)]
+pub struct DisabledUser {
+    pub sub: String,
+}
+
 /// A user of an upstream provider.
 #[derive(Serialize, Deserialize)]
 pub struct Account {

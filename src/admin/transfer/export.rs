@@ -71,6 +71,10 @@ pub async fn export(
             export.item(&export.object(record)?)?;
         }
     }
+    export.section("disabled_users")?;
+    for user in registry.users().filter(|user| user.disabled) {
+        export.item(&doc::DisabledUser { sub: user.sub().to_owned() })?;
+    }
     export.accounts().await?;
     export.approvals().await?;
     export.grants_and_tokens().await?;

@@ -11,12 +11,12 @@ use crate::{
     identity::email_of_account,
     keys::Purpose,
     model::{Epoch, TokenKind, UserBinding, is_protocol_claim, is_reserved_scope},
-    store::{Account, Approval, ApprovalId, Binding, GrantId, ImportedToken, NewToken, StoredGrant},
+    store::{Account, Approval, ApprovalId, Binding, GrantId, Holders, ImportedToken, NewToken, StoredGrant},
 };
 
 /// Keeps one statement's parameters under both databases' limits.
 const BATCH: usize = 500;
-const NO_CLIENT: &str = "its client is not here, or was replaced since";
+const NO_CLIENT: &str = "its client was skipped, is not here, was replaced since, or is public only here";
 
 /// The document's names and ids, and what they are here.
 #[derive(Default)]
@@ -97,6 +97,9 @@ impl Importer<'_> {
             } else {
                 self.report.skip(SECTION, &sub, EXISTS)
             }
+            if disabled {
+                self.stop(SECTION, Holders::User, &sub, Some(own.disabled)).await?;
+            }
             links.accounts.insert(sub, own.epoch);
         }
         Ok(())
@@ -115,6 +118,7 @@ impl Importer<'_> {
             let reason = match self.parties(links, &client_id, &sub) {
                 Err(reason) => reason,
                 Ok(_) if expires_at <= self.now => "it has expired",
+                Ok(_) if self.lapses.contains_key(&client_id) => "its client has another destination here",
                 Ok(_) if by_whitelist && entry.is_none() => "its whitelist entry is not here",
                 Ok((client, user)) => {
                     let whitelist = entry.filter(|_| by_whitelist);
@@ -257,9 +261,8 @@ impl Importer<'_> {
         let client = self.client(&token.client_id).ok_or(NO_CLIENT)?.binding;
         match (token.grant.as_ref().map(|id| links.grants.get(id)), token.kind) {
             _ if token.claims.exp <= self.now => Err("it has expired"),
-            (_, TokenKind::Code) | (None, TokenKind::Refresh | TokenKind::Id) => {
-                Err("only an access token can be without a grant")
-            }
+            (_, TokenKind::Code) => Err("it is a code"),
+            (None, TokenKind::Refresh | TokenKind::Id) => Err("it is a refresh or ID token without a user"),
             (None, TokenKind::Access) => Ok((client, None)),
             (Some(Some((id, owner))), _) if *owner == client => Ok((client, Some(*id))),
             (Some(_), _) => Err("its grant was skipped"),

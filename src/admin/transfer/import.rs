@@ -1,4 +1,8 @@
-use std::{collections::HashSet, io::Read, sync::Arc};
+use std::{
+    collections::{HashMap, HashSet},
+    io::Read,
+    sync::Arc,
+};
 
 use serde::Deserialize;
 use serde_json::json;
@@ -14,6 +18,7 @@ use crate::{
     keys::{KeyError, Purpose, SigningKey, Vault},
     model::Timestamp,
     oauth::Engine,
+    policy::Lapse,
     reconcile::Live,
     registry::Registry,
     store::Import,
@@ -29,6 +34,8 @@ pub struct Options {
 }
 
 pub(super) const EXISTS: &str = "it is here already";
+/// At most, as a rule.
+const STATEMENTS_PER_ITEM: usize = 4;
 
 pub(super) struct Importer<'a> {
     pub engine: &'a Engine,
@@ -44,6 +51,8 @@ pub(super) struct Importer<'a> {
     is_sealed: bool,
     /// Ids whose client here is not the one that the document means.
     pub replaced: HashSet<String>,
+    /// Of clients that differ here in a way that would have ended what they hold there.
+    pub lapses: HashMap<String, Lapse>,
     pub exported_at: Timestamp,
     pub now: Timestamp,
 }
@@ -83,7 +92,8 @@ pub async fn import(
     let swap = live.begin_swap().await;
     let now = engine.services.clock.now();
     let store = engine.services.store.begin_import(now).await?;
-    let (registry, is_sealed) = (Registry::default(), header.sealed);
+    let (registry, is_sealed, statements) =
+        (Registry::default(), header.sealed, spool.items * STATEMENTS_PER_ITEM);
     let mut importer = Importer {
         engine: &engine,
         store,
@@ -94,6 +104,7 @@ pub async fn import(
         source_vault,
         is_sealed,
         replaced: HashSet::new(),
+        lapses: HashMap::new(),
         exported_at,
         now,
     };
@@ -101,18 +112,20 @@ pub async fn import(
         importer.keys(trust_keys).await?;
         importer.pairwise_key(header.pairwise_key).await?;
         importer.declarations().await?;
+        importer.disabled_users().await?;
         importer.holdings().await?;
+        importer.report.skip_unread(&importer.spool);
         importer.store.commit(by.did("data.import", &importer.report.format, now)).await?;
         Ok::<_, AdminError>(importer.report)
     });
-    let report = engine.services.store.unless_away(writing).await?;
+    let report = engine.services.store.within_time_for(statements, writing).await?;
     swap.finish(None).await?;
     Ok(report)
 }
 
 fn read(engine: &Arc<Engine>, input: impl Read, options: &Options) -> Result<(Spool, Report)> {
     let spool = Spool::split(input, &[&[FORMAT][..], &mitreid::FORMATS].concat())?;
-    let mut report = Report { format: spool.format.clone(), ..Report::default() };
+    let mut report = Report::new(spool.format.clone());
     let spool = if spool.format == FORMAT {
         spool
     } else {
@@ -130,6 +143,10 @@ impl Importer<'_> {
                 .map_err(|_| AdminError::Invalid("a sealed value in the document is damaged".into())),
             None => Ok(value),
         }
+    }
+
+    pub(super) fn is_own_export(&self) -> bool {
+        self.source == self.engine.services.vault.instance()
     }
 
     pub(super) fn is_of_same_master_key(&self) -> bool {
@@ -184,8 +201,17 @@ impl Importer<'_> {
             })?;
             // It has come for what it signed there. This database signs with its own.
             (key.schedule.signs_until, key.schedule.revoked_at) = (Some(self.now), revoked_at);
+            let kid = key.kid.clone();
             if self.store.add_signing_key(key).await? {
                 self.report.took(SECTION, 1)
+            } else if revoked_at.is_some() && self.store.revoke_retired_key(&kid).await? {
+                self.report.alter(SECTION, &name, "it is revoked there, and so now is here")
+            } else if revoked_at.is_some() && self.engine.keys.published().any(|own| own.kid == kid) {
+                self.report.skip(
+                    SECTION,
+                    &name,
+                    "it is revoked there, but signs here; see `grantry keys revoke`",
+                )
             } else {
                 self.report.skip(SECTION, &name, "it is here already, or has run its course here")
             }

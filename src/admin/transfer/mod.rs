@@ -8,6 +8,7 @@ mod import;
 mod mitreid;
 mod report;
 mod spool;
+mod stops;
 
 pub use export::export;
 pub use import::{Options, import};

@@ -3,6 +3,8 @@ use std::{collections::BTreeMap, fmt};
 use schemars::JsonSchema;
 use serde::Serialize;
 
+use super::spool::Spool;
+
 const MOST_NAMES: usize = 10;
 const MOST_REASONS: usize = 200;
 
@@ -14,8 +16,11 @@ pub struct Report {
     /// How many of each section were added.
     pub imported: BTreeMap<&'static str, usize>,
     pub skipped: Vec<Remark>,
-    /// What was added, but not as it was.
+    /// What was added, but not as it was; and what was disabled or revoked here because it is there.
     pub altered: Vec<Remark>,
+    /// By section and name. They count once it is added.
+    #[serde(skip)]
+    unconfirmed: BTreeMap<(&'static str, String), Vec<String>>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -46,6 +51,10 @@ fn remark(remarks: &mut Vec<Remark>, section: &'static str, name: &str, reason: 
 }
 
 impl Report {
+    pub(super) fn new(format: String) -> Self {
+        Self { format, ..Self::default() }
+    }
+
     pub(super) fn took(&mut self, section: &'static str, count: usize) {
         *self.imported.entry(section).or_default() += count;
     }
@@ -56,6 +65,22 @@ impl Report {
 
     pub(super) fn alter(&mut self, section: &'static str, name: &str, reason: &str) {
         remark(&mut self.altered, section, name, reason);
+    }
+
+    pub(super) fn alter_if_added(&mut self, section: &'static str, name: &str, reason: &str) {
+        self.unconfirmed.entry((section, name.to_owned())).or_default().push(reason.to_owned());
+    }
+
+    pub(super) fn confirm(&mut self, section: &'static str, name: &str) {
+        for reason in self.unconfirmed.remove(&(section, name.to_owned())).into_iter().flatten() {
+            self.alter(section, name, &reason);
+        }
+    }
+
+    pub(super) fn skip_unread(&mut self, spool: &Spool) {
+        for name in spool.unread() {
+            self.skip("sections", name, "Grantry has no use for it");
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 
 use std::{
     cell::Cell,
-    collections::HashMap,
+    collections::BTreeMap,
     fmt,
     fs::File,
     io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write},
@@ -29,7 +29,9 @@ pub struct Spool {
     pub format: String,
     /// The members that are neither arrays nor objects, from both levels.
     pub scalars: JsonObject,
-    sections: HashMap<String, BufWriter<File>>,
+    /// Of all its arrays.
+    pub items: usize,
+    sections: BTreeMap<String, BufWriter<File>>,
 }
 
 impl Spool {
@@ -37,6 +39,11 @@ impl Spool {
         let mut input = BufReader::with_capacity(64 << 10, input);
         if input.fill_buf()?.starts_with("\u{feff}".as_bytes()) {
             input.consume(3);
+        }
+        if input.fill_buf()?.trim_ascii_start().starts_with(b"<") {
+            return Err(AdminError::Invalid(
+                "the document is not JSON; was a login page saved in its place?".into(),
+            ));
         }
         let (mut spool, budget) = (Self::default(), Cell::new(LARGEST_ITEM));
         let mut parser = serde_json::Deserializer::from_reader(Budgeted { input, budget: &budget });
@@ -55,6 +62,7 @@ impl Spool {
             Some(file) => file,
             None => self.sections.entry(section.to_owned()).or_insert(BufWriter::new(tempfile::tempfile()?)),
         };
+        self.items += 1;
         serde_json::to_writer(&mut *file, item)?;
         file.write_all(b"\n")
     }
@@ -72,9 +80,28 @@ impl Spool {
         file.iter_mut().try_for_each(Seek::rewind)?;
         let lines = file.into_iter().flat_map(|file| BufReader::new(file).lines()).enumerate();
         Ok(lines.map(move |(index, line)| {
-            serde_json::from_str(&line?).map_err(|cause| malformed(&format!("{section}[{index}]"), &cause))
+            let line = line?;
+            // Again, for a fault that names its field, and no position in this file.
+            serde_json::from_str(&line).or_else(|_| {
+                read_item(
+                    &format!("{section}[{index}]"),
+                    serde_json::from_str(&line).map_err(io::Error::from)?,
+                )
+            })
         }))
     }
+
+    /// The sections that hold something, and were not taken.
+    pub fn unread(&self) -> impl Iterator<Item = &str> {
+        self.sections.keys().map(String::as_str)
+    }
+}
+
+pub fn read_item<T: DeserializeOwned>(place: &str, item: Value) -> Result<T> {
+    serde_path_to_error::deserialize(item).map_err(|fault| match fault.path().to_string().as_str() {
+        "." => malformed(place, fault.inner()),
+        field => malformed(&format!("`{}` of {place}", field.escape_debug()), fault.inner()),
+    })
 }
 
 pub fn malformed(place: &str, cause: &serde_json::Error) -> AdminError {
@@ -145,7 +172,7 @@ impl<'de> Visitor<'de> for Member<'_> {
             }
             1 => {
                 return Err(Error::custom(format!(
-                    "`{}` is a second format, or none of {}",
+                    "`{}` is not a format that Grantry reads, or is a second one; it reads one of {}",
                     self.key.escape_debug(),
                     self.formats.join(", ")
                 )));

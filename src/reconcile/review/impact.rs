@@ -8,11 +8,12 @@ use serde::Serialize;
 use super::Change;
 use crate::{
     keys::KeySet,
-    model::{Epoch, Kind, LOCAL_PROVIDER, Record, RecordId, Scope, Timestamp},
+    model::{Credential, Epoch, Kind, LOCAL_PROVIDER, Record, RecordId, Scope, Timestamp},
     oauth::{Engine, Services, Setup, prospect},
+    policy::Lapse,
     reconcile::{Action, Plan, plan::Step},
     registry::Registry,
-    store::{Account, Binding, Changes, GrantId, StoreError, Tokens, Write},
+    store::{Account, Binding, Changes, ClientUses, GrantId, StoreError, Tokens, Write},
 };
 
 /// The fields of a client, a user or a scope on which a stored token depends.
@@ -42,6 +43,8 @@ pub struct Impact {
     /// Of a client: its own JWTs are not stored, and so not counted.
     pub uncounted_jwts: bool,
     pub last_used: Option<Timestamp>,
+    /// Of a client that stays: the latest use of any secret or API key that it loses.
+    pub removed_secret_last_used: Option<Timestamp>,
 }
 
 #[derive(Default)]
@@ -102,6 +105,7 @@ pub async fn assess(
             impact.uncounted_jwts = kind == Kind::Client;
         }
         impact.last_used = client_of(step).and_then(|id| uses.of_client(id));
+        impact.removed_secret_last_used = last_use_of_removed_secret(step, &uses);
     }
     if let (Some(change), (Some(served), wanted)) = (changes.get_mut(plan.steps.len()), &plan.revisions) {
         for name in served.plugins.directories.symmetric_difference(&wanted.plugins.directories) {
@@ -118,17 +122,27 @@ fn client_of(step: &Step) -> Option<RecordId> {
         .map(|record| record.id)
 }
 
+fn last_use_of_removed_secret(step: &Step, uses: &ClientUses) -> Option<Timestamp> {
+    let before = step.before.as_ref().filter(|_| step.action == Action::Update)?;
+    let is_declared = |one: &&Credential| one.replaced_at.is_none();
+    let after = step.declared.credentials.iter().filter(is_declared);
+    let stays =
+        |old: &Credential| after.clone().any(|new| (new.role, new.identity()) == (old.role, old.identity()));
+    let removed = before.declared.credentials.iter().filter(is_declared).filter(|old| !stays(old));
+    removed.filter_map(|old| uses.of_secret(before.id, old)).max()
+}
+
 /// The records as the plan's writes would leave them.
 fn planned(plan: &Plan, stored: &Changes) -> Changes {
     let by_id: HashMap<_, _> = stored.records.iter().map(|record| (record.id, record)).collect();
     let mut last_id = by_id.keys().map(|id| id.0).max().unwrap_or(0);
     let records = plan.writes.iter().filter_map(|write| match write {
-        Write::Update { id, declared } => Some(Record {
-            declared: declared.clone(),
-            retirement: None,
-            unused_until: None,
-            ..(*by_id.get(id)?).clone()
-        }),
+        Write::Update { id, declared } => {
+            let old = (*by_id.get(id)?).clone();
+            let ends_tokens = Lapse::between(&old.declared, declared) == Some(Lapse::Tokens);
+            let epoch = if ends_tokens { Epoch::draw() } else { old.epoch };
+            Some(Record { declared: declared.clone(), epoch, retirement: None, unused_until: None, ..old })
+        }
         Write::Retire { id, retirement } => {
             Some(Record { retirement: Some(*retirement), ..(*by_id.get(id)?).clone() })
         }

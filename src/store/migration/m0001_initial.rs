@@ -274,6 +274,7 @@ fn indexes() -> Vec<IndexCreateStatement> {
         index("approvals", &["user_sub", "user_epoch", "client", "client_epoch", "whitelist"])
             .unique()
             .take(),
+        index("approvals", &["client"]),
         index("approvals", &["expires_at"]),
         index("declarations", &["unused_until"]),
         index("grants", &["public_id"]).unique().take(),

@@ -68,7 +68,10 @@ fn every_version_moves_in() {
             &report["skipped"].to_string(),
             &["Java blob", "has expired", "a file declares it here", "blacklisted"],
         );
-        assert_has(&report["altered"].to_string(), &["http_redirect", "grant types", "response types"]);
+        assert_has(
+            &report["altered"].to_string(),
+            &["http_redirect", "urn:example:unknown", "response types"],
+        );
 
         let seen = ["access-value", "own-value", "id-value", "blob-value"]
             .map(|token| portal.introspect("gateway", token)["sub"].clone());
@@ -162,4 +165,55 @@ fn a_client_loses_only_the_fields_that_cannot_be_honoured() {
         json!([client["userInfoSignedResponseAlg"], client["resourceIds"]]),
         json!(["ES256", ["ledger-api"]])
     );
+}
+
+#[test]
+fn small_flaws_cost_no_client_and_the_report_tells_only_of_what_was_added() {
+    let portal = Portal::with_apis(json!({}), "");
+    let (api, mut document) = (Api::admin(&portal), document(3));
+    let data = &mut document["mitreid-connect-1.3"];
+    let flaws = json!({"logoUri": "logo.png", "postLogoutRedirectUri": [""], "codeChallengeMethod": "S256"});
+    data["clients"] = json!([
+        merged(data["clients"][0].take(), flaws),
+        {"clientId": "banned", "secret": "x", "redirectUris": ["http://baddomain.example/cb"]},
+        {"clientId": "short", "secret": "x", "tokenEndpointAuthMethod": "client_secret_jwt"},
+        {"clientId": "lacking", "tokenEndpointAuthMethod": "client_secret_basic"},
+        {"clientId": "open"},
+    ]);
+    data["accessTokens"][3]["clientId"] = Value::Null;
+    data["whitelistedSites"]
+        .as_array_mut()
+        .unwrap()
+        .push(json!({"clientId": "legacy", "allowedScopes": ["ledger"]}));
+    data["resourceSets"] = json!([{"id": 1}]);
+    let report = api.post("/api/data?provider=local", &document);
+    let altered = report["altered"].to_string();
+    assert_has(
+        &altered,
+        &["logo_uri", "PKCE is no longer", "too short", "until it gets one", "became a public client"],
+    );
+    assert!(!altered.contains("banned"), "{altered}");
+    assert_has(&report["skipped"].to_string(), &["it has no client", "resourceSets", "it is built in"]);
+    refresh(&portal).ok();
+    assert_eq!(api.get("/api/whitelist")[0]["allowedScopes"], json!(["ledger", "openid"]));
+
+    document["mitreid-connect-1.3"]["clients"][0]["secret"] = "changed".into();
+    let again = api.post("/api/data?provider=local", &document);
+    assert_eq!(again["altered"], json!([]));
+    assert_has(&again["skipped"].to_string(), &["another secret, and stays as it is"]);
+}
+
+#[test]
+fn a_fault_names_its_field() {
+    let site = Site::new(&service("app", ""));
+    let with = |section: &str, field: &str| {
+        let mut document = document(3);
+        document["mitreid-connect-1.3"][section][0][field] = "x".into();
+        site.run_with_input("import -", &document.to_string()).failure()
+    };
+    assert_has(&with("clients", "defaultMaxAge"), &[r#"`default_max_age` of clients[0] ("legacy")"#]);
+    let of_token = with("refreshTokens", "id");
+    assert!(of_token.contains("`id` of refreshTokens[0]") && !of_token.contains("column"), "{of_token}");
+    site.write("config/new.yaml", service("new", ""));
+    assert_has(&site.run_with_input("import -", "<!doctype html>").failure(), &["not JSON", "grantry apply"]);
 }

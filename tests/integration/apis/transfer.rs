@@ -187,3 +187,70 @@ fn a_truncated_malformed_or_conflicting_import_changes_nothing() {
     );
     assert_eq!(rows()[0], before[0] + 1);
 }
+
+#[test]
+fn the_emergency_stop_and_revoked_keys_move_along() {
+    let (source, target) = (site("", Some(KEY)), site("", Some(KEY)));
+    let leaked = source.serve().token_of("gateway");
+    let carry_over = || target.run_with_input("import -", &source.run("export").success()).success();
+    source.run("clients disable ops").success();
+    source.run("users disable bob").success();
+    assert_has(&carry_over(), &[r#"so now is here ["ops"]"#, r#"so now is here ["bob"]"#]);
+    let server = target.serve();
+    server.credentials_grant("ops", &[]).assert_error(401, "invalid_client");
+    assert_has(&target.run("users list").success(), &["disabled"]);
+    assert!(server.is_active("gateway", &leaked));
+
+    source.run(&format!("keys revoke -- {}", header_of(&leaked)["kid"].as_str().unwrap())).success();
+    assert_has(&carry_over(), &["it is revoked there, and so now is here"]);
+    eventually("its token ended", || !server.is_active("gateway", &leaked));
+}
+
+#[test]
+fn a_client_does_not_arrive_with_a_scope_that_has_lost_its_limit() {
+    let exported = export("");
+    for here in ["", "{name: twice}"] {
+        let target = site("", None);
+        let config = target.read("config/main.yaml").replace("{name: twice, usage_limit: 2}", here);
+        target.write("config/main.yaml", config);
+        assert_has(
+            &target.run_with_input("import -", &exported.document).failure(),
+            &[r#"client "web" would have "twice" without its roles or usage limit"#],
+        );
+    }
+}
+
+#[test]
+fn a_public_client_takes_over_no_tokens_that_needed_a_secret() {
+    let (exported, target) = (export(""), site("", None));
+    let web = json!({"client_id": "web", "token_endpoint_auth_method": "none", "redirect_uris": [CALLBACK],
+        "grant_types": ["authorization_code", "refresh_token"], "scopes": ["openid"]});
+    target.write("config/web.yaml", json!({"clients": [web]}).to_string());
+    let report = target.run_with_input("import -", &exported.document).success();
+    assert_has(&report, &["a file declares it here as a public client"]);
+    let token = text(&exported.tokens["refresh_token"]);
+    let form = [("grant_type", "refresh_token"), ("refresh_token", token), ("client_id", "web")];
+    target.serve().post("/token").form(&form).reply().assert_error(400, "invalid_grant");
+}
+
+#[test]
+fn a_databases_own_export_disables_nobody_and_says_so() {
+    let site = site("", None);
+    site.run("apply").success();
+    site.run("clients disable ops").success();
+    let exported = site.run("export").success();
+    site.run("clients enable ops").success();
+    assert_has(&site.run_with_input("import -", &exported).success(), &[r#"stays enabled ["ops"]"#]);
+    site.serve().token_of("ops");
+}
+
+#[test]
+fn a_trusted_key_leaves_when_its_tokens_have_expired() {
+    let (exported, target) = (export(""), site("", None));
+    target.run_with_input("import - --trust-keys", &exported.document).success();
+    let (server, kid) = (target.serve(), header_of(&exported.others[2])["kid"].take());
+    let is_published = || server.get("/jwks").body.contains(kid.as_str().unwrap());
+    assert!(is_published());
+    target.advance(60 * 86_400);
+    eventually("the key left", || !is_published());
+}

@@ -12,29 +12,35 @@ use std::{
 
 use super::*;
 
-static SILENCED_WAS_CLOSED: AtomicBool = AtomicBool::new(false);
+#[derive(Default)]
+struct Relay {
+    changes: AtomicU32,
+    has_silenced: AtomicBool,
+    silenced_was_closed: AtomicBool,
+}
 
-/// Passes nothing while the count is odd, and nothing ever again on the connections from before, or on one that
+/// Passes nothing while `changes` is odd, and nothing ever again on the connections from before, or on one that
 /// has carried the text `silenced`.
-fn relay(target: String, changes: Arc<AtomicU32>) -> String {
+fn relay(target: String, relay: Arc<Relay>) -> String {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = listener.local_addr().unwrap().to_string();
     thread::spawn(move || {
         for near in listener.incoming().flatten() {
-            let (far, born) = (TcpStream::connect(&target).unwrap(), changes.load(Ordering::SeqCst));
+            let (far, born) = (TcpStream::connect(&target).unwrap(), relay.changes.load(Ordering::SeqCst));
             for (mut from, mut to) in [(near.try_clone().unwrap(), far.try_clone().unwrap()), (far, near)] {
-                let (changes, mut bytes) = (changes.clone(), [0; 8192]);
+                let (relay, mut bytes) = (relay.clone(), [0; 8192]);
                 to.set_nodelay(true).unwrap();
                 thread::spawn(move || {
                     let mut is_silenced = false;
                     while let Ok(length @ 1..) = from.read(&mut bytes) {
                         is_silenced |=
                             bytes[..length].windows(18).any(|text| text.starts_with(br#""sub":"silenced""#));
-                        if !is_silenced && born % 2 == 0 && changes.load(Ordering::SeqCst) == born {
+                        relay.has_silenced.fetch_or(is_silenced, Ordering::SeqCst);
+                        if !is_silenced && born % 2 == 0 && relay.changes.load(Ordering::SeqCst) == born {
                             let _ = to.write_all(&bytes[..length]);
                         }
                     }
-                    SILENCED_WAS_CLOSED.fetch_or(is_silenced, Ordering::SeqCst);
+                    relay.silenced_was_closed.fetch_or(is_silenced, Ordering::SeqCst);
                     to.shutdown(std::net::Shutdown::Both)
                 });
             }
@@ -43,31 +49,31 @@ fn relay(target: String, changes: Arc<AtomicU32>) -> String {
     address
 }
 
-fn serve_by_relay(site: &Site) -> (Server, Arc<AtomicU32>) {
-    let (changes, target) =
-        (Arc::new(AtomicU32::new(0)), site.database.url.split(['@', '/']).nth(3).unwrap().to_owned());
-    let url = site.database.url.replace(&target, &relay(target.clone(), changes.clone()));
-    (site.serve_with(&["--database", &url]), changes)
+fn serve_by_relay(site: &Site) -> (Server, Arc<Relay>) {
+    let (state, target) =
+        (Arc::<Relay>::default(), site.database.url.split(['@', '/']).nth(3).unwrap().to_owned());
+    let url = site.database.url.replace(&target, &relay(target.clone(), state.clone()));
+    (site.serve_with(&["--database", &url]), state)
 }
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn one_silent_connection_does_not_hold_up_later_tokens() {
     let site = Site::new(&["silenced", "app"].map(|id| service(id, "tokens: {format: opaque}")).concat());
-    let (server, _) = serve_by_relay(&site);
+    let (server, relay) = serve_by_relay(&site);
     server.credentials_grant("silenced", &[]).assert_error(503, "temporarily_unavailable");
     assert!(server.is_active("app", &server.token_of("app")));
-    eventually("it gave up its place in the pool", || SILENCED_WAS_CLOSED.load(Ordering::SeqCst));
+    eventually("it gave up its place in the pool", || relay.silenced_was_closed.load(Ordering::SeqCst));
 }
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn while_postgresql_is_frozen_nothing_is_vouched_for_and_service_returns_by_itself() {
     let site = Site::new(&(service("jwt", "") + &service("opaque", "tokens: {format: opaque}")));
-    let (server, changes) = serve_by_relay(&site);
+    let (server, relay) = serve_by_relay(&site);
     let (good, revoked) = (server.token_of("opaque"), server.token_of("opaque"));
     assert_eq!(server.post_as("opaque", "/revoke", &[("token", &revoked)]).status, 200);
-    changes.fetch_add(1, Ordering::SeqCst);
+    relay.changes.fetch_add(1, Ordering::SeqCst);
     for token in [&revoked, &good] {
         let reply = server.post_as("opaque", "/introspect", &[("token", token)]);
         assert_has(
@@ -78,8 +84,20 @@ fn while_postgresql_is_frozen_nothing_is_vouched_for_and_service_returns_by_itse
     server.credentials_grant("opaque", &[]).assert_error(503, "temporarily_unavailable");
     server.token_of("jwt");
     eventually("the metric said so", || server.metric("database_up") == Some(0.0));
-    changes.fetch_add(1, Ordering::SeqCst);
+    relay.changes.fetch_add(1, Ordering::SeqCst);
     eventually("service returned", || server.credentials_grant("opaque", &[]).status == 200);
     assert!(server.is_active("opaque", &good) && !server.is_active("opaque", &revoked));
     server.reload_after(|| site.write("config/more.yaml", service("new", "")));
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
+fn a_replica_that_is_cut_off_inside_a_config_write_does_not_block_the_emergency_stop() {
+    let site = Site::new(&service("app", ""));
+    let (server, relay) = serve_by_relay(&site);
+    site.write("config/more.yaml", service("new", "metadata: {sub: silenced}"));
+    eventually("its write went silent", || relay.has_silenced.load(Ordering::SeqCst));
+    site.run("clients disable app").success();
+    assert!(!server.log().contains("gave no answer"), "the stop waited until the replica gave up");
+    eventually("the stop held", || server.credentials_grant("app", &[]).status == 401);
 }

@@ -37,6 +37,8 @@ fn use_in_every_way(site: &Site, server: &Server) -> Value {
     let stranger = Browser::new(server);
     stranger.submit(&stranger.open("/login"), &[("username", "bob"), ("password", "wrong")]);
 
+    site.run("users disable bob").success();
+
     let generated = site.secret_of("billing");
     let tokens = [
         ("access", text(&alice["access_token"])),

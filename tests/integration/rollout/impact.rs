@@ -74,6 +74,18 @@ fn a_revert_brings_back_what_the_removal_cut_off() {
 }
 
 #[test]
+fn a_client_that_becomes_public_loses_its_tokens_as_it_says() {
+    let (portal, tokens) = busy();
+    let (secret, public) = (r#""secret":"web-secret""#, r#""token_endpoint_auth_method":"none""#);
+    let planned = change(&plan(&portal.site, &[("web", secret, public)]), "web");
+    assert_eq!(planned["impact"]["cuts_off"], reach(6, 3, 2));
+    portal.edit("web", secret, public);
+    let token = text(&tokens[0]["refresh_token"]);
+    let form = [("grant_type", "refresh_token"), ("refresh_token", token), ("client_id", "web")];
+    portal.post("/token").form(&form).reply().assert_error(400, "invalid_grant");
+}
+
+#[test]
 fn it_counts_the_users_that_a_provider_would_turn_away() {
     let provider = MockProvider::start();
     let portal = Portal::with(json!({"identity_providers": ["corp"]}), &provider.config("name: Corp"));

@@ -93,6 +93,15 @@ fn each_secret_has_its_last_use_and_a_warning_before_it_expires() {
     );
     assert_has(&site.run("clients list").success(), &["file old, until 2100-01-01T00:00:00Z"]);
     assert!(!site.run("check").success().contains("expires"));
+    let plan_with = |kept: &str, format| {
+        site.write("next/main.yaml", app(&format!("secret: {kept}")));
+        site.write("next/ops.yaml", site.read("config/ops.yaml"));
+        site.run(&format!("plan --config next --format {format}"))
+    };
+    let last_use =
+        |kept| change(&plan_with(kept, "json").json(), "app")["impact"]["removed_secret_last_used"].clone();
+    assert_eq!([last_use("old"), last_use("new")], [json!(null), json!(now)]);
+    assert_has(&plan_with("new", "text").success(), &["removes a secret that was last used at 20"]);
 
     const EXPIRY: i64 = 4_102_444_800;
     site.advance(EXPIRY - now - 13 * 86_400);

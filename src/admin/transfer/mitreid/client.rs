@@ -8,7 +8,7 @@ use super::Conversion;
 use crate::{
     admin::{
         AdminError, Result,
-        transfer::{document as doc, spool::malformed},
+        transfer::{document as doc, spool::read_item},
     },
     model::{
         AuthMethod, Client, Introspection, JsonObject, Legacy, Origin, Period, ResponseType, SubjectType,
@@ -63,6 +63,10 @@ impl Conversion<'_> {
     pub(super) fn clients(&mut self) -> Result<()> {
         for (index, theirs) in self.from.take::<JsonObject>(SECTION)?.enumerate() {
             let mut theirs = theirs?;
+            theirs
+                .values_mut()
+                .filter_map(Value::as_array_mut)
+                .for_each(|list| list.retain(|item| item != ""));
             theirs.retain(|_, value| !value.is_null() && value != "");
             let theirs = Value::Object(theirs);
             let mut renamed: JsonObject = RENAMED
@@ -70,13 +74,12 @@ impl Conversion<'_> {
                 .filter_map(|(from, to)| Some(((*to).to_owned(), theirs.get(from)?.clone())))
                 .collect();
             self.drop_unknown_algorithms(&mut renamed);
-            let mut client = Client::deserialize(json!(renamed))
-                .map_err(|cause| malformed(&format!("{SECTION}[{index}]"), &cause))?;
+            let mut client =
+                read_item::<Client>(&format!("{SECTION}[{index}] ({})", theirs["clientId"]), renamed.into())?;
             self.add_converted(&mut client, &theirs)?;
             let secret = theirs["secret"].as_str();
-            if secret.is_none() && client.token_endpoint_auth_method.is_none() {
-                client.token_endpoint_auth_method = Some(AuthMethod::None);
-            }
+            self.settle_authentication(&mut client, secret);
+            self.name_ignored_settings(&client, &theirs);
             self.make_fit(&mut client);
             self.drop_stray_keys(&mut client);
             let origin =
@@ -105,7 +108,11 @@ impl Conversion<'_> {
         if let Some(algorithm) = theirs.get("idTokenSignedResponseAlg") {
             client.id_token_signed_response_alg = Deserialize::deserialize(algorithm).ok();
             if client.id_token_signed_response_alg.is_none() {
-                self.report.alter(SECTION, &id, "its ID token algorithm is not supported, so it gets RS256");
+                self.report.alter_if_added(
+                    SECTION,
+                    &id,
+                    "its ID token algorithm is not supported, so it gets RS256",
+                );
             }
         }
         let listed = theirs["responseTypes"].as_array().map_or(&[][..], Vec::as_slice);
@@ -113,13 +120,49 @@ impl Conversion<'_> {
         client.response_types.0 =
             usable.filter(|response| response.missing_grant_type(&client.grant_types).is_none()).collect();
         if client.response_types.len() < listed.len() {
-            self.report.alter(
+            self.report.alter_if_added(
                 SECTION,
                 &id,
                 "it lost response types that are not supported, or that its grant types do not allow",
             );
         }
         Ok(())
+    }
+
+    fn settle_authentication(&mut self, client: &mut Client, secret: Option<&str>) {
+        let remark = match secret {
+            None if client.token_endpoint_auth_method.is_none() => {
+                client.token_endpoint_auth_method = Some(AuthMethod::None);
+                "it has no `secret`, so it became a public client"
+            }
+            None if client.needs_secret() => "it has no `secret`, and cannot authenticate until it gets one",
+            Some(secret) if client.weakness_of(secret).is_some() => {
+                "its secret is too short to sign with, and must be replaced"
+            }
+            _ => return,
+        };
+        self.report.alter_if_added(SECTION, &client.client_id, remark);
+    }
+
+    fn name_ignored_settings(&mut self, client: &Client, theirs: &Value) {
+        let settings = [
+            (
+                theirs.get("codeChallengeMethod").is_some() && !client.is_public(),
+                "it is confidential, so PKCE is no longer required of it",
+            ),
+            (
+                theirs["clearAccessTokensOnRefresh"] == true
+                    && client.grant_types.contains(grant_type::REFRESH_TOKEN),
+                "a refresh no longer ends its earlier access tokens",
+            ),
+            (
+                theirs["deviceCodeValiditySeconds"].as_u64().is_some_and(|seconds| seconds > 0),
+                "its device codes get the server's lifetime",
+            ),
+        ];
+        for (_, remark) in settings.into_iter().filter(|(applies, _)| *applies) {
+            self.report.alter_if_added(SECTION, &client.client_id, remark);
+        }
     }
 
     fn drop_unknown_algorithms(&mut self, keys: &mut JsonObject) {
@@ -129,19 +172,30 @@ impl Conversion<'_> {
             let is_unknown =
                 is_algorithm && Client::deserialize(json!({"client_id": "", key: value})).is_err();
             if is_unknown {
-                self.report.alter(SECTION, &id, &format!("it lost its `{key}`, which is not supported"));
+                self.report.alter_if_added(
+                    SECTION,
+                    &id,
+                    &format!("it lost its `{key}`, which is not supported"),
+                );
             }
             !is_unknown
         });
     }
 
-    /// MITREid stores keys that mean nothing without another, or that contradict one.
+    /// MITREid stores keys that mean nothing without another, that contradict one, or that are no URLs.
     fn drop_stray_keys(&mut self, client: &mut Client) {
         for finding in policy::check_client(client, &self.engine.catalog()) {
             match finding.field {
                 "application_type" => client.application_type = None,
                 "initiate_login_uri" => client.initiate_login_uri = None,
-                "sector_identifier_uri" => client.sector_identifier_uri = None,
+                "client_uri" => client.client_uri = None,
+                "logo_uri" => client.logo_uri = None,
+                "tos_uri" => client.tos_uri = None,
+                "policy_uri" => client.policy_uri = None,
+                // Without it, a pairwise client would be in another sector, or in several.
+                "sector_identifier_uri" if client.subject_type != Some(SubjectType::Pairwise) => {
+                    client.sector_identifier_uri = None
+                }
                 "token_endpoint_auth_signing_alg" => client.token_endpoint_auth_signing_alg = None,
                 "id_token_encrypted_response_enc" => client.id_token_encrypted_response_enc = None,
                 "userinfo_encrypted_response_enc" => client.userinfo_encrypted_response_enc = None,
@@ -149,7 +203,7 @@ impl Conversion<'_> {
                 "request_uris" => client.request_uris.0.clear(),
                 _ => continue,
             }
-            self.report.alter(
+            self.report.alter_if_added(
                 SECTION,
                 &client.client_id,
                 &format!("it lost its `{}`: {}", finding.field, finding.message),
@@ -177,11 +231,15 @@ impl Conversion<'_> {
         client.legacy.extend(
             urls.any(|url| url.scheme() == "http" && !is_loopback(&url)).then_some(Legacy::HttpRedirect),
         );
+        for lost in before.grant_types.iter().filter(|name| !client.grant_types.contains(*name)) {
+            let why = if known.contains(lost.as_str()) { "needs a secret" } else { "is unknown here" };
+            self.report.alter_if_added(
+                SECTION,
+                &client.client_id,
+                &format!("it lost the grant type {lost:?}, which {why}"),
+            );
+        }
         let changes = [
-            (
-                client.grant_types != before.grant_types,
-                "it lost grant types that are unknown here, or that need a secret",
-            ),
             (client.subject_type == Some(SubjectType::Pairwise), "its users get new pairwise subjects"),
             (client.scopes != before.scopes, "it lost its grantry.* scopes"),
             (
@@ -202,7 +260,7 @@ impl Conversion<'_> {
             ),
         ];
         for (_, change) in changes.into_iter().filter(|(applies, _)| *applies) {
-            self.report.alter(SECTION, &client.client_id, change);
+            self.report.alter_if_added(SECTION, &client.client_id, change);
         }
     }
 }

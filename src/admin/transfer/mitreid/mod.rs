@@ -61,6 +61,7 @@ pub fn convert(engine: &Engine, from: Spool, provider: Option<&str>, report: &mu
     conversion.clients()?;
     conversion.approvals()?;
     conversion.tokens()?;
+    conversion.report.skip_unread(&conversion.from);
     Ok(conversion.to)
 }
 
@@ -76,7 +77,7 @@ impl Conversion<'_> {
                 .registry
                 .user_named(name)
                 .map(|user| user.sub().to_owned())
-                .ok_or("its user is not here"));
+                .ok_or("no local user has the name of its user"));
         }
         if check_name("name", name).is_some() {
             return Ok(Err("its user's name cannot be an id"));

@@ -74,15 +74,21 @@ impl Conversion<'_> {
     }
 
     pub(super) fn sites(&mut self) -> Result<()> {
+        // MITREid lets one client be listed twice.
+        let mut whitelists = BTreeMap::<_, (_, BTreeSet<_>)>::new();
         for site in self.from.take::<WhitelistedSite>("whitelistedSites")? {
             let WhitelistedSite { client_id, creator_user_id, allowed_scopes } = site?;
-            let spec = json!({"client_id": client_id, "allowed_scopes": allowed_scopes.unwrap_or_default()});
+            let (_, scopes) = whitelists.entry(client_id).or_insert((creator_user_id, BTreeSet::new()));
+            scopes.extend(allowed_scopes.into_iter().flatten());
+        }
+        for (client_id, (creator_user_id, scopes)) in whitelists {
+            let spec = json!({"client_id": client_id, "allowed_scopes": scopes});
             self.to.push(
                 "whitelists",
                 &doc::Object { creator: creator_user_id, ..doc::Object::new(Origin::Api, spec, self.now) },
             )?;
         }
-        // MITREid lets one URI be listed twice.
+        // Likewise one URI.
         let uris = self
             .from
             .take::<BlacklistedSite>("blacklistedSites")?

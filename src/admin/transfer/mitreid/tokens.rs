@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
 use super::{Conversion, date};
@@ -23,11 +23,16 @@ struct Token {
     value: String,
     #[serde(default, deserialize_with = "date")]
     expiration: Option<Timestamp>,
+    #[serde(default, deserialize_with = "empty_if_null")]
     client_id: String,
     authentication_holder_id: Option<i64>,
     scope: Option<Vec<String>>,
     refresh_token_id: Option<i64>,
     id_token_id: Option<i64>,
+}
+
+fn empty_if_null<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+    Option::deserialize(deserializer).map(Option::unwrap_or_default)
 }
 
 struct Holder {
@@ -73,7 +78,11 @@ impl Conversion<'_> {
             let token = token?;
             let has = |name: &str| token.scope.iter().flatten().any(|own| own == name);
             if has("registration-token") || has("resource-token") {
-                self.report.skip(SECTION, &token.client_id, "it manages a registration there");
+                self.report.skip(
+                    SECTION,
+                    &token.client_id,
+                    "it is a registration token, so only an admin can now change its client",
+                );
                 continue;
             }
             let kind = if has("id-token") { TokenKind::Id } else { TokenKind::Access };
@@ -95,6 +104,7 @@ impl Conversion<'_> {
         let holder = token.authentication_holder_id.and_then(|id| holders.get(&id));
         let sub = match holder.map(|holder| &holder.user) {
             _ if exp <= self.now => Err("it has expired"),
+            _ if token.client_id.is_empty() => Err("it has no client"),
             None => Err("its authentication holder is missing"),
             Some(Err(())) => Err("its user is only in a Java blob"),
             Some(Ok(None)) => Ok(None),
