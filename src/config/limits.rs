@@ -29,7 +29,7 @@ pub struct Limits {
     pub import_body: ByteSize,
     /// Registrations and their updates from one address in an hour. A registration by an initial or admin token does not count. Past it: 429.
     pub registrations: NonZero<u32>,
-    /// From one address in ten minutes, for one client: fetched request objects, and pushed and device requests if it is public or registered itself. Past it: 429.
+    /// From one address in ten minutes, for one client: fetched request objects, and pushed and device requests if it is public or registered itself. Apart from those, logins at upstream providers that are not finished. Past it: 429.
     pub pending_requests: NonZero<u32>,
     /// Wrong device codes typed from one address, within `failed_password_window`. Past it: 429.
     pub failed_user_codes: NonZero<u32>,

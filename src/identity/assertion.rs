@@ -89,7 +89,7 @@ impl Assertion<'_> {
     }
 
     fn has_unverified_email(&self) -> bool {
-        self.get("email_verified").and_then(as_text).is_some_and(|flag| !flag.eq_ignore_ascii_case("true"))
+        self.get("email_verified").is_some_and(is_denied)
     }
 
     pub fn subject(&self) -> Result<String, String> {
@@ -147,4 +147,9 @@ impl Assertion<'_> {
 pub fn bare_assertion(provider: &Provider, id: &str) -> (String, JsonObject) {
     let said = [(subject_source(provider).to_owned(), id.into())].into_iter().collect();
     (Assertion { provider, said: &said }.authority(), said)
+}
+
+/// Whether a flag is given, and is anything but true. Some providers write it as text.
+pub(super) fn is_denied(flag: &Value) -> bool {
+    as_text(flag).is_some_and(|flag| !flag.eq_ignore_ascii_case("true"))
 }

@@ -3,7 +3,10 @@
 use serde_json::json;
 use url::Url;
 
-use super::{Code, Engine, Refusal, client_keys, subjects::sid};
+use super::{
+    Code, Engine, Refusal, client_keys,
+    subjects::{Subjects, sid},
+};
 use crate::{
     identity::Login,
     model::{Origin, Period, SubjectType, Timestamp, random},
@@ -35,12 +38,21 @@ pub(super) async fn expect(
 }
 
 /// A stranger can name another site's redirect URI. It gets no code there, and must not get that sector's
-/// subjects here.
-fn may_learn_subject(client: &RegisteredClient, url: &str) -> bool {
+/// subjects here, nor by changing its registration after the login.
+async fn may_learn_subject(
+    engine: &Engine,
+    client: &RegisteredClient,
+    url: &str,
+    logout: &Logout,
+) -> Result<bool, Refusal> {
+    if client.origin != Origin::Registration {
+        return Ok(true);
+    }
     let host = Url::parse(url).ok().and_then(|url| url.host_str().map(str::to_owned));
-    client.origin != Origin::Registration
-        || client.subject_type != Some(SubjectType::Pairwise)
-        || client.sector_hosts().iter().all(|sector| sector.is_none() || *sector == host)
+    let goes_to_its_sector = client.subject_type != Some(SubjectType::Pairwise)
+        || client.sector_hosts().iter().all(|sector| sector.is_none() || *sector == host);
+    Ok(goes_to_its_sector
+        && Subjects::of(engine, client).await?.name_of_sub(&logout.user_sub) == logout.known_as)
 }
 
 /// One attempt (section 2.5). Another is of use only after `Code::TemporarilyUnavailable`.
@@ -56,7 +68,7 @@ pub async fn tell(engine: &Engine, client: &RegisteredClient, logout: &Logout) -
         "jti": random::id(),
         "events": {EVENT: {}},
     });
-    if may_learn_subject(client, url) {
+    if may_learn_subject(engine, client, url, logout).await? {
         claims["sub"] = json!(logout.known_as);
     }
     let signed = engine

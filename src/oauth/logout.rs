@@ -5,12 +5,14 @@ use url::Url;
 use super::{
     Engine, Parameters, Refusal, authorize::with_query, id_token::Hint, loggable_uri, subjects::Subjects,
 };
-use crate::{identity::User, policy::redirect_matches};
+use crate::{identity::User, model::Origin, policy::redirect_matches};
 
 pub struct LogoutRequest {
     hint: Option<Hint>,
     /// Verified, and with its `state`.
-    pub destination: Option<String>,
+    destination: Option<String>,
+    /// The destination is that of a client which registered itself.
+    is_of_stranger: bool,
 }
 
 impl LogoutRequest {
@@ -23,7 +25,7 @@ impl LogoutRequest {
             (id, hint) => id.or(hint.as_ref().map(|hint| hint.aud.as_str())),
         };
         let Some(uri) = parameters.get("post_logout_redirect_uri")? else {
-            return Ok(Self { hint, destination: None });
+            return Ok(Self { hint, destination: None, is_of_stranger: false });
         };
         let client_id = client_id.ok_or_else(|| {
             Refusal::invalid_request("post_logout_redirect_uri needs id_token_hint or client_id")
@@ -51,7 +53,12 @@ impl LogoutRequest {
             return Err(unverified.because(format!("{uri:?} is blacklisted")).decided_by(entry));
         }
         let destination = Some(with_query(uri, parameters.get("state")?.map(|state| ("state", state))));
-        Ok(Self { hint, destination })
+        Ok(Self { hint, destination, is_of_stranger: client.origin == Origin::Registration })
+    }
+
+    /// A link must not send people on to a stranger's site that they never signed in to (RFC 9700 section 4.11).
+    pub fn destination(&self, speaks_for_visitor: bool) -> Option<&str> {
+        self.destination.as_deref().filter(|_| speaks_for_visitor || !self.is_of_stranger)
     }
 
     /// Otherwise any page could sign the user out, so they are asked first (section 2).

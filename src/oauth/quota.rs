@@ -13,6 +13,8 @@ use crate::{
     registry::RegisteredClient,
 };
 
+const PENDING_WINDOW: Period = Period::from_secs(600);
+
 pub struct Quota<'e> {
     engine: &'e Engine,
     key: Digest,
@@ -36,7 +38,12 @@ impl<'e> Quota<'e> {
         let limit = ("pending_requests", engine.settings().limits.pending_requests);
         // A stranger can register any number of clients, so those share one count.
         let within = json!((client.origin != Origin::Registration).then_some(client.binding.id.0));
-        Self::new(engine, caller, within, limit, Period::from_secs(600))
+        Self::new(engine, caller, within, limit, PENDING_WINDOW)
+    }
+
+    pub fn of_upstream_logins(engine: &'e Engine, caller: &Caller) -> Self {
+        let limit = ("pending_requests", engine.settings().limits.pending_requests);
+        Self::new(engine, caller, "upstream".into(), limit, PENDING_WINDOW)
     }
 
     pub(super) fn of_user_codes(engine: &'e Engine, caller: &Caller) -> Self {
@@ -70,7 +77,7 @@ impl<'e> Quota<'e> {
         self.require_room_for(0).await
     }
 
-    pub(super) async fn refund(&self) -> Result<(), Refusal> {
+    pub async fn refund(&self) -> Result<(), Refusal> {
         Ok(self.engine.services.store.count_down(self.key).await?)
     }
 

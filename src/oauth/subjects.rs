@@ -35,7 +35,11 @@ impl Subjects {
     }
 
     pub fn name(&self, user: &User) -> String {
-        self.pairwise(user).unwrap_or_else(|| user.sub().to_owned())
+        self.name_of_sub(user.sub())
+    }
+
+    pub fn name_of_sub(&self, sub: &str) -> String {
+        self.0.as_ref().map_or_else(|| sub.to_owned(), |(key, sector)| key.subject(sector, sub))
     }
 }
 

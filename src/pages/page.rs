@@ -48,6 +48,7 @@ pub struct Consent {
     pub destination: String,
     /// In place of a destination: what the user must see on their device.
     pub user_code: Option<String>,
+    pub can_remember: bool,
     pub description: Option<String>,
     /// The host of a client whose id is the URL of its metadata.
     pub publisher: Option<String>,
@@ -161,6 +162,7 @@ impl Page {
                 form: form(),
                 notice,
                 user_code: text(),
+                can_remember: true,
                 description: text(),
                 publisher: text(),
                 logo_url: text(),

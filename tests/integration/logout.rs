@@ -71,7 +71,9 @@ fn an_unverified_destination_gets_a_page_and_ends_nothing() {
         &[hint, bye, ("client_id", "gateway")],
     ];
     for request in requests {
-        log_out(&browser, request).assert_error_page(400, "This link does not work");
+        let page = log_out(&browser, request);
+        page.assert_error_page(400, "This link does not work");
+        assert_eq!(browser.open(&page.attributes("a.button", "href")[0]).text("h1"), "Sign out?");
     }
     assert!(is_signed_in(&browser));
 }

@@ -260,6 +260,15 @@ fn an_address_that_is_not_verified_opens_nothing() {
         let (provider, portal) = set_up(config);
         provider.script().documents.insert("/me", json!({"sub": "7", "email_verified": false}));
         assert_eq!(sign_in(&provider, &portal.browser(), json!({"email": "boss@example.com"})).status, 403);
+        let with_null = json!({"email": "boss@example.com", "email_verified": null});
+        assert_eq!(sign_in(&provider, &portal.browser(), with_null).status, 403);
+        let respelt = json!({"sub": "7", "email": "Boss@example.com", "email_verified": false});
+        provider.script().documents.insert("/me", respelt);
+        assert_eq!(sign_in(&provider, &portal.browser(), json!({"email": "boss@example.com"})).status, 403);
+        let doubted = json!({"sub": "7", "email": "boss@example.com", "email_verified": false});
+        provider.script().documents.insert("/me", doubted);
+        let of_no_address = json!({"email": null, "email_verified": true});
+        assert_eq!(sign_in(&provider, &portal.browser(), of_no_address).status, 403);
     }
     let (provider, portal) = set_up("");
     provider
@@ -287,4 +296,23 @@ fn a_stranger_cannot_have_a_large_request_stored() {
     let (_provider, portal) = set_up("");
     assert_eq!(portal.browser().open(&Portal::url(&[CORP[0], ("x", &"a".repeat(9000))])).status, 400);
     assert_eq!(portal.site.database.number("SELECT COUNT(*) FROM parcels"), 0);
+}
+
+#[test]
+fn one_address_may_leave_only_so_many_logins_unfinished() {
+    let provider = MockProvider::start();
+    let portal = Portal::with(json!({}), &(provider.config("") + "server: {limits: {pending_requests: 2}}"));
+    let healthy = provider.script().documents.insert(DISCOVERY, json!("text")).unwrap();
+    for _ in 0..3 {
+        portal.browser().open(&Portal::url(&CORP)).assert_error_page(502, FAILED);
+    }
+    provider.script().documents.insert(DISCOVERY, healthy);
+    for _ in 0..3 {
+        tokens(&provider, &portal, json!({}));
+    }
+    let begun = [(); 3].map(|()| portal.browser().open(&Portal::url(&CORP)));
+    assert_eq!(begun.each_ref().map(|page| page.status), [302, 302, 429]);
+    assert_has(&begun[2].body, &["Too many attempts", "server.limits.pending_requests", "Try again"]);
+    portal.site.advance(601);
+    tokens(&provider, &portal, json!({}));
 }

@@ -106,7 +106,7 @@ fn all_that_a_login_stored_is_swept_in_the_end() {
     portal.redeem(&Portal::consent(&browser, provider.vouch(&browser, &sent, json!({}))).code(), &[]).ok();
     let tables = ["tokens", "grants", "sessions", "approvals", "accounts", "parcels", "counters"];
     let rows = || tables.map(|table| portal.site.database.number(&format!("SELECT COUNT(*) FROM {table}")));
-    assert_eq!(rows(), [4, 1, 1, 1, 1, 1, 3]);
+    assert_eq!(rows(), [4, 1, 1, 1, 1, 1, 4]);
     for (days, left) in [(100, [0, 0, 0, 1, 1, 0, 0]), (300, [0; 7])] {
         portal.site.advance(days * 86_400);
         let _replica = portal.site.serve();

@@ -60,7 +60,7 @@ async fn begin(visit: &mut Visit) -> Step {
 /// Goes on with a user who has just signed in.
 pub async fn resume(visit: &Visit, authorization: &Authorization, login: &Login) -> Step {
     if let Some(refusal) = authorization.misfit(login) {
-        return Err(authorization.recipient.reject(refusal).into());
+        return Err(authorization.reject_unseen(refusal).into());
     }
     Ok(match authorization.next_step(visit.engine(), login, visit.request.caller(), visit.now).await? {
         // On a URL of its own, so that reloading the page repeats no password and no code.

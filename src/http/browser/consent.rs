@@ -1,5 +1,6 @@
 //! The consent page.
 
+use serde_json::json;
 use url::Url;
 use warp::reply::Response;
 
@@ -16,6 +17,7 @@ use crate::{
         authorize::{Authorization, Recipient, for_another_user},
     },
     pages::{self, Link, Page, ScopeLine, fallbacks},
+    policy::destination_of,
 };
 
 const ROUTE: &str = "/consent";
@@ -46,7 +48,7 @@ pub fn page(
         }
     });
     let (destination, user_code) = match &authorization.recipient {
-        Recipient::Redirect(redirect) => (redirect.destination(), None),
+        Recipient::Redirect(redirect) => (destination_of(&redirect.uri), None),
         Recipient::Device(waiting) => (String::new(), Some(waiting.user_code.clone())),
     };
     let client = &authorization.client;
@@ -62,6 +64,7 @@ pub fn page(
         username: login.user.username.clone(),
         destination,
         user_code,
+        can_remember: authorization.can_be_remembered(),
         description: client.description.clone(),
         publisher: document.and_then(|url| url.host_str().map(str::to_owned)),
         // A stranger's could be anybody's logo, and would tell them who is looking.
@@ -74,10 +77,15 @@ pub fn page(
             .filter_map(|(label, url)| Some(Link { url: url.clone()?, label: label.into() }))
             .collect(),
         scopes: lines.collect(),
-        form: visit.form(ROUTE, login.user.sub()),
+        form: visit.form(ROUTE, &parties(authorization, login)),
         switch_url: visit.link(authorize::ROUTE, &for_another_user(&visit.asked)),
         notice,
     }))
+}
+
+/// What a form is good for. A request may leave out its redirect URI, which can change while the page is open.
+fn parties(authorization: &Authorization, login: &Login) -> String {
+    json!([login.user.sub(), authorization.recipient.redirect().map(|redirect| &redirect.uri)]).to_string()
 }
 
 fn text_in(text: &Localized, languages: [&str; 3]) -> Option<String> {
@@ -109,7 +117,7 @@ async fn submit(visit: &Visit) -> Step {
     let Some(login) = authorize::accepted_login(visit, &authorization).await? else {
         return Ok(visit.redirect(&visit.link(authorize::ROUTE, &visit.asked)));
     };
-    if let Err(problem) = csrf::verify(visit, ROUTE, login.user.sub()) {
+    if let Err(problem) = csrf::verify(visit, ROUTE, &parties(&authorization, &login)) {
         return Ok(problem.attach(page(
             visit,
             &authorization,

@@ -8,7 +8,7 @@ use crate::{
     http::reply::Problem,
     identity::LoginError,
     oauth::{
-        Refusal, USER_DENIED,
+        Code, Refusal, USER_DENIED,
         authorize::{Delivery, Rejection},
     },
     pages::{Link, Message, Page},
@@ -72,11 +72,12 @@ impl From<Refusal> for Halt {
         if problem.status == StatusCode::UNAUTHORIZED {
             problem.status = StatusCode::BAD_REQUEST;
         }
-        Self::Page {
-            kind: if problem.status.is_server_error() { "server-error" } else { "bad-request" },
-            problem,
-            retry_url: None,
-        }
+        let kind = match problem.status {
+            StatusCode::TOO_MANY_REQUESTS => "too-many",
+            status if status.is_server_error() => "server-error",
+            _ => "bad-request",
+        };
+        Self::Page { kind, problem, retry_url: None }
     }
 }
 
@@ -89,6 +90,9 @@ impl From<StoreError> for Halt {
 impl From<Rejection> for Halt {
     fn from(rejection: Rejection) -> Self {
         match rejection {
+            Rejection::Page(refusal) if matches!(refusal.code, Code::AccessDenied | Code::LoginRequired) => {
+                Self::page("not-admitted", StatusCode::FORBIDDEN, refusal)
+            }
             Rejection::Page(refusal) => refusal.into(),
             Rejection::NoProvider(refusal) => Self::no_provider(refusal),
             Rejection::Stale(refusal, retry_url) => {

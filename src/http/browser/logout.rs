@@ -4,11 +4,12 @@
 use super::{
     authorize::login_by_header,
     csrf,
+    halt::Halt,
     visit::{Step, Visit},
 };
 use crate::{
     http::{request::Request, route::Outcome},
-    oauth::logout::LogoutRequest,
+    oauth::{Parameters, logout::LogoutRequest},
     pages::{Logout, Message, Page},
 };
 
@@ -21,13 +22,19 @@ pub async fn logout(request: Request) -> Outcome {
 }
 
 async fn sign_out(visit: &Visit) -> Step {
-    let logout = LogoutRequest::parse(visit.engine(), &visit.asked)?;
+    let logout = LogoutRequest::parse(visit.engine(), &visit.asked);
+    // After a key is revoked every hint is faulty, and people must still be able to sign out.
+    let logout =
+        logout.map_err(|fault| Halt::from(fault).with_retry(visit.link(ROUTE, &Parameters::default())))?;
     if visit.should_repeat_by_get() {
         return Ok(visit.redirect(&visit.link(ROUTE, &visit.asked)));
     }
-    if let Some(user) = visit.session().await?.map(|login| login.user)
-        && !logout.speaks_for(visit.engine(), &user).await?
-    {
+    let user = visit.session().await?.map(|login| login.user);
+    let speaks_for_visitor = match &user {
+        Some(user) => logout.speaks_for(visit.engine(), user).await?,
+        None => false,
+    };
+    if let Some(user) = user.filter(|_| !speaks_for_visitor) {
         let question = || {
             visit.page(&Page::Logout(Logout {
                 username: user.username.clone(),
@@ -45,7 +52,7 @@ async fn sign_out(visit: &Visit) -> Step {
         visit.directory().end_session(secret).await?;
         visit.cookies.remove_session();
     }
-    Ok(match &logout.destination {
+    Ok(match logout.destination(speaks_for_visitor) {
         Some(url) => visit.redirect(url),
         None => {
             let by_proxy = login_by_header(&visit.request, &visit.engine().registry.providers(), visit.now)

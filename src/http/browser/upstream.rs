@@ -17,7 +17,7 @@ use crate::{
     },
     model::{ByteSize, ProviderKind},
     oauth::{
-        Parameters, Refusal,
+        Parameters, Quota, Refusal,
         authorize::{Authorization, for_another_user},
         loggable,
     },
@@ -26,6 +26,10 @@ use crate::{
 
 fn upstream<'v>(visit: &'v Visit, provider: &'v Arc<RegisteredProvider>) -> Upstream<'v> {
     Upstream { directory: visit.directory(), provider, own_issuer: visit.engine().issuer() }
+}
+
+fn quota(visit: &Visit) -> Quota<'_> {
+    Quota::of_upstream_logins(visit.engine(), visit.request.caller())
 }
 
 pub async fn begin(
@@ -43,9 +47,15 @@ pub async fn begin(
         ))
         .into());
     }
+    let retry = |refusal| Halt::from(refusal).with_retry(login::start_url(visit, &visit.asked));
+    quota(visit).spend().await.map_err(retry)?;
     match upstream(visit, provider).begin(&wishes, resume, visit.cookies.browser_key()).await {
         Ok(url) => Ok(visit.redirect(&url)),
-        Err(error) => Err(halt(visit, error)),
+        Err(error) => {
+            // Nothing was stored, and people try again while a provider is down.
+            quota(visit).refund().await?;
+            Err(halt(visit, error))
+        }
     }
 }
 
@@ -103,5 +113,7 @@ async fn finish(visit: &Visit, provider: &Arc<RegisteredProvider>, pending: &Pen
     };
     let login =
         upstream(visit, provider).finish(pending, &callback).await.map_err(|error| halt(visit, error))?;
+    // An office behind one address may sign in as often as it likes.
+    quota(visit).refund().await?;
     login::complete(visit, authorization.as_ref(), login).await
 }

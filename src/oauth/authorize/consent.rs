@@ -8,8 +8,9 @@ use super::{
 };
 use crate::{
     identity::Login,
-    model::{OPENID, Timestamp, is_reserved_scope},
+    model::{OPENID, Origin, Timestamp, is_reserved_scope},
     oauth::{Caller, Code, Engine, Refusal, USER_DENIED, people},
+    policy::destinations,
     store::{Approval, ApprovalId},
 };
 
@@ -28,7 +29,7 @@ impl Authorization {
         caller: &Caller,
         now: Timestamp,
     ) -> Result<Step, Rejection> {
-        let reject = |refusal| self.recipient.reject(refusal);
+        let reject = |refusal| self.reject_unseen(refusal);
         let scopes = self.scopes_to_ask(engine, login, now)?;
         if !self.asked.prompt.consent
             && let Some(approval) =
@@ -58,7 +59,7 @@ impl Authorization {
         ticked: &[&str],
         remember: bool,
     ) -> Result<Delivery, Rejection> {
-        let now = engine.services.clock.now();
+        let (now, remember) = (engine.services.clock.now(), remember && self.can_be_remembered());
         let (granted, declined): (Vec<_>, Vec<_>) = self
             .scopes_to_ask(engine, login, now)?
             .into_iter()
@@ -81,7 +82,7 @@ impl Authorization {
         login: &Login,
         now: Timestamp,
     ) -> Result<Vec<String>, Rejection> {
-        self.grantable_scopes(engine, login, now).map_err(|refusal| self.recipient.reject(refusal))
+        self.grantable_scopes(engine, login, now).map_err(|refusal| self.reject_unseen(refusal))
     }
 
     pub async fn deny(&self, engine: &Engine, login: &Login, now: Timestamp) -> Rejection {
@@ -115,6 +116,12 @@ impl Authorization {
     /// Anybody can show a user a device's code, so that answer is never remembered (RFC 8628 section 5.4).
     fn is_for_device(&self) -> bool {
         matches!(self.recipient, Recipient::Device(_))
+    }
+
+    /// Of a stranger's client, the page can vouch only for the destination, so an answer holds for no other.
+    pub fn can_be_remembered(&self) -> bool {
+        !self.is_for_device()
+            && (self.client.origin != Origin::Registration || destinations(&self.client).len() == 1)
     }
 
     /// What is declined now is no longer approved, whether or not the answer is to be remembered.
@@ -194,7 +201,8 @@ impl Authorization {
         }
         // A user approves one value of a structured scope, never all of them.
         let covers = |approval: &Approval| {
-            scopes.iter().all(|name| approval.scopes.contains(name) || is_whitelisted(name))
+            self.can_be_remembered()
+                && scopes.iter().all(|name| approval.scopes.contains(name) || is_whitelisted(name))
         };
         let Some(approval) = store.own_approval(user, client, now).await?.filter(covers) else {
             return Ok(None);

@@ -2,7 +2,7 @@ use url::Url;
 
 use super::{Delivery, Rejection};
 use crate::{
-    model::{Issuer, OPENID},
+    model::{Issuer, OPENID, Origin},
     oauth::{Engine, Parameters, Refusal, loggable_uri, scopes},
     policy::redirect_matches,
     registry::RegisteredClient,
@@ -27,6 +27,12 @@ enum Mode {
 /// The same for an unknown client, so that a stranger learns nothing.
 pub fn unverified(reason: String) -> Refusal {
     Refusal::invalid_request("the client is unknown, or has not registered this redirect_uri").because(reason)
+}
+
+/// RFC 9700 section 4.11.2: a faulty link must not send people on to a stranger's site. A silent request is the
+/// exception there, since it may show no page.
+pub fn may_be_sent_faults(client: &RegisteredClient, parameters: &Parameters) -> bool {
+    client.origin != Origin::Registration || parameters.all("prompt").any(|own| own == "none")
 }
 
 /// A query that was registered is kept as it is (RFC 6749 section 3.1.2).
@@ -123,16 +129,5 @@ impl VerifiedRedirect {
             None | Some("query" | "fragment" | "form_post") => return Ok(()),
             Some(_) => "response_mode must be query, fragment or form_post",
         }))
-    }
-
-    /// The site or the application, for people.
-    pub fn destination(&self) -> String {
-        match Url::parse(&self.uri) {
-            Ok(url) if matches!(url.scheme(), "http" | "https") => {
-                url.host_str().unwrap_or_default().to_owned()
-            }
-            Ok(url) => url.scheme().to_owned(),
-            Err(_) => self.uri.clone(),
-        }
     }
 }

@@ -3,12 +3,12 @@ use std::sync::Arc;
 use super::{
     Delivery, Rejection,
     asked::{Asked, Prompt},
-    redirect::{VerifiedRedirect, unverified},
+    redirect::{VerifiedRedirect, may_be_sent_faults, unverified},
     source::{self, Progress, Resolved, Source},
 };
 use crate::{
     identity::{Login, upstream::Wishes},
-    model::{Origin, Timestamp, grant_type},
+    model::{Timestamp, grant_type},
     oauth::{Caller, Code, Engine, Parameters, Refusal, device::Waiting, loggable, subjects::Subjects},
     registry::{RegisteredClient, RegisteredProvider},
 };
@@ -43,7 +43,7 @@ impl Recipient {
         }
     }
 
-    fn redirect(&self) -> Option<&VerifiedRedirect> {
+    pub fn redirect(&self) -> Option<&VerifiedRedirect> {
         match self {
             Self::Redirect(redirect) => Some(redirect),
             Self::Device(_) => None,
@@ -63,11 +63,8 @@ impl Authorization {
                 VerifiedRedirect::verify(engine, &client, &parameters).map_err(Rejection::Page)?,
             ),
         };
-        // RFC 9700 section 4.11.2: a faulty link must not send people on to a stranger's site.
-        let is_untrusted =
-            client.origin == Origin::Registration && !parameters.all("prompt").any(|own| own == "none");
-        let reject =
-            |refusal| if is_untrusted { Rejection::Page(refusal) } else { recipient.reject(refusal) };
+        let is_told = may_be_sent_faults(&client, &parameters);
+        let reject = |refusal| if is_told { recipient.reject(refusal) } else { Rejection::Page(refusal) };
         let providers = providers(engine, &client, &parameters).map_err(Rejection::NoProvider)?;
         check_source(&client, &progress.source, was_signed).map_err(reject)?;
         let mut asked = Asked::parse(engine, &client, recipient.redirect(), &parameters).map_err(reject)?;
@@ -102,6 +99,16 @@ impl Authorization {
             ));
         }
         check_ahead(engine, client, None, parameters)
+    }
+
+    /// For a user who has not been shown where the answer goes.
+    pub fn reject_unseen(&self, refusal: Refusal) -> Rejection {
+        match &self.recipient {
+            Recipient::Redirect(_) if !may_be_sent_faults(&self.client, &self.parameters) => {
+                Rejection::Page(refusal)
+            }
+            recipient => recipient.reject(refusal),
+        }
     }
 
     /// It must show no page.

@@ -3,7 +3,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Rejection, object, pushed, redirect::VerifiedRedirect, with_query};
+use super::{
+    Rejection, object, pushed,
+    redirect::{VerifiedRedirect, may_be_sent_faults},
+    with_query,
+};
 use crate::{
     keys::{Purpose, unverified_claims},
     model::{Origin, Period, Timestamp},
@@ -176,7 +180,7 @@ fn reject_unopened(
     refusal: Refusal,
 ) -> Rejection {
     match VerifiedRedirect::verify(engine, client, said) {
-        Ok(redirect) if redirect.was_named => redirect.reject(refusal),
+        Ok(redirect) if redirect.was_named && may_be_sent_faults(client, said) => redirect.reject(refusal),
         _ => Rejection::Page(refusal),
     }
 }

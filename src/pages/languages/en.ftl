@@ -66,6 +66,8 @@ not-admin-title = This page is for administrators
 not-admin-text = Your account does not have that role.
 stale-title = This sign-in has expired
 stale-text = It took too long, was finished already, or began in another browser. Go back to the application and start again.
+too-many-title = Too many attempts
+too-many-text = There have been too many attempts from your network. Please try again in a few minutes.
 server-error-title = Something went wrong
 server-error-text = The fault is on our side. Please try again in a moment.
 

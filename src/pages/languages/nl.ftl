@@ -65,6 +65,8 @@ not-admin-title = Deze pagina is voor beheerders
 not-admin-text = Je account heeft die rol niet.
 stale-title = Deze inlogpoging is verlopen
 stale-text = Het duurde te lang, was al afgerond of begon in een andere browser. Ga terug naar de app en begin opnieuw.
+too-many-title = Te veel pogingen
+too-many-text = Er zijn te veel pogingen gedaan vanaf je netwerk. Probeer het over een paar minuten opnieuw.
 server-error-title = Er ging iets mis
 server-error-text = De fout ligt bij ons. Probeer het zo meteen opnieuw.
 

@@ -1,5 +1,7 @@
 use crate::harness::*;
 
+const NO_ACCESS: &str = "This account has no access";
+
 fn portal(registration: &str) -> Portal {
     Portal::with_apis(
         json!({"scopes": "openid read open"}),
@@ -76,7 +78,7 @@ fn a_registered_client_signs_users_in_with_what_the_operator_allows() {
         ("code_challenge_method", "S256"),
     ];
     assert_eq!(portal.browser().open(&Portal::url(&request[..1])).status, 400);
-    assert_eq!(Portal::authorize(&portal.browser(), "bob", &request).error(), "access_denied");
+    Portal::authorize(&portal.browser(), "bob", &request).assert_error_page(403, NO_ACCESS);
     let form = [
         ("grant_type", "authorization_code"),
         ("client_id", id),
@@ -283,5 +285,129 @@ fn a_faulty_link_sends_nobody_on_to_a_strangers_site() {
         ]))
     };
     open(("x", "")).assert_error_page(400, "This link does not work");
+    for fault in [("request", "no.signed.jwt"), ("request_uri", "https://web.example/unlisted")] {
+        open(fault).assert_error_page(400, "This link does not work");
+    }
     assert_eq!(open(("prompt", "none")).error(), "unsupported_response_type");
+}
+
+#[test]
+fn a_user_who_may_not_answer_is_not_sent_on_to_a_strangers_site() {
+    let portal = portal("registration: {mode: open, defaults: {scopes: [openid], roles: [finance]}}");
+    let client = registered(&Api::nobody(&portal), "/register", json!({"redirect_uris": [CALLBACK]}));
+    let url = |more| Portal::url(&[("client_id", text(&client, "client_id")), ("scope", "openid"), more]);
+    let (browser, for_another) = (portal.browser(), r#"{"id_token": {"sub": {"value": "another"}}}"#);
+    browser.sign_in(&browser.open(&url(("claims", for_another))), "alice").assert_error_page(403, NO_ACCESS);
+    let without_the_role = portal.signed_in("bob");
+    without_the_role.open(&url(("x", ""))).assert_error_page(403, NO_ACCESS);
+    assert_eq!(without_the_role.open(&url(("prompt", "none"))).error(), "access_denied");
+}
+
+#[test]
+fn a_logout_sends_only_its_own_users_on_to_a_strangers_site() {
+    const BYE: &str = "https://web.example/bye";
+    let portal = Portal::with(json!({}), "server: {registration: {mode: open}}");
+    let metadata =
+        json!({"redirect_uris": [CALLBACK], "post_logout_redirect_uris": [BYE], "scope": "openid"});
+    let own = Api::nobody(&portal).send("POST", "/register", metadata).json();
+    let (id, alices) = (own["client_id"].as_str().unwrap(), portal.browser());
+    let code = Portal::authorize(&alices, "alice", &[("client_id", id), ("scope", "openid")]).code();
+    let form = [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)];
+    let tokens = portal.post("/token").basic_auth(id, own["client_secret"].as_str()).form(&form).reply().ok();
+    let link = |named| format!("/logout?{}", encoded(&[named, ("post_logout_redirect_uri", BYE)]));
+    let hint = ("id_token_hint", tokens["id_token"].as_str().unwrap());
+    for named in [("client_id", id), hint] {
+        assert_eq!(portal.browser().open(&link(named)).text("h1"), "You are signed out");
+        let bobs = portal.signed_in("bob");
+        assert_eq!(bobs.submit(&bobs.open(&link(named)), &[]).text("h1"), "You are signed out");
+    }
+    assert_eq!(alices.open(&link(hint)).header("location"), BYE);
+}
+
+fn update(portal: &Portal, client: &Value, metadata: Value) {
+    let id = text(client, "client_id");
+    Api::bearer(portal, text(client, "registration_access_token"))
+        .put(&format!("/register/{id}"), merged(metadata, json!({"client_id": id})));
+}
+
+#[test]
+fn consent_to_a_stranger_is_remembered_only_for_the_destination_that_was_shown() {
+    const OTHER: &str = "https://other.example/cb";
+    let portal = open();
+    let metadata = |uris: &[&str]| json!({"redirect_uris": uris, "scope": "openid"});
+    let (client, browser) = (
+        registered(&Api::nobody(&portal), "/register", metadata(&[CALLBACK, OTHER])),
+        portal.signed_in("alice"),
+    );
+    let is_asked = |uri| {
+        let request = [("client_id", text(&client, "client_id")), ("scope", "openid"), ("redirect_uri", uri)];
+        let page = browser.open(&Portal::url(&request));
+        if page.is_consent() {
+            assert_eq!(browser.submit(&page, &[("decision", "allow"), ("remember", "true")]).status, 303);
+        }
+        page.is_consent()
+    };
+    assert_eq!([CALLBACK, OTHER].map(is_asked), [true, true]);
+    update(&portal, &client, metadata(&[CALLBACK]));
+    assert_eq!([CALLBACK, CALLBACK].map(is_asked), [true, false]);
+    update(&portal, &client, metadata(&[CALLBACK, "https://web.example/second"]));
+    assert!(!is_asked("https://web.example/second"));
+    update(&portal, &client, metadata(&[OTHER]));
+    assert!(is_asked(OTHER));
+}
+
+#[test]
+fn a_destination_that_changes_under_an_open_consent_page_is_shown_first() {
+    let portal = open();
+    let metadata = |uri| json!({"redirect_uris": [uri], "scope": "open"});
+    let (client, browser) =
+        (registered(&Api::nobody(&portal), "/register", metadata(CALLBACK)), portal.signed_in("alice"));
+    let page =
+        browser.open(&format!("/authorize?response_type=code&client_id={}", text(&client, "client_id")));
+    assert_has(&page.body, &["web.example"]);
+    update(&portal, &client, metadata("https://other.example/cb"));
+    let again = browser.submit(&page, &[("decision", "allow")]);
+    assert_eq!(again.status, 403);
+    assert_has(&again.body, &["other.example"]);
+    assert_has(
+        browser.submit(&again, &[("decision", "allow")]).header("location"),
+        &["other.example/cb?code="],
+    );
+}
+
+#[test]
+fn an_import_brings_back_no_consent_to_a_destination_that_was_left() {
+    let portal = open();
+    let metadata = |uri| json!({"redirect_uris": [uri], "scope": "openid"});
+    let (client, browser) =
+        (registered(&Api::nobody(&portal), "/register", metadata(CALLBACK)), portal.signed_in("alice"));
+    let ask = |uri| {
+        let request = [("client_id", text(&client, "client_id")), ("scope", "openid"), ("redirect_uri", uri)];
+        browser.open(&Portal::url(&request))
+    };
+    browser.submit(&ask(CALLBACK), &[("decision", "allow"), ("remember", "true")]).code();
+    let exported = portal.site.run("export").success();
+    update(&portal, &client, metadata("https://other.example/cb"));
+    let report = portal.site.run_with_input("import -", &exported).success();
+    assert_has(&report, &["its client has another destination here"]);
+    assert!(ask("https://other.example/cb").is_consent());
+}
+
+#[test]
+fn a_client_that_becomes_public_loses_the_tokens_that_took_its_secret() {
+    let portal = open();
+    let metadata = json!({"redirect_uris": [CALLBACK], "scope": "openid", "grant_types": ["authorization_code", "refresh_token"]});
+    let client = registered(&Api::nobody(&portal), "/register", metadata.clone());
+    let id = text(&client, "client_id");
+    let code = portal.code(&[("client_id", id), ("scope", "openid")]);
+    let form = [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)];
+    let tokens =
+        portal.post("/token").basic_auth(id, Some(text(&client, "client_secret"))).form(&form).reply().ok();
+    update(&portal, &client, merged(metadata, json!({"token_endpoint_auth_method": "none"})));
+    let form = [
+        ("grant_type", "refresh_token"),
+        ("refresh_token", text(&tokens, "refresh_token")),
+        ("client_id", id),
+    ];
+    portal.post("/token").form(&form).reply().assert_error(400, "invalid_grant");
 }

@@ -177,3 +177,17 @@ fn a_stranger_learns_no_subject_of_a_sector_that_it_only_names() {
         assert_eq!(claims_of(&logout_token(&site, "/out", index + 1)).get("sub").is_some(), has_sub);
     }
 }
+
+#[test]
+fn nor_by_ceasing_to_be_pairwise_after_the_login() {
+    let site = MockSite::start();
+    let portal = Portal::with(json!({}), &format!("server: {{registration: {{mode: open, {ON_LOOPBACK}}}}}"));
+    let metadata = json!({"redirect_uris": [CALLBACK], "scope": "openid", "backchannel_logout_uri": site.url_on("app.test", "/out")});
+    let client = register(&portal, merged(metadata.clone(), json!({"subject_type": "pairwise"}))).json();
+    let (id, browser) = (text(&client["client_id"]), portal.browser());
+    Portal::authorize(&browser, "alice", &[("client_id", id), ("scope", "openid")]).code();
+    Api::bearer(&portal, text(&client["registration_access_token"]))
+        .put(&format!("/register/{id}"), merged(metadata, json!({"client_id": id})));
+    log_out(&browser);
+    assert_eq!(claims_of(&logout_token(&site, "/out", 1)).get("sub"), None);
+}
