@@ -7,7 +7,7 @@ use crate::{
     keys::rotation,
     model::{Declaration, Declared, Kind, Origin, Record, RecordId, Retirement, Scope, Timestamp, Whitelist},
     oauth::{Engine, Services},
-    policy::Lapse,
+    policy::{Lapse, has_moved},
     reconcile::Live,
     store::{ChangeSet, StoreError, Write},
     telemetry::Actor,
@@ -160,6 +160,12 @@ fn with_whitelist(engine: &Engine, edit: Edit) -> Vec<Edit> {
                 };
                 Some(Edit::Replace { old: entry, declared, ends_tokens: false })
             })
+        }
+        // The admin trusted a destination. A document's client is known by the host of its id instead.
+        Edit::Replace { old, declared, .. }
+            if has_moved(&old.declared, declared) && !declared.notes.from_document =>
+        {
+            entry_of(old).filter(|entry| !entry.declared.origin.is_file()).map(Edit::Delete)
         }
         _ => None,
     };

@@ -59,16 +59,26 @@ pub struct DeviceAuthorization {
 pub struct Waiting {
     pub user_code: String,
     pub(super) device_code: String,
-    pub(super) client: i64,
+    pub(super) client: Owner,
     /// Encoded.
     pub(super) parameters: String,
     pub(super) expires: Timestamp,
 }
 
+/// A client's id and epoch, so that its requests end with its tokens.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Owner(i64, i64);
+
+impl Owner {
+    pub fn of(client: &RegisteredClient) -> Self {
+        Self(client.binding.id.0, client.binding.epoch.0)
+    }
+}
+
 /// What a device code stands for until it is allowed.
 #[derive(Serialize, Deserialize)]
 struct Polling {
-    client: i64,
+    client: Owner,
     expires: Timestamp,
     interval: i64,
     polled_at: Timestamp,
@@ -84,11 +94,11 @@ pub async fn begin(engine: &Engine, request: &ClientRequest<'_>) -> Result<Devic
     permitted_grant(engine, &client, grant_type::DEVICE_CODE)?;
     let kept =
         request.parameters.only(&KEPT_PARAMETERS).with("dpop_jkt", proof.as_ref().map(|proof| &*proof.key));
-    let (id, expires) = (client.binding.id.0, now + LIFETIME);
+    let (owner, expires) = (Owner::of(&client), now + LIFETIME);
     let mut waiting = Waiting {
         user_code: String::new(),
         device_code: random::secret(),
-        client: id,
+        client: owner,
         parameters: kept.encode(),
         expires,
     };
@@ -98,7 +108,7 @@ pub async fn begin(engine: &Engine, request: &ClientRequest<'_>) -> Result<Devic
         proof.spend(engine, now).await?;
     }
     let polling =
-        Polling { client: id, expires, interval: INTERVAL, polled_at: Timestamp(0), is_denied: false };
+        Polling { client: owner, expires, interval: INTERVAL, polled_at: Timestamp(0), is_denied: false };
     // It outlasts the request, to tell `expired_token` from an unknown code.
     let sealed = vault.seal_json(Purpose::Device, &polling)?;
     store.leave_parcel(key_of(engine, "device", &waiting.device_code), sealed, expires + LIFETIME).await?;
@@ -143,7 +153,8 @@ pub async fn enter(engine: &Engine, caller: &Caller, typed: &str) -> Result<Opti
     quota.spend().await?;
     let Some(waiting) = Waiting::find(engine, &in_print(typed), now).await? else { return Ok(None) };
     quota.refund().await?;
-    let client = engine.registry.client_by_id(RecordId(waiting.client));
+    let client = engine.registry.client_by_id(RecordId(waiting.client.0));
+    let client = client.filter(|client| Owner::of(client) == waiting.client);
     client.map(|client| authorize::for_device(engine, client, &waiting)).transpose()
 }
 
@@ -192,7 +203,7 @@ pub(super) async fn poll(
 ) -> Result<Refusal, Refusal> {
     let sealed = engine.services.store.read_parcel(key_of(engine, "device", device_code), now).await?;
     let polling = sealed.map(|sealed| engine.services.vault.open_json::<Polling>(Purpose::Device, &sealed));
-    let Some(polling) = polling.transpose()?.filter(|polling| polling.client == client.binding.id.0) else {
+    let Some(polling) = polling.transpose()?.filter(|polling| polling.client == Owner::of(client)) else {
         return Ok(Refusal::invalid_grant("the device code is unknown, or another client's"));
     };
     if polling.is_denied {

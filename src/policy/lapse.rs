@@ -1,7 +1,7 @@
 //! What a client was given as the one that it no longer is.
 
 use super::destinations;
-use crate::model::{Declaration, Declared, Origin};
+use crate::model::{Client, Declaration, Declared, Origin};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Lapse {
@@ -13,14 +13,23 @@ pub enum Lapse {
 
 impl Lapse {
     pub fn between(old: &Declared, new: &Declared) -> Option<Self> {
-        let (Declaration::Client(before), Declaration::Client(after)) = (&old.declaration, &new.declaration)
-        else {
-            return None;
-        };
+        let (before, after) = clients(old, new)?;
         if after.is_public() && !before.is_public() {
             return Some(Self::Tokens);
         }
-        (new.origin == Origin::Registration && destinations(after) != destinations(before))
-            .then_some(Self::Approvals)
+        has_moved(old, new).then_some(Self::Approvals)
+    }
+}
+
+/// Whether it is a self-registered client whose codes now go elsewhere.
+pub fn has_moved(old: &Declared, new: &Declared) -> bool {
+    new.origin == Origin::Registration
+        && clients(old, new).is_some_and(|(before, after)| destinations(before) != destinations(after))
+}
+
+fn clients<'d>(old: &'d Declared, new: &'d Declared) -> Option<(&'d Client, &'d Client)> {
+    match (&old.declaration, &new.declaration) {
+        (Declaration::Client(before), Declaration::Client(after)) => Some((before, after)),
+        _ => None,
     }
 }

@@ -22,7 +22,7 @@ pub use ban::{Ban, Bans};
 pub use blacklist::BlacklistPattern;
 pub use client::{check_client, check_lifetime, check_scope_names, check_token_format};
 pub use client_profile::{check_attributes, check_free_form};
-pub use lapse::Lapse;
+pub use lapse::{Lapse, has_moved};
 pub use provider::check_provider;
 pub use redirect::{destination_of, destinations, redirect_matches, web_origin};
 pub use rule::{Breach, CompiledRule, Rules};

@@ -74,6 +74,8 @@ impl Plan {
                 Some(record) if record.retirement.is_none() => plan.update(wanted, record),
                 Some(record) if credentials::returns(wanted, record, now) && wanted.may_inherit(record) => {
                     plan.rewrite(Action::Revive, wanted, record);
+                    let (kind, name) = wanted.declaration.key();
+                    plan.writes.push(Write::Unbury { kind, name: name.to_owned() });
                 }
                 Some(record) => plan.create(wanted, Some(record)),
             }
@@ -159,6 +161,8 @@ impl Plan {
     fn remove(&mut self, record: &Record) {
         self.step(Action::Remove, Some(record), &record.declared, None);
         let retirement = Retirement { undo_until: self.now + self.settings.undo_window };
+        let (kind, name) = record.declared.declaration.key();
+        self.writes.push(Write::Bury { kind, name: name.to_owned() });
         self.writes.push(Write::Retire { id: record.id, retirement });
     }
 

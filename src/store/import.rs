@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use sea_orm::{
     ActiveValue::Set,
-    ColumnTrait, ConnectionTrait, DatabaseTransaction, EntityTrait, QueryFilter, QueryTrait,
+    ColumnTrait, Condition, ConnectionTrait, DatabaseTransaction, EntityTrait, QueryFilter, QueryTrait,
     sea_query::{Expr, OnConflict},
 };
 
@@ -133,7 +133,18 @@ impl Import {
     }
 
     pub async fn was_withdrawn_since(&self, approval: &Approval, time: Timestamp) -> Result<bool> {
-        tombstones::is_set_since(&self.transaction, tombstones::of_approval(approval), time).await
+        use approval::Column;
+        // A new epoch leaves the rows of the earlier one until they expire.
+        let ended = approval::Entity::find()
+            .filter(Column::UserSub.eq(&approval.user.sub))
+            .filter(Column::Client.eq(approval.client.id.0))
+            .filter(
+                Condition::any()
+                    .add(Column::UserEpoch.ne(approval.user.epoch.0))
+                    .add(Column::ClientEpoch.ne(approval.client.epoch.0)),
+            );
+        Ok(ended.one(&self.transaction).await?.is_some()
+            || tombstones::is_set_since(&self.transaction, tombstones::of_approval(approval), time).await?)
     }
 
     pub async fn add_approval(&self, new: &Approval) -> Result<Option<ApprovalId>> {

@@ -55,6 +55,11 @@ pub enum Write {
         kind: Kind,
         name: String,
     },
+    /// For one that returns as itself.
+    Unbury {
+        kind: Kind,
+        name: String,
+    },
     /// Removes a retired object, to free its name.
     Purge {
         id: RecordId,
@@ -217,6 +222,10 @@ pub(super) async fn apply_writes(
             }
             Write::Bury { kind, name } => {
                 tombstones::set(transaction, tombstones::of_declaration(kind, &name), now).await?;
+                continue;
+            }
+            Write::Unbury { kind, name } => {
+                tombstones::clear(transaction, tombstones::of_declaration(kind, &name)).await?;
                 continue;
             }
             Write::ForgetApprovals { id } => {

@@ -32,6 +32,10 @@ pub async fn set(database: &impl ConnectionTrait, name: String, now: Timestamp) 
     Ok(tombstone::Entity::insert(row).on_conflict(renew).exec_without_returning(database).await.map(drop)?)
 }
 
+pub async fn clear(database: &impl ConnectionTrait, name: String) -> Result<()> {
+    Ok(tombstone::Entity::delete_by_id(name).exec(database).await.map(drop)?)
+}
+
 pub async fn is_set_since(database: &impl ConnectionTrait, name: String, time: Timestamp) -> Result<bool> {
     Ok(tombstone::Entity::find_by_id(name).one(database).await?.is_some_and(|row| row.deleted_at >= time.0))
 }

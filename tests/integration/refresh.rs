@@ -159,8 +159,13 @@ fn without_a_secret_only_a_public_or_legacy_client_refreshes_and_revokes() {
         (json!({"legacy": ["unauthenticated_revoke"]}), 401, 200),
         (json!({"secret": null, "token_endpoint_auth_method": "none"}), 200, 200),
     ];
-    for (tokens, (keys, refreshed, revoked)) in [(); 4].map(|()| portal.tokens(&[])).iter().zip(cases) {
+    for (keys, refreshed, revoked) in cases {
+        let secret = keys.get("secret").is_none().then_some(("client_secret", "web-secret"));
         portal.change_client(keys);
+        let code = portal.code(&[("code_challenge", CHALLENGE), ("code_challenge_method", "S256")]);
+        let mut form = vec![("grant_type", "authorization_code"), ("client_id", "web"), ("code", &code)];
+        form.extend([("redirect_uri", CALLBACK), ("code_verifier", VERIFIER)].into_iter().chain(secret));
+        let tokens = &portal.post("/token").form(&form).reply().ok();
         let token = tokens["refresh_token"].as_str().unwrap();
         let form = [("grant_type", "refresh_token"), ("refresh_token", token), ("token", token)];
         assert_eq!(

@@ -174,6 +174,9 @@ impl Importer<'_> {
             (None, _) if kind == Kind::Whitelist && self.replaced.contains(name) => {
                 "its client was deleted here since".into()
             }
+            (None, _) if kind == Kind::Whitelist && self.lapses.contains_key(name) => {
+                "its client is public only here, or has another destination here".into()
+            }
             (None, Some(fault)) => fault.to_string(),
             (None, None) if self.store.was_deleted_since(kind, name, self.exported_at).await? => {
                 "it was deleted here since".into()

@@ -77,15 +77,16 @@ pub fn page(
             .filter_map(|(label, url)| Some(Link { url: url.clone()?, label: label.into() }))
             .collect(),
         scopes: lines.collect(),
-        form: visit.form(ROUTE, &parties(authorization, login)),
+        form: visit.form(ROUTE, &terms(authorization, login, scopes)),
         switch_url: visit.link(authorize::ROUTE, &for_another_user(&visit.asked)),
         notice,
     }))
 }
 
-/// What a form is good for. A request may leave out its redirect URI, which can change while the page is open.
-fn parties(authorization: &Authorization, login: &Login) -> String {
-    json!([login.user.sub(), authorization.recipient.redirect().map(|redirect| &redirect.uri)]).to_string()
+/// What the page shows and the form does not repeat. A client can change its defaults while the page is open.
+fn terms(authorization: &Authorization, login: &Login, scopes: &[String]) -> String {
+    let uri = authorization.recipient.redirect().map(|redirect| &redirect.uri);
+    json!([login.user.sub(), uri, scopes.iter().any(|name| name == OPENID)]).to_string()
 }
 
 fn text_in(text: &Localized, languages: [&str; 3]) -> Option<String> {
@@ -117,14 +118,9 @@ async fn submit(visit: &Visit) -> Step {
     let Some(login) = authorize::accepted_login(visit, &authorization).await? else {
         return Ok(visit.redirect(&visit.link(authorize::ROUTE, &visit.asked)));
     };
-    if let Err(problem) = csrf::verify(visit, ROUTE, &parties(&authorization, &login)) {
-        return Ok(problem.attach(page(
-            visit,
-            &authorization,
-            &login,
-            &authorization.scopes_to_ask(engine, &login, visit.now)?,
-            Some("notice-expired"),
-        )));
+    let scopes = authorization.scopes_to_ask(engine, &login, visit.now)?;
+    if let Err(problem) = csrf::verify(visit, ROUTE, &terms(&authorization, &login, &scopes)) {
+        return Ok(problem.attach(page(visit, &authorization, &login, &scopes, Some("notice-expired"))));
     }
     match visit.sent.require("decision")? {
         "allow" => {

@@ -47,6 +47,13 @@ pub async fn begin(
         ))
         .into());
     }
+    // Another site's images, or the calls of a page whose login has lapsed, must not use up an office's quota.
+    let header = |name| visit.request.headers.get(name);
+    if header("sec-fetch-dest").is_some() && header("sec-fetch-mode").is_some_and(|mode| mode != "navigate") {
+        return Err(
+            Refusal::invalid_request("signing in takes a page of its own, not a call from one").into()
+        );
+    }
     let retry = |refusal| Halt::from(refusal).with_retry(login::start_url(visit, &visit.asked));
     quota(visit).spend().await.map_err(retry)?;
     match upstream(visit, provider).begin(&wishes, resume, visit.cookies.browser_key()).await {

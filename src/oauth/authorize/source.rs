@@ -11,7 +11,11 @@ use super::{
 use crate::{
     keys::{Purpose, unverified_claims},
     model::{Origin, Period, Timestamp},
-    oauth::{Caller, Engine, Parameters, Refusal, device::Waiting, dialect},
+    oauth::{
+        Caller, Engine, Parameters, Refusal,
+        device::{Owner, Waiting},
+        dialect,
+    },
     registry::RegisteredClient,
 };
 
@@ -117,7 +121,7 @@ pub async fn resolve(
         Source::Device(user_code) => {
             let waiting = Waiting::find(engine, user_code, now).await.map_err(Rejection::Page)?;
             let waiting =
-                waiting.filter(|own| own.client == progress.client).ok_or_else(|| stale(engine, client))?;
+                waiting.filter(|own| own.client == Owner::of(client)).ok_or_else(|| stale(engine, client))?;
             (waiting.parameters.clone(), false, Some(waiting))
         }
     };

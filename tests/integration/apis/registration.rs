@@ -376,6 +376,44 @@ fn a_destination_that_changes_under_an_open_consent_page_is_shown_first() {
 }
 
 #[test]
+fn openid_is_not_granted_by_a_page_that_did_not_show_it() {
+    let portal = open();
+    let metadata = |scope| json!({"redirect_uris": [CALLBACK], "scope": scope});
+    let (client, browser) =
+        (registered(&Api::nobody(&portal), "/register", metadata("open")), portal.signed_in("alice"));
+    let page = browser.open(&format!(
+        "/authorize?{}",
+        encoded(&[
+            ("response_type", "code"),
+            ("client_id", text(&client, "client_id")),
+            ("redirect_uri", CALLBACK)
+        ])
+    ));
+    update(&portal, &client, metadata("open openid"));
+    assert_eq!(browser.submit(&page, &[("decision", "allow")]).status, 403);
+}
+
+#[test]
+fn a_stranger_that_moves_loses_its_whitelist_entry() {
+    let portal = open();
+    let metadata = |uri| json!({"redirect_uris": [uri], "scope": "openid"});
+    let (client, browser) =
+        (registered(&Api::nobody(&portal), "/register", metadata(CALLBACK)), portal.signed_in("alice"));
+    let id = text(&client, "client_id");
+    Api::admin(&portal).post("/api/whitelist", json!({"clientId": id, "allowedScopes": ["openid"]}));
+    let is_asked_after_moving = |uri| {
+        update(&portal, &client, metadata(uri));
+        browser
+            .open(&Portal::url(&[("client_id", id), ("scope", "openid"), ("redirect_uri", uri)]))
+            .is_consent()
+    };
+    assert_eq!(
+        ["https://web.example/second", "https://other.example/cb"].map(is_asked_after_moving),
+        [false, true]
+    );
+}
+
+#[test]
 fn an_import_brings_back_no_consent_to_a_destination_that_was_left() {
     let portal = open();
     let metadata = |uri| json!({"redirect_uris": [uri], "scope": "openid"});

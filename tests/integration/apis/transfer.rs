@@ -154,6 +154,38 @@ fn importing_again_adds_nothing_and_revives_nothing() {
 }
 
 #[test]
+fn importing_again_brings_back_no_approval_that_a_stop_ended() {
+    let exported = export("");
+    for holder in ["--user bob", "--client web"] {
+        let target = site("", None);
+        let import = || target.run_with_input("import -", &exported.document).success();
+        assert_has(&import(), &["approvals: 1"]);
+        target.run(&format!("tokens revoke {holder}")).success();
+        assert_has(&import(), &["it was withdrawn here since"]);
+        assert_eq!(target.database.number("SELECT COUNT(*) FROM approvals"), 1);
+    }
+}
+
+#[test]
+fn importing_again_brings_back_no_client_that_left_the_files() {
+    let (exported, target) = (export(""), site("", None));
+    let import = || target.run_with_input("import -", &exported.document).success();
+    import();
+    let adopted =
+        "clients: [{client_id: web, adopt: true, secret: web-secret, grant_types: [client_credentials]}]";
+    let apply = |config| {
+        target.write("config/web.yaml", config);
+        target.run("apply").success();
+    };
+    [adopted, "{}", adopted].into_iter().for_each(apply);
+    assert!(!import().contains("replaced since"));
+    apply("{}");
+    target.advance(3 * 86_400);
+    assert_has(&import(), &[r#"it was deleted here since ["web"]"#]);
+    target.serve().credentials_grant("web", &[]).assert_error(401, "invalid_client");
+}
+
+#[test]
 fn a_truncated_malformed_or_conflicting_import_changes_nothing() {
     let (Exported { document, .. }, target) = (export(""), site("limits: {import_body: 1MiB}", None));
     let server = target.serve();

@@ -89,6 +89,17 @@ fn rfc8628_3_3_the_user_sees_the_code_and_is_always_asked() {
 }
 
 #[test]
+fn a_waiting_request_ends_with_its_clients_tokens() {
+    let portal = portal("");
+    let (codes, browser) = (begin(&portal), portal.signed_in("alice"));
+    let question = enter(&browser, text(&codes["user_code"]));
+    portal.site.run("tokens revoke --client web").success();
+    eventually("the device was told", || poll(&portal, &codes).json()["error"] == "invalid_grant");
+    assert_eq!(browser.submit(&question, &[("decision", "allow")]).text("h1"), STALE);
+    assert_has(&enter(&browser, text(&codes["user_code"])).text(".notice"), &["No device is waiting"]);
+}
+
+#[test]
 fn rfc8628_3_4_a_device_code_is_its_clients_alone_and_is_good_once() {
     let portal = portal("");
     let codes = begin(&portal);
