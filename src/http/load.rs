@@ -33,14 +33,18 @@ const UNCOUNTED: usize = 8 << 10;
 impl Load {
     /// Makes room for a head or body that has grown to `size`. `held` keeps it.
     pub fn buffer(&self, held: &mut Option<Share>, size: usize, most: ByteSize) -> Option<()> {
-        let needed = u32::try_from(size.saturating_sub(UNCOUNTED)).unwrap_or(u32::MAX).min(1 << 30);
+        // In steps, or each further byte could cost one that is let in its place.
+        let needed = countable(size.saturating_sub(UNCOUNTED).next_multiple_of(UNCOUNTED));
         if needed > held.as_ref().map_or(0, |share| share.1) {
             *held = None;
-            let room = NonZero::new(u32::try_from(most.0).unwrap_or(u32::MAX).min(1 << 30))
-                .unwrap_or(NonZero::<u32>::MIN);
-            *held = Some(self.buffered.take(needed, room)?);
+            *held = Some(self.buffered.take(needed, room(most))?);
         }
         Some(())
+    }
+
+    /// For a size that is only announced, which takes no room.
+    pub fn could_buffer(&self, size: usize, most: ByteSize) -> bool {
+        size <= UNCOUNTED || self.buffered.count() < room(most).get()
     }
 
     pub fn is_draining(&self) -> bool {
@@ -50,6 +54,15 @@ impl Load {
     pub fn begin_drain(&self) {
         self.is_draining.store(true, Ordering::Relaxed);
     }
+}
+
+/// Far enough below the end of a tally that it cannot wrap.
+fn countable(bytes: usize) -> u32 {
+    u32::try_from(bytes).unwrap_or(u32::MAX).min(1 << 30)
+}
+
+fn room(most: ByteSize) -> NonZero<u32> {
+    NonZero::new(countable(most.0)).unwrap_or(NonZero::<u32>::MIN)
 }
 
 #[derive(Default)]

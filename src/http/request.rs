@@ -180,11 +180,11 @@ impl Request {
         let (load, limits, mut room) = (&self.exchange.load, self.engine.settings().limits, None);
         // The others are an admin's, who has authenticated by now.
         let is_of_stranger = key == "request_body";
-        let mut make_room = |size| {
-            let made =
-                load.buffer(&mut room, if is_of_stranger { size } else { 0 }, limits.buffered_requests);
-            made.ok_or_else(|| overloaded("buffered_requests", limits.buffered_requests))
-        };
+        let counted = |size| if is_of_stranger { size } else { 0 };
+        let no_room = || overloaded("buffered_requests", limits.buffered_requests);
+        if !load.could_buffer(counted(declared.unwrap_or(0)), limits.buffered_requests) {
+            return Err(no_room());
+        }
         // Slow senders must not take the places of those who are ready.
         let aside = self.exchange.share.as_ref().map(Share::step_aside);
         let (mut left, silence) = (limit.0, limits.body_time);
@@ -195,7 +195,7 @@ impl Request {
                 Problem::of_request(StatusCode::BAD_REQUEST, "the body is cut off or malformed")
             })?;
             left = left.checked_sub(chunk.len()).ok_or_else(too_large)?;
-            make_room(limit.0 - left)?;
+            load.buffer(&mut room, counted(limit.0 - left), limits.buffered_requests).ok_or_else(no_room)?;
             to.write_all(&chunk).map_err(Refusal::server_error)?;
         }
         self.exchange.body_was_read.store(true, Ordering::Relaxed);

@@ -30,6 +30,8 @@ const GRACE: Duration = Duration::from_millis(250);
 const LAST_CALL: Duration = Duration::from_millis(50);
 /// All that a connection past the limit gets to send its request in.
 const SURPLUS_TIME: Period = Period::from_secs(1);
+/// tokio would let the loop accept 64 in a row, and each step of a request would wait behind all of them.
+const ACCEPTS_PER_TURN: u64 = 8;
 
 pub struct Listeners {
     pub main: TcpListener,
@@ -71,7 +73,10 @@ pub async fn serve(listeners: Listeners, live: Arc<Live>, stop: impl Future<Outp
         time::sleep(LAST_CALL).await;
     });
     let mut last_call = None;
-    loop {
+    for count in 1_u64.. {
+        if count.is_multiple_of(ACCEPTS_PER_TURN) && last_call.is_none() {
+            tokio::task::yield_now().await;
+        }
         let accepted = tokio::select! {
             biased;
             () = &mut closing, if last_call.is_none() => {

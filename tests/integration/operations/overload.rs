@@ -136,6 +136,8 @@ fn large_requests_share_one_budget_that_small_ones_never_meet() {
             &["server.limits.buffered_requests (32KiB)"],
         );
     }
+    let unsent = server.raw("POST /token HTTP/1.1\r\nhost: x\r\ncontent-length: 9000\r\n\r\n");
+    assert_has(&unsent, &["HTTP/1.1 503", "buffered_requests"]);
     server.token_of("app");
     drop(sender);
     eventually("there was room again", || both().iter().all(|reply| reply.status == 200));
