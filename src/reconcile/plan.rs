@@ -162,7 +162,7 @@ impl Plan {
         self.step(Action::Remove, Some(record), &record.declared, None);
         let retirement = Retirement { undo_until: self.now + self.settings.undo_window };
         let (kind, name) = record.declared.declaration.key();
-        self.writes.push(Write::Bury { kind, name: name.to_owned() });
+        self.writes.push(Write::BuryForNow { kind, name: name.to_owned() });
         self.writes.push(Write::Retire { id: record.id, retirement });
     }
 

@@ -69,7 +69,9 @@ impl Import {
     }
 
     pub async fn was_deleted_since(&self, kind: Kind, name: &str, time: Timestamp) -> Result<bool> {
-        tombstones::is_set_since(&self.transaction, tombstones::of_declaration(kind, name), time).await
+        let name = tombstones::of_declaration(kind, name);
+        Ok(tombstones::is_set_since(&self.transaction, tombstones::undoable(&name), time).await?
+            || tombstones::is_set_since(&self.transaction, name, time).await?)
     }
 
     pub async fn declare(&self, writes: Vec<Write>) -> Result<()> {
@@ -134,10 +136,11 @@ impl Import {
 
     pub async fn was_withdrawn_since(&self, approval: &Approval, time: Timestamp) -> Result<bool> {
         use approval::Column;
-        // A new epoch leaves the rows of the earlier one until they expire.
+        // A new epoch leaves the rows of the earlier one until they expire. They say nothing of a later approval.
         let ended = approval::Entity::find()
             .filter(Column::UserSub.eq(&approval.user.sub))
             .filter(Column::Client.eq(approval.client.id.0))
+            .filter(Column::UsedAt.gte(approval.created_at.0))
             .filter(
                 Condition::any()
                     .add(Column::UserEpoch.ne(approval.user.epoch.0))

@@ -55,7 +55,11 @@ pub enum Write {
         kind: Kind,
         name: String,
     },
-    /// For one that returns as itself.
+    /// The same for one that left the files, until it returns as itself.
+    BuryForNow {
+        kind: Kind,
+        name: String,
+    },
     Unbury {
         kind: Kind,
         name: String,
@@ -224,8 +228,12 @@ pub(super) async fn apply_writes(
                 tombstones::set(transaction, tombstones::of_declaration(kind, &name), now).await?;
                 continue;
             }
+            Write::BuryForNow { kind, name } => {
+                tombstones::set_undoable(transaction, tombstones::of_declaration(kind, &name), now).await?;
+                continue;
+            }
             Write::Unbury { kind, name } => {
-                tombstones::clear(transaction, tombstones::of_declaration(kind, &name)).await?;
+                tombstones::undo(transaction, &tombstones::of_declaration(kind, &name)).await?;
                 continue;
             }
             Write::ForgetApprovals { id } => {

@@ -32,8 +32,23 @@ pub async fn set(database: &impl ConnectionTrait, name: String, now: Timestamp) 
     Ok(tombstone::Entity::insert(row).on_conflict(renew).exec_without_returning(database).await.map(drop)?)
 }
 
-pub async fn clear(database: &impl ConnectionTrait, name: String) -> Result<()> {
-    Ok(tombstone::Entity::delete_by_id(name).exec(database).await.map(drop)?)
+/// A removal that can be undone has a tombstone of its own, so that undoing it leaves those of earlier namesakes.
+pub fn undoable(name: &str) -> String {
+    format!("undoable {name}")
+}
+
+pub async fn set_undoable(database: &impl ConnectionTrait, name: String, now: Timestamp) -> Result<()> {
+    let never_undone = tombstone::Entity::find_by_id(undoable(&name)).one(database).await?;
+    if let Some(earlier) = never_undone.map(|row| Timestamp(row.deleted_at))
+        && !is_set_since(database, name.clone(), earlier).await?
+    {
+        set(database, name.clone(), earlier).await?;
+    }
+    set(database, undoable(&name), now).await
+}
+
+pub async fn undo(database: &impl ConnectionTrait, name: &str) -> Result<()> {
+    Ok(tombstone::Entity::delete_by_id(undoable(name)).exec(database).await.map(drop)?)
 }
 
 pub async fn is_set_since(database: &impl ConnectionTrait, name: String, time: Timestamp) -> Result<bool> {

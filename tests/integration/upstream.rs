@@ -307,10 +307,10 @@ fn one_address_may_leave_only_so_many_logins_unfinished() {
         portal.browser().open(&Portal::url(&CORP)).assert_error_page(502, FAILED);
     }
     provider.script().documents.insert(DISCOVERY, healthy);
-    for _ in 0..3 {
-        let image =
-            portal.browser().with_header("sec-fetch-dest", "image").with_header("sec-fetch-mode", "no-cors");
-        assert_eq!(image.open(&Portal::url(&CORP)).status, 400);
+    for (destination, mode) in [("image", "no-cors"), ("iframe", "navigate"), ("empty", "cors")] {
+        let within =
+            portal.browser().with_header("sec-fetch-dest", destination).with_header("sec-fetch-mode", mode);
+        assert_eq!(within.open(&Portal::url(&CORP)).status, 400);
         tokens(&provider, &portal, json!({}));
     }
     let begun = [(); 3].map(|()| portal.browser().open(&Portal::url(&CORP)));

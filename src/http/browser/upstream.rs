@@ -47,12 +47,12 @@ pub async fn begin(
         ))
         .into());
     }
-    // Another site's images, or the calls of a page whose login has lapsed, must not use up an office's quota.
-    let header = |name| visit.request.headers.get(name);
-    if header("sec-fetch-dest").is_some() && header("sec-fetch-mode").is_some_and(|mode| mode != "navigate") {
-        return Err(
-            Refusal::invalid_request("signing in takes a page of its own, not a call from one").into()
-        );
+    // Another site's images and frames, or the calls of a page whose login has lapsed, must not use up an office's quota.
+    if is_from_within_a_page(&visit.request.headers) {
+        return Err(Refusal::invalid_request(
+            "signing in takes a page of its own, not a frame or a call in one",
+        )
+        .into());
     }
     let retry = |refusal| Halt::from(refusal).with_retry(login::start_url(visit, &visit.asked));
     quota(visit).spend().await.map_err(retry)?;
@@ -123,4 +123,12 @@ async fn finish(visit: &Visit, provider: &Arc<RegisteredProvider>, pending: &Pen
     // An office behind one address may sign in as often as it likes.
     quota(visit).refund().await?;
     login::complete(visit, authorization.as_ref(), login).await
+}
+
+/// Node's `fetch` names no destination, and a navigation through a service worker names `empty`.
+fn is_from_within_a_page(headers: &http::HeaderMap) -> bool {
+    headers.get("sec-fetch-dest").is_some_and(|destination| {
+        (destination != "document" && destination != "empty")
+            || headers.get("sec-fetch-mode").is_some_and(|mode| mode != "navigate")
+    })
 }
