@@ -136,11 +136,10 @@ impl Import {
 
     pub async fn was_withdrawn_since(&self, approval: &Approval, time: Timestamp) -> Result<bool> {
         use approval::Column;
-        // A new epoch leaves the rows of the earlier one until they expire. They say nothing of a later approval.
+        // A new epoch leaves the rows of the earlier one until they expire. They do not tell when it began.
         let ended = approval::Entity::find()
             .filter(Column::UserSub.eq(&approval.user.sub))
             .filter(Column::Client.eq(approval.client.id.0))
-            .filter(Column::UsedAt.gte(approval.created_at.0))
             .filter(
                 Condition::any()
                     .add(Column::UserEpoch.ne(approval.user.epoch.0))

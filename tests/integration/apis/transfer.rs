@@ -167,18 +167,6 @@ fn importing_again_brings_back_no_approval_that_a_stop_ended() {
 }
 
 #[test]
-fn a_stop_does_not_keep_out_an_approval_that_was_given_after_it() {
-    let (earlier, target) = (export(""), site("", None));
-    target.run_with_input("import -", &earlier.document).success();
-    target.run("tokens revoke --user bob").success();
-    let mut later: Value = serde_json::from_str(&earlier.document).unwrap();
-    let approval = &mut later["grantry-1"]["approvals"][0];
-    let given = approval["used_at"].as_i64().unwrap() + 1;
-    (approval["created_at"], approval["used_at"]) = (json!(given), json!(given));
-    assert_has(&target.run_with_input("import -", &later.to_string()).success(), &["approvals: 1"]);
-}
-
-#[test]
 fn undoing_a_removal_does_not_undo_that_of_an_earlier_namesake() {
     let (exported, target) = (export(""), site("", None));
     let declared = |secret| {
