@@ -33,7 +33,7 @@ const UNCOUNTED: usize = 8 << 10;
 impl Load {
     /// Makes room for a head or body that has grown to `size`. `held` keeps it.
     pub fn buffer(&self, held: &mut Option<Share>, size: usize, most: ByteSize) -> Option<()> {
-        // In steps, or each further byte could cost one that is let in its place.
+        // In steps, or with the budget full each further byte would shed a request that was already let in.
         let needed = countable(size.saturating_sub(UNCOUNTED).next_multiple_of(UNCOUNTED));
         if needed > held.as_ref().map_or(0, |share| share.1) {
             *held = None;
