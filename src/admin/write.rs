@@ -36,9 +36,9 @@ pub async fn write(
     by: &Actor,
     mut edits: impl FnMut(&Engine) -> Result<Vec<Edit>>,
 ) -> Result<Arc<Engine>> {
-    let swap = live.begin_swap().await;
+    let _turn = live.turn_to_write().await;
     for _ in 0..ATTEMPTS {
-        swap.finish(None).await?;
+        live.swap(None).await?;
         let engine = live.engine();
         let (mut writes, mut events, now) = (Vec::new(), Vec::new(), engine.services.clock.now());
         for edit in edits(&engine)?.into_iter().flat_map(|edit| with_whitelist(&engine, edit)) {
@@ -53,7 +53,7 @@ pub async fn write(
             Err(StoreError::Conflict) => {}
             outcome => {
                 outcome?;
-                swap.finish(None).await?;
+                live.swap(None).await?;
                 return Ok(live.engine());
             }
         }

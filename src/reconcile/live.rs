@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use arc_swap::ArcSwap;
+use arc_swap::{ArcSwap, ArcSwapOption};
 use serde::Serialize;
 use tokio::sync::{Mutex, MutexGuard};
 
 use super::presence::Presence;
 use crate::{
     keys::{KeyError, KeySet},
-    model::ConfigState,
+    model::{ConfigState, Revision},
     oauth::{Engine, Services, Setup},
     registry::Registry,
 };
@@ -17,7 +17,9 @@ use crate::{
 pub struct Live {
     engine: ArcSwap<Engine>,
     pub presence: Presence,
+    writing: Mutex<()>,
     swapping: Mutex<()>,
+    announced: ArcSwapOption<(Revision, Setup)>,
 }
 
 #[derive(Serialize)]
@@ -28,20 +30,21 @@ pub struct Status {
     pub restart: Vec<String>,
 }
 
-/// The sole right to swap the engine. Held from a commit to its swap, it keeps the new revision from
-/// being served with the old plugins.
-pub struct Swap<'a> {
-    live: &'a Live,
-    _exclusive: MutexGuard<'a, ()>,
-}
+pub(super) struct Announcement<'a>(&'a Live);
 
 impl Live {
     /// Serves what is stored. `name` is this process's, for the other replicas.
     pub async fn of_stored(services: Services, setup: Setup, name: String) -> Result<Self, KeyError> {
         let presence = Presence::new(name, services.clock.now());
         let engine = Engine::new(services, setup, Registry::default(), KeySet::default());
-        let live = Self { engine: ArcSwap::from_pointee(engine), presence, swapping: Mutex::default() };
-        live.begin_swap().await.finish(None).await?;
+        let live = Self {
+            engine: ArcSwap::from_pointee(engine),
+            presence,
+            writing: Mutex::default(),
+            swapping: Mutex::default(),
+            announced: ArcSwapOption::empty(),
+        };
+        live.swap(None).await?;
         Ok(live)
     }
 
@@ -55,38 +58,55 @@ impl Live {
         Status { config: report.config_state(revision.as_deref()), revision, restart: report.restart }
     }
 
-    pub async fn begin_swap(&self) -> Swap<'_> {
-        Swap { live: self, _exclusive: self.swapping.lock().await }
+    /// So that this process's writes to the registry do not undo each other's plans. Nothing that serves or
+    /// follows the database waits for it, since a write may hang for minutes.
+    pub async fn turn_to_write(&self) -> MutexGuard<'_, ()> {
+        self.writing.lock().await
     }
 
-    /// Takes in what other processes wrote.
+    /// Until the result is dropped, whoever swaps this revision in takes `setup` with it. That keeps it from being
+    /// served with the old plugins between its commit and the reload's own swap.
+    pub(super) fn announce(&self, revision: &Revision, setup: &Setup) -> Announcement<'_> {
+        self.announced.store(Some(Arc::new((revision.clone(), setup.clone()))));
+        Announcement(self)
+    }
+
+    /// Takes in what has been written, by any process.
     pub async fn catch_up(&self) -> Result<(), KeyError> {
         let engine = self.engine();
         if engine.services.store.generation().await? != engine.registry.generation {
-            self.begin_swap().await.finish(None).await?;
+            self.swap(None).await?;
         }
         Ok(())
     }
-}
 
-impl Swap<'_> {
     /// Serves what the database holds now, with a new setup if one is given.
-    pub async fn finish(&self, setup: Option<Setup>) -> Result<(), KeyError> {
-        let old = self.live.engine();
+    pub async fn swap(&self, setup: Option<Setup>) -> Result<(), KeyError> {
+        let _in_order = self.swapping.lock().await;
+        let old = self.engine();
         let changes = old.services.store.changes_since(old.registry.generation).await?;
-        let setup = match (setup, &changes.revision) {
+        let arrived =
+            changes.revision.as_ref().filter(|stored| old.registry.revision.as_ref() != Some(stored));
+        let setup = match (setup.or_else(|| self.announced_for(arrived?)), &changes.revision) {
             (Some(new), Some(served)) => {
                 Setup { plugins: new.plugins.backed_by(&old.setup.plugins, &served.plugins), ..new }
             }
             (new, _) => new.unwrap_or_else(|| old.setup.clone()),
         };
         let keys = old.keys.updated(&changes.signing_keys, &setup.supplied_keys, &old.services.vault)?;
-        self.live.engine.store(Arc::new(Engine::new(
-            old.services.clone(),
-            setup,
-            old.registry.updated(changes),
-            keys,
-        )));
+        let registry = old.registry.updated(changes);
+        self.engine.store(Arc::new(Engine::new(old.services.clone(), setup, registry, keys)));
         Ok(())
+    }
+
+    fn announced_for(&self, arrived: &Revision) -> Option<Setup> {
+        let (revision, setup) = &*self.announced.load_full()?;
+        (arrived == revision).then(|| setup.clone())
+    }
+}
+
+impl Drop for Announcement<'_> {
+    fn drop(&mut self) {
+        self.0.announced.store(None);
     }
 }

@@ -10,6 +10,7 @@ mod reload;
 pub mod review;
 mod secrets;
 mod server_secrets;
+mod settings_audit;
 mod turn;
 mod watch;
 

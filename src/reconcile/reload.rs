@@ -7,7 +7,7 @@ use serde_json::json;
 use super::{
     Candidate, Live, ReconcileError, Removals,
     apply::ATTEMPTS,
-    live::Swap,
+    settings_audit::SettingsAudit,
     turn::{Claim, Turn},
 };
 use crate::{
@@ -17,7 +17,7 @@ use crate::{
     plugin::Plugins,
     policy::Severity,
     store::{Generation, StoreError},
-    telemetry::{Actor, LogControl, METRICS, export_traces},
+    telemetry::{LogControl, METRICS, export_traces},
 };
 
 /// A file system's clock is coarse: a second write within this many seconds may leave the same stamp.
@@ -30,6 +30,7 @@ pub struct Reloader {
     request: Request,
     log: LogControl,
     at_start: ServerSettings,
+    settings_audit: SettingsAudit,
     /// Some file has held the section `server`.
     had_server: bool,
     pub(super) inputs: Inputs,
@@ -80,6 +81,7 @@ impl Reloader {
             request,
             log,
             at_start: settings,
+            settings_audit: SettingsAudit::of(&candidate.setup),
             had_server: tree.server_place().is_some(),
             inputs: std::mem::take(&mut tree.inputs),
             claim: Some(Claim::at_start(candidate.desired.revision.hash.clone(), now)),
@@ -221,15 +223,11 @@ impl Reloader {
         self.claim = Some(claim.clone());
         candidate.provide_keys(&services).await?;
 
-        let (before, mut swap) = (live.engine().setup.clone(), None);
-        let turn = self.apply_in_turn(candidate, &claim, &live, &mut swap).await?;
-        let swap = match swap {
-            Some(swap) => swap,
-            None => live.begin_swap().await,
-        };
-        swap.finish(Some(candidate.setup.clone())).await?;
-        drop(swap);
-        self.record_changes(&before, &candidate.setup).await;
+        let announcement = live.announce(&candidate.desired.revision, &candidate.setup);
+        let turn = self.apply_in_turn(candidate, &claim).await?;
+        live.swap(Some(candidate.setup.clone())).await?;
+        drop(announcement);
+        self.settings_audit.record_changes(&live).await;
         let is_served = live.engine().registry.revision.as_ref() == Some(&candidate.desired.revision);
         claim.was_served |= is_served || matches!(turn, Turn::Now);
         self.note_wait(match turn {
@@ -250,43 +248,18 @@ impl Reloader {
         Ok(())
     }
 
-    /// Of `server`, which is in no revision. It is served by now, so an event that cannot be stored is only logged.
-    async fn record_changes(&self, before: &Setup, after: &Setup) {
-        let [old, new] = [before, after].map(|setup| {
-            let mut settings = json!(setup.settings);
-            settings["keys"]["supplied"] = setup.supplied_keys.iter().map(|key| json!(key.jwk)).collect();
-            settings
-        });
-        let keys = new.as_object().into_iter().flatten().filter(|(key, value)| old[key] != **value);
-        let changed: Vec<_> = keys.map(|(key, _)| key.as_str()).collect();
-        let (services, name) = (&self.live.engine().services, self.live.presence.report().name);
-        let event = Actor::of_server(&name)
-            .did("settings.change", &name, services.clock.now())
-            .detail(changed.join(", "));
-        if !changed.is_empty() && services.store.record(event.clone()).await.is_err() {
-            event.log();
-        }
-    }
-
-    /// It takes the `swap` just before its first commit. An emergency stop waits for that too, so nothing is done
-    /// at a low priority from then on.
-    async fn apply_in_turn<'l>(
-        &self,
-        candidate: &Candidate,
-        claim: &Claim,
-        live: &'l Live,
-        swap: &mut Option<Swap<'l>>,
-    ) -> Result<Turn, ReconcileError> {
-        let (engine, presence) = (live.engine(), &live.presence);
+    /// Admins' writes wait from just before its first commit, so nothing is done at a low priority from then on.
+    async fn apply_in_turn(&self, candidate: &Candidate, claim: &Claim) -> Result<Turn, ReconcileError> {
+        let (engine, presence, mut writing) = (self.live.engine(), &self.live.presence, None);
         for _ in 0..ATTEMPTS {
             let stored = engine.services.store.everything().await?;
             if let wait @ Turn::Wait(_) = claim.turn(&self.live, &candidate.setup.settings.reconcile).await? {
                 return Ok(wait);
             }
             let plan = || candidate.plan(&{ stored }, &engine.services);
-            let plan = if swap.is_some() { plan() } else { at_low_priority(plan) };
-            if swap.is_none() {
-                *swap = Some(live.begin_swap().await);
+            let plan = if writing.is_some() { plan() } else { at_low_priority(plan) };
+            if writing.is_none() {
+                writing = Some(self.live.turn_to_write().await);
             }
             let (changed, changes, warnings) =
                 (plan.changes_anything(), plan.steps.len(), plan.diagnostics.clone());

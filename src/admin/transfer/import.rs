@@ -89,7 +89,7 @@ pub async fn import(
     };
     let exported_at = text("exported-at").and_then(|time| time.parse().ok()).unwrap_or(Timestamp(0));
 
-    let swap = live.begin_swap().await;
+    let _turn = live.turn_to_write().await;
     let now = engine.services.clock.now();
     let store = engine.services.store.begin_import(now).await?;
     let (registry, is_sealed, statements) =
@@ -119,7 +119,7 @@ pub async fn import(
         Ok::<_, AdminError>(importer.report)
     });
     let report = engine.services.store.within_time_for(statements, writing).await?;
-    swap.finish(None).await?;
+    live.swap(None).await?;
     Ok(report)
 }
 
