@@ -280,6 +280,10 @@ fn an_address_that_is_not_verified_opens_nothing() {
             .get("email_verified"),
         None
     );
+    let doubted = json!({"sub": "7", "email": "boss@example.com", "email_verified": false});
+    provider.script().documents.insert("/me", doubted);
+    let vouched = json!({"email": "boss@example.com", "email_verified": true});
+    assert_eq!(Portal::identity(&tokens(&provider, &portal, vouched))["email_verified"], false);
 }
 
 #[test]

@@ -205,13 +205,13 @@ impl Upstream<'_> {
         };
         said.retain(|_, value| !value.is_null());
         // Only the address that is kept can be vouched for. A doubt stands, since it may be spelt otherwise.
-        if said.get("email").is_some_and(|email| userinfo.get("email").is_some_and(|other| other != email))
-            && !assertion::is_denied(&userinfo["email_verified"])
+        if assertion::is_denied(&userinfo["email_verified"]) {
+            said.remove("email_verified");
+        } else if said
+            .get("email")
+            .is_some_and(|email| userinfo.get("email").is_some_and(|other| other != email))
         {
             userinfo["email_verified"] = Value::Null;
-        }
-        if !said.contains_key("email") && assertion::is_denied(&userinfo["email_verified"]) {
-            said.remove("email_verified");
         }
         // Section 5.3.2.
         if userinfo.get("sub") != said.get("sub") {
