@@ -179,6 +179,7 @@ fn small_flaws_cost_no_client_and_the_report_tells_only_of_what_was_added() {
         {"clientId": "short", "secret": "x", "tokenEndpointAuthMethod": "client_secret_jwt"},
         {"clientId": "lacking", "tokenEndpointAuthMethod": "client_secret_basic"},
         {"clientId": "open"},
+        {"clientId": "unused", "secret": "x", "tokenEndpointAuthMethod": "none"},
     ]);
     data["accessTokens"][3]["clientId"] = Value::Null;
     data["whitelistedSites"]
@@ -190,7 +191,14 @@ fn small_flaws_cost_no_client_and_the_report_tells_only_of_what_was_added() {
     let altered = report["altered"].to_string();
     assert_has(
         &altered,
-        &["logo_uri", "PKCE is no longer", "too short", "until it gets one", "became a public client"],
+        &[
+            "logo_uri",
+            "PKCE is no longer",
+            "too short",
+            "until it gets one",
+            "became a public client",
+            "lost its `secret`",
+        ],
     );
     assert!(!altered.contains("banned"), "{altered}");
     assert_has(&report["skipped"].to_string(), &["it has no client", "resourceSets", "it is built in"]);

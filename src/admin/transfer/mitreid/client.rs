@@ -136,6 +136,9 @@ impl Conversion<'_> {
                 "it has no `secret`, so it became a public client"
             }
             None if client.needs_secret() => "it has no `secret`, and cannot authenticate until it gets one",
+            Some(_) if !client.needs_secret() => {
+                "it lost its `secret`, which its `tokenEndpointAuthMethod` does not use"
+            }
             Some(secret) if client.weakness_of(secret).is_some() => {
                 "its secret is too short to sign with, and must be replaced"
             }
