@@ -58,8 +58,8 @@ impl Live {
         Status { config: report.config_state(revision.as_deref()), revision, restart: report.restart }
     }
 
-    /// So that this process's writes to the registry do not undo each other's plans. Nothing that serves or
-    /// follows the database waits for it, since a write may hang for minutes.
+    /// So that this process's writes to the registry do not undo each other's plans. A swap must not wait for
+    /// it, since a write may hang for minutes.
     pub async fn turn_to_write(&self) -> MutexGuard<'_, ()> {
         self.writing.lock().await
     }

@@ -38,6 +38,8 @@ pub struct Reloader {
     claim: Option<Claim>,
     /// The revision of the last files that were not refused.
     last_good: Option<String>,
+    /// What was served when the last load began. Whatever was written since may have lifted a refusal.
+    began_at: Generation,
     retry: Retry,
     reported: Diagnostics,
 }
@@ -77,6 +79,7 @@ impl Reloader {
         let live = Arc::new(Live::of_stored(services.clone(), candidate.setup.clone(), name).await?);
         live.presence.lay_predecessors_to_rest(&live.engine()).await?;
         let mut reloader = Self {
+            began_at: live.engine().registry.generation,
             live,
             request,
             log,
@@ -151,6 +154,7 @@ impl Reloader {
     }
 
     pub(super) async fn reload(&mut self) {
+        self.began_at = self.live.engine().registry.generation;
         let mut tree = at_low_priority(|| Tree::load(&self.request));
         // The server may have begun to stop meanwhile.
         tokio::task::yield_now().await;
@@ -227,7 +231,6 @@ impl Reloader {
         let turn = self.apply_in_turn(candidate, &claim).await?;
         live.swap(Some(candidate.setup.clone())).await?;
         drop(announcement);
-        self.settings_audit.record_changes(&live).await;
         let is_served = live.engine().registry.revision.as_ref() == Some(&candidate.desired.revision);
         claim.was_served |= is_served || matches!(turn, Turn::Now);
         self.note_wait(match turn {
@@ -286,6 +289,8 @@ impl Reloader {
         of_files: Diagnostics,
         lacks_plugins: bool,
     ) {
+        // Also after a failure: a commit whose reply was lost is served with its settings.
+        self.settings_audit.record_changes(&self.live).await;
         let engine = self.live.engine();
         METRICS.reloads.with_label_values(&[if outcome.is_ok() { "ok" } else { "error" }]).inc();
         let (diagnostics, retry) = match outcome {
@@ -295,7 +300,7 @@ impl Reloader {
                 ([diagnostic].into_iter().collect(), Retry::Soon)
             }
             Err(ReconcileError::Config(refusal)) if !of_files.has_errors() => {
-                (refusal, Retry::OnceDatabaseLeaves(engine.registry.generation))
+                (refusal, Retry::OnceDatabaseLeaves(self.began_at))
             }
             _ if self.stamps_are_fresh() => (of_files, Retry::OnceStampsAreOld),
             _ if lacks_plugins => (of_files, Retry::At(engine.services.clock.now() + RETRY_PAUSE)),

@@ -42,7 +42,7 @@ impl Store {
 
 impl Snapshot {
     pub async fn declarations(&self) -> Result<Changes> {
-        self.link.within(AT_LAST, read_changes(&self.transaction, Generation::default())).await
+        self.link.within(AT_LAST, read_changes(&self.transaction, Generation::default(), None)).await
     }
 
     pub async fn wrapped_data_key(&self) -> Result<Option<String>> {

@@ -61,7 +61,7 @@ impl Store {
 
 impl Import {
     pub async fn declarations(&self) -> Result<Changes> {
-        read_changes(&self.transaction, Generation::default()).await
+        read_changes(&self.transaction, Generation::default(), None).await
     }
 
     pub async fn retired(&self, kind: Kind, name: &str) -> Result<Option<Record>> {

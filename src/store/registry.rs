@@ -1,8 +1,10 @@
 //! Reading and writing what is declared.
 
+use std::time::Duration;
+
 use sea_orm::{
     AccessMode, ActiveValue::Set, ColumnTrait, ConnectionTrait, DatabaseTransaction, DbBackend, EntityTrait,
-    ExprTrait, IsolationLevel, QueryFilter, QueryOrder, TransactionTrait, sea_query::Expr,
+    ExprTrait, IsolationLevel, QueryFilter, QueryOrder, QuerySelect, TransactionTrait, sea_query::Expr,
 };
 
 use super::{
@@ -16,6 +18,9 @@ use super::{
 use crate::model::{
     Declaration, Declared, Epoch, Kind, Origin, Record, RecordId, Retirement, Revision, Timestamp,
 };
+
+/// Records that take no time to read and parse.
+const FEW: usize = 100;
 
 /// Counts the writes to the registry and the keys, in the order of their commits.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -100,14 +105,30 @@ impl Store {
         self.changes_since(Generation::default()).await
     }
 
+    /// An emergency stop waits for this, so a silent connection gets as much time as a large read only if it is one.
     pub async fn changes_since(&self, seen: Generation) -> Result<Changes> {
+        if seen != Generation::default() {
+            let first = self.changes_within(PROMPTLY, seen, Some(FEW as u64 + 1)).await?;
+            if first.records.len() <= FEW {
+                return Ok(first);
+            }
+        }
+        self.changes_within(AT_LAST, seen, None).await
+    }
+
+    async fn changes_within(
+        &self,
+        patience: Duration,
+        seen: Generation,
+        most: Option<u64>,
+    ) -> Result<Changes> {
         let reading = Box::pin(async {
             let snapshot = self.begin_reading().await?;
-            let changes = read_changes(&snapshot, seen).await?;
+            let changes = read_changes(&snapshot, seen, most).await?;
             snapshot.commit().await?;
             Ok(changes)
         });
-        self.readers.within(AT_LAST, reading).await
+        self.readers.within(patience, reading).await
     }
 
     /// All its queries see one moment.
@@ -134,7 +155,11 @@ impl Store {
     }
 }
 
-pub(super) async fn read_changes(snapshot: &DatabaseTransaction, seen: Generation) -> Result<Changes> {
+pub(super) async fn read_changes(
+    snapshot: &DatabaseTransaction,
+    seen: Generation,
+    most: Option<u64>,
+) -> Result<Changes> {
     let state = read_state(snapshot).await?;
     // A generation that went back means a restored backup.
     let complete = seen.0 == 0 || seen.0 < state.swept_generation || seen.0 > state.generation;
@@ -147,7 +172,7 @@ pub(super) async fn read_changes(snapshot: &DatabaseTransaction, seen: Generatio
     Ok(Changes {
         generation: Generation(state.generation),
         complete,
-        records: to_records(rows.all(snapshot).await?).await?,
+        records: to_records(rows.limit(most).all(snapshot).await?).await?,
         revision: revision.map(to_revision).transpose()?,
         signing_keys: keys::signing_keys(snapshot).await?,
     })
@@ -296,7 +321,6 @@ fn to_row(declared: &Declared, rest: declaration::ActiveModel) -> Result<declara
 }
 
 async fn to_records(rows: Vec<declaration::Model>) -> Result<Vec<Record>> {
-    const FEW: usize = 100;
     let is_quick = rows.len() <= FEW;
     let parse = || rows.into_iter().map(to_record).collect();
     if is_quick {

@@ -7,6 +7,7 @@ mod master_key;
 mod metrics;
 mod outage;
 mod overload;
+mod relay;
 mod tls;
 mod traces;
 
