@@ -4,6 +4,7 @@ use std::{
     net::TcpStream,
     process::{Child, Command, ExitStatus},
     sync::LazyLock,
+    sync::atomic::{AtomicBool, Ordering},
     time::Duration,
 };
 
@@ -26,6 +27,7 @@ pub struct Server {
     pub url: String,
     pub banner: String,
     log: NamedTempFile,
+    expects_panics: AtomicBool,
 }
 
 impl Server {
@@ -36,8 +38,13 @@ impl Server {
         if !arguments.contains(&"--listen") {
             command.args(["--listen", "127.0.0.1:0"]);
         }
-        let mut server =
-            Self { process: command.spawn().unwrap(), url: String::new(), banner: String::new(), log };
+        let mut server = Self {
+            process: command.spawn().unwrap(),
+            url: String::new(),
+            banner: String::new(),
+            log,
+            expects_panics: false.into(),
+        };
         eventually("the server printed its address", || {
             assert!(server.process.try_wait().unwrap().is_none(), "the server exited");
             server.banner = fs::read_to_string(stdout.path()).unwrap();
@@ -113,8 +120,9 @@ impl Server {
         fs::read_to_string(self.log.path()).unwrap()
     }
 
-    pub fn forget_log(&self) {
-        fs::write(self.log.path(), "").unwrap();
+    /// A panic in the log is otherwise taken for the server's own, and fails the test.
+    pub fn expect_panics(&self) {
+        self.expects_panics.store(true, Ordering::SeqCst);
     }
 
     #[track_caller]
@@ -178,7 +186,7 @@ impl Drop for Server {
                 "The server's log ends with:\n{}",
                 &log[log.ceil_char_boundary(log.len().saturating_sub(6000))..]
             );
-        } else {
+        } else if !self.expects_panics.load(Ordering::SeqCst) {
             assert!(!log.contains("panicked"), "{log}");
         }
     }

@@ -40,7 +40,8 @@ fn metrics_tell_of_requests_grants_reloads_keys_and_secrets() {
     );
     site.database.execute("ALTER TABLE tokens RENAME TO gone");
     server.credentials_grant("app", &[]);
-    assert_eq!(server.metric("database_errors_total{operation=\"write\"}"), Some(1.0));
+    // A heartbeat may share the batch that fails.
+    assert!(server.metric("database_errors_total{operation=\"write\"}") >= Some(1.0));
 }
 
 #[test]

@@ -124,7 +124,11 @@ fn large_requests_share_one_budget_that_small_ones_never_meet() {
     let both = || {
         [
             server.credentials_grant("app", &[("x", &large)]),
-            server.request(reqwest::Method::GET, "/jwks").header("x", &large).reply(),
+            server
+                .request(reqwest::Method::GET, "/jwks")
+                .header("x", &large)
+                .header("connection", "close")
+                .reply(),
         ]
     };
     assert!(both().iter().all(|reply| reply.status == 200), "what is only announced takes no room");

@@ -51,9 +51,8 @@ fn a_worker_that_fails_costs_one_request() {
 fn a_panic_costs_one_request_wherever_it_happens() {
     for isolation in ["in-process", "process"] {
         let stage = Stage::new(&format!("library: panicky, isolation: {isolation}"));
+        stage.expect_panics();
         survives(&stage, &[(&[("trick", "panic")], 500, "as it was told")]);
-        // The harness takes a panic in the log for the server's own.
-        stage.forget_log();
     }
 }
 

@@ -59,7 +59,13 @@ fn assert_tokens_hold(server: &Server, held: &Value) {
 
 fn assert_all_holds(site: &Site, server: &Server, held: &Value) {
     assert_tokens_hold(server, held);
-    assert_eq!(server.get("/jwks").ok(), held["jwks"]);
+    // Their order follows the database's collation.
+    let [served, recorded] = [&server.get("/jwks").ok(), &held["jwks"]].map(|set| {
+        let mut keys = set["keys"].as_array().unwrap().clone();
+        keys.sort_by_key(|key| key["kid"].to_string());
+        keys
+    });
+    assert_eq!(served, recorded);
     assert_eq!(site.secret_of("billing"), text(&held["generated"]));
     let form =
         [("grant_type", "authorization_code"), ("code", text(&held["code"])), ("redirect_uri", CALLBACK)];
