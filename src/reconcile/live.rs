@@ -30,8 +30,6 @@ pub struct Status {
     pub restart: Vec<String>,
 }
 
-pub(super) struct Announcement<'a>(&'a Live);
-
 impl Live {
     /// Serves what is stored. `name` is this process's, for the other replicas.
     pub async fn of_stored(services: Services, setup: Setup, name: String) -> Result<Self, KeyError> {
@@ -64,11 +62,14 @@ impl Live {
         self.writing.lock().await
     }
 
-    /// Until the result is dropped, whoever swaps this revision in takes `setup` with it. That keeps it from being
-    /// served with the old plugins between its commit and the reload's own swap.
-    pub(super) fn announce(&self, revision: &Revision, setup: &Setup) -> Announcement<'_> {
+    /// From now on, whoever swaps this revision in takes `setup` with it. That keeps it from being served with
+    /// the old plugins between its commit and the reload's own swap.
+    pub(super) fn announce(&self, revision: &Revision, setup: &Setup) {
         self.announced.store(Some(Arc::new((revision.clone(), setup.clone()))));
-        Announcement(self)
+    }
+
+    pub(super) fn withdraw_announcement(&self) {
+        self.announced.store(None);
     }
 
     /// Takes in what has been written, by any process.
@@ -102,11 +103,5 @@ impl Live {
     fn announced_for(&self, arrived: &Revision) -> Option<Setup> {
         let (revision, setup) = &*self.announced.load_full()?;
         (arrived == revision).then(|| setup.clone())
-    }
-}
-
-impl Drop for Announcement<'_> {
-    fn drop(&mut self) {
-        self.0.announced.store(None);
     }
 }

@@ -227,10 +227,15 @@ impl Reloader {
         self.claim = Some(claim.clone());
         candidate.provide_keys(&services).await?;
 
-        let announcement = live.announce(&candidate.desired.revision, &candidate.setup);
-        let turn = self.apply_in_turn(candidate, &claim).await?;
+        // It outlasts a failure of the database, since the commit may have landed all the same.
+        live.announce(&candidate.desired.revision, &candidate.setup);
+        let turn = self.apply_in_turn(candidate, &claim).await.inspect_err(|error| {
+            if matches!(error, ReconcileError::Config(_)) {
+                live.withdraw_announcement();
+            }
+        })?;
         live.swap(Some(candidate.setup.clone())).await?;
-        drop(announcement);
+        live.withdraw_announcement();
         let is_served = live.engine().registry.revision.as_ref() == Some(&candidate.desired.revision);
         claim.was_served |= is_served || matches!(turn, Turn::Now);
         self.note_wait(match turn {

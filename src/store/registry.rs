@@ -1,6 +1,6 @@
 //! Reading and writing what is declared.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use sea_orm::{
     AccessMode, ActiveValue::Set, ColumnTrait, ConnectionTrait, DatabaseTransaction, DbBackend, EntityTrait,
@@ -105,12 +105,15 @@ impl Store {
         self.changes_since(Generation::default()).await
     }
 
-    /// An emergency stop waits for this, so a silent connection gets as much time as a large read only if it is one.
+    /// An emergency stop waits for this, so the first try is short. Its connection may be silent or the read only
+    /// slow, so the second is long, and on another connection.
     pub async fn changes_since(&self, seen: Generation) -> Result<Changes> {
         if seen != Generation::default() {
-            let first = self.changes_within(PROMPTLY, seen, Some(FEW as u64 + 1)).await?;
-            if first.records.len() <= FEW {
-                return Ok(first);
+            let started = Instant::now();
+            match self.changes_within(PROMPTLY, seen, Some(FEW as u64 + 1)).await {
+                Ok(first) if first.records.len() <= FEW => return Ok(first),
+                Err(error) if started.elapsed() < PROMPTLY => return Err(error),
+                _ => {}
             }
         }
         self.changes_within(AT_LAST, seen, None).await

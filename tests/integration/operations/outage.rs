@@ -93,3 +93,30 @@ fn a_revision_whose_commit_is_never_confirmed_is_served_with_its_own_settings() 
     eventually("it was served", || server.credentials_grant("unconfirmed", &[]).status == 200);
     assert_eq!(server.credentials_grant("unconfirmed", &[]).ok()["expires_in"], 77);
 }
+
+#[test]
+#[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
+fn a_revision_whose_commit_lands_after_it_failed_is_served_with_its_own_settings() {
+    let site = Site::new(&service("app", ""));
+    let (server, relay) = serve_by_relay(&site, Cut::AtCommitOf("belated"), "");
+    site.write("config/more.yaml", service("belated", "") + "\nserver: {tokens: {access_lifetime: 77s}}");
+    relay.await_cut();
+    // So that no retry brings the settings.
+    site.write("config/broken.yaml", "clients: [");
+    relay.proceed();
+    eventually("the retry was refused", || server.log().contains("broken.yaml"));
+    relay.proceed();
+    eventually("it was served", || server.credentials_grant("belated", &[]).status == 200);
+    assert_eq!(server.credentials_grant("belated", &[]).ok()["expires_in"], 77);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
+fn a_replica_follows_the_emergency_stop_although_an_earlier_change_is_slow_to_read() {
+    let site = Site::new(&service("app", ""));
+    let (server, _relay) = serve_by_relay(&site, Cut::OnlyDelay("ponderous"), "");
+    let document = json!({"mitreid-connect-1.3": {"systemScopes": [{"value": "ponderous"}]}});
+    site.run_with_input("import -", &document.to_string()).success();
+    site.run("clients disable app").success();
+    eventually("the stop held", || server.credentials_grant("app", &[]).status == 401);
+}

@@ -4,10 +4,11 @@ use std::{
     io::{Read, Write},
     net::{Shutdown, TcpListener, TcpStream},
     sync::{
-        Arc,
+        Arc, Barrier,
         atomic::{AtomicBool, AtomicU32, Ordering::SeqCst},
     },
     thread,
+    time::Duration,
 };
 
 use crate::harness::*;
@@ -18,6 +19,10 @@ pub enum Cut {
     Nowhere,
     Before(&'static str),
     AfterCommitOf(&'static str),
+    /// The commit is held. One `proceed` closes the server's end, and the next delivers it.
+    AtCommitOf(&'static str),
+    /// Nowhere, but each reply with the text takes 6 s.
+    OnlyDelay(&'static str),
 }
 
 pub struct Relay {
@@ -26,10 +31,17 @@ pub struct Relay {
     changes: AtomicU32,
     has_cut: AtomicBool,
     was_given_up: AtomicBool,
+    cue: Barrier,
 }
 
 pub fn serve_by_relay(site: &Site, cut: Cut, query: &str) -> (Server, Arc<Relay>) {
-    let relay = Arc::new(Relay { cut, changes: 0.into(), has_cut: false.into(), was_given_up: false.into() });
+    let relay = Arc::new(Relay {
+        cut,
+        changes: 0.into(),
+        has_cut: false.into(),
+        was_given_up: false.into(),
+        cue: Barrier::new(2),
+    });
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let target = site.database.url.split(['@', '/']).nth(3).unwrap().to_owned();
     let url = site.database.url.replace(&target, &listener.local_addr().unwrap().to_string()) + query;
@@ -53,6 +65,10 @@ impl Relay {
     /// Freezes it, or thaws it. The connections from before never pass anything again.
     pub fn toggle(&self) {
         self.changes.fetch_add(1, SeqCst);
+    }
+
+    pub fn proceed(&self) {
+        self.cue.wait();
     }
 
     pub fn await_cut(&self) {
@@ -81,8 +97,16 @@ impl Line {
             let mut passes = !is_frozen && !self.is_cut.load(SeqCst);
             match self.relay.cut {
                 Cut::Before(text) if has(text) => passes &= !self.cut_if_first(),
-                Cut::AfterCommitOf(text) if is_outward && has(text) => is_marked = true,
+                Cut::AfterCommitOf(text) | Cut::AtCommitOf(text) if is_outward && has(text) => {
+                    is_marked = true
+                }
                 Cut::AfterCommitOf(_) if is_marked && has("COMMIT") => _ = self.cut_if_first(),
+                Cut::AtCommitOf(_) if is_marked && has("COMMIT") && self.cut_if_first() => {
+                    self.relay.cue.wait();
+                    from.shutdown(Shutdown::Both).unwrap();
+                    self.relay.cue.wait();
+                }
+                Cut::OnlyDelay(text) if !is_outward && has(text) => thread::sleep(Duration::from_secs(6)),
                 _ => {}
             }
             if passes {
