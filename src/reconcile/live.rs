@@ -20,6 +20,8 @@ pub struct Live {
     writing: Mutex<()>,
     swapping: Mutex<()>,
     announced: ArcSwapOption<(Revision, Setup)>,
+    /// What was announced for a commit that may have landed, until a reload swaps.
+    kept: ArcSwapOption<(Revision, Setup)>,
 }
 
 #[derive(Serialize)]
@@ -29,6 +31,8 @@ pub struct Status {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub restart: Vec<String>,
 }
+
+pub(super) struct Announcement<'a>(&'a Live);
 
 impl Live {
     /// Serves what is stored. `name` is this process's, for the other replicas.
@@ -41,6 +45,7 @@ impl Live {
             writing: Mutex::default(),
             swapping: Mutex::default(),
             announced: ArcSwapOption::empty(),
+            kept: ArcSwapOption::empty(),
         };
         live.swap(None).await?;
         Ok(live)
@@ -62,14 +67,15 @@ impl Live {
         self.writing.lock().await
     }
 
-    /// From now on, whoever swaps this revision in takes `setup` with it. That keeps it from being served with
-    /// the old plugins between its commit and the reload's own swap.
-    pub(super) fn announce(&self, revision: &Revision, setup: &Setup) {
+    /// Until the result is dropped, whoever swaps this revision in takes `setup` with it. That keeps it from being
+    /// served with the old plugins between its commit and the reload's own swap.
+    pub(super) fn announce(&self, revision: &Revision, setup: &Setup) -> Announcement<'_> {
         self.announced.store(Some(Arc::new((revision.clone(), setup.clone()))));
+        Announcement(self)
     }
 
-    pub(super) fn withdraw_announcement(&self) {
-        self.announced.store(None);
+    pub(super) fn keep_announcement(&self) {
+        self.kept.store(self.announced.load_full());
     }
 
     /// Takes in what has been written, by any process.
@@ -86,6 +92,7 @@ impl Live {
         let _in_order = self.swapping.lock().await;
         let old = self.engine();
         let changes = old.services.store.changes_since(old.registry.generation).await?;
+        let is_of_reload = setup.is_some();
         let arrived =
             changes.revision.as_ref().filter(|stored| old.registry.revision.as_ref() != Some(stored));
         let setup = match (setup.or_else(|| self.announced_for(arrived?)), &changes.revision) {
@@ -97,11 +104,22 @@ impl Live {
         let keys = old.keys.updated(&changes.signing_keys, &setup.supplied_keys, &old.services.vault)?;
         let registry = old.registry.updated(changes);
         self.engine.store(Arc::new(Engine::new(old.services.clone(), setup, registry, keys)));
+        if is_of_reload {
+            self.kept.store(None);
+        }
         Ok(())
     }
 
     fn announced_for(&self, arrived: &Revision) -> Option<Setup> {
-        let (revision, setup) = &*self.announced.load_full()?;
-        (arrived == revision).then(|| setup.clone())
+        [&self.announced, &self.kept].into_iter().find_map(|slot| {
+            let (revision, setup) = &*slot.load_full()?;
+            (arrived == revision).then(|| setup.clone())
+        })
+    }
+}
+
+impl Drop for Announcement<'_> {
+    fn drop(&mut self) {
+        self.0.announced.store(None);
     }
 }

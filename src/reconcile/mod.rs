@@ -9,8 +9,8 @@ mod presence;
 mod reload;
 pub mod review;
 mod secrets;
+mod served_settings;
 mod server_secrets;
-mod settings_audit;
 mod turn;
 mod watch;
 

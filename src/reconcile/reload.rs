@@ -7,7 +7,7 @@ use serde_json::json;
 use super::{
     Candidate, Live, ReconcileError, Removals,
     apply::ATTEMPTS,
-    settings_audit::SettingsAudit,
+    served_settings::ServedSettings,
     turn::{Claim, Turn},
 };
 use crate::{
@@ -28,9 +28,7 @@ const MOST_ERRORS_SHOWN: usize = 20;
 pub struct Reloader {
     pub live: Arc<Live>,
     request: Request,
-    log: LogControl,
-    at_start: ServerSettings,
-    settings_audit: SettingsAudit,
+    pub(super) settings: ServedSettings,
     /// Some file has held the section `server`.
     had_server: bool,
     pub(super) inputs: Inputs,
@@ -82,9 +80,7 @@ impl Reloader {
             began_at: live.engine().registry.generation,
             live,
             request,
-            log,
-            at_start: settings,
-            settings_audit: SettingsAudit::of(&candidate.setup),
+            settings: ServedSettings::at_start(&candidate.setup, log),
             had_server: tree.server_place().is_some(),
             inputs: std::mem::take(&mut tree.inputs),
             claim: Some(Claim::at_start(candidate.desired.revision.hash.clone(), now)),
@@ -227,29 +223,17 @@ impl Reloader {
         self.claim = Some(claim.clone());
         candidate.provide_keys(&services).await?;
 
-        // It outlasts a failure of the database, since the commit may have landed all the same.
-        live.announce(&candidate.desired.revision, &candidate.setup);
-        let turn = self.apply_in_turn(candidate, &claim).await.inspect_err(|error| {
-            if matches!(error, ReconcileError::Config(_)) {
-                live.withdraw_announcement();
-            }
-        })?;
+        let announcement = live.announce(&candidate.desired.revision, &candidate.setup);
+        let turn = self.apply_in_turn(candidate, &claim).await?;
         live.swap(Some(candidate.setup.clone())).await?;
-        live.withdraw_announcement();
+        drop(announcement);
         let is_served = live.engine().registry.revision.as_ref() == Some(&candidate.desired.revision);
         claim.was_served |= is_served || matches!(turn, Turn::Now);
         self.note_wait(match turn {
             Turn::Wait(reason) if !is_served => Some(reason),
             _ => None,
         });
-        self.log.set_level(candidate.setup.settings.log.level);
-        export_traces(&candidate.setup.settings.traces, live.presence.report().name).await;
-        let restart = self.at_start.awaiting_restart(&candidate.setup.settings);
         live.presence.amend(|report| {
-            if !restart.is_empty() && report.restart != restart {
-                tracing::warn!(keys = restart.join(", "), "changed settings await a restart");
-            }
-            report.restart = restart.into_iter().map(str::to_owned).collect();
             (report.holds, report.commit) = (Some(claim.holding.clone()), candidate.commit.clone());
         });
         (self.claim, self.last_good) = (Some(claim), Some(hash.clone()));
@@ -273,10 +257,13 @@ impl Reloader {
                 (plan.changes_anything(), plan.steps.len(), plan.diagnostics.clone());
             // The others must know before they see the revision, or they could take their own for a revert.
             presence.promise(&engine, &claim.holding).await?;
-            if candidate
-                .commit(plan, &engine.services, Removals::Limited, Some(&presence.report().name))
-                .await?
-            {
+            let name = presence.report().name;
+            let committed = candidate.commit(plan, &engine.services, Removals::Limited, Some(&name)).await;
+            // The commit may land although it failed, and the swap may fail although it landed.
+            if matches!(committed, Ok(true) | Err(ReconcileError::Backend(_))) {
+                self.live.keep_announcement();
+            }
+            if committed? {
                 if changed {
                     let (revision, commit) = (&claim.holding.revision, candidate.commit.as_deref());
                     tracing::info!(revision, commit, changes, "config applied");
@@ -294,8 +281,7 @@ impl Reloader {
         of_files: Diagnostics,
         lacks_plugins: bool,
     ) {
-        // Also after a failure: a commit whose reply was lost is served with its settings.
-        self.settings_audit.record_changes(&self.live).await;
+        self.settings.follow(&self.live).await;
         let engine = self.live.engine();
         METRICS.reloads.with_label_values(&[if outcome.is_ok() { "ok" } else { "error" }]).inc();
         let (diagnostics, retry) = match outcome {

@@ -42,6 +42,8 @@ async fn reload_for_ever(mut reloader: Reloader, mut hangup: Signal) {
                 () = events.signal.notified() => { sleep(SETTLE).await; false }
                 () = sleep(POLL) => false,
             };
+            // A commit that lands after its reload failed brings its settings.
+            reloader.settings.follow(&reloader.live).await;
             if has_changed_and_settled(&reloader.inputs).await || forced || reloader.wants_retry().await {
                 break;
             }

@@ -113,7 +113,8 @@ impl Store {
             match self.changes_within(PROMPTLY, seen, Some(FEW as u64 + 1)).await {
                 Ok(first) if first.records.len() <= FEW => return Ok(first),
                 Err(error) if started.elapsed() < PROMPTLY => return Err(error),
-                _ => {}
+                Err(cause) => tracing::warn!(%cause, "the latest changes are read again, with more time"),
+                Ok(_) => {}
             }
         }
         self.changes_within(AT_LAST, seen, None).await

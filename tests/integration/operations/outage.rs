@@ -108,6 +108,7 @@ fn a_revision_whose_commit_lands_after_it_failed_is_served_with_its_own_settings
     relay.proceed();
     eventually("it was served", || server.credentials_grant("belated", &[]).status == 200);
     assert_eq!(server.credentials_grant("belated", &[]).ok()["expires_in"], 77);
+    eventually("it was audited", || server.log().contains("settings.change"));
 }
 
 #[test]

@@ -103,7 +103,7 @@ impl Line {
                 Cut::AfterCommitOf(_) if is_marked && has("COMMIT") => _ = self.cut_if_first(),
                 Cut::AtCommitOf(_) if is_marked && has("COMMIT") && self.cut_if_first() => {
                     self.relay.cue.wait();
-                    from.shutdown(Shutdown::Both).unwrap();
+                    _ = from.shutdown(Shutdown::Both);
                     self.relay.cue.wait();
                 }
                 Cut::OnlyDelay(text) if !is_outward && has(text) => thread::sleep(Duration::from_secs(6)),

@@ -1,0 +1,68 @@
+//! What follows from a change to `server`: the log's level, the traces, the notice of a restart and the audit event.
+//! That section is in no revision, so no commit records it.
+
+use std::sync::Arc;
+
+use serde_json::{Value, json};
+
+use super::Live;
+use crate::{
+    config::ServerSettings,
+    oauth::{Engine, Setup},
+    telemetry::{Actor, LogControl, export_traces},
+};
+
+pub struct ServedSettings {
+    log: LogControl,
+    at_start: Arc<ServerSettings>,
+    followed: Arc<ServerSettings>,
+    /// As the trail last knew them.
+    audited: Value,
+}
+
+impl ServedSettings {
+    pub fn at_start(setup: &Setup, log: LogControl) -> Self {
+        let (at_start, followed) = (setup.settings.clone(), setup.settings.clone());
+        Self { log, at_start, followed, audited: as_audited(setup) }
+    }
+
+    pub async fn follow(&mut self, live: &Live) {
+        let engine = live.engine();
+        let settings = &engine.setup.settings;
+        if Arc::ptr_eq(settings, &self.followed) {
+            return;
+        }
+        self.followed = settings.clone();
+        let name = live.presence.report().name;
+        self.log.set_level(settings.log.level);
+        export_traces(&settings.traces, name.clone()).await;
+        let restart = self.at_start.awaiting_restart(settings);
+        live.presence.amend(|report| {
+            if !restart.is_empty() && report.restart != restart {
+                tracing::warn!(keys = restart.join(", "), "changed settings await a restart");
+            }
+            report.restart = restart.into_iter().map(str::to_owned).collect();
+        });
+        self.audit(&engine, &name).await;
+    }
+
+    /// They are served by now, so an event that cannot be stored is only logged.
+    async fn audit(&mut self, engine: &Engine, name: &str) {
+        let old = std::mem::replace(&mut self.audited, as_audited(&engine.setup));
+        let keys = self.audited.as_object().into_iter().flatten().filter(|(key, value)| old[key] != **value);
+        let changed: Vec<_> = keys.map(|(key, _)| key.as_str()).collect();
+        let services = &engine.services;
+        let event = Actor::of_server(name)
+            .did("settings.change", name, services.clock.now())
+            .detail(changed.join(", "));
+        if !changed.is_empty() && services.store.record(event.clone()).await.is_err() {
+            event.log();
+        }
+    }
+}
+
+fn as_audited(setup: &Setup) -> Value {
+    let mut settings = json!(setup.settings);
+    settings["keys"]["supplied"] = setup.supplied_keys.iter().map(|key| json!(key.jwk)).collect();
+    settings
+}
