@@ -17,8 +17,8 @@ trap 'exit 1' INT TERM
 
 password=$(od -An -N16 -tx1 /dev/urandom | tr -d ' \n')
 echo "$password" > "$cluster/password"
-# SCRAM would take an unoptimised build longer than most tests do. The fault runs use it.
-as_owner "$programs/initdb" -D data -U grantry -E UTF8 --no-sync -A password --pwfile password > /dev/null
+# SCRAM's rounds, at either end of each connection, would take longer than many tests do. The fault runs use it.
+as_owner "$programs/initdb" -D data -U grantry -E UTF8 --no-sync -A md5 --pwfile password > /dev/null
 for port in $(seq 25432 25452); do
     settings="-p $port -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c max_connections=300 -c fsync=off"
     if as_owner "$programs/pg_ctl" -s -D data -l log -o "$settings" start; then
