@@ -27,6 +27,12 @@ struct State {
     unsteady_until: Timestamp,
 }
 
+/// Files that a reload found good, whether they are applied or wait for their turn.
+pub(super) struct Adopted {
+    pub holding: Holding,
+    pub commit: Option<String>,
+}
+
 impl Presence {
     pub fn new(name: String, now: Timestamp) -> Self {
         let report = Replica {
@@ -68,9 +74,12 @@ impl Presence {
         if engine.services.store.is_shared() { self.beat(engine).await } else { Ok(()) }
     }
 
-    /// A reload has ended, with these errors.
-    pub(super) fn settle(&self, errors: Vec<Value>) {
+    /// A reload has ended, with these files or these errors. Only now does `/readyz` tell of it.
+    pub(super) fn settle(&self, adopted: Option<Adopted>, errors: Vec<Value>) {
         let State { report, promised, .. } = &mut *self.state();
+        if let Some(Adopted { holding, commit }) = adopted {
+            (report.holds, report.commit) = (Some(holding), commit);
+        }
         if errors.is_empty() {
             report.last_good = None;
         } else if let Some(holding) = report.holds.take() {

@@ -7,6 +7,7 @@ use serde_json::json;
 use super::{
     Candidate, Live, ReconcileError, Removals,
     apply::ATTEMPTS,
+    presence::Adopted,
     served_settings::ServedSettings,
     turn::{Claim, Turn},
 };
@@ -97,7 +98,7 @@ impl Reloader {
                 || lacks_keys
                 || !engine.knows_format(&engine.settings().tokens.format)
             {
-                return outcome.map(|()| reloader);
+                return outcome.map(|_| reloader);
             }
             candidate.provide_keys(&services).await?;
             reloader.live.catch_up().await?;
@@ -205,7 +206,7 @@ impl Reloader {
         &mut self,
         candidate: &Candidate,
         diagnostics: &Diagnostics,
-    ) -> Result<(), ReconcileError> {
+    ) -> Result<Adopted, ReconcileError> {
         let (live, hash) = (self.live.clone(), &candidate.desired.revision.hash);
         let services = live.engine().services.clone();
         // Files that this process cannot apply are a change all the same, and going back from them is another.
@@ -233,11 +234,9 @@ impl Reloader {
             Turn::Wait(reason) if !is_served => Some(reason),
             _ => None,
         });
-        live.presence.amend(|report| {
-            (report.holds, report.commit) = (Some(claim.holding.clone()), candidate.commit.clone());
-        });
+        let adopted = Adopted { holding: claim.holding.clone(), commit: candidate.commit.clone() };
         (self.claim, self.last_good) = (Some(claim), Some(hash.clone()));
-        Ok(())
+        Ok(adopted)
     }
 
     /// Admins' writes wait from just before its first commit, so nothing is done at a low priority from then on.
@@ -277,21 +276,21 @@ impl Reloader {
 
     async fn conclude(
         &mut self,
-        outcome: Result<(), ReconcileError>,
+        outcome: Result<Adopted, ReconcileError>,
         of_files: Diagnostics,
         lacks_plugins: bool,
     ) {
-        self.settings.follow(&self.live).await;
+        self.settings.put_into_effect(&self.live).await;
         let engine = self.live.engine();
         METRICS.reloads.with_label_values(&[if outcome.is_ok() { "ok" } else { "error" }]).inc();
-        let (diagnostics, retry) = match outcome {
+        let (diagnostics, retry) = match &outcome {
             Err(ReconcileError::Backend(cause)) => {
                 let diagnostic =
                     Diagnostic::general(cause.to_string(), "the reload is tried again until it works");
                 ([diagnostic].into_iter().collect(), Retry::Soon)
             }
             Err(ReconcileError::Config(refusal)) if !of_files.has_errors() => {
-                (refusal, Retry::OnceDatabaseLeaves(self.began_at))
+                (refusal.clone(), Retry::OnceDatabaseLeaves(self.began_at))
             }
             _ if self.stamps_are_fresh() => (of_files, Retry::OnceStampsAreOld),
             _ if lacks_plugins => (of_files, Retry::At(engine.services.clock.now() + RETRY_PAUSE)),
@@ -303,8 +302,10 @@ impl Reloader {
             report(&diagnostics, &self.reported);
         }
         let errors = diagnostics.iter().filter(|one| one.severity == Severity::Error).take(MOST_ERRORS_SHOWN);
-        self.live.presence.settle(errors.map(|error| json!(error)).collect());
+        self.live.presence.settle(outcome.ok(), errors.map(|error| json!(error)).collect());
         self.reported = diagnostics;
+        // A write may hang, so the status does not wait for this one.
+        self.settings.audit(&self.live).await;
         // The next heartbeat makes up for one that fails.
         let _ = self.live.presence.beat(&engine).await;
     }

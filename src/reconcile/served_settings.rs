@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::Live;
 use crate::{
     config::ServerSettings,
-    oauth::{Engine, Setup},
+    oauth::Setup,
     telemetry::{Actor, LogControl, export_traces},
 };
 
@@ -18,24 +18,25 @@ pub struct ServedSettings {
     followed: Arc<ServerSettings>,
     /// As the trail last knew them.
     audited: Value,
+    unaudited: Option<Value>,
 }
 
 impl ServedSettings {
     pub fn at_start(setup: &Setup, log: LogControl) -> Self {
         let (at_start, followed) = (setup.settings.clone(), setup.settings.clone());
-        Self { log, at_start, followed, audited: as_audited(setup) }
+        Self { log, at_start, followed, audited: as_audited(setup), unaudited: None }
     }
 
-    pub async fn follow(&mut self, live: &Live) {
+    pub async fn put_into_effect(&mut self, live: &Live) {
         let engine = live.engine();
         let settings = &engine.setup.settings;
         if Arc::ptr_eq(settings, &self.followed) {
             return;
         }
         self.followed = settings.clone();
-        let name = live.presence.report().name;
+        self.unaudited = Some(as_audited(&engine.setup));
         self.log.set_level(settings.log.level);
-        export_traces(&settings.traces, name.clone()).await;
+        export_traces(&settings.traces, live.presence.report().name).await;
         let restart = self.at_start.awaiting_restart(settings);
         live.presence.amend(|report| {
             if !restart.is_empty() && report.restart != restart {
@@ -43,15 +44,15 @@ impl ServedSettings {
             }
             report.restart = restart.into_iter().map(str::to_owned).collect();
         });
-        self.audit(&engine, &name).await;
     }
 
     /// They are served by now, so an event that cannot be stored is only logged.
-    async fn audit(&mut self, engine: &Engine, name: &str) {
-        let old = std::mem::replace(&mut self.audited, as_audited(&engine.setup));
+    pub async fn audit(&mut self, live: &Live) {
+        let Some(new) = self.unaudited.take() else { return };
+        let old = std::mem::replace(&mut self.audited, new);
         let keys = self.audited.as_object().into_iter().flatten().filter(|(key, value)| old[key] != **value);
         let changed: Vec<_> = keys.map(|(key, _)| key.as_str()).collect();
-        let services = &engine.services;
+        let (services, name) = (&live.engine().services, &live.presence.report().name);
         let event = Actor::of_server(name)
             .did("settings.change", name, services.clock.now())
             .detail(changed.join(", "));

@@ -43,7 +43,8 @@ async fn reload_for_ever(mut reloader: Reloader, mut hangup: Signal) {
                 () = sleep(POLL) => false,
             };
             // A commit that lands after its reload failed brings its settings.
-            reloader.settings.follow(&reloader.live).await;
+            reloader.settings.put_into_effect(&reloader.live).await;
+            reloader.settings.audit(&reloader.live).await;
             if has_changed_and_settled(&reloader.inputs).await || forced || reloader.wants_retry().await {
                 break;
             }

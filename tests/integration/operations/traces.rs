@@ -70,6 +70,27 @@ fn only_a_trusted_proxy_decides_what_is_sampled() {
 }
 
 #[test]
+fn a_reload_is_ok_only_once_its_traces_and_its_notice_of_a_restart_are_in_effect() {
+    let (url, received) = collector();
+    let site = Site::new(&service("app", ""));
+    let server = site.serve();
+    let before = server.status()["revision"].take();
+    let settings = format!("server: {{traces: {{endpoint: '{url}'}}, issuer: 'https://id.example'}}");
+    site.write("config/server.yaml", format!("{settings}\n{}", service("new", "")));
+    let mut first_ok = None;
+    // In bursts, since a pause would hide a short gap.
+    eventually("the reload was ok", || {
+        let mut statuses = (0..1000).map(|_| server.status());
+        first_ok = statuses.find(|status| status["revision"] != before && status["config"] == "ok");
+        first_ok.is_some()
+    });
+    server.token_of("app");
+    assert!(server.stop().success());
+    assert_has(&String::from_utf8_lossy(&received.lock().unwrap()), &["POST /token"]);
+    assert_eq!(first_ok.unwrap()["restart"], json!(["issuer"]));
+}
+
+#[test]
 fn wrong_settings_are_errors() {
     let report =
         Site::new("server: {traces: {endpoint: 'localhost:4318', sample_ratio: 10}}").run("check").failure();
