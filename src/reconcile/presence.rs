@@ -102,8 +102,12 @@ impl Presence {
         let _in_order = self.beating.lock().await;
         let (store, clock) = (&engine.services.store, &engine.services.clock);
         let serves = engine.registry.revision.as_ref().map(|revision| revision.hash.clone());
-        let mut report = Replica { seen_at: clock.now(), serves, ..self.report() };
-        report.holds = self.state().promised.clone().or(report.holds);
+        // Under one lock, or a reload that ends meanwhile would seem to take its promise back.
+        let report = {
+            let State { report, promised, .. } = &*self.state();
+            let holds = promised.clone().or_else(|| report.holds.clone());
+            Replica { seen_at: clock.now(), serves, holds, ..report.clone() }
+        };
         store.record_heartbeat(&report).await?;
         let (mut state, now) = (self.state(), clock.now());
         if now > state.report.seen_at + LONGEST_GAP {

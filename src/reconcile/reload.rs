@@ -307,7 +307,7 @@ impl Reloader {
         // A write may hang, so the status does not wait for this one.
         self.settings.audit(&self.live).await;
         // The next heartbeat makes up for one that fails.
-        let _ = self.live.presence.beat(&engine).await;
+        let _ = self.live.presence.beat(&self.live.engine()).await;
     }
 }
 
