@@ -1,5 +1,5 @@
 #!/bin/sh
-# Builds for release, unless given --release, and measures; see docs/performance.md. Arguments go to main.py.
+# Builds for release, unless given --release, and measures; see docs/operations/performance.md. Arguments go to main.py.
 set -eu
 root=$(cd "$(dirname "$0")/.." && pwd)
 

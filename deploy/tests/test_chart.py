@@ -44,7 +44,7 @@ BACKEND_PROTOCOL = "nginx.ingress.kubernetes.io/backend-protocol"
 
 def documented(case: str) -> dict:
     """The values that the docs' table gives for a kind of cluster."""
-    page = (DEPLOY.parent / "docs/deployment.md").read_text()
+    page = (DEPLOY.parent / "docs/operations/deployment.md").read_text()
     (values,) = re.findall(rf"^\| [^|]*{re.escape(case)}[^|]* \| `([^`]+)` \|", page, re.MULTILINE)
     return yaml.safe_load(values)
 

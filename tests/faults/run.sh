@@ -1,5 +1,5 @@
 #!/bin/sh
-# The fault runs; see docs/faults.md. Arguments go to main.py.
+# The fault runs; see docs/operations/faults.md. Arguments go to main.py.
 set -eu
 here=$(cd "$(dirname "$0")" && pwd)
 

@@ -59,8 +59,8 @@ def _lose_database(server: Server) -> None:
 
 
 def _as_documented(server: Server, command: str) -> None:
-    if f"`{command}`" not in (REPOSITORY / "docs/operations.md").read_text():
-        raise LookupError(f"docs/operations.md no longer says: {command}")
+    if f"`{command}`" not in (REPOSITORY / "docs/operations/README.md").read_text():
+        raise LookupError(f"docs/operations/README.md no longer says: {command}")
     environment = server.environment | {"PATH": f"{server.binary.parent}:{server.environment['PATH']}"}
     subprocess.run(
         ["sh", "-c", command], cwd=server.folder, env=environment, stdout=subprocess.DEVNULL, check=True

@@ -1,4 +1,4 @@
-"""The text of docs/recipes.md."""
+"""The text of docs/guides/recipes.md."""
 
 import re
 
@@ -9,7 +9,7 @@ ISSUER = "https://id.example.com"
 
 def recipe(title):
     """The code blocks between that heading and the next. The first is usually Grantry's config."""
-    page = (CHECKOUT / "docs/recipes.md").read_text()
+    page = (CHECKOUT / "docs/guides/recipes.md").read_text()
     (section,) = [
         part for part in re.split(r"^##+ ", page, flags=re.MULTILINE) if part.startswith(f"{title}\n")
     ]

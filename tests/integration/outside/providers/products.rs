@@ -1,4 +1,4 @@
-//! How each provider behaves, by its documentation or source, once it is set up as docs/providers.md says.
+//! How each provider behaves, by its documentation or source, once it is set up as docs/guides/providers.md says.
 
 use std::collections::BTreeMap;
 

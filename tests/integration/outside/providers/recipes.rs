@@ -1,4 +1,4 @@
-//! The recipes of docs/providers.md, as they stand there.
+//! The recipes of docs/guides/providers.md, as they stand there.
 
 use super::{
     products::{self, KIM, LEE, Person, Product, STRANGER},
@@ -14,7 +14,7 @@ struct Recipe {
 
 impl Recipe {
     fn start(id: &'static str, product: Product) -> Self {
-        let page = std::fs::read_to_string(checkout("docs/providers.md")).unwrap();
+        let page = std::fs::read_to_string(checkout("docs/guides/providers.md")).unwrap();
         let mut samples = page.split("```yaml\n").skip(1).map(|rest| rest.split("```").next().unwrap());
         let config = samples.find(|sample| sample.contains(&format!("- id: {id}\n"))).unwrap();
         let stand_in = StandIn::start(product);
