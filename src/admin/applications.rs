@@ -7,19 +7,19 @@ use serde::Serialize;
 
 use super::{
     AdminError, Result,
-    holdings::{self, Pages},
+    holdings::{self, IdPages},
 };
 use crate::{
     identity::User,
     model::{Timestamp, grant_type},
     oauth::Engine,
     registry::RegisteredClient,
-    store::Holding,
+    store::UserItemKind,
     telemetry::Actor,
 };
 
 /// With these, a client gets a user's token only by their doing.
-const NEVER_UNASKED: [&str; 7] = [
+const ATTENDED_GRANT_TYPES: [&str; 7] = [
     grant_type::AUTHORIZATION_CODE,
     grant_type::CLIENT_CREDENTIALS,
     grant_type::DEVICE_CODE,
@@ -30,7 +30,7 @@ const NEVER_UNASKED: [&str; 7] = [
 ];
 
 #[derive(Serialize, JsonSchema)]
-pub struct Application {
+pub struct AuthorizedApplication {
     client_id: String,
     name: String,
     client_uri: Option<String>,
@@ -46,35 +46,35 @@ pub struct Application {
 }
 
 /// The last used first.
-pub async fn list(engine: &Engine, user: Option<&User>) -> Result<Vec<Application>> {
+pub async fn list(engine: &Engine, user: Option<&User>) -> Result<Vec<AuthorizedApplication>> {
     let mut all = BTreeMap::new();
     let mut add = |client: &RegisteredClient, scopes: BTreeSet<String>, used: Timestamp| {
-        let application = all.entry(client.binding.id.0).or_insert_with(|| Application {
+        let application = all.entry(client.binding.id.0).or_insert_with(|| AuthorizedApplication {
             client_id: client.client_id.clone(),
             name: client.display_name().to_owned(),
             client_uri: client.client_uri.clone(),
             scopes: BTreeMap::new(),
             last_used: used,
             whitelisted: engine.registry.whitelist(client).is_some(),
-            unattended: client.grant_types.iter().any(|name| !NEVER_UNASKED.contains(&name.as_str())),
+            unattended: client.grant_types.iter().any(|name| !ATTENDED_GRANT_TYPES.contains(&name.as_str())),
             suspended: holdings::is_suspended(engine, client),
         });
         let description =
-            |name: &str| Some(engine.registry.scope(name)?.description.as_ref()?.plain()?.to_owned());
+            |name: &str| Some(engine.registry.scope(name)?.description.as_ref()?.default_text()?.to_owned());
         application.scopes.extend(scopes.into_iter().map(|name| (name.clone(), description(&name))));
         application.last_used = application.last_used.max(used);
     };
-    let mut grants = Pages::all(Holding::Grants);
+    let mut grants = IdPages::all(UserItemKind::Grants);
     while let Some(ids) = grants.next(engine, user).await? {
-        for held in holdings::grants_even_if_suspended(engine, user, &ids).await? {
+        for held in holdings::grants_including_suspended(engine, user, &ids).await? {
             let uses = held.tokens.iter().filter_map(|token| token.used_at);
             let used = uses.fold(held.grant.renewed_at, Timestamp::max);
             add(&held.client, held.grant.terms.scopes.into_iter().collect(), used);
         }
     }
-    let mut approvals = Pages::all(Holding::Approvals);
+    let mut approvals = IdPages::all(UserItemKind::Approvals);
     while let Some(ids) = approvals.next(engine, user).await? {
-        for (approval, client) in holdings::approvals_even_if_suspended(engine, user, &ids).await? {
+        for (approval, client) in holdings::approvals_including_suspended(engine, user, &ids).await? {
             add(&client, approval.scopes, approval.used_at);
         }
     }
@@ -90,8 +90,8 @@ pub async fn withdraw(engine: &Engine, user: Option<&User>, client_id: &str, by:
         .filter(|_| is_listed)
         .ok_or(AdminError::NotFound("application"))?;
     let (store, now) = (&engine.services.store, engine.services.clock.now());
-    let mut approvals = store.approvals_of(&user.binding, now).await?;
+    let mut approvals = store.approvals_of_user(&user.binding, now).await?;
     approvals.retain(|approval| approval.client.id == client.binding.id);
-    let store = store.recording([by.did("application.withdraw", client_id, now)]);
+    let store = store.with_audit_events([by.event("application.withdraw", client_id, now)]);
     Ok(store.withdraw_client(&user.binding, client.binding.id, &approvals, now).await?)
 }

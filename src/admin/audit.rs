@@ -4,23 +4,25 @@ use std::collections::BTreeSet;
 
 use serde_json::json;
 
-use super::Edit;
+use super::RegistryEdit;
 use crate::{
-    model::{CredentialRole, Declared, Timestamp},
-    telemetry::{Actor, Event},
+    model::{CredentialRole, DeclaredObject, Timestamp},
+    telemetry::{Actor, AuditEvent},
 };
 
-pub(super) fn event_of(edit: &Edit, by: &Actor, now: Timestamp) -> Event {
+pub(super) fn audit_event(edit: &RegistryEdit, by: &Actor, now: Timestamp) -> AuditEvent {
     let (verb, declared, detail) = match edit {
-        Edit::Create { declared, .. } => ("create", declared, String::new()),
-        Edit::Delete(old) => ("delete", &old.declared, String::new()),
-        Edit::Replace { old, declared, .. } => ("update", declared, differences(&old.declared, declared)),
+        RegistryEdit::Create { declared, .. } => ("create", declared, String::new()),
+        RegistryEdit::Delete(old) => ("delete", &old.declared, String::new()),
+        RegistryEdit::Replace { old, declared, .. } => {
+            ("update", declared, changed_keys(&old.declared, declared))
+        }
     };
     let (kind, name) = declared.declaration.key();
-    by.did(format!("{kind}.{verb}"), name, now).detail(detail)
+    by.event(format!("{kind}.{verb}"), name, now).detail(detail)
 }
 
-fn differences(old: &Declared, new: &Declared) -> String {
+fn changed_keys(old: &DeclaredObject, new: &DeclaredObject) -> String {
     let sides = [old, new].map(|declared| json!(declared.declaration));
     let keys = sides.iter().filter_map(|side| side.as_object()).flat_map(|side| side.keys());
     let mut changed: BTreeSet<_> = keys.filter(|key| sides[0][key] != sides[1][key]).cloned().collect();

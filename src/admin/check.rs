@@ -2,17 +2,22 @@
 
 use super::{AdminError, Result};
 use crate::{
-    model::{Client, Declaration, Declared, Scope, is_reserved_scope},
+    model::{Client, Declaration, DeclaredObject, Scope, is_reserved_scope},
     oauth::Engine,
-    policy::{self, BlacklistPattern, Catalog, Finding, Severity, check_identity_name},
+    policy::{self, BlacklistPattern, Catalog, Severity, Violation, check_identity_name},
     registry::Registry,
 };
 
-pub fn check(engine: &Engine, registry: &Registry, catalog: &Catalog<'_>, declared: &Declared) -> Result<()> {
+pub fn check_declaration(
+    engine: &Engine,
+    registry: &Registry,
+    catalog: &Catalog<'_>,
+    declared: &DeclaredObject,
+) -> Result<()> {
     let findings = match &declared.declaration {
         Declaration::Client(client) => {
             check_subject(engine, registry, client)?;
-            registry.bans.on_redirects(client).map(AdminError::Banned).map_or(Ok(()), Err)?;
+            registry.bans.check_redirect_uris(client).map(AdminError::Banned).map_or(Ok(()), Err)?;
             policy::check_client(client, catalog)
         }
         Declaration::Scope(scope) => policy::check_scope(scope),
@@ -23,10 +28,12 @@ pub fn check(engine: &Engine, registry: &Registry, catalog: &Catalog<'_>, declar
         },
         _ => return Err(AdminError::Invalid("only files declare this".into())),
     };
-    match findings.into_iter().find(|finding| finding.severity == Severity::Error && !is_free_scope(finding))
+    match findings
+        .into_iter()
+        .find(|finding| finding.severity == Severity::Error && !is_allowed_undeclared_scope(finding))
     {
         None => check_rules(registry, declared),
-        Some(Finding { field, message, remedy, .. }) => {
+        Some(Violation { field, message, remedy, .. }) => {
             let text = format!("{field}: {message}; {remedy}");
             Err(if field.ends_with("redirect_uris") {
                 AdminError::InvalidRedirect(text)
@@ -37,19 +44,19 @@ pub fn check(engine: &Engine, registry: &Registry, catalog: &Catalog<'_>, declar
     }
 }
 
-fn check_rules(registry: &Registry, declared: &Declared) -> Result<()> {
+fn check_rules(registry: &Registry, declared: &DeclaredObject) -> Result<()> {
     let Declaration::Client(client) = &declared.declaration else { return Ok(()) };
     registry.ban_on(client, &declared.origin).map(AdminError::Banned).map_or(Ok(()), Err)
 }
 
 /// Unlike a file, the admin API may name a scope that nothing declares.
-fn is_free_scope(finding: &Finding) -> bool {
+fn is_allowed_undeclared_scope(finding: &Violation) -> bool {
     let is_fit = |name: &String| {
         Scope::is_well_formed(name)
             && !is_reserved_scope(name)
             && check_identity_name("scopes", name).is_none()
     };
-    finding.dangling
+    finding.is_unknown_reference
         && ["scopes", "allowed_scopes"].contains(&finding.field)
         && finding.item.as_ref().is_some_and(is_fit)
 }
@@ -58,7 +65,7 @@ fn is_free_scope(finding: &Finding) -> bool {
 fn check_subject(engine: &Engine, registry: &Registry, client: &Client) -> Result<()> {
     let id = &client.client_id;
     let is_owner = |prefix: &str| {
-        registry.records.named(crate::model::Kind::IdentityProvider, prefix).is_some()
+        registry.records.named(crate::model::ObjectKind::IdentityProvider, prefix).is_some()
             || engine.setup.plugins.iter().any(|plugin| plugin.name == prefix)
     };
     if registry.user(id).is_some() || id.split_once(':').is_some_and(|(prefix, _)| is_owner(prefix)) {

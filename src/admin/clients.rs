@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
-use super::{AdminError, Edit, Result, write};
+use super::{AdminError, RegistryEdit, Result, write};
 use crate::{
-    keys::{KeyError, Purpose, Vault},
+    keys::{CryptoError, Purpose, Vault},
     model::{
-        Algorithm, Client, CredentialRole, Declaration, Declared, Kind, Origin, Period, Record,
-        TokenOverrides, Words, grant_type, random,
+        Client, CredentialRole, Declaration, DeclaredObject, ObjectKind, Origin, Period, Record,
+        SigningAlgorithm, TokenOverrides, WordSet, grant_type, random,
     },
     oauth::Engine,
-    reconcile::Live,
+    reconcile::LiveEngine,
     telemetry::Actor,
 };
 
@@ -22,7 +22,11 @@ pub fn client_of(record: &Record) -> Option<&Client> {
 }
 
 /// Never that of a client in a file. A reply gets it through a `Disclosure`.
-pub fn kept_secret(vault: &Vault, record: &Record, role: CredentialRole) -> Result<Option<String>, KeyError> {
+pub fn stored_secret(
+    vault: &Vault,
+    record: &Record,
+    role: CredentialRole,
+) -> Result<Option<String>, CryptoError> {
     if record.declared.origin.is_file() {
         return Ok(None);
     }
@@ -33,13 +37,13 @@ pub fn kept_secret(vault: &Vault, record: &Record, role: CredentialRole) -> Resu
 }
 
 /// `client` in the place of `old`. Without a new `secret` it keeps the one that it has.
-pub fn declare(
+pub fn declare_client(
     vault: &Vault,
     client: Client,
     old: Option<&Record>,
     secret: Option<&str>,
-) -> Result<Declared> {
-    let old_secret = old.map(|old| kept_secret(vault, old, CredentialRole::Secret)).transpose()?.flatten();
+) -> Result<DeclaredObject> {
+    let old_secret = old.map(|old| stored_secret(vault, old, CredentialRole::Secret)).transpose()?.flatten();
     let (has_none, secret) =
         (!client.needs_secret(), secret.filter(|secret| Some(*secret) != old_secret.as_deref()));
     if let Some(method) = client.token_endpoint_auth_method.filter(|_| has_none && secret.is_some()) {
@@ -47,25 +51,33 @@ pub fn declare(
             "a client whose authentication method is {method} cannot have a secret"
         )));
     }
-    if let Some(weakness) = secret.or(old_secret.as_deref()).and_then(|secret| client.weakness_of(secret)) {
+    if let Some(weakness) =
+        secret.or(old_secret.as_deref()).and_then(|secret| client.check_signing_secret(secret))
+    {
         return Err(AdminError::Invalid(weakness));
     }
     let declaration = Declaration::Client(Arc::new(client));
     let mut declared = match old {
-        Some(old) => Declared { declaration, ..old.declared.clone() },
-        None => Declared::new(declaration, Vec::new(), Origin::Api),
+        Some(old) => DeclaredObject { declaration, ..old.declared.clone() },
+        None => DeclaredObject::new(declaration, Vec::new(), Origin::Api),
     };
     if has_none || secret.is_some() {
         declared.credentials.retain(|credential| credential.role != CredentialRole::Secret);
     }
-    declared.credentials.extend(secret.map(|secret| vault.keep(CredentialRole::Secret, secret)).transpose()?);
+    declared
+        .credentials
+        .extend(secret.map(|secret| vault.seal_credential(CredentialRole::Secret, secret)).transpose()?);
     Ok(declared)
 }
 
 /// By its name for people, which for a client without one is its id. A client that registered itself chose
 /// its own name, so it never hides another, and counts only `with_strangers`: a name must not earn it anything.
-pub fn called<'e>(engine: &'e Engine, name: &str, with_strangers: bool) -> Result<Option<&'e Arc<Record>>> {
-    let all = engine.registry.records.clients_called(name);
+pub fn find_by_display_name<'e>(
+    engine: &'e Engine,
+    name: &str,
+    with_strangers: bool,
+) -> Result<Option<&'e Arc<Record>>> {
+    let all = engine.registry.records.clients_by_display_name(name);
     let (strangers, own): (Vec<_>, Vec<_>) =
         all.into_iter().partition(|record| record.declared.origin == Origin::Registration);
     match if own.is_empty() && with_strangers { strangers } else { own }[..] {
@@ -79,75 +91,89 @@ pub fn called<'e>(engine: &'e Engine, name: &str, with_strangers: bool) -> Resul
 }
 
 /// What the management API does to the client of a name.
-pub enum ByName<'a> {
-    Create(&'a Words),
-    SetScopes(&'a Words),
+pub enum NamedClientAction<'a> {
+    Create(&'a WordSet),
+    SetScopes(&'a WordSet),
     /// A new id and secret, which ends its tokens.
     Rekey,
 }
 
 /// Also says whether the secret is new.
 pub async fn edit_by_name(
-    live: &Live,
+    live: &LiveEngine,
     by: &Actor,
     name: &str,
-    action: ByName<'_>,
+    action: NamedClientAction<'_>,
 ) -> Result<(Arc<Record>, bool)> {
     const ID_LENGTH: usize = 36;
     const SECRET_LENGTH: usize = 50;
     let (new_id, secret, mut id) = (random::text(ID_LENGTH), random::text(SECRET_LENGTH), String::new());
     let engine = write(live, by, |engine| {
         let vault = &engine.services.vault;
-        if let ByName::Create(scopes) | ByName::SetScopes(scopes) = action
+        if let NamedClientAction::Create(scopes) | NamedClientAction::SetScopes(scopes) = action
             && let Some(unknown) = scopes.iter().find(|scope| engine.registry.scope(scope).is_none())
         {
             return Err(AdminError::Invalid(format!("the scope {unknown:?} is not provisioned")));
         }
-        let old = called(engine, name, false)?.and_then(|record| Some((record, client_of(record)?.clone())));
+        let old = find_by_display_name(engine, name, false)?
+            .and_then(|record| Some((record, client_of(record)?.clone())));
         id = old
             .as_ref()
-            .filter(|_| !matches!(action, ByName::Rekey))
+            .filter(|_| !matches!(action, NamedClientAction::Rekey))
             .map_or(&new_id, |(_, client)| &client.client_id)
             .clone();
         Ok(vec![match (&action, old) {
-            (ByName::Create(_), Some(_)) => {
+            (NamedClientAction::Create(_), Some(_)) => {
                 return Err(AdminError::Conflict(format!("a client named {name:?} exists already")));
             }
-            (ByName::Rekey, None) => return Err(AdminError::no_such(Kind::Client)),
-            (ByName::Create(scopes) | ByName::SetScopes(scopes), None) => Edit::Create {
-                declared: declare(vault, service(&new_id, name, scopes), None, Some(&secret))?,
-                unused_until: None,
-            },
-            (ByName::SetScopes(scopes), Some((old, client))) => {
-                let declared = declare(vault, with_scopes(client, (*scopes).clone()), Some(old), None)?;
-                Edit::Replace { old: old.clone(), declared, ends_tokens: false }
+            (NamedClientAction::Rekey, None) => return Err(AdminError::not_found(ObjectKind::Client)),
+            (NamedClientAction::Create(scopes) | NamedClientAction::SetScopes(scopes), None) => {
+                RegistryEdit::Create {
+                    declared: declare_client(
+                        vault,
+                        service_client(&new_id, name, scopes),
+                        None,
+                        Some(&secret),
+                    )?,
+                    unused_until: None,
+                }
             }
-            (ByName::Rekey, Some((old, client))) => {
+            (NamedClientAction::SetScopes(scopes), Some((old, client))) => {
+                let declared =
+                    declare_client(vault, with_scopes(client, (*scopes).clone()), Some(old), None)?;
+                RegistryEdit::Replace { old: old.clone(), declared, ends_tokens: false }
+            }
+            (NamedClientAction::Rekey, Some((old, client))) => {
                 let client =
                     Client { client_id: new_id.clone(), client_name: Some(name.to_owned()), ..client };
-                let secret = if client.signs_with_secret() { client.draw_secret() } else { secret.clone() };
+                let secret =
+                    if client.signs_with_secret() { client.generate_secret() } else { secret.clone() };
                 let secret = client.needs_secret().then_some(secret.as_str());
-                Edit::Replace {
+                RegistryEdit::Replace {
                     old: old.clone(),
-                    declared: declare(vault, client, Some(old), secret)?,
+                    declared: declare_client(vault, client, Some(old), secret)?,
                     ends_tokens: true,
                 }
             }
         }])
     })
     .await?;
-    let record = engine.registry.records.named(Kind::Client, &id).ok_or(AdminError::no_such(Kind::Client))?;
+    let record = engine
+        .registry
+        .records
+        .named(ObjectKind::Client, &id)
+        .ok_or(AdminError::not_found(ObjectKind::Client))?;
     Ok((record.clone(), id == new_id))
 }
 
 /// Its default scopes follow, since they must stay within the ceiling.
-pub(super) fn with_scopes(client: Client, scopes: Words) -> Client {
+pub(super) fn with_scopes(client: Client, scopes: WordSet) -> Client {
     let default_scopes =
         client.default_scopes.as_ref().map(|defaults| defaults.intersection(&scopes).collect());
     Client { scopes, default_scopes, ..client }
 }
 
-fn service(id: &str, name: &str, scopes: &Words) -> Client {
+fn service_client(id: &str, name: &str, scopes: &WordSet) -> Client {
     Client {
         client_id: id.to_owned(),
         client_name: Some(name.to_owned()),
@@ -155,7 +181,7 @@ fn service(id: &str, name: &str, scopes: &Words) -> Client {
         scopes: scopes.clone(),
         tokens: TokenOverrides {
             format: Some(crate::model::token_format::JWT.into()),
-            algorithm: Some(Algorithm::RS256),
+            algorithm: Some(SigningAlgorithm::RS256),
             access_lifetime: Some(Period::from_secs(1800)),
             ..TokenOverrides::default()
         },

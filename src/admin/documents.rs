@@ -6,107 +6,107 @@ use serde_json::{Value, json};
 use url::Url;
 
 use super::{
-    AdminError, Edit, Result,
-    clients::{client_of, declare},
-    registration::{Registrant, blank, check_metadata, check_room, described},
+    AdminError, RegistryEdit, Result,
+    clients::{client_of, declare_client},
+    registration::{Registrant, apply_metadata, base_client, check_client_limit, check_metadata},
     write,
 };
 use crate::{
     fetch::JSON,
     keys::Purpose,
-    model::{Audience, AuthMethod, JsonObject, Kind, Origin, Period, grant_type},
-    oauth::{Caller, Code, Engine, Parameters, Quota, Refusal, claimed_id},
+    model::{Audience, AuthMethod, JsonObject, ObjectKind, Origin, Period, grant_type},
+    oauth::{Caller, Engine, ErrorCode, Parameters, Quota, Refusal, claimed_client_id},
     policy::check_name,
-    reconcile::Live,
+    reconcile::LiveEngine,
     telemetry::Actor,
 };
 
 /// How long a document is believed: whatever its `Cache-Control` says, within these.
-const SHORTEST_LIFE: Period = Period::from_secs(60);
-const USUAL_LIFE: Period = Period::from_secs(600);
-const LONGEST_LIFE: Period = Period::from_secs(86_400);
+const MIN_CACHE_LIFETIME: Period = Period::from_secs(60);
+const DEFAULT_CACHE_LIFETIME: Period = Period::from_secs(600);
+const MAX_CACHE_LIFETIME: Period = Period::from_secs(86_400);
 /// Marks a stored client whose document was gone or wrong when it was last read. Each request reads it anew.
 const REFUSED: &str = "refused";
-const REFUSAL_KEPT: Period = Period::from_secs(30 * 86_400);
+const REFUSAL_LIFETIME: Period = Period::from_secs(30 * 86_400);
 
 /// Brings the client that a request names up to date, if its id is a document's URL. Says whether it is.
 pub async fn refresh(
-    live: &Live,
+    live: &LiveEngine,
     engine: &Engine,
     caller: &Caller,
     request: &Parameters,
 ) -> Result<bool, Refusal> {
     let (settings, services) = (&engine.settings().registration, &engine.services);
-    let id = (!settings.metadata_documents.hosts.is_empty()).then(|| claimed_id(request)).flatten();
-    let Some(id) = id.filter(|id| settings.metadata_documents.covers(id)) else { return Ok(false) };
+    let id = (!settings.metadata_documents.hosts.is_empty()).then(|| claimed_client_id(request)).flatten();
+    let Some(id) = id.filter(|id| settings.metadata_documents.allows(id)) else { return Ok(false) };
     let (known, now) = (engine.registry.client(&id), services.clock.now());
     if known.is_some_and(|client| !client.record.declared.notes.from_document || client.record.disabled) {
         return Ok(false);
     }
     let known = known.filter(|client| client.record.unused_until.is_none_or(|until| now < until));
-    let key = services.vault.digest_of(Purpose::Counter, json!(["document", id, settings.defaults]));
-    let last = services.store.read_parcel(key, now).await?;
+    let key = services.vault.digest_json(Purpose::Counter, json!(["document", id, settings.defaults]));
+    let last = services.store.get_transient(key, now).await?;
     let stands = known.is_some() && last.as_deref() != Some(REFUSED);
     // One request reads it again, and meanwhile the others go on with what is stored.
     if stands
         && (last.is_some()
-            || !services.store.leave_parcel_if_absent(key, String::new(), now + SHORTEST_LIFE, now).await?)
+            || !services.store.put_if_absent(key, String::new(), now + MIN_CACHE_LIFETIME, now).await?)
     {
         return Ok(true);
     }
     // A client that is in use must not suffer from what others at the caller's address do.
     if !stands || known.is_some_and(|client| client.record.unused_until.is_some()) {
-        Quota::of_registrations(engine, caller).spend().await?;
+        Quota::for_registrations(engine, caller).consume().await?;
     }
-    match Box::pin(take_in(live, engine, &id, &caller.as_actor("", "registration"))).await {
-        Ok(life) => services.store.leave_parcel(key, String::new(), now + life).await?,
-        Err(AdminError::Unfetched(_, cause)) if cause.is_transient && stands => {
+    match Box::pin(fetch_and_store(live, engine, &id, &caller.as_actor("", "registration"))).await {
+        Ok(life) => services.store.put_transient(key, String::new(), now + life).await?,
+        Err(AdminError::FetchFailed(_, cause)) if cause.is_transient && stands => {
             tracing::warn!(cause = cause.to_string(), "a client's document is away, and the last one stands");
         }
         Err(error) => {
             if known.is_some() && !matches!(error, AdminError::Backend(_)) {
-                services.store.leave_parcel(key, REFUSED.into(), now + REFUSAL_KEPT).await?;
+                services.store.put_transient(key, REFUSED.into(), now + REFUSAL_LIFETIME).await?;
             }
-            return Err(refusal(error));
+            return Err(to_refusal(error));
         }
     }
     Ok(true)
 }
 
-fn refusal(error: AdminError) -> Refusal {
+fn to_refusal(error: AdminError) -> Refusal {
     let unfit = |fault: String| {
-        Refusal::new(Code::InvalidClient, format!("the client's metadata document is refused: {fault}"))
+        Refusal::new(ErrorCode::InvalidClient, format!("the client's metadata document is refused: {fault}"))
     };
     match error {
         AdminError::Backend(error) => error.into(),
-        AdminError::Unfetched(_, cause) if cause.is_transient => Refusal::unavailable(cause),
-        AdminError::Unfetched(_, ref cause) => unfit(error.to_string()).because(cause),
-        AdminError::Banned(ref ban) => unfit(ban.public()).because(&error),
+        AdminError::FetchFailed(_, cause) if cause.is_transient => Refusal::unavailable(cause),
+        AdminError::FetchFailed(_, ref cause) => unfit(error.to_string()).because(cause),
+        AdminError::Banned(ref ban) => unfit(ban.public_message()).because(&error),
         _ => unfit(error.to_string()),
     }
 }
 
 /// Gives how long it may be believed.
-async fn take_in(live: &Live, engine: &Engine, id: &str, by: &Actor) -> Result<Period> {
+async fn fetch_and_store(live: &LiveEngine, engine: &Engine, id: &str, by: &Actor) -> Result<Period> {
     check_id(engine, id)?;
     let settings = engine.settings();
-    let (access, bounds) = (settings.registration.access(), settings.limits.outbound_to_strangers());
+    let (access, bounds) = (settings.registration.fetch_options(), settings.limits.outbound_untrusted());
     let fetched = engine.services.fetcher.get(id, JSON, &access, bounds).await;
-    let fetched = fetched.map_err(|cause| AdminError::Unfetched("it", cause))?;
-    let metadata = as_registration(id, &fetched.body).map_err(|fault| AdminError::Invalid(fault.into()))?;
+    let fetched = fetched.map_err(|cause| AdminError::FetchFailed("it", cause))?;
+    let metadata = parse_document(id, &fetched.body).map_err(|fault| AdminError::Invalid(fault.into()))?;
     check_metadata(engine, Registrant::Client, &metadata).await?;
-    if lapsed(engine, id).is_some() {
-        write(live, by, |engine| Ok(lapsed(engine, id).into_iter().collect())).await?;
+    if delete_if_expired(engine, id).is_some() {
+        write(live, by, |engine| Ok(delete_if_expired(engine, id).into_iter().collect())).await?;
     }
     write(live, by, |engine| edits(engine, id, &metadata)).await?;
-    Ok(fetched.max_age.unwrap_or(USUAL_LIFE).clamp(SHORTEST_LIFE, LONGEST_LIFE))
+    Ok(fetched.max_age.unwrap_or(DEFAULT_CACHE_LIFETIME).clamp(MIN_CACHE_LIFETIME, MAX_CACHE_LIFETIME))
 }
 
 /// One that got no token in time makes way for a new one, also before it is swept.
-fn lapsed(engine: &Engine, id: &str) -> Option<Edit> {
-    let (record, now) = (engine.registry.records.named(Kind::Client, id)?, engine.services.clock.now());
+fn delete_if_expired(engine: &Engine, id: &str) -> Option<RegistryEdit> {
+    let (record, now) = (engine.registry.records.named(ObjectKind::Client, id)?, engine.services.clock.now());
     let has_lapsed = record.unused_until.is_some_and(|until| until <= now) && !record.disabled;
-    (record.declared.notes.from_document && has_lapsed).then(|| Edit::Delete(record.clone()))
+    (record.declared.notes.from_document && has_lapsed).then(|| RegistryEdit::Delete(record.clone()))
 }
 
 fn check_id(engine: &Engine, id: &str) -> Result<()> {
@@ -131,7 +131,7 @@ fn check_id(engine: &Engine, id: &str) -> Result<()> {
 }
 
 /// A document is written for every server, so what is not open here is left out.
-fn as_registration(id: &str, body: &[u8]) -> Result<JsonObject, &'static str> {
+fn parse_document(id: &str, body: &[u8]) -> Result<JsonObject, &'static str> {
     let mut metadata: JsonObject = serde_json::from_slice(body).map_err(|_| "it is no JSON object")?;
     if metadata.get("client_id").is_none_or(|own| own != id) {
         return Err("its client_id is not its URL");
@@ -171,21 +171,22 @@ fn as_registration(id: &str, body: &[u8]) -> Result<JsonObject, &'static str> {
     Ok(metadata)
 }
 
-fn edits(engine: &Engine, id: &str, metadata: &JsonObject) -> Result<Vec<Edit>> {
-    let client = described(engine, Registrant::Client, &blank(engine, Registrant::Client, id), metadata)?;
+fn edits(engine: &Engine, id: &str, metadata: &JsonObject) -> Result<Vec<RegistryEdit>> {
+    let client =
+        apply_metadata(engine, Registrant::Client, &base_client(engine, Registrant::Client, id), metadata)?;
     let now = engine.services.clock.now();
-    let old = engine.registry.records.named(Kind::Client, id);
+    let old = engine.registry.records.named(ObjectKind::Client, id);
     if old.is_some_and(|old| !old.declared.notes.from_document || client_of(old) == Some(&client)) {
         return Ok(Vec::new());
     }
     if old.is_none() {
-        check_room(engine)?;
+        check_client_limit(engine)?;
     }
-    let mut declared = declare(&engine.services.vault, client, None, None)?;
+    let mut declared = declare_client(&engine.services.vault, client, None, None)?;
     (declared.origin, declared.notes.from_document) = (Origin::Registration, true);
     Ok(vec![match old {
-        Some(old) => Edit::Replace { old: old.clone(), declared, ends_tokens: false },
-        None => Edit::Create {
+        Some(old) => RegistryEdit::Replace { old: old.clone(), declared, ends_tokens: false },
+        None => RegistryEdit::Create {
             declared,
             unused_until: Some(now + engine.settings().registration.unused_lifetime),
         },

@@ -8,118 +8,123 @@ use std::{
 use super::{AdminError, Result};
 use crate::{
     identity::{User, password_has_changed},
-    model::{Attribute, MASK, TokenKind},
-    oauth::{Engine, ancestors_stand, refresh_expiry},
+    model::{GrantAttribute, MASK, TokenKind},
+    oauth::{Engine, ancestors_are_valid, refresh_expiry},
     registry::RegisteredClient,
-    store::{Approval, ApprovalId, Binding, HeldToken, Holding, StoreError, StoredGrant, TokenId},
-    telemetry::{Actor, Event},
+    store::{Approval, ApprovalId, LiveToken, RecordBinding, StoreError, StoredGrant, TokenId, UserItemKind},
+    telemetry::{Actor, AuditEvent},
 };
 
 /// How many rows are read at once.
-const PAGE: usize = 100;
+const PAGE_SIZE: usize = 100;
 /// How many ids are read at once. The database sorts all of a user's tokens for each such read, so there are few.
-const IDS_AT_ONCE: usize = 10_000;
+const MAX_IDS_PER_READ: usize = 10_000;
 
 /// The ids of what a user holds, in order and a page at a time.
-pub struct Pages {
-    holding: Holding,
-    waiting: VecDeque<i64>,
+pub struct IdPages {
+    holding: UserItemKind,
+    buffered: VecDeque<i64>,
     after: i64,
     /// How many ids the next read asks for. Zero after the last read.
     next_read: usize,
 }
 
-impl Pages {
-    pub fn all(holding: Holding) -> Self {
+impl IdPages {
+    pub fn all(holding: UserItemKind) -> Self {
         Self::after(holding, 0, usize::MAX)
     }
 
     /// No more than `wanted` are read at first. There are more pages for a caller who leaves some out.
-    pub fn after(holding: Holding, after: i64, wanted: usize) -> Self {
-        Self { holding, waiting: VecDeque::new(), after, next_read: wanted.min(IDS_AT_ONCE) }
+    pub fn after(holding: UserItemKind, after: i64, wanted: usize) -> Self {
+        Self { holding, buffered: VecDeque::new(), after, next_read: wanted.min(MAX_IDS_PER_READ) }
     }
 
     /// A caller that is no user has none.
     pub async fn next(&mut self, engine: &Engine, user: Option<&User>) -> Result<Option<Vec<i64>>> {
         let Some(user) = user else { return Ok(None) };
-        if self.waiting.is_empty() && self.next_read > 0 {
+        if self.buffered.is_empty() && self.next_read > 0 {
             let (store, now) = (&engine.services.store, engine.services.clock.now());
-            let ids =
-                store.ids_of(&user.binding, self.holding, self.after, self.next_read as u64, now).await?;
+            let ids = store
+                .list_user_item_ids(&user.binding, self.holding, self.after, self.next_read as u64, now)
+                .await?;
             self.after = ids.last().copied().unwrap_or(self.after);
-            self.next_read = if ids.len() < self.next_read { 0 } else { IDS_AT_ONCE };
-            self.waiting = ids.into();
+            self.next_read = if ids.len() < self.next_read { 0 } else { MAX_IDS_PER_READ };
+            self.buffered = ids.into();
         }
-        if self.waiting.is_empty() {
+        if self.buffered.is_empty() {
             return Ok(None);
         }
-        let size = self.waiting.len().min(PAGE);
-        Ok(Some(self.waiting.drain(..size).collect()))
+        let size = self.buffered.len().min(PAGE_SIZE);
+        Ok(Some(self.buffered.drain(..size).collect()))
     }
 }
 
 /// A grant that still has a token.
-pub struct Held {
+pub struct ActiveGrant {
     pub grant: StoredGrant,
     pub client: Arc<RegisteredClient>,
-    pub tokens: Vec<HeldToken>,
+    pub tokens: Vec<LiveToken>,
 }
 
-impl Held {
-    pub fn event(&self, engine: &Engine, by: &Actor, action: &str) -> Event {
-        by.did(action, &self.client.client_id, engine.services.clock.now())
+impl ActiveGrant {
+    pub fn audit_event(&self, engine: &Engine, by: &Actor, action: &str) -> AuditEvent {
+        by.event(action, &self.client.client_id, engine.services.clock.now())
             .detail(format!("grant {}", self.grant.public_id))
     }
 }
 
-fn owner(engine: &Engine, binding: Binding) -> Option<Arc<RegisteredClient>> {
+fn bound_client(engine: &Engine, binding: RecordBinding) -> Option<Arc<RegisteredClient>> {
     engine.registry.client_by_id(binding.id).filter(|client| client.binding == binding).cloned()
 }
 
 pub fn is_suspended(engine: &Engine, client: &RegisteredClient) -> bool {
-    engine.stoppage(client, engine.services.clock.now()).is_some()
+    engine.disabled_reason(client, engine.services.clock.now()).is_some()
 }
 
 /// Those of these grants that are the user's, each with all its tokens.
-pub async fn grants(engine: &Engine, user: Option<&User>, ids: &[i64]) -> Result<Vec<Held>> {
-    let mut all = grants_even_if_suspended(engine, user, ids).await?;
+pub async fn active_grants(engine: &Engine, user: Option<&User>, ids: &[i64]) -> Result<Vec<ActiveGrant>> {
+    let mut all = grants_including_suspended(engine, user, ids).await?;
     all.retain(|held| !is_suspended(engine, &held.client));
     Ok(all)
 }
 
-pub async fn grants_even_if_suspended(
+pub async fn grants_including_suspended(
     engine: &Engine,
     user: Option<&User>,
     ids: &[i64],
-) -> Result<Vec<Held>> {
+) -> Result<Vec<ActiveGrant>> {
     let Some(user) = user else { return Ok(Vec::new()) };
     let (store, now) = (&engine.services.store, engine.services.clock.now());
-    store.write_noted_uses().await?;
-    let grants = store.grants_among(&user.binding, ids, now).await?;
+    store.flush_uses().await?;
+    let grants = store.user_grants_by_id(&user.binding, ids, now).await?;
     let own_ids: Vec<_> = grants.iter().map(|grant| grant.id.0).collect();
     let tokens = store.tokens_of_grants(&own_ids, now).await?;
-    in_force(engine, user, grants, tokens).await
+    keep_active(engine, user, grants, tokens).await
 }
 
 /// The user's grants that hold these tokens. Each has only these, and their refresh tokens and ID tokens.
-pub async fn holders_of(engine: &Engine, user: Option<&User>, tokens: &[i64]) -> Result<Vec<Held>> {
+pub async fn grants_of_tokens(
+    engine: &Engine,
+    user: Option<&User>,
+    tokens: &[i64],
+) -> Result<Vec<ActiveGrant>> {
     let Some(user) = user else { return Ok(Vec::new()) };
     let (store, now) = (&engine.services.store, engine.services.clock.now());
-    let tokens = store.tokens_with_companions(tokens, now).await?;
+    let tokens = store.tokens_with_related(tokens, now).await?;
     let grant_ids: Vec<_> = tokens.iter().filter_map(|token| Some(token.grant?.0)).collect();
-    let grants = store.grants_among(&user.binding, &grant_ids, now).await?;
-    let mut all = in_force(engine, user, grants, tokens).await?;
+    let grants = store.user_grants_by_id(&user.binding, &grant_ids, now).await?;
+    let mut all = keep_active(engine, user, grants, tokens).await?;
     all.retain(|held| !is_suspended(engine, &held.client));
     Ok(all)
 }
 
 /// Gives each grant its tokens, and leaves out what has ended by its parent, its client or today's lifetimes.
-async fn in_force(
+async fn keep_active(
     engine: &Engine,
     user: &User,
     grants: Vec<StoredGrant>,
-    tokens: Vec<HeldToken>,
-) -> Result<Vec<Held>> {
+    tokens: Vec<LiveToken>,
+) -> Result<Vec<ActiveGrant>> {
     let now = engine.services.clock.now();
     let mut by_grant = HashMap::<_, Vec<_>>::new();
     tokens.into_iter().for_each(|token| by_grant.entry(token.grant).or_default().push(token));
@@ -128,25 +133,25 @@ async fn in_force(
         if password_has_changed(&engine.registry, &grant) {
             continue;
         }
-        if ancestors_stand(engine, &grant, Some(user), now).await? {
+        if ancestors_are_valid(engine, &grant, Some(user), now).await? {
             standing.push(grant);
         }
     }
     let held = standing.into_iter().filter_map(|grant| {
-        let (client, mut tokens) = (owner(engine, grant.client)?, by_grant.remove(&Some(grant.id))?);
+        let (client, mut tokens) = (bound_client(engine, grant.client)?, by_grant.remove(&Some(grant.id))?);
         for token in tokens.iter_mut().filter(|token| token.kind == TokenKind::Refresh) {
             token.claims.exp = refresh_expiry(engine, &client, &grant, token.claims.exp);
         }
         tokens.retain(|token| now < token.claims.exp);
-        (!tokens.is_empty()).then_some(Held { grant, client, tokens })
+        (!tokens.is_empty()).then_some(ActiveGrant { grant, client, tokens })
     });
     Ok(held.collect())
 }
 
 /// Another user's is as unknown as none.
-pub async fn grant(engine: &Engine, user: Option<&User>, public_id: &str) -> Result<Held> {
-    let id = engine.services.store.id_of_grant(public_id).await?.ok_or(AdminError::NotFound("grant"))?;
-    grants(engine, user, &[id]).await?.pop().ok_or(AdminError::NotFound("grant"))
+pub async fn find_grant(engine: &Engine, user: Option<&User>, public_id: &str) -> Result<ActiveGrant> {
+    let id = engine.services.store.find_grant_id(public_id).await?.ok_or(AdminError::NotFound("grant"))?;
+    active_grants(engine, user, &[id]).await?.pop().ok_or(AdminError::NotFound("grant"))
 }
 
 /// All or nothing. An attribute that comes back as it was shown is no change.
@@ -157,16 +162,17 @@ pub async fn edit_grant(
     enabled: Option<bool>,
     sent: &[(String, String)],
     by: &Actor,
-) -> Result<Held> {
+) -> Result<ActiveGrant> {
     const ATTEMPTS: usize = 10;
     for _ in 0..ATTEMPTS {
-        let held = grant(engine, user, public_id).await?;
+        let held = find_grant(engine, user, public_id).await?;
         let action = match enabled.filter(|enabled| *enabled != held.grant.enabled) {
             Some(true) => "grant.enable",
             Some(false) => "grant.disable",
             None => "grant.update",
         };
-        let (store, old) = (engine.services.store.recording([held.event(engine, by, action)]), held.grant);
+        let (store, old) =
+            (engine.services.store.with_audit_events([held.audit_event(engine, by, action)]), held.grant);
         let mut attributes = old.attributes.clone();
         for (name, value) in sent {
             let refuse = |problem| Err(AdminError::Invalid(format!("the attribute {name:?} {problem}")));
@@ -175,18 +181,18 @@ pub async fn edit_grant(
                 // Comparing with the real value would let a user guess it.
                 Some(own) if value == if own.sensitive { MASK } else { &own.value } => {}
                 Some(own) if own.readonly => return refuse("is read-only"),
-                Some(_) if value.chars().count() > Attribute::LONGEST => {
+                Some(_) if value.chars().count() > GrantAttribute::MAX_LENGTH => {
                     return refuse("is longer than 256 characters");
                 }
                 Some(own) => own.value.clone_from(value),
             }
         }
         if attributes == old.attributes && enabled.is_none_or(|enabled| enabled == old.enabled) {
-            return grant(engine, user, public_id).await;
+            return find_grant(engine, user, public_id).await;
         }
         match store.edit_grant(&old, enabled, &attributes).await {
             Err(StoreError::Conflict) => {}
-            Ok(()) => return grant(engine, user, public_id).await,
+            Ok(()) => return find_grant(engine, user, public_id).await,
             Err(error) => return Err(error.into()),
         }
     }
@@ -194,21 +200,23 @@ pub async fn edit_grant(
 }
 
 /// The grant that holds this token of the user's.
-pub async fn holder_of(
+pub async fn grant_of_token(
     engine: &Engine,
     user: Option<&User>,
     id: TokenId,
     kinds: &[TokenKind],
-) -> Result<Held> {
-    let has_it = |held: &Held| held.tokens.iter().any(|token| token.id == id && kinds.contains(&token.kind));
-    if let Some(held) = holders_of(engine, user, &[id.0]).await?.into_iter().find(has_it) {
+) -> Result<ActiveGrant> {
+    let has_it =
+        |held: &ActiveGrant| held.tokens.iter().any(|token| token.id == id && kinds.contains(&token.kind));
+    if let Some(held) = grants_of_tokens(engine, user, &[id.0]).await?.into_iter().find(has_it) {
         return Ok(held);
     }
-    let stored = engine.services.store.token_with_id(id).await?.filter(|token| kinds.contains(&token.kind));
+    let stored =
+        engine.services.store.find_token_by_id(id).await?.filter(|token| kinds.contains(&token.kind));
     let is_anothers = stored.is_some_and(|token| {
         token.grant.and_then(|grant| grant.user) != user.map(|user| user.binding.clone())
     });
-    Err(if is_anothers { AdminError::NotYours("token") } else { AdminError::NotFound("token") })
+    Err(if is_anothers { AdminError::NotOwner("token") } else { AdminError::NotFound("token") })
 }
 
 /// The ids of the live access tokens that an approval gave.
@@ -218,9 +226,9 @@ pub async fn access_tokens_of(
     approval: ApprovalId,
 ) -> Result<Vec<i64>> {
     let mut tokens = Vec::new();
-    let mut pages = Pages::all(Holding::GrantsOf(approval));
+    let mut pages = IdPages::all(UserItemKind::GrantsOf(approval));
     while let Some(ids) = pages.next(engine, user).await? {
-        for held in grants(engine, user, &ids).await? {
+        for held in active_grants(engine, user, &ids).await? {
             let access_tokens = held.tokens.iter().filter(|token| token.kind == TokenKind::Access);
             tokens.extend(access_tokens.map(|token| token.id.0));
         }
@@ -229,40 +237,41 @@ pub async fn access_tokens_of(
 }
 
 /// Those of these approvals that are the user's.
-pub async fn approvals(
+pub async fn active_approvals(
     engine: &Engine,
     user: Option<&User>,
     ids: &[i64],
 ) -> Result<Vec<(Approval, Arc<RegisteredClient>)>> {
-    let all = approvals_even_if_suspended(engine, user, ids).await?;
+    let all = approvals_including_suspended(engine, user, ids).await?;
     Ok(all.into_iter().filter(|(_, client)| !is_suspended(engine, client)).collect())
 }
 
 /// One that a whitelist entry made ends with that entry.
-pub async fn approvals_even_if_suspended(
+pub async fn approvals_including_suspended(
     engine: &Engine,
     user: Option<&User>,
     ids: &[i64],
 ) -> Result<Vec<(Approval, Arc<RegisteredClient>)>> {
     let Some(user) = user else { return Ok(Vec::new()) };
-    let all = engine.services.store.approvals_among(&user.binding, ids, engine.services.clock.now()).await?;
+    let all =
+        engine.services.store.user_approvals_by_id(&user.binding, ids, engine.services.clock.now()).await?;
     let standing = all.into_iter().filter_map(|approval| {
-        let client = owner(engine, approval.client)?;
+        let client = bound_client(engine, approval.client)?;
         let entry = engine.registry.whitelist(&client).map(|(id, _)| id);
         approval.whitelist.is_none_or(|own| Some(own) == entry).then_some((approval, client))
     });
     Ok(standing.collect())
 }
 
-pub async fn approval(
+pub async fn find_approval(
     engine: &Engine,
     user: Option<&User>,
     id: ApprovalId,
 ) -> Result<(Approval, Arc<RegisteredClient>)> {
-    if let Some(found) = approvals(engine, user, &[id.0]).await?.pop() {
+    if let Some(found) = active_approvals(engine, user, &[id.0]).await?.pop() {
         return Ok(found);
     }
     let stored = engine.services.store.find_approval(id).await?;
     let is_anothers = stored.is_some_and(|approval| user.is_none_or(|user| user.binding != approval.user));
-    Err(if is_anothers { AdminError::NotYours("approval") } else { AdminError::NotFound("approval") })
+    Err(if is_anothers { AdminError::NotOwner("approval") } else { AdminError::NotFound("approval") })
 }

@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::Result;
 use crate::{
-    model::{Credential, CredentialRole, Kind, Period, Record, Timestamp},
+    model::{Credential, CredentialRole, ObjectKind, Period, Record, Timestamp},
     oauth::{Engine, Services},
     registry::{RegisteredClient, Registry},
     store::{ClientUses, Store},
@@ -13,7 +13,7 @@ use crate::{
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
-pub enum State {
+pub enum ServiceState {
     Enabled,
     /// By the emergency stop.
     Disabled,
@@ -27,7 +27,7 @@ pub enum State {
 pub struct ClientRow {
     pub client_id: String,
     pub origin: String,
-    pub state: State,
+    pub state: ServiceState,
     pub reason: Option<String>,
     pub last_used: Option<Timestamp>,
     pub secrets: Vec<SecretRow>,
@@ -46,7 +46,7 @@ pub struct SecretRow {
 }
 
 #[derive(Serialize, JsonSchema)]
-pub struct Expiring {
+pub struct ExpiringSecret {
     /// `client` or `user`.
     pub kind: String,
     pub name: String,
@@ -55,33 +55,40 @@ pub struct Expiring {
     pub secret: SecretRow,
 }
 
-pub(super) fn state_of(record: &Record, is_stopped: bool) -> State {
+pub(super) fn state_of(record: &Record, is_stopped: bool) -> ServiceState {
     match record.retirement {
-        _ if record.disabled => State::Disabled,
-        Some(_) => State::Removed,
-        None if is_stopped => State::Stopped,
-        None => State::Enabled,
+        _ if record.disabled => ServiceState::Disabled,
+        Some(_) => ServiceState::Removed,
+        None if is_stopped => ServiceState::Stopped,
+        None => ServiceState::Enabled,
     }
 }
 
 /// With those that were removed and could still return, or that stay disabled.
-pub(super) async fn stored(store: &Store, kind: Kind, now: Timestamp) -> Result<(Registry, Vec<Record>)> {
-    let everything = store.everything().await?;
+pub(super) async fn load_records(
+    store: &Store,
+    kind: ObjectKind,
+    now: Timestamp,
+) -> Result<(Registry, Vec<Record>)> {
+    let everything = store.read_registry().await?;
     let matters = |record: &&Record| {
         record.declared.declaration.key().0 == kind
             && (record.disabled || record.retirement.is_none_or(|retirement| now < retirement.undo_until))
     };
     let mut records: Vec<_> = everything.records.iter().filter(matters).cloned().collect();
     records.sort_by(|left, right| left.declared.declaration.key().cmp(&right.declared.declaration.key()));
-    Ok((Registry::of(everything), records))
+    Ok((Registry::from_changes(everything), records))
 }
 
-pub async fn clients(Services { store, clock, .. }: &Services, overlap: Period) -> Result<Vec<ClientRow>> {
+pub async fn list_clients(
+    Services { store, clock, .. }: &Services,
+    overlap: Period,
+) -> Result<Vec<ClientRow>> {
     let now = clock.now();
-    let (registry, records) = stored(store, Kind::Client, now).await?;
+    let (registry, records) = load_records(store, ObjectKind::Client, now).await?;
     let uses = store.client_uses(&records.iter().map(|record| record.id).collect::<Vec<_>>()).await?;
     let rows = records.iter().map(|record| {
-        let stoppage = registry.client_by_id(record.id).and_then(|client| client.stoppage(now));
+        let stoppage = registry.client_by_id(record.id).and_then(|client| client.disabled_reason(now));
         client_row(record, stoppage, &uses, overlap, now)
     });
     Ok(rows.collect())
@@ -100,8 +107,8 @@ fn client_row(
         origin: record.declared.origin.to_string(),
         state: state_of(record, reason.is_some()),
         reason: reason.map(|reason| format!("it {reason}")),
-        last_used: uses.of_client(record.id),
-        secrets: secrets(record, uses, overlap, now).collect(),
+        last_used: uses.last_use_of_client(record.id),
+        secrets: secret_rows(record, uses, overlap, now).collect(),
     }
 }
 
@@ -113,22 +120,22 @@ pub struct ClientUsage {
     live_tokens: usize,
 }
 
-pub async fn usage(engine: &Engine, client: &RegisteredClient) -> Result<ClientUsage> {
+pub async fn client_usage(engine: &Engine, client: &RegisteredClient) -> Result<ClientUsage> {
     let (store, now) = (&engine.services.store, engine.services.clock.now());
-    store.write_noted_uses().await?;
+    store.flush_uses().await?;
     let (uses, overlap) =
         (store.client_uses(&[client.binding.id]).await?, engine.settings().reconcile.secret_overlap);
-    let row = client_row(&client.record, engine.stoppage(client, now), &uses, overlap, now);
-    Ok(ClientUsage { row, live_tokens: store.count_tokens(client.binding, 1000, now).await? })
+    let row = client_row(&client.record, engine.disabled_reason(client, now), &uses, overlap, now);
+    Ok(ClientUsage { row, live_tokens: store.count_live_tokens(client.binding, 1000, now).await? })
 }
 
-fn secrets<'r>(
+fn secret_rows<'r>(
     record: &'r Record,
     uses: &'r ClientUses,
     overlap: Period,
     now: Timestamp,
 ) -> impl Iterator<Item = SecretRow> + 'r {
-    let is_user = record.declared.declaration.key().0 == Kind::User;
+    let is_user = record.declared.declaration.key().0 == ObjectKind::User;
     let shown = move |one: &&Credential| {
         one.role != CredentialRole::Registration
             && (one.replaced_at.is_none() || one.is_accepted(overlap, now))
@@ -140,20 +147,21 @@ fn secrets<'r>(
             _ => "secret",
         },
         source: one.source.clone(),
-        expires: one.end(overlap),
+        expires: one.valid_until(overlap),
         replaced: one.replaced_at.is_some(),
-        last_used: uses.of_secret(record.id, one),
+        last_used: uses.last_use_of_secret(record.id, one),
     })
 }
 
 /// Those that end within the notice, the soonest first.
-pub async fn expiring(engine: &Engine) -> Result<Vec<Expiring>> {
+pub async fn expiring_secrets(engine: &Engine) -> Result<Vec<ExpiringSecret>> {
     let (now, overlap) = (engine.services.clock.now(), engine.settings().reconcile.secret_overlap);
-    let is_soon =
-        |end: Option<Timestamp>| end.is_some_and(|end| now < end && end <= now + Credential::EXPIRY_NOTICE);
-    let holders = Kind::TOKEN_HOLDERS.into_iter().flat_map(|kind| engine.registry.records.all(kind));
+    let is_soon = |end: Option<Timestamp>| {
+        end.is_some_and(|end| now < end && end <= now + Credential::EXPIRY_WARNING_PERIOD)
+    };
+    let holders = ObjectKind::TOKEN_OWNERS.into_iter().flat_map(|kind| engine.registry.records.all(kind));
     let holders: Vec<_> = holders
-        .filter(|record| record.declared.credentials.iter().any(|one| is_soon(one.end(overlap))))
+        .filter(|record| record.declared.credentials.iter().any(|one| is_soon(one.valid_until(overlap))))
         .collect();
     let uses = engine
         .services
@@ -162,8 +170,8 @@ pub async fn expiring(engine: &Engine) -> Result<Vec<Expiring>> {
         .await?;
     let rows = holders.into_iter().flat_map(|record| {
         let (kind, name) = record.declared.declaration.key();
-        secrets(record, &uses, overlap, now).filter(|secret| is_soon(secret.expires)).map(move |secret| {
-            Expiring {
+        secret_rows(record, &uses, overlap, now).filter(|secret| is_soon(secret.expires)).map(move |secret| {
+            ExpiringSecret {
                 kind: kind.to_string(),
                 name: name.to_owned(),
                 origin: record.declared.origin.to_string(),

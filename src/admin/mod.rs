@@ -18,9 +18,9 @@ pub mod transfer;
 pub mod users;
 mod write;
 
-pub use write::{Edit, delete, save, write};
+pub use write::{RegistryEdit, delete, save, write};
 
-use crate::{fetch::FetchError, keys::KeyError, model::Kind, policy::Ban, store::StoreError};
+use crate::{fetch::FetchError, keys::CryptoError, model::ObjectKind, policy::BanReason, store::StoreError};
 
 #[derive(Debug, thiserror::Error)]
 pub enum AdminError {
@@ -30,28 +30,28 @@ pub enum AdminError {
     #[error("{0}")]
     InvalidRedirect(String),
     #[error("the client is refused: {0}")]
-    Banned(Ban),
+    Banned(BanReason),
     /// The cause is for the log: it would let a stranger survey a network.
     #[error("{0} cannot be fetched")]
-    Unfetched(&'static str, FetchError),
+    FetchFailed(&'static str, FetchError),
     #[error("there is no such {0}")]
     NotFound(&'static str),
     #[error("this {0} is another user's")]
-    NotYours(&'static str),
+    NotOwner(&'static str),
     /// A duplicate, or a file's object.
     #[error("{0}")]
     Conflict(String),
     #[error(transparent)]
-    Backend(#[from] KeyError),
+    Backend(#[from] CryptoError),
     #[error("reading or writing a file failed: {0}")]
-    Scratch(#[from] std::io::Error),
+    Io(#[from] std::io::Error),
 }
 
 impl AdminError {
-    pub fn no_such(kind: Kind) -> Self {
+    pub fn not_found(kind: ObjectKind) -> Self {
         Self::NotFound(match kind {
-            Kind::Client => "client",
-            Kind::Scope => "scope",
+            ObjectKind::Client => "client",
+            ObjectKind::Scope => "scope",
             _ => "entry",
         })
     }

@@ -6,19 +6,19 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{
-    AdminError, Edit, Result,
-    clients::{client_of, declare, kept_secret, with_scopes},
+    AdminError, RegistryEdit, Result,
+    clients::{client_of, declare_client, stored_secret, with_scopes},
     save, write,
 };
 use crate::{
     fetch::JSON,
-    keys::equal,
+    keys::constant_time_eq,
     model::{
-        AuthMethod, Client, CredentialRole, JsonObject, Kind, OneOrMany, Origin, Record, ResponseType, Words,
-        grant_type, is_reserved_scope, random,
+        AuthMethod, Client, CredentialRole, JsonObject, ObjectKind, OneOrMany, Origin, Record, ResponseType,
+        WordSet, grant_type, is_reserved_scope, random,
     },
     oauth::Engine,
-    reconcile::Live,
+    reconcile::LiveEngine,
     telemetry::Actor,
 };
 
@@ -85,43 +85,48 @@ pub enum Registrant {
 }
 
 impl Registrant {
-    fn keys(self) -> &'static [&'static str] {
+    fn metadata_keys(self) -> &'static [&'static str] {
         if self == Self::Resource { &RESOURCE_METADATA } else { &CLIENT_METADATA }
     }
 }
 
 /// Also gives the registration access token.
 pub async fn register(
-    live: &Live,
+    live: &LiveEngine,
     by: &Actor,
     registrant: Registrant,
     metadata: &JsonObject,
 ) -> Result<(Arc<Record>, String)> {
     let (id, token) = (random::uuid(), random::secret());
-    check_room(&live.engine())?;
+    check_client_limit(&live.engine())?;
     check_metadata(&live.engine(), registrant, metadata).await?;
     let engine = write(live, by, |engine| {
-        check_room(engine)?;
+        check_client_limit(engine)?;
         let (vault, settings) = (&engine.services.vault, &engine.settings().registration);
-        let client = described(engine, registrant, &blank(engine, registrant, &id), metadata)?;
-        let secret = client.needs_secret().then(|| client.draw_secret());
-        let mut declared = declare(vault, client, None, secret.as_deref())?;
+        let client = apply_metadata(engine, registrant, &base_client(engine, registrant, &id), metadata)?;
+        let secret = client.needs_secret().then(|| client.generate_secret());
+        let mut declared = declare_client(vault, client, None, secret.as_deref())?;
         declared.origin = Origin::Registration;
-        declared.credentials.push(vault.keep(CredentialRole::Registration, &token)?);
-        Ok(vec![Edit::Create {
+        declared.credentials.push(vault.seal_credential(CredentialRole::Registration, &token)?);
+        Ok(vec![RegistryEdit::Create {
             declared,
             unused_until: Some(engine.services.clock.now() + settings.unused_lifetime),
         }])
     })
     .await?;
     Ok((
-        engine.registry.records.named(Kind::Client, &id).ok_or(AdminError::no_such(Kind::Client))?.clone(),
+        engine
+            .registry
+            .records
+            .named(ObjectKind::Client, &id)
+            .ok_or(AdminError::not_found(ObjectKind::Client))?
+            .clone(),
         token,
     ))
 }
 
 /// All that the operator gives it.
-pub(super) fn blank(engine: &Engine, registrant: Registrant, id: &str) -> Client {
+pub(super) fn base_client(engine: &Engine, registrant: Registrant, id: &str) -> Client {
     let defaults = &engine.settings().registration.defaults;
     Client {
         client_id: id.to_owned(),
@@ -133,7 +138,7 @@ pub(super) fn blank(engine: &Engine, registrant: Registrant, id: &str) -> Client
 }
 
 /// Refuses another self-registered client once there are as many as the limit allows. Each is held in memory.
-pub(super) fn check_room(engine: &Engine) -> Result<()> {
+pub(super) fn check_client_limit(engine: &Engine) -> Result<()> {
     let most = engine.settings().limits.registered_clients;
     if engine.registry.self_registered_clients() >= most.get() as usize {
         return Err(AdminError::Conflict(format!(
@@ -163,7 +168,7 @@ fn check_size(engine: &Engine, registrant: Registrant, metadata: &JsonObject) ->
             limits.registration_uris
         )));
     }
-    let kept = registrant.keys().iter().chain(&["scope"]).filter_map(|key| metadata.get(*key));
+    let kept = registrant.metadata_keys().iter().chain(&["scope"]).filter_map(|key| metadata.get(*key));
     let size: usize = kept.map(|value| value.to_string().len()).sum();
     if size > limits.registration_size.0 {
         return Err(AdminError::Invalid(format!(
@@ -182,9 +187,9 @@ async fn check_sector(engine: &Engine, registrant: Registrant, metadata: &JsonOb
         .filter(|url| registrant == Registrant::Client && !url.is_empty());
     let Some(url) = url else { return Ok(()) };
     let settings = engine.settings();
-    let (access, bounds) = (settings.registration.access(), settings.limits.outbound_to_strangers());
+    let (access, bounds) = (settings.registration.fetch_options(), settings.limits.outbound_untrusted());
     let fetched = engine.services.fetcher.get(url, JSON, &access, bounds).await;
-    let fetched = fetched.map_err(|cause| AdminError::Unfetched("sector_identifier_uri", cause))?;
+    let fetched = fetched.map_err(|cause| AdminError::FetchFailed("sector_identifier_uri", cause))?;
     let listed: Vec<String> = serde_json::from_slice(&fetched.body).unwrap_or_default();
     let own = metadata
         .get("redirect_uris")
@@ -199,14 +204,19 @@ async fn check_sector(engine: &Engine, registrant: Registrant, metadata: &JsonOb
 }
 
 /// The registration that this token manages, if it is the one of `client_id`.
-pub fn managed(engine: &Engine, registrant: Registrant, client_id: &str, token: &str) -> Option<Arc<Record>> {
+pub fn find_by_registration_token(
+    engine: &Engine,
+    registrant: Registrant,
+    client_id: &str,
+    token: &str,
+) -> Option<Arc<Record>> {
     let fingerprint = engine.services.vault.fingerprint(token.as_bytes());
     let (client, now) = (engine.registry.client(client_id)?, engine.services.clock.now());
     let is_held = client
         .record
         .declared
         .credentials_for(CredentialRole::Registration)
-        .any(|own| equal(&own.fingerprint.0, &fingerprint.0));
+        .any(|own| constant_time_eq(&own.fingerprint.0, &fingerprint.0));
     let is_in_service = !client.record.disabled && client.record.unused_until.is_none_or(|until| now < until);
     (is_held && is_in_service && client.protected_resource == (registrant == Registrant::Resource))
         .then(|| client.record.clone())
@@ -214,7 +224,7 @@ pub fn managed(engine: &Engine, registrant: Registrant, client_id: &str, token: 
 
 /// Replaces all of its metadata (RFC 7592 section 2.2). Also says whether the secret is new.
 pub async fn update(
-    live: &Live,
+    live: &LiveEngine,
     by: &Actor,
     registrant: Registrant,
     record: &Record,
@@ -222,10 +232,10 @@ pub async fn update(
 ) -> Result<(Arc<Record>, bool)> {
     let mut is_new = false;
     check_metadata(&live.engine(), registrant, metadata).await?;
-    let saved = save(live, by, Kind::Client, Some(record.id), |engine, old| {
+    let saved = save(live, by, ObjectKind::Client, Some(record.id), |engine, old| {
         let (old, vault) = (old.unwrap_or(record), &engine.services.vault);
-        let before = client_of(old).ok_or(AdminError::no_such(Kind::Client))?;
-        let secret = kept_secret(vault, old, CredentialRole::Secret)?;
+        let before = client_of(old).ok_or(AdminError::not_found(ObjectKind::Client))?;
+        let secret = stored_secret(vault, old, CredentialRole::Secret)?;
         let differs = |key, own: Option<&str>| {
             metadata.get(key).is_some_and(|sent| !sent.is_null() && sent.as_str() != own)
         };
@@ -237,38 +247,41 @@ pub async fn update(
                 "client_id must be sent, and neither it nor client_secret can be changed".into(),
             ));
         }
-        let mut client = described(engine, registrant, before, metadata)?;
+        let mut client = apply_metadata(engine, registrant, before, metadata)?;
         // That is how a client that chose no method is shown, so sending it back chooses none.
         client.token_endpoint_auth_method.take_if(|method| {
             *method == AuthMethod::ClientSecretBasic && before.token_endpoint_auth_method.is_none()
         });
-        is_new = client.needs_secret() && secret.is_none_or(|secret| client.weakness_of(&secret).is_some());
-        let secret = is_new.then(|| client.draw_secret());
-        declare(vault, client, Some(old), secret.as_deref())
+        is_new = client.needs_secret()
+            && secret.is_none_or(|secret| client.check_signing_secret(&secret).is_some());
+        let secret = is_new.then(|| client.generate_secret());
+        declare_client(vault, client, Some(old), secret.as_deref())
     });
     Ok((saved.await?, is_new))
 }
 
 /// `base`, with what it says of itself replaced. Unknown keys are ignored (RFC 7591 section 2).
-pub(super) fn described(
+pub(super) fn apply_metadata(
     engine: &Engine,
     registrant: Registrant,
     base: &Client,
     metadata: &JsonObject,
 ) -> Result<Client> {
     let mut merged = json!(base).as_object().cloned().unwrap_or_default();
-    merged.retain(|key, _| !registrant.keys().contains(&key.as_str()));
+    merged.retain(|key, _| !registrant.metadata_keys().contains(&key.as_str()));
     for (key, value) in metadata {
         // Libraries write a key that has no value as null, or as an empty text.
-        if !registrant.keys().contains(&key.as_str()) || value.is_null() || value == "" {
+        if !registrant.metadata_keys().contains(&key.as_str()) || value.is_null() || value == "" {
             continue;
         }
-        Client::deserialize(json!({"client_id": "", key: value})).map_err(|cause| invalid(key, cause))?;
+        Client::deserialize(json!({"client_id": "", key: value}))
+            .map_err(|cause| invalid_metadata(key, cause))?;
         merged.insert(key.clone(), value.clone());
     }
-    let client = Client::deserialize(json!(merged)).map_err(|cause| invalid("the metadata", cause))?;
-    let mut client = with_scopes(client, scopes(engine, registrant, base, metadata)?);
-    client.grant_types = open_grant_types(engine, &client, base)?;
+    let client =
+        Client::deserialize(json!(merged)).map_err(|cause| invalid_metadata("the metadata", cause))?;
+    let mut client = with_scopes(client, allowed_scopes(engine, registrant, base, metadata)?);
+    client.grant_types = allowed_grant_types(engine, &client, base)?;
     if client.grant_types.contains(grant_type::AUTHORIZATION_CODE) && client.redirect_uris.is_empty() {
         return Err(AdminError::InvalidRedirect("the authorization_code grant needs redirect_uris".into()));
     }
@@ -278,16 +291,21 @@ pub(super) fn described(
     Ok(client)
 }
 
-fn invalid(key: &str, cause: serde_json::Error) -> AdminError {
+fn invalid_metadata(key: &str, cause: serde_json::Error) -> AdminError {
     let text = format!("{key}: {}", cause.to_string().replace('\n', "; "));
     if key.ends_with("redirect_uris") { AdminError::InvalidRedirect(text) } else { AdminError::Invalid(text) }
 }
 
 /// A scope that is not open is left out, and the reply says what remains (RFC 7591 section 3.2.1).
-fn scopes(engine: &Engine, registrant: Registrant, base: &Client, metadata: &JsonObject) -> Result<Words> {
-    let named = metadata.get("scope").filter(|scope| !scope.is_null()).map(Words::deserialize).transpose();
-    let named = named.map_err(|cause| invalid("scope", cause))?.unwrap_or_default();
-    let none = Words::default();
+fn allowed_scopes(
+    engine: &Engine,
+    registrant: Registrant,
+    base: &Client,
+    metadata: &JsonObject,
+) -> Result<WordSet> {
+    let named = metadata.get("scope").filter(|scope| !scope.is_null()).map(WordSet::deserialize).transpose();
+    let named = named.map_err(|cause| invalid_metadata("scope", cause))?.unwrap_or_default();
+    let none = WordSet::default();
     // A resource sees the tokens of its scopes, so it gets only what is open to all.
     let defaults = if registrant == Registrant::Client {
         &engine.settings().registration.defaults.scopes
@@ -314,11 +332,11 @@ fn scopes(engine: &Engine, registrant: Registrant, base: &Client, metadata: &Jso
 
 /// A grant type that is not open is left out too, since some clients register for all that discovery lists. The
 /// registration is refused if that leaves it no way to get a first token.
-fn open_grant_types(engine: &Engine, client: &Client, base: &Client) -> Result<Words> {
+fn allowed_grant_types(engine: &Engine, client: &Client, base: &Client) -> Result<WordSet> {
     let mut open = Vec::new();
     let mut faults = Vec::new();
     for name in client.grant_types.iter() {
-        match obstacle_to(engine, client, name) {
+        match grant_type_denial_reason(engine, client, name) {
             Some(obstacle) if !base.grant_types.contains(name) => faults.push(format!("{name:?} {obstacle}")),
             _ => open.push(name.as_str()),
         }
@@ -331,7 +349,7 @@ fn open_grant_types(engine: &Engine, client: &Client, base: &Client) -> Result<W
 }
 
 /// Why a client cannot register itself for this grant type, if that is so.
-fn obstacle_to(engine: &Engine, client: &Client, name: &str) -> Option<&'static str> {
+fn grant_type_denial_reason(engine: &Engine, client: &Client, name: &str) -> Option<&'static str> {
     match name {
         grant_type::AUTHORIZATION_CODE | grant_type::REFRESH_TOKEN => None,
         grant_type::CLIENT_CREDENTIALS if !engine.settings().registration.allow_client_credentials => Some(

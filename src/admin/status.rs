@@ -6,13 +6,13 @@ use serde_json::Value;
 
 use super::{
     Result,
-    inventory::{self, Expiring},
+    inventory::{self, ExpiringSecret},
 };
 use crate::{
-    model::{ConfigState, Replica, Timestamp, Words},
-    plugin::Health,
-    reconcile::Live,
-    store::Applied,
+    model::{ConfigState, Replica, Timestamp, WordSet},
+    plugin::PluginHealth,
+    reconcile::LiveEngine,
+    store::AppliedRevision,
 };
 
 const REVISIONS_SHOWN: u64 = 50;
@@ -22,7 +22,7 @@ const SECRETS_SHOWN: usize = 200;
 /// Times are Unix seconds.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Status")]
-pub struct Overview {
+pub struct StatusOverview {
     revision: Option<String>,
     /// These three are of the replica that answers.
     config: ConfigState,
@@ -35,7 +35,7 @@ pub struct Overview {
     /// Of the replica that answers.
     plugins: Vec<PluginState>,
     /// The soonest first.
-    expiring_secrets: Vec<Expiring>,
+    expiring_secrets: Vec<ExpiringSecret>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -63,16 +63,16 @@ struct ReplicaState {
 struct PluginState {
     name: String,
     version: String,
-    grant_types: Words,
-    token_formats: Words,
-    hooks: Words,
+    grant_types: WordSet,
+    token_formats: WordSet,
+    hooks: WordSet,
     #[serde(flatten)]
-    health: Health,
+    health: PluginHealth,
 }
 
-pub async fn overview(live: &Live) -> Result<Overview> {
+pub async fn overview(live: &LiveEngine) -> Result<StatusOverview> {
     live.catch_up().await?;
-    let (engine, status, own) = (live.engine(), live.status(), live.presence.report());
+    let (engine, status, own) = (live.engine(), live.status(), live.heartbeat.report());
     let (store, now) = (&engine.services.store, engine.services.clock.now());
     let others = store.replicas(now).await?.into_iter().filter(|other| other.id != own.id);
     let reports = [Replica { serves: status.revision.clone(), ..own.clone() }].into_iter().chain(others);
@@ -91,9 +91,9 @@ pub async fn overview(live: &Live) -> Result<Overview> {
         health: plugin.health(),
     });
     let (replicas, plugins) = (replicas.collect(), plugins.collect());
-    let mut expiring_secrets = inventory::expiring(&engine).await?;
+    let mut expiring_secrets = inventory::expiring_secrets(&engine).await?;
     expiring_secrets.truncate(SECRETS_SHOWN);
-    Ok(Overview {
+    Ok(StatusOverview {
         history: store
             .history_with_settings(REVISIONS_SHOWN)
             .await?
@@ -110,8 +110,8 @@ pub async fn overview(live: &Live) -> Result<Overview> {
     })
 }
 
-impl From<Applied> for PastRevision {
-    fn from(Applied { hash, at, provenance, .. }: Applied) -> Self {
+impl From<AppliedRevision> for PastRevision {
+    fn from(AppliedRevision { hash, at, provenance, .. }: AppliedRevision) -> Self {
         let applied_by = provenance.replica.unwrap_or_else(|| "grantry apply".into());
         Self {
             revision: hash,

@@ -1,10 +1,10 @@
 //! The emergency stop, for the commands and the APIs alike.
 
 use super::Result;
-use crate::{oauth::Services, store::Holders, telemetry::Actor};
+use crate::{oauth::Services, store::StopTarget, telemetry::Actor};
 
 #[derive(Clone, Copy)]
-pub enum Stop {
+pub enum EmergencyAction {
     Disable,
     Enable,
     /// With a user's tokens, their logins and approvals.
@@ -13,27 +13,34 @@ pub enum Stop {
 
 pub async fn apply(
     Services { store, clock, .. }: &Services,
-    stop: Stop,
-    holders: &Holders,
+    stop: EmergencyAction,
+    holders: &StopTarget,
     by: &Actor,
 ) -> Result<()> {
     let (kind, name) = match holders {
-        Holders::Client(id) => ("client", id.as_str()),
-        Holders::User(sub) => ("user", sub.as_str()),
-        Holders::All => ("everybody", "*"),
+        StopTarget::Client(id) => ("client", id.as_str()),
+        StopTarget::User(sub) => ("user", sub.as_str()),
+        StopTarget::All => ("everybody", "*"),
     };
-    let recording =
-        |action: String, detail: &str| store.recording([by.did(action, name, clock.now()).detail(detail)]);
+    let recording = |action: String, detail: &str| {
+        store.with_audit_events([by.event(action, name, clock.now()).detail(detail)])
+    };
     match stop {
-        Stop::Disable => recording(format!("{kind}.disable"), "").set_disabled(holders, true).await?,
-        Stop::Enable => recording(format!("{kind}.enable"), "").set_disabled(holders, false).await?,
-        Stop::RevokeTokens => recording("tokens.revoke".into(), kind).draw_new_epochs(holders).await?,
+        EmergencyAction::Disable => {
+            recording(format!("{kind}.disable"), "").set_disabled(holders, true).await?
+        }
+        EmergencyAction::Enable => {
+            recording(format!("{kind}.enable"), "").set_disabled(holders, false).await?
+        }
+        EmergencyAction::RevokeTokens => {
+            recording("tokens.revoke".into(), kind).renew_epochs(holders).await?
+        }
     }
     Ok(())
 }
 
 /// Lets another person at the provider sign in as this user. What the user holds ends, as by `RevokeTokens`.
 pub async fn unlink(Services { store, clock, .. }: &Services, sub: &str, by: &Actor) -> Result<()> {
-    let event = by.did("user.unlink", sub, clock.now());
-    Ok(store.recording([event]).unlink_account(sub.to_owned()).await?)
+    let event = by.event("user.unlink", sub, clock.now());
+    Ok(store.with_audit_events([event]).unlink_account(sub.to_owned()).await?)
 }

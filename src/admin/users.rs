@@ -7,11 +7,11 @@ use serde::Serialize;
 
 use super::{
     AdminError, Result,
-    inventory::{State, state_of, stored},
+    inventory::{ServiceState, load_records, state_of},
 };
 use crate::{
     identity::account_user,
-    model::{Declaration, JsonObject, Kind, LOCAL_PROVIDER, Record, Timestamp},
+    model::{Declaration, JsonObject, LOCAL_PROVIDER, ObjectKind, Record, Timestamp},
     oauth::{Engine, Services},
     registry::Registry,
     store::Account,
@@ -24,14 +24,14 @@ pub struct UserRow {
     pub username: Option<String>,
     /// A local user's file and line, or else their provider or plugin.
     pub origin: String,
-    pub state: State,
+    pub state: ServiceState,
     /// Of a provider's or a plugin's user.
     pub last_login: Option<Timestamp>,
     pub roles: BTreeSet<String>,
     pub claims: JsonObject,
 }
 
-fn of_record(registry: &Registry, record: &Record) -> Option<UserRow> {
+fn local_user_row(registry: &Registry, record: &Record) -> Option<UserRow> {
     let Declaration::User(user) = &record.declared.declaration else { return None };
     let is_stopped = registry.user(user.sub()).is_none_or(|user| user.is_disabled())
         || registry.provider(LOCAL_PROVIDER).is_none();
@@ -46,13 +46,13 @@ fn of_record(registry: &Registry, record: &Record) -> Option<UserRow> {
     })
 }
 
-fn of_account(registry: &Registry, sub: String, mut account: Account) -> UserRow {
+fn account_row(registry: &Registry, sub: String, mut account: Account) -> UserRow {
     let disabled = std::mem::take(&mut account.disabled);
     let user = account_user(registry, &sub, &account);
     let state = match user {
-        _ if disabled => State::Disabled,
-        Some(_) => State::Enabled,
-        None => State::Stopped,
+        _ if disabled => ServiceState::Disabled,
+        Some(_) => ServiceState::Enabled,
+        None => ServiceState::Stopped,
     };
     let (username, roles, claims) =
         user.map(|user| (Some(user.username), user.roles, user.claims)).unwrap_or_default();
@@ -61,15 +61,15 @@ fn of_account(registry: &Registry, sub: String, mut account: Account) -> UserRow
 }
 
 /// With those that were removed and could still return.
-pub async fn all(Services { store, clock, .. }: &Services) -> Result<Vec<UserRow>> {
-    let (registry, records) = stored(store, Kind::User, clock.now()).await?;
-    let local = records.iter().filter_map(|record| of_record(&registry, record));
-    let accounts = store.accounts("", "", u32::MAX.into()).await?;
-    Ok(local.chain(accounts.into_iter().map(|(sub, account)| of_account(&registry, sub, account))).collect())
+pub async fn list_all(Services { store, clock, .. }: &Services) -> Result<Vec<UserRow>> {
+    let (registry, records) = load_records(store, ObjectKind::User, clock.now()).await?;
+    let local = records.iter().filter_map(|record| local_user_row(&registry, record));
+    let accounts = store.search_accounts("", "", u32::MAX.into()).await?;
+    Ok(local.chain(accounts.into_iter().map(|(sub, account)| account_row(&registry, sub, account))).collect())
 }
 
 /// The local users, and then the others. `after` is the last `sub` of the page before; `text` is in lower case.
-pub async fn page(
+pub async fn list_page(
     Engine { registry, services, .. }: &Engine,
     text: &str,
     after: &str,
@@ -82,24 +82,24 @@ pub async fn page(
         claims.chain([user.sub(), &user.username]).any(|own| own.to_lowercase().contains(text))
     });
     local.sort_unstable_by_key(|user| user.sub());
-    let local = local
-        .into_iter()
-        .filter_map(|user| of_record(registry, registry.records.get(Kind::User, user.binding.id)?));
+    let local = local.into_iter().filter_map(|user| {
+        local_user_row(registry, registry.records.get(ObjectKind::User, user.binding.id)?)
+    });
     let mut rows: Vec<_> = local.take(most as usize).collect();
     let accounts = services
         .store
-        .accounts(text, if is_among_locals { "" } else { after }, most - rows.len() as u64)
+        .search_accounts(text, if is_among_locals { "" } else { after }, most - rows.len() as u64)
         .await?;
-    rows.extend(accounts.into_iter().map(|(sub, account)| of_account(registry, sub, account)));
+    rows.extend(accounts.into_iter().map(|(sub, account)| account_row(registry, sub, account)));
     Ok(rows)
 }
 
-pub async fn one(Engine { registry, services, .. }: &Engine, sub: &str) -> Result<UserRow> {
+pub async fn find(Engine { registry, services, .. }: &Engine, sub: &str) -> Result<UserRow> {
     if let Some(local) =
-        registry.records.named(Kind::User, sub).and_then(|record| of_record(registry, record))
+        registry.records.named(ObjectKind::User, sub).and_then(|record| local_user_row(registry, record))
     {
         return Ok(local);
     }
     let account = if sub.contains('\0') { None } else { services.store.find_account(sub).await? };
-    account.map(|account| of_account(registry, sub.to_owned(), account)).ok_or(AdminError::NotFound("user"))
+    account.map(|account| account_row(registry, sub.to_owned(), account)).ok_or(AdminError::NotFound("user"))
 }

@@ -4,13 +4,13 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::output::{Failure, Format, warn};
-use crate::config::{Flags, Request, ServerSettings, Tree};
+use super::output::{CliError, OutputFormat, print_stderr};
+use crate::config::{ConfigTree, LoadOptions, ServerFlags, ServerSettings};
 
 pub const DEFAULT_CONFIG: &str = "config";
 
 #[derive(Args, Clone)]
-pub struct Config {
+pub struct ConfigArguments {
     /// A folder or one file. Repeat it to read several as one tree [env: GRANTRY_CONFIG, a list separated by ":"]
     #[arg(long = "config", value_name = "PATH", default_values_os_t = default_roots())]
     pub roots: Vec<PathBuf>,
@@ -25,9 +25,9 @@ fn default_roots() -> Vec<PathBuf> {
 }
 
 #[derive(Args, Clone)]
-pub struct Storage {
+pub struct StorageArguments {
     #[command(flatten)]
-    pub config: Config,
+    pub config: ConfigArguments,
     /// Holds the SQLite database and the generated master key [default: data]
     #[arg(long, value_name = "DIR")]
     data_dir: Option<PathBuf>,
@@ -37,61 +37,61 @@ pub struct Storage {
 }
 
 #[derive(Args, Clone)]
-pub struct Report {
+pub struct FormatArguments {
     /// How to print the result
-    #[arg(long, value_enum, default_value_t = Format::Text)]
-    pub format: Format,
+    #[arg(long, value_enum, default_value_t = OutputFormat::Text)]
+    pub format: OutputFormat,
 }
 
-impl Storage {
-    pub fn request(self) -> Request {
-        Request {
+impl StorageArguments {
+    pub fn into_load_request(self) -> LoadOptions {
+        LoadOptions {
             roots: self.config.roots,
-            flags: Flags { data_dir: self.data_dir, database: self.database, ..Flags::default() },
+            flags: ServerFlags { data_dir: self.data_dir, database: self.database, ..ServerFlags::default() },
         }
     }
 
     /// For a command that only needs the database: errors outside `server` do not stop it, nor does having
     /// no config at all.
-    pub fn settings(self) -> Result<ServerSettings, Failure> {
+    pub fn settings(self) -> Result<ServerSettings, CliError> {
         self.settings_or(|_, _| None)
     }
 
     /// For an emergency: it is enough that the way to the database can be read.
-    pub fn location(self) -> Result<ServerSettings, Failure> {
+    pub fn emergency_settings(self) -> Result<ServerSettings, CliError> {
         self.settings_or(|tree, flags| {
             let settings = tree.storage_settings(flags)?;
             let which = match settings.database {
                 Some(_) => "that `database` names".into(),
                 None => format!("in {}", settings.data_dir.display()),
             };
-            warn(format_args!("warning: `server` is broken; going on with the database {which}"));
+            print_stderr(format_args!("warning: `server` is broken; going on with the database {which}"));
             Some(settings)
         })
     }
 
     fn settings_or(
         self,
-        salvage: fn(&Tree, &Flags) -> Option<ServerSettings>,
-    ) -> Result<ServerSettings, Failure> {
-        let request = self.request();
+        salvage: fn(&ConfigTree, &ServerFlags) -> Option<ServerSettings>,
+    ) -> Result<ServerSettings, CliError> {
+        let request = self.into_load_request();
         if request.roots == [PathBuf::from(DEFAULT_CONFIG)] && !request.roots[0].exists() {
             return Ok(ServerSettings::without_files(&request.flags).map_err(|diagnostic| *diagnostic)?);
         }
-        let tree = Tree::load(&request);
+        let tree = ConfigTree::load(&request);
         let settings = tree.server.clone().or_else(|| salvage(&tree, &request.flags));
-        settings.ok_or(Failure::Config(tree.diagnostics))
+        settings.ok_or(CliError::Config(tree.diagnostics))
     }
 }
 
 /// A tree without errors.
-pub fn load_good(request: &Request) -> Result<(Tree, ServerSettings), Failure> {
-    require_good(Tree::load(request))
+pub fn load_valid(request: &LoadOptions) -> Result<(ConfigTree, ServerSettings), CliError> {
+    require_valid(ConfigTree::load(request))
 }
 
-pub fn require_good(tree: Tree) -> Result<(Tree, ServerSettings), Failure> {
+pub fn require_valid(tree: ConfigTree) -> Result<(ConfigTree, ServerSettings), CliError> {
     match tree.server.clone() {
         Some(settings) if !tree.diagnostics.has_errors() => Ok((tree, settings)),
-        _ => Err(Failure::Config(tree.diagnostics)),
+        _ => Err(CliError::Config(tree.diagnostics)),
     }
 }

@@ -4,68 +4,72 @@ use clap::{Args, ValueEnum};
 use serde_json::json;
 
 use super::{
-    Outcome,
-    arguments::Config,
-    database::Database,
+    CommandResult,
+    arguments::ConfigArguments,
+    database::ConfiguredDatabase,
     github,
-    output::{Failure, Format, count, diagnostics_json, say, say_json, tally, visible},
+    output::{
+        CliError, OutputFormat, count, count_diagnostics, diagnostics_json, escape_unprintable, print_json,
+        print_line,
+    },
 };
 use crate::{
-    config::{Flags, Request, Skipped, Tree},
+    config::{ConfigTree, LoadOptions, ServerFlags, SkippedFile},
     http::Tls,
     keys::Vault,
     model::Clock,
     plugin::Plugins,
-    reconcile::Candidate,
+    reconcile::CandidateConfig,
 };
 
 #[derive(Args)]
-pub struct Arguments {
+pub struct CheckArguments {
     #[command(flatten)]
-    config: Config,
+    config: ConfigArguments,
     /// Also resolve every secret, read the certificate, and load and configure every plugin
     #[arg(long)]
     full: bool,
     /// How to print the result
-    #[arg(long, value_enum, default_value_t = Style::Text)]
-    format: Style,
+    #[arg(long, value_enum, default_value_t = CheckFormat::Text)]
+    format: CheckFormat,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum Style {
+enum CheckFormat {
     Text,
     Json,
     /// Workflow commands, which GitHub Actions shows at their lines
     Github,
 }
 
-impl Arguments {
-    pub fn failure_format(&self) -> Format {
-        if self.format == Style::Json { Format::Json } else { Format::Text }
+impl CheckArguments {
+    pub fn failure_format(&self) -> OutputFormat {
+        if self.format == CheckFormat::Json { OutputFormat::Json } else { OutputFormat::Text }
     }
 }
 
-pub async fn run(arguments: Arguments) -> Outcome {
-    let mut tree = Tree::load(&Request { roots: arguments.config.roots, flags: Flags::default() });
-    tree.warn_of_expiry(Clock::system().now());
+pub async fn run(arguments: CheckArguments) -> CommandResult {
+    let mut tree =
+        ConfigTree::load(&LoadOptions { roots: arguments.config.roots, flags: ServerFlags::default() });
+    tree.warn_of_expiring_secrets(Clock::system().now());
     if arguments.full {
-        try_out(&mut tree).await?;
+        check_in_full(&mut tree).await?;
     }
     let failed = tree.diagnostics.has_errors();
     match arguments.format {
-        Style::Github => {
+        CheckFormat::Github => {
             let sorted = tree.diagnostics.sorted();
-            sorted.iter().try_for_each(|diagnostic| say(github::annotation(diagnostic)))?;
-            tree.skipped.iter().try_for_each(|skipped| say(github::notice(&describe(skipped))))?;
-            say(tally(&sorted))?;
+            sorted.iter().try_for_each(|diagnostic| print_line(github::annotation(diagnostic)))?;
+            tree.skipped.iter().try_for_each(|skipped| print_line(github::notice(&describe(skipped))))?;
+            print_line(count_diagnostics(&sorted))?;
         }
-        Style::Json => {
+        CheckFormat::Json => {
             let mut result = diagnostics_json(tree.diagnostics);
             result["skipped"] = json!(tree.skipped);
-            say_json(&result)?;
+            print_json(&result)?;
         }
-        Style::Text => {
-            tree.skipped.iter().try_for_each(|skipped| say(describe(skipped)))?;
+        CheckFormat::Text => {
+            tree.skipped.iter().try_for_each(|skipped| print_line(describe(skipped)))?;
             let sizes = [
                 (tree.clients.len(), "client"),
                 (tree.scopes.len(), "scope"),
@@ -74,24 +78,28 @@ pub async fn run(arguments: Arguments) -> Outcome {
             ];
             let contents = sizes.map(|(number, noun)| count(number, noun)).join(", ");
             let verdict = if failed { String::new() } else { format!("The config is good: {contents}; ") };
-            say(format_args!("{}{verdict}{}", tree.diagnostics.clone().sorted(), tally(&tree.diagnostics)))?;
+            print_line(format_args!(
+                "{}{verdict}{}",
+                tree.diagnostics.clone().sorted(),
+                count_diagnostics(&tree.diagnostics)
+            ))?;
         }
     }
     Ok(if failed { ExitCode::FAILURE } else { ExitCode::SUCCESS })
 }
 
-fn describe(Skipped { file, reason }: &Skipped) -> String {
-    visible(&format!("Skipped {file}: {reason}"))
+fn describe(SkippedFile { file, reason }: &SkippedFile) -> String {
+    escape_unprintable(&format!("Skipped {file}: {reason}"))
 }
 
-async fn try_out(tree: &mut Tree) -> Result<(), Failure> {
+async fn check_in_full(tree: &mut ConfigTree) -> Result<(), CliError> {
     // Without these the tree has an error already.
     let Some(settings) = tree.server.clone() else { return Ok(()) };
     let Some(issuer) = settings.configured_issuer() else { return Ok(()) };
     let certificate = settings.tls.as_ref().and_then(|tls| Tls::load(tls).err());
-    for finding in Database::resolve(&settings).err().into_iter().chain(certificate) {
-        tree.diagnostics.push(tree.report_on_server(finding));
+    for finding in ConfiguredDatabase::resolve(&settings).err().into_iter().chain(certificate) {
+        tree.diagnostics.push(tree.server_diagnostic(finding));
     }
-    Candidate::prepare(tree, settings, issuer, &Vault::throwaway()?, &Plugins::default()).await?;
+    CandidateConfig::prepare(tree, settings, issuer, &Vault::ephemeral()?, &Plugins::default()).await?;
     Ok(())
 }

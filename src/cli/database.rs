@@ -4,59 +4,61 @@ use std::path::{Path, PathBuf};
 
 use secrecy::{ExposeSecret, SecretString};
 
-use super::output::Failure;
+use super::output::CliError;
 use crate::{
-    config::{Inputs, Resolved, Secret, ServerSettings},
+    config::{InputFiles, Secret, SecretValue, ServerSettings},
     keys::{MasterKey, Vault},
     oauth::Services,
-    policy::Finding,
-    store::{Location, Store, StoreError},
+    policy::Violation,
+    store::{DatabaseLocation, Store, StoreError},
     telemetry::Actor,
 };
 
-pub struct Database {
-    pub location: Location,
-    masters: Masters,
+pub struct ConfiguredDatabase {
+    pub location: DatabaseLocation,
+    master_keys: MasterKeySource,
 }
 
-enum Masters {
+enum MasterKeySource {
     Given(Vec<MasterKey>),
     /// The file that holds it, or will.
     Generated(PathBuf),
 }
 
-impl Database {
+impl ConfiguredDatabase {
     /// Opens nothing yet.
-    pub fn resolve(settings: &ServerSettings) -> Result<Self, Finding> {
+    pub fn resolve(settings: &ServerSettings) -> Result<Self, Violation> {
         let location = match &settings.database {
-            None => Location::Sqlite(settings.data_dir.join("grantry.db")),
-            Some(url) => Location::from_url(text_of("database", url)?.expose_secret())
-                .map_err(|cause| Finding::error("database", cause, "correct the URL"))?,
+            None => DatabaseLocation::Sqlite(settings.data_dir.join("grantry.db")),
+            Some(url) => DatabaseLocation::from_url(resolve_text("database", url)?.expose_secret())
+                .map_err(|cause| Violation::error("database", cause, "correct the URL"))?,
         };
         let given = settings.master_key.iter().map(|secret| {
-            MasterKey::parse(text_of("master_key", secret)?.expose_secret())
-                .map_err(|cause| Finding::error("master_key", "this is no master key", cause.to_string()))
+            MasterKey::parse(resolve_text("master_key", secret)?.expose_secret())
+                .map_err(|cause| Violation::error("master_key", "this is no master key", cause.to_string()))
         });
         let masters = match (given.collect::<Result<Vec<_>, _>>()?, &location) {
-            (given, _) if !given.is_empty() => Masters::Given(given),
-            (_, Location::Sqlite(_)) => Masters::Generated(settings.data_dir.join("master.key")),
-            (_, Location::Postgres(_)) => {
+            (given, _) if !given.is_empty() => MasterKeySource::Given(given),
+            (_, DatabaseLocation::Sqlite(_)) => {
+                MasterKeySource::Generated(settings.data_dir.join("master.key"))
+            }
+            (_, DatabaseLocation::Postgres(_)) => {
                 let remedy = "make one with `openssl rand -base64 32`, and give every replica the same";
-                return Err(Finding::error("master_key", "PostgreSQL needs a master key", remedy));
+                return Err(Violation::error("master_key", "PostgreSQL needs a master key", remedy));
             }
         };
-        Ok(Self { location, masters })
+        Ok(Self { location, master_keys: masters })
     }
 
     /// Sets the database up as needed, migrates it, and puts it under the first master key.
-    pub async fn open(self, by: &Actor) -> Result<Services, Failure> {
+    pub async fn open(self, by: &Actor) -> Result<Services, CliError> {
         let store = Store::create(&self.location).await?;
         let wrapped = store.wrapped_data_key().await?;
         // Only for a new database: a new key beside an old one would hide that the real key is missing.
-        if let (None, Masters::Generated(path)) = (&wrapped, &self.masters) {
+        if let (None, MasterKeySource::Generated(path)) = (&wrapped, &self.master_keys) {
             MasterKey::create_if_absent(path)?;
         }
-        let masters = self.masters.read()?;
+        let masters = self.master_keys.read()?;
         let vault = wrapped.as_ref().map(|wrapped| Vault::unwrap(wrapped, &masters)).transpose()?;
         store.migrate().await?;
         let Some((vault, wrapped)) = vault.zip(wrapped) else {
@@ -64,9 +66,9 @@ impl Database {
             return Ok(Services::new(store, vault, masters));
         };
         let services = Services::new(store, vault, masters);
-        if let Some(rewrapped) = Vault::rewrap(&wrapped, &services.masters)? {
-            let event = by.did("master_key.rotate", "the data key", services.clock.now());
-            match services.store.recording([event]).rewrap_data_key(wrapped, rewrapped).await {
+        if let Some(rewrapped) = Vault::rewrap(&wrapped, &services.master_keys)? {
+            let event = by.event("master_key.rotate", "the data key", services.clock.now());
+            match services.store.with_audit_events([event]).rewrap_data_key(wrapped, rewrapped).await {
                 Ok(()) | Err(StoreError::Conflict) => {}
                 Err(error) => return Err(error.into()),
             }
@@ -75,62 +77,66 @@ impl Database {
     }
 
     /// For a command that has no place to report a fault at.
-    pub fn of(settings: &ServerSettings) -> Result<Self, Failure> {
+    pub fn from_settings(settings: &ServerSettings) -> Result<Self, CliError> {
         Self::resolve(settings).map_err(|finding| {
-            Failure::Other(format!("server.{}: {}; {}", finding.field, finding.message, finding.remedy))
+            CliError::Other(format!("server.{}: {}; {}", finding.field, finding.message, finding.remedy))
         })
     }
 
-    pub fn read_masters(self) -> Result<Vec<MasterKey>, Failure> {
-        self.masters.read()
+    pub fn read_master_keys(self) -> Result<Vec<MasterKey>, CliError> {
+        self.master_keys.read()
     }
 
     /// For a command that only reads what is there.
-    pub async fn stored(settings: &ServerSettings) -> Result<Services, Failure> {
-        let database = Self::of(settings)?;
+    pub async fn open_required(settings: &ServerSettings) -> Result<Services, CliError> {
+        let database = Self::from_settings(settings)?;
         let empty = format!(
             "nothing is stored in {}; run `grantry serve` or `grantry apply` first",
             database.location
         );
-        database.open_existing().await?.ok_or(Failure::Other(empty))
+        database.open_existing().await?.ok_or(CliError::Other(empty))
     }
 
     /// Creates and changes nothing. `None` where no database has been set up.
-    pub async fn open_existing(self) -> Result<Option<Services>, Failure> {
-        let Some(store) = Store::find(&self.location).await? else { return Ok(None) };
-        if !store.is_current().await? {
+    pub async fn open_existing(self) -> Result<Option<Services>, CliError> {
+        let Some(store) = Store::open_existing(&self.location).await? else { return Ok(None) };
+        if !store.is_schema_current().await? {
             return Ok(None);
         }
         let Some(wrapped) = store.wrapped_data_key().await? else { return Ok(None) };
-        let masters = self.masters.read()?;
+        let masters = self.master_keys.read()?;
         Ok(Some(Services::new(store, Vault::unwrap(&wrapped, &masters)?, masters)))
     }
 
     /// For a dry run, which must create nothing. Where no config was ever applied, a new database in
     /// `scratch` stands in, under the same master key.
-    pub async fn open_or_stand_in(self, scratch: &Path) -> Result<Services, Failure> {
+    pub async fn open_for_dry_run(self, scratch: &Path) -> Result<Services, CliError> {
         if self.has_revision().await? {
-            let lost = Failure::Other(format!("{} holds no data key", self.location));
+            let lost = CliError::Other(format!("{} holds no data key", self.location));
             return self.open_existing().await?.ok_or(lost);
         }
-        let masters = match self.masters {
-            Masters::Generated(path) if !path.exists() => Masters::Generated(scratch.join("master.key")),
+        let masters = match self.master_keys {
+            MasterKeySource::Generated(path) if !path.exists() => {
+                MasterKeySource::Generated(scratch.join("master.key"))
+            }
             masters => masters,
         };
-        let stand_in = Self { location: Location::Sqlite(scratch.join("grantry.db")), masters };
+        let stand_in =
+            Self { location: DatabaseLocation::Sqlite(scratch.join("grantry.db")), master_keys: masters };
         stand_in.open(&Actor::of_command()).await
     }
 
-    async fn has_revision(&self) -> Result<bool, Failure> {
-        let Some(store) = Store::find(&self.location).await? else { return Ok(false) };
-        let has_revision = store.is_current().await? && store.everything().await?.revision.is_some();
+    async fn has_revision(&self) -> Result<bool, CliError> {
+        let Some(store) = Store::open_existing(&self.location).await? else { return Ok(false) };
+        let has_revision =
+            store.is_schema_current().await? && store.read_registry().await?.revision.is_some();
         store.close().await;
         Ok(has_revision)
     }
 }
 
-impl Masters {
-    fn read(self) -> Result<Vec<MasterKey>, Failure> {
+impl MasterKeySource {
+    fn read(self) -> Result<Vec<MasterKey>, CliError> {
         match self {
             Self::Given(keys) => Ok(keys),
             Self::Generated(path) => Ok(vec![MasterKey::read(&path)?]),
@@ -138,12 +144,12 @@ impl Masters {
     }
 }
 
-fn text_of(field: &'static str, secret: &Secret) -> Result<SecretString, Finding> {
-    match secret.resolve(&mut Inputs::default()) {
-        Ok(Resolved::Text(text)) => Ok(text),
+fn resolve_text(field: &'static str, secret: &Secret) -> Result<SecretString, Violation> {
+    match secret.resolve(&mut InputFiles::default()) {
+        Ok(SecretValue::Text(text)) => Ok(text),
         Ok(_) => {
-            Err(Finding::error(field, "the value itself is needed here", "use {env: NAME} or {file: path}"))
+            Err(Violation::error(field, "the value itself is needed here", "use {env: NAME} or {file: path}"))
         }
-        Err(unresolved) => Err(Finding::error(field, unresolved.message, unresolved.remedy)),
+        Err(unresolved) => Err(Violation::error(field, unresolved.message, unresolved.remedy)),
     }
 }

@@ -7,79 +7,79 @@ use clap::{Args, Subcommand};
 use serde_json::json;
 
 use super::{
-    Outcome,
-    arguments::{Report, Storage},
-    database::Database,
+    CommandResult,
+    arguments::{FormatArguments, StorageArguments},
+    database::ConfiguredDatabase,
     listing,
-    output::{Failure, Format, conclude, say, say_json, warn},
+    output::{CliError, OutputFormat, print_json, print_line, print_stderr, print_success},
 };
 use crate::{
     admin::{
         inventory,
-        stops::{self, Stop},
+        stops::{self, EmergencyAction},
         users,
     },
-    model::Kind,
+    model::ObjectKind,
     oauth::Services,
-    policy::closest,
+    policy::closest_match,
     registry::Registry,
-    store::Holders,
+    store::StopTarget,
     telemetry::Actor,
 };
 
 #[derive(Subcommand)]
-pub enum Switch {
+pub enum StopCommand {
     /// Show each one, of any origin, and its state
-    List(Common),
+    List(EmergencyArguments),
     /// Stop one and its tokens at once, until it is enabled again
-    Disable(Target),
+    Disable(StopArguments),
     /// Undo `disable`; the tokens that have not expired work again
-    Enable(Target),
+    Enable(StopArguments),
 }
 
 #[derive(Subcommand)]
-pub enum Users {
+pub enum UsersCommand {
     #[command(flatten)]
-    Switch(Switch),
+    Switch(StopCommand),
     /// Give a provider's user to whoever next signs in there with that name, and end all that the user holds
     Unlink {
         /// The user's `sub`
         sub: String,
         #[command(flatten)]
-        common: Common,
+        common: EmergencyArguments,
     },
 }
 
 #[derive(Subcommand)]
-pub enum Tokens {
+pub enum TokensCommand {
     /// End tokens for good, and with a user's their logins and approvals
     Revoke {
         #[command(flatten)]
-        whose: Whose,
+        whose: RevokeSelection,
         #[command(flatten)]
-        common: Common,
+        common: EmergencyArguments,
     },
 }
 
 #[derive(Args)]
-pub struct Common {
+pub struct EmergencyArguments {
     #[command(flatten)]
-    storage: Storage,
+    storage: StorageArguments,
     #[command(flatten)]
-    report: Report,
+    report: FormatArguments,
 }
 
 #[derive(Args)]
-pub struct Target {
+pub struct StopArguments {
     /// A client's id; or a user's `sub`, or a local user's name
     name: String,
     #[command(flatten)]
-    common: Common,
+    common: EmergencyArguments,
 }
 
 #[derive(Args)]
 #[group(required = true, multiple = false)]
-pub struct Whose {
+pub struct RevokeSelection {
     /// Those of this client
     #[arg(long, value_name = "ID")]
     client: Option<String>,
@@ -91,61 +91,61 @@ pub struct Whose {
     all: bool,
 }
 
-impl Switch {
-    pub fn format(&self) -> Format {
+impl StopCommand {
+    pub fn format(&self) -> OutputFormat {
         match self {
             Self::List(common)
-            | Self::Disable(Target { common, .. })
-            | Self::Enable(Target { common, .. }) => common.report.format,
+            | Self::Disable(StopArguments { common, .. })
+            | Self::Enable(StopArguments { common, .. }) => common.report.format,
         }
     }
 
-    pub async fn run(self, kind: Kind) -> Outcome {
+    pub async fn run(self, kind: ObjectKind) -> CommandResult {
         let (format, disabled) = (self.format(), matches!(self, Self::Disable(_)));
-        let Target { name, common } = match self {
+        let StopArguments { name, common } = match self {
             Self::List(common) => return list(kind, common).await,
             Self::Disable(target) | Self::Enable(target) => target,
         };
-        let services = Database::stored(&common.storage.location()?).await?;
+        let services = ConfiguredDatabase::open_required(&common.storage.emergency_settings()?).await?;
         let (holders, name) = find(&services, kind, &name).await?;
         stops::apply(
             &services,
-            if disabled { Stop::Disable } else { Stop::Enable },
+            if disabled { EmergencyAction::Disable } else { EmergencyAction::Enable },
             &holders,
             &Actor::of_command(),
         )
         .await?;
         services.store.close().await;
         let text = if disabled {
-            format!("The {kind} {name:?} and its tokens are disabled. {OFFLINE}")
+            format!("The {kind} {name:?} and its tokens are disabled. {OFFLINE_JWT_NOTE}")
         } else {
             format!("The {kind} {name:?} is enabled.")
         };
-        conclude(format, &text)
+        print_success(format, &text)
     }
 }
 
-impl Users {
-    pub fn format(&self) -> Format {
+impl UsersCommand {
+    pub fn format(&self) -> OutputFormat {
         match self {
             Self::Switch(switch) => switch.format(),
             Self::Unlink { common, .. } => common.report.format,
         }
     }
 
-    pub async fn run(self) -> Outcome {
+    pub async fn run(self) -> CommandResult {
         match self {
-            Self::Switch(switch) => switch.run(Kind::User).await,
+            Self::Switch(switch) => switch.run(ObjectKind::User).await,
             Self::Unlink { sub, common } => unlink(&sub, common).await,
         }
     }
 }
 
-async fn unlink(sub: &str, common: Common) -> Outcome {
-    let services = Database::stored(&common.storage.location()?).await?;
+async fn unlink(sub: &str, common: EmergencyArguments) -> CommandResult {
+    let services = ConfiguredDatabase::open_required(&common.storage.emergency_settings()?).await?;
     let account = services.store.find_account(sub).await?;
     if !account.is_some_and(|account| account.is_linked()) {
-        return Err(Failure::Other(format!(
+        return Err(CliError::Other(format!(
             "there is no linked user {sub:?}; only a provider with a `subject_claim` links its users, see \
              `grantry users list`"
         )));
@@ -153,57 +153,62 @@ async fn unlink(sub: &str, common: Common) -> Outcome {
     stops::unlink(&services, sub, &Actor::of_command()).await?;
     services.store.close().await;
     let text = format!(
-        "Whoever next signs in as the user {sub:?} gets that name. Every token of the user is revoked. {OFFLINE}"
+        "Whoever next signs in as the user {sub:?} gets that name. Every token of the user is revoked. {OFFLINE_JWT_NOTE}"
     );
-    conclude(common.report.format, &text)
+    print_success(common.report.format, &text)
 }
 
-const OFFLINE: &str = "An API that verifies JWTs by itself accepts them until they expire.";
+const OFFLINE_JWT_NOTE: &str = "An API that verifies JWTs by itself accepts them until they expire.";
 
-impl Tokens {
-    pub fn format(&self) -> Format {
+impl TokensCommand {
+    pub fn format(&self) -> OutputFormat {
         let Self::Revoke { common, .. } = self;
         common.report.format
     }
 
-    pub async fn run(self) -> Outcome {
+    pub async fn run(self) -> CommandResult {
         let Self::Revoke { whose, common } = self;
-        let services = Database::stored(&common.storage.location()?).await?;
-        let named = whose.client.map(|id| (Kind::Client, id)).or(whose.user.map(|sub| (Kind::User, sub)));
+        let services = ConfiguredDatabase::open_required(&common.storage.emergency_settings()?).await?;
+        let named =
+            whose.client.map(|id| (ObjectKind::Client, id)).or(whose.user.map(|sub| (ObjectKind::User, sub)));
         let (holders, text) = match named {
             Some((kind, name)) => {
                 let (holders, name) = find(&services, kind, &name).await?;
                 (holders, format!("Every token of the {kind} {name:?} is revoked."))
             }
-            None => (Holders::All, "Every token is revoked, and every login is ended.".into()),
+            None => (StopTarget::All, "Every token is revoked, and every login is ended.".into()),
         };
-        stops::apply(&services, Stop::RevokeTokens, &holders, &Actor::of_command()).await?;
+        stops::apply(&services, EmergencyAction::RevokeTokens, &holders, &Actor::of_command()).await?;
         services.store.close().await;
-        conclude(common.report.format, &format!("{text} {OFFLINE}"))
+        print_success(common.report.format, &format!("{text} {OFFLINE_JWT_NOTE}"))
     }
 }
 
 /// A slip of the finger must not pass for a stop, so an unknown name is an error.
 async fn find(
     Services { store, .. }: &Services,
-    kind: Kind,
+    kind: ObjectKind,
     name: &str,
-) -> Result<(Holders, String), Failure> {
+) -> Result<(StopTarget, String), CliError> {
     let holders = |name: &str| {
         (
-            if kind == Kind::Client { Holders::Client(name.into()) } else { Holders::User(name.into()) },
+            if kind == ObjectKind::Client {
+                StopTarget::Client(name.into())
+            } else {
+                StopTarget::User(name.into())
+            },
             name.to_owned(),
         )
     };
-    let stored = store.everything().await?;
+    let stored = store.read_registry().await?;
     let record = stored.records.iter().find(|record| record.declared.declaration.key() == (kind, name));
     let (is_stored, is_served) = (record.is_some(), record.is_some_and(|record| record.retirement.is_none()));
-    let registry = Registry::of(stored);
-    let has_account = kind == Kind::User && store.find_account(name).await?.is_some();
+    let registry = Registry::from_changes(stored);
+    let has_account = kind == ObjectKind::User && store.find_account(name).await?.is_some();
     // The `sub` of a user in service goes first, then a username, and then the `sub` of a removed user.
-    match registry.user_named(name).filter(|_| kind == Kind::User).map(|user| user.sub()) {
+    match registry.user_by_username(name).filter(|_| kind == ObjectKind::User).map(|user| user.sub()) {
         Some(other) if other != name && (is_served || has_account) => {
-            warn(format_args!(
+            print_stderr(format_args!(
                 "warning: {name:?} is taken as a `sub`; the user of that name has the `sub` {other:?}"
             ));
             return Ok(holders(name));
@@ -213,21 +218,22 @@ async fn find(
         None => {}
     }
     let known = registry.records.all(kind).map(|record| record.declared.declaration.key().1);
-    let hint = closest(name, known)
+    let hint = closest_match(name, known)
         .map_or(format!("see `grantry {kind}s list`"), |near| format!("did you mean {near:?}?"));
-    Err(Failure::Other(format!("there is no {kind} {name:?}; {hint}")))
+    Err(CliError::Other(format!("there is no {kind} {name:?}; {hint}")))
 }
 
-async fn list(kind: Kind, Common { storage, report }: Common) -> Outcome {
-    let settings = storage.location()?;
-    let services = Database::stored(&settings).await?;
-    let (rows, text) = if kind == Kind::Client {
-        let rows = inventory::clients(&services, settings.reconcile.secret_overlap).await?;
-        (json!({"ok": true, "clients": rows}), listing::of_clients(&rows))
+async fn list(kind: ObjectKind, EmergencyArguments { storage, report }: EmergencyArguments) -> CommandResult {
+    let settings = storage.emergency_settings()?;
+    let services = ConfiguredDatabase::open_required(&settings).await?;
+    let (rows, text) = if kind == ObjectKind::Client {
+        let rows = inventory::list_clients(&services, settings.reconcile.secret_overlap).await?;
+        (json!({"ok": true, "clients": rows}), listing::clients(&rows))
     } else {
-        let rows = users::all(&services).await?;
-        (json!({"ok": true, "users": rows}), listing::of_users(&rows))
+        let rows = users::list_all(&services).await?;
+        (json!({"ok": true, "users": rows}), listing::users(&rows))
     };
     services.store.close().await;
-    if report.format == Format::Json { say_json(&rows) } else { say(text) }.map(|()| ExitCode::SUCCESS)
+    if report.format == OutputFormat::Json { print_json(&rows) } else { print_line(text) }
+        .map(|()| ExitCode::SUCCESS)
 }

@@ -10,20 +10,20 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::{
-    Outcome,
+    CommandResult,
     arguments::DEFAULT_CONFIG,
-    output::{Failure, say},
+    output::{CliError, print_line},
     shell::quote,
 };
 use crate::{
-    config::{holds_config, json_schema},
+    config::{contains_config_files, json_schema},
     model::{ADMIN_ROLE, grant_type},
 };
 
 const SCHEMA_FILE: &str = "grantry.schema.json";
 
 #[derive(Args)]
-pub struct Arguments {
+pub struct InitArguments {
     /// The folder to write it to
     #[arg(value_name = "DIR", default_value = DEFAULT_CONFIG)]
     folder: PathBuf,
@@ -45,9 +45,9 @@ struct StarterUser {
     roles: [&'static str; 1],
 }
 
-pub fn run(Arguments { folder }: &Arguments) -> Outcome {
-    if holds_config(folder) {
-        return Err(Failure::Other(format!(
+pub fn run(InitArguments { folder }: &InitArguments) -> CommandResult {
+    if contains_config_files(folder) {
+        return Err(CliError::Other(format!(
             "{} holds a config already; name another folder",
             folder.display()
         )));
@@ -80,25 +80,25 @@ pub fn run(Arguments { folder }: &Arguments) -> Outcome {
         ),
     ];
     if let Some((name, _)) = files.iter().find(|(name, _)| folder.join(name).exists()) {
-        return Err(Failure::Other(format!(
+        return Err(CliError::Other(format!(
             "{} exists already; name another folder",
             folder.join(name).display()
         )));
     }
     for (name, text) in files {
         write_new(folder, name, &text).map_err(|cause| {
-            Failure::Other(format!("cannot write {}: {cause}", folder.join(name).display()))
+            CliError::Other(format!("cannot write {}: {cause}", folder.join(name).display()))
         })?;
     }
     let shown = quote(&folder.to_string_lossy());
     let flag = if folder == Path::new(DEFAULT_CONFIG) { String::new() } else { format!(" --config {shown}") };
-    say(format_args!("Wrote a starter config to {shown}. Run it with:\n\n  grantry serve{flag}"))?;
+    print_line(format_args!("Wrote a starter config to {shown}. Run it with:\n\n  grantry serve{flag}"))?;
     Ok(ExitCode::SUCCESS)
 }
 
-fn yaml(comment: &str, section: &str, contents: impl Serialize) -> Result<String, Failure> {
+fn yaml(comment: &str, section: &str, contents: impl Serialize) -> Result<String, CliError> {
     let body = serde_yaml::to_string(&std::collections::BTreeMap::from([(section, contents)]))
-        .map_err(|cause| Failure::Other(format!("cannot write YAML: {cause}")))?;
+        .map_err(|cause| CliError::Other(format!("cannot write YAML: {cause}")))?;
     Ok(format!("# yaml-language-server: $schema={SCHEMA_FILE}\n# {comment}\n{body}"))
 }
 

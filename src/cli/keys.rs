@@ -6,28 +6,30 @@ use clap::{Args, Subcommand};
 use serde_json::json;
 
 use super::{
-    Outcome,
-    arguments::{Report, Storage},
-    database::Database,
+    CommandResult,
+    arguments::{FormatArguments, StorageArguments},
+    database::ConfiguredDatabase,
     listing,
-    output::{Failure, Format, say, say_json, warn},
+    output::{CliError, OutputFormat, print_json, print_line, print_stderr},
 };
-use crate::{admin::keys, config::Tree, model::Algorithm, reconcile::supplied_keys, telemetry::Actor};
+use crate::{
+    admin::keys, config::ConfigTree, model::SigningAlgorithm, reconcile::supplied_keys, telemetry::Actor,
+};
 
 #[derive(Subcommand)]
-pub enum Command {
+pub enum KeysCommand {
     /// Show each key, and when it signs
-    List(Common),
+    List(KeysArguments),
     /// Publish new keys, which sign after server.keys.publish_ahead
     Rotate {
         /// Only the key of this algorithm
         #[arg(long, value_parser = parse_algorithm)]
-        algorithm: Option<Algorithm>,
+        algorithm: Option<SigningAlgorithm>,
         /// Sign with them at once; a verifier that caches the JWKS must then fetch it again
         #[arg(long)]
         now: bool,
         #[command(flatten)]
-        common: Common,
+        common: KeysArguments,
     },
     /// Withdraw a key at once, with every token that it signed; another takes over
     Revoke {
@@ -35,38 +37,41 @@ pub enum Command {
         #[arg(allow_hyphen_values = true)]
         kid: String,
         #[command(flatten)]
-        common: Common,
+        common: KeysArguments,
     },
 }
 
 #[derive(Args, Clone)]
-pub struct Common {
+pub struct KeysArguments {
     #[command(flatten)]
-    storage: Storage,
+    storage: StorageArguments,
     #[command(flatten)]
-    pub report: Report,
+    pub report: FormatArguments,
 }
 
-fn parse_algorithm(name: &str) -> Result<Algorithm, serde_json::Error> {
+fn parse_algorithm(name: &str) -> Result<SigningAlgorithm, serde_json::Error> {
     serde_json::from_value(name.into())
 }
 
-impl Command {
-    pub fn common(&self) -> &Common {
+impl KeysCommand {
+    pub fn common(&self) -> &KeysArguments {
         let (Self::List(common) | Self::Rotate { common, .. } | Self::Revoke { common, .. }) = self;
         common
     }
 
-    pub async fn run(self) -> Outcome {
-        let Common { storage, report } = self.common().clone();
-        let mut tree = Tree::load(&storage.clone().request());
+    pub async fn run(self) -> CommandResult {
+        let KeysArguments { storage, report } = self.common().clone();
+        let mut tree = ConfigTree::load(&storage.clone().into_load_request());
         // A rotation needs `server.keys`, and a revocation must not wait for a typo to be mended.
-        let settings =
-            if matches!(self, Self::Revoke { .. }) { storage.location() } else { storage.settings() }?;
-        let (services, by) = (Database::stored(&settings).await?, Actor::of_command());
+        let settings = if matches!(self, Self::Revoke { .. }) {
+            storage.emergency_settings()
+        } else {
+            storage.settings()
+        }?;
+        let (services, by) = (ConfiguredDatabase::open_required(&settings).await?, Actor::of_command());
         let supplied = supplied_keys(&mut tree, &settings);
         if supplied.len() < settings.keys.supplied.len() {
-            warn("warning: not every supplied key can be read here; `grantry check --full` says why");
+            print_stderr("warning: not every supplied key can be read here; `grantry check --full` says why");
         }
         match self {
             Self::List(_) => {}
@@ -74,13 +79,13 @@ impl Command {
                 keys::rotate(&services, &settings.keys, algorithm, now, &by).await?
             }
             Self::Revoke { kid, .. } if supplied.iter().any(|key| key.kid == kid) => {
-                return Err(Failure::Other(format!(
+                return Err(CliError::Other(format!(
                     "the key {kid:?} is supplied; take it out of server.keys.supplied"
                 )));
             }
             Self::Revoke { kid, .. } => {
                 keys::revoke(&services, &kid, &by).await?;
-                warn(
+                print_stderr(
                     "An API that verifies JWTs by itself accepts that key's until it fetches the JWKS again.",
                 );
             }
@@ -88,8 +93,8 @@ impl Command {
         let rows = keys::list(&services.store.signing_keys().await?, &supplied, services.clock.now());
         services.store.close().await;
         match report.format {
-            Format::Json => say_json(&json!({"ok": true, "keys": rows}))?,
-            Format::Text => say(listing::of_keys(&rows))?,
+            OutputFormat::Json => print_json(&json!({"ok": true, "keys": rows}))?,
+            OutputFormat::Text => print_line(listing::keys(&rows))?,
         }
         Ok(ExitCode::SUCCESS)
     }

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::output::visible;
+use super::output::escape_unprintable;
 use crate::{
     admin::{
         inventory::{ClientRow, SecretRow},
@@ -13,9 +13,9 @@ use crate::{
 };
 
 /// One long name must not push every other row's columns off the screen.
-const WIDEST: usize = 48;
+const MAX_COLUMN_WIDTH: usize = 48;
 
-pub fn of_clients(clients: &[ClientRow]) -> String {
+pub fn clients(clients: &[ClientRow]) -> String {
     let rows = clients.iter().flat_map(|client| {
         let origin =
             client.reason.iter().fold(client.origin.clone(), |origin, reason| format!("{origin}; {reason}"));
@@ -35,7 +35,7 @@ fn secret_row(secret: &SecretRow) -> [String; 4] {
     [format!("  {}", secret.field), state.into(), time(secret.last_used), format!("{source}{end}")]
 }
 
-pub fn of_users(users: &[UserRow]) -> String {
+pub fn users(users: &[UserRow]) -> String {
     let rows = users.iter().map(|user| {
         let username = user.username.clone().unwrap_or_else(|| "-".into());
         [user.sub.clone(), username, state(user.state), time(user.last_login), user.origin.clone()]
@@ -43,7 +43,7 @@ pub fn of_users(users: &[UserRow]) -> String {
     table(["SUB", "USERNAME", "STATE", "LAST LOGIN", "ORIGIN"], rows.collect())
 }
 
-pub fn of_keys(keys: &[KeyRow]) -> String {
+pub fn keys(keys: &[KeyRow]) -> String {
     let rows = keys.iter().map(|key| {
         let [from, until, published] = [key.signs_from, key.signs_until, key.published_until].map(time);
         [
@@ -72,9 +72,10 @@ fn time(time: Option<Timestamp>) -> String {
 
 fn table<const N: usize>(heading: [&str; N], rows: Vec<[String; N]>) -> String {
     let rows = [heading.map(str::to_owned)].into_iter().chain(rows);
-    let rows: Vec<_> = rows.map(|row| row.map(|cell| visible(&cell))).collect();
-    let width =
-        |column: usize| rows.iter().map(|row| row[column].chars().count()).filter(|own| *own <= WIDEST).max();
+    let rows: Vec<_> = rows.map(|row| row.map(|cell| escape_unprintable(&cell))).collect();
+    let width = |column: usize| {
+        rows.iter().map(|row| row[column].chars().count()).filter(|own| *own <= MAX_COLUMN_WIDTH).max()
+    };
     let widths: [usize; N] = std::array::from_fn(|column| width(column).unwrap_or(0));
     let lines = rows.iter().map(|row| {
         let cells = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  "));

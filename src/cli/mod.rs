@@ -26,68 +26,68 @@ mod transfer;
 use std::{process::ExitCode, time::Duration};
 
 use clap::{Parser, Subcommand};
-use output::{Failure, Format};
+use output::{CliError, OutputFormat};
 
-use crate::model::Kind;
+use crate::model::ObjectKind;
 
 /// An OAuth 2.0 and OpenID Connect server that is configured as code and extended by plugins.
 #[derive(Parser)]
 #[command(name = "grantry", version)]
 struct Cli {
     #[command(subcommand)]
-    command: Command,
+    command: CliCommand,
 }
 
 #[derive(Subcommand)]
-enum Command {
+enum CliCommand {
     /// Migrate the database, apply the config, serve, and reload when the files change
-    Serve(serve::Arguments),
+    Serve(serve::ServeArguments),
     /// Write a starter config
-    Init(init::Arguments),
+    Init(init::InitArguments),
     /// Report every error in the config, without a database or secrets
-    Check(check::Arguments),
+    Check(check::CheckArguments),
     /// Run the config's tests on the real engine, without a server, a database or secrets
-    Test(test::Arguments),
+    Test(test::TestArguments),
     /// Show what applying the config would change; writes nothing
-    Plan(plan::Arguments),
+    Plan(plan::PlanArguments),
     /// Apply the config to the database once
-    Apply(apply::Arguments),
+    Apply(apply::ApplyArguments),
     /// Print the database as one JSON document, which holds secrets
     Export(transfer::ExportArguments),
     /// Add an export of Grantry or of MITREid Connect to the database
     Import(transfer::ImportArguments),
     /// Copy the SQLite database as of one moment, also while a server runs
-    Backup(backup::Arguments),
+    Backup(backup::BackupArguments),
     /// Check a backup, and put it where the SQLite database belongs
-    Restore(backup::Arguments),
+    Restore(backup::BackupArguments),
     /// List, rotate and revoke signing keys
     #[command(subcommand)]
-    Keys(keys::Command),
+    Keys(keys::KeysCommand),
     /// Show a generated secret, or hash one
     #[command(subcommand)]
-    Secret(secret::Command),
+    Secret(secret::SecretCommand),
     /// List clients, or stop one at once
     #[command(subcommand)]
-    Clients(emergency::Switch),
+    Clients(emergency::StopCommand),
     /// List users, or stop one at once
     #[command(subcommand)]
-    Users(emergency::Users),
+    Users(emergency::UsersCommand),
     /// Revoke tokens
     #[command(subcommand)]
-    Tokens(emergency::Tokens),
+    Tokens(emergency::TokensCommand),
     /// Write, inspect and test plugins
     #[command(subcommand)]
-    Plugin(plugin::Command),
+    Plugin(plugin::PluginCommand),
     /// Print the config's JSON Schema
     Schema,
     /// Print the script that completes these commands in a shell
     Completions { shell: clap_complete::Shell },
 }
 
-type Outcome = Result<ExitCode, Failure>;
+type CommandResult = Result<ExitCode, CliError>;
 
-impl Command {
-    async fn run(self) -> Outcome {
+impl CliCommand {
+    async fn run(self) -> CommandResult {
         match self {
             Self::Serve(arguments) => serve::run(arguments).await,
             Self::Init(arguments) => init::run(&arguments),
@@ -101,7 +101,7 @@ impl Command {
             Self::Restore(arguments) => backup::restore(arguments).await,
             Self::Keys(command) => command.run().await,
             Self::Secret(command) => secret::run(command).await,
-            Self::Clients(command) => command.run(Kind::Client).await,
+            Self::Clients(command) => command.run(ObjectKind::Client).await,
             Self::Users(command) => command.run().await,
             Self::Tokens(command) => command.run().await,
             Self::Plugin(command) => command.run().await,
@@ -110,13 +110,12 @@ impl Command {
         }
     }
 
-    fn format(&self) -> Format {
+    fn format(&self) -> OutputFormat {
         match self {
             Self::Check(arguments) => arguments.failure_format(),
             Self::Test(arguments) => arguments.failure_format(),
-            Self::Plan(plan::Arguments { format, .. }) | Self::Apply(apply::Arguments { format, .. }) => {
-                (*format).into()
-            }
+            Self::Plan(plan::PlanArguments { format, .. })
+            | Self::Apply(apply::ApplyArguments { format, .. }) => (*format).into(),
             Self::Import(transfer::ImportArguments { report, .. }) => report.format,
             Self::Backup(arguments) | Self::Restore(arguments) => arguments.report.format,
             Self::Keys(command) => command.common().report.format,
@@ -124,7 +123,7 @@ impl Command {
             Self::Users(command) => command.format(),
             Self::Tokens(command) => command.format(),
             Self::Plugin(command) => command.format(),
-            _ => Format::Text,
+            _ => OutputFormat::Text,
         }
     }
 }
@@ -132,13 +131,13 @@ impl Command {
 pub fn run() -> ExitCode {
     let command = Cli::parse().command;
     let format = command.format();
-    if let Command::Plugin(command) = &command
+    if let CliCommand::Plugin(command) = &command
         && let Some(outcome) = command.run_as_helper()
     {
         return outcome.unwrap_or_else(|failure| failure.report(format));
     }
     let runtime =
-        tokio::runtime::Runtime::new().map_err(|cause| Failure::Other(format!("cannot start: {cause}")));
+        tokio::runtime::Runtime::new().map_err(|cause| CliError::Other(format!("cannot start: {cause}")));
     let outcome = runtime.and_then(|runtime| {
         let outcome = runtime.block_on(command.run());
         // A plugin that hangs must not keep the process from ending.

@@ -12,46 +12,48 @@ use serde_json::{Value, json};
 use crate::{
     admin::AdminError,
     config::{Diagnostic, Diagnostics},
-    keys::KeyError,
+    keys::CryptoError,
     policy::Severity,
     reconcile::ReconcileError,
     store::StoreError,
 };
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Format {
+pub enum OutputFormat {
     Text,
     Json,
 }
 
-pub enum Failure {
+pub enum CliError {
     Config(Diagnostics),
     Other(String),
 }
 
-impl Failure {
-    pub fn report(self, format: Format) -> ExitCode {
+impl CliError {
+    pub fn report(self, format: OutputFormat) -> ExitCode {
         match (self, format) {
-            (Self::Config(diagnostics), Format::Text) => {
-                warn(format!("{}{}", diagnostics.clone().sorted(), tally(&diagnostics)))
+            (Self::Config(diagnostics), OutputFormat::Text) => {
+                print_stderr(format!("{}{}", diagnostics.clone().sorted(), count_diagnostics(&diagnostics)))
             }
-            (Self::Other(message), Format::Text) => warn(format!("error: {message}")),
-            (Self::Config(diagnostics), Format::Json) => drop(say_json(&diagnostics_json(diagnostics))),
-            (Self::Other(message), Format::Json) => {
-                return Self::from(Diagnostic::general(message, "")).report(format);
+            (Self::Other(message), OutputFormat::Text) => print_stderr(format!("error: {message}")),
+            (Self::Config(diagnostics), OutputFormat::Json) => {
+                drop(print_json(&diagnostics_json(diagnostics)))
+            }
+            (Self::Other(message), OutputFormat::Json) => {
+                return Self::from(Diagnostic::without_location(message, "")).report(format);
             }
         }
         ExitCode::FAILURE
     }
 }
 
-impl From<Diagnostic> for Failure {
+impl From<Diagnostic> for CliError {
     fn from(diagnostic: Diagnostic) -> Self {
         Self::Config([diagnostic].into_iter().collect())
     }
 }
 
-impl From<ReconcileError> for Failure {
+impl From<ReconcileError> for CliError {
     fn from(error: ReconcileError) -> Self {
         match error {
             ReconcileError::Config(diagnostics) => Self::Config(diagnostics),
@@ -60,54 +62,54 @@ impl From<ReconcileError> for Failure {
     }
 }
 
-impl From<AdminError> for Failure {
+impl From<AdminError> for CliError {
     fn from(error: AdminError) -> Self {
         Self::Other(error.to_string())
     }
 }
 
-impl From<KeyError> for Failure {
-    fn from(error: KeyError) -> Self {
+impl From<CryptoError> for CliError {
+    fn from(error: CryptoError) -> Self {
         Self::Other(error.to_string())
     }
 }
 
-impl From<StoreError> for Failure {
+impl From<StoreError> for CliError {
     fn from(error: StoreError) -> Self {
         Self::Other(error.to_string())
     }
 }
 
 /// A reader that has seen enough, as `head` has, is no failure.
-pub fn say(result: impl Display) -> Result<(), Failure> {
+pub fn print_line(result: impl Display) -> Result<(), CliError> {
     match writeln!(io::stdout().lock(), "{result}") {
         Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
-            Err(Failure::Other(format!("cannot print: {cause}")))
+            Err(CliError::Other(format!("cannot print: {cause}")))
         }
         _ => Ok(()),
     }
 }
 
-pub fn say_json(result: &Value) -> Result<(), Failure> {
-    say(format_args!("{result:#}"))
+pub fn print_json(result: &Value) -> Result<(), CliError> {
+    print_line(format_args!("{result:#}"))
 }
 
 /// For a command whose result is only that it is done.
-pub fn conclude(format: Format, text: &str) -> Result<ExitCode, Failure> {
+pub fn print_success(format: OutputFormat, text: &str) -> Result<ExitCode, CliError> {
     match format {
-        Format::Json => say_json(&json!({"ok": true, "message": text}))?,
-        Format::Text => say(text)?,
+        OutputFormat::Json => print_json(&json!({"ok": true, "message": text}))?,
+        OutputFormat::Text => print_line(text)?,
     }
     Ok(ExitCode::SUCCESS)
 }
 
-pub fn warn(text: impl Display) {
+pub fn print_stderr(text: impl Display) {
     // There is nowhere left to report that this failed.
     let _ = writeln!(io::stderr().lock(), "{text}");
 }
 
 /// Users' text on one line, with nothing in it that steers a terminal or cannot be seen.
-pub fn visible(text: &str) -> String {
+pub fn escape_unprintable(text: &str) -> String {
     let shown = text.chars().map(|character| match character {
         '"' | '\'' | '\\' => character.to_string(),
         _ => character.escape_debug().to_string(),
@@ -119,7 +121,7 @@ pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
-pub fn tally(diagnostics: &Diagnostics) -> String {
+pub fn count_diagnostics(diagnostics: &Diagnostics) -> String {
     let diagnostics = diagnostics.clone().sorted();
     let of = |severity, noun| count(diagnostics.count(severity), noun);
     format!("{}, {}", of(Severity::Error, "error"), of(Severity::Warning, "warning"))

@@ -3,69 +3,71 @@
 use clap::ValueEnum;
 use serde_json::{Value, json};
 
-use super::output::{Failure, Format, count, say, say_json, visible, warn};
+use super::output::{
+    CliError, OutputFormat, count, escape_unprintable, print_json, print_line, print_stderr,
+};
 use crate::{
     config::Diagnostics,
     reconcile::{
-        Action,
-        review::{self, Change, FieldChange, Impact, Reach},
+        PlanAction,
+        review::{self, AffectedTokens, FieldChange, Impact, ReviewedChange},
     },
 };
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Style {
+pub enum PlanFormat {
     Text,
     Json,
     /// For a pull request
     Markdown,
 }
 
-impl From<Style> for Format {
-    fn from(style: Style) -> Self {
-        if style == Style::Json { Self::Json } else { Self::Text }
+impl From<PlanFormat> for OutputFormat {
+    fn from(style: PlanFormat) -> Self {
+        if style == PlanFormat::Json { Self::Json } else { Self::Text }
     }
 }
 
 #[derive(Default)]
-pub struct Report {
-    pub changes: Vec<Change>,
+pub struct PlanReport {
+    pub changes: Vec<ReviewedChange>,
     pub changed: bool,
     /// It is keyed, and the key comes with the database.
     pub revision: Option<String>,
     pub warnings: Diagnostics,
 }
 
-impl Report {
-    pub fn print(mut self, style: Style, heading: &str) -> Result<(), Failure> {
-        review::put_widest_first(&mut self.changes);
+impl PlanReport {
+    pub fn print(mut self, style: PlanFormat, heading: &str) -> Result<(), CliError> {
+        review::sort_widening_first(&mut self.changes);
         let (summary, warnings) = (self.summary(heading), self.warnings.sorted());
         let (widening, others) = self.changes.split_at(self.changes.partition_point(|change| change.widens));
         let titles = ["Widens access", if widening.is_empty() { "Changes" } else { "Other changes" }];
         let mut groups =
             titles.into_iter().zip([widening, others]).filter(|(_, changes)| !changes.is_empty());
         match style {
-            Style::Json => say_json(&json!({
+            PlanFormat::Json => print_json(&json!({
                 "ok": true, "changed": self.changed, "revision": self.revision, "changes": self.changes,
                 "diagnostics": warnings,
             })),
-            Style::Text => {
-                warnings.iter().for_each(|warning| warn(format_args!("{warning}\n")));
+            PlanFormat::Text => {
+                warnings.iter().for_each(|warning| print_stderr(format_args!("{warning}\n")));
                 groups.try_for_each(|(title, changes)| {
-                    say(format_args!("{title}:\n{}", changes.iter().map(as_text).collect::<String>()))
+                    print_line(format_args!("{title}:\n{}", changes.iter().map(as_text).collect::<String>()))
                 })?;
-                say(summary)
+                print_line(summary)
             }
-            Style::Markdown => {
-                say(format_args!("**{summary}**"))?;
+            PlanFormat::Markdown => {
+                print_line(format_args!("**{summary}**"))?;
                 groups.try_for_each(|(title, changes)| {
-                    say(format_args!(
+                    print_line(format_args!(
                         "\n### {title}\n\n{}",
                         changes.iter().map(as_markdown).collect::<String>().trim_end()
                     ))
                 })?;
                 let lines: String =
                     warnings.iter().map(|one| format!("\n- {}", code(&one.headline()))).collect();
-                if lines.is_empty() { Ok(()) } else { say(format_args!("\n### Warnings\n{lines}")) }
+                if lines.is_empty() { Ok(()) } else { print_line(format_args!("\n### Warnings\n{lines}")) }
             }
         }
     }
@@ -93,26 +95,26 @@ impl Report {
 }
 
 /// With its sign, its verb and its word in the summary.
-const WORDS: [(Action, char, &str, &str); 8] = [
-    (Action::Create, '+', "create", "new"),
-    (Action::Update, '~', "update", "changed"),
-    (Action::Adopt, '~', "adopt", "adopted"),
-    (Action::Release, '~', "release", "given back to the API"),
-    (Action::Remove, '-', "remove", "removed"),
-    (Action::Revive, '+', "revive", "revived"),
-    (Action::Disable, '-', "disable", "disabled"),
-    (Action::Enable, '+', "enable", "enabled"),
+const WORDS: [(PlanAction, char, &str, &str); 8] = [
+    (PlanAction::Create, '+', "create", "new"),
+    (PlanAction::Update, '~', "update", "changed"),
+    (PlanAction::Adopt, '~', "adopt", "adopted"),
+    (PlanAction::Release, '~', "release", "given back to the API"),
+    (PlanAction::Remove, '-', "remove", "removed"),
+    (PlanAction::Revive, '+', "revive", "revived"),
+    (PlanAction::Disable, '-', "disable", "disabled"),
+    (PlanAction::Enable, '+', "enable", "enabled"),
 ];
 
-fn sign_and_verb(change: &Change) -> (char, &'static str) {
+fn sign_and_verb(change: &ReviewedChange) -> (char, &'static str) {
     WORDS
         .iter()
         .find(|(action, ..)| *action == change.action)
         .map_or((' ', ""), |(_, sign, verb, _)| (*sign, verb))
 }
 
-fn as_text(change: &Change) -> String {
-    let ((sign, verb), Change { kind, name, origin, .. }) = (sign_and_verb(change), change);
+fn as_text(change: &ReviewedChange) -> String {
+    let ((sign, verb), ReviewedChange { kind, name, origin, .. }) = (sign_and_verb(change), change);
     let head = format!("{} {sign} {verb} {kind} {name} ({origin})", if change.widens { '!' } else { ' ' });
     let fields = shown_fields(change).map(|field| {
         let place = field.origin.as_ref().filter(|own| *own != origin).map(|own| format!("  ({own})"));
@@ -125,11 +127,11 @@ fn as_text(change: &Change) -> String {
         )
     });
     let notes = notes(change, &|text| text.into()).into_iter().map(|note| format!("      {note}"));
-    [head].into_iter().chain(fields).chain(notes).map(|line| visible(&line) + "\n").collect()
+    [head].into_iter().chain(fields).chain(notes).map(|line| escape_unprintable(&line) + "\n").collect()
 }
 
-fn as_markdown(change: &Change) -> String {
-    let ((_, verb), Change { kind, name, origin, .. }) = (sign_and_verb(change), change);
+fn as_markdown(change: &ReviewedChange) -> String {
+    let ((_, verb), ReviewedChange { kind, name, origin, .. }) = (sign_and_verb(change), change);
     let mark = |widens| if widens { "⚠️ " } else { "" };
     let head = format!(
         "- {}**{verb} {}** {} in {}\n",
@@ -153,14 +155,16 @@ fn as_markdown(change: &Change) -> String {
 }
 
 /// What a removed object held is in the JSON.
-fn shown_fields(change: &Change) -> impl Iterator<Item = &FieldChange> {
-    change.fields.iter().filter(|_| change.action != Action::Remove)
+fn shown_fields(change: &ReviewedChange) -> impl Iterator<Item = &FieldChange> {
+    change.fields.iter().filter(|_| change.action != PlanAction::Remove)
 }
 
 fn difference(change: &FieldChange) -> String {
     let FieldChange { before, after, .. } = change;
-    let items =
-        change.gained().map(|item| format!("+ {item}")).chain(change.lost().map(|item| format!("- {item}")));
+    let items = change
+        .added_items()
+        .map(|item| format!("+ {item}"))
+        .chain(change.removed_items().map(|item| format!("- {item}")));
     let items = items.collect::<Vec<_>>().join(", ");
     let shown = |value: &Value| if value.is_null() { "(none)".into() } else { value.to_string() };
     match (before, after) {
@@ -172,10 +176,10 @@ fn difference(change: &FieldChange) -> String {
 }
 
 /// `quote` is for what the files wrote.
-fn notes(change: &Change, quote: &dyn Fn(&str) -> String) -> Vec<String> {
+fn notes(change: &ReviewedChange, quote: &dyn Fn(&str) -> String) -> Vec<String> {
     let mut notes =
         Vec::from_iter(change.gives_admin.then(|| "gives the right to administer this server".into()));
-    let lead = if change.action == Action::Enable { "it was disabled because" } else { "because" };
+    let lead = if change.action == PlanAction::Enable { "it was disabled because" } else { "because" };
     notes.extend(change.reason.iter().map(|reason| format!("{lead} {}", quote(reason))));
     let Some(Impact {
         cuts_off,
@@ -214,7 +218,7 @@ fn notes(change: &Change, quote: &dyn Fn(&str) -> String) -> Vec<String> {
     notes
 }
 
-fn extent(reach: &Reach) -> String {
+fn extent(reach: &AffectedTokens) -> String {
     format!(
         "{}, in {} of {}",
         count(reach.tokens, "stored token"),
@@ -227,5 +231,5 @@ fn extent(reach: &Reach) -> String {
 fn code(text: &str) -> String {
     let longest = text.split(|character| character != '`').map(str::len).max().unwrap_or(0);
     let (fence, pad) = ("`".repeat(longest + 1), if longest > 0 { " " } else { "" });
-    format!("{fence}{pad}{}{pad}{fence}", visible(text))
+    format!("{fence}{pad}{}{pad}{fence}", escape_unprintable(text))
 }

@@ -1,9 +1,9 @@
 use std::process::ExitCode;
 
-use super::{Outcome, output::say_json};
+use super::{CommandResult, output::print_json};
 use crate::config::json_schema;
 
-pub fn run() -> Outcome {
-    say_json(json_schema().as_value())?;
+pub fn run() -> CommandResult {
+    print_json(json_schema().as_value())?;
     Ok(ExitCode::SUCCESS)
 }

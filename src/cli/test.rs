@@ -4,63 +4,64 @@ use clap::{Args, ValueEnum};
 use serde_json::{Value, json};
 
 use super::{
-    Outcome,
-    arguments::{Config, load_good},
+    CommandResult,
+    arguments::{ConfigArguments, load_valid},
     junit,
-    output::{Failure, Format, count, say, say_json},
+    output::{CliError, OutputFormat, count, print_json, print_line},
 };
 use crate::{
-    config::{Flags, Request},
+    config::{LoadOptions, ServerFlags},
     scenario::suite::{self, Mismatch, TestResult},
 };
 
 #[derive(Args)]
-pub struct Arguments {
+pub struct TestArguments {
     #[command(flatten)]
-    config: Config,
+    config: ConfigArguments,
     /// How to print the result
-    #[arg(long, value_enum, default_value_t = Style::Text)]
-    format: Style,
+    #[arg(long, value_enum, default_value_t = TestFormat::Text)]
+    format: TestFormat,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum Style {
+enum TestFormat {
     Text,
     Json,
     /// JUnit XML, which most CI systems show
     Junit,
 }
 
-impl Arguments {
-    pub fn failure_format(&self) -> Format {
-        if self.format == Style::Json { Format::Json } else { Format::Text }
+impl TestArguments {
+    pub fn failure_format(&self) -> OutputFormat {
+        if self.format == TestFormat::Json { OutputFormat::Json } else { OutputFormat::Text }
     }
 }
 
-pub async fn run(Arguments { config, format }: Arguments) -> Outcome {
+pub async fn run(TestArguments { config, format }: TestArguments) -> CommandResult {
     let mut results = Vec::new();
     let mut record = |result: TestResult| {
-        if format == Style::Text {
-            let _ = say(describe(&result));
+        if format == TestFormat::Text {
+            let _ = print_line(describe(&result));
         }
         results.push(result);
     };
     let outcome = async {
-        let (mut tree, settings) = load_good(&Request { roots: config.roots, flags: Flags::default() })?;
-        Ok::<_, Failure>(suite::run(&mut tree, settings, &mut record).await?)
+        let (mut tree, settings) =
+            load_valid(&LoadOptions { roots: config.roots, flags: ServerFlags::default() })?;
+        Ok::<_, CliError>(suite::run(&mut tree, settings, &mut record).await?)
     };
     if let Err(failure) = outcome.await {
         // An empty report could pass for a good one.
-        if format == Style::Junit {
-            say(junit::of_failure(&failure)?)?;
+        if format == TestFormat::Junit {
+            print_line(junit::error_document(&failure)?)?;
         }
         return Err(failure);
     }
     let failed = results.iter().filter(|result| !result.passed).count();
     match format {
-        Style::Text => say(format_args!("\n{}, {failed} failed.", count(results.len(), "test")))?,
-        Style::Json => say_json(&json!({"ok": failed == 0, "diagnostics": [], "tests": results}))?,
-        Style::Junit => say(junit::of_results(&results)?)?,
+        TestFormat::Text => print_line(format_args!("\n{}, {failed} failed.", count(results.len(), "test")))?,
+        TestFormat::Json => print_json(&json!({"ok": failed == 0, "diagnostics": [], "tests": results}))?,
+        TestFormat::Junit => print_line(junit::results_document(&results)?)?,
     }
     Ok(if failed == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

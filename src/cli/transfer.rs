@@ -14,19 +14,19 @@ use serde_json::json;
 use tempfile::TempDir;
 
 use super::{
-    Outcome,
+    CommandResult,
     apply::{prepare, prepare_with},
-    arguments::{Report, Storage},
-    database::Database,
-    output::{Failure, Format, say, say_json, warn},
+    arguments::{FormatArguments, StorageArguments},
+    database::ConfiguredDatabase,
+    output::{CliError, OutputFormat, print_json, print_line, print_stderr},
 };
 use crate::{
     admin::{
         AdminError,
-        as_config::{ConfigExport, as_config},
-        transfer::{self, Options, Readable},
+        as_config::{ConfigExport, export_config},
+        transfer::{self, ImportOptions, ReadableSecrets},
     },
-    reconcile::{Live, Removals},
+    reconcile::{LiveEngine, RemovalPolicy},
     registry::Registry,
     telemetry::Actor,
 };
@@ -37,7 +37,7 @@ pub struct ExportArguments {
     #[arg(long)]
     as_config: bool,
     #[command(flatten)]
-    storage: Storage,
+    storage: StorageArguments,
 }
 
 #[derive(Args)]
@@ -54,31 +54,33 @@ pub struct ImportArguments {
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
-    storage: Storage,
+    storage: StorageArguments,
     #[command(flatten)]
-    pub report: Report,
+    pub report: FormatArguments,
 }
 
-pub async fn export(arguments: ExportArguments) -> Outcome {
+pub async fn export(arguments: ExportArguments) -> CommandResult {
     let settings = arguments.storage.settings()?;
-    let services = Database::stored(&settings).await?;
+    let services = ConfiguredDatabase::open_required(&settings).await?;
     if arguments.as_config {
-        let ConfigExport { yaml, omissions } = as_config(&Registry::of(services.store.everything().await?))?;
+        let ConfigExport { yaml, omissions } =
+            export_config(&Registry::from_changes(services.store.read_registry().await?))?;
         services.store.close().await;
-        omissions.iter().for_each(|omission| warn(format_args!("left out: {omission}")));
-        return say(yaml.trim_end()).map(|()| ExitCode::SUCCESS);
+        omissions.iter().for_each(|omission| print_stderr(format_args!("left out: {omission}")));
+        return print_line(yaml.trim_end()).map(|()| ExitCode::SUCCESS);
     }
-    let issuer = settings.configured_issuer().ok_or(Failure::Other("server.issuer is not set".into()))?;
+    let issuer = settings.configured_issuer().ok_or(CliError::Other("server.issuer is not set".into()))?;
     let mut output = BufWriter::new(io::stdout());
-    let readable = if settings.reveal_secrets { Readable::AllSecrets } else { Readable::NoSecrets };
+    let readable =
+        if settings.reveal_secrets { ReadableSecrets::AllSecrets } else { ReadableSecrets::NoSecrets };
     transfer::export(&services, &issuer, &Actor::of_command(), readable, &mut output).await?;
-    output.flush().map_err(|cause| Failure::Other(format!("cannot print: {cause}")))?;
+    output.flush().map_err(|cause| CliError::Other(format!("cannot print: {cause}")))?;
     services.store.close().await;
     Ok(ExitCode::SUCCESS)
 }
 
-pub async fn import(arguments: ImportArguments) -> Outcome {
-    let unreadable = |cause| Failure::Other(format!("cannot read {}: {cause}", arguments.file.display()));
+pub async fn import(arguments: ImportArguments) -> CommandResult {
+    let unreadable = |cause| CliError::Other(format!("cannot read {}: {cause}", arguments.file.display()));
     // It draws only on a terminal.
     let (input, bar): (Box<dyn Read + Send>, _) = if arguments.file.as_os_str() == "-" {
         (Box::new(io::stdin()), ProgressBar::new_spinner())
@@ -90,22 +92,22 @@ pub async fn import(arguments: ImportArguments) -> Outcome {
     let scratch = if arguments.dry_run { Some(TempDir::new().map_err(AdminError::from)?) } else { None };
     let (services, candidate, _) = match &scratch {
         Some(scratch) => {
-            let open = async |database: Database| database.open_or_stand_in(scratch.path()).await;
+            let open = async |database: ConfiguredDatabase| database.open_for_dry_run(scratch.path()).await;
             prepare_with(arguments.storage, open).await?
         }
         None => prepare(arguments.storage).await?,
     };
     // Tokens bind to the files' clients and users, so a new database gets those first.
-    let stored = services.store.everything().await?;
+    let stored = services.store.read_registry().await?;
     if stored.revision.is_none() {
-        candidate.apply(&services, Removals::Limited).await?;
+        candidate.apply(&services, RemovalPolicy::Limited).await?;
     } else if candidate.plan(&stored, &services).changes_anything() {
-        warn(
+        print_stderr(
             "warning: the import goes by what is applied, and the files differ from that; `grantry apply` applies them",
         );
     }
     drop(stored);
-    let live = Live::of_stored(services.clone(), candidate.setup, String::new()).await?;
+    let live = LiveEngine::from_store(services.clone(), candidate.setup, String::new()).await?;
     if let Ok(style) = ProgressStyle::with_template("{spinner} importing {wide_bar} {bytes} read, {elapsed}")
     {
         bar.set_style(style);
@@ -115,7 +117,7 @@ pub async fn import(arguments: ImportArguments) -> Outcome {
         &live,
         &Actor::of_command(),
         bar.wrap_read(input),
-        Options {
+        ImportOptions {
             provider: arguments.provider,
             trust_keys: arguments.trust_keys,
             dry_run: arguments.dry_run,
@@ -126,11 +128,11 @@ pub async fn import(arguments: ImportArguments) -> Outcome {
     services.store.close().await;
     let report = outcome?;
     match arguments.report.format {
-        Format::Text => say(report)?,
-        Format::Json => {
+        OutputFormat::Text => print_line(report)?,
+        OutputFormat::Json => {
             let mut fields = json!(report);
             fields["ok"] = true.into();
-            say_json(&fields)?;
+            print_json(&fields)?;
         }
     }
     Ok(ExitCode::SUCCESS)

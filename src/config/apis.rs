@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Listen;
-use crate::policy::Finding;
+use super::ListenAddress;
+use crate::policy::Violation;
 
 /// Another product's API.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
@@ -37,7 +37,7 @@ pub struct ManagementSettings {
     /// Its token endpoint.
     pub token_path: String,
     /// A listener of its own, on which any paths are free. A change needs a restart.
-    pub listen: Option<Listen>,
+    pub listen: Option<ListenAddress>,
 }
 
 impl Default for ManagementSettings {
@@ -47,7 +47,7 @@ impl Default for ManagementSettings {
 }
 
 /// Whether a path of the main listener belongs to something else than the management API.
-pub fn is_taken(path: &str) -> bool {
+pub fn is_reserved_path(path: &str) -> bool {
     const ROUTES: &str = ".well-known account admin api assets authorize consent device device_authorization gateway healthz introspect \
         jwk jwks login logout metrics mga oauth oauth2 par plugins readyz register resource revoke token userinfo";
     path.split('/')
@@ -56,24 +56,24 @@ pub fn is_taken(path: &str) -> bool {
 }
 
 impl ManagementSettings {
-    pub fn base(&self) -> &str {
+    pub fn path_prefix(&self) -> &str {
         self.base_path.trim_end_matches('/')
     }
 
-    pub(super) fn check(&self) -> impl Iterator<Item = Finding> {
+    pub(super) fn check(&self) -> impl Iterator<Item = Violation> {
         let paths = [("management.base_path", &self.base_path), ("management.token_path", &self.token_path)];
         paths.into_iter().filter_map(|(field, path)| {
             let is_plain = path.starts_with('/')
                 && path.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"/-_.~".contains(&byte));
             if !is_plain {
-                return Some(Finding::error(
+                return Some(Violation::error(
                     field,
                     format!("{path:?} is not a path"),
                     "write it as in /management",
                 ));
             }
-            (self.listen.is_none() && is_taken(path)).then(|| {
-                Finding::error(
+            (self.listen.is_none() && is_reserved_path(path)).then(|| {
+                Violation::error(
                     field,
                     format!("{path:?} is taken on the main listener"),
                     "choose another, or set server.management.listen",

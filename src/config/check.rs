@@ -6,33 +6,33 @@ use std::{
 };
 
 use super::{
-    ClientEntry, Diagnostic, Located, Place, PluginEntry, ServerSettings, Tree, UserEntry, delegated,
-    emptied, teams, test_check, unwise,
+    ClientEntry, ConfigTree, Diagnostic, Located, PluginEntry, ServerSettings, SourceLocation, UserEntry,
+    delegated, emptied, teams, test_check, unwise,
 };
 use crate::{
     model::{
         Audience, LOCAL_PROVIDER, Provider, ProviderKind, Scope, fold_username, grant_type,
         is_reserved_scope, token_format,
     },
-    policy::{self, BlacklistIndex, BlacklistPattern, Catalog, Finding},
+    policy::{self, BlacklistIndex, BlacklistPattern, Catalog, Violation},
 };
 
-pub fn check(tree: &Tree) -> Vec<Diagnostic> {
+pub fn check(tree: &ConfigTree) -> Vec<Diagnostic> {
     let built_in: Vec<_> = Scope::built_in().collect();
-    let mut report = Report { tree, diagnostics: Vec::new() };
+    let mut report = TreeChecker { tree, diagnostics: Vec::new() };
     let catalog = report.catalog(&built_in);
     report.check_duplicates();
     for scope in &tree.scopes {
-        report.add(&scope.place, policy::check_scope(&scope.value));
+        report.add(&scope.location, policy::check_scope(&scope.value));
     }
     for client in &tree.clients {
-        report.add(&client.place, policy::check_client(&client.value.client, &catalog));
+        report.add(&client.location, policy::check_client(&client.value.client, &catalog));
         report.diagnostics.extend(client.check_secrets());
-        report.add(&client.place, client.check_api_key());
-        report.add(&client.place, unwise::client(&client.value.client));
+        report.add(&client.location, client.check_api_key());
+        report.add(&client.location, unwise::client(&client.value.client));
     }
     for api in &tree.apis {
-        report.add(&api.place, policy::check_api(&api.value, &catalog));
+        report.add(&api.location, policy::check_api(&api.value, &catalog));
     }
     report.diagnostics.extend(emptied::check(tree));
     report.check_subjects();
@@ -40,18 +40,18 @@ pub fn check(tree: &Tree) -> Vec<Diagnostic> {
     report.check_whitelists(&clients, &catalog);
     report.check_audiences(&clients);
     for user in &tree.users {
-        report.add(&user.place, user.value.check());
+        report.add(&user.location, user.value.check());
     }
     for provider in &tree.providers {
         report.add(
-            &provider.place,
+            &provider.location,
             provider.value.check().into_iter().chain(check_proxies(tree, &provider.value.provider)),
         );
-        report.add(&provider.place, unwise::provider(&provider.value.provider));
+        report.add(&provider.location, unwise::provider(&provider.value.provider));
     }
     for plugin in &tree.plugins {
-        report.add(&plugin.place, plugin.value.check());
-        report.add(&plugin.place, check_hook_clients(tree, &plugin.value));
+        report.add(&plugin.location, plugin.value.check());
+        report.add(&plugin.location, check_hook_clients(tree, &plugin.value));
     }
     for (place, findings) in teams::check(tree, &catalog).into_iter().chain(test_check::check(tree, &catalog))
     {
@@ -61,32 +61,35 @@ pub fn check(tree: &Tree) -> Vec<Diagnostic> {
         .server
         .iter()
         .flat_map(|server| check_server(server, &catalog).chain(unwise::server(server, tree, &catalog)));
-    let on_server = on_server.filter(|finding| !is_echo(tree, finding));
-    report.diagnostics.extend(on_server.map(|finding| tree.report_on_server(finding)));
+    let on_server = on_server.filter(|finding| !is_follow_on_error(tree, finding));
+    report.diagnostics.extend(on_server.map(|finding| tree.server_diagnostic(finding)));
     report.diagnostics.extend(tree.server.iter().flat_map(|server| teams::check_patterns(server, tree)));
     report.diagnostics
 }
 
 /// Whether it only repeats that some other part is broken.
-fn is_echo(tree: &Tree, finding: &Finding) -> bool {
-    finding.dangling && finding.item.as_ref().is_some_and(|name| tree.unread.may_declare(name))
+fn is_follow_on_error(tree: &ConfigTree, finding: &Violation) -> bool {
+    finding.is_unknown_reference && finding.item.as_ref().is_some_and(|name| tree.unread.may_declare(name))
 }
 
 /// Only a warning: the APIs make clients too.
-fn check_hook_clients<'t>(tree: &'t Tree, plugin: &'t PluginEntry) -> impl Iterator<Item = Finding> + 't {
+fn check_hook_clients<'t>(
+    tree: &'t ConfigTree,
+    plugin: &'t PluginEntry,
+) -> impl Iterator<Item = Violation> + 't {
     let known = || tree.clients.iter().map(|entry| entry.value.client.client_id.as_str());
     let listed = plugin.hook_clients.iter().flat_map(|ids| ids.iter());
     let declared: HashSet<_> = if plugin.hook_clients.is_some() { known().collect() } else { HashSet::new() };
-    listed.filter(move |id| !declared.contains(id.as_str())).map(move |id| Finding {
+    listed.filter(move |id| !declared.contains(id.as_str())).map(move |id| Violation {
         severity: policy::Severity::Warning,
-        ..Finding::undeclared("hook_clients", "client", id, known(), "remove it, unless an API made it")
+        ..Violation::undeclared("hook_clients", "client", id, known(), "remove it, unless an API made it")
     })
 }
 
-fn check_proxies(tree: &Tree, provider: &Provider) -> Option<Finding> {
+fn check_proxies(tree: &ConfigTree, provider: &Provider) -> Option<Violation> {
     let trusts_none = tree.server.as_ref()?.trusted_proxies.is_empty();
     (provider.kind == ProviderKind::Header && provider.is_enabled() && trusts_none).then(|| {
-        Finding::warning(
+        Violation::warning(
             "type",
             "no proxy is trusted, so nobody can sign in this way",
             "set server.trusted_proxies",
@@ -94,14 +97,14 @@ fn check_proxies(tree: &Tree, provider: &Provider) -> Option<Finding> {
     })
 }
 
-fn check_server(server: &ServerSettings, catalog: &Catalog<'_>) -> impl Iterator<Item = Finding> + use<> {
+fn check_server(server: &ServerSettings, catalog: &Catalog<'_>) -> impl Iterator<Item = Violation> + use<> {
     let issuer = match server.configured_issuer() {
-        None => Some(Finding::error(
+        None => Some(Violation::error(
             "listen",
             "`issuer` is required when `listen` is not on loopback",
             "set server.issuer to the URL that clients use, such as https://id.example.com",
         )),
-        Some(issuer) if !issuer.is_https() && !issuer.is_loopback() => Some(Finding::warning(
+        Some(issuer) if !issuer.is_https() && !issuer.is_loopback() => Some(Violation::warning(
             "issuer",
             "the issuer is not https, so secrets and tokens travel unencrypted",
             "end TLS at a proxy, and give its https URL here",
@@ -112,29 +115,30 @@ fn check_server(server: &ServerSettings, catalog: &Catalog<'_>) -> impl Iterator
     let scopes = &server.registration.defaults.scopes;
     let mut findings = policy::check_scope_names(DEFAULTS, scopes, catalog);
     findings.extend(scopes.iter().filter(|name| is_reserved_scope(name)).map(|name| {
-        Finding::error(DEFAULTS, format!("`{name}` is closed to dynamic registration"), "remove it").at(name)
+        Violation::error(DEFAULTS, format!("`{name}` is closed to dynamic registration"), "remove it")
+            .at_item(name)
     }));
-    findings.extend(server.check_written_secrets());
+    findings.extend(server.check_inline_secrets());
     findings.into_iter().chain(issuer).chain(policy::check_token_format(&server.tokens.format, catalog))
 }
 
-type ById<'t> = HashMap<&'t str, &'t Located<ClientEntry>>;
+type ClientsById<'t> = HashMap<&'t str, &'t Located<ClientEntry>>;
 
-struct Report<'t> {
-    tree: &'t Tree,
+struct TreeChecker<'t> {
+    tree: &'t ConfigTree,
     diagnostics: Vec<Diagnostic>,
 }
 
-impl<'t> Report<'t> {
-    fn add(&mut self, place: &Place, findings: impl IntoIterator<Item = Finding>) {
-        let findings = findings.into_iter().filter(|finding| !is_echo(self.tree, finding));
-        self.diagnostics.extend(findings.map(|finding| place.report(finding)));
+impl<'t> TreeChecker<'t> {
+    fn add(&mut self, place: &SourceLocation, findings: impl IntoIterator<Item = Violation>) {
+        let findings = findings.into_iter().filter(|finding| !is_follow_on_error(self.tree, finding));
+        self.diagnostics.extend(findings.map(|finding| place.diagnostic(finding)));
     }
 
     fn catalog(&mut self, built_in: &'t [Scope]) -> Catalog<'t> {
         let tree = self.tree;
         let mut blacklists = BlacklistIndex::default();
-        for Located { value, place } in &tree.blacklists {
+        for Located { value, location: place } in &tree.blacklists {
             match BlacklistPattern::parse(&value.uri) {
                 Ok(pattern) => blacklists.insert(pattern, place.origin()),
                 Err(finding) => self.add(place, [finding]),
@@ -161,20 +165,24 @@ impl<'t> Report<'t> {
 
     fn check_duplicates(&mut self) {
         let tree = self.tree;
-        self.unique("scope", "name", &tree.scopes, |scope| [&scope.name]);
-        self.unique("client", "client_id", &tree.clients, |entry| [&entry.client.client_id]);
-        self.unique("the whitelist of", "client_id", &tree.whitelists, |whitelist| [&whitelist.client_id]);
-        self.unique("the blacklist entry", "uri", &tree.blacklists, |blacklist| [&blacklist.uri]);
-        self.unique("user", "username", &tree.users, |entry| [fold_username(&entry.user.username)]);
-        self.unique("identity provider", "id", &tree.providers, |entry| [&entry.provider.id]);
-        self.unique("API", "name", &tree.apis, |api| [&api.name]);
-        self.unique("the rule", "name", &tree.rules, |rule| [&rule.name]);
-        self.unique("plugin", "name", &tree.plugins, |plugin| [&plugin.name]);
-        self.unique("a plugin for", "grant_types", &tree.plugins, |plugin| plugin.grant_types.iter());
-        self.unique("a plugin for", "token_formats", &tree.plugins, |plugin| plugin.token_formats.iter());
+        self.check_unique("scope", "name", &tree.scopes, |scope| [&scope.name]);
+        self.check_unique("client", "client_id", &tree.clients, |entry| [&entry.client.client_id]);
+        self.check_unique("the whitelist of", "client_id", &tree.whitelists, |whitelist| {
+            [&whitelist.client_id]
+        });
+        self.check_unique("the blacklist entry", "uri", &tree.blacklists, |blacklist| [&blacklist.uri]);
+        self.check_unique("user", "username", &tree.users, |entry| [fold_username(&entry.user.username)]);
+        self.check_unique("identity provider", "id", &tree.providers, |entry| [&entry.provider.id]);
+        self.check_unique("API", "name", &tree.apis, |api| [&api.name]);
+        self.check_unique("the rule", "name", &tree.rules, |rule| [&rule.name]);
+        self.check_unique("plugin", "name", &tree.plugins, |plugin| [&plugin.name]);
+        self.check_unique("a plugin for", "grant_types", &tree.plugins, |plugin| plugin.grant_types.iter());
+        self.check_unique("a plugin for", "token_formats", &tree.plugins, |plugin| {
+            plugin.token_formats.iter()
+        });
     }
 
-    fn unique<T, I: IntoIterator<Item: ToString>>(
+    fn check_unique<T, I: IntoIterator<Item: ToString>>(
         &mut self,
         what: &str,
         field: &'static str,
@@ -182,14 +190,15 @@ impl<'t> Report<'t> {
         names: impl Fn(&'t T) -> I,
     ) {
         let mut firsts = HashMap::new();
-        for Located { value, place } in items {
+        for Located { value, location: place } in items {
             for name in names(value).into_iter().map(|name| name.to_string()) {
                 let first = *firsts.entry(name.clone()).or_insert(place);
                 if !std::ptr::eq(first, place) {
-                    let message = format!("{what} {name:?} is declared twice: here and at {}", first.cite());
+                    let message =
+                        format!("{what} {name:?} is declared twice: here and at {}", first.file_and_line());
                     self.add(
                         place,
-                        [Finding::error(field, message, "remove or rename one of them").at(name)],
+                        [Violation::error(field, message, "remove or rename one of them").at_item(name)],
                     );
                 }
             }
@@ -200,21 +209,21 @@ impl<'t> Report<'t> {
     fn check_subjects(&mut self) {
         let tree = self.tree;
         let mut prefixes: HashMap<_, _> =
-            tree.plugins.iter().map(|plugin| (plugin.value.name.as_str(), &plugin.place)).collect();
-        for Located { value, place } in
+            tree.plugins.iter().map(|plugin| (plugin.value.name.as_str(), &plugin.location)).collect();
+        for Located { value, location: place } in
             tree.providers.iter().filter(|entry| entry.value.provider.id != LOCAL_PROVIDER)
         {
             if let Some(plugin) = tree.plugins.iter().find(|plugin| plugin.value.name == value.provider.id) {
-                let message = format!("the plugin at {} has this name too", plugin.place.cite());
-                self.add(place, [Finding::error("id", message, "rename one of them")]);
+                let message = format!("the plugin at {} has this name too", plugin.location.file_and_line());
+                self.add(place, [Violation::error("id", message, "rename one of them")]);
             }
             prefixes.insert(&value.provider.id, place);
         }
         let clients = tree
             .clients
             .iter()
-            .map(|entry| ("client_id", entry.value.client.client_id.as_str(), &entry.place));
-        let users = tree.users.iter().map(|Located { value: UserEntry { user, .. }, place }| {
+            .map(|entry| ("client_id", entry.value.client.client_id.as_str(), &entry.location));
+        let users = tree.users.iter().map(|Located { value: UserEntry { user, .. }, location: place }| {
             (if user.id.is_some() { "id" } else { "username" }, user.sub(), place)
         });
         let mut holders = HashMap::new();
@@ -224,40 +233,40 @@ impl<'t> Report<'t> {
             let owner = sub.split_once(':').and_then(|(prefix, _)| prefixes.get_key_value(prefix));
             let message = match (owner, holders.insert(sub, (field, place))) {
                 (Some((prefix, owner)), _) => {
-                    format!("names that start with `{prefix}:` belong to {}", owner.cite())
+                    format!("names that start with `{prefix}:` belong to {}", owner.file_and_line())
                 }
                 // Two equal client ids or usernames are reported as duplicates.
                 (None, Some((other, first))) if other != field || field == "id" => {
                     format!(
                         "{sub:?} is also the `{other}` at {}, and a token's `sub` must tell them apart",
-                        first.cite()
+                        first.file_and_line()
                     )
                 }
                 _ => continue,
             };
-            self.add(place, [Finding::error(field, message, "rename one of them")]);
+            self.add(place, [Violation::error(field, message, "rename one of them")]);
         }
     }
 
-    fn check_audiences(&mut self, clients: &ById<'t>) {
+    fn check_audiences(&mut self, clients: &ClientsById<'t>) {
         let mut by_audience = HashMap::<_, Vec<_>>::new();
         for (id, client) in clients {
             by_audience.entry(Audience::normalised(id)).or_default().push(*client);
         }
-        for Located { value, place } in &self.tree.clients {
+        for Located { value, location: place } in &self.tree.clients {
             for audience in value.client.audience.iter() {
                 for other in by_audience.get(&Audience::normalised(audience)).into_iter().flatten() {
-                    self.add(place, delegated::check_owner("audience", audience, place, &other.place));
+                    self.add(place, delegated::check_same_team("audience", audience, place, &other.location));
                 }
             }
         }
     }
 
-    fn check_whitelists(&mut self, clients: &ById<'t>, catalog: &Catalog<'_>) {
-        for Located { value, place } in &self.tree.whitelists {
+    fn check_whitelists(&mut self, clients: &ClientsById<'t>, catalog: &Catalog<'_>) {
+        for Located { value, location: place } in &self.tree.whitelists {
             match clients.get(value.client_id.as_str()) {
-                Some(Located { value: entry, place: home }) => {
-                    match delegated::check_owner("client_id", &value.client_id, place, home) {
+                Some(Located { value: entry, location: home }) => {
+                    match delegated::check_same_team("client_id", &value.client_id, place, home) {
                         Some(trespass) => self.add(place, [trespass]),
                         None => {
                             self.add(place, policy::check_whitelist(value, &entry.client, catalog));
@@ -270,7 +279,7 @@ impl<'t> Report<'t> {
                         (clients.keys().copied(), "declare it under `clients`, or remove this entry");
                     self.add(
                         place,
-                        [Finding::undeclared("client_id", "client", &value.client_id, known, remedy)],
+                        [Violation::undeclared("client_id", "client", &value.client_id, known, remedy)],
                     );
                 }
             }

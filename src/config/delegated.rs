@@ -10,18 +10,18 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 use url::Url;
 
-use super::{ClientEntry, Diagnostic, Place};
+use super::{ClientEntry, Diagnostic, SourceLocation};
 use crate::{
     model::{
-        Introspection, grant_type, is_introspection_member, is_login_claim, is_protocol_claim,
+        IntrospectionPermission, grant_type, is_introspection_member, is_login_claim, is_protocol_claim,
         is_reserved_scope,
     },
-    policy::Finding,
+    policy::Violation,
 };
 
-pub const SECTIONS: [&str; 3] = ["clients", "whitelists", "tests"];
+pub const TEAM_SECTIONS: [&str; 3] = ["clients", "whitelists", "tests"];
 
-pub const MOVE_IT: &str = "remove it, or have it declared outside the delegated folders";
+pub const MOVE_TO_PLATFORM: &str = "remove it, or have it declared outside the delegated folders";
 
 /// Folders under a `--config`, as in `teams/*`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, JsonSchema)]
@@ -46,7 +46,7 @@ impl FolderPattern {
     }
 
     /// Whether it may match this folder or one below it.
-    pub(super) fn reaches(&self, folder: &Path) -> bool {
+    pub(super) fn may_match_at_or_below(&self, folder: &Path) -> bool {
         for (step, name) in self.as_str().split('/').zip(folder) {
             if step == "**" {
                 return true;
@@ -100,7 +100,7 @@ pub struct Team {
 
 impl Team {
     /// Whether `path`, written in the file `name` of this team, is spelt so that it leaves the folder.
-    pub(super) fn is_left_by(&self, name: &Path, path: &Path) -> bool {
+    pub(super) fn is_escaped_by(&self, name: &Path, path: &Path) -> bool {
         let below = name.components().count().saturating_sub(self.name.components().count() + 1);
         let step = |depth: usize, component| match component {
             Component::Normal(_) => Some(depth + 1),
@@ -113,16 +113,16 @@ impl Team {
 
     /// Where `path` leads, if that is inside. A dead link counts as outside, so that the answer tells
     /// nothing of what exists there.
-    pub(super) fn follow(&self, path: &Path) -> Option<PathBuf> {
+    pub(super) fn resolve_inside(&self, path: &Path) -> Option<PathBuf> {
         let existing = path.ancestors().find(|part| fs::symlink_metadata(part).is_ok())?;
         let target = fs::canonicalize(existing).ok().filter(|target| target.starts_with(&self.target))?;
         Some(if existing == path { target } else { path.to_owned() })
     }
 }
 
-impl Place {
+impl SourceLocation {
     /// Whether these patterns would delegate its file, whatever the files say now.
-    pub fn is_under(&self, patterns: &[FolderPattern]) -> bool {
+    pub fn is_delegated_by(&self, patterns: &[FolderPattern]) -> bool {
         is_delegated(&self.file.name, patterns)
     }
 
@@ -138,16 +138,20 @@ impl Place {
 }
 
 /// What a client in a delegated folder has that would give it power over others.
-pub(super) fn check_client(entry: &ClientEntry, place: &Place) -> Vec<Diagnostic> {
+pub(super) fn check_client(entry: &ClientEntry, place: &SourceLocation) -> Vec<Diagnostic> {
     if place.team().is_none() {
         return Vec::new();
     }
     let client = &entry.client;
     let refuse = |field, what: &str| {
-        Finding::error(field, format!("a client in a delegated folder cannot have {what}"), MOVE_IT)
+        Violation::error(
+            field,
+            format!("a client in a delegated folder cannot have {what}"),
+            MOVE_TO_PLATFORM,
+        )
     };
     let keys = [
-        ("allow_introspection", client.allow_introspection != Introspection::default()),
+        ("allow_introspection", client.allow_introspection != IntrospectionPermission::default()),
         ("protected_resource", client.protected_resource),
         ("rate_limit", client.rate_limit.is_some()),
         ("legacy", !client.legacy.is_empty()),
@@ -156,10 +160,10 @@ pub(super) fn check_client(entry: &ClientEntry, place: &Place) -> Vec<Diagnostic
     let keys =
         keys.into_iter().filter(|(_, is_set)| *is_set).map(|(key, _)| refuse(key, &format!("`{key}`")));
     let scopes = client.scopes.iter().filter(|name| is_reserved_scope(name));
-    let scopes = scopes.map(|name| refuse("scopes", &format!("the scope `{name}`")).at(name));
+    let scopes = scopes.map(|name| refuse("scopes", &format!("the scope `{name}`")).at_item(name));
     let validation = client.grant_types.contains(grant_type::VALIDATE_BEARER).then(|| {
         refuse("grant_types", "the validate_bearer grant, which reads other clients' tokens")
-            .at(grant_type::VALIDATE_BEARER)
+            .at_item(grant_type::VALIDATE_BEARER)
     });
     let claims = client
         .claims
@@ -168,25 +172,30 @@ pub(super) fn check_client(entry: &ClientEntry, place: &Place) -> Vec<Diagnostic
     let claims = claims.map(|name| refuse("claims", &format!("the claim `{name}`, which tells of a login")));
     // The APIs make clients too, and an audience that is a client's id makes a token pass for its ID token.
     let names = client.audience.iter().filter(|name| Url::parse(name).is_err());
-    let names = names.map(|name| refuse("audience", "an audience that is no URI").at(name));
+    let names = names.map(|name| refuse("audience", "an audience that is no URI").at_item(name));
     // A wrong secret is tried against each.
-    let hashes = (entry.slow_hashes() > 2).then(|| refuse("secrets", "more than two secrets by `hash`"));
+    let hashes = (entry.slow_hash_count() > 2).then(|| refuse("secrets", "more than two secrets by `hash`"));
     let findings = keys
         .chain(scopes)
         .chain(validation)
         .chain(hashes)
         .chain(claims)
         .chain(names)
-        .map(|finding| place.report(finding));
-    findings.chain(entry.trespassing_secrets(place)).collect()
+        .map(|finding| place.diagnostic(finding));
+    findings.chain(entry.check_secrets_stay_in_delegation(place)).collect()
 }
 
 /// For an entry at `place` that speaks of the client at `client`.
-pub(super) fn check_owner(field: &'static str, id: &str, place: &Place, client: &Place) -> Option<Finding> {
+pub(super) fn check_same_team(
+    field: &'static str,
+    id: &str,
+    place: &SourceLocation,
+    client: &SourceLocation,
+) -> Option<Violation> {
     let team = place.team()?;
     client.team().is_none_or(|owner| owner.name != team.name).then(|| {
         let message =
             format!("client {id:?} is not declared in the delegated folder {}", team.name.display());
-        Finding::error(field, message, "move this entry to where its client is declared")
+        Violation::error(field, message, "move this entry to where its client is declared")
     })
 }

@@ -25,7 +25,7 @@ pub struct Diagnostic {
 
 impl Diagnostic {
     /// For what stands in no file, such as an environment variable.
-    pub fn general(message: impl Into<String>, remedy: impl Into<String>) -> Self {
+    pub fn without_location(message: impl Into<String>, remedy: impl Into<String>) -> Self {
         Self {
             severity: Severity::Error,
             file: None,
@@ -38,11 +38,11 @@ impl Diagnostic {
         }
     }
 
-    pub fn of_path(path: &Path, message: impl Into<String>, remedy: impl Into<String>) -> Self {
-        Self { file: Some(printable(&path.to_string_lossy())), ..Self::general(message, remedy) }
+    pub fn for_path(path: &Path, message: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self { file: Some(printable(&path.to_string_lossy())), ..Self::without_location(message, remedy) }
     }
 
-    pub(super) fn at(
+    pub(super) fn at_position(
         file: &SourceFile,
         at: Position,
         severity: Severity,
@@ -53,7 +53,7 @@ impl Diagnostic {
             severity,
             line: Some(at.line),
             column: Some(at.column),
-            ..Self::of_path(&file.path, message, remedy)
+            ..Self::for_path(&file.path, message, remedy)
         };
         if !file.take_quote(severity) {
             return placed;

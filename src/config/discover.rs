@@ -9,7 +9,7 @@ use std::{
 };
 
 use super::{
-    Skipped,
+    SkippedFile,
     delegated::{FolderPattern, Team, is_delegated_folder},
     ignore_file::{self, IgnoreFile},
 };
@@ -18,13 +18,13 @@ use super::{
 const CURRENT_VERSION: &str = "..data";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Format {
+pub enum FileFormat {
     Yaml,
     Toml,
 }
 
-impl Format {
-    fn of(path: &Path) -> Option<Self> {
+impl FileFormat {
+    fn from_extension(path: &Path) -> Option<Self> {
         match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
             "yaml" | "yml" => Some(Self::Yaml),
             "toml" => Some(Self::Toml),
@@ -34,42 +34,42 @@ impl Format {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Found {
+pub struct DiscoveredFile {
     /// As the user would type it.
     pub path: PathBuf,
     /// Relative to its `--config`.
     pub name: PathBuf,
     /// With every link followed.
     pub target: PathBuf,
-    pub format: Format,
+    pub format: FileFormat,
     /// Which `--config` it is under.
     pub root: usize,
     pub team: Option<Arc<Team>>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Listing {
+pub struct FileListing {
     /// Manifests are among them, since only their contents tell them apart.
-    pub files: Vec<Found>,
+    pub files: Vec<DiscoveredFile>,
     pub folders: Vec<PathBuf>,
-    pub failures: Vec<(PathBuf, String)>,
+    pub unreadable: Vec<(PathBuf, String)>,
     /// The names of the delegated folders.
     pub teams: Vec<PathBuf>,
     /// Links that lead out of a delegated folder, and were not followed.
-    pub escapes: Vec<PathBuf>,
+    pub escaping_links: Vec<PathBuf>,
     /// Each `.grantryignore`, with every link followed.
     pub ignore_files: Vec<PathBuf>,
     /// Those that could not be used, each with its fault.
     pub broken_ignore_files: Vec<(PathBuf, String)>,
     /// The folders and config files that they leave out.
-    pub ignored: Vec<Skipped>,
+    pub ignored: Vec<SkippedFile>,
 }
 
 /// Sorted, so that the order is the same everywhere. A file that is reached twice is listed once.
-pub fn list(roots: &[PathBuf], delegated: &[FolderPattern]) -> Listing {
-    let mut walk = Walk { delegated, ..Walk::default() };
+pub fn list_files(roots: &[PathBuf], delegated: &[FolderPattern]) -> FileListing {
+    let mut walk = FolderWalk { delegated, ..FolderWalk::default() };
     for (root, path) in roots.iter().enumerate() {
-        let spot = Spot {
+        let spot = WalkPosition {
             path: path.clone(),
             name: PathBuf::new(),
             root,
@@ -81,9 +81,13 @@ pub fn list(roots: &[PathBuf], delegated: &[FolderPattern]) -> Listing {
             if target.is_dir() {
                 return walk.folder(spot, &target);
             }
-            let format =
-                Format::of(path).ok_or_else(|| io::Error::other("it is not .yaml, .yml or .toml"))?;
-            walk.file(Spot { name: path.file_name().unwrap_or_default().into(), ..spot }, target, format);
+            let format = FileFormat::from_extension(path)
+                .ok_or_else(|| io::Error::other("it is not .yaml, .yml or .toml"))?;
+            walk.file(
+                WalkPosition { name: path.file_name().unwrap_or_default().into(), ..spot },
+                target,
+                format,
+            );
             Ok(())
         });
         walk.note(path, outcome);
@@ -98,24 +102,24 @@ pub fn list(roots: &[PathBuf], delegated: &[FolderPattern]) -> Listing {
     walk.listing
 }
 
-pub fn holds_config(folder: &Path) -> bool {
-    !list(&[folder.to_owned()], &[]).files.is_empty()
+pub fn contains_config_files(folder: &Path) -> bool {
+    !list_files(&[folder.to_owned()], &[]).files.is_empty()
 }
 
 #[derive(Default)]
-struct Walk<'a> {
+struct FolderWalk<'a> {
     delegated: &'a [FolderPattern],
-    listing: Listing,
+    listing: FileListing,
     seen: HashSet<PathBuf>,
-    links: VecDeque<(Spot, PathBuf)>,
+    links: VecDeque<(WalkPosition, PathBuf)>,
     /// Links to folders that may hold delegated ones. They go first, so that no other link finds a team's file first.
-    links_above_teams: VecDeque<(Spot, PathBuf)>,
+    links_above_teams: VecDeque<(WalkPosition, PathBuf)>,
     /// What was left out, by its path with every link followed.
-    ignored: HashMap<PathBuf, Ignored>,
+    ignored: HashMap<PathBuf, IgnoredPath>,
 }
 
 /// A file or folder that a `.grantryignore` leaves out.
-struct Ignored {
+struct IgnoredPath {
     /// Relative to its `--config`.
     name: PathBuf,
     by: Arc<IgnoreFile>,
@@ -123,7 +127,7 @@ struct Ignored {
 
 /// Where a walk stands. The first fields are those of `Found`.
 #[derive(Clone)]
-struct Spot {
+struct WalkPosition {
     path: PathBuf,
     name: PathBuf,
     root: usize,
@@ -134,11 +138,11 @@ struct Spot {
     team_ignores: Vec<Arc<IgnoreFile>>,
 }
 
-impl Spot {
+impl WalkPosition {
     /// The file that leaves it out. Of the platform's, the nearest one with a matching pattern decides, as in Git.
     /// In a delegated folder no file takes back what another leaves out.
     fn ignored_by(&self, is_folder: bool) -> Option<Arc<IgnoreFile>> {
-        let verdict = |file: &Arc<IgnoreFile>| file.leaves_out(&self.name, is_folder);
+        let verdict = |file: &Arc<IgnoreFile>| file.ignores(&self.name, is_folder);
         let nearest = self.ignores.iter().rev().find(|file| verdict(file).is_some());
         nearest.into_iter().chain(&self.team_ignores).find(|file| verdict(file) == Some(true)).cloned()
     }
@@ -148,27 +152,27 @@ impl Spot {
     }
 }
 
-impl Walk<'_> {
+impl FolderWalk<'_> {
     fn note(&mut self, path: &Path, outcome: io::Result<()>) {
         if let Err(cause) = outcome {
-            self.listing.failures.push((path.to_owned(), cause.to_string()));
+            self.listing.unreadable.push((path.to_owned(), cause.to_string()));
         }
     }
 
-    fn file(&mut self, spot: Spot, target: PathBuf, format: Format) {
+    fn file(&mut self, spot: WalkPosition, target: PathBuf, format: FileFormat) {
         if self.skips_ignored_part_of_team(&spot, &target) {
             return;
         }
-        let Spot { path, name, root, team, .. } = spot;
+        let WalkPosition { path, name, root, team, .. } = spot;
         if self.seen.insert(target.clone()) {
-            self.listing.files.push(Found { path, name, target, format, root, team });
+            self.listing.files.push(DiscoveredFile { path, name, target, format, root, team });
         }
     }
 
     /// A team's file that is left out stays out when a link or another `--config` leads to it. Otherwise a team
     /// could give its file the platform's rights by ignoring it, or bring back one that the platform leaves out.
-    fn skips_ignored_part_of_team(&mut self, spot: &Spot, target: &Path) -> bool {
-        let Some((part, Ignored { name, by })) =
+    fn skips_ignored_part_of_team(&mut self, spot: &WalkPosition, target: &Path) -> bool {
+        let Some((part, IgnoredPath { name, by })) =
             target.ancestors().find_map(|part| self.ignored.get_key_value(part))
         else {
             return false;
@@ -180,15 +184,15 @@ impl Walk<'_> {
         if !is_delegated_folder(&folder, self.delegated) {
             return false;
         }
-        self.listing.ignored.push(Skipped::by_ignore_file(&spot.path, &by.path));
+        self.listing.ignored.push(SkippedFile::by_ignore_file(&spot.path, &by.path));
         true
     }
 
     /// Reads the `.grantryignore` of the folder at `spot`. It is stored at `stored`.
-    fn read_ignore_file(&mut self, spot: &mut Spot, stored: &Path) {
-        let (path, target) = (spot.path.join(ignore_file::NAME), fs::canonicalize(stored));
+    fn read_ignore_file(&mut self, spot: &mut WalkPosition, stored: &Path) {
+        let (path, target) = (spot.path.join(ignore_file::IGNORE_FILE_NAME), fs::canonicalize(stored));
         if !spot.admits(&target) {
-            return self.listing.escapes.push(path);
+            return self.listing.escaping_links.push(path);
         }
         let target = target.unwrap_or_else(|_| stored.to_owned());
         match IgnoreFile::read(&path, &spot.name, &target) {
@@ -199,12 +203,12 @@ impl Walk<'_> {
         self.listing.ignore_files.push(target);
     }
 
-    fn starts_team(&self, spot: &Spot) -> bool {
+    fn starts_team(&self, spot: &WalkPosition) -> bool {
         let is_below_root = !spot.name.as_os_str().is_empty();
         spot.team.is_none() && is_below_root && self.delegated.iter().any(|one| one.matches(&spot.name))
     }
 
-    fn folder(&mut self, mut spot: Spot, target: &Path) -> io::Result<()> {
+    fn folder(&mut self, mut spot: WalkPosition, target: &Path) -> io::Result<()> {
         if self.skips_ignored_part_of_team(&spot, target) || !self.seen.insert(target.to_owned()) {
             return Ok(());
         }
@@ -217,7 +221,7 @@ impl Walk<'_> {
         let pointer = target.join(CURRENT_VERSION);
         match fs::symlink_metadata(&pointer).map(|_| fs::canonicalize(&pointer)) {
             Ok(version) if !spot.admits(&version) => {
-                self.listing.escapes.push(spot.path.join(CURRENT_VERSION))
+                self.listing.escaping_links.push(spot.path.join(CURRENT_VERSION))
             }
             Ok(Ok(version)) => {
                 children.retain(|child| {
@@ -228,12 +232,13 @@ impl Walk<'_> {
             _ => {}
         }
         children.sort_unstable_by(|left, right| left.name.cmp(&right.name));
-        for child in children.extract_if(.., |child| child.name == ignore_file::NAME) {
+        for child in children.extract_if(.., |child| child.name == ignore_file::IGNORE_FILE_NAME) {
             self.read_ignore_file(&mut spot, &child.path);
         }
-        for Child { name, path, kind } in children {
-            let below = Spot { path: spot.path.join(&name), name: spot.name.join(&name), ..spot.clone() };
-            let format = Format::of(&below.name);
+        for FolderEntry { name, path, kind } in children {
+            let below =
+                WalkPosition { path: spot.path.join(&name), name: spot.name.join(&name), ..spot.clone() };
+            let format = FileFormat::from_extension(&below.name);
             // A link is judged by its name, since where a team's link leads must not show.
             let is_folder = kind.is_dir() || (kind.is_symlink() && format.is_none());
             if !is_folder && format.is_none() {
@@ -243,11 +248,11 @@ impl Walk<'_> {
                 && is_folder
                 && below.team.is_none()
                 && !self.starts_team(&below)
-                && self.delegated.iter().any(|one| one.reaches(&below.name));
+                && self.delegated.iter().any(|one| one.may_match_at_or_below(&below.name));
             if let Some(by) = below.ignored_by(is_folder) {
-                self.listing.ignored.push(Skipped::by_ignore_file(&below.path, &by.path));
+                self.listing.ignored.push(SkippedFile::by_ignore_file(&below.path, &by.path));
                 let target = if is_link_above_teams { fs::canonicalize(&path).unwrap_or(path) } else { path };
-                self.ignored.insert(target, Ignored { name: below.name, by });
+                self.ignored.insert(target, IgnoredPath { name: below.name, by });
             } else if is_link_above_teams {
                 self.links_above_teams.push_back((below, path));
             } else if kind.is_symlink() {
@@ -262,15 +267,15 @@ impl Walk<'_> {
         Ok(())
     }
 
-    fn link(&mut self, spot: Spot, link: &Path) -> io::Result<()> {
-        let (target, format) = (fs::canonicalize(link), Format::of(&spot.name));
+    fn link(&mut self, spot: WalkPosition, link: &Path) -> io::Result<()> {
+        let (target, format) = (fs::canonicalize(link), FileFormat::from_extension(&spot.name));
         // A dead link to a folder of clients must not pass for their removal.
         let is_folder = target.as_ref().map_or(spot.name.extension().is_none(), |target| target.is_dir());
         match format.filter(|_| !is_folder) {
             None if !is_folder => {}
             // A team that could turn its folder into a link could make any folder its own.
             _ if !spot.admits(&target) || (is_folder && self.starts_team(&spot)) => {
-                self.listing.escapes.push(spot.path);
+                self.listing.escaping_links.push(spot.path);
             }
             None => self.folder(spot, &target?)?,
             Some(format) => self.file(spot, target?, format),
@@ -279,19 +284,19 @@ impl Walk<'_> {
     }
 }
 
-struct Child {
+struct FolderEntry {
     name: OsString,
     path: PathBuf,
     kind: fs::FileType,
 }
 
-fn children(folder: &Path) -> io::Result<Vec<Child>> {
+fn children(folder: &Path) -> io::Result<Vec<FolderEntry>> {
     let mut children = Vec::new();
     for entry in fs::read_dir(folder)? {
         let entry = entry?;
         let name = entry.file_name();
-        if name == ignore_file::NAME || !name.as_encoded_bytes().starts_with(b".") {
-            children.push(Child { name, path: entry.path(), kind: entry.file_type()? });
+        if name == ignore_file::IGNORE_FILE_NAME || !name.as_encoded_bytes().starts_with(b".") {
+            children.push(FolderEntry { name, path: entry.path(), kind: entry.file_type()? });
         }
     }
     Ok(children)

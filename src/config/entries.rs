@@ -9,40 +9,40 @@ use super::{
     Diagnostic, Secret,
     delegated::Team,
     source::SourceFile,
-    syntax::{Node, SyntaxError, decode, decode_beside, decode_part, is_free_key},
+    syntax::{Node, SyntaxError, decode, decode_part, decode_with_siblings, is_extension_key},
 };
 use crate::{
     model::{Client, JsonObject, Origin},
-    policy::Finding,
+    policy::Violation,
 };
 
 pub struct Located<T> {
     pub value: T,
-    pub place: Place,
+    pub location: SourceLocation,
 }
 
 #[derive(Clone)]
-pub struct Place {
+pub struct SourceLocation {
     pub(super) file: Arc<SourceFile>,
     pub(super) node: Node,
 }
 
 /// A line of a file, whose path is as the user would type it.
 #[derive(Serialize)]
-pub struct Line {
+pub struct FileLine {
     pub file: String,
     pub line: u32,
 }
 
-impl fmt::Display for Line {
+impl fmt::Display for FileLine {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}:{}", self.file, self.line)
     }
 }
 
-impl Place {
+impl SourceLocation {
     pub fn origin(&self) -> Origin {
-        Origin::File { path: self.file.name.clone(), line: self.node.at.line }
+        Origin::File { path: self.file.name.clone(), line: self.node.position.line }
     }
 
     /// Whether it says `adopt: true`, and so may take over what an API made.
@@ -50,14 +50,14 @@ impl Place {
         self.node.entry("adopt").is_some_and(|entry| decode(&entry.value).unwrap_or(false))
     }
 
-    pub fn has(&self, key: &str) -> bool {
+    pub fn has_key(&self, key: &str) -> bool {
         self.node.entry(key).is_some()
     }
 
     /// With its templates filled in, and without the keys that are the user's.
-    pub fn as_written(&self) -> serde_json::Value {
+    pub fn to_json(&self) -> serde_json::Value {
         let mut members: JsonObject = decode(&self.node).unwrap_or_default();
-        members.retain(|key, _| !is_free_key(key));
+        members.retain(|key, _| !is_extension_key(key));
         members.into()
     }
 
@@ -76,19 +76,19 @@ impl Place {
         self.file.folder()
     }
 
-    pub fn report(&self, finding: Finding) -> Diagnostic {
+    pub fn diagnostic(&self, finding: Violation) -> Diagnostic {
         let at = self.node.locate(finding.field, finding.item.as_deref());
-        Diagnostic::at(&self.file, at, finding.severity, finding.message, finding.remedy)
+        Diagnostic::at_position(&self.file, at, finding.severity, finding.message, finding.remedy)
     }
 
     /// Where a dotted `field` stands. Failing that, the nearest thing around it.
-    pub fn line_of(&self, field: &str) -> Line {
-        Line { file: self.file.path.display().to_string(), line: self.node.locate(field, None).line }
+    pub fn line_of(&self, field: &str) -> FileLine {
+        FileLine { file: self.file.path.display().to_string(), line: self.node.locate(field, None).line }
     }
 
     /// `file:line`, for naming this place in a message about another.
-    pub(super) fn cite(&self) -> String {
-        format!("{}:{}", self.file.path.display(), self.node.at.line)
+    pub(super) fn file_and_line(&self) -> String {
+        format!("{}:{}", self.file.path.display(), self.node.position.line)
     }
 
     /// The item at `index` of the list under `key`.
@@ -107,7 +107,7 @@ pub(super) struct Adoption {
 }
 
 pub(super) fn decode_adoptable<T: DeserializeOwned>(node: &Node) -> Result<T, SyntaxError> {
-    let value = decode_beside(node, &["adopt"])?;
+    let value = decode_with_siblings(node, &["adopt"])?;
     decode_part::<Adoption>(node).map(|_| value)
 }
 
@@ -117,12 +117,12 @@ pub struct ClientEntry {
     #[schemars(flatten)]
     pub client: Client,
     #[schemars(flatten)]
-    own: FileOnly,
+    own: ClientSecretKeys,
 }
 
 /// The keys of a client that are resolved before it is stored.
 #[derive(Deserialize, JsonSchema)]
-struct FileOnly {
+struct ClientSecretKeys {
     /// Its secret.
     secret: Option<Secret>,
     /// Several secrets at once, for rotation.
@@ -132,67 +132,72 @@ struct FileOnly {
 }
 
 impl ClientEntry {
-    pub(super) fn decode(place: &Place) -> Result<Self, SyntaxError> {
-        let client = decode_beside(&place.node, &["secret", "secrets", "api_key", "adopt"])?;
+    pub(super) fn decode(place: &SourceLocation) -> Result<Self, SyntaxError> {
+        let client = decode_with_siblings(&place.node, &["secret", "secrets", "api_key", "adopt"])?;
         decode_part::<Adoption>(&place.node)?;
-        let mut own: FileOnly = decode_part(&place.node)?;
+        let mut own: ClientSecretKeys = decode_part(&place.node)?;
         for secret in own.secret.iter_mut().chain(own.secrets.iter_mut().flatten()).chain(&mut own.api_key) {
-            secret.anchor_in(&place.file);
+            secret.resolve_path_in(&place.file);
         }
         Ok(Self { client, own })
     }
 
-    fn secrets_at<'e>(&'e self, place: &'e Place) -> impl Iterator<Item = (&'e Secret, Place)> {
-        let FileOnly { secret, secrets, .. } = &self.own;
+    fn secrets_at<'e>(
+        &'e self,
+        place: &'e SourceLocation,
+    ) -> impl Iterator<Item = (&'e Secret, SourceLocation)> {
+        let ClientSecretKeys { secret, secrets, .. } = &self.own;
         let listed = secrets.iter().flatten().enumerate();
         let listed = listed.map(|(index, secret)| (secret, place.item("secrets", index)));
         secret.iter().map(|secret| (secret, place.clone())).chain(listed)
     }
 
     /// Those that a delegated folder may not name.
-    pub(super) fn trespassing_secrets(&self, place: &Place) -> Vec<Diagnostic> {
+    pub(super) fn check_secrets_stay_in_delegation(&self, place: &SourceLocation) -> Vec<Diagnostic> {
         let secrets = self.secrets_at(place).map(|(secret, place)| ("secret", secret, place));
         let all = secrets.chain(self.own.api_key.iter().map(|key| ("api_key", key, place.clone())));
-        all.filter_map(|(field, secret, place)| Some(place.report(secret.trespass(field, &place.file)?)))
-            .collect()
+        all.filter_map(|(field, secret, place)| {
+            Some(place.diagnostic(secret.escapes_delegation(field, &place.file)?))
+        })
+        .collect()
     }
 
-    pub(super) fn slow_hashes(&self) -> usize {
+    pub(super) fn slow_hash_count(&self) -> usize {
         self.own.secrets.iter().flatten().filter(|secret| secret.is_slow_hash()).count()
     }
 
     pub(super) fn secret_files(&self) -> impl Iterator<Item = &Path> {
-        let FileOnly { secret, secrets, api_key } = &self.own;
+        let ClientSecretKeys { secret, secrets, api_key } = &self.own;
         secret.iter().chain(secrets.iter().flatten()).chain(api_key).filter_map(Secret::path)
     }
 
     /// Its secrets, and its API key.
     pub(super) fn secrets_mut(&mut self) -> (impl Iterator<Item = &mut Secret>, Option<&mut Secret>) {
-        let FileOnly { secret, secrets, api_key, .. } = &mut self.own;
+        let ClientSecretKeys { secret, secrets, api_key, .. } = &mut self.own;
         (secret.iter_mut().chain(secrets.iter_mut().flatten()), api_key.as_mut())
     }
 }
 
 impl Located<ClientEntry> {
     /// Each secret, with the place whose `secret` field it is.
-    pub fn secrets(&self) -> impl Iterator<Item = (&Secret, Place)> {
-        self.value.secrets_at(&self.place)
+    pub fn secrets(&self) -> impl Iterator<Item = (&Secret, SourceLocation)> {
+        self.value.secrets_at(&self.location)
     }
 
     pub fn api_key(&self) -> Option<&Secret> {
         self.value.own.api_key.as_ref()
     }
 
-    pub(super) fn check_api_key(&self) -> Option<Finding> {
+    pub(super) fn check_api_key(&self) -> Option<Violation> {
         let key = self.api_key()?;
         let slow = || {
-            Finding::error(
+            Violation::error(
                 "api_key",
                 "a client cannot be found by a slow hash of its key",
                 "use {sha256: hex}",
             )
         };
-        key.is_slow_hash().then(slow).or_else(|| key.check_plain("api_key"))
+        key.is_slow_hash().then(slow).or_else(|| key.check_inline("api_key"))
     }
 
     pub(super) fn check_secrets(&self) -> Vec<Diagnostic> {
@@ -225,14 +230,15 @@ impl Located<ClientEntry> {
             None
         };
         let error = problem.map(|(problem, remedy)| {
-            self.place.report(Finding::error(
+            self.location.diagnostic(Violation::error(
                 field,
                 format!("client {:?} {problem}", client.client_id),
                 remedy,
             ))
         });
-        let warnings =
-            self.secrets().filter_map(|(secret, place)| Some(place.report(secret.check_plain("secret")?)));
+        let warnings = self
+            .secrets()
+            .filter_map(|(secret, place)| Some(place.diagnostic(secret.check_inline("secret")?)));
         error.into_iter().chain(warnings).collect()
     }
 }

@@ -5,22 +5,22 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::{Inputs, ServerSettings};
+use super::{InputFiles, ServerSettings};
 
 /// `server.reconcile.commit`, or else that of the first root that is in a checkout.
-pub fn commit(settings: &ServerSettings, inputs: &mut Inputs) -> Option<String> {
+pub fn git_commit(settings: &ServerSettings, inputs: &mut InputFiles) -> Option<String> {
     let roots = inputs.roots.clone();
     settings.reconcile.commit.clone().or_else(|| roots.iter().find_map(|root| of_checkout(root, inputs)))
 }
 
-fn of_checkout(root: &Path, inputs: &mut Inputs) -> Option<String> {
+fn of_checkout(root: &Path, inputs: &mut InputFiles) -> Option<String> {
     let root = root.canonicalize().ok()?;
     let top = root.ancestors().find(|folder| folder.join(".git").exists())?;
     // git-sync names each worktree by its commit, and its repository may not be mounted here.
     head(top, inputs).or_else(|| as_commit(top.file_name()?.to_str()?))
 }
 
-fn head(top: &Path, inputs: &mut Inputs) -> Option<String> {
+fn head(top: &Path, inputs: &mut InputFiles) -> Option<String> {
     let own = match first_line(&top.join(".git")) {
         Some(link) => top.join(link.strip_prefix("gitdir: ")?),
         None => top.join(".git"),

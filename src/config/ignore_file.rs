@@ -7,10 +7,10 @@ use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use super::source::read_text;
 use crate::model::ByteSize;
 
-pub const NAME: &str = ".grantryignore";
+pub const IGNORE_FILE_NAME: &str = ".grantryignore";
 
 /// It is read at every scan of the folders, and a team may write one.
-const LARGEST: ByteSize = ByteSize(16 << 10);
+const MAX_FILE_SIZE: ByteSize = ByteSize(16 << 10);
 
 pub struct IgnoreFile {
     /// As the user would type it.
@@ -23,7 +23,7 @@ pub struct IgnoreFile {
 impl IgnoreFile {
     /// `target` is `path` with every link followed. The error is what is wrong with the file.
     pub fn read(path: &Path, folder: &Path, target: &Path) -> Result<Self, String> {
-        let text = read_text(target, LARGEST).map_err(|cause| format!("cannot be read: {cause}"))?;
+        let text = read_text(target, MAX_FILE_SIZE).map_err(|cause| format!("cannot be read: {cause}"))?;
         let mut builder = GitignoreBuilder::new(".");
         for (index, line) in text.replace("\r\n", "\n").split(['\n', '\r']).enumerate() {
             builder.add_line(None, line).map_err(|cause| format!("line {}: {cause}", index + 1))?;
@@ -33,7 +33,7 @@ impl IgnoreFile {
     }
 
     /// Whether it leaves out `name`, which is relative to the `--config`. `None` if no pattern matches.
-    pub fn leaves_out(&self, name: &Path, is_folder: bool) -> Option<bool> {
+    pub fn ignores(&self, name: &Path, is_folder: bool) -> Option<bool> {
         let matched = self.patterns.matched(name.strip_prefix(&self.folder).ok()?, is_folder);
         if matched.is_none() { None } else { Some(matched.is_ignore()) }
     }

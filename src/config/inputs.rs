@@ -10,16 +10,16 @@ use std::{
 
 use super::{
     delegated::FolderPattern,
-    discover::{self, Listing},
+    discover::{self, FileListing},
 };
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Inputs {
+pub struct InputFiles {
     pub(super) roots: Vec<PathBuf>,
     delegated: Vec<FolderPattern>,
-    pub(super) listing: Listing,
+    pub(super) listing: FileListing,
     /// `None` for a file that was looked for and is not there.
-    stamps: BTreeMap<PathBuf, Option<Stamp>>,
+    stamps: BTreeMap<PathBuf, Option<FileStamp>>,
 }
 
 /// How the files differ between two scans.
@@ -28,15 +28,15 @@ pub struct FileChanges {
     /// Files that are the same ones as before, with other contents or attributes.
     pub rewritten: Vec<PathBuf>,
     /// Files that are new, or that have taken the place of another.
-    pub arrived: Vec<PathBuf>,
+    pub added: Vec<PathBuf>,
     /// A config file of some name is no longer there.
-    pub lost_a_file: bool,
+    pub has_removed_file: bool,
     /// A config file's name leads to another path, as when git-sync or Kubernetes has swapped a link.
-    pub swapped_a_link: bool,
+    pub has_swapped_link: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Stamp {
+struct FileStamp {
     inode: u64,
     size: u64,
     modified: (i64, i64),
@@ -44,9 +44,9 @@ struct Stamp {
     changed: (i64, i64),
 }
 
-fn stamp(path: &Path) -> Option<Stamp> {
+fn stamp(path: &Path) -> Option<FileStamp> {
     let file = fs::metadata(path).ok()?;
-    Some(Stamp {
+    Some(FileStamp {
         inode: file.ino(),
         size: file.len(),
         modified: (file.mtime(), file.mtime_nsec()),
@@ -54,15 +54,15 @@ fn stamp(path: &Path) -> Option<Stamp> {
     })
 }
 
-impl Inputs {
+impl InputFiles {
     pub(super) fn discover(roots: &[PathBuf], delegated: &[FolderPattern]) -> Self {
-        let listing = discover::list(roots, delegated);
+        let listing = discover::list_files(roots, delegated);
         let files = listing.files.iter().map(|file| &file.target).chain(&listing.ignore_files);
         let stamps = files.map(|target| (target.clone(), stamp(target))).collect();
         Self { roots: roots.to_vec(), delegated: delegated.to_vec(), listing, stamps }
     }
 
-    pub(super) fn agrees_on(&self, path: &Path, other: &Self) -> bool {
+    pub(super) fn has_same_stamp(&self, path: &Path, other: &Self) -> bool {
         self.stamps.get(path) == other.stamps.get(path)
     }
 
@@ -92,22 +92,22 @@ impl Inputs {
                 (_, None) => {}
                 (Some(old), Some(new)) if old == *new => {}
                 (Some(old), Some(new)) if old.inode == new.inode => changes.rewritten.push(path.clone()),
-                (_, Some(_)) => changes.arrived.push(path.clone()),
+                (_, Some(_)) => changes.added.push(path.clone()),
             }
         }
         let targets: HashMap<_, _> =
             self.listing.files.iter().map(|file| (&file.path, &file.target)).collect();
         for old in &earlier.listing.files {
             match targets.get(&old.path) {
-                None => changes.lost_a_file = true,
-                Some(target) => changes.swapped_a_link |= **target != old.target,
+                None => changes.has_removed_file = true,
+                Some(target) => changes.has_swapped_link |= **target != old.target,
             }
         }
         changes
     }
 
     /// Makes the next scan take this file for a new one.
-    pub fn forget(&mut self, path: &Path) {
+    pub fn mark_as_unread(&mut self, path: &Path) {
         self.stamps.insert(path.to_owned(), None);
     }
 
@@ -124,7 +124,7 @@ impl Inputs {
 
     /// How long ago the latest change to any of them was. `None` if there is no file, or if the file system's clock
     /// is more than a second ahead.
-    pub fn age(&self) -> Option<Duration> {
+    pub fn time_since_last_change(&self) -> Option<Duration> {
         let (seconds, nanoseconds) = self.stamps.values().flatten().map(|stamp| stamp.changed).max()?;
         let changed = UNIX_EPOCH + Duration::new(seconds.try_into().ok()?, nanoseconds.try_into().ok()?);
         match changed.elapsed() {
@@ -140,7 +140,7 @@ impl Inputs {
     }
 
     /// The folders in which a change could matter. Files are replaced, so watching them would not last.
-    pub fn folders(&self) -> BTreeSet<PathBuf> {
+    pub fn folders_to_watch(&self) -> BTreeSet<PathBuf> {
         let around = self.roots.iter().chain(self.stamps.keys());
         let parents: BTreeSet<_> =
             around.filter_map(|path| Some(Path::new(".").join(path.parent()?))).collect();

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Secret;
 use crate::{
-    model::{Algorithm, Period},
-    policy::{Finding, check_name},
+    model::{Period, SigningAlgorithm},
+    policy::{Violation, check_name},
 };
 
 /// The keys that sign tokens.
@@ -26,7 +26,7 @@ pub struct KeySettings {
 #[serde(deny_unknown_fields)]
 pub struct SuppliedKey {
     /// What it signs with.
-    pub algorithm: Algorithm,
+    pub algorithm: SigningAlgorithm,
     /// In PEM, without a passphrase.
     pub private_key: Secret,
     /// Its name in the JWKS. Default: its thumbprint (RFC 7638).
@@ -44,20 +44,26 @@ impl Default for KeySettings {
 }
 
 impl KeySettings {
-    pub fn supplies(&self, algorithm: Algorithm) -> bool {
+    pub fn has_supplied_key(&self, algorithm: SigningAlgorithm) -> bool {
         self.supplied.iter().any(|key| key.algorithm == algorithm)
     }
 
     /// `None` where keys are rotated by hand.
-    pub fn rotation(&self) -> Option<Period> {
+    pub fn rotation_period(&self) -> Option<Period> {
         Some(self.rotate_every).filter(|period| !period.duration().is_zero())
     }
 
-    pub(super) fn check(&self) -> impl Iterator<Item = Finding> {
-        let hasty =
-            self.rotation().filter(|every| every.seconds() <= self.publish_ahead.seconds()).map(|every| {
+    pub(super) fn check(&self) -> impl Iterator<Item = Violation> {
+        let hasty = self
+            .rotation_period()
+            .filter(|every| every.seconds() <= self.publish_ahead.seconds())
+            .map(|every| {
                 let message = format!("`keys.rotate_every` ({every}) is no longer than `keys.publish_ahead`");
-                Finding::error("keys.rotate_every", message, format!("use more than {}", self.publish_ahead))
+                Violation::error(
+                    "keys.rotate_every",
+                    message,
+                    format!("use more than {}", self.publish_ahead),
+                )
             });
         let names = self.supplied.iter().filter_map(|key| check_name("keys.supplied", key.kid.as_ref()?));
         hasty.into_iter().chain(names)

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Algorithm, JwtType, Period, TokenOverrides, token_format};
+use crate::model::{JwtType, Period, SigningAlgorithm, TokenOverrides, token_format};
 
 /// The defaults for tokens.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -12,7 +12,7 @@ pub struct TokenSettings {
     /// Of access tokens: `jwt`, `opaque`, or a plugin's format.
     pub format: String,
     /// Signs JWT access tokens. Its key is generated when it is first needed.
-    pub algorithm: Algorithm,
+    pub algorithm: SigningAlgorithm,
     /// The `typ` header of JWT access tokens.
     pub typ: JwtType,
     /// How long an access token lasts.
@@ -31,7 +31,7 @@ impl Default for TokenSettings {
     fn default() -> Self {
         Self {
             format: token_format::JWT.into(),
-            algorithm: Algorithm::ES256,
+            algorithm: SigningAlgorithm::ES256,
             typ: JwtType::AccessToken,
             access_lifetime: Period::from_secs(3600),
             id_lifetime: Period::from_secs(3600),

@@ -4,9 +4,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    fetch::Bounds,
+    fetch::FetchLimits,
     model::{ByteSize, Period, Rate, Rule},
-    policy::Finding,
+    policy::Violation,
 };
 
 /// Bounds on what requests, files and plugins may send.
@@ -92,7 +92,7 @@ impl Default for Limits {
             idle_time: Period::from_secs(120),
             config_file: ByteSize(64 << 20),
             yaml_nodes: 10_000_000,
-            rule_cost: Rule::USUAL_COST_LIMIT,
+            rule_cost: Rule::DEFAULT_COST_LIMIT,
             plugin_reply: ByteSize(1 << 20),
             outbound_time: Period::from_secs(10),
             outbound_body: ByteSize(1 << 20),
@@ -104,16 +104,24 @@ impl Default for Limits {
 }
 
 impl Limits {
-    pub fn outbound(&self) -> Bounds {
-        Bounds { time: self.outbound_time, body: self.outbound_body, body_key: "server.limits.outbound_body" }
+    pub fn outbound(&self) -> FetchLimits {
+        FetchLimits {
+            timeout: self.outbound_time,
+            max_body: self.outbound_body,
+            max_body_setting: "server.limits.outbound_body",
+        }
     }
 
-    pub fn outbound_to_strangers(&self) -> Bounds {
-        Bounds { body: self.client_document, body_key: "server.limits.client_document", ..self.outbound() }
+    pub fn outbound_untrusted(&self) -> FetchLimits {
+        FetchLimits {
+            max_body: self.client_document,
+            max_body_setting: "server.limits.client_document",
+            ..self.outbound()
+        }
     }
 
     /// A limit that nothing could meet is a typo, and would stop all service.
-    pub(super) fn check(&self) -> impl Iterator<Item = Finding> {
+    pub(super) fn check(&self) -> impl Iterator<Item = Violation> {
         let sizes = [
             ("limits.request_body", self.request_body, ByteSize(1 << 10)),
             ("limits.admin_body", self.admin_body, ByteSize(1 << 10)),
@@ -132,10 +140,10 @@ impl Limits {
             ("limits.outbound_time", self.outbound_time),
         ];
         let small = sizes.into_iter().filter(|(_, size, least)| size < least).map(|(field, _, least)| {
-            Finding::error(field, format!("`{field}` is too small"), format!("use {least} or more"))
+            Violation::error(field, format!("`{field}` is too small"), format!("use {least} or more"))
         });
         let zero = times.into_iter().filter(|(_, time)| time.duration().is_zero()).map(|(field, _)| {
-            Finding::error(field, format!("`{field}` is zero"), "allow some time, such as 10s")
+            Violation::error(field, format!("`{field}` is zero"), "allow some time, such as 10s")
         });
         small.chain(zero)
     }

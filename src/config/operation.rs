@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::Secret;
-use crate::{model::Period, policy::Finding, telemetry::TraceSettings};
+use crate::{model::Period, policy::Violation, telemetry::TraceSettings};
 
 /// Serves HTTPS. The files are read again when they change.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -59,16 +59,16 @@ impl Default for AuditSettings {
 
 pub(super) fn check_traces(
     TraceSettings { endpoint, sample_ratio }: &TraceSettings,
-) -> impl Iterator<Item = Finding> {
+) -> impl Iterator<Item = Violation> {
     let is_plain = |url: Url| {
         matches!(url.scheme(), "http" | "https") && !url.authority().contains('@') && url.query().is_none()
     };
     let endpoint = endpoint.as_ref().filter(|url| !Url::parse(url).is_ok_and(is_plain)).map(|_| {
         let remedy = "write it as in http://localhost:4318; credentials go in OTEL_EXPORTER_OTLP_HEADERS";
-        Finding::error("traces.endpoint", "`traces.endpoint` is no plain http or https URL", remedy)
+        Violation::error("traces.endpoint", "`traces.endpoint` is no plain http or https URL", remedy)
     });
     let ratio = (!(0.0..=1.0).contains(sample_ratio)).then(|| {
-        Finding::error("traces.sample_ratio", "`traces.sample_ratio` is out of range", "use 0 to 1")
+        Violation::error("traces.sample_ratio", "`traces.sample_ratio` is out of range", "use 0 to 1")
     });
     endpoint.into_iter().chain(ratio)
 }

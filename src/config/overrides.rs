@@ -10,17 +10,17 @@ use figment::{
 };
 use serde::Serialize;
 
-use super::{Diagnostic, Listen, ServerSettings};
-use crate::{model::Issuer, policy::remedy_among};
+use super::{Diagnostic, ListenAddress, ServerSettings};
+use crate::{model::Issuer, policy::suggest_one_of};
 
 /// Kubernetes sets `GRANTRY_PORT` and the like for a Service of that name, so no shorter prefix will do.
 const PREFIX: &str = "GRANTRY_SERVER__";
 
 /// What the command line sets.
 #[derive(Clone, Default, Serialize)]
-pub struct Flags {
+pub struct ServerFlags {
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub listen: Option<Listen>,
+    pub listen: Option<ListenAddress>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub issuer: Option<Issuer>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -29,7 +29,10 @@ pub struct Flags {
     pub database: Option<String>,
 }
 
-pub fn layer(from_file: &ServerSettings, flags: &Flags) -> Result<ServerSettings, Box<Diagnostic>> {
+pub fn apply_overrides(
+    from_file: &ServerSettings,
+    flags: &ServerFlags,
+) -> Result<ServerSettings, Box<Diagnostic>> {
     let (mut base, mut variables) = (from_file.clone(), Figment::new());
     for (key, text) in Env::prefixed(PREFIX).split("__").iter() {
         // A secret has one source, so a variable replaces the file's instead of adding to it.
@@ -54,9 +57,9 @@ pub fn layer(from_file: &ServerSettings, flags: &Flags) -> Result<ServerSettings
 fn explain(error: &figment::Error) -> Diagnostic {
     let variable = format!("{PREFIX}{}", error.path.join("__").to_uppercase());
     let (problem, remedy) = match &error.kind {
-        Kind::UnknownField(key, known) => ("it names no setting".into(), remedy_among(key, known)),
+        Kind::UnknownField(key, known) => ("it names no setting".into(), suggest_one_of(key, known)),
         Kind::UnknownVariant(value, known) => {
-            (format!("unknown value {value:?}"), remedy_among(value, known))
+            (format!("unknown value {value:?}"), suggest_one_of(value, known))
         }
         Kind::InvalidType(_, expected) | Kind::InvalidValue(_, expected) => {
             ("its value has the wrong form".into(), format!("set it to {expected}"))
@@ -67,5 +70,5 @@ fn explain(error: &figment::Error) -> Diagnostic {
             (problem.to_owned(), remedy.to_owned())
         }
     };
-    Diagnostic::general(format!("environment variable {variable}: {problem}"), remedy)
+    Diagnostic::without_location(format!("environment variable {variable}: {problem}"), remedy)
 }

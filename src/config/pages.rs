@@ -10,15 +10,15 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Inputs, source::read_text};
+use super::{InputFiles, source::read_text};
 use crate::{
     model::ByteSize,
     pages::{Branding, Color, Theme},
-    policy::Finding,
+    policy::Violation,
 };
 
 /// The logo and the stylesheet are part of every page.
-const LARGEST_FILE: ByteSize = ByteSize(256 << 10);
+const MAX_FILE_SIZE: ByteSize = ByteSize(256 << 10);
 
 /// How the login and consent pages look and speak.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -56,26 +56,26 @@ impl Default for PageSettings {
 }
 
 impl PageSettings {
-    pub(super) fn anchor(&mut self, folder: &Path) {
+    pub(super) fn resolve_paths(&mut self, folder: &Path) {
         let named = self.templates.values_mut().chain(self.languages.values_mut());
         for path in named.chain(&mut self.logo).chain(&mut self.stylesheet) {
             *path = folder.join(&*path);
         }
     }
 
-    pub(super) fn load(&self, inputs: &mut Inputs) -> Result<Theme, Finding> {
+    pub(super) fn load_theme(&self, inputs: &mut InputFiles) -> Result<Theme, Violation> {
         let logo = self.logo.as_deref().map(|path| logo_uri(path, inputs)).transpose()?;
         let mut text = |field, path: &Path| {
             inputs.track(path);
-            let text = read_text(path, LARGEST_FILE).map_err(|cause| unreadable(field, path, cause))?;
-            Ok::<_, Finding>(text.replace("\r\n", "\n").replace('\r', "\n"))
+            let text = read_text(path, MAX_FILE_SIZE).map_err(|cause| unreadable(field, path, cause))?;
+            Ok::<_, Violation>(text.replace("\r\n", "\n").replace('\r', "\n"))
         };
         let stylesheet = self.stylesheet.as_deref().map(|path| text("pages.stylesheet", path)).transpose()?;
         let mut texts = |field, files: &BTreeMap<String, PathBuf>| {
             files
                 .iter()
                 .map(|(name, path)| Ok((name.clone(), text(field, path)?)))
-                .collect::<Result<_, Finding>>()
+                .collect::<Result<_, Violation>>()
         };
         Theme::new(Branding {
             name: self.name.clone(),
@@ -89,17 +89,17 @@ impl PageSettings {
     }
 }
 
-fn unreadable(field: &'static str, path: &Path, cause: impl std::fmt::Display) -> Finding {
+fn unreadable(field: &'static str, path: &Path, cause: impl std::fmt::Display) -> Violation {
     let remedy = "name a readable file, relative to this one; pages load nothing from other hosts";
-    Finding::error(field, format!("cannot read {}: {cause}", path.display()), remedy)
+    Violation::error(field, format!("cannot read {}: {cause}", path.display()), remedy)
 }
 
-fn logo_uri(path: &Path, inputs: &mut Inputs) -> Result<String, Finding> {
+fn logo_uri(path: &Path, inputs: &mut InputFiles) -> Result<String, Violation> {
     const FIELD: &str = "pages.logo";
     inputs.track(path);
     let file = fs::metadata(path).map_err(|cause| unreadable(FIELD, path, cause))?;
-    if !file.is_file() || file.len() > LARGEST_FILE.0 as u64 {
-        return Err(unreadable(FIELD, path, format!("it is not a file of at most {LARGEST_FILE}")));
+    if !file.is_file() || file.len() > MAX_FILE_SIZE.0 as u64 {
+        return Err(unreadable(FIELD, path, format!("it is not a file of at most {MAX_FILE_SIZE}")));
     }
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let subtype = match extension.as_str() {
@@ -107,7 +107,7 @@ fn logo_uri(path: &Path, inputs: &mut Inputs) -> Result<String, Finding> {
         "jpg" => "jpeg",
         "png" | "jpeg" | "webp" | "gif" => &extension,
         _ => {
-            return Err(Finding::error(
+            return Err(Violation::error(
                 FIELD,
                 "the logo is of an unknown type",
                 "use .svg, .png, .jpg, .webp or .gif",

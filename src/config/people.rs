@@ -4,17 +4,17 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{
-    Inputs, Place, Secret,
+    InputFiles, Secret, SourceLocation,
     source::read_text,
-    syntax::{SyntaxError, decode_beside, decode_part},
+    syntax::{SyntaxError, decode_part, decode_with_siblings},
 };
 use crate::{
     fetch::parse_roots,
     model::{ByteSize, LocalUser, Provider, TrustedRoots},
-    policy::{self, Finding},
+    policy::{self, Violation},
 };
 
-const LARGEST_CA_FILE: ByteSize = ByteSize(1 << 20);
+const MAX_CA_FILE_SIZE: ByteSize = ByteSize(1 << 20);
 
 /// A person who signs in with a password.
 #[derive(JsonSchema)]
@@ -35,36 +35,40 @@ pub struct ProviderEntry {
 }
 
 impl UserEntry {
-    pub(super) fn decode(place: &Place) -> Result<Self, SyntaxError> {
+    pub(super) fn decode(place: &SourceLocation) -> Result<Self, SyntaxError> {
         #[derive(Deserialize)]
         struct Own {
             password: Secret,
         }
-        let user = decode_beside(&place.node, &["password"])?;
+        let user = decode_with_siblings(&place.node, &["password"])?;
         let Own { mut password } = decode_part(&place.node)?;
-        password.anchor(place.folder());
+        password.resolve_path(place.folder());
         Ok(Self { user, password })
     }
 
-    pub(super) fn check(&self) -> impl Iterator<Item = Finding> {
-        policy::check_user(&self.user).into_iter().chain(self.password.check_plain("password"))
+    pub(super) fn check(&self) -> impl Iterator<Item = Violation> {
+        policy::check_user(&self.user).into_iter().chain(self.password.check_inline("password"))
     }
 }
 
 impl ProviderEntry {
-    pub(super) fn decode(place: &Place) -> Result<Self, SyntaxError> {
+    pub(super) fn decode(place: &SourceLocation) -> Result<Self, SyntaxError> {
         #[derive(Deserialize)]
         struct Own {
             secret: Option<Secret>,
         }
-        let provider = decode_beside(&place.node, &["secret"])?;
+        let provider = decode_with_siblings(&place.node, &["secret"])?;
         let Own { mut secret } = decode_part(&place.node)?;
-        secret.iter_mut().for_each(|secret| secret.anchor(place.folder()));
+        secret.iter_mut().for_each(|secret| secret.resolve_path(place.folder()));
         Ok(Self { provider, secret })
     }
 
     /// Empty if it has no `ca_file`. The file is added to `inputs`, so that a change to it is a reload.
-    pub fn read_ca_file(&self, place: &Place, inputs: Option<&mut Inputs>) -> Result<TrustedRoots, Finding> {
+    pub fn read_ca_file(
+        &self,
+        place: &SourceLocation,
+        inputs: Option<&mut InputFiles>,
+    ) -> Result<TrustedRoots, Violation> {
         let Some(written) = &self.provider.ca_file else { return Ok(TrustedRoots::new()) };
         let path = place.folder().join(written);
         if let Some(inputs) = inputs {
@@ -73,19 +77,23 @@ impl ProviderEntry {
         let refuse = |message: String| {
             let remedy = "name a PEM file with the CA's certificate, relative to this file; \
                           `openssl x509 -inform der` converts a binary one";
-            Finding::error("ca_file", message, remedy)
+            Violation::error("ca_file", message, remedy)
         };
-        let pem = read_text(&path, LARGEST_CA_FILE)
+        let pem = read_text(&path, MAX_CA_FILE_SIZE)
             .map_err(|cause| refuse(format!("cannot read {}: {cause}", path.display())))?;
         parse_roots(&pem).map_err(|fault| refuse(format!("{} {fault}", path.display())))
     }
 
-    pub(super) fn check(&self) -> Vec<Finding> {
+    pub(super) fn check(&self) -> Vec<Violation> {
         let mut findings = policy::check_provider(&self.provider, self.secret.is_some());
         if let Some(secret) = &self.secret {
-            findings.extend(secret.check_usable("secret").or_else(|| secret.check_plain("secret")));
+            findings.extend(secret.check_readable("secret").or_else(|| secret.check_inline("secret")));
             findings.extend(secret.is_generated().then(|| {
-                Finding::error("secret", "the provider issues this secret", "use {env: NAME} or {file: path}")
+                Violation::error(
+                    "secret",
+                    "the provider issues this secret",
+                    "use {env: NAME} or {file: path}",
+                )
             }));
         }
         findings

@@ -9,10 +9,10 @@ use serde::{Deserialize, Serialize};
 use super::Secret;
 use crate::{
     model::{
-        JsonObject, LOCAL_PROVIDER, Names, Period, PluginDuties, Words, display_as_serialized, grant_type,
-        token_format,
+        JsonObject, LOCAL_PROVIDER, NameSet, Period, PluginCapabilities, WordSet, display_as_serialized,
+        grant_type, token_format,
     },
-    policy::{Finding, check_name, check_slug},
+    policy::{Violation, check_name, check_slug},
 };
 
 /// A plugin that adds grant types, token formats or claims.
@@ -28,22 +28,22 @@ pub struct PluginEntry {
     pub command: Vec<String>,
     /// More files and folders that belong to the `command`. A change to one restarts it.
     #[serde(default)]
-    pub watch: Names,
+    pub watch: NameSet,
     /// The grant types that it handles. One may be a built-in grant, which it then replaces.
     #[serde(default)]
-    pub grant_types: Words,
+    pub grant_types: WordSet,
     /// The delegated folders whose clients may have its grant types, as in `teams/billing`; `*` is every team. Default: none.
     #[serde(default, skip_serializing)]
-    pub teams: Names,
+    pub teams: NameSet,
     /// The token formats that it mints.
     #[serde(default)]
-    pub token_formats: Words,
+    pub token_formats: WordSet,
     /// What else it is asked.
     #[serde(default)]
     pub hooks: BTreeSet<Hook>,
     /// The clients whose tokens pass through its hooks. Default: every client.
     #[serde(default)]
-    pub hook_clients: Option<Names>,
+    pub hook_clients: Option<NameSet>,
     /// Where a `library` runs. Default: in the server's process.
     #[serde(default)]
     pub isolation: Option<Isolation>,
@@ -55,7 +55,7 @@ pub struct PluginEntry {
     pub workers: Option<NonZero<u8>>,
     /// The environment variables that its processes get, besides PATH, HOME, LANG and TMPDIR.
     #[serde(default)]
-    pub pass_env: Words,
+    pub pass_env: WordSet,
     /// The SHA-256 digest, in hex, of the library or of the command's program or script. Any other is refused.
     #[serde(default)]
     pub sha256: Option<String>,
@@ -96,8 +96,8 @@ fn default_timeout() -> Period {
 
 impl PluginEntry {
     /// What a revision records of these plugins.
-    pub fn duties<'p>(plugins: impl Iterator<Item = &'p Self>) -> PluginDuties {
-        let mut duties = PluginDuties::default();
+    pub fn capabilities<'p>(plugins: impl Iterator<Item = &'p Self>) -> PluginCapabilities {
+        let mut duties = PluginCapabilities::default();
         for plugin in plugins {
             duties.grant_types.extend(plugin.grant_types.iter().cloned());
             duties.token_formats.extend(plugin.token_formats.iter().cloned());
@@ -127,7 +127,7 @@ impl PluginEntry {
     }
 
     /// Keys that contradict each other, or would be ignored.
-    fn check_placement(&self) -> impl Iterator<Item = Finding> {
+    fn check_placement(&self) -> impl Iterator<Item = Violation> {
         let is_command = !self.command.is_empty();
         let is_variable = |name: &String| !name.contains(['=', '\0', '$']);
         let faults = [
@@ -165,14 +165,14 @@ impl PluginEntry {
             (self.name == LOCAL_PROVIDER, "name", "this name is the local users'", "choose another"),
         ];
         let faults = faults.into_iter().filter(|(wrong, ..)| *wrong);
-        faults.map(|(_, field, message, remedy)| Finding::error(field, message, remedy))
+        faults.map(|(_, field, message, remedy)| Violation::error(field, message, remedy))
     }
 
-    pub(super) fn check(&self) -> Vec<Finding> {
+    pub(super) fn check(&self) -> Vec<Violation> {
         let mut findings = Vec::from_iter(check_slug("name", &self.name));
         findings.extend(self.check_placement());
         let mut refuse_if = |wrong: bool, field, message: &str, remedy: &str| {
-            findings.extend(wrong.then(|| Finding::error(field, message, remedy)));
+            findings.extend(wrong.then(|| Violation::error(field, message, remedy)));
         };
         refuse_if(
             self.grant_types.is_empty() && self.token_formats.is_empty() && self.hooks.is_empty(),
@@ -209,13 +209,13 @@ impl PluginEntry {
         findings.extend(self.grant_types.iter().filter_map(|name| check_name("grant_types", name)));
         findings.extend(self.token_formats.iter().filter_map(|name| check_name("token_formats", name)));
         for (name, secret) in &self.secrets {
-            let problems = secret.check_usable("secrets").into_iter().chain(secret.check_plain("secrets"));
-            findings.extend(problems.map(|finding| finding.at(name)));
+            let problems = secret.check_readable("secrets").into_iter().chain(secret.check_inline("secrets"));
+            findings.extend(problems.map(|finding| finding.at_item(name)));
         }
         let unmatched = self.test_secrets.keys().filter(|name| !self.secrets.contains_key(*name));
         findings.extend(unmatched.map(|name| {
             let known = self.secrets.keys().map(String::as_str);
-            Finding::undeclared("test_secrets", "secret", name, known, "declare it under `secrets`")
+            Violation::undeclared("test_secrets", "secret", name, known, "declare it under `secrets`")
         }));
         findings
     }

@@ -6,9 +6,9 @@ use url::{Host, Url};
 
 use super::Secret;
 use crate::{
-    fetch::{Access, Fence},
-    model::{Names, Network, OneOrMany, Period, Words},
-    policy::{Finding, check_lifetime},
+    fetch::{AddressFilter, FetchOptions},
+    model::{NameSet, Network, OneOrMany, Period, WordSet},
+    policy::{Violation, check_lifetime},
 };
 
 /// Whether and how clients may register themselves.
@@ -47,14 +47,17 @@ impl Default for RegistrationSettings {
 
 impl RegistrationSettings {
     /// For the URLs that strangers supply.
-    pub fn access(&self) -> Access {
-        Access { fence: Some(Fence(self.private_networks.0.as_slice().into())), ..Access::default() }
+    pub fn fetch_options(&self) -> FetchOptions {
+        FetchOptions {
+            address_filter: Some(AddressFilter(self.private_networks.0.as_slice().into())),
+            ..FetchOptions::default()
+        }
     }
 
-    pub(super) fn check(&self) -> impl Iterator<Item = Finding> {
+    pub(super) fn check(&self) -> impl Iterator<Item = Violation> {
         let generated = self.initial_tokens.iter().filter(|token| token.is_generated()).map(|_| {
             let remedy = "use {env: NAME} or {file: path}";
-            Finding::error("registration.initial_tokens", "a generated token could not be read", remedy)
+            Violation::error("registration.initial_tokens", "a generated token could not be read", remedy)
         });
         let is_host =
             |name: &str| !name.contains('*') && Host::parse(name).is_ok_and(|host| host.to_string() == name);
@@ -64,11 +67,11 @@ impl RegistrationSettings {
         let hosts = hosts.map(|name| {
             let remedy =
                 "write it in lower case, without scheme or port: app.example.com, *.example.com or *";
-            Finding::error("registration.metadata_documents.hosts", format!("{name:?} is no host"), remedy)
-                .at(name)
+            Violation::error("registration.metadata_documents.hosts", format!("{name:?} is no host"), remedy)
+                .at_item(name)
         });
         let contradiction = (self.allow_client_credentials && !self.defaults.roles.is_empty()).then(|| {
-            Finding::error(
+            Violation::error(
                 "registration.allow_client_credentials",
                 "a token without a user would get round `registration.defaults.roles`",
                 "remove one of the two",
@@ -90,7 +93,7 @@ pub struct DocumentSettings {
 }
 
 impl DocumentSettings {
-    pub fn covers(&self, client_id: &str) -> bool {
+    pub fn allows(&self, client_id: &str) -> bool {
         let is_listed = |host: &str| {
             self.hosts
                 .iter()
@@ -118,11 +121,11 @@ pub enum RegistrationMode {
 #[serde(default, deny_unknown_fields)]
 pub struct RegistrationDefaults {
     /// Its scopes if it names none. It may also name these.
-    pub scopes: Words,
+    pub scopes: WordSet,
     /// The `resource` values that it may ask for.
     pub audience: OneOrMany<String>,
     /// A user needs one of these to sign in to it. Default: anyone.
-    pub roles: Names,
+    pub roles: NameSet,
 }
 
 impl std::fmt::Display for RegistrationMode {

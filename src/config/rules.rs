@@ -6,12 +6,12 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{
-    Located, Tree,
+    ConfigTree, Located,
     syntax::{self, Node, SyntaxError},
 };
 use crate::{
     model::{LOCAL_PROVIDER, Rule},
-    policy::{Breach, CompiledRule, Finding, Rules, check_name},
+    policy::{CompiledRule, RuleSet, RuleViolation, Violation, check_name},
 };
 
 /// What every client must meet, whether a file, an API or a registration made it.
@@ -31,27 +31,29 @@ pub(super) fn decode(node: &Node) -> Result<Rule, SyntaxError> {
 }
 
 /// Gives each rule what it needs of `server`, and reports the clients that break one.
-pub(super) fn enforce(tree: &mut Tree) {
+pub(super) fn enforce(tree: &mut ConfigTree) {
     let settings = tree.server.clone().unwrap_or_default();
     let mut compiled = Vec::new();
-    for Located { value: rule, place } in &mut tree.rules {
-        rule.cost_limit = Some(settings.limits.rule_cost).filter(|limit| *limit != Rule::USUAL_COST_LIMIT);
+    for Located { value: rule, location: place } in &mut tree.rules {
+        rule.cost_limit = Some(settings.limits.rule_cost).filter(|limit| *limit != Rule::DEFAULT_COST_LIMIT);
         match check_name("name", &rule.name).map_or_else(|| CompiledRule::new(rule), Err) {
             Ok(own) => {
                 rule.tokens = own.reads_tokens().then(|| settings.tokens.as_overrides());
                 compiled.push((Arc::new(rule.clone()), place.origin(), Ok(Arc::new(own))));
             }
-            Err(finding) => tree.diagnostics.push(place.report(finding)),
+            Err(finding) => tree.diagnostics.push(place.diagnostic(finding)),
         }
     }
     let mut enabled: HashMap<_, _> = [(LOCAL_PROVIDER, true)].into();
     let providers = tree.providers.iter().map(|entry| &entry.value.provider);
     enabled.extend(providers.map(|provider| (provider.id.as_str(), provider.is_enabled())));
-    let rules = Rules::new(compiled, enabled.into_iter().filter(|(_, is_on)| *is_on).map(|(id, _)| id));
-    let places: HashMap<_, _> = tree.rules.iter().map(|rule| (&rule.value.name, &rule.place)).collect();
-    for Located { value, place } in &tree.clients {
-        for Breach { rule, origin, fault } in rules.breaches(&value.client, &place.origin()) {
-            let cited = places.get(&rule).map_or_else(|| origin.to_string(), |place| place.cite());
+    let rules = RuleSet::new(compiled, enabled.into_iter().filter(|(_, is_on)| *is_on).map(|(id, _)| id));
+    let places: HashMap<_, _> = tree.rules.iter().map(|rule| (&rule.value.name, &rule.location)).collect();
+    for Located { value, location: place } in &tree.clients {
+        for RuleViolation { rule, origin, evaluation_error: fault } in
+            rules.violations(&value.client, &place.origin())
+        {
+            let cited = places.get(&rule).map_or_else(|| origin.to_string(), |place| place.file_and_line());
             let id = &value.client.client_id;
             let (message, remedy) = match fault {
                 None => (
@@ -63,7 +65,7 @@ pub(super) fn enforce(tree: &mut Tree) {
                     "change the client, or the rule; has(client.metadata.key) asks whether a key is there",
                 ),
             };
-            tree.diagnostics.push(place.report(Finding::error("", message, remedy)));
+            tree.diagnostics.push(place.diagnostic(Violation::error("", message, remedy)));
         }
     }
 }

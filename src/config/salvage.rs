@@ -6,38 +6,38 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::{
-    Flags, Secret, ServerSettings, Tree, overrides,
-    syntax::{Node, decode_part, is_free_key},
+    ConfigTree, Secret, ServerFlags, ServerSettings, overrides,
+    syntax::{Node, decode_part, is_extension_key},
 };
 use crate::model::{OneOrMany, Period};
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Storage {
+struct StorageKeys {
     data_dir: Option<PathBuf>,
     database: Option<Secret>,
     master_key: OneOrMany<Secret>,
 }
 
-impl Tree {
+impl ConfigTree {
     /// The defaults, but for `data_dir`, `database` and `master_key`. `None` rather than a guess.
-    pub fn storage_settings(&self, flags: &Flags) -> Option<ServerSettings> {
+    pub fn storage_settings(&self, flags: &ServerFlags) -> Option<ServerSettings> {
         let mut defaults = ServerSettings::default();
         // Unknown, so a replaced secret is shown until its stored end.
         defaults.reconcile.secret_overlap = Period::from_secs(3650 * 86_400);
-        let written = match self.server_places.as_slice() {
-            [place] if self.is_sure_of_server() && !has_unknown_key(&place.node) => {
-                decode_part::<Storage>(&place.node).ok().map(|keys| {
-                    let Storage { data_dir, database, master_key } = keys;
+        let written = match self.server_locations.as_slice() {
+            [place] if self.is_server_section_trusted() && !has_unknown_key(&place.node) => {
+                decode_part::<StorageKeys>(&place.node).ok().map(|keys| {
+                    let StorageKeys { data_dir, database, master_key } = keys;
                     let data_dir = data_dir.unwrap_or_else(|| defaults.data_dir.clone());
                     let mut settings = ServerSettings { data_dir, database, master_key, ..defaults.clone() };
-                    settings.anchor(place.folder());
+                    settings.resolve_paths(place.folder());
                     settings
                 })
             }
             _ => None,
         };
-        let layered = overrides::layer(written.as_ref().unwrap_or(&defaults), flags).ok()?;
+        let layered = overrides::apply_overrides(written.as_ref().unwrap_or(&defaults), flags).ok()?;
         let is_given =
             flags.data_dir.is_some() || layered.data_dir != defaults.data_dir || layered.database.is_some();
         (written.is_some() || is_given).then_some(layered)
@@ -51,5 +51,5 @@ fn has_unknown_key(server: &Node) -> bool {
         .entries()
         .into_iter()
         .flatten()
-        .any(|entry| known.get(&*entry.key).is_none() && !is_free_key(&entry.key))
+        .any(|entry| known.get(&*entry.key).is_none() && !is_extension_key(&entry.key))
 }

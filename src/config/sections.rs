@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use super::{
-    ClientEntry, Diagnostic, Located, Place, PluginEntry, ProviderEntry, Tree, UserEntry, delegated,
+    ClientEntry, ConfigTree, Diagnostic, Located, PluginEntry, ProviderEntry, SourceLocation, UserEntry,
+    delegated,
     entries::decode_adoptable,
     rules,
     skipped::is_kubernetes_object,
     source::SourceFile,
-    syntax::{Node, Position, SyntaxError, decode, is_free_key},
+    syntax::{Node, Position, SyntaxError, decode, is_extension_key},
 };
-use crate::policy::{Finding, Severity, closest, remedy_among};
+use crate::policy::{Severity, Violation, closest_match, suggest_one_of};
 
 pub(super) const SECTIONS: [&str; 12] = [
     "vars",
@@ -27,79 +28,95 @@ pub(super) const SECTIONS: [&str; 12] = [
     "tests",
 ];
 
-const IGNORE_IT: &str = "if this file is not Grantry's, name it in a .grantryignore";
+const IGNORE_FILE_HINT: &str = "if this file is not Grantry's, name it in a .grantryignore";
 
-impl Tree {
-    pub(super) fn report(&mut self, file: &SourceFile, error: SyntaxError) {
-        if error.dangling.as_ref().is_some_and(|name| self.unread.may_declare(name)) {
+impl ConfigTree {
+    pub(super) fn report_syntax_error(&mut self, file: &SourceFile, error: SyntaxError) {
+        if error.unknown_var.as_ref().is_some_and(|name| self.unread.may_declare(name)) {
             return;
         }
-        let at = error.at.unwrap_or(Position::new(1, 1));
-        self.diagnostics.push(Diagnostic::at(file, at, Severity::Error, error.message, error.remedy));
+        let at = error.position.unwrap_or(Position::new(1, 1));
+        self.diagnostics.push(Diagnostic::at_position(
+            file,
+            at,
+            Severity::Error,
+            error.message,
+            error.remedy,
+        ));
     }
 
-    pub(super) fn give_up_on(&mut self, file: &Arc<SourceFile>, error: SyntaxError) {
-        self.report(file, error);
+    pub(super) fn reject_file(&mut self, file: &Arc<SourceFile>, error: SyntaxError) {
+        self.report_syntax_error(file, error);
         self.unread.files.push(file.clone());
     }
 
     pub(super) fn read_document(&mut self, file: &Arc<SourceFile>, document: &Node) {
         if document.entries().is_none() && !document.is_null() {
-            let remedy = format!("start with one of: {}; {IGNORE_IT}", SECTIONS.join(", "));
-            return self
-                .give_up_on(file, SyntaxError::new(document.at, "a config file holds sections", remedy));
+            let remedy = format!("start with one of: {}; {IGNORE_FILE_HINT}", SECTIONS.join(", "));
+            return self.reject_file(
+                file,
+                SyntaxError::new(document.position, "a config file holds sections", remedy),
+            );
         }
         if is_kubernetes_object(document) {
             let message = "this is a Kubernetes manifest, but its file also has a key like a section's, \
                 or a document of another kind";
-            let remedy = format!("keep Grantry's sections in a file of their own; {IGNORE_IT}");
-            return self.give_up_on(file, SyntaxError::new(document.at, message, remedy));
+            let remedy = format!("keep Grantry's sections in a file of their own; {IGNORE_FILE_HINT}");
+            return self.reject_file(file, SyntaxError::new(document.position, message, remedy));
         }
         for section in document.entries().unwrap_or_default() {
             let key = &*section.key;
-            let place = |node: &Node| Place { file: file.clone(), node: node.clone() };
-            if is_free_key(key) || (section.value.is_null() && SECTIONS.contains(&key)) {
+            let place = |node: &Node| SourceLocation { file: file.clone(), node: node.clone() };
+            if is_extension_key(key) || (section.value.is_null() && SECTIONS.contains(&key)) {
                 continue;
             }
             if !SECTIONS.contains(&key) {
-                let mut remedy = remedy_among(key, &SECTIONS);
-                if closest(key, SECTIONS).is_none() {
-                    remedy = format!("{remedy}; {IGNORE_IT}");
+                let mut remedy = suggest_one_of(key, &SECTIONS);
+                if closest_match(key, SECTIONS).is_none() {
+                    remedy = format!("{remedy}; {IGNORE_FILE_HINT}");
                 }
                 // A misspelt `server` holds the settings as surely as a broken one.
-                self.unread.names.extend(closest(key, ["server"]).map(str::to_owned));
-                self.give_up_on(
+                self.unread.names.extend(closest_match(key, ["server"]).map(str::to_owned));
+                self.reject_file(
                     file,
-                    SyntaxError::new(section.key_at, format!("unknown section {key:?}"), remedy),
+                    SyntaxError::new(section.key_position, format!("unknown section {key:?}"), remedy),
                 );
-            } else if file.team.is_some() && !delegated::SECTIONS.contains(&key) {
+            } else if file.team.is_some() && !delegated::TEAM_SECTIONS.contains(&key) {
                 let message =
                     format!("a delegated folder holds only clients, whitelists and tests, not `{key}`");
-                self.give_up_on(file, SyntaxError::new(section.key_at, message, delegated::MOVE_IT));
+                self.reject_file(
+                    file,
+                    SyntaxError::new(section.key_position, message, delegated::MOVE_TO_PLATFORM),
+                );
             } else if key == "vars" {
                 // They were read before all else.
             } else if key == "server" {
-                self.server_places.push(place(&Node { at: section.key_at, ..section.value.clone() }));
+                self.server_locations
+                    .push(place(&Node { position: section.key_position, ..section.value.clone() }));
             } else if let Some(items) = section.value.items() {
                 items.iter().for_each(|item| self.read_item(key, place(item)));
             } else {
                 let remedy = format!("start each item with `- ` in YAML, or with [[{key}]] in TOML");
-                self.give_up_on(
+                self.reject_file(
                     file,
-                    SyntaxError::new(section.key_at, format!("`{key}` must be a list"), remedy),
+                    SyntaxError::new(section.key_position, format!("`{key}` must be a list"), remedy),
                 );
             }
         }
     }
 
-    fn read_item(&mut self, section: &str, place: Place) {
-        fn add<T>(list: &mut Vec<Located<T>>, place: &Place) -> impl FnOnce(T) {
-            |value| list.push(Located { value, place: place.clone() })
+    fn read_item(&mut self, section: &str, place: SourceLocation) {
+        fn add<T>(list: &mut Vec<Located<T>>, place: &SourceLocation) -> impl FnOnce(T) {
+            |value| list.push(Located { value, location: place.clone() })
         }
         let node = &place.node;
         if place.team().is_some() && place.adopts() {
             let message = "a delegated folder cannot `adopt` what the APIs made";
-            self.diagnostics.push(place.report(Finding::error("adopt", message, delegated::MOVE_IT)));
+            self.diagnostics.push(place.diagnostic(Violation::error(
+                "adopt",
+                message,
+                delegated::MOVE_TO_PLATFORM,
+            )));
         }
         let (outcome, declaring_keys): (_, &[&str]) = match section {
             "scopes" => (decode_adoptable(node).map(add(&mut self.scopes, &place)), &["name"]),
@@ -117,23 +134,23 @@ impl Tree {
             }
             _ => {
                 let anchored = decode(node).map(|mut plugin: PluginEntry| {
-                    plugin.secrets.values_mut().for_each(|secret| secret.anchor(place.folder()));
+                    plugin.secrets.values_mut().for_each(|secret| secret.resolve_path(place.folder()));
                     plugin
                 });
                 (anchored.map(add(&mut self.plugins, &place)), &["name", "grant_types", "token_formats"])
             }
         };
         if let Err(error) = outcome {
-            self.unread.note(node, declaring_keys);
-            self.report(&place.file, error);
+            self.unread.record_names(node, declaring_keys);
+            self.report_syntax_error(&place.file, error);
         }
     }
 
     /// One that reaches out of its folder is left out, since secrets are resolved even in a tree with errors.
-    fn add_client(&mut self, value: ClientEntry, place: &Place) {
+    fn add_client(&mut self, value: ClientEntry, place: &SourceLocation) {
         let faults = delegated::check_client(&value, place);
         if faults.is_empty() {
-            return self.clients.push(Located { value, place: place.clone() });
+            return self.clients.push(Located { value, location: place.clone() });
         }
         // Mending a link must prompt a reload.
         value.secret_files().for_each(|path| self.inputs.track(path));

@@ -12,7 +12,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{
-    Diagnostic, Flags, Limits, ReconcileSettings, Secret,
+    Diagnostic, Limits, ReconcileSettings, Secret, ServerFlags,
     apis::{Compat, ManagementSettings},
     delegated::{FolderPattern, is_delegated},
     keys::KeySettings,
@@ -23,9 +23,9 @@ use super::{
     registration::RegistrationSettings,
 };
 use crate::{
-    fetch::{Access, Fence},
+    fetch::{AddressFilter, FetchOptions},
     model::{Issuer, Network, OneOrMany, from_scalar},
-    policy::{Finding, check_lifetime},
+    policy::{Violation, check_lifetime},
     telemetry::{LogSettings, TraceSettings},
 };
 
@@ -34,7 +34,7 @@ use crate::{
 #[serde(default, deny_unknown_fields)]
 pub struct ServerSettings {
     /// The address and port to listen on. A change needs a restart.
-    pub listen: Listen,
+    pub listen: ListenAddress,
     /// The public URL; it may have a path. Follows `listen` on loopback, and is required otherwise.
     pub issuer: Option<Issuer>,
     /// Holds the SQLite database and the generated master key. Relative to the working directory.
@@ -90,7 +90,7 @@ pub struct ServerSettings {
 impl Default for ServerSettings {
     fn default() -> Self {
         Self {
-            listen: Listen { address: ([127, 0, 0, 1], 8080).into(), localhost: false },
+            listen: ListenAddress { address: ([127, 0, 0, 1], 8080).into(), localhost: false },
             issuer: None,
             data_dir: "data".into(),
             database: None,
@@ -122,16 +122,16 @@ impl Default for ServerSettings {
 
 impl ServerSettings {
     /// The defaults, the environment and the flags alone.
-    pub fn without_files(flags: &Flags) -> Result<Self, Box<Diagnostic>> {
-        overrides::layer(&Self::default(), flags)
+    pub fn without_files(flags: &ServerFlags) -> Result<Self, Box<Diagnostic>> {
+        overrides::apply_overrides(&Self::default(), flags)
     }
 
     pub fn configured_issuer(&self) -> Option<Issuer> {
-        self.issuer_on(self.listen.address.port())
+        self.issuer_on_port(self.listen.address.port())
     }
 
     /// `port` is the one that was bound, which differs from `listen`'s when that is 0.
-    pub fn issuer_on(&self, port: u16) -> Option<Issuer> {
+    pub fn issuer_on_port(&self, port: u16) -> Option<Issuer> {
         let mut listen = self.listen;
         listen.address.set_port(port);
         let own = || {
@@ -146,12 +146,14 @@ impl ServerSettings {
     }
 
     /// How the URLs of a team's client may be called. What is open to strangers is open to teams too.
-    pub fn team_access(&self) -> Access {
-        Access { fence: Some(self.team_fence()), ..Access::default() }
+    pub fn team_fetch_options(&self) -> FetchOptions {
+        FetchOptions { address_filter: Some(self.team_address_filter()), ..FetchOptions::default() }
     }
 
-    pub(super) fn team_fence(&self) -> Fence {
-        Fence(self.team_networks.iter().chain(self.registration.private_networks.iter()).copied().collect())
+    pub(super) fn team_address_filter(&self) -> AddressFilter {
+        AddressFilter(
+            self.team_networks.iter().chain(self.registration.private_networks.iter()).copied().collect(),
+        )
     }
 
     pub fn scheme(&self) -> &'static str {
@@ -159,7 +161,7 @@ impl ServerSettings {
     }
 
     /// The keys that differ in `newer` and that a running process cannot take.
-    pub fn awaiting_restart(&self, newer: &Self) -> Vec<&'static str> {
+    pub fn keys_needing_restart(&self, newer: &Self) -> Vec<&'static str> {
         let written = |settings: &Self| serde_json::to_value(settings).unwrap_or_default();
         let (old, new) = (written(self), written(newer));
         let keys =
@@ -171,7 +173,7 @@ impl ServerSettings {
         keys.into_iter().filter(differs).chain((self.scheme() != newer.scheme()).then_some("tls")).collect()
     }
 
-    pub(super) fn anchor(&mut self, folder: &Path) {
+    pub(super) fn resolve_paths(&mut self, folder: &Path) {
         for secret in self
             .database
             .iter_mut()
@@ -180,13 +182,13 @@ impl ServerSettings {
             .chain(&mut self.metrics.token)
             .chain(self.keys.supplied.iter_mut().map(|key| &mut key.private_key))
         {
-            secret.anchor(folder);
+            secret.resolve_path(folder);
         }
         let certificate = self.tls.iter_mut().flat_map(|tls| [&mut tls.cert, &mut tls.key]);
         for path in self.plugin_path.0.iter_mut().chain(certificate) {
             *path = folder.join(&*path);
         }
-        self.pages.anchor(folder);
+        self.pages.resolve_paths(folder);
     }
 
     pub(super) fn secrets(&self) -> impl Iterator<Item = (&'static str, &Secret)> {
@@ -199,16 +201,17 @@ impl ServerSettings {
 
     /// The secrets that stand in the file as a hash, a placeholder or ciphertext. These are not among the findings
     /// of `check`, so that the stored revision is still served.
-    pub(super) fn check_written_secrets(&self) -> impl Iterator<Item = Finding> {
+    pub(super) fn check_inline_secrets(&self) -> impl Iterator<Item = Violation> {
         let tokens =
             self.registration.initial_tokens.iter().map(|token| ("registration.initial_tokens", token));
-        let fault =
-            |(field, secret): (_, &Secret)| secret.mistake(field).or_else(|| secret.check_cost(field));
+        let fault = |(field, secret): (_, &Secret)| {
+            secret.check_non_secret(field).or_else(|| secret.check_hash_cost(field))
+        };
         self.secrets().chain(tokens).filter_map(fault)
     }
 
     /// What makes these settings unfit to run on.
-    pub(super) fn check(&self) -> Vec<Finding> {
+    pub(super) fn check(&self) -> Vec<Violation> {
         let lifetimes = [
             ("tokens.access_lifetime", Some(self.tokens.access_lifetime)),
             ("tokens.id_lifetime", Some(self.tokens.id_lifetime)),
@@ -221,9 +224,9 @@ impl ServerSettings {
         let mut findings: Vec<_> =
             lifetimes.into_iter().filter_map(|(field, lifetime)| check_lifetime(field, lifetime?)).collect();
         for (field, secret) in self.secrets() {
-            findings.extend(secret.check_usable(field));
+            findings.extend(secret.check_readable(field));
             findings.extend(secret.is_generated().then(|| {
-                Finding::error(
+                Violation::error(
                     field,
                     format!("`{field}` cannot be generated this way"),
                     "leave it out for the default",
@@ -241,13 +244,13 @@ impl ServerSettings {
 /// An IP address or `localhost`, and a port.
 #[derive(Clone, Copy, Debug, JsonSchema)]
 #[schemars(with = "String", inline)]
-pub struct Listen {
+pub struct ListenAddress {
     pub address: SocketAddr,
     /// Kept, since the issuer follows the spelling.
     localhost: bool,
 }
 
-impl FromStr for Listen {
+impl FromStr for ListenAddress {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -258,19 +261,19 @@ impl FromStr for Listen {
     }
 }
 
-impl fmt::Display for Listen {
+impl fmt::Display for ListenAddress {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if self.localhost { write!(f, "localhost:{}", self.address.port()) } else { self.address.fmt(f) }
     }
 }
 
-impl Serialize for Listen {
+impl Serialize for ListenAddress {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(self)
     }
 }
 
-impl<'de> Deserialize<'de> for Listen {
+impl<'de> Deserialize<'de> for ListenAddress {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         from_scalar(deserializer, "an address such as 127.0.0.1:8080, or 0.0.0.0:8080 for every interface")
     }

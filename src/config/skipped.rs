@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
-use super::{discover::Found, sections::SECTIONS, syntax::Node};
+use super::{discover::DiscoveredFile, sections::SECTIONS, syntax::Node};
 
 /// The files that Kustomize and Helm know by name. A kustomization needs no `kind`, and a chart has none.
 const KNOWN_NAMES: [(&str, &str); 3] = [
@@ -15,13 +15,13 @@ const KNOWN_NAMES: [(&str, &str); 3] = [
 
 /// A file or folder that was left out.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-pub struct Skipped {
+pub struct SkippedFile {
     /// As the user would type it.
     pub file: String,
     pub reason: String,
 }
 
-impl Skipped {
+impl SkippedFile {
     pub(super) fn by_ignore_file(path: &Path, ignore_file: &Path) -> Self {
         Self { file: path.display().to_string(), reason: format!("{} leaves it out", ignore_file.display()) }
     }
@@ -31,12 +31,12 @@ impl Skipped {
 pub(super) struct Manifest {
     /// With every link followed.
     pub target: PathBuf,
-    pub skipped: Skipped,
+    pub skipped: SkippedFile,
 }
 
 impl Manifest {
     /// A file with any section of Grantry's is never one, so that no declaration is lost.
-    pub fn recognize(file: &Found, documents: &[Node]) -> Option<Self> {
+    pub fn recognize(file: &DiscoveredFile, documents: &[Node]) -> Option<Self> {
         let has_section = |document: &Node| SECTIONS.iter().any(|section| document.entry(section).is_some());
         if documents.iter().any(has_section) {
             return None;
@@ -46,7 +46,7 @@ impl Manifest {
             None if holds_only_kubernetes_objects(documents) => "it is a Kubernetes manifest",
             None => return None,
         };
-        let skipped = Skipped { file: file.path.display().to_string(), reason: reason.into() };
+        let skipped = SkippedFile { file: file.path.display().to_string(), reason: reason.into() };
         Some(Self { target: file.target.clone(), skipped })
     }
 }

@@ -12,7 +12,7 @@ use std::{
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use super::{delegated::Team, discover::Found};
+use super::{delegated::Team, discover::DiscoveredFile};
 use crate::{model::ByteSize, policy::Severity};
 
 /// A config file that was read.
@@ -30,7 +30,7 @@ pub struct SourceFile {
 }
 
 impl SourceFile {
-    pub fn new(Found { path, name, root, team, .. }: Found, text: String) -> Self {
+    pub fn new(DiscoveredFile { path, name, root, team, .. }: DiscoveredFile, text: String) -> Self {
         let name = name.to_string_lossy().into();
         Self { path, name, root, team, text, quotes_left: [100, 10].map(AtomicUsize::new) }
     }
@@ -48,7 +48,7 @@ impl SourceFile {
 }
 
 #[derive(Debug, thiserror::Error)]
-pub enum ReadError {
+pub enum FileReadError {
     #[error("{0}")]
     Io(#[from] io::Error),
     #[error("it is not a regular file")]
@@ -60,18 +60,18 @@ pub enum ReadError {
 }
 
 /// UTF-8 or UTF-16, with or without a byte order mark.
-pub fn read_text(path: &Path, limit: ByteSize) -> Result<String, ReadError> {
+pub fn read_text(path: &Path, limit: ByteSize) -> Result<String, FileReadError> {
     // Opening a pipe would wait for ever.
     let metadata = fs::metadata(path)?;
     if !metadata.is_file() {
-        return Err(ReadError::NotAFile);
+        return Err(FileReadError::NotAFile);
     }
     let most = u64::try_from(limit.0).unwrap_or(u64::MAX);
     let mut bytes = Vec::new();
     if metadata.len() > most
         || File::open(path)?.take(most.saturating_add(1)).read_to_end(&mut bytes)? > limit.0
     {
-        return Err(ReadError::TooLarge(limit));
+        return Err(FileReadError::TooLarge(limit));
     }
     // Without a mark, UTF-16 shows by the zero byte of its first character (YAML 1.2 section 5.2).
     let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or(match bytes[..] {
@@ -83,7 +83,7 @@ pub fn read_text(path: &Path, limit: ByteSize) -> Result<String, ReadError> {
         (text, false) => Ok(text.into_owned()),
         (text, true) => {
             let good = text.split(char::REPLACEMENT_CHARACTER).next().unwrap_or_default();
-            Err(ReadError::Encoding(good.matches('\n').count() + 1))
+            Err(FileReadError::Encoding(good.matches('\n').count() + 1))
         }
     }
 }

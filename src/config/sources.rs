@@ -5,31 +5,31 @@ use std::{collections::HashMap, path::PathBuf};
 use serde::Deserialize;
 
 use super::{
-    Inputs, Limits, Request, ServerSettings,
+    InputFiles, Limits, LoadOptions, ServerSettings,
     delegated::FolderPattern,
-    discover::{Format, Found},
+    discover::{DiscoveredFile, FileFormat},
     overrides,
-    source::{ReadError, read_text},
+    source::{FileReadError, read_text},
     syntax::{self, Node, SyntaxError, decode_part},
 };
 use crate::model::OneOrMany;
 
-pub type Contents = Result<(String, Result<Vec<Node>, SyntaxError>), ReadError>;
+pub type FileContents = Result<(String, Result<Vec<Node>, SyntaxError>), FileReadError>;
 
-pub struct Sources {
-    pub inputs: Inputs,
-    pub files: Vec<(Found, Contents)>,
+pub struct ParsedFiles {
+    pub inputs: InputFiles,
+    pub files: Vec<(DiscoveredFile, FileContents)>,
 }
 
-impl Sources {
+impl ParsedFiles {
     /// The files say which folders are delegated, and that says which links may be followed to them. So the
     /// first look trusts no folder, and each further one takes in what the last one found.
-    pub fn read(request: &Request, limits: Limits) -> Self {
-        let nothing = Self { inputs: Inputs::default(), files: Vec::new() };
-        let mut sources = nothing.again(&request.roots, &FolderPattern::every_folder(), limits);
+    pub fn read(request: &LoadOptions, limits: Limits) -> Self {
+        let nothing = Self { inputs: InputFiles::default(), files: Vec::new() };
+        let mut sources = nothing.rescan(&request.roots, &FolderPattern::every_folder(), limits);
         let mut patterns = sources.delegated(request);
         loop {
-            sources = sources.again(&request.roots, &patterns, limits);
+            sources = sources.rescan(&request.roots, &patterns, limits);
             let more: Vec<_> =
                 sources.delegated(request).into_iter().filter(|one| !patterns.contains(one)).collect();
             if more.is_empty() {
@@ -40,9 +40,10 @@ impl Sources {
     }
 
     /// Parses only what is new or has changed.
-    fn again(self, roots: &[PathBuf], delegated: &[FolderPattern], limits: Limits) -> Self {
-        let inputs = Inputs::discover(roots, delegated);
-        let unchanged = self.files.into_iter().filter(|(old, _)| inputs.agrees_on(&old.target, &self.inputs));
+    fn rescan(self, roots: &[PathBuf], delegated: &[FolderPattern], limits: Limits) -> Self {
+        let inputs = InputFiles::discover(roots, delegated);
+        let unchanged =
+            self.files.into_iter().filter(|(old, _)| inputs.has_same_stamp(&old.target, &self.inputs));
         let mut known: HashMap<_, _> =
             unchanged.map(|(old, contents)| ((old.path, old.target), contents)).collect();
         let files = inputs.listing.files.iter().map(|found| {
@@ -53,7 +54,7 @@ impl Sources {
     }
 
     /// Of every `server` section together, so that a second one can only add to the first.
-    fn delegated(&self, request: &Request) -> Vec<FolderPattern> {
+    fn delegated(&self, request: &LoadOptions) -> Vec<FolderPattern> {
         #[derive(Default, Deserialize)]
         #[serde(default)]
         struct Part {
@@ -64,15 +65,15 @@ impl Sources {
         let parts = servers.filter_map(|server| decode_part::<Part>(&server.value).ok());
         let delegated = OneOrMany(parts.flat_map(|part| part.delegated.0).collect());
         let written = ServerSettings { delegated, ..ServerSettings::default() };
-        overrides::layer(&written, &request.flags).unwrap_or(written).delegated.0
+        overrides::apply_overrides(&written, &request.flags).unwrap_or(written).delegated.0
     }
 }
 
-fn parse(found: &Found, limits: Limits) -> Contents {
+fn parse(found: &DiscoveredFile, limits: Limits) -> FileContents {
     let text = read_text(&found.target, limits.config_file)?.replace("\r\n", "\n").replace('\r', "\n");
     let documents = match found.format {
-        Format::Yaml => syntax::yaml::parse(&text, limits.yaml_nodes),
-        Format::Toml => syntax::toml::parse(&text).map(|document| vec![document]),
+        FileFormat::Yaml => syntax::yaml::parse(&text, limits.yaml_nodes),
+        FileFormat::Toml => syntax::toml::parse(&text).map(|document| vec![document]),
     };
     Ok((text, documents))
 }

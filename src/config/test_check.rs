@@ -2,10 +2,12 @@
 
 use std::collections::HashMap;
 
-use super::{Expectation, Place, PluginEntry, TestEntry, TestRequest, TestUser, Tree, delegated};
+use super::{
+    ConfigTree, Expectation, PluginEntry, SourceLocation, TestEntry, TestRequest, TestUser, delegated,
+};
 use crate::{
     model::{JsonObject, LOCAL_PROVIDER, OPENID, fold_username, grant_type},
-    policy::{Catalog, Finding, check_name, check_scope_names, remedy_among},
+    policy::{Catalog, Violation, check_name, check_scope_names, suggest_one_of},
 };
 
 /// What the endpoints answer without a plugin.
@@ -27,45 +29,51 @@ const ERRORS: [&str; 15] = [
     "unsupported_response_type",
 ];
 /// With the first three a test could speak for another client; the others have keys of their own.
-const RUNNERS: [&str; 6] =
+const RUNNER_PARAMETERS: [&str; 6] =
     ["client_id", "client_secret", "client_assertion", "grant_type", "scope", "resource"];
 
 /// The keys of a request, for placing a finding.
-struct Keys {
+struct RequestFields {
     client: &'static str,
     user: &'static str,
     parameters: &'static str,
 }
 
-const TOKEN: Keys = Keys { client: "token.client", user: "token.user", parameters: "token.parameters" };
-const AUTHORIZE: Keys =
-    Keys { client: "authorize.client", user: "authorize.user", parameters: "authorize.parameters" };
+const TOKEN: RequestFields =
+    RequestFields { client: "token.client", user: "token.user", parameters: "token.parameters" };
+const AUTHORIZE: RequestFields =
+    RequestFields { client: "authorize.client", user: "authorize.user", parameters: "authorize.parameters" };
 
-struct Known<'t> {
+struct TestChecker<'t> {
     catalog: &'t Catalog<'t>,
-    clients: HashMap<&'t str, &'t Place>,
+    clients: HashMap<&'t str, &'t SourceLocation>,
     /// By the folded name.
     users: HashMap<String, &'t str>,
     providers: Vec<&'t str>,
     plugins: Vec<&'t PluginEntry>,
 }
 
-pub fn check<'t>(tree: &'t Tree, catalog: &Catalog<'_>) -> Vec<(&'t Place, Vec<Finding>)> {
+pub fn check<'t>(tree: &'t ConfigTree, catalog: &Catalog<'_>) -> Vec<(&'t SourceLocation, Vec<Violation>)> {
     let usernames = tree.users.iter().map(|entry| entry.value.user.username.as_str());
-    let known = Known {
+    let known = TestChecker {
         catalog,
-        clients: tree.clients.iter().map(|one| (one.value.client.client_id.as_str(), &one.place)).collect(),
+        clients: tree
+            .clients
+            .iter()
+            .map(|one| (one.value.client.client_id.as_str(), &one.location))
+            .collect(),
         users: usernames.map(|name| (fold_username(name), name)).collect(),
         providers: tree.providers.iter().map(|entry| entry.value.provider.id.as_str()).collect(),
         plugins: tree.plugins.iter().map(|entry| &entry.value).collect(),
     };
     let mut firsts = HashMap::new();
     let checked = tree.tests.iter().map(|entry| {
-        let (test, place) = (&entry.value, &entry.place);
+        let (test, place) = (&entry.value, &entry.location);
         let mut findings = Vec::from_iter(check_name("name", &test.name));
         findings.extend(firsts.insert((&place.file.path, &test.name), place).map(|first| {
-            let message = format!("the test {:?} is declared twice: here and at {}", test.name, first.cite());
-            Finding::error("name", message, "remove or rename one of them")
+            let message =
+                format!("the test {:?} is declared twice: here and at {}", test.name, first.file_and_line());
+            Violation::error("name", message, "remove or rename one of them")
         }));
         match test.request().filter(|_| test.token.is_none() || test.authorize.is_none()) {
             Some(request) => {
@@ -73,7 +81,7 @@ pub fn check<'t>(tree: &'t Tree, catalog: &Catalog<'_>) -> Vec<(&'t Place, Vec<F
                 findings.extend(check_request(test, request));
                 findings.extend(known.check_expectation(test, request));
             }
-            None => findings.push(Finding::error(
+            None => findings.push(Violation::error(
                 "",
                 "a test makes one request",
                 "give it `token` or `authorize`",
@@ -84,11 +92,11 @@ pub fn check<'t>(tree: &'t Tree, catalog: &Catalog<'_>) -> Vec<(&'t Place, Vec<F
     checked.collect()
 }
 
-fn keys(test: &TestEntry) -> Keys {
+fn keys(test: &TestEntry) -> RequestFields {
     if test.token.is_some() { TOKEN } else { AUTHORIZE }
 }
 
-fn check_request(test: &TestEntry, request: &TestRequest) -> Vec<Finding> {
+fn check_request(test: &TestEntry, request: &TestRequest) -> Vec<Violation> {
     let (keys, mut findings) = (keys(test), Vec::new());
     let shape = match (test.token.is_some(), request.grant_type.as_deref(), &request.user) {
         (false, Some(_), _) => {
@@ -107,33 +115,41 @@ fn check_request(test: &TestEntry, request: &TestRequest) -> Vec<Finding> {
         )),
         _ => None,
     };
-    findings.extend(shape.map(|(field, message, remedy)| Finding::error(field, message, remedy)));
-    findings.extend(RUNNERS.into_iter().filter(|name| request.parameters.contains_key(*name)).map(|name| {
-        let message = format!("the runner sets the parameter `{name}`");
-        Finding::error(keys.parameters, message, "use the request's own keys").at(name)
-    }));
+    findings.extend(shape.map(|(field, message, remedy)| Violation::error(field, message, remedy)));
+    findings.extend(RUNNER_PARAMETERS.into_iter().filter(|name| request.parameters.contains_key(*name)).map(
+        |name| {
+            let message = format!("the runner sets the parameter `{name}`");
+            Violation::error(keys.parameters, message, "use the request's own keys").at_item(name)
+        },
+    ));
     findings
 }
 
-impl Known<'_> {
-    fn check_names(&self, test: &TestEntry, request: &TestRequest, place: &Place) -> Vec<Finding> {
+impl TestChecker<'_> {
+    fn check_names(&self, test: &TestEntry, request: &TestRequest, place: &SourceLocation) -> Vec<Violation> {
         let (keys, id) = (keys(test), request.client.as_str());
         let client = match self.clients.get(id) {
-            Some(home) => delegated::check_owner(keys.client, id, place, home),
+            Some(home) => delegated::check_same_team(keys.client, id, place, home),
             None => {
                 let (known, remedy) = (self.clients.keys().copied(), "declare it, or remove this test");
-                Some(Finding::undeclared(keys.client, "client", id, known, remedy))
+                Some(Violation::undeclared(keys.client, "client", id, known, remedy))
             }
         };
         let providers = || self.providers.iter().copied().filter(|id| *id != LOCAL_PROVIDER);
         let user = match &request.user {
             Some(TestUser::Local(name)) if !self.users.contains_key(&fold_username(name)) => {
                 let known = self.users.values().copied();
-                Some(Finding::undeclared(keys.user, "user", name, known, "declare it under `users`"))
+                Some(Violation::undeclared(keys.user, "user", name, known, "declare it under `users`"))
             }
             Some(TestUser::Upstream(user)) if !providers().any(|id| id == user.provider) => {
                 let remedy = "declare it under `identity_providers`";
-                Some(Finding::undeclared(keys.user, "upstream provider", &user.provider, providers(), remedy))
+                Some(Violation::undeclared(
+                    keys.user,
+                    "upstream provider",
+                    &user.provider,
+                    providers(),
+                    remedy,
+                ))
             }
             _ => None,
         };
@@ -142,15 +158,15 @@ impl Known<'_> {
         let grant =
             request.grant_type.as_deref().filter(|name| !grants.contains(name) && !is_meant).map(|name| {
                 let remedy = "use a built-in one, or one of a plugin's `grant_types`";
-                Finding::undeclared("token.grant_type", "grant type", name, grants.iter().copied(), remedy)
+                Violation::undeclared("token.grant_type", "grant type", name, grants.iter().copied(), remedy)
             });
         [client, user, grant].into_iter().flatten().collect()
     }
 
-    fn check_expectation(&self, test: &TestEntry, request: &TestRequest) -> Vec<Finding> {
+    fn check_expectation(&self, test: &TestEntry, request: &TestRequest) -> Vec<Violation> {
         let (expect, mut findings) = (&test.expect, Vec::new());
         let mut refuse_if = |wrong: bool, field, message: &str, remedy: &str| {
-            findings.extend(wrong.then(|| Finding::error(field, message, remedy)));
+            findings.extend(wrong.then(|| Violation::error(field, message, remedy)));
         };
         let is_empty = |claims: &Option<JsonObject>| claims.as_ref().is_some_and(JsonObject::is_empty);
         refuse_if(
@@ -202,17 +218,17 @@ impl Known<'_> {
             findings.extend(check_scope_names("expect.scope", given, self.catalog));
             findings.extend(asked.into_iter().flat_map(|asked| given.difference(asked)).map(|name| {
                 let message = format!("the request does not ask for {name:?}, so it cannot be given");
-                Finding::error("expect.scope", message, "add it to the request's `scope`").at(name)
+                Violation::error("expect.scope", message, "add it to the request's `scope`").at_item(name)
             }));
         }
         let may_deny = |plugin: &&PluginEntry| !plugin.hooks.is_empty();
         let has_own_codes = !is_built_in || self.plugins.iter().any(may_deny);
         let unknown = expect.error.as_deref().filter(|code| !has_own_codes && !ERRORS.contains(code));
         findings.extend(unknown.map(|code| {
-            Finding::error(
+            Violation::error(
                 "expect.error",
                 format!("no request is refused with {code:?}"),
-                remedy_among(code, &ERRORS),
+                suggest_one_of(code, &ERRORS),
             )
         }));
         findings

@@ -8,7 +8,7 @@ use serde::{
     de::{Error, MapAccess, Visitor, value::MapAccessDeserializer},
 };
 
-use crate::model::{JsonObject, Names, OneOrMany, Period, Words};
+use crate::model::{JsonObject, NameSet, OneOrMany, Period, WordSet};
 
 /// A request, and what must come of it.
 #[derive(Deserialize, JsonSchema)]
@@ -33,7 +33,7 @@ pub struct TestRequest {
     /// Who signs in: for `authorize`, and for the grant types `password`, `refresh_token` and `device_code`.
     pub user: Option<TestUser>,
     /// The scopes to ask for. Default: the client's `default_scopes`.
-    pub scope: Option<Words>,
+    pub scope: Option<WordSet>,
     /// The APIs to ask a token for.
     #[serde(default)]
     pub resource: OneOrMany<String>,
@@ -95,15 +95,15 @@ pub struct Expectation {
     /// The error code with which it is refused.
     pub error: Option<String>,
     /// Exactly the scopes that are given, in any order.
-    pub scope: Option<Words>,
+    pub scope: Option<WordSet>,
     /// Exactly the access token's `aud`, in any order.
-    pub audience: Option<Names>,
+    pub audience: Option<NameSet>,
     /// Claims of the access token, whatever its format. `null` stands for one that must be absent.
     pub claims: Option<JsonObject>,
     /// Claims of the ID token. `null` stands for one that must be absent.
     pub id_token: Option<JsonObject>,
     /// Whether the user sees the consent page. The runner then allows everything.
-    pub consent: Option<Consent>,
+    pub consent: Option<ExpectedConsent>,
     /// Whether a refresh token is issued.
     pub refresh_token: Option<bool>,
     /// How long the access token lasts.
@@ -112,7 +112,7 @@ pub struct Expectation {
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
-pub enum Consent {
+pub enum ExpectedConsent {
     Asked,
     Skipped,
 }

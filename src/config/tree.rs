@@ -7,32 +7,32 @@ use std::{
 };
 
 use super::{
-    ClientEntry, Diagnostic, Diagnostics, Flags, Inputs, Limits, Line, Located, Place, PluginEntry,
-    ProviderEntry, ServerSettings, Skipped, TestEntry, UserEntry, check,
-    discover::{self, Found},
+    ClientEntry, Diagnostic, Diagnostics, FileLine, InputFiles, Limits, Located, PluginEntry, ProviderEntry,
+    ServerFlags, ServerSettings, SkippedFile, SourceLocation, TestEntry, UserEntry, check,
+    discover::{self, DiscoveredFile},
     overrides, rules,
     skipped::Manifest,
-    source::{ReadError, SourceFile},
-    sources::{Contents, Sources},
+    source::{FileReadError, SourceFile},
+    sources::{FileContents, ParsedFiles},
     syntax::{Node, decode},
     vars::Vars,
 };
 use crate::{
-    model::{Api, Blacklist, Rule, Scope, Whitelist, Words},
+    model::{Api, Blacklist, Rule, Scope, Whitelist, WordSet},
     pages::Theme,
-    policy::Finding,
+    policy::Violation,
 };
 
 /// Where the config is, and what the command line says over it.
 #[derive(Clone)]
-pub struct Request {
+pub struct LoadOptions {
     pub roots: Vec<PathBuf>,
-    pub flags: Flags,
+    pub flags: ServerFlags,
 }
 
 /// All that could be read. It is fit to apply only if `diagnostics` holds no error.
 #[derive(Default)]
-pub struct Tree {
+pub struct ConfigTree {
     /// `None` when the section is broken, or may stand in a file that is.
     pub server: Option<ServerSettings>,
     pub scopes: Vec<Located<Scope>>,
@@ -48,31 +48,31 @@ pub struct Tree {
     /// `None` when `server.pages` could not be loaded.
     pub theme: Option<Arc<Theme>>,
     pub diagnostics: Diagnostics,
-    pub inputs: Inputs,
+    pub inputs: InputFiles,
     /// The manifests, and what a `.grantryignore` leaves out.
-    pub skipped: Vec<Skipped>,
+    pub skipped: Vec<SkippedFile>,
     /// The manifests, with every link followed.
     manifests: HashSet<PathBuf>,
-    pub(super) server_places: Vec<Place>,
+    pub(super) server_locations: Vec<SourceLocation>,
     /// A file of the platform that has `server` with nothing under it, or is named `server` and holds nothing.
     pub(super) emptied_server_file: Option<PathBuf>,
-    pub(super) unread: Unread,
+    pub(super) unread: UnreadParts,
 }
 
 /// What the broken parts may have declared, so that one fault is not reported again at each use of it.
 #[derive(Default)]
-pub(super) struct Unread {
+pub(super) struct UnreadParts {
     anything: bool,
     pub files: Vec<Arc<SourceFile>>,
     pub names: HashSet<String>,
 }
 
-impl Unread {
+impl UnreadParts {
     pub fn may_declare(&self, name: &str) -> bool {
         self.anything || self.names.contains(name) || self.files.iter().any(|file| file.text.contains(name))
     }
 
-    pub fn note(&mut self, item: &Node, declaring_keys: &[&str]) {
+    pub fn record_names(&mut self, item: &Node, declaring_keys: &[&str]) {
         for entry in declaring_keys.iter().filter_map(|key| item.entry(key)) {
             let values = entry.value.items().unwrap_or(std::slice::from_ref(&entry.value));
             self.names.extend(values.iter().filter_map(Node::text).map(str::to_owned));
@@ -80,11 +80,12 @@ impl Unread {
     }
 }
 
-impl Tree {
+impl ConfigTree {
     /// Needs no database and no secret, and runs no plugin.
-    pub fn load(request: &Request) -> Self {
+    pub fn load(request: &LoadOptions) -> Self {
         // The limits on files stand in a file themselves, so other than the usual ones take a second pass.
-        let first = overrides::layer(&ServerSettings::default(), &request.flags).unwrap_or_default().limits;
+        let first =
+            overrides::apply_overrides(&ServerSettings::default(), &request.flags).unwrap_or_default().limits;
         let (tree, wanted) = Self::read(request, first);
         let same = (wanted.config_file, wanted.yaml_nodes) == (first.config_file, first.yaml_nodes);
         let mut tree = if same { tree } else { Self::read(request, wanted).0 };
@@ -97,68 +98,69 @@ impl Tree {
     }
 
     /// Every root is there and they hold some file.
-    pub fn was_found(&self) -> bool {
-        self.inputs.listing.failures.is_empty() && self.config_files().next().is_some()
+    pub fn has_config_files(&self) -> bool {
+        self.inputs.listing.unreadable.is_empty() && self.config_files().next().is_some()
     }
 
     /// The files that were found, less the manifests.
-    pub(super) fn config_files(&self) -> impl Iterator<Item = &Found> {
+    pub(super) fn config_files(&self) -> impl Iterator<Item = &DiscoveredFile> {
         self.inputs.listing.files.iter().filter(|file| !self.manifests.contains(&file.target))
     }
 
     /// Places a finding about a `server` key in its file, if the key is there.
-    pub fn report_on_server(&self, finding: Finding) -> Diagnostic {
-        match self.server_places.first() {
-            Some(place) if self.server_file_sets(finding.field) => place.report(finding),
-            _ => {
-                Diagnostic::general(format!("server.{}: {}", finding.field, finding.message), finding.remedy)
-                    .with_severity(finding.severity)
-            }
+    pub fn server_diagnostic(&self, finding: Violation) -> Diagnostic {
+        match self.server_locations.first() {
+            Some(place) if self.server_file_sets(finding.field) => place.diagnostic(finding),
+            _ => Diagnostic::without_location(
+                format!("server.{}: {}", finding.field, finding.message),
+                finding.remedy,
+            )
+            .with_severity(finding.severity),
         }
     }
 
-    pub fn server_place(&self) -> Option<&Place> {
-        self.server_places.first()
+    pub fn server_location(&self) -> Option<&SourceLocation> {
+        self.server_locations.first()
     }
 
     /// Of a `server` key, if a file sets it.
-    pub fn server_line(&self, field: &str) -> Option<Line> {
-        Some(self.server_places.first().filter(|_| self.server_file_sets(field))?.line_of(field))
+    pub fn server_line(&self, field: &str) -> Option<FileLine> {
+        Some(self.server_locations.first().filter(|_| self.server_file_sets(field))?.line_of(field))
     }
 
     fn server_file_sets(&self, field: &str) -> bool {
-        self.server_places.first().is_some_and(|place| place.node.field(field).is_some())
+        self.server_locations.first().is_some_and(|place| place.node.field(field).is_some())
     }
 
-    fn read(request: &Request, limits: Limits) -> (Self, Limits) {
-        let Sources { inputs, files } = Sources::read(request, limits);
+    fn read(request: &LoadOptions, limits: Limits) -> (Self, Limits) {
+        let ParsedFiles { inputs, files } = ParsedFiles::read(request, limits);
         let mut tree = Self { inputs, ..Self::default() };
         let listing = tree.inputs.listing.clone();
-        for (path, cause) in &listing.failures {
+        for (path, cause) in &listing.unreadable {
             let remedy =
                 "name a folder or file that can be read, not a Git ref; `grantry init` writes a new config";
-            tree.diagnostics.push(Diagnostic::of_path(path, format!("cannot be read: {cause}"), remedy));
+            tree.diagnostics.push(Diagnostic::for_path(path, format!("cannot be read: {cause}"), remedy));
             tree.unread.anything = true;
         }
-        for link in &listing.escapes {
+        for link in &listing.escaping_links {
             let message = "this link leads out of a delegated folder, or takes the place of one";
-            tree.diagnostics.push(Diagnostic::of_path(link, message, "put the files themselves here"));
+            tree.diagnostics.push(Diagnostic::for_path(link, message, "put the files themselves here"));
         }
         for (path, fault) in &listing.broken_ignore_files {
             let remedy = "save it as UTF-8, with one pattern of gitignore's on each line";
-            tree.diagnostics.push(Diagnostic::of_path(path, fault, remedy));
+            tree.diagnostics.push(Diagnostic::for_path(path, fault, remedy));
         }
         tree.skipped.clone_from(&listing.ignored);
         let files: Vec<_> =
             files.into_iter().filter_map(|(found, contents)| tree.open(found, contents)).collect();
         tree.skipped.sort();
-        if listing.failures.is_empty() {
+        if listing.unreadable.is_empty() {
             request.roots.iter().for_each(|root| tree.refuse_if_empty(root));
         }
         tree.read_documents(&files);
-        let settings = tree.settle_server(&request.flags);
+        let settings = tree.resolve_server_settings(&request.flags);
         let wanted = settings.as_ref().map_or(limits, |settings| settings.limits);
-        tree.server = settings.filter(|_| tree.is_sure_of_server());
+        tree.server = settings.filter(|_| tree.is_server_section_trusted());
         (tree, wanted)
     }
 
@@ -168,7 +170,7 @@ impl Tree {
             return;
         }
         // Its files may have been found under another `--config`.
-        let alone = discover::list(&[root.to_owned()], &[]);
+        let alone = discover::list_files(&[root.to_owned()], &[]);
         if alone.files.iter().any(|file| !self.manifests.contains(&file.target)) {
             return;
         }
@@ -177,28 +179,32 @@ impl Tree {
         } else {
             "add a .yaml, .yml or .toml file that is no manifest, and that no .grantryignore leaves out"
         };
-        self.diagnostics.push(Diagnostic::of_path(root, "there is no config file here", remedy));
+        self.diagnostics.push(Diagnostic::for_path(root, "there is no config file here", remedy));
         self.unread.anything = true;
     }
 
     /// A `server` in a folder may be a team's, if the file that delegates the folder is broken.
-    pub(super) fn is_sure_of_server(&self) -> bool {
-        match self.server_places.first() {
+    pub(super) fn is_server_section_trusted(&self) -> bool {
+        match self.server_locations.first() {
             Some(place) => !place.file.name.contains('/') || !self.unread.may_declare("delegated"),
             None => !self.unread.may_declare("server"),
         }
     }
 
-    fn open(&mut self, found: Found, contents: Contents) -> Option<(Arc<SourceFile>, Vec<Node>)> {
+    fn open(
+        &mut self,
+        found: DiscoveredFile,
+        contents: FileContents,
+    ) -> Option<(Arc<SourceFile>, Vec<Node>)> {
         let (text, documents) = match contents {
             Ok(contents) => contents,
             Err(cause) => {
                 let remedy = match cause {
-                    ReadError::TooLarge(_) => "split it, or raise server.limits.config_file",
-                    ReadError::Encoding(_) => "save it as UTF-8",
+                    FileReadError::TooLarge(_) => "split it, or raise server.limits.config_file",
+                    FileReadError::Encoding(_) => "save it as UTF-8",
                     _ => "make it readable, or move it out of the config",
                 };
-                self.diagnostics.push(Diagnostic::of_path(
+                self.diagnostics.push(Diagnostic::for_path(
                     &found.path,
                     format!("cannot be read: {cause}"),
                     remedy,
@@ -215,7 +221,7 @@ impl Tree {
             return None;
         }
         let file = Arc::new(SourceFile::new(found, text));
-        let documents = documents.map_err(|error| self.give_up_on(&file, error.with_hint_from(&file.text)));
+        let documents = documents.map_err(|error| self.reject_file(&file, error.with_hint_from(&file.text)));
         Some((file, documents.ok()?))
     }
 
@@ -228,27 +234,27 @@ impl Tree {
         let mut vars = Vars::default();
         for (file, document) in documents().filter(|(file, _)| file.team.is_none()) {
             if let Some(section) = document.entry("vars").filter(|section| !section.value.is_null()) {
-                let node = Node { at: section.key_at, ..section.value.clone() };
-                self.diagnostics.extend(vars.declare(&Place { file: file.clone(), node }));
+                let node = Node { position: section.key_position, ..section.value.clone() };
+                self.diagnostics.extend(vars.declare(&SourceLocation { file: file.clone(), node }));
             }
         }
-        vars.check().into_iter().for_each(|(place, fault)| self.report(&place.file, fault));
+        vars.check().into_iter().for_each(|(place, fault)| self.report_syntax_error(&place.file, fault));
         for (file, document) in documents() {
             let expanded = document.expanded(&mut |template| vars.expand(template));
             self.read_document(file, expanded.as_ref().unwrap_or(document));
         }
         if !self.diagnostics.has_errors() {
-            self.diagnostics.extend(vars.idle_overrides());
+            self.diagnostics.extend(vars.unused_overrides());
         }
     }
 
-    fn settle_server(&mut self, flags: &Flags) -> Option<ServerSettings> {
+    fn resolve_server_settings(&mut self, flags: &ServerFlags) -> Option<ServerSettings> {
         let mut from_file = ServerSettings::default();
-        match self.server_places.clone().as_slice() {
+        match self.server_locations.clone().as_slice() {
             [] => {}
             [place] if has_templated_delegation(&place.node) => {
                 let message = "`delegated` decides which files may hold vars, so it takes no template";
-                self.diagnostics.push(place.report(Finding::error(
+                self.diagnostics.push(place.diagnostic(Violation::error(
                     "delegated",
                     message,
                     "write the folders out",
@@ -256,46 +262,50 @@ impl Tree {
                 return None;
             }
             [place] => {
-                from_file = decode(&place.node).map_err(|error| self.report(&place.file, error)).ok()?;
-                from_file.anchor(place.folder());
+                from_file =
+                    decode(&place.node).map_err(|error| self.report_syntax_error(&place.file, error)).ok()?;
+                from_file.resolve_paths(place.folder());
                 let plain = from_file.secrets().filter_map(|(field, secret)| secret.warn_if_plain(field));
                 let tokens = from_file.registration.initial_tokens.iter();
                 let plain = plain
                     .chain(tokens.filter_map(|token| token.warn_if_plain("registration.initial_tokens")));
-                self.diagnostics.extend(plain.map(|finding| place.report(finding)));
+                self.diagnostics.extend(plain.map(|finding| place.diagnostic(finding)));
                 self.accept_server(&from_file)?;
             }
             [first, others @ ..] => {
-                let message = format!("`server` is declared twice: here and at {}", first.cite());
-                let twice = |place: &Place| place.report(Finding::error("", &message, "keep it in one file"));
+                let message = format!("`server` is declared twice: here and at {}", first.file_and_line());
+                let twice = |place: &SourceLocation| {
+                    place.diagnostic(Violation::error("", &message, "keep it in one file"))
+                };
                 self.diagnostics.extend(others.iter().map(twice));
                 return None;
             }
         }
-        let layered =
-            overrides::layer(&from_file, flags).map_err(|error| self.diagnostics.push(*error)).ok()?;
+        let layered = overrides::apply_overrides(&from_file, flags)
+            .map_err(|error| self.diagnostics.push(*error))
+            .ok()?;
         self.accept_server(&layered).map(|()| layered)
     }
 
     fn accept_server(&mut self, settings: &ServerSettings) -> Option<()> {
         let faults: Vec<_> =
-            settings.check().into_iter().map(|finding| self.report_on_server(finding)).collect();
+            settings.check().into_iter().map(|finding| self.server_diagnostic(finding)).collect();
         let accepted = faults.is_empty().then_some(());
         self.diagnostics.extend(faults);
         accepted
     }
 
     fn load_theme(&mut self) {
-        match self.server.as_ref().map(|server| server.pages.load(&mut self.inputs)).transpose() {
+        match self.server.as_ref().map(|server| server.pages.load_theme(&mut self.inputs)).transpose() {
             Ok(theme) => self.theme = theme.map(Arc::new),
-            Err(finding) => self.diagnostics.push(self.report_on_server(finding)),
+            Err(finding) => self.diagnostics.push(self.server_diagnostic(finding)),
         }
     }
 
     fn give_default_scopes(&mut self) {
         let defaults = self.scopes.iter().filter(|scope| scope.value.default);
-        let defaults: Words = defaults.map(|scope| &scope.value.name).collect();
-        for entry in self.clients.iter_mut().filter(|entry| entry.place.node.entry("scopes").is_none()) {
+        let defaults: WordSet = defaults.map(|scope| &scope.value.name).collect();
+        for entry in self.clients.iter_mut().filter(|entry| entry.location.node.entry("scopes").is_none()) {
             entry.value.client.scopes = defaults.clone();
         }
     }

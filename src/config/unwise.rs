@@ -4,17 +4,17 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 
 use url::Url;
 
-use super::{RegistrationMode, ServerSettings, Tree};
+use super::{ConfigTree, RegistrationMode, ServerSettings};
 use crate::{
     model::{ADMIN_ROLE, ADMIN_SCOPE, Client, Period, Provider, Scope, TokenOverrides, is_loopback},
-    policy::{Catalog, Finding},
+    policy::{Catalog, Violation},
 };
 
 const DAY: u64 = 86_400;
 
-pub fn client(client: &Client) -> impl Iterator<Item = Finding> {
+pub fn client(client: &Client) -> impl Iterator<Item = Violation> {
     let admin = (client.is_public() && client.scopes.contains(ADMIN_SCOPE)).then(|| {
-        Finding::warning(
+        Violation::warning(
             "scopes",
             format!(
                 "client {:?} is public, so a token that runs this server rests on no secret",
@@ -22,16 +22,16 @@ pub fn client(client: &Client) -> impl Iterator<Item = Finding> {
             ),
             "give the client a secret, or take `grantry.admin` from it",
         )
-        .at(ADMIN_SCOPE)
+        .at_item(ADMIN_SCOPE)
     });
     let unexpanded = client.redirect_uris.iter().find(|uri| uri.contains("${")).map(|uri| {
         let remedy = "for a var, write {template: \"...\"} around it";
-        Finding::warning("redirect_uris", "`${` is not expanded in plain text", remedy).at(uri)
+        Violation::warning("redirect_uris", "`${` is not expanded in plain text", remedy).at_item(uri)
     });
     lifetimes(&client.tokens).chain(admin).chain(unexpanded)
 }
 
-fn lifetimes(tokens: &TokenOverrides) -> impl Iterator<Item = Finding> + use<> {
+fn lifetimes(tokens: &TokenOverrides) -> impl Iterator<Item = Violation> + use<> {
     const JWT: &str = "a stolen token works that long wherever it is verified by its signature";
     let limits = [
         ("tokens.access_lifetime", tokens.access_lifetime, DAY, JWT),
@@ -47,15 +47,15 @@ fn lifetimes(tokens: &TokenOverrides) -> impl Iterator<Item = Finding> + use<> {
     limits.into_iter().filter_map(|(field, own, most, risk)| too_long(field, own?, most, risk))
 }
 
-fn too_long(field: &'static str, own: Period, most: u64, risk: &str) -> Option<Finding> {
+fn too_long(field: &'static str, own: Period, most: u64, risk: &str) -> Option<Violation> {
     let most = Period::from_secs(most);
     (own > most).then(|| {
-        Finding::warning(field, format!("`{field}` is {own}: {risk}"), format!("use {most} or less"))
+        Violation::warning(field, format!("`{field}` is {own}: {risk}"), format!("use {most} or less"))
     })
 }
 
 /// RFC 8252 section 8.6.
-pub fn whitelist(client: &Client) -> Option<Finding> {
+pub fn whitelist(client: &Client) -> Option<Violation> {
     let is_local = |url: Url| is_loopback(&url) || !matches!(url.scheme(), "http" | "https");
     let uri =
         client.redirect_uris.iter().find(|uri| client.is_public() && Url::parse(uri).is_ok_and(is_local))?;
@@ -63,22 +63,22 @@ pub fn whitelist(client: &Client) -> Option<Finding> {
         "any program that can claim {uri:?} can pose as the public client {:?}, and get tokens unasked",
         client.client_id
     );
-    Some(Finding::warning(
+    Some(Violation::warning(
         "client_id",
         message,
         "remove the entry, or give the client only https redirect URIs",
     ))
 }
 
-pub fn provider(provider: &Provider) -> Option<Finding> {
+pub fn provider(provider: &Provider) -> Option<Violation> {
     (provider.roles.default.contains(ADMIN_ROLE) && provider.is_enabled()).then(|| {
         let message = "every user of this provider whose groups give no role can run this server";
-        Finding::warning("roles.default", message, "give `admin` to a group, under `roles.map`")
-            .at(ADMIN_ROLE)
+        Violation::warning("roles.default", message, "give `admin` to a group, under `roles.map`")
+            .at_item(ADMIN_ROLE)
     })
 }
 
-pub fn server(server: &ServerSettings, tree: &Tree, catalog: &Catalog<'_>) -> Vec<Finding> {
+pub fn server(server: &ServerSettings, tree: &ConfigTree, catalog: &Catalog<'_>) -> Vec<Violation> {
     let mut findings: Vec<_> = lifetimes(&server.tokens.as_overrides()).collect();
     let risk = "a browser that was left signed in stays so that long";
     findings.extend(too_long("sessions.lifetime", server.sessions.lifetime, 90 * DAY, risk));
@@ -90,7 +90,7 @@ pub fn server(server: &ServerSettings, tree: &Tree, catalog: &Catalog<'_>) -> Ve
     if proxies.any(|range| ends.iter().any(|ends| ends.iter().all(|end| range.contains(*end)))) {
         let message =
             "every address is a trusted proxy, so any caller can choose its address and its user header";
-        findings.push(Finding::warning("trusted_proxies", message, "list only the proxies' own ranges"));
+        findings.push(Violation::warning("trusted_proxies", message, "list only the proxies' own ranges"));
     }
 
     findings.extend(open_registration(server, tree, catalog));
@@ -98,7 +98,7 @@ pub fn server(server: &ServerSettings, tree: &Tree, catalog: &Catalog<'_>) -> Ve
 }
 
 /// With `allow_client_credentials`, a client that registers itself needs no user.
-fn open_registration(server: &ServerSettings, tree: &Tree, catalog: &Catalog<'_>) -> Option<Finding> {
+fn open_registration(server: &ServerSettings, tree: &ConfigTree, catalog: &Catalog<'_>) -> Option<Violation> {
     let defaults = &server.registration.defaults;
     if server.registration.mode != RegistrationMode::Open || !server.registration.allow_client_credentials {
         return None;
@@ -111,7 +111,7 @@ fn open_registration(server: &ServerSettings, tree: &Tree, catalog: &Catalog<'_>
     let open = tree.scopes.iter().map(|entry| &entry.value).filter(|scope| scope.dynamic_registration);
     let scope = defaults.scopes.iter().filter_map(|name| catalog.scope(name)).chain(open).find(is_for_api);
     let prize = scope.map(|scope| &scope.name).or(defaults.audience.first())?;
-    Some(Finding::warning(
+    Some(Violation::warning(
         "registration.mode",
         format!("anybody can register a client and, with no user, get a token for {prize:?}"),
         "remove registration.allow_client_credentials, give the scope `roles`, or use the mode `token`",

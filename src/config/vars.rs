@@ -6,14 +6,14 @@ use std::{
 };
 
 use super::{
-    Diagnostic, Place,
+    Diagnostic, SourceLocation,
     syntax::{Expansion, Node, SyntaxError},
 };
-use crate::policy::{Finding, closest};
+use crate::policy::{Violation, closest_match};
 
 /// Vars that are made of vars could otherwise double at each step.
-const LONGEST: usize = 64 << 10;
-const DEEPEST: usize = 16;
+const MAX_EXPANDED_LENGTH: usize = 64 << 10;
+const MAX_DEPTH: usize = 16;
 
 #[derive(Default)]
 pub struct Vars {
@@ -26,28 +26,33 @@ pub struct Vars {
 
 struct Var {
     /// Of its name.
-    place: Place,
+    place: SourceLocation,
     value: Node,
 }
 
 impl Vars {
     /// Sections come in the order of their `--config`.
-    pub fn declare(&mut self, section: &Place) -> Vec<Diagnostic> {
+    pub fn declare(&mut self, section: &SourceLocation) -> Vec<Diagnostic> {
         let Some(entries) = section.node.entries() else {
             let remedy = "write each as `name: value`";
-            return vec![section.report(Finding::error("", "`vars` must be a mapping", remedy))];
+            return vec![section.diagnostic(Violation::error("", "`vars` must be a mapping", remedy))];
         };
         let mut faults = Vec::new();
         for entry in entries.iter().filter(|entry| !entry.value.is_null()) {
             let (name, value) = (&entry.key, entry.value.clone());
-            let place =
-                Place { file: section.file.clone(), node: Node { at: entry.key_at, ..value.clone() } };
+            let place = SourceLocation {
+                file: section.file.clone(),
+                node: Node { position: entry.key_position, ..value.clone() },
+            };
             let rival = self.declared.get(name).filter(|var| var.place.file.root == place.file.root);
             let (message, remedy) = if !is_name(name) {
                 (format!("{name:?} cannot be a var's name"), "use letters, digits, - and _")
             } else if let Some(first) = rival {
                 (
-                    format!("the var {name:?} is declared twice: here and at {}", first.place.cite()),
+                    format!(
+                        "the var {name:?} is declared twice: here and at {}",
+                        first.place.file_and_line()
+                    ),
                     "keep one; only a later --config overrides a var",
                 )
             } else if value.text().is_none() && value.template().is_none() {
@@ -56,29 +61,29 @@ impl Vars {
                 self.declared.insert(name.clone(), Var { place, value });
                 continue;
             };
-            faults.push(place.report(Finding::error("", message, remedy)));
+            faults.push(place.diagnostic(Violation::error("", message, remedy)));
         }
         faults
     }
 
     /// What is wrong with the vars' own templates.
-    pub fn check(&mut self) -> Vec<(Place, SyntaxError)> {
+    pub fn check(&mut self) -> Vec<(SourceLocation, SyntaxError)> {
         let vars: Vec<_> =
             self.declared.iter().map(|(name, var)| (name.clone(), var.place.clone())).collect();
         let faults = vars.into_iter().filter_map(|(name, place)| {
-            let fault = self.value_of(&name).err()?.within(place.node.at);
+            let fault = self.value_of(&name).err()?.or_position(place.node.position);
             Some((place, fault))
         });
         faults.collect()
     }
 
     /// A misspelt override would leave the base's value in force.
-    pub fn idle_overrides(&self) -> impl Iterator<Item = Diagnostic> {
+    pub fn unused_overrides(&self) -> impl Iterator<Item = Diagnostic> {
         let idle =
             self.declared.iter().filter(|(name, var)| var.place.file.root > 0 && !self.used.contains(*name));
         idle.map(|(name, var)| {
             let remedy = suggest(name, self.used.iter(), "remove it");
-            var.place.report(Finding::warning("", format!("no template uses the var {name:?}"), remedy))
+            var.place.diagnostic(Violation::warning("", format!("no template uses the var {name:?}"), remedy))
         })
     }
 
@@ -96,10 +101,16 @@ impl Vars {
                 rest = after;
             } else {
                 let remedy = "write ${name} for a var, and $$ for a dollar sign";
-                return Err(SyntaxError::unplaced("this template has a `$` that names no var", remedy));
+                return Err(SyntaxError::without_position(
+                    "this template has a `$` that names no var",
+                    remedy,
+                ));
             }
-            if text.len() > LONGEST {
-                return Err(SyntaxError::unplaced("this template expands to more than 64KiB", "shorten it"));
+            if text.len() > MAX_EXPANDED_LENGTH {
+                return Err(SyntaxError::without_position(
+                    "this template expands to more than 64KiB",
+                    "shorten it",
+                ));
             }
         }
         Ok((text + rest).into())
@@ -109,8 +120,8 @@ impl Vars {
         let Some(name) = self.declared.get_key_value(name).map(|(name, _)| name.clone()) else {
             let remedy = suggest(name, self.declared.keys(), "declare it under `vars`");
             return Err(SyntaxError {
-                dangling: Some(name.into()),
-                ..SyntaxError::unplaced(format!("unknown var {name:?}"), remedy)
+                unknown_var: Some(name.into()),
+                ..SyntaxError::without_position(format!("unknown var {name:?}"), remedy)
             });
         };
         self.used.insert(name.clone());
@@ -120,11 +131,11 @@ impl Vars {
     fn value_of(&mut self, name: &Arc<str>) -> Expansion {
         match self.values.get(name) {
             Some(Some(value)) => return value.clone(),
-            None if self.depth < DEEPEST => {}
+            None if self.depth < MAX_DEPTH => {}
             _ => {
                 let message =
-                    format!("the var {name:?} is made of itself, or of vars more than {DEEPEST} deep");
-                return Err(SyntaxError::unplaced(message, "give one of them a plain value"));
+                    format!("the var {name:?} is made of itself, or of vars more than {MAX_DEPTH} deep");
+                return Err(SyntaxError::without_position(message, "give one of them a plain value"));
             }
         }
         let written = self.declared.get(name).map(|var| var.value.clone());
@@ -145,7 +156,7 @@ fn is_name(text: &str) -> bool {
 }
 
 fn suggest<'a>(typed: &str, names: impl Iterator<Item = &'a Arc<str>>, otherwise: &str) -> String {
-    match closest(typed, names.map(|name| &**name)) {
+    match closest_match(typed, names.map(|name| &**name)) {
         Some(near) => format!("did you mean `{near}`? Otherwise, {otherwise}"),
         None => otherwise.to_owned(),
     }

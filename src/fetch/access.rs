@@ -9,18 +9,18 @@ use reqwest::{Certificate, Client, StatusCode, header};
 use url::Url;
 
 use super::{
-    Bounds, Fence, FetchError, Fetched, Fetcher, client_builder,
-    exchange::{exchange, unreachable},
+    AddressFilter, FetchError, FetchLimits, FetchResponse, Fetcher, client_builder,
+    exchange::{connection_error, exchange},
 };
 use crate::model::is_loopback;
 
 /// The files are for a source such as a Kubernetes API server. They are rotated, so each fetch reads them.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
-pub struct Access {
+pub struct FetchOptions {
     pub ca_file: Option<PathBuf>,
     pub bearer_file: Option<PathBuf>,
     /// For a URL that a stranger supplied.
-    pub fence: Option<Fence>,
+    pub address_filter: Option<AddressFilter>,
 }
 
 impl Fetcher {
@@ -29,9 +29,9 @@ impl Fetcher {
         &self,
         url: &str,
         accept: &str,
-        access: &Access,
-        bounds: Bounds,
-    ) -> Result<Fetched, FetchError> {
+        access: &FetchOptions,
+        bounds: FetchLimits,
+    ) -> Result<FetchResponse, FetchError> {
         let is_confidential = |url: Url| url.scheme() == "https" || is_loopback(&url);
         if !Url::parse(url).is_ok_and(is_confidential) {
             return Err(FetchError::new(url, "is neither https nor on loopback"));
@@ -40,37 +40,37 @@ impl Fetcher {
         if let Some(path) = &access.bearer_file {
             request = request.bearer_auth(read(url, path).await?.trim());
         }
-        exchange(url, request, bounds).await?.require(|status| status == StatusCode::OK)
+        exchange(url, request, bounds).await?.require_status(|status| status == StatusCode::OK)
     }
 
     /// Posts a form, for which any success will do.
-    pub async fn notify(
+    pub async fn post_notification(
         &self,
         url: &str,
         form: &[(&str, &str)],
-        access: &Access,
-        bounds: Bounds,
+        access: &FetchOptions,
+        bounds: FetchLimits,
     ) -> Result<(), FetchError> {
         let request = self.client_for(url, access).await?.post(url).form(form);
-        exchange(url, request, bounds).await?.require(|status| status.is_success()).map(drop)
+        exchange(url, request, bounds).await?.require_status(|status| status.is_success()).map(drop)
     }
 
-    async fn client_for(&self, url: &str, access: &Access) -> Result<Client, FetchError> {
-        match (&access.fence, &access.ca_file) {
-            (Some(fence), _) => self.fenced_client(url, fence),
+    async fn client_for(&self, url: &str, access: &FetchOptions) -> Result<Client, FetchError> {
+        match (&access.address_filter, &access.ca_file) {
+            (Some(fence), _) => self.filtered_client(url, fence),
             (None, Some(path)) => trusting_only(url, path).await,
             (None, None) => self.client(url).cloned(),
         }
     }
 
-    fn fenced_client(&self, url: &str, fence: &Fence) -> Result<Client, FetchError> {
+    fn filtered_client(&self, url: &str, fence: &AddressFilter) -> Result<Client, FetchError> {
         let parsed = Url::parse(url).map_err(|cause| FetchError::new(url, format!("is no URL: {cause}")))?;
         fence.check_literal(&parsed).map_err(|cause| FetchError::new(url, cause.to_string()))?;
-        let mut last = self.fenced.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut last = self.filtered.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, client)) = last.as_ref().filter(|(own, _)| own == fence) {
             return Ok(client.clone());
         }
-        let client = fence.client().map_err(|error| unreachable(url, error))?;
+        let client = fence.client().map_err(|error| connection_error(url, error))?;
         Ok(last.insert((fence.clone(), client)).1.clone())
     }
 }
@@ -83,7 +83,7 @@ async fn trusting_only(url: &str, path: &Path) -> Result<Client, FetchError> {
             format!("cannot be asked: {} holds no PEM certificate", path.display()),
         ));
     }
-    client_builder().tls_certs_only(authorities).build().map_err(|error| unreachable(url, error))
+    client_builder().tls_certs_only(authorities).build().map_err(|error| connection_error(url, error))
 }
 
 async fn read(url: &str, path: &Path) -> Result<String, FetchError> {

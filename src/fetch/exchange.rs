@@ -5,10 +5,10 @@ use std::error::Error;
 use reqwest::{RequestBuilder, StatusCode, header};
 use serde_json::Value;
 
-use super::{Bounds, FetchError, fence::Fenced};
+use super::{FetchError, FetchLimits, fence::PrivateAddressError};
 use crate::{model::Period, telemetry::Span};
 
-pub struct Fetched {
+pub struct FetchResponse {
     url: String,
     status: StatusCode,
     pub body: Vec<u8>,
@@ -19,31 +19,31 @@ pub struct Fetched {
 pub(super) async fn exchange(
     url: &str,
     request: RequestBuilder,
-    bounds: Bounds,
-) -> Result<Fetched, FetchError> {
+    bounds: FetchLimits,
+) -> Result<FetchResponse, FetchError> {
     let reading = async {
-        let mut response = request.send().await.map_err(|error| unreachable(url, error))?;
+        let mut response = request.send().await.map_err(|error| connection_error(url, error))?;
         let directives = response.headers().get(header::CACHE_CONTROL).and_then(|value| value.to_str().ok());
         let (max_age, mut body) = (directives.and_then(max_age), Vec::new());
-        while let Some(chunk) = response.chunk().await.map_err(|error| unreachable(url, error))? {
-            if body.len() + chunk.len() > bounds.body.0 {
+        while let Some(chunk) = response.chunk().await.map_err(|error| connection_error(url, error))? {
+            if body.len() + chunk.len() > bounds.max_body.0 {
                 return Err(FetchError::new(
                     url,
-                    format!("answered with more than {} ({})", bounds.body_key, bounds.body),
+                    format!("answered with more than {} ({})", bounds.max_body_setting, bounds.max_body),
                 ));
             }
             body.extend_from_slice(&chunk);
         }
-        Ok(Fetched { url: url.to_owned(), status: response.status(), body, max_age })
+        Ok(FetchResponse { url: url.to_owned(), status: response.status(), body, max_age })
     };
-    let span = Span::of_call("outbound request");
+    let span = Span::for_call("outbound request");
     span.set("server.address", || {
         url::Url::parse(url).ok().and_then(|url| url.host_str().map(str::to_owned)).unwrap_or_default()
     });
-    let outcome = tokio::time::timeout(bounds.time.duration(), reading).await.unwrap_or_else(|_| {
+    let outcome = tokio::time::timeout(bounds.timeout.duration(), reading).await.unwrap_or_else(|_| {
         Err(FetchError::transient(
             url,
-            format!("did not answer within server.limits.outbound_time ({})", bounds.time),
+            format!("did not answer within server.limits.outbound_time ({})", bounds.timeout),
         ))
     });
     span.fail_if(outcome.is_err());
@@ -53,13 +53,13 @@ pub(super) async fn exchange(
 fn max_age(directives: &str) -> Option<Period> {
     let ages = directives.split(',').filter_map(|one| match one.trim().to_ascii_lowercase().as_str() {
         "no-store" | "no-cache" => Some(Period::from_secs(0)),
-        other => Period::checked(other.strip_prefix("max-age=")?.parse().ok()?),
+        other => Period::checked_from_secs(other.strip_prefix("max-age=")?.parse().ok()?),
     });
     ages.min()
 }
 
-impl Fetched {
-    pub(super) fn require(self, is_good: impl Fn(StatusCode) -> bool) -> Result<Self, FetchError> {
+impl FetchResponse {
+    pub(super) fn require_status(self, is_good: impl Fn(StatusCode) -> bool) -> Result<Self, FetchError> {
         if is_good(self.status) {
             return Ok(self);
         }
@@ -75,18 +75,18 @@ impl Fetched {
     }
 
     pub(super) fn json_object(self) -> Result<Value, FetchError> {
-        let Self { url, body, .. } = self.require(|status| status.is_success())?;
+        let Self { url, body, .. } = self.require_status(|status| status.is_success())?;
         let json = serde_json::from_slice(&body).ok().filter(Value::is_object);
         json.ok_or_else(|| FetchError::new(&url, "did not answer with a JSON object"))
     }
 }
 
 /// reqwest's own words name only the step; the cause is at the bottom.
-pub(super) fn unreachable(url: &str, error: reqwest::Error) -> FetchError {
+pub(super) fn connection_error(url: &str, error: reqwest::Error) -> FetchError {
     let error = error.without_url();
     let causes = std::iter::successors(Some(&error as &(dyn Error + 'static)), |error| (*error).source());
     match causes.last().unwrap_or(&error) {
-        cause if cause.is::<Fenced>() => FetchError::new(url, cause.to_string()),
+        cause if cause.is::<PrivateAddressError>() => FetchError::new(url, cause.to_string()),
         cause => FetchError::transient(url, format!("cannot be reached: {cause}")),
     }
 }

@@ -18,28 +18,28 @@ use crate::model::{Network, is_public_address};
 
 /// Holds the ranges that may be reached besides the public internet.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Fence(pub Arc<[Network]>);
+pub struct AddressFilter(pub Arc<[Network]>);
 
 #[derive(Debug, thiserror::Error)]
 #[error(
     "is at a private address, which server.registration.private_networks does not list \
      (for a team's client, list it in server.team_networks)"
 )]
-pub(super) struct Fenced;
+pub(super) struct PrivateAddressError;
 
-impl Fence {
-    pub fn admits(&self, address: IpAddr) -> bool {
+impl AddressFilter {
+    pub fn allows(&self, address: IpAddr) -> bool {
         is_public_address(address) || self.0.iter().any(|network| network.contains(address.to_canonical()))
     }
 
     /// No resolver sees an address that is written in the URL.
-    pub(super) fn check_literal(&self, url: &Url) -> Result<(), Fenced> {
+    pub(super) fn check_literal(&self, url: &Url) -> Result<(), PrivateAddressError> {
         let is_admitted = match url.host() {
-            Some(Host::Ipv4(address)) => self.admits(address.into()),
-            Some(Host::Ipv6(address)) => self.admits(address.into()),
+            Some(Host::Ipv4(address)) => self.allows(address.into()),
+            Some(Host::Ipv6(address)) => self.allows(address.into()),
             host => host.is_some(),
         };
-        is_admitted.then_some(()).ok_or(Fenced)
+        is_admitted.then_some(()).ok_or(PrivateAddressError)
     }
 
     /// It uses no proxy, which would resolve the name itself, and keeps no connection to a stranger open.
@@ -48,14 +48,14 @@ impl Fence {
     }
 }
 
-impl Resolve for Fence {
+impl Resolve for AddressFilter {
     fn resolve(&self, name: Name) -> Resolving {
         let fence = self.clone();
         Box::pin(async move {
             let mut addresses = look_up(name.as_str()).await?;
-            addresses.retain(|address| fence.admits(address.ip()));
+            addresses.retain(|address| fence.allows(address.ip()));
             if addresses.is_empty() {
-                Err(Fenced.into())
+                Err(PrivateAddressError.into())
             } else {
                 Ok(Box::new(addresses.into_iter()) as Addrs)
             }

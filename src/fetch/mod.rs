@@ -9,11 +9,11 @@ mod roots;
 
 use std::sync::{Mutex, OnceLock};
 
-pub use access::Access;
-pub use exchange::Fetched;
-use exchange::unreachable;
-pub use fence::Fence;
-pub use key_cache::{KeyLocation, KeySource};
+pub use access::FetchOptions;
+pub use exchange::FetchResponse;
+use exchange::connection_error;
+pub use fence::AddressFilter;
+pub use key_cache::{JwksLocation, JwksSource};
 pub use provider::ProviderFetcher;
 use reqwest::{Client, ClientBuilder, redirect::Policy};
 pub use roots::parse_roots;
@@ -24,25 +24,25 @@ const CACHE_LIFETIME: Period = Period::from_secs(600);
 pub const JSON: &str = "application/json";
 
 #[derive(Clone, Copy)]
-pub struct Bounds {
-    pub time: Period,
-    pub body: ByteSize,
+pub struct FetchLimits {
+    pub timeout: Period,
+    pub max_body: ByteSize,
     /// The setting that `body` comes from.
-    pub body_key: &'static str,
+    pub max_body_setting: &'static str,
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
-#[error("{url} {problem}")]
+#[error("{url} {cause}")]
 pub struct FetchError {
     url: String,
-    problem: String,
+    cause: String,
     /// Asking again later may help.
     pub is_transient: bool,
 }
 
 impl FetchError {
     fn new(url: &str, problem: impl Into<String>) -> Self {
-        Self { url: url.to_owned(), problem: problem.into(), is_transient: false }
+        Self { url: url.to_owned(), cause: problem.into(), is_transient: false }
     }
 
     fn transient(url: &str, problem: impl Into<String>) -> Self {
@@ -54,16 +54,16 @@ impl FetchError {
 pub struct Fetcher {
     /// Made on first use: reading the system's certificates costs time and memory that most servers never need.
     client: OnceLock<Result<Client, String>>,
-    fenced: Mutex<Option<(Fence, Client)>>,
+    filtered: Mutex<Option<(AddressFilter, Client)>>,
     providers: provider::ProviderCache,
-    keys: key_cache::KeyCache,
+    keys: key_cache::JwksCache,
 }
 
 impl Fetcher {
     fn client(&self, url: &str) -> Result<&Client, FetchError> {
         let built = self
             .client
-            .get_or_init(|| client_builder().build().map_err(|error| unreachable(url, error).problem));
+            .get_or_init(|| client_builder().build().map_err(|error| connection_error(url, error).cause));
         built.as_ref().map_err(|problem| FetchError::new(url, problem))
     }
 }

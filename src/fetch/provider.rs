@@ -10,62 +10,62 @@ use reqwest::{Client, RequestBuilder, header};
 use serde_json::Value;
 
 use super::{
-    Bounds, CACHE_LIFETIME, FetchError, Fetcher, JSON,
-    exchange::{exchange, unreachable},
+    CACHE_LIFETIME, FetchError, FetchLimits, Fetcher, JSON,
+    exchange::{connection_error, exchange},
     roots,
 };
 use crate::model::{Timestamp, TrustedRoots};
 
-const MOST_DOCUMENTS: usize = 256;
-const MOST_CLIENTS: usize = 64;
+const MAX_DOCUMENTS: usize = 256;
+const MAX_CLIENTS: usize = 64;
 
 /// The fingerprints of the certificates that are trusted besides the system's.
-type Trust = Vec<String>;
+type RootFingerprints = Vec<String>;
 
 /// With its expiry.
-type Document = (Timestamp, Arc<Value>);
+type CachedDocument = (Timestamp, Arc<Value>);
 
 #[derive(Default)]
 pub(super) struct ProviderCache {
-    clients: Mutex<HashMap<Trust, Client>>,
+    clients: Mutex<HashMap<RootFingerprints, Client>>,
     /// Also by URL.
-    documents: Mutex<HashMap<(Trust, String), Document>>,
+    documents: Mutex<HashMap<(RootFingerprints, String), CachedDocument>>,
 }
 
 pub struct ProviderFetcher<'a> {
     fetcher: &'a Fetcher,
     roots: &'a TrustedRoots,
-    bounds: Bounds,
+    bounds: FetchLimits,
 }
 
 impl Fetcher {
-    pub fn for_provider<'a>(&'a self, roots: &'a TrustedRoots, bounds: Bounds) -> ProviderFetcher<'a> {
+    pub fn for_provider<'a>(&'a self, roots: &'a TrustedRoots, bounds: FetchLimits) -> ProviderFetcher<'a> {
         ProviderFetcher { fetcher: self, roots, bounds }
     }
 }
 
 impl ProviderFetcher<'_> {
     /// A public JSON document, perhaps from the last ten minutes.
-    pub async fn cached(&self, url: &str, now: Timestamp) -> Result<Arc<Value>, FetchError> {
+    pub async fn get_cached(&self, url: &str, now: Timestamp) -> Result<Arc<Value>, FetchError> {
         let documents = &self.fetcher.providers.documents;
         let known = documents.lock().unwrap_or_else(PoisonError::into_inner).get(&self.key(url)).cloned();
         match known {
             Some((expires, document)) if now < expires => Ok(document),
-            _ => self.refreshed(url, now).await,
+            _ => self.get_fresh(url, now).await,
         }
     }
 
-    pub async fn refreshed(&self, url: &str, now: Timestamp) -> Result<Arc<Value>, FetchError> {
+    pub async fn get_fresh(&self, url: &str, now: Timestamp) -> Result<Arc<Value>, FetchError> {
         let document = Arc::new(self.json(url, self.client(url)?.get(url)).await?);
         let mut documents = self.fetcher.providers.documents.lock().unwrap_or_else(PoisonError::into_inner);
-        if documents.len() >= MOST_DOCUMENTS {
+        if documents.len() >= MAX_DOCUMENTS {
             documents.clear();
         }
         documents.insert(self.key(url), (now + CACHE_LIFETIME, document.clone()));
         Ok(document)
     }
 
-    pub fn forget(&self, url: &str) {
+    pub fn evict(&self, url: &str) {
         let mut documents = self.fetcher.providers.documents.lock().unwrap_or_else(PoisonError::into_inner);
         documents.remove(&self.key(url));
     }
@@ -91,9 +91,9 @@ impl ProviderFetcher<'_> {
         match exchange(url, request.header(header::ACCEPT, JSON), self.bounds).await {
             Ok(fetched) => fetched.json_object(),
             Err(mut error) => {
-                if error.problem.contains("UnknownIssuer") {
+                if error.cause.contains("UnknownIssuer") {
                     error
-                        .problem
+                        .cause
                         .push_str("; if a private CA issued it, name that CA in the provider's `ca_file`");
                 }
                 Err(error)
@@ -101,11 +101,11 @@ impl ProviderFetcher<'_> {
         }
     }
 
-    fn trust(&self) -> Trust {
+    fn trust(&self) -> RootFingerprints {
         self.roots.keys().cloned().collect()
     }
 
-    fn key(&self, url: &str) -> (Trust, String) {
+    fn key(&self, url: &str) -> (RootFingerprints, String) {
         (self.trust(), url.to_owned())
     }
 
@@ -117,8 +117,9 @@ impl ProviderFetcher<'_> {
         if let Some(client) = clients.get(&self.trust()) {
             return Ok(client.clone());
         }
-        let client = roots::client_that_also_trusts(self.roots).map_err(|error| unreachable(url, error))?;
-        if clients.len() >= MOST_CLIENTS {
+        let client =
+            roots::client_that_also_trusts(self.roots).map_err(|error| connection_error(url, error))?;
+        if clients.len() >= MAX_CLIENTS {
             clients.clear();
         }
         clients.insert(self.trust(), client.clone());

@@ -7,30 +7,30 @@ use tokio::runtime::Runtime;
 use crate::{
     admin::{
         AdminError,
-        transfer::{self, Options, Readable},
+        transfer::{self, ImportOptions, ReadableSecrets},
     },
-    config::{Flags, Request, Tree},
+    config::{ConfigTree, LoadOptions, ServerFlags},
     plugin::{
-        Mask,
-        message::Description,
+        SecretMask,
+        message::PluginDescription,
         parse_reply,
-        service::Service,
+        service::ServiceRequest,
         verdict::{ClaimsVerdict, GrantVerdict},
     },
-    reconcile::Live,
+    reconcile::LiveEngine,
     scenario::Sandbox,
     telemetry::Actor,
 };
 
-fn load(name: &str, bytes: &[u8]) -> Tree {
+fn load(name: &str, bytes: &[u8]) -> ConfigTree {
     let folder = TempDir::new().unwrap();
     fs::write(folder.path().join(name), bytes).unwrap();
-    Tree::load(&Request { roots: vec![folder.path().into()], flags: Flags::default() })
+    ConfigTree::load(&LoadOptions { roots: vec![folder.path().into()], flags: ServerFlags::default() })
 }
 
 /// It gives settings or an error, and every finding can be printed.
 pub fn config(name: &str, bytes: &[u8]) {
-    let Tree { server, diagnostics, .. } = load(name, bytes);
+    let ConfigTree { server, diagnostics, .. } = load(name, bytes);
     assert!(server.is_some() || diagnostics.has_errors());
     let _ = (diagnostics.to_string(), json!(diagnostics));
 }
@@ -49,14 +49,16 @@ pub fn import(bytes: &[u8]) {
     EMPTY.0.block_on(async {
         let (sandbox, by) = (EMPTY.1.copy().await.unwrap(), Actor::default());
         let (services, setup) = (&sandbox.engine.services, &sandbox.engine.setup);
-        let live = Live::of_stored(services.clone(), setup.clone(), String::new()).await.unwrap();
-        let options = Options { provider: Some("local".into()), trust_keys: true, dry_run: false };
+        let live = LiveEngine::from_store(services.clone(), setup.clone(), String::new()).await.unwrap();
+        let options = ImportOptions { provider: Some("local".into()), trust_keys: true, dry_run: false };
         match transfer::import(&live, &by, Cursor::new(bytes.to_vec()), options).await {
-            Ok(_) => transfer::export(services, &setup.issuer, &by, Readable::AllSecrets, &mut Vec::new())
-                .await
-                .unwrap(),
+            Ok(_) => {
+                transfer::export(services, &setup.issuer, &by, ReadableSecrets::AllSecrets, &mut Vec::new())
+                    .await
+                    .unwrap()
+            }
             Err(error) => {
-                assert!(!matches!(error, AdminError::Backend(_) | AdminError::Scratch(_)), "{error}")
+                assert!(!matches!(error, AdminError::Backend(_) | AdminError::Io(_)), "{error}")
             }
         }
         sandbox.close().await;
@@ -65,13 +67,13 @@ pub fn import(bytes: &[u8]) {
 
 /// As each kind of reply, and as a call of the service that its first line names.
 pub fn plugin(bytes: &[u8]) {
-    let mask = Mask::new(["hunter2"].into_iter());
+    let mask = SecretMask::new(["hunter2"].into_iter());
     let _ = parse_reply::<GrantVerdict>(bytes, &mask).map(GrantVerdict::checked);
     let _ = parse_reply::<ClaimsVerdict>(bytes, &mask).map(ClaimsVerdict::checked);
-    if let Err(error) = parse_reply::<Description>(bytes, &mask) {
+    if let Err(error) = parse_reply::<PluginDescription>(bytes, &mask) {
         assert!(!error.to_string().contains("hunter2"), "{error}");
     }
     if let Some((method, params)) = String::from_utf8_lossy(bytes).split_once('\n') {
-        let _ = Service::parse(method, params.as_bytes());
+        let _ = ServiceRequest::parse(method, params.as_bytes());
     }
 }

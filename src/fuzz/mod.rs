@@ -4,9 +4,9 @@
 mod documents;
 mod requests;
 
-pub type Target = fn(&[u8]);
+pub type FuzzTarget = fn(&[u8]);
 
-pub const TARGETS: [(&str, Target); 8] = [
+pub const TARGETS: [(&str, FuzzTarget); 8] = [
     ("form", requests::form),
     ("basic", requests::basic),
     ("redirect", requests::redirect),

@@ -21,16 +21,16 @@ pub fn form(bytes: &[u8]) {
         assert_eq!(form.get(name).is_ok(), form.all(name).count() == 1);
         assert!(!loggable(value).contains(char::is_control));
         assert!(Refusal::invalid_request(value).description.bytes().all(|byte| matches!(byte, b' '..=b'~')));
-        let _ = Jws::parse(value).map(|jws| jws.own_signer());
+        let _ = Jws::parse(value).map(|jws| jws.verified_jwk_thumbprint());
     }
 }
 
 /// Credentials that are sent as RFC 6749 asks, or as they stand, are among the readings.
 pub fn basic(bytes: &[u8]) {
-    let _ = basic::after_scheme("Basic", bytes).map(basic::readings);
+    let _ = basic::strip_scheme("Basic", bytes).map(basic::client_credentials);
     let Some((id, secret)) = two_lines(bytes) else { return };
     let is_read = |sent: [String; 2]| {
-        let readings = basic::readings(STANDARD.encode(sent.join(":")).as_bytes()).ok().unwrap();
+        let readings = basic::client_credentials(STANDARD.encode(sent.join(":")).as_bytes()).ok().unwrap();
         readings.iter().any(|login| (login.id.as_str(), login.secret.as_str()) == (id, secret))
     };
     assert!(is_read([id, secret].map(|part| form_urlencoded::byte_serialize(part.as_bytes()).collect())));
@@ -56,7 +56,7 @@ pub fn blacklist(bytes: &[u8]) {
     let Ok(pattern) = BlacklistPattern::parse(entry) else { return };
     let mut index = BlacklistIndex::default();
     index.insert(pattern, Origin::Api);
-    let covers = |url: &Url| index.covering(url).is_some();
+    let covers = |url: &Url| index.find_match(url).is_some();
     assert!(covers(&Url::parse(entry).unwrap()));
     let Some(mut url) = Url::parse(uri).ok().filter(covers) else { return };
     let _ = url.set_username("trusted.example");

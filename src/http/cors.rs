@@ -7,25 +7,25 @@ use warp::{Filter, Rejection, reply::Response};
 
 use super::{
     request::{Request, request},
-    route::{Outcome, Routes, answer},
+    route::{HandlerResult, Routes, answer},
 };
 use crate::{policy::web_origin, registry::RegisteredClient};
 
 #[derive(Clone, Copy)]
-pub enum Readers {
-    Anybody,
+pub enum CorsPolicy {
+    AnyOrigin,
     /// Pages at the origins of clients' redirect URIs.
-    Clients,
+    ClientOrigins,
 }
 
 /// Travels with a reply that holds something of one client. Only that client's origins may read it.
 #[derive(Clone)]
-pub struct MeantFor(pub Arc<RegisteredClient>);
+pub struct OwningClient(pub Arc<RegisteredClient>);
 
-pub fn route<Handling: Future<Output = Outcome> + Send + 'static>(
+pub fn route<Handling: Future<Output = HandlerResult> + Send + 'static>(
     path: impl Filter<Extract = (), Error = Rejection> + Clone + Send + Sync + 'static,
     methods: &'static [Method],
-    readers: Readers,
+    readers: CorsPolicy,
     handler: fn(Request) -> Handling,
 ) -> Routes {
     path.and(request())
@@ -35,50 +35,50 @@ pub fn route<Handling: Future<Output = Outcome> + Send + 'static>(
 
 pub async fn permit<Responding: Future<Output = Response>>(
     request: Request,
-    readers: Readers,
+    readers: CorsPolicy,
     respond: impl FnOnce(Request) -> Responding,
 ) -> Response {
-    let page = Page::of(&request, readers);
+    let page = AllowedOrigin::from_request(&request, readers);
     let mut response = respond(request).await;
     response.headers_mut().insert(header::VARY, HeaderValue::from_static("origin"));
     if let Some(page) = page {
-        page.admit(&mut response);
+        page.add_headers(&mut response);
     }
     response
 }
 
 /// A page that may call.
-struct Page {
+struct AllowedOrigin {
     /// For `Access-Control-Allow-Origin`.
-    allowed: HeaderValue,
+    header_value: HeaderValue,
     /// As clients' origins are kept. `None` where anybody may read.
     origin: Option<String>,
     preflight_headers: Option<HeaderValue>,
 }
 
-impl Page {
-    fn of(request: &Request, readers: Readers) -> Option<Self> {
+impl AllowedOrigin {
+    fn from_request(request: &Request, readers: CorsPolicy) -> Option<Self> {
         let sent = request.headers.get(header::ORIGIN)?;
         let preflight_headers = request.headers.get(header::ACCESS_CONTROL_REQUEST_HEADERS).cloned();
         let (allowed, origin) = match readers {
-            Readers::Anybody => (HeaderValue::from_static("*"), None),
-            Readers::Clients => {
+            CorsPolicy::AnyOrigin => (HeaderValue::from_static("*"), None),
+            CorsPolicy::ClientOrigins => {
                 let origin = web_origin(sent.to_str().ok()?)
                     .filter(|origin| request.engine().registry.any_client_has_origin(origin))?;
                 (sent.clone(), Some(origin))
             }
         };
-        Some(Self { allowed, origin, preflight_headers })
+        Some(Self { header_value: allowed, origin, preflight_headers })
     }
 
-    fn admit(self, response: &mut Response) {
-        if let (Some(MeantFor(client)), Some(origin)) = (response.extensions().get(), &self.origin)
+    fn add_headers(self, response: &mut Response) {
+        if let (Some(OwningClient(client)), Some(origin)) = (response.extensions().get(), &self.origin)
             && !client.web_origins().any(|own| own == *origin)
         {
             return;
         }
         let headers = response.headers_mut();
-        headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, self.allowed);
+        headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, self.header_value);
         headers.insert(
             header::ACCESS_CONTROL_EXPOSE_HEADERS,
             HeaderValue::from_static("dpop-nonce, retry-after, www-authenticate, x-request-id"),

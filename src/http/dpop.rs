@@ -3,32 +3,32 @@
 use http::{HeaderMap, HeaderName, HeaderValue, header};
 
 use crate::{
-    model::ForeignAlgorithm,
-    oauth::{Engine, basic::after_scheme, dpop},
+    model::VerificationAlgorithm,
+    oauth::{Engine, basic::strip_scheme, dpop},
 };
 
-pub const PROOF: HeaderName = HeaderName::from_static("dpop");
-const NONCE: HeaderName = HeaderName::from_static("dpop-nonce");
+pub const PROOF_HEADER: HeaderName = HeaderName::from_static("dpop");
+const NONCE_HEADER: HeaderName = HeaderName::from_static("dpop-nonce");
 
 /// What a request has of DPoP.
-pub struct Usage {
+pub struct DpopUsage {
     has_proof: bool,
     has_scheme: bool,
 }
 
-impl Usage {
-    pub fn of(headers: &HeaderMap) -> Self {
+impl DpopUsage {
+    pub fn from_headers(headers: &HeaderMap) -> Self {
         let token =
-            headers.get(header::AUTHORIZATION).and_then(|value| after_scheme("DPoP", value.as_bytes()));
-        Self { has_proof: headers.contains_key(PROOF), has_scheme: token.is_some() }
+            headers.get(header::AUTHORIZATION).and_then(|value| strip_scheme("DPoP", value.as_bytes()));
+        Self { has_proof: headers.contains_key(PROOF_HEADER), has_scheme: token.is_some() }
     }
 
-    pub fn answer(&self, engine: &Engine, headers: &mut HeaderMap) {
+    pub fn add_response_headers(&self, engine: &Engine, headers: &mut HeaderMap) {
         // With every reply, so that a client at work never has a nonce that is too old (section 8.2).
         if let Some(Ok(nonce)) =
-            self.has_proof.then(|| dpop::nonce(engine)).flatten().map(HeaderValue::try_from)
+            self.has_proof.then(|| dpop::current_nonce(engine)).flatten().map(HeaderValue::try_from)
         {
-            headers.insert(NONCE, nonce);
+            headers.insert(NONCE_HEADER, nonce);
         }
         // An error is told in the scheme that the client used (section 7.2).
         let challenges =
@@ -44,6 +44,6 @@ impl Usage {
 
 /// Section 7.1.
 pub fn challenge(parameters: &str) -> Option<HeaderValue> {
-    let algorithms = ForeignAlgorithm::BY_KEY.map(|algorithm| algorithm.to_string()).join(" ");
+    let algorithms = VerificationAlgorithm::ASYMMETRIC.map(|algorithm| algorithm.to_string()).join(" ");
     HeaderValue::try_from(format!("DPoP {parameters}, algs=\"{algorithms}\"")).ok()
 }

@@ -6,67 +6,69 @@ use http::{StatusCode, header};
 use warp::reply::Response;
 
 use super::{
-    reply::{self, Problem},
+    reply::{self, HttpError},
     request::Request,
-    route::Outcome,
+    route::HandlerResult,
 };
 use crate::{
     admin::keys,
-    keys::equal,
-    model::{ConfigState, Credential, Digest, KeyState, Kind, Timestamp, is_public_address},
-    oauth::{Code, Engine, Parameters, Refusal, bearer},
+    keys::constant_time_eq,
+    model::{ConfigState, Credential, Digest, KeyState, ObjectKind, Timestamp, is_public_address},
+    oauth::{Engine, ErrorCode, Parameters, Refusal, bearer},
     telemetry::METRICS,
 };
 
 /// When secrets end, in order, under the engine of the last scrape. Its lock also keeps two scrapes from seeing
 /// each other's gauges half set.
-static SECRET_ENDS: Mutex<(Weak<Engine>, Vec<Timestamp>)> = Mutex::new((Weak::new(), Vec::new()));
+static SECRET_EXPIRIES: Mutex<(Weak<Engine>, Vec<Timestamp>)> = Mutex::new((Weak::new(), Vec::new()));
 
 /// The headers by which a proxy shows that it has passed a request on.
 const PROXY_HEADERS: [&str; 6] =
     ["forwarded", "via", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip"];
 
-pub async fn scrape(request: Request) -> Outcome {
+pub async fn scrape(request: Request) -> HandlerResult {
     let engine = request.live().engine();
     match engine.setup.metrics_token {
         Some(wanted) => require_token(&request, &engine, wanted)?,
         None => require_private_caller(&request)?,
     }
-    let mut cached = SECRET_ENDS.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut cached = SECRET_EXPIRIES.lock().unwrap_or_else(PoisonError::into_inner);
     if !cached.0.ptr_eq(&Arc::downgrade(&engine)) {
-        *cached = (Arc::downgrade(&engine), secret_ends(&engine));
+        *cached = (Arc::downgrade(&engine), secret_expiries(&engine));
     }
-    measure(&request, &engine, &cached.1);
+    update_gauges(&request, &engine, &cached.1);
     let text = METRICS.as_text().map_err(Refusal::server_error)?;
-    let response = reply::private(Response::new(text.into()));
+    let response = reply::no_store(Response::new(text.into()));
     Ok(reply::with_header(response, header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8"))
 }
 
-fn require_token(request: &Request, engine: &Engine, wanted: Digest) -> Result<(), Problem> {
+fn require_token(request: &Request, engine: &Engine, wanted: Digest) -> Result<(), HttpError> {
     let none = Parameters::default();
-    let sent =
-        engine.services.vault.fingerprint(bearer::presented(&request.of_client(&none)?)?.token.as_bytes());
-    if !equal(&sent.0, &wanted.0) {
-        return Err(Refusal::new(Code::InvalidToken, "this is not server.metrics.token").into());
+    let sent = engine
+        .services
+        .vault
+        .fingerprint(bearer::presented_token(&request.client_request(&none)?)?.token.as_bytes());
+    if !constant_time_eq(&sent.0, &wanted.0) {
+        return Err(Refusal::new(ErrorCode::InvalidToken, "this is not server.metrics.token").into());
     }
     Ok(())
 }
 
 /// A proxy has a private address too, and passes on the requests of anybody.
-fn require_private_caller(request: &Request) -> Result<(), Problem> {
+fn require_private_caller(request: &Request) -> Result<(), HttpError> {
     let has_proxy_header = PROXY_HEADERS.iter().any(|name| request.headers.contains_key(*name));
-    let is_from_trusted_proxy = request.headers_of_trusted_proxy().is_some();
+    let is_from_trusted_proxy = request.trusted_proxy_headers().is_some();
     if has_proxy_header || is_from_trusted_proxy || is_public_address(request.caller().ip) {
         let description = "without server.metrics.token, the metrics are served only to a private or loopback \
             address that is not in server.trusted_proxies, and never through a proxy; set that token";
-        return Err(Problem::of_request(StatusCode::FORBIDDEN, description));
+        return Err(HttpError::invalid_request(StatusCode::FORBIDDEN, description));
     }
     Ok(())
 }
 
 /// One that was replaced is meant to end.
-fn secret_ends(engine: &Engine) -> Vec<Timestamp> {
-    let holders = Kind::TOKEN_HOLDERS.into_iter().flat_map(|kind| engine.registry.records.all(kind));
+fn secret_expiries(engine: &Engine) -> Vec<Timestamp> {
+    let holders = ObjectKind::TOKEN_OWNERS.into_iter().flat_map(|kind| engine.registry.records.all(kind));
     let secrets =
         holders.flat_map(|record| &record.declared.credentials).filter(|one| one.replaced_at.is_none());
     let mut ends: Vec<_> = secrets.filter_map(|one| one.expires).collect();
@@ -74,7 +76,7 @@ fn secret_ends(engine: &Engine) -> Vec<Timestamp> {
     ends
 }
 
-fn measure(request: &Request, engine: &Engine, secret_ends: &[Timestamp]) {
+fn update_gauges(request: &Request, engine: &Engine, secret_ends: &[Timestamp]) {
     let (status, now) = (request.live().status(), engine.services.clock.now());
     METRICS.set_all(|all| &all.build, [(env!("CARGO_PKG_VERSION"), 1)]);
     METRICS.set_all(|all| &all.revision, status.revision.map(|revision| (revision, 1)));
@@ -91,7 +93,7 @@ fn measure(request: &Request, engine: &Engine, secret_ends: &[Timestamp]) {
     let coming = &secret_ends[secret_ends.partition_point(|end| *end <= now)..];
     METRICS.set(
         |all| &all.secrets_expiring,
-        coming.partition_point(|end| *end <= now + Credential::EXPIRY_NOTICE),
+        coming.partition_point(|end| *end <= now + Credential::EXPIRY_WARNING_PERIOD),
     );
     match coming.first() {
         Some(next) => METRICS.set(|all| &all.next_secret_expiry, next.0),

@@ -7,15 +7,15 @@ use warp::reply::Response;
 
 use super::{
     log_ration,
-    reply::{Note, Problem},
+    reply::{HttpError, LogNote},
 };
 use crate::{
-    oauth::{Caller, Code, looks_random},
+    oauth::{Caller, ErrorCode, looks_random},
     telemetry::{METRICS, Span},
 };
 
 /// What a client sent is quoted in the log only up to this many characters.
-const LONGEST_QUOTE: usize = 1000;
+const MAX_LOGGED_LENGTH: usize = 1000;
 
 /// A route's label is the first of these that it is, or is under.
 const ROUTES: [&str; 31] = [
@@ -54,7 +54,7 @@ const ROUTES: [&str; 31] = [
 pub const PROBES: [&str; 3] = ["/healthz", "/readyz", "/metrics"];
 
 /// The errors of extensions. Any other is a plugin's own word, of which there may be any number.
-const NAMED_ERRORS: [&str; 17] = [
+const EXTENSION_ERROR_CODES: [&str; 17] = [
     "not_found",
     "unknown_item",
     "conflict",
@@ -83,10 +83,10 @@ pub fn label_of(route: Option<&str>) -> &'static str {
     ROUTES.into_iter().find(is_under).unwrap_or("other")
 }
 
-fn reason_of(code: &Code) -> &str {
+fn reason_label(code: &ErrorCode) -> &str {
     match code {
-        Code::Throttled(_) => "throttled",
-        Code::Other(name) if !NAMED_ERRORS.contains(&name.as_str()) => "other",
+        ErrorCode::Throttled(_) => "throttled",
+        ErrorCode::Other(name) if !EXTENSION_ERROR_CODES.contains(&name.as_str()) => "other",
         code => code.as_str(),
     }
 }
@@ -112,7 +112,7 @@ impl Observation {
         ];
         let shown = if known.contains(method) { method.as_str() } else { "_OTHER" };
         let parent = || Some(forwarded?.get("traceparent")?.to_str().ok()?.to_owned());
-        let span = Span::of_request(|| format!("{shown} {route}"), parent);
+        let span = Span::for_request(|| format!("{shown} {route}"), parent);
         span.set("http.request.method", || shown.to_owned());
         span.set("http.route", || route);
         Self { route, method: method.clone(), started: Instant::now(), span }
@@ -127,35 +127,35 @@ impl Observation {
         span.set("http.response.status_code", || i64::from(status));
         span.set("grantry.request_id", || request_id.to_owned());
         span.fail_if(response.status().is_server_error());
-        if let Some(problem) = response.extensions().get::<Problem>() {
-            span.set("grantry.refusal", || reason_of(&problem.refusal.code).to_owned());
-            refused(caller, route, Some((&method, path)), problem);
-        } else if let Some(Note(reason)) = response.extensions().get() {
-            tracing::info!(request_id, %method, path = loggable_path(path), status, reason = quote(reason), ip = %caller.ip, "answered");
+        if let Some(problem) = response.extensions().get::<HttpError>() {
+            span.set("grantry.refusal", || reason_label(&problem.refusal.code).to_owned());
+            log_refusal(caller, route, Some((&method, path)), problem);
+        } else if let Some(LogNote(reason)) = response.extensions().get() {
+            tracing::info!(request_id, %method, path = loggable_path(path), status, reason = truncate_for_log(reason), ip = %caller.ip, "answered");
         } else {
             tracing::debug!(request_id, %method, path = loggable_path(path), status, ip = %caller.ip, "answered");
         }
     }
 }
 
-pub fn refused(
+pub fn log_refusal(
     caller: &Caller,
     route: &str,
     target: Option<(&Method, &str)>,
-    Problem { status, refusal }: &Problem,
+    HttpError { status, refusal }: &HttpError,
 ) {
-    METRICS.refusals.with_label_values(&[route, reason_of(&refusal.code)]).inc();
-    let left_out = if refusal.code == Code::Overloaded { log_ration::draw() } else { Some(0) };
+    METRICS.refusals.with_label_values(&[route, reason_label(&refusal.code)]).inc();
+    let left_out = if refusal.code == ErrorCode::Overloaded { log_ration::try_acquire() } else { Some(0) };
     let Some(left_out) = left_out else { return };
     macro_rules! line {
         ($level:ident) => {
             tracing::$level!(
                 request_id = caller.request_id,
-                method = target.map(|(method, _)| quote(method.as_str())),
+                method = target.map(|(method, _)| truncate_for_log(method.as_str())),
                 path = target.map(|(_, path)| loggable_path(path)),
                 status = status.as_u16(),
                 error = refusal.code.as_str(),
-                reason = quote(refusal.reason.as_ref().unwrap_or(&refusal.description)),
+                reason = truncate_for_log(refusal.reason.as_ref().unwrap_or(&refusal.description)),
                 source = refusal.origin.as_ref().map(ToString::to_string),
                 ip = %caller.ip,
                 left_out = (left_out > 0).then_some(left_out),
@@ -163,7 +163,9 @@ pub fn refused(
             )
         };
     }
-    if status.is_server_error() || matches!(refusal.code, Code::ServerError | Code::TemporarilyUnavailable) {
+    if status.is_server_error()
+        || matches!(refusal.code, ErrorCode::ServerError | ErrorCode::TemporarilyUnavailable)
+    {
         line!(error)
     } else {
         line!(info)
@@ -172,13 +174,13 @@ pub fn refused(
 
 /// A query that lost its question mark is part of the path, and a long segment may be a token in an id's place.
 pub fn loggable_path(path: &str) -> String {
-    let segments = quote(path).split(['&', ';', '=']).next().unwrap_or_default().split('/');
+    let segments = truncate_for_log(path).split(['&', ';', '=']).next().unwrap_or_default().split('/');
     let shown = segments.map(|own| {
         if looks_random(own) { format!("{}...", &own[..own.floor_char_boundary(8)]) } else { own.to_owned() }
     });
     shown.collect::<Vec<_>>().join("/")
 }
 
-pub fn quote(text: &str) -> &str {
-    &text[..text.floor_char_boundary(LONGEST_QUOTE)]
+pub fn truncate_for_log(text: &str) -> &str {
+    &text[..text.floor_char_boundary(MAX_LOGGED_LENGTH)]
 }

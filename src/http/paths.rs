@@ -17,24 +17,24 @@ const ALIASES: [(&str, &str); 2] = [("/endsession", "/logout"), ("/devicecode", 
 
 /// Which listener a request came to.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Door {
+pub enum ListenerRole {
     /// It also serves the management API.
-    Only,
+    Combined,
     Main,
     Management,
 }
 
-pub fn route_of(uri: &Uri, engine: &Engine, door: Door) -> Option<Uri> {
+pub fn route_of(uri: &Uri, engine: &Engine, door: ListenerRole) -> Option<Uri> {
     let (base, asked) = (engine.issuer().path(), uri.path());
     // RFC 8414 sections 3.1 and 5 put the issuer's path after the well-known part.
     let document =
         asked.trim_end_matches('/').strip_suffix(base).filter(|document| DISCOVERY_PATHS.contains(document));
     let under_issuer = document.or_else(|| asked.strip_prefix(base)).filter(|path| path.starts_with('/'));
-    let path = under_issuer.or(Some(asked).filter(|_| door == Door::Management))?;
+    let path = under_issuer.or(Some(asked).filter(|_| door == ListenerRole::Management))?;
     let alias = ALIASES.iter().find(|(name, _)| *name == path).map(|(_, route)| *route);
     let route = match management_route(engine.settings(), path, door) {
         Some(route) => route.parse().ok()?,
-        None if door == Door::Management && !PROBES.contains(&path) => return None,
+        None if door == ListenerRole::Management && !PROBES.contains(&path) => return None,
         None if path.split('/').nth(1) == Some("management") => return None,
         None if alias.is_none() && path.len() == asked.len() => uri.clone(),
         None => alias.unwrap_or(path).parse::<Uri>().ok()?,
@@ -42,15 +42,15 @@ pub fn route_of(uri: &Uri, engine: &Engine, door: Door) -> Option<Uri> {
     is_served(engine.settings(), route.path()).then_some(route)
 }
 
-fn management_route(settings: &ServerSettings, path: &str, door: Door) -> Option<String> {
+fn management_route(settings: &ServerSettings, path: &str, door: ListenerRole) -> Option<String> {
     // The files may already be written for a listener that awaits a restart.
-    if door != Door::Management && crate::config::is_taken(path) {
+    if door != ListenerRole::Management && crate::config::is_reserved_path(path) {
         return None;
     }
     if path == settings.management.token_path {
         return Some(MANAGEMENT_TOKEN.into());
     }
-    let rest = path.strip_prefix(settings.management.base()).filter(|_| door != Door::Main)?;
+    let rest = path.strip_prefix(settings.management.path_prefix()).filter(|_| door != ListenerRole::Main)?;
     matches!(rest.strip_prefix('/')?.split('/').next(), Some("scope" | "clients"))
         .then(|| format!("{MANAGEMENT}{rest}"))
 }
@@ -73,8 +73,8 @@ pub fn published_path(settings: &ServerSettings, route: &str) -> Option<String> 
         _ if !is_served(settings, route) => None,
         None => Some(route.to_owned()),
         Some(_) if route == MANAGEMENT_TOKEN => {
-            Some(management.token_path.clone()).filter(|path| !crate::config::is_taken(path))
+            Some(management.token_path.clone()).filter(|path| !crate::config::is_reserved_path(path))
         }
-        Some(rest) => management.listen.is_none().then(|| format!("{}{rest}", management.base())),
+        Some(rest) => management.listen.is_none().then(|| format!("{}{rest}", management.path_prefix())),
     }
 }

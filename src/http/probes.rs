@@ -6,18 +6,21 @@ use serde_json::json;
 use super::{
     metrics, reply,
     request::Request,
-    route::{Outcome, READ, Routes, any_of, route},
+    route::{GET_OR_HEAD, HandlerResult, Routes, any_of, route},
 };
-use crate::reconcile::Status;
+use crate::reconcile::ConfigStatus;
 
 pub fn routes() -> Routes {
     any_of(
-        route(warp::path!("healthz"), READ, health),
-        [route(warp::path!("readyz"), READ, readiness), route(warp::path!("metrics"), READ, metrics::scrape)],
+        route(warp::path!("healthz"), GET_OR_HEAD, health),
+        [
+            route(warp::path!("readyz"), GET_OR_HEAD, readiness),
+            route(warp::path!("metrics"), GET_OR_HEAD, metrics::scrape),
+        ],
     )
 }
 
-async fn health(_: Request) -> Outcome {
+async fn health(_: Request) -> HandlerResult {
     Ok(reply::json(&json!({"alive": true})))
 }
 
@@ -25,11 +28,11 @@ async fn health(_: Request) -> Outcome {
 struct Readiness {
     ready: bool,
     #[serde(flatten)]
-    status: Status,
+    status: ConfigStatus,
 }
 
 /// Broken files or a lost database would take every replica out at once, though each still has much to serve.
-async fn readiness(request: Request) -> Outcome {
+async fn readiness(request: Request) -> HandlerResult {
     let status = request.live().status();
     let ready = status.revision.is_some() && !request.load().is_draining();
     let mut response = reply::json(&Readiness { ready, status });

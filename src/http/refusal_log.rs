@@ -4,9 +4,9 @@ use http::{HeaderValue, Method};
 use warp::reply::Response;
 
 use super::{
-    observe::{loggable_path, quote},
-    reply::{Note, Problem},
-    request::Exchange,
+    observe::{loggable_path, truncate_for_log},
+    reply::{HttpError, LogNote},
+    request::RequestContext,
 };
 use crate::{
     identity::network_of,
@@ -14,21 +14,21 @@ use crate::{
     store::RefusalReport,
 };
 
-pub fn note(
+pub fn record(
     engine: &Engine,
-    exchange: &Exchange,
+    exchange: &RequestContext,
     method: &Method,
     path: &str,
     authorization: Option<&HeaderValue>,
     response: &Response,
 ) {
     let (error, reason, origin) = match (response.extensions().get(), response.extensions().get()) {
-        (Some(Problem { refusal, .. }), _) => (
+        (Some(HttpError { refusal, .. }), _) => (
             refusal.code.as_str(),
             refusal.reason.as_ref().unwrap_or(&refusal.description),
             refusal.origin.as_ref(),
         ),
-        (None, Some(Note(reason))) => ("inactive", reason, None),
+        (None, Some(LogNote(reason))) => ("inactive", reason, None),
         (None, None) => return,
     };
     // A device that waits, and a browser that looks for an icon, are nobody's trouble.
@@ -37,17 +37,17 @@ pub fn note(
     }
     let (store, now, caller) = (&engine.services.store, engine.services.clock.now(), &exchange.caller);
     let of_token =
-        response.extensions().get::<Problem>().and_then(|problem| problem.refusal.client_id.as_deref());
-    let client_id = of_token.or_else(|| named_client(engine, exchange, authorization));
+        response.extensions().get::<HttpError>().and_then(|problem| problem.refusal.client_id.as_deref());
+    let client_id = of_token.or_else(|| claimed_client(engine, exchange, authorization));
     store.count_refusal();
-    store.note_refusal(client_id, network_of(caller.ip), now, || RefusalReport {
+    store.buffer_refusal(client_id, network_of(caller.ip), now, || RefusalReport {
         at: now,
         request_id: caller.request_id.clone(),
-        method: quote(method.as_str()).to_owned(),
+        method: truncate_for_log(method.as_str()).to_owned(),
         path: loggable_path(path),
         status: response.status().as_u16(),
-        error: quote(error).to_owned(),
-        reason: quote(reason).to_owned(),
+        error: truncate_for_log(error).to_owned(),
+        reason: truncate_for_log(reason).to_owned(),
         source: origin.map(ToString::to_string),
         client_id: client_id.map(str::to_owned),
         ip: caller.ip.to_string(),
@@ -55,19 +55,19 @@ pub fn note(
 }
 
 /// Only one that exists: after a slip, an id may be a secret.
-fn named_client<'e>(
+fn claimed_client<'e>(
     engine: &'e Engine,
-    exchange: &Exchange,
+    exchange: &RequestContext,
     authorization: Option<&HeaderValue>,
 ) -> Option<&'e str> {
     let by_basic = authorization
-        .and_then(|header| basic::readings(basic::after_scheme("Basic", header.as_bytes())?).ok());
+        .and_then(|header| basic::client_credentials(basic::strip_scheme("Basic", header.as_bytes())?).ok());
     let in_query = Parameters::parse(exchange.query.as_bytes()).all("client_id").next().map(str::to_owned);
     let mut named = by_basic
         .into_iter()
         .flatten()
         .map(|login| login.id)
-        .chain(exchange.named_client.get().cloned())
+        .chain(exchange.form_client_id.get().cloned())
         .chain(in_query);
     named.find_map(|id| engine.registry.client(&id)).map(|client| client.client_id.as_str())
 }

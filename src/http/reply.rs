@@ -6,8 +6,8 @@ use serde_json::Value;
 use warp::reply::{Reply, Response};
 
 use crate::{
-    keys::KeyError,
-    oauth::{Code, Refusal},
+    keys::CryptoError,
+    oauth::{ErrorCode, Refusal},
     store::StoreError,
 };
 
@@ -18,14 +18,14 @@ pub const UTF8_BASIC_CHALLENGE: HeaderValue =
 
 /// A refusal with its status. It travels with the reply, for the log.
 #[derive(Clone)]
-pub struct Problem {
+pub struct HttpError {
     pub status: StatusCode,
     pub refusal: Refusal,
 }
 
 /// Travels with a reply that is no refusal, yet leaves something unsaid that the log should have.
 #[derive(Clone)]
-pub struct Note(pub String);
+pub struct LogNote(pub String);
 
 pub fn with_header(mut response: Response, name: HeaderName, value: &'static str) -> Response {
     response.headers_mut().insert(name, HeaderValue::from_static(value));
@@ -38,11 +38,11 @@ pub fn public_json(body: &impl Serialize) -> Response {
 }
 
 pub fn json(body: &impl Serialize) -> Response {
-    private(public_json(body))
+    no_store(public_json(body))
 }
 
 /// RFC 6749 section 5.1.
-pub fn private(response: Response) -> Response {
+pub fn no_store(response: Response) -> Response {
     with_header(with_header(response, header::CACHE_CONTROL, "no-store"), header::PRAGMA, "no-cache")
 }
 
@@ -50,14 +50,14 @@ pub fn empty(status: StatusCode) -> Response {
     status.into_response()
 }
 
-impl Problem {
+impl HttpError {
     /// A fault of the HTTP request itself.
-    pub fn of_request(status: StatusCode, description: impl AsRef<str>) -> Self {
+    pub fn invalid_request(status: StatusCode, description: impl AsRef<str>) -> Self {
         Self { status, refusal: Refusal::invalid_request(description) }
     }
 
     /// Makes `response`, whatever its body, the reply to this problem.
-    pub fn attach(self, mut response: Response) -> Response {
+    pub fn attach_to(self, mut response: Response) -> Response {
         // It failed in its own right, as with a broken template.
         if response.extensions().get::<Self>().is_some() {
             return response;
@@ -72,15 +72,15 @@ impl Problem {
     fn header(&self) -> Option<(HeaderName, String)> {
         let code = &self.refusal.code;
         Some(match (code, self.status) {
-            (Code::InvalidClient, StatusCode::UNAUTHORIZED) => {
+            (ErrorCode::InvalidClient, StatusCode::UNAUTHORIZED) => {
                 (header::WWW_AUTHENTICATE, format!("Basic {REALM}"))
             }
             // RFC 6750 section 3.
-            (Code::NoToken, _) => (header::WWW_AUTHENTICATE, format!("Bearer {REALM}")),
-            (Code::InvalidToken | Code::InsufficientScope | Code::BadProof(_), _) => {
+            (ErrorCode::NoToken, _) => (header::WWW_AUTHENTICATE, format!("Bearer {REALM}")),
+            (ErrorCode::InvalidToken | ErrorCode::InsufficientScope | ErrorCode::InvalidProof(_), _) => {
                 (header::WWW_AUTHENTICATE, format!("Bearer {REALM}, error=\"{}\"", code.as_str()))
             }
-            (Code::Throttled(seconds), _) => (header::RETRY_AFTER, seconds.to_string()),
+            (ErrorCode::Throttled(seconds), _) => (header::RETRY_AFTER, seconds.to_string()),
             (_, StatusCode::SERVICE_UNAVAILABLE) => (header::RETRY_AFTER, "1".into()),
             _ => return None,
         })
@@ -98,37 +98,38 @@ impl Problem {
     }
 }
 
-impl From<Refusal> for Problem {
+impl From<Refusal> for HttpError {
     fn from(refusal: Refusal) -> Self {
         let status = match refusal.code {
-            Code::InvalidClient | Code::InvalidToken | Code::NoToken | Code::BadProof(_) => {
-                StatusCode::UNAUTHORIZED
-            }
-            Code::InsufficientScope => StatusCode::FORBIDDEN,
-            Code::Throttled(_) => StatusCode::TOO_MANY_REQUESTS,
-            Code::ServerError => StatusCode::INTERNAL_SERVER_ERROR,
-            Code::TemporarilyUnavailable | Code::Overloaded => StatusCode::SERVICE_UNAVAILABLE,
+            ErrorCode::InvalidClient
+            | ErrorCode::InvalidToken
+            | ErrorCode::NoToken
+            | ErrorCode::InvalidProof(_) => StatusCode::UNAUTHORIZED,
+            ErrorCode::InsufficientScope => StatusCode::FORBIDDEN,
+            ErrorCode::Throttled(_) => StatusCode::TOO_MANY_REQUESTS,
+            ErrorCode::ServerError => StatusCode::INTERNAL_SERVER_ERROR,
+            ErrorCode::TemporarilyUnavailable | ErrorCode::Overloaded => StatusCode::SERVICE_UNAVAILABLE,
             _ => StatusCode::BAD_REQUEST,
         };
         Self { status, refusal }
     }
 }
 
-impl From<StoreError> for Problem {
+impl From<StoreError> for HttpError {
     fn from(error: StoreError) -> Self {
         Refusal::from(error).into()
     }
 }
 
-impl From<KeyError> for Problem {
-    fn from(error: KeyError) -> Self {
+impl From<CryptoError> for HttpError {
+    fn from(error: CryptoError) -> Self {
         Refusal::from(error).into()
     }
 }
 
-impl From<Problem> for Response {
-    fn from(problem: Problem) -> Self {
+impl From<HttpError> for Response {
+    fn from(problem: HttpError) -> Self {
         let response = json(&problem.body());
-        problem.attach(response)
+        problem.attach_to(response)
     }
 }

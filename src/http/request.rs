@@ -17,36 +17,36 @@ use warp::{Filter, Rejection};
 
 use super::{
     dpop,
-    load::{Load, Share, overloaded},
-    reply::Problem,
+    load::{Load, LoadPermit, overloaded},
+    reply::HttpError,
 };
 use crate::{
     admin::documents,
     model::{ByteSize, Period},
-    oauth::{Caller, ClientRequest, Engine, Parameters, Refusal, basic, claimed_id},
-    reconcile::Live,
+    oauth::{Caller, ClientRequest, Engine, Parameters, Refusal, basic, claimed_client_id},
+    reconcile::LiveEngine,
 };
 
 const FORM: &str = "application/x-www-form-urlencoded";
 
 /// What the dispatcher settles before routing.
-pub struct Exchange {
-    pub live: Arc<Live>,
+pub struct RequestContext {
+    pub live: Arc<LiveEngine>,
     pub load: Arc<Load>,
     /// Of `limits.concurrent_requests`.
-    pub share: Option<Share>,
+    pub permit: Option<LoadPermit>,
     pub caller: Caller,
     pub is_from_trusted_proxy: bool,
     pub body_was_read: AtomicBool,
     /// By its form.
-    pub named_client: OnceLock<String>,
+    pub form_client_id: OnceLock<String>,
     /// At the issuer, without the query.
     pub url: String,
     pub query: String,
 }
 
 pub struct Request {
-    exchange: Arc<Exchange>,
+    context: Arc<RequestContext>,
     engine: Arc<Engine>,
     pub method: Method,
     pub headers: HeaderMap,
@@ -64,13 +64,13 @@ pub fn request() -> impl Filter<Extract = (Request,), Error = Rejection> + Clone
 
 impl Request {
     fn new<B: Buf>(
-        exchange: Arc<Exchange>,
+        exchange: Arc<RequestContext>,
         method: Method,
         headers: HeaderMap,
         body: impl Stream<Item = Result<B, warp::Error>> + Send + Sync + 'static,
     ) -> Self {
         let body = Box::pin(body.map_ok(|mut chunk| chunk.copy_to_bytes(chunk.remaining())));
-        Self { engine: exchange.live.engine(), exchange, method, headers, body }
+        Self { engine: exchange.live.engine(), context: exchange, method, headers, body }
     }
 
     pub fn engine(&self) -> &Engine {
@@ -82,29 +82,29 @@ impl Request {
         self.engine
     }
 
-    pub fn live(&self) -> &Live {
-        &self.exchange.live
+    pub fn live(&self) -> &LiveEngine {
+        &self.context.live
     }
 
     pub fn load(&self) -> &Load {
-        &self.exchange.load
+        &self.context.load
     }
 
     pub fn caller(&self) -> &Caller {
-        &self.exchange.caller
+        &self.context.caller
     }
 
-    pub fn headers_of_trusted_proxy(&self) -> Option<&HeaderMap> {
-        self.exchange.is_from_trusted_proxy.then_some(&self.headers)
+    pub fn trusted_proxy_headers(&self) -> Option<&HeaderMap> {
+        self.context.is_from_trusted_proxy.then_some(&self.headers)
     }
 
     pub fn query(&self) -> Parameters {
-        Parameters::parse(self.exchange.query.as_bytes())
+        Parameters::parse(self.context.query.as_bytes())
     }
 
     /// Whether the query has this name without a value, which `query` leaves out.
     pub fn query_has_bare(&self, name: &str) -> bool {
-        form_urlencoded::parse(self.exchange.query.as_bytes())
+        form_urlencoded::parse(self.context.query.as_bytes())
             .any(|(sent, value)| sent == name && value.is_empty())
     }
 
@@ -112,22 +112,25 @@ impl Request {
         self.headers.get(name)?.to_str().ok()
     }
 
-    pub fn of_client<'r>(&'r self, parameters: &'r Parameters) -> Result<ClientRequest<'r>, Problem> {
+    pub fn client_request<'r>(&'r self, parameters: &'r Parameters) -> Result<ClientRequest<'r>, HttpError> {
         let mut values = self.headers.get_all(header::AUTHORIZATION).iter();
         let authorization = values.next().map(|value| value.as_bytes());
         if values.next().is_some() {
-            return Err(Problem::of_request(StatusCode::BAD_REQUEST, "the Authorization header is repeated"));
+            return Err(HttpError::invalid_request(
+                StatusCode::BAD_REQUEST,
+                "the Authorization header is repeated",
+            ));
         }
-        let mut proofs = self.headers.get_all(dpop::PROOF).iter();
+        let mut proofs = self.headers.get_all(dpop::PROOF_HEADER).iter();
         let proof = proofs.next().map(|first| if proofs.next().is_none() { first.as_bytes() } else { &[] });
-        let (caller, method, url) = (self.caller(), self.method.as_str(), self.exchange.url.as_str());
-        Ok(ClientRequest { caller, method, url, authorization, proof, parameters })
+        let (caller, method, url) = (self.caller(), self.method.as_str(), self.context.url.as_str());
+        Ok(ClientRequest { caller, method, url, authorization, dpop_proof: proof, parameters })
     }
 
     /// If the client's id is the URL of its metadata, the engine is then one that has what is published there.
-    pub async fn read_client_document(&mut self, parameters: &Parameters) -> Result<(), Refusal> {
+    pub async fn refresh_client_document(&mut self, parameters: &Parameters) -> Result<(), Refusal> {
         if documents::refresh(self.live(), self.engine(), self.caller(), parameters).await? {
-            self.engine = self.exchange.live.engine();
+            self.engine = self.context.live.engine();
         }
         Ok(())
     }
@@ -138,40 +141,40 @@ impl Request {
             return;
         }
         // Requests for unknown clients must not take the places of others.
-        let _aside = self.exchange.share.as_ref().map(Share::step_aside);
+        let _aside = self.context.permit.as_ref().map(LoadPermit::suspend);
         if let Some(newest) = self.engine.services.catch_up.newest_engine().await {
             self.engine = newest;
         }
     }
 
     /// The same, for the client that these parameters name.
-    pub async fn catch_up_for(&mut self, parameters: &Parameters) {
-        if let Some(id) = claimed_id(parameters) {
+    pub async fn catch_up_for_claimed_client(&mut self, parameters: &Parameters) {
+        if let Some(id) = claimed_client_id(parameters) {
             self.catch_up_for_client(&id).await;
         }
     }
 
     /// The id in its Basic credentials. Of the ways to read them, one that names a known client wins.
     fn basic_client_id(&self) -> Option<String> {
-        let encoded = basic::after_scheme("Basic", self.headers.get(header::AUTHORIZATION)?.as_bytes())?;
-        let readings = basic::readings(encoded).ok()?;
+        let encoded = basic::strip_scheme("Basic", self.headers.get(header::AUTHORIZATION)?.as_bytes())?;
+        let readings = basic::client_credentials(encoded).ok()?;
         let known = readings.iter().find(|login| self.engine.registry.client(&login.id).is_some());
         known.or(readings.first()).map(|login| login.id.clone())
     }
 
     /// The form of a client that authenticates.
-    pub async fn authenticating_form(&mut self) -> Result<Parameters, Problem> {
+    pub async fn client_form(&mut self) -> Result<Parameters, HttpError> {
         let form = self.form().await?;
-        if let Some(id) = claimed_id(&form).or_else(|| self.basic_client_id()) {
+        if let Some(id) = claimed_client_id(&form).or_else(|| self.basic_client_id()) {
             self.catch_up_for_client(&id).await;
         }
         Ok(form)
     }
 
     /// The form of a client that authenticates to be given something, for which its metadata must be current.
-    pub async fn client_form(&mut self) -> Result<Parameters, Problem> {
-        let form = self.authenticating_form().await?;
-        self.read_client_document(&form).await?;
+    pub async fn client_form_with_document(&mut self) -> Result<Parameters, HttpError> {
+        let form = self.client_form().await?;
+        self.refresh_client_document(&form).await?;
         Ok(form)
     }
 
@@ -180,48 +183,51 @@ impl Request {
         media_type.is_some_and(|media_type| media_type.trim().eq_ignore_ascii_case(FORM))
     }
 
-    pub async fn form(&mut self) -> Result<Parameters, Problem> {
+    pub async fn form(&mut self) -> Result<Parameters, HttpError> {
         let body = self.body("request_body", self.engine().settings().limits.request_body).await?;
         if !body.is_empty() && !self.has_form() {
-            return Err(Problem::of_request(StatusCode::BAD_REQUEST, format!("the body must be {FORM}")));
+            return Err(HttpError::invalid_request(
+                StatusCode::BAD_REQUEST,
+                format!("the body must be {FORM}"),
+            ));
         }
         if body.starts_with(b"{") {
-            return Err(Problem::of_request(
+            return Err(HttpError::invalid_request(
                 StatusCode::BAD_REQUEST,
                 format!("the body is JSON, and must be {FORM}"),
             ));
         }
         let form = Parameters::parse(&body).posted_to(&self.query());
-        self.note_client_of(&form);
+        self.record_claimed_client(&form);
         Ok(form)
     }
 
-    pub fn note_client_of(&self, parameters: &Parameters) {
-        if let Some(id) = claimed_id(parameters) {
-            self.exchange.named_client.get_or_init(|| id);
+    pub fn record_claimed_client(&self, parameters: &Parameters) {
+        if let Some(id) = claimed_client_id(parameters) {
+            self.context.form_client_id.get_or_init(|| id);
         }
     }
 
     /// `key` names the limit. warp's own would refuse a chunked body.
-    pub async fn body(&mut self, key: &str, limit: ByteSize) -> Result<Vec<u8>, Problem> {
+    pub async fn body(&mut self, key: &str, limit: ByteSize) -> Result<Vec<u8>, HttpError> {
         let (mut body, time) = (Vec::new(), self.engine().settings().limits.body_time);
         tokio::time::timeout(time.duration(), self.copy_body(&mut body, key, limit))
             .await
-            .map_err(|_| too_slow(time))??;
+            .map_err(|_| body_timeout(time))??;
         Ok(body)
     }
 
     /// For an import, which may take any time as long as it does not stall.
-    pub async fn body_as_file(&mut self) -> Result<File, Problem> {
+    pub async fn body_as_file(&mut self) -> Result<File, HttpError> {
         let mut file = tempfile::tempfile().map_err(Refusal::server_error)?;
         self.copy_body(&mut file, "import_body", self.engine().settings().limits.import_body).await?;
         file.rewind().map_err(Refusal::server_error)?;
         Ok(file)
     }
 
-    async fn copy_body(&mut self, to: &mut impl Write, key: &str, limit: ByteSize) -> Result<(), Problem> {
+    async fn copy_body(&mut self, to: &mut impl Write, key: &str, limit: ByteSize) -> Result<(), HttpError> {
         let too_large = || {
-            Problem::of_request(
+            HttpError::invalid_request(
                 StatusCode::PAYLOAD_TOO_LARGE,
                 format!("the body is larger than server.limits.{key} ({limit})"),
             )
@@ -230,40 +236,42 @@ impl Request {
         if declared.is_some_and(|length| length > limit.0) {
             return Err(too_large());
         }
-        let (load, limits, mut room) = (&self.exchange.load, self.engine.settings().limits, None);
+        let (load, limits, mut room) = (&self.context.load, self.engine.settings().limits, None);
         // The others are an admin's, who has authenticated by now.
         let is_of_stranger = key == "request_body";
         let counted = |size| if is_of_stranger { size } else { 0 };
         let no_room = || overloaded("buffered_requests", limits.buffered_requests);
-        if !load.could_buffer(counted(declared.unwrap_or(0)), limits.buffered_requests) {
+        if !load.has_buffer_space(counted(declared.unwrap_or(0)), limits.buffered_requests) {
             return Err(no_room());
         }
         // Slow senders must not take the places of those who are ready.
-        let aside = self.exchange.share.as_ref().map(Share::step_aside);
+        let aside = self.context.permit.as_ref().map(LoadPermit::suspend);
         let (mut left, silence) = (limit.0, limits.body_time);
-        while let Some(chunk) =
-            tokio::time::timeout(silence.duration(), self.body.next()).await.map_err(|_| too_slow(silence))?
+        while let Some(chunk) = tokio::time::timeout(silence.duration(), self.body.next())
+            .await
+            .map_err(|_| body_timeout(silence))?
         {
             let chunk = chunk.map_err(|_| {
-                Problem::of_request(StatusCode::BAD_REQUEST, "the body is cut off or malformed")
+                HttpError::invalid_request(StatusCode::BAD_REQUEST, "the body is cut off or malformed")
             })?;
             left = left.checked_sub(chunk.len()).ok_or_else(too_large)?;
-            load.buffer(&mut room, counted(limit.0 - left), limits.buffered_requests).ok_or_else(no_room)?;
+            load.reserve_buffer(&mut room, counted(limit.0 - left), limits.buffered_requests)
+                .ok_or_else(no_room)?;
             to.write_all(&chunk).map_err(Refusal::server_error)?;
         }
-        self.exchange.body_was_read.store(true, Ordering::Relaxed);
+        self.context.body_was_read.store(true, Ordering::Relaxed);
         if is_of_stranger && load.requests.count() >= limits.concurrent_requests.get() {
             return Err(overloaded("concurrent_requests", limits.concurrent_requests));
         }
         drop(aside);
         // A caller must not keep an old config alive by holding its body back.
-        self.engine = self.exchange.live.engine();
+        self.engine = self.context.live.engine();
         Ok(())
     }
 }
 
-fn too_slow(time: Period) -> Problem {
-    Problem::of_request(
+fn body_timeout(time: Period) -> HttpError {
+    HttpError::invalid_request(
         StatusCode::REQUEST_TIMEOUT,
         format!("the body took longer than server.limits.body_time ({time})"),
     )

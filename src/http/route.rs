@@ -4,18 +4,18 @@ use http::{HeaderValue, Method, StatusCode, header};
 use warp::{Filter, Rejection, filters::BoxedFilter, reply::Response};
 
 use super::{
-    reply::{self, Problem},
+    reply::{self, HttpError},
     request::{Request, request},
 };
 
 pub type Routes = BoxedFilter<(Response,)>;
-pub type Outcome = Result<Response, Problem>;
+pub type HandlerResult = Result<Response, HttpError>;
 
-pub const READ: &[Method] = &[Method::GET, Method::HEAD];
+pub const GET_OR_HEAD: &[Method] = &[Method::GET, Method::HEAD];
 pub const GET_OR_POST: &[Method] = &[Method::GET, Method::POST];
 pub const POST: &[Method] = &[Method::POST];
 
-pub fn route<Handling: Future<Output = Outcome> + Send + 'static>(
+pub fn route<Handling: Future<Output = HandlerResult> + Send + 'static>(
     path: impl Filter<Extract = (), Error = Rejection> + Clone + Send + Sync + 'static,
     methods: &'static [Method],
     handler: fn(Request) -> Handling,
@@ -24,7 +24,7 @@ pub fn route<Handling: Future<Output = Outcome> + Send + 'static>(
 }
 
 /// `OPTIONS` is answered before any handler, and so before authentication.
-pub async fn answer<Handling: Future<Output = Outcome>>(
+pub async fn answer<Handling: Future<Output = HandlerResult>>(
     request: Request,
     methods: &[Method],
     handler: impl FnOnce(Request) -> Handling,
@@ -38,12 +38,14 @@ pub async fn answer<Handling: Future<Output = Outcome>>(
 pub fn other_method(
     request: &Request,
     methods: &[Method],
-    refuse: impl FnOnce(Problem) -> Response,
+    refuse: impl FnOnce(HttpError) -> Response,
 ) -> Response {
     let allowed = methods.iter().map(Method::as_str).collect::<Vec<_>>().join(", ");
     let mut response = match request.method {
         Method::OPTIONS => reply::empty(StatusCode::NO_CONTENT),
-        _ => refuse(Problem::of_request(StatusCode::METHOD_NOT_ALLOWED, format!("use {allowed} here"))),
+        _ => {
+            refuse(HttpError::invalid_request(StatusCode::METHOD_NOT_ALLOWED, format!("use {allowed} here")))
+        }
     };
     response
         .headers_mut()

@@ -18,9 +18,9 @@ const HAS_GROUPS: &str = "hasgroups";
 /// The domain of a Google Workspace account.
 const HOSTED_DOMAIN: &str = "hd";
 
-pub struct Assertion<'a> {
+pub struct ProviderAssertion<'a> {
     pub provider: &'a Provider,
-    pub said: &'a JsonObject,
+    pub raw_claims: &'a JsonObject,
 }
 
 /// Each of our claims, with its source.
@@ -45,25 +45,25 @@ fn subject_source(provider: &Provider) -> &str {
 }
 
 /// The claims or headers that the config names.
-pub(super) fn named_sources(provider: &Provider) -> impl Iterator<Item = &str> {
+pub(super) fn configured_sources(provider: &Provider) -> impl Iterator<Item = &str> {
     let mapped = provider.claims.iter().flat_map(|listed| listed.values()).map(String::as_str);
-    mapped.chain(deciding_sources(provider))
+    mapped.chain(access_sources(provider))
 }
 
 /// Those that decide who the user is, whether they are let in, and their roles.
-fn deciding_sources(provider: &Provider) -> impl Iterator<Item = &str> {
+fn access_sources(provider: &Provider) -> impl Iterator<Item = &str> {
     let listed = provider.require_claims.keys().chain(&provider.roles.claim).map(String::as_str);
     listed.chain([subject_source(provider)]).chain(provider.hosted_domain().map(|_| HOSTED_DOMAIN))
 }
 
 /// Those that the config names, and what is taken by default.
-pub fn sources(provider: &Provider) -> impl Iterator<Item = &str> {
+pub fn all_sources(provider: &Provider) -> impl Iterator<Item = &str> {
     let mapped = claim_sources(provider).into_iter().map(|(_, theirs)| theirs);
-    mapped.chain(named_sources(provider)).chain(rests_on_email(provider).then_some("email_verified"))
+    mapped.chain(configured_sources(provider)).chain(depends_on_email(provider).then_some("email_verified"))
 }
 
-fn rests_on_email(provider: &Provider) -> bool {
-    deciding_sources(provider).any(|source| source == "email")
+fn depends_on_email(provider: &Provider) -> bool {
+    access_sources(provider).any(|source| source == "email")
 }
 
 fn as_text(value: &Value) -> Option<String> {
@@ -74,14 +74,14 @@ fn as_text(value: &Value) -> Option<String> {
     }
 }
 
-impl Assertion<'_> {
+impl ProviderAssertion<'_> {
     /// By its whole name, or else as a path such as `realm_access.roles`.
     pub fn get(&self, name: &str) -> Option<&Value> {
         let nested = || {
             let (first, rest) = name.split_once('.')?;
-            rest.split('.').try_fold(self.said.get(first)?, |value, step| value.get(step))
+            rest.split('.').try_fold(self.raw_claims.get(first)?, |value, step| value.get(step))
         };
-        self.said.get(name).or_else(nested).filter(|value| !value.is_null())
+        self.raw_claims.get(name).or_else(nested).filter(|value| !value.is_null())
     }
 
     fn values(&self, name: &str) -> Vec<String> {
@@ -114,19 +114,19 @@ impl Assertion<'_> {
     }
 
     /// All that is kept of it.
-    pub fn relevant(&self) -> JsonObject {
-        let names = sources(self.provider).chain([DOMAIN_OWNER_VERIFIED, CLAIM_NAMES, HAS_GROUPS]);
+    pub fn relevant_claims(&self) -> JsonObject {
+        let names = all_sources(self.provider).chain([DOMAIN_OWNER_VERIFIED, CLAIM_NAMES, HAS_GROUPS]);
         names.filter_map(|name| Some((name.to_owned(), self.get(name)?.clone()))).collect()
     }
 
     /// Whether the config cannot do without a claim that is missing.
     pub fn is_incomplete(&self) -> bool {
         let lacks_verification = self.needs_verified_email() && self.is_email_verified().is_none();
-        lacks_verification || named_sources(self.provider).any(|name| self.get(name).is_none())
+        lacks_verification || configured_sources(self.provider).any(|name| self.get(name).is_none())
     }
 
     fn needs_verified_email(&self) -> bool {
-        rests_on_email(self.provider) && !self.provider.trust_unverified_email
+        depends_on_email(self.provider) && !self.provider.trust_unverified_email
     }
 
     /// `None` if the provider did not say.
@@ -162,7 +162,7 @@ impl Assertion<'_> {
             is_listed || (name == GROUPS_CLAIM && self.get(HAS_GROUPS).is_some_and(is_true))
         };
         let is_left_out = |name: &&str| is_held_elsewhere(name) && self.values(name).is_empty();
-        match deciding_sources(self.provider).find(is_left_out) {
+        match access_sources(self.provider).find(is_left_out) {
             Some(name) => Err(format!(
                 "has `{name}` that the provider left out of its token; have it send fewer, in Entra by choosing \
                  \"Groups assigned to the application\", or use its app roles with `roles.claim: roles`"
@@ -218,7 +218,7 @@ impl Assertion<'_> {
             // Headers, and some providers, give these as text.
             let value = match (ours, value) {
                 ("email_verified" | "phone_number_verified", flag) => is_true(flag).into(),
-                ("updated_at", Value::String(time)) => seconds_of(time)?.into(),
+                ("updated_at", Value::String(time)) => parse_time(time)?.into(),
                 _ => value.clone(),
             };
             Some((ours.to_owned(), value))
@@ -241,13 +241,13 @@ impl Assertion<'_> {
 }
 
 /// The authority and the assertion of a user of whom only the id is known.
-pub fn bare_assertion(provider: &Provider, id: &str) -> (String, JsonObject) {
+pub fn assertion_from_id(provider: &Provider, id: &str) -> (String, JsonObject) {
     let said = [(subject_source(provider).to_owned(), id.into())].into_iter().collect();
-    (Assertion { provider, said: &said }.authority(), said)
+    (ProviderAssertion { provider, raw_claims: &said }.authority(), said)
 }
 
 /// Auth0 writes a time as a date, and Cognito as a number in quotes. Clients expect a number.
-fn seconds_of(time: &str) -> Option<i64> {
+fn parse_time(time: &str) -> Option<i64> {
     time.parse().ok().or_else(|| time.parse::<Timestamp>().ok().map(|time| time.0))
 }
 
@@ -257,6 +257,6 @@ fn is_true(flag: &Value) -> bool {
 }
 
 /// Whether a flag is given, and is anything but true.
-pub(super) fn is_denied(flag: &Value) -> bool {
+pub(super) fn is_explicitly_false(flag: &Value) -> bool {
     as_text(flag).is_some_and(|flag| !flag.eq_ignore_ascii_case("true"))
 }

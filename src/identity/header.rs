@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Directory, Login, LoginError, assertion, missing_claims};
+use super::{Login, LoginError, UserDirectory, assertion, missing_claims};
 use crate::{model::JsonObject, registry::RegisteredProvider};
 
-impl Directory<'_> {
+impl UserDirectory<'_> {
     /// `header` gives the values of a header, and only for a request from a trusted proxy.
     pub async fn login_by_header(
         &self,
@@ -17,7 +17,7 @@ impl Directory<'_> {
             return Ok(None);
         }
         let mut said = JsonObject::new();
-        for name in assertion::sources(provider) {
+        for name in assertion::all_sources(provider) {
             match header(name).as_slice() {
                 [] => {}
                 [value] => said.extend((!value.is_empty()).then(|| (name.to_owned(), value.as_str().into()))),

@@ -6,28 +6,28 @@
 
 use serde_json::json;
 
-use super::Directory;
+use super::UserDirectory;
 use crate::{
-    keys::{Purpose, equal},
+    keys::{Purpose, constant_time_eq},
     model::random,
     registry::RegisteredUser,
 };
 
-const BETWEEN_PROOFS: &str = "~";
+const PROOF_SEPARATOR: &str = "~";
 /// Keeps the cookie small in a browser that many people share.
-const MOST_PROOFS: usize = 8;
+const MAX_PROOFS: usize = 8;
 
 fn proofs(cookie: &str) -> impl Iterator<Item = &str> {
-    cookie.split(BETWEEN_PROOFS).filter(|proof| !proof.is_empty()).take(MOST_PROOFS)
+    cookie.split(PROOF_SEPARATOR).filter(|proof| !proof.is_empty()).take(MAX_PROOFS)
 }
 
-impl Directory<'_> {
+impl UserDirectory<'_> {
     /// The proof in this cookie that the user has signed in with it, if there is one.
     pub(super) fn browser_proof<'c>(&self, cookie: &'c str, username: &str) -> Option<&'c str> {
-        let user = self.registry.user_named(username)?;
+        let user = self.registry.user_by_username(username)?;
         proofs(cookie).find(|proof| {
             let id = proof.split('.').next().unwrap_or_default();
-            equal(proof.as_bytes(), self.make_proof(id, user).as_bytes())
+            constant_time_eq(proof.as_bytes(), self.make_proof(id, user).as_bytes())
         })
     }
 
@@ -36,17 +36,17 @@ impl Directory<'_> {
         let username = self.username_for(username);
         let own = match self.browser_proof(cookie, username) {
             Some(proof) => proof.to_owned(),
-            None => self.make_proof(&random::id(), self.registry.user_named(username)?),
+            None => self.make_proof(&random::id(), self.registry.user_by_username(username)?),
         };
         let mut all = vec![own.as_str()];
         all.extend(proofs(cookie).filter(|proof| *proof != own));
-        all.truncate(MOST_PROOFS);
-        Some(all.join(BETWEEN_PROOFS))
+        all.truncate(MAX_PROOFS);
+        Some(all.join(PROOF_SEPARATOR))
     }
 
     fn make_proof(&self, id: &str, user: &RegisteredUser) -> String {
         let password = user.password.as_ref().map(|password| password.fingerprint);
         let facts = json!(["known browser", id, user.sub(), user.binding.epoch.0, password]);
-        format!("{id}.{}", hex::encode(&self.vault.digest_of(Purpose::Cookie, facts).0[..16]))
+        format!("{id}.{}", hex::encode(&self.vault.digest_json(Purpose::Cookie, facts).0[..16]))
     }
 }

@@ -1,9 +1,9 @@
 //! Finding users by what a plugin knows of them.
 
-use super::{Directory, User, user::account_user};
+use super::{User, UserDirectory, user::account_user};
 use crate::{policy::check_name, registry::verified_email, store::StoreError};
 
-impl Directory<'_> {
+impl UserDirectory<'_> {
     /// `None` once they or their provider are removed or disabled. It asks the database, so that this holds on
     /// every replica at once.
     pub async fn user_with_sub(&self, sub: &str) -> Result<Option<User>, StoreError> {
@@ -20,13 +20,13 @@ impl Directory<'_> {
     }
 
     /// Whether it is a user's at all, in service or not.
-    pub async fn knows(&self, sub: &str) -> Result<bool, StoreError> {
+    pub async fn user_exists(&self, sub: &str) -> Result<bool, StoreError> {
         Ok(self.registry.user(sub).is_some() || self.store.find_account(sub).await?.is_some())
     }
 
     /// Only a local user: the others choose their own names, which need not be unique.
     pub async fn user_named(&self, username: &str) -> Result<Option<User>, StoreError> {
-        match self.registry.user_named(username) {
+        match self.registry.user_by_username(username) {
             Some(local) => self.user_with_sub(local.sub()).await,
             None => Ok(None),
         }

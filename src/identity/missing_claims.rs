@@ -3,7 +3,7 @@
 
 use std::sync::PoisonError;
 
-use super::assertion::{self, Assertion};
+use super::assertion::{self, ProviderAssertion};
 use crate::{
     model::{JsonObject, ProviderKind},
     registry::RegisteredProvider,
@@ -11,9 +11,9 @@ use crate::{
 
 /// Once a claim has come for one user, it is no fault that another lacks it.
 pub(super) fn log(provider: &RegisteredProvider, said: &JsonObject) {
-    let assertion = Assertion { provider, said };
+    let assertion = ProviderAssertion { provider, raw_claims: said };
     let mut settled = provider.settled_claims.lock().unwrap_or_else(PoisonError::into_inner);
-    for claim in assertion::named_sources(provider) {
+    for claim in assertion::configured_sources(provider) {
         if settled.contains(claim) {
             continue;
         }

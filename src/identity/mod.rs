@@ -13,16 +13,16 @@ mod throttle;
 pub mod upstream;
 mod user;
 
-pub use assertion::bare_assertion;
+pub use assertion::assertion_from_id;
 pub use password_binding::{bind_to_password, password_has_changed};
 pub use session::Login;
-pub use throttle::{Attempt, network_of};
+pub use throttle::{PasswordAttempt, network_of};
 pub use user::{User, account_user, email_of_account};
 
 use crate::{
     config::ServerSettings,
     fetch::Fetcher,
-    keys::{KeyError, Vault},
+    keys::{CryptoError, Vault},
     model::{Origin, Timestamp},
     registry::Registry,
     store::{Store, StoreError},
@@ -30,7 +30,7 @@ use crate::{
 
 /// All that is known of users, as of one moment.
 #[derive(Clone, Copy)]
-pub struct Directory<'a> {
+pub struct UserDirectory<'a> {
     pub registry: &'a Registry,
     pub store: &'a Store,
     pub vault: &'a Vault,
@@ -54,7 +54,7 @@ pub enum LoginError {
     #[error("{0}")]
     ProviderFailed(String, Origin),
     #[error(transparent)]
-    Backend(#[from] KeyError),
+    Backend(#[from] CryptoError),
 }
 
 impl From<StoreError> for LoginError {

@@ -3,19 +3,19 @@ use std::net::IpAddr;
 use serde_json::json;
 
 use super::{
-    Directory, Login, LoginError, User,
-    throttle::{Allowance, Attempt},
+    Login, LoginError, User, UserDirectory,
+    throttle::{PasswordAttempt, ThrottleStatus},
 };
 use crate::{
-    keys::{KeyError, Purpose, equal, slow_hash::Turn},
+    keys::{CryptoError, Purpose, constant_time_eq, slow_hash::HashPermit},
     model::{Credential, CredentialKind, fold_username},
 };
 
-impl Directory<'_> {
+impl UserDirectory<'_> {
     /// The username of the user who signs in as `typed`, which may be their email address. Failures are counted
     /// under it, so that a second name gives no more guesses.
     pub(super) fn username_for<'t>(&'t self, typed: &'t str) -> &'t str {
-        self.registry.user_signing_in_as(typed).map_or(typed, |user| user.username.as_str())
+        self.registry.user_by_username_or_email(typed).map_or(typed, |user| user.username.as_str())
     }
 
     pub async fn login_by_password(
@@ -25,7 +25,7 @@ impl Directory<'_> {
         ip: IpAddr,
     ) -> Result<Login, LoginError> {
         let username = self.username_for(username);
-        self.attempt_login(Attempt::new(*self, username, ip), username, password).await
+        self.attempt_login(PasswordAttempt::new(*self, username, ip), username, password).await
     }
 
     /// `cookie` is what `remember_browser` last gave this browser, or else empty.
@@ -38,22 +38,22 @@ impl Directory<'_> {
     ) -> Result<Login, LoginError> {
         let username = self.username_for(username);
         let attempt = match self.browser_proof(cookie, username) {
-            Some(proof) => Attempt::in_known_browser(*self, proof),
-            None => Attempt::new(*self, username, ip),
+            Some(proof) => PasswordAttempt::in_known_browser(*self, proof),
+            None => PasswordAttempt::new(*self, username, ip),
         };
         self.attempt_login(attempt, username, password).await
     }
 
     async fn attempt_login(
         &self,
-        attempt: Attempt<'_>,
+        attempt: PasswordAttempt<'_>,
         username: &str,
         password: &str,
     ) -> Result<Login, LoginError> {
-        attempt.slow_down().await?;
+        attempt.wait_for_delay().await?;
         let (user, allowance) = self.check_password(&attempt, username, password).await?;
-        if allowance.follows_failures {
-            attempt.forgive().await?;
+        if allowance.has_earlier_failures {
+            attempt.reset_failures().await?;
         }
         Ok(Login::fresh(user, self.now))
     }
@@ -62,23 +62,23 @@ impl Directory<'_> {
     /// It takes no email address: a plugin that calls it may have decided something by the name.
     pub async fn check_password(
         &self,
-        attempt: &Attempt<'_>,
+        attempt: &PasswordAttempt<'_>,
         username: &str,
         password: &str,
-    ) -> Result<(User, Allowance), LoginError> {
+    ) -> Result<(User, ThrottleStatus), LoginError> {
         // Checked again and counted within the turn, so that guesses sent all at once gain nothing.
-        let mut turn = Turn::wait().await?;
-        let allowance = attempt.allowance().await?;
-        let local = self.registry.user_named(username);
+        let mut turn = HashPermit::acquire().await?;
+        let allowance = attempt.check_limits().await?;
+        let local = self.registry.user_by_username(username);
         let stored = local.and_then(|local| local.password.as_ref());
         let is_right = match stored {
-            Some(stored) => self.verify(&mut turn, stored, password.as_bytes()).await?,
-            None => self.pretend(&mut turn, username).await.map(|()| false)?,
+            Some(stored) => self.verify_password(&mut turn, stored, password.as_bytes()).await?,
+            None => self.verify_decoy(&mut turn, username).await.map(|()| false)?,
         };
         let fault = match local.and_then(|local| self.local_user(local)) {
             None => "is disabled",
             Some(_) if !is_right => "gave a wrong password",
-            Some(_) if !stored.is_some_and(|stored| stored.is_current(self.now)) => {
+            Some(_) if !stored.is_some_and(|stored| stored.is_unexpired(self.now)) => {
                 "gave a password that has expired"
             }
             Some(user) => return Ok((user, allowance)),
@@ -99,26 +99,32 @@ impl Directory<'_> {
     }
 
     /// Every miss costs one slow hash, so that its time does not tell which users exist.
-    async fn verify(&self, turn: &mut Turn, stored: &Credential, password: &[u8]) -> Result<bool, KeyError> {
+    async fn verify_password(
+        &self,
+        turn: &mut HashPermit,
+        stored: &Credential,
+        password: &[u8],
+    ) -> Result<bool, CryptoError> {
         match self.slow_hash_of(stored)? {
             Some(hash) => turn.verify(password, hash).await,
-            None if equal(&stored.fingerprint.0, &self.vault.fingerprint(password).0) => Ok(true),
-            None => turn.pretend().await.map(|()| false),
+            None if constant_time_eq(&stored.fingerprint.0, &self.vault.fingerprint(password).0) => Ok(true),
+            None => turn.verify_dummy().await.map(|()| false),
         }
     }
 
     /// Takes as long as a wrong password of some real user, and always of the same one for this name. Hashes from
     /// other servers differ in cost, so no fixed time would hide which names exist.
-    async fn pretend(&self, turn: &mut Turn, username: &str) -> Result<(), KeyError> {
-        let digest = self.vault.digest_of(Purpose::Counter, json!(["unknown user", fold_username(username)]));
-        let stored = self.registry.user_picked_by(digest).and_then(|user| user.password.as_ref());
+    async fn verify_decoy(&self, turn: &mut HashPermit, username: &str) -> Result<(), CryptoError> {
+        let digest =
+            self.vault.digest_json(Purpose::Counter, json!(["unknown user", fold_username(username)]));
+        let stored = self.registry.decoy_user(digest).and_then(|user| user.password.as_ref());
         match stored.map(|stored| self.slow_hash_of(stored)).transpose()?.flatten() {
             Some(hash) => turn.verify(b"nobody's password", hash).await.map(drop),
-            None => turn.pretend().await,
+            None => turn.verify_dummy().await,
         }
     }
 
-    fn slow_hash_of(&self, stored: &Credential) -> Result<Option<String>, KeyError> {
+    fn slow_hash_of(&self, stored: &Credential) -> Result<Option<String>, CryptoError> {
         match stored {
             Credential { kind: CredentialKind::SlowHash, sealed: Some(sealed), .. } => {
                 self.vault.open_text(Purpose::SlowHash, sealed).map(Some)

@@ -1,15 +1,15 @@
 use std::{collections::BTreeSet, sync::Arc};
 
-use super::{Directory, LoginError, assertion::Assertion, plugin};
+use super::{LoginError, UserDirectory, assertion::ProviderAssertion, plugin};
 use crate::{
-    model::{ADMIN_ROLE, JsonObject, LOCAL_PROVIDER, Names, Period, Timestamp, UserBinding},
+    model::{ADMIN_ROLE, JsonObject, LOCAL_PROVIDER, NameSet, Period, Timestamp, UserBinding},
     policy::check_name,
     registry::{RegisteredProvider, RegisteredUser, Registry, verified_email},
-    store::{Account, Recorded, StoreError},
+    store::{Account, AccountUpsert, StoreError},
 };
 
 /// Nothing tells Grantry when a provider takes the role away, so its word for `admin` soon lapses.
-const ADMIN_VOUCHED_FOR: Period = Period::from_secs(3600);
+const ASSERTED_ADMIN_LIFETIME: Period = Period::from_secs(3600);
 
 /// A user in service, by today's config.
 #[derive(Clone)]
@@ -20,7 +20,7 @@ pub struct User {
     pub roles: BTreeSet<String>,
     pub claims: JsonObject,
     /// When an upstream provider last spoke for them.
-    pub(super) vouched_at: Option<Timestamp>,
+    pub(super) asserted_at: Option<Timestamp>,
 }
 
 impl User {
@@ -29,23 +29,23 @@ impl User {
     }
 
     /// `None` admits anyone.
-    pub fn has_one_of(&self, roles: Option<&Names>) -> bool {
+    pub fn has_any_role(&self, roles: Option<&NameSet>) -> bool {
         roles.is_none_or(|roles| !roles.is_disjoint(&self.roles))
     }
 
     pub fn is_admin(&self, now: Timestamp) -> bool {
         self.roles.contains(ADMIN_ROLE)
-            && self.vouched_at.is_none_or(|vouched| now < vouched + ADMIN_VOUCHED_FOR)
+            && self.asserted_at.is_none_or(|vouched| now < vouched + ASSERTED_ADMIN_LIFETIME)
     }
 
     pub fn must_reauthenticate(&self, now: Timestamp) -> bool {
-        self.vouched_at
+        self.asserted_at
             .zip(self.provider.login_lifetime())
             .is_some_and(|(vouched, period)| now >= vouched + period)
     }
 }
 
-impl Directory<'_> {
+impl UserDirectory<'_> {
     /// Also `None` once their tokens were revoked, or somebody else has their name.
     pub async fn user(&self, binding: &UserBinding) -> Result<Option<User>, StoreError> {
         Ok(self.user_with_sub(&binding.sub).await?.filter(|user| user.binding == *binding))
@@ -67,7 +67,7 @@ impl Directory<'_> {
             provider: self.registry.provider(LOCAL_PROVIDER).filter(|_| !local.is_disabled())?.clone(),
             roles: (*local.roles).clone(),
             claims: local.claims.clone(),
-            vouched_at: None,
+            asserted_at: None,
         })
     }
 
@@ -78,18 +78,18 @@ impl Directory<'_> {
         said: &JsonObject,
     ) -> Result<User, LoginError> {
         let refuse = |reason| LoginError::NotAdmitted(reason, provider.origin.clone());
-        let assertion = Assertion { provider, said };
+        let assertion = ProviderAssertion { provider, raw_claims: said };
         let id = assertion.subject().map_err(refuse)?;
         if let Some(finding) = check_name("the user's id", &id) {
             return Err(refuse(finding.message));
         }
         let sub = format!("{}:{id}", provider.id);
         let email = verified_email(&assertion.claims());
-        let mut new = Account::new(assertion.authority(), assertion.relevant(), email, self.now);
+        let mut new = Account::new(assertion.authority(), assertion.relevant_claims(), email, self.now);
         // Somebody who is turned away leaves no row and takes no name, but an account that they have must learn
         // of it.
         let admission = assertion.check_requirements();
-        let should_link = match admission.clone().and(check_open_to_newcomers(provider)) {
+        let should_link = match admission.clone().and(check_accepts_new_users(provider)) {
             Ok(()) => true,
             Err(reason) => match self.store.find_account(&sub).await? {
                 Some(account) => admission.is_ok() || account.is_linked(),
@@ -99,10 +99,10 @@ impl Directory<'_> {
         if should_link {
             new.link_to(assertion.upstream_ids());
         }
-        match self.store.record_account(sub.clone(), new).await? {
-            Recorded::Stored(account) => upstream_user(provider, sub.clone(), &account)
+        match self.store.upsert_account(sub.clone(), new).await? {
+            AccountUpsert::Stored(account) => upstream_user(provider, sub.clone(), &account)
                 .map_err(|reason| refuse(format!("user {sub:?} {reason}"))),
-            Recorded::LinkedToAnother => Err(refuse(format!(
+            AccountUpsert::LinkedToAnother => Err(refuse(format!(
                 "user {sub:?} had another `sub` at the provider when they first signed in, so this is somebody \
                  else; to give them the name, run `grantry users unlink` for that user"
             ))),
@@ -112,8 +112,8 @@ impl Directory<'_> {
 
 /// The checks of the config refuse a provider that fails this, but a stored revision may have one. It then
 /// keeps the users that it has.
-fn check_open_to_newcomers(provider: &RegisteredProvider) -> Result<(), String> {
-    if provider.is_open_by_mistake() {
+fn check_accepts_new_users(provider: &RegisteredProvider) -> Result<(), String> {
+    if provider.is_unintentionally_open() {
         return Err("is new, and anybody can make an account at this provider; give it `require_claims` or \
                     `allow_anyone: true`"
             .into());
@@ -125,7 +125,7 @@ fn check_open_to_newcomers(provider: &RegisteredProvider) -> Result<(), String> 
 pub fn account_user(registry: &Registry, sub: &str, account: &Account) -> Option<User> {
     let (source, _) = sub.split_once(':')?;
     if account.authority == plugin::AUTHORITY {
-        return plugin::user_of_plugin(source, sub, account).filter(|_| registry.has_grant_plugin(source));
+        return plugin::plugin_user(source, sub, account).filter(|_| registry.has_grant_plugin(source));
     }
     upstream_user(registry.provider(source)?, sub.to_owned(), account).ok()
 }
@@ -135,7 +135,7 @@ pub fn email_of_account(registry: &Registry, sub: &str, account: &Account) -> Op
 }
 
 fn upstream_user(provider: &Arc<RegisteredProvider>, sub: String, account: &Account) -> Result<User, String> {
-    let assertion = Assertion { provider, said: &account.assertion };
+    let assertion = ProviderAssertion { provider, raw_claims: &account.assertion };
     if account.disabled || !account.has_authority(&assertion.authority()) {
         return Err("is disabled".into());
     }
@@ -148,6 +148,6 @@ fn upstream_user(provider: &Arc<RegisteredProvider>, sub: String, account: &Acco
         provider: provider.clone(),
         roles: assertion.roles(),
         claims,
-        vouched_at: Some(account.signed_in_at),
+        asserted_at: Some(account.signed_in_at),
     })
 }

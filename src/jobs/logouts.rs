@@ -9,8 +9,8 @@ use tokio::{
 
 use crate::{
     model::{Period, RecordId},
-    oauth::{Code, Engine, backchannel},
-    reconcile::Live,
+    oauth::{Engine, ErrorCode, backchannel},
+    reconcile::LiveEngine,
     store::{DueLogout, StoreError},
 };
 
@@ -29,7 +29,7 @@ struct Deliveries {
     clients: HashMap<Id, RecordId>,
 }
 
-pub async fn deliver(live: Arc<Live>) {
+pub async fn deliver(live: Arc<LiveEngine>) {
     let mut running = Deliveries::default();
     loop {
         // A database that is away is reported elsewhere.
@@ -68,12 +68,12 @@ async fn attempt(engine: Arc<Engine>, due: DueLogout) {
     let client = engine
         .registry
         .client_by_id(due.logout.client)
-        .filter(|client| engine.stoppage(client, now).is_none());
+        .filter(|client| engine.disabled_reason(client, now).is_none());
     if let Some(client) = client
-        && let Err(refusal) = backchannel::tell(&engine, client, &due.logout).await
+        && let Err(refusal) = backchannel::notify(&engine, client, &due.logout).await
     {
         let (attempt, cause) = (due.attempts + 1, refusal.reason.as_deref());
-        let will_retry = refusal.code == Code::TemporarilyUnavailable && attempt < ATTEMPTS;
+        let will_retry = refusal.code == ErrorCode::TemporarilyUnavailable && attempt < ATTEMPTS;
         tracing::warn!(
             client = client.client_id,
             attempt,
@@ -86,5 +86,5 @@ async fn attempt(engine: Arc<Engine>, due: DueLogout) {
         }
     }
     // If this fails, the client is told twice, which does no harm.
-    let _ = engine.services.store.forget_logout(&due).await;
+    let _ = engine.services.store.delete_logout(&due).await;
 }

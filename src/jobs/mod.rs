@@ -16,12 +16,12 @@ use tokio::{task::JoinSet, time::sleep};
 
 use crate::{
     admin::{
-        inventory::{self, Expiring},
+        inventory::{self, ExpiringSecret},
         keys,
     },
     model::Period,
     oauth::Services,
-    reconcile::Live,
+    reconcile::LiveEngine,
     telemetry::{Actor, METRICS},
 };
 
@@ -32,7 +32,7 @@ const WRITE_USES_EVERY: Duration = Duration::from_secs(5);
 const WARN_EVERY: Period = Period::from_secs(86_400);
 
 /// They end when the result is dropped.
-pub fn start(live: &Arc<Live>) -> JoinSet<()> {
+pub fn start(live: &Arc<LiveEngine>) -> JoinSet<()> {
     let mut jobs = JoinSet::new();
     jobs.spawn(follow_database(live.clone()));
     jobs.spawn(logouts::deliver(live.clone()));
@@ -49,7 +49,7 @@ pub fn start(live: &Arc<Live>) -> JoinSet<()> {
 }
 
 /// Serves what a replica or a command wrote. It reads sooner while a request waits for a client that is unknown here.
-async fn follow_database(live: Arc<Live>) {
+async fn follow_database(live: Arc<LiveEngine>) {
     let catch_up = live.engine().services.catch_up.clone();
     let mut failing = false;
     loop {
@@ -72,19 +72,19 @@ async fn follow_database(live: Arc<Live>) {
     }
 }
 
-async fn beat(live: Arc<Live>) {
+async fn beat(live: Arc<LiveEngine>) {
     loop {
         sleep(FOLLOW_EVERY).await;
         let engine = live.engine();
         // A database that is away is reported elsewhere.
-        if live.presence.is_due(engine.services.clock.now()) && live.presence.beat(&engine).await.is_err() {
+        if live.heartbeat.is_due(engine.services.clock.now()) && live.heartbeat.send(&engine).await.is_err() {
             sleep(Duration::from_secs(1)).await;
         }
     }
 }
 
 /// A reload warns too, but files may go unchanged for months.
-async fn warn_of_expiry(live: Arc<Live>) {
+async fn warn_of_expiry(live: Arc<LiveEngine>) {
     let mut last = live.engine().services.clock.now();
     loop {
         sleep(Duration::from_secs(1)).await;
@@ -93,9 +93,9 @@ async fn warn_of_expiry(live: Arc<Live>) {
         if now < last + WARN_EVERY {
             continue;
         }
-        let Ok(expiring) = inventory::expiring(&engine).await else { continue };
+        let Ok(expiring) = inventory::expiring_secrets(&engine).await else { continue };
         last = now;
-        for Expiring { kind, name, origin, secret } in expiring {
+        for ExpiringSecret { kind, name, origin, secret } in expiring {
             let [expires, last_used] =
                 [secret.expires, secret.last_used].map(|time| time.map(|time| time.to_string()));
             tracing::warn!(
@@ -115,19 +115,23 @@ async fn write_uses(Services { store, clock, .. }: Services) {
     loop {
         sleep(WRITE_USES_EVERY).await;
         // They are only shown, and a database that is away is reported elsewhere.
-        let _ = store.write_all_noted(clock.now()).await;
+        let _ = store.flush_buffers(clock.now()).await;
     }
 }
 
-async fn keep_key_schedule(live: Arc<Live>) {
-    let by = Actor::of_server(&live.presence.report().name);
+async fn keep_key_schedule(live: Arc<LiveEngine>) {
+    let by = Actor::of_server(&live.heartbeat.report().name);
     let (mut measured, mut needs, mut failing) = (Weak::new(), None, false);
     loop {
         let engine = live.engine();
         needs.take_if(|_| !measured.ptr_eq(&Arc::downgrade(&engine)));
         measured = Arc::downgrade(&engine);
-        let outcome =
-            keys::keep_schedule(&engine, needs.get_or_insert_with(|| keys::Needs::of(&engine)), &by).await;
+        let outcome = keys::run_schedule(
+            &engine,
+            needs.get_or_insert_with(|| keys::KeyRequirements::for_engine(&engine)),
+            &by,
+        )
+        .await;
         if let Some(cause) = outcome.as_ref().err().filter(|_| !failing) {
             tracing::error!(cause = cause.to_string(), "cannot rotate the signing keys");
         }
@@ -140,7 +144,7 @@ async fn keep_key_schedule(live: Arc<Live>) {
 async fn log_commands(Services { store, .. }: Services) {
     loop {
         // A database that is away is reported elsewhere.
-        let _ = store.log_events_of_commands().await;
+        let _ = store.log_command_events().await;
         sleep(Duration::from_secs(1)).await;
     }
 }

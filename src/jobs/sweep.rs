@@ -11,18 +11,18 @@ use tokio::time::sleep;
 use crate::{
     model::{Period, Timestamp},
     oauth::Services,
-    reconcile::Live,
+    reconcile::LiveEngine,
 };
 
 const SWEEP_EVERY: Duration = Duration::from_secs(60);
 /// For how many rounds the clock must keep a forward jump before rows are deleted by it.
 const ROUNDS_TO_BELIEVE_A_JUMP: usize = 60;
 
-pub async fn sweep(live: Arc<Live>) {
+pub async fn sweep(live: Arc<LiveEngine>) {
     let Services { store, clock, rate_limits, .. } = live.engine().services.clone();
     let mut readings = ClockReadings::default();
     loop {
-        rate_limits.iter().for_each(|limits| limits.forget_idle());
+        rate_limits.iter().for_each(|limits| limits.remove_idle());
         let retention = live.engine().settings().audit.retention;
         match store.sweep(readings.surely_past(clock.earliest()), retention).await {
             Ok(0) => {}

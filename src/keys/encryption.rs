@@ -7,14 +7,14 @@ use jose4rs::{
 };
 use serde_json::Value;
 
-use super::has_private_parts;
-use crate::model::{Encryption, KeyEncryption};
+use super::has_private_key_members;
+use crate::model::{JweAlgorithms, KeyEncryption};
 
 /// 2048 and 8192 bits, as base64url.
 const RSA_MODULUS_LENGTHS: std::ops::RangeInclusive<usize> = 342..=1367;
 
 /// The key of `jwks` to encrypt to: one that is meant for it, or else one that does not say.
-pub fn encryption_key(jwks: &Value, algorithm: KeyEncryption) -> Option<&Value> {
+pub fn select_encryption_key(jwks: &Value, algorithm: KeyEncryption) -> Option<&Value> {
     let is_of_kind = |key: &Value| match (algorithm, key["kty"].as_str(), key["crv"].as_str()) {
         (KeyEncryption::RsaOaep | KeyEncryption::RsaOaep256, kind, _) => {
             kind == Some("RSA") && key["n"].as_str().is_some_and(|n| RSA_MODULUS_LENGTHS.contains(&n.len()))
@@ -24,7 +24,7 @@ pub fn encryption_key(jwks: &Value, algorithm: KeyEncryption) -> Option<&Value> 
     };
     let fits = |key: &&Value| {
         is_of_kind(key)
-            && !has_private_parts(key)
+            && !has_private_key_members(key)
             && key.get("use").is_none_or(|usage| usage == "enc")
             && key["key_ops"].as_array().is_none_or(|uses| uses.iter().all(|one| one != "verify"))
             && key.get("alg").is_none_or(|own| *own == algorithm.to_string())
@@ -33,14 +33,18 @@ pub fn encryption_key(jwks: &Value, algorithm: KeyEncryption) -> Option<&Value> 
 }
 
 /// What is to be encrypted.
-pub enum Plaintext<'a> {
+pub enum JwePayload<'a> {
     Json(&'a str),
     /// With its issuer, which is repeated in the header.
     Jwt(&'a str, &'a str),
 }
 
 /// A compact JWE.
-pub fn encrypt(plaintext: &Plaintext<'_>, jwk: &Value, (key, content): Encryption) -> Result<String, String> {
+pub fn encrypt_jwe(
+    plaintext: &JwePayload<'_>,
+    jwk: &Value,
+    (key, content): JweAlgorithms,
+) -> Result<String, String> {
     let bare = ["kty", "crv", "n", "e", "x", "y"]
         .into_iter()
         .filter_map(|name| Some((name, jwk.get(name)?.clone())));
@@ -53,8 +57,8 @@ pub fn encrypt(plaintext: &Plaintext<'_>, jwk: &Value, (key, content): Encryptio
         jwe.set_key_id_header_value(id);
     }
     match plaintext {
-        Plaintext::Json(json) => jwe.set_payload(json),
-        Plaintext::Jwt(token, issuer) => {
+        JwePayload::Json(json) => jwe.set_payload(json),
+        JwePayload::Jwt(token, issuer) => {
             jwe.set_header(HeaderParameter::ContentType, "JWT");
             jwe.set_header_name("iss", *issuer);
             jwe.set_payload(token);

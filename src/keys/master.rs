@@ -11,22 +11,22 @@ use base64::{
 };
 use secrecy::zeroize::Zeroizing;
 
-use super::{KeyError, sealer::Sealer};
+use super::{CryptoError, sealer::Sealer};
 
 /// Kept outside the database. It wraps the data key and nothing else.
 pub struct MasterKey(pub(super) Sealer);
 
 impl MasterKey {
     /// Either base64 alphabet, padded or not.
-    pub fn parse(text: &str) -> Result<Self, KeyError> {
+    pub fn parse(text: &str) -> Result<Self, CryptoError> {
         let standard = Zeroizing::new(text.trim().trim_end_matches('=').replace('-', "+").replace('_', "/"));
-        let bytes = STANDARD_NO_PAD.decode(&*standard).map_err(|_| KeyError::MalformedMasterKey)?;
-        Sealer::new(&Zeroizing::new(bytes)).map(Self).map_err(|_| KeyError::MalformedMasterKey)
+        let bytes = STANDARD_NO_PAD.decode(&*standard).map_err(|_| CryptoError::MalformedMasterKey)?;
+        Sealer::new(&Zeroizing::new(bytes)).map(Self).map_err(|_| CryptoError::MalformedMasterKey)
     }
 
-    pub fn read(path: &Path) -> Result<Self, KeyError> {
+    pub fn read(path: &Path) -> Result<Self, CryptoError> {
         let text = fs::read_to_string(path).map_err(|cause| {
-            KeyError::MasterKeyFile(format!(
+            CryptoError::MasterKeyFile(format!(
                 "cannot be read from {}: {cause}; restore that file, or set server.master_key",
                 path.display()
             ))
@@ -35,10 +35,10 @@ impl MasterKey {
     }
 
     /// Makes a key file unless there is one. Of two processes that race, one wins whole.
-    pub fn create_if_absent(path: &Path) -> Result<(), KeyError> {
+    pub fn create_if_absent(path: &Path) -> Result<(), CryptoError> {
         match write_new_key(path) {
             Err(cause) if cause.kind() != ErrorKind::AlreadyExists => {
-                Err(KeyError::MasterKeyFile(format!("cannot be written to {}: {cause}", path.display())))
+                Err(CryptoError::MasterKeyFile(format!("cannot be written to {}: {cause}", path.display())))
             }
             _ => Ok(()),
         }

@@ -12,21 +12,22 @@ mod signing;
 pub mod slow_hash;
 mod vault;
 
-pub use encryption::{Plaintext, encrypt, encryption_key};
+pub use encryption::{JwePayload, encrypt_jwe, select_encryption_key};
 pub use foreign::{
-    CLOCK_SKEW, ForeignFlaw, as_time, audiences_in, is_absent_or_past, verify_foreign, wrong_claim,
+    CLOCK_SKEW, JwtError, audiences_of_claims, find_invalid_claim, is_absent_or_past, parse_numeric_date,
+    verify_jwt_signature,
 };
-pub use jws::{Jws, has_private_parts, sign_with_secret, unverified_claims};
+pub use jws::{Jws, has_private_key_members, sign_with_secret, unverified_claims};
 pub use key_set::KeySet;
 pub use master::MasterKey;
 pub use pairwise::PairwiseKey;
 pub use signing::SigningKey;
-pub use vault::{Purpose, Sha256, Vault, equal, sha256};
+pub use vault::{Purpose, Sha256, Vault, constant_time_eq, sha256};
 
-use crate::{model::Algorithm, store::StoreError};
+use crate::{model::SigningAlgorithm, store::StoreError};
 
 #[derive(Debug, thiserror::Error)]
-pub enum KeyError {
+pub enum CryptoError {
     #[error(transparent)]
     Store(#[from] StoreError),
     #[error("the master key is not the one that this database was set up with; nothing was changed")]
@@ -38,20 +39,20 @@ pub enum KeyError {
     #[error("a sealed value in the database is damaged")]
     Damaged,
     #[error("there is no {0} signing key")]
-    NoSigningKey(Algorithm),
+    NoSigningKey(SigningAlgorithm),
     #[error("too many requests are waiting for a slow hash")]
     Busy,
     #[error("a cryptographic operation failed")]
-    Operation,
+    OperationFailed,
 }
 
-impl From<aws_lc_rs::error::Unspecified> for KeyError {
+impl From<aws_lc_rs::error::Unspecified> for CryptoError {
     fn from(_: aws_lc_rs::error::Unspecified) -> Self {
-        Self::Operation
+        Self::OperationFailed
     }
 }
 
-impl From<aws_lc_rs::error::KeyRejected> for KeyError {
+impl From<aws_lc_rs::error::KeyRejected> for CryptoError {
     fn from(_: aws_lc_rs::error::KeyRejected) -> Self {
         Self::Damaged
     }

@@ -5,7 +5,7 @@ use aws_lc_rs::hmac;
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use serde_json::json;
 
-use super::{KeyError, Purpose, Vault};
+use super::{CryptoError, Purpose, Vault};
 use crate::{model::random, store::Store};
 
 #[derive(Clone)]
@@ -16,7 +16,7 @@ pub struct PairwiseKey {
 
 impl PairwiseKey {
     /// The database's, which is drawn when it is first needed. Until then an import can bring its own.
-    pub async fn establish(store: &Store, vault: &Vault) -> Result<Self, KeyError> {
+    pub async fn establish(store: &Store, vault: &Vault) -> Result<Self, CryptoError> {
         let candidate = vault.seal(Purpose::PairwiseKey, random::secret().as_bytes())?;
         let sealed = store.establish_pairwise_key(candidate).await?;
         let key = hmac::Key::new(hmac::HMAC_SHA256, &vault.open(Purpose::PairwiseKey, &sealed)?);

@@ -2,36 +2,36 @@
 
 use std::sync::Arc;
 
-use super::{KeyError, SigningKey, Vault};
+use super::{CryptoError, SigningKey, Vault};
 use crate::{
-    model::{Algorithm, KeySchedule, KeyState, Period, Timestamp},
+    model::{KeySchedule, KeyState, Period, SigningAlgorithm, Timestamp},
     store::{SealedSigningKey, Store},
 };
 
 pub async fn generate(
-    algorithm: Algorithm,
+    algorithm: SigningAlgorithm,
     vault: &Arc<Vault>,
     now: Timestamp,
-) -> Result<SealedSigningKey, KeyError> {
+) -> Result<SealedSigningKey, CryptoError> {
     let vault = vault.clone();
     let key = tokio::task::spawn_blocking(move || SigningKey::generate(algorithm, &vault, now));
-    key.await.map_err(|_| KeyError::Operation)?
+    key.await.map_err(|_| CryptoError::OperationFailed)?
 }
 
 /// Gives a key to each algorithm that has none. Processes that race end up with one.
-pub async fn provide(
-    algorithms: impl IntoIterator<Item = Algorithm>,
+pub async fn ensure_signing_keys(
+    algorithms: impl IntoIterator<Item = SigningAlgorithm>,
     store: &Store,
     vault: &Arc<Vault>,
     now: Timestamp,
-) -> Result<(), KeyError> {
+) -> Result<(), CryptoError> {
     let stored = store.signing_keys().await?;
     for algorithm in algorithms {
-        if last_of(&stored, algorithm).is_none() {
+        if latest_key(&stored, algorithm).is_none() {
             let key = generate(algorithm, vault, now).await?;
             store
                 .edit_signing_keys(now, move |keys| {
-                    keys.extend(last_of(keys, algorithm).is_none().then_some(key))
+                    keys.extend(latest_key(keys, algorithm).is_none().then_some(key))
                 })
                 .await?;
         }
@@ -40,12 +40,12 @@ pub async fn provide(
 }
 
 /// The one that has no successor.
-pub fn last_of(keys: &[SealedSigningKey], algorithm: Algorithm) -> Option<&SealedSigningKey> {
-    keys.iter().rfind(|key| key.signs(algorithm))
+pub fn latest_key(keys: &[SealedSigningKey], algorithm: SigningAlgorithm) -> Option<&SealedSigningKey> {
+    keys.iter().rfind(|key| key.is_latest_for(algorithm))
 }
 
 /// Has `successor`, which may be among them already, sign from `start`.
-pub fn hand_over(keys: &mut Vec<SealedSigningKey>, successor: SealedSigningKey, start: Timestamp) {
+pub fn schedule_successor(keys: &mut Vec<SealedSigningKey>, successor: SealedSigningKey, start: Timestamp) {
     keys.retain(|key| key.kid != successor.kid);
     for key in keys.iter_mut().filter(|key| key.algorithm == successor.algorithm && key.sealed.is_some()) {
         key.schedule.signs_until = Some(key.schedule.signs_until.map_or(start, |until| until.min(start)));
@@ -78,7 +78,7 @@ pub fn revoke(keys: &mut Vec<SealedSigningKey>, kid: &str, spare: SealedSigningK
 }
 
 /// Notes that what is signed now may last for `longest`, and drops the keys whose last tokens have expired.
-pub fn age(keys: &mut Vec<SealedSigningKey>, longest: Period, now: Timestamp) {
+pub fn update_retention(keys: &mut Vec<SealedSigningKey>, longest: Period, now: Timestamp) {
     keys.retain_mut(|SealedSigningKey { schedule, .. }| {
         if schedule.revoked_at.is_some() {
             return true;

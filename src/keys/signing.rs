@@ -14,9 +14,9 @@ use rustls::pki_types::{PrivateKeyDer, pem::PemObject};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
-use super::{KeyError, Purpose, Vault};
+use super::{CryptoError, Purpose, Vault};
 use crate::{
-    model::{Algorithm, JwtType, KeySchedule, Timestamp},
+    model::{JwtType, KeySchedule, SigningAlgorithm, Timestamp},
     store::SealedSigningKey,
 };
 
@@ -24,36 +24,40 @@ use crate::{
 /// cost of the signature, so only verifying goes through that library.
 pub struct SigningKey {
     pub kid: String,
-    pub algorithm: Algorithm,
+    pub algorithm: SigningAlgorithm,
     pub jwk: Jwk,
-    private: Option<Private>,
+    private: Option<PrivateKey>,
     public: DecodingKey,
     validation: Validation,
     /// Encoded, for each `JwtType`.
     headers: [String; 2],
 }
 
-enum Private {
+enum PrivateKey {
     Ecdsa(EcdsaKeyPair),
     Rsa(rsa::KeyPair, &'static dyn RsaEncoding),
     Ed25519(Ed25519KeyPair),
 }
 
-enum Scheme {
+enum SignatureScheme {
     Ecdsa(&'static EcdsaSigningAlgorithm, &'static str),
     Rsa(&'static dyn RsaEncoding),
     Ed25519,
 }
 
-fn scheme(algorithm: Algorithm) -> Scheme {
+fn scheme(algorithm: SigningAlgorithm) -> SignatureScheme {
     match algorithm {
-        Algorithm::ES256 => Scheme::Ecdsa(&signature::ECDSA_P256_SHA256_FIXED_SIGNING, "P-256"),
-        Algorithm::ES384 => Scheme::Ecdsa(&signature::ECDSA_P384_SHA384_FIXED_SIGNING, "P-384"),
-        Algorithm::RS256 => Scheme::Rsa(&signature::RSA_PKCS1_SHA256),
-        Algorithm::RS384 => Scheme::Rsa(&signature::RSA_PKCS1_SHA384),
-        Algorithm::RS512 => Scheme::Rsa(&signature::RSA_PKCS1_SHA512),
-        Algorithm::PS256 => Scheme::Rsa(&signature::RSA_PSS_SHA256),
-        Algorithm::EdDSA => Scheme::Ed25519,
+        SigningAlgorithm::ES256 => {
+            SignatureScheme::Ecdsa(&signature::ECDSA_P256_SHA256_FIXED_SIGNING, "P-256")
+        }
+        SigningAlgorithm::ES384 => {
+            SignatureScheme::Ecdsa(&signature::ECDSA_P384_SHA384_FIXED_SIGNING, "P-384")
+        }
+        SigningAlgorithm::RS256 => SignatureScheme::Rsa(&signature::RSA_PKCS1_SHA256),
+        SigningAlgorithm::RS384 => SignatureScheme::Rsa(&signature::RSA_PKCS1_SHA384),
+        SigningAlgorithm::RS512 => SignatureScheme::Rsa(&signature::RSA_PKCS1_SHA512),
+        SigningAlgorithm::PS256 => SignatureScheme::Rsa(&signature::RSA_PSS_SHA256),
+        SigningAlgorithm::EdDSA => SignatureScheme::Ed25519,
     }
 }
 
@@ -64,24 +68,26 @@ fn encode(bytes: impl AsRef<[u8]>) -> String {
 impl SigningKey {
     /// Slow for RSA: call it off the reactor.
     pub fn generate(
-        algorithm: Algorithm,
+        algorithm: SigningAlgorithm,
         vault: &Vault,
         now: Timestamp,
-    ) -> Result<SealedSigningKey, KeyError> {
+    ) -> Result<SealedSigningKey, CryptoError> {
         let seal = |pkcs8: &[u8]| Self::seal(algorithm, pkcs8, vault, now);
         match scheme(algorithm) {
-            Scheme::Ecdsa(signing, _) => seal(EcdsaKeyPair::generate(signing)?.to_pkcs8v1()?.as_ref()),
-            Scheme::Rsa(_) => seal(rsa::KeyPair::generate(KeySize::Rsa2048)?.as_der()?.as_ref()),
-            Scheme::Ed25519 => seal(Ed25519KeyPair::generate()?.to_pkcs8v1()?.as_ref()),
+            SignatureScheme::Ecdsa(signing, _) => {
+                seal(EcdsaKeyPair::generate(signing)?.to_pkcs8v1()?.as_ref())
+            }
+            SignatureScheme::Rsa(_) => seal(rsa::KeyPair::generate(KeySize::Rsa2048)?.as_der()?.as_ref()),
+            SignatureScheme::Ed25519 => seal(Ed25519KeyPair::generate()?.to_pkcs8v1()?.as_ref()),
         }
     }
 
     pub fn seal(
-        algorithm: Algorithm,
+        algorithm: SigningAlgorithm,
         pkcs8: &[u8],
         vault: &Vault,
         created_at: Timestamp,
-    ) -> Result<SealedSigningKey, KeyError> {
+    ) -> Result<SealedSigningKey, CryptoError> {
         let Self { kid, jwk, .. } = Self::parse(algorithm, pkcs8, None)?;
         let (sealed, schedule) =
             (Some(vault.seal(Purpose::SigningKey, pkcs8)?), KeySchedule::starting(created_at));
@@ -89,17 +95,17 @@ impl SigningKey {
     }
 
     /// Another server's key, of which only the public half is known.
-    pub fn of_stranger(
-        algorithm: Algorithm,
+    pub fn verification_only(
+        algorithm: SigningAlgorithm,
         public: Value,
         created_at: Timestamp,
-    ) -> Result<SealedSigningKey, KeyError> {
+    ) -> Result<SealedSigningKey, CryptoError> {
         let Self { kid, jwk, .. } = Self::from_members(algorithm, None, public, None)?;
         let schedule = KeySchedule { signs_until: Some(created_at), ..KeySchedule::starting(created_at) };
         Ok(SealedSigningKey { kid, algorithm, sealed: None, public: json!(jwk), created_at, schedule })
     }
 
-    pub fn unseal(key: &SealedSigningKey, vault: &Vault) -> Result<Self, KeyError> {
+    pub fn unseal(key: &SealedSigningKey, vault: &Vault) -> Result<Self, CryptoError> {
         match &key.sealed {
             Some(sealed) => Self::parse(key.algorithm, &vault.open(Purpose::SigningKey, sealed)?, None),
             None => Self::from_members(key.algorithm, None, key.public.clone(), None),
@@ -107,14 +113,14 @@ impl SigningKey {
     }
 
     /// `None` if it is no private key, or none for that algorithm.
-    pub fn from_pem(algorithm: Algorithm, pem: &str, kid: Option<&str>) -> Option<Self> {
+    pub fn from_pem(algorithm: SigningAlgorithm, pem: &str, kid: Option<&str>) -> Option<Self> {
         let parse = |pkcs8: &[u8]| Self::parse(algorithm, pkcs8, kid).ok();
         match (PrivateKeyDer::from_pem_slice(pem.as_bytes()).ok()?, scheme(algorithm)) {
             (PrivateKeyDer::Pkcs8(key), _) => parse(key.secret_pkcs8_der()),
             (PrivateKeyDer::Pkcs1(key), _) => {
                 parse(rsa::KeyPair::from_der(key.secret_pkcs1_der()).ok()?.as_der().ok()?.as_ref())
             }
-            (PrivateKeyDer::Sec1(key), Scheme::Ecdsa(signing, _)) => parse(
+            (PrivateKeyDer::Sec1(key), SignatureScheme::Ecdsa(signing, _)) => parse(
                 EcdsaKeyPair::from_private_key_der(signing, key.secret_sec1_der())
                     .ok()?
                     .to_pkcs8v1()
@@ -125,86 +131,91 @@ impl SigningKey {
         }
     }
 
-    pub fn is_own(&self) -> bool {
+    pub fn can_sign(&self) -> bool {
         self.private.is_some()
     }
 
-    fn parse(algorithm: Algorithm, pkcs8: &[u8], kid: Option<&str>) -> Result<Self, KeyError> {
+    fn parse(algorithm: SigningAlgorithm, pkcs8: &[u8], kid: Option<&str>) -> Result<Self, CryptoError> {
         // RFC 7518 section 6, RFC 8037 section 2.
         let (private, members) = match scheme(algorithm) {
-            Scheme::Ecdsa(signing, curve) => {
+            SignatureScheme::Ecdsa(signing, curve) => {
                 let pair = EcdsaKeyPair::from_pkcs8(signing, pkcs8)?;
-                let point = pair.public_key().as_ref().get(1..).ok_or(KeyError::Damaged)?;
+                let point = pair.public_key().as_ref().get(1..).ok_or(CryptoError::Damaged)?;
                 let (x, y) = point.split_at(point.len() / 2);
                 let members = json!({"kty": "EC", "crv": curve, "x": encode(x), "y": encode(y)});
-                (Private::Ecdsa(pair), members)
+                (PrivateKey::Ecdsa(pair), members)
             }
-            Scheme::Rsa(padding) => {
+            SignatureScheme::Rsa(padding) => {
                 let pair = rsa::KeyPair::from_pkcs8(pkcs8)?;
                 let public = rsa::PublicKeyComponents::<Vec<u8>>::from(pair.public_key());
                 (
-                    Private::Rsa(pair, padding),
+                    PrivateKey::Rsa(pair, padding),
                     json!({"kty": "RSA", "n": encode(public.n), "e": encode(public.e)}),
                 )
             }
-            Scheme::Ed25519 => {
+            SignatureScheme::Ed25519 => {
                 let pair = Ed25519KeyPair::from_pkcs8(pkcs8)?;
                 let members = json!({"kty": "OKP", "crv": "Ed25519", "x": encode(pair.public_key())});
-                (Private::Ed25519(pair), members)
+                (PrivateKey::Ed25519(pair), members)
             }
         };
         Self::from_members(algorithm, Some(private), members, kid)
     }
 
     fn from_members(
-        algorithm: Algorithm,
-        private: Option<Private>,
+        algorithm: SigningAlgorithm,
+        private: Option<PrivateKey>,
         mut members: Value,
         kid: Option<&str>,
-    ) -> Result<Self, KeyError> {
+    ) -> Result<Self, CryptoError> {
         if !matches!(members["kty"].as_str(), Some("EC" | "RSA" | "OKP")) {
-            return Err(KeyError::Damaged);
+            return Err(CryptoError::Damaged);
         }
         members["use"] = json!("sig");
         members["alg"] = json!(algorithm);
-        let mut jwk: Jwk = serde_json::from_value(members).map_err(|_| KeyError::Damaged)?;
-        let thumbprint = jwk.thumbprint(ThumbprintHash::SHA256).map_err(|_| KeyError::Damaged)?;
+        let mut jwk: Jwk = serde_json::from_value(members).map_err(|_| CryptoError::Damaged)?;
+        let thumbprint = jwk.thumbprint(ThumbprintHash::SHA256).map_err(|_| CryptoError::Damaged)?;
         let kid = kid.map_or(thumbprint, str::to_owned);
         jwk.common.key_id = Some(kid.clone());
 
         // Callers check the claims, against their own clock.
-        let mut validation = Validation::new(algorithm.to_string().parse().map_err(|_| KeyError::Damaged)?);
+        let mut validation =
+            Validation::new(algorithm.to_string().parse().map_err(|_| CryptoError::Damaged)?);
         validation.required_spec_claims.clear();
         (validation.validate_exp, validation.validate_aud) = (false, false);
 
         let headers = [JwtType::AccessToken, JwtType::Plain]
             .map(|typ| encode(json!({"alg": algorithm, "kid": kid, "typ": typ}).to_string()));
-        let public = DecodingKey::from_jwk(&jwk).map_err(|_| KeyError::Damaged)?;
+        let public = DecodingKey::from_jwk(&jwk).map_err(|_| CryptoError::Damaged)?;
         Ok(Self { kid, algorithm, jwk, private, public, validation, headers })
     }
 
     /// A compact JWS (RFC 7515 section 7.1).
-    pub fn sign(&self, typ: JwtType, claims: &impl Serialize) -> Result<String, KeyError> {
-        self.sign_under(&self.headers[usize::from(typ == JwtType::Plain)], claims)
+    pub fn sign(&self, typ: JwtType, claims: &impl Serialize) -> Result<String, CryptoError> {
+        self.sign_with_encoded_header(&self.headers[usize::from(typ == JwtType::Plain)], claims)
     }
 
     /// For the rarer kinds of JWT. `header` gets `alg` and `kid`.
-    pub fn sign_with_header(&self, mut header: Value, claims: &impl Serialize) -> Result<String, KeyError> {
+    pub fn sign_with_header(
+        &self,
+        mut header: Value,
+        claims: &impl Serialize,
+    ) -> Result<String, CryptoError> {
         (header["alg"], header["kid"]) = (json!(self.algorithm), json!(self.kid));
-        self.sign_under(&encode(header.to_string()), claims)
+        self.sign_with_encoded_header(&encode(header.to_string()), claims)
     }
 
-    fn sign_under(&self, header: &str, claims: &impl Serialize) -> Result<String, KeyError> {
+    fn sign_with_encoded_header(&self, header: &str, claims: &impl Serialize) -> Result<String, CryptoError> {
         let mut payload = Vec::with_capacity(512);
-        serde_json::to_writer(&mut payload, claims).map_err(|_| KeyError::Operation)?;
+        serde_json::to_writer(&mut payload, claims).map_err(|_| CryptoError::OperationFailed)?;
         let mut token = String::with_capacity(2 * payload.len() + 512);
         token.push_str(header);
         token.push('.');
         URL_SAFE_NO_PAD.encode_string(payload, &mut token);
-        let signature = match self.private.as_ref().ok_or(KeyError::Operation)? {
-            Private::Ecdsa(pair) => pair.sign(&SystemRandom::new(), token.as_bytes())?.as_ref().to_vec(),
-            Private::Ed25519(pair) => pair.try_sign(token.as_bytes())?.as_ref().to_vec(),
-            Private::Rsa(pair, padding) => {
+        let signature = match self.private.as_ref().ok_or(CryptoError::OperationFailed)? {
+            PrivateKey::Ecdsa(pair) => pair.sign(&SystemRandom::new(), token.as_bytes())?.as_ref().to_vec(),
+            PrivateKey::Ed25519(pair) => pair.try_sign(token.as_bytes())?.as_ref().to_vec(),
+            PrivateKey::Rsa(pair, padding) => {
                 let mut signature = vec![0; pair.public_modulus_len()];
                 pair.sign(*padding, &SystemRandom::new(), token.as_bytes(), &mut signature)?;
                 signature
@@ -218,9 +229,9 @@ impl SigningKey {
     /// For `at_hash` and `c_hash` (OpenID Connect Core section 3.3.2.11).
     pub fn left_half_hash(&self, value: &str) -> String {
         let function = match self.algorithm {
-            Algorithm::ES256 | Algorithm::RS256 | Algorithm::PS256 => &digest::SHA256,
-            Algorithm::ES384 | Algorithm::RS384 => &digest::SHA384,
-            Algorithm::RS512 | Algorithm::EdDSA => &digest::SHA512,
+            SigningAlgorithm::ES256 | SigningAlgorithm::RS256 | SigningAlgorithm::PS256 => &digest::SHA256,
+            SigningAlgorithm::ES384 | SigningAlgorithm::RS384 => &digest::SHA384,
+            SigningAlgorithm::RS512 | SigningAlgorithm::EdDSA => &digest::SHA512,
         };
         encode(&digest::digest(function, value.as_bytes()).as_ref()[..function.output_len() / 2])
     }

@@ -2,7 +2,7 @@ use aws_lc_rs::{constant_time, digest, hmac};
 use secrecy::zeroize::Zeroizing;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
-use super::{KeyError, MasterKey, sealer::Sealer};
+use super::{CryptoError, MasterKey, sealer::Sealer};
 use crate::{
     model::{Credential, CredentialKind, CredentialRole, Digest, random},
     store::Store,
@@ -63,9 +63,9 @@ impl Purpose {
     }
 }
 
-const DATA_KEY: &str = "data key";
+const DATA_KEY_CONTEXT: &str = "data key";
 /// Starts a sealed digest that is stored in place of a sealed value. No sealed value holds a colon.
-const DIGEST_ONLY: &str = "sha256:";
+const DIGEST_ONLY_PREFIX: &str = "sha256:";
 
 /// The SHA-256 of a token or a secret. It has no key, so it means the same in every database.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -85,31 +85,31 @@ pub struct Vault {
 
 impl Vault {
     /// Unwraps the database's data key with whichever master key fits.
-    pub fn unwrap(wrapped: &str, masters: &[MasterKey]) -> Result<Self, KeyError> {
-        let data_key = masters.iter().find_map(|master| master.0.open(DATA_KEY, wrapped).ok());
-        Self::from_data_key(&data_key.ok_or(KeyError::WrongMasterKey)?)
+    pub fn unwrap(wrapped: &str, masters: &[MasterKey]) -> Result<Self, CryptoError> {
+        let data_key = masters.iter().find_map(|master| master.0.open(DATA_KEY_CONTEXT, wrapped).ok());
+        Self::from_data_key(&data_key.ok_or(CryptoError::WrongMasterKey)?)
     }
 
     /// The data key under the first master key, if it is under a later one.
-    pub fn rewrap(wrapped: &str, masters: &[MasterKey]) -> Result<Option<String>, KeyError> {
-        let mut opened = masters.iter().map(|master| master.0.open(DATA_KEY, wrapped).ok());
+    pub fn rewrap(wrapped: &str, masters: &[MasterKey]) -> Result<Option<String>, CryptoError> {
+        let mut opened = masters.iter().map(|master| master.0.open(DATA_KEY_CONTEXT, wrapped).ok());
         let (Some(newest), Some(None)) = (masters.first(), opened.next()) else { return Ok(None) };
-        opened.flatten().next().map(|data_key| newest.0.seal(DATA_KEY, &data_key)).transpose()
+        opened.flatten().next().map(|data_key| newest.0.seal(DATA_KEY_CONTEXT, &data_key)).transpose()
     }
 
     /// Gives a new database its data key, under the first master key.
-    pub async fn establish(store: &Store, masters: &[MasterKey]) -> Result<Self, KeyError> {
-        let newest = masters.first().ok_or(KeyError::MalformedMasterKey)?;
-        let candidate = newest.0.seal(DATA_KEY, &*Zeroizing::new(rand::random::<[u8; 32]>()))?;
+    pub async fn establish(store: &Store, masters: &[MasterKey]) -> Result<Self, CryptoError> {
+        let newest = masters.first().ok_or(CryptoError::MalformedMasterKey)?;
+        let candidate = newest.0.seal(DATA_KEY_CONTEXT, &*Zeroizing::new(rand::random::<[u8; 32]>()))?;
         Self::unwrap(&store.establish_data_key(candidate).await?, masters)
     }
 
     /// For commands that have no database.
-    pub fn throwaway() -> Result<Self, KeyError> {
+    pub fn ephemeral() -> Result<Self, CryptoError> {
         Self::from_data_key(&rand::random::<[u8; 32]>())
     }
 
-    fn from_data_key(data_key: &[u8]) -> Result<Self, KeyError> {
+    fn from_data_key(data_key: &[u8]) -> Result<Self, CryptoError> {
         let root = hmac::Key::new(hmac::HMAC_SHA256, data_key);
         Ok(Self {
             sealer: Sealer::new(hmac::sign(&root, b"seal").as_ref())?,
@@ -117,50 +117,50 @@ impl Vault {
         })
     }
 
-    pub fn seal(&self, purpose: Purpose, plain: &[u8]) -> Result<String, KeyError> {
+    pub fn seal(&self, purpose: Purpose, plain: &[u8]) -> Result<String, CryptoError> {
         self.sealer.seal(purpose.label(), plain)
     }
 
-    pub fn open(&self, purpose: Purpose, sealed: &str) -> Result<Zeroizing<Vec<u8>>, KeyError> {
+    pub fn open(&self, purpose: Purpose, sealed: &str) -> Result<Zeroizing<Vec<u8>>, CryptoError> {
         self.sealer.open(purpose.label(), sealed)
     }
 
-    pub fn open_text(&self, purpose: Purpose, sealed: &str) -> Result<String, KeyError> {
-        String::from_utf8(self.open(purpose, sealed)?.to_vec()).map_err(|_| KeyError::Damaged)
+    pub fn open_text(&self, purpose: Purpose, sealed: &str) -> Result<String, CryptoError> {
+        String::from_utf8(self.open(purpose, sealed)?.to_vec()).map_err(|_| CryptoError::Damaged)
     }
 
     /// What is stored in place of a sealed value when an import brought only the value's digest.
-    pub fn seal_digest(&self, digest: Sha256) -> Result<String, KeyError> {
-        Ok(format!("{DIGEST_ONLY}{}", self.seal(Purpose::ImportedDigest, &digest.0)?))
+    pub fn seal_digest(&self, digest: Sha256) -> Result<String, CryptoError> {
+        Ok(format!("{DIGEST_ONLY_PREFIX}{}", self.seal(Purpose::ImportedDigest, &digest.0)?))
     }
 
     /// Opens a token or a secret. `None` if only its digest is stored.
-    pub fn open_value(&self, purpose: Purpose, sealed: &str) -> Result<Option<String>, KeyError> {
-        if sealed.starts_with(DIGEST_ONLY) {
+    pub fn open_value(&self, purpose: Purpose, sealed: &str) -> Result<Option<String>, CryptoError> {
+        if sealed.starts_with(DIGEST_ONLY_PREFIX) {
             return Ok(None);
         }
         self.open_text(purpose, sealed).map(Some)
     }
 
     /// The digest of a token or a secret, whether its value or only that digest is stored.
-    pub fn open_digest(&self, purpose: Purpose, sealed: &str) -> Result<Sha256, KeyError> {
-        let Some(sealed_digest) = sealed.strip_prefix(DIGEST_ONLY) else {
+    pub fn open_digest(&self, purpose: Purpose, sealed: &str) -> Result<Sha256, CryptoError> {
+        let Some(sealed_digest) = sealed.strip_prefix(DIGEST_ONLY_PREFIX) else {
             return Ok(Sha256(sha256(&self.open(purpose, sealed)?)));
         };
         let digest = self.open(Purpose::ImportedDigest, sealed_digest)?;
-        digest.as_slice().try_into().map(Sha256).map_err(|_| KeyError::Damaged)
+        digest.as_slice().try_into().map(Sha256).map_err(|_| CryptoError::Damaged)
     }
 
-    pub fn seal_json(&self, purpose: Purpose, value: &impl Serialize) -> Result<String, KeyError> {
-        self.seal(purpose, &serde_json::to_vec(value).map_err(|_| KeyError::Operation)?)
+    pub fn seal_json(&self, purpose: Purpose, value: &impl Serialize) -> Result<String, CryptoError> {
+        self.seal(purpose, &serde_json::to_vec(value).map_err(|_| CryptoError::OperationFailed)?)
     }
 
-    pub fn open_json<T: DeserializeOwned>(&self, purpose: Purpose, sealed: &str) -> Result<T, KeyError> {
-        serde_json::from_slice(&self.open(purpose, sealed)?).map_err(|_| KeyError::Damaged)
+    pub fn open_json<T: DeserializeOwned>(&self, purpose: Purpose, sealed: &str) -> Result<T, CryptoError> {
+        serde_json::from_slice(&self.open(purpose, sealed)?).map_err(|_| CryptoError::Damaged)
     }
 
     /// Of several values, which cannot run into each other.
-    pub fn digest_of(&self, purpose: Purpose, parts: serde_json::Value) -> Digest {
+    pub fn digest_json(&self, purpose: Purpose, parts: serde_json::Value) -> Digest {
         self.digest(purpose, parts.to_string().as_bytes())
     }
 
@@ -187,19 +187,23 @@ impl Vault {
     }
 
     /// For a secret of which an import brought only the digest. It can be checked and exported, but not shown.
-    pub fn keep_digest(&self, role: CredentialRole, digest: Sha256) -> Result<Credential, KeyError> {
+    pub fn seal_credential_digest(
+        &self,
+        role: CredentialRole,
+        digest: Sha256,
+    ) -> Result<Credential, CryptoError> {
         let fingerprint = self.digest(Purpose::Credential, &digest.0);
         Ok(Credential::new(role, CredentialKind::Digest, fingerprint, Some(self.seal_digest(digest)?)))
     }
 
     /// For a secret that Grantry must show or send.
-    pub fn keep(&self, role: CredentialRole, secret: &str) -> Result<Credential, KeyError> {
+    pub fn seal_credential(&self, role: CredentialRole, secret: &str) -> Result<Credential, CryptoError> {
         let sealed = Some(self.seal(Purpose::Credential, secret.as_bytes())?);
         Ok(Credential::new(role, CredentialKind::Digest, self.fingerprint(secret.as_bytes()), sealed))
     }
 
     /// Tells one database from another, and gives nothing away.
-    pub fn instance(&self) -> String {
+    pub fn instance_id(&self) -> String {
         hex::encode(&self.digest(Purpose::Instance, b"").0[..16])
     }
 
@@ -214,7 +218,7 @@ pub fn sha256(bytes: &[u8]) -> [u8; 32] {
 }
 
 /// In constant time.
-pub fn equal(left: &[u8], right: &[u8]) -> bool {
+pub fn constant_time_eq(left: &[u8], right: &[u8]) -> bool {
     constant_time::verify_slices_are_equal(left, right).is_ok()
 }
 

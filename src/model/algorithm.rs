@@ -5,7 +5,7 @@ use super::display_as_serialized;
 
 /// A JWS signature algorithm (RFC 7518 section 3.1, RFC 8037).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
-pub enum Algorithm {
+pub enum SigningAlgorithm {
     ES256,
     ES384,
     RS256,
@@ -15,16 +15,16 @@ pub enum Algorithm {
     EdDSA,
 }
 
-impl Algorithm {
+impl SigningAlgorithm {
     /// OpenID Connect Core section 3.1.3.7.
-    pub const FOR_ID_TOKENS: Self = Self::RS256;
+    pub const ID_TOKEN_DEFAULT: Self = Self::RS256;
     pub const ALL: [Self; 7] =
         [Self::RS256, Self::RS384, Self::RS512, Self::PS256, Self::ES256, Self::ES384, Self::EdDSA];
 }
 
 /// A JWS algorithm with which a client, or another party, signs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-pub enum ForeignAlgorithm {
+pub enum VerificationAlgorithm {
     RS256,
     RS384,
     RS512,
@@ -40,15 +40,15 @@ pub enum ForeignAlgorithm {
     HS512,
 }
 
-impl ForeignAlgorithm {
-    pub const BY_KEY: [Self; 10] = {
-        use ForeignAlgorithm::*;
+impl VerificationAlgorithm {
+    pub const ASYMMETRIC: [Self; 10] = {
+        use VerificationAlgorithm::*;
         [RS256, RS384, RS512, PS256, PS384, PS512, ES256, ES384, EdDSA, Ed25519]
     };
-    pub const BY_SECRET: [Self; 3] = [Self::HS256, Self::HS384, Self::HS512];
+    pub const HMAC: [Self; 3] = [Self::HS256, Self::HS384, Self::HS512];
 
     /// In bytes (RFC 7518 section 3.2). `None` if it takes a key pair.
-    pub fn shortest_secret(self) -> Option<usize> {
+    pub fn min_secret_length(self) -> Option<usize> {
         match self {
             Self::HS256 => Some(32),
             Self::HS384 => Some(48),
@@ -57,8 +57,8 @@ impl ForeignAlgorithm {
         }
     }
 
-    pub fn is_by_secret(self) -> bool {
-        self.shortest_secret().is_some()
+    pub fn is_hmac(self) -> bool {
+        self.min_secret_length().is_some()
     }
 
     /// RFC 9864 gives EdDSA on that curve a second name.
@@ -107,6 +107,6 @@ impl ContentEncryption {
         [Self::A128Cbc, Self::A192Cbc, Self::A256Cbc, Self::A128GCM, Self::A192GCM, Self::A256GCM];
 }
 
-pub type Encryption = (KeyEncryption, ContentEncryption);
+pub type JweAlgorithms = (KeyEncryption, ContentEncryption);
 
-display_as_serialized!(Algorithm, ForeignAlgorithm, KeyEncryption, ContentEncryption);
+display_as_serialized!(SigningAlgorithm, VerificationAlgorithm, KeyEncryption, ContentEncryption);

@@ -3,7 +3,7 @@ use std::collections::BTreeSet;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Names, Words, is_default};
+use super::{NameSet, WordSet, is_default};
 
 /// What `/gateway/check/{name}` enforces for a reverse proxy.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -11,17 +11,17 @@ pub struct Api {
     /// Letters, digits, `-` and `_`.
     pub name: String,
     /// The ways in which a caller may prove itself.
-    #[serde(default = "bearer_alone")]
+    #[serde(default = "default_auth")]
     pub auth: BTreeSet<ApiAuth>,
     /// A caller needs all of these.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub scopes: Words,
+    pub scopes: WordSet,
     /// The audience that a caller must be for. Default: any.
     #[serde(default, skip_serializing_if = "is_default")]
     pub audience: Option<String>,
     /// A caller needs a user with one of these roles, so a client that calls for itself is refused. Default: any caller.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub roles: Option<Names>,
+    pub roles: Option<NameSet>,
     /// Admit every client, whatever its token was issued for. An API with neither `scopes` nor `audience` needs it.
     #[serde(default, skip_serializing_if = "is_default")]
     pub any_token: bool,
@@ -41,6 +41,6 @@ pub enum ApiAuth {
     ApiKey,
 }
 
-fn bearer_alone() -> BTreeSet<ApiAuth> {
+fn default_auth() -> BTreeSet<ApiAuth> {
     [ApiAuth::Bearer].into()
 }

@@ -5,9 +5,10 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::{
-    Algorithm, App, ApplicationType, Attribute, AuthMethod, ContentEncryption, Encryption, ForeignAlgorithm,
-    Introspection, JsonObject, KeyEncryption, Legacy, Names, OneOrMany, Rate, ResponseType, SubjectType,
-    TokenOverrides, Words, is_default, is_loopback, random,
+    ApplicationType, AuthMethod, ContentEncryption, GrantAttribute, IntrospectionPermission, JsonObject,
+    JweAlgorithms, KeyEncryption, LegacyOption, MobileApp, NameSet, OneOrMany, Rate, ResponseType,
+    SigningAlgorithm, SubjectType, TokenOverrides, VerificationAlgorithm, WordSet, is_default, is_loopback,
+    random,
 };
 
 /// The names of the built-in grant types.
@@ -49,7 +50,7 @@ pub struct Client {
     pub token_endpoint_auth_method: Option<AuthMethod>,
     /// The grant types that it may use, built in or of a plugin.
     #[serde(default = "default_grant_types")]
-    pub grant_types: Words,
+    pub grant_types: WordSet,
     /// Where users are sent back to. They match exactly, apart from the port on loopback.
     #[serde(default, skip_serializing_if = "is_default")]
     pub redirect_uris: OneOrMany<String>,
@@ -61,22 +62,22 @@ pub struct Client {
     pub response_types: OneOrMany<ResponseType>,
     /// The providers through which users may sign in to it. Default: all that are enabled.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub identity_providers: Option<Names>,
+    pub identity_providers: Option<NameSet>,
     /// Only a user with one of these roles may sign in to it. Default: anyone.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub roles: Option<Names>,
+    pub roles: Option<NameSet>,
     /// Signs its ID tokens. Default: RS256.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub id_token_signed_response_alg: Option<Algorithm>,
+    pub id_token_signed_response_alg: Option<SigningAlgorithm>,
     /// Keep one refresh token instead of rotating it. Only for a client with a secret.
     #[serde(default, skip_serializing_if = "is_default")]
     pub reuse_refresh_token: bool,
     /// The most that it can be given: a list, or one space-separated string. Each must be declared.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub scopes: Words,
+    pub scopes: WordSet,
     /// The scopes of a request that names none. Default: all of `scopes`.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub default_scopes: Option<Words>,
+    pub default_scopes: Option<WordSet>,
     /// The `resource` values that it may ask for. The first is the default `aud`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub audience: OneOrMany<String>,
@@ -94,19 +95,19 @@ pub struct Client {
     pub rate_limit: Option<Rate>,
     /// `true` to introspect any client's tokens, or a list of audiences. Default: only its own tokens.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub allow_introspection: Introspection,
+    pub allow_introspection: IntrospectionPermission,
     /// Exceptions to RFC 9700 for a client that cannot be changed.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub legacy: BTreeSet<Legacy>,
+    pub legacy: BTreeSet<LegacyOption>,
     /// It is an API: it may introspect the tokens that carry one of its scopes, or have its id as audience.
     #[serde(default, skip_serializing_if = "is_default")]
     pub protected_resource: bool,
     /// Copied to each of its users' grants.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub grant_attributes: Vec<Attribute>,
+    pub grant_attributes: Vec<GrantAttribute>,
     /// The mobile application that it is.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub app: Option<App>,
+    pub app: Option<MobileApp>,
     /// The `max_age` of a request that names none.
     #[serde(default, skip_serializing_if = "is_default")]
     pub default_max_age: Option<u32>,
@@ -157,13 +158,13 @@ pub struct Client {
     pub jwks_uri: Option<String>,
     /// The one algorithm with which it may sign its assertions. Default: any.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub token_endpoint_auth_signing_alg: Option<ForeignAlgorithm>,
+    pub token_endpoint_auth_signing_alg: Option<VerificationAlgorithm>,
     /// The URLs from which its request objects may be fetched.
     #[serde(default, skip_serializing_if = "is_default")]
     pub request_uris: OneOrMany<String>,
     /// The one algorithm with which it may sign its request objects. Default: any.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub request_object_signing_alg: Option<ForeignAlgorithm>,
+    pub request_object_signing_alg: Option<VerificationAlgorithm>,
     /// Refuse its authorization requests unless they are signed.
     #[serde(default, skip_serializing_if = "is_default")]
     pub require_signed_request_object: bool,
@@ -187,7 +188,7 @@ pub struct Client {
     pub id_token_encrypted_response_enc: Option<ContentEncryption>,
     /// Makes its userinfo a signed JWT.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub userinfo_signed_response_alg: Option<Algorithm>,
+    pub userinfo_signed_response_alg: Option<SigningAlgorithm>,
     /// Encrypts its userinfo to one of its keys.
     #[serde(default, skip_serializing_if = "is_default")]
     pub userinfo_encrypted_response_alg: Option<KeyEncryption>,
@@ -202,7 +203,7 @@ pub struct Client {
     pub backchannel_logout_session_required: bool,
 }
 
-fn default_grant_types() -> Words {
+fn default_grant_types() -> WordSet {
     [grant_type::AUTHORIZATION_CODE].into_iter().collect()
 }
 
@@ -218,14 +219,14 @@ impl Client {
     /// Then Grantry needs the secret itself, and not a digest of it.
     pub fn signs_with_secret(&self) -> bool {
         self.token_endpoint_auth_method == Some(AuthMethod::ClientSecretJwt)
-            || self.request_object_signing_alg.is_some_and(ForeignAlgorithm::is_by_secret)
+            || self.request_object_signing_alg.is_some_and(VerificationAlgorithm::is_hmac)
     }
 
     /// Why it cannot sign with this secret, if it signs with one (OpenID Connect Core section 16.19).
-    pub fn weakness_of(&self, secret: &str) -> Option<String> {
+    pub fn check_signing_secret(&self, secret: &str) -> Option<String> {
         let chosen = [self.token_endpoint_auth_signing_alg, self.request_object_signing_alg];
-        let all = chosen.into_iter().flatten().chain([ForeignAlgorithm::HS256]);
-        let shortest = all.filter_map(ForeignAlgorithm::shortest_secret).max()?;
+        let all = chosen.into_iter().flatten().chain([VerificationAlgorithm::HS256]);
+        let shortest = all.filter_map(VerificationAlgorithm::min_secret_length).max()?;
         (self.signs_with_secret() && secret.len() < shortest).then(|| {
             format!(
                 "client {:?} signs with its secret, which must have {shortest} bytes or more",
@@ -234,21 +235,21 @@ impl Client {
         })
     }
 
-    pub fn draw_secret(&self) -> String {
-        match ForeignAlgorithm::HS512.shortest_secret().filter(|_| self.signs_with_secret()) {
+    pub fn generate_secret(&self) -> String {
+        match VerificationAlgorithm::HS512.min_secret_length().filter(|_| self.signs_with_secret()) {
             Some(length) => random::text(length),
             None => random::secret(),
         }
     }
 
-    pub fn id_token_encryption(&self) -> Option<Encryption> {
+    pub fn id_token_encryption(&self) -> Option<JweAlgorithms> {
         Some((
             self.id_token_encrypted_response_alg?,
             self.id_token_encrypted_response_enc.unwrap_or_default(),
         ))
     }
 
-    pub fn userinfo_encryption(&self) -> Option<Encryption> {
+    pub fn userinfo_encryption(&self) -> Option<JweAlgorithms> {
         Some((
             self.userinfo_encrypted_response_alg?,
             self.userinfo_encrypted_response_enc.unwrap_or_default(),
@@ -271,18 +272,18 @@ impl Client {
         self.client_name.as_deref().filter(|name| !name.trim().is_empty()).unwrap_or(&self.client_id)
     }
 
-    pub fn id_token_algorithm(&self) -> Algorithm {
-        self.id_token_signed_response_alg.unwrap_or(Algorithm::FOR_ID_TOKENS)
+    pub fn id_token_algorithm(&self) -> SigningAlgorithm {
+        self.id_token_signed_response_alg.unwrap_or(SigningAlgorithm::ID_TOKEN_DEFAULT)
     }
 
     /// Those that it chooses for itself.
-    pub fn algorithms(&self) -> impl Iterator<Item = Algorithm> + use<> {
+    pub fn signing_algorithms(&self) -> impl Iterator<Item = SigningAlgorithm> + use<> {
         [self.tokens.algorithm, self.id_token_signed_response_alg, self.userinfo_signed_response_alg]
             .into_iter()
             .flatten()
     }
 
-    pub fn admits_provider(&self, id: &str) -> bool {
+    pub fn allows_provider(&self, id: &str) -> bool {
         self.identity_providers.as_ref().is_none_or(|listed| listed.contains(id))
     }
 }

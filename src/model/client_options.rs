@@ -8,7 +8,7 @@ use serde::{
     de::{Error, SeqAccess, Visitor, value::SeqAccessDeserializer},
 };
 
-use super::{Algorithm, JwtType, Period, display_as_serialized, is_default};
+use super::{JwtType, Period, SigningAlgorithm, display_as_serialized, is_default};
 
 /// How a client authenticates (RFC 7591 section 2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -31,7 +31,7 @@ display_as_serialized!(AuthMethod);
 /// A weakening of the defaults.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
-pub enum Legacy {
+pub enum LegacyOption {
     /// Allow `http` redirect URIs that are not on loopback.
     HttpRedirect,
     /// Let a public client do without PKCE.
@@ -46,7 +46,7 @@ pub enum Legacy {
     UnauthenticatedRevoke,
 }
 
-display_as_serialized!(Legacy);
+display_as_serialized!(LegacyOption);
 
 /// How one client's tokens differ from `server.tokens`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -57,7 +57,7 @@ pub struct TokenOverrides {
     pub format: Option<String>,
     /// Signs its JWT access tokens.
     #[serde(skip_serializing_if = "is_default")]
-    pub algorithm: Option<Algorithm>,
+    pub algorithm: Option<SigningAlgorithm>,
     /// The `typ` header of its JWT access tokens.
     #[serde(skip_serializing_if = "is_default")]
     pub typ: Option<JwtType>,
@@ -81,34 +81,35 @@ pub struct TokenOverrides {
 /// Whose tokens a client may introspect, besides its own.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[serde(untagged)]
-pub enum Introspection {
+pub enum IntrospectionPermission {
     Any(bool),
     Audiences(BTreeSet<String>),
 }
 
-impl Default for Introspection {
+impl Default for IntrospectionPermission {
     fn default() -> Self {
         Self::Any(false)
     }
 }
 
-impl<'de> Deserialize<'de> for Introspection {
+impl<'de> Deserialize<'de> for IntrospectionPermission {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         struct Forms;
 
         impl<'de> Visitor<'de> for Forms {
-            type Value = Introspection;
+            type Value = IntrospectionPermission;
 
             fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                 f.write_str("true, false or a list of audiences")
             }
 
-            fn visit_bool<E: Error>(self, any: bool) -> Result<Introspection, E> {
-                Ok(Introspection::Any(any))
+            fn visit_bool<E: Error>(self, any: bool) -> Result<IntrospectionPermission, E> {
+                Ok(IntrospectionPermission::Any(any))
             }
 
-            fn visit_seq<A: SeqAccess<'de>>(self, audiences: A) -> Result<Introspection, A::Error> {
-                Deserialize::deserialize(SeqAccessDeserializer::new(audiences)).map(Introspection::Audiences)
+            fn visit_seq<A: SeqAccess<'de>>(self, audiences: A) -> Result<IntrospectionPermission, A::Error> {
+                Deserialize::deserialize(SeqAccessDeserializer::new(audiences))
+                    .map(IntrospectionPermission::Audiences)
             }
         }
 

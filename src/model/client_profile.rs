@@ -24,7 +24,7 @@ pub enum SubjectType {
 /// The mobile application that a client is. The validation grant reports it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct App {
+pub struct MobileApp {
     /// Such as `exampleApp`.
     #[serde(skip_serializing_if = "is_default")]
     pub identifier: Option<String>,
@@ -39,7 +39,7 @@ pub struct App {
 /// A named value that is kept on a grant.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Attribute {
+pub struct GrantAttribute {
     /// Unique within a grant.
     pub name: String,
     /// Up to 256 characters.
@@ -52,6 +52,6 @@ pub struct Attribute {
     pub sensitive: bool,
 }
 
-impl Attribute {
-    pub const LONGEST: usize = 256;
+impl GrantAttribute {
+    pub const MAX_LENGTH: usize = 256;
 }

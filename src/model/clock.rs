@@ -51,7 +51,7 @@ impl Clock {
     }
 
     /// A clock that follows the database's by `correct`, so that replicas agree on what has expired.
-    pub fn of_database() -> Self {
+    pub fn following_database() -> Self {
         let time = DatabaseTime { origin: Instant::now(), time_at_origin: system_time().into() };
         let mut clock = Self::system();
         clock.database = Some(Arc::new(time));

@@ -50,7 +50,7 @@ pub type SecretIdentity = (Option<Digest>, Option<u32>);
 
 impl Credential {
     /// How long before its expiry there are warnings.
-    pub const EXPIRY_NOTICE: Period = Period::from_secs(14 * 86_400);
+    pub const EXPIRY_WARNING_PERIOD: Period = Period::from_secs(14 * 86_400);
 
     pub fn new(
         role: CredentialRole,
@@ -71,12 +71,12 @@ impl Credential {
     }
 
     /// By today's `overlap`, so that lowering it ends a leaked secret at once.
-    pub fn end(&self, overlap: Period) -> Option<Timestamp> {
+    pub fn valid_until(&self, overlap: Period) -> Option<Timestamp> {
         self.expires.into_iter().chain(self.replaced_at.map(|replaced| replaced + overlap)).min()
     }
 
     pub fn is_accepted(&self, overlap: Period, now: Timestamp) -> bool {
-        self.end(overlap).is_none_or(|end| now < end)
+        self.valid_until(overlap).is_none_or(|end| now < end)
     }
 
     /// Equal for the same secret. Files tell generated secrets apart only by their version.
@@ -84,7 +84,7 @@ impl Credential {
         ((self.kind != CredentialKind::Generated).then_some(self.fingerprint), self.version)
     }
 
-    pub fn is_current(&self, now: Timestamp) -> bool {
+    pub fn is_unexpired(&self, now: Timestamp) -> bool {
         self.expires.is_none_or(|expires| now < expires)
     }
 }

@@ -6,7 +6,7 @@ use super::{JsonObject, Timestamp, is_default};
 
 /// What a client was granted. It holds for every token of the grant, through all refreshes.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Terms {
+pub struct GrantTerms {
     pub scopes: Vec<String>,
     /// Empty if the request named none.
     #[serde(default, skip_serializing_if = "is_default")]
@@ -21,7 +21,7 @@ pub struct Terms {
     #[serde(default, skip_serializing_if = "is_default")]
     pub pairwise_sub: Option<String>,
     #[serde(default, skip_serializing_if = "is_default")]
-    pub asked_claims: AskedClaims,
+    pub asked_claims: RequestedClaims,
     /// A header provider's `request_parameters`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub user_attributes: BTreeMap<String, String>,
@@ -49,7 +49,7 @@ pub struct Terms {
     pub lifetime: Option<i64>,
 }
 
-impl Terms {
+impl GrantTerms {
     pub fn new(scopes: Vec<String>, resources: Vec<String>, auth_time: Timestamp) -> Self {
         Self {
             scopes,
@@ -58,7 +58,7 @@ impl Terms {
             acr: None,
             sid: None,
             pairwise_sub: None,
-            asked_claims: AskedClaims::default(),
+            asked_claims: RequestedClaims::default(),
             user_attributes: BTreeMap::new(),
             code: None,
             depth: 0,
@@ -72,14 +72,14 @@ impl Terms {
     }
 
     /// The expiry of a token that would otherwise last until `expiry`.
-    pub fn cap(&self, expiry: Timestamp) -> Timestamp {
+    pub fn cap_expiry(&self, expiry: Timestamp) -> Timestamp {
         self.not_after.map_or(expiry, |end| end.min(expiry))
     }
 }
 
 /// Claims that were asked for by name (OpenID Connect Core section 5.5).
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct AskedClaims {
+pub struct RequestedClaims {
     pub id_token: BTreeSet<String>,
     pub userinfo: BTreeSet<String>,
     /// The scopes that release them. The user allows these, but no token holds them.

@@ -43,13 +43,13 @@ impl<T: JsonSchema> JsonSchema for OneOrMany<T> {
 
 impl<'de, T: Deserialize<'de>> Deserialize<'de> for OneOrMany<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(Items(PhantomData)).map(Self)
+        deserializer.deserialize_any(OneOrManyVisitor(PhantomData)).map(Self)
     }
 }
 
-struct Items<T>(PhantomData<T>);
+struct OneOrManyVisitor<T>(PhantomData<T>);
 
-impl<'de, T: Deserialize<'de>> Visitor<'de> for Items<T> {
+impl<'de, T: Deserialize<'de>> Visitor<'de> for OneOrManyVisitor<T> {
     type Value = Vec<T>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -80,9 +80,9 @@ impl<'de, T: Deserialize<'de>> Visitor<'de> for Items<T> {
 /// A set of names: a list, or one space-separated string. Order and repetition mean nothing.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, JsonSchema)]
 #[schemars(with = "OneOrMany<String>", inline)]
-pub struct Words(BTreeSet<String>);
+pub struct WordSet(BTreeSet<String>);
 
-impl Deref for Words {
+impl Deref for WordSet {
     type Target = BTreeSet<String>;
 
     fn deref(&self) -> &BTreeSet<String> {
@@ -90,13 +90,13 @@ impl Deref for Words {
     }
 }
 
-impl<S: Into<String>> FromIterator<S> for Words {
+impl<S: Into<String>> FromIterator<S> for WordSet {
     fn from_iter<I: IntoIterator<Item = S>>(words: I) -> Self {
         Self(words.into_iter().map(Into::into).collect())
     }
 }
 
-impl<'de> Deserialize<'de> for Words {
+impl<'de> Deserialize<'de> for WordSet {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let items = OneOrMany::<String>::deserialize(deserializer)?;
         Ok(items.iter().flat_map(|item| item.split_whitespace()).collect())
@@ -106,9 +106,9 @@ impl<'de> Deserialize<'de> for Words {
 /// A set of names that may hold spaces, as roles do: a list, or one name.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, JsonSchema)]
 #[schemars(with = "OneOrMany<String>", inline)]
-pub struct Names(BTreeSet<String>);
+pub struct NameSet(BTreeSet<String>);
 
-impl Deref for Names {
+impl Deref for NameSet {
     type Target = BTreeSet<String>;
 
     fn deref(&self) -> &BTreeSet<String> {
@@ -116,7 +116,7 @@ impl Deref for Names {
     }
 }
 
-impl<'de> Deserialize<'de> for Names {
+impl<'de> Deserialize<'de> for NameSet {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         OneOrMany::<String>::deserialize(deserializer).map(|names| Self(names.0.into_iter().collect()))
     }

@@ -31,31 +31,37 @@ mod token;
 mod undo;
 mod user;
 
-pub use algorithm::{Algorithm, ContentEncryption, Encryption, ForeignAlgorithm, KeyEncryption};
+pub use algorithm::{
+    ContentEncryption, JweAlgorithms, KeyEncryption, SigningAlgorithm, VerificationAlgorithm,
+};
 pub use api::{Api, ApiAuth};
 pub use claims::{GROUPS_CLAIM, STANDARD_CLAIMS, is_introspection_member, is_login_claim};
 pub use client::{Client, grant_type};
-pub use client_options::{AuthMethod, Introspection, Legacy, TokenOverrides};
-pub use client_profile::{App, ApplicationType, Attribute, SubjectType};
+pub use client_options::{AuthMethod, IntrospectionPermission, LegacyOption, TokenOverrides};
+pub use client_profile::{ApplicationType, GrantAttribute, MobileApp, SubjectType};
 pub use clock::Clock;
 pub use credential::{Credential, CredentialKind, CredentialRole, SecretIdentity};
-pub use grant::{AskedClaims, CodeTerms, Terms};
+pub use grant::{CodeTerms, GrantTerms, RequestedClaims};
 pub use issuer::{Issuer, is_loopback};
 pub use key_schedule::{KeySchedule, KeyState};
-pub use list::{Names, OneOrMany, Words};
+pub use list::{NameSet, OneOrMany, WordSet};
 pub use network::{Network, is_public_address};
 pub use priority::at_low_priority;
-pub use provider::{LOCAL_PROVIDER, Provider, ProviderKind, RoleMapping, TrustedRoots, USUAL_LOGIN_LIFETIME};
+pub use provider::{
+    DEFAULT_REAUTHENTICATE_AFTER, LOCAL_PROVIDER, Provider, ProviderKind, RoleMapping, TrustedRoots,
+};
 pub use quantity::{ByteSize, Period, Rate};
-pub use record::{Declaration, Declared, Epoch, Kind, Notes, Origin, Record, RecordId, Retirement};
-pub use replica::{ConfigState, Holding, Replica};
+pub use record::{
+    Declaration, DeclaredObject, Epoch, ObjectKind, ObjectNotes, Origin, Record, RecordId, Retirement,
+};
+pub use replica::{ConfigState, HeldRevision, Replica};
 pub use response_type::ResponseType;
-pub use revision::{PluginDuties, Revision};
+pub use revision::{PluginCapabilities, Revision};
 pub use rule::Rule;
 pub(crate) use scalar::display_as_serialized;
 pub use scalar::from_scalar;
 pub use scope::{
-    ACCOUNT_SCOPE, ADMIN_SCOPE, Localized, OFFLINE_ACCESS, OPENID, Scope, Structured, is_reserved_scope,
+    ACCOUNT_SCOPE, ADMIN_SCOPE, Localized, OFFLINE_ACCESS, OPENID, Scope, StructuredScope, is_reserved_scope,
 };
 pub use sites::{Blacklist, Whitelist};
 pub use timestamp::Timestamp;
@@ -78,7 +84,7 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 }
 
 /// Serde quotes a string of the wrong type, and that may be a secret.
-pub fn without_values(error: &serde_json::Error) -> String {
+pub fn redact_json_error(error: &serde_json::Error) -> String {
     let text = error.to_string();
     match text.split_once('"').zip(text.rsplit_once('"')) {
         Some(((before, _), (_, after))) => format!("{}{after}", before.trim_end()),

@@ -65,7 +65,7 @@ const OPEN_MICROSOFT_TENANTS: &[&str] =
     &["common", "organizations", "consumers", "9188040d-6c67-4c5b-b112-36a304b66dad"];
 
 /// Claims that are the same for all users of an issuer, or whose value each user chooses.
-const CLAIMS_OF_ANYBODY: &[&str] = &[
+const NON_RESTRICTING_CLAIMS: &[&str] = &[
     "acr",
     "amr",
     "aud",
@@ -108,7 +108,7 @@ impl Provider {
     }
 
     /// Whether anybody on the internet could sign in through it, although it lacks `allow_anyone`.
-    pub fn is_open_by_mistake(&self) -> bool {
+    pub fn is_unintentionally_open(&self) -> bool {
         !self.allow_anyone && self.issuer.as_deref().is_some_and(is_open) && !self.restricts_its_users()
     }
 
@@ -118,7 +118,7 @@ impl Provider {
         }
         self.require_claims.iter().any(|(claim, values)| match claim.as_str() {
             "tid" => !values.iter().any(|tenant| is_open_microsoft_tenant(tenant)),
-            other => !CLAIMS_OF_ANYBODY.contains(&other),
+            other => !NON_RESTRICTING_CLAIMS.contains(&other),
         })
     }
 }

@@ -3,13 +3,13 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Names, OneOrMany, Period, Words, is_default};
+use super::{NameSet, OneOrMany, Period, WordSet, is_default};
 
 /// The id of the provider whose users are those of `users`.
 pub const LOCAL_PROVIDER: &str = "local";
 
 /// The default of `reauthenticate_after`.
-pub const USUAL_LOGIN_LIFETIME: Period = Period::from_secs(86_400);
+pub const DEFAULT_REAUTHENTICATE_AFTER: Period = Period::from_secs(86_400);
 
 /// Certificates of CAs, as DER in base64, each under its SHA-256 fingerprint in hex.
 pub type TrustedRoots = BTreeMap<String, String>;
@@ -44,7 +44,7 @@ pub struct Provider {
     pub trusted_roots: TrustedRoots,
     /// `oidc`: what to ask it for. Default: openid, profile and email.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub scopes: Option<Words>,
+    pub scopes: Option<WordSet>,
     /// `oidc`: added to each authorization request. With `hd`, a user must also have that `hd` claim.
     #[serde(default, skip_serializing_if = "is_default")]
     pub authorization_parameters: BTreeMap<String, String>,
@@ -62,7 +62,7 @@ pub struct Provider {
     pub user_header: Option<String>,
     /// `header`: parameters of the authorization request that are kept with the grant.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub request_parameters: Names,
+    pub request_parameters: NameSet,
     /// Claims or headers that a user must have, each with one value or a list to choose from.
     #[serde(default, skip_serializing_if = "is_default")]
     pub require_claims: BTreeMap<String, OneOrMany<String>>,
@@ -105,10 +105,10 @@ pub struct RoleMapping {
     pub claim: Option<String>,
     /// The roles that each group gives. Without it each group is a role, except `admin`.
     #[serde(skip_serializing_if = "is_default")]
-    pub map: Option<BTreeMap<String, Names>>,
+    pub map: Option<BTreeMap<String, NameSet>>,
     /// The roles of a user whose groups give none.
     #[serde(skip_serializing_if = "is_default")]
-    pub default: Names,
+    pub default: NameSet,
 }
 
 impl Provider {
@@ -129,7 +129,7 @@ impl Provider {
         match self.kind {
             ProviderKind::Local => None,
             ProviderKind::Oidc | ProviderKind::Header => {
-                Some(self.reauthenticate_after.unwrap_or(USUAL_LOGIN_LIFETIME))
+                Some(self.reauthenticate_after.unwrap_or(DEFAULT_REAUTHENTICATE_AFTER))
             }
         }
     }

@@ -12,15 +12,15 @@ pub struct Period(Duration);
 
 impl Period {
     /// Keeps every sum of a time and a period far from overflow.
-    const LONGEST: Duration = Duration::from_secs(100 * 366 * 86_400);
+    const MAX: Duration = Duration::from_secs(100 * 366 * 86_400);
 
     pub const fn from_secs(seconds: u64) -> Self {
         Self(Duration::from_secs(seconds))
     }
 
     /// `None` past the longest that is allowed.
-    pub fn checked(seconds: u64) -> Option<Self> {
-        Some(Self::from_secs(seconds)).filter(|period| period.0 <= Self::LONGEST)
+    pub fn checked_from_secs(seconds: u64) -> Option<Self> {
+        Some(Self::from_secs(seconds)).filter(|period| period.0 <= Self::MAX)
     }
 
     pub fn seconds(self) -> i64 {
@@ -44,7 +44,7 @@ impl FromStr for Period {
             Ok(seconds) => Duration::from_secs(seconds),
             Err(_) => humantime::parse_duration(text).map_err(|_| format!("{text:?} is not a duration"))?,
         };
-        if duration > Self::LONGEST {
+        if duration > Self::MAX {
             return Err(format!("{text:?} is more than 100 years"));
         }
         Ok(Self(duration))

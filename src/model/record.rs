@@ -23,7 +23,7 @@ pub enum Declaration {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Kind {
+pub enum ObjectKind {
     Scope,
     Client,
     Whitelist,
@@ -34,38 +34,38 @@ pub enum Kind {
     Rule,
 }
 
-impl Kind {
+impl ObjectKind {
     /// Tokens are bound to these, so removing one cuts somebody off.
-    pub const TOKEN_HOLDERS: [Self; 2] = [Self::Client, Self::User];
+    pub const TOKEN_OWNERS: [Self; 2] = [Self::Client, Self::User];
 }
 
-display_as_serialized!(Kind);
+display_as_serialized!(ObjectKind);
 
 impl Declaration {
     /// What identifies it in files.
-    pub fn key(&self) -> (Kind, &str) {
+    pub fn key(&self) -> (ObjectKind, &str) {
         match self {
-            Self::Scope(scope) => (Kind::Scope, &scope.name),
-            Self::Client(client) => (Kind::Client, &client.client_id),
-            Self::Whitelist(whitelist) => (Kind::Whitelist, &whitelist.client_id),
-            Self::Blacklist(blacklist) => (Kind::Blacklist, &blacklist.uri),
-            Self::User(user) => (Kind::User, user.sub()),
-            Self::Provider(provider) => (Kind::IdentityProvider, &provider.id),
-            Self::Api(api) => (Kind::Api, &api.name),
-            Self::Rule(rule) => (Kind::Rule, &rule.name),
+            Self::Scope(scope) => (ObjectKind::Scope, &scope.name),
+            Self::Client(client) => (ObjectKind::Client, &client.client_id),
+            Self::Whitelist(whitelist) => (ObjectKind::Whitelist, &whitelist.client_id),
+            Self::Blacklist(blacklist) => (ObjectKind::Blacklist, &blacklist.uri),
+            Self::User(user) => (ObjectKind::User, user.sub()),
+            Self::Provider(provider) => (ObjectKind::IdentityProvider, &provider.id),
+            Self::Api(api) => (ObjectKind::Api, &api.name),
+            Self::Rule(rule) => (ObjectKind::Rule, &rule.name),
         }
     }
 
-    pub fn from_json(kind: Kind, json: &str) -> serde_json::Result<Self> {
+    pub fn from_json(kind: ObjectKind, json: &str) -> serde_json::Result<Self> {
         match kind {
-            Kind::Scope => serde_json::from_str(json).map(Self::Scope),
-            Kind::Client => serde_json::from_str(json).map(Self::Client),
-            Kind::Whitelist => serde_json::from_str(json).map(Self::Whitelist),
-            Kind::Blacklist => serde_json::from_str(json).map(Self::Blacklist),
-            Kind::User => serde_json::from_str(json).map(Self::User),
-            Kind::IdentityProvider => serde_json::from_str(json).map(Self::Provider),
-            Kind::Api => serde_json::from_str(json).map(Self::Api),
-            Kind::Rule => serde_json::from_str(json).map(Self::Rule),
+            ObjectKind::Scope => serde_json::from_str(json).map(Self::Scope),
+            ObjectKind::Client => serde_json::from_str(json).map(Self::Client),
+            ObjectKind::Whitelist => serde_json::from_str(json).map(Self::Whitelist),
+            ObjectKind::Blacklist => serde_json::from_str(json).map(Self::Blacklist),
+            ObjectKind::User => serde_json::from_str(json).map(Self::User),
+            ObjectKind::IdentityProvider => serde_json::from_str(json).map(Self::Provider),
+            ObjectKind::Api => serde_json::from_str(json).map(Self::Api),
+            ObjectKind::Rule => serde_json::from_str(json).map(Self::Rule),
         }
     }
 }
@@ -103,17 +103,17 @@ impl fmt::Display for Origin {
 
 /// A declaration with its secrets resolved, ready to store.
 #[derive(Clone, Debug)]
-pub struct Declared {
+pub struct DeclaredObject {
     pub declaration: Declaration,
     pub credentials: Vec<Credential>,
     pub origin: Origin,
-    pub notes: Notes,
+    pub notes: ObjectNotes,
 }
 
 /// What is kept about an object besides its declaration and its credentials.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Notes {
+pub struct ObjectNotes {
     #[serde(skip_serializing_if = "is_default")]
     pub creator: Option<String>,
     /// A whitelist entry's client, by its row: a later client of the same name does not inherit the entry.
@@ -133,9 +133,9 @@ pub struct Notes {
     pub previous_owner: Option<Box<PreviousOwner>>,
 }
 
-impl Declared {
+impl DeclaredObject {
     pub fn new(declaration: Declaration, credentials: Vec<Credential>, origin: Origin) -> Self {
-        Self { declaration, credentials, origin, notes: Notes::default() }
+        Self { declaration, credentials, origin, notes: ObjectNotes::default() }
     }
 
     pub fn credentials_for(&self, role: CredentialRole) -> impl Iterator<Item = &Credential> {
@@ -160,7 +160,7 @@ pub struct RecordId(pub i64);
 pub struct Epoch(pub i64);
 
 impl Epoch {
-    pub fn draw() -> Self {
+    pub fn random() -> Self {
         Self(rand::random())
     }
 }
@@ -183,7 +183,7 @@ impl Retirement {
 #[derive(Clone, Debug)]
 pub struct Record {
     pub id: RecordId,
-    pub declared: Declared,
+    pub declared: DeclaredObject,
     pub epoch: Epoch,
     /// Switched off by an operator. No reload undoes it.
     pub disabled: bool,
@@ -194,7 +194,7 @@ pub struct Record {
 }
 
 impl Record {
-    pub fn new(id: RecordId, declared: Declared, epoch: Epoch, created_at: Timestamp) -> Self {
+    pub fn new(id: RecordId, declared: DeclaredObject, epoch: Epoch, created_at: Timestamp) -> Self {
         Self { id, declared, epoch, disabled: false, retirement: None, created_at, unused_until: None }
     }
 }

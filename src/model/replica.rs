@@ -18,7 +18,7 @@ pub struct Replica {
     pub stopped: bool,
     pub serves: Option<String>,
     /// What its files hold. Null while they are broken or refused.
-    pub holds: Option<Holding>,
+    pub holds: Option<HeldRevision>,
     /// Meanwhile, the revision that they held last.
     pub last_good: Option<String>,
     /// Of its config's checkout, where that is known.
@@ -32,7 +32,7 @@ pub struct Replica {
 }
 
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-pub struct Holding {
+pub struct HeldRevision {
     pub revision: String,
     pub since: Timestamp,
 }
@@ -47,15 +47,15 @@ pub enum ConfigState {
 }
 
 impl Replica {
-    pub const BEATS_EVERY: Period = Period::from_secs(5);
-    pub const LAPSES_AFTER: Period = Period::from_secs(20);
+    pub const HEARTBEAT_INTERVAL: Period = Period::from_secs(5);
+    pub const HEARTBEAT_TIMEOUT: Period = Period::from_secs(20);
 
-    pub fn was_seen_lately(&self, now: Timestamp) -> bool {
-        now < self.seen_at + Self::LAPSES_AFTER
+    pub fn has_recent_heartbeat(&self, now: Timestamp) -> bool {
+        now < self.seen_at + Self::HEARTBEAT_TIMEOUT
     }
 
     pub fn is_live(&self, now: Timestamp) -> bool {
-        !self.stopped && self.was_seen_lately(now)
+        !self.stopped && self.has_recent_heartbeat(now)
     }
 
     pub fn held_revision(&self) -> Option<&str> {

@@ -3,7 +3,7 @@ use std::{fmt, str::FromStr};
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{Words, from_scalar, grant_type};
+use super::{WordSet, from_scalar, grant_type};
 
 /// What the authorization endpoint answers with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, JsonSchema)]
@@ -24,7 +24,7 @@ impl ResponseType {
     }
 
     /// One that it takes and that is not among these (OpenID Connect Registration section 2).
-    pub fn missing_grant_type(self, grant_types: &Words) -> Option<&'static str> {
+    pub fn missing_grant_type(self, grant_types: &WordSet) -> Option<&'static str> {
         let needed = [(self.code, grant_type::AUTHORIZATION_CODE), (self.has_tokens(), grant_type::IMPLICIT)];
         needed
             .into_iter()

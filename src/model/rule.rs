@@ -21,5 +21,5 @@ pub struct Rule {
 }
 
 impl Rule {
-    pub const USUAL_COST_LIMIT: NonZero<u32> = NonZero::new(100_000).unwrap();
+    pub const DEFAULT_COST_LIMIT: NonZero<u32> = NonZero::new(100_000).unwrap();
 }

@@ -8,15 +8,15 @@ where
     D: Deserializer<'de>,
     T: FromStr<Err = String>,
 {
-    deserializer.deserialize_any(Scalar { expected, parsed: PhantomData })
+    deserializer.deserialize_any(ScalarVisitor { expected, parsed: PhantomData })
 }
 
-struct Scalar<T> {
+struct ScalarVisitor<T> {
     expected: &'static str,
     parsed: PhantomData<T>,
 }
 
-impl<T: FromStr<Err = String>> Visitor<'_> for Scalar<T> {
+impl<T: FromStr<Err = String>> Visitor<'_> for ScalarVisitor<T> {
     type Value = T;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

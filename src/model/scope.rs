@@ -6,7 +6,7 @@ use serde::{
     de::{Error, MapAccess, Visitor, value::MapAccessDeserializer},
 };
 
-use super::{Names, STANDARD_CLAIMS, is_default, is_login_claim};
+use super::{NameSet, STANDARD_CLAIMS, is_default, is_login_claim};
 
 pub const OPENID: &str = "openid";
 pub const ACCOUNT_SCOPE: &str = "grantry.account";
@@ -32,17 +32,17 @@ pub struct Scope {
     pub audience: Option<String>,
     /// Allow `<name>:<value>`, as in `payment:NL02ABNA0123456789`.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub structured: Option<Structured>,
+    pub structured: Option<StructuredScope>,
     /// The claims of the user that it releases, in the ID token and userinfo.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub claims: Names,
+    pub claims: NameSet,
     /// Only a user with one of these roles can grant it. Default: anyone.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub roles: Option<Names>,
+    pub roles: Option<NameSet>,
     /// The delegated folders that may give it to their clients, as in `teams/billing` or `teams/*`; `*` is every
     /// team. Default: none if it has an `audience` or `roles` or an API requires it, and otherwise every team.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub teams: Option<Names>,
+    pub teams: Option<NameSet>,
     /// A client that registers itself may ask for it.
     #[serde(default, skip_serializing_if = "is_default")]
     pub dynamic_registration: bool,
@@ -53,7 +53,7 @@ pub struct Scope {
 
 /// The value that a structured scope carries.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct Structured {
+pub struct StructuredScope {
     /// What the value is, for people.
     #[serde(default, skip_serializing_if = "is_default")]
     pub description: Option<Localized>,
@@ -66,7 +66,7 @@ pub fn is_reserved_scope(name: &str) -> bool {
 
 impl Scope {
     /// Whether it has `roles` or a usage limit, so that its holders would have more without its declaration.
-    pub fn is_guarded(&self) -> bool {
+    pub fn is_restricted(&self) -> bool {
         self.roles.is_some() || self.usage_limit.is_some()
     }
 
@@ -133,7 +133,7 @@ pub enum Localized {
 
 impl Localized {
     /// In English, if there is that.
-    pub fn plain(&self) -> Option<&str> {
+    pub fn default_text(&self) -> Option<&str> {
         match self {
             Self::Text(text) => Some(text),
             Self::ByLanguage(texts) => texts.get("en").or_else(|| texts.values().next()).map(String::as_str),

@@ -1,7 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Words, is_default};
+use super::{WordSet, is_default};
 
 /// A client that users need not approve.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -10,7 +10,7 @@ pub struct Whitelist {
     pub client_id: String,
     /// No consent is asked when every requested scope is listed here.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub allowed_scopes: Words,
+    pub allowed_scopes: WordSet,
 }
 
 /// A place that is never a redirect URI, for any client.

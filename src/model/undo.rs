@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Credential, Declaration, Declared, Kind, Notes, Origin, Period, Timestamp};
+use super::{Credential, Declaration, DeclaredObject, ObjectKind, ObjectNotes, Origin, Period, Timestamp};
 
 /// The time in which a change can be reverted.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -36,24 +36,28 @@ pub struct PreviousOwner {
     declaration: serde_json::Value,
     credentials: Vec<Credential>,
     origin: Origin,
-    notes: Notes,
+    notes: ObjectNotes,
     pub undo: UndoPeriod,
 }
 
 impl PreviousOwner {
-    pub fn new(declared: &Declared, undo: UndoPeriod) -> Self {
+    pub fn new(declared: &DeclaredObject, undo: UndoPeriod) -> Self {
         Self {
             declaration: serde_json::json!(declared.declaration),
             credentials: declared.credentials.clone(),
             origin: declared.origin.clone(),
-            notes: Notes { withdrawn_secrets: Vec::new(), previous_owner: None, ..declared.notes.clone() },
+            notes: ObjectNotes {
+                withdrawn_secrets: Vec::new(),
+                previous_owner: None,
+                ..declared.notes.clone()
+            },
             undo,
         }
     }
 
     /// The object that was taken over, which is of this kind.
-    pub fn declared(&self, kind: Kind) -> serde_json::Result<Declared> {
-        Ok(Declared {
+    pub fn declared(&self, kind: ObjectKind) -> serde_json::Result<DeclaredObject> {
+        Ok(DeclaredObject {
             declaration: Declaration::from_json(kind, &self.declaration.to_string())?,
             credentials: self.credentials.clone(),
             origin: self.origin.clone(),

@@ -1,7 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Epoch, JsonObject, Names, is_default};
+use super::{Epoch, JsonObject, NameSet, is_default};
 
 /// The role that opens the admin APIs.
 pub const ADMIN_ROLE: &str = "admin";
@@ -16,7 +16,7 @@ pub struct LocalUser {
     pub id: Option<String>,
     /// Decide which clients and scopes are open to them, and make up the claim `groups`.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub roles: Names,
+    pub roles: NameSet,
     /// Such as `name` and `email`. Each is released by its scope.
     #[serde(default, skip_serializing_if = "is_default")]
     pub claims: JsonObject,

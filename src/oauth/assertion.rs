@@ -4,9 +4,12 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::{ClientRequest, Code, Engine, Refusal, authenticate::failed, basic, client_keys, loggable};
+use super::{
+    ClientRequest, Engine, ErrorCode, Refusal, authenticate::authentication_failed, basic, client_keys,
+    loggable,
+};
 use crate::{
-    keys::{CLOCK_SKEW, Jws, Purpose, as_time, audiences_in, is_absent_or_past},
+    keys::{CLOCK_SKEW, Jws, Purpose, audiences_of_claims, is_absent_or_past, parse_numeric_date},
     model::{AuthMethod, Period, Timestamp},
     registry::RegisteredClient,
 };
@@ -14,13 +17,13 @@ use crate::{
 pub const JWT_BEARER: &str = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
 const TYPE: &str = "client-authentication+jwt";
 /// Several libraries make them for just this long.
-const LONGEST_LIFE: Period = Period::from_secs(3600);
+const MAX_LIFETIME: Period = Period::from_secs(3600);
 
 pub fn presented<'r>(request: &ClientRequest<'r>) -> Result<Option<&'r str>, Refusal> {
     let parameters = request.parameters;
     let has_secret = || {
         parameters.all("client_secret").next().is_some()
-            || request.authorization.is_some_and(|header| basic::after_scheme("Basic", header).is_some())
+            || request.authorization.is_some_and(|header| basic::strip_scheme("Basic", header).is_some())
     };
     let fault = match (parameters.get("client_assertion_type")?, parameters.get("client_assertion")?) {
         (None, None) => return Ok(None),
@@ -28,7 +31,7 @@ pub fn presented<'r>(request: &ClientRequest<'r>) -> Result<Option<&'r str>, Ref
         (Some(JWT_BEARER), Some(assertion)) => return Ok(Some(assertion)),
         _ => format!("send client_assertion together with client_assertion_type={JWT_BEARER}"),
     };
-    Err(Refusal::new(Code::InvalidClient, fault))
+    Err(Refusal::new(ErrorCode::InvalidClient, fault))
 }
 
 pub async fn verify(
@@ -37,45 +40,44 @@ pub async fn verify(
     assertion: &str,
     now: Timestamp,
 ) -> Result<Arc<RegisteredClient>, Refusal> {
-    let jws =
-        Jws::parse(assertion).map_err(|_| failed("the assertion is no JWT with a supported signature"))?;
-    let id = jws.text("sub").ok_or_else(|| failed("the assertion has no `sub`"))?;
+    let jws = Jws::parse(assertion)
+        .map_err(|_| authentication_failed("the assertion is no JWT with a supported signature"))?;
+    let id = jws.string_claim("sub").ok_or_else(|| authentication_failed("the assertion has no `sub`"))?;
     if request.parameters.get("client_id")?.is_some_and(|named| named != id) {
-        return Err(failed("client_id differs from the assertion's `sub`"));
+        return Err(authentication_failed("client_id differs from the assertion's `sub`"));
     }
-    let client =
-        engine.registry.client(id).ok_or_else(|| failed(format!("unknown client {}", loggable(id))))?;
+    let client = engine
+        .registry
+        .client(id)
+        .ok_or_else(|| authentication_failed(format!("unknown client {}", loggable(id))))?;
     let method =
-        if jws.algorithm.is_by_secret() { AuthMethod::ClientSecretJwt } else { AuthMethod::PrivateKeyJwt };
-    let signer = match engine.stoppage(client, now) {
+        if jws.algorithm.is_hmac() { AuthMethod::ClientSecretJwt } else { AuthMethod::PrivateKeyJwt };
+    let signer = match engine.disabled_reason(client, now) {
         Some(stoppage) => Err(stoppage.into()),
         None if client.token_endpoint_auth_method != Some(method) => {
             Err(format!("used {method}, which is not its `token_endpoint_auth_method`"))
         }
         None => {
-            client_keys::signer(engine, client, &jws, client.token_endpoint_auth_signing_alg, now).await?
+            client_keys::verify_signature(engine, client, &jws, client.token_endpoint_auth_signing_alg, now)
+                .await?
         }
     };
-    let credential =
-        signer.map_err(|fault| failed(format!("client {id:?} {fault}")).decided_by(&client.origin))?;
+    let credential = signer.map_err(|fault| {
+        authentication_failed(format!("client {id:?} {fault}")).decided_by(&client.origin)
+    })?;
 
     // The client wrote it, so it may learn what is wrong with it.
     let refuse = |fault: &str| {
         let description = format!("the assertion {fault}");
-        Refusal::new(Code::InvalidClient, &description).because(format!("client {id:?}: {description}"))
+        Refusal::new(ErrorCode::InvalidClient, &description).because(format!("client {id:?}: {description}"))
     };
     let (jti, exp) = check_claims(engine, request, &jws, now).map_err(|fault| refuse(&fault))?;
     let key =
-        engine.services.vault.digest_of(Purpose::Replay, json!(["assertion", client.binding.id.0, jti]));
-    if !engine
-        .services
-        .store
-        .leave_parcel_if_absent(key, String::new(), exp + CLOCK_SKEW + CLOCK_SKEW, now)
-        .await?
-    {
+        engine.services.vault.digest_json(Purpose::Replay, json!(["assertion", client.binding.id.0, jti]));
+    if !engine.services.store.put_if_absent(key, String::new(), exp + CLOCK_SKEW + CLOCK_SKEW, now).await? {
         return Err(refuse("has a jti that was used before"));
     }
-    client.note_use(credential, &engine.services.store, now);
+    client.record_use(credential, &engine.services.store, now);
     Ok(client.clone())
 }
 
@@ -92,20 +94,20 @@ fn check_claims<'j>(
         audience == issuer.as_str()
             || (!jws.has_type(TYPE) && (audience == request.url || audience == issuer.url("/token")))
     };
-    let audiences = audiences_in(claims);
-    let exp = claims.get("exp").and_then(as_time).ok_or("has no exp")?;
-    let jti = jws.text("jti").filter(|jti| !jti.is_empty()).ok_or("has no jti")?;
+    let audiences = audiences_of_claims(claims);
+    let exp = claims.get("exp").and_then(parse_numeric_date).ok_or("has no exp")?;
+    let jti = jws.string_claim("jti").filter(|jti| !jti.is_empty()).ok_or("has no jti")?;
     // A request object has passed through a browser (RFC 9101 section 10.8).
-    if !jws.may_be(TYPE) || claims.contains_key("response_type") {
+    if !jws.is_compatible_with_type(TYPE) || claims.contains_key("response_type") {
         Err("is another kind of JWT".into())
-    } else if jws.text("iss") != jws.text("sub") {
+    } else if jws.string_claim("iss") != jws.string_claim("sub") {
         Err("must have the client's id as iss and as sub".into())
     } else if audiences.is_empty() || !audiences.iter().all(|one| one.as_str().is_some_and(is_ours)) {
         Err(format!("must have {} as its only aud", issuer.as_str()))
     } else if exp + CLOCK_SKEW <= now {
         Err("has expired".into())
-    } else if exp > now + LONGEST_LIFE + CLOCK_SKEW {
-        Err(format!("must expire within {LONGEST_LIFE}"))
+    } else if exp > now + MAX_LIFETIME + CLOCK_SKEW {
+        Err(format!("must expire within {MAX_LIFETIME}"))
     } else if !is_absent_or_past(claims, "nbf", now) || !is_absent_or_past(claims, "iat", now) {
         Err("has an nbf or iat in the future".into())
     } else {

@@ -2,13 +2,13 @@
 
 use std::collections::HashSet;
 
-use super::{Code, Engine, Parameters, Refusal};
+use super::{Engine, ErrorCode, Parameters, Refusal};
 use crate::{
     model::{Audience, Client, is_reserved_scope},
     registry::RegisteredClient,
 };
 
-fn of_scopes<'e>(engine: &'e Engine, scopes: &'e [String]) -> impl Iterator<Item = &'e str> {
+fn scope_audiences<'e>(engine: &'e Engine, scopes: &'e [String]) -> impl Iterator<Item = &'e str> {
     scopes.iter().filter_map(|name| engine.registry.scope(name)?.audience.as_deref())
 }
 
@@ -27,7 +27,7 @@ fn as_configured<'e>(
     let allowed: Vec<&str> = if is_for_issuer(scopes) {
         vec![engine.issuer().as_str()]
     } else {
-        client.audience.iter().map(String::as_str).chain(of_scopes(engine, scopes)).collect()
+        client.audience.iter().map(String::as_str).chain(scope_audiences(engine, scopes)).collect()
     };
     let exact = allowed.iter().find(|own| **own == resource);
     exact.or_else(|| allowed.iter().find(|own| Audience::is_same(own, resource))).copied()
@@ -54,12 +54,12 @@ pub fn requested(
     let mut resources = Vec::new();
     for resource in unique(parameters.all("resource").chain(audiences)) {
         let configured = as_configured(engine, client, scopes, &resource);
-        resources.push(configured.ok_or_else(|| refuse(client, scopes, &resource))?);
+        resources.push(configured.ok_or_else(|| invalid_target(client, scopes, &resource))?);
     }
     Ok(unique(resources.into_iter()))
 }
 
-fn refuse(client: &RegisteredClient, scopes: &[String], resource: &str) -> Refusal {
+fn invalid_target(client: &RegisteredClient, scopes: &[String], resource: &str) -> Refusal {
     let reason = if is_for_issuer(scopes) {
         format!("a token with a grantry.* scope is only for the issuer, not for {resource:?}")
     } else {
@@ -68,13 +68,13 @@ fn refuse(client: &RegisteredClient, scopes: &[String], resource: &str) -> Refus
             client.client_id, client.audience.0
         )
     };
-    Refusal::new(Code::InvalidTarget, format!("this client cannot have a token for '{resource}'"))
+    Refusal::new(ErrorCode::InvalidTarget, format!("this client cannot have a token for '{resource}'"))
         .because(reason)
         .decided_by(&client.origin)
 }
 
 /// What is allowed of `wanted`; else the scopes' audiences; else the client's first; else the issuer.
-pub fn settle(engine: &Engine, client: &Client, scopes: &[String], wanted: &[String]) -> Audience {
+pub fn for_token(engine: &Engine, client: &Client, scopes: &[String], wanted: &[String]) -> Audience {
     let issuer = || vec![engine.issuer().as_str().to_owned()];
     if is_for_issuer(scopes) {
         return Audience(issuer());
@@ -82,7 +82,7 @@ pub fn settle(engine: &Engine, client: &Client, scopes: &[String], wanted: &[Str
     let mut audience =
         unique(wanted.iter().filter_map(|resource| as_configured(engine, client, scopes, resource)));
     if audience.is_empty() {
-        audience = unique(of_scopes(engine, scopes));
+        audience = unique(scope_audiences(engine, scopes));
     }
     if audience.is_empty() {
         audience = client.audience.first().map_or_else(issuer, |first| vec![first.clone()]);

@@ -4,14 +4,14 @@
 use std::{ops::Deref, sync::Arc};
 
 use super::{
-    ClientRequest, Code, Engine, Parameters, Refusal, assertion,
-    basic::{self, Login},
-    known::look_up,
+    ClientRequest, Engine, ErrorCode, Parameters, Refusal, assertion,
+    basic::{self, BasicCredentials},
+    known::find_record,
     loggable, rate_limit,
 };
 use crate::{
     keys::unverified_claims,
-    model::{AuthMethod, Credential, Legacy, Timestamp},
+    model::{AuthMethod, Credential, LegacyOption, Timestamp},
     registry::RegisteredClient,
 };
 
@@ -32,34 +32,34 @@ impl Deref for AuthenticatedClient {
 
 /// Where a request may do with less than the client's id and secret.
 #[derive(Clone, Copy)]
-pub struct Leniency<'a> {
+pub struct AuthExemption<'a> {
     /// A client with this flag may leave out its secret.
-    flag: Option<Legacy>,
+    flag: Option<LegacyOption>,
     /// This token names the client of a request that does not.
     token: Option<&'a str>,
 }
 
-impl<'a> Leniency<'a> {
+impl<'a> AuthExemption<'a> {
     pub const NONE: Self = Self { flag: None, token: None };
 
-    pub fn by_token(flag: Legacy, token: Option<&'a str>) -> Self {
+    pub fn for_legacy_flag(flag: LegacyOption, token: Option<&'a str>) -> Self {
         Self { flag: Some(flag), token }
     }
 }
 
 /// The same for every cause, so that a stranger learns nothing.
-pub(super) fn failed(reason: impl ToString) -> Refusal {
-    Refusal::new(Code::InvalidClient, "client authentication failed").because(reason)
+pub(super) fn authentication_failed(reason: impl ToString) -> Refusal {
+    Refusal::new(ErrorCode::InvalidClient, "client authentication failed").because(reason)
 }
 
 pub async fn authenticate(
     engine: &Engine,
     request: &ClientRequest<'_>,
-    leniency: Leniency<'_>,
+    leniency: AuthExemption<'_>,
     now: Timestamp,
 ) -> Result<AuthenticatedClient, Refusal> {
     identify(engine, request, leniency, now).await.map_err(|refusal| match refusal.code {
-        Code::InvalidClient => request.parameters.explain(refusal, &CREDENTIAL_PARAMETERS),
+        ErrorCode::InvalidClient => request.parameters.add_hint(refusal, &CREDENTIAL_PARAMETERS),
         _ => refusal,
     })
 }
@@ -67,12 +67,12 @@ pub async fn authenticate(
 async fn identify(
     engine: &Engine,
     request: &ClientRequest<'_>,
-    leniency: Leniency<'_>,
+    leniency: AuthExemption<'_>,
     now: Timestamp,
 ) -> Result<AuthenticatedClient, Refusal> {
     if let Some(assertion) = assertion::presented(request)? {
         let client = assertion::verify(engine, request, assertion, now).await?;
-        return rate_limit::count(engine, &client, None).map(|()| AuthenticatedClient(client));
+        return rate_limit::check(engine, &client, None).map(|()| AuthenticatedClient(client));
     }
     let (method, readings) = match presented(request)? {
         Some(presented) => presented,
@@ -85,7 +85,7 @@ async fn identify(
         let Some(client) = engine.registry.client(&login.id) else { continue };
         // Its document is read for the id in the form.
         if client.record.declared.notes.from_document && request.parameters.get("client_id")?.is_none() {
-            return Err(failed(format!(
+            return Err(authentication_failed(format!(
                 "client {:?} has a metadata document, and sent no client_id",
                 client.client_id
             )));
@@ -97,17 +97,17 @@ async fn identify(
         };
         match check(engine, client, method, &login.secret, leniency, now).await? {
             // Only now, so that a stranger does not learn which clients have the flag.
-            None if is_sent_twice && !client.legacy.contains(&Legacy::SecretSentTwice) => {
+            None if is_sent_twice && !client.legacy.contains(&LegacyOption::SecretSentTwice) => {
                 return Err(secret_sent_twice(client));
             }
             None => {
                 let unproven = login.secret.is_empty().then_some(request.caller.ip);
-                return rate_limit::count(engine, client, unproven)
+                return rate_limit::check(engine, client, unproven)
                     .map(|()| AuthenticatedClient(client.clone()));
             }
             Some(fault) => {
                 let reason = format!("client {:?} {fault}", client.client_id);
-                refusal.get_or_insert_with(|| failed(reason).decided_by(&client.origin));
+                refusal.get_or_insert_with(|| authentication_failed(reason).decided_by(&client.origin));
             }
         }
     }
@@ -125,29 +125,33 @@ fn secret_sent_twice(client: &RegisteredClient) -> Refusal {
 }
 
 /// Who a client without a secret says that it is.
-pub fn claimed_id(parameters: &Parameters) -> Option<String> {
+pub fn claimed_client_id(parameters: &Parameters) -> Option<String> {
     let of_assertion = || {
         Some(unverified_claims(parameters.all("client_assertion").next()?)?.get("sub")?.as_str()?.to_owned())
     };
     parameters.all("client_id").next().map(str::to_owned).or_else(of_assertion)
 }
 
-async fn named_by_token(engine: &Engine, leniency: Leniency<'_>) -> Result<Login, Refusal> {
-    let nameless =
-        || failed("the request has neither Basic credentials nor a client_id, nor a token that is known");
-    let known = look_up(engine, leniency.token.ok_or_else(nameless)?).await?.map_err(|_| nameless())?;
+async fn named_by_token(engine: &Engine, leniency: AuthExemption<'_>) -> Result<BasicCredentials, Refusal> {
+    let nameless = || {
+        authentication_failed(
+            "the request has neither Basic credentials nor a client_id, nor a token that is known",
+        )
+    };
+    let known = find_record(engine, leniency.token.ok_or_else(nameless)?).await?.map_err(|_| nameless())?;
     let client = engine.registry.client_by_id(known.client.id).ok_or_else(nameless)?;
-    Ok(Login { id: client.client_id.clone(), secret: String::new() })
+    Ok(BasicCredentials { id: client.client_id.clone(), secret: String::new() })
 }
 
-fn presented(request: &ClientRequest<'_>) -> Result<Option<(AuthMethod, Vec<Login>)>, Refusal> {
+fn presented(request: &ClientRequest<'_>) -> Result<Option<(AuthMethod, Vec<BasicCredentials>)>, Refusal> {
     let (id, secret) = (request.parameters.get("client_id")?, request.parameters.get("client_secret")?);
-    let Some(encoded) = request.authorization.and_then(|header| basic::after_scheme("Basic", header)) else {
-        let login = id.map(|id| Login { id: id.to_owned(), secret: secret.unwrap_or_default().to_owned() });
+    let Some(encoded) = request.authorization.and_then(|header| basic::strip_scheme("Basic", header)) else {
+        let login = id
+            .map(|id| BasicCredentials { id: id.to_owned(), secret: secret.unwrap_or_default().to_owned() });
         return Ok(login.map(|login| (AuthMethod::ClientSecretPost, vec![login])));
     };
-    let mut readings =
-        basic::readings(encoded).map_err(|_| failed("the Basic credentials are not base64 of id:secret"))?;
+    let mut readings = basic::client_credentials(encoded)
+        .map_err(|_| authentication_failed("the Basic credentials are not base64 of id:secret"))?;
     readings.retain(|login| id.is_none_or(|id| id == login.id));
     if readings.is_empty() {
         return Err(Refusal::invalid_request("client_id differs from the id in the Basic credentials"));
@@ -167,15 +171,15 @@ async fn check(
     client: &RegisteredClient,
     method: AuthMethod,
     secret: &str,
-    leniency: Leniency<'_>,
+    leniency: AuthExemption<'_>,
     now: Timestamp,
 ) -> Result<Option<String>, Refusal> {
     let accept = |credential| {
-        client.note_use(credential, &engine.services.store, now);
+        client.record_use(credential, &engine.services.store, now);
         Ok(None)
     };
     let is_good = |one: &Credential| one.is_accepted(engine.settings().reconcile.secret_overlap, now);
-    Ok(Some(match (engine.stoppage(client, now), client.token_endpoint_auth_method) {
+    Ok(Some(match (engine.disabled_reason(client, now), client.token_endpoint_auth_method) {
         (Some(stoppage), _) => stoppage.into(),
         (_, Some(AuthMethod::None)) if secret.is_empty() => return accept(None),
         (_, Some(AuthMethod::None)) => "is public, yet sent a secret".into(),
@@ -195,12 +199,15 @@ async fn check(
     }))
 }
 
-fn unknown(engine: &Engine, readings: &[Login]) -> Refusal {
+fn unknown(engine: &Engine, readings: &[BasicCredentials]) -> Refusal {
     // With the two swapped, the id is the secret and must stay out of the log.
     match readings.iter().find_map(|login| engine.registry.client(&login.secret)) {
-        Some(client) => failed(format!("client {:?} sent its id as the secret", client.client_id)),
-        None => {
-            failed(format!("unknown client {}", loggable(readings.first().map_or("", |login| &login.id))))
+        Some(client) => {
+            authentication_failed(format!("client {:?} sent its id as the secret", client.client_id))
         }
+        None => authentication_failed(format!(
+            "unknown client {}",
+            loggable(readings.first().map_or("", |login| &login.id))
+        )),
     }
 }

@@ -4,14 +4,14 @@ use serde_json::json;
 use url::Url;
 
 use super::{
-    Code, Engine, Refusal, client_keys,
-    subjects::{Subjects, sid},
+    Engine, ErrorCode, Refusal, client_keys,
+    subjects::{SubjectMapper, sid},
 };
 use crate::{
     identity::Login,
     model::{Origin, Period, SubjectType, Timestamp, random},
     registry::RegisteredClient,
-    store::Logout,
+    store::BackchannelLogout,
 };
 
 const EVENT: &str = "http://schemas.openid.net/event/backchannel-logout";
@@ -19,7 +19,7 @@ const EVENT: &str = "http://schemas.openid.net/event/backchannel-logout";
 const TOKEN_LIFETIME: Period = Period::from_secs(120);
 
 /// Notes that the client is to be told when this login ends (section 2.3), and gives its `sid`.
-pub(super) async fn expect(
+pub(super) async fn register(
     engine: &Engine,
     client: &RegisteredClient,
     login: &Login,
@@ -31,9 +31,13 @@ pub(super) async fn expect(
         return Ok(None);
     };
     let sid = sid(engine, client, &session_id);
-    let logout =
-        Logout { session_id, client: client.binding.id, user_sub: login.user.sub().to_owned(), known_as };
-    engine.services.store.expect_logout(logout, now + engine.settings().sessions.lifetime).await?;
+    let logout = BackchannelLogout {
+        session_id,
+        client: client.binding.id,
+        user_sub: login.user.sub().to_owned(),
+        known_as,
+    };
+    engine.services.store.register_logout(logout, now + engine.settings().sessions.lifetime).await?;
     Ok(Some(sid))
 }
 
@@ -43,7 +47,7 @@ async fn may_learn_subject(
     engine: &Engine,
     client: &RegisteredClient,
     url: &str,
-    logout: &Logout,
+    logout: &BackchannelLogout,
 ) -> Result<bool, Refusal> {
     if client.origin != Origin::Registration {
         return Ok(true);
@@ -52,11 +56,15 @@ async fn may_learn_subject(
     let goes_to_its_sector = client.subject_type != Some(SubjectType::Pairwise)
         || client.sector_hosts().iter().all(|sector| sector.is_none() || *sector == host);
     Ok(goes_to_its_sector
-        && Subjects::of(engine, client).await?.name_of_sub(&logout.user_sub) == logout.known_as)
+        && SubjectMapper::for_client(engine, client).await?.map_sub(&logout.user_sub) == logout.known_as)
 }
 
 /// One attempt (section 2.5). Another is of use only after `Code::TemporarilyUnavailable`.
-pub async fn tell(engine: &Engine, client: &RegisteredClient, logout: &Logout) -> Result<(), Refusal> {
+pub async fn notify(
+    engine: &Engine,
+    client: &RegisteredClient,
+    logout: &BackchannelLogout,
+) -> Result<(), Refusal> {
     let Some(url) = &client.backchannel_logout_uri else { return Ok(()) };
     let now = engine.services.clock.now();
     let mut claims = json!({
@@ -75,11 +83,13 @@ pub async fn tell(engine: &Engine, client: &RegisteredClient, logout: &Logout) -
         .keys
         .signer(client.id_token_algorithm(), now)?
         .sign_with_header(json!({"typ": "logout+jwt"}), &claims)?;
-    let token = client_keys::conceal(engine, client, signed, client.id_token_encryption(), now).await?;
-    let (access, bounds) = client_keys::reach(engine, client);
-    let outcome = engine.services.fetcher.notify(url, &[("logout_token", &token)], &access, bounds).await;
+    let token =
+        client_keys::encrypt_if_registered(engine, client, signed, client.id_token_encryption(), now).await?;
+    let (access, bounds) = client_keys::outbound_policy(engine, client);
+    let outcome =
+        engine.services.fetcher.post_notification(url, &[("logout_token", &token)], &access, bounds).await;
     outcome.map_err(|cause| match cause.is_transient {
         true => Refusal::unavailable(cause),
-        false => Refusal::new(Code::InvalidRequest, "").because(cause),
+        false => Refusal::new(ErrorCode::InvalidRequest, "").because(cause),
     })
 }

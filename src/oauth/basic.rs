@@ -4,36 +4,38 @@ use base64::{Engine, engine::general_purpose::STANDARD_NO_PAD};
 use percent_encoding::percent_decode_str;
 
 #[derive(Clone, PartialEq)]
-pub struct Login {
+pub struct BasicCredentials {
     pub id: String,
     pub secret: String,
 }
 
-pub struct Malformed;
+pub struct MalformedBasicError;
 
 /// What follows `scheme` in an `Authorization` header (RFC 9110 section 11.4).
-pub fn after_scheme<'h>(scheme: &str, header: &'h [u8]) -> Option<&'h [u8]> {
+pub fn strip_scheme<'h>(scheme: &str, header: &'h [u8]) -> Option<&'h [u8]> {
     let (named, rest) = header.split_at_checked(scheme.len())?;
     let whole_word = rest.first().is_none_or(u8::is_ascii_whitespace);
     (named.eq_ignore_ascii_case(scheme.as_bytes()) && whole_word).then(|| rest.trim_ascii())
 }
 
 /// The ways to read Basic credentials: form-decoded, as RFC 6749 section 2.3.1 asks, and then as they stand.
-pub fn readings(encoded: &[u8]) -> Result<Vec<Login>, Malformed> {
-    let raw = plain(encoded)?;
-    let decoded = form_decode(&raw.id).zip(form_decode(&raw.secret)).map(|(id, secret)| Login { id, secret });
+pub fn client_credentials(encoded: &[u8]) -> Result<Vec<BasicCredentials>, MalformedBasicError> {
+    let raw = decode(encoded)?;
+    let decoded = form_decode(&raw.id)
+        .zip(form_decode(&raw.secret))
+        .map(|(id, secret)| BasicCredentials { id, secret });
     Ok(decoded.filter(|decoded| *decoded != raw).into_iter().chain([raw]).collect())
 }
 
 /// RFC 7617, as it is for users.
-pub fn plain(encoded: &[u8]) -> Result<Login, Malformed> {
+pub fn decode(encoded: &[u8]) -> Result<BasicCredentials, MalformedBasicError> {
     let unpadded = encoded.strip_suffix(b"==").or_else(|| encoded.strip_suffix(b"=")).unwrap_or(encoded);
-    let bytes = STANDARD_NO_PAD.decode(unpadded).map_err(|_| Malformed)?;
+    let bytes = STANDARD_NO_PAD.decode(unpadded).map_err(|_| MalformedBasicError)?;
     // Some libraries send Latin-1 (RFC 7617 appendix B.2).
     let text = String::from_utf8(bytes)
         .unwrap_or_else(|error| error.as_bytes().iter().copied().map(char::from).collect());
-    let (id, secret) = text.split_once(':').ok_or(Malformed)?;
-    Ok(Login { id: id.to_owned(), secret: secret.to_owned() })
+    let (id, secret) = text.split_once(':').ok_or(MalformedBasicError)?;
+    Ok(BasicCredentials { id: id.to_owned(), secret: secret.to_owned() })
 }
 
 fn form_decode(text: &str) -> Option<String> {

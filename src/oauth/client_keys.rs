@@ -2,30 +2,30 @@
 
 use serde_json::{Value, json};
 
-use super::{Code, Engine, Refusal};
+use super::{Engine, ErrorCode, Refusal};
 use crate::{
-    fetch::{Access, Bounds, KeyLocation, KeySource},
-    keys::{self, Jws, Plaintext, Purpose},
-    model::{Credential, Encryption, ForeignAlgorithm, Origin, Timestamp},
+    fetch::{FetchLimits, FetchOptions, JwksLocation, JwksSource},
+    keys::{self, JwePayload, Jws, Purpose},
+    model::{Credential, JweAlgorithms, Origin, Timestamp, VerificationAlgorithm},
     registry::RegisteredClient,
 };
 
 /// How the URLs of this client may be called.
-pub fn reach(engine: &Engine, client: &RegisteredClient) -> (Access, Bounds) {
+pub fn outbound_policy(engine: &Engine, client: &RegisteredClient) -> (FetchOptions, FetchLimits) {
     let settings = engine.settings();
     match &client.origin {
-        Origin::Registration => (settings.registration.access(), settings.limits.outbound_to_strangers()),
+        Origin::Registration => (settings.registration.fetch_options(), settings.limits.outbound_untrusted()),
         Origin::File { path, .. } if settings.delegates(path) => {
-            (settings.team_access(), settings.limits.outbound())
+            (settings.team_fetch_options(), settings.limits.outbound())
         }
         Origin::File { .. } | Origin::Api | Origin::BuiltIn => {
-            (Access::default(), settings.limits.outbound())
+            (FetchOptions::default(), settings.limits.outbound())
         }
     }
 }
 
 /// The inner error is a clause about the client, for the log.
-type Found<T> = Result<Result<T, String>, Refusal>;
+type KeyLookup<T> = Result<Result<T, String>, Refusal>;
 
 async fn find<T>(
     engine: &Engine,
@@ -33,13 +33,13 @@ async fn find<T>(
     now: Timestamp,
     pick: impl Fn(&Value) -> Option<T>,
     if_none: &str,
-) -> Found<T> {
+) -> KeyLookup<T> {
     let Some(url) = &client.jwks_uri else {
         return Ok(pick(&json!(client.jwks)).ok_or_else(|| if_none.into()));
     };
-    let (access, bounds) = reach(engine, client);
-    let source = KeySource { location: KeyLocation::Url(url.clone()), access };
-    match engine.services.fetcher.find_in_keys(source, bounds, now, pick).await {
+    let (access, bounds) = outbound_policy(engine, client);
+    let source = JwksSource { location: JwksLocation::Url(url.clone()), options: access };
+    match engine.services.fetcher.find_in_jwks(source, bounds, now, pick).await {
         Ok(found) => Ok(found.ok_or_else(|| if_none.into())),
         Err(cause) if cause.is_transient => {
             let reason = format!("the `jwks_uri` of client {:?}: {cause}", client.client_id);
@@ -51,27 +51,27 @@ async fn find<T>(
 
 /// Whether the client signed it, with the `registered` algorithm if there is one. Gives the secret that it
 /// used, if it used one.
-pub async fn signer<'c>(
+pub async fn verify_signature<'c>(
     engine: &Engine,
     client: &'c RegisteredClient,
     jws: &Jws<'_>,
-    registered: Option<ForeignAlgorithm>,
+    registered: Option<VerificationAlgorithm>,
     now: Timestamp,
-) -> Found<Option<&'c Credential>> {
+) -> KeyLookup<Option<&'c Credential>> {
     let algorithm = jws.algorithm;
     if let Some(registered) = registered.filter(|own| !own.is_same_as(algorithm)) {
         return Ok(Err(format!("signed with {algorithm}, and has registered {registered}")));
     }
-    let Some(shortest) = algorithm.shortest_secret() else {
+    let Some(shortest) = algorithm.min_secret_length() else {
         let if_none = "sent a JWT that none of its keys signed";
-        return find(engine, client, now, |keys| jws.is_signed_by_one_of(keys).then_some(None), if_none)
+        return find(engine, client, now, |keys| jws.is_signed_by_key_in(keys).then_some(None), if_none)
             .await;
     };
     let overlap = engine.settings().reconcile.secret_overlap;
     let is_usable = |own: &Credential| client.signs_with_secret() && own.is_accepted(overlap, now);
-    for (credential, sealed) in client.credentials.readable().filter(|(own, _)| is_usable(own)) {
+    for (credential, sealed) in client.credentials.sealed_secrets().filter(|(own, _)| is_usable(own)) {
         let secret = engine.services.vault.open_value(Purpose::Credential, sealed)?;
-        if secret.is_some_and(|secret| jws.is_signed_with(secret.as_bytes())) {
+        if secret.is_some_and(|secret| jws.is_signed_with_secret(secret.as_bytes())) {
             return Ok(Ok(Some(credential)));
         }
     }
@@ -82,18 +82,18 @@ pub async fn signer<'c>(
 pub async fn encrypt(
     engine: &Engine,
     client: &RegisteredClient,
-    plaintext: Plaintext<'_>,
-    encryption: Encryption,
+    plaintext: JwePayload<'_>,
+    encryption: JweAlgorithms,
     now: Timestamp,
 ) -> Result<String, Refusal> {
-    let pick = |keys: &Value| keys::encryption_key(keys, encryption.0).cloned();
+    let pick = |keys: &Value| keys::select_encryption_key(keys, encryption.0).cloned();
     let key = find(engine, client, now, pick, "has no key of that kind").await?;
     let encrypted = key.and_then(|key| {
-        keys::encrypt(&plaintext, &key, encryption).map_err(|cause| format!("has a damaged key: {cause}"))
+        keys::encrypt_jwe(&plaintext, &key, encryption).map_err(|cause| format!("has a damaged key: {cause}"))
     });
     encrypted.map_err(|fault| {
         Refusal::new(
-            Code::UnauthorizedClient,
+            ErrorCode::UnauthorizedClient,
             format!("this client has no key to encrypt to with {}", encryption.0),
         )
         .because(format!(
@@ -105,13 +105,13 @@ pub async fn encrypt(
 }
 
 /// A JWT of this server, encrypted if the client has asked for that.
-pub async fn conceal(
+pub async fn encrypt_if_registered(
     engine: &Engine,
     client: &RegisteredClient,
     token: String,
-    encryption: Option<Encryption>,
+    encryption: Option<JweAlgorithms>,
     now: Timestamp,
 ) -> Result<String, Refusal> {
     let Some(encryption) = encryption else { return Ok(token) };
-    encrypt(engine, client, Plaintext::Jwt(&token, engine.issuer().as_str()), encryption, now).await
+    encrypt(engine, client, JwePayload::Jwt(&token, engine.issuer().as_str()), encryption, now).await
 }

@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{
-    Caller, ClientRequest, Code, Engine, Parameters, Quota, Refusal, Services, USER_DENIED,
-    authenticate::{Leniency, authenticate},
-    authorize::{self, Authorization},
-    dpop::Proof,
+    Caller, ClientRequest, Engine, ErrorCode, Parameters, Quota, Refusal, Services, USER_DENIED,
+    authenticate::{AuthExemption, authenticate},
+    authorize::{self, AuthorizationRequest},
+    dpop::DpopProof,
     token::permitted_grant,
 };
 use crate::{
@@ -23,7 +23,7 @@ const LIFETIME: Period = Period::from_secs(600);
 /// In seconds, as is the step by which `slow_down` raises it (section 3.5).
 const INTERVAL: i64 = 5;
 /// Past this, a device that does not slow down costs no more writes.
-const LONGEST_INTERVAL: i64 = 60;
+const MAX_INTERVAL: i64 = 60;
 /// No vowels, so no words; 34 bits in eight letters (section 6.1).
 const ALPHABET: &[u8] = b"BCDFGHJKLMNPQRSTVWXZ";
 const CODE_LENGTH: usize = 8;
@@ -57,10 +57,10 @@ pub struct DeviceAuthorization {
 
 /// What a user code stands for.
 #[derive(Serialize, Deserialize)]
-pub struct Waiting {
+pub struct PendingDeviceRequest {
     pub user_code: String,
     pub(super) device_code: String,
-    pub(super) client: Owner,
+    pub(super) client: DeviceClient,
     /// Encoded.
     pub(super) parameters: String,
     pub(super) expires: Timestamp,
@@ -68,9 +68,9 @@ pub struct Waiting {
 
 /// A client's id and epoch, so that its requests end with its tokens.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Owner(i64, i64);
+pub(super) struct DeviceClient(i64, i64);
 
-impl Owner {
+impl DeviceClient {
     pub fn of(client: &RegisteredClient) -> Self {
         Self(client.binding.id.0, client.binding.epoch.0)
     }
@@ -78,8 +78,8 @@ impl Owner {
 
 /// What a device code stands for until it is allowed.
 #[derive(Serialize, Deserialize)]
-struct Polling {
-    client: Owner,
+struct PollingState {
+    client: DeviceClient,
     expires: Timestamp,
     interval: i64,
     polled_at: Timestamp,
@@ -90,37 +90,46 @@ struct Polling {
 pub async fn begin(engine: &Engine, request: &ClientRequest<'_>) -> Result<DeviceAuthorization, Refusal> {
     let Services { store, vault, clock, .. } = &engine.services;
     let now = clock.now();
-    let proof = Proof::of(engine, request, None, now)?;
-    let client = authenticate(engine, request, Leniency::NONE, now).await?;
+    let proof = DpopProof::from_request(engine, request, None, now)?;
+    let client = authenticate(engine, request, AuthExemption::NONE, now).await?;
     permitted_grant(engine, &client, grant_type::DEVICE_CODE)?;
-    let kept =
-        request.parameters.only(&KEPT_PARAMETERS).with("dpop_jkt", proof.as_ref().map(|proof| &*proof.key));
-    let (owner, expires) = (Owner::of(&client), now + LIFETIME);
-    let mut waiting = Waiting {
+    let kept = request
+        .parameters
+        .only(&KEPT_PARAMETERS)
+        .with("dpop_jkt", proof.as_ref().map(|proof| &*proof.thumbprint));
+    let (owner, expires) = (DeviceClient::of(&client), now + LIFETIME);
+    let mut waiting = PendingDeviceRequest {
         user_code: String::new(),
         device_code: random::secret(),
         client: owner,
         parameters: kept.encode(),
         expires,
     };
-    Authorization::check_for_device(engine, &client, &kept)?;
-    authorize::admit_to_store(engine, request.caller, &client, &waiting.parameters).await?;
+    AuthorizationRequest::check_for_device(engine, &client, &kept)?;
+    authorize::check_storage_limits(engine, request.caller, &client, &waiting.parameters).await?;
     if let Some(proof) = &proof {
-        proof.spend(engine, now).await?;
+        proof.consume(engine, now).await?;
     }
-    let polling =
-        Polling { client: owner, expires, interval: INTERVAL, polled_at: Timestamp(0), is_denied: false };
+    let polling = PollingState {
+        client: owner,
+        expires,
+        interval: INTERVAL,
+        polled_at: Timestamp(0),
+        is_denied: false,
+    };
     // It outlasts the request, to tell `expired_token` from an unknown code.
     let sealed = vault.seal_json(Purpose::Device, &polling)?;
-    store.leave_parcel(key_of(engine, "device", &waiting.device_code), sealed, expires + LIFETIME).await?;
+    store
+        .put_transient(storage_key(engine, "device", &waiting.device_code), sealed, expires + LIFETIME)
+        .await?;
     loop {
         let letters: String = (0..CODE_LENGTH)
             .filter_map(|_| ALPHABET.choose(&mut rand::rng()).map(|letter| char::from(*letter)))
             .collect();
-        waiting.user_code = in_print(&letters);
+        waiting.user_code = normalize_user_code(&letters);
         let (key, sealed) =
-            (key_of(engine, "user", &waiting.user_code), vault.seal_json(Purpose::Device, &waiting)?);
-        if store.leave_parcel_if_absent(key, sealed, expires, now).await? {
+            (storage_key(engine, "user", &waiting.user_code), vault.seal_json(Purpose::Device, &waiting)?);
+        if store.put_if_absent(key, sealed, expires, now).await? {
             break;
         }
     }
@@ -136,12 +145,12 @@ pub async fn begin(engine: &Engine, request: &ClientRequest<'_>) -> Result<Devic
     })
 }
 
-fn key_of(engine: &Engine, whose: &str, code: &str) -> Digest {
-    engine.services.vault.digest_of(Purpose::Device, json!([whose, code]))
+fn storage_key(engine: &Engine, whose: &str, code: &str) -> Digest {
+    engine.services.vault.digest_json(Purpose::Device, json!([whose, code]))
 }
 
 /// In capitals with one dash, however it was typed.
-fn in_print(typed: &str) -> String {
+fn normalize_user_code(typed: &str) -> String {
     let letters: Vec<_> =
         typed.chars().filter(|one| one.is_alphanumeric()).map(|one| one.to_ascii_uppercase()).collect();
     letters.chunks(CODE_LENGTH / 2).map(String::from_iter).collect::<Vec<_>>().join("-")
@@ -149,41 +158,52 @@ fn in_print(typed: &str) -> String {
 
 /// The authorization request for the code that a user typed, if a device is waiting with it. A guess is counted
 /// before it is looked at, so that guesses sent all at once gain nothing (section 5.1).
-pub async fn enter(engine: &Engine, caller: &Caller, typed: &str) -> Result<Option<Parameters>, Refusal> {
-    let (quota, now) = (Quota::of_user_codes(engine, caller), engine.services.clock.now());
-    quota.spend().await?;
-    let Some(waiting) = Waiting::find(engine, &in_print(typed), now).await? else { return Ok(None) };
+pub async fn enter_user_code(
+    engine: &Engine,
+    caller: &Caller,
+    typed: &str,
+) -> Result<Option<Parameters>, Refusal> {
+    let (quota, now) = (Quota::for_user_codes(engine, caller), engine.services.clock.now());
+    quota.consume().await?;
+    let Some(waiting) = PendingDeviceRequest::find(engine, &normalize_user_code(typed), now).await? else {
+        return Ok(None);
+    };
     quota.refund().await?;
     let client = engine.registry.client_by_id(RecordId(waiting.client.0));
-    let client = client.filter(|client| Owner::of(client) == waiting.client);
-    client.map(|client| authorize::for_device(engine, client, &waiting)).transpose()
+    let client = client.filter(|client| DeviceClient::of(client) == waiting.client);
+    client.map(|client| authorize::device_request_parameters(engine, client, &waiting)).transpose()
 }
 
-impl Waiting {
+impl PendingDeviceRequest {
     pub(super) async fn find(
         engine: &Engine,
         user_code: &str,
         now: Timestamp,
     ) -> Result<Option<Self>, Refusal> {
-        let sealed = engine.services.store.read_parcel(key_of(engine, "user", user_code), now).await?;
+        let sealed = engine.services.store.get_transient(storage_key(engine, "user", user_code), now).await?;
         Ok(sealed.map(|sealed| engine.services.vault.open_json(Purpose::Device, &sealed)).transpose()?)
     }
 
     /// Of those who answer it, one is told `true`.
-    pub(super) async fn take(&self, engine: &Engine, now: Timestamp) -> Result<bool, Refusal> {
-        Ok(engine.services.store.take_parcel(key_of(engine, "user", &self.user_code), now).await?.is_some())
+    pub(super) async fn consume(&self, engine: &Engine, now: Timestamp) -> Result<bool, Refusal> {
+        Ok(engine
+            .services
+            .store
+            .take_transient(storage_key(engine, "user", &self.user_code), now)
+            .await?
+            .is_some())
     }
 
     pub(super) async fn deny(&self, engine: &Engine, now: Timestamp) -> Result<(), Refusal> {
-        amend(engine, &self.device_code, now, |polling| polling.is_denied = true).await
+        update_polling(engine, &self.device_code, now, |polling| polling.is_denied = true).await
     }
 }
 
-async fn amend(
+async fn update_polling(
     engine: &Engine,
     device_code: &str,
     now: Timestamp,
-    change: impl FnOnce(&mut Polling) + Send + 'static,
+    change: impl FnOnce(&mut PollingState) + Send + 'static,
 ) -> Result<(), Refusal> {
     let vault = engine.services.vault.clone();
     let rewrite = move |sealed: Option<&str>| {
@@ -191,7 +211,11 @@ async fn amend(
         change(&mut polling);
         Some((vault.seal_json(Purpose::Device, &polling).ok()?, ()))
     };
-    engine.services.store.rewrite_parcel(key_of(engine, "device", device_code), now, now, rewrite).await?;
+    engine
+        .services
+        .store
+        .update_transient(storage_key(engine, "device", device_code), now, now, rewrite)
+        .await?;
     Ok(())
 }
 
@@ -202,28 +226,30 @@ pub(super) async fn poll(
     device_code: &str,
     now: Timestamp,
 ) -> Result<Refusal, Refusal> {
-    let sealed = engine.services.store.read_parcel(key_of(engine, "device", device_code), now).await?;
-    let polling = sealed.map(|sealed| engine.services.vault.open_json::<Polling>(Purpose::Device, &sealed));
-    let Some(polling) = polling.transpose()?.filter(|polling| polling.client == Owner::of(client)) else {
+    let sealed = engine.services.store.get_transient(storage_key(engine, "device", device_code), now).await?;
+    let polling =
+        sealed.map(|sealed| engine.services.vault.open_json::<PollingState>(Purpose::Device, &sealed));
+    let Some(polling) = polling.transpose()?.filter(|polling| polling.client == DeviceClient::of(client))
+    else {
         return Ok(Refusal::invalid_grant("the device code is unknown, or another client's"));
     };
     if polling.is_denied {
-        return Ok(Refusal::new(Code::AccessDenied, USER_DENIED));
+        return Ok(Refusal::new(ErrorCode::AccessDenied, USER_DENIED));
     }
     if polling.expires <= now {
-        return Ok(Refusal::named("expired_token", "the device code has expired; start again"));
+        return Ok(Refusal::extension("expired_token", "the device code has expired; start again"));
     }
     // A second is allowed for rounding, and for a poll that was slow on its way.
     let is_early = now.0 - polling.polled_at.0 < polling.interval - 1;
     let interval = polling.interval + if is_early { INTERVAL } else { 0 };
-    if interval <= LONGEST_INTERVAL {
-        amend(engine, device_code, now, move |polling| {
+    if interval <= MAX_INTERVAL {
+        update_polling(engine, device_code, now, move |polling| {
             (polling.polled_at, polling.interval) = (now, interval)
         })
         .await?;
     }
     Ok(match is_early {
-        true => Refusal::named("slow_down", format!("wait {INTERVAL} seconds longer between polls")),
-        false => Refusal::named("authorization_pending", "the user has not answered yet"),
+        true => Refusal::extension("slow_down", format!("wait {INTERVAL} seconds longer between polls")),
+        false => Refusal::extension("authorization_pending", "the user has not answered yet"),
     })
 }

@@ -7,8 +7,8 @@ use serde_json::{Value, json};
 use super::Engine;
 use crate::config::RegistrationMode;
 use crate::model::{
-    Algorithm, AuthMethod, ContentEncryption, ForeignAlgorithm, KeyEncryption, ResponseType, Scope,
-    grant_type, is_reserved_scope,
+    AuthMethod, ContentEncryption, KeyEncryption, ResponseType, Scope, SigningAlgorithm,
+    VerificationAlgorithm, grant_type, is_reserved_scope,
 };
 
 pub fn metadata(engine: &Engine) -> Value {
@@ -20,7 +20,7 @@ pub fn metadata(engine: &Engine) -> Value {
         AuthMethod::PrivateKeyJwt,
     ];
     let or_none = [&proven[..], &[AuthMethod::None]].concat();
-    let of_clients = [&ForeignAlgorithm::BY_KEY[..], &ForeignAlgorithm::BY_SECRET].concat();
+    let of_clients = [&VerificationAlgorithm::ASYMMETRIC[..], &VerificationAlgorithm::HMAC].concat();
     let providers = engine.registry.providers();
     let acrs: BTreeSet<_> = providers.iter().flat_map(|provider| provider.reachable_acrs()).collect();
     let grant_types = grant_types(engine);
@@ -53,7 +53,7 @@ pub fn metadata(engine: &Engine) -> Value {
         "code_challenge_methods_supported": ["S256"],
         "prompt_values_supported": ["none", "login", "consent", "select_account"],
         "subject_types_supported": ["public", "pairwise"],
-        "id_token_signing_alg_values_supported": Algorithm::ALL,
+        "id_token_signing_alg_values_supported": SigningAlgorithm::ALL,
         "ui_locales_supported": engine.setup.theme.languages().collect::<Vec<_>>(),
         "token_endpoint_auth_methods_supported": or_none,
         "introspection_endpoint_auth_methods_supported": proven,
@@ -71,8 +71,8 @@ pub fn metadata(engine: &Engine) -> Value {
             revocation_endpoint_auth_signing_alg_values_supported request_object_signing_alg_values_supported",
             json!(of_clients),
         ),
-        ("dpop_signing_alg_values_supported", json!(ForeignAlgorithm::BY_KEY)),
-        ("userinfo_signing_alg_values_supported", json!(Algorithm::ALL)),
+        ("dpop_signing_alg_values_supported", json!(VerificationAlgorithm::ASYMMETRIC)),
+        ("userinfo_signing_alg_values_supported", json!(SigningAlgorithm::ALL)),
         (
             "id_token_encryption_alg_values_supported userinfo_encryption_alg_values_supported",
             json!(KeyEncryption::ALL),

@@ -7,7 +7,7 @@ use url::Url;
 
 use super::{ClientRequest, Engine, Refusal};
 use crate::{
-    keys::{CLOCK_SKEW, Jws, Purpose, as_time, equal, sha256},
+    keys::{CLOCK_SKEW, Jws, Purpose, constant_time_eq, parse_numeric_date, sha256},
     model::{Period, Timestamp},
 };
 
@@ -18,82 +18,88 @@ const NONCE_STEP: Period = Period::from_secs(60);
 const NONCE_STEPS: i64 = 5;
 
 /// One that has passed the checks of section 4.3.
-pub struct Proof {
+pub struct DpopProof {
     /// The thumbprint of its key.
-    pub key: String,
-    id: String,
+    pub thumbprint: String,
+    jti: String,
     expires: Timestamp,
 }
 
 /// What clients are to put in their proofs now, if anything (section 8).
-pub fn nonce(engine: &Engine) -> Option<String> {
-    engine.settings().dpop.require_nonce.then(|| nonce_of(engine, engine.services.clock.now(), 0))
+pub fn current_nonce(engine: &Engine) -> Option<String> {
+    engine.settings().dpop.require_nonce.then(|| nonce_at(engine, engine.services.clock.now(), 0))
 }
 
-fn nonce_of(engine: &Engine, now: Timestamp, steps_ago: i64) -> String {
+fn nonce_at(engine: &Engine, now: Timestamp, steps_ago: i64) -> String {
     let step = now.0 / NONCE_STEP.seconds() - steps_ago;
-    URL_SAFE_NO_PAD.encode(engine.services.vault.digest_of(Purpose::Nonce, json!(step)).0)
+    URL_SAFE_NO_PAD.encode(engine.services.vault.digest_json(Purpose::Nonce, json!(step)).0)
 }
 
-pub fn invalid(fault: &str) -> Refusal {
-    Refusal::named(INVALID_PROOF, format!("the DPoP proof {fault}"))
+pub fn invalid_proof(fault: &str) -> Refusal {
+    Refusal::extension(INVALID_PROOF, format!("the DPoP proof {fault}"))
 }
 
 /// Without query and fragment, and normalised (RFC 3986 section 6.2). An escaped slash stays one.
-fn resource_at(url: &str) -> Option<(url::Origin, Vec<Vec<u8>>)> {
+fn normalize_url(url: &str) -> Option<(url::Origin, Vec<Vec<u8>>)> {
     let url = Url::parse(url).ok().filter(|url| !url.authority().contains('@'))?;
     Some((url.origin(), url.path_segments()?.map(|segment| percent_decode_str(segment).collect()).collect()))
 }
 
-impl Proof {
+impl DpopProof {
     /// That of the request, if it has one. It is not yet spent.
-    pub fn of(
+    pub fn from_request(
         engine: &Engine,
         request: &ClientRequest<'_>,
         access_token: Option<&str>,
         now: Timestamp,
     ) -> Result<Option<Self>, Refusal> {
-        let Some(header) = request.proof else { return Ok(None) };
+        let Some(header) = request.dpop_proof else { return Ok(None) };
         let jws = std::str::from_utf8(header).ok().and_then(|text| Jws::parse(text).ok());
-        let jws = jws.ok_or_else(|| invalid("must be one JWT with a supported signature"))?;
-        let id = jws.text("jti").filter(|id| !id.is_empty()).ok_or_else(|| invalid("has no jti"))?;
-        let made = jws.claims.get("iat").and_then(as_time).ok_or_else(|| invalid("has no iat"))?;
+        let jws = jws.ok_or_else(|| invalid_proof("must be one JWT with a supported signature"))?;
+        let id =
+            jws.string_claim("jti").filter(|id| !id.is_empty()).ok_or_else(|| invalid_proof("has no jti"))?;
+        let made =
+            jws.claims.get("iat").and_then(parse_numeric_date).ok_or_else(|| invalid_proof("has no iat"))?;
         let hash = access_token.map(|token| URL_SAFE_NO_PAD.encode(sha256(token.as_bytes())));
-        let target = jws.text("htu").and_then(resource_at);
+        let target = jws.string_claim("htu").and_then(normalize_url);
         let checks = [
             (jws.has_type("dpop+jwt"), "must have the typ dpop+jwt"),
-            (jws.text("htm") == Some(request.method), "has an htm that is not this request's method"),
+            (jws.string_claim("htm") == Some(request.method), "has an htm that is not this request's method"),
             (
-                target.is_some() && target == resource_at(request.url),
+                target.is_some() && target == normalize_url(request.url),
                 "has an htu that is not this request's URL",
             ),
             (made <= now + CLOCK_SKEW && now < made + PROOF_LIFETIME, "has an iat that is too far from now"),
             (
-                hash.is_none() || jws.text("ath") == hash.as_deref(),
+                hash.is_none() || jws.string_claim("ath") == hash.as_deref(),
                 "has an ath that is not this token's hash",
             ),
         ];
         if let Some((_, fault)) = checks.into_iter().find(|(holds, _)| !holds) {
-            return Err(invalid(fault));
+            return Err(invalid_proof(fault));
         }
-        let key = jws.own_signer().ok_or_else(|| invalid("is not signed by a public key in its jwk"))?;
+        let key = jws
+            .verified_jwk_thumbprint()
+            .ok_or_else(|| invalid_proof("is not signed by a public key in its jwk"))?;
         // From one step ahead, since another replica's clock may be.
-        let sent = jws.text("nonce").unwrap_or_default().as_bytes();
-        let is_recent = || (-1..NONCE_STEPS).any(|ago| equal(sent, nonce_of(engine, now, ago).as_bytes()));
+        let sent = jws.string_claim("nonce").unwrap_or_default().as_bytes();
+        let is_recent =
+            || (-1..NONCE_STEPS).any(|ago| constant_time_eq(sent, nonce_at(engine, now, ago).as_bytes()));
         if engine.settings().dpop.require_nonce && !is_recent() {
-            return Err(Refusal::named(
+            return Err(Refusal::extension(
                 "use_dpop_nonce",
                 "the DPoP proof must hold the nonce from DPoP-Nonce",
             ));
         }
-        Ok(Some(Self { key, id: id.to_owned(), expires: made + PROOF_LIFETIME }))
+        Ok(Some(Self { thumbprint: key, jti: id.to_owned(), expires: made + PROOF_LIFETIME }))
     }
 
     /// Section 11.1. It is a write, so it comes after the checks that a stranger would fail.
-    pub async fn spend(&self, engine: &Engine, now: Timestamp) -> Result<(), Refusal> {
-        let key = engine.services.vault.digest_of(Purpose::Replay, json!(["proof", self.key, self.id]));
+    pub async fn consume(&self, engine: &Engine, now: Timestamp) -> Result<(), Refusal> {
+        let key =
+            engine.services.vault.digest_json(Purpose::Replay, json!(["proof", self.thumbprint, self.jti]));
         let store = &engine.services.store;
-        let is_new = store.leave_parcel_if_absent(key, String::new(), self.expires + CLOCK_SKEW, now).await?;
-        is_new.then_some(()).ok_or_else(|| invalid("has a jti that was used before"))
+        let is_new = store.put_if_absent(key, String::new(), self.expires + CLOCK_SKEW, now).await?;
+        is_new.then_some(()).ok_or_else(|| invalid_proof("has a jti that was used before"))
     }
 }

@@ -6,20 +6,20 @@ use catch_up::CatchUp;
 use tokio::sync::OnceCell;
 
 use super::{
-    formats::{self, Format},
-    grants::{self, Grant},
+    formats::{self, TokenFormat},
+    grants::{self, GrantHandler},
     rate_limit::RateLimits,
 };
 use crate::{
     config::ServerSettings,
     fetch::Fetcher,
-    identity::Directory,
+    identity::UserDirectory,
     keys::{KeySet, MasterKey, PairwiseKey, SigningKey, Vault},
-    model::{Clock, Digest, Issuer, Kind, PluginDuties, Timestamp, grant_type},
+    model::{Clock, Digest, Issuer, ObjectKind, PluginCapabilities, Timestamp, grant_type},
     pages::Theme,
     plugin::Plugins,
     policy::Catalog,
-    registry::{Credentials, RegisteredClient, Registry},
+    registry::{CredentialVerifier, RegisteredClient, Registry},
     store::Store,
 };
 
@@ -29,7 +29,7 @@ pub struct Services {
     pub store: Store,
     pub vault: Arc<Vault>,
     /// They open the exports of other databases that are under one of them.
-    pub masters: Arc<[MasterKey]>,
+    pub master_keys: Arc<[MasterKey]>,
     pub clock: Clock,
     pub fetcher: Arc<Fetcher>,
     pub pairwise_key: Arc<OnceCell<PairwiseKey>>,
@@ -44,7 +44,7 @@ impl Services {
         Self {
             store,
             vault: Arc::new(vault),
-            masters: masters.into(),
+            master_keys: masters.into(),
             clock,
             fetcher: Arc::default(),
             pairwise_key: Arc::default(),
@@ -62,7 +62,7 @@ pub struct Setup {
     pub plugins: Plugins,
     pub theme: Arc<Theme>,
     /// Of `server.registration`.
-    pub initial_tokens: Arc<Credentials>,
+    pub initial_tokens: Arc<CredentialVerifier>,
     /// The fingerprint of `server.metrics.token`.
     pub metrics_token: Option<Digest>,
     pub supplied_keys: Vec<Arc<SigningKey>>,
@@ -74,16 +74,16 @@ pub struct Engine {
     pub setup: Setup,
     pub registry: Registry,
     pub keys: KeySet,
-    pub(super) grants: Table<dyn Grant>,
-    pub(super) formats: Table<dyn Format>,
+    pub(super) grants: HandlerTable<dyn GrantHandler>,
+    pub(super) formats: HandlerTable<dyn TokenFormat>,
 }
 
 /// By name. `None` where the served revision needs a plugin that this process lacks.
-pub(super) type Table<T> = BTreeMap<String, Option<Arc<T>>>;
+pub(super) type HandlerTable<T> = BTreeMap<String, Option<Arc<T>>>;
 
 impl Engine {
     pub fn new(services: Services, setup: Setup, registry: Registry, keys: KeySet) -> Self {
-        let none = PluginDuties::default();
+        let none = PluginCapabilities::default();
         let duties = registry.revision.as_ref().map_or(&none, |revision| &revision.plugins);
         let grants = grants::table(&duties.grant_types, &setup.plugins);
         // The default is this process's own, and may be newer than the served revision.
@@ -111,7 +111,7 @@ impl Engine {
             token_formats: self.formats.keys().map(String::as_str).collect(),
             providers: registry
                 .records
-                .all(Kind::IdentityProvider)
+                .all(ObjectKind::IdentityProvider)
                 .map(|record| record.declared.declaration.key().1)
                 .chain(
                     registry
@@ -126,22 +126,22 @@ impl Engine {
     }
 
     /// Why neither this client nor its tokens work, if that is so.
-    pub fn stoppage<'c>(&self, client: &'c RegisteredClient, now: Timestamp) -> Option<&'c str> {
+    pub fn disabled_reason<'c>(&self, client: &'c RegisteredClient, now: Timestamp) -> Option<&'c str> {
         let is_unlisted = client.record.declared.notes.from_document
-            && !self.settings().registration.metadata_documents.covers(&client.client_id);
+            && !self.settings().registration.metadata_documents.allows(&client.client_id);
         client
-            .stoppage(now)
+            .disabled_reason(now)
             .or(is_unlisted
                 .then_some("is on a host that server.registration.metadata_documents does not list"))
     }
 
-    pub fn knows_format(&self, name: &str) -> bool {
+    pub fn has_format(&self, name: &str) -> bool {
         self.formats.contains_key(name)
     }
 
-    pub fn directory(&self, now: Timestamp) -> Directory<'_> {
+    pub fn directory(&self, now: Timestamp) -> UserDirectory<'_> {
         let Services { store, vault, fetcher, .. } = &self.services;
-        Directory { registry: &self.registry, store, vault, fetcher, settings: self.settings(), now }
+        UserDirectory { registry: &self.registry, store, vault, fetcher, settings: self.settings(), now }
     }
 
     pub fn settings(&self) -> &ServerSettings {

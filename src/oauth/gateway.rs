@@ -1,10 +1,10 @@
 //! Deciding, for a reverse proxy, whether a call may reach an API.
 
 use super::{
-    ClientRequest, Code, Engine, Refusal, audience, basic,
-    bearer::{good_token, spend_use},
+    ClientRequest, Engine, ErrorCode, Refusal, audience, basic,
+    bearer::{count_request_use, validate_request},
     people,
-    subjects::Subjects,
+    subjects::SubjectMapper,
 };
 use crate::{
     identity::User,
@@ -13,7 +13,7 @@ use crate::{
 };
 
 /// Who is calling.
-pub struct Pass {
+pub struct GatewayIdentity {
     pub client_id: String,
     /// Empty without a user.
     pub sub: String,
@@ -26,58 +26,59 @@ pub async fn check(
     api: &Api,
     request: &ClientRequest<'_>,
     api_key: Option<&[u8]>,
-) -> Result<Pass, Refusal> {
+) -> Result<GatewayIdentity, Refusal> {
     let now = engine.services.clock.now();
     let credentials = |scheme, way| {
         request
             .authorization
-            .and_then(|header| basic::after_scheme(scheme, header))
+            .and_then(|header| basic::strip_scheme(scheme, header))
             .filter(|_| api.auth.contains(&way))
     };
     if credentials("Bearer", ApiAuth::Bearer).or(credentials("DPoP", ApiAuth::Dpop)).is_some() {
-        return by_token(engine, api, request, now).await;
+        return check_token(engine, api, request, now).await;
     }
     let login = credentials("Basic", ApiAuth::Basic);
     let Some(api_key) = api_key.filter(|_| login.is_some() || api.auth.contains(&ApiAuth::ApiKey)) else {
-        return Err(Refusal::new(Code::NoToken, "the request has no credentials that this API accepts"));
+        return Err(Refusal::new(ErrorCode::NoToken, "the request has no credentials that this API accepts"));
     };
     let client = client_with_key(engine, api_key, now)?;
     let user = match login {
         Some(encoded) => Some(people::user_by_basic(engine, encoded, request.caller, now).await?),
         None => None,
     };
-    let mut pass = by_key(engine, api, client, user.as_ref(), now)?;
+    let mut pass = check_api_key(engine, api, client, user.as_ref(), now)?;
     if let Some(user) = &user {
-        pass.sub = Subjects::of(engine, client).await?.name(user);
+        pass.sub = SubjectMapper::for_client(engine, client).await?.sub_for_user(user);
     }
     Ok(pass)
 }
 
-async fn by_token(
+async fn check_token(
     engine: &Engine,
     api: &Api,
     request: &ClientRequest<'_>,
     now: Timestamp,
-) -> Result<Pass, Refusal> {
-    let token = good_token(engine, request, now).await?;
+) -> Result<GatewayIdentity, Refusal> {
+    let token = validate_request(engine, request, now).await?;
     // The backend could replay it at Grantry's own APIs.
     if let Some(name) = token.claims.scope.split(' ').find(|name| is_reserved_scope(name)) {
-        return Err(Refusal::new(Code::InvalidToken, "the access token is not for this API")
+        return Err(Refusal::new(ErrorCode::InvalidToken, "the access token is not for this API")
             .because(format!("a token with the scope `{name}` is only for Grantry's own APIs"))
-            .of_client(&token.client.client_id));
+            .for_client(&token.client.client_id));
     }
     if let Some(audience) = api.audience.as_ref().filter(|audience| !token.claims.aud.contains(audience)) {
         let reason =
             format!("the token is for {:?}, and the API {:?} is {audience:?}", token.claims.aud.0, api.name);
-        return Err(Refusal::new(Code::InvalidToken, "the access token is not for this API")
+        return Err(Refusal::new(ErrorCode::InvalidToken, "the access token is not for this API")
             .because(reason)
-            .of_client(&token.client.client_id));
+            .for_client(&token.client.client_id));
     }
-    require_scopes(api, &token.claims.scope).map_err(|refusal| refusal.of_client(&token.client.client_id))?;
-    require_roles(api, token.user.as_ref()).map_err(|refusal| refusal.of_client(&token.client.client_id))?;
-    spend_use(engine, &token, now).await?;
+    require_scopes(api, &token.claims.scope)
+        .map_err(|refusal| refusal.for_client(&token.client.client_id))?;
+    require_roles(api, token.user.as_ref()).map_err(|refusal| refusal.for_client(&token.client.client_id))?;
+    count_request_use(engine, &token, now).await?;
     let sub = token.user_sub().unwrap_or_default().to_owned();
-    Ok(Pass { client_id: token.client.client_id.clone(), sub, scope: token.claims.scope })
+    Ok(GatewayIdentity { client_id: token.client.client_id.clone(), sub, scope: token.claims.scope })
 }
 
 fn client_with_key<'e>(
@@ -85,45 +86,45 @@ fn client_with_key<'e>(
     api_key: &[u8],
     now: Timestamp,
 ) -> Result<&'e RegisteredClient, Refusal> {
-    let refuse = |reason| Refusal::new(Code::NoToken, "the API key is not valid").because(reason);
-    let client = engine.registry.client_with_api_key(engine.services.vault.fingerprint(api_key));
+    let refuse = |reason| Refusal::new(ErrorCode::NoToken, "the API key is not valid").because(reason);
+    let client = engine.registry.client_by_api_key(engine.services.vault.fingerprint(api_key));
     let client =
         client.ok_or_else(|| refuse("the header `clientid` holds no client's `api_key`".to_owned()))?;
     let expired = client
         .api_key()
-        .is_some_and(|key| !key.is_current(now))
+        .is_some_and(|key| !key.is_unexpired(now))
         .then_some("sent an API key that has expired");
-    match engine.stoppage(client, now).or(expired) {
+    match engine.disabled_reason(client, now).or(expired) {
         Some(fault) => {
             Err(refuse(format!("client {:?} {fault}", client.client_id)).decided_by(&client.origin))
         }
         None => {
-            client.note_use(client.api_key(), &engine.services.store, now);
+            client.record_use(client.api_key(), &engine.services.store, now);
             Ok(client)
         }
     }
 }
 
 /// A key stands for all that its client may have, less what takes a token to count or to consent to.
-fn by_key(
+fn check_api_key(
     engine: &Engine,
     api: &Api,
     client: &RegisteredClient,
     user: Option<&User>,
     now: Timestamp,
-) -> Result<Pass, Refusal> {
+) -> Result<GatewayIdentity, Refusal> {
     let forbid = |reason| {
-        Refusal::new(Code::InsufficientScope, "this caller cannot use this API")
+        Refusal::new(ErrorCode::InsufficientScope, "this caller cannot use this API")
             .because(reason)
             .decided_by(&client.origin)
     };
-    if let Some(reason) = user.and_then(|user| people::exclusion(client, user)) {
+    if let Some(reason) = user.and_then(|user| people::exclusion_reason(client, user)) {
         return Err(forbid(reason));
     }
     let is_held = |name: &&String| {
         !is_reserved_scope(name)
             && engine.registry.usage_limit(name).is_none()
-            && people::may_hold(engine, client, user, name, now)
+            && people::may_have_scope(engine, client, user, name, now)
     };
     let scopes: Vec<_> = client.scopes.union(&api.scopes).filter(is_held).cloned().collect();
     if let Some(audience) =
@@ -133,8 +134,8 @@ fn by_key(
     }
     let scope = scopes.join(" ");
     require_scopes(api, &scope)?;
-    require_roles(api, user).map_err(|refusal| refusal.of_client(&client.client_id))?;
-    Ok(Pass { client_id: client.client_id.clone(), sub: String::new(), scope })
+    require_roles(api, user).map_err(|refusal| refusal.for_client(&client.client_id))?;
+    Ok(GatewayIdentity { client_id: client.client_id.clone(), sub: String::new(), scope })
 }
 
 /// Checks the roles that the user has now. Only the log names the roles that the API takes.
@@ -143,19 +144,19 @@ fn require_roles(api: &Api, user: Option<&User>) -> Result<(), Refusal> {
         return Ok(());
     };
     let fault = match user {
-        Some(user) if user.has_one_of(Some(roles)) => return Ok(()),
+        Some(user) if user.has_any_role(Some(roles)) => return Ok(()),
         Some(user) => format!("user {:?} has none of them", user.sub()),
         None => "the caller has no user".to_owned(),
     };
     let names: Vec<_> = roles.iter().collect();
-    Err(Refusal::new(Code::InsufficientScope, "this API is only for users with certain roles")
+    Err(Refusal::new(ErrorCode::InsufficientScope, "this API is only for users with certain roles")
         .because(format!("the API {:?} has the `roles` {names:?}, and {fault}", api.name)))
 }
 
 fn require_scopes(api: &Api, held: &str) -> Result<(), Refusal> {
     match api.scopes.iter().find(|name| held.split(' ').all(|own| own != *name)) {
         Some(name) => {
-            Err(Refusal::new(Code::InsufficientScope, format!("this API takes the scope '{name}'")))
+            Err(Refusal::new(ErrorCode::InsufficientScope, format!("this API takes the scope '{name}'")))
         }
         None => Ok(()),
     }

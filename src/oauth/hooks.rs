@@ -1,19 +1,19 @@
 //! The `claims` hook, which plugins are asked before every access token.
 
-use super::{Refusal, grants::Granted, host::PluginHost, issue::Mint};
+use super::{Refusal, grants::GrantDraft, host::PluginHost, issue::TokenIssuer};
 use crate::{
     model::{AccessClaims, is_protocol_claim},
     plugin::{
-        message::{Attribute, Claims, UserInfo},
+        message::{ClaimsParams, PluginAttribute, PluginUser},
         verdict::ClaimsVerdict,
     },
 };
 
-impl Mint<'_> {
+impl TokenIssuer<'_> {
     /// In the order of the plugins' names. The served revision says which there are, so none is skipped.
     pub(super) async fn run_claims_hooks(
         self,
-        grant: Option<&Granted>,
+        grant: Option<&GrantDraft>,
         scopes: &[String],
         claims: &mut AccessClaims,
     ) -> Result<(), Refusal> {
@@ -25,20 +25,20 @@ impl Mint<'_> {
             let plugin = engine.setup.plugins.iter().find(|plugin| plugin.has_claims_hook(name));
             let plugin = plugin
                 .ok_or_else(|| Refusal::unavailable(format!("the hook of plugin {name:?} is not loaded")))?;
-            let user = grant.and_then(|grant| grant.holder.user()).map(UserInfo::from);
-            let attributes = grant.map(|grant| self.attributes_of(grant)).unwrap_or_default();
-            let message = Claims {
+            let user = grant.and_then(|grant| grant.owner.user()).map(PluginUser::from);
+            let attributes = grant.map(|grant| self.grant_attributes(grant)).unwrap_or_default();
+            let message = ClaimsParams {
                 grant_type,
                 client: (&***client).into(),
                 subject: &claims.sub,
                 user: user.as_ref(),
-                attributes: &attributes.iter().map(Attribute::from).collect::<Vec<_>>(),
+                attributes: &attributes.iter().map(PluginAttribute::from).collect::<Vec<_>>(),
                 scopes,
                 claims,
             };
             let host = PluginHost::new(engine, caller, now).proving(self.key);
             let added = host.call(plugin, c"claims", &message, ClaimsVerdict::checked).await?;
-            let added = added.map_err(|deny| host.denial(plugin, deny))?;
+            let added = added.map_err(|deny| host.refusal_for_denial(plugin, deny))?;
             claims.extra.extend(added.into_iter().filter(|(name, _)| !is_protocol_claim(name)));
         }
         Ok(())

@@ -5,9 +5,9 @@ use serde_json::json;
 
 use super::{
     Engine, Refusal,
-    client_keys::conceal,
-    grants::Granted,
-    people::{named_claims, released_claims},
+    client_keys::encrypt_if_registered,
+    grants::GrantDraft,
+    people::{individually_requested_claims, released_claims},
     token_size::check_id_token,
 };
 use crate::{
@@ -19,7 +19,7 @@ use crate::{
 pub struct IdToken<'a> {
     pub client: &'a RegisteredClient,
     pub user: &'a User,
-    pub grant: &'a Granted,
+    pub grant: &'a GrantDraft,
     pub scopes: &'a [String],
     pub access_token: Option<&'a str>,
 }
@@ -34,10 +34,17 @@ impl IdToken<'_> {
         let Self { client, user, grant, .. } = *self;
         let (key, asked) = (engine.keys.signer(client.id_token_algorithm(), now)?, &grant.terms.asked_claims);
         let mut claims = released_claims(engine, user, self.scopes.iter().map(String::as_str));
-        claims.extend(named_claims(engine, client, user, &grant.terms, &asked.id_token, now));
+        claims.extend(individually_requested_claims(
+            engine,
+            client,
+            user,
+            &grant.terms,
+            &asked.id_token,
+            now,
+        ));
         let own = [
             ("iss", json!(engine.issuer())),
-            ("sub", json!(grant.known_as())),
+            ("sub", json!(grant.token_sub())),
             ("aud", json!(client.client_id)),
             ("iat", json!(now)),
             ("exp", json!(self.expiry(engine, now))),
@@ -55,13 +62,13 @@ impl IdToken<'_> {
         );
         let signed = key.sign(JwtType::Plain, &claims)?;
         check_id_token(&engine.settings().limits, &signed, &claims)?;
-        conceal(engine, client, signed, client.id_token_encryption(), now).await
+        encrypt_if_registered(engine, client, signed, client.id_token_encryption(), now).await
     }
 }
 
 /// An ID token that comes back as `id_token_hint`. It may have expired.
 #[derive(Deserialize)]
-pub struct Hint {
+pub struct IdTokenHint {
     /// As its client knows the user.
     pub sub: String,
     /// The client's id.
@@ -71,8 +78,8 @@ pub struct Hint {
     client_id: Option<String>,
 }
 
-impl Hint {
-    pub fn read(engine: &Engine, token: &str) -> Result<Self, Refusal> {
+impl IdTokenHint {
+    pub fn verify(engine: &Engine, token: &str) -> Result<Self, Refusal> {
         let hint = engine
             .keys
             .verify::<Self>(token)

@@ -7,18 +7,18 @@ use serde_json::json;
 
 use super::{
     Engine,
-    known::look_up,
-    validate::{Flaw, Use, validate},
+    known::find_record,
+    validate::{InvalidReason, TokenUse, validate},
 };
 use crate::{
     keys::unverified_claims,
     model::{JsonObject, Timestamp, TokenKind},
-    store::{Standing, StoreError},
+    store::{RevocationStatus, StoreError},
     telemetry::Actor,
 };
 
 #[derive(Default, Serialize, JsonSchema)]
-pub struct Inspection {
+pub struct TokenInspection {
     good: bool,
     /// Why it is not.
     reason: Option<String>,
@@ -37,35 +37,36 @@ pub struct Inspection {
 }
 
 /// Counts no use.
-pub async fn inspect(engine: &Engine, token: &str, now: Timestamp) -> Result<Inspection, StoreError> {
+pub async fn inspect(engine: &Engine, token: &str, now: Timestamp) -> Result<TokenInspection, StoreError> {
     let header = token
         .split('.')
         .next()
         .and_then(|part| serde_json::from_slice(&URL_SAFE_NO_PAD.decode(part).ok()?).ok());
     let claims = header.as_ref().and_then(|_| unverified_claims(token));
-    let known = match look_up(engine, token).await? {
+    let known = match find_record(engine, token).await? {
         Ok(known) => known,
         Err(flaw) => {
             let reason = claims
                 .as_ref()
-                .filter(|_| matches!(flaw, Flaw::Unknown))
+                .filter(|_| matches!(flaw, InvalidReason::Unknown))
                 .map(|claims| why_unknown(engine, token, claims, now));
-            return Ok(Inspection {
+            return Ok(TokenInspection {
                 reason: reason.or(Some(flaw.to_string())),
                 header,
                 claims,
-                ..Inspection::default()
+                ..TokenInspection::default()
             });
         }
     };
-    let verdict = validate(engine, token, Use::Exchange(known.kind), now).await?;
-    let verdict = verdict.and_then(|good| if good.is_spent { Err(Flaw::Spent) } else { Ok(good) });
+    let verdict = validate(engine, token, TokenUse::Exchange(known.kind), now).await?;
+    let verdict =
+        verdict.and_then(|good| if good.is_consumed { Err(InvalidReason::Consumed) } else { Ok(good) });
     let good = verdict.as_ref().ok();
-    Ok(Inspection {
+    Ok(TokenInspection {
         good: good.is_some(),
-        reason: verdict.as_ref().err().map(Flaw::to_string),
+        reason: verdict.as_ref().err().map(InvalidReason::to_string),
         kind: Some(known.kind.to_string()),
-        revocable: known.standing != Standing::Revoked && now < known.claims.exp,
+        revocable: known.status != RevocationStatus::Revoked && now < known.claims.exp,
         client_id: engine.registry.client_by_id(known.client.id).map(|client| client.client_id.clone()),
         user: known.grant.and_then(|grant| grant.user).map(|user| user.sub),
         scope: good.filter(|_| known.kind != TokenKind::Id).map(|good| good.claims.scope.clone()),
@@ -77,14 +78,14 @@ pub async fn inspect(engine: &Engine, token: &str, now: Timestamp) -> Result<Ins
 
 fn why_unknown(engine: &Engine, token: &str, claims: &JsonObject, now: Timestamp) -> String {
     let expiry = claims.get("exp").and_then(|exp| exp.as_i64()).map(Timestamp).filter(|exp| *exp <= now);
-    match (engine.keys.named_by(token), expiry) {
+    match (engine.keys.find_key_for_token(token), expiry) {
         _ if claims.get("iss").is_some_and(|issuer| issuer != engine.issuer().as_str()) => {
             "the token is of another issuer".into()
         }
         (Ok(Some(key)), _) if key.verify::<JsonObject>(token).is_none() => {
             "the token's signature is wrong".into()
         }
-        (Ok(Some(_)), Some(expiry)) => Flaw::Expired(expiry).to_string(),
+        (Ok(Some(_)), Some(expiry)) => InvalidReason::Expired(expiry).to_string(),
         (Ok(Some(_)), None) => "this server signed it, but not as a token that it has stored".into(),
         _ => "the token's key is not one that this server publishes".into(),
     }
@@ -92,7 +93,7 @@ fn why_unknown(engine: &Engine, token: &str, claims: &JsonObject, now: Timestamp
 
 /// Says whether it is known.
 pub async fn revoke(engine: &Engine, token: &str, by: &Actor, now: Timestamp) -> Result<bool, StoreError> {
-    let Ok(known) = look_up(engine, token).await? else { return Ok(false) };
-    let event = known.revocation_by(by, now);
-    known.revoke(&engine.services.store.recording(event)).await.map(|()| true)
+    let Ok(known) = find_record(engine, token).await? else { return Ok(false) };
+    let event = known.revocation_event(by, now);
+    known.revoke(&engine.services.store.with_audit_events(event)).await.map(|()| true)
 }

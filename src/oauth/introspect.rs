@@ -5,39 +5,39 @@ use serde_json::json;
 
 use super::{
     ClientRequest, Engine, Refusal,
-    authenticate::{self, AuthenticatedClient, Leniency, authenticate},
-    issue::keep,
+    authenticate::{self, AuthExemption, AuthenticatedClient, authenticate},
+    issue::mark_client_used,
     scopes::is_allowed,
-    validate::{GoodToken, Use, count_use, validate},
+    validate::{TokenUse, ValidToken, count_use, validate},
 };
 use crate::{
-    model::{AccessClaims, Introspection, TokenKind, is_introspection_member},
-    store::Usage,
+    model::{AccessClaims, IntrospectionPermission, TokenKind, is_introspection_member},
+    store::TokenUsage,
 };
 
-pub enum Answer {
-    Active(Box<Active>),
+pub enum IntrospectionOutcome {
+    Active(Box<ActiveTokenResponse>),
     /// Holds the reason, for the log alone (section 2.2).
     Inactive(String),
 }
 
 #[derive(Serialize)]
-pub struct Active {
+pub struct ActiveTokenResponse {
     active: bool,
     token_type: &'static str,
     #[serde(flatten)]
     claims: AccessClaims,
 }
 
-impl Active {
-    pub(super) fn new(token: GoodToken, usage: Option<Usage>) -> Self {
+impl ActiveTokenResponse {
+    pub(super) fn new(token: ValidToken, usage: Option<TokenUsage>) -> Self {
         let username = token.username().map(|name| ("username".to_owned(), name.into()));
-        let GoodToken { kind, mut claims, user, grant, client, .. } = token;
+        let ValidToken { kind, mut claims, user, grant, client, .. } = token;
         // What a plugin was told by its caller must not pass for the server's word.
         claims
             .extra
             .retain(|name, value| !is_introspection_member(name) || client.claims.get(name) == Some(value));
-        if let Some(Usage { limit, count }) = usage {
+        if let Some(TokenUsage { limit, count }) = usage {
             claims.extra.extend([("usage_limit".into(), limit.into()), ("usage_count".into(), count.into())]);
         }
         if let Some(grant) = grant.filter(|_| user.is_some()) {
@@ -61,41 +61,46 @@ impl Active {
     }
 }
 
-pub async fn introspect(engine: &Engine, request: &ClientRequest<'_>) -> Result<Answer, Refusal> {
+pub async fn introspect(
+    engine: &Engine,
+    request: &ClientRequest<'_>,
+) -> Result<IntrospectionOutcome, Refusal> {
     let now = engine.services.clock.now();
-    let asker = authenticate(engine, request, Leniency::NONE, now).await?;
+    let asker = authenticate(engine, request, AuthExemption::NONE, now).await?;
     if asker.is_public() {
         let reason = format!("client {:?} is public, and cannot introspect", asker.client_id);
-        return Err(authenticate::failed(reason).decided_by(&asker.origin));
+        return Err(authenticate::authentication_failed(reason).decided_by(&asker.origin));
     }
-    Ok(match validate(engine, request.parameters.require("token")?, Use::Introspection, now).await? {
-        Ok(token) if may_see(engine, &asker, &token) => {
-            keep(engine, &asker).await?;
+    Ok(match validate(engine, request.parameters.require("token")?, TokenUse::Introspection, now).await? {
+        Ok(token) if may_introspect(engine, &asker, &token) => {
+            mark_client_used(engine, &asker).await?;
             match count_use(engine, &token, now).await? {
-                Ok(usage) => Answer::Active(Box::new(Active::new(token, usage))),
-                Err(flaw) => Answer::Inactive(flaw.to_string()),
+                Ok(usage) => IntrospectionOutcome::Active(Box::new(ActiveTokenResponse::new(token, usage))),
+                Err(flaw) => IntrospectionOutcome::Inactive(flaw.to_string()),
             }
         }
-        Ok(token) => Answer::Inactive(format!(
+        Ok(token) => IntrospectionOutcome::Inactive(format!(
             "the `allow_introspection` of client {:?} ({}) does not cover this token of client {:?}",
             asker.client_id, asker.origin, token.client.client_id
         )),
-        Err(flaw) => Answer::Inactive(flaw.to_string()),
+        Err(flaw) => IntrospectionOutcome::Inactive(flaw.to_string()),
     })
 }
 
-fn may_see(engine: &Engine, asker: &AuthenticatedClient, token: &GoodToken) -> bool {
+fn may_introspect(engine: &Engine, asker: &AuthenticatedClient, token: &ValidToken) -> bool {
     asker.binding.id == token.client.binding.id
         || match &asker.allow_introspection {
             // An API that looks only at `active` must not take a refresh token for an access token.
             _ if token.kind != TokenKind::Access => false,
             _ if asker.protected_resource && is_meant_for(engine, asker, token) => true,
-            Introspection::Any(allowed) => *allowed,
-            Introspection::Audiences(own) => own.iter().any(|audience| token.claims.aud.contains(audience)),
+            IntrospectionPermission::Any(allowed) => *allowed,
+            IntrospectionPermission::Audiences(own) => {
+                own.iter().any(|audience| token.claims.aud.contains(audience))
+            }
         }
 }
 
-fn is_meant_for(engine: &Engine, resource: &AuthenticatedClient, token: &GoodToken) -> bool {
+fn is_meant_for(engine: &Engine, resource: &AuthenticatedClient, token: &ValidToken) -> bool {
     token.claims.aud.contains(&resource.client_id)
         || token.claims.scope.split(' ').any(|name| is_allowed(&engine.registry, resource, name))
 }

@@ -6,23 +6,23 @@ use base64::{Engine as _, engine::general_purpose::URL_SAFE_NO_PAD};
 use serde::Serialize;
 
 use super::{
-    Caller, Code, Dialect, Engine, Refusal, audience,
-    formats::{Format, Order},
-    grants::{Decision, Granted, Refresh, Subject},
+    Caller, Dialect, Engine, ErrorCode, Refusal, audience,
+    formats::{MintRequest, TokenFormat},
+    grants::{GrantDraft, IssueDecision, RefreshPolicy, TokenSubject},
     id_token::IdToken,
     known, people,
-    subjects::Subjects,
+    subjects::SubjectMapper,
     token_size::check_access_token,
 };
 use crate::{
     identity::bind_to_password,
     keys::Purpose,
     model::{
-        AccessClaims, Attribute, Audience, JsonObject, Legacy, OPENID, Timestamp, TokenKind, grant_type,
-        is_protocol_claim, random, token_format,
+        AccessClaims, Audience, GrantAttribute, JsonObject, LegacyOption, OPENID, Timestamp, TokenKind,
+        grant_type, is_protocol_claim, random, token_format,
     },
     registry::RegisteredClient,
-    store::{Family, Issued, NewToken, StoreError, StoredGrant},
+    store::{IssueOutcome, NewToken, StoreError, StoredGrant, TargetGrant},
     telemetry::METRICS,
 };
 
@@ -48,7 +48,7 @@ const STANDARD_FIELDS: [&str; 7] =
     ["access_token", "token_type", "expires_in", "scope", "refresh_token", "id_token", "error"];
 
 #[derive(Clone, Copy)]
-pub struct Mint<'a> {
+pub struct TokenIssuer<'a> {
     pub engine: &'a Engine,
     pub client: &'a Arc<RegisteredClient>,
     pub caller: &'a Caller,
@@ -60,25 +60,26 @@ pub struct Mint<'a> {
 }
 
 /// A client that registered itself has been used, and so no longer lapses.
-pub async fn keep(engine: &Engine, client: &RegisteredClient) -> Result<(), StoreError> {
+pub async fn mark_client_used(engine: &Engine, client: &RegisteredClient) -> Result<(), StoreError> {
     if client.record.unused_until.is_some() {
-        engine.services.store.keep_client(client.binding.id).await
+        engine.services.store.mark_client_used(client.binding.id).await
     } else {
         Ok(())
     }
 }
 
-impl Mint<'_> {
-    pub async fn issue(self, mut decision: Decision) -> Result<TokenResponse, Refusal> {
+impl TokenIssuer<'_> {
+    pub async fn issue(self, mut decision: IssueDecision) -> Result<TokenResponse, Refusal> {
         let Self { engine, client, caller, dialect, .. } = self;
         let (sub, grant) = match std::mem::take(&mut decision.subject) {
-            Subject::Client => (client.client_id.clone(), None),
-            Subject::Workload(sub) => (sub, None),
-            Subject::Grant(mut grant) => {
-                if let Some(user) = grant.holder.user().filter(|_| grant.existing.is_none()) {
-                    grant.terms.pairwise_sub = Subjects::of(engine, client).await?.pairwise(user);
+            TokenSubject::Client => (client.client_id.clone(), None),
+            TokenSubject::Workload(sub) => (sub, None),
+            TokenSubject::Grant(mut grant) => {
+                if let Some(user) = grant.owner.user().filter(|_| grant.existing.is_none()) {
+                    grant.terms.pairwise_sub =
+                        SubjectMapper::for_client(engine, client).await?.pairwise_sub(user);
                 }
-                (grant.known_as().to_owned(), Some(grant))
+                (grant.token_sub().to_owned(), Some(grant))
             }
         };
         let mut claims = self.limited_claims(&mut decision, grant.as_deref(), sub)?;
@@ -88,7 +89,7 @@ impl Mint<'_> {
         claims.jti = if has_row { random::id() } else { known::rowless_jti(client.binding.epoch) };
         self.run_claims_hooks(grant.as_deref(), &decision.scopes, &mut claims).await?;
         let access_token =
-            format.mint(&Order { engine, format: name, client, claims: &claims, caller }).await?;
+            format.mint(&MintRequest { engine, format: name, client, claims: &claims, caller }).await?;
         check_access_token(&engine.settings().limits, &access_token, &claims)?;
         let row = || {
             Ok::<_, Refusal>(NewToken { use_limit, ..self.row(TokenKind::Access, &access_token, &claims)? })
@@ -102,9 +103,9 @@ impl Mint<'_> {
                 self.store_with_grant(grant, [row()?].into_iter().chain(id_row).collect()).await?;
             id_token = signed.map(|(token, _)| token);
         } else if has_row {
-            engine.services.store.record_token(&row()?).await?;
+            engine.services.store.insert_token(&row()?).await?;
         }
-        keep(engine, client).await?;
+        mark_client_used(engine, client).await?;
         engine.services.store.count_token();
         METRICS.grants.with_label_values(&[self.grant_type]).inc();
         let code = grant.as_ref().and_then(|grant| grant.terms.code.as_ref());
@@ -125,22 +126,22 @@ impl Mint<'_> {
     }
 
     /// Stores the grant with its code alone.
-    pub async fn issue_code(self, grant: &Granted) -> Result<(), Refusal> {
+    pub async fn issue_code(self, grant: &GrantDraft) -> Result<(), Refusal> {
         self.store_with_grant(grant, Vec::new()).await.map(drop)
     }
 
     /// For a response without an access token.
-    pub async fn issue_id_token(self, grant: &Granted) -> Result<String, Refusal> {
+    pub async fn issue_id_token(self, grant: &GrantDraft) -> Result<String, Refusal> {
         let signed = self.id_token(grant, &grant.terms.scopes, None).await?;
-        let (token, claims) =
-            signed.ok_or_else(|| Refusal::new(Code::InvalidScope, "an ID token takes the scope openid"))?;
+        let (token, claims) = signed
+            .ok_or_else(|| Refusal::new(ErrorCode::InvalidScope, "an ID token takes the scope openid"))?;
         self.store_with_grant(grant, vec![self.row(TokenKind::Id, &token, &claims)?]).await?;
-        keep(self.engine, self.client).await?;
+        mark_client_used(self.engine, self.client).await?;
         Ok(token)
     }
 
     /// Uses can be counted only of a token that nobody can check without asking.
-    fn format(&self, use_limit: Option<i64>) -> Result<(&str, &dyn Format), Refusal> {
+    fn format(&self, use_limit: Option<i64>) -> Result<(&str, &dyn TokenFormat), Refusal> {
         let own = self.client.tokens.format.as_ref().unwrap_or(&self.engine.settings().tokens.format);
         let name = if use_limit.is_some() { token_format::OPAQUE } else { own };
         let missing = || Refusal::unavailable(format!("the plugin for the format {name:?} is not loaded"));
@@ -150,24 +151,27 @@ impl Mint<'_> {
     /// No grant gets past what the client and the user may have, or sets a protocol claim.
     fn limited_claims(
         self,
-        decision: &mut Decision,
-        grant: Option<&Granted>,
+        decision: &mut IssueDecision,
+        grant: Option<&GrantDraft>,
         sub: String,
     ) -> Result<AccessClaims, Refusal> {
         let Self { engine, client, now, .. } = self;
-        let user = grant.and_then(|grant| grant.holder.user());
-        if let Some(reason) = user.and_then(|user| people::exclusion(client, user)) {
-            return Err(Refusal::new(Code::InvalidGrant, "this user cannot use this client")
+        let user = grant.and_then(|grant| grant.owner.user());
+        if let Some(reason) = user.and_then(|user| people::exclusion_reason(client, user)) {
+            return Err(Refusal::new(ErrorCode::InvalidGrant, "this user cannot use this client")
                 .because(reason)
                 .decided_by(&client.origin));
         }
         let wanted_scopes = !decision.scopes.is_empty();
         decision.scopes =
-            people::held_with_consent(engine, client, user, decision.scopes.iter().map(String::as_str), now);
+            people::permitted_scopes(engine, client, user, decision.scopes.iter().map(String::as_str), now);
         // A reply without `scope` would say that all was granted (RFC 6749 section 5.1).
         if wanted_scopes && decision.scopes.is_empty() {
             let who = if user.is_some() { "this user and client" } else { "this client" };
-            return Err(Refusal::new(Code::InvalidScope, format!("{who} can have none of these scopes")));
+            return Err(Refusal::new(
+                ErrorCode::InvalidScope,
+                format!("{who} can have none of these scopes"),
+            ));
         }
         let longest =
             client.tokens.access_lifetime.unwrap_or(engine.settings().tokens.access_lifetime).seconds();
@@ -182,8 +186,8 @@ impl Mint<'_> {
         Ok(AccessClaims {
             iss: engine.issuer().as_str().to_owned(),
             sub,
-            aud: audience::settle(engine, client, &decision.scopes, &decision.audience),
-            exp: grant.map_or(exp, |grant| grant.terms.cap(exp)),
+            aud: audience::for_token(engine, client, &decision.scopes, &decision.audience),
+            exp: grant.map_or(exp, |grant| grant.terms.cap_expiry(exp)),
             iat: now,
             jti: String::new(),
             client_id: client.client_id.clone(),
@@ -196,34 +200,34 @@ impl Mint<'_> {
     /// With the claims of its row. A redelegation or an exchange is no login, so it gives none.
     async fn id_token(
         self,
-        grant: &Granted,
+        grant: &GrantDraft,
         scopes: &[String],
         access_token: Option<&str>,
     ) -> Result<Option<(String, AccessClaims)>, Refusal> {
         let is_login = grant.terms.depth == 0 && scopes.iter().any(|name| name == OPENID);
-        let Some(user) = grant.holder.user().filter(|_| is_login) else { return Ok(None) };
+        let Some(user) = grant.owner.user().filter(|_| is_login) else { return Ok(None) };
         let token = IdToken { client: self.client, user, grant, scopes, access_token };
         Ok(Some((
             token.mint(self.engine, self.now).await?,
-            self.claims_of_own(grant, &[], token.expiry(self.engine, self.now)),
+            self.row_claims(grant, &[], token.expiry(self.engine, self.now)),
         )))
     }
 
     /// Returns the refresh token, if there is one to hand out.
     async fn store_with_grant(
         self,
-        grant: &Granted,
+        grant: &GrantDraft,
         rows: Vec<NewToken<'_>>,
     ) -> Result<Option<String>, Refusal> {
         let Self { engine, client, now, .. } = self;
         let lifetime = client.tokens.refresh_lifetime.unwrap_or(engine.settings().tokens.refresh_lifetime);
         let (value, new_until) = match &grant.refresh {
             _ if !client.grant_types.contains(grant_type::REFRESH_TOKEN) => (None, None),
-            Refresh::Never => (None, None),
-            Refresh::First => (Some(random::secret()), Some(grant.terms.cap(now + lifetime))),
-            Refresh::Same(token) => (Some(token.clone()), None),
+            RefreshPolicy::Never => (None, None),
+            RefreshPolicy::First => (Some(random::secret()), Some(grant.terms.cap_expiry(now + lifetime))),
+            RefreshPolicy::Same(token) => (Some(token.clone()), None),
             // Derived, not drawn: a retry gets the same one, so the family never forks.
-            Refresh::SuccessorOf(token, until) => (
+            RefreshPolicy::SuccessorOf(token, until) => (
                 Some(
                     URL_SAFE_NO_PAD
                         .encode(engine.services.vault.digest(Purpose::Successor, token.as_bytes()).0),
@@ -234,8 +238,8 @@ impl Mint<'_> {
         // A client that authenticates needs no key to prove a refresh token its own (RFC 9449 section 5).
         let key = self
             .key
-            .filter(|_| client.is_public() || client.legacy.contains(&Legacy::UnauthenticatedRefresh));
-        let claims = |until, key| self.claims_of_own(grant, &grant.terms.scopes, until).bound_to(key);
+            .filter(|_| client.is_public() || client.legacy.contains(&LegacyOption::UnauthenticatedRefresh));
+        let claims = |until, key| self.row_claims(grant, &grant.terms.scopes, until).bound_to(key);
         let refresh = value
             .as_ref()
             .zip(new_until)
@@ -246,15 +250,16 @@ impl Mint<'_> {
             .map(|code| (TokenKind::Code, &code.value, claims(code.expires, code.key.as_deref())));
         let more = refresh.iter().chain(&code).map(|(kind, value, claims)| self.row(*kind, value, claims));
         let rows: Vec<_> = rows.into_iter().map(Ok).chain(more).collect::<Result<_, _>>()?;
-        let family =
-            grant.existing.map_or_else(|| self.new_family(grant), |(id, spend)| Family::Existing(id, spend));
+        let family = grant
+            .existing
+            .map_or_else(|| self.new_family(grant), |(id, spend)| TargetGrant::Existing(id, spend));
         match engine.services.store.issue(family, &rows, now).await? {
-            Issued::Done => Ok(value),
-            Issued::Replay => {
+            IssueOutcome::Done => Ok(value),
+            IssueOutcome::Replay => {
                 let whose = format!(
                     "{}{:?}",
-                    if grant.holder.user().is_some() { "user " } else { "" },
-                    grant.holder.sub()
+                    if grant.owner.user().is_some() { "user " } else { "" },
+                    grant.owner.sub()
                 );
                 let reason = format!(
                     "client {:?} used a code or refresh token again, so that grant of {whose} is ended",
@@ -264,44 +269,44 @@ impl Mint<'_> {
                 engine
                     .services
                     .store
-                    .record(by.did("grant.replay", &client.client_id, now).detail(&reason))
+                    .record_audit_event(by.event("grant.replay", &client.client_id, now).detail(&reason))
                     .await?;
                 Err(Refusal::invalid_grant(reason))
             }
         }
     }
 
-    fn new_family(self, grant: &Granted) -> Family {
+    fn new_family(self, grant: &GrantDraft) -> TargetGrant {
         let mut new = StoredGrant {
             session: grant.ending_session(),
             approval: grant.approval,
             parent: grant.parent,
-            attributes: self.attributes_of(grant),
+            attributes: self.grant_attributes(grant),
             ..StoredGrant::new(
                 self.client.binding,
-                grant.holder.user().map(|user| user.binding.clone()),
+                grant.owner.user().map(|user| user.binding.clone()),
                 grant.terms.clone(),
                 self.now,
             )
         };
         bind_to_password(&self.engine.registry, &mut new);
-        Family::New(Box::new(new))
+        TargetGrant::New(Box::new(new))
     }
 
-    pub(super) fn attributes_of(self, grant: &Granted) -> Vec<Attribute> {
-        let is_new = |given: &&Attribute| {
+    pub(super) fn grant_attributes(self, grant: &GrantDraft) -> Vec<GrantAttribute> {
+        let is_new = |given: &&GrantAttribute| {
             grant.existing.is_none() && grant.attributes.iter().all(|own| own.name != given.name)
         };
         self.client.grant_attributes.iter().filter(is_new).chain(&grant.attributes).cloned().collect()
     }
 
     /// For the row of a token that is no access token.
-    fn claims_of_own(self, grant: &Granted, scopes: &[String], exp: Timestamp) -> AccessClaims {
+    fn row_claims(self, grant: &GrantDraft, scopes: &[String], exp: Timestamp) -> AccessClaims {
         let iss = self.engine.issuer().as_str().to_owned();
         AccessClaims {
             aud: Audience(vec![iss.clone()]),
             iss,
-            sub: grant.known_as().to_owned(),
+            sub: grant.token_sub().to_owned(),
             exp,
             iat: self.now,
             jti: random::id(),

@@ -2,25 +2,25 @@
 
 use super::{
     Engine, Refusal,
-    grants::Granted,
-    known::owner_of_rowless,
+    grants::GrantDraft,
+    known::client_of_rowless_token,
     people,
-    validate::{GoodToken, missing_plugin, refresh_expiry},
+    validate::{ValidToken, missing_plugin, refresh_expiry},
 };
 use crate::{
     identity::{User, password_has_changed},
     model::{Timestamp, TokenKind},
-    store::{Binding, Standing, StoreError, StoredGrant},
+    store::{RecordBinding, RevocationStatus, StoreError, StoredGrant},
 };
 
 /// Each link costs a query at every validation.
-const LONGEST_CHAIN: u8 = 8;
+const MAX_CHAIN_LENGTH: u8 = 8;
 
-impl Granted {
-    pub(super) fn descend_from(&mut self, engine: &Engine, parent: &GoodToken) -> Result<(), Refusal> {
+impl GrantDraft {
+    pub(super) fn descend_from(&mut self, engine: &Engine, parent: &ValidToken) -> Result<(), Refusal> {
         let depth = parent.grant.as_ref().map_or(0, |grant| grant.terms.depth);
-        if depth >= LONGEST_CHAIN {
-            let reason = format!("the token was redelegated or exchanged {LONGEST_CHAIN} times already");
+        if depth >= MAX_CHAIN_LENGTH {
+            let reason = format!("the token was redelegated or exchanged {MAX_CHAIN_LENGTH} times already");
             return Err(Refusal::invalid_grant(reason));
         }
         let refreshed = parent.grant.as_ref().filter(|_| parent.kind == TokenKind::Refresh);
@@ -31,7 +31,7 @@ impl Granted {
         self.parent = parent.id;
         self.terms.parent_jti = parent.id.is_none().then(|| parent.claims.jti.clone());
         self.terms.parent_kid.clone_from(&parent.kid);
-        let is_same_party = self.holder.sub() == parent.user.as_ref().map_or(&*parent.claims.sub, User::sub);
+        let is_same_party = self.owner.sub() == parent.user.as_ref().map_or(&*parent.claims.sub, User::sub);
         if let Some(grant) = parent.grant.as_ref().filter(|_| is_same_party) {
             self.terms.auth_time = grant.terms.auth_time;
             self.terms.acr.clone_from(&grant.terms.acr);
@@ -42,25 +42,27 @@ impl Granted {
 }
 
 /// `user` is the grant's. Their expiry is not looked at, which `not_after` holds, nor is their usage count.
-pub async fn ancestors_stand(
+pub async fn ancestors_are_valid(
     engine: &Engine,
     grant: &StoredGrant,
     user: Option<&User>,
     now: Timestamp,
 ) -> Result<bool, StoreError> {
     let store = &engine.services.store;
-    let in_service = |standing, client: Binding| {
+    let in_service = |standing, client: RecordBinding| {
         let client = engine.registry.client_by_id(client.id);
-        client.filter(|client| standing == Standing::Good && engine.stoppage(client, now).is_none())
+        client.filter(|client| {
+            standing == RevocationStatus::Active && engine.disabled_reason(client, now).is_none()
+        })
     };
     let (mut parent, mut parent_jti, mut parent_kid) =
         (grant.parent, grant.terms.parent_jti.clone(), grant.terms.parent_kid.clone());
     while let Some(id) = parent {
-        let Some(token) = store.token_with_id(id).await? else { return Ok(false) };
-        let Some(client) = in_service(token.standing, token.client) else { return Ok(false) };
+        let Some(token) = store.find_token_by_id(id).await? else { return Ok(false) };
+        let Some(client) = in_service(token.status, token.client) else { return Ok(false) };
         let Some(older) = token.grant else { return Ok(true) };
         let is_admitted =
-            |user: Option<&User>| user.is_some_and(|user| people::exclusion(client, user).is_none());
+            |user: Option<&User>| user.is_some_and(|user| people::exclusion_reason(client, user).is_none());
         let user_stands = match &older.user {
             None => true,
             Some(_) if older.user == grant.user => is_admitted(user),
@@ -79,6 +81,6 @@ pub async fn ancestors_stand(
         return Ok(false);
     }
     let Some(jti) = parent_jti else { return Ok(true) };
-    let Some(client) = owner_of_rowless(engine, &jti).await? else { return Ok(false) };
-    Ok(in_service(store.standing_of(client, &jti).await?, client).is_some())
+    let Some(client) = client_of_rowless_token(engine, &jti).await? else { return Ok(false) };
+    Ok(in_service(store.revocation_status(client, &jti).await?, client).is_some())
 }

@@ -3,7 +3,8 @@
 use url::Url;
 
 use super::{
-    Engine, Parameters, Refusal, authorize::with_query, id_token::Hint, loggable_uri, subjects::Subjects,
+    Engine, Parameters, Refusal, authorize::with_query, id_token::IdTokenHint, loggable_uri,
+    subjects::SubjectMapper,
 };
 use crate::{
     identity::{Login, User},
@@ -13,16 +14,17 @@ use crate::{
 };
 
 pub struct LogoutRequest {
-    hint: Option<Hint>,
+    hint: Option<IdTokenHint>,
     /// Verified, and with its `state`.
     destination: Option<String>,
     /// The destination is that of a client which registered itself.
-    is_of_stranger: bool,
+    is_self_registered: bool,
 }
 
 impl LogoutRequest {
     pub fn parse(engine: &Engine, parameters: &Parameters) -> Result<Self, Refusal> {
-        let hint = parameters.get("id_token_hint")?.map(|token| Hint::read(engine, token)).transpose()?;
+        let hint =
+            parameters.get("id_token_hint")?.map(|token| IdTokenHint::verify(engine, token)).transpose()?;
         let client_id = match (parameters.get("client_id")?, &hint) {
             (Some(id), Some(hint)) if id != hint.aud => {
                 return Err(Refusal::invalid_request("id_token_hint is another client's"));
@@ -30,7 +32,7 @@ impl LogoutRequest {
             (id, hint) => id.or(hint.as_ref().map(|hint| hint.aud.as_str())),
         };
         let Some(uri) = parameters.get("post_logout_redirect_uri")? else {
-            return Ok(Self { hint, destination: None, is_of_stranger: false });
+            return Ok(Self { hint, destination: None, is_self_registered: false });
         };
         let client_id = client_id.ok_or_else(|| {
             Refusal::invalid_request("post_logout_redirect_uri needs id_token_hint or client_id")
@@ -41,7 +43,7 @@ impl LogoutRequest {
         let Some(client) = engine
             .registry
             .client(client_id)
-            .filter(|client| engine.stoppage(client, engine.services.clock.now()).is_none())
+            .filter(|client| engine.disabled_reason(client, engine.services.clock.now()).is_none())
         else {
             return Err(unverified.because(format!("client {client_id:?} is unknown or disabled")));
         };
@@ -54,21 +56,26 @@ impl LogoutRequest {
             );
             return Err(unverified.because(reason).decided_by(&client.origin));
         }
-        if let Some(entry) = Url::parse(uri).ok().and_then(|url| engine.registry.blacklisting(&url)) {
+        if let Some(entry) = Url::parse(uri).ok().and_then(|url| engine.registry.blacklist_entry_for(&url)) {
             return Err(unverified.because(format!("{uri:?} is blacklisted")).decided_by(entry));
         }
         let destination = Some(with_query(uri, parameters.get("state")?.map(|state| ("state", state))));
-        Ok(Self { hint, destination, is_of_stranger: client.origin == Origin::Registration })
+        Ok(Self { hint, destination, is_self_registered: client.origin == Origin::Registration })
     }
 
     /// A link must not send people on to a stranger's site that they never signed in to (RFC 9700 section 4.11).
     pub fn destination(&self, speaks_for_visitor: bool) -> Option<&str> {
-        self.destination.as_deref().filter(|_| speaks_for_visitor || !self.is_of_stranger)
+        self.destination.as_deref().filter(|_| speaks_for_visitor || !self.is_self_registered)
     }
 
     /// Whether the hint came of this browser's `login`, or is that of a client with one of the browser's `grants`. Any
     /// other ID token may be an old one of a client that the user has left, and must not end those grants unasked.
-    pub fn is_of_browser(&self, engine: &Engine, login: Option<&Login>, grants: &[StoredGrant]) -> bool {
+    pub fn hint_matches_browser(
+        &self,
+        engine: &Engine,
+        login: Option<&Login>,
+        grants: &[StoredGrant],
+    ) -> bool {
         let Some(hint) = &self.hint else { return false };
         if login.is_some_and(|login| hint.auth_time == Some(login.auth_time)) {
             return true;
@@ -81,10 +88,10 @@ impl LogoutRequest {
     }
 
     /// Otherwise any page could sign the user out, so they are asked first (section 2).
-    pub async fn speaks_for(&self, engine: &Engine, user: &User) -> Result<bool, Refusal> {
+    pub async fn hint_matches_user(&self, engine: &Engine, user: &User) -> Result<bool, Refusal> {
         let Some(hint) = &self.hint else { return Ok(false) };
         Ok(match engine.registry.client(&hint.aud) {
-            Some(client) => hint.sub == Subjects::of(engine, client).await?.name(user),
+            Some(client) => hint.sub == SubjectMapper::for_client(engine, client).await?.sub_for_user(user),
             None => hint.sub == user.sub(),
         })
     }

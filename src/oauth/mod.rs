@@ -43,19 +43,19 @@ mod validate;
 use std::net::IpAddr;
 
 pub use assertion::JWT_BEARER;
-pub use authenticate::claimed_id;
+pub use authenticate::claimed_client_id;
 pub use dialect::Dialect;
 pub use engine::{Engine, Services, Setup};
 pub use host::PluginHost;
-pub use lineage::ancestors_stand;
+pub use lineage::ancestors_are_valid;
 use loggable::loggable_uri;
 pub use loggable::{loggable, looks_random};
 pub use parameters::Parameters;
 pub use people::user_by_basic;
 pub use quota::Quota;
-pub use refusal::{Code, Refusal, USER_DENIED};
+pub use refusal::{ErrorCode, Refusal, USER_DENIED};
 pub use scopes::split as split_scopes;
-pub use validate::{Use, prospect, refresh_expiry, validate};
+pub use validate::{TokenUse, refresh_expiry, scopes_under_plan, validate};
 
 use crate::telemetry::Actor;
 
@@ -82,6 +82,6 @@ pub struct ClientRequest<'a> {
     /// The `Authorization` header.
     pub authorization: Option<&'a [u8]>,
     /// The `DPoP` header. Empty if it is repeated.
-    pub proof: Option<&'a [u8]>,
+    pub dpop_proof: Option<&'a [u8]>,
     pub parameters: &'a Parameters,
 }

@@ -29,13 +29,14 @@ impl Parameters {
 
     pub fn require(&self, name: &str) -> Result<&str, Refusal> {
         self.get(name)?.ok_or_else(|| {
-            let cause = self.mistake_with(name).unwrap_or_else(|| format!("the parameter {name} is missing"));
+            let cause =
+                self.hint_for_missing(name).unwrap_or_else(|| format!("the parameter {name} is missing"));
             Refusal::invalid_request(cause)
         })
     }
 
     /// Why a parameter is absent, if the caller tried to send it: in the wrong place, or in a wrong spelling.
-    pub fn mistake_with(&self, name: &str) -> Option<String> {
+    pub fn hint_for_missing(&self, name: &str) -> Option<String> {
         if self.all(name).next().is_some() {
             return None;
         }
@@ -47,8 +48,8 @@ impl Parameters {
     }
 
     /// Adds the first mistake with one of these parameters to a refusal that their absence may have caused.
-    pub fn explain(&self, refusal: Refusal, names: &[&str]) -> Refusal {
-        match names.iter().find_map(|name| self.mistake_with(name)) {
+    pub fn add_hint(&self, refusal: Refusal, names: &[&str]) -> Refusal {
+        match names.iter().find_map(|name| self.hint_for_missing(name)) {
             Some(mistake) => refusal.with_hint(&mistake),
             None => refusal,
         }

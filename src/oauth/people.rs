@@ -2,18 +2,18 @@
 
 use std::collections::BTreeSet;
 
-use super::{Caller, Code, Engine, Refusal, basic, scopes};
+use super::{Caller, Engine, ErrorCode, Refusal, basic, scopes};
 use crate::{
     identity::{LoginError, User},
-    model::{ADMIN_SCOPE, Client, GROUPS_CLAIM, JsonObject, LOCAL_PROVIDER, Origin, Terms, Timestamp},
+    model::{ADMIN_SCOPE, Client, GROUPS_CLAIM, GrantTerms, JsonObject, LOCAL_PROVIDER, Origin, Timestamp},
     registry::RegisteredClient,
 };
 
 /// Why this user cannot use this client, if that is so. It is asked at every use of a token, too.
-pub fn exclusion(client: &Client, user: &User) -> Option<String> {
-    let key = if !client.admits_provider(&user.provider.id) {
+pub fn exclusion_reason(client: &Client, user: &User) -> Option<String> {
+    let key = if !client.allows_provider(&user.provider.id) {
         "identity_providers"
-    } else if !user.has_one_of(client.roles.as_ref()) {
+    } else if !user.has_any_role(client.roles.as_ref()) {
         "roles"
     } else {
         return None;
@@ -22,19 +22,20 @@ pub fn exclusion(client: &Client, user: &User) -> Option<String> {
 }
 
 /// Whether this client, acting for this user if there is one, can be given the scope without a consent page.
-pub fn may_hold(
+pub fn may_have_scope(
     engine: &Engine,
     client: &RegisteredClient,
     user: Option<&User>,
     name: &str,
     now: Timestamp,
 ) -> bool {
-    may_grant(engine, client, user, name, now) && scopes::is_allowed(&engine.registry, client, name)
+    meets_scope_requirements(engine, client, user, name, now)
+        && scopes::is_allowed(&engine.registry, client, name)
 }
 
 /// Those of `names` that one token of this client, and of this user if it has one, can hold now. They are more than
 /// `may_hold` admits only for a user's token of a client that registered itself.
-pub fn held_with_consent<'n>(
+pub fn permitted_scopes<'n>(
     engine: &Engine,
     client: &RegisteredClient,
     user: Option<&User>,
@@ -42,16 +43,16 @@ pub fn held_with_consent<'n>(
     now: Timestamp,
 ) -> Vec<String> {
     let held: Vec<&str> = if user.is_some() {
-        let granted = names.filter(|name| may_grant(engine, client, user, name, now));
+        let granted = names.filter(|name| meets_scope_requirements(engine, client, user, name, now));
         scopes::allowed_with_consent(engine, client, granted.collect())
     } else {
-        names.filter(|name| may_hold(engine, client, user, name, now)).collect()
+        names.filter(|name| may_have_scope(engine, client, user, name, now)).collect()
     };
     held.into_iter().map(str::to_owned).collect()
 }
 
 /// Whether the user, or the client if it acts alone, meets what the scope demands.
-fn may_grant(
+fn meets_scope_requirements(
     engine: &Engine,
     client: &RegisteredClient,
     user: Option<&User>,
@@ -66,7 +67,7 @@ fn may_grant(
         return false;
     }
     match user {
-        Some(user) => user.has_one_of(roles) && (name != ADMIN_SCOPE || user.is_admin(now)),
+        Some(user) => user.has_any_role(roles) && (name != ADMIN_SCOPE || user.is_admin(now)),
         // An operator who gives a client such a scope means it. A stranger would only be getting round the roles.
         None => !is_stranger || roles.is_none(),
     }
@@ -97,11 +98,11 @@ pub fn released_claims<'s>(
 }
 
 /// Those of `names` that the user allowed in this grant, and could still allow.
-pub fn named_claims(
+pub fn individually_requested_claims(
     engine: &Engine,
     client: &RegisteredClient,
     user: &User,
-    terms: &Terms,
+    terms: &GrantTerms,
     names: &BTreeSet<String>,
     now: Timestamp,
 ) -> JsonObject {
@@ -110,7 +111,7 @@ pub fn named_claims(
         return JsonObject::new();
     }
     let together = terms.scopes.iter().chain(for_claims).map(String::as_str);
-    let mut held = held_with_consent(engine, client, Some(user), together, now);
+    let mut held = permitted_scopes(engine, client, Some(user), together, now);
     held.retain(|name| for_claims.contains(name));
     let released = released_claims(engine, user, held.iter().map(String::as_str));
     released.into_iter().filter(|(name, _)| names.contains(name)).collect()
@@ -123,9 +124,9 @@ pub async fn user_by_basic(
     caller: &Caller,
     now: Timestamp,
 ) -> Result<User, Refusal> {
-    let wrong = Refusal::new(Code::NoToken, "the username or password is wrong");
+    let wrong = Refusal::new(ErrorCode::NoToken, "the username or password is wrong");
     let login =
-        basic::plain(encoded).map_err(|_| wrong.clone().because("the Basic credentials are malformed"))?;
+        basic::decode(encoded).map_err(|_| wrong.clone().because("the Basic credentials are malformed"))?;
     match engine.directory(now).login_by_password(&login.id, &login.secret, caller.ip).await {
         Ok(login) => Ok(login.user),
         Err(error @ LoginError::WrongPassword(..)) => Err(wrong.because(error)),

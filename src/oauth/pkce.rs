@@ -4,14 +4,19 @@ use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 
 use super::{Parameters, Refusal};
 use crate::{
-    keys::{equal, sha256},
-    model::Legacy,
+    keys::{constant_time_eq, sha256},
+    model::LegacyOption,
     registry::RegisteredClient,
 };
 
-pub fn challenge(client: &RegisteredClient, parameters: &Parameters) -> Result<Option<String>, Refusal> {
+pub fn parse_challenge(
+    client: &RegisteredClient,
+    parameters: &Parameters,
+) -> Result<Option<String>, Refusal> {
     let fault = match (parameters.get("code_challenge")?, parameters.get("code_challenge_method")?) {
-        (None, None) if !client.is_public() || client.legacy.contains(&Legacy::NoPkce) => return Ok(None),
+        (None, None) if !client.is_public() || client.legacy.contains(&LegacyOption::NoPkce) => {
+            return Ok(None);
+        }
         (None, None) => {
             let refusal = Refusal::invalid_request(
                 "a public client must use PKCE: send code_challenge and code_challenge_method=S256",
@@ -42,7 +47,7 @@ pub fn verify(challenge: Option<&str>, verifier: Option<&str>) -> Result<(), Ref
             "code_verifier is not 43 to 128 unreserved characters"
         }
         (Some(challenge), Some(verifier))
-            if equal(
+            if constant_time_eq(
                 challenge.as_bytes(),
                 URL_SAFE_NO_PAD.encode(sha256(verifier.as_bytes())).as_bytes(),
             ) =>

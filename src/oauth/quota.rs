@@ -5,7 +5,7 @@ use std::num::NonZero;
 
 use serde_json::{Value, json};
 
-use super::{Caller, Code, Engine, Refusal};
+use super::{Caller, Engine, ErrorCode, Refusal};
 use crate::{
     identity::network_of,
     keys::Purpose,
@@ -20,17 +20,17 @@ pub struct Quota<'e> {
     key: Digest,
     /// Its key under `server.limits`.
     name: &'static str,
-    most: NonZero<u32>,
+    max: NonZero<u32>,
     window: Period,
 }
 
 impl<'e> Quota<'e> {
-    pub fn of_registrations(engine: &'e Engine, caller: &Caller) -> Self {
+    pub fn for_registrations(engine: &'e Engine, caller: &Caller) -> Self {
         let limit = ("registrations", engine.settings().limits.registrations);
         Self::new(engine, caller, Value::Null, limit, Period::from_secs(3600))
     }
 
-    pub(super) fn of_pending_requests(
+    pub(super) fn for_pending_requests(
         engine: &'e Engine,
         caller: &Caller,
         client: &RegisteredClient,
@@ -41,12 +41,12 @@ impl<'e> Quota<'e> {
         Self::new(engine, caller, within, limit, PENDING_WINDOW)
     }
 
-    pub fn of_upstream_logins(engine: &'e Engine, caller: &Caller) -> Self {
+    pub fn for_upstream_logins(engine: &'e Engine, caller: &Caller) -> Self {
         let limit = ("pending_requests", engine.settings().limits.pending_requests);
         Self::new(engine, caller, "upstream".into(), limit, PENDING_WINDOW)
     }
 
-    pub(super) fn of_user_codes(engine: &'e Engine, caller: &Caller) -> Self {
+    pub(super) fn for_user_codes(engine: &'e Engine, caller: &Caller) -> Self {
         let limits = &engine.settings().limits;
         Self::new(
             engine,
@@ -65,30 +65,30 @@ impl<'e> Quota<'e> {
         window: Period,
     ) -> Self {
         let key =
-            engine.services.vault.digest_of(Purpose::Counter, json!([name, within, network_of(caller.ip)]));
-        Self { engine, key, name, most, window }
+            engine.services.vault.digest_json(Purpose::Counter, json!([name, within, network_of(caller.ip)]));
+        Self { engine, key, name, max: most, window }
     }
 
     /// Checks before counting, so that a refusal costs no write, and after, for those that raced.
-    pub async fn spend(&self) -> Result<(), Refusal> {
+    pub async fn consume(&self) -> Result<(), Refusal> {
         let now = self.engine.services.clock.now();
         self.require_room_for(1).await?;
-        self.engine.services.store.count_up(&[self.key], now + self.window, now).await?;
+        self.engine.services.store.increment_counters(&[self.key], now + self.window, now).await?;
         self.require_room_for(0).await
     }
 
     pub async fn refund(&self) -> Result<(), Refusal> {
-        Ok(self.engine.services.store.count_down(self.key).await?)
+        Ok(self.engine.services.store.decrement_counter(self.key).await?)
     }
 
     async fn require_room_for(&self, more: i64) -> Result<(), Refusal> {
-        let Self { engine, key, name, most, window } = *self;
+        let Self { engine, key, name, max: most, window } = *self;
         let now = engine.services.clock.now();
-        let [count] = engine.services.store.counts([key], now).await?;
+        let [count] = engine.services.store.read_counters([key], now).await?;
         if count.value + more <= most.get().into() {
             return Ok(());
         }
         let description = format!("too many from this address: server.limits.{name} ({most} in {window})");
-        Err(Refusal::new(Code::Throttled(count.resets_at.0 - now.0), description))
+        Err(Refusal::new(ErrorCode::Throttled(count.resets_at.0 - now.0), description))
     }
 }

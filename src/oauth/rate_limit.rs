@@ -8,7 +8,7 @@ use std::{
 
 use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter, clock::Clock};
 
-use super::{Code, Engine, Refusal};
+use super::{Engine, ErrorCode, Refusal};
 use crate::{
     identity::network_of,
     model::{Rate, RecordId},
@@ -29,7 +29,7 @@ impl RateLimits {
         Some(limiters.entry(rate).or_insert_with(|| Arc::new(RateLimiter::keyed(quota))).clone())
     }
 
-    pub fn forget_idle(&self) {
+    pub fn remove_idle(&self) {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).retain(|_, limiter| {
             limiter.retain_recent();
             limiter.shrink_to_fit();
@@ -39,7 +39,7 @@ impl RateLimits {
 }
 
 /// `unproven` is the address of a caller that only named the client, and so must not use up the others' share.
-pub(super) fn count(
+pub(super) fn check(
     engine: &Engine,
     client: &RegisteredClient,
     unproven: Option<IpAddr>,
@@ -53,7 +53,7 @@ pub(super) fn count(
         let seconds = denial.wait_time_from(limiter.clock().now()).as_secs().cast_signed() + 1;
         let name = if client.rate_limit.is_some() { "its rate_limit" } else { "server.limits.client_rate" };
         Refusal::new(
-            Code::Throttled(seconds),
+            ErrorCode::Throttled(seconds),
             format!("client '{}' is past {name} ({rate})", client.client_id),
         )
         .decided_by(&client.origin)

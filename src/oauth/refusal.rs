@@ -2,9 +2,9 @@ use std::ops::Deref;
 
 use crate::{
     identity::LoginError,
-    keys::KeyError,
+    keys::CryptoError,
     model::{JsonObject, Origin},
-    plugin::CallError,
+    plugin::PluginCallError,
     store::StoreError,
 };
 
@@ -12,11 +12,11 @@ pub const USER_DENIED: &str = "the user denied the request";
 
 /// A request that is not served: what the caller is told, and what only the log learns.
 #[derive(Clone, Debug)]
-pub struct Refusal(Box<Details>);
+pub struct Refusal(Box<RefusalDetails>);
 
 #[derive(Clone, Debug)]
-pub struct Details {
-    pub code: Code,
+pub struct RefusalDetails {
+    pub code: ErrorCode,
     /// Public.
     pub description: String,
     /// Private, where it says more than the description.
@@ -31,7 +31,7 @@ pub struct Details {
 
 /// RFC 6749 section 5.2, unless noted.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Code {
+pub enum ErrorCode {
     InvalidRequest,
     InvalidClient,
     UnauthorizedClient,
@@ -50,7 +50,7 @@ pub enum Code {
     /// There, a request without a token is challenged without an error.
     NoToken,
     /// Holds an error of RFC 9449 section 7.1, for a request that presents an access token.
-    BadProof(String),
+    InvalidProof(String),
     /// Holds the seconds to wait.
     Throttled(i64),
     /// RFC 8707 section 2.
@@ -63,7 +63,7 @@ pub enum Code {
     Other(String),
 }
 
-impl Code {
+impl ErrorCode {
     pub fn as_str(&self) -> &str {
         match self {
             Self::InvalidRequest => "invalid_request",
@@ -81,7 +81,7 @@ impl Code {
             Self::InvalidTarget => "invalid_target",
             Self::ServerError => "server_error",
             Self::TemporarilyUnavailable | Self::Overloaded | Self::Throttled(_) => "temporarily_unavailable",
-            Self::BadProof(code) | Self::Other(code) => code,
+            Self::InvalidProof(code) | Self::Other(code) => code,
         }
     }
 }
@@ -92,7 +92,7 @@ fn is_error_character(character: char) -> bool {
 }
 
 impl Refusal {
-    pub fn new(code: Code, description: impl AsRef<str>) -> Self {
+    pub fn new(code: ErrorCode, description: impl AsRef<str>) -> Self {
         const LONGEST: usize = 500;
         let allowed = |character| match character {
             '"' => '\'',
@@ -100,7 +100,7 @@ impl Refusal {
             _ => '?',
         };
         let description = description.as_ref().chars().take(LONGEST).map(allowed).collect();
-        Self(Box::new(Details {
+        Self(Box::new(RefusalDetails {
             code,
             description,
             reason: None,
@@ -111,34 +111,35 @@ impl Refusal {
     }
 
     pub fn invalid_request(description: impl AsRef<str>) -> Self {
-        Self::new(Code::InvalidRequest, description)
+        Self::new(ErrorCode::InvalidRequest, description)
     }
 
     /// The same for every cause, so that a stranger learns nothing.
     pub fn invalid_grant(reason: impl ToString) -> Self {
         Self::new(
-            Code::InvalidGrant,
+            ErrorCode::InvalidGrant,
             "the code or token is unknown, expired, revoked, or does not fit this request",
         )
         .because(reason)
     }
 
     /// With an error that only one extension has.
-    pub fn named(error: &str, description: impl AsRef<str>) -> Self {
-        Self::new(Code::Other(error.into()), description)
+    pub fn extension(error: &str, description: impl AsRef<str>) -> Self {
+        Self::new(ErrorCode::Other(error.into()), description)
     }
 
     pub fn no_provider(reason: impl ToString) -> Self {
-        Self::new(Code::AccessDenied, "Unable to determine identity provider").because(reason)
+        Self::new(ErrorCode::AccessDenied, "Unable to determine identity provider").because(reason)
     }
 
     pub fn server_error(reason: impl ToString) -> Self {
-        Self::new(Code::ServerError, "the server failed; its log has the cause under this request's id")
+        Self::new(ErrorCode::ServerError, "the server failed; its log has the cause under this request's id")
             .because(reason)
     }
 
     pub fn unavailable(reason: impl ToString) -> Self {
-        Self::new(Code::TemporarilyUnavailable, "the server cannot do this now; try again").because(reason)
+        Self::new(ErrorCode::TemporarilyUnavailable, "the server cannot do this now; try again")
+            .because(reason)
     }
 
     pub fn because(mut self, reason: impl ToString) -> Self {
@@ -151,12 +152,12 @@ impl Refusal {
         self
     }
 
-    pub fn of_client(mut self, client_id: &str) -> Self {
+    pub fn for_client(mut self, client_id: &str) -> Self {
         self.0.client_id = Some(client_id.to_owned());
         self
     }
 
-    pub fn with_code(mut self, code: Code) -> Self {
+    pub fn with_code(mut self, code: ErrorCode) -> Self {
         self.0.code = code;
         self
     }
@@ -174,19 +175,19 @@ impl Refusal {
         self
     }
 
-    pub fn of_plugin(name: &str, error: &CallError) -> Self {
+    pub fn from_plugin_error(name: &str, error: &PluginCallError) -> Self {
         let reason = format!("plugin {name:?}: {error}");
         match error {
-            CallError::Deadline(_) | CallError::Overloaded => Self::unavailable(reason),
-            CallError::Failed(_) | CallError::Broken(_) => Self::server_error(reason),
+            PluginCallError::Timeout(_) | PluginCallError::Overloaded => Self::unavailable(reason),
+            PluginCallError::ErrorReply(_) | PluginCallError::Broken(_) => Self::server_error(reason),
         }
     }
 }
 
 impl Deref for Refusal {
-    type Target = Details;
+    type Target = RefusalDetails;
 
-    fn deref(&self) -> &Details {
+    fn deref(&self) -> &RefusalDetails {
         &self.0
     }
 }
@@ -202,11 +203,11 @@ impl From<StoreError> for Refusal {
     }
 }
 
-impl From<KeyError> for Refusal {
-    fn from(error: KeyError) -> Self {
+impl From<CryptoError> for Refusal {
+    fn from(error: CryptoError) -> Self {
         match error {
-            KeyError::Store(error) => error.into(),
-            KeyError::Busy => Self::unavailable(error),
+            CryptoError::Store(error) => error.into(),
+            CryptoError::Busy => Self::unavailable(error),
             _ => Self::server_error(error),
         }
     }
@@ -218,19 +219,19 @@ impl From<LoginError> for Refusal {
         let (code, description, origin) = match error {
             LoginError::Backend(error) => return error.into(),
             LoginError::Throttled { seconds_left, .. } => {
-                return Self::new(Code::Throttled(seconds_left), reason);
+                return Self::new(ErrorCode::Throttled(seconds_left), reason);
             }
             LoginError::WrongPassword(_, origin) => {
-                (Code::InvalidGrant, "the username or password is wrong", origin)
+                (ErrorCode::InvalidGrant, "the username or password is wrong", origin)
             }
             LoginError::NotAdmitted(_, origin) => {
-                (Code::AccessDenied, "this account is not admitted", Some(origin))
+                (ErrorCode::AccessDenied, "this account is not admitted", Some(origin))
             }
             LoginError::Denied(_, origin) => {
-                (Code::AccessDenied, "the identity provider denied the login", Some(origin))
+                (ErrorCode::AccessDenied, "the identity provider denied the login", Some(origin))
             }
             LoginError::ProviderFailed(_, origin) => {
-                (Code::TemporarilyUnavailable, "the identity provider failed", Some(origin))
+                (ErrorCode::TemporarilyUnavailable, "the identity provider failed", Some(origin))
             }
         };
         origin.iter().fold(Self::new(code, description).because(reason), Self::decided_by)

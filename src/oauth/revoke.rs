@@ -1,43 +1,44 @@
 //! Token revocation (RFC 7009).
 
 use super::{
-    ClientRequest, Code, Engine, Refusal,
-    authenticate::{Leniency, authenticate},
-    known::{Known, look_up},
+    ClientRequest, Engine, ErrorCode, Refusal,
+    authenticate::{AuthExemption, authenticate},
+    known::{TokenRecord, find_record},
 };
 use crate::{
-    model::{Legacy, Timestamp, TokenKind},
-    store::{Standing, Store, StoreError},
-    telemetry::{Actor, Event},
+    model::{LegacyOption, Timestamp, TokenKind},
+    store::{RevocationStatus, Store, StoreError},
+    telemetry::{Actor, AuditEvent},
 };
 
 /// Returns once the revocation is durable.
 pub async fn revoke(engine: &Engine, request: &ClientRequest<'_>) -> Result<(), Refusal> {
     let now = engine.services.clock.now();
-    let leniency = Leniency::by_token(Legacy::UnauthenticatedRevoke, request.parameters.get("token")?);
+    let leniency =
+        AuthExemption::for_legacy_flag(LegacyOption::UnauthenticatedRevoke, request.parameters.get("token")?);
     let client = authenticate(engine, request, leniency, now).await?;
     // Section 2.2: an invalid token is no error.
-    let Ok(token) = look_up(engine, request.parameters.require("token")?).await? else { return Ok(()) };
+    let Ok(token) = find_record(engine, request.parameters.require("token")?).await? else { return Ok(()) };
     if token.client.id != client.binding.id {
         let reason =
             format!("client {:?} cannot revoke a token of {:?}", client.client_id, token.claims.client_id);
-        let refusal =
-            Refusal::new(Code::UnauthorizedClient, "the token was issued to another client").because(reason);
+        let refusal = Refusal::new(ErrorCode::UnauthorizedClient, "the token was issued to another client")
+            .because(reason);
         return if now < token.claims.exp { Err(refusal) } else { Ok(()) };
     }
     let by = request.caller.as_actor(&client.client_id, "protocol");
-    let event = token.revocation_by(&by, now);
-    Ok(token.revoke(&engine.services.store.recording(event)).await?)
+    let event = token.revocation_event(&by, now);
+    Ok(token.revoke(&engine.services.store.with_audit_events(event)).await?)
 }
 
-impl Known {
+impl TokenRecord {
     /// A repetition is no news, and must not be a way to fill the trail.
-    pub fn revocation_by(&self, actor: &Actor, now: Timestamp) -> Option<Event> {
+    pub fn revocation_event(&self, actor: &Actor, now: Timestamp) -> Option<AuditEvent> {
         let user = self.grant.as_ref().and_then(|grant| grant.user.as_ref());
         let of_user = user.map(|user| format!(" of {}", user.sub)).unwrap_or_default();
         let detail = format!("{} token {}{of_user}", self.kind, self.claims.jti);
-        (self.standing != Standing::Revoked)
-            .then(|| actor.did("token.revoke", &self.claims.client_id, now).detail(detail))
+        (self.status != RevocationStatus::Revoked)
+            .then(|| actor.event("token.revoke", &self.claims.client_id, now).detail(detail))
     }
 
     pub async fn revoke(self, store: &Store) -> Result<(), StoreError> {

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{Code, Engine, Refusal, loggable};
+use super::{Engine, ErrorCode, Refusal, loggable};
 use crate::{
     model::{Client, OFFLINE_ACCESS, OPENID, Origin, Scope, grant_type, is_reserved_scope},
     registry::{RegisteredClient, Registry},
@@ -10,17 +10,17 @@ use crate::{
 
 /// What clients put between scopes by mistake.
 const WRONG_SEPARATORS: [char; 3] = [',', '+', ';'];
-const MOST_LOGGED: usize = 10;
+const MAX_LOGGED: usize = 10;
 
 /// What stands behind a request for scopes.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Basis {
+pub enum ScopeBasis {
     /// A user is asked in a browser.
     Consent,
     /// A user's password or an earlier token, with no page on which the user is asked.
     UserCredentials,
     /// The client's own word.
-    ClientAlone,
+    ClientOnly,
 }
 
 /// Allowing a structured scope admits any value of it; allowing one value admits only that.
@@ -48,7 +48,7 @@ pub fn allowed_with_consent<'n>(
         return names;
     }
     let unlisted: Vec<&str> = names.iter().copied().filter(|name| !is_listed(name)).collect();
-    if engine.registry.bans.on_more_scopes(client, &client.origin, &unlisted).is_some() {
+    if engine.registry.bans.check_with_extra_scopes(client, &client.origin, &unlisted).is_some() {
         names.retain(|name| is_listed(name));
     }
     names
@@ -72,7 +72,7 @@ pub fn requested(
     engine: &Engine,
     client: &RegisteredClient,
     scope: Option<&str>,
-    basis: Basis,
+    basis: ScopeBasis,
 ) -> Result<Vec<String>, Refusal> {
     let registry = &engine.registry;
     let names = split(scope.unwrap_or_default());
@@ -83,13 +83,15 @@ pub fn requested(
     let names = without_ignored(engine, client, names, basis, &[])?;
     let unlisted: Vec<&str> =
         names.iter().map(String::as_str).filter(|name| !is_allowed(registry, client, name)).collect();
-    let can_be_added = |name: &str| basis == Basis::Consent && is_open_to(engine, client, name);
+    let can_be_added = |name: &str| basis == ScopeBasis::Consent && is_open_to(engine, client, name);
     if let Some(name) = unlisted.iter().find(|name| !can_be_added(name)) {
-        return Err(refuse(registry, client, name));
+        return Err(invalid_scope(registry, client, name));
     }
-    if let Some(ban) = registry.bans.on_more_scopes(client, &client.origin, &unlisted) {
-        let description = format!("with these scopes the client is refused: {}", ban.public());
-        return Err(Refusal::new(Code::InvalidScope, description).because(&ban).decided_by(ban.origin()));
+    if let Some(ban) = registry.bans.check_with_extra_scopes(client, &client.origin, &unlisted) {
+        let description = format!("with these scopes the client is refused: {}", ban.public_message());
+        return Err(Refusal::new(ErrorCode::InvalidScope, description)
+            .because(&ban)
+            .decided_by(ban.origin()));
     }
     Ok(names)
 }
@@ -102,10 +104,10 @@ pub fn without_ignored(
     engine: &Engine,
     client: &RegisteredClient,
     names: Vec<String>,
-    basis: Basis,
+    basis: ScopeBasis,
     granted: &[String],
 ) -> Result<Vec<String>, Refusal> {
-    let is_openid = basis != Basis::ClientAlone && names.iter().any(|name| name == OPENID);
+    let is_openid = basis != ScopeBasis::ClientOnly && names.iter().any(|name| name == OPENID);
     let is_ignored = |name: &String| {
         if granted.contains(name) {
             return false;
@@ -123,9 +125,9 @@ pub fn without_ignored(
     if kept.is_empty() {
         let description =
             "the scope 'offline_access' takes the grant type refresh_token, which this client lacks";
-        return Err(Refusal::new(Code::InvalidScope, description).decided_by(&client.origin));
+        return Err(Refusal::new(ErrorCode::InvalidScope, description).decided_by(&client.origin));
     }
-    let shown: Vec<_> = ignored.iter().take(MOST_LOGGED).map(|name| loggable(name)).collect();
+    let shown: Vec<_> = ignored.iter().take(MAX_LOGGED).map(|name| loggable(name)).collect();
     tracing::info!(
         client_id = client.client_id.as_str(),
         scopes = shown.join(" "),
@@ -152,7 +154,7 @@ pub fn split(scope: &str) -> Vec<String> {
     scope.split(' ').filter(|name| !name.is_empty() && seen.insert(*name)).map(str::to_owned).collect()
 }
 
-fn refuse(registry: &Registry, client: &RegisteredClient, name: &str) -> Refusal {
+fn invalid_scope(registry: &Registry, client: &RegisteredClient, name: &str) -> Refusal {
     let hint = if name.contains(WRONG_SEPARATORS) || !Scope::is_well_formed(name) {
         "; separate scopes with spaces"
     } else {
@@ -171,7 +173,7 @@ fn refuse(registry: &Registry, client: &RegisteredClient, name: &str) -> Refusal
         Some(_) => format!("the scope {name:?} is not among the `scopes` of client {:?}", client.client_id),
         None => format!("client {:?} asked for the undeclared scope {name:?}", client.client_id),
     };
-    Refusal::new(Code::InvalidScope, format!("this client cannot have the scope '{name}'{hint}"))
+    Refusal::new(ErrorCode::InvalidScope, format!("this client cannot have the scope '{name}'{hint}"))
         .because(reason)
         .decided_by(&client.origin)
 }

@@ -12,10 +12,10 @@ use crate::{
 };
 
 /// Holds the key and the sector of pairwise subjects (OpenID Connect Core section 8.1).
-pub struct Subjects(Option<(PairwiseKey, String)>);
+pub struct SubjectMapper(Option<(PairwiseKey, String)>);
 
-impl Subjects {
-    pub async fn of(engine: &Engine, client: &Client) -> Result<Self, Refusal> {
+impl SubjectMapper {
+    pub async fn for_client(engine: &Engine, client: &Client) -> Result<Self, Refusal> {
         if client.subject_type != Some(SubjectType::Pairwise) {
             return Ok(Self(None));
         }
@@ -30,15 +30,15 @@ impl Subjects {
         Ok(Self(Some((key.clone(), sector))))
     }
 
-    pub fn pairwise(&self, user: &User) -> Option<String> {
+    pub fn pairwise_sub(&self, user: &User) -> Option<String> {
         self.0.as_ref().map(|(key, sector)| key.subject(sector, user.sub()))
     }
 
-    pub fn name(&self, user: &User) -> String {
-        self.name_of_sub(user.sub())
+    pub fn sub_for_user(&self, user: &User) -> String {
+        self.map_sub(user.sub())
     }
 
-    pub fn name_of_sub(&self, sub: &str) -> String {
+    pub fn map_sub(&self, sub: &str) -> String {
         self.0.as_ref().map_or_else(|| sub.to_owned(), |(key, sector)| key.subject(sector, sub))
     }
 }
@@ -46,6 +46,6 @@ impl Subjects {
 /// Each client gets another, so that it does not link what pairwise subjects keep apart.
 pub fn sid(engine: &Engine, client: &RegisteredClient, session_id: &str) -> String {
     let digest =
-        engine.services.vault.digest_of(Purpose::Session, json!(["sid", session_id, client.binding.id.0]));
+        engine.services.vault.digest_json(Purpose::Session, json!(["sid", session_id, client.binding.id.0]));
     URL_SAFE_NO_PAD.encode(&digest.0[..16])
 }

@@ -3,18 +3,18 @@
 use serde::Serialize;
 
 use super::{
-    ClientRequest, Code, Dialect, Engine, Refusal,
-    authenticate::{AuthenticatedClient, Leniency, authenticate},
-    dpop::{self, Proof},
-    grants::{Grant, GrantRequest, Ruling},
-    issue::{Mint, TokenResponse},
+    ClientRequest, Dialect, Engine, ErrorCode, Refusal,
+    authenticate::{AuthExemption, AuthenticatedClient, authenticate},
+    dpop::{self, DpopProof},
+    grants::{GrantHandler, GrantOutcome, GrantRequest},
+    issue::{TokenIssuer, TokenResponse},
 };
-use crate::model::{JsonObject, Legacy, Origin, grant_type};
+use crate::model::{JsonObject, LegacyOption, Origin, grant_type};
 
 #[derive(Serialize, schemars::JsonSchema)]
 #[schemars(rename = "TokenReply")]
 #[serde(untagged)]
-pub enum Reply {
+pub enum TokenReply {
     Tokens(Box<TokenResponse>),
     Report(JsonObject),
 }
@@ -23,45 +23,53 @@ pub async fn exchange(
     engine: &Engine,
     request: &ClientRequest<'_>,
     dialect: Dialect,
-) -> Result<Reply, Refusal> {
+) -> Result<TokenReply, Refusal> {
     let ClientRequest { parameters, caller, .. } = *request;
     let now = engine.services.clock.now();
     let grant_type = parameters.require("grant_type")?;
     if dialect == Dialect::Management && grant_type != grant_type::CLIENT_CREDENTIALS {
-        return Err(Refusal::new(Code::UnsupportedGrantType, "grant_type must be client_credentials here"));
+        return Err(Refusal::new(
+            ErrorCode::UnsupportedGrantType,
+            "grant_type must be client_credentials here",
+        ));
     }
     let leniency = match grant_type {
-        grant_type::REFRESH_TOKEN => {
-            Leniency::by_token(Legacy::UnauthenticatedRefresh, parameters.get("refresh_token")?)
-        }
-        grant_type::PASSWORD => Leniency::by_token(Legacy::UnauthenticatedPassword, None),
-        _ => Leniency::NONE,
+        grant_type::REFRESH_TOKEN => AuthExemption::for_legacy_flag(
+            LegacyOption::UnauthenticatedRefresh,
+            parameters.get("refresh_token")?,
+        ),
+        grant_type::PASSWORD => AuthExemption::for_legacy_flag(LegacyOption::UnauthenticatedPassword, None),
+        _ => AuthExemption::NONE,
     };
     // Before an assertion is spent, since a client that lacks the nonce may send the same one again.
-    let proof = Proof::of(engine, request, None, now)?;
+    let proof = DpopProof::from_request(engine, request, None, now)?;
     let client = authenticate(engine, request, leniency, now).await?;
     let (grant, key) =
-        (permitted_grant(engine, &client, grant_type)?, proof.as_ref().map(|proof| &*proof.key));
+        (permitted_grant(engine, &client, grant_type)?, proof.as_ref().map(|proof| &*proof.thumbprint));
     if key.is_none() && client.dpop_bound_access_tokens {
-        return Err(dpop::invalid("is missing, and this client must send one").decided_by(&client.origin));
+        return Err(
+            dpop::invalid_proof("is missing, and this client must send one").decided_by(&client.origin)
+        );
     }
     let ruling = grant
         .decide(&GrantRequest { engine, grant_type, client: &client, parameters, caller, key, now })
         .await
         .map_err(|refusal| match refusal.code {
-            Code::InvalidGrant if grant_type == grant_type::AUTHORIZATION_CODE => {
-                parameters.explain(refusal, &["code_verifier", "redirect_uri"])
+            ErrorCode::InvalidGrant if grant_type == grant_type::AUTHORIZATION_CODE => {
+                parameters.add_hint(refusal, &["code_verifier", "redirect_uri"])
             }
             _ => refusal,
         })?;
     if let Some(proof) = &proof {
-        proof.spend(engine, now).await?;
+        proof.consume(engine, now).await?;
     }
     match ruling {
-        Ruling::Issue(decision) => Ok(Reply::Tokens(Box::new(
-            Mint { engine, client: &client, caller, grant_type, dialect, key, now }.issue(decision).await?,
+        GrantOutcome::Issue(decision) => Ok(TokenReply::Tokens(Box::new(
+            TokenIssuer { engine, client: &client, caller, grant_type, dialect, key, now }
+                .issue(decision)
+                .await?,
         ))),
-        Ruling::Report(report) => Ok(Reply::Report(report)),
+        GrantOutcome::Report(report) => Ok(TokenReply::Report(report)),
     }
 }
 
@@ -69,10 +77,10 @@ pub(super) fn permitted_grant<'e>(
     engine: &'e Engine,
     client: &AuthenticatedClient,
     name: &str,
-) -> Result<&'e dyn Grant, Refusal> {
+) -> Result<&'e dyn GrantHandler, Refusal> {
     let Some(grant) = engine.grants.get(name) else {
         return Err(Refusal::new(
-            Code::UnsupportedGrantType,
+            ErrorCode::UnsupportedGrantType,
             format!("there is no grant type '{name}' here"),
         ));
     };
@@ -86,7 +94,7 @@ pub(super) fn permitted_grant<'e>(
             "is closed to clients that registered themselves; see server.registration.allow_client_credentials"
         }
         grant_type::PASSWORD
-            if client.is_public() && !client.legacy.contains(&Legacy::UnauthenticatedPassword) =>
+            if client.is_public() && !client.legacy.contains(&LegacyOption::UnauthenticatedPassword) =>
         {
             "needs a secret, or `legacy: [unauthenticated_password]`"
         }
@@ -96,7 +104,10 @@ pub(super) fn permitted_grant<'e>(
             return grant.as_deref().ok_or_else(missing);
         }
     };
-    Err(Refusal::new(Code::UnauthorizedClient, format!("this client cannot use the grant type '{name}'"))
-        .because(format!("client {:?}: {name:?} {obstacle}", client.client_id))
-        .decided_by(&client.origin))
+    Err(Refusal::new(
+        ErrorCode::UnauthorizedClient,
+        format!("this client cannot use the grant type '{name}'"),
+    )
+    .because(format!("client {:?}: {name:?} {obstacle}", client.client_id))
+    .decided_by(&client.origin))
 }

@@ -3,23 +3,23 @@
 use serde::Serialize;
 use serde_json::json;
 
-use super::{Code, Refusal};
+use super::{ErrorCode, Refusal};
 use crate::config::Limits;
 
 /// An ID token comes back in a URL, and the HTTP library takes none of 64 KiB or more, whatever the limits are.
-const LARGEST_IN_A_URL: usize = 60 << 10;
+const MAX_SIZE_IN_URL: usize = 60 << 10;
 
 /// The size that a token may have, in bytes.
-struct Allowed {
+struct TokenSizeLimit {
     size: usize,
     /// The key under `server.limits` that sets it.
     limit: Option<&'static str>,
 }
 
-impl Allowed {
+impl TokenSizeLimit {
     /// A token comes back in a header, a URL or a form, beside cookies, proofs and other parameters. A form needs
     /// more room, since the logout page carries its request in base64.
-    fn by(limits: &Limits) -> Self {
+    fn from_limits(limits: &Limits) -> Self {
         let in_headers = limits.request_headers.0 / 4 * 3;
         let in_body = limits.request_body.0 / 3 * 2;
         if in_headers <= in_body {
@@ -43,20 +43,20 @@ impl Allowed {
         if let Some(limit) = self.limit {
             description += &format!(", or raise server.limits.{limit}");
         }
-        let code = if claim == "scope" { Code::InvalidScope } else { Code::InvalidRequest };
+        let code = if claim == "scope" { ErrorCode::InvalidScope } else { ErrorCode::InvalidRequest };
         Err(Refusal::new(code, description))
     }
 }
 
 pub fn check_access_token(limits: &Limits, token: &str, claims: &impl Serialize) -> Result<(), Refusal> {
-    Allowed::by(limits).check("access token", token, claims)
+    TokenSizeLimit::from_limits(limits).check("access token", token, claims)
 }
 
 /// `token` is not yet encrypted, since a client sends it back decrypted.
 pub fn check_id_token(limits: &Limits, token: &str, claims: &impl Serialize) -> Result<(), Refusal> {
-    let mut allowed = Allowed::by(limits);
-    if allowed.size > LARGEST_IN_A_URL {
-        allowed = Allowed { size: LARGEST_IN_A_URL, limit: None };
+    let mut allowed = TokenSizeLimit::from_limits(limits);
+    if allowed.size > MAX_SIZE_IN_URL {
+        allowed = TokenSizeLimit { size: MAX_SIZE_IN_URL, limit: None };
     }
     allowed.check("ID token", token, claims)
 }

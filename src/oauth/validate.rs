@@ -4,18 +4,20 @@ use std::sync::Arc;
 
 use super::{
     Engine,
-    known::{Known, look_up},
-    lineage::ancestors_stand,
+    known::{TokenRecord, find_record},
+    lineage::ancestors_are_valid,
     people, scopes,
 };
 use crate::{
     identity::{User, password_has_changed},
     model::{AccessClaims, Client, Timestamp, TokenKind, grant_type},
     registry::RegisteredClient,
-    store::{Account, Binding, HeldToken, Standing, StoreError, StoredGrant, TokenId, Usage},
+    store::{
+        Account, LiveToken, RecordBinding, RevocationStatus, StoreError, StoredGrant, TokenId, TokenUsage,
+    },
 };
 
-pub struct GoodToken {
+pub struct ValidToken {
     pub kind: TokenKind,
     /// With only the scopes that its client and user may still have.
     pub claims: AccessClaims,
@@ -27,15 +29,15 @@ pub struct GoodToken {
     pub id: Option<TokenId>,
     /// The key that alone vouches for such a token.
     pub kid: Option<String>,
-    pub is_spent: bool,
-    pub usage: Option<Usage>,
+    pub is_consumed: bool,
+    pub usage: Option<TokenUsage>,
 }
 
-impl GoodToken {
+impl ValidToken {
     /// One that is bound to a key is of use only to whoever proved that `key` (RFC 9449).
-    pub fn held_with(self, key: Option<&str>) -> Result<Self, Flaw> {
+    pub fn check_confirmation(self, key: Option<&str>) -> Result<Self, InvalidReason> {
         match self.claims.bound_key() {
-            Some(own) if Some(own) != key => Err(Flaw::Bound),
+            Some(own) if Some(own) != key => Err(InvalidReason::SenderConstrained),
             _ => Ok(self),
         }
     }
@@ -55,7 +57,7 @@ impl GoodToken {
 
 /// Why a token is not good. It is for the log: a caller learns only that it is not.
 #[derive(Debug, thiserror::Error)]
-pub enum Flaw {
+pub enum InvalidReason {
     #[error("the token is unknown")]
     Unknown,
     #[error("the token is of the wrong kind: {0}")]
@@ -71,15 +73,15 @@ pub enum Flaw {
     #[error("the token has reached its usage limit")]
     UsedUp,
     #[error("the token that this one came of has ended")]
-    Orphaned,
+    AncestorInvalid,
     #[error("the token is bound to a key, and the request has no DPoP proof by that key")]
-    Bound,
+    SenderConstrained,
     #[error("the token's `cnf` binds it in a way that this server cannot check")]
     UnknownConfirmation,
     #[error("the token's user has a new password")]
     PasswordChanged,
     #[error("the token was used already")]
-    Spent,
+    Consumed,
     #[error("the token's client {0:?} was removed, replaced or disabled")]
     ClientEnded(String),
     #[error("the token's user {0:?} was removed, replaced, disabled or turned away")]
@@ -94,7 +96,7 @@ pub enum Flaw {
 
 /// What the token is presented for.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Use {
+pub enum TokenUse {
     Access,
     /// An access token or a refresh token.
     Introspection,
@@ -102,13 +104,18 @@ pub enum Use {
     Exchange(TokenKind),
 }
 
-pub type Verdict<T> = Result<Result<T, Flaw>, StoreError>;
+pub type ValidationResult<T> = Result<Result<T, InvalidReason>, StoreError>;
 
 /// Asks the database every time, so that a revocation holds on every replica at once.
-pub async fn validate(engine: &Engine, token: &str, purpose: Use, now: Timestamp) -> Verdict<GoodToken> {
+pub async fn validate(
+    engine: &Engine,
+    token: &str,
+    purpose: TokenUse,
+    now: Timestamp,
+) -> ValidationResult<ValidToken> {
     let verdict = validate_under(engine, token, purpose, now).await?;
     let client_id = match &verdict {
-        Err(Flaw::ClientEnded(id)) if engine.registry.client(id).is_none() => id,
+        Err(InvalidReason::ClientEnded(id)) if engine.registry.client(id).is_none() => id,
         _ => return Ok(verdict),
     };
     // Another replica may have stored the client, and issued this token, a moment ago.
@@ -120,8 +127,13 @@ pub async fn validate(engine: &Engine, token: &str, purpose: Use, now: Timestamp
     }
 }
 
-async fn validate_under(engine: &Engine, token: &str, purpose: Use, now: Timestamp) -> Verdict<GoodToken> {
-    let known = match look_up(engine, token).await? {
+async fn validate_under(
+    engine: &Engine,
+    token: &str,
+    purpose: TokenUse,
+    now: Timestamp,
+) -> ValidationResult<ValidToken> {
+    let known = match find_record(engine, token).await? {
         Ok(known) => known,
         Err(flaw) => return Ok(Err(flaw)),
     };
@@ -130,83 +142,92 @@ async fn validate_under(engine: &Engine, token: &str, purpose: Use, now: Timesta
         None => None,
     };
     if let Some(grant) = &known.grant
-        && !ancestors_stand(engine, grant, user.as_ref(), now).await?
+        && !ancestors_are_valid(engine, grant, user.as_ref(), now).await?
     {
-        return Ok(Err(Flaw::Orphaned));
+        return Ok(Err(InvalidReason::AncestorInvalid));
     }
-    Ok(judge(engine, known, user, purpose, now))
+    Ok(check_record(engine, known, user, purpose, now))
 }
 
 /// The second step, for a validation that has succeeded in every other way. It gives the count with this use.
-pub async fn count_use(engine: &Engine, token: &GoodToken, now: Timestamp) -> Verdict<Option<Usage>> {
+pub async fn count_use(
+    engine: &Engine,
+    token: &ValidToken,
+    now: Timestamp,
+) -> ValidationResult<Option<TokenUsage>> {
     let store = &engine.services.store;
     if let Some(id) = token.id.filter(|_| token.user.is_some()) {
-        store.note_use(id, now);
+        store.buffer_token_use(id, now);
     }
     let Some((id, usage)) = token.id.zip(token.usage) else { return Ok(Ok(None)) };
-    Ok(store.count_use(id).await?.map(|count| Some(Usage { count, ..usage })).ok_or(Flaw::UsedUp))
+    Ok(store
+        .consume_token_use(id)
+        .await?
+        .map(|count| Some(TokenUsage { count, ..usage }))
+        .ok_or(InvalidReason::UsedUp))
 }
 
 /// The scopes that a stored token which is not revoked would be good for under this engine, which may be one
 /// that is only planned. `account` is its user's, if they have one. Its ancestors are not looked at.
-pub fn prospect(
+pub fn scopes_under_plan(
     engine: &Engine,
-    client: Binding,
-    token: &HeldToken,
+    client: RecordBinding,
+    token: &LiveToken,
     grant: Option<&StoredGrant>,
     account: Option<&Account>,
     now: Timestamp,
 ) -> Option<Vec<String>> {
     let owner = engine.registry.client_by_id(client.id).filter(|own| own.binding == client)?;
     let user = grant.and_then(|grant| engine.directory(now).user_as_declared(grant.user.as_ref()?, account));
-    let (kind, claims, grant, standing) = (token.kind, token.claims.clone(), grant.cloned(), Standing::Good);
-    let known = Known {
+    let (kind, claims, grant, standing) =
+        (token.kind, token.claims.clone(), grant.cloned(), RevocationStatus::Active);
+    let known = TokenRecord {
         kind,
         claims,
         client,
         id: Some(token.id),
         kid: None,
         grant,
-        spent_at: None,
+        consumed_at: None,
         usage: token.usage,
-        standing,
+        status: standing,
     };
-    let good = judge(engine, known, user, Use::Introspection, now).ok()?;
+    let good = check_record(engine, known, user, TokenUse::Introspection, now).ok()?;
     let is_usable = kind != TokenKind::Refresh || owner.grant_types.contains(grant_type::REFRESH_TOKEN);
     is_usable.then(|| scopes::split(&good.claims.scope))
 }
 
-fn judge(
+fn check_record(
     engine: &Engine,
-    known: Known,
+    known: TokenRecord,
     user: Option<User>,
-    purpose: Use,
+    purpose: TokenUse,
     now: Timestamp,
-) -> Result<GoodToken, Flaw> {
-    let client = check_standing(engine, &known, purpose, now)?;
-    let Known { kind, mut claims, id, kid, grant, spent_at, usage, .. } = known;
+) -> Result<ValidToken, InvalidReason> {
+    let client = check_status(engine, &known, purpose, now)?;
+    let TokenRecord { kind, mut claims, id, kid, grant, consumed_at: spent_at, usage, .. } = known;
     if claims.has_unknown_confirmation() {
-        return Err(Flaw::UnknownConfirmation);
+        return Err(InvalidReason::UnknownConfirmation);
     }
     if let Some(name) = grant.as_ref().and_then(|grant| missing_plugin(engine, grant)) {
-        return Err(Flaw::PluginEnded(name.clone()));
+        return Err(InvalidReason::PluginEnded(name.clone()));
     }
     if let Some(ended) = grant.as_ref().and_then(|grant| grant.user.as_ref()).filter(|_| user.is_none()) {
-        return Err(Flaw::UserEnded(ended.sub.clone()));
+        return Err(InvalidReason::UserEnded(ended.sub.clone()));
     }
     if grant.as_ref().is_some_and(|grant| password_has_changed(&engine.registry, grant)) {
-        return Err(Flaw::PasswordChanged);
+        return Err(InvalidReason::PasswordChanged);
     }
     if let Some(user) =
         user.as_ref().filter(|user| kind == TokenKind::Refresh && user.must_reauthenticate(now))
     {
-        return Err(Flaw::LoginTooOld(user.sub().to_owned()));
+        return Err(InvalidReason::LoginTooOld(user.sub().to_owned()));
     }
-    if let Some(reason) = user.as_ref().and_then(|user| people::exclusion(client, user)) {
-        return Err(Flaw::Excluded(reason));
+    if let Some(reason) = user.as_ref().and_then(|user| people::exclusion_reason(client, user)) {
+        return Err(InvalidReason::Excluded(reason));
     }
     if let Some(grant) =
-        grant.as_ref().filter(|_| kind == TokenKind::Refresh && purpose == Use::Introspection)
+        grant.as_ref().filter(|_| kind == TokenKind::Refresh && purpose == TokenUse::Introspection)
     {
         claims.exp = refresh_expiry(engine, client, grant, claims.exp);
     }
@@ -218,8 +239,8 @@ fn judge(
         claims.client_id.clone_from(&client.client_id);
     }
     claims.scope =
-        people::held_with_consent(engine, client, user.as_ref(), claims.scope.split(' '), now).join(" ");
-    Ok(GoodToken {
+        people::permitted_scopes(engine, client, user.as_ref(), claims.scope.split(' '), now).join(" ");
+    Ok(ValidToken {
         kind,
         claims,
         client: client.clone(),
@@ -227,7 +248,7 @@ fn judge(
         grant,
         id,
         kid,
-        is_spent: spent_at.is_some(),
+        is_consumed: spent_at.is_some(),
         usage,
     })
 }
@@ -236,38 +257,42 @@ pub(super) fn missing_plugin<'g>(engine: &Engine, grant: &'g StoredGrant) -> Opt
     grant.terms.plugin.as_ref().filter(|name| !engine.registry.has_grant_plugin(name))
 }
 
-fn check_standing<'e>(
+fn check_status<'e>(
     engine: &'e Engine,
-    known: &Known,
-    purpose: Use,
+    known: &TokenRecord,
+    purpose: TokenUse,
     now: Timestamp,
-) -> Result<&'e Arc<RegisteredClient>, Flaw> {
+) -> Result<&'e Arc<RegisteredClient>, InvalidReason> {
     let fits = match purpose {
-        Use::Access => known.kind == TokenKind::Access,
-        Use::Introspection => matches!(known.kind, TokenKind::Access | TokenKind::Refresh),
-        Use::Exchange(kind) => known.kind == kind,
+        TokenUse::Access => known.kind == TokenKind::Access,
+        TokenUse::Introspection => matches!(known.kind, TokenKind::Access | TokenKind::Refresh),
+        TokenUse::Exchange(kind) => known.kind == kind,
     };
-    let client =
-        engine.registry.client_by_id(known.client.id).filter(|client| engine.stoppage(client, now).is_none());
-    let client = match (known.standing, client) {
-        _ if !fits => return Err(Flaw::WrongKind(known.kind)),
-        (Standing::Revoked, _) => return Err(Flaw::Revoked),
-        _ if known.grant.as_ref().is_some_and(|grant| !grant.enabled) => return Err(Flaw::Disabled),
-        _ if known.usage.is_some_and(|usage| usage.count >= usage.limit) => return Err(Flaw::UsedUp),
-        (Standing::ClientEnded, _) | (_, None) => {
-            return Err(Flaw::ClientEnded(known.claims.client_id.clone()));
+    let client = engine
+        .registry
+        .client_by_id(known.client.id)
+        .filter(|client| engine.disabled_reason(client, now).is_none());
+    let client = match (known.status, client) {
+        _ if !fits => return Err(InvalidReason::WrongKind(known.kind)),
+        (RevocationStatus::Revoked, _) => return Err(InvalidReason::Revoked),
+        _ if known.grant.as_ref().is_some_and(|grant| !grant.enabled) => return Err(InvalidReason::Disabled),
+        _ if known.usage.is_some_and(|usage| usage.count >= usage.limit) => {
+            return Err(InvalidReason::UsedUp);
         }
-        (Standing::Good, Some(client)) => client,
+        (RevocationStatus::ClientInvalid, _) | (_, None) => {
+            return Err(InvalidReason::ClientEnded(known.claims.client_id.clone()));
+        }
+        (RevocationStatus::Active, Some(client)) => client,
     };
     let refreshed = known.grant.as_ref().filter(|_| known.kind == TokenKind::Refresh);
     match (
-        known.spent_at,
+        known.consumed_at,
         refreshed.map_or(known.claims.exp, |grant| refresh_expiry(engine, client, grant, known.claims.exp)),
     ) {
         // However late it comes, a second use of a code must end what the first one gave.
-        (Some(_), _) if purpose == Use::Exchange(TokenKind::Code) => Ok(client),
-        (Some(_), _) if purpose != Use::Exchange(TokenKind::Refresh) => Err(Flaw::Spent),
-        (_, expiry) if expiry <= now => Err(Flaw::Expired(expiry)),
+        (Some(_), _) if purpose == TokenUse::Exchange(TokenKind::Code) => Ok(client),
+        (Some(_), _) if purpose != TokenUse::Exchange(TokenKind::Refresh) => Err(InvalidReason::Consumed),
+        (_, expiry) if expiry <= now => Err(InvalidReason::Expired(expiry)),
         _ => Ok(client),
     }
 }

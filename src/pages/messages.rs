@@ -5,20 +5,20 @@ use std::collections::BTreeMap;
 use fluent_bundle::{FluentArgs, FluentResource, concurrent::FluentBundle};
 use unic_langid::LanguageIdentifier;
 
-use crate::policy::Finding;
+use crate::policy::Violation;
 
 pub const ENGLISH: &str = "en";
 const BUILT_IN: [(&str, &str); 2] =
     [(ENGLISH, include_str!("languages/en.ftl")), ("nl", include_str!("languages/nl.ftl"))];
 
-pub struct Messages {
+pub struct Translations {
     /// By tag, as `fallbacks` writes it.
     bundles: BTreeMap<String, FluentBundle<FluentResource>>,
     pub default: String,
 }
 
 /// `en_US_east` gives `en-us-east`, `en-us` and `en`.
-pub fn fallbacks(tag: &str) -> impl Iterator<Item = String> + use<> {
+pub fn language_fallbacks(tag: &str) -> impl Iterator<Item = String> + use<> {
     const LONGEST_TAG: usize = 35;
     let tag = tag[..tag.floor_char_boundary(LONGEST_TAG)].trim().to_lowercase().replace('_', "-");
     std::iter::successors(Some(tag), |tag| Some(tag.rsplit_once('-')?.0.to_owned()))
@@ -28,17 +28,18 @@ pub fn english_ids() -> impl Iterator<Item = &'static str> {
     BUILT_IN[0].1.lines().filter_map(|line| Some(line.split_once(" = ")?.0))
 }
 
-impl Messages {
-    pub fn new(added: &BTreeMap<String, String>, default: &str) -> Result<Self, Finding> {
+impl Translations {
+    pub fn new(added: &BTreeMap<String, String>, default: &str) -> Result<Self, Violation> {
         let mut bundles = BTreeMap::new();
         for (tag, source) in
             BUILT_IN.into_iter().chain(added.iter().map(|(tag, source)| (tag.as_str(), source.as_str())))
         {
-            let refuse = |problem: String, remedy| Finding::error("pages.languages", problem, remedy).at(tag);
+            let refuse =
+                |problem: String, remedy| Violation::error("pages.languages", problem, remedy).at_item(tag);
             let is_tag = |tag: &String| tag.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
             let language =
-                fallbacks(tag).last().and_then(|primary| primary.parse::<LanguageIdentifier>().ok());
-            let Some((key, language)) = fallbacks(tag).next().filter(is_tag).zip(language) else {
+                language_fallbacks(tag).last().and_then(|primary| primary.parse::<LanguageIdentifier>().ok());
+            let Some((key, language)) = language_fallbacks(tag).next().filter(is_tag).zip(language) else {
                 return Err(refuse(format!("{tag:?} is no language tag"), "write it as in de or pt-BR"));
             };
             let resource = FluentResource::try_new(source.to_owned()).map_err(|(_, errors)| {
@@ -56,9 +57,9 @@ impl Messages {
             bundle.set_use_isolating(false);
             bundle.add_resource_overriding(resource);
         }
-        let Some(default) = fallbacks(default).find(|tag| bundles.contains_key(tag)) else {
+        let Some(default) = language_fallbacks(default).find(|tag| bundles.contains_key(tag)) else {
             let remedy = "use en or nl, or add its file under `languages`";
-            return Err(Finding::error(
+            return Err(Violation::error(
                 "pages.default_language",
                 format!("there is no language {default:?}"),
                 remedy,
@@ -72,7 +73,7 @@ impl Messages {
     }
 
     pub fn choose<'w>(&self, wanted: impl IntoIterator<Item = &'w str>) -> String {
-        let mut candidates = wanted.into_iter().flat_map(fallbacks);
+        let mut candidates = wanted.into_iter().flat_map(language_fallbacks);
         candidates.find(|tag| self.bundles.contains_key(tag)).unwrap_or_else(|| self.default.clone())
     }
 
@@ -80,7 +81,7 @@ impl Messages {
     pub fn format(&self, language: &str, id: &str, arguments: &[(&str, String)]) -> Option<String> {
         let arguments: FluentArgs<'_> =
             arguments.iter().map(|(name, value)| (*name, value.as_str())).collect();
-        let mut tags = [language, &self.default, ENGLISH].into_iter().flat_map(fallbacks);
+        let mut tags = [language, &self.default, ENGLISH].into_iter().flat_map(language_fallbacks);
         tags.find_map(|tag| {
             let (bundle, mut errors) = (self.bundles.get(&tag)?, Vec::new());
             let text = bundle.format_pattern(bundle.get_message(id)?.value()?, Some(&arguments), &mut errors);

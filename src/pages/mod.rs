@@ -15,13 +15,16 @@ use minijinja::{
 };
 
 pub use color::Color;
-use messages::Messages;
-pub use messages::fallbacks;
-pub use page::{Consent, Console, Device, Form, Link, Login, Logout, Message, Page, ScopeLine};
+use messages::Translations;
+pub use messages::language_fallbacks;
+pub use page::{
+    ConsentPage, ConsolePage, DevicePage, LoginPage, LogoutPage, MessagePage, Page, PageForm, PageLink,
+    ScopeLine,
+};
 
 use crate::{
     keys::sha256,
-    policy::{Finding, remedy_among},
+    policy::{Violation, suggest_one_of},
 };
 
 const STYLE: &str = include_str!("style.css");
@@ -68,15 +71,15 @@ impl Default for Branding {
 
 pub struct Theme {
     templates: Environment<'static>,
-    messages: Arc<Messages>,
+    messages: Arc<Translations>,
     style_hash: String,
 }
 
 impl Theme {
-    pub fn new(branding: Branding) -> Result<Self, Finding> {
-        let messages = Arc::new(Messages::new(&branding.languages, &branding.default_language)?);
+    pub fn new(branding: Branding) -> Result<Self, Violation> {
+        let messages = Arc::new(Translations::new(&branding.languages, &branding.default_language)?);
         let style = style(&branding)?;
-        let style_hash = hash_source(&style);
+        let style_hash = csp_hash_source(&style);
         let mut templates = Environment::new();
         templates.set_auto_escape_callback(|_| AutoEscape::Html);
         templates.add_global("style", Value::from_safe_string(style));
@@ -101,7 +104,8 @@ impl Theme {
         let names = TEMPLATES.map(|(name, _)| name);
         if let Some(unknown) = branding.templates.keys().find(|name| !names.contains(&name.as_str())) {
             let message = format!("there is no template {unknown:?}");
-            return Err(Finding::error("pages.templates", message, remedy_among(unknown, &names)).at(unknown));
+            return Err(Violation::error("pages.templates", message, suggest_one_of(unknown, &names))
+                .at_item(unknown));
         }
         for (name, built_in) in TEMPLATES {
             let source = branding.templates.get(name).map_or(built_in, String::as_str);
@@ -119,7 +123,7 @@ impl Theme {
     }
 
     /// The first of `wanted` that there are words for, or else the default.
-    pub fn language<'w>(&self, wanted: impl IntoIterator<Item = &'w str>) -> String {
+    pub fn choose_language<'w>(&self, wanted: impl IntoIterator<Item = &'w str>) -> String {
         self.messages.choose(wanted)
     }
 
@@ -135,7 +139,7 @@ impl Theme {
     pub fn content_security_policy(&self, page: &Page) -> String {
         let has_logo = matches!(page, Page::Consent(consent) if consent.logo_url.is_some());
         let last = match page {
-            Page::FormPost { .. } => format!("script-src {}", hash_source(SUBMIT_SCRIPT)),
+            Page::FormPost { .. } => format!("script-src {}", csp_hash_source(SUBMIT_SCRIPT)),
             Page::Console(_) => CONSOLE_POLICY.into(),
             _ => "frame-ancestors 'none'".into(),
         };
@@ -152,13 +156,17 @@ impl Theme {
     }
 }
 
-fn hash_source(text: &str) -> String {
+fn csp_hash_source(text: &str) -> String {
     format!("'sha256-{}'", STANDARD.encode(sha256(text.as_bytes())))
 }
 
-fn style(branding: &Branding) -> Result<String, Finding> {
+fn style(branding: &Branding) -> Result<String, Violation> {
     if branding.stylesheet.to_lowercase().contains("</style") {
-        return Err(Finding::error("pages.stylesheet", "the stylesheet holds `</style`", "write CSS alone"));
+        return Err(Violation::error(
+            "pages.stylesheet",
+            "the stylesheet holds `</style`",
+            "write CSS alone",
+        ));
     }
     // A checkout may have CRLF, which a browser drops before it hashes.
     let (built_in, color) = (STYLE.replace('\r', ""), branding.color);
@@ -169,8 +177,8 @@ fn style(branding: &Branding) -> Result<String, Finding> {
     ))
 }
 
-fn broken_template(error: &minijinja::Error) -> Finding {
+fn broken_template(error: &minijinja::Error) -> Violation {
     let finding =
-        Finding::error("pages.templates", format!("a template is broken: {error}"), "mend it at that line");
-    finding.at(error.name().unwrap_or_default())
+        Violation::error("pages.templates", format!("a template is broken: {error}"), "mend it at that line");
+    finding.at_item(error.name().unwrap_or_default())
 }

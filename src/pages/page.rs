@@ -7,41 +7,41 @@ use super::messages::english_ids;
 #[derive(Serialize)]
 #[serde(untagged)]
 pub enum Page {
-    Login(Login),
-    Consent(Consent),
-    Device(Device),
-    FormPost { form: Form },
-    Logout(Logout),
-    Message(Message),
-    Console(Console),
+    Login(LoginPage),
+    Consent(ConsentPage),
+    Device(DevicePage),
+    FormPost { form: PageForm },
+    Logout(LogoutPage),
+    Message(MessagePage),
+    Console(ConsolePage),
 }
 
 #[derive(Default, Serialize)]
-pub struct Form {
+pub struct PageForm {
     pub action: String,
     /// Names and values.
     pub hidden: Vec<(&'static str, String)>,
 }
 
 #[derive(Default, Serialize)]
-pub struct Link {
+pub struct PageLink {
     pub url: String,
     pub label: String,
 }
 
 #[derive(Default, Serialize)]
-pub struct Login {
+pub struct LoginPage {
     pub client: Option<String>,
     /// `None` if passwords are not offered.
-    pub form: Option<Form>,
+    pub form: Option<PageForm>,
     pub username: String,
-    pub providers: Vec<Link>,
+    pub providers: Vec<PageLink>,
     /// The id of a message.
     pub notice: Option<&'static str>,
 }
 
 #[derive(Default, Serialize)]
-pub struct Consent {
+pub struct ConsentPage {
     pub client: String,
     pub username: String,
     /// Where the user is sent next. Unlike its name, a client cannot make this up.
@@ -54,9 +54,9 @@ pub struct Consent {
     pub publisher: Option<String>,
     pub logo_url: Option<String>,
     /// The client's own pages. Each label is the id of a message.
-    pub links: Vec<Link>,
+    pub links: Vec<PageLink>,
     pub scopes: Vec<ScopeLine>,
-    pub form: Form,
+    pub form: PageForm,
     pub switch_url: String,
     pub notice: Option<&'static str>,
 }
@@ -73,26 +73,26 @@ pub struct ScopeLine {
 }
 
 #[derive(Default, Serialize)]
-pub struct Device {
+pub struct DevicePage {
     /// It is sent by GET.
-    pub form: Form,
+    pub form: PageForm,
     pub user_code: String,
     pub notice: Option<&'static str>,
 }
 
 #[derive(Default, Serialize)]
-pub struct Logout {
+pub struct LogoutPage {
     pub username: String,
-    pub form: Form,
+    pub form: PageForm,
 }
 
 #[derive(Default, Serialize)]
-pub struct Message {
+pub struct MessagePage {
     /// Selects the messages `<kind>-title` and `<kind>-text`.
     pub kind: &'static str,
     pub username: String,
     /// Its label is the id of a message.
-    pub link: Option<Link>,
+    pub link: Option<PageLink>,
     pub account_url: Option<String>,
     /// For whoever the user asks for help.
     pub detail: Option<String>,
@@ -101,7 +101,7 @@ pub struct Message {
 
 /// Its template cannot be replaced, since the scripts rely on it.
 #[derive(Serialize)]
-pub struct Console {
+pub struct ConsolePage {
     /// `admin` or `account`.
     pub script: &'static str,
     /// The issuer's path.
@@ -136,28 +136,28 @@ impl Page {
     pub(super) fn samples() -> impl Iterator<Item = Self> {
         let messages = english_ids()
             .filter_map(|id| id.strip_suffix("-text"))
-            .map(|kind| Self::Message(Message { kind, ..Message::default() }));
+            .map(|kind| Self::Message(MessagePage { kind, ..MessagePage::default() }));
         let notices = english_ids()
             .filter(|id| id.starts_with("notice-"))
-            .map(|id| Self::Login(Login { notice: Some(id), ..Login::default() }));
+            .map(|id| Self::Login(LoginPage { notice: Some(id), ..LoginPage::default() }));
         let (text, notice) = (|| Some("x".to_owned()), Some("notice-expired"));
-        let form = || Form { action: String::new(), hidden: vec![("x", String::new())] };
+        let form = || PageForm { action: String::new(), hidden: vec![("x", String::new())] };
         let scopes = vec![
             ScopeLine { value: text(), value_description: text(), required: true, ..ScopeLine::default() },
             ScopeLine::default(),
         ];
-        let link = || Link { url: String::new(), label: "try-again".into() };
+        let link = || PageLink { url: String::new(), label: "try-again".into() };
         [
-            Self::Login(Login::default()),
-            Self::Login(Login {
+            Self::Login(LoginPage::default()),
+            Self::Login(LoginPage {
                 client: text(),
                 form: Some(form()),
-                providers: vec![Link::default()],
+                providers: vec![PageLink::default()],
                 notice,
-                ..Login::default()
+                ..LoginPage::default()
             }),
-            Self::Consent(Consent::default()),
-            Self::Consent(Consent {
+            Self::Consent(ConsentPage::default()),
+            Self::Consent(ConsentPage {
                 scopes,
                 form: form(),
                 notice,
@@ -167,19 +167,19 @@ impl Page {
                 publisher: text(),
                 logo_url: text(),
                 links: vec![link()],
-                ..Consent::default()
+                ..ConsentPage::default()
             }),
-            Self::Device(Device::default()),
-            Self::Device(Device { form: form(), notice, ..Device::default() }),
+            Self::Device(DevicePage::default()),
+            Self::Device(DevicePage { form: form(), notice, ..DevicePage::default() }),
             Self::FormPost { form: form() },
-            Self::Logout(Logout { form: form(), ..Logout::default() }),
-            Self::Message(Message {
+            Self::Logout(LogoutPage { form: form(), ..LogoutPage::default() }),
+            Self::Message(MessagePage {
                 kind: "bad-request",
                 link: Some(link()),
                 account_url: text(),
                 detail: text(),
                 request_id: text(),
-                ..Message::default()
+                ..MessagePage::default()
             }),
         ]
         .into_iter()

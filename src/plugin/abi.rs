@@ -21,7 +21,7 @@ pub const ENTRY_POINT: &str = "grantry_plugin_v1";
 
 #[repr(C)]
 #[derive(Clone, Copy)]
-struct Reply {
+struct AbiBuffer {
     ptr: *mut u8,
     len: usize,
 }
@@ -30,43 +30,44 @@ struct Reply {
 struct HostTable {
     size: usize,
     context: *mut c_void,
-    call: unsafe extern "C" fn(*mut c_void, *const c_char, *const u8, usize) -> Reply,
-    free: unsafe extern "C" fn(Reply),
+    call: unsafe extern "C" fn(*mut c_void, *const c_char, *const u8, usize) -> AbiBuffer,
+    free: unsafe extern "C" fn(AbiBuffer),
 }
 
-type Create = unsafe extern "C" fn() -> *mut c_void;
-type Call = unsafe extern "C" fn(*mut c_void, *const HostTable, *const c_char, *const u8, usize) -> Reply;
-type Free = unsafe extern "C" fn(Reply);
-type Destroy = unsafe extern "C" fn(*mut c_void);
+type CreateFn = unsafe extern "C" fn() -> *mut c_void;
+type CallFn =
+    unsafe extern "C" fn(*mut c_void, *const HostTable, *const c_char, *const u8, usize) -> AbiBuffer;
+type FreeFn = unsafe extern "C" fn(AbiBuffer);
+type DestroyFn = unsafe extern "C" fn(*mut c_void);
 
 #[repr(C)]
 struct PluginTable {
     size: usize,
-    create: Option<Create>,
-    call: Option<Call>,
-    free: Option<Free>,
-    destroy: Option<Destroy>,
+    create: Option<CreateFn>,
+    call: Option<CallFn>,
+    free: Option<FreeFn>,
+    destroy: Option<DestroyFn>,
 }
 
 /// A library's functions. They stay valid for ever, since a library is never closed: the destructors of
 /// its thread-local values would outlive its code.
 #[derive(Clone, Copy)]
-pub struct Functions {
-    create: Create,
-    call: Call,
-    free: Free,
-    destroy: Destroy,
+pub struct LibraryFunctions {
+    create: CreateFn,
+    call: CallFn,
+    free: FreeFn,
+    destroy: DestroyFn,
 }
 
-impl Functions {
+impl LibraryFunctions {
     pub fn load(path: &Path) -> Result<Self, String> {
         // SAFETY: this runs the initialisers of a library that the operator named as a plugin.
-        let library =
-            unsafe { Library::open(Some(path), RTLD_NOW | RTLD_LOCAL) }.map_err(|error| explain(&error))?;
+        let library = unsafe { Library::open(Some(path), RTLD_NOW | RTLD_LOCAL) }
+            .map_err(|error| loader_message(&error))?;
         let library = std::mem::ManuallyDrop::new(library);
         // SAFETY: the header gives the entry point this type.
         let entry = unsafe { library.get::<unsafe extern "C" fn() -> *const PluginTable>(ENTRY_POINT) };
-        let entry = entry.map_err(|error| explain(&error))?;
+        let entry = entry.map_err(|error| loader_message(&error))?;
         // SAFETY: the library is loaded, and the function takes nothing.
         let table = unsafe { entry() };
         // SAFETY: every version of the table starts with its size.
@@ -86,37 +87,37 @@ impl Functions {
         }
     }
 
-    pub fn create(self) -> Instance {
+    pub fn create(self) -> LibraryInstance {
         // SAFETY: `create` takes nothing. Its result is opaque, and null for a plugin without state.
-        Instance { functions: self, state: State(unsafe { (self.create)() }) }
+        LibraryInstance { functions: self, state: InstancePointer(unsafe { (self.create)() }) }
     }
 }
 
-fn explain(error: &libloading::Error) -> String {
+fn loader_message(error: &libloading::Error) -> String {
     std::error::Error::source(error).map_or_else(|| error.to_string(), ToString::to_string)
 }
 
 #[derive(Clone, Copy)]
-struct State(*mut c_void);
+struct InstancePointer(*mut c_void);
 
 // SAFETY: the header obliges an instance to take calls from any thread.
-unsafe impl Send for State {}
+unsafe impl Send for InstancePointer {}
 // SAFETY: and from many at once.
-unsafe impl Sync for State {}
+unsafe impl Sync for InstancePointer {}
 
-pub struct Instance {
-    functions: Functions,
-    state: State,
+pub struct LibraryInstance {
+    functions: LibraryFunctions,
+    state: InstancePointer,
 }
 
 /// Answers a plugin's method and params, on the thread that called the plugin.
-type Host<'a> = &'a dyn Fn(&str, &[u8]) -> Result<Value, RpcError>;
+type HostCallback<'a> = &'a dyn Fn(&str, &[u8]) -> Result<Value, RpcError>;
 
-impl Instance {
+impl LibraryInstance {
     /// Blocks for as long as the plugin likes.
     pub fn call(
         &self,
-        host: Host<'_>,
+        host: HostCallback<'_>,
         method: &CStr,
         mut params: Vec<u8>,
         limit: ByteSize,
@@ -155,7 +156,7 @@ impl Instance {
     }
 }
 
-impl Drop for Instance {
+impl Drop for LibraryInstance {
     /// The last holder may be a request on the reactor, which a slow `destroy` must not stall.
     fn drop(&mut self) {
         let (destroy, state) = (self.functions.destroy, self.state);
@@ -173,12 +174,12 @@ unsafe extern "C" fn host_call(
     method: *const c_char,
     params: *const u8,
     len: usize,
-) -> Reply {
+) -> AbiBuffer {
     if context.is_null() || method.is_null() {
-        return Reply { ptr: ptr::null_mut(), len: 0 };
+        return AbiBuffer { ptr: ptr::null_mut(), len: 0 };
     }
     // SAFETY: the plugin hands back the context of the call that it is in, and a C string.
-    let (host, method) = unsafe { (*context.cast::<Host<'_>>(), CStr::from_ptr(method)) };
+    let (host, method) = unsafe { (*context.cast::<HostCallback<'_>>(), CStr::from_ptr(method)) };
     // SAFETY: params that are not null point at `len` bytes.
     let params = if params.is_null() { b"{}" } else { unsafe { slice::from_raw_parts(params, len) } };
     // Unwinding into the plugin's frames would abort the process.
@@ -186,10 +187,10 @@ unsafe extern "C" fn host_call(
     let failed = |_| Err(RpcError::new(RpcError::INTERNAL, "the host service failed"));
     let reply = envelope(outcome.unwrap_or_else(failed));
     let bytes = Box::into_raw(reply.to_string().into_bytes().into_boxed_slice());
-    Reply { ptr: bytes.cast(), len: bytes.len() }
+    AbiBuffer { ptr: bytes.cast(), len: bytes.len() }
 }
 
-unsafe extern "C" fn host_free(reply: Reply) {
+unsafe extern "C" fn host_free(reply: AbiBuffer) {
     if !reply.ptr.is_null() {
         // SAFETY: this is the box that `host_call` made, handed back once.
         drop(unsafe { Box::from_raw(ptr::slice_from_raw_parts_mut(reply.ptr, reply.len)) });

@@ -5,27 +5,27 @@ use std::{ffi::CStr, sync::Arc};
 use async_trait::async_trait;
 
 use super::{
-    CallError, abi,
+    PluginCallError, abi,
     handshake::{Callee, Handshake},
-    host::Line,
-    library::Build,
-    threads::Threads,
+    host::HostChannel,
+    library::LibraryFile,
+    threads::ThreadPool,
 };
-use crate::{model::ByteSize, policy::Finding};
+use crate::{model::ByteSize, policy::Violation};
 
 /// The instance is destroyed after its last call.
-pub struct InProcess {
-    instance: Arc<abi::Instance>,
-    threads: Threads,
+pub struct InProcessLibrary {
+    instance: Arc<abi::LibraryInstance>,
+    threads: ThreadPool,
     reply_limit: ByteSize,
 }
 
-impl InProcess {
-    pub async fn create(build: Arc<Build>, handshake: &Handshake) -> Result<Self, Finding> {
-        let time = handshake.start_time();
-        let loading = tokio::task::spawn_blocking(move || build.load().map(abi::Functions::create));
+impl InProcessLibrary {
+    pub async fn create(build: Arc<LibraryFile>, handshake: &Handshake) -> Result<Self, Violation> {
+        let time = handshake.start_timeout();
+        let loading = tokio::task::spawn_blocking(move || build.load().map(abi::LibraryFunctions::create));
         let Ok(Ok(loaded)) = tokio::time::timeout(time.duration(), loading).await else {
-            return Err(Finding::error(
+            return Err(Violation::error(
                 "library",
                 format!("it did not load within {time}"),
                 "mend the plugin",
@@ -33,7 +33,7 @@ impl InProcess {
         };
         Ok(Self {
             instance: Arc::new(loaded?),
-            threads: Threads::new(handshake.entry.workers()),
+            threads: ThreadPool::new(handshake.entry.workers()),
             reply_limit: handshake.reply_limit,
         })
     }
@@ -42,24 +42,25 @@ impl InProcess {
         &self,
         method: &'static CStr,
         params: Vec<u8>,
-        line: Line,
-    ) -> Result<Vec<u8>, CallError> {
+        line: HostChannel,
+    ) -> Result<Vec<u8>, PluginCallError> {
         let (instance, limit) = (self.instance.clone(), self.reply_limit);
         // A deadline ends the wait, not the call, so the call owns its input and instance.
-        let call =
-            move || instance.call(&|method, params| line.ask_blocking(method, params), method, params, limit);
+        let call = move || {
+            instance.call(&|method, params| line.call_blocking(method, params), method, params, limit)
+        };
         self.threads.run(call).await
     }
 }
 
 #[async_trait]
-impl Callee for InProcess {
+impl Callee for InProcessLibrary {
     async fn exchange(
         &mut self,
         method: &'static CStr,
         params: Vec<u8>,
-        line: Line,
-    ) -> Result<Vec<u8>, CallError> {
+        line: HostChannel,
+    ) -> Result<Vec<u8>, PluginCallError> {
         self.run(method, params, line).await
     }
 }

@@ -16,24 +16,24 @@ use serde::{Serialize, de::DeserializeOwned};
 use tokio::sync::Semaphore;
 
 use super::{
-    CallError, Host,
-    handshake::{Handshake, Started},
-    host::Line,
-    in_process::InProcess,
-    message::Description,
-    process::Pool,
-    public_keys::Published,
-    reply::{self, QUEUE},
+    HostServices, PluginCallError,
+    handshake::{Handshake, HandshakeResult},
+    host::HostChannel,
+    in_process::InProcessLibrary,
+    message::PluginDescription,
+    process::WorkerPool,
+    public_keys::PublicKeyCache,
+    reply::{self, MAX_QUEUED_CALLS},
 };
 use crate::{
-    config::{Place, PluginEntry},
+    config::{PluginEntry, SourceLocation},
     model::Origin,
     telemetry::{METRICS, Span},
 };
 
 /// A configured plugin. It is stopped after its last call.
 pub struct Plugin {
-    pub description: Description,
+    pub description: PluginDescription,
     /// What the paths that it names are relative to.
     pub folder: PathBuf,
     /// As of its start: moving it within its file restarts nothing.
@@ -42,19 +42,19 @@ pub struct Plugin {
     pub(super) settings_errors: Vec<String>,
     handshake: Arc<Handshake>,
     runner: Runner,
-    admitted: Semaphore,
+    call_permits: Semaphore,
     failed_calls: AtomicU64,
-    pub(super) published: Published,
+    pub(super) public_key_cache: PublicKeyCache,
 }
 
 pub enum Runner {
-    InProcess(InProcess),
-    Workers(Pool),
+    InProcess(InProcessLibrary),
+    Workers(WorkerPool),
 }
 
 /// Since the plugin was last loaded.
 #[derive(Serialize, JsonSchema)]
-pub struct Health {
+pub struct PluginHealth {
     pub failed_calls: u64,
     /// Of a plugin that runs in processes.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -67,10 +67,10 @@ impl Plugin {
     pub(super) fn new(
         handshake: Arc<Handshake>,
         runner: Runner,
-        Started { description, settings_errors }: Started,
-        place: &Place,
+        HandshakeResult { description, settings_errors }: HandshakeResult,
+        place: &SourceLocation,
     ) -> Self {
-        let admitted = Semaphore::new(handshake.entry.workers() + QUEUE);
+        let admitted = Semaphore::new(handshake.entry.workers() + MAX_QUEUED_CALLS);
         let (folder, origin) = (place.folder().to_owned(), place.origin());
         let (failed_calls, published) = Default::default();
         Self {
@@ -80,60 +80,66 @@ impl Plugin {
             settings_errors,
             handshake,
             runner,
-            admitted,
+            call_permits: admitted,
             failed_calls,
-            published,
+            public_key_cache: published,
         }
     }
 
-    pub fn health(&self) -> Health {
+    pub fn health(&self) -> PluginHealth {
         let (running_workers, lost_workers) = match &self.runner {
             Runner::InProcess(_) => None,
             Runner::Workers(pool) => Some(pool.running_and_lost()),
         }
         .unzip();
-        Health { failed_calls: self.failed_calls.load(Ordering::Relaxed), running_workers, lost_workers }
+        PluginHealth {
+            failed_calls: self.failed_calls.load(Ordering::Relaxed),
+            running_workers,
+            lost_workers,
+        }
     }
 
     /// For its own words on their way to the log.
-    pub fn without_secrets(&self, text: &str) -> String {
-        self.handshake.voice.mask.apply(text)
+    pub fn mask_secrets(&self, text: &str) -> String {
+        self.handshake.logger.mask.apply(text)
     }
 
     pub async fn call<T: DeserializeOwned>(
         &self,
-        host: &dyn Host,
+        host: &dyn HostServices,
         method: &'static CStr,
         params: &(impl Serialize + Sync),
-    ) -> Result<T, CallError> {
+    ) -> Result<T, PluginCallError> {
         self.call_checked(host, method, params, Ok).await
     }
 
     /// A result that `check` faults counts as a failed call.
     pub async fn call_checked<T: DeserializeOwned, Good>(
         &self,
-        host: &dyn Host,
+        host: &dyn HostServices,
         method: &'static CStr,
         params: &(impl Serialize + Sync),
         check: fn(T) -> Result<Good, String>,
-    ) -> Result<Good, CallError> {
+    ) -> Result<Good, PluginCallError> {
         let mut bytes = Vec::with_capacity(1024);
-        serde_json::to_writer(&mut bytes, params).map_err(|cause| CallError::Broken(cause.to_string()))?;
-        let (started, span) = (Instant::now(), Span::of_call("plugin call"));
-        let reply = tokio::time::timeout(self.timeout.duration(), self.converse(host, method, bytes)).await;
-        let reply = reply.unwrap_or(Err(CallError::Deadline(self.timeout)));
-        let reply = reply.and_then(|reply| reply::parse(&reply, &self.handshake.voice.mask));
-        let reply = reply.and_then(|result| check(result).map_err(CallError::Broken));
+        serde_json::to_writer(&mut bytes, params)
+            .map_err(|cause| PluginCallError::Broken(cause.to_string()))?;
+        let (started, span) = (Instant::now(), Span::for_call("plugin call"));
+        let reply =
+            tokio::time::timeout(self.timeout.duration(), self.call_and_serve(host, method, bytes)).await;
+        let reply = reply.unwrap_or(Err(PluginCallError::Timeout(self.timeout)));
+        let reply = reply.and_then(|reply| reply::parse(&reply, &self.handshake.logger.mask));
+        let reply = reply.and_then(|result| check(result).map_err(PluginCallError::Broken));
         self.observe(method, started, &span, reply.as_ref().err());
         reply
     }
 
-    fn observe(&self, method: &'static CStr, started: Instant, span: &Span, error: Option<&CallError>) {
+    fn observe(&self, method: &'static CStr, started: Instant, span: &Span, error: Option<&PluginCallError>) {
         let outcome = match error {
             None => "ok",
-            Some(CallError::Deadline(_)) => "timeout",
-            Some(CallError::Overloaded) => "overloaded",
-            Some(CallError::Failed(_) | CallError::Broken(_)) => "error",
+            Some(PluginCallError::Timeout(_)) => "timeout",
+            Some(PluginCallError::Overloaded) => "overloaded",
+            Some(PluginCallError::ErrorReply(_) | PluginCallError::Broken(_)) => "error",
         };
         self.failed_calls.fetch_add(error.is_some().into(), Ordering::Relaxed);
         METRICS.plugin_calls.with_label_values(&[self.name.as_str(), outcome]).inc();
@@ -143,14 +149,14 @@ impl Plugin {
         span.fail_if(error.is_some());
     }
 
-    async fn converse(
+    async fn call_and_serve(
         &self,
-        host: &dyn Host,
+        host: &dyn HostServices,
         method: &'static CStr,
         params: Vec<u8>,
-    ) -> Result<Vec<u8>, CallError> {
-        let _admitted = self.admitted.try_acquire().map_err(|_| CallError::Overloaded)?;
-        let (line, mut errands) = Line::to_request(self.handshake.voice.clone(), host.request_id());
+    ) -> Result<Vec<u8>, PluginCallError> {
+        let _admitted = self.call_permits.try_acquire().map_err(|_| PluginCallError::Overloaded)?;
+        let (line, mut errands) = HostChannel::for_request(self.handshake.logger.clone(), host.request_id());
         let mut reply = pin!(async {
             match &self.runner {
                 Runner::InProcess(library) => library.run(method, params, line).await,
@@ -161,7 +167,7 @@ impl Plugin {
             tokio::select! {
                 biased;
                 reply = &mut reply => return reply,
-                Some(errand) = errands.recv() => drop(errand.answer.send(host.serve(self, errand.service).await)),
+                Some(errand) = errands.recv() => drop(errand.reply.send(host.serve(self, errand.service).await)),
             }
         }
     }

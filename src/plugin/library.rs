@@ -11,14 +11,14 @@ use std::{
 use object::{Object, ObjectSegment, ObjectSymbol};
 use tempfile::TempDir;
 
-use super::abi::{ENTRY_POINT, Functions};
-use crate::{config::Inputs, keys::sha256, policy::Finding};
+use super::abi::{ENTRY_POINT, LibraryFunctions};
+use crate::{config::InputFiles, keys::sha256, policy::Violation};
 
 /// Every build that was loaded, by its digest. Going back to one costs no more memory.
-static LOADED: LazyLock<Mutex<HashMap<[u8; 32], Functions>>> = LazyLock::new(Mutex::default);
+static LOADED: LazyLock<Mutex<HashMap<[u8; 32], LibraryFunctions>>> = LazyLock::new(Mutex::default);
 
 /// A library's bytes, read once, so that what was checked is what runs.
-pub struct Build {
+pub struct LibraryFile {
     path: PathBuf,
     bytes: Vec<u8>,
     pub digest: [u8; 32],
@@ -29,12 +29,12 @@ pub fn locate(
     library: &str,
     folder: &Path,
     plugin_path: &[PathBuf],
-    inputs: &mut Inputs,
-) -> Result<PathBuf, Finding> {
+    inputs: &mut InputFiles,
+) -> Result<PathBuf, Violation> {
     let is_path = library.contains('/') || library.ends_with(DLL_SUFFIX);
     // Without its suffix, one path serves every system.
     let by_path = || vec![folder.join(library), folder.join(format!("{library}{DLL_SUFFIX}"))];
-    let candidates = if is_path { by_path() } else { by_name(library, plugin_path) };
+    let candidates = if is_path { by_path() } else { candidates_for_name(library, plugin_path) };
     for candidate in &candidates {
         inputs.track(candidate);
         if candidate.is_file() {
@@ -44,7 +44,7 @@ pub fn locate(
     let mut folders: Vec<_> =
         candidates.iter().filter_map(|path| Some(path.parent()?.display().to_string())).collect();
     folders.dedup();
-    Err(Finding::error(
+    Err(Violation::error(
         "library",
         format!("the library {library:?} is not found in {}", folders.join(", ")),
         "for a bundled plugin, install the whole release archive and not only bin/grantry; for your own, build \
@@ -52,7 +52,7 @@ pub fn locate(
     ))
 }
 
-fn by_name(name: &str, plugin_path: &[PathBuf]) -> Vec<PathBuf> {
+fn candidates_for_name(name: &str, plugin_path: &[PathBuf]) -> Vec<PathBuf> {
     // After an upgrade in place the executable's path is gone, but its folder is not.
     let own = env::current_exe().ok().and_then(|executable| Some(executable.parent()?.to_owned()));
     let installed = own.iter().flat_map(|folder| [folder.clone(), folder.join("../lib/grantry")]);
@@ -66,7 +66,7 @@ fn by_name(name: &str, plugin_path: &[PathBuf]) -> Vec<PathBuf> {
 }
 
 /// A file's bytes, and their digest.
-pub async fn read_and_digest(field: &'static str, path: &Path) -> Result<(Vec<u8>, [u8; 32]), Finding> {
+pub async fn read_and_digest(field: &'static str, path: &Path) -> Result<(Vec<u8>, [u8; 32]), Violation> {
     let own = path.to_owned();
     let reading = tokio::task::spawn_blocking(move || {
         // Opening a pipe would wait for ever.
@@ -77,70 +77,71 @@ pub async fn read_and_digest(field: &'static str, path: &Path) -> Result<(Vec<u8
     });
     let (digest, bytes) = reading.await.unwrap_or_else(|cause| Err(cause.into())).map_err(|cause| {
         let remedy = "build it or make it readable; its path is relative to this file";
-        Finding::error(field, format!("cannot read {}: {cause}", path.display()), remedy)
+        Violation::error(field, format!("cannot read {}: {cause}", path.display()), remedy)
     })?;
     Ok((bytes, digest))
 }
 
-pub fn check_pin(pin: &str, path: &Path, digest: &[u8; 32]) -> Result<(), Finding> {
+pub fn check_pin(pin: &str, path: &Path, digest: &[u8; 32]) -> Result<(), Violation> {
     let actual = hex::encode(digest);
     if pin.eq_ignore_ascii_case(&actual) {
         return Ok(());
     }
     let message = format!("{} is another build: its digest is {actual}", path.display());
-    Err(Finding::error("sha256", message, "install the pinned build, or update `sha256`"))
+    Err(Violation::error("sha256", message, "install the pinned build, or update `sha256`"))
 }
 
 /// `dlopen` answers a path that it knows with the old code, so each build gets a path of its own.
-pub struct PrivateCopy {
+pub struct LibraryCopy {
     folder: TempDir,
     name: String,
 }
 
-impl PrivateCopy {
+impl LibraryCopy {
     pub fn path(&self) -> PathBuf {
         self.folder.path().join(&self.name)
     }
 }
 
-impl Build {
-    pub async fn read(path: PathBuf, pin: Option<&str>) -> Result<Self, Finding> {
+impl LibraryFile {
+    pub async fn read(path: PathBuf, pin: Option<&str>) -> Result<Self, Violation> {
         let (bytes, digest) = read_and_digest("library", &path).await?;
         pin.map_or(Ok(()), |pin| check_pin(pin, &path, &digest))?;
         Ok(Self { path, bytes, digest })
     }
 
-    pub fn load(&self) -> Result<Functions, Finding> {
+    pub fn load(&self) -> Result<LibraryFunctions, Violation> {
         let loaded = || LOADED.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(functions) = loaded().get(&self.digest) {
             return Ok(*functions);
         }
-        let functions = Functions::load(&self.private_copy()?.path()).map_err(|cause| self.unfit(&cause))?;
+        let functions =
+            LibraryFunctions::load(&self.private_copy()?.path()).map_err(|cause| self.cannot_load(&cause))?;
         loaded().insert(self.digest, functions);
         Ok(functions)
     }
 
-    pub fn private_copy(&self) -> Result<PrivateCopy, Finding> {
-        self.inspect().map_err(|cause| self.unfit(&cause))?;
+    pub fn private_copy(&self) -> Result<LibraryCopy, Violation> {
+        self.check_exports().map_err(|cause| self.cannot_load(&cause))?;
         let write = || {
             let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
             let folder = tempfile::Builder::new().prefix("grantry-").permissions(private).tempdir()?;
-            let copy = PrivateCopy { folder, name: format!("{}{DLL_SUFFIX}", hex::encode(self.digest)) };
+            let copy = LibraryCopy { folder, name: format!("{}{DLL_SUFFIX}", hex::encode(self.digest)) };
             fs::write(copy.path(), &self.bytes).map(|()| copy)
         };
         write().map_err(|cause: io::Error| {
             let message = format!("cannot copy it to {}: {cause}", env::temp_dir().display());
-            Finding::error("library", message, "point TMPDIR at a folder that can be written to")
+            Violation::error("library", message, "point TMPDIR at a folder that can be written to")
         })
     }
 
-    fn unfit(&self, cause: &str) -> Finding {
+    fn cannot_load(&self, cause: &str) -> Violation {
         let remedy = "build it for this system, against this version's grantry_plugin.h or SDK";
-        Finding::error("library", format!("cannot load {}: {cause}", self.path.display()), remedy)
+        Violation::error("library", format!("cannot load {}: {cause}", self.path.display()), remedy)
     }
 
     /// Before any of its code runs. Loading a file that is still being copied would crash the server.
-    fn inspect(&self) -> Result<(), String> {
+    fn check_exports(&self) -> Result<(), String> {
         let file = object::File::parse(&*self.bytes).ok();
         let file = file.filter(|file| file.segments().all(|segment| segment.data().is_ok()));
         let file = file.ok_or("it is not a whole shared library")?;

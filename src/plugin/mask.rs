@@ -6,9 +6,9 @@ use crate::model::MASK;
 
 /// Keeps a plugin's secrets out of the log, where its own words may repeat them.
 #[derive(Default)]
-pub struct Mask(Vec<SecretString>);
+pub struct SecretMask(Vec<SecretString>);
 
-impl Mask {
+impl SecretMask {
     const LONGEST_TEXT: usize = 2000;
     /// A shorter line of a secret, such as a closing brace, gives nothing away.
     const SHORTEST_LINE: usize = 8;

@@ -9,24 +9,24 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::model::{AccessClaims, Client, JsonObject, Timestamp, Words};
+use crate::model::{AccessClaims, Client, JsonObject, Timestamp, WordSet};
 
 /// What a plugin offers. It must cover all that the config lists for it.
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
-pub struct Description {
+pub struct PluginDescription {
     pub name: String,
     pub version: String,
-    pub grant_types: Option<Words>,
-    pub token_formats: Option<Words>,
+    pub grant_types: Option<WordSet>,
+    pub token_formats: Option<WordSet>,
     /// The only one is `claims`.
-    pub hooks: Option<Words>,
+    pub hooks: Option<WordSet>,
     /// A JSON Schema, which `settings` must pass before `configure` is sent.
     pub settings_schema: Option<Value>,
 }
 
 /// Sent once to each instance, before all that follows. An error fails the reload.
 #[derive(Serialize, JsonSchema)]
-pub struct Configure<'a> {
+pub struct ConfigureParams<'a> {
     pub issuer: &'a str,
     pub settings: &'a JsonObject,
     pub secrets: BTreeMap<&'a str, &'a str>,
@@ -34,7 +34,7 @@ pub struct Configure<'a> {
 
 /// The result of `configure`.
 #[derive(Default, Deserialize, JsonSchema)]
-pub struct Configured {
+pub struct ConfigureResult {
     /// Errors in settings that the instance has left out. They fail a reload, but a server that starts on these
     /// settings serves with this instance.
     pub settings_errors: Option<Vec<String>>,
@@ -43,7 +43,7 @@ pub struct Configured {
 /// A client that is authenticated already.
 #[derive(Clone, Serialize, JsonSchema)]
 #[schemars(rename = "Client")]
-pub struct ClientInfo<'a> {
+pub struct PluginClient<'a> {
     client_id: &'a str,
     /// It has no credential, so anybody can use its id.
     public: bool,
@@ -53,7 +53,7 @@ pub struct ClientInfo<'a> {
     metadata: &'a JsonObject,
 }
 
-impl<'a> From<&'a Client> for ClientInfo<'a> {
+impl<'a> From<&'a Client> for PluginClient<'a> {
     fn from(client: &'a Client) -> Self {
         Self {
             client_id: &client.client_id,
@@ -68,7 +68,7 @@ impl<'a> From<&'a Client> for ClientInfo<'a> {
 /// A user in service.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "User")]
-pub struct UserInfo {
+pub struct PluginUser {
     pub sub: String,
     pub username: String,
     pub roles: BTreeSet<String>,
@@ -77,9 +77,9 @@ pub struct UserInfo {
 
 /// A token request of a client that may use this grant type.
 #[derive(Serialize, JsonSchema)]
-pub struct Grant<'a> {
+pub struct GrantParams<'a> {
     pub grant_type: &'a str,
-    pub client: ClientInfo<'a>,
+    pub client: PluginClient<'a>,
     /// The form's fields that were sent once, less the client's credentials.
     pub parameters: BTreeMap<&'a str, &'a str>,
     /// Those that were sent more than once.
@@ -111,15 +111,15 @@ pub struct RequestInfo<'a> {
 
 /// Sent before every access token, refreshes included.
 #[derive(Serialize, JsonSchema)]
-pub struct Claims<'a> {
+pub struct ClaimsParams<'a> {
     pub grant_type: &'a str,
-    pub client: ClientInfo<'a>,
+    pub client: PluginClient<'a>,
     /// The token's `sub`.
     pub subject: &'a str,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub user: Option<&'a UserInfo>,
+    pub user: Option<&'a PluginUser>,
     /// Of the token's grant.
-    pub attributes: &'a [Attribute],
+    pub attributes: &'a [PluginAttribute],
     pub scopes: &'a [String],
     /// The token's claims so far.
     #[schemars(with = "JsonObject")]
@@ -128,7 +128,7 @@ pub struct Claims<'a> {
 
 /// A named value that is kept on a grant.
 #[derive(Serialize, Deserialize, JsonSchema)]
-pub struct Attribute {
+pub struct PluginAttribute {
     name: String,
     /// Up to 256 characters.
     value: String,
@@ -138,15 +138,15 @@ pub struct Attribute {
     sensitive: Option<bool>,
 }
 
-impl From<&Attribute> for crate::model::Attribute {
-    fn from(Attribute { name, value, readonly, sensitive }: &Attribute) -> Self {
+impl From<&PluginAttribute> for crate::model::GrantAttribute {
+    fn from(PluginAttribute { name, value, readonly, sensitive }: &PluginAttribute) -> Self {
         let (readonly, sensitive) = (readonly.unwrap_or_default(), sensitive.unwrap_or_default());
         Self { name: name.clone(), value: value.clone(), readonly, sensitive }
     }
 }
 
-impl From<&crate::model::Attribute> for Attribute {
-    fn from(stored: &crate::model::Attribute) -> Self {
+impl From<&crate::model::GrantAttribute> for PluginAttribute {
+    fn from(stored: &crate::model::GrantAttribute) -> Self {
         let (readonly, sensitive) = (Some(stored.readonly), Some(stored.sensitive));
         Self { name: stored.name.clone(), value: stored.value.clone(), readonly, sensitive }
     }
@@ -154,21 +154,21 @@ impl From<&crate::model::Attribute> for Attribute {
 
 /// A request to write an access token.
 #[derive(Serialize, JsonSchema)]
-pub struct Mint<'a> {
+pub struct MintParams<'a> {
     pub format: &'a str,
     /// As a JWT would carry them, with a random `jti`.
     #[schemars(with = "JsonObject")]
     pub claims: &'a AccessClaims,
-    pub client: ClientInfo<'a>,
+    pub client: PluginClient<'a>,
 }
 
 #[derive(Deserialize, JsonSchema)]
-pub struct Minted {
+pub struct MintResult {
     /// Printable ASCII without spaces, and unique to these claims.
     pub token: String,
 }
 
-impl Minted {
+impl MintResult {
     pub fn checked(self) -> Result<String, String> {
         let is_fit = !self.token.is_empty() && self.token.bytes().all(|byte| byte.is_ascii_graphic());
         if is_fit { Ok(self.token) } else { Err("its `token` is not printable ASCII without spaces".into()) }
@@ -177,6 +177,6 @@ impl Minted {
 
 /// The result, any JSON, is served at `/plugins/{name}/keys/{format}`.
 #[derive(Serialize, JsonSchema)]
-pub struct PublicKeys<'a> {
+pub struct PublicKeysParams<'a> {
     pub format: &'a str,
 }

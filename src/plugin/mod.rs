@@ -20,12 +20,12 @@ mod threads;
 pub mod verdict;
 
 pub use files::CodeFinder;
-pub use host::Host;
-pub use instance::{Health, Plugin};
+pub use host::HostServices;
+pub use instance::{Plugin, PluginHealth};
 pub use library::locate as locate_library;
-pub use process::{guard_workers, serve_library};
-pub use reply::{CallError, RpcError};
+pub use process::{run_warden, serve_library};
+pub use reply::{PluginCallError, RpcError};
 pub use schema::json_schema;
-pub use set::{LoadContext, Plugins, describe};
+pub use set::{PluginLoadContext, Plugins, describe};
 #[cfg(feature = "test-hooks")]
-pub use {mask::Mask, reply::parse as parse_reply};
+pub use {mask::SecretMask, reply::parse as parse_reply};

@@ -8,24 +8,24 @@ use std::{
 use serde_json::Value;
 use tokio::sync::Mutex;
 
-use super::{CallError, Host, Plugin, message::PublicKeys};
+use super::{HostServices, Plugin, PluginCallError, message::PublicKeysParams};
 
-const KEPT_FOR: Duration = Duration::from_secs(1);
+const CACHE_LIFETIME: Duration = Duration::from_secs(1);
 
-type Answer = Result<Value, CallError>;
+type PublicKeysResult = Result<Value, PluginCallError>;
 
 /// By format. It is held during a call.
 #[derive(Default)]
-pub(super) struct Published(Mutex<HashMap<String, (Instant, Answer)>>);
+pub(super) struct PublicKeyCache(Mutex<HashMap<String, (Instant, PublicKeysResult)>>);
 
 impl Plugin {
     /// `format` is one of its own.
-    pub async fn public_keys(&self, host: &dyn Host, format: &str) -> Answer {
-        let mut answers = self.published.0.lock().await;
-        if let Some((_, answer)) = answers.get(format).filter(|(given, _)| given.elapsed() < KEPT_FOR) {
+    pub async fn public_keys(&self, host: &dyn HostServices, format: &str) -> PublicKeysResult {
+        let mut answers = self.public_key_cache.0.lock().await;
+        if let Some((_, answer)) = answers.get(format).filter(|(given, _)| given.elapsed() < CACHE_LIFETIME) {
             return answer.clone();
         }
-        let answer = self.call(host, c"public_keys", &PublicKeys { format }).await;
+        let answer = self.call(host, c"public_keys", &PublicKeysParams { format }).await;
         answers.insert(format.to_owned(), (Instant::now(), answer.clone()));
         answer
     }

@@ -4,11 +4,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
-use super::mask::Mask;
-use crate::model::{ByteSize, Period, without_values};
+use super::mask::SecretMask;
+use crate::model::{ByteSize, Period, redact_json_error};
 
 /// Calls that may wait for a worker. One more is refused at once.
-pub const QUEUE: usize = 1024;
+pub const MAX_QUEUED_CALLS: usize = 1024;
 
 /// A fault, with one of JSON-RPC's codes. The message is for the operator.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -35,13 +35,13 @@ impl RpcError {
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
-pub enum CallError {
+pub enum PluginCallError {
     #[error("it did not answer within {0}")]
-    Deadline(Period),
-    #[error("more than {QUEUE} calls are waiting for it")]
+    Timeout(Period),
+    #[error("more than {MAX_QUEUED_CALLS} calls are waiting for it")]
     Overloaded,
     #[error("it answered with error {}: {}", .0.code, .0.message)]
-    Failed(RpcError),
+    ErrorReply(RpcError),
     #[error("{0}")]
     Broken(String),
 }
@@ -59,7 +59,7 @@ pub fn envelope(outcome: Result<Value, RpcError>) -> Value {
 
 #[derive(Deserialize)]
 #[serde(bound = "T: Deserialize<'de>")]
-struct Envelope<T> {
+struct RpcReply<T> {
     #[serde(default, deserialize_with = "even_if_null")]
     result: Option<T>,
     error: Option<RpcError>,
@@ -70,29 +70,29 @@ fn even_if_null<'de, D: Deserializer<'de>, T: Deserialize<'de>>(from: D) -> Resu
 }
 
 #[derive(Deserialize)]
-struct Failure {
+struct RpcErrorReply {
     error: RpcError,
 }
 
-pub fn parse<T: DeserializeOwned>(reply: &[u8], mask: &Mask) -> Result<T, CallError> {
+pub fn parse<T: DeserializeOwned>(reply: &[u8], mask: &SecretMask) -> Result<T, PluginCallError> {
     let error = match serde_json::from_slice(reply) {
-        Ok(Envelope { error: Some(error), .. }) => error,
-        Ok(Envelope { result: Some(result), .. }) => return Ok(result),
-        Ok(_) => return Err(CallError::Broken("its reply has neither `result` nor `error`".into())),
+        Ok(RpcReply { error: Some(error), .. }) => error,
+        Ok(RpcReply { result: Some(result), .. }) => return Ok(result),
+        Ok(_) => return Err(PluginCallError::Broken("its reply has neither `result` nor `error`".into())),
         // Some libraries write a null `result` beside the error.
         Err(cause) => match serde_json::from_slice(reply) {
-            Ok(Failure { error }) => error,
+            Ok(RpcErrorReply { error }) => error,
             Err(_) => return Err(malformed::<T>(reply, &cause)),
         },
     };
-    Err(CallError::Failed(RpcError { message: mask.apply(&error.message), ..error }))
+    Err(PluginCallError::ErrorReply(RpcError { message: mask.apply(&error.message), ..error }))
 }
 
 /// Reads it again to learn where, which a good reply need not pay for.
-fn malformed<T: DeserializeOwned>(reply: &[u8], cause: &serde_json::Error) -> CallError {
+fn malformed<T: DeserializeOwned>(reply: &[u8], cause: &serde_json::Error) -> PluginCallError {
     let located =
-        serde_path_to_error::deserialize::<_, Envelope<T>>(&mut serde_json::Deserializer::from_slice(reply));
+        serde_path_to_error::deserialize::<_, RpcReply<T>>(&mut serde_json::Deserializer::from_slice(reply));
     let path = located.err().map(|error| error.path().to_string()).filter(|path| path.starts_with("result"));
     let at = path.map(|path| format!(" at `{path}`")).unwrap_or_default();
-    CallError::Broken(format!("its reply is malformed{at}: {}", without_values(cause)))
+    PluginCallError::Broken(format!("its reply is malformed{at}: {}", redact_json_error(cause)))
 }

@@ -5,10 +5,13 @@ use serde_json::{Value, json};
 
 use super::{
     RpcError,
-    message::{Claims, Configure, Configured, Description, Grant, Mint, Minted, PublicKeys, UserInfo},
+    message::{
+        ClaimsParams, ConfigureParams, ConfigureResult, GrantParams, MintParams, MintResult,
+        PluginDescription, PluginUser, PublicKeysParams,
+    },
     service::{
-        CheckPassword, FindUser, FoundUser, Increment, InspectToken, JwtVerdict, KeptValue, Key, Log, Put,
-        Stored, VerifyJwt,
+        CheckPasswordParams, FindUserParams, InspectTokenParams, KvIncrementParams, KvKeyParams, KvPutParams,
+        KvPutResult, KvValueResult, LogParams, UserResult, VerifyJwtParams, VerifyJwtResult,
     },
     verdict::{ClaimsVerdict, GrantVerdict},
 };
@@ -17,11 +20,11 @@ use crate::model::JsonObject;
 /// It also has the members of RFC 7662 and the token's own claims.
 #[derive(JsonSchema)]
 #[expect(dead_code, reason = "describes a result that is put together from the introspection reply")]
-struct Inspection {
+struct InspectTokenResult {
     active: bool,
     /// `Bearer` for an access token, or `refresh_token`.
     token_type: Option<String>,
-    user: Option<UserInfo>,
+    user: Option<PluginUser>,
 }
 
 pub fn json_schema() -> Value {
@@ -34,21 +37,21 @@ pub fn json_schema() -> Value {
         )*};
     }
     methods! {
-        "describe": JsonObject => Description,
-        "configure": Configure => Configured,
-        "grant": Grant => GrantVerdict,
-        "mint": Mint => Minted,
-        "public_keys": PublicKeys => Value,
-        "claims": Claims => ClaimsVerdict,
-        "log": Log => JsonObject,
-        "inspect_token": InspectToken => Inspection,
-        "verify_jwt": VerifyJwt => JwtVerdict,
-        "check_password": CheckPassword => FoundUser,
-        "find_user": FindUser => FoundUser,
-        "kv_get": Key => KeptValue,
-        "kv_take": Key => KeptValue,
-        "kv_put": Put => Stored,
-        "kv_increment": Increment => KeptValue,
+        "describe": JsonObject => PluginDescription,
+        "configure": ConfigureParams => ConfigureResult,
+        "grant": GrantParams => GrantVerdict,
+        "mint": MintParams => MintResult,
+        "public_keys": PublicKeysParams => Value,
+        "claims": ClaimsParams => ClaimsVerdict,
+        "log": LogParams => JsonObject,
+        "inspect_token": InspectTokenParams => InspectTokenResult,
+        "verify_jwt": VerifyJwtParams => VerifyJwtResult,
+        "check_password": CheckPasswordParams => UserResult,
+        "find_user": FindUserParams => UserResult,
+        "kv_get": KvKeyParams => KvValueResult,
+        "kv_take": KvKeyParams => KvValueResult,
+        "kv_put": KvPutParams => KvPutResult,
+        "kv_increment": KvIncrementParams => KvValueResult,
     }
     generator.subschema_for::<RpcError>();
     messages.extend(generator.take_definitions(true));

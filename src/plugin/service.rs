@@ -6,46 +6,46 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::Value;
 
-use super::{RpcError, message::UserInfo};
-use crate::model::{JsonObject, OneOrMany, without_values};
+use super::{RpcError, message::PluginUser};
+use crate::model::{JsonObject, OneOrMany, redact_json_error};
 
 /// All but `log`, which needs no request.
-pub enum Service {
-    InspectToken(InspectToken),
-    VerifyJwt(VerifyJwt),
-    CheckPassword(CheckPassword),
-    FindUser(FindUser),
-    Get(Key),
-    Take(Key),
-    Put(Put),
-    Increment(Increment),
+pub enum ServiceRequest {
+    InspectToken(InspectTokenParams),
+    VerifyJwt(VerifyJwtParams),
+    CheckPassword(CheckPasswordParams),
+    FindUser(FindUserParams),
+    KvGet(KvKeyParams),
+    KvTake(KvKeyParams),
+    KvPut(KvPutParams),
+    KvIncrement(KvIncrementParams),
 }
 
-impl Service {
+impl ServiceRequest {
     pub fn parse(method: &str, params: &[u8]) -> Result<Self, RpcError> {
         match method {
-            "inspect_token" => read(params).map(Self::InspectToken),
-            "verify_jwt" => read(params).map(Self::VerifyJwt),
-            "check_password" => read(params).map(Self::CheckPassword),
-            "find_user" => read(params).map(Self::FindUser),
-            "kv_get" => read(params).map(Self::Get),
-            "kv_take" => read(params).map(Self::Take),
-            "kv_put" => read(params).map(Self::Put),
-            "kv_increment" => read(params).map(Self::Increment),
+            "inspect_token" => parse_params(params).map(Self::InspectToken),
+            "verify_jwt" => parse_params(params).map(Self::VerifyJwt),
+            "check_password" => parse_params(params).map(Self::CheckPassword),
+            "find_user" => parse_params(params).map(Self::FindUser),
+            "kv_get" => parse_params(params).map(Self::KvGet),
+            "kv_take" => parse_params(params).map(Self::KvTake),
+            "kv_put" => parse_params(params).map(Self::KvPut),
+            "kv_increment" => parse_params(params).map(Self::KvIncrement),
             _ => Err(RpcError::new(RpcError::METHOD_NOT_FOUND, format!("no host service {method:?}"))),
         }
     }
 }
 
-pub(super) fn read<T: DeserializeOwned>(params: &[u8]) -> Result<T, RpcError> {
+pub(super) fn parse_params<T: DeserializeOwned>(params: &[u8]) -> Result<T, RpcError> {
     serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_slice(params)).map_err(|error| {
-        let (path, cause) = (error.path(), without_values(error.inner()));
+        let (path, cause) = (error.path(), redact_json_error(error.inner()));
         RpcError::invalid_params(format!("invalid params at `{path}`: {cause}"))
     })
 }
 
 #[derive(Deserialize, JsonSchema)]
-pub struct Log {
+pub struct LogParams {
     /// `error`, `warn`, `info`, `debug` or `trace`.
     pub level: String,
     pub message: String,
@@ -53,13 +53,13 @@ pub struct Log {
 
 /// The result is that of introspection (RFC 7662), with `user` if the token has one.
 #[derive(Deserialize, JsonSchema)]
-pub struct InspectToken {
+pub struct InspectTokenParams {
     pub token: String,
 }
 
 /// Without `jwks` and `jwks_uri`, the keys are found through the issuer's discovery document.
 #[derive(Deserialize, JsonSchema)]
-pub struct VerifyJwt {
+pub struct VerifyJwtParams {
     pub token: String,
     pub issuer: String,
     /// The token must be for one of these.
@@ -73,7 +73,7 @@ pub struct VerifyJwt {
 }
 
 #[derive(Serialize, JsonSchema)]
-pub struct JwtVerdict {
+pub struct VerifyJwtResult {
     pub valid: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub claims: Option<JsonObject>,
@@ -83,14 +83,14 @@ pub struct JwtVerdict {
 
 /// Of a local user. It is throttled like a login.
 #[derive(Deserialize, JsonSchema)]
-pub struct CheckPassword {
+pub struct CheckPasswordParams {
     pub username: String,
     pub password: String,
 }
 
 /// Has exactly one of the three.
 #[derive(Deserialize, JsonSchema)]
-pub struct FindUser {
+pub struct FindUserParams {
     pub sub: Option<String>,
     /// Of a local user.
     pub username: Option<String>,
@@ -99,18 +99,18 @@ pub struct FindUser {
 }
 
 #[derive(Serialize, JsonSchema)]
-pub struct FoundUser {
-    pub user: Option<UserInfo>,
+pub struct UserResult {
+    pub user: Option<PluginUser>,
 }
 
 /// Private to the plugin's name, and shared by all replicas.
 #[derive(Deserialize, JsonSchema)]
-pub struct Key {
+pub struct KvKeyParams {
     pub key: String,
 }
 
 #[derive(Deserialize, JsonSchema)]
-pub struct Put {
+pub struct KvPutParams {
     pub key: String,
     /// Any JSON but null.
     pub value: Value,
@@ -120,19 +120,19 @@ pub struct Put {
 }
 
 #[derive(Deserialize, JsonSchema)]
-pub struct Increment {
+pub struct KvIncrementParams {
     pub key: String,
     /// In seconds, from the first increment.
     pub ttl: NonZero<u32>,
 }
 
 #[derive(Serialize, JsonSchema)]
-pub struct KeptValue {
+pub struct KvValueResult {
     /// Null if there is none.
     pub value: Value,
 }
 
 #[derive(Serialize, JsonSchema)]
-pub struct Stored {
+pub struct KvPutResult {
     pub stored: bool,
 }

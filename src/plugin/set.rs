@@ -10,26 +10,26 @@ use super::{
     Plugin,
     files::ServerFiles,
     handshake::Handshake,
-    host::Voice,
-    in_process::InProcess,
+    host::PluginLogger,
+    in_process::InProcessLibrary,
     instance::Runner,
-    library::{self, Build},
-    mask::Mask,
-    message::{Configure, Description},
-    process::{self, Pool, Program},
+    library::{self, LibraryFile},
+    mask::SecretMask,
+    message::{ConfigureParams, PluginDescription},
+    process::{self, PluginProgram, WorkerPool},
 };
 use crate::{
-    config::{Diagnostic, Diagnostics, Inputs, Located, PluginEntry, Resolved, ServerSettings},
+    config::{Diagnostic, Diagnostics, InputFiles, Located, PluginEntry, SecretValue, ServerSettings},
     keys::{Purpose, Vault, sha256},
-    model::{Issuer, PluginDuties},
-    policy::Finding,
+    model::{Issuer, PluginCapabilities},
+    policy::Violation,
 };
 
 /// The plugins in service, each with a digest of all that it was made from.
 #[derive(Clone, Default)]
 pub struct Plugins(Vec<([u8; 32], Arc<Plugin>)>);
 
-pub struct LoadContext<'a> {
+pub struct PluginLoadContext<'a> {
     pub settings: &'a ServerSettings,
     pub issuer: &'a Issuer,
     pub vault: &'a Vault,
@@ -46,7 +46,7 @@ impl Plugins {
 
     /// With those of `old` that the served revision still needs. A replica's files may drop a plugin before
     /// their turn comes, and it must not fail requests meanwhile.
-    pub fn backed_by(mut self, old: &Self, needed: &PluginDuties) -> Self {
+    pub fn with_still_needed(mut self, old: &Self, needed: &PluginCapabilities) -> Self {
         let mut kept = old.0.clone();
         kept.retain(|(_, plugin)| {
             let lacks = |has: &dyn Fn(&Plugin) -> bool| has(plugin) && !self.iter().any(|own| has(own));
@@ -62,8 +62,8 @@ impl Plugins {
     pub async fn reload(
         &self,
         entries: &[Located<PluginEntry>],
-        context: &LoadContext<'_>,
-        inputs: &mut Inputs,
+        context: &PluginLoadContext<'_>,
+        inputs: &mut InputFiles,
         diagnostics: &mut Diagnostics,
     ) -> Self {
         let server_files = ServerFiles::find(entries, context.settings, inputs);
@@ -72,12 +72,12 @@ impl Plugins {
             match self.load(entry, context, &server_files, inputs).await {
                 Ok((identity, plugin)) => {
                     for error in &plugin.settings_errors {
-                        let finding = Finding::error("settings", error.clone(), "correct its `settings`");
-                        diagnostics.push(report(entry, finding));
+                        let finding = Violation::error("settings", error.clone(), "correct its `settings`");
+                        diagnostics.push(to_diagnostic(entry, finding));
                     }
                     loaded.push((identity, plugin));
                 }
-                Err(finding) => diagnostics.push(report(entry, finding)),
+                Err(finding) => diagnostics.push(to_diagnostic(entry, finding)),
             }
         }
         Self(loaded)
@@ -86,19 +86,20 @@ impl Plugins {
     async fn load(
         &self,
         located: &Located<PluginEntry>,
-        context: &LoadContext<'_>,
+        context: &PluginLoadContext<'_>,
         server_files: &ServerFiles,
-        inputs: &mut Inputs,
-    ) -> Result<([u8; 32], Arc<Plugin>), Finding> {
-        let (entry, folder) = (&located.value, located.place.folder());
+        inputs: &mut InputFiles,
+    ) -> Result<([u8; 32], Arc<Plugin>), Violation> {
+        let (entry, folder) = (&located.value, located.location.folder());
         let program = find_program(located, context.settings, server_files, inputs).await?;
         let secrets = resolve_secrets(entry, context.vault, inputs)?;
         let secrets: BTreeMap<_, _> =
             secrets.iter().map(|(name, value)| (*name, value.expose_secret())).collect();
-        let mask = Mask::new(secrets.values().copied());
-        let configure = Configure { issuer: context.issuer.as_str(), settings: &entry.settings, secrets };
+        let mask = SecretMask::new(secrets.values().copied());
+        let configure =
+            ConfigureParams { issuer: context.issuer.as_str(), settings: &entry.settings, secrets };
         let handshake = Arc::new(Handshake {
-            configuration: json!(configure).to_string().into(),
+            configure_params: json!(configure).to_string().into(),
             ..handshake(entry, context.settings, mask)
         });
         let limit = handshake.reply_limit;
@@ -107,7 +108,7 @@ impl Plugins {
         if let Some(unchanged) = self.0.iter().find(|(known, _)| *known == identity) {
             return Ok(unchanged.clone());
         }
-        if matches!(&program, Program::Command(command) if !command.keeps_all_its_files()) {
+        if matches!(&program, PluginProgram::Command(command) if !command.has_all_files()) {
             let remedy = "give the plugin a folder of its own";
             tracing::warn!(
                 plugin = entry.name,
@@ -116,20 +117,20 @@ impl Plugins {
             );
         }
         let (runner, started) = match program {
-            Program::Library(build) if !entry.runs_in_workers() => {
-                let mut library = InProcess::create(build, &handshake).await?;
+            PluginProgram::Library(build) if !entry.runs_in_workers() => {
+                let mut library = InProcessLibrary::create(build, &handshake).await?;
                 let started = handshake.perform(&mut library).await?;
                 (Runner::InProcess(library), started)
             }
             program => {
-                let (pool, started) = Pool::start(program, handshake.clone()).await?;
+                let (pool, started) = WorkerPool::start(program, handshake.clone()).await?;
                 (Runner::Workers(pool), started)
             }
         };
         let (offers, version) = (&started.description.name, &started.description.version);
         let replaces = self.named(&entry.name).map(|old| &old.description.version);
         tracing::info!(plugin = entry.name, offers, version, replaces, "plugin started");
-        Ok((identity, Arc::new(Plugin::new(handshake, runner, started, &located.place))))
+        Ok((identity, Arc::new(Plugin::new(handshake, runner, started, &located.location))))
     }
 }
 
@@ -137,59 +138,66 @@ impl Plugins {
 pub async fn describe(
     located: &Located<PluginEntry>,
     settings: &ServerSettings,
-) -> Result<Description, Box<Diagnostic>> {
+) -> Result<PluginDescription, Box<Diagnostic>> {
     let asking = async {
-        let mut inputs = Inputs::default();
+        let mut inputs = InputFiles::default();
         let server_files = ServerFiles::find(slice::from_ref(located), settings, &inputs);
         let program = find_program(located, settings, &server_files, &mut inputs).await?;
-        process::describe(&program, &handshake(&located.value, settings, Mask::default())).await
+        process::describe(&program, &handshake(&located.value, settings, SecretMask::default())).await
     };
-    asking.await.map_err(|finding| Box::new(report(located, finding)))
+    asking.await.map_err(|finding| Box::new(to_diagnostic(located, finding)))
 }
 
-fn report(Located { value, place }: &Located<PluginEntry>, finding: Finding) -> Diagnostic {
-    place.report(Finding { message: format!("plugin {:?}: {}", value.name, finding.message), ..finding })
+fn to_diagnostic(
+    Located { value, location: place }: &Located<PluginEntry>,
+    finding: Violation,
+) -> Diagnostic {
+    place
+        .diagnostic(Violation { message: format!("plugin {:?}: {}", value.name, finding.message), ..finding })
 }
 
-fn handshake(entry: &PluginEntry, settings: &ServerSettings, mask: Mask) -> Handshake {
+fn handshake(entry: &PluginEntry, settings: &ServerSettings, mask: SecretMask) -> Handshake {
     Handshake {
         entry: entry.clone(),
-        voice: Arc::new(Voice { name: entry.name.clone(), mask }),
+        logger: Arc::new(PluginLogger { name: entry.name.clone(), mask }),
         reply_limit: settings.limits.plugin_reply,
-        configuration: SecretString::default(),
+        configure_params: SecretString::default(),
     }
 }
 
 async fn find_program(
-    Located { value: entry, place }: &Located<PluginEntry>,
+    Located { value: entry, location: place }: &Located<PluginEntry>,
     settings: &ServerSettings,
     server_files: &ServerFiles,
-    inputs: &mut Inputs,
-) -> Result<Program, Finding> {
+    inputs: &mut InputFiles,
+) -> Result<PluginProgram, Violation> {
     let Some(name) = &entry.library else {
-        let command = process::Command::locate(entry, place.folder(), server_files, inputs).await?;
-        return Ok(Program::Command(command));
+        let command = process::WorkerCommand::locate(entry, place.folder(), server_files, inputs).await?;
+        return Ok(PluginProgram::Command(command));
     };
     let path = library::locate(name, place.folder(), &settings.plugin_path, inputs)?;
-    Ok(Program::Library(Arc::new(Build::read(path, entry.sha256.as_deref()).await?)))
+    Ok(PluginProgram::Library(Arc::new(LibraryFile::read(path, entry.sha256.as_deref()).await?)))
 }
 
 fn resolve_secrets<'e>(
     entry: &'e PluginEntry,
     vault: &Vault,
-    inputs: &mut Inputs,
-) -> Result<BTreeMap<&'e str, SecretString>, Finding> {
+    inputs: &mut InputFiles,
+) -> Result<BTreeMap<&'e str, SecretString>, Violation> {
     let secrets = entry.secrets.iter().map(|(name, secret)| match secret.resolve(inputs) {
-        Ok(Resolved::Text(text)) => Ok((name.as_str(), text)),
+        Ok(SecretValue::Text(text)) => Ok((name.as_str(), text)),
         // Plugins are not stored, so the secret is derived: the same on every replica and after a restart.
-        Ok(Resolved::Generate) => {
+        Ok(SecretValue::Generate) => {
             let derived = vault.digest(Purpose::PluginSecret, format!("{}/{name}", entry.name).as_bytes());
             Ok((name.as_str(), URL_SAFE_NO_PAD.encode(derived.0).into()))
         }
         Ok(_) => {
-            Err(Finding::error("secrets", "a hash cannot be passed on", "give the secret itself").at(name))
+            Err(Violation::error("secrets", "a hash cannot be passed on", "give the secret itself")
+                .at_item(name))
         }
-        Err(unresolved) => Err(Finding::error("secrets", unresolved.message, unresolved.remedy).at(name)),
+        Err(unresolved) => {
+            Err(Violation::error("secrets", unresolved.message, unresolved.remedy).at_item(name))
+        }
     });
     secrets.collect()
 }

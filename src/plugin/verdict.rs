@@ -3,9 +3,9 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::message::Attribute;
+use super::message::PluginAttribute;
 use crate::{
-    model::{JsonObject, Names, OneOrMany, Words},
+    model::{JsonObject, NameSet, OneOrMany, WordSet},
     policy::{check_attributes, check_free_form, check_name},
 };
 
@@ -29,11 +29,11 @@ pub struct ClaimsVerdict {
 pub struct Allow {
     /// The `sub` of a user that Grantry knows.
     pub user: Option<String>,
-    pub identity: Option<Identity>,
+    pub identity: Option<PluginIdentity>,
     /// A workload, with the `sub` `<plugin>:<subject>`.
     pub subject: Option<String>,
     /// Cut down to what the client may have. Default: the request's.
-    pub scopes: Option<Words>,
+    pub scopes: Option<WordSet>,
     /// Cut down likewise. If none remains, the default holds.
     pub audience: Option<OneOrMany<String>>,
     /// In seconds. Cut down likewise.
@@ -42,7 +42,7 @@ pub struct Allow {
     pub claims: Option<JsonObject>,
     /// Issues one, if the client has the grant type `refresh_token`.
     pub refresh_token: Option<bool>,
-    pub attributes: Option<Vec<Attribute>>,
+    pub attributes: Option<Vec<PluginAttribute>>,
     /// A token of Grantry's that this one must not outlive.
     pub parent_token: Option<String>,
     /// More fields for the token response.
@@ -51,11 +51,11 @@ pub struct Allow {
 
 /// A user from the plugin's own directory, with the `sub` `<plugin>:<id>`.
 #[derive(Deserialize, JsonSchema)]
-pub struct Identity {
+pub struct PluginIdentity {
     pub id: String,
     pub username: Option<String>,
     /// `admin` is dropped.
-    pub roles: Option<Names>,
+    pub roles: Option<NameSet>,
     pub claims: Option<JsonObject>,
 }
 
@@ -70,7 +70,7 @@ pub struct Deny {
 }
 
 /// The outer error says how the plugin broke the contract.
-pub type Checked<T> = Result<Result<T, Deny>, String>;
+pub type CheckedVerdict<T> = Result<Result<T, Deny>, String>;
 
 impl Deny {
     /// The plugin could not decide, as when a service that it asks is down.
@@ -80,20 +80,24 @@ impl Deny {
 }
 
 impl GrantVerdict {
-    pub fn checked(self) -> Checked<Box<Allow>> {
-        let fault = self.allow.as_ref().and_then(|allow| allow.fault());
+    pub fn checked(self) -> CheckedVerdict<Box<Allow>> {
+        let fault = self.allow.as_ref().and_then(|allow| allow.contract_error());
         one_of(("allow", self.allow), self.deny, fault)
     }
 }
 
 impl ClaimsVerdict {
-    pub fn checked(self) -> Checked<JsonObject> {
+    pub fn checked(self) -> CheckedVerdict<JsonObject> {
         let fault = self.claims.as_ref().and_then(|claims| check_free_form("claims", claims));
         one_of(("claims", self.claims), self.deny, fault.map(|finding| finding.message))
     }
 }
 
-fn one_of<T>((name, consent): (&str, Option<T>), deny: Option<Deny>, fault: Option<String>) -> Checked<T> {
+fn one_of<T>(
+    (name, consent): (&str, Option<T>),
+    deny: Option<Deny>,
+    fault: Option<String>,
+) -> CheckedVerdict<T> {
     // RFC 6749 appendix A.7.
     let is_code = |code: &str| {
         !code.is_empty() && code.bytes().all(|byte| matches!(byte, b' '..=b'~') && !b"\"\\".contains(&byte))
@@ -107,11 +111,11 @@ fn one_of<T>((name, consent): (&str, Option<T>), deny: Option<Deny>, fault: Opti
 }
 
 impl Allow {
-    pub fn attributes(&self) -> Vec<crate::model::Attribute> {
+    pub fn attributes(&self) -> Vec<crate::model::GrantAttribute> {
         self.attributes.iter().flatten().map(Into::into).collect()
     }
 
-    fn fault(&self) -> Option<String> {
+    fn contract_error(&self) -> Option<String> {
         let named = [self.user.is_some(), self.identity.is_some(), self.subject.is_some()];
         if named.into_iter().filter(|is_named| *is_named).count() > 1 {
             return Some("`allow` has more than one of `user`, `identity` and `subject`".into());

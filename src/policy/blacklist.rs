@@ -3,22 +3,22 @@ use std::collections::HashMap;
 use percent_encoding::percent_decode_str;
 use url::{Host, Url};
 
-use super::Finding;
+use super::Violation;
 use crate::model::Origin;
 
-const LONGEST_URI: usize = 2000;
+const MAX_URI_LENGTH: usize = 2000;
 
 /// A blacklist entry, compared with URIs as a browser reads them. In doubt it covers more, not less:
 /// the scheme is ignored, and so is the case of a path.
 #[derive(Clone, Debug)]
 pub struct BlacklistPattern {
-    site: Site,
+    site: BlacklistedHost,
     port: Option<u16>,
     path: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-enum Site {
+enum BlacklistedHost {
     Host(String),
     /// Holds the suffix, with its leading dot.
     Subdomains(String),
@@ -27,25 +27,25 @@ enum Site {
 }
 
 impl BlacklistPattern {
-    pub fn parse(uri: &str) -> Result<Self, Finding> {
+    pub fn parse(uri: &str) -> Result<Self, Violation> {
         let refuse = |problem: &str| {
             let remedy = "write https://host/, https://*.host/ or https://host/path";
-            Finding::error("uri", format!("{uri:?} {problem}"), remedy)
+            Violation::error("uri", format!("{uri:?} {problem}"), remedy)
         };
         let url = Url::parse(uri).ok().filter(|url| !url.cannot_be_a_base());
         let url = url.ok_or_else(|| refuse("is not an absolute URI"))?;
-        if uri.len() > LONGEST_URI || uri.chars().any(char::is_control) {
+        if uri.len() > MAX_URI_LENGTH || uri.chars().any(char::is_control) {
             return Err(refuse("is too long, or holds a control character"));
         }
         if url.query().is_some() || url.fragment().is_some() {
             return Err(refuse("has a query or a fragment, which are not compared"));
         }
         let site = match host(&url) {
-            None => Site::Scheme(url.scheme().to_owned()),
-            Some(host) if host.starts_with("*.") => Site::Subdomains(host[1..].to_owned()),
-            Some(host) => Site::Host(host),
+            None => BlacklistedHost::Scheme(url.scheme().to_owned()),
+            Some(host) if host.starts_with("*.") => BlacklistedHost::Subdomains(host[1..].to_owned()),
+            Some(host) => BlacklistedHost::Host(host),
         };
-        if uri.matches('*').count() > usize::from(matches!(site, Site::Subdomains(_))) {
+        if uri.matches('*').count() > usize::from(matches!(site, BlacklistedHost::Subdomains(_))) {
             return Err(refuse("has a wildcard elsewhere than before the host"));
         }
         // The parser drops a default port, so whether one was named is read from the text.
@@ -60,7 +60,7 @@ impl BlacklistPattern {
 #[derive(Default)]
 pub struct BlacklistIndex {
     /// The number of each site's top folder.
-    sites: HashMap<Site, usize>,
+    sites: HashMap<BlacklistedHost, usize>,
     /// The number of a folder, by the number of its parent and its name.
     folders: HashMap<(usize, String), usize>,
     /// Where an entry is declared, by the number of its folder and by its port if it names one.
@@ -83,16 +83,17 @@ impl BlacklistIndex {
     }
 
     /// Where an entry that covers `url` is declared.
-    pub fn covering(&self, url: &Url) -> Option<&Origin> {
+    pub fn find_match(&self, url: &Url) -> Option<&Origin> {
         if self.is_empty() {
             return None;
         }
         let host = host(url).unwrap_or_default();
         // No entry has a longer suffix.
         let suffixes =
-            host.match_indices('.').map(|(dot, _)| &host[dot..]).filter(|own| own.len() <= LONGEST_URI);
-        let sites = [Site::Host(host.clone()), Site::Scheme(url.scheme().to_owned())];
-        let mut sites = sites.into_iter().chain(suffixes.map(|suffix| Site::Subdomains(suffix.to_owned())));
+            host.match_indices('.').map(|(dot, _)| &host[dot..]).filter(|own| own.len() <= MAX_URI_LENGTH);
+        let sites = [BlacklistedHost::Host(host.clone()), BlacklistedHost::Scheme(url.scheme().to_owned())];
+        let mut sites =
+            sites.into_iter().chain(suffixes.map(|suffix| BlacklistedHost::Subdomains(suffix.to_owned())));
         sites.find_map(|site| self.covering_below(*self.sites.get(&site)?, url))
     }
 

@@ -1,13 +1,13 @@
 use super::{
-    Catalog, Finding, check_identity_name, check_name, client_keys::check_keys,
+    Catalog, Violation, check_identity_name, check_name, client_keys::check_keys,
     client_profile::check_profile, redirect::check_redirect_uri, user::check_roles,
 };
 use crate::model::{
-    Client, Introspection, Legacy, Names, OFFLINE_ACCESS, Period, Words, grant_type, is_protocol_claim,
-    is_reserved_scope,
+    Client, IntrospectionPermission, LegacyOption, NameSet, OFFLINE_ACCESS, Period, WordSet, grant_type,
+    is_protocol_claim, is_reserved_scope,
 };
 
-pub fn check_client(client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> {
+pub fn check_client(client: &Client, catalog: &Catalog<'_>) -> Vec<Violation> {
     let mut findings = Vec::from_iter(check_identity_name("client_id", &client.client_id));
     findings.extend(check_grant_types(client, catalog));
     findings.extend(check_scope_names("scopes", &client.scopes, catalog));
@@ -18,13 +18,16 @@ pub fn check_client(client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> {
     ] {
         findings.extend(uris.iter().filter_map(|uri| check_redirect_uri(field, uri, client, catalog)));
     }
-    findings.extend(check_who_signs_in(client, catalog));
+    findings.extend(check_allowed_users(client, catalog));
     findings.extend(
-        client.audience.iter().filter_map(|audience| Some(check_name("audience", audience)?.at(audience))),
+        client
+            .audience
+            .iter()
+            .filter_map(|audience| Some(check_name("audience", audience)?.at_item(audience))),
     );
     findings.extend(client.claims.keys().filter(|name| is_protocol_claim(name)).map(|name| {
-        Finding::error("claims", format!("the claim `{name}` is set by the server"), "use another name")
-            .at(name)
+        Violation::error("claims", format!("the claim `{name}` is set by the server"), "use another name")
+            .at_item(name)
     }));
     findings.extend(client.tokens.format.as_deref().and_then(|format| check_token_format(format, catalog)));
     let lifetimes = [
@@ -39,25 +42,25 @@ pub fn check_client(client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> {
     findings.extend(check_keys(client));
     findings.extend(client.legacy.iter().map(|flag| {
         let message = format!("`{flag}` makes client {:?} weaker than RFC 9700 allows", client.client_id);
-        Finding::warning("legacy", message, "remove the flag once the client can do without").at(flag)
+        Violation::warning("legacy", message, "remove the flag once the client can do without").at_item(flag)
     }));
     findings
 }
 
-pub fn check_token_format(format: &str, catalog: &Catalog<'_>) -> Option<Finding> {
+pub fn check_token_format(format: &str, catalog: &Catalog<'_>) -> Option<Violation> {
     let known = &catalog.token_formats;
     (!known.contains(format)).then(|| {
         let remedy = "use jwt, opaque, or one of a plugin's `token_formats`";
-        Finding::undeclared("tokens.format", "token format", format, known.iter().copied(), remedy)
+        Violation::undeclared("tokens.format", "token format", format, known.iter().copied(), remedy)
     })
 }
 
-pub fn check_lifetime(field: &'static str, lifetime: Period) -> Option<Finding> {
+pub fn check_lifetime(field: &'static str, lifetime: Period) -> Option<Violation> {
     (lifetime.seconds() < 1)
-        .then(|| Finding::error(field, format!("`{field}` is under a second"), "use 1s or more"))
+        .then(|| Violation::error(field, format!("`{field}` is under a second"), "use 1s or more"))
 }
 
-pub fn check_scope_names(field: &'static str, names: &Words, catalog: &Catalog<'_>) -> Vec<Finding> {
+pub fn check_scope_names(field: &'static str, names: &WordSet, catalog: &Catalog<'_>) -> Vec<Violation> {
     let unknown = names.iter().filter(|name| catalog.scope(name).is_none());
     unknown
         .map(|name| {
@@ -66,18 +69,18 @@ pub fn check_scope_names(field: &'static str, names: &Words, catalog: &Catalog<'
             } else {
                 "declare it under `scopes`"
             };
-            Finding::undeclared(field, "scope", name, catalog.scopes.keys().copied(), remedy)
+            Violation::undeclared(field, "scope", name, catalog.scopes.keys().copied(), remedy)
         })
         .collect()
 }
 
-fn check_grant_types(client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> {
+fn check_grant_types(client: &Client, catalog: &Catalog<'_>) -> Vec<Violation> {
     let unknown = client.grant_types.iter().filter(|name| !catalog.grant_types.contains(name.as_str()));
     let mut findings: Vec<_> = unknown
         .map(|name| {
             let remedy =
                 format!("use {}, or one of a plugin's `grant_types`", grant_type::BUILT_IN.join(", "));
-            Finding::undeclared(
+            Violation::undeclared(
                 "grant_types",
                 "grant type",
                 name,
@@ -87,7 +90,7 @@ fn check_grant_types(client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> {
         })
         .collect();
     if client.grant_types.contains(grant_type::AUTHORIZATION_CODE) && client.redirect_uris.is_empty() {
-        findings.push(Finding::warning(
+        findings.push(Violation::warning(
             "grant_types",
             format!("client {:?} has the authorization_code grant and no redirect URI", client.client_id),
             "add `redirect_uris`; or, for a service, set `grant_types: [client_credentials]`",
@@ -102,41 +105,43 @@ fn check_grant_types(client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> {
         .filter(|name| *name != grant_type::IMPLICIT || !has_only_codes)
     {
         let message = format!("RFC 9700 advises against the {weak} grant");
-        findings
-            .push(Finding::warning("grant_types", message, "move the client to authorization_code").at(weak));
+        findings.push(
+            Violation::warning("grant_types", message, "move the client to authorization_code").at_item(weak),
+        );
     }
     findings.extend(client.response_types.iter().filter_map(|response| {
         let missing = response.missing_grant_type(&client.grant_types)?;
         let message = format!("the response type `{response}` needs the grant type {missing}");
         Some(
-            Finding::error("response_types", message, "add it to `grant_types`, or remove this").at(response),
+            Violation::error("response_types", message, "add it to `grant_types`, or remove this")
+                .at_item(response),
         )
     }));
     findings
 }
 
-fn check_who_signs_in(client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> {
+fn check_allowed_users(client: &Client, catalog: &Catalog<'_>) -> Vec<Violation> {
     let listed = client.identity_providers.iter().flat_map(|ids| ids.iter());
     let mut findings: Vec<_> = listed
         .filter(|id| !catalog.providers.contains(id.as_str()))
         .map(|id| {
             let (known, remedy) =
                 (catalog.providers.iter().copied(), "declare it under `identity_providers`");
-            Finding::undeclared("identity_providers", "identity provider", id, known, remedy)
+            Violation::undeclared("identity_providers", "identity provider", id, known, remedy)
         })
         .collect();
     findings.extend(client.roles.iter().flat_map(|roles| check_roles("roles", roles)));
-    findings.extend(check_admits_somebody("roles", client.roles.as_ref()));
-    findings.extend(check_admits_somebody("identity_providers", client.identity_providers.as_ref()));
+    findings.extend(warn_if_no_user_allowed("roles", client.roles.as_ref()));
+    findings.extend(warn_if_no_user_allowed("identity_providers", client.identity_providers.as_ref()));
     findings
 }
 
-pub(super) fn check_admits_somebody(field: &'static str, list: Option<&Names>) -> Option<Finding> {
+pub(super) fn warn_if_no_user_allowed(field: &'static str, list: Option<&NameSet>) -> Option<Violation> {
     let message = format!("with `{field}` empty, no user is admitted");
-    list?.is_empty().then(|| Finding::warning(field, message, "remove the key to admit anyone"))
+    list?.is_empty().then(|| Violation::warning(field, message, "remove the key to admit anyone"))
 }
 
-fn check_default_scopes(client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> {
+fn check_default_scopes(client: &Client, catalog: &Catalog<'_>) -> Vec<Violation> {
     const FIELD: &str = "default_scopes";
     let allowed = |name: &String| {
         client.scopes.contains(name)
@@ -156,13 +161,13 @@ fn check_default_scopes(client: &Client, catalog: &Catalog<'_>) -> Vec<Finding> 
             } else {
                 return None;
             };
-            Some(Finding::error(FIELD, message, remedy).at(name))
+            Some(Violation::error(FIELD, message, remedy).at_item(name))
         })
         .collect()
 }
 
 /// Anybody can pass for a public client, so it gets nothing on its own word.
-fn check_public(client: &Client) -> Vec<Finding> {
+fn check_public(client: &Client) -> Vec<Violation> {
     const REMEDY: &str =
         "remove this, or give the client a secret in place of `token_endpoint_auth_method: none`";
     let mut findings = Vec::new();
@@ -171,26 +176,30 @@ fn check_public(client: &Client) -> Vec<Finding> {
         .filter(|name| client.is_public() && client.grant_types.contains(*name))
     {
         findings.push(
-            Finding::error("grant_types", format!("a public client cannot use {name}"), REMEDY).at(name),
+            Violation::error("grant_types", format!("a public client cannot use {name}"), REMEDY)
+                .at_item(name),
         );
     }
     if client.is_public()
-        && (client.protected_resource || client.allow_introspection != Introspection::default())
+        && (client.protected_resource || client.allow_introspection != IntrospectionPermission::default())
     {
-        findings.push(Finding::error("allow_introspection", "a public client cannot introspect", REMEDY));
+        findings.push(Violation::error("allow_introspection", "a public client cannot introspect", REMEDY));
     }
     if client.reuse_refresh_token
-        && (client.is_public() || client.legacy.contains(&Legacy::UnauthenticatedRefresh))
+        && (client.is_public() || client.legacy.contains(&LegacyOption::UnauthenticatedRefresh))
     {
         let message = "without a secret, only rotation reveals a stolen refresh token";
-        findings.push(Finding::error("reuse_refresh_token", message, "remove the key"));
+        findings.push(Violation::error("reuse_refresh_token", message, "remove the key"));
     }
     let has_password_grant = client.grant_types.contains(grant_type::PASSWORD);
-    if client.is_public() && has_password_grant && !client.legacy.contains(&Legacy::UnauthenticatedPassword) {
+    if client.is_public()
+        && has_password_grant
+        && !client.legacy.contains(&LegacyOption::UnauthenticatedPassword)
+    {
         let remedy = "give the client a secret, or `legacy: [unauthenticated_password]`";
         let finding =
-            Finding::warning("grant_types", "a public client is refused the password grant", remedy);
-        findings.push(finding.at(grant_type::PASSWORD));
+            Violation::warning("grant_types", "a public client is refused the password grant", remedy);
+        findings.push(finding.at_item(grant_type::PASSWORD));
     }
     findings
 }

@@ -2,15 +2,15 @@
 
 use serde_json::json;
 
-use super::Finding;
+use super::Violation;
 use crate::{
-    keys::{encryption_key, has_private_parts},
-    model::{AuthMethod, Client, ForeignAlgorithm},
+    keys::{has_private_key_members, select_encryption_key},
+    model::{AuthMethod, Client, VerificationAlgorithm},
 };
 
 const ADD_KEYS: &str = "add `jwks` or `jwks_uri`";
 
-pub fn check_keys(client: &Client) -> Vec<Finding> {
+pub fn check_keys(client: &Client) -> Vec<Violation> {
     let mut findings = Vec::from_iter(check_key_set(client));
     findings.extend(check_authentication(client));
     findings.extend(check_request_objects(client));
@@ -22,43 +22,42 @@ fn has_keys(client: &Client) -> bool {
     client.jwks.is_some() || client.jwks_uri.is_some()
 }
 
-fn check_key_set(client: &Client) -> Option<Finding> {
+fn check_key_set(client: &Client) -> Option<Violation> {
     let keys = client.jwks.as_ref()?.get("keys").and_then(|keys| keys.as_array());
     let (message, remedy) = match keys {
         _ if client.jwks_uri.is_some() => ("there are both `jwks` and `jwks_uri`", "keep one"),
-        Some(keys) if keys.iter().any(has_private_parts) => {
+        Some(keys) if keys.iter().any(has_private_key_members) => {
             ("`jwks` holds a private or symmetric key", "give only public keys, and replace that one")
         }
         Some(keys) if keys.iter().all(|key| key["kty"].is_string()) => return None,
         _ => ("`jwks` is no JWK set", "write it as in {keys: [{kty: EC, crv: P-256, x: ..., y: ...}]}"),
     };
-    Some(Finding::error("jwks", message, remedy))
+    Some(Violation::error("jwks", message, remedy))
 }
 
-fn check_authentication(client: &Client) -> Option<Finding> {
+fn check_authentication(client: &Client) -> Option<Violation> {
     let method = client.token_endpoint_auth_method;
     if method == Some(AuthMethod::PrivateKeyJwt) && !has_keys(client) {
-        return Some(Finding::error(
+        return Some(Violation::error(
             "token_endpoint_auth_method",
             "private_key_jwt takes public keys",
             ADD_KEYS,
         ));
     }
     let algorithm = client.token_endpoint_auth_signing_alg?;
-    let fitting =
-        if algorithm.is_by_secret() { AuthMethod::ClientSecretJwt } else { AuthMethod::PrivateKeyJwt };
+    let fitting = if algorithm.is_hmac() { AuthMethod::ClientSecretJwt } else { AuthMethod::PrivateKeyJwt };
     (method != Some(fitting)).then(|| {
         let remedy = format!("set `token_endpoint_auth_method: {fitting}`, or remove the key");
-        Finding::error("token_endpoint_auth_signing_alg", format!("{algorithm} is for {fitting}"), remedy)
+        Violation::error("token_endpoint_auth_signing_alg", format!("{algorithm} is for {fitting}"), remedy)
     })
 }
 
-fn check_request_objects(client: &Client) -> Option<Finding> {
+fn check_request_objects(client: &Client) -> Option<Violation> {
     const ALGORITHM: &str = "request_object_signing_alg";
     let algorithm = client.request_object_signing_alg;
-    if algorithm.is_some_and(ForeignAlgorithm::is_by_secret) {
+    if algorithm.is_some_and(VerificationAlgorithm::is_hmac) {
         let finding =
-            || Finding::error(ALGORITHM, "this client has no secret to sign with", "use a key pair");
+            || Violation::error(ALGORITHM, "this client has no secret to sign with", "use a key pair");
         return (!client.needs_secret()).then(finding);
     }
     let keys = [
@@ -70,14 +69,14 @@ fn check_request_objects(client: &Client) -> Option<Finding> {
         ("request_uris", !client.request_uris.is_empty() && !client.signs_with_secret()),
     ];
     let (field, _) = keys.into_iter().find(|(_, is_set)| *is_set && !has_keys(client))?;
-    Some(Finding::error(
+    Some(Violation::error(
         field,
         "request objects must be signed, and there is no key to check them with",
         ADD_KEYS,
     ))
 }
 
-fn check_encryption(client: &Client) -> impl Iterator<Item = Finding> {
+fn check_encryption(client: &Client) -> impl Iterator<Item = Violation> {
     let pairs = [
         (
             ("id_token_encrypted_response_alg", client.id_token_encrypted_response_alg),
@@ -91,12 +90,13 @@ fn check_encryption(client: &Client) -> impl Iterator<Item = Finding> {
     pairs.into_iter().filter_map(|((field, algorithm), (content_field, content))| {
         let Some(algorithm) = algorithm else {
             return content
-                .map(|_| Finding::error(content_field, format!("it goes with `{field}`"), "add that"));
+                .map(|_| Violation::error(content_field, format!("it goes with `{field}`"), "add that"));
         };
-        let has_key = client.jwks_uri.is_some() || encryption_key(&json!(client.jwks), algorithm).is_some();
+        let has_key =
+            client.jwks_uri.is_some() || select_encryption_key(&json!(client.jwks), algorithm).is_some();
         (!has_key).then(|| {
             let remedy = "give it a key of that kind with `use: enc`, in `jwks` or at `jwks_uri`";
-            Finding::error(field, format!("there is no key to encrypt to with {algorithm}"), remedy)
+            Violation::error(field, format!("there is no key to encrypt to with {algorithm}"), remedy)
         })
     })
 }

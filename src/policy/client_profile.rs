@@ -5,13 +5,15 @@ use std::collections::HashSet;
 use serde_json::Value;
 use url::Url;
 
-use super::Finding;
-use crate::model::{ApplicationType, Attribute, Client, JsonObject, SubjectType, grant_type, is_loopback};
+use super::Violation;
+use crate::model::{
+    ApplicationType, Client, GrantAttribute, JsonObject, SubjectType, grant_type, is_loopback,
+};
 
-pub fn check_profile(client: &Client) -> Vec<Finding> {
+pub fn check_profile(client: &Client) -> Vec<Violation> {
     let mut findings: Vec<_> = check_urls(client).collect();
     findings.extend(check_application_type(client));
-    findings.extend(check_companions(client));
+    findings.extend(check_dependent_keys(client));
     let free_form = [
         ("claims", Some(&client.claims)),
         ("metadata", Some(&client.metadata)),
@@ -22,7 +24,7 @@ pub fn check_profile(client: &Client) -> Vec<Finding> {
     findings
 }
 
-fn check_urls(client: &Client) -> impl Iterator<Item = Finding> {
+fn check_urls(client: &Client) -> impl Iterator<Item = Violation> {
     // The key, and whether plain http will do.
     let single = [
         ("client_uri", &client.client_uri, true),
@@ -52,14 +54,18 @@ fn check_urls(client: &Client) -> impl Iterator<Item = Finding> {
             Some(_) => return None,
         };
         Some(
-            Finding::error(field, format!("`{field}` {problem}"), "write it as in https://app.example.com/")
-                .at(text),
+            Violation::error(
+                field,
+                format!("`{field}` {problem}"),
+                "write it as in https://app.example.com/",
+            )
+            .at_item(text),
         )
     })
 }
 
 /// OpenID Connect Registration section 2, with the claimed https URIs of RFC 8252 section 7.2.
-fn check_application_type(client: &Client) -> Option<Finding> {
+fn check_application_type(client: &Client) -> Option<Violation> {
     let mut urls = client.redirect_uris.iter().filter_map(|uri| Url::parse(uri).ok());
     let message = match client.application_type? {
         ApplicationType::Web => (client.grant_types.contains(grant_type::IMPLICIT)
@@ -71,11 +77,11 @@ fn check_application_type(client: &Client) -> Option<Finding> {
             .any(|url| url.scheme() == "http" && !is_loopback(&url))
             .then_some("a native client takes http redirect URIs only on loopback")?,
     };
-    Some(Finding::error("application_type", message, "change the URIs, or remove the key"))
+    Some(Violation::error("application_type", message, "change the URIs, or remove the key"))
 }
 
 /// Keys that mean nothing without another.
-fn check_companions(client: &Client) -> impl Iterator<Item = Finding> {
+fn check_dependent_keys(client: &Client) -> impl Iterator<Item = Violation> {
     let is_pairwise = client.subject_type == Some(SubjectType::Pairwise);
     let faults = [
         (
@@ -97,12 +103,12 @@ fn check_companions(client: &Client) -> impl Iterator<Item = Finding> {
         ),
     ];
     let faults = faults.into_iter().filter(|(applies, _)| *applies);
-    faults.map(|(_, (field, message, remedy))| Finding::error(field, message, remedy))
+    faults.map(|(_, (field, message, remedy))| Violation::error(field, message, remedy))
 }
 
 /// What could not be read back from the database or from an export. serde_json gives its own meaning to keys
 /// with its prefix.
-pub fn check_free_form(field: &'static str, object: &JsonObject) -> Option<Finding> {
+pub fn check_free_form(field: &'static str, object: &JsonObject) -> Option<Violation> {
     const DEEPEST: usize = 32;
     fn is_plain(value: &Value, depth: usize) -> bool {
         match value {
@@ -116,17 +122,17 @@ pub fn check_free_form(field: &'static str, object: &JsonObject) -> Option<Findi
     }
     let message =
         format!("`{field}` is nested more than {DEEPEST} deep, or has a key that starts with $serde_json::");
-    (!are_plain(object, 0)).then(|| Finding::error(field, message, "simplify it"))
+    (!are_plain(object, 0)).then(|| Violation::error(field, message, "simplify it"))
 }
 
-pub fn check_attributes(attributes: &[Attribute]) -> Option<Finding> {
+pub fn check_attributes(attributes: &[GrantAttribute]) -> Option<Violation> {
     let mut names = HashSet::new();
-    let is_too_long = |text: &String| text.chars().count() > Attribute::LONGEST;
+    let is_too_long = |text: &String| text.chars().count() > GrantAttribute::MAX_LENGTH;
     let unfit = attributes.iter().find(|one| {
         one.name.is_empty() || is_too_long(&one.name) || is_too_long(&one.value) || !names.insert(&one.name)
     })?;
-    let remedy = format!("give each its own name, and at most {} characters", Attribute::LONGEST);
-    Some(Finding::error(
+    let remedy = format!("give each its own name, and at most {} characters", GrantAttribute::MAX_LENGTH);
+    Some(Violation::error(
         "grant_attributes",
         format!("the attribute {:?} is nameless, repeated or too long", unfit.name),
         remedy,

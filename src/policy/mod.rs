@@ -21,23 +21,23 @@ use std::{
 };
 
 pub use api::check_api;
-pub use ban::{Ban, Bans};
+pub use ban::{BanPolicy, BanReason};
 pub use blacklist::{BlacklistIndex, BlacklistPattern};
 pub use client::{check_client, check_lifetime, check_scope_names, check_token_format};
 pub use client_profile::{check_attributes, check_free_form};
-pub use lapse::{Lapse, has_moved};
+pub use lapse::{Invalidation, has_new_redirect_destinations};
 pub use provider::check_provider;
-pub use redirect::{OUT_OF_BAND, destination_of, destinations, redirect_matches, web_origin};
-pub use rule::{Breach, CompiledRule, Rules};
+pub use redirect::{OUT_OF_BAND, redirect_destination, redirect_destinations, redirect_matches, web_origin};
+pub use rule::{CompiledRule, RuleSet, RuleViolation};
 pub use scope::check_scope;
-pub use suggest::{closest, remedy_among};
+pub use suggest::{closest_match, suggest_one_of};
 pub use user::check_user;
 pub use whitelist::check_whitelist;
 
 use crate::model::{NO_VALUE, Scope};
 
 /// Longer names would not fit in a database index.
-const LONGEST_NAME: usize = 255;
+const MAX_NAME_LENGTH: usize = 255;
 
 /// What an object may refer to.
 pub struct Catalog<'a> {
@@ -63,29 +63,29 @@ pub enum Severity {
 
 /// Something wrong or unwise in one object.
 #[derive(Debug)]
-pub struct Finding {
+pub struct Violation {
     pub severity: Severity,
     /// The key at fault, dotted where it is nested.
     pub field: &'static str,
     /// Which of the key's items.
     pub item: Option<String>,
     /// `item` names something that should be declared elsewhere.
-    pub dangling: bool,
+    pub is_unknown_reference: bool,
     pub message: String,
     pub remedy: String,
 }
 
-impl Finding {
+impl Violation {
     pub fn error(field: &'static str, message: impl Into<String>, remedy: impl Into<String>) -> Self {
         let (message, remedy) = (message.into(), remedy.into());
-        Self { severity: Severity::Error, field, item: None, dangling: false, message, remedy }
+        Self { severity: Severity::Error, field, item: None, is_unknown_reference: false, message, remedy }
     }
 
     pub fn warning(field: &'static str, message: impl Into<String>, remedy: impl Into<String>) -> Self {
         Self { severity: Severity::Warning, ..Self::error(field, message, remedy) }
     }
 
-    pub fn at(self, item: impl ToString) -> Self {
+    pub fn at_item(self, item: impl ToString) -> Self {
         Self { item: Some(item.to_string()), ..self }
     }
 
@@ -97,45 +97,48 @@ impl Finding {
         declared: impl IntoIterator<Item = &'a str>,
         remedy: &str,
     ) -> Self {
-        let remedy = match closest(name, declared) {
+        let remedy = match closest_match(name, declared) {
             Some(near) => format!("did you mean `{near}`? Otherwise, {remedy}"),
             None => remedy.to_owned(),
         };
-        Self { dangling: true, ..Self::error(field, format!("unknown {what} {name:?}"), remedy).at(name) }
+        Self {
+            is_unknown_reference: true,
+            ..Self::error(field, format!("unknown {what} {name:?}"), remedy).at_item(name)
+        }
     }
 }
 
 /// An identifier that is safe in a header, a log and an index.
-pub fn check_name(field: &'static str, name: &str) -> Option<Finding> {
+pub fn check_name(field: &'static str, name: &str) -> Option<Violation> {
     let problem = if name.is_empty() {
         "is empty"
-    } else if name.len() > LONGEST_NAME {
+    } else if name.len() > MAX_NAME_LENGTH {
         "is too long"
     } else if name.trim() != name || name.chars().any(char::is_control) {
         "has a control character, or white space at an end"
     } else {
         return None;
     };
-    Some(Finding::error(
+    Some(Violation::error(
         field,
         format!("`{field}` {problem}"),
-        format!("use 1 to {LONGEST_NAME} visible characters"),
+        format!("use 1 to {MAX_NAME_LENGTH} visible characters"),
     ))
 }
 
 /// The name of a user, a client or a scope, which the gateway check passes on in a header.
-pub fn check_identity_name(field: &'static str, name: &str) -> Option<Finding> {
+pub fn check_identity_name(field: &'static str, name: &str) -> Option<Violation> {
     if name == NO_VALUE {
         let message = format!("`{field}` is {NO_VALUE:?}, which the gateway check sends where there is none");
-        return Some(Finding::error(field, message, "choose another name"));
+        return Some(Violation::error(field, message, "choose another name"));
     }
     check_name(field, name)
 }
 
 /// A name that is safe in a URL's path, and before the colon of a `sub`.
-pub fn check_slug(field: &'static str, name: &str) -> Option<Finding> {
+pub fn check_slug(field: &'static str, name: &str) -> Option<Violation> {
     let is_slug = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
     let message = format!("{name:?} cannot be used as `{field}`");
     check_name(field, name)
-        .or_else(|| (!is_slug).then(|| Finding::error(field, message, "use letters, digits, - and _")))
+        .or_else(|| (!is_slug).then(|| Violation::error(field, message, "use letters, digits, - and _")))
 }

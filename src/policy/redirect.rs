@@ -2,8 +2,8 @@ use std::collections::BTreeSet;
 
 use url::{ParseError, Url};
 
-use super::{Catalog, Finding};
-use crate::model::{Client, Legacy, is_loopback};
+use super::{Catalog, Violation};
+use crate::model::{Client, LegacyOption, is_loopback};
 
 /// Schemes that a browser runs or reads itself, instead of handing the response to an application.
 const UNSAFE_SCHEMES: [&str; 8] =
@@ -18,9 +18,9 @@ pub fn check_redirect_uri(
     uri: &str,
     client: &Client,
     catalog: &Catalog<'_>,
-) -> Option<Finding> {
+) -> Option<Violation> {
     let refuse = |problem: &str, remedy: &str| {
-        Some(Finding::error(field, format!("{uri:?} {problem}"), remedy).at(uri))
+        Some(Violation::error(field, format!("{uri:?} {problem}"), remedy).at_item(uri))
     };
     let url = match Url::parse(uri) {
         Ok(url) if UNSAFE_SCHEMES.contains(&url.scheme()) => {
@@ -64,13 +64,13 @@ pub fn check_redirect_uri(
     if url.host_str().is_some_and(|host| host.contains('*')) || url.path().ends_with('*') {
         return refuse("has a wildcard, but redirect URIs match exactly", "list each URI in full");
     }
-    if let Some(origin) = catalog.blacklists.covering(&url) {
+    if let Some(origin) = catalog.blacklists.find_match(&url) {
         return refuse(
             &format!("is blacklisted by {origin}"),
             "use another URI, or remove that blacklist entry",
         );
     }
-    if url.scheme() == "http" && !is_loopback(&url) && !client.legacy.contains(&Legacy::HttpRedirect) {
+    if url.scheme() == "http" && !is_loopback(&url) && !client.legacy.contains(&LegacyOption::HttpRedirect) {
         return refuse(
             "would carry codes unencrypted",
             "use https, or give the client `legacy: [http_redirect]`",
@@ -115,7 +115,7 @@ pub fn web_origin(uri: &str) -> Option<String> {
 }
 
 /// The site or the application, for people.
-pub fn destination_of(uri: &str) -> String {
+pub fn redirect_destination(uri: &str) -> String {
     match Url::parse(uri) {
         Ok(url) if matches!(url.scheme(), "http" | "https") => url.host_str().unwrap_or_default().to_owned(),
         Ok(url) => url.scheme().to_owned(),
@@ -124,7 +124,7 @@ pub fn destination_of(uri: &str) -> String {
 }
 
 /// Where its codes can go. `None` stands for loopback, by whichever name.
-pub fn destinations(client: &Client) -> BTreeSet<Option<String>> {
+pub fn redirect_destinations(client: &Client) -> BTreeSet<Option<String>> {
     let is_local = |uri: &str| Url::parse(uri).is_ok_and(|url| url.is_special() && is_loopback(&url));
-    client.redirect_uris.iter().map(|uri| (!is_local(uri)).then(|| destination_of(uri))).collect()
+    client.redirect_uris.iter().map(|uri| (!is_local(uri)).then(|| redirect_destination(uri))).collect()
 }

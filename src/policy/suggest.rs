@@ -1,5 +1,5 @@
 /// The candidate that `typed` is probably a misspelling of.
-pub fn closest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+pub fn closest_match<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     const LEAST_LIKENESS: f64 = 0.6;
     // `clientId`, `client-id` and `client_id` are one name in three styles.
     let plain = |name: &str| name.to_lowercase().replace(['_', '-'], "");
@@ -11,7 +11,7 @@ pub fn closest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -
         let qualified = candidate.len() > 3 && typed.ends_with(&candidate);
         if qualified { likeness.max(0.75) } else { likeness }
     };
-    if typed.len() > super::LONGEST_NAME {
+    if typed.len() > super::MAX_NAME_LENGTH {
         return None;
     }
     candidates
@@ -23,8 +23,8 @@ pub fn closest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -
 }
 
 /// Suggests the closest of a few fixed choices, or else lists them.
-pub fn remedy_among(typed: &str, choices: &[&str]) -> String {
-    match closest(typed, choices.iter().copied()) {
+pub fn suggest_one_of(typed: &str, choices: &[&str]) -> String {
+    match closest_match(typed, choices.iter().copied()) {
         Some(near) => format!("did you mean `{near}`?"),
         None => format!("use one of: {}", choices.join(", ")),
     }

@@ -3,19 +3,19 @@
 use crate::{
     config::ReconcileSettings,
     model::{
-        Credential, CredentialKind, CredentialRole, Declaration, Declared, Kind, Period, Record, Timestamp,
-        UndoPeriod, WithdrawnSecret,
+        Credential, CredentialKind, CredentialRole, Declaration, DeclaredObject, ObjectKind, Period, Record,
+        Timestamp, UndoPeriod, WithdrawnSecret,
     },
 };
 
 const ROLES: [CredentialRole; 2] = [CredentialRole::Secret, CredentialRole::ApiKey];
 
-pub fn differ(old: &Declared, new: &Declared) -> bool {
+pub fn differ(old: &DeclaredObject, new: &DeclaredObject) -> bool {
     ROLES.into_iter().any(|role| old.credential_set(role) != new.credential_set(role))
 }
 
 /// The same secrets come from other files or variables.
-pub fn have_moved(old: &Declared, new: &Declared) -> bool {
+pub fn sources_changed(old: &DeclaredObject, new: &DeclaredObject) -> bool {
     let is_known = |one: &Credential| {
         old.credentials.iter().any(|own| own.source == one.source && own.identity() == one.identity())
     };
@@ -23,19 +23,19 @@ pub fn have_moved(old: &Declared, new: &Declared) -> bool {
 }
 
 /// A lower `overlap` is written down, so that raising it again brings no secret back.
-pub fn end_sooner(old: &Declared, overlap: Period) -> bool {
-    old.credentials.iter().any(|own| own.end(overlap) != own.expires)
+pub fn overlap_shortened(old: &DeclaredObject, overlap: Period) -> bool {
+    old.credentials.iter().any(|own| own.valid_until(overlap) != own.expires)
 }
 
 /// Whether a withdrawn secret can no longer return. That is written down, so that raising `undo_window` again brings
 /// no secret back.
-pub fn undo_has_ended(old: &Declared, settings: &ReconcileSettings, now: Timestamp) -> bool {
+pub fn undo_has_ended(old: &DeclaredObject, settings: &ReconcileSettings, now: Timestamp) -> bool {
     restorable(old, settings, now).count() < old.notes.withdrawn_secrets.len()
 }
 
 /// The withdrawn secrets that a revert can still bring back, the latest first.
 fn restorable<'d>(
-    old: &'d Declared,
+    old: &'d DeclaredObject,
     settings: &ReconcileSettings,
     now: Timestamp,
 ) -> impl Iterator<Item = &'d WithdrawnSecret> + use<'d> {
@@ -48,9 +48,9 @@ fn is_same(left: &Credential, right: &Credential) -> bool {
 }
 
 /// Those of `wanted`, with a generated secret keeping its value, and the replaced ones that still overlap.
-pub fn succeeding(
+pub fn after_update(
     record: &Record,
-    wanted: &Declared,
+    wanted: &DeclaredObject,
     settings: &ReconcileSettings,
     now: Timestamp,
 ) -> Vec<Credential> {
@@ -70,7 +70,7 @@ pub fn succeeding(
         }
     }
     let has_secret = wanted.credentials_for(CredentialRole::Secret).next().is_some();
-    if wanted.declaration.key().0 != Kind::Client || !has_secret {
+    if wanted.declaration.key().0 != ObjectKind::Client || !has_secret {
         return credentials;
     }
     let running = old.credentials.iter().chain(withdrawn()).filter(|own| own.replaced_at.is_some());
@@ -82,14 +82,14 @@ pub fn succeeding(
     }
     for own in replaced {
         if own.is_accepted(overlap, now) && !credentials.iter().any(|new| is_same(new, &own)) {
-            credentials.push(Credential { expires: own.end(overlap), ..own });
+            credentials.push(Credential { expires: own.valid_until(overlap), ..own });
         }
     }
     credentials
 }
 
 /// What to keep for a revert when `record` gets these `credentials`: the secrets that no file could supply again.
-pub fn withdrawn(
+pub fn withdrawn_secrets(
     record: &Record,
     credentials: &[Credential],
     settings: &ReconcileSettings,
@@ -117,7 +117,12 @@ pub fn withdrawn(
 }
 
 /// With another credential, or too late, it is a stranger with an old name.
-pub fn returns(wanted: &Declared, retired: &Record, settings: &ReconcileSettings, now: Timestamp) -> bool {
+pub fn can_revive(
+    wanted: &DeclaredObject,
+    retired: &Record,
+    settings: &ReconcileSettings,
+    now: Timestamp,
+) -> bool {
     let [old, new] =
         [&retired.declared, wanted].map(|declared| declared.credential_set(CredentialRole::Secret));
     let has_withdrawn_secret =
@@ -126,7 +131,7 @@ pub fn returns(wanted: &Declared, retired: &Record, settings: &ReconcileSettings
                 && new.iter().any(|(new, _)| *new == credential.identity())
         });
     // One whose optional secret is missing has no credential either, so it must be the very same.
-    let proof = |declared: &Declared| match &declared.declaration {
+    let proof = |declared: &DeclaredObject| match &declared.declaration {
         Declaration::Client(client) if client.is_public() => Some((None, None)),
         Declaration::Client(client) if !client.needs_secret() => {
             Some((client.jwks.clone(), client.jwks_uri.clone()))
@@ -139,7 +144,7 @@ pub fn returns(wanted: &Declared, retired: &Record, settings: &ReconcileSettings
         || old.iter().any(|(old, _)| new.iter().any(|(new, _)| new == old))
         || has_withdrawn_secret;
     // Approvals are bound to a whitelist entry as tokens are to a client or a user.
-    matches!(wanted.declaration.key().0, Kind::Client | Kind::User | Kind::Whitelist)
+    matches!(wanted.declaration.key().0, ObjectKind::Client | ObjectKind::User | ObjectKind::Whitelist)
         && retired.retirement.is_some_and(|retirement| now < retirement.undo_until)
         && same_credential
 }

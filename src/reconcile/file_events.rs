@@ -14,7 +14,7 @@ use notify::{
 use tokio::sync::Notify;
 
 /// A write with no close after it counts for this long. truncate(2) writes without opening, and so never closes.
-const LONGEST_WRITE: Duration = Duration::from_secs(60);
+const WRITE_TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy)]
 enum LastEvent {
@@ -25,29 +25,29 @@ enum LastEvent {
 }
 
 #[derive(Default)]
-struct Shared {
+struct EventLog {
     signal: Notify,
     last_events: Mutex<HashMap<PathBuf, LastEvent>>,
 }
 
 pub struct FileEvents {
-    shared: Arc<Shared>,
+    shared: Arc<EventLog>,
     watcher: Option<RecommendedWatcher>,
     folders: BTreeSet<PathBuf>,
 }
 
 impl FileEvents {
     pub fn new() -> Self {
-        let shared = Arc::new(Shared::default());
+        let shared = Arc::new(EventLog::default());
         let receiver = shared.clone();
-        let watcher = notify::recommended_watcher(move |event| receiver.take_in(event));
+        let watcher = notify::recommended_watcher(move |event| receiver.record(event));
         let watcher =
             watcher.inspect_err(|cause| tracing::warn!(%cause, "no file events; the config is only polled"));
         Self { shared, watcher: watcher.ok(), folders: BTreeSet::new() }
     }
 
     /// Watches these folders and no others. Polling covers a folder that cannot be watched.
-    pub fn follow(&mut self, folders: BTreeSet<PathBuf>) {
+    pub fn watch_only(&mut self, folders: BTreeSet<PathBuf>) {
         let Some(watcher) = &mut self.watcher else { return };
         for gone in self.folders.difference(&folders) {
             let _ = watcher.unwatch(gone);
@@ -81,16 +81,16 @@ impl FileEvents {
 
     /// Whether whoever wrote to the file has not closed it. `path` has no link in it.
     pub fn is_being_written(&self, path: &Path) -> bool {
-        matches!(self.shared.last_events().get(path), Some(LastEvent::Written(at)) if at.elapsed() < LONGEST_WRITE)
+        matches!(self.shared.last_events().get(path), Some(LastEvent::Written(at)) if at.elapsed() < WRITE_TIMEOUT)
     }
 }
 
-impl Shared {
+impl EventLog {
     fn last_events(&self) -> MutexGuard<'_, HashMap<PathBuf, LastEvent>> {
         self.last_events.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn take_in(&self, event: notify::Result<Event>) {
+    fn record(&self, event: notify::Result<Event>) {
         let Some(event) = event.ok().filter(|event| !event.need_rescan()) else {
             // Some events were lost, so those before them prove nothing.
             self.last_events().clear();

@@ -9,49 +9,49 @@ use arc_swap::{ArcSwap, ArcSwapOption};
 use serde::Serialize;
 use tokio::sync::{Mutex, MutexGuard};
 
-use super::presence::Presence;
+use super::presence::Heartbeat;
 use crate::{
-    keys::{KeyError, KeySet},
+    keys::{CryptoError, KeySet},
     model::{ConfigState, Revision},
     oauth::{Engine, Services, Setup},
     registry::Registry,
     telemetry::METRICS,
 };
 
-pub struct Live {
+pub struct LiveEngine {
     engine: ArcSwap<Engine>,
-    pub presence: Presence,
-    writing: Mutex<()>,
-    swapping: Mutex<()>,
-    announced: ArcSwapOption<(Revision, Setup)>,
+    pub heartbeat: Heartbeat,
+    write_lock: Mutex<()>,
+    swap_lock: Mutex<()>,
+    staged: ArcSwapOption<(Revision, Setup)>,
     /// What was announced for a commit that may have landed, until a reload swaps.
-    kept: ArcSwapOption<(Revision, Setup)>,
+    retained: ArcSwapOption<(Revision, Setup)>,
     /// The database has lost commits, and no reload has begun since.
     was_rewound: AtomicBool,
 }
 
 #[derive(Serialize)]
-pub struct Status {
+pub struct ConfigStatus {
     pub revision: Option<String>,
     pub config: ConfigState,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub restart: Vec<String>,
 }
 
-pub(super) struct Announcement<'a>(&'a Live);
+pub(super) struct StagedSetupGuard<'a>(&'a LiveEngine);
 
-impl Live {
+impl LiveEngine {
     /// Serves what is stored. `name` is this process's, for the other replicas.
-    pub async fn of_stored(services: Services, setup: Setup, name: String) -> Result<Self, KeyError> {
-        let presence = Presence::new(name, services.clock.now());
+    pub async fn from_store(services: Services, setup: Setup, name: String) -> Result<Self, CryptoError> {
+        let presence = Heartbeat::new(name, services.clock.now());
         let engine = Engine::new(services, setup, Registry::default(), KeySet::default());
         let live = Self {
             engine: ArcSwap::from_pointee(engine),
-            presence,
-            writing: Mutex::default(),
-            swapping: Mutex::default(),
-            announced: ArcSwapOption::empty(),
-            kept: ArcSwapOption::empty(),
+            heartbeat: presence,
+            write_lock: Mutex::default(),
+            swap_lock: Mutex::default(),
+            staged: ArcSwapOption::empty(),
+            retained: ArcSwapOption::empty(),
             was_rewound: AtomicBool::new(false),
         };
         live.swap(None).await?;
@@ -62,31 +62,31 @@ impl Live {
         self.engine.load_full()
     }
 
-    pub fn status(&self) -> Status {
-        let report = self.presence.report();
+    pub fn status(&self) -> ConfigStatus {
+        let report = self.heartbeat.report();
         let revision = self.engine.load().registry.revision.as_ref().map(|revision| revision.hash.clone());
-        Status { config: report.config_state(revision.as_deref()), revision, restart: report.restart }
+        ConfigStatus { config: report.config_state(revision.as_deref()), revision, restart: report.restart }
     }
 
     /// So that this process's writes to the registry do not undo each other's plans. A swap must not wait for
     /// it, since a write may hang for minutes.
-    pub async fn turn_to_write(&self) -> MutexGuard<'_, ()> {
-        self.writing.lock().await
+    pub async fn lock_writes(&self) -> MutexGuard<'_, ()> {
+        self.write_lock.lock().await
     }
 
     /// Until the result is dropped, whoever swaps this revision in takes `setup` with it. That keeps it from being
     /// served with the old plugins between its commit and the reload's own swap.
-    pub(super) fn announce(&self, revision: &Revision, setup: &Setup) -> Announcement<'_> {
-        self.announced.store(Some(Arc::new((revision.clone(), setup.clone()))));
-        Announcement(self)
+    pub(super) fn stage_setup(&self, revision: &Revision, setup: &Setup) -> StagedSetupGuard<'_> {
+        self.staged.store(Some(Arc::new((revision.clone(), setup.clone()))));
+        StagedSetupGuard(self)
     }
 
-    pub(super) fn keep_announcement(&self) {
-        self.kept.store(self.announced.load_full());
+    pub(super) fn retain_staged_setup(&self) {
+        self.retained.store(self.staged.load_full());
     }
 
     /// Takes in what has been written, by any process.
-    pub async fn catch_up(&self) -> Result<(), KeyError> {
+    pub async fn catch_up(&self) -> Result<(), CryptoError> {
         let engine = self.engine();
         let head = engine.services.store.head().await?;
         if head.generation != engine.registry.generation {
@@ -97,7 +97,7 @@ impl Live {
 
     /// Stores the key of pairwise subjects again if the database has lost it, since applications know their users
     /// by it. If another process has stored a new one first, this process changes to that one.
-    async fn restore_pairwise_key(&self, stored: Option<&str>) -> Result<(), KeyError> {
+    async fn restore_pairwise_key(&self, stored: Option<&str>) -> Result<(), CryptoError> {
         let engine = self.engine();
         let Some(in_use) = engine.services.pairwise_key.get() else { return Ok(()) };
         if stored == Some(in_use.sealed()) {
@@ -107,7 +107,7 @@ impl Live {
             return Ok(());
         }
         tracing::error!("the database holds another key of pairwise subjects, so those subjects change");
-        let _in_order = self.swapping.lock().await;
+        let _in_order = self.swap_lock.lock().await;
         let old = self.engine();
         let services = Services { pairwise_key: Arc::default(), ..old.services.clone() };
         let new = Engine::new(services, old.setup.clone(), old.registry.clone(), old.keys.clone());
@@ -116,21 +116,21 @@ impl Live {
     }
 
     /// Whether the database has lost commits since the last call. The files may then need applying again.
-    pub(super) fn take_rewind(&self) -> bool {
+    pub(super) fn take_rewind_flag(&self) -> bool {
         self.was_rewound.swap(false, Ordering::Relaxed)
     }
 
     /// Serves what the database holds now, with a new setup if one is given.
-    pub async fn swap(&self, setup: Option<Setup>) -> Result<(), KeyError> {
-        let _in_order = self.swapping.lock().await;
+    pub async fn swap(&self, setup: Option<Setup>) -> Result<(), CryptoError> {
+        let _in_order = self.swap_lock.lock().await;
         let old = self.engine();
         let changes = old.services.store.changes_since(old.registry.generation).await?;
         let is_of_reload = setup.is_some();
         let arrived =
             changes.revision.as_ref().filter(|stored| old.registry.revision.as_ref() != Some(stored));
-        let setup = match (setup.or_else(|| self.announced_for(arrived?)), &changes.revision) {
+        let setup = match (setup.or_else(|| self.staged_setup_for(arrived?)), &changes.revision) {
             (Some(new), Some(served)) => {
-                Setup { plugins: new.plugins.backed_by(&old.setup.plugins, &served.plugins), ..new }
+                Setup { plugins: new.plugins.with_still_needed(&old.setup.plugins, &served.plugins), ..new }
             }
             (new, _) => new.unwrap_or_else(|| old.setup.clone()),
         };
@@ -139,7 +139,7 @@ impl Live {
         let registry = old.registry.updated(changes);
         self.engine.store(Arc::new(Engine::new(old.services.clone(), setup, registry, keys)));
         if is_of_reload {
-            self.kept.store(None);
+            self.retained.store(None);
         }
         if was_rewound {
             self.report_rewind();
@@ -156,16 +156,16 @@ impl Live {
         );
     }
 
-    fn announced_for(&self, arrived: &Revision) -> Option<Setup> {
-        [&self.announced, &self.kept].into_iter().find_map(|slot| {
+    fn staged_setup_for(&self, arrived: &Revision) -> Option<Setup> {
+        [&self.staged, &self.retained].into_iter().find_map(|slot| {
             let (revision, setup) = &*slot.load_full()?;
             (arrived == revision).then(|| setup.clone())
         })
     }
 }
 
-impl Drop for Announcement<'_> {
+impl Drop for StagedSetupGuard<'_> {
     fn drop(&mut self) {
-        self.0.announced.store(None);
+        self.0.staged.store(None);
     }
 }

@@ -21,20 +21,20 @@ mod turn;
 mod watch;
 mod written_settings;
 
-pub use apply::{ATTEMPTS, Candidate, Removals};
-pub use desired::Desired;
-pub use live::{Live, Status};
-pub use plan::{Action, Plan};
-pub use reload::{Reloader, Start};
+pub use apply::{CandidateConfig, MAX_COMMIT_ATTEMPTS, RemovalPolicy};
+pub use desired::DesiredState;
+pub use live::{ConfigStatus, LiveEngine};
+pub use plan::{Plan, PlanAction};
+pub use reload::{Reloader, StartupOptions};
 pub use server_secrets::supplied_keys;
-pub use settings_history::{SettingsUpdate, refuse_lost_server};
-pub use stillness::load_whole;
+pub use settings_history::{SettingsUpdate, ensure_server_not_removed};
+pub use stillness::load_when_settled;
 pub use watch::watch;
 pub use written_settings::WrittenSettings;
 
 use crate::{
     config::{Diagnostic, Diagnostics},
-    keys::KeyError,
+    keys::CryptoError,
     store::StoreError,
 };
 
@@ -45,7 +45,7 @@ pub enum ReconcileError {
     Config(Diagnostics),
     /// The same files may work later.
     #[error(transparent)]
-    Backend(#[from] KeyError),
+    Backend(#[from] CryptoError),
 }
 
 impl From<StoreError> for ReconcileError {

@@ -5,24 +5,24 @@ use std::collections::{BTreeMap, HashMap};
 use serde::Serialize;
 
 use super::{
-    Desired,
-    conflicts::{self, Others},
+    DesiredState,
+    conflicts::{self, NonFileRecords},
     credentials,
-    desired::Wanted,
+    desired::DesiredObject,
 };
 use crate::{
-    config::{Diagnostic, Diagnostics, Place, ReconcileSettings},
+    config::{Diagnostic, Diagnostics, ReconcileSettings, SourceLocation},
     model::{
-        Declaration, Declared, Kind, Notes, Origin, PreviousOwner, Record, Retirement, Revision, Scope,
-        Timestamp, UndoPeriod,
+        Declaration, DeclaredObject, ObjectKind, ObjectNotes, Origin, PreviousOwner, Record, Retirement,
+        Revision, Scope, Timestamp, UndoPeriod,
     },
-    policy::{Ban, Bans, Finding, Lapse},
-    store::{Changes, Generation, Write},
+    policy::{BanPolicy, BanReason, Invalidation, Violation},
+    store::{Generation, RegistryChanges, RegistryWrite},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Action {
+pub enum PlanAction {
     Create,
     Update,
     /// A file takes over what an API made.
@@ -39,39 +39,44 @@ pub enum Action {
 }
 
 /// What becomes of one object.
-pub struct Step {
-    pub action: Action,
+pub struct PlanStep {
+    pub action: PlanAction,
     /// `None` for one that is new.
     pub before: Option<Record>,
     /// As it will be stored, or was.
-    pub declared: Declared,
-    pub place: Option<Place>,
+    pub declared: DeclaredObject,
+    pub place: Option<SourceLocation>,
     /// What begins or ends.
-    pub ban: Option<Ban>,
+    pub ban: Option<BanReason>,
     /// It is a scope that goes, and its name is then a value of a structured scope. Whoever has that scope gains it.
     pub becomes_value: bool,
 }
 
 pub struct Plan {
-    pub steps: Vec<Step>,
+    pub steps: Vec<PlanStep>,
     /// The errors say why it cannot be applied.
     pub diagnostics: Diagnostics,
     /// Why it is applied only with `--allow-removals`.
-    pub held_back: Option<Diagnostic>,
+    pub removal_limit_error: Option<Diagnostic>,
     /// The served revision, and the files'.
     pub(super) revisions: (Option<Revision>, Revision),
     pub(super) base: Generation,
-    pub(super) writes: Vec<Write>,
+    pub(super) writes: Vec<RegistryWrite>,
     settings: ReconcileSettings,
     now: Timestamp,
 }
 
 impl Plan {
-    pub fn new(desired: &Desired, stored: &Changes, settings: &ReconcileSettings, now: Timestamp) -> Self {
+    pub fn new(
+        desired: &DesiredState,
+        stored: &RegistryChanges,
+        settings: &ReconcileSettings,
+        now: Timestamp,
+    ) -> Self {
         let mut plan = Self {
             steps: Vec::new(),
             diagnostics: Diagnostics::default(),
-            held_back: None,
+            removal_limit_error: None,
             revisions: (stored.revision.clone(), desired.revision.clone()),
             base: stored.generation,
             writes: Vec::new(),
@@ -80,39 +85,40 @@ impl Plan {
         };
         let mut unmatched: BTreeMap<_, _> =
             stored.records.iter().map(|record| (record.declared.declaration.key(), record)).collect();
-        for wanted in &desired.wanted {
+        for wanted in &desired.objects {
             match unmatched.remove(&wanted.declaration.key()) {
                 None => plan.create(wanted, None),
                 Some(record) if record.retirement.is_none() => plan.update(wanted, record),
                 Some(record)
-                    if credentials::returns(wanted, record, settings, now) && wanted.may_inherit(record) =>
+                    if credentials::can_revive(wanted, record, settings, now)
+                        && wanted.may_revive(record) =>
                 {
-                    plan.rewrite(Action::Revive, wanted, record);
+                    plan.rewrite(PlanAction::Revive, wanted, record);
                     let (kind, name) = wanted.declaration.key();
-                    plan.writes.push(Write::Unbury { kind, name: name.to_owned() });
+                    plan.writes.push(RegistryWrite::RemoveTombstone { kind, name: name.to_owned() });
                 }
                 Some(record) => plan.create(wanted, Some(record)),
             }
         }
         unmatched.retain(|_, record| record.retirement.is_none());
-        let mut others: Others<'_> =
+        let mut others: NonFileRecords<'_> =
             unmatched.extract_if(.., |_, record| !record.declared.origin.is_file()).collect();
         let mut released = Vec::new();
         for record in unmatched.into_values() {
             match plan.as_before_adoption(record) {
                 Some(declared) => {
-                    plan.replace(Action::Release, record, declared.clone(), None);
+                    plan.replace(PlanAction::Release, record, declared.clone(), None);
                     released.push(Record { declared, ..record.clone() });
                 }
                 None => plan.remove(record),
             }
         }
         others.extend(released.iter().map(|record| (record.declared.declaration.key(), record)));
-        plan.diagnostics.extend(conflicts::of_subjects(desired, &others));
-        plan.diagnostics.extend(conflicts::of_sectors(&plan.steps, &others));
+        plan.diagnostics.extend(conflicts::subject_conflicts(desired, &others));
+        plan.diagnostics.extend(conflicts::sector_conflicts(&plan.steps, &others));
         plan.mark_scopes_that_become_values(desired, &others);
-        plan.follow_bans(desired, stored, &others);
-        plan.held_back = plan.check_removals(stored);
+        plan.add_ban_steps(desired, stored, &others);
+        plan.removal_limit_error = plan.check_removals(stored);
         plan
     }
 
@@ -125,17 +131,23 @@ impl Plan {
         !self.steps.is_empty() || self.is_new_revision()
     }
 
-    fn step(&mut self, action: Action, before: Option<&Record>, declared: &Declared, place: Option<&Place>) {
+    fn add_step(
+        &mut self,
+        action: PlanAction,
+        before: Option<&Record>,
+        declared: &DeclaredObject,
+        place: Option<&SourceLocation>,
+    ) {
         let (before, declared, place) = (before.cloned(), declared.clone(), place.cloned());
-        self.steps.push(Step { action, before, declared, place, ban: None, becomes_value: false });
+        self.steps.push(PlanStep { action, before, declared, place, ban: None, becomes_value: false });
     }
 
-    fn create(&mut self, wanted: &Wanted, retired: Option<&Record>) {
+    fn create(&mut self, wanted: &DesiredObject, retired: Option<&Record>) {
         if wanted.origin != Origin::BuiltIn {
-            self.step(Action::Create, None, wanted, wanted.place.as_ref());
+            self.add_step(PlanAction::Create, None, wanted, wanted.place.as_ref());
         }
-        self.writes.extend(retired.map(|record| Write::Purge { id: record.id }));
-        self.writes.push(Write::Insert {
+        self.writes.extend(retired.map(|record| RegistryWrite::Purge { id: record.id }));
+        self.writes.push(RegistryWrite::Insert {
             declared: wanted.declared.clone(),
             created_at: self.now,
             unused_until: None,
@@ -144,54 +156,54 @@ impl Plan {
         });
     }
 
-    fn update(&mut self, wanted: &Wanted, record: &Record) {
+    fn update(&mut self, wanted: &DesiredObject, record: &Record) {
         let (old, id) = (&record.declared, record.id);
         // A built-in scope that the API had edited gets that edit back.
         if wanted.place.is_none()
             && let Some(declared) = self.as_before_adoption(record)
         {
-            return self.replace(Action::Release, record, declared, None);
+            return self.replace(PlanAction::Release, record, declared, None);
         }
         match (&wanted.place, &old.origin) {
             (_, Origin::File { .. }) | (Some(_), Origin::BuiltIn) => {}
             // A built-in scope may have been edited through the API.
             (None, _) => return,
-            (Some(place), _) if place.adopts() => return self.rewrite(Action::Adopt, wanted, record),
+            (Some(place), _) if place.adopts() => return self.rewrite(PlanAction::Adopt, wanted, record),
             (Some(place), owner) => {
                 let (kind, name) = wanted.declaration.key();
                 let message = format!("the {kind} {name:?} exists already, and belongs to {owner}");
                 let remedy = "take it over with `adopt: true`, rename this one, or delete that one";
-                return self.diagnostics.push(place.report(Finding::error("", message, remedy)));
+                return self.diagnostics.push(place.diagnostic(Violation::error("", message, remedy)));
             }
         }
         let changes_previous_owner =
             || self.previous_owner(wanted, record).is_some() != old.notes.previous_owner.is_some();
         if old.declaration != wanted.declaration || credentials::differ(old, wanted) {
-            self.rewrite(Action::Update, wanted, record);
-        } else if credentials::have_moved(old, wanted)
-            || credentials::end_sooner(old, self.settings.secret_overlap)
+            self.rewrite(PlanAction::Update, wanted, record);
+        } else if credentials::sources_changed(old, wanted)
+            || credentials::overlap_shortened(old, self.settings.secret_overlap)
             || credentials::undo_has_ended(old, &self.settings, self.now)
             || changes_previous_owner()
         {
-            self.writes.push(Write::Update { id, declared: self.successor(wanted, record) });
+            self.writes.push(RegistryWrite::Update { id, declared: self.successor(wanted, record) });
         } else if wanted.origin != old.origin {
-            self.writes.push(Write::Move { id, origin: wanted.origin.clone() });
+            self.writes.push(RegistryWrite::SetOrigin { id, origin: wanted.origin.clone() });
         }
     }
 
     /// `wanted` as it is stored in the place of `record`.
-    fn successor(&self, wanted: &Wanted, record: &Record) -> Declared {
-        let credentials = credentials::succeeding(record, wanted, &self.settings, self.now);
-        let notes = Notes {
-            withdrawn_secrets: credentials::withdrawn(record, &credentials, &self.settings, self.now),
+    fn successor(&self, wanted: &DesiredObject, record: &Record) -> DeclaredObject {
+        let credentials = credentials::after_update(record, wanted, &self.settings, self.now);
+        let notes = ObjectNotes {
+            withdrawn_secrets: credentials::withdrawn_secrets(record, &credentials, &self.settings, self.now),
             previous_owner: self.previous_owner(wanted, record),
-            ..Notes::default()
+            ..ObjectNotes::default()
         };
-        Declared { credentials, notes, ..wanted.declared.clone() }
+        DeclaredObject { credentials, notes, ..wanted.declared.clone() }
     }
 
     /// What a revert must bring back once `wanted` has taken the place of `record`.
-    fn previous_owner(&self, wanted: &Wanted, record: &Record) -> Option<Box<PreviousOwner>> {
+    fn previous_owner(&self, wanted: &DesiredObject, record: &Record) -> Option<Box<PreviousOwner>> {
         let old = &record.declared;
         // A secret that is replaced during an emergency stop has probably leaked, and the API's client had it too.
         if record.disabled && credentials::differ(old, wanted) {
@@ -218,7 +230,7 @@ impl Plan {
     }
 
     /// The object as an API had it, if a file took it over within the undo window.
-    fn as_before_adoption(&mut self, record: &Record) -> Option<Declared> {
+    fn as_before_adoption(&mut self, record: &Record) -> Option<DeclaredObject> {
         let owner = record.declared.notes.previous_owner.as_ref()?;
         if !owner.undo.is_running(self.settings.undo_window, self.now) {
             return None;
@@ -226,39 +238,46 @@ impl Plan {
         let (kind, name) = record.declared.declaration.key();
         let unreadable = |cause| {
             let message = format!("the {kind} {name:?} cannot be given back to the API: {cause}");
-            self.diagnostics.push(Diagnostic::general(message, "run the version of Grantry that adopted it"));
+            self.diagnostics
+                .push(Diagnostic::without_location(message, "run the version of Grantry that adopted it"));
         };
         let mut declared = owner.declared(kind).map_err(unreadable).ok()?;
         declared.notes.withdrawn_secrets =
-            credentials::withdrawn(record, &declared.credentials, &self.settings, self.now);
+            credentials::withdrawn_secrets(record, &declared.credentials, &self.settings, self.now);
         Some(declared)
     }
 
-    fn rewrite(&mut self, action: Action, wanted: &Wanted, record: &Record) {
+    fn rewrite(&mut self, action: PlanAction, wanted: &DesiredObject, record: &Record) {
         self.replace(action, record, self.successor(wanted, record), wanted.place.as_ref());
     }
 
-    fn replace(&mut self, action: Action, record: &Record, declared: Declared, place: Option<&Place>) {
-        self.step(action, Some(record), &declared, place);
-        if Lapse::between(&record.declared, &declared) == Some(Lapse::Tokens) {
-            self.writes.push(Write::NewEpoch { id: record.id });
+    fn replace(
+        &mut self,
+        action: PlanAction,
+        record: &Record,
+        declared: DeclaredObject,
+        place: Option<&SourceLocation>,
+    ) {
+        self.add_step(action, Some(record), &declared, place);
+        if Invalidation::between(&record.declared, &declared) == Some(Invalidation::Tokens) {
+            self.writes.push(RegistryWrite::NewEpoch { id: record.id });
         }
-        self.writes.push(Write::Update { id: record.id, declared });
+        self.writes.push(RegistryWrite::Update { id: record.id, declared });
     }
 
     fn remove(&mut self, record: &Record) {
-        self.step(Action::Remove, Some(record), &record.declared, None);
+        self.add_step(PlanAction::Remove, Some(record), &record.declared, None);
         let retirement = match &record.declared.declaration {
-            Declaration::Scope(scope) if scope.is_guarded() => Retirement::WITHHELD,
+            Declaration::Scope(scope) if scope.is_restricted() => Retirement::WITHHELD,
             _ => Retirement { undo_until: self.now + self.settings.undo_window },
         };
         let (kind, name) = record.declared.declaration.key();
-        self.writes.push(Write::BuryForNow { kind, name: name.to_owned() });
-        self.writes.push(Write::Retire { id: record.id, retirement });
+        self.writes.push(RegistryWrite::AddUndoableTombstone { kind, name: name.to_owned() });
+        self.writes.push(RegistryWrite::Retire { id: record.id, retirement });
     }
 
-    fn mark_scopes_that_become_values(&mut self, desired: &Desired, others: &Others<'_>) {
-        let staying = desired.wanted.iter().map(|wanted| &wanted.declared);
+    fn mark_scopes_that_become_values(&mut self, desired: &DesiredState, others: &NonFileRecords<'_>) {
+        let staying = desired.objects.iter().map(|wanted| &wanted.declared);
         let staying = staying.chain(others.values().map(|record| &record.declared));
         let scopes: HashMap<_, _> = staying
             .filter_map(|declared| match &declared.declaration {
@@ -266,7 +285,7 @@ impl Plan {
                 _ => None,
             })
             .collect();
-        for step in self.steps.iter_mut().filter(|step| step.action == Action::Remove) {
+        for step in self.steps.iter_mut().filter(|step| step.action == PlanAction::Remove) {
             if let Declaration::Scope(scope) = &step.declared.declaration {
                 step.becomes_value = Scope::resolve(&scope.name, |name| scopes.get(name).copied()).is_some();
             }
@@ -274,38 +293,44 @@ impl Plan {
     }
 
     /// What the files mean for the clients that they do not own.
-    fn follow_bans(&mut self, desired: &Desired, stored: &Changes, others: &Others<'_>) {
-        if self.steps.iter().all(|step| !Bans::KINDS.contains(&step.declared.declaration.key().0)) {
+    fn add_ban_steps(
+        &mut self,
+        desired: &DesiredState,
+        stored: &RegistryChanges,
+        others: &NonFileRecords<'_>,
+    ) {
+        if self.steps.iter().all(|step| !BanPolicy::KINDS.contains(&step.declared.declaration.key().0)) {
             return;
         }
         let served = stored.records.iter().filter(|record| record.retirement.is_none());
-        let old = Bans::default().replaced_by(served.map(|record| &record.declared));
-        let wanted = desired.wanted.iter().map(|wanted| &wanted.declared);
-        let new = old.replaced_by(wanted.chain(others.values().map(|record| &record.declared)));
+        let old = BanPolicy::default().rebuilt_from(served.map(|record| &record.declared));
+        let wanted = desired.objects.iter().map(|wanted| &wanted.declared);
+        let new = old.rebuilt_from(wanted.chain(others.values().map(|record| &record.declared)));
         for record in others.values() {
-            let Declared { declaration: Declaration::Client(client), origin, .. } = &record.declared else {
+            let DeclaredObject { declaration: Declaration::Client(client), origin, .. } = &record.declared
+            else {
                 continue;
             };
-            let (action, ban) = match (old.on(client, origin), new.on(client, origin)) {
-                (None, ban @ Some(_)) => (Action::Disable, ban),
-                (ban @ Some(_), None) => (Action::Enable, ban),
+            let (action, ban) = match (old.check(client, origin), new.check(client, origin)) {
+                (None, ban @ Some(_)) => (PlanAction::Disable, ban),
+                (ban @ Some(_), None) => (PlanAction::Enable, ban),
                 _ => continue,
             };
             let (before, declared) = (Some((*record).clone()), record.declared.clone());
-            self.steps.push(Step { action, before, declared, place: None, ban, becomes_value: false });
+            self.steps.push(PlanStep { action, before, declared, place: None, ban, becomes_value: false });
         }
     }
 
     /// Guards against a folder that is only half there.
-    fn check_removals(&self, stored: &Changes) -> Option<Diagnostic> {
-        Kind::TOKEN_HOLDERS.into_iter().find_map(|kind| {
-            let is_of_kind = |declared: &Declared| declared.declaration.key().0 == kind;
-            let removals = self.steps.iter().filter(|step| step.action == Action::Remove && is_of_kind(&step.declared));
+    fn check_removals(&self, stored: &RegistryChanges) -> Option<Diagnostic> {
+        ObjectKind::TOKEN_OWNERS.into_iter().find_map(|kind| {
+            let is_of_kind = |declared: &DeclaredObject| declared.declaration.key().0 == kind;
+            let removals = self.steps.iter().filter(|step| step.action == PlanAction::Remove && is_of_kind(&step.declared));
             let served = stored.records.iter().filter(|record| record.retirement.is_none());
             let total = served.filter(|record| record.declared.origin.is_file() && is_of_kind(&record.declared)).count();
             let removed = removals.count();
             self.settings.exceeded_removal_limit(removed, total).map(|limit| {
-                Diagnostic::general(
+                Diagnostic::without_location(
                     format!("this removes {removed} of {total} {kind}s, more than server.reconcile.max_removals ({limit})"),
                     "if that is meant, run `grantry apply --allow-removals`",
                 )

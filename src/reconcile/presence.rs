@@ -5,35 +5,35 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use serde_json::Value;
 
 use crate::{
-    model::{Holding, Period, Replica, Timestamp, random},
+    model::{HeldRevision, Period, Replica, Timestamp, random},
     oauth::Engine,
     store::StoreError,
 };
 
 /// A longer silence of this process means that the others may have been cut off too.
-const LONGEST_GAP: Period = Period::from_secs(15);
+const MAX_HEARTBEAT_GAP: Period = Period::from_secs(15);
 
-pub struct Presence {
-    state: Mutex<State>,
+pub struct Heartbeat {
+    state: Mutex<HeartbeatState>,
     /// An older heartbeat must not be written after a newer one.
-    beating: tokio::sync::Mutex<()>,
+    send_lock: tokio::sync::Mutex<()>,
 }
 
-struct State {
+struct HeartbeatState {
     report: Replica,
     /// The files that it is applying. `/readyz` tells of them only once they are served.
-    promised: Option<Holding>,
+    announced: Option<HeldRevision>,
     /// Until then, another replica's silence says nothing.
     unsteady_until: Timestamp,
 }
 
 /// Files that a reload found good, whether they are applied or wait for their turn.
-pub(super) struct Adopted {
-    pub holding: Holding,
+pub(super) struct AcceptedFiles {
+    pub holding: HeldRevision,
     pub commit: Option<String>,
 }
 
-impl Presence {
+impl Heartbeat {
     pub fn new(name: String, now: Timestamp) -> Self {
         let report = Replica {
             id: random::id(),
@@ -51,12 +51,12 @@ impl Presence {
             restart: Vec::new(),
         };
         Self {
-            state: Mutex::new(State { report, promised: None, unsteady_until: now }),
-            beating: Default::default(),
+            state: Mutex::new(HeartbeatState { report, announced: None, unsteady_until: now }),
+            send_lock: Default::default(),
         }
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, HeartbeatState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -65,19 +65,23 @@ impl Presence {
     }
 
     /// It goes out with the next heartbeat.
-    pub fn amend(&self, change: impl FnOnce(&mut Replica)) {
+    pub fn update_report(&self, change: impl FnOnce(&mut Replica)) {
         change(&mut self.state().report);
     }
 
-    pub(super) async fn promise(&self, engine: &Engine, holding: &Holding) -> Result<(), StoreError> {
-        self.state().promised = Some(holding.clone());
-        if engine.services.store.is_shared() { self.beat(engine).await } else { Ok(()) }
+    pub(super) async fn announce_files(
+        &self,
+        engine: &Engine,
+        holding: &HeldRevision,
+    ) -> Result<(), StoreError> {
+        self.state().announced = Some(holding.clone());
+        if engine.services.store.is_shared() { self.send(engine).await } else { Ok(()) }
     }
 
     /// A reload has ended, with these files or these errors. Only now does `/readyz` tell of it.
-    pub(super) fn settle(&self, adopted: Option<Adopted>, errors: Vec<Value>) {
-        let State { report, promised, .. } = &mut *self.state();
-        if let Some(Adopted { holding, commit }) = adopted {
+    pub(super) fn finish_reload(&self, adopted: Option<AcceptedFiles>, errors: Vec<Value>) {
+        let HeartbeatState { report, announced: promised, .. } = &mut *self.state();
+        if let Some(AcceptedFiles { holding, commit }) = adopted {
             (report.holds, report.commit) = (Some(holding), commit);
         }
         if errors.is_empty() {
@@ -90,35 +94,35 @@ impl Presence {
 
     pub fn is_due(&self, now: Timestamp) -> bool {
         let last = self.state().report.seen_at;
-        now >= last + Replica::BEATS_EVERY || now < last
+        now >= last + Replica::HEARTBEAT_INTERVAL || now < last
     }
 
     pub(super) fn is_steady(&self, now: Timestamp) -> bool {
         let state = self.state();
-        state.unsteady_until <= now && now <= state.report.seen_at + LONGEST_GAP
+        state.unsteady_until <= now && now <= state.report.seen_at + MAX_HEARTBEAT_GAP
     }
 
-    pub async fn beat(&self, engine: &Engine) -> Result<(), StoreError> {
-        let _in_order = self.beating.lock().await;
+    pub async fn send(&self, engine: &Engine) -> Result<(), StoreError> {
+        let _in_order = self.send_lock.lock().await;
         let (store, clock) = (&engine.services.store, &engine.services.clock);
         let serves = engine.registry.revision.as_ref().map(|revision| revision.hash.clone());
         // Under one lock, or a reload that ends meanwhile would seem to take its promise back.
         let report = {
-            let State { report, promised, .. } = &*self.state();
+            let HeartbeatState { report, announced: promised, .. } = &*self.state();
             let holds = promised.clone().or_else(|| report.holds.clone());
             Replica { seen_at: clock.now(), serves, holds, ..report.clone() }
         };
         store.record_heartbeat(&report).await?;
         let (mut state, now) = (self.state(), clock.now());
-        if now > state.report.seen_at + LONGEST_GAP {
-            state.unsteady_until = now + Replica::LAPSES_AFTER;
+        if now > state.report.seen_at + MAX_HEARTBEAT_GAP {
+            state.unsteady_until = now + Replica::HEARTBEAT_TIMEOUT;
         }
         state.report.seen_at = report.seen_at;
         Ok(())
     }
 
     /// A process that had this host and address before has ended, even if it could not say so.
-    pub(super) async fn lay_predecessors_to_rest(&self, engine: &Engine) -> Result<(), StoreError> {
+    pub(super) async fn mark_previous_instances_stopped(&self, engine: &Engine) -> Result<(), StoreError> {
         let (store, now, own) = (&engine.services.store, engine.services.clock.now(), self.report());
         for other in store.replicas(now).await? {
             if other.name == own.name && other.id != own.id && other.is_live(now) {

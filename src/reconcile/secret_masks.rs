@@ -8,7 +8,7 @@ use url::Url;
 use crate::model::MASK;
 
 /// Whether this dotted field is one secret, or a list of them.
-pub fn holds_secrets(field: &str) -> bool {
+pub fn is_secret_field(field: &str) -> bool {
     ["database", "master_key", "registration.initial_tokens", "metrics.token", "keys.supplied"]
         .contains(&field)
         || field.starts_with("secrets.")
@@ -19,7 +19,7 @@ pub fn holds_secrets(field: &str) -> bool {
 pub fn mask_fields(field: &str, value: &mut Value, hidden: &mut BTreeMap<String, Vec<Value>>) {
     let mut own = Vec::new();
     match value {
-        _ if holds_secrets(field) => mask_secret(value, &mut own),
+        _ if is_secret_field(field) => mask_secret(value, &mut own),
         _ if field.starts_with("settings.") && is_named_like_secret(field) => mask_all(value, &mut own),
         Value::Object(members) => {
             for (key, member) in members {
@@ -62,7 +62,7 @@ fn mask_free_form(value: &mut Value, hidden: &mut Vec<Value>) {
                 }
             }
         }
-        Value::String(text) if holds_credential(text) => mask_all(value, hidden),
+        Value::String(text) if contains_credential(text) => mask_all(value, hidden),
         _ => {}
     }
 }
@@ -94,7 +94,7 @@ fn is_named_like_secret(key: &str) -> bool {
 }
 
 /// A URL with a password, or a pair such as `password=...` in a query, a connection string or a flag.
-fn holds_credential(text: &str) -> bool {
+fn contains_credential(text: &str) -> bool {
     let has_password = |word: &str| Url::parse(word).is_ok_and(|url| url.password().is_some());
     let mut before_values = text.rsplit('=').skip(1);
     before_values.any(is_named_like_secret) || text.split([' ', '=']).any(has_password)

@@ -3,54 +3,56 @@
 use secrecy::ExposeSecret;
 
 use crate::{
-    config::{Diagnostics, Inputs, Place, Resolved, Secret, Unresolved},
-    keys::{KeyError, Purpose, Vault},
+    config::{Diagnostics, InputFiles, Secret, SecretError, SecretValue, SourceLocation},
+    keys::{CryptoError, Purpose, Vault},
     model::{Client, Credential, CredentialKind, CredentialRole, random},
-    policy::Finding,
+    policy::Violation,
 };
 
-pub(super) struct Secrets<'a> {
+pub(super) struct SecretResolver<'a> {
     pub vault: &'a Vault,
     /// `None` looks nothing up.
-    pub inputs: Option<&'a mut Inputs>,
+    pub inputs: Option<&'a mut InputFiles>,
     pub diagnostics: &'a mut Diagnostics,
 }
 
-impl Secrets<'_> {
-    fn look_up(&mut self, secret: &Secret, place: &Place) -> Result<Resolved, Unresolved> {
-        self.inputs.as_mut().map_or_else(|| Ok(secret.as_written(place)), |inputs| secret.resolve(inputs))
+impl SecretResolver<'_> {
+    fn look_up(&mut self, secret: &Secret, place: &SourceLocation) -> Result<SecretValue, SecretError> {
+        self.inputs
+            .as_mut()
+            .map_or_else(|| Ok(secret.value_without_lookup(place)), |inputs| secret.resolve(inputs))
     }
 
     /// `owner` is the client that they authenticate, if they do.
     pub fn resolve<'s>(
         &mut self,
         field: &'static str,
-        secrets: impl Iterator<Item = (&'s Secret, Place)>,
+        secrets: impl Iterator<Item = (&'s Secret, SourceLocation)>,
         owner: Option<&Client>,
-    ) -> Result<Vec<Credential>, KeyError> {
+    ) -> Result<Vec<Credential>, CryptoError> {
         let mut credentials = Vec::new();
         for (secret, place) in secrets {
             let finding = match self.look_up(secret, &place) {
                 Ok(resolved) => {
                     let own = match owner.filter(|client| client.signs_with_secret()) {
                         Some(client) => self.signing_secret(client, resolved, &place)?,
-                        None => credential(self.vault, resolved)?,
+                        None => to_credential(self.vault, resolved)?,
                     };
                     credentials.push(Credential {
                         expires: secret.expires,
                         version: secret.version,
-                        source: Some(secret.origin(&place)),
+                        source: Some(secret.describe_source(&place)),
                         ..own
                     });
                     continue;
                 }
-                Err(missing) if secret.may_lack(&missing) => {
+                Err(missing) if secret.can_be_skipped(&missing) => {
                     let message = format!("{}; without any secret its owner is disabled", missing.message);
-                    Finding::warning(field, message, missing.remedy)
+                    Violation::warning(field, message, missing.remedy)
                 }
-                Err(missing) => Finding::error(field, missing.message, missing.remedy),
+                Err(missing) => Violation::error(field, missing.message, missing.remedy),
             };
-            self.diagnostics.push(place.report(finding));
+            self.diagnostics.push(place.diagnostic(finding));
         }
         // Of one secret that is listed twice, the longer life counts.
         credentials
@@ -62,33 +64,37 @@ impl Secrets<'_> {
     fn signing_secret(
         &mut self,
         client: &Client,
-        resolved: Resolved,
-        place: &Place,
-    ) -> Result<Credential, KeyError> {
+        resolved: SecretValue,
+        place: &SourceLocation,
+    ) -> Result<Credential, CryptoError> {
         match resolved {
-            Resolved::Generate => Ok(Credential {
+            SecretValue::Generate => Ok(Credential {
                 kind: CredentialKind::Generated,
-                ..self.vault.keep(CredentialRole::Secret, &client.draw_secret())?
+                ..self.vault.seal_credential(CredentialRole::Secret, &client.generate_secret())?
             }),
-            Resolved::Text(text) => {
+            SecretValue::Text(text) => {
                 if let Some(weakness) =
-                    client.weakness_of(text.expose_secret()).filter(|_| self.inputs.is_some())
+                    client.check_signing_secret(text.expose_secret()).filter(|_| self.inputs.is_some())
                 {
                     let remedy = "make one with `openssl rand -hex 32`";
-                    self.diagnostics.push(place.report(Finding::error("secret", weakness, remedy)));
+                    self.diagnostics.push(place.diagnostic(Violation::error("secret", weakness, remedy)));
                 }
-                self.vault.keep(CredentialRole::Secret, text.expose_secret())
+                self.vault.seal_credential(CredentialRole::Secret, text.expose_secret())
             }
-            hashed => credential(self.vault, hashed),
+            hashed => to_credential(self.vault, hashed),
         }
     }
 
     /// For a secret that Grantry must send to somebody.
-    pub fn keep(&mut self, secret: &Secret, place: &Place) -> Result<Option<Credential>, KeyError> {
+    pub fn resolve_sealed(
+        &mut self,
+        secret: &Secret,
+        place: &SourceLocation,
+    ) -> Result<Option<Credential>, CryptoError> {
         let Some(resolved) = self
             .look_up(secret, place)
             .map_err(|missing| {
-                self.diagnostics.push(place.report(Finding::error(
+                self.diagnostics.push(place.diagnostic(Violation::error(
                     "secret",
                     missing.message,
                     missing.remedy,
@@ -98,25 +104,25 @@ impl Secrets<'_> {
         else {
             return Ok(None);
         };
-        let Resolved::Text(text) = &resolved else { return Ok(None) };
+        let SecretValue::Text(text) = &resolved else { return Ok(None) };
         let sealed = Some(self.vault.seal(Purpose::Credential, text.expose_secret().as_bytes())?);
         Ok(Some(Credential {
             sealed,
-            source: Some(secret.origin(place)),
-            ..credential(self.vault, resolved)?
+            source: Some(secret.describe_source(place)),
+            ..to_credential(self.vault, resolved)?
         }))
     }
 }
 
-pub(super) fn credential(vault: &Vault, resolved: Resolved) -> Result<Credential, KeyError> {
+pub(super) fn to_credential(vault: &Vault, resolved: SecretValue) -> Result<Credential, CryptoError> {
     let (kind, fingerprint, sealed) = match resolved {
-        Resolved::Text(text) => {
+        SecretValue::Text(text) => {
             (CredentialKind::Digest, vault.fingerprint(text.expose_secret().as_bytes()), None)
         }
-        Resolved::Sha256(digest) => {
+        SecretValue::Sha256(digest) => {
             (CredentialKind::Digest, vault.digest(Purpose::Credential, &digest), None)
         }
-        Resolved::SlowHash(hash) => {
+        SecretValue::SlowHash(hash) => {
             let hash = hash.expose_secret().as_bytes();
             (
                 CredentialKind::SlowHash,
@@ -125,7 +131,7 @@ pub(super) fn credential(vault: &Vault, resolved: Resolved) -> Result<Credential
             )
         }
         // Only a candidate: the plan keeps a secret that was generated before.
-        Resolved::Generate => {
+        SecretValue::Generate => {
             let secret = random::secret();
             let sealed = vault.seal(Purpose::Credential, secret.as_bytes())?;
             (CredentialKind::Generated, vault.fingerprint(secret.as_bytes()), Some(sealed))

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::Live;
+use super::LiveEngine;
 use crate::{
     config::ServerSettings,
     oauth::Setup,
@@ -15,7 +15,7 @@ use crate::{
 pub struct ServedSettings {
     log: LogControl,
     at_start: Arc<ServerSettings>,
-    followed: Arc<ServerSettings>,
+    in_effect: Arc<ServerSettings>,
     /// As the trail last knew them.
     audited: Value,
     unaudited: Option<Value>,
@@ -24,21 +24,21 @@ pub struct ServedSettings {
 impl ServedSettings {
     pub fn at_start(setup: &Setup, log: LogControl) -> Self {
         let (at_start, followed) = (setup.settings.clone(), setup.settings.clone());
-        Self { log, at_start, followed, audited: as_audited(setup), unaudited: None }
+        Self { log, at_start, in_effect: followed, audited: as_audited(setup), unaudited: None }
     }
 
-    pub async fn put_into_effect(&mut self, live: &Live) {
+    pub async fn put_into_effect(&mut self, live: &LiveEngine) {
         let engine = live.engine();
         let settings = &engine.setup.settings;
-        if Arc::ptr_eq(settings, &self.followed) {
+        if Arc::ptr_eq(settings, &self.in_effect) {
             return;
         }
-        self.followed = settings.clone();
+        self.in_effect = settings.clone();
         self.unaudited = Some(as_audited(&engine.setup));
         self.log.set_level(settings.log.level);
-        export_traces(&settings.traces, live.presence.report().name).await;
-        let restart = self.at_start.awaiting_restart(settings);
-        live.presence.amend(|report| {
+        export_traces(&settings.traces, live.heartbeat.report().name).await;
+        let restart = self.at_start.keys_needing_restart(settings);
+        live.heartbeat.update_report(|report| {
             if !restart.is_empty() && report.restart != restart {
                 tracing::warn!(keys = restart.join(", "), "changed settings await a restart");
             }
@@ -47,16 +47,16 @@ impl ServedSettings {
     }
 
     /// They are served by now, so an event that cannot be stored is only logged.
-    pub async fn audit(&mut self, live: &Live) {
+    pub async fn audit(&mut self, live: &LiveEngine) {
         let Some(new) = self.unaudited.take() else { return };
         let old = std::mem::replace(&mut self.audited, new);
         let keys = self.audited.as_object().into_iter().flatten().filter(|(key, value)| old[key] != **value);
         let changed: Vec<_> = keys.map(|(key, _)| key.as_str()).collect();
-        let (services, name) = (&live.engine().services, &live.presence.report().name);
+        let (services, name) = (&live.engine().services, &live.heartbeat.report().name);
         let event = Actor::of_server(name)
-            .did("settings.change", name, services.clock.now())
+            .event("settings.change", name, services.clock.now())
             .detail(changed.join(", "));
-        if !changed.is_empty() && services.store.record(event.clone()).await.is_err() {
+        if !changed.is_empty() && services.store.record_audit_event(event.clone()).await.is_err() {
             event.log();
         }
     }

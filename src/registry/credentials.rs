@@ -4,45 +4,45 @@ use tokio::sync::Mutex;
 
 use crate::{
     keys::{
-        KeyError, Purpose, Vault, equal,
-        slow_hash::{Queue, Turn},
+        CryptoError, Purpose, Vault, constant_time_eq,
+        slow_hash::{BoundedWaitQueue, HashPermit},
     },
     model::{Credential, CredentialKind, Digest},
 };
 
 /// The secrets of one client.
-pub struct Credentials(Vec<Held>);
+pub struct CredentialVerifier(Vec<CachedCredential>);
 
-struct Held {
+struct CachedCredential {
     stored: Credential,
     /// The fingerprint of the secret that passed the slow hash, so that it is hashed only once.
-    proven: OnceLock<Digest>,
+    verified: OnceLock<Digest>,
     /// Wrong secrets for one client wait here, and not ahead of everybody else.
     hashing: Mutex<()>,
-    queue: Queue,
+    queue: BoundedWaitQueue,
 }
 
-impl Held {
-    fn is_known_as(&self, fingerprint: Digest) -> bool {
+impl CachedCredential {
+    fn matches(&self, fingerprint: Digest) -> bool {
         let known = match self.stored.kind {
-            CredentialKind::SlowHash => self.proven.get(),
+            CredentialKind::SlowHash => self.verified.get(),
             CredentialKind::Digest | CredentialKind::Generated => Some(&self.stored.fingerprint),
         };
-        known.is_some_and(|known| equal(&known.0, &fingerprint.0))
+        known.is_some_and(|known| constant_time_eq(&known.0, &fingerprint.0))
     }
 }
 
-impl Credentials {
+impl CredentialVerifier {
     /// What was proven `before` stays so.
     pub fn new(stored: Vec<Credential>, before: Option<&Self>) -> Self {
         let held = stored.into_iter().map(|stored| {
             let same =
                 before.iter().flat_map(|old| &old.0).find(|old| old.stored.fingerprint == stored.fingerprint);
-            Held {
+            CachedCredential {
                 stored,
-                proven: same.map(|old| old.proven.clone()).unwrap_or_default(),
+                verified: same.map(|old| old.verified.clone()).unwrap_or_default(),
                 hashing: Mutex::default(),
-                queue: Queue::new(),
+                queue: BoundedWaitQueue::new(),
             }
         });
         Self(held.collect())
@@ -53,7 +53,7 @@ impl Credentials {
     }
 
     /// The one of the highest version.
-    pub fn generated(&self) -> Option<&Credential> {
+    pub fn latest_generated(&self) -> Option<&Credential> {
         self.0
             .iter()
             .map(|held| &held.stored)
@@ -62,7 +62,7 @@ impl Credentials {
     }
 
     /// Those whose secret itself is kept, each with it sealed.
-    pub fn readable(&self) -> impl Iterator<Item = (&Credential, &str)> {
+    pub fn sealed_secrets(&self) -> impl Iterator<Item = (&Credential, &str)> {
         let kept =
             self.0.iter().map(|held| &held.stored).filter(|stored| stored.kind != CredentialKind::SlowHash);
         kept.filter_map(|stored| Some((stored, stored.sealed.as_deref()?)))
@@ -74,22 +74,23 @@ impl Credentials {
         secret: &[u8],
         vault: &Vault,
         is_good: impl Fn(&Credential) -> bool,
-    ) -> Result<Option<&Credential>, KeyError> {
+    ) -> Result<Option<&Credential>, CryptoError> {
         let fingerprint = vault.fingerprint(secret);
-        let known = || self.0.iter().filter(|held| held.is_known_as(fingerprint)).map(|held| &held.stored);
+        let known = || self.0.iter().filter(|held| held.matches(fingerprint)).map(|held| &held.stored);
         if let Some(good) = known().find(|stored| is_good(stored)) {
             return Ok(Some(good));
         }
-        let unproven =
-            |held: &&Held| held.stored.kind == CredentialKind::SlowHash && held.proven.get().is_none();
+        let unproven = |held: &&CachedCredential| {
+            held.stored.kind == CredentialKind::SlowHash && held.verified.get().is_none()
+        };
         for held in self.0.iter().filter(unproven) {
             let _first = held.queue.wait_for(held.hashing.lock()).await?;
             // Another request may have proven it during the wait.
-            if held.proven.get().is_none() {
+            if held.verified.get().is_none() {
                 let hash =
                     vault.open_text(Purpose::SlowHash, held.stored.sealed.as_deref().unwrap_or_default())?;
-                if Turn::wait().await?.verify(secret, hash).await? {
-                    held.proven.get_or_init(|| fingerprint);
+                if HashPermit::acquire().await?.verify(secret, hash).await? {
+                    held.verified.get_or_init(|| fingerprint);
                 }
             }
         }

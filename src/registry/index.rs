@@ -4,18 +4,18 @@ use crate::model::RecordId;
 
 /// The objects of one kind, by name and by id.
 #[derive(Clone)]
-pub struct Index<T> {
+pub struct RecordIndex<T> {
     by_name: HashMap<String, T>,
     names: HashMap<RecordId, String>,
 }
 
-impl<T> Default for Index<T> {
+impl<T> Default for RecordIndex<T> {
     fn default() -> Self {
         Self { by_name: HashMap::new(), names: HashMap::new() }
     }
 }
 
-impl<T: Clone> Index<T> {
+impl<T: Clone> RecordIndex<T> {
     pub fn insert(&mut self, id: RecordId, name: String, value: T) {
         self.by_name.insert(name.clone(), value);
         self.names.insert(id, name);
@@ -29,7 +29,7 @@ impl<T: Clone> Index<T> {
         self.by_name.get(name)
     }
 
-    pub fn with_id(&self, id: RecordId) -> Option<&T> {
+    pub fn by_id(&self, id: RecordId) -> Option<&T> {
         self.named(self.names.get(&id)?)
     }
 

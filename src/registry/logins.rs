@@ -49,14 +49,14 @@ impl LoginIndex {
     }
 
     /// The `sub` of the one user who has this verified address.
-    pub fn sole_holder_of(&self, email: &str) -> Option<&str> {
+    pub fn sub_by_unique_email(&self, email: &str) -> Option<&str> {
         let holders = self.by_email.get(&email.trim().to_ascii_lowercase())?;
         if holders.len() == 1 { holders.get_min().map(String::as_str) } else { None }
     }
 
     /// Some user who has a password. A digest gives the same one for as long as that user has that password, unless
     /// a new user comes between them.
-    pub fn picked_by(&self, digest: Digest) -> Option<&Arc<RegisteredUser>> {
+    pub fn decoy_user(&self, digest: Digest) -> Option<&Arc<RegisteredUser>> {
         let next = self.by_password.range((digest, String::new())..).next();
         next.or_else(|| self.by_password.iter().next()).map(|(_, user)| user)
     }

@@ -11,22 +11,22 @@ mod tally;
 use std::{collections::BTreeMap, sync::Arc};
 
 pub use client::RegisteredClient;
-pub use credentials::Credentials;
-use index::Index;
+pub use credentials::CredentialVerifier;
+use index::RecordIndex;
 use logins::LoginIndex;
 pub use logins::verified_email;
 pub use people::{RegisteredProvider, RegisteredUser};
 use records::Records;
-use tally::Tally;
+use tally::Multiset;
 use url::Url;
 
 use crate::{
     model::{
-        Api, Client, Declaration, Digest, Epoch, Kind, Origin, Record, RecordId, Retirement, Revision, Scope,
-        Whitelist, Words, fold_username,
+        Api, Client, Declaration, Digest, Epoch, ObjectKind, Origin, Record, RecordId, Retirement, Revision,
+        Scope, Whitelist, WordSet, fold_username,
     },
-    policy::{Ban, Bans},
-    store::{Changes, Generation},
+    policy::{BanPolicy, BanReason},
+    store::{Generation, RegistryChanges},
 };
 
 #[derive(Clone, Default)]
@@ -35,30 +35,30 @@ pub struct Registry {
     /// `None` until files have been applied.
     pub revision: Option<Revision>,
     pub records: Records,
-    scopes: Index<Arc<Scope>>,
+    scopes: RecordIndex<Arc<Scope>>,
     /// The scopes that left the files while they had `roles` or a usage limit.
     withheld_scopes: imbl::HashSet<String>,
     self_registered_clients: usize,
-    apis: Index<Arc<Api>>,
+    apis: RecordIndex<Arc<Api>>,
     epochs: imbl::HashMap<i64, RecordId>,
     api_keys: imbl::HashMap<Digest, RecordId>,
-    clients: Index<Arc<RegisteredClient>>,
-    pub bans: Arc<Bans>,
-    users_by_sub: Index<Arc<RegisteredUser>>,
-    users_by_name: Index<Arc<RegisteredUser>>,
+    clients: RecordIndex<Arc<RegisteredClient>>,
+    pub bans: Arc<BanPolicy>,
+    users_by_sub: RecordIndex<Arc<RegisteredUser>>,
+    users_by_name: RecordIndex<Arc<RegisteredUser>>,
     logins: LoginIndex,
-    providers: Index<Arc<RegisteredProvider>>,
-    web_origins: Tally,
-    grant_types: Tally,
+    providers: RecordIndex<Arc<RegisteredProvider>>,
+    web_origins: Multiset,
+    grant_types: Multiset,
 }
 
 impl Registry {
-    pub fn of(everything: Changes) -> Self {
+    pub fn from_changes(everything: RegistryChanges) -> Self {
         Self::default().updated(everything)
     }
 
     /// Costs as much as there are changes, unless a blacklist, a provider or a rule is among them.
-    pub fn updated(&self, changes: Changes) -> Self {
+    pub fn updated(&self, changes: RegistryChanges) -> Self {
         let mut next = if changes.complete { Self::default() } else { self.clone() };
         (next.generation, next.revision) = (changes.generation, changes.revision);
         // All removals come first, since two objects may have traded names.
@@ -68,16 +68,16 @@ impl Registry {
                 next.withheld_scopes.insert(record.declared.declaration.key().1.to_owned());
             }
         }
-        let may_ban = |record: &Record| Bans::KINDS.contains(&record.declared.declaration.key().0);
+        let may_ban = |record: &Record| BanPolicy::KINDS.contains(&record.declared.declaration.key().0);
         let bans_changed = changes.records.iter().any(may_ban);
         // Clients come last, since whether one is banned depends on the rest.
         let live = changes.records.into_iter().filter(|record| record.retirement.is_none()).map(Arc::new);
         let (clients, others): (Vec<_>, Vec<_>) =
-            live.partition(|record| record.declared.declaration.key().0 == Kind::Client);
+            live.partition(|record| record.declared.declaration.key().0 == ObjectKind::Client);
         others.into_iter().for_each(|record| next.insert(record, self));
         if bans_changed {
-            let records = Bans::KINDS.into_iter().flat_map(|kind| next.records.all(kind));
-            next.bans = Arc::new(self.bans.replaced_by(records.map(|record| &record.declared)));
+            let records = BanPolicy::KINDS.into_iter().flat_map(|kind| next.records.all(kind));
+            next.bans = Arc::new(self.bans.rebuilt_from(records.map(|record| &record.declared)));
             let affected =
                 next.clients().filter(|client| client.ban() != next.ban_on(client, &client.origin).as_ref());
             for record in affected.map(|client| client.record.clone()).collect::<Vec<_>>() {
@@ -93,8 +93,8 @@ impl Registry {
     }
 
     /// Why a client that no file owns is disabled, for as long as the declarations forbid it.
-    pub fn ban_on(&self, client: &Client, origin: &Origin) -> Option<Ban> {
-        self.bans.on(client, origin)
+    pub fn ban_on(&self, client: &Client, origin: &Origin) -> Option<BanReason> {
+        self.bans.check(client, origin)
     }
 
     /// One line for each cause, since a rule may hit every client at once.
@@ -104,7 +104,7 @@ impl Registry {
             let was_banned = || before.client_by_id(client.binding.id).is_some_and(|old| old.ban().is_some());
             if let Some(ban) = client.ban().filter(|_| !was_banned()) {
                 causes
-                    .entry(format!("{} ({})", ban.public(), ban.origin()))
+                    .entry(format!("{} ({})", ban.public_message(), ban.origin()))
                     .or_default()
                     .push(&client.client_id);
             }
@@ -192,14 +192,15 @@ impl Registry {
         // A scope that is longer than the one it resolves to would have had it.
         let mut longer = Scope::splits(name).map(|(base, _)| base).take_while(|base| Some(*base) != resolved);
         longer.any(|base| {
-            let is_guarded = self.scopes.named(base).is_some_and(|scope| scope.is_guarded());
+            let is_guarded = self.scopes.named(base).is_some_and(|scope| scope.is_restricted());
             self.withheld_scopes.contains(base) || (is_guarded && resolved.is_none())
         })
     }
 
     /// For an export. Another database would not know to withhold these scopes, so they are left out.
     pub fn without_withheld_scopes(&self, declaration: &Declaration) -> Declaration {
-        let kept = |names: &Words| names.iter().filter(|name| !self.withholds_scope(name)).collect::<Words>();
+        let kept =
+            |names: &WordSet| names.iter().filter(|name| !self.withholds_scope(name)).collect::<WordSet>();
         match declaration {
             Declaration::Client(client) => Declaration::Client(Arc::new(Client {
                 scopes: kept(&client.scopes),
@@ -227,7 +228,7 @@ impl Registry {
     }
 
     pub fn client_by_id(&self, id: RecordId) -> Option<&Arc<RegisteredClient>> {
-        self.clients.with_id(id)
+        self.clients.by_id(id)
     }
 
     pub fn clients(&self) -> impl Iterator<Item = &Arc<RegisteredClient>> {
@@ -244,11 +245,11 @@ impl Registry {
     }
 
     /// Unlike its id, this stays the same when a client is renamed.
-    pub fn client_in_epoch(&self, epoch: Epoch) -> Option<&Arc<RegisteredClient>> {
+    pub fn client_by_epoch(&self, epoch: Epoch) -> Option<&Arc<RegisteredClient>> {
         self.client_by_id(*self.epochs.get(&epoch.0)?)
     }
 
-    pub fn client_with_api_key(&self, fingerprint: Digest) -> Option<&RegisteredClient> {
+    pub fn client_by_api_key(&self, fingerprint: Digest) -> Option<&RegisteredClient> {
         self.client_by_id(*self.api_keys.get(&fingerprint)?).map(Arc::as_ref)
     }
 
@@ -266,7 +267,7 @@ impl Registry {
     }
 
     pub fn whitelist(&self, client: &RegisteredClient) -> Option<(RecordId, &Whitelist)> {
-        let record = self.records.named(Kind::Whitelist, &client.client_id)?;
+        let record = self.records.named(ObjectKind::Whitelist, &client.client_id)?;
         match &record.declared.declaration {
             Declaration::Whitelist(entry)
                 if record.declared.notes.client.is_none_or(|id| id == client.binding.id.0) =>
@@ -278,26 +279,26 @@ impl Registry {
     }
 
     /// The entry that forbids `url`.
-    pub fn blacklisting(&self, url: &Url) -> Option<&Origin> {
-        self.bans.blacklisting(url)
+    pub fn blacklist_entry_for(&self, url: &Url) -> Option<&Origin> {
+        self.bans.find_blacklist_entry(url)
     }
 
     pub fn user(&self, sub: &str) -> Option<&Arc<RegisteredUser>> {
         self.users_by_sub.named(sub)
     }
 
-    pub fn user_named(&self, username: &str) -> Option<&Arc<RegisteredUser>> {
+    pub fn user_by_username(&self, username: &str) -> Option<&Arc<RegisteredUser>> {
         self.users_by_name.named(&fold_username(username))
     }
 
     /// By username, or else by a verified email address that is theirs alone.
-    pub fn user_signing_in_as(&self, typed: &str) -> Option<&Arc<RegisteredUser>> {
-        self.user_named(typed).or_else(|| self.user(self.logins.sole_holder_of(typed)?))
+    pub fn user_by_username_or_email(&self, typed: &str) -> Option<&Arc<RegisteredUser>> {
+        self.user_by_username(typed).or_else(|| self.user(self.logins.sub_by_unique_email(typed)?))
     }
 
     /// Some user who has a password, and the same one for the same digest.
-    pub fn user_picked_by(&self, digest: Digest) -> Option<&Arc<RegisteredUser>> {
-        self.logins.picked_by(digest)
+    pub fn decoy_user(&self, digest: Digest) -> Option<&Arc<RegisteredUser>> {
+        self.logins.decoy_user(digest)
     }
 
     pub fn users(&self) -> impl Iterator<Item = &Arc<RegisteredUser>> {

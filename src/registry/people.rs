@@ -8,12 +8,12 @@ use std::{
 
 use crate::{
     model::{Credential, LocalUser, Origin, Provider, Record},
-    store::Binding,
+    store::RecordBinding,
 };
 
 pub struct RegisteredUser {
     declared: Arc<LocalUser>,
-    pub binding: Binding,
+    pub binding: RecordBinding,
     pub origin: Origin,
     /// `None` while an optional password is missing.
     pub password: Option<Credential>,
@@ -25,7 +25,7 @@ impl RegisteredUser {
     pub(super) fn new(declared: Arc<LocalUser>, record: &Record) -> Self {
         Self {
             declared,
-            binding: Binding::of(record),
+            binding: RecordBinding::of(record),
             origin: record.declared.origin.clone(),
             password: record.declared.credentials.first().cloned(),
             disabled: record.disabled,
@@ -66,7 +66,7 @@ impl RegisteredProvider {
     }
 
     /// Stands for a plugin that vouches for users of its own. Nobody signs in through it in a browser.
-    pub fn of_plugin(name: &str) -> Self {
+    pub fn for_plugin(name: &str) -> Self {
         let declared = Arc::new(Provider { id: name.to_owned(), ..Provider::default() });
         Self { declared, origin: Origin::BuiltIn, sealed_secret: None, settled_claims: Mutex::default() }
     }

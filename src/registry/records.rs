@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use imbl::{HashMap, OrdMap, OrdSet};
 
-use crate::model::{Declaration, Kind, Record, RecordId};
+use crate::model::{Declaration, ObjectKind, Record, RecordId};
 
 #[derive(Clone, Default)]
 pub struct Records {
-    kinds: HashMap<RecordId, Kind>,
-    in_order: OrdMap<(Kind, i64), Arc<Record>>,
-    by_name: HashMap<(Kind, String), RecordId>,
+    kinds: HashMap<RecordId, ObjectKind>,
+    in_order: OrdMap<(ObjectKind, i64), Arc<Record>>,
+    by_name: HashMap<(ObjectKind, String), RecordId>,
     /// Clients by their name for people, which need not be unique.
     display_names: OrdSet<(String, i64)>,
 }
@@ -42,25 +42,25 @@ impl Records {
         }
     }
 
-    pub fn get(&self, kind: Kind, id: RecordId) -> Option<&Arc<Record>> {
+    pub fn get(&self, kind: ObjectKind, id: RecordId) -> Option<&Arc<Record>> {
         self.in_order.get(&(kind, id.0))
     }
 
-    pub fn named(&self, kind: Kind, name: &str) -> Option<&Arc<Record>> {
+    pub fn named(&self, kind: ObjectKind, name: &str) -> Option<&Arc<Record>> {
         self.get(kind, *self.by_name.get(&(kind, name.to_owned()))?)
     }
 
-    pub fn all(&self, kind: Kind) -> impl Iterator<Item = &Arc<Record>> {
+    pub fn all(&self, kind: ObjectKind) -> impl Iterator<Item = &Arc<Record>> {
         self.after(kind, 0)
     }
 
     /// By id.
-    pub fn after(&self, kind: Kind, id: i64) -> impl Iterator<Item = &Arc<Record>> {
+    pub fn after(&self, kind: ObjectKind, id: i64) -> impl Iterator<Item = &Arc<Record>> {
         self.in_order.range((kind, id.saturating_add(1))..=(kind, i64::MAX)).map(|(_, record)| record)
     }
 
-    pub fn clients_called(&self, name: &str) -> Vec<&Arc<Record>> {
+    pub fn clients_by_display_name(&self, name: &str) -> Vec<&Arc<Record>> {
         let ids = self.display_names.range((name.to_owned(), 0)..=(name.to_owned(), i64::MAX));
-        ids.filter_map(|(_, id)| self.get(Kind::Client, RecordId(*id))).collect()
+        ids.filter_map(|(_, id)| self.get(ObjectKind::Client, RecordId(*id))).collect()
     }
 }

@@ -2,9 +2,9 @@ use imbl::HashMap;
 
 /// Counts how many clients have something, so that asking whether any has it takes no search.
 #[derive(Clone, Default)]
-pub struct Tally(HashMap<String, usize>);
+pub struct Multiset(HashMap<String, usize>);
 
-impl Tally {
+impl Multiset {
     pub fn add(&mut self, names: impl IntoIterator<Item = String>) {
         for name in names {
             *self.0.entry(name).or_default() += 1;

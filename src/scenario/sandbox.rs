@@ -5,13 +5,13 @@ use std::{fs, io, sync::Arc};
 use tempfile::TempDir;
 
 use crate::{
-    config::{Diagnostic, ServerSettings, Tree},
+    config::{ConfigTree, Diagnostic, ServerSettings},
     keys::Vault,
     model::random,
     oauth::{Engine, Services},
     plugin::Plugins,
-    reconcile::{Candidate, Live, ReconcileError, Removals},
-    store::{Location, Store},
+    reconcile::{CandidateConfig, LiveEngine, ReconcileError, RemovalPolicy},
+    store::{DatabaseLocation, Store},
 };
 
 const DATABASE: &str = "grantry.db";
@@ -25,7 +25,7 @@ impl Sandbox {
     /// Every client's secret and every password becomes `secret`. A plugin gets its `test_secrets`, and for
     /// the rest its real ones.
     pub async fn build(
-        tree: &mut Tree,
+        tree: &mut ConfigTree,
         mut settings: ServerSettings,
         secret: &str,
     ) -> Result<Self, ReconcileError> {
@@ -35,30 +35,36 @@ impl Sandbox {
         settings.registration.initial_tokens.0.clear();
         settings.keys.supplied.clear();
         settings.metrics.token = None;
-        let folder = TempDir::new().map_err(no_room)?;
-        let store = Store::open(&Location::Sqlite(folder.path().join(DATABASE))).await?;
+        let folder = TempDir::new().map_err(temp_database_error)?;
+        let store = Store::open(&DatabaseLocation::Sqlite(folder.path().join(DATABASE))).await?;
         let services =
-            Services { rate_limits: None, ..Services::new(store, Vault::throwaway()?, Vec::new()) };
+            Services { rate_limits: None, ..Services::new(store, Vault::ephemeral()?, Vec::new()) };
         let candidate =
-            Candidate::prepare(tree, settings, issuer, &services.vault, &Plugins::default()).await?;
+            CandidateConfig::prepare(tree, settings, issuer, &services.vault, &Plugins::default()).await?;
         if tree.diagnostics.has_errors() {
             return Err(ReconcileError::Config(tree.diagnostics.clone()));
         }
-        candidate.apply(&services, Removals::Allowed).await?;
-        Ok(Self { engine: Live::of_stored(services, candidate.setup, String::new()).await?.engine(), folder })
+        candidate.apply(&services, RemovalPolicy::Allowed).await?;
+        Ok(Self {
+            engine: LiveEngine::from_store(services, candidate.setup, String::new()).await?.engine(),
+            folder,
+        })
     }
 
     /// The same engine on a copy of the database. Close this one first, so that its file is whole.
     pub async fn copy(&self) -> Result<Self, ReconcileError> {
-        let folder = TempDir::new().map_err(no_room)?;
-        fs::copy(self.folder.path().join(DATABASE), folder.path().join(DATABASE)).map_err(no_room)?;
+        let folder = TempDir::new().map_err(temp_database_error)?;
+        fs::copy(self.folder.path().join(DATABASE), folder.path().join(DATABASE))
+            .map_err(temp_database_error)?;
         // Closing folds the log in, but does not promise to.
         let log = format!("{DATABASE}-wal");
         match fs::copy(self.folder.path().join(&log), folder.path().join(&log)) {
-            Err(cause) if cause.kind() != io::ErrorKind::NotFound => return Err(no_room(cause).into()),
+            Err(cause) if cause.kind() != io::ErrorKind::NotFound => {
+                return Err(temp_database_error(cause).into());
+            }
             _ => {}
         }
-        let store = Store::open(&Location::Sqlite(folder.path().join(DATABASE))).await?;
+        let store = Store::open(&DatabaseLocation::Sqlite(folder.path().join(DATABASE))).await?;
         let Engine { services, setup, registry, keys, .. } = &*self.engine;
         let services = Services { store, ..services.clone() };
         Ok(Self {
@@ -72,6 +78,9 @@ impl Sandbox {
     }
 }
 
-fn no_room(cause: io::Error) -> Diagnostic {
-    Diagnostic::general(format!("cannot make a temporary database: {cause}"), "point TMPDIR elsewhere")
+fn temp_database_error(cause: io::Error) -> Diagnostic {
+    Diagnostic::without_location(
+        format!("cannot make a temporary database: {cause}"),
+        "point TMPDIR elsewhere",
+    )
 }

@@ -11,13 +11,13 @@ use serde_json::Value;
 use super::{
     Result, Store, StoreError,
     entity::account,
-    lookups::{Rows, storable},
-    search::{findable, holding},
+    lookups::{RowsByKey, without_nul},
+    search::{like_containing, search_text},
 };
 use crate::model::{Epoch, JsonObject, Timestamp};
 
 /// The member of an account's `assertion` that lists the ids which its provider knows the user by for good.
-const LINK: &str = "grantry.link";
+const LINK_MEMBER: &str = "grantry.link";
 
 pub struct Account {
     pub epoch: Epoch,
@@ -33,7 +33,7 @@ pub struct Account {
 
 impl Account {
     pub fn new(authority: String, assertion: JsonObject, email: Option<String>, now: Timestamp) -> Self {
-        Self { epoch: Epoch::draw(), authority, assertion, disabled: false, signed_in_at: now, email }
+        Self { epoch: Epoch::random(), authority, assertion, disabled: false, signed_in_at: now, email }
     }
 
     /// An issuer is the same with or without a slash at its end.
@@ -51,7 +51,7 @@ impl Account {
     /// Keeps the account for whoever has one of these ids at the provider. Without ids it stays unlinked.
     pub fn link_to(&mut self, upstream_ids: Vec<String>) {
         if !upstream_ids.is_empty() {
-            self.assertion.insert(LINK.into(), upstream_ids.into());
+            self.assertion.insert(LINK_MEMBER.into(), upstream_ids.into());
         }
     }
 
@@ -60,17 +60,17 @@ impl Account {
     }
 
     fn upstream_ids(&self) -> Vec<&str> {
-        self.assertion.get(LINK).map(texts_in).unwrap_or_default()
+        self.assertion.get(LINK_MEMBER).map(strings_in).unwrap_or_default()
     }
 
-    fn is_open_to(&self, login: &Self) -> bool {
+    fn accepts_login(&self, login: &Self) -> bool {
         let theirs = login.upstream_ids();
         !self.is_linked() || self.upstream_ids().iter().any(|id| theirs.contains(id))
     }
 }
 
 /// What became of a login's account.
-pub enum Recorded {
+pub enum AccountUpsert {
     Stored(Account),
     /// Somebody else at the same provider had that name first. Nothing was changed.
     LinkedToAnother,
@@ -78,15 +78,20 @@ pub enum Recorded {
 
 impl Store {
     pub async fn find_account(&self, sub: &str) -> Result<Option<Account>> {
-        self.lookups.accounts.find(sub.to_owned()).await?.map(to_account).transpose()
+        self.batch_readers.accounts.find(sub.to_owned()).await?.map(to_account).transpose()
     }
 
     /// By `sub`. `text` is looked for in that and in what the provider said.
-    pub async fn accounts(&self, text: &str, after: &str, most: u64) -> Result<Vec<(String, Account)>> {
+    pub async fn search_accounts(
+        &self,
+        text: &str,
+        after: &str,
+        most: u64,
+    ) -> Result<Vec<(String, Account)>> {
         use account::Column;
         let wanted = account::Entity::find()
             .filter(Column::Sub.gt(after.replace('\0', "")))
-            .filter(Column::FindableBy.like(holding(text)));
+            .filter(Column::FindableBy.like(like_containing(text)));
         let rows = wanted.order_by_asc(Column::Sub).limit(most).all(&self.readers).await?;
         rows.into_iter().map(|row| Ok((row.sub.clone(), to_account(row)?))).collect()
     }
@@ -98,38 +103,38 @@ impl Store {
     }
 
     /// The same person keeps their epoch, and whoever is disabled stays so.
-    pub async fn record_account(&self, sub: String, new: Account) -> Result<Recorded> {
+    pub async fn upsert_account(&self, sub: String, new: Account) -> Result<AccountUpsert> {
         self.writer.write(|transaction| Box::pin(record(transaction, sub, new))).await
     }
 }
 
-async fn record(transaction: &DatabaseTransaction, sub: String, mut new: Account) -> Result<Recorded> {
+async fn record(transaction: &DatabaseTransaction, sub: String, mut new: Account) -> Result<AccountUpsert> {
     let if_absent = OnConflict::column(account::Column::Sub).do_nothing().to_owned();
     let insert = account::Entity::insert(to_row(&sub, &new)?).on_conflict(if_absent).into_query();
     if transaction.execute(&insert).await?.rows_affected() == 1 {
-        return Ok(Recorded::Stored(new));
+        return Ok(AccountUpsert::Stored(new));
     }
     let old = read_for_update(transaction, &sub).await?;
     if old.has_authority(&new.authority) {
-        if !old.is_open_to(&new) {
-            return Ok(Recorded::LinkedToAnother);
+        if !old.accepts_login(&new) {
+            return Ok(AccountUpsert::LinkedToAnother);
         }
         new.epoch = old.epoch;
     }
     new.disabled = old.disabled;
     update(transaction, &sub, &new).await?;
-    Ok(Recorded::Stored(new))
+    Ok(AccountUpsert::Stored(new))
 }
 
 pub(super) async fn remove_link(transaction: &DatabaseTransaction, sub: &str) -> Result<()> {
     let mut account = read_for_update(transaction, sub).await?;
-    account.assertion.remove(LINK);
+    account.assertion.remove(LINK_MEMBER);
     update(transaction, sub, &account).await
 }
 
 /// Holds for the accounts that are linked to no upstream id.
 pub(super) fn is_unlinked() -> Expr {
-    account::Column::Assertion.not_like(format!("%\"{LINK}\":%"))
+    account::Column::Assertion.not_like(format!("%\"{LINK_MEMBER}\":%"))
 }
 
 /// Locks the row, so that of two people who sign in at once under one name only one is linked to it.
@@ -144,8 +149,12 @@ async fn update(transaction: &DatabaseTransaction, sub: &str, account: &Account)
     Ok(())
 }
 
-pub(super) async fn by_subs(pool: &DatabaseConnection, subs: Vec<String>) -> Rows<String, account::Model> {
-    let rows = account::Entity::find().filter(account::Column::Sub.is_in(storable(subs))).all(pool).await?;
+pub(super) async fn find_by_subs(
+    pool: &DatabaseConnection,
+    subs: Vec<String>,
+) -> RowsByKey<String, account::Model> {
+    let rows =
+        account::Entity::find().filter(account::Column::Sub.is_in(without_nul(subs))).all(pool).await?;
     Ok(rows.into_iter().map(|row| (row.sub.clone(), row)).collect())
 }
 
@@ -178,14 +187,16 @@ pub(super) fn to_row(sub: &str, account: &Account) -> Result<account::ActiveMode
         disabled: Set(account.disabled),
         signed_in_at: Set(account.signed_in_at.0),
         email: Set(account.email.clone()),
-        findable_by: Set(findable([sub].into_iter().chain(account.assertion.values().flat_map(texts_in)))),
+        findable_by: Set(search_text(
+            [sub].into_iter().chain(account.assertion.values().flat_map(strings_in)),
+        )),
     })
 }
 
-fn texts_in(value: &Value) -> Vec<&str> {
+fn strings_in(value: &Value) -> Vec<&str> {
     match value {
-        Value::Array(items) => items.iter().flat_map(texts_in).collect(),
-        Value::Object(members) => members.values().flat_map(texts_in).collect(),
+        Value::Array(items) => items.iter().flat_map(strings_in).collect(),
+        Value::Object(members) => members.values().flat_map(strings_in).collect(),
         other => other.as_str().into_iter().collect(),
     }
 }

@@ -15,18 +15,18 @@ use super::{
 };
 use crate::model::{Period, Timestamp};
 
-pub(super) const KEPT_FOR: Period = Period::from_secs(86_400);
-const STRETCH: i64 = 1800;
+pub(super) const RETENTION: Period = Period::from_secs(86_400);
+const INTERVAL_SECONDS: i64 = 1800;
 
 #[derive(Default)]
-pub(super) struct NotedActivity {
+pub(super) struct ActivityBuffer {
     tokens: AtomicI64,
     refusals: AtomicI64,
 }
 
 /// Half an hour.
 #[derive(Serialize, JsonSchema)]
-pub struct Activity {
+pub struct ActivityInterval {
     start: Timestamp,
     tokens: i64,
     refusals: i64,
@@ -34,21 +34,21 @@ pub struct Activity {
 
 impl Store {
     pub fn count_token(&self) {
-        self.noted.activity.tokens.fetch_add(1, Ordering::Relaxed);
+        self.buffers.activity.tokens.fetch_add(1, Ordering::Relaxed);
     }
 
     pub fn count_refusal(&self) {
-        self.noted.activity.refusals.fetch_add(1, Ordering::Relaxed);
+        self.buffers.activity.refusals.fetch_add(1, Ordering::Relaxed);
     }
 
-    pub async fn write_noted_activity(&self, now: Timestamp) -> Result<()> {
-        let NotedActivity { tokens, refusals } = &self.noted.activity;
+    pub async fn flush_activity(&self, now: Timestamp) -> Result<()> {
+        let ActivityBuffer { tokens, refusals } = &self.buffers.activity;
         let counts = [tokens, refusals].map(|count| count.swap(0, Ordering::Relaxed));
         if counts == [0, 0] {
             return Ok(());
         }
         let row = ActiveModel {
-            start: Set(now.0 / STRETCH * STRETCH),
+            start: Set(now.0 / INTERVAL_SECONDS * INTERVAL_SECONDS),
             tokens: Set(counts[0]),
             refusals: Set(counts[1]),
         };
@@ -61,14 +61,15 @@ impl Store {
     }
 
     /// Every stretch of the last day, the oldest first.
-    pub async fn activity(&self, now: Timestamp) -> Result<Vec<Activity>> {
-        self.write_noted_activity(now).await?;
-        let rows = Entity::find().filter(Column::Start.gt((now - KEPT_FOR).0)).all(&self.readers).await?;
-        let starts = ((now - KEPT_FOR).0 / STRETCH + 1..=now.0 / STRETCH).map(|number| number * STRETCH);
+    pub async fn activity(&self, now: Timestamp) -> Result<Vec<ActivityInterval>> {
+        self.flush_activity(now).await?;
+        let rows = Entity::find().filter(Column::Start.gt((now - RETENTION).0)).all(&self.readers).await?;
+        let starts = ((now - RETENTION).0 / INTERVAL_SECONDS + 1..=now.0 / INTERVAL_SECONDS)
+            .map(|number| number * INTERVAL_SECONDS);
         let stretches = starts.map(|start| {
             let (tokens, refusals) =
                 rows.iter().find(|row| row.start == start).map_or((0, 0), |row| (row.tokens, row.refusals));
-            Activity { start: Timestamp(start), tokens, refusals }
+            ActivityInterval { start: Timestamp(start), tokens, refusals }
         });
         Ok(stretches.collect())
     }

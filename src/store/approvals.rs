@@ -9,7 +9,7 @@ use sea_orm::{
 };
 
 use super::{
-    Binding, Result, Store, StoreError,
+    RecordBinding, Result, Store, StoreError,
     entity::{
         approval::{ActiveModel, Column, Entity, Model},
         grant, token,
@@ -29,7 +29,7 @@ pub struct ApprovalId(pub i64);
 pub struct Approval {
     pub id: ApprovalId,
     pub user: UserBinding,
-    pub client: Binding,
+    pub client: RecordBinding,
     pub whitelist: Option<RecordId>,
     pub scopes: BTreeSet<String>,
     pub created_at: Timestamp,
@@ -41,7 +41,7 @@ pub(super) fn to_approval(row: Model) -> Result<Approval> {
     Ok(Approval {
         id: ApprovalId(row.id),
         user: UserBinding { sub: row.user_sub, epoch: Epoch(row.user_epoch) },
-        client: Binding::of_columns(row.client, row.client_epoch),
+        client: RecordBinding::from_columns(row.client, row.client_epoch),
         whitelist: (row.whitelist != NO_WHITELIST).then_some(RecordId(row.whitelist)),
         scopes: serde_json::from_str(&row.scopes)?,
         created_at: Timestamp(row.created_at),
@@ -65,7 +65,7 @@ pub(super) fn to_row(approval: &Approval) -> Result<ActiveModel> {
     })
 }
 
-pub(super) fn on_same_parties() -> OnConflict {
+pub(super) fn on_same_user_and_client() -> OnConflict {
     OnConflict::columns([
         Column::UserSub,
         Column::UserEpoch,
@@ -75,7 +75,7 @@ pub(super) fn on_same_parties() -> OnConflict {
     ])
 }
 
-fn current_of(user: &UserBinding, now: Timestamp) -> Condition {
+fn unexpired_for_user(user: &UserBinding, now: Timestamp) -> Condition {
     Condition::all()
         .add(Column::UserSub.eq(&user.sub))
         .add(Column::UserEpoch.eq(user.epoch.0))
@@ -84,28 +84,31 @@ fn current_of(user: &UserBinding, now: Timestamp) -> Condition {
 
 impl Store {
     /// The user's own decision.
-    pub async fn own_approval(
+    pub async fn find_user_approval(
         &self,
         user: &UserBinding,
-        client: Binding,
+        client: RecordBinding,
         now: Timestamp,
     ) -> Result<Option<Approval>> {
         let own = Entity::find()
-            .filter(current_of(user, now))
+            .filter(unexpired_for_user(user, now))
             .filter(Column::Client.eq(client.id.0))
             .filter(Column::ClientEpoch.eq(client.epoch.0))
             .filter(Column::Whitelist.eq(NO_WHITELIST));
         own.one(&self.readers).await?.map(to_approval).transpose()
     }
 
-    pub async fn approvals_of(&self, user: &UserBinding, now: Timestamp) -> Result<Vec<Approval>> {
-        let rows =
-            Entity::find().filter(current_of(user, now)).order_by_asc(Column::Id).all(&self.readers).await?;
+    pub async fn approvals_of_user(&self, user: &UserBinding, now: Timestamp) -> Result<Vec<Approval>> {
+        let rows = Entity::find()
+            .filter(unexpired_for_user(user, now))
+            .order_by_asc(Column::Id)
+            .all(&self.readers)
+            .await?;
         rows.into_iter().map(to_approval).collect()
     }
 
     /// Whether any user has allowed this client, be it with an approval that is remembered or for one grant.
-    pub async fn has_any_user_approved(&self, client: Binding) -> Result<bool> {
+    pub async fn has_any_user_approved(&self, client: RecordBinding) -> Result<bool> {
         let approvals = Entity::find()
             .filter(Column::Client.eq(client.id.0))
             .filter(Column::ClientEpoch.eq(client.epoch.0));
@@ -127,7 +130,7 @@ impl Store {
     pub async fn approve(
         &self,
         user: &UserBinding,
-        client: Binding,
+        client: RecordBinding,
         whitelist: Option<RecordId>,
         scopes: BTreeSet<String>,
         now: Timestamp,
@@ -143,8 +146,9 @@ impl Store {
             used_at: now,
             expires_at,
         })?;
-        let replace =
-            on_same_parties().update_columns([Column::Scopes, Column::UsedAt, Column::ExpiresAt]).to_owned();
+        let replace = on_same_user_and_client()
+            .update_columns([Column::Scopes, Column::UsedAt, Column::ExpiresAt])
+            .to_owned();
         let mut upsert = Entity::insert(row).on_conflict(replace).into_query();
         upsert.returning_col(Column::Id);
         self.writer
@@ -162,7 +166,7 @@ impl Store {
             .await
     }
 
-    pub async fn note_approval_used(&self, id: ApprovalId, now: Timestamp) -> Result<()> {
+    pub async fn mark_approval_used(&self, id: ApprovalId, now: Timestamp) -> Result<()> {
         let update = Entity::update_many()
             .col_expr(Column::UsedAt, Expr::val(now.0))
             .col_expr(Column::ExpiresAt, Expr::val((now + APPROVAL_LIFETIME).0));
@@ -177,7 +181,7 @@ impl Store {
         approvals: &[Approval],
         now: Timestamp,
     ) -> Result<()> {
-        let graves: Vec<_> = approvals.iter().map(tombstones::of_approval).collect();
+        let graves: Vec<_> = approvals.iter().map(tombstones::name_for_approval).collect();
         let forget =
             Entity::delete_many().filter(Column::UserSub.eq(&user.sub)).filter(Column::Client.eq(client.0));
         let revoke = grant::Entity::update_many()
@@ -204,7 +208,7 @@ impl Store {
         with_grants: bool,
         now: Timestamp,
     ) -> Result<()> {
-        let (id, grave) = (approval.id.0, tombstones::of_approval(approval));
+        let (id, grave) = (approval.id.0, tombstones::name_for_approval(approval));
         self.writer
             .write(move |transaction| {
                 Box::pin(async move {

@@ -12,22 +12,27 @@ use super::{
 };
 use crate::{
     model::Timestamp,
-    telemetry::{Actor, Event},
+    telemetry::{Actor, AuditEvent},
 };
 
 impl Store {
     /// A handle for one write, which then stands or falls with these events.
-    pub fn recording(&self, events: impl IntoIterator<Item = Event>) -> Self {
-        Self { writer: self.writer.recording(events.into_iter().collect()), ..self.clone() }
+    pub fn with_audit_events(&self, events: impl IntoIterator<Item = AuditEvent>) -> Self {
+        Self { writer: self.writer.with_audit_events(events.into_iter().collect()), ..self.clone() }
     }
 
     /// For what changes nothing else.
-    pub async fn record(&self, event: Event) -> Result<()> {
-        self.recording([event]).writer.write(|_| Box::pin(async { Ok(()) })).await
+    pub async fn record_audit_event(&self, event: AuditEvent) -> Result<()> {
+        self.with_audit_events([event]).writer.write(|_| Box::pin(async { Ok(()) })).await
     }
 
     /// The newest first, each with its id. `text` is an action, a target, an actor or a request id, exactly.
-    pub async fn audit_trail(&self, text: Option<&str>, before: i64, most: u64) -> Result<Vec<(i64, Event)>> {
+    pub async fn audit_trail(
+        &self,
+        text: Option<&str>,
+        before: i64,
+        most: u64,
+    ) -> Result<Vec<(i64, AuditEvent)>> {
         let columns = [Column::Action, Column::Target, Column::Actor, Column::RequestId];
         let named = text.map(|text| {
             columns
@@ -41,7 +46,7 @@ impl Store {
     }
 
     /// Of replicas that race, one logs each.
-    pub async fn log_events_of_commands(&self) -> Result<()> {
+    pub async fn log_command_events(&self) -> Result<()> {
         let waiting = Entity::find().select_only().column(Column::Id).filter(Column::Logged.eq(false));
         let waiting = waiting.limit(ROWS_PER_STATEMENT as u64).into_query();
         if self.readers.query_one(&waiting).await?.is_none() {
@@ -61,28 +66,31 @@ impl Store {
     }
 }
 
-pub(super) async fn insert(database: &impl ConnectionTrait, events: &[Event]) -> Result<()> {
+pub(super) async fn insert(database: &impl ConnectionTrait, events: &[AuditEvent]) -> Result<()> {
     for batch in events.chunks(ROWS_PER_STATEMENT) {
-        let rows = batch.iter().cloned().map(|Event { at, action, target, detail, actor }| ActiveModel {
-            id: NotSet,
-            at: Set(at.0),
-            action: Set(action),
-            target: Set(target),
-            detail: Set(detail),
-            actor: Set(actor.by),
-            via: Set(actor.via),
-            through: Set(actor.through),
-            request_id: Set(actor.request_id),
-            ip: Set(actor.ip),
-            logged: Set(Event::can_be_logged()),
-        });
+        let rows =
+            batch.iter().cloned().map(|AuditEvent { at, action, target, detail, actor }| ActiveModel {
+                id: NotSet,
+                at: Set(at.0),
+                action: Set(action),
+                target: Set(target),
+                detail: Set(detail),
+                actor: Set(actor.by),
+                via: Set(actor.via),
+                through: Set(actor.through),
+                request_id: Set(actor.request_id),
+                ip: Set(actor.ip),
+                logged: Set(AuditEvent::can_be_logged()),
+            });
         Entity::insert_many(rows).exec_without_returning(database).await?;
     }
     Ok(())
 }
 
-fn to_event(Model { at, action, target, detail, actor, via, through, request_id, ip, .. }: Model) -> Event {
-    Event {
+fn to_event(
+    Model { at, action, target, detail, actor, via, through, request_id, ip, .. }: Model,
+) -> AuditEvent {
+    AuditEvent {
         at: Timestamp(at),
         action,
         target,

@@ -16,7 +16,7 @@ use super::{ROWS_PER_STATEMENT, Result, Store, entity::client_use};
 use crate::model::{Credential, Digest, RecordId, Timestamp};
 
 #[derive(Default)]
-pub(super) struct NotedUses(Mutex<HashMap<String, (RecordId, Timestamp)>>);
+pub(super) struct ClientUseBuffer(Mutex<HashMap<String, (RecordId, Timestamp)>>);
 
 #[derive(Default)]
 pub struct ClientUses {
@@ -25,28 +25,29 @@ pub struct ClientUses {
 }
 
 impl ClientUses {
-    pub fn of_client(&self, id: RecordId) -> Option<Timestamp> {
+    pub fn last_use_of_client(&self, id: RecordId) -> Option<Timestamp> {
         self.by_client.get(&id).copied()
     }
 
-    pub fn of_secret(&self, id: RecordId, secret: &Credential) -> Option<Timestamp> {
-        self.by_name.get(&name_of(id, Some(secret.fingerprint))).copied()
+    pub fn last_use_of_secret(&self, id: RecordId, secret: &Credential) -> Option<Timestamp> {
+        self.by_name.get(&row_name(id, Some(secret.fingerprint))).copied()
     }
 }
 
-fn name_of(client: RecordId, secret: Option<Digest>) -> String {
+fn row_name(client: RecordId, secret: Option<Digest>) -> String {
     format!("{} {}", client.0, secret.map(|digest| hex::encode(&digest.0[..8])).unwrap_or_default())
 }
 
 impl Store {
-    pub fn note_client_use(&self, client: RecordId, secret: Option<Digest>, now: Timestamp) {
-        let mut noted = self.noted.clients.0.lock().unwrap_or_else(PoisonError::into_inner);
-        noted.insert(name_of(client, secret), (client, now));
+    pub fn buffer_client_use(&self, client: RecordId, secret: Option<Digest>, now: Timestamp) {
+        let mut noted = self.buffers.clients.0.lock().unwrap_or_else(PoisonError::into_inner);
+        noted.insert(row_name(client, secret), (client, now));
     }
 
-    pub(super) async fn write_noted_client_uses(&self) -> Result<()> {
+    pub(super) async fn flush_client_uses(&self) -> Result<()> {
         use client_use::Column;
-        let noted = std::mem::take(&mut *self.noted.clients.0.lock().unwrap_or_else(PoisonError::into_inner));
+        let noted =
+            std::mem::take(&mut *self.buffers.clients.0.lock().unwrap_or_else(PoisonError::into_inner));
         let mut noted = Vec::from_iter(noted);
         // In one order everywhere, so that two replicas cannot wait for each other's rows.
         noted.sort_unstable_by(|left, right| left.0.cmp(&right.0));

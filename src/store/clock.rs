@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use sea_orm::{ConnectionTrait, DbBackend, Statement};
 
-use super::{Result, Store, StoreError, link::PROMPTLY};
+use super::{Result, Store, StoreError, link::SHORT_TIMEOUT};
 use crate::model::Clock;
 
 const MICROSECONDS: &str = "SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::bigint";
@@ -21,7 +21,7 @@ impl Store {
         }
         let asked = Instant::now();
         let query = Statement::from_string(DbBackend::Postgres, MICROSECONDS);
-        let row = self.readers.within(PROMPTLY, async {
+        let row = self.readers.with_timeout(SHORT_TIMEOUT, async {
             let row = self.readers.query_one_raw(query).await?;
             row.ok_or_else(|| StoreError::Unavailable("PostgreSQL did not tell the time".into()))
         });

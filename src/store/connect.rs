@@ -19,8 +19,8 @@ use sea_orm::{
 
 use super::{
     Result, Store, StoreError,
-    link::{self, Link, Silence},
-    lookups::Lookups,
+    link::{self, DbConnection, LastTimeout},
+    lookups::BatchReaders,
     migration, postgres_pooler, postgres_session,
     postgres_url::PostgresTarget,
     sqlite_file::{FolderLock, SqliteFile},
@@ -34,23 +34,23 @@ const POSTGRES_CONNECTIONS: u32 = 10;
 /// How long a request waits for a connection before it is answered with 503.
 const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(5);
 /// A connection that answered this lately is not tested again, which would cost a round trip.
-const TRUSTED_FOR: Duration = Duration::from_millis(20);
+const SKIP_PING_WITHIN: Duration = Duration::from_millis(20);
 const PING_TIMEOUT: Duration = Duration::from_secs(1);
 /// How long SQLite's writer waits for another process's transaction.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
 /// In bytes. Without a limit, SQLite's log keeps the size that the largest import gave it.
-const KEPT_OF_WAL: u32 = 64 << 20;
+const WAL_SIZE_LIMIT: u32 = 64 << 20;
 
 /// Why the database could not be opened.
-type Cause = Box<dyn std::error::Error + Send + Sync>;
+type OpenError = Box<dyn std::error::Error + Send + Sync>;
 
 #[derive(Clone)]
-pub enum Location {
+pub enum DatabaseLocation {
     Sqlite(PathBuf),
     Postgres(Box<PostgresTarget>),
 }
 
-impl Location {
+impl DatabaseLocation {
     /// The errors never repeat the URL, which may hold a password.
     pub fn from_url(url: &str) -> Result<Self, String> {
         if url.starts_with("postgres://") || url.starts_with("postgresql://") {
@@ -65,7 +65,7 @@ impl Location {
     }
 }
 
-impl fmt::Display for Location {
+impl fmt::Display for DatabaseLocation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Sqlite(path) => write!(f, "SQLite at {}", path.display()),
@@ -81,46 +81,52 @@ impl fmt::Display for Location {
 
 impl Store {
     /// Creates and migrates the database as needed.
-    pub async fn open(location: &Location) -> Result<Self> {
+    pub async fn open(location: &DatabaseLocation) -> Result<Self> {
         let store = Self::create(location).await?;
         store.migrate().await.map(|()| store)
     }
 
     /// Opens the database for writing. Its schema may be of any version, or not be there at all.
-    pub async fn create(location: &Location) -> Result<Self> {
+    pub async fn create(location: &DatabaseLocation) -> Result<Self> {
         let connected = match location {
-            Location::Sqlite(path) => Self::create_on_sqlite(path).await,
-            Location::Postgres(target) => Self::create_on_postgres(target).await,
+            DatabaseLocation::Sqlite(path) => Self::create_on_sqlite(path).await,
+            DatabaseLocation::Postgres(target) => Self::create_on_postgres(target).await,
         };
-        connected.map_err(|cause| failure(location, cause))
+        connected.map_err(|cause| cannot_open(location, cause))
     }
 
     /// Likewise, but it changes nothing, and the database may be read-only. `None` where there is no file.
-    pub async fn find(location: &Location) -> Result<Option<Self>> {
+    pub async fn open_existing(location: &DatabaseLocation) -> Result<Option<Self>> {
         let connected = match location {
-            Location::Sqlite(path) if !path.try_exists().map_err(|cause| failure(location, cause))? => {
+            DatabaseLocation::Sqlite(path)
+                if !path.try_exists().map_err(|cause| cannot_open(location, cause))? =>
+            {
                 return Ok(None);
             }
-            Location::Sqlite(path) => Self::connect_to_sqlite(path).await,
-            Location::Postgres(target) => Self::connect_to_postgres(target).await,
+            DatabaseLocation::Sqlite(path) => Self::connect_to_sqlite(path).await,
+            DatabaseLocation::Postgres(target) => Self::connect_to_postgres(target).await,
         };
-        connected.map(Some).map_err(|cause| failure(location, cause))
+        connected.map(Some).map_err(|cause| cannot_open(location, cause))
     }
 
-    async fn create_on_sqlite(path: &Path) -> Result<Self, Cause> {
+    async fn create_on_sqlite(path: &Path) -> Result<Self, OpenError> {
         create_private_file(path)?;
         Self::connect_to_sqlite(path).await
     }
 
-    async fn connect_to_sqlite(path: &Path) -> Result<Self, Cause> {
+    async fn connect_to_sqlite(path: &Path) -> Result<Self, OpenError> {
         let lock =
             FolderLock::shared(path).ok_or("its folder is locked, as by `grantry restore`; try again")?;
         let (writer, readers) = sqlite_pools(path).await?;
         let file = Arc::new(SqliteFile::at(path, lock)?);
-        Ok(Self::new(Link::to_sqlite(writer, file.clone()), Link::to_sqlite(readers, file), Clock::system()))
+        Ok(Self::new(
+            DbConnection::to_sqlite(writer, file.clone()),
+            DbConnection::to_sqlite(readers, file),
+            Clock::system(),
+        ))
     }
 
-    async fn create_on_postgres(target: &PostgresTarget) -> Result<Self, Cause> {
+    async fn create_on_postgres(target: &PostgresTarget) -> Result<Self, OpenError> {
         let store =
             Self::connect_to_postgres(&PostgresTarget { must_be_writable: true, ..target.clone() }).await?;
         let pool = store.readers.pool();
@@ -132,34 +138,40 @@ impl Store {
         Ok(store)
     }
 
-    async fn connect_to_postgres(target: &PostgresTarget) -> Result<Self, Cause> {
+    async fn connect_to_postgres(target: &PostgresTarget) -> Result<Self, OpenError> {
         // A pool would retry until its timeout and then report only that, hiding the cause.
-        reach_postgres(target, ACQUIRE_TIMEOUT).await.map_err(with_remedy)?;
+        probe_postgres(target, ACQUIRE_TIMEOUT).await.map_err(with_remedy)?;
         // A server with no room for a second connection may still serve one, so only a clear answer counts.
         let shares_sessions = postgres_pooler::shares_sessions(&target.options);
         if let Ok(Ok(true)) = tokio::time::timeout(ACQUIRE_TIMEOUT, shares_sessions).await {
             return Err(postgres_pooler::SHARED_SESSIONS.into());
         }
-        let silence = Silence::default();
-        let link = Link::to_postgres(postgres_pool(target, silence.clone()), silence);
+        let silence = LastTimeout::default();
+        let link = DbConnection::to_postgres(postgres_pool(target, silence.clone()), silence);
         tokio::spawn(watchdog::watch(Arc::downgrade(&link.0), target.clone()));
-        let store = Self::new(link.clone(), link, Clock::of_database());
+        let store = Self::new(link.clone(), link, Clock::following_database());
         store.synchronize_clock().await?;
         Ok(store)
     }
 
-    fn new(writer: Link, readers: Link, clock: Clock) -> Self {
-        let lookups = Arc::new(Lookups::start(&readers));
-        Self { readers, lookups, writer: Writer::start(writer), noted: Default::default(), clock }
+    fn new(writer: DbConnection, readers: DbConnection, clock: Clock) -> Self {
+        let lookups = Arc::new(BatchReaders::start(&readers));
+        Self {
+            readers,
+            batch_readers: lookups,
+            writer: Writer::start(writer),
+            buffers: Default::default(),
+            clock,
+        }
     }
 
     /// For work that holds a transaction open, which would wait for ever for a database that has gone silent.
-    pub async fn within_time_for<T, E: From<StoreError>>(
+    pub async fn with_timeout_for<T, E: From<StoreError>>(
         &self,
         statements: usize,
         work: impl Future<Output = Result<T, E>>,
     ) -> Result<T, E> {
-        self.readers.within(link::time_for(statements), work).await
+        self.readers.with_timeout(link::timeout_for(statements), work).await
     }
 
     pub async fn migrate(&self) -> Result<()> {
@@ -167,7 +179,7 @@ impl Store {
     }
 
     /// `false` for a database that was never set up. One of another version is an error.
-    pub async fn is_current(&self) -> Result<bool> {
+    pub async fn is_schema_current(&self) -> Result<bool> {
         migration::is_current(&self.readers.pool()).await
     }
 
@@ -180,7 +192,7 @@ impl Store {
     }
 }
 
-fn failure(location: &Location, cause: impl fmt::Display) -> StoreError {
+fn cannot_open(location: &DatabaseLocation, cause: impl fmt::Display) -> StoreError {
     StoreError::Unavailable(format!("cannot open {location}: {cause}"))
 }
 
@@ -211,13 +223,13 @@ async fn connect_once(target: &PostgresTarget) -> sqlx::Result<PgConnection> {
     Ok(connection)
 }
 
-pub(super) async fn reach_postgres(target: &PostgresTarget, patience: Duration) -> sqlx::Result<()> {
+pub(super) async fn probe_postgres(target: &PostgresTarget, patience: Duration) -> sqlx::Result<()> {
     let visit = async { sqlx::Connection::close(connect_once(target).await?).await };
     let late = |_| io::Error::new(io::ErrorKind::TimedOut, format!("no answer within {patience:?}"));
     tokio::time::timeout(patience, visit).await.map_err(late)?
 }
 
-pub(super) fn postgres_pool(target: &PostgresTarget, silence: Silence) -> DatabaseConnection {
+pub(super) fn postgres_pool(target: &PostgresTarget, silence: LastTimeout) -> DatabaseConnection {
     let must_be_writable = target.must_be_writable;
     let pool = PgPoolOptions::new()
         .max_connections(POSTGRES_CONNECTIONS)
@@ -233,7 +245,7 @@ pub(super) fn postgres_pool(target: &PostgresTarget, silence: Silence) -> Databa
         })
         .before_acquire(|connection, about| {
             Box::pin(async move {
-                if about.idle_for > TRUSTED_FOR {
+                if about.idle_for > SKIP_PING_WITHIN {
                     sqlx::Connection::ping(connection).await?;
                 }
                 Ok(true)
@@ -260,7 +272,7 @@ async fn sqlite_pools(path: &Path) -> sqlx::Result<(DatabaseConnection, Database
         .filename(path)
         .synchronous(SqliteSynchronous::Full)
         .busy_timeout(BUSY_TIMEOUT)
-        .pragma("journal_size_limit", KEPT_OF_WAL.to_string())
+        .pragma("journal_size_limit", WAL_SIZE_LIMIT.to_string())
         .disable_statement_logging();
     let pool = |size| {
         SqlitePoolOptions::new()

@@ -6,51 +6,53 @@ use sea_orm::{
 };
 
 use super::{
-    Account, Approval, Binding, Changes, Generation, HeldToken, Result, Store, StoredGrant,
+    Account, Approval, Generation, LiveToken, RecordBinding, RegistryChanges, Result, Store, StoredGrant,
     accounts::to_account,
     approvals::to_approval,
     entity::{account, approval, grant, revocation, token},
     grants::to_grant,
-    holdings::{is_live, to_held},
-    link::{AT_LAST, Link},
+    holdings::{is_live, to_live_token},
+    link::{DbConnection, LONG_TIMEOUT},
     registry::{read_changes, read_state},
 };
 use crate::model::Timestamp;
 
-const PAGE: u64 = 1000;
+const PAGE_SIZE: u64 = 1000;
 
 /// Each method gives the page after a key. An empty page is the last.
-pub struct Snapshot {
-    link: Link,
+pub struct ExportSnapshot {
+    link: DbConnection,
     transaction: DatabaseTransaction,
     now: Timestamp,
 }
 
 impl Store {
-    pub async fn snapshot(&self, now: Timestamp) -> Result<Snapshot> {
+    pub async fn snapshot(&self, now: Timestamp) -> Result<ExportSnapshot> {
         let begin = async {
-            let transaction = self.begin_reading().await?;
+            let transaction = self.begin_snapshot_read().await?;
             // It waits for its reader, who may be slow, and holds no lock that a write needs.
             if self.is_shared() {
                 transaction.execute_unprepared("SET LOCAL idle_in_transaction_session_timeout = 0").await?;
             }
-            Ok(Snapshot { link: self.readers.clone(), transaction, now })
+            Ok(ExportSnapshot { link: self.readers.clone(), transaction, now })
         };
-        self.readers.within(AT_LAST, begin).await
+        self.readers.with_timeout(LONG_TIMEOUT, begin).await
     }
 }
 
-impl Snapshot {
-    pub async fn declarations(&self) -> Result<Changes> {
-        self.link.within(AT_LAST, read_changes(&self.transaction, Generation::default(), None)).await
+impl ExportSnapshot {
+    pub async fn declarations(&self) -> Result<RegistryChanges> {
+        self.link
+            .with_timeout(LONG_TIMEOUT, read_changes(&self.transaction, Generation::default(), None))
+            .await
     }
 
     pub async fn wrapped_data_key(&self) -> Result<Option<String>> {
-        Ok(self.link.within(AT_LAST, read_state(&self.transaction)).await?.wrapped_data_key)
+        Ok(self.link.with_timeout(LONG_TIMEOUT, read_state(&self.transaction)).await?.wrapped_data_key)
     }
 
     pub async fn pairwise_key(&self) -> Result<Option<String>> {
-        Ok(self.link.within(AT_LAST, read_state(&self.transaction)).await?.pairwise_key)
+        Ok(self.link.with_timeout(LONG_TIMEOUT, read_state(&self.transaction)).await?.pairwise_key)
     }
 
     async fn page<E: EntityTrait>(
@@ -59,8 +61,8 @@ impl Snapshot {
         key: E::Column,
         after: impl Into<Value>,
     ) -> Result<Vec<E::Model>> {
-        let page = rows.filter(key.gt(after.into())).order_by_asc(key).limit(PAGE);
-        self.link.within(AT_LAST, async { Ok(page.all(&self.transaction).await?) }).await
+        let page = rows.filter(key.gt(after.into())).order_by_asc(key).limit(PAGE_SIZE);
+        self.link.with_timeout(LONG_TIMEOUT, async { Ok(page.all(&self.transaction).await?) }).await
     }
 
     pub async fn accounts(&self, after: &str) -> Result<Vec<(String, Account)>> {
@@ -83,11 +85,11 @@ impl Snapshot {
         self.page(live, Column::Id, after).await?.into_iter().map(to_grant).collect()
     }
 
-    pub async fn tokens(&self, after: i64) -> Result<Vec<(Binding, HeldToken)>> {
+    pub async fn tokens(&self, after: i64) -> Result<Vec<(RecordBinding, LiveToken)>> {
         let rows =
             self.page(token::Entity::find().filter(is_live(self.now)), token::Column::Id, after).await?;
         rows.into_iter()
-            .map(|row| Ok((Binding::of_columns(row.client, row.client_epoch), to_held(row)?)))
+            .map(|row| Ok((RecordBinding::from_columns(row.client, row.client_epoch), to_live_token(row)?)))
             .collect()
     }
 

@@ -8,12 +8,14 @@ use sea_orm::{
 };
 
 use super::{
-    ApprovalId, Binding, NewToken, Result, Store, StoreError,
+    ApprovalId, NewToken, RecordBinding, Result, Store, StoreError,
     entity::{declaration, grant, token},
-    lookups::Rows,
+    lookups::RowsByKey,
     tokens::{self, TokenId, TokenRow},
 };
-use crate::model::{Attribute, Credential, Digest, Epoch, RecordId, Terms, Timestamp, UserBinding, random};
+use crate::model::{
+    Credential, Digest, Epoch, GrantAttribute, GrantTerms, RecordId, Timestamp, UserBinding, random,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct GrantId(pub i64);
@@ -23,7 +25,7 @@ pub struct StoredGrant {
     pub id: GrantId,
     /// The same through refreshes, exports and imports.
     pub public_id: String,
-    pub client: Binding,
+    pub client: RecordBinding,
     /// `None` for a grant that a plugin made for a workload or a client.
     pub user: Option<UserBinding>,
     /// The fingerprint of its local user's password. One that was stored without it, as an imported grant is,
@@ -31,13 +33,13 @@ pub struct StoredGrant {
     pub password: Option<Digest>,
     /// The key of the session whose logout ends it.
     pub session: Option<Digest>,
-    pub terms: Terms,
+    pub terms: GrantTerms,
     pub approval: Option<ApprovalId>,
     /// A token that this grant must not outlive.
     pub parent: Option<TokenId>,
     /// The user can switch it off, and on again.
     pub enabled: bool,
-    pub attributes: Vec<Attribute>,
+    pub attributes: Vec<GrantAttribute>,
     pub created_at: Timestamp,
     /// When it last gave tokens.
     pub renewed_at: Timestamp,
@@ -46,7 +48,7 @@ pub struct StoredGrant {
 
 impl StoredGrant {
     /// It gets its id, and the expiry of its last token, as it is stored.
-    pub fn new(client: Binding, user: Option<UserBinding>, terms: Terms, now: Timestamp) -> Self {
+    pub fn new(client: RecordBinding, user: Option<UserBinding>, terms: GrantTerms, now: Timestamp) -> Self {
         Self {
             id: GrantId(0),
             public_id: random::uuid(),
@@ -66,14 +68,14 @@ impl StoredGrant {
     }
 }
 
-pub enum Family {
+pub enum TargetGrant {
     New(Box<StoredGrant>),
-    Existing(GrantId, Option<Spend>),
+    Existing(GrantId, Option<TokenToConsume>),
 }
 
 /// A code or refresh token that is used up by what is issued.
 #[derive(Clone, Copy)]
-pub struct Spend {
+pub struct TokenToConsume {
     pub token: TokenId,
     /// A first use at this time or later is forgiven, as a retry.
     pub grace_from: Option<Timestamp>,
@@ -81,25 +83,30 @@ pub struct Spend {
 
 #[must_use]
 #[derive(PartialEq, Eq)]
-pub enum Issued {
+pub enum IssueOutcome {
     Done,
     /// It was spent before. Nothing was issued, and the grant is ended.
     Replay,
 }
 
-enum FamilyWrite {
+enum GrantWrite {
     Insert(Box<grant::ActiveModel>),
-    Extend(GrantId, Option<Spend>),
+    Extend(GrantId, Option<TokenToConsume>),
 }
 
 impl Store {
     /// Spends and stores in one transaction.
-    pub async fn issue(&self, family: Family, new: &[NewToken<'_>], now: Timestamp) -> Result<Issued> {
+    pub async fn issue(
+        &self,
+        family: TargetGrant,
+        new: &[NewToken<'_>],
+        now: Timestamp,
+    ) -> Result<IssueOutcome> {
         let last_expiry = new.iter().map(|token| token.claims.exp.0).max().unwrap_or(now.0);
         let rows = new.iter().map(TokenRow::new).collect::<Result<Vec<_>>>()?;
         let write = match family {
-            Family::Existing(id, spend) => FamilyWrite::Extend(id, spend),
-            Family::New(grant) => FamilyWrite::Insert(Box::new(to_row(&StoredGrant {
+            TargetGrant::Existing(id, spend) => GrantWrite::Extend(id, spend),
+            TargetGrant::New(grant) => GrantWrite::Insert(Box::new(to_row(&StoredGrant {
                 expires_at: Timestamp(last_expiry),
                 ..*grant
             })?)),
@@ -110,11 +117,11 @@ impl Store {
     }
 
     pub async fn revoke_grant(&self, id: GrantId) -> Result<()> {
-        self.writer.execute(revocation_of(id).into_query()).await.map(drop)
+        self.writer.execute(revoke_statement(id).into_query()).await.map(drop)
     }
 }
 
-pub(super) async fn by_ids(pool: &DatabaseConnection, ids: Vec<i64>) -> Rows<i64, grant::Model> {
+pub(super) async fn find_by_ids(pool: &DatabaseConnection, ids: Vec<i64>) -> RowsByKey<i64, grant::Model> {
     let rows = grant::Entity::find().filter(grant::Column::Id.is_in(ids)).all(pool).await?;
     Ok(rows.into_iter().map(|row| (row.id, row)).collect())
 }
@@ -162,7 +169,7 @@ impl Store {
 }
 
 /// Revokes the grants that end with this session. It need not be stored: they may outlast its expiry.
-pub(super) async fn revoke_of_session(transaction: &DatabaseTransaction, session: Digest) -> Result<()> {
+pub(super) async fn revoke_for_session(transaction: &DatabaseTransaction, session: Digest) -> Result<()> {
     grant::Entity::update_many()
         .col_expr(grant::Column::Revoked, Expr::val(true))
         .filter(grant::Column::Session.eq(session.0.to_vec()))
@@ -171,7 +178,7 @@ pub(super) async fn revoke_of_session(transaction: &DatabaseTransaction, session
     Ok(())
 }
 
-fn revocation_of(id: GrantId) -> sea_orm::UpdateMany<grant::Entity> {
+fn revoke_statement(id: GrantId) -> sea_orm::UpdateMany<grant::Entity> {
     grant::Entity::update_many()
         .col_expr(grant::Column::Revoked, Expr::val(true))
         .filter(grant::Column::Id.eq(id.0))
@@ -179,21 +186,21 @@ fn revocation_of(id: GrantId) -> sea_orm::UpdateMany<grant::Entity> {
 
 async fn issue(
     transaction: &DatabaseTransaction,
-    write: FamilyWrite,
+    write: GrantWrite,
     rows: Vec<TokenRow>,
     last_expiry: i64,
     now: Timestamp,
-) -> Result<Issued> {
+) -> Result<IssueOutcome> {
     let id = match write {
-        FamilyWrite::Insert(row) => {
+        GrantWrite::Insert(row) => {
             GrantId(grant::Entity::insert(*row).exec(transaction).await?.last_insert_id)
         }
-        FamilyWrite::Extend(id, spent) => {
+        GrantWrite::Extend(id, spent) => {
             if let Some(spent) = spent
-                && !spend(transaction, spent, last_expiry, now).await?
+                && !consume_token(transaction, spent, last_expiry, now).await?
             {
-                revocation_of(id).exec(transaction).await?;
-                return Ok(Issued::Replay);
+                revoke_statement(id).exec(transaction).await?;
+                return Ok(IssueOutcome::Replay);
             }
             grant::Entity::update_many()
                 .col_expr(grant::Column::RenewedAt, Expr::val(now.0))
@@ -205,17 +212,17 @@ async fn issue(
         }
     };
     let batch = rand::random::<u32>().into();
-    let rows: Vec<_> = rows.into_iter().map(|row| row.joining(Some(id), batch)).collect();
+    let rows: Vec<_> = rows.into_iter().map(|row| row.in_grant(Some(id), batch)).collect();
     let may_exist: Vec<_> = rows.iter().map(TokenRow::may_repeat).collect();
     let inserted = tokens::insert_new(transaction, rows).await?;
     let is_sound = inserted.into_iter().zip(may_exist).all(|(inserted, may_exist)| inserted || may_exist);
-    if is_sound { Ok(Issued::Done) } else { Err(StoreError::DuplicateToken) }
+    if is_sound { Ok(IssueOutcome::Done) } else { Err(StoreError::DuplicateToken) }
 }
 
 /// One conditional write decides every race. The row is then kept for as long as a replay could end anything.
-async fn spend(
+async fn consume_token(
     transaction: &DatabaseTransaction,
-    spent: Spend,
+    spent: TokenToConsume,
     keep_until: i64,
     now: Timestamp,
 ) -> Result<bool> {
@@ -243,7 +250,7 @@ pub(super) fn to_grant(row: grant::Model) -> Result<StoredGrant> {
     Ok(StoredGrant {
         id: GrantId(row.id),
         public_id: row.public_id,
-        client: Binding::of_columns(row.client, row.client_epoch),
+        client: RecordBinding::from_columns(row.client, row.client_epoch),
         user: (!row.user_sub.is_empty())
             .then_some(UserBinding { sub: row.user_sub, epoch: Epoch(row.user_epoch) }),
         password: row.password.map(to_digest).transpose()?,

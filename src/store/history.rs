@@ -9,10 +9,10 @@ use sea_orm::{
     sea_query::OnConflict,
 };
 
-use super::{Result, Store, StoreError, entity::generation, link::PROMPTLY};
+use super::{Result, Store, StoreError, entity::generation, link::SHORT_TIMEOUT};
 
 /// How many marks are kept. A process that is further behind reads everything again.
-const KEPT_MARKS: i64 = 1000;
+const RETAINED_MARKS: i64 = 1000;
 
 /// One state of the registry and the keys. The default is that of a process which has read nothing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -24,7 +24,7 @@ pub struct Generation {
 }
 
 /// What a process polls to learn whether it is up to date.
-pub struct Head {
+pub struct DatabaseHead {
     pub generation: Generation,
     /// The key of pairwise subjects, sealed.
     pub pairwise_key: Option<String>,
@@ -40,16 +40,16 @@ pub(super) enum Continuity {
 }
 
 impl Store {
-    pub async fn head(&self) -> Result<Head> {
+    pub async fn head(&self) -> Result<DatabaseHead> {
         const QUERY: &str = "SELECT state.generation, generations.mark, state.pairwise_key \
             FROM state LEFT JOIN generations ON generations.number = state.generation";
         let query = Statement::from_string(self.readers.get_database_backend(), QUERY);
-        let row = self.readers.within(PROMPTLY, async {
+        let row = self.readers.with_timeout(SHORT_TIMEOUT, async {
             let row = self.readers.query_one_raw(query).await?;
             row.ok_or_else(|| StoreError::Unreadable("the table `state` is empty".into()))
         });
         let row = row.await?;
-        Ok(Head {
+        Ok(DatabaseHead {
             generation: Generation { number: row.try_get_by_index(0)?, mark: row.try_get_by_index(1)? },
             pairwise_key: row.try_get_by_index(2)?,
         })
@@ -88,6 +88,6 @@ pub(super) async fn add_mark(transaction: &impl ConnectionTrait, number: i64) ->
     let row = ActiveModel { number: Set(number), mark: Set(rand::random()) };
     let replace = OnConflict::column(Column::Number).update_column(Column::Mark).to_owned();
     Entity::insert(row).on_conflict(replace).exec_without_returning(transaction).await?;
-    Entity::delete_many().filter(Column::Number.lte(number - KEPT_MARKS)).exec(transaction).await?;
+    Entity::delete_many().filter(Column::Number.lte(number - RETAINED_MARKS)).exec(transaction).await?;
     Ok(())
 }

@@ -7,17 +7,17 @@ use sea_orm::{
 };
 
 use super::{
-    Approval, ApprovalId, Binding, GrantId, Result, Store, StoredGrant, TokenId, Usage,
+    Approval, ApprovalId, GrantId, RecordBinding, Result, Store, StoredGrant, TokenId, TokenUsage,
     approvals::to_approval,
     entity::{approval, grant, token},
-    from_name,
     grants::to_grant,
+    parse_variant,
 };
-use crate::model::{AccessClaims, Attribute, Timestamp, TokenKind, UserBinding};
+use crate::model::{AccessClaims, GrantAttribute, Timestamp, TokenKind, UserBinding};
 
 /// What is listed of a user.
 #[derive(Clone, Copy)]
-pub enum Holding {
+pub enum UserItemKind {
     /// The live tokens of these kinds.
     Tokens(&'static [TokenKind]),
     Grants,
@@ -26,7 +26,7 @@ pub enum Holding {
     Approvals,
 }
 
-pub struct HeldToken {
+pub struct LiveToken {
     pub id: TokenId,
     pub kind: TokenKind,
     pub grant: Option<GrantId>,
@@ -34,7 +34,7 @@ pub struct HeldToken {
     pub batch: i64,
     pub claims: AccessClaims,
     pub sealed: Option<String>,
-    pub usage: Option<Usage>,
+    pub usage: Option<TokenUsage>,
     pub used_at: Option<Timestamp>,
 }
 
@@ -49,15 +49,15 @@ pub(super) fn is_live(now: Timestamp) -> Condition {
         .add(Column::UseLimit.is_null().or(Column::Uses.into_expr().lt(Column::UseLimit.into_expr())))
 }
 
-pub(super) fn to_held(row: token::Model) -> Result<HeldToken> {
-    Ok(HeldToken {
+pub(super) fn to_live_token(row: token::Model) -> Result<LiveToken> {
+    Ok(LiveToken {
         id: TokenId(row.id),
-        kind: from_name(row.kind)?,
+        kind: parse_variant(row.kind)?,
         grant: row.grant_id.map(GrantId),
         batch: row.batch,
         claims: serde_json::from_str(&row.claims)?,
         sealed: row.sealed,
-        usage: row.use_limit.map(|limit| Usage { limit, count: row.uses }),
+        usage: row.use_limit.map(|limit| TokenUsage { limit, count: row.uses }),
         used_at: row.used_at.map(Timestamp),
     })
 }
@@ -93,24 +93,26 @@ fn tokens_of(
 
 impl Store {
     /// The first ids above `after`, in order.
-    pub async fn ids_of(
+    pub async fn list_user_item_ids(
         &self,
         user: &UserBinding,
-        holding: Holding,
+        holding: UserItemKind,
         after: i64,
         most: u64,
         now: Timestamp,
     ) -> Result<Vec<i64>> {
         match holding {
-            Holding::Tokens(kinds) => {
+            UserItemKind::Tokens(kinds) => {
                 self.ids(tokens_of(grants_of(user, now), kinds, now), token::Column::Id, after, most).await
             }
-            Holding::Grants => self.ids(grants_of(user, now), grant::Column::Id, after, most).await,
-            Holding::GrantsOf(approval) => {
+            UserItemKind::Grants => self.ids(grants_of(user, now), grant::Column::Id, after, most).await,
+            UserItemKind::GrantsOf(approval) => {
                 let grants = grants_of(user, now).filter(grant::Column::Approval.eq(approval.0));
                 self.ids(grants, grant::Column::Id, after, most).await
             }
-            Holding::Approvals => self.ids(approvals_of(user, now), approval::Column::Id, after, most).await,
+            UserItemKind::Approvals => {
+                self.ids(approvals_of(user, now), approval::Column::Id, after, most).await
+            }
         }
     }
 
@@ -125,7 +127,7 @@ impl Store {
         Ok(ids.into_tuple::<i64>().all(&self.readers).await?)
     }
 
-    pub async fn id_of_grant(&self, public_id: &str) -> Result<Option<i64>> {
+    pub async fn find_grant_id(&self, public_id: &str) -> Result<Option<i64>> {
         // PostgreSQL takes a NUL for a broken query.
         if public_id.contains('\0') {
             return Ok(None);
@@ -135,7 +137,7 @@ impl Store {
     }
 
     /// Those of these grants that are the user's, and are not revoked or expired. By id.
-    pub async fn grants_among(
+    pub async fn user_grants_by_id(
         &self,
         user: &UserBinding,
         ids: &[i64],
@@ -146,7 +148,7 @@ impl Store {
     }
 
     /// Those of these approvals that are the user's, and are not expired. By id.
-    pub async fn approvals_among(
+    pub async fn user_approvals_by_id(
         &self,
         user: &UserBinding,
         ids: &[i64],
@@ -163,12 +165,12 @@ impl Store {
     }
 
     /// The live tokens of these grants, by id.
-    pub async fn tokens_of_grants(&self, grants: &[i64], now: Timestamp) -> Result<Vec<HeldToken>> {
+    pub async fn tokens_of_grants(&self, grants: &[i64], now: Timestamp) -> Result<Vec<LiveToken>> {
         self.live_tokens(Condition::all().add(token::Column::GrantId.is_in(grants.to_vec())), now).await
     }
 
     /// Those of these tokens that are live, with the refresh tokens and ID tokens that go with them. By id.
-    pub async fn tokens_with_companions(&self, ids: &[i64], now: Timestamp) -> Result<Vec<HeldToken>> {
+    pub async fn tokens_with_related(&self, ids: &[i64], now: Timestamp) -> Result<Vec<LiveToken>> {
         use token::Column;
         let mut tokens = self.live_tokens(Condition::all().add(Column::Id.is_in(ids.to_vec())), now).await?;
         let (mut grants, mut batches) = (Vec::new(), Vec::new());
@@ -189,14 +191,14 @@ impl Store {
         Ok(tokens)
     }
 
-    async fn live_tokens(&self, wanted: Condition, now: Timestamp) -> Result<Vec<HeldToken>> {
+    async fn live_tokens(&self, wanted: Condition, now: Timestamp) -> Result<Vec<LiveToken>> {
         let tokens =
             token::Entity::find().filter(wanted).filter(is_live(now)).order_by_asc(token::Column::Id);
-        tokens.all(&self.readers).await?.into_iter().map(to_held).collect()
+        tokens.all(&self.readers).await?.into_iter().map(to_live_token).collect()
     }
 
     /// How many access and refresh tokens of the client are stored and live, up to `most`.
-    pub async fn count_tokens(&self, client: Binding, most: u64, now: Timestamp) -> Result<usize> {
+    pub async fn count_live_tokens(&self, client: RecordBinding, most: u64, now: Timestamp) -> Result<usize> {
         use token::Column;
         let of_its_grant = grant::Column::Id.into_expr().eq(Column::GrantId.into_expr());
         let revoked = grant::Entity::find().filter(of_its_grant).filter(grant::Column::Revoked.eq(true));
@@ -216,7 +218,7 @@ impl Store {
         &self,
         grant: &StoredGrant,
         enabled: Option<bool>,
-        attributes: &[Attribute],
+        attributes: &[GrantAttribute],
     ) -> Result<()> {
         let mut update = grant::Entity::update_many()
             .col_expr(grant::Column::Attributes, Expr::val(serde_json::to_string(attributes)?))

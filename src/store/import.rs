@@ -10,29 +10,30 @@ use sea_orm::{
 };
 
 use super::{
-    Account, Approval, ApprovalId, Binding, Changes, Generation, GrantId, Holders, NewToken, Result,
-    SealedSigningKey, Store, StoreError, StoredGrant, Write, accounts, approvals, audit,
+    Account, Approval, ApprovalId, Generation, GrantId, NewToken, RecordBinding, RegistryChanges,
+    RegistryWrite, Result, SealedSigningKey, StopTarget, Store, StoreError, StoredGrant, accounts, approvals,
+    audit,
     entity::{
         account, approval, audit_event, client_use, former_epoch, grant, revocation, session, signing_key,
         token,
     },
     grants, keys,
-    link::AT_LAST,
-    registry::{apply_writes, next_generation, read_changes, retired_named},
-    stops::Stop,
+    link::LONG_TIMEOUT,
+    registry::{apply_writes, find_retired, next_generation, read_changes},
+    stops::StopStatements,
     tokens::{self, TokenRow},
     tombstones, writer,
 };
 use crate::{
-    model::{Epoch, Kind, Period, Record, RecordId, Timestamp},
-    telemetry::Event,
+    model::{Epoch, ObjectKind, Period, Record, RecordId, Timestamp},
+    telemetry::AuditEvent,
 };
 
 /// How long the JWTs that a client got in another database are recognised.
 const FORMER_EPOCH_LIFETIME: Period = Period::from_secs(400 * 86_400);
 
 /// Dropping it undoes everything.
-pub struct Import {
+pub struct ImportTransaction {
     transaction: DatabaseTransaction,
     generation: i64,
     now: Timestamp,
@@ -47,34 +48,34 @@ pub struct ImportedToken<'a> {
 
 impl Store {
     /// No other write to the registry can begin until it ends.
-    pub async fn begin_import(&self, now: Timestamp) -> Result<Import> {
+    pub async fn begin_import(&self, now: Timestamp) -> Result<ImportTransaction> {
         let link = self.writer.link();
-        link.within(AT_LAST, async {
+        link.with_timeout(LONG_TIMEOUT, async {
             let transaction = writer::begin(&link.pool()).await?;
-            Ok(Import { generation: next_generation(&transaction).await?, transaction, now })
+            Ok(ImportTransaction { generation: next_generation(&transaction).await?, transaction, now })
         })
         .await
     }
 
     /// The client that had this epoch in a database that was imported.
-    pub async fn heir_of(&self, epoch: Epoch) -> Result<Option<Binding>> {
+    pub async fn find_client_by_former_epoch(&self, epoch: Epoch) -> Result<Option<RecordBinding>> {
         let row = former_epoch::Entity::find_by_id(epoch.0).one(&self.readers).await?;
-        Ok(row.map(|row| Binding::of_columns(row.client, row.client_epoch)))
+        Ok(row.map(|row| RecordBinding::from_columns(row.client, row.client_epoch)))
     }
 }
 
-impl Import {
-    pub async fn declarations(&self) -> Result<Changes> {
+impl ImportTransaction {
+    pub async fn declarations(&self) -> Result<RegistryChanges> {
         read_changes(&self.transaction, Generation::default(), None).await
     }
 
-    pub async fn retired(&self, kind: Kind, name: &str) -> Result<Option<Record>> {
-        retired_named(&self.transaction, kind, name).await
+    pub async fn find_retired(&self, kind: ObjectKind, name: &str) -> Result<Option<Record>> {
+        find_retired(&self.transaction, kind, name).await
     }
 
-    pub async fn was_deleted_since(&self, kind: Kind, name: &str, time: Timestamp) -> Result<bool> {
-        let name = tombstones::of_declaration(kind, name);
-        Ok(tombstones::is_set_since(&self.transaction, tombstones::undoable(&name), time).await?
+    pub async fn was_deleted_since(&self, kind: ObjectKind, name: &str, time: Timestamp) -> Result<bool> {
+        let name = tombstones::name_for_declaration(kind, name);
+        Ok(tombstones::is_set_since(&self.transaction, tombstones::undoable_name(&name), time).await?
             || tombstones::is_set_since(&self.transaction, name, time).await?)
     }
 
@@ -117,17 +118,19 @@ impl Import {
         Ok(page.into_tuple().all(&self.transaction).await?)
     }
 
-    pub async fn declare(&self, writes: Vec<Write>) -> Result<()> {
+    pub async fn apply_writes(&self, writes: Vec<RegistryWrite>) -> Result<()> {
         apply_writes(&self.transaction, writes, self.generation, self.now).await
     }
 
     /// Says whether it was new, as do the others.
     pub async fn add_signing_key(&self, key: SealedSigningKey) -> Result<bool> {
-        if tombstones::is_set_since(&self.transaction, tombstones::of_key(&key.kid), Timestamp(0)).await? {
+        if tombstones::is_set_since(&self.transaction, tombstones::name_for_key(&key.kid), Timestamp(0))
+            .await?
+        {
             return Ok(false);
         }
-        let insert =
-            signing_key::Entity::insert(keys::to_row(key)?).on_conflict(ignoring(signing_key::Column::Kid));
+        let insert = signing_key::Entity::insert(keys::to_row(key)?)
+            .on_conflict(skip_on_conflict(signing_key::Column::Kid));
         Ok(self.transaction.execute(&insert.into_query()).await?.rows_affected() == 1)
     }
 
@@ -143,8 +146,8 @@ impl Import {
         Ok(revoke.exec(&self.transaction).await?.rows_affected == 1)
     }
 
-    pub async fn disable(&self, holders: &Holders) -> Result<()> {
-        Stop::disabling(holders, true).apply(&self.transaction, self.generation).await
+    pub async fn disable(&self, holders: &StopTarget) -> Result<()> {
+        StopStatements::disabling(holders, true).apply(&self.transaction, self.generation).await
     }
 
     /// Gives the one that holds.
@@ -152,27 +155,28 @@ impl Import {
         keys::establish_pairwise_key(&self.transaction, sealed).await
     }
 
-    pub async fn add_former_epoch(&self, epoch: Epoch, client: Binding) -> Result<()> {
+    pub async fn add_former_epoch(&self, epoch: Epoch, client: RecordBinding) -> Result<()> {
         let row = former_epoch::ActiveModel {
             epoch: Set(epoch.0),
             client: Set(client.id.0),
             client_epoch: Set(client.epoch.0),
             expires_at: Set((self.now + FORMER_EPOCH_LIFETIME).0),
         };
-        let insert = former_epoch::Entity::insert(row).on_conflict(ignoring(former_epoch::Column::Epoch));
+        let insert =
+            former_epoch::Entity::insert(row).on_conflict(skip_on_conflict(former_epoch::Column::Epoch));
         Ok(self.transaction.execute(&insert.into_query()).await.map(drop)?)
     }
 
     pub async fn add_revocation(&self, jti: String, expires: Timestamp) -> Result<bool> {
         let row = revocation::ActiveModel { jti: Set(jti), expires_at: Set(expires.0) };
-        let insert = revocation::Entity::insert(row).on_conflict(ignoring(revocation::Column::Jti));
+        let insert = revocation::Entity::insert(row).on_conflict(skip_on_conflict(revocation::Column::Jti));
         Ok(self.transaction.execute(&insert.into_query()).await?.rows_affected() == 1)
     }
 
     /// Gives the account that stands under that `sub` now.
     pub async fn add_account(&self, sub: &str, new: &Account) -> Result<(Account, bool)> {
-        let insert =
-            account::Entity::insert(accounts::to_row(sub, new)?).on_conflict(ignoring(account::Column::Sub));
+        let insert = account::Entity::insert(accounts::to_row(sub, new)?)
+            .on_conflict(skip_on_conflict(account::Column::Sub));
         let is_new = self.transaction.execute(&insert.into_query()).await?.rows_affected() == 1;
         Ok((accounts::read(&self.transaction, sub).await?.ok_or(StoreError::Conflict)?, is_new))
     }
@@ -189,11 +193,12 @@ impl Import {
                     .add(Column::ClientEpoch.ne(approval.client.epoch.0)),
             );
         Ok(ended.one(&self.transaction).await?.is_some()
-            || tombstones::is_set_since(&self.transaction, tombstones::of_approval(approval), time).await?)
+            || tombstones::is_set_since(&self.transaction, tombstones::name_for_approval(approval), time)
+                .await?)
     }
 
     pub async fn add_approval(&self, new: &Approval) -> Result<Option<ApprovalId>> {
-        let keep = approvals::on_same_parties().do_nothing().to_owned();
+        let keep = approvals::on_same_user_and_client().do_nothing().to_owned();
         let mut insert = approval::Entity::insert(approvals::to_row(new)?).on_conflict(keep).into_query();
         insert.returning_col(approval::Column::Id);
         Ok(self
@@ -210,8 +215,9 @@ impl Import {
             return Ok(HashMap::new());
         }
         let rows = new.iter().map(grants::to_row).collect::<Result<Vec<_>>>()?;
-        let mut insert =
-            grant::Entity::insert_many(rows).on_conflict(ignoring(grant::Column::PublicId)).into_query();
+        let mut insert = grant::Entity::insert_many(rows)
+            .on_conflict(skip_on_conflict(grant::Column::PublicId))
+            .into_query();
         insert.returning(
             sea_orm::sea_query::Query::returning().columns([grant::Column::PublicId, grant::Column::Id]),
         );
@@ -220,8 +226,9 @@ impl Import {
     }
 
     pub async fn add_tokens(&self, new: &[ImportedToken<'_>]) -> Result<Vec<bool>> {
-        let rows =
-            new.iter().map(|one| Ok(TokenRow::new(&one.token)?.joining(one.grant, one.batch).used(one.uses)));
+        let rows = new
+            .iter()
+            .map(|one| Ok(TokenRow::new(&one.token)?.in_grant(one.grant, one.batch).with_uses(one.uses)));
         tokens::insert_new(&self.transaction, rows.collect::<Result<_>>()?).await
     }
 
@@ -230,14 +237,14 @@ impl Import {
         Ok(self.transaction.rollback().await?)
     }
 
-    pub async fn commit(self, events: Vec<Event>) -> Result<()> {
+    pub async fn commit(self, events: Vec<AuditEvent>) -> Result<()> {
         audit::insert(&self.transaction, &events).await?;
         self.transaction.commit().await?;
-        events.iter().for_each(Event::log);
+        events.iter().for_each(AuditEvent::log);
         Ok(())
     }
 }
 
-fn ignoring(column: impl ColumnTrait) -> OnConflict {
+fn skip_on_conflict(column: impl ColumnTrait) -> OnConflict {
     OnConflict::column(column).do_nothing().to_owned()
 }

@@ -8,16 +8,16 @@ use sea_orm::{
 use super::{
     Result, Store, StoreError,
     entity::{signing_key, state},
-    from_name, migration,
+    migration, parse_variant,
     registry::{next_generation, read_state},
     tombstones,
 };
-use crate::model::{Algorithm, KeySchedule, Period, Timestamp};
+use crate::model::{KeySchedule, Period, SigningAlgorithm, Timestamp};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct SealedSigningKey {
     pub kid: String,
-    pub algorithm: Algorithm,
+    pub algorithm: SigningAlgorithm,
     /// `None` for another server's key, which only verifies, and for one that is revoked.
     pub sealed: Option<String>,
     /// As a JWK.
@@ -28,7 +28,7 @@ pub struct SealedSigningKey {
 
 impl SealedSigningKey {
     /// Now or later, with no end in sight.
-    pub fn signs(&self, algorithm: Algorithm) -> bool {
+    pub fn is_latest_for(&self, algorithm: SigningAlgorithm) -> bool {
         self.algorithm == algorithm && self.sealed.is_some() && self.schedule.signs_until.is_none()
     }
 }
@@ -113,7 +113,7 @@ impl Store {
                 for old in before.iter().filter(|old| !after.contains(old)) {
                     signing_key::Entity::delete_by_id(&old.kid).exec(transaction).await?;
                     if after.iter().all(|new| new.kid != old.kid) {
-                        tombstones::set(transaction, tombstones::of_key(&old.kid), now).await?;
+                        tombstones::set(transaction, tombstones::name_for_key(&old.kid), now).await?;
                     }
                 }
                 for new in after.into_iter().filter(|new| !before.contains(new)) {
@@ -149,7 +149,7 @@ pub(super) async fn signing_keys(database: &impl ConnectionTrait) -> Result<Vec<
         .map(|row| {
             Ok(SealedSigningKey {
                 kid: row.kid,
-                algorithm: from_name(row.algorithm)?,
+                algorithm: parse_variant(row.algorithm)?,
                 sealed: row.sealed,
                 public: serde_json::from_str(&row.public)?,
                 created_at: Timestamp(row.created_at),

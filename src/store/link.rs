@@ -18,70 +18,73 @@ use super::{Result, StoreError, sqlite_file::SqliteFile};
 use crate::telemetry::{METRICS, Span};
 
 /// For one statement on a few rows.
-pub const PROMPTLY: Duration = Duration::from_secs(5);
+pub const SHORT_TIMEOUT: Duration = Duration::from_secs(5);
 /// For anything else, such as all the declarations of a large config.
-pub const AT_LAST: Duration = Duration::from_secs(120);
+pub const LONG_TIMEOUT: Duration = Duration::from_secs(120);
 
-pub fn time_for(statements: usize) -> Duration {
+pub fn timeout_for(statements: usize) -> Duration {
     const ROUND_TRIP_TO_A_DISTANT_SERVER: Duration = Duration::from_millis(20);
-    AT_LAST + ROUND_TRIP_TO_A_DISTANT_SERVER * u32::try_from(statements).unwrap_or(u32::MAX)
+    LONG_TIMEOUT + ROUND_TRIP_TO_A_DISTANT_SERVER * u32::try_from(statements).unwrap_or(u32::MAX)
 }
 
 /// When work was last given up for want of an answer.
 #[derive(Clone, Default)]
-pub(super) struct Silence(Arc<Mutex<Option<Instant>>>);
+pub(super) struct LastTimeout(Arc<Mutex<Option<Instant>>>);
 
-impl Silence {
-    fn note(&self) {
+impl LastTimeout {
+    fn record(&self) {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
     }
 
     /// Whether a connection that returns to the pool now may be one that has gone silent.
     pub fn is_recent(&self) -> bool {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).is_some_and(|time| time.elapsed() < PROMPTLY)
+        self.0
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .is_some_and(|time| time.elapsed() < SHORT_TIMEOUT)
     }
 }
 
 #[derive(Clone)]
-pub struct Link(pub(super) Arc<Shared>);
+pub struct DbConnection(pub(super) Arc<ConnectionState>);
 
-pub(super) struct Shared {
+pub(super) struct ConnectionState {
     backend: DbBackend,
     pub pool: ArcSwap<DatabaseConnection>,
     /// Holds the cause.
-    pub away: watch::Sender<Option<String>>,
+    pub outage: watch::Sender<Option<String>>,
     /// Since the watchdog last looked.
     pub has_answered: AtomicBool,
     /// A write has failed since then because the server is read-only.
     pub was_read_only: AtomicBool,
-    pub silence: Silence,
+    pub last_timeout: LastTimeout,
     /// `None` for PostgreSQL.
     file: Option<Arc<SqliteFile>>,
 }
 
 #[derive(Clone, Copy)]
-pub enum Operation {
+pub enum AccessKind {
     Read,
     Write,
 }
 
-impl Link {
-    pub(super) fn to_postgres(pool: DatabaseConnection, silence: Silence) -> Self {
+impl DbConnection {
+    pub(super) fn to_postgres(pool: DatabaseConnection, silence: LastTimeout) -> Self {
         Self::new(pool, silence, None)
     }
 
     pub(super) fn to_sqlite(pool: DatabaseConnection, file: Arc<SqliteFile>) -> Self {
-        Self::new(pool, Silence::default(), Some(file))
+        Self::new(pool, LastTimeout::default(), Some(file))
     }
 
-    fn new(pool: DatabaseConnection, silence: Silence, file: Option<Arc<SqliteFile>>) -> Self {
-        Self(Arc::new(Shared {
+    fn new(pool: DatabaseConnection, silence: LastTimeout, file: Option<Arc<SqliteFile>>) -> Self {
+        Self(Arc::new(ConnectionState {
             backend: pool.get_database_backend(),
             pool: ArcSwap::from_pointee(pool),
-            away: watch::Sender::new(None),
+            outage: watch::Sender::new(None),
             has_answered: AtomicBool::new(true),
             was_read_only: AtomicBool::new(false),
-            silence,
+            last_timeout: silence,
             file,
         }))
     }
@@ -91,11 +94,11 @@ impl Link {
     }
 
     /// A write that is given up may still be committed, as may any whose reply is lost.
-    async fn unless_away<T, E: From<StoreError>>(
+    async fn fail_during_outage<T, E: From<StoreError>>(
         &self,
         work: impl Future<Output = Result<T, E>>,
     ) -> Result<T, E> {
-        let mut away = self.0.away.subscribe();
+        let mut away = self.0.outage.subscribe();
         let outcome = tokio::select! {
             biased;
             Ok(cause) = away.wait_for(Option::is_some) => Err(StoreError::Unavailable(cause.clone().unwrap_or_default()).into()),
@@ -106,7 +109,7 @@ impl Link {
     }
 
     /// The watchdog does not notice that a single connection has gone silent.
-    pub async fn within<T, E: From<StoreError>>(
+    pub async fn with_timeout<T, E: From<StoreError>>(
         &self,
         patience: Duration,
         work: impl Future<Output = Result<T, E>>,
@@ -116,16 +119,16 @@ impl Link {
             return work.await;
         }
         // Kept until the time is noted, since dropping it releases its connection.
-        let mut work = pin!(self.unless_away(work));
+        let mut work = pin!(self.fail_during_outage(work));
         tokio::time::timeout(patience, work.as_mut()).await.unwrap_or_else(|_| {
-            self.0.silence.note();
+            self.0.last_timeout.record();
             Err(StoreError::Unavailable(format!("PostgreSQL gave no answer within {patience:?}")).into())
         })
     }
 
     /// Measures a write, and has the watchdog replace the connections if they turn out to be read-only.
     pub async fn observe_write<T>(&self, write: impl Future<Output = Result<T>>) -> Result<T> {
-        let outcome = observed(Operation::Write, write).await;
+        let outcome = with_metrics(AccessKind::Write, write).await;
         if let Err(StoreError::ReadOnly) = outcome {
             self.0.was_read_only.store(true, Ordering::Relaxed);
         }
@@ -133,20 +136,20 @@ impl Link {
     }
 
     async fn read<T>(&self, query: impl Future<Output = Result<T, DbErr>>) -> Result<T, DbErr> {
-        let guarded = pin!(self.within(AT_LAST, async { Ok(query.await?) }));
-        observed(Operation::Read, guarded).await.map_err(|error| match error {
+        let guarded = pin!(self.with_timeout(LONG_TIMEOUT, async { Ok(query.await?) }));
+        with_metrics(AccessKind::Read, guarded).await.map_err(|error| match error {
             StoreError::Unavailable(cause) => DbErr::Custom(cause),
             other => DbErr::Custom(other.to_string()),
         })
     }
 }
 
-pub async fn observed<T>(operation: Operation, work: impl Future<Output = Result<T>>) -> Result<T> {
+pub async fn with_metrics<T>(operation: AccessKind, work: impl Future<Output = Result<T>>) -> Result<T> {
     let (label, name) = match operation {
-        Operation::Read => ("read", "database read"),
-        Operation::Write => ("write", "database write"),
+        AccessKind::Read => ("read", "database read"),
+        AccessKind::Write => ("write", "database write"),
     };
-    let (started, span) = (Instant::now(), Span::of_call(name));
+    let (started, span) = (Instant::now(), Span::for_call(name));
     let outcome = work.await;
     METRICS.database_time.with_label_values(&[label]).observe(started.elapsed().as_secs_f64());
     if let Err(StoreError::Unavailable(_) | StoreError::ReadOnly) = outcome {
@@ -157,7 +160,7 @@ pub async fn observed<T>(operation: Operation, work: impl Future<Output = Result
 }
 
 #[async_trait]
-impl ConnectionTrait for Link {
+impl ConnectionTrait for DbConnection {
     fn get_database_backend(&self) -> DbBackend {
         self.0.backend
     }

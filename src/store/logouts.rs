@@ -11,12 +11,12 @@ use super::{
     Result, Store,
     entity::{declaration, logout, session},
 };
-use crate::model::{Kind, Period, RecordId, Timestamp};
+use crate::model::{ObjectKind, Period, RecordId, Timestamp};
 
 /// A retry waits this long for a server that is down.
-const OVERDUE_KEPT: Period = Period::from_secs(86_400);
+const OVERDUE_RETENTION: Period = Period::from_secs(86_400);
 
-pub struct Logout {
+pub struct BackchannelLogout {
     pub session_id: String,
     pub client: RecordId,
     pub user_sub: String,
@@ -28,11 +28,11 @@ pub struct DueLogout {
     id: i64,
     /// Those before this one.
     pub attempts: i64,
-    pub logout: Logout,
+    pub logout: BackchannelLogout,
 }
 
 impl Store {
-    pub async fn expect_logout(&self, new: Logout, expires: Timestamp) -> Result<()> {
+    pub async fn register_logout(&self, new: BackchannelLogout, expires: Timestamp) -> Result<()> {
         use logout::Column;
         let row = logout::ActiveModel {
             id: NotSet,
@@ -65,7 +65,7 @@ impl Store {
         let rows = due.limit(most).all(&self.readers).await?.into_iter().map(|row| DueLogout {
             id: row.id,
             attempts: row.attempts,
-            logout: Logout {
+            logout: BackchannelLogout {
                 session_id: row.session,
                 client: RecordId(row.client),
                 user_sub: row.user_sub,
@@ -81,19 +81,22 @@ impl Store {
         let update = logout::Entity::update_many()
             .col_expr(Column::DueAt, Expr::val(retry.0))
             .col_expr(Column::Attempts, Expr::val(due.attempts + 1))
-            .col_expr(Column::ExpiresAt, super::grants::at_least(Column::ExpiresAt, (retry + OVERDUE_KEPT).0))
+            .col_expr(
+                Column::ExpiresAt,
+                super::grants::at_least(Column::ExpiresAt, (retry + OVERDUE_RETENTION).0),
+            )
             .filter(Column::Id.eq(due.id))
             .filter(Column::Attempts.eq(due.attempts));
         Ok(self.writer.execute(update.into_query()).await? == 1)
     }
 
-    pub async fn forget_logout(&self, due: &DueLogout) -> Result<()> {
+    pub async fn delete_logout(&self, due: &DueLogout) -> Result<()> {
         let delete = logout::Entity::delete_many().filter(logout::Column::Id.eq(due.id));
         self.writer.execute(delete.into_query()).await.map(drop)
     }
 }
 
-pub(super) async fn prolong(
+pub(super) async fn extend_expiry(
     database: &impl ConnectionTrait,
     session_id: &str,
     until: Timestamp,
@@ -115,7 +118,7 @@ pub(super) async fn make_due_for_retired(database: &impl ConnectionTrait, genera
         .select_only()
         .column(Column::Name)
         .filter(Column::Generation.eq(generation))
-        .filter(Column::Kind.eq(Kind::User.to_string()))
+        .filter(Column::Kind.eq(ObjectKind::User.to_string()))
         .filter(Column::UndoUntil.is_not_null());
     let of_retired = logout::Column::UserSub.in_subquery(retired.clone().into_query());
     let reported =

@@ -41,26 +41,26 @@ mod writer;
 
 use sea_orm::DbErr;
 
-pub use accounts::{Account, Recorded};
-pub use activity::Activity;
+pub use accounts::{Account, AccountUpsert};
+pub use activity::ActivityInterval;
 pub use approvals::{APPROVAL_LIFETIME, Approval, ApprovalId};
-pub use census::Tokens;
+pub use census::TokenFilter;
 pub use client_uses::ClientUses;
-pub use connect::Location;
-pub use export::Snapshot;
-pub use grants::{Family, GrantId, Issued, Spend, StoredGrant};
+pub use connect::DatabaseLocation;
+pub use export::ExportSnapshot;
+pub use grants::{GrantId, IssueOutcome, StoredGrant, TargetGrant, TokenToConsume};
 pub use history::Generation;
-pub use holdings::{HeldToken, Holding};
-pub use import::{Import, ImportedToken};
+pub use holdings::{LiveToken, UserItemKind};
+pub use import::{ImportTransaction, ImportedToken};
 pub use keys::SealedSigningKey;
-pub use logouts::{DueLogout, Logout};
+pub use logouts::{BackchannelLogout, DueLogout};
 pub use refusals::RefusalReport;
-pub use registry::{ChangeSet, Changes, Write};
-pub use replicas::{Applied, Provenance};
-pub use sessions::{Device, Session};
+pub use registry::{ChangeSet, RegistryChanges, RegistryWrite};
+pub use replicas::{AppliedRevision, Provenance};
+pub use sessions::{SessionDevice, StoredSession};
 pub use sqlite_file::FolderLock;
-pub use stops::Holders;
-pub use tokens::{Binding, NewToken, Standing, TokenId, Usage};
+pub use stops::StopTarget;
+pub use tokens::{NewToken, RecordBinding, RevocationStatus, TokenId, TokenUsage};
 pub use tombstones::TOMBSTONE_LIFETIME;
 
 /// Keeps one statement's parameters under both databases' limits.
@@ -69,20 +69,20 @@ const ROWS_PER_STATEMENT: usize = 500;
 /// A handle on the database. Clones share its connections.
 #[derive(Clone)]
 pub struct Store {
-    readers: link::Link,
-    lookups: std::sync::Arc<lookups::Lookups>,
+    readers: link::DbConnection,
+    batch_readers: std::sync::Arc<lookups::BatchReaders>,
     writer: writer::Writer,
-    noted: std::sync::Arc<Noted>,
+    buffers: std::sync::Arc<WriteBuffers>,
     clock: crate::model::Clock,
 }
 
 /// What waits to be written in the background.
 #[derive(Default)]
-struct Noted {
-    tokens: uses::RecentUses,
-    clients: client_uses::NotedUses,
-    refusals: refusals::NotedRefusals,
-    activity: activity::NotedActivity,
+struct WriteBuffers {
+    tokens: uses::TokenUseBuffer,
+    clients: client_uses::ClientUseBuffer,
+    refusals: refusals::RefusalBuffer,
+    activity: activity::ActivityBuffer,
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -122,6 +122,6 @@ impl From<serde_json::Error> for StoreError {
 type Result<T, E = StoreError> = std::result::Result<T, E>;
 
 /// Reads a unit variant that was stored by its name.
-fn from_name<T: serde::de::DeserializeOwned>(name: String) -> Result<T> {
+fn parse_variant<T: serde::de::DeserializeOwned>(name: String) -> Result<T> {
     Ok(serde_json::from_value(name.into())?)
 }

@@ -17,7 +17,7 @@ const SEVERAL_HOSTS: &str = "several database hosts are not supported; name one 
     primary, such as a service, a virtual address or a proxy";
 
 /// Which values of a parameter are honoured.
-enum Honoured {
+enum SupportedValues {
     Any,
     /// Of most such parameters, these are the values that ask for what happens anyway.
     Only(&'static [&'static str]),
@@ -25,37 +25,41 @@ enum Honoured {
 }
 
 /// Each parameter, the environment variable that stands in for it, and what is honoured of it.
-const PARAMETERS: &[(&str, Option<&str>, Honoured)] = &[
-    ("host", None, Honoured::Any),
-    ("hostaddr", None, Honoured::Any),
-    ("port", None, Honoured::Any),
-    ("dbname", None, Honoured::Any),
-    ("user", None, Honoured::Any),
-    ("password", None, Honoured::Any),
-    ("application_name", None, Honoured::Any),
-    ("options", None, Honoured::Any),
-    ("statement-cache-capacity", None, Honoured::Any),
-    ("sslcert", None, Honoured::Any),
-    ("sslkey", None, Honoured::Any),
-    ("sslrootcert", Some("PGSSLROOTCERT"), Honoured::Any),
+const PARAMETERS: &[(&str, Option<&str>, SupportedValues)] = &[
+    ("host", None, SupportedValues::Any),
+    ("hostaddr", None, SupportedValues::Any),
+    ("port", None, SupportedValues::Any),
+    ("dbname", None, SupportedValues::Any),
+    ("user", None, SupportedValues::Any),
+    ("password", None, SupportedValues::Any),
+    ("application_name", None, SupportedValues::Any),
+    ("options", None, SupportedValues::Any),
+    ("statement-cache-capacity", None, SupportedValues::Any),
+    ("sslcert", None, SupportedValues::Any),
+    ("sslkey", None, SupportedValues::Any),
+    ("sslrootcert", Some("PGSSLROOTCERT"), SupportedValues::Any),
     (
         "sslmode",
         Some("PGSSLMODE"),
-        Honoured::Only(&["disable", "allow", "prefer", "require", "verify-ca", "verify-full"]),
+        SupportedValues::Only(&["disable", "allow", "prefer", "require", "verify-ca", "verify-full"]),
     ),
-    ("target_session_attrs", Some("PGTARGETSESSIONATTRS"), Honoured::Only(&["any", "read-write", "primary"])),
-    ("channel_binding", Some("PGCHANNELBINDING"), Honoured::Only(&["disable", "prefer"])),
-    ("gssencmode", Some("PGGSSENCMODE"), Honoured::Only(&["disable", "prefer"])),
-    ("sslcertmode", Some("PGSSLCERTMODE"), Honoured::Only(&["allow"])),
-    ("sslnegotiation", Some("PGSSLNEGOTIATION"), Honoured::Only(&["postgres"])),
-    ("ssl_min_protocol_version", Some("PGSSLMINPROTOCOLVERSION"), Honoured::Only(&["TLSv1.2"])),
-    ("requiressl", Some("PGREQUIRESSL"), Honoured::Only(&["0"])),
-    ("client_encoding", None, Honoured::Only(&["UTF8", "utf8"])),
-    ("require_auth", Some("PGREQUIREAUTH"), Honoured::Never),
-    ("requirepeer", Some("PGREQUIREPEER"), Honoured::Never),
-    ("sslcrl", Some("PGSSLCRL"), Honoured::Never),
-    ("sslcrldir", Some("PGSSLCRLDIR"), Honoured::Never),
-    ("service", Some("PGSERVICE"), Honoured::Never),
+    (
+        "target_session_attrs",
+        Some("PGTARGETSESSIONATTRS"),
+        SupportedValues::Only(&["any", "read-write", "primary"]),
+    ),
+    ("channel_binding", Some("PGCHANNELBINDING"), SupportedValues::Only(&["disable", "prefer"])),
+    ("gssencmode", Some("PGGSSENCMODE"), SupportedValues::Only(&["disable", "prefer"])),
+    ("sslcertmode", Some("PGSSLCERTMODE"), SupportedValues::Only(&["allow"])),
+    ("sslnegotiation", Some("PGSSLNEGOTIATION"), SupportedValues::Only(&["postgres"])),
+    ("ssl_min_protocol_version", Some("PGSSLMINPROTOCOLVERSION"), SupportedValues::Only(&["TLSv1.2"])),
+    ("requiressl", Some("PGREQUIRESSL"), SupportedValues::Only(&["0"])),
+    ("client_encoding", None, SupportedValues::Only(&["UTF8", "utf8"])),
+    ("require_auth", Some("PGREQUIREAUTH"), SupportedValues::Never),
+    ("requirepeer", Some("PGREQUIREPEER"), SupportedValues::Never),
+    ("sslcrl", Some("PGSSLCRL"), SupportedValues::Never),
+    ("sslcrldir", Some("PGSSLCRLDIR"), SupportedValues::Never),
+    ("service", Some("PGSERVICE"), SupportedValues::Never),
 ];
 
 /// Where PostgreSQL is, and what is asked of it.
@@ -67,7 +71,7 @@ pub struct PostgresTarget {
 }
 
 /// The values that were given, by the parameter's name in libpq.
-type Parameters = BTreeMap<&'static str, String>;
+type LibpqParameters = BTreeMap<&'static str, String>;
 
 impl PostgresTarget {
     pub(super) fn from_url(text: &str) -> Result<Self, String> {
@@ -75,7 +79,7 @@ impl PostgresTarget {
         if url.fragment().is_some() {
             return Err(MALFORMED.into());
         }
-        let mut parameters = of_url(&url)?;
+        let mut parameters = url_parameters(&url)?;
         add_environment(&mut parameters)?;
         check_address(&parameters)?;
         let options = PgConnectOptions::from_url(&with_parts_as_parameters(url)?).map_err(|_| MALFORMED)?;
@@ -132,7 +136,7 @@ fn with_parts_as_parameters(url: Url) -> Result<Url, &'static str> {
 }
 
 /// sqlx would refuse these without saying which parameter is at fault.
-fn check_address(parameters: &Parameters) -> Result<(), &'static str> {
+fn check_address(parameters: &LibpqParameters) -> Result<(), &'static str> {
     let is_list = |name: &&str| parameters.get(*name).is_some_and(|value| value.contains(','));
     if ["host", "hostaddr", "port"].iter().any(is_list) {
         return Err(SEVERAL_HOSTS);
@@ -146,11 +150,11 @@ fn check_address(parameters: &Parameters) -> Result<(), &'static str> {
     Ok(())
 }
 
-fn of_url(url: &Url) -> Result<Parameters, String> {
+fn url_parameters(url: &Url) -> Result<LibpqParameters, String> {
     // A `?` or `&` in a password makes the rest of the password look like a parameter's name.
     let may_hold_password =
         url.query().is_some_and(|query| query.contains('@') || query.contains("password="));
-    let mut parameters = Parameters::new();
+    let mut parameters = LibpqParameters::new();
     for (index, (written, value)) in url.query_pairs().enumerate() {
         let wanted = libpq_name(&written);
         let Some((name, _, honoured)) = PARAMETERS.iter().find(|(name, ..)| *name == wanted) else {
@@ -188,7 +192,7 @@ fn remedy_for(unknown: &str) -> String {
 }
 
 /// A variable counts where the URL lacks its parameter.
-fn add_environment(parameters: &mut Parameters) -> Result<(), String> {
+fn add_environment(parameters: &mut LibpqParameters) -> Result<(), String> {
     for (name, variable, honoured) in PARAMETERS {
         let Some(variable) = variable else { continue };
         let value = std::env::var_os(variable).unwrap_or_default().to_string_lossy().into_owned();
@@ -200,15 +204,15 @@ fn add_environment(parameters: &mut Parameters) -> Result<(), String> {
     Ok(())
 }
 
-fn check(source: &str, value: &str, honoured: &Honoured) -> Result<(), String> {
+fn check(source: &str, value: &str, honoured: &SupportedValues) -> Result<(), String> {
     match honoured {
-        Honoured::Any => Ok(()),
-        Honoured::Only(values) if values.contains(&value) => Ok(()),
-        Honoured::Only(values) => Err(format!(
+        SupportedValues::Any => Ok(()),
+        SupportedValues::Only(values) if values.contains(&value) => Ok(()),
+        SupportedValues::Only(values) => Err(format!(
             "{source} has a value that is not supported; remove it, or use one of: {}",
             values.join(", ")
         )),
-        Honoured::Never => Err(format!("{source} is not supported; remove it")),
+        SupportedValues::Never => Err(format!("{source} is not supported; remove it")),
     }
 }
 
@@ -216,7 +220,7 @@ fn check(source: &str, value: &str, honoured: &Honoured) -> Result<(), String> {
 ///
 /// sqlx trusts the system's authorities besides those of `sslrootcert`, and they give anybody a certificate for
 /// some name. So `verify-ca` would keep nobody out, and wherever a certificate is checked its host name is too.
-fn with_tls(options: PgConnectOptions, parameters: &Parameters) -> Result<PgConnectOptions, String> {
+fn with_tls(options: PgConnectOptions, parameters: &LibpqParameters) -> Result<PgConnectOptions, String> {
     let mode = parameters.get("sslmode").map(String::as_str);
     let named_root = parameters.get("sslrootcert").filter(|root| !root.is_empty());
     let verified = match (mode, named_root.map(String::as_str)) {

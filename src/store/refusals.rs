@@ -17,15 +17,15 @@ use serde::{Deserialize, Serialize};
 use super::{
     Result, Store,
     entity::refusal::{ActiveModel, Column, Entity},
-    search::{findable, holding},
+    search::{like_containing, search_text},
 };
 use crate::model::{Period, Timestamp};
 
-pub(super) const KEPT_FOR: Period = Period::from_secs(3 * 86_400);
-const MOST_KEPT: u64 = 10_000;
-const MOST_WAITING: usize = 500;
+pub(super) const RETENTION: Period = Period::from_secs(3 * 86_400);
+const MAX_ROWS: u64 = 10_000;
+const MAX_BUFFERED: usize = 500;
 /// For one client from one address, so that one flood does not push out everybody else's.
-const MOST_PER_MINUTE: u32 = 30;
+const MAX_PER_MINUTE: u32 = 30;
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub struct RefusalReport {
@@ -46,10 +46,10 @@ pub struct RefusalReport {
 }
 
 #[derive(Default)]
-pub(super) struct NotedRefusals(Mutex<Waiting>);
+pub(super) struct RefusalBuffer(Mutex<BufferedRefusals>);
 
 #[derive(Default)]
-struct Waiting {
+struct BufferedRefusals {
     reports: Vec<RefusalReport>,
     minute: i64,
     counts: HashMap<(Option<String>, IpAddr), u32>,
@@ -57,29 +57,30 @@ struct Waiting {
 
 impl Store {
     /// `report` is called only for one that is kept.
-    pub fn note_refusal(
+    pub fn buffer_refusal(
         &self,
         client_id: Option<&str>,
         network: IpAddr,
         now: Timestamp,
         report: impl FnOnce() -> RefusalReport,
     ) {
-        let mut waiting = self.noted.refusals.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut waiting = self.buffers.refusals.0.lock().unwrap_or_else(PoisonError::into_inner);
         if std::mem::replace(&mut waiting.minute, now.0 / 60) != now.0 / 60 {
             waiting.counts.clear();
         }
-        if waiting.reports.len() < MOST_WAITING {
+        if waiting.reports.len() < MAX_BUFFERED {
             let count = waiting.counts.entry((client_id.map(str::to_owned), network)).or_default();
-            if *count < MOST_PER_MINUTE {
+            if *count < MAX_PER_MINUTE {
                 *count += 1;
                 waiting.reports.push(report());
             }
         }
     }
 
-    pub async fn write_noted_refusals(&self) -> Result<()> {
-        let reports =
-            std::mem::take(&mut self.noted.refusals.0.lock().unwrap_or_else(PoisonError::into_inner).reports);
+    pub async fn flush_refusals(&self) -> Result<()> {
+        let reports = std::mem::take(
+            &mut self.buffers.refusals.0.lock().unwrap_or_else(PoisonError::into_inner).reports,
+        );
         if reports.is_empty() {
             return Ok(());
         }
@@ -95,7 +96,7 @@ impl Store {
                 id: NotSet,
                 at: Set(report.at.0),
                 client_id: Set(report.client_id.clone()),
-                findable_by: Set(findable(words)),
+                findable_by: Set(search_text(words)),
                 report: Set(serde_json::to_string(report)?),
             })
         });
@@ -104,7 +105,7 @@ impl Store {
             .select_only()
             .column(Column::Id)
             .order_by_desc(Column::Id)
-            .offset(MOST_KEPT)
+            .offset(MAX_ROWS)
             .limit(1);
         if let Some(id) = first_too_many.into_tuple::<i64>().one(&self.readers).await? {
             self.writer.execute(Entity::delete_many().filter(Column::Id.lte(id)).into_query()).await?;
@@ -121,12 +122,12 @@ impl Store {
         most: u64,
         now: Timestamp,
     ) -> Result<Vec<(i64, RefusalReport)>> {
-        self.write_noted_refusals().await?;
+        self.flush_refusals().await?;
         let of_client = client_id.map(|id| Column::ClientId.eq(id.replace('\0', "\u{fffd}")));
         let wanted = Condition::all()
             .add(Column::Id.lt(before))
-            .add(Column::At.gt((now - KEPT_FOR).0))
-            .add_option(text.map(|text| Column::FindableBy.like(holding(text))))
+            .add(Column::At.gt((now - RETENTION).0))
+            .add_option(text.map(|text| Column::FindableBy.like(like_containing(text))))
             .add_option(of_client);
         let rows =
             Entity::find().filter(wanted).order_by_desc(Column::Id).limit(most).all(&self.readers).await?;

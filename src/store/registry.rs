@@ -10,23 +10,23 @@ use sea_orm::{
 use super::{
     Generation, Provenance, ROWS_PER_STATEMENT, Result, SealedSigningKey, Store, StoreError,
     entity::{approval, declaration, revision, state},
-    from_name,
     history::{self, Continuity},
     keys,
-    link::{AT_LAST, PROMPTLY},
+    link::{LONG_TIMEOUT, SHORT_TIMEOUT},
+    parse_variant,
     replicas::add_revision,
     tombstones,
 };
 use crate::model::{
-    Declaration, Declared, Epoch, Kind, Origin, Record, RecordId, Retirement, Revision, Timestamp,
+    Declaration, DeclaredObject, Epoch, ObjectKind, Origin, Record, RecordId, Retirement, Revision, Timestamp,
 };
 
 /// Records that take no time to read and parse.
-const FEW: usize = 100;
+const SMALL_CHANGE_LIMIT: usize = 100;
 
 /// What a process needs to catch up, as of one moment.
 #[derive(Default)]
-pub struct Changes {
+pub struct RegistryChanges {
     pub generation: Generation,
     /// `records` is everything, and replaces what the process had.
     pub complete: bool,
@@ -39,10 +39,10 @@ pub struct Changes {
 }
 
 #[derive(Clone, Debug)]
-pub enum Write {
+pub enum RegistryWrite {
     /// A new object.
     Insert {
-        declared: Declared,
+        declared: DeclaredObject,
         disabled: bool,
         created_at: Timestamp,
         unused_until: Option<Timestamp>,
@@ -52,21 +52,21 @@ pub enum Write {
         id: RecordId,
     },
     /// Of a client, whose users are then asked again.
-    ForgetApprovals {
+    DeleteApprovals {
         id: RecordId,
     },
     /// Keeps an import of an older export from bringing the name back.
-    Bury {
-        kind: Kind,
+    AddTombstone {
+        kind: ObjectKind,
         name: String,
     },
     /// The same for one that left the files, until it returns as itself.
-    BuryForNow {
-        kind: Kind,
+    AddUndoableTombstone {
+        kind: ObjectKind,
         name: String,
     },
-    Unbury {
-        kind: Kind,
+    RemoveTombstone {
+        kind: ObjectKind,
         name: String,
     },
     /// Removes a retired object, to free its name.
@@ -76,9 +76,9 @@ pub enum Write {
     /// Also ends a retirement.
     Update {
         id: RecordId,
-        declared: Declared,
+        declared: DeclaredObject,
     },
-    Move {
+    SetOrigin {
         id: RecordId,
         origin: Origin,
     },
@@ -92,28 +92,28 @@ pub enum Write {
 pub struct ChangeSet {
     /// The state that the writes were worked out against.
     pub base: Generation,
-    pub writes: Vec<Write>,
+    pub writes: Vec<RegistryWrite>,
     pub revision: Option<(Revision, Provenance)>,
 }
 
 impl Store {
-    pub async fn everything(&self) -> Result<Changes> {
+    pub async fn read_registry(&self) -> Result<RegistryChanges> {
         self.changes_since(Generation::default()).await
     }
 
     /// An emergency stop waits for this, so the first try is short. Its connection may be silent or the read only
     /// slow, so the second is long, and on another connection.
-    pub async fn changes_since(&self, seen: Generation) -> Result<Changes> {
+    pub async fn changes_since(&self, seen: Generation) -> Result<RegistryChanges> {
         if seen != Generation::default() {
             let started = Instant::now();
-            match self.changes_within(PROMPTLY, seen, Some(FEW as u64 + 1)).await {
-                Ok(first) if first.records.len() <= FEW => return Ok(first),
-                Err(error) if started.elapsed() < PROMPTLY => return Err(error),
+            match self.changes_within(SHORT_TIMEOUT, seen, Some(SMALL_CHANGE_LIMIT as u64 + 1)).await {
+                Ok(first) if first.records.len() <= SMALL_CHANGE_LIMIT => return Ok(first),
+                Err(error) if started.elapsed() < SHORT_TIMEOUT => return Err(error),
                 Err(cause) => tracing::warn!(%cause, "the latest changes are read again, with more time"),
                 Ok(_) => {}
             }
         }
-        self.changes_within(AT_LAST, seen, None).await
+        self.changes_within(LONG_TIMEOUT, seen, None).await
     }
 
     async fn changes_within(
@@ -121,18 +121,18 @@ impl Store {
         patience: Duration,
         seen: Generation,
         most: Option<u64>,
-    ) -> Result<Changes> {
+    ) -> Result<RegistryChanges> {
         let reading = Box::pin(async {
-            let snapshot = self.begin_reading().await?;
+            let snapshot = self.begin_snapshot_read().await?;
             let changes = read_changes(&snapshot, seen, most).await?;
             snapshot.commit().await?;
             Ok(changes)
         });
-        self.readers.within(patience, reading).await
+        self.readers.with_timeout(patience, reading).await
     }
 
     /// All its queries see one moment.
-    pub(super) async fn begin_reading(&self) -> Result<DatabaseTransaction> {
+    pub(super) async fn begin_snapshot_read(&self) -> Result<DatabaseTransaction> {
         let pool = self.readers.pool();
         let begun = match pool.get_database_backend() {
             DbBackend::Postgres => {
@@ -144,13 +144,13 @@ impl Store {
     }
 
     /// The retired object that still holds this name.
-    pub async fn retired(&self, kind: Kind, name: &str) -> Result<Option<Record>> {
-        retired_named(&self.readers, kind, name).await
+    pub async fn find_retired(&self, kind: ObjectKind, name: &str) -> Result<Option<Record>> {
+        find_retired(&self.readers, kind, name).await
     }
 
     /// All or nothing. Fails with `Conflict` if anything was written since `changes.base`.
     pub async fn commit(&self, changes: ChangeSet, now: Timestamp) -> Result<()> {
-        let writer = self.writer.with_time_for(changes.writes.len());
+        let writer = self.writer.with_timeout_for(changes.writes.len());
         writer.write(move |transaction| Box::pin(commit(transaction, changes, now))).await
     }
 }
@@ -159,7 +159,7 @@ pub(super) async fn read_changes(
     snapshot: &DatabaseTransaction,
     seen: Generation,
     most: Option<u64>,
-) -> Result<Changes> {
+) -> Result<RegistryChanges> {
     let state = read_state(snapshot).await?;
     let current = Generation::read(snapshot, state.generation).await?;
     let continuity = seen.continuity(snapshot, current).await?;
@@ -167,7 +167,7 @@ pub(super) async fn read_changes(
     let after = if complete { 0 } else { seen.number };
     let rows = declaration::Entity::find().filter(declaration::Column::Generation.gt(after));
     let revision = revision::Entity::find().order_by_desc(revision::Column::Id).one(snapshot).await?;
-    Ok(Changes {
+    Ok(RegistryChanges {
         generation: current,
         complete,
         was_rewound: continuity == Continuity::Rewound,
@@ -177,9 +177,9 @@ pub(super) async fn read_changes(
     })
 }
 
-pub(super) async fn retired_named(
+pub(super) async fn find_retired(
     database: &impl ConnectionTrait,
-    kind: Kind,
+    kind: ObjectKind,
     name: &str,
 ) -> Result<Option<Record>> {
     use declaration::Column;
@@ -223,7 +223,7 @@ async fn commit(transaction: &DatabaseTransaction, changes: ChangeSet, now: Time
     if Generation::read(transaction, generation - 1).await? != changes.base {
         return Err(StoreError::Conflict);
     }
-    let retires = changes.writes.iter().any(|write| matches!(write, Write::Retire { .. }));
+    let retires = changes.writes.iter().any(|write| matches!(write, RegistryWrite::Retire { .. }));
     apply_writes(transaction, changes.writes, generation, now).await?;
     if retires {
         super::logouts::make_due_for_retired(transaction, generation).await?;
@@ -236,50 +236,51 @@ async fn commit(transaction: &DatabaseTransaction, changes: ChangeSet, now: Time
 
 pub(super) async fn apply_writes(
     transaction: &DatabaseTransaction,
-    writes: Vec<Write>,
+    writes: Vec<RegistryWrite>,
     generation: i64,
     now: Timestamp,
 ) -> Result<()> {
     let mut inserts = Vec::new();
     for write in writes {
-        if let Write::Update { id, declared } = &write
-            && declared.declaration.key().0 == Kind::User
+        if let RegistryWrite::Update { id, declared } = &write
+            && declared.declaration.key().0 == ObjectKind::User
         {
             super::grants::bind_to_stored_password(transaction, *id).await?;
         }
         let touched = declaration::ActiveModel { generation: Set(generation), ..Default::default() };
         let (id, row) = match write {
-            Write::Purge { id } => {
+            RegistryWrite::Purge { id } => {
                 let retired = declaration::Entity::find_by_id(id.0)
                     .filter(declaration::Column::UndoUntil.is_not_null());
                 delete_declarations(transaction, retired).await?;
                 continue;
             }
-            Write::Bury { kind, name } => {
-                tombstones::set(transaction, tombstones::of_declaration(kind, &name), now).await?;
+            RegistryWrite::AddTombstone { kind, name } => {
+                tombstones::set(transaction, tombstones::name_for_declaration(kind, &name), now).await?;
                 continue;
             }
-            Write::BuryForNow { kind, name } => {
-                tombstones::set_undoable(transaction, tombstones::of_declaration(kind, &name), now).await?;
+            RegistryWrite::AddUndoableTombstone { kind, name } => {
+                tombstones::set_undoable(transaction, tombstones::name_for_declaration(kind, &name), now)
+                    .await?;
                 continue;
             }
-            Write::Unbury { kind, name } => {
-                tombstones::undo(transaction, &tombstones::of_declaration(kind, &name)).await?;
+            RegistryWrite::RemoveTombstone { kind, name } => {
+                tombstones::undo(transaction, &tombstones::name_for_declaration(kind, &name)).await?;
                 continue;
             }
-            Write::ForgetApprovals { id } => {
+            RegistryWrite::DeleteApprovals { id } => {
                 approval::Entity::delete_many()
                     .filter(approval::Column::Client.eq(id.0))
                     .exec(transaction)
                     .await?;
                 continue;
             }
-            Write::NewEpoch { id } => {
-                (id, declaration::ActiveModel { epoch: Set(Epoch::draw().0), ..touched })
+            RegistryWrite::NewEpoch { id } => {
+                (id, declaration::ActiveModel { epoch: Set(Epoch::random().0), ..touched })
             }
-            Write::Insert { declared, disabled, created_at, unused_until } => {
+            RegistryWrite::Insert { declared, disabled, created_at, unused_until } => {
                 inserts.push(declaration::ActiveModel {
-                    epoch: Set(Epoch::draw().0),
+                    epoch: Set(Epoch::random().0),
                     disabled: Set(disabled),
                     created_at: Set(created_at.0),
                     unused_until: Set(unused_until.map(|time| time.0)),
@@ -288,14 +289,14 @@ pub(super) async fn apply_writes(
                 continue;
             }
             // A client that a file has adopted no longer lapses.
-            Write::Update { id, declared } if declared.origin.is_file() => {
+            RegistryWrite::Update { id, declared } if declared.origin.is_file() => {
                 (id, to_row(&declared, declaration::ActiveModel { unused_until: Set(None), ..touched })?)
             }
-            Write::Update { id, declared } => (id, to_row(&declared, touched)?),
-            Write::Move { id, origin } => {
+            RegistryWrite::Update { id, declared } => (id, to_row(&declared, touched)?),
+            RegistryWrite::SetOrigin { id, origin } => {
                 (id, declaration::ActiveModel { origin: Set(serde_json::to_string(&origin)?), ..touched })
             }
-            Write::Retire { id, retirement } => {
+            RegistryWrite::Retire { id, retirement } => {
                 (id, declaration::ActiveModel { undo_until: Set(Some(retirement.undo_until.0)), ..touched })
             }
         };
@@ -310,7 +311,7 @@ pub(super) async fn apply_writes(
     Ok(())
 }
 
-fn to_row(declared: &Declared, rest: declaration::ActiveModel) -> Result<declaration::ActiveModel> {
+fn to_row(declared: &DeclaredObject, rest: declaration::ActiveModel) -> Result<declaration::ActiveModel> {
     let ((kind, name), spec) = (declared.declaration.key(), serde_json::to_string(&declared.declaration)?);
     // One row that cannot be read back would keep every process from starting.
     Declaration::from_json(kind, &spec)?;
@@ -327,7 +328,7 @@ fn to_row(declared: &Declared, rest: declaration::ActiveModel) -> Result<declara
 }
 
 async fn to_records(rows: Vec<declaration::Model>) -> Result<Vec<Record>> {
-    let is_quick = rows.len() <= FEW;
+    let is_quick = rows.len() <= SMALL_CHANGE_LIMIT;
     let parse = || rows.into_iter().map(to_record).collect();
     if is_quick {
         return parse();
@@ -339,8 +340,8 @@ async fn to_records(rows: Vec<declaration::Model>) -> Result<Vec<Record>> {
 fn to_record(row: declaration::Model) -> Result<Record> {
     Ok(Record {
         id: RecordId(row.id),
-        declared: Declared {
-            declaration: Declaration::from_json(from_name(row.kind)?, &row.spec)?,
+        declared: DeclaredObject {
+            declaration: Declaration::from_json(parse_variant(row.kind)?, &row.spec)?,
             credentials: serde_json::from_str(&row.credentials)?,
             origin: serde_json::from_str(&row.origin)?,
             notes: serde_json::from_str(&row.notes)?,

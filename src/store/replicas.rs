@@ -11,11 +11,11 @@ use serde_json::Value;
 use super::{
     Result, Store,
     entity::{replica, revision},
-    link::PROMPTLY,
+    link::SHORT_TIMEOUT,
 };
 use crate::model::{Period, Replica, Revision, Timestamp};
 
-const REMEMBERED_FOR: Period = Period::from_secs(86_400);
+const RETENTION: Period = Period::from_secs(86_400);
 
 /// How a revision came to be served.
 #[derive(Clone, Default)]
@@ -29,7 +29,7 @@ pub struct Provenance {
     pub settings: Option<Value>,
 }
 
-pub struct Applied {
+pub struct AppliedRevision {
     /// Rises with each.
     pub number: i64,
     pub hash: String,
@@ -48,7 +48,7 @@ impl Store {
         let row = replica::ActiveModel {
             id: Set(own.id.clone()),
             report: Set(serde_json::to_string(own)?),
-            expires_at: Set((own.seen_at + REMEMBERED_FOR).0),
+            expires_at: Set((own.seen_at + RETENTION).0),
         };
         let renew =
             OnConflict::column(Column::Id).update_columns([Column::Report, Column::ExpiresAt]).to_owned();
@@ -56,7 +56,7 @@ impl Store {
             (self.writer.link(), replica::Entity::insert(row).on_conflict(renew).into_query());
         // It commits by itself, so a connection that goes silent keeps no lock from the next one.
         let write = async { Ok(link.pool().execute(&upsert).await.map(drop)?) };
-        link.observe_write(link.within(PROMPTLY, write)).await
+        link.observe_write(link.with_timeout(SHORT_TIMEOUT, write)).await
     }
 
     /// Those of the last day, the last seen first.
@@ -67,13 +67,13 @@ impl Store {
     }
 
     /// The served one first.
-    pub async fn history(&self, most: u64) -> Result<Vec<Applied>> {
+    pub async fn revision_history(&self, most: u64) -> Result<Vec<AppliedRevision>> {
         let rows = revision::Entity::find().order_by_desc(revision::Column::Id).limit(most);
         let applied = rows.all(&self.readers).await?.into_iter().map(|row| {
             let summary = serde_json::from_str(&row.summary)?;
             let provenance =
                 Provenance { replica: row.replica, commit: row.git_commit, summary, settings: None };
-            Ok(Applied { number: row.id, hash: row.hash, at: Timestamp(row.applied_at), provenance })
+            Ok(AppliedRevision { number: row.id, hash: row.hash, at: Timestamp(row.applied_at), provenance })
         });
         applied.collect()
     }

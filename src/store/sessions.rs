@@ -9,11 +9,11 @@ use super::{
     Result, Store,
     entity::{logout, session},
     grants,
-    logouts::{make_due, prolong},
+    logouts::{extend_expiry, make_due},
 };
 use crate::model::{Digest, Epoch, Timestamp, UserBinding};
 
-pub struct Session {
+pub struct StoredSession {
     /// Names it, and is no secret.
     pub public_id: String,
     pub user: UserBinding,
@@ -24,12 +24,12 @@ pub struct Session {
     pub upstream_acr: Option<String>,
     pub created_at: Timestamp,
     pub expires_at: Timestamp,
-    pub device: Device,
+    pub device: SessionDevice,
 }
 
 /// Where a login was made, for its user to recognise it by.
 #[derive(Clone)]
-pub struct Device {
+pub struct SessionDevice {
     pub ip: Option<String>,
     pub user_agent: Option<String>,
 }
@@ -37,7 +37,12 @@ pub struct Device {
 impl Store {
     /// Ends the `old` one, and gives the new one's public id. The new one takes over the old one's grants, and for the
     /// same user also its id.
-    pub async fn open_session(&self, digest: Digest, new: Session, old: Option<Digest>) -> Result<String> {
+    pub async fn open_session(
+        &self,
+        digest: Digest,
+        new: StoredSession,
+        old: Option<Digest>,
+    ) -> Result<String> {
         self.writer
             .write(move |transaction| {
                 Box::pin(async move {
@@ -49,7 +54,7 @@ impl Store {
                         None => None,
                     };
                     if let Some(kept) = &kept {
-                        prolong(transaction, kept, new.expires_at).await?;
+                        extend_expiry(transaction, kept, new.expires_at).await?;
                     }
                     let public_id = kept.unwrap_or(new.public_id);
                     let row = session::ActiveModel {
@@ -73,7 +78,7 @@ impl Store {
             .await
     }
 
-    pub async fn find_session(&self, digest: Digest) -> Result<Option<Session>> {
+    pub async fn find_session(&self, digest: Digest) -> Result<Option<StoredSession>> {
         let row = session::Entity::find()
             .filter(session::Column::Digest.eq(digest.0.to_vec()))
             .one(&self.readers)
@@ -82,12 +87,12 @@ impl Store {
     }
 
     /// One page of those with an id below `before`, the newest first. Each comes with its id and the digest that ends it.
-    pub async fn sessions_of(
+    pub async fn sessions_of_user(
         &self,
         user: &UserBinding,
         before: i64,
         now: Timestamp,
-    ) -> Result<Vec<(i64, Digest, Session)>> {
+    ) -> Result<Vec<(i64, Digest, StoredSession)>> {
         const PAGE: u64 = 500;
         use session::Column;
         let own = session::Entity::find()
@@ -113,7 +118,7 @@ async fn close(
     digest: Digest,
     successor: Option<&UserBinding>,
 ) -> Result<Option<String>> {
-    grants::revoke_of_session(transaction, digest).await?;
+    grants::revoke_for_session(transaction, digest).await?;
     let delete = session::Entity::delete_many().filter(session::Column::Digest.eq(digest.0.to_vec()));
     let Some(row) = delete.exec_with_returning(transaction).await?.pop() else { return Ok(None) };
     if successor.is_some_and(|user| (&user.sub, user.epoch.0) == (&row.user_sub, row.user_epoch)) {
@@ -122,8 +127,8 @@ async fn close(
     make_due(transaction, logout::Column::Session.eq(row.public_id)).await.map(|()| None)
 }
 
-fn to_session(row: session::Model) -> Session {
-    Session {
+fn to_session(row: session::Model) -> StoredSession {
+    StoredSession {
         user: UserBinding { sub: row.user_sub, epoch: Epoch(row.user_epoch) },
         public_id: row.public_id,
         upstream_acr: row.upstream_acr,
@@ -131,6 +136,6 @@ fn to_session(row: session::Model) -> Session {
         auth_time: Timestamp(row.auth_time),
         created_at: Timestamp(row.created_at),
         expires_at: Timestamp(row.expires_at),
-        device: Device { ip: row.ip, user_agent: row.user_agent },
+        device: SessionDevice { ip: row.ip, user_agent: row.user_agent },
     }
 }

@@ -9,7 +9,7 @@ use sea_orm::{
 use serde_json::Value;
 
 use super::{
-    Applied, Provenance, Result, Store,
+    AppliedRevision, Provenance, Result, Store,
     entity::{
         revision,
         settings_change::{ActiveModel, Column, Entity},
@@ -18,7 +18,7 @@ use super::{
 use crate::model::{Period, Timestamp};
 
 /// As long as revisions are. The latest row is kept however old it is.
-const KEPT_FOR: Period = Period::from_secs(90 * 86_400);
+const RETENTION: Period = Period::from_secs(90 * 86_400);
 
 impl Store {
     /// The latest. `None` until a version that records them has applied files.
@@ -28,21 +28,21 @@ impl Store {
     }
 
     /// The revisions, and the changes to the settings that came with no new revision. The latest is first.
-    pub async fn history_with_settings(&self, most: u64) -> Result<Vec<Applied>> {
+    pub async fn history_with_settings(&self, most: u64) -> Result<Vec<AppliedRevision>> {
         let rows = Entity::find().filter(Column::Summary.is_not_null()).order_by_desc(Column::Id).limit(most);
         let mut history = Vec::new();
         for row in rows.all(&self.readers).await? {
             let summary = serde_json::from_str(&row.summary.unwrap_or_default())?;
             let provenance =
                 Provenance { replica: row.replica, commit: row.git_commit, summary, settings: None };
-            history.push(Applied {
+            history.push(AppliedRevision {
                 number: row.revision,
                 hash: row.hash,
                 at: Timestamp(row.applied_at),
                 provenance,
             });
         }
-        history.extend(self.history(most).await?);
+        history.extend(self.revision_history(most).await?);
         // The sort is stable, so the changes that were made under a revision stay ahead of it.
         history.sort_by_key(|entry| Reverse(entry.number));
         history.truncate(most as usize);
@@ -58,7 +58,7 @@ pub(super) async fn add(
     now: Timestamp,
 ) -> Result<()> {
     let Some(written) = provenance.settings else { return Ok(()) };
-    Entity::delete_many().filter(Column::AppliedAt.lt((now - KEPT_FOR).0)).exec(transaction).await?;
+    Entity::delete_many().filter(Column::AppliedAt.lt((now - RETENTION).0)).exec(transaction).await?;
     let lists_changes = provenance.summary["total"].as_u64().is_some_and(|total| total > 0);
     let row = ActiveModel {
         id: NotSet,

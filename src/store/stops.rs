@@ -11,28 +11,27 @@ use super::{
     logouts::make_due,
     registry::next_generation,
 };
-use crate::model::{Epoch, Kind};
+use crate::model::{Epoch, ObjectKind};
 
 /// Retired clients and users are among them, since a revert may bring those back.
-pub enum Holders {
+pub enum StopTarget {
     Client(String),
     /// By `sub`, of any provider.
     User(String),
     All,
 }
 
-impl Holders {
+impl StopTarget {
     fn declarations(&self) -> UpdateMany<declaration::Entity> {
         use declaration::Column;
-        let named = |kind: Kind, name| {
+        let named = |kind: ObjectKind, name| {
             Condition::all().add(Column::Kind.eq(kind.to_string())).add(Column::Name.eq(name))
         };
         declaration::Entity::update_many().filter(match self {
-            Self::Client(id) => named(Kind::Client, id),
-            Self::User(sub) => named(Kind::User, sub),
-            Self::All => {
-                Condition::all().add(Column::Kind.is_in(Kind::TOKEN_HOLDERS.map(|kind| kind.to_string())))
-            }
+            Self::Client(id) => named(ObjectKind::Client, id),
+            Self::User(sub) => named(ObjectKind::User, sub),
+            Self::All => Condition::all()
+                .add(Column::Kind.is_in(ObjectKind::TOKEN_OWNERS.map(|kind| kind.to_string()))),
         })
     }
 
@@ -44,34 +43,34 @@ impl Holders {
         }
     }
 
-    fn sessions(&self) -> Option<Sessions> {
+    fn sessions(&self) -> Option<SessionFilter> {
         match self {
             Self::Client(_) => None,
-            Self::User(sub) => Some(Sessions {
+            Self::User(sub) => Some(SessionFilter {
                 rows: session::Column::UserSub.eq(sub).into(),
                 logouts: logout::Column::UserSub.eq(sub).into(),
             }),
-            Self::All => Some(Sessions { rows: Condition::all(), logouts: Condition::all() }),
+            Self::All => Some(SessionFilter { rows: Condition::all(), logouts: Condition::all() }),
         }
     }
 }
 
 /// Finds some sessions, and the clients that are to be told when they end.
-struct Sessions {
+struct SessionFilter {
     rows: Condition,
     logouts: Condition,
 }
 
 /// The updates of one stop.
-pub(super) struct Stop {
+pub(super) struct StopStatements {
     declarations: UpdateMany<declaration::Entity>,
     accounts: Option<UpdateMany<account::Entity>>,
     /// Those that end for good.
-    sessions: Option<Sessions>,
+    sessions: Option<SessionFilter>,
 }
 
-impl Stop {
-    pub fn disabling(holders: &Holders, disabled: bool) -> Self {
+impl StopStatements {
+    pub fn disabling(holders: &StopTarget, disabled: bool) -> Self {
         Self {
             declarations: holders.declarations().col_expr(declaration::Column::Disabled, Expr::val(disabled)),
             accounts: holders
@@ -81,9 +80,9 @@ impl Stop {
         }
     }
 
-    fn revoking(holders: &Holders) -> Self {
+    fn revoking(holders: &StopTarget) -> Self {
         // An exclusive or, which SQLite lacks. It keeps different epochs different.
-        let flips = Epoch::draw().0 | 1;
+        let flips = Epoch::random().0 | 1;
         let flipped = |epoch: Expr| {
             epoch.clone().binary(BinOper::BitOr, flips).sub(epoch.binary(BinOper::BitAnd, flips))
         };
@@ -112,18 +111,18 @@ impl Stop {
 }
 
 impl Store {
-    pub async fn set_disabled(&self, holders: &Holders, disabled: bool) -> Result<()> {
-        self.stop(Stop::disabling(holders, disabled)).await
+    pub async fn set_disabled(&self, holders: &StopTarget, disabled: bool) -> Result<()> {
+        self.stop(StopStatements::disabling(holders, disabled)).await
     }
 
     /// Ends their tokens, logins and approvals.
-    pub async fn draw_new_epochs(&self, holders: &Holders) -> Result<()> {
-        self.stop(Stop::revoking(holders)).await
+    pub async fn renew_epochs(&self, holders: &StopTarget) -> Result<()> {
+        self.stop(StopStatements::revoking(holders)).await
     }
 
     /// Frees an account for the next person who signs in under its name, who inherits nothing of it.
     pub async fn unlink_account(&self, sub: String) -> Result<()> {
-        let stop = Stop::revoking(&Holders::User(sub.clone()));
+        let stop = StopStatements::revoking(&StopTarget::User(sub.clone()));
         let write = self.writer.write(|transaction| {
             Box::pin(async move {
                 stop.apply(transaction, next_generation(transaction).await?).await?;
@@ -133,7 +132,7 @@ impl Store {
         write.await
     }
 
-    async fn stop(&self, stop: Stop) -> Result<()> {
+    async fn stop(&self, stop: StopStatements) -> Result<()> {
         let write = self.writer.write(|transaction| {
             Box::pin(async move { stop.apply(transaction, next_generation(transaction).await?).await })
         });

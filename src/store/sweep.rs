@@ -18,8 +18,8 @@ use super::{
 use crate::model::{Period, Timestamp};
 
 /// Small, so that requests' writes get their turn between batches.
-const BATCH: u64 = 200;
-const SHORTEST_PAUSE: Duration = Duration::from_millis(2);
+const BATCH_SIZE: u64 = 200;
+const MIN_PAUSE: Duration = Duration::from_millis(2);
 /// A replica whose clock is behind must still find the revocation of a token that it takes for live.
 const CLOCK_SKEW: i64 = 300;
 const REVISION_HISTORY: i64 = 90 * 86_400;
@@ -36,8 +36,8 @@ impl Store {
         let old_revisions = revision::Column::Id.into_expr().lt(first_kept);
         let old_uses = client_use::Column::UsedAt.lt(now.0 - USE_HISTORY);
         let old_events = audit_event::Column::At.lt((now - audit_retention).0);
-        let old_refusals = refusal::Column::At.lt((now - super::refusals::KEPT_FOR).0);
-        let old_activity = activity::Column::Start.lt((now - super::activity::KEPT_FOR).0);
+        let old_refusals = refusal::Column::At.lt((now - super::refusals::RETENTION).0);
+        let old_activity = activity::Column::Start.lt((now - super::activity::RETENTION).0);
         macro_rules! expired {
             ($table:ident by $key:ident) => {
                 self.delete_all::<$table::Entity>($table::Column::$key, $table::Column::ExpiresAt.lt(cutoff))
@@ -57,7 +57,7 @@ impl Store {
             + expired!(counter by Digest)
             + expired!(replica by Id)
             + self.delete_all::<client_use::Entity>(client_use::Column::Name, old_uses).await?
-            + self.delete_all::<account::Entity>(account::Column::Sub, forgotten_accounts(now)).await?
+            + self.delete_all::<account::Entity>(account::Column::Sub, inactive_accounts(now)).await?
             + self.delete_all::<revision::Entity>(revision::Column::Id, old_revisions).await?
             + self.delete_all::<audit_event::Entity>(audit_event::Column::Id, old_events).await?
             + self.delete_all::<refusal::Entity>(refusal::Column::Id, old_refusals).await?
@@ -67,7 +67,8 @@ impl Store {
 
     async fn delete_all<E: EntityTrait>(&self, key: E::Column, expired: impl Into<Condition>) -> Result<u64> {
         let expired = expired.into();
-        let batch = E::find().select_only().column(key).filter(expired.clone()).limit(BATCH).into_query();
+        let batch =
+            E::find().select_only().column(key).filter(expired.clone()).limit(BATCH_SIZE).into_query();
         // Most rounds find nothing, and need not take the write lock to learn it.
         if self.readers.query_one(&batch).await?.is_none() {
             return Ok(0);
@@ -85,7 +86,7 @@ impl Store {
             .select_only()
             .column(Column::Id)
             .filter(lapsed())
-            .limit(BATCH)
+            .limit(BATCH_SIZE)
             .into_query();
         if self.readers.query_one(&batch).await?.is_none() {
             return Ok(0);
@@ -109,7 +110,7 @@ impl Store {
         let expired = declaration::Entity::find()
             .filter(declaration::Column::UndoUntil.lt(cutoff))
             .filter(declaration::Column::Disabled.eq(false))
-            .limit(BATCH);
+            .limit(BATCH_SIZE);
         if expired.clone().one(&self.readers).await?.is_none() {
             return Ok(0);
         }
@@ -131,16 +132,16 @@ async fn in_batches<F: Future<Output = Result<u64>>>(batch: impl Fn() -> F) -> R
         let started = Instant::now();
         let rows = batch().await?;
         total += rows;
-        if rows < BATCH {
+        if rows < BATCH_SIZE {
             return Ok(total);
         }
-        tokio::time::sleep(started.elapsed().max(SHORTEST_PAUSE)).await;
+        tokio::time::sleep(started.elapsed().max(MIN_PAUSE)).await;
     }
 }
 
 /// A disabled account keeps its row, so that it stays disabled. So does one that is linked to an upstream `sub`,
 /// so that nobody else gets its name.
-fn forgotten_accounts(now: Timestamp) -> Condition {
+fn inactive_accounts(now: Timestamp) -> Condition {
     let sub = || account::Column::Sub.into_expr();
     let grants = grant::Entity::find().filter(grant::Column::UserSub.into_expr().eq(sub()));
     let sessions = session::Entity::find().filter(session::Column::UserSub.into_expr().eq(sub()));

@@ -12,25 +12,25 @@ use sea_orm::{
 use super::{
     GrantId, Result, Store, StoredGrant,
     entity::{declaration, revocation, token},
-    from_name,
     grants::to_grant,
-    lookups::{Rows, storable},
+    lookups::{RowsByKey, without_nul},
+    parse_variant,
 };
 use crate::model::{AccessClaims, Digest, Epoch, Record, RecordId, Timestamp, TokenKind};
 
 /// The owner that a token lives and dies with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Binding {
+pub struct RecordBinding {
     pub id: RecordId,
     pub epoch: Epoch,
 }
 
-impl Binding {
+impl RecordBinding {
     pub fn of(record: &Record) -> Self {
         Self { id: record.id, epoch: record.epoch }
     }
 
-    pub(super) fn of_columns(id: i64, epoch: i64) -> Self {
+    pub(super) fn from_columns(id: i64, epoch: i64) -> Self {
         Self { id: RecordId(id), epoch: Epoch(epoch) }
     }
 }
@@ -40,7 +40,7 @@ pub struct TokenId(pub i64);
 
 /// Of a token with a usage limit.
 #[derive(Clone, Copy)]
-pub struct Usage {
+pub struct TokenUsage {
     pub limit: i64,
     pub count: i64,
 }
@@ -48,7 +48,7 @@ pub struct Usage {
 pub struct NewToken<'a> {
     pub kind: TokenKind,
     pub digest: Digest,
-    pub client: Binding,
+    pub client: RecordBinding,
     pub claims: &'a AccessClaims,
     pub sealed: Option<String>,
     pub use_limit: Option<i64>,
@@ -59,19 +59,19 @@ pub struct StoredToken {
     pub kind: TokenKind,
     pub grant: Option<StoredGrant>,
     pub spent_at: Option<Timestamp>,
-    pub usage: Option<Usage>,
-    pub client: Binding,
+    pub usage: Option<TokenUsage>,
+    pub client: RecordBinding,
     pub claims: AccessClaims,
-    pub standing: Standing,
+    pub status: RevocationStatus,
 }
 
 /// What the database says of a token at this moment. Expiry is the caller's to check.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Standing {
-    Good,
+pub enum RevocationStatus {
+    Active,
     Revoked,
     /// Its client is retired or disabled, or has drawn a new epoch.
-    ClientEnded,
+    ClientInvalid,
 }
 
 pub(super) struct TokenRow {
@@ -102,12 +102,12 @@ impl TokenRow {
         Ok(Self { digest: new.digest, kind: new.kind, row })
     }
 
-    pub fn joining(mut self, grant: Option<GrantId>, batch: i64) -> Self {
+    pub fn in_grant(mut self, grant: Option<GrantId>, batch: i64) -> Self {
         (self.row.grant_id, self.row.batch) = (Set(grant.map(|id| id.0)), Set(batch));
         self
     }
 
-    pub fn used(mut self, times: i64) -> Self {
+    pub fn with_uses(mut self, times: i64) -> Self {
         self.row.uses = Set(times);
         self
     }
@@ -119,7 +119,7 @@ impl TokenRow {
 }
 
 #[derive(Clone, FromQueryResult)]
-pub(super) struct Found {
+pub(super) struct TokenWithClientStatus {
     #[sea_orm(nested)]
     token: token::Model,
     client_stands: bool,
@@ -127,24 +127,24 @@ pub(super) struct Found {
 
 impl Store {
     /// For a token that belongs to no grant.
-    pub async fn record_token(&self, new: &NewToken<'_>) -> Result<()> {
+    pub async fn insert_token(&self, new: &NewToken<'_>) -> Result<()> {
         self.writer.insert_token(TokenRow::new(new)?).await
     }
 
     pub async fn find_token(&self, digest: Digest) -> Result<Option<StoredToken>> {
-        self.with_its_grant(self.lookups.tokens.find(digest).await?).await
+        self.load_grant_of(self.batch_readers.tokens.find(digest).await?).await
     }
 
-    pub async fn token_with_id(&self, id: TokenId) -> Result<Option<StoredToken>> {
+    pub async fn find_token_by_id(&self, id: TokenId) -> Result<Option<StoredToken>> {
         let found = tokens_where(token::Column::Id.eq(id.0)).all(&self.readers).await?;
-        self.with_its_grant(found.into_iter().next()).await
+        self.load_grant_of(found.into_iter().next()).await
     }
 
-    async fn with_its_grant(&self, found: Option<Found>) -> Result<Option<StoredToken>> {
-        let Some(Found { token, client_stands }) = found else { return Ok(None) };
+    async fn load_grant_of(&self, found: Option<TokenWithClientStatus>) -> Result<Option<StoredToken>> {
+        let Some(TokenWithClientStatus { token, client_stands }) = found else { return Ok(None) };
         let grant = match token.grant_id {
             None => None,
-            Some(id) => match self.lookups.grants.find(id).await? {
+            Some(id) => match self.batch_readers.grants.find(id).await? {
                 // Swept ahead of its tokens.
                 None => return Ok(None),
                 grant => grant,
@@ -152,12 +152,12 @@ impl Store {
         };
         Ok(Some(StoredToken {
             id: TokenId(token.id),
-            kind: from_name(token.kind)?,
+            kind: parse_variant(token.kind)?,
             spent_at: token.spent_at.map(Timestamp),
-            usage: token.use_limit.map(|limit| Usage { limit, count: token.uses }),
-            client: Binding::of_columns(token.client, token.client_epoch),
+            usage: token.use_limit.map(|limit| TokenUsage { limit, count: token.uses }),
+            client: RecordBinding::from_columns(token.client, token.client_epoch),
             claims: serde_json::from_str(&token.claims)?,
-            standing: standing(
+            status: status_from(
                 token.revoked || grant.as_ref().is_some_and(|grant| grant.revoked),
                 client_stands,
             ),
@@ -166,15 +166,17 @@ impl Store {
     }
 
     /// The standing of a token that has no row.
-    pub async fn standing_of(&self, client: Binding, jti: &str) -> Result<Standing> {
-        let (revocation, client_stands) =
-            tokio::try_join!(self.lookups.revocations.find(jti.to_owned()), self.is_in_service(client))?;
-        Ok(standing(revocation.is_some(), client_stands))
+    pub async fn revocation_status(&self, client: RecordBinding, jti: &str) -> Result<RevocationStatus> {
+        let (revocation, client_stands) = tokio::try_join!(
+            self.batch_readers.revocations.find(jti.to_owned()),
+            self.is_in_service(client)
+        )?;
+        Ok(status_from(revocation.is_some(), client_stands))
     }
 
     /// Whether a declared object is in service and still in this epoch, by the database's word.
-    pub async fn is_in_service(&self, owner: Binding) -> Result<bool> {
-        Ok(self.lookups.epochs.find(owner.id.0).await? == Some(owner.epoch.0))
+    pub async fn is_in_service(&self, owner: RecordBinding) -> Result<bool> {
+        Ok(self.batch_readers.epochs.find(owner.id.0).await? == Some(owner.epoch.0))
     }
 
     /// The row stays until it expires, so that no format can mint the same value into life again.
@@ -193,11 +195,11 @@ impl Store {
     }
 }
 
-fn standing(revoked: bool, client_stands: bool) -> Standing {
+fn status_from(revoked: bool, client_stands: bool) -> RevocationStatus {
     match (revoked, client_stands) {
-        (true, _) => Standing::Revoked,
-        (false, false) => Standing::ClientEnded,
-        (false, true) => Standing::Good,
+        (true, _) => RevocationStatus::Revoked,
+        (false, false) => RevocationStatus::ClientInvalid,
+        (false, true) => RevocationStatus::Active,
     }
 }
 
@@ -207,7 +209,7 @@ fn in_service() -> Select<declaration::Entity> {
     all.filter(Column::Disabled.eq(false)).filter(Column::UndoUntil.is_null())
 }
 
-fn tokens_where(condition: Expr) -> Selector<SelectModel<Found>> {
+fn tokens_where(condition: Expr) -> Selector<SelectModel<TokenWithClientStatus>> {
     let owner = in_service()
         .filter(declaration::Column::Id.into_expr().eq(token::Column::Client.into_expr()))
         .filter(declaration::Column::Epoch.into_expr().eq(token::Column::ClientEpoch.into_expr()));
@@ -217,19 +219,22 @@ fn tokens_where(condition: Expr) -> Selector<SelectModel<Found>> {
         .into_model()
 }
 
-pub(super) async fn by_digests(pool: &DatabaseConnection, digests: Vec<Digest>) -> Rows<Digest, Found> {
+pub(super) async fn find_by_digests(
+    pool: &DatabaseConnection,
+    digests: Vec<Digest>,
+) -> RowsByKey<Digest, TokenWithClientStatus> {
     let wanted = token::Column::Digest.is_in(digests.iter().map(|digest| digest.0.to_vec()));
     let rows = tokens_where(wanted).all(pool).await?.into_iter();
     Ok(rows.filter_map(|row| Some((Digest(row.token.digest[..].try_into().ok()?), row))).collect())
 }
 
-pub(super) async fn revoked_among(pool: &DatabaseConnection, jtis: Vec<String>) -> Rows<String, ()> {
+pub(super) async fn find_revoked_jtis(pool: &DatabaseConnection, jtis: Vec<String>) -> RowsByKey<String, ()> {
     let rows =
-        revocation::Entity::find().filter(revocation::Column::Jti.is_in(storable(jtis))).all(pool).await?;
+        revocation::Entity::find().filter(revocation::Column::Jti.is_in(without_nul(jtis))).all(pool).await?;
     Ok(rows.into_iter().map(|row| (row.jti, ())).collect())
 }
 
-pub(super) async fn epochs_in_service(pool: &DatabaseConnection, ids: Vec<i64>) -> Rows<i64, i64> {
+pub(super) async fn epochs_in_service(pool: &DatabaseConnection, ids: Vec<i64>) -> RowsByKey<i64, i64> {
     let wanted = in_service().column(declaration::Column::Epoch).filter(declaration::Column::Id.is_in(ids));
     Ok(wanted.into_tuple().all(pool).await?.into_iter().collect())
 }

@@ -3,20 +3,20 @@
 use sea_orm::{ActiveValue::Set, ConnectionTrait, EntityTrait, sea_query::OnConflict};
 
 use super::{Approval, Result, entity::tombstone};
-use crate::model::{Kind, Period, Timestamp};
+use crate::model::{ObjectKind, Period, Timestamp};
 
 /// Longer than any token or approval in such an export is likely to last.
 pub const TOMBSTONE_LIFETIME: Period = Period::from_secs(400 * 86_400);
 
-pub fn of_declaration(kind: Kind, name: &str) -> String {
+pub fn name_for_declaration(kind: ObjectKind, name: &str) -> String {
     format!("{kind} {name}")
 }
 
-pub fn of_key(kid: &str) -> String {
+pub fn name_for_key(kid: &str) -> String {
     format!("key {kid}")
 }
 
-pub fn of_approval(approval: &Approval) -> String {
+pub fn name_for_approval(approval: &Approval) -> String {
     format!("approval {} {} {}", approval.client.id.0, approval.whitelist.is_some(), approval.user.sub)
 }
 
@@ -33,22 +33,22 @@ pub async fn set(database: &impl ConnectionTrait, name: String, now: Timestamp) 
 }
 
 /// A removal that can be undone has a tombstone of its own, so that undoing it leaves those of earlier namesakes.
-pub fn undoable(name: &str) -> String {
+pub fn undoable_name(name: &str) -> String {
     format!("undoable {name}")
 }
 
 pub async fn set_undoable(database: &impl ConnectionTrait, name: String, now: Timestamp) -> Result<()> {
-    let never_undone = tombstone::Entity::find_by_id(undoable(&name)).one(database).await?;
+    let never_undone = tombstone::Entity::find_by_id(undoable_name(&name)).one(database).await?;
     if let Some(earlier) = never_undone.map(|row| Timestamp(row.deleted_at))
         && !is_set_since(database, name.clone(), earlier).await?
     {
         set(database, name.clone(), earlier).await?;
     }
-    set(database, undoable(&name), now).await
+    set(database, undoable_name(&name), now).await
 }
 
 pub async fn undo(database: &impl ConnectionTrait, name: &str) -> Result<()> {
-    Ok(tombstone::Entity::delete_by_id(undoable(name)).exec(database).await.map(drop)?)
+    Ok(tombstone::Entity::delete_by_id(undoable_name(name)).exec(database).await.map(drop)?)
 }
 
 pub async fn is_set_since(database: &impl ConnectionTrait, name: String, time: Timestamp) -> Result<bool> {

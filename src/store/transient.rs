@@ -13,19 +13,19 @@ use super::{
 use crate::model::{Digest, Timestamp};
 
 #[derive(Clone, Copy)]
-pub struct Count {
+pub struct CounterValue {
     pub value: i64,
     pub resets_at: Timestamp,
 }
 
 impl Store {
     /// Replaces whatever is there.
-    pub async fn leave_parcel(&self, key: Digest, contents: String, expires: Timestamp) -> Result<()> {
+    pub async fn put_transient(&self, key: Digest, contents: String, expires: Timestamp) -> Result<()> {
         self.writer.execute(upsert(key, contents, expires, replacement())).await.map(drop)
     }
 
     /// Of callers that race, one is told `true`.
-    pub async fn leave_parcel_if_absent(
+    pub async fn put_if_absent(
         &self,
         key: Digest,
         contents: String,
@@ -36,15 +36,15 @@ impl Store {
         Ok(self.writer.execute(upsert(key, contents, expires, if_expired)).await? == 1)
     }
 
-    pub async fn read_parcel(&self, key: Digest, now: Timestamp) -> Result<Option<String>> {
+    pub async fn get_transient(&self, key: Digest, now: Timestamp) -> Result<Option<String>> {
         let found = parcel::Entity::find_by_id(key.0.to_vec()).filter(parcel::Column::ExpiresAt.gt(now.0));
         Ok(found.one(&self.readers).await?.map(|row| row.contents))
     }
 
     /// Of callers that race, one gets it.
-    pub async fn take_parcel(&self, key: Digest, now: Timestamp) -> Result<Option<String>> {
+    pub async fn take_transient(&self, key: Digest, now: Timestamp) -> Result<Option<String>> {
         // A stranger's guess need not take the write lock.
-        if self.read_parcel(key, now).await?.is_none() {
+        if self.get_transient(key, now).await?.is_none() {
             return Ok(None);
         }
         let mut delete =
@@ -65,7 +65,7 @@ impl Store {
 
     /// Atomically. `change` gets the contents, and gives the new ones and a result, or `None` to leave them.
     /// A parcel that is there keeps its expiry.
-    pub async fn rewrite_parcel<T: Send + 'static>(
+    pub async fn update_transient<T: Send + 'static>(
         &self,
         key: Digest,
         expires: Timestamp,
@@ -97,20 +97,29 @@ impl Store {
             .await
     }
 
-    pub async fn counts<const N: usize>(&self, keys: [Digest; N], now: Timestamp) -> Result<[Count; N]> {
+    pub async fn read_counters<const N: usize>(
+        &self,
+        keys: [Digest; N],
+        now: Timestamp,
+    ) -> Result<[CounterValue; N]> {
         let rows = counter::Entity::find()
             .filter(counter::Column::Digest.is_in(keys.map(|key| key.0.to_vec())))
             .filter(counter::Column::ExpiresAt.gt(now.0))
             .all(&self.readers)
             .await?;
         Ok(keys.map(|key| match rows.iter().find(|row| row.digest == key.0) {
-            Some(row) => Count { value: row.count, resets_at: Timestamp(row.expires_at) },
-            None => Count { value: 0, resets_at: now },
+            Some(row) => CounterValue { value: row.count, resets_at: Timestamp(row.expires_at) },
+            None => CounterValue { value: 0, resets_at: now },
         }))
     }
 
     /// Adds one to each. A counter that is not running starts, and lasts until `resets_at`.
-    pub async fn count_up(&self, keys: &[Digest], resets_at: Timestamp, now: Timestamp) -> Result<()> {
+    pub async fn increment_counters(
+        &self,
+        keys: &[Digest],
+        resets_at: Timestamp,
+        now: Timestamp,
+    ) -> Result<()> {
         use counter::Column;
         let rows = keys.iter().map(|key| counter::ActiveModel {
             digest: Set(key.0.to_vec()),
@@ -131,7 +140,7 @@ impl Store {
             .map(drop)
     }
 
-    pub async fn count_down(&self, key: Digest) -> Result<()> {
+    pub async fn decrement_counter(&self, key: Digest) -> Result<()> {
         use counter::Column;
         let counted = counter::Entity::update_many()
             .filter(Column::Digest.eq(key.0.to_vec()))
@@ -142,7 +151,7 @@ impl Store {
             .map(drop)
     }
 
-    pub async fn reset_count(&self, key: Digest) -> Result<()> {
+    pub async fn reset_counter(&self, key: Digest) -> Result<()> {
         let delete = counter::Entity::delete_many().filter(counter::Column::Digest.eq(key.0.to_vec()));
         self.writer.execute(delete.into_query()).await.map(drop)
     }

@@ -18,11 +18,11 @@ use crate::model::{RecordId, Timestamp};
 
 /// When tokens were last used. It is only shown, so it is written in the background and may be lost.
 #[derive(Default)]
-pub struct RecentUses(Mutex<HashMap<i64, Timestamp>>);
+pub struct TokenUseBuffer(Mutex<HashMap<i64, Timestamp>>);
 
 impl Store {
     /// Spends one use of a token with a limit, and gives the count with it. `None` if none was left.
-    pub async fn count_use(&self, id: TokenId) -> Result<Option<i64>> {
+    pub async fn consume_token_use(&self, id: TokenId) -> Result<Option<i64>> {
         use token::Column;
         let mut update = token::Entity::update_many()
             .col_expr(Column::Uses, Expr::col(Column::Uses).add(1))
@@ -43,18 +43,19 @@ impl Store {
             .await
     }
 
-    pub fn note_use(&self, id: TokenId, now: Timestamp) {
-        self.noted.tokens.0.lock().unwrap_or_else(PoisonError::into_inner).insert(id.0, now);
+    pub fn buffer_token_use(&self, id: TokenId, now: Timestamp) {
+        self.buffers.tokens.0.lock().unwrap_or_else(PoisonError::into_inner).insert(id.0, now);
     }
 
-    pub async fn write_all_noted(&self, now: Timestamp) -> Result<()> {
-        self.write_noted_uses().await?;
-        self.write_noted_refusals().await?;
-        self.write_noted_activity(now).await
+    pub async fn flush_buffers(&self, now: Timestamp) -> Result<()> {
+        self.flush_uses().await?;
+        self.flush_refusals().await?;
+        self.flush_activity(now).await
     }
 
-    pub async fn write_noted_uses(&self) -> Result<()> {
-        let noted = std::mem::take(&mut *self.noted.tokens.0.lock().unwrap_or_else(PoisonError::into_inner));
+    pub async fn flush_uses(&self) -> Result<()> {
+        let noted =
+            std::mem::take(&mut *self.buffers.tokens.0.lock().unwrap_or_else(PoisonError::into_inner));
         let mut by_time = BTreeMap::<_, Vec<_>>::new();
         noted.into_iter().for_each(|(id, time)| by_time.entry(time).or_default().push(id));
         for (time, ids) in by_time {
@@ -65,11 +66,11 @@ impl Store {
                     .await?;
             }
         }
-        self.write_noted_client_uses().await
+        self.flush_client_uses().await
     }
 
     /// A client that registered itself is kept once it has been used.
-    pub async fn keep_client(&self, id: RecordId) -> Result<()> {
+    pub async fn mark_client_used(&self, id: RecordId) -> Result<()> {
         use declaration::Column;
         let on_trial = declaration::Entity::find_by_id(id.0).filter(Column::UnusedUntil.is_not_null());
         if on_trial.one(&self.readers).await?.is_none() {

@@ -11,48 +11,48 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::{
     Result, StoreError, audit,
-    link::{self, AT_LAST, Link, PROMPTLY},
+    link::{self, DbConnection, LONG_TIMEOUT, SHORT_TIMEOUT},
     tokens::{self, TokenRow},
 };
-use crate::telemetry::Event;
+use crate::telemetry::AuditEvent;
 
-const QUEUE: usize = 4096;
-const BATCH: usize = 128;
+const QUEUE_CAPACITY: usize = 4096;
+const MAX_BATCH_SIZE: usize = 128;
 /// Each size of a batch is a statement that the database keeps prepared, so larger ones come only in these steps.
-const STEP: usize = 8;
+const BATCH_SIZE_STEP: usize = 8;
 
 #[derive(Clone)]
 pub struct Writer {
-    link: Link,
-    queue: mpsc::Sender<Job>,
+    link: DbConnection,
+    queue: mpsc::Sender<WriteJob>,
     /// They join each write.
-    events: Option<Arc<[Event]>>,
-    patience: Duration,
+    events: Option<Arc<[AuditEvent]>>,
+    timeout: Duration,
 }
 
-enum Job {
+enum WriteJob {
     /// The commonest write. All that are waiting become one statement.
     Token(Box<TokenRow>, oneshot::Sender<Result<()>>),
-    Other(Box<dyn Operation>),
+    Other(Box<dyn WriteOperation>),
 }
 
 impl Writer {
-    pub fn start(link: Link) -> Self {
-        let (queue, jobs) = mpsc::channel(QUEUE);
+    pub fn start(link: DbConnection) -> Self {
+        let (queue, jobs) = mpsc::channel(QUEUE_CAPACITY);
         tokio::spawn(commit_batches(link.clone(), jobs));
-        Self { link, queue, events: None, patience: AT_LAST }
+        Self { link, queue, events: None, timeout: LONG_TIMEOUT }
     }
 
-    pub fn link(&self) -> &Link {
+    pub fn link(&self) -> &DbConnection {
         &self.link
     }
 
-    pub fn recording(&self, events: Arc<[Event]>) -> Self {
+    pub fn with_audit_events(&self, events: Arc<[AuditEvent]>) -> Self {
         Self { events: Some(events), ..self.clone() }
     }
 
-    pub fn with_time_for(&self, statements: usize) -> Self {
-        Self { patience: link::time_for(statements), ..self.clone() }
+    pub fn with_timeout_for(&self, statements: usize) -> Self {
+        Self { timeout: link::timeout_for(statements), ..self.clone() }
     }
 
     /// Runs `work` atomically, and returns once it is durable. An error undoes all of it.
@@ -62,9 +62,9 @@ impl Writer {
         F: for<'t> FnOnce(&'t DatabaseTransaction) -> BoxFuture<'t, Result<T>> + Send + 'static,
     {
         let (reply, outcome) = oneshot::channel();
-        let pending = Pending { work: Some(work), events: self.events.clone(), outcome: None, reply };
-        let value = self.submit(Job::Other(Box::new(pending)), outcome).await?;
-        self.events.iter().flat_map(|events| events.iter()).for_each(Event::log);
+        let pending = PendingWrite { work: Some(work), events: self.events.clone(), outcome: None, reply };
+        let value = self.submit(WriteJob::Other(Box::new(pending)), outcome).await?;
+        self.events.iter().flat_map(|events| events.iter()).for_each(AuditEvent::log);
         Ok(value)
     }
 
@@ -91,10 +91,10 @@ impl Writer {
 
     pub async fn insert_token(&self, row: TokenRow) -> Result<()> {
         let (reply, outcome) = oneshot::channel();
-        self.submit(Job::Token(Box::new(row), reply), outcome).await
+        self.submit(WriteJob::Token(Box::new(row), reply), outcome).await
     }
 
-    async fn submit<T>(&self, job: Job, outcome: oneshot::Receiver<Result<T>>) -> Result<T> {
+    async fn submit<T>(&self, job: WriteJob, outcome: oneshot::Receiver<Result<T>>) -> Result<T> {
         let write = async {
             self.dispatch(job).await?;
             outcome.await.map_err(|_| stopped())?
@@ -102,10 +102,10 @@ impl Writer {
         self.link.observe_write(write).await
     }
 
-    async fn dispatch(&self, job: Job) -> Result<()> {
+    async fn dispatch(&self, job: WriteJob) -> Result<()> {
         match job {
             // PostgreSQL groups concurrent commits itself, and a wait for a row lock must not hold up others.
-            Job::Other(mut operation) if self.link.get_database_backend() == DbBackend::Postgres => {
+            WriteJob::Other(mut operation) if self.link.get_database_backend() == DbBackend::Postgres => {
                 let alone = Box::pin(async {
                     let transaction = begin(&self.link.pool()).await?;
                     if operation.run(&transaction).await {
@@ -113,7 +113,7 @@ impl Writer {
                     }
                     Ok(())
                 });
-                let failure = self.link.within(self.patience, alone).await.err();
+                let failure = self.link.with_timeout(self.timeout, alone).await.err();
                 operation.finish(failure.as_ref());
                 Ok(())
             }
@@ -135,28 +135,33 @@ pub async fn begin(database: &DatabaseConnection) -> Result<DatabaseTransaction>
     Ok(database.begin_with_options(options).await?)
 }
 
-async fn commit_batches(link: Link, mut queue: mpsc::Receiver<Job>) {
+async fn commit_batches(link: DbConnection, mut queue: mpsc::Receiver<WriteJob>) {
     let mut jobs = Vec::new();
-    while !jobs.is_empty() || queue.recv_many(&mut jobs, BATCH).await > 0 {
-        let room = BATCH - jobs.len();
+    while !jobs.is_empty() || queue.recv_many(&mut jobs, MAX_BATCH_SIZE).await > 0 {
+        let room = MAX_BATCH_SIZE - jobs.len();
         jobs.extend(std::iter::from_fn(|| queue.try_recv().ok()).take(room));
-        let size = if jobs.len() < STEP { jobs.len() } else { jobs.len() / STEP * STEP };
+        let size = if jobs.len() < BATCH_SIZE_STEP {
+            jobs.len()
+        } else {
+            jobs.len() / BATCH_SIZE_STEP * BATCH_SIZE_STEP
+        };
         let (mut rows, mut replies, mut operations) = (Vec::new(), Vec::new(), Vec::new());
         for job in jobs.drain(..size) {
             match job {
-                Job::Token(row, reply) => {
+                WriteJob::Token(row, reply) => {
                     rows.push(*row);
                     replies.push(reply);
                 }
-                Job::Other(operation) => operations.push(operation),
+                WriteJob::Other(operation) => operations.push(operation),
             }
         }
         let pool = link.pool();
         // A crash must end no more than its batch.
-        let outcome = AssertUnwindSafe(link.within(PROMPTLY, commit_batch(&pool, rows, &mut operations)))
-            .catch_unwind()
-            .await
-            .unwrap_or_else(|_| Err(StoreError::Unavailable("a write crashed".into())));
+        let outcome =
+            AssertUnwindSafe(link.with_timeout(SHORT_TIMEOUT, commit_batch(&pool, rows, &mut operations)))
+                .catch_unwind()
+                .await
+                .unwrap_or_else(|_| Err(StoreError::Unavailable("a write crashed".into())));
         for (index, reply) in replies.into_iter().enumerate() {
             // A caller that has gone needs no answer.
             let _ = reply.send(match &outcome {
@@ -175,7 +180,7 @@ async fn commit_batches(link: Link, mut queue: mpsc::Receiver<Job>) {
 async fn commit_batch(
     database: &DatabaseConnection,
     rows: Vec<TokenRow>,
-    operations: &mut [Box<dyn Operation>],
+    operations: &mut [Box<dyn WriteOperation>],
 ) -> Result<Vec<bool>> {
     if operations.is_empty() && tokens::insert_all(database, &rows).await? {
         return Ok(vec![true; rows.len()]);
@@ -197,20 +202,20 @@ async fn commit_batch(
 }
 
 /// A write of any result type, which holds its result back until the commit.
-trait Operation: Send {
+trait WriteOperation: Send {
     /// Whether it succeeded.
     fn run<'t>(&'t mut self, transaction: &'t DatabaseTransaction) -> BoxFuture<'t, bool>;
     fn finish(self: Box<Self>, commit_failure: Option<&StoreError>);
 }
 
-struct Pending<T, F> {
+struct PendingWrite<T, F> {
     work: Option<F>,
-    events: Option<Arc<[Event]>>,
+    events: Option<Arc<[AuditEvent]>>,
     outcome: Option<Result<T>>,
     reply: oneshot::Sender<Result<T>>,
 }
 
-impl<T, F> Operation for Pending<T, F>
+impl<T, F> WriteOperation for PendingWrite<T, F>
 where
     T: Send,
     F: for<'t> FnOnce(&'t DatabaseTransaction) -> BoxFuture<'t, Result<T>> + Send,

@@ -21,7 +21,7 @@ pub struct Actor {
 
 #[derive(Clone, Serialize, JsonSchema)]
 #[schemars(rename = "AuditEvent")]
-pub struct Event {
+pub struct AuditEvent {
     pub at: Timestamp,
     /// Such as `client.update`.
     pub action: String,
@@ -44,12 +44,12 @@ impl Actor {
         Self { by: replica.to_owned(), via: "server".into(), ..Self::default() }
     }
 
-    pub fn did(&self, action: impl Into<String>, target: impl Into<String>, at: Timestamp) -> Event {
-        Event { at, action: action.into(), target: target.into(), detail: None, actor: self.clone() }
+    pub fn event(&self, action: impl Into<String>, target: impl Into<String>, at: Timestamp) -> AuditEvent {
+        AuditEvent { at, action: action.into(), target: target.into(), detail: None, actor: self.clone() }
     }
 }
 
-impl Event {
+impl AuditEvent {
     pub fn detail(self, detail: impl Into<String>) -> Self {
         Self { detail: Some(detail.into()).filter(|detail| !detail.is_empty()), ..self }
     }

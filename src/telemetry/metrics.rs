@@ -7,7 +7,8 @@ use prometheus::{
     core::Collector,
 };
 
-const SECONDS: [f64; 12] = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 2.5, 10.0];
+const DURATION_BUCKETS: [f64; 12] =
+    [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 2.5, 10.0];
 
 #[expect(clippy::expect_used, reason = "it depends on nothing but the names below")]
 pub static METRICS: LazyLock<Metrics> = LazyLock::new(|| Metrics::new().expect("a metric's name is wrong"));
@@ -40,7 +41,7 @@ pub struct Metrics {
     pub key_age: IntGaugeVec,
 }
 
-fn listed<C: Collector + Clone + 'static>(registry: &Registry, metric: C) -> prometheus::Result<C> {
+fn register<C: Collector + Clone + 'static>(registry: &Registry, metric: C) -> prometheus::Result<C> {
     registry.register(Box::new(metric.clone())).map(|()| metric)
 }
 
@@ -49,12 +50,12 @@ impl Metrics {
         let registry = Registry::new();
         let named = |name: &str, help: &str| Opts::new(name, help).namespace("grantry");
         let counter =
-            |name, labels: &[&str], help| listed(&registry, IntCounterVec::new(named(name, help), labels)?);
+            |name, labels: &[&str], help| register(&registry, IntCounterVec::new(named(name, help), labels)?);
         let gauge =
-            |name, labels: &[&str], help| listed(&registry, IntGaugeVec::new(named(name, help), labels)?);
+            |name, labels: &[&str], help| register(&registry, IntGaugeVec::new(named(name, help), labels)?);
         let timer = |name, labels: &[&str], help| {
-            let options = HistogramOpts::from(named(name, help)).buckets(SECONDS.into());
-            listed(&registry, HistogramVec::new(options, labels)?)
+            let options = HistogramOpts::from(named(name, help)).buckets(DURATION_BUCKETS.into());
+            register(&registry, HistogramVec::new(options, labels)?)
         };
         let metrics = Self {
             requests: counter("http_requests_total", &["route", "status"], "Requests answered.")?,

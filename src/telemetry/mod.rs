@@ -7,7 +7,7 @@ mod otel_variables;
 mod stderr;
 mod traces;
 
-pub use audit::{Actor, Event};
+pub use audit::{Actor, AuditEvent};
 pub use log::{LogControl, LogSettings};
 pub use metrics::METRICS;
 pub use stderr::flush_log;

@@ -19,7 +19,7 @@ use tokio::task::spawn_blocking;
 
 use super::otel_variables;
 
-const LAST_EXPORT: Duration = Duration::from_secs(2);
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Where OpenTelemetry traces go.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -58,13 +58,13 @@ impl TraceSettings {
     }
 }
 
-struct Export {
+struct TraceExporter {
     settings: TraceSettings,
     provider: SdkTracerProvider,
     tracer: SdkTracer,
 }
 
-static EXPORT: ArcSwapOption<Export> = ArcSwapOption::const_empty();
+static EXPORTER: ArcSwapOption<TraceExporter> = ArcSwapOption::const_empty();
 
 tokio::task_local! {
     static REQUEST: Context;
@@ -74,7 +74,7 @@ tokio::task_local! {
 pub async fn export_traces(settings: &TraceSettings, replica: String) {
     let url = settings.url();
     let wanted = url.is_some().then_some(settings);
-    if EXPORT.load().as_ref().map(|export| &export.settings) == wanted {
+    if EXPORTER.load().as_ref().map(|export| &export.settings) == wanted {
         return;
     }
     let settings = settings.clone();
@@ -87,14 +87,14 @@ pub async fn stop_traces() {
     let _ = spawn_blocking(|| replace(None)).await;
 }
 
-fn replace(new: Option<Export>) {
-    if let Some(old) = EXPORT.swap(new.map(Arc::new)) {
+fn replace(new: Option<TraceExporter>) {
+    if let Some(old) = EXPORTER.swap(new.map(Arc::new)) {
         // A collector that is away loses its traces.
-        let _ = old.provider.shutdown_with_timeout(LAST_EXPORT);
+        let _ = old.provider.shutdown_with_timeout(SHUTDOWN_TIMEOUT);
     }
 }
 
-fn start(settings: TraceSettings, url: String, replica: String) -> Option<Export> {
+fn start(settings: TraceSettings, url: String, replica: String) -> Option<TraceExporter> {
     let exporter = SpanExporter::builder().with_http().with_endpoint(url).build();
     let exporter = exporter.inspect_err(|cause| tracing::error!(%cause, "cannot send traces")).ok()?;
     let resource = otel_variables::resource([
@@ -107,7 +107,7 @@ fn start(settings: TraceSettings, url: String, replica: String) -> Option<Export
         .with_sampler(settings.sampler())
         .with_resource(resource)
         .build();
-    Some(Export { settings, tracer: provider.tracer("grantry"), provider })
+    Some(TraceExporter { settings, tracer: provider.tracer("grantry"), provider })
 }
 
 /// It ends when it is dropped, and is nothing while no traces are sent.
@@ -115,8 +115,8 @@ pub struct Span(Option<Context>);
 
 impl Span {
     /// `parent` gives the `traceparent` header.
-    pub fn of_request(name: impl FnOnce() -> String, parent: impl FnOnce() -> Option<String>) -> Self {
-        Self(EXPORT.load().as_ref().and_then(|export| {
+    pub fn for_request(name: impl FnOnce() -> String, parent: impl FnOnce() -> Option<String>) -> Self {
+        Self(EXPORTER.load().as_ref().and_then(|export| {
             let headers: HashMap<_, _> =
                 parent().map(|own| ("traceparent".to_owned(), own)).into_iter().collect();
             let parent = TraceContextPropagator::new().extract_with_context(&Context::new(), &headers);
@@ -125,8 +125,8 @@ impl Span {
     }
 
     /// Of a call that the current request makes.
-    pub fn of_call(name: &'static str) -> Self {
-        let begin = |parent: &Context| EXPORT.load().as_ref()?.begin(name.into(), SpanKind::Client, parent);
+    pub fn for_call(name: &'static str) -> Self {
+        let begin = |parent: &Context| EXPORTER.load().as_ref()?.begin(name.into(), SpanKind::Client, parent);
         Self(REQUEST.try_with(begin).ok().flatten())
     }
 
@@ -143,7 +143,7 @@ impl Span {
     }
 
     /// The calls that `work` makes become its children.
-    pub async fn around<T>(&self, work: impl Future<Output = T> + Unpin) -> T {
+    pub async fn instrument<T>(&self, work: impl Future<Output = T> + Unpin) -> T {
         match &self.0 {
             Some(context) => REQUEST.scope(context.clone(), work).await,
             None => work.await,
@@ -151,7 +151,7 @@ impl Span {
     }
 }
 
-impl Export {
+impl TraceExporter {
     /// `None` where it is not sampled.
     fn begin(&self, name: Cow<'static, str>, kind: SpanKind, parent: &Context) -> Option<Context> {
         let span = self.tracer.span_builder(name).with_kind(kind).start_with_context(&self.tracer, parent);

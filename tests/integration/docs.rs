@@ -71,7 +71,8 @@ fn every_link_within_the_project_leads_somewhere() {
 
 #[test]
 fn every_command_is_in_the_reference_and_in_the_completions() {
-    let (site, reference) = (Site::empty(), fs::read_to_string(checkout("docs/operations/commands.md")).unwrap());
+    let (site, reference) =
+        (Site::empty(), fs::read_to_string(checkout("docs/operations/commands.md")).unwrap());
     let help = site.run("--help").success();
     let listed = help.split("Commands:\n").nth(1).unwrap().lines().take_while(|line| !line.is_empty());
     let scripts = ["bash", "zsh", "fish"].map(|shell| site.run(&format!("completions {shell}")).success());

@@ -8,8 +8,8 @@ use serde_json::Value;
 use crate::{
     keys::Sha256,
     model::{
-        AccessClaims, Algorithm, Attribute, CredentialRole, JsonObject, Kind, Origin, Terms, Timestamp,
-        TokenKind,
+        AccessClaims, CredentialRole, GrantAttribute, GrantTerms, JsonObject, ObjectKind, Origin,
+        SigningAlgorithm, Timestamp, TokenKind,
     },
 };
 
@@ -18,17 +18,17 @@ pub const FORMAT: &str = "grantry-2";
 /// It has the values of tokens in place of their digests, and no generated secrets. It is only read.
 pub const FIRST_FORMAT: &str = "grantry-1";
 pub const OWN_FORMATS: [&str; 2] = [FORMAT, FIRST_FORMAT];
-pub const OBJECT_SECTIONS: [(Kind, &str); 4] = [
-    (Kind::Scope, "scopes"),
-    (Kind::Blacklist, "blacklists"),
-    (Kind::Client, "clients"),
-    (Kind::Whitelist, "whitelists"),
+pub const OBJECT_SECTIONS: [(ObjectKind, &str); 4] = [
+    (ObjectKind::Scope, "scopes"),
+    (ObjectKind::Blacklist, "blacklists"),
+    (ObjectKind::Client, "clients"),
+    (ObjectKind::Whitelist, "whitelists"),
 ];
 
 /// The members of the format's object that are not arrays.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Header {
+pub struct ExportHeader {
     /// Names the database that wrote it.
     pub instance: String,
     /// Wrapped by that database's master key. It opens whatever is sealed here.
@@ -40,8 +40,8 @@ pub struct Header {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Key {
-    pub algorithm: Algorithm,
+pub struct ExportedKey {
+    pub algorithm: SigningAlgorithm,
     pub sealed: Option<String>,
     pub public: Value,
     pub created_at: Timestamp,
@@ -50,7 +50,7 @@ pub struct Key {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Object {
+pub struct ExportedObject {
     pub origin: Origin,
     /// With the keys of the config.
     pub spec: Value,
@@ -72,7 +72,7 @@ pub struct Object {
     pub registration_token: Option<String>,
 }
 
-impl Object {
+impl ExportedObject {
     pub fn new(origin: Origin, spec: Value, created_at: Timestamp) -> Self {
         Self {
             origin,
@@ -94,7 +94,7 @@ impl Object {
 #[derive(Serialize, Deserialize)]
 pub struct GeneratedSecret {
     /// Its owner is a client or a user.
-    pub kind: Kind,
+    pub kind: ObjectKind,
     /// A client's id, or a user's `sub`.
     pub name: String,
     pub role: CredentialRole,
@@ -117,7 +117,7 @@ pub struct DisabledUser {
 
 /// A user of an upstream provider.
 #[derive(Serialize, Deserialize)]
-pub struct Account {
+pub struct ExportedAccount {
     pub sub: String,
     pub authority: String,
     pub assertion: JsonObject,
@@ -126,7 +126,7 @@ pub struct Account {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Approval {
+pub struct ExportedApproval {
     pub id: i64,
     pub client_id: String,
     pub sub: String,
@@ -138,22 +138,22 @@ pub struct Approval {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Grant {
+pub struct ExportedGrant {
     pub id: String,
     pub client_id: String,
     /// Of its user. A plugin can make a grant without one.
     pub sub: Option<String>,
-    pub terms: Terms,
+    pub terms: GrantTerms,
     pub approval: Option<i64>,
     pub enabled: bool,
-    pub attributes: Vec<Attribute>,
+    pub attributes: Vec<GrantAttribute>,
     pub created_at: Timestamp,
     pub renewed_at: Timestamp,
     pub expires_at: Timestamp,
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Token {
+pub struct ExportedToken {
     pub kind: TokenKind,
     pub sha256: Option<Sha256>,
     /// In `grantry-1` and in a converted export of MITREid, in place of `sha256`.
@@ -171,7 +171,7 @@ pub struct Token {
 
 /// Of a JWT that has no row.
 #[derive(Serialize, Deserialize)]
-pub struct Revocation {
+pub struct ExportedRevocation {
     pub jti: String,
     pub expires_at: Timestamp,
 }

@@ -5,20 +5,20 @@ use std::{collections::HashMap, io::Write};
 use serde::Serialize;
 use serde_json::json;
 
-use super::document::{self as doc, FORMAT, Header, OBJECT_SECTIONS};
+use super::document::{self as doc, ExportHeader, FORMAT, OBJECT_SECTIONS};
 use crate::{
     admin::Result,
     keys::Purpose,
-    model::{Credential, CredentialKind, CredentialRole, Epoch, Issuer, Kind, Record, UserBinding},
+    model::{Credential, CredentialKind, CredentialRole, Epoch, Issuer, ObjectKind, Record, UserBinding},
     oauth::Services,
     registry::Registry,
-    store::{Binding, Snapshot},
+    store::{ExportSnapshot, RecordBinding},
     telemetry::Actor,
 };
 
 /// Which secrets can be read from an export without the master key.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Readable {
+pub enum ReadableSecrets {
     NoSecrets,
     /// For the API, which never shows the secret of a file.
     SecretsOfApiClients,
@@ -26,7 +26,7 @@ pub enum Readable {
     AllSecrets,
 }
 
-impl Readable {
+impl ReadableSecrets {
     fn description(self) -> &'static str {
         match self {
             Self::NoSecrets => "with sealed secrets",
@@ -41,18 +41,21 @@ pub async fn export(
     services: &Services,
     issuer: &Issuer,
     by: &Actor,
-    readable: Readable,
+    readable: ReadableSecrets,
     output: &mut (impl Write + Send),
 ) -> Result<()> {
     let now = services.clock.now();
-    services.store.record(by.did("data.export", FORMAT, now).detail(readable.description())).await?;
-    let reveal = readable != Readable::NoSecrets;
+    services
+        .store
+        .record_audit_event(by.event("data.export", FORMAT, now).detail(readable.description()))
+        .await?;
+    let reveal = readable != ReadableSecrets::NoSecrets;
     let snapshot = services.store.snapshot(now).await?;
     let mut changes = snapshot.declarations().await?;
     let keys = std::mem::take(&mut changes.signing_keys);
-    let registry = Registry::of(changes);
-    let header = Header {
-        instance: services.vault.instance(),
+    let registry = Registry::from_changes(changes);
+    let header = ExportHeader {
+        instance: services.vault.instance_id(),
         data_key: snapshot.wrapped_data_key().await?,
         pairwise_key: match snapshot.pairwise_key().await? {
             Some(sealed) if reveal => Some(services.vault.open_text(Purpose::PairwiseKey, &sealed)?),
@@ -69,7 +72,7 @@ pub async fn export(
     )?;
     write!(output, "\n\"{FORMAT}\": {}", header.trim_end_matches('}'))?;
 
-    let mut export = Export {
+    let mut export = Exporter {
         services,
         snapshot,
         registry: &registry,
@@ -80,7 +83,7 @@ pub async fn export(
     };
     export.section("signing_keys")?;
     for key in keys {
-        export.item(&doc::Key {
+        export.item(&doc::ExportedKey {
             algorithm: key.algorithm,
             sealed: key.sealed,
             public: key.public,
@@ -112,18 +115,18 @@ fn is_in_force(registry: &Registry, record: &Record) -> bool {
     record.declared.notes.client.is_none_or(|id| client() == Some(id))
 }
 
-struct Export<'a, W> {
+struct Exporter<'a, W> {
     services: &'a Services,
-    snapshot: Snapshot,
+    snapshot: ExportSnapshot,
     registry: &'a Registry,
-    readable: Readable,
+    readable: ReadableSecrets,
     output: &'a mut W,
     /// `None` before the first section.
     is_first: Option<bool>,
     accounts: HashMap<String, Epoch>,
 }
 
-impl<W: Write + Send> Export<'_, W> {
+impl<W: Write + Send> Exporter<'_, W> {
     fn section(&mut self, name: &str) -> Result<()> {
         let close = if self.is_first.replace(true).is_some() { "\n]" } else { "" };
         Ok(write!(self.output, "{close},\n\"{name}\": [")?)
@@ -134,7 +137,7 @@ impl<W: Write + Send> Export<'_, W> {
         Ok(serde_json::to_writer(&mut *self.output, item).map_err(std::io::Error::from)?)
     }
 
-    fn object(&self, record: &Record) -> Result<doc::Object> {
+    fn object(&self, record: &Record) -> Result<doc::ExportedObject> {
         let (declared, vault) = (&record.declared, &self.services.vault);
         let sealed = |role| {
             if declared.origin.is_file() {
@@ -143,7 +146,7 @@ impl<W: Write + Send> Export<'_, W> {
             declared.credentials_for(role).find_map(|credential| credential.sealed.as_deref())
         };
         let secret = match sealed(CredentialRole::Secret) {
-            Some(sealed) if self.readable == Readable::NoSecrets => Some(sealed.to_owned()),
+            Some(sealed) if self.readable == ReadableSecrets::NoSecrets => Some(sealed.to_owned()),
             Some(sealed) => vault.open_value(Purpose::Credential, sealed)?,
             None => None,
         };
@@ -151,7 +154,7 @@ impl<W: Write + Send> Export<'_, W> {
             .map(|sealed| vault.open_digest(Purpose::Credential, sealed))
             .transpose()?;
         let spec = json!(self.registry.without_withheld_scopes(&declared.declaration));
-        Ok(doc::Object {
+        Ok(doc::ExportedObject {
             disabled: record.disabled,
             unused_until: record.unused_until,
             creator: declared.notes.creator.clone(),
@@ -159,7 +162,7 @@ impl<W: Write + Send> Export<'_, W> {
             epoch: Some(format!("{:016x}", record.epoch.0)),
             secret,
             registration_token_sha256,
-            ..doc::Object::new(declared.origin.clone(), spec, record.created_at)
+            ..doc::ExportedObject::new(declared.origin.clone(), spec, record.created_at)
         })
     }
 
@@ -167,7 +170,7 @@ impl<W: Write + Send> Export<'_, W> {
     fn generated_secrets(&mut self) -> Result<()> {
         self.section("generated_secrets")?;
         let records = &self.registry.records;
-        for record in Kind::TOKEN_HOLDERS.into_iter().flat_map(|kind| records.all(kind)) {
+        for record in ObjectKind::TOKEN_OWNERS.into_iter().flat_map(|kind| records.all(kind)) {
             for credential in &record.declared.credentials {
                 if let Some(secret) = self.generated_secret(record, credential)? {
                     self.item(&secret)?;
@@ -196,9 +199,9 @@ impl<W: Write + Send> Export<'_, W> {
             None => vault.seal_digest(digest)?,
         };
         let (value, sha256) = match self.readable {
-            Readable::NoSecrets => (None, None),
-            Readable::SecretsOfApiClients => (None, Some(digest)),
-            Readable::AllSecrets => (value, Some(digest)),
+            ReadableSecrets::NoSecrets => (None, None),
+            ReadableSecrets::SecretsOfApiClients => (None, Some(digest)),
+            ReadableSecrets::AllSecrets => (value, Some(digest)),
         };
         let (kind, name) = owner.declared.declaration.key();
         Ok(Some(doc::GeneratedSecret {
@@ -213,7 +216,7 @@ impl<W: Write + Send> Export<'_, W> {
     }
 
     /// `None` for what belongs to a client that was removed, replaced or disabled.
-    fn client_id(&self, binding: Binding) -> Option<String> {
+    fn client_id(&self, binding: RecordBinding) -> Option<String> {
         let client = self
             .registry
             .client_by_id(binding.id)
@@ -221,7 +224,7 @@ impl<W: Write + Send> Export<'_, W> {
         client.map(|client| client.client_id.clone())
     }
 
-    fn parties(&self, client: Binding, user: &UserBinding) -> Option<(String, String)> {
+    fn client_and_user(&self, client: RecordBinding, user: &UserBinding) -> Option<(String, String)> {
         let local =
             self.registry.user(&user.sub).filter(|user| !user.is_disabled()).map(|user| user.binding.epoch);
         let epoch = local.or_else(|| self.accounts.get(&user.sub).copied())?;
@@ -236,7 +239,7 @@ impl<W: Write + Send> Export<'_, W> {
                 after.clone_from(sub);
                 self.accounts.extend((!account.disabled).then(|| (sub.clone(), account.epoch)));
                 let (authority, assertion) = (account.authority.clone(), account.assertion.clone());
-                self.item(&doc::Account {
+                self.item(&doc::ExportedAccount {
                     sub: sub.clone(),
                     authority,
                     assertion,
@@ -254,10 +257,10 @@ impl<W: Write + Send> Export<'_, W> {
         while let page @ [_, ..] = &self.snapshot.approvals(after).await?[..] {
             for one in page {
                 after = one.id.0;
-                let Some((client_id, sub)) = self.parties(one.client, &one.user) else { continue };
+                let Some((client_id, sub)) = self.client_and_user(one.client, &one.user) else { continue };
                 let (scopes, created_at, used_at, expires_at) =
                     (one.scopes.clone(), one.created_at, one.used_at, one.expires_at);
-                self.item(&doc::Approval {
+                self.item(&doc::ExportedApproval {
                     id: after,
                     client_id,
                     sub,
@@ -283,14 +286,14 @@ impl<W: Write + Send> Export<'_, W> {
                     continue;
                 }
                 let parties = match &grant.user {
-                    Some(user) => {
-                        self.parties(grant.client, user).map(|(client_id, sub)| (client_id, Some(sub)))
-                    }
+                    Some(user) => self
+                        .client_and_user(grant.client, user)
+                        .map(|(client_id, sub)| (client_id, Some(sub))),
                     None => self.client_id(grant.client).map(|client_id| (client_id, None)),
                 };
                 let Some((client_id, sub)) = parties else { continue };
                 exported.insert(grant.id, grant.public_id.clone());
-                self.item(&doc::Grant {
+                self.item(&doc::ExportedGrant {
                     id: grant.public_id.clone(),
                     client_id,
                     sub,
@@ -315,7 +318,7 @@ impl<W: Write + Send> Export<'_, W> {
                 else {
                     continue;
                 };
-                self.item(&doc::Token {
+                self.item(&doc::ExportedToken {
                     kind: token.kind,
                     sha256: Some(self.services.vault.open_digest(Purpose::Token, sealed)?),
                     value: None,
@@ -337,7 +340,7 @@ impl<W: Write + Send> Export<'_, W> {
         while let page @ [_, ..] = &self.snapshot.revocations(&after).await?[..] {
             for (jti, expires_at) in page {
                 after.clone_from(jti);
-                self.item(&doc::Revocation { jti: jti.clone(), expires_at: *expires_at })?;
+                self.item(&doc::ExportedRevocation { jti: jti.clone(), expires_at: *expires_at })?;
             }
         }
         Ok(())

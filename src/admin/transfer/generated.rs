@@ -5,14 +5,14 @@ use std::collections::{BTreeMap, HashSet};
 
 use super::{
     document::GeneratedSecret,
-    import::{EXISTS, Importer},
+    import::{ALREADY_EXISTS, Importer},
 };
 use crate::{
     admin::{AdminError, Result, clients::client_of, disclosure::SECRET_SHOWN},
     keys::{Purpose, Sha256},
-    model::{Credential, CredentialKind, Kind, Record, RecordId},
+    model::{Credential, CredentialKind, ObjectKind, Record, RecordId},
     registry::Registry,
-    store::Write,
+    store::RegistryWrite,
 };
 
 const SECTION: &str = "generated_secrets";
@@ -21,13 +21,13 @@ const SECRET_IMPORTED: &str = "secret.import";
 const REVEALING_ACTIONS: [&str; 3] = [SECRET_SHOWN, SECRET_IMPORTED, "client.create"];
 
 /// What the document says of a secret, as far as this database can read it.
-enum Offered {
+enum ImportedSecret {
     Value(String),
     Digest(Sha256),
 }
 
 /// The traces that a secret leaves when somebody gets it or uses it.
-struct Traces {
+struct SecretUseEvidence {
     revealed: HashSet<String>,
     used: HashSet<RecordId>,
     /// Up to this one, objects are from a version in which showing a secret left no event.
@@ -35,12 +35,12 @@ struct Traces {
 }
 
 impl Importer<'_> {
-    pub(super) async fn generated_secrets(&mut self) -> Result<()> {
+    pub(super) async fn import_generated_secrets(&mut self) -> Result<()> {
         let mut secrets = self.spool.take::<GeneratedSecret>(SECTION)?.peekable();
         if secrets.peek().is_none() {
             return Ok(());
         }
-        let traces = Traces {
+        let traces = SecretUseEvidence {
             revealed: self.store.audited_targets(&REVEALING_ACTIONS).await?,
             used: self.store.used_clients().await?,
             last_unaudited: self.store.last_unaudited_object().await?,
@@ -51,74 +51,78 @@ impl Importer<'_> {
             let name = &secret.name;
             let owner = self.registry.records.named(secret.kind, name).cloned();
             let Some((owner, index)) =
-                owner.and_then(|owner| counterpart(&owner, &secret).map(|at| (owner, at)))
+                owner.and_then(|owner| matching_credential(&owner, &secret).map(|at| (owner, at)))
             else {
                 self.report.skip(SECTION, name, "no file here generates it, or not in that version");
                 continue;
             };
-            let (own, offered) = (&owner.declared.credentials[index], self.offered(&secret)?);
+            let (own, offered) = (&owner.declared.credentials[index], self.read_secret(&secret)?);
             let theirs = match &offered {
-                Offered::Value(value) => self.engine.services.vault.keep(own.role, value)?,
-                Offered::Digest(digest) => self.engine.services.vault.keep_digest(own.role, *digest)?,
+                ImportedSecret::Value(value) => {
+                    self.engine.services.vault.seal_credential(own.role, value)?
+                }
+                ImportedSecret::Digest(digest) => {
+                    self.engine.services.vault.seal_credential_digest(own.role, *digest)?
+                }
             };
             if theirs.fingerprint == own.fingerprint {
-                self.report.skip(SECTION, name, EXISTS);
+                self.report.skip(SECTION, name, ALREADY_EXISTS);
                 continue;
             }
             if let Some(reason) = self.reason_to_keep(&owner, &offered, &traces).await? {
                 self.report.skip(SECTION, name, reason);
                 continue;
             }
-            if matches!(offered, Offered::Digest(_)) {
+            if matches!(offered, ImportedSecret::Digest(_)) {
                 let reason = "it works, but came as a digest, so `grantry secret show` cannot print it";
                 self.report.alter(SECTION, name, reason);
             }
             let declared = changed.entry(owner.id.0).or_insert_with(|| owner.declared.clone());
             declared.credentials[index] =
                 Credential { fingerprint: theirs.fingerprint, sealed: theirs.sealed, ..own.clone() };
-            self.report.took(SECTION, 1);
+            self.report.count_imported(SECTION, 1);
         }
         let mut writes = Vec::new();
         for (id, declared) in changed {
             let (kind, name) = declared.declaration.key();
-            self.events.push(self.by.did(SECRET_IMPORTED, name, self.now).detail(kind.to_string()));
-            writes.push(Write::Update { id: RecordId(id), declared });
+            self.events.push(self.by.event(SECRET_IMPORTED, name, self.now).detail(kind.to_string()));
+            writes.push(RegistryWrite::Update { id: RecordId(id), declared });
         }
-        self.store.declare(writes).await?;
-        self.registry = Registry::of(self.store.declarations().await?);
+        self.store.apply_writes(writes).await?;
+        self.registry = Registry::from_changes(self.store.declarations().await?);
         Ok(())
     }
 
-    fn offered(&self, secret: &GeneratedSecret) -> Result<Offered> {
+    fn read_secret(&self, secret: &GeneratedSecret) -> Result<ImportedSecret> {
         let damaged = || AdminError::Invalid(format!("the generated secret of {:?} is damaged", secret.name));
         if let Some(value) = &secret.value {
-            return if value.is_empty() { Err(damaged()) } else { Ok(Offered::Value(value.clone())) };
+            return if value.is_empty() { Err(damaged()) } else { Ok(ImportedSecret::Value(value.clone())) };
         }
         if let (Some(sealed), Some(vault)) = (&secret.sealed, &self.source_vault) {
             return match vault.open_value(Purpose::ExportedSecret, sealed).map_err(|_| damaged())? {
-                Some(value) => Ok(Offered::Value(value)),
+                Some(value) => Ok(ImportedSecret::Value(value)),
                 None => {
                     let digest = vault.open_digest(Purpose::ExportedSecret, sealed).map_err(|_| damaged())?;
-                    Ok(Offered::Digest(digest))
+                    Ok(ImportedSecret::Digest(digest))
                 }
             };
         }
-        secret.sha256.map(Offered::Digest).ok_or_else(damaged)
+        secret.sha256.map(ImportedSecret::Digest).ok_or_else(damaged)
     }
 
     /// Why the owner keeps the secret that this database generated, if it does.
     async fn reason_to_keep(
         &self,
         owner: &Record,
-        offered: &Offered,
-        traces: &Traces,
+        offered: &ImportedSecret,
+        traces: &SecretUseEvidence,
     ) -> Result<Option<&'static str>> {
         let (kind, name) = owner.declared.declaration.key();
         if self.is_own_export() || self.store.was_deleted_since(kind, name, self.exported_at).await? {
             return Ok(Some("it was replaced here since"));
         }
         let is_older_than_trail = owner.created_at < self.now - self.engine.settings().audit.retention;
-        let has_signed_in = kind == Kind::User && self.store.has_signed_in(name).await?;
+        let has_signed_in = kind == ObjectKind::User && self.store.has_signed_in(name).await?;
         if is_older_than_trail
             || traces.last_unaudited.is_some_and(|last| owner.id.0 <= last.0)
             || has_signed_in
@@ -133,18 +137,18 @@ impl Importer<'_> {
             return Ok(None);
         };
         Ok(match offered {
-            Offered::Digest(_) => {
+            ImportedSecret::Digest(_) => {
                 Some("its client signs with it, and a digest is not enough for that; use `grantry export`")
             }
-            Offered::Value(value) => {
-                client.weakness_of(value).map(|_| "it is too short for its client to sign with")
+            ImportedSecret::Value(value) => {
+                client.check_signing_secret(value).map(|_| "it is too short for its client to sign with")
             }
         })
     }
 }
 
 /// The place among the owner's credentials of the one that its file generates in the same role and version.
-fn counterpart(owner: &Record, secret: &GeneratedSecret) -> Option<usize> {
+fn matching_credential(owner: &Record, secret: &GeneratedSecret) -> Option<usize> {
     owner.declared.credentials.iter().position(|own| {
         own.kind == CredentialKind::Generated
             && own.replaced_at.is_none()

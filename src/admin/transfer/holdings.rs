@@ -4,27 +4,30 @@ use std::collections::{HashMap, HashSet};
 
 use super::{
     document as doc,
-    import::{EXISTS, Importer},
+    import::{ALREADY_EXISTS, Importer},
 };
 use crate::{
     admin::{AdminError, Result},
     identity::email_of_account,
     keys::{Purpose, Sha256},
     model::{Digest, Epoch, TokenKind, UserBinding, is_protocol_claim, is_reserved_scope},
-    store::{Account, Approval, ApprovalId, Binding, GrantId, Holders, ImportedToken, NewToken, StoredGrant},
+    store::{
+        Account, Approval, ApprovalId, GrantId, ImportedToken, NewToken, RecordBinding, StopTarget,
+        StoredGrant,
+    },
 };
 
 /// Keeps one statement's parameters under both databases' limits.
-const BATCH: usize = 500;
+const BATCH_SIZE: usize = 500;
 const NO_CLIENT: &str = "its client was skipped, is not here, was replaced since, or is public only here";
 
 /// The document's names and ids, and what they are here.
 #[derive(Default)]
-struct Links {
+struct ImportedIds {
     accounts: HashMap<String, Epoch>,
     approvals: HashMap<i64, ApprovalId>,
     /// Only those that are new: one that was here may have been revoked or refreshed since.
-    grants: HashMap<String, (GrantId, Binding)>,
+    grants: HashMap<String, (GrantId, RecordBinding)>,
 }
 
 /// How a token of the document is stored.
@@ -46,28 +49,28 @@ fn check_key(section: &str, key: &str) -> Result<()> {
 }
 
 impl Importer<'_> {
-    pub(super) async fn holdings(&mut self) -> Result<()> {
-        let mut links = Links::default();
-        self.accounts(&mut links).await?;
-        self.approvals(&mut links).await?;
-        self.grants(&mut links).await?;
-        self.tokens(&links).await?;
+    pub(super) async fn import_user_data(&mut self) -> Result<()> {
+        let mut links = ImportedIds::default();
+        self.import_accounts(&mut links).await?;
+        self.import_approvals(&mut links).await?;
+        self.import_grants(&mut links).await?;
+        self.import_tokens(&links).await?;
         for revocation in self.spool.take("revocations")? {
-            let doc::Revocation { jti, expires_at } = revocation?;
+            let doc::ExportedRevocation { jti, expires_at } = revocation?;
             check_key("revocations", &jti)?;
             let is_new = self.store.add_revocation(jti, expires_at).await?;
-            self.report.took("revocations", is_new.into());
+            self.report.count_imported("revocations", is_new.into());
         }
         Ok(())
     }
 
-    fn parties(
+    fn client_and_user(
         &self,
-        links: &Links,
+        links: &ImportedIds,
         client_id: &str,
         sub: &str,
-    ) -> Result<(Binding, UserBinding), &'static str> {
-        let client = self.client(client_id).ok_or(NO_CLIENT)?;
+    ) -> Result<(RecordBinding, UserBinding), &'static str> {
+        let client = self.matching_client(client_id).ok_or(NO_CLIENT)?;
         let epoch = self
             .registry
             .user(sub)
@@ -77,14 +80,14 @@ impl Importer<'_> {
     }
 
     /// Only a document of this server's own making can open this server's APIs.
-    fn is_admissible(&self, scope: &str) -> bool {
-        self.is_of_same_master_key() || !is_reserved_scope(scope)
+    fn may_import_scope(&self, scope: &str) -> bool {
+        self.has_same_master_key() || !is_reserved_scope(scope)
     }
 
-    async fn accounts(&mut self, links: &mut Links) -> Result<()> {
+    async fn import_accounts(&mut self, links: &mut ImportedIds) -> Result<()> {
         const SECTION: &str = "accounts";
         for account in self.spool.take(SECTION)? {
-            let doc::Account { sub, authority, assertion, disabled, signed_in_at } = account?;
+            let doc::ExportedAccount { sub, authority, assertion, disabled, signed_in_at } = account?;
             check_key(SECTION, &sub).and(check_key(SECTION, &authority))?;
             let mut new = Account::new(authority, assertion, None, signed_in_at.min(self.now));
             (new.email, new.disabled) = (email_of_account(&self.registry, &sub, &new), disabled);
@@ -101,29 +104,37 @@ impl Importer<'_> {
                 );
             }
             if is_new {
-                self.report.took(SECTION, 1)
+                self.report.count_imported(SECTION, 1)
             } else {
-                self.report.skip(SECTION, &sub, EXISTS)
+                self.report.skip(SECTION, &sub, ALREADY_EXISTS)
             }
             if disabled {
-                self.stop(SECTION, Holders::User, &sub, Some(own.disabled)).await?;
+                self.import_disabled_state(SECTION, StopTarget::User, &sub, Some(own.disabled)).await?;
             }
             links.accounts.insert(sub, own.epoch);
         }
         Ok(())
     }
 
-    async fn approvals(&mut self, links: &mut Links) -> Result<()> {
+    async fn import_approvals(&mut self, links: &mut ImportedIds) -> Result<()> {
         const SECTION: &str = "approvals";
         for approval in self.spool.take(SECTION)? {
-            let doc::Approval { id, client_id, sub, by_whitelist, scopes, created_at, used_at, expires_at } =
-                approval?;
+            let doc::ExportedApproval {
+                id,
+                client_id,
+                sub,
+                by_whitelist,
+                scopes,
+                created_at,
+                used_at,
+                expires_at,
+            } = approval?;
             let entry = self
                 .registry
                 .client(&client_id)
                 .and_then(|client| self.registry.whitelist(client))
                 .map(|(id, _)| id);
-            let reason = match self.parties(links, &client_id, &sub) {
+            let reason = match self.client_and_user(links, &client_id, &sub) {
                 Err(reason) => reason,
                 Ok(_) if expires_at <= self.now => "it has expired",
                 Ok(_) if self.lapses.contains_key(&client_id) => "its client has another destination here",
@@ -144,10 +155,10 @@ impl Importer<'_> {
                         "it was withdrawn here since"
                     } else if let Some(own) = self.store.add_approval(&new).await? {
                         links.approvals.insert(id, own);
-                        self.report.took(SECTION, 1);
+                        self.report.count_imported(SECTION, 1);
                         continue;
                     } else {
-                        EXISTS
+                        ALREADY_EXISTS
                     }
                 }
             };
@@ -156,18 +167,18 @@ impl Importer<'_> {
         Ok(())
     }
 
-    async fn grants(&mut self, links: &mut Links) -> Result<()> {
+    async fn import_grants(&mut self, links: &mut ImportedIds) -> Result<()> {
         const SECTION: &str = "grants";
-        let mut all = self.spool.take::<doc::Grant>(SECTION)?;
+        let mut all = self.spool.take::<doc::ExportedGrant>(SECTION)?;
         loop {
-            let (mut new, batch) = (Vec::new(), all.by_ref().take(BATCH).collect::<Result<Vec<_>>>()?);
+            let (mut new, batch) = (Vec::new(), all.by_ref().take(BATCH_SIZE).collect::<Result<Vec<_>>>()?);
             if batch.is_empty() {
                 return Ok(());
             }
             for mut grant in batch {
                 check_key(SECTION, &grant.id)?;
-                grant.terms.scopes.retain(|name| self.is_admissible(name));
-                let doc::Grant {
+                grant.terms.scopes.retain(|name| self.may_import_scope(name));
+                let doc::ExportedGrant {
                     id,
                     client_id,
                     sub,
@@ -180,10 +191,12 @@ impl Importer<'_> {
                     expires_at,
                 } = grant;
                 let parties = match &sub {
-                    Some(sub) => {
-                        self.parties(links, &client_id, sub).map(|(client, user)| (client, Some(user)))
+                    Some(sub) => self
+                        .client_and_user(links, &client_id, sub)
+                        .map(|(client, user)| (client, Some(user))),
+                    None => {
+                        self.matching_client(&client_id).map(|client| (client.binding, None)).ok_or(NO_CLIENT)
                     }
-                    None => self.client(&client_id).map(|client| (client.binding, None)).ok_or(NO_CLIENT),
                 };
                 match parties {
                     Err(reason) => self.report.skip(SECTION, &client_id, reason),
@@ -206,35 +219,35 @@ impl Importer<'_> {
                 }
             }
             let mut added = self.store.add_grants(&new).await?;
-            self.report.took(SECTION, added.len());
+            self.report.count_imported(SECTION, added.len());
             for grant in new {
                 match added.remove(&grant.public_id) {
                     Some(id) => _ = links.grants.insert(grant.public_id, (id, grant.client)),
                     None => self.report.skip(
                         SECTION,
                         self.registry.client_by_id(grant.client.id).map_or("", |client| &client.client_id),
-                        EXISTS,
+                        ALREADY_EXISTS,
                     ),
                 }
             }
         }
     }
 
-    async fn tokens(&mut self, links: &Links) -> Result<()> {
+    async fn import_tokens(&mut self, links: &ImportedIds) -> Result<()> {
         const SECTION: &str = "tokens";
-        let mut all = self.spool.take::<doc::Token>(SECTION)?.peekable();
+        let mut all = self.spool.take::<doc::ExportedToken>(SECTION)?.peekable();
         if all.peek().is_none() {
             return Ok(());
         }
-        let tokens_here = self.tokens_here().await?;
+        let tokens_here = self.existing_token_digests().await?;
         loop {
-            let mut batch = all.by_ref().take(BATCH).collect::<Result<Vec<_>>>()?;
+            let mut batch = all.by_ref().take(BATCH_SIZE).collect::<Result<Vec<_>>>()?;
             if batch.is_empty() {
                 return Ok(());
             }
             let (mut new, mut names) = (Vec::new(), Vec::new());
             for token in &mut batch {
-                let (client, grant) = match self.owner(links, token) {
+                let (client, grant) = match self.token_owner(links, token) {
                     Ok(owner) => owner,
                     Err(reason) => {
                         self.report.skip(SECTION, &token.client_id, reason);
@@ -245,13 +258,13 @@ impl Importer<'_> {
                     .claims
                     .scope
                     .split(' ')
-                    .filter(|name| self.is_admissible(name))
+                    .filter(|name| self.may_import_scope(name))
                     .collect::<Vec<_>>()
                     .join(" ");
                 token.claims.extra.retain(|name, _| name == "cnf" || !is_protocol_claim(name));
                 let StoredForm { sha256, digest, sealed } = self.stored_form(token)?;
                 if tokens_here.contains(&sha256) {
-                    self.report.skip(SECTION, &token.client_id, EXISTS);
+                    self.report.skip(SECTION, &token.client_id, ALREADY_EXISTS);
                     continue;
                 }
                 let row = NewToken {
@@ -266,12 +279,16 @@ impl Importer<'_> {
                 names.push(&token.client_id);
             }
             for (name, is_new) in names.into_iter().zip(self.store.add_tokens(&new).await?) {
-                if is_new { self.report.took(SECTION, 1) } else { self.report.skip(SECTION, name, EXISTS) }
+                if is_new {
+                    self.report.count_imported(SECTION, 1)
+                } else {
+                    self.report.skip(SECTION, name, ALREADY_EXISTS)
+                }
             }
         }
     }
 
-    fn stored_form(&self, token: &doc::Token) -> Result<StoredForm> {
+    fn stored_form(&self, token: &doc::ExportedToken) -> Result<StoredForm> {
         let vault = &self.engine.services.vault;
         match (token.sha256, &token.value) {
             (Some(sha256), _) => Ok(StoredForm {
@@ -280,7 +297,7 @@ impl Importer<'_> {
                 sealed: vault.seal_digest(sha256)?,
             }),
             (None, Some(value)) => {
-                let value = self.plain(Purpose::Token, value.clone())?;
+                let value = self.unseal(Purpose::Token, value.clone())?;
                 Ok(StoredForm {
                     sha256: Sha256::of(&value),
                     digest: vault.token_digest(&value),
@@ -293,7 +310,7 @@ impl Importer<'_> {
 
     /// Every token that has a row here, revoked and spent ones too. The row of a token that came as a digest has
     /// another key than the row of the same token by value, so the unique index would let one revive the other.
-    async fn tokens_here(&self) -> Result<HashSet<Sha256>> {
+    async fn existing_token_digests(&self) -> Result<HashSet<Sha256>> {
         let (mut digests, mut after) = (HashSet::new(), 0);
         loop {
             let page = self.store.sealed_tokens(after).await?;
@@ -305,8 +322,12 @@ impl Importer<'_> {
         }
     }
 
-    fn owner(&self, links: &Links, token: &doc::Token) -> Result<(Binding, Option<GrantId>), &'static str> {
-        let client = self.client(&token.client_id).ok_or(NO_CLIENT)?.binding;
+    fn token_owner(
+        &self,
+        links: &ImportedIds,
+        token: &doc::ExportedToken,
+    ) -> Result<(RecordBinding, Option<GrantId>), &'static str> {
+        let client = self.matching_client(&token.client_id).ok_or(NO_CLIENT)?.binding;
         match (token.grant.as_ref().map(|id| links.grants.get(id)), token.kind) {
             _ if token.claims.exp <= self.now => Err("it has expired"),
             (_, TokenKind::Code) => Err("it is a code"),

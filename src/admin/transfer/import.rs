@@ -8,25 +8,25 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::{
-    Report,
-    document::{self as doc, Header, OWN_FORMATS},
+    ImportReport,
+    document::{self as doc, ExportHeader, OWN_FORMATS},
     mitreid,
     spool::{Spool, malformed},
 };
 use crate::{
     admin::{AdminError, Result},
-    keys::{KeyError, Purpose, SigningKey, Vault},
+    keys::{CryptoError, Purpose, SigningKey, Vault},
     model::Timestamp,
     oauth::Engine,
-    policy::Lapse,
-    reconcile::Live,
+    policy::Invalidation,
+    reconcile::LiveEngine,
     registry::Registry,
-    store::Import,
-    telemetry::{Actor, Event},
+    store::ImportTransaction,
+    telemetry::{Actor, AuditEvent},
 };
 
 #[derive(Clone, Default)]
-pub struct Options {
+pub struct ImportOptions {
     /// The identity provider that a MITREid document's users belong to.
     pub provider: Option<String>,
     /// Take the public halves of keys that are sealed under another master key.
@@ -35,20 +35,20 @@ pub struct Options {
     pub dry_run: bool,
 }
 
-pub(super) const EXISTS: &str = "it is here already";
+pub(super) const ALREADY_EXISTS: &str = "it is here already";
 /// At most, as a rule.
 const STATEMENTS_PER_ITEM: usize = 4;
 
 pub(super) struct Importer<'a> {
     pub engine: &'a Engine,
     pub by: &'a Actor,
-    pub store: Import,
+    pub store: ImportTransaction,
     /// They are stored with the commit.
-    pub events: Vec<Event>,
+    pub events: Vec<AuditEvent>,
     /// With all that has been added so far.
     pub registry: Registry,
     pub spool: Spool,
-    pub report: Report,
+    pub report: ImportReport,
     /// Names the database or server that wrote the document.
     pub source: String,
     /// The document's vault, if it is under this master key.
@@ -57,29 +57,29 @@ pub(super) struct Importer<'a> {
     /// Ids whose client here is not the one that the document means.
     pub replaced: HashSet<String>,
     /// Of clients that differ here in a way that would have ended what they hold there.
-    pub lapses: HashMap<String, Lapse>,
+    pub lapses: HashMap<String, Invalidation>,
     pub exported_at: Timestamp,
     pub now: Timestamp,
 }
 
 /// All or nothing.
 pub async fn import(
-    live: &Live,
+    live: &LiveEngine,
     by: &Actor,
     input: impl Read + Send + 'static,
-    options: Options,
-) -> Result<Report> {
+    options: ImportOptions,
+) -> Result<ImportReport> {
     live.catch_up().await?;
-    let (engine, Options { trust_keys, dry_run, .. }) = (live.engine(), options.clone());
+    let (engine, ImportOptions { trust_keys, dry_run, .. }) = (live.engine(), options.clone());
     let read = tokio::task::spawn_blocking({
         let engine = engine.clone();
-        move || read(&engine, input, &options)
+        move || read_document(&engine, input, &options)
     });
-    let (spool, report) = read.await.map_err(|_| KeyError::Operation)??;
+    let (spool, report) = read.await.map_err(|_| CryptoError::OperationFailed)??;
     let header =
-        Header::deserialize(json!(spool.scalars)).map_err(|cause| malformed("the header", &cause))?;
+        ExportHeader::deserialize(json!(spool.scalars)).map_err(|cause| malformed("the header", &cause))?;
     let source_vault =
-        header.data_key.and_then(|wrapped| Vault::unwrap(&wrapped, &engine.services.masters).ok());
+        header.data_key.and_then(|wrapped| Vault::unwrap(&wrapped, &engine.services.master_keys).ok());
     if header.sealed && source_vault.is_none() {
         return Err(AdminError::Invalid(
             "the document's secrets are sealed under another master key; add that one to server.master_key"
@@ -94,7 +94,7 @@ pub async fn import(
     };
     let exported_at = text("exported-at").and_then(|time| time.parse().ok()).unwrap_or(Timestamp(0));
 
-    let _turn = live.turn_to_write().await;
+    let _turn = live.lock_writes().await;
     let now = engine.services.clock.now();
     let store = engine.services.store.begin_import(now).await?;
     let (registry, is_sealed, statements) =
@@ -116,29 +116,33 @@ pub async fn import(
         now,
     };
     let writing = Box::pin(async {
-        importer.keys(trust_keys).await?;
-        importer.pairwise_key(header.pairwise_key).await?;
-        importer.declarations().await?;
-        importer.generated_secrets().await?;
-        importer.disabled_users().await?;
-        importer.holdings().await?;
+        importer.import_signing_keys(trust_keys).await?;
+        importer.import_pairwise_key(header.pairwise_key).await?;
+        importer.import_declarations().await?;
+        importer.import_generated_secrets().await?;
+        importer.import_disabled_users().await?;
+        importer.import_user_data().await?;
         importer.report.skip_unread(&importer.spool);
         if dry_run {
             importer.store.roll_back().await?;
             return Ok(importer.report);
         }
-        importer.events.push(by.did("data.import", &importer.report.format, now));
+        importer.events.push(by.event("data.import", &importer.report.format, now));
         importer.store.commit(importer.events).await?;
         Ok::<_, AdminError>(importer.report)
     });
-    let report = engine.services.store.within_time_for(statements, writing).await?;
+    let report = engine.services.store.with_timeout_for(statements, writing).await?;
     live.swap(None).await?;
     Ok(report)
 }
 
-fn read(engine: &Arc<Engine>, input: impl Read, options: &Options) -> Result<(Spool, Report)> {
+fn read_document(
+    engine: &Arc<Engine>,
+    input: impl Read,
+    options: &ImportOptions,
+) -> Result<(Spool, ImportReport)> {
     let spool = Spool::split(input, &[&OWN_FORMATS[..], &mitreid::FORMATS].concat())?;
-    let mut report = Report::new(spool.format.clone());
+    let mut report = ImportReport::new(spool.format.clone());
     report.dry_run = options.dry_run;
     let spool = if OWN_FORMATS.contains(&spool.format.as_str()) {
         spool
@@ -150,7 +154,7 @@ fn read(engine: &Arc<Engine>, input: impl Read, options: &Options) -> Result<(Sp
 
 impl Importer<'_> {
     /// A secret or a token's value, as the document has it.
-    pub(super) fn plain(&self, purpose: Purpose, value: String) -> Result<String> {
+    pub(super) fn unseal(&self, purpose: Purpose, value: String) -> Result<String> {
         match self.source_vault.as_ref().filter(|_| self.is_sealed) {
             Some(vault) => vault
                 .open_text(purpose, &value)
@@ -160,21 +164,21 @@ impl Importer<'_> {
     }
 
     pub(super) fn is_own_export(&self) -> bool {
-        self.source == self.engine.services.vault.instance()
+        self.source == self.engine.services.vault.instance_id()
     }
 
-    pub(super) fn is_of_same_master_key(&self) -> bool {
+    pub(super) fn has_same_master_key(&self) -> bool {
         self.source_vault.is_some()
     }
 
-    async fn pairwise_key(&mut self, theirs: Option<String>) -> Result<()> {
+    async fn import_pairwise_key(&mut self, theirs: Option<String>) -> Result<()> {
         const SECTION: &str = "pairwise_key";
         let Some(theirs) = theirs else { return Ok(()) };
-        let (vault, theirs) = (&self.engine.services.vault, self.plain(Purpose::PairwiseKey, theirs)?);
+        let (vault, theirs) = (&self.engine.services.vault, self.unseal(Purpose::PairwiseKey, theirs)?);
         let holding =
             self.store.add_pairwise_key(vault.seal(Purpose::PairwiseKey, theirs.as_bytes())?).await?;
         if vault.open_text(Purpose::PairwiseKey, &holding)? == theirs {
-            self.report.took(SECTION, 1);
+            self.report.count_imported(SECTION, 1);
         } else {
             self.report.skip(
                 SECTION,
@@ -185,13 +189,13 @@ impl Importer<'_> {
         Ok(())
     }
 
-    async fn keys(&mut self, trust: bool) -> Result<()> {
+    async fn import_signing_keys(&mut self, trust: bool) -> Result<()> {
         const SECTION: &str = "signing_keys";
         for key in self.spool.take(SECTION)? {
-            let doc::Key { algorithm, sealed, public, created_at, revoked_at } = key?;
+            let doc::ExportedKey { algorithm, sealed, public, created_at, revoked_at } = key?;
             let name = public["kid"].as_str().unwrap_or_default().to_owned();
             let key = match (self.source_vault.as_ref().zip(sealed), trust) {
-                _ if revoked_at.is_some() => SigningKey::of_stranger(algorithm, public, created_at),
+                _ if revoked_at.is_some() => SigningKey::verification_only(algorithm, public, created_at),
                 (Some((vault, sealed)), _) => vault.open(Purpose::SigningKey, &sealed).and_then(|private| {
                     SigningKey::seal(
                         algorithm,
@@ -200,7 +204,7 @@ impl Importer<'_> {
                         created_at.min(self.now),
                     )
                 }),
-                (None, true) => SigningKey::of_stranger(algorithm, public, created_at),
+                (None, true) => SigningKey::verification_only(algorithm, public, created_at),
                 (None, false) => {
                     self.report.skip(
                         SECTION,
@@ -217,7 +221,7 @@ impl Importer<'_> {
             (key.schedule.signs_until, key.schedule.revoked_at) = (Some(self.now), revoked_at);
             let kid = key.kid.clone();
             if self.store.add_signing_key(key).await? {
-                self.report.took(SECTION, 1)
+                self.report.count_imported(SECTION, 1)
             } else if revoked_at.is_some() && self.store.revoke_retired_key(&kid).await? {
                 self.report.alter(SECTION, &name, "it is revoked there, and so now is here")
             } else if revoked_at.is_some() && self.engine.keys.published().any(|own| own.kid == kid) {

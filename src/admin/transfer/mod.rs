@@ -11,6 +11,6 @@ mod report;
 mod spool;
 mod stops;
 
-pub use export::{Readable, export};
-pub use import::{Options, import};
-pub use report::Report;
+pub use export::{ReadableSecrets, export};
+pub use import::{ImportOptions, import};
+pub use report::ImportReport;

@@ -5,10 +5,10 @@ use serde::Serialize;
 
 use super::spool::Spool;
 
-const MOST_NAMES: usize = 10;
-const MOST_REASONS: usize = 200;
+const MAX_NAMES: usize = 10;
+const MAX_REASONS: usize = 200;
 /// For one name and reason.
-const MOST_DETAILS: usize = 20;
+const MAX_DETAILS: usize = 20;
 const MORE_DETAILS: &str = "and others";
 
 /// Why something was altered, with the details of that.
@@ -17,7 +17,7 @@ type DetailedReason = (String, Vec<String>);
 /// What an import did.
 #[derive(Default, Serialize, JsonSchema)]
 #[schemars(rename = "ImportReport")]
-pub struct Report {
+pub struct ImportReport {
     pub format: String,
     /// With true, nothing was stored.
     pub dry_run: bool,
@@ -42,9 +42,15 @@ pub struct Remark {
     details: BTreeMap<String, Vec<String>>,
 }
 
-fn remark(remarks: &mut Vec<Remark>, section: &'static str, name: &str, reason: &str, details: &[String]) {
+fn add_remark(
+    remarks: &mut Vec<Remark>,
+    section: &'static str,
+    name: &str,
+    reason: &str,
+    details: &[String],
+) {
     let is_it = |remark: &Remark, reason: &str| remark.section == section && remark.reason == reason;
-    let reason = if remarks.len() < MOST_REASONS || remarks.iter().any(|known| is_it(known, reason)) {
+    let reason = if remarks.len() < MAX_REASONS || remarks.iter().any(|known| is_it(known, reason)) {
         reason
     } else {
         "other reasons"
@@ -55,7 +61,7 @@ fn remark(remarks: &mut Vec<Remark>, section: &'static str, name: &str, reason: 
     }
     for known in remarks.iter_mut().filter(|known| is_it(known, reason)) {
         known.count += 1;
-        if known.names.len() < MOST_NAMES && known.names.iter().all(|own| own != name) {
+        if known.names.len() < MAX_NAMES && known.names.iter().all(|own| own != name) {
             known.names.push(name.to_owned());
         }
         if !details.is_empty() {
@@ -64,21 +70,21 @@ fn remark(remarks: &mut Vec<Remark>, section: &'static str, name: &str, reason: 
     }
 }
 
-impl Report {
+impl ImportReport {
     pub(super) fn new(format: String) -> Self {
         Self { format, ..Self::default() }
     }
 
-    pub(super) fn took(&mut self, section: &'static str, count: usize) {
+    pub(super) fn count_imported(&mut self, section: &'static str, count: usize) {
         *self.imported.entry(section).or_default() += count;
     }
 
     pub(super) fn skip(&mut self, section: &'static str, name: &str, reason: &str) {
-        remark(&mut self.skipped, section, name, reason, &[]);
+        add_remark(&mut self.skipped, section, name, reason, &[]);
     }
 
     pub(super) fn alter(&mut self, section: &'static str, name: &str, reason: &str) {
-        remark(&mut self.altered, section, name, reason, &[]);
+        add_remark(&mut self.altered, section, name, reason, &[]);
     }
 
     pub(super) fn alter_if_added(&mut self, section: &'static str, name: &str, reason: &str) {
@@ -86,7 +92,7 @@ impl Report {
     }
 
     /// Likewise, but the details of one reason are gathered in one remark.
-    pub(super) fn detail_if_added(
+    pub(super) fn add_detail_if_added(
         &mut self,
         section: &'static str,
         name: &str,
@@ -97,15 +103,15 @@ impl Report {
         let Some((_, details)) = reasons.iter_mut().find(|(known, _)| known == reason) else {
             return reasons.push((reason.to_owned(), vec![detail]));
         };
-        if details.len() > MOST_DETAILS || details.contains(&detail) {
+        if details.len() > MAX_DETAILS || details.contains(&detail) {
             return;
         }
-        details.push(if details.len() < MOST_DETAILS { detail } else { MORE_DETAILS.into() });
+        details.push(if details.len() < MAX_DETAILS { detail } else { MORE_DETAILS.into() });
     }
 
-    pub(super) fn confirm(&mut self, section: &'static str, name: &str) {
+    pub(super) fn confirm_added(&mut self, section: &'static str, name: &str) {
         for (reason, details) in self.unconfirmed.remove(&(section, name.to_owned())).into_iter().flatten() {
-            remark(&mut self.altered, section, name, &reason, &details);
+            add_remark(&mut self.altered, section, name, &reason, &details);
         }
     }
 
@@ -116,7 +122,7 @@ impl Report {
     }
 }
 
-impl fmt::Display for Report {
+impl fmt::Display for ImportReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let taken: Vec<_> = self
             .imported
@@ -137,7 +143,7 @@ impl fmt::Display for Report {
                     f,
                     "\n  {verb} {count} of {section}: {} {names:?}{}",
                     reason.replace(char::is_control, " "),
-                    if names.len() == MOST_NAMES && *count > MOST_NAMES { " and perhaps others" } else { "" }
+                    if names.len() == MAX_NAMES && *count > MAX_NAMES { " and perhaps others" } else { "" }
                 )?;
                 for (name, own) in details {
                     for detail in own {

@@ -20,8 +20,8 @@ use crate::{
     model::JsonObject,
 };
 
-const LARGEST_ITEM: usize = 4 << 20;
-const MOST_MEMBERS: usize = 64;
+const MAX_ITEM_SIZE: usize = 4 << 20;
+const MAX_MEMBERS: usize = 64;
 
 #[derive(Default)]
 pub struct Spool {
@@ -48,9 +48,9 @@ impl Spool {
         if let [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [b'{', 0, ..] | [0, b'{', ..] = input.fill_buf()? {
             return Err(not_utf8("it is UTF-16", "UTF-16"));
         }
-        let (mut spool, budget) = (Self::default(), Cell::new(LARGEST_ITEM));
-        let mut parser = serde_json::Deserializer::from_reader(Budgeted { input, budget: &budget });
-        let top = Member { spool: &mut spool, budget: &budget, formats, key: String::new(), depth: 0 };
+        let (mut spool, budget) = (Self::default(), Cell::new(MAX_ITEM_SIZE));
+        let mut parser = serde_json::Deserializer::from_reader(LimitedReader { input, budget: &budget });
+        let top = SpoolVisitor { spool: &mut spool, budget: &budget, formats, key: String::new(), depth: 0 };
         top.deserialize(&mut parser).and_then(|()| parser.end()).map_err(|cause| unreadable(&cause))?;
         if spool.format.is_empty() {
             return Err(AdminError::Invalid(format!("the document holds none of {}", formats.join(", "))));
@@ -121,16 +121,16 @@ pub fn read_item<T: DeserializeOwned>(place: &str, item: Value) -> Result<T> {
 }
 
 pub fn malformed(place: &str, cause: &serde_json::Error) -> AdminError {
-    AdminError::Invalid(format!("{place} is malformed: {}", crate::model::without_values(cause)))
+    AdminError::Invalid(format!("{place} is malformed: {}", crate::model::redact_json_error(cause)))
 }
 
 /// Bounds how much is read for one item, and so the memory that it takes.
-struct Budgeted<'b, R> {
+struct LimitedReader<'b, R> {
     input: R,
     budget: &'b Cell<usize>,
 }
 
-impl<R: Read> Read for Budgeted<'_, R> {
+impl<R: Read> Read for LimitedReader<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let read = self.input.read(buffer)?;
         self.budget.set(
@@ -144,7 +144,7 @@ impl<R: Read> Read for Budgeted<'_, R> {
 }
 
 /// The document, the format's object in it, or a member of either.
-struct Member<'a> {
+struct SpoolVisitor<'a> {
     spool: &'a mut Spool,
     budget: &'a Cell<usize>,
     formats: &'a [&'a str],
@@ -152,8 +152,8 @@ struct Member<'a> {
     depth: usize,
 }
 
-impl Member<'_> {
-    fn keep<E: Error>(self, value: Value) -> Result<(), E> {
+impl SpoolVisitor<'_> {
+    fn store_scalar<E: Error>(self, value: Value) -> Result<(), E> {
         if self.depth == 0 || (self.depth == 2 && !value.is_null() && self.key.ends_with('s')) {
             return Err(E::custom(format!(
                 "expected {}",
@@ -165,7 +165,7 @@ impl Member<'_> {
     }
 }
 
-impl<'de> DeserializeSeed<'de> for Member<'_> {
+impl<'de> DeserializeSeed<'de> for SpoolVisitor<'_> {
     type Value = ();
 
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
@@ -173,7 +173,7 @@ impl<'de> DeserializeSeed<'de> for Member<'_> {
     }
 }
 
-impl<'de> Visitor<'de> for Member<'_> {
+impl<'de> Visitor<'de> for SpoolVisitor<'_> {
     type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -195,10 +195,10 @@ impl<'de> Visitor<'de> for Member<'_> {
             }
             _ => return Err(Error::custom(format!("expected `{}` to be an array", self.key.escape_debug()))),
         }
-        for _ in 0..MOST_MEMBERS {
-            self.budget.set(LARGEST_ITEM);
+        for _ in 0..MAX_MEMBERS {
+            self.budget.set(MAX_ITEM_SIZE);
             let Some(key) = members.next_key()? else { return Ok(()) };
-            members.next_value_seed(Member {
+            members.next_value_seed(SpoolVisitor {
                 spool: self.spool,
                 budget: self.budget,
                 formats: self.formats,
@@ -215,24 +215,24 @@ impl<'de> Visitor<'de> for Member<'_> {
         }
         while let Some(item) = items.next_element::<Value>()? {
             self.spool.push(&self.key, &item).map_err(Error::custom)?;
-            self.budget.set(LARGEST_ITEM);
+            self.budget.set(MAX_ITEM_SIZE);
         }
         Ok(())
     }
 
     fn visit_str<E: Error>(self, text: &str) -> Result<(), E> {
-        self.keep(text[..text.floor_char_boundary(1000)].into())
+        self.store_scalar(text[..text.floor_char_boundary(1000)].into())
     }
 
     fn visit_bool<E: Error>(self, flag: bool) -> Result<(), E> {
-        self.keep(flag.into())
+        self.store_scalar(flag.into())
     }
 
     fn visit_u64<E: Error>(self, number: u64) -> Result<(), E> {
-        self.keep(number.into())
+        self.store_scalar(number.into())
     }
 
     fn visit_unit<E: Error>(self) -> Result<(), E> {
-        self.keep(Value::Null)
+        self.store_scalar(Value::Null)
     }
 }

@@ -1,24 +1,24 @@
 //! Carrying the emergency stop over to clients and users that are here already, as those of files are.
 
 use super::{document as doc, import::Importer};
-use crate::{admin::Result, store::Holders};
+use crate::{admin::Result, store::StopTarget};
 
 impl Importer<'_> {
-    pub(super) async fn disabled_users(&mut self) -> Result<()> {
+    pub(super) async fn import_disabled_users(&mut self) -> Result<()> {
         const SECTION: &str = "disabled_users";
         for user in self.spool.take(SECTION)? {
             let doc::DisabledUser { sub } = user?;
             let is_disabled = self.registry.user(&sub).map(|user| user.disabled);
-            self.stop(SECTION, Holders::User, &sub, is_disabled).await?;
+            self.import_disabled_state(SECTION, StopTarget::User, &sub, is_disabled).await?;
         }
         Ok(())
     }
 
     /// For one that is disabled there. `is_disabled` is how it is here, if it is here.
-    pub(super) async fn stop(
+    pub(super) async fn import_disabled_state(
         &mut self,
         section: &'static str,
-        holders: fn(String) -> Holders,
+        holders: fn(String) -> StopTarget,
         name: &str,
         is_disabled: Option<bool>,
     ) -> Result<()> {

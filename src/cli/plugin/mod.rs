@@ -9,24 +9,24 @@ use std::{path::PathBuf, process::ExitCode};
 use clap::{Args, Subcommand};
 
 use super::{
-    Outcome,
-    arguments::{Config, Report, load_good},
-    output::{Failure, Format, say_json},
+    CommandResult,
+    arguments::{ConfigArguments, FormatArguments, load_valid},
+    output::{CliError, OutputFormat, print_json},
 };
 use crate::{
-    config::{Flags, Request, ServerSettings, Tree},
+    config::{ConfigTree, LoadOptions, ServerFlags, ServerSettings},
     plugin,
-    policy::remedy_among,
+    policy::suggest_one_of,
 };
 
 #[derive(Subcommand)]
-pub enum Command {
+pub enum PluginCommand {
     /// Write a working plugin, with its config and tests
-    New(new::Arguments),
+    New(new::PluginNewArguments),
     /// Show what a configured plugin offers
-    Inspect(Target),
+    Inspect(PluginArguments),
     /// Hold a configured plugin against the contract: replies, bad input, concurrency and deadline
-    Test(test::Arguments),
+    Test(test::PluginTestArguments),
     /// Print the JSON Schema of the messages to and from a plugin
     Schema,
     /// Runs a library for the server
@@ -38,58 +38,60 @@ pub enum Command {
 }
 
 #[derive(Args)]
-pub struct Target {
+pub struct PluginArguments {
     /// Its `name` in the config
     name: String,
     #[command(flatten)]
-    config: Config,
+    config: ConfigArguments,
     #[command(flatten)]
-    report: Report,
+    report: FormatArguments,
 }
 
-impl Target {
+impl PluginArguments {
     /// The tree, with this plugin alone.
-    fn load(&self) -> Result<(Tree, ServerSettings), Failure> {
+    fn load(&self) -> Result<(ConfigTree, ServerSettings), CliError> {
         let (mut tree, settings) =
-            load_good(&Request { roots: self.config.roots.clone(), flags: Flags::default() })?;
+            load_valid(&LoadOptions { roots: self.config.roots.clone(), flags: ServerFlags::default() })?;
         let names: Vec<_> = tree.plugins.iter().map(|plugin| plugin.value.name.as_str()).collect();
         if !names.contains(&self.name.as_str()) {
             let remedy = if names.is_empty() {
                 "declare it under `plugins`".into()
             } else {
-                remedy_among(&self.name, &names)
+                suggest_one_of(&self.name, &names)
             };
-            return Err(Failure::Other(format!("the config has no plugin {:?}; {remedy}", self.name)));
+            return Err(CliError::Other(format!("the config has no plugin {:?}; {remedy}", self.name)));
         }
         tree.plugins.retain(|plugin| plugin.value.name == self.name);
         Ok((tree, settings))
     }
 }
 
-impl Command {
-    pub fn format(&self) -> Format {
+impl PluginCommand {
+    pub fn format(&self) -> OutputFormat {
         match self {
-            Self::Inspect(target) | Self::Test(test::Arguments { target, .. }) => target.report.format,
-            _ => Format::Text,
+            Self::Inspect(target) | Self::Test(test::PluginTestArguments { target, .. }) => {
+                target.report.format
+            }
+            _ => OutputFormat::Text,
         }
     }
 
     /// The server's helpers, which should not carry a runtime's threads.
-    pub fn run_as_helper(&self) -> Option<Outcome> {
+    pub fn run_as_helper(&self) -> Option<CommandResult> {
         let outcome = match self {
             Self::Worker { library } => plugin::serve_library(library),
-            Self::Warden => plugin::guard_workers(),
+            Self::Warden => plugin::run_warden(),
             _ => return None,
         };
-        Some(outcome.map(|()| ExitCode::SUCCESS).map_err(|cause| Failure::Other(cause.to_string())))
+        Some(outcome.map(|()| ExitCode::SUCCESS).map_err(|cause| CliError::Other(cause.to_string())))
     }
 
-    pub async fn run(self) -> Outcome {
+    pub async fn run(self) -> CommandResult {
         match self {
             Self::New(arguments) => new::run(&arguments),
             Self::Inspect(target) => inspect::run(&target).await,
             Self::Test(arguments) => test::run(&arguments).await,
-            Self::Schema => say_json(&plugin::json_schema()).map(|()| ExitCode::SUCCESS),
+            Self::Schema => print_json(&plugin::json_schema()).map(|()| ExitCode::SUCCESS),
             Self::Worker { .. } | Self::Warden => self.run_as_helper().unwrap_or(Ok(ExitCode::FAILURE)),
         }
     }

@@ -12,8 +12,8 @@ use include_dir::{Dir, include_dir};
 
 use crate::{
     cli::{
-        Outcome,
-        output::{Failure, say},
+        CommandResult,
+        output::{CliError, print_line},
         shell::quote,
     },
     policy::check_slug,
@@ -26,7 +26,7 @@ static GO: Dir = include_dir!("$CARGO_MANIFEST_DIR/templates/go");
 static PYTHON: Dir = include_dir!("$CARGO_MANIFEST_DIR/templates/python");
 
 /// Build tools add to the name, and the result must still be a file name.
-const LONGEST_NAME: usize = 64;
+const MAX_NAME_LENGTH: usize = 64;
 
 /// The crates that a plugin in Rust is built with.
 const TAKEN_CRATES: [&str; 9] = [
@@ -42,7 +42,7 @@ const TAKEN_CRATES: [&str; 9] = [
 ];
 
 #[derive(Args)]
-pub struct Arguments {
+pub struct PluginNewArguments {
     /// The plugin's name, and the folder to write it to: letters, digits, - and _
     name: String,
     /// The language to write it in
@@ -58,7 +58,7 @@ enum Language {
     Python,
 }
 
-struct Kit {
+struct ProjectTemplate {
     templates: &'static Dir<'static>,
     /// The config's keys that say where the plugin is.
     location: &'static [&'static str],
@@ -68,9 +68,9 @@ struct Kit {
 }
 
 impl Language {
-    fn kit(self) -> Kit {
+    fn template(self) -> ProjectTemplate {
         match self {
-            Self::Rust => Kit {
+            Self::Rust => ProjectTemplate {
                 templates: &RUST,
                 location: &["library: ../target/debug/lib{{library}}"],
                 // The config looks there, wherever the author's Cargo builds by default.
@@ -81,7 +81,7 @@ impl Language {
                     ("sdk/", "A copy of the SDK. Read it with `cargo doc -p grantry-plugin --open`"),
                 ],
             },
-            Self::C => Kit {
+            Self::C => ProjectTemplate {
                 templates: &C,
                 location: &["library: ../build/lib{{library}}.so"],
                 build_and_test: &["make", "make test"],
@@ -92,7 +92,7 @@ impl Language {
                     ("sdk/grantry_plugin.h", "A copy of the interface, with each message"),
                 ],
             },
-            Self::Go => Kit {
+            Self::Go => ProjectTemplate {
                 templates: &GO,
                 location: &["command: [../bin/plugin]"],
                 build_and_test: &["go build -o bin/plugin", "go test"],
@@ -102,7 +102,7 @@ impl Language {
                     ("sdk/", "A copy of the SDK. Read it with `go doc -all grantry`"),
                 ],
             },
-            Self::Python => Kit {
+            Self::Python => ProjectTemplate {
                 templates: &PYTHON,
                 location: &["command: [python3, ../plugin.py]", "watch: [../grantry_plugin.py]"],
                 build_and_test: &["python3 -m unittest"],
@@ -119,13 +119,13 @@ impl Language {
     }
 }
 
-pub fn run(Arguments { name, language }: &Arguments) -> Outcome {
-    if let Some(remedy) = refusal(name, *language) {
-        return Err(Failure::Other(format!("{name:?} cannot be the plugin's name; {remedy}")));
+pub fn run(PluginNewArguments { name, language }: &PluginNewArguments) -> CommandResult {
+    if let Some(remedy) = check_name(name, *language) {
+        return Err(CliError::Other(format!("{name:?} cannot be the plugin's name; {remedy}")));
     }
-    let kit = language.kit();
+    let kit = language.template();
     write_project(name, &kit).map_err(|cause| {
-        Failure::Other(match cause.kind() {
+        CliError::Other(match cause.kind() {
             ErrorKind::DirectoryNotEmpty | ErrorKind::AlreadyExists | ErrorKind::NotADirectory => {
                 format!("{name} exists already and is not an empty folder; choose another name")
             }
@@ -133,7 +133,7 @@ pub fn run(Arguments { name, language }: &Arguments) -> Outcome {
         })
     })?;
     let program = own_program();
-    say(format_args!(
+    print_line(format_args!(
         "Wrote a plugin to {name}/. Test it and serve it with:\n\n  cd {name}\n  {}\n\n\
          Then get a token, in a second terminal in that folder:\n\n  {}",
         steps(&program, name, &kit).join("\n  "),
@@ -142,10 +142,10 @@ pub fn run(Arguments { name, language }: &Arguments) -> Outcome {
     Ok(ExitCode::SUCCESS)
 }
 
-fn refusal(name: &str, language: Language) -> Option<String> {
+fn check_name(name: &str, language: Language) -> Option<String> {
     let is_rust = language == Language::Rust;
-    Some(if name.len() > LONGEST_NAME {
-        format!("use at most {LONGEST_NAME} characters")
+    Some(if name.len() > MAX_NAME_LENGTH {
+        format!("use at most {MAX_NAME_LENGTH} characters")
     } else if check_slug("name", name).is_some() {
         "use letters, digits, - and _".into()
     } else if name.starts_with(['-', '_']) {
@@ -172,7 +172,7 @@ fn own_program() -> String {
     quote(&absolute.map_or(called, Into::into).to_string_lossy())
 }
 
-fn steps(program: &str, name: &str, kit: &Kit) -> Vec<String> {
+fn steps(program: &str, name: &str, kit: &ProjectTemplate) -> Vec<String> {
     let own = [format!("{program} plugin test {name} --parameter job=backup"), format!("{program} serve")];
     kit.build_and_test.iter().map(ToString::to_string).chain(own).collect()
 }
@@ -185,7 +185,7 @@ fn request(program: &str, name: &str) -> String {
 }
 
 /// One rename puts it all in place, and refuses to replace anything but an empty folder.
-fn write_project(name: &str, kit: &Kit) -> io::Result<()> {
+fn write_project(name: &str, kit: &ProjectTemplate) -> io::Result<()> {
     let files = kit.files.iter().map(|(path, contents)| format!("| `{path}` | {contents} |"));
     // In this order, since `location` holds `library`.
     let values = [

@@ -54,13 +54,13 @@ fn collect_keys(schema: &Value, keys: &mut HashSet<String>) {
 
 /// What a value may hold, judged by the keys around it.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Context {
+pub enum MaskContext {
     Plain,
     FreeForm,
     Secret,
 }
 
-impl Context {
+impl MaskContext {
     /// The context of the value of `key`, which may be dotted.
     pub fn under(self, key: &str) -> Self {
         key.split('.').fold(self, Self::under_one)

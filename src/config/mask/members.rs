@@ -1,6 +1,6 @@
 //! Finding the keys in a line that may not parse, and where each member of a flow mapping starts.
 
-use super::keys::{Context, SENSITIVE};
+use super::keys::{MaskContext, SENSITIVE};
 
 /// No key is longer. Without a bound, each comma of a long list would search the rest of the line.
 const LONGEST_KEY: usize = 128;
@@ -8,19 +8,19 @@ const LONGEST_KEY: usize = 128;
 /// A line, cut before each key that follows a comma. `{a: 1, b: 2}` has the members `{a: 1` and `, b: 2}`.
 pub struct Members<'a> {
     /// Each with the context that its first key stands in.
-    pub parts: Vec<(&'a str, Context)>,
+    pub parts: Vec<(&'a str, MaskContext)>,
     /// The context of a line that continues this one.
-    pub at_end: Context,
+    pub at_end: MaskContext,
 }
 
-pub fn members(line: &str, inherited: Context) -> Members<'_> {
+pub fn members(line: &str, inherited: MaskContext) -> Members<'_> {
     let mut parts = Vec::new();
     let (mut part_start, mut part_context) = (0, inherited);
     let mut brackets = Brackets { open: Vec::new(), outside: inherited };
     // The keys before `read_to` are in `context`.
     let (mut context, mut read_to) = (inherited, 0);
     for (index, mark) in punctuation(line) {
-        context = keys_of(&line[read_to..=index]).into_iter().fold(context, Context::under);
+        context = keys_of(&line[read_to..=index]).into_iter().fold(context, MaskContext::under);
         read_to = index + 1;
         match mark {
             '{' | '[' => brackets.open.push(context),
@@ -34,31 +34,31 @@ pub fn members(line: &str, inherited: Context) -> Members<'_> {
         }
     }
     parts.push((&line[part_start..], part_context));
-    Members { parts, at_end: keys_of(&line[read_to..]).into_iter().fold(context, Context::under) }
+    Members { parts, at_end: keys_of(&line[read_to..]).into_iter().fold(context, MaskContext::under) }
 }
 
 /// The context within each bracket that is open, and outside them all.
 struct Brackets {
-    open: Vec<Context>,
-    outside: Context,
+    open: Vec<MaskContext>,
+    outside: MaskContext,
 }
 
 impl Brackets {
-    fn innermost(&self) -> Context {
+    fn innermost(&self) -> MaskContext {
         self.open.last().copied().unwrap_or(self.outside)
     }
 
     fn close(&mut self) {
         // A bracket of an earlier line may be the one that began the user's own keys.
-        if self.open.pop().is_none() && self.outside == Context::FreeForm {
-            self.outside = Context::Plain;
+        if self.open.pop().is_none() && self.outside == MaskContext::FreeForm {
+            self.outside = MaskContext::Plain;
         }
     }
 }
 
 /// Whether a new member starts with `text`, which follows a comma. `before` is the context of the value
 /// before the comma, and `around` that of the mapping.
-fn starts_member(text: &str, before: Context, around: Context) -> bool {
+fn starts_member(text: &str, before: MaskContext, around: MaskContext) -> bool {
     let text = text.trim_start_matches([' ', '\t', '{']);
     if text.is_empty() {
         return true;
@@ -70,7 +70,7 @@ fn starts_member(text: &str, before: Context, around: Context) -> bool {
         return false;
     }
     // A secret may hold a comma, so only a key of the config ends it.
-    before != Context::Secret || around.under(key) != Context::Secret || SENSITIVE.contains(&key)
+    before != MaskContext::Secret || around.under(key) != MaskContext::Secret || SENSITIVE.contains(&key)
 }
 
 /// The brackets and commas that stand outside quotes.

@@ -6,7 +6,7 @@
 mod keys;
 mod members;
 
-use keys::{Context, POINTERS, SENSITIVE};
+use keys::{MaskContext, POINTERS, SENSITIVE};
 use members::{keys_of, members, split_at_key};
 
 use super::syntax::Position;
@@ -49,12 +49,12 @@ fn without_comment(line: &str) -> &str {
 }
 
 /// Masks all from the first value that may be a secret.
-fn masked_member(member: &str, mut context: Context) -> String {
+fn masked_member(member: &str, mut context: MaskContext) -> String {
     let (mut shown, mut rest, mut last_key) = (String::new(), member, None);
     loop {
         // Within a secret, what looks like a key may be the secret itself, as base64 before its `=` does.
         let is_key =
-            |key: &str| context != Context::Secret || POINTERS.contains(&key) || SENSITIVE.contains(&key);
+            |key: &str| context != MaskContext::Secret || POINTERS.contains(&key) || SENSITIVE.contains(&key);
         let (value, key, after) = match split_at_key(rest) {
             (_, Some(key), _) if !is_key(key) => (rest, None, ""),
             parts => parts,
@@ -70,7 +70,7 @@ fn masked_member(member: &str, mut context: Context) -> String {
                     .any(|key| part.trim_start_matches([' ', '-']).starts_with(&format!("{key} ")))
             });
         let start = value.find(|c: char| !" \t-[]{},".contains(c));
-        match start.filter(|_| (context == Context::Secret && !pointer) || stray) {
+        match start.filter(|_| (context == MaskContext::Secret && !pointer) || stray) {
             Some(start) => return format!("{shown}{}{MASK}", &value[..start]),
             None => shown.push_str(&rest[..rest.len() - after.len()]),
         }
@@ -80,10 +80,10 @@ fn masked_member(member: &str, mut context: Context) -> String {
 }
 
 /// The context that the lines above give: YAML's by indentation, TOML's by the last table header.
-fn inherited(line: &str, above: &[&str]) -> Context {
+fn inherited(line: &str, above: &[&str]) -> MaskContext {
     // A YAML list may stand level with its key, so a dash counts as indentation.
     let depth = |line: &str| line.len() - line.trim_start_matches([' ', '\t', '-']).len();
-    let (mut level, mut parents, mut context) = (depth(line), Vec::new(), Context::Plain);
+    let (mut level, mut parents, mut context) = (depth(line), Vec::new(), MaskContext::Plain);
     // TOML need not indent the items of an array.
     let mut orphan = split_at_key(line).1.is_none();
     for earlier in above.iter().rev().filter(|earlier| !earlier.trim_start().starts_with('#')) {
@@ -102,9 +102,9 @@ fn inherited(line: &str, above: &[&str]) -> Context {
 }
 
 /// A `#` may start a comment or stand within quotes, so the line is read both ways.
-fn context_below(context: Context, line: &str) -> Context {
+fn context_below(context: MaskContext, line: &str) -> MaskContext {
     match members(line, context).at_end {
-        Context::Secret => Context::Secret,
+        MaskContext::Secret => MaskContext::Secret,
         _ => members(without_comment(line), context).at_end,
     }
 }

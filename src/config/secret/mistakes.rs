@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-pub struct Mistake {
+pub struct NonSecret {
     /// What the text is, as in "a password hash".
     pub what: &'static str,
     pub remedy: &'static str,
@@ -37,33 +37,33 @@ const CIPHERTEXT: &str = concat!(
     r"|^(age-encryption\.org/|\$ANSIBLE_VAULT;|\{cipher\}|G\x{4954}\x{4352}\x{5950})",
 );
 
-const MISTAKES: [(&str, Mistake); 3] = [
-    (CIPHERTEXT, Mistake { what: "ciphertext", remedy: DECRYPT_FIRST }),
+const NON_SECRETS: [(&str, NonSecret); 3] = [
+    (CIPHERTEXT, NonSecret { what: "ciphertext", remedy: DECRYPT_FIRST }),
     (
         HASH,
-        Mistake {
+        NonSecret {
             what: "a password hash",
             remedy: "write an argon2, bcrypt, PBKDF2 or scrypt hash as {hash: \"...\"}; `grantry secret hash` makes one",
         },
     ),
     (
         PLACEHOLDER,
-        Mistake {
+        NonSecret {
             what: "a placeholder that nothing has replaced",
             remedy: "to read an environment variable, write {env: NAME}, and set it to the secret itself",
         },
     ),
 ];
 
-impl Mistake {
-    pub fn find(text: &str) -> Option<&'static Self> {
+impl NonSecret {
+    pub fn detect(text: &str) -> Option<&'static Self> {
         static PATTERNS: LazyLock<Vec<Option<Regex>>> =
-            LazyLock::new(|| MISTAKES.iter().map(|(pattern, _)| Regex::new(pattern).ok()).collect());
+            LazyLock::new(|| NON_SECRETS.iter().map(|(pattern, _)| Regex::new(pattern).ok()).collect());
         // Compiling the patterns takes time and memory, and a random secret has none of these.
         if !text.contains(['$', '{', '[', ':', ' ', '.', '\u{4954}']) && !text.starts_with("AQAAAA") {
             return None;
         }
-        let mut known = PATTERNS.iter().zip(&MISTAKES);
+        let mut known = PATTERNS.iter().zip(&NON_SECRETS);
         let found = known.find(|(pattern, _)| pattern.as_ref().is_some_and(|own| own.is_match(text.trim())));
         found.map(|(_, (_, mistake))| mistake)
     }

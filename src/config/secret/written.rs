@@ -10,11 +10,11 @@ use serde::{
 };
 use serde_json::json;
 
-use super::{Resolved, Secret, Source};
+use super::{Secret, SecretSource, SecretValue};
 use crate::{
     keys::slow_hash,
     model::{Timestamp, from_scalar},
-    policy::closest,
+    policy::closest_match,
 };
 
 const KEYS: [&str; 8] = ["env", "file", "generate", "sha256", "hash", "optional", "expires", "version"];
@@ -24,12 +24,12 @@ const FORMS: &str = "{env: NAME}, {file: path}, {generate: true}, {sha256: hex} 
 impl Serialize for Secret {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match &self.source {
-            Source::Env(name) => json!({"env": name}),
-            Source::File(path, _) => json!({"file": path.to_string_lossy()}),
-            Source::Given(Resolved::Text(text)) => json!(text.expose_secret()),
-            Source::Given(Resolved::Sha256(digest)) => json!({"sha256": hex::encode(digest)}),
-            Source::Given(Resolved::SlowHash(hash)) => json!({"hash": hash.expose_secret()}),
-            Source::Given(Resolved::Generate) => json!({"generate": true}),
+            SecretSource::Env(name) => json!({"env": name}),
+            SecretSource::File(path, _) => json!({"file": path.to_string_lossy()}),
+            SecretSource::Inline(SecretValue::Text(text)) => json!(text.expose_secret()),
+            SecretSource::Inline(SecretValue::Sha256(digest)) => json!({"sha256": hex::encode(digest)}),
+            SecretSource::Inline(SecretValue::SlowHash(hash)) => json!({"hash": hash.expose_secret()}),
+            SecretSource::Inline(SecretValue::Generate) => json!({"generate": true}),
         }
         .serialize(serializer)
     }
@@ -37,13 +37,13 @@ impl Serialize for Secret {
 
 impl<'de> Deserialize<'de> for Secret {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(Forms)
+        deserializer.deserialize_any(SecretVisitor)
     }
 }
 
-struct Forms;
+struct SecretVisitor;
 
-impl<'de> Visitor<'de> for Forms {
+impl<'de> Visitor<'de> for SecretVisitor {
     type Value = Secret;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -55,7 +55,7 @@ impl<'de> Visitor<'de> for Forms {
             return Err(E::custom(format!("the secret is empty\nwrite {FORMS}")));
         }
         Ok(Secret {
-            source: Source::Given(Resolved::Text(text.into())),
+            source: SecretSource::Inline(SecretValue::Text(text.into())),
             optional: false,
             expires: None,
             version: None,
@@ -77,22 +77,24 @@ impl<'de> Visitor<'de> for Forms {
                 "optional" => optional = map.next_value()?,
                 "expires" => expires = Some(map.next_value::<Expiry>()?.0),
                 "version" => version = Some(map.next_value::<NonZero<u32>>()?.get()),
-                "generate" if map.next_value()? => sources.push(Source::Given(Resolved::Generate)),
+                "generate" if map.next_value()? => sources.push(SecretSource::Inline(SecretValue::Generate)),
                 "generate" => {}
                 "env" | "file" | "sha256" | "hash" => {
                     sources.push(source(&key, map.next_value()?).map_err(Error::custom)?);
                 }
                 // The key is not quoted: in `{hunter2}` it is the secret.
                 _ => {
-                    return Err(Error::custom(match closest(&key, KEYS) {
+                    return Err(Error::custom(match closest_match(&key, KEYS) {
                         Some(near) => format!("unknown key in a secret\ndid you mean `{near}`?"),
                         None => format!("unknown key in a secret\nwrite {FORMS}"),
                     }));
                 }
             }
         }
-        match <[Source; 1]>::try_from(sources) {
-            Ok([source]) if version.is_some() && !matches!(source, Source::Given(Resolved::Generate)) => {
+        match <[SecretSource; 1]>::try_from(sources) {
+            Ok([source])
+                if version.is_some() && !matches!(source, SecretSource::Inline(SecretValue::Generate)) =>
+            {
                 Err(Error::custom("only a generated secret has a `version`\nremove that key"))
             }
             Ok([source]) => Ok(Secret { source, optional, expires, version: version.filter(|own| *own > 1) }),
@@ -101,20 +103,20 @@ impl<'de> Visitor<'de> for Forms {
     }
 }
 
-fn source(key: &str, value: String) -> Result<Source, &'static str> {
+fn source(key: &str, value: String) -> Result<SecretSource, &'static str> {
     match key {
         "env" if value.is_empty() || value.contains(['=', '\0', '$', ' ']) => Err(
             "this is not the name of an environment variable\nwrite the bare name, as in {env: BILLING_SECRET}",
         ),
-        "env" => Ok(Source::Env(value)),
-        "file" => Ok(Source::File(value.into(), None)),
+        "env" => Ok(SecretSource::Env(value)),
+        "file" => Ok(SecretSource::File(value.into(), None)),
         "sha256" => hex::FromHex::from_hex(value.trim())
-            .map(|digest| Source::Given(Resolved::Sha256(digest)))
+            .map(|digest| SecretSource::Inline(SecretValue::Sha256(digest)))
             .map_err(
                 |_| "`sha256` is not 64 hexadecimal digits\nmake it with: printf %s \"$SECRET\" | sha256sum",
             ),
         _ if slow_hash::is_supported(value.trim()) => {
-            Ok(Source::Given(Resolved::SlowHash(value.trim().into())))
+            Ok(SecretSource::Inline(SecretValue::SlowHash(value.trim().into())))
         }
         _ => Err(
             "`hash` is not a whole argon2, bcrypt, PBKDF2 or scrypt hash in a known spelling\nmake one with `grantry secret hash`, and put it in quotes",

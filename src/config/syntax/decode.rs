@@ -9,33 +9,34 @@ use serde::{
 
 use super::{
     Node, SyntaxError,
-    node::{Entry, Reading, Value},
+    node::{MapEntry, NodeValue, ScalarType},
 };
-use crate::policy::{closest, remedy_among};
+use crate::policy::{closest_match, suggest_one_of};
 
 type Result<T> = std::result::Result<T, SyntaxError>;
 
 pub fn decode<T: DeserializeOwned>(node: &Node) -> Result<T> {
-    decode_beside(node, &[])
+    decode_with_siblings(node, &[])
 }
 
 /// Decodes a mapping that also holds `siblings`, which belong to another type.
-pub fn decode_beside<T: DeserializeOwned>(node: &Node, siblings: &[&str]) -> Result<T> {
-    T::deserialize(Decoder { node, siblings: Some(siblings) }).map_err(|error| error.within(node.at))
+pub fn decode_with_siblings<T: DeserializeOwned>(node: &Node, siblings: &[&str]) -> Result<T> {
+    T::deserialize(Decoder { node, siblings: Some(siblings) })
+        .map_err(|error| error.or_position(node.position))
 }
 
 /// Decodes the keys of a mapping that `T` knows, and leaves the rest to `decode_beside`.
 pub fn decode_part<T: DeserializeOwned>(node: &Node) -> Result<T> {
-    T::deserialize(Decoder { node, siblings: None }).map_err(|error| error.within(node.at))
+    T::deserialize(Decoder { node, siblings: None }).map_err(|error| error.or_position(node.position))
 }
 
 /// Such keys are the user's, to hold anchors.
-pub fn is_free_key(key: &str) -> bool {
+pub fn is_extension_key(key: &str) -> bool {
     key.starts_with("x-")
 }
 
 fn child<'de, S: DeserializeSeed<'de>>(seed: S, node: &Node) -> Result<S::Value> {
-    seed.deserialize(Decoder { node, siblings: Some(&[]) }).map_err(|error| error.within(node.at))
+    seed.deserialize(Decoder { node, siblings: Some(&[]) }).map_err(|error| error.or_position(node.position))
 }
 
 struct Decoder<'a> {
@@ -61,14 +62,16 @@ impl<'de> Deserializer<'de> for Decoder<'_> {
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         match &self.node.value {
-            Value::Null { .. } => visitor.visit_unit(),
-            Value::Scalar(text, Reading::Text) => visitor.visit_str(text),
-            Value::Scalar(_, Reading::Bool(value)) => visitor.visit_bool(*value),
-            Value::Scalar(_, Reading::Integer(value)) => visitor.visit_i64(*value),
-            Value::Scalar(_, Reading::Float(value)) => visitor.visit_f64(*value),
-            Value::List(items) => visitor.visit_seq(Items(items.iter())),
-            Value::Map(entries) => visitor.visit_map(Entries { rest: entries.iter(), current: None }),
-            Value::Template(template) => match &template.meaning {
+            NodeValue::Null { .. } => visitor.visit_unit(),
+            NodeValue::Scalar(text, ScalarType::Text) => visitor.visit_str(text),
+            NodeValue::Scalar(_, ScalarType::Bool(value)) => visitor.visit_bool(*value),
+            NodeValue::Scalar(_, ScalarType::Integer(value)) => visitor.visit_i64(*value),
+            NodeValue::Scalar(_, ScalarType::Float(value)) => visitor.visit_f64(*value),
+            NodeValue::List(items) => visitor.visit_seq(ListAccess(items.iter())),
+            NodeValue::Map(entries) => {
+                visitor.visit_map(MappingAccess { rest: entries.iter(), current: None })
+            }
+            NodeValue::Template(template) => match &template.expansion {
                 Ok(node) => Decoder { node, ..self }.deserialize_any(visitor),
                 Err(fault) => Err(fault.clone()),
             },
@@ -77,7 +80,7 @@ impl<'de> Deserializer<'de> for Decoder<'_> {
 
     fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         match self.node.entries() {
-            Some(entries) => visitor.visit_map(Entries { rest: entries.iter(), current: None }),
+            Some(entries) => visitor.visit_map(MappingAccess { rest: entries.iter(), current: None }),
             None => self.deserialize_any(visitor),
         }
     }
@@ -119,19 +122,21 @@ impl<'de> Deserializer<'de> for Decoder<'_> {
 
     fn deserialize_struct<V: Visitor<'de>>(self, _: &str, fields: &[&str], visitor: V) -> Result<V::Value> {
         let entries = match &self.node.value {
-            Value::Map(entries) => entries,
-            Value::Template(template) => &template.written,
+            NodeValue::Map(entries) => entries,
+            NodeValue::Template(template) => &template.entries,
             // Serde would fill the fields from a list, in their order.
-            Value::List(_) => return Err(Error::invalid_type(serde::de::Unexpected::Seq, &visitor)),
+            NodeValue::List(_) => return Err(Error::invalid_type(serde::de::Unexpected::Seq, &visitor)),
             _ => return self.deserialize_any(visitor),
         };
         if let Some(siblings) = self.siblings {
-            let known = |key: &str| fields.contains(&key) || siblings.contains(&key) || is_free_key(key);
-            if let Some(Entry { key, key_at, value }) = entries.iter().find(|entry| !known(&entry.key)) {
+            let known = |key: &str| fields.contains(&key) || siblings.contains(&key) || is_extension_key(key);
+            if let Some(MapEntry { key, key_position: key_at, value }) =
+                entries.iter().find(|entry| !known(&entry.key))
+            {
                 // A secret becomes a key, or part of one, when a comma or the space after a colon is out of place.
                 let (choices, word) =
                     ([fields, siblings].concat(), key.split([':', ' ', '=']).next().unwrap_or_default());
-                let message = match closest(word, choices.iter().copied()) {
+                let message = match closest_match(word, choices.iter().copied()) {
                     _ if word.len() < key.len() => {
                         format!("unknown key \"{word}...\"; a key is followed by a colon and a space")
                     }
@@ -140,11 +145,11 @@ impl<'de> Deserializer<'de> for Decoder<'_> {
                     }
                     _ => format!("unknown key {key:?}"),
                 };
-                return Err(SyntaxError::new(*key_at, message, remedy_among(word, &choices)));
+                return Err(SyntaxError::new(*key_at, message, suggest_one_of(word, &choices)));
             }
         }
         let rest = entries.iter().filter(|entry| !entry.value.is_null() && fields.contains(&&*entry.key));
-        visitor.visit_map(Entries { rest, current: None })
+        visitor.visit_map(MappingAccess { rest, current: None })
     }
 
     forward_to_deserialize_any! {
@@ -152,9 +157,9 @@ impl<'de> Deserializer<'de> for Decoder<'_> {
     }
 }
 
-struct Items<'a>(std::slice::Iter<'a, Node>);
+struct ListAccess<'a>(std::slice::Iter<'a, Node>);
 
-impl<'de> SeqAccess<'de> for Items<'_> {
+impl<'de> SeqAccess<'de> for ListAccess<'_> {
     type Error = SyntaxError;
 
     fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
@@ -162,12 +167,12 @@ impl<'de> SeqAccess<'de> for Items<'_> {
     }
 }
 
-struct Entries<'a, I> {
+struct MappingAccess<'a, I> {
     rest: I,
     current: Option<&'a Node>,
 }
 
-impl<'a, 'de, I: Iterator<Item = &'a Entry>> MapAccess<'de> for Entries<'a, I> {
+impl<'a, 'de, I: Iterator<Item = &'a MapEntry>> MapAccess<'de> for MappingAccess<'a, I> {
     type Error = SyntaxError;
 
     fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
@@ -175,7 +180,7 @@ impl<'a, 'de, I: Iterator<Item = &'a Entry>> MapAccess<'de> for Entries<'a, I> {
         self.current = Some(&entry.value);
         seed.deserialize((*entry.key).into_deserializer())
             .map(Some)
-            .map_err(|error: SyntaxError| error.within(entry.key_at))
+            .map_err(|error: SyntaxError| error.or_position(entry.key_position))
     }
 
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value> {

@@ -3,27 +3,27 @@ use std::fmt::Display;
 use serde::de::{self, Expected, Unexpected};
 
 use super::Position;
-use crate::policy::remedy_among;
+use crate::policy::suggest_one_of;
 
 /// Text that does not parse, or a value of the wrong shape. It never quotes a value that could be a secret.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
 pub struct SyntaxError {
-    pub at: Option<Position>,
+    pub position: Option<Position>,
     pub message: String,
     pub remedy: String,
     /// The var that nothing declares, if that is the fault.
-    pub dangling: Option<String>,
+    pub unknown_var: Option<String>,
 }
 
 impl SyntaxError {
     pub fn new(at: Position, message: impl Into<String>, remedy: impl Into<String>) -> Self {
-        Self::unplaced(message, remedy).within(at)
+        Self::without_position(message, remedy).or_position(at)
     }
 
     /// The innermost position wins.
-    pub fn within(self, at: Position) -> Self {
-        Self { at: self.at.or(Some(at)), ..self }
+    pub fn or_position(self, at: Position) -> Self {
+        Self { position: self.position.or(Some(at)), ..self }
     }
 
     /// What pasting from a web page leaves behind cannot be seen in the line, or looks harmless.
@@ -39,8 +39,8 @@ impl SyntaxError {
         Self { remedy: fence.or_else(space).unwrap_or(self.remedy), ..self }
     }
 
-    pub fn unplaced(message: impl Into<String>, remedy: impl Into<String>) -> Self {
-        Self { at: None, message: message.into(), remedy: remedy.into(), dangling: None }
+    pub fn without_position(message: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self { position: None, message: message.into(), remedy: remedy.into(), unknown_var: None }
     }
 }
 
@@ -49,7 +49,7 @@ impl de::Error for SyntaxError {
     fn custom<T: Display>(text: T) -> Self {
         let text = text.to_string();
         let (message, remedy) = text.split_once('\n').unwrap_or((&text, "correct the value"));
-        Self::unplaced(message, remedy)
+        Self::without_position(message, remedy)
     }
 
     fn invalid_type(found: Unexpected<'_>, expected: &dyn Expected) -> Self {
@@ -62,19 +62,25 @@ impl de::Error for SyntaxError {
             _ => ("text", ""),
         };
         let expected = in_plain_words(expected);
-        Self::unplaced(format!("expected {expected}, found {found}"), format!("write {expected} here{hint}"))
+        Self::without_position(
+            format!("expected {expected}, found {found}"),
+            format!("write {expected} here{hint}"),
+        )
     }
 
     fn invalid_value(_: Unexpected<'_>, expected: &dyn Expected) -> Self {
-        Self::unplaced("this value is out of range", format!("write {} here", in_plain_words(expected)))
+        Self::without_position(
+            "this value is out of range",
+            format!("write {} here", in_plain_words(expected)),
+        )
     }
 
     fn unknown_variant(typed: &str, choices: &'static [&'static str]) -> Self {
-        Self::unplaced(format!("unknown value {typed:?}"), remedy_among(typed, choices))
+        Self::without_position(format!("unknown value {typed:?}"), suggest_one_of(typed, choices))
     }
 
     fn missing_field(field: &'static str) -> Self {
-        Self::unplaced(format!("`{field}` is missing"), format!("add `{field}`, with a value"))
+        Self::without_position(format!("`{field}` is missing"), format!("add `{field}`, with a value"))
     }
 }
 

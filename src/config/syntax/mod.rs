@@ -8,19 +8,19 @@ mod template;
 pub mod toml;
 pub mod yaml;
 
-pub use decode::{decode, decode_beside, decode_part, is_free_key};
+pub use decode::{decode, decode_part, decode_with_siblings, is_extension_key};
 pub use error::SyntaxError;
 pub use node::{Node, Position};
 pub use template::Expansion;
 
 /// Well inside what the stack and the stored JSON can hold.
-const DEEPEST: usize = 64;
+const MAX_DEPTH: usize = 64;
 
 fn check_depth(depth: usize, at: Position) -> Result<(), SyntaxError> {
-    if depth > DEEPEST {
+    if depth > MAX_DEPTH {
         return Err(SyntaxError::new(
             at,
-            format!("values are nested more than {DEEPEST} deep"),
+            format!("values are nested more than {MAX_DEPTH} deep"),
             "flatten them",
         ));
     }

@@ -19,25 +19,25 @@ impl Position {
 /// Cheap to clone, so an alias costs no memory.
 #[derive(Clone)]
 pub struct Node {
-    pub at: Position,
-    pub value: Value,
+    pub position: Position,
+    pub value: NodeValue,
 }
 
 #[derive(Clone)]
-pub enum Value {
+pub enum NodeValue {
     /// `is_blank` tells a key with nothing after it from one that says `null`.
     Null {
         is_blank: bool,
     },
     /// The text as it was typed, and what it is where any type would do.
-    Scalar(Arc<str>, Reading),
+    Scalar(Arc<str>, ScalarType),
     List(Arc<[Node]>),
-    Map(Arc<[Entry]>),
+    Map(Arc<[MapEntry]>),
     Template(Arc<Template>),
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Reading {
+pub enum ScalarType {
     Text,
     Bool(bool),
     Integer(i64),
@@ -45,23 +45,23 @@ pub enum Reading {
 }
 
 #[derive(Clone)]
-pub struct Entry {
+pub struct MapEntry {
     pub key: Arc<str>,
-    pub key_at: Position,
+    pub key_position: Position,
     pub value: Node,
 }
 
 impl Node {
-    pub(super) fn of_text(at: Position, text: Arc<str>) -> Self {
-        Self { at, value: Value::Scalar(text, Reading::Text) }
+    pub(super) fn from_text(at: Position, text: Arc<str>) -> Self {
+        Self { position: at, value: NodeValue::Scalar(text, ScalarType::Text) }
     }
 
     pub fn is_null(&self) -> bool {
-        matches!(self.value, Value::Null { .. })
+        matches!(self.value, NodeValue::Null { .. })
     }
 
     pub fn is_blank(&self) -> bool {
-        matches!(self.value, Value::Null { is_blank: true })
+        matches!(self.value, NodeValue::Null { is_blank: true })
     }
 
     /// The value of a dotted `field`.
@@ -71,42 +71,44 @@ impl Node {
 
     pub fn text(&self) -> Option<&str> {
         match &self.value {
-            Value::Scalar(text, _) => Some(text),
-            Value::Template(template) => template.meaning.as_ref().ok()?.text(),
+            NodeValue::Scalar(text, _) => Some(text),
+            NodeValue::Template(template) => template.expansion.as_ref().ok()?.text(),
             _ => None,
         }
     }
 
     pub fn items(&self) -> Option<&[Node]> {
         match &self.value {
-            Value::List(items) => Some(items),
+            NodeValue::List(items) => Some(items),
             _ => None,
         }
     }
 
-    pub fn entries(&self) -> Option<&[Entry]> {
+    pub fn entries(&self) -> Option<&[MapEntry]> {
         match &self.value {
-            Value::Map(entries) => Some(entries),
-            Value::Template(template) => Some(&template.written),
+            NodeValue::Map(entries) => Some(entries),
+            NodeValue::Template(template) => Some(&template.entries),
             _ => None,
         }
     }
 
-    pub fn entry(&self, key: &str) -> Option<&Entry> {
+    pub fn entry(&self, key: &str) -> Option<&MapEntry> {
         self.entries()?.iter().find(|entry| &*entry.key == key)
     }
 
     /// Where a dotted `field` stands, or its `item`. Failing that, the nearest thing around it.
     pub fn locate(&self, field: &str, item: Option<&str>) -> Position {
-        let (mut node, mut at) = (self, self.at);
+        let (mut node, mut at) = (self, self.position);
         for step in field.split('.') {
             let Some(entry) = node.entry(step) else { return at };
-            (node, at) = (&entry.value, entry.key_at);
+            (node, at) = (&entry.value, entry.key_position);
         }
         let named = |item: &str| match &node.value {
-            Value::List(items) => items.iter().find(|node| node.text() == Some(item)).map(|node| node.at),
-            _ => node.entry(item).map(|entry| entry.key_at),
+            NodeValue::List(items) => {
+                items.iter().find(|node| node.text() == Some(item)).map(|node| node.position)
+            }
+            _ => node.entry(item).map(|entry| entry.key_position),
         };
-        item.and_then(named).unwrap_or(if node.text().is_some() { node.at } else { at })
+        item.and_then(named).unwrap_or(if node.text().is_some() { node.position } else { at })
     }
 }

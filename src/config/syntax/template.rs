@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{
     Node, SyntaxError,
-    node::{Entry, Value},
+    node::{MapEntry, NodeValue},
 };
 
 const KEY: &str = "template";
@@ -13,9 +13,9 @@ const KEY: &str = "template";
 pub type Expansion = Result<Arc<str>, SyntaxError>;
 
 pub struct Template {
-    pub written: Arc<[Entry]>,
+    pub entries: Arc<[MapEntry]>,
     /// What it is where no mapping is wanted.
-    pub meaning: Result<Node, SyntaxError>,
+    pub expansion: Result<Node, SyntaxError>,
 }
 
 impl Node {
@@ -34,26 +34,29 @@ impl Node {
     /// A copy in which each template knows its text. `None` if it holds no template.
     pub fn expanded(&self, expand: &mut impl FnMut(&str) -> Expansion) -> Option<Self> {
         let value = match &self.value {
-            Value::List(items) => Value::List(replaced(items, |item| item.expanded(expand))?),
-            Value::Map(entries) => {
+            NodeValue::List(items) => NodeValue::List(replaced(items, |item| item.expanded(expand))?),
+            NodeValue::Map(entries) => {
                 let meaning = match self.under_template() {
                     // Doubling escapes, as `$$` does.
                     Some(inner) if inner.under_template().is_some() => Some(Ok(inner.clone())),
-                    _ => self.template().map(|text| expand(text).map(|text| Self::of_text(self.at, text))),
+                    _ => self
+                        .template()
+                        .map(|text| expand(text).map(|text| Self::from_text(self.position, text))),
                 };
-                let below =
-                    |entry: &Entry| Some(Entry { value: entry.value.expanded(expand)?, ..entry.clone() });
+                let below = |entry: &MapEntry| {
+                    Some(MapEntry { value: entry.value.expanded(expand)?, ..entry.clone() })
+                };
                 match (meaning, replaced(entries, below)) {
-                    (None, changed) => Value::Map(changed?),
+                    (None, changed) => NodeValue::Map(changed?),
                     (Some(meaning), changed) => {
                         let written = changed.unwrap_or_else(|| entries.clone());
-                        Value::Template(Arc::new(Template { written, meaning }))
+                        NodeValue::Template(Arc::new(Template { entries: written, expansion: meaning }))
                     }
                 }
             }
             _ => return None,
         };
-        Some(Self { at: self.at, value })
+        Some(Self { position: self.position, value })
     }
 }
 

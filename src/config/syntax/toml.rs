@@ -7,7 +7,7 @@ use toml::{
 
 use super::{
     Node, Position, SyntaxError, check_depth,
-    node::{Entry, Reading, Value},
+    node::{MapEntry, NodeValue, ScalarType},
 };
 
 type Result<T> = std::result::Result<T, SyntaxError>;
@@ -21,7 +21,7 @@ pub fn parse(text: &str) -> Result<Node> {
             "check the quotes and brackets here; text needs quotes, and a list item starts with [[section]]";
         SyntaxError::new(at, format!("invalid TOML: {}", error.message()), remedy)
     })?;
-    Ok(Node { at: Position::new(1, 1), value: lines.table(table.get_ref(), 0)? })
+    Ok(Node { position: Position::new(1, 1), value: lines.table(table.get_ref(), 0)? })
 }
 
 struct Lines<'a> {
@@ -36,38 +36,38 @@ impl Lines<'_> {
         Position::new(line, before.chars().count() + 1)
     }
 
-    fn table(&self, table: &DeTable<'_>, depth: usize) -> Result<Value> {
+    fn table(&self, table: &DeTable<'_>, depth: usize) -> Result<NodeValue> {
         let entries = table.iter().map(|(key, value)| {
             let (key_at, value) = (self.position(key.span().start), self.node(value, depth + 1)?);
-            Ok(Entry { key: key.get_ref().as_ref().into(), key_at, value })
+            Ok(MapEntry { key: key.get_ref().as_ref().into(), key_position: key_at, value })
         });
-        entries.collect::<Result<_>>().map(Value::Map)
+        entries.collect::<Result<_>>().map(NodeValue::Map)
     }
 
     fn node(&self, value: &Spanned<DeValue<'_>>, depth: usize) -> Result<Node> {
         let at = self.position(value.span().start);
         check_depth(depth, at)?;
-        let typed = |reading: Option<Reading>| {
-            Value::Scalar(
+        let typed = |reading: Option<ScalarType>| {
+            NodeValue::Scalar(
                 self.text.get(value.span()).unwrap_or_default().into(),
-                reading.unwrap_or(Reading::Text),
+                reading.unwrap_or(ScalarType::Text),
             )
         };
         let value = match value.get_ref() {
-            DeValue::String(text) => Value::Scalar(text.as_ref().into(), Reading::Text),
-            DeValue::Boolean(value) => typed(Some(Reading::Bool(*value))),
+            DeValue::String(text) => NodeValue::Scalar(text.as_ref().into(), ScalarType::Text),
+            DeValue::Boolean(value) => typed(Some(ScalarType::Bool(*value))),
             DeValue::Integer(number) => {
-                typed(i64::from_str_radix(number.as_str(), number.radix()).ok().map(Reading::Integer))
+                typed(i64::from_str_radix(number.as_str(), number.radix()).ok().map(ScalarType::Integer))
             }
             DeValue::Float(number) => typed(
-                number.as_str().parse().ok().filter(|number: &f64| number.is_finite()).map(Reading::Float),
+                number.as_str().parse().ok().filter(|number: &f64| number.is_finite()).map(ScalarType::Float),
             ),
             DeValue::Datetime(_) => typed(None),
             DeValue::Array(items) => {
-                Value::List(items.iter().map(|item| self.node(item, depth + 1)).collect::<Result<_>>()?)
+                NodeValue::List(items.iter().map(|item| self.node(item, depth + 1)).collect::<Result<_>>()?)
             }
             DeValue::Table(table) => self.table(table, depth)?,
         };
-        Ok(Node { at, value })
+        Ok(Node { position: at, value })
     }
 }

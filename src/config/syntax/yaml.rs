@@ -9,11 +9,11 @@ use granit_parser::{Event, Marker, Parser, ScalarStyle, ScanError, StrInput, Tag
 
 use super::{
     Node, Position, SyntaxError, check_depth,
-    node::{Entry, Reading, Value},
+    node::{MapEntry, NodeValue, ScalarType},
 };
 
 /// Aliases may make a file at most this many times its own size.
-const EXPANSION: usize = 100;
+const MAX_EXPANSION_FACTOR: usize = 100;
 
 /// A long text counts as many nodes, since each alias of it is decoded to a copy.
 const BYTES_PER_NODE: usize = 32;
@@ -22,13 +22,13 @@ type Result<T> = std::result::Result<T, SyntaxError>;
 
 /// One node per document. `most_nodes` bounds what aliases expand to.
 pub fn parse(text: &str, most_nodes: usize) -> Result<Vec<Node>> {
-    let mut builder = Builder {
+    let mut builder = NodeBuilder {
         parser: Parser::new_from_str(text),
         anchors: HashMap::new(),
         written: 0,
         expanded: 0,
         // The count of its own nodes is known only at the end, and is never more than its length.
-        limit: most_nodes.min(text.len().saturating_add(1).saturating_mul(EXPANSION)),
+        limit: most_nodes.min(text.len().saturating_add(1).saturating_mul(MAX_EXPANSION_FACTOR)),
         last_alias: Position::new(1, 1),
     };
     let mut documents = Vec::new();
@@ -39,11 +39,11 @@ pub fn parse(text: &str, most_nodes: usize) -> Result<Vec<Node>> {
             _ => {}
         }
     }
-    builder.limit = builder.limit.min(builder.written.saturating_mul(EXPANSION));
+    builder.limit = builder.limit.min(builder.written.saturating_mul(MAX_EXPANSION_FACTOR));
     builder.check_expansion().map(|()| documents)
 }
 
-struct Builder<'a> {
+struct NodeBuilder<'a> {
     parser: Parser<'a, StrInput<'a>>,
     anchors: HashMap<usize, Anchored>,
     written: usize,
@@ -59,7 +59,7 @@ struct Anchored {
     height: usize,
 }
 
-impl<'a> Builder<'a> {
+impl<'a> NodeBuilder<'a> {
     fn next(&mut self) -> Result<(Event<'a>, Position)> {
         match self.parser.next() {
             Some(Ok((event, span))) => Ok((event, position(&span.start))),
@@ -88,7 +88,7 @@ impl<'a> Builder<'a> {
             Event::MappingStart { .. } => self.map(depth)?,
             _ => return Err(SyntaxError::new(at, "a value is missing", "complete the entry")),
         };
-        let node = Node { at, value };
+        let node = Node { position: at, value };
         if let Some(id) = anchor {
             self.anchors.insert(id, Anchored { node: node.clone(), size: self.expanded - before, height });
         }
@@ -110,17 +110,17 @@ impl<'a> Builder<'a> {
             return Ok(());
         }
         let message = format!(
-            "aliases expand this file past server.limits.yaml_nodes, or {EXPANSION} times its own nodes"
+            "aliases expand this file past server.limits.yaml_nodes, or {MAX_EXPANSION_FACTOR} times its own nodes"
         );
         Err(SyntaxError::new(self.last_alias, message, "use fewer aliases of aliases, or raise the limit"))
     }
 
-    fn list(&mut self, depth: usize) -> Result<(Value, usize)> {
+    fn list(&mut self, depth: usize) -> Result<(NodeValue, usize)> {
         let (mut items, mut height) = (Vec::new(), 0);
         loop {
             let (event, at) = self.next()?;
             if matches!(event, Event::SequenceEnd { .. }) {
-                return Ok((Value::List(items.into()), height + 1));
+                return Ok((NodeValue::List(items.into()), height + 1));
             }
             let (item, below) = self.node(event, at, depth + 1)?;
             height = height.max(below);
@@ -128,8 +128,8 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn map(&mut self, depth: usize) -> Result<(Value, usize)> {
-        let (mut entries, mut merged, mut height) = (Vec::<Entry>::new(), Vec::new(), 0);
+    fn map(&mut self, depth: usize) -> Result<(NodeValue, usize)> {
+        let (mut entries, mut merged, mut height) = (Vec::<MapEntry>::new(), Vec::new(), 0);
         let mut keys = HashSet::new();
         loop {
             let (event, key_at) = self.next()?;
@@ -137,7 +137,7 @@ impl<'a> Builder<'a> {
                 break;
             }
             let is_merge = matches!(event.scalar(), Some(("<<", ScalarStyle::Plain { .. })));
-            let Value::Scalar(key, _) = self.node(event, key_at, depth + 1)?.0.value else {
+            let NodeValue::Scalar(key, _) = self.node(event, key_at, depth + 1)?.0.value else {
                 return Err(SyntaxError::new(
                     key_at,
                     "a key must be text",
@@ -150,10 +150,10 @@ impl<'a> Builder<'a> {
             if is_merge {
                 merged.extend(merge_sources(&value, key_at)?);
             } else if keys.insert(key.clone()) {
-                entries.push(Entry { key, key_at, value });
+                entries.push(MapEntry { key, key_position: key_at, value });
             } else {
                 let first =
-                    entries.iter().find(|entry| entry.key == key).map_or(0, |entry| entry.key_at.line);
+                    entries.iter().find(|entry| entry.key == key).map_or(0, |entry| entry.key_position.line);
                 let message = format!("the key {key:?} is repeated; it first stands on line {first}");
                 return Err(SyntaxError::new(key_at, message, "keep one; a new list item starts with `- `"));
             }
@@ -161,14 +161,14 @@ impl<'a> Builder<'a> {
         // The mapping's own keys win, then earlier sources.
         let inherited = merged.iter().flat_map(|source| source.iter());
         entries.extend(inherited.filter(|entry| keys.insert(entry.key.clone())).cloned());
-        Ok((Value::Map(entries.into()), height + 1))
+        Ok((NodeValue::Map(entries.into()), height + 1))
     }
 }
 
-fn merge_sources(value: &Node, at: Position) -> Result<Vec<Arc<[Entry]>>> {
+fn merge_sources(value: &Node, at: Position) -> Result<Vec<Arc<[MapEntry]>>> {
     let sources = value.items().unwrap_or(std::slice::from_ref(value));
     let entries = sources.iter().map(|source| match &source.value {
-        Value::Map(entries) => Ok(entries.clone()),
+        NodeValue::Map(entries) => Ok(entries.clone()),
         _ => Err(SyntaxError::new(
             at,
             "`<<` merges only mappings",
@@ -179,28 +179,28 @@ fn merge_sources(value: &Node, at: Position) -> Result<Vec<Arc<[Entry]>>> {
 }
 
 /// A number is one only if it would be written back the same, so `00123` and `1.10` lose nothing.
-fn scalar(text: &str, style: ScalarStyle, tag: Option<&Tag>) -> Value {
+fn scalar(text: &str, style: ScalarStyle, tag: Option<&Tag>) -> NodeValue {
     if !matches!(style, ScalarStyle::Plain { .. })
         || tag.is_some_and(|tag| tag.is_yaml_core_schema_tag("str"))
     {
-        return Value::Scalar(text.into(), Reading::Text);
+        return NodeValue::Scalar(text.into(), ScalarType::Text);
     }
     let integer =
-        || text.parse().ok().filter(|number: &i64| number.to_string() == text).map(Reading::Integer);
+        || text.parse().ok().filter(|number: &i64| number.to_string() == text).map(ScalarType::Integer);
     let float = || {
         let number =
             text.parse().ok().filter(|number: &f64| number.is_finite() && format!("{number:?}") == text);
-        number.filter(|_| !text.contains('e')).map(Reading::Float)
+        number.filter(|_| !text.contains('e')).map(ScalarType::Float)
     };
     let reading = match text {
         // The parser gives a tilde where nothing is written.
-        "" | "~" => return Value::Null { is_blank: true },
-        "null" | "Null" | "NULL" => return Value::Null { is_blank: false },
-        "true" | "True" | "TRUE" => Reading::Bool(true),
-        "false" | "False" | "FALSE" => Reading::Bool(false),
-        _ => integer().or_else(float).unwrap_or(Reading::Text),
+        "" | "~" => return NodeValue::Null { is_blank: true },
+        "null" | "Null" | "NULL" => return NodeValue::Null { is_blank: false },
+        "true" | "True" | "TRUE" => ScalarType::Bool(true),
+        "false" | "False" | "FALSE" => ScalarType::Bool(false),
+        _ => integer().or_else(float).unwrap_or(ScalarType::Text),
     };
-    Value::Scalar(text.into(), reading)
+    NodeValue::Scalar(text.into(), reading)
 }
 
 fn position(marker: &Marker) -> Position {

@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 
 use crate::{
-    config::delegated::MOVE_IT,
+    config::delegated::MOVE_TO_PLATFORM,
     model::{Client, GROUPS_CLAIM, is_login_claim},
-    policy::{Catalog, Finding},
+    policy::{Catalog, Violation},
 };
 
 /// The claims by which APIs decide what a caller may do, or who it is: those of RFC 9068 section 2.2.3.1, RFC 8693
@@ -37,12 +37,12 @@ const AUTHORISING: [&str; 23] = [
 ];
 
 /// Names are compared in lower case, since Go's and .NET's libraries ignore their case.
-pub struct Reserved<'c> {
+pub struct ReservedClaims<'c> {
     /// Each claim that a scope releases, with that scope.
     released: HashMap<String, &'c str>,
 }
 
-impl<'c> Reserved<'c> {
+impl<'c> ReservedClaims<'c> {
     pub fn new(catalog: &Catalog<'c>) -> Self {
         let mut scopes: Vec<_> = catalog.scopes.values().copied().collect();
         // So that the same scope is named each time.
@@ -54,11 +54,11 @@ impl<'c> Reserved<'c> {
         Self { released }
     }
 
-    pub fn check(&self, client: &Client) -> Vec<Finding> {
+    pub fn check(&self, client: &Client) -> Vec<Violation> {
         let finding = |name: &String| {
             let reason = self.reason_against(name)?;
             let message = format!("a client in a delegated folder cannot have the claim `{name}`, {reason}");
-            Some(Finding::error("claims", message, MOVE_IT).at(name))
+            Some(Violation::error("claims", message, MOVE_TO_PLATFORM).at_item(name))
         };
         client.claims.keys().filter_map(finding).collect()
     }

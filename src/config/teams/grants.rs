@@ -3,16 +3,16 @@
 
 use std::path::Path;
 
-use super::scopes::covers;
+use super::scopes::matches_team;
 use crate::{
-    config::Tree,
+    config::ConfigTree,
     model::{Client, grant_type},
-    policy::Finding,
+    policy::Violation,
 };
 
-pub fn check(client: &Client, team: &Path, tree: &Tree) -> Vec<Finding> {
+pub fn check(client: &Client, team: &Path, tree: &ConfigTree) -> Vec<Violation> {
     let plugins = tree.plugins.iter().map(|entry| &entry.value);
-    let closed = plugins.filter(|plugin| !plugin.teams.iter().any(|pattern| covers(pattern, team)));
+    let closed = plugins.filter(|plugin| !plugin.teams.iter().any(|pattern| matches_team(pattern, team)));
     let (mut findings, folder) = (Vec::new(), team.display());
     for plugin in closed {
         let listed = plugin.grant_types.intersection(&client.grant_types);
@@ -21,7 +21,7 @@ pub fn check(client: &Client, team: &Path, tree: &Tree) -> Vec<Finding> {
             let message =
                 format!("the grant type {name:?} of the plugin {:?} is not open to {folder}", plugin.name);
             let remedy = format!("have the platform add {folder} to the plugin's `teams`, or remove it here");
-            findings.push(Finding::error("grant_types", message, remedy).at(name));
+            findings.push(Violation::error("grant_types", message, remedy).at_item(name));
         }
     }
     findings

@@ -10,33 +10,33 @@ mod urls;
 pub use patterns::check as check_patterns;
 pub use urls::pairwise_sector;
 
-use super::{Place, Tree};
-use crate::policy::{Catalog, Finding};
+use super::{ConfigTree, SourceLocation};
+use crate::policy::{Catalog, Violation};
 
 /// Checks every client in a delegated folder, and the `teams` keys of scopes and plugins.
-pub fn check<'t>(tree: &'t Tree, catalog: &Catalog<'_>) -> Vec<(&'t Place, Vec<Finding>)> {
+pub fn check<'t>(tree: &'t ConfigTree, catalog: &Catalog<'_>) -> Vec<(&'t SourceLocation, Vec<Violation>)> {
     let mut findings: Vec<_> = tree
         .scopes
         .iter()
-        .map(|scope| (&scope.place, scopes::check_teams_key(scope.value.teams.as_ref())))
+        .map(|scope| (&scope.location, scopes::check_teams_key(scope.value.teams.as_ref())))
         .collect();
     for plugin in &tree.plugins {
-        findings.push((&plugin.place, scopes::check_teams_key(Some(&plugin.value.teams))));
+        findings.push((&plugin.location, scopes::check_teams_key(Some(&plugin.value.teams))));
     }
-    if tree.clients.iter().all(|entry| entry.place.team().is_none()) {
+    if tree.clients.iter().all(|entry| entry.location.team().is_none()) {
         return findings;
     }
-    let closed = scopes::Closed::new(tree, catalog);
-    let reserved = claims::Reserved::new(catalog);
-    let sectors = urls::Sectors::new(tree);
+    let closed = scopes::RestrictedScopes::new(tree, catalog);
+    let reserved = claims::ReservedClaims::new(catalog);
+    let sectors = urls::SectorOwners::new(tree);
     for entry in &tree.clients {
-        let (client, place) = (&entry.value.client, &entry.place);
+        let (client, place) = (&entry.value.client, &entry.location);
         let Some(team) = place.team_name() else { continue };
         let mut own = closed.check(client, place, team);
         own.extend(grants::check(client, team, tree));
         own.extend(reserved.check(client));
         own.extend(sectors.check(client, team));
-        own.extend(tree.server.iter().flat_map(|server| urls::check_fence(client, server)));
+        own.extend(tree.server.iter().flat_map(|server| urls::check_private_addresses(client, server)));
         findings.push((place, own));
     }
     findings

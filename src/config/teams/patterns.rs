@@ -7,11 +7,11 @@ use std::{
 };
 
 use crate::{
-    config::{Diagnostic, ServerSettings, Tree, delegated::FolderPattern},
-    policy::{Finding, closest},
+    config::{ConfigTree, Diagnostic, ServerSettings, delegated::FolderPattern},
+    policy::{Violation, closest_match},
 };
 
-pub fn check(server: &ServerSettings, tree: &Tree) -> Vec<Diagnostic> {
+pub fn check(server: &ServerSettings, tree: &ConfigTree) -> Vec<Diagnostic> {
     let listing = &tree.inputs.listing;
     let platform_files = || tree.config_files().filter(|file| file.team.is_none());
     let platform_folders: BTreeSet<_> =
@@ -19,7 +19,7 @@ pub fn check(server: &ServerSettings, tree: &Tree) -> Vec<Diagnostic> {
     let mut diagnostics = Vec::new();
     for pattern in server.delegated.iter() {
         if !listing.teams.iter().any(|name| pattern.matches(name)) {
-            diagnostics.push(tree.report_on_server(idle(pattern, &platform_folders)));
+            diagnostics.push(tree.server_diagnostic(idle(pattern, &platform_folders)));
         }
         // Under a pattern of one step, the files beside the teams' folders are where the platform's belong.
         if !pattern.as_str().contains('/') {
@@ -31,28 +31,28 @@ pub fn check(server: &ServerSettings, tree: &Tree) -> Vec<Diagnostic> {
                 pattern.as_str()
             );
             let remedy = "move it into a team's folder, or out to the platform's files";
-            diagnostics.push(Diagnostic::of_path(&file.path, message, remedy));
+            diagnostics.push(Diagnostic::for_path(&file.path, message, remedy));
         }
     }
     diagnostics
 }
 
 /// For a pattern that matches no folder. That is harmless only while there is no team yet.
-fn idle(pattern: &FolderPattern, folders: &BTreeSet<&Path>) -> Finding {
+fn idle(pattern: &FolderPattern, folders: &BTreeSet<&Path>) -> Violation {
     let written = pattern.as_str();
     let finding = match folders.iter().find(|folder| is_near_miss(pattern, folder)) {
-        Some(folder) => Finding::error(
+        Some(folder) => Violation::error(
             "delegated",
             format!("{written:?} matches no folder, and so does not restrict {}", folder.display()),
             "write it relative to --config, and name each --config as the server does; or remove it",
         ),
-        None => Finding::warning(
+        None => Violation::warning(
             "delegated",
             format!("{written:?} matches no folder of its own, so it restricts nothing"),
             "write it relative to --config, as in teams/*",
         ),
     };
-    finding.at(written)
+    finding.at_item(written)
 }
 
 /// Whether `pattern` would match `folder` from another `--config`, or without a typo in its first step.
@@ -72,7 +72,7 @@ fn is_near_miss(pattern: &FolderPattern, folder: &Path) -> bool {
         .any(|start| is_name(pattern_steps[start]) && matches(&pattern_steps[start..], &folder_steps));
     let is_typo = is_name(pattern_steps[0])
         && folder_steps.len() == pattern_steps.len()
-        && closest(pattern_steps[0], [folder_steps[0]]).is_some()
+        && closest_match(pattern_steps[0], [folder_steps[0]]).is_some()
         && matches(&pattern_steps[1..], &folder_steps[1..]);
     root_is_too_high || root_is_too_low || is_typo
 }

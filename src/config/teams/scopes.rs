@@ -8,14 +8,14 @@ use std::{
 use url::Url;
 
 use crate::{
-    config::{Place, Tree, delegated::FolderPattern},
-    model::{Client, Names, Scope, is_reserved_scope},
-    policy::{Catalog, Finding},
+    config::{ConfigTree, SourceLocation, delegated::FolderPattern},
+    model::{Client, NameSet, Scope, is_reserved_scope},
+    policy::{Catalog, Violation},
 };
 
 const EVERY_TEAM: &str = "*";
 
-pub struct Closed<'c> {
+pub struct RestrictedScopes<'c> {
     catalog: &'c Catalog<'c>,
     /// The scopes that an `apis` entry requires, less those that are built in.
     required_by_apis: HashSet<&'c str>,
@@ -23,8 +23,8 @@ pub struct Closed<'c> {
     audiences: HashMap<String, Vec<&'c Scope>>,
 }
 
-impl<'c> Closed<'c> {
-    pub fn new(tree: &'c Tree, catalog: &'c Catalog<'c>) -> Self {
+impl<'c> RestrictedScopes<'c> {
+    pub fn new(tree: &'c ConfigTree, catalog: &'c Catalog<'c>) -> Self {
         let required = tree.apis.iter().flat_map(|api| api.value.scopes.iter());
         let mut required_by_apis: HashSet<_> =
             required.filter_map(|name| catalog.scope(name)).map(|scope| scope.name.as_str()).collect();
@@ -43,39 +43,39 @@ impl<'c> Closed<'c> {
         Self { catalog, required_by_apis, audiences }
     }
 
-    pub fn check(&self, client: &Client, place: &Place, team: &Path) -> Vec<Finding> {
+    pub fn check(&self, client: &Client, place: &SourceLocation, team: &Path) -> Vec<Violation> {
         let (mut findings, folder) = (Vec::new(), team.display());
         for name in client.scopes.iter().filter(|name| !is_reserved_scope(name)) {
             let Some(scope) = self.catalog.scope(name).filter(|scope| !self.is_open(scope, team)) else {
                 continue;
             };
             let message = format!("the scope {:?} is not open to {folder}", scope.name);
-            let otherwise = if place.has("scopes") {
+            let otherwise = if place.has_key("scopes") {
                 "take it from this client"
             } else {
                 "list this client's `scopes`, so that it does not get the default ones"
             };
             let remedy = format!("have the platform add {folder} to the scope's `teams`, or {otherwise}");
-            findings.push(Finding::error("scopes", message, remedy).at(name));
+            findings.push(Violation::error("scopes", message, remedy).at_item(name));
         }
         for audience in client.audience.iter().filter(|audience| !self.is_open_audience(audience, team)) {
             let message = format!("the audience {audience:?} is not open to {folder}");
             let remedy = format!(
                 "have the platform add {folder} to the `teams` of a scope with that `audience`, or remove it here"
             );
-            findings.push(Finding::error("audience", message, remedy).at(audience));
+            findings.push(Violation::error("audience", message, remedy).at_item(audience));
         }
         if self.audiences.contains_key(&normalised(&client.client_id)) {
             let message =
                 "this id is the audience of an API, which would take the client's ID tokens for its own";
-            findings.push(Finding::error("client_id", message, "rename the client"));
+            findings.push(Violation::error("client_id", message, "rename the client"));
         }
         findings
     }
 
     fn is_open(&self, scope: &Scope, team: &Path) -> bool {
         match &scope.teams {
-            Some(teams) => teams.iter().any(|pattern| covers(pattern, team)),
+            Some(teams) => teams.iter().any(|pattern| matches_team(pattern, team)),
             None => {
                 scope.audience.is_none()
                     && scope.roles.is_none()
@@ -92,7 +92,7 @@ impl<'c> Closed<'c> {
     }
 }
 
-pub fn covers(pattern: &str, team: &Path) -> bool {
+pub fn matches_team(pattern: &str, team: &Path) -> bool {
     pattern == EVERY_TEAM || FolderPattern::parse(pattern).is_some_and(|pattern| pattern.matches(team))
 }
 
@@ -102,12 +102,13 @@ fn normalised(audience: &str) -> String {
     text.trim_end_matches('/').to_lowercase()
 }
 
-pub fn check_teams_key(teams: Option<&Names>) -> Vec<Finding> {
+pub fn check_teams_key(teams: Option<&NameSet>) -> Vec<Violation> {
     let patterns = teams.into_iter().flat_map(|teams| teams.iter());
     let malformed = patterns.filter(|pattern| FolderPattern::parse(pattern).is_none());
     let finding = |pattern: &String| {
         let remedy = "write it as in teams/billing or teams/*, or \"*\" for every team";
-        Finding::error("teams", format!("{pattern:?} is no pattern of delegated folders"), remedy).at(pattern)
+        Violation::error("teams", format!("{pattern:?} is no pattern of delegated folders"), remedy)
+            .at_item(pattern)
     };
     malformed.map(finding).collect()
 }

@@ -3,14 +3,14 @@
 use http::{Method, StatusCode, header};
 
 use crate::{
-    http::{browser, reply::Problem, request::Request},
+    http::{browser, reply::HttpError, request::Request},
     identity::User,
     model::{ACCOUNT_SCOPE, ADMIN_SCOPE, RecordId},
-    oauth::{Code, Parameters, Refusal, basic, bearer, user_by_basic},
+    oauth::{ErrorCode, Parameters, Refusal, basic, bearer, user_by_basic},
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Access {
+pub enum ApiAccess {
     /// The handler decides.
     Open,
     User,
@@ -37,18 +37,18 @@ impl Principal {
     }
 }
 
-fn forbidden(description: &str) -> Problem {
-    Problem { status: StatusCode::FORBIDDEN, refusal: Refusal::new(Code::AccessDenied, description) }
+fn forbidden(description: &str) -> HttpError {
+    HttpError { status: StatusCode::FORBIDDEN, refusal: Refusal::new(ErrorCode::AccessDenied, description) }
 }
 
-pub async fn admit(request: &Request, access: Access) -> Result<Principal, Problem> {
-    if access == Access::Open {
+pub async fn authorize(request: &Request, access: ApiAccess) -> Result<Principal, HttpError> {
+    if access == ApiAccess::Open {
         return Ok(Principal::default());
     }
-    let principal = identify(request, access).await?;
-    if !principal.is_admin && access != Access::User {
+    let principal = authenticate(request, access).await?;
+    if !principal.is_admin && access != ApiAccess::User {
         let problem = forbidden("this takes the role admin, and of a token the scope grantry.admin");
-        return Err(Problem {
+        return Err(HttpError {
             refusal: problem.refusal.because(format!("{:?} is no admin here", principal.name())),
             ..problem
         });
@@ -56,13 +56,13 @@ pub async fn admit(request: &Request, access: Access) -> Result<Principal, Probl
     Ok(principal)
 }
 
-async fn identify(request: &Request, access: Access) -> Result<Principal, Problem> {
+async fn authenticate(request: &Request, access: ApiAccess) -> Result<Principal, HttpError> {
     let (engine, none) = (request.engine(), Parameters::default());
-    let (sent, now) = (request.of_client(&none)?, engine.services.clock.now());
+    let (sent, now) = (request.client_request(&none)?, engine.services.clock.now());
     let of_person = |user: User| Principal { is_admin: user.is_admin(now), user: Some(user), client: None };
-    let credentials = |scheme| sent.authorization.and_then(|header| basic::after_scheme(scheme, header));
+    let credentials = |scheme| sent.authorization.and_then(|header| basic::strip_scheme(scheme, header));
     if credentials("Bearer").or(credentials("DPoP")).is_some() {
-        let token = bearer::for_own_apis(engine, &sent, now).await?;
+        let token = bearer::validate_for_own_apis(engine, &sent, now).await?;
         let (is_admin, user) = (token.claims.has_scope(ADMIN_SCOPE), token.user.clone());
         let is_account = token.claims.has_scope(ACCOUNT_SCOPE) && user.is_some();
         if !is_admin && !is_account {
@@ -74,20 +74,22 @@ async fn identify(request: &Request, access: Access) -> Result<Principal, Proble
             client: Some((token.client.binding.id, token.client.client_id.clone())),
         });
     }
-    if let Some(encoded) = credentials("Basic").filter(|_| access == Access::Management) {
+    if let Some(encoded) = credentials("Basic").filter(|_| access == ApiAccess::Management) {
         let user = user_by_basic(engine, encoded, request.caller(), now).await?;
         // A browser remembers Basic credentials, and sends them with another site's form.
-        if request.headers.contains_key(header::ORIGIN) && !is_own_page(request) {
+        if request.headers.contains_key(header::ORIGIN) && !is_same_origin(request) {
             return Err(forbidden("the request comes from another site"));
         }
         return Ok(of_person(user));
     }
     let Some(user) = browser::signed_in_user(request, now).await? else {
-        return Err(
-            Refusal::new(Code::NoToken, "sign in, or send an access token with a grantry.* scope").into()
-        );
+        return Err(Refusal::new(
+            ErrorCode::NoToken,
+            "sign in, or send an access token with a grantry.* scope",
+        )
+        .into());
     };
-    if request.method != Method::GET && !is_own_page(request) {
+    if request.method != Method::GET && !is_same_origin(request) {
         return Err(forbidden(
             "a write with a cookie must come from this server's own pages, or send X-Requested-With",
         ));
@@ -96,7 +98,7 @@ async fn identify(request: &Request, access: Access) -> Result<Principal, Proble
 }
 
 /// No other site can forge the first two headers, or add the third without a preflight that would fail.
-fn is_own_page(request: &Request) -> bool {
+fn is_same_origin(request: &Request) -> bool {
     let text = |name: &str| request.headers.get(name).map(|value| value.to_str().unwrap_or_default());
     let own =
         url::Url::parse(request.engine().issuer().as_str()).map(|url| url.origin().ascii_serialization());

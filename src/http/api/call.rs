@@ -8,30 +8,30 @@ use serde::de::DeserializeOwned;
 use super::access::Principal;
 use crate::{
     admin::AdminError,
-    http::{reply::Problem, request::Request},
+    http::{reply::HttpError, request::Request},
     identity::User,
-    model::{Client, without_values},
+    model::{Client, redact_json_error},
     oauth::{Engine, Refusal},
-    reconcile::Live,
+    reconcile::LiveEngine,
     telemetry::Actor,
 };
 
-pub struct Call {
+pub struct ApiCall {
     pub request: Request,
     /// What stands for the path's placeholder.
-    pub value: String,
+    pub path_parameter: String,
     pub principal: Principal,
 }
 
 /// What is left of a call while its reply is written. It does not count in `limits.concurrent_requests`, so
 /// slow readers take nobody's place.
-pub struct Viewer {
+pub struct ListContext {
     pub engine: Arc<Engine>,
     pub principal: Principal,
     pub actor: Actor,
 }
 
-impl Viewer {
+impl ListContext {
     pub fn user(&self) -> Option<&User> {
         self.principal.user.as_ref()
     }
@@ -41,22 +41,22 @@ impl Viewer {
 pub struct Paging {
     pub after: i64,
     pub limit: usize,
-    text: String,
+    search: String,
 }
 
 /// A page of a list that only grows at one end.
-pub struct Recent {
+pub struct NewestFirstPaging {
     pub before: i64,
     pub limit: u64,
-    pub text: Option<String>,
+    pub search: Option<String>,
 }
 
-impl Call {
+impl ApiCall {
     pub fn engine(&self) -> &Engine {
         self.request.engine()
     }
 
-    pub fn live(&self) -> &Live {
+    pub fn live(&self) -> &LiveEngine {
         self.request.live()
     }
 
@@ -69,8 +69,8 @@ impl Call {
         Actor { through, ..self.request.caller().as_actor(self.principal.name(), "api") }
     }
 
-    pub fn into_viewer(self) -> Viewer {
-        Viewer { actor: self.actor(), engine: self.request.into_engine(), principal: self.principal }
+    pub fn into_list_context(self) -> ListContext {
+        ListContext { actor: self.actor(), engine: self.request.into_engine(), principal: self.principal }
     }
 
     /// A query parameter that is `true` or `false`. One that is misspelt or has no value is refused, since a
@@ -78,7 +78,7 @@ impl Call {
     pub fn flag(&self, name: &str) -> Result<Option<bool>, Refusal> {
         let query = self.request.query();
         let invalid = || Refusal::invalid_request(format!("{name} must be true or false"));
-        if let Some(mistake) = query.mistake_with(name) {
+        if let Some(mistake) = query.hint_for_missing(name) {
             return Err(Refusal::invalid_request(mistake));
         }
         if self.request.query_has_bare(name) {
@@ -88,17 +88,17 @@ impl Call {
     }
 
     pub fn id(&self) -> Result<i64, AdminError> {
-        self.value.parse().map_err(|_| AdminError::NotFound("id"))
+        self.path_parameter.parse().map_err(|_| AdminError::NotFound("id"))
     }
 
-    pub async fn json<T: DeserializeOwned>(&mut self) -> Result<T, Problem> {
+    pub async fn json<T: DeserializeOwned>(&mut self) -> Result<T, HttpError> {
         let limits = self.engine().settings().limits;
         let (key, limit) = if self.principal.is_admin {
             ("admin_body", limits.admin_body)
         } else {
             ("request_body", limits.request_body)
         };
-        parse(&self.request.body(key, limit).await?)
+        parse_json(&self.request.body(key, limit).await?)
     }
 
     fn number(&self, name: &str) -> Result<Option<i64>, Refusal> {
@@ -111,33 +111,33 @@ impl Call {
         Ok(Paging {
             after: self.number("after")?.unwrap_or(0),
             limit: self.number("limit")?.and_then(|limit| usize::try_from(limit).ok()).unwrap_or(usize::MAX),
-            text: self.request.query().get("q")?.unwrap_or_default().to_lowercase(),
+            search: self.request.query().get("q")?.unwrap_or_default().to_lowercase(),
         })
     }
 
-    pub fn recent(&self) -> Result<Recent, Refusal> {
-        Ok(Recent {
+    pub fn newest_first_paging(&self) -> Result<NewestFirstPaging, Refusal> {
+        Ok(NewestFirstPaging {
             before: self.number("before")?.unwrap_or(i64::MAX),
             limit: self.number("limit")?.unwrap_or(100).min(1000).unsigned_abs(),
-            text: self.request.query().get("q")?.map(|text| text.trim().to_owned()),
+            search: self.request.query().get("q")?.map(|text| text.trim().to_owned()),
         })
     }
 }
 
 impl Paging {
     /// Whether the search finds an item of this name.
-    pub fn finds(&self, name: &str) -> bool {
-        self.text.is_empty() || name.to_lowercase().contains(&self.text)
+    pub fn matches(&self, name: &str) -> bool {
+        self.search.is_empty() || name.to_lowercase().contains(&self.search)
     }
 
-    pub fn finds_client(&self, client: &Client) -> bool {
-        self.finds(&client.client_id) || self.finds(client.display_name())
+    pub fn matches_client(&self, client: &Client) -> bool {
+        self.matches(&client.client_id) || self.matches(client.display_name())
     }
 }
 
-pub fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, Problem> {
+pub fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T, HttpError> {
     let malformed = |cause: String| {
-        Problem::of_request(
+        HttpError::invalid_request(
             StatusCode::BAD_REQUEST,
             format!("the body is not the JSON that is expected: {cause}"),
         )
@@ -148,7 +148,7 @@ pub fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, Problem> {
         return Err(malformed("it is not an object".into()));
     }
     serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_slice(&body))
-        .map_err(|error| malformed(format!("at {}: {}", error.path(), without_values(error.inner()))))
+        .map_err(|error| malformed(format!("at {}: {}", error.path(), redact_json_error(error.inner()))))
         .and_then(|value| {
             serde_json::from_slice::<serde::de::IgnoredAny>(&body)
                 .map(|_| value)

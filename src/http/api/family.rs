@@ -6,8 +6,8 @@ use warp::reply::Response;
 
 use crate::{
     admin::AdminError,
-    http::reply::{self, Problem},
-    oauth::{Code, Refusal},
+    http::reply::{self, HttpError},
+    oauth::{ErrorCode, Refusal},
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,14 +29,14 @@ impl Family {
         }
     }
 
-    pub fn reply(self, mut problem: Problem) -> Response {
+    pub fn reply(self, mut problem: HttpError) -> Response {
         let description = problem.refusal.description.as_str();
         let body = match self {
             Self::Admin => json!({"error": "Error", "error_description": description}),
             Self::Management => json!({"status": "error", "description": description}),
             Self::Grants | Self::Registration => problem.body(),
         };
-        let is_misuse = matches!(&problem.refusal.code, Code::Other(code) if [MISSING, CONFLICT].contains(&code.as_str()));
+        let is_misuse = matches!(&problem.refusal.code, ErrorCode::Other(code) if [UNKNOWN_ITEM, CONFLICT].contains(&code.as_str()));
         match (self, problem.status) {
             (Self::Management | Self::Registration, _) if is_misuse => {
                 problem.status = StatusCode::BAD_REQUEST
@@ -46,7 +46,7 @@ impl Family {
             }
             _ => {}
         }
-        let mut response = problem.attach(reply::json(&body));
+        let mut response = problem.attach_to(reply::json(&body));
         if self == Self::Management && response.status() == StatusCode::UNAUTHORIZED {
             response.headers_mut().insert(header::WWW_AUTHENTICATE, reply::UTF8_BASIC_CHALLENGE);
         }
@@ -60,21 +60,21 @@ impl Family {
     }
 }
 
-const MISSING: &str = "unknown_item";
+const UNKNOWN_ITEM: &str = "unknown_item";
 const CONFLICT: &str = "conflict";
 
-impl From<AdminError> for Problem {
+impl From<AdminError> for HttpError {
     fn from(error: AdminError) -> Self {
         let (status, code) = match error {
             AdminError::Backend(error) => return Refusal::from(error).into(),
-            AdminError::Scratch(_) => return Refusal::server_error(error).into(),
+            AdminError::Io(_) => return Refusal::server_error(error).into(),
             AdminError::Invalid(_)
             | AdminError::InvalidRedirect(_)
             | AdminError::Banned(_)
-            | AdminError::Unfetched(..) => (StatusCode::BAD_REQUEST, Code::InvalidRequest),
-            AdminError::NotFound(_) => (StatusCode::NOT_FOUND, Code::Other(MISSING.into())),
-            AdminError::NotYours(_) => (StatusCode::FORBIDDEN, Code::AccessDenied),
-            AdminError::Conflict(_) => (StatusCode::CONFLICT, Code::Other(CONFLICT.into())),
+            | AdminError::FetchFailed(..) => (StatusCode::BAD_REQUEST, ErrorCode::InvalidRequest),
+            AdminError::NotFound(_) => (StatusCode::NOT_FOUND, ErrorCode::Other(UNKNOWN_ITEM.into())),
+            AdminError::NotOwner(_) => (StatusCode::FORBIDDEN, ErrorCode::AccessDenied),
+            AdminError::Conflict(_) => (StatusCode::CONFLICT, ErrorCode::Other(CONFLICT.into())),
         };
         Self { status, refusal: Refusal::new(code, error.to_string()) }
     }

@@ -6,20 +6,20 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{
-    access::Access,
-    call::Call,
-    list::{self, Envelope},
-    operation::Operation,
+    access::ApiAccess,
+    call::ApiCall,
+    list::{self, ListEnvelope},
+    operation::ApiOperation,
 };
 use crate::{
-    admin::holdings::{self, Held, Pages},
-    http::{reply, route::Outcome},
-    model::{Attribute, MASK, Timestamp, TokenKind},
-    store::{HeldToken, Holding},
+    admin::holdings::{self, ActiveGrant, IdPages},
+    http::{reply, route::HandlerResult},
+    model::{GrantAttribute, MASK, Timestamp, TokenKind},
+    store::{LiveToken, UserItemKind},
 };
 
 /// The account page's paths are served whatever `server.compat` says.
-pub fn operations() -> Vec<Operation> {
+pub fn operations() -> Vec<ApiOperation> {
     const EDIT: &str = "Switch a grant off or on, or change its attributes";
     let paths = [
         ("/mga/sps/mga/user/mgmt/grant", "/mga/sps/mga/user/mgmt/grant/{grantId}"),
@@ -27,10 +27,13 @@ pub fn operations() -> Vec<Operation> {
     ];
     let operations = paths.map(|(all, one)| {
         [
-            Operation::new(Method::GET, all, Access::User, "List the user's grants", list).gives::<Grants>(),
-            Operation::new(Method::GET, one, Access::User, "Read a grant", read).gives::<Grant>(),
-            Operation::new(Method::PUT, one, Access::User, EDIT, edit).takes::<GrantEdit>().gives::<Grant>(),
-            Operation::new(Method::DELETE, one, Access::User, "End a grant and its tokens", delete),
+            ApiOperation::new(Method::GET, all, ApiAccess::User, "List the user's grants", list)
+                .gives::<GrantListBody>(),
+            ApiOperation::new(Method::GET, one, ApiAccess::User, "Read a grant", read).gives::<GrantBody>(),
+            ApiOperation::new(Method::PUT, one, ApiAccess::User, EDIT, edit)
+                .takes::<GrantEdit>()
+                .gives::<GrantBody>(),
+            ApiOperation::new(Method::DELETE, one, ApiAccess::User, "End a grant and its tokens", delete),
         ]
     });
     operations.into_iter().flatten().collect()
@@ -38,20 +41,20 @@ pub fn operations() -> Vec<Operation> {
 
 // Describes the list, which is streamed.
 #[derive(Serialize, JsonSchema)]
-struct Grants {
-    grants: Vec<Grant>,
+struct GrantListBody {
+    grants: Vec<GrantBody>,
     username: String,
 }
 
 #[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
-struct Grant {
+struct GrantBody {
     id: String,
     is_enabled: bool,
     client_id: String,
     client_name: String,
     tokens: Vec<GrantToken>,
-    attributes: Vec<Attribute>,
+    attributes: Vec<GrantAttribute>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -80,10 +83,10 @@ struct AttributeEdit {
     value: String,
 }
 
-impl From<Held> for Grant {
-    fn from(Held { grant, client, tokens }: Held) -> Self {
-        let mask = |attribute: Attribute| {
-            if attribute.sensitive { Attribute { value: MASK.into(), ..attribute } } else { attribute }
+impl From<ActiveGrant> for GrantBody {
+    fn from(ActiveGrant { grant, client, tokens }: ActiveGrant) -> Self {
+        let mask = |attribute: GrantAttribute| {
+            if attribute.sensitive { GrantAttribute { value: MASK.into(), ..attribute } } else { attribute }
         };
         let mut tokens: Vec<_> = tokens.iter().filter(|token| token.kind != TokenKind::Id).collect();
         tokens.sort_by_key(|token| token.kind != TokenKind::Refresh);
@@ -98,8 +101,8 @@ impl From<Held> for Grant {
     }
 }
 
-impl From<&HeldToken> for GrantToken {
-    fn from(HeldToken { kind, claims, used_at, .. }: &HeldToken) -> Self {
+impl From<&LiveToken> for GrantToken {
+    fn from(LiveToken { kind, claims, used_at, .. }: &LiveToken) -> Self {
         let date = |time: Timestamp| time.format("%Y-%m-%dT%H:%M:%SZ");
         let (r#type, sub_type) = if *kind == TokenKind::Refresh {
             ("authorization_grant", "refresh_token")
@@ -117,14 +120,15 @@ impl From<&HeldToken> for GrantToken {
     }
 }
 
-async fn list(call: Call) -> Outcome {
+async fn list(call: ApiCall) -> HandlerResult {
     let username = json!(call.user().map_or(call.principal.name(), |user| &user.username));
-    let envelope = Envelope { start: r#"{"grants":["#.into(), end: format!(r#"],"username":{username}}}"#) };
-    list::within(envelope, call, |viewer, mut list| async move {
-        let mut pages = Pages::all(Holding::Grants);
+    let envelope =
+        ListEnvelope { start: r#"{"grants":["#.into(), end: format!(r#"],"username":{username}}}"#) };
+    list::array_in_envelope(envelope, call, |viewer, mut list| async move {
+        let mut pages = IdPages::all(UserItemKind::Grants);
         while let Some(ids) = pages.next(&viewer.engine, viewer.user()).await? {
-            for held in holdings::grants(&viewer.engine, viewer.user(), &ids).await? {
-                let grant = Grant::from(held);
+            for held in holdings::active_grants(&viewer.engine, viewer.user(), &ids).await? {
+                let grant = GrantBody::from(held);
                 if !grant.tokens.is_empty() {
                     list.push(grant).await?;
                 }
@@ -135,23 +139,32 @@ async fn list(call: Call) -> Outcome {
     .await
 }
 
-async fn read(call: Call) -> Outcome {
-    Ok(reply::json(&Grant::from(holdings::grant(call.engine(), call.user(), &call.value).await?)))
-}
-
-async fn edit(mut call: Call) -> Outcome {
-    let GrantEdit { is_enabled, attributes } = call.json().await?;
-    let attributes: Vec<_> =
-        attributes.into_iter().flatten().map(|attribute| (attribute.name, attribute.value)).collect();
-    Ok(reply::json(&Grant::from(
-        holdings::edit_grant(call.engine(), call.user(), &call.value, is_enabled, &attributes, &call.actor())
-            .await?,
+async fn read(call: ApiCall) -> HandlerResult {
+    Ok(reply::json(&GrantBody::from(
+        holdings::find_grant(call.engine(), call.user(), &call.path_parameter).await?,
     )))
 }
 
-async fn delete(call: Call) -> Outcome {
-    let held = holdings::grant(call.engine(), call.user(), &call.value).await?;
-    let event = held.event(call.engine(), &call.actor(), "grant.revoke");
-    call.engine().services.store.recording([event]).revoke_grant(held.grant.id).await?;
+async fn edit(mut call: ApiCall) -> HandlerResult {
+    let GrantEdit { is_enabled, attributes } = call.json().await?;
+    let attributes: Vec<_> =
+        attributes.into_iter().flatten().map(|attribute| (attribute.name, attribute.value)).collect();
+    Ok(reply::json(&GrantBody::from(
+        holdings::edit_grant(
+            call.engine(),
+            call.user(),
+            &call.path_parameter,
+            is_enabled,
+            &attributes,
+            &call.actor(),
+        )
+        .await?,
+    )))
+}
+
+async fn delete(call: ApiCall) -> HandlerResult {
+    let held = holdings::find_grant(call.engine(), call.user(), &call.path_parameter).await?;
+    let event = held.audit_event(call.engine(), &call.actor(), "grant.revoke");
+    call.engine().services.store.with_audit_events([event]).revoke_grant(held.grant.id).await?;
     Ok(reply::empty(StatusCode::OK))
 }

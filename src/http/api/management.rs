@@ -6,30 +6,30 @@ use http::Method;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{access::Access, call::Call, list, operation::Operation};
+use super::{access::ApiAccess, call::ApiCall, list, operation::ApiOperation};
 use crate::{
     admin::{
-        self, AdminError, Edit,
-        clients::{self, ByName, client_of},
+        self, AdminError, RegistryEdit,
+        clients::{self, NamedClientAction, client_of},
         disclosure::Disclosure,
     },
-    http::{reply, route::Outcome},
-    model::{Kind, Record, Words},
+    http::{reply, route::HandlerResult},
+    model::{ObjectKind, Record, WordSet},
     oauth::{Engine, split_scopes},
     policy::check_name,
 };
 
-pub fn operations() -> Vec<Operation> {
+pub fn operations() -> Vec<ApiOperation> {
     const SCOPE: &str = "/management/scope";
     const CLIENTS: &str = "/management/clients";
     const ONE: &str = "/management/clients/{client_name}";
-    const ADMIN: Access = Access::Management;
+    const ADMIN: ApiAccess = ApiAccess::Management;
     vec![
-        Operation::new(Method::GET, SCOPE, ADMIN, "List all scopes", list_scopes).gives::<ScopeList>(),
-        Operation::new(Method::POST, SCOPE, ADMIN, "Add scopes, and list those that were new", add_scopes)
+        ApiOperation::new(Method::GET, SCOPE, ADMIN, "List all scopes", list_scopes).gives::<ScopeList>(),
+        ApiOperation::new(Method::POST, SCOPE, ADMIN, "Add scopes, and list those that were new", add_scopes)
             .takes::<ScopeList>()
             .gives::<ScopeList>(),
-        Operation::new(
+        ApiOperation::new(
             Method::PATCH,
             SCOPE,
             ADMIN,
@@ -38,24 +38,25 @@ pub fn operations() -> Vec<Operation> {
         )
         .takes::<ScopeList>()
         .gives::<ScopeList>(),
-        Operation::new(Method::GET, CLIENTS, ADMIN, "List all clients", list).gives::<Vec<Service>>(),
-        Operation::new(Method::POST, CLIENTS, ADMIN, "Register a client", create)
-            .takes::<NewService>()
-            .gives::<Service>(),
-        Operation::new(Method::GET, ONE, ADMIN, "Read a client", read).gives::<Service>(),
-        Operation::new(Method::PUT, ONE, ADMIN, "Set a client's scopes, or register it", put)
+        ApiOperation::new(Method::GET, CLIENTS, ADMIN, "List all clients", list)
+            .gives::<Vec<ServiceClient>>(),
+        ApiOperation::new(Method::POST, CLIENTS, ADMIN, "Register a client", create)
+            .takes::<NewServiceClient>()
+            .gives::<ServiceClient>(),
+        ApiOperation::new(Method::GET, ONE, ADMIN, "Read a client", read).gives::<ServiceClient>(),
+        ApiOperation::new(Method::PUT, ONE, ADMIN, "Set a client's scopes, or register it", put)
             .takes::<ScopeList>()
-            .gives::<Service>(),
-        Operation::new(
+            .gives::<ServiceClient>(),
+        ApiOperation::new(
             Method::PATCH,
             ONE,
             ADMIN,
             "Give a client a new id and secret, which ends its tokens",
             rekey,
         )
-        .gives::<Service>(),
-        Operation::new(Method::DELETE, ONE, ADMIN, "Delete a client and its tokens", delete)
-            .gives::<Success>(),
+        .gives::<ServiceClient>(),
+        ApiOperation::new(Method::DELETE, ONE, ADMIN, "Delete a client and its tokens", delete)
+            .gives::<SuccessBody>(),
     ]
 }
 
@@ -66,14 +67,14 @@ struct ScopeList {
 }
 
 #[derive(Deserialize, JsonSchema)]
-struct NewService {
+struct NewServiceClient {
     client_name: String,
     /// Separated by spaces.
     scope: String,
 }
 
 #[derive(Serialize, JsonSchema)]
-struct Service {
+struct ServiceClient {
     client_name: String,
     client_id: String,
     /// Null for a client in a file, and with `reveal_secrets: false` unless it is new.
@@ -82,29 +83,33 @@ struct Service {
 }
 
 #[derive(Serialize, JsonSchema)]
-struct Success {
+struct SuccessBody {
     status: &'static str,
 }
 
-impl Service {
-    fn of(engine: &Engine, record: &Record, disclosure: Disclosure) -> Result<Self, AdminError> {
-        let client = client_of(record).ok_or(AdminError::no_such(Kind::Client))?;
+impl ServiceClient {
+    fn from_record(engine: &Engine, record: &Record, disclosure: Disclosure) -> Result<Self, AdminError> {
+        let client = client_of(record).ok_or(AdminError::not_found(ObjectKind::Client))?;
         Ok(Self {
             client_name: client.display_name().to_owned(),
             client_id: client.client_id.clone(),
-            client_secret: disclosure.secret_of(engine, record)?,
+            client_secret: disclosure.reveal(engine, record)?,
             scope: client.scopes.iter().map(String::as_str).collect::<Vec<_>>().join(" "),
         })
     }
 }
 
-async fn list_scopes(call: Call) -> Outcome {
-    let names =
-        call.engine().registry.records.all(Kind::Scope).map(|record| record.declared.declaration.key().1);
+async fn list_scopes(call: ApiCall) -> HandlerResult {
+    let names = call
+        .engine()
+        .registry
+        .records
+        .all(ObjectKind::Scope)
+        .map(|record| record.declared.declaration.key().1);
     Ok(reply::json(&ScopeList { scope: names.collect::<Vec<_>>().join(" ") }))
 }
 
-async fn named_scopes(call: &mut Call) -> Result<Vec<String>, crate::http::reply::Problem> {
+async fn scopes_in_body(call: &mut ApiCall) -> Result<Vec<String>, crate::http::reply::HttpError> {
     let names = split_scopes(&call.json::<ScopeList>().await?.scope);
     if names.is_empty() {
         Err(AdminError::Invalid("`scope` names no scope".into()).into())
@@ -113,26 +118,26 @@ async fn named_scopes(call: &mut Call) -> Result<Vec<String>, crate::http::reply
     }
 }
 
-async fn add_scopes(mut call: Call) -> Outcome {
-    let names = named_scopes(&mut call).await?;
+async fn add_scopes(mut call: ApiCall) -> HandlerResult {
+    let names = scopes_in_body(&mut call).await?;
     Ok(reply::json(&ScopeList {
         scope: admin::scopes::add(call.live(), &call.actor(), &names).await?.join(" "),
     }))
 }
 
-async fn remove_scopes(mut call: Call) -> Outcome {
-    let names = named_scopes(&mut call).await?;
+async fn remove_scopes(mut call: ApiCall) -> HandlerResult {
+    let names = scopes_in_body(&mut call).await?;
     Ok(reply::json(&ScopeList {
         scope: admin::scopes::remove(call.live(), &call.actor(), &names).await?.join(" "),
     }))
 }
 
-async fn list(call: Call) -> Outcome {
-    let records: Vec<_> = call.engine().registry.records.all(Kind::Client).cloned().collect();
-    let disclosure = Disclosure::of_secrets(call.engine(), &call.actor(), &records).await?;
+async fn list(call: ApiCall) -> HandlerResult {
+    let records: Vec<_> = call.engine().registry.records.all(ObjectKind::Client).cloned().collect();
+    let disclosure = Disclosure::for_clients(call.engine(), &call.actor(), &records).await?;
     list::array(call, |viewer, mut list| async move {
         for record in records {
-            list.push(Service::of(&viewer.engine, &record, disclosure)?).await?;
+            list.push(ServiceClient::from_record(&viewer.engine, &record, disclosure)?).await?;
         }
         Ok(list)
     })
@@ -140,18 +145,18 @@ async fn list(call: Call) -> Outcome {
 }
 
 /// Answers with a client whose secret this request did not set.
-async fn show_stored(call: &Call, record: &Arc<Record>) -> Outcome {
-    let disclosure = Disclosure::of_secrets(call.engine(), &call.actor(), slice::from_ref(record)).await?;
-    Ok(reply::json(&Service::of(call.engine(), record, disclosure)?))
+async fn show_stored(call: &ApiCall, record: &Arc<Record>) -> HandlerResult {
+    let disclosure = Disclosure::for_clients(call.engine(), &call.actor(), slice::from_ref(record)).await?;
+    Ok(reply::json(&ServiceClient::from_record(call.engine(), record, disclosure)?))
 }
 
-async fn read(call: Call) -> Outcome {
-    let record =
-        clients::called(call.engine(), &call.value, true)?.ok_or(AdminError::no_such(Kind::Client))?;
+async fn read(call: ApiCall) -> HandlerResult {
+    let record = clients::find_by_display_name(call.engine(), &call.path_parameter, true)?
+        .ok_or(AdminError::not_found(ObjectKind::Client))?;
     show_stored(&call, record).await
 }
 
-async fn change(call: &Call, name: &str, action: ByName<'_>) -> Outcome {
+async fn change(call: &ApiCall, name: &str, action: NamedClientAction<'_>) -> HandlerResult {
     if let Some(finding) = check_name("client_name", name) {
         return Err(AdminError::Invalid(finding.message).into());
     }
@@ -159,31 +164,33 @@ async fn change(call: &Call, name: &str, action: ByName<'_>) -> Outcome {
     if !is_new {
         return show_stored(call, &record).await;
     }
-    Ok(reply::json(&Service::of(call.engine(), &record, Disclosure::OF_NEW_SECRET)?))
+    Ok(reply::json(&ServiceClient::from_record(call.engine(), &record, Disclosure::FOR_NEW_SECRET)?))
 }
 
-fn words(scope: &str) -> Words {
+fn scope_set(scope: &str) -> WordSet {
     split_scopes(scope).into_iter().collect()
 }
 
-async fn create(mut call: Call) -> Outcome {
-    let NewService { client_name, scope } = call.json().await?;
-    change(&call, &client_name, ByName::Create(&words(&scope))).await
+async fn create(mut call: ApiCall) -> HandlerResult {
+    let NewServiceClient { client_name, scope } = call.json().await?;
+    change(&call, &client_name, NamedClientAction::Create(&scope_set(&scope))).await
 }
 
-async fn put(mut call: Call) -> Outcome {
+async fn put(mut call: ApiCall) -> HandlerResult {
     let ScopeList { scope } = call.json().await?;
-    change(&call, &call.value, ByName::SetScopes(&words(&scope))).await
+    change(&call, &call.path_parameter, NamedClientAction::SetScopes(&scope_set(&scope))).await
 }
 
-async fn rekey(call: Call) -> Outcome {
-    change(&call, &call.value, ByName::Rekey).await
+async fn rekey(call: ApiCall) -> HandlerResult {
+    change(&call, &call.path_parameter, NamedClientAction::Rekey).await
 }
 
-async fn delete(call: Call) -> Outcome {
+async fn delete(call: ApiCall) -> HandlerResult {
     let found = |engine: &Engine| {
-        clients::called(engine, &call.value, true)?.cloned().ok_or(AdminError::no_such(Kind::Client))
+        clients::find_by_display_name(engine, &call.path_parameter, true)?
+            .cloned()
+            .ok_or(AdminError::not_found(ObjectKind::Client))
     };
-    admin::write(call.live(), &call.actor(), |engine| Ok(vec![Edit::Delete(found(engine)?)])).await?;
-    Ok(reply::json(&Success { status: "success" }))
+    admin::write(call.live(), &call.actor(), |engine| Ok(vec![RegistryEdit::Delete(found(engine)?)])).await?;
+    Ok(reply::json(&SuccessBody { status: "success" }))
 }

@@ -16,15 +16,15 @@ use std::sync::LazyLock;
 use http::Method;
 use warp::{Filter, path::FullPath, reply::Response};
 
-use self::{call::Call, family::Family, operation::Operation};
+use self::{call::ApiCall, family::Family, operation::ApiOperation};
 use super::{
-    cors::{self, Readers},
+    cors::{self, CorsPolicy},
     dispatch::not_found,
     request::{Request, request},
-    route::{Outcome, Routes, other_method},
+    route::{HandlerResult, Routes, other_method},
 };
 
-static OPERATIONS: LazyLock<Vec<Operation>> = LazyLock::new(|| {
+static OPERATIONS: LazyLock<Vec<ApiOperation>> = LazyLock::new(|| {
     [admin::operations(), management::operations(), grants::operations(), registration::operations()]
         .into_iter()
         .flatten()
@@ -39,7 +39,8 @@ pub fn routes() -> Routes {
             match Family::of(path.as_str()) {
                 // Applications in a browser register themselves too. No cookie counts there.
                 Some(family @ Family::Registration) => {
-                    cors::permit(request, Readers::Anybody, |request| respond(family, path, request)).await
+                    cors::permit(request, CorsPolicy::AnyOrigin, |request| respond(family, path, request))
+                        .await
                 }
                 Some(family) => respond(family, path, request).await,
                 None => not_found().into(),
@@ -65,7 +66,7 @@ async fn respond(family: Family, path: FullPath, request: Request) -> Response {
     outcome.unwrap_or_else(|problem| family.reply(problem))
 }
 
-async fn perform(operation: &Operation, value: String, request: Request) -> Outcome {
-    let principal = access::admit(&request, operation.access).await?;
-    (operation.handler)(Call { request, value, principal }).await
+async fn perform(operation: &ApiOperation, value: String, request: Request) -> HandlerResult {
+    let principal = access::authorize(&request, operation.access).await?;
+    (operation.handler)(ApiCall { request, path_parameter: value, principal }).await
 }

@@ -4,13 +4,16 @@ use http::StatusCode;
 use schemars::{SchemaGenerator, generate::SchemaSettings};
 use serde_json::{Value, json};
 
-use super::{OPERATIONS, access::Access, call::Call, family::Family, operation::Operation};
+use super::{OPERATIONS, access::ApiAccess, call::ApiCall, family::Family, operation::ApiOperation};
 use crate::{
-    http::{paths::published_path, reply, route::Outcome},
-    oauth::{Engine, authorize::PushedRequest, bearer::TokenInfo, device::DeviceAuthorization, token::Reply},
+    http::{paths::published_path, reply, route::HandlerResult},
+    oauth::{
+        Engine, authorize::PushedRequestResponse, bearer::TokenInfo, device::DeviceAuthorization,
+        token::TokenReply,
+    },
 };
 
-pub async fn serve(call: Call) -> Outcome {
+pub async fn serve(call: ApiCall) -> HandlerResult {
     Ok(reply::public_json(&document(call.engine())))
 }
 
@@ -59,24 +62,28 @@ fn responses(status: StatusCode, schema: Option<impl serde::Serialize>, family: 
     json!({status.as_str(): success, "4XX": error("Refused; the body says why."), "5XX": error("The server or its database failed.")})
 }
 
-fn describe(operation: &Operation, requests: &mut SchemaGenerator, replies: &mut SchemaGenerator) -> Value {
+fn describe(
+    operation: &ApiOperation,
+    requests: &mut SchemaGenerator,
+    replies: &mut SchemaGenerator,
+) -> Value {
     let family = Family::of(operation.path).unwrap_or(Family::Admin);
     let placeholder = operation.path.split_once('{').and_then(|(_, rest)| rest.split('}').next()).map(|name| {
         json!({"name": name, "in": "path", "required": true, "schema": {"type": if name == "id" { "integer" } else { "string" }}})
     });
     let query = operation.query.iter().map(|(name, kind, description)| json!({"name": name, "in": "query", "description": description, "schema": {"type": kind}}));
     let (who, security) = match operation.access {
-        Access::Open if family == Family::Registration => (
+        ApiAccess::Open if family == Family::Registration => (
             "Whom server.registration admits; afterwards, the registration access token.",
             json!([{"bearer": []}, {}]),
         ),
-        Access::Open => ("Anybody.", json!([])),
-        Access::User => (
+        ApiAccess::Open => ("Anybody.", json!([])),
+        ApiAccess::User => (
             "A signed-in browser, or a token with grantry.account or grantry.admin.",
             json!([{"bearer": []}]),
         ),
-        Access::Admin => ("An admin's browser, or a token with grantry.admin.", json!([{"bearer": []}])),
-        Access::Management => (
+        ApiAccess::Admin => ("An admin's browser, or a token with grantry.admin.", json!([{"bearer": []}])),
+        ApiAccess::Management => (
             "A local admin by Basic, an admin's browser, or a token with grantry.admin.",
             json!([{"basic": []}, {"bearer": []}]),
         ),
@@ -112,7 +119,7 @@ fn protocol(replies: &mut SchemaGenerator) -> Vec<(&'static str, String, Value)>
         described
     };
     let (tokens, info) =
-        (json!(replies.subschema_for::<Reply>()), json!(replies.subschema_for::<TokenInfo>()));
+        (json!(replies.subschema_for::<TokenReply>()), json!(replies.subschema_for::<TokenInfo>()));
     let with_member = |name: &str, kind: &str| json!({"type": "object", "required": [name], "properties": {name: {"type": kind}}});
     let (activity, claims) = (with_member("active", "boolean"), with_member("sub", "string"));
     let token = with_form(
@@ -122,7 +129,7 @@ fn protocol(replies: &mut SchemaGenerator) -> Vec<(&'static str, String, Value)>
     );
     let revoke = with_form("Revoke a token", "token token_type_hint", None);
     let (pushed, codes) = (
-        json!(replies.subschema_for::<PushedRequest>()),
+        json!(replies.subschema_for::<PushedRequestResponse>()),
         json!(replies.subschema_for::<DeviceAuthorization>()),
     );
     let mut push = with_form(

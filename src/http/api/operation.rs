@@ -3,55 +3,55 @@ use http::{Method, StatusCode};
 use percent_encoding::percent_decode_str;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 
-use super::{access::Access, call::Call};
-use crate::http::route::Outcome;
+use super::{access::ApiAccess, call::ApiCall};
+use crate::http::route::HandlerResult;
 
-pub type Describe = fn(&mut SchemaGenerator) -> Schema;
+pub type SchemaFn = fn(&mut SchemaGenerator) -> Schema;
 
 /// A query parameter: its name, its JSON type and what it does.
-pub type Query = (&'static str, &'static str, &'static str);
+pub type QueryParameter = (&'static str, &'static str, &'static str);
 
-pub const PAGING: &[Query] = &[
+pub const PAGING: &[QueryParameter] = &[
     ("limit", "integer", "The most items to give. Default: all."),
     ("after", "integer", "Only items with a higher id."),
     ("q", "string", "Only items whose names hold this text, in any case."),
 ];
 
 /// For a list that can hold secrets or the values of tokens.
-pub const PAGING_AND_REVEAL: &[Query] = &[
+pub const PAGING_AND_REVEAL: &[QueryParameter] = &[
     PAGING[0],
     PAGING[1],
     PAGING[2],
     ("reveal", "boolean", "With false, secrets and the values of tokens are null. Default: true."),
 ];
 
-pub const NEWEST_FIRST: &[Query] = &[
+pub const NEWEST_FIRST: &[QueryParameter] = &[
     ("limit", "integer", "The most items to give, up to 1000. Default: 100."),
     ("before", "integer", "Only items with a lower id."),
     ("q", "string", "Only items with this text."),
 ];
 
-pub struct Operation {
+pub struct ApiOperation {
     pub method: Method,
     /// One of its segments may be a `{placeholder}`.
     pub path: &'static str,
-    pub access: Access,
+    pub access: ApiAccess,
     pub summary: &'static str,
-    pub query: &'static [Query],
-    pub takes: Option<Describe>,
+    pub query: &'static [QueryParameter],
+    pub takes: Option<SchemaFn>,
     /// `None` for an empty body.
-    pub gives: Option<Describe>,
+    pub gives: Option<SchemaFn>,
     pub status: StatusCode,
-    pub handler: Box<dyn Fn(Call) -> BoxFuture<'static, Outcome> + Send + Sync>,
+    pub handler: Box<dyn Fn(ApiCall) -> BoxFuture<'static, HandlerResult> + Send + Sync>,
 }
 
-impl Operation {
-    pub fn new<Handling: Future<Output = Outcome> + Send + 'static>(
+impl ApiOperation {
+    pub fn new<Handling: Future<Output = HandlerResult> + Send + 'static>(
         method: Method,
         path: &'static str,
-        access: Access,
+        access: ApiAccess,
         summary: &'static str,
-        handler: impl Fn(Call) -> Handling + Send + Sync + 'static,
+        handler: impl Fn(ApiCall) -> Handling + Send + Sync + 'static,
     ) -> Self {
         let handler = Box::new(move |call| Box::pin(handler(call)) as BoxFuture<'static, _>);
         Self {
@@ -75,7 +75,7 @@ impl Operation {
         Self { gives: Some(SchemaGenerator::subschema_for::<T>), ..self }
     }
 
-    pub fn with_query(self, query: &'static [Query]) -> Self {
+    pub fn with_query(self, query: &'static [QueryParameter]) -> Self {
         Self { query, ..self }
     }
 

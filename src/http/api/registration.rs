@@ -7,9 +7,9 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde_json::json;
 
 use super::{
-    access::Access,
-    call::{Call, parse},
-    operation::Operation,
+    access::ApiAccess,
+    call::{ApiCall, parse_json},
+    operation::ApiOperation,
 };
 use crate::{
     admin::{
@@ -20,34 +20,34 @@ use crate::{
     },
     config::RegistrationMode,
     http::{
-        reply::{self, Problem},
-        route::Outcome,
+        reply::{self, HttpError},
+        route::HandlerResult,
     },
-    model::{ADMIN_SCOPE, Client, JsonObject, Kind, Record, grant_type},
-    oauth::{Code, Parameters, Quota, Refusal, bearer},
-    policy::Ban,
+    model::{ADMIN_SCOPE, Client, JsonObject, ObjectKind, Record, grant_type},
+    oauth::{ErrorCode, Parameters, Quota, Refusal, bearer},
+    policy::BanReason,
     telemetry::Actor,
 };
 
-pub fn operations() -> Vec<Operation> {
+pub fn operations() -> Vec<ApiOperation> {
     let of = |registrant, all, one| {
         [
-            Operation::new(Method::POST, all, Access::Open, "Register", move |call| {
+            ApiOperation::new(Method::POST, all, ApiAccess::Open, "Register", move |call| {
                 register(call, registrant)
             })
-            .takes::<Metadata>()
-            .gives::<Metadata>()
+            .takes::<RegistrationSchema>()
+            .gives::<RegistrationSchema>()
             .with_status(StatusCode::CREATED),
-            Operation::new(Method::GET, one, Access::Open, "Read a registration", move |call| {
+            ApiOperation::new(Method::GET, one, ApiAccess::Open, "Read a registration", move |call| {
                 read(call, registrant)
             })
-            .gives::<Metadata>(),
-            Operation::new(Method::PUT, one, Access::Open, "Replace a registration", move |call| {
+            .gives::<RegistrationSchema>(),
+            ApiOperation::new(Method::PUT, one, ApiAccess::Open, "Replace a registration", move |call| {
                 update(call, registrant)
             })
-            .takes::<Metadata>()
-            .gives::<Metadata>(),
-            Operation::new(Method::DELETE, one, Access::Open, "End a registration", move |call| {
+            .takes::<RegistrationSchema>()
+            .gives::<RegistrationSchema>(),
+            ApiOperation::new(Method::DELETE, one, ApiAccess::Open, "End a registration", move |call| {
                 delete(call, registrant)
             })
             .with_status(StatusCode::NO_CONTENT),
@@ -63,9 +63,9 @@ pub fn operations() -> Vec<Operation> {
 }
 
 /// Describes the keys of a client that it may set itself.
-struct Metadata;
+struct RegistrationSchema;
 
-impl JsonSchema for Metadata {
+impl JsonSchema for RegistrationSchema {
     fn schema_name() -> Cow<'static, str> {
         "Registration".into()
     }
@@ -86,56 +86,63 @@ impl JsonSchema for Metadata {
 }
 
 /// RFC 7591 section 3.2.2.
-fn refuse(error: AdminError) -> Problem {
+fn registration_error(error: AdminError) -> HttpError {
     let code = match error {
-        AdminError::InvalidRedirect(_) | AdminError::Banned(Ban::Blacklisted(_)) => "invalid_redirect_uri",
+        AdminError::InvalidRedirect(_) | AdminError::Banned(BanReason::Blacklisted(_)) => {
+            "invalid_redirect_uri"
+        }
         AdminError::Invalid(_)
         | AdminError::Conflict(_)
         | AdminError::Banned(_)
-        | AdminError::Unfetched(..) => "invalid_client_metadata",
+        | AdminError::FetchFailed(..) => "invalid_client_metadata",
         _ => return error.into(),
     };
-    let code = Code::Other(code.into());
+    let code = ErrorCode::Other(code.into());
     match &error {
         AdminError::Banned(ban) => {
-            Refusal::new(code, format!("the client is refused: {}", ban.public())).because(&error).into()
+            Refusal::new(code, format!("the client is refused: {}", ban.public_message()))
+                .because(&error)
+                .into()
         }
-        AdminError::Unfetched(_, cause) => Refusal::new(code, error.to_string()).because(cause).into(),
+        AdminError::FetchFailed(_, cause) => Refusal::new(code, error.to_string()).because(cause).into(),
         _ => Refusal::new(code, error.to_string()).into(),
     }
 }
 
-fn token(call: &Call) -> Result<String, Problem> {
-    Ok(bearer::presented(&call.request.of_client(&Parameters::default())?)?.token.to_owned())
+fn bearer_token(call: &ApiCall) -> Result<String, HttpError> {
+    Ok(bearer::presented_token(&call.request.client_request(&Parameters::default())?)?.token.to_owned())
 }
 
-async fn metadata(call: &mut Call) -> Result<JsonObject, Problem> {
+async fn read_metadata(call: &mut ApiCall) -> Result<JsonObject, HttpError> {
     let limit = call.engine().settings().limits.request_body;
     let body = call.request.body("request_body", limit).await?;
-    parse(&body).map_err(|problem| refuse(AdminError::Invalid(problem.refusal.description.clone())))
+    parse_json(&body)
+        .map_err(|problem| registration_error(AdminError::Invalid(problem.refusal.description.clone())))
 }
 
 /// Gives the name of who registers, if they have one.
-async fn admit(call: &Call) -> Result<String, Problem> {
+async fn authorize_registration(call: &ApiCall) -> Result<String, HttpError> {
     let (engine, now) = (call.engine(), call.engine().services.clock.now());
-    match (engine.settings().registration.mode, token(call)) {
-        (RegistrationMode::Closed, _) => Err(Problem {
+    match (engine.settings().registration.mode, bearer_token(call)) {
+        (RegistrationMode::Closed, _) => Err(HttpError {
             status: StatusCode::FORBIDDEN,
-            refusal: Refusal::new(Code::AccessDenied, "server.registration.mode is closed"),
+            refusal: Refusal::new(ErrorCode::AccessDenied, "server.registration.mode is closed"),
         }),
-        (RegistrationMode::Open, Err(_)) => Ok(count_stranger(call).await.map(|()| String::new())?),
+        (RegistrationMode::Open, Err(_)) => Ok(consume_quota(call).await.map(|()| String::new())?),
         (_, token) => {
             let token = token?;
             let initial = engine
                 .setup
                 .initial_tokens
-                .find(token.as_bytes(), &engine.services.vault, |one| one.is_current(now))
+                .find(token.as_bytes(), &engine.services.vault, |one| one.is_unexpired(now))
                 .await?;
-            if !initial.is_some_and(|initial| initial.is_current(now)) {
+            if !initial.is_some_and(|initial| initial.is_unexpired(now)) {
                 let none = Parameters::default();
-                let claims = bearer::for_own_apis(engine, &call.request.of_client(&none)?, now).await?.claims;
+                let claims = bearer::validate_for_own_apis(engine, &call.request.client_request(&none)?, now)
+                    .await?
+                    .claims;
                 if !claims.has_scope(ADMIN_SCOPE) {
-                    count_stranger(call).await?;
+                    consume_quota(call).await?;
                 }
                 return Ok(claims.sub);
             }
@@ -144,67 +151,73 @@ async fn admit(call: &Call) -> Result<String, Problem> {
     }
 }
 
-async fn count_stranger(call: &Call) -> Result<(), Refusal> {
-    Quota::of_registrations(call.engine(), call.request.caller()).spend().await
+async fn consume_quota(call: &ApiCall) -> Result<(), Refusal> {
+    Quota::for_registrations(call.engine(), call.request.caller()).consume().await
 }
 
-async fn register(mut call: Call, registrant: Registrant) -> Outcome {
-    let by = call.request.caller().as_actor(&admit(&call).await?, "registration");
-    let metadata = metadata(&mut call).await?;
+async fn register(mut call: ApiCall, registrant: Registrant) -> HandlerResult {
+    let by = call.request.caller().as_actor(&authorize_registration(&call).await?, "registration");
+    let metadata = read_metadata(&mut call).await?;
     let (record, token) =
-        registration::register(call.live(), &by, registrant, &metadata).await.map_err(refuse)?;
-    let mut response = describe(&call, &record, &token, Disclosure::OF_NEW_SECRET)?;
+        registration::register(call.live(), &by, registrant, &metadata).await.map_err(registration_error)?;
+    let mut response = client_information(&call, &record, &token, Disclosure::FOR_NEW_SECRET)?;
     *response.status_mut() = StatusCode::CREATED;
     Ok(response)
 }
 
 /// An unknown client and a wrong token look alike (RFC 7592 section 2.1).
-async fn managed(call: &mut Call, registrant: Registrant) -> Result<(Arc<Record>, String), Problem> {
-    let token = token(call)?;
-    call.request.catch_up_for_client(&call.value).await;
-    let record = registration::managed(call.engine(), registrant, &call.value, &token);
+async fn authenticate_client(
+    call: &mut ApiCall,
+    registrant: Registrant,
+) -> Result<(Arc<Record>, String), HttpError> {
+    let token = bearer_token(call)?;
+    call.request.catch_up_for_client(&call.path_parameter).await;
+    let record =
+        registration::find_by_registration_token(call.engine(), registrant, &call.path_parameter, &token);
     Ok((
         record.ok_or_else(|| {
-            Refusal::new(Code::InvalidToken, "this is not the registration access token of that client")
+            Refusal::new(ErrorCode::InvalidToken, "this is not the registration access token of that client")
         })?,
         token,
     ))
 }
 
-fn itself(call: &Call) -> Actor {
-    call.request.caller().as_actor(&call.value, "registration")
+fn client_as_actor(call: &ApiCall) -> Actor {
+    call.request.caller().as_actor(&call.path_parameter, "registration")
 }
 
-async fn read(mut call: Call, registrant: Registrant) -> Outcome {
-    let (record, token) = managed(&mut call, registrant).await?;
-    let disclosure = Disclosure::of_own_secret(call.engine(), &itself(&call), &record).await?;
-    describe(&call, &record, &token, disclosure)
+async fn read(mut call: ApiCall, registrant: Registrant) -> HandlerResult {
+    let (record, token) = authenticate_client(&mut call, registrant).await?;
+    let disclosure =
+        Disclosure::for_own_registration(call.engine(), &client_as_actor(&call), &record).await?;
+    client_information(&call, &record, &token, disclosure)
 }
 
-async fn update(mut call: Call, registrant: Registrant) -> Outcome {
-    let (record, token) = managed(&mut call, registrant).await?;
-    count_stranger(&call).await?;
-    let metadata = metadata(&mut call).await?;
-    let (record, is_new) = registration::update(call.live(), &itself(&call), registrant, &record, &metadata)
-        .await
-        .map_err(refuse)?;
+async fn update(mut call: ApiCall, registrant: Registrant) -> HandlerResult {
+    let (record, token) = authenticate_client(&mut call, registrant).await?;
+    consume_quota(&call).await?;
+    let metadata = read_metadata(&mut call).await?;
+    let (record, is_new) =
+        registration::update(call.live(), &client_as_actor(&call), registrant, &record, &metadata)
+            .await
+            .map_err(registration_error)?;
     let disclosure = if is_new {
-        Disclosure::OF_NEW_SECRET
+        Disclosure::FOR_NEW_SECRET
     } else {
-        Disclosure::of_secrets(call.engine(), &itself(&call), std::slice::from_ref(&record)).await?
+        Disclosure::for_clients(call.engine(), &client_as_actor(&call), std::slice::from_ref(&record)).await?
     };
-    describe(&call, &record, &token, disclosure)
+    client_information(&call, &record, &token, disclosure)
 }
 
-async fn delete(mut call: Call, registrant: Registrant) -> Outcome {
-    let (record, _) = managed(&mut call, registrant).await?;
-    admin::delete(call.live(), &itself(&call), Kind::Client, record.id).await?;
+async fn delete(mut call: ApiCall, registrant: Registrant) -> HandlerResult {
+    let (record, _) = authenticate_client(&mut call, registrant).await?;
+    admin::delete(call.live(), &client_as_actor(&call), ObjectKind::Client, record.id).await?;
     Ok(reply::empty(StatusCode::NO_CONTENT))
 }
 
 /// RFC 7591 section 3.2.1, RFC 7592 section 3.
-fn describe(call: &Call, record: &Record, token: &str, disclosure: Disclosure) -> Outcome {
-    let client = client_of(record).ok_or(AdminError::no_such(Kind::Client))?;
+fn client_information(call: &ApiCall, record: &Record, token: &str, disclosure: Disclosure) -> HandlerResult {
+    let client = client_of(record).ok_or(AdminError::not_found(ObjectKind::Client))?;
     let route = if client.protected_resource { "resource" } else { "register" };
     let id = percent_encoding::utf8_percent_encode(
         &client.client_id,
@@ -227,7 +240,7 @@ fn describe(call: &Call, record: &Record, token: &str, disclosure: Disclosure) -
     for key in CLIENT_METADATA.into_iter().filter(|key| own.get(key).is_some_and(|value| value != "")) {
         body[key] = own[key].clone();
     }
-    if let Some(secret) = disclosure.secret_of(call.engine(), record)? {
+    if let Some(secret) = disclosure.reveal(call.engine(), record)? {
         (body["client_secret"], body["client_secret_expires_at"]) = (secret.into(), 0.into());
     }
     Ok(reply::json(&body))

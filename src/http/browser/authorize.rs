@@ -5,88 +5,93 @@ use std::sync::Arc;
 use super::{
     consent,
     cookies::Cookies,
-    halt::Halt,
+    halt::BrowserError,
     login,
-    visit::{Step, Visit},
+    visit::{BrowserRequest, BrowserResult},
 };
 use crate::{
-    http::{request::Request, route::Outcome},
+    http::{request::Request, route::HandlerResult},
     identity::{Login, LoginError, User},
     model::{ProviderKind, Timestamp},
     oauth::{
-        Code, Dialect, Refusal,
-        authorize::{self, Authorization},
+        Dialect, ErrorCode, Refusal,
+        authorize::{self, AuthorizationRequest},
     },
     registry::RegisteredProvider,
 };
 
 pub const ROUTE: &str = "/authorize";
 
-pub async fn authorize(request: Request, dialect: Dialect) -> Outcome {
-    let mut visit = Visit::from_application(request).await?;
-    visit.asked = dialect.mark(&visit.asked);
+pub async fn authorize(request: Request, dialect: Dialect) -> HandlerResult {
+    let mut visit = BrowserRequest::read(request).await?;
+    visit.parameters = dialect.mark(&visit.parameters);
     let step = begin(&mut visit).await;
     Ok(visit.finish(step))
 }
 
-async fn begin(visit: &mut Visit) -> Step {
-    visit.request.read_client_document(&visit.asked).await?;
+async fn begin(visit: &mut BrowserRequest) -> BrowserResult {
+    visit.http.refresh_client_document(&visit.parameters).await?;
     let authorization = visit.authorization().await?;
-    visit.asked = authorization.carried.clone();
+    visit.parameters = authorization.carried.clone();
     let visit = &*visit;
     if visit.should_repeat_by_get() {
-        return Ok(visit.redirect(&visit.link(ROUTE, &visit.asked)));
+        return Ok(visit.redirect(&visit.link(ROUTE, &visit.parameters)));
     }
-    let login = accepted_login(visit, &authorization).await.map_err(|halt| match halt {
-        Halt::Page { problem, .. } if authorization.is_silent() => {
-            authorization.reject_unseen(problem.refusal).into()
+    let login = accepted_session(visit, &authorization).await.map_err(|halt| match halt {
+        BrowserError::Page { problem, .. } if authorization.is_silent() => {
+            authorization.reject_before_consent(problem.refusal).into()
         }
         halt => halt,
     })?;
     match login {
         Some(login) => {
-            match authorization.next_step(visit.engine(), &login, visit.request.caller(), visit.now).await? {
-                authorize::Step::Consent(scopes) => {
+            match authorization.next_step(visit.engine(), &login, visit.http.caller(), visit.now).await? {
+                authorize::ConsentStep::Ask(scopes) => {
                     Ok(consent::page(visit, &authorization, &login, &scopes, None))
                 }
-                authorize::Step::Done(delivery) => Ok(visit.deliver(delivery)),
+                authorize::ConsentStep::Done(delivery) => Ok(visit.deliver(delivery)),
             }
         }
         None if authorization.is_silent() => Err(authorization
-            .reject_unseen(Refusal::new(Code::LoginRequired, "the user must sign in"))
+            .reject_before_consent(Refusal::new(ErrorCode::LoginRequired, "the user must sign in"))
             .into()),
-        None => login::offer(visit, Some(&authorization)).await,
+        None => login::offer_providers(visit, Some(&authorization)).await,
     }
 }
 
 /// Goes on with a user who has just signed in.
-pub async fn resume(visit: &Visit, authorization: &Authorization, login: &Login) -> Step {
-    if let Some(refusal) = authorization.misfit(login) {
-        return Err(authorization.reject_unseen(refusal).into());
+pub async fn resume(
+    visit: &BrowserRequest,
+    authorization: &AuthorizationRequest,
+    login: &Login,
+) -> BrowserResult {
+    if let Some(refusal) = authorization.login_mismatch(login) {
+        return Err(authorization.reject_before_consent(refusal).into());
     }
-    Ok(match authorization.next_step(visit.engine(), login, visit.request.caller(), visit.now).await? {
+    Ok(match authorization.next_step(visit.engine(), login, visit.http.caller(), visit.now).await? {
         // On a URL of its own, so that reloading the page repeats no password and no code.
-        authorize::Step::Consent(_) => {
+        authorize::ConsentStep::Ask(_) => {
             visit.redirect(&visit.link(ROUTE, &authorization.after_login(visit.engine(), login)?))
         }
-        authorize::Step::Done(delivery) => visit.deliver(delivery),
+        authorize::ConsentStep::Done(delivery) => visit.deliver(delivery),
     })
 }
 
 /// The user of the session, or else of a proxy's header, if this request accepts them.
-pub async fn accepted_login(visit: &Visit, authorization: &Authorization) -> Result<Option<Login>, Halt> {
+pub async fn accepted_session(
+    visit: &BrowserRequest,
+    authorization: &AuthorizationRequest,
+) -> Result<Option<Login>, BrowserError> {
     let accepts = |login: &Login| authorization.accepts(login, visit.now);
     match visit.session().await?.filter(accepts) {
         Some(login) => Ok(Some(login)),
-        None => {
-            Ok(login_by_header(&visit.request, &authorization.providers, visit.now).await?.filter(accepts))
-        }
+        None => Ok(login_by_header(&visit.http, &authorization.providers, visit.now).await?.filter(accepts)),
     }
 }
 
 /// For the APIs that a browser calls.
 pub async fn signed_in_user(request: &Request, now: Timestamp) -> Result<Option<User>, Refusal> {
-    let cookies = Cookies::of(request);
+    let cookies = Cookies::from_request(request);
     if let Some(secret) = cookies.session()
         && let Some(login) = request.engine().directory(now).resume_session(secret).await?
     {
@@ -103,7 +108,7 @@ pub async fn login_by_header(
     providers: &[Arc<RegisteredProvider>],
     now: Timestamp,
 ) -> Result<Option<Login>, LoginError> {
-    let Some(headers) = request.headers_of_trusted_proxy() else { return Ok(None) };
+    let Some(headers) = request.trusted_proxy_headers() else { return Ok(None) };
     // Without loss, or two names could become one.
     let text = |bytes: &[u8]| {
         std::str::from_utf8(bytes).map_or_else(|_| bytes.escape_ascii().to_string(), str::to_owned)

@@ -6,25 +6,25 @@ use warp::reply::Response;
 
 use super::{
     authorize, csrf,
-    visit::{Step, Visit},
+    visit::{BrowserRequest, BrowserResult},
 };
 use crate::{
-    http::{request::Request, route::Outcome},
+    http::{request::Request, route::HandlerResult},
     identity::Login,
     model::{Localized, OPENID, Origin, Scope},
     oauth::{
         Refusal,
-        authorize::{Authorization, Recipient, for_another_user},
+        authorize::{AuthorizationRequest, Recipient, for_another_user},
     },
-    pages::{self, Link, Page, ScopeLine, fallbacks},
-    policy::destination_of,
+    pages::{self, Page, PageLink, ScopeLine, language_fallbacks},
+    policy::redirect_destination,
 };
 
 const ROUTE: &str = "/consent";
 
 pub fn page(
-    visit: &Visit,
-    authorization: &Authorization,
+    visit: &BrowserRequest,
+    authorization: &AuthorizationRequest,
     login: &Login,
     scopes: &[String],
     notice: Option<&'static str>,
@@ -34,7 +34,7 @@ pub fn page(
     let lines = scopes.iter().map(|name| {
         let undeclared = Scope { name: name.clone(), ..Scope::default() };
         let scope = visit.engine().registry.scope(name).unwrap_or(&undeclared);
-        let in_language = |text: &Option<Localized>| text_in(text.as_ref()?, languages);
+        let in_language = |text: &Option<Localized>| localize(text.as_ref()?, languages);
         ScopeLine {
             name: name.clone(),
             description: in_language(&scope.description).unwrap_or_else(|| scope.name.clone()),
@@ -48,7 +48,7 @@ pub fn page(
         }
     });
     let (destination, user_code) = match &authorization.recipient {
-        Recipient::Redirect(redirect) => (destination_of(&redirect.uri), None),
+        Recipient::Redirect(redirect) => (redirect_destination(&redirect.uri), None),
         Recipient::Device(waiting) => (String::new(), Some(waiting.user_code.clone())),
     };
     let client = &authorization.client;
@@ -59,7 +59,7 @@ pub fn page(
     ];
     let document =
         client.record.declared.notes.from_document.then(|| Url::parse(&client.client_id).ok()).flatten();
-    visit.page(&Page::Consent(pages::Consent {
+    visit.page(&Page::Consent(pages::ConsentPage {
         client: client.display_name().to_owned(),
         username: login.user.username.clone(),
         destination,
@@ -74,31 +74,31 @@ pub fn page(
             .filter(|url| url.starts_with("https://") && client.origin != Origin::Registration),
         links: pages
             .into_iter()
-            .filter_map(|(label, url)| Some(Link { url: url.clone()?, label: label.into() }))
+            .filter_map(|(label, url)| Some(PageLink { url: url.clone()?, label: label.into() }))
             .collect(),
         scopes: lines.collect(),
-        form: visit.form(ROUTE, &terms(authorization, login, scopes)),
-        switch_url: visit.link(authorize::ROUTE, &for_another_user(&visit.asked)),
+        form: visit.form(ROUTE, &csrf_subject(authorization, login, scopes)),
+        switch_url: visit.link(authorize::ROUTE, &for_another_user(&visit.parameters)),
         notice,
     }))
 }
 
 /// What the page shows and the form does not repeat. A client can change its defaults while the page is open.
-fn terms(authorization: &Authorization, login: &Login, scopes: &[String]) -> String {
+fn csrf_subject(authorization: &AuthorizationRequest, login: &Login, scopes: &[String]) -> String {
     let uri = authorization.recipient.redirect().map(|redirect| &redirect.uri);
     json!([login.user.sub(), uri, scopes.iter().any(|name| name == OPENID)]).to_string()
 }
 
-fn text_in(text: &Localized, languages: [&str; 3]) -> Option<String> {
+fn localize(text: &Localized, languages: [&str; 3]) -> Option<String> {
     match text {
         Localized::Text(text) => Some(text.clone()),
         Localized::ByLanguage(texts) => {
             let find = |wanted: String| {
-                texts.iter().find(|(tag, _)| fallbacks(tag).next().as_ref() == Some(&wanted))
+                texts.iter().find(|(tag, _)| language_fallbacks(tag).next().as_ref() == Some(&wanted))
             };
             languages
                 .into_iter()
-                .flat_map(fallbacks)
+                .flat_map(language_fallbacks)
                 .find_map(find)
                 .or(texts.first_key_value())
                 .map(|(_, text)| text.clone())
@@ -106,26 +106,28 @@ fn text_in(text: &Localized, languages: [&str; 3]) -> Option<String> {
     }
 }
 
-pub async fn decide(request: Request) -> Outcome {
-    let visit = Visit::from_form(request).await?;
+pub async fn decide(request: Request) -> HandlerResult {
+    let visit = BrowserRequest::read_with_own_form(request).await?;
     let step = submit(&visit).await;
     Ok(visit.finish(step))
 }
 
-async fn submit(visit: &Visit) -> Step {
-    let (engine, caller) = (visit.engine(), visit.request.caller());
+async fn submit(visit: &BrowserRequest) -> BrowserResult {
+    let (engine, caller) = (visit.engine(), visit.http.caller());
     let authorization = visit.authorization().await?;
-    let Some(login) = authorize::accepted_login(visit, &authorization).await? else {
-        return Ok(visit.redirect(&visit.link(authorize::ROUTE, &visit.asked)));
+    let Some(login) = authorize::accepted_session(visit, &authorization).await? else {
+        return Ok(visit.redirect(&visit.link(authorize::ROUTE, &visit.parameters)));
     };
     let scopes = authorization.scopes_to_ask(engine, &login, visit.now)?;
-    if let Err(problem) = csrf::verify(visit, ROUTE, &terms(&authorization, &login, &scopes)) {
-        return Ok(problem.attach(page(visit, &authorization, &login, &scopes, Some("notice-expired"))));
+    if let Err(problem) = csrf::verify(visit, ROUTE, &csrf_subject(&authorization, &login, &scopes)) {
+        return Ok(problem.attach_to(page(visit, &authorization, &login, &scopes, Some("notice-expired"))));
     }
-    match visit.sent.require("decision")? {
+    match visit.received.require("decision")? {
         "allow" => {
-            let (ticked, remember) =
-                (visit.sent.all("scope").collect::<Vec<_>>(), visit.sent.all("remember").next().is_some());
+            let (ticked, remember) = (
+                visit.received.all("scope").collect::<Vec<_>>(),
+                visit.received.all("remember").next().is_some(),
+            );
             Ok(visit.deliver(authorization.allow(engine, &login, caller, &ticked, remember).await?))
         }
         "deny" => Err(authorization.deny(engine, &login, visit.now).await.into()),

@@ -18,7 +18,7 @@ pub struct Cookies {
     session: Option<String>,
     /// Names and values. Tabs that open together each draw a key, so each key has a name of its own.
     browser_keys: Vec<(String, String)>,
-    drawn_key: OnceLock<(String, String)>,
+    new_browser_key: OnceLock<(String, String)>,
     /// Empty to remove it.
     new_session: OnceLock<String>,
     known_browser: Option<String>,
@@ -26,7 +26,7 @@ pub struct Cookies {
 }
 
 impl Cookies {
-    pub fn of(request: &Request) -> Self {
+    pub fn from_request(request: &Request) -> Self {
         const MOST_KEYS: usize = 16;
         let issuer = request.engine().issuer();
         // RFC 6265bis section 4.1.3: with these, a neighbouring host or plain HTTP cannot plant one.
@@ -64,7 +64,7 @@ impl Cookies {
             is_secure: issuer.is_https(),
             session,
             browser_keys,
-            drawn_key: OnceLock::new(),
+            new_browser_key: OnceLock::new(),
             new_session: OnceLock::new(),
             known_browser,
             new_known_browser: OnceLock::new(),
@@ -95,7 +95,7 @@ impl Cookies {
     /// One that the browser has, or is given with this reply.
     pub fn browser_key(&self) -> &str {
         let draw = || (format!("key_{}", hex::encode(rand::random::<[u8; 4]>())), random::secret());
-        &self.browser_keys.first().unwrap_or_else(|| self.drawn_key.get_or_init(draw)).1
+        &self.browser_keys.first().unwrap_or_else(|| self.new_browser_key.get_or_init(draw)).1
     }
 
     pub fn sent_browser_keys(&self) -> impl Iterator<Item = &str> {
@@ -103,7 +103,7 @@ impl Cookies {
     }
 
     pub fn write(&self, headers: &mut HeaderMap) {
-        if let Some((name, key)) = self.drawn_key.get() {
+        if let Some((name, key)) = self.new_browser_key.get() {
             self.append(headers, name, key, None);
         }
         if let Some(secret) = self.new_session.get() {

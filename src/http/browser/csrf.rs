@@ -3,10 +3,10 @@
 use http::StatusCode;
 use serde_json::json;
 
-use super::visit::Visit;
+use super::visit::BrowserRequest;
 use crate::{
-    http::reply::Problem,
-    keys::{Purpose, equal},
+    http::reply::HttpError,
+    keys::{Purpose, constant_time_eq},
     model::{Period, Timestamp},
     oauth::Refusal,
 };
@@ -14,8 +14,14 @@ use crate::{
 pub const FIELD: &str = "csrf";
 const FORM_LIFETIME: Period = Period::from_secs(3600);
 
-fn token(visit: &Visit, browser_key: &str, shown_at: Timestamp, route: &str, subject: &str) -> String {
-    let facts = json!([browser_key, shown_at, route, subject, visit.asked.encode()]).to_string();
+fn token(
+    visit: &BrowserRequest,
+    browser_key: &str,
+    shown_at: Timestamp,
+    route: &str,
+    subject: &str,
+) -> String {
+    let facts = json!([browser_key, shown_at, route, subject, visit.parameters.encode()]).to_string();
     format!(
         "{}.{}",
         shown_at.0,
@@ -23,22 +29,21 @@ fn token(visit: &Visit, browser_key: &str, shown_at: Timestamp, route: &str, sub
     )
 }
 
-pub fn issue(visit: &Visit, route: &str, subject: &str) -> String {
+pub fn issue(visit: &BrowserRequest, route: &str, subject: &str) -> String {
     token(visit, visit.cookies.browser_key(), visit.now, route, subject)
 }
 
-pub fn verify(visit: &Visit, route: &str, subject: &str) -> Result<(), Problem> {
-    let sent = visit.sent.all(FIELD).next().unwrap_or_default();
+pub fn verify(visit: &BrowserRequest, route: &str, subject: &str) -> Result<(), HttpError> {
+    let sent = visit.received.all(FIELD).next().unwrap_or_default();
     let shown_at = sent.split_once('.').and_then(|(time, _)| time.parse().ok()).map(Timestamp);
     let fits = |shown_at| {
-        visit
-            .cookies
-            .sent_browser_keys()
-            .any(|key| equal(sent.as_bytes(), token(visit, key, shown_at, route, subject).as_bytes()))
+        visit.cookies.sent_browser_keys().any(|key| {
+            constant_time_eq(sent.as_bytes(), token(visit, key, shown_at, route, subject).as_bytes())
+        })
     };
     // A neighbouring host can plant a cookie where the issuer has a path, but cannot forge this header.
     let is_foreign = visit
-        .request
+        .http
         .headers
         .get("sec-fetch-site")
         .is_some_and(|site| site == "cross-site" || site == "same-site");
@@ -49,5 +54,5 @@ pub fn verify(visit: &Visit, route: &str, subject: &str) -> Result<(), Problem> 
         Some(shown_at) if fits(shown_at) => "the form has expired",
         _ => "the form was not shown to this browser and user for this request",
     };
-    Err(Problem { status: StatusCode::FORBIDDEN, refusal: Refusal::invalid_request(reason) })
+    Err(HttpError { status: StatusCode::FORBIDDEN, refusal: Refusal::invalid_request(reason) })
 }

@@ -3,30 +3,30 @@
 use http::StatusCode;
 use warp::reply::Response;
 
-use super::visit::Visit;
+use super::visit::BrowserRequest;
 use crate::{
-    http::reply::Problem,
+    http::reply::HttpError,
     identity::LoginError,
     oauth::{
-        Code, Refusal, USER_DENIED,
-        authorize::{Delivery, Rejection},
+        ErrorCode, Refusal, USER_DENIED,
+        authorize::{AuthorizationError, ResponseDelivery},
     },
-    pages::{Link, Message, Page},
+    pages::{MessagePage, Page, PageLink},
     store::StoreError,
 };
 
-pub enum Halt {
+pub enum BrowserError {
     /// `kind` selects the page's words.
-    Page { kind: &'static str, problem: Problem, retry_url: Option<String> },
+    Page { kind: &'static str, problem: HttpError, retry_url: Option<String> },
     /// The client is told.
-    Delivered(Delivery, Refusal),
+    Delivered(ResponseDelivery, Refusal),
     /// The user turned a device down, which is no fault.
-    Declined(Refusal),
+    DeviceDenied(Refusal),
 }
 
-impl Halt {
+impl BrowserError {
     pub fn page(kind: &'static str, status: StatusCode, refusal: Refusal) -> Self {
-        Self::Page { kind, problem: Problem { status, refusal }, retry_url: None }
+        Self::Page { kind, problem: HttpError { status, refusal }, retry_url: None }
     }
 
     pub fn no_provider(refusal: Refusal) -> Self {
@@ -40,34 +40,34 @@ impl Halt {
         }
     }
 
-    pub fn show(self, visit: &Visit) -> Response {
+    pub fn into_response(self, visit: &BrowserRequest) -> Response {
         match self {
             Self::Delivered(delivery, refusal) => {
                 let response = visit.deliver(delivery);
-                Problem { status: response.status(), refusal }.attach(response)
+                HttpError { status: response.status(), refusal }.attach_to(response)
             }
-            Self::Declined(refusal) => {
-                let page =
-                    visit.page(&Page::Message(Message { kind: "device-refused", ..Message::default() }));
-                Problem { status: StatusCode::OK, refusal }.attach(page)
+            Self::DeviceDenied(refusal) => {
+                let page = visit
+                    .page(&Page::Message(MessagePage { kind: "device-refused", ..MessagePage::default() }));
+                HttpError { status: StatusCode::OK, refusal }.attach_to(page)
             }
             Self::Page { kind, problem, retry_url } => {
-                let page = visit.page(&Page::Message(Message {
+                let page = visit.page(&Page::Message(MessagePage {
                     kind,
-                    link: retry_url.map(|url| Link { url, label: "try-again".into() }),
+                    link: retry_url.map(|url| PageLink { url, label: "try-again".into() }),
                     detail: Some(problem.refusal.description.clone()),
-                    request_id: Some(visit.request.caller().request_id.clone()),
-                    ..Message::default()
+                    request_id: Some(visit.http.caller().request_id.clone()),
+                    ..MessagePage::default()
                 }));
-                problem.attach(page)
+                problem.attach_to(page)
             }
         }
     }
 }
 
-impl From<Refusal> for Halt {
+impl From<Refusal> for BrowserError {
     fn from(refusal: Refusal) -> Self {
-        let mut problem = Problem::from(refusal);
+        let mut problem = HttpError::from(refusal);
         // It would make the browser ask for a password.
         if problem.status == StatusCode::UNAUTHORIZED {
             problem.status = StatusCode::BAD_REQUEST;
@@ -81,36 +81,40 @@ impl From<Refusal> for Halt {
     }
 }
 
-impl From<StoreError> for Halt {
+impl From<StoreError> for BrowserError {
     fn from(error: StoreError) -> Self {
         Refusal::from(error).into()
     }
 }
 
-impl From<Rejection> for Halt {
-    fn from(rejection: Rejection) -> Self {
+impl From<AuthorizationError> for BrowserError {
+    fn from(rejection: AuthorizationError) -> Self {
         match rejection {
-            Rejection::Page(refusal) if matches!(refusal.code, Code::AccessDenied | Code::LoginRequired) => {
+            AuthorizationError::Page(refusal)
+                if matches!(refusal.code, ErrorCode::AccessDenied | ErrorCode::LoginRequired) =>
+            {
                 Self::page("not-admitted", StatusCode::FORBIDDEN, refusal)
             }
-            Rejection::Page(refusal) => refusal.into(),
-            Rejection::NoProvider(refusal) => Self::no_provider(refusal),
-            Rejection::Stale(refusal, retry_url) => {
+            AuthorizationError::Page(refusal) => refusal.into(),
+            AuthorizationError::NoProvider(refusal) => Self::no_provider(refusal),
+            AuthorizationError::Stale(refusal, retry_url) => {
                 Self::Page { kind: "stale", problem: refusal.into(), retry_url }
             }
-            Rejection::Delivered(Delivery::Device, refusal) if refusal.description == USER_DENIED => {
-                Self::Declined(refusal)
+            AuthorizationError::Delivered(ResponseDelivery::Device, refusal)
+                if refusal.description == USER_DENIED =>
+            {
+                Self::DeviceDenied(refusal)
             }
             // A device's user has nobody else to tell them why.
-            Rejection::Delivered(Delivery::Device, refusal) => {
+            AuthorizationError::Delivered(ResponseDelivery::Device, refusal) => {
                 Self::Page { kind: "device-refused", problem: refusal.into(), retry_url: None }
             }
-            Rejection::Delivered(delivery, refusal) => Self::Delivered(delivery, refusal),
+            AuthorizationError::Delivered(delivery, refusal) => Self::Delivered(delivery, refusal),
         }
     }
 }
 
-impl From<LoginError> for Halt {
+impl From<LoginError> for BrowserError {
     fn from(error: LoginError) -> Self {
         match error {
             LoginError::NotAdmitted(..) => Self::page("not-admitted", StatusCode::FORBIDDEN, error.into()),

@@ -7,7 +7,7 @@ pub fn choose(theme: &Theme, asked: &Parameters, headers: &HeaderMap) -> String 
     let accepted =
         headers.get(header::ACCEPT_LANGUAGE).and_then(|value| value.to_str().ok()).unwrap_or_default();
     let named = asked.all("language").chain(asked.all("ui_locales").flat_map(str::split_whitespace));
-    theme.language(named.chain(by_preference(accepted)))
+    theme.choose_language(named.chain(by_preference(accepted)))
 }
 
 /// RFC 9110 section 12.5.4.

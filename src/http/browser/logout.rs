@@ -4,34 +4,34 @@
 use super::{
     authorize::login_by_header,
     csrf,
-    halt::Halt,
-    visit::{Step, Visit},
+    halt::BrowserError,
+    visit::{BrowserRequest, BrowserResult},
 };
 use crate::{
-    http::{request::Request, route::Outcome},
+    http::{request::Request, route::HandlerResult},
     oauth::{Parameters, logout::LogoutRequest},
-    pages::{Logout, Message, Page},
+    pages::{LogoutPage, MessagePage, Page},
 };
 
 pub const ROUTE: &str = "/logout";
 
-pub async fn logout(request: Request) -> Outcome {
-    let visit = Visit::from_form(request).await?;
+pub async fn logout(request: Request) -> HandlerResult {
+    let visit = BrowserRequest::read_with_own_form(request).await?;
     let step = sign_out(&visit).await;
     Ok(visit.finish(step))
 }
 
-async fn sign_out(visit: &Visit) -> Step {
-    let logout = LogoutRequest::parse(visit.engine(), &visit.asked);
+async fn sign_out(visit: &BrowserRequest) -> BrowserResult {
+    let logout = LogoutRequest::parse(visit.engine(), &visit.parameters);
     // After a key is revoked every hint is faulty, and people must still be able to sign out.
-    let logout =
-        logout.map_err(|fault| Halt::from(fault).with_retry(visit.link(ROUTE, &Parameters::default())))?;
+    let logout = logout
+        .map_err(|fault| BrowserError::from(fault).with_retry(visit.link(ROUTE, &Parameters::default())))?;
     if visit.should_repeat_by_get() {
-        return Ok(visit.redirect(&visit.link(ROUTE, &visit.asked)));
+        return Ok(visit.redirect(&visit.link(ROUTE, &visit.parameters)));
     }
     let login = visit.session().await?;
     let speaks_for_visitor = match &login {
-        Some(login) => logout.speaks_for(visit.engine(), &login.user).await?,
+        Some(login) => logout.hint_matches_user(visit.engine(), &login.user).await?,
         None => false,
     };
     // A session's grants outlast its expiry, so they can be at stake without a login.
@@ -42,7 +42,8 @@ async fn sign_out(visit: &Visit) -> Step {
         }
         None => Vec::new(),
     };
-    let may_end_grants = grants.is_empty() || logout.is_of_browser(visit.engine(), login.as_ref(), &grants);
+    let may_end_grants =
+        grants.is_empty() || logout.hint_matches_browser(visit.engine(), login.as_ref(), &grants);
     let must_ask = !may_end_grants || (login.is_some() && !speaks_for_visitor);
     if must_ask {
         let holder = grants.iter().find_map(|grant| grant.user.as_ref()).map_or("", |user| &user.sub);
@@ -50,13 +51,14 @@ async fn sign_out(visit: &Visit) -> Step {
             Some(login) => (login.user.sub(), login.user.username.as_str()),
             None => (holder, holder),
         };
-        let question =
-            || visit.page(&Page::Logout(Logout { username: username.into(), form: visit.form(ROUTE, sub) }));
-        if !visit.is_form() {
+        let question = || {
+            visit.page(&Page::Logout(LogoutPage { username: username.into(), form: visit.form(ROUTE, sub) }))
+        };
+        if !visit.is_own_form() {
             return Ok(question());
         }
         if let Err(problem) = csrf::verify(visit, ROUTE, sub) {
-            return Ok(problem.attach(question()));
+            return Ok(problem.attach_to(question()));
         }
     }
     if let Some(secret) = visit.cookies.session() {
@@ -66,12 +68,12 @@ async fn sign_out(visit: &Visit) -> Step {
     Ok(match logout.destination(speaks_for_visitor) {
         Some(url) => visit.redirect(url),
         None => {
-            let by_proxy = login_by_header(&visit.request, &visit.engine().registry.providers(), visit.now)
+            let by_proxy = login_by_header(&visit.http, &visit.engine().registry.providers(), visit.now)
                 .await
                 .is_ok_and(|login| login.is_some());
-            visit.page(&Page::Message(Message {
+            visit.page(&Page::Message(MessagePage {
                 kind: if by_proxy { "proxy-login" } else { "signed-out" },
-                ..Message::default()
+                ..MessagePage::default()
             }))
         }
     })

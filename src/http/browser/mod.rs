@@ -18,13 +18,13 @@ use warp::Filter;
 
 use super::{
     request::{Request, request},
-    route::{GET_OR_POST, POST, READ, Routes, answer, any_of, route},
+    route::{GET_OR_HEAD, GET_OR_POST, POST, Routes, answer, any_of, route},
 };
 
 use crate::oauth::Dialect;
 
 pub fn session_secret(request: &Request) -> Option<String> {
-    cookies::Cookies::of(request).session().map(str::to_owned)
+    cookies::Cookies::from_request(request).session().map(str::to_owned)
 }
 
 pub fn routes() -> Routes {
@@ -49,7 +49,7 @@ pub fn routes() -> Routes {
             route(warp::path!("consent"), POST, consent::decide),
             route(warp::path!("device"), GET_OR_POST, device::enter),
             route(warp::path!("logout"), GET_OR_POST, logout::logout),
-            route(warp::path::end(), READ, login::from_root),
+            route(warp::path::end(), GET_OR_HEAD, login::redirect_from_root),
             callback.boxed(),
             console::routes(),
         ],

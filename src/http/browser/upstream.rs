@@ -5,56 +5,66 @@ use std::sync::Arc;
 use http::StatusCode;
 
 use super::{
-    halt::Halt,
+    halt::BrowserError,
     login,
-    visit::{Step, Visit},
+    visit::{BrowserRequest, BrowserResult},
 };
 use crate::{
-    http::{request::Request, route::Outcome},
+    http::{request::Request, route::HandlerResult},
     identity::{
         LoginError,
-        upstream::{Callback, Finished, LOGIN, Pending, SELECT_ACCOUNT, Upstream, Wishes},
+        upstream::{
+            CallbackParams, LOGIN, PendingLogin, SELECT_ACCOUNT, UpstreamClient, UpstreamHints,
+            UpstreamOutcome,
+        },
     },
     model::{ByteSize, ProviderKind},
     oauth::{
         Parameters, Quota, Refusal,
-        authorize::{Authorization, for_another_user},
+        authorize::{AuthorizationRequest, for_another_user},
         loggable,
     },
     registry::RegisteredProvider,
 };
 
-fn upstream<'v>(visit: &'v Visit, provider: &'v Arc<RegisteredProvider>) -> Upstream<'v> {
-    Upstream { directory: visit.directory(), provider, own_issuer: visit.engine().issuer() }
+fn upstream<'v>(visit: &'v BrowserRequest, provider: &'v Arc<RegisteredProvider>) -> UpstreamClient<'v> {
+    UpstreamClient { directory: visit.directory(), provider, own_issuer: visit.engine().issuer() }
 }
 
-fn quota(visit: &Visit) -> Quota<'_> {
-    Quota::of_upstream_logins(visit.engine(), visit.request.caller())
+fn quota(visit: &BrowserRequest) -> Quota<'_> {
+    Quota::for_upstream_logins(visit.engine(), visit.http.caller())
 }
 
 pub async fn begin(
-    visit: &Visit,
+    visit: &BrowserRequest,
     provider: &Arc<RegisteredProvider>,
-    authorization: Option<&Authorization>,
-) -> Step {
-    send_to_provider(visit, provider, &wishes(visit, authorization)).await
+    authorization: Option<&AuthorizationRequest>,
+) -> BrowserResult {
+    send_to_provider(visit, provider, &upstream_hints(visit, authorization)).await
 }
 
-fn wishes<'a>(visit: &Visit, authorization: Option<&'a Authorization>) -> Wishes<'a> {
+fn upstream_hints<'a>(
+    visit: &BrowserRequest,
+    authorization: Option<&'a AuthorizationRequest>,
+) -> UpstreamHints<'a> {
     match authorization {
-        Some(authorization) => authorization.wishes(),
+        Some(authorization) => authorization.upstream_hints(),
         // Not `login`: with that the console asks only for the provider's word anew, which takes no password.
         None if login::has_prompt(visit, SELECT_ACCOUNT) => {
-            Wishes { prompt: Some(SELECT_ACCOUNT), ..Wishes::default() }
+            UpstreamHints { prompt: Some(SELECT_ACCOUNT), ..UpstreamHints::default() }
         }
-        None => Wishes::default(),
+        None => UpstreamHints::default(),
     }
 }
 
-async fn send_to_provider(visit: &Visit, provider: &Arc<RegisteredProvider>, wishes: &Wishes<'_>) -> Step {
+async fn send_to_provider(
+    visit: &BrowserRequest,
+    provider: &Arc<RegisteredProvider>,
+    wishes: &UpstreamHints<'_>,
+) -> BrowserResult {
     // Anybody can have this stored.
     const LARGEST_REQUEST: ByteSize = ByteSize(8 << 10);
-    let resume = visit.asked.encode();
+    let resume = visit.parameters.encode();
     if resume.len() > LARGEST_REQUEST.0 {
         return Err(Refusal::invalid_request(format!(
             "a request that goes to an identity provider is at most {LARGEST_REQUEST}"
@@ -62,42 +72,42 @@ async fn send_to_provider(visit: &Visit, provider: &Arc<RegisteredProvider>, wis
         .into());
     }
     // Another site's images and frames, or the calls of a page whose login has lapsed, must not use up an office's quota.
-    if is_from_within_a_page(&visit.request.headers) {
+    if is_subresource_request(&visit.http.headers) {
         return Err(Refusal::invalid_request(
             "signing in takes a page of its own, not a frame or a call in one",
         )
         .into());
     }
-    let retry = |refusal| Halt::from(refusal).with_retry(login::start_url(visit, &visit.asked));
-    quota(visit).spend().await.map_err(retry)?;
+    let retry = |refusal| BrowserError::from(refusal).with_retry(login::start_url(visit, &visit.parameters));
+    quota(visit).consume().await.map_err(retry)?;
     match upstream(visit, provider).begin(wishes, resume, visit.cookies.browser_key()).await {
         Ok(url) => Ok(visit.redirect(&url)),
         Err(error) => {
             // Nothing was stored, and people try again while a provider is down.
             quota(visit).refund().await?;
-            Err(halt(visit, error))
+            Err(error_with_retry(visit, error))
         }
     }
 }
 
-fn halt(visit: &Visit, error: LoginError) -> Halt {
+fn error_with_retry(visit: &BrowserRequest, error: LoginError) -> BrowserError {
     let is_wrong_account = matches!(error, LoginError::NotAdmitted(..) | LoginError::Denied(..));
-    let is_forced = visit.asked.all("client_id").next().is_some() && login::has_prompt(visit, LOGIN);
+    let is_forced = visit.parameters.all("client_id").next().is_some() && login::has_prompt(visit, LOGIN);
     // Without a `prompt` the provider would give the same account again. An application's `login` must stay.
     let again = match (is_wrong_account, is_forced) {
-        (true, true) => visit.asked.with("login_hint", None),
-        (true, false) => for_another_user(&visit.asked),
-        (false, _) => visit.asked.clone(),
+        (true, true) => visit.parameters.with("login_hint", None),
+        (true, false) => for_another_user(&visit.parameters),
+        (false, _) => visit.parameters.clone(),
     };
-    Halt::from(error).with_retry(login::start_url(visit, &again))
+    BrowserError::from(error).with_retry(login::start_url(visit, &again))
 }
 
-pub async fn callback(request: Request, provider: String) -> Outcome {
-    let mut visit = Visit::from_application(request).await?;
+pub async fn callback(request: Request, provider: String) -> HandlerResult {
+    let mut visit = BrowserRequest::read(request).await?;
     let step = match take_pending(&visit, &provider).await {
         Ok((provider, pending)) => {
-            visit.asked = Parameters::parse(pending.resume.as_bytes());
-            visit.request.note_client_of(&visit.asked);
+            visit.parameters = Parameters::parse(pending.resume.as_bytes());
+            visit.http.record_claimed_client(&visit.parameters);
             finish(&visit, &provider, &pending).await
         }
         Err(halt) => Err(halt),
@@ -105,50 +115,60 @@ pub async fn callback(request: Request, provider: String) -> Outcome {
     Ok(visit.finish(step))
 }
 
-async fn take_pending(visit: &Visit, id: &str) -> Result<(Arc<RegisteredProvider>, Pending), Halt> {
+async fn take_pending(
+    visit: &BrowserRequest,
+    id: &str,
+) -> Result<(Arc<RegisteredProvider>, PendingLogin), BrowserError> {
     let Some(provider) =
         visit.engine().registry.provider(id).filter(|provider| provider.kind == ProviderKind::Oidc)
     else {
-        return Err(Halt::no_provider(Refusal::no_provider(format!(
+        return Err(BrowserError::no_provider(Refusal::no_provider(format!(
             "there is no enabled oidc provider {}",
             loggable(id)
         ))));
     };
-    let state = visit.sent.require("state")?;
+    let state = visit.received.require("state")?;
     for key in visit.cookies.sent_browser_keys() {
         if let Some(pending) = upstream(visit, provider).take_pending(state, key).await? {
             return Ok((provider.clone(), pending));
         }
     }
-    Err(Halt::page(
+    Err(BrowserError::page(
         "stale",
         StatusCode::BAD_REQUEST,
         Refusal::invalid_request("this browser has no login in progress with that state"),
     ))
 }
 
-async fn finish(visit: &Visit, provider: &Arc<RegisteredProvider>, pending: &Pending) -> Step {
-    let authorization = login::authorization(visit).await?;
-    let callback = Callback {
-        code: visit.sent.get("code")?,
-        error: visit.sent.get("error")?,
-        iss: visit.sent.get("iss")?,
+async fn finish(
+    visit: &BrowserRequest,
+    provider: &Arc<RegisteredProvider>,
+    pending: &PendingLogin,
+) -> BrowserResult {
+    let authorization = login::pending_authorization(visit).await?;
+    let callback = CallbackParams {
+        code: visit.received.get("code")?,
+        error: visit.received.get("error")?,
+        iss: visit.received.get("iss")?,
     };
-    let finished =
-        upstream(visit, provider).finish(pending, &callback).await.map_err(|error| halt(visit, error))?;
+    let finished = upstream(visit, provider)
+        .finish(pending, &callback)
+        .await
+        .map_err(|error| error_with_retry(visit, error))?;
     // An office behind one address may sign in as often as it likes.
     quota(visit).refund().await?;
     match finished {
-        Finished::SignedIn(login) => login::complete(visit, authorization.as_ref(), *login).await,
-        Finished::TooOld => {
-            let wishes = Wishes { prompt: Some(LOGIN), ..wishes(visit, authorization.as_ref()) };
+        UpstreamOutcome::SignedIn(login) => login::complete(visit, authorization.as_ref(), *login).await,
+        UpstreamOutcome::TooOld => {
+            let wishes =
+                UpstreamHints { prompt: Some(LOGIN), ..upstream_hints(visit, authorization.as_ref()) };
             send_to_provider(visit, provider, &wishes).await
         }
     }
 }
 
 /// Node's `fetch` names no destination, and a navigation through a service worker names `empty`.
-fn is_from_within_a_page(headers: &http::HeaderMap) -> bool {
+fn is_subresource_request(headers: &http::HeaderMap) -> bool {
     headers.get("sec-fetch-dest").is_some_and(|destination| {
         (destination != "document" && destination != "empty")
             || headers.get("sec-fetch-mode").is_some_and(|mode| mode != "navigate")

@@ -4,68 +4,68 @@ use base64::{Engine as _, engine::general_purpose::URL_SAFE_NO_PAD};
 use http::{HeaderValue, Method, StatusCode, header};
 use warp::reply::{Reply, Response};
 
-use super::{cookies::Cookies, csrf, halt::Halt, language};
+use super::{cookies::Cookies, csrf, halt::BrowserError, language};
 use crate::{
     http::{
-        reply::{self, Problem, with_header},
+        reply::{self, HttpError, with_header},
         request::Request,
     },
-    identity::{Directory, Login},
+    identity::{Login, UserDirectory},
     model::Timestamp,
     oauth::{
         Engine, Parameters, Refusal,
-        authorize::{Authorization, Delivery},
+        authorize::{AuthorizationRequest, ResponseDelivery},
     },
-    pages::{Form, Message, Page},
+    pages::{MessagePage, Page, PageForm},
     store::StoreError,
 };
 
 /// The hidden field in which a form carries the request along.
-const CARRIED: &str = "request";
+const CARRIED_FIELD: &str = "request";
 
-pub struct Visit {
-    pub request: Request,
+pub struct BrowserRequest {
+    pub http: Request,
     /// The query or the form, as it was sent.
-    pub sent: Parameters,
+    pub received: Parameters,
     /// The application's request, which may have come through one of our forms.
-    pub asked: Parameters,
+    pub parameters: Parameters,
     pub cookies: Cookies,
     pub now: Timestamp,
 }
 
-pub type Step = Result<Response, Halt>;
+pub type BrowserResult = Result<Response, BrowserError>;
 
-impl Visit {
+impl BrowserRequest {
     /// For a request that an application made.
-    pub async fn from_application(mut request: Request) -> Result<Self, Problem> {
+    pub async fn read(mut request: Request) -> Result<Self, HttpError> {
         let sent = if request.method == Method::POST { request.form().await? } else { request.query() };
-        request.catch_up_for(&sent).await;
-        let (cookies, now) = (Cookies::of(&request), request.engine().services.clock.now());
-        Ok(Self { request, asked: sent.clone(), sent, cookies, now })
+        request.catch_up_for_claimed_client(&sent).await;
+        let (cookies, now) = (Cookies::from_request(&request), request.engine().services.clock.now());
+        Ok(Self { http: request, parameters: sent.clone(), received: sent, cookies, now })
     }
 
     /// For what may be one of our own forms.
-    pub async fn from_form(request: Request) -> Result<Self, Problem> {
-        let mut visit = Self::from_application(request).await?;
-        if visit.is_form() {
-            let carried = URL_SAFE_NO_PAD.decode(visit.sent.get(CARRIED)?.unwrap_or_default());
-            visit.asked = Parameters::parse(&carried.unwrap_or_default());
-            visit.request.note_client_of(&visit.asked);
-            visit.request.catch_up_for(&visit.asked).await;
+    pub async fn read_with_own_form(request: Request) -> Result<Self, HttpError> {
+        let mut visit = Self::read(request).await?;
+        if visit.is_own_form() {
+            let carried = URL_SAFE_NO_PAD.decode(visit.received.get(CARRIED_FIELD)?.unwrap_or_default());
+            visit.parameters = Parameters::parse(&carried.unwrap_or_default());
+            visit.http.record_claimed_client(&visit.parameters);
+            visit.http.catch_up_for_claimed_client(&visit.parameters).await;
         }
         Ok(visit)
     }
 
-    pub fn is_form(&self) -> bool {
-        self.request.method == Method::POST
-            && [CARRIED, csrf::FIELD].iter().any(|field| self.sent.all(field).next().is_some())
+    pub fn is_own_form(&self) -> bool {
+        self.http.method == Method::POST
+            && [CARRIED_FIELD, csrf::FIELD].iter().any(|field| self.received.all(field).next().is_some())
     }
 
     pub fn engine(&self) -> &Engine {
-        self.request.engine()
+        self.http.engine()
     }
 
-    pub fn directory(&self) -> Directory<'_> {
+    pub fn directory(&self) -> UserDirectory<'_> {
         self.engine().directory(self.now)
     }
 
@@ -76,15 +76,15 @@ impl Visit {
         }
     }
 
-    pub async fn authorization(&self) -> Result<Authorization, Halt> {
-        Ok(Authorization::parse(self.engine(), self.request.caller(), &self.asked).await?)
+    pub async fn authorization(&self) -> Result<AuthorizationRequest, BrowserError> {
+        Ok(AuthorizationRequest::parse(self.engine(), self.http.caller(), &self.parameters).await?)
     }
 
     /// A POST from another site comes without the session's cookie, and the same request by GET comes with it.
     pub fn should_repeat_by_get(&self) -> bool {
-        self.request.method == Method::POST
+        self.http.method == Method::POST
             && self.cookies.session().is_none()
-            && self.request.headers.contains_key(header::ORIGIN)
+            && self.http.headers.contains_key(header::ORIGIN)
     }
 
     /// A route under the issuer's path. It has no host, so that a page keeps to the one that holds its cookies.
@@ -94,16 +94,16 @@ impl Visit {
     }
 
     /// `subject` is whom the form is shown to, if it matters.
-    pub fn form(&self, route: &str, subject: &str) -> Form {
+    pub fn form(&self, route: &str, subject: &str) -> PageForm {
         let hidden = vec![
-            (CARRIED, URL_SAFE_NO_PAD.encode(self.asked.encode())),
+            (CARRIED_FIELD, URL_SAFE_NO_PAD.encode(self.parameters.encode())),
             (csrf::FIELD, csrf::issue(self, route, subject)),
         ];
-        Form { action: self.link(route, &Parameters::default()), hidden }
+        PageForm { action: self.link(route, &Parameters::default()), hidden }
     }
 
     pub fn language(&self) -> String {
-        language::choose(&self.engine().setup.theme, &self.asked, &self.request.headers)
+        language::choose(&self.engine().setup.theme, &self.parameters, &self.http.headers)
     }
 
     pub fn page(&self, page: &Page) -> Response {
@@ -121,16 +121,18 @@ impl Visit {
                     with_header(response, header::X_FRAME_OPTIONS, "DENY")
                 }
             }
-            Err(cause) => Problem::from(Refusal::server_error(format!("a template failed: {cause}"))).into(),
+            Err(cause) => {
+                HttpError::from(Refusal::server_error(format!("a template failed: {cause}"))).into()
+            }
         }
     }
 
     /// After a POST it is 303, or the browser would send the password on (RFC 9700 section 4.12).
     pub fn redirect(&self, url: &str) -> Response {
         let Ok(location) = HeaderValue::try_from(url) else {
-            return Problem::from(Refusal::server_error("a redirect's URL cannot be a header")).into();
+            return HttpError::from(Refusal::server_error("a redirect's URL cannot be a header")).into();
         };
-        let mut response = reply::empty(if self.request.method == Method::POST {
+        let mut response = reply::empty(if self.http.method == Method::POST {
             StatusCode::SEE_OTHER
         } else {
             StatusCode::FOUND
@@ -139,20 +141,20 @@ impl Visit {
         response
     }
 
-    pub fn deliver(&self, delivery: Delivery) -> Response {
+    pub fn deliver(&self, delivery: ResponseDelivery) -> Response {
         match delivery {
-            Delivery::Redirect(url) => self.redirect(&url),
-            Delivery::FormPost { action, fields } => {
-                self.page(&Page::FormPost { form: Form { action, hidden: fields } })
+            ResponseDelivery::Redirect(url) => self.redirect(&url),
+            ResponseDelivery::FormPost { action, fields } => {
+                self.page(&Page::FormPost { form: PageForm { action, hidden: fields } })
             }
-            Delivery::Device => {
-                self.page(&Page::Message(Message { kind: "device-connected", ..Message::default() }))
+            ResponseDelivery::Device => {
+                self.page(&Page::Message(MessagePage { kind: "device-connected", ..MessagePage::default() }))
             }
         }
     }
 
-    pub fn finish(self, step: Step) -> Response {
-        let mut response = step.unwrap_or_else(|halt| halt.show(&self));
+    pub fn finish(self, step: BrowserResult) -> Response {
+        let mut response = step.unwrap_or_else(|halt| halt.into_response(&self));
         self.cookies.write(response.headers_mut());
         with_header(
             with_header(response, header::CACHE_CONTROL, "no-store"),

@@ -18,7 +18,7 @@ use crate::{
     http::{
         dispatch::{Dispatcher, Peer},
         observe,
-        reply::Problem,
+        reply::HttpError,
     },
     model::random,
     oauth::Caller,
@@ -27,40 +27,40 @@ use crate::{
 /// Closing on unread input resets the connection, and the client may lose the reply that says why.
 const LINGER: Duration = Duration::from_secs(2);
 
-pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin {
+pub trait ClientStream: AsyncRead + AsyncWrite + Send + Unpin {
     fn into_tcp(self: Box<Self>) -> TcpStream;
 }
 
-impl Stream for TcpStream {
+impl ClientStream for TcpStream {
     fn into_tcp(self: Box<Self>) -> TcpStream {
         *self
     }
 }
 
-impl Stream for TlsStream<TcpStream> {
+impl ClientStream for TlsStream<TcpStream> {
     fn into_tcp(self: Box<Self>) -> TcpStream {
         self.into_inner().0
     }
 }
 
-pub struct Connection {
+pub struct ClientConnection {
     pub dispatcher: Arc<Dispatcher>,
     pub peer: Peer,
     pub limits: Limits,
     pub stopping: watch::Receiver<()>,
 }
 
-enum Protocol {
+enum WireProtocol {
     Http1,
     Http2,
-    PlainWhereTlsIsDue,
+    PlaintextOnTlsPort,
 }
 
-impl Connection {
+impl ClientConnection {
     pub async fn serve(mut self, stream: TcpStream, tls: Option<Arc<Tls>>) {
         let opened = tokio::select! {
             biased;
-            opened = time::timeout(self.limits.header_time.duration(), open(stream, tls.as_deref())) => opened,
+            opened = time::timeout(self.limits.header_time.duration(), handshake(stream, tls.as_deref())) => opened,
             _ = self.stopping.changed() => return,
         };
         let (mut stream, protocol) = match opened.unwrap_or_else(|late| Err(late.into())) {
@@ -71,17 +71,17 @@ impl Connection {
         };
         // Boxed, so that a connection which waits holds the state of only its own protocol.
         let last_words = match protocol {
-            Protocol::Http1 => Box::pin(http1::serve(&mut *stream, &mut self)).await,
-            Protocol::Http2 => return Box::pin(http2::serve(&mut *stream, &mut self)).await,
-            Protocol::PlainWhereTlsIsDue => {
-                Some(Problem::of_request(StatusCode::BAD_REQUEST, "this port serves https"))
+            WireProtocol::Http1 => Box::pin(http1::serve(&mut *stream, &mut self)).await,
+            WireProtocol::Http2 => return Box::pin(http2::serve(&mut *stream, &mut self)).await,
+            WireProtocol::PlaintextOnTlsPort => {
+                Some(HttpError::invalid_request(StatusCode::BAD_REQUEST, "this port serves https"))
             }
         };
         let ip = self.peer.ip;
         drop(self);
         let _ = time::timeout(LINGER, async {
             if let Some(problem) = last_words {
-                stream.write_all(&written_out(&problem, ip)).await?;
+                stream.write_all(&raw_response(&problem, ip)).await?;
             }
             stream.shutdown().await?;
             discard_input(stream.into_tcp()).await
@@ -98,30 +98,33 @@ async fn discard_input(stream: TcpStream) -> io::Result<()> {
     Ok(())
 }
 
-async fn open(stream: TcpStream, tls: Option<&Tls>) -> io::Result<(Box<dyn Stream>, Protocol)> {
+async fn handshake(
+    stream: TcpStream,
+    tls: Option<&Tls>,
+) -> io::Result<(Box<dyn ClientStream>, WireProtocol)> {
     stream.set_nodelay(true)?;
     let mut start = [0; 4];
     stream.peek(&mut start).await?;
     Ok(match tls {
         // RFC 9113 section 3.4.
-        None if start == *b"PRI " => (Box::new(stream), Protocol::Http2),
-        None => (Box::new(stream), Protocol::Http1),
-        Some(_) if start[0].is_ascii_uppercase() => (Box::new(stream), Protocol::PlainWhereTlsIsDue),
+        None if start == *b"PRI " => (Box::new(stream), WireProtocol::Http2),
+        None => (Box::new(stream), WireProtocol::Http1),
+        Some(_) if start[0].is_ascii_uppercase() => (Box::new(stream), WireProtocol::PlaintextOnTlsPort),
         Some(tls) => {
             let stream = Box::pin(tls.acceptor().accept(stream)).await?;
             let protocol = if stream.get_ref().1.alpn_protocol() == Some(b"h2") {
-                Protocol::Http2
+                WireProtocol::Http2
             } else {
-                Protocol::Http1
+                WireProtocol::Http1
             };
             (Box::new(stream), protocol)
         }
     })
 }
 
-fn written_out(problem: &Problem, ip: IpAddr) -> Vec<u8> {
+fn raw_response(problem: &HttpError, ip: IpAddr) -> Vec<u8> {
     let caller = Caller { request_id: random::id(), ip };
-    observe::refused(&caller, observe::label_of(None), None, problem);
+    observe::log_refusal(&caller, observe::label_of(None), None, problem);
     let body = problem.body().to_string();
     let retry = if problem.status == StatusCode::SERVICE_UNAVAILABLE { "\r\nretry-after: 1" } else { "" };
     let head = format!(

@@ -9,31 +9,31 @@ use hyper::{
 use hyper_util::rt::TokioIo;
 
 use super::{
-    connection::{Connection, Stream},
-    timed_stream::{Phase, Progress, TimedStream},
+    connection::{ClientConnection, ClientStream},
+    timed_stream::{ConnectionPhase, ConnectionProgress, TimedStream},
 };
 use crate::{
     config::Limits,
-    http::{dispatch, load::overloaded, reply::Problem},
+    http::{dispatch, load::overloaded, reply::HttpError},
 };
 
 /// Gives the refusal of a request that never reached a route.
-pub async fn serve(stream: &mut dyn Stream, connection: &mut Connection) -> Option<Problem> {
-    let Connection { dispatcher, peer, limits, stopping } = connection;
-    let (progress, dispatcher, peer) = (&Progress::default(), &**dispatcher, *peer);
+pub async fn serve(stream: &mut dyn ClientStream, connection: &mut ClientConnection) -> Option<HttpError> {
+    let ClientConnection { dispatcher, peer, limits, stopping } = connection;
+    let (progress, dispatcher, peer) = (&ConnectionProgress::default(), &**dispatcher, *peer);
     let service = service_fn(|mut request| {
         // At once, since hyper reads of the body before it polls the reply.
-        progress.enter(Phase::Busy);
+        progress.enter(ConnectionPhase::Handling);
         if is_incomplete(&request, progress.received()) {
             release_read_buffer(&mut request);
         }
         // Or hyper would keep room for it while the connection waits.
         Box::pin(async move {
             let mut response = dispatcher.respond(request, peer).await;
-            if peer.is_surplus || dispatcher.load.is_draining() {
+            if peer.is_over_limit || dispatcher.load.is_draining() {
                 response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
             }
-            progress.enter(Phase::Replying);
+            progress.enter(ConnectionPhase::Responding);
             Ok::<_, Infallible>(response)
         })
     });
@@ -50,7 +50,7 @@ pub async fn serve(stream: &mut dyn Stream, connection: &mut Connection) -> Opti
             served.await
         }
     };
-    explain(&outcome.err()?, progress, limits)
+    error_response(&outcome.err()?, progress, limits)
 }
 
 /// It may overlook a few missing bytes.
@@ -71,17 +71,18 @@ fn release_read_buffer(request: &mut Request<Incoming>) {
     }
 }
 
-fn explain(error: &hyper::Error, progress: &Progress, limits: &Limits) -> Option<Problem> {
+fn error_response(error: &hyper::Error, progress: &ConnectionProgress, limits: &Limits) -> Option<HttpError> {
     match progress.phase() {
-        Phase::Overdue => Some(Problem::of_request(
+        ConnectionPhase::HeadTimedOut => Some(HttpError::invalid_request(
             StatusCode::REQUEST_TIMEOUT,
             format!("the headers took longer than server.limits.header_time ({})", limits.header_time),
         )),
-        Phase::Shed => Some(overloaded("buffered_requests", limits.buffered_requests)),
-        Phase::Refused if error.is_parse_too_large() => Some(dispatch::headers_too_large(limits)),
-        Phase::Refused => {
-            Some(Problem::of_request(StatusCode::BAD_REQUEST, format!("this is not HTTP/1.1: {error}")))
-        }
+        ConnectionPhase::Shed => Some(overloaded("buffered_requests", limits.buffered_requests)),
+        ConnectionPhase::Malformed if error.is_parse_too_large() => Some(dispatch::headers_too_large(limits)),
+        ConnectionPhase::Malformed => Some(HttpError::invalid_request(
+            StatusCode::BAD_REQUEST,
+            format!("this is not HTTP/1.1: {error}"),
+        )),
         _ => None,
     }
 }

@@ -9,7 +9,7 @@ mod tls;
 
 use std::{io, net::SocketAddr, num::NonZero, sync::Arc, time::Duration};
 
-use connection::Connection;
+use connection::ClientConnection;
 pub use tls::Tls;
 use tokio::{
     net::{TcpListener, TcpStream},
@@ -20,18 +20,18 @@ use tokio::{
 use super::{
     dispatch::{Dispatcher, Peer},
     load::Load,
-    paths::Door,
+    paths::ListenerRole,
 };
-use crate::{model::Period, reconcile::Live};
+use crate::{model::Period, reconcile::LiveEngine};
 
 /// For a request that is on its way over a kept connection, and would be lost if that closed.
-const GRACE: Duration = Duration::from_millis(250);
+const IN_FLIGHT_GRACE: Duration = Duration::from_millis(250);
 /// For the handshakes that are under way when the port stops taking new ones.
-const LAST_CALL: Duration = Duration::from_millis(50);
+const HANDSHAKE_GRACE: Duration = Duration::from_millis(50);
 /// All that a connection past the limit gets to send its request in.
-const SURPLUS_TIME: Period = Period::from_secs(1);
+const OVER_LIMIT_HEADER_TIME: Period = Period::from_secs(1);
 /// tokio would let the loop accept 64 in a row, and each step of a request would wait behind all of them.
-const ACCEPTS_PER_TURN: u64 = 8;
+const ACCEPTS_PER_YIELD: u64 = 8;
 
 pub struct Listeners {
     pub main: TcpListener,
@@ -39,15 +39,15 @@ pub struct Listeners {
     pub tls: Option<Tls>,
 }
 
-pub async fn serve(listeners: Listeners, live: Arc<Live>, stop: impl Future<Output = ()>) {
+pub async fn serve(listeners: Listeners, live: Arc<LiveEngine>, stop: impl Future<Output = ()>) {
     let Listeners { main, management, tls } = listeners;
     let (load, tls) = (Arc::new(Load::default()), tls.map(Arc::new));
     if let Some(tls) = &tls {
-        tokio::spawn(tls.clone().follow_files(live.clone()));
+        tokio::spawn(tls.clone().watch_files(live.clone()));
     }
     let dispatcher = |door| Arc::new(Dispatcher::new(live.clone(), load.clone(), door));
-    let first = dispatcher(if management.is_some() { Door::Main } else { Door::Only });
-    let second = management.map(|listener| (listener, dispatcher(Door::Management)));
+    let first = dispatcher(if management.is_some() { ListenerRole::Main } else { ListenerRole::Combined });
+    let second = management.map(|listener| (listener, dispatcher(ListenerRole::Management)));
     let accept = async || -> (io::Result<(TcpStream, SocketAddr)>, _) {
         match &second {
             None => (main.accept().await, first.clone()),
@@ -58,7 +58,7 @@ pub async fn serve(listeners: Listeners, live: Arc<Live>, stop: impl Future<Outp
         }
     };
     let (stopping, _) = watch::channel(());
-    let descriptors = descriptors_to_spare();
+    let descriptors = descriptors_for_connections();
     // The rest are for telling those past the limit so.
     let most = NonZero::new(descriptors - descriptors / 8).unwrap_or(NonZero::<u32>::MIN);
     let seats = Arc::new(Semaphore::new(descriptors as usize));
@@ -70,17 +70,17 @@ pub async fn serve(listeners: Listeners, live: Arc<Live>, stop: impl Future<Outp
             .into_iter()
             .chain(second.iter().map(|(own, _)| own))
             .for_each(last_call::ignore_new_connections);
-        time::sleep(LAST_CALL).await;
+        time::sleep(HANDSHAKE_GRACE).await;
     });
     let mut last_call = None;
     for count in 1_u64.. {
-        if count.is_multiple_of(ACCEPTS_PER_TURN) && last_call.is_none() {
+        if count.is_multiple_of(ACCEPTS_PER_YIELD) && last_call.is_none() {
             tokio::task::yield_now().await;
         }
         let accepted = tokio::select! {
             biased;
             () = &mut closing, if last_call.is_none() => {
-                last_call = Some(time::Instant::now() + GRACE);
+                last_call = Some(time::Instant::now() + IN_FLIGHT_GRACE);
                 continue;
             }
             accepted = async { (seats.clone().acquire_owned().await, accept().await) } => accepted,
@@ -90,13 +90,15 @@ pub async fn serve(listeners: Listeners, live: Arc<Live>, stop: impl Future<Outp
         match accepted {
             (seat, (Ok((stream, address)), dispatcher)) => {
                 let mut limits = dispatcher.limits();
-                let share = load.connections.join(limits.connections.min(most));
+                let share = load.connections.try_acquire(limits.connections.min(most));
                 if share.is_none() {
-                    limits.header_time = SURPLUS_TIME;
+                    limits.header_time = OVER_LIMIT_HEADER_TIME;
                 }
-                let peer = Peer { ip: address.ip().to_canonical(), is_surplus: share.is_none() };
-                let (connection, tls) =
-                    (Connection { dispatcher, peer, limits, stopping: stopping.subscribe() }, tls.clone());
+                let peer = Peer { ip: address.ip().to_canonical(), is_over_limit: share.is_none() };
+                let (connection, tls) = (
+                    ClientConnection { dispatcher, peer, limits, stopping: stopping.subscribe() },
+                    tls.clone(),
+                );
                 tokio::spawn(async move {
                     connection.serve(stream, tls).await;
                     drop((seat, share));
@@ -114,7 +116,7 @@ pub async fn serve(listeners: Listeners, live: Arc<Live>, stop: impl Future<Outp
     }
     drop(closing);
     drop((main, second));
-    let _ = time::timeout(GRACE, stopping.closed()).await;
+    let _ = time::timeout(IN_FLIGHT_GRACE, stopping.closed()).await;
     stopping.send_replace(());
     if time::timeout(live.engine().settings().drain.timeout.duration(), stopping.closed()).await.is_err() {
         tracing::warn!(connections = stopping.receiver_count(), "stopping with requests unanswered");
@@ -122,7 +124,7 @@ pub async fn serve(listeners: Listeners, live: Arc<Live>, stop: impl Future<Outp
 }
 
 /// Connections must leave file descriptors for the config and the database, or idle ones could block a reload.
-fn descriptors_to_spare() -> u32 {
+fn descriptors_for_connections() -> u32 {
     const WANTED: u64 = 1 << 20;
     const KEPT_BACK: u64 = 256;
     let descriptors = rlimit::increase_nofile_limit(WANTED).unwrap_or(1024).min(WANTED);

@@ -16,48 +16,48 @@ use tokio::{
     time::{Instant, Sleep, sleep_until},
 };
 
-use super::connection::Stream;
+use super::connection::ClientStream;
 use crate::{
     config::Limits,
-    http::load::{Load, Share},
+    http::load::{Load, LoadPermit},
     model::Period,
 };
 
 /// hyper doubles its buffer of 8 KiB for each read that fills it.
-const LARGEST_READ: u64 = (8 << 10) - 1;
+const MAX_READ: u64 = (8 << 10) - 1;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Phase {
+pub enum ConnectionPhase {
     /// Nothing has arrived of the next request.
     #[default]
     Idle,
     /// Part of its head has.
-    Head,
+    ReadingHead,
     /// A route has it.
-    Busy,
-    Replying,
+    Handling,
+    Responding,
     /// The head took too long.
-    Overdue,
+    HeadTimedOut,
     /// There is no room for so large a head.
     Shed,
     /// hyper could not parse the head.
-    Refused,
+    Malformed,
 }
 
 /// Shared by a connection's stream and its service.
 #[derive(Default)]
-pub struct Progress {
-    phase: Mutex<Phase>,
+pub struct ConnectionProgress {
+    phase: Mutex<ConnectionPhase>,
     /// In bytes, of the reads that the last head came in.
     received: AtomicUsize,
 }
 
-impl Progress {
-    pub fn phase(&self) -> Phase {
+impl ConnectionProgress {
+    pub fn phase(&self) -> ConnectionPhase {
         *self.phase.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn enter(&self, phase: Phase) {
+    pub fn enter(&self, phase: ConnectionPhase) {
         *self.phase.lock().unwrap_or_else(PoisonError::into_inner) = phase;
     }
 
@@ -67,8 +67,8 @@ impl Progress {
 }
 
 pub struct TimedStream<'c> {
-    stream: Pin<&'c mut dyn Stream>,
-    progress: &'c Progress,
+    stream: Pin<&'c mut dyn ClientStream>,
+    progress: &'c ConnectionProgress,
     limits: Limits,
     deadline: Instant,
     /// Set to `deadline` only when there is a wait, which a head that arrives whole never causes.
@@ -76,11 +76,16 @@ pub struct TimedStream<'c> {
     write_is_stalled: bool,
     load: &'c Load,
     /// For the largest head so far, since hyper's buffer does not shrink while it waits.
-    room: Option<Share>,
+    buffer_permit: Option<LoadPermit>,
 }
 
 impl<'c> TimedStream<'c> {
-    pub fn new(stream: &'c mut dyn Stream, progress: &'c Progress, load: &'c Load, limits: Limits) -> Self {
+    pub fn new(
+        stream: &'c mut dyn ClientStream,
+        progress: &'c ConnectionProgress,
+        load: &'c Load,
+        limits: Limits,
+    ) -> Self {
         let deadline = Instant::now() + limits.header_time.duration();
         let timer = Box::pin(sleep_until(deadline));
         Self {
@@ -91,15 +96,15 @@ impl<'c> TimedStream<'c> {
             timer,
             write_is_stalled: false,
             load,
-            room: None,
+            buffer_permit: None,
         }
     }
 
-    fn allow(&mut self, time: Period) {
+    fn set_timeout(&mut self, time: Period) {
         self.deadline = Instant::now() + time.duration();
     }
 
-    fn unless_stalled<T>(
+    fn with_write_timeout<T>(
         &mut self,
         context: &mut Context<'_>,
         write: Poll<io::Result<T>>,
@@ -109,7 +114,7 @@ impl<'c> TimedStream<'c> {
             return write;
         }
         if !was_stalled {
-            self.allow(self.limits.body_time);
+            self.set_timeout(self.limits.body_time);
         }
         self.poll_deadline(context).map(Err)
     }
@@ -130,25 +135,29 @@ impl AsyncRead for TimedStream<'_> {
     ) -> Poll<io::Result<()>> {
         let this = self.get_mut();
         let before = buffer.filled().len();
-        let outcome = Pin::new(&mut this.stream.as_mut().take(LARGEST_READ)).poll_read(context, buffer);
+        let outcome = Pin::new(&mut this.stream.as_mut().take(MAX_READ)).poll_read(context, buffer);
         let size = buffer.filled().len() - before;
         match (this.progress.phase(), &outcome) {
-            (Phase::Idle, Poll::Ready(_)) => {
-                this.progress.enter(Phase::Head);
-                this.allow(this.limits.header_time);
+            (ConnectionPhase::Idle, Poll::Ready(_)) => {
+                this.progress.enter(ConnectionPhase::ReadingHead);
+                this.set_timeout(this.limits.header_time);
                 this.progress.received.store(size, Ordering::Relaxed);
             }
-            (Phase::Head, Poll::Ready(_)) => {
+            (ConnectionPhase::ReadingHead, Poll::Ready(_)) => {
                 let received = this.progress.received.fetch_add(size, Ordering::Relaxed) + size;
-                if this.load.buffer(&mut this.room, received, this.limits.buffered_requests).is_none() {
-                    this.progress.enter(Phase::Shed);
+                if this
+                    .load
+                    .reserve_buffer(&mut this.buffer_permit, received, this.limits.buffered_requests)
+                    .is_none()
+                {
+                    this.progress.enter(ConnectionPhase::Shed);
                     return Poll::Ready(Err(ErrorKind::OutOfMemory.into()));
                 }
             }
-            (Phase::Idle, Poll::Pending) => return this.poll_deadline(context).map(Err),
-            (Phase::Head, Poll::Pending) => {
+            (ConnectionPhase::Idle, Poll::Pending) => return this.poll_deadline(context).map(Err),
+            (ConnectionPhase::ReadingHead, Poll::Pending) => {
                 let timed_out = ready!(this.poll_deadline(context));
-                this.progress.enter(Phase::Overdue);
+                this.progress.enter(ConnectionPhase::HeadTimedOut);
                 return Poll::Ready(Err(timed_out));
             }
             _ => {}
@@ -158,7 +167,7 @@ impl AsyncRead for TimedStream<'_> {
 }
 
 /// Its end tells it from a piece of a streamed body that happens to begin alike.
-fn is_bare_refusal(bytes: &[u8]) -> bool {
+fn is_hyper_error_response(bytes: &[u8]) -> bool {
     (bytes.starts_with(b"HTTP/1.1 4") || bytes.starts_with(b"HTTP/1.0 4")) && bytes.ends_with(b"\r\n\r\n")
 }
 
@@ -174,14 +183,14 @@ impl AsyncWrite for TimedStream<'_> {
     ) -> Poll<io::Result<usize>> {
         let this = self.get_mut();
         // A refusal that no route made is hyper's own, which has no body. The connection writes a better one.
-        if matches!(this.progress.phase(), Phase::Idle | Phase::Head)
-            && slices.first().is_some_and(|first| is_bare_refusal(first))
+        if matches!(this.progress.phase(), ConnectionPhase::Idle | ConnectionPhase::ReadingHead)
+            && slices.first().is_some_and(|first| is_hyper_error_response(first))
         {
-            this.progress.enter(Phase::Refused);
+            this.progress.enter(ConnectionPhase::Malformed);
             return Poll::Ready(Ok(slices.iter().map(|slice| slice.len()).sum()));
         }
         let outcome = this.stream.as_mut().poll_write_vectored(context, slices);
-        this.unless_stalled(context, outcome)
+        this.with_write_timeout(context, outcome)
     }
 
     fn is_write_vectored(&self) -> bool {
@@ -191,10 +200,10 @@ impl AsyncWrite for TimedStream<'_> {
     fn poll_flush(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
         let this = self.get_mut();
         let flushed = this.stream.as_mut().poll_flush(context);
-        ready!(this.unless_stalled(context, flushed))?;
-        if this.progress.phase() == Phase::Replying {
-            this.progress.enter(Phase::Idle);
-            this.allow(this.limits.idle_time);
+        ready!(this.with_write_timeout(context, flushed))?;
+        if this.progress.phase() == ConnectionPhase::Responding {
+            this.progress.enter(ConnectionPhase::Idle);
+            this.set_timeout(this.limits.idle_time);
             // hyper may not read again until it is woken.
             let _ = this.poll_deadline(context);
         }

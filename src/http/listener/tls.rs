@@ -12,44 +12,44 @@ use secrecy::zeroize::Zeroizing;
 use tokio::{task::spawn_blocking, time::sleep};
 use tokio_rustls::TlsAcceptor;
 
-use crate::{config::TlsSettings, policy::Finding, reconcile::Live, telemetry::METRICS};
+use crate::{config::TlsSettings, policy::Violation, reconcile::LiveEngine, telemetry::METRICS};
 
-const LOOK_EVERY: Duration = Duration::from_secs(1);
+const POLL_INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Tls {
     config: ArcSwap<ServerConfig>,
-    at_start: (TlsSettings, Pair),
+    initial: (TlsSettings, PemFiles),
 }
 
 #[derive(Clone, PartialEq)]
-struct Pair {
+struct PemFiles {
     chain: Vec<u8>,
     key: Zeroizing<Vec<u8>>,
 }
 
-impl Pair {
-    fn read(settings: &TlsSettings) -> Result<Self, Finding> {
+impl PemFiles {
+    fn read(settings: &TlsSettings) -> Result<Self, Violation> {
         let read = |field, path: &Path| {
             fs::read(path).map_err(|cause| {
                 let remedy = "make it readable; its path is relative to the file that names it";
-                Finding::error(field, format!("cannot read {}: {cause}", path.display()), remedy)
+                Violation::error(field, format!("cannot read {}: {cause}", path.display()), remedy)
             })
         };
         Ok(Self { chain: read("tls.cert", &settings.cert)?, key: read("tls.key", &settings.key)?.into() })
     }
 
-    fn configure(&self, TlsSettings { cert, key }: &TlsSettings) -> Result<ServerConfig, Finding> {
+    fn server_config(&self, TlsSettings { cert, key }: &TlsSettings) -> Result<ServerConfig, Violation> {
         let (cert, key) = (cert.display(), key.display());
         let chain = CertificateDer::pem_slice_iter(&self.chain).collect::<Result<Vec<_>, _>>().ok();
         let chain = chain.filter(|chain| !chain.is_empty()).ok_or_else(|| {
-            Finding::error(
+            Violation::error(
                 "tls.cert",
                 format!("{cert} holds no certificates in PEM"),
                 "put the server's own first, then its chain",
             )
         })?;
         let private = PrivateKeyDer::from_pem_slice(&self.key).map_err(|_| {
-            Finding::error(
+            Violation::error(
                 "tls.key",
                 format!("{key} holds no private key in PEM"),
                 "give it without a passphrase",
@@ -66,7 +66,7 @@ impl Pair {
                 }
                 other => format!("{cert} and {key} cannot be served: {other}"),
             };
-            Finding::error("tls.key", message, "give a certificate and its own key")
+            Violation::error("tls.key", message, "give a certificate and its own key")
         })?;
         config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
         Ok(config)
@@ -74,11 +74,11 @@ impl Pair {
 }
 
 impl Tls {
-    pub fn load(settings: &TlsSettings) -> Result<Self, Finding> {
-        let pair = Pair::read(settings)?;
+    pub fn load(settings: &TlsSettings) -> Result<Self, Violation> {
+        let pair = PemFiles::read(settings)?;
         Ok(Self {
-            config: ArcSwap::from_pointee(pair.configure(settings)?),
-            at_start: (settings.clone(), pair),
+            config: ArcSwap::from_pointee(pair.server_config(settings)?),
+            initial: (settings.clone(), pair),
         })
     }
 
@@ -87,18 +87,18 @@ impl Tls {
     }
 
     /// Open connections keep the certificate that they began with.
-    pub(super) async fn follow_files(self: Arc<Self>, live: Arc<Live>) {
-        let ((mut settings, mut served), mut complaint) = (self.at_start.clone(), None);
+    pub(super) async fn watch_files(self: Arc<Self>, live: Arc<LiveEngine>) {
+        let ((mut settings, mut served), mut complaint) = (self.initial.clone(), None);
         loop {
             METRICS.set(|all| &all.certificate_ok, complaint.is_none());
-            sleep(LOOK_EVERY).await;
+            sleep(POLL_INTERVAL).await;
             // Switching it off awaits a restart.
             settings = live.engine().settings().tls.clone().unwrap_or(settings);
             let paths = settings.clone();
-            let Ok(read) = spawn_blocking(move || Pair::read(&paths)).await else { continue };
+            let Ok(read) = spawn_blocking(move || PemFiles::read(&paths)).await else { continue };
             let outcome = read.and_then(|pair| {
                 if pair != served {
-                    self.config.store(Arc::new(pair.configure(&settings)?));
+                    self.config.store(Arc::new(pair.server_config(&settings)?));
                     tracing::info!("the new certificate is served");
                     served = pair;
                 }

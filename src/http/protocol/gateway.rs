@@ -7,20 +7,22 @@ use crate::{
     http::{
         dispatch::not_found,
         dpop,
-        reply::{self, Problem},
+        reply::{self, HttpError},
         request::Request,
-        route::Outcome,
+        route::HandlerResult,
     },
     model::{ApiAuth, NO_VALUE},
-    oauth::{ClientRequest, Code, Parameters, gateway},
+    oauth::{ClientRequest, ErrorCode, Parameters, gateway},
 };
 
 /// For any method, also `OPTIONS`: a proxy asks with the method of the call itself.
 pub async fn check(name: String, request: Request) -> Response {
     let mut response = decide(&name, &request).await.unwrap_or_else(Response::from);
     let takes = |way| request.engine().registry.api(&name).is_some_and(|api| api.auth.contains(&way));
-    let has_none =
-        response.extensions().get::<Problem>().is_some_and(|problem| problem.refusal.code == Code::NoToken);
+    let has_none = response
+        .extensions()
+        .get::<HttpError>()
+        .is_some_and(|problem| problem.refusal.code == ErrorCode::NoToken);
     if response.status() == StatusCode::UNAUTHORIZED {
         let basic = takes(ApiAuth::Basic).then_some(reply::UTF8_BASIC_CHALLENGE);
         let bound = dpop::challenge(reply::REALM).filter(|_| has_none && takes(ApiAuth::Dpop));
@@ -34,7 +36,7 @@ pub async fn check(name: String, request: Request) -> Response {
     response
 }
 
-async fn decide(name: &str, request: &Request) -> Outcome {
+async fn decide(name: &str, request: &Request) -> HandlerResult {
     let api = request.engine().registry.api(name).ok_or_else(not_found)?;
     let api_key = request.headers.get("clientid").map(HeaderValue::as_bytes);
     let forwarded = |part: &str| {
@@ -42,7 +44,7 @@ async fn decide(name: &str, request: &Request) -> Outcome {
         value.and_then(|value| value.to_str().ok()).unwrap_or_default()
     };
     // A proof is for the call itself, and not for this check.
-    let (method, url) = match request.headers.contains_key(dpop::PROOF) {
+    let (method, url) = match request.headers.contains_key(dpop::PROOF_HEADER) {
         true => (
             forwarded("method"),
             format!("{}://{}{}", forwarded("proto"), forwarded("host"), forwarded("uri")),
@@ -50,7 +52,7 @@ async fn decide(name: &str, request: &Request) -> Outcome {
         false => ("", String::new()),
     };
     let none = Parameters::default();
-    let call = ClientRequest { method, url: &url, ..request.of_client(&none)? };
+    let call = ClientRequest { method, url: &url, ..request.client_request(&none)? };
     let pass = gateway::check(request.engine(), api, &call, api_key).await?;
     let mut response = reply::with_header(reply::empty(StatusCode::OK), header::CACHE_CONTROL, "no-store");
     // Always all three, so that the proxy overwrites what the caller sent. None is empty, since Caddy then keeps

@@ -8,9 +8,9 @@ mod tokens;
 use warp::Filter;
 
 use super::{
-    cors::{self, Readers},
+    cors::{self, CorsPolicy},
     request::request,
-    route::{GET_OR_POST, POST, READ, Routes, answer, any_of, route},
+    route::{GET_OR_HEAD, GET_OR_POST, POST, Routes, answer, any_of, route},
 };
 
 use crate::oauth::Dialect;
@@ -21,51 +21,61 @@ pub const DISCOVERY_PATHS: [&str; 2] =
 pub fn routes() -> Routes {
     let plugin_keys =
         warp::path!("plugins" / String / "keys" / String).and(request()).then(|plugin, format, request| {
-            answer(request, READ, |request| published::plugin_keys(request, plugin, format))
+            answer(request, GET_OR_HEAD, |request| published::plugin_keys(request, plugin, format))
         });
     any_of(
-        cors::route(warp::path!("token"), POST, Readers::Clients, |request| {
+        cors::route(warp::path!("token"), POST, CorsPolicy::ClientOrigins, |request| {
             tokens::token(request, Dialect::Standard)
         }),
         [
             route(warp::path!("introspect"), POST, tokens::introspect),
             warp::path!("gateway" / "check" / String / ..).and(request()).then(gateway::check).boxed(),
-            cors::route(warp::path!("userinfo"), GET_OR_POST, Readers::Clients, tokens::userinfo),
-            cors::route(warp::path!("revoke"), POST, Readers::Clients, tokens::revoke),
-            cors::route(warp::path!("par"), POST, Readers::Clients, requests::push),
-            cors::route(warp::path!("device_authorization"), POST, Readers::Clients, requests::device),
-            cors::route(warp::path!("jwks"), READ, Readers::Anybody, published::jwks),
-            cors::route(warp::path!("jwk"), READ, Readers::Anybody, published::jwks),
+            cors::route(warp::path!("userinfo"), GET_OR_POST, CorsPolicy::ClientOrigins, tokens::userinfo),
+            cors::route(warp::path!("revoke"), POST, CorsPolicy::ClientOrigins, tokens::revoke),
+            cors::route(
+                warp::path!("par"),
+                POST,
+                CorsPolicy::ClientOrigins,
+                requests::pushed_authorization_request,
+            ),
+            cors::route(
+                warp::path!("device_authorization"),
+                POST,
+                CorsPolicy::ClientOrigins,
+                requests::device_authorization,
+            ),
+            cors::route(warp::path!("jwks"), GET_OR_HEAD, CorsPolicy::AnyOrigin, published::jwks),
+            cors::route(warp::path!("jwk"), GET_OR_HEAD, CorsPolicy::AnyOrigin, published::jwks),
             cors::route(
                 warp::path!(".well-known" / "openid-configuration"),
-                READ,
-                Readers::Anybody,
+                GET_OR_HEAD,
+                CorsPolicy::AnyOrigin,
                 published::metadata,
             ),
             cors::route(
                 warp::path!(".well-known" / "oauth-authorization-server"),
-                READ,
-                Readers::Anybody,
+                GET_OR_HEAD,
+                CorsPolicy::AnyOrigin,
                 published::metadata,
             ),
             plugin_keys.boxed(),
             route(warp::path!("management" / "token"), POST, |request| {
                 tokens::token(request, Dialect::Management)
             }),
-            cors::route(warp::path!("oauth2" / "token"), GET_OR_POST, Readers::Clients, |request| {
+            cors::route(warp::path!("oauth2" / "token"), GET_OR_POST, CorsPolicy::ClientOrigins, |request| {
                 tokens::token(request, Dialect::Oauth2)
             }),
-            cors::route(warp::path!("oauth2" / "revoke"), POST, Readers::Clients, tokens::revoke),
+            cors::route(warp::path!("oauth2" / "revoke"), POST, CorsPolicy::ClientOrigins, tokens::revoke),
             cors::route(
                 warp::path!("oauth2" / "tokeninfo"),
                 &[http::Method::GET],
-                Readers::Clients,
+                CorsPolicy::ClientOrigins,
                 tokens::tokeninfo,
             ),
-            cors::route(warp::path!("oauth" / "token"), POST, Readers::Clients, |request| {
+            cors::route(warp::path!("oauth" / "token"), POST, CorsPolicy::ClientOrigins, |request| {
                 tokens::token(request, Dialect::Oauth)
             }),
-            cors::route(warp::path!("oauth" / "v1" / "token"), POST, Readers::Clients, |request| {
+            cors::route(warp::path!("oauth" / "v1" / "token"), POST, CorsPolicy::ClientOrigins, |request| {
                 tokens::token(request, Dialect::Oauth)
             }),
         ],

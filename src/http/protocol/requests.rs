@@ -3,23 +3,23 @@
 use http::StatusCode;
 
 use crate::{
-    http::{cors::MeantFor, reply, request::Request, route::Outcome},
+    http::{cors::OwningClient, reply, request::Request, route::HandlerResult},
     oauth::{authorize, device},
 };
 
-pub async fn push(mut request: Request) -> Outcome {
-    let form = request.client_form().await?;
-    let pushed = authorize::push(request.engine(), &request.of_client(&form)?).await?;
+pub async fn pushed_authorization_request(mut request: Request) -> HandlerResult {
+    let form = request.client_form_with_document().await?;
+    let pushed = authorize::push(request.engine(), &request.client_request(&form)?).await?;
     let mut response = reply::json(&pushed);
     *response.status_mut() = StatusCode::CREATED;
-    response.extensions_mut().insert(MeantFor(pushed.client));
+    response.extensions_mut().insert(OwningClient(pushed.client));
     Ok(response)
 }
 
-pub async fn device(mut request: Request) -> Outcome {
-    let form = request.client_form().await?;
-    let codes = device::begin(request.engine(), &request.of_client(&form)?).await?;
+pub async fn device_authorization(mut request: Request) -> HandlerResult {
+    let form = request.client_form_with_document().await?;
+    let codes = device::begin(request.engine(), &request.client_request(&form)?).await?;
     let mut response = reply::json(&codes);
-    response.extensions_mut().insert(MeantFor(codes.client));
+    response.extensions_mut().insert(OwningClient(codes.client));
     Ok(response)
 }

@@ -6,44 +6,51 @@ use warp::reply::Response;
 
 use crate::{
     http::{
-        cors::MeantFor,
-        reply::{self, Note, Problem},
+        cors::OwningClient,
+        reply::{self, HttpError, LogNote},
         request::Request,
-        route::Outcome,
+        route::HandlerResult,
     },
-    oauth::{self, Code, Dialect, Parameters, introspect::Answer, token::Reply, userinfo::UserInfo},
+    oauth::{
+        self, Dialect, ErrorCode, Parameters, introspect::IntrospectionOutcome, token::TokenReply,
+        userinfo::UserInfoResponse,
+    },
 };
 
-pub async fn token(mut request: Request, dialect: Dialect) -> Outcome {
+pub async fn token(mut request: Request, dialect: Dialect) -> HandlerResult {
     if request.method == Method::GET {
         return Box::pin(tokeninfo(request)).await;
     }
-    let form = request.client_form().await?;
+    let form = request.client_form_with_document().await?;
     let outcome =
-        Box::pin(oauth::token::exchange(request.engine(), &request.of_client(&form)?, dialect)).await;
+        Box::pin(oauth::token::exchange(request.engine(), &request.client_request(&form)?, dialect)).await;
     let answer = outcome.map_err(|refusal| in_dialect(refusal.into(), dialect))?;
     let mut response = reply::json(&answer);
-    if let Reply::Tokens(tokens) = answer {
-        response.extensions_mut().insert(MeantFor(tokens.client));
+    if let TokenReply::Tokens(tokens) = answer {
+        response.extensions_mut().insert(OwningClient(tokens.client));
     }
     Ok(response)
 }
 
-fn in_dialect(Problem { status, refusal }: Problem, dialect: Dialect) -> Problem {
+fn in_dialect(HttpError { status, refusal }: HttpError, dialect: Dialect) -> HttpError {
     match (dialect, &refusal.code) {
-        (Dialect::Management, Code::InvalidClient) => Problem { status: StatusCode::BAD_REQUEST, refusal },
-        (Dialect::Oauth, Code::ServerError) => {
-            Problem { status, refusal: refusal.with_code(Code::Other("internal_server_error".into())) }
+        (Dialect::Management, ErrorCode::InvalidClient) => {
+            HttpError { status: StatusCode::BAD_REQUEST, refusal }
         }
-        _ => Problem { status, refusal },
+        (Dialect::Oauth, ErrorCode::ServerError) => {
+            HttpError { status, refusal: refusal.with_code(ErrorCode::Other("internal_server_error".into())) }
+        }
+        _ => HttpError { status, refusal },
     }
 }
 
-pub async fn tokeninfo(request: Request) -> Outcome {
-    Ok(reply::json(&oauth::bearer::tokeninfo(request.engine(), &request.of_client(&request.query())?).await?))
+pub async fn tokeninfo(request: Request) -> HandlerResult {
+    Ok(reply::json(
+        &oauth::bearer::tokeninfo(request.engine(), &request.client_request(&request.query())?).await?,
+    ))
 }
 
-pub async fn userinfo(mut request: Request) -> Outcome {
+pub async fn userinfo(mut request: Request) -> HandlerResult {
     // Some clients POST an empty JSON object beside the header.
     let form = if request.method == Method::POST && request.has_form() {
         request.form().await?
@@ -51,33 +58,37 @@ pub async fn userinfo(mut request: Request) -> Outcome {
         Parameters::default()
     };
     let (info, client) =
-        Box::pin(oauth::userinfo::userinfo(request.engine(), &request.of_client(&form)?)).await?;
+        Box::pin(oauth::userinfo::userinfo(request.engine(), &request.client_request(&form)?)).await?;
     let mut response = match info {
-        UserInfo::Json(claims) => reply::json(&claims),
-        UserInfo::Jwt(token) => reply::private(reply::with_header(
+        UserInfoResponse::Json(claims) => reply::json(&claims),
+        UserInfoResponse::Jwt(token) => reply::no_store(reply::with_header(
             Response::new(token.into()),
             header::CONTENT_TYPE,
             "application/jwt",
         )),
     };
-    response.extensions_mut().insert(MeantFor(client));
+    response.extensions_mut().insert(OwningClient(client));
     Ok(response)
 }
 
-pub async fn introspect(mut request: Request) -> Outcome {
-    let form = request.authenticating_form().await?;
-    Ok(match Box::pin(oauth::introspect::introspect(request.engine(), &request.of_client(&form)?)).await? {
-        Answer::Active(token) => reply::json(&token),
-        Answer::Inactive(reason) => {
-            let mut response = reply::json(&json!({"active": false}));
-            response.extensions_mut().insert(Note(reason));
-            response
-        }
-    })
+pub async fn introspect(mut request: Request) -> HandlerResult {
+    let form = request.client_form().await?;
+    Ok(
+        match Box::pin(oauth::introspect::introspect(request.engine(), &request.client_request(&form)?))
+            .await?
+        {
+            IntrospectionOutcome::Active(token) => reply::json(&token),
+            IntrospectionOutcome::Inactive(reason) => {
+                let mut response = reply::json(&json!({"active": false}));
+                response.extensions_mut().insert(LogNote(reason));
+                response
+            }
+        },
+    )
 }
 
-pub async fn revoke(mut request: Request) -> Outcome {
-    let form = request.authenticating_form().await?;
-    Box::pin(oauth::revoke::revoke(request.engine(), &request.of_client(&form)?)).await?;
+pub async fn revoke(mut request: Request) -> HandlerResult {
+    let form = request.client_form().await?;
+    Box::pin(oauth::revoke::revoke(request.engine(), &request.client_request(&form)?)).await?;
     Ok(reply::empty(StatusCode::OK))
 }

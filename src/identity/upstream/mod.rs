@@ -11,26 +11,26 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use url::Url;
 
-use self::endpoints::Endpoints;
+use self::endpoints::ProviderMetadata;
 pub use self::prompt::{LOGIN, SELECT_ACCOUNT};
 use super::{
-    Directory, Login, LoginError,
-    assertion::{self, Assertion},
+    Login, LoginError, UserDirectory,
+    assertion::{self, ProviderAssertion},
     missing_claims,
 };
 use crate::{
     fetch::ProviderFetcher,
-    keys::{CLOCK_SKEW, Purpose, as_time, sha256},
+    keys::{CLOCK_SKEW, Purpose, parse_numeric_date, sha256},
     model::{Issuer, JsonObject, OPENID, Period, Timestamp, random},
     registry::RegisteredProvider,
 };
 
 /// How long a user may take at the provider.
-const LOGIN_TIME: Period = Period::from_secs(3600);
+const LOGIN_TIMEOUT: Period = Period::from_secs(3600);
 
 /// What the application asked of the login.
 #[derive(Default)]
-pub struct Wishes<'a> {
+pub struct UpstreamHints<'a> {
     pub prompt: Option<&'a str>,
     pub max_age: Option<i64>,
     pub login_hint: Option<&'a str>,
@@ -39,7 +39,7 @@ pub struct Wishes<'a> {
 
 /// A login that is away at its provider.
 #[derive(Serialize, Deserialize)]
-pub struct Pending {
+pub struct PendingLogin {
     /// The request to go on with afterwards.
     pub resume: String,
     nonce: String,
@@ -51,36 +51,37 @@ pub struct Pending {
     is_forced: bool,
 }
 
-pub enum Finished {
+pub enum UpstreamOutcome {
     SignedIn(Box<Login>),
     /// The provider ignored `max_age`, as Cognito does. It must be asked again, for a new login.
     TooOld,
 }
 
 /// The parameters that the provider sent the user back with.
-pub struct Callback<'a> {
+pub struct CallbackParams<'a> {
     pub code: Option<&'a str>,
     pub error: Option<&'a str>,
     pub iss: Option<&'a str>,
 }
 
-pub struct Upstream<'a> {
-    pub directory: Directory<'a>,
+pub struct UpstreamClient<'a> {
+    pub directory: UserDirectory<'a>,
     pub provider: &'a Arc<RegisteredProvider>,
     pub own_issuer: &'a Issuer,
 }
 
-impl Upstream<'_> {
+impl UpstreamClient<'_> {
     /// The URL to send the user to. Only the browser that holds `browser_key` can finish the login.
     pub async fn begin(
         &self,
-        wishes: &Wishes<'_>,
+        wishes: &UpstreamHints<'_>,
         resume: String,
         browser_key: &str,
     ) -> Result<String, LoginError> {
-        let Directory { store, vault, now, .. } = self.directory;
-        let endpoints = self.endpoints().await?;
-        let mut url = Url::parse(&endpoints.authorization_endpoint).map_err(|cause| self.failure(cause))?;
+        let UserDirectory { store, vault, now, .. } = self.directory;
+        let endpoints = self.metadata().await?;
+        let mut url =
+            Url::parse(&endpoints.authorization_endpoint).map_err(|cause| self.provider_error(cause))?;
         let is_forced = wishes.prompt == Some(LOGIN);
         // Only `max_age` obliges a provider to say when the user signed in.
         let oldest = if is_forced && endpoints.lists_auth_time() { Some(0) } else { wishes.max_age };
@@ -89,7 +90,7 @@ impl Upstream<'_> {
         let not_before = allowed_age.map(|age| Timestamp(now.0.saturating_sub(age)));
         let (state, pending) = (
             random::secret(),
-            Pending { resume, nonce: random::id(), verifier: random::secret(), not_before, is_forced },
+            PendingLogin { resume, nonce: random::id(), verifier: random::secret(), not_before, is_forced },
         );
 
         let mut parameters = self.provider.authorization_parameters.clone();
@@ -98,7 +99,7 @@ impl Upstream<'_> {
         let configured_age = parameters.get("max_age").and_then(|age| age.parse::<i64>().ok());
         let wished = [
             ("acr_values", Some(acr_values.join(" ")).filter(|values| !values.is_empty())),
-            ("prompt", wishes.prompt.map(|wish| prompt::for_wish(self.provider, &endpoints, wish))),
+            ("prompt", wishes.prompt.map(|wish| prompt::for_provider(self.provider, &endpoints, wish))),
             ("max_age", oldest.map(|age| age.min(configured_age.unwrap_or(age)).to_string())),
             ("login_hint", wishes.login_hint.map(str::to_owned)),
         ];
@@ -114,39 +115,49 @@ impl Upstream<'_> {
             ("code_challenge_method", "S256"),
         ]);
         let sealed = vault.seal_json(Purpose::UpstreamLogin, &pending)?;
-        store.leave_parcel(self.parcel_key(&state, browser_key), sealed, now + LOGIN_TIME).await?;
+        store.put_transient(self.pending_key(&state, browser_key), sealed, now + LOGIN_TIMEOUT).await?;
         Ok(url.into())
     }
 
     /// Once only, and only for the provider and the browser that it began with.
-    pub async fn take_pending(&self, state: &str, browser_key: &str) -> Result<Option<Pending>, LoginError> {
-        let Directory { store, vault, now, .. } = self.directory;
-        let Some(sealed) = store.take_parcel(self.parcel_key(state, browser_key), now).await? else {
+    pub async fn take_pending(
+        &self,
+        state: &str,
+        browser_key: &str,
+    ) -> Result<Option<PendingLogin>, LoginError> {
+        let UserDirectory { store, vault, now, .. } = self.directory;
+        let Some(sealed) = store.take_transient(self.pending_key(state, browser_key), now).await? else {
             return Ok(None);
         };
         Ok(Some(vault.open_json(Purpose::UpstreamLogin, &sealed)?))
     }
 
-    pub async fn finish(&self, pending: &Pending, callback: &Callback<'_>) -> Result<Finished, LoginError> {
-        let endpoints = self.endpoints().await?;
+    pub async fn finish(
+        &self,
+        pending: &PendingLogin,
+        callback: &CallbackParams<'_>,
+    ) -> Result<UpstreamOutcome, LoginError> {
+        let endpoints = self.metadata().await?;
         // RFC 9207 section 2.4.
         if callback.iss.map_or(endpoints.authorization_response_iss_parameter_supported, |iss| {
-            !self.is_own_issuer(&endpoints, iss)
+            !self.is_provider_issuer(&endpoints, iss)
         }) && callback.error.is_none()
         {
-            return Err(self.failure(format!("its response has `iss` {:?}", callback.iss)));
+            return Err(self.provider_error(format!("its response has `iss` {:?}", callback.iss)));
         }
         let code = match (callback.error, callback.code) {
             (Some(error @ "access_denied"), _) => {
                 return Err(LoginError::Denied(error.to_owned(), self.provider.origin.clone()));
             }
-            (Some(error), _) => return Err(self.failure(format!("it answered with the error {error:?}"))),
-            (None, code) => code.ok_or_else(|| self.failure("its response has no `code`"))?,
+            (Some(error), _) => {
+                return Err(self.provider_error(format!("it answered with the error {error:?}")));
+            }
+            (None, code) => code.ok_or_else(|| self.provider_error("its response has no `code`"))?,
         };
-        let tokens = self.redeem(&endpoints, code, &pending.verifier).await?;
+        let tokens = self.redeem_code(&endpoints, code, &pending.verifier).await?;
         let mut said = self.verified_claims(&endpoints, &tokens, pending).await?;
         if !self.is_recent_enough(pending, &said)? {
-            return Ok(Finished::TooOld);
+            return Ok(UpstreamOutcome::TooOld);
         }
         let upstream_acr = said.get("acr").and_then(Value::as_str).map(str::to_owned);
         let upstream_acr =
@@ -154,27 +165,35 @@ impl Upstream<'_> {
         self.add_userinfo(&endpoints, &tokens, &mut said).await?;
         missing_claims::log(self.provider, &said);
         let now = self.directory.now;
-        let auth_time = said.get("auth_time").and_then(as_time).map_or(now, |time| time.min(now));
+        let auth_time = said.get("auth_time").and_then(parse_numeric_date).map_or(now, |time| time.min(now));
         let user = self.directory.admit(self.provider, &said).await?;
-        Ok(Finished::SignedIn(Box::new(Login { upstream_acr, ..Login::fresh(user, auth_time) })))
+        Ok(UpstreamOutcome::SignedIn(Box::new(Login { upstream_acr, ..Login::fresh(user, auth_time) })))
     }
 
     /// A user can take `prompt` and `max_age` out of the URL on the way there. Only `auth_time` shows that, and
     /// a provider that gives none is taken to have done as it was asked.
-    fn is_recent_enough(&self, pending: &Pending, said: &JsonObject) -> Result<bool, LoginError> {
+    fn is_recent_enough(&self, pending: &PendingLogin, said: &JsonObject) -> Result<bool, LoginError> {
         let Some(oldest) = pending.not_before else { return Ok(true) };
         let Some(auth_time) = said.get("auth_time").filter(|time| !time.is_null()) else {
             tracing::info!(provider = self.provider.id, "no `auth_time` shows that this login is recent");
             return Ok(true);
         };
-        match as_time(auth_time) {
+        match parse_numeric_date(auth_time) {
             Some(time) if oldest <= time + CLOCK_SKEW => Ok(true),
             Some(_) if !pending.is_forced => Ok(false),
-            _ => Err(self.failure("it was asked for a new login, and its `auth_time` does not show one")),
+            _ => {
+                Err(self
+                    .provider_error("it was asked for a new login, and its `auth_time` does not show one"))
+            }
         }
     }
 
-    async fn redeem(&self, endpoints: &Endpoints, code: &str, verifier: &str) -> Result<Value, LoginError> {
+    async fn redeem_code(
+        &self,
+        endpoints: &ProviderMetadata,
+        code: &str,
+        verifier: &str,
+    ) -> Result<Value, LoginError> {
         let sealed = self.provider.sealed_secret.as_deref();
         let secret =
             sealed.map(|sealed| self.directory.vault.open_text(Purpose::Credential, sealed)).transpose()?;
@@ -189,25 +208,25 @@ impl Upstream<'_> {
         let encode = |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
         let basic = secret
             .as_deref()
-            .filter(|_| !endpoints.takes_secret_in_body())
+            .filter(|_| !endpoints.needs_secret_in_body())
             .map(|secret| (encode(self.client_id()), encode(secret)));
         if basic.is_none() {
             form.push(("client_id", self.client_id()));
             form.extend(secret.as_deref().map(|secret| ("client_secret", secret)));
         }
         let reply = self.fetcher().post_form(&endpoints.token_endpoint, basic, &form).await;
-        reply.map_err(|cause| self.failure(cause))
+        reply.map_err(|cause| self.provider_error(cause))
     }
 
     /// Many providers keep claims out of the ID token (OpenID Connect Core section 5.4).
     async fn add_userinfo(
         &self,
-        endpoints: &Endpoints,
+        endpoints: &ProviderMetadata,
         tokens: &Value,
         said: &mut JsonObject,
     ) -> Result<(), LoginError> {
-        let id_token = Assertion { provider: self.provider, said };
-        let is_wanted = assertion::sources(self.provider).any(|name| id_token.get(name).is_none());
+        let id_token = ProviderAssertion { provider: self.provider, raw_claims: said };
+        let is_wanted = assertion::all_sources(self.provider).any(|name| id_token.get(name).is_none());
         let is_needed = id_token.is_incomplete();
         let (Some(url), Some(token), true) =
             (&endpoints.userinfo_endpoint, tokens["access_token"].as_str(), is_wanted)
@@ -216,7 +235,7 @@ impl Upstream<'_> {
         };
         let mut userinfo = match self.fetcher().get_with_token(url, token).await {
             Ok(userinfo) => userinfo,
-            Err(cause) if is_needed => return Err(self.failure(cause)),
+            Err(cause) if is_needed => return Err(self.provider_error(cause)),
             Err(cause) => {
                 tracing::warn!(
                     provider = self.provider.id,
@@ -231,10 +250,10 @@ impl Upstream<'_> {
         if !said.contains_key("email") && userinfo["email"].is_string() {
             said.retain(|name, flag| {
                 let is_flag = name == "email_verified" || name == assertion::DOMAIN_OWNER_VERIFIED;
-                !is_flag || assertion::is_denied(flag)
+                !is_flag || assertion::is_explicitly_false(flag)
             });
         }
-        if assertion::is_denied(&userinfo["email_verified"]) {
+        if assertion::is_explicitly_false(&userinfo["email_verified"]) {
             said.remove("email_verified");
         } else if said.get("email").is_some_and(|email| userinfo.get("email") != Some(email)) {
             userinfo["email_verified"] = Value::Null;
@@ -242,7 +261,7 @@ impl Upstream<'_> {
         }
         // Section 5.3.2.
         if userinfo.get("sub") != said.get("sub") {
-            return Err(self.failure("its userinfo is of another `sub` than its ID token"));
+            return Err(self.provider_error("its userinfo is of another `sub` than its ID token"));
         }
         for (name, value) in
             userinfo.as_object().into_iter().flatten().filter(|(name, _)| *name != "auth_time")
@@ -267,17 +286,17 @@ impl Upstream<'_> {
         self.own_issuer.url(&format!("/login/{}/callback", self.provider.id))
     }
 
-    fn parcel_key(&self, state: &str, browser_key: &str) -> crate::model::Digest {
+    fn pending_key(&self, state: &str, browser_key: &str) -> crate::model::Digest {
         let parts = serde_json::json!([self.provider.id, self.provider.issuer, state, browser_key]);
         self.directory.vault.digest(Purpose::UpstreamLogin, parts.to_string().as_bytes())
     }
 
     fn fetcher(&self) -> ProviderFetcher<'_> {
-        let Directory { fetcher, settings, .. } = self.directory;
+        let UserDirectory { fetcher, settings, .. } = self.directory;
         fetcher.for_provider(&self.provider.trusted_roots, settings.limits.outbound())
     }
 
-    fn failure(&self, cause: impl std::fmt::Display) -> LoginError {
+    fn provider_error(&self, cause: impl std::fmt::Display) -> LoginError {
         LoginError::ProviderFailed(
             format!("identity provider {:?}: {cause}", self.provider.id),
             self.provider.origin.clone(),

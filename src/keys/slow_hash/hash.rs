@@ -9,11 +9,11 @@ use argon2::{
 use aws_lc_rs::pbkdf2;
 use secrecy::zeroize::Zeroizing;
 
-use crate::keys::{equal, sha256};
+use crate::keys::{constant_time_eq, sha256};
 
 const MIB: u64 = 1 << 20;
 
-pub(super) enum Hash {
+pub(super) enum ParsedHash {
     Argon2 {
         hash: Box<PasswordHash>,
         params: argon2::Params,
@@ -25,7 +25,7 @@ pub(super) enum Hash {
         is_of_digest: bool,
     },
     Pbkdf2 {
-        function: Sha,
+        function: Pbkdf2Function,
         iterations: NonZeroU32,
         salt: Vec<u8>,
         key: Vec<u8>,
@@ -41,14 +41,14 @@ pub(super) enum Hash {
 
 /// The hash function under PBKDF2.
 #[derive(Clone, Copy)]
-pub(super) enum Sha {
+pub(super) enum Pbkdf2Function {
     Sha1,
     Sha256,
     Sha512,
 }
 
 /// The most that a hash may ask of one check.
-pub(super) struct Budget {
+pub(super) struct CostLimit {
     /// In bytes, for argon2 and scrypt.
     memory: u64,
     /// In bytes: the memory, times the number of passes over it.
@@ -58,9 +58,9 @@ pub(super) struct Budget {
     pbkdf2_iterations: u64,
 }
 
-impl Budget {
+impl CostLimit {
     /// A second or so.
-    pub const MODEST: Self = Self {
+    pub const MODERATE: Self = Self {
         memory: 64 * MIB,
         argon2_work: 640 * MIB,
         scrypt_work: 256 * MIB,
@@ -69,7 +69,7 @@ impl Budget {
     };
 
     /// More is a typo, with which a few logins would exhaust the server.
-    pub const UTMOST: Self = Self {
+    pub const MAXIMUM: Self = Self {
         memory: 2048 * MIB,
         argon2_work: 8192 * MIB,
         scrypt_work: 2048 * MIB,
@@ -78,7 +78,7 @@ impl Budget {
     };
 }
 
-impl Sha {
+impl Pbkdf2Function {
     fn algorithm(self) -> pbkdf2::Algorithm {
         match self {
             Self::Sha1 => pbkdf2::PBKDF2_HMAC_SHA1,
@@ -96,8 +96,8 @@ impl Sha {
     }
 }
 
-impl Hash {
-    pub fn fits(&self, budget: &Budget) -> bool {
+impl ParsedHash {
+    pub fn fits(&self, budget: &CostLimit) -> bool {
         match self {
             Self::Argon2 { params, .. } => {
                 let memory = u64::from(params.m_cost()) * 1024;
@@ -118,7 +118,7 @@ impl Hash {
         }
     }
 
-    pub fn is_of(&self, password: &[u8]) -> bool {
+    pub fn verify(&self, password: &[u8]) -> bool {
         match self {
             Self::Argon2 { hash, .. } => Argon2::default().verify_password(password, &**hash).is_ok(),
             Self::Bcrypt { hash, is_of_digest: false, .. } => bcrypt::verify(password, hash).unwrap_or(false),
@@ -132,7 +132,8 @@ impl Hash {
             Self::Scrypt { log_n, r, p, salt, key } => {
                 let Ok(params) = scrypt::Params::new(*log_n, *r, *p) else { return false };
                 let mut derived = Zeroizing::new(vec![0; key.len()]);
-                scrypt::scrypt(password, salt, &params, &mut derived).is_ok() && equal(&derived, key)
+                scrypt::scrypt(password, salt, &params, &mut derived).is_ok()
+                    && constant_time_eq(&derived, key)
             }
         }
     }

@@ -8,14 +8,14 @@ use base64::{
     engine::general_purpose::{STANDARD, STANDARD_NO_PAD},
 };
 
-use super::hash::{Hash, Sha};
+use super::hash::{ParsedHash, Pbkdf2Function};
 
 /// In bytes. A shorter key would also fit wrong passwords.
 const KEY_LENGTHS: RangeInclusive<usize> = 16..=128;
 /// For scrypt's `r` and `p`, whose product takes memory and time of its own. Usual values are 8, and 1 to 5.
 const SCRYPT_FACTORS: RangeInclusive<u32> = 1..=64;
 
-pub(super) fn parse(text: &str) -> Option<Hash> {
+pub(super) fn parse(text: &str) -> Option<ParsedHash> {
     // Spring and LDAP put the name of the scheme first, in braces.
     if let Some((scheme, rest)) = text.strip_prefix('{').and_then(|text| text.split_once('}')) {
         return with_scheme(&scheme.to_ascii_lowercase(), rest);
@@ -30,7 +30,7 @@ pub(super) fn parse(text: &str) -> Option<Hash> {
     django(name, rest)
 }
 
-fn with_scheme(scheme: &str, rest: &str) -> Option<Hash> {
+fn with_scheme(scheme: &str, rest: &str) -> Option<ParsedHash> {
     // Spring may add its version, as in `{scrypt@SpringSecurity_v5_8}`.
     match scheme.split('@').next()? {
         "bcrypt" | "crypt" => bcrypt(rest, false),
@@ -41,7 +41,7 @@ fn with_scheme(scheme: &str, rest: &str) -> Option<Hash> {
 }
 
 /// `$name$parameters$salt$key`, as in the PHC format, and from Passlib and Ory.
-fn modular(text: &str) -> Option<Hash> {
+fn modular(text: &str) -> Option<ParsedHash> {
     if text.starts_with("$2") && text.get(3..4) == Some("$") {
         return bcrypt(text, false);
     }
@@ -56,7 +56,7 @@ fn modular(text: &str) -> Option<Hash> {
     };
     let iterations = parameter("i").unwrap_or(parameters);
     match name {
-        "pbkdf2" => pbkdf2(Sha::Sha1, iterations.parse().ok()?, salt, key),
+        "pbkdf2" => pbkdf2(Pbkdf2Function::Sha1, iterations.parse().ok()?, salt, key),
         "scrypt" => {
             let cost: u64 = parameter("ln")?.parse().ok()?;
             // `ln` is the logarithm of N, but Ory Kratos writes N itself there.
@@ -68,7 +68,7 @@ fn modular(text: &str) -> Option<Hash> {
 }
 
 /// Django uses the salt as the text that it is.
-fn django(name: &str, rest: &str) -> Option<Hash> {
+fn django(name: &str, rest: &str) -> Option<ParsedHash> {
     match name {
         "argon2" => argon2(&format!("${rest}")),
         "bcrypt" => bcrypt(rest, false),
@@ -86,7 +86,7 @@ fn django(name: &str, rest: &str) -> Option<Hash> {
 }
 
 /// Flask's `pbkdf2:sha256:600000$salt$key` and `scrypt:32768:8:1$salt$key`. The salt is text, and the key is hex.
-fn werkzeug(method: &str, rest: &str) -> Option<Hash> {
+fn werkzeug(method: &str, rest: &str) -> Option<ParsedHash> {
     let [salt, key] = fields(rest)?;
     let key = hex::decode(key).ok()?;
     match method.split(':').collect::<Vec<_>>()[..] {
@@ -99,61 +99,61 @@ fn werkzeug(method: &str, rest: &str) -> Option<Hash> {
 }
 
 /// `$e0801$salt$key`. The number is hex, with the logarithm of N, `r` and `p` in its last three bytes.
-fn spring_scrypt(text: &str) -> Option<Hash> {
+fn spring_scrypt(text: &str) -> Option<ParsedHash> {
     let ["", parameters, salt, key] = fields(text)? else { return None };
     let [0, log_n, r, p] = u32::from_str_radix(parameters, 16).ok()?.to_be_bytes() else { return None };
     scrypt(1_u64.checked_shl(log_n.into())?, r.into(), p.into(), from_base64(salt)?, from_base64(key)?)
 }
 
 /// Version 3 of ASP.NET Core Identity, in base64: the byte 1, three numbers, the salt and the key.
-fn asp_net(text: &str) -> Option<Hash> {
+fn asp_net(text: &str) -> Option<ParsedHash> {
     let bytes = STANDARD.decode(text).ok()?;
     let (function, rest) = bytes.strip_prefix(&[1])?.split_first_chunk()?;
     let (iterations, rest) = rest.split_first_chunk()?;
     let (salt_length, rest) = rest.split_first_chunk()?;
     let (salt, key) = rest.split_at_checked(u32::from_be_bytes(*salt_length).try_into().ok()?)?;
     let function = match u32::from_be_bytes(*function) {
-        0 => Sha::Sha1,
-        1 => Sha::Sha256,
-        2 => Sha::Sha512,
+        0 => Pbkdf2Function::Sha1,
+        1 => Pbkdf2Function::Sha256,
+        2 => Pbkdf2Function::Sha512,
         _ => return None,
     };
     pbkdf2(function, u32::from_be_bytes(*iterations), salt.into(), key.into())
 }
 
-fn argon2(text: &str) -> Option<Hash> {
+fn argon2(text: &str) -> Option<ParsedHash> {
     let hash = PasswordHash::new(text).ok()?;
     let params = argon2::Params::try_from(&hash).ok()?;
     let is_for_passwords = hash.algorithm == ARGON2ID_IDENT || hash.algorithm == ARGON2I_IDENT;
     if !is_for_passwords || hash.hash.is_none() {
         return None;
     }
-    Some(Hash::Argon2 { hash: Box::new(hash), params })
+    Some(ParsedHash::Argon2 { hash: Box::new(hash), params })
 }
 
-fn bcrypt(text: &str, is_of_digest: bool) -> Option<Hash> {
+fn bcrypt(text: &str, is_of_digest: bool) -> Option<ParsedHash> {
     let cost = text.parse::<bcrypt::HashParts>().ok()?.get_cost();
-    (4..=31).contains(&cost).then(|| Hash::Bcrypt { hash: text.to_owned(), cost, is_of_digest })
+    (4..=31).contains(&cost).then(|| ParsedHash::Bcrypt { hash: text.to_owned(), cost, is_of_digest })
 }
 
-fn pbkdf2(function: Sha, iterations: u32, salt: Vec<u8>, key: Vec<u8>) -> Option<Hash> {
+fn pbkdf2(function: Pbkdf2Function, iterations: u32, salt: Vec<u8>, key: Vec<u8>) -> Option<ParsedHash> {
     let iterations = iterations.try_into().ok()?;
-    KEY_LENGTHS.contains(&key.len()).then_some(Hash::Pbkdf2 { function, iterations, salt, key })
+    KEY_LENGTHS.contains(&key.len()).then_some(ParsedHash::Pbkdf2 { function, iterations, salt, key })
 }
 
-fn scrypt(n: u64, r: u32, p: u32, salt: Vec<u8>, key: Vec<u8>) -> Option<Hash> {
+fn scrypt(n: u64, r: u32, p: u32, salt: Vec<u8>, key: Vec<u8>) -> Option<ParsedHash> {
     let are_factors_good = SCRYPT_FACTORS.contains(&r) && SCRYPT_FACTORS.contains(&p);
     if n < 2 || !n.is_power_of_two() || !are_factors_good || !KEY_LENGTHS.contains(&key.len()) {
         return None;
     }
-    Some(Hash::Scrypt { log_n: n.ilog2().try_into().ok()?, r, p, salt, key })
+    Some(ParsedHash::Scrypt { log_n: n.ilog2().try_into().ok()?, r, p, salt, key })
 }
 
-fn sha(name: &str) -> Option<Sha> {
+fn sha(name: &str) -> Option<Pbkdf2Function> {
     match name {
-        "sha1" => Some(Sha::Sha1),
-        "sha256" => Some(Sha::Sha256),
-        "sha512" => Some(Sha::Sha512),
+        "sha1" => Some(Pbkdf2Function::Sha1),
+        "sha256" => Some(Pbkdf2Function::Sha256),
+        "sha512" => Some(Pbkdf2Function::Sha512),
         _ => None,
     }
 }

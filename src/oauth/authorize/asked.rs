@@ -4,17 +4,17 @@ use base64::{Engine as _, engine::general_purpose::URL_SAFE_NO_PAD};
 
 use super::{claims::ClaimsRequest, redirect::VerifiedRedirect};
 use crate::{
-    model::{AskedClaims, OFFLINE_ACCESS, OPENID, ResponseType},
-    oauth::{Code, Engine, Parameters, Refusal, audience, id_token::Hint, pkce, scopes},
+    model::{OFFLINE_ACCESS, OPENID, RequestedClaims, ResponseType},
+    oauth::{Engine, ErrorCode, Parameters, Refusal, audience, id_token::IdTokenHint, pkce, scopes},
     registry::RegisteredClient,
 };
 
-pub struct Asked {
+pub struct AuthorizationParams {
     pub response_type: ResponseType,
     pub scopes: Vec<String>,
-    pub claims: AskedClaims,
+    pub claims: RequestedClaims,
     pub resources: Vec<String>,
-    pub challenge: Option<String>,
+    pub code_challenge: Option<String>,
     /// The DPoP key that the code is bound to.
     pub key: Option<String>,
     pub nonce: Option<String>,
@@ -22,7 +22,7 @@ pub struct Asked {
     pub max_age: Option<i64>,
     pub login_hint: Option<String>,
     /// From `id_token_hint` and `claims`. The user must have all of these as their `sub`.
-    pub subs: Vec<String>,
+    pub required_subs: Vec<String>,
     /// By preference.
     pub acr_values: Vec<String>,
     pub acr_is_essential: bool,
@@ -36,7 +36,7 @@ pub struct Prompt {
     pub consent: bool,
 }
 
-impl Asked {
+impl AuthorizationParams {
     /// A device's request has no `redirect`.
     pub fn parse(
         engine: &Engine,
@@ -47,14 +47,15 @@ impl Asked {
         parameters.get("state")?;
         // OpenID Connect Core section 3.1.2.6. Ignoring it would serve another request than was meant.
         if parameters.get("registration")?.is_some() {
-            return Err(Refusal::named(
+            return Err(Refusal::extension(
                 "registration_not_supported",
                 "the parameter registration is not supported",
             ));
         }
         let response_type = redirect
             .map_or(Ok(ResponseType::CODE), |redirect| response_type(client, redirect, parameters))?;
-        let mut scopes = scopes::requested(engine, client, parameters.get("scope")?, scopes::Basis::Consent)?;
+        let mut scopes =
+            scopes::requested(engine, client, parameters.get("scope")?, scopes::ScopeBasis::Consent)?;
         // Section 11.
         scopes.retain(|name| response_type.code || name != OFFLINE_ACCESS);
         let is_doubled = |name: &&String| {
@@ -62,7 +63,7 @@ impl Asked {
         };
         if let Some(name) = scopes.iter().find(is_doubled) {
             return Err(Refusal::new(
-                Code::InvalidScope,
+                ErrorCode::InvalidScope,
                 format!("the scope '{name}' is for one token, and this response type gives two"),
             ));
         }
@@ -84,7 +85,8 @@ impl Asked {
                 "claims has userinfo, and this response type gives no access token",
             ));
         }
-        let hint = parameters.get("id_token_hint")?.map(|token| Hint::read(engine, token)).transpose()?;
+        let hint =
+            parameters.get("id_token_hint")?.map(|token| IdTokenHint::verify(engine, token)).transpose()?;
         if hint.as_ref().is_some_and(|hint| hint.aud != client.client_id) {
             return Err(Refusal::invalid_request("id_token_hint is another client's"));
         }
@@ -97,14 +99,14 @@ impl Asked {
         ];
         let has_pkce = response_type.code && redirect.is_some();
         let explain_pkce =
-            |refusal| parameters.explain(refusal, &["code_challenge", "code_challenge_method"]);
+            |refusal| parameters.add_hint(refusal, &["code_challenge", "code_challenge_method"]);
         Ok(Self {
             response_type,
             resources: audience::requested(engine, client, &scopes, parameters)?,
-            claims: claims.beyond(engine, client, &scopes),
+            claims: claims.not_covered_by(engine, client, &scopes),
             scopes,
-            challenge: if has_pkce {
-                pkce::challenge(client, parameters).map_err(explain_pkce)?
+            code_challenge: if has_pkce {
+                pkce::parse_challenge(client, parameters).map_err(explain_pkce)?
             } else {
                 None
             },
@@ -117,7 +119,7 @@ impl Asked {
                 .or(client.default_max_age.map(i64::from)),
             prompt: Prompt::parse(parameters)?,
             login_hint: parameters.get("login_hint")?.map(str::to_owned),
-            subs: hint.map(|hint| hint.sub).into_iter().chain(claims.values_of("sub")).collect(),
+            required_subs: hint.map(|hint| hint.sub).into_iter().chain(claims.values_of("sub")).collect(),
             acr_values: acr_lists.into_iter().find(|values| !values.is_empty()).unwrap_or_default(),
             acr_is_essential,
         })
@@ -146,7 +148,7 @@ fn response_type(
     let wanted: ResponseType = parameters
         .require("response_type")?
         .parse()
-        .map_err(|cause: String| Refusal::new(Code::UnsupportedResponseType, cause))?;
+        .map_err(|cause: String| Refusal::new(ErrorCode::UnsupportedResponseType, cause))?;
     let key = if !client.response_types.is_empty() && !client.response_types.contains(&wanted) {
         "response_types"
     } else if wanted.missing_grant_type(&client.grant_types).is_some() {
@@ -158,7 +160,7 @@ fn response_type(
         return redirect.check_mode(parameters, wanted.has_tokens()).map(|()| wanted);
     };
     Err(Refusal::new(
-        Code::UnauthorizedClient,
+        ErrorCode::UnauthorizedClient,
         format!("this client cannot use the response type '{wanted}'"),
     )
     .because(format!("the `{key}` of client {:?} do not allow `{wanted}`", client.client_id))

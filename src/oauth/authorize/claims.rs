@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use crate::{
-    model::{AskedClaims, JsonObject, Scope, is_reserved_scope},
+    model::{JsonObject, RequestedClaims, Scope, is_reserved_scope},
     oauth::{Engine, Refusal, scopes},
     registry::RegisteredClient,
 };
@@ -29,13 +29,13 @@ impl ClaimsRequest {
         self.userinfo.is_some()
     }
 
-    fn of_id_token(&self, claim: &str) -> Option<&JsonObject> {
+    fn id_token_claim(&self, claim: &str) -> Option<&JsonObject> {
         self.id_token.as_ref()?.get(claim)?.as_ref()
     }
 
     /// Those that the ID token is to have one of. A value that is no text matches none.
     pub fn values_of(&self, claim: &str) -> Vec<String> {
-        let Some(wish) = self.of_id_token(claim) else { return Vec::new() };
+        let Some(wish) = self.id_token_claim(claim) else { return Vec::new() };
         let listed = wish
             .get("values")
             .map_or(&[][..], |values| values.as_array().map_or(std::slice::from_ref(values), Vec::as_slice));
@@ -47,11 +47,16 @@ impl ClaimsRequest {
     }
 
     pub fn is_essential(&self, claim: &str) -> bool {
-        self.of_id_token(claim).is_some_and(|wish| wish.get("essential") == Some(&Value::Bool(true)))
+        self.id_token_claim(claim).is_some_and(|wish| wish.get("essential") == Some(&Value::Bool(true)))
     }
 
     /// Those that a scope of this client releases, beyond what the `requested` scopes do.
-    pub fn beyond(&self, engine: &Engine, client: &RegisteredClient, requested: &[String]) -> AskedClaims {
+    pub fn not_covered_by(
+        &self,
+        engine: &Engine,
+        client: &RegisteredClient,
+        requested: &[String],
+    ) -> RequestedClaims {
         let names =
             |member: &Option<BTreeMap<String, _>>| member.iter().flat_map(BTreeMap::keys).cloned().collect();
         let (mut id_token, mut userinfo): (BTreeSet<_>, BTreeSet<_>) =
@@ -83,6 +88,6 @@ impl ClaimsRequest {
         }
         id_token.retain(|name| found.contains(name));
         userinfo.retain(|name| found.contains(name));
-        AskedClaims { id_token, userinfo, scopes }
+        RequestedClaims { id_token, userinfo, scopes }
     }
 }

@@ -3,24 +3,24 @@
 use std::collections::BTreeSet;
 
 use super::{
-    Authorization, Delivery, Recipient, Rejection, pushed,
-    source::{Source, stale},
+    AuthorizationError, AuthorizationRequest, Recipient, ResponseDelivery, pushed,
+    source::{RequestSource, stale_request},
 };
 use crate::{
     identity::Login,
     model::{OPENID, Origin, Timestamp, is_reserved_scope},
-    oauth::{Caller, Code, Engine, Refusal, USER_DENIED, people},
-    policy::destinations,
+    oauth::{Caller, Engine, ErrorCode, Refusal, USER_DENIED, people},
+    policy::redirect_destinations,
     store::{Approval, ApprovalId},
 };
 
-pub enum Step {
+pub enum ConsentStep {
     /// Holds the scopes to ask about.
-    Consent(Vec<String>),
-    Done(Delivery),
+    Ask(Vec<String>),
+    Done(ResponseDelivery),
 }
 
-impl Authorization {
+impl AuthorizationRequest {
     /// For a login that this request accepts.
     pub async fn next_step(
         &self,
@@ -28,25 +28,26 @@ impl Authorization {
         login: &Login,
         caller: &Caller,
         now: Timestamp,
-    ) -> Result<Step, Rejection> {
-        let reject = |refusal| self.reject_unseen(refusal);
+    ) -> Result<ConsentStep, AuthorizationError> {
+        let reject = |refusal| self.reject_before_consent(refusal);
         let scopes = self.scopes_to_ask(engine, login, now)?;
-        if !self.asked.prompt.consent
+        if !self.params.prompt.consent
             && let Some(approval) =
-                self.standing_consent(engine, login, &scopes, now).await.map_err(reject)?
+                self.existing_approval(engine, login, &scopes, now).await.map_err(reject)?
         {
-            self.conclude(engine, now).await?;
+            self.consume_request(engine, now).await?;
             return self
                 .respond(engine, login, caller, scopes, Some(approval))
                 .await
-                .map(Step::Done)
+                .map(ConsentStep::Done)
                 .map_err(reject);
         }
-        match self.asked.prompt.none {
-            true => {
-                Err(reject(Refusal::new(Code::ConsentRequired, "the user has not approved this request")))
-            }
-            false => Ok(Step::Consent(scopes)),
+        match self.params.prompt.none {
+            true => Err(reject(Refusal::new(
+                ErrorCode::ConsentRequired,
+                "the user has not approved this request",
+            ))),
+            false => Ok(ConsentStep::Ask(scopes)),
         }
     }
 
@@ -58,7 +59,7 @@ impl Authorization {
         caller: &Caller,
         ticked: &[&str],
         remember: bool,
-    ) -> Result<Delivery, Rejection> {
+    ) -> Result<ResponseDelivery, AuthorizationError> {
         let (now, remember) = (engine.services.clock.now(), remember && self.can_be_remembered());
         let (granted, declined): (Vec<_>, Vec<_>) = self
             .scopes_to_ask(engine, login, now)?
@@ -67,10 +68,10 @@ impl Authorization {
         if granted.is_empty() && !declined.is_empty() {
             return Err(self.deny(engine, login, now).await);
         }
-        self.conclude(engine, now).await?;
+        self.consume_request(engine, now).await?;
         let response = async {
             let approval =
-                self.amend_approval(engine, login, remember.then_some(&granted[..]), &declined, now).await?;
+                self.update_approval(engine, login, remember.then_some(&granted[..]), &declined, now).await?;
             self.respond(engine, login, caller, granted, approval.filter(|_| remember)).await
         };
         response.await.map_err(|refusal| self.recipient.reject(refusal))
@@ -81,36 +82,42 @@ impl Authorization {
         engine: &Engine,
         login: &Login,
         now: Timestamp,
-    ) -> Result<Vec<String>, Rejection> {
-        self.grantable_scopes(engine, login, now).map_err(|refusal| self.reject_unseen(refusal))
+    ) -> Result<Vec<String>, AuthorizationError> {
+        self.grantable_scopes(engine, login, now).map_err(|refusal| self.reject_before_consent(refusal))
     }
 
-    pub async fn deny(&self, engine: &Engine, login: &Login, now: Timestamp) -> Rejection {
-        if let Err(rejection) = self.conclude(engine, now).await {
+    pub async fn deny(&self, engine: &Engine, login: &Login, now: Timestamp) -> AuthorizationError {
+        if let Err(rejection) = self.consume_request(engine, now).await {
             return rejection;
         }
         let outcome = match &self.recipient {
             Recipient::Device(waiting) => waiting.deny(engine, now).await,
             Recipient::Redirect(_) => {
-                self.amend_approval(engine, login, None, &self.all_scopes(), now).await.map(drop)
+                self.update_approval(engine, login, None, &self.all_scopes(), now).await.map(drop)
             }
         };
-        self.recipient.reject(outcome.err().unwrap_or_else(|| Refusal::new(Code::AccessDenied, USER_DENIED)))
+        self.recipient
+            .reject(outcome.err().unwrap_or_else(|| Refusal::new(ErrorCode::AccessDenied, USER_DENIED)))
     }
 
     /// A stored request is answered once.
-    async fn conclude(&self, engine: &Engine, now: Timestamp) -> Result<(), Rejection> {
+    async fn consume_request(&self, engine: &Engine, now: Timestamp) -> Result<(), AuthorizationError> {
         let is_first = match (&self.recipient, &self.progress.source) {
-            (Recipient::Device(waiting), _) => waiting.take(engine, now).await,
-            (_, Source::Pushed(reference)) => pushed::take(engine, &self.client, reference, now).await,
+            (Recipient::Device(waiting), _) => waiting.consume(engine, now).await,
+            (_, RequestSource::Pushed(reference)) => {
+                pushed::consume(engine, &self.client, reference, now).await
+            }
             _ => Ok(true),
         };
-        is_first.map_err(Rejection::Page)?.then_some(()).ok_or_else(|| stale(engine, &self.client))
+        is_first
+            .map_err(AuthorizationError::Page)?
+            .then_some(())
+            .ok_or_else(|| stale_request(engine, &self.client))
     }
 
     /// With those that release the claims which it names.
     fn all_scopes(&self) -> Vec<String> {
-        [&self.asked.scopes[..], &self.asked.claims.scopes].concat()
+        [&self.params.scopes[..], &self.params.claims.scopes].concat()
     }
 
     /// Anybody can show a user a device's code, so that answer is never remembered (RFC 8628 section 5.4).
@@ -121,11 +128,11 @@ impl Authorization {
     /// Of a stranger's client, the page can vouch only for the destination, so an answer holds for no other.
     pub fn can_be_remembered(&self) -> bool {
         !self.is_for_device()
-            && (self.client.origin != Origin::Registration || destinations(&self.client).len() == 1)
+            && (self.client.origin != Origin::Registration || redirect_destinations(&self.client).len() == 1)
     }
 
     /// What is declined now is no longer approved, whether or not the answer is to be remembered.
-    async fn amend_approval(
+    async fn update_approval(
         &self,
         engine: &Engine,
         login: &Login,
@@ -137,7 +144,7 @@ impl Authorization {
             return Ok(None);
         }
         let (store, user, client) = (&engine.services.store, &login.user.binding, self.client.binding);
-        let before = store.own_approval(user, client, now).await?;
+        let before = store.find_user_approval(user, client, now).await?;
         let kept =
             before.iter().flat_map(|approval| &approval.scopes).filter(|name| !declined.contains(name));
         let after: BTreeSet<_> = kept.chain(remembered.into_iter().flatten()).cloned().collect();
@@ -157,26 +164,27 @@ impl Authorization {
         login: &Login,
         now: Timestamp,
     ) -> Result<Vec<String>, Refusal> {
-        let denied =
-            |reason| Refusal::new(Code::AccessDenied, "this user may not grant this request").because(reason);
-        if let Some(reason) = people::exclusion(&self.client, &login.user) {
+        let denied = |reason| {
+            Refusal::new(ErrorCode::AccessDenied, "this user may not grant this request").because(reason)
+        };
+        if let Some(reason) = people::exclusion_reason(&self.client, &login.user) {
             return Err(denied(reason).decided_by(&self.client.origin));
         }
         let asked = self.all_scopes();
         let names = asked.iter().map(String::as_str);
-        let scopes = people::held_with_consent(engine, &self.client, Some(&login.user), names, now);
-        if scopes.is_empty() && !self.asked.scopes.is_empty() {
+        let scopes = people::permitted_scopes(engine, &self.client, Some(&login.user), names, now);
+        if scopes.is_empty() && !self.params.scopes.is_empty() {
             return Err(denied(format!(
                 "user {:?} has none of the `roles` of {:?}",
                 login.user.sub(),
-                self.asked.scopes
+                self.params.scopes
             )));
         }
         Ok(scopes)
     }
 
     /// The approval by which the user need not be asked.
-    async fn standing_consent(
+    async fn existing_approval(
         &self,
         engine: &Engine,
         login: &Login,
@@ -205,10 +213,10 @@ impl Authorization {
             self.can_be_remembered()
                 && scopes.iter().all(|name| approval.scopes.contains(name) || is_whitelisted(name))
         };
-        let Some(approval) = store.own_approval(user, client, now).await?.filter(covers) else {
+        let Some(approval) = store.find_user_approval(user, client, now).await?.filter(covers) else {
             return Ok(None);
         };
-        store.note_approval_used(approval.id, now).await?;
+        store.mark_approval_used(approval.id, now).await?;
         Ok(Some(approval.id))
     }
 }

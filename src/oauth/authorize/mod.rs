@@ -13,17 +13,17 @@ mod request;
 mod respond;
 mod source;
 
-pub use consent::Step;
-pub(super) use pushed::admit_to_store;
-pub use pushed::{PushedRequest, push};
+pub use consent::ConsentStep;
+pub(super) use pushed::check_storage_limits;
+pub use pushed::{PushedRequestResponse, push};
 pub use redirect::with_query;
-pub use request::{Authorization, Recipient, for_another_user};
-pub(super) use source::for_device;
+pub use request::{AuthorizationRequest, Recipient, for_another_user};
+pub(super) use source::device_request_parameters;
 
 use super::Refusal;
 
 /// How a response, or an error, gets to the client.
-pub enum Delivery {
+pub enum ResponseDelivery {
     Redirect(String),
     /// OAuth 2.0 Form Post Response Mode.
     FormPost {
@@ -35,19 +35,19 @@ pub enum Delivery {
 }
 
 /// How a refusal gets to the user.
-pub enum Rejection {
+pub enum AuthorizationError {
     /// Nothing says that the redirect URI is the client's.
     Page(Refusal),
     /// `idp` names no provider that this client can use.
     NoProvider(Refusal),
     /// A stored request is gone. Holds the URL at which the client starts another.
     Stale(Refusal, Option<String>),
-    Delivered(Delivery, Refusal),
+    Delivered(ResponseDelivery, Refusal),
 }
 
-impl From<Rejection> for Refusal {
-    fn from(rejection: Rejection) -> Self {
-        use Rejection::*;
+impl From<AuthorizationError> for Refusal {
+    fn from(rejection: AuthorizationError) -> Self {
+        use AuthorizationError::*;
         let (Page(refusal) | NoProvider(refusal) | Stale(refusal, _) | Delivered(_, refusal)) = rejection;
         refusal
     }

@@ -1,6 +1,6 @@
 use url::Url;
 
-use super::{Delivery, Rejection};
+use super::{AuthorizationError, ResponseDelivery};
 use crate::{
     model::{Issuer, OPENID, Origin},
     oauth::{Engine, Parameters, Refusal, loggable_uri, scopes},
@@ -11,14 +11,14 @@ use crate::{
 /// A URI that the client registered. Only this can be sent a response, or an error.
 pub struct VerifiedRedirect {
     pub uri: String,
-    pub was_named: bool,
+    pub was_in_request: bool,
     state: Option<String>,
-    mode: Mode,
+    mode: ResponseMode,
     issuer: Issuer,
 }
 
 #[derive(Clone, Copy)]
-enum Mode {
+enum ResponseMode {
     Query,
     Fragment,
     FormPost,
@@ -26,10 +26,10 @@ enum Mode {
 
 /// Refuses a request whose client or redirect URI is not known. What the caller is told depends on the request alone,
 /// so that a stranger learns nothing of which clients there are.
-pub fn unverified(parameters: &Parameters, reason: String) -> Refusal {
+pub fn unverified_redirect(parameters: &Parameters, reason: String) -> Refusal {
     let has = |name: &str| parameters.all(name).next().is_some();
     let stands_alone = has("response_type") && !has("request") && !has("request_uri");
-    let description = match (parameters.all("redirect_uri").next(), parameters.mistake_with("redirect_uri")) {
+    let description = match (parameters.all("redirect_uri").next(), parameters.hint_for_missing("redirect_uri")) {
         (Some(uri), _) if uri.starts_with(OUT_OF_BAND) => {
             "the out-of-band redirect_uri is not supported; use a redirect_uri on loopback, or the device grant".into()
         }
@@ -52,7 +52,11 @@ fn is_openid(parameters: &Parameters) -> bool {
 /// Whether an error may go to the client's redirect URI before the user has seen where that is. A faulty link must
 /// not send people on to a stranger's site (RFC 9700 section 4.11.2). A silent request should show no page, so it is
 /// the exception, once a user or an admin's whitelist entry has approved the client.
-pub async fn may_be_sent_faults(engine: &Engine, client: &RegisteredClient, parameters: &Parameters) -> bool {
+pub async fn may_redirect_errors(
+    engine: &Engine,
+    client: &RegisteredClient,
+    parameters: &Parameters,
+) -> bool {
     if client.origin != Origin::Registration {
         return true;
     }
@@ -80,7 +84,7 @@ fn encode<'p>(parameters: impl IntoIterator<Item = (&'p str, &'p str)>) -> Strin
     form_urlencoded::Serializer::new(String::new()).extend_pairs(parameters).finish().replace('+', "%20")
 }
 
-fn takes_forms(uri: &str) -> bool {
+fn accepts_form_post(uri: &str) -> bool {
     Url::parse(uri).is_ok_and(|url| matches!(url.scheme(), "http" | "https"))
 }
 
@@ -103,11 +107,10 @@ impl VerifiedRedirect {
                 "client {id:?} left out redirect_uri, which it may only with one URI and without openid"
             )),
         };
-        let uri = uri.map_err(|reason| unverified(parameters, reason).decided_by(&client.origin))?;
-        if let Some(entry) = Url::parse(uri).ok().and_then(|url| engine.registry.blacklisting(&url)) {
-            return Err(
-                unverified(parameters, format!("{uri:?} of client {id:?} is blacklisted")).decided_by(entry)
-            );
+        let uri = uri.map_err(|reason| unverified_redirect(parameters, reason).decided_by(&client.origin))?;
+        if let Some(entry) = Url::parse(uri).ok().and_then(|url| engine.registry.blacklist_entry_for(&url)) {
+            return Err(unverified_redirect(parameters, format!("{uri:?} of client {id:?} is blacklisted"))
+                .decided_by(entry));
         }
         // An error goes where the response would have gone (OAuth 2.0 Multiple Response Types section 5).
         let asks_for_tokens = parameters
@@ -115,21 +118,21 @@ impl VerifiedRedirect {
             .flat_map(scopes::split)
             .any(|word| word == "token" || word == "id_token");
         let mode = match parameters.all("response_mode").next() {
-            Some("form_post") if takes_forms(uri) => Mode::FormPost,
-            Some("fragment") => Mode::Fragment,
-            _ if asks_for_tokens => Mode::Fragment,
-            _ => Mode::Query,
+            Some("form_post") if accepts_form_post(uri) => ResponseMode::FormPost,
+            Some("fragment") => ResponseMode::Fragment,
+            _ if asks_for_tokens => ResponseMode::Fragment,
+            _ => ResponseMode::Query,
         };
         Ok(Self {
             uri: uri.to_owned(),
-            was_named: named.is_some(),
+            was_in_request: named.is_some(),
             state: parameters.get("state").ok().flatten().map(str::to_owned),
             mode,
             issuer: engine.issuer().clone(),
         })
     }
 
-    pub fn deliver(&self, response: &[(&'static str, &str)]) -> Delivery {
+    pub fn deliver(&self, response: &[(&'static str, &str)]) -> ResponseDelivery {
         // RFC 9207.
         let always = self
             .state
@@ -141,21 +144,23 @@ impl VerifiedRedirect {
         let fields: Vec<_> = parameters.map(|(name, value)| (name, value.to_owned())).collect();
         let pairs = fields.iter().map(|(name, value)| (*name, value.as_str()));
         match self.mode {
-            Mode::Query => Delivery::Redirect(with_query(&self.uri, pairs)),
-            Mode::Fragment => Delivery::Redirect(format!("{}#{}", self.uri, encode(pairs))),
-            Mode::FormPost => Delivery::FormPost { action: self.uri.clone(), fields },
+            ResponseMode::Query => ResponseDelivery::Redirect(with_query(&self.uri, pairs)),
+            ResponseMode::Fragment => ResponseDelivery::Redirect(format!("{}#{}", self.uri, encode(pairs))),
+            ResponseMode::FormPost => ResponseDelivery::FormPost { action: self.uri.clone(), fields },
         }
     }
 
-    pub fn reject(&self, refusal: Refusal) -> Rejection {
+    pub fn reject(&self, refusal: Refusal) -> AuthorizationError {
         let error = [("error", refusal.code.as_str()), ("error_description", &refusal.description)];
-        Rejection::Delivered(self.deliver(&error), refusal)
+        AuthorizationError::Delivered(self.deliver(&error), refusal)
     }
 
     pub(super) fn check_mode(&self, parameters: &Parameters, has_tokens: bool) -> Result<(), Refusal> {
         Err(Refusal::invalid_request(match parameters.get("response_mode")? {
             Some("query") if has_tokens => "tokens are never sent in a query",
-            Some("form_post") if !takes_forms(&self.uri) => "form_post takes an http or https redirect_uri",
+            Some("form_post") if !accepts_form_post(&self.uri) => {
+                "form_post takes an http or https redirect_uri"
+            }
             None | Some("query" | "fragment" | "form_post") => return Ok(()),
             Some(_) => "response_mode must be query, fragment or form_post",
         }))

@@ -1,13 +1,15 @@
 //! The response to a request that is granted: a code, tokens, or both.
 
-use super::{Authorization, Delivery, Recipient};
+use super::{AuthorizationRequest, Recipient, ResponseDelivery};
 use crate::{
     identity::Login,
-    model::{AskedClaims, CodeTerms, OFFLINE_ACCESS, OPENID, Period, Terms, Timestamp, grant_type, random},
+    model::{
+        CodeTerms, GrantTerms, OFFLINE_ACCESS, OPENID, Period, RequestedClaims, Timestamp, grant_type, random,
+    },
     oauth::{
         Caller, Dialect, Engine, Refusal, backchannel,
-        grants::{Granted, NewCode, Refresh},
-        issue::Mint,
+        grants::{GrantDraft, NewCode, RefreshPolicy},
+        issue::TokenIssuer,
     },
     store::ApprovalId,
 };
@@ -15,7 +17,7 @@ use crate::{
 /// RFC 6749 section 4.1.2 asks for ten minutes at most.
 const CODE_LIFETIME: Period = Period::from_secs(120);
 
-impl Authorization {
+impl AuthorizationRequest {
     /// `allowed` are the scopes that the user allows, also those that only release claims which were named.
     pub(super) async fn respond(
         &self,
@@ -24,9 +26,9 @@ impl Authorization {
         caller: &Caller,
         allowed: Vec<String>,
         approval: Option<ApprovalId>,
-    ) -> Result<Delivery, Refusal> {
-        let (dialect, now) = (Dialect::of(&self.parameters), engine.services.clock.now());
-        let mint = Mint {
+    ) -> Result<ResponseDelivery, Refusal> {
+        let (dialect, now) = (Dialect::of(&self.raw_parameters), engine.services.clock.now());
+        let mint = TokenIssuer {
             engine,
             client: &self.client,
             caller,
@@ -36,31 +38,31 @@ impl Authorization {
             now,
         };
         let terms = self.terms(engine, login, allowed, now).await?;
-        let code = self.asked.response_type.code.then(|| self.new_code(now));
+        let code = self.params.response_type.code.then(|| self.new_code(now));
         let value = code.as_ref().map(|code| code.value.clone()).unwrap_or_default();
-        let nonce = self.asked.nonce.clone();
-        let grant = Granted {
+        let nonce = self.params.nonce.clone();
+        let grant = GrantDraft {
             nonce,
             approval,
             code,
             session: login.session_key,
-            ..Granted::new(login.user.clone(), terms, Refresh::Never)
+            ..GrantDraft::new(login.user.clone(), terms, RefreshPolicy::Never)
         };
-        let wanted = self.asked.response_type;
+        let wanted = self.params.response_type;
         let Recipient::Redirect(redirect) = &self.recipient else {
-            return mint.issue_code(&grant).await.map(|()| Delivery::Device);
+            return mint.issue_code(&grant).await.map(|()| ResponseDelivery::Device);
         };
         if !wanted.has_tokens() {
             return mint.issue_code(&grant).await.map(|()| redirect.deliver(&[("code", &value)]));
         }
-        self.client.note_use(None, &engine.services.store, now);
+        self.client.record_use(None, &engine.services.store, now);
         if !wanted.token {
             return Ok(
                 redirect.deliver(&[("code", &value), ("id_token", &mint.issue_id_token(&grant).await?)])
             );
         }
         let scopes = grant.terms.scopes.clone();
-        let tokens = mint.issue(grant.decision(scopes, self.asked.resources.clone())).await?;
+        let tokens = mint.issue(grant.into_decision(scopes, self.params.resources.clone())).await?;
         Ok(redirect.deliver(&[
             ("code", &value),
             ("access_token", &tokens.access_token),
@@ -78,27 +80,28 @@ impl Authorization {
         login: &Login,
         allowed: Vec<String>,
         now: Timestamp,
-    ) -> Result<Terms, Refusal> {
-        let (asked, user) = (&self.asked, &login.user);
+    ) -> Result<GrantTerms, Refusal> {
+        let (asked, user) = (&self.params, &login.user);
         let (scopes, for_claims): (Vec<_>, _) =
             allowed.into_iter().partition(|name| asked.scopes.contains(name));
-        let mut terms = Terms {
-            acr: self.wanted_acr(login).or(login.acrs().next()).cloned(),
-            pairwise_sub: self.subjects.pairwise(user),
-            asked_claims: AskedClaims { scopes: for_claims, ..asked.claims.clone() },
+        let mut terms = GrantTerms {
+            acr: self.matching_acr(login).or(login.acrs().next()).cloned(),
+            pairwise_sub: self.subjects.pairwise_sub(user),
+            asked_claims: RequestedClaims { scopes: for_claims, ..asked.claims.clone() },
             code: asked.response_type.code.then(|| self.code_terms(&scopes)),
-            ..Terms::new(scopes, asked.resources.clone(), login.auth_time)
+            ..GrantTerms::new(scopes, asked.resources.clone(), login.auth_time)
         };
         for name in user.provider.request_parameters.iter() {
             terms
                 .user_attributes
-                .extend(self.parameters.get(name)?.map(|value| (name.clone(), value.to_owned())));
+                .extend(self.raw_parameters.get(name)?.map(|value| (name.clone(), value.to_owned())));
         }
         // A device outlives the login in which it was allowed.
         if matches!(self.recipient, Recipient::Redirect(_)) && terms.scopes.iter().any(|name| name == OPENID)
         {
             terms.sid =
-                backchannel::expect(engine, &self.client, login, self.subjects.name(user), now).await?;
+                backchannel::register(engine, &self.client, login, self.subjects.sub_for_user(user), now)
+                    .await?;
         }
         Ok(terms)
     }
@@ -106,17 +109,17 @@ impl Authorization {
     fn code_terms(&self, granted: &[String]) -> CodeTerms {
         let is_offline = |scopes: &[String]| scopes.iter().any(|name| name == OFFLINE_ACCESS);
         let (redirect_uri, redirect_uri_was_named) = match &self.recipient {
-            Recipient::Redirect(redirect) => (redirect.uri.clone(), redirect.was_named),
+            Recipient::Redirect(redirect) => (redirect.uri.clone(), redirect.was_in_request),
             Recipient::Device(_) => (String::new(), false),
         };
         CodeTerms {
             is_for_device: redirect_uri.is_empty(),
             redirect_uri,
             redirect_uri_was_named,
-            challenge: self.asked.challenge.clone(),
-            nonce: self.asked.nonce.clone(),
-            state: self.parameters.all("state").next().map(str::to_owned),
-            refresh_was_declined: is_offline(&self.asked.scopes) && !is_offline(granted),
+            challenge: self.params.code_challenge.clone(),
+            nonce: self.params.nonce.clone(),
+            state: self.raw_parameters.all("state").next().map(str::to_owned),
+            refresh_was_declined: is_offline(&self.params.scopes) && !is_offline(granted),
         }
     }
 
@@ -128,6 +131,6 @@ impl Authorization {
                 (waiting.device_code.clone(), waiting.expires.max(now + CODE_LIFETIME))
             }
         };
-        NewCode { value, expires, key: self.asked.key.clone() }
+        NewCode { value, expires, key: self.params.key.clone() }
     }
 }

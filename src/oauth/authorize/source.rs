@@ -4,8 +4,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Rejection, object, pushed,
-    redirect::{VerifiedRedirect, may_be_sent_faults},
+    AuthorizationError, object, pushed,
+    redirect::{VerifiedRedirect, may_redirect_errors},
     with_query,
 };
 use crate::{
@@ -13,7 +13,7 @@ use crate::{
     model::{Origin, Period, Timestamp},
     oauth::{
         Caller, Engine, Parameters, Refusal,
-        device::{Owner, Waiting},
+        device::{DeviceClient, PendingDeviceRequest},
         dialect,
     },
     registry::RegisteredClient,
@@ -23,7 +23,7 @@ const PROGRESS: &str = "grantry_progress";
 pub const PROGRESS_LIFETIME: Period = Period::from_secs(3600);
 
 #[derive(Clone, Serialize, Deserialize)]
-pub enum Source {
+pub enum RequestSource {
     Query,
     /// Holds the parameters of a request object, encoded.
     Signed(String),
@@ -34,56 +34,61 @@ pub enum Source {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Progress {
+pub struct RequestProgress {
     client: i64,
     until: Timestamp,
-    pub source: Source,
+    pub source: RequestSource,
     /// The `sub` and `auth_time` of the login that was made for this request.
     pub login: Option<(String, Timestamp)>,
 }
 
-pub struct Resolved {
+pub struct ResolvedRequest {
     /// Those that count.
     pub parameters: Parameters,
     /// What its pages pass on.
     pub carried: Parameters,
-    pub progress: Progress,
+    pub progress: RequestProgress,
     pub was_signed: bool,
-    pub device: Option<Waiting>,
+    pub device: Option<PendingDeviceRequest>,
 }
 
-impl Progress {
-    fn new(client: &RegisteredClient, source: Source, now: Timestamp) -> Self {
+impl RequestProgress {
+    fn new(client: &RegisteredClient, source: RequestSource, now: Timestamp) -> Self {
         Self { client: client.binding.id.0, until: now + PROGRESS_LIFETIME, source, login: None }
     }
 
-    fn within(engine: &Engine, client: &RegisteredClient, sent: &Parameters) -> Option<Self> {
+    fn from_parameters(engine: &Engine, client: &RegisteredClient, sent: &Parameters) -> Option<Self> {
         let own = engine.services.vault.open_json::<Self>(Purpose::HeldRequest, sent.all(PROGRESS).next()?);
         own.ok().filter(|own| own.client == client.binding.id.0)
     }
 
-    pub fn added_to(&self, engine: &Engine, carried: &Parameters) -> Result<Parameters, Refusal> {
+    pub fn add_to(&self, engine: &Engine, carried: &Parameters) -> Result<Parameters, Refusal> {
         Ok(carried.with(PROGRESS, Some(&engine.services.vault.seal_json(Purpose::HeldRequest, self)?)))
     }
 }
 
 /// The authorization request by which a user answers a device.
-pub fn for_device(
+pub fn device_request_parameters(
     engine: &Engine,
     client: &RegisteredClient,
-    waiting: &Waiting,
+    waiting: &PendingDeviceRequest,
 ) -> Result<Parameters, Refusal> {
-    let progress =
-        Progress::new(client, Source::Device(waiting.user_code.clone()), engine.services.clock.now());
-    progress.added_to(engine, &Parameters::from_iter([("client_id", &client.client_id)]))
+    let progress = RequestProgress::new(
+        client,
+        RequestSource::Device(waiting.user_code.clone()),
+        engine.services.clock.now(),
+    );
+    progress.add_to(engine, &Parameters::from_iter([("client_id", &client.client_id)]))
 }
 
-pub fn stale(engine: &Engine, client: &RegisteredClient) -> Rejection {
+pub fn stale_request(engine: &Engine, client: &RegisteredClient) -> AuthorizationError {
     // OpenID Connect Core section 4. These pages lend their name to no stranger's link.
     let start = client.initiate_login_uri.as_ref().filter(|_| client.origin != Origin::Registration);
-    let refusal =
-        Refusal::named(object::INVALID_URI, "the request is unknown, has expired, or was answered already");
-    Rejection::Stale(refusal, start.map(|uri| with_query(uri, [("iss", engine.issuer().as_str())])))
+    let refusal = Refusal::extension(
+        object::INVALID_REQUEST_URI,
+        "the request is unknown, has expired, or was answered already",
+    );
+    AuthorizationError::Stale(refusal, start.map(|uri| with_query(uri, [("iss", engine.issuer().as_str())])))
 }
 
 pub async fn resolve(
@@ -92,18 +97,18 @@ pub async fn resolve(
     client: &RegisteredClient,
     sent: &Parameters,
     now: Timestamp,
-) -> Result<Resolved, Rejection> {
-    let under_way = Progress::within(engine, client, sent)
-        .filter(|own| now < own.until || !matches!(own.source, Source::Query));
+) -> Result<ResolvedRequest, AuthorizationError> {
+    let under_way = RequestProgress::from_parameters(engine, client, sent)
+        .filter(|own| now < own.until || !matches!(own.source, RequestSource::Query));
     let is_new = under_way.is_none();
     let progress = match under_way {
-        Some(progress) if progress.until <= now => return Err(stale(engine, client)),
+        Some(progress) if progress.until <= now => return Err(stale_request(engine, client)),
         Some(progress) => progress,
-        None => Progress::new(client, first_source(engine, caller, client, sent, now).await?, now),
+        None => RequestProgress::new(client, first_source(engine, caller, client, sent, now).await?, now),
     };
     let (encoded, was_signed, device) = match &progress.source {
-        Source::Query => {
-            return Ok(Resolved {
+        RequestSource::Query => {
+            return Ok(ResolvedRequest {
                 parameters: sent.clone(),
                 carried: sent.clone(),
                 progress,
@@ -111,30 +116,34 @@ pub async fn resolve(
                 device: None,
             });
         }
-        Source::Signed(encoded) => (encoded.clone(), true, None),
-        Source::Pushed(reference) => {
-            let held = pushed::find(engine, client, reference, now).await.map_err(Rejection::Page)?;
+        RequestSource::Signed(encoded) => (encoded.clone(), true, None),
+        RequestSource::Pushed(reference) => {
             let held =
-                held.filter(|held| !is_new || now < held.start_by).ok_or_else(|| stale(engine, client))?;
+                pushed::find(engine, client, reference, now).await.map_err(AuthorizationError::Page)?;
+            let held = held
+                .filter(|held| !is_new || now < held.start_by)
+                .ok_or_else(|| stale_request(engine, client))?;
             (held.parameters, held.was_signed, None)
         }
-        Source::Device(user_code) => {
-            let waiting = Waiting::find(engine, user_code, now).await.map_err(Rejection::Page)?;
+        RequestSource::Device(user_code) => {
             let waiting =
-                waiting.filter(|own| own.client == Owner::of(client)).ok_or_else(|| stale(engine, client))?;
+                PendingDeviceRequest::find(engine, user_code, now).await.map_err(AuthorizationError::Page)?;
+            let waiting = waiting
+                .filter(|own| own.client == DeviceClient::of(client))
+                .ok_or_else(|| stale_request(engine, client))?;
             (waiting.parameters.clone(), false, Some(waiting))
         }
     };
     let held = Parameters::parse(encoded.as_bytes());
     let carried = match is_new {
         true => progress
-            .added_to(engine, &sent.only(&["client_id", dialect::PARAMETER]))
-            .map_err(Rejection::Page)?,
+            .add_to(engine, &sent.only(&["client_id", dialect::PARAMETER]))
+            .map_err(AuthorizationError::Page)?,
         false => sent.clone(),
     };
     let languages = held.only(&["language", "ui_locales"]);
     let carried = languages.iter().fold(carried, |carried, (name, value)| carried.with(name, Some(value)));
-    Ok(Resolved { parameters: with_choices(held, &carried), carried, progress, was_signed, device })
+    Ok(ResolvedRequest { parameters: with_choices(held, &carried), carried, progress, was_signed, device })
 }
 
 /// A user may choose a provider where the request names none, and may turn out to be somebody else.
@@ -151,26 +160,26 @@ async fn first_source(
     client: &RegisteredClient,
     sent: &Parameters,
     now: Timestamp,
-) -> Result<Source, Rejection> {
-    let is_told = may_be_sent_faults(engine, client, sent).await;
+) -> Result<RequestSource, AuthorizationError> {
+    let is_told = may_redirect_errors(engine, client, sent).await;
     let reject = |refusal| reject_unopened(engine, client, sent, is_told, refusal);
     let object = match (sent.get("request").map_err(reject)?, sent.get("request_uri").map_err(reject)?) {
-        (None, None) => return Ok(Source::Query),
+        (None, None) => return Ok(RequestSource::Query),
         (Some(_), Some(_)) => {
             return Err(reject(Refusal::invalid_request("send request or request_uri, not both")));
         }
         (Some(object), None) => object.to_owned(),
-        (None, Some(uri)) => match uri.strip_prefix(pushed::URN) {
-            Some(reference) => return Ok(Source::Pushed(reference.to_owned())),
+        (None, Some(uri)) => match uri.strip_prefix(pushed::REQUEST_URI_PREFIX) {
+            Some(reference) => return Ok(RequestSource::Pushed(reference.to_owned())),
             None => object::fetch(engine, caller, client, uri).await.map_err(reject)?,
         },
     };
-    match object::open(engine, client, &object, sent, now).await {
-        Ok(opened) => Ok(Source::Signed(opened.encode())),
+    match object::verify(engine, client, &object, sent, now).await {
+        Ok(opened) => Ok(RequestSource::Signed(opened.encode())),
         Err(refusal) => {
             let said = unverified_claims(&object).map(|claims| object::as_parameters(&claims));
             let said = said.as_ref().filter(|said| said.all("redirect_uri").next().is_some()).unwrap_or(sent);
-            let is_told = may_be_sent_faults(engine, client, said).await;
+            let is_told = may_redirect_errors(engine, client, said).await;
             Err(reject_unopened(engine, client, said, is_told, refusal))
         }
     }
@@ -183,9 +192,9 @@ fn reject_unopened(
     said: &Parameters,
     is_told: bool,
     refusal: Refusal,
-) -> Rejection {
+) -> AuthorizationError {
     match VerifiedRedirect::verify(engine, client, said) {
-        Ok(redirect) if redirect.was_named && is_told => redirect.reject(refusal),
-        _ => Rejection::Page(refusal),
+        Ok(redirect) if redirect.was_in_request && is_told => redirect.reject(refusal),
+        _ => AuthorizationError::Page(refusal),
     }
 }

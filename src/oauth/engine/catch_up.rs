@@ -14,9 +14,9 @@ use tokio::{
 use super::Engine;
 
 /// Further requests do not wait, so that a flood of unknown ids holds little memory.
-const MOST_WAITING: usize = 256;
+const MAX_WAITERS: usize = 256;
 /// A request goes on without an answer after this long, as when the database is away.
-const LONGEST_WAIT: Duration = Duration::from_secs(2);
+const MAX_WAIT: Duration = Duration::from_secs(2);
 
 type Waiter = oneshot::Sender<Arc<Engine>>;
 
@@ -28,7 +28,7 @@ pub struct CatchUp {
 
 impl Default for CatchUp {
     fn default() -> Self {
-        let (sender, receiver) = mpsc::channel(MOST_WAITING);
+        let (sender, receiver) = mpsc::channel(MAX_WAITERS);
         Self { sender, receiver: Mutex::new(receiver) }
     }
 }
@@ -38,14 +38,14 @@ impl CatchUp {
     pub async fn newest_engine(&self) -> Option<Arc<Engine>> {
         let (waiter, answer) = oneshot::channel();
         self.sender.try_send(waiter).ok()?;
-        timeout(LONGEST_WAIT, answer).await.ok()?.ok()
+        timeout(MAX_WAIT, answer).await.ok()?.ok()
     }
 
     /// For the job that reads. Returns as soon as a request waits, and with none after `patience`.
     pub async fn waiters(&self, patience: Duration) -> Vec<Waiter> {
         let mut waiters = Vec::new();
         let mut receiver = self.receiver.lock().await;
-        let _ = timeout(patience, receiver.recv_many(&mut waiters, MOST_WAITING)).await;
+        let _ = timeout(patience, receiver.recv_many(&mut waiters, MAX_WAITERS)).await;
         waiters
     }
 }

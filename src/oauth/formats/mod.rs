@@ -8,15 +8,15 @@ use std::{collections::BTreeSet, sync::Arc};
 
 use async_trait::async_trait;
 
-use super::{Caller, Engine, Refusal, engine::Table};
+use super::{Caller, Engine, Refusal, engine::HandlerTable};
 use crate::{
     model::{AccessClaims, Client, token_format},
     plugin::Plugins,
 };
 
 #[async_trait]
-pub trait Format: Send + Sync {
-    async fn mint(&self, order: &Order<'_>) -> Result<String, Refusal>;
+pub trait TokenFormat: Send + Sync {
+    async fn mint(&self, order: &MintRequest<'_>) -> Result<String, Refusal>;
 
     /// Whether the server can read the claims back from a token, so that it may do without a row.
     fn is_self_contained(&self) -> bool {
@@ -24,7 +24,7 @@ pub trait Format: Send + Sync {
     }
 }
 
-pub struct Order<'a> {
+pub struct MintRequest<'a> {
     pub engine: &'a Engine,
     pub format: &'a str,
     pub client: &'a Client,
@@ -32,10 +32,10 @@ pub struct Order<'a> {
     pub caller: &'a Caller,
 }
 
-pub(super) fn table(of_plugins: &BTreeSet<String>, plugins: &Plugins) -> Table<dyn Format> {
-    let mut table = Table::<dyn Format>::new();
-    table.insert(token_format::JWT.into(), Some(Arc::new(jwt::Jwt)));
-    table.insert(token_format::OPAQUE.into(), Some(Arc::new(opaque::Opaque)));
+pub(super) fn table(of_plugins: &BTreeSet<String>, plugins: &Plugins) -> HandlerTable<dyn TokenFormat> {
+    let mut table = HandlerTable::<dyn TokenFormat>::new();
+    table.insert(token_format::JWT.into(), Some(Arc::new(jwt::JwtFormat)));
+    table.insert(token_format::OPAQUE.into(), Some(Arc::new(opaque::OpaqueFormat)));
     for name in of_plugins {
         let plugin = plugins.iter().find(|plugin| plugin.token_formats.contains(name));
         table.insert(name.clone(), plugin.map(|plugin| Arc::new(plugin::PluginFormat(plugin.clone())) as _));

@@ -1,14 +1,14 @@
 use async_trait::async_trait;
 
-use super::{Format, Order};
+use super::{MintRequest, TokenFormat};
 use crate::{model::random, oauth::Refusal};
 
 /// A random string, which means something only through its row.
-pub struct Opaque;
+pub struct OpaqueFormat;
 
 #[async_trait]
-impl Format for Opaque {
-    async fn mint(&self, _: &Order<'_>) -> Result<String, Refusal> {
+impl TokenFormat for OpaqueFormat {
+    async fn mint(&self, _: &MintRequest<'_>) -> Result<String, Refusal> {
         Ok(random::stamped_secret())
     }
 }

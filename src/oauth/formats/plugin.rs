@@ -2,15 +2,15 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 
-use super::{Format, Order};
+use super::{MintRequest, TokenFormat};
 use crate::{
     oauth::{
         Refusal,
-        host::{PluginHost, breach},
+        host::{PluginHost, contract_error},
     },
     plugin::{
         Plugin,
-        message::{Mint, Minted},
+        message::{MintParams, MintResult},
     },
 };
 
@@ -18,14 +18,14 @@ use crate::{
 pub struct PluginFormat(pub Arc<Plugin>);
 
 #[async_trait]
-impl Format for PluginFormat {
-    async fn mint(&self, order: &Order<'_>) -> Result<String, Refusal> {
-        let message = Mint { format: order.format, claims: order.claims, client: order.client.into() };
+impl TokenFormat for PluginFormat {
+    async fn mint(&self, order: &MintRequest<'_>) -> Result<String, Refusal> {
+        let message = MintParams { format: order.format, claims: order.claims, client: order.client.into() };
         let host = PluginHost::new(order.engine, order.caller, order.claims.iat);
-        let token = host.call(&self.0, c"mint", &message, Minted::checked).await?;
+        let token = host.call(&self.0, c"mint", &message, MintResult::checked).await?;
         // Such a token has no row, so the database could not tell that it is taken.
         if order.engine.keys.verify::<serde::de::IgnoredAny>(&token).is_some() {
-            return Err(breach(&self.0, "its `token` is one that the server signed"));
+            return Err(contract_error(&self.0, "its `token` is one that the server signed"));
         }
         Ok(token)
     }

@@ -1,20 +1,20 @@
 use async_trait::async_trait;
 use url::Url;
 
-use super::{Grant, GrantRequest, Ruling};
+use super::{GrantHandler, GrantOutcome, GrantRequest};
 use crate::{
     model::TokenKind,
     oauth::{Refusal, loggable_uri, pkce},
 };
 
 /// RFC 6749 section 4.1.3.
-pub struct AuthorizationCode;
+pub struct AuthorizationCodeGrant;
 
 #[async_trait]
-impl Grant for AuthorizationCode {
+impl GrantHandler for AuthorizationCodeGrant {
     /// A request that fails a check spends nothing and ends nothing, so a stolen code alone does no harm.
-    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Ruling, Refusal> {
-        let code = request.presented("code", TokenKind::Code).await?;
+    async fn decide(&self, request: &GrantRequest<'_>) -> Result<GrantOutcome, Refusal> {
+        let code = request.presented_grant("code", TokenKind::Code).await?;
         let bound = code.grant.terms.code.clone().filter(|bound| !bound.is_for_device);
         let bound = bound.ok_or_else(|| Refusal::invalid_grant("the code is a device code"))?;
         let named = request.parameters.get("redirect_uri")?;
@@ -31,6 +31,6 @@ impl Grant for AuthorizationCode {
             return Err(Refusal::invalid_grant(reason));
         }
         pkce::verify(bound.challenge.as_deref(), request.parameters.get("code_verifier")?)?;
-        request.redeem(code, bound)
+        request.redeem_code(code, bound)
     }
 }

@@ -1,15 +1,15 @@
 use async_trait::async_trait;
 
-use super::{Decision, Grant, GrantRequest, Ruling};
+use super::{GrantHandler, GrantOutcome, GrantRequest, IssueDecision};
 use crate::oauth::Refusal;
 
 /// RFC 6749 section 4.4.
-pub struct ClientCredentials;
+pub struct ClientCredentialsGrant;
 
 #[async_trait]
-impl Grant for ClientCredentials {
-    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Ruling, Refusal> {
-        let (scopes, audience) = request.asked()?;
-        Ok(Ruling::Issue(Decision { scopes, audience, ..Decision::default() }))
+impl GrantHandler for ClientCredentialsGrant {
+    async fn decide(&self, request: &GrantRequest<'_>) -> Result<GrantOutcome, Refusal> {
+        let (scopes, audience) = request.requested_scopes_and_resources()?;
+        Ok(GrantOutcome::Issue(IssueDecision { scopes, audience, ..IssueDecision::default() }))
     }
 }

@@ -2,14 +2,14 @@
 
 use crate::{
     identity::User,
-    model::{Attribute, Digest, JsonObject, OFFLINE_ACCESS, Terms, Timestamp},
-    store::{ApprovalId, GrantId, Spend, TokenId},
+    model::{Digest, GrantAttribute, GrantTerms, JsonObject, OFFLINE_ACCESS, Timestamp},
+    store::{ApprovalId, GrantId, TokenId, TokenToConsume},
 };
 
 /// Whatever passes the client's limits is cut off.
 #[derive(Default)]
-pub struct Decision {
-    pub subject: Subject,
+pub struct IssueDecision {
+    pub subject: TokenSubject,
     pub scopes: Vec<String>,
     /// Empty for the default.
     pub audience: Vec<String>,
@@ -22,27 +22,27 @@ pub struct Decision {
 
 /// Whose token it is.
 #[derive(Default)]
-pub enum Subject {
+pub enum TokenSubject {
     #[default]
     Client,
     /// Holds the `sub`.
     Workload(String),
     /// The token belongs to a stored grant, as every user's does.
-    Grant(Box<Granted>),
+    Grant(Box<GrantDraft>),
 }
 
-pub struct Granted {
-    pub holder: Holder,
-    pub terms: Terms,
+pub struct GrantDraft {
+    pub owner: GrantOwner,
+    pub terms: GrantTerms,
     /// The grant that the tokens join, and what they use up. `None` starts a new grant.
-    pub existing: Option<(GrantId, Option<Spend>)>,
+    pub existing: Option<(GrantId, Option<TokenToConsume>)>,
     /// For the ID token.
     pub nonce: Option<String>,
-    pub refresh: Refresh,
+    pub refresh: RefreshPolicy,
     /// To hand out with the tokens, or instead of them.
     pub code: Option<NewCode>,
     /// A new grant also gets its client's.
-    pub attributes: Vec<Attribute>,
+    pub attributes: Vec<GrantAttribute>,
     /// These three are for a new grant.
     pub approval: Option<ApprovalId>,
     pub parent: Option<TokenId>,
@@ -57,14 +57,14 @@ pub struct NewCode {
     pub key: Option<String>,
 }
 
-pub enum Holder {
+pub enum GrantOwner {
     User(Box<User>),
     /// Holds the `sub` of a workload or a client.
     Other(String),
 }
 
 /// The refresh token to hand out, if the client may have one.
-pub enum Refresh {
+pub enum RefreshPolicy {
     Never,
     First,
     /// It expires when its predecessor would have.
@@ -72,13 +72,13 @@ pub enum Refresh {
     Same(String),
 }
 
-impl From<User> for Holder {
+impl From<User> for GrantOwner {
     fn from(user: User) -> Self {
         Self::User(Box::new(user))
     }
 }
 
-impl Holder {
+impl GrantOwner {
     pub fn user(&self) -> Option<&User> {
         match self {
             Self::User(user) => Some(user),
@@ -94,11 +94,11 @@ impl Holder {
     }
 }
 
-impl Granted {
-    pub fn new(holder: impl Into<Holder>, terms: Terms, refresh: Refresh) -> Self {
+impl GrantDraft {
+    pub fn new(holder: impl Into<GrantOwner>, terms: GrantTerms, refresh: RefreshPolicy) -> Self {
         let (holder, attributes) = (holder.into(), Vec::new());
         Self {
-            holder,
+            owner: holder,
             terms,
             existing: None,
             nonce: None,
@@ -120,20 +120,20 @@ impl Granted {
     }
 
     /// The `sub` of its tokens.
-    pub fn known_as(&self) -> &str {
-        self.terms.pairwise_sub.as_deref().unwrap_or(self.holder.sub())
+    pub fn token_sub(&self) -> &str {
+        self.terms.pairwise_sub.as_deref().unwrap_or(self.owner.sub())
     }
 
     /// With the claims and the lifetime that the grant was made with.
-    pub fn decision(self, scopes: Vec<String>, audience: Vec<String>) -> Decision {
+    pub fn into_decision(self, scopes: Vec<String>, audience: Vec<String>) -> IssueDecision {
         let (claims, lifetime) = (self.terms.claims.clone(), self.terms.lifetime);
-        Decision {
-            subject: Subject::Grant(Box::new(self)),
+        IssueDecision {
+            subject: TokenSubject::Grant(Box::new(self)),
             scopes,
             audience,
             claims,
             lifetime,
-            ..Decision::default()
+            ..IssueDecision::default()
         }
     }
 }

@@ -1,29 +1,29 @@
 use async_trait::async_trait;
 
-use super::{Grant, GrantRequest, Ruling};
+use super::{GrantHandler, GrantOutcome, GrantRequest};
 use crate::{
     model::TokenKind,
     oauth::{
         Refusal, device,
-        validate::{Flaw, Use},
+        validate::{InvalidReason, TokenUse},
     },
 };
 
 /// RFC 8628 section 3.4. Once the user has allowed it, a device code has a row as any code does.
-pub struct DeviceCode;
+pub struct DeviceCodeGrant;
 
 #[async_trait]
-impl Grant for DeviceCode {
-    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Ruling, Refusal> {
+impl GrantHandler for DeviceCodeGrant {
+    async fn decide(&self, request: &GrantRequest<'_>) -> Result<GrantOutcome, Refusal> {
         let GrantRequest { engine, client, parameters, now, .. } = *request;
         let sent = parameters.require("device_code")?;
-        let code = match request.validate(sent, Use::Exchange(TokenKind::Code)).await? {
-            Err(Flaw::Unknown | Flaw::Expired(_)) => {
+        let code = match request.validate(sent, TokenUse::Exchange(TokenKind::Code)).await? {
+            Err(InvalidReason::Unknown | InvalidReason::Expired(_)) => {
                 return Err(device::poll(engine, client, sent, now).await?);
             }
-            verdict => request.as_own("device_code", verdict)?,
+            verdict => request.require_own_grant("device_code", verdict)?,
         };
         let bound = code.grant.terms.code.clone().filter(|bound| bound.is_for_device);
-        request.redeem(code, bound.ok_or_else(|| Refusal::invalid_grant("the code is no device code"))?)
+        request.redeem_code(code, bound.ok_or_else(|| Refusal::invalid_grant("the code is no device code"))?)
     }
 }

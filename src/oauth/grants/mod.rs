@@ -13,28 +13,28 @@ mod validate_bearer;
 use std::{collections::BTreeSet, sync::Arc};
 
 use async_trait::async_trait;
-pub use decision::{Decision, Granted, Holder, NewCode, Refresh, Subject};
+pub use decision::{GrantDraft, GrantOwner, IssueDecision, NewCode, RefreshPolicy, TokenSubject};
 
 use super::{
-    Caller, Code, Engine, Parameters, Refusal, audience,
+    Caller, Engine, ErrorCode, Parameters, Refusal, audience,
     authenticate::AuthenticatedClient,
-    engine::Table,
-    scopes::{self, Basis},
-    validate::{Flaw, GoodToken, Use, Verdict, validate},
+    engine::HandlerTable,
+    scopes::{self, ScopeBasis},
+    validate::{InvalidReason, TokenUse, ValidToken, ValidationResult, validate},
 };
 use crate::{
-    model::{Audience, CodeTerms, JsonObject, Terms, Timestamp, TokenKind, grant_type},
+    model::{Audience, CodeTerms, GrantTerms, JsonObject, Timestamp, TokenKind, grant_type},
     plugin::Plugins,
-    store::{GrantId, Spend, TokenId},
+    store::{GrantId, TokenId, TokenToConsume},
 };
 
 #[async_trait]
-pub trait Grant: Send + Sync {
-    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Ruling, Refusal>;
+pub trait GrantHandler: Send + Sync {
+    async fn decide(&self, request: &GrantRequest<'_>) -> Result<GrantOutcome, Refusal>;
 }
 
-pub enum Ruling {
-    Issue(Decision),
+pub enum GrantOutcome {
+    Issue(IssueDecision),
     /// The reply, with no token in it.
     Report(JsonObject),
 }
@@ -52,39 +52,51 @@ pub struct GrantRequest<'a> {
 }
 
 /// A code or refresh token that is good, and its grant.
-struct Presented {
+struct PresentedGrant {
     id: TokenId,
     expires: Timestamp,
-    is_spent: bool,
+    is_consumed: bool,
     grant_id: GrantId,
-    grant: Granted,
+    grant: GrantDraft,
 }
 
 impl GrantRequest<'_> {
     /// The scopes and resources that were asked for, checked against the client.
-    fn asked(&self) -> Result<(Vec<String>, Vec<String>), Refusal> {
-        let scopes = self.asked_scopes()?;
+    fn requested_scopes_and_resources(&self) -> Result<(Vec<String>, Vec<String>), Refusal> {
+        let scopes = self.requested_scopes()?;
         let resources = audience::requested(self.engine, self.client, &scopes, self.parameters)?;
         Ok((scopes, resources))
     }
 
-    fn asked_scopes(&self) -> Result<Vec<String>, Refusal> {
-        let basis =
-            if self.grant_type == grant_type::PASSWORD { Basis::UserCredentials } else { Basis::ClientAlone };
+    fn requested_scopes(&self) -> Result<Vec<String>, Refusal> {
+        let basis = if self.grant_type == grant_type::PASSWORD {
+            ScopeBasis::UserCredentials
+        } else {
+            ScopeBasis::ClientOnly
+        };
         scopes::requested(self.engine, self.client, self.parameters.get("scope")?, basis)
     }
 
     /// One that is bound to a key takes a proof by that key.
-    async fn validate(&self, token: &str, purpose: Use) -> Verdict<GoodToken> {
-        Ok(validate(self.engine, token, purpose, self.now).await?.and_then(|token| token.held_with(self.key)))
+    async fn validate(&self, token: &str, purpose: TokenUse) -> ValidationResult<ValidToken> {
+        Ok(validate(self.engine, token, purpose, self.now)
+            .await?
+            .and_then(|token| token.check_confirmation(self.key)))
     }
 
     /// This client's code or refresh token in `parameter`.
-    async fn presented(&self, parameter: &str, kind: TokenKind) -> Result<Presented, Refusal> {
-        self.as_own(parameter, self.validate(self.parameters.require(parameter)?, Use::Exchange(kind)).await?)
+    async fn presented_grant(&self, parameter: &str, kind: TokenKind) -> Result<PresentedGrant, Refusal> {
+        self.require_own_grant(
+            parameter,
+            self.validate(self.parameters.require(parameter)?, TokenUse::Exchange(kind)).await?,
+        )
     }
 
-    fn as_own(&self, parameter: &str, token: Result<GoodToken, Flaw>) -> Result<Presented, Refusal> {
+    fn require_own_grant(
+        &self,
+        parameter: &str,
+        token: Result<ValidToken, InvalidReason>,
+    ) -> Result<PresentedGrant, Refusal> {
         let token = token.map_err(Refusal::invalid_grant)?;
         if token.client.binding != self.client.binding {
             let (sender, owner) = (&self.client.client_id, &token.client.client_id);
@@ -94,30 +106,38 @@ impl GrantRequest<'_> {
         }
         let (stored, id) =
             token.grant.zip(token.id).ok_or_else(|| Refusal::invalid_grant("the token has no grant"))?;
-        let holder = token.user.map_or(Holder::Other(token.claims.sub), Holder::from);
-        let grant =
-            Granted { attributes: stored.attributes, ..Granted::new(holder, stored.terms, Refresh::Never) };
-        Ok(Presented { id, expires: token.claims.exp, is_spent: token.is_spent, grant_id: stored.id, grant })
+        let holder = token.user.map_or(GrantOwner::Other(token.claims.sub), GrantOwner::from);
+        let grant = GrantDraft {
+            attributes: stored.attributes,
+            ..GrantDraft::new(holder, stored.terms, RefreshPolicy::Never)
+        };
+        Ok(PresentedGrant {
+            id,
+            expires: token.claims.exp,
+            is_consumed: token.is_consumed,
+            grant_id: stored.id,
+            grant,
+        })
     }
 
     /// The first tokens of a code's grant.
-    fn redeem(
+    fn redeem_code(
         &self,
-        Presented { id, grant_id, grant, .. }: Presented,
+        PresentedGrant { id, grant_id, grant, .. }: PresentedGrant,
         bound: CodeTerms,
-    ) -> Result<Ruling, Refusal> {
+    ) -> Result<GrantOutcome, Refusal> {
         let scopes = grant.terms.scopes.clone();
-        let audience = self.resources_within(&grant.terms, &scopes)?;
-        let existing = Some((grant_id, Some(Spend { token: id, grace_from: None })));
-        let refresh = if bound.refresh_was_declined { Refresh::Never } else { Refresh::First };
-        Ok(Ruling::Issue(
-            Granted { existing, nonce: bound.nonce, refresh, ..grant }.decision(scopes, audience),
+        let audience = self.narrow_resources(&grant.terms, &scopes)?;
+        let existing = Some((grant_id, Some(TokenToConsume { token: id, grace_from: None })));
+        let refresh = if bound.refresh_was_declined { RefreshPolicy::Never } else { RefreshPolicy::First };
+        Ok(GrantOutcome::Issue(
+            GrantDraft { existing, nonce: bound.nonce, refresh, ..grant }.into_decision(scopes, audience),
         ))
     }
 
     /// The scopes of a token that comes of an earlier one: all of `available`, or those that are named. A scope
     /// with a usage limit is for the first token alone.
-    fn narrowed(&self, available: &[String]) -> Result<Vec<String>, Refusal> {
+    fn narrow_scopes(&self, available: &[String]) -> Result<Vec<String>, Refusal> {
         let survivors: Vec<_> = available
             .iter()
             .filter(|name| self.engine.registry.usage_limit(name).is_none())
@@ -126,14 +146,14 @@ impl GrantRequest<'_> {
         let named = scopes::split(self.parameters.get("scope")?.unwrap_or_default());
         // Libraries repeat the scopes of their first request, with those that were left out of it.
         let named =
-            scopes::without_ignored(self.engine, self.client, named, Basis::UserCredentials, available)?;
+            scopes::without_ignored(self.engine, self.client, named, ScopeBasis::UserCredentials, available)?;
         match named
             .iter()
             .find(|name| !survivors.contains(name))
             .or(available.first().filter(|_| survivors.is_empty()))
         {
             Some(name) => Err(Refusal::new(
-                Code::InvalidScope,
+                ErrorCode::InvalidScope,
                 format!("the scope '{name}' cannot be had from this token"),
             )),
             None => Ok(if named.is_empty() { survivors } else { named }),
@@ -141,12 +161,12 @@ impl GrantRequest<'_> {
     }
 
     /// A token request may choose among the resources that the grant was made for (RFC 8707 section 2.2).
-    fn resources_within(&self, terms: &Terms, scopes: &[String]) -> Result<Vec<String>, Refusal> {
+    fn narrow_resources(&self, terms: &GrantTerms, scopes: &[String]) -> Result<Vec<String>, Refusal> {
         let asked = audience::requested(self.engine, self.client, scopes, self.parameters)?;
         let is_granted = |resource: &str| terms.resources.iter().any(|own| Audience::is_same(own, resource));
         match asked.iter().find(|resource| !terms.resources.is_empty() && !is_granted(resource)) {
             Some(other) => {
-                Err(Refusal::new(Code::InvalidTarget, format!("the grant was not made for '{other}'")))
+                Err(Refusal::new(ErrorCode::InvalidTarget, format!("the grant was not made for '{other}'")))
             }
             None if !asked.is_empty() || terms.resources.is_empty() => Ok(asked),
             // Otherwise the token would get the default audience, which the grant was not made for.
@@ -155,7 +175,10 @@ impl GrantRequest<'_> {
                 .iter()
                 .any(|own| audience::is_allowed(self.engine, self.client, scopes, own)) =>
             {
-                Err(Refusal::new(Code::InvalidTarget, "these scopes are for none of the grant's resources"))
+                Err(Refusal::new(
+                    ErrorCode::InvalidTarget,
+                    "these scopes are for none of the grant's resources",
+                ))
             }
             None => Ok(terms.resources.clone()),
         }
@@ -163,17 +186,17 @@ impl GrantRequest<'_> {
 }
 
 /// `of_plugins` is the served revision's word, so a built-in grant never stands in for a missing plugin.
-pub(super) fn table(of_plugins: &BTreeSet<String>, plugins: &Plugins) -> Table<dyn Grant> {
-    let built_in: [(&str, Arc<dyn Grant>); 7] = [
-        (grant_type::DEVICE_CODE, Arc::new(device_code::DeviceCode)),
-        (grant_type::REDELEGATE, Arc::new(redelegate::Redelegate)),
-        (grant_type::VALIDATE_BEARER, Arc::new(validate_bearer::ValidateBearer)),
-        (grant_type::AUTHORIZATION_CODE, Arc::new(authorization_code::AuthorizationCode)),
-        (grant_type::CLIENT_CREDENTIALS, Arc::new(client_credentials::ClientCredentials)),
-        (grant_type::PASSWORD, Arc::new(password::Password)),
-        (grant_type::REFRESH_TOKEN, Arc::new(refresh_token::RefreshToken)),
+pub(super) fn table(of_plugins: &BTreeSet<String>, plugins: &Plugins) -> HandlerTable<dyn GrantHandler> {
+    let built_in: [(&str, Arc<dyn GrantHandler>); 7] = [
+        (grant_type::DEVICE_CODE, Arc::new(device_code::DeviceCodeGrant)),
+        (grant_type::REDELEGATE, Arc::new(redelegate::RedelegateGrant)),
+        (grant_type::VALIDATE_BEARER, Arc::new(validate_bearer::ValidateBearerGrant)),
+        (grant_type::AUTHORIZATION_CODE, Arc::new(authorization_code::AuthorizationCodeGrant)),
+        (grant_type::CLIENT_CREDENTIALS, Arc::new(client_credentials::ClientCredentialsGrant)),
+        (grant_type::PASSWORD, Arc::new(password::PasswordGrant)),
+        (grant_type::REFRESH_TOKEN, Arc::new(refresh_token::RefreshTokenGrant)),
     ];
-    let mut table: Table<_> =
+    let mut table: HandlerTable<_> =
         built_in.into_iter().map(|(name, grant)| (name.to_owned(), Some(grant))).collect();
     for name in of_plugins {
         let plugin = plugins.iter().find(|plugin| plugin.grant_types.contains(name));

@@ -1,22 +1,22 @@
 use async_trait::async_trait;
 
-use super::{Grant, GrantRequest, Granted, Refresh, Ruling};
+use super::{GrantDraft, GrantHandler, GrantOutcome, GrantRequest, RefreshPolicy};
 use crate::{
-    model::{Terms, is_reserved_scope},
-    oauth::{Code, Refusal, people},
+    model::{GrantTerms, is_reserved_scope},
+    oauth::{ErrorCode, Refusal, people},
 };
 
 /// RFC 6749 section 4.3.
-pub struct Password;
+pub struct PasswordGrant;
 
 #[async_trait]
-impl Grant for Password {
-    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Ruling, Refusal> {
+impl GrantHandler for PasswordGrant {
+    async fn decide(&self, request: &GrantRequest<'_>) -> Result<GrantOutcome, Refusal> {
         let GrantRequest { engine, client, parameters, caller, now, .. } = *request;
-        let (scopes, resources) = request.asked()?;
+        let (scopes, resources) = request.requested_scopes_and_resources()?;
         if let Some(name) = scopes.iter().find(|name| is_reserved_scope(name)) {
             return Err(Refusal::new(
-                Code::InvalidScope,
+                ErrorCode::InvalidScope,
                 format!("the scope '{name}' takes a login and the user's consent"),
             ));
         }
@@ -24,11 +24,13 @@ impl Grant for Password {
         let login = engine.directory(now).login_by_password(username, password, caller.ip).await?;
         // A role that the user gains later must not widen this grant.
         let held =
-            scopes.iter().filter(|name| people::may_hold(engine, client, Some(&login.user), name, now));
-        let terms = Terms {
+            scopes.iter().filter(|name| people::may_have_scope(engine, client, Some(&login.user), name, now));
+        let terms = GrantTerms {
             acr: login.acrs().next().cloned(),
-            ..Terms::new(held.cloned().collect(), resources.clone(), login.auth_time)
+            ..GrantTerms::new(held.cloned().collect(), resources.clone(), login.auth_time)
         };
-        Ok(Ruling::Issue(Granted::new(login.user, terms, Refresh::First).decision(scopes, resources)))
+        Ok(GrantOutcome::Issue(
+            GrantDraft::new(login.user, terms, RefreshPolicy::First).into_decision(scopes, resources),
+        ))
     }
 }

@@ -2,15 +2,18 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 
-use super::{Decision, Grant, GrantRequest, Granted, Holder, Refresh, Ruling, Subject};
+use super::{
+    GrantDraft, GrantHandler, GrantOutcome, GrantOwner, GrantRequest, IssueDecision, RefreshPolicy,
+    TokenSubject,
+};
 use crate::{
-    model::{Terms, grant_type, is_protocol_claim, is_reserved_scope},
+    model::{GrantTerms, grant_type, is_protocol_claim, is_reserved_scope},
     oauth::{
-        Code, Refusal, audience,
+        ErrorCode, Refusal, audience,
         authenticate::CREDENTIAL_PARAMETERS,
-        host::{PluginHost, breach},
+        host::{PluginHost, contract_error},
         people,
-        validate::{GoodToken, Use},
+        validate::{TokenUse, ValidToken},
     },
     plugin::{
         Plugin,
@@ -23,10 +26,10 @@ use crate::{
 pub struct PluginGrant(pub Arc<Plugin>);
 
 #[async_trait]
-impl Grant for PluginGrant {
-    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Ruling, Refusal> {
+impl GrantHandler for PluginGrant {
+    async fn decide(&self, request: &GrantRequest<'_>) -> Result<GrantOutcome, Refusal> {
         let GrantRequest { engine, parameters, caller, now, .. } = *request;
-        let scopes = request.asked_scopes()?;
+        let scopes = request.requested_scopes()?;
         // The plugin reads `audience` itself, since grant types such as RFC 8693 give it a meaning of their own.
         let resources =
             audience::requested(engine, request.client, &scopes, &parameters.only(&["resource"]))?;
@@ -34,8 +37,8 @@ impl Grant for PluginGrant {
         let host = PluginHost::new(engine, caller, now).proving(request.key);
         let verdict =
             host.throttled(username.transpose()?, self.ask(request, &host, &scopes, &resources)).await?;
-        let allow = verdict.map_err(|deny| host.denial(&self.0, deny))?;
-        self.decision(request, *allow, scopes, resources).await.map(Ruling::Issue)
+        let allow = verdict.map_err(|deny| host.refusal_for_denial(&self.0, deny))?;
+        self.decision(request, *allow, scopes, resources).await.map(GrantOutcome::Issue)
     }
 }
 
@@ -49,7 +52,7 @@ impl PluginGrant {
     ) -> Result<Result<Box<Allow>, Deny>, Refusal> {
         let form = request.parameters.iter().filter(|(name, _)| !CREDENTIAL_PARAMETERS.contains(name));
         let (parameters, parameter_lists) = message::split_form(form);
-        let message = message::Grant {
+        let message = message::GrantParams {
             grant_type: request.grant_type,
             client: (&****request.client).into(),
             parameters,
@@ -68,10 +71,10 @@ impl PluginGrant {
         mut allow: Allow,
         scopes: Vec<String>,
         resources: Vec<String>,
-    ) -> Result<Decision, Refusal> {
+    ) -> Result<IssueDecision, Refusal> {
         let GrantRequest { engine, client, now, .. } = *request;
         let parent = match &allow.parent_token {
-            Some(token) => Some(request.validate(token, Use::Introspection).await?),
+            Some(token) => Some(request.validate(token, TokenUse::Introspection).await?),
             None => None,
         };
         let parent = parent.transpose().map_err(|flaw| {
@@ -86,11 +89,11 @@ impl PluginGrant {
         scopes.retain(|name| {
             !is_reserved_scope(name)
                 && !is_spent(name)
-                && people::may_hold(engine, client, holder.user(), name, now)
+                && people::may_have_scope(engine, client, holder.user(), name, now)
         });
         if wanted_scopes && scopes.is_empty() {
             return Err(Refusal::new(
-                Code::InvalidScope,
+                ErrorCode::InvalidScope,
                 "none of these scopes can be had by this grant type",
             ));
         }
@@ -105,31 +108,31 @@ impl PluginGrant {
             allow.refresh_token == Some(true) && client.grant_types.contains(grant_type::REFRESH_TOKEN);
         let subject = match holder {
             // With nothing to keep, a JWT needs no row.
-            Holder::Other(sub) if !refreshes && parent.is_none() && attributes.is_empty() => {
-                Subject::Workload(sub)
+            GrantOwner::Other(sub) if !refreshes && parent.is_none() && attributes.is_empty() => {
+                TokenSubject::Workload(sub)
             }
             holder => {
-                let terms = Terms {
+                let terms = GrantTerms {
                     claims: claims.clone(),
                     lifetime,
                     plugin: Some(self.0.name.clone()),
-                    ..Terms::new(scopes.clone(), audience.clone(), now)
+                    ..GrantTerms::new(scopes.clone(), audience.clone(), now)
                 };
-                let refresh = if refreshes { Refresh::First } else { Refresh::Never };
-                let mut grant = Granted { attributes, ..Granted::new(holder, terms, refresh) };
+                let refresh = if refreshes { RefreshPolicy::First } else { RefreshPolicy::Never };
+                let mut grant = GrantDraft { attributes, ..GrantDraft::new(holder, terms, refresh) };
                 parent.map_or(Ok(()), |parent| grant.descend_from(engine, &parent))?;
-                Subject::Grant(Box::new(grant))
+                TokenSubject::Grant(Box::new(grant))
             }
         };
-        Ok(Decision { subject, scopes, audience, lifetime, claims, response })
+        Ok(IssueDecision { subject, scopes, audience, lifetime, claims, response })
     }
 
     async fn holder(
         &self,
         request: &GrantRequest<'_>,
         allow: &mut Allow,
-        parent: Option<&GoodToken>,
-    ) -> Result<Holder, Refusal> {
+        parent: Option<&ValidToken>,
+    ) -> Result<GrantOwner, Refusal> {
         let (directory, name) = (request.engine.directory(request.now), &self.0.name);
         let stopped = |sub: &str| {
             Refusal::invalid_grant(format!("plugin {name:?} allowed user {sub:?}, who is disabled"))
@@ -137,8 +140,10 @@ impl PluginGrant {
         if let Some(sub) = &allow.user {
             return match directory.user_with_sub(sub).await? {
                 Some(user) => Ok(user.into()),
-                None if directory.knows(sub).await? => Err(stopped(sub)),
-                None => Err(breach(&self.0, format!("`allow.user` is {sub:?}, which is no user's `sub`"))),
+                None if directory.user_exists(sub).await? => Err(stopped(sub)),
+                None => {
+                    Err(contract_error(&self.0, format!("`allow.user` is {sub:?}, which is no user's `sub`")))
+                }
             };
         }
         if let Some(identity) = allow.identity.take() {
@@ -146,14 +151,14 @@ impl PluginGrant {
             return directory
                 .admit_from_plugin(name, identity)
                 .await?
-                .map(Holder::from)
+                .map(GrantOwner::from)
                 .ok_or_else(|| stopped(&sub));
         }
         Ok(match (&allow.subject, parent) {
-            (Some(subject), _) => Holder::Other(format!("{name}:{subject}")),
-            (None, Some(GoodToken { user: Some(user), .. })) => user.clone().into(),
-            (None, Some(parent)) => Holder::Other(parent.claims.sub.clone()),
-            (None, None) => Holder::Other(request.client.client_id.clone()),
+            (Some(subject), _) => GrantOwner::Other(format!("{name}:{subject}")),
+            (None, Some(ValidToken { user: Some(user), .. })) => user.clone().into(),
+            (None, Some(parent)) => GrantOwner::Other(parent.claims.sub.clone()),
+            (None, None) => GrantOwner::Other(request.client.client_id.clone()),
         })
     }
 }

@@ -1,27 +1,27 @@
 use async_trait::async_trait;
 use serde_json::{Value, json};
 
-use super::{Grant, GrantRequest, Ruling};
+use super::{GrantHandler, GrantOutcome, GrantRequest};
 use crate::{
-    model::Introspection,
+    model::IntrospectionPermission,
     oauth::{
         Refusal,
-        validate::{GoodToken, Use, count_use},
+        validate::{TokenUse, ValidToken, count_use},
     },
 };
 
 /// Reports on another client's access token, and issues nothing.
-pub struct ValidateBearer;
+pub struct ValidateBearerGrant;
 
 #[async_trait]
-impl Grant for ValidateBearer {
-    async fn decide(&self, request: &GrantRequest<'_>) -> Result<Ruling, Refusal> {
+impl GrantHandler for ValidateBearerGrant {
+    async fn decide(&self, request: &GrantRequest<'_>) -> Result<GrantOutcome, Refusal> {
         let GrantRequest { engine, client, parameters, now, .. } = *request;
         let token = request
-            .validate(parameters.require("token")?, Use::Access)
+            .validate(parameters.require("token")?, TokenUse::Access)
             .await?
             .map_err(Refusal::invalid_grant)?;
-        if let Introspection::Audiences(own) = &client.allow_introspection
+        if let IntrospectionPermission::Audiences(own) = &client.allow_introspection
             && token.client.binding != client.binding
             && !token.claims.aud.iter().any(|audience| own.contains(audience))
         {
@@ -46,7 +46,7 @@ impl Grant for ValidateBearer {
             ("app_platform", json!(app.platform)),
             ("user_attributes", json!(user_attributes(&token))),
         ];
-        Ok(Ruling::Report(
+        Ok(GrantOutcome::Report(
             fields
                 .into_iter()
                 .filter(|(_, value)| !value.is_null())
@@ -57,7 +57,7 @@ impl Grant for ValidateBearer {
 }
 
 /// The user's claims, then the request's parameters. The user wrote those, so none takes a claim's name.
-fn user_attributes(token: &GoodToken) -> Option<Vec<Value>> {
+fn user_attributes(token: &ValidToken) -> Option<Vec<Value>> {
     let (user, grant) = token.user.as_ref().zip(token.grant.as_ref())?;
     let claims = user
         .claims

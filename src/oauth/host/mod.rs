@@ -14,17 +14,17 @@ use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
 use super::{
-    Caller, Code, Engine, Refusal,
-    introspect::Active,
-    validate::{Use, validate},
+    Caller, Engine, ErrorCode, Refusal,
+    introspect::ActiveTokenResponse,
+    validate::{TokenUse, validate},
 };
 use crate::{
     identity::User,
     model::Timestamp,
     plugin::{
-        CallError, Host, Plugin, RpcError,
-        message::UserInfo,
-        service::{FindUser, FoundUser, Service},
+        HostServices, Plugin, PluginCallError, RpcError,
+        message::PluginUser,
+        service::{FindUserParams, ServiceRequest, UserResult},
         verdict::Deny,
     },
 };
@@ -36,26 +36,26 @@ pub struct PluginHost<'a> {
     /// That of the request's DPoP proof.
     key: Option<&'a str>,
     /// A service that failed or was throttled. The client is told of that, and not what the plugin made of it.
-    setback: OnceLock<Refusal>,
-    passwords: Mutex<passwords::Ledger<'a>>,
+    service_refusal: OnceLock<Refusal>,
+    passwords: Mutex<passwords::PasswordChecks<'a>>,
 }
 
-enum Fault {
-    OfPlugin(RpcError),
-    OfServer(Refusal),
+enum HostServiceError {
+    Plugin(RpcError),
+    Server(Refusal),
 }
 
-impl<E: Into<Refusal>> From<E> for Fault {
+impl<E: Into<Refusal>> From<E> for HostServiceError {
     fn from(error: E) -> Self {
-        Self::OfServer(error.into())
+        Self::Server(error.into())
     }
 }
 
-fn misuse(message: &str) -> Fault {
-    Fault::OfPlugin(RpcError::invalid_params(message))
+fn invalid_params(message: &str) -> HostServiceError {
+    HostServiceError::Plugin(RpcError::invalid_params(message))
 }
 
-impl From<&User> for UserInfo {
+impl From<&User> for PluginUser {
     fn from(user: &User) -> Self {
         let (roles, claims) = (user.roles.clone(), user.claims.clone());
         Self { sub: user.sub().to_owned(), username: user.username.clone(), roles, claims }
@@ -63,13 +63,13 @@ impl From<&User> for UserInfo {
 }
 
 /// The plugin broke the contract.
-pub(super) fn breach(plugin: &Plugin, fault: impl std::fmt::Display) -> Refusal {
+pub(super) fn contract_error(plugin: &Plugin, fault: impl std::fmt::Display) -> Refusal {
     Refusal::server_error(format!("plugin {:?}: {fault}", plugin.name))
 }
 
 impl<'a> PluginHost<'a> {
     pub fn new(engine: &'a Engine, caller: &'a Caller, now: Timestamp) -> Self {
-        Self { engine, caller, now, key: None, setback: OnceLock::new(), passwords: Mutex::default() }
+        Self { engine, caller, now, key: None, service_refusal: OnceLock::new(), passwords: Mutex::default() }
     }
 
     pub(super) fn proving(self, key: Option<&'a str>) -> Self {
@@ -84,82 +84,88 @@ impl<'a> PluginHost<'a> {
         check: fn(T) -> Result<Good, String>,
     ) -> Result<Good, Refusal> {
         let outcome = plugin.call_checked(self, method, params, check).await;
-        self.pay_delay().await;
-        outcome.map_err(|error| match (&error, self.setback.get()) {
-            (CallError::Failed(_), Some(setback)) => setback.clone(),
-            _ => Refusal::of_plugin(&plugin.name, &error),
+        self.wait_for_deferred_delay().await;
+        outcome.map_err(|error| match (&error, self.service_refusal.get()) {
+            (PluginCallError::ErrorReply(_), Some(setback)) => setback.clone(),
+            _ => Refusal::from_plugin_error(&plugin.name, &error),
         })
     }
 
-    pub(super) fn denial(&self, plugin: &Plugin, deny: Deny) -> Refusal {
+    pub(super) fn refusal_for_denial(&self, plugin: &Plugin, deny: Deny) -> Refusal {
         if let Some(throttled) =
-            self.setback.get().filter(|setback| matches!(setback.code, Code::Throttled(_)))
+            self.service_refusal.get().filter(|setback| matches!(setback.code, ErrorCode::Throttled(_)))
         {
             return throttled.clone();
         }
         let description = deny.description.clone().unwrap_or_default();
         let words = if description.is_empty() { &deny.error } else { &description };
-        let reason = format!("plugin {:?} denied it: {}", plugin.name, plugin.without_secrets(words));
-        let code = if deny.is_outage() { Code::TemporarilyUnavailable } else { Code::Other(deny.error) };
+        let reason = format!("plugin {:?} denied it: {}", plugin.name, plugin.mask_secrets(words));
+        let code =
+            if deny.is_outage() { ErrorCode::TemporarilyUnavailable } else { ErrorCode::Other(deny.error) };
         Refusal::new(code, description)
             .because(reason)
             .decided_by(&plugin.origin)
             .with_fields(deny.response.unwrap_or_default())
     }
 
-    async fn answer(&self, plugin: &Plugin, service: Service) -> Result<Value, Fault> {
-        let found = |user: Option<User>| json!(FoundUser { user: user.as_ref().map(UserInfo::from) });
+    async fn run_service(&self, plugin: &Plugin, service: ServiceRequest) -> Result<Value, HostServiceError> {
+        let found = |user: Option<User>| json!(UserResult { user: user.as_ref().map(PluginUser::from) });
         Ok(match service {
-            Service::InspectToken(asked) => self.inspect(&asked.token).await?,
-            Service::VerifyJwt(asked) => json!(self.verify_jwt(plugin, asked).await?),
-            Service::CheckPassword(asked) => found(self.check_password(asked).await?),
-            Service::FindUser(asked) => found(self.find_user(asked).await?),
-            Service::Get(asked) => json!(self.get(plugin, &asked.key).await?),
-            Service::Take(asked) => json!(self.take(plugin, &asked.key).await?),
-            Service::Put(asked) => json!(self.put(plugin, asked).await?),
-            Service::Increment(asked) => json!(self.increment(plugin, asked).await?),
+            ServiceRequest::InspectToken(asked) => self.inspect_token(&asked.token).await?,
+            ServiceRequest::VerifyJwt(asked) => json!(self.verify_jwt(plugin, asked).await?),
+            ServiceRequest::CheckPassword(asked) => found(self.check_password(asked).await?),
+            ServiceRequest::FindUser(asked) => found(self.find_user(asked).await?),
+            ServiceRequest::KvGet(asked) => json!(self.get(plugin, &asked.key).await?),
+            ServiceRequest::KvTake(asked) => json!(self.take(plugin, &asked.key).await?),
+            ServiceRequest::KvPut(asked) => json!(self.put(plugin, asked).await?),
+            ServiceRequest::KvIncrement(asked) => json!(self.increment(plugin, asked).await?),
         })
     }
 
     /// It spends no use: an exchange would otherwise end the token that the new one must not outlive.
-    async fn inspect(&self, token: &str) -> Result<Value, Fault> {
-        let verdict = validate(self.engine, token, Use::Introspection, self.now).await?;
-        let Ok(mut token) = verdict.and_then(|token| token.held_with(self.key)) else {
+    async fn inspect_token(&self, token: &str) -> Result<Value, HostServiceError> {
+        let verdict = validate(self.engine, token, TokenUse::Introspection, self.now).await?;
+        let Ok(mut token) = verdict.and_then(|token| token.check_confirmation(self.key)) else {
             return Ok(json!({"active": false}));
         };
         // A claim of that name must not pass for the token's user.
         token.claims.extra.remove("user");
-        token.claims.extra.extend(token.user.iter().map(|user| ("user".into(), json!(UserInfo::from(user)))));
+        token
+            .claims
+            .extra
+            .extend(token.user.iter().map(|user| ("user".into(), json!(PluginUser::from(user)))));
         let usage = token.usage;
-        Ok(json!(Active::new(token, usage)))
+        Ok(json!(ActiveTokenResponse::new(token, usage)))
     }
 
-    async fn find_user(&self, asked: FindUser) -> Result<Option<User>, Fault> {
+    async fn find_user(&self, asked: FindUserParams) -> Result<Option<User>, HostServiceError> {
         let directory = self.engine.directory(self.now);
         Ok(match (asked.sub, asked.username, asked.email) {
             (Some(sub), None, None) => directory.user_with_sub(&sub).await?,
             (None, Some(username), None) => directory.user_named(&username).await?,
             (None, None, Some(email)) => directory.user_with_email(&email).await?,
-            _ => return Err(misuse("`find_user` takes exactly one of `sub`, `username` and `email`")),
+            _ => {
+                return Err(invalid_params("`find_user` takes exactly one of `sub`, `username` and `email`"));
+            }
         })
     }
 }
 
 #[async_trait]
-impl Host for PluginHost<'_> {
+impl HostServices for PluginHost<'_> {
     fn request_id(&self) -> &str {
         &self.caller.request_id
     }
 
-    async fn serve(&self, plugin: &Plugin, service: Service) -> Result<Value, RpcError> {
-        self.answer(plugin, service).await.map_err(|fault| match fault {
-            Fault::OfPlugin(error) => error,
-            Fault::OfServer(refusal) => {
+    async fn serve(&self, plugin: &Plugin, service: ServiceRequest) -> Result<Value, RpcError> {
+        self.run_service(plugin, service).await.map_err(|fault| match fault {
+            HostServiceError::Plugin(error) => error,
+            HostServiceError::Server(refusal) => {
                 let error = RpcError::new(
                     RpcError::INTERNAL,
                     refusal.reason.as_ref().unwrap_or(&refusal.description),
                 );
-                let _ = self.setback.set(refusal);
+                let _ = self.service_refusal.set(refusal);
                 error
             }
         })

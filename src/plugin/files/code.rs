@@ -6,11 +6,11 @@ use std::{
 };
 
 use super::{
-    ServerFiles, Versions,
-    search::{Search, Wanted},
+    ServerFiles, VersionedFolders,
+    search::{FileSearch, FileSelection},
 };
 use crate::{
-    config::{Inputs, Located, PluginEntry, ServerSettings, Tree},
+    config::{ConfigTree, InputFiles, Located, PluginEntry, ServerSettings},
     plugin::locate_library,
 };
 
@@ -21,7 +21,7 @@ pub struct CodeFinder {
 }
 
 impl CodeFinder {
-    pub fn new(tree: &Tree) -> Self {
+    pub fn new(tree: &ConfigTree) -> Self {
         let settings = tree.server.clone().unwrap_or_default();
         Self { server_files: ServerFiles::find(&tree.plugins, &settings, &tree.inputs), settings }
     }
@@ -30,12 +30,12 @@ impl CodeFinder {
     /// under its name as the plugin's config file would write it.
     pub fn files_of(
         &self,
-        Located { value: entry, place }: &Located<PluginEntry>,
+        Located { value: entry, location: place }: &Located<PluginEntry>,
     ) -> BTreeMap<String, PathBuf> {
         let (folder, mut files) = (Path::new(".").join(place.folder()), BTreeMap::new());
         if let Some(name) = &entry.library {
             let found =
-                locate_library(name, place.folder(), &self.settings.plugin_path, &mut Inputs::default());
+                locate_library(name, place.folder(), &self.settings.plugin_path, &mut InputFiles::default());
             files.extend(found.ok().map(|path| (name.clone(), path)));
             return files;
         }
@@ -46,9 +46,9 @@ impl CodeFinder {
         let is_interpreter = |word: &&String| script.is_some() && word.starts_with('/');
         let named: Vec<_> = program.filter(|word| !is_interpreter(word)).chain(script).collect();
 
-        let watched = entry.watch.iter().map(|name| (Path::new(name), Wanted::Everything));
+        let watched = entry.watch.iter().map(|name| (Path::new(name), FileSelection::Everything));
         let beside = named.iter().filter_map(|word| Path::new(word).parent()).chain([Path::new("")]);
-        for (top, wanted) in watched.chain(beside.map(|top| (top, Wanted::CodeAndVersioned))) {
+        for (top, wanted) in watched.chain(beside.map(|top| (top, FileSelection::CodeAndVersioned))) {
             self.add_below(&folder, top, wanted, &mut files);
         }
         for word in named.into_iter().chain(entry.watch.iter().filter(is_file)) {
@@ -63,11 +63,17 @@ impl CodeFinder {
     }
 
     /// `top` is relative to `folder`.
-    fn add_below(&self, folder: &Path, top: &Path, wanted: Wanted, files: &mut BTreeMap<String, PathBuf>) {
+    fn add_below(
+        &self,
+        folder: &Path,
+        top: &Path,
+        wanted: FileSelection,
+        files: &mut BTreeMap<String, PathBuf>,
+    ) {
         let Ok(target) = folder.join(top).canonicalize() else { return };
-        let no_versions = Versions::default();
-        let mut search = Search::new(&no_versions, &self.server_files);
-        search.below(&target, wanted);
+        let no_versions = VersionedFolders::default();
+        let mut search = FileSearch::new(&no_versions, &self.server_files);
+        search.add_folder(&target, wanted);
         for path in search.files {
             let Ok(below) = path.strip_prefix(&target) else { continue };
             let name = top.join(below).to_string_lossy().trim_start_matches("./").to_owned();

@@ -18,43 +18,43 @@ use std::{
 
 pub use code::CodeFinder;
 pub use private_folder::PrivateFolder;
-use search::{Search, Wanted};
+use search::{FileSearch, FileSelection};
 use serde_json::json;
 pub use server_files::ServerFiles;
-pub use versions::Versions;
+pub use versions::VersionedFolders;
 
 use super::library::read_and_digest;
-use crate::{config::Inputs, keys::sha256, policy::Finding};
+use crate::{config::InputFiles, keys::sha256, policy::Violation};
 
 /// What a plugin's entry names. All paths are absolute.
 pub struct NamedFiles {
     /// With every link followed.
     pub working_folder: PathBuf,
     /// The program and the script, with every link followed.
-    pub code: BTreeMap<PathBuf, KeptFile>,
+    pub code: BTreeMap<PathBuf, FileSnapshot>,
     /// The files and folders of `watch`.
     pub watched: Vec<PathBuf>,
-    pub versions: Versions,
+    pub versions: VersionedFolders,
 }
 
 pub struct PluginFiles {
     pub working_folder: PathBuf,
     /// False if the search for files beside the named ones stopped at its limits.
     pub is_complete: bool,
-    kept: BTreeMap<PathBuf, KeptFile>,
+    snapshots: BTreeMap<PathBuf, FileSnapshot>,
     /// The folders that were searched.
     searched: BTreeSet<PathBuf>,
-    versions: Versions,
+    versions: VersionedFolders,
 }
 
-pub struct KeptFile {
+pub struct FileSnapshot {
     pub digest: [u8; 32],
     bytes: Vec<u8>,
     is_executable: bool,
 }
 
-impl KeptFile {
-    pub async fn read(field: &'static str, path: &Path) -> Result<Self, Finding> {
+impl FileSnapshot {
+    pub async fn read(field: &'static str, path: &Path) -> Result<Self, Violation> {
         let (bytes, digest) = read_and_digest(field, path).await?;
         Ok(Self { digest, bytes, is_executable: is_executable(path) })
     }
@@ -75,25 +75,25 @@ impl PluginFiles {
     pub async fn read(
         named: NamedFiles,
         server_files: &ServerFiles,
-        inputs: &mut Inputs,
-    ) -> Result<Self, Finding> {
+        inputs: &mut InputFiles,
+    ) -> Result<Self, Violation> {
         let NamedFiles { working_folder, code: mut kept, watched, versions } = named;
-        let mut search = Search::new(&versions, server_files);
+        let mut search = FileSearch::new(&versions, server_files);
         for path in watched.iter().filter(|path| path.is_dir()) {
-            search.below(path, Wanted::Everything);
+            search.add_folder(path, FileSelection::Everything);
         }
         // A file that is added to a watched folder shows only in the folder's own stamp.
         for folder in &search.folders {
             inputs.track(folder);
         }
         for folder in kept.keys().filter_map(|path| path.parent()) {
-            search.below(folder, Wanted::CodeAndVersioned);
+            search.add_folder(folder, FileSelection::CodeAndVersioned);
         }
-        search.below(&working_folder, Wanted::CodeAndVersioned);
-        let Search { files: found, folders: searched, is_complete, .. } = search;
+        search.add_folder(&working_folder, FileSelection::CodeAndVersioned);
+        let FileSearch { files: found, folders: searched, is_complete, .. } = search;
 
         for path in watched.into_iter().filter(|path| !path.is_dir()) {
-            let file = KeptFile::read("watch", &path).await?;
+            let file = FileSnapshot::read("watch", &path).await?;
             kept.insert(path, file);
         }
         for path in found {
@@ -102,18 +102,18 @@ impl PluginFiles {
             }
             inputs.track(&path);
             // A file that the server cannot read is of no use to its workers either.
-            if let Ok(file) = KeptFile::read("command", &path).await {
+            if let Ok(file) = FileSnapshot::read("command", &path).await {
                 kept.insert(path, file);
             }
         }
-        Ok(Self { working_folder, is_complete, kept, searched, versions })
+        Ok(Self { working_folder, is_complete, snapshots: kept, searched, versions })
     }
 
     /// Equal for two checkouts that hold the same files for this plugin.
     pub fn digest(&self) -> [u8; 32] {
         let name = |path: &Path| self.versions.through_links(path).to_string_lossy().into_owned();
         let files: BTreeSet<_> =
-            self.kept.iter().map(|(path, file)| (name(path), file.digest, file.is_executable)).collect();
+            self.snapshots.iter().map(|(path, file)| (name(path), file.digest, file.is_executable)).collect();
         // Files that were not read may differ in any other checkout.
         let checkouts = if self.is_complete { Vec::new() } else { self.versions.folder_names() };
         sha256(json!([name(&self.working_folder), files, checkouts]).to_string().as_bytes())
@@ -125,6 +125,6 @@ impl PluginFiles {
     pub fn can_run_in_place(&self) -> bool {
         self.versions.is_empty()
             && self.working_folder.is_dir()
-            && self.kept.iter().all(|(path, file)| file.is_at(path))
+            && self.snapshots.iter().all(|(path, file)| file.is_at(path))
     }
 }

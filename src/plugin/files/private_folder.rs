@@ -14,7 +14,7 @@ use std::{
 use tempfile::TempDir;
 
 use super::{
-    KeptFile, PluginFiles,
+    FileSnapshot, PluginFiles,
     search::{PYTHON_CACHE, is_code},
 };
 
@@ -25,12 +25,12 @@ impl PrivateFolder {
     pub fn create(files: &PluginFiles) -> io::Result<Self> {
         let private = Permissions::from_mode(0o700);
         let copy = Self(tempfile::Builder::new().prefix("grantry-").permissions(private).tempdir()?);
-        let above_files = files.kept.keys().flat_map(|path| path.ancestors().skip(1));
+        let above_files = files.snapshots.keys().flat_map(|path| path.ancestors().skip(1));
         let folders: BTreeSet<_> = above_files.chain(files.working_folder.ancestors()).collect();
         for folder in &folders {
-            fs::create_dir_all(copy.place_of(folder))?;
+            fs::create_dir_all(copy.path_of(folder))?;
         }
-        for (path, file) in &files.kept {
+        for (path, file) in &files.snapshots {
             copy.write(path, file)?;
         }
         for folder in &folders {
@@ -38,7 +38,7 @@ impl PrivateFolder {
         }
         // A file that a worker made here would be its alone, and lost with it.
         for folder in &folders {
-            fs::set_permissions(copy.place_of(folder), Permissions::from_mode(0o500))?;
+            fs::set_permissions(copy.path_of(folder), Permissions::from_mode(0o500))?;
         }
         Ok(copy)
     }
@@ -60,15 +60,15 @@ impl PrivateFolder {
     }
 
     /// Where the copy of an absolute path is.
-    pub fn place_of(&self, original: &Path) -> PathBuf {
+    pub fn path_of(&self, original: &Path) -> PathBuf {
         self.root().join(original.strip_prefix("/").unwrap_or(original))
     }
 
     /// The copy is read-only, so that a write to it fails instead of being lost.
-    fn write(&self, original: &Path, file: &KeptFile) -> io::Result<()> {
+    fn write(&self, original: &Path, file: &FileSnapshot) -> io::Result<()> {
         let mode = if file.is_executable { 0o500 } else { 0o400 };
         let mut copy =
-            OpenOptions::new().write(true).create_new(true).mode(mode).open(self.place_of(original))?;
+            OpenOptions::new().write(true).create_new(true).mode(mode).open(self.path_of(original))?;
         copy.write_all(&file.bytes)
     }
 
@@ -77,7 +77,7 @@ impl PrivateFolder {
         let current = files.versions.through_links(folder);
         for entry in fs::read_dir(current).into_iter().flatten().flatten() {
             let name = entry.file_name();
-            let place = self.place_of(&folder.join(&name));
+            let place = self.path_of(&folder.join(&name));
             // Code that has arrived since the load, and what Python has compiled, may be a refused commit's.
             let is_later_code = has_all_code && is_code(&place) && entry.path().is_file();
             if !is_later_code && name != PYTHON_CACHE && !place.exists() {

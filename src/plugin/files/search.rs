@@ -6,43 +6,43 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::{ServerFiles, Versions};
+use super::{ServerFiles, VersionedFolders};
 
-const MOST_FILES: usize = 1_000;
-const MOST_BYTES: u64 = 32 << 20;
+const MAX_FILES: usize = 1_000;
+const MAX_BYTES: u64 = 32 << 20;
 /// How many names are looked at, so that a script in a large folder does not slow every reload.
-const MOST_NAMES: usize = 20_000;
+const MAX_NAMES: usize = 20_000;
 
 /// The extensions of modules and libraries.
-const CODE: [&str; 14] =
+const CODE_EXTENSIONS: [&str; 14] =
     ["py", "js", "mjs", "cjs", "ts", "rb", "sh", "pl", "pm", "php", "lua", "jar", "so", "dylib"];
 /// Python writes this folder beside the modules that it imports.
 pub const PYTHON_CACHE: &str = "__pycache__";
 /// The folders of installed packages. They are searched only within a version, where they come and go with a commit.
-const PACKAGES: [&str; 3] = ["node_modules", "site-packages", ".venv"];
+const PACKAGE_FOLDERS: [&str; 3] = ["node_modules", "site-packages", ".venv"];
 /// How the names of databases and logs end. They change while a plugin runs, so a copy would go stale.
-const LIVE_DATA: [&str; 7] = [".db", ".sqlite", ".sqlite3", "-wal", "-shm", "-journal", ".log"];
+const LIVE_DATA_SUFFIXES: [&str; 7] = [".db", ".sqlite", ".sqlite3", "-wal", "-shm", "-journal", ".log"];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Wanted {
+pub enum FileSelection {
     Everything,
     /// Code, and whatever else goes away with its [version](Versions). Other data stays where it is, because
     /// the plugin or another program may write to it.
     CodeAndVersioned,
 }
 
-pub struct Search<'a> {
+pub struct FileSearch<'a> {
     pub files: BTreeSet<PathBuf>,
     pub folders: BTreeSet<PathBuf>,
     pub is_complete: bool,
     bytes: u64,
     names: usize,
-    versions: &'a Versions,
+    versions: &'a VersionedFolders,
     server_files: &'a ServerFiles,
 }
 
-impl<'a> Search<'a> {
-    pub fn new(versions: &'a Versions, server_files: &'a ServerFiles) -> Self {
+impl<'a> FileSearch<'a> {
+    pub fn new(versions: &'a VersionedFolders, server_files: &'a ServerFiles) -> Self {
         Self {
             files: BTreeSet::new(),
             folders: BTreeSet::new(),
@@ -55,17 +55,17 @@ impl<'a> Search<'a> {
     }
 
     /// Searches the nearest folders first, so that a limit leaves out the most distant files.
-    pub fn below(&mut self, top: &Path, wanted: Wanted) {
+    pub fn add_folder(&mut self, top: &Path, wanted: FileSelection) {
         let mut waiting = VecDeque::from([top.to_owned()]);
         while let Some(folder) = waiting.pop_front() {
-            if self.names > MOST_NAMES {
+            if self.names > MAX_NAMES {
                 self.is_complete = false;
                 return;
             }
             if !self.folders.insert(folder.clone()) {
                 continue;
             }
-            for entry in visible_entries(&folder, self.versions.hold(&folder)) {
+            for entry in visible_entries(&folder, self.versions.contains(&folder)) {
                 self.names += 1;
                 let path = entry.path();
                 if !entry.file_type().is_ok_and(|kind| kind.is_dir()) {
@@ -80,15 +80,16 @@ impl<'a> Search<'a> {
         }
     }
 
-    fn consider(&mut self, path: PathBuf, wanted: Wanted) {
+    fn consider(&mut self, path: PathBuf, wanted: FileSelection) {
         let Ok(target) = path.canonicalize() else { return };
-        let is_versioned = self.versions.hold(&target) && !is_documentation(&path) && !is_live_data(&path);
-        let is_wanted = wanted == Wanted::Everything || is_code(&path) || is_versioned;
+        let is_versioned =
+            self.versions.contains(&target) && !is_documentation(&path) && !is_live_data(&path);
+        let is_wanted = wanted == FileSelection::Everything || is_code(&path) || is_versioned;
         if !is_wanted || self.server_files.contains(&target) {
             return;
         }
         let Some(file) = fs::metadata(&target).ok().filter(fs::Metadata::is_file) else { return };
-        if self.files.len() == MOST_FILES || self.bytes + file.len() > MOST_BYTES {
+        if self.files.len() == MAX_FILES || self.bytes + file.len() > MAX_BYTES {
             self.is_complete = false;
             return;
         }
@@ -101,7 +102,7 @@ impl<'a> Search<'a> {
 fn visible_entries(folder: &Path, with_packages: bool) -> Vec<DirEntry> {
     let is_visible = |entry: &DirEntry| {
         let name = entry.file_name();
-        if PACKAGES.iter().any(|packages| name == *packages) {
+        if PACKAGE_FOLDERS.iter().any(|packages| name == *packages) {
             return with_packages;
         }
         !name.as_encoded_bytes().starts_with(b".") && name != PYTHON_CACHE
@@ -113,11 +114,11 @@ fn visible_entries(folder: &Path, with_packages: bool) -> Vec<DirEntry> {
 }
 
 pub fn is_code(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| CODE.iter().any(|known| extension == *known))
+    path.extension().is_some_and(|extension| CODE_EXTENSIONS.iter().any(|known| extension == *known))
 }
 
 fn is_live_data(path: &Path) -> bool {
-    LIVE_DATA.iter().any(|ending| path.as_os_str().as_encoded_bytes().ends_with(ending.as_bytes()))
+    LIVE_DATA_SUFFIXES.iter().any(|ending| path.as_os_str().as_encoded_bytes().ends_with(ending.as_bytes()))
 }
 
 fn is_documentation(path: &Path) -> bool {

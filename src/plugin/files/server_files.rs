@@ -8,8 +8,8 @@ use std::{
 use secrecy::ExposeSecret;
 
 use crate::{
-    config::{Inputs, Located, PluginEntry, Resolved, ServerSettings},
-    store::Location,
+    config::{InputFiles, Located, PluginEntry, SecretValue, ServerSettings},
+    store::DatabaseLocation,
 };
 
 /// Config files, teams' folders, secrets and the database, with every link followed.
@@ -18,11 +18,11 @@ pub struct ServerFiles(HashSet<PathBuf>);
 
 impl ServerFiles {
     /// `read` holds what the load has read, and no plugin's files yet.
-    pub fn find(entries: &[Located<PluginEntry>], settings: &ServerSettings, read: &Inputs) -> Self {
+    pub fn find(entries: &[Located<PluginEntry>], settings: &ServerSettings, read: &InputFiles) -> Self {
         if entries.iter().all(|entry| entry.value.command.is_empty()) {
             return Self::default();
         }
-        let mut secrets = Inputs::default();
+        let mut secrets = InputFiles::default();
         let of_plugins = entries.iter().flat_map(|entry| entry.value.secrets.values());
         for secret in of_plugins.chain(settings.master_key.iter()) {
             // Only the file's name matters here. Whoever needs the secret reports a failure.
@@ -41,11 +41,13 @@ impl ServerFiles {
 }
 
 /// The files of a database outside `data_dir`. Closing one that this process had opened would drop SQLite's locks.
-fn sqlite_files(settings: &ServerSettings, secrets: &mut Inputs) -> Vec<PathBuf> {
-    let Some(Ok(Resolved::Text(url))) = settings.database.as_ref().map(|url| url.resolve(secrets)) else {
+fn sqlite_files(settings: &ServerSettings, secrets: &mut InputFiles) -> Vec<PathBuf> {
+    let Some(Ok(SecretValue::Text(url))) = settings.database.as_ref().map(|url| url.resolve(secrets)) else {
         return Vec::new();
     };
-    let Ok(Location::Sqlite(file)) = Location::from_url(url.expose_secret()) else { return Vec::new() };
+    let Ok(DatabaseLocation::Sqlite(file)) = DatabaseLocation::from_url(url.expose_secret()) else {
+        return Vec::new();
+    };
     let with_suffix = |suffix: &str| {
         let mut name = file.clone().into_os_string();
         name.push(suffix);

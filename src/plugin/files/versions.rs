@@ -8,9 +8,9 @@ use std::{
 
 /// Each folder that is the current version of something, with the link that leads to it.
 #[derive(Default)]
-pub struct Versions(BTreeMap<PathBuf, PathBuf>);
+pub struct VersionedFolders(BTreeMap<PathBuf, PathBuf>);
 
-impl Versions {
+impl VersionedFolders {
     /// Adds the versions that `path` leads through.
     pub fn add_along(&mut self, path: &Path) {
         let Ok(path) = path::absolute(path) else { return };
@@ -37,7 +37,7 @@ impl Versions {
     }
 
     /// Whether the file, with every link followed, is part of a version.
-    pub fn hold(&self, file: &Path) -> bool {
+    pub fn contains(&self, file: &Path) -> bool {
         self.0.keys().any(|version| file.starts_with(version))
     }
 

@@ -10,38 +10,38 @@ use std::{
 };
 
 use crate::{
-    config::{Inputs, PluginEntry},
+    config::{InputFiles, PluginEntry},
     keys::sha256,
     plugin::{
-        files::{KeptFile, NamedFiles, PluginFiles, PrivateFolder, ServerFiles, Versions},
+        files::{FileSnapshot, NamedFiles, PluginFiles, PrivateFolder, ServerFiles, VersionedFolders},
         library::check_pin,
     },
-    policy::Finding,
+    policy::Violation,
 };
 
-pub struct Command {
+pub struct WorkerCommand {
     pub digest: [u8; 32],
     files: Arc<PluginFiles>,
     /// The kept file that a word of the command names, by the word's position.
-    kept_words: BTreeMap<usize, PathBuf>,
+    file_words: BTreeMap<usize, PathBuf>,
 }
 
 /// The program or the script.
-struct Code {
+struct CodeFile {
     /// Its place among the command's words. The program's is 0.
     position: usize,
     path: PathBuf,
-    file: KeptFile,
+    file: FileSnapshot,
 }
 
-impl Command {
+impl WorkerCommand {
     /// Reads the plugin's files, and has `inputs` watch them. `folder` is that of its config file.
     pub async fn locate(
         entry: &PluginEntry,
         folder: &Path,
         server_files: &ServerFiles,
-        inputs: &mut Inputs,
-    ) -> Result<Self, Finding> {
+        inputs: &mut InputFiles,
+    ) -> Result<Self, Violation> {
         let folder = if folder.as_os_str().is_empty() { Path::new(".") } else { folder };
         let mut code = read_code(entry, folder, inputs).await?;
         let pinned = entry.sha256.as_deref().map(|pin| find_pinned(pin, &code)).transpose()?;
@@ -58,11 +58,11 @@ impl Command {
             working_folder: follow_links(folder)?,
             code: BTreeMap::new(),
             watched: Vec::new(),
-            versions: Versions::default(),
+            versions: VersionedFolders::default(),
         };
         named.versions.add_along(folder);
         let mut kept_words = BTreeMap::new();
-        for Code { position, path, file } in code {
+        for CodeFile { position, path, file } in code {
             named.versions.add_along(&path);
             let target = follow_links(&path)?;
             kept_words.insert(position, target.clone());
@@ -70,14 +70,14 @@ impl Command {
         }
         for name in entry.watch.iter() {
             inputs.track(&folder.join(name));
-            named.watched.push(join_plainly(&named.working_folder, name));
+            named.watched.push(join_lexically(&named.working_folder, name));
         }
         let files = Arc::new(PluginFiles::read(named, server_files, inputs).await?);
         let digest = sha256(&[files.digest(), interpreter.unwrap_or_default()].concat());
-        Ok(Self { digest, files, kept_words })
+        Ok(Self { digest, files, file_words: kept_words })
     }
 
-    pub fn keeps_all_its_files(&self) -> bool {
+    pub fn has_all_files(&self) -> bool {
         self.files.is_complete
     }
 
@@ -85,16 +85,16 @@ impl Command {
     pub(super) async fn prepare(
         &self,
         entry: &PluginEntry,
-    ) -> Result<(process::Command, Option<PrivateFolder>), Finding> {
+    ) -> Result<(process::Command, Option<PrivateFolder>), Violation> {
         let copy = self.copy_if_needed().await.map_err(|cause| {
             let message = format!("cannot copy its files to {}: {cause}", env::temp_dir().display());
-            Finding::error("command", message, "point TMPDIR at a folder that can be written to")
+            Violation::error("command", message, "point TMPDIR at a folder that can be written to")
         })?;
         let folder = match &copy {
-            Some(copy) => copy.place_of(&self.files.working_folder),
+            Some(copy) => copy.path_of(&self.files.working_folder),
             None => self.files.working_folder.clone(),
         };
-        let copied_word = |position: usize| Some(copy.as_ref()?.place_of(self.kept_words.get(&position)?));
+        let copied_word = |position: usize| Some(copy.as_ref()?.path_of(self.file_words.get(&position)?));
 
         let name = entry.command.first().map_or("", String::as_str);
         let program = if name.contains('/') { folder.join(name) } else { name.into() };
@@ -119,7 +119,11 @@ impl Command {
 }
 
 /// Reads the program if it is a path, and the script, which is the first argument that names a file.
-async fn read_code(entry: &PluginEntry, folder: &Path, inputs: &mut Inputs) -> Result<Vec<Code>, Finding> {
+async fn read_code(
+    entry: &PluginEntry,
+    folder: &Path,
+    inputs: &mut InputFiles,
+) -> Result<Vec<CodeFile>, Violation> {
     let mut code = Vec::new();
     for (position, word) in entry.command.iter().enumerate() {
         let path = folder.join(word);
@@ -132,8 +136,8 @@ async fn read_code(entry: &PluginEntry, folder: &Path, inputs: &mut Inputs) -> R
         // One that is missing is watched too, so that its arrival mends the reload.
         inputs.track(&path);
         if is_program || path.is_file() {
-            let file = KeptFile::read("command", &path).await?;
-            code.push(Code { position, path, file });
+            let file = FileSnapshot::read("command", &path).await?;
+            code.push(CodeFile { position, path, file });
             if !is_program {
                 break;
             }
@@ -143,23 +147,23 @@ async fn read_code(entry: &PluginEntry, folder: &Path, inputs: &mut Inputs) -> R
 }
 
 /// The position of the word whose file has the pinned digest.
-fn find_pinned(pin: &str, code: &[Code]) -> Result<usize, Finding> {
-    let check = |one: &Code| check_pin(pin, &one.path, &one.file.digest);
+fn find_pinned(pin: &str, code: &[CodeFile]) -> Result<usize, Violation> {
+    let check = |one: &CodeFile| check_pin(pin, &one.path, &one.file.digest);
     let pinned = code.iter().find(|one| check(one).is_ok()).or(code.last()).ok_or_else(|| {
-        Finding::error("sha256", "`command` names no file to pin", "give the path of its program or script")
+        Violation::error("sha256", "`command` names no file to pin", "give the path of its program or script")
     })?;
     check(pinned)?;
     Ok(pinned.position)
 }
 
-fn follow_links(path: &Path) -> Result<PathBuf, Finding> {
+fn follow_links(path: &Path) -> Result<PathBuf, Violation> {
     path.canonicalize().map_err(|cause| {
-        Finding::error("command", format!("cannot reach {}: {cause}", path.display()), "restore it")
+        Violation::error("command", format!("cannot reach {}: {cause}", path.display()), "restore it")
     })
 }
 
 /// Joins the two and removes `.` and `..`, but follows no link: the copy must lie where the plugin looks for it.
-fn join_plainly(folder: &Path, name: &str) -> PathBuf {
+fn join_lexically(folder: &Path, name: &str) -> PathBuf {
     let mut path = folder.to_owned();
     for component in Path::new(name).components() {
         match component {

@@ -15,18 +15,18 @@ use crate::{
     model::{ByteSize, JsonObject},
     plugin::{
         RpcError,
-        abi::{Functions, Instance},
-        mask::Mask,
-        reply::{self, CallError, envelope},
+        abi::{LibraryFunctions, LibraryInstance},
+        mask::SecretMask,
+        reply::{self, PluginCallError, envelope},
     },
 };
 
-struct Server {
+struct ServerPipes {
     input: BufReader<File>,
     output: File,
 }
 
-impl Server {
+impl ServerPipes {
     /// Takes the pipes for itself, so that what the library prints goes to the log.
     fn connect() -> io::Result<Self> {
         let (input, output) =
@@ -47,13 +47,13 @@ impl Server {
         self.output.write_all(format!("{message}\n").as_bytes())
     }
 
-    fn ask(&mut self, method: &str, params: &[u8]) -> Result<Value, RpcError> {
+    fn call_host(&mut self, method: &str, params: &[u8]) -> Result<Value, RpcError> {
         let params: Value = serde_json::from_slice(params)
             .map_err(|_| RpcError::invalid_params("the params are not JSON"))?;
         let answer = self.send("host".into(), json!({"method": method, "params": params}));
         let answer = answer.and_then(|()| self.receive()).map_err(internal)?;
-        reply::parse(&answer, &Mask::default()).map_err(|error| match error {
-            CallError::Failed(error) => error,
+        reply::parse(&answer, &SecretMask::default()).map_err(|error| match error {
+            PluginCallError::ErrorReply(error) => error,
             other => internal(other),
         })
     }
@@ -65,8 +65,8 @@ fn internal(cause: impl ToString) -> RpcError {
 
 /// Returns when the server closes standard input.
 pub fn serve_library(path: &Path) -> io::Result<()> {
-    let server = RefCell::new(Server::connect()?);
-    let instance = Functions::load(path).map_err(io::Error::other)?.create();
+    let server = RefCell::new(ServerPipes::connect()?);
+    let instance = LibraryFunctions::load(path).map_err(io::Error::other)?.create();
     loop {
         let line = server.borrow_mut().receive()?;
         if line.is_empty() {
@@ -75,16 +75,21 @@ pub fn serve_library(path: &Path) -> io::Result<()> {
         }
         let mut request: Value = serde_json::from_slice(&line)?;
         // A reply that cannot be passed on ends the worker, as it would a command's.
-        let reply = answer(&instance, &server, &request).map_err(io::Error::other)?;
+        let reply = handle_request(&instance, &server, &request).map_err(io::Error::other)?;
         server.borrow_mut().send(request["id"].take(), reply)?;
     }
 }
 
-fn answer(instance: &Instance, server: &RefCell<Server>, request: &Value) -> Result<Value, String> {
+fn handle_request(
+    instance: &LibraryInstance,
+    server: &RefCell<ServerPipes>,
+    request: &Value,
+) -> Result<Value, String> {
     let Ok(method) = CString::new(request["method"].as_str().unwrap_or_default()) else {
         return Ok(envelope(Err(RpcError::new(RpcError::METHOD_NOT_FOUND, "no such method"))));
     };
-    let host = |method: &str, params: &[u8]| server.try_borrow_mut().map_err(internal)?.ask(method, params);
+    let host =
+        |method: &str, params: &[u8]| server.try_borrow_mut().map_err(internal)?.call_host(method, params);
     // The server holds the reply to its limit.
     let reply = instance.call(&host, &method, request["params"].to_string().into(), ByteSize(usize::MAX))?;
     let mut reply: JsonObject = serde_json::from_slice(&reply).map_err(|_| "its reply is no JSON object")?;

@@ -8,21 +8,24 @@ mod stderr;
 mod warden;
 mod worker;
 
-pub use command::Command;
+pub use command::WorkerCommand;
 pub use library_worker::serve_library;
-pub use pool::Pool;
-pub use program::Program;
-pub use warden::guard_workers;
+pub use pool::WorkerPool;
+pub use program::PluginProgram;
+pub use warden::run_warden;
 
-use super::{handshake::Handshake, message::Description};
-use crate::policy::Finding;
+use super::{handshake::Handshake, message::PluginDescription};
+use crate::policy::Violation;
 
-pub async fn describe(program: &Program, handshake: &Handshake) -> Result<Description, Finding> {
+pub async fn describe(
+    program: &PluginProgram,
+    handshake: &Handshake,
+) -> Result<PluginDescription, Violation> {
     handshake.describe(&mut worker::Worker::spawn(program, handshake).await?).await
 }
 
 /// This very program, even if an upgrade has replaced its file.
-fn own_program(subcommand: &str) -> std::io::Result<std::process::Command> {
+fn grantry_subcommand(subcommand: &str) -> std::io::Result<std::process::Command> {
     use std::os::unix::process::CommandExt;
     let running = std::path::PathBuf::from("/proc/self/exe");
     let path = if running.exists() { running } else { std::env::current_exe()? };

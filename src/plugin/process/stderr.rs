@@ -9,19 +9,19 @@ use tokio::{
     time::{Instant, timeout_at},
 };
 
-use crate::plugin::host::Voice;
+use crate::plugin::host::PluginLogger;
 
 const WINDOW: Duration = Duration::from_secs(10);
 const LINES_PER_WINDOW: usize = 200;
-const LONGEST_LINE: u64 = 16 << 10;
+const MAX_LINE_BYTES: u64 = 16 << 10;
 const LAST_LINES: usize = 4;
 
 /// Returns the last lines, which say why a worker ended.
-pub async fn forward(stderr: ChildStderr, voice: Arc<Voice>) -> String {
+pub async fn forward(stderr: ChildStderr, voice: Arc<PluginLogger>) -> String {
     let (mut stderr, mut last) = (BufReader::with_capacity(64 << 10, stderr), VecDeque::new());
     let (mut window_ends, mut lines) = (Instant::now(), 0);
     let mut line = Vec::new();
-    while (&mut stderr).take(LONGEST_LINE).read_until(b'\n', &mut line).await.is_ok_and(|read| read > 0) {
+    while (&mut stderr).take(MAX_LINE_BYTES).read_until(b'\n', &mut line).await.is_ok_and(|read| read > 0) {
         if Instant::now() >= window_ends {
             (window_ends, lines) = (Instant::now() + WINDOW, 0);
         }

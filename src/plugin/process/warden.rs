@@ -13,23 +13,23 @@ use std::{
 
 use rustix::process::{Pid, Signal, kill_process_group};
 
-use super::own_program;
+use super::grantry_subcommand;
 use crate::plugin::files::PrivateFolder;
 
 static WARDEN: Mutex<Warden> = Mutex::new(Warden { process: None, groups: BTreeMap::new() });
 
 /// Each process group, with its worker's private folder if it has one.
-type Groups = BTreeMap<u32, Option<String>>;
+type ProcessGroups = BTreeMap<u32, Option<String>>;
 
 struct Warden {
     process: Option<Child>,
-    groups: Groups,
+    groups: ProcessGroups,
 }
 
 /// A worker and all that it started. Dropping it kills them.
-pub struct Group(u32);
+pub struct ProcessGroup(u32);
 
-impl Group {
+impl ProcessGroup {
     pub fn led_by(worker: u32, folder: Option<&Path>) -> io::Result<Self> {
         let group = Self(worker);
         let folder = folder.and_then(Path::to_str).map(str::to_owned);
@@ -38,7 +38,7 @@ impl Group {
     }
 }
 
-impl Drop for Group {
+impl Drop for ProcessGroup {
     fn drop(&mut self) {
         kill(self.0);
         // Without a warden there is no list to correct.
@@ -47,7 +47,7 @@ impl Drop for Group {
 }
 
 /// Sends the whole list as one line, to a new warden if the last one is gone.
-fn update(change: impl FnOnce(&mut Groups)) -> io::Result<()> {
+fn update(change: impl FnOnce(&mut ProcessGroups)) -> io::Result<()> {
     let Warden { process, groups } = &mut *WARDEN.lock().unwrap_or_else(PoisonError::into_inner);
     change(groups);
     let line = serde_json::to_string(groups)? + "\n";
@@ -61,19 +61,19 @@ fn update(change: impl FnOnce(&mut Groups)) -> io::Result<()> {
         let _ = warden.try_wait();
     }
     // In a group of its own, or the signal that ends the server's group would end it too.
-    let mut command = own_program("warden")?;
+    let mut command = grantry_subcommand("warden")?;
     command.env_clear().process_group(0).stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
     tell(process.insert(command.spawn()?))
 }
 
 /// The warden's whole life.
-pub fn guard_workers() -> io::Result<()> {
+pub fn run_warden() -> io::Result<()> {
     let (mut input, mut list, mut line) = (io::stdin().lock(), String::new(), String::new());
     // Only the last whole line counts.
     while input.read_line(&mut line).is_ok() && line.ends_with('\n') {
         list = std::mem::take(&mut line);
     }
-    let groups: Groups = serde_json::from_str(&list).unwrap_or_default();
+    let groups: ProcessGroups = serde_json::from_str(&list).unwrap_or_default();
     groups.keys().copied().for_each(kill);
     for folder in groups.values().flatten() {
         // The server may have deleted it already.

@@ -13,38 +13,38 @@ use tokio::{
 };
 
 use super::{
-    Program,
-    program::{Launch, cannot_start},
+    PluginProgram,
+    program::{WorkerLaunch, cannot_start},
     stderr,
-    warden::Group,
+    warden::ProcessGroup,
 };
 use crate::{
     model::ByteSize,
     plugin::{
-        CallError,
+        PluginCallError,
         files::PrivateFolder,
         handshake::{Callee, Handshake},
-        host::Line,
-        library::PrivateCopy,
+        host::HostChannel,
+        library::LibraryCopy,
         reply::{envelope, too_large},
     },
-    policy::Finding,
+    policy::Violation,
 };
 
 /// From the end of its output to its exit status and last words.
-const LAST_BREATH: Duration = Duration::from_millis(250);
+const EXIT_WAIT: Duration = Duration::from_millis(250);
 /// From the end of its input until it is killed.
-const TIME_TO_LEAVE: Duration = Duration::from_secs(2);
+const SHUTDOWN_GRACE: Duration = Duration::from_secs(2);
 
 /// Dropping it kills it.
 pub struct Worker {
     // First, so that it is dropped while the process's id is still its own.
-    _group: Group,
+    _group: ProcessGroup,
     process: Child,
     input: ChildStdin,
     output: BufReader<ChildStdout>,
-    last_words: JoinHandle<String>,
-    copy: Option<PrivateCopy>,
+    stderr_tail: JoinHandle<String>,
+    copy: Option<LibraryCopy>,
     _folder: Option<PrivateFolder>,
     reply_limit: ByteSize,
     last_id: u64,
@@ -52,15 +52,15 @@ pub struct Worker {
 
 /// A request to the host has a `method`, and a reply has none.
 #[derive(Deserialize)]
-struct Head {
+struct WorkerMessage {
     id: Option<Value>,
     method: Option<String>,
     params: Option<Value>,
 }
 
 impl Worker {
-    pub async fn spawn(program: &Program, handshake: &Handshake) -> Result<Self, Finding> {
-        let Launch { mut command, library: copy, folder } = program.prepare(&handshake.entry).await?;
+    pub async fn spawn(program: &PluginProgram, handshake: &Handshake) -> Result<Self, Violation> {
+        let WorkerLaunch { mut command, library: copy, folder } = program.prepare(&handshake.entry).await?;
         command.process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         let spawn = async {
             let mut process = start(command).await?;
@@ -70,11 +70,11 @@ impl Worker {
                 return Err(io::ErrorKind::BrokenPipe.into());
             };
             Ok(Self {
-                _group: Group::led_by(id, folder.as_ref().map(PrivateFolder::root))?,
+                _group: ProcessGroup::led_by(id, folder.as_ref().map(PrivateFolder::root))?,
                 process,
                 input,
                 output: BufReader::new(output),
-                last_words: tokio::spawn(stderr::forward(errors, handshake.voice.clone())),
+                stderr_tail: tokio::spawn(stderr::forward(errors, handshake.logger.clone())),
                 copy,
                 _folder: folder,
                 reply_limit: handshake.reply_limit,
@@ -85,55 +85,55 @@ impl Worker {
     }
 
     /// Resolves when an idle worker ends or writes. It can be cancelled.
-    pub async fn stirs(&mut self) {
+    pub async fn wait_for_activity(&mut self) {
         tokio::select! { _ = self.output.fill_buf() => {}, _ = self.process.wait() => {} }
     }
 
     /// What a worker that stirred has done.
-    pub async fn explain(&mut self) -> CallError {
+    pub async fn idle_error(&mut self) -> PluginCallError {
         if self.output.buffer().is_empty() {
-            return self.death().await;
+            return self.exit_error().await;
         }
-        CallError::Broken("its worker wrote to standard output between requests".into())
+        PluginCallError::Broken("its worker wrote to standard output between requests".into())
     }
 
-    pub async fn dismiss(self) {
+    pub async fn shut_down(self) {
         let Self { _group, mut process, input, .. } = self;
         drop(input);
-        let _ = timeout(TIME_TO_LEAVE, process.wait()).await;
+        let _ = timeout(SHUTDOWN_GRACE, process.wait()).await;
     }
 
-    async fn send(&mut self, mut message: Vec<u8>) -> Result<(), CallError> {
+    async fn send(&mut self, mut message: Vec<u8>) -> Result<(), PluginCallError> {
         message.push(b'\n');
         match self.input.write_all(&message).await {
             Ok(()) => Ok(()),
-            Err(_) => Err(self.death().await),
+            Err(_) => Err(self.exit_error().await),
         }
     }
 
-    async fn receive(&mut self) -> Result<Vec<u8>, CallError> {
+    async fn receive(&mut self) -> Result<Vec<u8>, PluginCallError> {
         let (mut line, limit) = (Vec::new(), self.reply_limit);
         let mut output =
             (&mut self.output).take(u64::try_from(limit.0).unwrap_or(u64::MAX).saturating_add(1));
         // A child of the worker may hold the pipe open after the worker is gone.
-        let exit = async { (self.process.wait().await, tokio::time::sleep(LAST_BREATH).await) };
+        let exit = async { (self.process.wait().await, tokio::time::sleep(EXIT_WAIT).await) };
         tokio::select! { biased; _ = output.read_until(b'\n', &mut line) => {}, _ = exit => {} }
         match line.last() {
             Some(b'\n') => Ok(line),
-            _ if line.len() > limit.0 => Err(CallError::Broken(too_large(limit))),
-            _ => Err(self.death().await),
+            _ if line.len() > limit.0 => Err(PluginCallError::Broken(too_large(limit))),
+            _ => Err(self.exit_error().await),
         }
     }
 
     /// Only once: the worker is of no use afterwards.
-    async fn death(&mut self) -> CallError {
-        let how = match timeout(LAST_BREATH, self.process.wait()).await {
+    async fn exit_error(&mut self) -> PluginCallError {
+        let how = match timeout(EXIT_WAIT, self.process.wait()).await {
             Ok(Ok(status)) => format!("ended with {status}"),
             _ => "closed its standard input or output".into(),
         };
-        let words = timeout(LAST_BREATH, &mut self.last_words).await.ok().and_then(Result::ok);
+        let words = timeout(EXIT_WAIT, &mut self.stderr_tail).await.ok().and_then(Result::ok);
         let words = words.filter(|words| !words.is_empty()).map(|words| format!(", after writing: {words}"));
-        CallError::Broken(format!("its worker {how}{}", words.unwrap_or_default()))
+        PluginCallError::Broken(format!("its worker {how}{}", words.unwrap_or_default()))
     }
 }
 
@@ -160,8 +160,8 @@ impl Callee for Worker {
         &mut self,
         method: &'static CStr,
         params: Vec<u8>,
-        line: Line,
-    ) -> Result<Vec<u8>, CallError> {
+        line: HostChannel,
+    ) -> Result<Vec<u8>, PluginCallError> {
         self.last_id += 1;
         let (id, method) = (self.last_id, method.to_string_lossy());
         let head = format!(r#"{{"jsonrpc":"2.0","id":{id},"method":"{method}","params":"#);
@@ -170,19 +170,21 @@ impl Callee for Worker {
             let message = self.receive().await?;
             self.copy = None;
             match serde_json::from_slice(&message) {
-                Ok(Head { method: Some(service), id, params }) => {
+                Ok(WorkerMessage { method: Some(service), id, params }) => {
                     let params = params.unwrap_or_else(|| json!({})).to_string();
-                    let mut answer = envelope(line.ask(&service, params.as_bytes()).await);
+                    let mut answer = envelope(line.call(&service, params.as_bytes()).await);
                     if let Some(id) = id {
                         (answer["jsonrpc"], answer["id"]) = ("2.0".into(), id);
                         self.send(answer.to_string().into_bytes()).await?;
                     }
                 }
-                Ok(Head { id: Some(own), .. }) if own == id => return Ok(message),
-                Ok(_) => return Err(CallError::Broken("its reply lacks the `id` of the request".into())),
+                Ok(WorkerMessage { id: Some(own), .. }) if own == id => return Ok(message),
+                Ok(_) => {
+                    return Err(PluginCallError::Broken("its reply lacks the `id` of the request".into()));
+                }
                 Err(_) => {
                     let fault = "it wrote a line that is no JSON-RPC message; log to standard error instead";
-                    return Err(CallError::Broken(fault.into()));
+                    return Err(PluginCallError::Broken(fault.into()));
                 }
             }
         }

@@ -10,19 +10,19 @@ use cel::{Context, Env, IdedExpr, Value, common::types::CelBool};
 
 use super::{
     meter,
-    rewrite::{DEEPEST, Problem, Rewriter},
-    view::{Fields, View},
+    rewrite::{ExpressionError, MAX_DEPTH, Rewriter},
+    view::{ClientKeyNames, ClientRuleView},
 };
 use crate::{
     model::{Client, Origin, Rule},
-    policy::Finding,
+    policy::Violation,
 };
 
-const LONGEST: usize = 16 << 10;
+const MAX_LENGTH: usize = 16 << 10;
 /// The parser descends through some ten frames for each bracket.
 const PARSER_STACK: usize = 64 << 20;
 /// An error may quote a client's longest list.
-const LONGEST_FAULT: usize = 200;
+const MAX_ERROR_LENGTH: usize = 200;
 
 static ENV: LazyLock<Result<Arc<Env>, String>> = LazyLock::new(|| {
     let mut env = Env::stdlib();
@@ -34,35 +34,37 @@ pub struct Expression {
     tree: IdedExpr,
     functions: Context<'static, 'static>,
     /// Those of the client that it reads.
-    pub fields: Fields,
+    pub fields: ClientKeyNames,
 }
 
 impl Expression {
-    pub fn compile(field: &'static str, text: &str) -> Result<Self, Finding> {
+    pub fn compile(field: &'static str, text: &str) -> Result<Self, Violation> {
         let compiled = thread::scope(|scope| {
             let parser =
                 thread::Builder::new().stack_size(PARSER_STACK).spawn_scoped(scope, || Self::parse(text));
             parser.ok()?.join().ok()
         });
-        let outcome = compiled.unwrap_or_else(|| Err(Problem::new("could not be parsed", "simplify it")));
-        outcome.map_err(|Problem { message, remedy }| {
-            Finding::error(field, format!("`{field}` {message}"), remedy)
+        let outcome =
+            compiled.unwrap_or_else(|| Err(ExpressionError::new("could not be parsed", "simplify it")));
+        outcome.map_err(|ExpressionError { message, remedy }| {
+            Violation::error(field, format!("`{field}` {message}"), remedy)
         })
     }
 
-    fn parse(text: &str) -> Result<Self, Problem> {
-        if text.len() > LONGEST {
-            return Err(Problem::new("is longer than 16KiB", "split the rule"));
+    fn parse(text: &str) -> Result<Self, ExpressionError> {
+        if text.len() > MAX_LENGTH {
+            return Err(ExpressionError::new("is longer than 16KiB", "split the rule"));
         }
-        let unusable = |cause| Problem::new(format!("cannot be compiled: {cause}"), "report this as a bug");
+        let unusable =
+            |cause| ExpressionError::new(format!("cannot be compiled: {cause}"), "report this as a bug");
         let env = ENV.clone().map_err(unusable)?;
-        let parser = env.parser().enable_optional_syntax(true).max_recursion_depth(DEEPEST);
+        let parser = env.parser().enable_optional_syntax(true).max_recursion_depth(MAX_DEPTH);
         let mut tree = parser.parse(text).map_err(|failure| {
             let first = failure.errors.first().map(|error| match error.pos {
                 (..=0, _) => shortened(&error.msg),
                 (line, column) => format!("{} (at {line}:{column} of the expression)", shortened(&error.msg)),
             });
-            Problem::new(
+            ExpressionError::new(
                 format!("is not valid CEL: {}", first.unwrap_or_default()),
                 "check its quotes and brackets; CEL has ==, && and ||",
             )
@@ -71,21 +73,21 @@ impl Expression {
         let functions = meter::functions(env, patterns).map_err(|cause| unusable(cause.to_string()))?;
         let expression = Self { tree, functions, fields };
         // CEL has no type checker here, and a rule that is no condition would refuse every client.
-        let blank = View::new(&Client::default(), &Origin::Api, &expression.fields, None, &[]);
-        match meter::within(Rule::USUAL_COST_LIMIT, || expression.run(&blank)) {
+        let blank = ClientRuleView::new(&Client::default(), &Origin::Api, &expression.fields, None, &[]);
+        match meter::with_cost_limit(Rule::DEFAULT_COST_LIMIT, || expression.run(&blank)) {
             Ok(Err(kind)) => {
-                Err(Problem::new(format!("gives a {kind}"), "make it a condition: true or false"))
+                Err(ExpressionError::new(format!("gives a {kind}"), "make it a condition: true or false"))
             }
             _ => Ok(expression),
         }
     }
 
-    pub fn evaluate(&self, view: &View) -> Result<bool, String> {
+    pub fn evaluate(&self, view: &ClientRuleView) -> Result<bool, String> {
         self.run(view)?.map_err(|kind| format!("it gives a {kind}, not true or false"))
     }
 
     /// The inner error is the type of a result that is no boolean.
-    fn run(&self, view: &View) -> Result<Result<bool, String>, String> {
+    fn run(&self, view: &ClientRuleView) -> Result<Result<bool, String>, String> {
         let outcome = catch_unwind(AssertUnwindSafe(|| {
             let functions: &Context<'_, '_> = &self.functions;
             let mut scope = functions.new_inner_scope();
@@ -100,5 +102,5 @@ impl Expression {
 }
 
 fn shortened(text: &str) -> String {
-    text.chars().take(LONGEST_FAULT).map(|one| if one.is_control() { ' ' } else { one }).collect()
+    text.chars().take(MAX_ERROR_LENGTH).map(|one| if one.is_control() { ' ' } else { one }).collect()
 }

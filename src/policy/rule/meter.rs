@@ -27,7 +27,10 @@ thread_local! {
 }
 
 /// `||` and `exists` swallow errors, so the budget itself has the last word.
-pub fn within<T>(limit: NonZero<u32>, evaluate: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
+pub fn with_cost_limit<T>(
+    limit: NonZero<u32>,
+    evaluate: impl FnOnce() -> Result<T, String>,
+) -> Result<T, String> {
     BUDGET.set(limit.get().try_into().ok());
     let outcome = evaluate();
     BUDGET
@@ -39,27 +42,29 @@ pub fn cost_of_text(length: usize) -> usize {
     1 + length / BYTES_PER_UNIT
 }
 
-fn spend(cost: usize) -> Result<(), ExecutionError> {
+fn charge(cost: usize) -> Result<(), ExecutionError> {
     BUDGET.set(BUDGET.get().and_then(|left| left.checked_sub(cost)));
     BUDGET.get().map(drop).ok_or_else(|| ExecutionError::function_error(OPERAND, "the cost limit is reached"))
 }
 
 /// Stops as soon as the budget does, so that weighing is bounded too.
-fn weigh(value: &dyn Val) -> Result<(), ExecutionError> {
+fn charge_for_value(value: &dyn Val) -> Result<(), ExecutionError> {
     let text = value.downcast_ref::<CelString>().map(|text| text.inner().len());
     let length = text.or_else(|| value.downcast_ref::<CelBytes>().map(|bytes| bytes.inner().len()));
-    spend(cost_of_text(length.unwrap_or(0)))?;
+    charge(cost_of_text(length.unwrap_or(0)))?;
     if let Some(list) = value.downcast_ref::<CelList>() {
-        list.iter().try_for_each(|item| weigh(item.as_ref()))
+        list.iter().try_for_each(|item| charge_for_value(item.as_ref()))
     } else if let Some(map) = value.downcast_ref::<CelMap>() {
-        map.iter().try_for_each(|(key, member)| weigh(key.inner()).and_then(|()| weigh(member.as_ref())))
+        map.iter().try_for_each(|(key, member)| {
+            charge_for_value(key.inner()).and_then(|()| charge_for_value(member.as_ref()))
+        })
     } else {
-        value.downcast_ref::<CelOptional>().and_then(CelOptional::inner).map_or(Ok(()), weigh)
+        value.downcast_ref::<CelOptional>().and_then(CelOptional::inner).map_or(Ok(()), charge_for_value)
     }
 }
 
-type Outcome<'b, 'v> = Result<CowVal<'b, 'v>, ExecutionError>;
-type Function = Box<dyn for<'b, 'v> Fn(&mut FunctionContext<'b, 'v>) -> Outcome<'b, 'v> + Send + Sync>;
+type CallResult<'b, 'v> = Result<CowVal<'b, 'v>, ExecutionError>;
+type Function = Box<dyn for<'b, 'v> Fn(&mut FunctionContext<'b, 'v>) -> CallResult<'b, 'v> + Send + Sync>;
 
 pub fn functions(env: Arc<Env>, patterns: Vec<Regex>) -> Result<Context<'static, 'static>, DeclarationError> {
     let functions: [(&str, Function); 3] = [
@@ -79,10 +84,10 @@ fn operand<'b, 'v>(call: &mut FunctionContext<'b, 'v>) -> Result<(CowVal<'b, 'v>
     let mut arguments = call.args.drain(..);
     let value = arguments.next().ok_or(ExecutionError::MissingArgumentOrTarget)?;
     let number = arguments.next().and_then(|own| (*own.downcast_ref::<CelInt>()?.inner()).try_into().ok());
-    weigh(value.as_ref()).map(|()| (value, number.unwrap_or(0)))
+    charge_for_value(value.as_ref()).map(|()| (value, number.unwrap_or(0)))
 }
 
-fn range<'b, 'v>(call: &mut FunctionContext<'b, 'v>) -> Outcome<'b, 'v> {
+fn range<'b, 'v>(call: &mut FunctionContext<'b, 'v>) -> CallResult<'b, 'v> {
     let (mut value, turn) = operand(call)?;
     // In a hash map's order, two replicas could come to different costs and verdicts.
     if let Some(map) = value.downcast_ref::<CelMap>() {
@@ -92,14 +97,14 @@ fn range<'b, 'v>(call: &mut FunctionContext<'b, 'v>) -> Outcome<'b, 'v> {
         value = CowVal::owned(CelList::from(keys));
     }
     let turns = value.downcast_ref::<CelList>().map_or(0, |list| list.len());
-    spend(turns.saturating_mul(turn)).map(|()| value)
+    charge(turns.saturating_mul(turn)).map(|()| value)
 }
 
-fn matches<'b, 'v>(call: &mut FunctionContext<'b, 'v>, patterns: &[Regex]) -> Outcome<'b, 'v> {
+fn matches<'b, 'v>(call: &mut FunctionContext<'b, 'v>, patterns: &[Regex]) -> CallResult<'b, 'v> {
     let (value, index) = operand(call)?;
     let (Some(text), Some(pattern)) = (value.downcast_ref::<CelString>(), patterns.get(index)) else {
         return Err(ExecutionError::no_such_member_overload("matches", vec![value.get_type().name().into()]));
     };
-    spend(cost_of_text(text.len()).saturating_mul(cost_of_text(pattern.as_str().len())))?;
+    charge(cost_of_text(text.len()).saturating_mul(cost_of_text(pattern.as_str().len())))?;
     Ok(CowVal::owned(CelBool::from(pattern.is_match(text))))
 }

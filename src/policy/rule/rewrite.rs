@@ -10,16 +10,16 @@ use regex::{Regex, RegexBuilder};
 
 use super::{
     meter::{self, cost_of_text},
-    view::{self, Fields, VARIABLE},
+    view::{self, ClientKeyNames, VARIABLE},
 };
 use crate::{
     model::Period,
-    policy::{closest, remedy_among},
+    policy::{closest_match, suggest_one_of},
 };
 
 /// The evaluator recurses on whichever thread takes the write.
-pub const DEEPEST: u16 = 24;
-const LARGEST_PATTERN: usize = 1 << 20;
+pub const MAX_DEPTH: u16 = 24;
+const MAX_PATTERN_SIZE: usize = 1 << 20;
 
 /// The work of each is linear in its operands, or they could not be paid for in advance.
 const FUNCTIONS: &str = "size contains startsWith endsWith matches lowerAscii upperAscii trim split substring \
@@ -36,12 +36,12 @@ const BRANCHES: [&str; 5] = [
 ];
 
 /// Its message goes on from the key's name.
-pub struct Problem {
+pub struct ExpressionError {
     pub message: String,
     pub remedy: String,
 }
 
-impl Problem {
+impl ExpressionError {
     pub fn new(message: impl Into<String>, remedy: impl Into<String>) -> Self {
         Self { message: message.into(), remedy: remedy.into() }
     }
@@ -49,7 +49,7 @@ impl Problem {
 
 #[derive(Default)]
 pub struct Rewriter {
-    pub fields: Fields,
+    pub fields: ClientKeyNames,
     pub patterns: Vec<Regex>,
     /// The variables of the loops around.
     bound: Vec<String>,
@@ -59,15 +59,18 @@ pub struct Rewriter {
 }
 
 impl Rewriter {
-    pub fn rewrite(tree: &mut IdedExpr) -> Result<Self, Problem> {
+    pub fn rewrite(tree: &mut IdedExpr) -> Result<Self, ExpressionError> {
         let mut rewriter = Self::default();
         rewriter.visit(tree).map(|()| rewriter)
     }
 
-    fn visit(&mut self, node: &mut IdedExpr) -> Result<(), Problem> {
+    fn visit(&mut self, node: &mut IdedExpr) -> Result<(), ExpressionError> {
         (self.depth, self.cost) = (self.depth + 1, self.cost + 1);
-        if self.depth > DEEPEST {
-            return Err(Problem::new(format!("is nested more than {DEEPEST} deep"), "split the rule"));
+        if self.depth > MAX_DEPTH {
+            return Err(ExpressionError::new(
+                format!("is nested more than {MAX_DEPTH} deep"),
+                "split the rule",
+            ));
         }
         let path = path_of(&node.expr);
         if let Some((variable, steps, _)) = &path {
@@ -80,8 +83,9 @@ impl Rewriter {
         Ok(())
     }
 
-    fn descend(&mut self, node: &mut IdedExpr) -> Result<(), Problem> {
-        let unknown = || Problem::new("builds a message, and there are no message types", "use a map");
+    fn descend(&mut self, node: &mut IdedExpr) -> Result<(), ExpressionError> {
+        let unknown =
+            || ExpressionError::new("builds a message, and there are no message types", "use a map");
         match &mut node.expr {
             Expr::Literal(LiteralValue::String(text)) => self.cost += cost_of_text(text.len()),
             Expr::Literal(LiteralValue::Bytes(bytes)) => self.cost += cost_of_text(bytes.inner().len()),
@@ -110,39 +114,44 @@ impl Rewriter {
         Ok(())
     }
 
-    fn resolve(&mut self, variable: &str, path: &[&str]) -> Result<(), Problem> {
+    fn resolve(&mut self, variable: &str, path: &[&str]) -> Result<(), ExpressionError> {
         self.cost += path.iter().map(|step| cost_of_text(step.len())).sum::<usize>();
         if self.bound.iter().any(|own| own == variable) || (path.is_empty() && TYPES.contains(&variable)) {
             return Ok(());
         }
         if variable != VARIABLE {
-            let remedy = match closest(variable, view::fields()) {
-                Some(field) if closest(variable, [VARIABLE]).is_none() => {
+            let remedy = match closest_match(variable, view::fields()) {
+                Some(field) if closest_match(variable, [VARIABLE]).is_none() => {
                     format!("did you mean `client.{field}`?")
                 }
                 _ => "start from `client`, and put text in quotes".into(),
             };
-            return Err(Problem::new(format!("names the unknown variable `{variable}`"), remedy));
+            return Err(ExpressionError::new(format!("names the unknown variable `{variable}`"), remedy));
         }
-        let fields = view::reached_by(path).map_err(|(step, known)| {
-            Problem::new(format!("reads `{step}`, which a client does not have"), remedy_among(step, &known))
+        let fields = view::fields_read_by(path).map_err(|(step, known)| {
+            ExpressionError::new(
+                format!("reads `{step}`, which a client does not have"),
+                suggest_one_of(step, &known),
+            )
         })?;
         self.fields.extend(fields);
         Ok(())
     }
 
-    fn call(&mut self, call: &mut CallExpr) -> Result<(), Problem> {
+    fn call(&mut self, call: &mut CallExpr) -> Result<(), ExpressionError> {
         let name = call.func_name.as_str();
         let is_operator = name.contains(|one: char| one.is_ascii_punctuation() && !"_.".contains(one));
         if !is_operator && !FUNCTIONS.split(' ').any(|known| known == name) {
             let known: Vec<_> = MACROS.split(' ').chain(FUNCTIONS.split(' ')).collect();
             return Err(match known.contains(&name) {
-                true => {
-                    Problem::new(format!("calls `{name}` wrongly"), "write it as in list.all(x, x != '')")
-                }
-                false => {
-                    Problem::new(format!("calls the unknown function `{name}`"), remedy_among(name, &known))
-                }
+                true => ExpressionError::new(
+                    format!("calls `{name}` wrongly"),
+                    "write it as in list.all(x, x != '')",
+                ),
+                false => ExpressionError::new(
+                    format!("calls the unknown function `{name}`"),
+                    suggest_one_of(name, &known),
+                ),
             });
         }
         let is_branch = BRANCHES.contains(&name);
@@ -150,7 +159,7 @@ impl Rewriter {
         operands.try_for_each(|operand| if is_branch { self.visit(operand) } else { self.operand(operand) })
     }
 
-    fn operand(&mut self, node: &mut IdedExpr) -> Result<(), Problem> {
+    fn operand(&mut self, node: &mut IdedExpr) -> Result<(), ExpressionError> {
         self.visit(node)?;
         // Their parts are paid for, and the evaluator appends in place only to an accumulator that it can see.
         match &node.expr {
@@ -162,20 +171,20 @@ impl Rewriter {
     }
 
     /// The evaluator would compile the pattern at every call, and take one from a stranger.
-    fn matches(&mut self, call: CallExpr) -> Result<IdedExpr, Problem> {
+    fn matches(&mut self, call: CallExpr) -> Result<IdedExpr, ExpressionError> {
         let operands: Vec<_> = call.target.map(|target| *target).into_iter().chain(call.args).collect();
         let Ok([mut text, IdedExpr { expr: Expr::Literal(LiteralValue::String(pattern)), .. }]) =
             <[_; 2]>::try_from(operands)
         else {
-            return Err(Problem::new(
+            return Err(ExpressionError::new(
                 "calls `matches` without a pattern in quotes",
                 "write text.matches('^a.*$')",
             ));
         };
-        let compiled = RegexBuilder::new(&pattern).size_limit(LARGEST_PATTERN).build().map_err(|cause| {
+        let compiled = RegexBuilder::new(&pattern).size_limit(MAX_PATTERN_SIZE).build().map_err(|cause| {
             let cause = cause.to_string();
             let cause = cause.lines().last().unwrap_or_default().trim_start_matches("error: ");
-            Problem::new(
+            ExpressionError::new(
                 format!("has a bad pattern: {cause}"),
                 "use RE2 syntax, in a raw string such as r'a\\.b'",
             )
@@ -188,13 +197,13 @@ impl Rewriter {
 }
 
 /// Lifetimes are seconds, and so is this.
-fn duration(call: &CallExpr) -> Result<Expr, Problem> {
+fn duration(call: &CallExpr) -> Result<Expr, ExpressionError> {
     let period = match (&call.target, call.args.as_slice()) {
         (None, [IdedExpr { expr: Expr::Literal(LiteralValue::String(text)), .. }]) => text.parse::<Period>(),
         _ => Err("it takes one text in quotes".into()),
     };
     let period = period.map_err(|cause| {
-        Problem::new(format!("has a bad `duration`: {cause}"), "write it as in duration('1h')")
+        ExpressionError::new(format!("has a bad `duration`: {cause}"), "write it as in duration('1h')")
     })?;
     Ok(Expr::Literal(LiteralValue::Int(period.seconds().into())))
 }

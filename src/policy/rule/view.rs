@@ -20,7 +20,7 @@ use crate::model::{
 
 pub const VARIABLE: &str = "client";
 
-pub type Fields = BTreeSet<&'static str>;
+pub type ClientKeyNames = BTreeSet<&'static str>;
 
 /// Each key with the empty value of its type. From the schema, so that no key can be forgotten.
 static BLANK: LazyLock<JsonObject> = LazyLock::new(|| {
@@ -52,7 +52,7 @@ pub fn fields() -> impl Iterator<Item = &'static str> {
 }
 
 /// The fields that `client.<path>` reads. Or else the step that leads nowhere, and what could stand there.
-pub fn reached_by<'p>(path: &[&'p str]) -> Result<Fields, (&'p str, Vec<&'static str>)> {
+pub fn fields_read_by<'p>(path: &[&'p str]) -> Result<ClientKeyNames, (&'p str, Vec<&'static str>)> {
     let mut members = Some(&*BLANK);
     for step in path {
         // An empty mapping is free form.
@@ -63,13 +63,13 @@ pub fn reached_by<'p>(path: &[&'p str]) -> Result<Fields, (&'p str, Vec<&'static
     Ok(fields().filter(|field| path.first().is_none_or(|first| first == field)).collect())
 }
 
-pub struct View(Box<dyn Val>);
+pub struct ClientRuleView(Box<dyn Val>);
 
-impl View {
+impl ClientRuleView {
     pub fn new(
         client: &Client,
         origin: &Origin,
-        fields: &Fields,
+        fields: &ClientKeyNames,
         tokens: Option<&TokenOverrides>,
         providers: &[String],
     ) -> Self {
@@ -87,7 +87,7 @@ impl View {
     }
 }
 
-impl VariableResolver for View {
+impl VariableResolver for ClientRuleView {
     fn resolve<'b>(&'b self, variable: &str) -> Option<CowVal<'b, 'b>> {
         (variable == VARIABLE).then(|| CowVal::Borrowed(self.0.as_ref()))
     }

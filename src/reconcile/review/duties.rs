@@ -2,11 +2,11 @@
 
 use serde_json::{Value, json};
 
-use super::{Change, FieldChange, fields::differences};
-use crate::reconcile::{Action, Plan};
+use super::{FieldChange, ReviewedChange, fields::for_each_difference};
+use crate::reconcile::{Plan, PlanAction};
 
 /// The little that a revision records of the plugins.
-pub fn of_duties(plan: &Plan) -> Option<Change> {
+pub fn plugin_capability_change(plan: &Plan) -> Option<ReviewedChange> {
     let (served, wanted) = &plan.revisions;
     let [before, after] = [served.as_ref(), Some(wanted)].map(|revision| {
         let duties = revision.map(|revision| revision.plugins.clone()).unwrap_or_default();
@@ -20,10 +20,11 @@ pub fn of_duties(plan: &Plan) -> Option<Change> {
         })
     });
     let mut fields = Vec::new();
-    differences("", (&before, &after), &|_| false, &mut |field, before, after| {
+    for_each_difference("", (&before, &after), &|_| false, &mut |field, before, after| {
         fields.push(FieldChange::new(field, before.clone(), after.clone(), None));
     });
     let origin = "the section `plugins`".into();
-    (!fields.is_empty())
-        .then(|| Change::new(Action::Update, "plugin".into(), "duties", origin, fields, &Value::Null))
+    (!fields.is_empty()).then(|| {
+        ReviewedChange::new(PlanAction::Update, "plugin".into(), "duties", origin, fields, &Value::Null)
+    })
 }

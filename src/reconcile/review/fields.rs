@@ -6,9 +6,9 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::{
-    config::Place,
-    model::{Credential, CredentialRole, Declared, Kind, MASK},
-    reconcile::{Action, plan::Step},
+    config::SourceLocation,
+    model::{Credential, CredentialRole, DeclaredObject, MASK, ObjectKind},
+    reconcile::{PlanAction, plan::PlanStep},
 };
 
 #[derive(Serialize)]
@@ -23,16 +23,16 @@ pub struct FieldChange {
 }
 
 impl FieldChange {
-    pub(super) fn new(field: String, before: Value, after: Value, place: Option<&Place>) -> Self {
+    pub(super) fn new(field: String, before: Value, after: Value, place: Option<&SourceLocation>) -> Self {
         let origin = place.map(|place| place.line_of(&field).to_string());
         Self { field, before, after, origin, widens: false }
     }
 
-    pub fn gained(&self) -> impl Iterator<Item = &Value> {
+    pub fn added_items(&self) -> impl Iterator<Item = &Value> {
         missing_from(&self.before, &self.after)
     }
 
-    pub fn lost(&self) -> impl Iterator<Item = &Value> {
+    pub fn removed_items(&self) -> impl Iterator<Item = &Value> {
         missing_from(&self.after, &self.before)
     }
 }
@@ -53,7 +53,7 @@ pub(super) fn items(value: &Value) -> &[Value] {
 }
 
 /// Goes into mappings, except the fields that are `whole`.
-pub(super) fn differences(
+pub(super) fn for_each_difference(
     path: &str,
     (before, after): (&Value, &Value),
     whole: &dyn Fn(&str) -> bool,
@@ -68,27 +68,27 @@ pub(super) fn differences(
     } else {
         for key in keys {
             let path = if path.is_empty() { key.clone() } else { format!("{path}.{key}") };
-            differences(&path, (&before[key], &after[key]), whole, found);
+            for_each_difference(&path, (&before[key], &after[key]), whole, found);
         }
     }
 }
 
-pub(super) fn of_step(step: &Step) -> Vec<FieldChange> {
+pub(super) fn step_fields(step: &PlanStep) -> Vec<FieldChange> {
     let (old, place) = (step.before.as_ref().map(|record| &record.declared), step.place.as_ref());
-    let new = Some(&step.declared).filter(|_| step.action != Action::Remove);
+    let new = Some(&step.declared).filter(|_| step.action != PlanAction::Remove);
     let ((kind, name), mut fields) = (step.declared.declaration.key(), Vec::new());
     let [before, after] = [old, new].map(|declared| json!(declared.map(|declared| &declared.declaration)));
     // That these mappings are there at all has a meaning.
     let comes_or_goes = |pointer| before.pointer(pointer).is_none() || after.pointer(pointer).is_none();
     let whole = |path: &str| match (kind, path) {
-        (Kind::Client, "jwks") | (Kind::IdentityProvider, "trusted_roots") => true,
-        (Kind::IdentityProvider, "roles.map") => comes_or_goes("/roles/map"),
-        (Kind::Scope, "structured") => comes_or_goes("/structured"),
+        (ObjectKind::Client, "jwks") | (ObjectKind::IdentityProvider, "trusted_roots") => true,
+        (ObjectKind::IdentityProvider, "roles.map") => comes_or_goes("/roles/map"),
+        (ObjectKind::Scope, "structured") => comes_or_goes("/structured"),
         _ => false,
     };
-    differences("", (&before, &after), &whole, &mut |field, before, after| {
+    for_each_difference("", (&before, &after), &whole, &mut |field, before, after| {
         // The certificates of a provider's `ca_file` are told by their fingerprints.
-        if kind == Kind::IdentityProvider && field == "trusted_roots" {
+        if kind == ObjectKind::IdentityProvider && field == "trusted_roots" {
             let [before, after] = [before, after]
                 .map(|roots| json!(roots.as_object().map(|roots| roots.keys().collect::<Vec<_>>())));
             fields.push(FieldChange::new("ca_file.sha256".into(), before, after, place));
@@ -99,10 +99,10 @@ pub(super) fn of_step(step: &Step) -> Vec<FieldChange> {
             && ["name", "client_id", "username", "id", "uri"].contains(&&*field);
         fields.extend((!is_its_name).then(|| FieldChange::new(field, before.clone(), after.clone(), place)));
     });
-    let secret = if kind == Kind::User { "password" } else { "secret" };
+    let secret = if kind == ObjectKind::User { "password" } else { "secret" };
     for (field, role) in [(secret, CredentialRole::Secret), ("api_key", CredentialRole::ApiKey)] {
-        fields.extend(of_credentials(old, new, role).map(|(before, after, widens)| {
-            let is_listed = field == "secret" && place.is_some_and(|place| place.has("secrets"));
+        fields.extend(credential_change(old, new, role).map(|(before, after, widens)| {
+            let is_listed = field == "secret" && place.is_some_and(|place| place.has_key("secrets"));
             let field = if is_listed { "secrets" } else { field };
             FieldChange { widens, ..FieldChange::new(field.into(), before, after, place) }
         }));
@@ -112,9 +112,9 @@ pub(super) fn of_step(step: &Step) -> Vec<FieldChange> {
 
 /// Each is told by where it comes from. `(new)` marks a value that was not accepted before. The flag says that
 /// some value is new, or lasts longer.
-fn of_credentials(
-    old: Option<&Declared>,
-    new: Option<&Declared>,
+fn credential_change(
+    old: Option<&DeclaredObject>,
+    new: Option<&DeclaredObject>,
     role: CredentialRole,
 ) -> Option<(Value, Value, bool)> {
     let [old, new] =

@@ -7,23 +7,23 @@ mod settings;
 mod tests;
 mod widening;
 
-pub use duties::of_duties;
+pub use duties::plugin_capability_change;
 pub use fields::FieldChange;
-pub use impact::{Impact, Reach, assess};
+pub use impact::{AffectedTokens, Impact, assess_impact};
 use serde::Serialize;
 use serde_json::{Value, json};
-pub use settings::of_settings;
-pub use tests::of_tests;
+pub use settings::settings_changes;
+pub use tests::test_changes;
 
-use super::{Action, Plan, plan::Step};
+use super::{Plan, PlanAction, plan::PlanStep};
 use crate::{
     config::ServerSettings,
-    model::{ADMIN_ROLE, ADMIN_SCOPE, Kind, USUAL_LOGIN_LIFETIME},
+    model::{ADMIN_ROLE, ADMIN_SCOPE, DEFAULT_REAUTHENTICATE_AFTER, ObjectKind},
 };
 
 #[derive(Serialize)]
-pub struct Change {
-    pub action: Action,
+pub struct ReviewedChange {
+    pub action: PlanAction,
     /// That of a stored object, or `server`, `plugin` or `test`.
     pub kind: String,
     pub name: String,
@@ -42,28 +42,29 @@ pub struct Change {
     pub impact: Option<Impact>,
 }
 
-impl Change {
+impl ReviewedChange {
     /// `defaults` holds what a field that is left out stands for.
     fn new(
-        action: Action,
+        action: PlanAction,
         kind: String,
         name: &str,
         origin: String,
         mut fields: Vec<FieldChange>,
         defaults: &Value,
     ) -> Self {
-        if action != Action::Remove {
+        if action != PlanAction::Remove {
             fields
                 .iter_mut()
-                .for_each(|field| field.widens = widening::of_field(&kind, action, field, defaults));
+                .for_each(|field| field.widens = widening::field_widens(&kind, action, field, defaults));
         }
         let gives_admin = fields.iter().filter(|field| field.widens).any(|field| {
             let prize = if field.field == "scopes" { ADMIN_SCOPE } else { ADMIN_ROLE };
             let is_source = (kind == "client" && field.field == "scopes")
                 || (!["client", "scope", "api"].contains(&kind.as_str()) && field.field.starts_with("roles"));
-            is_source && field.gained().any(|item| mentions(item, prize))
+            is_source && field.added_items().any(|item| mentions(item, prize))
         });
-        let widens = widening::of_action(&kind, action, &fields) || fields.iter().any(|field| field.widens);
+        let widens =
+            widening::action_widens(&kind, action, &fields) || fields.iter().any(|field| field.widens);
         Self {
             action,
             kind,
@@ -79,25 +80,26 @@ impl Change {
 
     /// Whether an object leaves the files.
     pub fn removes(&self) -> bool {
-        matches!(self.action, Action::Remove | Action::Release)
+        matches!(self.action, PlanAction::Remove | PlanAction::Release)
     }
 
     /// Whether it widens access, or drops a key or an item of a list.
     pub fn loosens(&self) -> bool {
         let drops = |field: &FieldChange| {
-            field.after.is_null() || (field.before.is_array() && field.lost().next().is_some())
+            field.after.is_null() || (field.before.is_array() && field.removed_items().next().is_some())
         };
         self.widens || self.fields.iter().any(drops)
     }
 
-    fn of_step(step: &Step, defaults: &Value) -> Self {
+    fn from_step(step: &PlanStep, defaults: &Value) -> Self {
         let (kind, name) = step.declared.declaration.key();
         let origin = step
             .place
             .as_ref()
             .map_or_else(|| step.declared.origin.to_string(), |place| place.line_of("").to_string());
-        let change = Self::new(step.action, kind.to_string(), name, origin, fields::of_step(step), defaults);
-        let is_revived_admin = step.action == Action::Revive && holds_admin(step);
+        let change =
+            Self::new(step.action, kind.to_string(), name, origin, fields::step_fields(step), defaults);
+        let is_revived_admin = step.action == PlanAction::Revive && has_admin_access(step);
         Self {
             reason: step.ban.as_ref().map(ToString::to_string),
             gives_admin: change.gives_admin || is_revived_admin,
@@ -115,8 +117,8 @@ fn mentions(value: &Value, word: &str) -> bool {
     }
 }
 
-fn holds_admin(step: &Step) -> bool {
-    let (field, prize) = if step.declared.declaration.key().0 == Kind::User {
+fn has_admin_access(step: &PlanStep) -> bool {
+    let (field, prize) = if step.declared.declaration.key().0 == ObjectKind::User {
         ("roles", ADMIN_ROLE)
     } else {
         ("scopes", ADMIN_SCOPE)
@@ -127,25 +129,28 @@ fn holds_admin(step: &Step) -> bool {
 }
 
 /// One for each step, in their order.
-pub fn changes<'p>(plan: &'p Plan, settings: &ServerSettings) -> impl Iterator<Item = Change> + use<'p> {
-    let defaults = json!({"tokens": settings.tokens, "reauthenticate_after": USUAL_LOGIN_LIFETIME});
-    plan.steps.iter().map(move |step| Change::of_step(step, &defaults))
+pub fn changes<'p>(
+    plan: &'p Plan,
+    settings: &ServerSettings,
+) -> impl Iterator<Item = ReviewedChange> + use<'p> {
+    let defaults = json!({"tokens": settings.tokens, "reauthenticate_after": DEFAULT_REAUTHENTICATE_AFTER});
+    plan.steps.iter().map(move |step| ReviewedChange::from_step(step, &defaults))
 }
 
-pub fn put_widest_first(changes: &mut [Change]) {
+pub fn sort_widening_first(changes: &mut [ReviewedChange]) {
     changes.sort_by_key(|change| (!change.gives_admin, !change.widens));
 }
 
 /// What the history keeps of a plan.
-pub(super) fn summary(plan: &Plan, settings: &ServerSettings, of_settings: Vec<Change>) -> Value {
+pub(super) fn summary(plan: &Plan, settings: &ServerSettings, of_settings: Vec<ReviewedChange>) -> Value {
     const MOST_KEPT: usize = 100;
-    let mut kept: Vec<_> = of_duties(plan).into_iter().chain(of_settings).collect();
-    put_widest_first(&mut kept);
+    let mut kept: Vec<_> = plugin_capability_change(plan).into_iter().chain(of_settings).collect();
+    sort_widening_first(&mut kept);
     let total = kept.len() + plan.steps.len();
     let mut changes = changes(plan, settings).peekable();
     while changes.peek().is_some() {
         kept.extend(changes.by_ref().take(MOST_KEPT));
-        put_widest_first(&mut kept);
+        sort_widening_first(&mut kept);
         kept.truncate(MOST_KEPT);
     }
     json!({"total": total, "changes": kept})

@@ -4,41 +4,44 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use super::{Change, FieldChange, fields::differences};
+use super::{FieldChange, ReviewedChange, fields::for_each_difference};
 use crate::{
     config::ServerSettings,
-    reconcile::{Action, WrittenSettings, secret_masks::holds_secrets, written_settings::Section},
+    reconcile::{
+        PlanAction, WrittenSettings, secret_masks::is_secret_field, written_settings::WrittenSection,
+    },
 };
 
-pub fn of_settings(before: &WrittenSettings, after: &WrittenSettings) -> Vec<Change> {
+pub fn settings_changes(before: &WrittenSettings, after: &WrittenSettings) -> Vec<ReviewedChange> {
     let names: BTreeSet<_> = before.plugins.keys().chain(after.plugins.keys()).collect();
     let plugins = names.into_iter().map(|name| {
         let (old, new) = (before.plugins.get(name), after.plugins.get(name));
         let action = match (old, new) {
-            (None, _) => Action::Create,
-            (_, None) => Action::Remove,
-            _ => Action::Update,
+            (None, _) => PlanAction::Create,
+            (_, None) => PlanAction::Remove,
+            _ => PlanAction::Update,
         };
         compare(action, "plugin", name, old, new)
     });
-    let server = compare(Action::Update, "server", "settings", before.server.as_ref(), after.server.as_ref());
+    let server =
+        compare(PlanAction::Update, "server", "settings", before.server.as_ref(), after.server.as_ref());
     plugins.chain([server]).flatten().collect()
 }
 
 fn compare(
-    action: Action,
+    action: PlanAction,
     kind: &str,
     name: &str,
-    old: Option<&Section>,
-    new: Option<&Section>,
-) -> Option<Change> {
+    old: Option<&WrittenSection>,
+    new: Option<&WrittenSection>,
+) -> Option<ReviewedChange> {
     let nothing = json!({});
     let [before, after] = [old, new].map(|section| section.map_or(&nothing, |section| &section.fields));
     let place = new.and_then(|section| section.place.as_ref());
     // A pipeline that plans may lack the libraries that the servers have. That is no change to them.
     let lacks_library = after["library"].is_string() && after["code"].is_null();
     let mut fields = Vec::new();
-    differences("", (before, after), &holds_secrets, &mut |field, before, after| {
+    for_each_difference("", (before, after), &is_secret_field, &mut |field, before, after| {
         let is_unknown_code = lacks_library && field.starts_with("code.");
         if field != "name" && !is_unknown_code {
             fields.push(FieldChange::new(field, before.clone(), after.clone(), place));
@@ -57,5 +60,5 @@ fn compare(
         return None;
     }
     let origin = new.or(old)?.origin.clone();
-    Some(Change::new(action, kind.into(), name, origin, fields, &json!(ServerSettings::default())))
+    Some(ReviewedChange::new(action, kind.into(), name, origin, fields, &json!(ServerSettings::default())))
 }

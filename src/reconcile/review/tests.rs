@@ -4,25 +4,25 @@ use std::collections::HashMap;
 
 use serde_json::Value;
 
-use super::{Change, FieldChange, fields::differences};
+use super::{FieldChange, ReviewedChange, fields::for_each_difference};
 use crate::{
-    config::{Located, TestEntry, Tree},
+    config::{ConfigTree, Located, TestEntry},
     model::MASK,
-    reconcile::Action,
+    reconcile::PlanAction,
 };
 
 type Test = Located<TestEntry>;
 
 /// A test that only moves to another file is no change, and nor is a new one.
-pub fn of_tests(before: &Tree, after: &Tree) -> Vec<Change> {
+pub fn test_changes(before: &ConfigTree, after: &ConfigTree) -> Vec<ReviewedChange> {
     let mut by_name = HashMap::<&str, Vec<(&Test, Value)>>::new();
     for test in &after.tests {
-        by_name.entry(&test.value.name).or_default().push((test, test.place.as_written()));
+        by_name.entry(&test.value.name).or_default().push((test, test.location.to_json()));
     }
     // Names are unique only within a file, so the tests that stay as they were are paired off first.
     let mut unpaired = Vec::new();
     for old in &before.tests {
-        let (namesakes, written) = (by_name.entry(&old.value.name).or_default(), old.place.as_written());
+        let (namesakes, written) = (by_name.entry(&old.value.name).or_default(), old.location.to_json());
         match namesakes.iter().position(|(_, own)| *own == written) {
             Some(index) => drop(namesakes.remove(index)),
             None => unpaired.push(old),
@@ -35,19 +35,19 @@ pub fn of_tests(before: &Tree, after: &Tree) -> Vec<Change> {
     unpaired.into_iter().map(change).collect()
 }
 
-fn compare(old: &Test, new: Option<&Test>) -> Change {
-    let (before, after) = (old.place.as_written(), new.map(|new| new.place.as_written()).unwrap_or_default());
+fn compare(old: &Test, new: Option<&Test>) -> ReviewedChange {
+    let (before, after) = (old.location.to_json(), new.map(|new| new.location.to_json()).unwrap_or_default());
     let mut fields = Vec::new();
-    differences("", (&before, &after), &|_| false, &mut |field, before, after| {
+    for_each_difference("", (&before, &after), &|_| false, &mut |field, before, after| {
         // A parameter may be a password or a token.
         let is_sensitive = field.contains(".parameters.");
         let [before, after] = [before, after]
             .map(|value| if is_sensitive && !value.is_null() { MASK.into() } else { value.clone() });
         if field != "name" {
-            fields.push(FieldChange::new(field, before, after, new.map(|new| &new.place)));
+            fields.push(FieldChange::new(field, before, after, new.map(|new| &new.location)));
         }
     });
-    let action = if new.is_some() { Action::Update } else { Action::Remove };
-    let origin = new.unwrap_or(old).place.line_of("").to_string();
-    Change::new(action, "test".into(), &old.value.name, origin, fields, &Value::Null)
+    let action = if new.is_some() { PlanAction::Update } else { PlanAction::Remove };
+    let origin = new.unwrap_or(old).location.line_of("").to_string();
+    ReviewedChange::new(action, "test".into(), &old.value.name, origin, fields, &Value::Null)
 }

@@ -9,42 +9,42 @@ use serde_json::Value;
 use super::{FieldChange, fields::items};
 use crate::{
     model::{Period, grant_type, token_format},
-    reconcile::Action,
+    reconcile::PlanAction,
 };
 
 /// Of an object that comes or goes.
-pub fn of_action(kind: &str, action: Action, fields: &[FieldChange]) -> bool {
+pub fn action_widens(kind: &str, action: PlanAction, fields: &[FieldChange]) -> bool {
     let field = |name: &str| fields.iter().find(|field| field.field == name);
     match action {
-        Action::Create => match kind {
+        PlanAction::Create => match kind {
             "blacklist" | "rule" => false,
             "identity_provider" => field("enabled").is_none_or(|enabled| enabled.after != false),
             _ => true,
         },
-        Action::Remove => match kind {
+        PlanAction::Remove => match kind {
             "client" | "user" | "scope" | "whitelist" | "api" | "identity_provider" | "test" => false,
             "plugin" => field("hooks").is_some() || field("grant_types").is_some_and(restores_built_in_grant),
             _ => true,
         },
-        Action::Revive | Action::Enable => true,
+        PlanAction::Revive | PlanAction::Enable => true,
         // Their fields decide.
-        Action::Update | Action::Adopt | Action::Release | Action::Disable => false,
+        PlanAction::Update | PlanAction::Adopt | PlanAction::Release | PlanAction::Disable => false,
     }
 }
 
 /// `defaults` holds what a field that is left out stands for.
-pub fn of_field(kind: &str, action: Action, change: &FieldChange, defaults: &Value) -> bool {
-    let edit = Edit { change, defaults, is_of_new_object: action == Action::Create };
+pub fn field_widens(kind: &str, action: PlanAction, change: &FieldChange, defaults: &Value) -> bool {
+    let edit = FieldEdit { change, defaults, is_of_new_object: action == PlanAction::Create };
     let key = change.field.split('.').next().unwrap_or_default();
     let verdict = match kind {
-        "client" => of_client(key, &edit),
-        "scope" => of_scope(key, &edit),
-        "user" => of_user(key, &edit),
+        "client" => client_key_widens(key, &edit),
+        "scope" => scope_key_widens(key, &edit),
+        "user" => user_key_widens(key, &edit),
         "whitelist" if key == "allowed_scopes" => Some(edit.gains()),
-        "api" => of_api(key, &edit),
-        "identity_provider" => of_provider(key, &edit),
-        "server" => of_server(key, &edit),
-        "plugin" => of_plugin(key, &edit),
+        "api" => api_key_widens(key, &edit),
+        "identity_provider" => provider_key_widens(key, &edit),
+        "server" => server_key_widens(key, &edit),
+        "plugin" => plugin_key_widens(key, &edit),
         // These two repeat keys of `server`, which are judged there.
         "rule" if key == "tokens" || key == "cost_limit" => Some(false),
         "test" => Some(false),
@@ -55,7 +55,7 @@ pub fn of_field(kind: &str, action: Action, change: &FieldChange, defaults: &Val
 }
 
 /// This and the functions below give `None` for a key of which any change may widen.
-fn of_client(key: &str, edit: &Edit<'_>) -> Option<bool> {
+fn client_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     let FieldChange { before, after, widens: has_new_secret, .. } = edit.change;
     Some(match key {
         "client_name"
@@ -75,7 +75,7 @@ fn of_client(key: &str, edit: &Edit<'_>) -> Option<bool> {
         | "userinfo_signed_response_alg"
         | "id_token_encrypted_response_enc"
         | "userinfo_encrypted_response_enc" => false,
-        "tokens" => return of_tokens(edit),
+        "tokens" => return tokens_key_widens(edit),
         "scopes"
         | "grant_types"
         | "redirect_uris"
@@ -108,7 +108,7 @@ fn of_client(key: &str, edit: &Edit<'_>) -> Option<bool> {
 }
 
 /// Of `server.tokens`, or a client's `tokens`.
-fn of_tokens(edit: &Edit<'_>) -> Option<bool> {
+fn tokens_key_widens(edit: &FieldEdit<'_>) -> Option<bool> {
     match edit.change.field.strip_prefix("tokens.")? {
         "access_lifetime" | "id_lifetime" | "refresh_lifetime" | "refresh_idle" | "refresh_grace" => {
             Some(edit.lengthens())
@@ -120,7 +120,7 @@ fn of_tokens(edit: &Edit<'_>) -> Option<bool> {
     }
 }
 
-fn of_scope(key: &str, edit: &Edit<'_>) -> Option<bool> {
+fn scope_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     Some(match key {
         "description" | "icon" => false,
         "claims" => edit.gains(),
@@ -136,7 +136,7 @@ fn of_scope(key: &str, edit: &Edit<'_>) -> Option<bool> {
     })
 }
 
-fn of_user(key: &str, edit: &Edit<'_>) -> Option<bool> {
+fn user_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     match key {
         "roles" => Some(edit.gains()),
         "claims" => Some(edit.gains() && !edit.is_of_new_object),
@@ -145,7 +145,7 @@ fn of_user(key: &str, edit: &Edit<'_>) -> Option<bool> {
     }
 }
 
-fn of_api(key: &str, edit: &Edit<'_>) -> Option<bool> {
+fn api_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     match key {
         "auth" => Some(edit.gains()),
         "scopes" | "audience" => Some(edit.loses()),
@@ -155,7 +155,7 @@ fn of_api(key: &str, edit: &Edit<'_>) -> Option<bool> {
     }
 }
 
-fn of_provider(key: &str, edit: &Edit<'_>) -> Option<bool> {
+fn provider_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     let FieldChange { field, before, after, .. } = edit.change;
     Some(match key {
         "name" => false,
@@ -171,11 +171,11 @@ fn of_provider(key: &str, edit: &Edit<'_>) -> Option<bool> {
     })
 }
 
-fn of_server(key: &str, edit: &Edit<'_>) -> Option<bool> {
+fn server_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     let FieldChange { field, before, after, .. } = edit.change;
     Some(match (key, field.as_str()) {
         ("log" | "pages" | "drain", _) => false,
-        ("tokens", _) => return of_tokens(edit),
+        ("tokens", _) => return tokens_key_widens(edit),
         (_, "sessions.lifetime" | "reconcile.secret_overlap" | "reconcile.undo_window") => edit.lengthens(),
         (_, "reconcile.max_removals" | "reconcile.revert_delay" | "reconcile.commit") => false,
         (_, "reconcile.mode") => before == "manual",
@@ -216,7 +216,7 @@ fn only_bounds_cost(field: &str) -> bool {
     field.strip_prefix("limits.").is_some_and(|name| LIMITS.contains(&name))
 }
 
-fn of_plugin(key: &str, edit: &Edit<'_>) -> Option<bool> {
+fn plugin_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     match key {
         "timeout" | "workers" | "isolation" | "watch" | "test_secrets" => Some(false),
         "grant_types" => Some(edit.gains() || restores_built_in_grant(edit.change)),
@@ -228,29 +228,29 @@ fn of_plugin(key: &str, edit: &Edit<'_>) -> Option<bool> {
 
 /// A built-in grant that a plugin no longer replaces may admit those whom the plugin refused.
 fn restores_built_in_grant(change: &FieldChange) -> bool {
-    let mut lost = change.lost().filter_map(Value::as_str).flat_map(str::split_whitespace);
+    let mut lost = change.removed_items().filter_map(Value::as_str).flat_map(str::split_whitespace);
     lost.any(|name| grant_type::BUILT_IN.contains(&name))
 }
 
 /// A pattern of fewer steps may take in the folders of several teams as one.
 fn merges_teams(change: &FieldChange) -> bool {
     let depth = |pattern: &Value| pattern.as_str().map(|text| Path::new(text).components().count());
-    change.gained().any(|new| items(&change.before).iter().any(|old| depth(new) < depth(old)))
+    change.added_items().any(|new| items(&change.before).iter().any(|old| depth(new) < depth(old)))
 }
 
-struct Edit<'e> {
+struct FieldEdit<'e> {
     change: &'e FieldChange,
     defaults: &'e Value,
     is_of_new_object: bool,
 }
 
-impl Edit<'_> {
+impl FieldEdit<'_> {
     fn gains(&self) -> bool {
-        self.change.gained().next().is_some()
+        self.change.added_items().next().is_some()
     }
 
     fn loses(&self) -> bool {
-        self.change.lost().next().is_some()
+        self.change.removed_items().next().is_some()
     }
 
     /// Of a list whose absence admits anyone.

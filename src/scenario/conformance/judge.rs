@@ -5,26 +5,26 @@ use std::fmt;
 use serde::de::IgnoredAny;
 
 use super::{
-    Trial,
-    probes::{Expected, Probe},
+    ConformanceRun,
+    probes::{ExpectedReply, Probe},
 };
 use crate::{
     model::{JsonObject, is_protocol_claim, is_reserved_scope},
     plugin::{
-        CallError, Host, RpcError,
-        message::Minted,
+        HostServices, PluginCallError, RpcError,
+        message::MintResult,
         verdict::{ClaimsVerdict, GrantVerdict},
     },
 };
 
-pub enum Answer {
+pub enum ProbeReply {
     Allow,
     Deny(String),
     Token(String),
     Other(String),
 }
 
-impl fmt::Display for Answer {
+impl fmt::Display for ProbeReply {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Allow => f.write_str("allowed"),
@@ -35,19 +35,19 @@ impl fmt::Display for Answer {
     }
 }
 
-pub async fn judge(
-    Trial { engine, plugin, .. }: &Trial<'_>,
-    host: &dyn Host,
+pub async fn send_and_evaluate(
+    ConformanceRun { engine, plugin, .. }: &ConformanceRun<'_>,
+    host: &dyn HostServices,
     probe: &Probe,
-) -> Result<Answer, String> {
+) -> Result<ProbeReply, String> {
     let Probe { method, params, .. } = probe;
     match probe.expected {
-        Expected::GrantVerdict => {
+        ExpectedReply::GrantVerdict => {
             let verdict: GrantVerdict =
-                plugin.call(host, method, params).await.map_err(refusal_is_no_error)?;
+                plugin.call(host, method, params).await.map_err(explain_error_reply)?;
             let allow = match verdict.checked()? {
                 Ok(allow) => allow,
-                Err(deny) => return Ok(Answer::Deny(deny.error)),
+                Err(deny) => return Ok(ProbeReply::Deny(deny.error)),
             };
             if let Some(name) =
                 allow.scopes.iter().flat_map(|own| own.iter()).find(|name| is_reserved_scope(name))
@@ -60,43 +60,43 @@ pub async fn judge(
             {
                 return Err(format!("`allow.user` is {sub:?}, which is no user's `sub`"));
             }
-            check_claims("allow.claims", allow.claims.as_ref()).map(|()| Answer::Allow)
+            check_claims("allow.claims", allow.claims.as_ref()).map(|()| ProbeReply::Allow)
         }
-        Expected::ClaimsVerdict => {
+        ExpectedReply::ClaimsVerdict => {
             let verdict: ClaimsVerdict =
-                plugin.call(host, method, params).await.map_err(refusal_is_no_error)?;
+                plugin.call(host, method, params).await.map_err(explain_error_reply)?;
             let mut claims = match verdict.checked()? {
                 Ok(claims) => claims,
-                Err(deny) => return Ok(Answer::Deny(deny.error)),
+                Err(deny) => return Ok(ProbeReply::Deny(deny.error)),
             };
             // Handing the token's own claims back changes nothing.
             claims.retain(|name, value| params["claims"][name] != *value);
             check_claims("claims", Some(&claims))
-                .map(|()| Answer::Other(format!("claims added: {}", claims.len())))
+                .map(|()| ProbeReply::Other(format!("claims added: {}", claims.len())))
         }
-        Expected::Token => {
-            let minted: Minted =
+        ExpectedReply::Token => {
+            let minted: MintResult =
                 plugin.call(host, method, params).await.map_err(|error| error.to_string())?;
-            minted.checked().map(Answer::Token)
+            minted.checked().map(ProbeReply::Token)
         }
         expected => match (plugin.call::<IgnoredAny>(host, method, params).await, expected) {
-            (Ok(_), Expected::MethodNotFound) => {
+            (Ok(_), ExpectedReply::MethodNotFound) => {
                 Err("it answered with a result, not with error -32601".into())
             }
-            (Ok(_), _) => Ok(Answer::Other("a result".into())),
-            (Err(CallError::Failed(RpcError { code, .. })), _)
-                if code == RpcError::METHOD_NOT_FOUND || expected == Expected::AnyReply =>
+            (Ok(_), _) => Ok(ProbeReply::Other("a result".into())),
+            (Err(PluginCallError::ErrorReply(RpcError { code, .. })), _)
+                if code == RpcError::METHOD_NOT_FOUND || expected == ExpectedReply::AnyReply =>
             {
-                Ok(Answer::Other(format!("error {code}")))
+                Ok(ProbeReply::Other(format!("error {code}")))
             }
             (Err(error), _) => Err(error.to_string()),
         },
     }
 }
 
-fn refusal_is_no_error(error: CallError) -> String {
+fn explain_error_reply(error: PluginCallError) -> String {
     match error {
-        CallError::Failed(_) => {
+        PluginCallError::ErrorReply(_) => {
             format!(
                 "{error}. The client would get a 500; answer with `deny`, whose error for an outage is temporarily_unavailable"
             )

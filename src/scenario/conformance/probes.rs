@@ -4,11 +4,11 @@ use std::ffi::CStr;
 
 use serde_json::{Value, json};
 
-use super::Trial;
+use super::ConformanceRun;
 use crate::{
     config::Hook,
     model::{AccessClaims, Audience, Client, JsonObject, Timestamp, grant_type, is_reserved_scope, random},
-    plugin::message::{self, ClientInfo, RequestInfo},
+    plugin::message::{self, PluginClient, RequestInfo},
 };
 
 const ODD_TEXT: &str = "\"'\\ %s%n <b> \u{0}\r\n é 😀 \u{2028} ../..";
@@ -21,11 +21,11 @@ pub struct Probe {
     pub name: String,
     pub method: &'static CStr,
     pub params: Value,
-    pub expected: Expected,
+    pub expected: ExpectedReply,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Expected {
+pub enum ExpectedReply {
     GrantVerdict,
     ClaimsVerdict,
     Token,
@@ -36,19 +36,19 @@ pub enum Expected {
 }
 
 impl Probe {
-    fn varied(&self, how: &str, change: impl FnOnce(&mut Value)) -> Self {
+    fn variant(&self, how: &str, change: impl FnOnce(&mut Value)) -> Self {
         let mut params = self.params.clone();
         change(&mut params);
         Self { name: format!("{} with {how}", self.name), params, ..*self }
     }
 }
 
-pub struct Probes<'a> {
-    pub trial: &'a Trial<'a>,
+pub struct ProbeBuilder<'a> {
+    pub trial: &'a ConformanceRun<'a>,
     pub now: Timestamp,
 }
 
-impl Probes<'_> {
+impl ProbeBuilder<'_> {
     /// One for each of the plugin's duties.
     pub fn ordinary(&self) -> Vec<Probe> {
         let plugin = self.trial.plugin;
@@ -60,12 +60,12 @@ impl Probes<'_> {
     pub fn all(&self) -> Vec<Probe> {
         let mut all = Vec::new();
         for probe in self.ordinary() {
-            let mut variants = vec![probe.varied("fields that it does not know", |params| {
+            let mut variants = vec![probe.variant("fields that it does not know", |params| {
                 (params["added_later"], params["client"]["added_later"]) = (json!({"x": [1]}), true.into());
             })];
             variants.extend(match probe.expected {
-                Expected::GrantVerdict => self.odd_grants(&probe),
-                _ => vec![probe.varied("odd claims", |params| {
+                ExpectedReply::GrantVerdict => self.odd_grants(&probe),
+                _ => vec![probe.variant("odd claims", |params| {
                     params["claims"]["aud"] = json!(["https://a.example", "https://b.example"]);
                     params["claims"]["odd"] = json!({"text": ODD_TEXT, "list": [null, 1.5, {}]});
                 })],
@@ -81,30 +81,30 @@ impl Probes<'_> {
                     .for_each(|field| *field = 7.into());
             };
             let malformed = [
-                probe.varied("empty params", |params| *params = json!({})),
-                probe.varied("a list for params", |params| *params = json!([])),
-                probe.varied("params of the wrong types", wrong_types),
+                probe.variant("empty params", |params| *params = json!({})),
+                probe.variant("a list for params", |params| *params = json!([])),
+                probe.variant("params of the wrong types", wrong_types),
             ];
-            variants.extend(malformed.map(|probe| Probe { expected: Expected::AnyReply, ..probe }));
+            variants.extend(malformed.map(|probe| Probe { expected: ExpectedReply::AnyReply, ..probe }));
             all.extend([probe].into_iter().chain(variants));
         }
         all.extend(self.trial.plugin.token_formats.iter().map(|format| Probe {
             name: format!("public_keys {format}"),
             method: c"public_keys",
-            params: json!(message::PublicKeys { format }),
-            expected: Expected::ResultIfOffered,
+            params: json!(message::PublicKeysParams { format }),
+            expected: ExpectedReply::ResultIfOffered,
         }));
         let (name, method) = ("a method that it does not know".into(), c"added_later");
-        all.push(Probe { name, method, params: json!({}), expected: Expected::MethodNotFound });
+        all.push(Probe { name, method, params: json!({}), expected: ExpectedReply::MethodNotFound });
         all
     }
 
     fn odd_grants(&self, probe: &Probe) -> Vec<Probe> {
         let given: Vec<_> = self.trial.parameters.iter().map(|(name, _)| name.as_str()).collect();
         let groups = if given.is_empty() { vec![&COMMON_PARAMETERS[..]] } else { given.chunks(1).collect() };
-        let mut probes = vec![probe.varied("a public client that has nothing", |params| {
+        let mut probes = vec![probe.variant("a public client that has nothing", |params| {
             let bare = Client { client_id: "stranger".into(), ..Client::default() };
-            (params["client"], params["scopes"]) = (json!(ClientInfo::from(&bare)), json!([]));
+            (params["client"], params["scopes"]) = (json!(PluginClient::from(&bare)), json!([]));
             params["client"]["public"] = true.into();
         })];
         for names in groups {
@@ -123,7 +123,7 @@ impl Probes<'_> {
                 ("repeated", "parameter_lists", Some(json!(["a", "b"]))),
             ];
             probes.extend(kinds.map(|(how, key, value)| {
-                probe.varied(&format!("{how} {which}"), |params| set(params, key, value))
+                probe.variant(&format!("{how} {which}"), |params| set(params, key, value))
             }));
         }
         probes
@@ -140,7 +140,7 @@ impl Probes<'_> {
         let client = self.client(|client| client.grant_types.contains(grant_type));
         let given = self.trial.parameters.iter().map(|(name, value)| (name.as_str(), value.as_str()));
         let (parameters, parameter_lists) = message::split_form(given.chain([("grant_type", grant_type)]));
-        let params = json!(message::Grant {
+        let params = json!(message::GrantParams {
             grant_type,
             client: (&client).into(),
             parameters,
@@ -154,20 +154,21 @@ impl Probes<'_> {
             name: format!("grant {grant_type}"),
             method: c"grant",
             params,
-            expected: Expected::GrantVerdict,
+            expected: ExpectedReply::GrantVerdict,
         }
     }
 
     fn mint(&self, format: &str) -> Probe {
         let client = self.client(|client| client.tokens.format.as_deref() == Some(format));
-        let params = json!(message::Mint { format, claims: &self.claims(&client), client: (&client).into() });
-        Probe { name: format!("mint {format}"), method: c"mint", params, expected: Expected::Token }
+        let params =
+            json!(message::MintParams { format, claims: &self.claims(&client), client: (&client).into() });
+        Probe { name: format!("mint {format}"), method: c"mint", params, expected: ExpectedReply::Token }
     }
 
     fn hook(&self) -> Probe {
         let listed = self.trial.plugin.hook_clients.as_ref();
         let client = self.client(|client| listed.is_none_or(|ids| ids.contains(&client.client_id)));
-        let params = json!(message::Claims {
+        let params = json!(message::ClaimsParams {
             grant_type: grant_type::CLIENT_CREDENTIALS,
             client: (&client).into(),
             subject: &client.client_id,
@@ -176,7 +177,7 @@ impl Probes<'_> {
             scopes: &scopes_of(&client),
             claims: &self.claims(&client),
         });
-        Probe { name: "claims".into(), method: c"claims", params, expected: Expected::ClaimsVerdict }
+        Probe { name: "claims".into(), method: c"claims", params, expected: ExpectedReply::ClaimsVerdict }
     }
 
     fn claims(&self, client: &Client) -> AccessClaims {

@@ -4,22 +4,22 @@
 use std::collections::BTreeSet;
 
 use crate::{
-    config::{Hook, Line, Located, Place, PluginEntry, TestRequest, TestUser, Tree},
+    config::{ConfigTree, FileLine, Hook, Located, PluginEntry, SourceLocation, TestRequest, TestUser},
     model::{Client, GROUPS_CLAIM, LOCAL_PROVIDER, STANDARD_CLAIMS, Scope, fold_username},
     oauth::Refusal,
 };
 
 pub struct Blame<'t> {
-    pub tree: &'t Tree,
+    pub tree: &'t ConfigTree,
     pub request: &'t TestRequest,
 }
 
 impl Blame<'_> {
-    pub fn refusal(&self, refusal: &Refusal) -> Option<Line> {
+    pub fn refusal(&self, refusal: &Refusal) -> Option<FileLine> {
         let code = refusal.code.as_str();
         let Some(origin) = &refusal.origin else {
             let by_roles = || {
-                self.scope_with_roles(self.asked())
+                self.scope_with_roles(self.requested_scopes())
                     .filter(|_| ["access_denied", "invalid_scope"].contains(&code))
             };
             let disabled = || {
@@ -29,30 +29,31 @@ impl Blame<'_> {
             return disabled()
                 .or_else(by_roles)
                 .or_else(|| self.plugin().filter(|_| is_plugins))
-                .or_else(|| self.admission(code));
+                .or_else(|| self.missing_refusal(code));
         };
-        if self.declared().is_some_and(|(_, place)| place.origin() == *origin) {
-            return self.client(self.key_behind(code));
+        if self.declared_client().is_some_and(|(_, place)| place.origin() == *origin) {
+            return self.client(self.client_key_for_error(code));
         }
         if let Some(provider) = self.provider().filter(|place| place.origin() == *origin) {
             return Some(provider.line_of("require_claims"));
         }
-        let plugins = self.tree.plugins.iter().map(|entry| &entry.place);
+        let plugins = self.tree.plugins.iter().map(|entry| &entry.location);
         let mut others =
-            plugins.chain(self.local_user()).chain(self.tree.blacklists.iter().map(|entry| &entry.place));
+            plugins.chain(self.local_user()).chain(self.tree.blacklists.iter().map(|entry| &entry.location));
         others.find(|place| place.origin() == *origin).map(|place| place.line_of(""))
     }
 
     /// What let a request through that was to be refused with `code`.
-    pub fn admission(&self, code: &str) -> Option<Line> {
-        match self.key_behind(code) {
+    pub fn missing_refusal(&self, code: &str) -> Option<FileLine> {
+        match self.client_key_for_error(code) {
             "" => self.plugin().or_else(|| self.client("")),
             key => self.client(key),
         }
     }
 
-    fn key_behind(&self, code: &str) -> &'static str {
-        let is_open = self.declared().is_some_and(|(client, _)| client.admits_provider(self.provider_id()));
+    fn client_key_for_error(&self, code: &str) -> &'static str {
+        let is_open =
+            self.declared_client().is_some_and(|(client, _)| client.allows_provider(self.provider_id()));
         match code {
             "invalid_scope" => "scopes",
             "invalid_target" => "audience",
@@ -69,44 +70,44 @@ impl Blame<'_> {
         }
     }
 
-    pub fn client(&self, key: &str) -> Option<Line> {
-        Some(self.declared()?.1.line_of(key))
+    pub fn client(&self, key: &str) -> Option<FileLine> {
+        Some(self.declared_client()?.1.line_of(key))
     }
 
-    pub fn consent(&self) -> Option<Line> {
+    pub fn consent(&self) -> Option<FileLine> {
         let whitelist =
             self.tree.whitelists.iter().find(|entry| entry.value.client_id == self.request.client);
-        whitelist.map(|entry| entry.place.line_of("allowed_scopes")).or_else(|| self.client(""))
+        whitelist.map(|entry| entry.location.line_of("allowed_scopes")).or_else(|| self.client(""))
     }
 
-    pub fn scope<'n>(&self, missing: impl Iterator<Item = &'n String>) -> Option<Line> {
-        let (client, _) = self.declared()?;
+    pub fn scope<'n>(&self, missing: impl Iterator<Item = &'n String>) -> Option<FileLine> {
+        let (client, _) = self.declared_client()?;
         let by_default = self.request.scope.is_none() && client.default_scopes.is_some();
-        let asked: BTreeSet<_> = self.asked().collect();
+        let asked: BTreeSet<_> = self.requested_scopes().collect();
         let by_roles = self.scope_with_roles(missing.filter(|name| asked.contains(name)));
         by_roles
             .or_else(|| self.granting_plugin())
             .or_else(|| self.client(if by_default { "default_scopes" } else { "scopes" }))
     }
 
-    pub fn audience(&self, scopes: &BTreeSet<String>) -> Option<Line> {
+    pub fn audience(&self, scopes: &BTreeSet<String>) -> Option<FileLine> {
         let mut declared = scopes.iter().filter_map(|name| self.declared_scope(name));
         let scope = declared.find(|scope| scope.value.audience.is_some() && self.request.resource.is_empty());
-        scope.map(|scope| scope.place.line_of("audience")).or_else(|| self.client("audience"))
+        scope.map(|scope| scope.location.line_of("audience")).or_else(|| self.client("audience"))
     }
 
-    pub fn lifetime(&self) -> Option<Line> {
+    pub fn lifetime(&self) -> Option<FileLine> {
         const KEY: &str = "tokens.access_lifetime";
-        let is_own = self.declared()?.0.tokens.access_lifetime.is_some();
+        let is_own = self.declared_client()?.0.tokens.access_lifetime.is_some();
         let inherited = || self.tree.server_line(KEY).filter(|_| !is_own);
         self.granting_plugin().or_else(inherited).or_else(|| self.client(KEY))
     }
 
     /// Of the access token; `None` if there is no token.
-    pub fn claim(&self, name: Option<&str>) -> Option<Line> {
+    pub fn claim(&self, name: Option<&str>) -> Option<FileLine> {
         match name {
             None => self.client("grant_types"),
-            Some(name) if self.declared()?.0.claims.contains_key(name) => {
+            Some(name) if self.declared_client()?.0.claims.contains_key(name) => {
                 self.client(&format!("claims.{name}"))
             }
             Some(_) => self.plugin().or_else(|| self.client("claims")),
@@ -114,7 +115,7 @@ impl Blame<'_> {
     }
 
     /// Of the ID token. One that no scope releases is the client's matter, and otherwise the user's.
-    pub fn user_claim(&self, name: Option<&str>, scopes: &BTreeSet<String>) -> Option<Line> {
+    pub fn user_claim(&self, name: Option<&str>, scopes: &BTreeSet<String>) -> Option<FileLine> {
         let releases = |scope: &String, name| {
             STANDARD_CLAIMS.iter().any(|(own, claims)| own == scope && claims.contains(&name))
                 || self.declared_scope(scope).is_some_and(|scope| scope.value.claims.contains(name))
@@ -129,15 +130,16 @@ impl Blame<'_> {
             .or_else(|| self.plugin())
     }
 
-    fn declared(&self) -> Option<(&Client, &Place)> {
+    fn declared_client(&self) -> Option<(&Client, &SourceLocation)> {
         let entry =
             self.tree.clients.iter().find(|entry| entry.value.client.client_id == self.request.client)?;
-        Some((&entry.value.client, &entry.place))
+        Some((&entry.value.client, &entry.location))
     }
 
-    fn asked(&self) -> impl Iterator<Item = &String> {
-        let defaults =
-            self.declared().map(|(client, _)| client.default_scopes.as_ref().unwrap_or(&client.scopes));
+    fn requested_scopes(&self) -> impl Iterator<Item = &String> {
+        let defaults = self
+            .declared_client()
+            .map(|(client, _)| client.default_scopes.as_ref().unwrap_or(&client.scopes));
         self.request.scope.as_ref().or(defaults).into_iter().flat_map(|names| names.iter())
     }
 
@@ -146,16 +148,16 @@ impl Blame<'_> {
         named(&Scope::resolve(name, |name| Some(&named(name)?.value))?.name)
     }
 
-    fn scope_with_roles<'n>(&self, names: impl Iterator<Item = &'n String>) -> Option<Line> {
+    fn scope_with_roles<'n>(&self, names: impl Iterator<Item = &'n String>) -> Option<FileLine> {
         let mut scopes =
             names.filter(|_| self.request.user.is_some()).filter_map(|name| self.declared_scope(name));
-        Some(scopes.find(|scope| scope.value.roles.is_some())?.place.line_of("roles"))
+        Some(scopes.find(|scope| scope.value.roles.is_some())?.location.line_of("roles"))
     }
 
-    fn local_user(&self) -> Option<&Place> {
+    fn local_user(&self) -> Option<&SourceLocation> {
         let Some(TestUser::Local(name)) = &self.request.user else { return None };
         let mut users = self.tree.users.iter();
-        Some(&users.find(|entry| fold_username(&entry.value.user.username) == fold_username(name))?.place)
+        Some(&users.find(|entry| fold_username(&entry.value.user.username) == fold_username(name))?.location)
     }
 
     fn provider_id(&self) -> &str {
@@ -165,9 +167,9 @@ impl Blame<'_> {
         }
     }
 
-    fn provider(&self) -> Option<&Place> {
+    fn provider(&self) -> Option<&SourceLocation> {
         let mut providers = self.tree.providers.iter().filter(|_| self.request.user.is_some());
-        Some(&providers.find(|entry| entry.value.provider.id == self.provider_id())?.place)
+        Some(&providers.find(|entry| entry.value.provider.id == self.provider_id())?.location)
     }
 
     fn is_provider_disabled(&self) -> bool {
@@ -175,13 +177,13 @@ impl Blame<'_> {
         providers.any(|provider| provider.id == self.provider_id() && !provider.is_enabled())
     }
 
-    fn granting_plugin(&self) -> Option<Line> {
+    fn granting_plugin(&self) -> Option<FileLine> {
         let grant_type = self.request.grant_type.as_ref()?;
         self.first_plugin(|plugin| plugin.grant_types.contains(grant_type))
     }
 
     /// The one that has the grant type, or else one with a hook for this client.
-    fn plugin(&self) -> Option<Line> {
+    fn plugin(&self) -> Option<FileLine> {
         let is_hooked = |plugin: &PluginEntry| {
             plugin.hooks.contains(&Hook::Claims)
                 && plugin.hook_clients.as_ref().is_none_or(|ids| ids.contains(&self.request.client))
@@ -189,7 +191,7 @@ impl Blame<'_> {
         self.granting_plugin().or_else(|| self.first_plugin(is_hooked))
     }
 
-    fn first_plugin(&self, fits: impl Fn(&PluginEntry) -> bool) -> Option<Line> {
-        Some(self.tree.plugins.iter().find(|entry| fits(&entry.value))?.place.line_of(""))
+    fn first_plugin(&self, fits: impl Fn(&PluginEntry) -> bool) -> Option<FileLine> {
+        Some(self.tree.plugins.iter().find(|entry| fits(&entry.value))?.location.line_of(""))
     }
 }

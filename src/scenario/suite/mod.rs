@@ -6,14 +6,14 @@ mod compare;
 mod person;
 mod sender;
 
-use application::Application;
-use sender::Secrets;
+use application::SimulatedClient;
+use sender::TestCredentials;
 use serde::Serialize;
 use serde_json::Value;
 
 use super::Sandbox;
 use crate::{
-    config::{Line, Located, ServerSettings, Tree},
+    config::{ConfigTree, FileLine, Located, ServerSettings},
     reconcile::ReconcileError,
 };
 
@@ -21,7 +21,7 @@ use crate::{
 pub struct TestResult {
     pub name: String,
     #[serde(flatten)]
-    pub at: Line,
+    pub at: FileLine,
     pub passed: bool,
     pub failures: Vec<Mismatch>,
 }
@@ -35,27 +35,27 @@ pub struct Mismatch {
     pub actual: Value,
     /// What the log would say of a refusal.
     pub reason: Option<String>,
-    pub decided_by: Option<Line>,
+    pub decided_by: Option<FileLine>,
 }
 
 /// `report` hears of each as it ends, so that a plugin's crash shows where it was.
 pub async fn run(
-    tree: &mut Tree,
+    tree: &mut ConfigTree,
     settings: ServerSettings,
     report: &mut dyn FnMut(TestResult),
 ) -> Result<(), ReconcileError> {
-    tree.refuse_real_plugin_secrets();
+    tree.require_plugin_test_secrets();
     if tree.diagnostics.has_errors() {
         return Err(ReconcileError::Config(tree.diagnostics.clone()));
     }
-    let secrets = Secrets::draw()?;
+    let secrets = TestCredentials::generate()?;
     tree.use_throwaway_keys(&secrets.jwks());
-    let original = Sandbox::build(tree, settings, &secrets.text).await?;
+    let original = Sandbox::build(tree, settings, &secrets.secret).await?;
     original.close().await;
-    for Located { value: test, place } in &tree.tests {
+    for Located { value: test, location: place } in &tree.tests {
         let Some(request) = test.request() else { continue };
         let sandbox = original.copy().await?;
-        let outcome = Application::new(&sandbox.engine, request, &secrets).run().await;
+        let outcome = SimulatedClient::new(&sandbox.engine, request, &secrets).run().await;
         sandbox.close().await;
         let failures = compare::compare(&test.expect, &outcome, &blame::Blame { tree, request });
         report(TestResult {

@@ -4,49 +4,51 @@ use serde_json::Value;
 use url::Url;
 
 use crate::{
-    config::{Consent, TestUser},
+    config::{ExpectedConsent, TestUser},
     identity::Login,
     model::{JsonObject, LOCAL_PROVIDER, ProviderKind},
     oauth::{
         Caller, Engine, Parameters, Refusal,
-        authorize::{Authorization, Delivery, Step},
+        authorize::{AuthorizationRequest, ConsentStep, ResponseDelivery},
     },
 };
 
-pub struct Person<'a> {
+pub struct SimulatedUser<'a> {
     pub engine: &'a Engine,
     pub user: &'a TestUser,
     pub password: &'a str,
     pub caller: &'a Caller,
 }
 
-impl Person<'_> {
+impl SimulatedUser<'_> {
     /// Gives the parameters that the client is sent.
-    pub async fn authorize(&self, query: &Parameters) -> Result<(JsonObject, Consent), Refusal> {
+    pub async fn authorize(&self, query: &Parameters) -> Result<(JsonObject, ExpectedConsent), Refusal> {
         let Self { engine, caller, .. } = *self;
-        let authorization = Authorization::parse(engine, caller, query).await?;
+        let authorization = AuthorizationRequest::parse(engine, caller, query).await?;
         let login = self.login(&authorization).await?;
-        authorization.misfit(&login).map_or(Ok(()), Err)?;
-        let (delivery, consent) =
-            match authorization.next_step(engine, &login, caller, engine.services.clock.now()).await? {
-                Step::Done(delivery) => (delivery, Consent::Skipped),
-                Step::Consent(scopes) => {
-                    let ticked: Vec<_> = scopes.iter().map(String::as_str).collect();
-                    (authorization.allow(engine, &login, caller, &ticked, false).await?, Consent::Asked)
-                }
-            };
+        authorization.login_mismatch(&login).map_or(Ok(()), Err)?;
+        let (delivery, consent) = match authorization
+            .next_step(engine, &login, caller, engine.services.clock.now())
+            .await?
+        {
+            ConsentStep::Done(delivery) => (delivery, ExpectedConsent::Skipped),
+            ConsentStep::Ask(scopes) => {
+                let ticked: Vec<_> = scopes.iter().map(String::as_str).collect();
+                (authorization.allow(engine, &login, caller, &ticked, false).await?, ExpectedConsent::Asked)
+            }
+        };
         let response = match delivery {
-            Delivery::Redirect(url) => {
+            ResponseDelivery::Redirect(url) => {
                 let url = Url::parse(&url).map_err(Refusal::server_error)?;
                 Parameters::parse(url.fragment().or(url.query()).unwrap_or_default().as_bytes())
             }
-            Delivery::FormPost { fields, .. } => fields.into_iter().collect(),
-            Delivery::Device => Parameters::default(),
+            ResponseDelivery::FormPost { fields, .. } => fields.into_iter().collect(),
+            ResponseDelivery::Device => Parameters::default(),
         };
         Ok((response.iter().map(|(name, value)| (name.to_owned(), value.into())).collect(), consent))
     }
 
-    async fn login(&self, authorization: &Authorization) -> Result<Login, Refusal> {
+    async fn login(&self, authorization: &AuthorizationRequest) -> Result<Login, Refusal> {
         let id = match self.user {
             TestUser::Local(_) => LOCAL_PROVIDER,
             TestUser::Upstream(user) => &user.provider,

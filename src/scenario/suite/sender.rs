@@ -6,8 +6,10 @@ use base64::{Engine as _, engine::general_purpose::STANDARD};
 use serde_json::{Value, json};
 
 use crate::{
-    keys::{KeyError, SigningKey, Vault, sign_with_secret},
-    model::{Algorithm, AuthMethod, Client, ForeignAlgorithm, JsonObject, Period, Timestamp, random},
+    keys::{CryptoError, SigningKey, Vault, sign_with_secret},
+    model::{
+        AuthMethod, Client, JsonObject, Period, SigningAlgorithm, Timestamp, VerificationAlgorithm, random,
+    },
     oauth::{
         Caller, ClientRequest, Dialect, Engine, JWT_BEARER, Parameters, Refusal, authorize, device, dpop,
         token,
@@ -15,16 +17,19 @@ use crate::{
 };
 
 /// Every client's and every user's.
-pub struct Secrets {
-    pub text: String,
+pub struct TestCredentials {
+    pub secret: String,
     key: SigningKey,
 }
 
-impl Secrets {
-    pub fn draw() -> Result<Self, KeyError> {
-        let vault = Vault::throwaway()?;
-        let key = SigningKey::unseal(&SigningKey::generate(Algorithm::ES256, &vault, Timestamp(0))?, &vault)?;
-        Ok(Self { text: random::text(64), key })
+impl TestCredentials {
+    pub fn generate() -> Result<Self, CryptoError> {
+        let vault = Vault::ephemeral()?;
+        let key = SigningKey::unseal(
+            &SigningKey::generate(SigningAlgorithm::ES256, &vault, Timestamp(0))?,
+            &vault,
+        )?;
+        Ok(Self { secret: random::text(64), key })
     }
 
     pub fn jwks(&self) -> JsonObject {
@@ -32,16 +37,16 @@ impl Secrets {
     }
 }
 
-pub struct Sender<'a> {
+pub struct RequestSender<'a> {
     engine: &'a Engine,
-    secrets: &'a Secrets,
+    secrets: &'a TestCredentials,
     /// A blank one, if the test names none that exists.
     pub client: Client,
     pub caller: Caller,
 }
 
-impl<'a> Sender<'a> {
-    pub fn new(engine: &'a Engine, id: &str, secrets: &'a Secrets) -> Self {
+impl<'a> RequestSender<'a> {
+    pub fn new(engine: &'a Engine, id: &str, secrets: &'a TestCredentials) -> Self {
         let blank = || Client { client_id: id.to_owned(), ..Client::default() };
         let client = engine.registry.client(id).map_or_else(blank, |client| Client::clone(client));
         Self {
@@ -74,7 +79,7 @@ impl<'a> Sender<'a> {
             claims["resource"] = query.all("resource").collect();
             let by_secret = client
                 .request_object_signing_alg
-                .or(client.jwks.is_none().then_some(ForeignAlgorithm::HS256));
+                .or(client.jwks.is_none().then_some(VerificationAlgorithm::HS256));
             query = only("request", &self.sign(claims, by_secret)?);
         }
         if client.require_pushed_authorization_requests {
@@ -85,20 +90,24 @@ impl<'a> Sender<'a> {
         Ok(query)
     }
 
-    fn sign(&self, mut claims: Value, by_secret: Option<ForeignAlgorithm>) -> Result<String, KeyError> {
+    fn sign(
+        &self,
+        mut claims: Value,
+        by_secret: Option<VerificationAlgorithm>,
+    ) -> Result<String, CryptoError> {
         let expiry = self.engine.services.clock.now() + Period::from_secs(60);
         (claims["iss"], claims["aud"]) = (json!(self.client.client_id), json!(self.engine.issuer()));
         (claims["exp"], claims["jti"]) = (json!(expiry), json!(random::id()));
         match by_secret {
             Some(algorithm) => {
-                sign_with_secret(&claims, algorithm, &self.secrets.text).ok_or(KeyError::Operation)
+                sign_with_secret(&claims, algorithm, &self.secrets.secret).ok_or(CryptoError::OperationFailed)
             }
             None => self.secrets.key.sign_with_header(json!({}), &claims),
         }
     }
 
-    fn post(&self, route: &str, form: &Parameters) -> Result<Post, KeyError> {
-        let (id, Secrets { text: secret, key }) = (self.client.client_id.as_str(), self.secrets);
+    fn post(&self, route: &str, form: &Parameters) -> Result<PostRequest, CryptoError> {
+        let (id, TestCredentials { secret, key }) = (self.client.client_id.as_str(), self.secrets);
         let (url, form) = (self.engine.issuer().url(route), form.with("client_id", Some(id)));
         let (form, authorization) = match self.client.token_endpoint_auth_method {
             Some(AuthMethod::None) => (form, None),
@@ -108,7 +117,7 @@ impl<'a> Sender<'a> {
             }
             Some(AuthMethod::ClientSecretPost) | None => (form.with("client_secret", Some(secret)), None),
             Some(method) => {
-                let usual = (method == AuthMethod::ClientSecretJwt).then_some(ForeignAlgorithm::HS256);
+                let usual = (method == AuthMethod::ClientSecretJwt).then_some(VerificationAlgorithm::HS256);
                 let assertion =
                     self.sign(json!({"sub": id}), self.client.token_endpoint_auth_signing_alg.or(usual))?;
                 (
@@ -119,26 +128,33 @@ impl<'a> Sender<'a> {
             }
         };
         let proof = self.client.dpop_bound_access_tokens.then(|| {
-            let (now, nonce) = (self.engine.services.clock.now(), dpop::nonce(self.engine));
+            let (now, nonce) = (self.engine.services.clock.now(), dpop::current_nonce(self.engine));
             let claims = json!({"jti": random::id(), "htm": "POST", "htu": url, "iat": now, "nonce": nonce});
             key.sign_with_header(json!({"typ": "dpop+jwt", "jwk": key.jwk}), &claims)
         });
-        Ok(Post { proof: proof.transpose()?, url, authorization, form })
+        Ok(PostRequest { proof: proof.transpose()?, url, authorization, form })
     }
 }
 
-struct Post {
+struct PostRequest {
     url: String,
     authorization: Option<String>,
     proof: Option<String>,
     form: Parameters,
 }
 
-impl Post {
+impl PostRequest {
     fn request<'r>(&'r self, caller: &'r Caller) -> ClientRequest<'r> {
         let [authorization, proof] =
             [&self.authorization, &self.proof].map(|header| header.as_deref().map(str::as_bytes));
-        ClientRequest { caller, method: "POST", url: &self.url, authorization, proof, parameters: &self.form }
+        ClientRequest {
+            caller,
+            method: "POST",
+            url: &self.url,
+            authorization,
+            dpop_proof: proof,
+            parameters: &self.form,
+        }
     }
 }
 

@@ -4,15 +4,15 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use url::Url;
 
-use super::Conversion;
+use super::MitreidConverter;
 use crate::{
     admin::{
         AdminError, Result,
         transfer::{document as doc, spool::read_item},
     },
     model::{
-        AuthMethod, Client, Introspection, JsonObject, Legacy, Origin, Period, ResponseType, SubjectType,
-        grant_type, is_loopback, is_reserved_scope,
+        AuthMethod, Client, IntrospectionPermission, JsonObject, LegacyOption, Origin, Period, ResponseType,
+        SubjectType, grant_type, is_loopback, is_reserved_scope,
     },
     policy,
 };
@@ -59,9 +59,9 @@ const RENAMED: [(&str, &str); 35] = [
     ("softwareVersion", "software_version"),
 ];
 
-impl Conversion<'_> {
-    pub(super) fn clients(&mut self) -> Result<()> {
-        for (index, theirs) in self.from.take::<JsonObject>(SECTION)?.enumerate() {
+impl MitreidConverter<'_> {
+    pub(super) fn convert_clients(&mut self) -> Result<()> {
+        for (index, theirs) in self.input.take::<JsonObject>(SECTION)?.enumerate() {
             let mut theirs = theirs?;
             theirs
                 .values_mut()
@@ -76,32 +76,36 @@ impl Conversion<'_> {
             self.drop_unknown_algorithms(&mut renamed);
             let mut client =
                 read_item::<Client>(&format!("{SECTION}[{index}] ({})", theirs["clientId"]), renamed.into())?;
-            self.add_converted(&mut client, &theirs)?;
+            self.convert_token_settings(&mut client, &theirs)?;
             let secret = theirs["secret"].as_str();
-            self.settle_authentication(&mut client, secret);
-            self.name_ignored_settings(&client, &theirs);
+            self.convert_auth_method(&mut client, secret);
+            self.report_ignored_settings(&client, &theirs);
             self.drop_refused_uris(&mut client);
             self.redirect_uris.insert(client.client_id.clone(), client.redirect_uris.to_vec());
-            self.make_fit(&mut client);
-            self.name_ignored_response_types(&client, &theirs);
-            self.drop_stray_keys(&mut client);
+            self.adapt_to_policy(&mut client);
+            self.report_ignored_response_types(&client, &theirs);
+            self.drop_invalid_keys(&mut client);
             let origin =
                 if theirs["dynamicallyRegistered"] == true { Origin::Registration } else { Origin::Api };
             let created_at =
                 theirs["creationDate"].as_str().and_then(|date| date.parse().ok()).unwrap_or(self.now);
             let secret = secret.filter(|_| client.needs_secret()).map(str::to_owned);
-            self.to.push(
+            self.output.push(
                 SECTION,
-                &doc::Object { secret, ..doc::Object::new(origin, json!(client), created_at) },
+                &doc::ExportedObject {
+                    secret,
+                    ..doc::ExportedObject::new(origin, json!(client), created_at)
+                },
             )?;
         }
         Ok(())
     }
 
-    fn add_converted(&mut self, client: &mut Client, theirs: &Value) -> Result<()> {
+    fn convert_token_settings(&mut self, client: &mut Client, theirs: &Value) -> Result<()> {
         let id = client.client_id.clone();
-        let period =
-            |field: &str| theirs[field].as_u64().filter(|seconds| *seconds > 0).and_then(Period::checked);
+        let period = |field: &str| {
+            theirs[field].as_u64().filter(|seconds| *seconds > 0).and_then(Period::checked_from_secs)
+        };
         client.tokens.access_lifetime = period("accessTokenValiditySeconds");
         client.tokens.refresh_lifetime = period("refreshTokenValiditySeconds");
         client.tokens.id_lifetime = period("idTokenValiditySeconds");
@@ -122,7 +126,7 @@ impl Conversion<'_> {
     }
 
     /// MITREid stores `responseTypes` but goes by the grant types alone, and so does a client that lists none.
-    fn name_ignored_response_types(&mut self, client: &Client, theirs: &Value) {
+    fn report_ignored_response_types(&mut self, client: &Client, theirs: &Value) {
         let listed = theirs["responseTypes"].as_array().map_or(&[][..], Vec::as_slice);
         let listed: Vec<_> = listed.iter().map(|name| name.as_str()?.parse::<ResponseType>().ok()).collect();
         let supported = ResponseType::SUPPORTED.iter().filter_map(|name| name.parse::<ResponseType>().ok());
@@ -139,7 +143,7 @@ impl Conversion<'_> {
         }
     }
 
-    fn settle_authentication(&mut self, client: &mut Client, secret: Option<&str>) {
+    fn convert_auth_method(&mut self, client: &mut Client, secret: Option<&str>) {
         let is_pinned = matches!(
             client.token_endpoint_auth_method,
             Some(AuthMethod::ClientSecretBasic | AuthMethod::ClientSecretPost)
@@ -158,7 +162,7 @@ impl Conversion<'_> {
             Some(_) if !client.needs_secret() => {
                 "it lost its `secret`, which its `tokenEndpointAuthMethod` does not use"
             }
-            Some(secret) if client.weakness_of(secret).is_some() => {
+            Some(secret) if client.check_signing_secret(secret).is_some() => {
                 "its secret is too short to sign with, and must be replaced"
             }
             _ => return,
@@ -166,7 +170,7 @@ impl Conversion<'_> {
         self.report.alter_if_added(SECTION, &client.client_id, remark);
     }
 
-    fn name_ignored_settings(&mut self, client: &Client, theirs: &Value) {
+    fn report_ignored_settings(&mut self, client: &Client, theirs: &Value) {
         let settings = [
             (
                 theirs.get("codeChallengeMethod").is_some() && !client.is_public(),
@@ -206,7 +210,7 @@ impl Conversion<'_> {
     }
 
     /// MITREid stores keys that mean nothing without another, that contradict one, or that are no URLs.
-    fn drop_stray_keys(&mut self, client: &mut Client) {
+    fn drop_invalid_keys(&mut self, client: &mut Client) {
         for finding in policy::check_client(client, &self.engine.catalog()) {
             match finding.field {
                 "application_type" => client.application_type = None,
@@ -238,7 +242,7 @@ impl Conversion<'_> {
     }
 
     /// Without these changes the client would be refused whole.
-    fn make_fit(&mut self, client: &mut Client) {
+    fn adapt_to_policy(&mut self, client: &mut Client) {
         let (before, is_public) = (client.clone(), client.is_public());
         let known = self.engine.catalog().grant_types;
         let is_usable = |name: &&String| {
@@ -247,7 +251,8 @@ impl Conversion<'_> {
         client.grant_types = before.grant_types.iter().filter(is_usable).collect();
         client.scopes = before.scopes.iter().filter(|name| !is_reserved_scope(name)).collect();
         if is_public {
-            (client.reuse_refresh_token, client.allow_introspection) = (false, Introspection::default());
+            (client.reuse_refresh_token, client.allow_introspection) =
+                (false, IntrospectionPermission::default());
         }
         let mut urls = before
             .redirect_uris
@@ -255,7 +260,8 @@ impl Conversion<'_> {
             .chain(before.post_logout_redirect_uris.iter())
             .filter_map(|uri| Url::parse(uri).ok());
         client.legacy.extend(
-            urls.any(|url| url.scheme() == "http" && !is_loopback(&url)).then_some(Legacy::HttpRedirect),
+            urls.any(|url| url.scheme() == "http" && !is_loopback(&url))
+                .then_some(LegacyOption::HttpRedirect),
         );
         for lost in before.grant_types.iter().filter(|name| !client.grant_types.contains(*name)) {
             let why = if known.contains(lost.as_str()) { "needs a secret" } else { "is unknown here" };

@@ -9,10 +9,10 @@ use std::collections::{HashMap, HashSet};
 
 use serde::{Deserialize, Deserializer, de::Error};
 
-use super::{Report, document as doc, spool::Spool};
+use super::{ImportReport, document as doc, spool::Spool};
 use crate::{
     admin::{AdminError, Result},
-    identity::bare_assertion,
+    identity::assertion_from_id,
     model::{Provider, ProviderKind, Timestamp},
     oauth::Engine,
     policy::{BlacklistIndex, check_name},
@@ -21,12 +21,12 @@ use crate::{
 pub const FORMATS: [&str; 4] =
     ["mitreid-connect-1.0", "mitreid-connect-1.1", "mitreid-connect-1.2", "mitreid-connect-1.3"];
 
-struct Conversion<'a> {
+struct MitreidConverter<'a> {
     engine: &'a Engine,
     provider: Option<&'a Provider>,
-    from: Spool,
-    to: Spool,
-    report: &'a mut Report,
+    input: Spool,
+    output: Spool,
+    report: &'a mut ImportReport,
     users: HashSet<String>,
     /// The approval of each access token that has one.
     approvals: HashMap<i64, i64>,
@@ -37,7 +37,12 @@ struct Conversion<'a> {
     now: Timestamp,
 }
 
-pub fn convert(engine: &Engine, from: Spool, provider: Option<&str>, report: &mut Report) -> Result<Spool> {
+pub fn convert(
+    engine: &Engine,
+    from: Spool,
+    provider: Option<&str>,
+    report: &mut ImportReport,
+) -> Result<Spool> {
     let unknown = |id| AdminError::Invalid(format!("there is no enabled identity provider {id:?}"));
     let provider = provider
         .map(|id| engine.registry.provider(id).map(|provider| &***provider).ok_or_else(|| unknown(id)))
@@ -51,11 +56,11 @@ pub fn convert(engine: &Engine, from: Spool, provider: Option<&str>, report: &mu
             .map(|(key, value)| (key.clone(), value.clone())),
     );
     let now = engine.services.clock.now();
-    let mut conversion = Conversion {
+    let mut conversion = MitreidConverter {
         engine,
         provider,
-        from,
-        to,
+        input: from,
+        output: to,
         report,
         users: HashSet::new(),
         approvals: HashMap::new(),
@@ -63,18 +68,18 @@ pub fn convert(engine: &Engine, from: Spool, provider: Option<&str>, report: &mu
         redirect_uris: HashMap::new(),
         now,
     };
-    conversion.scopes()?;
-    conversion.sites()?;
-    conversion.clients()?;
+    conversion.convert_scopes()?;
+    conversion.convert_sites()?;
+    conversion.convert_clients()?;
     conversion.approvals()?;
-    conversion.tokens()?;
-    conversion.report.skip_unread(&conversion.from);
-    Ok(conversion.to)
+    conversion.convert_tokens()?;
+    conversion.report.skip_unread(&conversion.input);
+    Ok(conversion.output)
 }
 
-impl Conversion<'_> {
+impl MitreidConverter<'_> {
     /// The `sub` of the user of this name. The inner error is why there is none.
-    fn sub(&mut self, name: &str) -> Result<Result<String, &'static str>> {
+    fn resolve_sub(&mut self, name: &str) -> Result<Result<String, &'static str>> {
         let Some(provider) = self.provider else {
             return Ok(Err("it has a user, and no provider was named"));
         };
@@ -82,7 +87,7 @@ impl Conversion<'_> {
             return Ok(self
                 .engine
                 .registry
-                .user_named(name)
+                .user_by_username(name)
                 .map(|user| user.sub().to_owned())
                 .ok_or("no local user has the name of its user"));
         }
@@ -91,10 +96,10 @@ impl Conversion<'_> {
         }
         let sub = format!("{}:{name}", provider.id);
         if self.users.insert(sub.clone()) {
-            let (authority, assertion) = bare_assertion(provider, name);
-            self.to.push(
+            let (authority, assertion) = assertion_from_id(provider, name);
+            self.output.push(
                 "accounts",
-                &doc::Account {
+                &doc::ExportedAccount {
                     sub: sub.clone(),
                     authority,
                     assertion,

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Deserialize;
 use serde_json::json;
 
-use super::{Conversion, date};
+use super::{MitreidConverter, date};
 use crate::{
     admin::{Result, transfer::document as doc},
     model::{Origin, Timestamp},
@@ -14,7 +14,7 @@ use crate::{
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct SystemScope {
+struct MitreidScope {
     value: String,
     description: Option<String>,
     icon: Option<String>,
@@ -28,20 +28,20 @@ struct SystemScope {
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct WhitelistedSite {
+struct MitreidWhitelistedSite {
     client_id: String,
     creator_user_id: Option<String>,
     allowed_scopes: Option<Vec<String>>,
 }
 
 #[derive(Deserialize)]
-struct BlacklistedSite {
+struct MitreidBlacklistedSite {
     uri: String,
 }
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct ApprovedSite {
+struct MitreidApprovedSite {
     id: i64,
     client_id: String,
     user_id: String,
@@ -56,9 +56,9 @@ struct ApprovedSite {
     approved_access_tokens: Option<Vec<i64>>,
 }
 
-impl Conversion<'_> {
-    pub(super) fn scopes(&mut self) -> Result<()> {
-        for scope in self.from.take::<SystemScope>("systemScopes")? {
+impl MitreidConverter<'_> {
+    pub(super) fn convert_scopes(&mut self) -> Result<()> {
+        for scope in self.input.take::<MitreidScope>("systemScopes")? {
             let scope = scope?;
             let spec = json!({
                 "name": scope.value,
@@ -68,47 +68,51 @@ impl Conversion<'_> {
                 "dynamic_registration": scope.allow_dyn_reg.or(scope.restricted.map(|restricted| !restricted)) == Some(true),
                 "structured": (scope.structured == Some(true)).then(|| json!({"description": scope.structured_parameter})),
             });
-            self.to.push("scopes", &doc::Object::new(Origin::Api, spec, self.now))?;
+            self.output.push("scopes", &doc::ExportedObject::new(Origin::Api, spec, self.now))?;
         }
         Ok(())
     }
 
-    pub(super) fn sites(&mut self) -> Result<()> {
+    pub(super) fn convert_sites(&mut self) -> Result<()> {
         // MITREid lets one client be listed twice.
         let mut whitelists = BTreeMap::<_, (_, BTreeSet<_>)>::new();
-        for site in self.from.take::<WhitelistedSite>("whitelistedSites")? {
-            let WhitelistedSite { client_id, creator_user_id, allowed_scopes } = site?;
+        for site in self.input.take::<MitreidWhitelistedSite>("whitelistedSites")? {
+            let MitreidWhitelistedSite { client_id, creator_user_id, allowed_scopes } = site?;
             let (_, scopes) = whitelists.entry(client_id).or_insert((creator_user_id, BTreeSet::new()));
             scopes.extend(allowed_scopes.into_iter().flatten());
         }
         for (client_id, (creator_user_id, scopes)) in whitelists {
             let spec = json!({"client_id": client_id, "allowed_scopes": scopes});
-            self.to.push(
+            self.output.push(
                 "whitelists",
-                &doc::Object { creator: creator_user_id, ..doc::Object::new(Origin::Api, spec, self.now) },
+                &doc::ExportedObject {
+                    creator: creator_user_id,
+                    ..doc::ExportedObject::new(Origin::Api, spec, self.now)
+                },
             )?;
         }
         // Likewise one URI.
         let uris = self
-            .from
-            .take::<BlacklistedSite>("blacklistedSites")?
+            .input
+            .take::<MitreidBlacklistedSite>("blacklistedSites")?
             .map(|site| Ok(site?.uri))
             .collect::<Result<BTreeSet<_>>>()?;
         for uri in uris {
-            self.note_blacklist_entry(&uri);
-            self.to.push("blacklists", &doc::Object::new(Origin::Api, json!({"uri": uri}), self.now))?;
+            self.record_blacklist_entry(&uri);
+            self.output
+                .push("blacklists", &doc::ExportedObject::new(Origin::Api, json!({"uri": uri}), self.now))?;
         }
         Ok(())
     }
 
     /// MITREid has a row for each decision, and Grantry one for all that a user allows a client.
     pub(super) fn approvals(&mut self) -> Result<()> {
-        let mut merged = BTreeMap::<_, doc::Approval>::new();
-        for site in self.from.take::<ApprovedSite>("grants")? {
+        let mut merged = BTreeMap::<_, doc::ExportedApproval>::new();
+        for site in self.input.take::<MitreidApprovedSite>("grants")? {
             let site = site?;
             let expires_at = site.timeout_date.unwrap_or(self.now + APPROVAL_LIFETIME);
             let sub = match self
-                .sub(&site.user_id)?
+                .resolve_sub(&site.user_id)?
                 .and_then(|sub| (self.now < expires_at).then_some(sub).ok_or("it has expired"))
             {
                 Ok(sub) => sub,
@@ -122,7 +126,7 @@ impl Conversion<'_> {
             let (id, used_at, client_id) = (site.id, site.access_date.unwrap_or(created_at), site.client_id);
             let approval =
                 merged.entry((client_id.clone(), sub.clone(), by_whitelist)).or_insert_with(|| {
-                    doc::Approval {
+                    doc::ExportedApproval {
                         id,
                         client_id,
                         sub,
@@ -138,6 +142,6 @@ impl Conversion<'_> {
             self.approvals
                 .extend(site.approved_access_tokens.into_iter().flatten().map(|token| (token, approval.id)));
         }
-        merged.values().try_for_each(|approval| Ok(self.to.push("approvals", approval)?))
+        merged.values().try_for_each(|approval| Ok(self.output.push("approvals", approval)?))
     }
 }

@@ -3,17 +3,17 @@
 use serde_json::Value;
 use url::Url;
 
-use super::Conversion;
+use super::MitreidConverter;
 use crate::{
-    model::{Client, Legacy, Origin},
+    model::{Client, LegacyOption, Origin},
     policy::{self, BlacklistPattern, redirect_matches},
 };
 
 const SECTION: &str = "clients";
 
-impl Conversion<'_> {
+impl MitreidConverter<'_> {
     /// An entry that cannot be parsed is skipped when it is imported.
-    pub(super) fn note_blacklist_entry(&mut self, uri: &str) {
+    pub(super) fn record_blacklist_entry(&mut self, uri: &str) {
         if let Ok(pattern) = BlacklistPattern::parse(uri) {
             self.blacklists.insert(pattern, Origin::Api);
         }
@@ -25,7 +25,7 @@ impl Conversion<'_> {
     pub(super) fn drop_refused_uris(&mut self, client: &mut Client) {
         let mut refused = self.malformed_uris(client);
         let is_blacklisted =
-            |uri: &str| Url::parse(uri).is_ok_and(|url| self.blacklists.covering(&url).is_some());
+            |uri: &str| Url::parse(uri).is_ok_and(|url| self.blacklists.find_match(&url).is_some());
         // A client that can reach nothing but blacklisted sites keeps them, and is skipped for it.
         let is_malformed = |uri: &String| refused.iter().any(|(malformed, _)| malformed == uri);
         let remaining: Vec<_> = client.redirect_uris.iter().filter(|uri| !is_malformed(uri)).collect();
@@ -38,7 +38,7 @@ impl Conversion<'_> {
             client.redirect_uris.0.retain(|own| *own != uri);
             client.post_logout_redirect_uris.0.retain(|own| *own != uri);
             let remark = "it lost redirect or post-logout URIs that are refused here";
-            self.report.detail_if_added(SECTION, &client.client_id, remark, why);
+            self.report.add_detail_if_added(SECTION, &client.client_id, remark, why);
         }
         if !client.redirect_uris.is_empty() {
             let remark = "its redirect URIs must match exactly; MITREid before 1.3.3 matched them by prefix";
@@ -50,9 +50,10 @@ impl Conversion<'_> {
     /// that bans its client.
     fn malformed_uris(&self, client: &Client) -> Vec<(String, String)> {
         let mut with_http = client.clone();
-        with_http.legacy.extend([Legacy::HttpRedirect]);
-        let is_banned =
-            |uri: &str| Url::parse(uri).is_ok_and(|url| self.engine.registry.blacklisting(&url).is_some());
+        with_http.legacy.extend([LegacyOption::HttpRedirect]);
+        let is_banned = |uri: &str| {
+            Url::parse(uri).is_ok_and(|url| self.engine.registry.blacklist_entry_for(&url).is_some())
+        };
         policy::check_client(&with_http, &self.engine.catalog())
             .into_iter()
             .filter(|finding| finding.field.ends_with("redirect_uris"))
@@ -63,7 +64,7 @@ impl Conversion<'_> {
 
     /// Reports the redirect URI of a login in the export, if its client will not get it here. It is not
     /// registered for the client: whoever began that login chose it.
-    pub(super) fn note_used_redirect(&mut self, request: &Value) {
+    pub(super) fn report_unregistered_redirect(&mut self, request: &Value) {
         let (Some(client_id), Some(used)) = (request["clientId"].as_str(), request["redirectUri"].as_str())
         else {
             return;
@@ -75,6 +76,6 @@ impl Conversion<'_> {
         let remark = "its logins used redirect URIs that are refused here; register those that are its own";
         // A query can hold a user's data or a token.
         let shown = used.split_once('?').map_or_else(|| used.to_owned(), |(base, _)| format!("{base}?…"));
-        self.report.detail_if_added(SECTION, client_id, remark, format!("{shown:?}"));
+        self.report.add_detail_if_added(SECTION, client_id, remark, format!("{shown:?}"));
     }
 }

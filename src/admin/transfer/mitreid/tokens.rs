@@ -6,11 +6,11 @@ use std::collections::HashMap;
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
-use super::{Conversion, date};
+use super::{MitreidConverter, date};
 use crate::{
     admin::{Result, transfer::document as doc},
     keys::Purpose,
-    model::{AccessClaims, Audience, JsonObject, Terms, Timestamp, TokenKind, random},
+    model::{AccessClaims, Audience, GrantTerms, JsonObject, Timestamp, TokenKind, random},
     store::TOMBSTONE_LIFETIME,
 };
 
@@ -18,7 +18,7 @@ const SECTION: &str = "tokens";
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Token {
+struct MitreidToken {
     id: i64,
     value: String,
     #[serde(default, deserialize_with = "date")]
@@ -35,19 +35,19 @@ fn empty_if_null<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D
     Option::deserialize(deserializer).map(Option::unwrap_or_default)
 }
 
-struct Holder {
+struct AuthenticationHolder {
     scope: String,
     /// `Err` if the user is only in a Java blob, which is never decoded.
     user: Result<Option<String>, ()>,
 }
 
 /// The grant of a refresh token.
-struct Family {
+struct StartedGrant {
     id: String,
     expires_at: Timestamp,
 }
 
-impl Holder {
+impl AuthenticationHolder {
     fn read(item: &Value) -> Self {
         let top = item.get("authentication").unwrap_or(item);
         let scope = request_of(item)["scope"].as_array().into_iter().flatten();
@@ -65,22 +65,23 @@ fn request_of(holder: &Value) -> &Value {
     top.get("clientAuthorization").unwrap_or(top)
 }
 
-impl Conversion<'_> {
-    pub(super) fn tokens(&mut self) -> Result<()> {
+impl MitreidConverter<'_> {
+    pub(super) fn convert_tokens(&mut self) -> Result<()> {
         let mut holders = HashMap::new();
-        for item in self.from.take::<Value>("authenticationHolders")? {
+        for item in self.input.take::<Value>("authenticationHolders")? {
             let item = item?;
-            self.note_used_redirect(request_of(&item));
-            holders.extend(item["id"].as_i64().map(|id| (id, Holder::read(&item))));
+            self.report_unregistered_redirect(request_of(&item));
+            holders.extend(item["id"].as_i64().map(|id| (id, AuthenticationHolder::read(&item))));
         }
         let mut families = HashMap::new();
-        for token in self.from.take::<Token>("refreshTokens")? {
+        for token in self.input.take::<MitreidToken>("refreshTokens")? {
             let token = token?;
             families.extend(
-                self.token(&token, TokenKind::Refresh, &holders, None)?.map(|family| (token.id, family)),
+                self.convert_token(&token, TokenKind::Refresh, &holders, None)?
+                    .map(|family| (token.id, family)),
             );
         }
-        for token in self.from.take::<Token>("accessTokens")? {
+        for token in self.input.take::<MitreidToken>("accessTokens")? {
             let token = token?;
             let has = |name: &str| token.scope.iter().flatten().any(|own| own == name);
             if has("registration-token") || has("resource-token") {
@@ -92,19 +93,24 @@ impl Conversion<'_> {
                 continue;
             }
             let kind = if has("id-token") { TokenKind::Id } else { TokenKind::Access };
-            self.token(&token, kind, &holders, token.refresh_token_id.and_then(|id| families.get(&id)))?;
+            self.convert_token(
+                &token,
+                kind,
+                &holders,
+                token.refresh_token_id.and_then(|id| families.get(&id)),
+            )?;
         }
         Ok(())
     }
 
     /// Gives the grant that it started.
-    fn token(
+    fn convert_token(
         &mut self,
-        token: &Token,
+        token: &MitreidToken,
         kind: TokenKind,
-        holders: &HashMap<i64, Holder>,
-        family: Option<&Family>,
-    ) -> Result<Option<Family>> {
+        holders: &HashMap<i64, AuthenticationHolder>,
+        family: Option<&StartedGrant>,
+    ) -> Result<Option<StartedGrant>> {
         // Its row must last as long as a tombstone, or the same document would bring a revoked token back.
         let exp = token.expiration.unwrap_or(self.now + TOMBSTONE_LIFETIME);
         let holder = token.authentication_holder_id.and_then(|id| holders.get(&id));
@@ -114,7 +120,7 @@ impl Conversion<'_> {
             None => Err("its authentication holder is missing"),
             Some(Err(())) => Err("its user is only in a Java blob"),
             Some(Ok(None)) => Ok(None),
-            Some(Ok(Some(name))) => self.sub(name)?.map(Some),
+            Some(Ok(Some(name))) => self.resolve_sub(name)?.map(Some),
         };
         let Ok(sub) = sub.inspect_err(|reason| self.report.skip(SECTION, &token.client_id, reason)) else {
             return Ok(None);
@@ -147,9 +153,9 @@ impl Conversion<'_> {
             token.id_token_id.unwrap_or(token.id),
         );
         let (value, client_id) = (Some(token.value.clone()), token.client_id.clone());
-        self.to.push(
+        self.output.push(
             SECTION,
-            &doc::Token {
+            &doc::ExportedToken {
                 kind,
                 sha256: None,
                 value,
@@ -166,23 +172,27 @@ impl Conversion<'_> {
 
     fn start_grant(
         &mut self,
-        token: &Token,
+        token: &MitreidToken,
         kind: TokenKind,
         sub: &str,
         scope: &str,
         expires_at: Timestamp,
-    ) -> Result<Family> {
+    ) -> Result<StartedGrant> {
         // It follows from the token, so that a second import finds the grant there.
         let mut bytes = [0; 16];
         bytes.copy_from_slice(
             &self.engine.services.vault.digest(Purpose::Instance, token.value.as_bytes()).0[..16],
         );
         let id = uuid::Builder::from_random_bytes(bytes).into_uuid().to_string();
-        let grant = doc::Grant {
+        let grant = doc::ExportedGrant {
             id: id.clone(),
             client_id: token.client_id.clone(),
             sub: Some(sub.to_owned()),
-            terms: Terms::new(scope.split_whitespace().map(str::to_owned).collect(), Vec::new(), self.now),
+            terms: GrantTerms::new(
+                scope.split_whitespace().map(str::to_owned).collect(),
+                Vec::new(),
+                self.now,
+            ),
             approval: self.approvals.get(&token.id).copied().filter(|_| kind != TokenKind::Refresh),
             enabled: true,
             attributes: Vec::new(),
@@ -190,7 +200,7 @@ impl Conversion<'_> {
             renewed_at: self.now,
             expires_at,
         };
-        self.to.push("grants", &grant)?;
-        Ok(Family { id, expires_at })
+        self.output.push("grants", &grant)?;
+        Ok(StartedGrant { id, expires_at })
     }
 }

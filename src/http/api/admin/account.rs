@@ -7,49 +7,55 @@ use serde::Serialize;
 use crate::{
     admin::{
         AdminError,
-        applications::{self, Application},
+        applications::{self, AuthorizedApplication},
     },
     http::{
-        api::{access::Access, call::Call, list, operation::Operation},
+        api::{access::ApiAccess, call::ApiCall, list, operation::ApiOperation},
         browser, reply,
-        route::Outcome,
+        route::HandlerResult,
     },
     identity::User,
     model::{Digest, Timestamp},
     oauth::Engine,
 };
 
-pub fn operations() -> Vec<Operation> {
+pub fn operations() -> Vec<ApiOperation> {
     const WITHDRAW: &str = "Withdraw all approvals, grants and tokens from an application";
     vec![
-        Operation::new(
+        ApiOperation::new(
             Method::GET,
             "/api/applications",
-            Access::User,
+            ApiAccess::User,
             "List the clients that can use the user's account",
             list,
         )
-        .gives::<Vec<Application>>(),
-        Operation::new(Method::DELETE, "/api/applications/{client_id}", Access::User, WITHDRAW, withdraw),
-        Operation::new(
+        .gives::<Vec<AuthorizedApplication>>(),
+        ApiOperation::new(
+            Method::DELETE,
+            "/api/applications/{client_id}",
+            ApiAccess::User,
+            WITHDRAW,
+            withdraw,
+        ),
+        ApiOperation::new(
             Method::GET,
             "/api/sessions",
-            Access::User,
+            ApiAccess::User,
             "List the user's logins, the newest first",
-            list_logins,
+            list_sessions,
         )
-        .gives::<Vec<Login>>(),
-        Operation::new(
+        .gives::<Vec<SessionBody>>(),
+        ApiOperation::new(
             Method::DELETE,
             "/api/sessions/{sid}",
-            Access::User,
+            ApiAccess::User,
             "End a login, as signing out there would",
-            end_login,
+            end_session,
         ),
     ]
 }
 
-async fn list(call: Call) -> Outcome {
+async fn list(call: ApiCall) -> HandlerResult {
     let applications = applications::list(call.engine(), call.user()).await?;
     list::array(call, |_, mut list| async move {
         for application in applications {
@@ -60,13 +66,13 @@ async fn list(call: Call) -> Outcome {
     .await
 }
 
-async fn withdraw(call: Call) -> Outcome {
-    applications::withdraw(call.engine(), call.user(), &call.value, &call.actor()).await?;
+async fn withdraw(call: ApiCall) -> HandlerResult {
+    applications::withdraw(call.engine(), call.user(), &call.path_parameter, &call.actor()).await?;
     Ok(reply::empty(StatusCode::OK))
 }
 
 #[derive(Serialize, JsonSchema)]
-struct Login {
+struct SessionBody {
     sid: String,
     /// This request has its cookie.
     current: bool,
@@ -80,32 +86,36 @@ struct Login {
 }
 
 /// A user's logins, the newest first and a page at a time.
-struct Logins {
+struct SessionPager {
     /// The key of the session whose cookie the request has.
-    own: Option<Digest>,
+    current_key: Option<Digest>,
     before: i64,
 }
 
-impl Logins {
-    fn of(call: &Call) -> Self {
+impl SessionPager {
+    fn new(call: &ApiCall) -> Self {
         let directory = call.engine().directory(call.engine().services.clock.now());
         let own = browser::session_secret(&call.request).map(|secret| directory.session_key(&secret));
-        Self { own, before: i64::MAX }
+        Self { current_key: own, before: i64::MAX }
     }
 
-    async fn next(&mut self, engine: &Engine, user: Option<&User>) -> Result<Option<Vec<Login>>, AdminError> {
+    async fn next(
+        &mut self,
+        engine: &Engine,
+        user: Option<&User>,
+    ) -> Result<Option<Vec<SessionBody>>, AdminError> {
         let Some(user) = user else { return Ok(None) };
         let directory = engine.directory(engine.services.clock.now());
-        let sessions = directory.store.sessions_of(&user.binding, self.before, directory.now).await?;
+        let sessions = directory.store.sessions_of_user(&user.binding, self.before, directory.now).await?;
         let Some((last, ..)) = sessions.last() else { return Ok(None) };
         self.before = *last;
         let mut logins = Vec::new();
         for (_, key, session) in sessions {
-            let expires_at = directory.end_of(&session, user);
+            let expires_at = directory.session_expiry(&session, user);
             if directory.now < expires_at {
-                logins.push(Login {
+                logins.push(SessionBody {
                     sid: session.public_id,
-                    current: self.own == Some(key),
+                    current: self.current_key == Some(key),
                     created_at: session.created_at,
                     expires_at,
                     ip: session.device.ip,
@@ -118,8 +128,8 @@ impl Logins {
     }
 }
 
-async fn list_logins(call: Call) -> Outcome {
-    let mut logins = Logins::of(&call);
+async fn list_sessions(call: ApiCall) -> HandlerResult {
+    let mut logins = SessionPager::new(&call);
     list::array(call, |viewer, mut list| async move {
         while let Some(page) = logins.next(&viewer.engine, viewer.user()).await? {
             for login in page {
@@ -132,21 +142,21 @@ async fn list_logins(call: Call) -> Outcome {
 }
 
 /// The login that the path names.
-async fn find_login(call: &Call) -> Result<Login, AdminError> {
-    let mut logins = Logins::of(call);
+async fn find_session(call: &ApiCall) -> Result<SessionBody, AdminError> {
+    let mut logins = SessionPager::new(call);
     while let Some(page) = logins.next(call.engine(), call.user()).await? {
-        if let Some(login) = page.into_iter().find(|login| login.sid == call.value) {
+        if let Some(login) = page.into_iter().find(|login| login.sid == call.path_parameter) {
             return Ok(login);
         }
     }
     Err(AdminError::NotFound("login"))
 }
 
-async fn end_login(call: Call) -> Outcome {
-    let login = find_login(&call).await?;
+async fn end_session(call: ApiCall) -> HandlerResult {
+    let login = find_session(&call).await?;
     let services = &call.engine().services;
     let event =
-        call.actor().did("session.end", call.principal.name(), services.clock.now()).detail(login.sid);
-    services.store.recording([event]).end_session(login.key).await?;
+        call.actor().event("session.end", call.principal.name(), services.clock.now()).detail(login.sid);
+    services.store.with_audit_events([event]).end_session(login.key).await?;
     Ok(reply::empty(StatusCode::OK))
 }

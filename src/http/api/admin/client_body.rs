@@ -3,12 +3,12 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
-use super::{client_settings::ClientSettings, date, settings_patch};
+use super::{client_settings::ClientSettings, format_date, settings_patch};
 use crate::{
     admin::AdminError,
     model::{
-        Algorithm, ApplicationType, AuthMethod, Client, Introspection, JsonObject, OneOrMany, Origin, Period,
-        Record, ResponseType, SubjectType, TokenOverrides, Words, grant_type,
+        ApplicationType, AuthMethod, Client, IntrospectionPermission, JsonObject, OneOrMany, Origin, Period,
+        Record, ResponseType, SigningAlgorithm, SubjectType, TokenOverrides, WordSet, grant_type,
     },
 };
 
@@ -26,14 +26,14 @@ pub struct ClientBody {
     #[serde(skip_serializing, alias = "generateClientSecret")]
     pub generate_secret: Option<bool>,
     /// Null gives the scopes that are marked as default.
-    pub scope: Option<Words>,
-    grant_types: Option<Words>,
+    pub scope: Option<WordSet>,
+    grant_types: Option<WordSet>,
     response_types: Option<OneOrMany<ResponseType>>,
     /// Null for a secret that is sent either way.
     token_endpoint_auth_method: Option<Method>,
     application_type: Option<Application>,
     subject_type: Option<Subjects>,
-    id_token_signed_response_alg: Option<Algorithm>,
+    id_token_signed_response_alg: Option<SigningAlgorithm>,
     default_max_age: Option<u32>,
     require_auth_time: Option<bool>,
     /// The first of them.
@@ -106,12 +106,12 @@ spelling!(Application for ApplicationType { Web = Web, Native = Native });
 spelling!(Subjects for SubjectType { Public = Public, Pairwise = Pairwise });
 
 /// Forms send an empty field for one that was not filled in.
-pub fn filled(text: &Option<String>) -> Option<String> {
+pub fn non_empty(text: &Option<String>) -> Option<String> {
     text.clone().filter(|text| !text.is_empty())
 }
 
-fn algorithm<T: DeserializeOwned>(field: &str, name: &Option<String>) -> Result<Option<T>, AdminError> {
-    let parsed = filled(name).map(|name| serde_json::from_value(name.into())).transpose();
+fn parse_algorithm<T: DeserializeOwned>(field: &str, name: &Option<String>) -> Result<Option<T>, AdminError> {
+    let parsed = non_empty(name).map(|name| serde_json::from_value(name.into())).transpose();
     parsed.map_err(|cause| AdminError::Invalid(format!("{field}: {cause}")))
 }
 
@@ -120,20 +120,21 @@ impl ClientBody {
     pub fn to_client(
         &self,
         client_id: String,
-        scopes: Words,
+        scopes: WordSet,
         old: Option<&Client>,
     ) -> Result<Client, AdminError> {
-        let stored = old.map(ClientSettings::of).unwrap_or_default();
+        let stored = old.map(ClientSettings::from_client).unwrap_or_default();
         let settings = settings_patch::apply(&stored, self.grantry.as_ref())?;
         let period = |seconds: Option<u32>| {
             let too_long = || AdminError::Invalid("a validity is more than 100 years".into());
             seconds
                 .filter(|seconds| *seconds > 0)
-                .map(|seconds| Period::checked(seconds.into()).ok_or_else(too_long))
+                .map(|seconds| Period::checked_from_secs(seconds.into()).ok_or_else(too_long))
                 .transpose()
         };
-        let after_logout =
-            filled(&self.post_logout_redirect_uri).into_iter().chain(settings.more_post_logout_redirect_uris);
+        let after_logout = non_empty(&self.post_logout_redirect_uri)
+            .into_iter()
+            .chain(settings.more_post_logout_redirect_uris);
         // Every key is named, with no `..`: a new key of `Client` does not compile until a PUT carries it.
         Ok(Client {
             client_id,
@@ -162,44 +163,44 @@ impl ClientBody {
             },
             reuse_refresh_token: self.reuse_refresh_token == Some(true),
             allow_introspection: if self.allow_introspection == Some(true) {
-                Introspection::Any(true)
+                IntrospectionPermission::Any(true)
             } else {
-                settings.allow_introspection.map(Introspection::Audiences).unwrap_or_default()
+                settings.allow_introspection.map(IntrospectionPermission::Audiences).unwrap_or_default()
             },
             client_name: self.client_name.clone(),
             description: self.client_description.clone(),
-            client_uri: filled(&self.client_uri),
-            logo_uri: filled(&self.logo_uri),
-            tos_uri: filled(&self.tos_uri),
-            policy_uri: filled(&self.policy_uri),
-            jwks_uri: filled(&self.jwks_uri),
-            sector_identifier_uri: filled(&self.sector_identifier_uri),
-            initiate_login_uri: filled(&self.initiate_login_uri),
-            request_object_signing_alg: algorithm(
+            client_uri: non_empty(&self.client_uri),
+            logo_uri: non_empty(&self.logo_uri),
+            tos_uri: non_empty(&self.tos_uri),
+            policy_uri: non_empty(&self.policy_uri),
+            jwks_uri: non_empty(&self.jwks_uri),
+            sector_identifier_uri: non_empty(&self.sector_identifier_uri),
+            initiate_login_uri: non_empty(&self.initiate_login_uri),
+            request_object_signing_alg: parse_algorithm(
                 "requestObjectSigningAlg",
                 &self.request_object_signing_alg,
             )?,
-            userinfo_signed_response_alg: algorithm(
+            userinfo_signed_response_alg: parse_algorithm(
                 "userInfoSignedResponseAlg",
                 &self.user_info_signed_response_alg,
             )?,
-            userinfo_encrypted_response_alg: algorithm(
+            userinfo_encrypted_response_alg: parse_algorithm(
                 "userInfoEncryptedResponseAlg",
                 &self.user_info_encrypted_response_alg,
             )?,
-            userinfo_encrypted_response_enc: algorithm(
+            userinfo_encrypted_response_enc: parse_algorithm(
                 "userInfoEncryptedResponseEnc",
                 &self.user_info_encrypted_response_enc,
             )?,
-            id_token_encrypted_response_alg: algorithm(
+            id_token_encrypted_response_alg: parse_algorithm(
                 "idTokenEncryptedResponseAlg",
                 &self.id_token_encrypted_response_alg,
             )?,
-            id_token_encrypted_response_enc: algorithm(
+            id_token_encrypted_response_enc: parse_algorithm(
                 "idTokenEncryptedResponseEnc",
                 &self.id_token_encrypted_response_enc,
             )?,
-            token_endpoint_auth_signing_alg: algorithm(
+            token_endpoint_auth_signing_alg: parse_algorithm(
                 "tokenEndpointAuthSigningAlg",
                 &self.token_endpoint_auth_signing_alg,
             )?,
@@ -230,14 +231,16 @@ impl ClientBody {
         })
     }
 
-    pub fn of(record: &Record, client: Client, client_secret: Option<String>) -> Self {
+    pub fn from_record(record: &Record, client: Client, client_secret: Option<String>) -> Self {
         let seconds =
             |period: Option<Period>| period.map(|period| u32::try_from(period.seconds()).unwrap_or(u32::MAX));
         Self {
             id: record.id.0,
-            grantry: Some(settings_patch::to_object(&ClientSettings::of(&client).with_standing(record))),
+            grantry: Some(settings_patch::to_object(
+                &ClientSettings::from_client(&client).with_origin_and_state(record),
+            )),
             dynamically_registered: record.declared.origin == Origin::Registration,
-            created_at: date(record.created_at),
+            created_at: format_date(record.created_at),
             client_id: Some(client.client_id),
             client_secret,
             generate_secret: None,
@@ -255,7 +258,7 @@ impl ClientBody {
             refresh_token_validity_seconds: seconds(client.tokens.refresh_lifetime),
             id_token_validity_seconds: seconds(client.tokens.id_lifetime),
             reuse_refresh_token: Some(client.reuse_refresh_token),
-            allow_introspection: Some(client.allow_introspection == Introspection::Any(true)),
+            allow_introspection: Some(client.allow_introspection == IntrospectionPermission::Any(true)),
             client_name: client.client_name,
             client_description: client.description,
             client_uri: client.client_uri,

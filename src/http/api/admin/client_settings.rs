@@ -6,8 +6,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::model::{
-    Algorithm, App, Attribute, Client, Introspection, JsonObject, JwtType, Legacy, Names, Period, Rate,
-    Record, TokenOverrides, Words,
+    Client, GrantAttribute, IntrospectionPermission, JsonObject, JwtType, LegacyOption, MobileApp, NameSet,
+    Period, Rate, Record, SigningAlgorithm, TokenOverrides, WordSet,
 };
 
 #[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
@@ -17,16 +17,16 @@ pub struct ClientSettings {
     origin: String,
     /// Only shown.
     disabled: bool,
-    pub default_scopes: Option<Words>,
+    pub default_scopes: Option<WordSet>,
     pub claims: JsonObject,
     pub metadata: JsonObject,
-    pub identity_providers: Option<Names>,
-    pub roles: Option<Names>,
-    pub legacy: BTreeSet<Legacy>,
+    pub identity_providers: Option<NameSet>,
+    pub roles: Option<NameSet>,
+    pub legacy: BTreeSet<LegacyOption>,
     pub protected_resource: bool,
     pub rate_limit: Option<Rate>,
-    pub grant_attributes: Vec<Attribute>,
-    pub app: Option<App>,
+    pub grant_attributes: Vec<GrantAttribute>,
+    pub app: Option<MobileApp>,
     pub jwks: Option<JsonObject>,
     pub software_id: Option<String>,
     pub software_version: Option<String>,
@@ -35,7 +35,7 @@ pub struct ClientSettings {
     pub dpop_bound_access_tokens: bool,
     pub backchannel_logout_uri: Option<String>,
     pub backchannel_logout_session_required: bool,
-    pub tokens: TokenSettings,
+    pub tokens: ClientTokenSettings,
     /// The audiences whose tokens it may introspect, unless `allowIntrospection` is true.
     pub allow_introspection: Option<BTreeSet<String>>,
     /// Those after `postLogoutRedirectUri`.
@@ -44,16 +44,16 @@ pub struct ClientSettings {
 
 #[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct TokenSettings {
+pub struct ClientTokenSettings {
     pub format: Option<String>,
-    pub algorithm: Option<Algorithm>,
+    pub algorithm: Option<SigningAlgorithm>,
     pub typ: Option<JwtType>,
     pub refresh_idle: Option<Period>,
     pub refresh_grace: Option<Period>,
 }
 
 impl ClientSettings {
-    pub fn of(client: &Client) -> Self {
+    pub fn from_client(client: &Client) -> Self {
         let client = client.clone();
         let TokenOverrides { format, algorithm, typ, refresh_idle, refresh_grace, .. } = client.tokens;
         Self {
@@ -77,16 +77,16 @@ impl ClientSettings {
             dpop_bound_access_tokens: client.dpop_bound_access_tokens,
             backchannel_logout_uri: client.backchannel_logout_uri,
             backchannel_logout_session_required: client.backchannel_logout_session_required,
-            tokens: TokenSettings { format, algorithm, typ, refresh_idle, refresh_grace },
+            tokens: ClientTokenSettings { format, algorithm, typ, refresh_idle, refresh_grace },
             allow_introspection: match client.allow_introspection {
-                Introspection::Audiences(audiences) => Some(audiences),
-                Introspection::Any(_) => None,
+                IntrospectionPermission::Audiences(audiences) => Some(audiences),
+                IntrospectionPermission::Any(_) => None,
             },
             more_post_logout_redirect_uris: client.post_logout_redirect_uris.0.into_iter().skip(1).collect(),
         }
     }
 
-    pub fn with_standing(self, record: &Record) -> Self {
+    pub fn with_origin_and_state(self, record: &Record) -> Self {
         Self { origin: record.declared.origin.to_string(), disabled: record.disabled, ..self }
     }
 }

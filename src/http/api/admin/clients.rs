@@ -2,8 +2,8 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::{
-    client_body::{ClientBody, filled},
-    registry::Resource,
+    client_body::{ClientBody, non_empty},
+    registry::RestResource,
 };
 use crate::{
     admin::{
@@ -12,11 +12,11 @@ use crate::{
         disclosure::Disclosure,
     },
     http::api::access::Principal,
-    model::{Declared, Kind, Record, Words, random},
+    model::{DeclaredObject, ObjectKind, Record, WordSet, random},
     oauth::Engine,
 };
 
-pub struct Clients;
+pub struct ClientResource;
 
 #[derive(Serialize, JsonSchema)]
 #[serde(untagged)]
@@ -32,12 +32,12 @@ pub struct ClientSummary {
     client_id: String,
     client_name: Option<String>,
     logo_uri: Option<String>,
-    scope: Words,
+    scope: WordSet,
     client_description: Option<String>,
 }
 
-impl Resource for Clients {
-    const KIND: Kind = Kind::Client;
+impl RestResource for ClientResource {
+    const KIND: ObjectKind = ObjectKind::Client;
     type Sent = ClientBody;
     type Shown = ClientView;
 
@@ -46,21 +46,21 @@ impl Resource for Clients {
         _: &Principal,
         sent: &ClientBody,
         old: Option<&Record>,
-    ) -> Result<Declared, AdminError> {
+    ) -> Result<DeclaredObject, AdminError> {
         let defaults =
             || engine.registry.scopes().filter(|scope| scope.default).map(|scope| &scope.name).collect();
         let (id, scopes) = (
-            filled(&sent.client_id).unwrap_or_else(random::uuid),
+            non_empty(&sent.client_id).unwrap_or_else(random::uuid),
             sent.scope.clone().unwrap_or_else(defaults),
         );
         let client = sent.to_client(id, scopes, old.and_then(client_of))?;
-        let drawn = || (sent.generate_secret == Some(true)).then(|| client.draw_secret());
-        let secret = filled(&sent.client_secret).or_else(drawn);
-        clients::declare(&engine.services.vault, client, old, secret.as_deref())
+        let drawn = || (sent.generate_secret == Some(true)).then(|| client.generate_secret());
+        let secret = non_empty(&sent.client_secret).or_else(drawn);
+        clients::declare_client(&engine.services.vault, client, old, secret.as_deref())
     }
 
     fn sets_secret(sent: &ClientBody) -> bool {
-        filled(&sent.client_secret).is_some() || sent.generate_secret == Some(true)
+        non_empty(&sent.client_secret).is_some() || sent.generate_secret == Some(true)
     }
 
     fn show(
@@ -69,10 +69,10 @@ impl Resource for Clients {
         record: &Record,
         disclosure: Disclosure,
     ) -> Result<ClientView, AdminError> {
-        let client = client_of(record).ok_or(AdminError::no_such(Self::KIND))?.clone();
+        let client = client_of(record).ok_or(AdminError::not_found(Self::KIND))?.clone();
         if to.is_admin {
-            let secret = disclosure.secret_of(engine, record)?;
-            return Ok(ClientView::ForAdmin(Box::new(ClientBody::of(record, client, secret))));
+            let secret = disclosure.reveal(engine, record)?;
+            return Ok(ClientView::ForAdmin(Box::new(ClientBody::from_record(record, client, secret))));
         }
         Ok(ClientView::ForUser(ClientSummary {
             id: record.id.0,

@@ -9,35 +9,35 @@ use warp::reply::Reply;
 use crate::{
     admin::{
         AdminError,
-        transfer::{self, Options, Readable, Report},
+        transfer::{self, ImportOptions, ImportReport, ReadableSecrets},
     },
     http::{
-        api::{access::Access, call::Call, operation::Operation},
+        api::{access::ApiAccess, call::ApiCall, operation::ApiOperation},
         reply::{self, with_header},
-        route::Outcome,
+        route::HandlerResult,
     },
     model::JsonObject,
 };
 
-pub fn operations() -> Vec<Operation> {
+pub fn operations() -> Vec<ApiOperation> {
     vec![
-        Operation::new(
+        ApiOperation::new(
             Method::GET,
             "/api/data",
-            Access::Admin,
+            ApiAccess::Admin,
             "Export everything; the document is a secret",
             export,
         )
         .gives::<JsonObject>(),
-        Operation::new(
+        ApiOperation::new(
             Method::POST,
             "/api/data",
-            Access::Admin,
+            ApiAccess::Admin,
             "Import an export of Grantry or of MITREid Connect",
             import,
         )
         .takes::<JsonObject>()
-        .gives::<Report>()
+        .gives::<ImportReport>()
         .with_query(&[
             ("provider", "string", "The identity provider that a MITREid document's users belong to."),
             ("dry_run", "boolean", "With true, it only reports, and stores nothing."),
@@ -45,10 +45,13 @@ pub fn operations() -> Vec<Operation> {
     ]
 }
 
-async fn export(call: Call) -> Outcome {
+async fn export(call: ApiCall) -> HandlerResult {
     let (engine, by) = (call.engine(), &call.actor());
-    let readable =
-        if engine.settings().reveal_secrets { Readable::SecretsOfApiClients } else { Readable::NoSecrets };
+    let readable = if engine.settings().reveal_secrets {
+        ReadableSecrets::SecretsOfApiClients
+    } else {
+        ReadableSecrets::NoSecrets
+    };
     let written = async {
         let mut output = BufWriter::new(tempfile::tempfile()?);
         transfer::export(&engine.services, engine.issuer(), by, readable, &mut output).await?;
@@ -69,8 +72,8 @@ async fn export(call: Call) -> Outcome {
     ))
 }
 
-async fn import(mut call: Call) -> Outcome {
-    let options = Options {
+async fn import(mut call: ApiCall) -> HandlerResult {
+    let options = ImportOptions {
         provider: call.request.query().get("provider")?.map(str::to_owned),
         trust_keys: false,
         dry_run: call.flag("dry_run")?.unwrap_or(false),

@@ -7,25 +7,25 @@ use serde::Serialize;
 use crate::{
     admin::{
         keys::{self, KeyRow},
-        status::{Overview, overview},
+        status::{StatusOverview, overview},
     },
     http::{
         api::{
-            access::Access,
-            call::Call,
-            operation::{NEWEST_FIRST, Operation, Query},
+            access::ApiAccess,
+            call::ApiCall,
+            operation::{ApiOperation, NEWEST_FIRST, QueryParameter},
         },
         reply,
-        route::Outcome,
+        route::HandlerResult,
     },
-    store::{Activity, RefusalReport},
-    telemetry::Event,
+    store::{ActivityInterval, RefusalReport},
+    telemetry::AuditEvent,
 };
 
-const OF_REFUSALS: &[Query] =
+const REFUSALS_QUERY: &[QueryParameter] =
     &[NEWEST_FIRST[0], NEWEST_FIRST[1], NEWEST_FIRST[2], ("client_id", "string", "Only this client's.")];
 
-pub fn operations() -> Vec<Operation> {
+pub fn operations() -> Vec<ApiOperation> {
     const STATUS: &str =
         "The served revision and its history, the replicas, the plugins, and secrets about to expire";
     const AUDIT: &str =
@@ -34,23 +34,24 @@ pub fn operations() -> Vec<Operation> {
         "Recent refusals, the newest first; `q` is part of a request id, client, error, reason or address";
     const ACTIVITY: &str = "The tokens and refusals of all replicas, for each half hour of the last day";
     vec![
-        Operation::new(Method::GET, "/api/status", Access::Admin, STATUS, status).gives::<Overview>(),
-        Operation::new(
+        ApiOperation::new(Method::GET, "/api/status", ApiAccess::Admin, STATUS, status)
+            .gives::<StatusOverview>(),
+        ApiOperation::new(
             Method::GET,
             "/api/keys",
-            Access::Admin,
+            ApiAccess::Admin,
             "The signing keys, and when they sign",
             signing_keys,
         )
         .gives::<Vec<KeyRow>>(),
-        Operation::new(Method::GET, "/api/activity", Access::Admin, ACTIVITY, activity)
-            .gives::<Vec<Activity>>(),
-        Operation::new(Method::GET, "/api/audit", Access::Admin, AUDIT, audit)
-            .gives::<Vec<Numbered<Event>>>()
+        ApiOperation::new(Method::GET, "/api/activity", ApiAccess::Admin, ACTIVITY, activity)
+            .gives::<Vec<ActivityInterval>>(),
+        ApiOperation::new(Method::GET, "/api/audit", ApiAccess::Admin, AUDIT, audit)
+            .gives::<Vec<Numbered<AuditEvent>>>()
             .with_query(NEWEST_FIRST),
-        Operation::new(Method::GET, "/api/refusals", Access::Admin, REFUSALS, refusals)
+        ApiOperation::new(Method::GET, "/api/refusals", ApiAccess::Admin, REFUSALS, refusals)
             .gives::<Vec<Numbered<RefusalReport>>>()
-            .with_query(OF_REFUSALS),
+            .with_query(REFUSALS_QUERY),
     ]
 }
 
@@ -62,15 +63,15 @@ struct Numbered<T> {
     item: T,
 }
 
-fn numbered<T: Serialize>(items: Vec<(i64, T)>) -> Outcome {
+fn numbered<T: Serialize>(items: Vec<(i64, T)>) -> HandlerResult {
     Ok(reply::json(&items.into_iter().map(|(id, item)| Numbered { id, item }).collect::<Vec<_>>()))
 }
 
-async fn status(call: Call) -> Outcome {
+async fn status(call: ApiCall) -> HandlerResult {
     Ok(reply::json(&overview(call.live()).await?))
 }
 
-async fn signing_keys(call: Call) -> Outcome {
+async fn signing_keys(call: ApiCall) -> HandlerResult {
     let engine = call.engine();
     Ok(reply::json(&keys::list(
         engine.keys.stored(),
@@ -79,20 +80,21 @@ async fn signing_keys(call: Call) -> Outcome {
     )))
 }
 
-async fn activity(call: Call) -> Outcome {
+async fn activity(call: ApiCall) -> HandlerResult {
     let services = &call.engine().services;
     Ok(reply::json(&services.store.activity(services.clock.now()).await?))
 }
 
-async fn audit(call: Call) -> Outcome {
-    let page = call.recent()?;
-    numbered(call.engine().services.store.audit_trail(page.text.as_deref(), page.before, page.limit).await?)
+async fn audit(call: ApiCall) -> HandlerResult {
+    let page = call.newest_first_paging()?;
+    numbered(call.engine().services.store.audit_trail(page.search.as_deref(), page.before, page.limit).await?)
 }
 
-async fn refusals(call: Call) -> Outcome {
-    let (page, query, services) = (call.recent()?, call.request.query(), &call.engine().services);
+async fn refusals(call: ApiCall) -> HandlerResult {
+    let (page, query, services) =
+        (call.newest_first_paging()?, call.request.query(), &call.engine().services);
     let found = services.store.refusals(
-        page.text.as_deref(),
+        page.search.as_deref(),
         query.get("client_id")?,
         page.before,
         page.limit,

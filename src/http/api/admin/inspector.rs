@@ -7,36 +7,37 @@ use serde::Deserialize;
 use crate::{
     admin::AdminError,
     http::{
-        api::{access::Access, call::Call, operation::Operation},
+        api::{access::ApiAccess, call::ApiCall, operation::ApiOperation},
         reply,
-        route::Outcome,
+        route::HandlerResult,
     },
-    oauth::inspect::{self, Inspection},
+    oauth::inspect::{self, TokenInspection},
 };
 
-pub fn operations() -> Vec<Operation> {
+pub fn operations() -> Vec<ApiOperation> {
     const INSPECT: &str = "Say what a token is, and why it is or is not good; counts no use";
     const REVOKE: &str = "Revoke a token; a refresh token or a code takes its grant along";
     vec![
-        Operation::new(Method::POST, "/api/tokens/inspect", Access::Admin, INSPECT, inspect)
-            .takes::<Pasted>()
-            .gives::<Inspection>(),
-        Operation::new(Method::POST, "/api/tokens/revoke", Access::Admin, REVOKE, revoke).takes::<Pasted>(),
+        ApiOperation::new(Method::POST, "/api/tokens/inspect", ApiAccess::Admin, INSPECT, inspect)
+            .takes::<TokenValueBody>()
+            .gives::<TokenInspection>(),
+        ApiOperation::new(Method::POST, "/api/tokens/revoke", ApiAccess::Admin, REVOKE, revoke)
+            .takes::<TokenValueBody>(),
     ]
 }
 
 #[derive(Deserialize, JsonSchema)]
-struct Pasted {
+struct TokenValueBody {
     token: String,
 }
 
-async fn inspect(mut call: Call) -> Outcome {
-    let (Pasted { token }, engine) = (call.json().await?, call.engine());
+async fn inspect(mut call: ApiCall) -> HandlerResult {
+    let (TokenValueBody { token }, engine) = (call.json().await?, call.engine());
     Ok(reply::json(&inspect::inspect(engine, &token, engine.services.clock.now()).await?))
 }
 
-async fn revoke(mut call: Call) -> Outcome {
-    let (Pasted { token }, engine) = (call.json().await?, call.engine());
+async fn revoke(mut call: ApiCall) -> HandlerResult {
+    let (TokenValueBody { token }, engine) = (call.json().await?, call.engine());
     match inspect::revoke(engine, &token, &call.actor(), engine.services.clock.now()).await? {
         true => Ok(reply::empty(StatusCode::OK)),
         false => Err(AdminError::NotFound("token").into()),

@@ -17,35 +17,35 @@ mod tokens;
 
 use http::Method;
 
-use super::{access::Access, openapi, operation::Operation};
+use super::{access::ApiAccess, openapi, operation::ApiOperation};
 use crate::model::{JsonObject, Timestamp};
 
-pub fn operations() -> Vec<Operation> {
+pub fn operations() -> Vec<ApiOperation> {
     let openapi =
-        Operation::new(Method::GET, "/api/openapi.json", Access::Open, "This document", openapi::serve)
+        ApiOperation::new(Method::GET, "/api/openapi.json", ApiAccess::Open, "This document", openapi::serve)
             .gives::<JsonObject>();
     let groups = [
-        registry::operations::<clients::Clients>([
+        registry::operations::<clients::ClientResource>([
             "/api/clients",
             "/api/clients/{id}",
             "/api/clients/{id}/config",
         ]),
-        registry::operations::<sites::Whitelists>([
+        registry::operations::<sites::WhitelistResource>([
             "/api/whitelist",
             "/api/whitelist/{id}",
             "/api/whitelist/{id}/config",
         ]),
-        registry::operations::<sites::Blacklists>([
+        registry::operations::<sites::BlacklistResource>([
             "/api/blacklist",
             "/api/blacklist/{id}",
             "/api/blacklist/{id}/config",
         ]),
-        registry::operations::<scopes::Scopes>([
+        registry::operations::<scopes::ScopeResource>([
             "/api/scopes",
             "/api/scopes/{id}",
             "/api/scopes/{id}/config",
         ]),
-        registry::item_operations::<scopes::Scopes>("/api/scope/{id}"),
+        registry::item_operations::<scopes::ScopeResource>("/api/scope/{id}"),
         approvals::operations(),
         tokens::operations(),
         data::operations(),
@@ -58,6 +58,6 @@ pub fn operations() -> Vec<Operation> {
     groups.into_iter().flatten().collect()
 }
 
-fn date(time: Timestamp) -> String {
+fn format_date(time: Timestamp) -> String {
     time.format("%Y-%m-%dT%H:%M:%S+0000")
 }

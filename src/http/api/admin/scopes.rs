@@ -4,21 +4,24 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    registry::{Resource, in_place_of},
+    registry::{RestResource, declare_replacing},
     settings_patch,
 };
 use crate::{
     admin::{AdminError, disclosure::Disclosure},
     http::api::access::Principal,
-    model::{Declaration, Declared, JsonObject, Kind, Localized, Names, Record, Scope, Structured},
+    model::{
+        Declaration, DeclaredObject, JsonObject, Localized, NameSet, ObjectKind, Record, Scope,
+        StructuredScope,
+    },
     oauth::Engine,
 };
 
-pub struct Scopes;
+pub struct ScopeResource;
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
-pub struct SystemScope {
+pub struct SystemScopeBody {
     #[serde(skip_deserializing)]
     id: i64,
     value: String,
@@ -44,13 +47,13 @@ struct ScopeSettings {
     /// Only shown.
     origin: String,
     audience: Option<String>,
-    claims: Names,
-    roles: Option<Names>,
+    claims: NameSet,
+    roles: Option<NameSet>,
     usage_limit: Option<NonZero<u32>>,
 }
 
 impl ScopeSettings {
-    fn of(scope: &Scope) -> Self {
+    fn from_scope(scope: &Scope) -> Self {
         Self {
             origin: String::new(),
             audience: scope.audience.clone(),
@@ -68,61 +71,67 @@ fn scope_of(record: &Record) -> Option<&Scope> {
     }
 }
 
-fn shown(text: Option<&Localized>) -> Option<String> {
-    text?.plain().map(str::to_owned)
+fn plain_text(text: Option<&Localized>) -> Option<String> {
+    text?.default_text().map(str::to_owned)
 }
 
 /// A text that comes back as it was shown keeps its translations.
-fn edited(old: Option<&Localized>, sent: &Option<String>) -> Option<Localized> {
-    if shown(old) == *sent { old.cloned() } else { sent.clone().map(Localized::Text) }
+fn updated_text(old: Option<&Localized>, sent: &Option<String>) -> Option<Localized> {
+    if plain_text(old) == *sent { old.cloned() } else { sent.clone().map(Localized::Text) }
 }
 
-impl Resource for Scopes {
-    const KIND: Kind = Kind::Scope;
-    type Sent = SystemScope;
-    type Shown = SystemScope;
+impl RestResource for ScopeResource {
+    const KIND: ObjectKind = ObjectKind::Scope;
+    type Sent = SystemScopeBody;
+    type Shown = SystemScopeBody;
 
     fn declare(
         _: &Engine,
         _: &Principal,
-        sent: &SystemScope,
+        sent: &SystemScopeBody,
         old: Option<&Record>,
-    ) -> Result<Declared, AdminError> {
+    ) -> Result<DeclaredObject, AdminError> {
         let before = old.and_then(scope_of).cloned().unwrap_or_default();
         let parameter = before.structured.as_ref().and_then(|structured| structured.description.as_ref());
-        let settings = settings_patch::apply(&ScopeSettings::of(&before), sent.grantry.as_ref())?;
+        let settings = settings_patch::apply(&ScopeSettings::from_scope(&before), sent.grantry.as_ref())?;
         let scope = Scope {
             name: sent.value.clone(),
-            description: edited(before.description.as_ref(), &sent.description),
+            description: updated_text(before.description.as_ref(), &sent.description),
             icon: sent.icon.clone(),
             dynamic_registration: sent.allow_dyn_reg == Some(true),
             default: sent.default_scope == Some(true),
-            structured: (sent.structured == Some(true))
-                .then(|| Structured { description: edited(parameter, &sent.structured_param_description) }),
+            structured: (sent.structured == Some(true)).then(|| StructuredScope {
+                description: updated_text(parameter, &sent.structured_param_description),
+            }),
             audience: settings.audience,
             claims: settings.claims,
             roles: settings.roles,
             usage_limit: settings.usage_limit,
             ..before.clone()
         };
-        Ok(in_place_of(old, Declaration::Scope(Arc::new(scope))))
+        Ok(declare_replacing(old, Declaration::Scope(Arc::new(scope))))
     }
 
-    fn show(_: &Engine, to: &Principal, record: &Record, _: Disclosure) -> Result<SystemScope, AdminError> {
-        let scope = scope_of(record).ok_or(AdminError::no_such(Self::KIND))?.clone();
+    fn show(
+        _: &Engine,
+        to: &Principal,
+        record: &Record,
+        _: Disclosure,
+    ) -> Result<SystemScopeBody, AdminError> {
+        let scope = scope_of(record).ok_or(AdminError::not_found(Self::KIND))?.clone();
         let settings =
-            ScopeSettings { origin: record.declared.origin.to_string(), ..ScopeSettings::of(&scope) };
-        Ok(SystemScope {
+            ScopeSettings { origin: record.declared.origin.to_string(), ..ScopeSettings::from_scope(&scope) };
+        Ok(SystemScopeBody {
             id: record.id.0,
             value: scope.name,
-            description: shown(scope.description.as_ref()),
+            description: plain_text(scope.description.as_ref()),
             icon: scope.icon,
             allow_dyn_reg: Some(scope.dynamic_registration),
             default_scope: Some(scope.default),
             structured: Some(scope.structured.is_some()),
             structured_param_description: scope
                 .structured
-                .and_then(|structured| shown(structured.description.as_ref())),
+                .and_then(|structured| plain_text(structured.description.as_ref())),
             structured_value: None,
             grantry: to.is_admin.then(|| settings_patch::to_object(&settings)),
         })

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use crate::{
     admin::AdminError,
-    model::{JsonObject, without_values},
+    model::{JsonObject, redact_json_error},
 };
 
 /// The one key whose own keys are settings too. Any other object, such as `claims`, is replaced whole.
@@ -29,7 +29,7 @@ pub fn apply<T: Serialize + DeserializeOwned>(
         overlay(&mut settings, sent);
     }
     serde_path_to_error::deserialize(Value::Object(settings)).map_err(|fault| {
-        let (path, cause) = (fault.path(), without_values(fault.inner()));
+        let (path, cause) = (fault.path(), redact_json_error(fault.inner()));
         AdminError::Invalid(format!("the body is not the JSON that is expected: at grantry.{path}: {cause}"))
     })
 }

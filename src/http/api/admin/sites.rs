@@ -5,54 +5,54 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::registry::{Resource, in_place_of};
+use super::registry::{RestResource, declare_replacing};
 use crate::{
     admin::{AdminError, disclosure::Disclosure},
     http::api::access::Principal,
-    model::{Blacklist, Declaration, Declared, Kind, Record, Whitelist, Words},
+    model::{Blacklist, Declaration, DeclaredObject, ObjectKind, Record, Whitelist, WordSet},
     oauth::Engine,
 };
 
 /// Shown to admins.
 #[derive(Serialize, JsonSchema)]
-struct SiteFacts {
+struct SiteOrigin {
     /// A file and line, or the API.
     origin: String,
 }
 
-impl SiteFacts {
-    fn of(record: &Record, to: &Principal) -> Option<Self> {
+impl SiteOrigin {
+    fn for_admin(record: &Record, to: &Principal) -> Option<Self> {
         to.is_admin.then(|| Self { origin: record.declared.origin.to_string() })
     }
 }
 
-pub struct Whitelists;
+pub struct WhitelistResource;
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
-pub struct WhitelistedSite {
+pub struct WhitelistedSiteBody {
     #[serde(skip_deserializing)]
     id: i64,
     /// Who made it. Null for an entry in a file.
     #[serde(skip_deserializing)]
     creator_user_id: Option<String>,
     client_id: String,
-    allowed_scopes: Option<Words>,
+    allowed_scopes: Option<WordSet>,
     #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
-    grantry: Option<SiteFacts>,
+    grantry: Option<SiteOrigin>,
 }
 
-impl Resource for Whitelists {
-    const KIND: Kind = Kind::Whitelist;
-    type Sent = WhitelistedSite;
-    type Shown = WhitelistedSite;
+impl RestResource for WhitelistResource {
+    const KIND: ObjectKind = ObjectKind::Whitelist;
+    type Sent = WhitelistedSiteBody;
+    type Shown = WhitelistedSiteBody;
 
     fn declare(
         engine: &Engine,
         by: &Principal,
-        sent: &WhitelistedSite,
+        sent: &WhitelistedSiteBody,
         old: Option<&Record>,
-    ) -> Result<Declared, AdminError> {
+    ) -> Result<DeclaredObject, AdminError> {
         let client = engine
             .registry
             .client(&sent.client_id)
@@ -61,7 +61,7 @@ impl Resource for Whitelists {
             client_id: sent.client_id.clone(),
             allowed_scopes: sent.allowed_scopes.clone().unwrap_or_default(),
         };
-        let mut declared = in_place_of(old, Declaration::Whitelist(Arc::new(entry)));
+        let mut declared = declare_replacing(old, Declaration::Whitelist(Arc::new(entry)));
         declared.notes.creator.get_or_insert_with(|| by.name().to_owned());
         declared.notes.client = Some(client.binding.id.0);
         Ok(declared)
@@ -72,43 +72,43 @@ impl Resource for Whitelists {
         to: &Principal,
         record: &Record,
         _: Disclosure,
-    ) -> Result<WhitelistedSite, AdminError> {
+    ) -> Result<WhitelistedSiteBody, AdminError> {
         let Declaration::Whitelist(entry) = &record.declared.declaration else {
-            return Err(AdminError::no_such(Self::KIND));
+            return Err(AdminError::not_found(Self::KIND));
         };
-        Ok(WhitelistedSite {
+        Ok(WhitelistedSiteBody {
             id: record.id.0,
             creator_user_id: record.declared.notes.creator.clone(),
             client_id: entry.client_id.clone(),
             allowed_scopes: Some(entry.allowed_scopes.clone()),
-            grantry: SiteFacts::of(record, to),
+            grantry: SiteOrigin::for_admin(record, to),
         })
     }
 }
 
-pub struct Blacklists;
+pub struct BlacklistResource;
 
 #[derive(Serialize, Deserialize, JsonSchema)]
-pub struct BlacklistedSite {
+pub struct BlacklistedSiteBody {
     #[serde(skip_deserializing)]
     id: i64,
     uri: String,
     #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
-    grantry: Option<SiteFacts>,
+    grantry: Option<SiteOrigin>,
 }
 
-impl Resource for Blacklists {
-    const KIND: Kind = Kind::Blacklist;
-    type Sent = BlacklistedSite;
-    type Shown = BlacklistedSite;
+impl RestResource for BlacklistResource {
+    const KIND: ObjectKind = ObjectKind::Blacklist;
+    type Sent = BlacklistedSiteBody;
+    type Shown = BlacklistedSiteBody;
 
     fn declare(
         _: &Engine,
         _: &Principal,
-        sent: &BlacklistedSite,
+        sent: &BlacklistedSiteBody,
         old: Option<&Record>,
-    ) -> Result<Declared, AdminError> {
-        Ok(in_place_of(old, Declaration::Blacklist(Arc::new(Blacklist { uri: sent.uri.clone() }))))
+    ) -> Result<DeclaredObject, AdminError> {
+        Ok(declare_replacing(old, Declaration::Blacklist(Arc::new(Blacklist { uri: sent.uri.clone() }))))
     }
 
     fn show(
@@ -116,11 +116,11 @@ impl Resource for Blacklists {
         to: &Principal,
         record: &Record,
         _: Disclosure,
-    ) -> Result<BlacklistedSite, AdminError> {
-        Ok(BlacklistedSite {
+    ) -> Result<BlacklistedSiteBody, AdminError> {
+        Ok(BlacklistedSiteBody {
             id: record.id.0,
             uri: record.declared.declaration.key().1.to_owned(),
-            grantry: SiteFacts::of(record, to),
+            grantry: SiteOrigin::for_admin(record, to),
         })
     }
 }

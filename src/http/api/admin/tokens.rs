@@ -4,41 +4,47 @@ use http::{Method, StatusCode};
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::date;
+use super::format_date;
 use crate::{
     admin::{
         AdminError,
         disclosure::TOKEN_SHOWN,
-        holdings::{self, Held, Pages},
+        holdings::{self, ActiveGrant, IdPages},
     },
     http::{
         api::{
-            access::Access,
-            call::{Call, Paging, Viewer},
+            access::ApiAccess,
+            call::{ApiCall, ListContext, Paging},
             list,
-            operation::{Operation, PAGING_AND_REVEAL},
+            operation::{ApiOperation, PAGING_AND_REVEAL},
         },
         reply,
-        route::Outcome,
+        route::HandlerResult,
     },
     keys::Purpose,
     model::{ADMIN_SCOPE, TokenKind},
-    store::{HeldToken, Holding, TokenId},
+    store::{LiveToken, TokenId, UserItemKind},
 };
 
-type Kinds = &'static [TokenKind];
+type TokenKinds = &'static [TokenKind];
 
-pub fn operations() -> Vec<Operation> {
-    let of = |kinds: Kinds, all, one| {
+pub fn operations() -> Vec<ApiOperation> {
+    let of = |kinds: TokenKinds, all, one| {
         [
-            Operation::new(Method::GET, all, Access::User, "List the user's live tokens", move |call| {
-                list(call, kinds)
-            })
+            ApiOperation::new(
+                Method::GET,
+                all,
+                ApiAccess::User,
+                "List the user's live tokens",
+                move |call| list(call, kinds),
+            )
             .gives::<Vec<UserToken>>()
             .with_query(PAGING_AND_REVEAL),
-            Operation::new(Method::GET, one, Access::User, "Read a token", move |call| read(call, kinds))
-                .gives::<UserToken>(),
-            Operation::new(Method::DELETE, one, Access::User, "Revoke a token", move |call| {
+            ApiOperation::new(Method::GET, one, ApiAccess::User, "Read a token", move |call| {
+                read(call, kinds)
+            })
+            .gives::<UserToken>(),
+            ApiOperation::new(Method::DELETE, one, ApiAccess::User, "Revoke a token", move |call| {
                 delete(call, kinds)
             }),
         ]
@@ -58,7 +64,7 @@ struct UserToken {
     id: i64,
     /// Absent from a refresh token.
     #[serde(flatten)]
-    companions: Option<Companions>,
+    companions: Option<RelatedTokenIds>,
     /// `id-token` marks an ID token.
     scopes: Vec<String>,
     client_id: String,
@@ -68,14 +74,18 @@ struct UserToken {
 
 #[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
-struct Companions {
+struct RelatedTokenIds {
     id_token_id: Option<i64>,
     refresh_token_id: Option<i64>,
 }
 
 /// The token's value, if the viewer may see it. The caller stores the audit event.
-fn value_for(viewer: &Viewer, held: &Held, token: &HeldToken) -> Result<Option<String>, AdminError> {
-    let Viewer { engine, principal, .. } = viewer;
+fn visible_value(
+    viewer: &ListContext,
+    held: &ActiveGrant,
+    token: &LiveToken,
+) -> Result<Option<String>, AdminError> {
+    let ListContext { engine, principal, .. } = viewer;
     // Otherwise one application that may manage an account could act as every other.
     let is_own = principal.client.as_ref().is_none_or(|(id, _)| *id == held.client.binding.id);
     let would_make_admin = token.claims.has_scope(ADMIN_SCOPE) && !principal.is_admin;
@@ -87,8 +97,8 @@ fn value_for(viewer: &Viewer, held: &Held, token: &HeldToken) -> Result<Option<S
     }
 }
 
-fn show(held: &Held, token: &HeldToken, value: Option<String>) -> UserToken {
-    let companion = |fits: &dyn Fn(&HeldToken) -> bool| {
+fn show(held: &ActiveGrant, token: &LiveToken, value: Option<String>) -> UserToken {
+    let companion = |fits: &dyn Fn(&LiveToken) -> bool| {
         held.tokens
             .iter()
             .find(|other| token.kind == TokenKind::Access && fits(other))
@@ -98,21 +108,25 @@ fn show(held: &Held, token: &HeldToken, value: Option<String>) -> UserToken {
     UserToken {
         value,
         id: token.id.0,
-        companions: (token.kind != TokenKind::Refresh).then(|| Companions {
+        companions: (token.kind != TokenKind::Refresh).then(|| RelatedTokenIds {
             id_token_id: companion(&|other| other.kind == TokenKind::Id && other.batch == token.batch),
             refresh_token_id: companion(&|other| other.kind == TokenKind::Refresh),
         }),
         scopes: scopes.split_whitespace().map(str::to_owned).collect(),
         client_id: held.client.client_id.clone(),
         user_id: held.grant.user.iter().map(|user| user.sub.as_str()).collect(),
-        expiration: date(token.claims.exp),
+        expiration: format_date(token.claims.exp),
     }
 }
 
 /// The tokens with these `ids` that the list shows, in order.
-fn select<'h>(holders: &'h [Held], ids: &[i64], paging: &Paging) -> Vec<(&'h Held, &'h HeldToken)> {
+fn select<'h>(
+    holders: &'h [ActiveGrant],
+    ids: &[i64],
+    paging: &Paging,
+) -> Vec<(&'h ActiveGrant, &'h LiveToken)> {
     let mut selected = Vec::new();
-    for held in holders.iter().filter(|held| held.grant.enabled && paging.finds_client(&held.client)) {
+    for held in holders.iter().filter(|held| held.grant.enabled && paging.matches_client(&held.client)) {
         selected
             .extend(held.tokens.iter().filter(|token| ids.contains(&token.id.0)).map(|token| (held, token)));
     }
@@ -121,31 +135,31 @@ fn select<'h>(holders: &'h [Held], ids: &[i64], paging: &Paging) -> Vec<(&'h Hel
 }
 
 /// Stores one event for all the values of a list.
-async fn audit_list(viewer: &Viewer, kinds: Kinds) -> Result<(), AdminError> {
+async fn audit_list(viewer: &ListContext, kinds: TokenKinds) -> Result<(), AdminError> {
     let services = &viewer.engine.services;
     let detail = if kinds == [TokenKind::Refresh] {
         "the list of refresh tokens"
     } else {
         "the list of access tokens"
     };
-    let event = viewer.actor.did(TOKEN_SHOWN, viewer.principal.name(), services.clock.now());
-    Ok(services.store.record(event.detail(detail)).await?)
+    let event = viewer.actor.event(TOKEN_SHOWN, viewer.principal.name(), services.clock.now());
+    Ok(services.store.record_audit_event(event.detail(detail)).await?)
 }
 
-async fn list(call: Call, kinds: Kinds) -> Outcome {
+async fn list(call: ApiCall, kinds: TokenKinds) -> HandlerResult {
     let paging = call.paging()?;
     let reveal = call.flag("reveal")?.unwrap_or(true);
     list::array(call, move |viewer, mut list| async move {
-        let mut pages = Pages::after(Holding::Tokens(kinds), paging.after, paging.limit);
+        let mut pages = IdPages::after(UserItemKind::Tokens(kinds), paging.after, paging.limit);
         let mut is_audited = false;
         while list.count() < paging.limit
             && let Some(ids) = pages.next(&viewer.engine, viewer.user()).await?
         {
-            let holders = holdings::holders_of(&viewer.engine, viewer.user(), &ids).await?;
+            let holders = holdings::grants_of_tokens(&viewer.engine, viewer.user(), &ids).await?;
             let mut selected = select(&holders, &ids, &paging);
             selected.truncate(paging.limit - list.count());
             for (held, token) in selected {
-                let value = if reveal { value_for(&viewer, held, token)? } else { None };
+                let value = if reveal { visible_value(&viewer, held, token)? } else { None };
                 if value.is_some() && !is_audited {
                     audit_list(&viewer, kinds).await?;
                     is_audited = true;
@@ -158,24 +172,27 @@ async fn list(call: Call, kinds: Kinds) -> Outcome {
     .await
 }
 
-async fn read(call: Call, kinds: Kinds) -> Outcome {
+async fn read(call: ApiCall, kinds: TokenKinds) -> HandlerResult {
     let id = TokenId(call.id()?);
-    let held = holdings::holder_of(call.engine(), call.user(), id, kinds).await?;
+    let held = holdings::grant_of_token(call.engine(), call.user(), id, kinds).await?;
     let token = held.tokens.iter().find(|token| token.id == id).ok_or(AdminError::NotFound("token"))?;
-    let viewer = call.into_viewer();
-    let value = value_for(&viewer, &held, token)?;
+    let viewer = call.into_list_context();
+    let value = visible_value(&viewer, &held, token)?;
     if value.is_some() {
-        let event = held.event(&viewer.engine, &viewer.actor, TOKEN_SHOWN);
-        viewer.engine.services.store.record(event).await?;
+        let event = held.audit_event(&viewer.engine, &viewer.actor, TOKEN_SHOWN);
+        viewer.engine.services.store.record_audit_event(event).await?;
     }
     Ok(reply::json(&show(&held, token, value)))
 }
 
-async fn delete(call: Call, kinds: Kinds) -> Outcome {
+async fn delete(call: ApiCall, kinds: TokenKinds) -> HandlerResult {
     let id = TokenId(call.id()?);
-    let held = holdings::holder_of(call.engine(), call.user(), id, kinds).await?;
-    let store =
-        call.engine().services.store.recording([held.event(call.engine(), &call.actor(), "token.revoke")]);
+    let held = holdings::grant_of_token(call.engine(), call.user(), id, kinds).await?;
+    let store = call.engine().services.store.with_audit_events([held.audit_event(
+        call.engine(),
+        &call.actor(),
+        "token.revoke",
+    )]);
     let revoked = if kinds == [TokenKind::Refresh] {
         store.revoke_grant(held.grant.id).await
     } else {
