@@ -31,6 +31,10 @@ mod registry;
 
 mod plugin;
 
+mod keyring;
+
+mod store;
+
 mod config;
 
 mod pages;
@@ -39,10 +43,10 @@ mod policy;
 
 mod fetch;
 
-mod keys;
-
-mod store;
+mod crypto;
 
 mod telemetry;
+
+mod system;
 
 mod model;

@@ -1,26 +1,21 @@
 //! The operations behind the management APIs, dynamic registration and the commands that share their work.
 
-pub mod applications;
-pub mod as_config;
-mod audit;
-mod check;
 pub mod clients;
-pub mod disclosure;
-pub mod documents;
-pub mod holdings;
+pub mod config_export;
+pub mod emergency_stop;
 pub mod inventory;
-pub mod keys;
-pub mod registration;
 pub mod scopes;
+pub mod signing_keys;
 pub mod status;
-pub mod stops;
 pub mod transfer;
 pub mod users;
 mod write;
 
 pub use write::{RegistryEdit, delete, save, write};
 
-use crate::{fetch::FetchError, keys::CryptoError, model::ObjectKind, policy::BanReason, store::StoreError};
+use crate::{
+    crypto::CryptoError, fetch::FetchError, model::ObjectKind, policy::BanReason, store::StoreError,
+};
 
 #[derive(Debug, thiserror::Error)]
 pub enum AdminError {

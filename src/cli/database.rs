@@ -7,7 +7,7 @@ use secrecy::{ExposeSecret, SecretString};
 use super::output::CliError;
 use crate::{
     config::{InputFiles, Secret, SecretValue, ServerSettings},
-    keys::{MasterKey, Vault},
+    crypto::{MasterKey, Vault},
     oauth::Services,
     policy::Violation,
     store::{DatabaseLocation, Store, StoreError},

@@ -1,34 +1,16 @@
 //! The commands. Results go to standard output and logs to standard error.
 
-mod apply;
 mod arguments;
-mod backup;
-mod check;
-mod completions;
+mod commands;
 mod database;
-mod emergency;
-mod github;
-mod init;
-mod junit;
-mod keys;
-mod listing;
 mod output;
-mod plan;
-mod plan_report;
-mod plugin;
-mod schema;
-mod secret;
-mod serve;
-mod shell;
-mod test;
-mod transfer;
 
 use std::{process::ExitCode, time::Duration};
 
 use clap::{Parser, Subcommand};
-use output::{CliError, OutputFormat};
 
 use crate::model::ObjectKind;
+use output::{CliError, OutputFormat};
 
 /// An OAuth 2.0 and OpenID Connect server that is configured as code and extended by plugins.
 #[derive(Parser)]
@@ -41,43 +23,43 @@ struct Cli {
 #[derive(Subcommand)]
 enum CliCommand {
     /// Migrate the database, apply the config, serve, and reload when the files change
-    Serve(serve::ServeArguments),
+    Serve(commands::serve::ServeArguments),
     /// Write a starter config
-    Init(init::InitArguments),
+    Init(commands::config::init::InitArguments),
     /// Report every error in the config, without a database or secrets
-    Check(check::CheckArguments),
+    Check(commands::config::check::CheckArguments),
     /// Run the config's tests on the real engine, without a server, a database or secrets
-    Test(test::TestArguments),
+    Test(commands::config::test::TestArguments),
     /// Show what applying the config would change; writes nothing
-    Plan(plan::PlanArguments),
+    Plan(commands::config::plan::PlanArguments),
     /// Apply the config to the database once
-    Apply(apply::ApplyArguments),
+    Apply(commands::config::apply::ApplyArguments),
     /// Print the database as one JSON document, which holds secrets
-    Export(transfer::ExportArguments),
+    Export(commands::operations::transfer::ExportArguments),
     /// Add an export of Grantry or of MITREid Connect to the database
-    Import(transfer::ImportArguments),
+    Import(commands::operations::transfer::ImportArguments),
     /// Copy the SQLite database as of one moment, also while a server runs
-    Backup(backup::BackupArguments),
+    Backup(commands::operations::backup::BackupArguments),
     /// Check a backup, and put it where the SQLite database belongs
-    Restore(backup::BackupArguments),
+    Restore(commands::operations::backup::BackupArguments),
     /// List, rotate and revoke signing keys
     #[command(subcommand)]
-    Keys(keys::KeysCommand),
+    Keys(commands::operations::keys::KeysCommand),
     /// Show a generated secret, or hash one
     #[command(subcommand)]
-    Secret(secret::SecretCommand),
+    Secret(commands::operations::secret::SecretCommand),
     /// List clients, or stop one at once
     #[command(subcommand)]
-    Clients(emergency::StopCommand),
+    Clients(commands::operations::emergency::StopCommand),
     /// List users, or stop one at once
     #[command(subcommand)]
-    Users(emergency::UsersCommand),
+    Users(commands::operations::emergency::UsersCommand),
     /// Revoke tokens
     #[command(subcommand)]
-    Tokens(emergency::TokensCommand),
+    Tokens(commands::operations::emergency::TokensCommand),
     /// Write, inspect and test plugins
     #[command(subcommand)]
-    Plugin(plugin::PluginCommand),
+    Plugin(commands::plugin::PluginCommand),
     /// Print the config's JSON Schema
     Schema,
     /// Print the script that completes these commands in a shell
@@ -89,24 +71,24 @@ type CommandResult = Result<ExitCode, CliError>;
 impl CliCommand {
     async fn run(self) -> CommandResult {
         match self {
-            Self::Serve(arguments) => serve::run(arguments).await,
-            Self::Init(arguments) => init::run(&arguments),
-            Self::Check(arguments) => check::run(arguments).await,
-            Self::Test(arguments) => test::run(arguments).await,
-            Self::Plan(arguments) => plan::run(arguments).await,
-            Self::Apply(arguments) => apply::run(arguments).await,
-            Self::Export(arguments) => transfer::export(arguments).await,
-            Self::Import(arguments) => transfer::import(arguments).await,
-            Self::Backup(arguments) => backup::backup(arguments).await,
-            Self::Restore(arguments) => backup::restore(arguments).await,
+            Self::Serve(arguments) => commands::serve::run(arguments).await,
+            Self::Init(arguments) => commands::config::init::run(&arguments),
+            Self::Check(arguments) => commands::config::check::run(arguments).await,
+            Self::Test(arguments) => commands::config::test::run(arguments).await,
+            Self::Plan(arguments) => commands::config::plan::run(arguments).await,
+            Self::Apply(arguments) => commands::config::apply::run(arguments).await,
+            Self::Export(arguments) => commands::operations::transfer::export(arguments).await,
+            Self::Import(arguments) => commands::operations::transfer::import(arguments).await,
+            Self::Backup(arguments) => commands::operations::backup::backup(arguments).await,
+            Self::Restore(arguments) => commands::operations::backup::restore(arguments).await,
             Self::Keys(command) => command.run().await,
-            Self::Secret(command) => secret::run(command).await,
+            Self::Secret(command) => commands::operations::secret::run(command).await,
             Self::Clients(command) => command.run(ObjectKind::Client).await,
             Self::Users(command) => command.run().await,
             Self::Tokens(command) => command.run().await,
             Self::Plugin(command) => command.run().await,
-            Self::Schema => schema::run(),
-            Self::Completions { shell } => completions::run(shell),
+            Self::Schema => commands::config::schema::run(),
+            Self::Completions { shell } => commands::completions::run(shell),
         }
     }
 
@@ -114,9 +96,9 @@ impl CliCommand {
         match self {
             Self::Check(arguments) => arguments.failure_format(),
             Self::Test(arguments) => arguments.failure_format(),
-            Self::Plan(plan::PlanArguments { format, .. })
-            | Self::Apply(apply::ApplyArguments { format, .. }) => (*format).into(),
-            Self::Import(transfer::ImportArguments { report, .. }) => report.format,
+            Self::Plan(commands::config::plan::PlanArguments { format, .. })
+            | Self::Apply(commands::config::apply::ApplyArguments { format, .. }) => (*format).into(),
+            Self::Import(commands::operations::transfer::ImportArguments { report, .. }) => report.format,
             Self::Backup(arguments) | Self::Restore(arguments) => arguments.report.format,
             Self::Keys(command) => command.common().report.format,
             Self::Clients(command) => command.format(),

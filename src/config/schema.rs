@@ -8,8 +8,8 @@ use schemars::{
 use serde_json::{Value, json};
 
 use super::{
-    ClientEntry, PluginEntry, ProviderEntry, ServerSettings, TestEntry, UserEntry, entries::Adoption,
-    rules::RuleEntry,
+    ClientEntry, PluginEntry, ProviderEntry, ServerSettings, TestEntry, UserEntry,
+    entries::{client::Adoption, rule::RuleEntry},
 };
 use crate::model::{Api, Blacklist, JsonObject, Scope, Whitelist};
 

@@ -8,14 +8,17 @@ use std::{
 
 use super::{
     ClientEntry, Diagnostic, Diagnostics, FileLine, InputFiles, Limits, Located, PluginEntry, ProviderEntry,
-    ServerFlags, ServerSettings, SkippedFile, SourceLocation, TestEntry, UserEntry, check,
-    discover::{self, DiscoveredFile},
-    overrides, rules,
-    skipped::Manifest,
-    source::{FileReadError, SourceFile},
-    sources::{FileContents, ParsedFiles},
+    ServerFlags, ServerSettings, SkippedFile, SourceLocation, TestEntry, UserEntry, checks,
+    entries::rule,
+    load::{
+        discover::{self, DiscoveredFile},
+        parse::{FileContents, ParsedFiles},
+        skipped::Manifest,
+        source_file::{FileReadError, SourceFile},
+        vars::Vars,
+    },
+    settings::overrides,
     syntax::{Node, decode},
-    vars::Vars,
 };
 use crate::{
     model::{Api, Blacklist, Rule, Scope, Whitelist, WordSet},
@@ -91,8 +94,8 @@ impl ConfigTree {
         let mut tree = if same { tree } else { Self::read(request, wanted).0 };
         tree.give_default_scopes();
         tree.load_theme();
-        rules::enforce(&mut tree);
-        let findings = check::check(&tree);
+        rule::enforce(&mut tree);
+        let findings = checks::check(&tree);
         tree.diagnostics.extend(findings);
         tree
     }

@@ -5,7 +5,7 @@ use std::error::Error;
 use reqwest::{RequestBuilder, StatusCode, header};
 use serde_json::Value;
 
-use super::{FetchError, FetchLimits, fence::PrivateAddressError};
+use super::{FetchError, FetchLimits, address_filter::PrivateAddressError};
 use crate::{model::Period, telemetry::Span};
 
 pub struct FetchResponse {

@@ -1,24 +1,24 @@
 //! Outbound HTTP. Every request has a deadline and a size cap, and follows no redirect.
 
-mod access;
+mod address_filter;
 mod exchange;
-mod fence;
-mod key_cache;
+mod jwks_cache;
 mod provider;
+mod request;
 mod roots;
 
 use std::sync::{Mutex, OnceLock};
 
-pub use access::FetchOptions;
+pub use address_filter::AddressFilter;
 pub use exchange::FetchResponse;
-use exchange::connection_error;
-pub use fence::AddressFilter;
-pub use key_cache::{JwksLocation, JwksSource};
+pub use jwks_cache::{JwksLocation, JwksSource};
 pub use provider::ProviderFetcher;
+pub use request::FetchOptions;
 use reqwest::{Client, ClientBuilder, redirect::Policy};
 pub use roots::parse_roots;
 
 use crate::model::{ByteSize, Period};
+use exchange::connection_error;
 
 const CACHE_LIFETIME: Period = Period::from_secs(600);
 pub const JSON: &str = "application/json";
@@ -56,7 +56,7 @@ pub struct Fetcher {
     client: OnceLock<Result<Client, String>>,
     filtered: Mutex<Option<(AddressFilter, Client)>>,
     providers: provider::ProviderCache,
-    keys: key_cache::JwksCache,
+    keys: jwks_cache::JwksCache,
 }
 
 impl Fetcher {

@@ -8,7 +8,7 @@ use rustls::{
 };
 
 use super::client_builder;
-use crate::{keys::sha256, model::TrustedRoots};
+use crate::{crypto::sha256, model::TrustedRoots};
 
 /// Every certificate in this PEM text, and nothing else of it. The error goes on from the name of its file.
 pub fn parse_roots(pem: &str) -> Result<TrustedRoots, &'static str> {

@@ -11,11 +11,12 @@ use crate::{
     },
     config::{ConfigTree, LoadOptions, ServerFlags},
     plugin::{
-        SecretMask,
-        message::PluginDescription,
-        parse_reply,
-        service::ServiceRequest,
-        verdict::{ClaimsVerdict, GrantVerdict},
+        SecretMask, parse_reply,
+        protocol::{
+            message::PluginDescription,
+            service::ServiceRequest,
+            verdict::{ClaimsVerdict, GrantVerdict},
+        },
     },
     reconcile::LiveEngine,
     scenario::Sandbox,

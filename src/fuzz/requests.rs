@@ -2,10 +2,9 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 use url::Url;
 
 use crate::{
-    keys::Jws,
-    model::Origin,
-    model::is_loopback,
-    oauth::{Parameters, Refusal, basic, loggable},
+    crypto::Jws,
+    model::{Origin, is_loopback},
+    oauth::{Parameters, Refusal, client_auth::basic, loggable},
     policy::{BlacklistIndex, BlacklistPattern, redirect_matches},
 };
 

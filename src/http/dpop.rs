@@ -4,7 +4,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, header};
 
 use crate::{
     model::VerificationAlgorithm,
-    oauth::{Engine, basic::strip_scheme, dpop},
+    oauth::{Engine, client_auth::basic::strip_scheme, tokens::dpop},
 };
 
 pub const PROOF_HEADER: HeaderName = HeaderName::from_static("dpop");

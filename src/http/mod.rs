@@ -2,21 +2,13 @@
 
 mod api;
 mod browser;
+mod compat;
 mod cors;
-mod dispatch;
 mod dpop;
-mod listener;
-mod load;
-mod log_ration;
-mod metrics;
-mod observe;
-mod paths;
-mod probes;
 mod protocol;
-mod proxy;
-mod refusal_log;
 mod reply;
 mod request;
 mod route;
+mod server;
 
-pub use listener::{Listeners, Tls, serve};
+pub use server::listener::{Listeners, Tls, serve};

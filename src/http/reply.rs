@@ -6,7 +6,7 @@ use serde_json::Value;
 use warp::reply::{Reply, Response};
 
 use crate::{
-    keys::CryptoError,
+    crypto::CryptoError,
     oauth::{ErrorCode, Refusal},
     store::StoreError,
 };

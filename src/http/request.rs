@@ -17,13 +17,13 @@ use warp::{Filter, Rejection};
 
 use super::{
     dpop,
-    load::{Load, LoadPermit, overloaded},
     reply::HttpError,
+    server::load::{Load, LoadPermit, overloaded},
 };
 use crate::{
-    admin::documents,
+    admin::clients::metadata_documents,
     model::{ByteSize, Period},
-    oauth::{Caller, ClientRequest, Engine, Parameters, Refusal, basic, claimed_client_id},
+    oauth::{Caller, ClientRequest, Engine, Parameters, Refusal, claimed_client_id, client_auth::basic},
     reconcile::LiveEngine,
 };
 
@@ -129,7 +129,7 @@ impl Request {
 
     /// If the client's id is the URL of its metadata, the engine is then one that has what is published there.
     pub async fn refresh_client_document(&mut self, parameters: &Parameters) -> Result<(), Refusal> {
-        if documents::refresh(self.live(), self.engine(), self.caller(), parameters).await? {
+        if metadata_documents::refresh(self.live(), self.engine(), self.caller(), parameters).await? {
             self.engine = self.context.live.engine();
         }
         Ok(())

@@ -1,28 +1,20 @@
 //! Who the user is: providers, passwords and login sessions.
 
-mod assertion;
-mod header;
-mod known_browser;
-mod lookup;
-mod missing_claims;
-mod password;
-mod password_binding;
-mod plugin;
-mod session;
-mod throttle;
+mod login;
+mod sessions;
 pub mod upstream;
-mod user;
+mod users;
 
-pub use assertion::assertion_from_id;
-pub use password_binding::{bind_to_password, password_has_changed};
-pub use session::Login;
-pub use throttle::{PasswordAttempt, network_of};
-pub use user::{User, account_user, email_of_account};
+pub use login::throttle::{PasswordAttempt, network_of};
+pub use sessions::Login;
+pub use sessions::password_binding::{bind_to_password, password_has_changed};
+pub use users::assertion::assertion_from_id;
+pub use users::user::{User, account_user, email_of_account};
 
 use crate::{
     config::ServerSettings,
+    crypto::{CryptoError, Vault},
     fetch::Fetcher,
-    keys::{CryptoError, Vault},
     model::{Origin, Timestamp},
     registry::Registry,
     store::{Store, StoreError},

@@ -1,10 +1,10 @@
 //! Work that goes on in the background.
 
+mod backchannel_logout;
 mod clock;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 #[expect(unsafe_code, reason = "calls of the C library")]
 mod heap;
-mod logouts;
 mod sweep;
 
 use std::{
@@ -17,7 +17,7 @@ use tokio::{task::JoinSet, time::sleep};
 use crate::{
     admin::{
         inventory::{self, ExpiringSecret},
-        keys,
+        signing_keys,
     },
     model::Period,
     oauth::Services,
@@ -35,7 +35,7 @@ const WARN_EVERY: Period = Period::from_secs(86_400);
 pub fn start(live: &Arc<LiveEngine>) -> JoinSet<()> {
     let mut jobs = JoinSet::new();
     jobs.spawn(follow_database(live.clone()));
-    jobs.spawn(logouts::deliver(live.clone()));
+    jobs.spawn(backchannel_logout::deliver(live.clone()));
     jobs.spawn(beat(live.clone()));
     jobs.spawn(warn_of_expiry(live.clone()));
     jobs.spawn(write_uses(live.engine().services.clone()));
@@ -126,9 +126,9 @@ async fn keep_key_schedule(live: Arc<LiveEngine>) {
         let engine = live.engine();
         needs.take_if(|_| !measured.ptr_eq(&Arc::downgrade(&engine)));
         measured = Arc::downgrade(&engine);
-        let outcome = keys::run_schedule(
+        let outcome = signing_keys::run_schedule(
             &engine,
-            needs.get_or_insert_with(|| keys::KeyRequirements::for_engine(&engine)),
+            needs.get_or_insert_with(|| signing_keys::KeyRequirements::for_engine(&engine)),
             &by,
         )
         .await;

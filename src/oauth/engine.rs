@@ -1,26 +1,26 @@
-mod catch_up;
-
 use std::{collections::BTreeMap, sync::Arc};
 
-use catch_up::CatchUp;
 use tokio::sync::OnceCell;
 
 use super::{
-    formats::{self, TokenFormat},
+    catch_up::CatchUp,
+    client_auth::rate_limit::RateLimits,
     grants::{self, GrantHandler},
-    rate_limit::RateLimits,
+    tokens::formats::{self, TokenFormat},
 };
 use crate::{
     config::ServerSettings,
+    crypto::{MasterKey, SigningKey, Vault},
     fetch::Fetcher,
     identity::UserDirectory,
-    keys::{KeySet, MasterKey, PairwiseKey, SigningKey, Vault},
-    model::{Clock, Digest, Issuer, ObjectKind, PluginCapabilities, Timestamp, grant_type},
+    keyring::{KeySet, PairwiseKey},
+    model::{Digest, Issuer, ObjectKind, PluginCapabilities, Timestamp, grant_type},
     pages::Theme,
     plugin::Plugins,
     policy::Catalog,
     registry::{CredentialVerifier, RegisteredClient, Registry},
     store::Store,
+    system::Clock,
 };
 
 /// What lasts as long as the process.

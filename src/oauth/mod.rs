@@ -1,63 +1,38 @@
 //! The protocol, free of HTTP types.
 
-mod assertion;
-mod audience;
-mod authenticate;
 pub mod authorize;
-pub mod backchannel;
-pub mod basic;
-pub mod bearer;
-mod client_keys;
-pub mod device;
+mod catch_up;
+mod claims;
+pub mod client_auth;
 mod dialect;
-pub mod discovery;
-pub mod dpop;
+pub mod endpoints;
 mod engine;
-mod formats;
-pub mod gateway;
 mod grants;
-mod hooks;
-mod host;
-mod id_token;
-pub mod inspect;
-pub mod introspect;
-mod issue;
-mod known;
-mod lineage;
 mod loggable;
-pub mod logout;
 mod parameters;
-mod people;
-mod pkce;
+mod plugin_host;
 mod quota;
-mod rate_limit;
 mod refusal;
-pub mod revoke;
-mod scopes;
-mod subjects;
-pub mod token;
-mod token_size;
-pub mod userinfo;
-mod validate;
+pub mod tokens;
 
 use std::net::IpAddr;
 
-pub use assertion::JWT_BEARER;
-pub use authenticate::claimed_client_id;
+pub use claims::scopes::split as split_scopes;
+pub use claims::user_access::user_by_basic;
+pub use client_auth::assertion::JWT_BEARER;
+pub use client_auth::claimed_client_id;
 pub use dialect::Dialect;
 pub use engine::{Engine, Services, Setup};
-pub use host::PluginHost;
-pub use lineage::ancestors_are_valid;
-use loggable::loggable_uri;
 pub use loggable::{loggable, looks_random};
 pub use parameters::Parameters;
-pub use people::user_by_basic;
+pub use plugin_host::PluginHost;
 pub use quota::Quota;
 pub use refusal::{ErrorCode, Refusal, USER_DENIED};
-pub use scopes::split as split_scopes;
-pub use validate::{TokenUse, refresh_expiry, scopes_under_plan, validate};
+pub use tokens::lineage::ancestors_are_valid;
+pub use tokens::validate::{TokenUse, refresh_expiry, scopes_under_plan, validate};
 
 use crate::telemetry::Actor;
+use loggable::loggable_uri;
 
 /// Who is asking, as far as the connection tells.
 pub struct Caller {

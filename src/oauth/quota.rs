@@ -7,8 +7,8 @@ use serde_json::{Value, json};
 
 use super::{Caller, Engine, ErrorCode, Refusal};
 use crate::{
+    crypto::Purpose,
     identity::network_of,
-    keys::Purpose,
     model::{Digest, Origin, Period},
     registry::RegisteredClient,
 };

@@ -1,8 +1,8 @@
 use std::ops::Deref;
 
 use crate::{
+    crypto::CryptoError,
     identity::LoginError,
-    keys::CryptoError,
     model::{JsonObject, Origin},
     plugin::PluginCallError,
     store::StoreError,

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use include_dir::{Dir, File, include_dir};
 
-use crate::keys::sha256;
+use crate::crypto::sha256;
 
 static FILES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/src/pages/console");
 

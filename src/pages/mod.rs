@@ -15,7 +15,6 @@ use minijinja::{
 };
 
 pub use color::Color;
-use messages::Translations;
 pub use messages::language_fallbacks;
 pub use page::{
     ConsentPage, ConsolePage, DevicePage, LoginPage, LogoutPage, MessagePage, Page, PageForm, PageLink,
@@ -23,9 +22,10 @@ pub use page::{
 };
 
 use crate::{
-    keys::sha256,
+    crypto::sha256,
     policy::{Violation, suggest_one_of},
 };
+use messages::Translations;
 
 const STYLE: &str = include_str!("style.css");
 const SUBMIT_SCRIPT: &str = "document.forms[0].submit()";

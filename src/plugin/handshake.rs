@@ -10,8 +10,10 @@ use serde_json::Value;
 use super::{
     PluginCallError,
     host::{HostChannel, PluginLogger},
-    message::{ConfigureResult, PluginDescription},
-    reply,
+    protocol::{
+        message::{ConfigureResult, PluginDescription},
+        reply,
+    },
 };
 use crate::{
     config::PluginEntry,

@@ -9,7 +9,7 @@ use tokio::sync::{mpsc, oneshot};
 use super::{
     Plugin, RpcError,
     mask::SecretMask,
-    service::{self, LogParams, ServiceRequest},
+    protocol::service::{self, LogParams, ServiceRequest},
 };
 
 /// The services that a plugin may call while it handles a message.

@@ -19,11 +19,12 @@ use super::{
     HostServices, PluginCallError,
     handshake::{Handshake, HandshakeResult},
     host::HostChannel,
-    in_process::InProcessLibrary,
-    message::PluginDescription,
-    process::WorkerPool,
+    protocol::{
+        message::PluginDescription,
+        reply::{self, MAX_QUEUED_CALLS},
+    },
     public_keys::PublicKeyCache,
-    reply::{self, MAX_QUEUED_CALLS},
+    transport::{library::in_process::InProcessLibrary, process::WorkerPool},
 };
 use crate::{
     config::{PluginEntry, SourceLocation},

@@ -8,7 +8,7 @@ use std::{
 use serde_json::Value;
 use tokio::sync::Mutex;
 
-use super::{HostServices, Plugin, PluginCallError, message::PublicKeysParams};
+use super::{HostServices, Plugin, PluginCallError, protocol::message::PublicKeysParams};
 
 const CACHE_LIFETIME: Duration = Duration::from_secs(1);
 

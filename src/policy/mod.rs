@@ -4,11 +4,7 @@ mod api;
 mod ban;
 mod blacklist;
 mod client;
-mod client_keys;
-mod client_profile;
-mod lapse;
 mod provider;
-mod redirect;
 mod rule;
 mod scope;
 mod suggest;
@@ -23,11 +19,13 @@ use std::{
 pub use api::check_api;
 pub use ban::{BanPolicy, BanReason};
 pub use blacklist::{BlacklistIndex, BlacklistPattern};
+pub use client::invalidation::{Invalidation, has_new_redirect_destinations};
+pub use client::profile::{check_attributes, check_free_form};
+pub use client::redirect::{
+    OUT_OF_BAND, redirect_destination, redirect_destinations, redirect_matches, web_origin,
+};
 pub use client::{check_client, check_lifetime, check_scope_names, check_token_format};
-pub use client_profile::{check_attributes, check_free_form};
-pub use lapse::{Invalidation, has_new_redirect_destinations};
 pub use provider::check_provider;
-pub use redirect::{OUT_OF_BAND, redirect_destination, redirect_destinations, redirect_matches, web_origin};
 pub use rule::{CompiledRule, RuleSet, RuleViolation};
 pub use scope::check_scope;
 pub use suggest::{closest_match, suggest_one_of};

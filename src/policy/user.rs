@@ -1,4 +1,4 @@
-use super::{Violation, check_identity_name, check_name, client_profile::check_free_form};
+use super::{Violation, check_identity_name, check_name, client::profile::check_free_form};
 use crate::model::{GROUPS_CLAIM, LocalUser, NameSet, is_login_claim};
 
 pub fn check_user(user: &LocalUser) -> Vec<Violation> {

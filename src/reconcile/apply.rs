@@ -5,18 +5,21 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::{
-    DesiredState, Plan, ReconcileError, SettingsUpdate, WrittenSettings, review,
-    server_secrets::{initial_tokens, metrics_token, supplied_keys},
+    DesiredState, Plan, ReconcileError, SettingsUpdate, WrittenSettings,
+    desired::server_secrets::{initial_tokens, metrics_token, supplied_keys},
+    review,
 };
 use crate::{
     config::{self, ConfigTree, ServerSettings},
-    keys::{Vault, rotation},
-    model::{Issuer, SigningAlgorithm, at_low_priority},
+    crypto::Vault,
+    keyring::rotation,
+    model::{Issuer, SigningAlgorithm},
     oauth::{Services, Setup},
     pages::{Branding, Theme},
     plugin::{PluginLoadContext, Plugins},
     registry::CredentialVerifier,
     store::{ChangeSet, Provenance, RegistryChanges, StoreError},
+    system::at_low_priority,
     telemetry::{Actor, AuditEvent},
 };
 

@@ -9,9 +9,10 @@ use arc_swap::{ArcSwap, ArcSwapOption};
 use serde::Serialize;
 use tokio::sync::{Mutex, MutexGuard};
 
-use super::presence::Heartbeat;
+use super::replicas::heartbeat::Heartbeat;
 use crate::{
-    keys::{CryptoError, KeySet},
+    crypto::CryptoError,
+    keyring::KeySet,
     model::{ConfigState, Revision},
     oauth::{Engine, Services, Setup},
     registry::Registry,

@@ -1,40 +1,28 @@
 //! From files to the database, and from the database to the engine that serves.
 
 mod apply;
-mod conflicts;
-mod credentials;
 mod desired;
-mod file_events;
 mod live;
-mod open_files;
 mod plan;
-mod presence;
 mod reload;
+mod replicas;
 pub mod review;
-mod secret_masks;
-mod secrets;
-mod served_settings;
-mod server_secrets;
 mod settings_history;
-mod stillness;
-mod turn;
-mod watch;
-mod written_settings;
 
 pub use apply::{CandidateConfig, MAX_COMMIT_ATTEMPTS, RemovalPolicy};
 pub use desired::DesiredState;
+pub use desired::server_secrets::supplied_keys;
+pub use desired::written_settings::WrittenSettings;
 pub use live::{ConfigStatus, LiveEngine};
 pub use plan::{Plan, PlanAction};
+pub use reload::debounce::load_when_settled;
+pub use reload::watch::watch;
 pub use reload::{Reloader, StartupOptions};
-pub use server_secrets::supplied_keys;
 pub use settings_history::{SettingsUpdate, ensure_server_not_removed};
-pub use stillness::load_when_settled;
-pub use watch::watch;
-pub use written_settings::WrittenSettings;
 
 use crate::{
     config::{Diagnostic, Diagnostics},
-    keys::CryptoError,
+    crypto::CryptoError,
     store::StoreError,
 };
 

@@ -3,9 +3,9 @@ use std::sync::OnceLock;
 use tokio::sync::Mutex;
 
 use crate::{
-    keys::{
+    crypto::{
         CryptoError, Purpose, Vault, constant_time_eq,
-        slow_hash::{BoundedWaitQueue, HashPermit},
+        hashing::slow_hash::{BoundedWaitQueue, HashPermit},
     },
     model::{Credential, CredentialKind, Digest},
 };

@@ -3,22 +3,18 @@
 mod client;
 mod credentials;
 mod index;
-mod logins;
-mod people;
+mod login_index;
+mod multiset;
 mod records;
-mod tally;
+mod users;
 
 use std::{collections::BTreeMap, sync::Arc};
 
 pub use client::RegisteredClient;
 pub use credentials::CredentialVerifier;
-use index::RecordIndex;
-use logins::LoginIndex;
-pub use logins::verified_email;
-pub use people::{RegisteredProvider, RegisteredUser};
-use records::Records;
-use tally::Multiset;
+pub use login_index::verified_email;
 use url::Url;
+pub use users::{RegisteredProvider, RegisteredUser};
 
 use crate::{
     model::{
@@ -28,6 +24,10 @@ use crate::{
     policy::{BanPolicy, BanReason},
     store::{Generation, RegistryChanges},
 };
+use index::RecordIndex;
+use login_index::LoginIndex;
+use multiset::Multiset;
+use records::Records;
 
 #[derive(Clone, Default)]
 pub struct Registry {

@@ -6,7 +6,7 @@ use tempfile::TempDir;
 
 use crate::{
     config::{ConfigTree, Diagnostic, ServerSettings},
-    keys::Vault,
+    crypto::Vault,
     model::random,
     oauth::{Engine, Services},
     plugin::Plugins,

@@ -1,67 +1,36 @@
 //! The database: SQLite or PostgreSQL, behind operations named for their intent.
 
-mod accounts;
-mod activity;
-mod approvals;
-mod audit;
-mod backup;
-mod census;
-mod client_uses;
-mod clock;
-mod connect;
-mod entity;
-mod export;
-mod grants;
-mod history;
-mod holdings;
-mod import;
-mod keys;
-mod link;
-mod logouts;
-mod lookups;
+mod db;
+mod declared;
 mod migration;
-mod postgres_pooler;
-mod postgres_session;
-mod postgres_url;
-mod refusals;
-mod registry;
-mod replicas;
-mod search;
-mod sessions;
-mod settings_history;
-mod sqlite_file;
-mod stops;
-mod sweep;
+mod operations;
 mod tokens;
-mod tombstones;
-mod transient;
-mod uses;
-mod watchdog;
-mod writer;
+mod transfer;
+mod users;
 
 use sea_orm::DbErr;
 
-pub use accounts::{Account, AccountUpsert};
-pub use activity::ActivityInterval;
-pub use approvals::{APPROVAL_LIFETIME, Approval, ApprovalId};
-pub use census::TokenFilter;
-pub use client_uses::ClientUses;
-pub use connect::DatabaseLocation;
-pub use export::ExportSnapshot;
-pub use grants::{GrantId, IssueOutcome, StoredGrant, TargetGrant, TokenToConsume};
-pub use history::Generation;
-pub use holdings::{LiveToken, UserItemKind};
-pub use import::{ImportTransaction, ImportedToken};
-pub use keys::SealedSigningKey;
-pub use logouts::{BackchannelLogout, DueLogout};
-pub use refusals::RefusalReport;
-pub use registry::{ChangeSet, RegistryChanges, RegistryWrite};
-pub use replicas::{AppliedRevision, Provenance};
-pub use sessions::{SessionDevice, StoredSession};
-pub use sqlite_file::FolderLock;
-pub use stops::StopTarget;
-pub use tokens::{NewToken, RecordBinding, RevocationStatus, TokenId, TokenUsage};
-pub use tombstones::TOMBSTONE_LIFETIME;
+pub use db::connect::DatabaseLocation;
+pub use db::sqlite_file::FolderLock;
+pub use declared::generations::Generation;
+pub use declared::keys::SealedSigningKey;
+pub use declared::registry::{ChangeSet, RegistryChanges, RegistryWrite};
+pub use declared::tombstones::TOMBSTONE_LIFETIME;
+pub use operations::activity::ActivityInterval;
+pub use operations::client_uses::ClientUses;
+pub use operations::emergency_stop::StopTarget;
+pub use operations::refusals::RefusalReport;
+pub use operations::replicas::{AppliedRevision, Provenance};
+pub use tokens::grants::{GrantId, IssueOutcome, StoredGrant, TargetGrant, TokenToConsume};
+pub use tokens::issued::{NewToken, RecordBinding, RevocationStatus, TokenId, TokenUsage};
+pub use tokens::scan::TokenFilter;
+pub use transfer::export::ExportSnapshot;
+pub use transfer::import::{ImportTransaction, ImportedToken};
+pub use users::accounts::{Account, AccountUpsert};
+pub use users::approvals::{APPROVAL_LIFETIME, Approval, ApprovalId};
+pub use users::listing::{LiveToken, UserItemKind};
+pub use users::logouts::{BackchannelLogout, DueLogout};
+pub use users::sessions::{SessionDevice, StoredSession};
 
 /// Keeps one statement's parameters under both databases' limits.
 const ROWS_PER_STATEMENT: usize = 500;
@@ -69,20 +38,20 @@ const ROWS_PER_STATEMENT: usize = 500;
 /// A handle on the database. Clones share its connections.
 #[derive(Clone)]
 pub struct Store {
-    readers: link::DbConnection,
-    batch_readers: std::sync::Arc<lookups::BatchReaders>,
-    writer: writer::Writer,
+    readers: db::connection::DbConnection,
+    batch_readers: std::sync::Arc<db::batch_reader::BatchReaders>,
+    writer: db::writer::Writer,
     buffers: std::sync::Arc<WriteBuffers>,
-    clock: crate::model::Clock,
+    clock: crate::system::Clock,
 }
 
 /// What waits to be written in the background.
 #[derive(Default)]
 struct WriteBuffers {
-    tokens: uses::TokenUseBuffer,
-    clients: client_uses::ClientUseBuffer,
-    refusals: refusals::RefusalBuffer,
-    activity: activity::ActivityBuffer,
+    tokens: tokens::usage::TokenUseBuffer,
+    clients: operations::client_uses::ClientUseBuffer,
+    refusals: operations::refusals::RefusalBuffer,
+    activity: operations::activity::ActivityBuffer,
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -103,7 +72,7 @@ pub enum StoreError {
 
 impl From<DbErr> for StoreError {
     fn from(error: DbErr) -> Self {
-        if postgres_session::is_read_only_error(&error) {
+        if db::postgres_session::is_read_only_error(&error) {
             return Self::ReadOnly;
         }
         Self::Unavailable(match error {

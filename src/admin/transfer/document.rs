@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::{
-    keys::Sha256,
+    crypto::Sha256,
     model::{
         AccessClaims, CredentialRole, GrantAttribute, GrantTerms, JsonObject, ObjectKind, Origin,
         SigningAlgorithm, Timestamp, TokenKind,

@@ -5,10 +5,13 @@ use std::{collections::HashMap, io::Write};
 use serde::Serialize;
 use serde_json::json;
 
-use super::document::{self as doc, ExportHeader, FORMAT, OBJECT_SECTIONS};
+use super::{
+    document as doc,
+    document::{ExportHeader, FORMAT, OBJECT_SECTIONS},
+};
 use crate::{
     admin::Result,
-    keys::Purpose,
+    crypto::Purpose,
     model::{Credential, CredentialKind, CredentialRole, Epoch, Issuer, ObjectKind, Record, UserBinding},
     oauth::Services,
     registry::Registry,

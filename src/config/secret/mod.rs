@@ -1,5 +1,5 @@
-mod mistakes;
-mod written;
+mod format;
+mod non_secret;
 
 use std::{
     env::VarError,
@@ -10,17 +10,17 @@ use std::{
 
 use secrecy::{ExposeSecret, SecretString};
 
-use self::mistakes::{DECRYPT_FIRST, NonSecret};
 use super::{
     InputFiles, SourceLocation,
-    delegated::Team,
-    source::{FileReadError, SourceFile, read_text},
+    delegation::Team,
+    load::source_file::{FileReadError, SourceFile, read_text},
 };
 use crate::{
-    keys::slow_hash,
+    crypto::hashing::slow_hash,
     model::{ByteSize, Timestamp},
     policy::Violation,
 };
+use non_secret::{DECRYPT_FIRST, NonSecret};
 
 const MAX_FILE_SIZE: ByteSize = ByteSize(1 << 20);
 const OUTSIDE: &str = "the path of this secret, or a link on it, leads out of the delegated folder";

@@ -1,7 +1,7 @@
 //! YAML and TOML are both parsed into one tree of located nodes, so that typing, suggestions and
 //! positions work alike in both, and one bad entry does not hide the errors of the next.
 
-mod decode;
+pub(super) mod decode;
 mod error;
 mod node;
 mod template;

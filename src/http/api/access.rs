@@ -6,7 +6,7 @@ use crate::{
     http::{browser, reply::HttpError, request::Request},
     identity::User,
     model::{ACCOUNT_SCOPE, ADMIN_SCOPE, RecordId},
-    oauth::{ErrorCode, Parameters, Refusal, basic, bearer, user_by_basic},
+    oauth::{ErrorCode, Parameters, Refusal, client_auth::basic, tokens::bearer, user_by_basic},
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]

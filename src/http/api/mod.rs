@@ -1,34 +1,42 @@
 //! The JSON APIs. One table of operations routes them, guards them and describes them.
 
-mod access;
-mod admin;
-mod call;
-mod family;
-mod grants;
-mod list;
-mod management;
-mod openapi;
-mod operation;
+pub(super) mod access;
+pub(super) mod account;
+pub(super) mod call;
+mod errors;
+pub(super) mod inspector;
+pub(super) mod list;
+pub(super) mod openapi;
+pub(super) mod operation;
 mod registration;
+pub(super) mod status;
+pub(super) mod stops;
 
 use std::sync::LazyLock;
 
 use http::Method;
 use warp::{Filter, path::FullPath, reply::Response};
 
-use self::{call::ApiCall, family::Family, operation::ApiOperation};
 use super::{
     cors::{self, CorsPolicy},
-    dispatch::not_found,
     request::{Request, request},
     route::{HandlerResult, Routes, other_method},
+    server::dispatch::not_found,
 };
+use call::ApiCall;
+use errors::Family;
+use operation::ApiOperation;
 
 static OPERATIONS: LazyLock<Vec<ApiOperation>> = LazyLock::new(|| {
-    [admin::operations(), management::operations(), grants::operations(), registration::operations()]
-        .into_iter()
-        .flatten()
-        .collect()
+    [
+        super::compat::mitreid::operations(),
+        super::compat::mediationzone::clients::operations(),
+        super::compat::ibm::grants::operations(),
+        registration::operations(),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 });
 
 /// It answers every path, so it comes last.

@@ -4,12 +4,14 @@ use http::StatusCode;
 use schemars::{SchemaGenerator, generate::SchemaSettings};
 use serde_json::{Value, json};
 
-use super::{OPERATIONS, access::ApiAccess, call::ApiCall, family::Family, operation::ApiOperation};
+use super::{OPERATIONS, access::ApiAccess, call::ApiCall, errors::Family, operation::ApiOperation};
 use crate::{
-    http::{paths::published_path, reply, route::HandlerResult},
+    http::{reply, route::HandlerResult, server::paths::published_path},
     oauth::{
-        Engine, authorize::PushedRequestResponse, bearer::TokenInfo, device::DeviceAuthorization,
-        token::TokenReply,
+        Engine,
+        authorize::PushedRequestResponse,
+        endpoints::{device::DeviceAuthorization, token::TokenReply},
+        tokens::bearer::TokenInfo,
     },
 };
 

@@ -14,9 +14,11 @@ use super::{
 use crate::{
     admin::{
         self, AdminError,
-        clients::client_of,
-        disclosure::Disclosure,
-        registration::{self, CLIENT_METADATA, Registrant},
+        clients::{
+            client_of,
+            disclosure::Disclosure,
+            registration::{self, CLIENT_METADATA, Registrant},
+        },
     },
     config::RegistrationMode,
     http::{
@@ -24,7 +26,7 @@ use crate::{
         route::HandlerResult,
     },
     model::{ADMIN_SCOPE, Client, JsonObject, ObjectKind, Record, grant_type},
-    oauth::{ErrorCode, Parameters, Quota, Refusal, bearer},
+    oauth::{ErrorCode, Parameters, Quota, Refusal, tokens::bearer},
     policy::BanReason,
     telemetry::Actor,
 };

@@ -6,7 +6,7 @@ use warp::reply::Response;
 
 use super::{
     authorize, csrf,
-    visit::{BrowserRequest, BrowserResult},
+    request::{BrowserRequest, BrowserResult},
 };
 use crate::{
     http::{request::Request, route::HandlerResult},

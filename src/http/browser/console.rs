@@ -5,16 +5,16 @@ use warp::{Filter, path::FullPath, reply::Response};
 
 use super::{
     authorize::signed_in_user,
-    halt::BrowserError,
+    error::BrowserError,
     login,
-    visit::{BrowserRequest, BrowserResult},
+    request::{BrowserRequest, BrowserResult},
 };
 use crate::{
     http::{
-        dispatch::not_found,
         reply::with_header,
         request::{Request, request},
         route::{GET_OR_HEAD, HandlerResult, Routes, answer, any_of},
+        server::dispatch::not_found,
     },
     identity::upstream::{LOGIN, SELECT_ACCOUNT},
     model::{ADMIN_ROLE, ProviderKind},

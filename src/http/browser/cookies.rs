@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use cookie::{Cookie, SameSite, time::Duration};
 use http::{HeaderMap, HeaderValue, header};
 
-use crate::{http::request::Request, keys::Purpose, model::random};
+use crate::{crypto::Purpose, http::request::Request, model::random};
 
 const KNOWN_BROWSER: &str = "known";
 const KNOWN_BROWSER_LIFETIME: Duration = Duration::days(365);

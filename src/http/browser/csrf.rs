@@ -3,10 +3,10 @@
 use http::StatusCode;
 use serde_json::json;
 
-use super::visit::BrowserRequest;
+use super::request::BrowserRequest;
 use crate::{
+    crypto::{Purpose, constant_time_eq},
     http::reply::HttpError,
-    keys::{Purpose, constant_time_eq},
     model::{Period, Timestamp},
     oauth::Refusal,
 };

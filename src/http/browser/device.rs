@@ -5,11 +5,11 @@ use warp::reply::Response;
 
 use super::{
     authorize,
-    visit::{BrowserRequest, BrowserResult},
+    request::{BrowserRequest, BrowserResult},
 };
 use crate::{
     http::{reply::HttpError, request::Request, route::HandlerResult},
-    oauth::{ErrorCode, Parameters, Refusal, device},
+    oauth::{ErrorCode, Parameters, Refusal, endpoints::device},
     pages::{DevicePage, Page, PageForm},
 };
 

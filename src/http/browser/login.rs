@@ -7,9 +7,10 @@ use warp::reply::Response;
 
 use super::{
     authorize, console, csrf,
-    halt::BrowserError,
-    logout, upstream,
-    visit::{BrowserRequest, BrowserResult},
+    error::BrowserError,
+    logout,
+    request::{BrowserRequest, BrowserResult},
+    upstream,
 };
 use crate::{
     http::{reply::HttpError, request::Request, route::HandlerResult},

@@ -4,12 +4,12 @@
 use super::{
     authorize::login_by_header,
     csrf,
-    halt::BrowserError,
-    visit::{BrowserRequest, BrowserResult},
+    error::BrowserError,
+    request::{BrowserRequest, BrowserResult},
 };
 use crate::{
     http::{request::Request, route::HandlerResult},
-    oauth::{Parameters, logout::LogoutRequest},
+    oauth::{Parameters, endpoints::logout::LogoutRequest},
     pages::{LogoutPage, MessagePage, Page},
 };
 

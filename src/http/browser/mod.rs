@@ -6,12 +6,12 @@ mod console;
 mod cookies;
 mod csrf;
 mod device;
-mod halt;
+mod error;
 mod language;
 mod login;
 mod logout;
+mod request;
 mod upstream;
-mod visit;
 
 pub use authorize::signed_in_user;
 use warp::Filter;
@@ -20,7 +20,6 @@ use super::{
     request::{Request, request},
     route::{GET_OR_HEAD, GET_OR_POST, POST, Routes, answer, any_of, route},
 };
-
 use crate::oauth::Dialect;
 
 pub fn session_secret(request: &Request) -> Option<String> {

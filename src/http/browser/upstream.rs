@@ -5,9 +5,9 @@ use std::sync::Arc;
 use http::StatusCode;
 
 use super::{
-    halt::BrowserError,
+    error::BrowserError,
     login,
-    visit::{BrowserRequest, BrowserResult},
+    request::{BrowserRequest, BrowserResult},
 };
 use crate::{
     http::{request::Request, route::HandlerResult},

@@ -5,14 +5,14 @@ use warp::reply::Response;
 
 use crate::{
     http::{
-        dispatch::not_found,
         dpop,
         reply::{self, HttpError},
         request::Request,
         route::HandlerResult,
+        server::dispatch::not_found,
     },
     model::{ApiAuth, NO_VALUE},
-    oauth::{ClientRequest, ErrorCode, Parameters, gateway},
+    oauth::{ClientRequest, ErrorCode, Parameters, endpoints::gateway},
 };
 
 /// For any method, also `OPTIONS`: a proxy asks with the method of the call itself.

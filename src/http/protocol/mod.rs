@@ -1,8 +1,8 @@
 //! The standard endpoints, and other products' spellings of them.
 
+mod authorization;
+mod discovery;
 mod gateway;
-mod published;
-mod requests;
 mod tokens;
 
 use warp::Filter;
@@ -12,7 +12,6 @@ use super::{
     request::request,
     route::{GET_OR_HEAD, GET_OR_POST, POST, Routes, answer, any_of, route},
 };
-
 use crate::oauth::Dialect;
 
 pub const DISCOVERY_PATHS: [&str; 2] =
@@ -21,7 +20,7 @@ pub const DISCOVERY_PATHS: [&str; 2] =
 pub fn routes() -> Routes {
     let plugin_keys =
         warp::path!("plugins" / String / "keys" / String).and(request()).then(|plugin, format, request| {
-            answer(request, GET_OR_HEAD, |request| published::plugin_keys(request, plugin, format))
+            answer(request, GET_OR_HEAD, |request| discovery::plugin_keys(request, plugin, format))
         });
     any_of(
         cors::route(warp::path!("token"), POST, CorsPolicy::ClientOrigins, |request| {
@@ -36,27 +35,27 @@ pub fn routes() -> Routes {
                 warp::path!("par"),
                 POST,
                 CorsPolicy::ClientOrigins,
-                requests::pushed_authorization_request,
+                authorization::pushed_authorization_request,
             ),
             cors::route(
                 warp::path!("device_authorization"),
                 POST,
                 CorsPolicy::ClientOrigins,
-                requests::device_authorization,
+                authorization::device_authorization,
             ),
-            cors::route(warp::path!("jwks"), GET_OR_HEAD, CorsPolicy::AnyOrigin, published::jwks),
-            cors::route(warp::path!("jwk"), GET_OR_HEAD, CorsPolicy::AnyOrigin, published::jwks),
+            cors::route(warp::path!("jwks"), GET_OR_HEAD, CorsPolicy::AnyOrigin, discovery::jwks),
+            cors::route(warp::path!("jwk"), GET_OR_HEAD, CorsPolicy::AnyOrigin, discovery::jwks),
             cors::route(
                 warp::path!(".well-known" / "openid-configuration"),
                 GET_OR_HEAD,
                 CorsPolicy::AnyOrigin,
-                published::metadata,
+                discovery::metadata,
             ),
             cors::route(
                 warp::path!(".well-known" / "oauth-authorization-server"),
                 GET_OR_HEAD,
                 CorsPolicy::AnyOrigin,
-                published::metadata,
+                discovery::metadata,
             ),
             plugin_keys.boxed(),
             route(warp::path!("management" / "token"), POST, |request| {

@@ -12,8 +12,8 @@ use crate::{
         route::HandlerResult,
     },
     oauth::{
-        self, Dialect, ErrorCode, Parameters, introspect::IntrospectionOutcome, token::TokenReply,
-        userinfo::UserInfoResponse,
+        self, Dialect, ErrorCode, Parameters,
+        endpoints::{introspection::IntrospectionOutcome, token::TokenReply, userinfo::UserInfoResponse},
     },
 };
 
@@ -22,8 +22,12 @@ pub async fn token(mut request: Request, dialect: Dialect) -> HandlerResult {
         return Box::pin(tokeninfo(request)).await;
     }
     let form = request.client_form_with_document().await?;
-    let outcome =
-        Box::pin(oauth::token::exchange(request.engine(), &request.client_request(&form)?, dialect)).await;
+    let outcome = Box::pin(oauth::endpoints::token::exchange(
+        request.engine(),
+        &request.client_request(&form)?,
+        dialect,
+    ))
+    .await;
     let answer = outcome.map_err(|refusal| in_dialect(refusal.into(), dialect))?;
     let mut response = reply::json(&answer);
     if let TokenReply::Tokens(tokens) = answer {
@@ -46,7 +50,8 @@ fn in_dialect(HttpError { status, refusal }: HttpError, dialect: Dialect) -> Htt
 
 pub async fn tokeninfo(request: Request) -> HandlerResult {
     Ok(reply::json(
-        &oauth::bearer::tokeninfo(request.engine(), &request.client_request(&request.query())?).await?,
+        &oauth::tokens::bearer::tokeninfo(request.engine(), &request.client_request(&request.query())?)
+            .await?,
     ))
 }
 
@@ -58,7 +63,8 @@ pub async fn userinfo(mut request: Request) -> HandlerResult {
         Parameters::default()
     };
     let (info, client) =
-        Box::pin(oauth::userinfo::userinfo(request.engine(), &request.client_request(&form)?)).await?;
+        Box::pin(oauth::endpoints::userinfo::userinfo(request.engine(), &request.client_request(&form)?))
+            .await?;
     let mut response = match info {
         UserInfoResponse::Json(claims) => reply::json(&claims),
         UserInfoResponse::Jwt(token) => reply::no_store(reply::with_header(
@@ -74,8 +80,11 @@ pub async fn userinfo(mut request: Request) -> HandlerResult {
 pub async fn introspect(mut request: Request) -> HandlerResult {
     let form = request.client_form().await?;
     Ok(
-        match Box::pin(oauth::introspect::introspect(request.engine(), &request.client_request(&form)?))
-            .await?
+        match Box::pin(oauth::endpoints::introspection::introspect(
+            request.engine(),
+            &request.client_request(&form)?,
+        ))
+        .await?
         {
             IntrospectionOutcome::Active(token) => reply::json(&token),
             IntrospectionOutcome::Inactive(reason) => {
@@ -89,6 +98,6 @@ pub async fn introspect(mut request: Request) -> HandlerResult {
 
 pub async fn revoke(mut request: Request) -> HandlerResult {
     let form = request.client_form().await?;
-    Box::pin(oauth::revoke::revoke(request.engine(), &request.client_request(&form)?)).await?;
+    Box::pin(oauth::endpoints::revocation::revoke(request.engine(), &request.client_request(&form)?)).await?;
     Ok(reply::empty(StatusCode::OK))
 }

@@ -4,8 +4,8 @@ use serde_json::Value;
 
 use super::{PendingLogin, ProviderMetadata, UpstreamClient};
 use crate::{
+    crypto::{JwtError, find_invalid_claim, verify_jwt_signature},
     identity::LoginError,
-    keys::{JwtError, find_invalid_claim, verify_jwt_signature},
     model::JsonObject,
 };
 

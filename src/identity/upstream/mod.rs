@@ -1,7 +1,7 @@
 //! Signing in at another OpenID provider, by the code flow with PKCE.
 
-mod endpoints;
 mod id_token;
+mod metadata;
 mod prompt;
 
 use std::sync::Arc;
@@ -11,19 +11,21 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use url::Url;
 
-use self::endpoints::ProviderMetadata;
-pub use self::prompt::{LOGIN, SELECT_ACCOUNT};
 use super::{
     Login, LoginError, UserDirectory,
-    assertion::{self, ProviderAssertion},
-    missing_claims,
+    users::{
+        assertion::{self, ProviderAssertion},
+        missing_claims,
+    },
 };
 use crate::{
+    crypto::{CLOCK_SKEW, Purpose, parse_numeric_date, sha256},
     fetch::ProviderFetcher,
-    keys::{CLOCK_SKEW, Purpose, parse_numeric_date, sha256},
     model::{Issuer, JsonObject, OPENID, Period, Timestamp, random},
     registry::RegisteredProvider,
 };
+use metadata::ProviderMetadata;
+pub use prompt::{LOGIN, SELECT_ACCOUNT};
 
 /// How long a user may take at the provider.
 const LOGIN_TIMEOUT: Period = Period::from_secs(3600);

@@ -9,7 +9,7 @@ use super::{
 use crate::{
     identity::Login,
     model::{OPENID, Origin, Timestamp, is_reserved_scope},
-    oauth::{Caller, Engine, ErrorCode, Refusal, USER_DENIED, people},
+    oauth::{Caller, Engine, ErrorCode, Refusal, USER_DENIED, claims::user_access},
     policy::redirect_destinations,
     store::{Approval, ApprovalId},
 };
@@ -167,12 +167,12 @@ impl AuthorizationRequest {
         let denied = |reason| {
             Refusal::new(ErrorCode::AccessDenied, "this user may not grant this request").because(reason)
         };
-        if let Some(reason) = people::exclusion_reason(&self.client, &login.user) {
+        if let Some(reason) = user_access::exclusion_reason(&self.client, &login.user) {
             return Err(denied(reason).decided_by(&self.client.origin));
         }
         let asked = self.all_scopes();
         let names = asked.iter().map(String::as_str);
-        let scopes = people::permitted_scopes(engine, &self.client, Some(&login.user), names, now);
+        let scopes = user_access::permitted_scopes(engine, &self.client, Some(&login.user), names, now);
         if scopes.is_empty() && !self.params.scopes.is_empty() {
             return Err(denied(format!(
                 "user {:?} has none of the `roles` of {:?}",

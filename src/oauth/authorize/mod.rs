@@ -3,13 +3,14 @@
 //! Each page carries a request along, and each step checks it afresh against the config of that moment, so
 //! neither a reload nor an expired form loses it. Only pushed and device requests are stored.
 
-mod asked;
-mod claims;
+mod claims_request;
 mod consent;
-mod object;
+mod params;
+pub(super) mod pkce;
 mod pushed;
 mod redirect;
 mod request;
+mod request_object;
 mod respond;
 mod source;
 

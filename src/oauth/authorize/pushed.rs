@@ -5,14 +5,14 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{AuthorizationRequest, object, source::PROGRESS_LIFETIME};
+use super::{AuthorizationRequest, request_object, source::PROGRESS_LIFETIME};
 use crate::{
-    keys::Purpose,
+    crypto::Purpose,
     model::{ByteSize, Digest, Origin, Period, Timestamp, random},
     oauth::{
         Caller, ClientRequest, Engine, ErrorCode, Quota, Refusal, Services,
-        authenticate::{AuthExemption, CREDENTIAL_PARAMETERS, authenticate},
-        dpop::{self, DpopProof},
+        client_auth::{AuthExemption, CREDENTIAL_PARAMETERS, authenticate},
+        tokens::dpop::{self, DpopProof},
     },
     registry::RegisteredClient,
 };
@@ -49,7 +49,7 @@ pub async fn push(engine: &Engine, request: &ClientRequest<'_>) -> Result<Pushed
     }
     let signed = sent.get("request")?;
     let mut parameters = match signed {
-        Some(signed) => object::verify(engine, &client, signed, sent, now).await?,
+        Some(signed) => request_object::verify(engine, &client, signed, sent, now).await?,
         None => sent.without(&CREDENTIAL_PARAMETERS),
     };
     if let Some(DpopProof { thumbprint: key, .. }) = &proof {

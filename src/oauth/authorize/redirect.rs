@@ -3,7 +3,7 @@ use url::Url;
 use super::{AuthorizationError, ResponseDelivery};
 use crate::{
     model::{Issuer, OPENID, Origin},
-    oauth::{Engine, Parameters, Refusal, loggable_uri, scopes},
+    oauth::{Engine, Parameters, Refusal, claims::scopes, loggable_uri},
     policy::{OUT_OF_BAND, redirect_matches},
     registry::RegisteredClient,
 };

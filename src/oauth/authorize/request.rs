@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use super::{
     AuthorizationError, ResponseDelivery,
-    asked::{AuthorizationParams, Prompt},
+    params::{AuthorizationParams, Prompt},
     redirect::{VerifiedRedirect, may_redirect_errors, unverified_redirect},
     source::{self, RequestProgress, RequestSource, ResolvedRequest},
 };
@@ -10,8 +10,8 @@ use crate::{
     identity::{Login, upstream::UpstreamHints},
     model::{Timestamp, grant_type},
     oauth::{
-        Caller, Engine, ErrorCode, Parameters, Refusal, device::PendingDeviceRequest, loggable,
-        subjects::SubjectMapper,
+        Caller, Engine, ErrorCode, Parameters, Refusal, claims::subjects::SubjectMapper,
+        endpoints::device::PendingDeviceRequest, loggable,
     },
     registry::{RegisteredClient, RegisteredProvider},
 };

@@ -7,9 +7,10 @@ use crate::{
         CodeTerms, GrantTerms, OFFLINE_ACCESS, OPENID, Period, RequestedClaims, Timestamp, grant_type, random,
     },
     oauth::{
-        Caller, Dialect, Engine, Refusal, backchannel,
+        Caller, Dialect, Engine, Refusal,
+        endpoints::backchannel,
         grants::{GrantDraft, NewCode, RefreshPolicy},
-        issue::TokenIssuer,
+        tokens::issue::TokenIssuer,
     },
     store::ApprovalId,
 };

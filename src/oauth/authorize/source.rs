@@ -4,17 +4,16 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    AuthorizationError, object, pushed,
+    AuthorizationError, pushed,
     redirect::{VerifiedRedirect, may_redirect_errors},
-    with_query,
+    request_object, with_query,
 };
 use crate::{
-    keys::{Purpose, unverified_claims},
+    crypto::{Purpose, unverified_claims},
     model::{Origin, Period, Timestamp},
     oauth::{
-        Caller, Engine, Parameters, Refusal,
-        device::{DeviceClient, PendingDeviceRequest},
-        dialect,
+        Caller, Engine, Parameters, Refusal, dialect,
+        endpoints::device::{DeviceClient, PendingDeviceRequest},
     },
     registry::RegisteredClient,
 };
@@ -85,7 +84,7 @@ pub fn stale_request(engine: &Engine, client: &RegisteredClient) -> Authorizatio
     // OpenID Connect Core section 4. These pages lend their name to no stranger's link.
     let start = client.initiate_login_uri.as_ref().filter(|_| client.origin != Origin::Registration);
     let refusal = Refusal::extension(
-        object::INVALID_REQUEST_URI,
+        request_object::INVALID_REQUEST_URI,
         "the request is unknown, has expired, or was answered already",
     );
     AuthorizationError::Stale(refusal, start.map(|uri| with_query(uri, [("iss", engine.issuer().as_str())])))
@@ -171,13 +170,13 @@ async fn first_source(
         (Some(object), None) => object.to_owned(),
         (None, Some(uri)) => match uri.strip_prefix(pushed::REQUEST_URI_PREFIX) {
             Some(reference) => return Ok(RequestSource::Pushed(reference.to_owned())),
-            None => object::fetch(engine, caller, client, uri).await.map_err(reject)?,
+            None => request_object::fetch(engine, caller, client, uri).await.map_err(reject)?,
         },
     };
-    match object::verify(engine, client, &object, sent, now).await {
+    match request_object::verify(engine, client, &object, sent, now).await {
         Ok(opened) => Ok(RequestSource::Signed(opened.encode())),
         Err(refusal) => {
-            let said = unverified_claims(&object).map(|claims| object::as_parameters(&claims));
+            let said = unverified_claims(&object).map(|claims| request_object::as_parameters(&claims));
             let said = said.as_ref().filter(|said| said.all("redirect_uri").next().is_some()).unwrap_or(sent);
             let is_told = may_redirect_errors(engine, client, said).await;
             Err(reject_unopened(engine, client, said, is_told, refusal))

@@ -4,7 +4,7 @@ use url::Url;
 use super::{GrantHandler, GrantOutcome, GrantRequest};
 use crate::{
     model::TokenKind,
-    oauth::{Refusal, loggable_uri, pkce},
+    oauth::{Refusal, authorize::pkce, loggable_uri},
 };
 
 /// RFC 6749 section 4.1.3.

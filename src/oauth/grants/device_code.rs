@@ -4,8 +4,9 @@ use super::{GrantHandler, GrantOutcome, GrantRequest};
 use crate::{
     model::TokenKind,
     oauth::{
-        Refusal, device,
-        validate::{InvalidReason, TokenUse},
+        Refusal,
+        endpoints::device,
+        tokens::validate::{InvalidReason, TokenUse},
     },
 };
 

@@ -16,11 +16,14 @@ use async_trait::async_trait;
 pub use decision::{GrantDraft, GrantOwner, IssueDecision, NewCode, RefreshPolicy, TokenSubject};
 
 use super::{
-    Caller, Engine, ErrorCode, Parameters, Refusal, audience,
-    authenticate::AuthenticatedClient,
+    Caller, Engine, ErrorCode, Parameters, Refusal,
+    claims::{
+        audience,
+        scopes::{self, ScopeBasis},
+    },
+    client_auth::AuthenticatedClient,
     engine::HandlerTable,
-    scopes::{self, ScopeBasis},
-    validate::{InvalidReason, TokenUse, ValidToken, ValidationResult, validate},
+    tokens::validate::{InvalidReason, TokenUse, ValidToken, ValidationResult, validate},
 };
 use crate::{
     model::{Audience, CodeTerms, GrantTerms, JsonObject, Timestamp, TokenKind, grant_type},

@@ -3,7 +3,7 @@ use async_trait::async_trait;
 use super::{GrantDraft, GrantHandler, GrantOutcome, GrantRequest, RefreshPolicy};
 use crate::{
     model::{GrantTerms, is_reserved_scope},
-    oauth::{ErrorCode, Refusal, people},
+    oauth::{ErrorCode, Refusal, claims::user_access},
 };
 
 /// RFC 6749 section 4.3.
@@ -23,8 +23,9 @@ impl GrantHandler for PasswordGrant {
         let (username, password) = (parameters.require("username")?, parameters.require("password")?);
         let login = engine.directory(now).login_by_password(username, password, caller.ip).await?;
         // A role that the user gains later must not widen this grant.
-        let held =
-            scopes.iter().filter(|name| people::may_have_scope(engine, client, Some(&login.user), name, now));
+        let held = scopes
+            .iter()
+            .filter(|name| user_access::may_have_scope(engine, client, Some(&login.user), name, now));
         let terms = GrantTerms {
             acr: login.acrs().next().cloned(),
             ..GrantTerms::new(held.cloned().collect(), resources.clone(), login.auth_time)

@@ -9,16 +9,18 @@ use super::{
 use crate::{
     model::{GrantTerms, grant_type, is_protocol_claim, is_reserved_scope},
     oauth::{
-        ErrorCode, Refusal, audience,
-        authenticate::CREDENTIAL_PARAMETERS,
-        host::{PluginHost, contract_error},
-        people,
-        validate::{TokenUse, ValidToken},
+        ErrorCode, Refusal,
+        claims::{audience, user_access},
+        client_auth::CREDENTIAL_PARAMETERS,
+        plugin_host::{PluginHost, contract_error},
+        tokens::validate::{TokenUse, ValidToken},
     },
     plugin::{
         Plugin,
-        message::{self, RequestInfo},
-        verdict::{Allow, Deny, GrantVerdict},
+        protocol::{
+            message::{self, RequestInfo},
+            verdict::{Allow, Deny, GrantVerdict},
+        },
     },
 };
 
@@ -89,7 +91,7 @@ impl PluginGrant {
         scopes.retain(|name| {
             !is_reserved_scope(name)
                 && !is_spent(name)
-                && people::may_have_scope(engine, client, holder.user(), name, now)
+                && user_access::may_have_scope(engine, client, holder.user(), name, now)
         });
         if wanted_scopes && scopes.is_empty() {
             return Err(Refusal::new(

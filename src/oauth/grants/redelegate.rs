@@ -3,7 +3,11 @@ use async_trait::async_trait;
 use super::{GrantDraft, GrantHandler, GrantOutcome, GrantRequest, RefreshPolicy};
 use crate::{
     model::{GrantTerms, is_reserved_scope},
-    oauth::{ErrorCode, Refusal, audience, scopes, validate::TokenUse},
+    oauth::{
+        ErrorCode, Refusal,
+        claims::{audience, scopes},
+        tokens::validate::TokenUse,
+    },
 };
 
 /// A service trades a user's token for one of its own (draft-richer-oauth-chain).

@@ -6,7 +6,7 @@ use crate::{
     model::IntrospectionPermission,
     oauth::{
         Refusal,
-        validate::{TokenUse, ValidToken, count_use},
+        tokens::validate::{TokenUse, ValidToken, count_use},
     },
 };
 

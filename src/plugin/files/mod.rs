@@ -18,13 +18,13 @@ use std::{
 
 pub use code::CodeFinder;
 pub use private_folder::PrivateFolder;
-use search::{FileSearch, FileSelection};
 use serde_json::json;
 pub use server_files::ServerFiles;
 pub use versions::VersionedFolders;
 
-use super::library::read_and_digest;
-use crate::{config::InputFiles, keys::sha256, policy::Violation};
+use super::transport::library::file::read_and_digest;
+use crate::{config::InputFiles, crypto::sha256, policy::Violation};
+use search::{FileSearch, FileSelection};
 
 /// What a plugin's entry names. All paths are absolute.
 pub struct NamedFiles {

@@ -7,11 +7,10 @@ mod view;
 
 use std::sync::Arc;
 
-use expression::Expression;
-use view::{ClientKeyNames, ClientRuleView};
-
 use super::Violation;
 use crate::model::{Client, Origin, Rule};
+use expression::Expression;
+use view::{ClientKeyNames, ClientRuleView};
 
 pub struct CompiledRule {
     when: Option<Expression>,

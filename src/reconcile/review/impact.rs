@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::ReviewedChange;
 use crate::{
-    keys::KeySet,
+    keyring::KeySet,
     model::{Credential, Epoch, LOCAL_PROVIDER, ObjectKind, Record, RecordId, Scope, Timestamp},
     oauth::{Engine, Services, Setup, scopes_under_plan},
     policy::Invalidation,

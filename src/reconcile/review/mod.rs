@@ -1,19 +1,19 @@
 //! A plan as a reviewer reads it: field by field, what widens access first, and whom it touches.
 
-mod duties;
+mod config_tests;
 mod fields;
 mod impact;
+mod plugin_capabilities;
 mod settings;
-mod tests;
 mod widening;
 
-pub use duties::plugin_capability_change;
+pub use config_tests::test_changes;
 pub use fields::FieldChange;
 pub use impact::{AffectedTokens, Impact, assess_impact};
+pub use plugin_capabilities::plugin_capability_change;
 use serde::Serialize;
 use serde_json::{Value, json};
 pub use settings::settings_changes;
-pub use tests::test_changes;
 
 use super::{Plan, PlanAction, plan::PlanStep};
 use crate::{

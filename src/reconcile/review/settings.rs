@@ -8,7 +8,8 @@ use super::{FieldChange, ReviewedChange, fields::for_each_difference};
 use crate::{
     config::ServerSettings,
     reconcile::{
-        PlanAction, WrittenSettings, secret_masks::is_secret_field, written_settings::WrittenSection,
+        PlanAction, WrittenSettings,
+        desired::{secret_masks::is_secret_field, written_settings::WrittenSection},
     },
 };
 

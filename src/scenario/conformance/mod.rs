@@ -1,13 +1,11 @@
 //! Holds a plugin against the contract: its replies, odd and malformed input, concurrency and its deadline.
 
-mod judge;
+mod evaluate;
 mod probes;
 
 use std::{collections::HashSet, net::Ipv4Addr, time::Duration};
 
 use futures_util::future::join_all;
-use judge::ProbeReply;
-use probes::{Probe, ProbeBuilder};
 use serde::Serialize;
 use tokio::time::Instant;
 
@@ -16,6 +14,8 @@ use crate::{
     oauth::{Caller, Engine, PluginHost},
     plugin::Plugin,
 };
+use evaluate::ProbeReply;
+use probes::{Probe, ProbeBuilder};
 
 const ROUNDS: usize = 4;
 const MAX_CONCURRENT_CALLS: usize = 16;
@@ -91,7 +91,7 @@ impl ConformanceRun<'_> {
     async fn send(&self, probe: &Probe) -> Result<ProbeReply, String> {
         let caller = Caller { request_id: random::id(), ip: Ipv4Addr::LOCALHOST.into() };
         let host = PluginHost::new(self.engine, &caller, self.engine.services.clock.now());
-        judge::send_and_evaluate(self, &host, probe).await
+        evaluate::send_and_evaluate(self, &host, probe).await
     }
 }
 

@@ -8,7 +8,7 @@ use super::ConformanceRun;
 use crate::{
     config::Hook,
     model::{AccessClaims, Audience, Client, JsonObject, Timestamp, grant_type, is_reserved_scope, random},
-    plugin::message::{self, PluginClient, RequestInfo},
+    plugin::protocol::message::{self, PluginClient, RequestInfo},
 };
 
 const ODD_TEXT: &str = "\"'\\ %s%n <b> \u{0}\r\n é 😀 \u{2028} ../..";

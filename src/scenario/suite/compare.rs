@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use super::{Mismatch, application::IssuedTokens, blame::Blame};
+use super::{Mismatch, blame::Blame, client::IssuedTokens};
 use crate::{
     config::{Expectation, FileLine},
     model::{JsonObject, Period},

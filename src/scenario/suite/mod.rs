@@ -1,13 +1,11 @@
 //! Runs a config's `tests`. Each passes every check that a real request does.
 
-mod application;
 mod blame;
+mod client;
 mod compare;
-mod person;
 mod sender;
+mod user;
 
-use application::SimulatedClient;
-use sender::TestCredentials;
 use serde::Serialize;
 use serde_json::Value;
 
@@ -16,6 +14,8 @@ use crate::{
     config::{ConfigTree, FileLine, Located, ServerSettings},
     reconcile::ReconcileError,
 };
+use client::SimulatedClient;
+use sender::TestCredentials;
 
 #[derive(Serialize)]
 pub struct TestResult {

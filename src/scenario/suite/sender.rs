@@ -6,13 +6,14 @@ use base64::{Engine as _, engine::general_purpose::STANDARD};
 use serde_json::{Value, json};
 
 use crate::{
-    keys::{CryptoError, SigningKey, Vault, sign_with_secret},
+    crypto::{CryptoError, SigningKey, Vault, sign_with_secret},
     model::{
         AuthMethod, Client, JsonObject, Period, SigningAlgorithm, Timestamp, VerificationAlgorithm, random,
     },
     oauth::{
-        Caller, ClientRequest, Dialect, Engine, JWT_BEARER, Parameters, Refusal, authorize, device, dpop,
-        token,
+        Caller, ClientRequest, Dialect, Engine, JWT_BEARER, Parameters, Refusal, authorize,
+        endpoints::{device, token},
+        tokens::dpop,
     },
 };
 

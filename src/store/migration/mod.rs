@@ -9,7 +9,7 @@ mod m0005_unaudited_secrets;
 use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend, EntityTrait};
 use sea_orm_migration::{MigrationTrait, MigratorTrait, SchemaManager, seaql_migrations};
 
-use super::{Result, StoreError, writer};
+use super::{Result, StoreError, db::writer};
 
 struct Migrator;
 

@@ -1,0 +1,104 @@
+use std::process::ExitCode;
+
+use clap::{Args, ValueEnum};
+use serde_json::json;
+
+use crate::{
+    cli::{
+        CommandResult,
+        arguments::ConfigArguments,
+        database::ConfiguredDatabase,
+        output::{
+            CliError, OutputFormat, count, count_diagnostics, diagnostics_json, escape_unprintable, github,
+            print_json, print_line,
+        },
+    },
+    config::{ConfigTree, LoadOptions, ServerFlags, SkippedFile},
+    crypto::Vault,
+    http::Tls,
+    plugin::Plugins,
+    reconcile::CandidateConfig,
+    system::Clock,
+};
+
+#[derive(Args)]
+pub struct CheckArguments {
+    #[command(flatten)]
+    config: ConfigArguments,
+    /// Also resolve every secret, read the certificate, and load and configure every plugin
+    #[arg(long)]
+    full: bool,
+    /// How to print the result
+    #[arg(long, value_enum, default_value_t = CheckFormat::Text)]
+    format: CheckFormat,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum CheckFormat {
+    Text,
+    Json,
+    /// Workflow commands, which GitHub Actions shows at their lines
+    Github,
+}
+
+impl CheckArguments {
+    pub fn failure_format(&self) -> OutputFormat {
+        if self.format == CheckFormat::Json { OutputFormat::Json } else { OutputFormat::Text }
+    }
+}
+
+pub async fn run(arguments: CheckArguments) -> CommandResult {
+    let mut tree =
+        ConfigTree::load(&LoadOptions { roots: arguments.config.roots, flags: ServerFlags::default() });
+    tree.warn_of_expiring_secrets(Clock::system().now());
+    if arguments.full {
+        check_in_full(&mut tree).await?;
+    }
+    let failed = tree.diagnostics.has_errors();
+    match arguments.format {
+        CheckFormat::Github => {
+            let sorted = tree.diagnostics.sorted();
+            sorted.iter().try_for_each(|diagnostic| print_line(github::annotation(diagnostic)))?;
+            tree.skipped.iter().try_for_each(|skipped| print_line(github::notice(&describe(skipped))))?;
+            print_line(count_diagnostics(&sorted))?;
+        }
+        CheckFormat::Json => {
+            let mut result = diagnostics_json(tree.diagnostics);
+            result["skipped"] = json!(tree.skipped);
+            print_json(&result)?;
+        }
+        CheckFormat::Text => {
+            tree.skipped.iter().try_for_each(|skipped| print_line(describe(skipped)))?;
+            let sizes = [
+                (tree.clients.len(), "client"),
+                (tree.scopes.len(), "scope"),
+                (tree.users.len(), "user"),
+                (tree.plugins.len(), "plugin"),
+            ];
+            let contents = sizes.map(|(number, noun)| count(number, noun)).join(", ");
+            let verdict = if failed { String::new() } else { format!("The config is good: {contents}; ") };
+            print_line(format_args!(
+                "{}{verdict}{}",
+                tree.diagnostics.clone().sorted(),
+                count_diagnostics(&tree.diagnostics)
+            ))?;
+        }
+    }
+    Ok(if failed { ExitCode::FAILURE } else { ExitCode::SUCCESS })
+}
+
+fn describe(SkippedFile { file, reason }: &SkippedFile) -> String {
+    escape_unprintable(&format!("Skipped {file}: {reason}"))
+}
+
+async fn check_in_full(tree: &mut ConfigTree) -> Result<(), CliError> {
+    // Without these the tree has an error already.
+    let Some(settings) = tree.server.clone() else { return Ok(()) };
+    let Some(issuer) = settings.configured_issuer() else { return Ok(()) };
+    let certificate = settings.tls.as_ref().and_then(|tls| Tls::load(tls).err());
+    for finding in ConfiguredDatabase::resolve(&settings).err().into_iter().chain(certificate) {
+        tree.diagnostics.push(tree.server_diagnostic(finding));
+    }
+    CandidateConfig::prepare(tree, settings, issuer, &Vault::ephemeral()?, &Plugins::default()).await?;
+    Ok(())
+}

@@ -1,0 +1,90 @@
+use std::process::ExitCode;
+
+use clap::{Args, ValueEnum};
+use serde_json::{Value, json};
+
+use crate::{
+    cli::{
+        CommandResult,
+        arguments::{ConfigArguments, load_valid},
+        output::{CliError, OutputFormat, count, junit, print_json, print_line},
+    },
+    config::{LoadOptions, ServerFlags},
+    scenario::suite::{self, Mismatch, TestResult},
+};
+
+#[derive(Args)]
+pub struct TestArguments {
+    #[command(flatten)]
+    config: ConfigArguments,
+    /// How to print the result
+    #[arg(long, value_enum, default_value_t = TestFormat::Text)]
+    format: TestFormat,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum TestFormat {
+    Text,
+    Json,
+    /// JUnit XML, which most CI systems show
+    Junit,
+}
+
+impl TestArguments {
+    pub fn failure_format(&self) -> OutputFormat {
+        if self.format == TestFormat::Json { OutputFormat::Json } else { OutputFormat::Text }
+    }
+}
+
+pub async fn run(TestArguments { config, format }: TestArguments) -> CommandResult {
+    let mut results = Vec::new();
+    let mut record = |result: TestResult| {
+        if format == TestFormat::Text {
+            let _ = print_line(describe(&result));
+        }
+        results.push(result);
+    };
+    let outcome = async {
+        let (mut tree, settings) =
+            load_valid(&LoadOptions { roots: config.roots, flags: ServerFlags::default() })?;
+        Ok::<_, CliError>(suite::run(&mut tree, settings, &mut record).await?)
+    };
+    if let Err(failure) = outcome.await {
+        // An empty report could pass for a good one.
+        if format == TestFormat::Junit {
+            print_line(junit::error_document(&failure)?)?;
+        }
+        return Err(failure);
+    }
+    let failed = results.iter().filter(|result| !result.passed).count();
+    match format {
+        TestFormat::Text => print_line(format_args!("\n{}, {failed} failed.", count(results.len(), "test")))?,
+        TestFormat::Json => print_json(&json!({"ok": failed == 0, "diagnostics": [], "tests": results}))?,
+        TestFormat::Junit => print_line(junit::results_document(&results)?)?,
+    }
+    Ok(if failed == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+fn describe(result: &TestResult) -> String {
+    let headline = match result.passed {
+        true => format!("ok   {}", result.name),
+        false => format!("FAIL {} ({})", result.name, result.at),
+    };
+    let details = result.failures.iter().flat_map(explain).map(|line| format!("     {line}"));
+    let lines = [headline].into_iter().chain(details).map(|line| line.replace(char::is_control, " "));
+    lines.collect::<Vec<_>>().join("\n")
+}
+
+pub(in crate::cli) fn explain(
+    Mismatch { key, expected, actual, reason, decided_by }: &Mismatch,
+) -> Vec<String> {
+    let shown = |value: &Value| if value.is_null() { "(none)".into() } else { value.to_string() };
+    let lines = [
+        Some(key.clone()),
+        Some(format!("  expected:   {}", shown(expected))),
+        Some(format!("  actual:     {}", shown(actual))),
+        reason.as_ref().map(|reason| format!("  because:    {reason}")),
+        decided_by.as_ref().map(|line| format!("  decided by: {line}")),
+    ];
+    lines.into_iter().flatten().collect()
+}

@@ -1,0 +1,138 @@
+//! `backup` and `restore`, for SQLite. Neither ever replaces a file.
+
+use std::{
+    fs::{self, DirBuilder, File},
+    io,
+    os::unix::fs::{DirBuilderExt, PermissionsExt},
+    path::{Path, PathBuf},
+};
+
+use clap::Args;
+use tempfile::TempDir;
+
+use crate::{
+    cli::{
+        CommandResult,
+        arguments::{FormatArguments, StorageArguments},
+        database::ConfiguredDatabase,
+        output::{CliError, print_success},
+    },
+    crypto::Vault,
+    store::{DatabaseLocation, FolderLock, Store},
+};
+
+#[derive(Args)]
+pub struct BackupArguments {
+    /// The backup
+    file: PathBuf,
+    #[command(flatten)]
+    storage: StorageArguments,
+    #[command(flatten)]
+    pub report: FormatArguments,
+}
+
+fn sqlite_file(database: &ConfiguredDatabase, tool: &str) -> Result<PathBuf, CliError> {
+    match &database.location {
+        DatabaseLocation::Sqlite(file) => Ok(file.clone()),
+        postgres => Err(CliError::Other(format!("the database is {postgres}; use {tool}"))),
+    }
+}
+
+pub async fn backup(BackupArguments { file, storage, report }: BackupArguments) -> CommandResult {
+    let database = ConfiguredDatabase::from_settings(&storage.emergency_settings()?)?;
+    let source = sqlite_file(&database, "pg_dump --format=custom")?;
+    let empty = || CliError::Other(format!("nothing is stored in {}", source.display()));
+    let store = Store::open_existing(&database.location).await?.ok_or_else(empty)?;
+    store.wrapped_data_key().await?.ok_or_else(empty)?;
+    let draft = AtomicFile::for_file(&file)?;
+    store.copy_to(&draft.path()).await?;
+    store.close().await;
+    draft.publish()?;
+    print_success(
+        report.format,
+        &format!("Backed up to {}. It opens only with the master key, which is not in it.", file.display()),
+    )
+}
+
+pub async fn restore(BackupArguments { file, storage, report }: BackupArguments) -> CommandResult {
+    let database = ConfiguredDatabase::from_settings(&storage.settings()?)?;
+    let target = sqlite_file(&database, "pg_restore")?;
+    let masters = database.read_master_keys()?;
+    // SQLite would replay the old database's log into the new one.
+    let log = PathBuf::from(format!("{}-wal", target.display()));
+    if let Some(old) = [&target, &log].into_iter().find(|old| old.exists()) {
+        return Err(CliError::Other(format!("{} exists; stop the server, and move it away", old.display())));
+    }
+    let folder = target.parent().unwrap_or(Path::new(""));
+    DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(folder)
+        .map_err(|cause| unwritable(&target, cause))?;
+    let Some(_lock) = FolderLock::exclusive(&target) else {
+        return Err(CliError::Other(format!(
+            "a server or a command still has a database open in the folder of {}; stop it first",
+            target.display()
+        )));
+    };
+    let draft = AtomicFile::for_file(&target)?;
+    let copy = || io::copy(&mut File::open(&file)?, &mut File::create(draft.path())?);
+    copy().map_err(|cause| CliError::Other(format!("cannot copy {}: {cause}", file.display())))?;
+    let checked = async {
+        let store = Store::create(&DatabaseLocation::Sqlite(draft.path())).await?;
+        let wrapped = store.check_integrity().await.and(store.wrapped_data_key().await);
+        store.close().await;
+        wrapped
+    };
+    let unfit = |cause: String| {
+        CliError::Other(format!("{} is no backup that can be restored: {cause}", file.display()))
+    };
+    let wrapped = checked.await.map_err(|cause| unfit(cause.to_string()))?;
+    Vault::unwrap(&wrapped.ok_or_else(|| unfit("it holds nothing of Grantry".into()))?, &masters)?;
+    draft.publish()?;
+    print_success(
+        report.format,
+        &format!("Restored {}. What was revoked since the backup is good again.", target.display()),
+    )
+}
+
+fn unwritable(file: &Path, cause: io::Error) -> CliError {
+    CliError::Other(format!("cannot write {}: {cause}", file.display()))
+}
+
+/// A file that appears under its name whole, or not at all.
+struct AtomicFile {
+    folder: TempDir,
+    target: PathBuf,
+}
+
+impl AtomicFile {
+    fn for_file(target: &Path) -> Result<Self, CliError> {
+        let begin = || {
+            if target.try_exists()? {
+                return Err(io::ErrorKind::AlreadyExists.into());
+            }
+            let target = std::path::absolute(target)?;
+            let private = fs::Permissions::from_mode(0o700);
+            let folder = tempfile::Builder::new()
+                .permissions(private)
+                .tempdir_in(target.parent().unwrap_or(&target))?;
+            Ok(Self { folder, target })
+        };
+        begin().map_err(|cause| unwritable(target, cause))
+    }
+
+    fn path(&self) -> PathBuf {
+        self.folder.path().join("draft.db")
+    }
+
+    fn publish(self) -> Result<(), CliError> {
+        let publish = || {
+            fs::set_permissions(self.path(), fs::Permissions::from_mode(0o600))?;
+            File::open(self.path())?.sync_all()?;
+            tempfile::TempPath::try_from_path(self.path())?.persist_noclobber(&self.target)?;
+            File::open(self.target.parent().unwrap_or(&self.target))?.sync_all()
+        };
+        publish().map_err(|cause| unwritable(&self.target, cause))
+    }
+}

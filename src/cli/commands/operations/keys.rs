@@ -1,0 +1,104 @@
+//! `keys`. As the emergency stop does, it writes to the database alone.
+
+use std::process::ExitCode;
+
+use clap::{Args, Subcommand};
+use serde_json::json;
+
+use crate::{
+    admin::signing_keys,
+    cli::{
+        CommandResult,
+        arguments::{FormatArguments, StorageArguments},
+        database::ConfiguredDatabase,
+        output::{CliError, OutputFormat, print_json, print_line, print_stderr, tables},
+    },
+    config::ConfigTree,
+    model::SigningAlgorithm,
+    reconcile::supplied_keys,
+    telemetry::Actor,
+};
+
+#[derive(Subcommand)]
+pub enum KeysCommand {
+    /// Show each key, and when it signs
+    List(KeysArguments),
+    /// Publish new keys, which sign after server.keys.publish_ahead
+    Rotate {
+        /// Only the key of this algorithm
+        #[arg(long, value_parser = parse_algorithm)]
+        algorithm: Option<SigningAlgorithm>,
+        /// Sign with them at once; a verifier that caches the JWKS must then fetch it again
+        #[arg(long)]
+        now: bool,
+        #[command(flatten)]
+        common: KeysArguments,
+    },
+    /// Withdraw a key at once, with every token that it signed; another takes over
+    Revoke {
+        /// As `keys list` shows it
+        #[arg(allow_hyphen_values = true)]
+        kid: String,
+        #[command(flatten)]
+        common: KeysArguments,
+    },
+}
+
+#[derive(Args, Clone)]
+pub struct KeysArguments {
+    #[command(flatten)]
+    storage: StorageArguments,
+    #[command(flatten)]
+    pub report: FormatArguments,
+}
+
+fn parse_algorithm(name: &str) -> Result<SigningAlgorithm, serde_json::Error> {
+    serde_json::from_value(name.into())
+}
+
+impl KeysCommand {
+    pub fn common(&self) -> &KeysArguments {
+        let (Self::List(common) | Self::Rotate { common, .. } | Self::Revoke { common, .. }) = self;
+        common
+    }
+
+    pub async fn run(self) -> CommandResult {
+        let KeysArguments { storage, report } = self.common().clone();
+        let mut tree = ConfigTree::load(&storage.clone().into_load_request());
+        // A rotation needs `server.keys`, and a revocation must not wait for a typo to be mended.
+        let settings = if matches!(self, Self::Revoke { .. }) {
+            storage.emergency_settings()
+        } else {
+            storage.settings()
+        }?;
+        let (services, by) = (ConfiguredDatabase::open_required(&settings).await?, Actor::of_command());
+        let supplied = supplied_keys(&mut tree, &settings);
+        if supplied.len() < settings.keys.supplied.len() {
+            print_stderr("warning: not every supplied key can be read here; `grantry check --full` says why");
+        }
+        match self {
+            Self::List(_) => {}
+            Self::Rotate { algorithm, now, .. } => {
+                signing_keys::rotate(&services, &settings.keys, algorithm, now, &by).await?
+            }
+            Self::Revoke { kid, .. } if supplied.iter().any(|key| key.kid == kid) => {
+                return Err(CliError::Other(format!(
+                    "the key {kid:?} is supplied; take it out of server.keys.supplied"
+                )));
+            }
+            Self::Revoke { kid, .. } => {
+                signing_keys::revoke(&services, &kid, &by).await?;
+                print_stderr(
+                    "An API that verifies JWTs by itself accepts that key's until it fetches the JWKS again.",
+                );
+            }
+        }
+        let rows = signing_keys::list(&services.store.signing_keys().await?, &supplied, services.clock.now());
+        services.store.close().await;
+        match report.format {
+            OutputFormat::Json => print_json(&json!({"ok": true, "keys": rows}))?,
+            OutputFormat::Text => print_line(tables::keys(&rows))?,
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+}

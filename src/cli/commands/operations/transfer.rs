@@ -1,0 +1,139 @@
+//! `export` and `import`.
+
+use std::{
+    fs::File,
+    io::{self, BufWriter, Read, Write},
+    path::PathBuf,
+    process::ExitCode,
+    time::Duration,
+};
+
+use clap::Args;
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::json;
+use tempfile::TempDir;
+
+use crate::{
+    admin::{
+        AdminError,
+        config_export::{ConfigExport, export_config},
+        transfer::{self, ImportOptions, ReadableSecrets},
+    },
+    cli::{
+        CommandResult,
+        arguments::{FormatArguments, StorageArguments},
+        commands::config::apply::{prepare, prepare_with},
+        database::ConfiguredDatabase,
+        output::{CliError, OutputFormat, print_json, print_line, print_stderr},
+    },
+    reconcile::{LiveEngine, RemovalPolicy},
+    registry::Registry,
+    telemetry::Actor,
+};
+
+#[derive(Args)]
+pub struct ExportArguments {
+    /// Print what the APIs made as a config file that adopts it, without secrets or tokens
+    #[arg(long)]
+    as_config: bool,
+    #[command(flatten)]
+    storage: StorageArguments,
+}
+
+#[derive(Args)]
+pub struct ImportArguments {
+    /// An export of Grantry or of MITREid Connect 1.0 to 1.3; - for standard input
+    file: PathBuf,
+    /// The identity provider that a MITREid document's users belong to
+    #[arg(long, value_name = "ID")]
+    provider: Option<String>,
+    /// Take the public halves of signing keys that are under another master key
+    #[arg(long)]
+    trust_keys: bool,
+    /// Only print the report, and store nothing
+    #[arg(long)]
+    dry_run: bool,
+    #[command(flatten)]
+    storage: StorageArguments,
+    #[command(flatten)]
+    pub report: FormatArguments,
+}
+
+pub async fn export(arguments: ExportArguments) -> CommandResult {
+    let settings = arguments.storage.settings()?;
+    let services = ConfiguredDatabase::open_required(&settings).await?;
+    if arguments.as_config {
+        let ConfigExport { yaml, omissions } =
+            export_config(&Registry::from_changes(services.store.read_registry().await?))?;
+        services.store.close().await;
+        omissions.iter().for_each(|omission| print_stderr(format_args!("left out: {omission}")));
+        return print_line(yaml.trim_end()).map(|()| ExitCode::SUCCESS);
+    }
+    let issuer = settings.configured_issuer().ok_or(CliError::Other("server.issuer is not set".into()))?;
+    let mut output = BufWriter::new(io::stdout());
+    let readable =
+        if settings.reveal_secrets { ReadableSecrets::AllSecrets } else { ReadableSecrets::NoSecrets };
+    transfer::export(&services, &issuer, &Actor::of_command(), readable, &mut output).await?;
+    output.flush().map_err(|cause| CliError::Other(format!("cannot print: {cause}")))?;
+    services.store.close().await;
+    Ok(ExitCode::SUCCESS)
+}
+
+pub async fn import(arguments: ImportArguments) -> CommandResult {
+    let unreadable = |cause| CliError::Other(format!("cannot read {}: {cause}", arguments.file.display()));
+    // It draws only on a terminal.
+    let (input, bar): (Box<dyn Read + Send>, _) = if arguments.file.as_os_str() == "-" {
+        (Box::new(io::stdin()), ProgressBar::new_spinner())
+    } else {
+        let file = File::open(&arguments.file).map_err(unreadable)?;
+        let bar = ProgressBar::new(file.metadata().map_err(unreadable)?.len());
+        (Box::new(file), bar)
+    };
+    let scratch = if arguments.dry_run { Some(TempDir::new().map_err(AdminError::from)?) } else { None };
+    let (services, candidate, _) = match &scratch {
+        Some(scratch) => {
+            let open = async |database: ConfiguredDatabase| database.open_for_dry_run(scratch.path()).await;
+            prepare_with(arguments.storage, open).await?
+        }
+        None => prepare(arguments.storage).await?,
+    };
+    // Tokens bind to the files' clients and users, so a new database gets those first.
+    let stored = services.store.read_registry().await?;
+    if stored.revision.is_none() {
+        candidate.apply(&services, RemovalPolicy::Limited).await?;
+    } else if candidate.plan(&stored, &services).changes_anything() {
+        print_stderr(
+            "warning: the import goes by what is applied, and the files differ from that; `grantry apply` applies them",
+        );
+    }
+    drop(stored);
+    let live = LiveEngine::from_store(services.clone(), candidate.setup, String::new()).await?;
+    if let Ok(style) = ProgressStyle::with_template("{spinner} importing {wide_bar} {bytes} read, {elapsed}")
+    {
+        bar.set_style(style);
+    }
+    bar.enable_steady_tick(Duration::from_millis(120));
+    let outcome = transfer::import(
+        &live,
+        &Actor::of_command(),
+        bar.wrap_read(input),
+        ImportOptions {
+            provider: arguments.provider,
+            trust_keys: arguments.trust_keys,
+            dry_run: arguments.dry_run,
+        },
+    )
+    .await;
+    bar.finish_and_clear();
+    services.store.close().await;
+    let report = outcome?;
+    match arguments.report.format {
+        OutputFormat::Text => print_line(report)?,
+        OutputFormat::Json => {
+            let mut fields = json!(report);
+            fields["ok"] = true.into();
+            print_json(&fields)?;
+        }
+    }
+    Ok(ExitCode::SUCCESS)
+}

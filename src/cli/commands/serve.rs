@@ -1,0 +1,169 @@
+use std::{net::SocketAddr, path::PathBuf, process::ExitCode, time::Duration};
+
+use clap::Args;
+use tokio::{
+    net::{TcpListener, TcpSocket},
+    signal::unix::{Signal, SignalKind, signal},
+};
+
+use crate::{
+    cli::{
+        CommandResult,
+        arguments::{DEFAULT_CONFIG, StorageArguments},
+        database::ConfiguredDatabase,
+        output::{CliError, print_line, shell::quote},
+    },
+    config::{ConfigTree, ListenAddress, LoadOptions},
+    http::{self, Listeners, Tls},
+    jobs,
+    model::{AuthMethod, Issuer, grant_type},
+    oauth::Engine,
+    reconcile::{self, Reloader, StartupOptions, load_when_settled},
+    store::DatabaseLocation,
+    telemetry::{Actor, LogControl, stop_traces},
+};
+
+const BACKLOG: u32 = 4096;
+
+#[derive(Args)]
+pub struct ServeArguments {
+    #[command(flatten)]
+    storage: StorageArguments,
+    /// The address and port to listen on [default: 127.0.0.1:8080]
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<ListenAddress>,
+    /// The public URL [default: the address, on loopback]
+    #[arg(long, value_name = "URL")]
+    issuer: Option<Issuer>,
+}
+
+pub async fn run(arguments: ServeArguments) -> CommandResult {
+    // First, since a hangup would end a process that does not listen for it yet.
+    let hangup = listen_for(SignalKind::hangup())?;
+    let mut request = arguments.storage.into_load_request();
+    (request.flags.listen, request.flags.issuer) = (arguments.listen, arguments.issuer);
+    let tree = load(&request).await;
+    let Some(settings) = tree.server.clone() else { return Err(CliError::Config(tree.diagnostics)) };
+    let log = LogControl::install(settings.log);
+    let database =
+        ConfiguredDatabase::resolve(&settings).map_err(|finding| tree.server_diagnostic(finding))?;
+    if tree.diagnostics.has_errors() && is_new_database(&database) {
+        return Err(CliError::Config(tree.diagnostics));
+    }
+    let tls = settings
+        .tls
+        .as_ref()
+        .map(Tls::load)
+        .transpose()
+        .map_err(|finding| tree.server_diagnostic(finding))?;
+    let scheme = settings.scheme();
+    let (main, address) = open(settings.listen)?;
+    let management = settings.management.listen.map(open).transpose()?;
+    let Some(issuer) = settings.issuer_on_port(address.port()) else {
+        return Err(CliError::Config(tree.diagnostics));
+    };
+
+    let name = format!("{}/{address}", rustix::system::uname().nodename().to_string_lossy());
+    let services = database.open(&Actor::of_server(&name)).await?;
+    let start = StartupOptions {
+        request: request.clone(),
+        settings,
+        issuer: issuer.clone(),
+        services: services.clone(),
+        log,
+        name,
+    };
+    let reloader = Reloader::start(tree, start).await?;
+    let live = reloader.live.clone();
+    let (watching, mut jobs) = (reconcile::watch(reloader, hangup), jobs::start(&live));
+    let (mut terminate, mut interrupt) =
+        (listen_for(SignalKind::terminate())?, listen_for(SignalKind::interrupt())?);
+    let example = request_to_try(&live.engine(), &request).unwrap_or_default();
+    let second = management
+        .as_ref()
+        .map(|(_, address)| format!("\nManagement API: {scheme}://{address}"))
+        .unwrap_or_default();
+    print_line(format_args!(
+        "Grantry is listening on {scheme}://{address}\nIssuer: {}{second}{example}",
+        issuer.as_str()
+    ))?;
+
+    let stop = async move {
+        tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
+        tracing::info!("stopping");
+    };
+    let listeners = Listeners { main, management: management.map(|(listener, _)| listener), tls };
+    // As a task it takes turns with requests. From this thread, a flood of connections would fill the one queue
+    // through which SQLite's and the plugins' threads wake them.
+    let serving = tokio::spawn(http::serve(listeners, live.clone(), stop));
+    serving.await.map_err(|cause| CliError::Other(format!("the listener crashed: {cause}")))?;
+    drop(watching);
+    jobs.shutdown().await;
+    live.heartbeat.update_report(|report| report.stopped = true);
+    // Neither matters enough to wait for a database that is away.
+    let last_words = async {
+        (live.heartbeat.send(&live.engine()).await, services.store.flush_buffers(services.clock.now()).await)
+    };
+    let _ = tokio::time::timeout(Duration::from_secs(2), last_words).await;
+    stop_traces().await;
+    services.store.close().await;
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Loads the files once they are whole. A first start does not wait for them to be still, since it can lose nothing.
+async fn load(request: &LoadOptions) -> ConfigTree {
+    let must_be_still = |tree: &ConfigTree| {
+        let database = tree.server.as_ref().and_then(|settings| ConfiguredDatabase::resolve(settings).ok());
+        !database.is_some_and(|database| is_new_database(&database))
+    };
+    load_when_settled(request, must_be_still).await
+}
+
+fn is_new_database(database: &ConfiguredDatabase) -> bool {
+    matches!(&database.location, DatabaseLocation::Sqlite(file) if !file.exists())
+}
+
+fn listen_for(kind: SignalKind) -> Result<Signal, CliError> {
+    signal(kind).map_err(|cause| CliError::Other(format!("cannot listen for signals: {cause}")))
+}
+
+fn open(listen: ListenAddress) -> Result<(TcpListener, SocketAddr), CliError> {
+    let opened = bind(listen).and_then(|listener| listener.local_addr().map(|address| (listener, address)));
+    opened.map_err(|cause| {
+        CliError::Other(format!("cannot listen on {listen}: {cause}; choose another address"))
+    })
+}
+
+fn bind(ListenAddress { address, .. }: ListenAddress) -> std::io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    socket.listen(BACKLOG)
+}
+
+/// It names no secret: the shell fetches that.
+fn request_to_try(engine: &Engine, request: &LoadOptions) -> Option<String> {
+    let usable = engine.registry.clients().filter(|client| {
+        client.grant_types.contains(grant_type::CLIENT_CREDENTIALS)
+            && client.credentials.latest_generated().is_some()
+            && client.disabled_reason(engine.services.clock.now()).is_none()
+            && client.token_endpoint_auth_method != Some(AuthMethod::ClientSecretPost)
+            && client.client_id.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
+            && !client.client_id.starts_with('-')
+    });
+    let Some(id) = usable.map(|client| &client.client_id).min() else {
+        return Some(format!(
+            "\n\nTry it:\n\n  curl {}\n",
+            quote(&engine.issuer().url("/.well-known/openid-configuration"))
+        ));
+    };
+    let path = |path: &PathBuf| quote(&path.to_string_lossy());
+    let mut show = format!("{} secret show client {id}", path(&std::env::args_os().next()?.into()));
+    if request.roots != [PathBuf::from(DEFAULT_CONFIG)] {
+        show.extend(request.roots.iter().map(|root| format!(" --config {}", path(root))));
+    }
+    show.extend(request.flags.data_dir.iter().map(|folder| format!(" --data-dir {}", path(folder))));
+    show.extend(request.flags.database.iter().map(|_| " --database \"$DATABASE_URL\""));
+    let url = quote(&engine.issuer().url("/token"));
+    Some(format!("\n\nTry it:\n\n  curl -u \"{id}:$({show})\" -d grant_type=client_credentials {url}\n"))
+}

@@ -1,0 +1,3 @@
+//! Digests and password hashes.
+
+pub mod slow_hash;

@@ -1,0 +1,57 @@
+use std::{
+    fs::{self, DirBuilder, File},
+    io::{self, ErrorKind, Write},
+    os::unix::fs::DirBuilderExt,
+    path::Path,
+};
+
+use base64::{
+    Engine,
+    engine::general_purpose::{STANDARD, STANDARD_NO_PAD},
+};
+use secrecy::zeroize::Zeroizing;
+
+use super::sealer::Sealer;
+use crate::crypto::CryptoError;
+
+/// Kept outside the database. It wraps the data key and nothing else.
+pub struct MasterKey(pub(in crate::crypto) Sealer);
+
+impl MasterKey {
+    /// Either base64 alphabet, padded or not.
+    pub fn parse(text: &str) -> Result<Self, CryptoError> {
+        let standard = Zeroizing::new(text.trim().trim_end_matches('=').replace('-', "+").replace('_', "/"));
+        let bytes = STANDARD_NO_PAD.decode(&*standard).map_err(|_| CryptoError::MalformedMasterKey)?;
+        Sealer::new(&Zeroizing::new(bytes)).map(Self).map_err(|_| CryptoError::MalformedMasterKey)
+    }
+
+    pub fn read(path: &Path) -> Result<Self, CryptoError> {
+        let text = fs::read_to_string(path).map_err(|cause| {
+            CryptoError::MasterKeyFile(format!(
+                "cannot be read from {}: {cause}; restore that file, or set server.master_key",
+                path.display()
+            ))
+        })?;
+        Self::parse(&Zeroizing::new(text))
+    }
+
+    /// Makes a key file unless there is one. Of two processes that race, one wins whole.
+    pub fn create_if_absent(path: &Path) -> Result<(), CryptoError> {
+        match write_new_key(path) {
+            Err(cause) if cause.kind() != ErrorKind::AlreadyExists => {
+                Err(CryptoError::MasterKeyFile(format!("cannot be written to {}: {cause}", path.display())))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+fn write_new_key(path: &Path) -> io::Result<()> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
+    let mut file = tempfile::NamedTempFile::new_in(folder)?;
+    writeln!(file, "{}", STANDARD.encode(rand::random::<[u8; 32]>()))?;
+    file.as_file().sync_all()?;
+    file.persist_noclobber(path)?;
+    File::open(folder)?.sync_all()
+}

@@ -1,0 +1,230 @@
+use aws_lc_rs::{constant_time, digest, hmac};
+use secrecy::zeroize::Zeroizing;
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+
+use super::sealer::Sealer;
+use crate::{
+    crypto::{CryptoError, MasterKey},
+    model::{Credential, CredentialKind, CredentialRole, Digest, random},
+    store::Store,
+};
+
+/// What a value is sealed or digested for. One made for one purpose is useless for another.
+#[derive(Clone, Copy, Debug)]
+pub enum Purpose {
+    Cookie,
+    Counter,
+    Credential,
+    Device,
+    ExportedSecret,
+    Form,
+    HeldRequest,
+    ImportedDigest,
+    Nonce,
+    PairwiseKey,
+    Replay,
+    Instance,
+    Session,
+    Successor,
+    UpstreamLogin,
+    SlowHash,
+    PluginSecret,
+    PluginValue,
+    Revision,
+    SigningKey,
+    Token,
+}
+
+impl Purpose {
+    /// These are part of the stored format.
+    fn label(self) -> &'static str {
+        match self {
+            Self::Cookie => "cookie",
+            Self::Counter => "counter",
+            Self::Credential => "credential",
+            Self::Device => "device",
+            Self::ExportedSecret => "exported secret",
+            Self::Form => "form",
+            Self::HeldRequest => "held request",
+            Self::ImportedDigest => "imported digest",
+            Self::Nonce => "nonce",
+            Self::PairwiseKey => "pairwise key",
+            Self::Replay => "replay",
+            Self::Instance => "instance",
+            Self::Session => "session",
+            Self::Successor => "successor",
+            Self::UpstreamLogin => "upstream login",
+            Self::SlowHash => "slow hash",
+            Self::PluginSecret => "plugin secret",
+            Self::PluginValue => "plugin value",
+            Self::Revision => "revision",
+            Self::SigningKey => "signing key",
+            Self::Token => "token",
+        }
+    }
+}
+
+const DATA_KEY_CONTEXT: &str = "data key";
+/// Starts a sealed digest that is stored in place of a sealed value. No sealed value holds a colon.
+const DIGEST_ONLY_PREFIX: &str = "sha256:";
+
+/// The SHA-256 of a token or a secret. It has no key, so it means the same in every database.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Sha256(#[serde(with = "hex")] [u8; 32]);
+
+impl Sha256 {
+    pub fn of(value: &str) -> Self {
+        Self(sha256(value.as_bytes()))
+    }
+}
+
+/// The data key, which seals and digests whatever the database must not give away.
+pub struct Vault {
+    sealer: Sealer,
+    digests: hmac::Key,
+}
+
+impl Vault {
+    /// Unwraps the database's data key with whichever master key fits.
+    pub fn unwrap(wrapped: &str, masters: &[MasterKey]) -> Result<Self, CryptoError> {
+        let data_key = masters.iter().find_map(|master| master.0.open(DATA_KEY_CONTEXT, wrapped).ok());
+        Self::from_data_key(&data_key.ok_or(CryptoError::WrongMasterKey)?)
+    }
+
+    /// The data key under the first master key, if it is under a later one.
+    pub fn rewrap(wrapped: &str, masters: &[MasterKey]) -> Result<Option<String>, CryptoError> {
+        let mut opened = masters.iter().map(|master| master.0.open(DATA_KEY_CONTEXT, wrapped).ok());
+        let (Some(newest), Some(None)) = (masters.first(), opened.next()) else { return Ok(None) };
+        opened.flatten().next().map(|data_key| newest.0.seal(DATA_KEY_CONTEXT, &data_key)).transpose()
+    }
+
+    /// Gives a new database its data key, under the first master key.
+    pub async fn establish(store: &Store, masters: &[MasterKey]) -> Result<Self, CryptoError> {
+        let newest = masters.first().ok_or(CryptoError::MalformedMasterKey)?;
+        let candidate = newest.0.seal(DATA_KEY_CONTEXT, &*Zeroizing::new(rand::random::<[u8; 32]>()))?;
+        Self::unwrap(&store.establish_data_key(candidate).await?, masters)
+    }
+
+    /// For commands that have no database.
+    pub fn ephemeral() -> Result<Self, CryptoError> {
+        Self::from_data_key(&rand::random::<[u8; 32]>())
+    }
+
+    fn from_data_key(data_key: &[u8]) -> Result<Self, CryptoError> {
+        let root = hmac::Key::new(hmac::HMAC_SHA256, data_key);
+        Ok(Self {
+            sealer: Sealer::new(hmac::sign(&root, b"seal").as_ref())?,
+            digests: hmac::Key::new(hmac::HMAC_SHA256, hmac::sign(&root, b"digest").as_ref()),
+        })
+    }
+
+    pub fn seal(&self, purpose: Purpose, plain: &[u8]) -> Result<String, CryptoError> {
+        self.sealer.seal(purpose.label(), plain)
+    }
+
+    pub fn open(&self, purpose: Purpose, sealed: &str) -> Result<Zeroizing<Vec<u8>>, CryptoError> {
+        self.sealer.open(purpose.label(), sealed)
+    }
+
+    pub fn open_text(&self, purpose: Purpose, sealed: &str) -> Result<String, CryptoError> {
+        String::from_utf8(self.open(purpose, sealed)?.to_vec()).map_err(|_| CryptoError::Damaged)
+    }
+
+    /// What is stored in place of a sealed value when an import brought only the value's digest.
+    pub fn seal_digest(&self, digest: Sha256) -> Result<String, CryptoError> {
+        Ok(format!("{DIGEST_ONLY_PREFIX}{}", self.seal(Purpose::ImportedDigest, &digest.0)?))
+    }
+
+    /// Opens a token or a secret. `None` if only its digest is stored.
+    pub fn open_value(&self, purpose: Purpose, sealed: &str) -> Result<Option<String>, CryptoError> {
+        if sealed.starts_with(DIGEST_ONLY_PREFIX) {
+            return Ok(None);
+        }
+        self.open_text(purpose, sealed).map(Some)
+    }
+
+    /// The digest of a token or a secret, whether its value or only that digest is stored.
+    pub fn open_digest(&self, purpose: Purpose, sealed: &str) -> Result<Sha256, CryptoError> {
+        let Some(sealed_digest) = sealed.strip_prefix(DIGEST_ONLY_PREFIX) else {
+            return Ok(Sha256(sha256(&self.open(purpose, sealed)?)));
+        };
+        let digest = self.open(Purpose::ImportedDigest, sealed_digest)?;
+        digest.as_slice().try_into().map(Sha256).map_err(|_| CryptoError::Damaged)
+    }
+
+    pub fn seal_json(&self, purpose: Purpose, value: &impl Serialize) -> Result<String, CryptoError> {
+        self.seal(purpose, &serde_json::to_vec(value).map_err(|_| CryptoError::OperationFailed)?)
+    }
+
+    pub fn open_json<T: DeserializeOwned>(&self, purpose: Purpose, sealed: &str) -> Result<T, CryptoError> {
+        serde_json::from_slice(&self.open(purpose, sealed)?).map_err(|_| CryptoError::Damaged)
+    }
+
+    /// Of several values, which cannot run into each other.
+    pub fn digest_json(&self, purpose: Purpose, parts: serde_json::Value) -> Digest {
+        self.digest(purpose, parts.to_string().as_bytes())
+    }
+
+    pub fn digest(&self, purpose: Purpose, value: &[u8]) -> Digest {
+        let mut context = hmac::Context::with_key(&self.digests);
+        context.update(purpose.label().as_bytes());
+        context.update(&[0]);
+        context.update(value);
+        Digest(to_array(context.sign().as_ref()))
+    }
+
+    /// What a token's row is found by. A stamp takes the place of 48 bits of the digest, which leaves 208.
+    pub fn token_digest(&self, token: &str) -> Digest {
+        let mut digest = self.digest(Purpose::Token, token.as_bytes());
+        if let Some(stamp) = random::stamp_of(token) {
+            digest.0[..stamp.len()].copy_from_slice(&stamp);
+        }
+        digest
+    }
+
+    /// What a token's row is found by, if an import brought only the token's digest.
+    pub fn imported_token_digest(&self, digest: Sha256) -> Digest {
+        self.digest(Purpose::ImportedDigest, &digest.0)
+    }
+
+    /// For a secret of which an import brought only the digest. It can be checked and exported, but not shown.
+    pub fn seal_credential_digest(
+        &self,
+        role: CredentialRole,
+        digest: Sha256,
+    ) -> Result<Credential, CryptoError> {
+        let fingerprint = self.digest(Purpose::Credential, &digest.0);
+        Ok(Credential::new(role, CredentialKind::Digest, fingerprint, Some(self.seal_digest(digest)?)))
+    }
+
+    /// For a secret that Grantry must show or send.
+    pub fn seal_credential(&self, role: CredentialRole, secret: &str) -> Result<Credential, CryptoError> {
+        let sealed = Some(self.seal(Purpose::Credential, secret.as_bytes())?);
+        Ok(Credential::new(role, CredentialKind::Digest, self.fingerprint(secret.as_bytes()), sealed))
+    }
+
+    /// Tells one database from another, and gives nothing away.
+    pub fn instance_id(&self) -> String {
+        hex::encode(&self.digest(Purpose::Instance, b"").0[..16])
+    }
+
+    /// Goes through SHA-256, so that a secret and its `sha256` form have one fingerprint.
+    pub fn fingerprint(&self, secret: &[u8]) -> Digest {
+        self.digest(Purpose::Credential, &sha256(secret))
+    }
+}
+
+pub fn sha256(bytes: &[u8]) -> [u8; 32] {
+    to_array(digest::digest(&digest::SHA256, bytes).as_ref())
+}
+
+/// In constant time.
+pub fn constant_time_eq(left: &[u8], right: &[u8]) -> bool {
+    constant_time::verify_slices_are_equal(left, right).is_ok()
+}
+
+fn to_array(sha256_output: &[u8]) -> [u8; 32] {
+    let mut array = [0; 32];
+    array.copy_from_slice(sha256_output);
+    array
+}

@@ -1,0 +1,159 @@
+//! A user's own applications and logins.
+
+use http::{Method, StatusCode};
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::{access::ApiAccess, call::ApiCall, list, operation::ApiOperation};
+use crate::{
+    admin::{
+        AdminError,
+        users::applications::{self, AuthorizedApplication},
+    },
+    http::{browser, reply, route::HandlerResult},
+    identity::User,
+    model::{Digest, Timestamp},
+    oauth::Engine,
+};
+
+pub fn operations() -> Vec<ApiOperation> {
+    const WITHDRAW: &str = "Withdraw all approvals, grants and tokens from an application";
+    vec![
+        ApiOperation::new(
+            Method::GET,
+            "/api/applications",
+            ApiAccess::User,
+            "List the clients that can use the user's account",
+            list,
+        )
+        .gives::<Vec<AuthorizedApplication>>(),
+        ApiOperation::new(
+            Method::DELETE,
+            "/api/applications/{client_id}",
+            ApiAccess::User,
+            WITHDRAW,
+            withdraw,
+        ),
+        ApiOperation::new(
+            Method::GET,
+            "/api/sessions",
+            ApiAccess::User,
+            "List the user's logins, the newest first",
+            list_sessions,
+        )
+        .gives::<Vec<SessionBody>>(),
+        ApiOperation::new(
+            Method::DELETE,
+            "/api/sessions/{sid}",
+            ApiAccess::User,
+            "End a login, as signing out there would",
+            end_session,
+        ),
+    ]
+}
+
+async fn list(call: ApiCall) -> HandlerResult {
+    let applications = applications::list(call.engine(), call.user()).await?;
+    list::array(call, |_, mut list| async move {
+        for application in applications {
+            list.push(application).await?;
+        }
+        Ok(list)
+    })
+    .await
+}
+
+async fn withdraw(call: ApiCall) -> HandlerResult {
+    applications::withdraw(call.engine(), call.user(), &call.path_parameter, &call.actor()).await?;
+    Ok(reply::empty(StatusCode::OK))
+}
+
+#[derive(Serialize, JsonSchema)]
+struct SessionBody {
+    sid: String,
+    /// This request has its cookie.
+    current: bool,
+    created_at: Timestamp,
+    expires_at: Timestamp,
+    /// These two are as they were at the login.
+    ip: Option<String>,
+    user_agent: Option<String>,
+    #[serde(skip)]
+    key: Digest,
+}
+
+/// A user's logins, the newest first and a page at a time.
+struct SessionPager {
+    /// The key of the session whose cookie the request has.
+    current_key: Option<Digest>,
+    before: i64,
+}
+
+impl SessionPager {
+    fn new(call: &ApiCall) -> Self {
+        let directory = call.engine().directory(call.engine().services.clock.now());
+        let own = browser::session_secret(&call.request).map(|secret| directory.session_key(&secret));
+        Self { current_key: own, before: i64::MAX }
+    }
+
+    async fn next(
+        &mut self,
+        engine: &Engine,
+        user: Option<&User>,
+    ) -> Result<Option<Vec<SessionBody>>, AdminError> {
+        let Some(user) = user else { return Ok(None) };
+        let directory = engine.directory(engine.services.clock.now());
+        let sessions = directory.store.sessions_of_user(&user.binding, self.before, directory.now).await?;
+        let Some((last, ..)) = sessions.last() else { return Ok(None) };
+        self.before = *last;
+        let mut logins = Vec::new();
+        for (_, key, session) in sessions {
+            let expires_at = directory.session_expiry(&session, user);
+            if directory.now < expires_at {
+                logins.push(SessionBody {
+                    sid: session.public_id,
+                    current: self.current_key == Some(key),
+                    created_at: session.created_at,
+                    expires_at,
+                    ip: session.device.ip,
+                    user_agent: session.device.user_agent,
+                    key,
+                });
+            }
+        }
+        Ok(Some(logins))
+    }
+}
+
+async fn list_sessions(call: ApiCall) -> HandlerResult {
+    let mut logins = SessionPager::new(&call);
+    list::array(call, |viewer, mut list| async move {
+        while let Some(page) = logins.next(&viewer.engine, viewer.user()).await? {
+            for login in page {
+                list.push(login).await?;
+            }
+        }
+        Ok(list)
+    })
+    .await
+}
+
+/// The login that the path names.
+async fn find_session(call: &ApiCall) -> Result<SessionBody, AdminError> {
+    let mut logins = SessionPager::new(call);
+    while let Some(page) = logins.next(call.engine(), call.user()).await? {
+        if let Some(login) = page.into_iter().find(|login| login.sid == call.path_parameter) {
+            return Ok(login);
+        }
+    }
+    Err(AdminError::NotFound("login"))
+}
+
+async fn end_session(call: ApiCall) -> HandlerResult {
+    let login = find_session(&call).await?;
+    let services = &call.engine().services;
+    let event =
+        call.actor().event("session.end", call.principal.name(), services.clock.now()).detail(login.sid);
+    services.store.with_audit_events([event]).end_session(login.key).await?;
+    Ok(reply::empty(StatusCode::OK))
+}

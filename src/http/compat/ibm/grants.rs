@@ -1,0 +1,173 @@
+//! A user's grants, in the shape of IBM Security Verify Access.
+
+use http::{Method, StatusCode};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use crate::{
+    admin::users::grants::{self, ActiveGrant, IdPages},
+    http::{
+        api::{
+            access::ApiAccess,
+            call::ApiCall,
+            list::{self, ListEnvelope},
+            operation::ApiOperation,
+        },
+        reply,
+        route::HandlerResult,
+    },
+    model::{GrantAttribute, MASK, Timestamp, TokenKind},
+    store::{LiveToken, UserItemKind},
+};
+
+/// The account page's paths are served whatever `server.compat` says.
+pub fn operations() -> Vec<ApiOperation> {
+    const EDIT: &str = "Switch a grant off or on, or change its attributes";
+    let paths = [
+        ("/mga/sps/mga/user/mgmt/grant", "/mga/sps/mga/user/mgmt/grant/{grantId}"),
+        ("/api/grants", "/api/grants/{grantId}"),
+    ];
+    let operations = paths.map(|(all, one)| {
+        [
+            ApiOperation::new(Method::GET, all, ApiAccess::User, "List the user's grants", list)
+                .gives::<GrantListBody>(),
+            ApiOperation::new(Method::GET, one, ApiAccess::User, "Read a grant", read).gives::<GrantBody>(),
+            ApiOperation::new(Method::PUT, one, ApiAccess::User, EDIT, edit)
+                .takes::<GrantEdit>()
+                .gives::<GrantBody>(),
+            ApiOperation::new(Method::DELETE, one, ApiAccess::User, "End a grant and its tokens", delete),
+        ]
+    });
+    operations.into_iter().flatten().collect()
+}
+
+// Describes the list, which is streamed.
+#[derive(Serialize, JsonSchema)]
+struct GrantListBody {
+    grants: Vec<GrantBody>,
+    username: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct GrantBody {
+    id: String,
+    is_enabled: bool,
+    client_id: String,
+    client_name: String,
+    tokens: Vec<GrantToken>,
+    attributes: Vec<GrantAttribute>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct GrantToken {
+    r#type: &'static str,
+    sub_type: &'static str,
+    date_created: String,
+    /// Seconds from its creation to its expiry.
+    lifetime: i64,
+    last_used: String,
+    /// Separated by commas.
+    scope: String,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct GrantEdit {
+    is_enabled: Option<bool>,
+    attributes: Option<Vec<AttributeEdit>>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct AttributeEdit {
+    name: String,
+    value: String,
+}
+
+impl From<ActiveGrant> for GrantBody {
+    fn from(ActiveGrant { grant, client, tokens }: ActiveGrant) -> Self {
+        let mask = |attribute: GrantAttribute| {
+            if attribute.sensitive { GrantAttribute { value: MASK.into(), ..attribute } } else { attribute }
+        };
+        let mut tokens: Vec<_> = tokens.iter().filter(|token| token.kind != TokenKind::Id).collect();
+        tokens.sort_by_key(|token| token.kind != TokenKind::Refresh);
+        Self {
+            id: grant.public_id,
+            is_enabled: grant.enabled,
+            client_id: client.client_id.clone(),
+            client_name: client.display_name().to_owned(),
+            tokens: tokens.into_iter().map(GrantToken::from).collect(),
+            attributes: grant.attributes.into_iter().map(mask).collect(),
+        }
+    }
+}
+
+impl From<&LiveToken> for GrantToken {
+    fn from(LiveToken { kind, claims, used_at, .. }: &LiveToken) -> Self {
+        let date = |time: Timestamp| time.format("%Y-%m-%dT%H:%M:%SZ");
+        let (r#type, sub_type) = if *kind == TokenKind::Refresh {
+            ("authorization_grant", "refresh_token")
+        } else {
+            ("access_token", "bearer")
+        };
+        Self {
+            r#type,
+            sub_type,
+            date_created: date(claims.iat),
+            lifetime: claims.exp.0.saturating_sub(claims.iat.0),
+            last_used: date(used_at.unwrap_or(claims.iat)),
+            scope: claims.scope.replace(' ', ","),
+        }
+    }
+}
+
+async fn list(call: ApiCall) -> HandlerResult {
+    let username = json!(call.user().map_or(call.principal.name(), |user| &user.username));
+    let envelope =
+        ListEnvelope { start: r#"{"grants":["#.into(), end: format!(r#"],"username":{username}}}"#) };
+    list::array_in_envelope(envelope, call, |viewer, mut list| async move {
+        let mut pages = IdPages::all(UserItemKind::Grants);
+        while let Some(ids) = pages.next(&viewer.engine, viewer.user()).await? {
+            for held in grants::active_grants(&viewer.engine, viewer.user(), &ids).await? {
+                let grant = GrantBody::from(held);
+                if !grant.tokens.is_empty() {
+                    list.push(grant).await?;
+                }
+            }
+        }
+        Ok(list)
+    })
+    .await
+}
+
+async fn read(call: ApiCall) -> HandlerResult {
+    Ok(reply::json(&GrantBody::from(
+        grants::find_grant(call.engine(), call.user(), &call.path_parameter).await?,
+    )))
+}
+
+async fn edit(mut call: ApiCall) -> HandlerResult {
+    let GrantEdit { is_enabled, attributes } = call.json().await?;
+    let attributes: Vec<_> =
+        attributes.into_iter().flatten().map(|attribute| (attribute.name, attribute.value)).collect();
+    Ok(reply::json(&GrantBody::from(
+        grants::edit_grant(
+            call.engine(),
+            call.user(),
+            &call.path_parameter,
+            is_enabled,
+            &attributes,
+            &call.actor(),
+        )
+        .await?,
+    )))
+}
+
+async fn delete(call: ApiCall) -> HandlerResult {
+    let held = grants::find_grant(call.engine(), call.user(), &call.path_parameter).await?;
+    let event = held.audit_event(call.engine(), &call.actor(), "grant.revoke");
+    call.engine().services.store.with_audit_events([event]).revoke_grant(held.grant.id).await?;
+    Ok(reply::empty(StatusCode::OK))
+}

@@ -1,0 +1,198 @@
+//! Scopes and services, in the shape of MediationZone's Authorization Server.
+
+use std::{slice, sync::Arc};
+
+use http::Method;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    admin::{
+        self, AdminError, RegistryEdit,
+        clients::{self, NamedClientAction, client_of, disclosure::Disclosure},
+    },
+    http::{
+        api::{access::ApiAccess, call::ApiCall, list, operation::ApiOperation},
+        reply,
+        route::HandlerResult,
+    },
+    model::{ObjectKind, Record, WordSet},
+    oauth::{Engine, split_scopes},
+    policy::check_name,
+};
+
+pub fn operations() -> Vec<ApiOperation> {
+    const SCOPE: &str = "/management/scope";
+    const CLIENTS: &str = "/management/clients";
+    const ONE: &str = "/management/clients/{client_name}";
+    const ADMIN: ApiAccess = ApiAccess::Management;
+    vec![
+        ApiOperation::new(Method::GET, SCOPE, ADMIN, "List all scopes", list_scopes).gives::<ScopeList>(),
+        ApiOperation::new(Method::POST, SCOPE, ADMIN, "Add scopes, and list those that were new", add_scopes)
+            .takes::<ScopeList>()
+            .gives::<ScopeList>(),
+        ApiOperation::new(
+            Method::PATCH,
+            SCOPE,
+            ADMIN,
+            "Remove scopes, and list those that were there",
+            remove_scopes,
+        )
+        .takes::<ScopeList>()
+        .gives::<ScopeList>(),
+        ApiOperation::new(Method::GET, CLIENTS, ADMIN, "List all clients", list)
+            .gives::<Vec<ServiceClient>>(),
+        ApiOperation::new(Method::POST, CLIENTS, ADMIN, "Register a client", create)
+            .takes::<NewServiceClient>()
+            .gives::<ServiceClient>(),
+        ApiOperation::new(Method::GET, ONE, ADMIN, "Read a client", read).gives::<ServiceClient>(),
+        ApiOperation::new(Method::PUT, ONE, ADMIN, "Set a client's scopes, or register it", put)
+            .takes::<ScopeList>()
+            .gives::<ServiceClient>(),
+        ApiOperation::new(
+            Method::PATCH,
+            ONE,
+            ADMIN,
+            "Give a client a new id and secret, which ends its tokens",
+            rekey,
+        )
+        .gives::<ServiceClient>(),
+        ApiOperation::new(Method::DELETE, ONE, ADMIN, "Delete a client and its tokens", delete)
+            .gives::<SuccessBody>(),
+    ]
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+struct ScopeList {
+    /// Separated by spaces.
+    scope: String,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct NewServiceClient {
+    client_name: String,
+    /// Separated by spaces.
+    scope: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct ServiceClient {
+    client_name: String,
+    client_id: String,
+    /// Null for a client in a file, and with `reveal_secrets: false` unless it is new.
+    client_secret: Option<String>,
+    scope: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct SuccessBody {
+    status: &'static str,
+}
+
+impl ServiceClient {
+    fn from_record(engine: &Engine, record: &Record, disclosure: Disclosure) -> Result<Self, AdminError> {
+        let client = client_of(record).ok_or(AdminError::not_found(ObjectKind::Client))?;
+        Ok(Self {
+            client_name: client.display_name().to_owned(),
+            client_id: client.client_id.clone(),
+            client_secret: disclosure.reveal(engine, record)?,
+            scope: client.scopes.iter().map(String::as_str).collect::<Vec<_>>().join(" "),
+        })
+    }
+}
+
+async fn list_scopes(call: ApiCall) -> HandlerResult {
+    let names = call
+        .engine()
+        .registry
+        .records
+        .all(ObjectKind::Scope)
+        .map(|record| record.declared.declaration.key().1);
+    Ok(reply::json(&ScopeList { scope: names.collect::<Vec<_>>().join(" ") }))
+}
+
+async fn scopes_in_body(call: &mut ApiCall) -> Result<Vec<String>, crate::http::reply::HttpError> {
+    let names = split_scopes(&call.json::<ScopeList>().await?.scope);
+    if names.is_empty() {
+        Err(AdminError::Invalid("`scope` names no scope".into()).into())
+    } else {
+        Ok(names)
+    }
+}
+
+async fn add_scopes(mut call: ApiCall) -> HandlerResult {
+    let names = scopes_in_body(&mut call).await?;
+    Ok(reply::json(&ScopeList {
+        scope: admin::scopes::add(call.live(), &call.actor(), &names).await?.join(" "),
+    }))
+}
+
+async fn remove_scopes(mut call: ApiCall) -> HandlerResult {
+    let names = scopes_in_body(&mut call).await?;
+    Ok(reply::json(&ScopeList {
+        scope: admin::scopes::remove(call.live(), &call.actor(), &names).await?.join(" "),
+    }))
+}
+
+async fn list(call: ApiCall) -> HandlerResult {
+    let records: Vec<_> = call.engine().registry.records.all(ObjectKind::Client).cloned().collect();
+    let disclosure = Disclosure::for_clients(call.engine(), &call.actor(), &records).await?;
+    list::array(call, |viewer, mut list| async move {
+        for record in records {
+            list.push(ServiceClient::from_record(&viewer.engine, &record, disclosure)?).await?;
+        }
+        Ok(list)
+    })
+    .await
+}
+
+/// Answers with a client whose secret this request did not set.
+async fn show_stored(call: &ApiCall, record: &Arc<Record>) -> HandlerResult {
+    let disclosure = Disclosure::for_clients(call.engine(), &call.actor(), slice::from_ref(record)).await?;
+    Ok(reply::json(&ServiceClient::from_record(call.engine(), record, disclosure)?))
+}
+
+async fn read(call: ApiCall) -> HandlerResult {
+    let record = clients::find_by_display_name(call.engine(), &call.path_parameter, true)?
+        .ok_or(AdminError::not_found(ObjectKind::Client))?;
+    show_stored(&call, record).await
+}
+
+async fn change(call: &ApiCall, name: &str, action: NamedClientAction<'_>) -> HandlerResult {
+    if let Some(finding) = check_name("client_name", name) {
+        return Err(AdminError::Invalid(finding.message).into());
+    }
+    let (record, is_new) = clients::edit_by_name(call.live(), &call.actor(), name, action).await?;
+    if !is_new {
+        return show_stored(call, &record).await;
+    }
+    Ok(reply::json(&ServiceClient::from_record(call.engine(), &record, Disclosure::FOR_NEW_SECRET)?))
+}
+
+fn scope_set(scope: &str) -> WordSet {
+    split_scopes(scope).into_iter().collect()
+}
+
+async fn create(mut call: ApiCall) -> HandlerResult {
+    let NewServiceClient { client_name, scope } = call.json().await?;
+    change(&call, &client_name, NamedClientAction::Create(&scope_set(&scope))).await
+}
+
+async fn put(mut call: ApiCall) -> HandlerResult {
+    let ScopeList { scope } = call.json().await?;
+    change(&call, &call.path_parameter, NamedClientAction::SetScopes(&scope_set(&scope))).await
+}
+
+async fn rekey(call: ApiCall) -> HandlerResult {
+    change(&call, &call.path_parameter, NamedClientAction::Rekey).await
+}
+
+async fn delete(call: ApiCall) -> HandlerResult {
+    let found = |engine: &Engine| {
+        clients::find_by_display_name(engine, &call.path_parameter, true)?
+            .cloned()
+            .ok_or(AdminError::not_found(ObjectKind::Client))
+    };
+    admin::write(call.live(), &call.actor(), |engine| Ok(vec![RegistryEdit::Delete(found(engine)?)])).await?;
+    Ok(reply::json(&SuccessBody { status: "success" }))
+}

@@ -1,0 +1,111 @@
+use std::collections::BTreeSet;
+
+use http::{Method, StatusCode};
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::format_date;
+use crate::{
+    admin::{
+        AdminError,
+        users::grants::{self, IdPages},
+    },
+    http::{
+        api::{
+            access::ApiAccess,
+            call::{ApiCall, ListContext},
+            list,
+            operation::{ApiOperation, PAGING},
+        },
+        reply,
+        route::HandlerResult,
+    },
+    model::Client,
+    store::{Approval, ApprovalId, UserItemKind},
+};
+
+pub fn operations() -> Vec<ApiOperation> {
+    const ONE: &str = "/api/approved/{id}";
+    vec![
+        ApiOperation::new(Method::GET, "/api/approved", ApiAccess::User, "List the user's approvals", list)
+            .gives::<Vec<ApprovedSiteBody>>()
+            .with_query(PAGING),
+        ApiOperation::new(Method::GET, ONE, ApiAccess::User, "Read an approval", read)
+            .gives::<ApprovedSiteBody>(),
+        ApiOperation::new(Method::DELETE, ONE, ApiAccess::User, "Withdraw an approval", delete)
+            .with_query(&[("revoke_tokens", "boolean", "Also end the tokens that it gave.")]),
+    ]
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct ApprovedSiteBody {
+    id: i64,
+    user_id: String,
+    client_id: String,
+    creation_date: String,
+    access_date: String,
+    /// It moves on with each use.
+    timeout_date: String,
+    allowed_scopes: BTreeSet<String>,
+    whitelisted_site: Option<i64>,
+    approved_access_tokens: Vec<i64>,
+}
+
+async fn show(
+    viewer: &ListContext,
+    approval: Approval,
+    client: &Client,
+) -> Result<ApprovedSiteBody, AdminError> {
+    let tokens = grants::access_tokens_of(&viewer.engine, viewer.user(), approval.id).await?;
+    Ok(ApprovedSiteBody {
+        id: approval.id.0,
+        user_id: approval.user.sub,
+        client_id: client.client_id.clone(),
+        creation_date: format_date(approval.created_at),
+        access_date: format_date(approval.used_at),
+        timeout_date: format_date(approval.expires_at),
+        allowed_scopes: approval.scopes,
+        whitelisted_site: approval.whitelist.map(|id| id.0),
+        approved_access_tokens: tokens,
+    })
+}
+
+async fn list(call: ApiCall) -> HandlerResult {
+    let paging = call.paging()?;
+    list::array(call, |viewer, mut list| async move {
+        let mut pages = IdPages::after(UserItemKind::Approvals, paging.after, paging.limit);
+        while list.count() < paging.limit
+            && let Some(ids) = pages.next(&viewer.engine, viewer.user()).await?
+        {
+            for (approval, client) in grants::active_approvals(&viewer.engine, viewer.user(), &ids).await? {
+                if list.count() < paging.limit && paging.matches_client(&client) {
+                    let site = show(&viewer, approval, &client).await?;
+                    list.push(site).await?;
+                }
+            }
+        }
+        Ok(list)
+    })
+    .await
+}
+
+async fn read(call: ApiCall) -> HandlerResult {
+    let (approval, client) =
+        grants::find_approval(call.engine(), call.user(), ApprovalId(call.id()?)).await?;
+    Ok(reply::json(&show(&call.into_list_context(), approval, &client).await?))
+}
+
+async fn delete(call: ApiCall) -> HandlerResult {
+    let with_tokens = call.flag("revoke_tokens")?;
+    let (approval, client) =
+        grants::find_approval(call.engine(), call.user(), ApprovalId(call.id()?)).await?;
+    let services = &call.engine().services;
+    let event = call.actor().event("approval.withdraw", &client.client_id, services.clock.now());
+    services
+        .store
+        .with_audit_events([event.detail(if with_tokens == Some(true) { "with its tokens" } else { "" })])
+        .withdraw_approval(&approval, with_tokens == Some(true), services.clock.now())
+        .await?;
+    Ok(reply::empty(StatusCode::OK))
+}

@@ -1,0 +1,217 @@
+//! A connection's deadlines. hyper has one timer for idling and for headers, and names no limit when it
+//! refuses, so both are done here.
+
+use std::{
+    io::{self, ErrorKind, IoSlice},
+    pin::Pin,
+    sync::{
+        Mutex, PoisonError,
+        atomic::{AtomicUsize, Ordering},
+    },
+    task::{Context, Poll, ready},
+};
+
+use tokio::{
+    io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf},
+    time::{Instant, Sleep, sleep_until},
+};
+
+use super::connection::ClientStream;
+use crate::{
+    config::Limits,
+    http::server::load::{Load, LoadPermit},
+    model::Period,
+};
+
+/// hyper doubles its buffer of 8 KiB for each read that fills it.
+const MAX_READ: u64 = (8 << 10) - 1;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum ConnectionPhase {
+    /// Nothing has arrived of the next request.
+    #[default]
+    Idle,
+    /// Part of its head has.
+    ReadingHead,
+    /// A route has it.
+    Handling,
+    Responding,
+    /// The head took too long.
+    HeadTimedOut,
+    /// There is no room for so large a head.
+    Shed,
+    /// hyper could not parse the head.
+    Malformed,
+}
+
+/// Shared by a connection's stream and its service.
+#[derive(Default)]
+pub struct ConnectionProgress {
+    phase: Mutex<ConnectionPhase>,
+    /// In bytes, of the reads that the last head came in.
+    received: AtomicUsize,
+}
+
+impl ConnectionProgress {
+    pub fn phase(&self) -> ConnectionPhase {
+        *self.phase.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn enter(&self, phase: ConnectionPhase) {
+        *self.phase.lock().unwrap_or_else(PoisonError::into_inner) = phase;
+    }
+
+    pub fn received(&self) -> usize {
+        self.received.load(Ordering::Relaxed)
+    }
+}
+
+pub struct TimedStream<'c> {
+    stream: Pin<&'c mut dyn ClientStream>,
+    progress: &'c ConnectionProgress,
+    limits: Limits,
+    deadline: Instant,
+    /// Set to `deadline` only when there is a wait, which a head that arrives whole never causes.
+    timer: Pin<Box<Sleep>>,
+    write_is_stalled: bool,
+    load: &'c Load,
+    /// For the largest head so far, since hyper's buffer does not shrink while it waits.
+    buffer_permit: Option<LoadPermit>,
+}
+
+impl<'c> TimedStream<'c> {
+    pub fn new(
+        stream: &'c mut dyn ClientStream,
+        progress: &'c ConnectionProgress,
+        load: &'c Load,
+        limits: Limits,
+    ) -> Self {
+        let deadline = Instant::now() + limits.header_time.duration();
+        let timer = Box::pin(sleep_until(deadline));
+        Self {
+            stream: Pin::new(stream),
+            progress,
+            limits,
+            deadline,
+            timer,
+            write_is_stalled: false,
+            load,
+            buffer_permit: None,
+        }
+    }
+
+    fn set_timeout(&mut self, time: Period) {
+        self.deadline = Instant::now() + time.duration();
+    }
+
+    fn with_write_timeout<T>(
+        &mut self,
+        context: &mut Context<'_>,
+        write: Poll<io::Result<T>>,
+    ) -> Poll<io::Result<T>> {
+        let was_stalled = std::mem::replace(&mut self.write_is_stalled, write.is_pending());
+        if write.is_ready() {
+            return write;
+        }
+        if !was_stalled {
+            self.set_timeout(self.limits.body_time);
+        }
+        self.poll_deadline(context).map(Err)
+    }
+
+    fn poll_deadline(&mut self, context: &mut Context<'_>) -> Poll<io::Error> {
+        if self.timer.deadline() != self.deadline {
+            self.timer.as_mut().reset(self.deadline);
+        }
+        self.timer.as_mut().poll(context).map(|()| ErrorKind::TimedOut.into())
+    }
+}
+
+impl AsyncRead for TimedStream<'_> {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        let this = self.get_mut();
+        let before = buffer.filled().len();
+        let outcome = Pin::new(&mut this.stream.as_mut().take(MAX_READ)).poll_read(context, buffer);
+        let size = buffer.filled().len() - before;
+        match (this.progress.phase(), &outcome) {
+            (ConnectionPhase::Idle, Poll::Ready(_)) => {
+                this.progress.enter(ConnectionPhase::ReadingHead);
+                this.set_timeout(this.limits.header_time);
+                this.progress.received.store(size, Ordering::Relaxed);
+            }
+            (ConnectionPhase::ReadingHead, Poll::Ready(_)) => {
+                let received = this.progress.received.fetch_add(size, Ordering::Relaxed) + size;
+                if this
+                    .load
+                    .reserve_buffer(&mut this.buffer_permit, received, this.limits.buffered_requests)
+                    .is_none()
+                {
+                    this.progress.enter(ConnectionPhase::Shed);
+                    return Poll::Ready(Err(ErrorKind::OutOfMemory.into()));
+                }
+            }
+            (ConnectionPhase::Idle, Poll::Pending) => return this.poll_deadline(context).map(Err),
+            (ConnectionPhase::ReadingHead, Poll::Pending) => {
+                let timed_out = ready!(this.poll_deadline(context));
+                this.progress.enter(ConnectionPhase::HeadTimedOut);
+                return Poll::Ready(Err(timed_out));
+            }
+            _ => {}
+        }
+        outcome
+    }
+}
+
+/// Its end tells it from a piece of a streamed body that happens to begin alike.
+fn is_hyper_error_response(bytes: &[u8]) -> bool {
+    (bytes.starts_with(b"HTTP/1.1 4") || bytes.starts_with(b"HTTP/1.0 4")) && bytes.ends_with(b"\r\n\r\n")
+}
+
+impl AsyncWrite for TimedStream<'_> {
+    fn poll_write(self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        self.poll_write_vectored(context, &[IoSlice::new(bytes)])
+    }
+
+    fn poll_write_vectored(
+        self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        slices: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        let this = self.get_mut();
+        // A refusal that no route made is hyper's own, which has no body. The connection writes a better one.
+        if matches!(this.progress.phase(), ConnectionPhase::Idle | ConnectionPhase::ReadingHead)
+            && slices.first().is_some_and(|first| is_hyper_error_response(first))
+        {
+            this.progress.enter(ConnectionPhase::Malformed);
+            return Poll::Ready(Ok(slices.iter().map(|slice| slice.len()).sum()));
+        }
+        let outcome = this.stream.as_mut().poll_write_vectored(context, slices);
+        this.with_write_timeout(context, outcome)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        true
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let this = self.get_mut();
+        let flushed = this.stream.as_mut().poll_flush(context);
+        ready!(this.with_write_timeout(context, flushed))?;
+        if this.progress.phase() == ConnectionPhase::Responding {
+            this.progress.enter(ConnectionPhase::Idle);
+            this.set_timeout(this.limits.idle_time);
+            // hyper may not read again until it is woken.
+            let _ = this.poll_deadline(context);
+        }
+        Poll::Ready(Ok(()))
+    }
+
+    /// The connection shuts the stream down itself, after any last words.
+    fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+}

@@ -1,0 +1,109 @@
+//! `/metrics`. The gauges that tell of the engine are worked out for each scrape.
+
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+
+use http::{StatusCode, header};
+use warp::reply::Response;
+
+use crate::{
+    admin::signing_keys,
+    crypto::constant_time_eq,
+    http::{
+        reply::{self, HttpError},
+        request::Request,
+        route::HandlerResult,
+    },
+    model::{ConfigState, Credential, Digest, KeyState, ObjectKind, Timestamp, is_public_address},
+    oauth::{Engine, ErrorCode, Parameters, Refusal, tokens::bearer},
+    telemetry::METRICS,
+};
+
+/// When secrets end, in order, under the engine of the last scrape. Its lock also keeps two scrapes from seeing
+/// each other's gauges half set.
+static SECRET_EXPIRIES: Mutex<(Weak<Engine>, Vec<Timestamp>)> = Mutex::new((Weak::new(), Vec::new()));
+
+/// The headers by which a proxy shows that it has passed a request on.
+const PROXY_HEADERS: [&str; 6] =
+    ["forwarded", "via", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip"];
+
+pub async fn scrape(request: Request) -> HandlerResult {
+    let engine = request.live().engine();
+    match engine.setup.metrics_token {
+        Some(wanted) => require_token(&request, &engine, wanted)?,
+        None => require_private_caller(&request)?,
+    }
+    let mut cached = SECRET_EXPIRIES.lock().unwrap_or_else(PoisonError::into_inner);
+    if !cached.0.ptr_eq(&Arc::downgrade(&engine)) {
+        *cached = (Arc::downgrade(&engine), secret_expiries(&engine));
+    }
+    update_gauges(&request, &engine, &cached.1);
+    let text = METRICS.as_text().map_err(Refusal::server_error)?;
+    let response = reply::no_store(Response::new(text.into()));
+    Ok(reply::with_header(response, header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8"))
+}
+
+fn require_token(request: &Request, engine: &Engine, wanted: Digest) -> Result<(), HttpError> {
+    let none = Parameters::default();
+    let sent = engine
+        .services
+        .vault
+        .fingerprint(bearer::presented_token(&request.client_request(&none)?)?.token.as_bytes());
+    if !constant_time_eq(&sent.0, &wanted.0) {
+        return Err(Refusal::new(ErrorCode::InvalidToken, "this is not server.metrics.token").into());
+    }
+    Ok(())
+}
+
+/// A proxy has a private address too, and passes on the requests of anybody.
+fn require_private_caller(request: &Request) -> Result<(), HttpError> {
+    let has_proxy_header = PROXY_HEADERS.iter().any(|name| request.headers.contains_key(*name));
+    let is_from_trusted_proxy = request.trusted_proxy_headers().is_some();
+    if has_proxy_header || is_from_trusted_proxy || is_public_address(request.caller().ip) {
+        let description = "without server.metrics.token, the metrics are served only to a private or loopback \
+            address that is not in server.trusted_proxies, and never through a proxy; set that token";
+        return Err(HttpError::invalid_request(StatusCode::FORBIDDEN, description));
+    }
+    Ok(())
+}
+
+/// One that was replaced is meant to end.
+fn secret_expiries(engine: &Engine) -> Vec<Timestamp> {
+    let holders = ObjectKind::TOKEN_OWNERS.into_iter().flat_map(|kind| engine.registry.records.all(kind));
+    let secrets =
+        holders.flat_map(|record| &record.declared.credentials).filter(|one| one.replaced_at.is_none());
+    let mut ends: Vec<_> = secrets.filter_map(|one| one.expires).collect();
+    ends.sort_unstable();
+    ends
+}
+
+fn update_gauges(request: &Request, engine: &Engine, secret_ends: &[Timestamp]) {
+    let (status, now) = (request.live().status(), engine.services.clock.now());
+    METRICS.set_all(|all| &all.build, [(env!("CARGO_PKG_VERSION"), 1)]);
+    METRICS.set_all(|all| &all.revision, status.revision.map(|revision| (revision, 1)));
+    let states = [("ok", ConfigState::Ok), ("waiting", ConfigState::Waiting), ("error", ConfigState::Error)];
+    METRICS.set_all(|all| &all.config, states.map(|(name, state)| (name, i64::from(state == status.config))));
+    METRICS.set(|all| &all.restart_pending, status.restart.len());
+    METRICS.set(|all| &all.connections, request.load().connections.count());
+    let workers = engine
+        .setup
+        .plugins
+        .iter()
+        .filter_map(|plugin| Some((&plugin.name, plugin.health().running_workers?.cast_signed())));
+    METRICS.set_all(|all| &all.plugin_workers, workers);
+    let coming = &secret_ends[secret_ends.partition_point(|end| *end <= now)..];
+    METRICS.set(
+        |all| &all.secrets_expiring,
+        coming.partition_point(|end| *end <= now + Credential::EXPIRY_WARNING_PERIOD),
+    );
+    match coming.first() {
+        Some(next) => METRICS.set(|all| &all.next_secret_expiry, next.0),
+        None => METRICS.next_secret_expiry.reset(),
+    }
+    let signing = signing_keys::list(engine.keys.stored(), &engine.setup.supplied_keys, now)
+        .into_iter()
+        .filter(|key| key.state == KeyState::Signing);
+    METRICS.set_all(
+        |all| &all.key_age,
+        signing.filter_map(|key| Some((key.algorithm.to_string(), now.0 - key.signs_from?.0))),
+    );
+}

@@ -1,0 +1,184 @@
+//! What the log, the metrics and the traces learn of a request.
+
+use std::time::Instant;
+
+use http::{HeaderMap, Method};
+use warp::reply::Response;
+
+use super::log_limit;
+use crate::{
+    http::reply::{HttpError, LogNote},
+    oauth::{Caller, ErrorCode, looks_random},
+    telemetry::{METRICS, Span},
+};
+
+/// What a client sent is quoted in the log only up to this many characters.
+const MAX_LOGGED_LENGTH: usize = 1000;
+
+/// A route's label is the first of these that it is, or is under.
+const ROUTES: [&str; 31] = [
+    "/token",
+    "/introspect",
+    "/gateway/check",
+    "/authorize",
+    "/userinfo",
+    "/revoke",
+    "/jwks",
+    "/jwk",
+    "/login",
+    "/consent",
+    "/logout",
+    "/par",
+    "/device_authorization",
+    "/device",
+    "/register",
+    "/resource",
+    "/.well-known",
+    "/oauth2/token",
+    "/oauth2",
+    "/oauth",
+    "/management/token",
+    "/management",
+    "/mga",
+    "/api",
+    "/admin",
+    "/account",
+    "/assets",
+    "/plugins",
+    "/healthz",
+    "/readyz",
+    "/metrics",
+];
+pub const PROBES: [&str; 3] = ["/healthz", "/readyz", "/metrics"];
+
+/// The errors of extensions. Any other is a plugin's own word, of which there may be any number.
+const EXTENSION_ERROR_CODES: [&str; 17] = [
+    "not_found",
+    "unknown_item",
+    "conflict",
+    "internal_server_error",
+    "invalid_redirect_uri",
+    "invalid_client_metadata",
+    "authorization_pending",
+    "slow_down",
+    "expired_token",
+    "invalid_dpop_proof",
+    "use_dpop_nonce",
+    "invalid_request_uri",
+    "invalid_request_object",
+    "invalid_grant",
+    "access_denied",
+    "unmet_authentication_requirements",
+    "registration_not_supported",
+];
+
+pub fn label_of(route: Option<&str>) -> &'static str {
+    let is_under = |label: &&str| {
+        route
+            .and_then(|route| route.strip_prefix(*label))
+            .is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+    };
+    ROUTES.into_iter().find(is_under).unwrap_or("other")
+}
+
+fn reason_label(code: &ErrorCode) -> &str {
+    match code {
+        ErrorCode::Throttled(_) => "throttled",
+        ErrorCode::Other(name) if !EXTENSION_ERROR_CODES.contains(&name.as_str()) => "other",
+        code => code.as_str(),
+    }
+}
+
+pub struct Observation {
+    route: &'static str,
+    method: Method,
+    started: Instant,
+    pub span: Span,
+}
+
+impl Observation {
+    /// `forwarded` are the headers, if a trusted proxy sent them: a stranger must not decide what is sampled.
+    pub fn begin(route: &'static str, method: &Method, forwarded: Option<&HeaderMap>) -> Self {
+        let known = [
+            Method::GET,
+            Method::POST,
+            Method::PUT,
+            Method::PATCH,
+            Method::DELETE,
+            Method::HEAD,
+            Method::OPTIONS,
+        ];
+        let shown = if known.contains(method) { method.as_str() } else { "_OTHER" };
+        let parent = || Some(forwarded?.get("traceparent")?.to_str().ok()?.to_owned());
+        let span = Span::for_request(|| format!("{shown} {route}"), parent);
+        span.set("http.request.method", || shown.to_owned());
+        span.set("http.route", || route);
+        Self { route, method: method.clone(), started: Instant::now(), span }
+    }
+
+    /// The query is never logged: it may hold a token.
+    pub fn end(self, caller: &Caller, path: &str, response: &Response) {
+        let Self { route, method, started, span } = self;
+        METRICS.requests.with_label_values(&[route, response.status().as_str()]).inc();
+        METRICS.request_time.with_label_values(&[route]).observe(started.elapsed().as_secs_f64());
+        let (request_id, status) = (caller.request_id.as_str(), response.status().as_u16());
+        span.set("http.response.status_code", || i64::from(status));
+        span.set("grantry.request_id", || request_id.to_owned());
+        span.fail_if(response.status().is_server_error());
+        if let Some(problem) = response.extensions().get::<HttpError>() {
+            span.set("grantry.refusal", || reason_label(&problem.refusal.code).to_owned());
+            log_refusal(caller, route, Some((&method, path)), problem);
+        } else if let Some(LogNote(reason)) = response.extensions().get() {
+            tracing::info!(request_id, %method, path = loggable_path(path), status, reason = truncate_for_log(reason), ip = %caller.ip, "answered");
+        } else {
+            tracing::debug!(request_id, %method, path = loggable_path(path), status, ip = %caller.ip, "answered");
+        }
+    }
+}
+
+pub fn log_refusal(
+    caller: &Caller,
+    route: &str,
+    target: Option<(&Method, &str)>,
+    HttpError { status, refusal }: &HttpError,
+) {
+    METRICS.refusals.with_label_values(&[route, reason_label(&refusal.code)]).inc();
+    let left_out = if refusal.code == ErrorCode::Overloaded { log_limit::try_acquire() } else { Some(0) };
+    let Some(left_out) = left_out else { return };
+    macro_rules! line {
+        ($level:ident) => {
+            tracing::$level!(
+                request_id = caller.request_id,
+                method = target.map(|(method, _)| truncate_for_log(method.as_str())),
+                path = target.map(|(_, path)| loggable_path(path)),
+                status = status.as_u16(),
+                error = refusal.code.as_str(),
+                reason = truncate_for_log(refusal.reason.as_ref().unwrap_or(&refusal.description)),
+                source = refusal.origin.as_ref().map(ToString::to_string),
+                ip = %caller.ip,
+                left_out = (left_out > 0).then_some(left_out),
+                "refused"
+            )
+        };
+    }
+    if status.is_server_error()
+        || matches!(refusal.code, ErrorCode::ServerError | ErrorCode::TemporarilyUnavailable)
+    {
+        line!(error)
+    } else {
+        line!(info)
+    }
+}
+
+/// A query that lost its question mark is part of the path, and a long segment may be a token in an id's place.
+pub fn loggable_path(path: &str) -> String {
+    let segments = truncate_for_log(path).split(['&', ';', '=']).next().unwrap_or_default().split('/');
+    let shown = segments.map(|own| {
+        if looks_random(own) { format!("{}...", &own[..own.floor_char_boundary(8)]) } else { own.to_owned() }
+    });
+    shown.collect::<Vec<_>>().join("/")
+}
+
+pub fn truncate_for_log(text: &str) -> &str {
+    &text[..text.floor_char_boundary(MAX_LOGGED_LENGTH)]
+}

@@ -1,0 +1,52 @@
+//! Recognising a browser in which a user has signed in before. Its wrong passwords are counted apart, so that
+//! nobody who shares its address can lock the user out (OWASP calls this a device cookie).
+//!
+//! The cookie is a list of proofs, one for each user, the latest first. A proof is a random id and a keyed digest
+//! of that id, the user and their password. So whoever knew a former password gains no guesses at the new one.
+
+use serde_json::json;
+
+use crate::{
+    crypto::{Purpose, constant_time_eq},
+    identity::UserDirectory,
+    model::random,
+    registry::RegisteredUser,
+};
+
+const PROOF_SEPARATOR: &str = "~";
+/// Keeps the cookie small in a browser that many people share.
+const MAX_PROOFS: usize = 8;
+
+fn proofs(cookie: &str) -> impl Iterator<Item = &str> {
+    cookie.split(PROOF_SEPARATOR).filter(|proof| !proof.is_empty()).take(MAX_PROOFS)
+}
+
+impl UserDirectory<'_> {
+    /// The proof in this cookie that the user has signed in with it, if there is one.
+    pub(in crate::identity) fn browser_proof<'c>(&self, cookie: &'c str, username: &str) -> Option<&'c str> {
+        let user = self.registry.user_by_username(username)?;
+        proofs(cookie).find(|proof| {
+            let id = proof.split('.').next().unwrap_or_default();
+            constant_time_eq(proof.as_bytes(), self.make_proof(id, user).as_bytes())
+        })
+    }
+
+    /// The new value of the cookie, for a browser in which this user has just given the right password.
+    pub fn remember_browser(&self, cookie: &str, username: &str) -> Option<String> {
+        let username = self.username_for(username);
+        let own = match self.browser_proof(cookie, username) {
+            Some(proof) => proof.to_owned(),
+            None => self.make_proof(&random::id(), self.registry.user_by_username(username)?),
+        };
+        let mut all = vec![own.as_str()];
+        all.extend(proofs(cookie).filter(|proof| *proof != own));
+        all.truncate(MAX_PROOFS);
+        Some(all.join(PROOF_SEPARATOR))
+    }
+
+    fn make_proof(&self, id: &str, user: &RegisteredUser) -> String {
+        let password = user.password.as_ref().map(|password| password.fingerprint);
+        let facts = json!(["known browser", id, user.sub(), user.binding.epoch.0, password]);
+        format!("{id}.{}", hex::encode(&self.vault.digest_json(Purpose::Cookie, facts).0[..16]))
+    }
+}

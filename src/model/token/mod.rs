@@ -1,0 +1,154 @@
+pub(super) mod algorithm;
+pub(super) mod grant;
+pub(super) mod key_schedule;
+
+use std::ops::Deref;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use url::Url;
+
+use super::{JsonObject, OneOrMany, Timestamp, display_as_serialized};
+
+/// The names of the built-in token formats.
+pub mod token_format {
+    pub const JWT: &str = "jwt";
+    pub const OPAQUE: &str = "opaque";
+
+    pub const BUILT_IN: [&str; 2] = [JWT, OPAQUE];
+}
+
+/// A keyed SHA-256 digest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Digest(#[serde(with = "hex")] pub [u8; 32]);
+
+/// What a stored token is good for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum TokenKind {
+    Access,
+    Refresh,
+    Code,
+    /// Stored only to be listed.
+    Id,
+}
+
+display_as_serialized!(TokenKind);
+
+/// The `typ` header of JWT access tokens.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum JwtType {
+    /// As RFC 9068 asks.
+    #[serde(rename = "at+jwt")]
+    AccessToken,
+    /// For verifiers that insist on it.
+    #[serde(rename = "JWT")]
+    Plain,
+}
+
+/// What an access token says, in any format (RFC 9068 section 2.2).
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct AccessClaims {
+    pub iss: String,
+    pub sub: String,
+    pub aud: Audience,
+    pub exp: Timestamp,
+    pub iat: Timestamp,
+    pub jti: String,
+    pub client_id: String,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub scope: String,
+    #[serde(flatten)]
+    pub extra: JsonObject,
+}
+
+impl AccessClaims {
+    pub fn has_scope(&self, name: &str) -> bool {
+        self.scope.split(' ').any(|own| own == name)
+    }
+
+    /// The thumbprint of the key that it is bound to (RFC 9449 section 6).
+    pub fn bound_key(&self) -> Option<&str> {
+        self.extra.get("cnf")?.get("jkt")?.as_str()
+    }
+
+    /// Whether its `cnf` (RFC 7800) binds it to anything but a DPoP key, which this server could not check.
+    pub fn has_unknown_confirmation(&self) -> bool {
+        let Some(confirmation) = self.extra.get("cnf") else { return false };
+        let has_one_method = confirmation.as_object().is_some_and(|methods| methods.len() == 1);
+        !has_one_method || self.bound_key().is_none()
+    }
+
+    pub fn bound_to(mut self, key: Option<&str>) -> Self {
+        self.extra.extend(key.map(|key| ("cnf".into(), serde_json::json!({"jkt": key}))));
+        self
+    }
+}
+
+/// Claims that only the server sets. `active` and `token_type` would clash in an introspection reply.
+pub fn is_protocol_claim(name: &str) -> bool {
+    const RESERVED: [&str; 12] = [
+        "iss",
+        "sub",
+        "aud",
+        "exp",
+        "iat",
+        "nbf",
+        "jti",
+        "scope",
+        "client_id",
+        "cnf",
+        "active",
+        "token_type",
+    ];
+    RESERVED.contains(&name)
+}
+
+/// Read from a string or a list. One audience is written as a string (RFC 7519 section 4.1.3).
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Audience(pub Vec<String>);
+
+impl Audience {
+    /// One spelling for the ways to write a web URL (RFC 3986 sections 6.2.2 and 6.2.3): clients that pass it through
+    /// a URL parser add the `/` of an empty path, lower the host's case and drop a default port. Any other name stays
+    /// as it is.
+    pub fn normalised(name: &str) -> String {
+        // The parser also mends what is no URL by RFC 3986, such as `https:host` or a backslash for a slash.
+        let is_mended =
+            |character: char| character == '\\' || character.is_whitespace() || character.is_control();
+        let is_well_formed = name.contains("://") && !name.contains(is_mended);
+        match Url::parse(name) {
+            Ok(url) if is_well_formed && matches!(url.scheme(), "http" | "https") => url.into(),
+            _ => name.to_owned(),
+        }
+    }
+
+    /// Whether both name the same API. A token's `aud` is never compared so, but exactly (RFC 7519 section 2): else
+    /// a client could get round a rule on `audience` by another spelling.
+    pub fn is_same(one: &str, other: &str) -> bool {
+        one == other || Self::normalised(one) == Self::normalised(other)
+    }
+}
+
+impl Deref for Audience {
+    type Target = [String];
+
+    fn deref(&self) -> &[String] {
+        &self.0
+    }
+}
+
+impl Serialize for Audience {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0.as_slice() {
+            [one] => one.serialize(serializer),
+            many => many.serialize(serializer),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Audience {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        OneOrMany::deserialize(deserializer).map(|audiences| Self(audiences.0))
+    }
+}

@@ -1,0 +1,44 @@
+//! Claims about users (OpenID Connect Core section 5).
+
+use crate::model::is_protocol_claim;
+
+/// Holds a user's roles.
+pub const GROUPS_CLAIM: &str = "groups";
+
+/// What each built-in scope releases (section 5.4).
+pub const STANDARD_CLAIMS: [(&str, &[&str]); 5] = [
+    (
+        "profile",
+        &[
+            "name",
+            "family_name",
+            "given_name",
+            "middle_name",
+            "nickname",
+            "preferred_username",
+            "profile",
+            "picture",
+            "website",
+            "gender",
+            "birthdate",
+            "zoneinfo",
+            "locale",
+            "updated_at",
+        ],
+    ),
+    ("email", &["email", "email_verified"]),
+    ("address", &["address"]),
+    ("phone", &["phone_number", "phone_number_verified"]),
+    ("groups", &[GROUPS_CLAIM]),
+];
+
+/// What introspection adds of its own.
+pub fn is_introspection_member(name: &str) -> bool {
+    ["username", "user_attributes", "usage_limit", "usage_count"].contains(&name)
+}
+
+/// Claims that describe a token or a login, and so can never be a user's own.
+pub fn is_login_claim(name: &str) -> bool {
+    is_protocol_claim(name)
+        || ["auth_time", "nonce", "acr", "amr", "azp", "at_hash", "c_hash", "sid"].contains(&name)
+}

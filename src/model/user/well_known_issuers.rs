@@ -1,0 +1,138 @@
+//! The well-known issuers: at which of them anybody can make an account, what tells their users apart, and which
+//! need a treatment of their own.
+
+use url::Url;
+
+use crate::model::Provider;
+
+/// Without `www.`. A company's own tenant or installation is on another host.
+const OPEN_HOSTS: &[&str] = &[
+    "access.line.me",
+    "account.apple.com",
+    "accounts.google.com",
+    "accounts.spotify.com",
+    "api.login.yahoo.com",
+    "apis.roblox.com",
+    "app.simplelogin.io",
+    "appleid.apple.com",
+    "auth.atlassian.com",
+    "auth.login.yahoo.co.jp",
+    "cilogon.org",
+    "codeberg.org",
+    "discord.com",
+    "dropbox.com",
+    "facebook.com",
+    "gitea.com",
+    "github.com",
+    "gitlab.com",
+    "huggingface.co",
+    "id.twitch.tv",
+    "identity.lego.com",
+    "identity.xero.com",
+    "issuer.hello.coop",
+    "kauth.kakao.com",
+    "limited.facebook.com",
+    "linkedin.com",
+    "login.docker.com",
+    "login.klarna.com",
+    "login.live.com",
+    "login.salesforce.com",
+    "mojeid.cz",
+    "oauth.battle.net",
+    "oauth.platform.intuit.com",
+    "oauth.telegram.org",
+    "orcid.org",
+    "paypal.com",
+    "secure.login.gov",
+    "slack.com",
+    "test.salesforce.com",
+    "web.verimi.de",
+];
+
+/// On these, the first segment of the path names the tenant.
+const MICROSOFT_HOSTS: &[&str] = &[
+    "login.chinacloudapi.cn",
+    "login.microsoft.com",
+    "login.microsoftonline.com",
+    "login.microsoftonline.us",
+    "login.partner.microsoftonline.cn",
+    "login.windows.net",
+    "sts.windows.net",
+];
+
+/// The last is the id of the tenant that holds all personal Microsoft accounts.
+const OPEN_MICROSOFT_TENANTS: &[&str] =
+    &["common", "organizations", "consumers", "9188040d-6c67-4c5b-b112-36a304b66dad"];
+
+/// Claims that are the same for all users of an issuer, or whose value each user chooses.
+const NON_RESTRICTING_CLAIMS: &[&str] = &[
+    "acr",
+    "amr",
+    "aud",
+    "azp",
+    "birthdate",
+    "email_verified",
+    "family_name",
+    "gender",
+    "given_name",
+    "iss",
+    "locale",
+    "middle_name",
+    "name",
+    "phone_number_verified",
+    "picture",
+    "ver",
+    "website",
+    "xms_edov",
+    "zoneinfo",
+];
+
+impl Provider {
+    pub fn is_google(&self) -> bool {
+        self.issuer
+            .as_deref()
+            .is_some_and(|issuer| issuer.trim_end_matches('/') == "https://accounts.google.com")
+    }
+
+    pub fn is_entra(&self) -> bool {
+        self.entra_tenant().is_some()
+    }
+
+    /// What its issuer has in the place of the tenant, if it is on a host of Microsoft Entra.
+    pub fn entra_tenant(&self) -> Option<String> {
+        let url = Url::parse(self.issuer.as_deref()?).ok()?;
+        if !MICROSOFT_HOSTS.contains(&url.host_str()?) {
+            return None;
+        }
+        url.path_segments()?.next().map(str::to_owned)
+    }
+
+    /// Whether anybody on the internet could sign in through it, although it lacks `allow_anyone`.
+    pub fn is_unintentionally_open(&self) -> bool {
+        !self.allow_anyone && self.issuer.as_deref().is_some_and(is_open) && !self.restricts_its_users()
+    }
+
+    fn restricts_its_users(&self) -> bool {
+        if self.hosted_domain().is_some_and(|domain| domain != Self::ANY_HOSTED_DOMAIN) {
+            return true;
+        }
+        self.require_claims.iter().any(|(claim, values)| match claim.as_str() {
+            "tid" => !values.iter().any(|tenant| is_open_microsoft_tenant(tenant)),
+            other => !NON_RESTRICTING_CLAIMS.contains(&other),
+        })
+    }
+}
+
+fn is_open(issuer: &str) -> bool {
+    let Ok(url) = Url::parse(issuer) else { return false };
+    let host = url.host_str().unwrap_or_default().trim_start_matches("www.").trim_end_matches('.');
+    if MICROSOFT_HOSTS.contains(&host) {
+        let tenant = url.path_segments().and_then(|mut segments| segments.next());
+        return tenant.is_some_and(is_open_microsoft_tenant);
+    }
+    OPEN_HOSTS.contains(&host)
+}
+
+fn is_open_microsoft_tenant(tenant: &str) -> bool {
+    OPEN_MICROSOFT_TENANTS.iter().any(|open| open.eq_ignore_ascii_case(tenant))
+}

@@ -1,0 +1,179 @@
+//! Which scopes a client can be given (RFC 6749 section 3.3).
+
+use std::collections::HashSet;
+
+use crate::{
+    model::{Client, OFFLINE_ACCESS, OPENID, Origin, Scope, grant_type, is_reserved_scope},
+    oauth::{Engine, ErrorCode, Refusal, loggable},
+    registry::{RegisteredClient, Registry},
+};
+
+/// What clients put between scopes by mistake.
+const WRONG_SEPARATORS: [char; 3] = [',', '+', ';'];
+const MAX_LOGGED: usize = 10;
+
+/// What stands behind a request for scopes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum ScopeBasis {
+    /// A user is asked in a browser.
+    Consent,
+    /// A user's password or an earlier token, with no page on which the user is asked.
+    UserCredentials,
+    /// The client's own word.
+    ClientOnly,
+}
+
+/// Allowing a structured scope admits any value of it; allowing one value admits only that.
+pub fn is_allowed(registry: &Registry, client: &Client, name: &str) -> bool {
+    if registry.withholds_scope(name) {
+        return false;
+    }
+    (name == OFFLINE_ACCESS && client.grant_types.contains(grant_type::REFRESH_TOKEN))
+        // The admin API gives clients scopes that nothing declares.
+        || client.scopes.contains(name)
+        || registry.scope(name).is_some_and(|scope| client.scopes.contains(&scope.name))
+}
+
+/// Those of `names` that the client can have together from a user who consents. A client that registered itself can
+/// then also have open scopes that it did not register for: all of them if the rules would have let it register for
+/// them together, and else none.
+pub fn allowed_with_consent<'n>(
+    engine: &Engine,
+    client: &RegisteredClient,
+    mut names: Vec<&'n str>,
+) -> Vec<&'n str> {
+    let is_listed = |name: &str| is_allowed(&engine.registry, client, name);
+    names.retain(|name| is_listed(name) || is_open_to(engine, client, name));
+    if client.origin != Origin::Registration {
+        return names;
+    }
+    let unlisted: Vec<&str> = names.iter().copied().filter(|name| !is_listed(name)).collect();
+    if engine.registry.bans.check_with_extra_scopes(client, &client.origin, &unlisted).is_some() {
+        names.retain(|name| is_listed(name));
+    }
+    names
+}
+
+fn is_open_to(engine: &Engine, client: &RegisteredClient, name: &str) -> bool {
+    if client.origin != Origin::Registration || client.protected_resource {
+        return false;
+    }
+    // `offline_access` comes with the refresh grant alone.
+    if name == OFFLINE_ACCESS || is_reserved_scope(name) || engine.registry.withholds_scope(name) {
+        return false;
+    }
+    let defaults = &engine.settings().registration.defaults.scopes;
+    let is_open = |scope: &Scope| scope.dynamic_registration || defaults.contains(&scope.name);
+    defaults.contains(name) || engine.registry.scope(name).is_some_and(is_open)
+}
+
+/// What `scope` names, or else the client's defaults.
+pub fn requested(
+    engine: &Engine,
+    client: &RegisteredClient,
+    scope: Option<&str>,
+    basis: ScopeBasis,
+) -> Result<Vec<String>, Refusal> {
+    let registry = &engine.registry;
+    let names = split(scope.unwrap_or_default());
+    if names.is_empty() {
+        let defaults = client.default_scopes.as_ref().unwrap_or(&client.scopes).iter();
+        return Ok(defaults.filter(|name| !is_reserved_scope(name)).cloned().collect());
+    }
+    let names = without_ignored(engine, client, names, basis, &[])?;
+    let unlisted: Vec<&str> =
+        names.iter().map(String::as_str).filter(|name| !is_allowed(registry, client, name)).collect();
+    let can_be_added = |name: &str| basis == ScopeBasis::Consent && is_open_to(engine, client, name);
+    if let Some(name) = unlisted.iter().find(|name| !can_be_added(name)) {
+        return Err(invalid_scope(registry, client, name));
+    }
+    if let Some(ban) = registry.bans.check_with_extra_scopes(client, &client.origin, &unlisted) {
+        let description = format!("with these scopes the client is refused: {}", ban.public_message());
+        return Err(Refusal::new(ErrorCode::InvalidScope, description)
+            .because(&ban)
+            .decided_by(ban.origin()));
+    }
+    Ok(names)
+}
+
+/// Leaves out the scopes that libraries send whatever the server offers, unless they were `granted` before:
+///
+/// - `offline_access` from a client that cannot refresh (OpenID Connect Core section 11);
+/// - in an OpenID Connect request, those that mean nothing here (section 3.1.2.1).
+pub fn without_ignored(
+    engine: &Engine,
+    client: &RegisteredClient,
+    names: Vec<String>,
+    basis: ScopeBasis,
+    granted: &[String],
+) -> Result<Vec<String>, Refusal> {
+    let is_openid = basis != ScopeBasis::ClientOnly && names.iter().any(|name| name == OPENID);
+    let is_ignored = |name: &String| {
+        if granted.contains(name) {
+            return false;
+        }
+        if name == OFFLINE_ACCESS {
+            return !client.grant_types.contains(grant_type::REFRESH_TOKEN);
+        }
+        is_openid && is_unknown(engine, client, name)
+    };
+    let (ignored, kept): (Vec<_>, Vec<_>) = names.into_iter().partition(is_ignored);
+    if ignored.is_empty() {
+        return Ok(kept);
+    }
+    // A reply without `scope` would say that all was granted (RFC 6749 section 5.1).
+    if kept.is_empty() {
+        let description =
+            "the scope 'offline_access' takes the grant type refresh_token, which this client lacks";
+        return Err(Refusal::new(ErrorCode::InvalidScope, description).decided_by(&client.origin));
+    }
+    let shown: Vec<_> = ignored.iter().take(MAX_LOGGED).map(|name| loggable(name)).collect();
+    tracing::info!(
+        client_id = client.client_id.as_str(),
+        scopes = shown.join(" "),
+        "scopes that are undeclared, or that take the refresh grant, are left out of a request"
+    );
+    Ok(kept)
+}
+
+/// Whether nothing declares or lists the scope. Known scopes that were joined wrongly do not count, since their
+/// sender is better served by an error.
+fn is_unknown(engine: &Engine, client: &RegisteredClient, name: &str) -> bool {
+    let is_known = |name: &str| {
+        engine.registry.scope(name).is_some()
+            || client.scopes.contains(name)
+            || is_open_to(engine, client, name)
+    };
+    let joins_known_scopes = name.split(WRONG_SEPARATORS).any(is_known);
+    Scope::is_well_formed(name) && !is_known(name) && !joins_known_scopes
+}
+
+/// In their order, each once.
+pub fn split(scope: &str) -> Vec<String> {
+    let mut seen = HashSet::new();
+    scope.split(' ').filter(|name| !name.is_empty() && seen.insert(*name)).map(str::to_owned).collect()
+}
+
+fn invalid_scope(registry: &Registry, client: &RegisteredClient, name: &str) -> Refusal {
+    let hint = if name.contains(WRONG_SEPARATORS) || !Scope::is_well_formed(name) {
+        "; separate scopes with spaces"
+    } else {
+        ""
+    };
+    let reason = match registry.scope(name) {
+        _ if registry.withholds_scope(name) => {
+            format!(
+                "nobody can have the scope {name:?} until it is declared, since it had `roles` or a usage limit"
+            )
+        }
+        Some(scope) if client.origin == Origin::Registration && !scope.dynamic_registration => format!(
+            "the scope {name:?} is not among the `scopes` of client {:?}, and has no `dynamic_registration`",
+            client.client_id
+        ),
+        Some(_) => format!("the scope {name:?} is not among the `scopes` of client {:?}", client.client_id),
+        None => format!("client {:?} asked for the undeclared scope {name:?}", client.client_id),
+    };
+    Refusal::new(ErrorCode::InvalidScope, format!("this client cannot have the scope '{name}'{hint}"))
+        .because(reason)
+        .decided_by(&client.origin)
+}

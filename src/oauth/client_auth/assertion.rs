@@ -1,0 +1,114 @@
+//! Client authentication by JWT (RFC 7521 section 4.2, RFC 7523 section 3, OpenID Connect Core section 9).
+
+use std::sync::Arc;
+
+use serde_json::json;
+
+use super::{authentication_failed, basic, client_keys};
+use crate::{
+    crypto::{CLOCK_SKEW, Jws, Purpose, audiences_of_claims, is_absent_or_past, parse_numeric_date},
+    model::{AuthMethod, Period, Timestamp},
+    oauth::{ClientRequest, Engine, ErrorCode, Refusal, loggable},
+    registry::RegisteredClient,
+};
+
+pub const JWT_BEARER: &str = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
+const TYPE: &str = "client-authentication+jwt";
+/// Several libraries make them for just this long.
+const MAX_LIFETIME: Period = Period::from_secs(3600);
+
+pub fn presented<'r>(request: &ClientRequest<'r>) -> Result<Option<&'r str>, Refusal> {
+    let parameters = request.parameters;
+    let has_secret = || {
+        parameters.all("client_secret").next().is_some()
+            || request.authorization.is_some_and(|header| basic::strip_scheme("Basic", header).is_some())
+    };
+    let fault = match (parameters.get("client_assertion_type")?, parameters.get("client_assertion")?) {
+        (None, None) => return Ok(None),
+        _ if has_secret() => "send an assertion or a secret, not both".into(),
+        (Some(JWT_BEARER), Some(assertion)) => return Ok(Some(assertion)),
+        _ => format!("send client_assertion together with client_assertion_type={JWT_BEARER}"),
+    };
+    Err(Refusal::new(ErrorCode::InvalidClient, fault))
+}
+
+pub async fn verify(
+    engine: &Engine,
+    request: &ClientRequest<'_>,
+    assertion: &str,
+    now: Timestamp,
+) -> Result<Arc<RegisteredClient>, Refusal> {
+    let jws = Jws::parse(assertion)
+        .map_err(|_| authentication_failed("the assertion is no JWT with a supported signature"))?;
+    let id = jws.string_claim("sub").ok_or_else(|| authentication_failed("the assertion has no `sub`"))?;
+    if request.parameters.get("client_id")?.is_some_and(|named| named != id) {
+        return Err(authentication_failed("client_id differs from the assertion's `sub`"));
+    }
+    let client = engine
+        .registry
+        .client(id)
+        .ok_or_else(|| authentication_failed(format!("unknown client {}", loggable(id))))?;
+    let method =
+        if jws.algorithm.is_hmac() { AuthMethod::ClientSecretJwt } else { AuthMethod::PrivateKeyJwt };
+    let signer = match engine.disabled_reason(client, now) {
+        Some(stoppage) => Err(stoppage.into()),
+        None if client.token_endpoint_auth_method != Some(method) => {
+            Err(format!("used {method}, which is not its `token_endpoint_auth_method`"))
+        }
+        None => {
+            client_keys::verify_signature(engine, client, &jws, client.token_endpoint_auth_signing_alg, now)
+                .await?
+        }
+    };
+    let credential = signer.map_err(|fault| {
+        authentication_failed(format!("client {id:?} {fault}")).decided_by(&client.origin)
+    })?;
+
+    // The client wrote it, so it may learn what is wrong with it.
+    let refuse = |fault: &str| {
+        let description = format!("the assertion {fault}");
+        Refusal::new(ErrorCode::InvalidClient, &description).because(format!("client {id:?}: {description}"))
+    };
+    let (jti, exp) = check_claims(engine, request, &jws, now).map_err(|fault| refuse(&fault))?;
+    let key =
+        engine.services.vault.digest_json(Purpose::Replay, json!(["assertion", client.binding.id.0, jti]));
+    if !engine.services.store.put_if_absent(key, String::new(), exp + CLOCK_SKEW + CLOCK_SKEW, now).await? {
+        return Err(refuse("has a jti that was used before"));
+    }
+    client.record_use(credential, &engine.services.store, now);
+    Ok(client.clone())
+}
+
+/// Gives its `jti` and `exp`.
+fn check_claims<'j>(
+    engine: &Engine,
+    request: &ClientRequest<'_>,
+    jws: &'j Jws<'_>,
+    now: Timestamp,
+) -> Result<(&'j str, Timestamp), String> {
+    let (claims, issuer) = (&jws.claims, engine.issuer());
+    // RFC 9126 section 2 admits the endpoints' URLs. A client that gives the type follows RFC 10070, which does not.
+    let is_ours = |audience: &str| {
+        audience == issuer.as_str()
+            || (!jws.has_type(TYPE) && (audience == request.url || audience == issuer.url("/token")))
+    };
+    let audiences = audiences_of_claims(claims);
+    let exp = claims.get("exp").and_then(parse_numeric_date).ok_or("has no exp")?;
+    let jti = jws.string_claim("jti").filter(|jti| !jti.is_empty()).ok_or("has no jti")?;
+    // A request object has passed through a browser (RFC 9101 section 10.8).
+    if !jws.is_compatible_with_type(TYPE) || claims.contains_key("response_type") {
+        Err("is another kind of JWT".into())
+    } else if jws.string_claim("iss") != jws.string_claim("sub") {
+        Err("must have the client's id as iss and as sub".into())
+    } else if audiences.is_empty() || !audiences.iter().all(|one| one.as_str().is_some_and(is_ours)) {
+        Err(format!("must have {} as its only aud", issuer.as_str()))
+    } else if exp + CLOCK_SKEW <= now {
+        Err("has expired".into())
+    } else if exp > now + MAX_LIFETIME + CLOCK_SKEW {
+        Err(format!("must expire within {MAX_LIFETIME}"))
+    } else if !is_absent_or_past(claims, "nbf", now) || !is_absent_or_past(claims, "iat", now) {
+        Err("has an nbf or iat in the future".into())
+    } else {
+        Ok((jti, exp))
+    }
+}

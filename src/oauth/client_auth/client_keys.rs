@@ -1,0 +1,118 @@
+//! A client's keys and secrets at work: checking what it signed, and encrypting what only it may read.
+
+use serde_json::{Value, json};
+
+use crate::{
+    crypto::{self, JwePayload, Jws, Purpose},
+    fetch::{FetchLimits, FetchOptions, JwksLocation, JwksSource},
+    model::{Credential, JweAlgorithms, Origin, Timestamp, VerificationAlgorithm},
+    oauth::{Engine, ErrorCode, Refusal},
+    registry::RegisteredClient,
+};
+
+/// How the URLs of this client may be called.
+pub fn outbound_policy(engine: &Engine, client: &RegisteredClient) -> (FetchOptions, FetchLimits) {
+    let settings = engine.settings();
+    match &client.origin {
+        Origin::Registration => (settings.registration.fetch_options(), settings.limits.outbound_untrusted()),
+        Origin::File { path, .. } if settings.delegates(path) => {
+            (settings.team_fetch_options(), settings.limits.outbound())
+        }
+        Origin::File { .. } | Origin::Api | Origin::BuiltIn => {
+            (FetchOptions::default(), settings.limits.outbound())
+        }
+    }
+}
+
+/// The inner error is a clause about the client, for the log.
+type KeyLookup<T> = Result<Result<T, String>, Refusal>;
+
+async fn find<T>(
+    engine: &Engine,
+    client: &RegisteredClient,
+    now: Timestamp,
+    pick: impl Fn(&Value) -> Option<T>,
+    if_none: &str,
+) -> KeyLookup<T> {
+    let Some(url) = &client.jwks_uri else {
+        return Ok(pick(&json!(client.jwks)).ok_or_else(|| if_none.into()));
+    };
+    let (access, bounds) = outbound_policy(engine, client);
+    let source = JwksSource { location: JwksLocation::Url(url.clone()), options: access };
+    match engine.services.fetcher.find_in_jwks(source, bounds, now, pick).await {
+        Ok(found) => Ok(found.ok_or_else(|| if_none.into())),
+        Err(cause) if cause.is_transient => {
+            let reason = format!("the `jwks_uri` of client {:?}: {cause}", client.client_id);
+            Err(Refusal::unavailable(reason).decided_by(&client.origin))
+        }
+        Err(cause) => Ok(Err(format!("has no keys, since {cause}"))),
+    }
+}
+
+/// Whether the client signed it, with the `registered` algorithm if there is one. Gives the secret that it
+/// used, if it used one.
+pub async fn verify_signature<'c>(
+    engine: &Engine,
+    client: &'c RegisteredClient,
+    jws: &Jws<'_>,
+    registered: Option<VerificationAlgorithm>,
+    now: Timestamp,
+) -> KeyLookup<Option<&'c Credential>> {
+    let algorithm = jws.algorithm;
+    if let Some(registered) = registered.filter(|own| !own.is_same_as(algorithm)) {
+        return Ok(Err(format!("signed with {algorithm}, and has registered {registered}")));
+    }
+    let Some(shortest) = algorithm.min_secret_length() else {
+        let if_none = "sent a JWT that none of its keys signed";
+        return find(engine, client, now, |keys| jws.is_signed_by_key_in(keys).then_some(None), if_none)
+            .await;
+    };
+    let overlap = engine.settings().reconcile.secret_overlap;
+    let is_usable = |own: &Credential| client.signs_with_secret() && own.is_accepted(overlap, now);
+    for (credential, sealed) in client.credentials.sealed_secrets().filter(|(own, _)| is_usable(own)) {
+        let secret = engine.services.vault.open_value(Purpose::Credential, sealed)?;
+        if secret.is_some_and(|secret| jws.is_signed_with_secret(secret.as_bytes())) {
+            return Ok(Ok(Some(credential)));
+        }
+    }
+    Ok(Err(format!("has no secret of {shortest} bytes or more that signed this {algorithm} JWT")))
+}
+
+/// OpenID Connect Core section 10.2.
+pub async fn encrypt(
+    engine: &Engine,
+    client: &RegisteredClient,
+    plaintext: JwePayload<'_>,
+    encryption: JweAlgorithms,
+    now: Timestamp,
+) -> Result<String, Refusal> {
+    let pick = |keys: &Value| crypto::select_encryption_key(keys, encryption.0).cloned();
+    let key = find(engine, client, now, pick, "has no key of that kind").await?;
+    let encrypted = key.and_then(|key| {
+        crypto::encrypt_jwe(&plaintext, &key, encryption)
+            .map_err(|cause| format!("has a damaged key: {cause}"))
+    });
+    encrypted.map_err(|fault| {
+        Refusal::new(
+            ErrorCode::UnauthorizedClient,
+            format!("this client has no key to encrypt to with {}", encryption.0),
+        )
+        .because(format!(
+            "client {:?} is to be encrypted to with {}, and {fault}",
+            client.client_id, encryption.0
+        ))
+        .decided_by(&client.origin)
+    })
+}
+
+/// A JWT of this server, encrypted if the client has asked for that.
+pub async fn encrypt_if_registered(
+    engine: &Engine,
+    client: &RegisteredClient,
+    token: String,
+    encryption: Option<JweAlgorithms>,
+    now: Timestamp,
+) -> Result<String, Refusal> {
+    let Some(encryption) = encryption else { return Ok(token) };
+    encrypt(engine, client, JwePayload::Jwt(&token, engine.issuer().as_str()), encryption, now).await
+}

@@ -1,0 +1,61 @@
+//! How often a client may call. Each replica counts for itself, in memory, so counting costs no write.
+
+use std::{
+    collections::BTreeMap,
+    net::IpAddr,
+    sync::{Arc, Mutex, PoisonError},
+};
+
+use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter, clock::Clock};
+
+use crate::{
+    identity::network_of,
+    model::{Rate, RecordId},
+    oauth::{Engine, ErrorCode, Refusal},
+    registry::RegisteredClient,
+    telemetry::METRICS,
+};
+
+type Limiter = DefaultKeyedRateLimiter<(RecordId, Option<IpAddr>)>;
+
+#[derive(Default)]
+pub struct RateLimits(Mutex<BTreeMap<Rate, Arc<Limiter>>>);
+
+impl RateLimits {
+    /// `None` for a rate too high to count.
+    fn limiter(&self, rate: Rate) -> Option<Arc<Limiter>> {
+        let quota = Quota::with_period(rate.period.duration() / rate.count.get())?.allow_burst(rate.count);
+        let mut limiters = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        Some(limiters.entry(rate).or_insert_with(|| Arc::new(RateLimiter::keyed(quota))).clone())
+    }
+
+    pub fn remove_idle(&self) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).retain(|_, limiter| {
+            limiter.retain_recent();
+            limiter.shrink_to_fit();
+            !limiter.is_empty()
+        });
+    }
+}
+
+/// `unproven` is the address of a caller that only named the client, and so must not use up the others' share.
+pub(in crate::oauth) fn check(
+    engine: &Engine,
+    client: &RegisteredClient,
+    unproven: Option<IpAddr>,
+) -> Result<(), Refusal> {
+    let Some(rate) = client.rate_limit.or(engine.settings().limits.client_rate) else { return Ok(()) };
+    let Some(limiter) = engine.services.rate_limits.as_ref().and_then(|all| all.limiter(rate)) else {
+        return Ok(());
+    };
+    limiter.check_key(&(client.binding.id, unproven.map(network_of))).map_err(|denial| {
+        METRICS.shed.with_label_values(&["client_rate"]).inc();
+        let seconds = denial.wait_time_from(limiter.clock().now()).as_secs().cast_signed() + 1;
+        let name = if client.rate_limit.is_some() { "its rate_limit" } else { "server.limits.client_rate" };
+        Refusal::new(
+            ErrorCode::Throttled(seconds),
+            format!("client '{}' is past {name} ({rate})", client.client_id),
+        )
+        .decided_by(&client.origin)
+    })
+}

@@ -1,0 +1,163 @@
+//! Deciding, for a reverse proxy, whether a call may reach an API.
+
+use crate::{
+    identity::User,
+    model::{Api, ApiAuth, Timestamp, is_reserved_scope},
+    oauth::{
+        ClientRequest, Engine, ErrorCode, Refusal,
+        claims::{audience, subjects::SubjectMapper, user_access},
+        client_auth::basic,
+        tokens::bearer::{count_request_use, validate_request},
+    },
+    registry::RegisteredClient,
+};
+
+/// Who is calling.
+pub struct GatewayIdentity {
+    pub client_id: String,
+    /// Empty without a user.
+    pub sub: String,
+    pub scope: String,
+}
+
+/// `api_key` is the header `clientid`.
+pub async fn check(
+    engine: &Engine,
+    api: &Api,
+    request: &ClientRequest<'_>,
+    api_key: Option<&[u8]>,
+) -> Result<GatewayIdentity, Refusal> {
+    let now = engine.services.clock.now();
+    let credentials = |scheme, way| {
+        request
+            .authorization
+            .and_then(|header| basic::strip_scheme(scheme, header))
+            .filter(|_| api.auth.contains(&way))
+    };
+    if credentials("Bearer", ApiAuth::Bearer).or(credentials("DPoP", ApiAuth::Dpop)).is_some() {
+        return check_token(engine, api, request, now).await;
+    }
+    let login = credentials("Basic", ApiAuth::Basic);
+    let Some(api_key) = api_key.filter(|_| login.is_some() || api.auth.contains(&ApiAuth::ApiKey)) else {
+        return Err(Refusal::new(ErrorCode::NoToken, "the request has no credentials that this API accepts"));
+    };
+    let client = client_with_key(engine, api_key, now)?;
+    let user = match login {
+        Some(encoded) => Some(user_access::user_by_basic(engine, encoded, request.caller, now).await?),
+        None => None,
+    };
+    let mut pass = check_api_key(engine, api, client, user.as_ref(), now)?;
+    if let Some(user) = &user {
+        pass.sub = SubjectMapper::for_client(engine, client).await?.sub_for_user(user);
+    }
+    Ok(pass)
+}
+
+async fn check_token(
+    engine: &Engine,
+    api: &Api,
+    request: &ClientRequest<'_>,
+    now: Timestamp,
+) -> Result<GatewayIdentity, Refusal> {
+    let token = validate_request(engine, request, now).await?;
+    // The backend could replay it at Grantry's own APIs.
+    if let Some(name) = token.claims.scope.split(' ').find(|name| is_reserved_scope(name)) {
+        return Err(Refusal::new(ErrorCode::InvalidToken, "the access token is not for this API")
+            .because(format!("a token with the scope `{name}` is only for Grantry's own APIs"))
+            .for_client(&token.client.client_id));
+    }
+    if let Some(audience) = api.audience.as_ref().filter(|audience| !token.claims.aud.contains(audience)) {
+        let reason =
+            format!("the token is for {:?}, and the API {:?} is {audience:?}", token.claims.aud.0, api.name);
+        return Err(Refusal::new(ErrorCode::InvalidToken, "the access token is not for this API")
+            .because(reason)
+            .for_client(&token.client.client_id));
+    }
+    require_scopes(api, &token.claims.scope)
+        .map_err(|refusal| refusal.for_client(&token.client.client_id))?;
+    require_roles(api, token.user.as_ref()).map_err(|refusal| refusal.for_client(&token.client.client_id))?;
+    count_request_use(engine, &token, now).await?;
+    let sub = token.user_sub().unwrap_or_default().to_owned();
+    Ok(GatewayIdentity { client_id: token.client.client_id.clone(), sub, scope: token.claims.scope })
+}
+
+fn client_with_key<'e>(
+    engine: &'e Engine,
+    api_key: &[u8],
+    now: Timestamp,
+) -> Result<&'e RegisteredClient, Refusal> {
+    let refuse = |reason| Refusal::new(ErrorCode::NoToken, "the API key is not valid").because(reason);
+    let client = engine.registry.client_by_api_key(engine.services.vault.fingerprint(api_key));
+    let client =
+        client.ok_or_else(|| refuse("the header `clientid` holds no client's `api_key`".to_owned()))?;
+    let expired = client
+        .api_key()
+        .is_some_and(|key| !key.is_unexpired(now))
+        .then_some("sent an API key that has expired");
+    match engine.disabled_reason(client, now).or(expired) {
+        Some(fault) => {
+            Err(refuse(format!("client {:?} {fault}", client.client_id)).decided_by(&client.origin))
+        }
+        None => {
+            client.record_use(client.api_key(), &engine.services.store, now);
+            Ok(client)
+        }
+    }
+}
+
+/// A key stands for all that its client may have, less what takes a token to count or to consent to.
+fn check_api_key(
+    engine: &Engine,
+    api: &Api,
+    client: &RegisteredClient,
+    user: Option<&User>,
+    now: Timestamp,
+) -> Result<GatewayIdentity, Refusal> {
+    let forbid = |reason| {
+        Refusal::new(ErrorCode::InsufficientScope, "this caller cannot use this API")
+            .because(reason)
+            .decided_by(&client.origin)
+    };
+    if let Some(reason) = user.and_then(|user| user_access::exclusion_reason(client, user)) {
+        return Err(forbid(reason));
+    }
+    let is_held = |name: &&String| {
+        !is_reserved_scope(name)
+            && engine.registry.usage_limit(name).is_none()
+            && user_access::may_have_scope(engine, client, user, name, now)
+    };
+    let scopes: Vec<_> = client.scopes.union(&api.scopes).filter(is_held).cloned().collect();
+    if let Some(audience) =
+        api.audience.as_ref().filter(|audience| !audience::is_allowed(engine, client, &scopes, audience))
+    {
+        return Err(forbid(format!("{audience:?} is no audience of client {:?}", client.client_id)));
+    }
+    let scope = scopes.join(" ");
+    require_scopes(api, &scope)?;
+    require_roles(api, user).map_err(|refusal| refusal.for_client(&client.client_id))?;
+    Ok(GatewayIdentity { client_id: client.client_id.clone(), sub: String::new(), scope })
+}
+
+/// Checks the roles that the user has now. Only the log names the roles that the API takes.
+fn require_roles(api: &Api, user: Option<&User>) -> Result<(), Refusal> {
+    let Some(roles) = &api.roles else {
+        return Ok(());
+    };
+    let fault = match user {
+        Some(user) if user.has_any_role(Some(roles)) => return Ok(()),
+        Some(user) => format!("user {:?} has none of them", user.sub()),
+        None => "the caller has no user".to_owned(),
+    };
+    let names: Vec<_> = roles.iter().collect();
+    Err(Refusal::new(ErrorCode::InsufficientScope, "this API is only for users with certain roles")
+        .because(format!("the API {:?} has the `roles` {names:?}, and {fault}", api.name)))
+}
+
+fn require_scopes(api: &Api, held: &str) -> Result<(), Refusal> {
+    match api.scopes.iter().find(|name| held.split(' ').all(|own| own != *name)) {
+        Some(name) => {
+            Err(Refusal::new(ErrorCode::InsufficientScope, format!("this API takes the scope '{name}'")))
+        }
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,98 @@
+//! OpenID Connect RP-Initiated Logout.
+
+use url::Url;
+
+use crate::{
+    identity::{Login, User},
+    model::Origin,
+    oauth::{
+        Engine, Parameters, Refusal, authorize::with_query, claims::subjects::SubjectMapper, loggable_uri,
+        tokens::id_token::IdTokenHint,
+    },
+    policy::redirect_matches,
+    store::StoredGrant,
+};
+
+pub struct LogoutRequest {
+    hint: Option<IdTokenHint>,
+    /// Verified, and with its `state`.
+    destination: Option<String>,
+    /// The destination is that of a client which registered itself.
+    is_self_registered: bool,
+}
+
+impl LogoutRequest {
+    pub fn parse(engine: &Engine, parameters: &Parameters) -> Result<Self, Refusal> {
+        let hint =
+            parameters.get("id_token_hint")?.map(|token| IdTokenHint::verify(engine, token)).transpose()?;
+        let client_id = match (parameters.get("client_id")?, &hint) {
+            (Some(id), Some(hint)) if id != hint.aud => {
+                return Err(Refusal::invalid_request("id_token_hint is another client's"));
+            }
+            (id, hint) => id.or(hint.as_ref().map(|hint| hint.aud.as_str())),
+        };
+        let Some(uri) = parameters.get("post_logout_redirect_uri")? else {
+            return Ok(Self { hint, destination: None, is_self_registered: false });
+        };
+        let client_id = client_id.ok_or_else(|| {
+            Refusal::invalid_request("post_logout_redirect_uri needs id_token_hint or client_id")
+        })?;
+        let unverified = Refusal::invalid_request(
+            "the client is unknown, or has not registered this post_logout_redirect_uri",
+        );
+        let Some(client) = engine
+            .registry
+            .client(client_id)
+            .filter(|client| engine.disabled_reason(client, engine.services.clock.now()).is_none())
+        else {
+            return Err(unverified.because(format!("client {client_id:?} is unknown or disabled")));
+        };
+        let registered = &client.post_logout_redirect_uris;
+        if !registered.iter().any(|own| redirect_matches(own, uri)) {
+            let reason = format!(
+                "{} is not among the `post_logout_redirect_uris` of client {client_id:?}: {:?}",
+                loggable_uri(uri),
+                registered.0
+            );
+            return Err(unverified.because(reason).decided_by(&client.origin));
+        }
+        if let Some(entry) = Url::parse(uri).ok().and_then(|url| engine.registry.blacklist_entry_for(&url)) {
+            return Err(unverified.because(format!("{uri:?} is blacklisted")).decided_by(entry));
+        }
+        let destination = Some(with_query(uri, parameters.get("state")?.map(|state| ("state", state))));
+        Ok(Self { hint, destination, is_self_registered: client.origin == Origin::Registration })
+    }
+
+    /// A link must not send people on to a stranger's site that they never signed in to (RFC 9700 section 4.11).
+    pub fn destination(&self, speaks_for_visitor: bool) -> Option<&str> {
+        self.destination.as_deref().filter(|_| speaks_for_visitor || !self.is_self_registered)
+    }
+
+    /// Whether the hint came of this browser's `login`, or is that of a client with one of the browser's `grants`. Any
+    /// other ID token may be an old one of a client that the user has left, and must not end those grants unasked.
+    pub fn hint_matches_browser(
+        &self,
+        engine: &Engine,
+        login: Option<&Login>,
+        grants: &[StoredGrant],
+    ) -> bool {
+        let Some(hint) = &self.hint else { return false };
+        if login.is_some_and(|login| hint.auth_time == Some(login.auth_time)) {
+            return true;
+        }
+        let Some(client) = engine.registry.client(&hint.aud) else { return false };
+        grants.iter().filter(|grant| grant.client == client.binding).any(|grant| {
+            let own_sub = grant.user.as_ref().map(|user| &user.sub);
+            grant.terms.pairwise_sub.as_ref().or(own_sub) == Some(&hint.sub)
+        })
+    }
+
+    /// Otherwise any page could sign the user out, so they are asked first (section 2).
+    pub async fn hint_matches_user(&self, engine: &Engine, user: &User) -> Result<bool, Refusal> {
+        let Some(hint) = &self.hint else { return Ok(false) };
+        Ok(match engine.registry.client(&hint.aud) {
+            Some(client) => hint.sub == SubjectMapper::for_client(engine, client).await?.sub_for_user(user),
+            None => hint.sub == user.sub(),
+        })
+    }
+}

@@ -1,0 +1,54 @@
+//! Token revocation (RFC 7009).
+
+use crate::{
+    model::{LegacyOption, Timestamp, TokenKind},
+    oauth::{
+        ClientRequest, Engine, ErrorCode, Refusal,
+        client_auth::{AuthExemption, authenticate},
+        tokens::record::{TokenRecord, find_record},
+    },
+    store::{RevocationStatus, Store, StoreError},
+    telemetry::{Actor, AuditEvent},
+};
+
+/// Returns once the revocation is durable.
+pub async fn revoke(engine: &Engine, request: &ClientRequest<'_>) -> Result<(), Refusal> {
+    let now = engine.services.clock.now();
+    let leniency =
+        AuthExemption::for_legacy_flag(LegacyOption::UnauthenticatedRevoke, request.parameters.get("token")?);
+    let client = authenticate(engine, request, leniency, now).await?;
+    // Section 2.2: an invalid token is no error.
+    let Ok(token) = find_record(engine, request.parameters.require("token")?).await? else { return Ok(()) };
+    if token.client.id != client.binding.id {
+        let reason =
+            format!("client {:?} cannot revoke a token of {:?}", client.client_id, token.claims.client_id);
+        let refusal = Refusal::new(ErrorCode::UnauthorizedClient, "the token was issued to another client")
+            .because(reason);
+        return if now < token.claims.exp { Err(refusal) } else { Ok(()) };
+    }
+    let by = request.caller.as_actor(&client.client_id, "protocol");
+    let event = token.revocation_event(&by, now);
+    Ok(token.revoke(&engine.services.store.with_audit_events(event)).await?)
+}
+
+impl TokenRecord {
+    /// A repetition is no news, and must not be a way to fill the trail.
+    pub fn revocation_event(&self, actor: &Actor, now: Timestamp) -> Option<AuditEvent> {
+        let user = self.grant.as_ref().and_then(|grant| grant.user.as_ref());
+        let of_user = user.map(|user| format!(" of {}", user.sub)).unwrap_or_default();
+        let detail = format!("{} token {}{of_user}", self.kind, self.claims.jti);
+        (self.status != RevocationStatus::Revoked)
+            .then(|| actor.event("token.revoke", &self.claims.client_id, now).detail(detail))
+    }
+
+    pub async fn revoke(self, store: &Store) -> Result<(), StoreError> {
+        match (self.grant, self.id) {
+            // Section 2.1: a refresh token takes its access tokens with it.
+            (Some(grant), _) if matches!(self.kind, TokenKind::Refresh | TokenKind::Code) => {
+                store.revoke_grant(grant.id).await
+            }
+            (_, Some(id)) => store.revoke_token(id).await,
+            (_, None) => store.revoke_jti(self.claims.jti, self.claims.exp).await,
+        }
+    }
+}

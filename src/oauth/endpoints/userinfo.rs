@@ -1,0 +1,73 @@
+//! OpenID Connect Core section 5.3.
+
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use crate::{
+    crypto::JwePayload,
+    model::{JsonObject, JwtType, OPENID, Timestamp},
+    oauth::{
+        ClientRequest, Engine, ErrorCode, Refusal,
+        claims::user_access::{individually_requested_claims, released_claims},
+        client_auth::client_keys::{encrypt, encrypt_if_registered},
+        tokens::bearer::validate_request,
+    },
+    registry::RegisteredClient,
+};
+
+pub enum UserInfoResponse {
+    Json(JsonObject),
+    /// Signed, encrypted, or both.
+    Jwt(String),
+}
+
+pub async fn userinfo(
+    engine: &Engine,
+    request: &ClientRequest<'_>,
+) -> Result<(UserInfoResponse, Arc<RegisteredClient>), Refusal> {
+    let now = engine.services.clock.now();
+    let token = validate_request(engine, request, now).await?;
+    let Some((user, grant)) =
+        token.user.as_ref().zip(token.grant.as_ref()).filter(|_| token.claims.has_scope(OPENID))
+    else {
+        return Err(Refusal::new(
+            ErrorCode::InsufficientScope,
+            "this takes a user's token with the scope openid",
+        ));
+    };
+    let asked = &grant.terms.asked_claims;
+    let mut claims = released_claims(engine, user, token.claims.scope.split(' '));
+    claims.extend(individually_requested_claims(
+        engine,
+        &token.client,
+        user,
+        &grant.terms,
+        &asked.userinfo,
+        now,
+    ));
+    claims.insert("sub".into(), token.user_sub().into());
+    Ok((encode_response(engine, &token.client, claims, now).await?, token.client))
+}
+
+/// Section 5.3.2.
+async fn encode_response(
+    engine: &Engine,
+    client: &RegisteredClient,
+    mut claims: JsonObject,
+    now: Timestamp,
+) -> Result<UserInfoResponse, Refusal> {
+    Ok(UserInfoResponse::Jwt(match (client.userinfo_signed_response_alg, client.userinfo_encryption()) {
+        (None, None) => return Ok(UserInfoResponse::Json(claims)),
+        (None, Some(encryption)) => {
+            encrypt(engine, client, JwePayload::Json(&Value::from(claims).to_string()), encryption, now)
+                .await?
+        }
+        (Some(algorithm), encryption) => {
+            claims.insert("iss".into(), engine.issuer().as_str().into());
+            claims.insert("aud".into(), client.client_id.as_str().into());
+            let signed = engine.keys.signer(algorithm, now)?.sign(JwtType::Plain, &claims)?;
+            encrypt_if_registered(engine, client, signed, encryption, now).await?
+        }
+    }))
+}

@@ -1,0 +1,105 @@
+//! Proofs of possession (RFC 9449).
+
+use base64::{Engine as _, engine::general_purpose::URL_SAFE_NO_PAD};
+use percent_encoding::percent_decode_str;
+use serde_json::json;
+use url::Url;
+
+use crate::{
+    crypto::{CLOCK_SKEW, Jws, Purpose, constant_time_eq, parse_numeric_date, sha256},
+    model::{Period, Timestamp},
+    oauth::{ClientRequest, Engine, Refusal},
+};
+
+const INVALID_PROOF: &str = "invalid_dpop_proof";
+const PROOF_LIFETIME: Period = Period::from_secs(300);
+/// Nonces are not stored. Each minute has one, and those of the last five are good.
+const NONCE_STEP: Period = Period::from_secs(60);
+const NONCE_STEPS: i64 = 5;
+
+/// One that has passed the checks of section 4.3.
+pub struct DpopProof {
+    /// The thumbprint of its key.
+    pub thumbprint: String,
+    jti: String,
+    expires: Timestamp,
+}
+
+/// What clients are to put in their proofs now, if anything (section 8).
+pub fn current_nonce(engine: &Engine) -> Option<String> {
+    engine.settings().dpop.require_nonce.then(|| nonce_at(engine, engine.services.clock.now(), 0))
+}
+
+fn nonce_at(engine: &Engine, now: Timestamp, steps_ago: i64) -> String {
+    let step = now.0 / NONCE_STEP.seconds() - steps_ago;
+    URL_SAFE_NO_PAD.encode(engine.services.vault.digest_json(Purpose::Nonce, json!(step)).0)
+}
+
+pub fn invalid_proof(fault: &str) -> Refusal {
+    Refusal::extension(INVALID_PROOF, format!("the DPoP proof {fault}"))
+}
+
+/// Without query and fragment, and normalised (RFC 3986 section 6.2). An escaped slash stays one.
+fn normalize_url(url: &str) -> Option<(url::Origin, Vec<Vec<u8>>)> {
+    let url = Url::parse(url).ok().filter(|url| !url.authority().contains('@'))?;
+    Some((url.origin(), url.path_segments()?.map(|segment| percent_decode_str(segment).collect()).collect()))
+}
+
+impl DpopProof {
+    /// That of the request, if it has one. It is not yet spent.
+    pub fn from_request(
+        engine: &Engine,
+        request: &ClientRequest<'_>,
+        access_token: Option<&str>,
+        now: Timestamp,
+    ) -> Result<Option<Self>, Refusal> {
+        let Some(header) = request.dpop_proof else { return Ok(None) };
+        let jws = std::str::from_utf8(header).ok().and_then(|text| Jws::parse(text).ok());
+        let jws = jws.ok_or_else(|| invalid_proof("must be one JWT with a supported signature"))?;
+        let id =
+            jws.string_claim("jti").filter(|id| !id.is_empty()).ok_or_else(|| invalid_proof("has no jti"))?;
+        let made =
+            jws.claims.get("iat").and_then(parse_numeric_date).ok_or_else(|| invalid_proof("has no iat"))?;
+        let hash = access_token.map(|token| URL_SAFE_NO_PAD.encode(sha256(token.as_bytes())));
+        let target = jws.string_claim("htu").and_then(normalize_url);
+        let checks = [
+            (jws.has_type("dpop+jwt"), "must have the typ dpop+jwt"),
+            (jws.string_claim("htm") == Some(request.method), "has an htm that is not this request's method"),
+            (
+                target.is_some() && target == normalize_url(request.url),
+                "has an htu that is not this request's URL",
+            ),
+            (made <= now + CLOCK_SKEW && now < made + PROOF_LIFETIME, "has an iat that is too far from now"),
+            (
+                hash.is_none() || jws.string_claim("ath") == hash.as_deref(),
+                "has an ath that is not this token's hash",
+            ),
+        ];
+        if let Some((_, fault)) = checks.into_iter().find(|(holds, _)| !holds) {
+            return Err(invalid_proof(fault));
+        }
+        let key = jws
+            .verified_jwk_thumbprint()
+            .ok_or_else(|| invalid_proof("is not signed by a public key in its jwk"))?;
+        // From one step ahead, since another replica's clock may be.
+        let sent = jws.string_claim("nonce").unwrap_or_default().as_bytes();
+        let is_recent =
+            || (-1..NONCE_STEPS).any(|ago| constant_time_eq(sent, nonce_at(engine, now, ago).as_bytes()));
+        if engine.settings().dpop.require_nonce && !is_recent() {
+            return Err(Refusal::extension(
+                "use_dpop_nonce",
+                "the DPoP proof must hold the nonce from DPoP-Nonce",
+            ));
+        }
+        Ok(Some(Self { thumbprint: key, jti: id.to_owned(), expires: made + PROOF_LIFETIME }))
+    }
+
+    /// Section 11.1. It is a write, so it comes after the checks that a stranger would fail.
+    pub async fn consume(&self, engine: &Engine, now: Timestamp) -> Result<(), Refusal> {
+        let key =
+            engine.services.vault.digest_json(Purpose::Replay, json!(["proof", self.thumbprint, self.jti]));
+        let store = &engine.services.store;
+        let is_new = store.put_if_absent(key, String::new(), self.expires + CLOCK_SKEW, now).await?;
+        is_new.then_some(()).ok_or_else(|| invalid_proof("has a jti that was used before"))
+    }
+}

@@ -1,0 +1,93 @@
+//! Finding what this server knows of a token. Whether it is good is for `validate` to say.
+
+use super::validate::{InvalidReason, ValidationResult};
+use crate::{
+    crypto::Sha256,
+    model::{AccessClaims, Epoch, Timestamp, TokenKind, is_reserved_scope, random},
+    oauth::Engine,
+    store::{RecordBinding, RevocationStatus, StoreError, StoredGrant, TokenId, TokenUsage},
+};
+
+/// A token that this server issued, whatever has become of it.
+pub struct TokenRecord {
+    pub kind: TokenKind,
+    pub claims: AccessClaims,
+    pub client: RecordBinding,
+    /// `None` for a token that has no row.
+    pub id: Option<TokenId>,
+    /// The key that alone vouches for such a token.
+    pub kid: Option<String>,
+    pub grant: Option<StoredGrant>,
+    pub consumed_at: Option<Timestamp>,
+    pub usage: Option<TokenUsage>,
+    pub status: RevocationStatus,
+}
+
+/// A token without a row carries its client's epoch in its `jti`. No other `jti` has a dot.
+pub fn rowless_jti(epoch: Epoch) -> String {
+    format!("{:016x}.{}", epoch.0, random::id())
+}
+
+fn epoch_in(jti: &str) -> Option<Epoch> {
+    u64::from_str_radix(jti.split_once('.')?.0, 16).ok().map(|bits| Epoch(bits.cast_signed()))
+}
+
+pub async fn client_of_rowless_token(
+    engine: &Engine,
+    jti: &str,
+) -> Result<Option<RecordBinding>, StoreError> {
+    let Some(epoch) = epoch_in(jti) else { return Ok(None) };
+    match engine.registry.client_by_epoch(epoch) {
+        Some(client) => Ok(Some(client.binding)),
+        None => engine.services.store.find_client_by_former_epoch(epoch).await,
+    }
+}
+
+pub async fn find_record(engine: &Engine, token: &str) -> ValidationResult<TokenRecord> {
+    let store = &engine.services.store;
+    let key = match engine.keys.find_key_for_token(token) {
+        Ok(key) => key,
+        Err(kid) => return Ok(Err(InvalidReason::KeyRevoked(kid))),
+    };
+    if let Some(key) = key
+        && let Some(mut claims) = key.verify::<AccessClaims>(token)
+        && epoch_in(&claims.jti).is_some()
+    {
+        let Some(client) = client_of_rowless_token(engine, &claims.jti).await? else {
+            return Ok(Err(InvalidReason::ClientEnded(claims.client_id)));
+        };
+        // Whoever holds another server's key must not thereby run this one.
+        if !key.can_sign() {
+            claims.scope =
+                claims.scope.split(' ').filter(|name| !is_reserved_scope(name)).collect::<Vec<_>>().join(" ");
+        }
+        let standing = store.revocation_status(client, &claims.jti).await?;
+        return Ok(Ok(TokenRecord {
+            kind: TokenKind::Access,
+            claims,
+            client,
+            id: None,
+            kid: Some(key.kid.clone()),
+            grant: None,
+            consumed_at: None,
+            usage: None,
+            status: standing,
+        }));
+    }
+    let vault = &engine.services.vault;
+    let stored = match store.find_token(vault.token_digest(token)).await? {
+        Some(issued_here) => Some(issued_here),
+        None => store.find_token(vault.imported_token_digest(Sha256::of(token))).await?,
+    };
+    Ok(stored.ok_or(InvalidReason::Unknown).map(|row| TokenRecord {
+        kind: row.kind,
+        claims: row.claims,
+        client: row.client,
+        id: Some(row.id),
+        kid: None,
+        grant: row.grant,
+        consumed_at: row.spent_at,
+        usage: row.usage,
+        status: row.status,
+    }))
+}

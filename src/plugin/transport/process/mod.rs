@@ -1,0 +1,37 @@
+//! Plugins in processes of their own, which speak JSON-RPC 2.0 on standard input and output.
+
+mod command;
+mod library_worker;
+mod pool;
+mod program;
+mod stderr;
+mod warden;
+mod worker;
+
+pub use command::WorkerCommand;
+pub use library_worker::serve_library;
+pub use pool::WorkerPool;
+pub use program::PluginProgram;
+pub use warden::run_warden;
+
+use crate::{
+    plugin::{handshake::Handshake, protocol::message::PluginDescription},
+    policy::Violation,
+};
+
+pub async fn describe(
+    program: &PluginProgram,
+    handshake: &Handshake,
+) -> Result<PluginDescription, Violation> {
+    handshake.describe(&mut worker::Worker::spawn(program, handshake).await?).await
+}
+
+/// This very program, even if an upgrade has replaced its file.
+fn grantry_subcommand(subcommand: &str) -> std::io::Result<std::process::Command> {
+    use std::os::unix::process::CommandExt;
+    let running = std::path::PathBuf::from("/proc/self/exe");
+    let path = if running.exists() { running } else { std::env::current_exe()? };
+    let mut command = std::process::Command::new(path);
+    command.arg0("grantry").args(["plugin", subcommand]);
+    Ok(command)
+}

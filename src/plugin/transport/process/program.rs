@@ -1,0 +1,64 @@
+//! What a worker runs.
+
+use std::{env, io, sync::Arc};
+
+use super::{WorkerCommand, grantry_subcommand};
+use crate::{
+    config::PluginEntry,
+    plugin::{
+        files::PrivateFolder,
+        transport::library::file::{LibraryCopy, LibraryFile},
+    },
+    policy::Violation,
+};
+
+/// The server's environment holds its own secrets.
+const INHERITED_VARIABLES: [&str; 4] = ["PATH", "HOME", "LANG", "TMPDIR"];
+
+pub enum PluginProgram {
+    Library(Arc<LibraryFile>),
+    Command(WorkerCommand),
+}
+
+/// A worker's process that is ready to start, and the copies that it runs from.
+pub(super) struct WorkerLaunch {
+    pub command: std::process::Command,
+    /// It must last until the worker has loaded it.
+    pub library: Option<LibraryCopy>,
+    /// It must last as long as the worker.
+    pub folder: Option<PrivateFolder>,
+}
+
+impl PluginProgram {
+    pub fn digest(&self) -> [u8; 32] {
+        match self {
+            Self::Library(build) => build.digest,
+            Self::Command(command) => command.digest,
+        }
+    }
+
+    pub(super) async fn prepare(&self, entry: &PluginEntry) -> Result<WorkerLaunch, Violation> {
+        let mut launch = match self {
+            Self::Library(build) => {
+                let copy = build.private_copy()?;
+                let mut command =
+                    grantry_subcommand("worker").map_err(|cause| cannot_start(entry, &cause))?;
+                command.arg(copy.path());
+                WorkerLaunch { command, library: Some(copy), folder: None }
+            }
+            Self::Command(command) => {
+                let (command, folder) = command.prepare(entry).await?;
+                WorkerLaunch { command, library: None, folder }
+            }
+        };
+        let passed = INHERITED_VARIABLES.into_iter().chain(entry.pass_env.iter().map(String::as_str));
+        launch.command.env_clear().envs(passed.filter_map(|name| Some((name, env::var_os(name)?))));
+        Ok(launch)
+    }
+}
+
+pub(super) fn cannot_start(entry: &PluginEntry, cause: &io::Error) -> Violation {
+    let name = entry.command.first().map_or("a worker", String::as_str);
+    let remedy = "install it on the PATH, or give the path of an executable file, as in ./plugin";
+    Violation::error(entry.code_key(), format!("cannot start {name}: {cause}"), remedy)
+}

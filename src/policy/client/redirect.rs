@@ -1,0 +1,132 @@
+use std::collections::BTreeSet;
+
+use url::{ParseError, Url};
+
+use crate::{
+    model::{Client, LegacyOption, is_loopback},
+    policy::{Catalog, Violation},
+};
+
+/// Schemes that a browser runs or reads itself, instead of handing the response to an application.
+const UNSAFE_SCHEMES: [&str; 8] =
+    ["javascript", "data", "vbscript", "file", "blob", "about", "filesystem", "view-source"];
+
+/// The redirect URI by which an application asks that the user be shown the code, to copy it. It may end in `:auto`.
+pub const OUT_OF_BAND: &str = "urn:ietf:wg:oauth:2.0:oob";
+
+/// RFC 6749 section 3.1.2, RFC 9700 section 2.1 and 2.6.
+pub fn check_redirect_uri(
+    field: &'static str,
+    uri: &str,
+    client: &Client,
+    catalog: &Catalog<'_>,
+) -> Option<Violation> {
+    let refuse = |problem: &str, remedy: &str| {
+        Some(Violation::error(field, format!("{uri:?} {problem}"), remedy).at_item(uri))
+    };
+    let url = match Url::parse(uri) {
+        Ok(url) if UNSAFE_SCHEMES.contains(&url.scheme()) => {
+            return refuse(
+                "has a scheme that browsers act on themselves",
+                "use https, or an application's own scheme",
+            );
+        }
+        Ok(_) if uri.starts_with(OUT_OF_BAND) => {
+            return refuse(
+                "is the out-of-band URI, which is not supported because a code that users copy is easily phished",
+                "use a URI on loopback, as in http://127.0.0.1/callback, or the device grant",
+            );
+        }
+        Ok(url) if url.cannot_be_a_base() || lacks_slashes(uri, &url) => {
+            return refuse(
+                &format!("lacks the slashes after `{}:`, which is read as its scheme", url.scheme()),
+                "write it as in https://app.example.com/callback or com.example.app:/callback",
+            );
+        }
+        Ok(url) => url,
+        Err(ParseError::RelativeUrlWithoutBase) => {
+            return refuse(
+                "is not an absolute URI",
+                "write it in full, as in https://app.example.com/callback",
+            );
+        }
+        Err(cause) => {
+            return refuse(
+                &format!("is not a valid URI: {cause}"),
+                "write it as in https://app.example.com/callback",
+            );
+        }
+    };
+    if !uri.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\') {
+        return refuse("holds a space, a backslash or a character outside ASCII", "percent-encode it");
+    }
+    if url.fragment().is_some() {
+        return refuse("has a fragment", "remove the part from # on");
+    }
+    if url.host_str().is_some_and(|host| host.contains('*')) || url.path().ends_with('*') {
+        return refuse("has a wildcard, but redirect URIs match exactly", "list each URI in full");
+    }
+    if let Some(origin) = catalog.blacklists.find_match(&url) {
+        return refuse(
+            &format!("is blacklisted by {origin}"),
+            "use another URI, or remove that blacklist entry",
+        );
+    }
+    if url.scheme() == "http" && !is_loopback(&url) && !client.legacy.contains(&LegacyOption::HttpRedirect) {
+        return refuse(
+            "would carry codes unencrypted",
+            "use https, or give the client `legacy: [http_redirect]`",
+        );
+    }
+    None
+}
+
+/// A browser reads `https:path` as relative to the page, where the parser here finds a host in it.
+fn lacks_slashes(uri: &str, url: &Url) -> bool {
+    url.is_special() && !uri.split_once(':').is_some_and(|(_, rest)| rest.starts_with("//"))
+}
+
+/// String for string, but an application on loopback chooses its port as it starts (RFC 8252 section 7.3).
+pub fn redirect_matches(registered: &str, requested: &str) -> bool {
+    registered == requested
+        || around_loopback_port(registered)
+            .is_some_and(|parts| around_loopback_port(requested) == Some(parts))
+}
+
+fn around_loopback_port(uri: &str) -> Option<(&'static str, &str)> {
+    let hosts = ["http://127.0.0.1", "http://[::1]", "http://localhost"];
+    let (host, rest) = hosts.into_iter().find_map(|host| Some((host, uri.strip_prefix(host)?)))?;
+    let (port, path) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
+    let is_port =
+        |digits: &str| digits.bytes().all(|byte| byte.is_ascii_digit()) && digits.parse::<u16>().is_ok();
+    (port.is_empty() || port.strip_prefix(':').is_some_and(is_port)).then_some((host, path))
+}
+
+/// The origin of a page, less the port on loopback. The page of an application in a webview, or of a browser's
+/// extension, has a scheme of its own, as in `capacitor://localhost`.
+pub fn web_origin(uri: &str) -> Option<String> {
+    if let Some((host, _)) = around_loopback_port(uri) {
+        return Some(host.to_owned());
+    }
+    let url = Url::parse(uri).ok()?;
+    let host = url.host_str()?.to_ascii_lowercase();
+    Some(match url.port() {
+        Some(port) => format!("{}://{host}:{port}", url.scheme()),
+        None => format!("{}://{host}", url.scheme()),
+    })
+}
+
+/// The site or the application, for people.
+pub fn redirect_destination(uri: &str) -> String {
+    match Url::parse(uri) {
+        Ok(url) if matches!(url.scheme(), "http" | "https") => url.host_str().unwrap_or_default().to_owned(),
+        Ok(url) => url.scheme().to_owned(),
+        Err(_) => uri.to_owned(),
+    }
+}
+
+/// Where its codes can go. `None` stands for loopback, by whichever name.
+pub fn redirect_destinations(client: &Client) -> BTreeSet<Option<String>> {
+    let is_local = |uri: &str| Url::parse(uri).is_ok_and(|url| url.is_special() && is_loopback(&url));
+    client.redirect_uris.iter().map(|uri| (!is_local(uri)).then(|| redirect_destination(uri))).collect()
+}

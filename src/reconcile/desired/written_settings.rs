@@ -1,0 +1,143 @@
+//! `server` and `plugins` as the files write them, with their secrets masked. Each replica serves these from its own
+//! files. This form is what plans compare, and what the history keeps.
+
+use std::{collections::BTreeMap, fs, path::PathBuf};
+
+use secrecy::ExposeSecret;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::secret_masks::mask_fields;
+use crate::{
+    config::{ConfigTree, Diagnostic, FolderPattern, InputFiles, Secret, SecretValue, SourceLocation},
+    crypto::{Purpose, Vault, sha256},
+    model::{Digest, JsonObject, OneOrMany},
+    plugin::CodeFinder,
+};
+
+/// They differ between the replicas of one deployment, or with each commit, and decide nobody's access.
+const PER_PROCESS_KEYS: [(&str, &str); 4] =
+    [("", "listen"), ("", "data_dir"), ("/management", "listen"), ("/reconcile", "commit")];
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct WrittenSettings {
+    /// `None` unless `server` sets some key.
+    pub server: Option<WrittenSection>,
+    pub plugins: BTreeMap<String, WrittenSection>,
+}
+
+/// The section `server`, or one item of `plugins`. Paths are as written, since they resolve to others in each checkout.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct WrittenSection {
+    pub fields: Value,
+    /// A keyed digest of the masked values under each dotted field, so that a change to one shows.
+    pub digests: BTreeMap<String, Digest>,
+    /// Its file and line.
+    pub origin: String,
+    #[serde(skip)]
+    pub place: Option<SourceLocation>,
+}
+
+impl WrittenSettings {
+    /// For comparing two trees. It looks up no secret.
+    pub fn from_tree(tree: &ConfigTree, vault: &Vault) -> Self {
+        let server = tree.server_location().map(|place| WrittenSection::new(place, place.to_json(), vault));
+        let finder = CodeFinder::new(tree);
+        let plugins = tree.plugins.iter().map(|plugin| {
+            let mut written = plugin.location.to_json();
+            written["code"] = code_digests(finder.files_of(plugin), vault).into();
+            (plugin.value.name.clone(), WrittenSection::new(&plugin.location, written, vault))
+        });
+        Self { server: server.filter(|section| section.fields != json!({})), plugins: plugins.collect() }
+    }
+
+    /// For comparing with a database. It also covers what the secrets' files and variables hold.
+    pub fn with_resolved_secrets(tree: &ConfigTree, vault: &Vault) -> Self {
+        let mut written = Self::from_tree(tree, vault);
+        if let Some((section, settings)) = written.server.as_mut().zip(tree.server.as_ref()) {
+            for (parent, key) in PER_PROCESS_KEYS {
+                if let Some(Value::Object(members)) = section.fields.pointer_mut(parent) {
+                    members.remove(key);
+                }
+            }
+            section.add_secrets_to_digest("metrics.token", &settings.metrics.token, vault);
+            section.add_secrets_to_digest(
+                "registration.initial_tokens",
+                settings.registration.initial_tokens.iter(),
+                vault,
+            );
+            section.add_secrets_to_digest(
+                "keys.supplied",
+                settings.keys.supplied.iter().map(|key| &key.private_key),
+                vault,
+            );
+        }
+        for plugin in tree.plugins.iter().map(|entry| &entry.value) {
+            let Some(section) = written.plugins.get_mut(&plugin.name) else { continue };
+            for (name, secret) in &plugin.secrets {
+                section.add_secrets_to_digest(&format!("secrets.{name}"), [secret], vault);
+            }
+        }
+        written
+    }
+
+    /// The error for a tree that has lost the `server` of these settings. Every key would fall to its default, which
+    /// lifts the delegation and shows secrets. A `server` in a folder that was delegated is a team's, and no successor.
+    pub fn check_server_not_removed(&self, tree: &ConfigTree) -> Option<Diagnostic> {
+        let server = self.server.as_ref()?;
+        let delegated =
+            OneOrMany::<FolderPattern>::deserialize(&server.fields["delegated"]).unwrap_or_default();
+        if tree.server_location().is_some_and(|place| !place.is_delegated_by(&delegated)) {
+            return None;
+        }
+        Some(Diagnostic::without_location(
+            format!("the section `server` is gone from the files; it was at {}", server.origin),
+            "restore its file, and name every --config; for the defaults, write `server: {}`",
+        ))
+    }
+}
+
+impl WrittenSection {
+    fn new(place: &SourceLocation, mut fields: Value, vault: &Vault) -> Self {
+        let mut hidden = BTreeMap::new();
+        mask_fields("", &mut fields, &mut hidden);
+        let digest = |(field, values): (String, Vec<Value>)| {
+            (field, vault.digest_json(Purpose::Revision, json!(values)))
+        };
+        let digests = hidden.into_iter().map(digest).collect();
+        Self { fields, digests, origin: place.line_of("").to_string(), place: Some(place.clone()) }
+    }
+
+    /// Makes the digest of `field` depend on what these secrets' files and variables hold.
+    fn add_secrets_to_digest<'s>(
+        &mut self,
+        field: &str,
+        secrets: impl IntoIterator<Item = &'s Secret>,
+        vault: &Vault,
+    ) {
+        let text_of = |secret: &Secret| match secret.resolve(&mut InputFiles::default()) {
+            Ok(SecretValue::Text(text)) => Some(text.expose_secret().to_owned()),
+            _ => None,
+        };
+        let texts: Vec<_> = secrets.into_iter().filter_map(text_of).collect();
+        if !texts.is_empty() {
+            let digest = vault.digest_json(Purpose::Revision, json!([self.digests.get(field), texts]));
+            self.digests.insert(field.to_owned(), digest);
+        }
+    }
+}
+
+/// A digest of each of a plugin's files that can be read. That of a file which may hold a secret is keyed, so that
+/// nobody can guess at its contents.
+fn code_digests(files: BTreeMap<String, PathBuf>, vault: &Vault) -> Option<JsonObject> {
+    let digests = files.into_iter().filter_map(|(name, path)| {
+        let contents = fs::read(&path).ok()?;
+        let shown = if CodeFinder::is_code(&path) {
+            format!("sha256 {}", hex::encode(&sha256(&contents)[..16]))
+        } else {
+            format!("keyed digest {}", hex::encode(&vault.digest(Purpose::Revision, &contents).0[..16]))
+        };
+        Some((name, shown.into()))
+    });
+    Some(digests.collect::<JsonObject>()).filter(|digests| !digests.is_empty())
+}

@@ -1,0 +1,35 @@
+//! Reading PostgreSQL's clock, which all replicas go by.
+
+use std::time::Instant;
+
+use sea_orm::{ConnectionTrait, DbBackend, Statement};
+
+use super::connection::SHORT_TIMEOUT;
+use crate::{
+    store::{Result, Store, StoreError},
+    system::Clock,
+};
+
+const MICROSECONDS: &str = "SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::bigint";
+
+impl Store {
+    pub fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
+    /// Corrects the clock by the database's. SQLite has none of its own.
+    pub async fn synchronize_clock(&self) -> Result<()> {
+        if !self.is_shared() {
+            return Ok(());
+        }
+        let asked = Instant::now();
+        let query = Statement::from_string(DbBackend::Postgres, MICROSECONDS);
+        let row = self.readers.with_timeout(SHORT_TIMEOUT, async {
+            let row = self.readers.query_one_raw(query).await?;
+            row.ok_or_else(|| StoreError::Unavailable("PostgreSQL did not tell the time".into()))
+        });
+        let microseconds = row.await?.try_get_by_index(0)?;
+        self.clock.correct(microseconds, asked, Instant::now());
+        Ok(())
+    }
+}

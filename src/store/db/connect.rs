@@ -1,0 +1,312 @@
+use std::{
+    fmt,
+    fs::{DirBuilder, OpenOptions},
+    io,
+    os::unix::fs::{DirBuilderExt, OpenOptionsExt},
+    path::{Path, PathBuf},
+    sync::Arc,
+    time::Duration,
+};
+
+use sea_orm::{
+    DatabaseConnection, SqlxPostgresConnector, SqlxSqliteConnector,
+    sqlx::{
+        self, ConnectOptions,
+        postgres::{PgConnection, PgPoolOptions},
+        sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous},
+    },
+};
+
+use super::{
+    batch_reader::BatchReaders,
+    connection::{self, DbConnection, LastTimeout},
+    postgres_pooler, postgres_session,
+    postgres_url::PostgresTarget,
+    sqlite_file::{FolderLock, SqliteFile},
+    watchdog,
+    writer::Writer,
+};
+use crate::{
+    store::{Result, Store, StoreError, migration},
+    system::Clock,
+};
+
+const SQLITE_READERS: u32 = 4;
+const POSTGRES_CONNECTIONS: u32 = 10;
+/// How long a request waits for a connection before it is answered with 503.
+const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(5);
+/// A connection that answered this lately is not tested again, which would cost a round trip.
+const SKIP_PING_WITHIN: Duration = Duration::from_millis(20);
+const PING_TIMEOUT: Duration = Duration::from_secs(1);
+/// How long SQLite's writer waits for another process's transaction.
+const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
+/// In bytes. Without a limit, SQLite's log keeps the size that the largest import gave it.
+const WAL_SIZE_LIMIT: u32 = 64 << 20;
+
+/// Why the database could not be opened.
+type OpenError = Box<dyn std::error::Error + Send + Sync>;
+
+#[derive(Clone)]
+pub enum DatabaseLocation {
+    Sqlite(PathBuf),
+    Postgres(Box<PostgresTarget>),
+}
+
+impl DatabaseLocation {
+    /// The errors never repeat the URL, which may hold a password.
+    pub fn from_url(url: &str) -> Result<Self, String> {
+        if url.starts_with("postgres://") || url.starts_with("postgresql://") {
+            return Ok(Self::Postgres(Box::new(PostgresTarget::from_url(url)?)));
+        }
+        match url.strip_prefix("sqlite://").or_else(|| url.strip_prefix("sqlite:")) {
+            Some(path) if !path.is_empty() && !path.contains('?') && path != ":memory:" => {
+                Ok(Self::Sqlite(path.into()))
+            }
+            _ => Err("the database URL is neither postgres://... nor sqlite://<file>".into()),
+        }
+    }
+}
+
+impl fmt::Display for DatabaseLocation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Sqlite(path) => write!(f, "SQLite at {}", path.display()),
+            Self::Postgres(target) => {
+                let options = &target.options;
+                let socket = options.get_socket().map(|folder| folder.to_string_lossy());
+                let host = socket.as_deref().unwrap_or(options.get_host());
+                write!(f, "PostgreSQL at {host}:{}", options.get_port())
+            }
+        }
+    }
+}
+
+impl Store {
+    /// Creates and migrates the database as needed.
+    pub async fn open(location: &DatabaseLocation) -> Result<Self> {
+        let store = Self::create(location).await?;
+        store.migrate().await.map(|()| store)
+    }
+
+    /// Opens the database for writing. Its schema may be of any version, or not be there at all.
+    pub async fn create(location: &DatabaseLocation) -> Result<Self> {
+        let connected = match location {
+            DatabaseLocation::Sqlite(path) => Self::create_on_sqlite(path).await,
+            DatabaseLocation::Postgres(target) => Self::create_on_postgres(target).await,
+        };
+        connected.map_err(|cause| cannot_open(location, cause))
+    }
+
+    /// Likewise, but it changes nothing, and the database may be read-only. `None` where there is no file.
+    pub async fn open_existing(location: &DatabaseLocation) -> Result<Option<Self>> {
+        let connected = match location {
+            DatabaseLocation::Sqlite(path)
+                if !path.try_exists().map_err(|cause| cannot_open(location, cause))? =>
+            {
+                return Ok(None);
+            }
+            DatabaseLocation::Sqlite(path) => Self::connect_to_sqlite(path).await,
+            DatabaseLocation::Postgres(target) => Self::connect_to_postgres(target).await,
+        };
+        connected.map(Some).map_err(|cause| cannot_open(location, cause))
+    }
+
+    async fn create_on_sqlite(path: &Path) -> Result<Self, OpenError> {
+        create_private_file(path)?;
+        Self::connect_to_sqlite(path).await
+    }
+
+    async fn connect_to_sqlite(path: &Path) -> Result<Self, OpenError> {
+        let lock =
+            FolderLock::shared(path).ok_or("its folder is locked, as by `grantry restore`; try again")?;
+        let (writer, readers) = sqlite_pools(path).await?;
+        let file = Arc::new(SqliteFile::at(path, lock)?);
+        Ok(Self::new(
+            DbConnection::to_sqlite(writer, file.clone()),
+            DbConnection::to_sqlite(readers, file),
+            Clock::system(),
+        ))
+    }
+
+    async fn create_on_postgres(target: &PostgresTarget) -> Result<Self, OpenError> {
+        let store =
+            Self::connect_to_postgres(&PostgresTarget { must_be_writable: true, ..target.clone() }).await?;
+        let pool = store.readers.pool();
+        let check = async {
+            let mut connection = pool.get_postgres_connection_pool().acquire().await?;
+            postgres_session::require_unicode(&mut connection).await
+        };
+        tokio::time::timeout(ACQUIRE_TIMEOUT, check).await??;
+        Ok(store)
+    }
+
+    async fn connect_to_postgres(target: &PostgresTarget) -> Result<Self, OpenError> {
+        // A pool would retry until its timeout and then report only that, hiding the cause.
+        probe_postgres(target, ACQUIRE_TIMEOUT).await.map_err(with_remedy)?;
+        // A server with no room for a second connection may still serve one, so only a clear answer counts.
+        let shares_sessions = postgres_pooler::shares_sessions(&target.options);
+        if let Ok(Ok(true)) = tokio::time::timeout(ACQUIRE_TIMEOUT, shares_sessions).await {
+            return Err(postgres_pooler::SHARED_SESSIONS.into());
+        }
+        let silence = LastTimeout::default();
+        let link = DbConnection::to_postgres(postgres_pool(target, silence.clone()), silence);
+        tokio::spawn(watchdog::watch(Arc::downgrade(&link.0), target.clone()));
+        let store = Self::new(link.clone(), link, Clock::following_database());
+        store.synchronize_clock().await?;
+        Ok(store)
+    }
+
+    fn new(writer: DbConnection, readers: DbConnection, clock: Clock) -> Self {
+        let lookups = Arc::new(BatchReaders::start(&readers));
+        Self {
+            readers,
+            batch_readers: lookups,
+            writer: Writer::start(writer),
+            buffers: Default::default(),
+            clock,
+        }
+    }
+
+    /// For work that holds a transaction open, which would wait for ever for a database that has gone silent.
+    pub async fn with_timeout_for<T, E: From<StoreError>>(
+        &self,
+        statements: usize,
+        work: impl Future<Output = Result<T, E>>,
+    ) -> Result<T, E> {
+        self.readers.with_timeout(connection::timeout_for(statements), work).await
+    }
+
+    pub async fn migrate(&self) -> Result<()> {
+        migration::run(&self.writer.link().pool()).await
+    }
+
+    /// `false` for a database that was never set up. One of another version is an error.
+    pub async fn is_schema_current(&self) -> Result<bool> {
+        migration::is_current(&self.readers.pool()).await
+    }
+
+    /// Lets SQLite fold its log into the database file.
+    pub async fn close(&self) {
+        // Everything that was answered is durable already, so a failure here loses nothing.
+        for link in [&self.readers, self.writer.link()] {
+            let _ = tokio::time::timeout(ACQUIRE_TIMEOUT, link.pool().close_by_ref()).await;
+        }
+    }
+}
+
+fn cannot_open(location: &DatabaseLocation, cause: impl fmt::Display) -> StoreError {
+    StoreError::Unavailable(format!("cannot open {location}: {cause}"))
+}
+
+fn create_private_file(path: &Path) -> io::Result<()> {
+    if let Some(folder) = path.parent() {
+        DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
+    }
+    OpenOptions::new().append(true).create(true).mode(0o600).open(path).map(drop)
+}
+
+/// libpq's `verify-ca` takes a certificate for any host, so this failure may come as a surprise.
+fn with_remedy(error: sqlx::Error) -> String {
+    let cause = error.to_string();
+    if cause.contains("not valid for name") {
+        return format!("{cause}; use the certificate's name as the host, with `hostaddr` for the address");
+    }
+    cause
+}
+
+async fn connect_once(target: &PostgresTarget) -> sqlx::Result<PgConnection> {
+    let mut connection = target.options.connect().await?;
+    if target.must_be_writable
+        && let Err(refusal) = postgres_session::require_writable(&mut connection).await
+    {
+        let _ = sqlx::Connection::close(connection).await;
+        return Err(refusal);
+    }
+    Ok(connection)
+}
+
+pub(in crate::store) async fn probe_postgres(
+    target: &PostgresTarget,
+    patience: Duration,
+) -> sqlx::Result<()> {
+    let visit = async { sqlx::Connection::close(connect_once(target).await?).await };
+    let late = |_| io::Error::new(io::ErrorKind::TimedOut, format!("no answer within {patience:?}"));
+    tokio::time::timeout(patience, visit).await.map_err(late)?
+}
+
+pub(in crate::store) fn postgres_pool(target: &PostgresTarget, silence: LastTimeout) -> DatabaseConnection {
+    let must_be_writable = target.must_be_writable;
+    let pool = PgPoolOptions::new()
+        .max_connections(POSTGRES_CONNECTIONS)
+        .acquire_timeout(ACQUIRE_TIMEOUT)
+        .test_before_acquire(false)
+        .after_connect(move |connection, _| {
+            Box::pin(async move {
+                if must_be_writable {
+                    postgres_session::require_writable(connection).await?;
+                }
+                postgres_session::prepare(connection).await
+            })
+        })
+        .before_acquire(|connection, about| {
+            Box::pin(async move {
+                if about.idle_for > SKIP_PING_WITHIN {
+                    sqlx::Connection::ping(connection).await?;
+                }
+                Ok(true)
+            })
+        })
+        // sqlx would wait for a silent one without end, and keep its place.
+        .after_release(move |connection, _| {
+            let may_be_silent = silence.is_recent();
+            Box::pin(async move {
+                if may_be_silent {
+                    let ping = tokio::time::timeout(PING_TIMEOUT, sqlx::Connection::ping(connection));
+                    ping.await.map_err(io::Error::from)??;
+                }
+                Ok(true)
+            })
+        })
+        .connect_lazy_with(target.options.clone());
+    SqlxPostgresConnector::from_sqlx_postgres_pool(pool)
+}
+
+/// The connection that writes, and the pool that reads.
+async fn sqlite_pools(path: &Path) -> sqlx::Result<(DatabaseConnection, DatabaseConnection)> {
+    let options = SqliteConnectOptions::new()
+        .filename(path)
+        .synchronous(SqliteSynchronous::Full)
+        .busy_timeout(BUSY_TIMEOUT)
+        .pragma("journal_size_limit", WAL_SIZE_LIMIT.to_string())
+        .disable_statement_logging();
+    let pool = |size| {
+        SqlitePoolOptions::new()
+            .max_connections(size)
+            .test_before_acquire(false)
+            .acquire_timeout(ACQUIRE_TIMEOUT)
+    };
+    let mut attempts_left = 100;
+    let writer = loop {
+        // Switching to WAL does not wait for the busy timeout, so two first starts can collide.
+        match pool(1)
+            .acquire_timeout(BUSY_TIMEOUT)
+            .connect_with(options.clone().journal_mode(SqliteJournalMode::Wal))
+            .await
+        {
+            Err(error) if attempts_left > 0 && is_busy(&error) => attempts_left -= 1,
+            outcome => break outcome?,
+        }
+        tokio::time::sleep(Duration::from_millis(20)).await;
+    };
+    let readers = pool(SQLITE_READERS).connect_lazy_with(options.pragma("query_only", "on"));
+    Ok((
+        SqlxSqliteConnector::from_sqlx_sqlite_pool(writer),
+        SqlxSqliteConnector::from_sqlx_sqlite_pool(readers),
+    ))
+}
+
+fn is_busy(error: &sqlx::Error) -> bool {
+    const SQLITE_BUSY: u32 = 5;
+    let code = error.as_database_error().and_then(|error| error.code()?.parse::<u32>().ok());
+    code.is_some_and(|extended| extended & 0xff == SQLITE_BUSY)
+}

@@ -1,0 +1,186 @@
+//! The way to the database. Every read and write is timed here, and ends at once while PostgreSQL is away.
+
+use std::{
+    pin::pin,
+    sync::{
+        Arc, Mutex, PoisonError,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::{Duration, Instant},
+};
+
+use arc_swap::ArcSwap;
+use async_trait::async_trait;
+use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend, DbErr, ExecResult, QueryResult, Statement};
+use tokio::sync::watch;
+
+use super::sqlite_file::SqliteFile;
+use crate::{
+    store::{Result, StoreError},
+    telemetry::{METRICS, Span},
+};
+
+/// For one statement on a few rows.
+pub const SHORT_TIMEOUT: Duration = Duration::from_secs(5);
+/// For anything else, such as all the declarations of a large config.
+pub const LONG_TIMEOUT: Duration = Duration::from_secs(120);
+
+pub fn timeout_for(statements: usize) -> Duration {
+    const ROUND_TRIP_TO_A_DISTANT_SERVER: Duration = Duration::from_millis(20);
+    LONG_TIMEOUT + ROUND_TRIP_TO_A_DISTANT_SERVER * u32::try_from(statements).unwrap_or(u32::MAX)
+}
+
+/// When work was last given up for want of an answer.
+#[derive(Clone, Default)]
+pub(in crate::store) struct LastTimeout(Arc<Mutex<Option<Instant>>>);
+
+impl LastTimeout {
+    fn record(&self) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
+    }
+
+    /// Whether a connection that returns to the pool now may be one that has gone silent.
+    pub fn is_recent(&self) -> bool {
+        self.0
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .is_some_and(|time| time.elapsed() < SHORT_TIMEOUT)
+    }
+}
+
+#[derive(Clone)]
+pub struct DbConnection(pub(in crate::store) Arc<ConnectionState>);
+
+pub(in crate::store) struct ConnectionState {
+    backend: DbBackend,
+    pub pool: ArcSwap<DatabaseConnection>,
+    /// Holds the cause.
+    pub outage: watch::Sender<Option<String>>,
+    /// Since the watchdog last looked.
+    pub has_answered: AtomicBool,
+    /// A write has failed since then because the server is read-only.
+    pub was_read_only: AtomicBool,
+    pub last_timeout: LastTimeout,
+    /// `None` for PostgreSQL.
+    file: Option<Arc<SqliteFile>>,
+}
+
+#[derive(Clone, Copy)]
+pub enum AccessKind {
+    Read,
+    Write,
+}
+
+impl DbConnection {
+    pub(in crate::store) fn to_postgres(pool: DatabaseConnection, silence: LastTimeout) -> Self {
+        Self::new(pool, silence, None)
+    }
+
+    pub(in crate::store) fn to_sqlite(pool: DatabaseConnection, file: Arc<SqliteFile>) -> Self {
+        Self::new(pool, LastTimeout::default(), Some(file))
+    }
+
+    fn new(pool: DatabaseConnection, silence: LastTimeout, file: Option<Arc<SqliteFile>>) -> Self {
+        Self(Arc::new(ConnectionState {
+            backend: pool.get_database_backend(),
+            pool: ArcSwap::from_pointee(pool),
+            outage: watch::Sender::new(None),
+            has_answered: AtomicBool::new(true),
+            was_read_only: AtomicBool::new(false),
+            last_timeout: silence,
+            file,
+        }))
+    }
+
+    pub fn pool(&self) -> Arc<DatabaseConnection> {
+        self.0.pool.load_full()
+    }
+
+    /// A write that is given up may still be committed, as may any whose reply is lost.
+    async fn fail_during_outage<T, E: From<StoreError>>(
+        &self,
+        work: impl Future<Output = Result<T, E>>,
+    ) -> Result<T, E> {
+        let mut away = self.0.outage.subscribe();
+        let outcome = tokio::select! {
+            biased;
+            Ok(cause) = away.wait_for(Option::is_some) => Err(StoreError::Unavailable(cause.clone().unwrap_or_default()).into()),
+            outcome = work => outcome,
+        };
+        self.0.has_answered.fetch_or(outcome.is_ok(), Ordering::Relaxed);
+        outcome
+    }
+
+    /// The watchdog does not notice that a single connection has gone silent.
+    pub async fn with_timeout<T, E: From<StoreError>>(
+        &self,
+        patience: Duration,
+        work: impl Future<Output = Result<T, E>>,
+    ) -> Result<T, E> {
+        if let Some(file) = &self.0.file {
+            file.check_in_place()?;
+            return work.await;
+        }
+        // Kept until the time is noted, since dropping it releases its connection.
+        let mut work = pin!(self.fail_during_outage(work));
+        tokio::time::timeout(patience, work.as_mut()).await.unwrap_or_else(|_| {
+            self.0.last_timeout.record();
+            Err(StoreError::Unavailable(format!("PostgreSQL gave no answer within {patience:?}")).into())
+        })
+    }
+
+    /// Measures a write, and has the watchdog replace the connections if they turn out to be read-only.
+    pub async fn observe_write<T>(&self, write: impl Future<Output = Result<T>>) -> Result<T> {
+        let outcome = with_metrics(AccessKind::Write, write).await;
+        if let Err(StoreError::ReadOnly) = outcome {
+            self.0.was_read_only.store(true, Ordering::Relaxed);
+        }
+        outcome
+    }
+
+    async fn read<T>(&self, query: impl Future<Output = Result<T, DbErr>>) -> Result<T, DbErr> {
+        let guarded = pin!(self.with_timeout(LONG_TIMEOUT, async { Ok(query.await?) }));
+        with_metrics(AccessKind::Read, guarded).await.map_err(|error| match error {
+            StoreError::Unavailable(cause) => DbErr::Custom(cause),
+            other => DbErr::Custom(other.to_string()),
+        })
+    }
+}
+
+pub async fn with_metrics<T>(operation: AccessKind, work: impl Future<Output = Result<T>>) -> Result<T> {
+    let (label, name) = match operation {
+        AccessKind::Read => ("read", "database read"),
+        AccessKind::Write => ("write", "database write"),
+    };
+    let (started, span) = (Instant::now(), Span::for_call(name));
+    let outcome = work.await;
+    METRICS.database_time.with_label_values(&[label]).observe(started.elapsed().as_secs_f64());
+    if let Err(StoreError::Unavailable(_) | StoreError::ReadOnly) = outcome {
+        span.fail_if(true);
+        METRICS.database_errors.with_label_values(&[label]).inc();
+    }
+    outcome
+}
+
+#[async_trait]
+impl ConnectionTrait for DbConnection {
+    fn get_database_backend(&self) -> DbBackend {
+        self.0.backend
+    }
+
+    async fn execute_raw(&self, statement: Statement) -> Result<ExecResult, DbErr> {
+        self.read(self.pool().execute_raw(statement)).await
+    }
+
+    async fn execute_unprepared(&self, sql: &str) -> Result<ExecResult, DbErr> {
+        self.read(self.pool().execute_unprepared(sql)).await
+    }
+
+    async fn query_one_raw(&self, statement: Statement) -> Result<Option<QueryResult>, DbErr> {
+        self.read(self.pool().query_one_raw(statement)).await
+    }
+
+    async fn query_all_raw(&self, statement: Statement) -> Result<Vec<QueryResult>, DbErr> {
+        self.read(self.pool().query_all_raw(statement)).await
+    }
+}

@@ -1,0 +1,14 @@
+//! Connections, table definitions, and the batching of reads and writes.
+
+pub(super) mod batch_reader;
+mod clock;
+pub(super) mod connect;
+pub(super) mod connection;
+pub(super) mod entity;
+mod postgres_pooler;
+pub(super) mod postgres_session;
+mod postgres_url;
+pub(super) mod search;
+pub(super) mod sqlite_file;
+mod watchdog;
+pub(super) mod writer;

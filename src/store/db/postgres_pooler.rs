@@ -1,0 +1,43 @@
+//! Noticing a pooler that shares PostgreSQL's sessions, as PgBouncer does in transaction mode.
+//!
+//! Behind one, prepared statements may fail at any later time, and what `postgres_session` sets is lost.
+
+use sea_orm::sqlx::{
+    self, ConnectOptions, Connection, Executor, Row,
+    postgres::{PgConnectOptions, PgConnection},
+};
+
+pub(in crate::store) const SHARED_SESSIONS: &str = "its connections share their sessions, as behind PgBouncer in \
+    transaction or statement mode; set `pool_mode = session` there, or connect to PostgreSQL directly";
+
+/// Two servers behind one address may use the same process id.
+const SESSION: &str = "SELECT pg_backend_pid() || ' ' || extract(epoch FROM pg_postmaster_start_time())";
+/// A busy pooler may give each connection its own session several times in a row.
+const ROUNDS: usize = 4;
+
+/// Whether two connections are seen in one session, or one connection in two.
+pub(in crate::store) async fn shares_sessions(options: &PgConnectOptions) -> sqlx::Result<bool> {
+    let mut first = options.connect().await?;
+    let mut second = options.connect().await?;
+    let outcome = compare_sessions(&mut first, &mut second).await;
+    let _ = (first.close().await, second.close().await);
+    outcome
+}
+
+async fn compare_sessions(first: &mut PgConnection, second: &mut PgConnection) -> sqlx::Result<bool> {
+    let at_start = (session_of(first).await?, session_of(second).await?);
+    if at_start.0 == at_start.1 {
+        return Ok(true);
+    }
+    for _ in 1..ROUNDS {
+        if (session_of(first).await?, session_of(second).await?) != at_start {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+/// Text without arguments is sent as a simple query, which passes any pooler.
+async fn session_of(connection: &mut PgConnection) -> sqlx::Result<String> {
+    connection.fetch_one(SESSION).await?.try_get(0)
+}

@@ -1,0 +1,169 @@
+//! Keys, which arrive here sealed.
+
+use sea_orm::{
+    ActiveValue::Set, ColumnTrait, ConnectionTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect,
+    sea_query::Expr,
+};
+
+use super::{
+    registry::{next_generation, read_state},
+    tombstones,
+};
+use crate::{
+    model::{KeySchedule, Period, SigningAlgorithm, Timestamp},
+    store::{
+        Result, Store, StoreError,
+        db::entity::{signing_key, state},
+        migration, parse_variant,
+    },
+};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct SealedSigningKey {
+    pub kid: String,
+    pub algorithm: SigningAlgorithm,
+    /// `None` for another server's key, which only verifies, and for one that is revoked.
+    pub sealed: Option<String>,
+    /// As a JWK.
+    pub public: serde_json::Value,
+    pub created_at: Timestamp,
+    pub schedule: KeySchedule,
+}
+
+impl SealedSigningKey {
+    /// Now or later, with no end in sight.
+    pub fn is_latest_for(&self, algorithm: SigningAlgorithm) -> bool {
+        self.algorithm == algorithm && self.sealed.is_some() && self.schedule.signs_until.is_none()
+    }
+}
+
+pub(in crate::store) fn to_row(key: SealedSigningKey) -> Result<signing_key::ActiveModel> {
+    Ok(signing_key::ActiveModel {
+        kid: Set(key.kid),
+        algorithm: Set(key.algorithm.to_string()),
+        sealed: Set(key.sealed),
+        public: Set(serde_json::to_string(&key.public)?),
+        created_at: Set(key.created_at.0),
+        signs_from: Set(key.schedule.signs_from.0),
+        signs_until: Set(key.schedule.signs_until.map(|time| time.0)),
+        kept_for: Set(key.schedule.kept_for.seconds()),
+        revoked_at: Set(key.schedule.revoked_at.map(|time| time.0)),
+    })
+}
+
+impl Store {
+    /// Also of an older schema, so that a wrong master key is noticed before anything is migrated.
+    pub async fn wrapped_data_key(&self) -> Result<Option<String>> {
+        if !migration::is_set_up(&self.readers.pool()).await? {
+            return Ok(None);
+        }
+        let column = state::Entity::find().select_only().column(state::Column::WrappedDataKey);
+        Ok(column.into_tuple::<Option<String>>().one(&self.readers).await?.flatten())
+    }
+
+    /// Fails with `Conflict` if another process was first.
+    pub async fn rewrap_data_key(&self, old: String, new: String) -> Result<()> {
+        let update = state::Entity::update_many()
+            .col_expr(state::Column::WrappedDataKey, Expr::val(new))
+            .filter(state::Column::WrappedDataKey.eq(old));
+        self.writer.update_one(update).await
+    }
+
+    /// Stores `wrapped` unless another process was first, and returns the one that holds.
+    pub async fn establish_data_key(&self, wrapped: String) -> Result<String> {
+        self.writer
+            .write(|transaction| {
+                Box::pin(async move {
+                    state::Entity::update_many()
+                        .col_expr(state::Column::WrappedDataKey, Expr::val(wrapped))
+                        .filter(state::Column::WrappedDataKey.is_null())
+                        .exec(transaction)
+                        .await?;
+                    read_state(transaction).await?.wrapped_data_key.ok_or(StoreError::Conflict)
+                })
+            })
+            .await
+    }
+
+    /// Likewise.
+    pub async fn establish_pairwise_key(&self, sealed: String) -> Result<String> {
+        match read_state(&self.readers).await?.pairwise_key {
+            Some(known) => Ok(known),
+            None => {
+                self.writer.write(|transaction| Box::pin(establish_pairwise_key(transaction, sealed))).await
+            }
+        }
+    }
+
+    pub async fn signing_keys(&self) -> Result<Vec<SealedSigningKey>> {
+        signing_keys(&self.readers).await
+    }
+
+    /// `edit` is given all of them, under the lock that orders such writes.
+    pub async fn edit_signing_keys(
+        &self,
+        now: Timestamp,
+        edit: impl FnOnce(&mut Vec<SealedSigningKey>) + Send + 'static,
+    ) -> Result<()> {
+        let written = self.writer.write(move |transaction| {
+            Box::pin(async move {
+                next_generation(transaction).await?;
+                let before = signing_keys(transaction).await?;
+                let mut after = before.clone();
+                edit(&mut after);
+                if after == before {
+                    return Err(StoreError::Conflict);
+                }
+                for old in before.iter().filter(|old| !after.contains(old)) {
+                    signing_key::Entity::delete_by_id(&old.kid).exec(transaction).await?;
+                    if after.iter().all(|new| new.kid != old.kid) {
+                        tombstones::set(transaction, tombstones::name_for_key(&old.kid), now).await?;
+                    }
+                }
+                for new in after.into_iter().filter(|new| !before.contains(new)) {
+                    signing_key::Entity::insert(to_row(new)?).exec_without_returning(transaction).await?;
+                }
+                Ok(())
+            })
+        });
+        match written.await {
+            Err(StoreError::Conflict) => Ok(()),
+            outcome => outcome,
+        }
+    }
+}
+
+pub(in crate::store) async fn establish_pairwise_key(
+    database: &impl ConnectionTrait,
+    sealed: String,
+) -> Result<String> {
+    let unset = state::Entity::update_many().filter(state::Column::PairwiseKey.is_null());
+    unset.col_expr(state::Column::PairwiseKey, Expr::val(sealed)).exec(database).await?;
+    read_state(database).await?.pairwise_key.ok_or(StoreError::Conflict)
+}
+
+/// Oldest first.
+pub(in crate::store) async fn signing_keys(database: &impl ConnectionTrait) -> Result<Vec<SealedSigningKey>> {
+    let rows = signing_key::Entity::find()
+        .order_by_asc(signing_key::Column::CreatedAt)
+        .order_by_asc(signing_key::Column::Kid)
+        .all(database)
+        .await?;
+    rows.into_iter()
+        .map(|row| {
+            Ok(SealedSigningKey {
+                kid: row.kid,
+                algorithm: parse_variant(row.algorithm)?,
+                sealed: row.sealed,
+                public: serde_json::from_str(&row.public)?,
+                created_at: Timestamp(row.created_at),
+                schedule: KeySchedule {
+                    signs_from: Timestamp(row.signs_from),
+                    signs_until: row.signs_until.map(Timestamp),
+                    kept_for: Period::from_secs(row.kept_for.unsigned_abs()),
+                    revoked_at: row.revoked_at.map(Timestamp),
+                },
+            })
+        })
+        .collect()
+}

@@ -1,0 +1,7 @@
+//! The declared objects, their revisions and the keys: what a process loads into its registry.
+
+pub(super) mod generations;
+pub(super) mod keys;
+pub(super) mod registry;
+pub(super) mod settings_history;
+pub(super) mod tombstones;

@@ -1,0 +1,58 @@
+//! What was deleted on purpose, so that importing an older export does not bring it back.
+
+use sea_orm::{ActiveValue::Set, ConnectionTrait, EntityTrait, sea_query::OnConflict};
+
+use crate::{
+    model::{ObjectKind, Period, Timestamp},
+    store::{Approval, Result, db::entity::tombstone},
+};
+
+/// Longer than any token or approval in such an export is likely to last.
+pub const TOMBSTONE_LIFETIME: Period = Period::from_secs(400 * 86_400);
+
+pub fn name_for_declaration(kind: ObjectKind, name: &str) -> String {
+    format!("{kind} {name}")
+}
+
+pub fn name_for_key(kid: &str) -> String {
+    format!("key {kid}")
+}
+
+pub fn name_for_approval(approval: &Approval) -> String {
+    format!("approval {} {} {}", approval.client.id.0, approval.whitelist.is_some(), approval.user.sub)
+}
+
+pub async fn set(database: &impl ConnectionTrait, name: String, now: Timestamp) -> Result<()> {
+    use tombstone::Column;
+    let row = tombstone::ActiveModel {
+        name: Set(name),
+        deleted_at: Set(now.0),
+        expires_at: Set((now + TOMBSTONE_LIFETIME).0),
+    };
+    let renew =
+        OnConflict::column(Column::Name).update_columns([Column::DeletedAt, Column::ExpiresAt]).to_owned();
+    Ok(tombstone::Entity::insert(row).on_conflict(renew).exec_without_returning(database).await.map(drop)?)
+}
+
+/// A removal that can be undone has a tombstone of its own, so that undoing it leaves those of earlier namesakes.
+pub fn undoable_name(name: &str) -> String {
+    format!("undoable {name}")
+}
+
+pub async fn set_undoable(database: &impl ConnectionTrait, name: String, now: Timestamp) -> Result<()> {
+    let never_undone = tombstone::Entity::find_by_id(undoable_name(&name)).one(database).await?;
+    if let Some(earlier) = never_undone.map(|row| Timestamp(row.deleted_at))
+        && !is_set_since(database, name.clone(), earlier).await?
+    {
+        set(database, name.clone(), earlier).await?;
+    }
+    set(database, undoable_name(&name), now).await
+}
+
+pub async fn undo(database: &impl ConnectionTrait, name: &str) -> Result<()> {
+    Ok(tombstone::Entity::delete_by_id(undoable_name(name)).exec(database).await.map(drop)?)
+}
+
+pub async fn is_set_since(database: &impl ConnectionTrait, name: String, time: Timestamp) -> Result<bool> {
+    Ok(tombstone::Entity::find_by_id(name).one(database).await?.is_some_and(|row| row.deleted_at >= time.0))
+}

@@ -1,0 +1,9 @@
+//! What operators use: the audit trail, statistics, heartbeats, the emergency stop and the sweeper.
+
+pub(super) mod activity;
+pub(super) mod audit;
+pub(super) mod client_uses;
+pub(super) mod emergency_stop;
+pub(super) mod refusals;
+pub(super) mod replicas;
+mod sweep;

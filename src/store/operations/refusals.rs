@@ -1,0 +1,140 @@
+//! Recent refusals. They are only shown, so they wait in memory and are written in the background; of a flood,
+//! a sample is kept.
+
+use std::{
+    collections::HashMap,
+    net::IpAddr,
+    sync::{Mutex, PoisonError},
+};
+
+use schemars::JsonSchema;
+use sea_orm::{
+    ActiveValue::{NotSet, Set},
+    ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait,
+};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    model::{Period, Timestamp},
+    store::{
+        Result, Store,
+        db::{
+            entity::refusal::{ActiveModel, Column, Entity},
+            search::{like_containing, search_text},
+        },
+    },
+};
+
+pub(in crate::store) const RETENTION: Period = Period::from_secs(3 * 86_400);
+const MAX_ROWS: u64 = 10_000;
+const MAX_BUFFERED: usize = 500;
+/// For one client from one address, so that one flood does not push out everybody else's.
+const MAX_PER_MINUTE: u32 = 30;
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct RefusalReport {
+    pub at: Timestamp,
+    pub request_id: String,
+    pub method: String,
+    pub path: String,
+    pub status: u16,
+    /// As the reply had it, or `inactive` for an introspection.
+    pub error: String,
+    /// Which the reply may not have told.
+    pub reason: String,
+    /// The file and line that decided.
+    pub source: Option<String>,
+    /// The client that the request named, if there is one of that id.
+    pub client_id: Option<String>,
+    pub ip: String,
+}
+
+#[derive(Default)]
+pub(in crate::store) struct RefusalBuffer(Mutex<BufferedRefusals>);
+
+#[derive(Default)]
+struct BufferedRefusals {
+    reports: Vec<RefusalReport>,
+    minute: i64,
+    counts: HashMap<(Option<String>, IpAddr), u32>,
+}
+
+impl Store {
+    /// `report` is called only for one that is kept.
+    pub fn buffer_refusal(
+        &self,
+        client_id: Option<&str>,
+        network: IpAddr,
+        now: Timestamp,
+        report: impl FnOnce() -> RefusalReport,
+    ) {
+        let mut waiting = self.buffers.refusals.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if std::mem::replace(&mut waiting.minute, now.0 / 60) != now.0 / 60 {
+            waiting.counts.clear();
+        }
+        if waiting.reports.len() < MAX_BUFFERED {
+            let count = waiting.counts.entry((client_id.map(str::to_owned), network)).or_default();
+            if *count < MAX_PER_MINUTE {
+                *count += 1;
+                waiting.reports.push(report());
+            }
+        }
+    }
+
+    pub async fn flush_refusals(&self) -> Result<()> {
+        let reports = std::mem::take(
+            &mut self.buffers.refusals.0.lock().unwrap_or_else(PoisonError::into_inner).reports,
+        );
+        if reports.is_empty() {
+            return Ok(());
+        }
+        let rows = reports.iter().map(|report| {
+            let words = [
+                &report.request_id,
+                report.client_id.as_deref().unwrap_or_default(),
+                &report.error,
+                &report.reason,
+                &report.ip,
+            ];
+            Ok(ActiveModel {
+                id: NotSet,
+                at: Set(report.at.0),
+                client_id: Set(report.client_id.clone()),
+                findable_by: Set(search_text(words)),
+                report: Set(serde_json::to_string(report)?),
+            })
+        });
+        self.writer.execute(Entity::insert_many(rows.collect::<Result<Vec<_>>>()?).into_query()).await?;
+        let first_too_many = Entity::find()
+            .select_only()
+            .column(Column::Id)
+            .order_by_desc(Column::Id)
+            .offset(MAX_ROWS)
+            .limit(1);
+        if let Some(id) = first_too_many.into_tuple::<i64>().one(&self.readers).await? {
+            self.writer.execute(Entity::delete_many().filter(Column::Id.lte(id)).into_query()).await?;
+        }
+        Ok(())
+    }
+
+    /// The newest first, each with its id.
+    pub async fn refusals(
+        &self,
+        text: Option<&str>,
+        client_id: Option<&str>,
+        before: i64,
+        most: u64,
+        now: Timestamp,
+    ) -> Result<Vec<(i64, RefusalReport)>> {
+        self.flush_refusals().await?;
+        let of_client = client_id.map(|id| Column::ClientId.eq(id.replace('\0', "\u{fffd}")));
+        let wanted = Condition::all()
+            .add(Column::Id.lt(before))
+            .add(Column::At.gt((now - RETENTION).0))
+            .add_option(text.map(|text| Column::FindableBy.like(like_containing(text))))
+            .add_option(of_client);
+        let rows =
+            Entity::find().filter(wanted).order_by_desc(Column::Id).limit(most).all(&self.readers).await?;
+        rows.into_iter().map(|row| Ok((row.id, serde_json::from_str(&row.report)?))).collect()
+    }
+}

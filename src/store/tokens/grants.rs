@@ -1,0 +1,302 @@
+//! Grants: families of tokens, which last through refreshes.
+
+use sea_orm::{
+    ActiveValue::{NotSet, Set},
+    ColumnTrait, Condition, DatabaseConnection, DatabaseTransaction, EntityTrait, ExprTrait, QueryFilter,
+    QueryOrder, QuerySelect, QueryTrait,
+    sea_query::{Expr, Func},
+};
+
+use super::issued::{self, TokenId, TokenRow};
+use crate::{
+    model::{
+        Credential, Digest, Epoch, GrantAttribute, GrantTerms, RecordId, Timestamp, UserBinding, random,
+    },
+    store::{
+        ApprovalId, NewToken, RecordBinding, Result, Store, StoreError,
+        db::{
+            batch_reader::RowsByKey,
+            entity::{declaration, grant, token},
+        },
+    },
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct GrantId(pub i64);
+
+#[derive(Clone)]
+pub struct StoredGrant {
+    pub id: GrantId,
+    /// The same through refreshes, exports and imports.
+    pub public_id: String,
+    pub client: RecordBinding,
+    /// `None` for a grant that a plugin made for a workload or a client.
+    pub user: Option<UserBinding>,
+    /// The fingerprint of its local user's password. One that was stored without it, as an imported grant is,
+    /// gets it before that password changes.
+    pub password: Option<Digest>,
+    /// The key of the session whose logout ends it.
+    pub session: Option<Digest>,
+    pub terms: GrantTerms,
+    pub approval: Option<ApprovalId>,
+    /// A token that this grant must not outlive.
+    pub parent: Option<TokenId>,
+    /// The user can switch it off, and on again.
+    pub enabled: bool,
+    pub attributes: Vec<GrantAttribute>,
+    pub created_at: Timestamp,
+    /// When it last gave tokens.
+    pub renewed_at: Timestamp,
+    pub expires_at: Timestamp,
+}
+
+impl StoredGrant {
+    /// It gets its id, and the expiry of its last token, as it is stored.
+    pub fn new(client: RecordBinding, user: Option<UserBinding>, terms: GrantTerms, now: Timestamp) -> Self {
+        Self {
+            id: GrantId(0),
+            public_id: random::uuid(),
+            client,
+            user,
+            password: None,
+            session: None,
+            terms,
+            approval: None,
+            parent: None,
+            enabled: true,
+            attributes: Vec::new(),
+            created_at: now,
+            renewed_at: now,
+            expires_at: now,
+        }
+    }
+}
+
+pub enum TargetGrant {
+    New(Box<StoredGrant>),
+    Existing(GrantId, Option<TokenToConsume>),
+}
+
+/// A code or refresh token that is used up by what is issued.
+#[derive(Clone, Copy)]
+pub struct TokenToConsume {
+    pub token: TokenId,
+    /// A first use at this time or later is forgiven, as a retry.
+    pub grace_from: Option<Timestamp>,
+}
+
+#[must_use]
+#[derive(PartialEq, Eq)]
+pub enum IssueOutcome {
+    Done,
+    /// It was spent before. Nothing was issued, and the grant is ended.
+    Replay,
+}
+
+enum GrantWrite {
+    Insert(Box<grant::ActiveModel>),
+    Extend(GrantId, Option<TokenToConsume>),
+}
+
+impl Store {
+    /// Spends and stores in one transaction.
+    pub async fn issue(
+        &self,
+        family: TargetGrant,
+        new: &[NewToken<'_>],
+        now: Timestamp,
+    ) -> Result<IssueOutcome> {
+        let last_expiry = new.iter().map(|token| token.claims.exp.0).max().unwrap_or(now.0);
+        let rows = new.iter().map(TokenRow::new).collect::<Result<Vec<_>>>()?;
+        let write = match family {
+            TargetGrant::Existing(id, spend) => GrantWrite::Extend(id, spend),
+            TargetGrant::New(grant) => GrantWrite::Insert(Box::new(to_row(&StoredGrant {
+                expires_at: Timestamp(last_expiry),
+                ..*grant
+            })?)),
+        };
+        self.writer
+            .write(move |transaction| Box::pin(issue(transaction, write, rows, last_expiry, now)))
+            .await
+    }
+
+    pub async fn revoke_grant(&self, id: GrantId) -> Result<()> {
+        self.writer.execute(revoke_statement(id).into_query()).await.map(drop)
+    }
+}
+
+pub(in crate::store) async fn find_by_ids(
+    pool: &DatabaseConnection,
+    ids: Vec<i64>,
+) -> RowsByKey<i64, grant::Model> {
+    let rows = grant::Entity::find().filter(grant::Column::Id.is_in(ids)).all(pool).await?;
+    Ok(rows.into_iter().map(|row| (row.id, row)).collect())
+}
+
+/// Binds the user's grants that have no password to the one that is stored. It comes before a write that may
+/// replace that password.
+pub(in crate::store) async fn bind_to_stored_password(
+    transaction: &DatabaseTransaction,
+    user: RecordId,
+) -> Result<()> {
+    let Some(user) = declaration::Entity::find_by_id(user.0).one(transaction).await? else { return Ok(()) };
+    let credentials: Vec<Credential> = serde_json::from_str(&user.credentials)?;
+    let Some(password) = credentials.first() else { return Ok(()) };
+    grant::Entity::update_many()
+        .col_expr(grant::Column::Password, Expr::val(password.fingerprint.0.to_vec()))
+        .filter(grant::Column::UserSub.eq(user.name))
+        .filter(grant::Column::Password.is_null())
+        .exec(transaction)
+        .await?;
+    Ok(())
+}
+
+/// Hands the grants of the `old` session to the `new` one, which takes its place in the browser.
+pub(in crate::store) async fn move_to_session(
+    transaction: &DatabaseTransaction,
+    old: Digest,
+    new: Digest,
+) -> Result<()> {
+    grant::Entity::update_many()
+        .col_expr(grant::Column::Session, Expr::val(new.0.to_vec()))
+        .filter(grant::Column::Session.eq(old.0.to_vec()))
+        .exec(transaction)
+        .await?;
+    Ok(())
+}
+
+impl Store {
+    /// The latest of the grants that a logout from this session would end.
+    pub async fn grants_of_session(&self, session: Digest, now: Timestamp) -> Result<Vec<StoredGrant>> {
+        const MOST: u64 = 500;
+        let live = grant::Entity::find()
+            .filter(grant::Column::Session.eq(session.0.to_vec()))
+            .filter(grant::Column::Revoked.eq(false))
+            .filter(grant::Column::ExpiresAt.gt(now.0));
+        let rows = live.order_by_desc(grant::Column::Id).limit(MOST).all(&self.readers).await?;
+        rows.into_iter().map(to_grant).collect()
+    }
+}
+
+/// Revokes the grants that end with this session. It need not be stored: they may outlast its expiry.
+pub(in crate::store) async fn revoke_for_session(
+    transaction: &DatabaseTransaction,
+    session: Digest,
+) -> Result<()> {
+    grant::Entity::update_many()
+        .col_expr(grant::Column::Revoked, Expr::val(true))
+        .filter(grant::Column::Session.eq(session.0.to_vec()))
+        .exec(transaction)
+        .await?;
+    Ok(())
+}
+
+fn revoke_statement(id: GrantId) -> sea_orm::UpdateMany<grant::Entity> {
+    grant::Entity::update_many()
+        .col_expr(grant::Column::Revoked, Expr::val(true))
+        .filter(grant::Column::Id.eq(id.0))
+}
+
+async fn issue(
+    transaction: &DatabaseTransaction,
+    write: GrantWrite,
+    rows: Vec<TokenRow>,
+    last_expiry: i64,
+    now: Timestamp,
+) -> Result<IssueOutcome> {
+    let id = match write {
+        GrantWrite::Insert(row) => {
+            GrantId(grant::Entity::insert(*row).exec(transaction).await?.last_insert_id)
+        }
+        GrantWrite::Extend(id, spent) => {
+            if let Some(spent) = spent
+                && !consume_token(transaction, spent, last_expiry, now).await?
+            {
+                revoke_statement(id).exec(transaction).await?;
+                return Ok(IssueOutcome::Replay);
+            }
+            grant::Entity::update_many()
+                .col_expr(grant::Column::RenewedAt, Expr::val(now.0))
+                .col_expr(grant::Column::ExpiresAt, at_least(grant::Column::ExpiresAt, last_expiry))
+                .filter(grant::Column::Id.eq(id.0))
+                .exec(transaction)
+                .await?;
+            id
+        }
+    };
+    let batch = rand::random::<u32>().into();
+    let rows: Vec<_> = rows.into_iter().map(|row| row.in_grant(Some(id), batch)).collect();
+    let may_exist: Vec<_> = rows.iter().map(TokenRow::may_repeat).collect();
+    let inserted = issued::insert_new(transaction, rows).await?;
+    let is_sound = inserted.into_iter().zip(may_exist).all(|(inserted, may_exist)| inserted || may_exist);
+    if is_sound { Ok(IssueOutcome::Done) } else { Err(StoreError::DuplicateToken) }
+}
+
+/// One conditional write decides every race. The row is then kept for as long as a replay could end anything.
+async fn consume_token(
+    transaction: &DatabaseTransaction,
+    spent: TokenToConsume,
+    keep_until: i64,
+    now: Timestamp,
+) -> Result<bool> {
+    use token::Column;
+    let usable = Condition::any()
+        .add(Column::SpentAt.is_null())
+        .add_option(spent.grace_from.map(|from| Column::SpentAt.gte(from.0)));
+    let update = token::Entity::update_many()
+        .col_expr(Column::SpentAt, Func::coalesce([Expr::col(Column::SpentAt), Expr::val(now.0)]).into())
+        .col_expr(Column::ExpiresAt, at_least(Column::ExpiresAt, keep_until))
+        .filter(Column::Id.eq(spent.token.0))
+        .filter(usable);
+    Ok(update.exec(transaction).await?.rows_affected == 1)
+}
+
+pub(in crate::store) fn at_least(column: impl ColumnTrait, value: i64) -> Expr {
+    Expr::case(Expr::col(column).lt(value), value).finally(Expr::col(column)).into()
+}
+
+fn to_digest(column: Vec<u8>) -> Result<Digest> {
+    column.try_into().map(Digest).map_err(|_| StoreError::Unreadable("a digest of another length".into()))
+}
+
+pub(in crate::store) fn to_grant(row: grant::Model) -> Result<StoredGrant> {
+    Ok(StoredGrant {
+        id: GrantId(row.id),
+        public_id: row.public_id,
+        client: RecordBinding::from_columns(row.client, row.client_epoch),
+        user: (!row.user_sub.is_empty())
+            .then_some(UserBinding { sub: row.user_sub, epoch: Epoch(row.user_epoch) }),
+        password: row.password.map(to_digest).transpose()?,
+        session: row.session.map(to_digest).transpose()?,
+        terms: serde_json::from_str(&row.terms)?,
+        approval: row.approval.map(ApprovalId),
+        parent: row.parent_token.map(TokenId),
+        enabled: row.enabled,
+        attributes: serde_json::from_str(&row.attributes)?,
+        created_at: Timestamp(row.created_at),
+        renewed_at: Timestamp(row.renewed_at),
+        expires_at: Timestamp(row.expires_at),
+    })
+}
+
+pub(in crate::store) fn to_row(grant: &StoredGrant) -> Result<grant::ActiveModel> {
+    Ok(grant::ActiveModel {
+        id: NotSet,
+        public_id: Set(grant.public_id.clone()),
+        client: Set(grant.client.id.0),
+        client_epoch: Set(grant.client.epoch.0),
+        user_sub: Set(grant.user.as_ref().map(|user| user.sub.clone()).unwrap_or_default()),
+        user_epoch: Set(grant.user.as_ref().map_or(0, |user| user.epoch.0)),
+        password: Set(grant.password.map(|digest| digest.0.to_vec())),
+        session: Set(grant.session.map(|digest| digest.0.to_vec())),
+        terms: Set(serde_json::to_string(&grant.terms)?),
+        approval: Set(grant.approval.map(|id| id.0)),
+        parent_token: Set(grant.parent.map(|id| id.0)),
+        enabled: Set(grant.enabled),
+        attributes: Set(serde_json::to_string(&grant.attributes)?),
+        revoked: Set(false),
+        created_at: Set(grant.created_at.0),
+        renewed_at: Set(grant.renewed_at.0),
+        expires_at: Set(grant.expires_at.0),
+    })
+}

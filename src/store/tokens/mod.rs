@@ -1,0 +1,7 @@
+//! Tokens, grants, and short-lived values.
+
+pub(super) mod grants;
+pub(super) mod issued;
+pub(super) mod scan;
+mod transient;
+pub(super) mod usage;

@@ -1,0 +1,174 @@
+//! Short-lived state that all replicas share: parcels, which are sealed values, and counters.
+
+use sea_orm::{
+    ActiveValue::Set,
+    ColumnTrait, ConnectionTrait, EntityTrait, ExprTrait, QueryFilter, QueryTrait,
+    sea_query::{Expr, InsertStatement, OnConflict},
+};
+
+use crate::{
+    model::{Digest, Timestamp},
+    store::{
+        Result, Store, StoreError,
+        db::entity::{counter, parcel},
+    },
+};
+
+#[derive(Clone, Copy)]
+pub struct CounterValue {
+    pub value: i64,
+    pub resets_at: Timestamp,
+}
+
+impl Store {
+    /// Replaces whatever is there.
+    pub async fn put_transient(&self, key: Digest, contents: String, expires: Timestamp) -> Result<()> {
+        self.writer.execute(upsert(key, contents, expires, replacement())).await.map(drop)
+    }
+
+    /// Of callers that race, one is told `true`.
+    pub async fn put_if_absent(
+        &self,
+        key: Digest,
+        contents: String,
+        expires: Timestamp,
+        now: Timestamp,
+    ) -> Result<bool> {
+        let if_expired = replacement().action_and_where(parcel::Column::ExpiresAt.lte(now.0)).to_owned();
+        Ok(self.writer.execute(upsert(key, contents, expires, if_expired)).await? == 1)
+    }
+
+    pub async fn get_transient(&self, key: Digest, now: Timestamp) -> Result<Option<String>> {
+        let found = parcel::Entity::find_by_id(key.0.to_vec()).filter(parcel::Column::ExpiresAt.gt(now.0));
+        Ok(found.one(&self.readers).await?.map(|row| row.contents))
+    }
+
+    /// Of callers that race, one gets it.
+    pub async fn take_transient(&self, key: Digest, now: Timestamp) -> Result<Option<String>> {
+        // A stranger's guess need not take the write lock.
+        if self.get_transient(key, now).await?.is_none() {
+            return Ok(None);
+        }
+        let mut delete =
+            parcel::Entity::delete_many().filter(parcel::Column::Digest.eq(key.0.to_vec())).into_query();
+        delete.returning_col(parcel::Column::Contents);
+        self.writer
+            .write(|transaction| {
+                Box::pin(async move {
+                    Ok(transaction
+                        .query_one(&delete)
+                        .await?
+                        .map(|row| row.try_get_by_index(0))
+                        .transpose()?)
+                })
+            })
+            .await
+    }
+
+    /// Atomically. `change` gets the contents, and gives the new ones and a result, or `None` to leave them.
+    /// A parcel that is there keeps its expiry.
+    pub async fn update_transient<T: Send + 'static>(
+        &self,
+        key: Digest,
+        expires: Timestamp,
+        now: Timestamp,
+        change: impl FnOnce(Option<&str>) -> Option<(String, T)> + Send + 'static,
+    ) -> Result<Option<T>> {
+        use parcel::Column;
+        let kept = |column: Column| Expr::case(Column::ExpiresAt.gt(now.0), column.into_expr());
+        let keep_unless_expired = OnConflict::column(Column::Digest)
+            .value(Column::Contents, kept(Column::Contents).finally(""))
+            .value(Column::ExpiresAt, kept(Column::ExpiresAt).finally(expires.0))
+            .to_owned();
+        // This locks the row, also one that was not there.
+        let mut claim = upsert(key, String::new(), expires, keep_unless_expired);
+        claim.returning_col(Column::Contents);
+        self.writer
+            .write(move |transaction| {
+                Box::pin(async move {
+                    let row = transaction.query_one(&claim).await?.ok_or(StoreError::Conflict)?;
+                    let old: String = row.try_get_by_index(0)?;
+                    let Some((new, result)) = change(Some(&*old).filter(|old| !old.is_empty())) else {
+                        return Ok(None);
+                    };
+                    let update = parcel::Entity::update_many().col_expr(Column::Contents, Expr::val(new));
+                    update.filter(Column::Digest.eq(key.0.to_vec())).exec(transaction).await?;
+                    Ok(Some(result))
+                })
+            })
+            .await
+    }
+
+    pub async fn read_counters<const N: usize>(
+        &self,
+        keys: [Digest; N],
+        now: Timestamp,
+    ) -> Result<[CounterValue; N]> {
+        let rows = counter::Entity::find()
+            .filter(counter::Column::Digest.is_in(keys.map(|key| key.0.to_vec())))
+            .filter(counter::Column::ExpiresAt.gt(now.0))
+            .all(&self.readers)
+            .await?;
+        Ok(keys.map(|key| match rows.iter().find(|row| row.digest == key.0) {
+            Some(row) => CounterValue { value: row.count, resets_at: Timestamp(row.expires_at) },
+            None => CounterValue { value: 0, resets_at: now },
+        }))
+    }
+
+    /// Adds one to each. A counter that is not running starts, and lasts until `resets_at`.
+    pub async fn increment_counters(
+        &self,
+        keys: &[Digest],
+        resets_at: Timestamp,
+        now: Timestamp,
+    ) -> Result<()> {
+        use counter::Column;
+        let rows = keys.iter().map(|key| counter::ActiveModel {
+            digest: Set(key.0.to_vec()),
+            count: Set(1),
+            expires_at: Set(resets_at.0),
+        });
+        let is_running = || Column::ExpiresAt.into_expr().gt(now.0);
+        let raise = OnConflict::column(Column::Digest)
+            .value(Column::Count, Expr::case(is_running(), Column::Count.into_expr().add(1)).finally(1_i64))
+            .value(
+                Column::ExpiresAt,
+                Expr::case(is_running(), Column::ExpiresAt.into_expr()).finally(resets_at.0),
+            )
+            .to_owned();
+        self.writer
+            .execute(counter::Entity::insert_many(rows).on_conflict(raise).into_query())
+            .await
+            .map(drop)
+    }
+
+    pub async fn decrement_counter(&self, key: Digest) -> Result<()> {
+        use counter::Column;
+        let counted = counter::Entity::update_many()
+            .filter(Column::Digest.eq(key.0.to_vec()))
+            .filter(Column::Count.gt(0));
+        self.writer
+            .execute(counted.col_expr(Column::Count, Expr::col(Column::Count).sub(1)).into_query())
+            .await
+            .map(drop)
+    }
+
+    pub async fn reset_counter(&self, key: Digest) -> Result<()> {
+        let delete = counter::Entity::delete_many().filter(counter::Column::Digest.eq(key.0.to_vec()));
+        self.writer.execute(delete.into_query()).await.map(drop)
+    }
+}
+
+fn upsert(key: Digest, contents: String, expires: Timestamp, if_there: OnConflict) -> InsertStatement {
+    let row = parcel::ActiveModel {
+        digest: Set(key.0.to_vec()),
+        contents: Set(contents),
+        expires_at: Set(expires.0),
+    };
+    parcel::Entity::insert(row).on_conflict(if_there).into_query()
+}
+
+fn replacement() -> OnConflict {
+    use parcel::Column;
+    OnConflict::column(Column::Digest).update_columns([Column::Contents, Column::ExpiresAt]).to_owned()
+}

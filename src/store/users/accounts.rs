@@ -1,0 +1,206 @@
+//! The users of upstream providers and of plugins, as they were at their last login.
+
+use sea_orm::{
+    ActiveValue::{NotSet, Set},
+    ColumnTrait, ConnectionTrait, DatabaseConnection, DatabaseTransaction, EntityTrait, QueryFilter,
+    QueryOrder, QuerySelect, QueryTrait,
+    sea_query::{Expr, OnConflict},
+};
+use serde_json::Value;
+
+use crate::{
+    model::{Epoch, JsonObject, Timestamp},
+    store::{
+        Result, Store, StoreError,
+        db::{
+            batch_reader::{RowsByKey, without_nul},
+            entity::account,
+            search::{like_containing, search_text},
+        },
+    },
+};
+
+/// The member of an account's `assertion` that lists the ids which its provider knows the user by for good.
+const LINK_MEMBER: &str = "grantry.link";
+
+pub struct Account {
+    pub epoch: Epoch,
+    /// Who vouched for it. The same `sub` from another authority is another person.
+    pub authority: String,
+    /// In the provider's own terms, so that a change to the mapping holds at once.
+    pub assertion: JsonObject,
+    pub disabled: bool,
+    pub signed_in_at: Timestamp,
+    /// Verified, and in lower case. It is only for finding the account.
+    pub email: Option<String>,
+}
+
+impl Account {
+    pub fn new(authority: String, assertion: JsonObject, email: Option<String>, now: Timestamp) -> Self {
+        Self { epoch: Epoch::random(), authority, assertion, disabled: false, signed_in_at: now, email }
+    }
+
+    /// An issuer is the same with or without a slash at its end.
+    pub fn has_authority(&self, authority: &str) -> bool {
+        let without_slash = |authority: &str| {
+            let (issuer, subject_claim): (String, String) = serde_json::from_str(authority).ok()?;
+            Some((issuer.trim_end_matches('/').to_owned(), subject_claim))
+        };
+        if self.authority == authority {
+            return true;
+        }
+        without_slash(&self.authority).is_some_and(|own| Some(own) == without_slash(authority))
+    }
+
+    /// Keeps the account for whoever has one of these ids at the provider. Without ids it stays unlinked.
+    pub fn link_to(&mut self, upstream_ids: Vec<String>) {
+        if !upstream_ids.is_empty() {
+            self.assertion.insert(LINK_MEMBER.into(), upstream_ids.into());
+        }
+    }
+
+    pub fn is_linked(&self) -> bool {
+        !self.upstream_ids().is_empty()
+    }
+
+    fn upstream_ids(&self) -> Vec<&str> {
+        self.assertion.get(LINK_MEMBER).map(strings_in).unwrap_or_default()
+    }
+
+    fn accepts_login(&self, login: &Self) -> bool {
+        let theirs = login.upstream_ids();
+        !self.is_linked() || self.upstream_ids().iter().any(|id| theirs.contains(id))
+    }
+}
+
+/// What became of a login's account.
+pub enum AccountUpsert {
+    Stored(Account),
+    /// Somebody else at the same provider had that name first. Nothing was changed.
+    LinkedToAnother,
+}
+
+impl Store {
+    pub async fn find_account(&self, sub: &str) -> Result<Option<Account>> {
+        self.batch_readers.accounts.find(sub.to_owned()).await?.map(to_account).transpose()
+    }
+
+    /// By `sub`. `text` is looked for in that and in what the provider said.
+    pub async fn search_accounts(
+        &self,
+        text: &str,
+        after: &str,
+        most: u64,
+    ) -> Result<Vec<(String, Account)>> {
+        use account::Column;
+        let wanted = account::Entity::find()
+            .filter(Column::Sub.gt(after.replace('\0', "")))
+            .filter(Column::FindableBy.like(like_containing(text)));
+        let rows = wanted.order_by_asc(Column::Sub).limit(most).all(&self.readers).await?;
+        rows.into_iter().map(|row| Ok((row.sub.clone(), to_account(row)?))).collect()
+    }
+
+    /// The subs of at most two: enough to tell whether the address is one user's alone.
+    pub async fn accounts_with_email(&self, email: &str) -> Result<Vec<String>> {
+        let accounts = account::Entity::find().filter(account::Column::Email.eq(email)).limit(2);
+        Ok(accounts.all(&self.readers).await?.into_iter().map(|row| row.sub).collect())
+    }
+
+    /// The same person keeps their epoch, and whoever is disabled stays so.
+    pub async fn upsert_account(&self, sub: String, new: Account) -> Result<AccountUpsert> {
+        self.writer.write(|transaction| Box::pin(record(transaction, sub, new))).await
+    }
+}
+
+async fn record(transaction: &DatabaseTransaction, sub: String, mut new: Account) -> Result<AccountUpsert> {
+    let if_absent = OnConflict::column(account::Column::Sub).do_nothing().to_owned();
+    let insert = account::Entity::insert(to_row(&sub, &new)?).on_conflict(if_absent).into_query();
+    if transaction.execute(&insert).await?.rows_affected() == 1 {
+        return Ok(AccountUpsert::Stored(new));
+    }
+    let old = read_for_update(transaction, &sub).await?;
+    if old.has_authority(&new.authority) {
+        if !old.accepts_login(&new) {
+            return Ok(AccountUpsert::LinkedToAnother);
+        }
+        new.epoch = old.epoch;
+    }
+    new.disabled = old.disabled;
+    update(transaction, &sub, &new).await?;
+    Ok(AccountUpsert::Stored(new))
+}
+
+pub(in crate::store) async fn remove_link(transaction: &DatabaseTransaction, sub: &str) -> Result<()> {
+    let mut account = read_for_update(transaction, sub).await?;
+    account.assertion.remove(LINK_MEMBER);
+    update(transaction, sub, &account).await
+}
+
+/// Holds for the accounts that are linked to no upstream id.
+pub(in crate::store) fn is_unlinked() -> Expr {
+    account::Column::Assertion.not_like(format!("%\"{LINK_MEMBER}\":%"))
+}
+
+/// Locks the row, so that of two people who sign in at once under one name only one is linked to it.
+async fn read_for_update(transaction: &DatabaseTransaction, sub: &str) -> Result<Account> {
+    let own = account::Entity::find().filter(account::Column::Sub.eq(sub)).lock_exclusive();
+    to_account(own.one(transaction).await?.ok_or(StoreError::Conflict)?)
+}
+
+async fn update(transaction: &DatabaseTransaction, sub: &str, account: &Account) -> Result<()> {
+    let row = account::ActiveModel { sub: NotSet, ..to_row(sub, account)? };
+    account::Entity::update_many().set(row).filter(account::Column::Sub.eq(sub)).exec(transaction).await?;
+    Ok(())
+}
+
+pub(in crate::store) async fn find_by_subs(
+    pool: &DatabaseConnection,
+    subs: Vec<String>,
+) -> RowsByKey<String, account::Model> {
+    let rows =
+        account::Entity::find().filter(account::Column::Sub.is_in(without_nul(subs))).all(pool).await?;
+    Ok(rows.into_iter().map(|row| (row.sub.clone(), row)).collect())
+}
+
+pub(in crate::store) async fn read(database: &impl ConnectionTrait, sub: &str) -> Result<Option<Account>> {
+    account::Entity::find()
+        .filter(account::Column::Sub.eq(sub))
+        .one(database)
+        .await?
+        .map(to_account)
+        .transpose()
+}
+
+pub(in crate::store) fn to_account(row: account::Model) -> Result<Account> {
+    Ok(Account {
+        epoch: Epoch(row.epoch),
+        authority: row.authority,
+        assertion: serde_json::from_str(&row.assertion)?,
+        disabled: row.disabled,
+        signed_in_at: Timestamp(row.signed_in_at),
+        email: row.email,
+    })
+}
+
+pub(in crate::store) fn to_row(sub: &str, account: &Account) -> Result<account::ActiveModel> {
+    Ok(account::ActiveModel {
+        sub: Set(sub.to_owned()),
+        epoch: Set(account.epoch.0),
+        authority: Set(account.authority.clone()),
+        assertion: Set(serde_json::to_string(&account.assertion)?),
+        disabled: Set(account.disabled),
+        signed_in_at: Set(account.signed_in_at.0),
+        email: Set(account.email.clone()),
+        findable_by: Set(search_text(
+            [sub].into_iter().chain(account.assertion.values().flat_map(strings_in)),
+        )),
+    })
+}
+
+fn strings_in(value: &Value) -> Vec<&str> {
+    match value {
+        Value::Array(items) => items.iter().flat_map(strings_in).collect(),
+        Value::Object(members) => members.values().flat_map(strings_in).collect(),
+        other => other.as_str().into_iter().collect(),
+    }
+}

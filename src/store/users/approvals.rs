@@ -1,0 +1,228 @@
+//! Remembered consent. A user has one row for a client, and one more for each whitelist entry that let it in.
+
+use std::collections::BTreeSet;
+
+use sea_orm::{
+    ActiveValue::{NotSet, Set},
+    ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter, QueryOrder, QueryTrait,
+    sea_query::{Expr, OnConflict},
+};
+
+use crate::{
+    model::{Epoch, Period, RecordId, Timestamp, UserBinding},
+    store::{
+        RecordBinding, Result, Store, StoreError,
+        db::entity::{
+            approval::{ActiveModel, Column, Entity, Model},
+            grant, token,
+        },
+        declared::tombstones,
+    },
+};
+
+/// An approval lapses when it has gone unused for this long.
+pub const APPROVAL_LIFETIME: Period = Period::from_secs(365 * 86_400);
+/// Stands for the user's own decision, since a null would escape the unique index.
+const NO_WHITELIST: i64 = 0;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ApprovalId(pub i64);
+
+pub struct Approval {
+    pub id: ApprovalId,
+    pub user: UserBinding,
+    pub client: RecordBinding,
+    pub whitelist: Option<RecordId>,
+    pub scopes: BTreeSet<String>,
+    pub created_at: Timestamp,
+    pub used_at: Timestamp,
+    pub expires_at: Timestamp,
+}
+
+pub(in crate::store) fn to_approval(row: Model) -> Result<Approval> {
+    Ok(Approval {
+        id: ApprovalId(row.id),
+        user: UserBinding { sub: row.user_sub, epoch: Epoch(row.user_epoch) },
+        client: RecordBinding::from_columns(row.client, row.client_epoch),
+        whitelist: (row.whitelist != NO_WHITELIST).then_some(RecordId(row.whitelist)),
+        scopes: serde_json::from_str(&row.scopes)?,
+        created_at: Timestamp(row.created_at),
+        used_at: Timestamp(row.used_at),
+        expires_at: Timestamp(row.expires_at),
+    })
+}
+
+pub(in crate::store) fn to_row(approval: &Approval) -> Result<ActiveModel> {
+    Ok(ActiveModel {
+        id: NotSet,
+        user_sub: Set(approval.user.sub.clone()),
+        user_epoch: Set(approval.user.epoch.0),
+        client: Set(approval.client.id.0),
+        client_epoch: Set(approval.client.epoch.0),
+        whitelist: Set(approval.whitelist.map_or(NO_WHITELIST, |id| id.0)),
+        scopes: Set(serde_json::to_string(&approval.scopes)?),
+        created_at: Set(approval.created_at.0),
+        used_at: Set(approval.used_at.0),
+        expires_at: Set(approval.expires_at.0),
+    })
+}
+
+pub(in crate::store) fn on_same_user_and_client() -> OnConflict {
+    OnConflict::columns([
+        Column::UserSub,
+        Column::UserEpoch,
+        Column::Client,
+        Column::ClientEpoch,
+        Column::Whitelist,
+    ])
+}
+
+fn unexpired_for_user(user: &UserBinding, now: Timestamp) -> Condition {
+    Condition::all()
+        .add(Column::UserSub.eq(&user.sub))
+        .add(Column::UserEpoch.eq(user.epoch.0))
+        .add(Column::ExpiresAt.gt(now.0))
+}
+
+impl Store {
+    /// The user's own decision.
+    pub async fn find_user_approval(
+        &self,
+        user: &UserBinding,
+        client: RecordBinding,
+        now: Timestamp,
+    ) -> Result<Option<Approval>> {
+        let own = Entity::find()
+            .filter(unexpired_for_user(user, now))
+            .filter(Column::Client.eq(client.id.0))
+            .filter(Column::ClientEpoch.eq(client.epoch.0))
+            .filter(Column::Whitelist.eq(NO_WHITELIST));
+        own.one(&self.readers).await?.map(to_approval).transpose()
+    }
+
+    pub async fn approvals_of_user(&self, user: &UserBinding, now: Timestamp) -> Result<Vec<Approval>> {
+        let rows = Entity::find()
+            .filter(unexpired_for_user(user, now))
+            .order_by_asc(Column::Id)
+            .all(&self.readers)
+            .await?;
+        rows.into_iter().map(to_approval).collect()
+    }
+
+    /// Whether any user has allowed this client, be it with an approval that is remembered or for one grant.
+    pub async fn has_any_user_approved(&self, client: RecordBinding) -> Result<bool> {
+        let approvals = Entity::find()
+            .filter(Column::Client.eq(client.id.0))
+            .filter(Column::ClientEpoch.eq(client.epoch.0));
+        if approvals.one(&self.readers).await?.is_some() {
+            return Ok(true);
+        }
+        let users_tokens = token::Entity::find()
+            .filter(token::Column::Client.eq(client.id.0))
+            .filter(token::Column::ClientEpoch.eq(client.epoch.0))
+            .filter(token::Column::GrantId.is_not_null());
+        Ok(users_tokens.one(&self.readers).await?.is_some())
+    }
+
+    pub async fn find_approval(&self, id: ApprovalId) -> Result<Option<Approval>> {
+        Entity::find_by_id(id.0).one(&self.readers).await?.map(to_approval).transpose()
+    }
+
+    /// Replaces what was approved before.
+    pub async fn approve(
+        &self,
+        user: &UserBinding,
+        client: RecordBinding,
+        whitelist: Option<RecordId>,
+        scopes: BTreeSet<String>,
+        now: Timestamp,
+    ) -> Result<ApprovalId> {
+        let (id, user, expires_at) = (ApprovalId(0), user.clone(), now + APPROVAL_LIFETIME);
+        let row = to_row(&Approval {
+            id,
+            user,
+            client,
+            whitelist,
+            scopes,
+            created_at: now,
+            used_at: now,
+            expires_at,
+        })?;
+        let replace = on_same_user_and_client()
+            .update_columns([Column::Scopes, Column::UsedAt, Column::ExpiresAt])
+            .to_owned();
+        let mut upsert = Entity::insert(row).on_conflict(replace).into_query();
+        upsert.returning_col(Column::Id);
+        self.writer
+            .write(|transaction| {
+                Box::pin(async move {
+                    Ok(ApprovalId(
+                        transaction
+                            .query_one(&upsert)
+                            .await?
+                            .ok_or(StoreError::Conflict)?
+                            .try_get_by_index(0)?,
+                    ))
+                })
+            })
+            .await
+    }
+
+    pub async fn mark_approval_used(&self, id: ApprovalId, now: Timestamp) -> Result<()> {
+        let update = Entity::update_many()
+            .col_expr(Column::UsedAt, Expr::val(now.0))
+            .col_expr(Column::ExpiresAt, Expr::val((now + APPROVAL_LIFETIME).0));
+        self.writer.execute(update.filter(Column::Id.eq(id.0)).into_query()).await.map(drop)
+    }
+
+    /// Ends their `approvals` of the client, and every grant that the user has given it.
+    pub async fn withdraw_client(
+        &self,
+        user: &UserBinding,
+        client: RecordId,
+        approvals: &[Approval],
+        now: Timestamp,
+    ) -> Result<()> {
+        let graves: Vec<_> = approvals.iter().map(tombstones::name_for_approval).collect();
+        let forget =
+            Entity::delete_many().filter(Column::UserSub.eq(&user.sub)).filter(Column::Client.eq(client.0));
+        let revoke = grant::Entity::update_many()
+            .col_expr(grant::Column::Revoked, Expr::val(true))
+            .filter(grant::Column::UserSub.eq(&user.sub))
+            .filter(grant::Column::Client.eq(client.0));
+        self.writer
+            .write(move |transaction| {
+                Box::pin(async move {
+                    forget.exec(transaction).await?;
+                    revoke.exec(transaction).await?;
+                    for grave in graves {
+                        tombstones::set(transaction, grave, now).await?;
+                    }
+                    Ok(())
+                })
+            })
+            .await
+    }
+
+    pub async fn withdraw_approval(
+        &self,
+        approval: &Approval,
+        with_grants: bool,
+        now: Timestamp,
+    ) -> Result<()> {
+        let (id, grave) = (approval.id.0, tombstones::name_for_approval(approval));
+        self.writer
+            .write(move |transaction| {
+                Box::pin(async move {
+                    Entity::delete_by_id(id).exec(transaction).await?;
+                    if with_grants {
+                        let revoke =
+                            grant::Entity::update_many().col_expr(grant::Column::Revoked, Expr::val(true));
+                        revoke.filter(grant::Column::Approval.eq(id)).exec(transaction).await?;
+                    }
+                    tombstones::set(transaction, grave, now).await
+                })
+            })
+            .await
+    }
+}

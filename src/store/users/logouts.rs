@@ -1,0 +1,140 @@
+//! The clients that are to be told when a session ends. The write that ends it also makes their rows due, so
+//! no restart loses one.
+
+use sea_orm::{
+    ActiveValue::{NotSet, Set},
+    ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait,
+    sea_query::{Expr, OnConflict},
+};
+
+use crate::{
+    model::{ObjectKind, Period, RecordId, Timestamp},
+    store::{
+        Result, Store,
+        db::entity::{declaration, logout, session},
+    },
+};
+
+/// A retry waits this long for a server that is down.
+const OVERDUE_RETENTION: Period = Period::from_secs(86_400);
+
+pub struct BackchannelLogout {
+    pub session_id: String,
+    pub client: RecordId,
+    pub user_sub: String,
+    /// The `sub` that the client knows.
+    pub known_as: String,
+}
+
+pub struct DueLogout {
+    id: i64,
+    /// Those before this one.
+    pub attempts: i64,
+    pub logout: BackchannelLogout,
+}
+
+impl Store {
+    pub async fn register_logout(&self, new: BackchannelLogout, expires: Timestamp) -> Result<()> {
+        use logout::Column;
+        let row = logout::ActiveModel {
+            id: NotSet,
+            session: Set(new.session_id),
+            client: Set(new.client.0),
+            user_sub: Set(new.user_sub),
+            known_as: Set(new.known_as),
+            due_at: Set(None),
+            attempts: Set(0),
+            expires_at: Set(expires.0),
+        };
+        let renew = OnConflict::columns([Column::Session, Column::Client])
+            .update_columns([Column::KnownAs, Column::ExpiresAt])
+            .to_owned();
+        self.writer.execute(logout::Entity::insert(row).on_conflict(renew).into_query()).await.map(drop)
+    }
+
+    /// First attempts come first. Those for the clients in `except` are left.
+    pub async fn due_logouts(
+        &self,
+        now: Timestamp,
+        except: Vec<RecordId>,
+        most: u64,
+    ) -> Result<Vec<DueLogout>> {
+        use logout::Column;
+        let due = logout::Entity::find()
+            .filter(Column::DueAt.lte(now.0))
+            .filter(Column::Client.is_not_in(except.into_iter().map(|id| id.0)))
+            .order_by_asc(Column::DueAt);
+        let rows = due.limit(most).all(&self.readers).await?.into_iter().map(|row| DueLogout {
+            id: row.id,
+            attempts: row.attempts,
+            logout: BackchannelLogout {
+                session_id: row.session,
+                client: RecordId(row.client),
+                user_sub: row.user_sub,
+                known_as: row.known_as,
+            },
+        });
+        Ok(rows.collect())
+    }
+
+    /// Of replicas that race, one is told `true`. Unless that one then forgets it, it is due again at `retry`.
+    pub async fn claim_logout(&self, due: &DueLogout, retry: Timestamp) -> Result<bool> {
+        use logout::Column;
+        let update = logout::Entity::update_many()
+            .col_expr(Column::DueAt, Expr::val(retry.0))
+            .col_expr(Column::Attempts, Expr::val(due.attempts + 1))
+            .col_expr(
+                Column::ExpiresAt,
+                crate::store::tokens::grants::at_least(Column::ExpiresAt, (retry + OVERDUE_RETENTION).0),
+            )
+            .filter(Column::Id.eq(due.id))
+            .filter(Column::Attempts.eq(due.attempts));
+        Ok(self.writer.execute(update.into_query()).await? == 1)
+    }
+
+    pub async fn delete_logout(&self, due: &DueLogout) -> Result<()> {
+        let delete = logout::Entity::delete_many().filter(logout::Column::Id.eq(due.id));
+        self.writer.execute(delete.into_query()).await.map(drop)
+    }
+}
+
+pub(in crate::store) async fn extend_expiry(
+    database: &impl ConnectionTrait,
+    session_id: &str,
+    until: Timestamp,
+) -> Result<()> {
+    let own = logout::Entity::update_many().filter(logout::Column::Session.eq(session_id));
+    Ok(own.col_expr(logout::Column::ExpiresAt, Expr::val(until.0)).exec(database).await.map(drop)?)
+}
+
+pub(in crate::store) async fn make_due(
+    database: &impl ConnectionTrait,
+    which: impl Into<Condition>,
+) -> Result<()> {
+    let waiting = logout::Entity::update_many().filter(logout::Column::DueAt.is_null()).filter(which.into());
+    Ok(waiting.col_expr(logout::Column::DueAt, Expr::val(0_i64)).exec(database).await.map(drop)?)
+}
+
+/// Those of the users that this generation has retired. A session of which a client is told is deleted, so that
+/// it stays ended after a revert. The others return with their user.
+pub(in crate::store) async fn make_due_for_retired(
+    database: &impl ConnectionTrait,
+    generation: i64,
+) -> Result<()> {
+    use declaration::Column;
+    let retired = declaration::Entity::find()
+        .select_only()
+        .column(Column::Name)
+        .filter(Column::Generation.eq(generation))
+        .filter(Column::Kind.eq(ObjectKind::User.to_string()))
+        .filter(Column::UndoUntil.is_not_null());
+    let of_retired = logout::Column::UserSub.in_subquery(retired.clone().into_query());
+    let reported =
+        logout::Entity::find().select_only().column(logout::Column::Session).filter(of_retired.clone());
+    session::Entity::delete_many()
+        .filter(session::Column::UserSub.in_subquery(retired.into_query()))
+        .filter(session::Column::PublicId.in_subquery(reported.into_query()))
+        .exec(database)
+        .await?;
+    make_due(database, of_retired).await
+}

@@ -1,0 +1,143 @@
+//! Logins, found by the keyed digest of their cookie.
+
+use sea_orm::{
+    ActiveValue::{NotSet, Set},
+    ColumnTrait, DatabaseTransaction, EntityTrait, QueryFilter, QueryOrder, QuerySelect,
+};
+
+use super::logouts::{extend_expiry, make_due};
+use crate::{
+    model::{Digest, Epoch, Timestamp, UserBinding},
+    store::{
+        Result, Store,
+        db::entity::{logout, session},
+        tokens::grants,
+    },
+};
+
+pub struct StoredSession {
+    /// Names it, and is no secret.
+    pub public_id: String,
+    pub user: UserBinding,
+    /// The fingerprint of the password that opened it.
+    pub password: Option<Vec<u8>>,
+    /// When the user proved who they are, which at an upstream provider may be long before.
+    pub auth_time: Timestamp,
+    pub upstream_acr: Option<String>,
+    pub created_at: Timestamp,
+    pub expires_at: Timestamp,
+    pub device: SessionDevice,
+}
+
+/// Where a login was made, for its user to recognise it by.
+#[derive(Clone)]
+pub struct SessionDevice {
+    pub ip: Option<String>,
+    pub user_agent: Option<String>,
+}
+
+impl Store {
+    /// Ends the `old` one, and gives the new one's public id. The new one takes over the old one's grants, and for the
+    /// same user also its id.
+    pub async fn open_session(
+        &self,
+        digest: Digest,
+        new: StoredSession,
+        old: Option<Digest>,
+    ) -> Result<String> {
+        self.writer
+            .write(move |transaction| {
+                Box::pin(async move {
+                    let kept = match old {
+                        Some(old) => {
+                            grants::move_to_session(transaction, old, digest).await?;
+                            close(transaction, old, Some(&new.user)).await?
+                        }
+                        None => None,
+                    };
+                    if let Some(kept) = &kept {
+                        extend_expiry(transaction, kept, new.expires_at).await?;
+                    }
+                    let public_id = kept.unwrap_or(new.public_id);
+                    let row = session::ActiveModel {
+                        id: NotSet,
+                        digest: Set(digest.0.to_vec()),
+                        user_sub: Set(new.user.sub),
+                        user_epoch: Set(new.user.epoch.0),
+                        password: Set(new.password),
+                        auth_time: Set(new.auth_time.0),
+                        created_at: Set(new.created_at.0),
+                        expires_at: Set(new.expires_at.0),
+                        public_id: Set(public_id.clone()),
+                        upstream_acr: Set(new.upstream_acr),
+                        ip: Set(new.device.ip),
+                        user_agent: Set(new.device.user_agent),
+                    };
+                    session::Entity::insert(row).exec_without_returning(transaction).await?;
+                    Ok(public_id)
+                })
+            })
+            .await
+    }
+
+    pub async fn find_session(&self, digest: Digest) -> Result<Option<StoredSession>> {
+        let row = session::Entity::find()
+            .filter(session::Column::Digest.eq(digest.0.to_vec()))
+            .one(&self.readers)
+            .await?;
+        Ok(row.map(to_session))
+    }
+
+    /// One page of those with an id below `before`, the newest first. Each comes with its id and the digest that ends it.
+    pub async fn sessions_of_user(
+        &self,
+        user: &UserBinding,
+        before: i64,
+        now: Timestamp,
+    ) -> Result<Vec<(i64, Digest, StoredSession)>> {
+        const PAGE: u64 = 500;
+        use session::Column;
+        let own = session::Entity::find()
+            .filter(Column::UserSub.eq(&user.sub))
+            .filter(Column::UserEpoch.eq(user.epoch.0));
+        let current = own.filter(Column::ExpiresAt.gt(now.0)).filter(Column::Id.lt(before));
+        let rows = current.order_by_desc(Column::Id).limit(PAGE).all(&self.readers).await?;
+        Ok(rows
+            .into_iter()
+            .filter_map(|row| Some((row.id, Digest(row.digest[..].try_into().ok()?), to_session(row))))
+            .collect())
+    }
+
+    pub async fn end_session(&self, digest: Digest) -> Result<()> {
+        self.writer.write(move |transaction| Box::pin(close(transaction, digest, None))).await.map(drop)
+    }
+}
+
+/// Deletes a session and revokes the grants that it still has. Gives its public id if it is the `successor`'s,
+/// who carries on with it. Otherwise its clients are to be told.
+async fn close(
+    transaction: &DatabaseTransaction,
+    digest: Digest,
+    successor: Option<&UserBinding>,
+) -> Result<Option<String>> {
+    grants::revoke_for_session(transaction, digest).await?;
+    let delete = session::Entity::delete_many().filter(session::Column::Digest.eq(digest.0.to_vec()));
+    let Some(row) = delete.exec_with_returning(transaction).await?.pop() else { return Ok(None) };
+    if successor.is_some_and(|user| (&user.sub, user.epoch.0) == (&row.user_sub, row.user_epoch)) {
+        return Ok(Some(row.public_id));
+    }
+    make_due(transaction, logout::Column::Session.eq(row.public_id)).await.map(|()| None)
+}
+
+fn to_session(row: session::Model) -> StoredSession {
+    StoredSession {
+        user: UserBinding { sub: row.user_sub, epoch: Epoch(row.user_epoch) },
+        public_id: row.public_id,
+        upstream_acr: row.upstream_acr,
+        password: row.password,
+        auth_time: Timestamp(row.auth_time),
+        created_at: Timestamp(row.created_at),
+        expires_at: Timestamp(row.expires_at),
+        device: SessionDevice { ip: row.ip, user_agent: row.user_agent },
+    }
+}
