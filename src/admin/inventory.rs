@@ -13,6 +13,7 @@ use crate::{
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
+#[schemars(rename = "State")]
 pub enum ServiceState {
     Enabled,
     /// By the emergency stop.
@@ -46,6 +47,7 @@ pub struct SecretRow {
 }
 
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Expiring")]
 pub struct ExpiringSecret {
     /// `client` or `user`.
     pub kind: String,

@@ -28,6 +28,7 @@ const ATTENDED_GRANT_TYPES: [&str; 7] = [
 ];
 
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Application")]
 pub struct AuthorizedApplication {
     client_id: String,
     name: String,

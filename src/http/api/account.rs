@@ -69,6 +69,7 @@ async fn withdraw(call: ApiCall) -> HandlerResult {
 }
 
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Login")]
 struct SessionBody {
     sid: String,
     /// This request has its cookie.

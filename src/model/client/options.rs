@@ -31,6 +31,7 @@ display_as_serialized!(AuthMethod);
 /// A weakening of the defaults.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
+#[schemars(rename = "Legacy")]
 pub enum LegacyOption {
     /// Allow `http` redirect URIs that are not on loopback.
     HttpRedirect,
@@ -81,6 +82,7 @@ pub struct TokenOverrides {
 /// Whose tokens a client may introspect, besides its own.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[serde(untagged)]
+#[schemars(rename = "Introspection")]
 pub enum IntrospectionPermission {
     Any(bool),
     Audiences(BTreeSet<String>),

@@ -24,6 +24,7 @@ pub enum SubjectType {
 /// The mobile application that a client is. The validation grant reports it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[schemars(rename = "App")]
 pub struct MobileApp {
     /// Such as `exampleApp`.
     #[serde(skip_serializing_if = "is_default")]
@@ -39,6 +40,7 @@ pub struct MobileApp {
 /// A named value that is kept on a grant.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[schemars(rename = "Attribute")]
 pub struct GrantAttribute {
     /// Unique within a grant.
     pub name: String,

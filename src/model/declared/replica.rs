@@ -32,6 +32,7 @@ pub struct Replica {
 }
 
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "Holding")]
 pub struct HeldRevision {
     pub revision: String,
     pub since: Timestamp,

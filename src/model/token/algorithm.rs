@@ -5,6 +5,7 @@ use crate::model::display_as_serialized;
 
 /// A JWS signature algorithm (RFC 7518 section 3.1, RFC 8037).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "Algorithm")]
 pub enum SigningAlgorithm {
     ES256,
     ES384,
@@ -24,6 +25,7 @@ impl SigningAlgorithm {
 
 /// A JWS algorithm with which a client, or another party, signs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "ForeignAlgorithm")]
 pub enum VerificationAlgorithm {
     RS256,
     RS384,

@@ -23,6 +23,7 @@ const TIME_TO_START: Period = Period::from_secs(90);
 
 /// Section 2.2.
 #[derive(Serialize, schemars::JsonSchema)]
+#[schemars(rename = "PushedRequest")]
 pub struct PushedRequestResponse {
     pub request_uri: String,
     expires_in: i64,

@@ -20,6 +20,7 @@ use crate::{
 };
 
 #[derive(Default, Serialize, JsonSchema)]
+#[schemars(rename = "Inspection")]
 pub struct TokenInspection {
     good: bool,
     /// Why it is not.

@@ -13,6 +13,7 @@ use crate::model::{AccessClaims, Client, JsonObject, Timestamp, WordSet};
 
 /// What a plugin offers. It must cover all that the config lists for it.
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "Description")]
 pub struct PluginDescription {
     pub name: String,
     pub version: String,
@@ -26,6 +27,7 @@ pub struct PluginDescription {
 
 /// Sent once to each instance, before all that follows. An error fails the reload.
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Configure")]
 pub struct ConfigureParams<'a> {
     pub issuer: &'a str,
     pub settings: &'a JsonObject,
@@ -34,6 +36,7 @@ pub struct ConfigureParams<'a> {
 
 /// The result of `configure`.
 #[derive(Default, Deserialize, JsonSchema)]
+#[schemars(rename = "Configured")]
 pub struct ConfigureResult {
     /// Errors in settings that the instance has left out. They fail a reload, but a server that starts on these
     /// settings serves with this instance.
@@ -77,6 +80,7 @@ pub struct PluginUser {
 
 /// A token request of a client that may use this grant type.
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Grant")]
 pub struct GrantParams<'a> {
     pub grant_type: &'a str,
     pub client: PluginClient<'a>,
@@ -111,6 +115,7 @@ pub struct RequestInfo<'a> {
 
 /// Sent before every access token, refreshes included.
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Claims")]
 pub struct ClaimsParams<'a> {
     pub grant_type: &'a str,
     pub client: PluginClient<'a>,
@@ -128,6 +133,7 @@ pub struct ClaimsParams<'a> {
 
 /// A named value that is kept on a grant.
 #[derive(Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "Attribute")]
 pub struct PluginAttribute {
     name: String,
     /// Up to 256 characters.
@@ -154,6 +160,7 @@ impl From<&crate::model::GrantAttribute> for PluginAttribute {
 
 /// A request to write an access token.
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Mint")]
 pub struct MintParams<'a> {
     pub format: &'a str,
     /// As a JWT would carry them, with a random `jti`.
@@ -163,6 +170,7 @@ pub struct MintParams<'a> {
 }
 
 #[derive(Deserialize, JsonSchema)]
+#[schemars(rename = "Minted")]
 pub struct MintResult {
     /// Printable ASCII without spaces, and unique to these claims.
     pub token: String,
@@ -177,6 +185,7 @@ impl MintResult {
 
 /// The result, any JSON, is served at `/plugins/{name}/keys/{format}`.
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "PublicKeys")]
 pub struct PublicKeysParams<'a> {
     pub format: &'a str,
 }

@@ -19,6 +19,7 @@ use crate::{model::JsonObject, plugin::RpcError};
 /// It also has the members of RFC 7662 and the token's own claims.
 #[derive(JsonSchema)]
 #[expect(dead_code, reason = "describes a result that is put together from the introspection reply")]
+#[schemars(rename = "Inspection")]
 struct InspectTokenResult {
     active: bool,
     /// `Bearer` for an access token, or `refresh_token`.

@@ -48,6 +48,7 @@ pub(in crate::plugin) fn parse_params<T: DeserializeOwned>(params: &[u8]) -> Res
 }
 
 #[derive(Deserialize, JsonSchema)]
+#[schemars(rename = "Log")]
 pub struct LogParams {
     /// `error`, `warn`, `info`, `debug` or `trace`.
     pub level: String,
@@ -56,12 +57,14 @@ pub struct LogParams {
 
 /// The result is that of introspection (RFC 7662), with `user` if the token has one.
 #[derive(Deserialize, JsonSchema)]
+#[schemars(rename = "InspectToken")]
 pub struct InspectTokenParams {
     pub token: String,
 }
 
 /// Without `jwks` and `jwks_uri`, the keys are found through the issuer's discovery document.
 #[derive(Deserialize, JsonSchema)]
+#[schemars(rename = "VerifyJwt")]
 pub struct VerifyJwtParams {
     pub token: String,
     pub issuer: String,
@@ -76,6 +79,7 @@ pub struct VerifyJwtParams {
 }
 
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "JwtVerdict")]
 pub struct VerifyJwtResult {
     pub valid: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -86,6 +90,7 @@ pub struct VerifyJwtResult {
 
 /// Of a local user. It is throttled like a login.
 #[derive(Deserialize, JsonSchema)]
+#[schemars(rename = "CheckPassword")]
 pub struct CheckPasswordParams {
     pub username: String,
     pub password: String,
@@ -93,6 +98,7 @@ pub struct CheckPasswordParams {
 
 /// Has exactly one of the three.
 #[derive(Deserialize, JsonSchema)]
+#[schemars(rename = "FindUser")]
 pub struct FindUserParams {
     pub sub: Option<String>,
     /// Of a local user.
@@ -102,17 +108,20 @@ pub struct FindUserParams {
 }
 
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "FoundUser")]
 pub struct UserResult {
     pub user: Option<PluginUser>,
 }
 
 /// Private to the plugin's name, and shared by all replicas.
 #[derive(Deserialize, JsonSchema)]
+#[schemars(rename = "Key")]
 pub struct KvKeyParams {
     pub key: String,
 }
 
 #[derive(Deserialize, JsonSchema)]
+#[schemars(rename = "Put")]
 pub struct KvPutParams {
     pub key: String,
     /// Any JSON but null.
@@ -123,6 +132,7 @@ pub struct KvPutParams {
 }
 
 #[derive(Deserialize, JsonSchema)]
+#[schemars(rename = "Increment")]
 pub struct KvIncrementParams {
     pub key: String,
     /// In seconds, from the first increment.
@@ -130,12 +140,14 @@ pub struct KvIncrementParams {
 }
 
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "KeptValue")]
 pub struct KvValueResult {
     /// Null if there is none.
     pub value: Value,
 }
 
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Stored")]
 pub struct KvPutResult {
     pub stored: bool,
 }

@@ -51,6 +51,7 @@ pub struct Allow {
 
 /// A user from the plugin's own directory, with the `sub` `<plugin>:<id>`.
 #[derive(Deserialize, JsonSchema)]
+#[schemars(rename = "Identity")]
 pub struct PluginIdentity {
     pub id: String,
     pub username: Option<String>,

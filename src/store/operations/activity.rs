@@ -28,6 +28,7 @@ pub(in crate::store) struct ActivityBuffer {
 
 /// Half an hour.
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Activity")]
 pub struct ActivityInterval {
     start: Timestamp,
     tokens: i64,

@@ -44,6 +44,7 @@ pub fn operations() -> Vec<ApiOperation> {
 
 // Describes the list, which is streamed.
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Grants")]
 struct GrantListBody {
     grants: Vec<GrantBody>,
     username: String,
@@ -51,6 +52,7 @@ struct GrantListBody {
 
 #[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
+#[schemars(rename = "Grant")]
 struct GrantBody {
     id: String,
     is_enabled: bool,

@@ -76,6 +76,7 @@ struct NewServiceClient {
 }
 
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Service")]
 struct ServiceClient {
     client_name: String,
     client_id: String,
@@ -85,6 +86,7 @@ struct ServiceClient {
 }
 
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Success")]
 struct SuccessBody {
     status: &'static str,
 }

@@ -39,6 +39,7 @@ pub fn operations() -> Vec<ApiOperation> {
 
 #[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
+#[schemars(rename = "ApprovedSite")]
 struct ApprovedSiteBody {
     id: i64,
     user_id: String,

@@ -44,6 +44,7 @@ pub struct ClientSettings {
 
 #[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[schemars(rename = "TokenSettings")]
 pub struct ClientTokenSettings {
     pub format: Option<String>,
     pub algorithm: Option<SigningAlgorithm>,

@@ -21,6 +21,7 @@ pub struct ScopeResource;
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
+#[schemars(rename = "SystemScope")]
 pub struct SystemScopeBody {
     #[serde(skip_deserializing)]
     id: i64,

@@ -15,6 +15,7 @@ use crate::{
 
 /// Shown to admins.
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "SiteFacts")]
 struct SiteOrigin {
     /// A file and line, or the API.
     origin: String,
@@ -30,6 +31,7 @@ pub struct WhitelistResource;
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
+#[schemars(rename = "WhitelistedSite")]
 pub struct WhitelistedSiteBody {
     #[serde(skip_deserializing)]
     id: i64,
@@ -89,6 +91,7 @@ impl RestResource for WhitelistResource {
 pub struct BlacklistResource;
 
 #[derive(Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "BlacklistedSite")]
 pub struct BlacklistedSiteBody {
     #[serde(skip_deserializing)]
     id: i64,
