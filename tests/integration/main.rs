@@ -15,7 +15,6 @@ mod consent;
 mod console;
 mod cors;
 mod defaults;
-mod docs;
 mod durability;
 mod fuzz_corpus;
 mod header_provider;

@@ -103,3 +103,16 @@ fn the_readmes_first_steps_work() {
         browser.submit(&browser.open("/admin"), &[("username", "alice"), ("password", password.trim())]);
     assert!(console.status == 200 && !console.is_login());
 }
+
+#[test]
+fn each_test_that_the_threat_model_names_exists() {
+    let model = fs::read_to_string(checkout("SECURITY.md")).unwrap();
+    let named: Vec<_> =
+        model.split('`').skip(1).step_by(2).filter_map(|name| name.rsplit_once("::")).collect();
+    assert!(named.len() > 30);
+    for (module, test) in named {
+        let source =
+            fs::read_to_string(checkout(&format!("tests/integration/{}.rs", module.replace("::", "/"))));
+        assert!(source.is_ok_and(|source| source.contains(&format!("fn {test}()"))), "{module}::{test}");
+    }
+}

@@ -1,0 +1,7 @@
+//! Tests of the repository itself: its layout, its comments, its schemas and its docs.
+
+mod comments;
+mod docs;
+mod layout;
+mod schemas;
+mod source_tree;
