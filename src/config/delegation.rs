@@ -12,11 +12,8 @@ use url::Url;
 
 use super::{ClientEntry, Diagnostic, SourceLocation};
 use crate::{
-    model::{
-        IntrospectionPermission, grant_type, is_introspection_member, is_login_claim, is_protocol_claim,
-        is_reserved_scope,
-    },
-    policy::Violation,
+    model::{grant_type, is_introspection_member, is_login_claim, is_protocol_claim, is_reserved_scope},
+    policy::{CLIENT_KEYS, TeamAccess, Violation},
 };
 
 pub const TEAM_SECTIONS: [&str; 3] = ["clients", "whitelists", "tests"];
@@ -150,15 +147,8 @@ pub(super) fn check_client(entry: &ClientEntry, place: &SourceLocation) -> Vec<D
             MOVE_TO_PLATFORM,
         )
     };
-    let keys = [
-        ("allow_introspection", client.allow_introspection != IntrospectionPermission::default()),
-        ("protected_resource", client.protected_resource),
-        ("rate_limit", client.rate_limit.is_some()),
-        ("legacy", !client.legacy.is_empty()),
-        ("authorities", !client.authorities.is_empty()),
-    ];
-    let keys =
-        keys.into_iter().filter(|(_, is_set)| *is_set).map(|(key, _)| refuse(key, &format!("`{key}`")));
+    let keys = CLIENT_KEYS.iter().filter(|key| key.teams == TeamAccess::PlatformOnly && (key.is_set)(client));
+    let keys = keys.map(|key| refuse(key.name, &format!("`{}`", key.name)));
     let scopes = client.scopes.iter().filter(|name| is_reserved_scope(name));
     let scopes = scopes.map(|name| refuse("scopes", &format!("the scope `{name}`")).at_item(name));
     let validation = client.grant_types.contains(grant_type::VALIDATE_BEARER).then(|| {

@@ -20,6 +20,9 @@ pub use api::check_api;
 pub use ban::{BanPolicy, BanReason};
 pub use blacklist::{BlacklistIndex, BlacklistPattern};
 pub use client::invalidation::{Invalidation, has_new_redirect_destinations};
+pub use client::key_table::{
+    BlankValue, CLIENT_KEYS, TeamAccess, client_metadata_keys, resource_metadata_keys,
+};
 pub use client::profile::{check_attributes, check_free_form};
 pub use client::redirect::{
     OUT_OF_BAND, redirect_destination, redirect_destinations, redirect_matches, web_origin,

@@ -4,11 +4,9 @@
 use crate::{
     config::{ConfigTree, Diagnostic, Located, SourceLocation},
     model::grant_type,
-    policy::Violation,
+    policy::{BlankValue, CLIENT_KEYS, Violation},
 };
 
-const OF_CLIENT: [&str; 5] =
-    ["roles", "grant_types", "identity_providers", "default_scopes", "response_types"];
 const OF_SCOPE: [&str; 4] = ["roles", "teams", "audience", "usage_limit"];
 const OF_API: [&str; 3] = ["scopes", "audience", "roles"];
 const OF_PROVIDER: [&str; 3] = ["require_claims", "enabled", "roles.map"];
@@ -29,7 +27,9 @@ const OF_SERVER: [&str; 11] = [
 
 pub fn check(tree: &ConfigTree) -> Vec<Diagnostic> {
     let mut diagnostics = Vec::new();
-    diagnostics.extend(blank_in(&tree.clients, &OF_CLIENT));
+    let client_keys = CLIENT_KEYS.iter().filter(|key| key.blank == BlankValue::Refused);
+    let client_keys: Vec<_> = client_keys.map(|key| key.name).collect();
+    diagnostics.extend(blank_in(&tree.clients, &client_keys));
     diagnostics.extend(blank_in(&tree.scopes, &OF_SCOPE));
     diagnostics.extend(blank_in(&tree.apis, &OF_API));
     diagnostics.extend(blank_in(&tree.providers, &OF_PROVIDER));

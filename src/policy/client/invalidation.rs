@@ -1,36 +1,45 @@
-//! What a client was given as the one that it no longer is.
+//! Finds the tokens and approvals that a change to a client makes invalid, such as making it public.
 
-use crate::{
-    model::{Client, Declaration, DeclaredObject, Origin},
-    policy::redirect_destinations,
-};
+use super::key_table::{CLIENT_KEYS, OnChange, has_moved};
+use crate::model::{Client, Declaration, DeclaredObject, Origin};
 
+/// What a change to a client makes invalid.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Invalidation {
-    /// It has become public, so its refresh tokens would need no credential. Its approvals end with them.
+    /// All of the client's tokens, and its approvals with them.
     Tokens,
-    /// A stranger's client has moved, and its users approved the destination that they were shown.
+    /// Only the approvals that users gave the client.
     Approvals,
 }
 
 impl Invalidation {
+    /// Applies the `on_change` column of `CLIENT_KEYS`. Returns `None` if nothing becomes invalid, or if the
+    /// objects are not clients.
     pub fn between(old: &DeclaredObject, new: &DeclaredObject) -> Option<Self> {
-        let (before, after) = clients(old, new)?;
-        if after.is_public() && !before.is_public() {
-            return Some(Self::Tokens);
+        let (before, after) = as_clients(old, new)?;
+        let is_self_registered = new.origin == Origin::Registration;
+
+        let mut invalidation = None;
+        for key in CLIENT_KEYS {
+            match key.on_change {
+                OnChange::EndsTokensIf(applies) if applies(before, after) => return Some(Self::Tokens),
+                OnChange::EndsApprovalsIf(applies) if is_self_registered && applies(before, after) => {
+                    invalidation = Some(Self::Approvals);
+                }
+                _ => {}
+            }
         }
-        has_new_redirect_destinations(old, new).then_some(Self::Approvals)
+        invalidation
     }
 }
 
-/// Whether it is a self-registered client whose codes now go elsewhere.
+/// Whether the object is a self-registered client whose codes go to other hosts than before.
 pub fn has_new_redirect_destinations(old: &DeclaredObject, new: &DeclaredObject) -> bool {
     new.origin == Origin::Registration
-        && clients(old, new)
-            .is_some_and(|(before, after)| redirect_destinations(before) != redirect_destinations(after))
+        && as_clients(old, new).is_some_and(|(before, after)| has_moved(before, after))
 }
 
-fn clients<'d>(old: &'d DeclaredObject, new: &'d DeclaredObject) -> Option<(&'d Client, &'d Client)> {
+fn as_clients<'d>(old: &'d DeclaredObject, new: &'d DeclaredObject) -> Option<(&'d Client, &'d Client)> {
     match (&old.declaration, &new.declaration) {
         (Declaration::Client(before), Declaration::Client(after)) => Some((before, after)),
         _ => None,

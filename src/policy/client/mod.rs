@@ -1,5 +1,6 @@
 pub(super) mod invalidation;
 mod jwks;
+pub(super) mod key_table;
 pub(super) mod profile;
 pub(super) mod redirect;
 

@@ -110,14 +110,25 @@ fn implied(client: &Client, field: &str, providers: &[String]) -> Value {
 }
 
 fn tokens_in_force(own: &TokenOverrides, server: &TokenOverrides) -> Value {
-    let seconds = |key: fn(&TokenOverrides) -> Option<Period>| key(own).or(key(server)).map(Period::seconds);
-    let refresh_lifetime = seconds(|tokens| tokens.refresh_lifetime);
+    // No `..` here. For a new key, decide whether it is a duration: rules see those as seconds, so add it below.
+    let TokenOverrides {
+        format: _,
+        algorithm: _,
+        typ: _,
+        access_lifetime,
+        id_lifetime,
+        refresh_lifetime,
+        refresh_idle,
+        refresh_grace,
+    } = *own;
+    let refresh_lifetime = refresh_lifetime.or(server.refresh_lifetime);
+    let seconds = |period: Option<Period>| period.map_or(0, Period::seconds);
     let periods = json!({
-        "access_lifetime": seconds(|tokens| tokens.access_lifetime).unwrap_or(0),
-        "id_lifetime": seconds(|tokens| tokens.id_lifetime).unwrap_or(0),
-        "refresh_lifetime": refresh_lifetime.unwrap_or(0),
-        "refresh_idle": seconds(|tokens| tokens.refresh_idle).or(refresh_lifetime).unwrap_or(0),
-        "refresh_grace": seconds(|tokens| tokens.refresh_grace).unwrap_or(0),
+        "access_lifetime": seconds(access_lifetime.or(server.access_lifetime)),
+        "id_lifetime": seconds(id_lifetime.or(server.id_lifetime)),
+        "refresh_lifetime": seconds(refresh_lifetime),
+        "refresh_idle": seconds(refresh_idle.or(server.refresh_idle).or(refresh_lifetime)),
+        "refresh_grace": seconds(refresh_grace.or(server.refresh_grace)),
     });
     filled(filled(json!(server), json!(own)), periods)
 }
