@@ -15,64 +15,10 @@ use crate::{
         WordSet, grant_type, is_reserved_scope, random,
     },
     oauth::Engine,
+    policy::{client_metadata_keys, resource_metadata_keys},
     reconcile::LiveEngine,
     telemetry::Actor,
 };
-
-/// What a client may say of itself. Every other key is the operator's.
-pub const CLIENT_METADATA: [&str; 36] = [
-    "client_name",
-    "client_uri",
-    "logo_uri",
-    "tos_uri",
-    "policy_uri",
-    "contacts",
-    "software_id",
-    "software_version",
-    "token_endpoint_auth_method",
-    "token_endpoint_auth_signing_alg",
-    "jwks",
-    "jwks_uri",
-    "redirect_uris",
-    "post_logout_redirect_uris",
-    "grant_types",
-    "response_types",
-    "application_type",
-    "initiate_login_uri",
-    "subject_type",
-    "sector_identifier_uri",
-    "default_max_age",
-    "require_auth_time",
-    "default_acr_values",
-    "request_uris",
-    "request_object_signing_alg",
-    "id_token_signed_response_alg",
-    "id_token_encrypted_response_alg",
-    "id_token_encrypted_response_enc",
-    "userinfo_signed_response_alg",
-    "userinfo_encrypted_response_alg",
-    "userinfo_encrypted_response_enc",
-    "require_signed_request_object",
-    "require_pushed_authorization_requests",
-    "dpop_bound_access_tokens",
-    "backchannel_logout_uri",
-    "backchannel_logout_session_required",
-];
-
-const RESOURCE_METADATA: [&str; 12] = [
-    "client_name",
-    "client_uri",
-    "logo_uri",
-    "tos_uri",
-    "policy_uri",
-    "contacts",
-    "software_id",
-    "software_version",
-    "token_endpoint_auth_method",
-    "token_endpoint_auth_signing_alg",
-    "jwks",
-    "jwks_uri",
-];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Registrant {
@@ -82,8 +28,12 @@ pub enum Registrant {
 }
 
 impl Registrant {
-    fn metadata_keys(self) -> &'static [&'static str] {
-        if self == Self::Resource { &RESOURCE_METADATA } else { &CLIENT_METADATA }
+    /// The keys that this kind of registrant may set. Only an operator sets the others.
+    pub fn metadata_keys(self) -> &'static [&'static str] {
+        match self {
+            Self::Client => client_metadata_keys(),
+            Self::Resource => resource_metadata_keys(),
+        }
     }
 }
 

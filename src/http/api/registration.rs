@@ -17,7 +17,7 @@ use crate::{
         clients::{
             client_of,
             disclosure::Disclosure,
-            registration::{self, CLIENT_METADATA, Registrant},
+            registration::{self, Registrant},
         },
     },
     config::RegistrationMode,
@@ -74,15 +74,14 @@ impl JsonSchema for RegistrationSchema {
 
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {
         let client = Client::json_schema(generator);
-        let own = CLIENT_METADATA.map(|key| (key.to_owned(), client.as_value()["properties"][key].clone()));
+        let keys = Registrant::Client.metadata_keys().iter().copied();
+        let own = keys.map(|key| (key.to_owned(), client.as_value()["properties"][key].clone()));
         let texts =
             ["scope", "client_id", "client_secret", "registration_access_token", "registration_client_uri"];
         let times = ["client_id_issued_at", "client_secret_expires_at"];
         let others = texts.map(|key| (key, "string")).into_iter().chain(times.map(|key| (key, "integer")));
-        let properties: JsonObject = own
-            .into_iter()
-            .chain(others.map(|(key, kind)| (key.to_owned(), json!({"type": kind}))))
-            .collect();
+        let properties: JsonObject =
+            own.chain(others.map(|(key, kind)| (key.to_owned(), json!({"type": kind})))).collect();
         json_schema!({"type": "object", "properties": properties})
     }
 }
@@ -239,7 +238,8 @@ fn client_information(call: &ApiCall, record: &Record, token: &str, disclosure: 
         body["scope"] = client.scopes.iter().map(String::as_str).collect::<Vec<_>>().join(" ").into();
     }
     let own = json!(client);
-    for key in CLIENT_METADATA.into_iter().filter(|key| own.get(key).is_some_and(|value| value != "")) {
+    let keys = Registrant::Client.metadata_keys().iter().copied();
+    for key in keys.filter(|key| own.get(key).is_some_and(|value| value != "")) {
         body[key] = own[key].clone();
     }
     if let Some(secret) = disclosure.reveal(call.engine(), record)? {
