@@ -14,7 +14,8 @@ mod write;
 pub use write::{RegistryEdit, delete, save, write};
 
 use crate::{
-    crypto::CryptoError, fetch::FetchError, model::ObjectKind, policy::BanReason, store::StoreError,
+    crypto::CryptoError, fetch::FetchError, keyring::BackendError, model::ObjectKind, policy::BanReason,
+    store::StoreError,
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -37,7 +38,7 @@ pub enum AdminError {
     #[error("{0}")]
     Conflict(String),
     #[error(transparent)]
-    Backend(#[from] CryptoError),
+    Backend(#[from] BackendError),
     #[error("reading or writing a file failed: {0}")]
     Io(#[from] std::io::Error),
 }
@@ -49,6 +50,12 @@ impl AdminError {
             ObjectKind::Scope => "scope",
             _ => "entry",
         })
+    }
+}
+
+impl From<CryptoError> for AdminError {
+    fn from(error: CryptoError) -> Self {
+        Self::Backend(error.into())
     }
 }
 

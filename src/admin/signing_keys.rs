@@ -10,9 +10,8 @@ use crate::{
     config::KeySettings,
     crypto::SigningKey,
     keyring::rotation,
-    model::{KeyState, Period, SigningAlgorithm, Timestamp},
+    model::{KeyState, Period, SealedSigningKey, SigningAlgorithm, Timestamp},
     oauth::{Engine, Services},
-    store::SealedSigningKey,
     telemetry::Actor,
 };
 

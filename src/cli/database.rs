@@ -8,6 +8,7 @@ use super::output::CliError;
 use crate::{
     config::{InputFiles, Secret, SecretValue, ServerSettings},
     crypto::{MasterKey, Vault},
+    keyring::establish_vault,
     oauth::Services,
     policy::Violation,
     store::{DatabaseLocation, Store, StoreError},
@@ -62,7 +63,7 @@ impl ConfiguredDatabase {
         let vault = wrapped.as_ref().map(|wrapped| Vault::unwrap(wrapped, &masters)).transpose()?;
         store.migrate().await?;
         let Some((vault, wrapped)) = vault.zip(wrapped) else {
-            let vault = Vault::establish(&store, &masters).await?;
+            let vault = establish_vault(&store, &masters).await?;
             return Ok(Services::new(store, vault, masters));
         };
         let services = Services::new(store, vault, masters);

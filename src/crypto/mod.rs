@@ -4,22 +4,28 @@ pub mod hashing;
 mod jose;
 mod sealing;
 
-pub use jose::jwe::{JwePayload, encrypt_jwe, select_encryption_key};
-pub use jose::jws::{Jws, has_private_key_members, sign_with_secret, unverified_claims};
-pub use jose::signing_key::SigningKey;
-pub use jose::validation::{
-    CLOCK_SKEW, JwtError, audiences_of_claims, find_invalid_claim, is_absent_or_past, parse_numeric_date,
-    verify_jwt_signature,
+pub use hashing::digest::{HmacKey, Sha256, constant_time_eq, sha256};
+pub use jose::{
+    JwtError,
+    jwe::{JwePayload, encrypt_jwe, select_encryption_key},
+    jws::{Jws, has_private_key_members, sign_with_secret, unverified_claims, unverified_key_id},
+    signing_key::SigningKey,
+    validation::{
+        CLOCK_SKEW, audiences_of_claims, find_invalid_claim, is_absent_or_past, parse_numeric_date,
+        verify_jwt_signature,
+    },
 };
-pub use sealing::master_key::MasterKey;
-pub use sealing::vault::{Purpose, Sha256, Vault, constant_time_eq, sha256};
+pub use jsonwebtoken::jwk::JwkSet;
+pub use sealing::{
+    master_key::MasterKey,
+    vault::{Purpose, Vault},
+};
 
-use crate::{model::SigningAlgorithm, store::StoreError};
+use crate::model::SigningAlgorithm;
 
+/// Why a key could not be loaded or a cryptographic operation could not be completed.
 #[derive(Debug, thiserror::Error)]
 pub enum CryptoError {
-    #[error(transparent)]
-    Store(#[from] StoreError),
     #[error("the master key is not the one that this database was set up with; nothing was changed")]
     WrongMasterKey,
     #[error("a master key is 32 random bytes in base64; make one with `openssl rand -base64 32`")]

@@ -7,6 +7,7 @@ use warp::reply::{Reply, Response};
 
 use crate::{
     crypto::CryptoError,
+    keyring::BackendError,
     oauth::{ErrorCode, Refusal},
     store::StoreError,
 };
@@ -117,6 +118,12 @@ impl From<Refusal> for HttpError {
 
 impl From<StoreError> for HttpError {
     fn from(error: StoreError) -> Self {
+        Refusal::from(error).into()
+    }
+}
+
+impl From<BackendError> for HttpError {
+    fn from(error: BackendError) -> Self {
         Refusal::from(error).into()
     }
 }

@@ -15,6 +15,7 @@ use crate::{
     config::ServerSettings,
     crypto::{CryptoError, Vault},
     fetch::Fetcher,
+    keyring::BackendError,
     model::{Origin, Timestamp},
     registry::Registry,
     store::{Store, StoreError},
@@ -46,7 +47,13 @@ pub enum LoginError {
     #[error("{0}")]
     ProviderFailed(String, Origin),
     #[error(transparent)]
-    Backend(#[from] CryptoError),
+    Backend(#[from] BackendError),
+}
+
+impl From<CryptoError> for LoginError {
+    fn from(error: CryptoError) -> Self {
+        Self::Backend(error.into())
+    }
 }
 
 impl From<StoreError> for LoginError {

@@ -1,50 +1,57 @@
-//! How stored keys succeed each other. An algorithm has one that signs, and at most one that is next.
+//! Generating, rotating, revoking and expiring the stored signing keys.
+//!
+//! Each algorithm has one key that signs, and at most one key that is scheduled to sign next. The functions that
+//! take `&mut Vec<SealedSigningKey>` are edits for `Store::edit_signing_keys`.
 
 use std::sync::Arc;
 
+use super::BackendError;
 use crate::{
     crypto::{CryptoError, SigningKey, Vault},
-    model::{KeySchedule, KeyState, Period, SigningAlgorithm, Timestamp},
-    store::{SealedSigningKey, Store},
+    model::{KeySchedule, KeyState, Period, SealedSigningKey, SigningAlgorithm, Timestamp},
+    store::Store,
 };
 
+/// Generates a key on a blocking thread, because RSA key generation is slow.
 pub async fn generate(
     algorithm: SigningAlgorithm,
     vault: &Arc<Vault>,
     now: Timestamp,
 ) -> Result<SealedSigningKey, CryptoError> {
     let vault = vault.clone();
-    let key = tokio::task::spawn_blocking(move || SigningKey::generate(algorithm, &vault, now));
-    key.await.map_err(|_| CryptoError::OperationFailed)?
+    let task = tokio::task::spawn_blocking(move || SigningKey::generate(algorithm, &vault, now));
+    task.await.map_err(|_| CryptoError::OperationFailed)?
 }
 
-/// Gives a key to each algorithm that has none. Processes that race end up with one.
+/// Stores a new key for each algorithm that has none. If several processes race, only one key is stored.
 pub async fn ensure_signing_keys(
     algorithms: impl IntoIterator<Item = SigningAlgorithm>,
     store: &Store,
     vault: &Arc<Vault>,
     now: Timestamp,
-) -> Result<(), CryptoError> {
+) -> Result<(), BackendError> {
     let stored = store.signing_keys().await?;
     for algorithm in algorithms {
-        if latest_key(&stored, algorithm).is_none() {
-            let key = generate(algorithm, vault, now).await?;
-            store
-                .edit_signing_keys(now, move |keys| {
-                    keys.extend(latest_key(keys, algorithm).is_none().then_some(key))
-                })
-                .await?;
+        if latest_key(&stored, algorithm).is_some() {
+            continue;
         }
+        let key = generate(algorithm, vault, now).await?;
+        let add_if_missing = move |keys: &mut Vec<SealedSigningKey>| {
+            if latest_key(keys, algorithm).is_none() {
+                keys.push(key);
+            }
+        };
+        store.edit_signing_keys(now, add_if_missing).await?;
     }
     Ok(())
 }
 
-/// The one that has no successor.
+/// The key of `algorithm` that has no successor.
 pub fn latest_key(keys: &[SealedSigningKey], algorithm: SigningAlgorithm) -> Option<&SealedSigningKey> {
     keys.iter().rfind(|key| key.is_latest_for(algorithm))
 }
 
-/// Has `successor`, which may be among them already, sign from `start`.
+/// Makes `successor` sign from `start`, and the algorithm's other keys stop then. `keys` may already contain it.
 pub fn schedule_successor(keys: &mut Vec<SealedSigningKey>, successor: SealedSigningKey, start: Timestamp) {
     keys.retain(|key| key.kid != successor.kid);
     for key in keys.iter_mut().filter(|key| key.algorithm == successor.algorithm && key.sealed.is_some()) {
@@ -56,36 +63,44 @@ pub fn schedule_successor(keys: &mut Vec<SealedSigningKey>, successor: SealedSig
     });
 }
 
-/// The row stays, without its private half, so that no import brings the key back. `spare` takes over if no
-/// other key can.
+/// Revokes the key `kid`. If it was signing or next, the algorithm's other such key takes over, or else `spare`.
+///
+/// The row stays, without its private half, so that no import can bring the key back.
 pub fn revoke(keys: &mut Vec<SealedSigningKey>, kid: &str, spare: SealedSigningKey, now: Timestamp) {
-    let is_in_line = |key: &SealedSigningKey| {
-        key.sealed.is_some() && matches!(key.schedule.state(now), KeyState::Signing | KeyState::Next)
-    };
-    let Some(key) = keys.iter_mut().find(|key| key.kid == kid && key.schedule.revoked_at.is_none()) else {
+    let Some(revoked) = keys.iter_mut().find(|key| key.kid == kid && key.schedule.revoked_at.is_none())
+    else {
         return;
     };
-    let (algorithm, was_in_line) = (key.algorithm, is_in_line(key));
-    (key.sealed, key.schedule.revoked_at) = (None, Some(now));
-    match keys.iter_mut().rfind(|key| key.algorithm == algorithm && is_in_line(key)) {
-        _ if !was_in_line => {}
-        Some(other) => {
-            (other.schedule.signs_from, other.schedule.signs_until) =
-                (other.schedule.signs_from.min(now), None)
+    let algorithm = revoked.algorithm;
+    let needs_replacement = is_signing_or_next(revoked, now);
+    revoked.sealed = None;
+    revoked.schedule.revoked_at = Some(now);
+    if !needs_replacement {
+        return;
+    }
+
+    match keys.iter_mut().rfind(|key| key.algorithm == algorithm && is_signing_or_next(key, now)) {
+        Some(replacement) => {
+            replacement.schedule.signs_from = replacement.schedule.signs_from.min(now);
+            replacement.schedule.signs_until = None;
         }
         None => keys.push(spare),
     }
 }
 
-/// Notes that what is signed now may last for `longest`, and drops the keys whose last tokens have expired.
-pub fn update_retention(keys: &mut Vec<SealedSigningKey>, longest: Period, now: Timestamp) {
+fn is_signing_or_next(key: &SealedSigningKey, now: Timestamp) -> bool {
+    key.sealed.is_some() && matches!(key.schedule.state(now), KeyState::Signing | KeyState::Next)
+}
+
+/// Records that a token signed now may last for `max_lifetime`, and removes the keys whose tokens have all expired.
+pub fn update_retention(keys: &mut Vec<SealedSigningKey>, max_lifetime: Period, now: Timestamp) {
     keys.retain_mut(|SealedSigningKey { schedule, .. }| {
         if schedule.revoked_at.is_some() {
             return true;
         }
-        // Nothing was noted of a key that was imported, or retired while no server ran.
+        // `kept_for` is still zero for a key that was imported, or that retired while no server was running.
         if schedule.may_sign(now) || schedule.kept_for.duration().is_zero() {
-            schedule.kept_for = schedule.kept_for.max(longest);
+            schedule.kept_for = schedule.kept_for.max(max_lifetime);
         }
         schedule.published_until().is_none_or(|until| now < until)
     });

@@ -28,7 +28,7 @@ pub use token::algorithm::{
     ContentEncryption, JweAlgorithms, KeyEncryption, SigningAlgorithm, VerificationAlgorithm,
 };
 pub use token::grant::{CodeTerms, GrantTerms, RequestedClaims};
-pub use token::key_schedule::{KeySchedule, KeyState};
+pub use token::signing_key::{KeySchedule, KeyState, SealedSigningKey};
 pub use token::{AccessClaims, Audience, Digest, JwtType, TokenKind, is_protocol_claim, token_format};
 pub use units::issuer::{Issuer, is_loopback};
 pub use units::list::{NameSet, OneOrMany, WordSet};

@@ -3,6 +3,7 @@ use std::ops::Deref;
 use crate::{
     crypto::CryptoError,
     identity::LoginError,
+    keyring::BackendError,
     model::{JsonObject, Origin},
     plugin::PluginCallError,
     store::StoreError,
@@ -206,9 +207,17 @@ impl From<StoreError> for Refusal {
 impl From<CryptoError> for Refusal {
     fn from(error: CryptoError) -> Self {
         match error {
-            CryptoError::Store(error) => error.into(),
             CryptoError::Busy => Self::unavailable(error),
             _ => Self::server_error(error),
+        }
+    }
+}
+
+impl From<BackendError> for Refusal {
+    fn from(error: BackendError) -> Self {
+        match error {
+            BackendError::Store(error) => error.into(),
+            BackendError::Crypto(error) => error.into(),
         }
     }
 }

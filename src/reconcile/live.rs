@@ -11,8 +11,7 @@ use tokio::sync::{Mutex, MutexGuard};
 
 use super::replicas::heartbeat::Heartbeat;
 use crate::{
-    crypto::CryptoError,
-    keyring::KeySet,
+    keyring::{BackendError, KeySet},
     model::{ConfigState, Revision},
     oauth::{Engine, Services, Setup},
     registry::Registry,
@@ -43,7 +42,7 @@ pub(super) struct StagedSetupGuard<'a>(&'a LiveEngine);
 
 impl LiveEngine {
     /// Serves what is stored. `name` is this process's, for the other replicas.
-    pub async fn from_store(services: Services, setup: Setup, name: String) -> Result<Self, CryptoError> {
+    pub async fn from_store(services: Services, setup: Setup, name: String) -> Result<Self, BackendError> {
         let presence = Heartbeat::new(name, services.clock.now());
         let engine = Engine::new(services, setup, Registry::default(), KeySet::default());
         let live = Self {
@@ -87,7 +86,7 @@ impl LiveEngine {
     }
 
     /// Takes in what has been written, by any process.
-    pub async fn catch_up(&self) -> Result<(), CryptoError> {
+    pub async fn catch_up(&self) -> Result<(), BackendError> {
         let engine = self.engine();
         let head = engine.services.store.head().await?;
         if head.generation != engine.registry.generation {
@@ -98,7 +97,7 @@ impl LiveEngine {
 
     /// Stores the key of pairwise subjects again if the database has lost it, since applications know their users
     /// by it. If another process has stored a new one first, this process changes to that one.
-    async fn restore_pairwise_key(&self, stored: Option<&str>) -> Result<(), CryptoError> {
+    async fn restore_pairwise_key(&self, stored: Option<&str>) -> Result<(), BackendError> {
         let engine = self.engine();
         let Some(in_use) = engine.services.pairwise_key.get() else { return Ok(()) };
         if stored == Some(in_use.sealed()) {
@@ -122,7 +121,7 @@ impl LiveEngine {
     }
 
     /// Serves what the database holds now, with a new setup if one is given.
-    pub async fn swap(&self, setup: Option<Setup>) -> Result<(), CryptoError> {
+    pub async fn swap(&self, setup: Option<Setup>) -> Result<(), BackendError> {
         let _in_order = self.swap_lock.lock().await;
         let old = self.engine();
         let changes = old.services.store.changes_since(old.registry.generation).await?;

@@ -23,6 +23,7 @@ pub use settings_history::{SettingsUpdate, ensure_server_not_removed};
 use crate::{
     config::{Diagnostic, Diagnostics},
     crypto::CryptoError,
+    keyring::BackendError,
     store::StoreError,
 };
 
@@ -33,7 +34,13 @@ pub enum ReconcileError {
     Config(Diagnostics),
     /// The same files may work later.
     #[error(transparent)]
-    Backend(#[from] CryptoError),
+    Backend(#[from] BackendError),
+}
+
+impl From<CryptoError> for ReconcileError {
+    fn from(error: CryptoError) -> Self {
+        Self::Backend(error.into())
+    }
 }
 
 impl From<StoreError> for ReconcileError {

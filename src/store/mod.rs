@@ -13,7 +13,6 @@ use sea_orm::DbErr;
 pub use db::connect::DatabaseLocation;
 pub use db::sqlite_file::FolderLock;
 pub use declared::generations::Generation;
-pub use declared::keys::SealedSigningKey;
 pub use declared::registry::{ChangeSet, RegistryChanges, RegistryWrite};
 pub use declared::tombstones::TOMBSTONE_LIFETIME;
 pub use operations::activity::ActivityInterval;

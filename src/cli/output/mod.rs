@@ -19,6 +19,7 @@ use crate::{
     admin::AdminError,
     config::{Diagnostic, Diagnostics},
     crypto::CryptoError,
+    keyring::BackendError,
     policy::Severity,
     reconcile::ReconcileError,
     store::StoreError,
@@ -70,6 +71,12 @@ impl From<ReconcileError> for CliError {
 
 impl From<AdminError> for CliError {
     fn from(error: AdminError) -> Self {
+        Self::Other(error.to_string())
+    }
+}
+
+impl From<BackendError> for CliError {
+    fn from(error: BackendError) -> Self {
         Self::Other(error.to_string())
     }
 }

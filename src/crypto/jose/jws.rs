@@ -8,10 +8,8 @@ use jsonwebtoken::{
 use serde::Deserialize;
 use serde_json::Value;
 
-use crate::{
-    crypto::JwtError,
-    model::{JsonObject, VerificationAlgorithm},
-};
+use super::JwtError;
+use crate::model::{JsonObject, VerificationAlgorithm};
 
 /// A stranger's key set must not make one request cost hundreds of verifications.
 const MAX_KEYS_TRIED: usize = 16;
@@ -32,6 +30,11 @@ fn decode_json_part(part: &str) -> Option<JsonObject> {
 /// What a JWT says, even one that is not signed.
 pub fn unverified_claims(token: &str) -> Option<JsonObject> {
     decode_json_part(token.split('.').nth(1)?)
+}
+
+/// The `kid` in a JWT's header. The signature is not checked.
+pub fn unverified_key_id(token: &str) -> Option<String> {
+    jsonwebtoken::decode_header(token).ok()?.kid
 }
 
 /// RFC 7518 section 6.

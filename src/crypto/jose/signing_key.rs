@@ -16,8 +16,7 @@ use serde_json::{Value, json};
 
 use crate::{
     crypto::{CryptoError, Purpose, Vault},
-    model::{JwtType, KeySchedule, SigningAlgorithm, Timestamp},
-    store::SealedSigningKey,
+    model::{JwtType, KeySchedule, SealedSigningKey, SigningAlgorithm, Timestamp},
 };
 
 /// A private key, parsed once. `jsonwebtoken::encode` would parse it for every token, at up to twice the

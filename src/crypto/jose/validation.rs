@@ -2,22 +2,13 @@
 
 use serde_json::Value;
 
+use super::JwtError;
 use crate::{
     crypto::Jws,
     model::{JsonObject, Period, Timestamp},
 };
 
 pub const CLOCK_SKEW: Period = Period::from_secs(60);
-
-#[derive(Debug, thiserror::Error)]
-pub enum JwtError {
-    #[error("it is no JWT with a public-key signature that this server knows")]
-    Unsupported,
-    #[error("none of the published keys signed it")]
-    InvalidSignature,
-    #[error("its `{0}` is missing or wrong")]
-    InvalidClaim(&'static str),
-}
 
 /// The claims, if one of the keys in `jwks` signed them. Checking the claims is up to the caller.
 pub fn verify_jwt_signature(token: &str, jwks: &Value) -> Result<JsonObject, JwtError> {

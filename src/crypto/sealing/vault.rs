@@ -1,12 +1,12 @@
-use aws_lc_rs::{constant_time, digest, hmac};
+//! The vault: sealing and keyed digests under the data key.
+
 use secrecy::zeroize::Zeroizing;
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde::{Serialize, de::DeserializeOwned};
 
 use super::sealer::Sealer;
 use crate::{
-    crypto::{CryptoError, MasterKey},
+    crypto::{CryptoError, HmacKey, MasterKey, Sha256, sha256},
     model::{Credential, CredentialKind, CredentialRole, Digest, random},
-    store::Store,
 };
 
 /// What a value is sealed or digested for. One made for one purpose is useless for another.
@@ -68,20 +68,10 @@ const DATA_KEY_CONTEXT: &str = "data key";
 /// Starts a sealed digest that is stored in place of a sealed value. No sealed value holds a colon.
 const DIGEST_ONLY_PREFIX: &str = "sha256:";
 
-/// The SHA-256 of a token or a secret. It has no key, so it means the same in every database.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Sha256(#[serde(with = "hex")] [u8; 32]);
-
-impl Sha256 {
-    pub fn of(value: &str) -> Self {
-        Self(sha256(value.as_bytes()))
-    }
-}
-
 /// The data key, which seals and digests whatever the database must not give away.
 pub struct Vault {
     sealer: Sealer,
-    digests: hmac::Key,
+    digest_key: HmacKey,
 }
 
 impl Vault {
@@ -98,11 +88,10 @@ impl Vault {
         opened.flatten().next().map(|data_key| newest.0.seal(DATA_KEY_CONTEXT, &data_key)).transpose()
     }
 
-    /// Gives a new database its data key, under the first master key.
-    pub async fn establish(store: &Store, masters: &[MasterKey]) -> Result<Self, CryptoError> {
+    /// Generates a data key for a new database, and returns it wrapped with the first master key.
+    pub fn generate_wrapped_key(masters: &[MasterKey]) -> Result<String, CryptoError> {
         let newest = masters.first().ok_or(CryptoError::MalformedMasterKey)?;
-        let candidate = newest.0.seal(DATA_KEY_CONTEXT, &*Zeroizing::new(rand::random::<[u8; 32]>()))?;
-        Self::unwrap(&store.establish_data_key(candidate).await?, masters)
+        newest.0.seal(DATA_KEY_CONTEXT, &*Zeroizing::new(rand::random::<[u8; 32]>()))
     }
 
     /// For commands that have no database.
@@ -111,10 +100,10 @@ impl Vault {
     }
 
     fn from_data_key(data_key: &[u8]) -> Result<Self, CryptoError> {
-        let root = hmac::Key::new(hmac::HMAC_SHA256, data_key);
+        let root = HmacKey::new(data_key);
         Ok(Self {
-            sealer: Sealer::new(hmac::sign(&root, b"seal").as_ref())?,
-            digests: hmac::Key::new(hmac::HMAC_SHA256, hmac::sign(&root, b"digest").as_ref()),
+            sealer: Sealer::new(&root.sign(b"seal"))?,
+            digest_key: HmacKey::new(&root.sign(b"digest")),
         })
     }
 
@@ -166,11 +155,7 @@ impl Vault {
     }
 
     pub fn digest(&self, purpose: Purpose, value: &[u8]) -> Digest {
-        let mut context = hmac::Context::with_key(&self.digests);
-        context.update(purpose.label().as_bytes());
-        context.update(&[0]);
-        context.update(value);
-        Digest(to_array(context.sign().as_ref()))
+        Digest(self.digest_key.sign_parts(&[purpose.label().as_bytes(), &[0], value]))
     }
 
     /// What a token's row is found by. A stamp takes the place of 48 bits of the digest, which leaves 208.
@@ -212,19 +197,4 @@ impl Vault {
     pub fn fingerprint(&self, secret: &[u8]) -> Digest {
         self.digest(Purpose::Credential, &sha256(secret))
     }
-}
-
-pub fn sha256(bytes: &[u8]) -> [u8; 32] {
-    to_array(digest::digest(&digest::SHA256, bytes).as_ref())
-}
-
-/// In constant time.
-pub fn constant_time_eq(left: &[u8], right: &[u8]) -> bool {
-    constant_time::verify_slices_are_equal(left, right).is_ok()
-}
-
-fn to_array(sha256_output: &[u8]) -> [u8; 32] {
-    let mut array = [0; 32];
-    array.copy_from_slice(sha256_output);
-    array
 }

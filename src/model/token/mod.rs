@@ -1,6 +1,6 @@
 pub(super) mod algorithm;
 pub(super) mod grant;
-pub(super) mod key_schedule;
+pub(super) mod signing_key;
 
 use std::ops::Deref;
 

@@ -10,32 +10,13 @@ use super::{
     tombstones,
 };
 use crate::{
-    model::{KeySchedule, Period, SigningAlgorithm, Timestamp},
+    model::{KeySchedule, Period, SealedSigningKey, Timestamp},
     store::{
         Result, Store, StoreError,
         db::entity::{signing_key, state},
         migration, parse_variant,
     },
 };
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct SealedSigningKey {
-    pub kid: String,
-    pub algorithm: SigningAlgorithm,
-    /// `None` for another server's key, which only verifies, and for one that is revoked.
-    pub sealed: Option<String>,
-    /// As a JWK.
-    pub public: serde_json::Value,
-    pub created_at: Timestamp,
-    pub schedule: KeySchedule,
-}
-
-impl SealedSigningKey {
-    /// Now or later, with no end in sight.
-    pub fn is_latest_for(&self, algorithm: SigningAlgorithm) -> bool {
-        self.algorithm == algorithm && self.sealed.is_some() && self.schedule.signs_until.is_none()
-    }
-}
 
 pub(in crate::store) fn to_row(key: SealedSigningKey) -> Result<signing_key::ActiveModel> {
     Ok(signing_key::ActiveModel {

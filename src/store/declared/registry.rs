@@ -14,10 +14,10 @@ use super::{
 use crate::{
     model::{
         Declaration, DeclaredObject, Epoch, ObjectKind, Origin, Record, RecordId, Retirement, Revision,
-        Timestamp,
+        SealedSigningKey, Timestamp,
     },
     store::{
-        Generation, Provenance, ROWS_PER_STATEMENT, Result, SealedSigningKey, Store, StoreError,
+        Generation, Provenance, ROWS_PER_STATEMENT, Result, Store, StoreError,
         db::{
             connection::{LONG_TIMEOUT, SHORT_TIMEOUT},
             entity::{approval, declaration, revision, state},

@@ -10,10 +10,10 @@ use sea_orm::{
 };
 
 use crate::{
-    model::{Epoch, ObjectKind, Period, Record, RecordId, Timestamp},
+    model::{Epoch, ObjectKind, Period, Record, RecordId, SealedSigningKey, Timestamp},
     store::{
         Account, Approval, ApprovalId, Generation, GrantId, NewToken, RecordBinding, RegistryChanges,
-        RegistryWrite, Result, SealedSigningKey, StopTarget, Store, StoreError, StoredGrant,
+        RegistryWrite, Result, StopTarget, Store, StoreError, StoredGrant,
         db::{
             connection::LONG_TIMEOUT,
             entity::{
