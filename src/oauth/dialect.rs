@@ -1,48 +1,90 @@
-use serde_json::Value;
+//! Dialects: the small differences in spelling between the standard endpoints and those of other products.
 
 use super::Parameters;
 use crate::model::JsonObject;
 
-/// The spelling of another product's API, chosen by path. It never changes what is allowed.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Dialect {
-    Standard,
-    /// `/management/token`.
-    Management,
-    /// `/oauth2`.
-    Oauth2,
-    /// `/oauth` and `/oauth/v1`.
-    Oauth,
+/// How an endpoint spells its responses. The HTTP route chooses it. A dialect never allows more than the standard
+/// endpoint does.
+#[derive(Clone, Copy)]
+pub struct Dialect {
+    /// `token_type` is `bearer` instead of `Bearer`.
+    pub lowercase_bearer: bool,
+    /// A response with an access token also has `client_id`, and the `state` of the authorization request.
+    pub echoes_client_id_and_state: bool,
+    /// The token endpoint refuses every grant type except `client_credentials`.
+    pub client_credentials_only: bool,
+    /// The token endpoint answers `invalid_client` with status 400 instead of 401.
+    pub invalid_client_is_400: bool,
+    /// The `error` that the token endpoint sends instead of `server_error`.
+    pub server_error_name: Option<&'static str>,
 }
 
-/// Carries `/oauth2/auth` through the pages, which all resume at `/authorize`.
+/// The request parameter that carries a dialect through the login and consent pages, which all resume at
+/// `/authorize`.
 pub(super) const PARAMETER: &str = "grantry_dialect";
 
+/// The values of [`PARAMETER`]. Each stands for a pair of `lowercase_bearer` and `echoes_client_id_and_state`, the
+/// only choices that affect an authorization response. Logins in progress carry them, so they must not change.
+const MARKERS: [(&str, (bool, bool)); 3] =
+    [("oauth", (true, false)), ("oauth2", (true, true)), ("echo", (false, true))];
+
 impl Dialect {
-    pub fn token_type(self) -> &'static str {
-        if matches!(self, Self::Oauth2 | Self::Oauth) { "bearer" } else { "Bearer" }
+    /// The spelling of the RFCs.
+    pub const STANDARD: Self = Self {
+        lowercase_bearer: false,
+        echoes_client_id_and_state: false,
+        client_credentials_only: false,
+        invalid_client_is_400: false,
+        server_error_name: None,
+    };
+
+    /// `/management/token`.
+    pub const MANAGEMENT: Self =
+        Self { client_credentials_only: true, invalid_client_is_400: true, ..Self::STANDARD };
+
+    /// `/oauth2`.
+    pub const OAUTH2: Self =
+        Self { lowercase_bearer: true, echoes_client_id_and_state: true, ..Self::STANDARD };
+
+    /// `/oauth` and `/oauth/v1`.
+    pub const OAUTH: Self =
+        Self { lowercase_bearer: true, server_error_name: Some("internal_server_error"), ..Self::STANDARD };
+
+    /// The `token_type` of a bearer token.
+    pub(super) fn token_type(self) -> &'static str {
+        if self.lowercase_bearer { "bearer" } else { "Bearer" }
     }
 
-    /// What a token response has besides the standard fields.
-    pub(super) fn additions(self, client_id: &str, state: Option<&str>) -> JsonObject {
-        let fields =
-            [("client_id", Some(client_id)), ("state", state)].into_iter().filter(|_| self == Self::Oauth2);
-        fields.filter_map(|(name, value)| Some((name.to_owned(), Value::from(value?)))).collect()
+    /// The fields that a token response has besides the standard ones.
+    pub(super) fn extra_fields(self, client_id: &str, state: Option<&str>) -> JsonObject {
+        let mut fields = JsonObject::new();
+        if self.echoes_client_id_and_state {
+            fields.insert("client_id".into(), client_id.into());
+            if let Some(state) = state {
+                fields.insert("state".into(), state.into());
+            }
+        }
+        fields
     }
 
+    /// Returns a copy of an authorization request that carries this dialect. The standard dialect leaves the request
+    /// as it is, because a request that began in another dialect resumes at the standard endpoint.
     pub fn mark(self, request: &Parameters) -> Parameters {
-        match self {
-            Self::Oauth2 => request.with(PARAMETER, Some("oauth2")),
-            Self::Oauth => request.with(PARAMETER, Some("oauth")),
-            Self::Standard | Self::Management => request.clone(),
+        let choices = (self.lowercase_bearer, self.echoes_client_id_and_state);
+        match MARKERS.iter().find(|(_, marked)| *marked == choices) {
+            Some((marker, _)) => request.with(PARAMETER, Some(marker)),
+            None => request.clone(),
         }
     }
 
-    pub(super) fn of(request: &Parameters) -> Self {
-        match request.all(PARAMETER).next() {
-            Some("oauth2") => Self::Oauth2,
-            Some("oauth") => Self::Oauth,
-            _ => Self::Standard,
+    /// Reads back what [`Self::mark`] put in an authorization request.
+    pub(super) fn from_marked(request: &Parameters) -> Self {
+        let sent = request.all(PARAMETER).next();
+        match MARKERS.into_iter().find(|(marker, _)| Some(*marker) == sent) {
+            Some((_, (lowercase_bearer, echoes_client_id_and_state))) => {
+                Self { lowercase_bearer, echoes_client_id_and_state, ..Self::STANDARD }
+            }
+            None => Self::STANDARD,
         }
     }
 }

@@ -32,17 +32,17 @@ pub fn routes() -> Routes {
     });
     any_of(
         route(warp::path!("authorize"), GET_OR_POST, |request| {
-            authorize::authorize(request, Dialect::Standard)
+            authorize::authorize(request, Dialect::STANDARD)
         }),
         [
             route(warp::path!("oauth2" / "auth"), GET_OR_POST, |request| {
-                authorize::authorize(request, Dialect::Oauth2)
+                authorize::authorize(request, Dialect::OAUTH2)
             }),
             route(warp::path!("oauth" / "authorize"), GET_OR_POST, |request| {
-                authorize::authorize(request, Dialect::Oauth)
+                authorize::authorize(request, Dialect::OAUTH)
             }),
             route(warp::path!("oauth" / "v1" / "authorize"), GET_OR_POST, |request| {
-                authorize::authorize(request, Dialect::Oauth)
+                authorize::authorize(request, Dialect::OAUTH)
             }),
             route(warp::path!("login"), GET_OR_POST, login::login),
             route(warp::path!("consent"), POST, consent::decide),

@@ -24,7 +24,7 @@ pub fn routes() -> Routes {
         });
     any_of(
         cors::route(warp::path!("token"), POST, CorsPolicy::ClientOrigins, |request| {
-            tokens::token(request, Dialect::Standard)
+            tokens::token(request, Dialect::STANDARD)
         }),
         [
             route(warp::path!("introspect"), POST, tokens::introspect),
@@ -59,10 +59,10 @@ pub fn routes() -> Routes {
             ),
             plugin_keys.boxed(),
             route(warp::path!("management" / "token"), POST, |request| {
-                tokens::token(request, Dialect::Management)
+                tokens::token(request, Dialect::MANAGEMENT)
             }),
             cors::route(warp::path!("oauth2" / "token"), GET_OR_POST, CorsPolicy::ClientOrigins, |request| {
-                tokens::token(request, Dialect::Oauth2)
+                tokens::token(request, Dialect::OAUTH2)
             }),
             cors::route(warp::path!("oauth2" / "revoke"), POST, CorsPolicy::ClientOrigins, tokens::revoke),
             cors::route(
@@ -72,10 +72,10 @@ pub fn routes() -> Routes {
                 tokens::tokeninfo,
             ),
             cors::route(warp::path!("oauth" / "token"), POST, CorsPolicy::ClientOrigins, |request| {
-                tokens::token(request, Dialect::Oauth)
+                tokens::token(request, Dialect::OAUTH)
             }),
             cors::route(warp::path!("oauth" / "v1" / "token"), POST, CorsPolicy::ClientOrigins, |request| {
-                tokens::token(request, Dialect::Oauth)
+                tokens::token(request, Dialect::OAUTH)
             }),
         ],
     )

@@ -37,12 +37,12 @@ pub async fn token(mut request: Request, dialect: Dialect) -> HandlerResult {
 }
 
 fn in_dialect(HttpError { status, refusal }: HttpError, dialect: Dialect) -> HttpError {
-    match (dialect, &refusal.code) {
-        (Dialect::Management, ErrorCode::InvalidClient) => {
+    match (&refusal.code, dialect.server_error_name) {
+        (ErrorCode::InvalidClient, _) if dialect.invalid_client_is_400 => {
             HttpError { status: StatusCode::BAD_REQUEST, refusal }
         }
-        (Dialect::Oauth, ErrorCode::ServerError) => {
-            HttpError { status, refusal: refusal.with_code(ErrorCode::Other("internal_server_error".into())) }
+        (ErrorCode::ServerError, Some(name)) => {
+            HttpError { status, refusal: refusal.with_code(ErrorCode::Other(name.into())) }
         }
         _ => HttpError { status, refusal },
     }

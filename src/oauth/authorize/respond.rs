@@ -28,7 +28,7 @@ impl AuthorizationRequest {
         allowed: Vec<String>,
         approval: Option<ApprovalId>,
     ) -> Result<ResponseDelivery, Refusal> {
-        let (dialect, now) = (Dialect::of(&self.raw_parameters), engine.services.clock.now());
+        let (dialect, now) = (Dialect::from_marked(&self.raw_parameters), engine.services.clock.now());
         let mint = TokenIssuer {
             engine,
             client: &self.client,
@@ -70,7 +70,7 @@ impl AuthorizationRequest {
             ("token_type", tokens.token_type),
             ("expires_in", &tokens.expires_in.to_string()),
             ("scope", &tokens.scope),
-            ("client_id", if dialect == Dialect::Oauth2 { &self.client.client_id } else { "" }),
+            ("client_id", if dialect.echoes_client_id_and_state { &self.client.client_id } else { "" }),
             ("id_token", tokens.id_token.as_deref().filter(|_| wanted.id_token).unwrap_or_default()),
         ]))
     }

@@ -31,7 +31,7 @@ pub async fn exchange(
     let ClientRequest { parameters, caller, .. } = *request;
     let now = engine.services.clock.now();
     let grant_type = parameters.require("grant_type")?;
-    if dialect == Dialect::Management && grant_type != grant_type::CLIENT_CREDENTIALS {
+    if dialect.client_credentials_only && grant_type != grant_type::CLIENT_CREDENTIALS {
         return Err(Refusal::new(
             ErrorCode::UnsupportedGrantType,
             "grant_type must be client_credentials here",

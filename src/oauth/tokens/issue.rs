@@ -112,9 +112,9 @@ impl TokenIssuer<'_> {
         METRICS.grants.with_label_values(&[self.grant_type]).inc();
         let code = grant.as_ref().and_then(|grant| grant.terms.code.as_ref());
         decision.response.retain(|field, _| !STANDARD_FIELDS.contains(&field.as_str()));
-        decision
-            .response
-            .append(&mut dialect.additions(&client.client_id, code.and_then(|code| code.state.as_deref())));
+        decision.response.append(
+            &mut dialect.extra_fields(&client.client_id, code.and_then(|code| code.state.as_deref())),
+        );
         Ok(TokenResponse {
             access_token,
             token_type: if self.key.is_some() { "DPoP" } else { dialect.token_type() },

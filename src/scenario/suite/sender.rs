@@ -60,7 +60,7 @@ impl<'a> RequestSender<'a> {
 
     pub async fn token(&self, form: &Parameters) -> Result<JsonObject, Refusal> {
         let post = self.post("/token", form)?;
-        Ok(as_object(token::exchange(self.engine, &post.request(&self.caller), Dialect::Standard).await?))
+        Ok(as_object(token::exchange(self.engine, &post.request(&self.caller), Dialect::STANDARD).await?))
     }
 
     pub async fn device(&self, form: &Parameters) -> Result<JsonObject, Refusal> {
