@@ -30,38 +30,39 @@ type Attribute struct {
 	Sensitive bool   `json:"sensitive,omitempty"`
 }
 
-// Allowed is the token to issue. It has methods rather than fields, so that an empty list or a zero is
-// never taken for "no limit".
+// Allowed is the token to issue. It has methods rather than fields, so that an empty list or a zero is never
+// mistaken for "no limit".
 type Allowed struct{ fields object }
 
 // Allow issues the client's own token, with the requested scopes and its usual audience and lifetime.
 func Allow() *Allowed { return &Allowed{object{}} }
 
-// User makes it the token of a user that Grantry knows.
+// User issues the token for a user that Grantry knows.
 func (a *Allowed) User(sub string) *Allowed { return a.set("user", sub) }
 
-// Identity makes it the token of a user from the plugin's own directory.
+// Identity issues the token for a user from the plugin's own directory.
 func (a *Allowed) Identity(identity Identity) *Allowed { return a.set("identity", identity) }
 
-// Subject makes it the token of a workload, whose sub is "<plugin>:<subject>".
+// Subject issues the token for a workload, whose sub is "<plugin>:<subject>".
 func (a *Allowed) Subject(subject string) *Allowed { return a.set("subject", subject) }
 
 // Scopes narrows the scopes.
 func (a *Allowed) Scopes(scopes ...string) *Allowed { return a.set("scopes", list(scopes)) }
 
-// Audience narrows the audience. If none that the client may have is left, the default holds.
+// Audience narrows the audience. If the client is allowed none of these, the default audience applies.
 func (a *Allowed) Audience(audience ...string) *Allowed { return a.set("audience", list(audience)) }
 
-// Lifetime shortens the token's life.
+// Lifetime shortens the token's lifetime.
 func (a *Allowed) Lifetime(seconds int64) *Allowed { return a.set("lifetime", seconds) }
 
-// RefreshToken issues one, if the client may have one.
+// RefreshToken also issues a refresh token, if the client may have one.
 func (a *Allowed) RefreshToken() *Allowed { return a.set("refresh_token", true) }
 
-// ParentToken names a token of Grantry's that this one must not outlive.
+// ParentToken ties the new token to one of Grantry's tokens. The new token ends when the parent expires or is
+// revoked.
 func (a *Allowed) ParentToken(token string) *Allowed { return a.set("parent_token", token) }
 
-// Attribute keeps a value on the grant.
+// Attribute stores a value on the grant.
 func (a *Allowed) Attribute(attribute Attribute) *Allowed {
 	earlier, _ := a.fields["attributes"].([]Attribute)
 	return a.set("attributes", append(earlier, attribute))
@@ -87,7 +88,7 @@ func (a *Allowed) set(name string, value any) *Allowed {
 func (a *Allowed) result() object { return object{"allow": a.fields} }
 func (*Allowed) decidesGrant()    {}
 
-// Denied is a refusal. The client sees all of it.
+// Denied is a refusal. The client sees every field.
 type Denied struct{ fields object }
 
 // Deny answers 400, with an OAuth error code such as invalid_grant or one of the plugin's own.
@@ -121,6 +122,7 @@ func (c Claims) result() object {
 
 func (Claims) decidesClaims() {}
 
+// member returns the object in fields[name], and creates it if it is missing.
 func member(fields object, name string) object {
 	if fields[name] == nil {
 		fields[name] = object{}
@@ -128,7 +130,8 @@ func member(fields object, name string) object {
 	return fields[name].(object)
 }
 
-func decided(decision interface{ result() object }, err error) (any, error) {
+// decisionResult turns what a plugin's function returned into the result of the call.
+func decisionResult(decision interface{ result() object }, err error) (any, error) {
 	if err != nil {
 		return nil, err
 	}

@@ -7,14 +7,15 @@ import (
 )
 
 // Harness runs a plugin without a server, passing JSON both ways. The plugin's panics reach the test.
-// It is for one goroutine.
+// Use it from one goroutine only.
 type Harness struct {
-	// Now is the time of a request, by which stored values expire too.
+	// Now is the time that requests carry. Stored values also expire by it.
 	Now int64
-	// Users are for FindUser, and with Passwords, by username, for CheckPassword.
-	Users     []User
+	// Users are the users that FindUser and CheckPassword know.
+	Users []User
+	// Passwords holds the passwords for CheckPassword, by username.
 	Passwords map[string]string
-	// Services replaces host services by name. Without this, no token or JWT is valid.
+	// Services replaces host services by name. By default, no token or JWT is valid.
 	Services map[string]func(params map[string]any) (any, error)
 	// Logs holds each message that was logged, as "level: message".
 	Logs []string
@@ -53,9 +54,9 @@ func (h *Harness) Call(method string, params, result any) error {
 	if err != nil {
 		return err
 	}
-	host := &Host{ask: h.ask}
+	host := &Host{send: h.callHost}
 	defer host.end()
-	answer, err := h.instance.answer(method, text, host)
+	answer, err := h.instance.handle(method, text, host)
 	if err != nil {
 		return err
 	}
@@ -85,18 +86,18 @@ type serviceParams struct {
 	IfAbsent                      bool `json:"if_absent"`
 }
 
-func (h *Harness) ask(method string, text json.RawMessage) (json.RawMessage, error) {
+func (h *Harness) callHost(method string, text json.RawMessage) (json.RawMessage, error) {
 	if method != "log" && !h.instance.configured {
 		return nil, errors.New("refused until the plugin is configured")
 	}
-	result, err := h.act(method, text)
+	result, err := h.runService(method, text)
 	if err != nil {
 		return nil, err
 	}
 	return json.Marshal(result)
 }
 
-func (h *Harness) act(method string, text json.RawMessage) (any, error) {
+func (h *Harness) runService(method string, text json.RawMessage) (any, error) {
 	if service := h.Services[method]; service != nil {
 		var params object
 		if err := decode(text, &params); err != nil {
@@ -147,28 +148,28 @@ func (h *Harness) find(query UserQuery) *User {
 }
 
 func (h *Harness) store(method string, params serviceParams) (any, error) {
-	old := h.stored[params.Key]
-	if old.expiry <= h.Now {
-		old = storedValue{nil, h.Now + params.TTL}
+	entry := h.stored[params.Key]
+	if entry.expiry <= h.Now {
+		entry = storedValue{nil, h.Now + params.TTL}
 	}
 	switch {
 	case method == "kv_get":
-		return object{"value": old.value}, nil
+		return object{"value": entry.value}, nil
 	case method == "kv_take":
 		delete(h.stored, params.Key)
-		return object{"value": old.value}, nil
+		return object{"value": entry.value}, nil
 	case params.TTL < 1:
 		return nil, errors.New("`ttl` must be at least 1")
 	case method == "kv_increment":
 		var count int64
-		if err := convert(old.value, &count); err != nil {
+		if err := convert(entry.value, &count); err != nil {
 			return nil, errors.New("the value is not a count")
 		}
-		h.stored[params.Key] = storedValue{count + 1, old.expiry}
+		h.stored[params.Key] = storedValue{count + 1, entry.expiry}
 		return object{"value": count + 1}, nil
 	case params.Value == nil:
 		return nil, errors.New("null cannot be stored")
-	case params.IfAbsent && old.value != nil:
+	case params.IfAbsent && entry.value != nil:
 		return object{"stored": false}, nil
 	}
 	h.stored[params.Key] = storedValue{params.Value, h.Now + params.TTL}

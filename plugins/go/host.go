@@ -7,29 +7,30 @@ import (
 	"sync"
 )
 
-// Host is the server's services, for the length of one call. Only Log works during Configure.
+// Host provides the server's services during one call. Only Log works during Configure.
 type Host struct {
 	mutex sync.Mutex
-	ask   func(method string, params json.RawMessage) (json.RawMessage, error)
+	send  func(method string, params json.RawMessage) (json.RawMessage, error)
 }
 
-// end keeps a goroutine that outlives its call from reading the next request as its answer.
+// end disables the host when its call returns. Otherwise a goroutine that outlives the call could read the
+// next request as its reply.
 func (h *Host) end() {
 	h.mutex.Lock()
 	defer h.mutex.Unlock()
-	h.ask = nil
+	h.send = nil
 }
 
 // Call calls a service by name, and decodes its result.
 func (h *Host) Call(method string, params, result any) error {
 	h.mutex.Lock()
 	defer h.mutex.Unlock()
-	if h.ask == nil {
+	if h.send == nil {
 		return errors.New(method + ": the host was used after its call had ended")
 	}
 	text, err := json.Marshal(params)
 	if err == nil {
-		text, err = h.ask(method, text)
+		text, err = h.send(method, text)
 	}
 	if err == nil {
 		err = decode(text, result)
@@ -83,7 +84,7 @@ type Verification struct {
 	Reason string         `json:"reason"`
 }
 
-// VerifyJWT verifies another issuer's JWT. An invalid one is no error: check Valid.
+// VerifyJWT verifies another issuer's JWT. An invalid JWT is not an error, so check Valid.
 func (h *Host) VerifyJWT(token string, trust Trust) (Verification, error) {
 	params := struct {
 		Token string `json:"token"`
@@ -94,7 +95,8 @@ func (h *Host) VerifyJWT(token string, trust Trust) (Verification, error) {
 	return result, err
 }
 
-// CheckPassword gives the local user who has this password, or nil. It is throttled like a login.
+// CheckPassword returns the local user if the password is correct, or else nil. Attempts are throttled as
+// logins are.
 func (h *Host) CheckPassword(username, password string) (*User, error) {
 	return h.user("check_password", object{"username": username, "password": password})
 }
@@ -106,7 +108,7 @@ type UserQuery struct {
 	Email    string `json:"email,omitempty"`
 }
 
-// FindUser gives a user, or nil. An empty query finds nobody.
+// FindUser returns a user, or nil. An empty query finds nobody.
 func (h *Host) FindUser(query UserQuery) (*User, error) {
 	if query == (UserQuery{}) {
 		return nil, nil
@@ -124,7 +126,7 @@ func (h *Host) user(method string, params any) (*User, error) {
 // shared by all replicas.
 func (h *Host) KVGet(key string, into any) (bool, error) { return h.value("kv_get", key, into) }
 
-// KVTake is KVGet, and removes the value. Of many callers, one gets it.
+// KVTake is like KVGet, but also removes the value. Of several concurrent callers, only one gets it.
 func (h *Host) KVTake(key string, into any) (bool, error) { return h.value("kv_take", key, into) }
 
 func (h *Host) value(method, key string, into any) (bool, error) {
@@ -136,19 +138,19 @@ func (h *Host) value(method, key string, into any) (bool, error) {
 	return err == nil, err
 }
 
-// KVPut keeps any JSON but null for ttl seconds.
+// KVPut stores any JSON except null for ttl seconds.
 func (h *Host) KVPut(key string, value any, ttl int64) error {
 	return h.Call("kv_put", object{"key": key, "value": value, "ttl": ttl}, new(any))
 }
 
-// KVPutIfAbsent is KVPut unless the key has a value, and says whether it stored this one.
+// KVPutIfAbsent is like KVPut, but changes nothing if the key has a value. It reports whether it stored.
 func (h *Host) KVPutIfAbsent(key string, value any, ttl int64) (bool, error) {
 	var result struct{ Stored bool }
 	err := h.Call("kv_put", object{"key": key, "value": value, "ttl": ttl, "if_absent": true}, &result)
 	return result.Stored, err
 }
 
-// KVIncrement adds one atomically, and gives the count. The ttl counts from the first.
+// KVIncrement adds one atomically, and returns the count. The ttl counts from the first increment.
 func (h *Host) KVIncrement(key string, ttl int64) (int64, error) {
 	var result struct{ Value int64 }
 	err := h.Call("kv_increment", object{"key": key, "ttl": ttl}, &result)

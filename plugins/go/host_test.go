@@ -7,7 +7,7 @@ import (
 
 func newHost() (*Harness, *Host) {
 	harness := must(NewHarness(Plugin{}, nil, nil))
-	return harness, &Host{ask: harness.ask}
+	return harness, &Host{send: harness.callHost}
 }
 
 func TestOnlyLogWorksDuringConfigure(t *testing.T) {

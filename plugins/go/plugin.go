@@ -31,7 +31,7 @@ type Plugin struct {
 	Grant func(GrantRequest, *Host) (Decision, error)
 	// Mint writes an access token: printable ASCII without spaces, and unique to the claims.
 	Mint func(MintRequest, *Host) (string, error)
-	// PublicKeys gives the JSON that is served at /plugins/{name}/keys/{format}.
+	// PublicKeys returns the JSON that is served at /plugins/{name}/keys/{format}.
 	PublicKeys func(format string, host *Host) (any, error)
 	// Claims runs before an access token is issued, and answers with [Claims] to add or with [Deny].
 	Claims func(ClaimsRequest, *Host) (ClaimsDecision, error)
@@ -39,8 +39,8 @@ type Plugin struct {
 
 type object = map[string]any
 
-// fault is a JSON-RPC error.
-type fault struct {
+// rpcError is a JSON-RPC error.
+type rpcError struct {
 	Code    int    `json:"code"`
 	Message string `json:"message"`
 }
@@ -53,7 +53,7 @@ const (
 	codeInternal       = -32603
 )
 
-func (f *fault) Error() string { return f.Message }
+func (e *rpcError) Error() string { return e.Message }
 
 // instance routes a message to the plugin's typed function.
 type instance struct {
@@ -61,7 +61,7 @@ type instance struct {
 	configured bool
 }
 
-func (i *instance) answer(method string, params []byte, host *Host) (any, error) {
+func (i *instance) handle(method string, params []byte, host *Host) (any, error) {
 	switch {
 	case method == "describe":
 		return i.describe()
@@ -69,31 +69,31 @@ func (i *instance) answer(method string, params []byte, host *Host) (any, error)
 		return object{}, i.configure(params, host)
 	case method == "grant" && i.Grant != nil:
 		var request GrantRequest
-		if err := i.accept(params, &request, "grant_type", "client", "now"); err != nil {
+		if err := i.parseRequest(params, &request, "grant_type", "client", "now"); err != nil {
 			return nil, err
 		}
-		return decided(i.Grant(request, host))
+		return decisionResult(i.Grant(request, host))
 	case method == "claims" && i.Claims != nil:
 		var request ClaimsRequest
-		if err := i.accept(params, &request, "grant_type", "client", "subject"); err != nil {
+		if err := i.parseRequest(params, &request, "grant_type", "client", "subject"); err != nil {
 			return nil, err
 		}
-		return decided(i.Claims(request, host))
+		return decisionResult(i.Claims(request, host))
 	case method == "mint" && i.Mint != nil:
 		var request MintRequest
-		if err := i.accept(params, &request, "format", "claims", "client"); err != nil {
+		if err := i.parseRequest(params, &request, "format", "claims", "client"); err != nil {
 			return nil, err
 		}
 		token, err := i.Mint(request, host)
 		return object{"token": token}, err
 	case method == "public_keys" && i.PublicKeys != nil:
 		var request struct{ Format string }
-		if err := i.accept(params, &request, "format"); err != nil {
+		if err := i.parseRequest(params, &request, "format"); err != nil {
 			return nil, err
 		}
 		return i.PublicKeys(request.Format, host)
 	}
-	return nil, &fault{codeMethodNotFound, "method not found: " + method}
+	return nil, &rpcError{codeMethodNotFound, "method not found: " + method}
 }
 
 func (i *instance) describe() (any, error) {
@@ -119,7 +119,7 @@ func (i *instance) describe() (any, error) {
 
 func (i *instance) configure(params []byte, host *Host) error {
 	if i.configured {
-		return &fault{codeInvalidRequest, "this instance is already configured"}
+		return &rpcError{codeInvalidRequest, "this instance is already configured"}
 	}
 	var config Config
 	err := parse(params, &config, "issuer")
@@ -130,28 +130,29 @@ func (i *instance) configure(params []byte, host *Host) error {
 	return err
 }
 
-func (i *instance) accept(params []byte, into any, required ...string) error {
+// parseRequest parses the params of a message that is only valid after configure.
+func (i *instance) parseRequest(params []byte, into any, required ...string) error {
 	if !i.configured {
-		return &fault{codeInvalidRequest, "the plugin is not configured yet"}
+		return &rpcError{codeInvalidRequest, "the plugin is not configured yet"}
 	}
 	return parse(params, into, required...)
 }
 
-// parse names the field at fault, but never its value, which may be a password.
+// parse decodes params. Its error names the invalid field but never the value, which may be a password.
 func parse(params []byte, into any, required ...string) error {
 	var fields map[string]json.RawMessage
 	if json.Unmarshal(params, &fields) != nil {
-		return &fault{codeInvalidParams, "the params must be an object"}
+		return &rpcError{codeInvalidParams, "the params must be an object"}
 	}
 	for _, name := range required {
 		if value := fields[name]; value == nil || string(value) == "null" {
-			return &fault{codeInvalidParams, "invalid params: `" + name + "` is missing"}
+			return &rpcError{codeInvalidParams, "invalid params: `" + name + "` is missing"}
 		}
 	}
 	err := decode(params, into)
 	var mismatch *json.UnmarshalTypeError
 	if errors.As(err, &mismatch) {
-		return &fault{codeInvalidParams, "invalid params: `" + mismatch.Field + "` has the wrong type"}
+		return &rpcError{codeInvalidParams, "invalid params: `" + mismatch.Field + "` has the wrong type"}
 	}
 	return err
 }
@@ -163,5 +164,5 @@ func decode(text []byte, into any) error {
 	return decoder.Decode(into)
 }
 
-// list is never written as null.
+// list copies items into a slice that is never nil, so that JSON has [] and not null.
 func list(items []string) []string { return append([]string{}, items...) }

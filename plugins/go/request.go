@@ -23,14 +23,14 @@ func (c Config) ParseSettings(into any) error {
 		err = decoder.Decode(into)
 	}
 	if err != nil {
-		return &fault{codeInvalidParams, "invalid settings: " + err.Error()}
+		return &rpcError{codeInvalidParams, "invalid settings: " + err.Error()}
 	}
 	return nil
 }
 
 func (c Config) String() string { return fmt.Sprintf("config for %s with %v", c.Issuer, c.Settings) }
 
-// Client is an authenticated client, with the most that it may have.
+// Client is an authenticated client, with the scopes and audiences that it is allowed.
 type Client struct {
 	ID string `json:"client_id"`
 	// Public means that it has no credential, so that anyone can use its id.
@@ -55,7 +55,7 @@ type GrantRequest struct {
 	Client    Client `json:"client"`
 	// Parameters holds the form fields that were sent once. Treat an empty one as absent (RFC 6749, 3.2).
 	Parameters map[string]string `json:"parameters"`
-	// ParameterLists holds those that were sent more than once.
+	// ParameterLists holds the form fields that were sent more than once.
 	ParameterLists map[string][]string `json:"parameter_lists"`
 	Scopes         []string            `json:"scopes"`
 	Resources      []string            `json:"resources"`

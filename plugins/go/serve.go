@@ -32,7 +32,7 @@ type message struct {
 	Method  string          `json:"method,omitempty"`
 	Params  json.RawMessage `json:"params,omitempty"`
 	Result  json.RawMessage `json:"result,omitempty"`
-	Error   *fault          `json:"error,omitempty"`
+	Error   *rpcError       `json:"error,omitempty"`
 }
 
 type worker struct {
@@ -63,16 +63,16 @@ func (w *worker) reply(line []byte) error {
 	reply := message{ID: request.ID}
 	switch {
 	case errors.As(err, new(*json.SyntaxError)):
-		reply.Error = &fault{codeParse, "the line is not JSON"}
+		reply.Error = &rpcError{codeParse, "the line is not JSON"}
 	case err != nil || request.Method == "":
-		reply.Error = &fault{codeInvalidRequest, "the line is not a request"}
+		reply.Error = &rpcError{codeInvalidRequest, "the line is not a request"}
 	case request.ID == nil:
 		// JSON-RPC forbids answering a notification, and the contract has none to act on.
 		return nil
 	default:
-		if reply.Result, err = w.attempt(request); err != nil {
-			reply.Error = &fault{codeInternal, err.Error()}
-			if coded := (*fault)(nil); errors.As(err, &coded) {
+		if reply.Result, err = w.handleRequest(request); err != nil {
+			reply.Error = &rpcError{codeInternal, err.Error()}
+			if coded := (*rpcError)(nil); errors.As(err, &coded) {
 				reply.Error.Code = coded.Code
 			}
 		}
@@ -80,8 +80,9 @@ func (w *worker) reply(line []byte) error {
 	return w.send(reply)
 }
 
-func (w *worker) attempt(request message) (result json.RawMessage, err error) {
-	host := &Host{ask: w.ask}
+// handleRequest calls the plugin, and turns a panic into an error.
+func (w *worker) handleRequest(request message) (result json.RawMessage, err error) {
+	host := &Host{send: w.callHost}
 	defer host.end()
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -89,14 +90,15 @@ func (w *worker) attempt(request message) (result json.RawMessage, err error) {
 			result, err = nil, fmt.Errorf("panic: %v", cause)
 		}
 	}()
-	answer, err := w.answer(request.Method, request.Params, host)
+	answer, err := w.handle(request.Method, request.Params, host)
 	if err != nil {
 		return nil, err
 	}
 	return json.Marshal(answer)
 }
 
-func (w *worker) ask(method string, params json.RawMessage) (json.RawMessage, error) {
+// callHost sends a request to the server, and waits for its reply.
+func (w *worker) callHost(method string, params json.RawMessage) (json.RawMessage, error) {
 	w.lastID++
 	id := strconv.Itoa(w.lastID)
 	if err := w.send(message{ID: json.RawMessage(id), Method: method, Params: params}); err != nil {

@@ -56,8 +56,8 @@ func grant(do string) string {
 		`"client":{"client_id":"c"},"now":1,"parameters":{"do":"` + do + `"}}}`
 }
 
-// converse gives the worker's lines and its log. The worker must end with its input.
-func converse(t *testing.T, lines ...string) ([]string, string) {
+// runWorker returns the worker's lines and its log. The worker must end with its input.
+func runWorker(t *testing.T, lines ...string) ([]string, string) {
 	t.Helper()
 	var log strings.Builder
 	worker := exec.Command(os.Args[0])
@@ -71,12 +71,12 @@ func converse(t *testing.T, lines ...string) ([]string, string) {
 }
 
 func TestStrayOutputGoesToTheLog(t *testing.T) {
-	replies, log := converse(t, configure, grant("chatter"), grant(strings.Repeat("x", 200_000)))
+	replies, log := runWorker(t, configure, grant("chatter"), grant(strings.Repeat("x", 200_000)))
 	same(t, replies[1:], []string{allowed, allowed})
 	same(t, log, "from print\nfrom a child\n")
 }
 
-func TestAFaultOrABadLineFailsOneRequest(t *testing.T) {
+func TestAnErrorOrABadLineFailsOneRequest(t *testing.T) {
 	for line, want := range map[string]string{
 		grant("panic"):               `9,"error":{"code":-32603,"message":"panic: oh no"}`,
 		grant("fail"):                `9,"error":{"code":-32603,"message":"the directory is down"}`,
@@ -94,7 +94,7 @@ func TestAFaultOrABadLineFailsOneRequest(t *testing.T) {
 		`{"id":1,"method":"grant","params":{}}`:                 `1,"error":{"code":-32602,`,
 		strings.Replace(grant(""), `"now":1`, `"now":"one"`, 1): `9,"error":{"code":-32602,`,
 	} {
-		replies, _ := converse(t, configure, line, grant(""))
+		replies, _ := runWorker(t, configure, line, grant(""))
 		if !strings.HasPrefix(replies[1], `{"jsonrpc":"2.0","id":`+want) || replies[2] != allowed {
 			t.Errorf("%s gave %s", line, replies)
 		}
@@ -102,13 +102,13 @@ func TestAFaultOrABadLineFailsOneRequest(t *testing.T) {
 }
 
 func TestAGrantBeforeConfigureIsRefusedAndANotificationIgnored(t *testing.T) {
-	replies, _ := converse(t, `{"method":"future"}`, grant(""))
+	replies, _ := runWorker(t, `{"method":"future"}`, grant(""))
 	want := `{"jsonrpc":"2.0","id":9,"error":{"code":-32600,"message":"the plugin is not configured yet"}}`
 	same(t, replies, []string{want})
 }
 
 func TestAHostServiceIsAskedAndAnswered(t *testing.T) {
-	replies, _ := converse(t, configure,
+	replies, _ := runWorker(t, configure,
 		grant("count"), `{"id":1,"result":{"value":3}}`,
 		grant("count"), `{"id":2,"error":{"code":-32601,"message":"no"}}`)
 	same(t, replies[1:], []string{
@@ -120,7 +120,7 @@ func TestAHostServiceIsAskedAndAnswered(t *testing.T) {
 }
 
 func TestAHostEndsWithItsCall(t *testing.T) {
-	replies, _ := converse(t, configure, grant("keep"), grant("reuse"))
+	replies, _ := runWorker(t, configure, grant("keep"), grant("reuse"))
 	if !strings.Contains(replies[2], "after its call had ended") {
 		t.Error(replies)
 	}

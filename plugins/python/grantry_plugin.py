@@ -44,7 +44,7 @@ _Object = dict[str, Any]
 
 
 class PluginError(Exception):
-    """A fault, with a JSON-RPC code. The operator sees the message, so keep secrets out of it."""
+    """An error with a JSON-RPC code. The operator sees the message, so keep secrets out of it."""
 
     def __init__(self, message: str, code: int = _INTERNAL) -> None:
         super().__init__(message)
@@ -65,7 +65,7 @@ class Config:
 
 @dataclass(frozen=True)
 class Client:
-    """An authenticated client, with the most that it may have. Anyone can use a `public` client's id."""
+    """An authenticated client, with its allowed scopes and audience. A `public` one has no credential."""
 
     client_id: str
     public: bool
@@ -182,7 +182,7 @@ class Allow:
 
 @dataclass(frozen=True)
 class Deny:
-    """Answer 400, with an OAuth error code or one of the plugin's own. The client sees all of it."""
+    """Refuse with status 400, and an OAuth error code or the plugin's own. The client sees every field."""
 
     error: str
     description: str | None = None
@@ -190,7 +190,7 @@ class Deny:
 
 
 class Host:
-    """The server's services, for the length of one call and on the thread that was called.
+    """The server's services. Use them only during the call that received them, and on its thread.
 
     Only `log` works while the plugin is being configured. A service that fails raises `PluginError`.
     """
@@ -199,7 +199,7 @@ class Host:
         self._call = call
 
     def call(self, method: str, params: dict[str, Any]) -> Any:
-        """Calls a service by name, and gives its result."""
+        """Calls a service by name, and returns its result."""
         return self._call(method, params)
 
     def log(self, level: Literal["error", "warn", "info", "debug", "trace"], message: str) -> None:
@@ -223,35 +223,39 @@ class Host:
     ) -> Verification:
         """Verifies another issuer's JWT. Without `jwks_uri` or `jwks`, its keys are discovered."""
         params = {"token": token, "issuer": issuer, "audience": audience}
-        keys = _present({"jwks_uri": jwks_uri, "jwks": jwks, "ca_file": ca_file, "bearer_file": bearer_file})
+        keys = _without_none(
+            {"jwks_uri": jwks_uri, "jwks": jwks, "ca_file": ca_file, "bearer_file": bearer_file}
+        )
         result = self.call("verify_jwt", {**params, **keys})
         return Verification(result["valid"] is True, result.get("claims") or {}, result.get("reason") or "")
 
     def check_password(self, username: str, password: str) -> User | None:
-        """The local user who has this password. It is throttled like a login."""
+        """Returns the local user if the password is correct. Attempts are throttled as logins are."""
         return _user(self.call("check_password", {"username": username, "password": password}))
 
     def find_user(
         self, *, sub: str | None = None, username: str | None = None, email: str | None = None
     ) -> User | None:
         """Finds a user by exactly one of these. An email address must be verified and unique."""
-        return _user(self.call("find_user", _present({"sub": sub, "username": username, "email": email})))
+        return _user(
+            self.call("find_user", _without_none({"sub": sub, "username": username, "email": email}))
+        )
 
     def kv_get(self, key: str) -> Any:
         """A stored value, or None. Values are private to the plugin, and shared by all replicas."""
         return self.call("kv_get", {"key": key})["value"]
 
     def kv_take(self, key: str) -> Any:
-        """Removes a value and gives it, or None. Of many callers, one gets it."""
+        """Removes a value and returns it, or None. Of several concurrent callers, only one gets it."""
         return self.call("kv_take", {"key": key})["value"]
 
     def kv_put(self, key: str, value: Any, *, ttl: int, if_absent: bool = False) -> bool:
-        """Keeps any JSON but null for `ttl` seconds, and says whether it was stored."""
+        """Stores any JSON except null for `ttl` seconds, and returns whether it was stored."""
         params = {"key": key, "value": value, "ttl": ttl, "if_absent": if_absent}
         return self.call("kv_put", params)["stored"] is True
 
     def kv_increment(self, key: str, *, ttl: int) -> int:
-        """Adds one atomically, and gives the count. `ttl` counts from the first."""
+        """Adds one atomically, and returns the count. `ttl` counts from the first increment."""
         return int(self.call("kv_increment", {"key": key, "ttl": ttl})["value"])
 
 
@@ -272,7 +276,7 @@ class Plugin:
         """Configures the plugin. An exception fails the reload."""
 
     def grant(self, request: GrantRequest, host: Host) -> Allow | Deny:
-        """Decides a token request. Refuse with `Deny`: an exception is a fault, answered with 500."""
+        """Decides a token request. Return `Deny` to refuse it. After an exception, the client gets 500."""
         raise _method_not_found("grant")
 
     def mint(self, request: MintRequest, host: Host) -> str:
@@ -280,7 +284,7 @@ class Plugin:
         raise _method_not_found("mint")
 
     def public_keys(self, format: str, host: Host) -> Any:
-        """Gives the JSON that is served at `/plugins/{name}/keys/{format}`."""
+        """Returns the JSON that is served at `/plugins/{name}/keys/{format}`."""
         raise _method_not_found("public_keys")
 
     def claims(self, request: ClaimsRequest, host: Host) -> dict[str, Any] | Deny:
@@ -294,10 +298,10 @@ def serve(plugin: type[Plugin]) -> None:
     From here on, whatever the process or its children print goes to standard error, and so to the log.
     """
     reader, writer = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    with open(os.devnull, "rb") as nothing:
-        os.dup2(nothing.fileno(), 0)
+    with open(os.devnull, "rb") as devnull:
+        os.dup2(devnull.fileno(), 0)
     os.dup2(2, 1)
-    # Earlier prints are still in the buffer, and now take the same way.
+    # Earlier prints are still in the buffer, and must go to standard error too.
     sys.stdout.flush()
     sys.stdout = sys.stderr
     try:
@@ -319,12 +323,13 @@ class Harness:
         settings: dict[str, Any] | None = None,
         secrets: dict[str, str] | None = None,
     ) -> None:
-        #: The time of a request, by which stored values expire too.
+        #: The time that requests carry. Stored values also expire by it.
         self.now = 1_800_000_000
-        #: For `find_user`, and with `passwords`, by username, for `check_password`.
+        #: The users that `find_user` and `check_password` know.
         self.users: list[User] = []
+        #: The passwords for `check_password`, by username.
         self.passwords: dict[str, str] = {}
-        #: Replaces services by name, from params to result. Without this, no token or JWT is valid.
+        #: Replaces services by name, as functions of the params. By default, no token or JWT is valid.
         self.services: dict[str, Callable[[dict[str, Any]], Any]] = {}
         #: Each level and message that was logged.
         self.logs: list[tuple[str, str]] = []
@@ -333,22 +338,24 @@ class Harness:
         self.call("configure", {"issuer": "https://issuer.example", "settings": settings, "secrets": secrets})
 
     def call(self, method: str, params: dict[str, Any]) -> Any:
-        """Sends a message, and gives its result."""
-        return _copy(self._instance.answer(method, _copy(params), Host(self._serve)))
+        """Sends a message, and returns its result."""
+        return _through_json(self._instance.handle(method, _through_json(params), Host(self._serve)))
 
     def grant(self, parameters: dict[str, str], **fields: Any) -> Any:
         """Asks for the plugin's first grant type as the client `test`. `fields` replace the message's."""
-        grant_type = next(iter(self._instance.kind.grant_types), None)
-        usual = {"grant_type": grant_type, "client": {"client_id": "test"}, "now": self.now}
-        return self.call("grant", {**usual, "parameters": parameters, **fields})
+        grant_type = next(iter(self._instance.plugin_class.grant_types), None)
+        defaults = {"grant_type": grant_type, "client": {"client_id": "test"}, "now": self.now}
+        return self.call("grant", {**defaults, "parameters": parameters, **fields})
 
     def _serve(self, method: str, params: _Object) -> Any:
         if method != "log" and self._instance.plugin is None:
             raise PluginError(f"{method} is refused until the plugin is configured", _INVALID_REQUEST)
-        params = _copy(params)
-        return _copy(self.services[method](params) if method in self.services else self._act(method, params))
+        params = _through_json(params)
+        if method in self.services:
+            return _through_json(self.services[method](params))
+        return _through_json(self._run_service(method, params))
 
-    def _act(self, method: str, params: _Object) -> _Object:
+    def _run_service(self, method: str, params: _Object) -> _Object:
         if method == "log":
             self.logs.append((params["level"], params["message"]))
             return {}
@@ -360,11 +367,9 @@ class Harness:
             return {"user": self._find(params)}
         if method == "check_password":
             user = self._find({"username": params["username"]})
-            return {
-                "user": user
-                if user and self.passwords.get(user.username or "") == params["password"]
-                else None
-            }
+            if user and self.passwords.get(user.username or "") == params["password"]:
+                return {"user": user}
+            return {"user": None}
         if method in ("kv_get", "kv_take", "kv_put", "kv_increment"):
             return self._store(method, params)
         raise _method_not_found(method)
@@ -407,11 +412,11 @@ class Harness:
 class _Instance:
     """Routes a message to the plugin's typed method."""
 
-    def __init__(self, kind: type[Plugin]) -> None:
-        self.kind = kind
+    def __init__(self, plugin_class: type[Plugin]) -> None:
+        self.plugin_class = plugin_class
         self.plugin: Plugin | None = None
 
-    def answer(self, method: str, params: Any, host: Host) -> Any:
+    def handle(self, method: str, params: Any, host: Host) -> Any:
         if method == "describe":
             return self._describe()
         if method not in ("grant", "claims", "mint", "public_keys", "configure"):
@@ -421,7 +426,7 @@ class _Instance:
         if method == "configure":
             if self.plugin is not None:
                 raise PluginError("this instance is already configured", _INVALID_REQUEST)
-            self.plugin = self.kind(_config(params), host)
+            self.plugin = self.plugin_class(_config(params), host)
             return {}
         if self.plugin is None:
             raise PluginError(f"{method} came before configure", _INVALID_REQUEST)
@@ -436,26 +441,28 @@ class _Instance:
         return {"token": self.plugin.mint(request, host)}
 
     def _describe(self) -> _Object:
-        kind = self.kind
-        if not (hasattr(kind, "name") and hasattr(kind, "version")):
-            raise PluginError(f"{kind.__name__} must set `name` and `version`")
+        cls = self.plugin_class
+        if not (hasattr(cls, "name") and hasattr(cls, "version")):
+            raise PluginError(f"{cls.__name__} must set `name` and `version`")
         description = {
-            "name": kind.name,
-            "version": kind.version,
-            "grant_types": kind.grant_types,
-            "token_formats": kind.token_formats,
-            "hooks": [] if kind.claims is Plugin.claims else ["claims"],
-            "settings_schema": kind.settings_schema,
+            "name": cls.name,
+            "version": cls.version,
+            "grant_types": cls.grant_types,
+            "token_formats": cls.token_formats,
+            "hooks": [] if cls.claims is Plugin.claims else ["claims"],
+            "settings_schema": cls.settings_schema,
         }
-        return _present(description)
+        return _without_none(description)
 
 
 class _Worker:
-    """JSON-RPC 2.0, one message per line."""
+    """Speaks JSON-RPC 2.0 with the server, one message per line."""
 
-    def __init__(self, kind: type[Plugin], reader: BinaryIO, writer: BinaryIO) -> None:
-        self._instance, self._reader, self._writer = _Instance(kind), reader, writer
-        self._host = Host(self._ask)
+    def __init__(self, plugin_class: type[Plugin], reader: BinaryIO, writer: BinaryIO) -> None:
+        self._instance = _Instance(plugin_class)
+        self._reader = reader
+        self._writer = writer
+        self._host = Host(self._call_host)
         self._last_id = 0
 
     def run(self) -> None:
@@ -467,27 +474,28 @@ class _Worker:
         try:
             message = json.loads(line.decode())
         except (ValueError, RecursionError):
-            return _failure(None, PluginError("the line is not JSON", _PARSE))
+            return _error_line(None, PluginError("the line is not JSON", _PARSE))
         id = message.get("id") if isinstance(message, dict) else None
         id = id if isinstance(id, (int, str)) else None
         if not isinstance(message, dict) or not isinstance(message.get("method"), str):
-            return _failure(id, PluginError("the line is not a request", _INVALID_REQUEST))
+            return _error_line(id, PluginError("the line is not a request", _INVALID_REQUEST))
         if "id" not in message:
             # JSON-RPC forbids answering a notification, and the contract has none to act on.
             return None
         try:
-            result = self._instance.answer(message["method"], message.get("params"), self._host)
+            result = self._instance.handle(message["method"], message.get("params"), self._host)
             return _line({"id": id, "result": result})
         except PluginError as error:
-            return _failure(id, error)
+            return _error_line(id, error)
         except Exception as error:
-            # An exception's own text often quotes a value, which may be a password.
-            kind, frames = type(error).__name__, traceback.extract_tb(error.__traceback__)
+            # The exception's text is left out, because it often quotes a value, which may be a password.
+            kind = type(error).__name__
+            frames = traceback.extract_tb(error.__traceback__)
             print("Traceback:\n", *frames.format(), kind, sep="", file=sys.stderr)
             place = f"{os.path.basename(frames[-1].filename)}:{frames[-1].lineno}"
-            return _failure(id, PluginError(f"{kind} at {place}"))
+            return _error_line(id, PluginError(f"{kind} at {place}"))
 
-    def _ask(self, method: str, params: _Object) -> Any:
+    def _call_host(self, method: str, params: _Object) -> Any:
         self._last_id += 1
         self._send(_line({"id": self._last_id, "method": method, "params": params}))
         line = self._reader.readline()
@@ -497,7 +505,7 @@ class _Worker:
         if reply.get("id") != self._last_id or "method" in reply:
             raise SystemExit(f"the server did not answer {method}")
         if "error" in reply:
-            # Its code would say that the server's own request was at fault.
+            # Drop the code: in our reply it would mean that the server's request was invalid.
             raise PluginError(f"{method}: {reply['error']['message']}")
         return reply["result"]
 
@@ -511,7 +519,7 @@ def _method_not_found(method: str) -> PluginError:
 
 
 def _read(source: Any, name: str, kind: type[_T], default: _T | None = None) -> _T:
-    """A field, which is required unless it has a default. Null counts as absent."""
+    """Reads a field, which is required unless it has a default. Null counts as absent."""
     value = source.get(name) if isinstance(source, dict) else None
     if value is None:
         value = default
@@ -521,7 +529,8 @@ def _read(source: Any, name: str, kind: type[_T], default: _T | None = None) -> 
 
 
 def _config(params: _Object) -> Config:
-    settings, secrets = _read(params, "settings", dict, {}), _read(params, "secrets", dict, {})
+    settings = _read(params, "settings", dict, {})
+    secrets = _read(params, "secrets", dict, {})
     return Config(_read(params, "issuer", str), settings, secrets)
 
 
@@ -536,8 +545,8 @@ def _client(params: _Object) -> Client:
     )
 
 
-def _user(holder: _Object) -> User | None:
-    user = holder.get("user")
+def _user(source: _Object) -> User | None:
+    user = source.get("user")
     if user is None:
         return None
     sub = _read(user, "sub", str)
@@ -545,7 +554,8 @@ def _user(holder: _Object) -> User | None:
 
 
 def _grant_request(params: _Object) -> GrantRequest:
-    parameters, request = _read(params, "parameters", dict, {}), _read(params, "request", dict, {})
+    parameters = _read(params, "parameters", dict, {})
+    request = _read(params, "request", dict, {})
     if not all(isinstance(value, str) for value in parameters.values()):
         raise PluginError("invalid params: `parameters` must hold strings", _INVALID_PARAMS)
     return GrantRequest(
@@ -562,8 +572,9 @@ def _grant_request(params: _Object) -> GrantRequest:
 
 
 def _attribute(entry: Any) -> Attribute:
-    flags = _read(entry, "readonly", bool, False), _read(entry, "sensitive", bool, False)
-    return Attribute(_read(entry, "name", str), _read(entry, "value", str), *flags)
+    readonly = _read(entry, "readonly", bool, False)
+    sensitive = _read(entry, "sensitive", bool, False)
+    return Attribute(_read(entry, "name", str), _read(entry, "value", str), readonly, sensitive)
 
 
 def _claims_request(params: _Object) -> ClaimsRequest:
@@ -586,20 +597,20 @@ def _decision(answer: object, name: str, kind: type) -> _Object:
     return {name: answer}
 
 
-def _present(fields: Mapping[str, Any]) -> _Object:
+def _without_none(fields: Mapping[str, Any]) -> _Object:
     return {name: value for name, value in fields.items() if value is not None}
 
 
 def _fields(value: object) -> _Object:
     if not isinstance(value, (Allow, Deny, Identity, Attribute, User)):
         raise PluginError(f"a value of type {type(value).__name__} is not JSON")
-    return _present(vars(value))
+    return _without_none(vars(value))
 
 
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=_fields).encode
 
 
-def _copy(value: Any) -> Any:
+def _through_json(value: Any) -> Any:
     return json.loads(_encode(value))
 
 
@@ -607,5 +618,5 @@ def _line(message: _Object) -> bytes:
     return (_encode({"jsonrpc": "2.0", **message}) + "\n").encode()
 
 
-def _failure(id: int | str | None, error: PluginError) -> bytes:
+def _error_line(id: int | str | None, error: PluginError) -> bytes:
     return _line({"id": id, "error": {"code": error.code, "message": str(error)}})

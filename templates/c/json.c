@@ -37,7 +37,7 @@ json json_read(const char *input, size_t len) {
     return value;
 }
 
-/* In an object, names and values take turns. */
+/* The first item in an array or object. In an object, names and values alternate. */
 static json first_inside(json container) { return json_read(container.ptr + 1, container.len - 1); }
 
 json json_first(json array) { return json_is_array(array) ? first_inside(array) : NONE; }

@@ -10,7 +10,7 @@ static void *instance;
 static int failures;
 
 static void expect_cut(const char *method, const char *params, size_t len, const char *wanted) {
-    /* Without a NUL, so that a sanitizer sees any read past the end. */
+    /* The copy has no trailing NUL, so that a sanitizer sees any read past the end. */
     uint8_t *exact = malloc(len);
     if (!exact) abort();
     memcpy(exact, params, len);
@@ -40,7 +40,7 @@ int main(void) {
     expect("grant", "{\"parameters\":{\"job\":\"\"}}", "invalid_request");
     expect("future", "{}", "-32601");
 
-    /* Neither a value that looks like the parameter nor a message that breaks off gets a token. */
+    /* Neither a value that looks like the parameter nor a truncated message gets a token. */
     expect("grant", "{\"parameters\":{\"a\":\"job\",\"backup\":\"\\\"job\\\":\\\"backup\"}}", "invalid_request");
     for (size_t len = 1; len < strlen(good); len++) expect_cut("grant", good, len, "-32602");
 

@@ -35,7 +35,7 @@ impl Plugin for JwtBearer {
     }
 
     fn settings_errors(&self) -> Vec<String> {
-        self.entries.refused.clone()
+        self.entries.errors.clone()
     }
 
     fn grant(&self, request: GrantRequest, host: &Host) -> Result<Decision> {
@@ -50,7 +50,7 @@ impl Plugin for JwtBearer {
             Ok(found) => found,
             Err(reason) => {
                 host.log(Level::Warn, format!("refused an assertion from client {client_id:?}: {reason}"));
-                // Anyone can send an unsigned JWT, and must not learn from the answer what is trusted.
+                // Anyone can send an unsigned JWT, so the response must not reveal which issuers are trusted.
                 return Ok(invalid_grant("the assertion is invalid, or not trusted for this client"));
             }
         };
@@ -58,8 +58,8 @@ impl Plugin for JwtBearer {
             Ok(assertion) => assertion,
             Err(reason) => return Ok(invalid_grant(format!("the assertion {reason}"))),
         };
-        // Last, so that a refused request does not spend the assertion.
-        if trust.replay_protection && !replay::spend(&assertion, host)? {
+        // This check comes last, so that a refused request does not consume the assertion.
+        if trust.replay_protection && !replay::consume(&assertion, host)? {
             host.log(
                 Level::Warn,
                 format!(
@@ -75,7 +75,8 @@ impl Plugin for JwtBearer {
 }
 
 impl JwtBearer {
-    /// The first entry that vouches for the token, with its verified claims; or else why none does.
+    /// Returns the first entry of `trust` that accepts the token, with the verified claims, or else each
+    /// entry's reason for rejecting it.
     fn verify(
         &self,
         token: &str,
@@ -83,7 +84,8 @@ impl JwtBearer {
         client_id: &str,
         host: &Host,
     ) -> Result<Result<(&Trust, Object), String>> {
-        let (mut reasons, mut fault) = (Vec::new(), None);
+        let mut reasons = Vec::new();
+        let mut host_error = None;
         for trust in &self.entries.trusted {
             if !trust.covers(client_id, unverified) {
                 continue;
@@ -91,21 +93,25 @@ impl JwtBearer {
             match trust.verify(token, unverified, host) {
                 Ok(Ok(claims)) => return Ok(Ok((trust, claims))),
                 Ok(Err(reason)) => reasons.push(format!("trust[{}]: {reason}", trust.index)),
-                // Clusters can share an issuer's name, and one that is down must not stop the others.
-                Err(error) => fault = Some(error),
+                // Several clusters can have the same issuer, and one that is down must not block the others.
+                Err(error) => host_error = Some(error),
             }
         }
+        if let Some(error) = host_error {
+            return Err(error);
+        }
+
         if reasons.is_empty() {
             reasons.push(
                 "no entry in `trust` that is in service has both its issuer and this client".to_owned(),
             );
         }
         reasons.truncate(10);
-        fault.map_or_else(|| Ok(Err(reasons.join("; "))), Err)
+        Ok(Err(reasons.join("; ")))
     }
 }
 
-/// RFC 7523, section 3.1.
+/// The refusal of an invalid assertion (RFC 7523, section 3.1).
 fn invalid_grant(description: impl Into<String>) -> Decision {
     Deny::new("invalid_grant").description(description).into()
 }

@@ -1,15 +1,16 @@
-//! Checks that an entry's pins say whose workload it is. At a shared issuer anyone can get a JWT for any audience,
-//! so pins that name no owner admit strangers.
+//! Checks that an entry's pins identify the owner of the workload. At a shared issuer such as GitHub Actions,
+//! anyone can get a JWT for any audience, so an entry that pins no owner would accept everybody's workloads.
 
 use crate::pins::{Pattern, Pin, Pins};
 use crate::platform::{PLATFORMS, Platform};
 
 /// The characters that end an owner's name, as in `acme/app`, `billing:reports` and `acme@123/app@456`.
-const ENDS_OF_NAME: [char; 3] = ['/', ':', '@'];
+const NAME_DELIMITERS: [char; 3] = ['/', ':', '@'];
 
-/// Claims that name no owner at an issuer that is not recognised, which may be a known platform at its own address.
+/// Claims that do not identify an owner at an unrecognised issuer. The list includes the claims of known
+/// platforms, because the issuer may be a self-hosted installation of one.
 #[rustfmt::skip]
-const ANYONES: &[&str] = &[
+const NON_OWNER_CLAIMS: &[&str] = &[
     // JWT and OpenID Connect.
     "iss", "aud", "exp", "iat", "nbf", "jti", "typ", "ver", "scope", "nonce", "acr", "amr", "email_verified",
     "name", "given_name", "family_name", "nickname", "preferred_username",
@@ -20,16 +21,16 @@ const ANYONES: &[&str] = &[
     "project_visibility", "user_access_level", "runner_id", "ci_config_sha", "workflow_sha", "job_workflow_sha",
 ];
 
-/// How a subject that is a URI starts, whoever it belongs to.
-const URI_STARTS: [&str; 2] = ["https://", "spiffe://"];
+/// The prefixes of subjects that are URIs. Alone they identify no owner.
+const URI_PREFIXES: [&str; 2] = ["https://", "spiffe://"];
 
-/// The error says what to pin.
+/// Checks that one of the pins identifies an owner. The error says which claims to pin.
 pub(crate) fn check(pins: &Pins, platform: Option<&Platform>) -> Result<(), String> {
-    let is_named = pins.iter().any(|pin| match platform {
+    let has_owner_pin = pins.iter().any(|pin| match platform {
         Some(platform) => names_owner_at(platform, pin),
-        None => names_owner_elsewhere(pin, pins),
+        None => names_owner_at_unknown_issuer(pin, pins),
     });
-    if is_named {
+    if has_owner_pin {
         return Ok(());
     }
     let advice = match platform {
@@ -49,7 +50,7 @@ pub(crate) fn check(pins: &Pins, platform: Option<&Platform>) -> Result<(), Stri
 fn names_owner_at(platform: &Platform, pin: &Pin) -> bool {
     if pin.path == ["sub"] {
         let has_owner = |pattern: &Pattern| {
-            platform.subject_starts.iter().any(|start| has_whole_name_after(start, pattern))
+            platform.subject_prefixes.iter().any(|start| has_whole_name_after(start, pattern))
         };
         return pin.patterns.iter().all(has_owner);
     }
@@ -57,19 +58,20 @@ fn names_owner_at(platform: &Platform, pin: &Pin) -> bool {
     is_owner_claim && pin.patterns.iter().all(|pattern| has_whole_name_after("", pattern))
 }
 
-/// `repo:acme*` has no whole name, and would let in `repo:acme-stranger/app`.
+/// Whether the pattern has a complete name after `start`. `repo:acme*` does not, and would also match
+/// `repo:acme-other/app`.
 fn has_whole_name_after(start: &str, pattern: &Pattern) -> bool {
     match pattern {
         Pattern::Exact(value) => value.strip_prefix(start).is_some_and(|rest| !rest.is_empty()),
         Pattern::Prefix(prefix) => {
-            let name = prefix.strip_prefix(start).and_then(|rest| rest.split_once(ENDS_OF_NAME));
+            let name = prefix.strip_prefix(start).and_then(|rest| rest.split_once(NAME_DELIMITERS));
             name.is_some_and(|(name, _)| !name.is_empty())
         }
     }
 }
 
-fn names_owner_elsewhere(pin: &Pin, pins: &Pins) -> bool {
-    if ANYONES.iter().any(|name| pin.path == [*name]) {
+fn names_owner_at_unknown_issuer(pin: &Pin, pins: &Pins) -> bool {
+    if NON_OWNER_CLAIMS.iter().any(|name| pin.path == [*name]) {
         return false;
     }
     // Many issuers let an account claim any address.
@@ -89,9 +91,9 @@ fn is_specific(pattern: &Pattern) -> bool {
     match pattern {
         Pattern::Exact(value) => value != "true" && value != "false",
         Pattern::Prefix(prefix) => {
-            let platform_starts = PLATFORMS.iter().flat_map(|platform| platform.subject_starts);
-            let is_everyones = platform_starts.chain(&URI_STARTS).any(|start| start.starts_with(prefix));
-            prefix.ends_with(['/', ':']) && prefix.contains(char::is_alphanumeric) && !is_everyones
+            let platform_prefixes = PLATFORMS.iter().flat_map(|platform| platform.subject_prefixes);
+            let is_generic = platform_prefixes.chain(&URI_PREFIXES).any(|start| start.starts_with(prefix));
+            prefix.ends_with(['/', ':']) && prefix.contains(char::is_alphanumeric) && !is_generic
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The claims that an entry requires.
+//! Pins: the claim values that an entry of `trust` requires, from its `claims` setting.
 
 use std::borrow::Cow;
 use std::slice;
@@ -7,15 +7,19 @@ use grantry_plugin::{Object, Value};
 
 use crate::platform::has_immutable_github_subject;
 
+/// All the pins of one entry. An assertion must match every one.
 pub(crate) struct Pins(Vec<Pin>);
 
+/// One required claim.
 pub(crate) struct Pin {
-    /// From a top-level claim down through objects. Names may hold dots, as `kubernetes.io` does.
+    /// The names that lead from a top-level claim down through nested objects. A name may contain dots, as
+    /// `kubernetes.io` does.
     pub path: Vec<String>,
-    /// Any one will do.
+    /// The claim must match one of these.
     pub patterns: Vec<Pattern>,
 }
 
+/// A value to match. A trailing `*` in the settings makes it a prefix.
 pub(crate) enum Pattern {
     Exact(String),
     Prefix(String),
@@ -32,8 +36,9 @@ impl Pins {
         self.0.iter()
     }
 
+    /// Checks every pin. The error names the first claim that does not match.
     pub fn check(&self, claims: &Object) -> Result<(), String> {
-        let Some(pin) = self.0.iter().find(|pin| !pin.holds(claims)) else {
+        let Some(pin) = self.0.iter().find(|pin| !pin.matches(claims)) else {
             return Ok(());
         };
         let mut reason = format!("the claim `{}` does not match", pin.path.join("/"));
@@ -50,14 +55,14 @@ impl Pins {
 fn collect(claims: &Object, parent: &[String], pins: &mut Vec<Pin>) -> Result<(), String> {
     for (name, value) in claims {
         let path = [parent, slice::from_ref(name)].concat();
-        let locate = |fault| format!("the pin `{}` {fault}", path.join("/"));
+        let locate = |reason| format!("the pin `{}` {reason}", path.join("/"));
         match value {
             Value::Object(inner) if inner.is_empty() => return Err(locate("is empty")),
             Value::Array(values) if values.is_empty() => return Err(locate("is empty")),
             Value::Object(inner) => collect(inner, &path, pins)?,
             _ => {
                 let patterns =
-                    each(value).iter().map(Pattern::parse).collect::<Result<_, _>>().map_err(locate)?;
+                    as_list(value).iter().map(Pattern::parse).collect::<Result<_, _>>().map_err(locate)?;
                 pins.push(Pin { path, patterns });
             }
         }
@@ -66,11 +71,11 @@ fn collect(claims: &Object, parent: &[String], pins: &mut Vec<Pin>) -> Result<()
 }
 
 impl Pin {
-    fn holds(&self, claims: &Object) -> bool {
+    fn matches(&self, claims: &Object) -> bool {
         let Some((first, rest)) = self.path.split_first() else { return false };
         let claim =
             claims.get(first).and_then(|top| rest.iter().try_fold(top, |outer, name| outer.get(name)));
-        let mut values = claim.into_iter().flat_map(each).filter_map(text);
+        let mut values = claim.into_iter().flat_map(as_list).filter_map(text);
         values.any(|value| self.patterns.iter().any(|pattern| pattern.matches(&value)))
     }
 }
@@ -89,17 +94,18 @@ impl Pattern {
 
     fn matches(&self, value: &str) -> bool {
         match self {
-            Self::Exact(whole) => value == whole,
+            Self::Exact(exact) => value == exact,
             Self::Prefix(prefix) => value.starts_with(prefix),
         }
     }
 }
 
-fn each(value: &Value) -> &[Value] {
+fn as_list(value: &Value) -> &[Value] {
     value.as_array().map_or(slice::from_ref(value), Vec::as_slice)
 }
 
-/// CI issuers send ids and booleans as strings, where YAML reads the same spelling as a number or a boolean.
+/// Returns a scalar as the text to compare. CI issuers send ids and booleans as strings, while YAML reads the
+/// same spelling as a number or a boolean.
 fn text(value: &Value) -> Option<Cow<'_, str>> {
     match value {
         Value::String(text) => Some(text.into()),

@@ -12,9 +12,10 @@ use crate::pins::Pins;
 use crate::platform::Platform;
 use crate::trust::{SEPARATOR, Trust};
 
-/// These have a meaning in the server's tokens or in their introspection, which another issuer must not set.
+/// Claims that `copy_claims` cannot list. They have a meaning in the server's tokens or in introspection, so
+/// another issuer must not set them.
 #[rustfmt::skip]
-const RESERVED: [&str; 15] = [
+const RESERVED_CLAIMS: [&str; 15] = [
     "iss", "sub", "aud", "exp", "iat", "nbf", "jti", "scope", "client_id", "cnf", "act", "may_act", "active",
     "token_type", "user",
 ];
@@ -25,7 +26,7 @@ struct Settings {
     trust: Vec<Entry>,
 }
 
-/// Its fields are described in the schema.
+/// One entry of `trust` as it is written. `schema.rs` describes the fields.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Entry {
@@ -53,24 +54,25 @@ enum Audience {
     Many(Vec<String>),
 }
 
-/// The entries of `trust`, sorted into those that serve and those that do not.
+/// The entries of `trust`, split into the usable ones and errors about the rest.
 #[derive(Default)]
 pub(crate) struct Entries {
     pub trusted: Vec<Trust>,
-    /// An error for each entry that would admit strangers. It admits nobody, so that the others can serve.
-    pub refused: Vec<String>,
+    /// An error for each entry that pins no owner. Such an entry is left out, so that the other entries still
+    /// work.
+    pub errors: Vec<String>,
 }
 
 pub(crate) fn read(config: &Config) -> Result<Entries> {
     let Settings { trust: written } = config.parse_settings()?;
     let mut entries = Entries::default();
     for (index, entry) in written.iter().enumerate() {
-        let locate = |fault: String| format!("invalid settings: trust[{index}]: {fault}");
+        let locate = |reason: String| format!("invalid settings: trust[{index}]: {reason}");
         let trust = entry.check_prefix(&written[..index]).and_then(|()| entry.trust(index));
-        let trust = trust.map_err(|fault| Error::invalid_params(locate(fault)))?;
+        let trust = trust.map_err(|reason| Error::invalid_params(locate(reason)))?;
         match owner::check(&trust.pins, entry.platform()) {
             Ok(()) => entries.trusted.push(trust),
-            Err(fault) => entries.refused.push(locate(fault)),
+            Err(reason) => entries.errors.push(locate(reason)),
         }
     }
     Ok(entries)
@@ -78,12 +80,12 @@ pub(crate) fn read(config: &Config) -> Result<Entries> {
 
 impl Entry {
     fn platform(&self) -> Option<&'static Platform> {
-        Platform::of_issuer(&self.issuer).or_else(|| Platform::of_claims(&self.claims))
+        Platform::from_issuer(&self.issuer).or_else(|| Platform::from_claims(&self.claims))
     }
 
     fn trust(&self, index: usize) -> Result<Trust, String> {
         check_names("clients", &self.clients)?;
-        if let Some(name) = self.copy_claims.iter().find(|name| RESERVED.contains(&name.as_str())) {
+        if let Some(name) = self.copy_claims.iter().find(|name| RESERVED_CLAIMS.contains(&name.as_str())) {
             return Err(format!("`copy_claims` cannot list `{name}`"));
         }
         Ok(Trust {
@@ -104,11 +106,13 @@ impl Entry {
         self.name.as_ref().unwrap_or(&self.issuer)
     }
 
-    /// Whoever holds other keys is another issuer, even under the same `iss`, as two clusters often are.
+    /// Checks that the subject prefix is well formed, and that no earlier entry uses it for another issuer.
+    /// An entry with other keys counts as another issuer even if its `iss` is equal, as it often is for two
+    /// clusters.
     fn check_prefix(&self, earlier: &[Self]) -> Result<(), String> {
-        let is_bad =
+        let is_forbidden =
             |character: char| character == SEPARATOR || character.is_control() || character.is_whitespace();
-        if self.issuer.is_empty() || self.prefix().is_empty() || self.prefix().contains(is_bad) {
+        if self.issuer.is_empty() || self.prefix().is_empty() || self.prefix().contains(is_forbidden) {
             return Err(format!(
                 "`issuer` and `name` must not be empty, or have white space or `{SEPARATOR}`"
             ));
@@ -116,10 +120,8 @@ impl Entry {
         let source = |entry: &Self| {
             (entry.issuer.clone(), entry.jwks_uri.clone(), entry.jwks.clone(), entry.ca_file.clone())
         };
-        match earlier
-            .iter()
-            .position(|other| other.prefix() == self.prefix() && source(other) != source(self))
-        {
+        let collides = |other: &Self| other.prefix() == self.prefix() && source(other) != source(self);
+        match earlier.iter().position(collides) {
             Some(other) => Err(format!(
                 "it would give the same subjects as trust[{other}], which has another issuer or other keys; \
                  give each its own `name`"
@@ -134,7 +136,7 @@ impl Entry {
             Audience::Many(many) => many,
         };
         check_names("audience", audience)?;
-        let verifier = JwtIssuer::new(&self.issuer, audience);
+        let mut verifier = JwtIssuer::new(&self.issuer, audience);
         if let Some(jwks) = &self.jwks {
             if self.jwks_uri.is_some() || self.ca_file.is_some() || self.bearer_file.is_some() {
                 return Err(
@@ -147,9 +149,16 @@ impl Entry {
             Some(uri) => check_url("jwks_uri", uri)?,
             None => check_url("issuer", &self.issuer)?,
         }
-        let verifier = self.jwks_uri.iter().fold(verifier, JwtIssuer::jwks_uri);
-        let verifier = self.ca_file.iter().fold(verifier, JwtIssuer::ca_file);
-        Ok(self.bearer_file.iter().fold(verifier, JwtIssuer::bearer_file))
+        if let Some(uri) = &self.jwks_uri {
+            verifier = verifier.jwks_uri(uri);
+        }
+        if let Some(path) = &self.ca_file {
+            verifier = verifier.ca_file(path);
+        }
+        if let Some(path) = &self.bearer_file {
+            verifier = verifier.bearer_file(path);
+        }
+        Ok(verifier)
     }
 }
 
@@ -169,7 +178,7 @@ fn check_jwks(jwks: &Value) -> Result<(), String> {
     Ok(())
 }
 
-/// Whoever can change the keys on their way can sign any assertion.
+/// Requires https except on loopback. An attacker who can alter the keys in transit can sign any assertion.
 fn check_url(key: &str, url: &str) -> Result<(), String> {
     let is_loopback = |host: &str| {
         host == "localhost"

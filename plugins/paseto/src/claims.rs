@@ -3,9 +3,10 @@
 use grantry_plugin::{Error, Object, Result, Value};
 use jiff::Timestamp;
 
-/// Holds the whole audience when `aud` cannot.
+/// The claim that lists every audience when there are several.
 const AUDIENCES: &str = "audiences";
 
+/// Returns the token's payload, with times in RFC 3339 and a single `aud`.
 pub(crate) fn payload(mut claims: Object) -> Result<String> {
     // Some verifiers refuse a token without `nbf`.
     if let Some(issued) = claims.get("iat").cloned() {
@@ -17,7 +18,7 @@ pub(crate) fn payload(mut claims: Object) -> Result<String> {
         })?;
         claims.insert(name.into(), time.into());
     }
-    spread_audience(&mut claims)?;
+    split_audience(&mut claims)?;
     Ok(Value::Object(claims).to_string())
 }
 
@@ -26,8 +27,9 @@ fn rfc3339(seconds: &Value) -> Option<String> {
     Some(Timestamp::from_second(seconds).ok()?.to_string())
 }
 
-/// PASETO's `aud` is one string, and a strict verifier refuses a list there.
-fn spread_audience(claims: &mut Object) -> Result<()> {
+/// Puts the first audience in `aud`, and all of them in `audiences` if there are several. PASETO's `aud` is
+/// one string, and a strict verifier refuses a list.
+fn split_audience(claims: &mut Object) -> Result<()> {
     // Verifiers trust this name, so a grant's claim must not widen the audience through it.
     if claims.contains_key(AUDIENCES) {
         return Err(Error::invalid_params(format!("the claim `{AUDIENCES}` is reserved in PASETO tokens")));
@@ -35,7 +37,7 @@ fn spread_audience(claims: &mut Object) -> Result<()> {
     let audiences = match claims.remove("aud") {
         None => Vec::new(),
         Some(Value::Array(several)) => several,
-        Some(one) => vec![one],
+        Some(single) => vec![single],
     };
     if !audiences.iter().all(Value::is_string) {
         return Err(Error::invalid_params("the claim `aud` must be a string or a list of strings"));

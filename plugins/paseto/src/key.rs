@@ -1,4 +1,5 @@
-//! Reads a key. Decoders quote their input in errors, so none of theirs is passed on.
+//! Parses signing keys and public keys. The decoders' errors are never passed on, because they quote their
+//! input.
 
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 use base64::{Engine, alphabet};
@@ -17,25 +18,29 @@ const LENIENT: GeneralPurposeConfig = GeneralPurposeConfig::new()
 const STANDARD: GeneralPurpose = GeneralPurpose::new(&alphabet::STANDARD, LENIENT);
 const URL_SAFE: GeneralPurpose = GeneralPurpose::new(&alphabet::URL_SAFE, LENIENT);
 
+/// An Ed25519 key pair.
 pub(crate) struct Key {
     pub secret: AsymmetricSecretKey<V4>,
     pub public: PublicKey,
 }
 
 impl Key {
-    /// `name` is the secret's.
+    /// Parses a PASERK or a seed. `name` is the name of the secret, for error messages.
     pub fn parse(name: &str, text: &str) -> Result<Self> {
         let bad_key = |reason| Error::invalid_params(format!("the secret `{name}` {reason}"));
         // A key that was read from a file ends in a newline.
         let text = text.trim();
-        let secret =
-            text.strip_prefix("k4.secret.").map_or_else(|| from_seed(text), from_paserk).map_err(bad_key)?;
-        let public = AsymmetricPublicKey::try_from(&secret).ok().and_then(|key| PublicKey::of(&key));
+        let secret = match text.strip_prefix("k4.secret.") {
+            Some(data) => from_paserk(data),
+            None => from_seed(text),
+        };
+        let secret = secret.map_err(bad_key)?;
+        let public = AsymmetricPublicKey::try_from(&secret).ok().and_then(|key| PublicKey::new(&key));
         Ok(Self { secret, public: public.ok_or_else(|| bad_key("has no public half"))? })
     }
 }
 
-/// As it is published.
+/// A public key in the form that is published.
 #[derive(Clone, PartialEq, Serialize)]
 pub(crate) struct PublicKey {
     /// `k4.pid.…`
@@ -46,10 +51,10 @@ pub(crate) struct PublicKey {
 
 impl PublicKey {
     pub fn parse(text: &str) -> Option<Self> {
-        Self::of(&AsymmetricPublicKey::try_from(text.trim()).ok()?)
+        Self::new(&AsymmetricPublicKey::try_from(text.trim()).ok()?)
     }
 
-    fn of(key: &AsymmetricPublicKey<V4>) -> Option<Self> {
+    fn new(key: &AsymmetricPublicKey<V4>) -> Option<Self> {
         Some(Self { kid: paserk(&Id::from(key))?, paserk: paserk(key)? })
     }
 }
@@ -62,15 +67,15 @@ fn from_paserk(data: &str) -> Result<AsymmetricSecretKey<V4>, &'static str> {
 }
 
 fn from_seed(text: &str) -> Result<AsymmetricSecretKey<V4>, &'static str> {
-    let readings = [hex::decode(text).ok(), URL_SAFE.decode(text).ok(), STANDARD.decode(text).ok()];
-    let readings = Zeroizing::new(readings);
-    let seed = readings.iter().flatten().find_map(|bytes| Seed::from_slice(bytes).ok());
+    let decodings = [hex::decode(text).ok(), URL_SAFE.decode(text).ok(), STANDARD.decode(text).ok()];
+    let decodings = Zeroizing::new(decodings);
+    let seed = decodings.iter().flatten().find_map(|bytes| Seed::from_slice(bytes).ok());
     let seed = seed.ok_or("must be a `k4.secret.` PASERK, or 32 bytes in base64 or hex")?;
     refuse_zeros(&*seed)?;
     AsymmetricSecretKey::from(&*KeyPair::from_seed(seed).sk).map_err(|_| "is not an Ed25519 seed")
 }
 
-/// Deriving a key from such a seed panics.
+/// Refuses an all-zero seed, because deriving a key from one panics.
 fn refuse_zeros(seed: &[u8]) -> Result<(), &'static str> {
     if seed.iter().all(|byte| *byte == 0) { Err("must not be all zeros") } else { Ok(()) }
 }

@@ -1,4 +1,4 @@
-//! The key that signs, and the others that verifiers still need or soon will.
+//! The signing key, and the earlier and upcoming keys that are published for verifiers.
 
 use grantry_plugin::{Config, Error, Result, Value, json};
 use serde::Deserialize;
@@ -36,7 +36,7 @@ pub(crate) fn settings_schema() -> Value {
 
 pub(crate) struct Keyring {
     pub signing: Key,
-    /// The signing key first, and each key once.
+    /// The public keys to publish, without duplicates. The signing key's comes first.
     pub published: Vec<PublicKey>,
 }
 
@@ -44,7 +44,7 @@ impl Keyring {
     pub fn read(config: &Config) -> Result<Self> {
         let settings: Settings = config.parse_settings()?;
         let name = settings.signing_key.as_deref().unwrap_or(DEFAULT_KEY);
-        // Not quoted: someone may have put the key itself there.
+        // The error does not quote the value, because somebody may have put the key itself there.
         if name != DEFAULT_KEY && !config.secrets.contains_key(name) {
             return Err(Error::invalid_params("`signing_key` must be the name of one of the `secrets`"));
         }

@@ -1,6 +1,6 @@
 //! Which key signs, and which are published.
 
-// Clippy's allowance for tests does not reach the functions that they share.
+// Clippy allows `unwrap` in test functions, but not in the helpers that they share.
 #![allow(clippy::unwrap_used)]
 
 use grantry_plugin::testing::Instance;

@@ -14,7 +14,7 @@ def grant(id, **parameters):
     return {"jsonrpc": "2.0", "id": id, "method": "grant", "params": params}
 
 
-def converse(*messages):
+def run_worker(*messages):
     """The worker's lines after the reply to configure, and its log. It must end with its input."""
     lines = [
         each if isinstance(each, bytes) else json.dumps(each).encode() for each in (CONFIGURE, *messages)
@@ -38,18 +38,18 @@ def outcomes(replies):
 
 class WorkerTest(unittest.TestCase):
     def test_stray_output_goes_to_the_log(self):
-        replies, log = converse(grant(1, do="chatter"), grant(2, padding="x" * 200_000))
+        replies, log = run_worker(grant(1, do="chatter"), grant(2, padding="x" * 200_000))
         assert outcomes(replies) == [(1, "ok"), (2, "ok")]
         assert log.splitlines() == ["from the start", "from print", "from the descriptor", "from a child"]
 
     def test_a_fault_fails_one_request(self):
         faults = [grant(1, do=fault) for fault in ("complain", "forget", "unwritable")]
-        replies, _ = converse(*faults, grant(2))
+        replies, _ = run_worker(*faults, grant(2))
         assert outcomes(replies) == [(1, -32603)] * 3 + [(2, "ok")]
         assert replies[0]["error"]["message"] == "the directory is down"
 
     def test_an_exception_is_located_but_not_quoted(self):
-        [reply], log = converse(grant(1, do="stumble", password="hunter2"))
+        [reply], log = run_worker(grant(1, do="stumble", password="hunter2"))
         assert reply["error"]["message"].startswith("ValueError at probe.py:")
         assert "in stumble" in log
         assert "hunter2" not in log + str(reply)
@@ -68,21 +68,23 @@ class WorkerTest(unittest.TestCase):
             (grant(1, do=7), (1, -32602)),
         ]:
             with self.subTest(expected=expected):
-                assert outcomes(converse(message, grant(2))[0]) == [expected, (2, "ok")]
+                assert outcomes(run_worker(message, grant(2))[0]) == [expected, (2, "ok")]
 
     def test_a_notification_gets_no_reply(self):
-        assert outcomes(converse({"method": "future"}, grant(1))[0]) == [(1, "ok")]
+        assert outcomes(run_worker({"method": "future"}, grant(1))[0]) == [(1, "ok")]
 
     def test_a_host_service_is_asked_and_answered(self):
-        [question, reply], _ = converse(grant(9, do="count"), {"id": 1, "result": {"value": 3}})
+        [question, reply], _ = run_worker(grant(9, do="count"), {"id": 1, "result": {"value": 3}})
         params = {"key": "key", "ttl": 5}
         assert question == {"jsonrpc": "2.0", "id": 1, "method": "kv_increment", "params": params}
         assert reply == {"jsonrpc": "2.0", "id": 9, "result": {"allow": {"lifetime": 3}}}
 
     def test_a_failed_host_service_fails_the_request(self):
-        [_, reply], _ = converse(grant(9, do="count"), {"id": 1, "error": {"code": -32601, "message": "no"}})
+        [_, reply], _ = run_worker(
+            grant(9, do="count"), {"id": 1, "error": {"code": -32601, "message": "no"}}
+        )
         assert reply["error"] == {"code": -32603, "message": "kv_increment: no"}
 
     def test_it_ends_when_the_server_leaves_during_a_host_service(self):
-        [question], _ = converse(grant(9, do="count"))
+        [question], _ = run_worker(grant(9, do="count"))
         assert question["method"] == "kv_increment"

@@ -24,8 +24,8 @@
  *
  * OWNERSHIP
  *
- * `host`, `method` and `params` are borrowed until the call returns; copy what you keep. A reply belongs to
- * the side that made it: the other side reads it, then passes it once to its maker's `free`.
+ * `host`, `method` and `params` are borrowed until the call returns; copy what you keep. A reply is freed by
+ * the side that allocated it: the receiver reads it, then passes it once to the sender's `free`.
  *
  * REPLIES
  *
@@ -49,12 +49,13 @@
  * MESSAGES TO THE PLUGIN
  *
  * "describe"     {} -> {name, version, grant_types: [], token_formats: [], hooks: [], settings_schema?}
- *     It must cover all that the server's config lists for it. The only hook is "claims". The settings are held
- *     against settings_schema before "configure": JSON Schema, 2020-12 by default, with no remote references.
+ *     The result must offer everything that the server's config lists for this plugin. The only hook is
+ *     "claims". Before "configure", the server validates the settings against settings_schema: a JSON Schema,
+ *     2020-12 by default, with no remote references.
  *
  * "configure"    {issuer, settings: {}, secrets: {name: value}} -> {}
- *     The result may have settings_errors: a list of texts about settings that the instance has left out. They
- *     fail a reload, but a server that starts on these settings serves with this instance.
+ *     The result may have settings_errors: a list of messages about settings that the instance has left out.
+ *     They fail a reload. A server that is starting has no earlier instance, and uses this one despite them.
  *     Check everything here, and keep secrets out of error messages.
  *
  * "grant"        {grant_type, client: CLIENT, parameters: {name: value}, parameter_lists: {name: [value]},
@@ -69,14 +70,15 @@
  *     subject        A workload, whose sub is "<plugin>:<subject>". Like `id`: 1 to 255 bytes, no control
  *                    characters.
  *     scopes, audience, lifetime
- *                    By default the request's `scopes` and `resources`, and the client's lifetime. Each is cut
- *                    down to what the client may have. If no audience remains, the default holds.
- *     claims         Added to the token and kept across refreshes, less the protocol claims: iss, sub, aud,
+ *                    By default the request's `scopes` and `resources`, and the client's lifetime. The server
+ *                    limits each to what the client is allowed. If no audience remains, the default applies.
+ *     claims         Added to the token and kept across refreshes, except the protocol claims: iss, sub, aud,
  *                    exp, iat, nbf, jti, scope, client_id and cnf.
  *     refresh_token  true issues one, if the client may have one.
  *     attributes     [ATTRIBUTE], kept on the grant.
- *     parent_token   An access or refresh token that this one must not outlive, by expiry or revocation. Its
- *                    sub is the default. Its claims are not copied, and its scopes are no limit.
+ *     parent_token   An access or refresh token. The new token ends when the parent expires or is revoked, and
+ *                    has the parent's sub by default. The parent's claims are not copied, and its scopes do
+ *                    not limit the new token's.
  *     response       Added to the token response. It cannot replace a standard field.
  *
  * "mint"         {format, client: CLIENT, claims: {iss, sub, aud, exp, iat, jti, scope, ...}} -> {token}
@@ -87,17 +89,17 @@
  *
  * "claims"       {grant_type, client: CLIENT, subject, user?: USER, attributes: [ATTRIBUTE], scopes: [],
  *                 claims: {}} -> {claims: {}} to add, or {deny: DENY}
- *     Before every access token, refreshes included. `subject` is its sub; `claims` is what it has so far.
+ *     Sent before every access token, also on a refresh. `subject` and `claims` are the token's so far.
  *
  * MESSAGES TO THE HOST
  *
- * During "describe" and "configure", only "log" works. An error means that the server could not answer, never
- * that the answer is no: reply with that error, code included.
+ * During "describe" and "configure", only "log" works. An error means that the service failed; a negative
+ * answer, such as an unknown user, is a result. After an error, reply with that same error and code.
  *
  * "log"             {level: "error" | "warn" | "info" | "debug" | "trace", message} -> {}
  * "inspect_token"   {token} -> {active: false}, or {active: true, token_type: "Bearer" | "refresh_token", iss,
  *                   sub, aud, exp, iat, jti, client_id, scope?, user?: USER, ...other claims}
- *     It spends no use of a usage-limited token. An ID token is inactive.
+ *     The lookup does not count against a token's usage limit. An ID token is inactive.
  * "verify_jwt"      {token, issuer, audience, jwks_uri?, jwks?, ca_file?, bearer_file?}
  *                   -> {valid: true, claims} or {valid: false, reason}
  *     Checks an asymmetric signature, iss, aud (any one of a string or a list), a required exp, nbf and iat,
@@ -107,7 +109,7 @@
  * "kv_get"          {key} -> {value}, null if absent. The store is this plugin's, shared by all replicas.
  * "kv_take"         {key} -> {value}, removed atomically
  * "kv_put"          {key, value, ttl, if_absent?} -> {stored}; any JSON but null, and a whole ttl of 1 or more
- * "kv_increment"    {key, ttl} -> {value}, atomically; the ttl counts from the first
+ * "kv_increment"    {key, ttl} -> {value}, atomically; the ttl counts from the first increment
  */
 
 #ifndef GRANTRY_PLUGIN_H
@@ -134,7 +136,7 @@ typedef struct {
     size_t len;
 } grantry_reply;
 
-/* The server's services. Use them only during the call that brought them, and only on its thread. */
+/* The server's services. Use them only during the call that received them, and only on its thread. */
 typedef struct {
     /* The server's sizeof(grantry_host). Read no member that lies beyond it. */
     size_t size;

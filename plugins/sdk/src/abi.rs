@@ -7,7 +7,7 @@ use std::{ptr, slice};
 
 use crate::{Result, wire};
 
-/// `grantry_reply`.
+/// A buffer of JSON: `grantry_reply` in the header.
 #[repr(C)]
 pub(crate) struct Reply {
     pub ptr: *mut u8,
@@ -15,10 +15,10 @@ pub(crate) struct Reply {
 }
 
 impl Reply {
-    /// The other side reads this as an error.
+    /// The null reply, which the receiver treats as an error.
     pub const NULL: Self = Self { ptr: ptr::null_mut(), len: 0 };
 
-    /// `outcome` holds a reply from [`wire::success`], or the error to send instead.
+    /// Allocates a reply. `outcome` holds the bytes from [`wire::success`], or the error to send instead.
     pub fn new(outcome: Result<Vec<u8>>) -> Self {
         let bytes = Box::into_raw(outcome.unwrap_or_else(|error| wire::failure(&error)).into_boxed_slice());
         Self { ptr: bytes.cast(), len: bytes.len() }
@@ -34,7 +34,8 @@ impl Reply {
     }
 }
 
-/// `grantry_host`. The functions are optional because C can leave them null.
+/// The server's table of functions: `grantry_host` in the header. They are optional because C can leave them
+/// null.
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub(crate) struct RawHost {

@@ -7,7 +7,8 @@ use serde_json::json;
 use crate::wire::{parse, success};
 use crate::{Error, Host, Plugin, Result};
 
-/// `slot` is the instance: empty until `configure` succeeds.
+/// Handles one message and returns the reply's bytes. `slot` holds the plugin, and is empty until `configure`
+/// succeeds.
 pub(crate) fn dispatch<P: Plugin>(
     slot: &OnceLock<P>,
     host: &Host,
@@ -30,13 +31,13 @@ pub(crate) fn dispatch<P: Plugin>(
 }
 
 fn configure<P: Plugin>(slot: &OnceLock<P>, host: &Host, params: &[u8]) -> Result<Vec<u8>> {
-    let repeated = || Error::new(Error::INVALID_REQUEST, "this instance is already configured");
+    let already_configured = || Error::new(Error::INVALID_REQUEST, "this instance is already configured");
     if slot.get().is_some() {
-        return Err(repeated());
+        return Err(already_configured());
     }
     let plugin = P::configure(parse(params)?, host)?;
     let errors = plugin.settings_errors();
-    slot.set(plugin).map_err(|_| repeated())?;
+    slot.set(plugin).map_err(|_| already_configured())?;
     if errors.is_empty() {
         return success(&json!({}));
     }

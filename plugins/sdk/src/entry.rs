@@ -1,4 +1,4 @@
-//! The C entry points. No panic may leave them: it would abort the server.
+//! The C entry points. Each catches panics, because a panic that unwinds into C aborts the server.
 
 #![allow(unsafe_code)]
 
@@ -64,7 +64,7 @@ impl Exports {
 }
 
 extern "C" fn create<P: Plugin>() -> *mut c_void {
-    contain(|| Box::into_raw(Box::new(OnceLock::<P>::new())).cast()).unwrap_or(ptr::null_mut())
+    catch_panic(|| Box::into_raw(Box::new(OnceLock::<P>::new())).cast()).unwrap_or(ptr::null_mut())
 }
 
 unsafe extern "C" fn call<P: Plugin>(
@@ -74,11 +74,11 @@ unsafe extern "C" fn call<P: Plugin>(
     params: *const u8,
     params_len: usize,
 ) -> Reply {
-    let answer = || {
+    let handle = || {
         if instance.is_null() || method.is_null() {
             return Err(Error::new(Error::INVALID_REQUEST, "the instance or the method is null"));
         }
-        // SAFETY: it came from `create::<P>`, and is not destroyed while a call runs.
+        // SAFETY: `instance` came from `create::<P>`, and is not destroyed while a call runs.
         let slot = unsafe { &*instance.cast::<OnceLock<P>>() };
         // SAFETY: the caller lends the host, the NUL-terminated method and the params until we return.
         let (host, method, params) =
@@ -88,22 +88,23 @@ unsafe extern "C" fn call<P: Plugin>(
         dispatch(slot, &host, method, params)
     };
     // The inner guard turns a panic into an error reply; the outer one covers writing that reply.
-    contain(|| Reply::new(contain(answer).flatten())).unwrap_or(Reply::NULL)
+    catch_panic(|| Reply::new(catch_panic(handle).flatten())).unwrap_or(Reply::NULL)
 }
 
 pub(crate) unsafe extern "C" fn free(reply: Reply) {
-    // SAFETY: a reply comes back to its maker, once.
-    let _ = contain(|| unsafe { reply.free() });
+    // SAFETY: the server frees each reply from this library exactly once.
+    let _ = catch_panic(|| unsafe { reply.free() });
 }
 
 unsafe extern "C" fn destroy<P: Plugin>(instance: *mut c_void) {
     if !instance.is_null() {
-        // SAFETY: it came from `create::<P>`, and its last call has returned.
-        let _ = contain(|| drop(unsafe { Box::from_raw(instance.cast::<OnceLock<P>>()) }));
+        // SAFETY: `instance` came from `create::<P>`, and its last call has returned.
+        let _ = catch_panic(|| drop(unsafe { Box::from_raw(instance.cast::<OnceLock<P>>()) }));
     }
 }
 
-fn contain<T>(work: impl FnOnce() -> T) -> Result<T> {
+/// Runs `work`, and turns a panic into an internal error.
+fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).map_err(|payload| {
         let text = payload.downcast_ref::<String>().map(String::as_str);
         let text = text.or_else(|| payload.downcast_ref::<&str>().copied()).unwrap_or("no message");

@@ -1,4 +1,4 @@
-//! The fault that a call can answer with.
+//! The error that a call can return.
 
 use std::fmt;
 
@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 /// The result of a call to a plugin.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// A fault in a call, with a JSON-RPC code. The message is for the operator.
+/// The error of a failed call, with a JSON-RPC code. The operator sees the message; the client does not.
 ///
 /// Any [`std::error::Error`] converts into one, so `?` works. Rust's coherence rules therefore keep this
 /// type from implementing that trait itself.
@@ -51,7 +51,7 @@ impl Error {
         Self::new(Self::INTERNAL, message)
     }
 
-    /// The plugin was given something it cannot use, such as a bad setting.
+    /// The plugin received input that it cannot use, such as a bad setting.
     pub fn invalid_params(message: impl Into<String>) -> Self {
         Self::new(Self::INVALID_PARAMS, message)
     }

@@ -41,7 +41,7 @@
 //! ```
 //!
 //! [`Host`] has the server's services: tokens, users, JWT verification and a key-value store. [`testing`]
-//! runs a plugin against a stand-in for them.
+//! runs a plugin against an in-memory fake of these services.
 //!
 //! A panic fails one request. That needs unwinding: with `panic = "abort"` it ends the server.
 

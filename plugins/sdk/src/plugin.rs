@@ -10,7 +10,8 @@ use crate::{
 /// The server asks for the description, configures one value, then calls that value from many threads at
 /// once. A reload configures a new value, and drops the old one after its last call.
 pub trait Plugin: Sized + Send + Sync + 'static {
-    /// Says what the plugin offers. The server's config chooses among it.
+    /// Lists the grant types, token formats and hooks that the plugin offers. The server's config selects
+    /// which of them are used.
     fn describe() -> Description;
 
     /// Builds the plugin. An error fails the reload and is shown to the operator, so keep secrets out of it.
@@ -20,13 +21,14 @@ pub trait Plugin: Sized + Send + Sync + 'static {
 
     /// Errors in parts of the settings that [`configure`](Self::configure) has left out, such as one rule of many.
     ///
-    /// They fail a reload, as an error from `configure` does. But a server that starts on these settings has no
-    /// earlier instance, and serves with this one. The default reports none.
+    /// These errors fail a reload, as an error from `configure` does. A server that is starting has no
+    /// earlier instance to keep, so it uses this instance despite them. The default reports none.
     fn settings_errors(&self) -> Vec<String> {
         Vec::new()
     }
 
-    /// Decides a token request. Refuse with [`Deny`](crate::Deny): an `Err` is a fault, answered with 500.
+    /// Decides a token request. Return [`Deny`](crate::Deny) to refuse it. An `Err` means that the plugin
+    /// failed, and the client gets status 500.
     ///
     /// The default answers "method not found".
     fn grant(&self, request: GrantRequest, host: &Host) -> Result<Decision> {
@@ -42,7 +44,7 @@ pub trait Plugin: Sized + Send + Sync + 'static {
         Err(Error::method_not_found("mint"))
     }
 
-    /// Gives the JSON that the server publishes at `/plugins/{name}/keys/{format}`.
+    /// Returns the JSON that the server publishes at `/plugins/{name}/keys/{format}`.
     ///
     /// The default answers "method not found".
     fn public_keys(&self, request: KeysRequest, host: &Host) -> Result<Value> {
@@ -50,8 +52,9 @@ pub trait Plugin: Sized + Send + Sync + 'static {
         Err(Error::method_not_found("public_keys"))
     }
 
-    /// Adds claims to an access token, or refuses it. It runs before every one, refreshes included, if the
-    /// plugin offers [the hook](Description::claims_hook) and the server's config lists it.
+    /// Adds claims to an access token, or refuses the token. If the plugin offers [the
+    /// hook](Description::claims_hook) and the server's config lists it, this runs before every access token
+    /// is issued, including on a refresh.
     ///
     /// The default answers "method not found".
     fn claims(&self, request: ClaimsRequest, host: &Host) -> Result<ClaimsDecision> {

@@ -1,6 +1,6 @@
 //! Reads and writes the JSON of a call.
 //!
-//! serde's messages quote values, which may be secrets, so those are not passed on.
+//! Errors do not include serde's messages, because those quote values, which may be secrets.
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -8,11 +8,13 @@ use serde_json::json;
 
 use crate::{Error, Result, Value};
 
+/// Parses the params of a message.
 pub(crate) fn parse<T: DeserializeOwned>(params: &[u8]) -> Result<T> {
     serde_json::from_slice(params).or_else(|_| parse_tracking_path(params))
 }
 
-/// Several times slower, so it runs only to say what is wrong.
+/// Parses the params again, to report which field is invalid. This is several times slower, so it runs only
+/// after a failure.
 #[cold]
 fn parse_tracking_path<T: DeserializeOwned>(params: &[u8]) -> Result<T> {
     let params: Value = serde_json::from_slice(params)
@@ -24,6 +26,7 @@ fn parse_tracking_path<T: DeserializeOwned>(params: &[u8]) -> Result<T> {
     })
 }
 
+/// Writes the reply `{"result": …}`.
 pub(crate) fn success<T: Serialize>(result: &T) -> Result<Vec<u8>> {
     #[derive(Serialize)]
     struct Envelope<'a, T> {
@@ -33,16 +36,17 @@ pub(crate) fn success<T: Serialize>(result: &T) -> Result<Vec<u8>> {
     Ok(serde_json::to_vec(&Envelope { result })?)
 }
 
+/// Writes the reply `{"error": …}`.
 pub(crate) fn failure(error: &Error) -> Vec<u8> {
     json!({"error": error}).to_string().into_bytes()
 }
 
-/// Reads the reply to `method`.
-pub(crate) fn outcome<T: DeserializeOwned>(method: &str, reply: &[u8]) -> Result<T> {
+/// Parses the reply to a call of `method` into its result or its error.
+pub(crate) fn parse_reply<T: DeserializeOwned>(method: &str, reply: &[u8]) -> Result<T> {
     #[derive(Deserialize)]
     #[serde(bound = "T: DeserializeOwned")]
     struct Envelope<T> {
-        #[serde(default = "Option::default", deserialize_with = "present")]
+        #[serde(default = "Option::default", deserialize_with = "null_as_some")]
         result: Option<T>,
         error: Option<Error>,
     }
@@ -54,7 +58,9 @@ pub(crate) fn outcome<T: DeserializeOwned>(method: &str, reply: &[u8]) -> Result
     }
 }
 
-/// A null result is still a result.
-fn present<'de, D: serde::Deserializer<'de>, T: Deserialize<'de>>(from: D) -> Result<Option<T>, D::Error> {
+/// Reads a field that is present as `Some` even if it is null, because null is a valid result.
+fn null_as_some<'de, D: serde::Deserializer<'de>, T: Deserialize<'de>>(
+    from: D,
+) -> Result<Option<T>, D::Error> {
     T::deserialize(from).map(Some)
 }

@@ -33,7 +33,7 @@ impl Plugin for TokenExchange {
     fn grant(&self, request: GrantRequest, host: &Host) -> Result<Decision> {
         match self.exchange(&request, host) {
             Ok(allow) => Ok(allow.into()),
-            Err(refusal) => refusal.answer(&request.client, host),
+            Err(refusal) => refusal.into_decision(&request.client, host),
         }
     }
 }

@@ -2,17 +2,15 @@
 
 use grantry_plugin::{Client, Decision, Deny, Error, Host, Level, Result};
 
+/// The ways in which an exchange can end without a token.
 pub(crate) enum Refusal {
-    Denied {
-        error: &'static str,
-        description: String,
-    },
-    /// The client is not told why, or it could probe tokens that are none of its business.
-    Unacceptable {
-        parameter: &'static str,
-        reason: String,
-    },
-    Fault(Error),
+    /// An OAuth error whose description the client sees.
+    Denied { error: &'static str, description: String },
+    /// A subject or actor token that is not accepted. Only the log gets the reason, so that a client cannot
+    /// probe other clients' tokens.
+    InvalidToken { parameter: &'static str, reason: String },
+    /// A host service failed.
+    HostError(Error),
 }
 
 impl Refusal {
@@ -25,25 +23,25 @@ impl Refusal {
     }
 
     pub fn token(parameter: &'static str, reason: impl Into<String>) -> Self {
-        Self::Unacceptable { parameter, reason: reason.into() }
+        Self::InvalidToken { parameter, reason: reason.into() }
     }
 
-    pub fn answer(self, client: &Client, host: &Host) -> Result<Decision> {
+    pub fn into_decision(self, client: &Client, host: &Host) -> Result<Decision> {
         match self {
             Self::Denied { error, description } => Ok(Deny::new(error).description(description).into()),
-            Self::Unacceptable { parameter, reason } => {
+            Self::InvalidToken { parameter, reason } => {
                 host.log(Level::Warn, format!("the {parameter} of client {:?} {reason}", client.client_id));
-                // Not invalid_grant: RFC 8693, section 2.2.2.
+                // RFC 8693, section 2.2.2, requires invalid_request here, not invalid_grant.
                 let description = format!("the {parameter} is invalid, or this client may not use it so");
-                Self::invalid_request(description).answer(client, host)
+                Self::invalid_request(description).into_decision(client, host)
             }
-            Self::Fault(error) => Err(error),
+            Self::HostError(error) => Err(error),
         }
     }
 }
 
 impl From<Error> for Refusal {
     fn from(error: Error) -> Self {
-        Self::Fault(error)
+        Self::HostError(error)
     }
 }

@@ -9,24 +9,25 @@ pub(crate) const ACTOR_TOKEN: &str = "actor_token";
 pub(crate) const ACCESS_TOKEN: &str = "urn:ietf:params:oauth:token-type:access_token";
 const JWT: &str = "urn:ietf:params:oauth:token-type:jwt";
 
-/// Taking a repeated one as absent would change what is asked for.
-const SINGLE: [&str; 6] =
+/// The parameters that must not be repeated. Treating a repeated one as absent would change the meaning of
+/// the request.
+const SINGLE_VALUED: [&str; 6] =
     [SUBJECT_TOKEN, "subject_token_type", ACTOR_TOKEN, "actor_token_type", "requested_token_type", "scope"];
 
-pub(crate) struct Asked<'a> {
+pub(crate) struct ExchangeParams<'a> {
     pub subject_token: &'a str,
     pub actor_token: Option<&'a str>,
     /// Every `resource` and `audience`, each once.
     pub targets: Vec<&'a str>,
 }
 
-impl<'a> Asked<'a> {
+impl<'a> ExchangeParams<'a> {
     pub fn read(request: &'a GrantRequest) -> Result<Self, Refusal> {
-        if let Some(name) = SINGLE.iter().find(|name| request.parameter_lists.contains_key(**name)) {
+        if let Some(name) = SINGLE_VALUED.iter().find(|name| request.parameter_lists.contains_key(**name)) {
             return Err(Refusal::invalid_request(format!("the parameter {name} is repeated")));
         }
-        // The client's format is the server's choice, so not even a JWT can be promised.
-        if request.parameter("requested_token_type").is_some_and(|wanted| wanted != ACCESS_TOKEN) {
+        // The server's config chooses the client's token format, so the plugin cannot promise even a JWT.
+        if request.parameter("requested_token_type").is_some_and(|requested| requested != ACCESS_TOKEN) {
             return Err(Refusal::invalid_request(format!("requested_token_type must be {ACCESS_TOKEN}")));
         }
         let subject_token = token(request, SUBJECT_TOKEN)?.ok_or_else(|| missing(SUBJECT_TOKEN))?;
@@ -34,6 +35,7 @@ impl<'a> Asked<'a> {
     }
 }
 
+/// Reads the token in the parameter `name`, and checks its `{name}_type`.
 fn token<'a>(request: &'a GrantRequest, name: &str) -> Result<Option<&'a str>, Refusal> {
     let type_name = format!("{name}_type");
     match (request.parameter(name), request.parameter(&type_name)) {
@@ -58,10 +60,11 @@ fn targets(request: &GrantRequest) -> Result<Vec<&str>, Refusal> {
     Ok(targets)
 }
 
-/// The server would put its default in place of an audience that the client may not have. One that a scope
-/// brings is not enough, since that scope may yet be dropped.
+/// Checks that the target is in the client's own `audience`. Otherwise the server would replace it with the
+/// default audience. An audience that comes from a scope is not enough, because that scope may still be
+/// dropped.
 pub(crate) fn check_target(request: &GrantRequest, target: &str) -> Result<(), Refusal> {
-    if request.client.audience.iter().any(|own| own == target) {
+    if request.client.audience.iter().any(|allowed| allowed == target) {
         return Ok(());
     }
     Err(Refusal::new("invalid_target", format!("'{target}' is not in this client's audience")))

@@ -3,23 +3,23 @@
 use grantry_plugin::{Value, json};
 
 pub(crate) fn settings() -> Value {
-    let names = |least: u8, description: &str| {
+    let names = |min_items: u8, description: &str| {
         let items = json!({"type": "string", "minLength": 1});
-        json!({"type": "array", "items": items, "minItems": least, "description": description})
+        json!({"type": "array", "items": items, "minItems": min_items, "description": description})
     };
     let rule = json!({
         "type": "object",
         "additionalProperties": false,
         "required": ["clients", "audiences"],
         "properties": {
-            "clients": names(1, "The clients that may exchange."),
-            "subject_audiences": names(1, "The subject token's `aud` must hold one of these."),
+            "clients": names(1, "The clients that may exchange tokens under this rule."),
+            "subject_audiences": names(1, "The subject token's `aud` must contain one of these."),
             "subject_clients": names(1, "The subject token must have been issued to one of these."),
-            "audiences": names(1, "What the new token may be for."),
-            "scopes": names(1, "The most that the new token may have."),
-            "actors": names(0, "Each `sub` that an actor token may have, beside the client's own."),
+            "audiences": names(1, "The audiences that the new token may have."),
+            "scopes": names(1, "The scopes that the new token may have."),
+            "actors": names(0, "Each `sub` that an actor token may have, besides the client's own."),
             "impersonate": {"type": "boolean", "description": "Without an actor token, add no `act`."},
-            "lifetime": {"type": "integer", "minimum": 1, "description": "The longest, in seconds."},
+            "lifetime": {"type": "integer", "minimum": 1, "description": "The new token's maximum lifetime, in seconds."},
             "copy_claims": names(0, "Claims of the subject token that the new token keeps."),
         },
     });
@@ -27,7 +27,11 @@ pub(crate) fn settings() -> Value {
         "type": "object",
         "additionalProperties": false,
         "properties": {
-            "rules": {"type": "array", "items": rule, "description": "The first that allows a request holds. With none, all are denied."},
+            "rules": {
+                "type": "array",
+                "items": rule,
+                "description": "The first rule that allows a request applies. Without rules, every request is denied.",
+            },
         },
     })
 }

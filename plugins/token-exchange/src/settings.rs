@@ -5,9 +5,9 @@ use std::num::NonZeroU64;
 use grantry_plugin::{Config, Error, Result};
 use serde::{Deserialize, Deserializer};
 
-/// The server or this plugin sets these.
+/// Claims that `copy_claims` cannot list, because the server or this plugin sets them.
 #[rustfmt::skip]
-const RESERVED: [&str; 15] = [
+const RESERVED_CLAIMS: [&str; 15] = [
     "iss", "sub", "aud", "exp", "iat", "nbf", "jti", "scope", "client_id", "cnf", "act", "may_act", "active",
     "token_type", "user",
 ];
@@ -19,7 +19,7 @@ pub(crate) struct Settings {
     pub rules: Vec<Rule>,
 }
 
-/// Its fields are described in the schema.
+/// One entry of `rules`. `schema.rs` describes the fields.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Rule {
@@ -44,8 +44,8 @@ impl Settings {
     pub fn read(config: &Config) -> Result<Self> {
         let settings: Self = config.parse_settings()?;
         for (index, rule) in settings.rules.iter().enumerate() {
-            rule.check().map_err(|fault| {
-                Error::invalid_params(format!("invalid settings: rules[{index}]: {fault}"))
+            rule.check().map_err(|reason| {
+                Error::invalid_params(format!("invalid settings: rules[{index}]: {reason}"))
             })?;
         }
         Ok(settings)
@@ -75,14 +75,14 @@ impl Rule {
                 return Err(format!("`{name}` takes whole names, and has no wildcard"));
             }
         }
-        match self.copy_claims.iter().find(|name| RESERVED.contains(&name.as_str())) {
+        match self.copy_claims.iter().find(|name| RESERVED_CLAIMS.contains(&name.as_str())) {
             Some(name) => Err(format!("`copy_claims` cannot list `{name}`")),
             None => Ok(()),
         }
     }
 }
 
-/// A YAML list whose last item was removed is null, and must not come to mean "any".
+/// Refuses null. A YAML list becomes null when its last item is removed, and that must not mean "any".
 fn not_null<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Vec<String>>, D::Error> {
     Vec::deserialize(from).map(Some)
 }

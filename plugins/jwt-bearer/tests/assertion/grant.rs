@@ -1,4 +1,4 @@
-//! Which assertions are taken, and the token that they get.
+//! Which assertions are accepted, and the token that they get.
 
 use grantry_plugin::json;
 
@@ -32,7 +32,7 @@ fn two_issuers_never_give_one_subject() {
 }
 
 #[test]
-fn the_host_hears_only_of_trusted_issuers() {
+fn only_trusted_issuers_reach_verify_jwt() {
     let entry = json!({"jwks_uri": "https://keys.example", "ca_file": "ca.pem", "bearer_file": "token"});
     let plugin = configure([entry]).unwrap();
     for iss in [json!("https://evil.example"), json!("https://ci.example/"), json!([ISSUER]), json!(null)] {
@@ -64,7 +64,7 @@ fn only_verified_claims_count() {
 }
 
 #[test]
-fn a_later_entry_may_fit_and_lends_nothing_to_another() {
+fn a_later_entry_may_match_and_entries_are_not_combined() {
     let second = json!({"audience": ["a", "b"], "claims": {"project": "8"}, "lifetime": 5});
     let plugin = configure([json!({}), second]).unwrap();
     assert_eq!(allowed(&plugin, &signed(&plugin, json!({"aud": "b", "project": "8"})))["lifetime"], 5);
@@ -72,7 +72,7 @@ fn a_later_entry_may_fit_and_lends_nothing_to_another() {
 }
 
 #[test]
-fn an_unfit_assertion_is_refused_and_not_spent() {
+fn an_invalid_assertion_is_refused_and_not_consumed() {
     let plugin = configure([json!({})]).unwrap();
     for (changes, reason) in [
         (json!({"aud": "other"}), "another audience"),
@@ -124,7 +124,7 @@ fn a_malformed_request_never_reaches_the_host() {
 }
 
 #[test]
-fn a_failing_service_is_a_fault_and_spends_nothing() {
+fn a_failing_service_is_an_error_and_consumes_nothing() {
     for method in ["verify_jwt", "kv_put"] {
         let plugin = configure([json!({}), json!({"claims": {"project": "8"}})]).unwrap();
         let token = signed(&plugin, json!({}));

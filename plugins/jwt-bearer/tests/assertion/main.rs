@@ -1,6 +1,6 @@
 //! The JWT bearer grant, through its C entry points.
 
-// Clippy's allowance for tests does not reach the functions that they share.
+// Clippy allows `unwrap` in test functions, but not in the helpers that they share.
 #![allow(clippy::unwrap_used)]
 
 mod grant;
@@ -45,7 +45,7 @@ fn encode(payload: &str) -> String {
     format!("e30.{}.hunter2", URL_SAFE_NO_PAD.encode(payload))
 }
 
-/// A token that the host takes as well signed.
+/// A token that the fake host treats as correctly signed.
 fn signed(plugin: &Instance, changes: Value) -> String {
     let claims = claims(changes);
     let token = encode(&claims.to_string());

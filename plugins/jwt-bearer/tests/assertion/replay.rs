@@ -7,7 +7,7 @@ use grantry_plugin::json;
 use crate::{NOW, allowed, assert_refused, claims, configure, encode, request, signed};
 
 #[test]
-fn an_assertion_stays_spent_for_as_long_as_it_verifies() {
+fn an_assertion_stays_consumed_for_as_long_as_it_verifies() {
     let plugin = configure([json!({}), json!({"clients": ["other"], "name": "other"})]).unwrap();
     let token = signed(&plugin, json!({"exp": NOW as f64 + 300.5}));
     allowed(&plugin, &token);
@@ -19,7 +19,7 @@ fn an_assertion_stays_spent_for_as_long_as_it_verifies() {
 }
 
 #[test]
-fn it_stays_spent_for_an_entry_that_takes_older_ones() {
+fn an_assertion_stays_consumed_for_an_entry_that_accepts_older_ones() {
     let patient = json!({"clients": ["other"], "max_assertion_lifetime": 7200});
     let plugin = configure([json!({}), patient]).unwrap();
     let token = signed(&plugin, json!({"exp": 1e300}));
@@ -55,7 +55,7 @@ fn assertions_differ_by_jti_or_else_by_any_claim() {
 }
 
 #[test]
-fn of_many_at_once_one_gets_a_token() {
+fn only_one_concurrent_request_gets_a_token() {
     let plugin = configure([json!({})]).unwrap();
     let request = request("ci", &signed(&plugin, json!({})));
     let decisions = thread::scope(|scope| {

@@ -1,4 +1,4 @@
-//! What `describe` offers and `configure` takes.
+//! What `describe` offers and `configure` accepts.
 
 use grantry_plugin::testing::Instance;
 use grantry_plugin::{Value, json};

@@ -1,4 +1,4 @@
-//! JWTs from other issuers.
+//! The service `verify_jwt`, which verifies JWTs from other issuers.
 
 use serde::{Deserialize, Serialize};
 
@@ -23,13 +23,13 @@ pub struct JwtIssuer {
 }
 
 impl JwtIssuer {
-    /// Accepts tokens whose `iss` is `issuer` and whose `aud` holds any one of `audience`.
+    /// Accepts tokens whose `iss` is `issuer` and whose `aud` contains any one of `audience`.
     pub fn new(issuer: impl Into<String>, audience: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        let (issuer, audience) = (issuer.into(), audience.into_iter().map(Into::into).collect());
-        Self { issuer, audience, jwks_uri: None, jwks: None, ca_file: None, bearer_file: None }
+        let audience = audience.into_iter().map(Into::into).collect();
+        Self { issuer: issuer.into(), audience, jwks_uri: None, jwks: None, ca_file: None, bearer_file: None }
     }
 
-    /// Fetches the keys from here, without discovery.
+    /// Fetches the keys from this URL, without discovery.
     pub fn jwks_uri(self, uri: impl Into<String>) -> Self {
         Self { jwks_uri: Some(uri.into()), ..self }
     }
@@ -51,11 +51,12 @@ impl JwtIssuer {
 }
 
 impl Host {
-    /// Gives a JWT's claims, or the reason why it is invalid. The outer `Err` is a fault, such as keys that
-    /// cannot be fetched.
+    /// Verifies a JWT, and returns its claims or the reason why it is invalid. The outer `Err` means that the
+    /// service failed, for example because the keys cannot be fetched.
     ///
-    /// The server checks an asymmetric signature, `iss`, `aud`, a required `exp`, `nbf` and `iat`, allowing 60
-    /// seconds of skew. Which subjects to accept, and whether twice, is the plugin's business.
+    /// The server checks an asymmetric signature, `iss`, `aud`, a required `exp`, `nbf` and `iat`, allowing
+    /// 60 seconds of clock skew. The plugin must decide which subjects to accept, and whether to refuse a
+    /// replay.
     ///
     /// ```
     /// # use grantry_plugin::{Allow, Decision, Deny, Host, JwtIssuer, Result};
@@ -77,16 +78,16 @@ impl Host {
         }
 
         #[derive(Deserialize)]
-        struct Verdict {
+        struct VerifyJwtResult {
             valid: bool,
             claims: Option<Object>,
             reason: Option<String>,
         }
 
         match self.call(c"verify_jwt", &Params { token, issuer })? {
-            Verdict { valid: true, claims: Some(claims), .. } => Ok(Ok(claims)),
-            Verdict { valid: false, reason, .. } => Ok(Err(reason.unwrap_or_default())),
-            Verdict { .. } => Err(Error::internal("verify_jwt: the reply is malformed")),
+            VerifyJwtResult { valid: true, claims: Some(claims), .. } => Ok(Ok(claims)),
+            VerifyJwtResult { valid: false, reason, .. } => Ok(Err(reason.unwrap_or_default())),
+            VerifyJwtResult { .. } => Err(Error::internal("verify_jwt: the reply is malformed")),
         }
     }
 }

@@ -10,12 +10,12 @@ use serde_json::{json, to_value};
 use crate::{Error, Host, Result, Value};
 
 #[derive(Deserialize)]
-struct Held<T> {
+struct ValueResult<T> {
     value: T,
 }
 
 #[derive(Deserialize)]
-struct Put {
+struct PutResult {
     stored: bool,
 }
 
@@ -25,7 +25,7 @@ impl Host {
         self.read(c"kv_get", key)
     }
 
-    /// Reads a value and removes it. Of several callers at once, one gets it.
+    /// Reads a value and removes it, atomically. Of several concurrent callers, only one gets the value.
     ///
     /// ```
     /// # use grantry_plugin::{Host, Result};
@@ -41,14 +41,15 @@ impl Host {
         self.read(c"kv_take", key)
     }
 
-    /// Keeps a value, any JSON but null, for `ttl` seconds (1 or more). It replaces what was there.
+    /// Stores a value for `ttl` seconds (1 or more), replacing any earlier one. The value is any JSON except
+    /// null.
     pub fn kv_put(&self, key: &str, value: impl Serialize, ttl: u64) -> Result<()> {
         let stored = self.put(key, to_value(value)?, ttl, false)?;
         if stored { Ok(()) } else { Err(Error::internal("kv_put: the value was not stored")) }
     }
 
-    /// Like [`kv_put`](Self::kv_put), but gives `false` and changes nothing if the key is taken. Of several
-    /// callers at once, one gets `true`.
+    /// Like [`kv_put`](Self::kv_put), but returns `false` and changes nothing if the key has a value. Of
+    /// several concurrent callers, only one gets `true`.
     ///
     /// ```
     /// # use grantry_plugin::{Host, Result};
@@ -60,7 +61,8 @@ impl Host {
         self.put(key, to_value(value)?, ttl, true)
     }
 
-    /// Adds one to a counter, atomically, and gives the sum. It ends `ttl` seconds after its first increment.
+    /// Adds one to a counter, atomically, and returns the new count. The counter expires `ttl` seconds after
+    /// its first increment.
     ///
     /// ```
     /// # use grantry_plugin::{Host, Result};
@@ -69,18 +71,18 @@ impl Host {
     /// }
     /// ```
     pub fn kv_increment(&self, key: &str, ttl: u64) -> Result<i64> {
-        Ok(self.call::<Held<i64>>(c"kv_increment", &json!({"key": key, "ttl": ttl}))?.value)
+        Ok(self.call::<ValueResult<i64>>(c"kv_increment", &json!({"key": key, "ttl": ttl}))?.value)
     }
 
     fn read<T: DeserializeOwned>(&self, method: &CStr, key: &str) -> Result<Option<T>> {
-        let Held::<Value> { value } = self.call(method, &json!({"key": key}))?;
-        // Neither the key nor the value is named: either may be a credential.
+        let ValueResult::<Value> { value } = self.call(method, &json!({"key": key}))?;
+        // The error quotes neither the key nor the value, because either may be a credential.
         serde_json::from_value(value)
             .map_err(|_| Error::internal(format!("the stored value is not a `{}`", type_name::<T>())))
     }
 
     fn put(&self, key: &str, value: Value, ttl: u64, if_absent: bool) -> Result<bool> {
         let params = json!({"key": key, "value": value, "ttl": ttl, "if_absent": if_absent});
-        Ok(self.call::<Put>(c"kv_put", &params)?.stored)
+        Ok(self.call::<PutResult>(c"kv_put", &params)?.stored)
     }
 }

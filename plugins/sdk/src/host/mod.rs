@@ -31,16 +31,17 @@ pub enum Level {
     Warn,
     /// Normal operation.
     Info,
-    /// Detail for finding a fault.
+    /// Detail for debugging.
     Debug,
     /// The finest detail.
     Trace,
 }
 
-/// The server, for the length of one call and on the thread that was called.
+/// The server's services. A `Host` is valid during one call, and only on the thread that was called.
 ///
-/// An `Err` from a service means that the server could not answer, never that the answer is no. Pass it on
-/// with `?`: its code tells the server what to tell the client. During `configure`, only `log` works.
+/// An `Err` from a service means that the service failed. A negative answer, such as an unknown user, is an
+/// `Ok`. Return the error with `?`, because the server uses its code to choose the response to the client.
+/// During `configure`, only `log` works.
 ///
 /// ```
 /// use grantry_plugin::{Host, Level};
@@ -50,7 +51,7 @@ pub enum Level {
 /// }
 /// ```
 ///
-/// The compiler keeps it on that thread:
+/// The compiler refuses to share it with another thread:
 ///
 /// ```compile_fail,E0277
 /// use grantry_plugin::{Host, Level};
@@ -62,19 +63,22 @@ pub enum Level {
 pub struct Host(Option<RawHost>);
 
 impl Host {
-    /// A null or short struct gives a host without services, so that the call itself can still succeed.
+    /// Wraps the server's table. If the table is null or too short, the host has no services, and a call that
+    /// needs none can still succeed.
     ///
     /// # Safety
     /// `raw` is null, or points to as many bytes as its leading `size` says. The result is dropped before
     /// the call that brought `raw` returns.
     pub(crate) unsafe fn from_raw(raw: *const RawHost) -> Self {
         // SAFETY: only `size` is read until it shows that the other fields exist.
-        let whole = !raw.is_null() && unsafe { raw.cast::<usize>().read() } >= size_of::<RawHost>();
+        if raw.is_null() || unsafe { raw.cast::<usize>().read() } < size_of::<RawHost>() {
+            return Self(None);
+        }
         // SAFETY: `size` covers every field.
-        Self(whole.then(|| unsafe { raw.read() }))
+        Self(Some(unsafe { raw.read() }))
     }
 
-    /// Writes to the server's log. A message that cannot be logged is lost, and the call goes on.
+    /// Writes to the server's log. If logging fails, the message is dropped and the call continues.
     pub fn log(&self, level: Level, message: impl fmt::Display) {
         let _ = self.call::<IgnoredAny>(c"log", &json!({"level": level, "message": message.to_string()}));
     }
@@ -88,9 +92,9 @@ impl Host {
         // SAFETY: `Host` is only lent out and is not `Sync`, so this is the host's call and thread.
         let reply = unsafe { call(context, method.as_ptr(), params.as_ptr(), params.len()) };
         // SAFETY: the reply is valid until it is freed below, and the outcome borrows nothing from it.
-        let outcome = wire::outcome(&name, unsafe { abi::bytes(reply.ptr, reply.len) });
+        let outcome = wire::parse_reply(&name, unsafe { abi::bytes(reply.ptr, reply.len) });
         if !reply.ptr.is_null() {
-            // SAFETY: the reply goes back to its maker, once.
+            // SAFETY: the server allocated the reply, and it is freed once.
             unsafe { free(reply) };
         }
         outcome

@@ -1,4 +1,4 @@
-//! The server's own tokens.
+//! The service `inspect_token`, which looks up the server's own tokens.
 
 use serde::Deserialize;
 use serde_json::json;
@@ -9,34 +9,35 @@ use crate::{Error, Host, Object, Result, User, Value};
 #[derive(Clone, Debug, Deserialize)]
 #[non_exhaustive]
 pub struct TokenInfo {
-    /// `Bearer` for an access token, or `refresh_token`. Check it: the two are seldom interchangeable.
+    /// `Bearer` for an access token, or `refresh_token`. Check this field, since most grants should accept
+    /// only one of the two.
     pub token_type: String,
-    /// Whose token it is.
+    /// The token's subject.
     pub sub: String,
-    /// The client that it was issued to.
+    /// The client that the token was issued to.
     pub client_id: String,
-    /// Its `aud`.
+    /// The token's `aud`.
     #[serde(rename = "aud", default, deserialize_with = "one_or_many")]
     pub audience: Vec<String>,
-    /// Its `scope`.
-    #[serde(rename = "scope", default, deserialize_with = "words")]
+    /// The token's `scope`.
+    #[serde(rename = "scope", default, deserialize_with = "space_separated")]
     pub scopes: Vec<String>,
-    /// When it expires, in Unix seconds.
+    /// When the token expires, in Unix seconds.
     pub exp: i64,
-    /// Its user, if it has one.
+    /// The token's user, if it has one.
     pub user: Option<User>,
-    /// All its other claims, such as `iss`, `iat`, `jti` and `act`.
+    /// The token's other claims, such as `iss`, `iat`, `jti` and `act`.
     #[serde(flatten)]
     pub claims: Object,
 }
 
 impl Host {
-    /// Looks up an access or refresh token. It gives `None` for one that is unknown, expired or revoked, and
-    /// for an ID token. It spends no use of a usage-limited token.
+    /// Looks up an access or refresh token. Returns `None` for an unknown, expired or revoked token, and for
+    /// an ID token. The lookup does not count against a token's usage limit.
     ///
     /// ```
     /// # use grantry_plugin::{Host, Result};
-    /// fn opens(host: &Host, token: &str, api: &str) -> Result<bool> {
+    /// fn is_valid_for(host: &Host, token: &str, api: &str) -> Result<bool> {
     ///     let Some(token) = host.inspect_token(token)? else { return Ok(false) };
     ///     Ok(token.token_type == "Bearer" && token.audience.iter().any(|audience| audience == api))
     /// }
@@ -66,6 +67,6 @@ fn one_or_many<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Vec<String>,
     })
 }
 
-fn words<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Vec<String>, D::Error> {
+fn space_separated<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Vec<String>, D::Error> {
     Ok(String::deserialize(from)?.split_ascii_whitespace().map(str::to_owned).collect())
 }

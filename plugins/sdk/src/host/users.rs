@@ -1,4 +1,4 @@
-//! The server's users.
+//! The services `check_password` and `find_user`, which look up the server's users.
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -10,21 +10,22 @@ use crate::{Host, Result, User};
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum UserKey<'a> {
-    /// The `sub` of their tokens.
+    /// The `sub` of the user's tokens.
     Sub(&'a str),
-    /// The name that they sign in with.
+    /// The name that the user signs in with.
     Username(&'a str),
-    /// An address that is verified, and that no other user has.
+    /// An email address that is verified, and that no other user has.
     Email(&'a str),
 }
 
 #[derive(Deserialize)]
-struct Found {
+struct UserResult {
     user: Option<User>,
 }
 
 impl Host {
-    /// Gives the user if the password is theirs. It is throttled like a login, and gives `None` then too.
+    /// Returns the user if the password is correct. Attempts are throttled as logins are, and a throttled
+    /// attempt also returns `None`.
     ///
     /// ```
     /// # use grantry_plugin::{Allow, Decision, Deny, Host, Result};
@@ -36,10 +37,12 @@ impl Host {
     /// }
     /// ```
     pub fn check_password(&self, username: &str, password: &str) -> Result<Option<User>> {
-        Ok(self.call::<Found>(c"check_password", &json!({"username": username, "password": password}))?.user)
+        Ok(self
+            .call::<UserResult>(c"check_password", &json!({"username": username, "password": password}))?
+            .user)
     }
 
-    /// Looks a user up. That proves nothing about who is asking.
+    /// Looks up a user. This does not authenticate anybody.
     ///
     /// ```
     /// # use grantry_plugin::{Host, Result, UserKey};
@@ -48,6 +51,6 @@ impl Host {
     /// }
     /// ```
     pub fn find_user(&self, key: UserKey<'_>) -> Result<Option<User>> {
-        Ok(self.call::<Found>(c"find_user", &key)?.user)
+        Ok(self.call::<UserResult>(c"find_user", &key)?.user)
     }
 }

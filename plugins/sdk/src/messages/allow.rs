@@ -8,10 +8,10 @@ use super::configure::Secret;
 use super::decision::Response;
 use crate::{Attribute, Identity, Object, Value};
 
-/// The token to issue. The server cuts scopes, audience and lifetime down to what the client may have.
+/// The token to issue. The server limits its scopes, audience and lifetime to what the client is allowed.
 ///
-/// A token has one owner, so the last of [`user`](Self::user), [`identity`](Self::identity) and
-/// [`subject`](Self::subject) holds.
+/// A token has one owner. If you call more than one of [`user`](Self::user), [`identity`](Self::identity) and
+/// [`subject`](Self::subject), the last call wins.
 ///
 /// ```
 /// # use grantry_plugin::{Allow, Decision};
@@ -50,18 +50,18 @@ impl Allow {
         Self::default()
     }
 
-    /// Makes it the token of a user that the server knows, named by [`User::sub`](crate::User::sub).
+    /// Issues the token for a user that the server knows, identified by [`User::sub`](crate::User::sub).
     pub fn user(self, sub: impl Into<String>) -> Self {
         Self { user: Some(sub.into()), identity: None, subject: None, ..self }
     }
 
-    /// Makes it the token of a user from the plugin's own directory.
+    /// Issues the token for a user from the plugin's own directory.
     pub fn identity(self, identity: Identity) -> Self {
         Self { user: None, identity: Some(identity), subject: None, ..self }
     }
 
-    /// Makes it a workload's token, whose `sub` is `<plugin>:<subject>`. The subject is 1 to 255 bytes, with
-    /// no control character.
+    /// Issues the token for a workload, with the `sub` `<plugin>:<subject>`. The subject is 1 to 255 bytes,
+    /// with no control character.
     pub fn subject(self, subject: impl Into<String>) -> Self {
         Self { user: None, identity: None, subject: Some(subject.into()), ..self }
     }
@@ -72,13 +72,13 @@ impl Allow {
         self
     }
 
-    /// Narrows the audience. If none that the client may have is left, the default applies.
+    /// Narrows the audience. If the client is allowed none of these, the token gets the default audience.
     pub fn audience(mut self, audience: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.audience = Some(audience.into_iter().map(Into::into).collect());
         self
     }
 
-    /// Shortens the token's life.
+    /// Shortens the token's lifetime.
     pub fn lifetime(mut self, seconds: u64) -> Self {
         self.lifetime = Some(seconds);
         self
@@ -96,14 +96,14 @@ impl Allow {
         self
     }
 
-    /// Keeps an attribute on the grant.
+    /// Stores an attribute on the grant.
     pub fn attribute(mut self, attribute: Attribute) -> Self {
         self.attributes.push(attribute);
         self
     }
 
-    /// Ties it to an access or refresh token of the server's, which it then outlives neither by expiry nor by
-    /// revocation. Unless an owner is set, it has that token's `sub`.
+    /// Ties the new token to one of the server's access or refresh tokens. The new token ends when the parent
+    /// expires or is revoked. Unless you set an owner, the new token has the parent's `sub`.
     ///
     /// The server neither copies the parent's claims nor limits the scopes to the parent's.
     pub fn parent_token(mut self, token: impl Into<String>) -> Self {

@@ -15,14 +15,14 @@ use serde::{Deserialize, Serialize};
 #[non_exhaustive]
 #[must_use]
 pub struct Attribute {
-    /// Unique within a grant.
+    /// The name, which is unique within a grant.
     pub name: String,
-    /// Up to 256 characters.
+    /// The value, of up to 256 characters.
     pub value: String,
-    /// The user cannot change it.
+    /// Whether the user is prevented from changing the attribute.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub readonly: bool,
-    /// The user sees a mask in its place, and `Debug` does not show it.
+    /// Whether the value is masked for the user, and left out of `Debug`.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub sensitive: bool,
 }
@@ -33,12 +33,12 @@ impl Attribute {
         Self { name: name.into(), value: value.into(), readonly: false, sensitive: false }
     }
 
-    /// Keeps the user from changing it.
+    /// Prevents the user from changing the attribute.
     pub fn readonly(self) -> Self {
         Self { readonly: true, ..self }
     }
 
-    /// Hides its value from the user.
+    /// Hides the value from the user.
     pub fn sensitive(self) -> Self {
         Self { sensitive: true, ..self }
     }

@@ -8,21 +8,21 @@ use crate::{Attribute, Client, Deny, Object, User, Value};
 #[derive(Clone, Debug, Deserialize)]
 #[non_exhaustive]
 pub struct ClaimsRequest {
-    /// The grant that issues it, which may be a built-in one such as `refresh_token`.
+    /// The grant type that issues the token, which may be a built-in one such as `refresh_token`.
     pub grant_type: String,
-    /// The client that will get it.
+    /// The client that will get the token.
     pub client: Client,
-    /// Its `sub`.
+    /// The token's `sub`.
     pub subject: String,
-    /// Its user. A client's own token and a workload's have none.
+    /// The token's user. A client's own token and a workload's have none.
     pub user: Option<User>,
-    /// The attributes of its grant.
+    /// The attributes of the token's grant.
     #[serde(default)]
     pub attributes: Vec<Attribute>,
-    /// Its scopes.
+    /// The token's scopes.
     #[serde(default)]
     pub scopes: Vec<String>,
-    /// Its claims so far.
+    /// The token's claims so far.
     #[serde(default)]
     pub claims: Object,
 }
@@ -43,11 +43,11 @@ pub struct ClaimsRequest {
 #[derive(Clone, Debug, Serialize)]
 #[serde(transparent)]
 #[must_use]
-pub struct ClaimsDecision(Answer);
+pub struct ClaimsDecision(ClaimsResult);
 
 #[derive(Clone, Debug, Serialize)]
 #[serde(rename_all = "lowercase")]
-enum Answer {
+enum ClaimsResult {
     Claims(Object),
     Deny(Deny),
 }
@@ -55,18 +55,20 @@ enum Answer {
 impl ClaimsDecision {
     /// Issues the token with these claims added. The server drops protocol claims such as `sub` and `exp`.
     pub fn add(claims: impl IntoIterator<Item = (impl Into<String>, impl Into<Value>)>) -> Self {
-        Self(Answer::Claims(claims.into_iter().map(|(name, value)| (name.into(), value.into())).collect()))
+        Self(ClaimsResult::Claims(
+            claims.into_iter().map(|(name, value)| (name.into(), value.into())).collect(),
+        ))
     }
 }
 
 impl Default for ClaimsDecision {
     fn default() -> Self {
-        Self(Answer::Claims(Object::new()))
+        Self(ClaimsResult::Claims(Object::new()))
     }
 }
 
 impl From<Deny> for ClaimsDecision {
     fn from(deny: Deny) -> Self {
-        Self(Answer::Deny(deny))
+        Self(ClaimsResult::Deny(deny))
     }
 }

@@ -8,18 +8,18 @@ use crate::Value;
 #[derive(Clone, Debug, Deserialize)]
 #[non_exhaustive]
 pub struct Client {
-    /// Its id.
+    /// The client's id.
     pub client_id: String,
-    /// Whether it has no credential, so that anyone can use its id.
+    /// Whether the client has no credential, so that anyone can use its id.
     #[serde(default)]
     pub public: bool,
-    /// The scopes that it may have.
+    /// The scopes that the client is allowed.
     #[serde(default)]
     pub scopes: Vec<String>,
-    /// The audiences that it may have.
+    /// The audiences that the client is allowed.
     #[serde(default)]
     pub audience: Vec<String>,
-    /// Its free-form `metadata`. Indexing a missing name gives [`Value::Null`].
+    /// The client's free-form `metadata`. Indexing a missing name gives [`Value::Null`].
     #[serde(default)]
     pub metadata: Value,
 }

@@ -37,13 +37,13 @@ pub struct Config {
 }
 
 impl Config {
-    /// Reads the settings into a type of the plugin's own. The error names the setting at fault.
+    /// Reads the settings into a type of the plugin's own. The error names the invalid setting.
     pub fn parse_settings<T: DeserializeOwned>(&self) -> Result<T> {
         serde_path_to_error::deserialize(Value::Object(self.settings.clone()))
             .map_err(|error| Error::invalid_params(format!("invalid settings: {error}")))
     }
 
-    /// A secret that the plugin cannot do without.
+    /// Returns a required secret, or an error that names it if it is missing.
     pub fn secret(&self, name: &str) -> Result<&Secret> {
         self.secrets.get(name).ok_or_else(|| Error::invalid_params(format!("the secret `{name}` is missing")))
     }
@@ -67,7 +67,7 @@ impl fmt::Debug for Secret {
     }
 }
 
-/// A YAML key with nothing under it arrives as null.
+/// Reads null as the empty value, because a YAML key with nothing under it arrives as null.
 fn null_as_empty<'de, D: Deserializer<'de>, T: Deserialize<'de> + Default>(from: D) -> Result<T, D::Error> {
     Option::deserialize(from).map(Option::unwrap_or_default)
 }

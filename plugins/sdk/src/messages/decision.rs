@@ -11,9 +11,9 @@ use crate::{Allow, Object, Value};
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Decision {
-    /// Issue one.
+    /// Issue a token.
     Allow(Box<Allow>),
-    /// Answer 400.
+    /// Refuse the request, with status 400.
     Deny(Box<Deny>),
 }
 
@@ -29,7 +29,7 @@ impl From<Deny> for Decision {
     }
 }
 
-/// A refusal. The client sees all of it.
+/// A refusal. The client sees every field.
 ///
 /// ```
 /// # use grantry_plugin::{Decision, Deny};

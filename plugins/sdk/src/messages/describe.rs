@@ -57,8 +57,8 @@ impl Description {
         self
     }
 
-    /// Gives the JSON Schema that the server holds the settings against before `configure`. It is draft
-    /// 2020-12 unless it says otherwise, and cannot refer to another document.
+    /// Sets the JSON Schema that the server validates the settings against before `configure`. The default
+    /// dialect is draft 2020-12. The schema cannot refer to another document.
     pub fn settings_schema(mut self, schema: Value) -> Self {
         self.settings_schema = Some(schema);
         self

@@ -21,6 +21,6 @@ pub struct MintRequest {
 #[derive(Clone, Debug, Deserialize)]
 #[non_exhaustive]
 pub struct KeysRequest {
-    /// Which of the plugin's formats is meant.
+    /// The format whose keys are requested.
     pub format: String,
 }

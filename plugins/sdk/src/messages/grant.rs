@@ -13,9 +13,9 @@ use crate::Client;
 #[derive(Clone, Deserialize)]
 #[non_exhaustive]
 pub struct GrantRequest {
-    /// Which of the plugin's grant types was asked for.
+    /// The requested grant type.
     pub grant_type: String,
-    /// Who asks.
+    /// The client that sent the request.
     pub client: Client,
     /// The form parameters that were sent once, without the client's credentials.
     #[serde(default)]
@@ -23,7 +23,7 @@ pub struct GrantRequest {
     /// The form parameters that were sent more than once.
     #[serde(default)]
     pub parameter_lists: BTreeMap<String, Vec<String>>,
-    /// The requested scopes, or else the client's defaults. The client may have all of them.
+    /// The requested scopes, or else the client's defaults. The client is allowed all of them.
     #[serde(default)]
     pub scopes: Vec<String>,
     /// The requested `resource` values.
@@ -42,7 +42,7 @@ impl GrantRequest {
         self.parameters.get(name).map(String::as_str).filter(|value| !value.is_empty())
     }
 
-    /// Every value of a parameter, in the order sent, however often that was.
+    /// Every value of a parameter, in the order sent, whether it was sent once or several times.
     pub fn parameter_values(&self, name: &str) -> impl Iterator<Item = &str> + use<'_> {
         let values = self.parameters.get(name).into_iter();
         let values = values.chain(self.parameter_lists.get(name).into_iter().flatten());

@@ -8,14 +8,14 @@ use crate::{Object, Value};
 #[derive(Clone, Debug, Deserialize)]
 #[non_exhaustive]
 pub struct User {
-    /// The `sub` of their tokens, and what [`Allow::user`](crate::Allow::user) takes.
+    /// The `sub` of the user's tokens. Pass it to [`Allow::user`](crate::Allow::user).
     pub sub: String,
-    /// The name that they sign in with, if they have one.
+    /// The name that the user signs in with, if there is one.
     pub username: Option<String>,
-    /// Their roles.
+    /// The user's roles.
     #[serde(default)]
     pub roles: Vec<String>,
-    /// Their claims, such as `name` and `email`.
+    /// The user's claims, such as `name` and `email`.
     #[serde(default)]
     pub claims: Object,
 }
@@ -41,7 +41,7 @@ pub struct Identity {
 
 impl Identity {
     /// The user whose `sub` is `<plugin>:<id>`. The id is 1 to 255 bytes with no control character, and must
-    /// never pass to another person.
+    /// never be reassigned to another user.
     pub fn new(id: impl Into<String>) -> Self {
         Self { id: id.into(), username: None, roles: Vec::new(), claims: Object::new() }
     }
@@ -58,7 +58,7 @@ impl Identity {
         self
     }
 
-    /// Adds a claim about the user, such as `email`, for scopes to release.
+    /// Adds a claim about the user, such as `email`. Scopes decide which clients see it.
     pub fn claim(mut self, name: impl Into<String>, value: impl Into<Value>) -> Self {
         self.claims.insert(name.into(), value.into());
         self

@@ -51,7 +51,8 @@ impl Grant {
     }
 
     pub(super) fn params(&self, now: i64) -> Value {
-        let (mut parameters, mut lists) = (json!({}), json!({}));
+        let mut parameters = json!({});
+        let mut lists = json!({});
         for (name, values) in &self.form {
             match values.as_slice() {
                 [value] => parameters[name] = json!(value),

@@ -1,4 +1,4 @@
-//! The stand-in for the server's services.
+//! An in-memory fake of the server's services.
 
 use std::collections::BTreeSet;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -14,7 +14,7 @@ use crate::{Error, Level, Result, Value};
 
 /// The server's services, in memory. Get it from [`Instance::host`](super::Instance::host).
 ///
-/// It knows no user and no token until told, and its clock stands still until it is moved.
+/// It starts with no users and no tokens. Its clock moves only when a test calls [`advance`](Self::advance).
 #[derive(Debug)]
 pub struct FakeHost(Mutex<State>);
 
@@ -39,29 +39,30 @@ impl FakeHost {
         self.state().now
     }
 
-    /// Moves the clock on, so that stored values and tokens expire.
+    /// Moves the clock forward, so that stored values and tokens expire.
     pub fn advance(&self, seconds: u64) {
         let mut state = self.state();
         state.now = state.now.saturating_add_unsigned(seconds);
     }
 
-    /// Adds a user, `{sub, username, roles, claims}`. To be found by address, they need the claims `email` and
-    /// `email_verified: true`. No attempt at the password is throttled.
+    /// Adds a user, `{sub, username, roles, claims}`. A lookup by email needs the claims `email` and
+    /// `email_verified: true`. Password attempts are never throttled.
     pub fn add_user(&self, user: Value, password: Option<&str>) {
         self.state().users.add(user, password);
     }
 
     /// Adds or replaces a token for `inspect_token`, which answers with `claims` until their `exp`.
     ///
-    /// By default it is the client `app`'s own access token, for the issuer, and lasts an hour. If its `sub` is
-    /// a user's, the answer has that user. `{"active": false}` stands for a revoked token.
+    /// By default the token is an access token of the client `app` itself, has the issuer as its audience,
+    /// and lasts an hour. If its `sub` belongs to a user, the result includes that user. Pass `{"active":
+    /// false}` for a revoked token.
     pub fn add_token(&self, token: &str, claims: Value) {
         let state = &mut *self.state();
         state.tokens.add_own(token, claims, state.now);
     }
 
-    /// Makes `verify_jwt` take this string as well signed, with these claims. It still checks their `iss`,
-    /// `aud`, `exp`, `nbf` and `iat` as the server does.
+    /// Makes `verify_jwt` treat `token` as correctly signed, with these claims. It still checks `iss`, `aud`,
+    /// `exp`, `nbf` and `iat` as the server does.
     pub fn add_jwt(&self, token: &str, claims: Value) {
         self.state().tokens.add_foreign(token, claims);
     }
@@ -86,7 +87,7 @@ impl FakeHost {
         self.state().logs.clone()
     }
 
-    /// `loading` is true during `describe` and `configure`.
+    /// Handles one call to a service. `loading` is true during `describe` and `configure`.
     pub(super) fn serve(&self, method: &str, params: Value, loading: bool) -> Result<Value> {
         let State { now, store, users, tokens, failing, calls, logs } = &mut *self.state();
         calls.push((method.to_owned(), params.clone()));

@@ -41,23 +41,24 @@ impl Instance {
         }
     }
 
-    /// Sends `grant` at the host's time, and gives `{"allow": …}` or `{"deny": …}`.
+    /// Sends `grant` at the host's time, and returns `{"allow": …}` or `{"deny": …}`.
     pub fn grant(&self, request: &Grant) -> Result<Value> {
         self.call("grant", request.params(self.host.now()))
     }
 
-    /// Sends a message, and gives the reply's `result` or its `error`.
+    /// Sends a message, and returns the reply's `result` or its `error`.
     pub fn call(&self, method: &str, params: Value) -> Result<Value> {
-        let call = Call { host: &self.host, loading: matches!(method, "describe" | "configure") };
-        let (name, params) = (CString::new(method)?, params.to_string());
+        let call = CallContext { host: &self.host, loading: matches!(method, "describe" | "configure") };
+        let name = CString::new(method)?;
+        let params = params.to_string();
         let context = ptr::from_ref(&call).cast_mut().cast();
         let host =
             RawHost { size: size_of::<RawHost>(), context, call: Some(serve), free: Some(entry::free) };
-        // SAFETY: every argument outlives the call, and the reply is read before it goes back to its maker.
+        // SAFETY: every argument outlives the call, and the reply is read before it is freed.
         unsafe {
             let reply =
                 (self.exports.call)(self.instance, &host, name.as_ptr(), params.as_ptr(), params.len());
-            let outcome = wire::outcome(method, abi::bytes(reply.ptr, reply.len));
+            let outcome = wire::parse_reply(method, abi::bytes(reply.ptr, reply.len));
             (self.exports.free)(reply);
             outcome
         }
@@ -82,7 +83,7 @@ impl Drop for Instance {
 }
 
 /// The host's context during one call.
-struct Call<'a> {
+struct CallContext<'a> {
     host: &'a FakeHost,
     loading: bool,
 }
@@ -95,7 +96,7 @@ unsafe extern "C" fn serve(
 ) -> Reply {
     // SAFETY: the caller is `Host`, which passes valid buffers and the context that `Instance::call` set.
     let (call, method, params) =
-        unsafe { (&*context.cast::<Call>(), CStr::from_ptr(method), abi::bytes(params, len)) };
+        unsafe { (&*context.cast::<CallContext>(), CStr::from_ptr(method), abi::bytes(params, len)) };
     let result = wire::parse(params)
         .and_then(|params| call.host.serve(&method.to_string_lossy(), params, call.loading));
     Reply::new(result.and_then(|result| wire::success(&result)))

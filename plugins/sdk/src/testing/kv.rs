@@ -1,4 +1,4 @@
-//! The stand-in's key-value store.
+//! The fake host's key-value store.
 
 use std::collections::BTreeMap;
 
@@ -15,6 +15,7 @@ pub(super) struct Store {
 }
 
 impl Store {
+    /// Sets the time, and drops the entries that have expired.
     pub fn at(&mut self, now: i64) -> &mut Self {
         self.now = now;
         self.entries.retain(|_, (_, expires)| *expires > now);
@@ -30,7 +31,8 @@ impl Store {
     }
 
     pub fn put(&mut self, params: &Value) -> Result<Value> {
-        let (key, expires) = (text(params, "key")?, self.expiry(params)?);
+        let key = text(params, "key")?;
+        let expires = self.expiry(params)?;
         if params["value"].is_null() {
             return Err(Error::invalid_params("`value` must not be null"));
         }
@@ -42,7 +44,8 @@ impl Store {
     }
 
     pub fn increment(&mut self, params: &Value) -> Result<Value> {
-        let (key, expires) = (text(params, "key")?, self.expiry(params)?);
+        let key = text(params, "key")?;
+        let expires = self.expiry(params)?;
         let (value, _) = self.entries.entry(key.to_owned()).or_insert((json!(0), expires));
         let sum = value.as_i64().and_then(|count| count.checked_add(1));
         *value = sum.ok_or_else(|| Error::invalid_params("the key holds no counter"))?.into();

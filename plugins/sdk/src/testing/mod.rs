@@ -1,4 +1,4 @@
-//! Runs a plugin through its C entry points, against a stand-in for the server.
+//! Runs a plugin through its C entry points, against an in-memory fake of the server.
 //!
 //! ```
 //! use grantry_plugin::testing::{Grant, Instance};
@@ -40,8 +40,8 @@
 //! }
 //! ```
 //!
-//! A test sees the plugin's own answer. What the server does around it is left out: the settings are not held
-//! against the schema, the client is not checked, and nothing is cut down to what it may have.
+//! A test sees the plugin's raw result. Unlike the server, the fake does not validate the settings against
+//! the schema, authenticate the client, or limit the token to what the client is allowed.
 
 mod grant;
 mod host;
@@ -58,6 +58,7 @@ use crate::{Error, Result, Value};
 
 const ISSUER: &str = "https://issuer.example";
 
+/// Reads a required string from the params of a service.
 fn text<'a>(params: &'a Value, name: &str) -> Result<&'a str> {
     params[name].as_str().ok_or_else(|| Error::invalid_params(format!("`{name}` must be a string")))
 }

@@ -1,4 +1,4 @@
-//! The stand-in's tokens: the server's own, and other issuers' JWTs.
+//! The fake host's tokens: the server's own, and other issuers' JWTs.
 
 use std::collections::BTreeMap;
 use std::slice;
@@ -9,6 +9,7 @@ use super::users::Users;
 use super::{ISSUER, text};
 use crate::{Result, Value};
 
+/// The clock skew that the server allows, in seconds.
 const SKEW: f64 = 60.0;
 
 #[derive(Debug, Default)]
@@ -19,14 +20,14 @@ pub(super) struct Tokens {
 
 impl Tokens {
     pub fn add_own(&mut self, token: &str, claims: Value, now: i64) {
-        let mut whole = json!({
+        let mut all_claims = json!({
             "active": true, "token_type": "Bearer", "iss": ISSUER, "aud": ISSUER, "sub": "app",
             "client_id": "app", "iat": now, "exp": now.saturating_add(3600), "jti": self.own.len().to_string(),
         });
         for (name, value) in claims.as_object().into_iter().flatten() {
-            whole[name] = value.clone();
+            all_claims[name] = value.clone();
         }
-        self.own.insert(token.to_owned(), whole);
+        self.own.insert(token.to_owned(), all_claims);
     }
 
     pub fn add_foreign(&mut self, token: &str, claims: Value) {
@@ -47,11 +48,11 @@ impl Tokens {
     pub fn verify(&self, params: &Value, now: i64) -> Result<Value> {
         let now = now as f64;
         let is_future = |time: &Value| time.as_f64().is_some_and(|time| time > now + SKEW);
-        let is_wanted = |audience: &Value| each(&params["audience"]).contains(audience);
+        let is_accepted = |audience: &Value| as_list(&params["audience"]).contains(audience);
         let reason = match self.foreign.get(text(params, "token")?) {
             None => "the signature is invalid",
             Some(claims) if claims["iss"] != params["issuer"] => "it is from another issuer",
-            Some(claims) if !each(&claims["aud"]).iter().any(is_wanted) => "it is for another audience",
+            Some(claims) if !as_list(&claims["aud"]).iter().any(is_accepted) => "it is for another audience",
             Some(claims) if is_future(&claims["nbf"]) || is_future(&claims["iat"]) => "it is not valid yet",
             Some(claims) => match claims["exp"].as_f64() {
                 None => "it has no expiry",
@@ -63,6 +64,6 @@ impl Tokens {
     }
 }
 
-fn each(value: &Value) -> &[Value] {
+fn as_list(value: &Value) -> &[Value] {
     value.as_array().map_or(slice::from_ref(value), Vec::as_slice)
 }

@@ -1,4 +1,4 @@
-//! The stand-in's users.
+//! The fake host's users.
 
 use serde_json::json;
 
@@ -18,18 +18,22 @@ impl Users {
     pub fn check_password(&self, params: &Value) -> Result<Value> {
         let (username, password) = (text(params, "username")?, text(params, "password")?);
         let found = self.0.iter().find(|(user, _)| user["username"] == username);
-        let found = found.filter(|(_, own)| own.as_deref() == Some(password));
+        let found = found.filter(|(_, stored)| stored.as_deref() == Some(password));
         Ok(json!({"user": found.map(|(user, _)| user)}))
     }
 
+    /// Finds the only user that matches `key`, which has a `sub`, a `username` or an `email`.
     pub fn find(&self, key: &Value) -> Option<&Value> {
-        let is = |name: &str, value: &Value| key.get(name) == Some(value);
+        let key_matches = |name: &str, value: &Value| key.get(name) == Some(value);
         let mut found = self.0.iter().map(|(user, _)| user).filter(|user| {
             let claims = &user["claims"];
-            is("sub", &user["sub"])
-                || is("username", &user["username"])
-                || (is("email", &claims["email"]) && claims["email_verified"] == true)
+            key_matches("sub", &user["sub"])
+                || key_matches("username", &user["username"])
+                || (key_matches("email", &claims["email"]) && claims["email_verified"] == true)
         });
-        found.next().filter(|_| found.next().is_none())
+        match (found.next(), found.next()) {
+            (Some(user), None) => Some(user),
+            _ => None,
+        }
     }
 }

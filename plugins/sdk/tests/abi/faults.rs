@@ -73,7 +73,7 @@ fn invalid_params_are_located_but_not_quoted() {
 }
 
 #[test]
-fn only_a_whole_host_is_called() {
+fn a_truncated_host_table_is_not_called() {
     let plugin = configured(json!({}));
     let params = grant("log").to_string();
     for (host, logged) in [

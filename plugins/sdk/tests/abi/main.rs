@@ -1,6 +1,6 @@
 //! Drives plugins through the C ABI, as the server does.
 
-// Clippy's allowance for tests does not reach the functions that they share.
+// Clippy allows `unwrap` in test functions, but not in the helpers that they share.
 #![allow(clippy::panic, clippy::unwrap_used)]
 
 mod caller;

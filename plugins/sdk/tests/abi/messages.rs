@@ -1,4 +1,4 @@
-//! The JSON of calls that go well.
+//! The JSON of successful calls.
 
 use std::thread;
 

@@ -10,7 +10,7 @@ fn user(name: &str, email: &str, verified: bool) -> Value {
 }
 
 #[test]
-fn a_password_opens_only_its_own_user() {
+fn a_password_matches_only_its_own_user() {
     let plugin = configured();
     plugin.host().add_user(user("ada", "a@x", true), Some("right"));
     plugin.host().add_user(user("bob", "b@x", true), None);
@@ -70,7 +70,7 @@ fn a_token_is_described_while_it_is_active() {
 }
 
 #[test]
-fn a_jwt_is_held_against_its_issuer_audience_and_times() {
+fn a_jwt_is_checked_against_its_issuer_audience_and_times() {
     let plugin = configured();
     let now = plugin.host().now();
     for (name, value, expected) in [

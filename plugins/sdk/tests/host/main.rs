@@ -1,6 +1,6 @@
 //! The host's services, from their typed methods through the C ABI to the test double.
 
-// Clippy's allowance for tests does not reach the functions that they share.
+// Clippy allows `unwrap` in test functions, but not in the helpers that they share.
 #![allow(clippy::unwrap_used)]
 
 mod double;

@@ -85,7 +85,7 @@ fn may_act_admits_only_whom_it_names_and_is_kept() {
 }
 
 #[test]
-fn may_act_stands_in_for_the_list_of_actors_only_by_sub() {
+fn may_act_replaces_the_list_of_actors_only_by_sub() {
     let plugin = setup([json!({"actors": ["listed"]})], json!({"may_act": {"sub": "support"}}));
     assert_eq!(
         allowed(&plugin, as_actor(&plugin, json!({"sub": "support"})))["claims"]["act"]["sub"],

@@ -27,7 +27,7 @@ fn one_rule_must_allow_every_target() {
 }
 
 #[test]
-fn rules_do_not_lend_each_other_their_parts() {
+fn rules_are_not_combined() {
     let other_tokens = json!({"subject_audiences": ["other"], "audiences": ["stock"]});
     let other_client = json!({"clients": ["other"], "audiences": ["stock"]});
     let plugin = setup([other_tokens, other_client, json!({})], json!({}));

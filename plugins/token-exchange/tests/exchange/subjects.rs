@@ -60,7 +60,7 @@ fn only_the_log_says_what_is_wrong_with_a_token() {
 }
 
 #[test]
-fn a_malformed_request_names_its_fault() {
+fn a_malformed_request_names_the_bad_parameter() {
     let plugin = setup([json!({})], json!({}));
     let kind = |name: &str| format!("urn:ietf:params:oauth:token-type:{name}");
     let typed = |token, name| {
@@ -87,7 +87,7 @@ fn a_malformed_request_names_its_fault() {
 }
 
 #[test]
-fn a_failed_lookup_is_a_fault_not_a_denial() {
+fn a_failed_lookup_is_an_error_not_a_denial() {
     let plugin = setup([json!({})], json!({}));
     plugin.host().fail("inspect_token");
     assert_eq!(plugin.grant(&request()).unwrap_err().message(), "inspect_token is unavailable");
