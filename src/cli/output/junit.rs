@@ -7,8 +7,8 @@ use quick_xml::{
     events::{BytesDecl, BytesText, Event},
 };
 
-use super::CliError;
-use crate::{cli::commands::config::test::explain, scenario::suite::TestResult};
+use super::{CliError, test_report::mismatch_lines};
+use crate::scenario::suite::TestResult;
 
 const SUITE: &str = "grantry test";
 
@@ -61,7 +61,7 @@ fn case(xml: &mut Xml, result: &TestResult) -> io::Result<()> {
         return case.write_empty().map(drop);
     }
     let keys: Vec<_> = result.failures.iter().map(|mismatch| mismatch.key.as_str()).collect();
-    let lines: Vec<_> = result.failures.iter().flat_map(explain).collect();
+    let lines: Vec<_> = result.failures.iter().flat_map(mismatch_lines).collect();
     let message = format!("not as expected: {}", keys.join(", "));
     case.write_inner_content(|xml| write_message(xml, "failure", &message, &lines.join("\n"))).map(drop)
 }

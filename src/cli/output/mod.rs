@@ -5,6 +5,7 @@ pub(super) mod junit;
 pub(super) mod plan_report;
 pub(super) mod shell;
 pub(super) mod tables;
+pub(super) mod test_report;
 
 use std::{
     fmt::Display,
@@ -128,6 +129,11 @@ pub fn escape_unprintable(text: &str) -> String {
         _ => character.escape_debug().to_string(),
     });
     shown.collect()
+}
+
+/// A value as JSON, or `(none)` for null.
+fn value_or_none(value: &Value) -> String {
+    if value.is_null() { "(none)".into() } else { value.to_string() }
 }
 
 pub fn count(number: usize, noun: &str) -> String {

@@ -1,16 +1,16 @@
 use std::process::ExitCode;
 
 use clap::{Args, ValueEnum};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::{
     cli::{
         CommandResult,
         arguments::{ConfigArguments, load_valid},
-        output::{CliError, OutputFormat, count, junit, print_json, print_line},
+        output::{CliError, OutputFormat, count, junit, print_json, print_line, test_report},
     },
     config::{LoadOptions, ServerFlags},
-    scenario::suite::{self, Mismatch, TestResult},
+    scenario::suite::{self, TestResult},
 };
 
 #[derive(Args)]
@@ -40,7 +40,7 @@ pub async fn run(TestArguments { config, format }: TestArguments) -> CommandResu
     let mut results = Vec::new();
     let mut record = |result: TestResult| {
         if format == TestFormat::Text {
-            let _ = print_line(describe(&result));
+            let _ = print_line(test_report::describe(&result));
         }
         results.push(result);
     };
@@ -63,28 +63,4 @@ pub async fn run(TestArguments { config, format }: TestArguments) -> CommandResu
         TestFormat::Junit => print_line(junit::results_document(&results)?)?,
     }
     Ok(if failed == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
-}
-
-fn describe(result: &TestResult) -> String {
-    let headline = match result.passed {
-        true => format!("ok   {}", result.name),
-        false => format!("FAIL {} ({})", result.name, result.at),
-    };
-    let details = result.failures.iter().flat_map(explain).map(|line| format!("     {line}"));
-    let lines = [headline].into_iter().chain(details).map(|line| line.replace(char::is_control, " "));
-    lines.collect::<Vec<_>>().join("\n")
-}
-
-pub(in crate::cli) fn explain(
-    Mismatch { key, expected, actual, reason, decided_by }: &Mismatch,
-) -> Vec<String> {
-    let shown = |value: &Value| if value.is_null() { "(none)".into() } else { value.to_string() };
-    let lines = [
-        Some(key.clone()),
-        Some(format!("  expected:   {}", shown(expected))),
-        Some(format!("  actual:     {}", shown(actual))),
-        reason.as_ref().map(|reason| format!("  because:    {reason}")),
-        decided_by.as_ref().map(|line| format!("  decided by: {line}")),
-    ];
-    lines.into_iter().flatten().collect()
 }
