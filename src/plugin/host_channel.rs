@@ -1,99 +1,95 @@
-//! The way back from a plugin to the request that called it.
+//! Carries a plugin's calls to host services back to the request that called the plugin.
 
 use std::sync::Arc;
 
-use async_trait::async_trait;
 use serde_json::{Value, json};
 use tokio::sync::{mpsc, oneshot};
 
 use super::{
-    Plugin, RpcError,
-    mask::SecretMask,
-    protocol::service::{self, LogParams, ServiceRequest},
+    RpcError,
+    logger::PluginLogger,
+    protocol::service::{self, ServiceRequest},
 };
-
-/// The services that a plugin may call while it handles a message.
-#[async_trait]
-pub trait HostServices: Sync {
-    fn request_id(&self) -> &str;
-
-    async fn serve(&self, plugin: &Plugin, service: ServiceRequest) -> Result<Value, RpcError>;
-}
-
-/// How a plugin's words reach the log.
-pub struct PluginLogger {
-    pub name: String,
-    pub mask: SecretMask,
-}
 
 type ServiceResult = Result<Value, RpcError>;
 
+/// A plugin's call to a host service, waiting for the request's task to run it.
 pub struct HostCall {
     pub service: ServiceRequest,
     pub reply: oneshot::Sender<ServiceResult>,
 }
 
-/// The request serves what is asked over it, so a call that outlasts its request can change nothing.
+/// The plugin's end of the channel.
+///
+/// The request's own task runs each service. So a plugin call that outlives its request, for example after a
+/// timeout, cannot change anything.
 pub struct HostChannel {
     logger: Arc<PluginLogger>,
-    /// `None` while the plugin starts.
-    request: Option<(String, mpsc::UnboundedSender<Box<HostCall>>)>,
+    /// `None` during the handshake, which belongs to no request.
+    request: Option<CallingRequest>,
+}
+
+struct CallingRequest {
+    id: String,
+    calls: mpsc::UnboundedSender<Box<HostCall>>,
 }
 
 impl HostChannel {
-    pub fn for_request(voice: Arc<PluginLogger>, id: &str) -> (Self, mpsc::UnboundedReceiver<Box<HostCall>>) {
-        let (sender, errands) = mpsc::unbounded_channel();
-        (Self { logger: voice, request: Some((id.to_owned(), sender)) }, errands)
+    /// Opens a channel for the request `id`, which must serve the calls that arrive at the receiver.
+    pub fn for_request(
+        logger: Arc<PluginLogger>,
+        id: &str,
+    ) -> (Self, mpsc::UnboundedReceiver<Box<HostCall>>) {
+        let (calls, receiver) = mpsc::unbounded_channel();
+        (Self { logger, request: Some(CallingRequest { id: id.to_owned(), calls }) }, receiver)
     }
 
-    pub fn log_only(voice: Arc<PluginLogger>) -> Self {
-        Self { logger: voice, request: None }
+    /// Opens a channel that refuses every service except `log`.
+    pub fn log_only(logger: Arc<PluginLogger>) -> Self {
+        Self { logger, request: None }
     }
 
+    /// Whether the request has stopped waiting for the plugin.
     pub fn is_abandoned(&self) -> bool {
-        self.request.as_ref().is_some_and(|(_, errands)| errands.is_closed())
+        self.request.as_ref().is_some_and(|request| request.calls.is_closed())
     }
 
+    /// Calls the host service named `method`. The name and the params come from the plugin, unchecked.
     pub async fn call(&self, method: &str, params: &[u8]) -> ServiceResult {
         self.send(method, params).await.unwrap_or_else(|_| Err(request_ended()))
     }
 
+    /// Like [`call`](Self::call), for a thread outside the async runtime.
     pub fn call_blocking(&self, method: &str, params: &[u8]) -> ServiceResult {
         self.send(method, params).blocking_recv().unwrap_or_else(|_| Err(request_ended()))
     }
 
-    /// Whoever has stopped listening needs no answer.
     fn send(&self, method: &str, params: &[u8]) -> oneshot::Receiver<ServiceResult> {
-        let (answer, answered) = oneshot::channel();
-        if method == "log" {
-            let _ = answer.send(service::parse_params(params).map(|line| self.log(&line)));
-            return answered;
-        }
-        match (ServiceRequest::parse(method, params), &self.request) {
-            (Ok(service), Some((_, errands))) => {
-                _ = errands.send(Box::new(HostCall { service, reply: answer }))
+        let (reply, receiver) = oneshot::channel();
+        let result = if method == service::LOG {
+            self.log(params)
+        } else {
+            match (ServiceRequest::parse(method, params), &self.request) {
+                (Ok(service), Some(request)) => {
+                    // If the request has ended, this drops `reply`, and the receiver reports that.
+                    let _ = request.calls.send(Box::new(HostCall { service, reply }));
+                    return receiver;
+                }
+                (Ok(_), None) => {
+                    let message = "only `log` is served during `describe` and `configure`";
+                    Err(RpcError::new(RpcError::INVALID_REQUEST, message))
+                }
+                (Err(error), _) => Err(error),
             }
-            (Ok(_), None) => {
-                let message = "only `log` is served during `describe` and `configure`";
-                let _ = answer.send(Err(RpcError::new(RpcError::INVALID_REQUEST, message)));
-            }
-            (Err(error), _) => _ = answer.send(Err(error)),
-        }
-        answered
+        };
+        let _ = reply.send(result);
+        receiver
     }
 
-    fn log(&self, LogParams { level, message }: &LogParams) -> Value {
-        let (plugin, request_id) = (&self.logger.name, self.request.as_ref().map(|(id, _)| id));
-        // As a field, the text is escaped and cannot forge a line.
-        let text = self.logger.mask.apply(message);
-        match level.to_ascii_lowercase().as_str() {
-            "error" => tracing::error!(plugin, request_id, text, "plugin log"),
-            "warn" | "warning" => tracing::warn!(plugin, request_id, text, "plugin log"),
-            "debug" => tracing::debug!(plugin, request_id, text, "plugin log"),
-            "trace" => tracing::trace!(plugin, request_id, text, "plugin log"),
-            _ => tracing::info!(plugin, request_id, text, "plugin log"),
-        }
-        json!({})
+    fn log(&self, params: &[u8]) -> ServiceResult {
+        let request_id = self.request.as_ref().map(|request| request.id.as_str());
+        self.logger.log(&service::parse_params(params)?, request_id);
+        Ok(json!({}))
     }
 }
 

@@ -1,9 +1,7 @@
-//! Calling a plugin: behind a queue and a deadline, and serving what it asks meanwhile.
+//! A running plugin, and how it is called: with a queue limit, a deadline, metrics and host services.
 
 use std::{
-    ffi::CStr,
     path::PathBuf,
-    pin::pin,
     sync::{
         Arc,
         atomic::{AtomicU64, Ordering},
@@ -11,20 +9,24 @@ use std::{
     time::Instant,
 };
 
+use async_trait::async_trait;
 use schemars::JsonSchema;
 use serde::{Serialize, de::DeserializeOwned};
+use serde_json::Value;
 use tokio::sync::Semaphore;
 
 use super::{
-    HostServices, PluginCallError,
+    PluginCallError, RpcError,
     handshake::{Handshake, HandshakeResult},
-    host::HostChannel,
+    host_channel::HostChannel,
     protocol::{
-        message::PluginDescription,
+        PluginMethod,
+        message::{PluginDescription, PublicKeysParams},
         reply::{self, MAX_QUEUED_CALLS},
+        service::ServiceRequest,
     },
     public_keys::PublicKeyCache,
-    transport::{library::in_process::InProcessLibrary, process::WorkerPool},
+    transport::{PluginCall, Transport},
 };
 use crate::{
     config::{PluginEntry, SourceLocation},
@@ -32,34 +34,44 @@ use crate::{
     telemetry::{METRICS, Span},
 };
 
-/// A configured plugin. It is stopped after its last call.
+/// The host services that a plugin may call while it handles a call. `oauth` implements them for one request.
+#[async_trait]
+pub trait HostServices: Sync {
+    /// The id that the plugin's log lines carry.
+    fn request_id(&self) -> &str;
+
+    /// Runs one service for `plugin`.
+    async fn serve(&self, plugin: &Plugin, service: ServiceRequest) -> Result<Value, RpcError>;
+}
+
+/// A running, configured plugin. It dereferences to its entry in the config.
+///
+/// Dropping it stops the plugin, after any call in progress has returned.
 pub struct Plugin {
     pub description: PluginDescription,
-    /// What the paths that it names are relative to.
+    /// The folder of the plugin's config file. Paths that the plugin sends are relative to it.
     pub folder: PathBuf,
-    /// As of its start: moving it within its file restarts nothing.
+    /// Where the plugin was declared when it started. Moving the entry within its file does not restart the
+    /// plugin, so the line may be out of date.
     pub origin: Origin,
-    /// About the settings that it has left out. Each load of its config reports them.
+    /// The plugin's errors about settings that it has left out. Every load of the config reports them again.
     pub(super) settings_errors: Vec<String>,
     handshake: Arc<Handshake>,
-    runner: Runner,
+    transport: Box<dyn Transport>,
+    /// One permit for each call that may be running or queued.
     call_permits: Semaphore,
     failed_calls: AtomicU64,
-    pub(super) public_key_cache: PublicKeyCache,
+    public_key_cache: PublicKeyCache,
 }
 
-pub enum Runner {
-    InProcess(InProcessLibrary),
-    Workers(WorkerPool),
-}
-
-/// Since the plugin was last loaded.
+/// A plugin's failures and workers, counted since the plugin was last loaded.
 #[derive(Serialize, JsonSchema)]
 pub struct PluginHealth {
     pub failed_calls: u64,
-    /// Of a plugin that runs in processes.
+    /// How many worker processes are running. Absent for a plugin in the server's own process.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub running_workers: Option<u64>,
+    /// How many worker processes have failed. Absent for a plugin in the server's own process.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lost_workers: Option<u64>,
 }
@@ -67,108 +79,116 @@ pub struct PluginHealth {
 impl Plugin {
     pub(super) fn new(
         handshake: Arc<Handshake>,
-        runner: Runner,
+        transport: Box<dyn Transport>,
         HandshakeResult { description, settings_errors }: HandshakeResult,
-        place: &SourceLocation,
+        location: &SourceLocation,
     ) -> Self {
-        let admitted = Semaphore::new(handshake.entry.workers() + MAX_QUEUED_CALLS);
-        let (folder, origin) = (place.folder().to_owned(), place.origin());
-        let (failed_calls, published) = Default::default();
         Self {
             description,
-            folder,
-            origin,
+            folder: location.folder().to_owned(),
+            origin: location.origin(),
             settings_errors,
+            call_permits: Semaphore::new(handshake.entry.workers() + MAX_QUEUED_CALLS),
             handshake,
-            runner,
-            call_permits: admitted,
-            failed_calls,
-            public_key_cache: published,
+            transport,
+            failed_calls: AtomicU64::new(0),
+            public_key_cache: PublicKeyCache::default(),
         }
     }
 
     pub fn health(&self) -> PluginHealth {
-        let (running_workers, lost_workers) = match &self.runner {
-            Runner::InProcess(_) => None,
-            Runner::Workers(pool) => Some(pool.running_and_lost()),
-        }
-        .unzip();
+        let workers = self.transport.worker_counts();
         PluginHealth {
             failed_calls: self.failed_calls.load(Ordering::Relaxed),
-            running_workers,
-            lost_workers,
+            running_workers: workers.map(|workers| workers.running),
+            lost_workers: workers.map(|workers| workers.lost),
         }
     }
 
-    /// For its own words on their way to the log.
+    /// Masks the plugin's secrets in text that came from the plugin, so that the text can be logged.
     pub fn mask_secrets(&self, text: &str) -> String {
         self.handshake.logger.mask.apply(text)
     }
 
+    /// Returns the public keys of `format`, from a short-lived cache. The caller must check that the format is
+    /// one of this plugin's, because each name gets an entry in the cache.
+    pub async fn public_keys(&self, host: &dyn HostServices, format: &str) -> Result<Value, PluginCallError> {
+        let params = PublicKeysParams { format };
+        self.public_key_cache.get_or_fetch(format, self.call(host, PluginMethod::PublicKeys, &params)).await
+    }
+
+    /// Calls a method within the plugin's `timeout`, and parses its result.
     pub async fn call<T: DeserializeOwned>(
         &self,
         host: &dyn HostServices,
-        method: &'static CStr,
+        method: PluginMethod,
         params: &(impl Serialize + Sync),
     ) -> Result<T, PluginCallError> {
         self.call_checked(host, method, params, Ok).await
     }
 
-    /// A result that `check` faults counts as a failed call.
-    pub async fn call_checked<T: DeserializeOwned, Good>(
+    /// Like [`call`](Self::call), and then validates the result with `check`. A result that `check` rejects
+    /// counts as a failed call.
+    pub async fn call_checked<T: DeserializeOwned, Checked>(
         &self,
         host: &dyn HostServices,
-        method: &'static CStr,
+        method: PluginMethod,
         params: &(impl Serialize + Sync),
-        check: fn(T) -> Result<Good, String>,
-    ) -> Result<Good, PluginCallError> {
-        let mut bytes = Vec::with_capacity(1024);
-        serde_json::to_writer(&mut bytes, params)
+        check: fn(T) -> Result<Checked, String>,
+    ) -> Result<Checked, PluginCallError> {
+        let mut json = Vec::with_capacity(1024);
+        serde_json::to_writer(&mut json, params)
             .map_err(|cause| PluginCallError::Broken(cause.to_string()))?;
-        let (started, span) = (Instant::now(), Span::for_call("plugin call"));
+
+        let started = Instant::now();
+        let span = Span::for_call("plugin call");
         let reply =
-            tokio::time::timeout(self.timeout.duration(), self.call_and_serve(host, method, bytes)).await;
-        let reply = reply.unwrap_or(Err(PluginCallError::Timeout(self.timeout)));
-        let reply = reply.and_then(|reply| reply::parse(&reply, &self.handshake.logger.mask));
-        let reply = reply.and_then(|result| check(result).map_err(PluginCallError::Broken));
-        self.observe(method, started, &span, reply.as_ref().err());
-        reply
+            tokio::time::timeout(self.timeout.duration(), self.call_and_serve(host, method, json)).await;
+        let outcome = reply
+            .unwrap_or(Err(PluginCallError::Timeout(self.timeout)))
+            .and_then(|reply| reply::parse(&reply, &self.handshake.logger.mask))
+            .and_then(|result| check(result).map_err(PluginCallError::Broken));
+
+        self.observe(method, started, &span, outcome.as_ref().err());
+        outcome
     }
 
-    fn observe(&self, method: &'static CStr, started: Instant, span: &Span, error: Option<&PluginCallError>) {
+    /// Records a finished call in the plugin's health, the metrics and the trace.
+    fn observe(&self, method: PluginMethod, started: Instant, span: &Span, error: Option<&PluginCallError>) {
         let outcome = match error {
             None => "ok",
             Some(PluginCallError::Timeout(_)) => "timeout",
             Some(PluginCallError::Overloaded) => "overloaded",
             Some(PluginCallError::ErrorReply(_) | PluginCallError::Broken(_)) => "error",
         };
-        self.failed_calls.fetch_add(error.is_some().into(), Ordering::Relaxed);
+        if error.is_some() {
+            self.failed_calls.fetch_add(1, Ordering::Relaxed);
+        }
         METRICS.plugin_calls.with_label_values(&[self.name.as_str(), outcome]).inc();
         METRICS.plugin_time.with_label_values(&[&self.name]).observe(started.elapsed().as_secs_f64());
         span.set("grantry.plugin", || self.name.clone());
-        span.set("rpc.method", || method.to_string_lossy());
+        span.set("rpc.method", || method.name());
         span.fail_if(error.is_some());
     }
 
+    /// Sends the call, and runs the host services that the plugin calls until it replies.
     async fn call_and_serve(
         &self,
         host: &dyn HostServices,
-        method: &'static CStr,
+        method: PluginMethod,
         params: Vec<u8>,
     ) -> Result<Vec<u8>, PluginCallError> {
-        let _admitted = self.call_permits.try_acquire().map_err(|_| PluginCallError::Overloaded)?;
-        let (line, mut errands) = HostChannel::for_request(self.handshake.logger.clone(), host.request_id());
-        let mut reply = pin!(async {
-            match &self.runner {
-                Runner::InProcess(library) => library.run(method, params, line).await,
-                Runner::Workers(pool) => pool.run(method, params, line).await,
-            }
-        });
+        let _permit = self.call_permits.try_acquire().map_err(|_| PluginCallError::Overloaded)?;
+        let (channel, mut host_calls) =
+            HostChannel::for_request(self.handshake.logger.clone(), host.request_id());
+        let mut reply = self.transport.send(PluginCall { method, params, host: channel });
         loop {
             tokio::select! {
                 biased;
                 reply = &mut reply => return reply,
-                Some(errand) = errands.recv() => drop(errand.reply.send(host.serve(self, errand.service).await)),
+                Some(call) = host_calls.recv() => {
+                    let _ = call.reply.send(host.serve(self, call.service).await);
+                }
             }
         }
     }

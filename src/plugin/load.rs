@@ -9,16 +9,13 @@ use serde_json::json;
 use super::{
     Plugin,
     files::ServerFiles,
-    handshake::Handshake,
-    host::PluginLogger,
-    instance::Runner,
+    handshake::{Handshake, HandshakeResult},
+    logger::PluginLogger,
     mask::SecretMask,
     protocol::message::{ConfigureParams, PluginDescription},
     transport::{
-        library::{
-            file::{self, LibraryFile},
-            in_process::InProcessLibrary,
-        },
+        Transport,
+        library::{self, InProcessLibrary, LibraryFile},
         process::{self, PluginProgram, WorkerPool},
     },
 };
@@ -120,21 +117,29 @@ impl Plugins {
                 "too many files lie beside a plugin to keep them all"
             );
         }
-        let (runner, started) = match program {
-            PluginProgram::Library(build) if !entry.runs_in_workers() => {
-                let mut library = InProcessLibrary::create(build, &handshake).await?;
-                let started = handshake.perform(&mut library).await?;
-                (Runner::InProcess(library), started)
-            }
-            program => {
-                let (pool, started) = WorkerPool::start(program, handshake.clone()).await?;
-                (Runner::Workers(pool), started)
-            }
-        };
+        let (transport, started) = start(program, &handshake).await?;
         let (offers, version) = (&started.description.name, &started.description.version);
         let replaces = self.named(&entry.name).map(|old| &old.description.version);
         tracing::info!(plugin = entry.name, offers, version, replaces, "plugin started");
-        Ok((identity, Arc::new(Plugin::new(handshake, runner, started, &located.location))))
+        Ok((identity, Arc::new(Plugin::new(handshake, transport, started, &located.location))))
+    }
+}
+
+/// Starts the plugin on the transport that its entry selects, and performs the handshake.
+async fn start(
+    program: PluginProgram,
+    handshake: &Arc<Handshake>,
+) -> Result<(Box<dyn Transport>, HandshakeResult), Violation> {
+    match program {
+        PluginProgram::Library(file) if !handshake.entry.runs_in_workers() => {
+            let library = InProcessLibrary::create(file, handshake).await?;
+            let started = handshake.perform(&library).await?;
+            Ok((Box::new(library), started))
+        }
+        program => {
+            let (pool, started) = WorkerPool::start(program, handshake.clone()).await?;
+            Ok((Box::new(pool), started))
+        }
     }
 }
 
@@ -179,7 +184,7 @@ async fn find_program(
         let command = process::WorkerCommand::locate(entry, place.folder(), server_files, inputs).await?;
         return Ok(PluginProgram::Command(command));
     };
-    let path = file::locate(name, place.folder(), &settings.plugin_path, inputs)?;
+    let path = library::locate(name, place.folder(), &settings.plugin_path, inputs)?;
     Ok(PluginProgram::Library(Arc::new(LibraryFile::read(path, entry.sha256.as_deref()).await?)))
 }
 

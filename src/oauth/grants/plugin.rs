@@ -18,6 +18,7 @@ use crate::{
     plugin::{
         Plugin,
         protocol::{
+            PluginMethod,
             message::{self, RequestInfo},
             verdict::{Allow, Deny, GrantVerdict},
         },
@@ -64,7 +65,7 @@ impl PluginGrant {
             request: RequestInfo { id: &request.caller.request_id, ip: request.caller.ip },
             now: request.now,
         };
-        host.call(&self.0, c"grant", &message, GrantVerdict::checked).await
+        host.call(&self.0, PluginMethod::Grant, &message, GrantVerdict::checked).await
     }
 
     async fn decision(

@@ -4,10 +4,7 @@ mod jwt;
 mod key_value;
 mod passwords;
 
-use std::{
-    ffi::CStr,
-    sync::{Mutex, OnceLock},
-};
+use std::sync::{Mutex, OnceLock};
 
 use async_trait::async_trait;
 use serde::{Serialize, de::DeserializeOwned};
@@ -24,6 +21,7 @@ use crate::{
     plugin::{
         HostServices, Plugin, PluginCallError, RpcError,
         protocol::{
+            PluginMethod,
             message::PluginUser,
             service::{FindUserParams, ServiceRequest, UserResult},
             verdict::Deny,
@@ -81,7 +79,7 @@ impl<'a> PluginHost<'a> {
     pub(super) async fn call<T: DeserializeOwned, Good>(
         &self,
         plugin: &Plugin,
-        method: &'static CStr,
+        method: PluginMethod,
         params: &(impl Serialize + Sync),
         check: fn(T) -> Result<Good, String>,
     ) -> Result<Good, Refusal> {

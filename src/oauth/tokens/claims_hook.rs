@@ -5,6 +5,7 @@ use crate::{
     model::{AccessClaims, is_protocol_claim},
     oauth::{Refusal, grants::GrantDraft, plugin_host::PluginHost},
     plugin::protocol::{
+        PluginMethod,
         message::{ClaimsParams, PluginAttribute, PluginUser},
         verdict::ClaimsVerdict,
     },
@@ -38,7 +39,7 @@ impl TokenIssuer<'_> {
                 claims,
             };
             let host = PluginHost::new(engine, caller, now).proving(self.key);
-            let added = host.call(plugin, c"claims", &message, ClaimsVerdict::checked).await?;
+            let added = host.call(plugin, PluginMethod::Claims, &message, ClaimsVerdict::checked).await?;
             let added = added.map_err(|deny| host.refusal_for_denial(plugin, deny))?;
             claims.extra.extend(added.into_iter().filter(|(name, _)| !is_protocol_claim(name)));
         }

@@ -22,7 +22,7 @@ use serde_json::json;
 pub use server_files::ServerFiles;
 pub use versions::VersionedFolders;
 
-use super::transport::library::file::read_and_digest;
+use super::transport::library::read_and_digest;
 use crate::{config::InputFiles, crypto::sha256, policy::Violation};
 use search::{FileSearch, FileSelection};
 

@@ -1,49 +1,62 @@
-//! The messages from a plugin to the host.
+//! The host services: the methods that a plugin calls on the server, with their params and results.
 
 use std::{num::NonZero, path::PathBuf};
 
-use schemars::JsonSchema;
+use schemars::{JsonSchema, SchemaGenerator};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::Value;
 
-use super::message::PluginUser;
-use crate::{
-    model::{JsonObject, OneOrMany, redact_json_error},
-    plugin::RpcError,
-};
+use super::{MethodSchema, message::PluginUser, reply::RpcError};
+use crate::model::{JsonObject, OneOrMany, redact_json_error};
 
-/// All but `log`, which needs no request.
-pub enum ServiceRequest {
-    InspectToken(InspectTokenParams),
-    VerifyJwt(VerifyJwtParams),
-    CheckPassword(CheckPasswordParams),
-    FindUser(FindUserParams),
-    KvGet(KvKeyParams),
-    KvTake(KvKeyParams),
-    KvPut(KvPutParams),
-    KvIncrement(KvIncrementParams),
-}
+/// The name of the service that writes to the log. It is the only service that needs no request and works during
+/// the handshake, so it is not a [`ServiceRequest`].
+pub const LOG: &str = "log";
 
-impl ServiceRequest {
-    pub fn parse(method: &str, params: &[u8]) -> Result<Self, RpcError> {
-        match method {
-            "inspect_token" => parse_params(params).map(Self::InspectToken),
-            "verify_jwt" => parse_params(params).map(Self::VerifyJwt),
-            "check_password" => parse_params(params).map(Self::CheckPassword),
-            "find_user" => parse_params(params).map(Self::FindUser),
-            "kv_get" => parse_params(params).map(Self::KvGet),
-            "kv_take" => parse_params(params).map(Self::KvTake),
-            "kv_put" => parse_params(params).map(Self::KvPut),
-            "kv_increment" => parse_params(params).map(Self::KvIncrement),
-            _ => Err(RpcError::new(RpcError::METHOD_NOT_FOUND, format!("no host service {method:?}"))),
+/// Defines [`ServiceRequest`] from one line for each service: `Variant = "name": Params => Result`.
+macro_rules! host_services {
+    ($($variant:ident = $name:literal: $params:ty => $result:ty,)*) => {
+        /// A plugin's call to a host service, with its parsed params.
+        pub enum ServiceRequest {
+            $($variant($params),)*
         }
-    }
+
+        impl ServiceRequest {
+            /// Parses a call to the service named `method`.
+            pub fn parse(method: &str, params: &[u8]) -> Result<Self, RpcError> {
+                match method {
+                    $($name => parse_params(params).map(Self::$variant),)*
+                    _ => Err(RpcError::new(RpcError::METHOD_NOT_FOUND, format!("no host service {method:?}"))),
+                }
+            }
+
+            /// The schemas of all host services, including `log`.
+            pub(super) fn schemas(generator: &mut SchemaGenerator) -> Vec<MethodSchema> {
+                vec![
+                    MethodSchema::new::<LogParams, JsonObject>(LOG, generator),
+                    $(MethodSchema::new::<$params, $result>($name, generator),)*
+                ]
+            }
+        }
+    };
 }
 
+host_services! {
+    InspectToken = "inspect_token": InspectTokenParams => InspectTokenResult,
+    VerifyJwt = "verify_jwt": VerifyJwtParams => VerifyJwtResult,
+    CheckPassword = "check_password": CheckPasswordParams => UserResult,
+    FindUser = "find_user": FindUserParams => UserResult,
+    KvGet = "kv_get": KvKeyParams => KvValueResult,
+    KvTake = "kv_take": KvKeyParams => KvValueResult,
+    KvPut = "kv_put": KvPutParams => KvPutResult,
+    KvIncrement = "kv_increment": KvIncrementParams => KvValueResult,
+}
+
+/// Parses the params of a service. The error names the invalid field, but never quotes a value.
 pub(in crate::plugin) fn parse_params<T: DeserializeOwned>(params: &[u8]) -> Result<T, RpcError> {
     serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_slice(params)).map_err(|error| {
-        let (path, cause) = (error.path(), redact_json_error(error.inner()));
-        RpcError::invalid_params(format!("invalid params at `{path}`: {cause}"))
+        let cause = redact_json_error(error.inner());
+        RpcError::invalid_params(format!("invalid params at `{}`: {cause}", error.path()))
     })
 }
 
@@ -60,6 +73,17 @@ pub struct LogParams {
 #[schemars(rename = "InspectToken")]
 pub struct InspectTokenParams {
     pub token: String,
+}
+
+/// The result of `inspect_token`. It also has the other members of RFC 7662, and the token's own claims.
+#[derive(JsonSchema)]
+#[expect(dead_code, reason = "only describes the result, which is built from the introspection response")]
+#[schemars(rename = "Inspection")]
+struct InspectTokenResult {
+    active: bool,
+    /// `Bearer` for an access token, or `refresh_token`.
+    token_type: Option<String>,
+    user: Option<PluginUser>,
 }
 
 /// Without `jwks` and `jwks_uri`, the keys are found through the issuer's discovery document.

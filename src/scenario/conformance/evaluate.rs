@@ -1,8 +1,9 @@
-//! Whether a reply keeps to the contract. The server's own reading of it decides.
+//! Sends a probe, and checks the reply against the contract with the same parsing that the server uses.
 
 use std::fmt;
 
 use serde::de::IgnoredAny;
+use serde_json::Value;
 
 use super::{
     ConformanceRun,
@@ -10,6 +11,7 @@ use super::{
 };
 use crate::{
     model::{JsonObject, is_protocol_claim, is_reserved_scope},
+    oauth::Engine,
     plugin::{
         HostServices, PluginCallError, RpcError,
         protocol::{
@@ -19,10 +21,14 @@ use crate::{
     },
 };
 
+/// A summary of a reply that keeps to the contract.
 pub enum ProbeReply {
     Allow,
+    /// A denial, with its error code.
     Deny(String),
+    /// A minted token.
     Token(String),
+    /// Any other reply, with the text to show for it.
     Other(String),
 }
 
@@ -37,78 +43,98 @@ impl fmt::Display for ProbeReply {
     }
 }
 
+/// Sends the probe. An error says how the reply breaks the contract.
 pub async fn send_and_evaluate(
     ConformanceRun { engine, plugin, .. }: &ConformanceRun<'_>,
     host: &dyn HostServices,
     probe: &Probe,
 ) -> Result<ProbeReply, String> {
-    let Probe { method, params, .. } = probe;
-    match probe.expected {
+    let Probe { method, ref params, expected, .. } = *probe;
+    match expected {
         ExpectedReply::GrantVerdict => {
-            let verdict: GrantVerdict =
-                plugin.call(host, method, params).await.map_err(explain_error_reply)?;
-            let allow = match verdict.checked()? {
-                Ok(allow) => allow,
-                Err(deny) => return Ok(ProbeReply::Deny(deny.error)),
-            };
-            if let Some(name) =
-                allow.scopes.iter().flat_map(|own| own.iter()).find(|name| is_reserved_scope(name))
-            {
-                return Err(format!("`allow.scopes` has {name}, which no plugin can give"));
-            }
-            // The users of providers are not in this database.
-            if let Some(sub) =
-                allow.user.as_ref().filter(|sub| !sub.contains(':') && engine.registry.user(sub).is_none())
-            {
-                return Err(format!("`allow.user` is {sub:?}, which is no user's `sub`"));
-            }
-            check_claims("allow.claims", allow.claims.as_ref()).map(|()| ProbeReply::Allow)
+            let verdict = plugin.call(host, method, params).await.map_err(explain_error_reply)?;
+            evaluate_grant(verdict, engine)
         }
         ExpectedReply::ClaimsVerdict => {
-            let verdict: ClaimsVerdict =
-                plugin.call(host, method, params).await.map_err(explain_error_reply)?;
-            let mut claims = match verdict.checked()? {
-                Ok(claims) => claims,
-                Err(deny) => return Ok(ProbeReply::Deny(deny.error)),
-            };
-            // Handing the token's own claims back changes nothing.
-            claims.retain(|name, value| params["claims"][name] != *value);
-            check_claims("claims", Some(&claims))
-                .map(|()| ProbeReply::Other(format!("claims added: {}", claims.len())))
+            let verdict = plugin.call(host, method, params).await.map_err(explain_error_reply)?;
+            evaluate_claims(verdict, params)
         }
         ExpectedReply::Token => {
             let minted: MintResult =
                 plugin.call(host, method, params).await.map_err(|error| error.to_string())?;
             minted.checked().map(ProbeReply::Token)
         }
-        expected => match (plugin.call::<IgnoredAny>(host, method, params).await, expected) {
-            (Ok(_), ExpectedReply::MethodNotFound) => {
-                Err("it answered with a result, not with error -32601".into())
-            }
-            (Ok(_), _) => Ok(ProbeReply::Other("a result".into())),
-            (Err(PluginCallError::ErrorReply(RpcError { code, .. })), _)
-                if code == RpcError::METHOD_NOT_FOUND || expected == ExpectedReply::AnyReply =>
-            {
-                Ok(ProbeReply::Other(format!("error {code}")))
-            }
-            (Err(error), _) => Err(error.to_string()),
-        },
+        ExpectedReply::ResultIfOffered | ExpectedReply::MethodNotFound | ExpectedReply::AnyReply => {
+            evaluate_untyped(plugin.call(host, method, params).await, expected)
+        }
     }
 }
 
+fn evaluate_grant(verdict: GrantVerdict, engine: &Engine) -> Result<ProbeReply, String> {
+    let allow = match verdict.checked()? {
+        Ok(allow) => allow,
+        Err(deny) => return Ok(ProbeReply::Deny(deny.error)),
+    };
+    let mut scopes = allow.scopes.iter().flat_map(|scopes| scopes.iter());
+    if let Some(name) = scopes.find(|name| is_reserved_scope(name)) {
+        return Err(format!("`allow.scopes` has {name}, which no plugin can give"));
+    }
+    // A `sub` with a colon belongs to a provider's user, and the sandbox's database has none of those.
+    if let Some(sub) = &allow.user
+        && !sub.contains(':')
+        && engine.registry.user(sub).is_none()
+    {
+        return Err(format!("`allow.user` is {sub:?}, which is no user's `sub`"));
+    }
+    if let Some(claims) = &allow.claims {
+        check_no_protocol_claim("allow.claims", claims)?;
+    }
+    Ok(ProbeReply::Allow)
+}
+
+fn evaluate_claims(verdict: ClaimsVerdict, params: &Value) -> Result<ProbeReply, String> {
+    let mut claims = match verdict.checked()? {
+        Ok(claims) => claims,
+        Err(deny) => return Ok(ProbeReply::Deny(deny.error)),
+    };
+    // A hook may return the token's existing claims, since that changes nothing.
+    claims.retain(|name, value| params["claims"][name] != *value);
+    check_no_protocol_claim("claims", &claims)?;
+    Ok(ProbeReply::Other(format!("claims added: {}", claims.len())))
+}
+
+/// Evaluates a reply for which only the choice between a result and an error matters.
+fn evaluate_untyped(
+    reply: Result<IgnoredAny, PluginCallError>,
+    expected: ExpectedReply,
+) -> Result<ProbeReply, String> {
+    match reply {
+        Ok(_) if expected == ExpectedReply::MethodNotFound => {
+            Err("it answered with a result, not with error -32601".into())
+        }
+        Ok(_) => Ok(ProbeReply::Other("a result".into())),
+        Err(PluginCallError::ErrorReply(RpcError { code, .. }))
+            if code == RpcError::METHOD_NOT_FOUND || expected == ExpectedReply::AnyReply =>
+        {
+            Ok(ProbeReply::Other(format!("error {code}")))
+        }
+        Err(error) => Err(error.to_string()),
+    }
+}
+
+/// Adds advice to an error reply, which authors often send where they mean `deny`.
 fn explain_error_reply(error: PluginCallError) -> String {
     match error {
-        PluginCallError::ErrorReply(_) => {
-            format!(
-                "{error}. The client would get a 500; answer with `deny`, whose error for an outage is temporarily_unavailable"
-            )
-        }
+        PluginCallError::ErrorReply(_) => format!(
+            "{error}. The client would get a 500; answer with `deny`, whose error for an outage is \
+             temporarily_unavailable"
+        ),
         _ => error.to_string(),
     }
 }
 
-fn check_claims(field: &str, claims: Option<&JsonObject>) -> Result<(), String> {
-    match claims.into_iter().flat_map(JsonObject::keys).find(|name| is_protocol_claim(name)) {
+fn check_no_protocol_claim(field: &str, claims: &JsonObject) -> Result<(), String> {
+    match claims.keys().find(|name| is_protocol_claim(name)) {
         Some(name) => Err(format!("`{field}.{name}` is a protocol claim, which the server would drop")),
         None => Ok(()),
     }

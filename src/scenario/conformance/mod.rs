@@ -85,7 +85,7 @@ impl ConformanceRun<'_> {
     }
 
     fn probes(&self) -> ProbeBuilder<'_> {
-        ProbeBuilder { trial: self, now: self.engine.services.clock.now() }
+        ProbeBuilder { run: self, now: self.engine.services.clock.now() }
     }
 
     async fn send(&self, probe: &Probe) -> Result<ProbeReply, String> {

@@ -10,7 +10,10 @@ use crate::{
     },
     plugin::{
         Plugin,
-        protocol::message::{MintParams, MintResult},
+        protocol::{
+            PluginMethod,
+            message::{MintParams, MintResult},
+        },
     },
 };
 
@@ -22,7 +25,7 @@ impl TokenFormat for PluginFormat {
     async fn mint(&self, order: &MintRequest<'_>) -> Result<String, Refusal> {
         let message = MintParams { format: order.format, claims: order.claims, client: order.client.into() };
         let host = PluginHost::new(order.engine, order.caller, order.claims.iat);
-        let token = host.call(&self.0, c"mint", &message, MintResult::checked).await?;
+        let token = host.call(&self.0, PluginMethod::Mint, &message, MintResult::checked).await?;
         // Such a token has no row, so the database could not tell that it is taken.
         if order.engine.keys.verify::<serde::de::IgnoredAny>(&token).is_some() {
             return Err(contract_error(&self.0, "its `token` is one that the server signed"));

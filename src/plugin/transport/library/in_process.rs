@@ -1,68 +1,47 @@
-//! A library in the server's own process, called off the reactor.
+//! The transport for a library that is loaded into the server's own process.
 
-use std::{ffi::CStr, sync::Arc};
+use std::sync::Arc;
 
 use async_trait::async_trait;
 
-use super::{abi, file::LibraryFile, threads::ThreadPool};
+use super::{LibraryFile, LibraryFunctions, threads::ThreadPool};
 use crate::{
-    model::ByteSize,
     plugin::{
         PluginCallError,
-        handshake::{Callee, Handshake},
-        host::HostChannel,
+        handshake::Handshake,
+        transport::{PluginCall, Transport},
     },
     policy::Violation,
 };
 
-/// The instance is destroyed after its last call.
-pub struct InProcessLibrary {
-    instance: Arc<abi::LibraryInstance>,
-    threads: ThreadPool,
-    reply_limit: ByteSize,
-}
+/// One instance of a library, with the threads that call it. A call may block, so none runs on the async runtime.
+///
+/// After this is dropped, the instance is destroyed as soon as its last call has returned.
+pub struct InProcessLibrary(ThreadPool);
 
 impl InProcessLibrary {
-    pub async fn create(build: Arc<LibraryFile>, handshake: &Handshake) -> Result<Self, Violation> {
-        let time = handshake.start_timeout();
-        let loading = tokio::task::spawn_blocking(move || build.load().map(abi::LibraryFunctions::create));
-        let Ok(Ok(loaded)) = tokio::time::timeout(time.duration(), loading).await else {
-            return Err(Violation::error(
-                "library",
-                format!("it did not load within {time}"),
-                "mend the plugin",
-            ));
+    /// Loads the library and creates an instance, which still needs its handshake.
+    pub async fn create(library: Arc<LibraryFile>, handshake: &Handshake) -> Result<Self, Violation> {
+        let timeout = handshake.start_timeout();
+        let loading = tokio::task::spawn_blocking(move || library.load().map(LibraryFunctions::create));
+        let Ok(Ok(loaded)) = tokio::time::timeout(timeout.duration(), loading).await else {
+            let message = format!("it did not load within {timeout}");
+            return Err(Violation::error("library", message, "mend the plugin"));
         };
-        Ok(Self {
-            instance: Arc::new(loaded?),
-            threads: ThreadPool::new(handshake.entry.workers()),
-            reply_limit: handshake.reply_limit,
-        })
-    }
 
-    pub async fn run(
-        &self,
-        method: &'static CStr,
-        params: Vec<u8>,
-        line: HostChannel,
-    ) -> Result<Vec<u8>, PluginCallError> {
-        let (instance, limit) = (self.instance.clone(), self.reply_limit);
-        // A deadline ends the wait, not the call, so the call owns its input and instance.
-        let call = move || {
-            instance.call(&|method, params| line.call_blocking(method, params), method, params, limit)
+        let instance = loaded?;
+        let reply_limit = handshake.reply_limit;
+        let call_library = move |PluginCall { method, params, host }| {
+            let call_host = |service: &str, params: &[u8]| host.call_blocking(service, params);
+            instance.call(&call_host, method.c_name(), params, reply_limit)
         };
-        self.threads.run(call).await
+        Ok(Self(ThreadPool::new(handshake.entry.workers(), Box::new(call_library))))
     }
 }
 
 #[async_trait]
-impl Callee for InProcessLibrary {
-    async fn exchange(
-        &mut self,
-        method: &'static CStr,
-        params: Vec<u8>,
-        line: HostChannel,
-    ) -> Result<Vec<u8>, PluginCallError> {
-        self.run(method, params, line).await
+impl Transport for InProcessLibrary {
+    async fn send(&self, call: PluginCall) -> Result<Vec<u8>, PluginCallError> {
+        self.0.run(call).await
     }
 }

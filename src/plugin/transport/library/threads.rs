@@ -1,5 +1,5 @@
-//! The threads that call one library. They are its own, so that hung calls take none from the rest of
-//! the server.
+//! The threads that call one library. Each library has its own, so that hung calls cannot use up threads that
+//! the rest of the server needs.
 
 use std::{
     collections::VecDeque,
@@ -9,15 +9,19 @@ use std::{
 
 use tokio::sync::oneshot;
 
-use crate::plugin::{PluginCallError, protocol::reply::MAX_QUEUED_CALLS};
+use crate::plugin::{PluginCallError, protocol::reply::MAX_QUEUED_CALLS, transport::PluginCall};
 
 /// A thread ends after this long without work.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(10);
 
 type LibraryReply = Result<Vec<u8>, String>;
 
+/// Makes one blocking call into the library. It owns the library's instance, which therefore lives as long as any
+/// of the threads.
+type CallLibrary = Box<dyn Fn(PluginCall) -> LibraryReply + Send + Sync>;
+
 struct ThreadJob {
-    call: Box<dyn FnOnce() -> LibraryReply + Send>,
+    call: PluginCall,
     reply: oneshot::Sender<LibraryReply>,
 }
 
@@ -37,21 +41,20 @@ pub struct ThreadPool(Arc<ThreadPoolState>);
 struct ThreadPoolState {
     max_threads: usize,
     queue: Mutex<ThreadQueue>,
-    work: Condvar,
+    has_work: Condvar,
+    call_library: CallLibrary,
 }
 
 impl ThreadPool {
-    pub fn new(most: usize) -> Self {
-        Self(Arc::new(ThreadPoolState { max_threads: most, queue: Mutex::default(), work: Condvar::new() }))
+    pub fn new(max_threads: usize, call_library: CallLibrary) -> Self {
+        let queue = Mutex::default();
+        Self(Arc::new(ThreadPoolState { max_threads, queue, has_work: Condvar::new(), call_library }))
     }
 
-    /// A call that has begun runs to its end, even if nobody waits for it any more.
-    pub async fn run(
-        &self,
-        call: impl FnOnce() -> LibraryReply + Send + 'static,
-    ) -> Result<Vec<u8>, PluginCallError> {
+    /// Runs a call on one of the threads. A call that has begun runs to its end, even if this future is dropped.
+    pub async fn run(&self, call: PluginCall) -> Result<Vec<u8>, PluginCallError> {
         let (reply, replied) = oneshot::channel();
-        self.0.enqueue(ThreadJob { call: Box::new(call), reply });
+        self.0.enqueue(ThreadJob { call, reply });
         // The other requests that are ready queue their calls first, and share one switch of threads.
         tokio::task::yield_now().await;
         self.0
@@ -64,7 +67,7 @@ impl ThreadPool {
 impl Drop for ThreadPool {
     fn drop(&mut self) {
         self.0.lock().is_closed = true;
-        self.0.work.notify_all();
+        self.0.has_work.notify_all();
     }
 }
 
@@ -90,7 +93,7 @@ impl ThreadPoolState {
         if queue.idle > 0 {
             queue.is_waking = true;
             drop(queue);
-            self.work.notify_one();
+            self.has_work.notify_one();
         } else if queue.threads < self.max_threads {
             let threads = self.clone();
             std::thread::Builder::new().name("plugin".into()).spawn(move || threads.work())?;
@@ -112,7 +115,7 @@ impl ThreadPoolState {
                 // This call may block. Without another thread, the rest wait for this one.
                 let _ = self.wake_one(queue);
                 if !reply.is_closed() {
-                    let _ = reply.send(call());
+                    let _ = reply.send((self.call_library)(call));
                 }
                 queue = self.lock();
                 queue.idle += 1;
@@ -122,7 +125,8 @@ impl ThreadPoolState {
                 queue.idle -= 1;
                 return;
             }
-            let woken = self.work.wait_timeout(queue, IDLE_TIMEOUT).unwrap_or_else(PoisonError::into_inner);
+            let woken =
+                self.has_work.wait_timeout(queue, IDLE_TIMEOUT).unwrap_or_else(PoisonError::into_inner);
             (queue, is_bored) = (woken.0, woken.1.timed_out());
             queue.is_waking = false;
         }

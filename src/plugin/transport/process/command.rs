@@ -14,7 +14,7 @@ use crate::{
     crypto::sha256,
     plugin::{
         files::{FileSnapshot, NamedFiles, PluginFiles, PrivateFolder, ServerFiles, VersionedFolders},
-        transport::library::file::check_pin,
+        transport::library::check_pin,
     },
     policy::Violation,
 };

@@ -17,7 +17,7 @@ use crate::{
         RpcError,
         mask::SecretMask,
         protocol::reply::{self, PluginCallError, envelope},
-        transport::library::abi::{LibraryFunctions, LibraryInstance},
+        transport::library::{LibraryFunctions, LibraryInstance},
     },
 };
 

@@ -23,7 +23,8 @@ pub async fn describe(
     program: &PluginProgram,
     handshake: &Handshake,
 ) -> Result<PluginDescription, Violation> {
-    handshake.describe(&mut worker::Worker::spawn(program, handshake).await?).await
+    let worker = tokio::sync::Mutex::new(worker::Worker::spawn(program, handshake).await?);
+    handshake.describe(&worker).await
 }
 
 /// This very program, even if an upgrade has replaced its file.

@@ -2,7 +2,6 @@
 //! through a message.
 
 use std::{
-    ffi::CStr,
     sync::{
         Arc,
         atomic::{AtomicU64, Ordering},
@@ -10,6 +9,7 @@ use std::{
     time::Duration,
 };
 
+use async_trait::async_trait;
 use futures_util::future::try_join_all;
 use tokio::{
     sync::{Mutex, mpsc, oneshot},
@@ -20,9 +20,9 @@ use super::{PluginProgram, worker::Worker};
 use crate::{
     plugin::{
         PluginCallError,
-        handshake::{Callee, Handshake, HandshakeResult},
-        host::HostChannel,
+        handshake::{Handshake, HandshakeResult},
         protocol::reply::MAX_QUEUED_CALLS,
+        transport::{PluginCall, Transport, WorkerCounts},
     },
     policy::Violation,
 };
@@ -37,9 +37,7 @@ pub struct WorkerPool {
 }
 
 struct WorkerJob {
-    method: &'static CStr,
-    params: Vec<u8>,
-    line: HostChannel,
+    call: PluginCall,
     reply: oneshot::Sender<Result<Vec<u8>, PluginCallError>>,
 }
 
@@ -71,30 +69,30 @@ impl WorkerPool {
         }
         Ok((Self { jobs, shared }, started))
     }
+}
 
-    pub async fn run(
-        &self,
-        method: &'static CStr,
-        params: Vec<u8>,
-        line: HostChannel,
-    ) -> Result<Vec<u8>, PluginCallError> {
+#[async_trait]
+impl Transport for WorkerPool {
+    async fn send(&self, call: PluginCall) -> Result<Vec<u8>, PluginCallError> {
         let (reply, replied) = oneshot::channel();
-        self.jobs
-            .try_send(WorkerJob { method, params, line, reply })
-            .map_err(|_| PluginCallError::Overloaded)?;
+        self.jobs.try_send(WorkerJob { call, reply }).map_err(|_| PluginCallError::Overloaded)?;
         replied.await.unwrap_or_else(|_| Err(PluginCallError::Broken("its workers have stopped".into())))
     }
 
-    pub fn running_and_lost(&self) -> (u64, u64) {
-        (self.shared.running.load(Ordering::Relaxed), self.shared.lost.load(Ordering::Relaxed))
+    fn worker_counts(&self) -> Option<WorkerCounts> {
+        Some(WorkerCounts {
+            running: self.shared.running.load(Ordering::Relaxed),
+            lost: self.shared.lost.load(Ordering::Relaxed),
+        })
     }
 }
 
 impl WorkerPoolState {
+    /// Starts a worker and takes it through the handshake.
     async fn launch(&self) -> Result<(Worker, HandshakeResult), Violation> {
-        let mut worker = Worker::spawn(&self.program, &self.handshake).await?;
-        let started = self.handshake.perform(&mut worker).await?;
-        Ok((worker, started))
+        let worker = Mutex::new(Worker::spawn(&self.program, &self.handshake).await?);
+        let started = self.handshake.perform(&worker).await?;
+        Ok((worker.into_inner(), started))
     }
 
     /// The pause before a replacement doubles until one has answered a call.
@@ -134,12 +132,12 @@ impl WorkerPoolState {
                 () = worker.wait_for_activity() => return Err(worker.idle_error().await),
                 next = async { self.jobs.lock().await.recv().await } => next,
             };
-            let Some(WorkerJob { method, params, line, reply }) = next else { return Ok(()) };
-            if line.is_abandoned() {
+            let Some(WorkerJob { call, reply }) = next else { return Ok(()) };
+            if call.host.is_abandoned() {
                 continue;
             }
             // The time that the job spent waiting is not the worker's fault.
-            let outcome = timeout(allowed.duration(), worker.exchange(method, params, line)).await;
+            let outcome = timeout(allowed.duration(), worker.call(call)).await;
             let outcome = outcome.unwrap_or(Err(PluginCallError::Timeout(allowed)));
             let failure = outcome.as_ref().err().cloned();
             let _ = reply.send(outcome);

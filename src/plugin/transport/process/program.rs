@@ -7,7 +7,7 @@ use crate::{
     config::PluginEntry,
     plugin::{
         files::PrivateFolder,
-        transport::library::file::{LibraryCopy, LibraryFile},
+        transport::library::{LibraryCopy, LibraryFile},
     },
     policy::Violation,
 };

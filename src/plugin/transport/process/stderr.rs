@@ -9,7 +9,7 @@ use tokio::{
     time::{Instant, timeout_at},
 };
 
-use crate::plugin::host::PluginLogger;
+use crate::plugin::logger::PluginLogger;
 
 const WINDOW: Duration = Duration::from_secs(10);
 const LINES_PER_WINDOW: usize = 200;

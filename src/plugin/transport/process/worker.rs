@@ -1,6 +1,6 @@
 //! One worker process. It handles one request at a time.
 
-use std::{ffi::CStr, io, os::unix::process::CommandExt, process::Stdio, time::Duration};
+use std::{io, os::unix::process::CommandExt, process::Stdio, time::Duration};
 
 use async_trait::async_trait;
 use serde::Deserialize;
@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use tokio::{
     io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader},
     process::{Child, ChildStdin, ChildStdout},
+    sync::Mutex,
     task::JoinHandle,
     time::timeout,
 };
@@ -23,10 +24,9 @@ use crate::{
     plugin::{
         PluginCallError,
         files::PrivateFolder,
-        handshake::{Callee, Handshake},
-        host::HostChannel,
+        handshake::Handshake,
         protocol::reply::{envelope, too_large},
-        transport::library::file::LibraryCopy,
+        transport::{PluginCall, Transport, library::LibraryCopy},
     },
     policy::Violation,
 };
@@ -44,7 +44,7 @@ pub struct Worker {
     input: ChildStdin,
     output: BufReader<ChildStdout>,
     stderr_tail: JoinHandle<String>,
-    copy: Option<LibraryCopy>,
+    library_copy: Option<LibraryCopy>,
     _folder: Option<PrivateFolder>,
     reply_limit: ByteSize,
     last_id: u64,
@@ -60,7 +60,8 @@ struct WorkerMessage {
 
 impl Worker {
     pub async fn spawn(program: &PluginProgram, handshake: &Handshake) -> Result<Self, Violation> {
-        let WorkerLaunch { mut command, library: copy, folder } = program.prepare(&handshake.entry).await?;
+        let WorkerLaunch { mut command, library: library_copy, folder } =
+            program.prepare(&handshake.entry).await?;
         command.process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         let spawn = async {
             let mut process = start(command).await?;
@@ -75,7 +76,7 @@ impl Worker {
                 input,
                 output: BufReader::new(output),
                 stderr_tail: tokio::spawn(stderr::forward(errors, handshake.logger.clone())),
-                copy,
+                library_copy,
                 _folder: folder,
                 reply_limit: handshake.reply_limit,
                 last_id: 0,
@@ -103,15 +104,53 @@ impl Worker {
         let _ = timeout(SHUTDOWN_GRACE, process.wait()).await;
     }
 
-    async fn send(&mut self, mut message: Vec<u8>) -> Result<(), PluginCallError> {
-        message.push(b'\n');
-        match self.input.write_all(&message).await {
+    /// Sends a call, and serves the plugin's calls to host services until the reply arrives.
+    ///
+    /// After an error the worker must be dropped, because it may be in the middle of a message.
+    pub async fn call(
+        &mut self,
+        PluginCall { method, params, host }: PluginCall,
+    ) -> Result<Vec<u8>, PluginCallError> {
+        self.last_id += 1;
+        let request_id = self.last_id;
+        let head = format!(r#"{{"jsonrpc":"2.0","id":{request_id},"method":"{}","params":"#, method.name());
+        self.write(&[head.as_bytes(), &params, b"}\n"].concat()).await?;
+
+        loop {
+            let line = self.read_line().await?;
+            // A worker that writes has loaded its library, so the copy can go.
+            self.library_copy = None;
+            match serde_json::from_slice(&line) {
+                Ok(WorkerMessage { method: Some(service), id, params }) => {
+                    let params = params.unwrap_or_else(|| json!({})).to_string();
+                    let mut reply = envelope(host.call(&service, params.as_bytes()).await);
+                    // A request without an id is a notification, which gets no reply.
+                    if let Some(id) = id {
+                        reply["jsonrpc"] = "2.0".into();
+                        reply["id"] = id;
+                        self.write(format!("{reply}\n").as_bytes()).await?;
+                    }
+                }
+                Ok(WorkerMessage { id: Some(id), .. }) if id == request_id => return Ok(line),
+                Ok(_) => {
+                    return Err(PluginCallError::Broken("its reply lacks the `id` of the request".into()));
+                }
+                Err(_) => {
+                    let cause = "it wrote a line that is no JSON-RPC message; log to standard error instead";
+                    return Err(PluginCallError::Broken(cause.into()));
+                }
+            }
+        }
+    }
+
+    async fn write(&mut self, line: &[u8]) -> Result<(), PluginCallError> {
+        match self.input.write_all(line).await {
             Ok(()) => Ok(()),
             Err(_) => Err(self.exit_error().await),
         }
     }
 
-    async fn receive(&mut self) -> Result<Vec<u8>, PluginCallError> {
+    async fn read_line(&mut self) -> Result<Vec<u8>, PluginCallError> {
         let (mut line, limit) = (Vec::new(), self.reply_limit);
         let mut output =
             (&mut self.output).take(u64::try_from(limit.0).unwrap_or(u64::MAX).saturating_add(1));
@@ -153,40 +192,11 @@ async fn start(command: std::process::Command) -> io::Result<Child> {
     command.spawn()
 }
 
+/// A single worker as a transport. The handshake uses it, since it must reach one particular worker and not the
+/// pool.
 #[async_trait]
-impl Callee for Worker {
-    /// After an error, nobody knows what the worker would say next.
-    async fn exchange(
-        &mut self,
-        method: &'static CStr,
-        params: Vec<u8>,
-        line: HostChannel,
-    ) -> Result<Vec<u8>, PluginCallError> {
-        self.last_id += 1;
-        let (id, method) = (self.last_id, method.to_string_lossy());
-        let head = format!(r#"{{"jsonrpc":"2.0","id":{id},"method":"{method}","params":"#);
-        self.send([head.as_bytes(), &params, b"}"].concat()).await?;
-        loop {
-            let message = self.receive().await?;
-            self.copy = None;
-            match serde_json::from_slice(&message) {
-                Ok(WorkerMessage { method: Some(service), id, params }) => {
-                    let params = params.unwrap_or_else(|| json!({})).to_string();
-                    let mut answer = envelope(line.call(&service, params.as_bytes()).await);
-                    if let Some(id) = id {
-                        (answer["jsonrpc"], answer["id"]) = ("2.0".into(), id);
-                        self.send(answer.to_string().into_bytes()).await?;
-                    }
-                }
-                Ok(WorkerMessage { id: Some(own), .. }) if own == id => return Ok(message),
-                Ok(_) => {
-                    return Err(PluginCallError::Broken("its reply lacks the `id` of the request".into()));
-                }
-                Err(_) => {
-                    let fault = "it wrote a line that is no JSON-RPC message; log to standard error instead";
-                    return Err(PluginCallError::Broken(fault.into()));
-                }
-            }
-        }
+impl Transport for Mutex<Worker> {
+    async fn send(&self, call: PluginCall) -> Result<Vec<u8>, PluginCallError> {
+        self.lock().await.call(call).await
     }
 }
