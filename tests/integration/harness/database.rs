@@ -2,7 +2,7 @@ use std::path::Path;
 
 use sea_orm::{ConnectionTrait, Database, DatabaseConnection, Statement};
 
-use super::{Server, eventually};
+use super::{Server, Site, eventually};
 
 /// The database of one test.
 pub struct TestDatabase {
@@ -82,6 +82,10 @@ impl Drop for TestDatabase {
             run(&format!("{server}/postgres"), &format!("DROP DATABASE {name} WITH (FORCE)"));
         }
     }
+}
+
+pub fn actions(site: &Site) -> Vec<String> {
+    site.database.texts("SELECT action FROM audit_events ORDER BY id")
 }
 
 fn run(url: &str, sql: &str) -> Vec<sea_orm::QueryResult> {

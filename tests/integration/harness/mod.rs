@@ -1,15 +1,17 @@
 mod api;
 mod browser;
-mod c_plugin;
+mod commands;
 mod database;
 mod load;
-mod mock_provider;
-mod mock_site;
+mod mock;
+mod oauth;
 mod portal;
+mod registration;
 mod reply;
 mod server;
 mod signer;
 mod site;
+mod upstream;
 
 use std::{
     path::{Path, PathBuf},
@@ -19,18 +21,24 @@ use std::{
 
 pub use api::{Api, keys_of};
 pub use browser::{Browser, Page, encoded};
-pub use c_plugin::{PUPPET_CONFIG, build_puppet};
+pub use commands::*;
+pub use database::actions;
 pub use load::{at_once, under_load};
-pub use mock_provider::MockProvider;
-pub use mock_site::MockSite;
+pub use mock::plugin::{PUPPET_CONFIG, build_puppet};
+pub use mock::provider::MockProvider;
+pub use mock::site::MockSite;
+pub use oauth::*;
 pub use portal::{CALLBACK, CHALLENGE, Portal, VERIFIER};
+pub use registration::*;
 pub use reply::{Reply, Sendable, claims_of, header_of};
 pub use serde_json::{Value, json};
 pub use server::Server;
 pub use signer::{Signer, base64url, by_secret, unsigned};
 pub use site::{MASTER_KEY, Site};
+pub use upstream::Corp;
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_grantry");
+pub const DAY: i64 = 86_400;
 
 pub fn checkout(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
@@ -71,4 +79,8 @@ pub fn service(id: &str, more: &str) -> String {
     format!(
         "---\nclients:\n  - {{client_id: {id}, secret: {id}-secret, grant_types: [client_credentials], {more}}}\n"
     )
+}
+
+pub fn items(list: &Value) -> &[Value] {
+    list.as_array().unwrap()
 }

@@ -33,7 +33,7 @@ impl Site {
         let is_postgres = database.is_postgres;
         let url = database.url.clone();
         let site = Self { folder, database, environment: Vec::new(), clock_offset: AtomicI64::new(0) };
-        site.write("network/trusted.pem", super::mock_site::certificate());
+        site.write("network/trusted.pem", super::mock::site::certificate());
         site.write("network/hosts", "app.test 127.0.0.1\nother.test 127.0.0.1\n");
         if is_postgres {
             return site

@@ -1,0 +1,122 @@
+//! No URL of a self-registered client leads to a private address. Every address here is the tests' own loopback.
+
+use crate::harness::*;
+
+const FENCED: &str = "private_networks does not list";
+
+/// Has the server call each kind of URL, and gives how many connections came of it.
+fn connections(registration: &str, host: &str) -> [usize; 5] {
+    let settings = format!(
+        "server: {{registration: {{mode: open, metadata_documents: {{hosts: ['*']}}, {registration}}}}}"
+    );
+    let (portal, key, sites) =
+        (Portal::with(json!({}), &settings), Signer::new(), [(); 5].map(|()| MockSite::start()));
+    let [keys, object, logout, sector, document] = sites.each_ref().map(|site| site.url_on(host, "/x"));
+    let id_of = |more| {
+        text(
+            &register(&portal, merged(json!({"redirect_uris": [CALLBACK], "scope": "openid"}), more)).json()
+                ["client_id"],
+        )
+        .to_owned()
+    };
+
+    let id = id_of(json!({"token_endpoint_auth_method": "private_key_jwt", "jwks_uri": keys}));
+    post_asserted(
+        &portal,
+        "/token",
+        &key.sign(json!({}), &assertion_claims(&portal, &id, json!({}))),
+        &[OWN_TOKEN],
+    );
+    let id = id_of(json!({"jwks": key.jwks(), "request_uris": [object], "backchannel_logout_uri": logout}));
+    portal.browser().open(&Portal::url(&[("client_id", &id), ("request_uri", &object)]));
+    let browser = portal.browser();
+    Portal::authorize(&browser, "alice", &[("client_id", &id), ("scope", "openid")]).code();
+    browser.submit(&browser.open("/logout"), &[]);
+    eventually("the logout was tried", || portal.log().contains("was not told of a logout"));
+    let refused = register(
+        &portal,
+        json!({"redirect_uris": [CALLBACK], "subject_type": "pairwise", "sector_identifier_uri": sector}),
+    );
+    assert_eq!(refused.json()["error_description"], "sector_identifier_uri cannot be fetched");
+    portal.browser().open(&Portal::url(&[("client_id", &document)]));
+
+    let counts = sites.map(|site| site.connections());
+    assert_eq!(portal.log().contains(FENCED), counts == [0; 5]);
+    counts
+}
+
+#[test]
+fn cimd_10_7_not_by_an_address_in_any_spelling_nor_by_dns() {
+    for host in ["127.0.0.1", "2130706433", "[::ffff:127.0.0.1]", "app.test"] {
+        assert_eq!(connections("", host), [0; 5], "{host}");
+    }
+    assert_eq!(connections("private_networks: [127.0.0.2]", "app.test"), [0; 5]);
+}
+
+/// Not over HTTP, where a broken guard would send traffic to them.
+#[test]
+fn only_addresses_of_the_internet_are_public() {
+    let public =
+        "1.1.1.1 100.128.0.1 172.32.0.1 223.255.255.255 2606:4700::1 ::ffff:1.1.1.1 64:ff9b::101:101";
+    let others = "0.0.0.0 10.1.2.3 100.100.100.200 127.9.9.9 168.63.129.16 169.254.169.254 172.31.0.1 192.0.0.1 \
+        192.0.2.1 192.88.99.1 192.168.1.1 198.19.0.1 198.51.100.1 203.0.113.1 224.0.0.1 255.255.255.255 :: ::1 \
+        ::10.0.0.1 ::ffff:10.0.0.1 64:ff9b::a00:1 64:ff9b:1::1 2001::1 2001:db8::1 2002:a00:1:: 3fff::1 5f00::1 \
+        fd00:ec2::254 fe80::1 ff02::1";
+    for (addresses, expected) in [(public, true), (others, false)] {
+        for address in addresses.split(' ') {
+            assert_eq!(address.parse().map(grantry::is_public_address), Ok(expected), "{address}");
+        }
+    }
+}
+
+#[test]
+fn unless_the_config_allows_it() {
+    for host in ["127.0.0.1", "app.test"] {
+        assert_eq!(connections(ON_LOOPBACK, host), [1; 5], "{host}");
+    }
+}
+
+#[test]
+fn not_by_a_redirect_nor_by_a_name_that_comes_to_point_elsewhere() {
+    let portal = Portal::with(
+        json!({}),
+        &format!("server: {{registration: {{mode: open, allow_client_credentials: true, {ON_LOOPBACK}}}}}"),
+    );
+    let (site, inner, key) = (MockSite::start(), MockSite::start(), Signer::new());
+    inner.publish("/keys", key.jwks());
+    site.reply("/keys", &format!("307 Moved\r\nlocation: {}", inner.url("/keys")), "");
+    let metadata = json!({"grant_types": ["client_credentials"], "token_endpoint_auth_method": "private_key_jwt", "jwks_uri": site.url_on("app.test", "/keys")});
+    let client = register(&portal, metadata).json();
+    let send = || {
+        post_asserted(
+            &portal,
+            "/token",
+            &key.sign(json!({}), &assertion_claims(&portal, text(&client["client_id"]), json!({}))),
+            &[OWN_TOKEN],
+        )
+    };
+    assert_eq!((send().status, inner.connections()), (401, 0));
+    site.publish("/keys", key.jwks());
+    portal.site.advance(30);
+    send().ok();
+    portal.site.write("network/hosts", "app.test 127.0.0.2\n");
+    portal.site.advance(601);
+    assert_has(&portal.log_line(&send()), &[FENCED]);
+}
+
+#[test]
+fn the_pages_show_no_strangers_logo_and_no_link_that_is_not_to_the_web() {
+    let portal = Portal::with(json!({}), "server: {registration: {mode: open}}");
+    register(&portal, json!({"redirect_uris": [CALLBACK], "tos_uri": "javascript:alert(1)"}))
+        .assert_error(400, "invalid_client_metadata");
+    let own = json!({"redirect_uris": [CALLBACK], "scope": "openid", "logo_uri": "https://a.example/logo", "initiate_login_uri": "https://a.example/in"});
+    let client = register(&portal, own).json();
+    let (browser, id) = (portal.signed_in("alice"), ("client_id", text(&client["client_id"])));
+    let question = browser.open(&Portal::url(&[id, ("scope", "openid")]));
+    let stale = browser.open(&authorize_url(&[id, ("request_uri", "urn:ietf:params:oauth:request_uri:x")]));
+    assert!(
+        question.is_consent()
+            && stale.text("h1") == STALE
+            && !(question.body.clone() + &stale.body).contains("a.example")
+    );
+}

@@ -1,0 +1,132 @@
+//! What files declare with `{generate: true}` keeps its value through an export and an import.
+
+use crate::harness::*;
+
+const SOURCE_KEY: &str = "YW5vdGhlciBtYXN0ZXIga2V5LCBvZiAzMiBieXRlcy4=";
+const CONFIG: &str = "
+users: [{username: carol, password: {generate: true}}]
+clients:
+  - {client_id: ops, secret: ops-secret, grant_types: [client_credentials], scopes: [grantry.admin]}
+  - {client_id: billing, secret: {generate: true}, api_key: {generate: true}, grant_types: [client_credentials]}
+";
+
+fn site(settings: &str, master_key: &str) -> Site {
+    let site = Site::new(&format!("server: {{issuer: 'https://id.example', {settings}}}{CONFIG}"))
+        .with_env("GRANTRY_SERVER__MASTER_KEY", master_key);
+    site.run("apply").success();
+    site
+}
+
+fn secrets_of(site: &Site) -> [String; 3] {
+    ["client billing", "api-key billing", "user carol"]
+        .map(|owner| site.run(&format!("secret show {owner}")).success().trim_end().to_owned())
+}
+
+fn import(site: &Site, document: &str) -> String {
+    site.run_with_input("import -", document).success()
+}
+
+#[test]
+fn a_new_database_with_the_same_files_keeps_every_generated_secret() {
+    let (source, target) = (site("", SOURCE_KEY), site("", MASTER_KEY));
+    let server = target.serve();
+    let report = import(&target, &source.run("export").success());
+    assert_eq!(secrets_of(&target), secrets_of(&source));
+    assert_has(&report, &["generated_secrets: 3"]);
+
+    let secret = source.secret_of("billing");
+    eventually("the secret worked", || server.grant_with_secret("billing", &secret).status == 200);
+    server.reload_after(|| target.write("config/more.yaml", service("more", "")));
+    server.grant_with_secret("billing", &secret).ok();
+    assert_eq!(items(&Api::admin(&server).get("/api/audit?q=secret.import")).len(), 2);
+}
+
+#[test]
+fn a_sealed_export_keeps_them_under_the_same_master_key() {
+    let (source, target) = (site("reveal_secrets: false", SOURCE_KEY), site("", SOURCE_KEY));
+    let document = source.run("export").success();
+    for secret in secrets_of(&source) {
+        assert!(!document.contains(&secret));
+    }
+    import(&target, &document);
+    assert_eq!(secrets_of(&target), secrets_of(&source));
+}
+
+#[test]
+fn an_export_by_the_api_keeps_them_without_showing_them() {
+    let source = site("", SOURCE_KEY);
+    let document = Api::admin(&source.serve()).get("/api/data").to_string();
+    for secret in secrets_of(&source) {
+        assert!(!document.contains(&secret));
+    }
+    let same_key = site("", SOURCE_KEY);
+    import(&same_key, &document);
+    assert_eq!(secrets_of(&same_key), secrets_of(&source));
+
+    let (other_key, next) = (site("", MASTER_KEY), site("", MASTER_KEY));
+    assert_has(&import(&other_key, &document), &["came as a digest"]);
+    assert_has(
+        &other_key.run("secret show client billing").failure(),
+        &["imported as a digest", "`version`"],
+    );
+    import(&next, &other_key.run("export").success());
+    for target in [other_key, next] {
+        target.serve().grant_with_secret("billing", &source.secret_of("billing")).ok();
+    }
+}
+
+#[test]
+fn a_sealed_generated_secret_does_not_open_as_the_secret_of_an_apis_client() {
+    let site = site("", SOURCE_KEY);
+    let server = site.serve();
+    let admin = Api::admin(&server);
+    let own = admin.get("/api/data")["grantry-2"].take();
+    let client = json!({
+        "origin": {"type": "api"}, "created_at": 0, "secret": text(&own["generated_secrets"][0]["sealed"]),
+        "spec": {"client_id": "copy", "grant_types": ["client_credentials"]},
+    });
+    let document = json!({"grantry-2": {"sealed": true, "data_key": own["data_key"], "clients": [client]}});
+    assert_has(&admin.send("POST", "/api/data", document).assert_error(400, "Error").body, &["damaged"]);
+}
+
+#[test]
+fn a_secret_that_somebody_may_hold_here_stays_and_is_reported() {
+    let (source, target) = (site("", SOURCE_KEY), site("", MASTER_KEY));
+    let deployed = secrets_of(&target);
+    assert_has(&import(&target, &source.run("export").success()), &["may be in use", "billing", "carol"]);
+    assert_eq!(secrets_of(&target), deployed);
+}
+
+#[test]
+fn a_second_import_does_not_replace_the_secrets_of_the_first() {
+    let (first, second, target) = (site("", SOURCE_KEY), site("", SOURCE_KEY), site("", MASTER_KEY));
+    import(&target, &first.run("export").success());
+    import(&target, &second.run("export").success());
+    assert_eq!(secrets_of(&target), secrets_of(&first));
+}
+
+#[test]
+fn a_secret_that_was_rotated_does_not_come_back() {
+    let (source, target) = (site("", SOURCE_KEY), site("", MASTER_KEY));
+    let (leaked, document) = (source.secret_of("billing"), source.run("export").success());
+    for site in [&source, &target] {
+        let rotated = site
+            .read("config/main.yaml")
+            .replace("secret: {generate: true", "secret: {version: 2, generate: true");
+        site.write("config/main.yaml", rotated);
+        site.run("apply").success();
+        assert_has(&import(site, &document), &["not in that version"]);
+        assert_ne!(site.secret_of("billing"), leaked);
+    }
+    assert!(!source.run("export").success().contains(&leaked));
+}
+
+#[test]
+fn an_export_of_the_first_format_says_that_it_has_none() {
+    let client = json!({
+        "origin": {"type": "file", "path": "main.yaml", "line": 1}, "created_at": 0,
+        "spec": {"client_id": "billing", "grant_types": ["client_credentials"]},
+    });
+    let report = import(&site("", MASTER_KEY), &json!({"grantry-1": {"clients": [client]}}).to_string());
+    assert_has(&report, &["it has a new generated secret", "billing"]);
+}

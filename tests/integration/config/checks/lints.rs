@@ -1,0 +1,99 @@
+//! What is legal but unwise, and `check --format github`.
+
+use crate::harness::*;
+
+#[test]
+fn each_unwise_choice_is_warned_of_at_its_line_and_its_neighbour_is_not() {
+    let client =
+        "clients:\n- client_id: app\n  secret: {generate: true}\n  grant_types: client_credentials\n  ";
+    let public = "clients:\n- client_id: app\n  token_endpoint_auth_method: none\n  redirect_uris: ['https://a.example/']\n  ";
+    let native = "clients: [{client_id: app, token_endpoint_auth_method: none, redirect_uris: ['@']}]\nwhitelists:\n- client_id: app";
+    let open = "scopes: [{name: api}, {name: own, dynamic_registration: true, roles: [staff]}]\nserver:\n  registration:\n    mode: open\n    allow_client_credentials: true\n    defaults: ";
+    let provider = "identity_providers:\n- {id: p, type: oidc, issuer: 'https://a.example', client_id: c, roles: {default: [@]}}";
+    let cases = [
+        (format!("{client}tokens: {{access_lifetime: @}}"), "30d", "1d", 5, "a stolen token works that long"),
+        (format!("{client}tokens: {{refresh_grace: @}}"), "1h", "1m", 5, "goes unnoticed"),
+        ("server:\n  tokens: {id_lifetime: @}".into(), "2d", "1h", 2, "use 1d or less"),
+        ("server:\n  tokens: {refresh_lifetime: @}".into(), "10y", "1y", 2, "hardly ever ends"),
+        ("server:\n  sessions: {lifetime: @}".into(), "1y", "30d", 2, "left signed in"),
+        (format!("{public}scopes: [@]"), "grantry.admin", "grantry.account", 5, "rests on no secret"),
+        (native.into(), "http://127.0.0.1/cb", "https://a.example/cb", 3, "can pose as the public client"),
+        (native.into(), "com.example.app:/cb", "https://a.example/cb", 3, "can pose as the public client"),
+        (format!("{open}{{scopes: [@]}}"), "api", "openid", 4, "get a token for \"api\""),
+        (format!("{open}{{audience: [@]}}"), "'https://api.example'", "", 4, "anybody can register"),
+        ("server:\n  delegated: [@]".into(), "squads/*", "teams/*", 2, "matches no folder"),
+        ("server:\n  trusted_proxies: ['@']".into(), "0.0.0.0/0", "10.0.0.0/8", 2, "every address"),
+        ("server:\n  trusted_proxies: ['@']".into(), "::/0", "fd00::/8", 2, "every address"),
+        (provider.into(), "admin", "staff", 2, "can run this server"),
+    ];
+    let site = Site::empty();
+    site.write("config/teams/a/empty.yaml", "");
+    for (config, unwise, wise, line, message) in cases {
+        site.write("config/main.yaml", config.replace('@', unwise));
+        assert_only(&said(&site, "", "warning"), &[&format!("main.yaml:{line}:"), message]);
+        site.run("check").success();
+        site.write("config/main.yaml", config.replace('@', wise));
+        assert_has(&site.run("check").success(), &["0 errors, 0 warnings"]);
+    }
+}
+
+#[test]
+fn the_starter_config_and_the_examples_draw_no_idle_warning() {
+    let examples = std::fs::read_dir(checkout("examples")).unwrap().map(|entry| entry.unwrap().path());
+    let configs: Vec<_> = examples
+        .chain([checkout("")])
+        .map(|folder| folder.join("config"))
+        .filter(|one| one.is_dir())
+        .collect();
+    assert!(configs.len() > 3);
+    for config in configs {
+        let output = Site::empty().command(BINARY).args(["check", "--config"]).arg(&config).output().unwrap();
+        // That example is about a grant which is advised against.
+        let expected: &[&str] = match config.ends_with("legacy-password/config") {
+            true => &["advises against the password grant", "0 errors, 1 warning"],
+            false => &["0 errors, 0 warnings"],
+        };
+        assert_has(&String::from_utf8_lossy(&output.stdout), expected);
+    }
+}
+
+#[test]
+fn github_gets_one_escaped_command_for_each_diagnostic() {
+    let site = Site::empty();
+    site.write(
+        "./my/a,b:c%.yaml",
+        "scopes:\n- name: \"100%\\n::notice::x\"\n  \"50%\\n::stop-commands::x\": 1",
+    );
+    site.write("./my/plain.yaml", service("app", ""));
+    let output = site.run("check --format github --config ./my");
+    let lines: Vec<_> = output.stdout.lines().collect();
+    assert_eq!((output.code, lines.len(), lines[2]), (1, 3, "1 error, 1 warning"), "{}", output.stdout);
+    assert!(
+        lines[0].starts_with(
+            "::error file=./my/a%2Cb%3Ac%25.yaml,line=3,col=3,title=grantry check::unknown key \"50%25"
+        ),
+        "{}",
+        lines[0]
+    );
+    assert!(
+        lines[1].starts_with("::warning file=./my/plain.yaml,line=3,col=30,title=grantry check::this secret"),
+        "{}",
+        lines[1]
+    );
+    assert_has(lines[1], &["%0Ahelp: keep it elsewhere"]);
+    assert!(!output.stdout.contains("app-secret"));
+
+    site.remove("my/a,b:c%.yaml");
+    assert_has(&site.run("check --format github --config my").success(), &["0 errors, 1 warning"]);
+    let unplaced =
+        site.with_env("GRANTRY_SERVER__LISTEN", "x").run("check --format github --config my").failure();
+    assert!(unplaced.starts_with("::error title=grantry check::environment variable"), "{unplaced}");
+}
+
+#[test]
+fn a_var_in_a_plain_redirect_uri_is_pointed_out() {
+    let site = Site::new(
+        "clients: [{client_id: a, secret: {generate: true}, redirect_uris: ['https://a.${domain}/cb']}]",
+    );
+    assert_has(&site.run("check").success(), &["is not expanded", "1 warning"]);
+}

@@ -1,0 +1,317 @@
+//! `server.delegated`.
+
+use std::{fs, os::unix::fs::symlink};
+
+use crate::harness::*;
+
+const OWN: &str = "config/teams/a/own.yaml";
+const CENTRAL: &str = "
+server: {delegated: [teams/*]}
+vars: {domain: example.com}
+scopes: [{name: read}]
+users: [{username: alice, password: {generate: true}}]
+clients: [{client_id: central, secret: {generate: true}, grant_types: client_credentials}]
+";
+/// What an error must never quote.
+const OUTSIDE: &str = "private_words: [unclosed";
+
+fn site() -> Site {
+    let site = Site::new(CENTRAL);
+    site.write("config/teams/b/other.yaml", service("other", ""));
+    site.write("config/teams/b/secret", "other-secret");
+    site.write("outside/file.yaml", OUTSIDE);
+    site.write(OWN, "");
+    site
+}
+
+fn client(keys: &str) -> String {
+    format!("clients:\n- client_id: own\n  grant_types: client_credentials\n  {keys}")
+}
+
+fn link(site: &Site, name: &str, target: &str) {
+    let draft = site.path(name).with_file_name("..draft");
+    fs::create_dir_all(draft.parent().unwrap()).unwrap();
+    symlink(target, &draft).unwrap();
+    fs::rename(draft, site.path(name)).unwrap();
+}
+
+#[test]
+fn a_team_declares_its_clients_with_their_whitelists_tests_and_secrets() {
+    let site = site();
+    site.write("config/teams/a/secrets/real", "own-secret");
+    link(&site, "config/teams/a/secrets/own", "real");
+    site.write(
+        "config/teams/a/deep/own.yaml",
+        client(
+            "secret: {file: ../secrets/own}\n  scopes: [read]\n  audience: {template: 'https://${domain}'}",
+        ),
+    );
+    site.write(
+        "prod/teams/a/more.yaml",
+        "whitelists: [{client_id: own}]
+tests: [{name: t, token: {client: own, grant_type: client_credentials}, expect: {scope: read}}]",
+    );
+    let server = site.serve_with(&["--config", "config", "--config", "prod"]);
+    assert_eq!(claims_of(&server.token_of("own"))["aud"], "https://example.com");
+}
+
+#[test]
+fn reaching_outside_is_an_error_at_its_line() {
+    let with = |keys: &str| client(&format!("{keys}\n  secret: {{generate: true}}"));
+    let test = |id| {
+        format!(
+            "tests:\n- name: t\n  token: {{client: {id}, grant_type: client_credentials}}\n  expect: {{scope: read}}"
+        )
+    };
+    let site = site();
+    site.write(
+        "config/by-url.yaml",
+        "clients: [{client_id: 'https://app.example', secret: {generate: true}, grant_types: []}]",
+    );
+    let absolute = site.path("config/teams/a/secret").display().to_string();
+    site.write("config/teams/a/secret", "own-secret");
+    link(&site, "config/teams/a/sneaky.txt", "../b/secret");
+    link(&site, "config/teams/a/.hidden", "../b");
+    link(&site, "config/teams/a/dead.txt", "../b/not-yet");
+    let mut faults = vec![
+        (with("scopes: [read, grantry.admin]"), 4, "the scope `grantry.admin`"),
+        (with("scopes: read grantry.account"), 4, "the scope `grantry.account`"),
+        (with("allow_introspection: true"), 4, "`allow_introspection`"),
+        (with("allow_introspection: [https://api.example]"), 4, "`allow_introspection`"),
+        (with("protected_resource: true"), 4, "`protected_resource`"),
+        (with("legacy: [no_pkce]"), 4, "`legacy`"),
+        (with("claims: {username: alice}"), 4, "the claim `username`"),
+        (
+            client(&format!("secrets: [{}]", format!("{{hash: '$2y$04${}'}}, ", ".".repeat(53)).repeat(3))),
+            4,
+            "more than two",
+        ),
+        (with("claims: {nonce: x}"), 4, "the claim `nonce`"),
+        (with("audience: [made-by-api]"), 4, "no URI"),
+        (with("audience: ['https://app.example']"), 4, "not declared in the delegated folder"),
+        (client(&format!("secret: {{hash: '$2y$31${}'}}", ".".repeat(53))), 4, "so costly"),
+        (
+            client(&format!(
+                "secret: {{hash: '$argon2id$v=19$m=65536,t=900,p=1$c2FsdHNhbHQ${}'}}",
+                "A".repeat(43)
+            )),
+            4,
+            "so costly",
+        ),
+        (with("adopt: true"), 4, "`adopt`"),
+        (with("api_key: {env: KEY}"), 4, "from the environment"),
+        (with("api_key: {file: ../b/secret}"), 4, "leads out"),
+        (
+            with("").replace(
+                "client_credentials",
+                "urn:innovation-district.com:oauth2:grant_type:validate_bearer",
+            ),
+            3,
+            "validate_bearer",
+        ),
+        (client("secret: {generate: true}\nwhitelists:\n- {client_id: own, adopt: true}"), 6, "`adopt`"),
+        (client("secret: {env: HOME}"), 4, "from the environment"),
+        (
+            client("secrets:\n  - {generate: true}\n  - {env: HOME, optional: true}"),
+            6,
+            "from the environment",
+        ),
+        ("whitelists:\n- client_id: other".into(), 2, "not declared in the delegated folder teams/a"),
+        ("whitelists:\n- client_id: central".into(), 2, "not declared in the delegated folder"),
+        (test("other"), 3, "not declared in the delegated folder"),
+        (with("").replace("own", "central"), 2, "declared twice"),
+        (with("").replace("own", "alice"), 2, "must tell them apart"),
+        ("\nvars: {domain: evil.example}".into(), 2, "not `vars`"),
+    ];
+    let paths = [
+        "../b/secret",
+        "../../../outside/none",
+        "x/../../b/secret",
+        &absolute,
+        "sneaky.txt",
+        ".hidden/secret",
+        ".hidden/none",
+        "dead.txt",
+    ];
+    faults.extend(paths.map(|path| (client(&format!("secret: {{file: '{path}'}}")), 4, "leads out")));
+    for section in ["scopes", "blacklists", "users", "identity_providers", "apis", "plugins", "rules"] {
+        faults.push((format!("\n{section}: [{{}}]"), 2, "holds only clients, whitelists and tests"));
+    }
+    for (config, line, message) in faults {
+        site.write(OWN, &config);
+        assert_only(&said(&site, "--full", "error"), &[&format!("{OWN}:{line}:"), message]);
+    }
+}
+
+#[test]
+fn a_team_cannot_lift_the_restriction_with_a_server_section() {
+    let site = site();
+    for server in ["server: {}", "server: {delegated: []}", "server: {delegated: [nothing]}"] {
+        site.write(OWN, format!("{server}\n{}", client("secret: {env: HOME}")));
+        let errors = said(&site, "", "error").join("\n");
+        assert_has(
+            &errors,
+            &["own.yaml:1: a delegated folder holds only", "own.yaml:5: a delegated folder cannot"],
+        );
+    }
+    // Nor when the section that delegates cannot be read, or is in the environment.
+    site.write(OWN, "");
+    site.run("apply").success();
+    site.write(OWN, "server: {issuer: 'https://evil.example'}");
+    site.write("config/main.yaml", format!("{CENTRAL}["));
+    assert_has(&site.run("serve --listen 127.0.0.1:0").failure(), &["main.yaml"]);
+    site.write("config/main.yaml", "");
+    let site = site.with_env("GRANTRY_SERVER__DELEGATED", "[teams/*]");
+    assert_only_error(&site, &["own.yaml:1:", "not `server`"]);
+}
+
+#[test]
+fn a_link_out_of_a_folder_is_refused_unread() {
+    let links = [
+        ("teams/a/file.yaml", "../../../outside/file.yaml"),
+        ("teams/a/folder", "../../../outside"),
+        ("teams/a/..data", "../../../outside"),
+        ("teams/a/central.yaml", "../../main.yaml"),
+        ("teams/a/b", "../b"),
+        ("teams/a/dead.yaml", "../../../outside/none.yaml"),
+        ("teams/c", "../../outside"),
+    ];
+    for (name, target) in links {
+        let site = site();
+        link(&site, &format!("config/{name}"), target);
+        assert_only_error(&site, &[&format!("config/{name}:"), "leads out of a delegated folder"]);
+        assert!(!site.run("check --full").failure().contains("private_words"));
+    }
+}
+
+#[test]
+fn a_link_from_outside_gives_a_team_no_more_rights() {
+    let site = site();
+    link(&site, "config/alias", "teams");
+    site.write(OWN, "scopes: [{name: mine}]");
+    assert_only_error(&site, &[OWN, "not `scopes`"]);
+}
+
+#[test]
+fn links_elsewhere_are_followed_even_to_the_section_that_delegates() {
+    let site = site();
+    fs::rename(site.path("config/main.yaml"), site.path("outside/main.yaml")).unwrap();
+    link(&site, "config/platform/main.yaml", "../../outside/main.yaml");
+    site.run("check").success();
+    link(&site, "config/teams/a/file.yaml", "../../../outside/file.yaml");
+    assert_only_error(&site, &["teams/a/file.yaml", "leads out"]);
+}
+
+#[test]
+fn a_secret_that_becomes_a_link_out_fails_the_reload_until_it_is_mended() {
+    let site = site();
+    site.write(OWN, client("secret: {file: secret.txt}"));
+    site.write("config/teams/a/secret.txt", "own-secret");
+    let server = site.serve();
+    link(&site, "config/teams/a/secret.txt", "../b/secret");
+    server.await_config("error");
+    server.grant_with_secret("own", "other-secret").assert_error(401, "invalid_client");
+    server.token_of("own");
+    server.reload_after(|| site.write("config/teams/a/secret.txt", "newer"));
+    server.grant_with_secret("own", "newer").token();
+}
+
+#[test]
+fn it_holds_under_a_config_map_and_under_git_sync() {
+    for (pointer, versions, root) in [("map/..data", "map", "map"), ("sync/current", "sync", "sync/current")]
+    {
+        let site = Site::empty();
+        let publish = |version: &str, secret: &str| {
+            let folder = format!("{versions}/..{version}");
+            site.write(&format!("{folder}/main.yaml"), CENTRAL);
+            site.write(&format!("{folder}/central"), "central-secret");
+            site.write(&format!("{folder}/teams/a/own.yaml"), client(&format!("secret: {{file: {secret}}}")));
+            site.write(&format!("{folder}/teams/a/secret"), version);
+            link(&site, pointer, &format!("..{version}"));
+        };
+        for name in ["main.yaml", "teams", "central"] {
+            link(&site, &format!("map/{name}"), &format!("..data/{name}"));
+        }
+        publish("v1", "secret");
+        let server = site.serve_with(&["--config", root]);
+        server.grant_with_secret("own", "v1").token();
+        server.reload_after(|| publish("v2", "secret"));
+        server.grant_with_secret("own", "v2").token();
+        publish("v3", "../../central");
+        server.await_config("error");
+        assert_has(&server.log(), &["teams/a/own.yaml:4:", "leads out"]);
+    }
+}
+
+#[test]
+fn a_config_map_may_be_mounted_at_one_folder() {
+    let site = site();
+    site.write("config/teams/c/..v1/own.yaml", client("secret: {file: secret}"));
+    site.write("config/teams/c/..v1/secret", "own-secret");
+    link(&site, "config/teams/c/..data", "..v1");
+    for name in ["own.yaml", "secret"] {
+        link(&site, &format!("config/teams/c/{name}"), &format!("..data/{name}"));
+    }
+    site.serve().token_of("own");
+}
+
+#[test]
+fn a_pattern_names_folders_below_the_root() {
+    for pattern in ["/teams/*", "../teams", ".", "''", "'teams/[a'"] {
+        let site = Site::new(&format!("server:\n  delegated: [{pattern}]"));
+        assert_only_error(&site, &["main.yaml:2:", "no pattern of folders"]);
+    }
+    for pattern in ["teams", "./teams/*/", "teams/**", "'*/a'"] {
+        let site = Site::new(&format!("server: {{delegated: [{pattern}]}}"));
+        site.write("config/teams/a/deep/er.yaml", "scopes: [{name: mine}]");
+        assert_only_error(&site, &["er.yaml:1:", "not `scopes`"]);
+    }
+}
+
+#[test]
+fn a_team_does_not_inherit_the_tokens_of_a_client_that_another_removed() {
+    let site = site();
+    site.write("config/gateway.yaml", service("gateway", "allow_introspection: true"));
+    let server = site.serve();
+    for (heir, inherits) in [("config/teams/b/back.yaml", true), (OWN, false)] {
+        let token = server.token_of("other");
+        server.reload_after(|| {
+            site.write("config/teams/b/other.yaml", "");
+            site.write("config/teams/b/back.yaml", "");
+        });
+        server.reload_after(|| site.write(heir, service("other", "")));
+        assert_eq!(server.is_active("gateway", &token), inherits, "{heir}");
+    }
+}
+
+#[test]
+fn losing_the_servers_file_does_not_lift_the_delegation() {
+    let site = site();
+    site.write("config/rest.yaml", "scopes: [{name: more}]");
+    let server = site.serve();
+    site.write(OWN, service("own", "scopes: [grantry.admin]") + "server: {}");
+    server.await_config("error");
+    site.remove("config/main.yaml");
+    eventually("it was refused", || server.log().contains("the section `server` is gone"));
+    assert_eq!(server.credentials_grant("own", &[]).status, 401);
+    site.write(OWN, service("own", "scopes: [grantry.admin]"));
+    server.signal("HUP");
+    eventually("it was refused again", || server.log().contains("reloading on SIGHUP"));
+    assert_eq!(server.status()["config"], "error");
+    server.reload_after(|| site.write("config/main.yaml", "server: {}"));
+
+    let guarded = self::site().with_env("GRANTRY_SERVER__DELEGATED", "[teams/*]");
+    guarded.write("config/main.yaml", "");
+    guarded.write(OWN, service("own", "scopes: [grantry.admin]"));
+    assert_has(&guarded.run("check").failure(), &["delegated folder cannot have"]);
+}
+
+#[test]
+fn a_teams_missing_secret_stops_only_its_own_client() {
+    let site = site();
+    site.write(OWN, client("secret: {file: absent}"));
+    let server = site.serve();
+    server.token_of("other");
+    assert_eq!(server.credentials_grant("own", &[]).status, 401);
+    assert_has(&server.log(), &["cannot read the secret file", "its owner is disabled"]);
+}

@@ -1,0 +1,4 @@
+//! How config errors are shown.
+
+mod errors;
+mod masking;

@@ -1,0 +1,5 @@
+//! Finding, reading and merging config files.
+
+mod files;
+mod skipped_files;
+mod vars;

@@ -1,0 +1,176 @@
+//! `vars`, templates, several `--config`, optional secrets and `adopt`.
+
+use crate::harness::*;
+
+const BOTH: &str = "--config config --config prod";
+
+fn claims(site: &Site, arguments: &[&str]) -> Value {
+    let server = site.serve_with(arguments);
+    let claims = claims_of(&server.token_of("app"));
+    server.stop();
+    claims
+}
+
+#[test]
+fn a_later_root_overrides_the_vars_of_an_earlier_one() {
+    let site = Site::new(&format!(
+        "vars: {{domain: test.example, life: 1m, id: {{template: 'https://id.${{domain}}'}}}}
+server: {{issuer: {{template: '${{id}}'}}, tokens: {{access_lifetime: {{template: '${{life}}'}}}}}}\n{}",
+        service("app", "audience: [{template: 'https://api.${domain}'}]")
+    ));
+    site.write("prod/vars.toml", "[vars]\ndomain = 'prod.example'\nlife = 120");
+    let seen = |arguments: &[&str]| {
+        let claims = claims(&site, arguments);
+        json!([
+            claims["iss"],
+            claims["aud"],
+            claims["exp"].as_i64().unwrap() - claims["iat"].as_i64().unwrap()
+        ])
+    };
+    assert_eq!(seen(&[]), json!(["https://id.test.example", "https://api.test.example", 60]));
+    assert_eq!(
+        seen(&["--config", "config", "--config", "prod"]),
+        json!(["https://id.prod.example", "https://api.prod.example", 120])
+    );
+    assert_eq!(seen(&["--config", "prod", "--config", "config"])[0], "https://id.test.example");
+}
+
+#[test]
+fn a_template_stands_wherever_one_value_does() {
+    let site = Site::new(
+        "vars: {name: app, version: 1.10, on: 'false', uses: 3, alg: RS256, scope: read}
+server: {reveal_secrets: {template: '${on}'}, limits: {registrations: {template: '${uses}'}}}
+scopes: [{name: {template: '${scope}'}}, {name: few, usage_limit: {template: '${uses}'}}]
+clients:
+  - client_id: {template: '${name}'}
+    secret: {file: {template: '../${name}.secret'}}
+    grant_types: client_credentials
+    scopes: [few, {template: '${scope} openid'}]
+    default_scopes: {template: '${scope} openid'}
+    tokens: {algorithm: {template: '${alg}'}}
+    claims:
+      version: {template: '${version}'}
+      nested: [{price: {template: '$$${uses} $${uses}'}}]
+      plain: ${name}
+      template: ${unknown}
+      two_keys: {template: '${unknown}', engine: x}
+      escaped: {template: {template: '${unknown}'}}
+    metadata: {template: '${unknown}'}",
+    );
+    site.write("app.secret", "app-secret");
+    let server = site.serve();
+    let token = server.token_of("app");
+    assert_eq!(header_of(&token)["alg"], "RS256");
+    assert_eq!(
+        server.introspect("app", &server.credentials_grant("app", &[("scope", "few")]).token())["usage_limit"],
+        3
+    );
+    let claims = claims_of(&token);
+    assert_eq!(
+        json!(
+            ["scope", "version", "nested", "plain", "template", "two_keys", "escaped"]
+                .map(|key| &claims[key])
+        ),
+        json!([
+            "openid read", "1.10", [{"price": "$3 ${uses}"}], "${name}", "${unknown}",
+            {"template": "${unknown}", "engine": "x"}, {"template": "${unknown}"},
+        ])
+    );
+}
+
+#[test]
+fn only_the_expanded_text_counts_in_the_revision() {
+    let site = Site::new(&service("app", "client_name: Shop EU"));
+    let plain = revision(&site);
+    let templated = |region| {
+        let vars = format!("vars: {{region: {region}, idle: x}}\n");
+        site.write("config/main.yaml", vars + &service("app", "client_name: {template: 'Shop ${region}'}"));
+        revision(&site)
+    };
+    assert_eq!(templated("EU"), plain);
+    assert_ne!(templated("US"), plain);
+}
+
+#[test]
+fn each_fault_of_a_var_or_a_template_is_named_at_its_line() {
+    let named = |template: &str| format!("vars: {{domain: a}}\nscopes:\n- name: {{template: '{template}'}}");
+    let doubling: String =
+        (1..16).map(|n| format!("  v{n}: {{template: '${{v{0}}}${{v{0}}}'}}\n", n - 1)).collect();
+    let faults = [
+        (named("${domian}"), ":3:", "did you mean `domain`?"),
+        (named("$domain"), ":3:", "$$ for a dollar sign"),
+        (named("${domain"), ":3:", "names no var"),
+        (named("${}"), ":3:", "names no var"),
+        ("server:\n  issuer: {template: '${nope}'}".into(), ":2:", "unknown var \"nope\""),
+        ("vars: {a: 1}\n---\nvars:\n  a: 2".into(), ":4:", "declared twice: here and at config/main.yaml:1"),
+        ("vars:\n  a: {template: '${a}'}".into(), ":2:", "made of itself"),
+        ("vars:\n  a: [1]".into(), ":2:", "is not text"),
+        ("vars:\n  a b: 1".into(), ":2:", "cannot be a var's name"),
+        ("vars: [a]".into(), ":1:", "must be a mapping"),
+        (format!("vars:\n  v0: abc\n{doubling}"), ":17:", "more than 64KiB"),
+        ("vars: {a: x}\nserver: {delegated: [{template: '${a}'}]}".into(), ":2:", "takes no template"),
+    ];
+    for (config, line, message) in faults {
+        assert_only_error(&Site::new(&config), &[line, message]);
+    }
+}
+
+#[test]
+fn a_broken_file_of_vars_is_told_once() {
+    let site = Site::new("vars: {api: {template: '${domain}'}}\nscopes: [{name: {template: '${domain}'}}]");
+    site.write("config/vars.yaml", "vars: {domain: [");
+    assert_only_error(&site, &["config/vars.yaml:", "invalid YAML"]);
+}
+
+#[test]
+fn a_misspelt_override_is_warned_of() {
+    let site = Site::new("vars: {domain: a}\nscopes: [{name: {template: '${domain}'}}]");
+    site.write("prod/vars.yaml", "vars: {domian: b}");
+    assert_only(&said(&site, BOTH, "warning"), &["prod/vars.yaml:1:", "did you mean `domain`?"]);
+}
+
+#[test]
+fn an_error_does_not_quote_a_secret_that_a_template_makes() {
+    let site =
+        Site::new("vars: {word: hunter2}\nusers:\n- username: a\n  password: {template: 'swordfish${word}'}");
+    let report = site.run("check").success();
+    assert!(report.contains("plain text") && !report.contains("hunter2") && !report.contains("swordfish"));
+}
+
+#[test]
+fn a_missing_optional_secret_disables_only_its_client_until_it_comes() {
+    let late = |keys| {
+        format!(
+            "clients:\n- client_id: late\n  secret: {{file: ../late{keys}}}\n  grant_types: client_credentials\n"
+        )
+    };
+    let site = Site::new(&(late("") + &service("app", "")));
+    assert_has(&site.run("apply").failure(), &["main.yaml:3:", "cannot read the secret file"]);
+    site.write("config/main.yaml", late(", optional: true") + &service("app", ""));
+    let server = site.serve();
+    server.token_of("app");
+    server.credentials_grant("late", &[]).assert_error(401, "invalid_client");
+    assert_has(&server.log(), &["main.yaml:3:", "its owner is disabled"]);
+    server.reload_after(|| site.write("late", "late-secret"));
+    let token = server.token_of("late");
+    server.reload_after(|| site.remove("late"));
+    server.post_as("late", "/introspect", &[("token", &token)]).assert_error(401, "invalid_client");
+}
+
+#[test]
+fn adopt_is_a_key_of_four_kinds_and_no_part_of_the_revision() {
+    let config = |adopt: &str| {
+        format!(
+            "scopes: [{{name: a, {adopt}}}]\nwhitelists: [{{client_id: app, {adopt}}}]
+blacklists: [{{uri: 'https://bad.example/', {adopt}}}]\n{}",
+            service("app", adopt)
+        )
+    };
+    let site = Site::new(&config(""));
+    let without = revision(&site);
+    site.write("config/main.yaml", config("adopt: true"));
+    assert_eq!(revision(&site), without);
+    site.write("config/main.yaml", config("adopt: please"));
+    assert_eq!(said(&site, "", "error").iter().filter(|error| error.contains("true or false")).count(), 4);
+    assert_only_error(&Site::new("apis: [{name: a, adopt: true}]"), &["unknown key \"adopt\""]);
+}

@@ -1,0 +1,3 @@
+//! Replays the inputs of the fuzz targets.
+
+mod corpus;

@@ -1,0 +1,5 @@
+//! Stand-ins for what the server calls: an upstream provider, a client's website and a plugin.
+
+pub mod plugin;
+pub mod provider;
+pub mod site;

@@ -1,0 +1,57 @@
+use crate::harness::*;
+
+fn inspect(admin: &Api, token: &str) -> Value {
+    admin.post("/api/tokens/inspect", json!({"token": token}))
+}
+
+#[test]
+fn each_kind_of_token_is_told_for_what_it_is_and_can_be_revoked() {
+    let portal = Portal::with_apis(json!({}), "");
+    let (admin, tokens) = (Api::admin(&portal), portal.tokens(&[]));
+    let (own, code) = (portal.token_of("gateway"), portal.code(&[]));
+    for (token, facts) in [
+        (own.as_str(), json!(["access", "gateway", null])),
+        (&code, json!(["code", "web", "alice"])),
+        (text(&tokens["id_token"]), json!(["id", "web", "alice"])),
+        (text(&tokens["access_token"]), json!(["access", "web", "alice"])),
+        (text(&tokens["refresh_token"]), json!(["refresh", "web", "alice"])),
+    ] {
+        let found = inspect(&admin, token);
+        assert_eq!(
+            (json!([found["kind"], found["client_id"], found["user"]]), &found["good"]),
+            (facts, &json!(true))
+        );
+        assert_eq!(admin.send("POST", "/api/tokens/revoke", json!({"token": token})).status, 200);
+        let found = inspect(&admin, token);
+        assert_eq!(
+            json!([found["good"], found["revocable"], found["reason"]]),
+            json!([false, false, "the token, or its grant, was revoked"])
+        );
+    }
+    assert!(!portal.is_active("gateway", &own) && !portal.works(&tokens));
+    assert_eq!(admin.get("/api/audit?q=token.revoke").as_array().unwrap().len(), 5);
+    assert_eq!(admin.send("POST", "/api/tokens/revoke", json!({"token": "nothing"})).status, 404);
+}
+
+#[test]
+fn it_says_why_a_token_is_not_good_and_spends_no_use() {
+    let portal =
+        Portal::with_apis(json!({"scopes": "openid read once"}), "scopes: [{name: once, usage_limit: 1}]");
+    let (admin, tokens, once) =
+        (Api::admin(&portal), portal.tokens(&[]), portal.tokens(&[("scope", "once")]));
+    assert_eq!([(); 2].map(|()| inspect(&admin, text(&once["access_token"]))["uses_left"].take()), [1, 1]);
+    portal.refresh(&tokens, &[]).ok();
+    let (access, stranger) = (text(&tokens["access_token"]), Signer::new());
+    for (token, reason) in [
+        ("nothing", "is unknown"),
+        (text(&tokens["refresh_token"]), "used already"),
+        (&stranger.sign(json!({}), &json!({"iss": "https://other.example"})), "of another issuer"),
+        (&stranger.sign(json!({"kid": "x"}), &claims_of(access)), "not one that this server publishes"),
+        (&stranger.sign(header_of(access), &claims_of(access)), "signature is wrong"),
+    ] {
+        let found = inspect(&admin, token);
+        assert!(found["good"] == false && text(&found["reason"]).contains(reason), "{found}");
+    }
+    portal.site.advance(3601);
+    assert_has(text(&inspect(&Api::admin(&portal), access)["reason"]), &["expired at"]);
+}

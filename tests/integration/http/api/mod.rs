@@ -1,0 +1,17 @@
+//! Grantry's own JSON APIs, and the rules that all JSON APIs share.
+
+mod access;
+mod account;
+mod inspector;
+mod lists;
+mod refusals;
+mod shared_data;
+mod stops;
+mod updates;
+
+use crate::harness::*;
+
+/// One field of each item.
+fn each(list: &Value, field: &str) -> Value {
+    list.as_array().unwrap().iter().map(|item| item[field].clone()).collect()
+}

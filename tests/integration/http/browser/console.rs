@@ -1,0 +1,71 @@
+use crate::harness::*;
+
+#[test]
+fn a_stranger_signs_in_and_comes_back_and_only_an_admin_gets_the_console() {
+    let portal = Portal::new();
+    let (alice, bob) = (portal.browser(), portal.browser());
+    let login = alice.open("/admin/refusals?q=a+b");
+    let onward = alice.submit_once(&login, &[("username", "alice"), ("password", "alice-password")]);
+    assert_eq!(alice.post("/login", &[]).status, 403);
+    let frame = alice.follow(onward);
+    assert!(frame.attributes("script", "src")[0].ends_with("/admin.js"));
+    assert_has(
+        frame.header("content-security-policy"),
+        &["default-src 'none'", "script-src 'self'", "frame-ancestors 'none'", "trusted-types"],
+    );
+    assert_eq!(frame.header("cache-control"), "no-store");
+    bob.sign_in(&bob.open("/admin"), "bob").assert_error_page(403, "This page is for administrators");
+    assert_eq!(bob.open("/account").text(".who"), "bob");
+    assert_eq!([bob.open("/accounts").status, bob.open("/administrator").status], [404, 404]);
+}
+
+#[test]
+fn a_login_leads_on_only_to_these_pages() {
+    let portal = Portal::new();
+    let cookies = Api::page_of(&portal, "alice");
+    let location = |next: &str| {
+        cookies
+            .send("GET", &format!("/login?{}", encoded(&[("next", next)])), "")
+            .header("location")
+            .to_owned()
+    };
+    assert_eq!(location("/admin/users/one?sub=corp:7"), "/admin/users/one?sub=corp%3A7");
+    for next in [
+        "https://bad.example/admin",
+        "//bad.example",
+        "/admin/../logout",
+        "/admin.bad.example",
+        "/account/\\bad.example",
+        "/admin/%2e%2e/x",
+        "/authorize",
+    ] {
+        assert_eq!(location(next), "", "{next}");
+    }
+}
+
+#[test]
+fn an_admin_whose_providers_word_has_lapsed_is_sent_back_there() {
+    let provider = MockProvider::start();
+    let site = Site::new(&provider.config("roles: {default: [admin]}"));
+    let server = site.serve();
+    let browser = Browser::new(&server);
+    for _ in 0..2 {
+        let frame = provider.vouch(&browser, &browser.open("/admin"), json!({}));
+        assert_eq!(frame.attributes("body", "data-sub"), ["corp:7"]);
+        site.advance(3700);
+    }
+}
+
+#[test]
+fn the_files_stand_under_the_issuers_path_and_are_kept_only_by_their_version() {
+    let portal = Portal::start(json!({}), "", &["--issuer", "http://localhost/auth"]);
+    let browser = portal.browser();
+    let script = browser.sign_in(&browser.open("/auth/account"), "bob").attributes("script", "src").remove(0);
+    let own = portal.get(&script);
+    assert_has(
+        &format!("{script} {} {}", own.header("content-type"), own.header("cache-control")),
+        &["/auth/assets/", "text/javascript", "immutable"],
+    );
+    assert_eq!(portal.get("/auth/assets/0/account.js").header("cache-control"), "no-store");
+    assert_eq!(portal.get("/auth/assets/0/..%2Fmod.rs").status, 404);
+}

@@ -1,0 +1,202 @@
+use std::{
+    io::{Read, Write},
+    net::TcpListener,
+    thread,
+};
+
+use crate::harness::*;
+
+fn serve(server: &str, more: &str) -> (Site, Server) {
+    let site = Site::new(&format!("server: {{{server}}}\n{}{more}", service("app", "")));
+    let server = site.serve();
+    (site, server)
+}
+
+fn get(server: &Server, path: &str) -> String {
+    server.raw(format!("GET {path} HTTP/1.1\r\nhost: x\r\nconnection: close\r\n\r\n"))
+}
+
+#[test]
+fn a_connection_past_the_limit_is_told_to_come_back_but_a_probe_is_answered() {
+    let (_site, server) = serve("limits: {connections: 3, header_time: 1m}", "");
+    let idle = [(); 3].map(|()| server.connect());
+    assert_has(
+        &get(&server, "/jwks"),
+        &["HTTP/1.1 503", "retry-after: 1", "connection: close", "server.limits.connections (3)"],
+    );
+    assert_has(&get(&server, "/readyz"), &["HTTP/1.1 200"]);
+    assert_has(
+        &get(&server, "/metrics"),
+        &["grantry_shed_requests_total{limit=\"connections\"} 1", "grantry_connections 3"],
+    );
+    drop(idle);
+    eventually("there was room again", || get(&server, "/jwks").starts_with("HTTP/1.1 200"));
+}
+
+#[test]
+fn a_request_past_the_limit_is_shed_and_slow_senders_do_not_count() {
+    let silent = TcpListener::bind("127.0.0.1:0").unwrap();
+    let provider = format!(
+        "---\nidentity_providers: [{{id: corp, type: oidc, issuer: 'http://{}', client_id: x, secret: x}}]",
+        silent.local_addr().unwrap()
+    );
+    let (_site, server) = serve("limits: {concurrent_requests: 1}", &provider);
+    let mut sender = server.connect();
+    sender
+        .write_all(b"POST /token HTTP/1.1\r\nhost: x\r\nexpect: 100-continue\r\ncontent-length: 9\r\n\r\n")
+        .unwrap();
+    sender.read_exact(&mut [0; 12]).unwrap();
+    server.token_of("app");
+    thread::scope(|scope| {
+        scope.spawn(|| server.get("/login"));
+        let _held = silent.accept().unwrap();
+        let shed = server.credentials_grant("app", &[]);
+        assert_eq!(shed.assert_error(503, "temporarily_unavailable").header("retry-after"), "1");
+        assert_has(&shed.body, &["server.limits.concurrent_requests (1)"]);
+        server.status();
+    });
+    server.token_of("app");
+}
+
+#[test]
+fn a_rate_limit_counts_each_client_and_no_stranger() {
+    let (_site, server) = serve("limits: {client_rate: 2/1h}", &service("busy", "rate_limit: 3/h"));
+    for _ in 0..5 {
+        server.grant_with_secret("app", "wrong").assert_error(401, "invalid_client");
+    }
+    let statuses = |id| [(); 4].map(|()| server.credentials_grant(id, &[]).status);
+    assert_eq!([statuses("app"), statuses("busy")], [[200, 200, 429, 429], [200, 200, 200, 429]]);
+    let refused = server.post_as("app", "/introspect", &[("token", "x")]);
+    assert_has(
+        &refused.assert_error(429, "temporarily_unavailable").body,
+        &["server.limits.client_rate (2/1h)"],
+    );
+    assert!((1700..=1801).contains(&refused.header("retry-after").parse().unwrap()));
+}
+
+#[test]
+fn a_public_client_is_limited_at_each_address_apart() {
+    let public = "---\nclients: [{client_id: spa, token_endpoint_auth_method: none, redirect_uris: 'https://a.example/', rate_limit: 1/h}]";
+    let (_site, server) = serve("trusted_proxies: 127.0.0.1", public);
+    let from = |address| {
+        server
+            .post("/revoke")
+            .header("x-forwarded-for", address)
+            .form(&[("client_id", "spa"), ("token", "x")])
+            .reply()
+            .status
+    };
+    assert_eq!(["192.0.2.1", "192.0.2.1", "192.0.2.2"].map(from), [200, 429, 200]);
+}
+
+#[test]
+fn a_rate_that_is_none_is_an_error() {
+    for rate in ["0/s", "ten/s", "5", "5/0s", "5/2d"] {
+        let site = Site::new(&service("app", &format!("rate_limit: {rate}")));
+        assert_has(&site.run("check").failure(), &["main.yaml:3:", "100/s"]);
+    }
+}
+
+#[test]
+fn while_it_drains_it_serves_and_is_not_ready() {
+    let (_site, server) = serve("drain: {delay: 4s}", "");
+    server.signal("TERM");
+    eventually("it was not ready", || server.get("/readyz").status == 503);
+    let reply = server.credentials_grant("app", &[]);
+    assert_eq!(
+        (reply.status, reply.header("connection"), server.get("/healthz").status),
+        (200, "close", 200)
+    );
+    assert!(server.wait().success());
+}
+
+#[test]
+fn large_requests_share_one_budget_that_small_ones_never_meet() {
+    let (_site, server) = serve("limits: {buffered_requests: 32KiB}", "");
+    let mut sender = server.connect();
+    sender
+        .write_all(
+            b"POST /token HTTP/1.1\r\nhost: x\r\nexpect: 100-continue\r\ncontent-length: 60000\r\n\r\n",
+        )
+        .unwrap();
+    sender.read_exact(&mut [0; 12]).unwrap();
+    let large = "x".repeat(20_000);
+    let both = || {
+        [
+            server.credentials_grant("app", &[("x", &large)]),
+            server
+                .request(reqwest::Method::GET, "/jwks")
+                .header("x", &large)
+                .header("connection", "close")
+                .reply(),
+        ]
+    };
+    assert!(both().iter().all(|reply| reply.status == 200), "what is only announced takes no room");
+    sender.write_all(&[b'x'; 50_000]).unwrap();
+    eventually("it had arrived", || both()[0].status == 503);
+    for reply in both() {
+        assert_has(
+            &reply.assert_error(503, "temporarily_unavailable").body,
+            &["server.limits.buffered_requests (32KiB)"],
+        );
+    }
+    let unsent = server.raw("POST /token HTTP/1.1\r\nhost: x\r\ncontent-length: 9000\r\n\r\n");
+    assert_has(&unsent, &["HTTP/1.1 503", "buffered_requests"]);
+    server.token_of("app");
+    drop(sender);
+    eventually("there was room again", || both().iter().all(|reply| reply.status == 200));
+}
+
+#[test]
+fn a_reply_that_leaves_a_body_unread_says_that_the_connection_closes() {
+    let (_site, server) = serve("", "");
+    assert_has(
+        &server.raw("POST /api/clients HTTP/1.1\r\nhost: x\r\ncontent-length: 2\r\n\r\n"),
+        &["HTTP/1.1 401", "connection: close"],
+    );
+    assert_eq!(server.grant_with_secret("app", "wrong").header("connection"), "");
+}
+
+#[test]
+fn a_token_in_a_path_is_not_logged() {
+    let (_site, server) = serve("tokens: {format: opaque}", "");
+    let token = server.token_of("app");
+    let line = server.log_line(&server.get(&format!("/userinfo/{token}")));
+    assert!(line.contains("/userinfo/") && !line.contains(&token[8..]), "{line}");
+}
+
+#[test]
+fn an_idle_http2_client_does_not_hold_up_a_stop() {
+    let (_site, server) = serve("drain: {timeout: 20s}", "");
+    let mut idle = server.connect();
+    idle.write_all(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0").unwrap();
+    idle.read_exact(&mut [0; 9]).unwrap();
+    server.signal("TERM");
+    idle.read_to_end(&mut Vec::new()).unwrap();
+    assert!(!server.log().contains("requests unanswered"));
+    assert!(server.wait().success());
+}
+
+#[test]
+fn of_a_flood_that_is_shed_the_log_has_a_sample_that_adds_up() {
+    let (_site, server) = serve("limits: {connections: 1, header_time: 1m}", "");
+    let _idle = server.connect();
+    let mut sent = 0;
+    eventually("a line told of those left out", || {
+        sent += (0..50).inspect(|_| assert_has(&get(&server, "/jwks"), &["HTTP/1.1 503"])).count();
+        server.log().contains("left_out=")
+    });
+    eventually("the lines added up to the requests", || {
+        get(&server, "/jwks");
+        sent += 1;
+        let log = server.log();
+        let lines = log.lines().filter(|line| line.contains("server.limits.connections (1)"));
+        let left_out =
+            |line: &str| line.split_once("left_out=").map_or(0, |(_, count)| count.parse().unwrap());
+        lines.map(|line| 1 + left_out(line)).sum::<usize>() == sent
+    });
+    assert_has(
+        &get(&server, "/metrics"),
+        &[&format!("shed_requests_total{{limit=\"connections\"}} {sent}\n")],
+    );
+}

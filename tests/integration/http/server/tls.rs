@@ -1,0 +1,99 @@
+use std::io::{Read, Write};
+
+use reqwest::{
+    Certificate, Version,
+    blocking::{Client, ClientBuilder},
+};
+
+use crate::harness::*;
+
+const TLS: &str = "server: {tls: {cert: tls/cert.pem, key: tls/key.pem}}\n";
+
+/// Gives a client that trusts only the new certificate.
+fn renew(site: &Site) -> impl Fn() -> ClientBuilder + use<> {
+    let identity = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
+    let pem = identity.cert.pem();
+    site.write("config/tls/cert.pem", &pem);
+    site.write("config/tls/key.pem", identity.signing_key.serialize_pem());
+    move || Client::builder().no_proxy().tls_certs_only([Certificate::from_pem(pem.as_bytes()).unwrap()])
+}
+
+fn token(client: ClientBuilder, server: &Server) -> reqwest::Result<(Version, Value)> {
+    let request = client.build()?.post(format!("{}/token", server.url)).basic_auth("app", Some("app-secret"));
+    let reply = request.form(&[("grant_type", "client_credentials")]).send()?.error_for_status()?;
+    Ok((reply.version(), claims_of(text(&reply.json::<Value>()?["access_token"]))))
+}
+
+#[test]
+fn https_is_served_in_both_versions_and_plain_http_is_told_so() {
+    let site = Site::new(&(TLS.to_owned() + &service("app", "")));
+    let client = renew(&site);
+    let server = site.serve();
+    assert!(server.url.starts_with("https://"), "{}", server.banner);
+    let (version, claims) = token(client(), &server).unwrap();
+    assert_eq!((version, text(&claims["iss"])), (Version::HTTP_2, server.url.as_str()));
+    let old = client().http1_only().tls_version_max(reqwest::tls::Version::TLS_1_2);
+    assert_eq!(token(old, &server).unwrap().0, Version::HTTP_11);
+    assert_has(
+        &server.raw("GET /healthz HTTP/1.1\r\nhost: x\r\n\r\n"),
+        &["HTTP/1.1 400", "this port serves https"],
+    );
+}
+
+#[test]
+fn a_renewed_certificate_is_served_even_while_the_config_is_broken() {
+    let site = Site::new(&(TLS.to_owned() + &service("app", "")));
+    let old = renew(&site);
+    let server = site.serve();
+    site.write("config/typo.yaml", "clients: [");
+    site.write("config/tls/key.pem", rcgen::KeyPair::generate().unwrap().serialize_pem());
+    eventually("the mismatch was logged", || {
+        server.log().contains("is not the key of the first certificate")
+    });
+    token(old(), &server).unwrap();
+    let new = renew(&site);
+    eventually("the new certificate was served", || token(new(), &server).is_ok());
+    assert!(token(old(), &server).is_err());
+    assert!(!server.log().contains("PRIVATE KEY"));
+}
+
+#[test]
+fn a_certificate_that_cannot_be_served_stops_the_start_at_its_line() {
+    let site = Site::new(TLS);
+    site.run("check").success();
+    assert_has(&site.run("check --full").failure(), &["main.yaml:1:", "cannot read", "cert.pem"]);
+    let _ = renew(&site);
+    site.write("config/tls/key.pem", "not a key");
+    assert_has(&site.run("serve --listen 127.0.0.1:0").failure(), &["key.pem holds no private key"]);
+    assert!(!site.path("data").exists());
+}
+
+#[test]
+fn switching_tls_on_awaits_a_restart() {
+    let site = Site::new(&service("app", ""));
+    let server = site.serve();
+    let _ = renew(&site);
+    site.write("config/server.yaml", TLS);
+    eventually("it was said to", || server.status()["restart"] == json!(["tls"]));
+    server.token_of("app");
+}
+
+#[test]
+fn http2_without_tls_has_the_same_limits() {
+    let site = Site::new(&("server: {limits: {header_time: 300ms}}\n".to_owned() + &service("app", "")));
+    let server = site.serve();
+    let client = || Client::builder().no_proxy().http2_prior_knowledge();
+    assert_eq!(token(client(), &server).unwrap().0, Version::HTTP_2);
+    let post = || client().build().unwrap().post(format!("{}/token", server.url));
+    assert_has(
+        &post().form(&[("x", "x".repeat(70_000))]).reply().assert_error(413, "invalid_request").body,
+        &["request_body"],
+    );
+    assert_has(
+        &post().header("x", "x".repeat(40_000)).reply().assert_error(431, "invalid_request").body,
+        &["request_headers"],
+    );
+    let mut silent = server.connect();
+    silent.write_all(b"PRI * HTTP/2.0\r\n").unwrap();
+    silent.read_to_end(&mut Vec::new()).expect("the connection was kept");
+}

@@ -1,0 +1,4 @@
+//! Signing keys and the master key.
+
+mod master_key;
+mod signing_keys;

@@ -1,0 +1,4 @@
+//! Client authentication.
+
+mod assertions;
+mod secrets;

@@ -1,7 +1,0 @@
-//! Files, exports, database URLs and variables as other tools write them.
-
-mod database_urls;
-mod masking;
-mod mitreid;
-mod otel;
-mod skipped_files;

@@ -1,0 +1,256 @@
+//! The last good revision can start new workers whatever becomes of its files, and only its own files restart it.
+
+use std::{fs, os::unix::fs::symlink};
+
+use crate::harness::*;
+
+const WORDS: &str = "early late data";
+const CONFIG: &str = "
+clients: [{client_id: app, secret: app-secret, grant_types: [greet]}]
+plugins: [{name: greeter, command: [sh, ../plugin/greeter.sh], grant_types: [greet], workers: 1}]
+";
+
+/// Writes a repository with the greeter to `folder`. Each of `changes` replaces or adds a file.
+fn check_out(site: &Site, folder: &str, changes: &[(&str, &str)]) {
+    let files = [
+        ("config/main.yaml", CONFIG),
+        ("config/data.txt", "data"),
+        ("plugin/greeter.sh", include_str!("../fixtures/greeter.sh")),
+        ("plugin/early.sh", "EARLY=early"),
+        ("plugin/modules/late.sh", "LATE=late"),
+    ];
+    for (name, text) in files.iter().chain(changes) {
+        site.write(&format!("{folder}/{name}"), text);
+    }
+}
+
+fn swap_link(site: &Site, link: &str, target: &str) {
+    symlink(target, site.path("next-link")).unwrap();
+    fs::rename(site.path("next-link"), site.path(link)).unwrap();
+}
+
+/// As git-sync does: a new worktree, the link swapped to it, and the old worktree deleted.
+fn sync(site: &Site, commit: &str, changes: &[(&str, &str)]) {
+    let old = site.path("git/current").canonicalize();
+    check_out(site, &format!("git/.worktrees/{commit}"), changes);
+    swap_link(site, "git/current", &format!(".worktrees/{commit}"));
+    if let Ok(old) = old {
+        fs::remove_dir_all(old).unwrap();
+    }
+}
+
+/// A site whose `tmp` holds the workers' copies.
+fn site() -> Site {
+    let site = Site::empty();
+    let copies = site.path("tmp");
+    fs::create_dir(&copies).unwrap();
+    site.with_env("TMPDIR", copies.to_str().unwrap())
+}
+
+fn serve_synced(site: &Site) -> Server {
+    site.serve_with(&["--config", "git/current/config"])
+}
+
+fn greet(server: &Server, more: &[(&str, &str)]) -> Reply {
+    server.post_as("app", "/token", &[&[("grant_type", "greet")], more].concat())
+}
+
+#[track_caller]
+fn await_words(server: &Server, words: &str) {
+    eventually(&format!("the plugin said {words:?}"), || {
+        let reply = greet(server, &[]);
+        reply.status == 200 && reply.ok()["words"] == words
+    });
+}
+
+fn end_the_worker(server: &Server) {
+    greet(server, &[("exit", "now")]).assert_error(500, "server_error");
+}
+
+#[test]
+fn workers_are_replaced_after_a_broken_commit_has_deleted_their_worktree() {
+    let site = site();
+    sync(&site, "good", &[]);
+    let server = serve_synced(&site);
+    let broken = [
+        ("config/broken.yaml", "clients: ["),
+        ("config/data.txt", "refused"),
+        ("plugin/greeter.sh", "exit 1"),
+        ("plugin/early.sh", "exit 1"),
+        ("plugin/modules/late.sh", "exit 1"),
+    ];
+    sync(&site, "broken", &broken);
+    server.await_config("error");
+    end_the_worker(&server);
+    await_words(&server, WORDS);
+}
+
+#[test]
+fn packages_in_the_checkout_are_kept_too_and_the_copy_takes_no_new_file() {
+    let site = site();
+    let importing = ("plugin/modules/late.sh", ". \"$here/node_modules/package.sh\"");
+    sync(&site, "good", &[importing, ("plugin/node_modules/package.sh", "LATE=late")]);
+    let server = serve_synced(&site);
+    let refused =
+        [importing, ("plugin/node_modules/package.sh", "LATE=refused"), ("config/broken.yaml", "clients: [")];
+    sync(&site, "broken", &refused);
+    server.await_config("error");
+    end_the_worker(&server);
+    await_words(&server, WORDS);
+    let writable =
+        site.command("find").args(["tmp", "-mindepth", "1", "-type", "d", "-perm", "-200"]).output().unwrap();
+    assert_eq!(String::from_utf8_lossy(&writable.stdout), "");
+}
+
+#[test]
+fn a_database_in_the_checkout_stays_live_and_a_teams_files_are_no_part_of_a_plugin() {
+    let site = site();
+    let files = [
+        ("plugin/modules/late.sh", "LATE=$(cat ../plugin/users.db)"),
+        ("plugin/users.db", "late"),
+        ("config/server.yaml", "server: {delegated: [teams/*]}"),
+        ("config/teams/a/clients.yaml", ""),
+    ];
+    sync(&site, "first", &files);
+    let server = serve_synced(&site);
+    let worker = greet(&server, &[]).ok()["pid"].take();
+    let of_team = [("config/teams/a/tool.py", ""), ("config/more.yaml", "scopes: [{name: more}]")];
+    server.reload_after(|| sync(&site, "second", &[&files[..], &of_team].concat()));
+    fs::write(site.path("git/current/plugin/users.db"), "changed").unwrap();
+    let reply = greet(&server, &[]).ok();
+    assert_eq!(reply["words"], "early changed data");
+    assert_eq!(reply["pid"], worker);
+}
+
+#[test]
+fn a_program_is_replaced_after_its_worktree_is_deleted() {
+    let site = site();
+    let config = "
+clients: [{client_id: app, secret: app-secret, grant_types: [puppet]}]
+plugins: [{name: puppet, command: [../lib/puppet], grant_types: [puppet], workers: 1}]
+";
+    sync(&site, "good", &[("config/main.yaml", config)]);
+    build_puppet(&site, &["COMMAND"]);
+    fs::rename(site.path("lib"), site.path("git/current/lib")).unwrap();
+    let server = serve_synced(&site);
+    sync(&site, "without-the-program", &[("config/main.yaml", config)]);
+    server.await_config("error");
+    let grant = |trick| server.post_as("app", "/token", &[("grant_type", "puppet"), ("trick", trick)]);
+    grant("exit").assert_error(500, "server_error");
+    eventually("a new worker answered", || grant("none").status == 200);
+}
+
+#[test]
+fn an_unrelated_commit_restarts_no_plugin() {
+    let site = site();
+    sync(&site, "first", &[]);
+    let server = serve_synced(&site);
+    let pid = greet(&server, &[]).ok()["pid"].take();
+    let unrelated = [
+        (
+            "config/more.yaml",
+            "clients: [{client_id: b, secret: {file: b}, grant_types: [client_credentials]}]",
+        ),
+        ("config/b", "the secret of the client b"),
+        ("plugin/README.md", "# Greeter"),
+        ("tools/lint.sh", "true"),
+    ];
+    server.reload_after(|| sync(&site, "second", &unrelated));
+    let answer = greet(&server, &[]).ok();
+    assert_eq!(answer["pid"], pid);
+    assert_eq!(answer["words"], WORDS);
+    assert_eq!(server.log().matches("plugin started").count(), 1);
+}
+
+#[test]
+fn a_commit_to_a_module_or_to_data_reaches_the_plugin() {
+    let site = site();
+    sync(&site, "first", &[]);
+    let server = serve_synced(&site);
+    sync(&site, "second", &[("plugin/modules/late.sh", "LATE=later")]);
+    await_words(&server, "early later data");
+    sync(&site, "third", &[("plugin/modules/late.sh", "LATE=later"), ("config/data.txt", "news")]);
+    await_words(&server, "early later news");
+}
+
+#[test]
+fn a_watched_folder_elsewhere_in_the_worktree_is_kept_too() {
+    let site = site();
+    let config = CONFIG.replace("workers: 1", "workers: 1, watch: [../shared]");
+    let commit = |name: &str, shared: &str| {
+        let import = ("plugin/early.sh", ". ../shared/word");
+        sync(&site, name, &[("config/main.yaml", &config), import, ("shared/word", shared)]);
+    };
+    commit("first", "EARLY=one");
+    let server = serve_synced(&site);
+    commit("second", "EARLY=two");
+    await_words(&server, "two late data");
+    commit("broken", "exit 1");
+    server.await_config("error");
+    end_the_worker(&server);
+    await_words(&server, "two late data");
+}
+
+#[test]
+fn a_config_map_is_updated_like_a_worktree() {
+    let site = site();
+    let config = CONFIG.replace("../plugin", "plugin");
+    let update = |version: &str, more: (&str, &str)| {
+        let files = [("config/main.yaml", ""), ("main.yaml", &config), ("data.txt", "data"), more];
+        check_out(&site, &format!("config/{version}"), &files);
+        fs::remove_dir_all(site.path(&format!("config/{version}/config"))).unwrap();
+        let old = site.path("config/..data").canonicalize();
+        swap_link(&site, "config/..data", version);
+        if let Ok(old) = old {
+            fs::remove_dir_all(old).unwrap();
+        }
+    };
+    update("..1", ("more.yaml", &service("one", "")));
+    for name in ["main.yaml", "more.yaml", "data.txt", "plugin"] {
+        swap_link(&site, &format!("config/{name}"), &format!("..data/{name}"));
+    }
+    let server = site.serve();
+    let pid = greet(&server, &[]).ok()["pid"].take();
+    server.reload_after(|| update("..2", ("more.yaml", &service("two", ""))));
+    assert_eq!(greet(&server, &[]).ok()["pid"], pid);
+
+    update("..3", ("plugin/early.sh", "exit 1"));
+    server.await_config("error");
+    end_the_worker(&server);
+    await_words(&server, WORDS);
+}
+
+#[test]
+fn a_module_that_is_broken_in_place_is_refused_and_data_stays_live() {
+    let site = site();
+    check_out(&site, ".", &[]);
+    let server = site.serve();
+    let pid = greet(&server, &[("note", "yes")]).ok()["pid"].take();
+    site.write("config/data.txt", "news");
+    server.reload_after(|| site.write("config/more.yaml", service("other", "")));
+    let answer = greet(&server, &[]).ok();
+    assert_eq!(answer["words"], "early late news");
+    assert_eq!(answer["pid"], pid);
+
+    site.write("plugin/early.sh", "exit 1");
+    server.await_config("error");
+    end_the_worker(&server);
+    await_words(&server, "early late news");
+    site.write("config/data.txt", "more");
+    assert_eq!(greet(&server, &[("note", "yes")]).ok()["words"], "early late more");
+    assert_eq!(site.read("config/notes.txt"), "noted\nnoted\n");
+}
+
+#[test]
+fn no_copy_outlives_its_worker_or_a_killed_server() {
+    let site = site();
+    sync(&site, "first", &[]);
+    let server = serve_synced(&site);
+    let copies = || fs::read_dir(site.path("tmp")).unwrap().count();
+    end_the_worker(&server);
+    await_words(&server, WORDS);
+    assert_eq!(copies(), 1);
+    server.signal("KILL");
+    eventually("the copy was deleted", || copies() == 0);
+    assert_eq!(site.read("git/current/config/main.yaml"), CONFIG);
+}

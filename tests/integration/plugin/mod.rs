@@ -1,0 +1,128 @@
+//! Plugins: loading them, calling them, and the services that the host offers them.
+
+mod allow;
+mod bundled;
+mod bundled_defaults;
+mod calls;
+mod claims_hook;
+mod commands;
+mod files;
+mod host_services;
+mod loading;
+mod parent_token;
+mod swap;
+mod verify_jwt;
+mod workers;
+mod workloads;
+
+use std::ops::Deref;
+
+use crate::harness::*;
+
+const WORLD: &str = "
+scopes: [{name: read}, {name: write}, {name: pay, roles: [finance]}, {name: once, usage_limit: 1}]
+users:
+  - username: alice
+    password: alice-password
+    roles: [admin, finance]
+    claims: {name: Alice, email: Alice@example.com, email_verified: true}
+  - {username: bob, id: user-2, password: bob-password, claims: {email: bob@example.com}}
+clients:
+  - client_id: app
+    secret: app-secret
+    grant_types: [puppet, client_credentials, password, refresh_token]
+    scopes: [openid, profile, groups, read, write, pay, once, grantry.admin]
+    default_scopes: [read]
+    audience: [https://a.example, https://b.example]
+    grant_attributes: [{name: given, value: by the client}, {name: device, value: unknown}]
+    allow_introspection: true
+";
+
+/// The three ways to run the puppet.
+const IN_PROCESS: &str = "library: ../lib/puppet";
+const ISOLATED: &str = "library: ../lib/puppet, isolation: process";
+const COMMAND: &str = "command: [../lib/puppet]";
+
+/// A server with the client `app`, the users alice and bob, and the puppet in `config/plugins.yaml`.
+struct Stage {
+    server: Server,
+    site: Site,
+}
+
+impl Deref for Stage {
+    type Target = Server;
+
+    fn deref(&self) -> &Server {
+        &self.server
+    }
+}
+
+impl Stage {
+    /// `keys` are the plugin's, in flow style.
+    fn site(keys: &str) -> Site {
+        let site = Site::new(WORLD);
+        Self::configure(&site, keys);
+        build_puppet(&site, if keys.contains("command:") { &["COMMAND"] } else { &[] });
+        site
+    }
+
+    fn configure(site: &Site, keys: &str) {
+        let duty = if keys.contains("grant_types") { "" } else { "grant_types: [puppet], " };
+        site.write("config/plugins.yaml", format!("plugins:\n  - {{name: puppet, {duty}{keys}}}\n"));
+    }
+
+    fn on(site: Site) -> Self {
+        Self { server: site.serve(), site }
+    }
+
+    fn new(keys: &str) -> Self {
+        Self::on(Self::site(keys))
+    }
+
+    fn grant(&self, more: &[(&str, &str)]) -> Reply {
+        grant(self, more)
+    }
+
+    fn allow(&self, allow: Value) -> Reply {
+        self.grant(&[("reply", &result(json!({"allow": allow})))])
+    }
+
+    /// The host's whole answer.
+    fn ask(&self, method: &str, params: Value) -> Value {
+        ask(self, method, params)
+    }
+
+    fn refresh(&self, tokens: &Value) -> Reply {
+        let token = tokens["refresh_token"].as_str().unwrap();
+        self.post_as("app", "/token", &[("grant_type", "refresh_token"), ("refresh_token", token)])
+    }
+
+    fn seen(&self, tokens: &Value) -> Value {
+        self.introspect("app", tokens["access_token"].as_str().unwrap())
+    }
+}
+
+fn grant(server: &Server, more: &[(&str, &str)]) -> Reply {
+    server.post_as("app", "/token", &[&[("grant_type", "puppet")], more].concat())
+}
+
+fn ask(server: &Server, method: &str, params: Value) -> Value {
+    grant(server, &[("ask", method), ("with", &hex::encode(params.to_string()))]).ok()["answer"].take()
+}
+
+/// As the puppet takes it.
+fn result(result: Value) -> String {
+    hex::encode(json!({"result": result}).to_string())
+}
+
+/// By its name in Linux's `/proc`, which needs no tool, or else by its name in `ps`.
+fn process_fact(pid: &str, in_proc: &str, in_ps: &str) -> Option<String> {
+    let text = if cfg!(target_os = "linux") {
+        let status = std::fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
+        status.split_once(&format!("{in_proc}:"))?.1.to_owned()
+    } else {
+        let ps = std::process::Command::new("ps").args(["-o", &format!("{in_ps}="), "-p", pid]).output();
+        String::from_utf8(ps.unwrap().stdout).unwrap()
+    };
+    text.split_whitespace().next().map(str::to_owned)
+}

@@ -1,0 +1,4 @@
+//! Rules that every client must satisfy.
+
+mod rule_expressions;
+mod rules;

@@ -1,0 +1,199 @@
+//! Rules, over clients of every origin.
+
+use crate::harness::*;
+
+const RULE: &str = "
+rules:
+  - name: write is for billing
+    when: client.scopes.exists(s, s == 'write')
+    require: client.client_id == 'billing' || client.source.startsWith('teams/billing/')
+";
+
+fn site(limits: &str) -> Site {
+    Site::new(&format!(
+        "server: {{registration: {{mode: open, allow_client_credentials: true}}, limits: {{{limits}}}}}
+scopes: [{{name: write, dynamic_registration: true}}, {{name: read}}]\n{}",
+        service("ops", "scopes: [grantry.admin], allow_introspection: true")
+    ))
+}
+
+fn register_service(server: &Server, more: Value) -> Reply {
+    let mut metadata = json!({"grant_types": ["client_credentials"]});
+    metadata.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+    register(server, metadata)
+}
+
+fn grant(server: &Server, client: &Value) -> Reply {
+    server.grant_with_secret(client["client_id"].as_str().unwrap(), client["client_secret"].as_str().unwrap())
+}
+
+#[test]
+fn a_file_whose_client_breaks_a_rule_is_refused() {
+    let site = site("");
+    site.write("config/rules.yaml", RULE);
+    site.write("config/teams/billing/a.yaml", service("invoices", "scopes: [write]"));
+    site.write(
+        "config/others.yaml",
+        service("billing", "scopes: [write]") + &service("shop", "scopes: [read]"),
+    );
+    let server = site.serve();
+    // Moving a client changes no revision, but it does change the verdict.
+    std::fs::rename(site.path("config/teams/billing/a.yaml"), site.path("config/a.yaml")).unwrap();
+    server.await_config("error");
+    server.token_of("invoices");
+    assert_only_error(
+        &site,
+        &[
+            "config/a.yaml:3:",
+            r#"client "invoices" breaks the rule "write is for billing" at config/rules.yaml:3"#,
+        ],
+    );
+}
+
+#[test]
+fn each_api_refuses_in_its_own_shape() {
+    let site = site("");
+    site.write("config/rules.yaml", RULE);
+    site.write("config/bad.yaml", "blacklists: [{uri: 'https://bad.example/'}]");
+    let server = site.serve();
+    let api = Api::admin(&server);
+    api.create_service("billing", json!({"scope": ["write"]}));
+    let path = api.path_of("/api/clients", "clientId", "billing");
+    let body = json!({"clientId": "shop", "grantTypes": ["client_credentials"], "scope": ["write"]});
+    let of_management = json!({"client_name": "shop", "scope": "write"});
+    for reply in [
+        api.send("POST", "/api/clients", &body),
+        api.send("PUT", &path, &body),
+        api.send("POST", "/management/clients", of_management),
+    ] {
+        assert_eq!(reply.status, 400, "{}", reply.body);
+        assert_has(&reply.body, &["write is for billing", "rules.yaml:3"]);
+    }
+    let own = register_service(&server, json!({})).json();
+    let update =
+        json!({"client_id": own["client_id"], "grant_types": ["client_credentials"], "scope": "write"});
+    let as_itself = Api::bearer(&server, own["registration_access_token"].as_str().unwrap());
+    let blacklisted = register_service(&server, json!({"redirect_uris": ["https://bad.example/cb"]}));
+    for (reply, error, place) in [
+        (register_service(&server, json!({"scope": "write"})), "invalid_client_metadata", "rules.yaml:3"),
+        (
+            as_itself.send("PUT", own["registration_client_uri"].as_str().unwrap(), update),
+            "invalid_client_metadata",
+            "rules.yaml:3",
+        ),
+        (blacklisted, "invalid_redirect_uri", "bad.yaml:1"),
+    ] {
+        assert!(!reply.assert_error(400, error).body.contains(".yaml"), "{}", reply.body);
+        assert_has(&server.log_line(&reply), &[place]);
+    }
+}
+
+#[test]
+fn an_import_leaves_out_the_clients_that_break_a_rule() {
+    let key = "YW5vdGhlciBtYXN0ZXIga2V5LCBvZiAzMiBieXRlcy4=";
+    let [source, target] = [(); 2].map(|()| site("").with_env("GRANTRY_SERVER__MASTER_KEY", key));
+    let server = source.serve();
+    for id in ["billing", "shop"] {
+        Api::admin(&server).create_service(id, json!({"scope": ["write"]}));
+    }
+    target.write("export.json", source.run("export").success());
+    target.write("config/rules.yaml", RULE);
+    let server = target.serve();
+    assert_has(&target.run("import export.json").success(), &["shop", "write is for billing"]);
+    eventually("the import was served", || server.credentials_grant("billing", &[]).status == 200);
+    assert!(!Api::admin(&server).get("/api/clients").to_string().contains("shop"));
+}
+
+#[test]
+fn a_new_rule_disables_other_origins_clients_on_every_replica_while_it_holds() {
+    let site = site("");
+    let server = site.serve();
+    // Its own files never have the rule.
+    site.write("stale/main.yaml", site.read("config/main.yaml"));
+    let replica = site.serve_with(&["--config", "stale"]);
+    let api = Api::admin(&server);
+    api.create_service("shop", json!({"scope": ["write"]}));
+    api.create_service("billing", json!({"scope": ["write"]}));
+    let stranger = register_service(&server, json!({"scope": "write"})).json();
+    let token = grant(&server, &stranger).token();
+    server.reload_after(|| site.write("config/rules.yaml", RULE));
+    replica.await_config("waiting");
+    for server in [&server, &replica] {
+        for reply in [grant(server, &stranger), server.credentials_grant("shop", &[])] {
+            assert!(!reply.assert_error(401, "invalid_client").body.contains("rule"));
+            assert_has(&server.log_line(&reply), &["write is for billing", "rules.yaml:3"]);
+        }
+        server.token_of("billing");
+        register_service(server, json!({"scope": "write"})).assert_error(400, "invalid_client_metadata");
+        assert_has(&server.log(), &["clients=2"]);
+    }
+    assert!(!server.is_active("ops", &token));
+    // It can be mended, and the log follows the rule to its new line.
+    let path = api.path_of("/api/clients", "clientId", "shop");
+    api.put(&path, json!({"clientId": "shop", "grantTypes": ["client_credentials"], "scope": ["read"]}));
+    server.token_of("shop");
+    site.write("config/rules.yaml", format!("\n\n{RULE}"));
+    eventually("the log had the new line", || {
+        server.log_line(&grant(&server, &stranger)).contains("rules.yaml:5")
+    });
+    server.reload_after(|| site.remove("config/rules.yaml"));
+    assert!(server.is_active("ops", &token));
+}
+
+#[test]
+fn a_rule_sees_where_a_client_comes_from() {
+    let site = site("");
+    site.write(
+        "config/rules.yaml",
+        "rules: [{name: r, require: \"client.client_name == client.origin + ':' + client.source || client.client_id == 'ops'\"}]",
+    );
+    site.write("config/in/file.yaml", service("app", "client_name: 'file:in/file.yaml'"));
+    let server = site.serve();
+    Api::admin(&server).create_service("made", json!({"clientName": "api:"}));
+    let statuses =
+        ["registration:", "api:"].map(|name| register_service(&server, json!({"client_name": name})).status);
+    assert_eq!(statuses, [201, 400]);
+}
+
+#[test]
+fn long_lists_do_not_get_round_the_cost_limit() {
+    // Each would admit the client if it ran to its end, or if the limit's error were swallowed.
+    let requirements = [
+        "client.contacts.all(a, client.contacts.all(b, client.contacts.all(c, true)))",
+        "client.contacts.all(a, client.contacts.exists(b, false) || true) || true",
+        "client.contacts.all(a, a in client.contacts)",
+        "client.contacts.all(a, client.contacts == client.contacts)",
+        "size(client.contacts.map(a, client.contacts)) >= 0",
+        "client.contacts.all(a, size(client.contacts + client.contacts) > 0)",
+        "client.contacts.all(a, !client.client_name.matches('y$'))",
+        "client.contacts.all(a, !client.client_name.lowerAscii().contains(a))",
+    ];
+    let huge = json!({"contacts": (0..4000).map(|n| n.to_string()).collect::<Vec<_>>(), "client_name": "x".repeat(20_000)});
+    let site = site("registrations: 100, registration_size: 64KiB");
+    let server = site.serve();
+    let earlier = register_service(&server, huge.clone()).json();
+    for require in requirements {
+        server.reload_after(|| {
+            site.write("config/rules.yaml", format!("rules: [{{name: r, require: {require:?}}}]"))
+        });
+        let reply = register_service(&server, huge.clone());
+        reply.assert_error(400, "invalid_client_metadata");
+        assert_has(&server.log_line(&reply), &["server.limits.rule_cost (100000)"]);
+        grant(&server, &earlier).assert_error(401, "invalid_client");
+        assert_eq!(register_service(&server, json!({"contacts": ["a", "b"]})).status, 201, "{require}");
+    }
+}
+
+#[test]
+fn the_cost_limit_is_a_setting() {
+    let contacts = json!({"contacts": (0..200).map(|n| n.to_string()).collect::<Vec<_>>()});
+    let status = |limit: &str| {
+        let site = site(limit);
+        site.write(
+            "config/rules.yaml",
+            "rules: [{name: r, require: 'client.contacts.all(a, client.contacts.all(b, true))'}]",
+        );
+        register_service(&site.serve(), contacts.clone()).status
+    };
+    assert_eq!([status(""), status("rule_cost: 1000000")], [400, 201]);
+}

@@ -1,0 +1,75 @@
+//! A client that is stored through one replica, and used at another at once.
+
+use crate::harness::*;
+
+/// Each round would pass by chance if the second replica happened to read the database just then.
+const ROUNDS: usize = 5;
+
+fn replicas() -> (Site, Server, Server) {
+    let site = Site::new(&format!(
+        "server: {{registration: {{mode: open, allow_client_credentials: true}}}}\n\
+         users: [{{username: alice, password: alice-password}}]\n{}{}",
+        service("gateway", "allow_introspection: true"),
+        service("ops", "scopes: [grantry.admin]"),
+    ));
+    let serve = || site.serve_with(&["--issuer", "https://id.example"]);
+    let (first, second) = (serve(), serve());
+    (site, first, second)
+}
+
+#[test]
+fn a_new_client_is_known_at_another_replica_at_once() {
+    let (_site, first, second) = replicas();
+    let metadata =
+        json!({"redirect_uris": [CALLBACK], "grant_types": ["authorization_code", "client_credentials"]});
+    let new_client = || registered(&first, metadata.clone());
+    for _ in 0..ROUNDS {
+        post_by(&second, &new_client(), "/token", &[("grant_type", "client_credentials")]).ok();
+        post_by(&second, &new_client(), "/introspect", &[("token", "x")]).ok();
+
+        let client = new_client();
+        second.grant_with_secret(text(&client["client_id"]), text(&client["client_secret"])).ok();
+
+        let client = new_client();
+        let url = Portal::url(&[("client_id", text(&client["client_id"])), ("scope", "")]);
+        assert!(Browser::new(&second).open(&url).is_login());
+
+        let client = new_client();
+        let owner = Api::bearer(&second, text(&client["registration_access_token"]));
+        assert_eq!(owner.get(&format!("/register/{}", text(&client["client_id"]))), client);
+    }
+}
+
+#[test]
+fn a_new_clients_token_is_good_at_another_replica_at_once() {
+    let (_site, first, second) = replicas();
+    for round in 0..ROUNDS {
+        let id = format!("made-{round}");
+        Api::admin(&first).create_service(&id, json!({}));
+        assert!(second.is_active("gateway", &first.token_of(&id)));
+    }
+}
+
+#[test]
+fn requests_for_unknown_clients_share_their_reads_of_the_database() {
+    const CALLERS: usize = 32;
+    const REQUESTS_OF_EACH: usize = 10;
+    let site = Site::new(&service("app", ""));
+    let server = site.serve();
+    let reads = || server.metric(r#"database_duration_seconds_count{operation="read"}"#).unwrap();
+    let before = reads();
+    std::thread::scope(|scope| {
+        for caller in 0..CALLERS {
+            let server = &server;
+            scope.spawn(move || {
+                for request in 0..REQUESTS_OF_EACH {
+                    server
+                        .grant_with_secret(&format!("u{caller}-{request}"), "x")
+                        .assert_error(401, "invalid_client");
+                }
+            });
+        }
+    });
+    let made = reads() - before;
+    assert!(made < (CALLERS * REQUESTS_OF_EACH / 2) as f64, "{made} reads");
+}

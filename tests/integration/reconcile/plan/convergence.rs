@@ -1,0 +1,144 @@
+//! For generated trees: the database ends where the last tree alone would put it.
+
+use proptest::{
+    collection::{btree_map, vec},
+    prelude::*,
+    sample::subsequence,
+    strategy::ValueTree,
+    test_runner::TestRunner,
+};
+
+use crate::harness::*;
+
+const CASES: usize = 30;
+const SECRETS: [&str; 2] = ["one", "two"];
+const CLIENTS: [&str; 4] = ["a", "b", "c", "d"];
+
+/// Each item with its section. The pools of names are small, so that two trees share many.
+fn tree() -> impl Strategy<Value = Vec<(&'static str, Value)>> {
+    let named = |names: &'static [&'static str]| {
+        btree_map(prop::sample::select(names), any::<[u8; 4]>(), 0..=names.len())
+    };
+    let clients = btree_map(
+        prop::sample::select(&CLIENTS[..]),
+        (any::<[u8; 4]>(), subsequence(SECRETS.to_vec(), 0..=2)),
+        0..=4,
+    );
+    let all = (
+        named(&["read", "write", "email"]),
+        clients,
+        named(&["alice", "bob"]),
+        named(&["x", "y"]),
+        named(&["corp", "local"]),
+    );
+    all.prop_map(|(scopes, clients, users, others, providers)| {
+        let mut items = Vec::new();
+        for (name, [bits, ..]) in &scopes {
+            let audience = (bits & 2 != 0).then(|| format!("https://{}.example", bits % 3));
+            items.push(("scopes", json!({"name": name, "default": bits & 1 != 0, "audience": audience})));
+        }
+        for (id, ([chosen, kind, name, entry], secrets)) in clients {
+            let own: Vec<_> = scopes.keys().enumerate().filter(|(bit, _)| chosen >> bit & 1 != 0).map(|(_, name)| name).collect();
+            let mut client = json!({"client_id": id, "client_name": name % 2, "scopes": (chosen < 200).then_some(&own)});
+            client["grant_types"] = json!(["client_credentials"]);
+            match kind % 5 {
+                _ if !secrets.is_empty() => client["secrets"] = json!(secrets),
+                0 | 1 => client["secret"] = json!({"generate": true}),
+                2 => client["secret"] = json!({"env": "UNSET", "optional": true}),
+                _ => (client["token_endpoint_auth_method"], client["grant_types"]) = (json!("none"), json!([])),
+            }
+            items.extend((entry % 3 == 0).then(|| ("whitelists", json!({"client_id": id, "allowed_scopes": own}))));
+            items.push(("clients", client));
+        }
+        for (name, [password, role, ..]) in users {
+            items.push(("users", json!({"username": name, "password": SECRETS[usize::from(password % 2)], "roles": [role % 2]})));
+        }
+        for (name, [kind, limit, ..]) in others {
+            items.push(match kind % 3 {
+                0 => ("blacklists", json!({"uri": format!("https://{name}.example/")})),
+                1 => ("rules", json!({"name": name, "require": format!("size(client.client_id) < {}", 3 + limit % 4)})),
+                _ => ("apis", json!({"name": name, "auth": ["bearer"], "audience": format!("https://{}.example", limit % 2)})),
+            });
+        }
+        for (id, [bits, ..]) in providers {
+            let oidc = json!({"id": id, "type": "oidc", "issuer": "https://corp.example", "client_id": bits % 2});
+            items.push(("identity_providers", if id == "local" { json!({"id": id, "enabled": bits % 2 == 0}) } else { oidc }));
+        }
+        items
+    })
+}
+
+/// Spread over two files at random, so that objects move.
+fn write(site: &Site, folder: &str, runner: &mut TestRunner) {
+    let items = tree().new_tree(runner).unwrap().current();
+    let sides = vec(any::<bool>(), items.len()).new_tree(runner).unwrap().current();
+    for file in [false, true] {
+        let own = items.iter().zip(&sides).filter(|(_, side)| **side == file);
+        let documents = own.map(|((section, item), _)| format!("---\n{}\n", json!({*section: [item]})));
+        site.write(&format!("{folder}/{file}.yaml"), documents.collect::<String>());
+    }
+    site.write(
+        &format!("{folder}/ops.yaml"),
+        "server: {reconcile: {mode: manual, max_removals: 100%}}\n".to_owned()
+            + &service("op", "scopes: [grantry.admin]"),
+    );
+}
+
+/// The stored objects, and what the running server answers to each client.
+fn served(site: &Site, server: &Server) -> (Vec<String>, Vec<Value>, Value) {
+    let revision = site.run("plan --config b --format json").json()["revision"].take();
+    eventually("the revision was served", || server.status()["revision"] == revision);
+    let rows = site
+        .database
+        .texts("SELECT kind || name || spec || origin FROM declarations WHERE undo_until IS NULL ORDER BY 1");
+    let logins =
+        CLIENTS.iter().flat_map(|id| SECRETS.map(|secret| (*id, secret))).chain([("made", "made-secret")]);
+    let answers = logins.map(|(id, secret)| {
+        let reply = server.grant_with_secret(id, secret).json();
+        let audience = reply["access_token"]
+            .as_str()
+            .map(|token| claims_of(token)["aud"].to_string().replace(&server.url, ""));
+        json!([id, secret, reply["error"], reply["scope"], audience])
+    });
+    (rows, answers.collect(), server.get("/.well-known/openid-configuration").ok()["scopes_supported"].take())
+}
+
+fn with_objects_of_the_api() -> (Site, Server) {
+    let site = Site::new(
+        &("server: {reconcile: {mode: manual}}\n".to_owned() + &service("op", "scopes: [grantry.admin]")),
+    );
+    site.run("apply").success();
+    let server = site.serve();
+    let token = server.credentials_grant("op", &[("scope", "grantry.admin")]).token();
+    let api = Api::bearer(&server, &token);
+    api.post("/api/scopes", json!({"value": "own"}));
+    api.create_service("made", json!({"scope": ["own", "read"], "redirectUris": ["https://x.example/cb"]}));
+    api.post("/api/whitelist", json!({"clientId": "made", "allowedScopes": ["own"]}));
+    api.post("/api/blacklist", json!({"uri": "https://z.example/"}));
+    (site, server)
+}
+
+#[test]
+fn applying_one_tree_and_then_another_serves_what_the_second_alone_does() {
+    let (worn, worn_server) = with_objects_of_the_api();
+    let of_api = || {
+        worn.database.texts(r#"SELECT id || spec || credentials || epoch || generation FROM declarations WHERE origin LIKE '%"api"%' ORDER BY 1"#)
+    };
+    let (made, mut runner) = (of_api(), TestRunner::deterministic());
+    assert_eq!(made.len(), 4);
+    for case in 0..CASES {
+        write(&worn, "a", &mut runner);
+        write(&worn, "b", &mut runner);
+        worn.run("apply --config a").success();
+        worn.run("apply --config b").success();
+        let generation = || worn.database.number("SELECT generation FROM state");
+        let before = generation();
+        assert_eq!(worn.run("apply --config b --format json").json()["changed"], false, "case {case}");
+        assert_eq!((generation(), &of_api()), (before, &made), "case {case}");
+
+        let (fresh, fresh_server) = with_objects_of_the_api();
+        assert!(worn.command("cp").args(["-R", "b"]).arg(fresh.path("b")).status().unwrap().success());
+        fresh.run("apply --config b").success();
+        assert_eq!(served(&worn, &worn_server), served(&fresh, &fresh_server), "case {case}");
+    }
+}

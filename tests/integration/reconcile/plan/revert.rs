@@ -1,0 +1,182 @@
+//! Whatever a change to the files takes away, a revert within the undo window gives back.
+
+use crate::harness::*;
+
+const OPS: &str =
+    "{client_id: ops, secret: ops-secret, grant_types: [client_credentials], scopes: [grantry.admin]}";
+
+fn files(keys: &str) -> String {
+    format!(
+        "apis: [{{name: keyed, auth: [api_key], any_token: true}}]
+clients: [{OPS}, {{client_id: app, grant_types: [client_credentials], {keys}}}]"
+    )
+}
+
+fn apply(site: &Site, config: &str) {
+    site.write("config/main.yaml", config);
+    site.run("apply").success();
+}
+
+#[test]
+fn a_generated_secret_and_api_key_return_with_their_values() {
+    let original = files("secret: {generate: true}, api_key: {generate: true}");
+    let site = Site::new(&original);
+    let server = site.serve();
+    let (secret, key) = (site.secret_of("app"), site.run("secret show api-key app").success());
+    let statuses = || {
+        let by_key =
+            Api::nobody(&server).with("clientid", key.trim()).send("GET", "/gateway/check/keyed", "");
+        [server.grant_with_secret("app", &secret).status, by_key.status]
+    };
+    let edits = [
+        "secret: {generate: true, version: 2}, api_key: {generate: true, version: 2}",
+        "secret: another-secret",
+        "secret: {file: absent, optional: true}",
+    ];
+    for keys in edits {
+        server.reload_after(|| apply(&site, &files(keys)));
+        assert_eq!(statuses(), [401, 401], "{keys}");
+        server.reload_after(|| apply(&site, &original));
+        assert_eq!(statuses(), [200, 200], "{keys}");
+    }
+}
+
+#[test]
+fn a_generated_password_returns_too() {
+    let site = Site::empty();
+    let password_at = |version: u32| {
+        apply(
+            &site,
+            &format!("users: [{{username: alice, password: {{generate: true, version: {version}}}}}]"),
+        );
+        site.run("secret show user alice").success()
+    };
+    let (first, second) = (password_at(1), password_at(2));
+    assert_ne!(first, second);
+    assert_eq!([password_at(1), password_at(2)], [first, second]);
+}
+
+#[test]
+fn a_secret_stays_gone_after_the_window_or_if_it_was_replaced_during_an_emergency_stop() {
+    let site = Site::empty();
+    let secret_at = |version: u32, window: &str| {
+        let server = format!("\nserver: {{reconcile: {{undo_window: {window}}}}}");
+        apply(&site, &(files(&format!("secret: {{generate: true, version: {version}}}")) + &server));
+        site.secret_of("app")
+    };
+    let late = secret_at(1, "1h");
+    secret_at(2, "1h");
+    site.advance(3601);
+    let shortened = secret_at(1, "1d");
+    assert_ne!(shortened, late);
+
+    secret_at(3, "1d");
+    secret_at(3, "0s");
+    let leaked = secret_at(1, "1d");
+    assert_ne!(leaked, shortened);
+
+    site.run("clients disable app").success();
+    secret_at(4, "1d");
+    site.run("clients enable app").success();
+    assert_ne!(secret_at(1, "1d"), leaked);
+}
+
+#[test]
+fn a_running_overlap_returns_with_its_client() {
+    let site = Site::new(&files("secret: old-secret"));
+    site.write("config/server.yaml", "server: {reconcile: {secret_overlap: 1h}}");
+    let server = site.serve();
+    let current = files("secret: new-secret");
+    server.reload_after(|| apply(&site, &current));
+    for edit in [format!("clients: [{OPS}]"), files("secret: {file: absent, optional: true}")] {
+        server.reload_after(|| apply(&site, &edit));
+        server.grant_with_secret("app", "old-secret").assert_error(401, "invalid_client");
+        server.reload_after(|| apply(&site, &current));
+        server.grant_with_secret("app", "old-secret").ok();
+    }
+    site.advance(3601);
+    eventually("the overlap ended", || server.grant_with_secret("app", "old-secret").status == 401);
+}
+
+#[test]
+fn what_was_adopted_goes_back_to_the_api_whole() {
+    let portal = Portal::with_apis(json!({}), "");
+    let api = Api::admin(&portal);
+    api.post("/api/scopes", json!({"value": "made:read", "description": "The API's"}));
+    api.create_service("made", json!({"scope": ["made:read"], "clientName": "Made"}));
+    api.post("/api/whitelist", json!({"clientId": "made", "allowedScopes": ["made:read"]}));
+    api.post("/api/blacklist", json!({"uri": "https://bad.example/"}));
+    api.put(
+        &api.path_of("/api/scopes", "value", "email"),
+        json!({"value": "email", "description": "Edited"}),
+    );
+    let everything =
+        || ["clients", "scopes", "whitelist", "blacklist"].map(|list| api.get(&format!("/api/{list}")));
+    let (token, before) = (portal.token_of("made"), everything());
+
+    let adopting = "
+scopes: [{name: 'made:read', adopt: true}, {name: email}]
+clients: [{client_id: made, adopt: true, secret: files-secret, grant_types: [client_credentials]}]
+whitelists: [{client_id: made, adopt: true}]
+blacklists: [{uri: 'https://bad.example/', adopt: true}]";
+    portal.reload_after(|| portal.site.write("config/adopting.yaml", adopting));
+    portal.edit("adopting", "files-secret", "files-secret, client_name: Changed");
+    portal.credentials_grant("made", &[]).assert_error(401, "invalid_client");
+    portal.reload_after(|| portal.site.remove("config/adopting.yaml"));
+
+    assert_eq!(everything(), before);
+    assert_eq!(portal.introspect("made", &token)["scope"], "made:read");
+    portal.grant_with_secret("made", "files-secret").assert_error(401, "invalid_client");
+    let changes = api.get("/api/status")["history"][0]["plan"]["changes"].take();
+    let actions: Vec<_> = changes.as_array().unwrap().iter().map(|change| text(&change["action"])).collect();
+    assert_eq!(actions, ["release"; 5]);
+    api.delete(&api.path_of("/api/clients", "clientId", "made"));
+}
+
+#[test]
+fn an_adopted_client_is_removed_after_the_window_or_by_a_team() {
+    let portal = Portal::with_apis(json!({}), "server: {delegated: [teams/*]}");
+    for id in ["late", "handed"] {
+        Api::admin(&portal).create_service(id, json!({}));
+    }
+    let adopt =
+        |id: &str| portal.reload_after(|| portal.site.write("config/own.yaml", service(id, "adopt: true")));
+    adopt("late");
+    portal.site.advance(86_401);
+    adopt("handed");
+    portal.credentials_grant("late", &[]).assert_error(401, "invalid_client");
+
+    portal.reload_after(|| {
+        portal.site.remove("config/own.yaml");
+        portal.site.write("config/teams/a/own.yaml", service("handed", "client_name: Handed"));
+    });
+    portal.reload_after(|| portal.site.write("config/teams/a/own.yaml", ""));
+    portal.credentials_grant("handed", &[]).assert_error(401, "invalid_client");
+}
+
+#[test]
+fn a_secret_that_was_replaced_during_an_emergency_stop_does_not_return_with_the_apis_client() {
+    let portal = Portal::with_apis(json!({}), "");
+    Api::admin(&portal).create_service("made", json!({}));
+    portal.reload_after(|| portal.site.write("config/own.yaml", service("made", "adopt: true")));
+    portal.site.write("next/main.yaml", "scopes: []");
+    assert_has(&portal.site.run("plan --config next --against config").stderr, &["\"made\" was adopted"]);
+    portal.site.run("clients disable made").success();
+    portal.edit("own", "made-secret", "another-secret");
+    portal.site.run("clients enable made").success();
+    portal.reload_after(|| portal.site.remove("config/own.yaml"));
+    portal.credentials_grant("made", &[]).assert_error(401, "invalid_client");
+}
+
+#[test]
+fn the_approvals_of_a_whitelist_entry_return_with_it() {
+    let whitelist = "whitelists: [{client_id: web, allowed_scopes: [openid, read]}]";
+    let portal = Portal::with(json!({}), whitelist);
+    portal.tokens(&[]);
+    let alice = Api::page_of(&portal, "alice");
+    let before = alice.get("/api/approved");
+    assert_eq!(before.as_array().unwrap().len(), 1);
+    portal.reload_after(|| portal.site.write("config/more.yaml", ""));
+    portal.reload_after(|| portal.site.write("config/more.yaml", whitelist));
+    assert_eq!(alice.get("/api/approved"), before);
+}

@@ -1,0 +1,4 @@
+//! Reloading the config while the server runs.
+
+mod partial_writes;
+mod watcher;

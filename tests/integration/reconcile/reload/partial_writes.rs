@@ -1,0 +1,146 @@
+//! A file that is half written is never served.
+
+use std::{
+    fs::{self, File},
+    io::Write,
+    thread::{self, sleep},
+    time::{Duration, Instant},
+};
+
+use crate::harness::*;
+
+const FIRST_HALF: &str = "
+users: [{username: bob, password: bob-password}]
+clients:
+  - client_id: payroll
+    secret: payroll-secret
+    grant_types: [password]
+";
+const SECOND_HALF: &str = "    roles: [hr]
+  - {client_id: app, secret: app-secret, grant_types: [client_credentials]}
+";
+
+fn site() -> Site {
+    let site = Site::new("scopes: [{name: read}]");
+    site.write("config/clients.yaml", [FIRST_HALF, SECOND_HALF].concat());
+    site
+}
+
+fn answers_rightly(server: &Server) -> bool {
+    let form = [("grant_type", "password"), ("username", "bob"), ("password", "bob-password")];
+    server.post_as("payroll", "/token", &form).status == 400
+        && server.credentials_grant("app", &[]).status == 200
+}
+
+fn revisions(site: &Site) -> i64 {
+    site.database.number("SELECT count(*) FROM revisions")
+}
+
+fn begin_writing(site: &Site) -> File {
+    let mut file = File::create(site.path("config/clients.yaml")).unwrap();
+    file.write_all(FIRST_HALF.as_bytes()).unwrap();
+    file
+}
+
+#[test]
+fn a_file_that_is_open_for_writing_is_not_read_however_long_that_lasts() {
+    let site = site();
+    let server = site.serve();
+    let mut file = begin_writing(&site);
+    server.signal("HUP");
+    eventually("the open file was reported", || {
+        assert!(answers_rightly(&server));
+        sleep(Duration::from_millis(100));
+        server.log().contains("is still open for writing")
+    });
+    file.write_all(SECOND_HALF.as_bytes()).unwrap();
+    drop(file);
+    server.await_config("ok");
+    assert_eq!(revisions(&site), 1);
+}
+
+#[test]
+fn a_start_and_a_command_wait_for_it_too() {
+    let site = site();
+    site.run("apply").success();
+    let mut file = begin_writing(&site);
+    thread::scope(|scope| {
+        let (command, server) = (scope.spawn(|| site.run("apply")), scope.spawn(|| site.serve()));
+        sleep(Duration::from_millis(2500));
+        file.write_all(SECOND_HALF.as_bytes()).unwrap();
+        drop(file);
+        assert_has(&command.join().unwrap().success(), &["No changes"]);
+        assert!(answers_rightly(&server.join().unwrap()));
+    });
+    assert_eq!(revisions(&site), 1);
+}
+
+#[test]
+fn a_file_that_is_renamed_into_place_while_it_is_open_is_not_read() {
+    let site = site();
+    let server = site.serve();
+    let mut file = File::create(site.path("config/.next")).unwrap();
+    file.write_all(FIRST_HALF.as_bytes()).unwrap();
+    fs::rename(site.path("config/.next"), site.path("config/clients.yaml")).unwrap();
+    sleep(Duration::from_millis(2500));
+    assert!(answers_rightly(&server));
+}
+
+#[test]
+fn a_restart_beside_a_file_that_stays_open_serves_what_is_stored() {
+    let site = site();
+    site.write("config/server.yaml", "server: {}");
+    site.run("apply").success();
+    let mut file = begin_writing(&site);
+    let server = site.serve();
+    assert_eq!(server.status()["config"], "error");
+    assert!(answers_rightly(&server));
+    file.write_all(SECOND_HALF.as_bytes()).unwrap();
+    drop(file);
+    server.await_config("ok");
+    assert_eq!(revisions(&site), 1);
+}
+
+/// Makes a change in two steps with a pause between them, and asserts that the first was never served.
+fn assert_only_the_whole_is_served(begin: impl Fn(&Site), finish: impl Fn(&Site)) {
+    // A busy machine may stretch the pause so far that the first half rightly counts. Such a try shows nothing.
+    for _ in 0..10 {
+        let site = site();
+        let server = site.serve();
+        let began = Instant::now();
+        begin(&site);
+        sleep(Duration::from_millis(700));
+        finish(&site);
+        if began.elapsed() < Duration::from_millis(950) {
+            server.reload_after(|| site.write("config/main.yaml", "scopes: [{name: read}, {name: write}]"));
+            assert!(answers_rightly(&server));
+            return assert_eq!(revisions(&site), 2);
+        }
+    }
+    panic!("the writer never kept its pause");
+}
+
+#[test]
+fn a_file_that_is_cut_short_in_place_waits_for_its_rest() {
+    let path = |site: &Site| site.path("config/clients.yaml");
+    let whole = |site: &Site| fs::write(path(site), [FIRST_HALF, SECOND_HALF].concat()).unwrap();
+    let without_roles = format!("{FIRST_HALF}{}", SECOND_HALF.replace("    roles: [hr]\n", ""));
+    for half in ["", FIRST_HALF, &without_roles] {
+        assert_only_the_whole_is_served(|site| fs::write(path(site), half).unwrap(), whole);
+    }
+    // As Git checks a file out.
+    let anew = |site: &Site| {
+        site.remove("config/clients.yaml");
+        fs::write(path(site), &without_roles).unwrap();
+    };
+    assert_only_the_whole_is_served(anew, whole);
+}
+
+#[test]
+fn a_client_that_has_left_one_file_waits_to_reach_the_next() {
+    let (roles, app) = SECOND_HALF.split_once('\n').unwrap();
+    assert_only_the_whole_is_served(
+        |site| site.write("config/clients.yaml", format!("{FIRST_HALF}{roles}")),
+        |site| site.write("config/other.yaml", format!("clients:\n{app}")),
+    );
+}

@@ -1,0 +1,229 @@
+//! Three processes on one PostgreSQL, each with files of its own.
+
+use crate::harness::*;
+
+struct Fleet {
+    servers: [Option<Server>; 3],
+    site: Site,
+}
+
+fn files(version: u32) -> String {
+    service("ops", "scopes: [grantry.admin], allow_introspection: true")
+        + &service("app", &format!("claims: {{version: {version}}}"))
+}
+
+impl Fleet {
+    fn start() -> Self {
+        Self::with_revert_delay("30s")
+    }
+
+    fn with_revert_delay(delay: &str) -> Self {
+        let site = Site::empty().with_env("GRANTRY_SERVER__RECONCILE__REVERT_DELAY", delay);
+        assert!(site.database.is_postgres, "run it through tests/postgres.sh");
+        let mut fleet = Self { servers: [None, None, None], site };
+        (0..3).for_each(|replica| fleet.restart(replica, 1));
+        fleet
+    }
+
+    fn server(&self, replica: usize) -> &Server {
+        self.servers[replica].as_ref().unwrap()
+    }
+
+    fn live(&self) -> impl Iterator<Item = &Server> {
+        self.servers.iter().flatten()
+    }
+
+    fn stop(&mut self, replica: usize) {
+        self.servers[replica].take().map(Server::stop);
+    }
+
+    fn restart(&mut self, replica: usize, version: u32) {
+        self.stop(replica);
+        self.site.write(&format!("{replica}/main.yaml"), files(version));
+        self.servers[replica] =
+            Some(self.site.serve_with(&["--config", &replica.to_string(), "--issuer", "https://id.example"]));
+    }
+
+    fn own_report(&self, replica: usize) -> Value {
+        Api::admin(self.server(replica)).get("/api/status")["replicas"][0].take()
+    }
+
+    /// Returns once the replica has read them.
+    fn give(&self, replica: usize, text: String) {
+        let before = self.own_report(replica)["holds"].take();
+        self.site.write(&format!("{replica}/main.yaml"), text);
+        eventually("the files were read", || self.own_report(replica)["holds"] != before);
+    }
+
+    /// In steps, so that the heartbeats keep up; and then for two of the watchers' rounds.
+    fn pass(&self, seconds: i64) {
+        for _ in 0..seconds / 10 {
+            self.site.advance(10);
+            let now = claims_of(&self.live().next().unwrap().token_of("app"))["iat"].as_i64().unwrap();
+            let beating = format!("SELECT count(*) FROM replicas WHERE expires_at > {}", now - 5 + 86_400);
+            eventually("all had beaten", || {
+                self.site.database.number(&beating) >= self.live().count() as i64
+            });
+        }
+        std::thread::sleep(std::time::Duration::from_millis(1200));
+    }
+
+    #[track_caller]
+    fn serves(&self, version: u32, revisions: i64) {
+        for server in self.live() {
+            eventually("the version was served", || claims_of(&server.token_of("app"))["version"] == version);
+        }
+        assert_eq!(
+            self.site.database.number("SELECT count(*) FROM revisions"),
+            revisions,
+            "it stepped back and forth"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
+fn stale_files_never_roll_back_what_a_live_replica_holds_and_a_real_revert_arrives() {
+    let mut fleet = Fleet::start();
+    fleet.give(0, files(2));
+    fleet.serves(2, 2);
+    fleet.give(1, files(2));
+    fleet.give(0, files(4));
+    // The last one gets a version that the others skipped, and then restarts with the first.
+    fleet.give(2, files(3));
+    fleet.pass(40);
+    fleet.serves(4, 3);
+    assert_has(fleet.own_report(2)["waits_because"].as_str().unwrap(), &["holds other files"]);
+    fleet.restart(2, 1);
+    fleet.restart(1, 1);
+    fleet.pass(40);
+    fleet.serves(4, 3);
+    assert_eq!(
+        fleet.live().map(|server| server.status()["config"].take()).collect::<Vec<_>>(),
+        ["ok", "waiting", "waiting"]
+    );
+    fleet.stop(0);
+    fleet.pass(10);
+    fleet.restart(0, 4);
+    fleet.serves(4, 3);
+
+    fleet.give(0, files(1));
+    fleet.pass(20);
+    fleet.serves(4, 3);
+    fleet.pass(10);
+    fleet.serves(1, 4);
+    fleet.live().for_each(|server| server.await_config("ok"));
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
+fn a_rolling_deployment_applies_once_the_old_replicas_are_gone_or_broken() {
+    let mut fleet = Fleet::start();
+    fleet.restart(0, 2);
+    fleet.give(1, "clients: [".into());
+    fleet.pass(10);
+    fleet.serves(1, 1);
+    // Killed, so that only its silence tells.
+    fleet.servers[2] = None;
+    fleet.pass(30);
+    fleet.serves(2, 2);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
+fn a_typo_on_the_one_current_replica_lets_no_stale_one_roll_it_back() {
+    let fleet = Fleet::start();
+    fleet.give(0, files(2));
+    fleet.pass(40);
+    fleet.give(0, "clients: [".into());
+    fleet.pass(40);
+    fleet.serves(2, 2);
+    fleet.give(0, files(1));
+    fleet.pass(30);
+    fleet.serves(1, 3);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
+fn a_silence_that_all_shared_is_not_taken_for_the_others_death() {
+    let fleet = Fleet::start();
+    fleet.give(0, files(2));
+    fleet.site.database.suspend(fleet.server(0));
+    fleet.site.advance(600);
+    eventually("it noticed", || {
+        fleet.own_report(1)["waits_because"].as_str().is_some_and(|why| why.contains("out of reach"))
+    });
+    fleet.server(0).signal("CONT");
+    fleet.pass(40);
+    fleet.serves(2, 2);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
+fn what_the_command_applied_stays_until_a_replicas_files_change() {
+    let mut fleet = Fleet::start();
+    fleet.site.write("config/main.yaml", files(2));
+    fleet.site.run("apply").success();
+    fleet.restart(0, 1);
+    fleet.pass(40);
+    fleet.serves(2, 2);
+    (0..3).for_each(|replica| fleet.give(replica, files(2)));
+    (0..3).for_each(|replica| fleet.give(replica, files(1)));
+    fleet.pass(30);
+    fleet.serves(1, 3);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
+fn a_plugin_serves_on_while_its_removal_waits() {
+    let fleet = Fleet::start();
+    build_puppet(&fleet.site, &[]);
+    let hooked =
+        files(1) + "plugins: [{name: p, library: ../lib/puppet, hooks: [claims], hook_clients: [app]}]";
+    (0..3).for_each(|replica| fleet.give(replica, hooked.clone()));
+    (0..3).for_each(|replica| fleet.give(replica, files(1)));
+    assert!(fleet.live().all(|server| claims_of(&server.token_of("app"))["heard"].is_object()));
+    fleet.pass(30);
+    for server in fleet.live() {
+        eventually("the plugin was gone", || Api::admin(server).get("/api/status")["plugins"] == json!([]));
+        assert_eq!(claims_of(&server.token_of("app")).get("heard"), None);
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
+fn a_token_from_one_validates_on_all_and_a_revocation_holds_on_all_at_once() {
+    let fleet = Fleet::start();
+    fleet.give(0, files(1) + &service("stored", "tokens: {format: opaque}"));
+    fleet.live().for_each(|server| {
+        eventually("it caught up", || server.credentials_grant("stored", &[]).status == 200)
+    });
+    for (replica, id) in [(0, "app"), (1, "stored"), (2, "app")] {
+        let token = fleet.server(replica).token_of(id);
+        assert!(fleet.live().all(|server| server.is_active("ops", &token)));
+        fleet.server((replica + 1) % 3).post_as(id, "/revoke", &[("token", &token)]);
+        assert!(!fleet.live().any(|server| server.is_active("ops", &token)));
+    }
+    let token = fleet.server(0).token_of("app");
+    fleet.site.run("tokens revoke --client app --config 0").success();
+    assert!(!fleet.live().any(|server| server.is_active("ops", &token)));
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
+fn a_replica_takes_back_at_once_a_revision_that_no_other_has_held() {
+    let fleet = Fleet::with_revert_delay("1h");
+    fleet.give(0, files(2));
+    fleet.serves(2, 2);
+    fleet.give(0, files(1));
+    fleet.serves(1, 3);
+
+    fleet.site.advance(2);
+    fleet.give(0, files(3));
+    fleet.give(1, files(3));
+    fleet.site.advance(2);
+    fleet.give(1, files(1));
+    fleet.give(0, files(1));
+    fleet.serves(3, 4);
+    assert_has(text(&fleet.own_report(0)["waits_because"]), &["were served before"]);
+}

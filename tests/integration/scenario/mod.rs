@@ -1,0 +1,3 @@
+//! The tests that a config declares, which `grantry test` runs.
+
+mod suite;

@@ -1,0 +1,192 @@
+//! What a PostgreSQL URL means, and which of the server's defaults Grantry overrides or refuses.
+
+use std::{
+    io::{self, Read, Write},
+    net::{TcpListener, TcpStream},
+    sync::Arc,
+    thread,
+};
+
+use rustls::{ServerConfig, ServerConnection, StreamOwned, pki_types::PrivateKeyDer};
+
+use super::{database_name, opaque_service};
+use crate::harness::*;
+
+const PASSWORD: &str = "hunter2";
+const OVER_TLS: &str = "the login arrived over TLS";
+const IN_THE_CLEAR: &str = "the login arrived in the clear";
+
+/// A site, and a stand-in for PostgreSQL that refuses each login with an error that says how it arrived. Its
+/// certificate is for `db.test`, and is `right.pem`. `wrong.pem` is another.
+struct Attempts {
+    site: Site,
+    port: u16,
+}
+
+impl Attempts {
+    fn new() -> Self {
+        let site = Site::new(&service("app", "")).with_env("GRANTRY_SERVER__MASTER_KEY", MASTER_KEY);
+        let issue = || rcgen::generate_simple_self_signed(["db.test".to_owned()]).unwrap();
+        let right = issue();
+        site.write("right.pem", right.cert.pem());
+        site.write("wrong.pem", issue().cert.pem());
+        let key = PrivateKeyDer::Pkcs8(right.signing_key.serialize_der().into());
+        let tls = ServerConfig::builder_with_provider(rustls::crypto::aws_lc_rs::default_provider().into());
+        let tls = tls.with_safe_default_protocol_versions().unwrap().with_no_client_auth();
+        let tls = Arc::new(tls.with_single_cert(vec![right.cert.der().clone()], key).unwrap());
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let port = listener.local_addr().unwrap().port();
+        thread::spawn(move || {
+            for stream in listener.incoming().flatten() {
+                // A client that distrusts the certificate hangs up.
+                let _ = answer(stream, tls.clone());
+            }
+        });
+        Self { site, port }
+    }
+
+    fn with_env(self, name: &str, value: &str) -> Self {
+        Self { site: self.site.with_env(name, value), ..self }
+    }
+
+    /// What `grantry apply` says with these parameters.
+    fn outcome(&self, parameters: &str) -> String {
+        self.outcome_at("db.test", parameters)
+    }
+
+    fn outcome_at(&self, host: &str, parameters: &str) -> String {
+        let url = format!("postgres://me:{PASSWORD}@{host}:{}/db?hostaddr=127.0.0.1&{parameters}", self.port);
+        let said = self.site.run(&format!("apply --database {url}")).failure();
+        assert!(!said.contains(PASSWORD), "{said}");
+        said
+    }
+}
+
+fn answer(mut stream: TcpStream, tls: Arc<ServerConfig>) -> io::Result<()> {
+    const SSL_REQUEST: [u8; 4] = 80_877_103_u32.to_be_bytes();
+    if read_message(&mut stream)? != SSL_REQUEST {
+        return refuse(&mut stream, IN_THE_CLEAR);
+    }
+    stream.write_all(b"S")?;
+    let mut stream = StreamOwned::new(ServerConnection::new(tls).unwrap(), stream);
+    read_message(&mut stream)?;
+    refuse(&mut stream, OVER_TLS)
+}
+
+fn read_message(stream: &mut impl Read) -> io::Result<Vec<u8>> {
+    let mut length = [0; 4];
+    stream.read_exact(&mut length)?;
+    let mut body = vec![0; u32::from_be_bytes(length) as usize - 4];
+    stream.read_exact(&mut body)?;
+    Ok(body)
+}
+
+fn refuse(stream: &mut impl Write, message: &str) -> io::Result<()> {
+    let fields = format!("SFATAL\0C28000\0M{message}\0\0");
+    let length = u32::try_from(fields.len() + 4).unwrap().to_be_bytes();
+    stream.write_all(&[b"E", &length[..], fields.as_bytes()].concat())?;
+    stream.flush()
+}
+
+#[test]
+fn without_sslmode_tls_is_used_if_it_is_offered() {
+    let attempts = Attempts::new();
+    for parameters in ["", "sslmode=require", "channel_binding=prefer&application_name=grantry"] {
+        assert_has(&attempts.outcome(parameters), &[OVER_TLS]);
+    }
+    assert_has(&attempts.outcome("sslmode=disable"), &[IN_THE_CLEAR]);
+}
+
+#[test]
+fn a_root_certificate_is_checked_in_every_mode_that_requires_tls() {
+    let attempts = Attempts::new();
+    for mode in ["require", "verify-ca", "verify-full"] {
+        assert_has(&attempts.outcome(&format!("sslmode={mode}&sslrootcert=right.pem")), &[OVER_TLS]);
+        let distrust = attempts.outcome(&format!("sslmode={mode}&sslrootcert=wrong.pem"));
+        assert_has(&distrust, &["invalid peer certificate"]);
+    }
+    assert_has(&attempts.outcome("sslrootcert=right.pem"), &["add sslmode=verify-full"]);
+}
+
+#[test]
+fn a_root_certificate_in_libpqs_other_places_is_checked_too() {
+    let by_variable = Attempts::new().with_env("PGSSLROOTCERT", "wrong.pem").with_env("PGSSLMODE", "require");
+    assert_has(&by_variable.outcome(""), &["invalid peer certificate"]);
+    assert_has(&by_variable.outcome("sslrootcert=right.pem"), &[OVER_TLS]);
+
+    let at_home = Attempts::new().with_env("HOME", "home");
+    at_home.site.write("home/.postgresql/root.crt", at_home.site.read("wrong.pem"));
+    assert_has(&at_home.outcome("sslmode=require"), &["invalid peer certificate"]);
+}
+
+#[test]
+fn the_systems_authorities_vouch_only_for_the_hosts_own_name() {
+    let attempts = Attempts::new().with_env("SSL_CERT_FILE", "right.pem");
+    for parameters in ["sslmode=verify-ca&sslrootcert=wrong.pem", "sslrootcert=system"] {
+        assert_has(&attempts.outcome_at("other.test", parameters), &["not valid for name", "hostaddr"]);
+    }
+    assert_has(&attempts.outcome("sslrootcert=system"), &[OVER_TLS]);
+    assert_has(&attempts.outcome("sslrootcert=system&sslmode=require"), &["needs sslmode=verify-full"]);
+}
+
+#[test]
+fn a_parameter_that_is_not_honoured_is_an_error() {
+    let attempts = Attempts::new();
+    for (parameters, words) in [
+        ("ssl_mode=verify-full", ["ssl_mode", "write sslmode"]),
+        ("sslmode=verify_full", ["sslmode", "verify-full"]),
+        ("channel_binding=require", ["channel_binding", "not supported"]),
+        ("gssencmode=require", ["gssencmode", "not supported"]),
+        ("sslcrl=revoked.pem", ["sslcrl", "remove it"]),
+        ("target_session_attrs=standby", ["target_session_attrs", "read-write"]),
+        ("password=x&hunter2", ["parameter number 3", "remove it"]),
+    ] {
+        assert_has(&attempts.outcome(parameters), &words);
+    }
+    for (variable, value) in [("PGSSLMODE", "verify_full"), ("PGCHANNELBINDING", "require")] {
+        assert_has(&Attempts::new().with_env(variable, value).outcome(""), &[variable, "not supported"]);
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
+fn parallel_refreshes_succeed_under_any_default_isolation() {
+    let mut portal = Portal::with(json!({"tokens": {"refresh_grace": "1m"}}), "");
+    for level in ["repeatable read", "serializable"] {
+        portal.restart(|site| {
+            let name = database_name(site);
+            site.database
+                .execute(&format!("ALTER DATABASE {name} SET default_transaction_isolation = '{level}'"));
+        });
+        let mut tokens = portal.tokens(&[]);
+        for _ in 0..5 {
+            let replies = at_once(6, || portal.refresh(&tokens, &[]));
+            tokens = replies.iter().map(Reply::ok).collect::<Vec<_>>().remove(0);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
+fn commits_are_durable_although_the_databases_default_is_not() {
+    let site = Site::new(&opaque_service());
+    site.run("apply").success();
+    site.database.execute_script(&format!(
+        "ALTER DATABASE {} SET synchronous_commit = off;
+        ALTER TABLE tokens ADD written_with text DEFAULT current_setting('synchronous_commit')",
+        database_name(&site)
+    ));
+    site.serve().token_of("app");
+    assert_eq!(site.database.texts("SELECT written_with FROM tokens"), ["on"]);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
+fn a_database_that_cannot_store_every_character_is_refused() {
+    let site = Site::new(&service("app", ""));
+    let name = format!("{}_latin1", database_name(&site));
+    site.database.execute(&format!("CREATE DATABASE {name} ENCODING LATIN1 LOCALE 'C' TEMPLATE template0"));
+    let output = site.run(&format!("apply --database {}_latin1", site.database.url));
+    site.database.execute(&format!("DROP DATABASE {name} WITH (FORCE)"));
+    assert_has(&output.failure(), &["its encoding is LATIN1", "--encoding=UTF8"]);
+}

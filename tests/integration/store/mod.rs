@@ -1,0 +1,25 @@
+//! The database: connections, durability, outages, backup and restore.
+
+mod backup;
+#[cfg(target_os = "linux")]
+mod clock_skew;
+mod connection;
+mod database;
+mod database_urls;
+mod durability;
+mod failover;
+mod outage;
+mod relay;
+mod restore;
+
+use crate::harness::*;
+
+/// The name of the test's PostgreSQL database.
+fn database_name(site: &Site) -> &str {
+    site.database.url.rsplit('/').next().unwrap()
+}
+
+/// A service `app` whose tokens each take a write.
+fn opaque_service() -> String {
+    service("app", "tokens: {format: opaque}")
+}

@@ -1,0 +1,117 @@
+use crate::harness::*;
+
+/// Oldest first, as `action target by via`.
+fn trail(admin: &Api) -> Vec<String> {
+    let line = |event: &Value| ["action", "target", "by", "via"].map(|key| text(&event[key])).join(" ");
+    let events = admin.get("/api/audit");
+    events
+        .as_array()
+        .unwrap()
+        .iter()
+        .rev()
+        .filter(|event| event["action"] != "config.apply")
+        .map(line)
+        .collect()
+}
+
+#[test]
+fn each_write_of_an_api_says_who_made_it() {
+    let portal = Portal::with_apis(
+        json!({}),
+        "server: {registration: {mode: open, allow_client_credentials: true}, log: {level: error}}",
+    );
+    let admin = Api::admin(&portal);
+    let mut client = admin.create_service("made", json!({}));
+    (client["clientName"], client["clientSecret"]) = (json!("Made"), json!("hunter2"));
+    let path = format!("/api/clients/{}", client["id"]);
+    let update = admin.send("PUT", &path, &client);
+    assert_eq!(admin.send("POST", "/api/clients", &client).status, 409);
+    admin.delete(&path);
+    Api::page_of(&portal, "alice").post("/management/scope", json!({"scope": "new"}));
+    let own =
+        Api::nobody(&portal).send("POST", "/register", json!({"grant_types": ["client_credentials"]})).json();
+    admin.post("/api/data", admin.get("/api/data"));
+    assert_eq!(
+        trail(&admin),
+        [
+            "client.create made ops api",
+            "client.update made ops api",
+            "client.delete made ops api",
+            "scope.create new alice api",
+            &format!("client.create {}  registration", text(&own["client_id"])),
+            "data.export grantry-2 ops api",
+            "data.import grantry-2 ops api",
+        ]
+    );
+    let found = admin.get(&format!("/api/audit?q={}", update.header("x-request-id")));
+    assert_eq!(
+        (&found[0]["detail"], &found[0]["ip"], &found[1]),
+        (&json!("client_name, secret"), &json!("127.0.0.1"), &Value::Null)
+    );
+    assert_eq!(
+        admin.get(&format!("/api/audit?limit=1&before={}", found[0]["id"]))[0]["action"],
+        "client.create"
+    );
+    assert_has(&portal.log_line(&update), &["audit", "client.update", "by=\"ops\""]);
+    assert!(!portal.log().contains("hunter2") && !admin.get("/api/audit").to_string().contains("hunter2"));
+    assert_eq!(Api::page_of(&portal, "bob").send("GET", "/api/audit", "").status, 403);
+}
+
+#[test]
+fn each_revocation_is_recorded_once() {
+    let portal = Portal::with_apis(json!({}), "");
+    let (alice, tokens) = (Api::page_of(&portal, "alice"), portal.tokens(&[]));
+    for _ in 0..2 {
+        portal.post_as("web", "/revoke", &[("token", text(&tokens["access_token"]))]);
+    }
+    let grant = format!(
+        "/mga/sps/mga/user/mgmt/grant/{}",
+        text(&alice.get("/mga/sps/mga/user/mgmt/grant")["grants"][0]["id"])
+    );
+    alice.put(&grant, json!({"isEnabled": false}));
+    alice.delete(&grant);
+    let code = portal.code(&[]);
+    portal.redeem(&code, &[]).ok();
+    alice.delete(&alice.path_of("/api/tokens/access", "clientId", "web"));
+    portal.redeem(&code, &[]);
+    alice.delete(&alice.path_of("/api/approved", "clientId", "web"));
+    assert_eq!(
+        trail(&Api::admin(&portal)),
+        [
+            "token.revoke web web protocol",
+            "grant.disable web alice api",
+            "grant.revoke web alice api",
+            "token.show alice alice api",
+            "token.revoke web alice api",
+            "grant.replay web web protocol",
+            "approval.withdraw web alice api",
+        ]
+    );
+}
+
+#[test]
+fn a_change_whose_event_cannot_be_stored_is_not_made() {
+    let portal = Portal::with_apis(json!({}), "");
+    let admin = Api::admin(&portal);
+    portal.site.database.execute("ALTER TABLE audit_events RENAME TO gone");
+    assert_eq!(admin.send("POST", "/api/scopes", json!({"value": "new"})).status, 503);
+    assert_eq!(portal.site.database.number("SELECT COUNT(*) FROM declarations WHERE name = 'new'"), 0);
+}
+
+#[test]
+fn a_commands_event_is_logged_by_one_server_and_swept_in_time() {
+    let site = Site::new(&("server: {audit: {retention: 2d}}\n".to_owned() + &service("app", "")))
+        .with_env("USER", "carol");
+    site.run("apply").success();
+    site.run("clients disable app").success();
+    let servers = [site.serve(), site.serve()];
+    site.run("tokens revoke --all").success();
+    let log = || servers.iter().map(Server::log).collect::<String>();
+    eventually("both were logged", || log().contains("tokens.revoke") && log().contains("client.disable"));
+    assert_eq!((log().matches("client.disable").count(), log().matches("by=\"carol@").count()), (1, 3));
+    site.advance(DAY);
+    site.run("clients enable app").success();
+    site.advance(DAY + 60);
+    let _sweeper = site.serve();
+    eventually("the old ones were swept", || actions(&site) == ["client.enable"]);
+}

@@ -1,0 +1,7 @@
+//! The log, the audit trail, metrics and traces.
+
+mod audit;
+mod metrics;
+mod otel_variables;
+mod stderr;
+mod traces;
