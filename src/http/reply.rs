@@ -28,6 +28,19 @@ pub struct HttpError {
 #[derive(Clone)]
 pub struct LogNote(pub String);
 
+/// How an API writes its errors.
+#[derive(Clone, Copy)]
+pub struct ErrorFormat {
+    pub into_response: fn(HttpError) -> Response,
+    /// The two fields of an error body, for the OpenAPI document. The first is always present.
+    pub fields: [&'static str; 2],
+}
+
+impl ErrorFormat {
+    /// The format of RFC 6749 section 5.2.
+    pub const OAUTH: Self = Self { into_response: Response::from, fields: ["error", "error_description"] };
+}
+
 pub fn with_header(mut response: Response, name: HeaderName, value: &'static str) -> Response {
     response.headers_mut().insert(name, HeaderValue::from_static(value));
     response
@@ -55,6 +68,11 @@ impl HttpError {
     /// A fault of the HTTP request itself.
     pub fn invalid_request(status: StatusCode, description: impl AsRef<str>) -> Self {
         Self { status, refusal: Refusal::invalid_request(description) }
+    }
+
+    pub fn not_found() -> Self {
+        let refusal = Refusal::new(ErrorCode::Other("not_found".into()), "there is nothing here");
+        Self { status: StatusCode::NOT_FOUND, refusal }
     }
 
     /// Makes `response`, whatever its body, the reply to this problem.

@@ -13,10 +13,11 @@ use std::{
 use bytes::{Buf, Bytes};
 use futures_util::{Stream, StreamExt, TryStreamExt};
 use http::{HeaderMap, HeaderName, Method, StatusCode, header};
-use warp::{Filter, Rejection};
+use percent_encoding::percent_decode_str;
+use warp::{Filter, Rejection, path::FullPath};
 
 use super::{
-    dpop,
+    dpop, path_pattern,
     reply::HttpError,
     server::load::{Load, LoadPermit, overloaded},
 };
@@ -40,6 +41,8 @@ pub struct RequestContext {
     pub body_was_read: AtomicBool,
     /// By its form.
     pub form_client_id: OnceLock<String>,
+    /// The path pattern of the request's route.
+    pub path_pattern: &'static str,
     /// At the issuer, without the query.
     pub url: String,
     pub query: String,
@@ -48,14 +51,16 @@ pub struct RequestContext {
 pub struct Request {
     context: Arc<RequestContext>,
     engine: Arc<Engine>,
+    path: FullPath,
     pub method: Method,
     pub headers: HeaderMap,
     body: Pin<Box<dyn Stream<Item = Result<Bytes, warp::Error>> + Send + Sync>>,
 }
 
-/// It takes the body, so it stands after the filters that choose a route.
-pub fn request() -> impl Filter<Extract = (Request,), Error = Rejection> + Clone {
+/// The warp filter that builds a `Request`. The dispatcher has put the context in the request's extensions.
+pub fn filter() -> impl Filter<Extract = (Request,), Error = Rejection> + Clone {
     warp::ext::get()
+        .and(warp::path::full())
         .and(warp::method())
         .and(warp::header::headers_cloned())
         .and(warp::body::stream())
@@ -64,13 +69,14 @@ pub fn request() -> impl Filter<Extract = (Request,), Error = Rejection> + Clone
 
 impl Request {
     fn new<B: Buf>(
-        exchange: Arc<RequestContext>,
+        context: Arc<RequestContext>,
+        path: FullPath,
         method: Method,
         headers: HeaderMap,
         body: impl Stream<Item = Result<B, warp::Error>> + Send + Sync + 'static,
     ) -> Self {
         let body = Box::pin(body.map_ok(|mut chunk| chunk.copy_to_bytes(chunk.remaining())));
-        Self { engine: exchange.live.engine(), context: exchange, method, headers, body }
+        Self { engine: context.live.engine(), context, path, method, headers, body }
     }
 
     pub fn engine(&self) -> &Engine {
@@ -96,6 +102,21 @@ impl Request {
 
     pub fn trusted_proxy_headers(&self) -> Option<&HeaderMap> {
         self.context.is_from_trusted_proxy.then_some(&self.headers)
+    }
+
+    /// The path as the route table writes it, without the issuer's path.
+    pub fn path(&self) -> &str {
+        self.path.as_str()
+    }
+
+    /// The path segment that matched the route's placeholder `{name}`, still percent-encoded. It is empty if the
+    /// route has no such placeholder.
+    pub fn path_parameter(&self, name: &str) -> &str {
+        path_pattern::parameter(self.context.path_pattern, self.path(), name).unwrap_or_default()
+    }
+
+    pub fn decoded_path_parameter(&self, name: &str) -> String {
+        percent_decode_str(self.path_parameter(name)).decode_utf8_lossy().into_owned()
     }
 
     pub fn query(&self) -> Parameters {

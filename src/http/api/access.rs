@@ -9,14 +9,19 @@ use crate::{
     oauth::{ErrorCode, Parameters, Refusal, client_auth::basic, tokens::bearer, user_by_basic},
 };
 
+/// Who may call an operation.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ApiAccess {
-    /// The handler decides.
+    /// Anybody, without authentication.
     Open,
+    /// Dynamic registration. The handler checks the initial access token or the registration access token.
+    Registration,
+    /// A signed-in browser, or a token with `grantry.account` or `grantry.admin`.
     User,
+    /// An admin's browser, or a token with `grantry.admin`.
     Admin,
-    /// Also by Basic, as a local user with the role `admin`.
-    Management,
+    /// As `Admin`, and also the Basic credentials of a local user with the role `admin`.
+    AdminWithBasic,
 }
 
 #[derive(Default)]
@@ -42,7 +47,7 @@ fn forbidden(description: &str) -> HttpError {
 }
 
 pub async fn authorize(request: &Request, access: ApiAccess) -> Result<Principal, HttpError> {
-    if access == ApiAccess::Open {
+    if matches!(access, ApiAccess::Open | ApiAccess::Registration) {
         return Ok(Principal::default());
     }
     let principal = authenticate(request, access).await?;
@@ -74,7 +79,7 @@ async fn authenticate(request: &Request, access: ApiAccess) -> Result<Principal,
             client: Some((token.client.binding.id, token.client.client_id.clone())),
         });
     }
-    if let Some(encoded) = credentials("Basic").filter(|_| access == ApiAccess::Management) {
+    if let Some(encoded) = credentials("Basic").filter(|_| access == ApiAccess::AdminWithBasic) {
         let user = user_by_basic(engine, encoded, request.caller(), now).await?;
         // A browser remembers Basic credentials, and sends them with another site's form.
         if request.headers.contains_key(header::ORIGIN) && !is_same_origin(request) {

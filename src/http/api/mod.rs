@@ -1,80 +1,38 @@
-//! The JSON APIs. One table of operations routes them, guards them and describes them.
+//! Grantry's own JSON APIs, and the machinery that the vendors' JSON APIs share with them.
+//!
+//! An `ApiOperation` becomes a route. Before its handler runs, `access` authenticates the caller, and the handler
+//! gets an `ApiCall`. `list` streams long lists, and `errors` maps the errors of the `admin` module. The other files
+//! each have the operations of one subject.
 
-pub(super) mod access;
-pub(super) mod account;
-pub(super) mod call;
+mod access;
+mod account;
+mod call;
+mod config_export;
 mod errors;
-pub(super) mod inspector;
-pub(super) mod list;
-pub(super) mod openapi;
-pub(super) mod operation;
+mod inspector;
+pub mod list;
+mod operation;
 mod registration;
-pub(super) mod status;
-pub(super) mod stops;
+mod status;
+mod stops;
+mod users;
 
-use std::sync::LazyLock;
+pub use access::{ApiAccess, Principal};
+pub use call::{ApiCall, ListContext, Paging};
+pub use errors::{ERROR_FORMAT, is_not_found_or_conflict};
+pub use operation::{ApiOperation, PAGING, PAGING_AND_REVEAL};
 
-use http::Method;
-use warp::{Filter, path::FullPath, reply::Response};
+use super::route::Route;
 
-use super::{
-    cors::{self, CorsPolicy},
-    request::{Request, request},
-    route::{HandlerResult, Routes, other_method},
-    server::dispatch::not_found,
-};
-use call::ApiCall;
-use errors::Family;
-use operation::ApiOperation;
-
-static OPERATIONS: LazyLock<Vec<ApiOperation>> = LazyLock::new(|| {
-    [
-        super::compat::mitreid::operations(),
-        super::compat::mediationzone::clients::operations(),
-        super::compat::ibm::grants::operations(),
-        registration::operations(),
-    ]
-    .into_iter()
-    .flatten()
-    .collect()
-});
-
-/// It answers every path, so it comes last.
-pub fn routes() -> Routes {
-    warp::path::full()
-        .and(request())
-        .then(|path: FullPath, request| async move {
-            match Family::of(path.as_str()) {
-                // Applications in a browser register themselves too. No cookie counts there.
-                Some(family @ Family::Registration) => {
-                    cors::permit(request, CorsPolicy::AnyOrigin, |request| respond(family, path, request))
-                        .await
-                }
-                Some(family) => respond(family, path, request).await,
-                None => not_found().into(),
-            }
-        })
-        .boxed()
-}
-
-async fn respond(family: Family, path: FullPath, request: Request) -> Response {
-    let on_path: Vec<_> = OPERATIONS
-        .iter()
-        .filter_map(|operation| Some((operation, operation.value_in(path.as_str())?)))
-        .collect();
-    let outcome = match on_path.iter().find(|(operation, _)| operation.method == request.method) {
-        Some((operation, value)) => perform(operation, value.clone(), request).await,
-        None if on_path.is_empty() => Err(not_found()),
-        None => {
-            let methods: Vec<Method> =
-                on_path.iter().map(|(operation, _)| operation.method.clone()).collect();
-            return other_method(&request, &methods, |problem| family.reply(problem));
-        }
-    };
-    outcome.unwrap_or_else(|problem| family.reply(problem))
-}
-
-async fn perform(operation: &ApiOperation, value: String, request: Request) -> HandlerResult {
-    let principal = access::authorize(&request, operation.access).await?;
-    (operation.handler)(ApiCall { request, path_parameter: value, principal }).await
+pub fn routes() -> Vec<Route> {
+    let groups = [
+        status::operations(),
+        account::operations(),
+        users::operations(),
+        stops::operations(),
+        inspector::operations(),
+        config_export::operations(),
+    ];
+    let under_api = groups.into_iter().flatten().map(|operation| operation.into_route(ERROR_FORMAT));
+    under_api.chain(registration::routes()).collect()
 }

@@ -5,10 +5,12 @@ use std::{borrow::Cow, sync::Arc};
 use http::{Method, StatusCode};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde_json::json;
+use warp::reply::Response;
 
 use super::{
     access::ApiAccess,
     call::{ApiCall, parse_json},
+    errors::is_not_found_or_conflict,
     operation::ApiOperation,
 };
 use crate::{
@@ -22,8 +24,9 @@ use crate::{
     },
     config::RegistrationMode,
     http::{
-        reply::{self, HttpError},
-        route::HandlerResult,
+        cors::CorsPolicy,
+        reply::{self, ErrorFormat, HttpError},
+        route::{HandlerResult, Route},
     },
     model::{ADMIN_SCOPE, Client, JsonObject, ObjectKind, Record, grant_type},
     oauth::{ErrorCode, Parameters, Quota, Refusal, tokens::bearer},
@@ -31,37 +34,54 @@ use crate::{
     telemetry::Actor,
 };
 
-pub fn operations() -> Vec<ApiOperation> {
-    let of = |registrant, all, one| {
-        [
-            ApiOperation::new(Method::POST, all, ApiAccess::Open, "Register", move |call| {
-                register(call, registrant)
-            })
-            .takes::<RegistrationSchema>()
-            .gives::<RegistrationSchema>()
-            .with_status(StatusCode::CREATED),
-            ApiOperation::new(Method::GET, one, ApiAccess::Open, "Read a registration", move |call| {
-                read(call, registrant)
-            })
-            .gives::<RegistrationSchema>(),
-            ApiOperation::new(Method::PUT, one, ApiAccess::Open, "Replace a registration", move |call| {
-                update(call, registrant)
-            })
-            .takes::<RegistrationSchema>()
-            .gives::<RegistrationSchema>(),
-            ApiOperation::new(Method::DELETE, one, ApiAccess::Open, "End a registration", move |call| {
-                delete(call, registrant)
-            })
-            .with_status(StatusCode::NO_CONTENT),
-        ]
-    };
+const ERROR_FORMAT: ErrorFormat = ErrorFormat { into_response: error_response, ..ErrorFormat::OAUTH };
+
+pub fn routes() -> Vec<Route> {
+    let mut routes = Vec::new();
+    let clients = operations(Registrant::Client, "/register", "/register/{client_id}");
+    let resources = operations(Registrant::Resource, "/resource", "/resource/{client_id}");
+    for operation in clients.into_iter().chain(resources) {
+        routes.push(operation.into_route(ERROR_FORMAT));
+    }
+    // These give the 404 of any other path its CORS headers.
+    for other_paths in ["/register/*", "/resource/*"] {
+        routes.push(Route::any_method(other_paths, |_| async { Err(HttpError::not_found()) }));
+    }
+    // Browser applications register themselves too. Any origin is safe, because these routes ignore cookies.
+    routes.into_iter().map(|route| route.with_cors(CorsPolicy::AnyOrigin)).collect()
+}
+
+fn operations(registrant: Registrant, collection: &'static str, item: &'static str) -> [ApiOperation; 4] {
+    const ACCESS: ApiAccess = ApiAccess::Registration;
     [
-        of(Registrant::Client, "/register", "/register/{client_id}"),
-        of(Registrant::Resource, "/resource", "/resource/{client_id}"),
+        ApiOperation::new(Method::POST, collection, ACCESS, "Register", move |call| {
+            register(call, registrant)
+        })
+        .takes::<RegistrationSchema>()
+        .gives::<RegistrationSchema>()
+        .with_status(StatusCode::CREATED),
+        ApiOperation::new(Method::GET, item, ACCESS, "Read a registration", move |call| {
+            read(call, registrant)
+        })
+        .gives::<RegistrationSchema>(),
+        ApiOperation::new(Method::PUT, item, ACCESS, "Replace a registration", move |call| {
+            update(call, registrant)
+        })
+        .takes::<RegistrationSchema>()
+        .gives::<RegistrationSchema>(),
+        ApiOperation::new(Method::DELETE, item, ACCESS, "End a registration", move |call| {
+            delete(call, registrant)
+        })
+        .with_status(StatusCode::NO_CONTENT),
     ]
-    .into_iter()
-    .flatten()
-    .collect()
+}
+
+/// Sends an OAuth error. RFC 7591 and RFC 7592 have no 404 or 409 for a registration, so those become 400.
+fn error_response(mut error: HttpError) -> Response {
+    if is_not_found_or_conflict(&error) {
+        error.status = StatusCode::BAD_REQUEST;
+    }
+    error.into()
 }
 
 /// Describes the keys of a client that it may set itself.

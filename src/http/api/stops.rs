@@ -1,114 +1,69 @@
-//! Clients and users of any origin: their use, and the emergency stop.
+//! The emergency stop of a client or user of any origin, and the usage of a client that a stop would affect.
 
 use std::sync::Arc;
 
 use http::{Method, StatusCode};
 
-use super::{
-    access::ApiAccess,
-    call::ApiCall,
-    operation::{ApiOperation, NEWEST_FIRST, QueryParameter},
-};
+use super::{access::ApiAccess, call::ApiCall, operation::ApiOperation};
 use crate::{
     admin::{
         AdminError,
         emergency_stop::{self, EmergencyAction},
         inventory::{self, ClientUsage},
-        users::{self, UserRow},
+        users,
     },
-    http::{
-        compat::mitreid::resource::{AsConfig, as_config},
-        reply,
-        route::HandlerResult,
-    },
+    http::{reply, route::HandlerResult},
     model::{ObjectKind, RecordId},
     registry::RegisteredClient,
     store::StopTarget,
 };
 
-const USERS_QUERY: &[QueryParameter] = &[
-    NEWEST_FIRST[0],
-    ("after", "string", "The last `sub` of the page before."),
-    ("q", "string", "Only users whose names or claims hold this text, in any case."),
-];
-
 pub fn operations() -> Vec<ApiOperation> {
     const DISABLE: &str = "Stop it and its tokens, until it is enabled; no reload undoes this";
     const ENABLE: &str = "Undo `disable`; the tokens that have not expired work again";
     const REVOKE: &str = "End all its tokens and approvals for good, and a user's logins";
-    let stops = [
-        (ObjectKind::Client, EmergencyAction::Disable, "/api/clients/{id}/disable", DISABLE),
-        (ObjectKind::Client, EmergencyAction::Enable, "/api/clients/{id}/enable", ENABLE),
-        (ObjectKind::Client, EmergencyAction::RevokeTokens, "/api/clients/{id}/revoke-tokens", REVOKE),
-        (ObjectKind::User, EmergencyAction::Disable, "/api/users/{sub}/disable", DISABLE),
-        (ObjectKind::User, EmergencyAction::Enable, "/api/users/{sub}/enable", ENABLE),
-        (ObjectKind::User, EmergencyAction::RevokeTokens, "/api/users/{sub}/revoke-tokens", REVOKE),
-    ];
-    let stops = stops.map(|(kind, what, path, summary)| {
-        ApiOperation::new(Method::POST, path, ApiAccess::Admin, summary, move |call| stop(call, kind, what))
-    });
-    let reads = [
-        ApiOperation::new(
-            Method::GET,
-            "/api/clients/{id}/usage",
-            ApiAccess::Admin,
-            "A client's state, last use and live tokens",
-            usage,
-        )
-        .gives::<ClientUsage>(),
-        ApiOperation::new(
-            Method::GET,
-            "/api/users",
-            ApiAccess::Admin,
-            "List the local users, and then those of providers and plugins",
-            list_users,
-        )
-        .gives::<Vec<UserRow>>()
-        .with_query(USERS_QUERY),
-        ApiOperation::new(Method::GET, "/api/users/{sub}", ApiAccess::Admin, "Read a user", read_user)
-            .gives::<UserRow>(),
-        ApiOperation::new(
-            Method::GET,
-            "/api/users/{sub}/config",
-            ApiAccess::Admin,
-            "Read a local user as YAML",
-            |call| async move {
-                as_config(
-                    call.engine().registry.records.named(ObjectKind::User, &call.path_parameter),
-                    ObjectKind::User,
-                )
-            },
-        )
-        .gives::<AsConfig>(),
-    ];
-    reads.into_iter().chain(stops).collect()
+    const USAGE: &str = "A client's state, last use and live tokens";
+    let on_client = |path, summary, action| {
+        ApiOperation::new(Method::POST, path, ApiAccess::Admin, summary, move |call| {
+            stop_client(call, action)
+        })
+    };
+    let on_user = |path, summary, action| {
+        ApiOperation::new(Method::POST, path, ApiAccess::Admin, summary, move |call| stop_user(call, action))
+    };
+    vec![
+        ApiOperation::new(Method::GET, "/api/clients/{id}/usage", ApiAccess::Admin, USAGE, usage)
+            .gives::<ClientUsage>(),
+        on_client("/api/clients/{id}/disable", DISABLE, EmergencyAction::Disable),
+        on_client("/api/clients/{id}/enable", ENABLE, EmergencyAction::Enable),
+        on_client("/api/clients/{id}/revoke-tokens", REVOKE, EmergencyAction::RevokeTokens),
+        on_user("/api/users/{sub}/disable", DISABLE, EmergencyAction::Disable),
+        on_user("/api/users/{sub}/enable", ENABLE, EmergencyAction::Enable),
+        on_user("/api/users/{sub}/revoke-tokens", REVOKE, EmergencyAction::RevokeTokens),
+    ]
 }
 
-fn client(call: &ApiCall) -> Result<&Arc<RegisteredClient>, AdminError> {
+fn client_in_path(call: &ApiCall) -> Result<&Arc<RegisteredClient>, AdminError> {
     call.engine().registry.client_by_id(RecordId(call.id()?)).ok_or(AdminError::not_found(ObjectKind::Client))
 }
 
 async fn usage(call: ApiCall) -> HandlerResult {
-    Ok(reply::json(&inventory::client_usage(call.engine(), client(&call)?).await?))
+    Ok(reply::json(&inventory::client_usage(call.engine(), client_in_path(&call)?).await?))
 }
 
-async fn list_users(call: ApiCall) -> HandlerResult {
-    let (page, query) = (call.newest_first_paging()?, call.request.query());
-    let (text, after) =
-        (page.search.unwrap_or_default().to_lowercase(), query.get("after")?.unwrap_or_default());
-    Ok(reply::json(&users::list_page(call.engine(), &text, after, page.limit).await?))
+async fn stop_client(call: ApiCall, action: EmergencyAction) -> HandlerResult {
+    let client_id = client_in_path(&call)?.client_id.clone();
+    apply(&call, action, StopTarget::Client(client_id)).await
 }
 
-async fn read_user(call: ApiCall) -> HandlerResult {
-    Ok(reply::json(&users::find(call.engine(), &call.path_parameter).await?))
+async fn stop_user(call: ApiCall, action: EmergencyAction) -> HandlerResult {
+    let user = users::find(call.engine(), &call.path_parameter).await?;
+    apply(&call, action, StopTarget::User(user.sub)).await
 }
 
-async fn stop(call: ApiCall, kind: ObjectKind, stop: EmergencyAction) -> HandlerResult {
-    let holders = match kind {
-        ObjectKind::Client => StopTarget::Client(client(&call)?.client_id.clone()),
-        _ => StopTarget::User(users::find(call.engine(), &call.path_parameter).await?.sub),
-    };
-    emergency_stop::apply(&call.engine().services, stop, &holders, &call.actor()).await?;
+async fn apply(call: &ApiCall, action: EmergencyAction, target: StopTarget) -> HandlerResult {
+    emergency_stop::apply(&call.engine().services, action, &target, &call.actor()).await?;
+    // This replica must enforce the stop before it confirms it.
     call.live().catch_up().await?;
     Ok(reply::empty(StatusCode::OK))
 }

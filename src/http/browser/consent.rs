@@ -1,12 +1,13 @@
-//! The consent page.
+//! The consent page, and the user's decision on it.
 
 use serde_json::json;
 use url::Url;
 use warp::reply::Response;
 
 use super::{
-    authorize, csrf,
+    AUTHORIZE_PATH, CONSENT_PATH, csrf,
     request::{BrowserRequest, BrowserResult},
+    session,
 };
 use crate::{
     http::{request::Request, route::HandlerResult},
@@ -16,121 +17,127 @@ use crate::{
         Refusal,
         authorize::{AuthorizationRequest, Recipient, for_another_user},
     },
-    pages::{self, Page, PageLink, ScopeLine, language_fallbacks},
+    pages::{ConsentPage, Page, PageLink, ScopeLine, language_fallbacks},
     policy::redirect_destination,
 };
 
-const ROUTE: &str = "/consent";
-
+/// Renders the page that asks for `scopes`. `notice` is the id of a message to show on it.
 pub fn page(
-    visit: &BrowserRequest,
+    request: &BrowserRequest,
     authorization: &AuthorizationRequest,
     login: &Login,
     scopes: &[String],
     notice: Option<&'static str>,
 ) -> Response {
-    let language = visit.language();
-    let languages = [&language, visit.engine().setup.theme.default_language(), "en"];
-    let lines = scopes.iter().map(|name| {
-        let undeclared = Scope { name: name.clone(), ..Scope::default() };
-        let scope = visit.engine().registry.scope(name).unwrap_or(&undeclared);
-        let in_language = |text: &Option<Localized>| localize(text.as_ref()?, languages);
-        ScopeLine {
-            name: name.clone(),
-            description: in_language(&scope.description).unwrap_or_else(|| scope.name.clone()),
-            icon: scope.icon.clone().unwrap_or_default(),
-            value: name.get(scope.name.len() + 1..).map(str::to_owned),
-            value_description: scope
-                .structured
-                .as_ref()
-                .and_then(|structured| in_language(&structured.description)),
-            required: name == OPENID,
-        }
-    });
+    let language = request.language();
     let (destination, user_code) = match &authorization.recipient {
         Recipient::Redirect(redirect) => (redirect_destination(&redirect.uri), None),
-        Recipient::Device(waiting) => (String::new(), Some(waiting.user_code.clone())),
+        Recipient::Device(device) => (String::new(), Some(device.user_code.clone())),
     };
+
     let client = &authorization.client;
-    let pages = [
+    let links = [
         ("client-home", &client.client_uri),
         ("client-terms", &client.tos_uri),
         ("client-privacy", &client.policy_uri),
     ];
-    let document =
-        client.record.declared.notes.from_document.then(|| Url::parse(&client.client_id).ok()).flatten();
-    visit.page(&Page::Consent(pages::ConsentPage {
+    let document_url =
+        if client.record.declared.notes.from_document { Url::parse(&client.client_id).ok() } else { None };
+    request.page(&Page::Consent(ConsentPage {
         client: client.display_name().to_owned(),
         username: login.user.username.clone(),
         destination,
         user_code,
         can_remember: authorization.can_be_remembered(),
         description: client.description.clone(),
-        publisher: document.and_then(|url| url.host_str().map(str::to_owned)),
-        // A stranger's could be anybody's logo, and would tell them who is looking.
+        publisher: document_url.and_then(|url| url.host_str().map(str::to_owned)),
+        // A self-registered client could show another brand's logo, and could track who loads the image.
         logo_url: client
             .logo_uri
             .clone()
             .filter(|url| url.starts_with("https://") && client.origin != Origin::Registration),
-        links: pages
+        links: links
             .into_iter()
             .filter_map(|(label, url)| Some(PageLink { url: url.clone()?, label: label.into() }))
             .collect(),
-        scopes: lines.collect(),
-        form: visit.form(ROUTE, &csrf_subject(authorization, login, scopes)),
-        switch_url: visit.link(authorize::ROUTE, &for_another_user(&visit.parameters)),
+        scopes: scopes.iter().map(|name| scope_line(request, name, &language)).collect(),
+        form: csrf::protected_form(request, CONSENT_PATH, &csrf_subject(authorization, login, scopes)),
+        switch_url: request.link(AUTHORIZE_PATH, &for_another_user(&request.parameters)),
         notice,
     }))
 }
 
-/// What the page shows and the form does not repeat. A client can change its defaults while the page is open.
+fn scope_line(request: &BrowserRequest, name: &str, language: &str) -> ScopeLine {
+    let undeclared = Scope { name: name.to_owned(), ..Scope::default() };
+    let scope = request.engine().registry.scope(name).unwrap_or(&undeclared);
+    let languages = [language, request.engine().setup.theme.default_language(), "en"];
+    let in_language = |text: &Option<Localized>| localize(text.as_ref()?, languages);
+    ScopeLine {
+        name: name.to_owned(),
+        description: in_language(&scope.description).unwrap_or_else(|| scope.name.clone()),
+        icon: scope.icon.clone().unwrap_or_default(),
+        // A structured scope is requested as `base:value`.
+        value: name.get(scope.name.len() + 1..).map(str::to_owned),
+        value_description: scope
+            .structured
+            .as_ref()
+            .and_then(|structured| in_language(&structured.description)),
+        required: name == OPENID,
+    }
+}
+
+/// Binds the CSRF token to what the page shows and the form does not send back: the user, the redirect URI and
+/// the `openid` scope. The last two can come from the client's defaults, which may change while the page is open.
 fn csrf_subject(authorization: &AuthorizationRequest, login: &Login, scopes: &[String]) -> String {
     let uri = authorization.recipient.redirect().map(|redirect| &redirect.uri);
     json!([login.user.sub(), uri, scopes.iter().any(|name| name == OPENID)]).to_string()
 }
 
+/// The text in the first of `languages` that it has, or else in any language.
 fn localize(text: &Localized, languages: [&str; 3]) -> Option<String> {
-    match text {
-        Localized::Text(text) => Some(text.clone()),
-        Localized::ByLanguage(texts) => {
-            let find = |wanted: String| {
-                texts.iter().find(|(tag, _)| language_fallbacks(tag).next().as_ref() == Some(&wanted))
-            };
-            languages
-                .into_iter()
-                .flat_map(language_fallbacks)
-                .find_map(find)
-                .or(texts.first_key_value())
-                .map(|(_, text)| text.clone())
-        }
-    }
-}
-
-pub async fn decide(request: Request) -> HandlerResult {
-    let visit = BrowserRequest::read_with_own_form(request).await?;
-    let step = submit(&visit).await;
-    Ok(visit.finish(step))
-}
-
-async fn submit(visit: &BrowserRequest) -> BrowserResult {
-    let (engine, caller) = (visit.engine(), visit.http.caller());
-    let authorization = visit.authorization().await?;
-    let Some(login) = authorize::accepted_session(visit, &authorization).await? else {
-        return Ok(visit.redirect(&visit.link(authorize::ROUTE, &visit.parameters)));
+    let translations = match text {
+        Localized::Text(text) => return Some(text.clone()),
+        Localized::ByLanguage(translations) => translations,
     };
-    let scopes = authorization.scopes_to_ask(engine, &login, visit.now)?;
-    if let Err(problem) = csrf::verify(visit, ROUTE, &csrf_subject(&authorization, &login, &scopes)) {
-        return Ok(problem.attach_to(page(visit, &authorization, &login, &scopes, Some("notice-expired"))));
-    }
-    match visit.received.require("decision")? {
-        "allow" => {
-            let (ticked, remember) = (
-                visit.received.all("scope").collect::<Vec<_>>(),
-                visit.received.all("remember").next().is_some(),
-            );
-            Ok(visit.deliver(authorization.allow(engine, &login, caller, &ticked, remember).await?))
+    for wanted in languages.into_iter().flat_map(language_fallbacks) {
+        for (tag, translation) in translations {
+            // The first fallback is the tag itself, normalised.
+            if language_fallbacks(tag).next().as_ref() == Some(&wanted) {
+                return Some(translation.clone());
+            }
         }
-        "deny" => Err(authorization.deny(engine, &login, visit.now).await.into()),
+    }
+    translations.values().next().cloned()
+}
+
+/// Handles the consent form.
+pub async fn decide(request: Request) -> HandlerResult {
+    let request = BrowserRequest::read_with_own_form(request).await?;
+    let result = submit(&request).await;
+    Ok(request.finish(result))
+}
+
+async fn submit(request: &BrowserRequest) -> BrowserResult {
+    let engine = request.engine();
+    let authorization = request.authorization().await?;
+    let Some(login) = session::accepted_login(request, &authorization).await? else {
+        return Ok(request.redirect(&request.link(AUTHORIZE_PATH, &request.parameters)));
+    };
+
+    let scopes = authorization.scopes_to_ask(engine, &login, request.now)?;
+    if let Err(error) = csrf::verify(request, CONSENT_PATH, &csrf_subject(&authorization, &login, &scopes)) {
+        return Ok(error.attach_to(page(request, &authorization, &login, &scopes, Some("notice-expired"))));
+    }
+
+    match request.received.require("decision")? {
+        "allow" => {
+            let selected: Vec<_> = request.received.all("scope").collect();
+            let remember = request.received.all("remember").next().is_some();
+            let delivery =
+                authorization.allow(engine, &login, request.http.caller(), &selected, remember).await?;
+            Ok(request.deliver(delivery))
+        }
+        "deny" => Err(authorization.deny(engine, &login, request.now).await.into()),
         _ => Err(Refusal::invalid_request("decision must be allow or deny").into()),
     }
 }

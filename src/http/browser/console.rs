@@ -1,20 +1,20 @@
-//! `/admin` and `/account`. Each is a frame that its script fills from the public APIs.
+//! The admin console (`/admin`) and the account page (`/account`). Each is an empty HTML shell that a script fills
+//! from the public APIs.
 
 use http::{StatusCode, header};
-use warp::{Filter, path::FullPath, reply::Response};
+use warp::reply::Response;
 
 use super::{
-    authorize::signed_in_user,
+    ACCOUNT_PATH, ADMIN_PATH, LOGIN_PATH,
     error::BrowserError,
-    login,
     request::{BrowserRequest, BrowserResult},
+    session::signed_in_user,
 };
 use crate::{
     http::{
-        reply::with_header,
-        request::{Request, request},
-        route::{GET_OR_HEAD, HandlerResult, Routes, answer, any_of},
-        server::dispatch::not_found,
+        reply::{HttpError, with_header},
+        request::Request,
+        route::HandlerResult,
     },
     identity::upstream::{LOGIN, SELECT_ACCOUNT},
     model::{ADMIN_ROLE, ProviderKind},
@@ -22,80 +22,79 @@ use crate::{
     pages::{ConsolePage, Page, assets},
 };
 
-pub const ACCOUNT: &str = "/account";
-const ADMIN: &str = "/admin";
-
-pub fn routes() -> Routes {
-    let frames = warp::path("admin").or(warp::path("account")).unify().and(warp::path::full()).and(request());
-    let files = warp::path!("assets" / String / String).and(request());
-    any_of(
-        frames
-            .then(|path: FullPath, request| answer(request, GET_OR_HEAD, |request| shell(request, path)))
-            .boxed(),
-        [files.then(|version, name, request| answer(request, GET_OR_HEAD, |_| asset(version, name))).boxed()],
-    )
+/// Serves the shell for any path under `/admin` or `/account`, or redirects to the login page.
+pub async fn shell(request: Request) -> HandlerResult {
+    let request = BrowserRequest::read(request).await?;
+    let result = show(&request).await;
+    Ok(request.finish(result))
 }
 
-async fn shell(request: Request, path: FullPath) -> HandlerResult {
-    let visit = BrowserRequest::read(request).await?;
-    let step = show(&visit, path.as_str()).await;
-    Ok(visit.finish(step))
+/// The URL of a login that returns to the requested page. An empty `prompt` is left out.
+fn login_url(request: &BrowserRequest, prompt: &str) -> String {
+    let path = request.http.path();
+    let query = request.received.encode();
+    let next = if query.is_empty() { path.to_owned() } else { format!("{path}?{query}") };
+    request.link(LOGIN_PATH, &[("next", next.as_str()), ("prompt", prompt)].into_iter().collect())
 }
 
-async fn show(visit: &BrowserRequest, path: &str) -> BrowserResult {
-    let query = visit.received.encode();
-    let here = if query.is_empty() { path.to_owned() } else { format!("{path}?{query}") };
-    let login_url = |prompt| {
-        visit.link(login::ROUTE, &[("next", here.as_str()), ("prompt", prompt)].into_iter().collect())
+async fn show(request: &BrowserRequest) -> BrowserResult {
+    let Some(user) = signed_in_user(&request.http, request.now).await? else {
+        return Ok(request.redirect(&login_url(request, "")));
     };
-    let sign_in = |prompt| Ok(visit.redirect(&login_url(prompt)));
-    let Some(user) = signed_in_user(&visit.http, visit.now).await? else { return sign_in("") };
-    let (is_console, has_role) = (path.starts_with(ADMIN), user.roles.contains(ADMIN_ROLE));
+
+    let is_console = request.http.path().starts_with(ADMIN_PATH);
+    let has_role = user.roles.contains(ADMIN_ROLE);
     if is_console && !has_role {
         let refusal = Refusal::new(ErrorCode::AccessDenied, "the console takes the role admin")
             .because(format!("{:?} is no admin here", user.sub()));
-        let halt = BrowserError::page("not-admin", StatusCode::FORBIDDEN, refusal);
-        // A proxy would name the same user again.
+        let error = BrowserError::page("not-admin", StatusCode::FORBIDDEN, refusal);
+        // A retry is useless if a proxy authenticates the user: it would send the same user again.
         if user.provider.kind == ProviderKind::Header {
-            return Err(halt);
+            return Err(error);
         }
-        return Err(halt.with_retry(login_url(SELECT_ACCOUNT)));
+        return Err(error.with_retry(login_url(request, SELECT_ACCOUNT)));
     }
-    // Their provider's word for the role has lapsed.
-    if is_console && !user.is_admin(visit.now) {
-        return sign_in(LOGIN);
+    // The provider confirmed the role too long ago, and must do so again.
+    if is_console && !user.is_admin(request.now) {
+        return Ok(request.redirect(&login_url(request, LOGIN)));
     }
-    Ok(visit.page(&Page::Console(ConsolePage {
+
+    Ok(request.page(&Page::Console(ConsolePage {
         script: if is_console { "admin" } else { "account" },
-        base: visit.engine().issuer().path().to_owned(),
-        assets: visit.link(&format!("/assets/{}", *assets::VERSION), &Parameters::default()),
-        issuer: visit.engine().issuer().url(""),
+        base: request.engine().issuer().path().to_owned(),
+        assets: request.link(&format!("/assets/{}", *assets::VERSION), &Parameters::default()),
+        issuer: request.engine().issuer().url(""),
         sub: user.sub().to_owned(),
         username: user.username,
         is_admin: has_role,
-        registration: visit.engine().settings().registration.mode.to_string(),
+        registration: request.engine().settings().registration.mode.to_string(),
     })))
 }
 
-/// Where a login that stands alone leads: only ever to one of these pages.
-pub fn next_page(visit: &BrowserRequest) -> Option<String> {
-    let next = visit.parameters.all("next").next()?;
+/// The URL in the `next` parameter of a standalone login. Only pages of the console and the account page are
+/// accepted, so the parameter is not an open redirect.
+pub fn next_page(request: &BrowserRequest) -> Option<String> {
+    let next = request.parameters.all("next").next()?;
     let (path, query) = next.split_once('?').unwrap_or((next, ""));
-    let rest = [ADMIN, ACCOUNT].into_iter().find_map(|page| path.strip_prefix(page))?;
+    let rest = [ADMIN_PATH, ACCOUNT_PATH].into_iter().find_map(|page| path.strip_prefix(page))?;
     let is_plain =
         |segment: &str| segment.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
     let is_own = rest.is_empty() || rest.strip_prefix('/').is_some_and(|rest| rest.split('/').all(is_plain));
-    is_own.then(|| visit.link(path, &Parameters::parse(query.as_bytes())))
+    is_own.then(|| request.link(path, &Parameters::parse(query.as_bytes())))
 }
 
-/// During an upgrade, a page may ask for another version's file. That one must not be kept.
-async fn asset(version: String, name: String) -> HandlerResult {
-    let (contents, media_type) = assets::file(&name).ok_or_else(not_found)?;
-    let caching =
-        if version == *assets::VERSION { "public, max-age=31536000, immutable" } else { "no-store" };
-    Ok(with_header(
-        with_header(Response::new(contents.into()), header::CONTENT_TYPE, media_type),
-        header::CACHE_CONTROL,
-        caching,
-    ))
+/// Serves a script or stylesheet.
+pub async fn asset(request: Request) -> HandlerResult {
+    let name = request.path_parameter("name");
+    let path = match request.path_parameter("folder") {
+        "" => name.to_owned(),
+        folder => format!("{folder}/{name}"),
+    };
+    let (contents, media_type) = assets::file(&path).ok_or_else(HttpError::not_found)?;
+
+    // During an upgrade, a page may request another version's file. It gets this version's, which it must not cache.
+    let is_own_version = request.path_parameter("version") == *assets::VERSION;
+    let caching = if is_own_version { "public, max-age=31536000, immutable" } else { "no-store" };
+    let response = with_header(Response::new(contents.into()), header::CONTENT_TYPE, media_type);
+    Ok(with_header(response, header::CACHE_CONTROL, caching))
 }

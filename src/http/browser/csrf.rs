@@ -1,58 +1,72 @@
-//! Proof that a form was shown by this server, to this browser, for this request.
+//! CSRF tokens. A token proves that this server showed a form to this browser, for this request, within the last hour.
+//!
+//! The token is a keyed digest, so the server stores nothing. Its `subject` is anything else that must not change
+//! between showing and submitting the form, such as the user.
 
 use http::StatusCode;
 use serde_json::json;
 
-use super::request::BrowserRequest;
+use super::request::{BrowserRequest, CSRF_FIELD};
 use crate::{
     crypto::{Purpose, constant_time_eq},
     http::reply::HttpError,
     model::{Period, Timestamp},
-    oauth::Refusal,
+    oauth::Parameters,
+    pages::PageForm,
 };
 
-pub const FIELD: &str = "csrf";
 const FORM_LIFETIME: Period = Period::from_secs(3600);
 
+/// A form that posts to `path`, with the request's parameters and a CSRF token in hidden fields.
+pub fn protected_form(request: &BrowserRequest, path: &str, subject: &str) -> PageForm {
+    let token = token(request, request.cookies.browser_key(), request.now, path, subject);
+    PageForm {
+        action: request.link(path, &Parameters::default()),
+        hidden: vec![request.carried_field(), (CSRF_FIELD, token)],
+    }
+}
+
+/// Checks a submitted form. `path` and `subject` must be those that `protected_form` was given.
+pub fn verify(request: &BrowserRequest, path: &str, subject: &str) -> Result<(), HttpError> {
+    let forbidden = |reason| HttpError::invalid_request(StatusCode::FORBIDDEN, reason);
+
+    // If the issuer has a path, a sibling host can set the browser key's cookie. It cannot forge this header.
+    let site = request.http.headers.get("sec-fetch-site");
+    if site.is_some_and(|site| site == "cross-site" || site == "same-site") {
+        return Err(forbidden("the form was posted from another site"));
+    }
+    if request.cookies.sent_browser_keys().next().is_none() {
+        return Err(forbidden("the browser sent no cookie with the form"));
+    }
+
+    let Some(issued_at) = authenticate_token(request, path, subject) else {
+        return Err(forbidden("the form was not shown to this browser and user for this request"));
+    };
+    if request.now >= issued_at + FORM_LIFETIME {
+        return Err(forbidden("the form has expired"));
+    }
+    Ok(())
+}
+
+/// Returns when the submitted token was issued, if it matches one of the browser's keys.
+fn authenticate_token(request: &BrowserRequest, path: &str, subject: &str) -> Option<Timestamp> {
+    let sent = request.received.all(CSRF_FIELD).next()?;
+    let issued_at = Timestamp(sent.split_once('.')?.0.parse().ok()?);
+    let is_authentic = request.cookies.sent_browser_keys().any(|key| {
+        let expected = token(request, key, issued_at, path, subject);
+        constant_time_eq(sent.as_bytes(), expected.as_bytes())
+    });
+    is_authentic.then_some(issued_at)
+}
+
 fn token(
-    visit: &BrowserRequest,
+    request: &BrowserRequest,
     browser_key: &str,
-    shown_at: Timestamp,
-    route: &str,
+    issued_at: Timestamp,
+    path: &str,
     subject: &str,
 ) -> String {
-    let facts = json!([browser_key, shown_at, route, subject, visit.parameters.encode()]).to_string();
-    format!(
-        "{}.{}",
-        shown_at.0,
-        hex::encode(visit.engine().services.vault.digest(Purpose::Form, facts.as_bytes()).0)
-    )
-}
-
-pub fn issue(visit: &BrowserRequest, route: &str, subject: &str) -> String {
-    token(visit, visit.cookies.browser_key(), visit.now, route, subject)
-}
-
-pub fn verify(visit: &BrowserRequest, route: &str, subject: &str) -> Result<(), HttpError> {
-    let sent = visit.received.all(FIELD).next().unwrap_or_default();
-    let shown_at = sent.split_once('.').and_then(|(time, _)| time.parse().ok()).map(Timestamp);
-    let fits = |shown_at| {
-        visit.cookies.sent_browser_keys().any(|key| {
-            constant_time_eq(sent.as_bytes(), token(visit, key, shown_at, route, subject).as_bytes())
-        })
-    };
-    // A neighbouring host can plant a cookie where the issuer has a path, but cannot forge this header.
-    let is_foreign = visit
-        .http
-        .headers
-        .get("sec-fetch-site")
-        .is_some_and(|site| site == "cross-site" || site == "same-site");
-    let reason = match shown_at {
-        _ if is_foreign => "the form was posted from another site",
-        _ if visit.cookies.sent_browser_keys().next().is_none() => "the browser sent no cookie with the form",
-        Some(shown_at) if fits(shown_at) && visit.now < shown_at + FORM_LIFETIME => return Ok(()),
-        Some(shown_at) if fits(shown_at) => "the form has expired",
-        _ => "the form was not shown to this browser and user for this request",
-    };
-    Err(HttpError { status: StatusCode::FORBIDDEN, refusal: Refusal::invalid_request(reason) })
+    let input = json!([browser_key, issued_at, path, subject, request.parameters.encode()]).to_string();
+    let digest = request.engine().services.vault.digest(Purpose::Form, input.as_bytes());
+    format!("{}.{}", issued_at.0, hex::encode(digest.0))
 }

@@ -4,7 +4,7 @@ use http::StatusCode;
 use warp::reply::Response;
 
 use super::{
-    authorize,
+    AUTHORIZE_PATH, DEVICE_PATH,
     request::{BrowserRequest, BrowserResult},
 };
 use crate::{
@@ -13,21 +13,21 @@ use crate::{
     pages::{DevicePage, Page, PageForm},
 };
 
-const ROUTE: &str = "/device";
-
-/// Entering a code grants nothing: the consent page follows, and shows it again.
+/// Shows the form, or looks up the user code. A code grants nothing, so the form needs no CSRF token: the consent
+/// page follows, and shows the code again.
 pub async fn enter(request: Request) -> HandlerResult {
-    let visit = BrowserRequest::read(request).await?;
-    let step = look_up(&visit).await;
-    Ok(visit.finish(step))
+    let request = BrowserRequest::read(request).await?;
+    let result = look_up(&request).await;
+    Ok(request.finish(result))
 }
 
-async fn look_up(visit: &BrowserRequest) -> BrowserResult {
-    let Some(typed) = visit.received.get("user_code")? else { return Ok(page(visit, "", None)) };
-    let (notice, problem) = match device::enter_user_code(visit.engine(), visit.http.caller(), typed).await {
-        Ok(Some(request)) => {
-            let request = request.with("language", visit.received.get("language")?);
-            return Ok(visit.redirect(&visit.link(authorize::ROUTE, &request)));
+async fn look_up(request: &BrowserRequest) -> BrowserResult {
+    let Some(typed) = request.received.get("user_code")? else { return Ok(page(request, "", None)) };
+    let (notice, error) = match device::enter_user_code(request.engine(), request.http.caller(), typed).await
+    {
+        Ok(Some(parameters)) => {
+            let parameters = parameters.with("language", request.received.get("language")?);
+            return Ok(request.redirect(&request.link(AUTHORIZE_PATH, &parameters)));
         }
         Ok(None) => {
             let refusal = Refusal::invalid_grant("no device is waiting with that user code");
@@ -38,11 +38,11 @@ async fn look_up(visit: &BrowserRequest) -> BrowserResult {
         }
         Err(refusal) => return Err(refusal.into()),
     };
-    Ok(problem.attach_to(page(visit, typed, Some(notice))))
+    Ok(error.attach_to(page(request, typed, Some(notice))))
 }
 
-fn page(visit: &BrowserRequest, typed: &str, notice: Option<&'static str>) -> Response {
-    let hidden = visit.received.all("language").take(1).map(|tag| ("language", tag.to_owned())).collect();
-    let form = PageForm { action: visit.link(ROUTE, &Parameters::default()), hidden };
-    visit.page(&Page::Device(DevicePage { form, user_code: typed.to_owned(), notice }))
+fn page(request: &BrowserRequest, typed: &str, notice: Option<&'static str>) -> Response {
+    let hidden = request.received.all("language").take(1).map(|tag| ("language", tag.to_owned())).collect();
+    let form = PageForm { action: request.link(DEVICE_PATH, &Parameters::default()), hidden };
+    request.page(&Page::Device(DevicePage { form, user_code: typed.to_owned(), notice }))
 }

@@ -1,9 +1,7 @@
-//! A visit that cannot go on, and how the person learns of it.
+//! Errors of browser requests, and the error page or redirect that reports each.
 
 use http::StatusCode;
-use warp::reply::Response;
 
-use super::request::BrowserRequest;
 use crate::{
     http::reply::HttpError,
     identity::LoginError,
@@ -11,73 +9,51 @@ use crate::{
         ErrorCode, Refusal, USER_DENIED,
         authorize::{AuthorizationError, ResponseDelivery},
     },
-    pages::{MessagePage, Page, PageLink},
     store::StoreError,
 };
 
+/// Why a browser request cannot continue, and who is informed of it.
 pub enum BrowserError {
-    /// `kind` selects the page's words.
-    Page { kind: &'static str, problem: HttpError, retry_url: Option<String> },
-    /// The client is told.
+    /// The user gets an error page with the messages `<kind>-title` and `<kind>-text`.
+    Page { kind: &'static str, error: HttpError, retry_url: Option<String> },
+    /// The client gets an error response at its redirect URI.
     Delivered(ResponseDelivery, Refusal),
-    /// The user turned a device down, which is no fault.
+    /// The user denied a device's request. The page confirms that, with status 200.
     DeviceDenied(Refusal),
 }
 
 impl BrowserError {
     pub fn page(kind: &'static str, status: StatusCode, refusal: Refusal) -> Self {
-        Self::Page { kind, problem: HttpError { status, refusal }, retry_url: None }
+        Self::Page { kind, error: HttpError { status, refusal }, retry_url: None }
     }
 
+    /// No identity provider is available to the request.
     pub fn no_provider(refusal: Refusal) -> Self {
         Self::page("no-provider", StatusCode::FORBIDDEN, refusal)
     }
 
+    /// Adds a "try again" link to an error page. Other errors are unchanged.
     pub fn with_retry(self, url: String) -> Self {
         match self {
-            Self::Page { kind, problem, .. } => Self::Page { kind, problem, retry_url: Some(url) },
+            Self::Page { kind, error, .. } => Self::Page { kind, error, retry_url: Some(url) },
             other => other,
-        }
-    }
-
-    pub fn into_response(self, visit: &BrowserRequest) -> Response {
-        match self {
-            Self::Delivered(delivery, refusal) => {
-                let response = visit.deliver(delivery);
-                HttpError { status: response.status(), refusal }.attach_to(response)
-            }
-            Self::DeviceDenied(refusal) => {
-                let page = visit
-                    .page(&Page::Message(MessagePage { kind: "device-refused", ..MessagePage::default() }));
-                HttpError { status: StatusCode::OK, refusal }.attach_to(page)
-            }
-            Self::Page { kind, problem, retry_url } => {
-                let page = visit.page(&Page::Message(MessagePage {
-                    kind,
-                    link: retry_url.map(|url| PageLink { url, label: "try-again".into() }),
-                    detail: Some(problem.refusal.description.clone()),
-                    request_id: Some(visit.http.caller().request_id.clone()),
-                    ..MessagePage::default()
-                }));
-                problem.attach_to(page)
-            }
         }
     }
 }
 
 impl From<Refusal> for BrowserError {
     fn from(refusal: Refusal) -> Self {
-        let mut problem = HttpError::from(refusal);
-        // It would make the browser ask for a password.
-        if problem.status == StatusCode::UNAUTHORIZED {
-            problem.status = StatusCode::BAD_REQUEST;
+        let mut error = HttpError::from(refusal);
+        // A 401 would make the browser show its own password dialog.
+        if error.status == StatusCode::UNAUTHORIZED {
+            error.status = StatusCode::BAD_REQUEST;
         }
-        let kind = match problem.status {
+        let kind = match error.status {
             StatusCode::TOO_MANY_REQUESTS => "too-many",
             status if status.is_server_error() => "server-error",
             _ => "bad-request",
         };
-        Self::Page { kind, problem, retry_url: None }
+        Self::Page { kind, error, retry_url: None }
     }
 }
 
@@ -88,8 +64,8 @@ impl From<StoreError> for BrowserError {
 }
 
 impl From<AuthorizationError> for BrowserError {
-    fn from(rejection: AuthorizationError) -> Self {
-        match rejection {
+    fn from(error: AuthorizationError) -> Self {
+        match error {
             AuthorizationError::Page(refusal)
                 if matches!(refusal.code, ErrorCode::AccessDenied | ErrorCode::LoginRequired) =>
             {
@@ -98,16 +74,16 @@ impl From<AuthorizationError> for BrowserError {
             AuthorizationError::Page(refusal) => refusal.into(),
             AuthorizationError::NoProvider(refusal) => Self::no_provider(refusal),
             AuthorizationError::Stale(refusal, retry_url) => {
-                Self::Page { kind: "stale", problem: refusal.into(), retry_url }
+                Self::Page { kind: "stale", error: refusal.into(), retry_url }
             }
             AuthorizationError::Delivered(ResponseDelivery::Device, refusal)
                 if refusal.description == USER_DENIED =>
             {
                 Self::DeviceDenied(refusal)
             }
-            // A device's user has nobody else to tell them why.
+            // The device flow has no redirect to the client, so the page must give the reason.
             AuthorizationError::Delivered(ResponseDelivery::Device, refusal) => {
-                Self::Page { kind: "device-refused", problem: refusal.into(), retry_url: None }
+                Self::Page { kind: "device-refused", error: refusal.into(), retry_url: None }
             }
             AuthorizationError::Delivered(delivery, refusal) => Self::Delivered(delivery, refusal),
         }

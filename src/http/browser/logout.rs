@@ -1,80 +1,85 @@
-//! Signing out. It ends the session here and its grants, of which clients can be told. A grant with
-//! `offline_access` and an upstream provider's session go on.
+//! The logout endpoint (OpenID Connect RP-Initiated Logout).
+//!
+//! Logout ends the session and its grants, and clients can be notified of that. It does not end a grant with
+//! `offline_access`, or the user's session at an upstream provider.
 
 use super::{
-    authorize::login_by_header,
-    csrf,
+    LOGOUT_PATH, csrf,
     error::BrowserError,
     request::{BrowserRequest, BrowserResult},
+    session,
 };
 use crate::{
     http::{request::Request, route::HandlerResult},
     oauth::{Parameters, endpoints::logout::LogoutRequest},
-    pages::{LogoutPage, MessagePage, Page},
+    pages::{LogoutPage, Page},
 };
 
-pub const ROUTE: &str = "/logout";
-
 pub async fn logout(request: Request) -> HandlerResult {
-    let visit = BrowserRequest::read_with_own_form(request).await?;
-    let step = sign_out(&visit).await;
-    Ok(visit.finish(step))
+    let request = BrowserRequest::read_with_own_form(request).await?;
+    let result = sign_out(&request).await;
+    Ok(request.finish(result))
 }
 
-async fn sign_out(visit: &BrowserRequest) -> BrowserResult {
-    let logout = LogoutRequest::parse(visit.engine(), &visit.parameters);
-    // After a key is revoked every hint is faulty, and people must still be able to sign out.
-    let logout = logout
-        .map_err(|fault| BrowserError::from(fault).with_retry(visit.link(ROUTE, &Parameters::default())))?;
-    if visit.should_repeat_by_get() {
-        return Ok(visit.redirect(&visit.link(ROUTE, &visit.parameters)));
+async fn sign_out(request: &BrowserRequest) -> BrowserResult {
+    // The retry link has no parameters. After a signing key is revoked every `id_token_hint` is invalid, and users
+    // must still be able to sign out.
+    let logout = LogoutRequest::parse(request.engine(), &request.parameters).map_err(|error| {
+        BrowserError::from(error).with_retry(request.link(LOGOUT_PATH, &Parameters::default()))
+    })?;
+    if request.should_repeat_by_get() {
+        return Ok(request.redirect(&request.link(LOGOUT_PATH, &request.parameters)));
     }
-    let login = visit.session().await?;
-    let speaks_for_visitor = match &login {
-        Some(login) => logout.hint_matches_user(visit.engine(), &login.user).await?,
+
+    let login = request.session().await?;
+    let hint_matches_user = match &login {
+        Some(login) => logout.hint_matches_user(request.engine(), &login.user).await?,
         None => false,
     };
-    // A session's grants outlast its expiry, so they can be at stake without a login.
-    let grants = match visit.cookies.session() {
+    // Grants outlive their session's expiry, so there may be grants to end even if nobody is signed in.
+    let grants = match request.cookies.session() {
         Some(secret) => {
-            let session = visit.directory().session_key(secret);
-            visit.engine().services.store.grants_of_session(session, visit.now).await?
+            let session = request.directory().session_key(secret);
+            request.engine().services.store.grants_of_session(session, request.now).await?
         }
         None => Vec::new(),
     };
+
+    // Any site can link here, so the user must confirm unless a hint shows that their own client sent them.
     let may_end_grants =
-        grants.is_empty() || logout.hint_matches_browser(visit.engine(), login.as_ref(), &grants);
-    let must_ask = !may_end_grants || (login.is_some() && !speaks_for_visitor);
-    if must_ask {
-        let holder = grants.iter().find_map(|grant| grant.user.as_ref()).map_or("", |user| &user.sub);
+        grants.is_empty() || logout.hint_matches_browser(request.engine(), login.as_ref(), &grants);
+    let needs_confirmation = !may_end_grants || (login.is_some() && !hint_matches_user);
+    if needs_confirmation {
+        let grant_sub = grants.iter().find_map(|grant| grant.user.as_ref()).map_or("", |user| &user.sub);
         let (sub, username) = match &login {
             Some(login) => (login.user.sub(), login.user.username.as_str()),
-            None => (holder, holder),
+            None => (grant_sub, grant_sub),
         };
         let question = || {
-            visit.page(&Page::Logout(LogoutPage { username: username.into(), form: visit.form(ROUTE, sub) }))
+            request.page(&Page::Logout(LogoutPage {
+                username: username.into(),
+                form: csrf::protected_form(request, LOGOUT_PATH, sub),
+            }))
         };
-        if !visit.is_own_form() {
+        if !request.is_own_form() {
             return Ok(question());
         }
-        if let Err(problem) = csrf::verify(visit, ROUTE, sub) {
-            return Ok(problem.attach_to(question()));
+        if let Err(error) = csrf::verify(request, LOGOUT_PATH, sub) {
+            return Ok(error.attach_to(question()));
         }
     }
-    if let Some(secret) = visit.cookies.session() {
-        visit.directory().end_session(secret).await?;
-        visit.cookies.remove_session();
+
+    if let Some(secret) = request.cookies.session() {
+        request.directory().end_session(secret).await?;
+        request.cookies.remove_session();
     }
-    Ok(match logout.destination(speaks_for_visitor) {
-        Some(url) => visit.redirect(url),
-        None => {
-            let by_proxy = login_by_header(&visit.http, &visit.engine().registry.providers(), visit.now)
-                .await
-                .is_ok_and(|login| login.is_some());
-            visit.page(&Page::Message(MessagePage {
-                kind: if by_proxy { "proxy-login" } else { "signed-out" },
-                ..MessagePage::default()
-            }))
-        }
-    })
+    if let Some(url) = logout.destination(hint_matches_user) {
+        return Ok(request.redirect(url));
+    }
+
+    // A user whom a proxy authenticates is still signed in, and the page says so.
+    let providers = request.engine().registry.providers();
+    let proxy_login = session::login_by_header(&request.http, &providers, request.now).await;
+    let kind = if matches!(proxy_login, Ok(Some(_))) { "proxy-login" } else { "signed-out" };
+    Ok(request.message(kind))
 }

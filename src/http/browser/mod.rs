@@ -1,4 +1,8 @@
-//! The routes that a person's browser visits.
+//! The routes that a user's browser visits: authorization, login, consent, device codes, logout and the console.
+//!
+//! A handler reads a `BrowserRequest`, works out a `BrowserResult`, and passes that to `BrowserRequest::finish`.
+//! The server stores nothing about an authorization request while the user signs in with a password or consents.
+//! The request travels in the pages' links and forms, and each step validates it again.
 
 mod authorize;
 mod consent;
@@ -9,48 +13,43 @@ mod device;
 mod error;
 mod language;
 mod login;
+mod login_flow;
 mod logout;
 mod request;
+mod session;
 mod upstream;
 
-pub use authorize::signed_in_user;
-use warp::Filter;
+pub use session::{session_secret, signed_in_user};
 
-use super::{
-    request::{Request, request},
-    route::{GET_OR_HEAD, GET_OR_POST, POST, Routes, answer, any_of, route},
-};
+use super::route::{GET, GET_OR_HEAD, GET_OR_POST, OTHER_LABEL, POST, Route};
 use crate::oauth::Dialect;
 
-pub fn session_secret(request: &Request) -> Option<String> {
-    cookies::Cookies::from_request(request).session().map(str::to_owned)
+// The paths that the pages link to.
+const AUTHORIZE_PATH: &str = "/authorize";
+const LOGIN_PATH: &str = "/login";
+const CONSENT_PATH: &str = "/consent";
+const DEVICE_PATH: &str = "/device";
+const LOGOUT_PATH: &str = "/logout";
+const ADMIN_PATH: &str = "/admin";
+const ACCOUNT_PATH: &str = "/account";
+
+pub fn routes() -> Vec<Route> {
+    vec![
+        authorize_route(AUTHORIZE_PATH, Dialect::STANDARD),
+        Route::new(LOGIN_PATH, GET_OR_POST, login::login),
+        Route::new("/login/{provider}/callback", GET, upstream::callback),
+        Route::new(CONSENT_PATH, POST, consent::decide),
+        Route::new(DEVICE_PATH, GET_OR_POST, device::enter),
+        Route::new(LOGOUT_PATH, GET_OR_POST, logout::logout),
+        Route::new("/", GET_OR_HEAD, login::redirect_from_root).with_label(OTHER_LABEL),
+        Route::new("/admin/*", GET_OR_HEAD, console::shell),
+        Route::new("/account/*", GET_OR_HEAD, console::shell),
+        Route::new("/assets/{version}/{name}", GET_OR_HEAD, console::asset),
+        Route::new("/assets/{version}/{folder}/{name}", GET_OR_HEAD, console::asset),
+    ]
 }
 
-pub fn routes() -> Routes {
-    let callback = warp::path!("login" / String / "callback").and(request()).then(|provider, request| {
-        answer(request, &[http::Method::GET], |request| upstream::callback(request, provider))
-    });
-    any_of(
-        route(warp::path!("authorize"), GET_OR_POST, |request| {
-            authorize::authorize(request, Dialect::STANDARD)
-        }),
-        [
-            route(warp::path!("oauth2" / "auth"), GET_OR_POST, |request| {
-                authorize::authorize(request, Dialect::OAUTH2)
-            }),
-            route(warp::path!("oauth" / "authorize"), GET_OR_POST, |request| {
-                authorize::authorize(request, Dialect::OAUTH)
-            }),
-            route(warp::path!("oauth" / "v1" / "authorize"), GET_OR_POST, |request| {
-                authorize::authorize(request, Dialect::OAUTH)
-            }),
-            route(warp::path!("login"), GET_OR_POST, login::login),
-            route(warp::path!("consent"), POST, consent::decide),
-            route(warp::path!("device"), GET_OR_POST, device::enter),
-            route(warp::path!("logout"), GET_OR_POST, logout::logout),
-            route(warp::path::end(), GET_OR_HEAD, login::redirect_from_root),
-            callback.boxed(),
-            console::routes(),
-        ],
-    )
+/// An authorization endpoint that answers in the given dialect.
+pub fn authorize_route(path: &'static str, dialect: Dialect) -> Route {
+    Route::new(path, GET_OR_POST, move |request| authorize::authorize(request, dialect))
 }

@@ -1,10 +1,10 @@
-//! One request from a browser, and the pages and redirects that answer it.
+//! A request from a browser, and the pages and redirects that answer it.
 
 use base64::{Engine as _, engine::general_purpose::URL_SAFE_NO_PAD};
 use http::{HeaderValue, Method, StatusCode, header};
 use warp::reply::{Reply, Response};
 
-use super::{cookies::Cookies, csrf, error::BrowserError, language};
+use super::{cookies::Cookies, error::BrowserError, language};
 use crate::{
     http::{
         reply::{self, HttpError, with_header},
@@ -16,49 +16,56 @@ use crate::{
         Engine, Parameters, Refusal,
         authorize::{AuthorizationRequest, ResponseDelivery},
     },
-    pages::{MessagePage, Page, PageForm},
+    pages::{MessagePage, Page, PageForm, PageLink},
     store::StoreError,
 };
 
-/// The hidden field in which a form carries the request along.
+/// The hidden field in which Grantry's forms carry the client's request.
 const CARRIED_FIELD: &str = "request";
+/// The hidden field with the CSRF token.
+pub const CSRF_FIELD: &str = "csrf";
 
+/// A request from a browser, with its parameters and cookies parsed.
 pub struct BrowserRequest {
     pub http: Request,
-    /// The query or the form, as it was sent.
+    /// The query of a GET or the form of a POST, as it was sent.
     pub received: Parameters,
-    /// The application's request, which may have come through one of our forms.
+    /// The parameters of the authorization, login or logout request in progress. They differ from `received` if they
+    /// came through one of Grantry's forms or an upstream login.
     pub parameters: Parameters,
     pub cookies: Cookies,
     pub now: Timestamp,
 }
 
+/// The response to a browser request, or an error that [`BrowserRequest::finish`] turns into one.
 pub type BrowserResult = Result<Response, BrowserError>;
 
 impl BrowserRequest {
-    /// For a request that an application made.
-    pub async fn read(mut request: Request) -> Result<Self, HttpError> {
-        let sent = if request.method == Method::POST { request.form().await? } else { request.query() };
-        request.catch_up_for_claimed_client(&sent).await;
-        let (cookies, now) = (Cookies::from_request(&request), request.engine().services.clock.now());
-        Ok(Self { http: request, parameters: sent.clone(), received: sent, cookies, now })
+    /// Reads a request whose parameters are directly in its query or form.
+    pub async fn read(mut http: Request) -> Result<Self, HttpError> {
+        let received = if http.method == Method::POST { http.form().await? } else { http.query() };
+        http.catch_up_for_claimed_client(&received).await;
+        let cookies = Cookies::from_request(&http);
+        let now = http.engine().services.clock.now();
+        Ok(Self { http, parameters: received.clone(), received, cookies, now })
     }
 
-    /// For what may be one of our own forms.
-    pub async fn read_with_own_form(request: Request) -> Result<Self, HttpError> {
-        let mut visit = Self::read(request).await?;
-        if visit.is_own_form() {
-            let carried = URL_SAFE_NO_PAD.decode(visit.received.get(CARRIED_FIELD)?.unwrap_or_default());
-            visit.parameters = Parameters::parse(&carried.unwrap_or_default());
-            visit.http.record_claimed_client(&visit.parameters);
-            visit.http.catch_up_for_claimed_client(&visit.parameters).await;
+    /// Like `read`. If the request submits one of Grantry's forms, `parameters` come from its hidden field.
+    pub async fn read_with_own_form(http: Request) -> Result<Self, HttpError> {
+        let mut request = Self::read(http).await?;
+        if request.is_own_form() {
+            let carried = URL_SAFE_NO_PAD.decode(request.received.get(CARRIED_FIELD)?.unwrap_or_default());
+            request.parameters = Parameters::parse(&carried.unwrap_or_default());
+            request.http.record_claimed_client(&request.parameters);
+            request.http.catch_up_for_claimed_client(&request.parameters).await;
         }
-        Ok(visit)
+        Ok(request)
     }
 
+    /// Whether the request has the hidden fields of Grantry's forms. This proves nothing: `csrf::verify` does.
     pub fn is_own_form(&self) -> bool {
         self.http.method == Method::POST
-            && [CARRIED_FIELD, csrf::FIELD].iter().any(|field| self.received.all(field).next().is_some())
+            && [CARRIED_FIELD, CSRF_FIELD].iter().any(|field| self.received.all(field).next().is_some())
     }
 
     pub fn engine(&self) -> &Engine {
@@ -69,6 +76,7 @@ impl BrowserRequest {
         self.engine().directory(self.now)
     }
 
+    /// The login of the session in the request's cookie, if that session is valid.
     pub async fn session(&self) -> Result<Option<Login>, StoreError> {
         match self.cookies.session() {
             Some(secret) => self.directory().resume_session(secret).await,
@@ -76,90 +84,111 @@ impl BrowserRequest {
         }
     }
 
+    /// Validates `parameters` as an authorization request.
     pub async fn authorization(&self) -> Result<AuthorizationRequest, BrowserError> {
         Ok(AuthorizationRequest::parse(self.engine(), self.http.caller(), &self.parameters).await?)
     }
 
-    /// A POST from another site comes without the session's cookie, and the same request by GET comes with it.
+    /// Whether to redirect this POST to a GET. A browser withholds the `SameSite=Lax` session cookie from a
+    /// cross-site POST, and sends it with the GET.
     pub fn should_repeat_by_get(&self) -> bool {
         self.http.method == Method::POST
             && self.cookies.session().is_none()
             && self.http.headers.contains_key(header::ORIGIN)
     }
 
-    /// A route under the issuer's path. It has no host, so that a page keeps to the one that holds its cookies.
-    pub fn link(&self, route: &str, parameters: &Parameters) -> String {
+    /// The URL of a route under the issuer's path. It has no host, so the browser stays on the host of its cookies.
+    pub fn link(&self, path: &str, parameters: &Parameters) -> String {
         let query = parameters.encode();
-        format!("{}{route}{}{query}", self.engine().issuer().path(), if query.is_empty() { "" } else { "?" })
+        let separator = if query.is_empty() { "" } else { "?" };
+        format!("{}{path}{separator}{query}", self.engine().issuer().path())
     }
 
-    /// `subject` is whom the form is shown to, if it matters.
-    pub fn form(&self, route: &str, subject: &str) -> PageForm {
-        let hidden = vec![
-            (CARRIED_FIELD, URL_SAFE_NO_PAD.encode(self.parameters.encode())),
-            (csrf::FIELD, csrf::issue(self, route, subject)),
-        ];
-        PageForm { action: self.link(route, &Parameters::default()), hidden }
+    /// The name and value of the hidden field that carries `parameters` through a form.
+    pub fn carried_field(&self) -> (&'static str, String) {
+        (CARRIED_FIELD, URL_SAFE_NO_PAD.encode(self.parameters.encode()))
     }
 
     pub fn language(&self) -> String {
         language::choose(&self.engine().setup.theme, &self.parameters, &self.http.headers)
     }
 
+    /// Renders a page, with its security headers. If the template fails, the response is a JSON error.
     pub fn page(&self, page: &Page) -> Response {
-        let theme = &self.engine().setup.theme;
-        let html = theme.render(page, &self.language()).map_err(|cause| cause.to_string());
-        let policy =
-            HeaderValue::try_from(theme.content_security_policy(page)).map_err(|cause| cause.to_string());
-        match html.and_then(|html| Ok((html, policy?))) {
-            Ok((html, policy)) => {
-                let mut response = warp::reply::html(html).into_response();
-                response.headers_mut().insert(header::CONTENT_SECURITY_POLICY, policy);
-                if page.may_be_framed() {
-                    response
-                } else {
-                    with_header(response, header::X_FRAME_OPTIONS, "DENY")
-                }
-            }
-            Err(cause) => {
-                HttpError::from(Refusal::server_error(format!("a template failed: {cause}"))).into()
-            }
-        }
+        self.render(page).unwrap_or_else(|cause| {
+            HttpError::from(Refusal::server_error(format!("a template failed: {cause}"))).into()
+        })
     }
 
-    /// After a POST it is 303, or the browser would send the password on (RFC 9700 section 4.12).
+    fn render(&self, page: &Page) -> Result<Response, String> {
+        let theme = &self.engine().setup.theme;
+        let html = theme.render(page, &self.language()).map_err(|cause| cause.to_string())?;
+        let policy =
+            HeaderValue::try_from(theme.content_security_policy(page)).map_err(|cause| cause.to_string())?;
+
+        let mut response = warp::reply::html(html).into_response();
+        response.headers_mut().insert(header::CONTENT_SECURITY_POLICY, policy);
+        if !page.may_be_framed() {
+            response = with_header(response, header::X_FRAME_OPTIONS, "DENY");
+        }
+        Ok(response)
+    }
+
+    /// After a POST the status is 303, so that the browser does not resend the password (RFC 9700 section 4.12).
     pub fn redirect(&self, url: &str) -> Response {
         let Ok(location) = HeaderValue::try_from(url) else {
             return HttpError::from(Refusal::server_error("a redirect's URL cannot be a header")).into();
         };
-        let mut response = reply::empty(if self.http.method == Method::POST {
-            StatusCode::SEE_OTHER
-        } else {
-            StatusCode::FOUND
-        });
+        let status = if self.http.method == Method::POST { StatusCode::SEE_OTHER } else { StatusCode::FOUND };
+        let mut response = reply::empty(status);
         response.headers_mut().insert(header::LOCATION, location);
         response
     }
 
+    /// Sends an authorization response to the client. In the device flow, it shows a confirmation instead.
     pub fn deliver(&self, delivery: ResponseDelivery) -> Response {
         match delivery {
             ResponseDelivery::Redirect(url) => self.redirect(&url),
             ResponseDelivery::FormPost { action, fields } => {
                 self.page(&Page::FormPost { form: PageForm { action, hidden: fields } })
             }
-            ResponseDelivery::Device => {
-                self.page(&Page::Message(MessagePage { kind: "device-connected", ..MessagePage::default() }))
-            }
+            ResponseDelivery::Device => self.message("device-connected"),
         }
     }
 
-    pub fn finish(self, step: BrowserResult) -> Response {
-        let mut response = step.unwrap_or_else(|halt| halt.into_response(&self));
+    /// Renders the page with the messages `<kind>-title` and `<kind>-text`.
+    pub fn message(&self, kind: &'static str) -> Response {
+        self.page(&Page::Message(MessagePage { kind, ..MessagePage::default() }))
+    }
+
+    /// Builds the final response: reports an error, sets the new cookies, and forbids caching and referrers.
+    pub fn finish(self, result: BrowserResult) -> Response {
+        let mut response = result.unwrap_or_else(|error| self.error_response(error));
         self.cookies.write(response.headers_mut());
-        with_header(
-            with_header(response, header::CACHE_CONTROL, "no-store"),
-            header::REFERRER_POLICY,
-            "no-referrer",
-        )
+        let response = with_header(response, header::CACHE_CONTROL, "no-store");
+        with_header(response, header::REFERRER_POLICY, "no-referrer")
+    }
+
+    /// Each response has its refusal attached for the log, even if its status is a success or a redirect.
+    fn error_response(&self, error: BrowserError) -> Response {
+        match error {
+            BrowserError::Delivered(delivery, refusal) => {
+                let response = self.deliver(delivery);
+                HttpError { status: response.status(), refusal }.attach_to(response)
+            }
+            BrowserError::DeviceDenied(refusal) => {
+                HttpError { status: StatusCode::OK, refusal }.attach_to(self.message("device-refused"))
+            }
+            BrowserError::Page { kind, error, retry_url } => {
+                let page = self.page(&Page::Message(MessagePage {
+                    kind,
+                    link: retry_url.map(|url| PageLink { url, label: "try-again".into() }),
+                    detail: Some(error.refusal.description.clone()),
+                    request_id: Some(self.http.caller().request_id.clone()),
+                    ..MessagePage::default()
+                }));
+                error.attach_to(page)
+            }
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! To an upstream provider, and back.
+//! Login at an upstream OpenID provider: the redirect to it, and the callback from it.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use http::StatusCode;
 
 use super::{
     error::BrowserError,
-    login,
+    login_flow,
     request::{BrowserRequest, BrowserResult},
 };
 use crate::{
@@ -27,30 +27,36 @@ use crate::{
     registry::RegisteredProvider,
 };
 
-fn upstream<'v>(visit: &'v BrowserRequest, provider: &'v Arc<RegisteredProvider>) -> UpstreamClient<'v> {
-    UpstreamClient { directory: visit.directory(), provider, own_issuer: visit.engine().issuer() }
+/// The size limit of the request that a pending login stores. Unauthenticated callers can start such logins.
+const MAX_STORED_REQUEST: ByteSize = ByteSize(8 << 10);
+
+fn upstream<'v>(request: &'v BrowserRequest, provider: &'v Arc<RegisteredProvider>) -> UpstreamClient<'v> {
+    UpstreamClient { directory: request.directory(), provider, own_issuer: request.engine().issuer() }
 }
 
-fn quota(visit: &BrowserRequest) -> Quota<'_> {
-    Quota::for_upstream_logins(visit.engine(), visit.http.caller())
+/// Limits how many unfinished upstream logins one address can start.
+fn quota(request: &BrowserRequest) -> Quota<'_> {
+    Quota::for_upstream_logins(request.engine(), request.http.caller())
 }
 
+/// Stores a pending login, and redirects to the provider.
 pub async fn begin(
-    visit: &BrowserRequest,
+    request: &BrowserRequest,
     provider: &Arc<RegisteredProvider>,
     authorization: Option<&AuthorizationRequest>,
 ) -> BrowserResult {
-    send_to_provider(visit, provider, &upstream_hints(visit, authorization)).await
+    send_to_provider(request, provider, &upstream_hints(request, authorization)).await
 }
 
 fn upstream_hints<'a>(
-    visit: &BrowserRequest,
+    request: &BrowserRequest,
     authorization: Option<&'a AuthorizationRequest>,
 ) -> UpstreamHints<'a> {
     match authorization {
         Some(authorization) => authorization.upstream_hints(),
-        // Not `login`: with that the console asks only for the provider's word anew, which takes no password.
-        None if login::has_prompt(visit, SELECT_ACCOUNT) => {
+        // A standalone `prompt=login` is not forwarded. The console sends it only to have the provider confirm the
+        // user's roles again, which needs no password.
+        None if login_flow::has_prompt(request, SELECT_ACCOUNT) => {
             UpstreamHints { prompt: Some(SELECT_ACCOUNT), ..UpstreamHints::default() }
         }
         None => UpstreamHints::default(),
@@ -58,78 +64,86 @@ fn upstream_hints<'a>(
 }
 
 async fn send_to_provider(
-    visit: &BrowserRequest,
+    request: &BrowserRequest,
     provider: &Arc<RegisteredProvider>,
-    wishes: &UpstreamHints<'_>,
+    hints: &UpstreamHints<'_>,
 ) -> BrowserResult {
-    // Anybody can have this stored.
-    const LARGEST_REQUEST: ByteSize = ByteSize(8 << 10);
-    let resume = visit.parameters.encode();
-    if resume.len() > LARGEST_REQUEST.0 {
-        return Err(Refusal::invalid_request(format!(
-            "a request that goes to an identity provider is at most {LARGEST_REQUEST}"
-        ))
-        .into());
+    let resume = request.parameters.encode();
+    if resume.len() > MAX_STORED_REQUEST.0 {
+        let description =
+            format!("a request that goes to an identity provider is at most {MAX_STORED_REQUEST}");
+        return Err(Refusal::invalid_request(description).into());
     }
-    // Another site's images and frames, or the calls of a page whose login has lapsed, must not use up an office's quota.
-    if is_subresource_request(&visit.http.headers) {
+    // Many users may share one address. Another site's images and frames, or the API calls of a page whose session
+    // has expired, must not use up that address's quota.
+    if is_subresource_request(&request.http.headers) {
         return Err(Refusal::invalid_request(
             "signing in takes a page of its own, not a frame or a call in one",
         )
         .into());
     }
-    let retry = |refusal| BrowserError::from(refusal).with_retry(login::start_url(visit, &visit.parameters));
-    quota(visit).consume().await.map_err(retry)?;
-    match upstream(visit, provider).begin(wishes, resume, visit.cookies.browser_key()).await {
-        Ok(url) => Ok(visit.redirect(&url)),
+
+    let retry =
+        |refusal| BrowserError::from(refusal).with_retry(login_flow::start_url(request, &request.parameters));
+    quota(request).consume().await.map_err(retry)?;
+    match upstream(request, provider).begin(hints, resume, request.cookies.browser_key()).await {
+        Ok(url) => Ok(request.redirect(&url)),
         Err(error) => {
-            // Nothing was stored, and people try again while a provider is down.
-            quota(visit).refund().await?;
-            Err(error_with_retry(visit, error))
+            // Nothing was stored, and users retry while a provider is down.
+            quota(request).refund().await?;
+            Err(error_with_retry(request, error))
         }
     }
 }
 
-fn error_with_retry(visit: &BrowserRequest, error: LoginError) -> BrowserError {
+/// The error page of a failed upstream login, with a link that starts the login again.
+fn error_with_retry(request: &BrowserRequest, error: LoginError) -> BrowserError {
     let is_wrong_account = matches!(error, LoginError::NotAdmitted(..) | LoginError::Denied(..));
-    let is_forced = visit.parameters.all("client_id").next().is_some() && login::has_prompt(visit, LOGIN);
-    // Without a `prompt` the provider would give the same account again. An application's `login` must stay.
-    let again = match (is_wrong_account, is_forced) {
-        (true, true) => visit.parameters.with("login_hint", None),
-        (true, false) => for_another_user(&visit.parameters),
-        (false, _) => visit.parameters.clone(),
+    let client_forces_login =
+        login_flow::is_for_client(&request.parameters) && login_flow::has_prompt(request, LOGIN);
+    let parameters = if !is_wrong_account {
+        request.parameters.clone()
+    } else if client_forces_login {
+        // The client's `prompt=login` must stay, and it lets the user pick another account too.
+        request.parameters.with("login_hint", None)
+    } else {
+        // Without a `prompt`, the provider would return the same account again.
+        for_another_user(&request.parameters)
     };
-    BrowserError::from(error).with_retry(login::start_url(visit, &again))
+    BrowserError::from(error).with_retry(login_flow::start_url(request, &parameters))
 }
 
-pub async fn callback(request: Request, provider: String) -> HandlerResult {
-    let mut visit = BrowserRequest::read(request).await?;
-    let step = match take_pending(&visit, &provider).await {
+/// The redirect URI to which the provider returns the user.
+pub async fn callback(request: Request) -> HandlerResult {
+    let mut request = BrowserRequest::read(request).await?;
+    let result = match take_pending(&request, request.http.path_parameter("provider")).await {
         Ok((provider, pending)) => {
-            visit.parameters = Parameters::parse(pending.resume.as_bytes());
-            visit.http.record_claimed_client(&visit.parameters);
-            finish(&visit, &provider, &pending).await
+            request.parameters = Parameters::parse(pending.resume.as_bytes());
+            request.http.record_claimed_client(&request.parameters);
+            finish(&request, &provider, &pending).await
         }
-        Err(halt) => Err(halt),
+        Err(error) => Err(error),
     };
-    Ok(visit.finish(step))
+    Ok(request.finish(result))
 }
 
+/// Consumes the pending login that has the callback's `state` and that this browser started.
 async fn take_pending(
-    visit: &BrowserRequest,
+    request: &BrowserRequest,
     id: &str,
 ) -> Result<(Arc<RegisteredProvider>, PendingLogin), BrowserError> {
     let Some(provider) =
-        visit.engine().registry.provider(id).filter(|provider| provider.kind == ProviderKind::Oidc)
+        request.engine().registry.provider(id).filter(|provider| provider.kind == ProviderKind::Oidc)
     else {
         return Err(BrowserError::no_provider(Refusal::no_provider(format!(
             "there is no enabled oidc provider {}",
             loggable(id)
         ))));
     };
-    let state = visit.received.require("state")?;
-    for key in visit.cookies.sent_browser_keys() {
-        if let Some(pending) = upstream(visit, provider).take_pending(state, key).await? {
+
+    let state = request.received.require("state")?;
+    for key in request.cookies.sent_browser_keys() {
+        if let Some(pending) = upstream(request, provider).take_pending(state, key).await? {
             return Ok((provider.clone(), pending));
         }
     }
@@ -141,33 +155,39 @@ async fn take_pending(
 }
 
 async fn finish(
-    visit: &BrowserRequest,
+    request: &BrowserRequest,
     provider: &Arc<RegisteredProvider>,
     pending: &PendingLogin,
 ) -> BrowserResult {
-    let authorization = login::pending_authorization(visit).await?;
+    let authorization = login_flow::pending_authorization(request).await?;
     let callback = CallbackParams {
-        code: visit.received.get("code")?,
-        error: visit.received.get("error")?,
-        iss: visit.received.get("iss")?,
+        code: request.received.get("code")?,
+        error: request.received.get("error")?,
+        iss: request.received.get("iss")?,
     };
-    let finished = upstream(visit, provider)
+    let outcome = upstream(request, provider)
         .finish(pending, &callback)
         .await
-        .map_err(|error| error_with_retry(visit, error))?;
-    // An office behind one address may sign in as often as it likes.
-    quota(visit).refund().await?;
-    match finished {
-        UpstreamOutcome::SignedIn(login) => login::complete(visit, authorization.as_ref(), *login).await,
+        .map_err(|error| error_with_retry(request, error))?;
+
+    // A successful login does not count, because many users may share one address.
+    quota(request).refund().await?;
+    match outcome {
+        UpstreamOutcome::SignedIn(login) => {
+            login_flow::complete(request, authorization.as_ref(), *login).await
+        }
+        // The user authenticated at the provider too long ago, so force a new login there.
         UpstreamOutcome::TooOld => {
-            let wishes =
-                UpstreamHints { prompt: Some(LOGIN), ..upstream_hints(visit, authorization.as_ref()) };
-            send_to_provider(visit, provider, &wishes).await
+            let hints =
+                UpstreamHints { prompt: Some(LOGIN), ..upstream_hints(request, authorization.as_ref()) };
+            send_to_provider(request, provider, &hints).await
         }
     }
 }
 
-/// Node's `fetch` names no destination, and a navigation through a service worker names `empty`.
+/// Whether the Fetch Metadata headers show a request for a frame, an image or a script's call, rather than a page.
+///
+/// Node's `fetch` sends no destination. A navigation through a service worker has the destination `empty`.
 fn is_subresource_request(headers: &http::HeaderMap) -> bool {
     headers.get("sec-fetch-dest").is_some_and(|destination| {
         (destination != "document" && destination != "empty")

@@ -1,10 +1,13 @@
 //! What anybody may read: metadata and public keys.
 
 use http::header;
-use percent_encoding::percent_decode_str;
 
 use crate::{
-    http::{reply, request::Request, route::HandlerResult, server::dispatch::not_found},
+    http::{
+        reply::{self, HttpError},
+        request::Request,
+        route::HandlerResult,
+    },
     oauth::{PluginHost, Refusal, endpoints::discovery},
     plugin::{PluginCallError, RpcError},
 };
@@ -20,17 +23,21 @@ pub async fn jwks(request: Request) -> HandlerResult {
     Ok(public_document(&request.engine().keys.jwks()))
 }
 
-pub async fn plugin_keys(request: Request, name: String, format: String) -> HandlerResult {
-    let format = percent_decode_str(&format).decode_utf8_lossy();
+/// The public keys that verify the tokens of a plugin's token format.
+pub async fn plugin_keys(request: Request) -> HandlerResult {
+    let name = request.path_parameter("plugin");
+    let format = request.decoded_path_parameter("format");
     let engine = request.engine();
-    let plugin = engine.setup.plugins.named(&name).filter(|plugin| plugin.token_formats.contains(&*format));
+    let plugin = engine.setup.plugins.named(name).filter(|plugin| plugin.token_formats.contains(&*format));
+    let plugin = plugin.ok_or_else(HttpError::not_found)?;
+
     let host = PluginHost::new(engine, request.caller(), engine.services.clock.now());
-    match plugin.ok_or_else(not_found)?.public_keys(&host, &format).await {
+    match plugin.public_keys(&host, &format).await {
         Ok(keys) => Ok(public_document(&keys)),
         Err(PluginCallError::ErrorReply(RpcError { code: RpcError::METHOD_NOT_FOUND, .. })) => {
-            Err(not_found())
+            Err(HttpError::not_found())
         }
-        Err(error) => Err(Refusal::from_plugin_error(&name, &error).into()),
+        Err(error) => Err(Refusal::from_plugin_error(name, &error).into()),
     }
 }
 

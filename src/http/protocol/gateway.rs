@@ -1,6 +1,6 @@
-//! The check that nginx, Traefik and Envoy make before they pass a call on.
+//! The gateway check: nginx, Traefik or Envoy asks whether it may forward a call to a protected API.
 
-use http::{HeaderName, HeaderValue, StatusCode, header};
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 use warp::reply::Response;
 
 use crate::{
@@ -9,60 +9,74 @@ use crate::{
         reply::{self, HttpError},
         request::Request,
         route::HandlerResult,
-        server::dispatch::not_found,
     },
-    model::{ApiAuth, NO_VALUE},
-    oauth::{ClientRequest, ErrorCode, Parameters, endpoints::gateway},
+    model::{Api, ApiAuth, NO_VALUE},
+    oauth::{ClientRequest, ErrorCode, Parameters, Refusal, endpoints::gateway},
 };
 
-/// For any method, also `OPTIONS`: a proxy asks with the method of the call itself.
-pub async fn check(name: String, request: Request) -> Response {
-    let mut response = decide(&name, &request).await.unwrap_or_else(Response::from);
-    let takes = |way| request.engine().registry.api(&name).is_some_and(|api| api.auth.contains(&way));
-    let has_none = response
-        .extensions()
-        .get::<HttpError>()
-        .is_some_and(|problem| problem.refusal.code == ErrorCode::NoToken);
-    if response.status() == StatusCode::UNAUTHORIZED {
-        let basic = takes(ApiAuth::Basic).then_some(reply::UTF8_BASIC_CHALLENGE);
-        let bound = dpop::challenge(reply::REALM).filter(|_| has_none && takes(ApiAuth::Dpop));
-        if has_none && !takes(ApiAuth::Bearer) && (basic.is_some() || bound.is_some()) {
-            response.headers_mut().remove(header::WWW_AUTHENTICATE);
-        }
-        for challenge in bound.into_iter().chain(basic) {
-            response.headers_mut().append(header::WWW_AUTHENTICATE, challenge);
-        }
-    }
-    response
+pub async fn check(request: Request) -> HandlerResult {
+    let api =
+        request.engine().registry.api(request.path_parameter("api")).ok_or_else(HttpError::not_found)?;
+    Ok(authorize_call(api, &request).await.unwrap_or_else(|error| error_with_challenges(api, error)))
 }
 
-async fn decide(name: &str, request: &Request) -> HandlerResult {
-    let api = request.engine().registry.api(name).ok_or_else(not_found)?;
+async fn authorize_call(api: &Api, request: &Request) -> HandlerResult {
     let api_key = request.headers.get("clientid").map(HeaderValue::as_bytes);
-    let forwarded = |part: &str| {
-        let value = request.headers.get(format!("x-forwarded-{part}"));
-        value.and_then(|value| value.to_str().ok()).unwrap_or_default()
+    // A DPoP proof is for the original call, not for this check.
+    let (method, url) = if request.headers.contains_key(dpop::PROOF_HEADER) {
+        forwarded_method_and_url(&request.headers)
+    } else {
+        ("", String::new())
     };
-    // A proof is for the call itself, and not for this check.
-    let (method, url) = match request.headers.contains_key(dpop::PROOF_HEADER) {
-        true => (
-            forwarded("method"),
-            format!("{}://{}{}", forwarded("proto"), forwarded("host"), forwarded("uri")),
-        ),
-        false => ("", String::new()),
-    };
-    let none = Parameters::default();
-    let call = ClientRequest { method, url: &url, ..request.client_request(&none)? };
+    let no_parameters = Parameters::default();
+    let call = ClientRequest { method, url: &url, ..request.client_request(&no_parameters)? };
     let pass = gateway::check(request.engine(), api, &call, api_key).await?;
+
     let mut response = reply::with_header(reply::empty(StatusCode::OK), header::CACHE_CONTROL, "no-store");
-    // Always all three, so that the proxy overwrites what the caller sent. None is empty, since Caddy then keeps
-    // the caller's own.
-    for (name, value) in
-        [("x-auth-client", pass.client_id), ("x-auth-user", pass.sub), ("x-auth-scope", pass.scope)]
-    {
+    // All three headers are always sent, so that the proxy overwrites any that the caller sent. None is empty,
+    // because Caddy would then keep the caller's value.
+    let identity =
+        [("x-auth-client", pass.client_id), ("x-auth-user", pass.sub), ("x-auth-scope", pass.scope)];
+    for (name, value) in identity {
         let value = if value.is_empty() { NO_VALUE } else { &value };
-        let value = HeaderValue::from_bytes(value.as_bytes()).map_err(crate::oauth::Refusal::server_error)?;
+        let value = HeaderValue::from_bytes(value.as_bytes()).map_err(Refusal::server_error)?;
         response.headers_mut().insert(HeaderName::from_static(name), value);
     }
     Ok(response)
+}
+
+/// The method and URL of the original call, from the proxy's `X-Forwarded-*` headers.
+fn forwarded_method_and_url(headers: &HeaderMap) -> (&str, String) {
+    let forwarded = |part: &str| {
+        let value = headers.get(format!("x-forwarded-{part}"));
+        value.and_then(|value| value.to_str().ok()).unwrap_or_default()
+    };
+    let url = format!("{}://{}{}", forwarded("proto"), forwarded("host"), forwarded("uri"));
+    (forwarded("method"), url)
+}
+
+/// Builds the error response. A 401 gets a challenge for each scheme that the API accepts.
+fn error_with_challenges(api: &Api, error: HttpError) -> Response {
+    let lacks_credentials = error.refusal.code == ErrorCode::NoToken;
+    let mut response = Response::from(error);
+    if response.status() != StatusCode::UNAUTHORIZED {
+        return response;
+    }
+
+    let mut challenges = Vec::new();
+    if lacks_credentials && api.auth.contains(&ApiAuth::Dpop) {
+        challenges.extend(dpop::challenge(reply::REALM));
+    }
+    if api.auth.contains(&ApiAuth::Basic) {
+        challenges.push(reply::UTF8_BASIC_CHALLENGE);
+    }
+
+    // The response has a Bearer challenge already. A 401 needs at least one, so it stays if there is no other.
+    if lacks_credentials && !api.auth.contains(&ApiAuth::Bearer) && !challenges.is_empty() {
+        response.headers_mut().remove(header::WWW_AUTHENTICATE);
+    }
+    for challenge in challenges {
+        response.headers_mut().append(header::WWW_AUTHENTICATE, challenge);
+    }
+    response
 }

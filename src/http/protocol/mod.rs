@@ -1,82 +1,55 @@
-//! The standard endpoints, and other products' spellings of them.
+//! The OAuth and OpenID Connect endpoints that clients call directly, and the gateway check.
+//!
+//! The handlers only translate between HTTP and the `oauth` module, which does the work.
 
 mod authorization;
 mod discovery;
 mod gateway;
+pub mod openapi;
 mod tokens;
 
-use warp::Filter;
-
 use super::{
-    cors::{self, CorsPolicy},
-    request::request,
-    route::{GET_OR_HEAD, GET_OR_POST, POST, Routes, answer, any_of, route},
+    cors::CorsPolicy::{AnyOrigin, ClientOrigins},
+    route::{GET_OR_HEAD, GET_OR_POST, POST, Route},
 };
 use crate::oauth::Dialect;
 
-pub const DISCOVERY_PATHS: [&str; 2] =
-    ["/.well-known/openid-configuration", "/.well-known/oauth-authorization-server"];
+const OPENID_CONFIGURATION: &str = "/.well-known/openid-configuration";
+const OAUTH_METADATA: &str = "/.well-known/oauth-authorization-server";
+pub const DISCOVERY_PATHS: [&str; 2] = [OPENID_CONFIGURATION, OAUTH_METADATA];
 
-pub fn routes() -> Routes {
-    let plugin_keys =
-        warp::path!("plugins" / String / "keys" / String).and(request()).then(|plugin, format, request| {
-            answer(request, GET_OR_HEAD, |request| discovery::plugin_keys(request, plugin, format))
-        });
-    any_of(
-        cors::route(warp::path!("token"), POST, CorsPolicy::ClientOrigins, |request| {
-            tokens::token(request, Dialect::STANDARD)
-        }),
-        [
-            route(warp::path!("introspect"), POST, tokens::introspect),
-            warp::path!("gateway" / "check" / String / ..).and(request()).then(gateway::check).boxed(),
-            cors::route(warp::path!("userinfo"), GET_OR_POST, CorsPolicy::ClientOrigins, tokens::userinfo),
-            cors::route(warp::path!("revoke"), POST, CorsPolicy::ClientOrigins, tokens::revoke),
-            cors::route(
-                warp::path!("par"),
-                POST,
-                CorsPolicy::ClientOrigins,
-                authorization::pushed_authorization_request,
-            ),
-            cors::route(
-                warp::path!("device_authorization"),
-                POST,
-                CorsPolicy::ClientOrigins,
-                authorization::device_authorization,
-            ),
-            cors::route(warp::path!("jwks"), GET_OR_HEAD, CorsPolicy::AnyOrigin, discovery::jwks),
-            cors::route(warp::path!("jwk"), GET_OR_HEAD, CorsPolicy::AnyOrigin, discovery::jwks),
-            cors::route(
-                warp::path!(".well-known" / "openid-configuration"),
-                GET_OR_HEAD,
-                CorsPolicy::AnyOrigin,
-                discovery::metadata,
-            ),
-            cors::route(
-                warp::path!(".well-known" / "oauth-authorization-server"),
-                GET_OR_HEAD,
-                CorsPolicy::AnyOrigin,
-                discovery::metadata,
-            ),
-            plugin_keys.boxed(),
-            route(warp::path!("management" / "token"), POST, |request| {
-                tokens::token(request, Dialect::MANAGEMENT)
-            }),
-            cors::route(warp::path!("oauth2" / "token"), GET_OR_POST, CorsPolicy::ClientOrigins, |request| {
-                tokens::token(request, Dialect::OAUTH2)
-            }),
-            cors::route(warp::path!("oauth2" / "revoke"), POST, CorsPolicy::ClientOrigins, tokens::revoke),
-            cors::route(
-                warp::path!("oauth2" / "tokeninfo"),
-                &[http::Method::GET],
-                CorsPolicy::ClientOrigins,
-                tokens::tokeninfo,
-            ),
-            cors::route(warp::path!("oauth" / "token"), POST, CorsPolicy::ClientOrigins, |request| {
-                tokens::token(request, Dialect::OAUTH)
-            }),
-            cors::route(warp::path!("oauth" / "v1" / "token"), POST, CorsPolicy::ClientOrigins, |request| {
-                tokens::token(request, Dialect::OAUTH)
-            }),
-        ],
-    )
+pub fn routes() -> Vec<Route> {
+    vec![
+        token_route("/token", Dialect::STANDARD).with_cors(ClientOrigins),
+        Route::new("/introspect", POST, tokens::introspect).with_openapi(openapi::introspect),
+        // A proxy sends the check with the method of the original call, which may be `OPTIONS`.
+        Route::any_method("/gateway/check/{api}/*", gateway::check)
+            .with_label("/gateway/check")
+            .with_openapi(openapi::gateway_check),
+        Route::new("/userinfo", GET_OR_POST, tokens::userinfo)
+            .with_cors(ClientOrigins)
+            .with_openapi(openapi::userinfo),
+        revocation_route("/revoke"),
+        Route::new("/par", POST, authorization::pushed_authorization_request)
+            .with_cors(ClientOrigins)
+            .with_openapi(openapi::pushed_authorization_request),
+        Route::new("/device_authorization", POST, authorization::device_authorization)
+            .with_cors(ClientOrigins)
+            .with_openapi(openapi::device_authorization),
+        Route::new("/jwks", GET_OR_HEAD, discovery::jwks).with_cors(AnyOrigin),
+        Route::new("/jwk", GET_OR_HEAD, discovery::jwks).with_cors(AnyOrigin),
+        Route::new(OPENID_CONFIGURATION, GET_OR_HEAD, discovery::metadata).with_cors(AnyOrigin),
+        Route::new(OAUTH_METADATA, GET_OR_HEAD, discovery::metadata).with_cors(AnyOrigin),
+        Route::new("/plugins/{plugin}/keys/{format}", GET_OR_HEAD, discovery::plugin_keys),
+    ]
+}
+
+/// A token endpoint that answers in the given dialect.
+pub fn token_route(path: &'static str, dialect: Dialect) -> Route {
+    Route::new(path, POST, move |request| tokens::token(request, dialect)).with_openapi(openapi::token)
+}
+
+/// A revocation endpoint.
+pub fn revocation_route(path: &'static str) -> Route {
+    Route::new(path, POST, tokens::revoke).with_cors(ClientOrigins).with_openapi(openapi::revoke)
 }

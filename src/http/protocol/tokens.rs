@@ -1,4 +1,6 @@
-//! The endpoints that issue or take tokens. Their work is boxed, so that a wait for a body holds little memory.
+//! The token, UserInfo, introspection and revocation endpoints.
+//!
+//! Each handler boxes its call into `oauth`, so that a request uses little memory while it waits for its body.
 
 use http::{Method, StatusCode, header};
 use serde_json::json;
@@ -12,92 +14,82 @@ use crate::{
         route::HandlerResult,
     },
     oauth::{
-        self, Dialect, ErrorCode, Parameters,
-        endpoints::{introspection::IntrospectionOutcome, token::TokenReply, userinfo::UserInfoResponse},
+        Dialect, ErrorCode, Parameters, Refusal,
+        endpoints::{
+            introspection::{self, IntrospectionOutcome},
+            revocation,
+            token::{self, TokenReply},
+            userinfo::{self, UserInfoResponse},
+        },
     },
 };
 
+/// RFC 6749 section 3.2.
 pub async fn token(mut request: Request, dialect: Dialect) -> HandlerResult {
-    if request.method == Method::GET {
-        return Box::pin(tokeninfo(request)).await;
-    }
     let form = request.client_form_with_document().await?;
-    let outcome = Box::pin(oauth::endpoints::token::exchange(
-        request.engine(),
-        &request.client_request(&form)?,
-        dialect,
-    ))
-    .await;
-    let answer = outcome.map_err(|refusal| in_dialect(refusal.into(), dialect))?;
-    let mut response = reply::json(&answer);
-    if let TokenReply::Tokens(tokens) = answer {
+    let result = Box::pin(token::exchange(request.engine(), &request.client_request(&form)?, dialect)).await;
+    let token_reply = result.map_err(|refusal| error_in_dialect(refusal, dialect))?;
+
+    let mut response = reply::json(&token_reply);
+    if let TokenReply::Tokens(tokens) = token_reply {
         response.extensions_mut().insert(OwningClient(tokens.client));
     }
     Ok(response)
 }
 
-fn in_dialect(HttpError { status, refusal }: HttpError, dialect: Dialect) -> HttpError {
-    match (&refusal.code, dialect.server_error_name) {
-        (ErrorCode::InvalidClient, _) if dialect.invalid_client_is_400 => {
-            HttpError { status: StatusCode::BAD_REQUEST, refusal }
-        }
-        (ErrorCode::ServerError, Some(name)) => {
-            HttpError { status, refusal: refusal.with_code(ErrorCode::Other(name.into())) }
-        }
-        _ => HttpError { status, refusal },
+fn error_in_dialect(refusal: Refusal, dialect: Dialect) -> HttpError {
+    let mut error = HttpError::from(refusal);
+    if error.refusal.code == ErrorCode::InvalidClient && dialect.invalid_client_is_400 {
+        error.status = StatusCode::BAD_REQUEST;
     }
+    if error.refusal.code == ErrorCode::ServerError
+        && let Some(name) = dialect.server_error_name
+    {
+        error.refusal = error.refusal.with_code(ErrorCode::Other(name.into()));
+    }
+    error
 }
 
-pub async fn tokeninfo(request: Request) -> HandlerResult {
-    Ok(reply::json(
-        &oauth::tokens::bearer::tokeninfo(request.engine(), &request.client_request(&request.query())?)
-            .await?,
-    ))
-}
-
+/// OpenID Connect Core section 5.3.
 pub async fn userinfo(mut request: Request) -> HandlerResult {
-    // Some clients POST an empty JSON object beside the header.
+    // A body that is not a form is ignored: some clients POST an empty JSON object with the Authorization header.
     let form = if request.method == Method::POST && request.has_form() {
         request.form().await?
     } else {
         Parameters::default()
     };
     let (info, client) =
-        Box::pin(oauth::endpoints::userinfo::userinfo(request.engine(), &request.client_request(&form)?))
-            .await?;
+        Box::pin(userinfo::userinfo(request.engine(), &request.client_request(&form)?)).await?;
+
     let mut response = match info {
         UserInfoResponse::Json(claims) => reply::json(&claims),
-        UserInfoResponse::Jwt(token) => reply::no_store(reply::with_header(
-            Response::new(token.into()),
-            header::CONTENT_TYPE,
-            "application/jwt",
-        )),
+        UserInfoResponse::Jwt(token) => {
+            let response = Response::new(token.into());
+            reply::no_store(reply::with_header(response, header::CONTENT_TYPE, "application/jwt"))
+        }
     };
     response.extensions_mut().insert(OwningClient(client));
     Ok(response)
 }
 
+/// RFC 7662.
 pub async fn introspect(mut request: Request) -> HandlerResult {
     let form = request.client_form().await?;
-    Ok(
-        match Box::pin(oauth::endpoints::introspection::introspect(
-            request.engine(),
-            &request.client_request(&form)?,
-        ))
-        .await?
-        {
-            IntrospectionOutcome::Active(token) => reply::json(&token),
-            IntrospectionOutcome::Inactive(reason) => {
-                let mut response = reply::json(&json!({"active": false}));
-                response.extensions_mut().insert(LogNote(reason));
-                response
-            }
-        },
-    )
+    let outcome =
+        Box::pin(introspection::introspect(request.engine(), &request.client_request(&form)?)).await?;
+    match outcome {
+        IntrospectionOutcome::Active(token) => Ok(reply::json(&token)),
+        IntrospectionOutcome::Inactive(reason) => {
+            let mut response = reply::json(&json!({"active": false}));
+            response.extensions_mut().insert(LogNote(reason));
+            Ok(response)
+        }
+    }
 }
 
+/// RFC 7009.
 pub async fn revoke(mut request: Request) -> HandlerResult {
     let form = request.client_form().await?;
-    Box::pin(oauth::endpoints::revocation::revoke(request.engine(), &request.client_request(&form)?)).await?;
+    Box::pin(revocation::revoke(request.engine(), &request.client_request(&form)?)).await?;
     Ok(reply::empty(StatusCode::OK))
 }

@@ -1,4 +1,5 @@
-//! What every request passes through: it gets an id and an engine, is admitted, routed and observed.
+//! The steps that every request goes through: find its route, apply the load limits, run the handler, record the
+//! outcome, and add the common response headers.
 
 use std::{
     net::IpAddr,
@@ -6,51 +7,59 @@ use std::{
     sync::{Arc, OnceLock, atomic::Ordering},
 };
 
-use http::{HeaderValue, StatusCode, Uri};
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 use hyper::{
     body::{Body, Incoming},
     service::Service,
 };
 use hyper_util::service::TowerToHyperService;
-use warp::reply::Response;
+use warp::{Filter, filters::BoxedFilter, reply::Response};
 
 use super::{
+    ListenerRole,
     load::{Load, overloaded},
-    observe::{Observation, PROBES, label_of},
-    paths::{ListenerRole, route_of},
-    probes, proxy, refusal_log,
+    observe::Observation,
+    proxy, refusal_log,
 };
 use crate::{
     config::Limits,
     http::{
-        api, browser, dpop, protocol,
-        reply::HttpError,
-        request::RequestContext,
-        route::{Routes, any_of},
+        dpop::DpopUsage,
+        reply::{ErrorFormat, HttpError},
+        request::{self, RequestContext},
+        route::{OTHER_LABEL, Route},
+        routes::{self, RouteMatch},
     },
     model::random,
-    oauth::{Caller, ErrorCode, Refusal},
+    oauth::Caller,
     reconcile::LiveEngine,
 };
 
+const X_REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
+
+/// Answers the requests of one listener.
 pub struct Dispatcher {
     live: Arc<LiveEngine>,
     pub load: Arc<Load>,
-    door: ListenerRole,
-    routes: Routes,
+    role: ListenerRole,
+    /// Runs the route in a request's extensions. The route table does the routing, not warp.
+    run_route: BoxedFilter<(Response,)>,
 }
 
+/// The other end of a connection, which may be a proxy.
 #[derive(Clone, Copy)]
 pub struct Peer {
     pub ip: IpAddr,
-    /// It is past `limits.connections`, and gets only a probe answered.
+    /// The connection exceeds `limits.connections`, so only probes are answered on it.
     pub is_over_limit: bool,
 }
 
 impl Dispatcher {
-    pub fn new(live: Arc<LiveEngine>, load: Arc<Load>, door: ListenerRole) -> Self {
-        let routes = any_of(protocol::routes(), [probes::routes(), browser::routes(), api::routes()]);
-        Self { live, load, door, routes }
+    pub fn new(live: Arc<LiveEngine>, load: Arc<Load>, role: ListenerRole) -> Self {
+        routes::assert_paths_are_reserved();
+        let run_route =
+            warp::ext::get::<&'static Route>().and(request::filter()).then(routes::respond).boxed();
+        Self { live, load, role, run_route }
     }
 
     pub fn limits(&self) -> Limits {
@@ -59,20 +68,28 @@ impl Dispatcher {
 
     pub async fn respond(&self, mut request: http::Request<Incoming>, peer: Peer) -> Response {
         let engine = self.live.engine();
-        let (proxies, limits) = (&engine.settings().trusted_proxies, &engine.settings().limits);
-        let (uri, dpop) = (request.uri().clone(), dpop::DpopUsage::from_headers(request.headers()));
-        let (method, authorization) =
-            (request.method().clone(), request.headers().get(http::header::AUTHORIZATION).cloned());
-        let route = route_of(&uri, &engine, self.door);
-        let (label, is_from_trusted_proxy) =
-            (label_of(route.as_ref().map(Uri::path)), proxy::is_trusted(proxies, peer.ip));
-        let observation =
-            Observation::begin(label, request.method(), is_from_trusted_proxy.then_some(request.headers()));
-        let is_probe = PROBES.contains(&label);
-        let exchange = Arc::new(RequestContext {
+        let limits = &engine.settings().limits;
+        let proxies = &engine.settings().trusted_proxies;
+
+        // The handler consumes the request, so keep what is needed afterwards.
+        let uri = request.uri().clone();
+        let method = request.method().clone();
+        let authorization = request.headers().get(header::AUTHORIZATION).cloned();
+        let dpop = DpopUsage::from_headers(request.headers());
+
+        let route_match = routes::find(&method, &uri, &engine, self.role);
+        let route = route_match.route();
+        let is_probe = route.is_some_and(|route| route.is_probe);
+        let is_from_trusted_proxy = proxy::is_trusted(proxies, peer.ip);
+        let observation = Observation::begin(
+            route.map_or(OTHER_LABEL, |route| route.label),
+            &method,
+            is_from_trusted_proxy.then_some(request.headers()),
+        );
+        let context = Arc::new(RequestContext {
             live: self.live.clone(),
             load: self.load.clone(),
-            permit: (!is_probe).then(|| self.load.requests.try_acquire(limits.concurrent_requests)).flatten(),
+            permit: if is_probe { None } else { self.load.requests.try_acquire(limits.concurrent_requests) },
             caller: Caller {
                 request_id: random::id(),
                 ip: proxy::client_address(proxies, peer.ip, request.headers()),
@@ -80,40 +97,50 @@ impl Dispatcher {
             is_from_trusted_proxy,
             body_was_read: request.body().is_end_stream().into(),
             form_client_id: OnceLock::new(),
+            path_pattern: route.map_or("", |route| route.path),
             url: [engine.issuer().origin(), uri.path()].concat(),
             query: uri.query().unwrap_or_default().to_owned(),
         });
-        let mut response = match route {
-            _ if head_size(&request) > limits.request_headers.0 => headers_too_large(limits).into(),
-            _ if !is_probe && peer.is_over_limit => overloaded("connections", limits.connections).into(),
-            _ if !is_probe && exchange.permit.is_none() => {
-                overloaded("concurrent_requests", limits.concurrent_requests).into()
-            }
-            None => not_found().into(),
-            Some(route) => {
-                *request.uri_mut() = route;
-                request.extensions_mut().insert(exchange.clone());
-                let routed = pin!(TowerToHyperService::new(warp::service(self.routes.clone())).call(request));
-                let Ok(response) = observation.span.instrument(routed).await;
-                response
-            }
+
+        let mut response = if head_size(&request) > limits.request_headers.0 {
+            headers_too_large(limits).into()
+        } else if !is_probe && peer.is_over_limit {
+            overloaded("connections", limits.connections).into()
+        } else if !is_probe && context.permit.is_none() {
+            overloaded("concurrent_requests", limits.concurrent_requests).into()
+        } else if let RouteMatch::Found { route, uri } = route_match {
+            *request.uri_mut() = uri;
+            request.extensions_mut().insert(route);
+            request.extensions_mut().insert(context.clone());
+            let running = pin!(TowerToHyperService::new(warp::service(self.run_route.clone())).call(request));
+            let Ok(response) = observation.span.instrument(running).await;
+            response
+        } else {
+            let error_format = route.map_or(ErrorFormat::OAUTH, |route| route.error_format);
+            (error_format.into_response)(HttpError::not_found())
         };
-        observation.end(&exchange.caller, uri.path(), &response);
-        refusal_log::record(&engine, &exchange, &method, uri.path(), authorization.as_ref(), &response);
-        let headers = response.headers_mut();
-        // hyper may close the connection for that, and the client must not have sent its next request by then.
-        if !exchange.body_was_read.load(Ordering::Relaxed) {
-            headers.insert(http::header::CONNECTION, HeaderValue::from_static("close"));
-        }
-        dpop.add_response_headers(&engine, headers);
-        headers.extend(HeaderValue::from_str(&exchange.caller.request_id).map(|id| (X_REQUEST_ID, id)));
-        headers.insert(http::header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+
+        observation.end(&context.caller, uri.path(), &response);
+        refusal_log::record(&engine, &context, &method, uri.path(), authorization.as_ref(), &response);
+        dpop.add_response_headers(&engine, response.headers_mut());
+        add_common_headers(&context, response.headers_mut());
         response
     }
 }
 
-const X_REQUEST_ID: http::HeaderName = http::HeaderName::from_static("x-request-id");
+fn add_common_headers(context: &RequestContext, headers: &mut HeaderMap) {
+    // hyper may close a connection that has an unread body. Announce that, so that the client does not send its
+    // next request on it.
+    if !context.body_was_read.load(Ordering::Relaxed) {
+        headers.insert(header::CONNECTION, HeaderValue::from_static("close"));
+    }
+    if let Ok(request_id) = HeaderValue::from_str(&context.caller.request_id) {
+        headers.insert(X_REQUEST_ID, request_id);
+    }
+    headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+}
 
+/// The size in bytes of the request target and the headers, as HTTP/1.1 writes them.
 pub fn head_size(request: &http::Request<Incoming>) -> usize {
     let target = request.uri().path_and_query().map_or(0, |target| target.as_str().len());
     let headers =
@@ -126,11 +153,4 @@ pub fn headers_too_large(limits: &Limits) -> HttpError {
     let description =
         format!("the headers are larger than server.limits.request_headers ({limit}), or more than 100");
     HttpError::invalid_request(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE, description)
-}
-
-pub fn not_found() -> HttpError {
-    HttpError {
-        status: StatusCode::NOT_FOUND,
-        refusal: Refusal::new(ErrorCode::Other("not_found".into()), "there is nothing here"),
-    }
 }

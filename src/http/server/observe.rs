@@ -15,42 +15,6 @@ use crate::{
 /// What a client sent is quoted in the log only up to this many characters.
 const MAX_LOGGED_LENGTH: usize = 1000;
 
-/// A route's label is the first of these that it is, or is under.
-const ROUTES: [&str; 31] = [
-    "/token",
-    "/introspect",
-    "/gateway/check",
-    "/authorize",
-    "/userinfo",
-    "/revoke",
-    "/jwks",
-    "/jwk",
-    "/login",
-    "/consent",
-    "/logout",
-    "/par",
-    "/device_authorization",
-    "/device",
-    "/register",
-    "/resource",
-    "/.well-known",
-    "/oauth2/token",
-    "/oauth2",
-    "/oauth",
-    "/management/token",
-    "/management",
-    "/mga",
-    "/api",
-    "/admin",
-    "/account",
-    "/assets",
-    "/plugins",
-    "/healthz",
-    "/readyz",
-    "/metrics",
-];
-pub const PROBES: [&str; 3] = ["/healthz", "/readyz", "/metrics"];
-
 /// The errors of extensions. Any other is a plugin's own word, of which there may be any number.
 const EXTENSION_ERROR_CODES: [&str; 17] = [
     "not_found",
@@ -71,15 +35,6 @@ const EXTENSION_ERROR_CODES: [&str; 17] = [
     "unmet_authentication_requirements",
     "registration_not_supported",
 ];
-
-pub fn label_of(route: Option<&str>) -> &'static str {
-    let is_under = |label: &&str| {
-        route
-            .and_then(|route| route.strip_prefix(*label))
-            .is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
-    };
-    ROUTES.into_iter().find(is_under).unwrap_or("other")
-}
 
 fn reason_label(code: &ErrorCode) -> &str {
     match code {

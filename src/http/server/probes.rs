@@ -8,19 +8,17 @@ use crate::{
     http::{
         reply,
         request::Request,
-        route::{GET_OR_HEAD, HandlerResult, Routes, any_of, route},
+        route::{GET_OR_HEAD, HandlerResult, Route},
     },
     reconcile::ConfigStatus,
 };
 
-pub fn routes() -> Routes {
-    any_of(
-        route(warp::path!("healthz"), GET_OR_HEAD, health),
-        [
-            route(warp::path!("readyz"), GET_OR_HEAD, readiness),
-            route(warp::path!("metrics"), GET_OR_HEAD, metrics::scrape),
-        ],
-    )
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::new("/healthz", GET_OR_HEAD, health).into_probe(),
+        Route::new("/readyz", GET_OR_HEAD, readiness).into_probe(),
+        Route::new("/metrics", GET_OR_HEAD, metrics::scrape).into_probe(),
+    ]
 }
 
 async fn health(_: Request) -> HandlerResult {

@@ -9,10 +9,8 @@ use crate::{
     admin::users::grants::{self, ActiveGrant, IdPages},
     http::{
         api::{
-            access::ApiAccess,
-            call::ApiCall,
+            ApiAccess, ApiCall, ApiOperation,
             list::{self, ListEnvelope},
-            operation::ApiOperation,
         },
         reply,
         route::HandlerResult,
@@ -21,25 +19,18 @@ use crate::{
     store::{LiveToken, UserItemKind},
 };
 
-/// The account page's paths are served whatever `server.compat` says.
-pub fn operations() -> Vec<ApiOperation> {
+/// The operations, at the paths of the list (`collection`) and of one grant (`item`).
+pub fn operations(collection: &'static str, item: &'static str) -> Vec<ApiOperation> {
     const EDIT: &str = "Switch a grant off or on, or change its attributes";
-    let paths = [
-        ("/mga/sps/mga/user/mgmt/grant", "/mga/sps/mga/user/mgmt/grant/{grantId}"),
-        ("/api/grants", "/api/grants/{grantId}"),
-    ];
-    let operations = paths.map(|(all, one)| {
-        [
-            ApiOperation::new(Method::GET, all, ApiAccess::User, "List the user's grants", list)
-                .gives::<GrantListBody>(),
-            ApiOperation::new(Method::GET, one, ApiAccess::User, "Read a grant", read).gives::<GrantBody>(),
-            ApiOperation::new(Method::PUT, one, ApiAccess::User, EDIT, edit)
-                .takes::<GrantEdit>()
-                .gives::<GrantBody>(),
-            ApiOperation::new(Method::DELETE, one, ApiAccess::User, "End a grant and its tokens", delete),
-        ]
-    });
-    operations.into_iter().flatten().collect()
+    vec![
+        ApiOperation::new(Method::GET, collection, ApiAccess::User, "List the user's grants", list)
+            .gives::<GrantListBody>(),
+        ApiOperation::new(Method::GET, item, ApiAccess::User, "Read a grant", read).gives::<GrantBody>(),
+        ApiOperation::new(Method::PUT, item, ApiAccess::User, EDIT, edit)
+            .takes::<GrantEdit>()
+            .gives::<GrantBody>(),
+        ApiOperation::new(Method::DELETE, item, ApiAccess::User, "End a grant and its tokens", delete),
+    ]
 }
 
 // Describes the list, which is streamed.

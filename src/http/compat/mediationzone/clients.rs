@@ -1,4 +1,4 @@
-//! Scopes and services, in the shape of MediationZone's Authorization Server.
+//! `/management/clients`: service clients, which use the client credentials grant and are addressed by name.
 
 use std::{slice, sync::Arc};
 
@@ -6,13 +6,14 @@ use http::Method;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::scopes::ScopeList;
 use crate::{
     admin::{
         self, AdminError, RegistryEdit,
         clients::{self, NamedClientAction, client_of, disclosure::Disclosure},
     },
     http::{
-        api::{access::ApiAccess, call::ApiCall, list, operation::ApiOperation},
+        api::{ApiAccess, ApiCall, ApiOperation, list},
         reply,
         route::HandlerResult,
     },
@@ -22,24 +23,10 @@ use crate::{
 };
 
 pub fn operations() -> Vec<ApiOperation> {
-    const SCOPE: &str = "/management/scope";
     const CLIENTS: &str = "/management/clients";
     const ONE: &str = "/management/clients/{client_name}";
-    const ADMIN: ApiAccess = ApiAccess::Management;
+    const ADMIN: ApiAccess = ApiAccess::AdminWithBasic;
     vec![
-        ApiOperation::new(Method::GET, SCOPE, ADMIN, "List all scopes", list_scopes).gives::<ScopeList>(),
-        ApiOperation::new(Method::POST, SCOPE, ADMIN, "Add scopes, and list those that were new", add_scopes)
-            .takes::<ScopeList>()
-            .gives::<ScopeList>(),
-        ApiOperation::new(
-            Method::PATCH,
-            SCOPE,
-            ADMIN,
-            "Remove scopes, and list those that were there",
-            remove_scopes,
-        )
-        .takes::<ScopeList>()
-        .gives::<ScopeList>(),
         ApiOperation::new(Method::GET, CLIENTS, ADMIN, "List all clients", list)
             .gives::<Vec<ServiceClient>>(),
         ApiOperation::new(Method::POST, CLIENTS, ADMIN, "Register a client", create)
@@ -60,12 +47,6 @@ pub fn operations() -> Vec<ApiOperation> {
         ApiOperation::new(Method::DELETE, ONE, ADMIN, "Delete a client and its tokens", delete)
             .gives::<SuccessBody>(),
     ]
-}
-
-#[derive(Serialize, Deserialize, JsonSchema)]
-struct ScopeList {
-    /// Separated by spaces.
-    scope: String,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -101,39 +82,6 @@ impl ServiceClient {
             scope: client.scopes.iter().map(String::as_str).collect::<Vec<_>>().join(" "),
         })
     }
-}
-
-async fn list_scopes(call: ApiCall) -> HandlerResult {
-    let names = call
-        .engine()
-        .registry
-        .records
-        .all(ObjectKind::Scope)
-        .map(|record| record.declared.declaration.key().1);
-    Ok(reply::json(&ScopeList { scope: names.collect::<Vec<_>>().join(" ") }))
-}
-
-async fn scopes_in_body(call: &mut ApiCall) -> Result<Vec<String>, crate::http::reply::HttpError> {
-    let names = split_scopes(&call.json::<ScopeList>().await?.scope);
-    if names.is_empty() {
-        Err(AdminError::Invalid("`scope` names no scope".into()).into())
-    } else {
-        Ok(names)
-    }
-}
-
-async fn add_scopes(mut call: ApiCall) -> HandlerResult {
-    let names = scopes_in_body(&mut call).await?;
-    Ok(reply::json(&ScopeList {
-        scope: admin::scopes::add(call.live(), &call.actor(), &names).await?.join(" "),
-    }))
-}
-
-async fn remove_scopes(mut call: ApiCall) -> HandlerResult {
-    let names = scopes_in_body(&mut call).await?;
-    Ok(reply::json(&ScopeList {
-        scope: admin::scopes::remove(call.live(), &call.actor(), &names).await?.join(" "),
-    }))
 }
 
 async fn list(call: ApiCall) -> HandlerResult {

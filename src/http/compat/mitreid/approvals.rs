@@ -11,12 +11,7 @@ use crate::{
         users::grants::{self, IdPages},
     },
     http::{
-        api::{
-            access::ApiAccess,
-            call::{ApiCall, ListContext},
-            list,
-            operation::{ApiOperation, PAGING},
-        },
+        api::{ApiAccess, ApiCall, ApiOperation, ListContext, PAGING, list},
         reply,
         route::HandlerResult,
     },

@@ -10,7 +10,7 @@ use crate::{
         AdminError,
         clients::{self, client_of, disclosure::Disclosure},
     },
-    http::api::access::Principal,
+    http::api::Principal,
     model::{DeclaredObject, ObjectKind, Record, WordSet, random},
     oauth::Engine,
 };

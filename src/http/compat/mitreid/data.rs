@@ -12,7 +12,7 @@ use crate::{
         transfer::{self, ImportOptions, ImportReport, ReadableSecrets},
     },
     http::{
-        api::{access::ApiAccess, call::ApiCall, operation::ApiOperation},
+        api::{ApiAccess, ApiCall, ApiOperation},
         reply::{self, with_header},
         route::HandlerResult,
     },

@@ -1,59 +1,50 @@
-//! `/api`, in the shape of MITREid Connect's admin API.
+//! The admin API of MITREid Connect, under `/api`.
+//!
+//! `resource` has the operations that clients, scopes, whitelists and blacklists share. Grantry's own routes under
+//! `/api` are in `http::api`, which also defines the error format of all of `/api`.
 
 mod approvals;
 mod client_body;
 mod client_settings;
 mod clients;
 mod data;
-pub(in crate::http) mod resource;
+mod resource;
 mod scopes;
 mod settings_patch;
 mod sites;
 mod tokens;
 
-use http::Method;
-
+use self::{
+    clients::ClientResource,
+    scopes::ScopeResource,
+    sites::{BlacklistResource, WhitelistResource},
+};
 use crate::{
-    http::api::{access::ApiAccess, openapi, operation::ApiOperation},
-    model::{JsonObject, Timestamp},
+    http::{api, route::Route},
+    model::Timestamp,
 };
 
-pub fn operations() -> Vec<ApiOperation> {
-    let openapi =
-        ApiOperation::new(Method::GET, "/api/openapi.json", ApiAccess::Open, "This document", openapi::serve)
-            .gives::<JsonObject>();
+pub fn routes() -> Vec<Route> {
     let groups = [
-        resource::operations::<clients::ClientResource>([
-            "/api/clients",
-            "/api/clients/{id}",
-            "/api/clients/{id}/config",
-        ]),
-        resource::operations::<sites::WhitelistResource>([
-            "/api/whitelist",
-            "/api/whitelist/{id}",
-            "/api/whitelist/{id}/config",
-        ]),
-        resource::operations::<sites::BlacklistResource>([
-            "/api/blacklist",
-            "/api/blacklist/{id}",
-            "/api/blacklist/{id}/config",
-        ]),
-        resource::operations::<scopes::ScopeResource>([
-            "/api/scopes",
-            "/api/scopes/{id}",
-            "/api/scopes/{id}/config",
-        ]),
-        resource::item_operations::<scopes::ScopeResource>("/api/scope/{id}"),
+        resource::operations::<ClientResource>("/api/clients", "/api/clients/{id}"),
+        resource::operations::<WhitelistResource>("/api/whitelist", "/api/whitelist/{id}"),
+        resource::operations::<BlacklistResource>("/api/blacklist", "/api/blacklist/{id}"),
+        resource::operations::<ScopeResource>("/api/scopes", "/api/scopes/{id}"),
+        resource::item_operations::<ScopeResource>("/api/scope/{id}"),
         approvals::operations(),
         tokens::operations(),
         data::operations(),
-        crate::http::api::status::operations(),
-        crate::http::api::account::operations(),
-        crate::http::api::stops::operations(),
-        crate::http::api::inspector::operations(),
-        vec![openapi],
     ];
-    groups.into_iter().flatten().collect()
+    groups.into_iter().flatten().map(|operation| operation.into_route(api::ERROR_FORMAT)).collect()
+}
+
+/// The path of Grantry's route, if `path` is MITREid Connect's name for a standard endpoint.
+pub fn resolve_alias(path: &str) -> Option<&'static str> {
+    match path {
+        "/endsession" => Some("/logout"),
+        "/devicecode" => Some("/device_authorization"),
+        _ => None,
+    }
 }
 
 fn format_date(time: Timestamp) -> String {

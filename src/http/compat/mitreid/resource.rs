@@ -7,14 +7,9 @@ use schemars::JsonSchema;
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{
-    admin::{self, AdminError, clients::disclosure::Disclosure, config_export::record_as_yaml},
+    admin::{self, AdminError, clients::disclosure::Disclosure},
     http::{
-        api::{
-            access::{ApiAccess, Principal},
-            call::{ApiCall, Paging},
-            list,
-            operation::{ApiOperation, PAGING, PAGING_AND_REVEAL},
-        },
+        api::{ApiAccess, ApiCall, ApiOperation, PAGING, PAGING_AND_REVEAL, Paging, Principal, list},
         reply,
         route::HandlerResult,
     },
@@ -49,30 +44,19 @@ pub trait RestResource: 'static {
     ) -> Result<Self::Shown, AdminError>;
 }
 
-#[derive(Serialize, JsonSchema)]
-pub struct AsConfig {
-    /// As a file would declare it, with a generated secret in place of its own.
-    yaml: String,
-}
-
-pub fn as_config(record: Option<&Arc<Record>>, kind: ObjectKind) -> HandlerResult {
-    Ok(reply::json(&AsConfig { yaml: record_as_yaml(record.ok_or(AdminError::not_found(kind))?)? }))
-}
-
-pub fn operations<R: RestResource>([all, one, config]: [&'static str; 3]) -> Vec<ApiOperation> {
-    let of_all = [
-        ApiOperation::new(Method::GET, config, ApiAccess::Admin, "Read one as YAML", |call| async move {
-            as_config(call.engine().registry.records.get(R::KIND, RecordId(call.id()?)), R::KIND)
-        })
-        .gives::<AsConfig>(),
-        ApiOperation::new(Method::GET, all, ApiAccess::User, "List all", list::<R>)
+/// All operations of a resource, at the paths of the list (`collection`) and of one object (`item`).
+pub fn operations<R: RestResource>(collection: &'static str, item: &'static str) -> Vec<ApiOperation> {
+    let on_collection = [
+        ApiOperation::new(Method::GET, collection, ApiAccess::User, "List all", list::<R>)
             .gives::<Vec<R::Shown>>()
             .with_query(if R::KIND == ObjectKind::Client { PAGING_AND_REVEAL } else { PAGING }),
-        ApiOperation::new(Method::POST, all, ApiAccess::Admin, "Create one", |call| save::<R>(call, None))
-            .takes::<R::Sent>()
-            .gives::<R::Shown>(),
+        ApiOperation::new(Method::POST, collection, ApiAccess::Admin, "Create one", |call| {
+            save::<R>(call, None)
+        })
+        .takes::<R::Sent>()
+        .gives::<R::Shown>(),
     ];
-    of_all.into_iter().chain(item_operations::<R>(one)).collect()
+    on_collection.into_iter().chain(item_operations::<R>(item)).collect()
 }
 
 pub fn item_operations<R: RestResource>(one: &'static str) -> Vec<ApiOperation> {

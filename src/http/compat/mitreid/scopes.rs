@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     admin::{AdminError, clients::disclosure::Disclosure},
-    http::api::access::Principal,
+    http::api::Principal,
     model::{
         Declaration, DeclaredObject, JsonObject, Localized, NameSet, ObjectKind, Record, Scope,
         StructuredScope,

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::resource::{RestResource, declare_replacing};
 use crate::{
     admin::{AdminError, clients::disclosure::Disclosure},
-    http::api::access::Principal,
+    http::api::Principal,
     model::{Blacklist, Declaration, DeclaredObject, ObjectKind, Record, Whitelist, WordSet},
     oauth::Engine,
 };

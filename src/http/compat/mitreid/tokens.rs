@@ -13,12 +13,7 @@ use crate::{
     },
     crypto::Purpose,
     http::{
-        api::{
-            access::ApiAccess,
-            call::{ApiCall, ListContext, Paging},
-            list,
-            operation::{ApiOperation, PAGING_AND_REVEAL},
-        },
+        api::{ApiAccess, ApiCall, ApiOperation, ListContext, PAGING_AND_REVEAL, Paging, list},
         reply,
         route::HandlerResult,
     },

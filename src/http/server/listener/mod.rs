@@ -3,6 +3,7 @@
 mod connection;
 mod http1;
 mod http2;
+mod lifecycle;
 mod syn_filter;
 mod timed_stream;
 mod tls;
@@ -16,13 +17,13 @@ use tokio::{
     time,
 };
 
+use self::connection::ClientConnection;
 use super::{
+    ListenerRole,
     dispatch::{Dispatcher, Peer},
     load::Load,
-    paths::ListenerRole,
 };
 use crate::{model::Period, reconcile::LiveEngine};
-use connection::ClientConnection;
 
 /// For a request that is on its way over a kept connection, and would be lost if that closed.
 const IN_FLIGHT_GRACE: Duration = Duration::from_millis(250);
@@ -100,7 +101,7 @@ pub async fn serve(listeners: Listeners, live: Arc<LiveEngine>, stop: impl Futur
                     tls.clone(),
                 );
                 tokio::spawn(async move {
-                    connection.serve(stream, tls).await;
+                    lifecycle::serve(connection, stream, tls).await;
                     drop((seat, share));
                 });
             }

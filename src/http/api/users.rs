@@ -1,0 +1,42 @@
+//! `/api/users`: lists and reads the local users and those of identity providers and plugins.
+
+use http::Method;
+
+use super::{
+    access::ApiAccess,
+    call::ApiCall,
+    operation::{ApiOperation, NEWEST_FIRST, QueryParameter},
+};
+use crate::{
+    admin::users::{self, UserRow},
+    http::{reply, route::HandlerResult},
+};
+
+const USERS_QUERY: &[QueryParameter] = &[
+    NEWEST_FIRST[0],
+    ("after", "string", "The last `sub` of the page before."),
+    ("q", "string", "Only users whose names or claims hold this text, in any case."),
+];
+
+pub fn operations() -> Vec<ApiOperation> {
+    const LIST: &str = "List the local users, and then those of providers and plugins";
+    vec![
+        ApiOperation::new(Method::GET, "/api/users", ApiAccess::Admin, LIST, list)
+            .gives::<Vec<UserRow>>()
+            .with_query(USERS_QUERY),
+        ApiOperation::new(Method::GET, "/api/users/{sub}", ApiAccess::Admin, "Read a user", read)
+            .gives::<UserRow>(),
+    ]
+}
+
+async fn list(call: ApiCall) -> HandlerResult {
+    let paging = call.newest_first_paging()?;
+    let search = paging.search.unwrap_or_default().to_lowercase();
+    let query = call.request.query();
+    let after = query.get("after")?.unwrap_or_default();
+    Ok(reply::json(&users::list_page(call.engine(), &search, after, paging.limit).await?))
+}
+
+async fn read(call: ApiCall) -> HandlerResult {
+    Ok(reply::json(&users::find(call.engine(), &call.path_parameter).await?))
+}
