@@ -13,6 +13,10 @@ pub mod fuzz;
 #[doc(hidden)]
 pub use model::is_public_address;
 
+#[cfg(feature = "test-hooks")]
+#[doc(hidden)]
+pub use reconcile::apply_decision;
+
 mod http;
 
 mod jobs;

@@ -1,6 +1,11 @@
-//! From files to the database, and from the database to the engine that serves.
+//! Brings the database in line with the config files, and the running engine in line with the database.
+//!
+//! Loaded files become a `candidate`, whose objects are the `desired` state. A `plan` compares that state with the
+//! database, `review` describes the plan for people, and `apply` commits it. `live` then swaps the engine. In a
+//! server, `reload` runs these steps whenever the files change, and `replicas` decides whether this process may commit.
 
 mod apply;
+mod candidate;
 mod desired;
 mod live;
 mod plan;
@@ -9,15 +14,21 @@ mod replicas;
 pub mod review;
 mod settings_history;
 
-pub use apply::{CandidateConfig, MAX_COMMIT_ATTEMPTS, RemovalPolicy};
-pub use desired::DesiredState;
-pub use desired::server_secrets::supplied_keys;
-pub use desired::written_settings::WrittenSettings;
+/// The replicas' decision and its input types, for the tests.
+#[cfg(feature = "test-hooks")]
+pub mod apply_decision {
+    pub use super::replicas::decision::{
+        ApplyDecision, DecisionSnapshot, PendingRevision, ServedRevision, decide,
+    };
+    pub use crate::model::{HeldRevision, Period, Replica, Timestamp};
+}
+
+pub use apply::{MAX_COMMIT_ATTEMPTS, RemovalPolicy};
+pub use candidate::CandidateConfig;
+pub use desired::{DesiredState, server_secrets::supplied_keys, written_settings::WrittenSettings};
 pub use live::{ConfigStatus, LiveEngine};
 pub use plan::{Plan, PlanAction};
-pub use reload::debounce::load_when_settled;
-pub use reload::watch::watch;
-pub use reload::{Reloader, StartupOptions};
+pub use reload::{Reloader, StartupOptions, load_when_settled, watch};
 pub use settings_history::{SettingsUpdate, ensure_server_not_removed};
 
 use crate::{
@@ -27,12 +38,13 @@ use crate::{
     store::StoreError,
 };
 
+/// Why config files were not applied.
 #[derive(Debug, thiserror::Error)]
 pub enum ReconcileError {
-    /// The files are at fault.
+    /// The files have errors, or conflict with what is stored.
     #[error("{0}")]
     Config(Diagnostics),
-    /// The same files may work later.
+    /// The database or a cryptographic operation failed. The same files may work later.
     #[error(transparent)]
     Backend(#[from] BackendError),
 }

@@ -7,10 +7,10 @@ use futures_util::FutureExt;
 use tokio::{runtime::Handle, signal::unix::Signal, sync::oneshot, time::sleep};
 
 use super::{
+    Reloader,
     debounce::{SCAN_INTERVAL, rescan},
     file_events::FileEvents,
 };
-use crate::reconcile::Reloader;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
 

@@ -1,4 +1,4 @@
-//! What this process tells the other replicas, and `/readyz`, about itself.
+//! This process's report about itself. The other replicas read it from the database, and `/readyz` shows part of it.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -10,26 +10,29 @@ use crate::{
     store::StoreError,
 };
 
-/// A longer silence of this process means that the others may have been cut off too.
+/// If this process writes no heartbeat for longer than this, the other replicas may have been cut off too.
 const MAX_HEARTBEAT_GAP: Period = Period::from_secs(15);
 
+/// Keeps this process's report and writes it to the database.
 pub struct Heartbeat {
     state: Mutex<HeartbeatState>,
-    /// An older heartbeat must not be written after a newer one.
+    /// Held during a write, so that an older heartbeat never overwrites a newer one.
     send_lock: tokio::sync::Mutex<()>,
 }
 
 struct HeartbeatState {
     report: Replica,
-    /// The files that it is applying. `/readyz` tells of them only once they are served.
+    /// The revision that a running reload is about to commit. Heartbeats carry it at once, but `/readyz` shows it only
+    /// after the reload has finished.
     announced: Option<HeldRevision>,
-    /// Until then, another replica's silence says nothing.
+    /// Until this time, a missing heartbeat does not prove that another replica has stopped.
     unsteady_until: Timestamp,
 }
 
-/// Files that a reload found good, whether they are applied or wait for their turn.
-pub(in crate::reconcile) struct AcceptedFiles {
-    pub holding: HeldRevision,
+/// Files that a reload found valid. They are either applied or waiting to be applied.
+pub struct AcceptedFiles {
+    pub held: HeldRevision,
+    /// The Git commit of the files, if it is known.
     pub commit: Option<String>,
 }
 
@@ -60,60 +63,82 @@ impl Heartbeat {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// Returns a copy of the current report.
     pub fn report(&self) -> Replica {
         self.state().report.clone()
     }
 
-    /// It goes out with the next heartbeat.
+    /// Changes the report. The other replicas see the change with the next heartbeat.
     pub fn update_report(&self, change: impl FnOnce(&mut Replica)) {
         change(&mut self.state().report);
     }
 
-    pub(in crate::reconcile) async fn announce_files(
-        &self,
-        engine: &Engine,
-        holding: &HeldRevision,
-    ) -> Result<(), StoreError> {
-        self.state().announced = Some(holding.clone());
-        if engine.services.store.is_shared() { self.send(engine).await } else { Ok(()) }
+    /// Sets or clears the reason why valid files are not applied. A new reason is also logged.
+    pub fn set_wait_reason(&self, reason: Option<String>) {
+        self.update_report(|report| {
+            if reason != report.waits_because
+                && let Some(reason) = &reason
+            {
+                tracing::info!(reason, "the config waits to be applied");
+            }
+            report.waits_because = reason;
+        });
     }
 
-    /// A reload has ended, with these files or these errors. Only now does `/readyz` tell of it.
-    pub(in crate::reconcile) fn finish_reload(&self, adopted: Option<AcceptedFiles>, errors: Vec<Value>) {
-        let HeartbeatState { report, announced: promised, .. } = &mut *self.state();
-        if let Some(AcceptedFiles { holding, commit }) = adopted {
-            (report.holds, report.commit) = (Some(holding), commit);
+    /// Notifies the other replicas that this one holds `held`. A reload calls this before it commits that revision.
+    pub async fn announce_files(&self, engine: &Engine, held: &HeldRevision) -> Result<(), StoreError> {
+        self.state().announced = Some(held.clone());
+        if engine.services.store.is_shared() {
+            self.send(engine).await?;
+        }
+        Ok(())
+    }
+
+    /// Puts the result of a reload into the report, which makes it visible at `/readyz`.
+    pub fn finish_reload(&self, accepted: Option<AcceptedFiles>, errors: Vec<Value>) {
+        let HeartbeatState { report, announced, .. } = &mut *self.state();
+        if let Some(AcceptedFiles { held, commit }) = accepted {
+            report.holds = Some(held);
+            report.commit = commit;
         }
         if errors.is_empty() {
             report.last_good = None;
-        } else if let Some(holding) = report.holds.take() {
-            (report.last_good, report.waits_because) = (Some(holding.revision), None);
+        } else if let Some(held) = report.holds.take() {
+            report.last_good = Some(held.revision);
+            report.waits_because = None;
         }
-        (report.errors, *promised) = (errors, None);
+        report.errors = errors;
+        *announced = None;
     }
 
+    /// Whether the heartbeat interval has passed, or the clock has gone back.
     pub fn is_due(&self, now: Timestamp) -> bool {
-        let last = self.state().report.seen_at;
-        now >= last + Replica::HEARTBEAT_INTERVAL || now < last
+        let last_sent = self.state().report.seen_at;
+        now >= last_sent + Replica::HEARTBEAT_INTERVAL || now < last_sent
     }
 
-    pub(in crate::reconcile) fn is_steady(&self, now: Timestamp) -> bool {
+    /// Whether this process has written heartbeats without a gap for long enough to trust the others' heartbeats.
+    pub(super) fn is_steady(&self, now: Timestamp) -> bool {
         let state = self.state();
         state.unsteady_until <= now && now <= state.report.seen_at + MAX_HEARTBEAT_GAP
     }
 
+    /// Writes the report to the database.
     pub async fn send(&self, engine: &Engine) -> Result<(), StoreError> {
-        let _in_order = self.send_lock.lock().await;
-        let (store, clock) = (&engine.services.store, &engine.services.clock);
+        let _sending = self.send_lock.lock().await;
+        let clock = &engine.services.clock;
         let serves = engine.registry.revision.as_ref().map(|revision| revision.hash.clone());
-        // Under one lock, or a reload that ends meanwhile would seem to take its promise back.
+        // Both are read under one lock. Otherwise a reload that finishes between the two reads would make this
+        // heartbeat carry the old revision again, after the new one was announced.
         let report = {
-            let HeartbeatState { report, announced: promised, .. } = &*self.state();
-            let holds = promised.clone().or_else(|| report.holds.clone());
+            let HeartbeatState { report, announced, .. } = &*self.state();
+            let holds = announced.clone().or_else(|| report.holds.clone());
             Replica { seen_at: clock.now(), serves, holds, ..report.clone() }
         };
-        store.record_heartbeat(&report).await?;
-        let (mut state, now) = (self.state(), clock.now());
+        engine.services.store.record_heartbeat(&report).await?;
+
+        let mut state = self.state();
+        let now = clock.now();
         if now > state.report.seen_at + MAX_HEARTBEAT_GAP {
             state.unsteady_until = now + Replica::HEARTBEAT_TIMEOUT;
         }
@@ -121,14 +146,13 @@ impl Heartbeat {
         Ok(())
     }
 
-    /// A process that had this host and address before has ended, even if it could not say so.
-    pub(in crate::reconcile) async fn mark_previous_instances_stopped(
-        &self,
-        engine: &Engine,
-    ) -> Result<(), StoreError> {
-        let (store, now, own) = (&engine.services.store, engine.services.clock.now(), self.report());
+    /// Marks earlier processes with this host and address as stopped. A process that crashed could not do so itself.
+    pub async fn mark_previous_instances_stopped(&self, engine: &Engine) -> Result<(), StoreError> {
+        let store = &engine.services.store;
+        let now = engine.services.clock.now();
+        let own_report = self.report();
         for other in store.replicas(now).await? {
-            if other.name == own.name && other.id != own.id && other.is_live(now) {
+            if other.name == own_report.name && other.id != own_report.id && other.is_live(now) {
                 store.record_heartbeat(&Replica { stopped: true, ..other }).await?;
             }
         }

@@ -1,4 +1,9 @@
 //! Coordination between replicas: heartbeats, and the decision whether a replica may apply its files.
+//!
+//! Replicas receive new files at different moments, and a replica with stale files must not roll the others back.
+//! Each replica therefore writes the revision of its files to the database (`heartbeat`). Before it applies its
+//! files, it reads what the others wrote (`snapshot`) and decides whether to apply or wait (`decision`).
 
 pub(super) mod decision;
 pub(super) mod heartbeat;
+pub(super) mod snapshot;

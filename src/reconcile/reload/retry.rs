@@ -1,0 +1,83 @@
+//! When to reload although the files have not changed.
+
+use super::Reloader;
+use crate::{
+    model::{Period, Timestamp},
+    reconcile::replicas::{
+        decision::{ApplyDecision, decide},
+        snapshot::read_snapshot,
+    },
+    store::Generation,
+};
+
+/// File timestamps are coarse: a second write within this many seconds may leave a file's stamp unchanged.
+const STAMP_PRECISION_SECONDS: i64 = 2;
+const RETRY_DELAY: Period = Period::from_secs(30);
+
+/// The condition on which the last reload is repeated.
+#[derive(Clone, Copy)]
+pub enum RetryTrigger {
+    Never,
+    /// At the next poll. The database was unavailable, or the files changed during the load.
+    Soon,
+    /// At this time. The reload panicked or a plugin did not start, and the cause may be outside the files.
+    At(Timestamp),
+    /// When the registry moves on from this generation. The files are valid but conflict with what is stored, for
+    /// example by removing too many clients.
+    OnceDatabaseLeaves(Generation),
+    /// When the files' stamps are old enough to rule out a second write with the same stamp.
+    OnceStampsAreOld,
+}
+
+impl RetryTrigger {
+    pub fn after_delay(now: Timestamp) -> Self {
+        Self::At(now + RETRY_DELAY)
+    }
+}
+
+impl Reloader {
+    /// Whether to reload the unchanged files now.
+    pub(super) async fn should_retry(&self) -> bool {
+        let engine = self.live.engine();
+        let is_due = match self.retry {
+            RetryTrigger::Never => false,
+            RetryTrigger::Soon => true,
+            RetryTrigger::At(time) => time <= engine.services.clock.now(),
+            RetryTrigger::OnceDatabaseLeaves(generation) => engine.registry.generation != generation,
+            RetryTrigger::OnceStampsAreOld => !self.stamps_are_fresh(),
+        };
+        is_due || self.live.take_rewind_flag() || self.is_wait_over().await
+    }
+
+    /// Whether valid files that were waiting can stop waiting. If they cannot, it updates the reason in the status.
+    async fn is_wait_over(&self) -> bool {
+        let engine = self.live.engine();
+        let report = self.live.heartbeat.report();
+        let Some(pending) = &self.pending else { return false };
+        if report.holds.is_none() {
+            return false;
+        }
+        if engine.registry.revision.as_ref().is_some_and(|served| served.hash == pending.held.revision) {
+            // If another process applied these files, one more reload stops the plugins of the previous revision.
+            return report.waits_because.is_some();
+        }
+
+        // Another job logs that the database is unavailable.
+        let Ok(snapshot) = read_snapshot(&self.live, pending, &engine.settings().reconcile).await else {
+            return false;
+        };
+        match decide(&snapshot) {
+            ApplyDecision::Apply => true,
+            ApplyDecision::Wait(reason) => {
+                self.live.heartbeat.set_wait_reason(Some(reason));
+                false
+            }
+        }
+    }
+
+    /// Whether a file changed so recently that another write could leave the same stamp.
+    pub(super) fn stamps_are_fresh(&self) -> bool {
+        let now = self.live.engine().services.clock.local();
+        self.inputs.last_change().is_some_and(|changed| (now.0 - changed).abs() <= STAMP_PRECISION_SECONDS)
+    }
+}

@@ -1,0 +1,99 @@
+//! The first load of the config, when the server starts.
+
+use std::sync::Arc;
+
+use super::{Reloader, outcome::ReloadOutcome, retry::RetryTrigger, served_settings::ServedSettings};
+use crate::{
+    config::{ConfigTree, Diagnostics, LoadOptions, ServerSettings},
+    model::{HeldRevision, Issuer},
+    oauth::{Engine, Services},
+    plugin::Plugins,
+    reconcile::{
+        CandidateConfig, LiveEngine, MAX_COMMIT_ATTEMPTS, ReconcileError, ensure_server_not_removed,
+        replicas::decision::PendingRevision,
+    },
+    store::StoreError,
+    telemetry::{LogControl, export_traces},
+};
+
+/// What [`Reloader::start`] needs besides the loaded files.
+pub struct StartupOptions {
+    /// How to load the files again.
+    pub request: LoadOptions,
+    pub settings: ServerSettings,
+    pub issuer: Issuer,
+    pub services: Services,
+    pub log: LogControl,
+    /// The name under which this process appears to the other replicas.
+    pub name: String,
+}
+
+impl Reloader {
+    /// Builds the first engine and applies the files. If the files are refused, it serves the stored revision instead,
+    /// and fails only if that is not possible.
+    pub async fn start(mut tree: ConfigTree, options: StartupOptions) -> Result<Self, ReconcileError> {
+        let StartupOptions { request: load_options, settings, issuer, services, log, name } = options;
+        let now = services.clock.now();
+        ensure_server_not_removed(&tree, &services.store).await?;
+        tree.warn_of_expiring_secrets(now);
+        let no_plugins = Plugins::default();
+        let candidate =
+            CandidateConfig::prepare(&mut tree, settings.clone(), issuer, &services.vault, &no_plugins)
+                .await?;
+        export_traces(&settings.traces, name.clone()).await;
+
+        let live = Arc::new(LiveEngine::from_store(services.clone(), candidate.setup.clone(), name).await?);
+        live.heartbeat.mark_previous_instances_stopped(&live.engine()).await?;
+        let held = HeldRevision { revision: candidate.desired.revision.hash.clone(), since: now };
+        let mut reloader = Self {
+            generation_at_load: live.engine().registry.generation,
+            live,
+            load_options,
+            settings: ServedSettings::at_start(&candidate.setup, log),
+            written_settings: candidate.written_settings.clone(),
+            inputs: std::mem::take(&mut tree.inputs),
+            pending: Some(PendingRevision { held, previous: None, changed_under: None, was_served: false }),
+            last_good: None,
+            retry: RetryTrigger::Never,
+            logged: Diagnostics::default(),
+        };
+
+        let result = match reloader.accept(&candidate, &tree.diagnostics).await {
+            Ok(accepted) => Ok(accepted),
+            Err(error) if !can_serve_stored_revision(&reloader.live.engine()) => return Err(error),
+            Err(error) => {
+                candidate.ensure_signing_keys(&services).await?;
+                reloader.record_served_settings(&candidate).await?;
+                reloader.live.catch_up().await?;
+                Err(error)
+            }
+        };
+        let lacks_plugins = candidate.lacks_plugins_of(&tree);
+        reloader.finish(ReloadOutcome { result, file_diagnostics: tree.diagnostics, lacks_plugins }).await;
+        Ok(reloader)
+    }
+
+    /// Records `server` and `plugins` in the history after a start with refused files. The process serves those two
+    /// sections even though the rest of the files is not applied.
+    async fn record_served_settings(&self, candidate: &CandidateConfig) -> Result<(), ReconcileError> {
+        let services = self.live.engine().services.clone();
+        let replica_name = self.live.heartbeat.report().name;
+        for _ in 0..MAX_COMMIT_ATTEMPTS {
+            let stored = services.store.read_registry().await?;
+            let update = self.settings_update(candidate).await?;
+            if candidate.commit_settings(stored, update, &services, &replica_name).await? {
+                return Ok(());
+            }
+        }
+        Err(StoreError::Conflict.into())
+    }
+}
+
+/// Whether the server can run although its files were refused. It needs a stored revision and the default token format.
+/// It also needs every supplied signing key, or it would sign with keys that no resource server expects.
+fn can_serve_stored_revision(engine: &Engine) -> bool {
+    let settings = engine.settings();
+    engine.registry.revision.is_some()
+        && engine.setup.supplied_keys.len() >= settings.keys.supplied.len()
+        && engine.has_format(&settings.tokens.format)
+}
