@@ -13,9 +13,9 @@ pub use client::response_type::ResponseType;
 pub use client::{Client, grant_type};
 pub use declared::api::{Api, ApiAuth};
 pub use declared::credential::{Credential, CredentialKind, CredentialRole, SecretIdentity};
-pub use declared::record::{
-    Declaration, DeclaredObject, Epoch, ObjectKind, ObjectNotes, Origin, Record, RecordId, Retirement,
-};
+pub use declared::declaration::{Declaration, ObjectKind, Origin};
+pub use declared::object::{DeclaredObject, ObjectNotes, PreviousOwner};
+pub use declared::record::{Record, RecordId, Retirement};
 pub use declared::replica::{ConfigState, HeldRevision, Replica};
 pub use declared::revision::{PluginCapabilities, Revision};
 pub use declared::rule::Rule;
@@ -23,10 +23,11 @@ pub use declared::scope::{
     ACCOUNT_SCOPE, ADMIN_SCOPE, Localized, OFFLINE_ACCESS, OPENID, Scope, StructuredScope, is_reserved_scope,
 };
 pub use declared::sites::{Blacklist, Whitelist};
-pub use declared::undo::{PreviousOwner, UndoPeriod, WithdrawnSecret};
+pub use declared::undo::{UndoPeriod, WithdrawnSecret};
 pub use token::algorithm::{
     ContentEncryption, JweAlgorithms, KeyEncryption, SigningAlgorithm, VerificationAlgorithm,
 };
+pub use token::epoch::Epoch;
 pub use token::grant::{CodeTerms, GrantTerms, RequestedClaims};
 pub use token::signing_key::{KeySchedule, KeyState, SealedSigningKey};
 pub use token::{AccessClaims, Audience, Digest, JwtType, TokenKind, is_protocol_claim, token_format};

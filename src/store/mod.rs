@@ -2,34 +2,51 @@
 
 mod db;
 mod declared;
+mod ids;
+mod lookups;
 mod migration;
 mod operations;
 mod tokens;
 mod transfer;
 mod users;
 
+use std::sync::Arc;
+
 use sea_orm::DbErr;
 
-pub use db::connect::DatabaseLocation;
-pub use db::sqlite_file::FolderLock;
-pub use declared::generations::Generation;
-pub use declared::registry::{ChangeSet, RegistryChanges, RegistryWrite};
-pub use declared::tombstones::TOMBSTONE_LIFETIME;
-pub use operations::activity::ActivityInterval;
-pub use operations::client_uses::ClientUses;
-pub use operations::emergency_stop::StopTarget;
-pub use operations::refusals::RefusalReport;
-pub use operations::replicas::{AppliedRevision, Provenance};
-pub use tokens::grants::{GrantId, IssueOutcome, StoredGrant, TargetGrant, TokenToConsume};
-pub use tokens::issued::{NewToken, RecordBinding, RevocationStatus, TokenId, TokenUsage};
-pub use tokens::scan::TokenFilter;
-pub use transfer::export::ExportSnapshot;
-pub use transfer::import::{ImportTransaction, ImportedToken};
-pub use users::accounts::{Account, AccountUpsert};
-pub use users::approvals::{APPROVAL_LIFETIME, Approval, ApprovalId};
-pub use users::listing::{LiveToken, UserItemKind};
-pub use users::logouts::{BackchannelLogout, DueLogout};
-pub use users::sessions::{SessionDevice, StoredSession};
+pub use self::{
+    db::{connect::DatabaseLocation, sqlite_file::FolderLock},
+    declared::{
+        generations::Generation,
+        registry::{ChangeSet, RegistryChanges, RegistryWrite},
+        revisions::{AppliedRevision, Provenance},
+        tombstones::TOMBSTONE_LIFETIME,
+    },
+    ids::{ApprovalId, GrantId, RecordBinding, TokenId},
+    operations::{
+        activity::ActivityInterval, client_uses::ClientUses, emergency_stop::StopTarget,
+        refusals::RefusalReport,
+    },
+    tokens::{
+        grants::{IssueOutcome, StoredGrant, TargetGrant, TokenToConsume},
+        insert::NewToken,
+        issued::{RevocationStatus, TokenUsage},
+        live::LiveToken,
+        scan::TokenFilter,
+    },
+    transfer::{
+        export::ExportSnapshot,
+        import::{ImportTransaction, ImportedToken},
+    },
+    users::{
+        accounts::{Account, AccountUpsert},
+        approvals::{APPROVAL_LIFETIME, Approval},
+        listing::UserItemKind,
+        logouts::{BackchannelLogout, DueLogout},
+        sessions::{SessionDevice, StoredSession},
+    },
+};
+use crate::system::Clock;
 
 /// Keeps one statement's parameters under both databases' limits.
 const ROWS_PER_STATEMENT: usize = 500;
@@ -38,10 +55,10 @@ const ROWS_PER_STATEMENT: usize = 500;
 #[derive(Clone)]
 pub struct Store {
     readers: db::connection::DbConnection,
-    batch_readers: std::sync::Arc<db::batch_reader::BatchReaders>,
+    batch_readers: Arc<lookups::BatchReaders>,
     writer: db::writer::Writer,
-    buffers: std::sync::Arc<WriteBuffers>,
-    clock: crate::system::Clock,
+    buffers: Arc<WriteBuffers>,
+    clock: Clock,
 }
 
 /// What waits to be written in the background.

@@ -2,6 +2,8 @@
 
 pub(super) mod api;
 pub(super) mod credential;
+pub(super) mod declaration;
+pub(super) mod object;
 pub(super) mod record;
 pub(super) mod replica;
 pub(super) mod revision;

@@ -2,9 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{
-    Credential, Declaration, DeclaredObject, ObjectKind, ObjectNotes, Origin, Period, Timestamp,
-};
+use crate::model::{Credential, Period, Timestamp};
 
 /// The time in which a change can be reverted.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -30,40 +28,4 @@ impl UndoPeriod {
 pub struct WithdrawnSecret {
     pub credential: Credential,
     pub undo: UndoPeriod,
-}
-
-/// An object as it was before a file took it over from an API.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct PreviousOwner {
-    declaration: serde_json::Value,
-    credentials: Vec<Credential>,
-    origin: Origin,
-    notes: ObjectNotes,
-    pub undo: UndoPeriod,
-}
-
-impl PreviousOwner {
-    pub fn new(declared: &DeclaredObject, undo: UndoPeriod) -> Self {
-        Self {
-            declaration: serde_json::json!(declared.declaration),
-            credentials: declared.credentials.clone(),
-            origin: declared.origin.clone(),
-            notes: ObjectNotes {
-                withdrawn_secrets: Vec::new(),
-                previous_owner: None,
-                ..declared.notes.clone()
-            },
-            undo,
-        }
-    }
-
-    /// The object that was taken over, which is of this kind.
-    pub fn declared(&self, kind: ObjectKind) -> serde_json::Result<DeclaredObject> {
-        Ok(DeclaredObject {
-            declaration: Declaration::from_json(kind, &self.declaration.to_string())?,
-            credentials: self.credentials.clone(),
-            origin: self.origin.clone(),
-            notes: self.notes.clone(),
-        })
-    }
 }

@@ -1,4 +1,5 @@
 pub(super) mod algorithm;
+pub(super) mod epoch;
 pub(super) mod grant;
 pub(super) mod signing_key;
 

@@ -10,49 +10,13 @@ use tokio::{
     time::timeout,
 };
 
-use super::{
-    connection::{AccessKind, DbConnection, SHORT_TIMEOUT, with_metrics},
-    entity::{account, grant},
-};
-use crate::{
-    model::Digest,
-    store::{
-        Result, StoreError,
-        tokens::{
-            grants,
-            issued::{self, TokenWithClientStatus},
-        },
-        users::accounts,
-    },
-};
+use super::connection::{AccessKind, DbConnection, SHORT_TIMEOUT, with_metrics};
+use crate::store::{Result, StoreError};
 
 const QUEUE_CAPACITY: usize = 4096;
 const MAX_BATCH_SIZE: usize = 256;
 /// A query on a dead connection must hold up only its own callers.
 const MAX_WAIT_FOR_PREVIOUS_BATCH: Duration = Duration::from_millis(50);
-
-pub(in crate::store) struct BatchReaders {
-    pub tokens: BatchReader<Digest, TokenWithClientStatus>,
-    pub grants: BatchReader<i64, grant::Model>,
-    pub revocations: BatchReader<String, ()>,
-    /// Of the declared objects that are in service.
-    pub epochs: BatchReader<i64, i64>,
-    pub accounts: BatchReader<String, account::Model>,
-}
-
-impl BatchReaders {
-    pub fn start(link: &DbConnection) -> Self {
-        Self {
-            tokens: BatchReader::start(link, |pool, keys| Box::pin(issued::find_by_digests(pool, keys))),
-            grants: BatchReader::start(link, |pool, keys| Box::pin(grants::find_by_ids(pool, keys))),
-            revocations: BatchReader::start(link, |pool, keys| {
-                Box::pin(issued::find_revoked_jtis(pool, keys))
-            }),
-            epochs: BatchReader::start(link, |pool, keys| Box::pin(issued::epochs_in_service(pool, keys))),
-            accounts: BatchReader::start(link, |pool, keys| Box::pin(accounts::find_by_subs(pool, keys))),
-        }
-    }
-}
 
 pub(in crate::store) type RowsByKey<K, R> = Result<HashMap<K, R>, DbErr>;
 type BatchQuery<K, R> = for<'p> fn(&'p DatabaseConnection, Vec<K>) -> BoxFuture<'p, RowsByKey<K, R>>;
@@ -61,7 +25,7 @@ type PendingRead<K, R> = (K, oneshot::Sender<Result<Option<R>>>);
 pub(in crate::store) struct BatchReader<K, R>(mpsc::Sender<PendingRead<K, R>>);
 
 impl<K: Clone + Eq + Hash + Send + Sync + 'static, R: Clone + Send + 'static> BatchReader<K, R> {
-    fn start(link: &DbConnection, query: BatchQuery<K, R>) -> Self {
+    pub fn start(link: &DbConnection, query: BatchQuery<K, R>) -> Self {
         let ((sender, mut queue), link) = (mpsc::channel(QUEUE_CAPACITY), link.clone());
         tokio::spawn(async move {
             let mut questions = Vec::new();

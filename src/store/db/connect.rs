@@ -5,43 +5,24 @@ use std::{
     os::unix::fs::{DirBuilderExt, OpenOptionsExt},
     path::{Path, PathBuf},
     sync::Arc,
-    time::Duration,
 };
 
-use sea_orm::{
-    DatabaseConnection, SqlxPostgresConnector, SqlxSqliteConnector,
-    sqlx::{
-        self, ConnectOptions,
-        postgres::{PgConnection, PgPoolOptions},
-        sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous},
-    },
-};
+use sea_orm::{ConnectionTrait, DbBackend, sqlx};
 
 use super::{
-    batch_reader::BatchReaders,
-    connection::{self, DbConnection, LastTimeout},
+    connection::{self, ACQUIRE_TIMEOUT, DbConnection, LastTimeout},
+    postgres_pool::{postgres_pool, probe_postgres},
     postgres_pooler, postgres_session,
     postgres_url::PostgresTarget,
     sqlite_file::{FolderLock, SqliteFile},
+    sqlite_pool::sqlite_pools,
     watchdog,
     writer::Writer,
 };
 use crate::{
-    store::{Result, Store, StoreError, migration},
+    store::{Result, Store, StoreError, lookups::BatchReaders, migration},
     system::Clock,
 };
-
-const SQLITE_READERS: u32 = 4;
-const POSTGRES_CONNECTIONS: u32 = 10;
-/// How long a request waits for a connection before it is answered with 503.
-const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(5);
-/// A connection that answered this lately is not tested again, which would cost a round trip.
-const SKIP_PING_WITHIN: Duration = Duration::from_millis(20);
-const PING_TIMEOUT: Duration = Duration::from_secs(1);
-/// How long SQLite's writer waits for another process's transaction.
-const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
-/// In bytes. Without a limit, SQLite's log keeps the size that the largest import gave it.
-const WAL_SIZE_LIMIT: u32 = 64 << 20;
 
 /// Why the database could not be opened.
 type OpenError = Box<dyn std::error::Error + Send + Sync>;
@@ -192,6 +173,11 @@ impl Store {
             let _ = tokio::time::timeout(ACQUIRE_TIMEOUT, link.pool().close_by_ref()).await;
         }
     }
+
+    /// Whether processes on other machines can use it.
+    pub fn is_shared(&self) -> bool {
+        self.readers.get_database_backend() == DbBackend::Postgres
+    }
 }
 
 fn cannot_open(location: &DatabaseLocation, cause: impl fmt::Display) -> StoreError {
@@ -212,101 +198,4 @@ fn with_remedy(error: sqlx::Error) -> String {
         return format!("{cause}; use the certificate's name as the host, with `hostaddr` for the address");
     }
     cause
-}
-
-async fn connect_once(target: &PostgresTarget) -> sqlx::Result<PgConnection> {
-    let mut connection = target.options.connect().await?;
-    if target.must_be_writable
-        && let Err(refusal) = postgres_session::require_writable(&mut connection).await
-    {
-        let _ = sqlx::Connection::close(connection).await;
-        return Err(refusal);
-    }
-    Ok(connection)
-}
-
-pub(in crate::store) async fn probe_postgres(
-    target: &PostgresTarget,
-    patience: Duration,
-) -> sqlx::Result<()> {
-    let visit = async { sqlx::Connection::close(connect_once(target).await?).await };
-    let late = |_| io::Error::new(io::ErrorKind::TimedOut, format!("no answer within {patience:?}"));
-    tokio::time::timeout(patience, visit).await.map_err(late)?
-}
-
-pub(in crate::store) fn postgres_pool(target: &PostgresTarget, silence: LastTimeout) -> DatabaseConnection {
-    let must_be_writable = target.must_be_writable;
-    let pool = PgPoolOptions::new()
-        .max_connections(POSTGRES_CONNECTIONS)
-        .acquire_timeout(ACQUIRE_TIMEOUT)
-        .test_before_acquire(false)
-        .after_connect(move |connection, _| {
-            Box::pin(async move {
-                if must_be_writable {
-                    postgres_session::require_writable(connection).await?;
-                }
-                postgres_session::prepare(connection).await
-            })
-        })
-        .before_acquire(|connection, about| {
-            Box::pin(async move {
-                if about.idle_for > SKIP_PING_WITHIN {
-                    sqlx::Connection::ping(connection).await?;
-                }
-                Ok(true)
-            })
-        })
-        // sqlx would wait for a silent one without end, and keep its place.
-        .after_release(move |connection, _| {
-            let may_be_silent = silence.is_recent();
-            Box::pin(async move {
-                if may_be_silent {
-                    let ping = tokio::time::timeout(PING_TIMEOUT, sqlx::Connection::ping(connection));
-                    ping.await.map_err(io::Error::from)??;
-                }
-                Ok(true)
-            })
-        })
-        .connect_lazy_with(target.options.clone());
-    SqlxPostgresConnector::from_sqlx_postgres_pool(pool)
-}
-
-/// The connection that writes, and the pool that reads.
-async fn sqlite_pools(path: &Path) -> sqlx::Result<(DatabaseConnection, DatabaseConnection)> {
-    let options = SqliteConnectOptions::new()
-        .filename(path)
-        .synchronous(SqliteSynchronous::Full)
-        .busy_timeout(BUSY_TIMEOUT)
-        .pragma("journal_size_limit", WAL_SIZE_LIMIT.to_string())
-        .disable_statement_logging();
-    let pool = |size| {
-        SqlitePoolOptions::new()
-            .max_connections(size)
-            .test_before_acquire(false)
-            .acquire_timeout(ACQUIRE_TIMEOUT)
-    };
-    let mut attempts_left = 100;
-    let writer = loop {
-        // Switching to WAL does not wait for the busy timeout, so two first starts can collide.
-        match pool(1)
-            .acquire_timeout(BUSY_TIMEOUT)
-            .connect_with(options.clone().journal_mode(SqliteJournalMode::Wal))
-            .await
-        {
-            Err(error) if attempts_left > 0 && is_busy(&error) => attempts_left -= 1,
-            outcome => break outcome?,
-        }
-        tokio::time::sleep(Duration::from_millis(20)).await;
-    };
-    let readers = pool(SQLITE_READERS).connect_lazy_with(options.pragma("query_only", "on"));
-    Ok((
-        SqlxSqliteConnector::from_sqlx_sqlite_pool(writer),
-        SqlxSqliteConnector::from_sqlx_sqlite_pool(readers),
-    ))
-}
-
-fn is_busy(error: &sqlx::Error) -> bool {
-    const SQLITE_BUSY: u32 = 5;
-    let code = error.as_database_error().and_then(|error| error.code()?.parse::<u32>().ok());
-    code.is_some_and(|extended| extended & 0xff == SQLITE_BUSY)
 }

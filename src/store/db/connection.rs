@@ -24,6 +24,8 @@ use crate::{
 pub const SHORT_TIMEOUT: Duration = Duration::from_secs(5);
 /// For anything else, such as all the declarations of a large config.
 pub const LONG_TIMEOUT: Duration = Duration::from_secs(120);
+/// How long a request waits for a connection before it is answered with 503.
+pub const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub fn timeout_for(statements: usize) -> Duration {
     const ROUND_TRIP_TO_A_DISTANT_SERVER: Duration = Duration::from_millis(20);

@@ -7,7 +7,7 @@ use sea_orm::sqlx::{
     postgres::{PgConnectOptions, PgConnection},
 };
 
-pub(in crate::store) const SHARED_SESSIONS: &str = "its connections share their sessions, as behind PgBouncer in \
+pub(super) const SHARED_SESSIONS: &str = "its connections share their sessions, as behind PgBouncer in \
     transaction or statement mode; set `pool_mode = session` there, or connect to PostgreSQL directly";
 
 /// Two servers behind one address may use the same process id.
@@ -16,7 +16,7 @@ const SESSION: &str = "SELECT pg_backend_pid() || ' ' || extract(epoch FROM pg_p
 const ROUNDS: usize = 4;
 
 /// Whether two connections are seen in one session, or one connection in two.
-pub(in crate::store) async fn shares_sessions(options: &PgConnectOptions) -> sqlx::Result<bool> {
+pub(super) async fn shares_sessions(options: &PgConnectOptions) -> sqlx::Result<bool> {
     let mut first = options.connect().await?;
     let mut second = options.connect().await?;
     let outcome = compare_sessions(&mut first, &mut second).await;

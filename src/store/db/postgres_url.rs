@@ -65,16 +65,16 @@ const PARAMETERS: &[(&str, Option<&str>, SupportedValues)] = &[
 /// Where PostgreSQL is, and what is asked of it.
 #[derive(Clone)]
 pub struct PostgresTarget {
-    pub(in crate::store) options: PgConnectOptions,
+    pub(super) options: PgConnectOptions,
     /// Whether a read-only server is refused.
-    pub(in crate::store) must_be_writable: bool,
+    pub(super) must_be_writable: bool,
 }
 
 /// The values that were given, by the parameter's name in libpq.
 type LibpqParameters = BTreeMap<&'static str, String>;
 
 impl PostgresTarget {
-    pub(in crate::store) fn from_url(text: &str) -> Result<Self, String> {
+    pub(super) fn from_url(text: &str) -> Result<Self, String> {
         let url = parse(text)?;
         if url.fragment().is_some() {
             return Err(MALFORMED.into());

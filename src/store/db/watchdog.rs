@@ -9,8 +9,8 @@ use std::{
 use tokio::time::{Instant, sleep, timeout};
 
 use super::{
-    connect::{postgres_pool, probe_postgres},
     connection::ConnectionState,
+    postgres_pool::{postgres_pool, probe_postgres},
     postgres_session::is_full_error,
     postgres_url::PostgresTarget,
 };
@@ -23,7 +23,7 @@ const RECONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// The server answers new connections and none of the pool's, as after a failover.
 const STUCK_AFTER: Duration = Duration::from_secs(10);
 
-pub(in crate::store) async fn watch(link: Weak<ConnectionState>, target: PostgresTarget) {
+pub(super) async fn watch(link: Weak<ConnectionState>, target: PostgresTarget) {
     let mut last_answer = Instant::now();
     loop {
         sleep(CHECK_INTERVAL).await;

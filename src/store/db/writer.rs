@@ -14,7 +14,7 @@ use crate::{
     store::{
         Result, StoreError,
         operations::audit,
-        tokens::issued::{self, TokenRow},
+        tokens::insert::{self, TokenRow},
     },
     telemetry::AuditEvent,
 };
@@ -185,11 +185,11 @@ async fn commit_batch(
     rows: Vec<TokenRow>,
     operations: &mut [Box<dyn WriteOperation>],
 ) -> Result<Vec<bool>> {
-    if operations.is_empty() && issued::insert_all(database, &rows).await? {
+    if operations.is_empty() && insert::insert_all(database, &rows).await? {
         return Ok(vec![true; rows.len()]);
     }
     let transaction = begin(database).await?;
-    let inserted = issued::insert_new(&transaction, rows).await?;
+    let inserted = insert::insert_new(&transaction, rows).await?;
     // One operation's failure must not undo its neighbours. After an I/O error SQLite may have undone them all the
     // same, and then these statements fail, where sqlx's own savepoints and the commit after them would succeed.
     if !operations.is_empty() {

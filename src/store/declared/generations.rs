@@ -5,13 +5,17 @@
 //! looks its own mark up before it reads only what came after.
 
 use sea_orm::{
-    ActiveValue::Set, ColumnTrait, ConnectionTrait, EntityTrait, QueryFilter, Statement,
-    sea_query::OnConflict,
+    ActiveValue::Set,
+    ColumnTrait, ConnectionTrait, DatabaseTransaction, EntityTrait, ExprTrait, QueryFilter, Statement,
+    sea_query::{Expr, OnConflict},
 };
 
 use crate::store::{
     Result, Store, StoreError,
-    db::{connection::SHORT_TIMEOUT, entity::generation},
+    db::{
+        connection::SHORT_TIMEOUT,
+        entity::{generation, state},
+    },
 };
 
 /// How many marks are kept. A process that is further behind reads everything again.
@@ -85,8 +89,22 @@ impl Generation {
     }
 }
 
+pub(in crate::store) async fn read_state(database: &impl ConnectionTrait) -> Result<state::Model> {
+    let state = state::Entity::find().one(database).await?;
+    state.ok_or_else(|| StoreError::Unreadable("the table `state` is empty".into()))
+}
+
+/// Takes the lock that orders all writes to the registry, and returns the new generation.
+pub(in crate::store) async fn next_generation(transaction: &DatabaseTransaction) -> Result<i64> {
+    let raised = Expr::col(state::Column::Generation).add(1);
+    state::Entity::update_many().col_expr(state::Column::Generation, raised).exec(transaction).await?;
+    let number = read_state(transaction).await?.generation;
+    add_mark(transaction, number).await?;
+    Ok(number)
+}
+
 /// Gives a new generation its mark, and deletes the marks that are too old to keep.
-pub(in crate::store) async fn add_mark(transaction: &impl ConnectionTrait, number: i64) -> Result<()> {
+async fn add_mark(transaction: &impl ConnectionTrait, number: i64) -> Result<()> {
     use generation::{ActiveModel, Column, Entity};
     let row = ActiveModel { number: Set(number), mark: Set(rand::random()) };
     let replace = OnConflict::column(Column::Number).update_column(Column::Mark).to_owned();

@@ -6,7 +6,7 @@ use sea_orm::{
 };
 
 use super::{
-    registry::{next_generation, read_state},
+    generations::{next_generation, read_state},
     tombstones,
 };
 use crate::{

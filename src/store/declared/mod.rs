@@ -3,5 +3,5 @@
 pub(super) mod generations;
 pub(super) mod keys;
 pub(super) mod registry;
-pub(super) mod settings_history;
+pub(super) mod revisions;
 pub(super) mod tombstones;

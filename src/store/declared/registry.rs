@@ -4,12 +4,14 @@ use std::time::{Duration, Instant};
 
 use sea_orm::{
     AccessMode, ActiveValue::Set, ColumnTrait, ConnectionTrait, DatabaseTransaction, DbBackend, EntityTrait,
-    ExprTrait, IsolationLevel, QueryFilter, QueryOrder, QuerySelect, TransactionTrait, sea_query::Expr,
+    IsolationLevel, QueryFilter, QueryOrder, QuerySelect, TransactionTrait, sea_query::Expr,
 };
 
 use super::{
-    generations::{self, Continuity},
-    keys, tombstones,
+    generations::{Continuity, next_generation, read_state},
+    keys,
+    revisions::add_revision,
+    tombstones,
 };
 use crate::{
     model::{
@@ -22,8 +24,9 @@ use crate::{
             connection::{LONG_TIMEOUT, SHORT_TIMEOUT},
             entity::{approval, declaration, revision, state},
         },
-        operations::replicas::add_revision,
         parse_variant,
+        tokens::grants,
+        users::logouts,
     },
 };
 
@@ -159,6 +162,25 @@ impl Store {
         let writer = self.writer.with_timeout_for(changes.writes.len());
         writer.write(move |transaction| Box::pin(commit(transaction, changes, now))).await
     }
+
+    /// A client that registered itself is kept once it has been used.
+    pub async fn mark_client_used(&self, id: RecordId) -> Result<()> {
+        use declaration::Column;
+        let on_trial = declaration::Entity::find_by_id(id.0).filter(Column::UnusedUntil.is_not_null());
+        if on_trial.one(&self.readers).await?.is_none() {
+            return Ok(());
+        }
+        self.writer
+            .write(move |transaction| {
+                Box::pin(async move {
+                    let update = declaration::Entity::update_many()
+                        .col_expr(Column::Generation, Expr::val(next_generation(transaction).await?))
+                        .col_expr(Column::UnusedUntil, Expr::val(None::<i64>));
+                    Ok(update.filter(Column::Id.eq(id.0)).exec(transaction).await.map(drop)?)
+                })
+            })
+            .await
+    }
 }
 
 pub(in crate::store) async fn read_changes(
@@ -194,20 +216,6 @@ pub(in crate::store) async fn find_retired(
     named.filter(Column::UndoUntil.is_not_null()).one(database).await?.map(to_record).transpose()
 }
 
-pub(in crate::store) async fn read_state(database: &impl ConnectionTrait) -> Result<state::Model> {
-    let state = state::Entity::find().one(database).await?;
-    state.ok_or_else(|| StoreError::Unreadable("the table `state` is empty".into()))
-}
-
-/// Takes the lock that orders all writes to the registry, and returns the new generation.
-pub(in crate::store) async fn next_generation(transaction: &DatabaseTransaction) -> Result<i64> {
-    let raised = Expr::col(state::Column::Generation).add(1);
-    state::Entity::update_many().col_expr(state::Column::Generation, raised).exec(transaction).await?;
-    let number = read_state(transaction).await?.generation;
-    generations::add_mark(transaction, number).await?;
-    Ok(number)
-}
-
 /// A process that has not seen these retired is made to read everything again.
 pub(in crate::store) async fn delete_declarations(
     transaction: &DatabaseTransaction,
@@ -232,7 +240,7 @@ async fn commit(transaction: &DatabaseTransaction, changes: ChangeSet, now: Time
     let retires = changes.writes.iter().any(|write| matches!(write, RegistryWrite::Retire { .. }));
     apply_writes(transaction, changes.writes, generation, now).await?;
     if retires {
-        crate::store::users::logouts::make_due_for_retired(transaction, generation).await?;
+        logouts::make_due_for_retired(transaction, generation).await?;
     }
     if let Some(new) = changes.revision {
         add_revision(transaction, new, now).await?;
@@ -251,7 +259,7 @@ pub(in crate::store) async fn apply_writes(
         if let RegistryWrite::Update { id, declared } = &write
             && declared.declaration.key().0 == ObjectKind::User
         {
-            crate::store::tokens::grants::bind_to_stored_password(transaction, *id).await?;
+            grants::bind_to_stored_password(transaction, *id).await?;
         }
         let touched = declaration::ActiveModel { generation: Set(generation), ..Default::default() };
         let (id, row) = match write {

@@ -3,8 +3,8 @@
 use sea_orm::{ActiveValue::Set, ConnectionTrait, EntityTrait, sea_query::OnConflict};
 
 use crate::{
-    model::{ObjectKind, Period, Timestamp},
-    store::{Approval, Result, db::entity::tombstone},
+    model::{ObjectKind, Period, RecordId, Timestamp},
+    store::{Result, db::entity::tombstone},
 };
 
 /// Longer than any token or approval in such an export is likely to last.
@@ -18,8 +18,8 @@ pub fn name_for_key(kid: &str) -> String {
     format!("key {kid}")
 }
 
-pub fn name_for_approval(approval: &Approval) -> String {
-    format!("approval {} {} {}", approval.client.id.0, approval.whitelist.is_some(), approval.user.sub)
+pub fn name_for_approval(client: RecordId, is_from_whitelist: bool, user_sub: &str) -> String {
+    format!("approval {} {is_from_whitelist} {user_sub}", client.0)
 }
 
 pub async fn set(database: &impl ConnectionTrait, name: String, now: Timestamp) -> Result<()> {

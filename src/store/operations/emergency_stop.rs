@@ -10,7 +10,7 @@ use crate::{
     store::{
         Result, Store,
         db::entity::{account, declaration, logout, session},
-        declared::registry::next_generation,
+        declared::generations::next_generation,
         users::{accounts, logouts::make_due},
     },
 };

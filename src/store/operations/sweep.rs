@@ -15,7 +15,7 @@ use crate::{
             account, activity, approval, audit_event, client_use, counter, declaration, former_epoch, grant,
             logout, parcel, refusal, replica, revision, revocation, session, token, tombstone,
         },
-        declared::registry::{delete_declarations, next_generation},
+        declared::{generations::next_generation, registry::delete_declarations},
     },
 };
 

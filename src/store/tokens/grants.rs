@@ -7,22 +7,19 @@ use sea_orm::{
     sea_query::{Expr, Func},
 };
 
-use super::issued::{self, TokenId, TokenRow};
+use super::insert::{self, TokenRow};
 use crate::{
     model::{
         Credential, Digest, Epoch, GrantAttribute, GrantTerms, RecordId, Timestamp, UserBinding, random,
     },
     store::{
-        ApprovalId, NewToken, RecordBinding, Result, Store, StoreError,
+        ApprovalId, GrantId, NewToken, RecordBinding, Result, Store, StoreError, TokenId,
         db::{
             batch_reader::RowsByKey,
             entity::{declaration, grant, token},
         },
     },
 };
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct GrantId(pub i64);
 
 #[derive(Clone)]
 pub struct StoredGrant {
@@ -123,6 +120,43 @@ impl Store {
     pub async fn revoke_grant(&self, id: GrantId) -> Result<()> {
         self.writer.execute(revoke_statement(id).into_query()).await.map(drop)
     }
+
+    /// The latest of the grants that a logout from this session would end.
+    pub async fn grants_of_session(&self, session: Digest, now: Timestamp) -> Result<Vec<StoredGrant>> {
+        const MOST: u64 = 500;
+        let live = grant::Entity::find()
+            .filter(grant::Column::Session.eq(session.0.to_vec()))
+            .filter(grant::Column::Revoked.eq(false))
+            .filter(grant::Column::ExpiresAt.gt(now.0));
+        let rows = live.order_by_desc(grant::Column::Id).limit(MOST).all(&self.readers).await?;
+        rows.into_iter().map(to_grant).collect()
+    }
+
+    pub async fn find_grant_id(&self, public_id: &str) -> Result<Option<i64>> {
+        // PostgreSQL takes a NUL for a broken query.
+        if public_id.contains('\0') {
+            return Ok(None);
+        }
+        let named = grant::Entity::find().filter(grant::Column::PublicId.eq(public_id));
+        Ok(named.select_only().column(grant::Column::Id).into_tuple::<i64>().one(&self.readers).await?)
+    }
+
+    /// Fails with `Conflict` if its attributes are no longer those of `grant`.
+    pub async fn edit_grant(
+        &self,
+        grant: &StoredGrant,
+        enabled: Option<bool>,
+        attributes: &[GrantAttribute],
+    ) -> Result<()> {
+        let mut update = grant::Entity::update_many()
+            .col_expr(grant::Column::Attributes, Expr::val(serde_json::to_string(attributes)?))
+            .filter(grant::Column::Id.eq(grant.id.0))
+            .filter(grant::Column::Attributes.eq(serde_json::to_string(&grant.attributes)?));
+        if let Some(enabled) = enabled {
+            update = update.col_expr(grant::Column::Enabled, Expr::val(enabled));
+        }
+        self.writer.update_one(update).await
+    }
 }
 
 pub(in crate::store) async fn find_by_ids(
@@ -163,19 +197,6 @@ pub(in crate::store) async fn move_to_session(
         .exec(transaction)
         .await?;
     Ok(())
-}
-
-impl Store {
-    /// The latest of the grants that a logout from this session would end.
-    pub async fn grants_of_session(&self, session: Digest, now: Timestamp) -> Result<Vec<StoredGrant>> {
-        const MOST: u64 = 500;
-        let live = grant::Entity::find()
-            .filter(grant::Column::Session.eq(session.0.to_vec()))
-            .filter(grant::Column::Revoked.eq(false))
-            .filter(grant::Column::ExpiresAt.gt(now.0));
-        let rows = live.order_by_desc(grant::Column::Id).limit(MOST).all(&self.readers).await?;
-        rows.into_iter().map(to_grant).collect()
-    }
 }
 
 /// Revokes the grants that end with this session. It need not be stored: they may outlast its expiry.
@@ -227,7 +248,7 @@ async fn issue(
     let batch = rand::random::<u32>().into();
     let rows: Vec<_> = rows.into_iter().map(|row| row.in_grant(Some(id), batch)).collect();
     let may_exist: Vec<_> = rows.iter().map(TokenRow::may_repeat).collect();
-    let inserted = issued::insert_new(transaction, rows).await?;
+    let inserted = insert::insert_new(transaction, rows).await?;
     let is_sound = inserted.into_iter().zip(may_exist).all(|(inserted, may_exist)| inserted || may_exist);
     if is_sound { Ok(IssueOutcome::Done) } else { Err(StoreError::DuplicateToken) }
 }

@@ -1,19 +1,17 @@
 //! Issued tokens and revocations. A token is found by its keyed digest, and its value is sealed.
 
-use std::collections::HashSet;
-
 use sea_orm::{
-    ActiveValue::{NotSet, Set},
-    ColumnTrait, ConnectionTrait, DatabaseConnection, DatabaseTransaction, EntityTrait, ExprTrait,
-    FromQueryResult, QueryFilter, QuerySelect, QueryTrait, Select, SelectModel, Selector, SqlErr,
+    ActiveValue::Set,
+    ColumnTrait, DatabaseConnection, EntityTrait, ExprTrait, FromQueryResult, QueryFilter, QuerySelect,
+    QueryTrait, Select, SelectModel, Selector,
     sea_query::{Expr, OnConflict},
 };
 
-use super::grants::to_grant;
+use super::{grants::to_grant, insert::TokenRow};
 use crate::{
-    model::{AccessClaims, Digest, Epoch, Record, RecordId, Timestamp, TokenKind},
+    model::{AccessClaims, Digest, Timestamp, TokenKind},
     store::{
-        GrantId, Result, Store, StoredGrant,
+        NewToken, RecordBinding, Result, Store, StoredGrant, TokenId,
         db::{
             batch_reader::{RowsByKey, without_nul},
             entity::{declaration, revocation, token},
@@ -22,40 +20,11 @@ use crate::{
     },
 };
 
-/// The owner that a token lives and dies with.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct RecordBinding {
-    pub id: RecordId,
-    pub epoch: Epoch,
-}
-
-impl RecordBinding {
-    pub fn of(record: &Record) -> Self {
-        Self { id: record.id, epoch: record.epoch }
-    }
-
-    pub(in crate::store) fn from_columns(id: i64, epoch: i64) -> Self {
-        Self { id: RecordId(id), epoch: Epoch(epoch) }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct TokenId(pub i64);
-
 /// Of a token with a usage limit.
 #[derive(Clone, Copy)]
 pub struct TokenUsage {
     pub limit: i64,
     pub count: i64,
-}
-
-pub struct NewToken<'a> {
-    pub kind: TokenKind,
-    pub digest: Digest,
-    pub client: RecordBinding,
-    pub claims: &'a AccessClaims,
-    pub sealed: Option<String>,
-    pub use_limit: Option<i64>,
 }
 
 pub struct StoredToken {
@@ -76,50 +45,6 @@ pub enum RevocationStatus {
     Revoked,
     /// Its client is retired or disabled, or has drawn a new epoch.
     ClientInvalid,
-}
-
-pub(in crate::store) struct TokenRow {
-    digest: Digest,
-    kind: TokenKind,
-    row: token::ActiveModel,
-}
-
-impl TokenRow {
-    pub fn new(new: &NewToken<'_>) -> Result<Self> {
-        let row = token::ActiveModel {
-            id: NotSet,
-            digest: Set(new.digest.0.to_vec()),
-            kind: Set(new.kind.to_string()),
-            grant_id: Set(None),
-            spent_at: Set(None),
-            sealed: Set(new.sealed.clone()),
-            batch: Set(0),
-            use_limit: Set(new.use_limit),
-            uses: Set(0),
-            used_at: Set(None),
-            client: Set(new.client.id.0),
-            client_epoch: Set(new.client.epoch.0),
-            claims: Set(serde_json::to_string(new.claims)?),
-            revoked: Set(false),
-            expires_at: Set(new.claims.exp.0),
-        };
-        Ok(Self { digest: new.digest, kind: new.kind, row })
-    }
-
-    pub fn in_grant(mut self, grant: Option<GrantId>, batch: i64) -> Self {
-        (self.row.grant_id, self.row.batch) = (Set(grant.map(|id| id.0)), Set(batch));
-        self
-    }
-
-    pub fn with_uses(mut self, times: i64) -> Self {
-        self.row.uses = Set(times);
-        self
-    }
-
-    /// A retry is given the same successor, and two ID tokens of one second can be equal.
-    pub fn may_repeat(&self) -> bool {
-        matches!(self.kind, TokenKind::Refresh | TokenKind::Id)
-    }
 }
 
 #[derive(Clone, FromQueryResult)]
@@ -247,33 +172,4 @@ pub(in crate::store) async fn epochs_in_service(
 ) -> RowsByKey<i64, i64> {
     let wanted = in_service().column(declaration::Column::Epoch).filter(declaration::Column::Id.is_in(ids));
     Ok(wanted.into_tuple().all(pool).await?.into_iter().collect())
-}
-
-/// One statement that commits by itself. `false` if a row is not new, and then none is inserted.
-pub(in crate::store) async fn insert_all(pool: &DatabaseConnection, rows: &[TokenRow]) -> Result<bool> {
-    let insert = token::Entity::insert_many(rows.iter().map(|token| token.row.clone()));
-    match insert.exec_without_returning(pool).await {
-        Err(error) if matches!(error.sql_err(), Some(SqlErr::UniqueConstraintViolation(_))) => Ok(false),
-        outcome => Ok(outcome.map(|_| true)?),
-    }
-}
-
-/// One statement for all rows. Says of each whether it was new.
-pub(in crate::store) async fn insert_new(
-    transaction: &DatabaseTransaction,
-    rows: Vec<TokenRow>,
-) -> Result<Vec<bool>> {
-    if rows.is_empty() {
-        return Ok(Vec::new());
-    }
-    let mut seen = HashSet::new();
-    let firsts: Vec<_> = rows.iter().map(|token| seen.insert(token.digest).then_some(token.digest)).collect();
-    let mut insert = token::Entity::insert_many(rows.into_iter().map(|token| token.row))
-        .on_conflict(OnConflict::column(token::Column::Digest).do_nothing().to_owned())
-        .into_query();
-    insert.returning_col(token::Column::Digest);
-    let returned = transaction.query_all(&insert).await?;
-    let inserted: HashSet<Vec<u8>> =
-        returned.iter().map(|row| row.try_get_by_index(0)).collect::<Result<_, _>>()?;
-    Ok(firsts.into_iter().map(|first| first.is_some_and(|digest| inserted.contains(&digest.0[..]))).collect())
 }

@@ -7,13 +7,15 @@ use sea_orm::{
     sea_query::LikeExpr,
 };
 
-use super::grants::to_grant;
+use super::{
+    grants::to_grant,
+    live::{is_live, to_live_token},
+};
 use crate::{
     model::{Timestamp, TokenKind},
     store::{
         GrantId, LiveToken, RecordBinding, Result, Store, StoredGrant,
         db::entity::{grant, token},
-        users::listing::{is_live, to_live_token},
     },
 };
 

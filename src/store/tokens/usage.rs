@@ -10,12 +10,8 @@ use sea_orm::{
 };
 
 use crate::{
-    model::{RecordId, Timestamp},
-    store::{
-        Result, Store, TokenId,
-        db::entity::{declaration, token},
-        declared::registry::next_generation,
-    },
+    model::Timestamp,
+    store::{Result, Store, TokenId, db::entity::token},
 };
 
 /// When tokens were last used. It is only shown, so it is written in the background and may be lost.
@@ -69,24 +65,5 @@ impl Store {
             }
         }
         self.flush_client_uses().await
-    }
-
-    /// A client that registered itself is kept once it has been used.
-    pub async fn mark_client_used(&self, id: RecordId) -> Result<()> {
-        use declaration::Column;
-        let on_trial = declaration::Entity::find_by_id(id.0).filter(Column::UnusedUntil.is_not_null());
-        if on_trial.one(&self.readers).await?.is_none() {
-            return Ok(());
-        }
-        self.writer
-            .write(move |transaction| {
-                Box::pin(async move {
-                    let update = declaration::Entity::update_many()
-                        .col_expr(Column::Generation, Expr::val(next_generation(transaction).await?))
-                        .col_expr(Column::UnusedUntil, Expr::val(None::<i64>));
-                    Ok(update.filter(Column::Id.eq(id.0)).exec(transaction).await.map(drop)?)
-                })
-            })
-            .await
     }
 }

@@ -13,13 +13,12 @@ use crate::{
             connection::{DbConnection, LONG_TIMEOUT},
             entity::{account, approval, grant, revocation, token},
         },
-        declared::registry::{read_changes, read_state},
-        tokens::grants::to_grant,
-        users::{
-            accounts::to_account,
-            approvals::to_approval,
-            listing::{is_live, to_live_token},
+        declared::{generations::read_state, registry::read_changes},
+        tokens::{
+            grants::to_grant,
+            live::{is_live, to_live_token},
         },
+        users::{accounts::to_account, approvals::to_approval},
     },
 };
 

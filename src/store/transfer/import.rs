@@ -23,14 +23,15 @@ use crate::{
             writer,
         },
         declared::{
+            generations::next_generation,
             keys,
-            registry::{apply_writes, find_retired, next_generation, read_changes},
+            registry::{apply_writes, find_retired, read_changes},
             tombstones,
         },
         operations::{audit, emergency_stop::StopStatements},
         tokens::{
             grants,
-            issued::{self, TokenRow},
+            insert::{self, TokenRow},
         },
         users::{accounts, approvals},
     },
@@ -201,8 +202,7 @@ impl ImportTransaction {
                     .add(Column::ClientEpoch.ne(approval.client.epoch.0)),
             );
         Ok(ended.one(&self.transaction).await?.is_some()
-            || tombstones::is_set_since(&self.transaction, tombstones::name_for_approval(approval), time)
-                .await?)
+            || tombstones::is_set_since(&self.transaction, approval.tombstone_name(), time).await?)
     }
 
     pub async fn add_approval(&self, new: &Approval) -> Result<Option<ApprovalId>> {
@@ -237,7 +237,7 @@ impl ImportTransaction {
         let rows = new
             .iter()
             .map(|one| Ok(TokenRow::new(&one.token)?.in_grant(one.grant, one.batch).with_uses(one.uses)));
-        issued::insert_new(&self.transaction, rows.collect::<Result<_>>()?).await
+        insert::insert_new(&self.transaction, rows.collect::<Result<_>>()?).await
     }
 
     /// Unlike dropping it, this waits until its locks are released.

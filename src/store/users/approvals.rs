@@ -11,7 +11,7 @@ use sea_orm::{
 use crate::{
     model::{Epoch, Period, RecordId, Timestamp, UserBinding},
     store::{
-        RecordBinding, Result, Store, StoreError,
+        ApprovalId, RecordBinding, Result, Store, StoreError,
         db::entity::{
             approval::{ActiveModel, Column, Entity, Model},
             grant, token,
@@ -25,9 +25,6 @@ pub const APPROVAL_LIFETIME: Period = Period::from_secs(365 * 86_400);
 /// Stands for the user's own decision, since a null would escape the unique index.
 const NO_WHITELIST: i64 = 0;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct ApprovalId(pub i64);
-
 pub struct Approval {
     pub id: ApprovalId,
     pub user: UserBinding,
@@ -37,6 +34,12 @@ pub struct Approval {
     pub created_at: Timestamp,
     pub used_at: Timestamp,
     pub expires_at: Timestamp,
+}
+
+impl Approval {
+    pub(in crate::store) fn tombstone_name(&self) -> String {
+        tombstones::name_for_approval(self.client.id, self.whitelist.is_some(), &self.user.sub)
+    }
 }
 
 pub(in crate::store) fn to_approval(row: Model) -> Result<Approval> {
@@ -183,7 +186,7 @@ impl Store {
         approvals: &[Approval],
         now: Timestamp,
     ) -> Result<()> {
-        let graves: Vec<_> = approvals.iter().map(tombstones::name_for_approval).collect();
+        let graves: Vec<_> = approvals.iter().map(Approval::tombstone_name).collect();
         let forget =
             Entity::delete_many().filter(Column::UserSub.eq(&user.sub)).filter(Column::Client.eq(client.0));
         let revoke = grant::Entity::update_many()
@@ -210,7 +213,7 @@ impl Store {
         with_grants: bool,
         now: Timestamp,
     ) -> Result<()> {
-        let (id, grave) = (approval.id.0, tombstones::name_for_approval(approval));
+        let (id, grave) = (approval.id.0, approval.tombstone_name());
         self.writer
             .write(move |transaction| {
                 Box::pin(async move {

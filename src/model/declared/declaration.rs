@@ -1,0 +1,103 @@
+//! The kinds of object that can be declared, and who owns each object.
+
+use std::{fmt, sync::Arc};
+
+use serde::{Deserialize, Serialize};
+
+use crate::model::{
+    Api, Blacklist, Client, LocalUser, Provider, Rule, Scope, Whitelist, display_as_serialized,
+};
+
+/// An object of the registry, whoever wrote it.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(untagged)]
+pub enum Declaration {
+    Scope(Arc<Scope>),
+    Client(Arc<Client>),
+    Whitelist(Arc<Whitelist>),
+    Blacklist(Arc<Blacklist>),
+    User(Arc<LocalUser>),
+    Provider(Arc<Provider>),
+    Api(Arc<Api>),
+    Rule(Arc<Rule>),
+}
+
+impl Declaration {
+    /// What identifies it in files.
+    pub fn key(&self) -> (ObjectKind, &str) {
+        match self {
+            Self::Scope(scope) => (ObjectKind::Scope, &scope.name),
+            Self::Client(client) => (ObjectKind::Client, &client.client_id),
+            Self::Whitelist(whitelist) => (ObjectKind::Whitelist, &whitelist.client_id),
+            Self::Blacklist(blacklist) => (ObjectKind::Blacklist, &blacklist.uri),
+            Self::User(user) => (ObjectKind::User, user.sub()),
+            Self::Provider(provider) => (ObjectKind::IdentityProvider, &provider.id),
+            Self::Api(api) => (ObjectKind::Api, &api.name),
+            Self::Rule(rule) => (ObjectKind::Rule, &rule.name),
+        }
+    }
+
+    pub fn from_json(kind: ObjectKind, json: &str) -> serde_json::Result<Self> {
+        match kind {
+            ObjectKind::Scope => serde_json::from_str(json).map(Self::Scope),
+            ObjectKind::Client => serde_json::from_str(json).map(Self::Client),
+            ObjectKind::Whitelist => serde_json::from_str(json).map(Self::Whitelist),
+            ObjectKind::Blacklist => serde_json::from_str(json).map(Self::Blacklist),
+            ObjectKind::User => serde_json::from_str(json).map(Self::User),
+            ObjectKind::IdentityProvider => serde_json::from_str(json).map(Self::Provider),
+            ObjectKind::Api => serde_json::from_str(json).map(Self::Api),
+            ObjectKind::Rule => serde_json::from_str(json).map(Self::Rule),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ObjectKind {
+    Scope,
+    Client,
+    Whitelist,
+    Blacklist,
+    User,
+    IdentityProvider,
+    Api,
+    Rule,
+}
+
+impl ObjectKind {
+    /// Tokens are bound to these, so removing one cuts somebody off.
+    pub const TOKEN_OWNERS: [Self; 2] = [Self::Client, Self::User];
+}
+
+display_as_serialized!(ObjectKind);
+
+/// Who owns an object. Files prune only what files own.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+pub enum Origin {
+    /// `path` is relative to `--config`, so that it is the same on every machine.
+    File {
+        path: String,
+        line: u32,
+    },
+    Api,
+    Registration,
+    BuiltIn,
+}
+
+impl Origin {
+    pub fn is_file(&self) -> bool {
+        matches!(self, Self::File { .. })
+    }
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::File { path, line } => write!(f, "{}:{line}", path.escape_debug()),
+            Self::Api => f.write_str("the API"),
+            Self::Registration => f.write_str("dynamic registration"),
+            Self::BuiltIn => f.write_str("built in"),
+        }
+    }
+}
