@@ -95,7 +95,7 @@ class Archive(unittest.TestCase):
         assert "install the whole release archive" in refused.stdout + refused.stderr
 
     def test_a_server_with_test_hooks_is_refused(self) -> None:
-        hook = re.search(r'"(GRANTRY_TEST_\w+)"', (DEPLOY.parent / "src/model/clock.rs").read_text())
+        hook = re.search(r'"(GRANTRY_TEST_\w+)"', (DEPLOY.parent / "src/system/clock.rs").read_text())
         (self.folder / "grantry").write_text(hook[1])
         refused = attempt(ARCHIVE, "--from", self.folder, "--output", self.folder / "refused")
         assert refused.returncode == 1
