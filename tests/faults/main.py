@@ -15,25 +15,11 @@ from types import ModuleType
 
 from harness import postgres
 from harness.trial import REPOSITORY, Trial
-from runs import (
-    backup,
-    clock,
-    connections,
-    disk,
-    failover,
-    key_rotation,
-    kill,
-    leaks,
-    limits,
-    outage,
-    passwords,
-    postgres_tls,
-    read_only,
-    rolling_restart,
-    stalled_log,
-    sweep,
-    torn,
-)
+from runs.database import backup, failover, outage, read_only, sweep
+from runs.host import clock, disk, kill, stalled_log
+from runs.overload import connections, limits, passwords
+from runs.rollout import key_rotation, rolling_restart, torn_files
+from runs.security import leaks, postgres_tls
 
 RUNS = {
     "kill": kill,
@@ -52,7 +38,7 @@ RUNS = {
     "leaks": leaks,
     "backup": backup,
     "sweep": sweep,
-    "torn": torn,
+    "torn": torn_files,
 }
 
 

@@ -2,7 +2,7 @@ import js from "@eslint/js";
 import globals from "globals";
 
 // From the root of the checkout.
-const PAGES = ["src/pages/console/**", "tests/interop/node/spa/**"];
+const PAGES = ["src/pages/console/**", "tests/interop/node/fixtures/spa/**"];
 
 export default [
   js.configs.recommended,

@@ -43,4 +43,4 @@ export MCP_PYTHON="$venv/bin/python"
 here=$PWD
 (cd ../../.. && "$here/node_modules/.bin/eslint" --max-warnings 0 --config "$here/eslint.config.js" \
     benches src/pages/console tests/interop/node)
-exec node --test --test-concurrency=2 --test-reporter=spec --test-timeout=300000 ./*.test.js
+exec node --test --test-concurrency=2 --test-reporter=spec --test-timeout=300000 ./*/*.test.js

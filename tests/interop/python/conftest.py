@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from browser import Browser
-from server import serving
+from harness.browser import Browser
+from harness.server import serving
 
 
 @pytest.fixture(scope="session", autouse=True)

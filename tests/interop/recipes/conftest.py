@@ -3,10 +3,10 @@ import os
 import pytest
 import trustme
 
-from browser import Browser
+from harness.browser import Browser
 from provider import certificate
 
-pytest.register_assert_rewrite("cors")
+pytest.register_assert_rewrite("harness.cors")
 
 
 @pytest.fixture(scope="session", autouse=True)

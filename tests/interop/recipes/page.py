@@ -2,7 +2,7 @@
 
 import re
 
-from server import CHECKOUT
+from harness.server import CHECKOUT
 
 ISSUER = "https://id.example.com"
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import requests
 
-from server import TIMEOUT, eventually
+from harness.server import TIMEOUT, eventually
 
 PROGRAMS = Path(os.environ["INTEROP_PROGRAMS"])
 

@@ -4,7 +4,7 @@ import os
 from contextlib import contextmanager
 from pathlib import Path
 
-from server import running
+from harness.server import running
 
 USERS = """
 users:

@@ -7,9 +7,9 @@ from urllib.parse import parse_qs, urlencode, urlsplit
 
 import requests
 
-from browser import Browser
+from harness.browser import Browser
+from harness.server import TIMEOUT
 from provider import sign_in
-from server import TIMEOUT
 
 
 class BrowserUntilCallback(Browser):

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import pytest
 
+from harness.readme import free_ports, substituted
+from harness.server import Server
 from page import ISSUER, recipe
 from programs import PROGRAMS, environment, shell, started, status_of
 from provider import grantry, sign_in
-from readme import free_ports, substituted
-from server import Server
 
 CONFIG, SETTINGS, COMMANDS = recipe("Gitea")
 INSTALLATION = """

@@ -10,11 +10,11 @@ import yaml
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
+from harness.readme import free_ports, substituted
+from harness.server import CHECKOUT, TIMEOUT, eventually
 from page import ISSUER, recipe
 from programs import environment, started, status_of
 from provider import certificate, grantry
-from readme import free_ports, substituted
-from server import CHECKOUT, TIMEOUT, eventually
 from stand_in import code_flow, token_request
 
 CONFIG, FLAGS, BINDING, KUBECONFIG = recipe("Kubernetes")

@@ -4,11 +4,11 @@ import secrets
 
 import pytest
 
-from backend import echo
+from harness.backend import echo
+from harness.readme import free_ports, substituted
 from page import ISSUER, recipe
 from programs import environment, started, status_of
 from provider import certificate, grantry, sign_in
-from readme import free_ports, substituted
 
 CONFIG, SETTINGS = recipe("oauth2-proxy")
 PRINTED_URL = "https://tools.example.com"

@@ -6,13 +6,13 @@ import pytest
 import requests
 import yaml
 
-import cors
-from backend import echo
+from harness import cors
+from harness.backend import echo
+from harness.readme import free_ports, substituted
+from harness.server import TIMEOUT
 from page import recipe
 from programs import environment, started, status_of
 from provider import grantry
-from readme import free_ports, substituted
-from server import TIMEOUT
 from stand_in import code_flow, token_request
 
 (CONFIG,) = recipe("Guarding an API")

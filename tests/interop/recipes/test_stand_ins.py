@@ -5,10 +5,10 @@ from configparser import ConfigParser
 import requests
 import yaml
 
+from harness.readme import substituted
+from harness.server import TIMEOUT
 from page import ISSUER, recipe
 from provider import grantry
-from readme import substituted
-from server import TIMEOUT
 from stand_in import code_flow
 
 

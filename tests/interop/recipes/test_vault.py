@@ -6,11 +6,11 @@ import subprocess
 
 import pytest
 
+from harness.readme import free_ports, substituted
+from harness.server import TIMEOUT
 from page import ISSUER, recipe
 from programs import environment, shell, started, status_of
 from provider import grantry, sign_in
-from readme import free_ports, substituted
-from server import TIMEOUT
 
 CONFIG, COMMANDS = recipe("Vault")
 

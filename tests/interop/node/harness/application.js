@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { sendPage, startSite } from "./site.js";
 
-const SCRIPT = readFileSync(new URL("../spa/app.js", import.meta.url), "utf8");
+const SCRIPT = readFileSync(new URL("../fixtures/spa/app.js", import.meta.url), "utf8");
 
 export function startApplication() {
   return startSite((request, response) => {

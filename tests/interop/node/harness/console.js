@@ -1,4 +1,4 @@
-// Grantry on ../console-config, and what a person does in the console and on the account page.
+// Grantry on ../fixtures/console-config, and what a person does in the console and on the account page.
 import { randomUUID } from "node:crypto";
 import { startApplication } from "./application.js";
 import { PASSWORD, launchBrowser, navigate, newPage, signIn, watch } from "./browser.js";
@@ -7,7 +7,7 @@ import { startGrantry } from "./grantry.js";
 export async function deployConsole(after) {
   const [application, browser, secret] = [await startApplication(), await launchBrowser(), randomUUID()];
   const grantry = await startGrantry({
-    config: new URL("../console-config", import.meta.url),
+    config: new URL("../fixtures/console-config", import.meta.url),
     replace: { $APPLICATION: application.url, $SOON: new Date(Date.now() + 5 * 86_400_000).toISOString() },
     env: { PASSWORD, CLIENT_SECRET: secret },
   });

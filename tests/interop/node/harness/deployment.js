@@ -1,4 +1,4 @@
-// Grantry on ../config, with all that the config names and a browser.
+// Grantry on ../fixtures/config, with all that the config names and a browser.
 import { randomUUID } from "node:crypto";
 import * as oidc from "openid-client";
 import { startApplication } from "./application.js";
@@ -25,7 +25,7 @@ export async function deploy(after, server = {}) {
   const secret = `${randomUUID()} +:%/`;
   const grantry = await started(
     startGrantry({
-      config: new URL("../config", import.meta.url),
+      config: new URL("../fixtures/config", import.meta.url),
       replace: {
         $APPLICATION: application.url,
         $UPSTREAM: upstream.url,

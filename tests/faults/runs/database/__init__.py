@@ -1,0 +1,1 @@
+"""Runs in which the database stops, fails over, is restored or is swept."""

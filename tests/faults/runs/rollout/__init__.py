@@ -1,0 +1,1 @@
+"""Runs that change a serving deployment: restarts, key rotation and config edits."""

@@ -1,0 +1,1 @@
+"""Runs that check that secrets stay secret, both when stored and on the way to the database."""

@@ -1,0 +1,96 @@
+// What a user does on the account page.
+import assert from "node:assert/strict";
+import { after, test } from "node:test";
+import * as oidc from "openid-client";
+import { assertPresentable } from "../harness/appearance.js";
+import { press } from "../harness/browser.js";
+import { act, click, confirm, deployConsole, enter, filled, go, textOf } from "../harness/console.js";
+import { authorization, discover } from "../harness/relying-party.js";
+
+const { application, browser, grantry, secret, post, isActive } = await deployConsole(after);
+const account = (t, username) => enter(t, browser, `${grantry.url}/account`, username);
+
+test("a user switches a grant off and on, edits it, and withdraws the application", async (t) => {
+  const { page, complaints } = await account(t, "bob");
+  const planner = await discover(grantry.url, "planner", oidc.ClientSecretBasic(secret));
+  const request = await authorization(planner, { redirect_uri: `${application.url}/callback`, scope: "openid email invoices" });
+  await page.goto(request.url);
+  await press(page, "Allow");
+  const tokens = await request.redeem(page.url());
+  await page.goto(`${grantry.url}/account`);
+  await filled(page);
+  assert.match(await textOf(page), /Travel planner.*Read your invoices/s);
+  const unfold = () => page.getByText("1 grant, 3 tokens").click();
+
+  await unfold();
+  await page.getByText("Edit").click();
+  await page.getByLabel("device").fill("work laptop");
+  await assertPresentable(page, "account");
+  await act(page, "Save");
+  await unfold();
+  assert.match(await textOf(page), /device: work laptop/);
+  await act(page, "Switch off");
+  assert.equal(await isActive(tokens.access_token), false);
+  await page.getByText("1 grant").click();
+  await act(page, "Switch on");
+  assert.equal(await isActive(tokens.access_token), true);
+
+  assert.match(await confirm(page, "Withdraw: Travel planner"), /its tokens stop working/);
+  assert.match(await textOf(page), /No application can use your account/);
+  assert.equal(await isActive(tokens.access_token), false);
+  await assert.rejects(oidc.refreshTokenGrant(planner, tokens.refresh_token), { error: "invalid_grant" });
+  assert.deepEqual(complaints, []);
+});
+
+test("a user signs another browser out", async (t) => {
+  const [other, { page, complaints }] = [await account(t, "alice"), await account(t, "alice")];
+  await go(page, "Logins");
+  assert.match(await textOf(page), /Chrome on Linux this one.*Chrome on Linux/s);
+  await assertPresentable(page, "account-logins");
+  await click(page.getByRole("row").last(), "Sign out");
+  await act(page, "Sign out", page.getByRole("dialog"));
+  await other.page.reload();
+  await other.page.getByLabel("Password").waitFor();
+  assert.deepEqual(complaints, []);
+});
+
+test("a developer registers a resource and a client, and changes and deletes that", async (t) => {
+  const { page, complaints } = await account(t, "bob");
+  const register = async (link, name, more) => {
+    await go(page, "Register");
+    await go(page, link);
+    await page.getByLabel("Name").fill(name);
+    await page.getByLabel("Scopes").fill("invoices");
+    await more?.();
+    await click(page, "Register");
+    await page.getByText(`${name} is registered`).waitFor();
+    return page.locator("pre").allInnerTexts();
+  };
+  const [resource, resourceSecret] = await register("Register a resource", "My API");
+  const [id, clientSecret, token] = await register("Register a client", "My app", async () => {
+    await page.getByLabel("Redirect URIs").fill("https://app.example.com/cb");
+    await page.getByLabel("client_credentials").check();
+    await assertPresentable(page, "account-register-form");
+  });
+  await assertPresentable(page, "account-registered");
+  const issue = () => post("/token", { grant_type: "client_credentials", client_id: id, client_secret: clientSecret });
+  const form = { client_id: resource, client_secret: resourceSecret, token: (await (await issue()).json()).access_token };
+  assert.equal((await (await post("/introspect", form)).json()).active, true);
+
+  const open = async () => {
+    await go(page, "Register");
+    await page.getByLabel("Client ID").fill(id);
+    await page.getByLabel("Registration token").fill(token);
+  };
+  await open();
+  await assertPresentable(page, "account-register");
+  await click(page, "Open");
+  await page.getByLabel("Name").fill("My other app");
+  await click(page, "Save");
+  await page.getByText("My other app is registered").waitFor();
+  await open();
+  await click(page, "Open");
+  await confirm(page, "Delete");
+  assert.equal((await issue()).status, 401);
+  assert.deepEqual(complaints, []);
+});

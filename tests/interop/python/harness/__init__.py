@@ -1,0 +1,1 @@
+"""Helpers for the tests of this suite and of the suite `recipes`."""
