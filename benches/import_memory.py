@@ -11,7 +11,7 @@ from pathlib import Path
 
 import mitreid_export
 
-MOST_MEGABYTES = 200
+MAX_MEGABYTES = 200
 # Nobody signs in, so the provider is never called.
 CONFIG = """\
 server: {issuer: "https://auth.example.com"}
@@ -40,8 +40,8 @@ def _import(name: str, command: list[str | Path], folder: Path, tokens: int) -> 
     report = folder / "report.json"
     megabytes = _measure(name, [*command, "--format", "json"], report)
     taken = json.loads(report.read_text())["imported"].get("tokens", 0)
-    print(f"  took {taken:,} tokens (target: {tokens:,}, under {MOST_MEGABYTES} MB)")
-    return megabytes < MOST_MEGABYTES and taken >= tokens
+    print(f"  took {taken:,} tokens (target: {tokens:,}, under {MAX_MEGABYTES} MB)")
+    return megabytes < MAX_MEGABYTES and taken >= tokens
 
 
 def main() -> None:

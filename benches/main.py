@@ -9,8 +9,6 @@ import traceback
 from pathlib import Path
 
 from harness import postgres
-from rig import platform
-from rig.bench import Bench
 from runs import (
     console,
     flows,
@@ -24,8 +22,10 @@ from runs import (
     soak,
     start,
 )
+from support import platform
+from support.bench import Bench
 
-USUAL = {
+DEFAULT = {
     "peers": peers,
     "flows": flows,
     "start": start,
@@ -36,7 +36,7 @@ USUAL = {
     "new-client": new_client,
     "many-clients": many_clients,
 }
-ALL = USUAL | {"soak": soak}
+ALL = DEFAULT | {"soak": soak}
 
 
 def _positive(text: str) -> int:
@@ -55,7 +55,7 @@ def _arguments() -> argparse.Namespace:
     add("--minutes", type=_positive, default=30, help="the length of the soak (default: 30)")
     add("--chart", type=Path, metavar="FILE", help="where peers writes its SVG")
     add("--trial", action="store_true", help="accept disturbed runs, and cut the warm-up short")
-    add("--profile", choices=profile.WORKS, help="only print the server's pid, and load it for --seconds")
+    add("--profile", choices=profile.WORKLOADS, help="only print the server's pid, and load it for --seconds")
     add("--postgres", action="store_true", help="with --profile: instead of SQLite")
     arguments = parser.parse_args()
     if not (arguments.release / "grantry").is_file():
@@ -68,18 +68,23 @@ def _arguments() -> argparse.Namespace:
 
 
 def main() -> None:
-    given = _arguments()
+    arguments = _arguments()
     # So that the servers are stopped on the way out.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     os.environ["PATH"] = os.pathsep.join([os.environ["PATH"], *postgres.program_folders()])
     bench = Bench(
-        given.release.resolve(), given.rounds, given.seconds, given.minutes, given.chart, given.trial
+        arguments.release.resolve(),
+        arguments.rounds,
+        arguments.seconds,
+        arguments.minutes,
+        arguments.chart,
+        arguments.trial,
     )
-    if given.profile:
-        return profile.run(bench, given.profile, given.postgres)
+    if arguments.profile:
+        return profile.run(bench, arguments.profile, arguments.postgres)
     print(platform.describe(bench.release))
     print(f"Runs: {bench.rounds} of {bench.seconds} s each{'; a trial, not to be quoted' * bench.is_trial}.")
-    for name in given.only or USUAL:
+    for name in arguments.only or DEFAULT:
         print(f"\n## {name}\n")
         started = time.monotonic()
         try:

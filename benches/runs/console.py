@@ -9,15 +9,15 @@ from statistics import median
 from urllib.parse import quote
 
 from harness.client import Client, Reply, basic
-from harness.trial import wait_until
-from rig import cast, tables, work
-from rig.bench import Bench, print_table
-from rig.grantry import Grantry
-from rig.user import User
+from harness.context import wait_until
+from support import fixtures, tables, workloads
+from support.bench import Bench, print_table
+from support.grantry import Grantry
+from support.user import User
 
 CLIENTS, TOKENS, GRANTS, EVENTS, REFUSALS = 100_000, 1_000_000, 100_000, 100_000, 10_000
 OWN_GRANTS = 20
-MOST_MILLISECONDS = 200
+MAX_MILLISECONDS = 200
 PAGE = "limit=51"
 LISTS = ("clients", "scopes", "whitelist", "blacklist", "users", "refusals", "audit")
 _OPEN_REGISTRATION = {"GRANTRY_SERVER__REGISTRATION__MODE": "open"}
@@ -44,7 +44,7 @@ class Admin:
 
 
 def run(bench: Bench) -> None:
-    with Grantry(bench.release, None, cast.files(), _OPEN_REGISTRATION) as server:
+    with Grantry(bench.release, None, fixtures.files(), _OPEN_REGISTRATION) as server:
         alice = User(server, "alice", server.password("alice"))
         _fill(server)
         admin = Admin(server, alice)
@@ -52,7 +52,7 @@ def run(bench: Bench) -> None:
             _lists(admin)
             _clients(admin)
             _entries(admin)
-            _users(admin, work.token(server, cast.OPAQUE))
+            _users(admin, workloads.token(server, fixtures.OPAQUE))
             _account(admin, server)
     print(
         f"On SQLite, with {CLIENTS:,} clients, {TOKENS:,} tokens, {GRANTS:,} grants, {EVENTS:,} audit events"
@@ -60,19 +60,17 @@ def run(bench: Bench) -> None:
     print(f"and {REFUSALS:,} refusals. Half of the tokens are one client's.\n")
     rows = []
     for request, times in sorted(admin.milliseconds.items(), key=lambda item: -max(item[1])):
-        is_met = max(times) <= MOST_MILLISECONDS
-        what, *verdict = bench.judge(
-            f"`{request}`", f"{max(times):.1f} ms", f"{MOST_MILLISECONDS} ms", is_met
-        )
+        is_met = max(times) <= MAX_MILLISECONDS
+        what, *verdict = bench.judge(f"`{request}`", f"{max(times):.1f} ms", f"{MAX_MILLISECONDS} ms", is_met)
         rows.append([what, f"{median(times):.1f} ms", *verdict])
     print_table(["Request", "Median", "Slowest", "Target"], rows)
 
 
 def _fill(server: Grantry) -> None:
     """Other users' grants hold half of the tokens, so that the admin's own must be found among them."""
-    work.token(server, cast.OPAQUE)
-    User(server, cast.USERS[0]).authorize()
-    server.post("/token", work.CLIENT_CREDENTIALS, basic(cast.ES256, "wrong"))
+    workloads.token(server, fixtures.OPAQUE)
+    User(server, fixtures.USERS[0]).authorize()
+    server.post("/token", workloads.CLIENT_CREDENTIALS, basic(fixtures.ES256, "wrong"))
     with tables.transaction(server) as database:
         wait_until(
             lambda: database.execute("SELECT count(*) FROM refusals").fetchone()[0], "the refusal's row"
@@ -80,14 +78,18 @@ def _fill(server: Grantry) -> None:
     server.stop()
     with tables.transaction(server) as database:
         (grant,) = database.execute("SELECT max(id) FROM grants").fetchone()
-        strangers = {"id": f"{grant} + n", "user_sub": "'stranger-' || n", "public_id": "hex(randomblob(16))"}
-        tables.copy_row(database, "grants", f"id = {grant}", GRANTS, approval="NULL", **strangers)
+        other_users = {
+            "id": f"{grant} + n",
+            "user_sub": "'stranger-' || n",
+            "public_id": "hex(randomblob(16))",
+        }
+        tables.copy_row(database, "grants", f"id = {grant}", GRANTS, approval="NULL", **other_users)
         tables.copy_token(database, "grant_id IS NULL", TOKENS // 2)
         model = f"grant_id = {grant} AND kind = 'access'"
         tables.copy_token(database, model, TOKENS // 2, grant_id=f"{grant} + 1 + n % {GRANTS}")
         tables.copy_row(database, "audit_events", "true", EVENTS, logged="true")
         tables.copy_row(database, "refusals", "true", REFUSALS - 1)
-    for path, text in cast.crowd(CLIENTS).items():
+    for path, text in fixtures.many_client_files(CLIENTS).items():
         server.write(path, text)
     # Else the server would take a second look at the files, for being fresh.
     time.sleep(3)
@@ -109,18 +111,18 @@ def _lists(admin: Admin) -> None:
 
 def _clients(admin: Admin) -> None:
     admin.call(f"GET /api/clients?{PAGE}&q=client-{CLIENTS - 1}")
-    for client_id in (cast.OPAQUE, cast.APP):
+    for client_id in (fixtures.OPAQUE, fixtures.APP):
         found = admin.call(f"GET /api/clients?{PAGE}&q={{name}}", name=client_id).json()
-        (number,) = (own["id"] for own in found if own["clientId"] == client_id)
+        (number,) = (item["id"] for item in found if item["clientId"] == client_id)
         for part in ("", "/usage", "/config"):
             admin.call(f"GET /api/clients/{{id}}{part}", id=number)
         admin.call("GET /api/refusals?limit=5&client_id={name}", name=client_id)
-    document = {"grantTypes": ["client_credentials"], "scope": [cast.SCOPE], "generateSecret": True}
-    made = admin.call("POST /api/clients", document).json()
-    admin.call("PUT /api/clients/{id}", made | {"clientName": "Renamed"}, id=made["id"])
+    document = {"grantTypes": ["client_credentials"], "scope": [fixtures.SCOPE], "generateSecret": True}
+    created = admin.call("POST /api/clients", document).json()
+    admin.call("PUT /api/clients/{id}", created | {"clientName": "Renamed"}, id=created["id"])
     for action in ("disable", "enable", "revoke-tokens"):
-        admin.call(f"POST /api/clients/{{id}}/{action}", id=made["id"])
-    admin.call("DELETE /api/clients/{id}", id=made["id"])
+        admin.call(f"POST /api/clients/{{id}}/{action}", id=created["id"])
+    admin.call("DELETE /api/clients/{id}", id=created["id"])
 
 
 def _entries(admin: Admin) -> None:
@@ -129,45 +131,45 @@ def _entries(admin: Admin) -> None:
         "whitelist": {"clientId": "web", "allowedScopes": ["openid"]},
         "blacklist": {"uri": "https://bad.example/"},
     }.items():
-        made = admin.call(f"POST /api/{name}", document).json()
+        created = admin.call(f"POST /api/{name}", document).json()
         for request in (f"GET /api/{name}/{{id}}", f"GET /api/{name}/{{id}}/config"):
-            admin.call(request, id=made["id"])
-        admin.call(f"PUT /api/{name}/{{id}}", made, id=made["id"])
-        admin.call(f"DELETE /api/{name}/{{id}}", id=made["id"])
+            admin.call(request, id=created["id"])
+        admin.call(f"PUT /api/{name}/{{id}}", created, id=created["id"])
+        admin.call(f"DELETE /api/{name}/{{id}}", id=created["id"])
 
 
 def _users(admin: Admin, token: str) -> None:
     for part in ("", "/config"):
-        admin.call(f"GET /api/users/{{sub}}{part}", sub=cast.USERS[0])
+        admin.call(f"GET /api/users/{{sub}}{part}", sub=fixtures.USERS[0])
     for action in ("disable", "enable", "revoke-tokens"):
-        admin.call(f"POST /api/users/{{sub}}/{action}", sub=cast.USERS[0])
+        admin.call(f"POST /api/users/{{sub}}/{action}", sub=fixtures.USERS[0])
     for action in ("inspect", "revoke"):
         admin.call(f"POST /api/tokens/{action}", {"token": token})
 
 
 def _account(admin: Admin, server: Grantry) -> None:
     """In a second browser, which is then signed out."""
-    known = {login["sid"] for login in admin.call("GET /api/sessions").json()}
+    earlier_sids = {session["sid"] for session in admin.call("GET /api/sessions").json()}
     alice = User(server, "alice", server.password("alice"))
     for _ in range(OWN_GRANTS):
         alice.authorize()
     admin.call("GET /account")
     admin.call("GET /api/applications")
-    own = {
+    listed = {
         name: admin.call(f"GET /api/{name}").json()
         for name in ("grants", "approved", "tokens/refresh", "tokens/access")
     }
-    own["grants"] = own["grants"]["grants"]
-    admin.call("PUT /api/grants/{id}", {"isEnabled": False}, id=own["grants"][0]["id"])
+    listed["grants"] = listed["grants"]["grants"]
+    admin.call("PUT /api/grants/{id}", {"isEnabled": False}, id=listed["grants"][0]["id"])
     # Each from another grant, since ending one takes its tokens along.
     for index, name in enumerate(("tokens/access", "tokens/refresh", "grants")):
-        admin.call(f"DELETE /api/{name}/{{id}}", id=own[name][OWN_GRANTS // 4 * (index + 1)]["id"])
-    admin.call("DELETE /api/approved/{id}", id=own["approved"][0]["id"])
-    admin.call("DELETE /api/applications/{name}", name=cast.APP)
-    (sid,) = {login["sid"] for login in admin.call("GET /api/sessions").json()} - known
+        admin.call(f"DELETE /api/{name}/{{id}}", id=listed[name][OWN_GRANTS // 4 * (index + 1)]["id"])
+    admin.call("DELETE /api/approved/{id}", id=listed["approved"][0]["id"])
+    admin.call("DELETE /api/applications/{name}", name=fixtures.APP)
+    (sid,) = {session["sid"] for session in admin.call("GET /api/sessions").json()} - earlier_sids
     admin.call("DELETE /api/sessions/{sid}", sid=sid)
-    made = admin.call("POST /register", {"redirect_uris": [cast.CALLBACK]})
-    for method, body in [("GET", None), ("PUT", made.json()), ("DELETE", None)]:
+    created = admin.call("POST /register", {"redirect_uris": [fixtures.CALLBACK]})
+    for method, body in [("GET", None), ("PUT", created.json()), ("DELETE", None)]:
         admin.call(
-            f"{method} /register/{{id}}", body, made["registration_access_token"], id=made["client_id"]
+            f"{method} /register/{{id}}", body, created["registration_access_token"], id=created["client_id"]
         )

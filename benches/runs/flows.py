@@ -2,20 +2,20 @@
 
 from collections.abc import Callable
 
-from rig import cast, cores, work
-from rig.bench import Bench, print_table
-from rig.cluster import cluster
-from rig.grantry import Grantry
-from rig.rounds import Series, alternate
-from rig.user import User
-from rig.work import Work
+from support import cores, fixtures, workloads
+from support.bench import Bench, print_table
+from support.cluster import cluster
+from support.grantry import Grantry
+from support.rounds import Series, alternate
+from support.user import User
+from support.workloads import Workload
 
-WORKS: dict[str, Callable[[Grantry], Work]] = {
-    "opaque": lambda server: work.issue(server, cast.OPAQUE),
-    "introspect": lambda server: work.introspection(server, cast.OPAQUE),
-    "gateway": lambda server: work.gateway_check(server, cast.ES256),
-    "refresh": lambda server: work.refresh(server, [User(server, name) for name in cast.USERS[::2]]),
-    "code": lambda server: work.code_flow(server, [User(server, name) for name in cast.USERS[1::2]]),
+WORKLOADS: dict[str, Callable[[Grantry], Workload]] = {
+    "opaque": lambda server: workloads.issue(server, fixtures.OPAQUE),
+    "introspect": lambda server: workloads.introspection(server, fixtures.OPAQUE),
+    "gateway": lambda server: workloads.gateway_check(server, fixtures.ES256),
+    "refresh": lambda server: workloads.refresh(server, [User(server, name) for name in fixtures.USERS[::2]]),
+    "code": lambda server: workloads.code_flow(server, [User(server, name) for name in fixtures.USERS[1::2]]),
 }
 TITLES = {
     "opaque": "`client_credentials`, opaque",
@@ -29,11 +29,11 @@ TITLES = {
 def run(bench: Bench) -> None:
     with (
         cluster() as postgres,
-        Grantry(bench.release, cores.SERVER, cast.files()) as on_sqlite,
-        Grantry(bench.release, cores.SERVER, cast.files(), postgres=postgres) as on_postgres,
+        Grantry(bench.release, cores.SERVER, fixtures.files()) as on_sqlite,
+        Grantry(bench.release, cores.SERVER, fixtures.files(), postgres=postgres) as on_postgres,
     ):
         rows = []
-        for key, make in WORKS.items():
+        for key, make in WORKLOADS.items():
             measured = alternate(bench, {"SQLite": make(on_sqlite), "PostgreSQL": make(on_postgres)})
             rows += [[TITLES[key], name, *series.cells()] for name, series in measured.items()]
     print("PostgreSQL has fsync on, and shares wrk's core.\n")

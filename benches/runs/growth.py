@@ -6,18 +6,18 @@ import time
 from dataclasses import replace
 
 from harness.client import basic
-from harness.trial import wait_until
-from rig import cast, cores, tables, work, wrk
-from rig.bench import Bench, print_table
-from rig.grantry import Grantry
-from rig.rounds import Series, alternate, undisturbed_run
-from rig.work import Work
-from rig.wrk import Load
+from harness.context import wait_until
+from support import cores, fixtures, tables, workloads, wrk
+from support.bench import Bench, print_table
+from support.grantry import Grantry
+from support.rounds import Series, alternate, undisturbed_run
+from support.workloads import Workload
+from support.wrk import Load
 
 FEW_TOKENS, MANY_TOKENS = 100_000, 1_000_000
 FEW_CLIENTS, MANY_CLIENTS = 10_000, 100_000
 REAL_TOKENS = 5000
-LEAST_RATE, MOST_P99 = 0.75, 2
+MIN_RATE_RATIO, MAX_P99_RATIO = 0.75, 2
 # Long enough for the second look that the server takes at files that are fresh.
 SETTLING_SECONDS = 3
 
@@ -28,8 +28,10 @@ def run(bench: Bench) -> None:
     with _server(bench) as few, _server(bench) as many, _server(bench) as sweeping:
         on_few, on_many = _fill(few, FEW_TOKENS), _fill(many, MANY_TOKENS)
         rates = [
-            _compare_rates(bench, f"{title}, {FEW_TOKENS:,} to {MANY_TOKENS:,} tokens", own, on_many[title])
-            for title, own in on_few.items()
+            _compare_rates(
+                bench, f"{title}, {FEW_TOKENS:,} to {MANY_TOKENS:,} tokens", workload, on_many[title]
+            )
+            for title, workload in on_few.items()
         ]
         latencies = _sweep(bench, on_many, sweeping)
     with _server(bench, FEW_CLIENTS) as few:
@@ -44,18 +46,20 @@ def run(bench: Bench) -> None:
 
 
 def _server(bench: Bench, clients: int = 0) -> Grantry:
-    return Grantry(bench.release, cores.SERVER, cast.crowd(clients) if clients else cast.files())
+    return Grantry(
+        bench.release, cores.SERVER, fixtures.many_client_files(clients) if clients else fixtures.files()
+    )
 
 
-def _fill(server: Grantry, live: int, expired: int = 0) -> dict[str, Work]:
-    real = work.tokens(server, cast.OPAQUE, REAL_TOKENS)
+def _fill(server: Grantry, live: int, expired: int = 0) -> dict[str, Workload]:
+    real = workloads.tokens(server, fixtures.OPAQUE, REAL_TOKENS)
     server.stop()
     with tables.transaction(server) as database:
         tables.scatter_tokens(database, live)
         if expired:
             tables.copy_token(database, "true", expired, expires_at="n")
     server.start()
-    issue = work.issue(server, cast.OPAQUE)
+    issue = workloads.issue(server, fixtures.OPAQUE)
 
     def prepare() -> Load:
         # Else the runs themselves would double the smaller table.
@@ -64,32 +68,34 @@ def _fill(server: Grantry, live: int, expired: int = 0) -> dict[str, Work]:
         return issue.prepare()
 
     return {
-        "Introspection": work.introspection(server, cast.OPAQUE, real),
-        "Opaque tokens": Work(server, prepare),
+        "Introspection": workloads.introspection(server, fixtures.OPAQUE, real),
+        "Opaque tokens": Workload(server, prepare),
     }
 
 
-def _spread_over_clients(server: Grantry, clients: int) -> Work:
+def _spread_over_clients(server: Grantry, clients: int) -> Workload:
     requests = [
-        wrk.request(server, "/token", basic(f"client-{number}", cast.SECRET), work.CLIENT_CREDENTIALS)
+        wrk.request(
+            server, "/token", basic(f"client-{number}", fixtures.SECRET), workloads.CLIENT_CREDENTIALS
+        )
         for number in range(clients)
     ]
-    return Work(server, lambda: work.expecting_tokens(random.sample(requests, clients)))
+    return Workload(server, lambda: workloads.expecting_tokens(random.sample(requests, clients)))
 
 
-def _sweep(bench: Bench, quiet: dict[str, Work], server: Grantry) -> list[Row]:
+def _sweep(bench: Bench, quiet: dict[str, Workload], server: Grantry) -> list[Row]:
     """A server sweeps as it starts. This one is suspended between its runs, so that the sweep lasts."""
     sweeping = _fill(server, FEW_TOKENS, expired=MANY_TOKENS)
-    server.naps = True
-    server.nap()
+    server.is_suspended_when_idle = True
+    server.suspend()
     measured = {title: (Series(), Series()) for title in quiet}
     for title in [*quiet] * bench.rounds:
-        otherwise = undisturbed_run(bench, title, quiet[title])
+        baseline = undisturbed_run(bench, title, quiet[title])
         before = _oldest_expiry(server)
         meanwhile = undisturbed_run(bench, f"{title} in a sweep", sweeping[title])
         if before < _oldest_expiry(server) <= MANY_TOKENS:
-            for series, own in zip(measured[title], (otherwise, meanwhile), strict=True):
-                series.runs.append(own)
+            for series, result in zip(measured[title], (baseline, meanwhile), strict=True):
+                series.runs.append(result)
     if not all(series.runs for series, _ in measured.values()):
         raise RuntimeError("no run fell within the sweep")
     print(f"The sweep took {min(_oldest_expiry(server) - 1, MANY_TOKENS):,} rows during the runs.\n")
@@ -101,11 +107,11 @@ def _sweep(bench: Bench, quiet: dict[str, Work], server: Grantry) -> list[Row]:
 
 def _oldest_expiry(server: Grantry) -> int:
     """The nth expired row expired n seconds into 1970."""
-    with server.awake(), tables.transaction(server) as database:
+    with server.resumed(), tables.transaction(server) as database:
         return database.execute("SELECT min(expires_at) FROM tokens").fetchone()[0]
 
 
-def _reload(bench: Bench, server: Grantry, quiet: Work) -> Row:
+def _reload(bench: Bench, server: Grantry, quiet: Workload) -> Row:
     """One client's file changes early in each run."""
     edits = itertools.count()
 
@@ -113,26 +119,28 @@ def _reload(bench: Bench, server: Grantry, quiet: Work) -> Row:
         # Past wrk's start, and its wait for the connections.
         time.sleep(0.2)
         before = server.get("/readyz").ok()["revision"]
-        server.write(*cast.crowd_file(0, f"Edit {next(edits)}"))
+        server.write(*fixtures.many_client_file(0, f"Edit {next(edits)}"))
         wait_until(lambda: server.get("/readyz").ok()["revision"] != before, "the reload", 120)
 
     def settled() -> Load:
         time.sleep(SETTLING_SECONDS)
         return quiet.prepare()
 
-    reloading = Work(server, lambda: replace(quiet.prepare(), meanwhile=reload))
-    measured = alternate(bench, {"Quiet": Work(server, settled), "Reloading": reloading}, is_warm=True)
+    reloading = Workload(server, lambda: replace(quiet.prepare(), meanwhile=reload))
+    measured = alternate(bench, {"Quiet": Workload(server, settled), "Reloading": reloading}, is_warm=True)
     return _compare_p99(bench, f"ES256 JWTs, in a reload of {FEW_CLIENTS:,} clients", *measured.values())
 
 
-def _compare_rates(bench: Bench, what: str, small: Work, large: Work) -> Row:
+def _compare_rates(bench: Bench, what: str, small: Workload, large: Workload) -> Row:
     before, after = alternate(bench, {f"{what}, before": small, f"{what}, after": large}).values()
     ratio = after.rate / before.rate
-    _, *verdict = bench.judge(what, f"{ratio:.2f}", f"At least {LEAST_RATE}", ratio.median >= LEAST_RATE)
+    _, *verdict = bench.judge(
+        what, f"{ratio:.2f}", f"At least {MIN_RATE_RATIO}", ratio.median >= MIN_RATE_RATIO
+    )
     return [what, f"{before.rate.median:,.0f}", f"{after.rate.median:,.0f}", *verdict]
 
 
-def _compare_p99(bench: Bench, what: str, otherwise: Series, meanwhile: Series) -> Row:
-    ratio = meanwhile.p99_ms / otherwise.p99_ms
-    _, *verdict = bench.judge(what, f"{ratio:.2f}", f"At most {MOST_P99}", ratio.median <= MOST_P99)
-    return [what, f"{otherwise.p99_ms.median:.1f} ms", f"{meanwhile.p99_ms.median:.1f} ms", *verdict]
+def _compare_p99(bench: Bench, what: str, baseline: Series, meanwhile: Series) -> Row:
+    ratio = meanwhile.p99_ms / baseline.p99_ms
+    _, *verdict = bench.judge(what, f"{ratio:.2f}", f"At most {MAX_P99_RATIO}", ratio.median <= MAX_P99_RATIO)
+    return [what, f"{baseline.p99_ms.median:.1f} ms", f"{meanwhile.p99_ms.median:.1f} ms", *verdict]

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
-from rig.bench import Bench, print_table
-from rig.grantry import Grantry
+from support.bench import Bench, print_table
+from support.grantry import Grantry
 
 PER_FILE = 10
 CHECKS = 5
@@ -22,9 +22,9 @@ EDITS = 7
 EDITED = 4
 # Long enough for the second look that the server takes at files that are fresh.
 PAUSE_SECONDS = 4
-MOST_SECONDS, MOST_GROWTH = 1, 12
+MAX_SECONDS, MAX_GROWTH = 1, 12
 # The client and the five that it moves; the revision, the counters that order it, and its audit event.
-MOST_ROWS = {"declarations": 6, "revisions": 1, "state": 1, "audit_events": 1}
+MAX_ROWS = {"declarations": 6, "revisions": 1, "state": 1, "audit_events": 1}
 # Written by the clock and by token requests.
 NOT_BY_EDITS = ("replicas", "client_uses", "refusals", "activity")
 
@@ -50,17 +50,17 @@ def run(bench: Bench) -> None:
         ("The server's peak memory", "MB", few.server_bytes / 1e6, many.server_bytes / 1e6),
     ]:
         result = f"{small:,.2f} and {large:,.2f} {unit}, {large / small:.1f} times"
-        rows.append(bench.judge(what, result, f"At most {MOST_GROWTH} times", large <= small * MOST_GROWTH))
+        rows.append(bench.judge(what, result, f"At most {MAX_GROWTH} times", large <= small * MAX_GROWTH))
     for what, small, large in [
         ("`grantry check`", few.check_seconds, many.check_seconds),
         ("The slowest edit", few.slowest_edit_seconds, many.slowest_edit_seconds),
     ]:
-        target = f"The first under {MOST_SECONDS} s"
-        rows.append(bench.judge(what, f"{small:.2f} and {large:.2f} s", target, small < MOST_SECONDS))
+        target = f"The first under {MAX_SECONDS} s"
+        rows.append(bench.judge(what, f"{small:.2f} and {large:.2f} s", target, small < MAX_SECONDS))
     written = [_by_edits(figures.rows_written) for figures in (few, many)]
-    is_met = all(count <= MOST_ROWS.get(table, 0) for own in written for table, count in own.items())
+    is_met = all(count <= MAX_ROWS.get(table, 0) for by_table in written for table, count in by_table.items())
     result = "; ".join(map(_listed, written))
-    rows.append(bench.judge("Rows that an edit writes", result, f"At most {_listed(MOST_ROWS)}", is_met))
+    rows.append(bench.judge("Rows that an edit writes", result, f"At most {_listed(MAX_ROWS)}", is_met))
     print_table(["Many clients", "10,000 and 100,000", "Target"], rows)
 
 
@@ -135,7 +135,7 @@ def _edit(server: Grantry, credentials: dict[str, str], edit: int) -> float:
     saved = time.perf_counter()
     server.write("many/0/0.yaml", _file(0, edit))
     form = {"grant_type": "client_credentials", "scope": f"extra:{edit}"}
-    server.await_token(form, credentials, patience_seconds=60)
+    server.await_token(form, credentials, timeout_seconds=60)
     return time.perf_counter() - saved
 
 

@@ -6,20 +6,20 @@ import tempfile
 import time
 from pathlib import Path
 
-from rig import work, wrk
-from rig.bench import Bench, print_verdicts
-from rig.grantry import Grantry
+from support import workloads, wrk
+from support.bench import Bench, print_verdicts
+from support.grantry import Grantry
 
 SETTLING_SECONDS = LOAD_SECONDS = 5
-MOST_MEGABYTES = 30
+MAX_MEGABYTES = 30
 
 
 def run(bench: Bench) -> None:
     seconds = 1 if bench.is_trial else LOAD_SECONDS
     read, copied = (_measure(bench.release, seconds, from_disk) for from_disk in (True, False))
     result = "{:.1f} MB after start, {:.1f} MB after load".format
-    what, target = "Resident memory when idle, the binary read from disk", f"Under {MOST_MEGABYTES} MB"
-    verdict = bench.judge(what, result(*read), target, max(read) < MOST_MEGABYTES)
+    what, target = "Resident memory when idle, the binary read from disk", f"Under {MAX_MEGABYTES} MB"
+    verdict = bench.judge(what, result(*read), target, max(read) < MAX_MEGABYTES)
     print_verdicts([verdict, ["The same, the binary just copied", result(*copied), ""]])
 
 
@@ -36,7 +36,7 @@ def _measure(release: Path, seconds: int, from_disk: bool) -> tuple[float, float
                     os.posix_fadvise(copy.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         with Grantry(Path(name)) as server:
             started = _settled(server)
-            wrk.run(server, work.issue(server, "demo").prepare(), seconds)
+            wrk.run(server, workloads.issue(server, "demo").prepare(), seconds)
             return started, _settled(server)
 
 

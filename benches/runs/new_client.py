@@ -5,20 +5,20 @@ import secrets
 import time
 
 from harness.client import basic
-from rig.bench import Bench, print_verdicts
-from rig.grantry import Grantry
-from rig.rounds import Spread
-from rig.work import CLIENT_CREDENTIALS
+from support.bench import Bench, print_verdicts
+from support.grantry import Grantry
+from support.rounds import Spread
+from support.workloads import CLIENT_CREDENTIALS
 
 SAVES = 20
-MOST_MILLISECONDS = 1000
+MAX_MILLISECONDS = 1000
 
 
 def run(bench: Bench) -> None:
     with Grantry(bench.release) as server:
         times = Spread([_add(server, f"new-{number}") * 1e3 for number in range(SAVES)])
-    what, target = "From saving a new client to its first token, ms", f"At most {MOST_MILLISECONDS:,}"
-    print_verdicts([bench.judge(what, f"{times:.0f}", target, max(times.values) <= MOST_MILLISECONDS)])
+    what, target = "From saving a new client to its first token, ms", f"At most {MAX_MILLISECONDS:,}"
+    print_verdicts([bench.judge(what, f"{times:.0f}", target, max(times.values) <= MAX_MILLISECONDS)])
 
 
 def _add(server: Grantry, client_id: str) -> float:
@@ -30,5 +30,5 @@ def _add(server: Grantry, client_id: str) -> float:
     text += "scopes: [invoices:read]}]\n"
     saved = time.perf_counter()
     server.write(f"clients/{client_id}.yaml", text)
-    server.await_token(CLIENT_CREDENTIALS, basic(client_id, secret), patience_seconds=10)
+    server.await_token(CLIENT_CREDENTIALS, basic(client_id, secret), timeout_seconds=10)
     return time.perf_counter() - saved

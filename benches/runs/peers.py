@@ -3,25 +3,25 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 
-from contenders import proof
-from contenders.bare import Bare
-from contenders.install import NotInstalledError
-from contenders.keycloak_server import Keycloak
-from contenders.oidc_provider import OidcProvider
-from rig import cast, chart, cores, work
-from rig.bench import Bench, print_table, print_verdicts
-from rig.cluster import cluster
-from rig.grantry import Grantry
-from rig.rounds import Series, alternate
-from rig.server import Server
-from rig.warm_up import warm_up
-from rig.work import Work
+from baselines import token_checks
+from baselines.bare import Bare
+from baselines.install import NotInstalledError
+from baselines.keycloak_server import Keycloak
+from baselines.oidc_provider import OidcProvider
+from support import chart, cores, fixtures, workloads
+from support.bench import Bench, print_table, print_verdicts
+from support.cluster import cluster
+from support.grantry import Grantry
+from support.rounds import Series, alternate
+from support.server import Server
+from support.warm_up import warm_up
+from support.workloads import Workload
 
 ES256, RS256, OPAQUE = (f"`client_credentials`, {kind}" for kind in ("ES256 JWT", "RS256 JWT", "opaque"))
 INTROSPECTION, JWT_INTROSPECTION = "Introspection, opaque", "Introspection, ES256 JWT"
 # As multiples of oidc-provider's rate, and as a share of its memory.
-LEAST_RATIOS = {ES256: 5, RS256: 1.7, OPAQUE: 2, INTROSPECTION: 2}
-MOST_MEMORY = 1 / 5
+MIN_RATIOS = {ES256: 5, RS256: 1.7, OPAQUE: 2, INTROSPECTION: 2}
+MAX_MEMORY_SHARE = 1 / 5
 
 # By work, then by server.
 Figures = dict[str, dict[str, Series]]
@@ -29,7 +29,7 @@ Figures = dict[str, dict[str, Series]]
 
 def run(bench: Bench) -> None:
     with ExitStack() as stack:
-        grantry = stack.enter_context(Grantry(bench.release, cores.SERVER, cast.files()))
+        grantry = stack.enter_context(Grantry(bench.release, cores.SERVER, fixtures.files()))
         # In the order of a round: Grantry runs between the two that it is held against.
         makers: list[Callable[[], Server]] = [
             lambda: stack.enter_context(Bare(bench.release)),
@@ -37,7 +37,9 @@ def run(bench: Bench) -> None:
             lambda: stack.enter_context(OidcProvider(bench.release)),
             lambda: stack.enter_context(Keycloak(bench.release, stack.enter_context(cluster()))),
         ]
-        contests: dict[str, dict[str, Work]] = {title: {} for title in [*LEAST_RATIOS, JWT_INTROSPECTION]}
+        comparisons: dict[str, dict[str, Workload]] = {
+            title: {} for title in [*MIN_RATIOS, JWT_INTROSPECTION]
+        }
         for make in makers:
             try:
                 server = make()
@@ -45,11 +47,11 @@ def run(bench: Bench) -> None:
                 bench.fail(f"Not measured: {cause}")
                 continue
             _check(server, grantry)
-            works = _works(server)
-            warm_up(bench, server, list(works.values()))
-            for title, own in works.items():
-                contests[title][server.name] = own
-        figures = {title: alternate(bench, works) for title, works in contests.items()}
+            by_title = _workloads(server)
+            warm_up(bench, server, list(by_title.values()))
+            for title, workload in by_title.items():
+                comparisons[title][server.name] = workload
+        figures = {title: alternate(bench, by_title) for title, by_title in comparisons.items()}
     print()
     _report(bench, figures)
     if bench.chart:
@@ -57,24 +59,27 @@ def run(bench: Bench) -> None:
 
 
 def _check(server: Server, grantry: Grantry) -> None:
-    for client_id in (cast.ES256, cast.RS256):
+    for client_id in (fixtures.ES256, fixtures.RS256):
         if isinstance(server, Bare):
-            proof.check_likeness(server, grantry, client_id)
+            token_checks.check_same_shape(server, grantry, client_id)
         else:
-            proof.check_jwt(server, client_id)
+            token_checks.check_jwt(server, client_id)
     if not isinstance(server, Keycloak):
-        proof.check_opaque(server)
+        token_checks.check_opaque(server)
 
 
-def _works(server: Server) -> dict[str, Work]:
+def _workloads(server: Server) -> dict[str, Workload]:
     """Keycloak has no opaque tokens, and oidc-provider introspects no JWT."""
-    works = {ES256: work.issue(server, cast.ES256), RS256: work.issue(server, cast.RS256)}
+    by_title = {
+        ES256: workloads.issue(server, fixtures.ES256),
+        RS256: workloads.issue(server, fixtures.RS256),
+    }
     if not isinstance(server, Keycloak):
-        works[OPAQUE] = work.issue(server, cast.OPAQUE)
-        works[INTROSPECTION] = work.introspection(server, cast.OPAQUE)
+        by_title[OPAQUE] = workloads.issue(server, fixtures.OPAQUE)
+        by_title[INTROSPECTION] = workloads.introspection(server, fixtures.OPAQUE)
     if isinstance(server, Grantry | Keycloak):
-        works[JWT_INTROSPECTION] = work.introspection(server, cast.ES256)
-    return works
+        by_title[JWT_INTROSPECTION] = workloads.introspection(server, fixtures.ES256)
+    return by_title
 
 
 def _report(bench: Bench, figures: Figures) -> None:
@@ -89,16 +94,18 @@ def _report(bench: Bench, figures: Figures) -> None:
     if OidcProvider.name not in megabytes:
         return
     verdicts = []
-    for title, least in LEAST_RATIOS.items():
+    for title, minimum in MIN_RATIOS.items():
         ratio = figures[title][Grantry.name].rate / figures[title][OidcProvider.name].rate
         what = f"{title}, times oidc-provider's rate"
-        verdicts.append(bench.judge(what, f"{ratio:.2f}", f"At least {least}", ratio.median >= least))
+        verdicts.append(bench.judge(what, f"{ratio:.2f}", f"At least {minimum}", ratio.median >= minimum))
     ours, theirs = megabytes[Grantry.name], megabytes[OidcProvider.name]
     what, result = (
         "Memory, as a share of oidc-provider's",
         f"{ours / theirs:.0%} ({ours:.0f} of {theirs:.0f} MB)",
     )
-    verdicts.append(bench.judge(what, result, f"At most {MOST_MEMORY:.0%}", ours <= theirs * MOST_MEMORY))
+    verdicts.append(
+        bench.judge(what, result, f"At most {MAX_MEMORY_SHARE:.0%}", ours <= theirs * MAX_MEMORY_SHARE)
+    )
     print_verdicts(verdicts)
 
 

@@ -9,18 +9,18 @@ from http import HTTPStatus
 from statistics import median
 
 from harness.client import Client, basic
-from rig import cast
-from rig.bench import Bench, print_verdicts
-from rig.grantry import Grantry
-from rig.user import User
-from rig.work import CLIENT_CREDENTIALS
+from support import fixtures
+from support.bench import Bench, print_verdicts
+from support.grantry import Grantry
+from support.user import User
+from support.workloads import CLIENT_CREDENTIALS
 
 WORKERS, STEPS_PER_SECOND = 4, 200
 ROTATIONS = 20
 SAMPLE_SECONDS = 5
-MOST_GROWTH = 0.05
+MAX_GROWTH = 0.05
 # A row lives two minutes, is kept five more, and waits one for the sweeper: the first third must cover that.
-LEAST_MINUTES = 24
+MIN_MINUTES = 24
 _LIFETIMES = {"ACCESS_LIFETIME": "1m", "ID_LIFETIME": "1m", "REFRESH_LIFETIME": "2m"}
 
 
@@ -29,8 +29,11 @@ def run(bench: Bench) -> None:
     memory: list[int] = []
     database: list[int] = []
     ended = threading.Event()
-    with Grantry(bench.release, None, cast.files(), variables) as server, ThreadPoolExecutor(WORKERS) as pool:
-        mixes = [_mix(server, User(server, name)) for name in cast.USERS[:WORKERS]]
+    with (
+        Grantry(bench.release, None, fixtures.files(), variables) as server,
+        ThreadPoolExecutor(WORKERS) as pool,
+    ):
+        mixes = [_mix(server, User(server, name)) for name in fixtures.USERS[:WORKERS]]
         workers = [pool.submit(_pace, mix, ended) for mix in mixes]
         try:
             for sample in range(1, bench.minutes * 60 // SAMPLE_SECONDS + 1):
@@ -50,15 +53,15 @@ def run(bench: Bench) -> None:
     print_verdicts(
         [_judge(bench, "Resident memory", memory), _judge(bench, "Database and its log", database)]
     )
-    if bench.minutes < LEAST_MINUTES:
-        print(f"The database cannot be level in fewer than {LEAST_MINUTES} minutes.")
+    if bench.minutes < MIN_MINUTES:
+        print(f"The database cannot be level in fewer than {MIN_MINUTES} minutes.")
 
 
 def _judge(bench: Bench, what: str, sizes: list[int]) -> list[str]:
     third = len(sizes) // 3
     middle, last = median(sizes[third : 2 * third]), median(sizes[2 * third :])
     result = f"{middle / 1e6:.1f} MB, then {last / 1e6:.1f} MB"
-    return bench.judge(what, result, f"Grows at most {MOST_GROWTH:.0%}", last <= middle * (1 + MOST_GROWTH))
+    return bench.judge(what, result, f"Grows at most {MAX_GROWTH:.0%}", last <= middle * (1 + MAX_GROWTH))
 
 
 def _pace(mix: Iterator[object], ended: threading.Event) -> int:
@@ -78,8 +81,8 @@ def _mix(server: Grantry, user: User) -> Iterator[object]:
         yield from ("authorized", "redeemed")
         for rotation in range(ROTATIONS):
             form = {"grant_type": "refresh_token", "refresh_token": tokens["refresh_token"]}
-            yield (tokens := client.post("/token", form, server.credentials(cast.APP)).ok())
-            for client_id in (cast.OPAQUE, cast.ES256):
+            yield (tokens := client.post("/token", form, server.credentials(fixtures.APP)).ok())
+            for client_id in (fixtures.OPAQUE, fixtures.ES256):
                 credentials = server.credentials(client_id)
                 yield (issued := client.post("/token", CLIENT_CREDENTIALS, credentials).ok())
                 token = {"token": issued["access_token"]}
@@ -88,10 +91,10 @@ def _mix(server: Grantry, user: User) -> Iterator[object]:
                 )
                 if rotation == 0:
                     yield client.post("/revoke", token, credentials).ok()
-            refusal = client.post("/token", CLIENT_CREDENTIALS, basic(cast.OPAQUE, "wrong"))
+            refusal = client.post("/token", CLIENT_CREDENTIALS, basic(fixtures.OPAQUE, "wrong"))
             yield _expect(refusal.status == HTTPStatus.UNAUTHORIZED, "a refusal")
 
 
-def _expect(holds: bool, what: str) -> None:
-    if not holds:
+def _expect(condition: bool, what: str) -> None:
+    if not condition:
         raise RuntimeError(f"expected {what}")

@@ -25,20 +25,20 @@ class Pod:
         self.root = root
         self.certificate = root / "tls.crt"
         self.config_maps = {"existing": EXISTING_CONFIG}
-        if own := objects.get("ConfigMap"):
-            self.config_maps[own["metadata"]["name"]] = own["data"]
+        if config_map := objects.get("ConfigMap"):
+            self.config_maps[config_map["metadata"]["name"]] = config_map["data"]
         volumes = {volume["name"]: volume for volume in self.spec["volumes"]}
         for mount in self.container["volumeMounts"]:
             assert "subPath" not in mount
-            folder = Path(self.moved(mount["mountPath"]))
+            folder = Path(self.relocated(mount["mountPath"]))
             folder.mkdir(parents=True)
             for name, text in self.files_of(volumes[mount["name"]]).items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_text(text)
-        self.arguments = [self.moved(argument) for argument in self.container["args"]]
-        self.env = {variable["name"]: self.moved(variable["value"]) for variable in self.container["env"]}
+        self.arguments = [self.relocated(argument) for argument in self.container["args"]]
+        self.env = {variable["name"]: self.relocated(variable["value"]) for variable in self.container["env"]}
 
-    def moved(self, text: str) -> str:
+    def relocated(self, text: str) -> str:
         return re.sub(r'(?:^|(?<=[=":]))/(?=[a-z])', f"{self.root}/", text)
 
     def files_of(self, volume: dict) -> dict[str, str]:

@@ -19,7 +19,7 @@ Argument = str | Path
 Variables = Mapping[str, str] | None
 
 
-class InFolder(unittest.TestCase):
+class TemporaryFolderTest(unittest.TestCase):
     def setUp(self) -> None:
         self.folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
 

@@ -10,6 +10,7 @@ import unittest
 from pathlib import Path
 
 import yaml
+
 from support import DEPLOY, GRANTRY, attempt, fetch, run, serving
 
 ARCHIVE = DEPLOY / "archive.sh"

@@ -6,16 +6,17 @@ import ssl
 
 import yaml
 from pod import CLIENTS, HOST, METRICS_TOKEN, Pod
-from support import DEPLOY, GRANTRY, InFolder, attempt, fetch, run, serving
+
+from support import DEPLOY, GRANTRY, TemporaryFolderTest, attempt, fetch, run, serving
 
 CHART = DEPLOY / "helm/grantry"
-LEAST = {
+MINIMAL = {
     "image": {"repository": "grantry"},
     "issuer": f"https://{HOST}",
     "config": {"files": {"clients.yaml": CLIENTS}},
 }
-REPLICATED = LEAST | {"replicas": 3, "postgres": {"secret": "own"}, "masterKey": {"secret": "own"}}
-EVERYTHING = LEAST | {
+REPLICATED = MINIMAL | {"replicas": 3, "postgres": {"secret": "own"}, "masterKey": {"secret": "own"}}
+EVERYTHING = MINIMAL | {
     "issuer": f"https://{HOST}:8443/auth/",
     "config": {
         "existingConfigMap": "existing",
@@ -49,13 +50,13 @@ def documented(case: str) -> dict:
     return yaml.safe_load(values)
 
 
-class Chart(InFolder):
+class Chart(TemporaryFolderTest):
     def render(self, values: dict) -> dict[str, dict]:
         file = self.folder / "values.json"
         file.write_text(json.dumps(values))
         run("helm", "lint", "--strict", CHART, "--values", file)
         text = run("helm", "template", "id", CHART, "--namespace", "auth", "--values", file)
-        return {one["kind"]: one for one in yaml.safe_load_all(text) if one}
+        return {resource["kind"]: resource for resource in yaml.safe_load_all(text) if resource}
 
     def checked_pod(self, objects: dict[str, dict]) -> Pod:
         pod = Pod(objects, self.folder)
@@ -72,7 +73,7 @@ class Chart(InFolder):
             fetch(origin + probe["path"], tls=tls)
 
     def test_one_replica_on_sqlite(self) -> None:
-        objects = self.render(LEAST)
+        objects = self.render(MINIMAL)
         assert set(objects) == {"ConfigMap", "Deployment", "PersistentVolumeClaim", "Service"}
         assert objects["Deployment"]["spec"]["strategy"] == {"type": "Recreate"}
         pod = self.checked_pod(objects)
@@ -103,22 +104,22 @@ class Chart(InFolder):
                 assert json.loads(fetch(origin + path, tls=tls))["issuer"] == EVERYTHING["issuer"]
 
     def test_with_ipv6_the_probes_are_answered_at_an_ipv6_address(self) -> None:
-        pod = self.checked_pod(self.render(LEAST | documented("IPv6")))
+        pod = self.checked_pod(self.render(MINIMAL | documented("IPv6")))
         assert pod.env["GRANTRY_SERVER__LISTEN"] == "[::]:8080"
         with serving(GRANTRY, *pod.arguments, cwd=self.folder, env=pod.env, loopback="[::1]") as origin:
             assert origin.startswith("http://[::1]:")
             self.probe(pod, origin)
 
-    def test_the_ingress_controller_is_told_when_the_pods_serve_tls(self) -> None:
-        plain = LEAST | {"ingress": {"enabled": True}, "trustedProxies": ["10.0.0.0/8"]}
+    def test_the_ingress_uses_https_when_the_pods_serve_tls(self) -> None:
+        plain = MINIMAL | {"ingress": {"enabled": True}, "trustedProxies": ["10.0.0.0/8"]}
         assert "annotations" not in self.render(plain)["Ingress"]["metadata"]
 
         with_tls = plain | documented("behind ingress-nginx")
         assert self.render(with_tls)["Ingress"]["metadata"]["annotations"] == {BACKEND_PROTOCOL: "HTTPS"}
 
-        own = {BACKEND_PROTOCOL: "AUTO_HTTP", "team": "identity"}
-        with_own = with_tls | {"ingress": {"enabled": True, "annotations": own}}
-        assert self.render(with_own)["Ingress"]["metadata"]["annotations"] == own
+        annotations = {BACKEND_PROTOCOL: "AUTO_HTTP", "team": "identity"}
+        with_annotations = with_tls | {"ingress": {"enabled": True, "annotations": annotations}}
+        assert self.render(with_annotations)["Ingress"]["metadata"]["annotations"] == annotations
 
         # Traefik goes by the port's name.
         service = self.render(with_tls | documented("behind Traefik"))["Service"]
@@ -126,7 +127,7 @@ class Chart(InFolder):
         assert "traefik.ingress.kubernetes.io/service.serverstransport" in service["metadata"]["annotations"]
 
     def test_the_service_accounts_files_are_mounted_only_when_asked_for(self) -> None:
-        for values, is_mounted in [(LEAST, False), (LEAST | documented("jwt-bearer"), True)]:
+        for values, is_mounted in [(MINIMAL, False), (MINIMAL | documented("jwt-bearer"), True)]:
             pod = self.render(values)["Deployment"]["spec"]["template"]["spec"]
             assert pod["automountServiceAccountToken"] is is_mounted
 
@@ -136,7 +137,7 @@ class Chart(InFolder):
             {"key": "admin", "path": "production/teams/shop/clients.yaml"},
         ]
         config = {"existingConfigMap": "existing", "items": items, "roots": ["base", "production"]}
-        pod = Pod(self.render(LEAST | {"config": config}), self.folder)
+        pod = Pod(self.render(MINIMAL | {"config": config}), self.folder)
         refused = attempt(GRANTRY, "apply", env=pod.env)
         assert refused.returncode == 1, refused.stdout
         assert "grantry.admin" in refused.stderr, refused.stderr
@@ -149,8 +150,8 @@ class Chart(InFolder):
         run("promtool", "check", "rules", self.folder / "rules.yaml")
 
     def test_a_changed_config_restarts_no_pod(self) -> None:
-        changed = LEAST | {"config": {"files": {"clients.yaml": "", "more.yaml": CLIENTS}}}
-        assert self.render(changed)["Deployment"] == self.render(LEAST)["Deployment"]
+        changed = MINIMAL | {"config": {"files": {"clients.yaml": "", "more.yaml": CLIENTS}}}
+        assert self.render(changed)["Deployment"] == self.render(MINIMAL)["Deployment"]
 
     def test_values_that_cannot_work_are_refused(self) -> None:
         for change, words in [
@@ -158,10 +159,10 @@ class Chart(InFolder):
             ({"issuer": ""}, "issuer is required"),
             ({"issuer": HOST}, "issuer"),
             ({"config": {}}, "either config.files or"),
-            ({"config": LEAST["config"] | {"existingConfigMap": "existing"}}, "either config.files or"),
+            ({"config": MINIMAL["config"] | {"existingConfigMap": "existing"}}, "either config.files or"),
             ({"replicas": 2}, "needs PostgreSQL"),
             ({"postgres": {"secret": "own"}}, "needs masterKey.secret"),
-            ({"config": LEAST["config"] | {"roots": ["a:b"]}}, "has a colon"),
+            ({"config": MINIMAL["config"] | {"roots": ["a:b"]}}, "has a colon"),
             ({"ingress": {"enabled": True}}, "needs trustedProxies"),
             ({"service": {"type": "LoadBalancer"}}, "needs metrics.token.secret"),
             (
@@ -170,7 +171,7 @@ class Chart(InFolder):
             ),
             ({"replicaCount": 2}, "replicaCount"),
         ]:
-            refused = attempt("helm", "template", CHART, "--values", "-", stdin=json.dumps(LEAST | change))
+            refused = attempt("helm", "template", CHART, "--values", "-", stdin=json.dumps(MINIMAL | change))
             assert refused.returncode != 0, change
             assert words in refused.stderr, refused.stderr
 

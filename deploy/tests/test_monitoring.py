@@ -4,7 +4,8 @@ import json
 import re
 
 import yaml
-from support import DEPLOY, GRANTRY, InFolder, fetch, run, serving
+
+from support import DEPLOY, GRANTRY, TemporaryFolderTest, fetch, run, serving
 
 ALERTS = DEPLOY / "monitoring/alerts.yaml"
 CASES = DEPLOY / "tests/alerts.yaml"
@@ -19,13 +20,17 @@ def labels_by_metric() -> dict[str, set[str]]:
     source = (DEPLOY.parent / "src/telemetry/metrics.rs").read_text()
     metrics = {}
     for kind, name, labels in re.findall(r'\b(counter|gauge|timer)\(\s*"(\w+)",\s*&\[(.*?)\]', source, re.S):
-        own = set(re.findall(r"\w+", labels))
-        parts = {"_bucket": own | {"le"}, "_sum": own, "_count": own} if kind == "timer" else {"": own}
+        label_names = set(re.findall(r"\w+", labels))
+        parts = (
+            {"_bucket": label_names | {"le"}, "_sum": label_names, "_count": label_names}
+            if kind == "timer"
+            else {"": label_names}
+        )
         metrics |= {f"grantry_{name}{suffix}": each for suffix, each in parts.items()}
     return metrics
 
 
-class Monitoring(InFolder):
+class Monitoring(TemporaryFolderTest):
     def test_the_alerts_are_valid_and_fire_when_they_should(self) -> None:
         run("promtool", "check", "rules", "--lint-fatal", ALERTS)
         run("promtool", "test", "rules", CASES)
@@ -41,7 +46,7 @@ class Monitoring(InFolder):
 
     def test_every_metric_and_label_that_is_named_exists(self) -> None:
         metrics = labels_by_metric()
-        variables = [one["query"] for one in DASHBOARD["templating"]["list"]]
+        variables = [variable["query"] for variable in DASHBOARD["templating"]["list"]]
         for query in [rule["expr"] for rule in RULES] + QUERIES + variables:
             names = set(re.findall(r"grantry_\w+", query))
             assert names <= metrics.keys(), query

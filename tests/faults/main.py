@@ -14,7 +14,7 @@ from pathlib import Path
 from types import ModuleType
 
 from harness import postgres
-from harness.trial import REPOSITORY, Trial
+from harness.context import REPOSITORY, RunContext
 from runs.database import backup, failover, outage, read_only, sweep
 from runs.host import clock, disk, kill, stalled_log
 from runs.overload import connections, limits, passwords
@@ -62,16 +62,16 @@ def _passes(name: str, module: ModuleType, binary: Path, rounds: int) -> bool:
     # Not in /tmp, which may be in memory, where a commit is free.
     folder = Path(tempfile.mkdtemp(prefix=f"grantry-{name}-", dir=os.environ.get("TMPDIR", "/var/tmp")))
     folder.chmod(0o755)
-    trial = Trial(binary, folder, rounds)
+    context = RunContext(binary, folder, rounds)
     try:
-        module.run(trial)
+        module.run(context)
     except Exception:
-        trial.expect(False, traceback.format_exc())
-    if not trial.failures:
+        context.expect(False, traceback.format_exc())
+    if not context.failures:
         shutil.rmtree(folder)
-    verdict = f"FAILED; its files are in {folder}" if trial.failures else "passed"
+    verdict = f"FAILED; its files are in {folder}" if context.failures else "passed"
     print(f"  {verdict} ({time.monotonic() - started:.0f} s)", flush=True)
-    return not trial.failures
+    return not context.failures
 
 
 def main() -> None:
@@ -97,8 +97,8 @@ def main() -> None:
 
     # So that servers are stopped and disks unmounted on the way out.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    _, max_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max_files, max_files))
     failed = [name for name, module in chosen.items() if not _passes(name, module, binary, arguments.rounds)]
     if failed:
         sys.exit(f"Failed: {', '.join(failed)}")

@@ -28,11 +28,11 @@ class Browser:
     def __init__(self, client: Client, origin: str) -> None:
         self._client, self._origin = client, origin
         self._cookies: dict[str, str] = {}
-        self.every_cookie: list[tuple[str, str]] = []
+        self.cookie_history: list[tuple[str, str]] = []
 
-    def visit(self, url: str, query: dict[str, str] | None = None) -> None:
+    def open_url(self, url: str, query: dict[str, str] | None = None) -> None:
         path = url.removeprefix(self._origin) + (f"?{urlencode(query)}" if query else "")
-        self._arrive(self._client.get(path, self._headers()))
+        self._receive(self._client.get(path, self._headers()))
 
     def submit(self, **typed: str) -> None:
         form = _Form(self.page.body.decode())
@@ -40,9 +40,9 @@ class Browser:
             raise LookupError(f"there is no form in {self.page}")
         fields = [field for field in form.fields if field[0] not in typed] + [*typed.items()]
         if form.method == "get":
-            return self.visit(form.action, dict(fields))
+            return self.open_url(form.action, dict(fields))
         headers = self._headers() | {"Origin": self._origin}
-        self._arrive(self._client.post(form.action.removeprefix(self._origin), fields, headers))
+        self._receive(self._client.post(form.action.removeprefix(self._origin), fields, headers))
 
     def callback(self) -> dict[str, str]:
         return dict(parse_qsl(urlsplit(self.page.headers["Location"]).query))
@@ -50,12 +50,12 @@ class Browser:
     def _headers(self) -> dict[str, str]:
         return {"Cookie": "; ".join(f"{name}={value}" for name, value in self._cookies.items() if value)}
 
-    def _arrive(self, reply: Reply) -> None:
+    def _receive(self, reply: Reply) -> None:
         self.page = reply
         for line in reply.headers.get_all("Set-Cookie", []):
             for name, cookie in SimpleCookie(line).items():
                 self._cookies[name] = cookie.value
-                self.every_cookie += [(name, cookie.value)] if cookie.value else []
+                self.cookie_history += [(name, cookie.value)] if cookie.value else []
         location = reply.headers.get("Location", "")
         if location.startswith(("/", f"{self._origin}/")):
-            self.visit(location)
+            self.open_url(location)

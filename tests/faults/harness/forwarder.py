@@ -29,8 +29,8 @@ class _Connection(socketserver.BaseRequestHandler):
     server: Forwarder
 
     def handle(self) -> None:
-        with suppress(OSError), socket.create_connection(("127.0.0.1", self.server.target.port)) as far:
-            other_end = {self.request: far, far: self.request}
+        with suppress(OSError), socket.create_connection(("127.0.0.1", self.server.target.port)) as upstream:
+            other_end = {self.request: upstream, upstream: self.request}
             for end in other_end:
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while True:

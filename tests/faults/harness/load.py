@@ -9,14 +9,14 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 
-from harness import cast
+from harness import fixtures
 from harness.client import Client, Reply
 
-Ask = Callable[[Client], Reply]
+SendRequest = Callable[[Client], Reply]
 
-TOKENS: dict[str, Ask] = {
-    "JWT": partial(cast.token, name="jwt"),
-    "opaque": partial(cast.token, name="opaque"),
+TOKENS: dict[str, SendRequest] = {
+    "JWT": partial(fixtures.token, name="jwt"),
+    "opaque": partial(fixtures.token, name="opaque"),
 }
 
 
@@ -48,21 +48,21 @@ def in_background(jobs: Iterable[Callable[[threading.Event], None]]) -> Iterator
 
 @contextmanager
 def probing(
-    connect: Callable[[], Client], asks: Mapping[str, Ask], per_second: int = 100
+    connect: Callable[[], Client], requests: Mapping[str, SendRequest], per_second: int = 100
 ) -> Iterator[dict[str, list[Sample]]]:
     """Sends each request on a schedule, over a connection of its own."""
-    samples: dict[str, list[Sample]] = {name: [] for name in asks}
+    samples: dict[str, list[Sample]] = {name: [] for name in requests}
 
     def probe(name: str, stop: threading.Event) -> None:
         with closing(connect()) as client:
             due = time.monotonic()
             while not stop.wait(due - time.monotonic()):
                 sent = time.monotonic()
-                reply = asks[name](client)
+                reply = requests[name](client)
                 samples[name].append(Sample(due, sent, time.monotonic(), reply))
                 due += 1 / per_second
 
-    with in_background(partial(probe, name) for name in asks):
+    with in_background(partial(probe, name) for name in requests):
         yield samples
 
 
@@ -73,4 +73,9 @@ def p99_ms(samples: list[Sample]) -> float:
 
 
 def failures(samples: Mapping[str, list[Sample]]) -> list[str]:
-    return [f"{name}: {one.reply}" for name in samples for one in samples[name] if one.reply.status != 200]
+    return [
+        f"{name}: {sample.reply}"
+        for name in samples
+        for sample in samples[name]
+        if sample.reply.status != 200
+    ]

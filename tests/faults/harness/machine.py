@@ -24,16 +24,16 @@ def is_listening(port: int) -> bool:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def family(pid: int) -> dict[int, list[str]]:
+def process_tree(pid: int) -> dict[int, list[str]]:
     """A process and its descendants, each with the fields of its `stat` that follow the name."""
-    everybody = {}
+    processes = {}
     for path in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
-            everybody[int(path.name)] = (path / "stat").read_text().rpartition(")")[2].split()
+            processes[int(path.name)] = (path / "stat").read_text().rpartition(")")[2].split()
     members = [pid]
     for member in members:
-        members += [child for child, fields in everybody.items() if int(fields[1]) == member]
-    return {member: everybody[member] for member in members}
+        members += [child for child, fields in processes.items() if int(fields[1]) == member]
+    return {member: processes[member] for member in members}
 
 
 def peak_megabytes(pid: int) -> float:
@@ -41,7 +41,7 @@ def peak_megabytes(pid: int) -> float:
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
-class Disturbance:
+class ForeignCpuUsage:
     """How much of a core other programs have taken since this was made."""
 
     def __init__(self) -> None:
@@ -55,5 +55,5 @@ class Disturbance:
 def _foreign_seconds() -> float:
     """User and stolen time, less ours. System time is left out: the load causes it."""
     user, nice, *_, steal = map(int, Path("/proc/stat").read_text().split()[1:9])
-    ours = sum(int(fields[11]) + int(fields[13]) for fields in family(os.getpid()).values())
+    ours = sum(int(fields[11]) + int(fields[13]) for fields in process_tree(os.getpid()).values())
     return (user + nice + steal - ours) / os.sysconf("SC_CLK_TCK")

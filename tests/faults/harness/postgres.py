@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from harness import machine
-from harness.trial import Trial, wait_until
+from harness.context import RunContext, wait_until
 
 PROGRAMS = ("initdb", "postgres", "pg_isready", "psql")
 FAST, IMMEDIATE = signal.SIGINT, signal.SIGQUIT
@@ -48,7 +48,7 @@ class Postgres:
             command = ["pg_basebackup", "-d", primary.url(), "--write-recovery-conf", "--checkpoint=fast"]
         else:
             command = ["initdb", "-U", "grantry", "-E", "UTF8", "--locale", "C", "-A", "scram-sha-256"]
-            command += ["--pwfile", self.give("password", self.password)]
+            command += ["--pwfile", self.write_private_file("password", self.password)]
         subprocess.run(
             [*command, "-D", self.data, "--no-sync"],
             cwd=folder,
@@ -57,7 +57,7 @@ class Postgres:
             **_OWNER,
         )
 
-    def give(self, name: str, text: str) -> str:
+    def write_private_file(self, name: str, text: str) -> str:
         """Writes a file that only PostgreSQL can read."""
         path = self.folder / name
         path.touch(0o600)
@@ -100,7 +100,7 @@ class Postgres:
     def freeze(self) -> None:
         # The postmaster first, so that it starts no more children.
         self.process.send_signal(signal.SIGSTOP)
-        self._frozen = list(machine.family(self.process.pid))
+        self._frozen = list(machine.process_tree(self.process.pid))
         self._signal_frozen(signal.SIGSTOP)
 
     def thaw(self) -> None:
@@ -113,12 +113,12 @@ class Postgres:
                 os.kill(pid, number)
 
 
-def cluster(trial: Trial) -> AbstractContextManager[Postgres]:
-    return _running(Postgres(trial.folder / "cluster"))
+def cluster(context: RunContext) -> AbstractContextManager[Postgres]:
+    return _running(Postgres(context.folder / "cluster"))
 
 
-def standby(trial: Trial, primary: Postgres) -> AbstractContextManager[Postgres]:
-    return _running(Postgres(trial.folder / "standby", primary))
+def standby(context: RunContext, primary: Postgres) -> AbstractContextManager[Postgres]:
+    return _running(Postgres(context.folder / "standby", primary))
 
 
 @contextmanager

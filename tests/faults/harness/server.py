@@ -13,10 +13,10 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from harness import cast, machine
+from harness import fixtures, machine
 from harness.client import Client
+from harness.context import RunContext
 from harness.postgres import Postgres, cluster
-from harness.trial import Trial
 
 MASTER_KEY = base64.b64encode(secrets.token_bytes(32)).decode()
 DATABASES = ("SQLite", "PostgreSQL")
@@ -33,25 +33,25 @@ class Server:
 
     def __init__(
         self,
-        trial: Trial,
+        context: RunContext,
         name: str,
         postgres: Postgres | None = None,
         settings: Mapping[str, Any] | None = None,
         more: Mapping[str, Any] | None = None,
     ) -> None:
-        self.binary, self.postgres, self.port = trial.binary, postgres, machine.free_port()
-        self.folder = trial.folder / name.replace(" ", "-").replace(",", "")
+        self.binary, self.postgres, self.port = context.binary, postgres, machine.free_port()
+        self.folder = context.folder / name.replace(" ", "-").replace(",", "")
         self.data, self.log = self.folder / "data", self.folder / "log"
         self.tls: ssl.SSLContext | None = None
         self.wrapper: Sequence[str] = ()
-        self.environment = cast.environment() | {"PATH": os.environ["PATH"], "MASTER_KEY": MASTER_KEY}
+        self.environment = fixtures.environment() | {"PATH": os.environ["PATH"], "MASTER_KEY": MASTER_KEY}
         server = {"listen": f"127.0.0.1:{self.port}", "master_key": {"env": "MASTER_KEY"}, **(settings or {})}
         if postgres:
             self.environment["DATABASE_URL"] = postgres.url()
             server["database"] = {"env": "DATABASE_URL"}
         (self.folder / "config").mkdir(parents=True)
         self.write("server.yaml", {"server": server})
-        self.write("cast.yaml", cast.declarations())
+        self.write("fixtures.yaml", fixtures.declarations())
         if more:
             self.write("more.yaml", more)
 
@@ -80,12 +80,12 @@ class Server:
         if not (output and select.select([output], [], [], 60)[0] and output.readline()):
             raise StartError(self._await_end(5), self.log.read_bytes()[offset:].decode())
 
-    def refusal_to_start(self) -> StartError | None:
+    def start_error(self) -> StartError | None:
         try:
             with self:
                 return None
-        except StartError as refusal:
-            return refusal
+        except StartError as error:
+            return error
 
     def stop(self) -> int:
         self.process.terminate()
@@ -141,10 +141,10 @@ class Server:
 
 
 @contextmanager
-def database(trial: Trial, name: str) -> Iterator[Postgres | None]:
+def database(context: RunContext, name: str) -> Iterator[Postgres | None]:
     """For one of `DATABASES`, what `Server` takes."""
     if name == "SQLite":
         yield None
     else:
-        with cluster(trial) as postgres:
+        with cluster(context) as postgres:
             yield postgres

@@ -7,7 +7,7 @@ from harness.server import serving
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _own_environment():
+def _isolated_environment():
     """The developer's settings must not lead the server to a real database, nor a client to a proxy."""
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith("GRANTRY_")]:

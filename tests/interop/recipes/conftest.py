@@ -10,7 +10,7 @@ pytest.register_assert_rewrite("harness.cors")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _own_environment(tmp_path_factory):
+def _isolated_environment(tmp_path_factory):
     """The developer's settings must not lead the server to a real database, nor a client to a proxy."""
     authority = trustme.CA()
     bundle = tmp_path_factory.mktemp("tls") / "ca.pem"

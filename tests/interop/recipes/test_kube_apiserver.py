@@ -15,7 +15,7 @@ from harness.server import CHECKOUT, TIMEOUT, eventually
 from page import ISSUER, recipe
 from programs import environment, started, status_of
 from provider import certificate, grantry
-from stand_in import code_flow, token_request
+from simulated_client import code_flow, token_request
 
 CONFIG, FLAGS, BINDING, KUBECONFIG = recipe("Kubernetes")
 ADMIN_TOKEN = secrets.token_hex()

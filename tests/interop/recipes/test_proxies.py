@@ -13,7 +13,7 @@ from harness.server import TIMEOUT
 from page import recipe
 from programs import environment, started, status_of
 from provider import grantry
-from stand_in import code_flow, token_request
+from simulated_client import code_flow, token_request
 
 (CONFIG,) = recipe("Guarding an API")
 CLIENTS = """
@@ -100,7 +100,7 @@ def bearer(token):
     return {"Authorization": f"Bearer {token}"}
 
 
-def told(response):
+def identity_headers(response):
     """All that the backend learned of the caller, as CGI would read the headers' names."""
     assert response.status_code == 200, response.text
     headers = [(name.replace("_", "-"), value) for name, value in response.json()["headers"]]
@@ -113,7 +113,7 @@ def identity(user):
 
 
 @pytest.mark.parametrize("headers", [{}, FORGED, {"clientid": "shop"}, bearer("wrong")])
-def test_a_caller_without_proof_is_challenged(call, headers):
+def test_a_caller_without_credentials_is_challenged(call, headers):
     response = call(headers=headers)
     assert response.status_code == 401
     assert response.headers["WWW-Authenticate"].startswith("Bearer ")
@@ -128,15 +128,17 @@ def test_a_token_for_another_api_is_refused(call, server):
     [{}, FORGED, FORGED | {"Connection": "X-Auth-Client, X-Auth-User, X-Auth-Scope"}],
     ids=["plain", "forged", "named as hop-by-hop"],
 )
-class TestTheBackendHearsOnlyGrantry:
+class TestTheBackendGetsOnlyGrantrysIdentityHeaders:
     def test_with_a_users_token(self, call, users_token, sent):
-        assert told(call(headers=sent | bearer(users_token))) == identity("dana")
+        assert identity_headers(call(headers=sent | bearer(users_token))) == identity("dana")
 
     def test_with_a_clients_token(self, call, token, sent):
-        assert told(call(headers=sent | bearer(token))) == identity("-")
+        assert identity_headers(call(headers=sent | bearer(token))) == identity("-")
 
     def test_with_a_key(self, call, server, sent):
-        assert told(call(headers=sent | {"clientid": server.secret("api-key", "shop")})) == identity("-")
+        assert identity_headers(
+            call(headers=sent | {"clientid": server.secret("api-key", "shop")})
+        ) == identity("-")
 
 
 def test_a_post_keeps_its_query_and_its_body(call, token):

@@ -3,10 +3,10 @@
 import subprocess
 import time
 
-from harness import cast, postgres
-from harness.ledger import Ledger
+from harness import fixtures, postgres
+from harness.context import REPOSITORY, RunContext
+from harness.operation_log import OperationLog
 from harness.server import DATABASES, Server, database
-from harness.trial import REPOSITORY, Trial
 
 PROGRAMS = (*postgres.PROGRAMS, "pg_dump", "pg_restore")
 _BACK_UP = {
@@ -19,34 +19,36 @@ _RESTORE = {
 }
 
 
-def run(trial: Trial) -> None:
+def run(context: RunContext) -> None:
     for name in DATABASES:
-        with database(trial, name) as cluster, Server(trial, name, cluster) as server:
+        with database(context, name) as cluster, Server(context, name, cluster) as server:
             # Only of the first is it known that all of it is older than the backup.
-            earlier, ongoing = Ledger(), Ledger()
+            earlier, ongoing = OperationLog(), OperationLog()
             with ongoing.load(server.client):
                 with earlier.load(server.client):
                     time.sleep(5)
                 before, started = ongoing.answered.total(), time.monotonic()
-                _as_documented(server, _BACK_UP[name])
-                seconds, meanwhile = time.monotonic() - started, ongoing.answered.total() - before
-            later = cast.sign_in(server.client()).ok()["refresh_token"]
+                _run_documented_command(server, _BACK_UP[name])
+                seconds, concurrent = time.monotonic() - started, ongoing.answered.total() - before
+            later = fixtures.sign_in(server.client()).ok()["refresh_token"]
             server.stop()
 
             _lose_database(server)
-            _as_documented(server, _RESTORE[name])
+            _run_documented_command(server, _RESTORE[name])
             server.start()
             client = server.client()
-            trial.expect_none(earlier.failures() + ongoing.failures(), f"{name}: failed requests")
-            trial.expect_none(earlier.losses(client), f"{name}: not in the backup")
-            trial.report(f"{name}: taken in {seconds:.2f} s, beside {meanwhile} operations; holds {earlier}")
-            refreshes = earlier.use_refresh_tokens(client)
-            trial.report(f"{name}: {len(refreshes)} restored refresh tokens used")
-            trial.expect(meanwhile and refreshes, f"{name}: there was no load")
-            trial.expect_none(
-                [str(one) for one in refreshes if one.status != 200], f"{name}: failed refreshes"
+            context.expect_none(earlier.failures() + ongoing.failures(), f"{name}: failed requests")
+            context.expect_none(earlier.losses(client), f"{name}: not in the backup")
+            context.report(
+                f"{name}: taken in {seconds:.2f} s, beside {concurrent} operations; holds {earlier}"
             )
-            trial.expect(cast.refresh(client, later).status == 400, "control: this is not the backup")
+            refreshes = earlier.use_refresh_tokens(client)
+            context.report(f"{name}: {len(refreshes)} restored refresh tokens used")
+            context.expect(concurrent and refreshes, f"{name}: there was no load")
+            context.expect_none(
+                [str(reply) for reply in refreshes if reply.status != 200], f"{name}: failed refreshes"
+            )
+            context.expect(fixtures.refresh(client, later).status == 400, "control: this is not the backup")
 
 
 def _lose_database(server: Server) -> None:
@@ -58,7 +60,7 @@ def _lose_database(server: Server) -> None:
             path.rename(server.folder / path.name)
 
 
-def _as_documented(server: Server, command: str) -> None:
+def _run_documented_command(server: Server, command: str) -> None:
     if f"`{command}`" not in (REPOSITORY / "docs/operations/README.md").read_text():
         raise LookupError(f"docs/operations/README.md no longer says: {command}")
     environment = server.environment | {"PATH": f"{server.binary.parent}:{server.environment['PATH']}"}

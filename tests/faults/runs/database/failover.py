@@ -4,29 +4,29 @@ import signal
 import time
 from contextlib import ExitStack, closing
 
-from harness import cast, postgres
+from harness import fixtures, postgres
 from harness.client import basic
+from harness.context import RunContext, wait_until
 from harness.forwarder import forwarding
 from harness.server import Server
-from harness.trial import Trial, wait_until
 
 PROGRAMS = (*postgres.PROGRAMS, "pg_basebackup")
-MOST_TO_AGREE = 10
-MOST_TO_APPLY = 10
+MAX_SECONDS_TO_AGREE = 10
+MAX_SECONDS_TO_APPLY = 10
 SECRET = "s" * 32
 NEW_CLIENTS = [f"new-{number}" for number in range(5)]
 
 
-def run(trial: Trial) -> None:
+def run(context: RunContext) -> None:
     with ExitStack() as stack:
-        primary = stack.enter_context(postgres.cluster(trial))
+        primary = stack.enter_context(postgres.cluster(context))
         address = stack.enter_context(forwarding(primary))
-        replicas = [Server(trial, name, primary, {"issuer": "http://127.0.0.1"}) for name in "abc"]
+        replicas = [Server(context, name, primary, {"issuer": "http://127.0.0.1"}) for name in "abc"]
         for replica in replicas:
             replica.environment |= {"DATABASE_URL": address.url(), "SECRET": SECRET}
             stack.enter_context(replica)
         first, *others = replicas
-        standby = stack.enter_context(postgres.standby(trial, primary))
+        standby = stack.enter_context(postgres.standby(context, primary))
         standby.stop_replicating()
 
         keys = _key_ids(first)
@@ -40,7 +40,7 @@ def run(trial: Trial) -> None:
         address.target = standby
         first.command("clients", "disable", "jwt")
         with closing(first.client()) as client:
-            wait_until(lambda: cast.token(client, "opaque").status == 200, "the new primary")
+            wait_until(lambda: fixtures.token(client, "opaque").status == 200, "the new primary")
         for name in NEW_CLIENTS:
             _create(first, name)
         for replica in others:
@@ -50,22 +50,22 @@ def run(trial: Trial) -> None:
             return [found for replica in replicas for found in _differences(replica, keys)]
 
         started = time.monotonic()
-        while (found := differences()) and time.monotonic() - started < MOST_TO_AGREE:
+        while (found := differences()) and time.monotonic() - started < MAX_SECONDS_TO_AGREE:
             time.sleep(0.05)
-        trial.expect_none(found, f"differences after {MOST_TO_AGREE} s")
+        context.expect_none(found, f"differences after {MAX_SECONDS_TO_AGREE} s")
         agreed = time.monotonic() - started
 
         def has_files_again() -> bool:
             is_stored = standby.sql("SELECT count(*) FROM declarations WHERE name = 'filed'") == "1"
             return is_stored and all(_gets_token(replica, "filed") for replica in replicas)
 
-        wait_until(has_files_again, "the files to be applied again", MOST_TO_APPLY)
+        wait_until(has_files_again, "the files to be applied again", MAX_SECONDS_TO_APPLY)
         applied = time.monotonic() - started
-        trial.report(
+        context.report(
             f"{len(found)} differences after {agreed:.2f} s; the files are back after {applied:.2f} s"
         )
         for replica in replicas:
-            trial.expect(
+            context.expect(
                 "has lost commits" in replica.log.read_text(), f"{replica.folder.name} logged no loss"
             )
 
@@ -84,7 +84,7 @@ def _make_commits_to_lose(replicas: list[Server]) -> None:
 
 def _differences(replica: Server, keys: set[str]) -> list[str]:
     with closing(replica.client()) as client:
-        found = ["serves the disabled client"] if cast.token(client, "jwt").status == 200 else []
+        found = ["serves the disabled client"] if fixtures.token(client, "jwt").status == 200 else []
     if _gets_token(replica, "lost"):
         found.append("serves the lost client")
     if _key_ids(replica) != keys:
@@ -96,7 +96,7 @@ def _differences(replica: Server, keys: set[str]) -> list[str]:
 def _create(replica: Server, name: str) -> None:
     document = {"clientId": name, "clientSecret": SECRET, "grantTypes": ["client_credentials"]}
     with closing(replica.client()) as client:
-        client.call("POST", "/api/clients", document, cast.admin(client)).ok()
+        client.call("POST", "/api/clients", document, fixtures.admin(client)).ok()
 
 
 def _gets_token(replica: Server, name: str) -> bool:

@@ -5,10 +5,10 @@ import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from harness import cast, postgres
+from harness import fixtures, postgres
 from harness.client import Reply, basic
+from harness.context import REPOSITORY, RunContext
 from harness.server import Server
-from harness.trial import REPOSITORY, Trial
 
 PROGRAMS = (*postgres.PROGRAMS, "cc")
 HOUR = 3600
@@ -24,25 +24,25 @@ RETRYING_CLIENT = {
 }
 
 
-def run(trial: Trial) -> None:
-    library = trial.folder / "clock_skew.so"
+def run(context: RunContext) -> None:
+    library = context.folder / "clock_skew.so"
     source = REPOSITORY / "tests/integration/fixtures/clock_skew.c"
     subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source], check=True)
     with ExitStack() as stack:
-        cluster = stack.enter_context(postgres.cluster(trial))
+        cluster = stack.enter_context(postgres.cluster(context))
         settings, more = {"issuer": "http://127.0.0.1"}, {"clients": [RETRYING_CLIENT]}
-        right = Server(trial, "right", cluster, settings, more)
-        wrong = Server(trial, "wrong", cluster, settings, more)
-        alone = Server(trial, "alone")
-        for server in (wrong, alone):
+        accurate = Server(context, "right", cluster, settings, more)
+        skewed_replica = Server(context, "wrong", cluster, settings, more)
+        skewed_sqlite = Server(context, "alone")
+        for server in (skewed_replica, skewed_sqlite):
             server.environment |= {"LD_PRELOAD": str(library), "CLOCK_SKEW_FILE": str(_skew_file(server))}
-        for server in (right, wrong, alone):
+        for server in (accurate, skewed_replica, skewed_sqlite):
             stack.enter_context(server)
         started = time.monotonic()
 
-        _retry_a_refresh(trial, right, wrong)
+        _retry_a_refresh(context, accurate, skewed_replica)
 
-        skewed = {"PostgreSQL": wrong, "SQLite": alone}
+        skewed = {"PostgreSQL": skewed_replica, "SQLite": skewed_sqlite}
         tokens = {name: _issue_tokens(server) for name, server in skewed.items()}
         for server in skewed.values():
             _set_skew(server, 2 * HOUR)
@@ -50,36 +50,40 @@ def run(trial: Trial) -> None:
         for name, server in skewed.items():
             _set_skew(server, 0)
             with closing(server.client()) as client:
-                live = sum(cast.introspect(client, "opaque", token).ok()["active"] for token in tokens[name])
-            trial.report(f"2 h ahead during a sweep, on {name}: {live} of {TOKENS} tokens are left")
-            trial.expect(live == TOKENS, f"{name}: live tokens were swept")
+                live = sum(
+                    fixtures.introspect(client, "opaque", token).ok()["active"] for token in tokens[name]
+                )
+            context.report(f"2 h ahead during a sweep, on {name}: {live} of {TOKENS} tokens are left")
+            context.expect(live == TOKENS, f"{name}: live tokens were swept")
 
-        _set_skew(wrong, 200 * 24 * HOUR)
+        _set_skew(skewed_replica, 200 * 24 * HOUR)
         time.sleep(4)
         rotations = int(cluster.sql("SELECT count(*) FROM audit_events WHERE action = 'key.rotate'"))
-        trial.report(f"200 days ahead: {rotations} keys were rotated")
-        trial.expect(rotations == 0, "a key was rotated early")
-        trial.expect("seconds_ahead=7200" in wrong.log.read_text(), "the skew was not logged")
+        context.report(f"200 days ahead: {rotations} keys were rotated")
+        context.expect(rotations == 0, "a key was rotated early")
+        context.expect("seconds_ahead=7200" in skewed_replica.log.read_text(), "the skew was not logged")
 
 
-def _retry_a_refresh(trial: Trial, right: Server, wrong: Server) -> None:
-    def ask(server: Server, **form: str) -> Reply:
+def _retry_a_refresh(context: RunContext, accurate: Server, skewed_replica: Server) -> None:
+    def send(server: Server, **form: str) -> Reply:
         with closing(server.client()) as client:
-            return client.post("/token", form, basic("retrying", cast.SECRETS["app"]))
+            return client.post("/token", form, basic("retrying", fixtures.SECRETS["app"]))
 
-    _set_skew(wrong, 15)
-    first = ask(right, grant_type="password", username="alice", password=cast.PASSWORD).ok()["refresh_token"]
-    second = ask(right, grant_type="refresh_token", refresh_token=first).ok()["refresh_token"]
-    retry = ask(wrong, grant_type="refresh_token", refresh_token=first)
-    following = ask(right, grant_type="refresh_token", refresh_token=second)
-    trial.report(f"15 s ahead: a retried refresh got {retry.status}, and the next one {following.status}")
-    trial.expect(retry.status == following.status == 200, "a retry ended the grant")
-    _set_skew(wrong, 0)
+    _set_skew(skewed_replica, 15)
+    first = send(accurate, grant_type="password", username="alice", password=fixtures.PASSWORD).ok()[
+        "refresh_token"
+    ]
+    second = send(accurate, grant_type="refresh_token", refresh_token=first).ok()["refresh_token"]
+    retry = send(skewed_replica, grant_type="refresh_token", refresh_token=first)
+    following = send(accurate, grant_type="refresh_token", refresh_token=second)
+    context.report(f"15 s ahead: a retried refresh got {retry.status}, and the next one {following.status}")
+    context.expect(retry.status == following.status == 200, "a retry ended the grant")
+    _set_skew(skewed_replica, 0)
 
 
 def _issue_tokens(server: Server) -> list[str]:
     with closing(server.client()) as client:
-        return [cast.token(client, "opaque").ok()["access_token"] for _ in range(TOKENS)]
+        return [fixtures.token(client, "opaque").ok()["access_token"] for _ in range(TOKENS)]
 
 
 def _skew_file(server: Server) -> Path:

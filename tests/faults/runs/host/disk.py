@@ -9,34 +9,34 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from harness import cast, load
-from harness.ledger import Ledger
+from harness import fixtures, load
+from harness.context import RunContext, wait_until
+from harness.operation_log import OperationLog
 from harness.server import Server
-from harness.trial import Trial, wait_until
 
 PROGRAMS = ("mount", "umount", "mkfs.ext4", "chattr")
 FULL = "disk is full|No space left"
 READ_ONLY = "(?i)read-?only|not permitted|I/O error"
 
 
-def run(trial: Trial) -> None:
+def run(context: RunContext) -> None:
     if os.getuid() != 0:
         raise PermissionError("only root can mount the disk that this run fills")
-    server, ledger = Server(trial, "server"), Ledger()
-    ballast = server.data / "ballast"
+    server, operations = Server(context, "server"), OperationLog()
+    filler = server.data / "ballast"
     files = [server.data, server.data / "grantry.db", server.data / "grantry.db-wal"]
-    with _disk(trial.folder / "disk.img", server.data):
-        _fill(ballast)
-        _expect_refusal(trial, server, "Full at the first start", FULL)
-        ballast.unlink()
+    with _disk(context.folder / "disk.img", server.data):
+        _fill(filler)
+        _expect_start_error(context, server, "Full at the first start", FULL)
+        filler.unlink()
 
         with server:
-            _while_serving(trial, server, ledger, "Full", FULL, lambda: _fill(ballast), ballast.unlink)
+            _while_serving(context, server, operations, "Full", FULL, lambda: _fill(filler), filler.unlink)
             # A file system cannot be remounted read-only while a file on it is open for writing.
             _while_serving(
-                trial,
+                context,
                 server,
-                ledger,
+                operations,
                 "Immutable",
                 READ_ONLY,
                 lambda: _system("chattr", "+i", *files),
@@ -44,58 +44,58 @@ def run(trial: Trial) -> None:
             )
 
         _system("mount", "-o", "remount,ro", server.data)
-        _expect_refusal(trial, server, "Read-only at a start", READ_ONLY)
+        _expect_start_error(context, server, "Read-only at a start", READ_ONLY)
         _system("mount", "-o", "remount,rw", server.data)
 
         with server:
-            trial.expect_none(ledger.losses(server.client()), "lost after a restart")
-        trial.expect(server.sql("PRAGMA integrity_check") == "ok", "the database is corrupt")
-        trial.report(f"Checked again after a restart: {ledger}")
+            context.expect_none(operations.losses(server.client()), "lost after a restart")
+        context.expect(server.sql("PRAGMA integrity_check") == "ok", "the database is corrupt")
+        context.report(f"Checked again after a restart: {operations}")
 
 
 def _while_serving(
-    trial: Trial,
+    context: RunContext,
     server: Server,
-    ledger: Ledger,
+    operations: OperationLog,
     case: str,
     cause: str,
     begin: Callable[[], None],
     end: Callable[[], None],
 ) -> None:
-    ledger.failed.clear()
+    operations.failed.clear()
     logged, client = server.log.stat().st_size, server.client()
     with (
-        ledger.load(server.client, 0.002),
+        operations.load(server.client, 0.002),
         load.probing(server.client, {"JWT": load.TOKENS["JWT"]}) as samples,
     ):
         time.sleep(1)
         begin()
-        wait_until(lambda: len(ledger.failed) > 1000, "writes to fail", 60)
+        wait_until(lambda: len(operations.failed) > 1000, "writes to fail", 60)
         time.sleep(2)
         end()
-        back = wait_until(lambda: cast.token(client, "opaque").status == 200, "service to return")
+        recovery = wait_until(lambda: fixtures.token(client, "opaque").status == 200, "service to return")
         time.sleep(1)
-        refused = len(ledger.failed)
+        refused = len(operations.failed)
         time.sleep(1)
-    said = re.search('reason="([^"]*)', server.log.read_bytes()[logged:].decode())
-    reason = said[1] if said else "nothing"
-    trial.report(
-        f"{case} while serving: {refused:,} refusals, back after {back:.2f} s; the log says: {reason}"
+    message = re.search('reason="([^"]*)', server.log.read_bytes()[logged:].decode())
+    reason = message[1] if message else "nothing"
+    context.report(
+        f"{case} while serving: {refused:,} refusals, back after {recovery:.2f} s; the log says: {reason}"
     )
-    trial.expect(re.search(cause, reason), f"{case}: the log does not name the cause")
-    trial.expect(len(ledger.failed) == refused, f"{case}: writes still fail")
-    trial.expect_none(ledger.failures(503), f"{case}: other errors than 503")
-    trial.expect_none(load.failures(samples), f"{case}: failed")
+    context.expect(re.search(cause, reason), f"{case}: the log does not name the cause")
+    context.expect(len(operations.failed) == refused, f"{case}: writes still fail")
+    context.expect_none(operations.failures(503), f"{case}: other errors than 503")
+    context.expect_none(load.failures(samples), f"{case}: failed")
     with closing(client):
-        trial.expect_none(ledger.losses(client), f"{case}: lost")
+        context.expect_none(operations.losses(client), f"{case}: lost")
 
 
-def _expect_refusal(trial: Trial, server: Server, case: str, cause: str) -> None:
-    refusal = server.refusal_to_start()
-    said = refusal.last_line if refusal else "it started"
-    trial.report(f"{case}: {said}")
-    is_clear = refusal and refusal.code == 1 and "grantry.db" in said and re.search(cause, said)
-    trial.expect(is_clear, f"{case}: no refusal that names the file and the cause")
+def _expect_start_error(context: RunContext, server: Server, case: str, cause: str) -> None:
+    start_error = server.start_error()
+    message = start_error.last_line if start_error else "it started"
+    context.report(f"{case}: {message}")
+    is_clear = start_error and start_error.code == 1 and "grantry.db" in message and re.search(cause, message)
+    context.expect(is_clear, f"{case}: no refusal that names the file and the cause")
 
 
 def _fill(path: Path) -> None:

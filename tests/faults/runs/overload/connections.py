@@ -9,20 +9,20 @@ from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.synchronize import Event
 
-from harness import bystander, certificates
+from harness import certificates, normal_client
 from harness.client import FORM
+from harness.context import RunContext
 from harness.server import Server
-from harness.trial import Trial
 
 PROGRAMS = certificates.PROGRAMS
-CROWD = 5000
+CONNECTIONS = 5000
 
 _HEAD = b"POST /token HTTP/1.1\r\nHost: localhost\r\n"
 _BODY = _HEAD + f"Content-Type: {FORM}\r\nContent-Length: 65536\r\n\r\n".encode()
 
 
 @dataclass(frozen=True)
-class _Habit:
+class _Behaviour:
     opening: bytes
     # Sent once a second.
     drip: bytes = b""
@@ -32,51 +32,53 @@ class _Habit:
     may_be_shed: bool = False
 
 
-HABITS = {
-    "Silent": _Habit(b""),
-    "Idle after a request": _Habit(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n"),
-    "Dripping headers": _Habit(_HEAD + b"X-Slow: ", b"a"),
-    "Dripping bodies": _Habit(_BODY, b"a", 35),
-    "Dripping headers after 30 KiB": _Habit(_HEAD + b"X-Slow: " + b"a" * (30 << 10), b"a", may_be_shed=True),
-    "Dripping bodies after 60 KiB": _Habit(_BODY + b"a" * (60 << 10), b"a", may_be_shed=True),
+BEHAVIOURS = {
+    "Silent": _Behaviour(b""),
+    "Idle after a request": _Behaviour(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n"),
+    "Dripping headers": _Behaviour(_HEAD + b"X-Slow: ", b"a"),
+    "Dripping bodies": _Behaviour(_BODY, b"a", 35),
+    "Dripping headers after 30 KiB": _Behaviour(
+        _HEAD + b"X-Slow: " + b"a" * (30 << 10), b"a", may_be_shed=True
+    ),
+    "Dripping bodies after 60 KiB": _Behaviour(_BODY + b"a" * (60 << 10), b"a", may_be_shed=True),
 }
 
 
-def run(trial: Trial) -> None:
-    files = certificates.issue(trial.folder / "certificates")
-    for habit in HABITS:
-        with Server(trial, habit) as server:
-            _beside_crowd(trial, server, habit, HABITS[habit])
+def run(context: RunContext) -> None:
+    files = certificates.issue(context.folder / "certificates")
+    for behaviour in BEHAVIOURS:
+        with Server(context, behaviour) as server:
+            _measure(context, server, behaviour, BEHAVIOURS[behaviour])
         tls = {"tls": {"cert": str(files.cert), "key": str(files.key)}}
-        with Server(trial, f"{habit}, TLS", settings=tls) as server:
+        with Server(context, f"{behaviour}, TLS", settings=tls) as server:
             server.tls = ssl.create_default_context(cafile=files.authority)
-            _beside_crowd(trial, server, f"{habit}, TLS", HABITS[habit])
+            _measure(context, server, f"{behaviour}, TLS", BEHAVIOURS[behaviour])
 
 
-def _beside_crowd(trial: Trial, server: Server, case: str, habit: _Habit) -> None:
+def _measure(context: RunContext, server: Server, case: str, behaviour: _Behaviour) -> None:
     # In a process of its own, so that the bystander does not wait for Python's lock.
     forking = multiprocessing.get_context("fork")
-    gathered = forking.Event()
-    crowd = forking.Process(target=_crowd, args=(server, habit, gathered))
-    crowd.start()
+    all_open = forking.Event()
+    slow_clients = forking.Process(target=_hold_connections, args=(server, behaviour, all_open))
+    slow_clients.start()
     counts = []
     try:
-        with bystander.unharmed(trial, server, case):
-            if not gathered.wait(60):
-                raise TimeoutError(f"{case}: {CROWD} connections were not opened")
-            for _ in range(habit.seconds * 2):
+        with normal_client.expect_unaffected(context, server, case):
+            if not all_open.wait(60):
+                raise TimeoutError(f"{case}: {CONNECTIONS} connections were not opened")
+            for _ in range(behaviour.seconds * 2):
                 counts.append(server.metric("connections"))
                 time.sleep(0.5)
-        trial.expect(crowd.is_alive(), f"{case}: the crowd broke off")
+        context.expect(slow_clients.is_alive(), f"{case}: the crowd broke off")
     finally:
-        crowd.kill()
-        crowd.join()
+        slow_clients.kill()
+        slow_clients.join()
     held = f"at most {max(counts):.0f} connections, and {statistics.median(counts):.0f} as a rule"
-    is_held = max(counts) >= CROWD and statistics.median(counts) > 0.8 * CROWD
-    trial.expect(is_held or habit.may_be_shed, f"{case}: only {held}")
+    is_held = max(counts) >= CONNECTIONS and statistics.median(counts) > 0.8 * CONNECTIONS
+    context.expect(is_held or behaviour.may_be_shed, f"{case}: only {held}")
 
 
-def _crowd(server: Server, habit: _Habit, gathered: Event) -> None:
+def _hold_connections(server: Server, behaviour: _Behaviour, all_open: Event) -> None:
     """Replaces each connection that the server ends."""
     # Full handshakes are too slow in Python to gather the crowd before the server's time limit thins it.
     session = None
@@ -91,22 +93,22 @@ def _crowd(server: Server, habit: _Habit, gathered: Event) -> None:
             connection = server.tls.wrap_socket(connection, server_hostname="127.0.0.1", session=session)
             session = session if connection.session_reused else connection.session
         with suppress(OSError):
-            connection.sendall(habit.opening)
+            connection.sendall(behaviour.opening)
         connection.setblocking(False)
         return connection
 
-    connections = [connect() for _ in range(CROWD)]
-    gathered.set()
+    connections = [connect() for _ in range(CONNECTIONS)]
+    all_open.set()
     while True:
         next_round = time.monotonic() + 1
         for index, connection in enumerate(connections):
-            if not _goes_on(connection, habit.drip):
+            if not _is_still_open(connection, behaviour.drip):
                 connection.close()
                 connections[index] = connect()
         time.sleep(max(0, next_round - time.monotonic()))
 
 
-def _goes_on(connection: socket.socket, drip: bytes) -> bool:
+def _is_still_open(connection: socket.socket, drip: bytes) -> bool:
     try:
         connection.sendall(drip)
         while connection.recv(4096):

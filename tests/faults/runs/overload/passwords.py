@@ -4,9 +4,9 @@ import json
 import subprocess
 from pathlib import Path
 
-from harness import bystander, cast
+from harness import fixtures, normal_client
+from harness.context import RunContext
 from harness.server import Server
-from harness.trial import Trial
 
 PROGRAMS = ("wrk",)
 USERS = 1000
@@ -15,22 +15,22 @@ CONNECTIONS = 400
 SECONDS = 20
 
 
-def run(trial: Trial) -> None:
+def run(context: RunContext) -> None:
     for case, addresses, refusal in (("One address", 1, "429"), ("Many addresses", 1_000_000, "503")):
-        server = Server(trial, case, settings={"trusted_proxies": ["127.0.0.1/32"]})
-        password = {"hash": server.command("secret", "hash", stdin=cast.PASSWORD).strip()}
+        server = Server(context, case, settings={"trusted_proxies": ["127.0.0.1/32"]})
+        password = {"hash": server.command("secret", "hash", stdin=fixtures.PASSWORD).strip()}
         users = [{"username": f"user{number + 1}", "password": password} for number in range(USERS)]
         server.write("users.yaml", {"users": users})
-        with server, bystander.unharmed(trial, server, case):
+        with server, normal_client.expect_unaffected(context, server, case):
             statuses = _flood(server, addresses)
-        trial.report(f"{case}: the flood's replies were {statuses}")
-        trial.expect({"400", refusal} <= set(statuses) <= {"400", "429", "503"}, f"{case}: wrong statuses")
+        context.report(f"{case}: the flood's replies were {statuses}")
+        context.expect({"400", refusal} <= set(statuses) <= {"400", "429", "503"}, f"{case}: wrong statuses")
         if addresses == 1:
-            trial.expect(statuses.get("400") == 100, f"{case}: it did not get exactly 100 guesses")
+            context.expect(statuses.get("400") == 100, f"{case}: it did not get exactly 100 guesses")
 
 
 def _flood(server: Server, addresses: int) -> dict[str, int]:
     command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{SECONDS}s", "--timeout", "30s"]
     command += ["-s", str(Path(__file__).with_suffix(".lua")), f"http://127.0.0.1:{server.port}/token"]
-    command += ["--", cast.credentials("app")["Authorization"], str(USERS), str(addresses)]
+    command += ["--", fixtures.credentials("app")["Authorization"], str(USERS), str(addresses)]
     return dict(json.loads(subprocess.check_output(command, text=True).splitlines()[-1]))

@@ -9,9 +9,9 @@ from itertools import cycle
 
 import jwt
 
-from harness import cast, load, postgres
+from harness import fixtures, load, postgres
+from harness.context import RunContext, wait_until
 from harness.server import Server
-from harness.trial import Trial, wait_until
 
 PROGRAMS = postgres.PROGRAMS
 ISSUER = "https://id.example.com"
@@ -36,10 +36,10 @@ class _Verifier:
     def work(self, stop: threading.Event) -> None:
         first = None
         while not stop.wait(0.02):
-            reply = cast.sign_in(next(self._issuers), scope="openid read").ok()
+            reply = fixtures.sign_in(next(self._issuers), scope="openid read").ok()
             first = first or reply
             for tokens in (reply, first):
-                self._verify(tokens["access_token"], "ES256", cast.AUDIENCE)
+                self._verify(tokens["access_token"], "ES256", fixtures.AUDIENCE)
                 self._verify(tokens["id_token"], "RS256", "app")
 
     def _fetch(self) -> None:
@@ -59,36 +59,42 @@ class _Verifier:
             self.kids[algorithm].add(kid)
 
 
-def run(trial: Trial) -> None:
-    with postgres.cluster(trial) as cluster:
-        with _replicas(trial, cluster, "scheduled", "8s") as replicas:
-            _expect_no_failure(trial, "On schedule", replicas, 3, lambda: None)
-        with _replicas(trial, cluster, "manual", "0") as replicas:
+def run(context: RunContext) -> None:
+    with postgres.cluster(context) as cluster:
+        with _replicas(context, cluster, "scheduled", "8s") as replicas:
+            _expect_no_failure(context, "On schedule", replicas, 3, lambda: None)
+        with _replicas(context, cluster, "manual", "0") as replicas:
             # A successor that the schedule published last takes over first.
             time.sleep(PUBLISH_AHEAD + 1)
             rotate = partial(replicas[0].command, "keys", "rotate")
-            _expect_no_failure(trial, "keys rotate", replicas, 1, rotate)
-            control = _verify_through(replicas, 1, partial(rotate, "--now"))
-            trial.expect(any(one.failures for one in control), "control: rotate --now failed no verifier")
+            _expect_no_failure(context, "keys rotate", replicas, 1, rotate)
+            control = _verify_during_rotations(replicas, 1, partial(rotate, "--now"))
+            context.expect(
+                any(verifier.failures for verifier in control), "control: rotate --now failed no verifier"
+            )
 
 
 def _expect_no_failure(
-    trial: Trial, case: str, replicas: list[Server], rotations: int, cause: Callable[[], object]
+    context: RunContext, case: str, replicas: list[Server], rotations: int, cause: Callable[[], object]
 ) -> None:
-    verifiers = _verify_through(replicas, rotations, cause)
+    verifiers = _verify_during_rotations(replicas, rotations, cause)
     failures = [failure for verifier in verifiers for failure in verifier.failures]
     verified = sum(verifier.verified for verifier in verifiers)
-    trial.report(f"{case}: {rotations} rotations of each key, {verified:,} verified, {len(failures)} failed")
-    trial.expect_none(failures, f"{case}: tokens that did not verify")
+    context.report(
+        f"{case}: {rotations} rotations of each key, {verified:,} verified, {len(failures)} failed"
+    )
+    context.expect_none(failures, f"{case}: tokens that did not verify")
 
 
-def _verify_through(replicas: list[Server], rotations: int, cause: Callable[[], object]) -> list[_Verifier]:
+def _verify_during_rotations(
+    replicas: list[Server], rotations: int, cause: Callable[[], object]
+) -> list[_Verifier]:
     verifiers = [_Verifier(replicas, number / VERIFIERS) for number in range(VERIFIERS)]
     with load.in_background(verifier.work for verifier in verifiers):
         time.sleep(1)
         cause()
         wait_until(
-            lambda: all(len(kids) > rotations for one in verifiers for kids in one.kids.values()),
+            lambda: all(len(kids) > rotations for verifier in verifiers for kids in verifier.kids.values()),
             "the keys to rotate",
             60,
         )
@@ -97,7 +103,11 @@ def _verify_through(replicas: list[Server], rotations: int, cause: Callable[[], 
 
 
 @contextmanager
-def _replicas(trial: Trial, cluster: postgres.Postgres, name: str, every: str) -> Iterator[list[Server]]:
+def _replicas(
+    context: RunContext, cluster: postgres.Postgres, name: str, every: str
+) -> Iterator[list[Server]]:
     settings = {"issuer": ISSUER, "keys": {"rotate_every": every, "publish_ahead": PUBLISH_AHEAD}}
     with ExitStack() as stack:
-        yield [stack.enter_context(Server(trial, f"{name}-{one}", cluster, settings)) for one in "abc"]
+        yield [
+            stack.enter_context(Server(context, f"{name}-{letter}", cluster, settings)) for letter in "abc"
+        ]

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from harness import machine, postgres
 from harness.client import Client
-from harness.ledger import Ledger
+from harness.context import RunContext, wait_until
+from harness.operation_log import OperationLog
 from harness.server import Server
-from harness.trial import Trial, wait_until
 
 PROGRAMS = (*postgres.PROGRAMS, "nginx")
 PASSES = 3
@@ -44,33 +44,35 @@ http {{
 """
 
 
-def run(trial: Trial) -> None:
+def run(context: RunContext) -> None:
     port = machine.free_port()
     settings = {"issuer": f"http://127.0.0.1:{port}", "drain": {"delay": "2s"}}
     connect = partial(Client, port)
     with ExitStack() as stack:
-        cluster = stack.enter_context(postgres.cluster(trial))
-        replicas = [stack.enter_context(Server(trial, name, cluster, settings)) for name in "abc"]
-        stack.enter_context(_nginx(trial.folder / "nginx", port, replicas))
+        cluster = stack.enter_context(postgres.cluster(context))
+        replicas = [stack.enter_context(Server(context, name, cluster, settings)) for name in "abc"]
+        stack.enter_context(_nginx(context.folder / "nginx", port, replicas))
 
-        ledger = Ledger(workers=16)
-        with ledger.load(connect):
+        operations = OperationLog(workers=16)
+        with operations.load(connect):
             for replica in replicas * PASSES:
                 time.sleep(0.5)
-                trial.expect(replica.stop() == 0, "a replica did not end cleanly")
+                context.expect(replica.stop() == 0, "a replica did not end cleanly")
                 replica.start()
                 wait_until(partial(_is_serving, replica), "nginx to use the new replica")
-        trial.report(f"{len(replicas) * PASSES} restarts, {len(ledger.failed)} failed requests, {ledger}")
-        trial.expect_none(ledger.failures(), "failed requests")
-        trial.expect_none(ledger.losses(connect()), "lost")
+        context.report(
+            f"{len(replicas) * PASSES} restarts, {len(operations.failed)} failed requests, {operations}"
+        )
+        context.expect_none(operations.failures(), "failed requests")
+        context.expect_none(operations.losses(connect()), "lost")
 
-        control = Ledger(workers=16)
+        control = OperationLog(workers=16)
         with control.load(connect):
             for replica in replicas[:2]:
                 time.sleep(1)
                 replica.kill()
             time.sleep(0.5)
-        trial.expect(control.failed, "control: killing replicas failed no request")
+        context.expect(control.failed, "control: killing replicas failed no request")
 
 
 def _is_serving(replica: Server) -> bool:

@@ -14,11 +14,11 @@ from typing import Any
 
 import jwt
 
-from harness import cast, load, machine, postgres
+from harness import fixtures, load, machine, postgres
 from harness.browser import Browser
 from harness.client import Client, Reply, basic, bearer
+from harness.context import RunContext, wait_until
 from harness.server import DATABASES, Server, database
-from harness.trial import Trial, wait_until
 
 PROGRAMS = postgres.PROGRAMS
 TORN_SECONDS = 0.3
@@ -33,12 +33,12 @@ _SECRETS = {name: secrets.token_urlsafe(32) for name in ("OLD_SECRET", "NEW_SECR
 _ACCESS = f"""\
 scopes:
   - name: read
-    audience: {cast.AUDIENCE}
+    audience: {fixtures.AUDIENCE}
   - name: pay
-    audience: {cast.AUDIENCE}
+    audience: {fixtures.AUDIENCE}
 apis:
   - name: payroll
-    audience: {cast.AUDIENCE}
+    audience: {fixtures.AUDIENCE}
     scopes: [pay]
 users:
   - username: mallory
@@ -83,27 +83,27 @@ class _Check:
     """A request that is repeated throughout. `ask` gives the wrong answer, or None."""
 
     name: str
-    ask: Callable[[], str | None]
-    asked: int = 0
+    find_wrong_answer: Callable[[], str | None]
+    sent: int = 0
     wrong: list[str] = field(default_factory=list)
-    is_lost: bool = False
+    is_last_answer_wrong: bool = False
 
     def repeat(self, stop: threading.Event) -> None:
         while not stop.wait(1 / CHECKS_PER_SECOND):
-            answer = self.ask()
-            self.asked += 1
-            self.is_lost = answer is not None
+            answer = self.find_wrong_answer()
+            self.sent += 1
+            self.is_last_answer_wrong = answer is not None
             if answer is not None:
                 self.wrong.append(answer)
 
 
-class _Visitor:
+class _User:
     """A user who has signed in, and asks for codes for the portal."""
 
     def __init__(self, replica: Server, issuer: str, username: str) -> None:
         self.browser = Browser(replica.client(), issuer)
         self._authorize()
-        self.browser.submit(username=username, password=cast.PASSWORD)
+        self.browser.submit(username=username, password=fixtures.PASSWORD)
         if self.browser.page.status == 200:
             self.browser.submit(decision="allow")
 
@@ -111,7 +111,7 @@ class _Visitor:
         self._authorize()
         return self.browser.callback()["code"]
 
-    def is_answered(self, expected: str) -> str | None:
+    def wrong_answer(self, expected: str) -> str | None:
         """Asks with no page allowed, which takes both her session and her approval."""
         self._authorize(prompt="none")
         page = self.browser.page
@@ -123,7 +123,7 @@ class _Visitor:
 
     def _authorize(self, **more: str) -> None:
         request = {"client_id": "portal", "response_type": "code", "redirect_uri": _CALLBACK}
-        self.browser.visit("/authorize", request | {"scope": "openid read"} | more)
+        self.browser.open_url("/authorize", request | {"scope": "openid read"} | more)
 
 
 class _Grant:
@@ -142,28 +142,31 @@ class _Grant:
         return reply
 
 
-def run(trial: Trial) -> None:
+def run(context: RunContext) -> None:
     for name in DATABASES:
         with ExitStack() as stack:
-            cluster = stack.enter_context(database(trial, name))
+            cluster = stack.enter_context(database(context, name))
             logout_uri, logout_tokens = stack.enter_context(_logout_receiver())
             clients = _Clients(logout_uri)
             issuer = f"http://127.0.0.1:{machine.free_port()}"
             names = [f"{name}-{letter}" for letter in ("abc" if cluster else "a")]
-            replicas = [stack.enter_context(_replica(trial, one, cluster, issuer, clients)) for one in names]
+            replicas = [
+                stack.enter_context(_replica(context, replica_name, cluster, issuer, clients))
+                for replica_name in names
+            ]
             _start_overlap(replicas, clients)
-            _tear_under_load(trial, name, replicas, issuer, clients)
-            trial.expect(not logout_tokens, f"{name}: {len(logout_tokens)} logout tokens were posted")
-            if not trial.failures:
+            _tear_under_load(context, name, replicas, issuer, clients)
+            context.expect(not logout_tokens, f"{name}: {len(logout_tokens)} logout tokens were posted")
+            if not context.failures:
                 _control(replicas, issuer, clients, logout_tokens)
 
 
 def _replica(
-    trial: Trial, name: str, cluster: postgres.Postgres | None, issuer: str, clients: _Clients
+    context: RunContext, name: str, cluster: postgres.Postgres | None, issuer: str, clients: _Clients
 ) -> Server:
-    replica = Server(trial, name, cluster, {"issuer": issuer})
+    replica = Server(context, name, cluster, {"issuer": issuer})
     replica.environment |= _SECRETS
-    _file(replica, "cast.yaml").unlink()
+    _file(replica, "fixtures.yaml").unlink()
     # One key on each line, since a cut of JSON is only a syntax error. Every cut loses the overlap.
     settings = json.loads(_file(replica, "server.yaml").read_text())["server"]
     settings["reconcile"] = {"secret_overlap": "24h"}
@@ -209,15 +212,17 @@ def _generated(replica: Server, client_id: str) -> dict[str, str]:
     return basic(client_id, replica.command("secret", "show", "client", client_id).strip())
 
 
-def _tear_under_load(trial: Trial, name: str, replicas: list[Server], issuer: str, clients: _Clients) -> None:
+def _tear_under_load(
+    context: RunContext, name: str, replicas: list[Server], issuer: str, clients: _Clients
+) -> None:
     service, portal = _generated(replicas[0], "service"), _generated(replicas[0], "portal")
     checks = [check for replica in replicas for check in _checks(replica, issuer, service, portal)]
-    before = [f"{check.name}: {answer}" for check in checks if (answer := check.ask())]
+    before = [f"{check.name}: {answer}" for check in checks if (answer := check.find_wrong_answer())]
     if before:
         raise RuntimeError(f"wrong answers before any file was torn: {before}")
 
     # As many rounds that keep the file open as rounds that close it.
-    kinds = [True, False] * trial.rounds
+    kinds = [True, False] * context.rounds
     random.shuffle(kinds)
     with load.in_background(check.repeat for check in checks):
         for number, keeps_open in enumerate(kinds):
@@ -233,14 +238,14 @@ def _tear_under_load(trial: Trial, name: str, replicas: list[Server], issuer: st
         time.sleep(3)
 
     wrong = sum(len(check.wrong) for check in checks)
-    answers = sum(check.asked for check in checks)
-    trial.report(
+    answers = sum(check.sent for check in checks)
+    context.report(
         f"{name}: {len(kinds)} rounds, {clients.edition} real changes, {answers:,} answers, {wrong} wrong"
     )
-    trial.expect(is_served, f"{name}: the last real change is not served")
+    context.expect(is_served, f"{name}: the last real change is not served")
     for check in checks:
-        trial.expect_none(check.wrong, f"{check.name}: wrong answers")
-        trial.expect(not check.is_lost, f"{check.name}: still wrong once the files are whole")
+        context.expect_none(check.wrong, f"{check.name}: wrong answers")
+        context.expect(not check.is_last_answer_wrong, f"{check.name}: still wrong once the files are whole")
 
 
 def _checks(
@@ -251,30 +256,30 @@ def _checks(
     def expecting(status: int, send: Callable[[Client], Reply]) -> Callable[[], str | None]:
         client = replica.client()
 
-        def ask() -> str | None:
+        def find_wrong_answer() -> str | None:
             reply = send(client)
             return None if reply.status == status else str(reply)
 
-        return ask
+        return find_wrong_answer
 
     def gateway(scope: str) -> Callable[[Client], Reply]:
         with closing(replica.client()) as client:
             token = _token(client, service, scope=scope).ok()["access_token"]
         return lambda client: client.get("/gateway/check/payroll", bearer(token))
 
-    alice, mallory = _Visitor(replica, issuer, "alice"), _Visitor(replica, issuer, "mallory")
+    alice, mallory = _User(replica, issuer, "alice"), _User(replica, issuer, "mallory")
     grant = _Grant(replica.client(), portal, alice.code())
     old_secret = basic("rotated", _SECRETS["OLD_SECRET"])
-    asks = {
+    finders = {
         "generated secret": expecting(200, lambda client: _token(client, service, scope="pay")),
         "overlapping secret": expecting(200, lambda client: _token(client, old_secret)),
         "refresh token": expecting(200, lambda _: grant.refresh()),
-        "session and approval": lambda: alice.is_answered("code"),
-        "user without the role": lambda: mallory.is_answered("access_denied"),
+        "session and approval": lambda: alice.wrong_answer("code"),
+        "user without the role": lambda: mallory.wrong_answer("access_denied"),
         "gateway, with the scope": expecting(200, gateway("pay")),
         "gateway, without the scope": expecting(403, gateway("read")),
     }
-    return [_Check(f"{replica.folder.name}, {name}", ask) for name, ask in asks.items()]
+    return [_Check(f"{replica.folder.name}, {name}", find) for name, find in finders.items()]
 
 
 def _tear(texts: Mapping[Path, str], keeps_open: bool) -> None:
@@ -313,11 +318,11 @@ def _await_edition(replicas: list[Server], service: Mapping[str, str], edition: 
 
 def _control(replicas: list[Server], issuer: str, clients: _Clients, logout_tokens: list[bytes]) -> None:
     """Shows that the run would have noticed a cut that was served, and a logout token."""
-    mallory = _Visitor(replicas[0], issuer, "mallory")
+    mallory = _User(replicas[0], issuer, "mallory")
     _replace_clients(replicas, str(clients).partition("    roles:")[0])
     # All that then stands between her and a code is her own consent.
     wait_until(
-        lambda: not mallory.is_answered("consent_required"), "control: a cut before `roles` to admit her"
+        lambda: not mallory.wrong_answer("consent_required"), "control: a cut before `roles` to admit her"
     )
     replicas[0].command("tokens", "revoke", "--user", "alice")
     wait_until(lambda: logout_tokens, "control: a logout token")

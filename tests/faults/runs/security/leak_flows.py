@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 
 import jwt
 
-from harness import cast, plugin
+from harness import fixtures, plugin
 from harness.browser import Browser
 from harness.client import Reply, basic, bearer
 from harness.server import MASTER_KEY, Server
@@ -58,58 +58,60 @@ class Flows:
         self._issuer = f"http://127.0.0.1:{server.port}"
         self._browser = Browser(self._client, self._issuer)
         # With characters that URL-encoding changes.
-        self.given = {name: f"{secrets.token_urlsafe(24)}/={secrets.token_hex(4)}" for name in _VARIABLES}
-        self.given |= {name: secrets.token_urlsafe(32) for name in ("REGISTRATION", "METRICS")}
-        server.environment |= self.given
-        self._web = basic("web", self.given["WEB"])
+        self.variables = {name: f"{secrets.token_urlsafe(24)}/={secrets.token_hex(4)}" for name in _VARIABLES}
+        self.variables |= {name: secrets.token_urlsafe(32) for name in ("REGISTRATION", "METRICS")}
+        server.environment |= self.variables
+        self._web = basic("web", self.variables["WEB"])
         # Each secret, and what it is.
-        self.secrets = {value: name for name, value in (self.given | cast.environment()).items()}
+        self.secrets = {value: name for name, value in (self.variables | fixtures.environment()).items()}
         self.secrets[MASTER_KEY] = "the master key"
 
-    def go(self) -> None:
+    def run_all(self) -> None:
         self._services()
         self._users()
         self._device()
         self._management()
-        self._mistakes()
+        self._invalid_requests()
         self._commands()
         self._sign_out()
-        self.secrets |= {value: f"the cookie {name}" for name, value in self._browser.every_cookie}
+        self.secrets |= {value: f"the cookie {name}" for name, value in self._browser.cookie_history}
 
     def _note(self, name: str, value: str) -> str:
         self.secrets.setdefault(value, name)
         return value
 
-    def _harvest(self, reply: Reply) -> Any:
+    def _note_secrets_in(self, reply: Reply) -> Any:
         document = reply.ok().json()
         for name in _SECRET_FIELDS & set(document):
             self._note(name, document[name])
         return document
 
     def _token(self, headers: dict[str, str], **form: str) -> Any:
-        return self._harvest(self._client.post("/token", form, headers))
+        return self._note_secrets_in(self._client.post("/token", form, headers))
 
     def _services(self) -> None:
         client = self._client
         for name in ("jwt", "opaque"):
-            token = self._harvest(cast.token(client, name))["access_token"]
-            cast.introspect(client, name, token).ok()
+            token = self._note_secrets_in(fixtures.token(client, name))["access_token"]
+            fixtures.introspect(client, name, token).ok()
             client.get("/gateway/check/api", bearer(token)).ok()
             client.get(f"/oauth2/tokeninfo?access_token={token}").ok()
-            cast.revoke(client, name, token).ok()
-        self._token({}, grant_type="client_credentials", client_id="jwt", client_secret=cast.SECRETS["jwt"])
+            fixtures.revoke(client, name, token).ok()
+        self._token(
+            {}, grant_type="client_credentials", client_id="jwt", client_secret=fixtures.SECRETS["jwt"]
+        )
         claims = {"iss": "signer", "sub": "signer", "aud": self._issuer, "exp": int(time.time()) + 60}
-        assertion = jwt.encode(claims | {"jti": secrets.token_hex(8)}, self.given["SIGNER"], "HS256")
+        assertion = jwt.encode(claims | {"jti": secrets.token_hex(8)}, self.variables["SIGNER"], "HS256")
         self._token(
             {},
             grant_type="client_credentials",
             client_assertion_type="urn:ietf:params:oauth:client-assertion-type:jwt-bearer",
             client_assertion=self._note("a client assertion", assertion),
         )
-        self._token(self._web, grant_type=plugin.GRANT_TYPE, key=self.given["PLUGIN_KEY"], scope="read")
-        api_key = {"clientid": self.given["API_KEY"]}
+        self._token(self._web, grant_type=plugin.GRANT_TYPE, key=self.variables["PLUGIN_KEY"], scope="read")
+        api_key = {"clientid": self.variables["API_KEY"]}
         client.get("/gateway/check/api", api_key).ok()
-        client.get("/gateway/check/api", api_key | basic("alice", cast.PASSWORD)).ok()
+        client.get("/gateway/check/api", api_key | basic("alice", fixtures.PASSWORD)).ok()
 
     def _users(self) -> None:
         browser, verifier = self._browser, self._note("a PKCE verifier", secrets.token_urlsafe(32))
@@ -122,10 +124,10 @@ class Flows:
             form = {"grant_type": "authorization_code", "redirect_uri": _CALLBACK}
             return form | {"code": code, "code_verifier": verifier}
 
-        browser.visit("/authorize", request)
-        browser.submit(username=cast.PASSWORD, password="alice")
+        browser.open_url("/authorize", request)
+        browser.submit(username=fixtures.PASSWORD, password="alice")
         browser.submit(username="alice", password=self._note("a wrong password", secrets.token_urlsafe(12)))
-        browser.submit(username="alice", password=cast.PASSWORD)
+        browser.submit(username="alice", password=fixtures.PASSWORD)
         browser.submit(decision="allow")
         tokens = self._token(self._web, **redemption())
         self._id_token = tokens["id_token"]
@@ -134,56 +136,62 @@ class Flows:
 
         pushed = self._client.post("/par", request, self._web).ok()["request_uri"]
         self._note("a request_uri", pushed.rpartition(":")[2])
-        browser.visit("/authorize", {"client_id": "web", "request_uri": pushed})
+        browser.open_url("/authorize", {"client_id": "web", "request_uri": pushed})
         self._token(self._web, **redemption())
-        self._refused("a code again", self._client.post("/token", redemption(), self._web))
+        self._expect_refused("a code again", self._client.post("/token", redemption(), self._web))
         # One that stays in the database, unspent.
-        browser.visit("/authorize", request)
+        browser.open_url("/authorize", request)
         redemption()
 
-        first = self._harvest(cast.sign_in(self._client, scope="openid read"))["refresh_token"]
-        second = self._harvest(cast.refresh(self._client, first))["refresh_token"]
-        cast.revoke(self._client, "app", second).ok()
-        self._refused("a spent refresh token", cast.refresh(self._client, first))
+        first = self._note_secrets_in(fixtures.sign_in(self._client, scope="openid read"))["refresh_token"]
+        second = self._note_secrets_in(fixtures.refresh(self._client, first))["refresh_token"]
+        fixtures.revoke(self._client, "app", second).ok()
+        self._expect_refused("a spent refresh token", fixtures.refresh(self._client, first))
 
     def _device(self) -> None:
-        device = self._harvest(self._client.post("/device_authorization", {"scope": "openid"}, self._web))
+        device = self._note_secrets_in(
+            self._client.post("/device_authorization", {"scope": "openid"}, self._web)
+        )
         self._note("user_code", device["user_code"].replace("-", ""))
-        self._browser.visit(device["verification_uri"])
+        self._browser.open_url(device["verification_uri"])
         self._browser.submit(user_code=device["user_code"])
         self._browser.submit(decision="allow")
         self._token(self._web, grant_type=_DEVICE_GRANT, device_code=device["device_code"])
 
     def _management(self) -> None:
-        call, root = self._client.call, basic("root", self.given["ROOT"])
-        token = self._token(cast.credentials("ops"), grant_type="client_credentials", scope="grantry.admin")
+        call, root = self._client.call, basic("root", self.variables["ROOT"])
+        token = self._token(
+            fixtures.credentials("ops"), grant_type="client_credentials", scope="grantry.admin"
+        )
         self.admin = bearer(token["access_token"])
         document = {"grantTypes": ["client_credentials"], "scope": ["read"], "generateSecret": True}
-        made = self._harvest(call("POST", "/api/clients", document, self.admin))
-        made["clientSecret"] = secrets.token_urlsafe(32)
-        self._harvest(call("PUT", f"/api/clients/{made['id']}", made, self.admin))
-        self._token(basic(made["clientId"], made["clientSecret"]), grant_type="client_credentials")
+        created = self._note_secrets_in(call("POST", "/api/clients", document, self.admin))
+        created["clientSecret"] = secrets.token_urlsafe(32)
+        self._note_secrets_in(call("PUT", f"/api/clients/{created['id']}", created, self.admin))
+        self._token(basic(created["clientId"], created["clientSecret"]), grant_type="client_credentials")
 
         call("POST", "/management/scope", {"scope": "managed"}, root).ok()
-        self._harvest(call("POST", "/management/clients", {"client_name": "m", "scope": "managed"}, root))
-        made = self._harvest(call("PATCH", "/management/clients/m", None, root))
-        credentials = basic(made["client_id"], made["client_secret"])
-        self._harvest(
+        self._note_secrets_in(
+            call("POST", "/management/clients", {"client_name": "m", "scope": "managed"}, root)
+        )
+        created = self._note_secrets_in(call("PATCH", "/management/clients/m", None, root))
+        credentials = basic(created["client_id"], created["client_secret"])
+        self._note_secrets_in(
             self._client.post("/management/token", {"grant_type": "client_credentials"}, credentials)
         )
 
-        initial = bearer(self.given["REGISTRATION"])
-        made = self._harvest(call("POST", "/register", {"redirect_uris": [_CALLBACK]}, initial))
-        path = made["registration_client_uri"].removeprefix(self._issuer)
-        self._harvest(self._client.get(path, bearer(made["registration_access_token"])))
+        initial = bearer(self.variables["REGISTRATION"])
+        created = self._note_secrets_in(call("POST", "/register", {"redirect_uris": [_CALLBACK]}, initial))
+        path = created["registration_client_uri"].removeprefix(self._issuer)
+        self._note_secrets_in(self._client.get(path, bearer(created["registration_access_token"])))
 
         self.export = self._client.get("/api/data", self.admin).ok()
         call("POST", "/api/data", self.export.json(), self.admin).ok()
 
-    def _mistakes(self) -> None:
-        client, secret, grant = self._client, cast.SECRETS["jwt"], {"grant_type": "client_credentials"}
+    def _invalid_requests(self) -> None:
+        client, secret, grant = self._client, fixtures.SECRETS["jwt"], {"grant_type": "client_credentials"}
         wrong = self._note("a wrong secret", secrets.token_urlsafe(32))
-        token = self._harvest(cast.token(client, "opaque"))["access_token"]
+        token = self._note_secrets_in(fixtures.token(client, "opaque"))["access_token"]
         query = urlencode(grant | {"client_id": "jwt", "client_secret": secret})
         replies = {
             "a wrong secret": client.post("/token", grant, basic("jwt", wrong)),
@@ -202,11 +210,11 @@ class Flows:
             ),
             "a secret as a token": client.get("/userinfo", bearer(secret)),
             "a secret as an API key": client.get("/gateway/check/api", {"clientid": secret}),
-            "a token as a refresh token": cast.refresh(client, token),
+            "a token as a refresh token": fixtures.refresh(client, token),
             "a token in the path": client.get(f"/userinfo/{token}"),
             "a token as an item's id": client.get(f"/api/tokens/access/{token}", self.admin),
-            "a password as username": cast.sign_in(client, cast.PASSWORD, "alice"),
-            "the same by Basic": client.get("/management/clients", basic(self.given["ROOT"], "root")),
+            "a password as username": fixtures.sign_in(client, fixtures.PASSWORD, "alice"),
+            "the same by Basic": client.get("/management/clients", basic(self.variables["ROOT"], "root")),
             "a secret in the wrong field": client.call(
                 "POST", "/api/clients", {"requireAuthTime": secret}, self.admin
             ),
@@ -216,9 +224,9 @@ class Flows:
             "a wrong metrics token": client.get("/metrics", bearer(wrong)),
         }
         for case, reply in replies.items():
-            self._refused(case, reply)
+            self._expect_refused(case, reply)
 
-    def _refused(self, case: str, reply: Reply) -> None:
+    def _expect_refused(self, case: str, reply: Reply) -> None:
         if not 400 <= reply.status < 500:
             raise RuntimeError(f"{case} was not refused: {reply}")
 
@@ -231,7 +239,7 @@ class Flows:
         self._token(basic("generated", generated), grant_type="client_credentials")
 
     def _sign_out(self) -> None:
-        self._browser.visit(
+        self._browser.open_url(
             "/logout", {"id_token_hint": self._id_token, "post_logout_redirect_uri": _CALLBACK}
         )
         if self._browser.page.headers["Location"] != _CALLBACK:

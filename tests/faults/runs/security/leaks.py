@@ -9,15 +9,15 @@ from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import quote
 
-from harness import cast, postgres
+from harness import fixtures, postgres
 from harness.client import bearer
+from harness.context import RunContext
 from harness.server import DATABASES, Server, database
-from harness.trial import Trial
 from runs.security.leak_flows import DECLARATIONS, SETTINGS, Flows
 
 PROGRAMS = (*postgres.PROGRAMS, "pg_dump")
 # No secret, and so proof that the place was really read.
-_LANDMARKS = {
+_MARKERS = {
     "log": b"the plugin's key is",
     "metrics": b"grantry_plugin_calls_total",
     "traces": b"grantry.request_id",
@@ -26,19 +26,19 @@ _LANDMARKS = {
 }
 
 
-def run(trial: Trial) -> None:
+def run(context: RunContext) -> None:
     for name in DATABASES:
-        with database(trial, name) as cluster, _collector() as (endpoint, traces):
+        with database(context, name) as cluster, _collector() as (endpoint, traces):
             settings = {"log": {"level": "trace", "format": "json"}, "traces": {"endpoint": endpoint}}
-            server = Server(trial, name, cluster, SETTINGS | settings, DECLARATIONS)
+            server = Server(context, name, cluster, SETTINGS | settings, DECLARATIONS)
             flows = Flows(server)
             if cluster:
                 flows.secrets[cluster.password] = "the database password"
             with server:
-                flows.go()
+                flows.run_all()
                 client = server.client()
                 places = {
-                    "metrics": client.get("/metrics", bearer(flows.given["METRICS"])).ok().body,
+                    "metrics": client.get("/metrics", bearer(flows.variables["METRICS"])).ok().body,
                     "audit trail": client.get("/api/audit?limit=1000", flows.admin).ok().body,
                     "database files": _database_files(server),
                 }
@@ -50,25 +50,29 @@ def run(trial: Trial) -> None:
             places["database files"] += _database_files(server)
             places |= {"log": server.log.read_bytes(), "traces": b"".join(traces)}
 
-        for place, landmark in _LANDMARKS.items():
-            trial.expect(landmark in places[place], f"control: {name}: the {place} lack {landmark!r}")
-        trial.expect(_found(flows.secrets, flows.export.body), "control: the export's secrets were not found")
+        for place, marker in _MARKERS.items():
+            context.expect(marker in places[place], f"control: {name}: the {place} lack {marker!r}")
+        context.expect(
+            _found(flows.secrets, flows.export.body), "control: the export's secrets were not found"
+        )
         found = [
             f"{what} in the {place}" for place in places for what in _found(flows.secrets, places[place])
         ]
         megabytes = sum(map(len, places.values())) / 1e6
-        trial.report(f"{name}: {len(flows.secrets)} secrets sought in {megabytes:.1f} MB, {len(found)} found")
-        trial.expect_none(found, f"{name}: leaks")
+        context.report(
+            f"{name}: {len(flows.secrets)} secrets sought in {megabytes:.1f} MB, {len(found)} found"
+        )
+        context.expect_none(found, f"{name}: leaks")
 
-    header = cast.credentials("jwt")["Authorization"].encode()
-    trial.expect(_found({cast.SECRETS["jwt"]: ""}, header), "control: a secret in base64 was not found")
+    header = fixtures.credentials("jwt")["Authorization"].encode()
+    context.expect(_found({fixtures.SECRETS["jwt"]: ""}, header), "control: a secret in base64 was not found")
 
 
 def _found(secrets: dict[str, str], place: bytes) -> list[str]:
-    return [what for value, what in secrets.items() if any(form in place for form in _forms(value))]
+    return [what for value, what in secrets.items() if any(form in place for form in _encodings(value))]
 
 
-def _forms(secret: str) -> set[bytes]:
+def _encodings(secret: str) -> set[bytes]:
     # Of a JWT the signature, since its claims are no credential.
     text = secret.rpartition(".")[2]
     values = [text.encode()]

@@ -40,7 +40,7 @@ const WEB_APPLICATIONS = {
 };
 
 /** Stops at the first URL that is neither server's. A browser would go on to the example's hosts. */
-async function travel(agent, start, account) {
+async function followRedirects(agent, start, account) {
   let url = new URL(start);
   for (let hops = 0; [grantry.url, upstream.url].includes(url.origin); hops++) {
     assert.ok(hops < 10, "the redirects do not end");
@@ -59,7 +59,7 @@ async function signInTo(t, clientId, account) {
   const { secret, callback } = WEB_APPLICATIONS[clientId];
   const client = await discover(grantry.url, clientId, oidc.ClientSecretBasic(secret));
   const { url, redeem } = await authorization(client, { redirect_uri: callback, scope: SCOPE });
-  const end = await travel(agent, url, account);
+  const end = await followRedirects(agent, url, account);
   return { agent, client, end, redeem: () => redeem(end.url ?? assert.fail(end.text)) };
 }
 
@@ -86,7 +86,7 @@ for (const [clientId, { afterLogout }] of Object.entries(WEB_APPLICATIONS)) {
   test(`${clientId} gets the user back after signing out`, async (t) => {
     const { agent, client, redeem } = await signInTo(t, clientId, "pat");
     const parameters = { id_token_hint: (await redeem()).id_token, post_logout_redirect_uri: afterLogout };
-    const end = await travel(agent, oidc.buildEndSessionUrl(client, parameters));
+    const end = await followRedirects(agent, oidc.buildEndSessionUrl(client, parameters));
     assert.equal(end.url?.href, new URL(afterLogout).href, end.text);
   });
 }

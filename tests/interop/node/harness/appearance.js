@@ -6,12 +6,12 @@ import axe from "axe-core";
 const SCREENS = { desktop: { width: 1280, height: 800 }, phone: { width: 375, height: 667 } };
 
 /** With SCREENSHOTS set, it also saves pictures under `name`. */
-export async function assertPresentable(page, name) {
+export async function assertAccessibleAndResponsive(page, name) {
   await page.mouse.move(0, 0);
   await page.evaluate(axe.source);
   for (const [colorScheme, width] of [["light", 320], ["dark", 1280]]) {
     await page.emulateMedia({ colorScheme });
-    if (process.env.SCREENSHOTS) await photograph(page, name, colorScheme);
+    if (process.env.SCREENSHOTS) await saveScreenshot(page, name, colorScheme);
     await page.setViewportSize({ width, height: 800 });
     assert.equal(await page.locator("html").evaluate((html) => html.scrollWidth), width, `${name} overflows`);
     await assertAccessible(page, `${name}, ${colorScheme}`);
@@ -28,7 +28,7 @@ async function assertAccessible(page, what) {
   assert.ok(results.passes.some((rule) => rule.id === "color-contrast"), "axe measured no contrast");
 }
 
-async function photograph(page, name, colorScheme) {
+async function saveScreenshot(page, name, colorScheme) {
   for (const [screen, size] of Object.entries(SCREENS)) {
     await page.setViewportSize(size);
     const path = join(process.env.SCREENSHOTS, `${name}-${screen}-${colorScheme}.png`);

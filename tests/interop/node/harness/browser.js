@@ -25,12 +25,12 @@ export async function newPage(test, browser, options = {}) {
 
 /** Collects what all tabs of the profile ask for and complain of. Chromium logs a CSP violation as an error. */
 export function watch(page) {
-  const seen = { origins: new Set(), complaints: [] };
+  const seen = { origins: new Set(), consoleErrors: [] };
   const context = page.context();
   context.on("request", (request) => seen.origins.add(new URL(request.url()).origin));
-  context.on("weberror", (error) => seen.complaints.push(error.error().message));
+  context.on("weberror", (error) => seen.consoleErrors.push(error.error().message));
   context.on("console", (message) => {
-    if (["error", "warning"].includes(message.type())) seen.complaints.push(message.text());
+    if (["error", "warning"].includes(message.type())) seen.consoleErrors.push(message.text());
   });
   return seen;
 }

@@ -20,14 +20,14 @@ export async function deployConsole(after) {
 
 export const filled = (page) => page.locator("main:not([aria-busy]) h1").waitFor();
 
-/** Signs in at `url`, in a new profile. `complaints` are those of the browser's console. */
+/** Signs in at `url`, in a new profile. `consoleErrors` are those of the browser's console. */
 export async function enter(test, browser, url, username) {
   const page = await newPage(test, browser, { permissions: ["clipboard-read", "clipboard-write"] });
-  const { complaints } = watch(page);
+  const { consoleErrors } = watch(page);
   await page.goto(url);
   await signIn(page, username);
   await filled(page);
-  return { page, complaints };
+  return { page, consoleErrors };
 }
 
 export async function go(page, name) {

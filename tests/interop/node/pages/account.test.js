@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
 import * as oidc from "openid-client";
-import { assertPresentable } from "../harness/appearance.js";
+import { assertAccessibleAndResponsive } from "../harness/appearance.js";
 import { press } from "../harness/browser.js";
 import { act, click, confirm, deployConsole, enter, filled, go, textOf } from "../harness/console.js";
 import { authorization, discover } from "../harness/relying-party.js";
@@ -11,7 +11,7 @@ const { application, browser, grantry, secret, post, isActive } = await deployCo
 const account = (t, username) => enter(t, browser, `${grantry.url}/account`, username);
 
 test("a user switches a grant off and on, edits it, and withdraws the application", async (t) => {
-  const { page, complaints } = await account(t, "bob");
+  const { page, consoleErrors } = await account(t, "bob");
   const planner = await discover(grantry.url, "planner", oidc.ClientSecretBasic(secret));
   const request = await authorization(planner, { redirect_uri: `${application.url}/callback`, scope: "openid email invoices" });
   await page.goto(request.url);
@@ -25,7 +25,7 @@ test("a user switches a grant off and on, edits it, and withdraws the applicatio
   await unfold();
   await page.getByText("Edit").click();
   await page.getByLabel("device").fill("work laptop");
-  await assertPresentable(page, "account");
+  await assertAccessibleAndResponsive(page, "account");
   await act(page, "Save");
   await unfold();
   assert.match(await textOf(page), /device: work laptop/);
@@ -39,23 +39,23 @@ test("a user switches a grant off and on, edits it, and withdraws the applicatio
   assert.match(await textOf(page), /No application can use your account/);
   assert.equal(await isActive(tokens.access_token), false);
   await assert.rejects(oidc.refreshTokenGrant(planner, tokens.refresh_token), { error: "invalid_grant" });
-  assert.deepEqual(complaints, []);
+  assert.deepEqual(consoleErrors, []);
 });
 
 test("a user signs another browser out", async (t) => {
-  const [other, { page, complaints }] = [await account(t, "alice"), await account(t, "alice")];
+  const [other, { page, consoleErrors }] = [await account(t, "alice"), await account(t, "alice")];
   await go(page, "Logins");
   assert.match(await textOf(page), /Chrome on Linux this one.*Chrome on Linux/s);
-  await assertPresentable(page, "account-logins");
+  await assertAccessibleAndResponsive(page, "account-logins");
   await click(page.getByRole("row").last(), "Sign out");
   await act(page, "Sign out", page.getByRole("dialog"));
   await other.page.reload();
   await other.page.getByLabel("Password").waitFor();
-  assert.deepEqual(complaints, []);
+  assert.deepEqual(consoleErrors, []);
 });
 
 test("a developer registers a resource and a client, and changes and deletes that", async (t) => {
-  const { page, complaints } = await account(t, "bob");
+  const { page, consoleErrors } = await account(t, "bob");
   const register = async (link, name, more) => {
     await go(page, "Register");
     await go(page, link);
@@ -70,9 +70,9 @@ test("a developer registers a resource and a client, and changes and deletes tha
   const [id, clientSecret, token] = await register("Register a client", "My app", async () => {
     await page.getByLabel("Redirect URIs").fill("https://app.example.com/cb");
     await page.getByLabel("client_credentials").check();
-    await assertPresentable(page, "account-register-form");
+    await assertAccessibleAndResponsive(page, "account-register-form");
   });
-  await assertPresentable(page, "account-registered");
+  await assertAccessibleAndResponsive(page, "account-registered");
   const issue = () => post("/token", { grant_type: "client_credentials", client_id: id, client_secret: clientSecret });
   const form = { client_id: resource, client_secret: resourceSecret, token: (await (await issue()).json()).access_token };
   assert.equal((await (await post("/introspect", form)).json()).active, true);
@@ -83,7 +83,7 @@ test("a developer registers a resource and a client, and changes and deletes tha
     await page.getByLabel("Registration token").fill(token);
   };
   await open();
-  await assertPresentable(page, "account-register");
+  await assertAccessibleAndResponsive(page, "account-register");
   await click(page, "Open");
   await page.getByLabel("Name").fill("My other app");
   await click(page, "Save");
@@ -92,5 +92,5 @@ test("a developer registers a resource and a client, and changes and deletes tha
   await click(page, "Open");
   await confirm(page, "Delete");
   assert.equal((await issue()).status, 401);
-  assert.deepEqual(complaints, []);
+  assert.deepEqual(consoleErrors, []);
 });

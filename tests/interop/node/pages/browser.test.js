@@ -46,7 +46,7 @@ for (const javaScriptEnabled of [true, false]) {
     assert.equal(await page.getByLabel("Username").inputValue(), "alice");
     assert.match(await focused(page), /textbox "Password"/);
     // Chromium logs the status of the refusal itself.
-    seen.complaints = seen.complaints.filter((text) => !text.includes("responded with a status of 4"));
+    seen.consoleErrors = seen.consoleErrors.filter((text) => !text.includes("responded with a status of 4"));
     await page.keyboard.type(PASSWORD);
     await enter();
 
@@ -71,7 +71,7 @@ for (const javaScriptEnabled of [true, false]) {
     await begin(page, "portal");
     assert.equal(await heading(page), "Sign in");
 
-    assert.deepEqual(seen, { complaints: [], origins: new Set([application.url, grantry.url]) });
+    assert.deepEqual(seen, { consoleErrors: [], origins: new Set([application.url, grantry.url]) });
   });
 }
 
@@ -121,7 +121,7 @@ for (const [way, { sub, start, finish }] of Object.entries(WAYS)) {
         await press(tabs[index], "Allow");
         assert.equal((await redeems[index]()).claims().sub, sub);
       }
-      assert.deepEqual(seen.complaints, []);
+      assert.deepEqual(seen.consoleErrors, []);
       assert.equal(seen.origins.has(upstream.url), sub !== "alice");
     });
   }

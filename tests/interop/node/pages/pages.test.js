@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { DatabaseSync } from "node:sqlite";
 import { after, test } from "node:test";
 import * as oidc from "openid-client";
-import { assertPresentable } from "../harness/appearance.js";
+import { assertAccessibleAndResponsive } from "../harness/appearance.js";
 import { enterCode, follow, newPage, press, signIn, watch } from "../harness/browser.js";
 import { deploy } from "../harness/deployment.js";
 import { discover } from "../harness/relying-party.js";
@@ -45,9 +45,9 @@ function pageTest(name, shows, reach, options) {
     await reach(page, t);
     assert.match(await page.locator("body").innerText(), shows);
     // Chromium logs the status of an error page itself.
-    assert.deepEqual(seen.complaints.filter((text) => !text.includes("responded with a status of")), []);
+    assert.deepEqual(seen.consoleErrors.filter((text) => !text.includes("responded with a status of")), []);
 
-    await assertPresentable(page, name);
+    await assertAccessibleAndResponsive(page, name);
   });
 }
 

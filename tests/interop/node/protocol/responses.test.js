@@ -44,7 +44,7 @@ async function postedResponse(t, client, button, javaScriptEnabled) {
     await press(page, "Continue");
   }
   await page.waitForURL(application.url);
-  assert.deepEqual(seen.complaints, []);
+  assert.deepEqual(seen.consoleErrors, []);
   assert.deepEqual(posts.map((post) => post.url), [parameters.redirect_uri]);
   return () => redeem(posts[0]);
 }

@@ -45,7 +45,7 @@ test("a single-page app signs in, refreshes and reads userinfo", async (t) => {
   const seen = watch(page);
   const { user } = await runApp(page);
   assert.deepEqual(user, { sub: "alice", email: "alice@example.com", email_verified: true });
-  assert.deepEqual(seen, { complaints: [], origins: new Set([application.url, grantry.url]) });
+  assert.deepEqual(seen, { consoleErrors: [], origins: new Set([application.url, grantry.url]) });
 });
 
 test("it can revoke, and read the errors that follow", async (t) => {
@@ -72,5 +72,5 @@ test("a page of another origin reads only discovery and the keys", async (t) => 
     userinfoWithoutPreflight: "blocked",
     token: "blocked",
   });
-  assert.equal(seen.complaints.filter((text) => text.includes("blocked by CORS policy")).length, 3);
+  assert.equal(seen.consoleErrors.filter((text) => text.includes("blocked by CORS policy")).length, 3);
 });

@@ -21,7 +21,7 @@ def validator():
     return dialect(schema)
 
 
-def complaints(validator, path, text):
+def validation_errors(validator, path, text):
     return [error.message for error in validator.iter_errors(PARSERS[path.suffix](text))]
 
 
@@ -29,7 +29,7 @@ def test_the_starter_config_is_accepted(validator):
     files = [path for path in CONFIG.rglob("*") if path.suffix in PARSERS]
     assert files
     for path in files:
-        assert complaints(validator, path, path.read_text()) == [], path
+        assert validation_errors(validator, path, path.read_text()) == [], path
 
 
 @pytest.mark.parametrize(
@@ -45,5 +45,5 @@ def test_the_starter_config_is_accepted(validator):
 )
 def test_a_misspelt_key_is_rejected(validator, file, key, typo):
     path = CONFIG / file
-    messages = complaints(validator, path, path.read_text().replace(key, typo))
+    messages = validation_errors(validator, path, path.read_text().replace(key, typo))
     assert any(f"'{typo}'" in message for message in messages), messages

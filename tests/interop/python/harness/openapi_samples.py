@@ -70,9 +70,9 @@ class Samples:
             body |= {"redirect_uris": [CALLBACK]} if collection == "/register" else {}
             if not has_target:
                 return Sample(body=body)
-            made = self._send("POST", collection, json=body)
-            authorization = f"Bearer {made['registration_access_token']}"
-            return Sample(authorization, made["client_id"], body | {"client_id": made["client_id"]})
+            created = self._send("POST", collection, json=body)
+            authorization = f"Bearer {created['registration_access_token']}"
+            return Sample(authorization, created["client_id"], body | {"client_id": created["client_id"]})
         if collection in ["/api/tokens/inspect", "/api/tokens/revoke"]:
             return Sample(body={"token": self.app_token().removeprefix("Bearer ")})
         if collection == "/api/users":
@@ -94,13 +94,13 @@ class Samples:
         if collection in ["/userinfo", "/oauth2/tokeninfo", "/gateway/check"]:
             return Sample(self.app_token(), "notes")
         if collection in ["/api/approved", "/api/tokens/access", "/api/tokens/refresh", *GRANTS]:
-            return Sample(target=self._holding(collection), body={"isEnabled": True})
+            return Sample(target=self._id_from_consent(collection), body={"isEnabled": True})
         collection = "/api/scopes" if collection == "/api/scope" else collection
         body = self._declaration(collection, name)
         if not has_target:
             return Sample(body=body)
-        made = self._as_admin("POST", collection, json=body)
-        return Sample(target=made.get("id", name), body=body)
+        created = self._as_admin("POST", collection, json=body)
+        return Sample(target=created.get("id", name), body=body)
 
     def app_token(self):
         login = {"username": "carol", "password": self.password}
@@ -119,7 +119,7 @@ class Samples:
             "/management/scope": {"scope": name},
         }.get(collection, {})
 
-    def _holding(self, collection):
+    def _id_from_consent(self, collection):
         """The id of something that the user got by consenting, and that is not the caller's token."""
         self._consent("app", "openid notes")
         listed = self._send("GET", collection, self.user())

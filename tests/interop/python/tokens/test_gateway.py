@@ -55,11 +55,11 @@ def bearer(token):
 
 @contextmanager
 def nginx(folder, server, backend=None):
-    port, stand_in = free_ports(2)
-    backend = backend or f"127.0.0.1:{stand_in}"
+    port, example_backend_port = free_ports(2)
+    backend = backend or f"127.0.0.1:{example_backend_port}"
     pairs = [
         ("listen 127.0.0.1:8000", f"listen 127.0.0.1:{port}"),
-        ("listen 127.0.0.1:8001;", f"listen 127.0.0.1:{stand_in};"),
+        ("listen 127.0.0.1:8001;", f"listen 127.0.0.1:{example_backend_port};"),
         ("http://127.0.0.1:8001;", f"http://{backend};"),
         ("http://127.0.0.1:8080/", f"{server.url}/"),
     ]
@@ -93,7 +93,7 @@ def gateway(tmp_path_factory, server):
         yield gateway
 
 
-def told(response):
+def identity_headers(response):
     """All that the backend learned of the caller."""
     assert response.status_code == 200, response.text
     names = ("x-auth-", "authorization", "clientid", "dpop")
@@ -118,13 +118,13 @@ def test_the_readme_prints_what_it_says(tmp_path, server):
 
 
 @pytest.mark.parametrize("headers", [{}, FORGED, {"clientid": "shop"}, bearer("wrong")])
-def test_a_caller_without_proof_is_challenged(gateway, headers):
+def test_a_caller_without_credentials_is_challenged(gateway, headers):
     response = gateway.call(headers=headers)
     assert response.status_code == 401
     assert response.headers["WWW-Authenticate"].startswith("Bearer ")
 
 
-def test_a_wrong_password_is_not_saved_by_the_key(gateway):
+def test_a_wrong_password_is_refused_despite_a_valid_key(gateway):
     assert gateway.call(headers=gateway.key(), auth=("alice", "wrong")).status_code == 401
 
 
@@ -133,10 +133,10 @@ def test_a_token_without_the_scope_is_forbidden(gateway):
 
 
 @pytest.mark.parametrize("sent", [{}, FORGED], ids=["plain", "forged"])
-class TestTheBackendHearsOnlyGrantry:
+class TestTheBackendGetsOnlyGrantrysIdentityHeaders:
     def test_with_a_token(self, gateway, sent):
         response = gateway.call(headers=sent | bearer(gateway.token()))
-        assert told(response) == [
+        assert identity_headers(response) == [
             ("x-auth-client", "shop"),
             ("x-auth-scope", "orders:read"),
             ("x-auth-user", "-"),
@@ -144,7 +144,7 @@ class TestTheBackendHearsOnlyGrantry:
 
     def test_with_a_key(self, gateway, sent):
         response = gateway.call(headers=sent | gateway.key())
-        assert told(response) == [
+        assert identity_headers(response) == [
             ("x-auth-client", "shop"),
             ("x-auth-scope", ALL_SCOPES),
             ("x-auth-user", "-"),
@@ -154,12 +154,12 @@ class TestTheBackendHearsOnlyGrantry:
         login = ("alice", gateway.server.secret("user", "alice"))
         response = gateway.call(headers=sent | gateway.key(), auth=login)
         expected = [("x-auth-client", "shop"), ("x-auth-scope", ALL_SCOPES), ("x-auth-user", "alice")]
-        assert told(response) == expected
+        assert identity_headers(response) == expected
 
 
 def test_a_post_keeps_its_body(gateway):
     response = gateway.call("POST", headers=bearer(gateway.token()), data={"item": "tea"})
-    assert ("x-auth-client", "shop") in told(response)
+    assert ("x-auth-client", "shop") in identity_headers(response)
     assert (response.json()["method"], response.json()["body"]) == ("POST", "item=tea")
 
 
@@ -197,17 +197,17 @@ class TestABoundToken:
     def test_passes_once_with_each_proof(self, gateway, key, token, method):
         headers = key.headers(method, f"{gateway.url}/orders", token)
         response = gateway.call(method, headers=FORGED | headers, params={"page": 2})
-        assert told(response) == [
+        assert identity_headers(response) == [
             ("x-auth-client", "shop"),
             ("x-auth-scope", "orders:read"),
             ("x-auth-user", "-"),
         ]
         assert_challenge(gateway.call(method, headers=headers), "DPoP", "invalid_dpop_proof")
 
-    def test_is_no_bearer_token(self, gateway, token):
+    def test_is_refused_as_a_bearer_token(self, gateway, token):
         assert_challenge(gateway.call(headers=bearer(token)), "Bearer", "invalid_token")
 
-    def test_is_of_no_use_with_another_key(self, gateway, token):
+    def test_is_refused_with_another_key(self, gateway, token):
         response = gateway.call(headers=Key().headers("GET", f"{gateway.url}/orders", token))
         assert_challenge(response, "DPoP", "invalid_token")
 
@@ -222,11 +222,11 @@ class TestABoundToken:
         ],
         ids=["method", "scheme", "host", "port", "path"],
     )
-    def test_needs_a_proof_for_this_very_call(self, gateway, key, token, method, url, forged):
+    def test_needs_a_proof_for_the_same_method_and_url(self, gateway, key, token, method, url, forged):
         headers = key.headers(method, url.format(host=gateway.url.removeprefix("http://")), token)
         assert_challenge(gateway.call(headers=headers | forged), "DPoP", "invalid_dpop_proof")
 
-    def test_is_not_taken_for_a_foreign_host(self, gateway, key, token):
+    def test_is_refused_for_another_host(self, gateway, key, token):
         headers = key.headers("GET", "http://other.example.com/orders", token)
         assert gateway.call(headers=headers | {"Host": "other.example.com"}).status_code == 421
 

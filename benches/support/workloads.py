@@ -4,19 +4,19 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from rig import cast, wrk
-from rig.grantry import Grantry
-from rig.server import Server
-from rig.user import AUTHORIZATION, REDEMPTION, User
-from rig.wrk import Load
+from support import fixtures, wrk
+from support.grantry import Grantry
+from support.server import Server
+from support.user import AUTHORIZATION, REDEMPTION, User
+from support.wrk import Load
 
-CLIENT_CREDENTIALS = {"grant_type": "client_credentials", "scope": cast.SCOPE}
+CLIENT_CREDENTIALS = {"grant_type": "client_credentials", "scope": fixtures.SCOPE}
 # Fewer than the thousand entries that oidc-provider's adapter keeps.
 TOKENS_IN_TURN = 200
 
 
 @dataclass(frozen=True)
-class Work:
+class Workload:
     server: Server
     # Called before each run.
     prepare: Callable[[], Load]
@@ -38,44 +38,44 @@ def expecting_tokens(requests: Sequence[str]) -> Load:
     return Load("repeat.lua", [requests, ['"access_token":"']])
 
 
-def issue(server: Server, client_id: str, form: dict[str, str] = CLIENT_CREDENTIALS) -> Work:
+def issue(server: Server, client_id: str, form: dict[str, str] = CLIENT_CREDENTIALS) -> Workload:
     request = wrk.request(server, server.token_path(client_id), server.credentials(client_id), form)
-    return Work(server, lambda: expecting_tokens([request]))
+    return Workload(server, lambda: expecting_tokens([request]))
 
 
-def introspection(server: Server, client_id: str, of: Sequence[str] = ()) -> Work:
+def introspection(server: Server, client_id: str, values_to_use: Sequence[str] = ()) -> Workload:
     """Unless tokens are given, each run has new ones: other work may have evicted the last."""
 
     def prepare() -> Load:
         path, credentials = server.introspection_path, server.credentials(client_id)
-        values = of or tokens(server, client_id, TOKENS_IN_TURN)
+        values = values_to_use or tokens(server, client_id, TOKENS_IN_TURN)
         requests = [wrk.request(server, path, credentials, {"token": value}) for value in values]
         return Load("repeat.lua", [requests, ['"active":true']])
 
-    return Work(server, prepare)
+    return Workload(server, prepare)
 
 
-def gateway_check(server: Grantry, client_id: str) -> Work:
+def gateway_check(server: Grantry, client_id: str) -> Workload:
     requests = [
         wrk.request(server, "/gateway/check/invoices", {"Authorization": f"Bearer {value}"})
         for value in tokens(server, client_id, TOKENS_IN_TURN)
     ]
-    return Work(server, lambda: Load("repeat.lua", [requests, [""]]))
+    return Workload(server, lambda: Load("repeat.lua", [requests, [""]]))
 
 
-def refresh(server: Grantry, users: Sequence[User]) -> Work:
+def refresh(server: Grantry, users: Sequence[User]) -> Workload:
     form = {"grant_type": "refresh_token", "refresh_token": ""}
-    request = wrk.request(server, "/token", server.credentials(cast.APP), form)
+    request = wrk.request(server, "/token", server.credentials(fixtures.APP), form)
 
     def prepare() -> Load:
         # More chains than connections, so that one is always free. Their ends are lost with the run.
         chains = [users[number % len(users)].authorize() for number in range(2 * wrk.CONNECTIONS)]
         return Load("refresh.lua", [[request], [reply["refresh_token"] for reply in chains]])
 
-    return Work(server, prepare)
+    return Workload(server, prepare)
 
 
-def code_flow(server: Grantry, users: Sequence[User]) -> Work:
+def code_flow(server: Grantry, users: Sequence[User]) -> Workload:
     authorizations = [wrk.request(server, AUTHORIZATION, user.cookie()) for user in users]
-    redemption = wrk.request(server, "/token", server.credentials(cast.APP), REDEMPTION | {"code": ""})
-    return Work(server, lambda: Load("code.lua", [authorizations, [redemption]]))
+    redemption = wrk.request(server, "/token", server.credentials(fixtures.APP), REDEMPTION | {"code": ""})
+    return Workload(server, lambda: Load("code.lua", [authorizations, [redemption]]))

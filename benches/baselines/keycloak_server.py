@@ -5,11 +5,11 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from contenders.install import install
+from baselines.install import install
 from harness.client import Client, bearer
 from harness.postgres import Postgres
-from rig import cast, cores
-from rig.server import Server
+from support import cores, fixtures
+from support.server import Server
 
 _ENDPOINTS = "/realms/bench/protocol/openid-connect"
 
@@ -18,17 +18,17 @@ class Keycloak(Server):
     name = "Keycloak"
     introspection_path, keys_path = f"{_ENDPOINTS}/token/introspect", f"{_ENDPOINTS}/certs"
     warm_up_seconds = 3
-    naps = True
+    is_suspended_when_idle = True
 
     def __init__(self, release: Path, postgres: Postgres) -> None:
-        self._place, self._postgres = install("keycloak"), postgres
+        self._installation, self._postgres = install("keycloak"), postgres
         # It is pinned after its warm-up: on one core, its first start alone takes minutes.
         super().__init__(release, None)
 
     def start(self) -> None:
         environment = {
             "PATH": os.environ["PATH"],
-            "JAVA_HOME": str(self._place / "jdk/lib/jvm"),
+            "JAVA_HOME": str(self._installation / "jdk/lib/jvm"),
             "JAVA_OPTS_APPEND": "-XX:ActiveProcessorCount=1",
             # It would look for SSSD on the system's D-Bus.
             "DBUS_SYSTEM_BUS_ADDRESS": f"unix:path={self.folder}/no-bus",
@@ -36,19 +36,19 @@ class Keycloak(Server):
             "KC_DB_USERNAME": "grantry",
             "KC_DB_PASSWORD": self._postgres.password,
             "KC_BOOTSTRAP_ADMIN_CLIENT_ID": "setup",
-            "KC_BOOTSTRAP_ADMIN_CLIENT_SECRET": cast.SECRET,
+            "KC_BOOTSTRAP_ADMIN_CLIENT_SECRET": fixtures.SECRET,
         }
         options = ["--cache=local", f"--hostname={self.origin}", "--http-enabled=true"]
         options += ["--http-host=127.0.0.1", f"--http-port={self.port}", "--http-management-host=127.0.0.1"]
-        command = [self._place / "server/bin/kc.sh", "start", "--optimized", *options]
+        command = [self._installation / "server/bin/kc.sh", "start", "--optimized", *options]
         self.launch(command, environment, "/realms/master")
         self._create_realm()
-        versions = (self._place / "installed").read_text().strip()
+        versions = (self._installation / "installed").read_text().strip()
         print(f"{versions}, with its default heap; its PostgreSQL shares wrk's core.")
-        cores.confine(self.pid, cores.SERVER)
+        cores.pin(self.pid, cores.SERVER)
 
     def secret(self, client_id: str) -> str:
-        return cast.SECRET
+        return fixtures.SECRET
 
     def token_path(self, client_id: str) -> str:
         return f"{_ENDPOINTS}/token"
@@ -73,23 +73,23 @@ def _realm() -> dict[str, Any]:
         "components": {"org.keycloak.keys.KeyProvider": keys},
         "clientScopes": [
             {
-                "name": cast.SCOPE,
+                "name": fixtures.SCOPE,
                 "protocol": "openid-connect",
-                "protocolMappers": [_audience("included.custom.audience", cast.AUDIENCE)],
+                "protocolMappers": [_audience("included.custom.audience", fixtures.AUDIENCE)],
             }
         ],
-        "clients": [_client(cast.ES256), _client(cast.RS256)],
+        "clients": [_client(fixtures.ES256), _client(fixtures.RS256)],
     }
 
 
 def _client(client_id: str) -> dict[str, Any]:
     return {
         "clientId": client_id,
-        "secret": cast.SECRET,
+        "secret": fixtures.SECRET,
         "serviceAccountsEnabled": True,
         "standardFlowEnabled": False,
         "fullScopeAllowed": False,
-        "defaultClientScopes": [cast.SCOPE],
+        "defaultClientScopes": [fixtures.SCOPE],
         "optionalClientScopes": [],
         "attributes": {"access.token.signed.response.alg": client_id.upper()},
         # Only a token's audience may introspect it.

@@ -10,8 +10,8 @@ from pathlib import Path
 from urllib.parse import urlencode
 
 from harness.client import FORM, Form, Headers
-from rig import cores
-from rig.server import Server
+from support import cores
+from support.server import Server
 
 CONNECTIONS = 64
 

@@ -2,26 +2,26 @@
 
 import jwt
 
-from rig import cast, work
-from rig.server import Server
+from support import fixtures, workloads
+from support.server import Server
 
 RSA_BITS = 2048
 
 
 def check_jwt(server: Server, client_id: str) -> None:
-    token = work.token(server, client_id)
+    token = workloads.token(server, client_id)
     key = jwt.PyJWKSet.from_dict(server.get(server.keys_path).ok().json())[
         jwt.get_unverified_header(token)["kid"]
     ]
-    claims = jwt.decode(token, key.key, [client_id.upper()], audience=cast.AUDIENCE)
-    if claims["scope"] != cast.SCOPE or (client_id == cast.RS256 and key.key.key_size != RSA_BITS):
+    claims = jwt.decode(token, key.key, [client_id.upper()], audience=fixtures.AUDIENCE)
+    if claims["scope"] != fixtures.SCOPE or (client_id == fixtures.RS256 and key.key.key_size != RSA_BITS):
         raise RuntimeError(f"{server.name}'s token has another scope or size of key: {claims}")
-    if token == work.token(server, client_id):
+    if token == workloads.token(server, client_id):
         raise RuntimeError(f"{server.name} gave the same token twice")
 
 
 def check_opaque(server: Server) -> None:
-    token, credentials = work.token(server, cast.OPAQUE), server.credentials(cast.OPAQUE)
+    token, credentials = workloads.token(server, fixtures.OPAQUE), server.credentials(fixtures.OPAQUE)
     real, forged = (
         server.post(server.introspection_path, {"token": value}, credentials).ok()["active"]
         for value in (token, token[::-1])
@@ -30,9 +30,9 @@ def check_opaque(server: Server) -> None:
         raise RuntimeError(f"{server.name}'s token is not opaque, or its introspection is wrong")
 
 
-def check_likeness(bare: Server, grantry: Server, client_id: str) -> None:
+def check_same_shape(bare: Server, grantry: Server, client_id: str) -> None:
     """The bare handler publishes no keys. It must sign as much as Grantry does."""
-    theirs, ours = (_shape(work.token(server, client_id)) for server in (bare, grantry))
+    theirs, ours = (_shape(workloads.token(server, client_id)) for server in (bare, grantry))
     if theirs != ours:
         raise RuntimeError(f"the bare handler's token has drifted from Grantry's:\n{theirs}\n{ours}")
 

@@ -5,7 +5,7 @@ import platform
 import subprocess
 from pathlib import Path
 
-from harness.trial import REPOSITORY
+from harness.context import REPOSITORY
 
 
 def describe(release: Path) -> str:

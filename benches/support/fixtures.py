@@ -34,22 +34,22 @@ def files() -> dict[str, str]:
     }
     declarations = {
         "clients": [
-            {"client_id": name, "secret": {"generate": True}, **own} for name, own in clients.items()
+            {"client_id": name, "secret": {"generate": True}, **keys} for name, keys in clients.items()
         ],
         "users": [{"username": name, "password": {"file": "password"}} for name in USERS],
         "apis": [{"name": "invoices", "scopes": [SCOPE], "audience": AUDIENCE}],
     }
-    return {"cast.yaml": json.dumps(declarations, indent=1), "password": SECRET}
+    return {"fixtures.yaml": json.dumps(declarations, indent=1), "password": SECRET}
 
 
-def crowd(clients: int) -> dict[str, str]:
+def many_client_files(clients: int) -> dict[str, str]:
     """The files of `client-0` and onward."""
-    return dict(crowd_file(number) for number in range(clients // CLIENTS_PER_FILE))
+    return dict(many_client_file(number) for number in range(clients // CLIENTS_PER_FILE))
 
 
-def crowd_file(number: int, title: str = "Service") -> tuple[str, str]:
+def many_client_file(number: int, title: str = "Service") -> tuple[str, str]:
     clients = [
-        {"client_id": f"client-{own}", "client_name": f"{title} {own}", "secret": _DIGEST, **_SERVICE}
-        for own in range(number * CLIENTS_PER_FILE, (number + 1) * CLIENTS_PER_FILE)
+        {"client_id": f"client-{index}", "client_name": f"{title} {index}", "secret": _DIGEST, **_SERVICE}
+        for index in range(number * CLIENTS_PER_FILE, (number + 1) * CLIENTS_PER_FILE)
     ]
     return f"crowd/{number // 100}/{number}.yaml", json.dumps({"clients": clients}, indent=1)

@@ -9,10 +9,10 @@ from harness import machine
 SERVER, LOAD = sorted(os.sched_getaffinity(0))[:2]
 
 
-def confine(pid: int, *cores: int) -> None:
+def pin(pid: int, *cores: int) -> None:
     """Every thread of a process and of its descendants."""
     # Twice, for a thread that was born meanwhile of one not yet moved.
-    for member in [*machine.family(pid)] * 2:
+    for member in [*machine.process_tree(pid)] * 2:
         for thread in Path(f"/proc/{member}/task").glob("*"):
             with suppress(ProcessLookupError):
                 os.sched_setaffinity(int(thread.name), cores)
@@ -26,5 +26,5 @@ def foreign_seconds() -> float:
         if name in (f"cpu{SERVER}", f"cpu{LOAD}"):
             user, nice, _system, _idle, _iowait, _irq, _softirq, steal = map(int, fields[:8])
             ticks += user + nice + steal
-    ours = sum(int(fields[11]) + int(fields[13]) for fields in machine.family(os.getpid()).values())
+    ours = sum(int(fields[11]) + int(fields[13]) for fields in machine.process_tree(os.getpid()).values())
     return (ticks - ours) / os.sysconf("SC_CLK_TCK")

@@ -11,9 +11,9 @@ from http import HTTPStatus
 from pathlib import Path
 
 from harness.client import Form, Headers
+from harness.context import REPOSITORY
 from harness.postgres import Postgres
-from harness.trial import REPOSITORY
-from rig.server import Server
+from support.server import Server
 
 
 class Grantry(Server):
@@ -58,16 +58,16 @@ class Grantry(Server):
     def password(self, username: str) -> str:
         return self._generated("user", username)
 
-    def await_token(self, form: Form, credentials: Headers, patience_seconds: int) -> None:
+    def await_token(self, form: Form, credentials: Headers, timeout_seconds: int) -> None:
         """Asks until a change to the config lets it have one."""
-        deadline = time.perf_counter() + patience_seconds
+        deadline = time.perf_counter() + timeout_seconds
         while time.perf_counter() < deadline:
             reply = self.post("/token", form, credentials)
             if reply.status not in (HTTPStatus.BAD_REQUEST, HTTPStatus.UNAUTHORIZED):
                 reply.ok()
                 return
             time.sleep(0.002)
-        raise RuntimeError(f"there was no token within {patience_seconds} s")
+        raise RuntimeError(f"there was no token within {timeout_seconds} s")
 
     def _generated(self, kind: str, name: str) -> str:
         if (kind, name) not in self._secrets:

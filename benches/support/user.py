@@ -7,42 +7,46 @@ from urllib.parse import urlencode
 
 from harness.browser import Browser
 from harness.client import Client, Reply
-from rig import cast
-from rig.grantry import Grantry
+from support import fixtures
+from support.grantry import Grantry
 
 _VERIFIER = secrets.token_urlsafe(32)
 _REQUEST = {
     "response_type": "code",
-    "client_id": cast.APP,
-    "redirect_uri": cast.CALLBACK,
-    "scope": f"openid {cast.SCOPE}",
+    "client_id": fixtures.APP,
+    "redirect_uri": fixtures.CALLBACK,
+    "scope": f"openid {fixtures.SCOPE}",
     "state": secrets.token_urlsafe(16),
     "code_challenge": base64.urlsafe_b64encode(hashlib.sha256(_VERIFIER.encode()).digest()).decode()[:43],
     "code_challenge_method": "S256",
 }
 AUTHORIZATION = f"/authorize?{urlencode(_REQUEST)}"
-REDEMPTION = {"grant_type": "authorization_code", "redirect_uri": cast.CALLBACK, "code_verifier": _VERIFIER}
+REDEMPTION = {
+    "grant_type": "authorization_code",
+    "redirect_uri": fixtures.CALLBACK,
+    "code_verifier": _VERIFIER,
+}
 
 
 class User:
-    def __init__(self, server: Grantry, username: str, password: str = cast.SECRET) -> None:
+    def __init__(self, server: Grantry, username: str, password: str = fixtures.SECRET) -> None:
         self._server, self._client = server, Client(server.port)
         self._browser = Browser(self._client, server.origin)
-        self._browser.visit(AUTHORIZATION)
+        self._browser.open_url(AUTHORIZATION)
         self._browser.submit(username=username, password=password)
         if "Location" not in self._browser.page.headers:
             self._browser.submit(decision="allow")
         self._client.close()
 
     def cookie(self) -> dict[str, str]:
-        latest = dict(self._browser.every_cookie)
+        latest = dict(self._browser.cookie_history)
         return {"Cookie": "; ".join(f"{name}={value}" for name, value in latest.items())}
 
     def authorize(self) -> Reply:
         """Gives the app's tokens, of a new grant."""
-        self._browser.visit(AUTHORIZATION)
+        self._browser.open_url(AUTHORIZATION)
         form = REDEMPTION | {"code": self._browser.callback()["code"]}
-        reply = self._client.post("/token", form, self._server.credentials(cast.APP)).ok()
+        reply = self._client.post("/token", form, self._server.credentials(fixtures.APP)).ok()
         # The server may close it as idle before the next use.
         self._client.close()
         return reply

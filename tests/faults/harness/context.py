@@ -9,7 +9,7 @@ REPOSITORY = Path(__file__).resolve().parents[3]
 
 
 @dataclass
-class Trial:
+class RunContext:
     binary: Path
     folder: Path
     rounds: int
@@ -18,11 +18,11 @@ class Trial:
     def report(self, result: str) -> None:
         print(f"  {result}", flush=True)
 
-    def expect(self, holds: object, otherwise: str) -> None:
+    def expect(self, condition: object, message: str) -> None:
         """The run goes on, so that one failure hides no other result."""
-        if not holds:
+        if not condition:
             self.failures += 1
-            print(f"  FAILURE: {otherwise}", flush=True)
+            print(f"  FAILURE: {message}", flush=True)
 
     def expect_none(self, found: list[str], what: str) -> None:
         self.expect(not found, f"{what}: {len(found)}, such as {'; '.join(found[:5])}")

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import median
 
-from rig import cores, wrk
-from rig.bench import Bench
-from rig.work import Work
+from support import cores, wrk
+from support.bench import Bench
+from support.workloads import Workload
 
 # The share of a core that other processes may use during a run that counts.
-TOLERATED = 0.05
+MAX_FOREIGN_CPU_SHARE = 0.05
 ATTEMPTS = 100
 # In seconds. Node is slow again after it has stood still for the others' warm-up.
 JIT_LEAD_IN = 8
@@ -51,26 +51,28 @@ class Series:
         return [f"{self.rate:,.0f}", f"{self.p99_ms.median:,.1f} ms"]
 
 
-def alternate(bench: Bench, contenders: Mapping[str, Work], is_warm: bool = False) -> dict[str, Series]:
+def alternate(bench: Bench, workloads: Mapping[str, Workload], is_warm: bool = False) -> dict[str, Series]:
     if not (is_warm or bench.is_trial):
-        for work in contenders.values():
-            with work.server.awake():
-                wrk.run(work.server, work.prepare(), JIT_LEAD_IN if work.server.warm_up_seconds else 1)
-    measured = {name: Series() for name in contenders}
+        for workload in workloads.values():
+            with workload.server.resumed():
+                wrk.run(
+                    workload.server, workload.prepare(), JIT_LEAD_IN if workload.server.warm_up_seconds else 1
+                )
+    measured = {name: Series() for name in workloads}
     for _ in range(bench.rounds):
-        for name, work in contenders.items():
-            measured[name].runs.append(undisturbed_run(bench, name, work))
+        for name, workload in workloads.items():
+            measured[name].runs.append(undisturbed_run(bench, name, workload))
     return measured
 
 
-def undisturbed_run(bench: Bench, name: str, work: Work) -> wrk.Run:
+def undisturbed_run(bench: Bench, name: str, workload: Workload) -> wrk.Run:
     for _ in range(ATTEMPTS):
-        with work.server.awake():
-            load = work.prepare()
+        with workload.server.resumed():
+            load = workload.prepare()
             started, before = time.monotonic(), cores.foreign_seconds()
-            run = wrk.run(work.server, load, bench.seconds)
+            run = wrk.run(workload.server, load, bench.seconds)
             share = (cores.foreign_seconds() - before) / (time.monotonic() - started)
-        remark = f"; others took {share:.0%} of a core" if share > TOLERATED else ""
+        remark = f"; others took {share:.0%} of a core" if share > MAX_FOREIGN_CPU_SHARE else ""
         print(f"  {name}: {run.rate:,.0f}/s, p99 {run.p99_ms:.1f} ms{remark}", file=sys.stderr)
         if bench.is_trial or not remark:
             return run

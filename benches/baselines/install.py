@@ -12,11 +12,11 @@ class NotInstalledError(Exception):
 
 def install(peer: str) -> Path:
     """Runs the `install.sh` in the folder of that name, and gives the place."""
-    place = Path(os.environ["BENCH_CACHE"], peer)
+    folder = Path(os.environ["BENCH_CACHE"], peer)
     script = Path(__file__).with_name(peer) / "install.sh"
-    outcome = subprocess.run([script, place], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    outcome = subprocess.run([script, folder], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
     if outcome.returncode:
         print(outcome.stdout, file=sys.stderr)
         last_line = outcome.stdout.strip().rpartition("\n")[2]
         raise NotInstalledError(f"{peer} could not be installed: {last_line}")
-    return place
+    return folder

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
-from harness import cast, load
+from harness import fixtures, load
 from harness.client import Client, Reply
 
 
@@ -37,7 +37,7 @@ class _Grant:
     access: list[Token]
 
 
-class Ledger:
+class OperationLog:
     def __init__(self, workers: int = 8) -> None:
         # The states that each may be in. A request without a 200 may or may not have taken effect.
         self.states: dict[Subject, set[State]] = {}
@@ -54,13 +54,13 @@ class Ledger:
     @contextmanager
     def load(self, connect: Callable[[], Client], pause: float = 0) -> Iterator[None]:
         with closing(connect()) as client:
-            admin = cast.admin(client)
+            admin = fixtures.admin(client)
         for worker in self._workers:
             worker.client, worker.admin, worker.pause = connect(), admin, pause
         with load.in_background(worker.work for worker in self._workers):
             yield
 
-    def enter(self, kind: str, reply: Reply, changes: dict[Subject, State]) -> None:
+    def record(self, kind: str, reply: Reply, changes: dict[Subject, State]) -> None:
         is_done = reply.status == 200
         with self._lock:
             for subject, state in changes.items():
@@ -71,14 +71,14 @@ class Ledger:
             else:
                 self.failed.append(reply)
 
-    def failures(self, *but: int) -> list[str]:
-        return [str(reply) for reply in self.failed if reply.status not in but]
+    def failures(self, *excluded: int) -> list[str]:
+        return [str(reply) for reply in self.failed if reply.status not in excluded]
 
     def losses(self, client: Client, only_new: bool = False) -> list[str]:
-        admin, lost = cast.admin(client), []
+        admin, lost = fixtures.admin(client), []
         for subject in self.unverified if only_new else self.states:
             if isinstance(subject, Token):
-                state = cast.introspect(client, subject.owner, subject.value).ok()["active"]
+                state = fixtures.introspect(client, subject.owner, subject.value).ok()["active"]
             else:
                 reply = client.get(f"/api/clients/{subject.id}", admin)
                 state = reply.status != 404 and reply.ok()["clientName"]
@@ -99,8 +99,8 @@ class _Worker:
     admin: dict[str, str]
     pause: float
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, operations: OperationLog) -> None:
+        self._operations = operations
         self._is_failing = False
         self._tokens: list[Token] = []
         self._grants: list[_Grant] = []
@@ -120,37 +120,39 @@ class _Worker:
         return grants
 
     def rotate(self, client: Client, grant: _Grant) -> Reply:
-        reply = cast.refresh(client, grant.refresh.value)
-        self._enter_grant("refreshes", reply, grant.access, {grant.refresh: False})
+        reply = fixtures.refresh(client, grant.refresh.value)
+        self._record_grant("refreshes", reply, grant.access, {grant.refresh: False})
         return reply
 
-    def _enter(self, kind: str, reply: Reply, changes: dict[Subject, State]) -> None:
+    def _record(self, kind: str, reply: Reply, changes: dict[Subject, State]) -> None:
         self._is_failing = reply.status != 200
-        self._ledger.enter(kind, reply, changes)
+        self._operations.record(kind, reply, changes)
 
-    def _enter_grant(
+    def _record_grant(
         self, kind: str, reply: Reply, older: list[Token], changes: dict[Subject, State]
     ) -> None:
         if reply.status == 200:
             refresh, access = Token("app", reply["refresh_token"]), Token("app", reply["access_token"])
             changes |= {refresh: True, access: True}
             self._grants.append(_Grant(refresh, [*older, access]))
-        self._enter(kind, reply, changes)
+        self._record(kind, reply, changes)
 
     def _issue(self) -> None:
         owner = random.choice(["opaque", "opaque", "jwt"])
-        reply = cast.token(self.client, owner)
+        reply = fixtures.token(self.client, owner)
         issued = [Token(owner, reply["access_token"])] if reply.status == 200 else []
         self._tokens += issued
-        self._enter("tokens", reply, dict.fromkeys(issued, True))
+        self._record("tokens", reply, dict.fromkeys(issued, True))
 
     def _revoke(self) -> None:
         if self._tokens:
             token = self._tokens.pop(random.randrange(len(self._tokens)))
-            self._enter("revocations", cast.revoke(self.client, token.owner, token.value), {token: False})
+            self._record(
+                "revocations", fixtures.revoke(self.client, token.owner, token.value), {token: False}
+            )
 
     def _sign_in(self) -> None:
-        self._enter_grant("tokens", cast.sign_in(self.client), [], {})
+        self._record_grant("tokens", fixtures.sign_in(self.client), [], {})
 
     def _refresh(self) -> None:
         if self._grants:
@@ -159,29 +161,29 @@ class _Worker:
     def _end_grant(self) -> None:
         if self._grants:
             grant = self._grants.pop(random.randrange(len(self._grants)))
-            reply = cast.revoke(self.client, "app", grant.refresh.value)
-            self._enter("revocations", reply, dict.fromkeys([grant.refresh, *grant.access], False))
+            reply = fixtures.revoke(self.client, "app", grant.refresh.value)
+            self._record("revocations", reply, dict.fromkeys([grant.refresh, *grant.access], False))
 
     def _create_client(self) -> None:
         document = _client_document()
         reply = self.client.call("POST", "/api/clients", document | {"generateSecret": True}, self.admin)
-        made = [ApiClient(reply["id"])] if reply.status == 200 else []
-        self._clients += made
-        self._enter("admin writes", reply, dict.fromkeys(made, str(document["clientName"])))
+        created = [ApiClient(reply["id"])] if reply.status == 200 else []
+        self._clients += created
+        self._record("admin writes", reply, dict.fromkeys(created, str(document["clientName"])))
 
     def _rename_client(self) -> None:
         if self._clients:
-            made, document = self._clients.pop(), _client_document()
-            reply = self.client.call("PUT", f"/api/clients/{made.id}", document, self.admin)
-            self._enter("admin writes", reply, {made: str(document["clientName"])})
+            created, document = self._clients.pop(), _client_document()
+            reply = self.client.call("PUT", f"/api/clients/{created.id}", document, self.admin)
+            self._record("admin writes", reply, {created: str(document["clientName"])})
             if reply.status == 200:
-                self._clients.append(made)
+                self._clients.append(created)
 
     def _delete_client(self) -> None:
         if self._clients:
-            made = self._clients.pop(0)
-            reply = self.client.call("DELETE", f"/api/clients/{made.id}", None, self.admin)
-            self._enter("admin writes", reply, {made: False})
+            created = self._clients.pop(0)
+            reply = self.client.call("DELETE", f"/api/clients/{created.id}", None, self.admin)
+            self._record("admin writes", reply, {created: False})
 
 
 def _client_document() -> dict[str, object]:

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from contenders.install import NotInstalledError
-from rig import cast, cores
-from rig.server import Server
+from baselines.install import NotInstalledError
+from support import cores, fixtures
+from support.server import Server
 
 
 class Bare(Server):
@@ -24,7 +24,7 @@ class Bare(Server):
 
     def secret(self, client_id: str) -> str:
         """It is ignored, and sent so that every server gets as many bytes."""
-        return cast.SECRET
+        return fixtures.SECRET
 
     def token_path(self, client_id: str) -> str:
         return f"/token/{client_id}"

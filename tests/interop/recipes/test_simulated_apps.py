@@ -9,7 +9,7 @@ from harness.readme import substituted
 from harness.server import TIMEOUT
 from page import ISSUER, recipe
 from provider import grantry
-from stand_in import code_flow
+from simulated_client import code_flow
 
 
 def userinfo(url, tokens):

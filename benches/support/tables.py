@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
-from rig.grantry import Grantry
+from support.grantry import Grantry
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from harness.postgres import IMMEDIATE, Postgres
-from rig import cores
+from support import cores
 
 
 @contextmanager
@@ -17,7 +17,7 @@ def cluster() -> Iterator[Postgres]:
         postgres = Postgres(Path(name) / "cluster")
         try:
             postgres.start()
-            cores.confine(postgres.process.pid, cores.LOAD)
+            cores.pin(postgres.process.pid, cores.LOAD)
             yield postgres
         finally:
             postgres.stop(IMMEDIATE)

@@ -13,7 +13,7 @@ from typing import Self
 from harness import machine
 from harness.client import Client, Form, Headers, Reply, basic
 
-START_PATIENCE = 600
+START_TIMEOUT_SECONDS = 600
 
 
 class Server:
@@ -25,7 +25,7 @@ class Server:
     # How long a step of the warm-up lasts, if a JIT compiles it.
     warm_up_seconds = 0
     # Whether it is suspended between its runs, since its background work would disturb the others'.
-    naps = False
+    is_suspended_when_idle = False
 
     def __init__(self, release: Path, core: int | None) -> None:
         self.core, self.port = core, machine.free_port()
@@ -67,7 +67,7 @@ class Server:
         self.pid, started = self._process.pid, time.monotonic()
         while self.get(probe).status not in range(200, 500):
             waited = time.monotonic() - started
-            if self._process.poll() is not None or waited > START_PATIENCE:
+            if self._process.poll() is not None or waited > START_TIMEOUT_SECONDS:
                 raise RuntimeError(f"{self.name} did not start:\n{log.read_text()[-2000:]}")
             time.sleep(max(0.001, waited / 100))
 
@@ -81,17 +81,17 @@ class Server:
                 self._signal(signal.SIGKILL)
                 self._process.wait()
 
-    def nap(self) -> None:
-        if self.naps:
+    def suspend(self) -> None:
+        if self.is_suspended_when_idle:
             self._signal(signal.SIGSTOP)
 
     @contextmanager
-    def awake(self) -> Iterator[None]:
+    def resumed(self) -> Iterator[None]:
         self._signal(signal.SIGCONT)
         try:
             yield
         finally:
-            self.nap()
+            self.suspend()
 
     def credentials(self, client_id: str) -> dict[str, str]:
         return basic(client_id, self.secret(client_id))
@@ -105,12 +105,12 @@ class Server:
             return client.post(path, form, headers)
 
     def resident_bytes(self) -> int:
-        rollups = (Path(f"/proc/{pid}/smaps_rollup").read_text() for pid in machine.family(self.pid))
+        rollups = (Path(f"/proc/{pid}/smaps_rollup").read_text() for pid in machine.process_tree(self.pid))
         return sum(int(rollup.partition("\nRss:")[2].split()[0]) * 1024 for rollup in rollups)
 
     def _signal(self, number: signal.Signals) -> None:
         """To its children too: Keycloak's JVM is that of a script."""
         if self._process and self._process.poll() is None:
-            for pid in machine.family(self.pid):
+            for pid in machine.process_tree(self.pid):
                 with suppress(ProcessLookupError):
                     os.kill(pid, number)
