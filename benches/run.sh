@@ -14,14 +14,10 @@ case " $* " in
         ;;
 esac
 
-# The benchmarks borrow the fault runs' harness. The copy of its requirements marks a finished install.
+# The benchmarks import the fault runs' harness, and so need its packages.
 faults=$root/tests/faults
 BENCH_CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/grantry/bench
-if ! cmp -s "$faults/requirements.txt" "$BENCH_CACHE/python/requirements.txt"; then
-    python3 -m venv --clear "$BENCH_CACHE/python"
-    "$BENCH_CACHE/python/bin/pip" install --quiet --disable-pip-version-check -r "$faults/requirements.txt"
-    cp "$faults/requirements.txt" "$BENCH_CACHE/python/"
-fi
+"$root/tests/venv.sh" "$BENCH_CACHE/python" "$faults/requirements.txt"
 
 export BENCH_CACHE PYTHONPATH="$faults" PYTHONPYCACHEPREFIX="$BENCH_CACHE/pycache"
 exec "$BENCH_CACHE/python/bin/python" -u "$root/benches/main.py" "$@"

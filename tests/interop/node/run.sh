@@ -32,12 +32,7 @@ ln -s "$packages/node_modules" node_modules
 
 # The server of examples/mcp is a Python program.
 venv=$cache/mcp-example
-requirements=../../../examples/mcp/requirements.txt
-if ! cmp -s $requirements "$venv/requirements.txt"; then
-    python3 -m venv --clear "$venv"
-    "$venv/bin/pip" install --quiet --disable-pip-version-check -r $requirements
-    cp $requirements "$venv/requirements.txt"
-fi
+../../venv.sh "$venv" ../../../examples/mcp/requirements.txt
 export MCP_PYTHON="$venv/bin/python"
 
 here=$PWD

@@ -4,13 +4,8 @@ set -eu
 cd "$(dirname "$0")"
 cache=${INTEROP_CACHE:?run tests/interop/run.sh instead}/plugins
 
-# The copy of the requirements is made last, so an install that broke off is redone.
 venv=$cache/venv
-if ! cmp -s requirements.txt "$venv/requirements.txt"; then
-    python3 -m venv --clear "$venv"
-    "$venv/bin/pip" install --quiet --disable-pip-version-check -r requirements.txt
-    cp requirements.txt "$venv/requirements.txt"
-fi
+../../venv.sh "$venv" requirements.txt
 
 # The oldest Python that the helper supports.
 prefix=$cache/python-3.9

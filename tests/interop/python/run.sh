@@ -4,17 +4,8 @@ set -eu
 cd "$(dirname "$0")"
 examples=../../../examples
 
-requirements() {
-    cat requirements.txt $examples/web-app/requirements.txt $examples/mcp/requirements.txt
-}
-
-# The copy of the requirements is made last, so an install that broke off is redone.
 venv=${INTEROP_CACHE:?run tests/interop/run.sh instead}/python
-if ! requirements | cmp -s - "$venv/requirements.txt"; then
-    python3 -m venv --clear "$venv"
-    "$venv/bin/pip" install --quiet --disable-pip-version-check -r requirements.txt
-    requirements > "$venv/requirements.txt"
-fi
+../../venv.sh "$venv" requirements.txt $examples/web-app/requirements.txt $examples/mcp/requirements.txt
 
 proxy_version=7.15.1
 prefix=$INTEROP_CACHE/oauth2-proxy-$proxy_version

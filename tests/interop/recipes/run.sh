@@ -4,14 +4,10 @@ set -eu
 cd "$(dirname "$0")"
 cache=${INTEROP_CACHE:?run tests/interop/run.sh instead}/recipes
 
-# Each list is copied last, so an install that broke off is redone.
 venv=$cache/venv
-if ! cmp -s requirements.txt "$venv/requirements.txt"; then
-    python3 -m venv --clear "$venv"
-    "$venv/bin/pip" install --quiet --disable-pip-version-check -r requirements.txt
-    cp requirements.txt "$venv/requirements.txt"
-fi
+../../venv.sh "$venv" requirements.txt
 
+# The list is copied last, so that an interrupted install is repeated.
 prefix=$cache/programs
 if ! cmp -s programs.txt "$prefix/programs.txt"; then
     rm -rf "$prefix"
