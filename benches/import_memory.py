@@ -21,13 +21,13 @@ identity_providers:
 
 
 def _measure(name: str, command: list[str | Path], output: Path) -> float:
-    """Prints the figures, and gives the peak in megabytes."""
+    """Runs a command, prints its time and peak memory, and returns the peak in megabytes."""
     started = time.perf_counter()
     with (
         output.open("w") as stdout,
         subprocess.Popen(command, cwd=output.parent, env={}, stdout=stdout) as process,
     ):
-        # Unlike getrusage, this tells of one child alone.
+        # Unlike getrusage, wait4 reports the usage of a single child.
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{name} failed:\n{output.read_text()[-2000:]}")
@@ -51,7 +51,7 @@ def main() -> None:
     arguments = parser.parse_args()
     release, tokens = arguments.release.resolve(), arguments.tokens
     binary = release / "grantry"
-    # Beside the binary, since the system's temporary folder may be in memory, where a commit is free.
+    # Use the binary's folder: the system's temporary folder may be in memory, where a commit costs nothing.
     with tempfile.TemporaryDirectory(dir=release) as name:
         folder = Path(name)
         (folder / "config").mkdir()

@@ -69,7 +69,7 @@ def _arguments() -> argparse.Namespace:
 
 def main() -> None:
     arguments = _arguments()
-    # So that the servers are stopped on the way out.
+    # Exit through Python on SIGTERM, so that the servers are stopped.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     os.environ["PATH"] = os.pathsep.join([os.environ["PATH"], *postgres.program_folders()])
     bench = Bench(
@@ -91,7 +91,7 @@ def main() -> None:
             ALL[name].run(bench)
         except Exception as cause:
             traceback.print_exc()
-            bench.fail(f"{name} broke off: {cause!r:.200}")
+            bench.fail(f"{name} was aborted: {cause!r:.200}")
         print(f"  {name} took {time.monotonic() - started:.0f} s", file=sys.stderr)
     if bench.misses:
         sys.exit("\nMissed:\n" + "\n".join(f"- {miss}" for miss in bench.misses))

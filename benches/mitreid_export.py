@@ -11,7 +11,10 @@ SCOPES = ["openid", "profile", "offline_access"]
 
 
 def write(path: Path, logins: int) -> None:
-    """Item by item: a child's ru_maxrss starts at the size of this process, which must thus stay small."""
+    """Writes the export one item at a time.
+
+    This process must stay small, because a child's ru_maxrss starts at the size of its parent.
+    """
     expiration = f"{datetime.now(UTC) + timedelta(days=1):%Y-%m-%dT%H:%M:%S}.000+0000"
     ids = range(1, logins + 1)
     # In MITREid's order, where tokens come before the clients that they refer to.
@@ -57,7 +60,7 @@ def _holder(login: int) -> dict[str, object]:
 
 
 def _token(login: int, expiration: str, size: int) -> dict[str, object]:
-    """`size` makes the value about as long as MITREid's JWT of that kind."""
+    """Returns a token entry. `size` makes its value about as long as MITREid's JWT of that kind."""
     return {
         "id": login,
         "value": secrets.token_urlsafe(size),

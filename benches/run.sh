@@ -8,7 +8,7 @@ command -v wrk > /dev/null || { echo "wrk is not installed" >&2; exit 1; }
 case " $* " in
     *" --release"* | *" --help "* | *" -h "*) ;;
     *)
-        # Apart, so that the server gets none of the features that the bare handler asks of their dependencies.
+        # Build separately, so that the bare handler's Cargo features do not change the server's dependencies.
         (cd "$root" && cargo build --release --locked && cargo build --release --locked --package bare-handler)
         set -- --release "$(cd "$root" && realpath "${CARGO_TARGET_DIR:-target}/release")" "$@"
         ;;

@@ -1,4 +1,5 @@
-//! The least that a token server can do: sign, insert or look up, for anybody. Its argument is its port.
+//! A minimal token server: it signs, inserts or looks up a token, and authenticates nobody. Its argument is
+//! the port.
 
 mod signer;
 #[expect(unsafe_code, reason = "calls of SQLite's C interface")]
@@ -31,7 +32,7 @@ struct Server {
 }
 
 impl Server {
-    /// The client's id names its kind of token.
+    /// The client's id says which kind of token it gets.
     async fn issue(&self, client: &str) -> Result<Vec<u8>> {
         let claims = self.claims(client)?;
         let token = match client {
@@ -53,7 +54,7 @@ impl Server {
     fn claims(&self, client: &str) -> Result<String> {
         #[expect(clippy::disallowed_methods, reason = "no test moves this program's time")]
         let now = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH)?.as_secs();
-        // As long as Grantry's.
+        // The token is as long as Grantry's.
         let jti = URL_SAFE_NO_PAD.encode(rand::random::<[u8; 29]>());
         let (issuer, exp) = (&self.issuer, now + LIFETIME);
         Ok(format!(

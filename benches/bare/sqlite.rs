@@ -1,4 +1,4 @@
-//! SQLite without a driver, whose threads and channels would be measured too.
+//! Calls SQLite directly, because a driver's threads and channels would be measured too.
 
 use std::{
     ffi::{CStr, c_int},
@@ -45,7 +45,7 @@ impl Connection {
         })
     }
 
-    /// Runs the statement, and gives the first column of its first row.
+    /// Runs the statement, and returns the first column of its first row.
     pub fn run(&mut self, parameters: &[&[u8]]) -> Result<Option<Vec<u8>>> {
         for (index, value) in (1..).zip(parameters) {
             let (start, length) = (value.as_ptr().cast(), value.len().try_into()?);

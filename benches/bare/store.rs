@@ -1,4 +1,5 @@
-//! Opaque tokens by digest. An insert is answered once it is durable, and concurrent ones share a commit.
+//! Stores opaque tokens by digest. An insert returns once it is durable, and concurrent inserts share a
+//! commit.
 
 use std::{
     ffi::CStr,
@@ -44,7 +45,7 @@ impl Store {
         Ok(answer.await?)
     }
 
-    /// On the caller's thread: a cached page is read sooner than another thread is woken.
+    /// Reads on the caller's thread, because reading a cached page is faster than waking another thread.
     pub fn find(&self, token: &[u8]) -> Result<Option<Vec<u8>>> {
         self.reader.lock().unwrap_or_else(PoisonError::into_inner).run(&[digest(&SHA256, token).as_ref()])
     }

@@ -1,1 +1,1 @@
-"""The servers that Grantry is measured beside."""
+"""The servers that Grantry is compared with: two peers and the bare handler."""

@@ -1,4 +1,4 @@
-"""The limit: a warp handler that only signs, inserts or looks up."""
+"""The upper bound for Grantry: a warp handler that only signs, inserts or looks up a token."""
 
 import os
 from pathlib import Path
@@ -23,7 +23,10 @@ class Bare(Server):
         self.launch([self._binary, str(self.port)], {"PATH": os.environ["PATH"]}, "/")
 
     def secret(self, client_id: str) -> str:
-        """It is ignored, and sent so that every server gets as many bytes."""
+        """The handler ignores the secret.
+
+        It is sent so that every server receives requests of the same size.
+        """
         return fixtures.SECRET
 
     def token_path(self, client_id: str) -> str:

@@ -1,4 +1,4 @@
-"""Installing a peer into the cache."""
+"""Installs a peer server into the benchmarks' cache."""
 
 import os
 import subprocess
@@ -11,7 +11,7 @@ class NotInstalledError(Exception):
 
 
 def install(peer: str) -> Path:
-    """Runs the `install.sh` in the folder of that name, and gives the place."""
+    """Runs the `install.sh` in the folder named `peer`, and returns the folder of the installation."""
     folder = Path(os.environ["BENCH_CACHE"], peer)
     script = Path(__file__).with_name(peer) / "install.sh"
     outcome = subprocess.run([script, folder], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)

@@ -22,7 +22,7 @@ class Keycloak(Server):
 
     def __init__(self, release: Path, postgres: Postgres) -> None:
         self._installation, self._postgres = install("keycloak"), postgres
-        # It is pinned after its warm-up: on one core, its first start alone takes minutes.
+        # Keycloak is pinned to a core only after it has started: on one core, its first start takes minutes.
         super().__init__(release, None)
 
     def start(self) -> None:
@@ -30,7 +30,7 @@ class Keycloak(Server):
             "PATH": os.environ["PATH"],
             "JAVA_HOME": str(self._installation / "jdk/lib/jvm"),
             "JAVA_OPTS_APPEND": "-XX:ActiveProcessorCount=1",
-            # It would look for SSSD on the system's D-Bus.
+            # Keycloak would otherwise look for SSSD on the system's D-Bus.
             "DBUS_SYSTEM_BUS_ADDRESS": f"unix:path={self.folder}/no-bus",
             "KC_DB_URL": f"jdbc:postgresql://127.0.0.1:{self._postgres.port}/postgres",
             "KC_DB_USERNAME": "grantry",
@@ -61,7 +61,7 @@ class Keycloak(Server):
 
 
 def _realm() -> dict[str, Any]:
-    """Without the usual scopes and roles, so that a token holds about what the others' do."""
+    """Returns a realm without the default scopes and roles, so that its tokens resemble Grantry's."""
     keys = [
         {"name": "rsa", "providerId": "rsa-generated", "config": {"keySize": ["2048"]}},
         {"name": "ecdsa", "providerId": "ecdsa-generated", "config": {"ecdsaEllipticCurveKey": ["P-256"]}},

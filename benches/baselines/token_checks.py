@@ -31,14 +31,17 @@ def check_opaque(server: Server) -> None:
 
 
 def check_same_shape(bare: Server, grantry: Server, client_id: str) -> None:
-    """The bare handler publishes no keys. It must sign as much as Grantry does."""
+    """Checks that the bare handler's JWT has the same fields and size as Grantry's.
+
+    Its signature cannot be verified, because the bare handler publishes no keys.
+    """
     theirs, ours = (_shape(workloads.token(server, client_id)) for server in (bare, grantry))
     if theirs != ours:
         raise RuntimeError(f"the bare handler's token has drifted from Grantry's:\n{theirs}\n{ours}")
 
 
 def _shape(token: str) -> dict[str, object]:
-    """Of the parts that vary, only the length."""
+    """Returns a JWT's fields, with each value that varies replaced by its length."""
     parts = jwt.decode_complete(token, options={"verify_signature": False})
     fields = parts["header"] | parts["payload"] | {"signature": parts["signature"].hex()}
     varying = ("kid", "iss", "exp", "iat", "jti", "signature")

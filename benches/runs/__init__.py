@@ -1,1 +1,1 @@
-"""One benchmark to a module, each with a `run`."""
+"""The benchmarks. Each is a module with a function `run`."""

@@ -24,7 +24,7 @@ _OPEN_REGISTRATION = {"GRANTRY_SERVER__REGISTRATION__MODE": "open"}
 
 
 class Admin:
-    """Times what it asks for, by the name of the request."""
+    """Sends an admin's requests, and records their times by request template."""
 
     def __init__(self, server: Grantry, user: User) -> None:
         self.milliseconds: dict[str, list[float]] = defaultdict(list)
@@ -32,7 +32,7 @@ class Admin:
         self._headers = user.cookie() | {"X-Requested-With": "fetch", "Origin": server.origin}
 
     def call(self, request: str, body: object = None, token: str = "", **parts: object) -> Reply:
-        """`parts` fill the gaps in a request such as `GET /api/clients/{id}`."""
+        """Sends a request such as `GET /api/clients/{id}`, with `parts` filling its placeholders."""
         method, path = request.format(**{key: quote(str(value), "") for key, value in parts.items()}).split()
         headers = self._headers | ({"Authorization": f"Bearer {token}"} if token else {})
         started = time.perf_counter()
@@ -67,7 +67,7 @@ def run(bench: Bench) -> None:
 
 
 def _fill(server: Grantry) -> None:
-    """Other users' grants hold half of the tokens, so that the admin's own must be found among them."""
+    """Fills the database. Other users' grants own half of the tokens, so queries must filter them out."""
     workloads.token(server, fixtures.OPAQUE)
     User(server, fixtures.USERS[0]).authorize()
     server.post("/token", workloads.CLIENT_CREDENTIALS, basic(fixtures.ES256, "wrong"))
@@ -80,7 +80,7 @@ def _fill(server: Grantry) -> None:
         (grant,) = database.execute("SELECT max(id) FROM grants").fetchone()
         other_users = {
             "id": f"{grant} + n",
-            "user_sub": "'stranger-' || n",
+            "user_sub": "'other-user-' || n",
             "public_id": "hex(randomblob(16))",
         }
         tables.copy_row(database, "grants", f"id = {grant}", GRANTS, approval="NULL", **other_users)
@@ -91,7 +91,7 @@ def _fill(server: Grantry) -> None:
         tables.copy_row(database, "refusals", "true", REFUSALS - 1)
     for path, text in fixtures.many_client_files(CLIENTS).items():
         server.write(path, text)
-    # Else the server would take a second look at the files, for being fresh.
+    # Let the files age, because the server rereads files that were modified very recently.
     time.sleep(3)
     server.start()
 
@@ -148,7 +148,7 @@ def _users(admin: Admin, token: str) -> None:
 
 
 def _account(admin: Admin, server: Grantry) -> None:
-    """In a second browser, which is then signed out."""
+    """Sends the account page's requests, about a second session that is then signed out."""
     earlier_sids = {session["sid"] for session in admin.call("GET /api/sessions").json()}
     alice = User(server, "alice", server.password("alice"))
     for _ in range(OWN_GRANTS):
@@ -161,7 +161,7 @@ def _account(admin: Admin, server: Grantry) -> None:
     }
     listed["grants"] = listed["grants"]["grants"]
     admin.call("PUT /api/grants/{id}", {"isEnabled": False}, id=listed["grants"][0]["id"])
-    # Each from another grant, since ending one takes its tokens along.
+    # Take each item from a different grant, since revoking a grant also revokes its tokens.
     for index, name in enumerate(("tokens/access", "tokens/refresh", "grants")):
         admin.call(f"DELETE /api/{name}/{{id}}", id=listed[name][OWN_GRANTS // 4 * (index + 1)]["id"])
     admin.call("DELETE /api/approved/{id}", id=listed["approved"][0]["id"])

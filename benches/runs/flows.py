@@ -1,4 +1,4 @@
-"""The work that needs the database, on SQLite and on PostgreSQL."""
+"""Measures the workloads that need the database, on SQLite and on PostgreSQL."""
 
 from collections.abc import Callable
 

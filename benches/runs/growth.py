@@ -1,4 +1,4 @@
-"""What ten times the tokens or clients cost in throughput, and what a reload or a sweep costs in latency."""
+"""Measures throughput with ten times the tokens or clients, and latency during a reload or a sweep."""
 
 import itertools
 import random
@@ -18,7 +18,7 @@ FEW_TOKENS, MANY_TOKENS = 100_000, 1_000_000
 FEW_CLIENTS, MANY_CLIENTS = 10_000, 100_000
 REAL_TOKENS = 5000
 MIN_RATE_RATIO, MAX_P99_RATIO = 0.75, 2
-# Long enough for the second look that the server takes at files that are fresh.
+# Long enough for the server to finish rereading files that were modified very recently.
 SETTLING_SECONDS = 3
 
 Row = list[str]
@@ -62,7 +62,7 @@ def _fill(server: Grantry, live: int, expired: int = 0) -> dict[str, Workload]:
     issue = workloads.issue(server, fixtures.OPAQUE)
 
     def prepare() -> Load:
-        # Else the runs themselves would double the smaller table.
+        # Delete the tokens of earlier runs, which would otherwise double the smaller table.
         with tables.transaction(server) as database:
             database.execute("DELETE FROM tokens WHERE id > ?", [live + expired])
         return issue.prepare()
@@ -84,7 +84,10 @@ def _spread_over_clients(server: Grantry, clients: int) -> Workload:
 
 
 def _sweep(bench: Bench, quiet: dict[str, Workload], server: Grantry) -> list[Row]:
-    """A server sweeps as it starts. This one is suspended between its runs, so that the sweep lasts."""
+    """Compares latency with and without a sweep.
+
+    A server sweeps at startup. This one is suspended between its runs, so that the sweep lasts through them.
+    """
     sweeping = _fill(server, FEW_TOKENS, expired=MANY_TOKENS)
     server.is_suspended_when_idle = True
     server.suspend()
@@ -106,17 +109,17 @@ def _sweep(bench: Bench, quiet: dict[str, Workload], server: Grantry) -> list[Ro
 
 
 def _oldest_expiry(server: Grantry) -> int:
-    """The nth expired row expired n seconds into 1970."""
+    """Returns the progress of the sweep: expired row n expired n seconds after the Unix epoch."""
     with server.resumed(), tables.transaction(server) as database:
         return database.execute("SELECT min(expires_at) FROM tokens").fetchone()[0]
 
 
 def _reload(bench: Bench, server: Grantry, quiet: Workload) -> Row:
-    """One client's file changes early in each run."""
+    """Compares latency with and without a change to one config file early in each run."""
     edits = itertools.count()
 
     def reload() -> None:
-        # Past wrk's start, and its wait for the connections.
+        # Wait until wrk has started and opened its connections.
         time.sleep(0.2)
         before = server.get("/readyz").ok()["revision"]
         server.write(*fixtures.many_client_file(0, f"Edit {next(edits)}"))

@@ -1,4 +1,4 @@
-"""Checking and editing a config of many clients, ten to a file."""
+"""Measures checking and editing a config with many clients, ten in each file."""
 
 import os
 import sqlite3
@@ -18,14 +18,14 @@ from support.grantry import Grantry
 PER_FILE = 10
 CHECKS = 5
 EDITS = 7
-# In the middle of the first file, so that an added line moves the five clients below it.
+# The edited client is in the middle of the first file, so an added line moves the five clients below it.
 EDITED = 4
-# Long enough for the second look that the server takes at files that are fresh.
+# Long enough for the server to finish rereading files that were modified very recently.
 PAUSE_SECONDS = 4
 MAX_SECONDS, MAX_GROWTH = 1, 12
-# The client and the five that it moves; the revision, the counters that order it, and its audit event.
+# An edit may write the client and the five that it moves, the revision, the counters and an audit event.
 MAX_ROWS = {"declarations": 6, "revisions": 1, "state": 1, "audit_events": 1}
-# Written by the clock and by token requests.
+# These tables are written by timers and by token requests.
 NOT_BY_EDITS = ("replicas", "client_uses", "refusals", "activity")
 
 
@@ -115,7 +115,7 @@ def _file(number: int, edits: int) -> str:
     return "\n".join(lines) + "\n"
 
 
-# A child's ru_maxrss starts at its parent's size, so a small process stands in between.
+# A child's ru_maxrss starts at its parent's size, so a small intermediate process starts the command.
 _MEASURE = """
 import resource, subprocess, sys, time
 started = time.perf_counter()
@@ -140,7 +140,7 @@ def _edit(server: Grantry, credentials: dict[str, str], edit: int) -> float:
 
 
 def _count_writes(database: sqlite3.Connection) -> None:
-    """Triggers see a write even if it changes nothing."""
+    """Adds triggers that log each write to the table `written`, even a write that changes nothing."""
     tables = database.execute(
         "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
     )

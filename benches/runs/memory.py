@@ -24,7 +24,7 @@ def run(bench: Bench) -> None:
 
 
 def _measure(release: Path, seconds: int, from_disk: bool) -> tuple[float, float]:
-    """Megabytes when idle: after the first start, and after load.
+    """Returns the idle server's megabytes after its first start, and after load.
 
     A binary that was just written is cached in large pieces, which the kernel maps whole at the first touch.
     """

@@ -22,9 +22,9 @@ def run(bench: Bench) -> None:
 
 
 def _add(server: Grantry, client_id: str) -> float:
-    # Random, so that the saves do not fall in step with the server's polling.
+    # The pause is random, so that the saves are not synchronized with the server's polling.
     time.sleep(random.uniform(0.5, 1))
-    # In the file, since fetching a generated secret would add a process's start to the time.
+    # The secret is in the file, since fetching a generated one would add a process start to the time.
     secret = secrets.token_hex(32)
     text = f"clients: [{{client_id: {client_id}, secret: {secret}, grant_types: [client_credentials], "
     text += "scopes: [invoices:read]}]\n"

@@ -1,4 +1,4 @@
-"""Grantry beside its peers and the bare handler, each on one core."""
+"""Compares Grantry with its peers and the bare handler, each on one core."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -19,18 +19,19 @@ from support.workloads import Workload
 
 ES256, RS256, OPAQUE = (f"`client_credentials`, {kind}" for kind in ("ES256 JWT", "RS256 JWT", "opaque"))
 INTROSPECTION, JWT_INTROSPECTION = "Introspection, opaque", "Introspection, ES256 JWT"
-# As multiples of oidc-provider's rate, and as a share of its memory.
+# The targets: multiples of oidc-provider's rate, and a share of its memory.
 MIN_RATIOS = {ES256: 5, RS256: 1.7, OPAQUE: 2, INTROSPECTION: 2}
 MAX_MEMORY_SHARE = 1 / 5
 
-# By work, then by server.
+# The results by workload, then by server.
 Figures = dict[str, dict[str, Series]]
 
 
 def run(bench: Bench) -> None:
     with ExitStack() as stack:
         grantry = stack.enter_context(Grantry(bench.release, cores.SERVER, fixtures.files()))
-        # In the order of a round: Grantry runs between the two that it is held against.
+        # This is the order within a round. Grantry runs between the two servers that it is compared with
+        # most.
         makers: list[Callable[[], Server]] = [
             lambda: stack.enter_context(Bare(bench.release)),
             lambda: grantry,
@@ -69,7 +70,10 @@ def _check(server: Server, grantry: Grantry) -> None:
 
 
 def _workloads(server: Server) -> dict[str, Workload]:
-    """Keycloak has no opaque tokens, and oidc-provider introspects no JWT."""
+    """Returns the workloads that a server supports.
+
+    Keycloak has no opaque tokens, and oidc-provider cannot introspect a JWT.
+    """
     by_title = {
         ES256: workloads.issue(server, fixtures.ES256),
         RS256: workloads.issue(server, fixtures.RS256),
@@ -99,10 +103,8 @@ def _report(bench: Bench, figures: Figures) -> None:
         what = f"{title}, times oidc-provider's rate"
         verdicts.append(bench.judge(what, f"{ratio:.2f}", f"At least {minimum}", ratio.median >= minimum))
     ours, theirs = megabytes[Grantry.name], megabytes[OidcProvider.name]
-    what, result = (
-        "Memory, as a share of oidc-provider's",
-        f"{ours / theirs:.0%} ({ours:.0f} of {theirs:.0f} MB)",
-    )
+    what = "Memory, as a share of oidc-provider's"
+    result = f"{ours / theirs:.0%} ({ours:.0f} of {theirs:.0f} MB)"
     verdicts.append(
         bench.judge(what, result, f"At most {MAX_MEMORY_SHARE:.0%}", ours <= theirs * MAX_MEMORY_SHARE)
     )

@@ -1,4 +1,4 @@
-"""The rate of a plugin's grant, beside that of `client_credentials` on the same server."""
+"""Compares the rate of plugin grants with that of `client_credentials` on the same server."""
 
 from pathlib import Path
 

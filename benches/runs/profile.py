@@ -1,4 +1,4 @@
-"""One kind of work on one server, for a profiler to attach to."""
+"""Runs one workload on one server, so that a profiler can attach to it."""
 
 from collections.abc import Callable
 from contextlib import nullcontext

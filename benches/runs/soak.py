@@ -1,4 +1,4 @@
-"""A modest, steady mix of requests with short lifetimes: memory and the database must be level."""
+"""Sends a steady mix of requests with short token lifetimes. Memory and the database must not grow."""
 
 import sys
 import threading
@@ -19,7 +19,8 @@ WORKERS, STEPS_PER_SECOND = 4, 200
 ROTATIONS = 20
 SAMPLE_SECONDS = 5
 MAX_GROWTH = 0.05
-# A row lives two minutes, is kept five more, and waits one for the sweeper: the first third must cover that.
+# A row is valid for two minutes, is kept five more, and waits up to one for the sweeper. The first third of
+# the run must cover those eight minutes.
 MIN_MINUTES = 24
 _LIFETIMES = {"ACCESS_LIFETIME": "1m", "ID_LIFETIME": "1m", "REFRESH_LIFETIME": "2m"}
 
@@ -65,7 +66,7 @@ def _judge(bench: Bench, what: str, sizes: list[int]) -> list[str]:
 
 
 def _pace(mix: Iterator[object], ended: threading.Event) -> int:
-    """A worker that falls behind catches up, so that the rate holds beside other work."""
+    """Advances `mix` at a fixed rate, catching up after a delay, and returns the number of steps."""
     started, steps = time.monotonic(), 0
     while not ended.wait(started + steps * WORKERS / STEPS_PER_SECOND - time.monotonic()):
         next(mix)
@@ -74,7 +75,7 @@ def _pace(mix: Iterator[object], ended: threading.Event) -> int:
 
 
 def _mix(server: Grantry, user: User) -> Iterator[object]:
-    """Yields after each request."""
+    """Sends the mix of requests forever, and yields after each request."""
     client = Client(server.port)
     while True:
         tokens = user.authorize()

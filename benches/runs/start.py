@@ -1,4 +1,4 @@
-"""From the start of the process to its first token, with the starter config on an existing database."""
+"""Measures the time from process start to the first token, on the starter config and an existing database."""
 
 import time
 

@@ -1,4 +1,4 @@
-"""The least that a grant in Python can do."""
+"""A minimal Python grant plugin that allows every request, for the benchmark `plugins`."""
 
 from grantry_plugin import Allow, GrantRequest, Host, Plugin, serve
 

@@ -1,1 +1,1 @@
-"""What the benchmarks share."""
+"""Helpers for the benchmarks: servers, workloads, wrk and reporting."""

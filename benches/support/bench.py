@@ -1,4 +1,4 @@
-"""What a benchmark is given, and how it reports."""
+"""The options of a benchmark session, and the printing of its results."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -7,6 +7,8 @@ from pathlib import Path
 
 @dataclass
 class Bench:
+    """The command line's options, and the targets that were missed so far."""
+
     release: Path
     rounds: int
     seconds: int
@@ -16,7 +18,7 @@ class Bench:
     misses: list[str] = field(default_factory=list)
 
     def judge(self, what: str, result: str, target: str, is_met: bool) -> list[str]:
-        """Gives a row for `print_verdicts`."""
+        """Records whether a target was met, and returns a row for `print_verdicts`."""
         if not is_met:
             self.misses.append(f"{what}: {result} (target: {target})")
         return [what, result, target if is_met else f"{target}: **missed**"]

@@ -1,4 +1,4 @@
-"""A bar chart in SVG, whose colours hold on a light page and on a dark one."""
+"""Draws an SVG bar chart whose colours are readable on both light and dark pages."""
 
 from collections.abc import Mapping
 from html import escape
@@ -9,7 +9,10 @@ TEXT, ACCENT, PLAIN = "#747d88", "#2f81f7", "#8c959f"
 
 
 def draw(caption: str, groups: Mapping[str, Mapping[str, float]], ours: str, limit: str) -> str:
-    """Each group has a scale of its own. The bar of `ours` is coloured, and that of `limit` hollow."""
+    """Returns the SVG.
+
+    Each group has its own scale. The bar `ours` is coloured, and the bar `limit` is hollow.
+    """
     styles = {ours: f'fill="{ACCENT}"', limit: f'fill="none" stroke="{PLAIN}"'}
     parts, y = [], 0
     for title, bars in groups.items():

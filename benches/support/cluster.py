@@ -1,4 +1,4 @@
-"""PostgreSQL with its default settings, on the core of the load, so that a server has its own to itself."""
+"""PostgreSQL with default settings, pinned to wrk's core so that the server has a core to itself."""
 
 import tempfile
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from support import cores
 
 @contextmanager
 def cluster() -> Iterator[Postgres]:
-    # On a disk, and where the user `postgres` can reach it.
+    # /var/tmp is on a disk, and the user `postgres` can access it.
     with tempfile.TemporaryDirectory(dir="/var/tmp") as name:
         Path(name).chmod(0o711)
         postgres = Postgres(Path(name) / "cluster")

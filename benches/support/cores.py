@@ -1,4 +1,4 @@
-"""Who runs on which core, and how much of them others take."""
+"""Pins the server and the load generator to separate cores, and measures other programs' use of them."""
 
 import os
 from contextlib import suppress
@@ -10,8 +10,8 @@ SERVER, LOAD = sorted(os.sched_getaffinity(0))[:2]
 
 
 def pin(pid: int, *cores: int) -> None:
-    """Every thread of a process and of its descendants."""
-    # Twice, for a thread that was born meanwhile of one not yet moved.
+    """Restricts every thread of a process and of its descendants to `cores`."""
+    # Make two passes, because a thread that is not yet pinned may start another in the meantime.
     for member in [*machine.process_tree(pid)] * 2:
         for thread in Path(f"/proc/{member}/task").glob("*"):
             with suppress(ProcessLookupError):
@@ -19,7 +19,10 @@ def pin(pid: int, *cores: int) -> None:
 
 
 def foreign_seconds() -> float:
-    """User and stolen time on the two cores, less ours. System time is left out: the load causes it."""
+    """Returns the user and stolen CPU time of the two cores, minus that of our process tree.
+
+    System time is left out, because our own load causes it.
+    """
     ticks = 0
     for line in Path("/proc/stat").read_text().splitlines():
         name, *fields = line.split()

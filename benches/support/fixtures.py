@@ -1,4 +1,4 @@
-"""The clients and users that the benchmarks add to the starter config. JSON is YAML."""
+"""The clients and users that the benchmarks add to the starter config, written as JSON (which is YAML)."""
 
 import hashlib
 import json
@@ -8,9 +8,9 @@ from typing import Any
 AUDIENCE, SCOPE = "https://api.example.com", "invoices:read"
 CALLBACK = "https://app.example.com/callback"
 ES256, RS256, OPAQUE, APP = "es256", "rs256", "opaque", "app"
-# Many, so that their flows do not all wait for one row.
+# There are many users, so that their flows do not all wait for one database row.
 USERS = [f"user-{number}" for number in range(64)]
-# That of every user, and of every client of a crowd.
+# The password of every user, and the secret of every client in `many_client_files`.
 SECRET = secrets.token_urlsafe(32)
 CLIENTS_PER_FILE = 10
 
@@ -43,7 +43,7 @@ def files() -> dict[str, str]:
 
 
 def many_client_files(clients: int) -> dict[str, str]:
-    """The files of `client-0` and onward."""
+    """Returns config files, by path, that declare `client-0`, `client-1` and so on."""
     return dict(many_client_file(number) for number in range(clients // CLIENTS_PER_FILE))
 
 
@@ -52,4 +52,4 @@ def many_client_file(number: int, title: str = "Service") -> tuple[str, str]:
         {"client_id": f"client-{index}", "client_name": f"{title} {index}", "secret": _DIGEST, **_SERVICE}
         for index in range(number * CLIENTS_PER_FILE, (number + 1) * CLIENTS_PER_FILE)
     ]
-    return f"crowd/{number // 100}/{number}.yaml", json.dumps({"clients": clients}, indent=1)
+    return f"many/{number // 100}/{number}.yaml", json.dumps({"clients": clients}, indent=1)

@@ -1,4 +1,4 @@
-"""Grantry, on a copy of the starter config."""
+"""Runs Grantry on a copy of the starter config."""
 
 import base64
 import os
@@ -17,7 +17,7 @@ from support.server import Server
 
 
 class Grantry(Server):
-    """`files` join the config, and `variables` the environment. The database is new."""
+    """A server with a new database. `files` are added to its config, and `variables` to its environment."""
 
     name = "Grantry"
 
@@ -59,7 +59,7 @@ class Grantry(Server):
         return self._generated("user", username)
 
     def await_token(self, form: Form, credentials: Headers, timeout_seconds: int) -> None:
-        """Asks until a change to the config lets it have one."""
+        """Repeats a token request until a config change makes it succeed."""
         deadline = time.perf_counter() + timeout_seconds
         while time.perf_counter() < deadline:
             reply = self.post("/token", form, credentials)

@@ -1,4 +1,4 @@
-"""The machine and the versions that the figures belong to."""
+"""Describes the machine and the software versions that the results were measured on."""
 
 import os
 import platform

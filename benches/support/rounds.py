@@ -1,4 +1,4 @@
-"""Short runs in turn, so that a drift in the machine's speed reaches every contender alike."""
+"""Alternates short runs between workloads, so that a drift in the machine's speed affects all equally."""
 
 import sys
 import time
@@ -10,15 +10,18 @@ from support import cores, wrk
 from support.bench import Bench
 from support.workloads import Workload
 
-# The share of a core that other processes may use during a run that counts.
+# A run is repeated if other processes used more than this share of a core.
 MAX_FOREIGN_CPU_SHARE = 0.05
 ATTEMPTS = 100
-# In seconds. Node is slow again after it has stood still for the others' warm-up.
+# The seconds of load before a JIT server is measured. Node is slow again after it was suspended for the other
+# servers' warm-up.
 JIT_LEAD_IN = 8
 
 
 @dataclass(frozen=True)
 class Spread:
+    """One value for each round. It is formatted as "median (minimum to maximum)"."""
+
     values: Sequence[float]
 
     @property
@@ -29,12 +32,14 @@ class Spread:
         return f"{self.median:{form}} ({min(self.values):{form}} to {max(self.values):{form}})"
 
     def __truediv__(self, other: "Spread") -> "Spread":
-        """Round by round."""
+        """Divides round by round."""
         return Spread([ours / theirs for ours, theirs in zip(self.values, other.values, strict=True)])
 
 
 @dataclass
 class Series:
+    """The runs of one workload."""
+
     runs: list[wrk.Run] = field(default_factory=list)
 
     TITLES = ("Per second, median (slowest to fastest run)", "p99")
@@ -52,6 +57,7 @@ class Series:
 
 
 def alternate(bench: Bench, workloads: Mapping[str, Workload], is_warm: bool = False) -> dict[str, Series]:
+    """Measures each workload once in every round, and returns the series by name."""
     if not (is_warm or bench.is_trial):
         for workload in workloads.values():
             with workload.server.resumed():
@@ -66,6 +72,7 @@ def alternate(bench: Bench, workloads: Mapping[str, Workload], is_warm: bool = F
 
 
 def undisturbed_run(bench: Bench, name: str, workload: Workload) -> wrk.Run:
+    """Runs wrk, and repeats the run while other programs use too much CPU."""
     for _ in range(ATTEMPTS):
         with workload.server.resumed():
             load = workload.prepare()

@@ -1,4 +1,4 @@
-"""A server under measurement, with a folder and a loopback port of its own."""
+"""The base class of the servers under measurement, each with its own folder and loopback port."""
 
 import os
 import signal
@@ -17,20 +17,21 @@ START_TIMEOUT_SECONDS = 600
 
 
 class Server:
-    """`with` starts it, and removes its folder afterwards."""
+    """A server that runs for the length of a `with` block. Its folder is removed afterwards."""
 
     name: str
     introspection_path = "/introspect"
     keys_path = "/jwks"
-    # How long a step of the warm-up lasts, if a JIT compiles it.
+    # The length of one warm-up run, for a server with a JIT compiler.
     warm_up_seconds = 0
-    # Whether it is suspended between its runs, since its background work would disturb the others'.
+    # Whether to suspend the server between its runs, because its background work would disturb the others.
     is_suspended_when_idle = False
 
     def __init__(self, release: Path, core: int | None) -> None:
         self.core, self.port = core, machine.free_port()
         self.origin = f"http://127.0.0.1:{self.port}"
-        # Beside the binary, since the system's temporary folder may be in memory, where a commit is free.
+        # Use the binary's folder: the system's temporary folder may be in memory, where a commit costs
+        # nothing.
         self._scratch = tempfile.TemporaryDirectory(dir=release)
         self.folder = Path(self._scratch.name)
         self._process: subprocess.Popen[bytes] | None = None
@@ -57,7 +58,7 @@ class Server:
         return "/token"
 
     def launch(self, command: Sequence[str | Path], environment: Mapping[str, str], probe: str) -> None:
-        """Returns once a GET of `probe` is answered."""
+        """Starts the process, and returns once it answers a GET of the path `probe`."""
         pinning = [] if self.core is None else ["taskset", "-c", str(self.core)]
         log = self.folder / "log"
         with log.open("wb") as output:
@@ -109,7 +110,7 @@ class Server:
         return sum(int(rollup.partition("\nRss:")[2].split()[0]) * 1024 for rollup in rollups)
 
     def _signal(self, number: signal.Signals) -> None:
-        """To its children too: Keycloak's JVM is that of a script."""
+        """Signals the process and its children, because Keycloak's JVM is the child of a script."""
         if self._process and self._process.poll() is None:
             for pid in machine.process_tree(self.pid):
                 with suppress(ProcessLookupError):

@@ -1,4 +1,4 @@
-"""Filling a server's SQLite tables with copies of a real row."""
+"""Fills a server's SQLite tables with copies of a real row."""
 
 import sqlite3
 import time
@@ -11,14 +11,17 @@ from support.grantry import Grantry
 @contextmanager
 def transaction(server: Grantry) -> Iterator[sqlite3.Connection]:
     with closing(sqlite3.connect(server.sqlite, timeout=60)) as database:
-        # So that an index of random keys is built in memory.
+        # A large cache lets SQLite build an index of random keys in memory.
         database.execute("PRAGMA cache_size = -1000000")
         with database:
             yield database
 
 
 def copy_row(database: sqlite3.Connection, table: str, model: str, count: int, **changed: str) -> None:
-    """`model` is the condition that finds the row. The SQL in `changed` may use `n`, which counts from 1."""
+    """Inserts `count` copies of the row that the SQL condition `model` finds.
+
+    `changed` maps columns to SQL expressions, which may use the copy's number `n` (from 1).
+    """
     names = [name for _, name, *_ in database.execute(f"PRAGMA table_info({table})")]
     values = {name: name for name in names if name != "id"} | changed
     inserted = database.execute(
@@ -32,16 +35,16 @@ def copy_row(database: sqlite3.Connection, table: str, model: str, count: int, *
 
 
 def copy_token(database: sqlite3.Connection, model: str, count: int, **changed: str) -> None:
-    """Unless `changed` says otherwise, they expire in order, and before those that are issued from now on."""
+    """Copies a token row. By default the copies expire in order, before any token that is issued later."""
     expiry = f"{int(time.time()) + 1800} + n * 1800 / {count}"
     copy_row(database, "tokens", model, count, **{"digest": "randomblob(32)", "expires_at": expiry} | changed)
 
 
 def scatter_tokens(database: sqlite3.Connection, total: int) -> None:
-    """Fills the table up, with the real rows evenly among the copies: side by side they would share pages."""
+    """Fills the table to `total` rows, with the real rows spread evenly so that they share no pages."""
     (real,) = database.execute("SELECT count(*) FROM tokens").fetchone()
     gap = total // real - 1
-    # By way of the negative ids, which are free.
+    # Renumber through negative ids, which are unused, to avoid collisions.
     database.execute(f"UPDATE tokens SET id = -id * {gap + 1}")
     database.execute("UPDATE tokens SET id = -id")
     copy_token(database, "true", real * gap, id=f"n + (n - 1) / {gap}")

@@ -1,4 +1,4 @@
-"""A user with a live session and a remembered approval of the app."""
+"""A signed-in user who has approved the client `app`."""
 
 import base64
 import hashlib
@@ -43,10 +43,10 @@ class User:
         return {"Cookie": "; ".join(f"{name}={value}" for name, value in latest.items())}
 
     def authorize(self) -> Reply:
-        """Gives the app's tokens, of a new grant."""
+        """Goes through the code flow, and returns the token response of the new grant."""
         self._browser.open_url(AUTHORIZATION)
         form = REDEMPTION | {"code": self._browser.callback()["code"]}
         reply = self._client.post("/token", form, self._server.credentials(fixtures.APP)).ok()
-        # The server may close it as idle before the next use.
+        # The server may close the connection as idle before its next use.
         self._client.close()
         return reply

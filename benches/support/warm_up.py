@@ -1,4 +1,4 @@
-"""Loading a server until its rate is level. A cold JIT halves a peer's figure."""
+"""Loads a server until its rate is stable. A cold JIT compiler would halve a peer's result."""
 
 import sys
 import time
@@ -10,20 +10,21 @@ from support.bench import Bench
 from support.server import Server
 from support.workloads import Workload
 
-# Level is when the median of this many passes is at most this much above that of as many before.
+# The rate is level when the median of the last WINDOW passes is at most LEVEL times that of the WINDOW passes
+# before.
 WINDOW, LEVEL = 3, 1.05
 MAX_PASSES = 12
-# Few, so that the compiler's threads are not crowded out.
+# Few connections leave CPU time for the compiler's threads.
 CONNECTIONS = 4
 
 
 def warm_up(bench: Bench, server: Server, workloads: Sequence[Workload]) -> None:
-    """Each pass has every kind of work, so that none finds code that was compiled without it."""
+    """Runs every workload in each pass, so that the JIT compiles the code for all of them together."""
     started, rates = time.monotonic(), []
     passes = MAX_PASSES if server.warm_up_seconds and not bench.is_trial else 1
     seconds = server.warm_up_seconds or 1
     with server.resumed():
-        # The compiler may have the other core meanwhile.
+        # The compiler may use the other core during the warm-up.
         cores.pin(server.pid, cores.SERVER, cores.LOAD)
         while len(rates) < passes and not _is_level(rates):
             runs = [wrk.run(server, workload.prepare(), seconds, CONNECTIONS) for workload in workloads]

@@ -1,4 +1,4 @@
-"""The kinds of work that a server is given."""
+"""The workloads of the benchmarks, such as issuing, introspecting and refreshing tokens."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +17,8 @@ TOKENS_IN_TURN = 200
 
 @dataclass(frozen=True)
 class Workload:
+    """A server, and a function that prepares wrk's requests for it."""
+
     server: Server
     # Called before each run.
     prepare: Callable[[], Load]
@@ -28,7 +30,7 @@ def token(server: Server, client_id: str) -> str:
 
 
 def tokens(server: Server, client_id: str, count: int) -> list[str]:
-    # The first goes alone, since it may have to look the secret up.
+    # Get the first token alone, since that call may have to look up the client's secret.
     first = token(server, client_id)
     with ThreadPoolExecutor(8) as pool:
         return [first, *pool.map(lambda _: token(server, client_id), range(count - 1))]
@@ -44,7 +46,7 @@ def issue(server: Server, client_id: str, form: dict[str, str] = CLIENT_CREDENTI
 
 
 def introspection(server: Server, client_id: str, values_to_use: Sequence[str] = ()) -> Workload:
-    """Unless tokens are given, each run has new ones: other work may have evicted the last."""
+    """Introspects `values_to_use`, or else new tokens in each run, as older ones may have been evicted."""
 
     def prepare() -> Load:
         path, credentials = server.introspection_path, server.credentials(client_id)
@@ -68,7 +70,8 @@ def refresh(server: Grantry, users: Sequence[User]) -> Workload:
     request = wrk.request(server, "/token", server.credentials(fixtures.APP), form)
 
     def prepare() -> Load:
-        # More chains than connections, so that one is always free. Their ends are lost with the run.
+        # There are more refresh chains than connections, so one is always free. wrk does not return their
+        # latest tokens, so each run needs new chains.
         chains = [users[number % len(users)].authorize() for number in range(2 * wrk.CONNECTIONS)]
         return Load("refresh.lua", [[request], [reply["refresh_token"] for reply in chains]])
 

@@ -1,4 +1,4 @@
-"""One run of wrk."""
+"""Runs the load generator wrk, and parses its result."""
 
 import json
 import os
@@ -20,7 +20,7 @@ _SCRIPTS = Path(__file__).resolve().parent.parent / "wrk"
 
 @dataclass(frozen=True)
 class Load:
-    """A script, and the strings of each file that it reads. It may be good for only one run."""
+    """A Lua script, and the strings of each file that it reads. A load may be usable for only one run."""
 
     script: str
     inputs: Sequence[Sequence[str]]
@@ -36,6 +36,7 @@ class Run:
 
 
 def request(server: Server, path: str, headers: Headers, form: Form | None = None) -> str:
+    """Returns the text of a GET, or of a POST if `form` is given."""
     lines = [f"{'GET' if form is None else 'POST'} {path} HTTP/1.1", f"Host: 127.0.0.1:{server.port}"]
     lines += [f"{name}: {value}" for name, value in headers.items()]
     body = urlencode(form or {})

@@ -1,4 +1,4 @@
--- What the scripts share. The arguments after `--` are files of strings, each of which ends with a NUL.
+-- Helpers for the wrk scripts. The arguments after `--` are files of NUL-terminated strings.
 local ffi = require("ffi")
 ffi.cdef("int usleep(unsigned int microseconds);")
 
@@ -6,7 +6,7 @@ local ACCEPTING_MICROSECONDS = 100000
 local common = {}
 local threads = {}
 
--- Global, so that `done` can read them from the thread. A script counts each piece of work that it sees done.
+-- These are global so that `done` can read them from the thread. A script counts each completed operation.
 completed, wrong, first_wrong = 0, 0, ""
 
 function common.read(path)
@@ -18,7 +18,7 @@ function common.read(path)
   return strings
 end
 
--- Gives a function that gives the next item, over and over.
+-- Returns a function that returns the items in turn, endlessly.
 function common.cycle(items)
   local index = 0
   return function()
@@ -27,14 +27,15 @@ function common.cycle(items)
   end
 end
 
--- Adds to the form that ends a request.
+-- Appends `value` to a request's form body, and corrects its Content-Length.
 function common.extend(request, value)
   local head, form = request:match("^(.*Content%-Length: )%d+\r\n\r\n(.*)$")
   return head .. (#form + #value) .. "\r\n\r\n" .. form .. value
 end
 
--- The first request waits until the server has accepted every connection. Node accepts one for each turn of
--- its loop, which under load would be all that its p99 shows. wrk asks for one request before it connects.
+-- Delays the first request until the server has accepted every connection. Node accepts one connection in
+-- each turn of its event loop, and under load that wait would dominate its p99. wrk calls the function once
+-- before it connects, so the second call is the first real request.
 function common.requests(next_request)
   local calls = 0
   return function()

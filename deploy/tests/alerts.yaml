@@ -1,4 +1,5 @@
-# For `promtool test rules`. Each case lists all that fires, so the series beside a fault are its near misses.
+# Cases for `promtool test rules`. Each case lists every alert that fires, so its other series are near misses
+# that must not fire.
 rule_files: [../monitoring/alerts.yaml]
 evaluation_interval: 1m
 tests:

@@ -1,4 +1,4 @@
-"""A rendered Deployment's container, with its volumes as folders, for the real server to run in."""
+"""Simulates the container of a rendered Deployment, with folders as volumes, to run the real server in."""
 
 import base64
 import os
@@ -19,6 +19,8 @@ EXISTING_CONFIG = {
 
 
 class Pod:
+    """The container's arguments, environment and files, with absolute paths moved under `root`."""
+
     def __init__(self, objects: dict[str, dict], root: Path) -> None:
         self.spec = objects["Deployment"]["spec"]["template"]["spec"]
         (self.container,) = self.spec["containers"]
@@ -39,6 +41,7 @@ class Pod:
         self.env = {variable["name"]: self.relocated(variable["value"]) for variable in self.container["env"]}
 
     def relocated(self, text: str) -> str:
+        """Moves each absolute path in `text` under the pod's root folder."""
         return re.sub(r'(?:^|(?<=[=":]))/(?=[a-z])', f"{self.root}/", text)
 
     def files_of(self, volume: dict) -> dict[str, str]:

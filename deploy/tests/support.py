@@ -1,4 +1,4 @@
-"""Running programs, and the server that deploy/check.sh names."""
+"""Helpers that run programs and the server binary that deploy/check.sh passes in GRANTRY_BINARY."""
 
 import os
 import re
@@ -27,6 +27,7 @@ class TemporaryFolderTest(unittest.TestCase):
 def attempt(
     *command: Argument, cwd: Path | None = None, env: Variables = None, stdin: str = ""
 ) -> subprocess.CompletedProcess[str]:
+    """Runs a command that may fail."""
     variables = {**ENVIRONMENT, **(env or {})}
     return subprocess.run(
         command, cwd=cwd, env=variables, input=stdin, capture_output=True, text=True, timeout=120
@@ -34,6 +35,7 @@ def attempt(
 
 
 def run(*command: Argument, cwd: Path | None = None, env: Variables = None, stdin: str = "") -> str:
+    """Runs a command that must succeed, and returns its output."""
     done = attempt(*command, cwd=cwd, env=env, stdin=stdin)
     assert done.returncode == 0, f"{command}:\n{done.stdout}{done.stderr}"
     return done.stdout
@@ -43,7 +45,7 @@ def run(*command: Argument, cwd: Path | None = None, env: Variables = None, stdi
 def serving(
     *command: Argument, cwd: Path, env: Variables = None, loopback: str = "127.0.0.1"
 ) -> Iterator[str]:
-    """Gives the origin of a server on a free port of loopback."""
+    """Runs a server on a free loopback port, and yields its origin."""
     variables = {**ENVIRONMENT, **(env or {}), "GRANTRY_SERVER__LISTEN": f"{loopback}:0"}
     log = cwd / "server.log"
     with (

@@ -1,4 +1,4 @@
-"""The archive, unpacked away from the checkout, and the unit in it."""
+"""Tests the release archive, unpacked outside the checkout, and the systemd unit in it."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""What the chart renders, held against the real server."""
+"""Tests the Helm chart by running the real server on what the chart renders."""
 
 import json
 import re
@@ -44,7 +44,7 @@ BACKEND_PROTOCOL = "nginx.ingress.kubernetes.io/backend-protocol"
 
 
 def documented(case: str) -> dict:
-    """The values that the docs' table gives for a kind of cluster."""
+    """Returns the values that the deployment page's table gives for a kind of cluster."""
     page = (DEPLOY.parent / "docs/operations/deployment.md").read_text()
     (values,) = re.findall(rf"^\| [^|]*{re.escape(case)}[^|]* \| `([^`]+)` \|", page, re.MULTILINE)
     return yaml.safe_load(values)
@@ -121,7 +121,7 @@ class Chart(TemporaryFolderTest):
         with_annotations = with_tls | {"ingress": {"enabled": True, "annotations": annotations}}
         assert self.render(with_annotations)["Ingress"]["metadata"]["annotations"] == annotations
 
-        # Traefik goes by the port's name.
+        # Traefik chooses the protocol by the port's name.
         service = self.render(with_tls | documented("behind Traefik"))["Service"]
         assert service["spec"]["ports"][0]["name"] == "https"
         assert "traefik.ingress.kubernetes.io/service.serverstransport" in service["metadata"]["annotations"]

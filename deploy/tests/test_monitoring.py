@@ -1,4 +1,4 @@
-"""The alerts and the dashboard, held against promtool and the server's metrics."""
+"""Checks the alerts and the dashboard with promtool and against the server's metrics."""
 
 import json
 import re
@@ -16,7 +16,7 @@ TARGET_LABELS = {"job", "namespace", "instance"}
 
 
 def labels_by_metric() -> dict[str, set[str]]:
-    """From the source, since a scrape lacks what has not happened yet."""
+    """Reads the metrics from the source code, since a scrape omits those that have no sample yet."""
     source = (DEPLOY.parent / "src/telemetry/metrics.rs").read_text()
     metrics = {}
     for kind, name, labels in re.findall(r'\b(counter|gauge|timer)\(\s*"(\w+)",\s*&\[(.*?)\]', source, re.S):

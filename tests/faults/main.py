@@ -1,4 +1,4 @@
-"""Puts Grantry through faults. Exits with 1 if a run fails."""
+"""Runs Grantry under injected faults, such as crashes and outages. Exits with 1 if a run fails."""
 
 import argparse
 import os
@@ -43,6 +43,7 @@ RUNS = {
 
 
 def _require(programs: set[str]) -> None:
+    """Extends the PATH with PostgreSQL's and the system's folders, and exits if a program is missing."""
     os.environ["PATH"] = os.pathsep.join(
         [*postgres.program_folders(), os.environ["PATH"], "/usr/sbin", "/sbin"]
     )
@@ -51,15 +52,17 @@ def _require(programs: set[str]) -> None:
 
 
 def _build() -> Path:
+    """Builds for release, and returns the folder that contains the binary."""
     if subprocess.run(["cargo", "build", "--release", "--locked"], cwd=REPOSITORY).returncode:
         sys.exit("The build failed.")
     return REPOSITORY / os.environ.get("CARGO_TARGET_DIR", "target") / "release"
 
 
 def _passes(name: str, module: ModuleType, binary: Path, rounds: int) -> bool:
+    """Executes one run in a new folder, which is kept if the run fails."""
     print(f"{name}: {module.__doc__}", flush=True)
     started = time.monotonic()
-    # Not in /tmp, which may be in memory, where a commit is free.
+    # /tmp may be in memory, where a commit costs nothing, so the default is /var/tmp.
     folder = Path(tempfile.mkdtemp(prefix=f"grantry-{name}-", dir=os.environ.get("TMPDIR", "/var/tmp")))
     folder.chmod(0o755)
     context = RunContext(binary, folder, rounds)
@@ -76,14 +79,16 @@ def _passes(name: str, module: ModuleType, binary: Path, rounds: int) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="tests/faults/run.sh", description=__doc__)
-    parser.add_argument("--binary", type=Path, metavar="DIR", help="holds grantry; default: a release build")
+    parser.add_argument(
+        "--binary", type=Path, metavar="DIR", help="the folder with grantry; default: a release build"
+    )
     parser.add_argument("--only", choices=RUNS, action="append", metavar="NAME", help=", ".join(RUNS))
     parser.add_argument(
         "--rounds",
         type=int,
         default=100,
         metavar="N",
-        help="of kill -9, and of each way to tear a file; default: 100",
+        help="the number of kills in `kill`, and of each kind of partial write in `torn`; default: 100",
     )
     arguments = parser.parse_args()
     if arguments.rounds < 1:
@@ -95,7 +100,7 @@ def main() -> None:
     if not binary.is_file():
         sys.exit(f"There is no {binary}")
 
-    # So that servers are stopped and disks unmounted on the way out.
+    # Exit through Python on SIGTERM, so that servers are stopped and disks unmounted.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     _, max_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max_files, max_files))

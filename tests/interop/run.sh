@@ -1,5 +1,5 @@
 #!/bin/sh
-# Runs the suites that are named, or all: each is a folder here with a run.sh. See README.md.
+# Runs the named suites, or all of them. Each suite is a folder here with a run.sh. See README.md.
 set -eu
 
 if [ -z "${GRANTRY_BINARY:-}" ]; then

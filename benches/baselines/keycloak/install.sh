@@ -7,7 +7,7 @@ SHA256=77657f30b7e90d70f727712ce1c967f430fd6a5e9f458d32d8c6df0635345f47
 mkdir -p "$1"
 cd "$1"
 
-# The mark is made last, so an install that broke off is redone.
+# The marker file is written last, so that an interrupted install is repeated.
 mark="Keycloak $VERSION, OpenJDK $JDK_VERSION"
 [ "$(cat installed 2> /dev/null)" != "$mark" ] || exit 0
 rm -rf installed jdk server
@@ -22,7 +22,7 @@ mkdir server
 tar -xzf "$archive" -C server --strip-components 1
 rm "$archive"
 
-# Only now, since Maven needs the certificates that the system's own JDK trusts.
+# Set JAVA_HOME only after Maven has run, since Maven needs the certificates that the system's JDK trusts.
 export JAVA_HOME="$PWD/jdk/lib/jvm"
 # Keycloak would look for SSSD on the system's D-Bus.
 DBUS_SYSTEM_BUS_ADDRESS="unix:path=$PWD/no-bus" server/bin/kc.sh build --db=postgres

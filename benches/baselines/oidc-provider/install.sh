@@ -11,7 +11,7 @@ if [ "$(nodejs/bin/node --version 2> /dev/null)" != "v$NODE_VERSION" ]; then
     micromamba create -y -q -p "$PWD/nodejs" -c conda-forge "nodejs=$NODE_VERSION"
 fi
 
-# The mark is made last, so an install that broke off is redone.
+# The marker file is written last, so that an interrupted install is repeated.
 if ! cmp -s "$here/package-lock.json" installed.json; then
     cp "$here/package.json" "$here/package-lock.json" .
     PATH=$PWD/nodejs/bin:$PATH npm ci --ignore-scripts --no-audit --no-fund --no-update-notifier --loglevel=error

@@ -1,4 +1,4 @@
-// oidc-provider with its in-memory adapter. A client's id names its kind of token.
+// oidc-provider with its in-memory adapter. Each client's id says which kind of token it gets.
 import { generateKeyPairSync, randomBytes } from "node:crypto";
 import Provider from "oidc-provider";
 

@@ -1,1 +1,1 @@
-"""What the runs share."""
+"""Helpers for the fault runs. The benchmarks import some of them too."""

@@ -1,4 +1,4 @@
-"""A user who keeps cookies and fills in the forms that the pages really have."""
+"""A minimal browser that keeps cookies and submits the forms of Grantry's pages."""
 
 from html.parser import HTMLParser
 from http.cookies import SimpleCookie
@@ -8,6 +8,8 @@ from harness.client import Client, Reply
 
 
 class _Form(HTMLParser):
+    """The method, action and enabled inputs of the form in an HTML page."""
+
     def __init__(self, page: str) -> None:
         super().__init__()
         self.method, self.action = "", ""
@@ -35,6 +37,7 @@ class Browser:
         self._receive(self._client.get(path, self._headers()))
 
     def submit(self, **typed: str) -> None:
+        """Submits the current page's form, with `typed` replacing the values of those fields."""
         form = _Form(self.page.body.decode())
         if not form.method:
             raise LookupError(f"there is no form in {self.page}")
@@ -45,6 +48,7 @@ class Browser:
         self._receive(self._client.post(form.action.removeprefix(self._origin), fields, headers))
 
     def callback(self) -> dict[str, str]:
+        """Returns the query parameters of the redirect to the client."""
         return dict(parse_qsl(urlsplit(self.page.headers["Location"]).query))
 
     def _headers(self) -> dict[str, str]:
@@ -55,7 +59,8 @@ class Browser:
         for line in reply.headers.get_all("Set-Cookie", []):
             for name, cookie in SimpleCookie(line).items():
                 self._cookies[name] = cookie.value
-                self.cookie_history += [(name, cookie.value)] if cookie.value else []
+                if cookie.value:
+                    self.cookie_history.append((name, cookie.value))
         location = reply.headers.get("Location", "")
         if location.startswith(("/", f"{self._origin}/")):
             self.open_url(location)

@@ -1,4 +1,4 @@
-"""A certificate authority, and its certificate for loopback."""
+"""Creates a certificate authority and a server certificate that it signs."""
 
 import subprocess
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""An HTTP/1.1 client on loopback that never repeats a request."""
+"""An HTTP/1.1 client for loopback that never retries a request."""
 
 import base64
 import http.client
@@ -14,7 +14,7 @@ Headers = Mapping[str, str]
 Form = Mapping[str, str] | list[tuple[str, str]]
 
 FORM = "application/x-www-form-urlencoded"
-# The status of a request that got no whole reply.
+# The status that stands for a missing or incomplete response.
 UNANSWERED = 0
 
 
@@ -34,6 +34,7 @@ class Reply:
         return json.loads(self.body)
 
     def ok(self) -> "Reply":
+        """Returns the reply, or raises an error if its status is not 2xx."""
         if not 200 <= self.status < 300:
             raise RuntimeError(f"a request failed: {self}")
         return self
@@ -48,7 +49,7 @@ def bearer(token: str) -> dict[str, str]:
 
 
 class Client:
-    """Keeps one connection, and opens another once that is closed."""
+    """Keeps one connection open, and reconnects after it is closed."""
 
     def __init__(self, port: int, tls: ssl.SSLContext | None = None) -> None:
         self._connection = (
@@ -73,6 +74,7 @@ class Client:
         return self.send("POST", path, urlencode(form).encode(), {"Content-Type": FORM, **(headers or {})})
 
     def call(self, method: str, path: str, document: object, headers: Headers) -> Reply:
+        """Sends `document` as a JSON body."""
         body = None if document is None else json.dumps(document).encode()
         return self.send(method, path, body, {"Content-Type": "application/json", **headers})
 

@@ -1,4 +1,4 @@
-"""What a run is given, and how it reports."""
+"""The inputs of a run, and its way to report results and failures."""
 
 import time
 from collections.abc import Callable
@@ -10,6 +10,8 @@ REPOSITORY = Path(__file__).resolve().parents[3]
 
 @dataclass
 class RunContext:
+    """The binary under test, the run's scratch folder, the `--rounds` option and a count of failures."""
+
     binary: Path
     folder: Path
     rounds: int
@@ -19,7 +21,10 @@ class RunContext:
         print(f"  {result}", flush=True)
 
     def expect(self, condition: object, message: str) -> None:
-        """The run goes on, so that one failure hides no other result."""
+        """Records a failure unless `condition` is true.
+
+        The run continues, so that its other results are shown.
+        """
         if not condition:
             self.failures += 1
             print(f"  FAILURE: {message}", flush=True)
@@ -29,7 +34,7 @@ class RunContext:
 
 
 def wait_until(condition: Callable[[], object], what: str, seconds: float = 30) -> float:
-    """Gives the seconds that it took."""
+    """Polls `condition` until it is true, and returns the seconds that this took."""
     started = time.monotonic()
     while not condition():
         if time.monotonic() - started > seconds:

@@ -1,4 +1,4 @@
-"""The clients and the user that every server has, and their requests."""
+"""The clients and the user that every test server declares, and helpers that send their requests."""
 
 import secrets
 from typing import Any
@@ -15,7 +15,7 @@ def declarations() -> dict[str, list[dict[str, Any]]]:
     clients: dict[str, dict[str, Any]] = {
         "jwt": service,
         "opaque": service | {"tokens": {"format": "opaque"}},
-        # Without a grace, a rotated refresh token is inactive at once.
+        # Without a grace period, a rotated refresh token becomes inactive at once.
         "app": {
             "grant_types": ["password", "refresh_token"],
             "scopes": ["openid", "read"],
@@ -32,6 +32,7 @@ def declarations() -> dict[str, list[dict[str, Any]]]:
 
 
 def environment() -> dict[str, str]:
+    """Returns the environment variables that `declarations` refers to."""
     return SECRETS | {"alice": PASSWORD}
 
 
@@ -44,6 +45,7 @@ def token(client: Client, name: str) -> Reply:
 
 
 def admin(client: Client) -> dict[str, str]:
+    """Returns the Authorization header of a new admin token."""
     form = {"grant_type": "client_credentials", "scope": "grantry.admin"}
     return bearer(client.post("/token", form, credentials("ops")).ok()["access_token"])
 
@@ -55,6 +57,7 @@ def sign_in(
     scope: str = "read",
     headers: Headers | None = None,
 ) -> Reply:
+    """Sends a password grant as the client `app`."""
     form = {"grant_type": "password", "username": username, "password": password, "scope": scope}
     return client.post("/token", form, {**credentials("app"), **(headers or {})})
 

@@ -1,4 +1,4 @@
-"""One address in front of several PostgreSQL servers, as a load balancer or a DNS name is."""
+"""A TCP proxy in front of several PostgreSQL servers, which acts like a load balancer or a DNS name."""
 
 import select
 import socket

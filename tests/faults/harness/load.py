@@ -1,4 +1,4 @@
-"""Requests in the background, and their timings."""
+"""Sends requests in the background and measures their latency."""
 
 import math
 import threading
@@ -22,6 +22,8 @@ TOKENS: dict[str, SendRequest] = {
 
 @dataclass(frozen=True)
 class Sample:
+    """One request: when it was scheduled, sent and answered (monotonic seconds), and its reply."""
+
     due: float
     sent: float
     answered: float
@@ -34,7 +36,10 @@ class Sample:
 
 @contextmanager
 def in_background(jobs: Iterable[Callable[[threading.Event], None]]) -> Iterator[None]:
-    """Each job has a thread, and returns once the event is set. Its exception is raised at the end."""
+    """Runs each job in a thread during the block.
+
+    A job must return once its event is set. A job's exception is raised when the block ends.
+    """
     stop = threading.Event()
     with ThreadPoolExecutor(max_workers=64) as pool:
         running = [pool.submit(job, stop) for job in jobs]
@@ -50,7 +55,7 @@ def in_background(jobs: Iterable[Callable[[threading.Event], None]]) -> Iterator
 def probing(
     connect: Callable[[], Client], requests: Mapping[str, SendRequest], per_second: int = 100
 ) -> Iterator[dict[str, list[Sample]]]:
-    """Sends each request on a schedule, over a connection of its own."""
+    """Repeats each request at a fixed rate on its own connection, and yields the samples by name."""
     samples: dict[str, list[Sample]] = {name: [] for name in requests}
 
     def probe(name: str, stop: threading.Event) -> None:
@@ -67,7 +72,10 @@ def probing(
 
 
 def p99_ms(samples: list[Sample]) -> float:
-    """From when each was due, so that a stall counts against every request that it held up."""
+    """Returns the 99th percentile of the latency.
+
+    Latency counts from the scheduled time, so that a stall counts against every request that it delayed.
+    """
     delays = sorted(sample.answered - sample.due for sample in samples)
     return delays[math.ceil(len(delays) * 0.99) - 1] * 1000
 

@@ -1,4 +1,4 @@
-"""Ports, processes and cores."""
+"""Helpers for this machine's ports, processes and CPU usage."""
 
 import os
 import random
@@ -11,7 +11,10 @@ _UNUSED_PORTS = random.sample(range(20_000, 25_000), 1000)
 
 
 def free_port() -> int:
-    """Below the ephemeral range, so that no outgoing connection takes it while its server restarts."""
+    """Returns an unused port.
+
+    It is below the ephemeral range, so that no outgoing connection takes it while its server restarts.
+    """
     while True:
         port = _UNUSED_PORTS.pop()
         with socket.socket() as probe, suppress(OSError):
@@ -25,7 +28,7 @@ def is_listening(port: int) -> bool:
 
 
 def process_tree(pid: int) -> dict[int, list[str]]:
-    """A process and its descendants, each with the fields of its `stat` that follow the name."""
+    """Maps a process and its descendants to the fields of their `/proc/PID/stat` after the name."""
     processes = {}
     for path in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
@@ -42,7 +45,7 @@ def peak_megabytes(pid: int) -> float:
 
 
 class ForeignCpuUsage:
-    """How much of a core other programs have taken since this was made."""
+    """Reports the share of a core that other programs have used since this object was created."""
 
     def __init__(self) -> None:
         self._started, self._before = time.monotonic(), _foreign_seconds()
@@ -53,7 +56,10 @@ class ForeignCpuUsage:
 
 
 def _foreign_seconds() -> float:
-    """User and stolen time, less ours. System time is left out: the load causes it."""
+    """Returns the machine's user and stolen CPU time, minus that of our process tree.
+
+    System time is left out, because our own load causes it.
+    """
     user, nice, *_, steal = map(int, Path("/proc/stat").read_text().split()[1:9])
     ours = sum(int(fields[11]) + int(fields[13]) for fields in process_tree(os.getpid()).values())
     return (user + nice + steal - ours) / os.sysconf("SC_CLK_TCK")

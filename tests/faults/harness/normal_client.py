@@ -1,4 +1,4 @@
-"""A well-behaved client, who must not notice what others do to the server."""
+"""A well-behaved client, whose requests must stay fast while other clients overload the server."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -20,15 +20,17 @@ def _reconnecting(client: Client) -> Reply:
 
 @contextmanager
 def expect_unaffected(context: RunContext, server: Server, case: str) -> Iterator[None]:
+    """Requests tokens during the block, and then checks failures, latency and the server's memory."""
     foreign_cpu = ForeignCpuUsage()
     with (
         load.probing(server.client, load.TOKENS, 50) as persistent,
-        # Less often, or Python's own TLS handshakes would be what is measured.
+        # A lower rate, because otherwise Python's own TLS handshakes would dominate the latency.
         load.probing(server.client, {"JWT, reconnecting": _reconnecting}, 10) as reconnecting,
     ):
         yield
     samples = persistent | reconnecting
-    p99s, peak = {name: load.p99_ms(samples[name]) for name in samples}, server.peak_megabytes()
+    p99s = {name: load.p99_ms(samples[name]) for name in samples}
+    peak = server.peak_megabytes()
     latencies = ", ".join(f"{p99:.1f} ms ({name})" for name, p99 in p99s.items())
     context.report(f"{case}: p99 {latencies}; peak {peak:.0f} MB; {foreign_cpu}")
     context.expect_none(load.failures(samples), f"{case}: failed requests")

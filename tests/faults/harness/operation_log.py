@@ -1,4 +1,4 @@
-"""A mixed load that writes down what it was answered, and holds a server to that later."""
+"""A mixed workload that records each acknowledged operation, and later checks that none was lost."""
 
 import random
 import secrets
@@ -27,7 +27,7 @@ class ApiClient:
 
 
 Subject = Token | ApiClient
-# Whether a token is active; a client's name, or False once it is deleted.
+# For a token, whether it is active. For a client, its name, or False after its deletion.
 State = bool | str
 
 
@@ -38,8 +38,10 @@ class _Grant:
 
 
 class OperationLog:
+    """Runs the workload, and tracks the expected state of each token and client that it creates."""
+
     def __init__(self, workers: int = 8) -> None:
-        # The states that each may be in. A request without a 200 may or may not have taken effect.
+        # The possible states of each subject. A request without a 200 may or may not have taken effect.
         self.states: dict[Subject, set[State]] = {}
         self.unverified: set[Subject] = set()
         self.answered: Counter[str] = Counter()
@@ -53,6 +55,7 @@ class OperationLog:
 
     @contextmanager
     def load(self, connect: Callable[[], Client], pause: float = 0) -> Iterator[None]:
+        """Runs the workers during the block. Each waits `pause` seconds between its requests."""
         with closing(connect()) as client:
             admin = fixtures.admin(client)
         for worker in self._workers:
@@ -61,6 +64,7 @@ class OperationLog:
             yield
 
     def record(self, kind: str, reply: Reply, changes: dict[Subject, State]) -> None:
+        """Records an operation. `changes` are the states that it leads to if it took effect."""
         is_done = reply.status == 200
         with self._lock:
             for subject, state in changes.items():
@@ -72,10 +76,16 @@ class OperationLog:
                 self.failed.append(reply)
 
     def failures(self, *excluded: int) -> list[str]:
+        """Describes the failed requests, except those with one of the `excluded` statuses."""
         return [str(reply) for reply in self.failed if reply.status not in excluded]
 
     def losses(self, client: Client, only_new: bool = False) -> list[str]:
-        admin, lost = fixtures.admin(client), []
+        """Describes each subject whose state on the server contradicts the log.
+
+        With `only_new`, it checks only the subjects that changed since the last check.
+        """
+        admin = fixtures.admin(client)
+        lost = []
         for subject in self.unverified if only_new else self.states:
             if isinstance(subject, Token):
                 state = fixtures.introspect(client, subject.owner, subject.value).ok()["active"]
@@ -88,12 +98,12 @@ class OperationLog:
         return lost
 
     def use_refresh_tokens(self, client: Client) -> list[Reply]:
-        """The last of each grant that is known to be live."""
+        """Uses the latest refresh token of each grant that is known to be active."""
         return [worker.rotate(client, grant) for worker in self._workers for grant in worker.take_grants()]
 
 
 class _Worker:
-    """Touches only what it made, and leaves that alone once its state is in doubt."""
+    """Changes only the objects that it created, and stops using an object whose state is uncertain."""
 
     client: Client
     admin: dict[str, str]
@@ -111,7 +121,7 @@ class _Worker:
         steps |= {self._create_client: 3, self._rename_client: 3, self._delete_client: 2}
         with closing(self.client):
             while not stop.wait(self.pause):
-                # While requests fail, it keeps to one that puts nothing in doubt.
+                # While requests fail, only sign in: a failed sign-in makes no state uncertain.
                 step = self._sign_in if self._is_failing else random.choices([*steps], [*steps.values()])[0]
                 step()
 

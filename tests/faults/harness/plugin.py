@@ -1,4 +1,4 @@
-"""A grant in Python, and its declaration. The server runs this file."""
+"""A Python grant plugin for the fault runs, and its config entry. The server executes this file."""
 
 import sys
 from pathlib import Path
@@ -8,7 +8,7 @@ GRANT_TYPE = "urn:example:faults"
 
 
 def declaration() -> dict[str, Any]:
-    """It needs the variable `PLUGIN_KEY`."""
+    """Returns the entry for `plugins`. The server's environment must set `PLUGIN_KEY`."""
     return {
         "name": "faults",
         "command": [sys.executable, "-B", __file__],
@@ -22,7 +22,7 @@ if __name__ == "__main__":
     from grantry_plugin import Allow, Config, Deny, GrantRequest, Host, Plugin, serve
 
     class Faults(Plugin):
-        """Allows whoever knows its key, and pads its reply by `padding` bytes."""
+        """Allows a request that contains the plugin's key, and pads the reply by `padding` bytes."""
 
         name = "faults"
         version = "1.0.0"
@@ -32,7 +32,7 @@ if __name__ == "__main__":
             self._key = config.secrets["key"]
 
         def grant(self, request: GrantRequest, host: Host) -> Allow | Deny:
-            # As a careless plugin might. The server must mask it.
+            # Log the secret as a careless plugin might. The server must mask it.
             host.log("info", f"the plugin compares with {self._key}")
             print(f"the plugin's key is {self._key!r}", file=sys.stderr, flush=True)
             if request.parameter("key") != self._key:

@@ -1,4 +1,4 @@
-"""A throwaway PostgreSQL cluster, with fsync on."""
+"""A temporary PostgreSQL cluster with fsync on, which a run can stop, freeze and replicate."""
 
 import os
 import secrets
@@ -23,13 +23,13 @@ _OWNER: dict[str, Any] = (
 
 
 def program_folders() -> list[str]:
-    """Debian keeps the server's programs off the PATH."""
+    """Returns the folder of the newest PostgreSQL server, which Debian keeps off the PATH."""
     folders = sorted(Path("/usr/lib/postgresql").glob("*/bin"), key=lambda path: float(path.parent.name))
     return [str(folder) for folder in folders[-1:]]
 
 
 class Postgres:
-    """A new cluster, or with `primary` a streaming standby of that one."""
+    """A new cluster, or a streaming standby of `primary` if that is given."""
 
     def __init__(self, folder: Path, primary: "Postgres | None" = None) -> None:
         self.folder, self.data, self.port = folder, folder / "data", machine.free_port()
@@ -87,7 +87,7 @@ class Postgres:
         self.process.wait(60)
 
     def stop_replicating(self) -> None:
-        """Leaves a standby without the commits that come later."""
+        """Disconnects a standby from its primary, so that it misses all later commits."""
         self.sql("ALTER SYSTEM SET primary_conninfo = ''")
         self.sql("SELECT pg_reload_conf()")
         wait_until(
@@ -98,7 +98,8 @@ class Postgres:
         self.sql("SELECT pg_promote()")
 
     def freeze(self) -> None:
-        # The postmaster first, so that it starts no more children.
+        """Suspends every PostgreSQL process, so that connections stay open and get no answer."""
+        # Suspend the postmaster first, so that it starts no more children.
         self.process.send_signal(signal.SIGSTOP)
         self._frozen = list(machine.process_tree(self.process.pid))
         self._signal_frozen(signal.SIGSTOP)

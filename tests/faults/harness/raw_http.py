@@ -1,4 +1,4 @@
-"""Requests written byte by byte, for those that no HTTP library would send."""
+"""Sends requests byte by byte, for the cases that no HTTP library can produce."""
 
 import http.client
 import select
@@ -26,7 +26,7 @@ def chunked(path: str, headers: Headers, pieces: Iterable[bytes]) -> Iterator[by
 
 
 def exchange(port: int, script: Iterable[bytes | float]) -> Reply:
-    """Sends the bytes and pauses for the seconds in `script`, until the server answers."""
+    """Follows `script` until the server answers. Bytes are sent, and a number is a pause in seconds."""
     with socket.create_connection(("127.0.0.1", port), timeout=90) as connection:
         with suppress(ConnectionError):
             for step in script:
@@ -43,7 +43,10 @@ def exchange(port: int, script: Iterable[bytes | float]) -> Reply:
 
 
 def exchange_http2(port: int, path: str, headers: Headers, body: bytes) -> Reply:
-    """Stops sending once the server answers. curl 7 would drop a reply that comes before the body's end."""
+    """Sends a POST over HTTP/2, and stops sending once the server answers.
+
+    curl 7 cannot be used for this: it drops a reply that arrives before the end of the request body.
+    """
     peer = h2.connection.H2Connection()
     # Huffman coding a large header in Python would take longer than the server's answer.
     peer.encoder.encode = partial(peer.encoder.encode, huffman=False)  # type: ignore[method-assign]

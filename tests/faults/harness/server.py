@@ -1,4 +1,4 @@
-"""A Grantry with a folder and a port of its own."""
+"""Runs a Grantry server with its own folder and port."""
 
 import base64
 import json
@@ -23,13 +23,18 @@ DATABASES = ("SQLite", "PostgreSQL")
 
 
 class StartError(Exception):
+    """The server exited before it listened."""
+
     def __init__(self, code: int, log: str) -> None:
         super().__init__(f"the server ended with {code}:\n{log}")
         self.code, self.last_line = code, log.strip().rpartition("\n")[2]
 
 
 class Server:
-    """`settings` go under `server`, and `more` joins the declarations of `cast`. `with` starts it."""
+    """A server that runs for the length of a `with` block.
+
+    `settings` go under the config's `server` key. `more` is declared in addition to the fixtures.
+    """
 
     def __init__(
         self,
@@ -75,12 +80,13 @@ class Server:
                 stdout=subprocess.PIPE,
                 stderr=log,
             )
-        # It prints one line, once it listens.
+        # The server prints one line when it listens.
         output = self.process.stdout
         if not (output and select.select([output], [], [], 60)[0] and output.readline()):
             raise StartError(self._await_end(5), self.log.read_bytes()[offset:].decode())
 
     def start_error(self) -> StartError | None:
+        """Tries to start the server, and returns the error, or None if it started."""
         try:
             with self:
                 return None
@@ -108,6 +114,7 @@ class Server:
         return Client(self.port, self.tls)
 
     def command(self, *arguments: str | Path, stdin: str = "") -> str:
+        """Runs a `grantry` subcommand on this server's config, and returns its output."""
         done = subprocess.run(
             [self.binary, *arguments],
             cwd=self.folder,
@@ -124,7 +131,7 @@ class Server:
         return done.stdout
 
     def sql(self, statement: str) -> str:
-        """Gives the first value of the result, if there is one."""
+        """Runs a statement on the server's database, and returns the first value of the result, or ""."""
         if self.postgres:
             return self.postgres.sql(statement)
         with closing(sqlite3.connect(self.data / "grantry.db", timeout=30)) as database, database:
@@ -142,7 +149,7 @@ class Server:
 
 @contextmanager
 def database(context: RunContext, name: str) -> Iterator[Postgres | None]:
-    """For one of `DATABASES`, what `Server` takes."""
+    """Yields the `postgres` argument of `Server` for a name in `DATABASES`."""
     if name == "SQLite":
         yield None
     else:

@@ -1,3 +1,5 @@
+// A minimal browser that signs in and consents on Grantry's pages.
+
 package interop
 
 import (

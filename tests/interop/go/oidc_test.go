@@ -1,4 +1,4 @@
-// Package interop signs in with go-oidc and golang.org/x/oauth2, which are told only the issuer.
+// Package interop signs in with go-oidc and golang.org/x/oauth2, which are configured with only the issuer.
 package interop
 
 import (

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Called by ../run.sh.
+# Tests the server with Go's OpenID Connect and OAuth libraries. Called by ../run.sh.
 set -eu
 cd "$(dirname "$0")"
 

@@ -1,3 +1,5 @@
+// Starts the server that the tests sign in to.
+
 package interop
 
 import (

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Called by ../run.sh.
+# Tests the server with the Nimbus SDK for Java. Called by ../run.sh.
 set -eu
 cd "$(dirname "$0")"
 

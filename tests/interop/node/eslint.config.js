@@ -1,7 +1,8 @@
+// The lint rules for all JavaScript in the repository. run.sh applies them.
 import js from "@eslint/js";
 import globals from "globals";
 
-// From the root of the checkout.
+// The scripts that run in a browser. The paths are relative to the root of the checkout.
 const PAGES = ["src/pages/console/**", "tests/interop/node/fixtures/spa/**"];
 
 export default [

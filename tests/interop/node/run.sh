@@ -1,5 +1,6 @@
 #!/bin/sh
-# Called by ../run.sh. With SCREENSHOTS set to an absolute path, pictures of every page are saved there.
+# Lints the JavaScript, and tests the server with Node's libraries and Chromium. Called by ../run.sh. If
+# SCREENSHOTS is an absolute path, a screenshot of every page is saved there.
 set -eu
 cd "$(dirname "$0")"
 cache=${INTEROP_CACHE:?run tests/interop/run.sh instead}
@@ -17,7 +18,7 @@ if ! node_is_recent; then
     node_is_recent || micromamba create -y -q -p "$cache/nodejs" -c conda-forge 'nodejs>=22.13,<23'
 fi
 
-# The mark is made last, so an install that broke off is redone.
+# The marker file is written last, so that an interrupted install is repeated.
 packages=$cache/node
 if ! cmp -s package-lock.json "$packages/installed.json"; then
     rm -rf "$packages"

@@ -1,4 +1,4 @@
-"""A plugin's folder, its commands, and the real binary serving its config."""
+"""Helpers that copy a plugin's folder, run its commands, and serve its config with the server binary."""
 
 import base64
 import json
@@ -41,7 +41,7 @@ def check_go(folder):
 
 
 def copy(root, *folders):
-    """Copies from the checkout, less what running an example there has left. Gives the first copy."""
+    """Copies folders from the checkout, without files left by running an example. Returns the first copy."""
     leftovers = shutil.ignore_patterns("data", "bin", "users.db", "*.so", ".*_cache")
     for folder in folders:
         shutil.copytree(CHECKOUT / folder, root / folder, ignore=leftovers)
@@ -49,7 +49,7 @@ def copy(root, *folders):
 
 
 def readme_scripts(folder):
-    """What the README says to do before serving, and while serving."""
+    """Returns the README's commands for before the server starts, and for while it runs."""
     blocks = re.findall(r"```sh\n(.*?)```", (folder / "README.md").read_text(), re.DOTALL)
     before, during = (re.sub(r"(\.\./)+target/debug/grantry", '"$GRANTRY"', block) for block in blocks)
     assert before.endswith('"$GRANTRY" serve &\n')
@@ -73,7 +73,7 @@ class Server:
         return json.loads(shell(self.folder, script.replace(DOCUMENTED_URL, self.url)))
 
     def token(self, **form):
-        """The body of a token or of a denial. Any other status fails the test."""
+        """Returns the body of a token response or of a denial. Any other status fails the test."""
         try:
             response = urlopen(f"{self.url}/token", urlencode(form, doseq=True).encode(), timeout=60)
         except HTTPError as error:

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Called by ../run.sh.
+# Tests the plugin templates, examples and helpers against the server. Called by ../run.sh.
 set -eu
 cd "$(dirname "$0")"
 cache=${INTEROP_CACHE:?run tests/interop/run.sh instead}/plugins
@@ -13,7 +13,7 @@ export INTEROP_OLDEST_PYTHON="$prefix/bin/python3"
 [ -x "$INTEROP_OLDEST_PYTHON" ] ||
     micromamba create -y -q -r "$INTEROP_CACHE/mamba" -p "$prefix" -c conda-forge python=3.9
 
-# A new plugin is built in its own folder, and only the compilers' work in between is kept.
+# Each new plugin is built in its own folder. Only the compilers' intermediate files are cached.
 unset CARGO_TARGET_DIR GOWORK
 export CARGO_BUILD_BUILD_DIR="$cache/cargo" GOCACHE="$INTEROP_CACHE/go/build"
 export MYPY_CACHE_DIR="$cache/mypy" PYTHONPYCACHEPREFIX="$INTEROP_CACHE/pycache"

@@ -1,4 +1,4 @@
-"""plugins/sdk/examples/brief.c, as its README runs it."""
+"""Tests plugins/sdk/examples/brief.c with the commands in its README."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""The helpers and the real server agree on the messages and host services that no example uses."""
+"""Tests the Python and Go helpers against the server, for messages and host services that no example uses."""
 
 import json
 import shutil

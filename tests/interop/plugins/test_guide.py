@@ -1,4 +1,4 @@
-"""The guide, followed as it is written."""
+"""Follows the plugin guide, docs/plugins/README.md, exactly as it is written."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""The Python and Go helpers' own tests and checks."""
+"""Runs the unit tests and static checks of the Python and Go plugin helpers."""
 
 import shlex
 import sys

@@ -1,4 +1,4 @@
-"""examples/legacy-password, as its README runs it."""
+"""Tests examples/legacy-password with the commands in its README."""
 
 import sqlite3
 from contextlib import closing

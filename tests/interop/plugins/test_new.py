@@ -1,4 +1,4 @@
-"""`plugin new` in each language, by the commands that it prints."""
+"""Tests `grantry plugin new` in each language, by running the commands that it prints."""
 
 import pytest
 
@@ -26,7 +26,7 @@ CHECKS = {
 
 @pytest.mark.parametrize("language", CHECKS)
 def test_a_new_plugin_builds_passes_and_issues_a_token(language, tmp_path):
-    # Workspaces that know nothing of the plugin.
+    # Surround the plugin with workspaces that do not list it.
     (tmp_path / "Cargo.toml").write_text('[workspace]\nresolver = "3"\n')
     (tmp_path / "go.work").write_text("go 1.22\n")
 

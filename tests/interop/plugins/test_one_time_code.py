@@ -1,4 +1,4 @@
-"""examples/one-time-code, as its README runs it."""
+"""Tests examples/one-time-code with the commands in its README."""
 
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -21,7 +21,7 @@ def folder(tmp_path_factory):
 def server(folder):
     with serving(folder) as server:
         yield server
-    # A user gets few codes, so each test has its own database.
+    # A user may get only a few codes, so each test has its own database.
     shutil.rmtree(folder / "data")
 
 

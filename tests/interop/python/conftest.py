@@ -1,3 +1,5 @@
+"""The pytest fixtures that every test of this suite shares."""
+
 import os
 
 import pytest
@@ -8,7 +10,7 @@ from harness.server import serving
 
 @pytest.fixture(scope="session", autouse=True)
 def _isolated_environment():
-    """The developer's settings must not lead the server to a real database, nor a client to a proxy."""
+    """Keeps the developer's variables from pointing the server at a real database, or a client at a proxy."""
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith("GRANTRY_")]:
             patch.delenv(name)

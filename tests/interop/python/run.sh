@@ -1,5 +1,6 @@
 #!/bin/sh
-# Called by ../run.sh.
+# Type-checks the Python examples, and tests the server with Python libraries and proxies. Called by
+# ../run.sh.
 set -eu
 cd "$(dirname "$0")"
 examples=../../../examples

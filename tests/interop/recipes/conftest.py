@@ -1,3 +1,5 @@
+"""The pytest fixtures that every test of this suite shares."""
+
 import os
 
 import pytest
@@ -11,7 +13,7 @@ pytest.register_assert_rewrite("harness.cors")
 
 @pytest.fixture(scope="session", autouse=True)
 def _isolated_environment(tmp_path_factory):
-    """The developer's settings must not lead the server to a real database, nor a client to a proxy."""
+    """Keeps the developer's variables from pointing the server at a real database, or a client at a proxy."""
     authority = trustme.CA()
     bundle = tmp_path_factory.mktemp("tls") / "ca.pem"
     authority.cert_pem.write_to_path(bundle)

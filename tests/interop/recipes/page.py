@@ -1,4 +1,4 @@
-"""The text of docs/guides/recipes.md."""
+"""Reads the recipes from docs/guides/recipes.md."""
 
 import re
 
@@ -8,7 +8,7 @@ ISSUER = "https://id.example.com"
 
 
 def recipe(title):
-    """The code blocks between that heading and the next. The first is usually Grantry's config."""
+    """Returns the code blocks of the section `title`. The first is usually Grantry's config."""
     page = (CHECKOUT / "docs/guides/recipes.md").read_text()
     (section,) = [
         part for part in re.split(r"^##+ ", page, flags=re.MULTILINE) if part.startswith(f"{title}\n")

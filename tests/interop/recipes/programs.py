@@ -1,4 +1,4 @@
-"""Running other people's programs."""
+"""Helpers that run third-party programs."""
 
 import os
 import subprocess
@@ -13,7 +13,7 @@ PROGRAMS = Path(os.environ["INTEROP_PROGRAMS"])
 
 
 def environment(home, **more):
-    """None of the developer's variables, which could lead a program to a real server."""
+    """Returns an environment without the developer's variables, which could point to a real server."""
     return {
         "PATH": f"{PROGRAMS}:{os.defpath}",
         "HOME": str(home),
@@ -30,7 +30,7 @@ def shell(script, **options):
 
 
 def status_of(url, **arguments):
-    """`None` while nothing listens there."""
+    """Returns the status of a request to `url`, or None while nothing listens there."""
     try:
         return requests.get(url, timeout=TIMEOUT, **arguments).status_code
     except requests.ConnectionError:

@@ -1,4 +1,4 @@
-"""Grantry at an https issuer, with a recipe's config and three users."""
+"""Runs Grantry with an https issuer, a recipe's config and three users."""
 
 import os
 from contextlib import contextmanager
@@ -40,6 +40,6 @@ def grantry(folder, config, tls=True):
 
 
 def sign_in(browser, server, username):
-    """Goes on from Grantry's login page."""
+    """Continues a sign-in from Grantry's login page."""
     browser.log_in(username, server.secret("user", username))
     browser.press("Allow")

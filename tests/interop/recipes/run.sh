@@ -1,5 +1,5 @@
 #!/bin/sh
-# Called by ../run.sh.
+# Tests the recipes of docs/guides/recipes.md with the real programs. Called by ../run.sh.
 set -eu
 cd "$(dirname "$0")"
 cache=${INTEROP_CACHE:?run tests/interop/run.sh instead}/recipes

@@ -1,4 +1,4 @@
-"""The code flow with PKCE, for the applications that cannot be installed."""
+"""A client for the code flow with PKCE, which simulates the applications that cannot be installed."""
 
 import base64
 import hashlib
@@ -27,7 +27,7 @@ class BrowserUntilCallback(Browser):
 
 
 def code_flow(server, username, client_id, redirect_uri, scopes, secret=None, endpoints=None):
-    """Gives the token response. `endpoints` take the place of discovery."""
+    """Signs a user in, and returns the token response. `endpoints` replaces the discovery document."""
     endpoints = endpoints or server.discovery()
     verifier = secrets.token_urlsafe(32)
     challenge = base64.urlsafe_b64encode(hashlib.sha256(verifier.encode()).digest()).rstrip(b"=")

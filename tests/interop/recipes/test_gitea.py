@@ -1,4 +1,4 @@
-"""Real Gitea, set up by the recipe's settings and commands."""
+"""Tests real Gitea, set up with the recipe's settings and commands."""
 
 import os
 import pwd
@@ -41,10 +41,10 @@ class Gitea:
 
 
 def install(home, port):
-    """Gives the options to run Gitea with. It does not run as root, so root runs it as `nobody`."""
+    """Returns the options for running Gitea. Gitea refuses to run as root, so root runs it as `nobody`."""
     (home / "custom/conf").mkdir(parents=True)
     (home / "custom/conf/app.ini").write_text(INSTALLATION.format(port=port) + SETTINGS)
-    # Copies, since `nobody` cannot read root's cache.
+    # Copy the files, since `nobody` cannot read root's cache.
     shutil.copy(PROGRAMS / "gitea", home)
     authority = shutil.copy(os.environ["REQUESTS_CA_BUNDLE"], home)
     variables = environment(

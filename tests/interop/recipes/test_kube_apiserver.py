@@ -1,4 +1,4 @@
-"""A real Kubernetes API server with the recipe's flags. A stand-in plays kubelogin."""
+"""Tests a real Kubernetes API server with the recipe's flags. kubelogin is simulated."""
 
 import os
 import secrets
@@ -100,14 +100,14 @@ def cluster(tmp_path_factory, server, etcd):
 
     with started(command, is_ready, cwd=folder, env=environment(folder)):
         cluster.create("/apis/rbac.authorization.k8s.io/v1/clusterrolebindings", yaml.safe_load(BINDING))
-        # It fetches Grantry's keys in the background.
+        # The API server fetches Grantry's keys in the background.
         token = kubelogin(server, "gus")["id_token"]
         eventually(lambda: cluster.whoami(token).status_code == 201)
         yield cluster
 
 
 def kubelogin(server, username):
-    """As it does when port 8000 is taken."""
+    """Signs in as kubelogin does when its first port, 8000, is in use."""
     (user,) = yaml.safe_load(KUBECONFIG)["users"]
     flags = [argument.split("=") for argument in user["user"]["exec"]["args"] if argument.startswith("--")]
     assert dict(flags)["--oidc-issuer-url"] == ISSUER
@@ -135,7 +135,8 @@ def test_the_role_platform_administers_the_cluster(cluster, server):
 
 def test_the_plugins_example_takes_a_service_accounts_token(cluster, tmp_path):
     cluster.create("/api/v1/namespaces", {"metadata": {"name": "billing"}})
-    # What `automountServiceAccountToken` puts into Grantry's pod. The account is given no role.
+    # These are the files that `automountServiceAccountToken` puts into Grantry's pod. The account has no
+    # role.
     (tmp_path / "token").write_text(cluster.service_account_token("billing", "grantry", []))
     mount = "/var/run/secrets/kubernetes.io/serviceaccount"
     pairs = [

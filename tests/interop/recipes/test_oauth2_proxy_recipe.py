@@ -1,4 +1,4 @@
-"""Real oauth2-proxy on the recipe's file. The suite `python` tests its refreshes."""
+"""Tests real oauth2-proxy with the recipe's config file. The suite `python` tests its token refreshes."""
 
 import secrets
 

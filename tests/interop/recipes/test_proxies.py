@@ -1,4 +1,4 @@
-"""Real Traefik and Caddy guard an API from their recipes. A stand-in asks as Envoy's documentation says."""
+"""Tests the recipes in which real Traefik and Caddy protect an API. Envoy is simulated from its docs."""
 
 from functools import partial
 
@@ -85,7 +85,7 @@ def send(url, method="GET", **arguments):
 
 @pytest.fixture(scope="module")
 def token(server):
-    """The client's own, with no user."""
+    """A client's own token, without a user."""
     form = {"grant_type": "client_credentials", "scope": "orders:read"}
     return token_request(server.discovery(), "shop", server.secret("client", "shop"), form)["access_token"]
 
@@ -101,7 +101,7 @@ def bearer(token):
 
 
 def identity_headers(response):
-    """All that the backend learned of the caller, as CGI would read the headers' names."""
+    """Returns the headers that identified the caller to the backend, named as CGI would read them."""
     assert response.status_code == 200, response.text
     headers = [(name.replace("_", "-"), value) for name, value in response.json()["headers"]]
     names = ("x-auth-", "authorization", "clientid")

@@ -1,4 +1,7 @@
-"""Grafana and Argo CD cannot be installed here. This shows only that the two sides of each recipe agree."""
+"""Tests the Grafana and Argo CD recipes with a simulated client, since neither can be installed.
+
+This shows only that the application's settings and Grantry's config in each recipe agree.
+"""
 
 from configparser import ConfigParser
 

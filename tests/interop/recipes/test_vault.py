@@ -1,4 +1,4 @@
-"""Real Vault, set up by the recipe's commands. Users sign in with its own command line."""
+"""Tests real Vault, set up with the recipe's commands. Users sign in with Vault's command line."""
 
 import json
 import secrets

@@ -1,4 +1,4 @@
-"""A backup that was taken under load restores, and its refresh tokens work."""
+"""A backup taken under load can be restored, and its refresh tokens work."""
 
 import subprocess
 import time
@@ -22,7 +22,7 @@ _RESTORE = {
 def run(context: RunContext) -> None:
     for name in DATABASES:
         with database(context, name) as cluster, Server(context, name, cluster) as server:
-            # Only of the first is it known that all of it is older than the backup.
+            # `earlier` ends before the backup starts, so the backup must contain all of its operations.
             earlier, ongoing = OperationLog(), OperationLog()
             with ongoing.load(server.client):
                 with earlier.load(server.client):
@@ -61,8 +61,9 @@ def _lose_database(server: Server) -> None:
 
 
 def _run_documented_command(server: Server, command: str) -> None:
+    """Runs a shell command, after checking that the operations manual contains it."""
     if f"`{command}`" not in (REPOSITORY / "docs/operations/README.md").read_text():
-        raise LookupError(f"docs/operations/README.md no longer says: {command}")
+        raise LookupError(f"docs/operations/README.md does not contain: {command}")
     environment = server.environment | {"PATH": f"{server.binary.parent}:{server.environment['PATH']}"}
     subprocess.run(
         ["sh", "-c", command], cwd=server.folder, env=environment, stdout=subprocess.DEVNULL, check=True

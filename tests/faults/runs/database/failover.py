@@ -32,7 +32,8 @@ def run(context: RunContext) -> None:
         keys = _key_ids(first)
         _make_commits_to_lose(replicas)
 
-        # The others must not look before the counter has passed its old value, as after a slower reconnect.
+        # Suspend the other replicas until the change counter has passed its old value. This simulates
+        # replicas that reconnect later than the first.
         for replica in others:
             replica.process.send_signal(signal.SIGSTOP)
         primary.stop(postgres.IMMEDIATE)
@@ -71,7 +72,7 @@ def run(context: RunContext) -> None:
 
 
 def _make_commits_to_lose(replicas: list[Server]) -> None:
-    """New keys, a revision of the files and a client of the API."""
+    """Commits what the standby will lack: new keys, a config revision and a client from the API."""
     replicas[0].command("keys", "rotate", "--now")
     filed = {"client_id": "filed", "secret": {"env": "SECRET"}, "grant_types": ["client_credentials"]}
     for replica in replicas:
@@ -83,6 +84,7 @@ def _make_commits_to_lose(replicas: list[Server]) -> None:
 
 
 def _differences(replica: Server, keys: set[str]) -> list[str]:
+    """Describes each way in which a replica disagrees with the promoted standby."""
     with closing(replica.client()) as client:
         found = ["serves the disabled client"] if fixtures.token(client, "jwt").status == 200 else []
     if _gets_token(replica, "lost"):

@@ -1,4 +1,4 @@
-"""While PostgreSQL is stopped or frozen, refusals are quick and safe, and service returns by itself."""
+"""While PostgreSQL is stopped or frozen, requests fail fast and safely, and service recovers by itself."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -27,6 +27,7 @@ def run(context: RunContext) -> None:
 
 
 def _requests_with_revoked_tokens(client: Client) -> dict[str, SendRequest]:
+    """Revokes tokens of each kind, and returns requests that must never accept them."""
     jwt, opaque = (fixtures.token(client, name).ok()["access_token"] for name in ("jwt", "opaque"))
     user = fixtures.sign_in(client, scope="openid").ok()
     for owner, value in (("jwt", jwt), ("opaque", opaque), ("app", user["refresh_token"])):
@@ -45,7 +46,7 @@ def _is_accepted(sample: Sample) -> bool:
 
 
 def _connection_survives_early_503(server: Server, admin: dict[str, str]) -> bool:
-    """Whether a client can go on after a refusal that came before its body did."""
+    """Checks that a client can continue after a 503 that was sent before its request body arrived."""
 
     def late_body() -> Iterator[bytes]:
         time.sleep(0.2)
@@ -114,7 +115,7 @@ def _outage(
     context.expect(
         longest < MAX_SECONDS_TO_DETECT, f"{case}: a request waited over {MAX_SECONDS_TO_DETECT} s"
     )
-    context.expect(max(detected, others) < MAX_WAIT_ONCE_DETECTED, f"{case}: a request waited that need not")
+    context.expect(max(detected, others) < MAX_WAIT_ONCE_DETECTED, f"{case}: a request waited needlessly")
     context.expect(
         recovery < MAX_SECONDS_TO_RECOVER, f"{case}: service took over {MAX_SECONDS_TO_RECOVER} s to return"
     )

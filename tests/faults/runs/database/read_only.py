@@ -1,4 +1,4 @@
-"""Connections that reach a read-only PostgreSQL are replaced once their address leads to a primary again."""
+"""Connections to a read-only PostgreSQL are replaced once the address points to a primary again."""
 
 import time
 from collections.abc import Callable

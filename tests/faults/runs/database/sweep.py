@@ -11,7 +11,7 @@ from harness.server import DATABASES, Server, database
 PROGRAMS = postgres.PROGRAMS
 ROWS = 1_000_000
 TIMEOUT_SECONDS = 900
-# Copies of a real row, each with a digest of its own. The nth expired n seconds into 1970.
+# Inserts copies of a real row, each with its own digest. Row n expired n seconds after the Unix epoch.
 _INSERT = """
 WITH RECURSIVE numbers(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < {rows})
 INSERT INTO tokens (digest, kind, sealed, batch, uses, client, client_epoch, claims, revoked, expires_at)
@@ -41,7 +41,7 @@ def _expired(server: Server) -> int:
 
 
 def _sweep(context: RunContext, name: str, server: Server) -> None:
-    """A server sweeps as it starts."""
+    """Starts the server, which sweeps at startup, and measures requests until the expired rows are gone."""
     operations, foreign_cpu, started = OperationLog(workers=4), ForeignCpuUsage(), time.monotonic()
     stages = set()
     server.start()

@@ -1,4 +1,4 @@
-"""A server whose clock is ahead ends no grant, sweeps no live token and rotates no key."""
+"""A server whose clock is ahead revokes no grant, sweeps no valid token and rotates no key early."""
 
 import subprocess
 import time
@@ -12,10 +12,10 @@ from harness.server import Server
 
 PROGRAMS = (*postgres.PROGRAMS, "cc")
 HOUR = 3600
-# A server sweeps at its start and then once a minute.
+# In seconds. A server sweeps at startup and then once a minute.
 UNTIL_NEXT_SWEEP = 63
 TOKENS = 20
-# Unlike those of the cast, it has the default `refresh_grace` of 10 s.
+# Unlike the fixtures' client, this one has the default `refresh_grace` of 10 s.
 RETRYING_CLIENT = {
     "client_id": "retrying",
     "secret": {"env": "app"},
@@ -65,6 +65,8 @@ def run(context: RunContext) -> None:
 
 
 def _retry_a_refresh(context: RunContext, accurate: Server, skewed_replica: Server) -> None:
+    """Checks that a replica whose clock is 15 s ahead does not mistake a retry for a replay."""
+
     def send(server: Server, **form: str) -> Reply:
         with closing(server.client()) as client:
             return client.post("/token", form, basic("retrying", fixtures.SECRETS["app"]))

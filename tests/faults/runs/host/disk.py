@@ -1,4 +1,4 @@
-"""A full or read-only disk gives clear errors and harms nothing. This run mounts one, so it needs root."""
+"""A full or read-only disk causes clear errors and no data loss. This run mounts a disk, so it needs root."""
 
 import errno
 import os
@@ -62,6 +62,7 @@ def _while_serving(
     begin: Callable[[], None],
     end: Callable[[], None],
 ) -> None:
+    """Applies a disk fault from `begin` to `end` under load. The log must match the pattern `cause`."""
     operations.failed.clear()
     logged, client = server.log.stat().st_size, server.client()
     with (
@@ -99,8 +100,9 @@ def _expect_start_error(context: RunContext, server: Server, case: str, cause: s
 
 
 def _fill(path: Path) -> None:
+    """Writes to `path` until the disk is full."""
     with path.open("wb", buffering=0) as file:
-        # Again after a sync, which frees what was only reserved.
+        # Repeat after each sync, which frees blocks that were only reserved.
         for _ in range(3):
             try:
                 while True:
@@ -113,6 +115,7 @@ def _fill(path: Path) -> None:
 
 @contextmanager
 def _disk(image: Path, folder: Path) -> Iterator[None]:
+    """Mounts a new 48 MB file system at `folder` during the block."""
     folder.mkdir()
     _system("mkfs.ext4", "-q", "-m", "0", "-b", "4096", image, "48M")
     _system("mount", "-o", "loop", image, folder)

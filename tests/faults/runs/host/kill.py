@@ -1,4 +1,4 @@
-"""kill -9 under a mixed load loses nothing that was answered."""
+"""kill -9 under a mixed load loses no acknowledged operation."""
 
 import random
 import time

@@ -1,4 +1,4 @@
-"""While nobody reads standard error, requests are answered, and the dropped lines are counted."""
+"""While nothing reads standard error, requests are still answered and dropped log lines are counted."""
 
 import os
 import select
@@ -18,7 +18,7 @@ MAX_SECONDS_TO_STOP = 3
 def run(context: RunContext) -> None:
     server = Server(context, "server")
     os.mkfifo(server.log)
-    # Open for writing too, so that opening it waits for no other end.
+    # Open the pipe for writing too, so that `open` does not wait for a writer.
     with open(server.log, "r+b", buffering=0) as pipe:
         server.wrapper = ["sh", "-c", 'exec "$0" "$@" 2> log']
         server.log = server.folder / "log-of-start"
@@ -45,7 +45,7 @@ def run(context: RunContext) -> None:
 
 
 def _send_wrong_secrets(context: RunContext, server: Server) -> bool:
-    """Whether all were answered."""
+    """Sends requests that each cause a log line, and returns whether all got a 401."""
     longest = 0.0
     with closing(server.client()) as client:
         for number in range(REFUSALS):

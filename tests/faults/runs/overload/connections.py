@@ -23,12 +23,15 @@ _BODY = _HEAD + f"Content-Type: {FORM}\r\nContent-Length: 65536\r\n\r\n".encode(
 
 @dataclass(frozen=True)
 class _Behaviour:
+    """What each idle or slow connection sends. `opening` is sent right after connecting."""
+
     opening: bytes
     # Sent once a second.
     drip: bytes = b""
-    # Long enough that the server's time limit ends the crowd once, and it comes back.
+    # The length of the case. It lets the server's timeout close every connection once, after which they
+    # reconnect.
     seconds: int = 15
-    # For `server.limits.buffered_requests`. Those who are turned away come back within a second.
+    # Whether `server.limits.buffered_requests` may close connections. They reconnect within a second.
     may_be_shed: bool = False
 
 
@@ -56,7 +59,7 @@ def run(context: RunContext) -> None:
 
 
 def _measure(context: RunContext, server: Server, case: str, behaviour: _Behaviour) -> None:
-    # In a process of its own, so that the bystander does not wait for Python's lock.
+    # The slow clients get their own process, so that the normal client does not wait for Python's GIL.
     forking = multiprocessing.get_context("fork")
     all_open = forking.Event()
     slow_clients = forking.Process(target=_hold_connections, args=(server, behaviour, all_open))
@@ -69,18 +72,19 @@ def _measure(context: RunContext, server: Server, case: str, behaviour: _Behavio
             for _ in range(behaviour.seconds * 2):
                 counts.append(server.metric("connections"))
                 time.sleep(0.5)
-        context.expect(slow_clients.is_alive(), f"{case}: the crowd broke off")
+        context.expect(slow_clients.is_alive(), f"{case}: the process of the slow clients exited")
     finally:
         slow_clients.kill()
         slow_clients.join()
-    held = f"at most {max(counts):.0f} connections, and {statistics.median(counts):.0f} as a rule"
+    held = f"at most {max(counts):.0f} connections, and {statistics.median(counts):.0f} at the median"
     is_held = max(counts) >= CONNECTIONS and statistics.median(counts) > 0.8 * CONNECTIONS
     context.expect(is_held or behaviour.may_be_shed, f"{case}: only {held}")
 
 
 def _hold_connections(server: Server, behaviour: _Behaviour, all_open: Event) -> None:
-    """Replaces each connection that the server ends."""
-    # Full handshakes are too slow in Python to gather the crowd before the server's time limit thins it.
+    """Opens the connections, and replaces each one that the server closes."""
+    # Resume TLS sessions. With full handshakes, Python could not open all connections before the first ones
+    # time out.
     session = None
     if server.tls:
         server.tls.maximum_version = ssl.TLSVersion.TLSv1_2

@@ -1,4 +1,4 @@
-"""Each limit admits what is just under it, and refuses what is far over, quickly and by name."""
+"""Each limit admits a request just under it, and quickly refuses one over it with the limit's name."""
 
 import json
 import subprocess
@@ -17,7 +17,7 @@ from harness.server import Server
 
 PROGRAMS = ("curl", "prlimit")
 KIB, MIB, GIB = 1 << 10, 1 << 20, 1 << 30
-# An allocation past it fails, which ends the process.
+# An allocation beyond this limit fails, which ends the process.
 MEMORY_LIMIT = ("prlimit", f"--data={512 * MIB}")
 QUICK_SECONDS = 1
 
@@ -28,6 +28,8 @@ _PLUGIN_KEY = "the key of the plugin"
 
 @dataclass(frozen=True)
 class _Limit:
+    """Checks one key of `server.limits`. `status` is the status of its refusals."""
+
     context: RunContext
     key: str
     status: int
@@ -43,6 +45,7 @@ class _Limit:
         return reply
 
     def cuts_off(self, case: str, send: Callable[[], Reply]) -> None:
+        """Expects a quick refusal or a closed connection, which need not name the limit."""
         reply = self._timed(case, send, QUICK_SECONDS)
         self.context.expect(reply.status in (self.status, UNANSWERED), f"{self.key}, {case}: {reply}")
 
@@ -137,12 +140,12 @@ def _headers(limit: _Limit, server: Server) -> None:
     limit.admits("HTTP/2 by curl, 31.5 KiB", padded(_curl, 32 * KIB - 512))
     limit.refuses("HTTP/2, 33 KiB", padded(_http2, 33 * KIB))
     limit.refuses("HTTP/2, 60 KiB", padded(_http2, 60 * KIB))
-    # Past twice the limit the HTTP/2 layer refuses, and has no words for it.
+    # Above twice the limit, the HTTP/2 layer refuses the request without naming the limit.
     limit.cuts_off("HTTP/2, 70 KiB", padded(_http2, 70 * KIB))
 
 
 def _export(size: int, client_id: str) -> Iterator[bytes]:
-    """Of MITREid Connect, and `size` bytes long. Its one client comes after all the padding."""
+    """Yields a MITREid Connect export of `size` bytes, whose only client comes after all the padding."""
     start = b'{"mitreid-connect-1.3": {"authenticationHolders": ['
     client = {"clientId": client_id, "secret": fixtures.SECRETS["jwt"], "grantTypes": ["client_credentials"]}
     end = b'{"id": 0}], "clients": [%s]}}' % json.dumps(client).encode()
@@ -199,8 +202,8 @@ def _plugin_reply(limit: _Limit, server: Server) -> None:
         form = {"grant_type": plugin.GRANT_TYPE, "key": _PLUGIN_KEY, "padding": str(padding)}
         form |= {"client_id": "plugged", "client_secret": fixtures.SECRETS["jwt"]}
         reply = server.client().post("/token", form)
-        # The caller is told only of a fault; the operator finds the limit by the request's id.
-        logged = [line for line in server.log.read_bytes().splitlines() if reply.status != 200]
+        # The caller sees only a server error. The operator finds the limit in the log, by the request id.
+        logged = server.log.read_bytes().splitlines() if reply.status != 200 else []
         request_id = reply.headers["X-Request-Id"].encode()
         return Reply(reply.status, b"".join(line for line in logged if request_id in line))
 
@@ -217,7 +220,9 @@ def _failed_passwords(context: RunContext, server: Server) -> None:
 
     def guess(guesses: list[tuple[int, str]], status: int) -> None:
         with ThreadPoolExecutor(50) as pool:
-            statuses = {reply.status for reply in pool.map(lambda pair: attempt(*pair, "wrong"), guesses)}
+            statuses = {
+                reply.status for reply in pool.map(lambda pair: attempt(pair[0], pair[1], "wrong"), guesses)
+            }
         context.expect(statuses == {status}, f"{len(guesses)} wrong passwords got {statuses}, not {status}")
 
     def expect_throttle(limit: _Limit, case: str, address: int) -> None:
@@ -244,6 +249,7 @@ def _failed_passwords(context: RunContext, server: Server) -> None:
 
 
 def _aliases(nodes: int, times: int) -> bytes:
+    """Returns YAML with a list of `nodes` items and `times` aliases of that list."""
     return b"x-list: &a [%s]\nx-aliases: [%s]\n" % (b"0," * nodes, b"*a," * times)
 
 
@@ -252,7 +258,7 @@ def _config_files(context: RunContext) -> None:
     path = server.folder / "config/large.yaml"
 
     def check() -> Reply:
-        """As a reply, with 200 for success and else the exit code."""
+        """Runs `grantry check`. The reply's status is 200 for success, and otherwise the exit code."""
         command = [*MEMORY_LIMIT, str(server.binary), "check"]
         done = subprocess.run(command, cwd=server.folder, env={}, capture_output=True, timeout=60)
         lines = (done.stdout + done.stderr).splitlines()

@@ -1,5 +1,5 @@
--- For wrk: wrong passwords. After `--` come the Authorization header and the numbers of users and addresses.
--- It ends with a line of JSON that counts the replies by status.
+-- A wrk script that sends wrong passwords. Its arguments are the Authorization header, the number of users
+-- and the number of addresses. Its last line of output is JSON that counts the replies by status.
 local threads = {}
 
 function setup(thread)

@@ -10,7 +10,7 @@ from harness.server import Server
 
 PROGRAMS = ("wrk",)
 USERS = 1000
-# More than the 256 that may wait for a hash.
+# More than the 256 requests that may wait for a password hash.
 CONNECTIONS = 400
 SECONDS = 20
 
@@ -30,6 +30,7 @@ def run(context: RunContext) -> None:
 
 
 def _flood(server: Server, addresses: int) -> dict[str, int]:
+    """Sends wrong passwords with wrk, and returns the number of replies by status."""
     command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{SECONDS}s", "--timeout", "30s"]
     command += ["-s", str(Path(__file__).with_suffix(".lua")), f"http://127.0.0.1:{server.port}/token"]
     command += ["--", fixtures.credentials("app")["Authorization"], str(USERS), str(addresses)]

@@ -1,4 +1,4 @@
-"""Rotating keys fails no verifier that caches the JWKS and never fetches it for an unknown key."""
+"""Key rotation breaks no verifier, even one that caches the JWKS and never refetches for an unknown key."""
 
 import threading
 import time
@@ -21,7 +21,7 @@ VERIFIERS = 6
 
 
 class _Verifier:
-    """Takes its tokens and its keys from each replica in turn."""
+    """A resource server that gets its tokens and its JWKS from each replica in turn."""
 
     def __init__(self, replicas: list[Server], phase: float) -> None:
         self.kids: dict[str, set[str]] = {"ES256": set(), "RS256": set()}
@@ -30,7 +30,7 @@ class _Verifier:
         clients = [replica.client() for replica in replicas]
         self._issuers, self._publishers = cycle(clients), cycle(clients)
         self._fetch()
-        # So that at any moment some verifier's copy is nearly as old as it gets.
+        # Stagger the caches, so that some verifier's JWKS is always close to its maximum age.
         self._fresh_until -= phase * CACHE_SECONDS
 
     def work(self, stop: threading.Event) -> None:
@@ -64,7 +64,7 @@ def run(context: RunContext) -> None:
         with _replicas(context, cluster, "scheduled", "8s") as replicas:
             _expect_no_failure(context, "On schedule", replicas, 3, lambda: None)
         with _replicas(context, cluster, "manual", "0") as replicas:
-            # A successor that the schedule published last takes over first.
+            # Wait until the last key that the schedule published has become the signing key.
             time.sleep(PUBLISH_AHEAD + 1)
             rotate = partial(replicas[0].command, "keys", "rotate")
             _expect_no_failure(context, "keys rotate", replicas, 1, rotate)
@@ -89,6 +89,7 @@ def _expect_no_failure(
 def _verify_during_rotations(
     replicas: list[Server], rotations: int, cause: Callable[[], object]
 ) -> list[_Verifier]:
+    """Calls `cause`, and verifies tokens until each key has rotated `rotations` times."""
     verifiers = [_Verifier(replicas, number / VERIFIERS) for number in range(VERIFIERS)]
     with load.in_background(verifier.work for verifier in verifiers):
         time.sleep(1)

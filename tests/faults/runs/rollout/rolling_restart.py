@@ -15,7 +15,7 @@ from harness.server import Server
 
 PROGRAMS = (*postgres.PROGRAMS, "nginx")
 PASSES = 3
-# nginx repeats a POST only if it could not connect: `non_idempotent` is not set.
+# nginx retries a POST only if it could not connect, because `non_idempotent` is not set.
 _NGINX = """
 daemon off;
 pid nginx.pid;

@@ -1,4 +1,4 @@
-"""Config files that are half written for a moment cause no wrong answer, and lose nothing."""
+"""Config files that are briefly half written cause no wrong answer and no data loss."""
 
 import json
 import random
@@ -51,7 +51,10 @@ users:
 
 @dataclass
 class _Clients:
-    """The text of clients.yaml. Most of its cuts are valid configs, and one before `roles` admits anybody."""
+    """The text of clients.yaml.
+
+    Most truncations of it are valid configs. A truncation before `roles` lets any user into the portal.
+    """
 
     logout_uri: str
     secret_variable: str = "OLD_SECRET"
@@ -80,7 +83,7 @@ clients:
 
 @dataclass
 class _Check:
-    """A request that is repeated throughout. `ask` gives the wrong answer, or None."""
+    """A request that is repeated during the whole run. `find_wrong_answer` returns None for a right one."""
 
     name: str
     find_wrong_answer: Callable[[], str | None]
@@ -98,7 +101,7 @@ class _Check:
 
 
 class _User:
-    """A user who has signed in, and asks for codes for the portal."""
+    """A signed-in user who requests authorization codes for the portal."""
 
     def __init__(self, replica: Server, issuer: str, username: str) -> None:
         self.browser = Browser(replica.client(), issuer)
@@ -112,7 +115,10 @@ class _User:
         return self.browser.callback()["code"]
 
     def wrong_answer(self, expected: str) -> str | None:
-        """Asks with no page allowed, which takes both her session and her approval."""
+        """Sends a request with `prompt=none`, which needs both a session and an approval.
+
+        Returns None if the outcome is `expected` ("code" or an error code), and otherwise a description.
+        """
         self._authorize(prompt="none")
         page = self.browser.page
         if "Location" not in page.headers:
@@ -127,7 +133,7 @@ class _User:
 
 
 class _Grant:
-    """The portal's grant from a code, which it refreshes."""
+    """The portal's grant, created from an authorization code and then refreshed repeatedly."""
 
     def __init__(self, client: Client, credentials: Mapping[str, str], code: str) -> None:
         self._client, self._credentials = client, credentials
@@ -167,7 +173,8 @@ def _replica(
     replica = Server(context, name, cluster, {"issuer": issuer})
     replica.environment |= _SECRETS
     _file(replica, "fixtures.yaml").unlink()
-    # One key on each line, since a cut of JSON is only a syntax error. Every cut loses the overlap.
+    # Write YAML with one key on each line, since truncated JSON is only a syntax error. `secret_overlap`
+    # comes last, so every truncation loses it.
     settings = json.loads(_file(replica, "server.yaml").read_text())["server"]
     settings["reconcile"] = {"secret_overlap": "24h"}
     lines = [f"  {key}: {json.dumps(value)}\n" for key, value in settings.items()]
@@ -221,7 +228,7 @@ def _tear_under_load(
     if before:
         raise RuntimeError(f"wrong answers before any file was torn: {before}")
 
-    # As many rounds that keep the file open as rounds that close it.
+    # In half of the rounds the file stays open during the pause, and in the other half it is closed.
     kinds = [True, False] * context.rounds
     random.shuffle(kinds)
     with load.in_background(check.repeat for check in checks):
@@ -234,7 +241,7 @@ def _tear_under_load(
                 _tear({path: new_text or path.read_text() for path in paths}, keeps_open)
             time.sleep(random.uniform(0, LONGEST_PAUSE))
         is_served = _await_edition(replicas, service, clients.edition)
-        # For a logout token that is still on its way.
+        # Wait for any logout token that is still being delivered.
         time.sleep(3)
 
     wrong = sum(len(check.wrong) for check in checks)
@@ -251,7 +258,7 @@ def _tear_under_load(
 def _checks(
     replica: Server, issuer: str, service: Mapping[str, str], portal: Mapping[str, str]
 ) -> list[_Check]:
-    """Each has a connection of its own."""
+    """Returns the checks for one replica. Each check has its own connection."""
 
     def expecting(status: int, send: Callable[[Client], Reply]) -> Callable[[], str | None]:
         client = replica.client()
@@ -283,7 +290,7 @@ def _checks(
 
 
 def _tear(texts: Mapping[Path, str], keeps_open: bool) -> None:
-    """Writes each file in place up to a random line, which may be none, and writes the rest after a pause."""
+    """Overwrites each file up to a random line (possibly with nothing), pauses, and writes the rest."""
     with ExitStack() as stack:
         unfinished = []
         for path, text in texts.items():
@@ -317,10 +324,10 @@ def _await_edition(replicas: list[Server], service: Mapping[str, str], edition: 
 
 
 def _control(replicas: list[Server], issuer: str, clients: _Clients, logout_tokens: list[bytes]) -> None:
-    """Shows that the run would have noticed a cut that was served, and a logout token."""
+    """Proves that the run would detect a truncated file being served, and a logout token."""
     mallory = _User(replicas[0], issuer, "mallory")
     _replace_clients(replicas, str(clients).partition("    roles:")[0])
-    # All that then stands between her and a code is her own consent.
+    # Once the role is not required, only the user's consent is missing for a code.
     wait_until(
         lambda: not mallory.wrong_answer("consent_required"), "control: a cut before `roles` to admit her"
     )
@@ -330,7 +337,7 @@ def _control(replicas: list[Server], issuer: str, clients: _Clients, logout_toke
 
 @contextmanager
 def _logout_receiver() -> Iterator[tuple[str, list[bytes]]]:
-    """Gives a back-channel logout URI, and the list of what was posted to it."""
+    """Yields a back-channel logout URI, and the list of the bodies that were posted to it."""
     posted: list[bytes] = []
 
     class Handler(BaseHTTPRequestHandler):

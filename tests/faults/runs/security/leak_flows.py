@@ -1,4 +1,4 @@
-"""For `leaks`: goes through every flow, and notes each secret that it uses or is given."""
+"""Goes through every flow for the run `leaks`, and collects each secret that is sent or received."""
 
 import base64
 import hashlib
@@ -53,16 +53,16 @@ DECLARATIONS = {
 
 class Flows:
     def __init__(self, server: Server) -> None:
-        """Before the server starts, since it adds to its environment."""
+        """Adds secrets to the server's environment, so it must be called before the server starts."""
         self._server, self._client = server, server.client()
         self._issuer = f"http://127.0.0.1:{server.port}"
         self._browser = Browser(self._client, self._issuer)
-        # With characters that URL-encoding changes.
+        # The values contain characters that URL encoding changes.
         self.variables = {name: f"{secrets.token_urlsafe(24)}/={secrets.token_hex(4)}" for name in _VARIABLES}
         self.variables |= {name: secrets.token_urlsafe(32) for name in ("REGISTRATION", "METRICS")}
         server.environment |= self.variables
         self._web = basic("web", self.variables["WEB"])
-        # Each secret, and what it is.
+        # Maps each secret to its description.
         self.secrets = {value: name for name, value in (self.variables | fixtures.environment()).items()}
         self.secrets[MASTER_KEY] = "the master key"
 
@@ -139,7 +139,7 @@ class Flows:
         browser.open_url("/authorize", {"client_id": "web", "request_uri": pushed})
         self._token(self._web, **redemption())
         self._expect_refused("a code again", self._client.post("/token", redemption(), self._web))
-        # One that stays in the database, unspent.
+        # Leave one unredeemed code in the database.
         browser.open_url("/authorize", request)
         redemption()
 
@@ -189,6 +189,7 @@ class Flows:
         call("POST", "/api/data", self.export.json(), self.admin).ok()
 
     def _invalid_requests(self) -> None:
+        """Sends secrets in the wrong places, where error logging could record them."""
         client, secret, grant = self._client, fixtures.SECRETS["jwt"], {"grant_type": "client_credentials"}
         wrong = self._note("a wrong secret", secrets.token_urlsafe(32))
         token = self._note_secrets_in(fixtures.token(client, "opaque"))["access_token"]

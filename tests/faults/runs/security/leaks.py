@@ -16,7 +16,7 @@ from harness.server import DATABASES, Server, database
 from runs.security.leak_flows import DECLARATIONS, SETTINGS, Flows
 
 PROGRAMS = (*postgres.PROGRAMS, "pg_dump")
-# No secret, and so proof that the place was really read.
+# A harmless text that each place must contain, which proves that the place was really read.
 _MARKERS = {
     "log": b"the plugin's key is",
     "metrics": b"grantry_plugin_calls_total",
@@ -44,7 +44,7 @@ def run(context: RunContext) -> None:
                 }
                 server.stop()
             if cluster:
-                # The files may hold a long value compressed.
+                # The data files may contain a long value in compressed form, so search a dump too.
                 places["dump"] = subprocess.check_output(["pg_dump", cluster.url()])
                 cluster.stop()
             places["database files"] += _database_files(server)
@@ -69,11 +69,13 @@ def run(context: RunContext) -> None:
 
 
 def _found(secrets: dict[str, str], place: bytes) -> list[str]:
+    """Returns the description of each secret that occurs in `place`, in any encoding."""
     return [what for value, what in secrets.items() if any(form in place for form in _encodings(value))]
 
 
 def _encodings(secret: str) -> set[bytes]:
-    # Of a JWT the signature, since its claims are no credential.
+    """Returns the byte strings by which a secret could appear: plain, URL-encoded, hex and base64."""
+    # For a JWT, search only for the signature, since the claims are not a credential.
     text = secret.rpartition(".")[2]
     values = [text.encode()]
     if re.fullmatch(r"[\w+/-]{22,}=*", text) and len(text.rstrip("=")) % 4 != 1:
@@ -81,7 +83,7 @@ def _encodings(secret: str) -> set[bytes]:
     forms = {quote(text, safe="").encode()}
     for value in values:
         forms |= {value, value.hex().encode(), value.hex().upper().encode()}
-        # It may start at any of three offsets within a longer text that was encoded.
+        # Inside a longer base64 text, the value may start at any of three offsets.
         for offset in range(3):
             whole_groups = value[offset : offset + (len(value) - offset) // 3 * 3]
             forms |= {base64.b64encode(whole_groups), base64.urlsafe_b64encode(whole_groups)}
@@ -96,7 +98,7 @@ def _database_files(server: Server) -> bytes:
 
 @contextmanager
 def _collector() -> Iterator[tuple[str, list[bytes]]]:
-    """Takes OTLP over HTTP, whose Protocol Buffers hold text as it is."""
+    """Runs an OTLP collector over HTTP. Protocol Buffers store strings verbatim, so they can be searched."""
     batches: list[bytes] = []
 
     class Handler(BaseHTTPRequestHandler):

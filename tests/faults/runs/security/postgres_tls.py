@@ -27,7 +27,7 @@ def run(context: RunContext) -> None:
             message = error.last_line if error else "it started"
             context.report(f"{case}: {message}")
             context.expect(error and error.code == 1 and word in message, f"{case}: no clear refusal")
-            context.expect(cluster.password not in message, f"{case}: the error holds the password")
+            context.expect(cluster.password not in message, f"{case}: the error contains the password")
 
         trust(trusted.authority)
         expect_start_error("No TLS offered", "TLS")

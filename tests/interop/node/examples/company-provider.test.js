@@ -39,7 +39,7 @@ const WEB_APPLICATIONS = {
   "oauth2-proxy": { secret: secrets.OAUTH2_PROXY_SECRET, callback: "https://tools.example.com/oauth2/callback" },
 };
 
-/** Stops at the first URL that is neither server's. A browser would go on to the example's hosts. */
+/** Follows redirects until a URL belongs to neither server. A browser would continue to the example's hosts. */
 async function followRedirects(agent, start, account) {
   let url = new URL(start);
   for (let hops = 0; [grantry.url, upstream.url].includes(url.origin); hops++) {
@@ -119,7 +119,7 @@ test("an employee outside engineering gets into Grafana but not Argo CD", async 
   await assert.rejects(argocd.redeem(), { error: "access_denied" });
 });
 
-test("a guest of the company is turned away", async (t) => {
+test("a guest of the company is refused", async (t) => {
   const { end } = await signInTo(t, "grafana", "gus");
   assert.equal(end.status, 403);
   assert.match(end.text, /This account has no access/);

@@ -1,4 +1,4 @@
-// The clients of MCP hosts, against examples/mcp. Each is told only the MCP server's URL.
+// The clients of MCP hosts, against examples/mcp. Each is configured with only the MCP server's URL.
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
 import * as oidc from "openid-client";
@@ -23,7 +23,7 @@ const SDKS = {
   "2.6": await import("@modelcontextprotocol/client"),
 };
 
-/** Alice signs in and allows. Gives the URL that her browser is sent back to. */
+/** Signs in as Alice and consents. Returns the URL that the browser is redirected to. */
 async function allow(context, url) {
   const page = await newPage(context, browser);
   await page.goto(url.href);
@@ -44,7 +44,7 @@ async function whoami(sdk, options) {
   }
 }
 
-/** What a host gives the SDK. It names no scope, and keeps what the SDK saves in `saved`. */
+/** The OAuth provider that a host passes to the SDK. It sets no scope, and stores the SDK's state in `saved`. */
 function hostOf(saved) {
   const redirectUrl = `${loopback.url}/callback`;
   return {

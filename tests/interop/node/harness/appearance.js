@@ -1,4 +1,4 @@
-// Whether a page is accessible in both colour schemes, and fits a narrow screen.
+// Checks that a page is accessible in both colour schemes and fits a narrow screen.
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import axe from "axe-core";

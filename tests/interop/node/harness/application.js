@@ -1,4 +1,4 @@
-// What a browser sees of a client: the single-page app at /spa, and a plain page everywhere else.
+// A client's website: the single-page app at /spa, and a plain page at every other path.
 import { readFileSync } from "node:fs";
 import { sendPage, startSite } from "./site.js";
 

@@ -1,4 +1,4 @@
-// Headless Chromium, and what a user does on Grantry's pages.
+// Launches headless Chromium, and performs a user's actions on Grantry's pages.
 import { chromium } from "playwright-core";
 
 export const PASSWORD = "correct horse battery staple";
@@ -16,14 +16,14 @@ export function launchBrowser() {
   });
 }
 
-/** A page in a profile of its own, which ends with the test. */
+/** Opens a page in a new browser profile, which is closed when the test ends. */
 export async function newPage(test, browser, options = {}) {
   const context = await browser.newContext({ locale: "en-US", ...options });
   test.after(() => context.close());
   return context.newPage();
 }
 
-/** Collects what all tabs of the profile ask for and complain of. Chromium logs a CSP violation as an error. */
+/** Collects the requested origins and console errors of all tabs. Chromium logs a CSP violation as an error. */
 export function watch(page) {
   const seen = { origins: new Set(), consoleErrors: [] };
   const context = page.context();
@@ -37,7 +37,7 @@ export function watch(page) {
 
 export const heading = (page) => page.getByRole("heading", { level: 1 }).textContent();
 
-/** Does what leads to another page, and waits for that. */
+/** Runs `action`, and waits for the navigation that it causes. */
 export async function navigate(page, action) {
   await Promise.all([page.waitForEvent("load"), action()]);
 }
@@ -52,12 +52,12 @@ export async function signIn(page, username = "alice", password = PASSWORD) {
   await navigate(page, () => page.locator("button[type=submit]").click());
 }
 
-/** Signs in and allows, in a new profile. Gives the URL at which that ends. */
+/** Signs in and consents in a new profile. Returns the final URL. */
 export async function approve(test, browser, url) {
   const page = await newPage(test, browser);
   await page.goto(url);
   await signIn(page);
-  // So that each test meets the same pages.
+  // Do not store the approval, so that every test sees the consent page.
   await page.getByLabel("Remember my choice").uncheck();
   await press(page, "Allow");
   return page.url();

@@ -1,4 +1,5 @@
-// Grantry on ../fixtures/console-config, and what a person does in the console and on the account page.
+// Runs Grantry on ../fixtures/console-config, and performs a user's actions in the console and on the account
+// page.
 import { randomUUID } from "node:crypto";
 import { startApplication } from "./application.js";
 import { PASSWORD, launchBrowser, navigate, newPage, signIn, watch } from "./browser.js";
@@ -20,7 +21,7 @@ export async function deployConsole(after) {
 
 export const filled = (page) => page.locator("main:not([aria-busy]) h1").waitFor();
 
-/** Signs in at `url`, in a new profile. `consoleErrors` are those of the browser's console. */
+/** Signs in at `url` in a new profile. Returns the page and the errors in the browser's console. */
 export async function enter(test, browser, url, username) {
   const page = await newPage(test, browser, { permissions: ["clipboard-read", "clipboard-write"] });
   const { consoleErrors } = watch(page);
@@ -37,13 +38,13 @@ export async function go(page, name) {
 
 export const click = (scope, name) => scope.getByRole("button", { name }).first().click();
 
-/** For a button after which the page is loaded anew. */
+/** Presses a button that reloads the page, and waits for the new content. */
 export async function act(page, name, scope = page) {
   await navigate(page, () => click(scope, name));
   await filled(page);
 }
 
-/** Presses a button that asks first, and agrees. Gives what it said would happen. */
+/** Presses a button that asks for confirmation, and confirms. Returns the text of the question. */
 export async function confirm(page, name) {
   await click(page, name);
   const consequence = await page.getByRole("dialog").innerText();

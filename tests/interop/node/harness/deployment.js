@@ -1,4 +1,4 @@
-// Grantry on ../fixtures/config, with all that the config names and a browser.
+// Runs Grantry on ../fixtures/config, with a browser and every site that the config refers to.
 import { randomUUID } from "node:crypto";
 import * as oidc from "openid-client";
 import { startApplication } from "./application.js";
@@ -11,7 +11,7 @@ import { startUpstream } from "./upstream.js";
 
 const keys = await generateKeys();
 
-/** `after` is the hook that stops it all. `server` is the config's section of that name. */
+/** Starts everything. `after` is the test hook that stops it, and `server` is the config's `server` section. */
 export async function deploy(after, server = {}) {
   const started = async (starting) => {
     const service = await starting;

@@ -1,4 +1,4 @@
-// The real binary, on a copy of a config folder.
+// Runs the server binary on a copy of a config folder.
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
@@ -8,7 +8,7 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { text } from "node:stream/consumers";
 
-/** Each key of `replace` is a text in the config files. */
+/** Starts a server. Each key of `replace` is a text in the config files, and is replaced by its value. */
 export async function startGrantry({ config, replace = {}, env = {} }) {
   const folder = await mkdtemp(join(tmpdir(), "grantry-interop-"));
   await cp(config, join(folder, "config"), { recursive: true });
@@ -44,6 +44,6 @@ async function substitute(folder, replacements) {
     }
     await writeFile(join(folder, name), content);
   }
-  // One that is missed could leave the server pointing at a real host.
+  // A missed replacement could leave the server pointing at a real host.
   assert.deepEqual([...unused], [], "the config lacks a text that is to be replaced");
 }

@@ -8,7 +8,7 @@ import { startSite } from "./site.js";
 
 const EXAMPLE = new URL("../../../../examples/mcp/", import.meta.url);
 
-/** `after` is the hook that stops both. */
+/** Starts both servers. `after` is the test hook that stops them. */
 export async function startMcpExample(after) {
   // The config names the server's URL, so its port must be known before either starts.
   const placeholder = await startSite(() => {}, "127.0.0.1");

@@ -2,12 +2,12 @@
 import * as oidc from "openid-client";
 
 export function discover(issuer, clientId, authentication = oidc.None(), metadata = undefined) {
-  // Without the second it would trust the connection, and not check the signatures of ID tokens.
+  // Without the second option, the library trusts the connection and skips the signatures of ID tokens.
   const execute = [oidc.allowInsecureRequests, oidc.enableNonRepudiationChecks];
   return oidc.discovery(new URL(issuer), clientId, metadata, authentication, { execute });
 }
 
-/** Gives the URL to send the user to, and `redeem` for the URL, or the posted `Request`, with which they come back. */
+/** Returns the URL to send the user to, and `redeem`, which takes the callback URL or the posted `Request`. */
 export async function authorization(client, parameters, build = oidc.buildAuthorizationUrl) {
   const checks = {
     pkceCodeVerifier: oidc.randomPKCECodeVerifier(),

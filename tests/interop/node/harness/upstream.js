@@ -14,7 +14,7 @@ const PEOPLE = {
 const LOGIN_FORM = `<form method="post"><label>Account <input name="account"></label>
   <button>Next</button><button name="cancel">Cancel</button></form>`;
 
-/** Grantry needs the provider's URL and the provider Grantry's, so it answers only after `register`. */
+/** Starts the provider. It and Grantry need each other's URL, so it answers only after `register` is called. */
 export async function startUpstream() {
   const secret = randomUUID();
   let provider, protocol;

@@ -1,4 +1,4 @@
-// What a user does on the account page.
+// Tests the account page in Chromium.
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
 import * as oidc from "openid-client";

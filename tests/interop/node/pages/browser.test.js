@@ -1,4 +1,4 @@
-// People sign in, consent and sign out in a real browser.
+// Tests sign-in, consent and sign-out in Chromium.
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
 import { PASSWORD, follow, heading, navigate, newPage, press, signIn, watch } from "../harness/browser.js";
@@ -7,13 +7,13 @@ import { signInUpstream } from "../harness/upstream.js";
 
 const { application, browser, grantry, request, upstream } = await deploy(after);
 
-/** Arrives by a link on the client's site, since a typed address would get even `SameSite=Strict` cookies. */
+/** Opens `url` by a link on the client's site, since a typed address would send even `SameSite=Strict` cookies. */
 async function arrive(page, url) {
   await page.goto(`${application.url}/?${new URLSearchParams({ next: url })}`);
   await follow(page, "Continue");
 }
 
-/** `prompt` keeps earlier tests' approvals out of it. */
+/** Starts an authorization request. `prompt=consent` makes it ignore the approvals of earlier tests. */
 async function begin(page, clientId, parameters = { prompt: "consent" }) {
   const { url, redeem } = await request(clientId, parameters);
   await arrive(page, url);

@@ -1,4 +1,4 @@
-// An admin's work in the console.
+// Tests the admin console in Chromium.
 import assert from "node:assert/strict";
 import { appendFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
@@ -12,7 +12,7 @@ const { browser, grantry, post, isActive } = await deployConsole(after);
 const admin = (t, path = "") => enter(t, browser, `${grantry.url}/admin${path}`, "alice");
 const callApi = (page, method, path, data) =>
   page.request.fetch(grantry.url + path, { method, data, headers: { "x-requested-with": "test" }, failOnStatusCode: true });
-/** Chromium logs the status of each refused request. */
+/** Drops the errors that Chromium logs for each request with a 4xx status. */
 const withoutRefusals = (consoleErrors) => consoleErrors.filter((text) => !text.includes("responded with a status of 4"));
 
 async function awaitConfig(state) {
@@ -157,7 +157,7 @@ test("scopes, whitelists and blacklists are made, edited and deleted", async (t)
   assert.deepEqual(consoleErrors, []);
 });
 
-test("saving a scope as it stands changes nothing", async (t) => {
+test("saving an unchanged scope changes nothing", async (t) => {
   const { page } = await admin(t);
   const stored = async () => (await callApi(page, "GET", "/api/scopes")).json();
   for (const [value, roles] of [["payroll", ["Payroll Admins"]], ["closed", []]]) {
@@ -170,7 +170,7 @@ test("saving a scope as it stands changes nothing", async (t) => {
   }
 });
 
-test("a long list is paged, and what others supplied stays text", async (t) => {
+test("a long list is paged, and untrusted values are shown as text", async (t) => {
   const { page, consoleErrors } = await admin(t);
   const markup = '<img src=x onerror="alert(1)">';
   for (let number = 0; number < 55; number++) await callApi(page, "POST", "/api/clients", { clientId: `bulk-${number}` });
@@ -179,7 +179,7 @@ test("a long list is paged, and what others supplied stays text", async (t) => {
   await go(page, "Clients");
   assert.equal(await page.locator("tbody tr").count(), 50);
   await click(page, "Show more");
-  // The server refuses such a URI, so the page is told of one in its stead.
+  // The server refuses such a URI, so the test injects one into the response.
   await page.route(/api\/clients\/\d+$/, async (route) =>
     route.fulfill({ json: { ...(await (await route.fetch()).json()), clientUri: "javascript:alert(1)" } }),
   );

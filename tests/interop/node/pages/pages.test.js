@@ -37,7 +37,7 @@ async function openDeviceConsent(page) {
   await signIn(page);
 }
 
-/** `shows` is a text that proves that `reach` came to the page that is meant. */
+/** Defines the test of one page. `reach` navigates to it, and the text `shows` proves that it is the right page. */
 function pageTest(name, shows, reach, options) {
   test(name, async (t) => {
     const page = await newPage(t, browser, options);
@@ -98,7 +98,7 @@ pageTest("device-wrong-code", /No device is waiting with that code/, async (page
 });
 
 pageTest("device-throttled", /Too many wrong codes/, async (page, t) => {
-  // The limit is on the address, which all tests share.
+  // The limit applies to the IP address, which all tests share.
   const strict = await deploy((stop) => t.after(stop), { limits: { failed_user_codes: 1 } });
   await page.goto(`${strict.grantry.url}/device`);
   for (let attempt = 0; attempt < 2; attempt++) await enterCode(page, "BCDF-GHJK");

@@ -17,7 +17,7 @@ const WAYS = {
   "scans the complete URI": (page, device) => page.goto(device.verification_uri_complete),
 };
 
-/** Gives the device's tokens or error, and the heading that the user sees last. */
+/** Runs the device flow. Returns the device's tokens or error, and the last heading that the user sees. */
 async function connect(t, arrive, button) {
   const device = await oidc.initiateDeviceAuthorization(client, { scope: "openid profile" });
   const polling = oidc.pollDeviceAuthorizationGrant(client, device, {}, { signal: t.signal }).then(
@@ -32,7 +32,7 @@ async function connect(t, arrive, button) {
   return { shown: await heading(page), ...(await polling) };
 }
 
-// Together, since each waits five seconds for its first poll.
+// The tests run concurrently, since each waits five seconds for its first poll.
 describe("a device", { concurrency: true }, () => {
   for (const [way, arrive] of Object.entries(WAYS)) {
     test(`gets tokens when the user ${way}`, async (t) => {
@@ -45,7 +45,7 @@ describe("a device", { concurrency: true }, () => {
     });
   }
 
-  test("hears of a denial", async (t) => {
+  test("gets an error when the user denies", async (t) => {
     const { shown, error } = await connect(t, WAYS["types the code"], "Deny");
     assert.equal(shown, "The device was not connected");
     assert.equal(error.error, "access_denied");

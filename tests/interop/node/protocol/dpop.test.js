@@ -10,7 +10,7 @@ const payload = (jwt) => JSON.parse(Buffer.from(jwt.split(".")[1], "base64url"))
 
 const challenged = (error) => error instanceof oidc.WWWAuthenticateChallengeError && error.status === 401;
 
-/** Collects the paths that ask for a nonce, since the library tries again without a word. */
+/** Collects the paths that demand a nonce, since the library retries silently. */
 function watchNonces(client) {
   const paths = [];
   client[oidc.customFetch] = async (url, options) => {

@@ -25,7 +25,8 @@ const ALICE = {
 
 async function signedIn(t, client) {
   const page = await newPage(t, browser);
-  // With `max_age` the library insists on `auth_time`; `prompt` keeps earlier tests' approvals out of it.
+  // With `max_age` the library requires `auth_time`. `prompt` makes the request ignore earlier tests'
+  // approvals.
   const { url, redeem } = await authorization(client, { ...REQUEST, max_age: 300, prompt: "consent" });
   await page.goto(url);
   await signIn(page);

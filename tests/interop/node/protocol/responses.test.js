@@ -1,4 +1,4 @@
-// openid-client takes the hybrid response type, and a response that the browser posts.
+// Tests the hybrid response type and `form_post` responses with openid-client.
 import assert from "node:assert/strict";
 import { text } from "node:stream/consumers";
 import { after, test } from "node:test";
@@ -20,7 +20,7 @@ async function hybridClient() {
   return client;
 }
 
-/** Has the user press `button`. Gives a function that redeems what the browser then posted. */
+/** Presses `button` as the user. Returns a function that redeems the response that the browser then posted. */
 async function postedResponse(t, client, button, javaScriptEnabled) {
   const posts = [];
   // It sends the user on to another origin, which a `form-action` in the CSP would block.

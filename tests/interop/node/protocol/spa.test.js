@@ -1,4 +1,4 @@
-// The browser lets a client's own pages read its tokens and claims, and no others.
+// Tests CORS: a client's own pages can read its tokens and claims, and other pages cannot.
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
 import { newPage, press, signIn, watch } from "../harness/browser.js";
@@ -12,7 +12,7 @@ async function runApp(page) {
   await page.getByRole("heading", { name: "Sign in" }).waitFor();
   await page.waitForLoadState();
   await signIn(page);
-  // So that each test meets the same pages.
+  // Do not store the approval, so that every test sees the consent page.
   await page.getByLabel("Remember my choice").uncheck();
   await press(page, "Allow");
   const result = JSON.parse(await page.locator("output:not(:empty)").textContent());

@@ -1,4 +1,4 @@
-// Uses what the examples do not. probe.py does the same.
+// A plugin that uses the messages and host services that no example uses. probe.py does the same.
 package main
 
 import (

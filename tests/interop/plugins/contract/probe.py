@@ -1,4 +1,4 @@
-"""Uses what the examples do not. probe.go does the same."""
+"""A plugin that uses the messages and host services that no example uses. probe.go does the same."""
 
 from grantry_plugin import Allow, Deny, Plugin, serve
 

@@ -1,4 +1,4 @@
-"""schemathesis, against the served OpenAPI document: no 5xx, and no reply outside the document."""
+"""Fuzzes the APIs with schemathesis. No reply may be a 5xx or contradict the served OpenAPI document."""
 
 import itertools
 from collections import Counter
@@ -20,14 +20,14 @@ from harness.server import TIMEOUT, serving
 
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 EXAMPLES = 10
-# A write here can end the caller's own token.
+# A write to these paths can revoke the caller's own token.
 PERSONAL = (*GRANTS, "/api/applications", "/api/sessions")
 HOLDINGS = ("/api/approved", "/api/tokens/access", "/api/tokens/refresh", *PERSONAL)
 FOR_USERS = (*HOLDINGS, "/api/clients", "/api/scope", "/api/whitelist")
 
 
 def generated(operation, mode):
-    """They are drawn first and sent later, since a server with state cannot be replayed for shrinking."""
+    """Generates the cases before any is sent, since a stateful server cannot be replayed for shrinking."""
     cases = []
 
     @settings(
@@ -46,7 +46,7 @@ def generated(operation, mode):
 
 
 def can_be_wrong(operation):
-    """A form holds only text, so it is wrong only if it lacks something."""
+    """Whether an invalid request exists. A form contains only text, so only a missing field is invalid."""
     return operation.query or any(
         body.media_type == "application/json" or body.definition["schema"].get("required")
         for body in operation.body
@@ -61,7 +61,7 @@ class Run:
         self.faults = []
 
     def fuzz(self, operation):
-        """Gives the status of the request that should work."""
+        """Fuzzes one operation, and returns the status of its valid sample request."""
         sample = self.samples.make(operation.path)
         status = self._send(self._of_sample(operation, sample), sample)
         cases = generated(operation, GenerationMode.POSITIVE)
@@ -69,13 +69,13 @@ class Run:
             cases += generated(operation, GenerationMode.NEGATIVE)
         for case in cases:
             self._send(case, sample)
-        # One random field in a request that is otherwise right gets further than a random whole.
+        # A valid request with one random field reaches deeper code than a completely random request.
         bodies = [case.body for case in cases if isinstance(case.body, dict)]
         fields = {name: value for body in bodies for name, value in body.items()}
         sample = self.samples.make(operation.path)
         for name, value in itertools.islice(fields.items(), 6 * EXAMPLES):
             case = self._of_sample(operation, sample, {name: value})
-            # What a POST has made, the next cannot make again.
+            # A second POST could not create the same object again.
             if self._send(case, sample) == 200 and case.method == "POST" and "/api/" in case.path:
                 sample = self.samples.make(operation.path)
         return status
@@ -135,10 +135,10 @@ def fuzzed(samples, sign_in, operations):
 
 def test_as_an_admin(server, operations):
     samples = Samples(server)
-    # The admin is a client, and only a person has grants.
+    # The admin is a client, and only users have grants.
     own = [one for one in operations if not one.path.startswith(PERSONAL)]
     statuses = fuzzed(samples, samples.admin, own)
-    # These are their owner's alone, so the user's run shows their success.
+    # Only their owner can use these operations, so the user's test covers their success.
     private = itertools.product(["GET", "DELETE"], ["approved", "tokens/access", "tokens/refresh"])
     refused = {f"{method} /api/{kind}/{{id}}": 403 for method, kind in private}
     assert {label: status for label, status in statuses.items() if status >= 300} == refused

@@ -1,4 +1,4 @@
-"""The official MCP SDK, through examples/mcp, started by the commands of its README."""
+"""Tests examples/mcp with the official MCP SDK, started by the commands in the example's README."""
 
 import os
 import re
@@ -22,7 +22,7 @@ SERVE, START, CALL, CALL_WITH_DOCUMENT = blocks(EXAMPLE)
 PYTHON = (".venv/bin/python", f"exec {shlex.quote(sys.executable)}")
 PRINTED_URL = "http://127.0.0.1:8000/mcp"
 OTHER_API = "https://other.example.com"
-# It can get tokens that are right in all but one respect.
+# This client can get tokens that are valid in all but one respect.
 ROBOT = """
 clients:
   - client_id: robot
@@ -61,7 +61,9 @@ class Example:
 
 @contextmanager
 def script(commands, log, folder):
-    """Gives a function that waits for a pattern in the output, and returns its group."""
+    """Runs shell commands, and yields a function that waits for a pattern in the output and returns its
+    group.
+    """
     # The SDK would open the developer's browser.
     environment = os.environ | {"BROWSER": "true", "PYTHONUNBUFFERED": "1"}
     with (
@@ -127,7 +129,7 @@ def example(tmp_path_factory):
 
 
 def sign_in(browser, example, wait_for, password):
-    """Goes as far as the consent page, and gives the id under which the client asked."""
+    """Signs in up to the consent page, and returns the client id of the authorization request."""
     url = wait_for(r"Open this URL.*: (\S+)\n")
     assert url.startswith(f"{example.server.url}/authorize?")
     request = parse_qs(urlsplit(url).query)

@@ -1,4 +1,4 @@
-"""oauth2-proxy with its generic `oidc` provider, in front of a backend that echoes its headers."""
+"""Tests oauth2-proxy with its generic `oidc` provider, in front of a backend that echoes its headers."""
 
 import json
 import os
@@ -42,7 +42,7 @@ class Echo(BaseHTTPRequestHandler):
         self.wfile.write(json.dumps(dict(self.headers)).encode())
 
     def log_message(self, *_):
-        """The polling would bury the proxy's own log."""
+        """Logs nothing, because the polling would bury the proxy's own log."""
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +62,7 @@ def server(tmp_path):
 @pytest.fixture
 def proxy(server, backend):
     secret = server.secret("client", "proxy")
-    # It does not tell which port it got for 0, so it is handed a socket, as systemd would.
+    # oauth2-proxy does not report the port that it gets for port 0, so pass it a socket as systemd would.
     with socket.create_server(("127.0.0.1", 0)) as listener:
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         activate = ["sh", "-c", 'LISTEN_PID=$$ LISTEN_FDS=1 exec "$@" 3<&0', "sh"]

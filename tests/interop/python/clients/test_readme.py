@@ -1,4 +1,4 @@
-"""The README's curl line, in a shell."""
+"""Runs the README's curl command in a shell."""
 
 import json
 import shlex

@@ -1,4 +1,4 @@
-"""Authlib, through examples/web-app, started by the commands of its README."""
+"""Tests examples/web-app, which uses Authlib, started by the commands in the example's README."""
 
 import json
 import re

@@ -1,4 +1,4 @@
-"""A Git history of examples/gitops: each commit goes through the workflow's commands, then to a server."""
+"""Replays a Git history of examples/gitops through the workflow's commands and a running server."""
 
 import json
 import os
@@ -74,7 +74,7 @@ class Repository:
         self.git("commit", "--quiet", "--message", "Change")
 
     def review(self, base="HEAD~"):
-        """As the workflow does, with no secret."""
+        """Runs the workflow's review commands, without any secret."""
         self.git("worktree", "add", "--quiet", "--detach", ".before", base)
         summary = self.folder / "summary.md"
         summary.write_text("")
@@ -94,7 +94,7 @@ class Repository:
         return Review(check, test, summary.read_text())
 
     def deliver(self):
-        """As git-sync does: a worktree for the commit, and then one link."""
+        """Publishes the commit as git-sync does: it creates a worktree and then switches a symlink."""
         commit = self.git("rev-parse", "HEAD")
         self.git("worktree", "add", "--quiet", "--detach", self.folder / "worktrees" / commit, commit)
         (self.folder / "next").symlink_to(f"worktrees/{commit}")
@@ -136,7 +136,7 @@ class Production:
         )
 
     def merge(self):
-        """The server must do what `plan` said, and leave nothing to plan."""
+        """Delivers the commit, and checks that the server applies exactly what `plan` showed."""
         plan, commit = self.plan(), self.repository.deliver()
         eventually(lambda: self.status()["revision"] == plan["revision"] and self.status()["config"] == "ok")
         applied = self.status()["history"][0]
@@ -170,7 +170,7 @@ def passed_review(repository, **base):
 def test_check_plan_test_and_the_server_agree_on_every_commit(production):
     repository = production.repository
 
-    # Add.
+    # Add a client.
     repository.commit({CLIENT: stock("orders:read"), TEST: expecting("orders:read")})
     assert "shop-stock" in passed_review(repository)
     assert production.merge() == [("create", "shop-stock", True)]
@@ -178,7 +178,7 @@ def test_check_plan_test_and_the_server_agree_on_every_commit(production):
     first = production.token("shop-stock", secret)
     assert first["scope"] == "orders:read"
 
-    # Widen. The team's test fails, and what it saw is what the server then gives.
+    # Widen its scopes. The team's test fails, and its output predicts what the server then issues.
     repository.commit({CLIENT: stock("orders:read, invoices:read")})
     review = repository.review()
     assert (review.check.returncode, review.test.returncode) == (0, 1)
@@ -191,7 +191,7 @@ def test_check_plan_test_and_the_server_agree_on_every_commit(production):
     assert all(scope in actual for scope in wider.split())
     widened = production.status()["revision"]
 
-    # A changed test is shown to the reviewer, and is no change to what is served.
+    # A changed test is shown to the reviewer, but does not change what is served.
     repository.commit({TEST: expecting(wider)})
     assert "**update test** `what stock gets`" in passed_review(repository)
     assert not production.plan()["changed"]
@@ -211,7 +211,7 @@ def test_check_plan_test_and_the_server_agree_on_every_commit(production):
     assert production.status()["revision"] == widened
     assert production.token("shop-stock", secret, scope="invoices:write")["error"] == "invalid_scope"
 
-    # Mend it: the pull request is planned against a branch that is broken.
+    # Fix the violation. The pull request is planned against a base branch that is broken.
     repository.git("revert", "--no-edit", "HEAD")
     assert repository.git("diff", good) == ""
     assert "shop-stock" in passed_review(repository)
@@ -219,14 +219,14 @@ def test_check_plan_test_and_the_server_agree_on_every_commit(production):
     eventually(lambda: production.status()["config"] == "ok")
     assert production.status()["revision"] == widened
 
-    # Remove.
+    # Remove the client.
     repository.commit({CLIENT: None, TEST: None})
     assert "remove" in passed_review(repository).lower()
     assert production.merge() == [("remove", "shop-stock", False)]
     assert production.token("shop-stock", secret)["error"] == "invalid_client"
     assert not production.is_active(first["access_token"])
 
-    # Revert.
+    # Revert the removal.
     repository.git("revert", "--no-edit", "HEAD")
     assert "shop-stock" in passed_review(repository)
     assert production.merge() == [("revive", "shop-stock", True)]

@@ -1,4 +1,4 @@
-"""The published config schema, under a validator such as an editor has."""
+"""Checks the published config schema with a JSON Schema validator, as an editor would use it."""
 
 import json
 import tomllib

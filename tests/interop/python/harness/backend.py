@@ -1,4 +1,4 @@
-"""A backend that answers with the request that it got."""
+"""An HTTP backend that echoes each request as JSON."""
 
 import json
 import threading
@@ -20,7 +20,7 @@ class Echo(BaseHTTPRequestHandler):
 
 @contextmanager
 def echo():
-    """Gives its host and port."""
+    """Runs the backend, and yields its `host:port`."""
     with ThreadingHTTPServer(("127.0.0.1", 0), Echo) as backend:
         threading.Thread(target=backend.serve_forever).start()
         try:

@@ -1,4 +1,4 @@
-"""A user: keeps cookies, follows redirects, and fills in the forms that the pages really have."""
+"""A minimal browser that keeps cookies, follows redirects and submits the forms of the pages."""
 
 from urllib.parse import urljoin
 

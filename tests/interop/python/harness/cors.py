@@ -1,4 +1,4 @@
-"""What a browser needs of a proxy, for a page to call an API on another origin (the Fetch Standard, 3.3)."""
+"""Shared tests of a proxy's CORS handling, which lets a page call an API on another origin (Fetch, 3.3)."""
 
 import pytest
 
@@ -15,7 +15,10 @@ def listed(response, name):
 
 
 class Checks:
-    """A subclass gives the fixtures `call` and `token`. Its backend answers every request with a body."""
+    """A subclass provides the fixtures `call` and `token`.
+
+    Its backend must answer every request with a body.
+    """
 
     def test_the_proxy_answers_the_preflight(self, call):
         response = call("OPTIONS", headers=PREFLIGHT)

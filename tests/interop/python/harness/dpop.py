@@ -1,4 +1,4 @@
-"""A client's key, and its proofs (RFC 9449)."""
+"""A client's DPoP key, which signs proofs (RFC 9449)."""
 
 import base64
 import hashlib

@@ -1,4 +1,4 @@
-"""A folder, served at https://localhost with a certificate from a CA of its own."""
+"""Serves a folder at https://localhost, with a certificate from a temporary CA."""
 
 import ssl
 import threading
@@ -11,7 +11,7 @@ import trustme
 
 @contextmanager
 def https_site(folder):
-    """Gives the origin, and the path of the CA's certificate."""
+    """Yields the site's origin and the path of the CA's certificate."""
     authority = trustme.CA()
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     authority.issue_cert("localhost").configure_cert(context)

@@ -1,5 +1,7 @@
-"""For each operation of the OpenAPI document, a request that works. Random input alone would seldom
-get past a 400 or a 404, and so would leave the replies of success unchecked."""
+"""Builds a valid request for each operation of the OpenAPI document.
+
+Random input seldom gets past a 400 or a 404, so it would leave the success responses unchecked.
+"""
 
 import itertools
 from dataclasses import dataclass, field
@@ -62,7 +64,7 @@ class Samples:
         return self._consent("caller", "grantry.account")
 
     def make(self, path):
-        """Its object is new, so that no operation depends on what another has left."""
+        """Returns a sample for `path` on a new object, so that no operation depends on another's result."""
         name = f"sample-{next(self.numbers)}"
         collection, has_target, _ = path.partition("/{")
         if collection in ["/register", "/resource"]:
@@ -120,7 +122,7 @@ class Samples:
         }.get(collection, {})
 
     def _id_from_consent(self, collection):
-        """The id of something that the user got by consenting, and that is not the caller's token."""
+        """Gives consent to `app`, and returns the id of the resulting item in `collection`."""
         self._consent("app", "openid notes")
         listed = self._send("GET", collection, self.user())
         listed = listed["grants"] if collection in GRANTS else listed

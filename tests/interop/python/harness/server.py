@@ -1,4 +1,4 @@
-"""The real binary, on a copy of the starter config or of an example's."""
+"""Runs the server binary on a copy of the starter config or of an example's config."""
 
 import os
 import select
@@ -17,6 +17,7 @@ TIMEOUT = 60
 
 
 def eventually(condition):
+    """Polls `condition` until it returns a true value, and returns that value."""
     deadline = time.monotonic() + TIMEOUT
     while not (result := condition()):
         assert time.monotonic() < deadline, "it never happened"
@@ -47,7 +48,7 @@ class Server:
         text = path.read_text()
         assert old in text
         before = self.get("/readyz")["revision"]
-        # A dot hides the draft, so that the server never reads half a file.
+        # The server ignores dotfiles, so it never reads a half-written draft.
         draft = path.with_name(".draft")
         draft.write_text(text.replace(old, new))
         draft.replace(path)
@@ -66,6 +67,7 @@ class Server:
 
 @contextmanager
 def serving(folder, extra_config=None, config=CHECKOUT / "config"):
+    """Copies `config` into `folder`, adds `extra_config` as a file, and runs a server there."""
     shutil.copytree(config, folder / "config")
     if extra_config:
         (folder / "config/extra.yaml").write_text(extra_config)
@@ -75,6 +77,7 @@ def serving(folder, extra_config=None, config=CHECKOUT / "config"):
 
 @contextmanager
 def running(folder, *arguments):
+    """Runs a server in `folder` during the block."""
     command = [BINARY, "serve", "--listen", "127.0.0.1:0", *arguments]
     log = folder / "log"
     with (

@@ -1,4 +1,4 @@
-"""Real nginx on examples/gateway/nginx.conf, started by the command of the example's README."""
+"""Tests examples/gateway/nginx.conf with real nginx, started by the command in the example's README."""
 
 import shlex
 import subprocess
@@ -68,14 +68,14 @@ def nginx(folder, server, backend=None):
 
         def started():
             assert process.poll() is None, "nginx did not start"
-            # It is written once the ports are open.
+            # nginx writes this file once its ports are open.
             return (folder / "nginx.pid").exists()
 
         try:
             eventually(started)
             yield Gateway(f"http://127.0.0.1:{port}", server)
         finally:
-            # A kill would leave its worker running.
+            # SIGKILL would leave nginx's worker process running.
             process.terminate()
 
 
@@ -88,13 +88,13 @@ def server(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def gateway(tmp_path_factory, server):
-    """Unlike the example's stand-in, its backend shows the body and every header."""
+    """A gateway whose backend echoes the body and every header, unlike the example's backend."""
     with echo() as backend, nginx(tmp_path_factory.mktemp("nginx"), server, backend) as gateway:
         yield gateway
 
 
 def identity_headers(response):
-    """All that the backend learned of the caller."""
+    """Returns the headers that identified the caller to the backend."""
     assert response.status_code == 200, response.text
     names = ("x-auth-", "authorization", "clientid", "dpop")
     return sorted((name, value) for name, value in response.json()["headers"] if name.startswith(names))

@@ -1,4 +1,4 @@
-"""PyJWT, which is told only the issuer."""
+"""Verifies access tokens with PyJWT, which is configured with only the issuer."""
 
 import json
 

@@ -1,4 +1,4 @@
-"""The jwt-bearer plugin against a stand-in Kubernetes API server: a private CA, and keys for a token."""
+"""Tests the jwt-bearer plugin with a mock Kubernetes API server that has a private CA and needs a token."""
 
 import json
 import ssl

@@ -1,4 +1,4 @@
-"""pyseto, with the key that the plugin publishes."""
+"""Verifies the paseto plugin's tokens with pyseto, using the key that the plugin publishes."""
 
 import json
 from base64 import urlsafe_b64decode, urlsafe_b64encode

@@ -8,7 +8,7 @@ import org.jsoup.nodes.Document;
 import org.jsoup.nodes.Element;
 import org.jsoup.nodes.FormElement;
 
-/** A user: keeps cookies, follows redirects, and fills in the forms that the pages really have. */
+/** A minimal browser that keeps cookies, follows redirects and submits the forms of the pages. */
 final class Browser {
     /** Nothing listens here: the browser stops at the redirect. */
     static final URI CALLBACK = URI.create("http://127.0.0.1:3000/callback");

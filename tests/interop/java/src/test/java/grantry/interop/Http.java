@@ -5,7 +5,7 @@ import com.nimbusds.oauth2.sdk.http.HTTPRequest;
 import com.nimbusds.oauth2.sdk.http.HTTPResponse;
 import java.io.IOException;
 
-/** The SDK by itself would wait for ever. */
+/** Sends the SDK's requests with timeouts, because by default the SDK waits forever. */
 final class Http {
     private Http() {}
 

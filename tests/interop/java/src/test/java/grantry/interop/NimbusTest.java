@@ -60,7 +60,7 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
 
-/** The Nimbus OAuth 2.0 SDK, which is told only the issuer and parses every reply strictly. */
+/** The Nimbus OAuth 2.0 SDK, which is configured with only the issuer and parses every reply strictly. */
 final class NimbusTest {
     private static final ClientID CLIENT = new ClientID("nimbus");
     private static final Scope SCOPE = new Scope("openid", "profile", "email", "groups");

@@ -41,7 +41,7 @@ final class PrivateKeyJwtTest {
 
     /** The other tests name the issuer as the audience. */
     @Test
-    void anAssertionForTheTokenEndpointIsGoodOnce() throws Exception {
+    void anAssertionForTheTokenEndpointIsAcceptedOnce() throws Exception {
         ClientAuthentication assertion = application.assertion(endpoint);
         TokenResponse response = application.redeem(GRANT, assertion);
         assertTrue(response.indicatesSuccess(), () -> response.toHTTPResponse().getBody());
