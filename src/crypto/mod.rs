@@ -1,4 +1,6 @@
-//! Signing, verifying, sealing and hashing. Every primitive is a library's.
+//! Signing, verifying, sealing and hashing. Libraries provide every primitive.
+//!
+//! Nothing here uses the database. `keyring` loads and stores the keys.
 
 pub mod hashing;
 mod jose;
@@ -32,10 +34,12 @@ pub enum CryptoError {
     MalformedMasterKey,
     #[error("the master key {0}")]
     MasterKeyFile(String),
+    /// A sealed value or a key could not be opened or parsed.
     #[error("a sealed value in the database is damaged")]
     Damaged,
     #[error("there is no {0} signing key")]
     NoSigningKey(SigningAlgorithm),
+    /// Too many password checks are waiting. The caller may try again later.
     #[error("too many requests are waiting for a slow hash")]
     Busy,
     #[error("a cryptographic operation failed")]

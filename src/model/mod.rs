@@ -1,4 +1,7 @@
-//! Plain types and their rules.
+//! The plain types that all other modules share, and the rules that need nothing but those types.
+//!
+//! Nothing here starts a thread or does I/O. The doc comments of the types that derive `JsonSchema` are shown to
+//! users, one at a time, in editors and in the OpenAPI document, so each must make sense alone.
 
 mod client;
 mod declared;
@@ -44,21 +47,21 @@ pub use user::provider::{
 };
 pub use user::{ADMIN_ROLE, LocalUser, UserBinding, fold_username};
 
-/// What is shown in place of a secret.
+/// The text that is shown in place of a secret.
 pub const MASK: &str = "********";
 
-/// What the gateway check sends where there is no user or no scope. Nothing may have this name.
+/// The header value that the gateway check sends when there is no user or no scope. No object may have this name.
 pub const NO_VALUE: &str = "-";
 
 /// A free-form JSON object, such as a client's claims.
 pub type JsonObject = serde_json::Map<String, serde_json::Value>;
 
-/// Defaults are left out of what is stored, so that a new field changes no revision.
+/// Keeps a default value out of the stored JSON, so that adding a field does not change any revision's hash.
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
 
-/// Serde quotes a string of the wrong type, and that may be a secret.
+/// The text of a JSON error without the value that serde quotes in it, which may be a secret.
 pub fn redact_json_error(error: &serde_json::Error) -> String {
     let text = error.to_string();
     match text.split_once('"').zip(text.rsplit_once('"')) {

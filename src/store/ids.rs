@@ -2,7 +2,8 @@
 
 use crate::model::{Epoch, Record, RecordId};
 
-/// The owner that a token lives and dies with.
+/// A reference to a client or a local user, with the epoch that it had when the reference was made. A token, grant or
+/// approval is valid only while its owner still has that epoch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RecordBinding {
     pub id: RecordId,
@@ -19,11 +20,14 @@ impl RecordBinding {
     }
 }
 
+/// The id of a row in `tokens`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TokenId(pub i64);
 
+/// The id of a row in `grants`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct GrantId(pub i64);
 
+/// The id of a row in `approvals`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ApprovalId(pub i64);

@@ -1,4 +1,7 @@
-//! The database: SQLite or PostgreSQL, behind operations named for their intent.
+//! The database, SQLite or PostgreSQL, behind operations that are named for their intent.
+//!
+//! `Store` is the only handle. Each file adds the methods for its subject, and no other module sees SQL or sea-orm.
+//! `db` has the connections and the tables, and `migration` creates and changes the schema.
 
 mod db;
 mod declared;
@@ -46,22 +49,24 @@ pub use self::{
         sessions::{SessionDevice, StoredSession},
     },
 };
-use crate::system::Clock;
+use crate::{model::Timestamp, system::Clock};
 
-/// Keeps one statement's parameters under both databases' limits.
+/// The most rows in one statement, which keeps its parameters within the limits of both databases.
 const ROWS_PER_STATEMENT: usize = 500;
 
 /// A handle on the database. Clones share its connections.
 #[derive(Clone)]
 pub struct Store {
+    /// For ordinary queries.
     readers: db::connection::DbConnection,
+    /// For the queries that validate tokens.
     batch_readers: Arc<lookups::BatchReaders>,
     writer: db::writer::Writer,
     buffers: Arc<WriteBuffers>,
     clock: Clock,
 }
 
-/// What waits to be written in the background.
+/// Statistics that are collected in memory and written in the background. A crash loses them.
 #[derive(Default)]
 struct WriteBuffers {
     tokens: tokens::usage::TokenUseBuffer,
@@ -70,16 +75,29 @@ struct WriteBuffers {
     activity: operations::activity::ActivityBuffer,
 }
 
+impl Store {
+    /// Writes all buffered statistics.
+    pub async fn flush_buffers(&self, now: Timestamp) -> Result<()> {
+        self.flush_uses().await?;
+        self.flush_refusals().await?;
+        self.flush_activity(now).await
+    }
+}
+
+/// Why a database operation failed.
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum StoreError {
+    /// The database could not be reached, or a statement failed.
     #[error("the database failed: {0}")]
     Unavailable(String),
     #[error("the database failed: PostgreSQL is read-only, as a standby is")]
     ReadOnly,
+    /// A stored value or the schema is not what this version expects.
     #[error("the database holds something that this version cannot read: {0}")]
     Unreadable(String),
     #[error("the database was written by a newer Grantry (migration {0}); run that version or a later one")]
     Newer(String),
+    /// A write found that its precondition had changed. The caller may read again and retry.
     #[error("another process changed the database at the same moment")]
     Conflict,
     #[error("the token equals one that was issued before")]
@@ -106,7 +124,7 @@ impl From<serde_json::Error> for StoreError {
 
 type Result<T, E = StoreError> = std::result::Result<T, E>;
 
-/// Reads a unit variant that was stored by its name.
+/// Parses an enum's unit variant from its stored name.
 fn parse_variant<T: serde::de::DeserializeOwned>(name: String) -> Result<T> {
     Ok(serde_json::from_value(name.into())?)
 }

@@ -1,3 +1,5 @@
+//! The time of day. On PostgreSQL it follows the database's clock, so that all replicas agree on what has expired.
+
 use std::{
     sync::{
         Arc,
@@ -10,22 +12,22 @@ use crate::model::Timestamp;
 
 const MICROSECONDS_PER_SECOND: i64 = 1_000_000;
 
-/// The one source of the time of day. Everything else takes the time as an argument.
+/// The only source of the time of day. All other code takes the time as an argument.
 #[derive(Clone, Debug, Default)]
 pub struct Clock {
-    /// `None` where the machine's own clock is the only one.
+    /// `None` if only this machine's clock is used.
     database: Option<Arc<DatabaseTime>>,
-    /// Holds the seconds by which a test has moved time.
+    /// A file with the number of seconds by which a test has moved the time.
     #[cfg(feature = "test-hooks")]
     offset_file: Option<std::path::PathBuf>,
 }
 
-/// An estimate of the database's clock. Between readings it runs on the monotonic clock, so a jump of this
-/// machine's time of day does not move it.
+/// An estimate of the database's clock. Between readings it advances with the monotonic clock, so a jump in this
+/// machine's time of day does not affect it.
 #[derive(Debug)]
 struct DatabaseTime {
     origin: Instant,
-    /// Unix microseconds.
+    /// The database's time at `origin`, in Unix microseconds.
     time_at_origin: AtomicI64,
 }
 
@@ -50,7 +52,7 @@ impl Clock {
         }
     }
 
-    /// A clock that follows the database's by `correct`, so that replicas agree on what has expired.
+    /// A clock that follows the database's clock, through calls of `correct`.
     pub fn following_database() -> Self {
         let time = DatabaseTime { origin: Instant::now(), time_at_origin: system_time().into() };
         let mut clock = Self::system();
@@ -62,25 +64,27 @@ impl Clock {
         self.timestamp(self.database.as_ref().map_or_else(system_time, |database| database.now()))
     }
 
-    /// This machine's time, to compare with the times of its files.
+    /// This machine's time, for comparison with the timestamps of its files.
     pub fn local(&self) -> Timestamp {
         self.timestamp(system_time())
     }
 
-    /// The earlier of the database's time and this machine's. What cannot be undone goes by it, so that one wrong
-    /// clock deletes nothing early.
+    /// The earlier of the database's time and this machine's. Irreversible actions use it, so that one wrong clock
+    /// cannot delete anything early.
     pub fn earliest(&self) -> Timestamp {
         self.now().min(self.local())
     }
 
-    /// The whole seconds by which this machine's clock is ahead of the database's.
+    /// How many seconds this machine's clock is ahead of the database's. `None` if the clock follows no database.
     pub fn skew(&self) -> Option<i64> {
         let ahead = system_time().saturating_sub(self.database.as_ref()?.now());
         Some(ahead.saturating_add(MICROSECONDS_PER_SECOND / 2).div_euclid(MICROSECONDS_PER_SECOND))
     }
 
-    /// Takes in a reading of the database's clock, in Unix microseconds. It was made at some moment between `asked`
-    /// and `answered`, so the estimate moves only as far as it must to agree, and a slow answer does not move it.
+    /// Adjusts the clock to a reading of the database's clock, in Unix microseconds.
+    ///
+    /// The reading was taken at some moment between `asked` and `answered`. The estimate moves only as far as it must
+    /// to agree with that, so a slow response does not move it.
     pub fn correct(&self, reading: i64, asked: Instant, answered: Instant) {
         let Some(database) = &self.database else { return };
         let lowest = reading.saturating_sub(database.since_origin(answered));

@@ -1,7 +1,9 @@
-//! The clock and the priority of threads.
+//! What the process needs from the operating system: the time of day and thread priorities.
 
 mod clock;
 mod priority;
+mod stamp;
 
 pub use clock::Clock;
 pub use priority::at_low_priority;
+pub use stamp::{stamp_of, stamped_secret};

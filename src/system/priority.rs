@@ -1,29 +1,32 @@
-//! Work that must leave the processor to requests.
+//! Running background work at a low priority, so that requests get the processor first.
 
 use std::{panic::resume_unwind, thread, time::Duration};
 
-/// On a full core, such a thread gets about a tenth of the time.
+/// On a busy core, a thread with this niceness gets about a tenth of the time.
 #[cfg(target_os = "linux")]
 const NICENESS: i32 = 10;
 
-/// Runs `work` at a low priority, and blocks until it is done. It gets a thread of its own, since a priority
-/// cannot be raised again. It must start no process, which would inherit that.
+/// Runs `work` at a low priority, and blocks until it is done.
+///
+/// The work gets a new thread, because a thread cannot raise its priority again. It must not start a process, which
+/// would inherit the low priority.
 pub fn at_low_priority<T: Send>(work: impl FnOnce() -> T + Send) -> T {
-    let mut waiting = Some(work);
+    let mut pending_work = Some(work);
     loop {
-        let lowered = || {
-            // Elsewhere it would lower the whole process. Where it is forbidden, the work is still done.
+        let run_lowered = || {
+            // On other systems, `nice` affects the whole process. If the call is forbidden, the work runs at normal
+            // priority.
             #[cfg(target_os = "linux")]
             let _ = rustix::process::nice(NICENESS);
-            waiting.take().map(|work| work())
+            pending_work.take().map(|work| work())
         };
         let outcome = thread::scope(|scope| {
-            let thread = thread::Builder::new().spawn_scoped(scope, lowered).ok()?;
+            let thread = thread::Builder::new().spawn_scoped(scope, run_lowered).ok()?;
             thread.join().unwrap_or_else(|panic| resume_unwind(panic))
         });
         match outcome {
             Some(done) => return done,
-            // The system is out of threads for now.
+            // The thread could not be started. Try again shortly.
             None => thread::sleep(Duration::from_millis(100)),
         }
     }

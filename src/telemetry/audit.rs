@@ -1,30 +1,34 @@
-//! Who changed or revoked what. An event never holds a secret or a token.
+//! Audit events: who changed or revoked what. An event never contains a secret or a token.
 
 use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::model::Timestamp;
 
+/// The `tracing` target of audit events, which are logged at every log level.
 pub(super) const TARGET: &str = "grantry::audit";
 
+/// Who caused an audit event, and how.
 #[derive(Clone, Default, Serialize, JsonSchema)]
 pub struct Actor {
-    /// A user's `sub`, a client's id, a system account or a replica. Empty for a stranger.
+    /// A user's `sub`, a client's id, a system account or a replica's name. Empty for an unauthenticated caller.
     pub by: String,
-    /// `api`, `protocol`, `registration`, `command` or `server`.
+    /// How the action was taken: `api`, `protocol`, `registration`, `command` or `server`.
     pub via: String,
-    /// The client whose token a user's call carried.
+    /// If a user made the call, the client whose token they used.
     pub through: Option<String>,
     pub request_id: Option<String>,
     pub ip: Option<String>,
 }
 
+/// An entry of the audit trail.
 #[derive(Clone, Serialize, JsonSchema)]
 #[schemars(rename = "AuditEvent")]
 pub struct AuditEvent {
     pub at: Timestamp,
-    /// Such as `client.update`.
+    /// What was done, such as `client.update`.
     pub action: String,
+    /// The name of the object that the action was applied to.
     pub target: String,
     pub detail: Option<String>,
     #[serde(flatten)]
@@ -32,7 +36,8 @@ pub struct AuditEvent {
 }
 
 impl Actor {
-    /// Whoever runs this process, by the environment's word: they could write to the database anyway.
+    /// The system account that runs this command. The name comes from the environment and is not verified: whoever
+    /// runs the command could write to the database anyway.
     pub fn of_command() -> Self {
         let account = ["SUDO_USER", "USER"].into_iter().find_map(|name| std::env::var(name).ok());
         let account = account.unwrap_or_else(|| format!("uid {}", rustix::process::getuid().as_raw()));
@@ -40,21 +45,24 @@ impl Actor {
         Self { by, via: "command".into(), ..Self::default() }
     }
 
+    /// The server itself, for actions that no request caused.
     pub fn of_server(replica: &str) -> Self {
         Self { by: replica.to_owned(), via: "server".into(), ..Self::default() }
     }
 
+    /// An event in which this actor applied `action` to `target`.
     pub fn event(&self, action: impl Into<String>, target: impl Into<String>, at: Timestamp) -> AuditEvent {
         AuditEvent { at, action: action.into(), target: target.into(), detail: None, actor: self.clone() }
     }
 }
 
 impl AuditEvent {
+    /// Adds a description to the event, unless it is empty.
     pub fn detail(self, detail: impl Into<String>) -> Self {
         Self { detail: Some(detail.into()).filter(|detail| !detail.is_empty()), ..self }
     }
 
-    /// A command has no log. A server writes its events to its own.
+    /// Whether this process has a log. A command has none, so a server logs the command's events later.
     pub fn can_be_logged() -> bool {
         tracing::dispatcher::has_been_set()
     }

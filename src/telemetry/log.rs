@@ -1,4 +1,4 @@
-//! Logs. They go to standard error, one line per event.
+//! The log, which goes to standard error with one line for each event.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -7,17 +7,18 @@ use tracing_subscriber::{Layer, Registry, filter::Targets, layer::SubscriberExt,
 
 use super::stderr::{self, LineWriter};
 
-/// What is logged, and how.
+/// The format and level of the log.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct LogSettings {
-    /// `text`, or `json` for one object per line. A change needs a restart.
+    /// The format of log lines: `text`, or `json` for one object per line. A change needs a restart.
     pub format: LogFormat,
-    /// Refusals and reloads are logged at `info`, every request at `debug`, and the audit trail always.
+    /// The least severe level that is logged. Refusals and reloads are logged at `info`, every request at `debug`,
+    /// and audit events at every level.
     pub level: LogLevel,
 }
 
-/// The shape of a log line.
+/// The format of log lines.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum LogFormat {
@@ -26,7 +27,7 @@ pub enum LogFormat {
     Json,
 }
 
-/// The least severe events that are logged.
+/// The least severe level that is logged.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum LogLevel {
@@ -38,14 +39,15 @@ pub enum LogLevel {
     Trace,
 }
 
-/// Changes the level of the running log.
+/// A handle that changes the level of the running log.
 pub struct LogControl(reload::Handle<Targets, Registry>);
 
 impl LogControl {
+    /// Installs the log for the whole process.
     pub fn install(settings: LogSettings) -> Self {
         let (filter, handle) = reload::Layer::new(targets(settings.level));
         stderr::start();
-        // It would report its own failures to standard error directly, which may block.
+        // With internal errors on, the layer would write them to standard error directly, which may block.
         let lines = tracing_subscriber::fmt::layer()
             .with_writer(|| LineWriter)
             .with_target(false)
@@ -54,7 +56,7 @@ impl LogControl {
             LogFormat::Text => lines.boxed(),
             LogFormat::Json => lines.json().flatten_event(true).boxed(),
         };
-        // Fails only when a log is installed already, which then stays.
+        // This fails only if a log is already installed. That log then stays.
         let _ = tracing::subscriber::set_global_default(Registry::default().with(filter).with(lines));
         Self(handle)
     }
@@ -65,7 +67,8 @@ impl LogControl {
     }
 }
 
-/// Libraries log only errors: below that they would write out queries and headers.
+/// The filter for `level`. Libraries log only errors, because at lower levels they would write out queries and
+/// headers.
 fn targets(level: LogLevel) -> Targets {
     let level = match level {
         LogLevel::Error => LevelFilter::ERROR,

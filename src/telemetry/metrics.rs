@@ -1,4 +1,5 @@
-//! Prometheus metrics. A label's value is a word of this code or of the config, never of a request.
+//! Prometheus metrics. Label values come from the code or the config, never from a request, so their number is
+//! bounded.
 
 use std::sync::LazyLock;
 
@@ -10,9 +11,11 @@ use prometheus::{
 const DURATION_BUCKETS: [f64; 12] =
     [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 2.5, 10.0];
 
+/// The metrics of this process.
 #[expect(clippy::expect_used, reason = "it depends on nothing but the names below")]
 pub static METRICS: LazyLock<Metrics> = LazyLock::new(|| Metrics::new().expect("a metric's name is wrong"));
 
+/// All metrics. `Metrics::new` has the name, labels and help text of each.
 pub struct Metrics {
     registry: Registry,
     pub requests: IntCounterVec,
@@ -62,33 +65,37 @@ impl Metrics {
             request_time: timer(
                 "http_request_duration_seconds",
                 &["route"],
-                "From a request's head to its reply.",
+                "Time from receiving a request's headers to sending the response.",
             )?,
             refusals: counter(
                 "refusals_total",
                 &["route", "reason"],
                 "Requests refused, by their error code.",
             )?,
-            shed: counter("shed_requests_total", &["limit"], "Requests turned away by a limit on load.")?,
+            shed: counter("shed_requests_total", &["limit"], "Requests rejected by a load limit.")?,
             grants: counter("grants_total", &["grant_type"], "Access tokens issued.")?,
-            reloads: counter("reloads_total", &["outcome"], "Readings of the config.")?,
-            plugin_calls: counter("plugin_calls_total", &["plugin", "outcome"], "Calls of plugins.")?,
-            plugin_time: timer("plugin_call_duration_seconds", &["plugin"], "From a call to its reply.")?,
+            reloads: counter("reloads_total", &["outcome"], "Config reloads, by outcome.")?,
+            plugin_calls: counter(
+                "plugin_calls_total",
+                &["plugin", "outcome"],
+                "Calls to plugins, by outcome.",
+            )?,
+            plugin_time: timer("plugin_call_duration_seconds", &["plugin"], "Duration of calls to plugins.")?,
             database_time: timer(
                 "database_duration_seconds",
                 &["operation"],
-                "Reads, and writes to their commit.",
+                "Duration of database reads, and of writes including their commit.",
             )?,
             database_errors: counter(
                 "database_errors_total",
                 &["operation"],
-                "Reads and writes that failed.",
+                "Database reads and writes that failed.",
             )?,
             database_up: gauge("database_up", &[], "Whether the database answers, and is not read-only.")?,
             database_rewinds: counter(
                 "database_rewinds_total",
                 &[],
-                "Times that the database had lost commits.",
+                "Times that the database was found to have lost commits.",
             )?,
             clock_skew: gauge(
                 "clock_skew_seconds",
@@ -98,18 +105,18 @@ impl Metrics {
             dropped_log_lines: counter(
                 "log_lines_dropped_total",
                 &[],
-                "Lines that standard error did not take.",
+                "Log lines dropped because standard error did not accept them.",
             )?,
             certificate_ok: gauge(
                 "tls_certificate_ok",
                 &[],
-                "Whether the certificate's files are what is served.",
+                "Whether the TLS certificate that is served is the one in its files.",
             )?,
             connections: gauge("connections", &[], "Open connections.")?,
             build: gauge("build_info", &["version"], "Always 1.")?,
             revision: gauge("revision_info", &["revision"], "1 for the revision that is served.")?,
-            config: gauge("config_state", &["state"], "1 for how this replica's files stand to it.")?,
-            restart_pending: gauge("restart_pending", &[], "Settings that await a restart.")?,
+            config: gauge("config_state", &["state"], "1 for the state of this replica's config files.")?,
+            restart_pending: gauge("restart_pending", &[], "Changed settings that need a restart.")?,
             plugin_workers: gauge("plugin_workers", &["plugin"], "Worker processes that are running.")?,
             secrets_expiring: gauge(
                 "secrets_expiring",
@@ -119,12 +126,16 @@ impl Metrics {
             next_secret_expiry: gauge(
                 "secret_next_expiry_timestamp_seconds",
                 &[],
-                "When the next one expires.",
+                "When the next secret or password expires.",
             )?,
-            key_age: gauge("signing_key_age_seconds", &["algorithm"], "How long the key in use has signed.")?,
+            key_age: gauge(
+                "signing_key_age_seconds",
+                &["algorithm"],
+                "How long the current signing key has been in use.",
+            )?,
             registry,
         };
-        // A rate needs a sample from before the first event.
+        // Start these counters at zero, because `rate()` needs a sample from before the first event.
         for (counter, values) in [
             (&metrics.shed, &["connections", "concurrent_requests", "buffered_requests", "client_rate"][..]),
             (&metrics.reloads, &["ok", "error"]),
@@ -145,12 +156,12 @@ impl Metrics {
         self.dropped_log_lines.with_label_values::<&str>(&[])
     }
 
-    /// For a gauge without labels.
+    /// Sets a gauge that has no labels.
     pub fn set(&self, gauge: fn(&Self) -> &IntGaugeVec, value: impl TryInto<i64>) {
         gauge(self).with_label_values::<&str>(&[]).set(value.try_into().unwrap_or(i64::MAX));
     }
 
-    /// Gives a gauge of one label these values and no others.
+    /// Replaces all values of a gauge that has one label.
     pub fn set_all(
         &self,
         gauge: fn(&Self) -> &IntGaugeVec,
@@ -162,6 +173,7 @@ impl Metrics {
         }
     }
 
+    /// The metrics in Prometheus's text format.
     pub fn as_text(&self) -> Result<String, String> {
         TextEncoder::new().encode_to_string(&self.registry.gather()).map_err(|cause| cause.to_string())
     }

@@ -1,4 +1,4 @@
-//! What an operator watches: logs, metrics, traces and the audit trail.
+//! Logs, metrics, traces and audit events.
 
 mod audit;
 mod log;

@@ -1,4 +1,4 @@
-//! OpenTelemetry's standard environment variables. A value that cannot be honoured is logged.
+//! OpenTelemetry's standard environment variables. An unsupported value is logged.
 
 use opentelemetry::KeyValue;
 use opentelemetry_sdk::{
@@ -8,23 +8,23 @@ use opentelemetry_sdk::{
 };
 use url::Url;
 
-/// An empty variable counts as unset.
+/// Reads a variable. An empty value counts as unset.
 fn variable(name: &str) -> Option<String> {
     let value = std::env::var(name).ok()?.trim().to_owned();
     if value.is_empty() { None } else { Some(value) }
 }
 
-/// For a variable that holds one of some words, whose case does not matter.
-fn word(name: &str) -> Option<String> {
+/// Reads a variable whose value is a case-insensitive keyword, in lower case.
+fn keyword(name: &str) -> Option<String> {
     variable(name).map(|value| value.to_ascii_lowercase())
 }
 
 pub fn traces_are_disabled() -> bool {
-    word("OTEL_SDK_DISABLED").as_deref() == Some("true")
-        || word("OTEL_TRACES_EXPORTER").as_deref() == Some("none")
+    keyword("OTEL_SDK_DISABLED").as_deref() == Some("true")
+        || keyword("OTEL_TRACES_EXPORTER").as_deref() == Some("none")
 }
 
-/// The URL that spans are posted to.
+/// The URL to post spans to. `None` if the variables give none or are unusable.
 pub fn traces_url() -> Option<String> {
     let (name, url) = match variable("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT") {
         Some(url) => ("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT", url),
@@ -33,8 +33,9 @@ pub fn traces_url() -> Option<String> {
             ("OTEL_EXPORTER_OTLP_ENDPOINT", format!("{}/v1/traces", base.trim_end_matches('/')))
         }
     };
-    let protocol = word("OTEL_EXPORTER_OTLP_TRACES_PROTOCOL").or_else(|| word("OTEL_EXPORTER_OTLP_PROTOCOL"));
-    let exporters = word("OTEL_TRACES_EXPORTER").unwrap_or_else(|| "otlp".into());
+    let protocol =
+        keyword("OTEL_EXPORTER_OTLP_TRACES_PROTOCOL").or_else(|| keyword("OTEL_EXPORTER_OTLP_PROTOCOL"));
+    let exporters = keyword("OTEL_TRACES_EXPORTER").unwrap_or_else(|| "otlp".into());
     let (cause, remedy) = if !exporters.split(',').any(|exporter| exporter.trim() == "otlp") {
         ("OTEL_TRACES_EXPORTER does not name otlp".into(), "set it to otlp")
     } else if protocol.as_deref() == Some("grpc") {
@@ -43,7 +44,7 @@ pub fn traces_url() -> Option<String> {
             "set OTEL_EXPORTER_OTLP_PROTOCOL to http/protobuf, and use the collector's HTTP port",
         )
     } else if !Url::parse(&url).is_ok_and(|url| matches!(url.scheme(), "http" | "https")) {
-        (format!("{name} is no http or https URL"), "write it as in http://localhost:4318")
+        (format!("{name} is not an http or https URL"), "write it as in http://localhost:4318")
     } else {
         return Some(url);
     };
@@ -51,10 +52,11 @@ pub fn traces_url() -> Option<String> {
     None
 }
 
+/// The sampler that `OTEL_TRACES_SAMPLER` selects.
 pub fn sampler() -> Option<Sampler> {
-    let name = word("OTEL_TRACES_SAMPLER")?;
-    let of_roots = name.strip_prefix("parentbased_");
-    let sampler = match of_roots.unwrap_or(&name) {
+    let name = keyword("OTEL_TRACES_SAMPLER")?;
+    let root_sampler = name.strip_prefix("parentbased_");
+    let sampler = match root_sampler.unwrap_or(&name) {
         "always_on" => Sampler::AlwaysOn,
         "always_off" => Sampler::AlwaysOff,
         "traceidratio" => Sampler::TraceIdRatioBased(ratio()),
@@ -67,7 +69,7 @@ pub fn sampler() -> Option<Sampler> {
             return None;
         }
     };
-    Some(if of_roots.is_some() { Sampler::ParentBased(Box::new(sampler)) } else { sampler })
+    Some(if root_sampler.is_some() { Sampler::ParentBased(Box::new(sampler)) } else { sampler })
 }
 
 fn ratio() -> f64 {
@@ -75,13 +77,14 @@ fn ratio() -> f64 {
     match text.parse() {
         Ok(ratio) if (0.0..=1.0).contains(&ratio) => ratio,
         _ => {
-            tracing::warn!("OTEL_TRACES_SAMPLER_ARG is no number from 0 to 1, and is ignored");
+            tracing::warn!("OTEL_TRACES_SAMPLER_ARG is not a number from 0 to 1, and is ignored");
             1.0
         }
     }
 }
 
-/// `OTEL_RESOURCE_ATTRIBUTES` overrides the defaults, and `OTEL_SERVICE_NAME` overrides both.
+/// The attributes that describe this process. `OTEL_RESOURCE_ATTRIBUTES` overrides `defaults`, and
+/// `OTEL_SERVICE_NAME` overrides both.
 pub fn resource(defaults: impl IntoIterator<Item = KeyValue>) -> Resource {
     Resource::builder_empty()
         .with_attributes(defaults)

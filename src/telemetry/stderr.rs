@@ -1,7 +1,7 @@
-//! Standard error, for the log. A reader that stalls must not hold up requests.
+//! Writing the log to standard error, without letting a stalled reader block requests.
 //!
-//! Lines for a pipe, a socket or a terminal wait in a queue, which a thread writes out. While the queue is full they
-//! are dropped and counted. A regular file has no reader to wait for, and is written directly.
+//! Lines for a pipe, a socket or a terminal go into a queue, which a thread writes out. While the queue is full,
+//! lines are dropped and counted. A regular file has no reader to wait for, so it is written directly.
 
 use std::{
     backtrace::{Backtrace, BacktraceStatus},
@@ -23,11 +23,11 @@ const QUEUE_BYTES: usize = 1 << 20;
 const WAIT_AT_EXIT: Duration = Duration::from_secs(1);
 const WAIT_AT_PANIC: Duration = Duration::from_millis(100);
 
-/// Unset where lines are written directly.
+/// The queue of lines. Unset if lines are written directly.
 static QUEUE: OnceLock<Sender<Vec<u8>>> = OnceLock::new();
 static QUEUED_BYTES: AtomicUsize = AtomicUsize::new(0);
 
-/// Takes each write as one whole line, and never fails.
+/// A writer that treats each write as one whole line, and never fails.
 pub(super) struct LineWriter;
 
 impl Write for LineWriter {
@@ -43,7 +43,7 @@ impl Write for LineWriter {
 
 /// Starts the queue, if standard error needs one.
 pub(super) fn start() {
-    // A handle of its own, so that a stalled write does not hold the lock of `io::stderr`.
+    // Use a separate handle, so that a stalled write does not hold the lock of `io::stderr`.
     let Ok(output) = io::stderr().as_fd().try_clone_to_owned().map(File::from) else { return };
     if output.metadata().is_ok_and(|metadata| metadata.is_file()) {
         return;
@@ -55,22 +55,22 @@ pub(super) fn start() {
     }
 }
 
-/// Gives the queued lines a moment to be written, before the process ends.
+/// Waits briefly for the queued lines to be written. Call it before the process exits.
 pub fn flush_log() {
     wait_until_written(WAIT_AT_EXIT);
 }
 
 fn write_line(line: &[u8]) {
-    let is_taken = match QUEUE.get() {
+    let is_accepted = match QUEUE.get() {
         Some(queue) => reserve(line.len()) && queue.send(line.to_vec()).is_ok(),
         None => io::stderr().write_all(line).is_ok(),
     };
-    if !is_taken {
+    if !is_accepted {
         METRICS.dropped_log_lines().inc();
     }
 }
 
-/// Whether the queue had room for this many bytes.
+/// Reserves room in the queue. Returns false if the queue is full.
 fn reserve(bytes: usize) -> bool {
     let add = |queued: usize| (queued < QUEUE_BYTES).then_some(queued + bytes);
     QUEUED_BYTES.fetch_update(Ordering::Relaxed, Ordering::Relaxed, add).is_ok()
@@ -97,7 +97,8 @@ fn write_queued(lines: Receiver<Vec<u8>>, mut output: File) {
     }
 }
 
-/// The default hook writes to standard error itself, and would block the thread that panics.
+/// Sends panic messages through the queue. The default hook writes to standard error directly, and could block the
+/// panicking thread.
 fn queue_panic_messages() {
     std::panic::set_hook(Box::new(|panic| {
         write_line(format!("thread '{}' {panic}\n", thread::current().name().unwrap_or_default()).as_bytes());
@@ -110,9 +111,9 @@ fn queue_panic_messages() {
     }));
 }
 
-fn wait_until_written(longest: Duration) {
+fn wait_until_written(timeout: Duration) {
     let started = Instant::now();
-    while QUEUED_BYTES.load(Ordering::Relaxed) > 0 && started.elapsed() < longest {
+    while QUEUED_BYTES.load(Ordering::Relaxed) > 0 && started.elapsed() < timeout {
         thread::sleep(Duration::from_millis(2));
     }
 }

@@ -1,4 +1,4 @@
-//! OpenTelemetry traces, sent by OTLP over HTTP. A span has only the attributes that its caller names.
+//! OpenTelemetry traces, sent by OTLP over HTTP. A span has only the attributes that its caller sets.
 
 use std::{borrow::Cow, collections::HashMap, sync::Arc, time::Duration};
 
@@ -21,13 +21,15 @@ use super::otel_variables;
 
 const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// Where OpenTelemetry traces go.
+/// Where OpenTelemetry traces are sent, and how many requests are traced.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct TraceSettings {
-    /// The URL of a collector of OTLP over HTTP, such as `http://localhost:4318`. Default: `OTEL_EXPORTER_OTLP_ENDPOINT`, or else no traces.
+    /// The URL of a collector that accepts OTLP over HTTP, such as `http://localhost:4318`. Default:
+    /// `OTEL_EXPORTER_OTLP_ENDPOINT`. If neither is set, no traces are sent.
     pub endpoint: Option<String>,
-    /// The share of requests that are traced, from 0 to 1. A trusted proxy's `traceparent` decides for itself. At 1, `OTEL_TRACES_SAMPLER` is honoured.
+    /// The share of requests that are traced, from 0 to 1. A `traceparent` header from a trusted proxy overrides it.
+    /// If it is 1, `OTEL_TRACES_SAMPLER` applies.
     pub sample_ratio: f64,
 }
 
@@ -38,7 +40,7 @@ impl Default for TraceSettings {
 }
 
 impl TraceSettings {
-    /// The URL that spans are posted to. `None` if none are sent.
+    /// The URL to post spans to. `None` if tracing is off.
     fn url(&self) -> Option<String> {
         if otel_variables::traces_are_disabled() {
             return None;
@@ -70,7 +72,7 @@ tokio::task_local! {
     static REQUEST: Context;
 }
 
-/// Takes these settings into service, unless they are already.
+/// Starts, replaces or stops the exporter to match `settings`. Does nothing if they are unchanged.
 pub async fn export_traces(settings: &TraceSettings, replica: String) {
     let url = settings.url();
     let wanted = url.is_some().then_some(settings);
@@ -78,18 +80,18 @@ pub async fn export_traces(settings: &TraceSettings, replica: String) {
         return;
     }
     let settings = settings.clone();
-    // The exporter's client blocks, also as it is made and dropped.
+    // The exporter's HTTP client blocks, even when it is created or dropped.
     let _ = spawn_blocking(move || replace(url.and_then(|url| start(settings, url, replica)))).await;
 }
 
-/// Sends what is left.
+/// Sends the remaining spans and stops the exporter.
 pub async fn stop_traces() {
     let _ = spawn_blocking(|| replace(None)).await;
 }
 
 fn replace(new: Option<TraceExporter>) {
     if let Some(old) = EXPORTER.swap(new.map(Arc::new)) {
-        // A collector that is away loses its traces.
+        // If the collector is unreachable, the remaining spans are lost.
         let _ = old.provider.shutdown_with_timeout(SHUTDOWN_TIMEOUT);
     }
 }
@@ -110,26 +112,27 @@ fn start(settings: TraceSettings, url: String, replica: String) -> Option<TraceE
     Some(TraceExporter { settings, tracer: provider.tracer("grantry"), provider })
 }
 
-/// It ends when it is dropped, and is nothing while no traces are sent.
+/// A span that ends when it is dropped. It does nothing if tracing is off or the request is not sampled.
 pub struct Span(Option<Context>);
 
 impl Span {
-    /// `parent` gives the `traceparent` header.
+    /// Starts the span of an incoming request. `parent` returns the `traceparent` header.
     pub fn for_request(name: impl FnOnce() -> String, parent: impl FnOnce() -> Option<String>) -> Self {
         Self(EXPORTER.load().as_ref().and_then(|export| {
             let headers: HashMap<_, _> =
-                parent().map(|own| ("traceparent".to_owned(), own)).into_iter().collect();
+                parent().map(|header| ("traceparent".to_owned(), header)).into_iter().collect();
             let parent = TraceContextPropagator::new().extract_with_context(&Context::new(), &headers);
             export.begin(name().into(), SpanKind::Server, &parent)
         }))
     }
 
-    /// Of a call that the current request makes.
+    /// Starts the span of a call that the current request makes, such as a database query.
     pub fn for_call(name: &'static str) -> Self {
         let begin = |parent: &Context| EXPORTER.load().as_ref()?.begin(name.into(), SpanKind::Client, parent);
         Self(REQUEST.try_with(begin).ok().flatten())
     }
 
+    /// Sets an attribute. `value` is called only if the span is recorded.
     pub fn set<V: Into<Value>>(&self, key: &'static str, value: impl FnOnce() -> V) {
         if let Some(context) = &self.0 {
             context.span().set_attribute(KeyValue::new(key, value()));
@@ -137,12 +140,12 @@ impl Span {
     }
 
     pub fn fail_if(&self, has_failed: bool) {
-        if let Some(context) = self.0.as_ref().filter(|_| has_failed) {
+        if has_failed && let Some(context) = &self.0 {
             context.span().set_status(Status::error(""));
         }
     }
 
-    /// The calls that `work` makes become its children.
+    /// Runs `work` with this span as the parent of the calls that it makes.
     pub async fn instrument<T>(&self, work: impl Future<Output = T> + Unpin) -> T {
         match &self.0 {
             Some(context) => REQUEST.scope(context.clone(), work).await,
@@ -152,9 +155,10 @@ impl Span {
 }
 
 impl TraceExporter {
-    /// `None` where it is not sampled.
+    /// Starts a span. `None` if it is not sampled.
     fn begin(&self, name: Cow<'static, str>, kind: SpanKind, parent: &Context) -> Option<Context> {
         let span = self.tracer.span_builder(name).with_kind(kind).start_with_context(&self.tracer, parent);
-        Some(Context::new().with_span(span)).filter(|context| context.span().is_recording())
+        let context = Context::new().with_span(span);
+        if context.span().is_recording() { Some(context) } else { None }
     }
 }

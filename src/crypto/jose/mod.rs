@@ -8,7 +8,7 @@ pub(super) mod validation;
 /// Why a JWT from another party is rejected.
 #[derive(Debug, thiserror::Error)]
 pub enum JwtError {
-    #[error("it is no JWT with a public-key signature that this server knows")]
+    #[error("it is not a JWT with a supported public-key signature")]
     Unsupported,
     #[error("none of the published keys signed it")]
     InvalidSignature,

@@ -1,3 +1,5 @@
+//! This server's signing keys: generating, sealing and parsing them, and signing JWTs.
+
 use aws_lc_rs::{
     digest,
     encoding::AsDer,
@@ -19,16 +21,19 @@ use crate::{
     model::{JwtType, KeySchedule, SealedSigningKey, SigningAlgorithm, Timestamp},
 };
 
-/// A private key, parsed once. `jsonwebtoken::encode` would parse it for every token, at up to twice the
-/// cost of the signature, so only verifying goes through that library.
+/// A parsed key that signs JWTs, or only verifies them if its private half is absent.
+///
+/// `jsonwebtoken::encode` would parse the key for every token, which costs up to twice as much as the signature. So
+/// that library is used only to verify.
 pub struct SigningKey {
     pub kid: String,
     pub algorithm: SigningAlgorithm,
+    /// The public key, as it is published.
     pub jwk: Jwk,
     private: Option<PrivateKey>,
     public: DecodingKey,
     validation: Validation,
-    /// Encoded, for each `JwtType`.
+    /// The encoded JWS headers for `JwtType::AccessToken` and `JwtType::Plain`, in that order.
     headers: [String; 2],
 }
 
@@ -38,6 +43,7 @@ enum PrivateKey {
     Ed25519(Ed25519KeyPair),
 }
 
+/// The parameters of a signing algorithm for aws-lc. `Ecdsa` includes the curve's name in a JWK.
 enum SignatureScheme {
     Ecdsa(&'static EcdsaSigningAlgorithm, &'static str),
     Rsa(&'static dyn RsaEncoding),
@@ -65,7 +71,7 @@ fn encode(bytes: impl AsRef<[u8]>) -> String {
 }
 
 impl SigningKey {
-    /// Slow for RSA: call it off the reactor.
+    /// Generates a key and seals it. This is slow for RSA, so call it on a blocking thread.
     pub fn generate(
         algorithm: SigningAlgorithm,
         vault: &Vault,
@@ -81,6 +87,7 @@ impl SigningKey {
         }
     }
 
+    /// Converts a PKCS#8 private key to its stored form. It signs from `created_at`.
     pub fn seal(
         algorithm: SigningAlgorithm,
         pkcs8: &[u8],
@@ -88,12 +95,12 @@ impl SigningKey {
         created_at: Timestamp,
     ) -> Result<SealedSigningKey, CryptoError> {
         let Self { kid, jwk, .. } = Self::parse(algorithm, pkcs8, None)?;
-        let (sealed, schedule) =
-            (Some(vault.seal(Purpose::SigningKey, pkcs8)?), KeySchedule::starting(created_at));
+        let sealed = Some(vault.seal(Purpose::SigningKey, pkcs8)?);
+        let schedule = KeySchedule::starting(created_at);
         Ok(SealedSigningKey { kid, algorithm, sealed, public: json!(jwk), created_at, schedule })
     }
 
-    /// Another server's key, of which only the public half is known.
+    /// Converts a public JWK, such as another server's key, to its stored form. The key never signs.
     pub fn verification_only(
         algorithm: SigningAlgorithm,
         public: Value,
@@ -111,7 +118,7 @@ impl SigningKey {
         }
     }
 
-    /// `None` if it is no private key, or none for that algorithm.
+    /// Parses a private key in PKCS#8, PKCS#1 or SEC1. `None` if `pem` is not a private key for `algorithm`.
     pub fn from_pem(algorithm: SigningAlgorithm, pem: &str, kid: Option<&str>) -> Option<Self> {
         let parse = |pkcs8: &[u8]| Self::parse(algorithm, pkcs8, kid).ok();
         match (PrivateKeyDer::from_pem_slice(pem.as_bytes()).ok()?, scheme(algorithm)) {
@@ -119,23 +126,21 @@ impl SigningKey {
             (PrivateKeyDer::Pkcs1(key), _) => {
                 parse(rsa::KeyPair::from_der(key.secret_pkcs1_der()).ok()?.as_der().ok()?.as_ref())
             }
-            (PrivateKeyDer::Sec1(key), SignatureScheme::Ecdsa(signing, _)) => parse(
-                EcdsaKeyPair::from_private_key_der(signing, key.secret_sec1_der())
-                    .ok()?
-                    .to_pkcs8v1()
-                    .ok()?
-                    .as_ref(),
-            ),
+            (PrivateKeyDer::Sec1(key), SignatureScheme::Ecdsa(signing, _)) => {
+                let pair = EcdsaKeyPair::from_private_key_der(signing, key.secret_sec1_der()).ok()?;
+                parse(pair.to_pkcs8v1().ok()?.as_ref())
+            }
             _ => None,
         }
     }
 
+    /// Whether the key has its private half.
     pub fn can_sign(&self) -> bool {
         self.private.is_some()
     }
 
     fn parse(algorithm: SigningAlgorithm, pkcs8: &[u8], kid: Option<&str>) -> Result<Self, CryptoError> {
-        // RFC 7518 section 6, RFC 8037 section 2.
+        // The JWK members are defined in RFC 7518 section 6 and RFC 8037 section 2.
         let (private, members) = match scheme(algorithm) {
             SignatureScheme::Ecdsa(signing, curve) => {
                 let pair = EcdsaKeyPair::from_pkcs8(signing, pkcs8)?;
@@ -161,6 +166,7 @@ impl SigningKey {
         Self::from_members(algorithm, Some(private), members, kid)
     }
 
+    /// Builds a key from the members of its public JWK. The `kid` defaults to the JWK's thumbprint.
     fn from_members(
         algorithm: SigningAlgorithm,
         private: Option<PrivateKey>,
@@ -177,11 +183,12 @@ impl SigningKey {
         let kid = kid.map_or(thumbprint, str::to_owned);
         jwk.common.key_id = Some(kid.clone());
 
-        // Callers check the claims, against their own clock.
+        // The callers check the claims, because they have the server's clock.
         let mut validation =
             Validation::new(algorithm.to_string().parse().map_err(|_| CryptoError::Damaged)?);
         validation.required_spec_claims.clear();
-        (validation.validate_exp, validation.validate_aud) = (false, false);
+        validation.validate_exp = false;
+        validation.validate_aud = false;
 
         let headers = [JwtType::AccessToken, JwtType::Plain]
             .map(|typ| encode(json!({"alg": algorithm, "kid": kid, "typ": typ}).to_string()));
@@ -189,18 +196,23 @@ impl SigningKey {
         Ok(Self { kid, algorithm, jwk, private, public, validation, headers })
     }
 
-    /// A compact JWS (RFC 7515 section 7.1).
+    /// Signs `claims`, and returns the JWS in compact serialization (RFC 7515 section 7.1).
     pub fn sign(&self, typ: JwtType, claims: &impl Serialize) -> Result<String, CryptoError> {
-        self.sign_with_encoded_header(&self.headers[usize::from(typ == JwtType::Plain)], claims)
+        let header = match typ {
+            JwtType::AccessToken => &self.headers[0],
+            JwtType::Plain => &self.headers[1],
+        };
+        self.sign_with_encoded_header(header, claims)
     }
 
-    /// For the rarer kinds of JWT. `header` gets `alg` and `kid`.
+    /// Like `sign`, with any header. `alg` and `kid` are added to it.
     pub fn sign_with_header(
         &self,
         mut header: Value,
         claims: &impl Serialize,
     ) -> Result<String, CryptoError> {
-        (header["alg"], header["kid"]) = (json!(self.algorithm), json!(self.kid));
+        header["alg"] = json!(self.algorithm);
+        header["kid"] = json!(self.kid);
         self.sign_with_encoded_header(&encode(header.to_string()), claims)
     }
 
@@ -211,6 +223,7 @@ impl SigningKey {
         token.push_str(header);
         token.push('.');
         URL_SAFE_NO_PAD.encode_string(payload, &mut token);
+
         let signature = match self.private.as_ref().ok_or(CryptoError::OperationFailed)? {
             PrivateKey::Ecdsa(pair) => pair.sign(&SystemRandom::new(), token.as_bytes())?.as_ref().to_vec(),
             PrivateKey::Ed25519(pair) => pair.try_sign(token.as_bytes())?.as_ref().to_vec(),
@@ -225,7 +238,7 @@ impl SigningKey {
         Ok(token)
     }
 
-    /// For `at_hash` and `c_hash` (OpenID Connect Core section 3.3.2.11).
+    /// Hashes `value` for the claims `at_hash` and `c_hash` (OpenID Connect Core section 3.3.2.11).
     pub fn left_half_hash(&self, value: &str) -> String {
         let function = match self.algorithm {
             SigningAlgorithm::ES256 | SigningAlgorithm::RS256 | SigningAlgorithm::PS256 => &digest::SHA256,
@@ -235,7 +248,7 @@ impl SigningKey {
         encode(&digest::digest(function, value.as_bytes()).as_ref()[..function.output_len() / 2])
     }
 
-    /// The claims, if this key signed them with its own algorithm.
+    /// Returns the claims if this key signed the token with its own algorithm. The claims are not checked.
     pub fn verify<T: DeserializeOwned>(&self, token: &str) -> Option<T> {
         jsonwebtoken::decode(token, &self.public, &self.validation).ok().map(|data| data.claims)
     }

@@ -1,3 +1,5 @@
+//! The master key, and the file that holds it if the config supplies none.
+
 use std::{
     fs::{self, DirBuilder, File},
     io::{self, ErrorKind, Write},
@@ -14,11 +16,11 @@ use secrecy::zeroize::Zeroizing;
 use super::sealer::Sealer;
 use crate::crypto::CryptoError;
 
-/// Kept outside the database. It wraps the data key and nothing else.
+/// The key that wraps the data key. It is kept outside the database, and encrypts nothing else.
 pub struct MasterKey(pub(in crate::crypto) Sealer);
 
 impl MasterKey {
-    /// Either base64 alphabet, padded or not.
+    /// Parses 32 bytes in standard or URL-safe base64, with or without padding.
     pub fn parse(text: &str) -> Result<Self, CryptoError> {
         let standard = Zeroizing::new(text.trim().trim_end_matches('=').replace('-', "+").replace('_', "/"));
         let bytes = STANDARD_NO_PAD.decode(&*standard).map_err(|_| CryptoError::MalformedMasterKey)?;
@@ -35,7 +37,8 @@ impl MasterKey {
         Self::parse(&Zeroizing::new(text))
     }
 
-    /// Makes a key file unless there is one. Of two processes that race, one wins whole.
+    /// Writes a new key file unless one exists. If two processes race, the file contains the complete key of one of
+    /// them.
     pub fn create_if_absent(path: &Path) -> Result<(), CryptoError> {
         match write_new_key(path) {
             Err(cause) if cause.kind() != ErrorKind::AlreadyExists => {

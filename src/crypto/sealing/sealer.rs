@@ -1,10 +1,15 @@
+//! Authenticated encryption with AES-256-GCM.
+
 use aws_lc_rs::aead::{AES_256_GCM, Aad, NONCE_LEN, Nonce, RandomizedNonceKey};
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use secrecy::zeroize::Zeroizing;
 
 use crate::crypto::CryptoError;
 
-/// AES-256-GCM. A sealed value is its nonce and ciphertext in base64url, and opens only in its `context`.
+/// An AES-256-GCM key.
+///
+/// A sealed value is the nonce and the ciphertext, in base64url. The `context` is the associated data, so a value
+/// opens only with the context that it was sealed with.
 pub struct Sealer(RandomizedNonceKey);
 
 impl Sealer {

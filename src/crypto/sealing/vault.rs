@@ -6,10 +6,11 @@ use serde::{Serialize, de::DeserializeOwned};
 use super::sealer::Sealer;
 use crate::{
     crypto::{CryptoError, HmacKey, MasterKey, Sha256, sha256},
-    model::{Credential, CredentialKind, CredentialRole, Digest, random},
+    model::{Credential, CredentialKind, CredentialRole, Digest},
+    system::stamp_of,
 };
 
-/// What a value is sealed or digested for. One made for one purpose is useless for another.
+/// What a value is sealed or digested for. A value that was made for one purpose is useless for any other.
 #[derive(Clone, Copy, Debug)]
 pub enum Purpose {
     Cookie,
@@ -17,14 +18,21 @@ pub enum Purpose {
     Credential,
     Device,
     ExportedSecret,
+    /// The CSRF token of a form.
     Form,
+    /// An authorization request that is pushed or in progress.
     HeldRequest,
+    /// The SHA-256 of a token or secret whose value an import did not include.
     ImportedDigest,
+    /// A DPoP nonce.
     Nonce,
     PairwiseKey,
+    /// A key of the replay cache.
     Replay,
+    /// The id of the database.
     Instance,
     Session,
+    /// The next refresh token, which is derived from the previous one.
     Successor,
     UpstreamLogin,
     SlowHash,
@@ -36,7 +44,7 @@ pub enum Purpose {
 }
 
 impl Purpose {
-    /// These are part of the stored format.
+    /// The labels are part of the stored format. Never change one.
     fn label(self) -> &'static str {
         match self {
             Self::Cookie => "cookie",
@@ -65,36 +73,39 @@ impl Purpose {
 }
 
 const DATA_KEY_CONTEXT: &str = "data key";
-/// Starts a sealed digest that is stored in place of a sealed value. No sealed value holds a colon.
+/// Marks a sealed digest that is stored in place of a sealed value. Sealed values never contain a colon.
 const DIGEST_ONLY_PREFIX: &str = "sha256:";
 
-/// The data key, which seals and digests whatever the database must not give away.
+/// The keys that are derived from the data key: one to seal values, and one to make keyed digests.
 pub struct Vault {
     sealer: Sealer,
     digest_key: HmacKey,
 }
 
 impl Vault {
-    /// Unwraps the database's data key with whichever master key fits.
-    pub fn unwrap(wrapped: &str, masters: &[MasterKey]) -> Result<Self, CryptoError> {
-        let data_key = masters.iter().find_map(|master| master.0.open(DATA_KEY_CONTEXT, wrapped).ok());
+    /// Unwraps the database's data key with whichever master key wrapped it.
+    pub fn unwrap(wrapped: &str, master_keys: &[MasterKey]) -> Result<Self, CryptoError> {
+        let data_key = master_keys.iter().find_map(|master| master.0.open(DATA_KEY_CONTEXT, wrapped).ok());
         Self::from_data_key(&data_key.ok_or(CryptoError::WrongMasterKey)?)
     }
 
-    /// The data key under the first master key, if it is under a later one.
-    pub fn rewrap(wrapped: &str, masters: &[MasterKey]) -> Result<Option<String>, CryptoError> {
-        let mut opened = masters.iter().map(|master| master.0.open(DATA_KEY_CONTEXT, wrapped).ok());
-        let (Some(newest), Some(None)) = (masters.first(), opened.next()) else { return Ok(None) };
-        opened.flatten().next().map(|data_key| newest.0.seal(DATA_KEY_CONTEXT, &data_key)).transpose()
+    /// Wraps the data key with the first master key. `None` unless it is wrapped with one of the other master keys.
+    pub fn rewrap(wrapped: &str, master_keys: &[MasterKey]) -> Result<Option<String>, CryptoError> {
+        let Some((newest, older)) = master_keys.split_first() else { return Ok(None) };
+        if newest.0.open(DATA_KEY_CONTEXT, wrapped).is_ok() {
+            return Ok(None);
+        }
+        let data_key = older.iter().find_map(|master| master.0.open(DATA_KEY_CONTEXT, wrapped).ok());
+        data_key.map(|data_key| newest.0.seal(DATA_KEY_CONTEXT, &data_key)).transpose()
     }
 
     /// Generates a data key for a new database, and returns it wrapped with the first master key.
-    pub fn generate_wrapped_key(masters: &[MasterKey]) -> Result<String, CryptoError> {
-        let newest = masters.first().ok_or(CryptoError::MalformedMasterKey)?;
+    pub fn generate_wrapped_key(master_keys: &[MasterKey]) -> Result<String, CryptoError> {
+        let newest = master_keys.first().ok_or(CryptoError::MalformedMasterKey)?;
         newest.0.seal(DATA_KEY_CONTEXT, &*Zeroizing::new(rand::random::<[u8; 32]>()))
     }
 
-    /// For commands that have no database.
+    /// A vault with a random data key, for commands that have no database.
     pub fn ephemeral() -> Result<Self, CryptoError> {
         Self::from_data_key(&rand::random::<[u8; 32]>())
     }
@@ -119,12 +130,13 @@ impl Vault {
         String::from_utf8(self.open(purpose, sealed)?.to_vec()).map_err(|_| CryptoError::Damaged)
     }
 
-    /// What is stored in place of a sealed value when an import brought only the value's digest.
+    /// Seals the digest of a token or secret. It is stored in place of the value if an import included only the
+    /// digest.
     pub fn seal_digest(&self, digest: Sha256) -> Result<String, CryptoError> {
         Ok(format!("{DIGEST_ONLY_PREFIX}{}", self.seal(Purpose::ImportedDigest, &digest.0)?))
     }
 
-    /// Opens a token or a secret. `None` if only its digest is stored.
+    /// Opens a sealed token or secret. `None` if only its digest is stored.
     pub fn open_value(&self, purpose: Purpose, sealed: &str) -> Result<Option<String>, CryptoError> {
         if sealed.starts_with(DIGEST_ONLY_PREFIX) {
             return Ok(None);
@@ -132,7 +144,7 @@ impl Vault {
         self.open_text(purpose, sealed).map(Some)
     }
 
-    /// The digest of a token or a secret, whether its value or only that digest is stored.
+    /// The SHA-256 of a sealed token or secret, whether its value or only its digest is stored.
     pub fn open_digest(&self, purpose: Purpose, sealed: &str) -> Result<Sha256, CryptoError> {
         let Some(sealed_digest) = sealed.strip_prefix(DIGEST_ONLY_PREFIX) else {
             return Ok(Sha256(sha256(&self.open(purpose, sealed)?)));
@@ -149,30 +161,34 @@ impl Vault {
         serde_json::from_slice(&self.open(purpose, sealed)?).map_err(|_| CryptoError::Damaged)
     }
 
-    /// Of several values, which cannot run into each other.
+    /// The keyed digest of several values. JSON keeps the boundaries between them unambiguous.
     pub fn digest_json(&self, purpose: Purpose, parts: serde_json::Value) -> Digest {
         self.digest(purpose, parts.to_string().as_bytes())
     }
 
+    /// The keyed digest of `value`.
     pub fn digest(&self, purpose: Purpose, value: &[u8]) -> Digest {
         Digest(self.digest_key.sign_parts(&[purpose.label().as_bytes(), &[0], value]))
     }
 
-    /// What a token's row is found by. A stamp takes the place of 48 bits of the digest, which leaves 208.
+    /// The digest by which a token's row is found.
+    ///
+    /// For a stamped token, the stamp replaces the first 48 bits, which leaves 208 bits of the digest.
     pub fn token_digest(&self, token: &str) -> Digest {
         let mut digest = self.digest(Purpose::Token, token.as_bytes());
-        if let Some(stamp) = random::stamp_of(token) {
+        if let Some(stamp) = stamp_of(token) {
             digest.0[..stamp.len()].copy_from_slice(&stamp);
         }
         digest
     }
 
-    /// What a token's row is found by, if an import brought only the token's digest.
+    /// The digest by which a token's row is found, if an import included only the token's SHA-256.
     pub fn imported_token_digest(&self, digest: Sha256) -> Digest {
         self.digest(Purpose::ImportedDigest, &digest.0)
     }
 
-    /// For a secret of which an import brought only the digest. It can be checked and exported, but not shown.
+    /// Makes the credential for a secret of which an import included only the SHA-256. The secret can be checked and
+    /// exported, but not shown.
     pub fn seal_credential_digest(
         &self,
         role: CredentialRole,
@@ -182,18 +198,19 @@ impl Vault {
         Ok(Credential::new(role, CredentialKind::Digest, fingerprint, Some(self.seal_digest(digest)?)))
     }
 
-    /// For a secret that Grantry must show or send.
+    /// Makes the credential for a secret that Grantry must be able to show or send.
     pub fn seal_credential(&self, role: CredentialRole, secret: &str) -> Result<Credential, CryptoError> {
         let sealed = Some(self.seal(Purpose::Credential, secret.as_bytes())?);
         Ok(Credential::new(role, CredentialKind::Digest, self.fingerprint(secret.as_bytes()), sealed))
     }
 
-    /// Tells one database from another, and gives nothing away.
+    /// An id that distinguishes this database from others. It reveals nothing about the data key.
     pub fn instance_id(&self) -> String {
         hex::encode(&self.digest(Purpose::Instance, b"").0[..16])
     }
 
-    /// Goes through SHA-256, so that a secret and its `sha256` form have one fingerprint.
+    /// The keyed digest by which a secret is checked. The secret is hashed with SHA-256 first, so that a secret and
+    /// its `sha256` form in the config have the same fingerprint.
     pub fn fingerprint(&self, secret: &[u8]) -> Digest {
         self.digest(Purpose::Credential, &sha256(secret))
     }

@@ -1,3 +1,5 @@
+//! An OAuth client and its metadata. Most keys have the names of RFC 7591 and OpenID Connect Registration.
+
 pub(super) mod options;
 pub(super) mod profile;
 pub(super) mod response_type;
@@ -37,172 +39,187 @@ pub mod grant_type {
         REDELEGATE,
         VALIDATE_BEARER,
     ];
-    /// With these a client gets something on its own word, so a public one cannot have them.
+    /// The grant types in which only the client's own authentication is checked. A public client cannot use them.
     pub const CONFIDENTIAL: [&str; 3] = [CLIENT_CREDENTIALS, REDELEGATE, VALIDATE_BEARER];
 }
 
-/// An application that asks for tokens.
+/// An application that requests tokens.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Client {
-    /// The name by which it authenticates.
+    /// The client's unique id, which it sends as `client_id`.
     pub client_id: String,
-    /// Its name for people.
+    /// The client's name, as users see it. Default: `client_id`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub client_name: Option<String>,
-    /// How it authenticates; `none` declares a public client. Default: its secret, by Basic or in the body.
+    /// How the client authenticates. `none` makes it a public client. Default: with its secret, by HTTP Basic or in
+    /// the request body.
     #[serde(default, skip_serializing_if = "is_default")]
     pub token_endpoint_auth_method: Option<AuthMethod>,
-    /// The grant types that it may use, built in or of a plugin.
+    /// The grant types that the client may use. Each is built in or provided by a plugin.
     #[serde(default = "default_grant_types")]
     pub grant_types: WordSet,
-    /// Where users are sent back to. They match exactly, apart from the port on loopback.
+    /// The URIs to which users may be sent after they sign in. A request must match one exactly, except for the port
+    /// of a loopback URI.
     #[serde(default, skip_serializing_if = "is_default")]
     pub redirect_uris: OneOrMany<String>,
-    /// Where users may be sent after they sign out.
+    /// The URIs to which users may be sent after they sign out.
     #[serde(default, skip_serializing_if = "is_default")]
     pub post_logout_redirect_uris: OneOrMany<String>,
-    /// What it may ask of the authorization endpoint. Default: all that its `grant_types` allow.
+    /// The response types that the client may request at the authorization endpoint. Default: all that `grant_types`
+    /// allows.
     #[serde(default, skip_serializing_if = "is_default")]
     pub response_types: OneOrMany<ResponseType>,
-    /// The providers through which users may sign in to it. Default: all that are enabled.
+    /// The ids of the identity providers through which users may sign in to this client. Default: all enabled
+    /// providers.
     #[serde(default, skip_serializing_if = "is_default")]
     pub identity_providers: Option<NameSet>,
-    /// Only a user with one of these roles may sign in to it. Default: anyone.
+    /// A user needs one of these roles to sign in to this client. Default: any user may sign in.
     #[serde(default, skip_serializing_if = "is_default")]
     pub roles: Option<NameSet>,
-    /// Signs its ID tokens. Default: RS256.
+    /// The algorithm that signs the client's ID tokens. Default: RS256.
     #[serde(default, skip_serializing_if = "is_default")]
     pub id_token_signed_response_alg: Option<SigningAlgorithm>,
-    /// Keep one refresh token instead of rotating it. Only for a client with a secret.
+    /// If true, a refresh keeps the same refresh token instead of rotating it. A public client cannot use this.
     #[serde(default, skip_serializing_if = "is_default")]
     pub reuse_refresh_token: bool,
-    /// The most that it can be given: a list, or one space-separated string. Each must be declared.
+    /// The scopes that the client may get, as a list or one space-separated string. Each scope must be declared.
+    /// Default: the scopes with `default: true`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub scopes: WordSet,
-    /// The scopes of a request that names none. Default: all of `scopes`.
+    /// The scopes to use when a request of the client has no `scope`. Default: all of `scopes`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub default_scopes: Option<WordSet>,
-    /// The `resource` values that it may ask for. The first is the default `aud`.
+    /// The values that the client may send as `resource`. The first is the default `aud` of its access tokens.
     #[serde(default, skip_serializing_if = "is_default")]
     pub audience: OneOrMany<String>,
-    /// Added to its access tokens.
+    /// Claims to add to the client's access tokens.
     #[serde(default, skip_serializing_if = "is_default")]
     pub claims: JsonObject,
-    /// Free form; seen by rules and plugins.
+    /// Any data of your own about the client. Rules and plugins can read it.
     #[serde(default, skip_serializing_if = "is_default")]
     pub metadata: JsonObject,
-    /// Overrides `server.tokens` for this client.
+    /// Token settings for this client, which override `server.tokens`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub tokens: TokenOverrides,
-    /// The most requests that it may make of each replica. Default: `server.limits.client_rate`.
+    /// How many requests the client may make to each replica, such as `100/s`. Default: `server.limits.client_rate`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub rate_limit: Option<Rate>,
-    /// `true` to introspect any client's tokens, or a list of audiences. Default: only its own tokens.
+    /// Which other clients' tokens this client may introspect: `true` for all, or a list of audiences. Default: the
+    /// client can introspect only its own tokens.
     #[serde(default, skip_serializing_if = "is_default")]
     pub allow_introspection: IntrospectionPermission,
-    /// Exceptions to RFC 9700 for a client that cannot be changed.
+    /// Exceptions to the security best practices of RFC 9700, for a client that cannot be changed.
     #[serde(default, skip_serializing_if = "is_default")]
     pub legacy: BTreeSet<LegacyOption>,
-    /// It is an API: it may introspect the tokens that carry one of its scopes, or have its id as audience.
+    /// If true, the client is an API. It may introspect the tokens that have one of its `scopes`, or its `client_id`
+    /// as audience.
     #[serde(default, skip_serializing_if = "is_default")]
     pub protected_resource: bool,
-    /// Copied to each of its users' grants.
+    /// The attributes that each grant of a user to this client starts with.
     #[serde(default, skip_serializing_if = "is_default")]
     pub grant_attributes: Vec<GrantAttribute>,
-    /// The mobile application that it is.
+    /// The identifier, platform and version of the client, if it is a mobile app. The validation grant reports them.
     #[serde(default, skip_serializing_if = "is_default")]
     pub app: Option<MobileApp>,
-    /// The `max_age` of a request that names none.
+    /// The `max_age`, in seconds, to use when an authorization request has none.
     #[serde(default, skip_serializing_if = "is_default")]
     pub default_max_age: Option<u32>,
-    /// ID tokens always have `auth_time`, whatever this says.
+    /// This key has no effect, because ID tokens always contain `auth_time`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub require_auth_time: Option<bool>,
-    /// What it is, for people. The consent page shows it, and links to the pages below.
+    /// A description of the client, which the consent page shows.
     #[serde(default, skip_serializing_if = "is_default")]
     pub description: Option<String>,
-    /// Its home page.
+    /// The URL of the client's home page. The consent page links to it.
     #[serde(default, skip_serializing_if = "is_default")]
     pub client_uri: Option<String>,
-    /// Its logo. The consent page shows it if it is https, unless the client registered itself.
+    /// The URL of the client's logo. The consent page shows the logo if the URL is https and the client did not
+    /// register itself.
     #[serde(default, skip_serializing_if = "is_default")]
     pub logo_uri: Option<String>,
-    /// Its terms of service.
+    /// The URL of the client's terms of service. The consent page links to it.
     #[serde(default, skip_serializing_if = "is_default")]
     pub tos_uri: Option<String>,
-    /// Its privacy policy.
+    /// The URL of the client's privacy policy. The consent page links to it.
     #[serde(default, skip_serializing_if = "is_default")]
     pub policy_uri: Option<String>,
-    /// Where a login to it can be started. A user whose request has expired is offered it.
+    /// The client's URL for starting a login. Grantry links to it when a user's request has expired.
     #[serde(default, skip_serializing_if = "is_default")]
     pub initiate_login_uri: Option<String>,
-    /// Who answers for it.
+    /// The people who are responsible for the client, usually as email addresses.
     #[serde(default, skip_serializing_if = "is_default")]
     pub contacts: OneOrMany<String>,
-    /// What kind of program it is, which limits its redirect URIs.
+    /// Whether the client is a web or a native application. Setting this restricts `redirect_uris` further.
     #[serde(default, skip_serializing_if = "is_default")]
     pub application_type: Option<ApplicationType>,
-    /// Names its software.
+    /// An identifier of the software that the client runs.
     #[serde(default, skip_serializing_if = "is_default")]
     pub software_id: Option<String>,
-    /// The version of that.
+    /// The version of the software that `software_id` identifies.
     #[serde(default, skip_serializing_if = "is_default")]
     pub software_version: Option<String>,
-    /// The claim `authorities` of the tokens that it gets for itself.
+    /// The value of the claim `authorities` in the tokens that the client gets for itself.
     #[serde(default, skip_serializing_if = "is_default")]
     pub authorities: OneOrMany<String>,
-    /// The `acr_values` of a request that names none.
+    /// The `acr_values` to use when an authorization request has none.
     #[serde(default, skip_serializing_if = "is_default")]
     pub default_acr_values: OneOrMany<String>,
-    /// Its public keys, as a JWK set.
+    /// The client's public keys, as a JWK set. Use either this or `jwks_uri`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub jwks: Option<JsonObject>,
-    /// Where its public keys are, in place of `jwks`.
+    /// The URL of the JWK set with the client's public keys. Use either this or `jwks`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub jwks_uri: Option<String>,
-    /// The one algorithm with which it may sign its assertions. Default: any.
+    /// The only algorithm with which the client may sign the JWTs of `client_secret_jwt` or `private_key_jwt`.
+    /// Default: any.
     #[serde(default, skip_serializing_if = "is_default")]
     pub token_endpoint_auth_signing_alg: Option<VerificationAlgorithm>,
-    /// The URLs from which its request objects may be fetched.
+    /// The URLs from which Grantry may fetch the client's request objects.
     #[serde(default, skip_serializing_if = "is_default")]
     pub request_uris: OneOrMany<String>,
-    /// The one algorithm with which it may sign its request objects. Default: any.
+    /// The only algorithm with which the client may sign its request objects. Default: any.
     #[serde(default, skip_serializing_if = "is_default")]
     pub request_object_signing_alg: Option<VerificationAlgorithm>,
-    /// Refuse its authorization requests unless they are signed.
+    /// If true, the client's authorization requests must be signed request objects (RFC 9101).
     #[serde(default, skip_serializing_if = "is_default")]
     pub require_signed_request_object: bool,
-    /// Refuse its authorization requests unless they were pushed.
+    /// If true, the client's authorization requests must be pushed to `/par` (RFC 9126).
     #[serde(default, skip_serializing_if = "is_default")]
     pub require_pushed_authorization_requests: bool,
-    /// Refuse its token requests unless they have a DPoP proof.
+    /// If true, the client's token requests must have a DPoP proof (RFC 9449).
     #[serde(default, skip_serializing_if = "is_default")]
     pub dpop_bound_access_tokens: bool,
-    /// With `pairwise`, it knows users by a `sub` that no other sector sees.
+    /// Which `sub` the client sees for a user. With `pairwise`, it differs from the `sub` that clients of other
+    /// sectors see. Default: `public`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub subject_type: Option<SubjectType>,
-    /// Its host names the sector. Default: the host of its redirect URIs.
+    /// A URL whose host identifies the client's sector, for `subject_type: pairwise`. Clients of one sector see the
+    /// same `sub`s. Default: the sector is the host of `redirect_uris`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub sector_identifier_uri: Option<String>,
-    /// Encrypts its ID tokens and logout tokens to one of its keys.
+    /// The key encryption algorithm for the client's ID tokens and logout tokens, which are encrypted to a key from
+    /// `jwks` or `jwks_uri`. Default: no encryption.
     #[serde(default, skip_serializing_if = "is_default")]
     pub id_token_encrypted_response_alg: Option<KeyEncryption>,
-    /// Goes with that. Default: A128CBC-HS256.
+    /// The content encryption algorithm for ID tokens. Needs `id_token_encrypted_response_alg`. Default:
+    /// A128CBC-HS256.
     #[serde(default, skip_serializing_if = "is_default")]
     pub id_token_encrypted_response_enc: Option<ContentEncryption>,
-    /// Makes its userinfo a signed JWT.
+    /// The algorithm that signs the client's userinfo responses, which are then JWTs. Default: no signature.
     #[serde(default, skip_serializing_if = "is_default")]
     pub userinfo_signed_response_alg: Option<SigningAlgorithm>,
-    /// Encrypts its userinfo to one of its keys.
+    /// The key encryption algorithm for the client's userinfo responses, which are encrypted to a key from `jwks` or
+    /// `jwks_uri`. Default: no encryption.
     #[serde(default, skip_serializing_if = "is_default")]
     pub userinfo_encrypted_response_alg: Option<KeyEncryption>,
-    /// Goes with that. Default: A128CBC-HS256.
+    /// The content encryption algorithm for userinfo responses. Needs `userinfo_encrypted_response_alg`. Default:
+    /// A128CBC-HS256.
     #[serde(default, skip_serializing_if = "is_default")]
     pub userinfo_encrypted_response_enc: Option<ContentEncryption>,
-    /// Where it is told that a user has signed out.
+    /// The URL to which Grantry posts a logout token when a user's session ends.
     #[serde(default, skip_serializing_if = "is_default")]
     pub backchannel_logout_uri: Option<String>,
-    /// Logout tokens always have `sid`, whatever this says.
+    /// This key has no effect, because logout tokens always contain `sid`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub backchannel_logout_session_required: bool,
 }
@@ -220,29 +237,33 @@ impl Client {
         !matches!(self.token_endpoint_auth_method, Some(AuthMethod::None | AuthMethod::PrivateKeyJwt))
     }
 
-    /// Then Grantry needs the secret itself, and not a digest of it.
+    /// Whether the client signs JWTs by HMAC. Grantry then needs the secret itself, not a digest of it.
     pub fn signs_with_secret(&self) -> bool {
         self.token_endpoint_auth_method == Some(AuthMethod::ClientSecretJwt)
             || self.request_object_signing_alg.is_some_and(VerificationAlgorithm::is_hmac)
     }
 
-    /// Why it cannot sign with this secret, if it signs with one (OpenID Connect Core section 16.19).
+    /// Returns an error message if the client signs by HMAC and `secret` is too short for that (OpenID Connect Core
+    /// section 16.19).
     pub fn check_signing_secret(&self, secret: &str) -> Option<String> {
+        if !self.signs_with_secret() {
+            return None;
+        }
         let chosen = [self.token_endpoint_auth_signing_alg, self.request_object_signing_alg];
-        let all = chosen.into_iter().flatten().chain([VerificationAlgorithm::HS256]);
-        let shortest = all.filter_map(VerificationAlgorithm::min_secret_length).max()?;
-        (self.signs_with_secret() && secret.len() < shortest).then(|| {
-            format!(
-                "client {:?} signs with its secret, which must have {shortest} bytes or more",
-                self.client_id
-            )
-        })
+        let algorithms = chosen.into_iter().flatten().chain([VerificationAlgorithm::HS256]);
+        let min_length = algorithms.filter_map(VerificationAlgorithm::min_secret_length).max()?;
+        if secret.len() >= min_length {
+            return None;
+        }
+        let id = &self.client_id;
+        Some(format!("client {id:?} signs with its secret, which must have {min_length} bytes or more"))
     }
 
+    /// Generates a secret. For a client that signs by HMAC, it is long enough for any algorithm.
     pub fn generate_secret(&self) -> String {
-        match VerificationAlgorithm::HS512.min_secret_length().filter(|_| self.signs_with_secret()) {
-            Some(length) => random::text(length),
-            None => random::secret(),
+        match VerificationAlgorithm::HS512.min_secret_length() {
+            Some(length) if self.signs_with_secret() => random::text(length),
+            _ => random::secret(),
         }
     }
 
@@ -260,7 +281,8 @@ impl Client {
         ))
     }
 
-    /// The sites that could name its sector. `None` stands for URIs that any program can claim.
+    /// The hosts that could identify the client's sector for pairwise subjects. `None` represents the redirect URIs
+    /// that any program can use: loopback and custom schemes.
     pub fn sector_hosts(&self) -> BTreeSet<Option<String>> {
         let host = |uri: &String| {
             let url = Url::parse(uri).ok().filter(|url| url.is_special() && !is_loopback(url))?;
@@ -280,7 +302,7 @@ impl Client {
         self.id_token_signed_response_alg.unwrap_or(SigningAlgorithm::ID_TOKEN_DEFAULT)
     }
 
-    /// Those that it chooses for itself.
+    /// The signing algorithms that the client's own keys choose. Defaults are not included.
     pub fn signing_algorithms(&self) -> impl Iterator<Item = SigningAlgorithm> + use<> {
         [self.tokens.algorithm, self.id_token_signed_response_alg, self.userinfo_signed_response_alg]
             .into_iter()

@@ -1,4 +1,4 @@
-//! The choices that a client's keys offer.
+//! The values of a client's keys for authentication, legacy behaviour, tokens and introspection.
 
 use std::{collections::BTreeSet, fmt};
 
@@ -14,72 +14,74 @@ use crate::model::{JwtType, Period, SigningAlgorithm, display_as_serialized, is_
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum AuthMethod {
-    /// Its secret, by HTTP Basic.
+    /// The client sends its secret by HTTP Basic.
     ClientSecretBasic,
-    /// Its secret, in the body.
+    /// The client sends its secret in the request body.
     ClientSecretPost,
-    /// A JWT that it signs with its secret.
+    /// The client sends a JWT that it signs with its secret.
     ClientSecretJwt,
-    /// A JWT that it signs with one of its keys.
+    /// The client sends a JWT that it signs with a private key. The public key is in `jwks` or at `jwks_uri`.
     PrivateKeyJwt,
-    /// A public client, which has no secret.
+    /// The client is public: it has no secret and does not authenticate.
     None,
 }
 
 display_as_serialized!(AuthMethod);
 
-/// A weakening of the defaults.
+/// An exception to the security best practices of RFC 9700, for one client.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 #[schemars(rename = "Legacy")]
 pub enum LegacyOption {
-    /// Allow `http` redirect URIs that are not on loopback.
+    /// The client may have `http` redirect URIs that are not on loopback.
     HttpRedirect,
-    /// Let a public client do without PKCE.
+    /// A public client may omit PKCE.
     NoPkce,
-    /// Allow the same secret by Basic and in the body of one request.
+    /// The client may send the same secret both by HTTP Basic and in the body of one request.
     SecretSentTwice,
-    /// Allow the password grant without a client secret.
+    /// The client may use the password grant without a client secret.
     UnauthenticatedPassword,
-    /// Allow refreshing without the client's secret.
+    /// The client may refresh tokens without sending its secret.
     UnauthenticatedRefresh,
-    /// Allow revoking without the client's secret.
+    /// The client may revoke tokens without sending its secret.
     UnauthenticatedRevoke,
 }
 
 display_as_serialized!(LegacyOption);
 
-/// How one client's tokens differ from `server.tokens`.
+/// Token settings for one client. Each key overrides the same key of `server.tokens`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct TokenOverrides {
-    /// `jwt`, `opaque`, or a plugin's format.
+    /// The format of the client's access tokens: `jwt`, `opaque`, or a plugin's format. Default:
+    /// `server.tokens.format`.
     #[serde(skip_serializing_if = "is_default")]
     pub format: Option<String>,
-    /// Signs its JWT access tokens.
+    /// The algorithm that signs the client's JWT access tokens. Default: `server.tokens.algorithm`.
     #[serde(skip_serializing_if = "is_default")]
     pub algorithm: Option<SigningAlgorithm>,
-    /// The `typ` header of its JWT access tokens.
+    /// The `typ` header of the client's JWT access tokens. Default: `server.tokens.typ`.
     #[serde(skip_serializing_if = "is_default")]
     pub typ: Option<JwtType>,
-    /// How long its access tokens last.
+    /// How long the client's access tokens are valid. Default: `server.tokens.access_lifetime`.
     #[serde(skip_serializing_if = "is_default")]
     pub access_lifetime: Option<Period>,
-    /// How long its ID tokens last.
+    /// How long the client's ID tokens are valid. Default: `server.tokens.id_lifetime`.
     #[serde(skip_serializing_if = "is_default")]
     pub id_lifetime: Option<Period>,
-    /// How long it can go on refreshing after a login.
+    /// How long after a login the client can keep refreshing its tokens. Default: `server.tokens.refresh_lifetime`.
     #[serde(skip_serializing_if = "is_default")]
     pub refresh_lifetime: Option<Period>,
-    /// How long its refresh tokens may go unused.
+    /// How long a refresh token of the client stays valid if it is not used. Default: `server.tokens.refresh_idle`.
     #[serde(skip_serializing_if = "is_default")]
     pub refresh_idle: Option<Period>,
-    /// How long a refresh token that was used may be sent again.
+    /// How long after its first use the client may send the same refresh token again, as a retry. Default:
+    /// `server.tokens.refresh_grace`.
     #[serde(skip_serializing_if = "is_default")]
     pub refresh_grace: Option<Period>,
 }
 
-/// Whose tokens a client may introspect, besides its own.
+/// Which tokens a client may introspect besides its own: `true` for all, or a list of audiences.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[serde(untagged)]
 #[schemars(rename = "Introspection")]
@@ -96,9 +98,9 @@ impl Default for IntrospectionPermission {
 
 impl<'de> Deserialize<'de> for IntrospectionPermission {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Forms;
+        struct PermissionVisitor;
 
-        impl<'de> Visitor<'de> for Forms {
+        impl<'de> Visitor<'de> for PermissionVisitor {
             type Value = IntrospectionPermission;
 
             fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -115,6 +117,6 @@ impl<'de> Deserialize<'de> for IntrospectionPermission {
             }
         }
 
-        deserializer.deserialize_any(Forms)
+        deserializer.deserialize_any(PermissionVisitor)
     }
 }

@@ -1,11 +1,11 @@
-//! The smaller types of a client's metadata.
+//! The descriptive values of a client's metadata.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::model::is_default;
 
-/// What kind of program a client is.
+/// Whether a client is a web application or a native one, such as a desktop or mobile app.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum ApplicationType {
@@ -13,7 +13,8 @@ pub enum ApplicationType {
     Native,
 }
 
-/// How users are named to a client (OpenID Connect Core section 8).
+/// Whether a client sees the same `sub` for a user as all other clients (`public`), or a `sub` for its sector alone
+/// (`pairwise`). See OpenID Connect Core section 8.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum SubjectType {
@@ -21,35 +22,35 @@ pub enum SubjectType {
     Pairwise,
 }
 
-/// The mobile application that a client is. The validation grant reports it.
+/// The mobile app that a client represents. The validation grant reports these values.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[schemars(rename = "App")]
 pub struct MobileApp {
-    /// Such as `exampleApp`.
+    /// The identifier of the mobile app, such as `exampleApp`.
     #[serde(skip_serializing_if = "is_default")]
     pub identifier: Option<String>,
-    /// Such as `ios`.
+    /// The platform of the mobile app, such as `ios`.
     #[serde(skip_serializing_if = "is_default")]
     pub platform: Option<String>,
-    /// Such as `"1.0"`.
+    /// The version of the mobile app, such as `"1.0"`.
     #[serde(skip_serializing_if = "is_default")]
     pub version: Option<String>,
 }
 
-/// A named value that is kept on a grant.
+/// A named value that is stored with a grant.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[schemars(rename = "Attribute")]
 pub struct GrantAttribute {
-    /// Unique within a grant.
+    /// The attribute's name, which is unique within a grant.
     pub name: String,
-    /// Up to 256 characters.
+    /// The attribute's value, of up to 256 characters.
     pub value: String,
-    /// The user cannot change it.
+    /// If true, the user cannot change the attribute.
     #[serde(default)]
     pub readonly: bool,
-    /// The user sees a mask in its place.
+    /// If true, the user sees a mask in place of the attribute's value.
     #[serde(default)]
     pub sensitive: bool,
 }

@@ -1,3 +1,5 @@
+//! The `response_type` of an authorization request.
+
 use std::{fmt, str::FromStr};
 
 use schemars::JsonSchema;
@@ -5,7 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::model::{WordSet, from_scalar, grant_type};
 
-/// What the authorization endpoint answers with.
+/// A response type of the authorization endpoint, such as `code` or `code id_token`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, JsonSchema)]
 #[schemars(with = "String", inline, extend("examples" = ["code", "code id_token", "id_token token"]))]
 pub struct ResponseType {
@@ -19,17 +21,20 @@ impl ResponseType {
     pub const SUPPORTED: [&str; 7] =
         ["code", "token", "id_token", "id_token token", "code id_token", "code token", "code id_token token"];
 
+    /// Whether the authorization endpoint itself returns a token, as in the implicit and hybrid flows.
     pub fn has_tokens(self) -> bool {
         self.id_token || self.token
     }
 
-    /// One that it takes and that is not among these (OpenID Connect Registration section 2).
+    /// A grant type that this response type needs and `grant_types` lacks (OpenID Connect Registration section 2).
     pub fn missing_grant_type(self, grant_types: &WordSet) -> Option<&'static str> {
-        let needed = [(self.code, grant_type::AUTHORIZATION_CODE), (self.has_tokens(), grant_type::IMPLICIT)];
-        needed
-            .into_iter()
-            .find(|(is_needed, name)| *is_needed && !grant_types.contains(*name))
-            .map(|(_, name)| name)
+        if self.code && !grant_types.contains(grant_type::AUTHORIZATION_CODE) {
+            return Some(grant_type::AUTHORIZATION_CODE);
+        }
+        if self.has_tokens() && !grant_types.contains(grant_type::IMPLICIT) {
+            return Some(grant_type::IMPLICIT);
+        }
+        None
     }
 }
 
@@ -54,9 +59,9 @@ impl FromStr for ResponseType {
 impl fmt::Display for ResponseType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let words = [(self.code, "code"), (self.id_token, "id_token"), (self.token, "token")];
-        f.write_str(
-            &words.iter().filter(|(has, _)| *has).map(|(_, word)| *word).collect::<Vec<_>>().join(" "),
-        )
+        let present: Vec<_> =
+            words.iter().filter(|(is_present, _)| *is_present).map(|(_, word)| *word).collect();
+        f.write_str(&present.join(" "))
     }
 }
 

@@ -1,3 +1,5 @@
+//! An API that a reverse proxy protects with the gateway check.
+
 use std::collections::BTreeSet;
 
 use schemars::JsonSchema;
@@ -5,39 +7,42 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::{NameSet, WordSet, is_default};
 
-/// What `/gateway/check/{name}` enforces for a reverse proxy.
+/// An API behind a reverse proxy, and the requirements that `/gateway/check/{name}` enforces for it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Api {
-    /// Letters, digits, `-` and `_`.
+    /// The API's name in `/gateway/check/{name}`. It may contain letters, digits, `-` and `_`.
     pub name: String,
-    /// The ways in which a caller may prove itself.
+    /// The ways in which a caller of the API may authenticate.
     #[serde(default = "default_auth")]
     pub auth: BTreeSet<ApiAuth>,
-    /// A caller needs all of these.
+    /// A caller of the API needs all of these scopes.
     #[serde(default, skip_serializing_if = "is_default")]
     pub scopes: WordSet,
-    /// The audience that a caller must be for. Default: any.
+    /// The audience that a caller of the API must have. Default: any audience.
     #[serde(default, skip_serializing_if = "is_default")]
     pub audience: Option<String>,
-    /// A caller needs a user with one of these roles, so a client that calls for itself is refused. Default: any caller.
+    /// A call to the API needs a user with one of these roles, so a client that calls on its own behalf is refused.
+    /// Default: no role is needed.
     #[serde(default, skip_serializing_if = "is_default")]
     pub roles: Option<NameSet>,
-    /// Admit every client, whatever its token was issued for. An API with neither `scopes` nor `audience` needs it.
+    /// If true, the API admits every client, whatever its token was issued for. An API with neither `scopes` nor
+    /// `audience` must set this.
     #[serde(default, skip_serializing_if = "is_default")]
     pub any_token: bool,
 }
 
-/// A way to call an API.
+/// A way in which the caller of an API authenticates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum ApiAuth {
-    /// An access token.
+    /// The caller sends a bearer access token.
     Bearer,
-    /// An access token with a DPoP proof. The proxy must set X-Forwarded-Method, -Proto, -Host and -Uri.
+    /// The caller sends an access token with a DPoP proof. The proxy must set X-Forwarded-Method, -Proto, -Host and
+    /// -Uri.
     Dpop,
-    /// A client's API key in the header `clientid`, with a user's Basic credentials.
+    /// The caller sends a client's API key in the header `clientid`, and a user's name and password by HTTP Basic.
     Basic,
-    /// A client's API key in the header `clientid`.
+    /// The caller sends a client's API key in the header `clientid`.
     ApiKey,
 }
 

@@ -1,55 +1,63 @@
+//! The stored form of client secrets, API keys, passwords and registration access tokens.
+
 use serde::{Deserialize, Serialize};
 
 use crate::model::{Digest, Period, Timestamp, is_default};
 
-/// A secret as it is stored. Without the master key it yields nothing.
+/// A secret as it is stored. It reveals nothing without the master key.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Credential {
     #[serde(default, skip_serializing_if = "is_default")]
     pub role: CredentialRole,
     pub kind: CredentialKind,
-    /// A keyed digest: of the secret, or of its slow hash.
+    /// The keyed digest of the secret or, for `CredentialKind::SlowHash`, of the slow hash.
     pub fingerprint: Digest,
-    /// The slow hash, or a secret that Grantry must show or send.
+    /// The sealed slow hash, or the sealed secret if Grantry must show, send or sign with it.
     #[serde(default, skip_serializing_if = "is_default")]
     pub sealed: Option<String>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub expires: Option<Timestamp>,
-    /// Of a generated secret, unless it is the first.
+    /// The version of a generated secret. `None` for the first version.
     #[serde(default, skip_serializing_if = "is_default")]
     pub version: Option<u32>,
-    /// Where a file takes it from, for people: `env NAME`, `file path`, and the like.
+    /// A description of where the config gets the secret, such as `env NAME` or `file path`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub source: Option<String>,
-    /// When it left the files, if it is kept through `secret_overlap`.
+    /// When the secret was removed from the files. It is still accepted for `secret_overlap` after that.
     #[serde(default, skip_serializing_if = "is_default")]
     pub replaced_at: Option<Timestamp>,
 }
 
+/// How a credential was supplied, and so how a presented secret is checked against it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum CredentialKind {
+    /// The secret or its SHA-256 was supplied. It is checked by its fingerprint.
     Digest,
+    /// Grantry generated the secret. It is checked by its fingerprint.
     Generated,
+    /// A password hash, such as argon2id or bcrypt, was supplied.
     SlowHash,
 }
 
-/// What presenting it proves.
+/// What a credential is used for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum CredentialRole {
-    /// A client's secret, or a password.
+    /// A client secret, or a user's password.
     #[default]
     Secret,
+    /// A client's API key for the gateway check.
     ApiKey,
-    /// The right to manage a registration (RFC 7592).
+    /// A registration access token (RFC 7592).
     Registration,
 }
 
+/// Identifies a secret across reloads: its fingerprint, unless it is generated, and its version.
 pub type SecretIdentity = (Option<Digest>, Option<u32>);
 
 impl Credential {
-    /// How long before its expiry there are warnings.
+    /// How long before a credential expires Grantry starts to warn about it.
     pub const EXPIRY_WARNING_PERIOD: Period = Period::from_secs(14 * 86_400);
 
     pub fn new(
@@ -70,7 +78,9 @@ impl Credential {
         }
     }
 
-    /// By today's `overlap`, so that lowering it ends a leaked secret at once.
+    /// When the credential expires or its overlap ends, whichever is first.
+    ///
+    /// The caller passes the current `overlap` setting, so that lowering it invalidates a leaked secret at once.
     pub fn valid_until(&self, overlap: Period) -> Option<Timestamp> {
         self.expires.into_iter().chain(self.replaced_at.map(|replaced| replaced + overlap)).min()
     }
@@ -79,9 +89,12 @@ impl Credential {
         self.valid_until(overlap).is_none_or(|end| now < end)
     }
 
-    /// Equal for the same secret. Files tell generated secrets apart only by their version.
+    /// A value that is equal for the same secret. The files distinguish generated secrets only by their version.
     pub fn identity(&self) -> SecretIdentity {
-        ((self.kind != CredentialKind::Generated).then_some(self.fingerprint), self.version)
+        match self.kind {
+            CredentialKind::Generated => (None, self.version),
+            CredentialKind::Digest | CredentialKind::SlowHash => (Some(self.fingerprint), self.version),
+        }
     }
 
     pub fn is_unexpired(&self, now: Timestamp) -> bool {

@@ -8,7 +8,7 @@ use crate::model::{
     Api, Blacklist, Client, LocalUser, Provider, Rule, Scope, Whitelist, display_as_serialized,
 };
 
-/// An object of the registry, whoever wrote it.
+/// The contents of a declared object, whether it comes from a file or from an API.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(untagged)]
 pub enum Declaration {
@@ -23,7 +23,7 @@ pub enum Declaration {
 }
 
 impl Declaration {
-    /// What identifies it in files.
+    /// The kind and the name, which together identify the object in the files.
     pub fn key(&self) -> (ObjectKind, &str) {
         match self {
             Self::Scope(scope) => (ObjectKind::Scope, &scope.name),
@@ -37,6 +37,7 @@ impl Declaration {
         }
     }
 
+    /// Parses the JSON that a declaration of this kind serializes to.
     pub fn from_json(kind: ObjectKind, json: &str) -> serde_json::Result<Self> {
         match kind {
             ObjectKind::Scope => serde_json::from_str(json).map(Self::Scope),
@@ -51,6 +52,7 @@ impl Declaration {
     }
 }
 
+/// The kind of a declared object. The serialized name is stored in the database.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ObjectKind {
@@ -65,22 +67,24 @@ pub enum ObjectKind {
 }
 
 impl ObjectKind {
-    /// Tokens are bound to these, so removing one cuts somebody off.
+    /// The kinds that tokens are bound to. Removing such an object invalidates its tokens.
     pub const TOKEN_OWNERS: [Self; 2] = [Self::Client, Self::User];
 }
 
 display_as_serialized!(ObjectKind);
 
-/// Who owns an object. Files prune only what files own.
+/// Where an object was declared, and so who owns it. A reload removes only objects that came from files.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
 pub enum Origin {
-    /// `path` is relative to `--config`, so that it is the same on every machine.
+    /// A config file. `path` is relative to `--config`, so that it is the same on every machine.
     File {
         path: String,
         line: u32,
     },
+    /// One of the admin APIs.
     Api,
+    /// Dynamic client registration.
     Registration,
     BuiltIn,
 }

@@ -1,4 +1,7 @@
-//! The objects that files and APIs declare, and how they are stored and revised.
+//! The objects that files and APIs declare, and the forms in which they are stored.
+//!
+//! A `Declaration` is what was written. A `DeclaredObject` adds its credentials and origin. A `Record` adds the state
+//! of its database row. Clients are in `client`, and users and identity providers in `user`.
 
 pub(super) mod api;
 pub(super) mod credential;

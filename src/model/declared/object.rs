@@ -25,39 +25,41 @@ impl DeclaredObject {
         self.credentials.iter().filter(move |credential| credential.role == role)
     }
 
-    /// Its secrets of one role as files can tell them apart, in no particular order.
+    /// The identity and expiry of each secret with this role, except replaced secrets. The result is sorted, so that
+    /// two sets can be compared.
     pub fn credential_set(&self, role: CredentialRole) -> Vec<(SecretIdentity, Option<Timestamp>)> {
-        let declared = self.credentials_for(role).filter(|one| one.replaced_at.is_none());
-        let mut set: Vec<_> = declared.map(|one| (one.identity(), one.expires)).collect();
+        let declared = self.credentials_for(role).filter(|secret| secret.replaced_at.is_none());
+        let mut set: Vec<_> = declared.map(|secret| (secret.identity(), secret.expires)).collect();
         set.sort_unstable();
         set
     }
 }
 
-/// What is kept about an object besides its declaration and its credentials.
+/// What is stored about an object besides its declaration and its credentials.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ObjectNotes {
+    /// Who created a whitelist entry through an API.
     #[serde(skip_serializing_if = "is_default")]
     pub creator: Option<String>,
-    /// A whitelist entry's client, by its row: a later client of the same name does not inherit the entry.
+    /// The `RecordId` of a whitelist entry's client. A later client with the same name does not inherit the entry.
     #[serde(skip_serializing_if = "is_default")]
     pub client: Option<i64>,
-    /// Where it was imported from.
+    /// Where the object was imported from.
     #[serde(skip_serializing_if = "is_default")]
     pub source: Option<String>,
-    /// It is a client whose id is the URL of its metadata.
+    /// Whether the object is a client whose id is the URL of its metadata document.
     #[serde(skip_serializing_if = "is_default")]
     pub from_document: bool,
-    /// The secrets that the files took from it, which a revert brings back.
+    /// The secrets that a change to the files removed. A revert restores them.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub withdrawn_secrets: Vec<WithdrawnSecret>,
-    /// What it was before a file took it over, which a revert brings back.
+    /// The object as it was before a file adopted it. A revert restores it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub previous_owner: Option<Box<PreviousOwner>>,
 }
 
-/// An object as it was before a file took it over from an API.
+/// An object as it was before a file adopted it from an API.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct PreviousOwner {
     declaration: serde_json::Value,
@@ -82,7 +84,7 @@ impl PreviousOwner {
         }
     }
 
-    /// The object that was taken over, which is of this kind.
+    /// Rebuilds the object that was adopted. `kind` is the kind of that object.
     pub fn declared(&self, kind: ObjectKind) -> serde_json::Result<DeclaredObject> {
         Ok(DeclaredObject {
             declaration: Declaration::from_json(kind, &self.declaration.to_string())?,

@@ -2,35 +2,38 @@
 
 use crate::model::{DeclaredObject, Epoch, Timestamp};
 
-/// Rows refer to an object by this, never by name. It is never used again.
+/// The id of a declared object's row. Other rows refer to the object by this id, which is never reused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct RecordId(pub i64);
 
+/// Marks an object that was removed, but whose row still exists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Retirement {
-    /// Until then, putting the object back revives its tokens.
+    /// Until this time, declaring the object again makes its tokens valid again.
     pub undo_until: Timestamp,
 }
 
 impl Retirement {
-    /// Of what was deleted through an API.
+    /// For an object that was deleted through an API, which cannot be undone.
     pub const FINAL: Self = Self { undo_until: Timestamp(0) };
-    /// Of a scope with `roles` or a usage limit that left the files. Its row is never swept, since it is what
-    /// keeps the APIs' clients from having the bare name without those restrictions. The time is the year 9999.
+    /// For a scope with `roles` or a usage limit that was removed from the files.
+    ///
+    /// The time is in the year 9999, so the row is never swept. The row prevents clients that were made through an
+    /// API from getting a scope of that name without those restrictions.
     pub const WITHHELD: Self = Self { undo_until: Timestamp(253_370_764_800) };
 }
 
-/// A stored object.
+/// A declared object as it is stored.
 #[derive(Clone, Debug)]
 pub struct Record {
     pub id: RecordId,
     pub declared: DeclaredObject,
     pub epoch: Epoch,
-    /// Switched off by an operator. No reload undoes it.
+    /// Whether an operator has disabled the object. No reload enables it again.
     pub disabled: bool,
     pub retirement: Option<Retirement>,
     pub created_at: Timestamp,
-    /// Set for a client that registered itself, until it is first used.
+    /// When a self-registered client is removed if it has not been used. Cleared at its first use.
     pub unused_until: Option<Timestamp>,
 }
 

@@ -1,36 +1,42 @@
+//! The report that each server process stores with its heartbeat.
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::model::{Period, Timestamp};
 
-/// What a server process says of itself with each heartbeat.
+/// The state of one server process, as of its last heartbeat.
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Replica {
-    /// Drawn at each start.
+    /// A random id, which is new at each start.
     pub id: String,
-    /// Its host and address.
+    /// The replica's host name and address.
     pub name: String,
+    /// The version of Grantry that the replica runs.
     pub version: String,
     pub started_at: Timestamp,
+    /// The time of the last heartbeat.
     pub seen_at: Timestamp,
-    /// It has shut down.
+    /// Whether the replica has shut down.
     pub stopped: bool,
+    /// The revision that the replica serves.
     pub serves: Option<String>,
-    /// What its files hold. Null while they are broken or refused.
+    /// The revision of the replica's config files. Null while the files are invalid or refused.
     pub holds: Option<HeldRevision>,
-    /// Meanwhile, the revision that they held last.
+    /// While `holds` is null, the last revision that the replica's files had.
     pub last_good: Option<String>,
-    /// Of its config's checkout, where that is known.
+    /// The Git commit of the replica's config files, if it is known.
     pub commit: Option<String>,
-    /// Why its files are not applied, while they are good.
+    /// Why the replica's files are not applied although they are valid.
     pub waits_because: Option<String>,
-    /// The first errors of its files, as `grantry check --format json` gives them.
+    /// The first errors in the replica's files, in the format of `grantry check --format json`.
     pub errors: Vec<Value>,
-    /// The keys whose new values await its restart.
+    /// The config keys whose new values take effect when the replica restarts.
     pub restart: Vec<String>,
 }
 
+/// The revision of a replica's config files, and since when the files have had it.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[schemars(rename = "Holding")]
 pub struct HeldRevision {
@@ -38,12 +44,15 @@ pub struct HeldRevision {
     pub since: Timestamp,
 }
 
+/// How a replica's config files relate to the revision that is served.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum ConfigState {
+    /// The files contain the revision that is served.
     Ok,
-    /// The files are good, but others are served.
+    /// The files are valid, but another revision is served.
     Waiting,
+    /// The files are invalid or were refused.
     Error,
 }
 
@@ -60,13 +69,13 @@ impl Replica {
     }
 
     pub fn held_revision(&self) -> Option<&str> {
-        self.holds.as_ref().map(|holding| holding.revision.as_str())
+        self.holds.as_ref().map(|held| held.revision.as_str())
     }
 
     pub fn config_state(&self, served: Option<&str>) -> ConfigState {
         match self.held_revision() {
             None => ConfigState::Error,
-            own if own == served => ConfigState::Ok,
+            held if held == served => ConfigState::Ok,
             Some(_) => ConfigState::Waiting,
         }
     }

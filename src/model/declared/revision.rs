@@ -1,10 +1,12 @@
+//! A revision of the config, and what it records about plugins.
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
 use crate::model::{NameSet, is_default};
 
-/// One state of the files, as it was applied.
+/// One state of the config files, as it was applied.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Revision {
     /// A keyed hash of the resolved declarations and of `plugins`.
@@ -12,7 +14,9 @@ pub struct Revision {
     pub plugins: PluginCapabilities,
 }
 
-/// What belongs to plugins. A process that lacks one of these must not fall back to what is built in.
+/// The grant types, token formats and hooks that a revision's plugins provide.
+///
+/// A process that lacks one of them must refuse the request, and never fall back to what is built in.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct PluginCapabilities {
@@ -20,10 +24,10 @@ pub struct PluginCapabilities {
     pub grant_types: BTreeSet<String>,
     #[serde(skip_serializing_if = "is_default")]
     pub token_formats: BTreeSet<String>,
-    /// By plugin, with the clients that each is for. `None` is every client.
+    /// Each plugin with a claims hook, and the clients that the hook applies to. `None` means all clients.
     #[serde(skip_serializing_if = "is_default")]
     pub claims_hooks: BTreeMap<String, Option<NameSet>>,
-    /// The plugins that decide grants, and so can vouch for users of their own.
+    /// The plugins that provide a grant type, and so can have users of their own.
     #[serde(skip_serializing_if = "is_default")]
     pub directories: BTreeSet<String>,
 }

@@ -1,21 +1,27 @@
+//! A rule, in the form in which it is stored. `policy` compiles and evaluates it.
+
 use std::num::NonZero;
 
 use serde::{Deserialize, Serialize};
 
 use crate::model::{TokenOverrides, is_default};
 
-/// What every client must meet. `server` is not stored, so a rule carries the settings that its verdict
-/// depends on, and every process comes to the same one.
+/// A condition that every client must meet.
+///
+/// Replicas do not share `server`, so a rule includes the settings that its result depends on. Every process then
+/// gets the same result.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Rule {
     pub name: String,
+    /// A CEL expression that selects the clients to which the rule applies. `None` selects all.
     #[serde(default, skip_serializing_if = "is_default")]
     pub when: Option<String>,
+    /// A CEL expression that must be true for each selected client.
     pub require: String,
-    /// `server.limits.rule_cost`, unless that is the usual one.
+    /// The value of `server.limits.rule_cost`, unless it is the default.
     #[serde(default, skip_serializing_if = "is_default")]
     pub cost_limit: Option<NonZero<u32>>,
-    /// `server.tokens`, if it reads a client's `tokens`.
+    /// The values of `server.tokens`, if the rule reads a client's `tokens`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub tokens: Option<TokenOverrides>,
 }

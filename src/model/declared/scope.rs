@@ -1,3 +1,5 @@
+//! Scopes: the declared and the built-in ones, and how a requested name resolves to one.
+
 use std::{collections::BTreeMap, fmt, num::NonZero};
 
 use schemars::JsonSchema;
@@ -13,63 +15,66 @@ pub const ACCOUNT_SCOPE: &str = "grantry.account";
 pub const ADMIN_SCOPE: &str = "grantry.admin";
 pub const OFFLINE_ACCESS: &str = "offline_access";
 
-/// Something that a token can be good for.
+/// A permission that a client can request and an access token can have.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Scope {
-    /// What clients ask for, such as `invoices:read`.
+    /// The name that clients request, such as `invoices:read`.
     pub name: String,
-    /// What it allows, for people: text, or text by language as in `{en: ..., nl: ...}`.
+    /// What the scope allows, as users read it on the consent page. Give text, or text by language as in
+    /// `{en: ..., nl: ...}`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub description: Option<Localized>,
-    /// The name of the icon beside the description.
+    /// The name of the icon that is shown beside the scope's `description`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub icon: Option<String>,
-    /// Give it to clients that have no `scopes` key.
+    /// If true, clients that have no `scopes` key get this scope.
     #[serde(default, skip_serializing_if = "is_default")]
     pub default: bool,
-    /// The API that it is for. It becomes the `aud` of tokens with this scope.
+    /// The API that the scope is for. It becomes the `aud` of access tokens with this scope.
     #[serde(default, skip_serializing_if = "is_default")]
     pub audience: Option<String>,
-    /// Allow `<name>:<value>`, as in `payment:NL02ABNA0123456789`.
+    /// Lets clients request the scope with a value, as `<name>:<value>`. An example is `payment:NL02ABNA0123456789`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub structured: Option<StructuredScope>,
-    /// The claims of the user that it releases, in the ID token and userinfo.
+    /// The user's claims that the scope releases, in the ID token and at the userinfo endpoint.
     #[serde(default, skip_serializing_if = "is_default")]
     pub claims: NameSet,
-    /// Only a user with one of these roles can grant it. Default: anyone.
+    /// A user needs one of these roles to grant the scope. Default: any user may grant it.
     #[serde(default, skip_serializing_if = "is_default")]
     pub roles: Option<NameSet>,
-    /// The delegated folders that may give it to their clients, as in `teams/billing` or `teams/*`; `*` is every
-    /// team. Default: none if it has an `audience` or `roles` or an API requires it, and otherwise every team.
+    /// The delegated folders that may give the scope to their clients, such as `teams/billing` or `teams/*`. `*`
+    /// means every team. Default: no team if the scope has `audience` or `roles` or an API requires it, and otherwise
+    /// every team.
     #[serde(default, skip_serializing_if = "is_default")]
     pub teams: Option<NameSet>,
-    /// A client that registers itself may ask for it.
+    /// If true, a client that registers itself may ask for the scope.
     #[serde(default, skip_serializing_if = "is_default")]
     pub dynamic_registration: bool,
-    /// An access token with this scope validates this many times.
+    /// How many times an access token with this scope can be validated. Default: no limit.
     #[serde(default, skip_serializing_if = "is_default")]
     pub usage_limit: Option<NonZero<u32>>,
 }
 
-/// The value that a structured scope carries.
+/// The settings of a scope that clients request with a value, as `<name>:<value>`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct StructuredScope {
-    /// What the value is, for people.
+    /// What the value of the structured scope means, as users read it on the consent page.
     #[serde(default, skip_serializing_if = "is_default")]
     pub description: Option<Localized>,
 }
 
-/// The scopes that open Grantry's own APIs. They are given only to a request that names them.
+/// Whether the scope gives access to Grantry's own APIs. A request gets such a scope only if it names it.
 pub fn is_reserved_scope(name: &str) -> bool {
     name.starts_with("grantry.")
 }
 
 impl Scope {
-    /// Whether it has `roles` or a usage limit, so that its holders would have more without its declaration.
+    /// Whether the scope has `roles` or a usage limit. Removing its declaration would then lift a restriction.
     pub fn is_restricted(&self) -> bool {
         self.roles.is_some() || self.usage_limit.is_some()
     }
 
+    /// The scopes that exist without being declared.
     pub fn built_in() -> impl Iterator<Item = Self> {
         [
             ("openid", "user", "Sign you in", "Je inloggen"),
@@ -94,7 +99,8 @@ impl Scope {
         })
     }
 
-    /// The declared scope that `name` is, or is a value of. An exact name wins, and then the longest scope.
+    /// Finds the declared scope that `name` refers to, either exactly or as a structured scope with a value. An exact
+    /// match takes precedence, and then the longest structured scope.
     pub fn resolve<'a>(name: &str, declared: impl Fn(&str) -> Option<&'a Self>) -> Option<&'a Self> {
         declared(name).or_else(|| {
             Self::splits(name).find_map(|(base, value)| {
@@ -103,27 +109,27 @@ impl Scope {
         })
     }
 
-    /// Each way to read `name` as a structured scope and a value, the longest scope first.
+    /// Each way to split `name` into a structured scope and a value, the longest scope first.
     pub fn splits(name: &str) -> impl Iterator<Item = (&str, &str)> {
-        const MOST_COLONS: usize = 16;
-        let end = name.match_indices(':').nth(MOST_COLONS).map_or(name.len(), |(colon, _)| colon);
+        const MAX_COLONS: usize = 16;
+        let end = name.match_indices(':').nth(MAX_COLONS).map_or(name.len(), |(colon, _)| colon);
         name[..end].rmatch_indices(':').map(move |(colon, _)| (&name[..colon], &name[colon + 1..]))
     }
 
-    /// The names of a user's claims.
+    /// The names of the user's claims that this scope releases.
     pub fn released_claims(&self) -> impl Iterator<Item = &str> {
         let standard =
-            STANDARD_CLAIMS.iter().filter(|(own, _)| *own == self.name).flat_map(|(_, claims)| *claims);
+            STANDARD_CLAIMS.iter().filter(|(scope, _)| *scope == self.name).flat_map(|(_, claims)| *claims);
         standard.copied().chain(self.claims.iter().map(String::as_str)).filter(|name| !is_login_claim(name))
     }
 
-    /// RFC 6749 section 3.3.
+    /// Whether `name` has the syntax of a scope (RFC 6749 section 3.3).
     pub fn is_well_formed(name: &str) -> bool {
         !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_graphic() && !b"\"\\".contains(&byte))
     }
 }
 
-/// Text, or text by language.
+/// One text for all languages, or a text for each language as in `{en: ..., nl: ...}`.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[serde(untagged)]
 pub enum Localized {
@@ -132,7 +138,7 @@ pub enum Localized {
 }
 
 impl Localized {
-    /// In English, if there is that.
+    /// The English text, or any other if there is none in English.
     pub fn default_text(&self) -> Option<&str> {
         match self {
             Self::Text(text) => Some(text),
@@ -143,9 +149,9 @@ impl Localized {
 
 impl<'de> Deserialize<'de> for Localized {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Forms;
+        struct LocalizedVisitor;
 
-        impl<'de> Visitor<'de> for Forms {
+        impl<'de> Visitor<'de> for LocalizedVisitor {
             type Value = Localized;
 
             fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -165,6 +171,6 @@ impl<'de> Deserialize<'de> for Localized {
             }
         }
 
-        deserializer.deserialize_any(Forms)
+        deserializer.deserialize_any(LocalizedVisitor)
     }
 }

@@ -1,10 +1,10 @@
-//! What a change to the files took from an object, kept with it so that a revert can give it back.
+//! What is kept of a change to the files, so that a revert can undo it.
 
 use serde::{Deserialize, Serialize};
 
 use crate::model::{Credential, Period, Timestamp};
 
-/// The time in which a change can be reverted.
+/// The time during which a change can be reverted.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct UndoPeriod {
     from: Timestamp,
@@ -16,14 +16,15 @@ impl UndoPeriod {
         Self { from: now, until: now + undo_window }
     }
 
-    /// Lowering `undo_window` shortens a period that is running. Raising it lengthens none.
+    /// Whether the change can still be reverted. Lowering `undo_window` shortens a running period, but raising it
+    /// does not lengthen one.
     pub fn is_running(self, undo_window: Period, now: Timestamp) -> bool {
         now < self.until.min(self.from + undo_window)
     }
 }
 
-/// A secret that the files cannot supply again: a generated one, or one in its `secret_overlap`. It
-/// authenticates nobody while it is withdrawn.
+/// A removed secret that the files cannot supply again: a generated secret, or one in its `secret_overlap`. It is not
+/// accepted while it is withdrawn.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct WithdrawnSecret {
     pub credential: Credential,

@@ -1,9 +1,11 @@
+//! The JOSE algorithms for signing and encryption (RFC 7518).
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::model::display_as_serialized;
 
-/// A JWS signature algorithm (RFC 7518 section 3.1, RFC 8037).
+/// A JWS algorithm with which Grantry can sign tokens (RFC 7518 section 3.1, RFC 8037).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[schemars(rename = "Algorithm")]
 pub enum SigningAlgorithm {
@@ -17,13 +19,13 @@ pub enum SigningAlgorithm {
 }
 
 impl SigningAlgorithm {
-    /// OpenID Connect Core section 3.1.3.7.
+    /// The algorithm of ID tokens if the client chooses none (OpenID Connect Core section 3.1.3.7).
     pub const ID_TOKEN_DEFAULT: Self = Self::RS256;
     pub const ALL: [Self; 7] =
         [Self::RS256, Self::RS384, Self::RS512, Self::PS256, Self::ES256, Self::ES384, Self::EdDSA];
 }
 
-/// A JWS algorithm with which a client, or another party, signs.
+/// A JWS algorithm that Grantry accepts in the JWTs of clients and other parties.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[schemars(rename = "ForeignAlgorithm")]
 pub enum VerificationAlgorithm {
@@ -49,7 +51,7 @@ impl VerificationAlgorithm {
     };
     pub const HMAC: [Self; 3] = [Self::HS256, Self::HS384, Self::HS512];
 
-    /// In bytes (RFC 7518 section 3.2). `None` if it takes a key pair.
+    /// The minimum length in bytes of an HMAC secret (RFC 7518 section 3.2). `None` for an asymmetric algorithm.
     pub fn min_secret_length(self) -> Option<usize> {
         match self {
             Self::HS256 => Some(32),
@@ -63,13 +65,13 @@ impl VerificationAlgorithm {
         self.min_secret_length().is_some()
     }
 
-    /// RFC 9864 gives EdDSA on that curve a second name.
+    /// Whether both are the same algorithm. `EdDSA` and `Ed25519` are two names for one algorithm (RFC 9864).
     pub fn is_same_as(self, other: Self) -> bool {
-        self == other || [self, other].iter().all(|one| matches!(one, Self::EdDSA | Self::Ed25519))
+        self == other || [self, other].iter().all(|name| matches!(name, Self::EdDSA | Self::Ed25519))
     }
 }
 
-/// How the key of a JWE gets to its reader (RFC 7518 section 4.1).
+/// A JWE algorithm that encrypts, or agrees on, the content key (RFC 7518 section 4.1).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub enum KeyEncryption {
     #[serde(rename = "RSA-OAEP")]
@@ -89,7 +91,7 @@ impl KeyEncryption {
         [Self::RsaOaep, Self::RsaOaep256, Self::EcdhEs, Self::EcdhEsA128Kw, Self::EcdhEsA256Kw];
 }
 
-/// How the contents of a JWE are encrypted (RFC 7518 section 5.1).
+/// A JWE algorithm that encrypts the content (RFC 7518 section 5.1).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub enum ContentEncryption {
     #[default]
@@ -109,6 +111,7 @@ impl ContentEncryption {
         [Self::A128Cbc, Self::A192Cbc, Self::A256Cbc, Self::A128GCM, Self::A192GCM, Self::A256GCM];
 }
 
+/// The `alg` and `enc` of a JWE.
 pub type JweAlgorithms = (KeyEncryption, ContentEncryption);
 
 display_as_serialized!(SigningAlgorithm, VerificationAlgorithm, KeyEncryption, ContentEncryption);

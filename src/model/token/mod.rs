@@ -1,3 +1,5 @@
+//! Tokens: their kinds, formats and claims.
+
 pub(super) mod algorithm;
 pub(super) mod epoch;
 pub(super) mod grant;
@@ -19,18 +21,18 @@ pub mod token_format {
     pub const BUILT_IN: [&str; 2] = [JWT, OPAQUE];
 }
 
-/// A keyed SHA-256 digest.
+/// An HMAC-SHA-256 digest, keyed with the data key. Rows are looked up by the digest of a token or a cookie.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Digest(#[serde(with = "hex")] pub [u8; 32]);
 
-/// What a stored token is good for.
+/// The kind of a stored token. The serialized name is stored in the database.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum TokenKind {
     Access,
     Refresh,
     Code,
-    /// Stored only to be listed.
+    /// An ID token. It is stored only so that the APIs can list it.
     Id,
 }
 
@@ -39,15 +41,15 @@ display_as_serialized!(TokenKind);
 /// The `typ` header of JWT access tokens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub enum JwtType {
-    /// As RFC 9068 asks.
+    /// The header is `at+jwt`, as RFC 9068 requires.
     #[serde(rename = "at+jwt")]
     AccessToken,
-    /// For verifiers that insist on it.
+    /// The header is `JWT`, for verifiers that reject `at+jwt`.
     #[serde(rename = "JWT")]
     Plain,
 }
 
-/// What an access token says, in any format (RFC 9068 section 2.2).
+/// The claims of an access token, whatever its format (RFC 9068 section 2.2).
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct AccessClaims {
     pub iss: String,
@@ -65,7 +67,7 @@ pub struct AccessClaims {
 
 impl AccessClaims {
     pub fn has_scope(&self, name: &str) -> bool {
-        self.scope.split(' ').any(|own| own == name)
+        self.scope.split(' ').any(|scope| scope == name)
     }
 
     /// The thumbprint of the key that it is bound to (RFC 9449 section 6).
@@ -86,7 +88,7 @@ impl AccessClaims {
     }
 }
 
-/// Claims that only the server sets. `active` and `token_type` would clash in an introspection reply.
+/// Whether only the server may set this claim. `active` and `token_type` would clash in an introspection response.
 pub fn is_protocol_claim(name: &str) -> bool {
     const RESERVED: [&str; 12] = [
         "iss",
@@ -105,27 +107,33 @@ pub fn is_protocol_claim(name: &str) -> bool {
     RESERVED.contains(&name)
 }
 
-/// Read from a string or a list. One audience is written as a string (RFC 7519 section 4.1.3).
+/// The `aud` claim. It is read from a string or a list, and a single audience is written as a string (RFC 7519
+/// section 4.1.3).
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Audience(pub Vec<String>);
 
 impl Audience {
-    /// One spelling for the ways to write a web URL (RFC 3986 sections 6.2.2 and 6.2.3): clients that pass it through
-    /// a URL parser add the `/` of an empty path, lower the host's case and drop a default port. Any other name stays
-    /// as it is.
+    /// The normal form of an http or https URL (RFC 3986 sections 6.2.2 and 6.2.3). Any other name is returned
+    /// unchanged.
+    ///
+    /// A client that passes an audience through a URL parser adds the `/` of an empty path, lowercases the host and
+    /// drops a default port.
     pub fn normalised(name: &str) -> String {
-        // The parser also mends what is no URL by RFC 3986, such as `https:host` or a backslash for a slash.
-        let is_mended =
+        // The parser also repairs text that is not a URL by RFC 3986, such as `https:host` or a backslash for a
+        // slash.
+        let is_repaired =
             |character: char| character == '\\' || character.is_whitespace() || character.is_control();
-        let is_well_formed = name.contains("://") && !name.contains(is_mended);
+        let is_well_formed = name.contains("://") && !name.contains(is_repaired);
         match Url::parse(name) {
             Ok(url) if is_well_formed && matches!(url.scheme(), "http" | "https") => url.into(),
             _ => name.to_owned(),
         }
     }
 
-    /// Whether both name the same API. A token's `aud` is never compared so, but exactly (RFC 7519 section 2): else
-    /// a client could get round a rule on `audience` by another spelling.
+    /// Whether two names refer to the same API.
+    ///
+    /// Do not use this for a token's `aud`, which is compared exactly (RFC 7519 section 2). Otherwise a client could
+    /// evade a rule on `audience` with another spelling.
     pub fn is_same(one: &str, other: &str) -> bool {
         one == other || Self::normalised(one) == Self::normalised(other)
     }

@@ -1,3 +1,5 @@
+//! The issuer identifier, and the URLs that are derived from it.
+
 use std::str::FromStr;
 
 use schemars::JsonSchema;
@@ -6,7 +8,7 @@ use url::{Host, Url};
 
 use crate::model::from_scalar;
 
-/// The server's public URL. It is kept byte for byte, since verifiers compare it as a string.
+/// The server's public URL. It is used exactly as written, because verifiers compare it as a string.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[schemars(inline)]
 pub struct Issuer(String);
@@ -16,18 +18,18 @@ impl Issuer {
         &self.0
     }
 
-    /// The URL of a route, given as `/token`.
+    /// The absolute URL of a route such as `/token`.
     pub fn url(&self, route: &str) -> String {
         format!("{}{route}", self.0.trim_end_matches('/'))
     }
 
-    /// What stands before every route: empty, or like `/auth`.
+    /// The path prefix of every route, such as `/auth`. Empty if the issuer has no path.
     pub fn path(&self) -> &str {
         let after_scheme = self.0.split_once("://").map_or("", |(_, rest)| rest);
         after_scheme.find('/').map_or("", |start| after_scheme[start..].trim_end_matches('/'))
     }
 
-    /// What stands before the path.
+    /// The scheme, host and port.
     pub fn origin(&self) -> &str {
         let whole = self.0.trim_end_matches('/');
         whole.strip_suffix(self.path()).unwrap_or(whole)
@@ -54,7 +56,7 @@ pub fn is_loopback(url: &Url) -> bool {
 impl FromStr for Issuer {
     type Err = String;
 
-    /// RFC 8414 section 2.
+    /// Accepts an issuer identifier by RFC 8414 section 2, and also one with `http`.
     fn from_str(text: &str) -> Result<Self, String> {
         let url = Url::parse(text).map_err(|cause| format!("the issuer is not a URL: {cause}"))?;
         let issuer = Self(text.to_owned());
@@ -62,11 +64,15 @@ impl FromStr for Issuer {
             return Err("the issuer does not start with https:// or http://".into());
         }
         if url.query().is_some() || url.fragment().is_some() || url.authority().contains('@') {
-            return Err("an issuer has no query, fragment or user name".into());
+            return Err("the issuer must not have a query, a fragment or a user name".into());
         }
-        let plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~:/[]%".contains(&byte));
-        if !plain || issuer.path().contains("//") || issuer.path() != url.path().trim_end_matches('/') {
-            return Err("the issuer holds characters or path segments that clients would rewrite".into());
+        let has_plain_characters =
+            text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~:/[]%".contains(&byte));
+        if !has_plain_characters
+            || issuer.path().contains("//")
+            || issuer.path() != url.path().trim_end_matches('/')
+        {
+            return Err("the issuer contains characters or path segments that clients would rewrite".into());
         }
         Ok(issuer)
     }

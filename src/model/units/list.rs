@@ -1,3 +1,5 @@
+//! Lists and sets that a config file may also write as a single value.
+
 use std::{borrow::Cow, collections::BTreeSet, fmt, marker::PhantomData, ops::Deref};
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
@@ -9,7 +11,7 @@ use serde::{
     },
 };
 
-/// A list, of which a single item may be written without brackets.
+/// A list, or a single item without brackets.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct OneOrMany<T>(pub Vec<T>);
 
@@ -77,7 +79,7 @@ impl<'de, T: Deserialize<'de>> Visitor<'de> for OneOrManyVisitor<T> {
     }
 }
 
-/// A set of names: a list, or one space-separated string. Order and repetition mean nothing.
+/// A set of names, written as a list or as one space-separated string. Order and duplicates do not matter.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, JsonSchema)]
 #[schemars(with = "OneOrMany<String>", inline)]
 pub struct WordSet(BTreeSet<String>);
@@ -103,7 +105,7 @@ impl<'de> Deserialize<'de> for WordSet {
     }
 }
 
-/// A set of names that may hold spaces, as roles do: a list, or one name.
+/// A set of names, written as a list or as a single name. A name may contain spaces.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, JsonSchema)]
 #[schemars(with = "OneOrMany<String>", inline)]
 pub struct NameSet(BTreeSet<String>);

@@ -1,3 +1,5 @@
+//! Durations, sizes and rates, as a config file writes them.
+
 use std::{fmt, num::NonZero, str::FromStr, time::Duration};
 
 use schemars::JsonSchema;
@@ -5,20 +7,20 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::model::from_scalar;
 
-/// A length of time, such as `500ms`, `90s`, `1h30m` or `30d`. A bare number is seconds.
+/// A duration, such as `500ms`, `90s`, `1h30m` or `30d`. A number without a unit is seconds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, JsonSchema)]
 #[schemars(with = "String", extend("type" = ["string", "integer"]))]
 pub struct Period(Duration);
 
 impl Period {
-    /// Keeps every sum of a time and a period far from overflow.
+    /// About 100 years, so that adding a period to a time never comes near overflow.
     const MAX: Duration = Duration::from_secs(100 * 366 * 86_400);
 
     pub const fn from_secs(seconds: u64) -> Self {
         Self(Duration::from_secs(seconds))
     }
 
-    /// `None` past the longest that is allowed.
+    /// `None` if the period would be longer than the maximum.
     pub fn checked_from_secs(seconds: u64) -> Option<Self> {
         Some(Self::from_secs(seconds)).filter(|period| period.0 <= Self::MAX)
     }
@@ -36,7 +38,7 @@ impl FromStr for Period {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        // `5M` is five months to the parser, and five minutes to many who would type it.
+        // The parser reads `5M` as five months, but many people would mean five minutes.
         if text.contains('M') {
             return Err(format!("{text:?} could mean minutes or months"));
         }
@@ -75,7 +77,7 @@ impl<'de> Deserialize<'de> for Period {
     }
 }
 
-/// A size, such as `64KiB` or `1MiB`. A bare number is bytes.
+/// A size, such as `64KiB` or `1MiB`. A number without a unit is bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, JsonSchema)]
 #[schemars(with = "String", extend("type" = ["string", "integer"]))]
 pub struct ByteSize(pub usize);
@@ -111,7 +113,7 @@ impl<'de> Deserialize<'de> for ByteSize {
     }
 }
 
-/// So many requests in a time, such as `100/s` or `600/5m`. That many may also come at once.
+/// A number of requests per duration, such as `100/s` or `600/5m`. The whole number may also arrive in one burst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, JsonSchema)]
 #[schemars(with = "String")]
 pub struct Rate {
@@ -126,10 +128,12 @@ impl FromStr for Rate {
         let parse = || {
             let (count, period) = text.split_once('/')?;
             let period: Period = period.parse().or_else(|_| format!("1{period}").parse()).ok()?;
-            let is_sensible = (1..=86_400).contains(&period.seconds());
-            Some(Self { count: count.trim().parse().ok()?, period }).filter(|_| is_sensible)
+            if !(1..=86_400).contains(&period.seconds()) {
+                return None;
+            }
+            Some(Self { count: count.trim().parse().ok()?, period })
         };
-        parse().ok_or_else(|| format!("{text:?} is not a count in a time from a second to a day"))
+        parse().ok_or_else(|| format!("{text:?} is not a positive number per duration of 1s to 1d"))
     }
 }
 

@@ -1,8 +1,11 @@
+//! Serde helpers for types that are written as a single string or number.
+
 use std::{fmt, marker::PhantomData, str::FromStr};
 
 use serde::de::{Deserializer, Error, Visitor};
 
-/// Reads a `T` from its written form, whether the file or environment typed it as text or as a number.
+/// Deserializes a `T` with its `FromStr`, whether the file or the environment gave a string or a number. `expected`
+/// describes a valid value for error messages.
 pub fn from_scalar<'de, D, T>(deserializer: D, expected: &'static str) -> Result<T, D::Error>
 where
     D: Deserializer<'de>,
@@ -36,7 +39,7 @@ impl<T: FromStr<Err = String>> Visitor<'_> for ScalarVisitor<T> {
     }
 }
 
-/// Shows each variant of these enums by the name that files give it.
+/// Implements `Display` for enums of unit variants, with each variant's serialized name.
 macro_rules! display_as_serialized {
     ($($name:ty),*) => {$(
         impl std::fmt::Display for $name {

@@ -1,3 +1,5 @@
+//! A point in time, in whole seconds.
+
 use std::{
     fmt,
     ops::{Add, Sub},
@@ -9,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::Period;
 
-/// Unix seconds.
+/// A time, in seconds since the Unix epoch.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, schemars::JsonSchema,
 )]
@@ -33,7 +35,7 @@ impl Sub<Period> for Timestamp {
 }
 
 impl Timestamp {
-    /// In UTC, by a `strftime` pattern.
+    /// Formats the time in UTC with a `strftime` pattern.
     pub fn format(self, pattern: &str) -> String {
         jiff::Timestamp::from_second(self.0).unwrap_or(jiff::Timestamp::MAX).strftime(pattern).to_string()
     }
@@ -42,7 +44,7 @@ impl Timestamp {
 impl FromStr for Timestamp {
     type Err = String;
 
-    /// RFC 3339, or a date or a time without an offset, which are UTC.
+    /// Parses an RFC 3339 time. A date, or a time without an offset, is read as UTC.
     fn from_str(text: &str) -> Result<Self, String> {
         text.parse::<jiff::Timestamp>()
             .or_else(|_| TimeZone::UTC.to_timestamp(text.parse::<civil::DateTime>()?))

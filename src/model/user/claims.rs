@@ -2,10 +2,10 @@
 
 use crate::model::is_protocol_claim;
 
-/// Holds a user's roles.
+/// The claim that lists a user's roles.
 pub const GROUPS_CLAIM: &str = "groups";
 
-/// What each built-in scope releases (section 5.4).
+/// The claims that each built-in scope releases (section 5.4).
 pub const STANDARD_CLAIMS: [(&str, &[&str]); 5] = [
     (
         "profile",
@@ -32,12 +32,12 @@ pub const STANDARD_CLAIMS: [(&str, &[&str]); 5] = [
     ("groups", &[GROUPS_CLAIM]),
 ];
 
-/// What introspection adds of its own.
+/// Whether the introspection endpoint itself adds a member of this name to its responses.
 pub fn is_introspection_member(name: &str) -> bool {
     ["username", "user_attributes", "usage_limit", "usage_count"].contains(&name)
 }
 
-/// Claims that describe a token or a login, and so can never be a user's own.
+/// Whether the claim describes a token or a login. A user cannot have a claim of such a name.
 pub fn is_login_claim(name: &str) -> bool {
     is_protocol_claim(name)
         || ["auth_time", "nonce", "acr", "amr", "azp", "at_hash", "c_hash", "sid"].contains(&name)

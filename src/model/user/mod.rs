@@ -1,3 +1,5 @@
+//! Users: local users, the identity providers of all other users, and claims about users.
+
 pub(super) mod claims;
 pub(super) mod provider;
 mod well_known_issuers;
@@ -7,21 +9,23 @@ use serde::{Deserialize, Serialize};
 
 use super::{Epoch, JsonObject, NameSet, is_default};
 
-/// The role that opens the admin APIs.
+/// The role that gives access to the admin APIs.
 pub const ADMIN_ROLE: &str = "admin";
 
-/// A person who signs in with a password.
+/// A user who is declared in the config and signs in with a password.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct LocalUser {
-    /// What they sign in with, in any case. Also their `sub`, unless `id` is set.
+    /// The name with which the user signs in. It is not case-sensitive. It is also the user's `sub`, unless `id` is
+    /// set.
     pub username: String,
-    /// Their `sub`. Set it to be able to change `username` later.
+    /// The user's `sub`. Set it to be able to change `username` later. Default: `username`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub id: Option<String>,
-    /// Decide which clients and scopes are open to them, and make up the claim `groups`.
+    /// The user's roles. They decide which clients and scopes the user may use, and are the value of the claim
+    /// `groups`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub roles: NameSet,
-    /// Such as `name` and `email`. Each is released by its scope.
+    /// Claims about the user, such as `name` and `email`. A client gets a claim only with a scope that releases it.
     #[serde(default, skip_serializing_if = "is_default")]
     pub claims: JsonObject,
 }
@@ -32,12 +36,12 @@ impl LocalUser {
     }
 }
 
-/// The form in which usernames are compared.
+/// Normalises a username for comparison.
 pub fn fold_username(username: &str) -> String {
     username.trim().to_lowercase()
 }
 
-/// The user that a session, a grant or an approval lives and dies with.
+/// The user that a session, grant or approval belongs to. It is valid only while the user has this epoch.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct UserBinding {
     pub sub: String,

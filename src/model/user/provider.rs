@@ -1,3 +1,5 @@
+//! Identity providers: the ways in which users sign in.
+
 use std::collections::BTreeMap;
 
 use schemars::JsonSchema;
@@ -5,126 +7,135 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::{NameSet, OneOrMany, Period, WordSet, is_default};
 
-/// The id of the provider whose users are those of `users`.
+/// The id of the built-in provider for the users under `users`.
 pub const LOCAL_PROVIDER: &str = "local";
 
-/// The default of `reauthenticate_after`.
 pub const DEFAULT_REAUTHENTICATE_AFTER: Period = Period::from_secs(86_400);
 
-/// Certificates of CAs, as DER in base64, each under its SHA-256 fingerprint in hex.
+/// CA certificates as DER in base64, keyed by their SHA-256 fingerprint in hex.
 pub type TrustedRoots = BTreeMap<String, String>;
 
-/// A way to sign in.
+/// An identity provider through which users sign in.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Provider {
-    /// Letters, digits, `-` and `_`. Its users have the `sub` `<id>:<their id there>`.
+    /// The provider's id, which may contain letters, digits, `-` and `_`. The `sub` of its users is
+    /// `<id>:<their id at the provider>`.
     pub id: String,
-    /// Required, except for `local`.
+    /// The kind of identity provider. It is required, except for the provider with the id `local`.
     #[serde(default, rename = "type", skip_serializing_if = "is_default")]
     pub kind: ProviderKind,
-    /// Its name on the login page. Default: its id.
+    /// The provider's name on the login page. Default: `id`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub name: Option<String>,
-    /// `false` stops its logins and its users' tokens.
+    /// If false, nobody can sign in through the provider, and the tokens of its users are invalid. Default: true.
     #[serde(default, skip_serializing_if = "is_default")]
     pub enabled: Option<bool>,
-    /// `oidc`: its issuer, exactly as its discovery document has it.
+    /// For `type: oidc`: the provider's issuer URL, exactly as its discovery document has it.
     #[serde(default, skip_serializing_if = "is_default")]
     pub issuer: Option<String>,
-    /// `oidc`: Grantry's client id there.
+    /// For `type: oidc`: the client id that Grantry has at the provider.
     #[serde(default, skip_serializing_if = "is_default")]
     pub client_id: Option<String>,
-    /// `oidc`: a PEM file with the certificates of a private CA, relative to this file. They are trusted besides
-    /// the system's, for this provider alone.
+    /// For `type: oidc`: a PEM file with the certificates of a private CA, relative to the config file. They are
+    /// trusted in addition to the system's, for this provider only.
     #[serde(default, skip_serializing_if = "is_default")]
     pub ca_file: Option<String>,
-    /// What `ca_file` held when the config was read. It is stored with the rest, so all replicas trust the same.
+    /// The contents of `ca_file` when the config was read. They are stored, so that all replicas trust the same CAs.
     #[serde(default, skip_serializing_if = "is_default")]
     #[schemars(skip)]
     pub trusted_roots: TrustedRoots,
-    /// `oidc`: what to ask it for. Default: openid, profile and email.
+    /// For `type: oidc`: the scopes that Grantry requests from the provider. Default: openid, profile and email.
     #[serde(default, skip_serializing_if = "is_default")]
     pub scopes: Option<WordSet>,
-    /// `oidc`: added to each authorization request. With `hd`, a user must also have that `hd` claim.
+    /// For `type: oidc`: parameters to add to each authorization request to the provider. If `hd` is among them, a
+    /// user must also have the same `hd` claim.
     #[serde(default, skip_serializing_if = "is_default")]
     pub authorization_parameters: BTreeMap<String, String>,
-    /// `oidc`: the claim that identifies a user for good. Default: `sub`.
+    /// For `type: oidc`: the provider's claim that permanently identifies a user. Default: `sub`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub subject_claim: Option<String>,
-    /// `oidc`: lets `email` decide who a user is or what they may do, although the provider has not verified it.
+    /// For `type: oidc`: if true, the claim `email` may decide who a user is or what they may do, even if the
+    /// provider has not verified it.
     #[serde(default, skip_serializing_if = "is_default")]
     pub trust_unverified_email: bool,
-    /// `oidc`: confirms that anybody may sign in, at an issuer such as Google where anybody can make an account.
+    /// For `type: oidc`: confirms that anyone may sign in, at an issuer such as Google where anyone can create an
+    /// account. To restrict the users instead, use `require_claims`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub allow_anyone: bool,
-    /// `header`: the header that names the user. It is believed only from `server.trusted_proxies`.
+    /// For `type: header`: the request header that contains the username. It is trusted only in requests from
+    /// `server.trusted_proxies`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub user_header: Option<String>,
-    /// `header`: parameters of the authorization request that are kept with the grant.
+    /// For `type: header`: the parameters of the authorization request that are stored with the grant.
     #[serde(default, skip_serializing_if = "is_default")]
     pub request_parameters: NameSet,
-    /// Claims or headers that a user must have, each with one value or a list to choose from.
+    /// The provider's claims or headers that a user must have to sign in. Give each one a value, or a list of allowed
+    /// values.
     #[serde(default, skip_serializing_if = "is_default")]
     pub require_claims: BTreeMap<String, OneOrMany<String>>,
-    /// Each of our claims, with the claim or header that it comes from. Default for `oidc`: the standard ones.
+    /// Maps each claim that Grantry issues to the provider's claim or header that supplies it. Default for
+    /// `type: oidc`: the standard claims.
     #[serde(default, skip_serializing_if = "is_default")]
     pub claims: Option<BTreeMap<String, String>>,
-    /// How its users get roles.
+    /// How the provider's users get their roles.
     #[serde(default, skip_serializing_if = "is_default")]
     pub roles: RoleMapping,
-    /// The `acr` that every login through it has.
+    /// The `acr` value that every login through the provider has.
     #[serde(default, skip_serializing_if = "is_default")]
     pub acr: Option<String>,
-    /// `oidc`: each further `acr` of ours, with the one that it is asked for and must confirm.
+    /// For `type: oidc`: maps each further `acr` value that clients may request to the value that Grantry requests
+    /// from the provider. The provider must confirm that value.
     #[serde(default, skip_serializing_if = "is_default")]
     pub acr_values: BTreeMap<String, String>,
-    /// This long after a user last signed in there, refreshes stop until they do so again. Default: 1d.
+    /// How long after a user's last login at the provider their tokens can be refreshed. After that, the user must
+    /// sign in there again. Default: 1d.
     #[serde(default, skip_serializing_if = "is_default")]
     pub reauthenticate_after: Option<Period>,
 }
 
-/// Where users are known.
+/// The kind of an identity provider.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum ProviderKind {
-    /// Under `users`.
+    /// The users are declared under `users`, and sign in with a password.
     #[default]
     Local,
-    /// At an OpenID provider.
+    /// The users sign in at an OpenID Connect provider.
     Oidc,
-    /// At a reverse proxy, which names them in a header.
+    /// A reverse proxy authenticates the users, and passes the username in the header `user_header`.
     Header,
 }
 
-/// How a provider's users get roles.
+/// How the users of an identity provider get their roles.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct RoleMapping {
-    /// The claim or header that lists a user's groups.
+    /// The provider's claim or header that lists a user's groups.
     #[serde(skip_serializing_if = "is_default")]
     pub claim: Option<String>,
-    /// The roles that each group gives. Without it each group is a role, except `admin`.
+    /// Maps each group from `claim` to the roles that it gives. Default: each group is a role of the same name,
+    /// except `admin`.
     #[serde(skip_serializing_if = "is_default")]
     pub map: Option<BTreeMap<String, NameSet>>,
-    /// The roles of a user whose groups give none.
+    /// The roles of a user whose groups give no role.
     #[serde(skip_serializing_if = "is_default")]
     pub default: NameSet,
 }
 
 impl Provider {
-    /// The value of the parameter `hd` that asks for a Google Workspace account of any domain.
+    /// The value of the parameter `hd` that requests a Google Workspace account of any domain.
     pub const ANY_HOSTED_DOMAIN: &str = "*";
 
     pub fn local() -> Self {
         Self { id: LOCAL_PROVIDER.into(), ..Self::default() }
     }
 
-    /// Every `acr` that a login through it can have.
+    /// Every `acr` value that a login through this provider can have.
     pub fn reachable_acrs(&self) -> impl Iterator<Item = &String> {
         self.acr.iter().chain(self.acr_values.keys())
     }
 
-    /// How long its word for a user holds. `None` for users who are looked up at each use.
+    /// How long a login through this provider is trusted. `None` for local users, who are looked up at each use.
     pub fn login_lifetime(&self) -> Option<Period> {
         match self.kind {
             ProviderKind::Local => None,
@@ -134,8 +145,8 @@ impl Provider {
         }
     }
 
-    /// The Google Workspace domain that its users must have by the parameter `hd`. `None` also where
-    /// `require_claims` lists the domains.
+    /// The Google Workspace domain that the parameter `hd` requires of users. `None` if there is no such parameter,
+    /// or if `require_claims` lists the domains instead.
     pub fn hosted_domain(&self) -> Option<&str> {
         if self.require_claims.contains_key("hd") {
             return None;

@@ -1,11 +1,12 @@
-//! The well-known issuers: at which of them anybody can make an account, what tells their users apart, and which
-//! need a treatment of their own.
+//! What Grantry knows about particular issuers: where anyone can create an account, which claims restrict the users
+//! there, and which issuers need special handling.
 
 use url::Url;
 
 use crate::model::Provider;
 
-/// Without `www.`. A company's own tenant or installation is on another host.
+/// The hosts of issuers at which anyone can create an account, without `www.`. A company's own tenant or installation
+/// is on another host.
 const OPEN_HOSTS: &[&str] = &[
     "access.line.me",
     "account.apple.com",
@@ -49,7 +50,7 @@ const OPEN_HOSTS: &[&str] = &[
     "web.verimi.de",
 ];
 
-/// On these, the first segment of the path names the tenant.
+/// The hosts of Microsoft Entra. The first segment of an issuer's path is the tenant.
 const MICROSOFT_HOSTS: &[&str] = &[
     "login.chinacloudapi.cn",
     "login.microsoft.com",
@@ -60,7 +61,7 @@ const MICROSOFT_HOSTS: &[&str] = &[
     "sts.windows.net",
 ];
 
-/// The last is the id of the tenant that holds all personal Microsoft accounts.
+/// The tenants that admit anyone. The last is the tenant of all personal Microsoft accounts.
 const OPEN_MICROSOFT_TENANTS: &[&str] =
     &["common", "organizations", "consumers", "9188040d-6c67-4c5b-b112-36a304b66dad"];
 
@@ -98,7 +99,7 @@ impl Provider {
         self.entra_tenant().is_some()
     }
 
-    /// What its issuer has in the place of the tenant, if it is on a host of Microsoft Entra.
+    /// The tenant in the issuer URL, if the issuer is Microsoft Entra.
     pub fn entra_tenant(&self) -> Option<String> {
         let url = Url::parse(self.issuer.as_deref()?).ok()?;
         if !MICROSOFT_HOSTS.contains(&url.host_str()?) {
@@ -107,7 +108,7 @@ impl Provider {
         url.path_segments()?.next().map(str::to_owned)
     }
 
-    /// Whether anybody on the internet could sign in through it, although it lacks `allow_anyone`.
+    /// Whether anyone on the internet could sign in through this provider, although `allow_anyone` is not set.
     pub fn is_unintentionally_open(&self) -> bool {
         !self.allow_anyone && self.issuer.as_deref().is_some_and(is_open) && !self.restricts_its_users()
     }

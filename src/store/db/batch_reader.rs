@@ -1,5 +1,6 @@
-//! Group reads, for the rows that validating a token takes. Keys that are asked for while one query runs share
-//! the next. Nothing is cached: a query starts after each of its callers asked, so it sees every earlier commit.
+//! Batched reads by key. All keys that are requested while one query runs are read by the next query.
+//!
+//! Nothing is cached. A query starts after each of its callers made its request, so it sees every earlier commit.
 
 use std::{collections::HashMap, hash::Hash, time::Duration};
 
@@ -15,23 +16,28 @@ use crate::store::{Result, StoreError};
 
 const QUEUE_CAPACITY: usize = 4096;
 const MAX_BATCH_SIZE: usize = 256;
-/// A query on a dead connection must hold up only its own callers.
+/// The next batch starts after this time at the latest, so that a query on a dead connection delays only its own
+/// callers.
 const MAX_WAIT_FOR_PREVIOUS_BATCH: Duration = Duration::from_millis(50);
 
+/// The result of a batch's query: the rows that were found.
 pub(in crate::store) type RowsByKey<K, R> = Result<HashMap<K, R>, DbErr>;
 type BatchQuery<K, R> = for<'p> fn(&'p DatabaseConnection, Vec<K>) -> BoxFuture<'p, RowsByKey<K, R>>;
 type PendingRead<K, R> = (K, oneshot::Sender<Result<Option<R>>>);
 
+/// Reads rows of type `R` by keys of type `K`, in batches.
 pub(in crate::store) struct BatchReader<K, R>(mpsc::Sender<PendingRead<K, R>>);
 
 impl<K: Clone + Eq + Hash + Send + Sync + 'static, R: Clone + Send + 'static> BatchReader<K, R> {
-    pub fn start(link: &DbConnection, query: BatchQuery<K, R>) -> Self {
-        let ((sender, mut queue), link) = (mpsc::channel(QUEUE_CAPACITY), link.clone());
+    /// Spawns the task that runs `query` for each batch. The task ends when the reader is dropped.
+    pub fn start(connection: &DbConnection, query: BatchQuery<K, R>) -> Self {
+        let (sender, mut queue) = mpsc::channel(QUEUE_CAPACITY);
+        let connection = connection.clone();
         tokio::spawn(async move {
-            let mut questions = Vec::new();
-            while queue.recv_many(&mut questions, MAX_BATCH_SIZE).await > 0 {
-                let answering = tokio::spawn(run_batch(link.clone(), query, std::mem::take(&mut questions)));
-                let _ = timeout(MAX_WAIT_FOR_PREVIOUS_BATCH, answering).await;
+            let mut reads = Vec::new();
+            while queue.recv_many(&mut reads, MAX_BATCH_SIZE).await > 0 {
+                let batch = tokio::spawn(run_batch(connection.clone(), query, std::mem::take(&mut reads)));
+                let _ = timeout(MAX_WAIT_FOR_PREVIOUS_BATCH, batch).await;
             }
         });
         Self(sender)
@@ -49,21 +55,24 @@ impl<K: Clone + Eq + Hash + Send + Sync + 'static, R: Clone + Send + 'static> Ba
 }
 
 async fn run_batch<K: Clone + Eq + Hash, R: Clone>(
-    link: DbConnection,
+    connection: DbConnection,
     query: BatchQuery<K, R>,
-    questions: Vec<PendingRead<K, R>>,
+    reads: Vec<PendingRead<K, R>>,
 ) {
-    // Filled up with repeats, so that a connection has few statements to prepare and to keep.
-    let keys = questions.iter().map(|(key, _)| key.clone()).cycle();
-    let (keys, pool) = (keys.take(questions.len().next_power_of_two()).collect(), link.pool());
-    let rows: Result<_> = link.with_timeout(SHORT_TIMEOUT, async { Ok(query(&pool, keys).await?) }).await;
-    for (key, reply) in questions {
-        // A caller that has gone needs no answer.
+    // Repeat keys up to a power of two, so that a connection has few distinct statements to prepare and cache.
+    let keys = reads.iter().map(|(key, _)| key.clone()).cycle();
+    let keys = keys.take(reads.len().next_power_of_two()).collect();
+
+    let pool = connection.pool();
+    let rows: Result<_> =
+        connection.with_timeout(SHORT_TIMEOUT, async { Ok(query(&pool, keys).await?) }).await;
+    for (key, reply) in reads {
+        // The caller may have been cancelled.
         let _ = reply.send(rows.as_ref().map(|rows| rows.get(&key).cloned()).map_err(Clone::clone));
     }
 }
 
-/// PostgreSQL takes a NUL for a broken query, which would fail every other key in it.
+/// Drops the keys that contain NUL. PostgreSQL would reject the whole query, and so fail the other keys too.
 pub(in crate::store) fn without_nul(keys: Vec<String>) -> impl Iterator<Item = String> {
     keys.into_iter().filter(|key| !key.contains('\0'))
 }

@@ -1,4 +1,4 @@
-//! Reading PostgreSQL's clock, which all replicas go by.
+//! Reading PostgreSQL's clock, which all replicas follow.
 
 use std::time::Instant;
 
@@ -17,7 +17,7 @@ impl Store {
         &self.clock
     }
 
-    /// Corrects the clock by the database's. SQLite has none of its own.
+    /// Corrects this process's clock from the database's. Does nothing on SQLite.
     pub async fn synchronize_clock(&self) -> Result<()> {
         if !self.is_shared() {
             return Ok(());
@@ -26,7 +26,7 @@ impl Store {
         let query = Statement::from_string(DbBackend::Postgres, MICROSECONDS);
         let row = self.readers.with_timeout(SHORT_TIMEOUT, async {
             let row = self.readers.query_one_raw(query).await?;
-            row.ok_or_else(|| StoreError::Unavailable("PostgreSQL did not tell the time".into()))
+            row.ok_or_else(|| StoreError::Unavailable("PostgreSQL did not return its time".into()))
         });
         let microseconds = row.await?.try_get_by_index(0)?;
         self.clock.correct(microseconds, asked, Instant::now());

@@ -1,3 +1,5 @@
+//! Opening, migrating and closing the database.
+
 use std::{
     fmt,
     fs::{DirBuilder, OpenOptions},
@@ -27,6 +29,7 @@ use crate::{
 /// Why the database could not be opened.
 type OpenError = Box<dyn std::error::Error + Send + Sync>;
 
+/// Where the database is.
 #[derive(Clone)]
 pub enum DatabaseLocation {
     Sqlite(PathBuf),
@@ -34,7 +37,7 @@ pub enum DatabaseLocation {
 }
 
 impl DatabaseLocation {
-    /// The errors never repeat the URL, which may hold a password.
+    /// Parses `server.database`. The errors never quote the URL, which may contain a password.
     pub fn from_url(url: &str) -> Result<Self, String> {
         if url.starts_with("postgres://") || url.starts_with("postgresql://") {
             return Ok(Self::Postgres(Box::new(PostgresTarget::from_url(url)?)));
@@ -63,13 +66,15 @@ impl fmt::Display for DatabaseLocation {
 }
 
 impl Store {
-    /// Creates and migrates the database as needed.
+    /// Opens the database, and creates and migrates it as needed.
     pub async fn open(location: &DatabaseLocation) -> Result<Self> {
         let store = Self::create(location).await?;
-        store.migrate().await.map(|()| store)
+        store.migrate().await?;
+        Ok(store)
     }
 
-    /// Opens the database for writing. Its schema may be of any version, or not be there at all.
+    /// Opens the database for writing, and creates the SQLite file if necessary. The schema is not checked or
+    /// migrated.
     pub async fn create(location: &DatabaseLocation) -> Result<Self> {
         let connected = match location {
             DatabaseLocation::Sqlite(path) => Self::create_on_sqlite(path).await,
@@ -78,7 +83,8 @@ impl Store {
         connected.map_err(|cause| cannot_open(location, cause))
     }
 
-    /// Likewise, but it changes nothing, and the database may be read-only. `None` where there is no file.
+    /// Opens the database without changing anything, so it may be read-only. `None` if the SQLite file does not
+    /// exist.
     pub async fn open_existing(location: &DatabaseLocation) -> Result<Option<Self>> {
         let connected = match location {
             DatabaseLocation::Sqlite(path)
@@ -122,33 +128,29 @@ impl Store {
     }
 
     async fn connect_to_postgres(target: &PostgresTarget) -> Result<Self, OpenError> {
-        // A pool would retry until its timeout and then report only that, hiding the cause.
+        // Try a single connection first. A pool would retry until its timeout, and then report only the timeout.
         probe_postgres(target, ACQUIRE_TIMEOUT).await.map_err(with_remedy)?;
-        // A server with no room for a second connection may still serve one, so only a clear answer counts.
+        // Ignore errors here: a server with no room for a second connection may still serve one.
         let shares_sessions = postgres_pooler::shares_sessions(&target.options);
         if let Ok(Ok(true)) = tokio::time::timeout(ACQUIRE_TIMEOUT, shares_sessions).await {
             return Err(postgres_pooler::SHARED_SESSIONS.into());
         }
-        let silence = LastTimeout::default();
-        let link = DbConnection::to_postgres(postgres_pool(target, silence.clone()), silence);
-        tokio::spawn(watchdog::watch(Arc::downgrade(&link.0), target.clone()));
-        let store = Self::new(link.clone(), link, Clock::following_database());
+
+        let last_timeout = LastTimeout::default();
+        let connection = DbConnection::to_postgres(postgres_pool(target, last_timeout.clone()), last_timeout);
+        tokio::spawn(watchdog::watch(Arc::downgrade(&connection.0), target.clone()));
+        let store = Self::new(connection.clone(), connection, Clock::following_database());
         store.synchronize_clock().await?;
         Ok(store)
     }
 
     fn new(writer: DbConnection, readers: DbConnection, clock: Clock) -> Self {
-        let lookups = Arc::new(BatchReaders::start(&readers));
-        Self {
-            readers,
-            batch_readers: lookups,
-            writer: Writer::start(writer),
-            buffers: Default::default(),
-            clock,
-        }
+        let batch_readers = Arc::new(BatchReaders::start(&readers));
+        Self { readers, batch_readers, writer: Writer::start(writer), buffers: Default::default(), clock }
     }
 
-    /// For work that holds a transaction open, which would wait for ever for a database that has gone silent.
+    /// Runs `work` with a timeout that allows for this many statements. Use it for work that keeps a transaction
+    /// open, which would otherwise wait forever for an unresponsive database.
     pub async fn with_timeout_for<T, E: From<StoreError>>(
         &self,
         statements: usize,
@@ -158,23 +160,24 @@ impl Store {
     }
 
     pub async fn migrate(&self) -> Result<()> {
-        migration::run(&self.writer.link().pool()).await
+        migration::run(&self.writer.connection().pool()).await
     }
 
-    /// `false` for a database that was never set up. One of another version is an error.
+    /// Whether the schema is up to date. `false` for an empty database, and an error for the schema of another
+    /// version.
     pub async fn is_schema_current(&self) -> Result<bool> {
         migration::is_current(&self.readers.pool()).await
     }
 
-    /// Lets SQLite fold its log into the database file.
+    /// Closes the connections, which lets SQLite checkpoint its write-ahead log into the database file.
     pub async fn close(&self) {
-        // Everything that was answered is durable already, so a failure here loses nothing.
-        for link in [&self.readers, self.writer.link()] {
-            let _ = tokio::time::timeout(ACQUIRE_TIMEOUT, link.pool().close_by_ref()).await;
+        // Every acknowledged write is already durable, so a failure here loses nothing.
+        for connection in [&self.readers, self.writer.connection()] {
+            let _ = tokio::time::timeout(ACQUIRE_TIMEOUT, connection.pool().close_by_ref()).await;
         }
     }
 
-    /// Whether processes on other machines can use it.
+    /// Whether processes on other machines can use the database, which is true for PostgreSQL.
     pub fn is_shared(&self) -> bool {
         self.readers.get_database_backend() == DbBackend::Postgres
     }
@@ -184,6 +187,7 @@ fn cannot_open(location: &DatabaseLocation, cause: impl fmt::Display) -> StoreEr
     StoreError::Unavailable(format!("cannot open {location}: {cause}"))
 }
 
+/// Creates the file and its folder if they are missing, accessible only to their owner.
 fn create_private_file(path: &Path) -> io::Result<()> {
     if let Some(folder) = path.parent() {
         DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
@@ -191,7 +195,8 @@ fn create_private_file(path: &Path) -> io::Result<()> {
     OpenOptions::new().append(true).create(true).mode(0o600).open(path).map(drop)
 }
 
-/// libpq's `verify-ca` takes a certificate for any host, so this failure may come as a surprise.
+/// Adds a remedy to a host name mismatch. libpq's `verify-ca` accepts a certificate for any host, so an operator may
+/// not expect this error.
 fn with_remedy(error: sqlx::Error) -> String {
     let cause = error.to_string();
     if cause.contains("not valid for name") {

@@ -1,4 +1,5 @@
-//! The way to the database. Every read and write is timed here, and ends at once while PostgreSQL is away.
+//! The connection pool, wrapped so that every read and write is measured, has a timeout, and fails at once while
+//! PostgreSQL is unreachable.
 
 use std::{
     pin::pin,
@@ -20,19 +21,20 @@ use crate::{
     telemetry::{METRICS, Span},
 };
 
-/// For one statement on a few rows.
+/// The timeout for one statement on a few rows.
 pub const SHORT_TIMEOUT: Duration = Duration::from_secs(5);
-/// For anything else, such as all the declarations of a large config.
+/// The timeout for any other work, such as reading all declarations of a large config.
 pub const LONG_TIMEOUT: Duration = Duration::from_secs(120);
 /// How long a request waits for a connection before it is answered with 503.
 pub const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(5);
 
+/// The timeout for a transaction with this many statements.
 pub fn timeout_for(statements: usize) -> Duration {
-    const ROUND_TRIP_TO_A_DISTANT_SERVER: Duration = Duration::from_millis(20);
-    LONG_TIMEOUT + ROUND_TRIP_TO_A_DISTANT_SERVER * u32::try_from(statements).unwrap_or(u32::MAX)
+    const TIME_PER_STATEMENT: Duration = Duration::from_millis(20);
+    LONG_TIMEOUT + TIME_PER_STATEMENT * u32::try_from(statements).unwrap_or(u32::MAX)
 }
 
-/// When work was last given up for want of an answer.
+/// When work last timed out.
 #[derive(Clone, Default)]
 pub(in crate::store) struct LastTimeout(Arc<Mutex<Option<Instant>>>);
 
@@ -41,7 +43,7 @@ impl LastTimeout {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
     }
 
-    /// Whether a connection that returns to the pool now may be one that has gone silent.
+    /// Whether a connection that returns to the pool now could be the one that timed out.
     pub fn is_recent(&self) -> bool {
         self.0
             .lock()
@@ -50,23 +52,26 @@ impl LastTimeout {
     }
 }
 
+/// A shared handle on a connection pool. Queries that are run on it directly are counted as reads.
 #[derive(Clone)]
 pub struct DbConnection(pub(in crate::store) Arc<ConnectionState>);
 
+/// The state that a `DbConnection` shares with the watchdog.
 pub(in crate::store) struct ConnectionState {
     backend: DbBackend,
     pub pool: ArcSwap<DatabaseConnection>,
-    /// Holds the cause.
+    /// The cause of the current outage, if there is one.
     pub outage: watch::Sender<Option<String>>,
-    /// Since the watchdog last looked.
+    /// Whether any work has succeeded since the watchdog's last check.
     pub has_answered: AtomicBool,
-    /// A write has failed since then because the server is read-only.
+    /// Whether a write has failed since the watchdog's last check because the server is read-only.
     pub was_read_only: AtomicBool,
     pub last_timeout: LastTimeout,
     /// `None` for PostgreSQL.
     file: Option<Arc<SqliteFile>>,
 }
 
+/// The `operation` label of the database metrics.
 #[derive(Clone, Copy)]
 pub enum AccessKind {
     Read,
@@ -74,64 +79,70 @@ pub enum AccessKind {
 }
 
 impl DbConnection {
-    pub(in crate::store) fn to_postgres(pool: DatabaseConnection, silence: LastTimeout) -> Self {
-        Self::new(pool, silence, None)
+    pub(in crate::store) fn to_postgres(pool: DatabaseConnection, last_timeout: LastTimeout) -> Self {
+        Self::new(pool, last_timeout, None)
     }
 
     pub(in crate::store) fn to_sqlite(pool: DatabaseConnection, file: Arc<SqliteFile>) -> Self {
         Self::new(pool, LastTimeout::default(), Some(file))
     }
 
-    fn new(pool: DatabaseConnection, silence: LastTimeout, file: Option<Arc<SqliteFile>>) -> Self {
+    fn new(pool: DatabaseConnection, last_timeout: LastTimeout, file: Option<Arc<SqliteFile>>) -> Self {
         Self(Arc::new(ConnectionState {
             backend: pool.get_database_backend(),
             pool: ArcSwap::from_pointee(pool),
             outage: watch::Sender::new(None),
             has_answered: AtomicBool::new(true),
             was_read_only: AtomicBool::new(false),
-            last_timeout: silence,
+            last_timeout,
             file,
         }))
     }
 
+    /// The current pool. Work that uses it directly bypasses the metrics and the timeouts.
     pub fn pool(&self) -> Arc<DatabaseConnection> {
         self.0.pool.load_full()
     }
 
-    /// A write that is given up may still be committed, as may any whose reply is lost.
+    /// Runs `work`, but fails as soon as the watchdog reports an outage. An abandoned write may still be committed,
+    /// like any write whose reply is lost.
     async fn fail_during_outage<T, E: From<StoreError>>(
         &self,
         work: impl Future<Output = Result<T, E>>,
     ) -> Result<T, E> {
-        let mut away = self.0.outage.subscribe();
+        let mut outage = self.0.outage.subscribe();
         let outcome = tokio::select! {
             biased;
-            Ok(cause) = away.wait_for(Option::is_some) => Err(StoreError::Unavailable(cause.clone().unwrap_or_default()).into()),
+            Ok(cause) = outage.wait_for(Option::is_some) => {
+                Err(StoreError::Unavailable(cause.clone().unwrap_or_default()).into())
+            }
             outcome = work => outcome,
         };
         self.0.has_answered.fetch_or(outcome.is_ok(), Ordering::Relaxed);
         outcome
     }
 
-    /// The watchdog does not notice that a single connection has gone silent.
+    /// Runs `work` with a timeout, which catches a single unresponsive connection that the watchdog does not notice.
+    ///
+    /// On SQLite there is no timeout. This checks instead that the file has not been moved.
     pub async fn with_timeout<T, E: From<StoreError>>(
         &self,
-        patience: Duration,
+        timeout: Duration,
         work: impl Future<Output = Result<T, E>>,
     ) -> Result<T, E> {
         if let Some(file) = &self.0.file {
             file.check_in_place()?;
             return work.await;
         }
-        // Kept until the time is noted, since dropping it releases its connection.
+        // Keep the future alive until the timeout is recorded, because dropping it releases its connection.
         let mut work = pin!(self.fail_during_outage(work));
-        tokio::time::timeout(patience, work.as_mut()).await.unwrap_or_else(|_| {
+        tokio::time::timeout(timeout, work.as_mut()).await.unwrap_or_else(|_| {
             self.0.last_timeout.record();
-            Err(StoreError::Unavailable(format!("PostgreSQL gave no answer within {patience:?}")).into())
+            Err(StoreError::Unavailable(format!("PostgreSQL gave no answer within {timeout:?}")).into())
         })
     }
 
-    /// Measures a write, and has the watchdog replace the connections if they turn out to be read-only.
+    /// Measures a write. If the server turns out to be read-only, the watchdog replaces the connections.
     pub async fn observe_write<T>(&self, write: impl Future<Output = Result<T>>) -> Result<T> {
         let outcome = with_metrics(AccessKind::Write, write).await;
         if let Err(StoreError::ReadOnly) = outcome {
@@ -149,12 +160,14 @@ impl DbConnection {
     }
 }
 
+/// Runs `work`, and records its duration, its span and any failure of the database.
 pub async fn with_metrics<T>(operation: AccessKind, work: impl Future<Output = Result<T>>) -> Result<T> {
     let (label, name) = match operation {
         AccessKind::Read => ("read", "database read"),
         AccessKind::Write => ("write", "database write"),
     };
-    let (started, span) = (Instant::now(), Span::for_call(name));
+    let started = Instant::now();
+    let span = Span::for_call(name);
     let outcome = work.await;
     METRICS.database_time.with_label_values(&[label]).observe(started.elapsed().as_secs_f64());
     if let Err(StoreError::Unavailable(_) | StoreError::ReadOnly) = outcome {

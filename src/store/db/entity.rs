@@ -1,4 +1,7 @@
-//! The tables, as sea-orm sees them.
+//! The tables, as sea-orm entities.
+//!
+//! Times are Unix seconds. There are no foreign keys: `client` is the id of a row in `declarations`, and a row is
+//! valid only while its `client_epoch` and `user_epoch` are still those of its client and user.
 
 macro_rules! entity {
     ($(#[$doc:meta])* $module:ident in $table:literal { $($field:tt)* }) => {
@@ -19,12 +22,14 @@ macro_rules! entity {
 }
 
 entity! {
-    /// One row. Every write to the registry or the keys raises `generation`, and so locks it.
+    /// The single row of global state. Every write to the registry or the keys increments `generation`, and so locks
+    /// this row.
     state in "state" {
         #[sea_orm(primary_key, auto_increment = false)]
         pub id: i64,
         pub generation: i64,
-        /// A process that has seen less than this may have missed a removal.
+        /// The newest generation of any declaration that has been deleted. A process that has seen only older
+        /// generations may have missed a removal.
         pub swept_generation: i64,
         pub wrapped_data_key: Option<String>,
         pub pairwise_key: Option<String>,
@@ -41,6 +46,7 @@ entity! {
 }
 
 entity! {
+    /// The signing keys. See `SealedSigningKey`.
     signing_key in "signing_keys" {
         #[sea_orm(primary_key, auto_increment = false)]
         pub kid: String,
@@ -56,14 +62,14 @@ entity! {
 }
 
 entity! {
-    /// The last row is the one that is served.
+    /// The history of the config. The last row is the revision that is served.
     revision in "revisions" {
         #[sea_orm(primary_key)]
         pub id: i64,
         pub hash: String,
         pub plugins: String,
         pub applied_at: i64,
-        /// Null for a command.
+        /// The replica that applied the revision. Null if a command applied it.
         pub replica: Option<String>,
         pub git_commit: Option<String>,
         pub summary: String,
@@ -71,25 +77,26 @@ entity! {
 }
 
 entity! {
-    /// `server` and `plugins` as they were written, with their secrets masked.
+    /// The history of `server` and `plugins` as they were written, with secrets masked.
     settings_change in "settings_changes" {
         #[sea_orm(primary_key)]
         pub id: i64,
-        /// The id and the hash of the revision that was served, or that came with them.
+        /// The id of the revision that was served then, or that was applied together with the change. `hash` is its
+        /// hash.
         pub revision: i64,
         pub hash: String,
         pub written: String,
-        /// Null if they came with a revision, whose summary lists them, or if they are the first.
+        /// What changed. Null in the first row, and if the change came with a revision, whose own summary lists it.
         pub summary: Option<String>,
         pub applied_at: i64,
-        /// Null for a command.
+        /// The replica that applied the change. Null if a command applied it.
         pub replica: Option<String>,
         pub git_commit: Option<String>,
     }
 }
 
 entity! {
-    /// Every kind of declared object, so that one query tells a process all that changed.
+    /// The declared objects of all kinds. They share a table so that one query finds everything that has changed.
     declaration in "declarations" {
         #[sea_orm(primary_key)]
         pub id: i64,
@@ -101,26 +108,31 @@ entity! {
         pub epoch: i64,
         pub disabled: bool,
         pub created_at: i64,
-        /// Set while it is retired.
+        /// Set while the object is retired.
         pub undo_until: Option<i64>,
         pub unused_until: Option<i64>,
         pub notes: String,
+        /// The value of `state.generation` at the row's last write.
         pub generation: i64,
     }
 }
 
 entity! {
+    /// Access tokens, refresh tokens, ID tokens and authorization codes. A JWT that a client gets for itself usually
+    /// has no row.
     token in "tokens" {
         #[sea_orm(primary_key)]
         pub id: i64,
         pub digest: Vec<u8>,
         pub kind: String,
-        /// Set if it is a user's.
+        /// Null if the token belongs to no grant.
         pub grant_id: Option<i64>,
-        /// The first use of a code or a refresh token.
+        /// When a code or a refresh token was first used.
         pub spent_at: Option<i64>,
-        /// Its value, for the APIs to show and for exports. Only its SHA-256, if an import brought no more.
+        /// The sealed value, for the APIs to show and for exports. It is only the token's SHA-256 if an import
+        /// included no more.
         pub sealed: Option<String>,
+        /// A random number that the tokens of one response share.
         pub batch: i64,
         pub use_limit: Option<i64>,
         pub uses: i64,
@@ -129,13 +141,13 @@ entity! {
         pub client_epoch: i64,
         pub claims: String,
         pub revoked: bool,
-        /// When the row may go. For a spent code, that is long after its own `exp`.
+        /// When the row may be deleted. For a consumed code, that is long after its `exp`.
         pub expires_at: i64,
     }
 }
 
 entity! {
-    /// Revoked tokens that have no row of their own.
+    /// The revoked JWTs that have no row in `tokens`.
     revocation in "revocations" {
         #[sea_orm(primary_key, auto_increment = false)]
         pub jti: String,
@@ -144,7 +156,7 @@ entity! {
 }
 
 entity! {
-    /// It lasts as long as its last token.
+    /// Grants. A grant expires with its last token.
     grant in "grants" {
         #[sea_orm(primary_key)]
         pub id: i64,
@@ -159,9 +171,9 @@ entity! {
         pub enabled: bool,
         pub attributes: String,
         pub terms: String,
-        /// The fingerprint of its local user's password.
+        /// The fingerprint of the local user's password.
         pub password: Option<Vec<u8>>,
-        /// The digest of the session whose logout ends it.
+        /// The digest of the session whose logout revokes the grant.
         pub session: Option<Vec<u8>>,
         pub revoked: bool,
         pub created_at: i64,
@@ -171,6 +183,7 @@ entity! {
 }
 
 entity! {
+    /// The users of upstream providers and of plugins. See `Account`.
     account in "accounts" {
         #[sea_orm(primary_key, auto_increment = false)]
         pub sub: String,
@@ -180,11 +193,13 @@ entity! {
         pub disabled: bool,
         pub signed_in_at: i64,
         pub email: Option<String>,
+        /// The text that a search looks through.
         pub findable_by: String,
     }
 }
 
 entity! {
+    /// Browser sessions, found by the digest of their cookie.
     session in "sessions" {
         #[sea_orm(primary_key)]
         pub id: i64,
@@ -203,15 +218,15 @@ entity! {
 }
 
 entity! {
-    /// A client that is to be told when a session ends.
+    /// The clients to notify by back-channel logout when a session ends.
     logout in "logouts" {
         #[sea_orm(primary_key)]
         pub id: i64,
-        /// Its public id.
+        /// The session's `public_id`.
         pub session: String,
         pub client: i64,
         pub user_sub: String,
-        /// The `sub` that the client knows.
+        /// The `sub` by which the client knows the user.
         pub known_as: String,
         /// Null until the session ends.
         pub due_at: Option<i64>,
@@ -221,6 +236,7 @@ entity! {
 }
 
 entity! {
+    /// Remembered consent.
     approval in "approvals" {
         #[sea_orm(primary_key)]
         pub id: i64,
@@ -228,6 +244,7 @@ entity! {
         pub user_epoch: i64,
         pub client: i64,
         pub client_epoch: i64,
+        /// The id of the whitelist entry that gave the approval, or 0 if the user did.
         pub whitelist: i64,
         pub scopes: String,
         pub created_at: i64,
@@ -237,6 +254,7 @@ entity! {
 }
 
 entity! {
+    /// Short-lived sealed values, such as pushed requests, device authorizations and the replay cache.
     parcel in "parcels" {
         #[sea_orm(primary_key, auto_increment = false)]
         pub digest: Vec<u8>,
@@ -246,6 +264,7 @@ entity! {
 }
 
 entity! {
+    /// Short-lived counters, for throttling and quotas.
     counter in "counters" {
         #[sea_orm(primary_key, auto_increment = false)]
         pub digest: Vec<u8>,
@@ -255,6 +274,7 @@ entity! {
 }
 
 entity! {
+    /// The names of deleted objects, which an import must not bring back.
     tombstone in "tombstones" {
         #[sea_orm(primary_key, auto_increment = false)]
         pub name: String,
@@ -264,7 +284,7 @@ entity! {
 }
 
 entity! {
-    /// A client's epoch in a database that was imported, which its JWTs from there still carry.
+    /// The epoch that a client had in a database that was imported. JWTs issued there still carry it.
     former_epoch in "former_epochs" {
         #[sea_orm(primary_key, auto_increment = false)]
         pub epoch: i64,
@@ -275,6 +295,7 @@ entity! {
 }
 
 entity! {
+    /// The last heartbeat of each replica.
     replica in "replicas" {
         #[sea_orm(primary_key, auto_increment = false)]
         pub id: String,
@@ -284,7 +305,7 @@ entity! {
 }
 
 entity! {
-    /// One row for each secret of a client, and one for its uses without any.
+    /// When clients were last used: one row for each secret of a client, and one for its uses without a secret.
     client_use in "client_uses" {
         #[sea_orm(primary_key, auto_increment = false)]
         pub name: String,
@@ -294,6 +315,7 @@ entity! {
 }
 
 entity! {
+    /// The audit trail.
     audit_event in "audit_events" {
         #[sea_orm(primary_key)]
         pub id: i64,
@@ -306,12 +328,13 @@ entity! {
         pub through: Option<String>,
         pub request_id: Option<String>,
         pub ip: Option<String>,
-        /// False for a command's, until a server has written it to its log.
+        /// False for an event that a command recorded, until a server has written it to its log.
         pub logged: bool,
     }
 }
 
 entity! {
+    /// A sample of recent refusals.
     refusal in "refusals" {
         #[sea_orm(primary_key)]
         pub id: i64,
@@ -323,7 +346,7 @@ entity! {
 }
 
 entity! {
-    /// The counts of all replicas, for one stretch of time.
+    /// The numbers of tokens and refusals in one interval, summed over all replicas.
     activity in "activity" {
         #[sea_orm(primary_key, auto_increment = false)]
         pub start: i64,

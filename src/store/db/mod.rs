@@ -1,4 +1,8 @@
 //! Connections, table definitions, and the batching of reads and writes.
+//!
+//! `connect` opens the database. Every query passes through `connection`, which times it and fails it during an
+//! outage that `watchdog` has detected. Writes go through `writer`, and the reads of token validation through
+//! `batch_reader`.
 
 pub(super) mod batch_reader;
 mod clock;

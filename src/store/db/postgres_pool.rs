@@ -17,11 +17,12 @@ use super::{
 };
 
 const POSTGRES_CONNECTIONS: u32 = 10;
-/// A connection that answered this lately is not tested again, which would cost a round trip.
+/// A connection that was used this recently is not pinged before its next use, which saves a round trip.
 const SKIP_PING_WITHIN: Duration = Duration::from_millis(20);
 const PING_TIMEOUT: Duration = Duration::from_secs(1);
 
-pub(super) fn postgres_pool(target: &PostgresTarget, silence: LastTimeout) -> DatabaseConnection {
+/// Creates a pool, which connects at its first use.
+pub(super) fn postgres_pool(target: &PostgresTarget, last_timeout: LastTimeout) -> DatabaseConnection {
     let must_be_writable = target.must_be_writable;
     let pool = PgPoolOptions::new()
         .max_connections(POSTGRES_CONNECTIONS)
@@ -35,19 +36,19 @@ pub(super) fn postgres_pool(target: &PostgresTarget, silence: LastTimeout) -> Da
                 postgres_session::prepare(connection).await
             })
         })
-        .before_acquire(|connection, about| {
+        .before_acquire(|connection, metadata| {
             Box::pin(async move {
-                if about.idle_for > SKIP_PING_WITHIN {
+                if metadata.idle_for > SKIP_PING_WITHIN {
                     sqlx::Connection::ping(connection).await?;
                 }
                 Ok(true)
             })
         })
-        // sqlx would wait for a silent one without end, and keep its place.
+        // sqlx would wait forever for an unresponsive connection, which would keep its place in the pool.
         .after_release(move |connection, _| {
-            let may_be_silent = silence.is_recent();
+            let may_be_unresponsive = last_timeout.is_recent();
             Box::pin(async move {
-                if may_be_silent {
+                if may_be_unresponsive {
                     let ping = tokio::time::timeout(PING_TIMEOUT, sqlx::Connection::ping(connection));
                     ping.await.map_err(io::Error::from)??;
                 }
@@ -58,19 +59,20 @@ pub(super) fn postgres_pool(target: &PostgresTarget, silence: LastTimeout) -> Da
     SqlxPostgresConnector::from_sqlx_postgres_pool(pool)
 }
 
-pub(super) async fn probe_postgres(target: &PostgresTarget, patience: Duration) -> sqlx::Result<()> {
-    let visit = async { sqlx::Connection::close(connect_once(target).await?).await };
-    let late = |_| io::Error::new(io::ErrorKind::TimedOut, format!("no answer within {patience:?}"));
-    tokio::time::timeout(patience, visit).await.map_err(late)?
+/// Opens and closes one connection, to test whether the server is usable.
+pub(super) async fn probe_postgres(target: &PostgresTarget, timeout: Duration) -> sqlx::Result<()> {
+    let probe = async { sqlx::Connection::close(connect_once(target).await?).await };
+    let timed_out = |_| io::Error::new(io::ErrorKind::TimedOut, format!("no answer within {timeout:?}"));
+    tokio::time::timeout(timeout, probe).await.map_err(timed_out)?
 }
 
 async fn connect_once(target: &PostgresTarget) -> sqlx::Result<PgConnection> {
     let mut connection = target.options.connect().await?;
     if target.must_be_writable
-        && let Err(refusal) = postgres_session::require_writable(&mut connection).await
+        && let Err(error) = postgres_session::require_writable(&mut connection).await
     {
         let _ = sqlx::Connection::close(connection).await;
-        return Err(refusal);
+        return Err(error);
     }
     Ok(connection)
 }

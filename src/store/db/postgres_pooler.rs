@@ -1,21 +1,23 @@
-//! Noticing a pooler that shares PostgreSQL's sessions, as PgBouncer does in transaction mode.
+//! Detecting a pooler that shares PostgreSQL sessions between connections, as PgBouncer does in transaction mode.
 //!
-//! Behind one, prepared statements may fail at any later time, and what `postgres_session` sets is lost.
+//! Behind such a pooler, prepared statements may fail at any time, and the settings of `postgres_session` are lost.
 
 use sea_orm::sqlx::{
     self, ConnectOptions, Connection, Executor, Row,
     postgres::{PgConnectOptions, PgConnection},
 };
 
+/// The error message for such a pooler.
 pub(super) const SHARED_SESSIONS: &str = "its connections share their sessions, as behind PgBouncer in \
     transaction or statement mode; set `pool_mode = session` there, or connect to PostgreSQL directly";
 
-/// Two servers behind one address may use the same process id.
+/// Identifies a session. It includes the server's start time, because two servers behind one address may use the same
+/// process id.
 const SESSION: &str = "SELECT pg_backend_pid() || ' ' || extract(epoch FROM pg_postmaster_start_time())";
-/// A busy pooler may give each connection its own session several times in a row.
+/// How often to compare. A busy pooler may give each connection the same session several times in a row.
 const ROUNDS: usize = 4;
 
-/// Whether two connections are seen in one session, or one connection in two.
+/// Whether two connections use one session, or one connection uses two.
 pub(super) async fn shares_sessions(options: &PgConnectOptions) -> sqlx::Result<bool> {
     let mut first = options.connect().await?;
     let mut second = options.connect().await?;
@@ -37,7 +39,7 @@ async fn compare_sessions(first: &mut PgConnection, second: &mut PgConnection) -
     Ok(false)
 }
 
-/// Text without arguments is sent as a simple query, which passes any pooler.
+/// A statement without arguments is sent as a simple query, which works through any pooler.
 async fn session_of(connection: &mut PgConnection) -> sqlx::Result<String> {
     connection.fetch_one(SESSION).await?.try_get(0)
 }

@@ -1,20 +1,20 @@
-//! What Grantry needs of a PostgreSQL session, whatever the server's defaults are.
+//! The settings and properties that Grantry requires of a PostgreSQL session, whatever the server's defaults are.
 
 use sea_orm::{
     DbErr, RuntimeErr,
     sqlx::{self, Executor, Row, postgres::PgConnection},
 };
 
-/// Single use is one conditional write, which must wait for a competing write and then see its result. At a
-/// stricter level it would fail instead.
+/// Single use is enforced by one conditional write, which must wait for a competing write and then see its result. At
+/// a stricter isolation level it would fail instead.
 const READ_COMMITTED: &str = "SET default_transaction_isolation = 'read committed'";
-/// A reply leaves only after its write is durable. A value in the URL's `options` stands.
+/// A response is sent only after its write is durable. A value in the URL's `options` takes precedence.
 const DURABLE_COMMITS: &str = "SELECT set_config(name, 'on', false) FROM pg_settings \
     WHERE name = 'synchronous_commit' AND setting = 'off' AND source <> 'client'";
-/// Or a replica that freezes, or is cut off, keeps its locks from the others. The operator's own value stands.
+/// Stops a frozen or disconnected replica from holding its locks forever. The operator's own value takes precedence.
 const END_STALLED_TRANSACTIONS: &str = "SELECT set_config(name, '30s', false) FROM pg_settings \
     WHERE name = 'idle_in_transaction_session_timeout' AND source = 'default'";
-/// Or a statement that was given up keeps its backend while it waits for a lock.
+/// Ends the backend of an abandoned statement, even while it waits for a lock.
 const NOTICE_CLOSED_CONNECTIONS: &str = "SET client_connection_check_interval = '5s'";
 
 /// Sets up a new connection.
@@ -27,8 +27,8 @@ pub(in crate::store) async fn prepare(connection: &mut PgConnection) -> sqlx::Re
     Ok(())
 }
 
-/// Refuses a standby, or a primary that was made read-only. Either may lack the latest revocations, so it is not
-/// read from either.
+/// Rejects a standby, or a primary that was made read-only. Such a server may lack the latest revocations, so it is
+/// not even used for reads.
 pub(in crate::store) async fn require_writable(connection: &mut PgConnection) -> sqlx::Result<()> {
     if show(connection, "SHOW transaction_read_only").await? == "off" {
         return Ok(());
@@ -36,7 +36,7 @@ pub(in crate::store) async fn require_writable(connection: &mut PgConnection) ->
     Err(sqlx::Error::InvalidArgument("it is read-only, as a standby is; connect to the primary".into()))
 }
 
-/// Refuses a database that cannot store every character. `SQL_ASCII` stores UTF-8 unchanged.
+/// Rejects a database that cannot store every character. `SQL_ASCII` stores UTF-8 unchanged.
 pub(in crate::store) async fn require_unicode(connection: &mut PgConnection) -> sqlx::Result<()> {
     let encoding = show(connection, "SHOW server_encoding").await?;
     if encoding == "UTF8" || encoding == "SQL_ASCII" {
@@ -48,7 +48,7 @@ pub(in crate::store) async fn require_unicode(connection: &mut PgConnection) -> 
     )))
 }
 
-/// It prepares no statement, since it also runs before a pooler's mode is known.
+/// Reads a setting without preparing a statement, because this also runs before a pooler's mode is known.
 async fn show(connection: &mut PgConnection, statement: &'static str) -> sqlx::Result<String> {
     connection.fetch_one(statement).await?.try_get(0)
 }
@@ -64,7 +64,7 @@ pub(in crate::store) fn is_read_only_error(error: &DbErr) -> bool {
     }
 }
 
-/// Whether the server has no room for one more connection. It may well be serving the others.
+/// Whether the server has no room for another connection. It may still be serving the existing ones.
 pub(in crate::store) fn is_full_error(error: &sqlx::Error) -> bool {
     const TOO_MANY_CONNECTIONS: &str = "53300";
     has_code(error, TOO_MANY_CONNECTIONS)

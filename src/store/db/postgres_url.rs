@@ -1,7 +1,8 @@
-//! Reading a `postgres://` URL and the `PG…` variables with the meaning that libpq gives them.
+//! Parsing a `postgres://` URL and the `PG…` variables, with the meaning that libpq gives them.
 //!
-//! sqlx skips what it does not know, and would then connect with less protection than was asked for. So whatever
-//! is not honoured is an error here. No error repeats the URL or a value, which may hold a password.
+//! sqlx ignores parameters that it does not know, and would then connect with less protection than the operator asked
+//! for. So every unsupported parameter is an error here. No error quotes the URL or a value, which may contain a
+//! password.
 
 use std::{collections::BTreeMap, net::IpAddr, path::PathBuf};
 
@@ -16,15 +17,15 @@ const MALFORMED: &str = "the database URL is malformed; percent-encode any speci
 const SEVERAL_HOSTS: &str = "several database hosts are not supported; name one that always leads to the \
     primary, such as a service, a virtual address or a proxy";
 
-/// Which values of a parameter are honoured.
+/// Which values of a parameter are supported.
 enum SupportedValues {
     Any,
-    /// Of most such parameters, these are the values that ask for what happens anyway.
+    /// For most such parameters, the listed values ask for what sqlx does anyway.
     Only(&'static [&'static str]),
     Never,
 }
 
-/// Each parameter, the environment variable that stands in for it, and what is honoured of it.
+/// Each parameter, the environment variable that supplies its default, and its supported values.
 const PARAMETERS: &[(&str, Option<&str>, SupportedValues)] = &[
     ("host", None, SupportedValues::Any),
     ("hostaddr", None, SupportedValues::Any),
@@ -62,11 +63,11 @@ const PARAMETERS: &[(&str, Option<&str>, SupportedValues)] = &[
     ("service", Some("PGSERVICE"), SupportedValues::Never),
 ];
 
-/// Where PostgreSQL is, and what is asked of it.
+/// How to connect to PostgreSQL.
 #[derive(Clone)]
 pub struct PostgresTarget {
     pub(super) options: PgConnectOptions,
-    /// Whether a read-only server is refused.
+    /// Whether a read-only server is rejected.
     pub(super) must_be_writable: bool,
 }
 
@@ -95,13 +96,13 @@ impl PostgresTarget {
     }
 }
 
-/// Stands in for a host that is left out. libpq allows that beside a user or a port, and `Url` does not.
+/// A placeholder for an omitted host. libpq allows a user or a port without a host, but `Url` does not.
 const NO_HOST: &str = "no-host.invalid";
 
 fn parse(text: &str) -> Result<Url, &'static str> {
     let (scheme, rest) = text.split_once("://").ok_or(MALFORMED)?;
     let (authority, tail) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
-    let (login, hosts) = authority.split_at(authority.rfind('@').map_or(0, |at| at + 1));
+    let (userinfo, hosts) = authority.split_at(authority.rfind('@').map_or(0, |at| at + 1));
     // A `/` or `?` in a password ends the authority early, and leaves the real `@` before any parameter's value.
     let is_cut_short = tail.split('=').next().is_some_and(|start| start.contains('@'));
     let url = if is_cut_short {
@@ -109,14 +110,14 @@ fn parse(text: &str) -> Result<Url, &'static str> {
     } else if hosts.contains(',') {
         return Err(SEVERAL_HOSTS);
     } else if hosts.is_empty() || hosts.starts_with(':') {
-        Url::parse(&format!("{scheme}://{login}{NO_HOST}{hosts}{tail}"))
+        Url::parse(&format!("{scheme}://{userinfo}{NO_HOST}{hosts}{tail}"))
     } else {
         Url::parse(text)
     };
     url.map_err(|_| MALFORMED)
 }
 
-/// For a URL without a host: the same URL, with its user, password and port as parameters.
+/// Moves the user, password and port of a URL without a host into its query. Other URLs are returned unchanged.
 fn with_parts_as_parameters(url: Url) -> Result<Url, &'static str> {
     if url.host_str() != Some(NO_HOST) {
         return Ok(url);
@@ -135,43 +136,44 @@ fn with_parts_as_parameters(url: Url) -> Result<Url, &'static str> {
     Ok(moved)
 }
 
-/// sqlx would refuse these without saying which parameter is at fault.
+/// Checks the host and port parameters, which sqlx would reject without naming the parameter.
 fn check_address(parameters: &LibpqParameters) -> Result<(), &'static str> {
     let is_list = |name: &&str| parameters.get(*name).is_some_and(|value| value.contains(','));
     if ["host", "hostaddr", "port"].iter().any(is_list) {
         return Err(SEVERAL_HOSTS);
     }
     if parameters.get("port").is_some_and(|port| port.parse::<u16>().is_err()) {
-        return Err("the database URL's parameter port is no port number");
+        return Err("the database URL's parameter port is not a port number");
     }
     if parameters.get("hostaddr").is_some_and(|address| address.parse::<IpAddr>().is_err()) {
-        return Err("the database URL's parameter hostaddr is no IP address");
+        return Err("the database URL's parameter hostaddr is not an IP address");
     }
     Ok(())
 }
 
+/// Checks and collects the parameters in the URL's query.
 fn url_parameters(url: &Url) -> Result<LibpqParameters, String> {
     // A `?` or `&` in a password makes the rest of the password look like a parameter's name.
-    let may_hold_password =
+    let may_contain_password =
         url.query().is_some_and(|query| query.contains('@') || query.contains("password="));
     let mut parameters = LibpqParameters::new();
     for (index, (written, value)) in url.query_pairs().enumerate() {
         let wanted = libpq_name(&written);
-        let Some((name, _, honoured)) = PARAMETERS.iter().find(|(name, ..)| *name == wanted) else {
+        let Some((name, _, supported)) = PARAMETERS.iter().find(|(name, ..)| *name == wanted) else {
             let shown =
-                if may_hold_password { format!("number {}", index + 1) } else { format!("{written:?}") };
+                if may_contain_password { format!("number {}", index + 1) } else { format!("{written:?}") };
             return Err(format!(
                 "the database URL's parameter {shown} is not supported; {}",
                 remedy_for(wanted)
             ));
         };
-        check(&format!("the database URL's parameter {name}"), &value, honoured)?;
+        check(&format!("the database URL's parameter {name}"), &value, supported)?;
         parameters.insert(name, value.into_owned());
     }
     Ok(parameters)
 }
 
-/// sqlx has spellings of its own.
+/// Translates sqlx's own spellings of parameter names to libpq's.
 fn libpq_name(written: &str) -> &str {
     match written {
         "ssl-mode" => "sslmode",
@@ -191,21 +193,21 @@ fn remedy_for(unknown: &str) -> String {
     }
 }
 
-/// A variable counts where the URL lacks its parameter.
+/// Adds the value of each environment variable whose parameter the URL lacks.
 fn add_environment(parameters: &mut LibpqParameters) -> Result<(), String> {
-    for (name, variable, honoured) in PARAMETERS {
+    for (name, variable, supported) in PARAMETERS {
         let Some(variable) = variable else { continue };
         let value = std::env::var_os(variable).unwrap_or_default().to_string_lossy().into_owned();
         if !value.is_empty() && !parameters.contains_key(name) {
-            check(&format!("the environment variable {variable}"), &value, honoured)?;
+            check(&format!("the environment variable {variable}"), &value, supported)?;
             parameters.insert(name, value);
         }
     }
     Ok(())
 }
 
-fn check(source: &str, value: &str, honoured: &SupportedValues) -> Result<(), String> {
-    match honoured {
+fn check(source: &str, value: &str, supported: &SupportedValues) -> Result<(), String> {
+    match supported {
         SupportedValues::Any => Ok(()),
         SupportedValues::Only(values) if values.contains(&value) => Ok(()),
         SupportedValues::Only(values) => Err(format!(
@@ -216,10 +218,11 @@ fn check(source: &str, value: &str, honoured: &SupportedValues) -> Result<(), St
     }
 }
 
-/// Chooses the TLS mode and the trusted authorities, by "SSL Support" in libpq's documentation.
+/// Chooses the TLS mode and the trusted CAs, following "SSL Support" in libpq's documentation.
 ///
-/// sqlx trusts the system's authorities besides those of `sslrootcert`, and they give anybody a certificate for
-/// some name. So `verify-ca` would keep nobody out, and wherever a certificate is checked its host name is too.
+/// sqlx trusts the system's CAs in addition to those of `sslrootcert`, and anyone can get a certificate for some name
+/// from those. `verify-ca` would therefore protect nothing, so whenever the certificate is checked, its host name is
+/// checked too.
 fn with_tls(options: PgConnectOptions, parameters: &LibpqParameters) -> Result<PgConnectOptions, String> {
     let mode = parameters.get("sslmode").map(String::as_str);
     let named_root = parameters.get("sslrootcert").filter(|root| !root.is_empty());

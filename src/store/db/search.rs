@@ -1,13 +1,14 @@
-//! Users' text in a query.
+//! Case-insensitive substring search that works the same on both databases.
 
 use sea_orm::sea_query::LikeExpr;
 
-/// What a search looks through. SQLite would fold only ASCII, and PostgreSQL takes no NUL.
+/// Builds the value of a `findable_by` column. It is lowercased here because SQLite folds only ASCII, and NUL is
+/// replaced because PostgreSQL rejects it.
 pub(in crate::store) fn search_text<'t>(texts: impl IntoIterator<Item = &'t str>) -> String {
     texts.into_iter().collect::<Vec<_>>().join("\n").to_lowercase().replace('\0', "\u{fffd}")
 }
 
-/// Matches what holds `text`, in which nothing is a wildcard.
+/// A pattern that matches a `findable_by` value containing `text`. Wildcards in `text` are escaped.
 pub(in crate::store) fn like_containing(text: &str) -> LikeExpr {
     let plain = search_text([text]);
     LikeExpr::new(format!("%{}%", plain.replace('!', "!!").replace('%', "!%").replace('_', "!_"))).escape('!')

@@ -1,5 +1,5 @@
-//! Guarding against a SQLite file that is moved or replaced while it is open. SQLite would go on with the file that
-//! it opened, and the next start would find none of those writes.
+//! Guarding against a SQLite file that is moved or replaced while it is open. SQLite would keep writing to the file
+//! that it opened, and the next start would find none of those writes.
 
 use std::{
     fs::{self, File, TryLockError},
@@ -10,24 +10,27 @@ use std::{
 
 use crate::store::{Result, StoreError};
 
-/// A lock on the folder of a database, until it is dropped. Every process that has the database open shares it, and a
-/// restore needs it alone. A lock on a file would move away with the database's files.
+/// A lock on a database's folder, held until it is dropped.
+///
+/// Every process that has the database open shares the lock, and a restore takes it exclusively. The folder is locked
+/// because a lock on a file would move with the file.
 pub struct FolderLock {
     _folder: Option<File>,
 }
 
 impl FolderLock {
-    /// `None` while a restore runs.
+    /// Takes the shared lock. `None` while a restore runs.
     pub(in crate::store) fn shared(database: &Path) -> Option<Self> {
         Self::take(database, File::try_lock_shared)
     }
 
-    /// `None` while any process has a database in that folder open.
+    /// Takes the exclusive lock. `None` while any process has a database in that folder open.
     pub fn exclusive(database: &Path) -> Option<Self> {
         Self::take(database, File::try_lock)
     }
 
-    /// Where a folder cannot be locked at all, `SqliteFile` alone keeps writes from being lost.
+    /// If the folder cannot be locked at all, this succeeds without a lock, and only `SqliteFile` prevents lost
+    /// writes.
     fn take(database: &Path, lock: fn(&File) -> Result<(), TryLockError>) -> Option<Self> {
         let Ok(folder) = File::open(database.with_file_name(".")) else {
             return Some(Self { _folder: None });
@@ -40,7 +43,7 @@ impl FolderLock {
     }
 }
 
-/// The file that this process has opened.
+/// The identity of the database file that this process opened.
 pub(in crate::store) struct SqliteFile {
     path: PathBuf,
     device_and_inode: (u64, u64),
@@ -52,7 +55,7 @@ impl SqliteFile {
         Ok(Self { path: path.to_owned(), device_and_inode: device_and_inode(path)?, _lock: lock })
     }
 
-    /// Fails if the path leads to another file, or to none.
+    /// Fails if the path now refers to another file, or to none.
     pub fn check_in_place(&self) -> Result<()> {
         let cause = match device_and_inode(&self.path) {
             Ok(found) if found == self.device_and_inode => return Ok(()),

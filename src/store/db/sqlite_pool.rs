@@ -15,10 +15,10 @@ use super::connection::ACQUIRE_TIMEOUT;
 const SQLITE_READERS: u32 = 4;
 /// How long SQLite's writer waits for another process's transaction.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
-/// In bytes. Without a limit, SQLite's log keeps the size that the largest import gave it.
+/// In bytes. Without a limit, the write-ahead log would stay as large as the largest import made it.
 const WAL_SIZE_LIMIT: u32 = 64 << 20;
 
-/// The connection that writes, and the pool that reads.
+/// Opens the connection that writes and the pool that reads, in that order.
 pub(super) async fn sqlite_pools(path: &Path) -> sqlx::Result<(DatabaseConnection, DatabaseConnection)> {
     let options = SqliteConnectOptions::new()
         .filename(path)

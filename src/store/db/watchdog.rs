@@ -1,5 +1,7 @@
-//! Noticing that PostgreSQL has stopped, frozen or turned read-only. A deadline on each query would have to allow
-//! for the slowest one, and every request would wait it out.
+//! A task that detects when PostgreSQL has stopped, frozen or become read-only, and reconnects.
+//!
+//! Timeouts alone are not enough: a timeout must allow for the slowest query, and during an outage every request
+//! would wait that long.
 
 use std::{
     sync::{Arc, Weak, atomic::Ordering},
@@ -18,23 +20,25 @@ use super::{
 const CHECK_INTERVAL: Duration = Duration::from_millis(300);
 const POOL_PING_TIMEOUT: Duration = Duration::from_millis(500);
 const CONNECT_TIMEOUT: Duration = Duration::from_millis(1500);
-/// Longer while it is away, so that a server which is only slow to connect to comes back.
+/// Longer than `CONNECT_TIMEOUT`, so that an outage ends even if the server is slow to accept connections.
 const RECONNECT_TIMEOUT: Duration = Duration::from_secs(5);
-/// The server answers new connections and none of the pool's, as after a failover.
+/// How long the pool's connections may go without answering while new connections work, as after a failover.
 const STUCK_AFTER: Duration = Duration::from_secs(10);
 
-pub(super) async fn watch(link: Weak<ConnectionState>, target: PostgresTarget) {
+/// Checks the server until the store is closed or dropped.
+pub(super) async fn watch(state: Weak<ConnectionState>, target: PostgresTarget) {
     let mut last_answer = Instant::now();
     loop {
         sleep(CHECK_INTERVAL).await;
-        let Some(link) = link.upgrade() else { return };
-        let pool = link.pool.load_full();
-        let has_answered = || link.has_answered.swap(false, Ordering::Relaxed);
+        let Some(state) = state.upgrade() else { return };
+        let pool = state.pool.load_full();
+        let has_answered = || state.has_answered.swap(false, Ordering::Relaxed);
         if pool.get_postgres_connection_pool().is_closed() {
             return;
         }
-        if link.was_read_only.swap(false, Ordering::Relaxed) {
-            leave_read_only_server(&link, &target).await;
+
+        if state.was_read_only.swap(false, Ordering::Relaxed) {
+            leave_read_only_server(&state, &target).await;
             last_answer = Instant::now();
             continue;
         }
@@ -42,43 +46,45 @@ pub(super) async fn watch(link: Weak<ConnectionState>, target: PostgresTarget) {
             last_answer = Instant::now();
             continue;
         }
+
+        // The pool does not answer. It may only be busy, so try a new connection.
         let cause = match probe_postgres(&target, CONNECT_TIMEOUT).await {
             Err(cause) if !is_full_error(&cause) => cause.to_string(),
             _ if last_answer.elapsed() > STUCK_AFTER => "its open connections do not answer".into(),
             _ => continue,
         };
         if !has_answered() {
-            wait_out_outage(&link, &target, &cause).await;
+            wait_out_outage(&state, &target, &cause).await;
         }
         last_answer = Instant::now();
     }
 }
 
-/// Replaces all connections, since the address may lead to a new primary by now.
-async fn leave_read_only_server(link: &ConnectionState, target: &PostgresTarget) {
+/// Replaces all connections, because the address may now lead to a new primary.
+async fn leave_read_only_server(state: &ConnectionState, target: &PostgresTarget) {
     match probe_postgres(target, CONNECT_TIMEOUT).await {
         Ok(()) => {
             tracing::warn!("the connections to PostgreSQL were read-only, and are replaced");
-            replace_pool(link, target);
+            replace_pool(state, target);
         }
-        Err(cause) => wait_out_outage(link, target, &cause.to_string()).await,
+        Err(cause) => wait_out_outage(state, target, &cause.to_string()).await,
     }
 }
 
-/// Fails all work at once until PostgreSQL is back.
-async fn wait_out_outage(link: &ConnectionState, target: &PostgresTarget, cause: &str) {
-    // Closed first, or the connections of the work that is given up would wait to return to it.
-    drop(link.pool.load().get_postgres_connection_pool().close());
-    link.outage.send_replace(Some(format!("PostgreSQL is out of reach: {cause}")));
+/// Makes all work fail at once until PostgreSQL is reachable again.
+async fn wait_out_outage(state: &ConnectionState, target: &PostgresTarget, cause: &str) {
+    // Close the pool first. Otherwise the connections of abandoned work would wait to return to it.
+    drop(state.pool.load().get_postgres_connection_pool().close());
+    state.outage.send_replace(Some(format!("PostgreSQL is out of reach: {cause}")));
     sleep(CHECK_INTERVAL).await;
     while probe_postgres(target, RECONNECT_TIMEOUT).await.is_err() {
         sleep(CHECK_INTERVAL).await;
     }
-    replace_pool(link, target);
-    link.outage.send_replace(None);
+    replace_pool(state, target);
+    state.outage.send_replace(None);
 }
 
-fn replace_pool(link: &ConnectionState, target: &PostgresTarget) {
-    link.pool.store(Arc::new(postgres_pool(target, link.last_timeout.clone())));
-    link.was_read_only.store(false, Ordering::Relaxed);
+fn replace_pool(state: &ConnectionState, target: &PostgresTarget) {
+    state.pool.store(Arc::new(postgres_pool(target, state.last_timeout.clone())));
+    state.was_read_only.store(false, Ordering::Relaxed);
 }

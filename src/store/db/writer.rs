@@ -1,15 +1,18 @@
-//! Group commit. Writes that arrive while one commit is on its way to the disk share the next.
+//! The writer, which implements group commit: writes that arrive during one commit share the next.
+//!
+//! On SQLite, all writes are batched. On PostgreSQL, only token inserts are, and every other write has its own
+//! transaction.
 
 use std::{panic::AssertUnwindSafe, sync::Arc, time::Duration};
 
 use futures_util::{FutureExt, future::BoxFuture};
 use sea_orm::{
     ConnectionTrait, DatabaseConnection, DatabaseTransaction, DbBackend, QueryTrait, SqliteTransactionMode,
-    StatementBuilder, TransactionOptions, TransactionTrait, sea_query::UpdateStatement,
+    StatementBuilder, TransactionOptions, TransactionTrait, TryGetable, sea_query::UpdateStatement,
 };
 use tokio::sync::{mpsc, oneshot};
 
-use super::connection::{self, DbConnection, LONG_TIMEOUT, SHORT_TIMEOUT};
+use super::connection::{DbConnection, LONG_TIMEOUT, SHORT_TIMEOUT, timeout_for};
 use crate::{
     store::{
         Result, StoreError,
@@ -21,33 +24,35 @@ use crate::{
 
 const QUEUE_CAPACITY: usize = 4096;
 const MAX_BATCH_SIZE: usize = 128;
-/// Each size of a batch is a statement that the database keeps prepared, so larger ones come only in these steps.
+/// Larger batches are multiples of this size, because the database keeps a prepared statement for each size.
 const BATCH_SIZE_STEP: usize = 8;
 
+/// The handle through which everything is written. Clones share one queue.
 #[derive(Clone)]
 pub struct Writer {
-    link: DbConnection,
+    connection: DbConnection,
     queue: mpsc::Sender<WriteJob>,
-    /// They join each write.
+    /// Audit events that are inserted in the transaction of each write through this handle.
     events: Option<Arc<[AuditEvent]>>,
     timeout: Duration,
 }
 
 enum WriteJob {
-    /// The commonest write. All that are waiting become one statement.
+    /// A token insert, the most common write. All that are waiting become one statement.
     Token(Box<TokenRow>, oneshot::Sender<Result<()>>),
     Other(Box<dyn WriteOperation>),
 }
 
 impl Writer {
-    pub fn start(link: DbConnection) -> Self {
+    /// Spawns the task that commits the batches.
+    pub fn start(connection: DbConnection) -> Self {
         let (queue, jobs) = mpsc::channel(QUEUE_CAPACITY);
-        tokio::spawn(commit_batches(link.clone(), jobs));
-        Self { link, queue, events: None, timeout: LONG_TIMEOUT }
+        tokio::spawn(commit_batches(connection.clone(), jobs));
+        Self { connection, queue, events: None, timeout: LONG_TIMEOUT }
     }
 
-    pub fn link(&self) -> &DbConnection {
-        &self.link
+    pub fn connection(&self) -> &DbConnection {
+        &self.connection
     }
 
     pub fn with_audit_events(&self, events: Arc<[AuditEvent]>) -> Self {
@@ -55,10 +60,10 @@ impl Writer {
     }
 
     pub fn with_timeout_for(&self, statements: usize) -> Self {
-        Self { timeout: connection::timeout_for(statements), ..self.clone() }
+        Self { timeout: timeout_for(statements), ..self.clone() }
     }
 
-    /// Runs `work` atomically, and returns once it is durable. An error undoes all of it.
+    /// Runs `work` atomically, and returns once it is durable. An error rolls back all of it.
     pub async fn write<T, F>(&self, work: F) -> Result<T>
     where
         T: Send + 'static,
@@ -67,11 +72,13 @@ impl Writer {
         let (reply, outcome) = oneshot::channel();
         let pending = PendingWrite { work: Some(work), events: self.events.clone(), outcome: None, reply };
         let value = self.submit(WriteJob::Other(Box::new(pending)), outcome).await?;
-        self.events.iter().flat_map(|events| events.iter()).for_each(AuditEvent::log);
+        if let Some(events) = &self.events {
+            events.iter().for_each(AuditEvent::log);
+        }
         Ok(value)
     }
 
-    /// Writes one statement, and says how many rows it changed.
+    /// Runs one statement, and returns the number of rows that it changed.
     pub async fn execute(&self, statement: impl StatementBuilder + Send + 'static) -> Result<u64> {
         self.write(|transaction| {
             Box::pin(async move { Ok(transaction.execute(&statement).await?.rows_affected()) })
@@ -79,14 +86,29 @@ impl Writer {
         .await
     }
 
-    /// Fails with `Conflict` unless it changes one row.
+    /// Runs one statement with a `RETURNING` clause, and returns the first column of its row, if there is a row.
+    pub async fn execute_returning<T: TryGetable + Send + 'static>(
+        &self,
+        statement: impl StatementBuilder + Send + 'static,
+    ) -> Result<Option<T>> {
+        self.write(|transaction| {
+            Box::pin(async move {
+                let row = transaction.query_one(&statement).await?;
+                Ok(row.map(|row| row.try_get_by_index(0)).transpose()?)
+            })
+        })
+        .await
+    }
+
+    /// Runs an update, and fails with `Conflict` unless it changes exactly one row.
     pub async fn update_one(&self, update: impl QueryTrait<QueryStatement = UpdateStatement>) -> Result<()> {
         let update = update.into_query();
         self.write(|transaction| {
             Box::pin(async move {
-                (transaction.execute(&update).await?.rows_affected() == 1)
-                    .then_some(())
-                    .ok_or(StoreError::Conflict)
+                match transaction.execute(&update).await?.rows_affected() {
+                    1 => Ok(()),
+                    _ => Err(StoreError::Conflict),
+                }
             })
         })
         .await
@@ -102,21 +124,24 @@ impl Writer {
             self.dispatch(job).await?;
             outcome.await.map_err(|_| stopped())?
         };
-        self.link.observe_write(write).await
+        self.connection.observe_write(write).await
     }
 
     async fn dispatch(&self, job: WriteJob) -> Result<()> {
         match job {
-            // PostgreSQL groups concurrent commits itself, and a wait for a row lock must not hold up others.
-            WriteJob::Other(mut operation) if self.link.get_database_backend() == DbBackend::Postgres => {
-                let alone = Box::pin(async {
-                    let transaction = begin(&self.link.pool()).await?;
+            // PostgreSQL groups concurrent commits itself, and a write that waits for a row lock must not delay
+            // others.
+            WriteJob::Other(mut operation)
+                if self.connection.get_database_backend() == DbBackend::Postgres =>
+            {
+                let own_transaction = Box::pin(async {
+                    let transaction = begin(&self.connection.pool()).await?;
                     if operation.run(&transaction).await {
                         transaction.commit().await?;
                     }
                     Ok(())
                 });
-                let failure = self.link.with_timeout(self.timeout, alone).await.err();
+                let failure = self.connection.with_timeout(self.timeout, own_transaction).await.err();
                 operation.finish(failure.as_ref());
                 Ok(())
             }
@@ -129,7 +154,8 @@ fn stopped() -> StoreError {
     StoreError::Unavailable("the writer has stopped".into())
 }
 
-/// SQLite takes its write lock at once: a transaction that upgrades to one later fails without waiting.
+/// Begins a transaction for writing. On SQLite it takes the write lock at once, because a transaction that upgrades
+/// its lock later fails without waiting.
 pub async fn begin(database: &DatabaseConnection) -> Result<DatabaseTransaction> {
     let options = TransactionOptions {
         sqlite_transaction_mode: Some(SqliteTransactionMode::Immediate),
@@ -138,7 +164,7 @@ pub async fn begin(database: &DatabaseConnection) -> Result<DatabaseTransaction>
     Ok(database.begin_with_options(options).await?)
 }
 
-async fn commit_batches(link: DbConnection, mut queue: mpsc::Receiver<WriteJob>) {
+async fn commit_batches(connection: DbConnection, mut queue: mpsc::Receiver<WriteJob>) {
     let mut jobs = Vec::new();
     while !jobs.is_empty() || queue.recv_many(&mut jobs, MAX_BATCH_SIZE).await > 0 {
         let room = MAX_BATCH_SIZE - jobs.len();
@@ -148,7 +174,10 @@ async fn commit_batches(link: DbConnection, mut queue: mpsc::Receiver<WriteJob>)
         } else {
             jobs.len() / BATCH_SIZE_STEP * BATCH_SIZE_STEP
         };
-        let (mut rows, mut replies, mut operations) = (Vec::new(), Vec::new(), Vec::new());
+
+        let mut rows = Vec::new();
+        let mut replies = Vec::new();
+        let mut operations = Vec::new();
         for job in jobs.drain(..size) {
             match job {
                 WriteJob::Token(row, reply) => {
@@ -158,15 +187,18 @@ async fn commit_batches(link: DbConnection, mut queue: mpsc::Receiver<WriteJob>)
                 WriteJob::Other(operation) => operations.push(operation),
             }
         }
-        let pool = link.pool();
-        // A crash must end no more than its batch.
-        let outcome =
-            AssertUnwindSafe(link.with_timeout(SHORT_TIMEOUT, commit_batch(&pool, rows, &mut operations)))
-                .catch_unwind()
-                .await
-                .unwrap_or_else(|_| Err(StoreError::Unavailable("a write crashed".into())));
+
+        let pool = connection.pool();
+        // A panic must fail only its own batch, and not stop the writer.
+        let outcome = AssertUnwindSafe(
+            connection.with_timeout(SHORT_TIMEOUT, commit_batch(&pool, rows, &mut operations)),
+        )
+        .catch_unwind()
+        .await
+        .unwrap_or_else(|_| Err(StoreError::Unavailable("a write crashed".into())));
+
         for (index, reply) in replies.into_iter().enumerate() {
-            // A caller that has gone needs no answer.
+            // The caller may have been cancelled.
             let _ = reply.send(match &outcome {
                 Ok(inserted) if inserted.get(index) == Some(&true) => Ok(()),
                 Ok(_) => Err(StoreError::DuplicateToken),
@@ -179,7 +211,7 @@ async fn commit_batches(link: DbConnection, mut queue: mpsc::Receiver<WriteJob>)
     }
 }
 
-/// Says of each row whether it was inserted.
+/// Commits the token rows and the operations together. Returns, for each row, whether it was inserted.
 async fn commit_batch(
     database: &DatabaseConnection,
     rows: Vec<TokenRow>,
@@ -188,26 +220,29 @@ async fn commit_batch(
     if operations.is_empty() && insert::insert_all(database, &rows).await? {
         return Ok(vec![true; rows.len()]);
     }
+
     let transaction = begin(database).await?;
     let inserted = insert::insert_new(&transaction, rows).await?;
-    // One operation's failure must not undo its neighbours. After an I/O error SQLite may have undone them all the
-    // same, and then these statements fail, where sqlx's own savepoints and the commit after them would succeed.
+    // A savepoint keeps one operation's failure from undoing the others. The statements are written out on purpose.
+    // After an I/O error SQLite may have rolled back the whole transaction, and then they fail, whereas sqlx's own
+    // savepoints and the commit would succeed.
     if !operations.is_empty() {
         transaction.execute_unprepared("SAVEPOINT operation").await?;
     }
     for operation in operations {
-        let is_kept = operation.run(&transaction).await;
-        let next = if is_kept { "RELEASE operation; SAVEPOINT operation" } else { "ROLLBACK TO operation" };
+        let succeeded = operation.run(&transaction).await;
+        let next = if succeeded { "RELEASE operation; SAVEPOINT operation" } else { "ROLLBACK TO operation" };
         transaction.execute_unprepared(next).await?;
     }
     transaction.commit().await?;
     Ok(inserted)
 }
 
-/// A write of any result type, which holds its result back until the commit.
+/// A write with any result type. It keeps its result until the transaction has been committed.
 trait WriteOperation: Send {
-    /// Whether it succeeded.
+    /// Runs the write in `transaction`, and returns whether it succeeded.
     fn run<'t>(&'t mut self, transaction: &'t DatabaseTransaction) -> BoxFuture<'t, bool>;
+    /// Sends the result to the caller.
     fn finish(self: Box<Self>, commit_failure: Option<&StoreError>);
 }
 
@@ -236,8 +271,8 @@ where
 
     fn finish(self: Box<Self>, commit_failure: Option<&StoreError>) {
         let _ = self.reply.send(match (self.outcome, commit_failure) {
-            (Some(Err(own)), _) => Err(own),
-            (_, Some(shared)) => Err(shared.clone()),
+            (Some(Err(error)), _) => Err(error),
+            (_, Some(commit_error)) => Err(commit_error.clone()),
             (outcome, None) => outcome.unwrap_or_else(|| Err(stopped())),
         });
     }

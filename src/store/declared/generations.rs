@@ -1,8 +1,8 @@
-//! Telling whether the database still holds the writes that a process has seen.
+//! Generations: the counter that orders all writes to the registry and the keys.
 //!
-//! Each write to the registry or the keys raises a counter. After a failover to a standby that lacks commits, or
-//! a restore, other writes get the same numbers again. So each number is stored with a random mark, and a process
-//! looks its own mark up before it reads only what came after.
+//! Each such write increments the counter, so a process can read only what changed after the generation that it has.
+//! After a restore, or a failover to a standby that lacks commits, other writes get the same numbers again. So each
+//! number is stored with a random mark, and a process checks its own mark before it relies on its number.
 
 use sea_orm::{
     ActiveValue::Set,
@@ -18,22 +18,22 @@ use crate::store::{
     },
 };
 
-/// How many marks are kept. A process that is further behind reads everything again.
+/// How many marks are kept. A process that is further behind reads the whole registry again.
 const RETAINED_MARKS: i64 = 1000;
 
-/// One state of the registry and the keys. The default is that of a process which has read nothing.
+/// Identifies one state of the registry and the keys. The default is the state of a process that has read nothing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Generation {
     /// Counts the writes, in the order of their commits.
     pub(in crate::store) number: i64,
-    /// `None` if the write left no mark, as those of version 0.1 do.
+    /// `None` if the write stored no mark, as in version 0.1.
     mark: Option<i64>,
 }
 
-/// What a process polls to learn whether it is up to date.
+/// The values that a process polls to find out whether it is up to date.
 pub struct DatabaseHead {
     pub generation: Generation,
-    /// The key of pairwise subjects, sealed.
+    /// The sealed key for pairwise subjects.
     pub pairwise_key: Option<String>,
 }
 
@@ -41,6 +41,7 @@ pub struct DatabaseHead {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::store) enum Continuity {
     Intact,
+    /// The database has lost that generation.
     Rewound,
     /// There is no mark to compare.
     Unknown,
@@ -70,7 +71,7 @@ impl Generation {
         Ok(Self { number, mark: row.map(|row| row.mark) })
     }
 
-    /// `current` is the database's newest generation.
+    /// Checks whether this generation is in the database's history. `current` is the database's newest generation.
     pub(in crate::store) async fn continuity(
         self,
         database: &impl ConnectionTrait,
@@ -94,7 +95,7 @@ pub(in crate::store) async fn read_state(database: &impl ConnectionTrait) -> Res
     state.ok_or_else(|| StoreError::Unreadable("the table `state` is empty".into()))
 }
 
-/// Takes the lock that orders all writes to the registry, and returns the new generation.
+/// Takes the registry lock, which orders all writes to the registry and the keys, and returns the new generation.
 pub(in crate::store) async fn next_generation(transaction: &DatabaseTransaction) -> Result<i64> {
     let raised = Expr::col(state::Column::Generation).add(1);
     state::Entity::update_many().col_expr(state::Column::Generation, raised).exec(transaction).await?;

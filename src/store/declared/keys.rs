@@ -1,4 +1,4 @@
-//! Keys, which arrive here sealed.
+//! Storing the data key, the pairwise key and the signing keys. The store sees them only wrapped or sealed.
 
 use sea_orm::{
     ActiveValue::Set, ColumnTrait, ConnectionTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect,
@@ -33,7 +33,8 @@ pub(in crate::store) fn to_row(key: SealedSigningKey) -> Result<signing_key::Act
 }
 
 impl Store {
-    /// Also of an older schema, so that a wrong master key is noticed before anything is migrated.
+    /// The wrapped data key, or `None` for a new database. This also works on an older schema, so that a wrong master
+    /// key is noticed before anything is migrated.
     pub async fn wrapped_data_key(&self) -> Result<Option<String>> {
         if !migration::is_set_up(&self.readers.pool()).await? {
             return Ok(None);
@@ -42,7 +43,7 @@ impl Store {
         Ok(column.into_tuple::<Option<String>>().one(&self.readers).await?.flatten())
     }
 
-    /// Fails with `Conflict` if another process was first.
+    /// Replaces the wrapped data key. Fails with `Conflict` if another process replaced it first.
     pub async fn rewrap_data_key(&self, old: String, new: String) -> Result<()> {
         let update = state::Entity::update_many()
             .col_expr(state::Column::WrappedDataKey, Expr::val(new))
@@ -50,7 +51,7 @@ impl Store {
         self.writer.update_one(update).await
     }
 
-    /// Stores `wrapped` unless another process was first, and returns the one that holds.
+    /// Stores `wrapped` unless the database already has a data key, and returns the stored key.
     pub async fn establish_data_key(&self, wrapped: String) -> Result<String> {
         self.writer
             .write(|transaction| {
@@ -66,21 +67,22 @@ impl Store {
             .await
     }
 
-    /// Likewise.
+    /// Stores `sealed` unless the database already has a pairwise key, and returns the stored key.
     pub async fn establish_pairwise_key(&self, sealed: String) -> Result<String> {
         match read_state(&self.readers).await?.pairwise_key {
-            Some(known) => Ok(known),
+            Some(stored) => Ok(stored),
             None => {
                 self.writer.write(|transaction| Box::pin(establish_pairwise_key(transaction, sealed))).await
             }
         }
     }
 
+    /// All signing keys, oldest first.
     pub async fn signing_keys(&self) -> Result<Vec<SealedSigningKey>> {
         signing_keys(&self.readers).await
     }
 
-    /// `edit` is given all of them, under the lock that orders such writes.
+    /// Calls `edit` with all signing keys while holding the registry lock, and stores what it changed.
     pub async fn edit_signing_keys(
         &self,
         now: Timestamp,
@@ -93,8 +95,10 @@ impl Store {
                 let mut after = before.clone();
                 edit(&mut after);
                 if after == before {
+                    // The error rolls back the new generation. The caller sees success.
                     return Err(StoreError::Conflict);
                 }
+
                 for old in before.iter().filter(|old| !after.contains(old)) {
                     signing_key::Entity::delete_by_id(&old.kid).exec(transaction).await?;
                     if after.iter().all(|new| new.kid != old.kid) {
@@ -123,7 +127,7 @@ pub(in crate::store) async fn establish_pairwise_key(
     read_state(database).await?.pairwise_key.ok_or(StoreError::Conflict)
 }
 
-/// Oldest first.
+/// All signing keys, oldest first.
 pub(in crate::store) async fn signing_keys(database: &impl ConnectionTrait) -> Result<Vec<SealedSigningKey>> {
     let rows = signing_key::Entity::find()
         .order_by_asc(signing_key::Column::CreatedAt)

@@ -1,4 +1,6 @@
-//! The declared objects, their revisions and the keys: what a process loads into its registry.
+//! What a process loads into memory: the declared objects, the served revision and the keys.
+//!
+//! Every write to these takes the registry lock by calling `generations::next_generation`.
 
 pub(super) mod generations;
 pub(super) mod keys;

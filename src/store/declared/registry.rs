@@ -1,4 +1,4 @@
-//! Reading and writing what is declared.
+//! Reading and writing the declared objects.
 
 use std::time::{Duration, Instant};
 
@@ -30,59 +30,61 @@ use crate::{
     },
 };
 
-/// Records that take no time to read and parse.
+/// Up to this many records are quick to read and parse.
 const SMALL_CHANGE_LIMIT: usize = 100;
 
-/// What a process needs to catch up, as of one moment.
+/// What a process needs to catch up with the database, read in one snapshot.
 #[derive(Default)]
 pub struct RegistryChanges {
     pub generation: Generation,
-    /// `records` is everything, and replaces what the process had.
+    /// Whether `records` is the whole registry, which replaces what the process had.
     pub complete: bool,
-    /// The database has lost writes that the process had seen.
+    /// Whether the database has lost writes that the process had seen.
     pub was_rewound: bool,
-    /// Retired ones included.
+    /// The objects that changed, including retired ones.
     pub records: Vec<Record>,
     pub revision: Option<Revision>,
     pub signing_keys: Vec<SealedSigningKey>,
 }
 
+/// One change to the declared objects.
 #[derive(Clone, Debug)]
 pub enum RegistryWrite {
-    /// A new object.
+    /// Adds a new object.
     Insert {
         declared: DeclaredObject,
         disabled: bool,
         created_at: Timestamp,
         unused_until: Option<Timestamp>,
     },
-    /// Ends all of its tokens.
+    /// Gives an object a new epoch, which invalidates all its tokens.
     NewEpoch {
         id: RecordId,
     },
-    /// Of a client, whose users are then asked again.
+    /// Deletes a client's approvals, so that its users are asked for consent again.
     DeleteApprovals {
         id: RecordId,
     },
-    /// Keeps an import of an older export from bringing the name back.
+    /// Prevents an import of an older export from bringing the name back.
     AddTombstone {
         kind: ObjectKind,
         name: String,
     },
-    /// The same for one that left the files, until it returns as itself.
+    /// Adds a tombstone for an object that was removed from the files. `RemoveTombstone` undoes it.
     AddUndoableTombstone {
         kind: ObjectKind,
         name: String,
     },
+    /// Removes an undoable tombstone, because the same object has returned.
     RemoveTombstone {
         kind: ObjectKind,
         name: String,
     },
-    /// Removes a retired object, to free its name.
+    /// Deletes a retired object, to free its name.
     Purge {
         id: RecordId,
     },
-    /// Also ends a retirement.
+    /// Replaces an object's declaration. A retired object becomes active again.
     Update {
         id: RecordId,
         declared: DeclaredObject,
@@ -97,28 +99,35 @@ pub enum RegistryWrite {
     },
 }
 
+/// Writes to the registry that are committed together.
 #[derive(Clone)]
 pub struct ChangeSet {
-    /// The state that the writes were worked out against.
+    /// The generation against which the writes were planned.
     pub base: Generation,
     pub writes: Vec<RegistryWrite>,
     pub revision: Option<(Revision, Provenance)>,
 }
 
 impl Store {
+    /// Reads all declared objects, the served revision and the signing keys.
     pub async fn read_registry(&self) -> Result<RegistryChanges> {
         self.changes_since(Generation::default()).await
     }
 
-    /// An emergency stop waits for this, so the first try is short. Its connection may be silent or the read only
-    /// slow, so the second is long, and on another connection.
+    /// Reads what has changed after the generation `seen`.
+    ///
+    /// An emergency stop takes effect only when this returns, so the first attempt has a short timeout. If it times
+    /// out, the connection may be dead or the read just slow, so the second attempt has a long timeout and another
+    /// connection.
     pub async fn changes_since(&self, seen: Generation) -> Result<RegistryChanges> {
         if seen != Generation::default() {
             let started = Instant::now();
             match self.changes_within(SHORT_TIMEOUT, seen, Some(SMALL_CHANGE_LIMIT as u64 + 1)).await {
                 Ok(first) if first.records.len() <= SMALL_CHANGE_LIMIT => return Ok(first),
                 Err(error) if started.elapsed() < SHORT_TIMEOUT => return Err(error),
-                Err(cause) => tracing::warn!(%cause, "the latest changes are read again, with more time"),
+                Err(cause) => {
+                    tracing::warn!(%cause, "reading the latest changes timed out; retrying with a longer timeout")
+                }
                 Ok(_) => {}
             }
         }
@@ -127,20 +136,20 @@ impl Store {
 
     async fn changes_within(
         &self,
-        patience: Duration,
+        timeout: Duration,
         seen: Generation,
-        most: Option<u64>,
+        limit: Option<u64>,
     ) -> Result<RegistryChanges> {
         let reading = Box::pin(async {
             let snapshot = self.begin_snapshot_read().await?;
-            let changes = read_changes(&snapshot, seen, most).await?;
+            let changes = read_changes(&snapshot, seen, limit).await?;
             snapshot.commit().await?;
             Ok(changes)
         });
-        self.readers.with_timeout(patience, reading).await
+        self.readers.with_timeout(timeout, reading).await
     }
 
-    /// All its queries see one moment.
+    /// Begins a read-only transaction whose queries all see the same snapshot.
     pub(in crate::store) async fn begin_snapshot_read(&self) -> Result<DatabaseTransaction> {
         let pool = self.readers.pool();
         let begun = match pool.get_database_backend() {
@@ -152,22 +161,22 @@ impl Store {
         Ok(begun.await?)
     }
 
-    /// The retired object that still holds this name.
+    /// Finds the retired object that still has this name.
     pub async fn find_retired(&self, kind: ObjectKind, name: &str) -> Result<Option<Record>> {
         find_retired(&self.readers, kind, name).await
     }
 
-    /// All or nothing. Fails with `Conflict` if anything was written since `changes.base`.
+    /// Applies all writes in one transaction. Fails with `Conflict` if the registry has changed since `changes.base`.
     pub async fn commit(&self, changes: ChangeSet, now: Timestamp) -> Result<()> {
         let writer = self.writer.with_timeout_for(changes.writes.len());
         writer.write(move |transaction| Box::pin(commit(transaction, changes, now))).await
     }
 
-    /// A client that registered itself is kept once it has been used.
+    /// Records that a self-registered client has been used, so that it is not removed as unused.
     pub async fn mark_client_used(&self, id: RecordId) -> Result<()> {
         use declaration::Column;
-        let on_trial = declaration::Entity::find_by_id(id.0).filter(Column::UnusedUntil.is_not_null());
-        if on_trial.one(&self.readers).await?.is_none() {
+        let unused = declaration::Entity::find_by_id(id.0).filter(Column::UnusedUntil.is_not_null());
+        if unused.one(&self.readers).await?.is_none() {
             return Ok(());
         }
         self.writer
@@ -186,12 +195,13 @@ impl Store {
 pub(in crate::store) async fn read_changes(
     snapshot: &DatabaseTransaction,
     seen: Generation,
-    most: Option<u64>,
+    limit: Option<u64>,
 ) -> Result<RegistryChanges> {
     let state = read_state(snapshot).await?;
     let current = Generation::read(snapshot, state.generation).await?;
     let continuity = seen.continuity(snapshot, current).await?;
     let complete = continuity != Continuity::Intact || seen.number < state.swept_generation;
+
     let after = if complete { 0 } else { seen.number };
     let rows = declaration::Entity::find().filter(declaration::Column::Generation.gt(after));
     let revision = revision::Entity::find().order_by_desc(revision::Column::Id).one(snapshot).await?;
@@ -199,7 +209,7 @@ pub(in crate::store) async fn read_changes(
         generation: current,
         complete,
         was_rewound: continuity == Continuity::Rewound,
-        records: to_records(rows.limit(most).all(snapshot).await?).await?,
+        records: to_records(rows.limit(limit).all(snapshot).await?).await?,
         revision: revision.map(to_revision).transpose()?,
         signing_keys: keys::signing_keys(snapshot).await?,
     })
@@ -216,7 +226,8 @@ pub(in crate::store) async fn find_retired(
     named.filter(Column::UndoUntil.is_not_null()).one(database).await?.map(to_record).transpose()
 }
 
-/// A process that has not seen these retired is made to read everything again.
+/// Deletes the rows of retired objects. A process that has not yet seen them retired will read the whole registry
+/// again.
 pub(in crate::store) async fn delete_declarations(
     transaction: &DatabaseTransaction,
     retired: sea_orm::Select<declaration::Entity>,
@@ -248,6 +259,7 @@ async fn commit(transaction: &DatabaseTransaction, changes: ChangeSet, now: Time
     Ok(())
 }
 
+/// Applies `writes`. The caller holds the registry lock, and `generation` is the one that it got.
 pub(in crate::store) async fn apply_writes(
     transaction: &DatabaseTransaction,
     writes: Vec<RegistryWrite>,
@@ -261,6 +273,7 @@ pub(in crate::store) async fn apply_writes(
         {
             grants::bind_to_stored_password(transaction, *id).await?;
         }
+
         let touched = declaration::ActiveModel { generation: Set(generation), ..Default::default() };
         let (id, row) = match write {
             RegistryWrite::Purge { id } => {
@@ -302,7 +315,7 @@ pub(in crate::store) async fn apply_writes(
                 });
                 continue;
             }
-            // A client that a file has adopted no longer lapses.
+            // A self-registered client that a file has adopted is not removed as unused.
             RegistryWrite::Update { id, declared } if declared.origin.is_file() => {
                 (id, to_row(&declared, declaration::ActiveModel { unused_until: Set(None), ..touched })?)
             }
@@ -319,6 +332,7 @@ pub(in crate::store) async fn apply_writes(
             return Err(StoreError::Conflict);
         }
     }
+
     for rows in inserts.chunks(ROWS_PER_STATEMENT) {
         declaration::Entity::insert_many(rows.to_vec()).exec_without_returning(transaction).await?;
     }
@@ -326,8 +340,9 @@ pub(in crate::store) async fn apply_writes(
 }
 
 fn to_row(declared: &DeclaredObject, rest: declaration::ActiveModel) -> Result<declaration::ActiveModel> {
-    let ((kind, name), spec) = (declared.declaration.key(), serde_json::to_string(&declared.declaration)?);
-    // One row that cannot be read back would keep every process from starting.
+    let (kind, name) = declared.declaration.key();
+    let spec = serde_json::to_string(&declared.declaration)?;
+    // Check that the row can be read back, because one unreadable row would keep every process from starting.
     Declaration::from_json(kind, &spec)?;
     Ok(declaration::ActiveModel {
         kind: Set(kind.to_string()),
@@ -342,9 +357,9 @@ fn to_row(declared: &DeclaredObject, rest: declaration::ActiveModel) -> Result<d
 }
 
 async fn to_records(rows: Vec<declaration::Model>) -> Result<Vec<Record>> {
-    let is_quick = rows.len() <= SMALL_CHANGE_LIMIT;
+    let is_small = rows.len() <= SMALL_CHANGE_LIMIT;
     let parse = || rows.into_iter().map(to_record).collect();
-    if is_quick {
+    if is_small {
         return parse();
     }
     let parsing = tokio::task::spawn_blocking(parse);

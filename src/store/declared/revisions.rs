@@ -17,23 +17,25 @@ use crate::{
     },
 };
 
-/// As long as revisions are. The latest row is kept however old it is.
+/// How long changes to the settings are kept, which is as long as revisions. The latest change is kept however old it
+/// is.
 const SETTINGS_RETENTION: Period = Period::from_secs(90 * 86_400);
 
-/// How a revision came to be served.
+/// Who applied a revision, and what it changed.
 #[derive(Clone, Default)]
 pub struct Provenance {
-    /// Its name. `None` for `grantry apply`.
+    /// The name of the replica that applied it. `None` for `grantry apply`.
     pub replica: Option<String>,
     pub commit: Option<String>,
-    /// What changed, for people.
+    /// What changed, for display.
     pub summary: Value,
-    /// `server` and `plugins` as they are written, if those have changed.
+    /// `server` and `plugins` as they were written, if they have changed.
     pub settings: Option<Value>,
 }
 
+/// An entry in the history of the config.
 pub struct AppliedRevision {
-    /// Rises with each.
+    /// The revision's position in the history. Later revisions have higher numbers.
     pub number: i64,
     pub hash: String,
     pub at: Timestamp,
@@ -41,9 +43,9 @@ pub struct AppliedRevision {
 }
 
 impl Store {
-    /// The served one first.
-    pub async fn revision_history(&self, most: u64) -> Result<Vec<AppliedRevision>> {
-        let rows = revision::Entity::find().order_by_desc(revision::Column::Id).limit(most);
+    /// The latest revisions, starting with the one that is served.
+    pub async fn revision_history(&self, limit: u64) -> Result<Vec<AppliedRevision>> {
+        let rows = revision::Entity::find().order_by_desc(revision::Column::Id).limit(limit);
         let applied = rows.all(&self.readers).await?.into_iter().map(|row| {
             let summary = serde_json::from_str(&row.summary)?;
             let provenance =
@@ -53,13 +55,15 @@ impl Store {
         applied.collect()
     }
 
+    /// Whether the history contains a revision with this hash.
     pub async fn has_served(&self, hash: &str) -> Result<bool> {
         let rows = revision::Entity::find().select_only().column(revision::Column::Id);
         let query = rows.filter(revision::Column::Hash.eq(hash)).limit(1).into_query();
         Ok(self.readers.query_one(&query).await?.is_some())
     }
 
-    /// The latest. `None` until a version that records them has applied files.
+    /// The latest `server` and `plugins`, for comparison only: nothing is served from them. `None` until a version
+    /// that records them has applied the files.
     pub async fn recorded_settings(&self) -> Result<Option<Value>> {
         let row = settings_change::Entity::find()
             .order_by_desc(settings_change::Column::Id)
@@ -68,12 +72,12 @@ impl Store {
         Ok(row.map(|row| serde_json::from_str(&row.written)).transpose()?)
     }
 
-    /// The revisions, and the changes to the settings that came with no new revision. The latest is first.
-    pub async fn history_with_settings(&self, most: u64) -> Result<Vec<AppliedRevision>> {
+    /// The latest revisions, and the changes to the settings that came without a new revision, newest first.
+    pub async fn history_with_settings(&self, limit: u64) -> Result<Vec<AppliedRevision>> {
         let rows = settings_change::Entity::find()
             .filter(settings_change::Column::Summary.is_not_null())
             .order_by_desc(settings_change::Column::Id)
-            .limit(most);
+            .limit(limit);
         let mut history = Vec::new();
         for row in rows.all(&self.readers).await? {
             let summary = serde_json::from_str(&row.summary.unwrap_or_default())?;
@@ -86,15 +90,15 @@ impl Store {
                 provenance,
             });
         }
-        history.extend(self.revision_history(most).await?);
+        history.extend(self.revision_history(limit).await?);
         // The sort is stable, so the changes that were made under a revision stay ahead of it.
         history.sort_by_key(|entry| Reverse(entry.number));
-        history.truncate(most as usize);
+        history.truncate(limit as usize);
         Ok(history)
     }
 }
 
-/// Adds to the history. If `new` is served already, only its settings are added.
+/// Adds a revision to the history. If it is already served, only the change to its settings is added.
 pub(super) async fn add_revision(
     transaction: &DatabaseTransaction,
     (new, provenance): (Revision, Provenance),
@@ -118,7 +122,7 @@ pub(super) async fn add_revision(
     add_settings(transaction, &added, Provenance { summary: Value::Null, ..provenance }, now).await
 }
 
-/// Adds the settings of `provenance`, if it has any, under the revision that is served.
+/// Records the settings in `provenance`, if it has any, under the served revision.
 async fn add_settings(
     transaction: &DatabaseTransaction,
     served: &revision::Model,

@@ -1,4 +1,6 @@
-//! What was deleted on purpose, so that importing an older export does not bring it back.
+//! Tombstones: records of what was deleted on purpose, so that importing an older export does not bring it back.
+//!
+//! The names that these functions build are part of the stored format.
 
 use sea_orm::{ActiveValue::Set, ConnectionTrait, EntityTrait, sea_query::OnConflict};
 
@@ -7,7 +9,7 @@ use crate::{
     store::{Result, db::entity::tombstone},
 };
 
-/// Longer than any token or approval in such an export is likely to last.
+/// How long a tombstone is kept. Few tokens or approvals in an older export last longer.
 pub const TOMBSTONE_LIFETIME: Period = Period::from_secs(400 * 86_400);
 
 pub fn name_for_declaration(kind: ObjectKind, name: &str) -> String {
@@ -22,6 +24,7 @@ pub fn name_for_approval(client: RecordId, is_from_whitelist: bool, user_sub: &s
     format!("approval {} {is_from_whitelist} {user_sub}", client.0)
 }
 
+/// Adds a tombstone, or renews an existing one.
 pub async fn set(database: &impl ConnectionTrait, name: String, now: Timestamp) -> Result<()> {
     use tombstone::Column;
     let row = tombstone::ActiveModel {
@@ -34,11 +37,13 @@ pub async fn set(database: &impl ConnectionTrait, name: String, now: Timestamp) 
     Ok(tombstone::Entity::insert(row).on_conflict(renew).exec_without_returning(database).await.map(drop)?)
 }
 
-/// A removal that can be undone has a tombstone of its own, so that undoing it leaves those of earlier namesakes.
+/// The name of the tombstone for a removal that can be undone. It differs from the ordinary name, so that undoing the
+/// removal leaves the tombstones of earlier objects with the same name.
 pub fn undoable_name(name: &str) -> String {
     format!("undoable {name}")
 }
 
+/// Adds an undoable tombstone. An earlier one that was never undone becomes an ordinary tombstone first.
 pub async fn set_undoable(database: &impl ConnectionTrait, name: String, now: Timestamp) -> Result<()> {
     let never_undone = tombstone::Entity::find_by_id(undoable_name(&name)).one(database).await?;
     if let Some(earlier) = never_undone.map(|row| Timestamp(row.deleted_at))
@@ -49,10 +54,12 @@ pub async fn set_undoable(database: &impl ConnectionTrait, name: String, now: Ti
     set(database, undoable_name(&name), now).await
 }
 
+/// Removes the undoable tombstone for `name`.
 pub async fn undo(database: &impl ConnectionTrait, name: &str) -> Result<()> {
     Ok(tombstone::Entity::delete_by_id(undoable_name(name)).exec(database).await.map(drop)?)
 }
 
+/// Whether `name` has a tombstone from `time` or later.
 pub async fn is_set_since(database: &impl ConnectionTrait, name: String, time: Timestamp) -> Result<bool> {
     Ok(tombstone::Entity::find_by_id(name).one(database).await?.is_some_and(|row| row.deleted_at >= time.0))
 }

@@ -1,7 +1,8 @@
-//! Adds the marks by which a process notices that the database has lost commits. See `store::history`.
+//! Adds the marks by which a process notices that the database has lost commits. See `store::declared::generations`.
 
 use sea_orm_migration::{prelude::*, schema::*};
 
+/// Creates the table `generations`.
 #[derive(DeriveMigrationName)]
 pub struct Migration;
 

@@ -1,11 +1,12 @@
-//! Binds a grant to the password and the session that it came of.
+//! Binds each grant to the password and the session with which the user signed in.
 
 use sea_orm_migration::{prelude::*, schema::*};
 
+/// Adds the columns `password` and `session` to `grants`.
 #[derive(DeriveMigrationName)]
 pub struct Migration;
 
-/// The sessions that were ended by disabling or removing their user, and would otherwise return with that user.
+/// Deletes the sessions of disabled and removed users, which would otherwise become valid again with their user.
 const DELETE_ENDED_SESSIONS: &str = "
     DELETE FROM sessions
     WHERE user_sub IN (SELECT sub FROM accounts WHERE disabled)

@@ -1,7 +1,8 @@
-//! The history of `server` and `plugins`.
+//! Adds the history of `server` and `plugins`.
 
 use sea_orm_migration::{prelude::*, schema::*};
 
+/// Creates the table `settings_changes`.
 #[derive(DeriveMigrationName)]
 pub struct Migration;
 

@@ -1,8 +1,9 @@
-//! Notes which objects are from before showing a secret left an audit event. An import must assume that somebody
-//! holds their generated secrets.
+//! Records which objects are older than the audit events for showing a secret. An import must assume that someone has
+//! seen their generated secrets.
 
 use sea_orm_migration::{prelude::*, schema::*};
 
+/// Adds the column `last_unaudited_object` to `state`.
 #[derive(DeriveMigrationName)]
 pub struct Migration;
 

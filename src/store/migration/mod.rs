@@ -1,4 +1,4 @@
-//! Released migrations are never edited: a change to the schema is a new one.
+//! The migrations that create and change the schema. Never edit a released migration: add a new one.
 
 mod m0001_initial;
 mod m0002_generations;
@@ -25,7 +25,7 @@ impl MigratorTrait for Migrator {
     }
 }
 
-/// Migrates in one transaction, under a lock, so that processes that start together migrate once.
+/// Applies the pending migrations in one transaction. A lock ensures that processes that start together migrate once.
 pub async fn run(database: &DatabaseConnection) -> Result<()> {
     if pending(database).await? == 0 {
         return Ok(());
@@ -38,7 +38,7 @@ pub async fn run(database: &DatabaseConnection) -> Result<()> {
     Ok(transaction.commit().await?)
 }
 
-/// `false` for a database that was never set up.
+/// Whether the schema is up to date. `false` for an empty database, and an error for the schema of another version.
 pub async fn is_current(database: &DatabaseConnection) -> Result<bool> {
     match pending(database).await? {
         0 => Ok(true),
@@ -47,11 +47,12 @@ pub async fn is_current(database: &DatabaseConnection) -> Result<bool> {
     }
 }
 
-/// Fails for a database of a newer version.
+/// Whether any migration has been applied. Fails for the database of a newer version.
 pub async fn is_set_up(database: &DatabaseConnection) -> Result<bool> {
     Ok(pending(database).await? < Migrator::migrations().len())
 }
 
+/// The number of migrations that are not yet applied. Fails if the database has one that this version does not know.
 async fn pending(database: &DatabaseConnection) -> Result<usize> {
     let known = Migrator::migrations();
     if !SchemaManager::new(database).has_table(Migrator::migration_table_name().to_string()).await? {

@@ -1,5 +1,5 @@
-//! How many tokens were issued and requests refused. It is only shown, so it is written in the background and
-//! may be lost.
+//! The numbers of issued tokens and refused requests over time. They are only displayed, so they are written in the
+//! background and may be lost.
 
 use std::sync::atomic::{AtomicI64, Ordering};
 
@@ -20,13 +20,14 @@ use crate::{
 pub(in crate::store) const RETENTION: Period = Period::from_secs(86_400);
 const INTERVAL_SECONDS: i64 = 1800;
 
+/// The counts that have not been written yet.
 #[derive(Default)]
 pub(in crate::store) struct ActivityBuffer {
     tokens: AtomicI64,
     refusals: AtomicI64,
 }
 
-/// Half an hour.
+/// The numbers of issued tokens and refused requests in half an hour.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Activity")]
 pub struct ActivityInterval {
@@ -44,36 +45,39 @@ impl Store {
         self.buffers.activity.refusals.fetch_add(1, Ordering::Relaxed);
     }
 
+    /// Adds the buffered counts to the interval that contains `now`.
     pub async fn flush_activity(&self, now: Timestamp) -> Result<()> {
-        let ActivityBuffer { tokens, refusals } = &self.buffers.activity;
-        let counts = [tokens, refusals].map(|count| count.swap(0, Ordering::Relaxed));
-        if counts == [0, 0] {
+        let tokens = self.buffers.activity.tokens.swap(0, Ordering::Relaxed);
+        let refusals = self.buffers.activity.refusals.swap(0, Ordering::Relaxed);
+        if tokens == 0 && refusals == 0 {
             return Ok(());
         }
         let row = ActiveModel {
             start: Set(now.0 / INTERVAL_SECONDS * INTERVAL_SECONDS),
-            tokens: Set(counts[0]),
-            refusals: Set(counts[1]),
+            tokens: Set(tokens),
+            refusals: Set(refusals),
         };
-        let sums = [Column::Tokens, Column::Refusals]
-            .into_iter()
-            .zip(counts)
-            .map(|(column, more)| (column, column.into_expr().add(more)));
+        let sums = [
+            (Column::Tokens, Column::Tokens.into_expr().add(tokens)),
+            (Column::Refusals, Column::Refusals.into_expr().add(refusals)),
+        ];
         let add = OnConflict::column(Column::Start).values(sums).to_owned();
         self.writer.execute(Entity::insert(row).on_conflict(add).into_query()).await.map(drop)
     }
 
-    /// Every stretch of the last day, the oldest first.
+    /// Every interval of the last day, oldest first.
     pub async fn activity(&self, now: Timestamp) -> Result<Vec<ActivityInterval>> {
         self.flush_activity(now).await?;
         let rows = Entity::find().filter(Column::Start.gt((now - RETENTION).0)).all(&self.readers).await?;
-        let starts = ((now - RETENTION).0 / INTERVAL_SECONDS + 1..=now.0 / INTERVAL_SECONDS)
-            .map(|number| number * INTERVAL_SECONDS);
-        let stretches = starts.map(|start| {
+
+        let first = (now - RETENTION).0 / INTERVAL_SECONDS + 1;
+        let last = now.0 / INTERVAL_SECONDS;
+        let starts = (first..=last).map(|number| number * INTERVAL_SECONDS);
+        let intervals = starts.map(|start| {
             let (tokens, refusals) =
                 rows.iter().find(|row| row.start == start).map_or((0, 0), |row| (row.tokens, row.refusals));
             ActivityInterval { start: Timestamp(start), tokens, refusals }
         });
-        Ok(stretches.collect())
+        Ok(intervals.collect())
     }
 }

@@ -1,4 +1,4 @@
-//! The audit trail. An event is written in the transaction of the change that it tells of.
+//! The audit trail. Each event is written in the transaction of the change that it records.
 
 use sea_orm::{
     ActiveValue::{NotSet, Set},
@@ -16,46 +16,51 @@ use crate::{
 };
 
 impl Store {
-    /// A handle for one write, which then stands or falls with these events.
+    /// Returns a handle whose writes also insert these events, in the same transaction. Use it for one write only.
     pub fn with_audit_events(&self, events: impl IntoIterator<Item = AuditEvent>) -> Self {
         Self { writer: self.writer.with_audit_events(events.into_iter().collect()), ..self.clone() }
     }
 
-    /// For what changes nothing else.
+    /// Records an event for an action that writes nothing else.
     pub async fn record_audit_event(&self, event: AuditEvent) -> Result<()> {
         self.with_audit_events([event]).writer.write(|_| Box::pin(async { Ok(()) })).await
     }
 
-    /// The newest first, each with its id. `text` is an action, a target, an actor or a request id, exactly.
+    /// Lists the events with an id below `before`, newest first, each with its id. `text` selects the events whose
+    /// action, target, actor or request id equals it.
     pub async fn audit_trail(
         &self,
         text: Option<&str>,
         before: i64,
-        most: u64,
+        limit: u64,
     ) -> Result<Vec<(i64, AuditEvent)>> {
         let columns = [Column::Action, Column::Target, Column::Actor, Column::RequestId];
-        let named = text.map(|text| {
+        let matches_text = text.map(|text| {
             columns
                 .into_iter()
                 .fold(Condition::any(), |any, column| any.add(column.eq(text.replace('\0', "\u{fffd}"))))
         });
-        let wanted = Condition::all().add(Column::Id.lt(before)).add_option(named);
-        let rows =
-            Entity::find().filter(wanted).order_by_desc(Column::Id).limit(most).all(&self.readers).await?;
+        let condition = Condition::all().add(Column::Id.lt(before)).add_option(matches_text);
+        let rows = Entity::find()
+            .filter(condition)
+            .order_by_desc(Column::Id)
+            .limit(limit)
+            .all(&self.readers)
+            .await?;
         Ok(rows.into_iter().map(|row| (row.id, to_event(row))).collect())
     }
 
-    /// Of replicas that race, one logs each.
+    /// Writes the events that commands recorded to this server's log. If replicas race, only one logs each event.
     pub async fn log_command_events(&self) -> Result<()> {
-        let waiting = Entity::find().select_only().column(Column::Id).filter(Column::Logged.eq(false));
-        let waiting = waiting.limit(ROWS_PER_STATEMENT as u64).into_query();
-        if self.readers.query_one(&waiting).await?.is_none() {
+        let unlogged = Entity::find().select_only().column(Column::Id).filter(Column::Logged.eq(false));
+        let unlogged = unlogged.limit(ROWS_PER_STATEMENT as u64).into_query();
+        if self.readers.query_one(&unlogged).await?.is_none() {
             return Ok(());
         }
         let claim = Entity::update_many()
             .col_expr(Column::Logged, Expr::val(true))
             .filter(Column::Logged.eq(false))
-            .filter(Column::Id.in_subquery(waiting));
+            .filter(Column::Id.in_subquery(unlogged));
         let mut rows = self
             .writer
             .write(|transaction| Box::pin(async move { Ok(claim.exec_with_returning(transaction).await?) }))

@@ -1,4 +1,4 @@
-//! When clients, and each of their secrets, were last used. It is only shown, so it is written in the
+//! When each client, and each of its secrets, was last used. The times are only displayed, so they are written in the
 //! background and may be lost.
 
 use std::{
@@ -17,9 +17,11 @@ use crate::{
     store::{ROWS_PER_STATEMENT, Result, Store, db::entity::client_use},
 };
 
+/// The uses that have not been written yet, by row name.
 #[derive(Default)]
 pub(in crate::store) struct ClientUseBuffer(Mutex<HashMap<String, (RecordId, Timestamp)>>);
 
+/// The last uses of some clients and their secrets.
 #[derive(Default)]
 pub struct ClientUses {
     by_client: HashMap<RecordId, Timestamp>,
@@ -36,24 +38,26 @@ impl ClientUses {
     }
 }
 
+/// The primary key of the row for a client's secret, or for its uses without a secret.
 fn row_name(client: RecordId, secret: Option<Digest>) -> String {
     format!("{} {}", client.0, secret.map(|digest| hex::encode(&digest.0[..8])).unwrap_or_default())
 }
 
 impl Store {
+    /// Notes in memory that a client was used. `secret` is the fingerprint of the secret that it presented.
     pub fn buffer_client_use(&self, client: RecordId, secret: Option<Digest>, now: Timestamp) {
-        let mut noted = self.buffers.clients.0.lock().unwrap_or_else(PoisonError::into_inner);
-        noted.insert(row_name(client, secret), (client, now));
+        let mut uses = self.buffers.clients.0.lock().unwrap_or_else(PoisonError::into_inner);
+        uses.insert(row_name(client, secret), (client, now));
     }
 
     pub(in crate::store) async fn flush_client_uses(&self) -> Result<()> {
         use client_use::Column;
-        let noted =
+        let uses =
             std::mem::take(&mut *self.buffers.clients.0.lock().unwrap_or_else(PoisonError::into_inner));
-        let mut noted = Vec::from_iter(noted);
-        // In one order everywhere, so that two replicas cannot wait for each other's rows.
-        noted.sort_unstable_by(|left, right| left.0.cmp(&right.0));
-        for batch in noted.chunks(ROWS_PER_STATEMENT) {
+        let mut uses = Vec::from_iter(uses);
+        // Every replica writes the rows in the same order, so that two replicas cannot deadlock.
+        uses.sort_unstable_by(|left, right| left.0.cmp(&right.0));
+        for batch in uses.chunks(ROWS_PER_STATEMENT) {
             let rows = batch.iter().map(|(name, (client, time))| client_use::ActiveModel {
                 name: Set(name.clone()),
                 client: Set(client.0),
@@ -76,8 +80,9 @@ impl Store {
             let rows = client_use::Entity::find()
                 .filter(client_use::Column::Client.is_in(batch.iter().map(|id| id.0)));
             for row in rows.all(&self.readers).await? {
-                let (time, latest) = (Timestamp(row.used_at), uses.by_client.entry(RecordId(row.client)));
-                latest.and_modify(|latest| *latest = time.max(*latest)).or_insert(time);
+                let time = Timestamp(row.used_at);
+                let latest = uses.by_client.entry(RecordId(row.client)).or_insert(time);
+                *latest = time.max(*latest);
                 uses.by_name.insert(row.name, time);
             }
         }

@@ -1,4 +1,6 @@
-//! The emergency stop. Each write takes the registry's lock, and so cannot lose a race with a reload.
+//! The emergency stop: disabling clients and users, and revoking all their tokens.
+//!
+//! Each write takes the registry lock, so it cannot lose a race with a reload.
 
 use sea_orm::{
     ColumnTrait, Condition, DatabaseTransaction, EntityTrait, ExprTrait, QueryFilter, UpdateMany,
@@ -15,10 +17,11 @@ use crate::{
     },
 };
 
-/// Retired clients and users are among them, since a revert may bring those back.
+/// Who an emergency stop applies to. Retired clients and users are included, because a revert may bring them back.
 pub enum StopTarget {
+    /// The client with this `client_id`.
     Client(String),
-    /// By `sub`, of any provider.
+    /// The user with this `sub`, of any provider.
     User(String),
     All,
 }
@@ -57,45 +60,49 @@ impl StopTarget {
     }
 }
 
-/// Finds some sessions, and the clients that are to be told when they end.
+/// Selects some sessions, and the back-channel logouts to send when they end.
 struct SessionFilter {
     rows: Condition,
     logouts: Condition,
 }
 
-/// The updates of one stop.
+/// The statements of one emergency stop.
 pub(in crate::store) struct StopStatements {
     declarations: UpdateMany<declaration::Entity>,
     accounts: Option<UpdateMany<account::Entity>>,
-    /// Those that end for good.
+    /// The sessions to delete.
     sessions: Option<SessionFilter>,
 }
 
 impl StopStatements {
-    pub fn disabling(holders: &StopTarget, disabled: bool) -> Self {
+    pub fn disabling(target: &StopTarget, disabled: bool) -> Self {
         Self {
-            declarations: holders.declarations().col_expr(declaration::Column::Disabled, Expr::val(disabled)),
-            accounts: holders
+            declarations: target.declarations().col_expr(declaration::Column::Disabled, Expr::val(disabled)),
+            accounts: target
                 .accounts()
                 .map(|rows| rows.col_expr(account::Column::Disabled, Expr::val(disabled))),
-            sessions: if disabled { holders.sessions() } else { None },
+            sessions: if disabled { target.sessions() } else { None },
         }
     }
 
-    fn revoking(holders: &StopTarget) -> Self {
-        // An exclusive or, which SQLite lacks. It keeps different epochs different.
-        let flips = Epoch::random().0 | 1;
-        let flipped = |epoch: Expr| {
-            epoch.clone().binary(BinOper::BitOr, flips).sub(epoch.binary(BinOper::BitAnd, flips))
-        };
-        let (own, theirs) = (declaration::Column::Epoch, account::Column::Epoch);
+    fn revoking(target: &StopTarget) -> Self {
+        // XOR each epoch with one random non-zero mask, so that different epochs stay different. SQLite has no XOR
+        // operator.
+        let mask = Epoch::random().0 | 1;
+        let flipped =
+            |epoch: Expr| epoch.clone().binary(BinOper::BitOr, mask).sub(epoch.binary(BinOper::BitAnd, mask));
+        let declared_epoch = declaration::Column::Epoch;
+        let account_epoch = account::Column::Epoch;
         Self {
-            declarations: holders.declarations().col_expr(own, flipped(Expr::col(own))),
-            accounts: holders.accounts().map(|rows| rows.col_expr(theirs, flipped(Expr::col(theirs)))),
-            sessions: holders.sessions(),
+            declarations: target.declarations().col_expr(declared_epoch, flipped(Expr::col(declared_epoch))),
+            accounts: target
+                .accounts()
+                .map(|rows| rows.col_expr(account_epoch, flipped(Expr::col(account_epoch)))),
+            sessions: target.sessions(),
         }
     }
 
+    /// Runs the statements. The caller holds the registry lock, and `generation` is the one that it got.
     pub async fn apply(self, transaction: &DatabaseTransaction, generation: i64) -> Result<()> {
         if let Some(accounts) = self.accounts {
             accounts.exec(transaction).await?;
@@ -113,16 +120,17 @@ impl StopStatements {
 }
 
 impl Store {
-    pub async fn set_disabled(&self, holders: &StopTarget, disabled: bool) -> Result<()> {
-        self.stop(StopStatements::disabling(holders, disabled)).await
+    /// Disables or enables the target. Disabling a user also ends their sessions permanently.
+    pub async fn set_disabled(&self, target: &StopTarget, disabled: bool) -> Result<()> {
+        self.stop(StopStatements::disabling(target, disabled)).await
     }
 
-    /// Ends their tokens, logins and approvals.
-    pub async fn renew_epochs(&self, holders: &StopTarget) -> Result<()> {
-        self.stop(StopStatements::revoking(holders)).await
+    /// Gives the target new epochs, which invalidates its tokens, sessions and approvals.
+    pub async fn renew_epochs(&self, target: &StopTarget) -> Result<()> {
+        self.stop(StopStatements::revoking(target)).await
     }
 
-    /// Frees an account for the next person who signs in under its name, who inherits nothing of it.
+    /// Frees an account for the next user who signs in under its name. That user inherits no tokens or approvals.
     pub async fn unlink_account(&self, sub: String) -> Result<()> {
         let stop = StopStatements::revoking(&StopTarget::User(sub.clone()));
         let write = self.writer.write(|transaction| {

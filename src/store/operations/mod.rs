@@ -1,4 +1,4 @@
-//! What operators use: the audit trail, statistics, heartbeats, the emergency stop and the sweeper.
+//! Operating the server: the audit trail, statistics, heartbeats, the emergency stop and the sweeper.
 
 pub(super) mod activity;
 pub(super) mod audit;

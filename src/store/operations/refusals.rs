@@ -1,5 +1,5 @@
-//! Recent refusals. They are only shown, so they wait in memory and are written in the background; of a flood,
-//! a sample is kept.
+//! Recent refusals. They are only displayed, so they are buffered in memory and written in the background. During a
+//! flood, only a sample is kept.
 
 use std::{
     collections::HashMap,
@@ -28,9 +28,10 @@ use crate::{
 pub(in crate::store) const RETENTION: Period = Period::from_secs(3 * 86_400);
 const MAX_ROWS: u64 = 10_000;
 const MAX_BUFFERED: usize = 500;
-/// For one client from one address, so that one flood does not push out everybody else's.
+/// The limit for one client from one network, so that one flood does not push out all other refusals.
 const MAX_PER_MINUTE: u32 = 30;
 
+/// A request that was refused, and why.
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub struct RefusalReport {
     pub at: Timestamp,
@@ -38,17 +39,18 @@ pub struct RefusalReport {
     pub method: String,
     pub path: String,
     pub status: u16,
-    /// As the reply had it, or `inactive` for an introspection.
+    /// The error code of the response, or `inactive` for an introspection.
     pub error: String,
-    /// Which the reply may not have told.
+    /// The full reason, which the response may have left out.
     pub reason: String,
-    /// The file and line that decided.
+    /// The file and line of the config that caused the refusal.
     pub source: Option<String>,
-    /// The client that the request named, if there is one of that id.
+    /// The client that the request named, if a client with that id exists.
     pub client_id: Option<String>,
     pub ip: String,
 }
 
+/// The refusals that have not been written yet.
 #[derive(Default)]
 pub(in crate::store) struct RefusalBuffer(Mutex<BufferedRefusals>);
 
@@ -60,7 +62,7 @@ struct BufferedRefusals {
 }
 
 impl Store {
-    /// `report` is called only for one that is kept.
+    /// Notes a refusal in memory. `report` is called only if the refusal is kept.
     pub fn buffer_refusal(
         &self,
         client_id: Option<&str>,
@@ -68,19 +70,22 @@ impl Store {
         now: Timestamp,
         report: impl FnOnce() -> RefusalReport,
     ) {
-        let mut waiting = self.buffers.refusals.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if std::mem::replace(&mut waiting.minute, now.0 / 60) != now.0 / 60 {
-            waiting.counts.clear();
+        let mut buffer = self.buffers.refusals.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let minute = now.0 / 60;
+        if buffer.minute != minute {
+            buffer.minute = minute;
+            buffer.counts.clear();
         }
-        if waiting.reports.len() < MAX_BUFFERED {
-            let count = waiting.counts.entry((client_id.map(str::to_owned), network)).or_default();
+        if buffer.reports.len() < MAX_BUFFERED {
+            let count = buffer.counts.entry((client_id.map(str::to_owned), network)).or_default();
             if *count < MAX_PER_MINUTE {
                 *count += 1;
-                waiting.reports.push(report());
+                buffer.reports.push(report());
             }
         }
     }
 
+    /// Writes the buffered refusals, and deletes the oldest rows beyond `MAX_ROWS`.
     pub async fn flush_refusals(&self) -> Result<()> {
         let reports = std::mem::take(
             &mut self.buffers.refusals.0.lock().unwrap_or_else(PoisonError::into_inner).reports,
@@ -89,7 +94,7 @@ impl Store {
             return Ok(());
         }
         let rows = reports.iter().map(|report| {
-            let words = [
+            let searchable = [
                 &report.request_id,
                 report.client_id.as_deref().unwrap_or_default(),
                 &report.error,
@@ -100,11 +105,12 @@ impl Store {
                 id: NotSet,
                 at: Set(report.at.0),
                 client_id: Set(report.client_id.clone()),
-                findable_by: Set(search_text(words)),
+                findable_by: Set(search_text(searchable)),
                 report: Set(serde_json::to_string(report)?),
             })
         });
         self.writer.execute(Entity::insert_many(rows.collect::<Result<Vec<_>>>()?).into_query()).await?;
+
         let first_too_many = Entity::find()
             .select_only()
             .column(Column::Id)
@@ -117,24 +123,28 @@ impl Store {
         Ok(())
     }
 
-    /// The newest first, each with its id.
+    /// Lists the refusals with an id below `before`, newest first, each with its id.
     pub async fn refusals(
         &self,
         text: Option<&str>,
         client_id: Option<&str>,
         before: i64,
-        most: u64,
+        limit: u64,
         now: Timestamp,
     ) -> Result<Vec<(i64, RefusalReport)>> {
         self.flush_refusals().await?;
         let of_client = client_id.map(|id| Column::ClientId.eq(id.replace('\0', "\u{fffd}")));
-        let wanted = Condition::all()
+        let condition = Condition::all()
             .add(Column::Id.lt(before))
             .add(Column::At.gt((now - RETENTION).0))
             .add_option(text.map(|text| Column::FindableBy.like(like_containing(text))))
             .add_option(of_client);
-        let rows =
-            Entity::find().filter(wanted).order_by_desc(Column::Id).limit(most).all(&self.readers).await?;
+        let rows = Entity::find()
+            .filter(condition)
+            .order_by_desc(Column::Id)
+            .limit(limit)
+            .all(&self.readers)
+            .await?;
         rows.into_iter().map(|row| Ok((row.id, serde_json::from_str(&row.report)?))).collect()
     }
 }

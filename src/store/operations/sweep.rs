@@ -1,4 +1,4 @@
-//! Deleting what has expired. Nothing depends on this having run.
+//! The sweeper, which deletes expired rows. No other code relies on it having run.
 
 use std::time::{Duration, Instant};
 
@@ -16,20 +16,22 @@ use crate::{
             logout, parcel, refusal, replica, revision, revocation, session, token, tombstone,
         },
         declared::{generations::next_generation, registry::delete_declarations},
+        users::accounts::is_unlinked,
     },
 };
 
-/// Small, so that requests' writes get their turn between batches.
+/// Batches are small, so that the writes of requests can run between them.
 const BATCH_SIZE: u64 = 200;
 const MIN_PAUSE: Duration = Duration::from_millis(2);
-/// A replica whose clock is behind must still find the revocation of a token that it takes for live.
+/// Rows are kept this many seconds past their expiry. A replica whose clock is behind must still find the revocation
+/// of a token that it considers unexpired.
 const CLOCK_SKEW: i64 = 300;
 const REVISION_HISTORY: i64 = 90 * 86_400;
 const USE_HISTORY: i64 = 400 * 86_400;
 const ACCOUNT_HISTORY: i64 = 90 * 86_400;
 
 impl Store {
-    /// Says how many rows went.
+    /// Deletes all expired rows, and returns how many rows it deleted or retired.
     pub async fn sweep(&self, now: Timestamp, audit_retention: Period) -> Result<u64> {
         let cutoff = now.0 - CLOCK_SKEW;
         // The revision that was served at the start of the history stays, however old it is.
@@ -40,6 +42,7 @@ impl Store {
         let old_events = audit_event::Column::At.lt((now - audit_retention).0);
         let old_refusals = refusal::Column::At.lt((now - super::refusals::RETENTION).0);
         let old_activity = activity::Column::Start.lt((now - super::activity::RETENTION).0);
+
         macro_rules! expired {
             ($table:ident by $key:ident) => {
                 self.delete_all::<$table::Entity>($table::Column::$key, $table::Column::ExpiresAt.lt(cutoff))
@@ -71,16 +74,17 @@ impl Store {
         let expired = expired.into();
         let batch =
             E::find().select_only().column(key).filter(expired.clone()).limit(BATCH_SIZE).into_query();
-        // Most rounds find nothing, and need not take the write lock to learn it.
+        // Most sweeps find nothing, and a read finds that out without the write lock.
         if self.readers.query_one(&batch).await?.is_none() {
             return Ok(0);
         }
-        // Again, since PostgreSQL does not repeat the subquery for a row that was renewed while it waited.
+        // Repeat the condition, because PostgreSQL does not run the subquery again for a row that was renewed while
+        // the delete waited.
         let delete = E::delete_many().filter(key.in_subquery(batch)).filter(expired).into_query();
         in_batches(|| self.writer.execute(delete.clone())).await
     }
 
-    /// Clients that registered themselves and never got a token.
+    /// Retires one batch of the self-registered clients that were never used.
     async fn retire_unused(&self, cutoff: i64) -> Result<u64> {
         use declaration::Column;
         let lapsed = || Condition::all().add(Column::UnusedUntil.lt(cutoff)).add(Column::UndoUntil.is_null());
@@ -107,7 +111,8 @@ impl Store {
             .await
     }
 
-    /// A disabled object keeps its row, so that it is still disabled should its name return.
+    /// Deletes one batch of the retired objects whose undo window has passed. A disabled object keeps its row, so
+    /// that it is still disabled if its name returns.
     async fn delete_retired(&self, cutoff: i64) -> Result<u64> {
         let expired = declaration::Entity::find()
             .filter(declaration::Column::UndoUntil.lt(cutoff))
@@ -127,7 +132,8 @@ impl Store {
     }
 }
 
-/// Rests for as long as each batch took, so that a backlog does not crowd out requests.
+/// Runs `batch` until it is not full. It pauses for as long as each batch took, so that a backlog does not crowd out
+/// requests.
 async fn in_batches<F: Future<Output = Result<u64>>>(batch: impl Fn() -> F) -> Result<u64> {
     let mut total = 0;
     loop {
@@ -141,8 +147,10 @@ async fn in_batches<F: Future<Output = Result<u64>>>(batch: impl Fn() -> F) -> R
     }
 }
 
-/// A disabled account keeps its row, so that it stays disabled. So does one that is linked to an upstream `sub`,
-/// so that nobody else gets its name.
+/// Selects the accounts that have no recent login and no grant, session or approval.
+///
+/// A disabled account keeps its row, so that it stays disabled. An account that is linked to an upstream id keeps its
+/// row, so that nobody else gets its name.
 fn inactive_accounts(now: Timestamp) -> Condition {
     let sub = || account::Column::Sub.into_expr();
     let grants = grant::Entity::find().filter(grant::Column::UserSub.into_expr().eq(sub()));
@@ -150,7 +158,7 @@ fn inactive_accounts(now: Timestamp) -> Condition {
     let approvals = approval::Entity::find().filter(approval::Column::UserSub.into_expr().eq(sub()));
     let unused = Condition::all()
         .add(account::Column::SignedInAt.lt(now.0 - ACCOUNT_HISTORY))
-        .add(crate::store::users::accounts::is_unlinked())
+        .add(is_unlinked())
         .add(account::Column::Disabled.eq(false));
     [grants.into_query(), sessions.into_query(), approvals.into_query()]
         .into_iter()

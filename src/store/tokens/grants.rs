@@ -1,4 +1,4 @@
-//! Grants: families of tokens, which last through refreshes.
+//! Grants. A grant is the family of tokens that comes from one authorization, through all its refreshes.
 
 use sea_orm::{
     ActiveValue::{NotSet, Set},
@@ -21,34 +21,35 @@ use crate::{
     },
 };
 
+/// A grant as it is stored.
 #[derive(Clone)]
 pub struct StoredGrant {
     pub id: GrantId,
-    /// The same through refreshes, exports and imports.
+    /// The id that the APIs show. It stays the same through refreshes, exports and imports.
     pub public_id: String,
     pub client: RecordBinding,
     /// `None` for a grant that a plugin made for a workload or a client.
     pub user: Option<UserBinding>,
-    /// The fingerprint of its local user's password. One that was stored without it, as an imported grant is,
-    /// gets it before that password changes.
+    /// The fingerprint of the local user's password. A grant that was stored without it, such as an imported one,
+    /// gets it just before that password changes.
     pub password: Option<Digest>,
-    /// The key of the session whose logout ends it.
+    /// The digest of the session whose logout revokes the grant.
     pub session: Option<Digest>,
     pub terms: GrantTerms,
     pub approval: Option<ApprovalId>,
-    /// A token that this grant must not outlive.
+    /// The token from which this grant was derived. The grant is valid only while that token is.
     pub parent: Option<TokenId>,
-    /// The user can switch it off, and on again.
+    /// The user can disable the grant, and enable it again.
     pub enabled: bool,
     pub attributes: Vec<GrantAttribute>,
     pub created_at: Timestamp,
-    /// When it last gave tokens.
+    /// When tokens were last issued for the grant.
     pub renewed_at: Timestamp,
     pub expires_at: Timestamp,
 }
 
 impl StoredGrant {
-    /// It gets its id, and the expiry of its last token, as it is stored.
+    /// A grant that is not stored yet. `Store::issue` sets its id and its expiry.
     pub fn new(client: RecordBinding, user: Option<UserBinding>, terms: GrantTerms, now: Timestamp) -> Self {
         Self {
             id: GrantId(0),
@@ -69,24 +70,26 @@ impl StoredGrant {
     }
 }
 
+/// The grant to which new tokens are added.
 pub enum TargetGrant {
     New(Box<StoredGrant>),
     Existing(GrantId, Option<TokenToConsume>),
 }
 
-/// A code or refresh token that is used up by what is issued.
+/// An authorization code or refresh token that is consumed when the new tokens are issued.
 #[derive(Clone, Copy)]
 pub struct TokenToConsume {
     pub token: TokenId,
-    /// A first use at this time or later is forgiven, as a retry.
+    /// If the token was first used at this time or later, this use counts as a retry and not as a replay.
     pub grace_from: Option<Timestamp>,
 }
 
+/// The result of `Store::issue`.
 #[must_use]
 #[derive(PartialEq, Eq)]
 pub enum IssueOutcome {
     Done,
-    /// It was spent before. Nothing was issued, and the grant is ended.
+    /// The code or refresh token was already consumed. Nothing was issued, and the grant is revoked.
     Replay,
 }
 
@@ -96,17 +99,17 @@ enum GrantWrite {
 }
 
 impl Store {
-    /// Spends and stores in one transaction.
+    /// Stores new tokens in a grant. The code or refresh token is consumed in the same transaction.
     pub async fn issue(
         &self,
-        family: TargetGrant,
+        target: TargetGrant,
         new: &[NewToken<'_>],
         now: Timestamp,
     ) -> Result<IssueOutcome> {
         let last_expiry = new.iter().map(|token| token.claims.exp.0).max().unwrap_or(now.0);
         let rows = new.iter().map(TokenRow::new).collect::<Result<Vec<_>>>()?;
-        let write = match family {
-            TargetGrant::Existing(id, spend) => GrantWrite::Extend(id, spend),
+        let write = match target {
+            TargetGrant::Existing(id, to_consume) => GrantWrite::Extend(id, to_consume),
             TargetGrant::New(grant) => GrantWrite::Insert(Box::new(to_row(&StoredGrant {
                 expires_at: Timestamp(last_expiry),
                 ..*grant
@@ -121,19 +124,20 @@ impl Store {
         self.writer.execute(revoke_statement(id).into_query()).await.map(drop)
     }
 
-    /// The latest of the grants that a logout from this session would end.
+    /// The newest of the grants that a logout from this session would revoke.
     pub async fn grants_of_session(&self, session: Digest, now: Timestamp) -> Result<Vec<StoredGrant>> {
-        const MOST: u64 = 500;
+        const LIMIT: u64 = 500;
         let live = grant::Entity::find()
             .filter(grant::Column::Session.eq(session.0.to_vec()))
             .filter(grant::Column::Revoked.eq(false))
             .filter(grant::Column::ExpiresAt.gt(now.0));
-        let rows = live.order_by_desc(grant::Column::Id).limit(MOST).all(&self.readers).await?;
+        let rows = live.order_by_desc(grant::Column::Id).limit(LIMIT).all(&self.readers).await?;
         rows.into_iter().map(to_grant).collect()
     }
 
+    /// Finds the row id of the grant with this public id.
     pub async fn find_grant_id(&self, public_id: &str) -> Result<Option<i64>> {
-        // PostgreSQL takes a NUL for a broken query.
+        // PostgreSQL rejects a query with a NUL in it.
         if public_id.contains('\0') {
             return Ok(None);
         }
@@ -141,7 +145,8 @@ impl Store {
         Ok(named.select_only().column(grant::Column::Id).into_tuple::<i64>().one(&self.readers).await?)
     }
 
-    /// Fails with `Conflict` if its attributes are no longer those of `grant`.
+    /// Replaces a grant's attributes, and sets `enabled` if it is given. Fails with `Conflict` if the stored
+    /// attributes differ from those in `grant`.
     pub async fn edit_grant(
         &self,
         grant: &StoredGrant,
@@ -167,8 +172,8 @@ pub(in crate::store) async fn find_by_ids(
     Ok(rows.into_iter().map(|row| (row.id, row)).collect())
 }
 
-/// Binds the user's grants that have no password to the one that is stored. It comes before a write that may
-/// replace that password.
+/// Binds the user's grants that have no password fingerprint to the stored password. Call this before a write that
+/// may replace the password.
 pub(in crate::store) async fn bind_to_stored_password(
     transaction: &DatabaseTransaction,
     user: RecordId,
@@ -185,7 +190,7 @@ pub(in crate::store) async fn bind_to_stored_password(
     Ok(())
 }
 
-/// Hands the grants of the `old` session to the `new` one, which takes its place in the browser.
+/// Moves the grants of the `old` session to the `new` session, which replaces it in the browser.
 pub(in crate::store) async fn move_to_session(
     transaction: &DatabaseTransaction,
     old: Digest,
@@ -199,7 +204,8 @@ pub(in crate::store) async fn move_to_session(
     Ok(())
 }
 
-/// Revokes the grants that end with this session. It need not be stored: they may outlast its expiry.
+/// Revokes the grants that end with this session. The session's row need not exist, because grants can outlive its
+/// expiry.
 pub(in crate::store) async fn revoke_for_session(
     transaction: &DatabaseTransaction,
     session: Digest,
@@ -229,9 +235,9 @@ async fn issue(
         GrantWrite::Insert(row) => {
             GrantId(grant::Entity::insert(*row).exec(transaction).await?.last_insert_id)
         }
-        GrantWrite::Extend(id, spent) => {
-            if let Some(spent) = spent
-                && !consume_token(transaction, spent, last_expiry, now).await?
+        GrantWrite::Extend(id, to_consume) => {
+            if let Some(to_consume) = to_consume
+                && !consume_token(transaction, to_consume, last_expiry, now).await?
             {
                 revoke_statement(id).exec(transaction).await?;
                 return Ok(IssueOutcome::Replay);
@@ -245,48 +251,57 @@ async fn issue(
             id
         }
     };
+
     let batch = rand::random::<u32>().into();
     let rows: Vec<_> = rows.into_iter().map(|row| row.in_grant(Some(id), batch)).collect();
     let may_exist: Vec<_> = rows.iter().map(TokenRow::may_repeat).collect();
     let inserted = insert::insert_new(transaction, rows).await?;
-    let is_sound = inserted.into_iter().zip(may_exist).all(|(inserted, may_exist)| inserted || may_exist);
-    if is_sound { Ok(IssueOutcome::Done) } else { Err(StoreError::DuplicateToken) }
+    let all_stored = inserted.into_iter().zip(may_exist).all(|(inserted, may_exist)| inserted || may_exist);
+    if all_stored { Ok(IssueOutcome::Done) } else { Err(StoreError::DuplicateToken) }
 }
 
-/// One conditional write decides every race. The row is then kept for as long as a replay could end anything.
+/// Marks a code or refresh token as used, and returns false if this use is a replay.
+///
+/// One conditional write decides every race. The row is then kept until `keep_until`, as long as a replay could still
+/// revoke any token.
 async fn consume_token(
     transaction: &DatabaseTransaction,
-    spent: TokenToConsume,
+    to_consume: TokenToConsume,
     keep_until: i64,
     now: Timestamp,
 ) -> Result<bool> {
     use token::Column;
     let usable = Condition::any()
         .add(Column::SpentAt.is_null())
-        .add_option(spent.grace_from.map(|from| Column::SpentAt.gte(from.0)));
+        .add_option(to_consume.grace_from.map(|from| Column::SpentAt.gte(from.0)));
     let update = token::Entity::update_many()
         .col_expr(Column::SpentAt, Func::coalesce([Expr::col(Column::SpentAt), Expr::val(now.0)]).into())
         .col_expr(Column::ExpiresAt, at_least(Column::ExpiresAt, keep_until))
-        .filter(Column::Id.eq(spent.token.0))
+        .filter(Column::Id.eq(to_consume.token.0))
         .filter(usable);
     Ok(update.exec(transaction).await?.rows_affected == 1)
 }
 
+/// The SQL for the greater of `column` and `value`, which works on both databases.
 pub(in crate::store) fn at_least(column: impl ColumnTrait, value: i64) -> Expr {
     Expr::case(Expr::col(column).lt(value), value).finally(Expr::col(column)).into()
 }
 
 fn to_digest(column: Vec<u8>) -> Result<Digest> {
-    column.try_into().map(Digest).map_err(|_| StoreError::Unreadable("a digest of another length".into()))
+    column.try_into().map(Digest).map_err(|_| StoreError::Unreadable("a digest with the wrong length".into()))
 }
 
 pub(in crate::store) fn to_grant(row: grant::Model) -> Result<StoredGrant> {
+    let user = if row.user_sub.is_empty() {
+        None
+    } else {
+        Some(UserBinding { sub: row.user_sub, epoch: Epoch(row.user_epoch) })
+    };
     Ok(StoredGrant {
         id: GrantId(row.id),
         public_id: row.public_id,
         client: RecordBinding::from_columns(row.client, row.client_epoch),
-        user: (!row.user_sub.is_empty())
-            .then_some(UserBinding { sub: row.user_sub, epoch: Epoch(row.user_epoch) }),
+        user,
         password: row.password.map(to_digest).transpose()?,
         session: row.session.map(to_digest).transpose()?,
         terms: serde_json::from_str(&row.terms)?,

@@ -13,15 +13,18 @@ use crate::{
     store::{GrantId, RecordBinding, Result, db::entity::token},
 };
 
+/// A token that is about to be stored.
 pub struct NewToken<'a> {
     pub kind: TokenKind,
     pub digest: Digest,
     pub client: RecordBinding,
     pub claims: &'a AccessClaims,
+    /// The token's sealed value.
     pub sealed: Option<String>,
     pub use_limit: Option<i64>,
 }
 
+/// The row of a new token.
 pub(in crate::store) struct TokenRow {
     digest: Digest,
     kind: TokenKind,
@@ -51,22 +54,25 @@ impl TokenRow {
     }
 
     pub fn in_grant(mut self, grant: Option<GrantId>, batch: i64) -> Self {
-        (self.row.grant_id, self.row.batch) = (Set(grant.map(|id| id.0)), Set(batch));
+        self.row.grant_id = Set(grant.map(|id| id.0));
+        self.row.batch = Set(batch);
         self
     }
 
-    pub fn with_uses(mut self, times: i64) -> Self {
-        self.row.uses = Set(times);
+    pub fn with_uses(mut self, uses: i64) -> Self {
+        self.row.uses = Set(uses);
         self
     }
 
-    /// A retry is given the same successor, and two ID tokens of one second can be equal.
+    /// Whether an equal token may already be stored. A retried refresh gets the same successor, and two ID tokens
+    /// from the same second can be equal.
     pub fn may_repeat(&self) -> bool {
         matches!(self.kind, TokenKind::Refresh | TokenKind::Id)
     }
 }
 
-/// One statement that commits by itself. `false` if a row is not new, and then none is inserted.
+/// Inserts all rows with one statement that commits by itself. If any row already exists, it inserts none and returns
+/// false.
 pub(in crate::store) async fn insert_all(pool: &DatabaseConnection, rows: &[TokenRow]) -> Result<bool> {
     let insert = token::Entity::insert_many(rows.iter().map(|token| token.row.clone()));
     match insert.exec_without_returning(pool).await {
@@ -75,7 +81,7 @@ pub(in crate::store) async fn insert_all(pool: &DatabaseConnection, rows: &[Toke
     }
 }
 
-/// One statement for all rows. Says of each whether it was new.
+/// Inserts the rows that do not exist yet, with one statement. Returns, for each row, whether it was inserted.
 pub(in crate::store) async fn insert_new(
     transaction: &DatabaseTransaction,
     rows: Vec<TokenRow>,
@@ -83,8 +89,10 @@ pub(in crate::store) async fn insert_new(
     if rows.is_empty() {
         return Ok(Vec::new());
     }
+    // Of several rows with the same digest, only the first counts as inserted.
     let mut seen = HashSet::new();
     let firsts: Vec<_> = rows.iter().map(|token| seen.insert(token.digest).then_some(token.digest)).collect();
+
     let mut insert = token::Entity::insert_many(rows.into_iter().map(|token| token.row))
         .on_conflict(OnConflict::column(token::Column::Digest).do_nothing().to_owned())
         .into_query();

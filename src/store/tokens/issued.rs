@@ -1,4 +1,4 @@
-//! Issued tokens and revocations. A token is found by its keyed digest, and its value is sealed.
+//! Finding and revoking issued tokens. A token is found by its keyed digest.
 
 use sea_orm::{
     ActiveValue::Set,
@@ -20,13 +20,14 @@ use crate::{
     },
 };
 
-/// Of a token with a usage limit.
+/// The limit and the count of a token with a usage limit.
 #[derive(Clone, Copy)]
 pub struct TokenUsage {
     pub limit: i64,
     pub count: i64,
 }
 
+/// A token's row, with its grant and its revocation status.
 pub struct StoredToken {
     pub id: TokenId,
     pub kind: TokenKind,
@@ -38,12 +39,13 @@ pub struct StoredToken {
     pub status: RevocationStatus,
 }
 
-/// What the database says of a token at this moment. Expiry is the caller's to check.
+/// Whether a token is still valid according to the database. The caller must check its expiry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RevocationStatus {
     Active,
+    /// The token or its grant is revoked.
     Revoked,
-    /// Its client is retired or disabled, or has drawn a new epoch.
+    /// The token's client is retired or disabled, or has a new epoch.
     ClientInvalid,
 }
 
@@ -51,11 +53,11 @@ pub enum RevocationStatus {
 pub(in crate::store) struct TokenWithClientStatus {
     #[sea_orm(nested)]
     token: token::Model,
-    client_stands: bool,
+    is_client_valid: bool,
 }
 
 impl Store {
-    /// For a token that belongs to no grant.
+    /// Stores a token that belongs to no grant.
     pub async fn insert_token(&self, new: &NewToken<'_>) -> Result<()> {
         self.writer.insert_token(TokenRow::new(new)?).await
     }
@@ -70,15 +72,16 @@ impl Store {
     }
 
     async fn load_grant_of(&self, found: Option<TokenWithClientStatus>) -> Result<Option<StoredToken>> {
-        let Some(TokenWithClientStatus { token, client_stands }) = found else { return Ok(None) };
+        let Some(TokenWithClientStatus { token, is_client_valid }) = found else { return Ok(None) };
         let grant = match token.grant_id {
             None => None,
             Some(id) => match self.batch_readers.grants.find(id).await? {
-                // Swept ahead of its tokens.
+                // The sweeper deleted the grant before its tokens.
                 None => return Ok(None),
                 grant => grant,
             },
         };
+        let is_revoked = token.revoked || grant.as_ref().is_some_and(|grant| grant.revoked);
         Ok(Some(StoredToken {
             id: TokenId(token.id),
             kind: parse_variant(token.kind)?,
@@ -86,29 +89,28 @@ impl Store {
             usage: token.use_limit.map(|limit| TokenUsage { limit, count: token.uses }),
             client: RecordBinding::from_columns(token.client, token.client_epoch),
             claims: serde_json::from_str(&token.claims)?,
-            status: status_from(
-                token.revoked || grant.as_ref().is_some_and(|grant| grant.revoked),
-                client_stands,
-            ),
+            status: status_from(is_revoked, is_client_valid),
             grant: grant.map(to_grant).transpose()?,
         }))
     }
 
-    /// The standing of a token that has no row.
+    /// The status of a JWT that has no row.
     pub async fn revocation_status(&self, client: RecordBinding, jti: &str) -> Result<RevocationStatus> {
-        let (revocation, client_stands) = tokio::try_join!(
+        let (revocation, is_client_valid) = tokio::try_join!(
             self.batch_readers.revocations.find(jti.to_owned()),
             self.is_in_service(client)
         )?;
-        Ok(status_from(revocation.is_some(), client_stands))
+        Ok(status_from(revocation.is_some(), is_client_valid))
     }
 
-    /// Whether a declared object is in service and still in this epoch, by the database's word.
+    /// Whether a client or local user is neither retired nor disabled, and still has this epoch, according to the
+    /// database.
     pub async fn is_in_service(&self, owner: RecordBinding) -> Result<bool> {
         Ok(self.batch_readers.epochs.find(owner.id.0).await? == Some(owner.epoch.0))
     }
 
-    /// The row stays until it expires, so that no format can mint the same value into life again.
+    /// Revokes a stored token. Its row stays until it expires, so that no token format can issue the same value
+    /// again.
     pub async fn revoke_token(&self, id: TokenId) -> Result<()> {
         let update = token::Entity::update_many()
             .col_expr(token::Column::Revoked, Expr::val(true))
@@ -116,6 +118,7 @@ impl Store {
         self.writer.execute(update.into_query()).await.map(drop)
     }
 
+    /// Revokes a JWT that has no row.
     pub async fn revoke_jti(&self, jti: String, expires: Timestamp) -> Result<()> {
         let row = revocation::ActiveModel { jti: Set(jti), expires_at: Set(expires.0) };
         let insert = revocation::Entity::insert(row)
@@ -124,8 +127,8 @@ impl Store {
     }
 }
 
-fn status_from(revoked: bool, client_stands: bool) -> RevocationStatus {
-    match (revoked, client_stands) {
+fn status_from(revoked: bool, is_client_valid: bool) -> RevocationStatus {
+    match (revoked, is_client_valid) {
         (true, _) => RevocationStatus::Revoked,
         (false, false) => RevocationStatus::ClientInvalid,
         (false, true) => RevocationStatus::Active,
@@ -143,7 +146,7 @@ fn tokens_where(condition: Expr) -> Selector<SelectModel<TokenWithClientStatus>>
         .filter(declaration::Column::Id.into_expr().eq(token::Column::Client.into_expr()))
         .filter(declaration::Column::Epoch.into_expr().eq(token::Column::ClientEpoch.into_expr()));
     token::Entity::find()
-        .expr_as(Expr::exists(owner.into_query()), "client_stands")
+        .expr_as(Expr::exists(owner.into_query()), "is_client_valid")
         .filter(condition)
         .into_model()
 }

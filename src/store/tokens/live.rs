@@ -14,11 +14,12 @@ use crate::{
     },
 };
 
+/// A token that is not expired, consumed or revoked. Its grant or its client may still be invalid.
 pub struct LiveToken {
     pub id: TokenId,
     pub kind: TokenKind,
     pub grant: Option<GrantId>,
-    /// Equal for the tokens of one reply.
+    /// A number that the tokens of one response share.
     pub batch: i64,
     pub claims: AccessClaims,
     pub sealed: Option<String>,
@@ -26,7 +27,7 @@ pub struct LiveToken {
     pub used_at: Option<Timestamp>,
 }
 
-/// Not a code, and not expired, spent, used up or revoked by itself.
+/// Selects the tokens that are not expired, consumed, used up or individually revoked. Codes are excluded.
 pub(in crate::store) fn is_live(now: Timestamp) -> Condition {
     use token::Column;
     Condition::all()
@@ -51,44 +52,53 @@ pub(in crate::store) fn to_live_token(row: token::Model) -> Result<LiveToken> {
 }
 
 impl Store {
-    /// The live tokens of these grants, by id.
+    /// The live tokens of these grants, ordered by id.
     pub async fn tokens_of_grants(&self, grants: &[i64], now: Timestamp) -> Result<Vec<LiveToken>> {
         self.live_tokens(Condition::all().add(token::Column::GrantId.is_in(grants.to_vec())), now).await
     }
 
-    /// Those of these tokens that are live, with the refresh tokens and ID tokens that go with them. By id.
+    /// The live tokens among `ids`, and the refresh tokens and ID tokens that belong to the access tokens among them,
+    /// ordered by id.
     pub async fn tokens_with_related(&self, ids: &[i64], now: Timestamp) -> Result<Vec<LiveToken>> {
         use token::Column;
         let mut tokens = self.live_tokens(Condition::all().add(Column::Id.is_in(ids.to_vec())), now).await?;
-        let (mut grants, mut batches) = (Vec::new(), Vec::new());
+
+        let mut grants = Vec::new();
+        let mut batches = Vec::new();
         for token in &tokens {
             if let (TokenKind::Access, Some(grant)) = (token.kind, token.grant) {
                 grants.push(grant.0);
                 batches.push(token.batch);
             }
         }
+
         let is_refresh_token = Column::Kind.eq(TokenKind::Refresh.to_string());
         let is_id_token = Column::Kind.eq(TokenKind::Id.to_string()).and(Column::Batch.is_in(batches));
-        let companions = Condition::all()
+        let related = Condition::all()
             .add(Column::GrantId.is_in(grants))
             .add(Column::Id.is_not_in(ids.to_vec()))
             .add(is_refresh_token.or(is_id_token));
-        tokens.extend(self.live_tokens(companions, now).await?);
+        tokens.extend(self.live_tokens(related, now).await?);
         tokens.sort_by_key(|token| token.id.0);
         Ok(tokens)
     }
 
-    async fn live_tokens(&self, wanted: Condition, now: Timestamp) -> Result<Vec<LiveToken>> {
+    async fn live_tokens(&self, condition: Condition, now: Timestamp) -> Result<Vec<LiveToken>> {
         let tokens =
-            token::Entity::find().filter(wanted).filter(is_live(now)).order_by_asc(token::Column::Id);
+            token::Entity::find().filter(condition).filter(is_live(now)).order_by_asc(token::Column::Id);
         tokens.all(&self.readers).await?.into_iter().map(to_live_token).collect()
     }
 
-    /// How many access and refresh tokens of the client are stored and live, up to `most`.
-    pub async fn count_live_tokens(&self, client: RecordBinding, most: u64, now: Timestamp) -> Result<usize> {
+    /// Counts the client's stored access and refresh tokens that are live, up to `limit`.
+    pub async fn count_live_tokens(
+        &self,
+        client: RecordBinding,
+        limit: u64,
+        now: Timestamp,
+    ) -> Result<usize> {
         use token::Column;
-        let of_its_grant = grant::Column::Id.into_expr().eq(Column::GrantId.into_expr());
-        let revoked = grant::Entity::find().filter(of_its_grant).filter(grant::Column::Revoked.eq(true));
+        let is_grant_of_token = grant::Column::Id.into_expr().eq(Column::GrantId.into_expr());
+        let revoked = grant::Entity::find().filter(is_grant_of_token).filter(grant::Column::Revoked.eq(true));
         let live = token::Entity::find()
             .select_only()
             .column(Column::Id)
@@ -97,6 +107,6 @@ impl Store {
             .filter(Column::Kind.ne(TokenKind::Id.to_string()))
             .filter(is_live(now))
             .filter(Expr::exists(revoked.into_query()).not());
-        Ok(live.limit(most).into_tuple::<i64>().all(&self.readers).await?.len())
+        Ok(live.limit(limit).into_tuple::<i64>().all(&self.readers).await?.len())
     }
 }

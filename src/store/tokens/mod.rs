@@ -1,4 +1,6 @@
-//! Tokens, grants, and short-lived values.
+//! Tokens and grants, and the short-lived values that are used on the way to a token.
+//!
+//! `grants` issues the tokens of a grant, `issued` finds and revokes single tokens, and `live` and `scan` list them.
 
 pub(super) mod grants;
 pub(super) mod insert;

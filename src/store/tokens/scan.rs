@@ -1,4 +1,4 @@
-//! Going through the live tokens that a change may touch.
+//! Scanning the live tokens that a change to the config may affect.
 
 use std::collections::HashMap;
 
@@ -21,30 +21,32 @@ use crate::{
 
 const PAGE_SIZE: u64 = 1000;
 
-/// The last three may also find tokens that are not meant.
+/// Which tokens to scan. The last three variants match by `LIKE` and may find too many tokens, so the caller must
+/// check each.
 #[derive(Clone, Copy)]
 pub enum TokenFilter<'a> {
     OfClient(RecordBinding),
     OfUser(&'a str),
-    /// Holds the start of their `sub`.
+    /// The tokens of the users whose `sub` starts with this text.
     OfUserPrefix(&'a str),
     WithScope(&'a str),
-    /// Of the grants that it made, and of its users.
+    /// The tokens of the grants that this plugin created, and of the plugin's own users.
     OfPlugin(&'a str),
 }
 
+/// One page of a scan.
 pub struct TokenScanPage {
-    /// Access and refresh tokens that are not expired, spent or revoked.
+    /// The access and refresh tokens that are not expired, consumed or revoked, each with its client.
     pub tokens: Vec<(RecordBinding, LiveToken)>,
-    /// Theirs, but for those that are revoked.
+    /// The grants of those tokens, except revoked grants.
     pub grants: HashMap<GrantId, StoredGrant>,
 }
 
 impl Store {
-    /// The page after this token's id. An empty one is the last.
+    /// Reads the page of tokens with ids above `after`. An empty page is the last.
     pub async fn scan_live_tokens(
         &self,
-        which: TokenFilter<'_>,
+        filter: TokenFilter<'_>,
         after: i64,
         now: Timestamp,
     ) -> Result<TokenScanPage> {
@@ -53,15 +55,15 @@ impl Store {
             let ids = grant::Entity::find().select_only().column(grant::Column::Id);
             Column::GrantId.in_subquery(ids.filter(Condition::all().add(condition)).into_query())
         };
-        // A `%` or `_` in the name only finds more.
+        // A `%` or `_` in a name is not escaped, because it can only match more tokens.
         let like = |pattern: String| LikeExpr::new(pattern.replace('\\', "_"));
-        let wanted = match which {
-            TokenFilter::OfClient(own) => {
-                Column::Client.eq(own.id.0).and(Column::ClientEpoch.eq(own.epoch.0))
+        let condition = match filter {
+            TokenFilter::OfClient(client) => {
+                Column::Client.eq(client.id.0).and(Column::ClientEpoch.eq(client.epoch.0))
             }
             TokenFilter::OfUser(sub) => in_grants(grant::Column::UserSub.eq(sub)),
-            TokenFilter::OfUserPrefix(start) => {
-                in_grants(grant::Column::UserSub.like(like(format!("{start}_%"))))
+            TokenFilter::OfUserPrefix(prefix) => {
+                in_grants(grant::Column::UserSub.like(like(format!("{prefix}_%"))))
             }
             TokenFilter::OfPlugin(name) => {
                 let made = grant::Column::Terms.like(like(format!("%\"plugin\":\"{name}\"%")));
@@ -69,16 +71,24 @@ impl Store {
             }
             TokenFilter::WithScope(name) => Column::Claims.like(like(format!("%{name}%"))),
         };
-        let rows =
-            token::Entity::find().filter(is_live(now)).filter(Column::Kind.ne(TokenKind::Id.to_string()));
-        let rows = rows.filter(wanted).filter(Column::Id.gt(after)).order_by_asc(Column::Id).limit(PAGE_SIZE);
-        let rows = rows.all(&self.readers).await?;
+
+        let rows = token::Entity::find()
+            .filter(is_live(now))
+            .filter(Column::Kind.ne(TokenKind::Id.to_string()))
+            .filter(condition)
+            .filter(Column::Id.gt(after))
+            .order_by_asc(Column::Id)
+            .limit(PAGE_SIZE)
+            .all(&self.readers)
+            .await?;
+
         let ids: Vec<_> = rows.iter().filter_map(|row| row.grant_id).collect();
         let mut grants = Vec::new();
         if !ids.is_empty() {
-            let standing = grant::Entity::find().filter(grant::Column::Revoked.eq(false));
-            grants = standing.filter(grant::Column::Id.is_in(ids)).all(&self.readers).await?;
+            let unrevoked = grant::Entity::find().filter(grant::Column::Revoked.eq(false));
+            grants = unrevoked.filter(grant::Column::Id.is_in(ids)).all(&self.readers).await?;
         }
+
         let client = |row: &token::Model| RecordBinding::from_columns(row.client, row.client_epoch);
         Ok(TokenScanPage {
             tokens: rows

@@ -1,4 +1,6 @@
-//! Short-lived state that all replicas share: parcels, which are sealed values, and counters.
+//! Short-lived state that all replicas share: sealed values and counters, each found by a digest.
+//!
+//! The values are in the table `parcels`. An expired value or counter is treated as absent.
 
 use sea_orm::{
     ActiveValue::Set,
@@ -14,6 +16,7 @@ use crate::{
     },
 };
 
+/// The state of a counter.
 #[derive(Clone, Copy)]
 pub struct CounterValue {
     pub value: i64,
@@ -21,12 +24,13 @@ pub struct CounterValue {
 }
 
 impl Store {
-    /// Replaces whatever is there.
+    /// Stores a value, replacing any existing one.
     pub async fn put_transient(&self, key: Digest, contents: String, expires: Timestamp) -> Result<()> {
         self.writer.execute(upsert(key, contents, expires, replacement())).await.map(drop)
     }
 
-    /// Of callers that race, one is told `true`.
+    /// Stores a value unless one exists, and returns whether it did. If callers race, exactly one succeeds, so this
+    /// serves as a replay cache.
     pub async fn put_if_absent(
         &self,
         key: Digest,
@@ -43,30 +47,22 @@ impl Store {
         Ok(found.one(&self.readers).await?.map(|row| row.contents))
     }
 
-    /// Of callers that race, one gets it.
+    /// Removes a value and returns it. If callers race, exactly one gets it.
     pub async fn take_transient(&self, key: Digest, now: Timestamp) -> Result<Option<String>> {
-        // A stranger's guess need not take the write lock.
+        // Read first, so that a wrong key from an unauthenticated caller does not take the write lock.
         if self.get_transient(key, now).await?.is_none() {
             return Ok(None);
         }
         let mut delete =
             parcel::Entity::delete_many().filter(parcel::Column::Digest.eq(key.0.to_vec())).into_query();
         delete.returning_col(parcel::Column::Contents);
-        self.writer
-            .write(|transaction| {
-                Box::pin(async move {
-                    Ok(transaction
-                        .query_one(&delete)
-                        .await?
-                        .map(|row| row.try_get_by_index(0))
-                        .transpose()?)
-                })
-            })
-            .await
+        self.writer.execute_returning(delete).await
     }
 
-    /// Atomically. `change` gets the contents, and gives the new ones and a result, or `None` to leave them.
-    /// A parcel that is there keeps its expiry.
+    /// Changes a value atomically. An existing value keeps its expiry.
+    ///
+    /// `change` receives the current value. It returns the new value and a result, or `None` to leave the value as it
+    /// is.
     pub async fn update_transient<T: Send + 'static>(
         &self,
         key: Digest,
@@ -80,15 +76,16 @@ impl Store {
             .value(Column::Contents, kept(Column::Contents).finally(""))
             .value(Column::ExpiresAt, kept(Column::ExpiresAt).finally(expires.0))
             .to_owned();
-        // This locks the row, also one that was not there.
-        let mut claim = upsert(key, String::new(), expires, keep_unless_expired);
-        claim.returning_col(Column::Contents);
+        // The upsert locks the row, even if it did not exist. An empty value means that there is none.
+        let mut lock_row = upsert(key, String::new(), expires, keep_unless_expired);
+        lock_row.returning_col(Column::Contents);
         self.writer
             .write(move |transaction| {
                 Box::pin(async move {
-                    let row = transaction.query_one(&claim).await?.ok_or(StoreError::Conflict)?;
+                    let row = transaction.query_one(&lock_row).await?.ok_or(StoreError::Conflict)?;
                     let old: String = row.try_get_by_index(0)?;
-                    let Some((new, result)) = change(Some(&*old).filter(|old| !old.is_empty())) else {
+                    let current = if old.is_empty() { None } else { Some(old.as_str()) };
+                    let Some((new, result)) = change(current) else {
                         return Ok(None);
                     };
                     let update = parcel::Entity::update_many().col_expr(Column::Contents, Expr::val(new));
@@ -115,7 +112,7 @@ impl Store {
         }))
     }
 
-    /// Adds one to each. A counter that is not running starts, and lasts until `resets_at`.
+    /// Adds one to each counter. An absent counter starts at one, and lasts until `resets_at`.
     pub async fn increment_counters(
         &self,
         keys: &[Digest],
@@ -129,7 +126,7 @@ impl Store {
             expires_at: Set(resets_at.0),
         });
         let is_running = || Column::ExpiresAt.into_expr().gt(now.0);
-        let raise = OnConflict::column(Column::Digest)
+        let increment = OnConflict::column(Column::Digest)
             .value(Column::Count, Expr::case(is_running(), Column::Count.into_expr().add(1)).finally(1_i64))
             .value(
                 Column::ExpiresAt,
@@ -137,7 +134,7 @@ impl Store {
             )
             .to_owned();
         self.writer
-            .execute(counter::Entity::insert_many(rows).on_conflict(raise).into_query())
+            .execute(counter::Entity::insert_many(rows).on_conflict(increment).into_query())
             .await
             .map(drop)
     }
@@ -159,13 +156,13 @@ impl Store {
     }
 }
 
-fn upsert(key: Digest, contents: String, expires: Timestamp, if_there: OnConflict) -> InsertStatement {
+fn upsert(key: Digest, contents: String, expires: Timestamp, on_conflict: OnConflict) -> InsertStatement {
     let row = parcel::ActiveModel {
         digest: Set(key.0.to_vec()),
         contents: Set(contents),
         expires_at: Set(expires.0),
     };
-    parcel::Entity::insert(row).on_conflict(if_there).into_query()
+    parcel::Entity::insert(row).on_conflict(on_conflict).into_query()
 }
 
 fn replacement() -> OnConflict {

@@ -1,4 +1,4 @@
-//! Reading the whole database as of one moment, a page at a time.
+//! Reading the whole database from one snapshot, a page at a time.
 
 use sea_orm::{
     ColumnTrait, ConnectionTrait, DatabaseTransaction, EntityTrait, QueryFilter, QueryOrder, QuerySelect,
@@ -24,9 +24,10 @@ use crate::{
 
 const PAGE_SIZE: u64 = 1000;
 
-/// Each method gives the page after a key. An empty page is the last.
+/// An open snapshot. Each method with an `after` parameter returns the page after that key, and an empty page is the
+/// last.
 pub struct ExportSnapshot {
-    link: DbConnection,
+    connection: DbConnection,
     transaction: DatabaseTransaction,
     now: Timestamp,
 }
@@ -35,11 +36,12 @@ impl Store {
     pub async fn snapshot(&self, now: Timestamp) -> Result<ExportSnapshot> {
         let begin = async {
             let transaction = self.begin_snapshot_read().await?;
-            // It waits for its reader, who may be slow, and holds no lock that a write needs.
+            // The transaction idles while a slow consumer reads the export. That is safe, because it holds no lock
+            // that a write needs.
             if self.is_shared() {
                 transaction.execute_unprepared("SET LOCAL idle_in_transaction_session_timeout = 0").await?;
             }
-            Ok(ExportSnapshot { link: self.readers.clone(), transaction, now })
+            Ok(ExportSnapshot { connection: self.readers.clone(), transaction, now })
         };
         self.readers.with_timeout(LONG_TIMEOUT, begin).await
     }
@@ -47,17 +49,17 @@ impl Store {
 
 impl ExportSnapshot {
     pub async fn declarations(&self) -> Result<RegistryChanges> {
-        self.link
+        self.connection
             .with_timeout(LONG_TIMEOUT, read_changes(&self.transaction, Generation::default(), None))
             .await
     }
 
     pub async fn wrapped_data_key(&self) -> Result<Option<String>> {
-        Ok(self.link.with_timeout(LONG_TIMEOUT, read_state(&self.transaction)).await?.wrapped_data_key)
+        Ok(self.connection.with_timeout(LONG_TIMEOUT, read_state(&self.transaction)).await?.wrapped_data_key)
     }
 
     pub async fn pairwise_key(&self) -> Result<Option<String>> {
-        Ok(self.link.with_timeout(LONG_TIMEOUT, read_state(&self.transaction)).await?.pairwise_key)
+        Ok(self.connection.with_timeout(LONG_TIMEOUT, read_state(&self.transaction)).await?.pairwise_key)
     }
 
     async fn page<E: EntityTrait>(
@@ -67,7 +69,7 @@ impl ExportSnapshot {
         after: impl Into<Value>,
     ) -> Result<Vec<E::Model>> {
         let page = rows.filter(key.gt(after.into())).order_by_asc(key).limit(PAGE_SIZE);
-        self.link.with_timeout(LONG_TIMEOUT, async { Ok(page.all(&self.transaction).await?) }).await
+        self.connection.with_timeout(LONG_TIMEOUT, async { Ok(page.all(&self.transaction).await?) }).await
     }
 
     pub async fn accounts(&self, after: &str) -> Result<Vec<(String, Account)>> {
@@ -80,7 +82,8 @@ impl ExportSnapshot {
         self.page(current, approval::Column::Id, after).await?.into_iter().map(to_approval).collect()
     }
 
-    /// A redelegated or exchanged grant stands and falls with a token's row, and so does not travel.
+    /// A page of grants. Grants from redelegation or token exchange are left out, because they depend on a parent
+    /// token's row.
     pub async fn grants(&self, after: i64) -> Result<Vec<StoredGrant>> {
         use grant::Column;
         let live = grant::Entity::find()

@@ -1,4 +1,6 @@
-//! Adding another database's contents, in one transaction. Only stops and revocations change what is here already.
+//! Adding the contents of another database, in one transaction.
+//!
+//! The `add_…` methods never overwrite an existing row. Those that return a `bool` say whether the row was new.
 
 use std::collections::{HashMap, HashSet};
 
@@ -6,7 +8,7 @@ use sea_orm::{
     ActiveValue::Set,
     ColumnTrait, Condition, ConnectionTrait, DatabaseTransaction, EntityTrait, QueryFilter, QueryOrder,
     QuerySelect, QueryTrait,
-    sea_query::{Expr, OnConflict},
+    sea_query::{Expr, OnConflict, Query},
 };
 
 use crate::{
@@ -18,7 +20,7 @@ use crate::{
             connection::LONG_TIMEOUT,
             entity::{
                 account, approval, audit_event, client_use, former_epoch, grant, revocation, session,
-                signing_key, token,
+                signing_key, state, token,
             },
             writer,
         },
@@ -38,16 +40,17 @@ use crate::{
     telemetry::AuditEvent,
 };
 
-/// How long the JWTs that a client got in another database are recognised.
+/// How long the JWTs that a client got from an imported database are recognised.
 const FORMER_EPOCH_LIFETIME: Period = Period::from_secs(400 * 86_400);
 
-/// Dropping it undoes everything.
+/// An import in progress. Dropping it rolls everything back.
 pub struct ImportTransaction {
     transaction: DatabaseTransaction,
     generation: i64,
     now: Timestamp,
 }
 
+/// A token to import, with the state that a new token does not have yet.
 pub struct ImportedToken<'a> {
     pub token: NewToken<'a>,
     pub grant: Option<GrantId>,
@@ -56,17 +59,18 @@ pub struct ImportedToken<'a> {
 }
 
 impl Store {
-    /// No other write to the registry can begin until it ends.
+    /// Begins an import. It holds the registry lock until it ends.
     pub async fn begin_import(&self, now: Timestamp) -> Result<ImportTransaction> {
-        let link = self.writer.link();
-        link.with_timeout(LONG_TIMEOUT, async {
-            let transaction = writer::begin(&link.pool()).await?;
-            Ok(ImportTransaction { generation: next_generation(&transaction).await?, transaction, now })
-        })
-        .await
+        let connection = self.writer.connection();
+        connection
+            .with_timeout(LONG_TIMEOUT, async {
+                let transaction = writer::begin(&connection.pool()).await?;
+                Ok(ImportTransaction { generation: next_generation(&transaction).await?, transaction, now })
+            })
+            .await
     }
 
-    /// The client that had this epoch in a database that was imported.
+    /// Finds the client that had this epoch in an imported database.
     pub async fn find_client_by_former_epoch(&self, epoch: Epoch) -> Result<Option<RecordBinding>> {
         let row = former_epoch::Entity::find_by_id(epoch.0).one(&self.readers).await?;
         Ok(row.map(|row| RecordBinding::from_columns(row.client, row.client_epoch)))
@@ -82,13 +86,14 @@ impl ImportTransaction {
         find_retired(&self.transaction, kind, name).await
     }
 
+    /// Whether an object of this name was deleted or removed from the files at `time` or later.
     pub async fn was_deleted_since(&self, kind: ObjectKind, name: &str, time: Timestamp) -> Result<bool> {
         let name = tombstones::name_for_declaration(kind, name);
         Ok(tombstones::is_set_since(&self.transaction, tombstones::undoable_name(&name), time).await?
             || tombstones::is_set_since(&self.transaction, name, time).await?)
     }
 
-    /// The targets of the audit events with one of these actions.
+    /// The targets of the audit events that have one of these actions.
     pub async fn audited_targets(&self, actions: &[&str]) -> Result<HashSet<String>> {
         use audit_event::Column;
         let events = audit_event::Entity::find().filter(Column::Action.is_in(actions.to_vec()));
@@ -99,9 +104,8 @@ impl ImportTransaction {
     /// The id of the last object whose secrets may have been shown without an audit event.
     pub async fn last_unaudited_object(&self) -> Result<Option<RecordId>> {
         // The entity lacks this column, since `state` is also read before a database is migrated.
-        let query = crate::store::db::entity::state::Entity::find().select_only();
-        let query =
-            query.expr(sea_orm::sea_query::Expr::col("last_unaudited_object")).into_tuple::<Option<i64>>();
+        let column = Expr::col("last_unaudited_object");
+        let query = state::Entity::find().select_only().expr(column).into_tuple::<Option<i64>>();
         Ok(query.one(&self.transaction).await?.flatten().map(RecordId))
     }
 
@@ -117,13 +121,16 @@ impl ImportTransaction {
         Ok(session.one(&self.transaction).await?.is_some() || grant.one(&self.transaction).await?.is_some())
     }
 
-    /// The ids and sealed values of the tokens after this id. An empty page is the last.
+    /// The ids and sealed values of one page of tokens with ids above `after`. An empty page is the last.
     pub async fn sealed_tokens(&self, after: i64) -> Result<Vec<(i64, String)>> {
         use token::Column;
-        const PAGE: u64 = 1000;
+        const PAGE_SIZE: u64 = 1000;
         let rows = token::Entity::find().filter(Column::Id.gt(after)).filter(Column::Sealed.is_not_null());
-        let page =
-            rows.select_only().columns([Column::Id, Column::Sealed]).order_by_asc(Column::Id).limit(PAGE);
+        let page = rows
+            .select_only()
+            .columns([Column::Id, Column::Sealed])
+            .order_by_asc(Column::Id)
+            .limit(PAGE_SIZE);
         Ok(page.into_tuple().all(&self.transaction).await?)
     }
 
@@ -131,7 +138,7 @@ impl ImportTransaction {
         apply_writes(&self.transaction, writes, self.generation, self.now).await
     }
 
-    /// Says whether it was new, as do the others.
+    /// Adds a signing key, unless it exists or has a tombstone.
     pub async fn add_signing_key(&self, key: SealedSigningKey) -> Result<bool> {
         if tombstones::is_set_since(&self.transaction, tombstones::name_for_key(&key.kid), Timestamp(0))
             .await?
@@ -143,7 +150,8 @@ impl ImportTransaction {
         Ok(self.transaction.execute(&insert.into_query()).await?.rows_affected() == 1)
     }
 
-    /// Says whether it did. One that signs here, or is yet to, is left: it would need a successor.
+    /// Revokes a retired key, and returns whether it did. A key that is signing or next is left alone, because it
+    /// would need a successor.
     pub async fn revoke_retired_key(&self, kid: &str) -> Result<bool> {
         use signing_key::Column;
         let revoke = signing_key::Entity::update_many()
@@ -155,11 +163,11 @@ impl ImportTransaction {
         Ok(revoke.exec(&self.transaction).await?.rows_affected == 1)
     }
 
-    pub async fn disable(&self, holders: &StopTarget) -> Result<()> {
-        StopStatements::disabling(holders, true).apply(&self.transaction, self.generation).await
+    pub async fn disable(&self, target: &StopTarget) -> Result<()> {
+        StopStatements::disabling(target, true).apply(&self.transaction, self.generation).await
     }
 
-    /// Gives the one that holds.
+    /// Stores the pairwise key unless the database has one, and returns the stored key.
     pub async fn add_pairwise_key(&self, sealed: String) -> Result<String> {
         keys::establish_pairwise_key(&self.transaction, sealed).await
     }
@@ -182,7 +190,7 @@ impl ImportTransaction {
         Ok(self.transaction.execute(&insert.into_query()).await?.rows_affected() == 1)
     }
 
-    /// Gives the account that stands under that `sub` now.
+    /// Adds an account unless `sub` has one. Returns the stored account, and whether it is new.
     pub async fn add_account(&self, sub: &str, new: &Account) -> Result<(Account, bool)> {
         let insert = account::Entity::insert(accounts::to_row(sub, new)?)
             .on_conflict(skip_on_conflict(account::Column::Sub));
@@ -190,9 +198,10 @@ impl ImportTransaction {
         Ok((accounts::read(&self.transaction, sub).await?.ok_or(StoreError::Conflict)?, is_new))
     }
 
+    /// Whether this approval was withdrawn at `time` or later, or may have been invalidated by a new epoch.
     pub async fn was_withdrawn_since(&self, approval: &Approval, time: Timestamp) -> Result<bool> {
         use approval::Column;
-        // A new epoch leaves the rows of the earlier one until they expire. They do not tell when it began.
+        // A row with another epoch shows that the epoch has changed, but not when, so it always counts.
         let ended = approval::Entity::find()
             .filter(Column::UserSub.eq(&approval.user.sub))
             .filter(Column::Client.eq(approval.client.id.0))
@@ -205,19 +214,17 @@ impl ImportTransaction {
             || tombstones::is_set_since(&self.transaction, approval.tombstone_name(), time).await?)
     }
 
+    /// Adds an approval, and returns its id. `None` if it already exists.
     pub async fn add_approval(&self, new: &Approval) -> Result<Option<ApprovalId>> {
-        let keep = approvals::on_same_user_and_client().do_nothing().to_owned();
-        let mut insert = approval::Entity::insert(approvals::to_row(new)?).on_conflict(keep).into_query();
+        let skip_existing = approvals::on_same_user_and_client().do_nothing().to_owned();
+        let mut insert =
+            approval::Entity::insert(approvals::to_row(new)?).on_conflict(skip_existing).into_query();
         insert.returning_col(approval::Column::Id);
-        Ok(self
-            .transaction
-            .query_one(&insert)
-            .await?
-            .map(|row| row.try_get_by_index(0).map(ApprovalId))
-            .transpose()?)
+        let row = self.transaction.query_one(&insert).await?;
+        Ok(row.map(|row| row.try_get_by_index(0).map(ApprovalId)).transpose()?)
     }
 
-    /// The ids of those that were new, by their public ids.
+    /// Adds grants, and returns the ids of the new ones by their public ids.
     pub async fn add_grants(&self, new: &[StoredGrant]) -> Result<HashMap<String, GrantId>> {
         if new.is_empty() {
             return Ok(HashMap::new());
@@ -226,25 +233,26 @@ impl ImportTransaction {
         let mut insert = grant::Entity::insert_many(rows)
             .on_conflict(skip_on_conflict(grant::Column::PublicId))
             .into_query();
-        insert.returning(
-            sea_orm::sea_query::Query::returning().columns([grant::Column::PublicId, grant::Column::Id]),
-        );
+        insert.returning(Query::returning().columns([grant::Column::PublicId, grant::Column::Id]));
         let returned = self.transaction.query_all(&insert).await?;
         returned.iter().map(|row| Ok((row.try_get_by_index(0)?, GrantId(row.try_get_by_index(1)?)))).collect()
     }
 
     pub async fn add_tokens(&self, new: &[ImportedToken<'_>]) -> Result<Vec<bool>> {
-        let rows = new
-            .iter()
-            .map(|one| Ok(TokenRow::new(&one.token)?.in_grant(one.grant, one.batch).with_uses(one.uses)));
+        let rows = new.iter().map(|imported| {
+            Ok(TokenRow::new(&imported.token)?
+                .in_grant(imported.grant, imported.batch)
+                .with_uses(imported.uses))
+        });
         insert::insert_new(&self.transaction, rows.collect::<Result<_>>()?).await
     }
 
-    /// Unlike dropping it, this waits until its locks are released.
+    /// Rolls the import back. Unlike dropping it, this waits until its locks are released.
     pub async fn roll_back(self) -> Result<()> {
         Ok(self.transaction.rollback().await?)
     }
 
+    /// Commits the import together with its audit events.
     pub async fn commit(self, events: Vec<AuditEvent>) -> Result<()> {
         audit::insert(&self.transaction, &events).await?;
         self.transaction.commit().await?;

@@ -1,4 +1,4 @@
-//! The users of upstream providers and of plugins, as they were at their last login.
+//! Accounts: the users of upstream providers and of plugins, as of their last login.
 
 use sea_orm::{
     ActiveValue::{NotSet, Set},
@@ -20,18 +20,19 @@ use crate::{
     },
 };
 
-/// The member of an account's `assertion` that lists the ids which its provider knows the user by for good.
+/// The member of an account's `assertion` that lists the user's permanent ids at the provider.
 const LINK_MEMBER: &str = "grantry.link";
 
+/// What is stored about a user who is not declared in the config.
 pub struct Account {
     pub epoch: Epoch,
-    /// Who vouched for it. The same `sub` from another authority is another person.
+    /// Who authenticated the user. The same `sub` from another authority is another user.
     pub authority: String,
-    /// In the provider's own terms, so that a change to the mapping holds at once.
+    /// The provider's claims before they are mapped, so that a change to the mapping takes effect at once.
     pub assertion: JsonObject,
     pub disabled: bool,
     pub signed_in_at: Timestamp,
-    /// Verified, and in lower case. It is only for finding the account.
+    /// The verified email address, in lower case. It is used only to find the account.
     pub email: Option<String>,
 }
 
@@ -40,7 +41,7 @@ impl Account {
         Self { epoch: Epoch::random(), authority, assertion, disabled: false, signed_in_at: now, email }
     }
 
-    /// An issuer is the same with or without a slash at its end.
+    /// Whether the account is from this authority. A trailing slash on an issuer is ignored.
     pub fn has_authority(&self, authority: &str) -> bool {
         let without_slash = |authority: &str| {
             let (issuer, subject_claim): (String, String) = serde_json::from_str(authority).ok()?;
@@ -49,10 +50,10 @@ impl Account {
         if self.authority == authority {
             return true;
         }
-        without_slash(&self.authority).is_some_and(|own| Some(own) == without_slash(authority))
+        without_slash(&self.authority).is_some_and(|stored| Some(stored) == without_slash(authority))
     }
 
-    /// Keeps the account for whoever has one of these ids at the provider. Without ids it stays unlinked.
+    /// Reserves the account for the user who has one of these ids at the provider. Without ids, it stays unlinked.
     pub fn link_to(&mut self, upstream_ids: Vec<String>) {
         if !upstream_ids.is_empty() {
             self.assertion.insert(LINK_MEMBER.into(), upstream_ids.into());
@@ -68,15 +69,15 @@ impl Account {
     }
 
     fn accepts_login(&self, login: &Self) -> bool {
-        let theirs = login.upstream_ids();
-        !self.is_linked() || self.upstream_ids().iter().any(|id| theirs.contains(id))
+        let login_ids = login.upstream_ids();
+        !self.is_linked() || self.upstream_ids().iter().any(|id| login_ids.contains(id))
     }
 }
 
-/// What became of a login's account.
+/// The result of `Store::upsert_account`.
 pub enum AccountUpsert {
     Stored(Account),
-    /// Somebody else at the same provider had that name first. Nothing was changed.
+    /// The name is linked to another user of the same provider. Nothing was changed.
     LinkedToAnother,
 }
 
@@ -85,39 +86,40 @@ impl Store {
         self.batch_readers.accounts.find(sub.to_owned()).await?.map(to_account).transpose()
     }
 
-    /// By `sub`. `text` is looked for in that and in what the provider said.
+    /// Lists the accounts with a `sub` after `after`, in order, that have `text` in their `sub` or their claims.
     pub async fn search_accounts(
         &self,
         text: &str,
         after: &str,
-        most: u64,
+        limit: u64,
     ) -> Result<Vec<(String, Account)>> {
         use account::Column;
-        let wanted = account::Entity::find()
+        let matching = account::Entity::find()
             .filter(Column::Sub.gt(after.replace('\0', "")))
             .filter(Column::FindableBy.like(like_containing(text)));
-        let rows = wanted.order_by_asc(Column::Sub).limit(most).all(&self.readers).await?;
+        let rows = matching.order_by_asc(Column::Sub).limit(limit).all(&self.readers).await?;
         rows.into_iter().map(|row| Ok((row.sub.clone(), to_account(row)?))).collect()
     }
 
-    /// The subs of at most two: enough to tell whether the address is one user's alone.
+    /// The `sub`s of at most two accounts with this address, which is enough to tell whether it is unique.
     pub async fn accounts_with_email(&self, email: &str) -> Result<Vec<String>> {
         let accounts = account::Entity::find().filter(account::Column::Email.eq(email)).limit(2);
         Ok(accounts.all(&self.readers).await?.into_iter().map(|row| row.sub).collect())
     }
 
-    /// The same person keeps their epoch, and whoever is disabled stays so.
+    /// Stores the account at a login. The same user keeps their epoch, and a disabled account stays disabled.
     pub async fn upsert_account(&self, sub: String, new: Account) -> Result<AccountUpsert> {
-        self.writer.write(|transaction| Box::pin(record(transaction, sub, new))).await
+        self.writer.write(|transaction| Box::pin(upsert(transaction, sub, new))).await
     }
 }
 
-async fn record(transaction: &DatabaseTransaction, sub: String, mut new: Account) -> Result<AccountUpsert> {
+async fn upsert(transaction: &DatabaseTransaction, sub: String, mut new: Account) -> Result<AccountUpsert> {
     let if_absent = OnConflict::column(account::Column::Sub).do_nothing().to_owned();
     let insert = account::Entity::insert(to_row(&sub, &new)?).on_conflict(if_absent).into_query();
     if transaction.execute(&insert).await?.rows_affected() == 1 {
         return Ok(AccountUpsert::Stored(new));
     }
+
     let old = read_for_update(transaction, &sub).await?;
     if old.has_authority(&new.authority) {
         if !old.accepts_login(&new) {
@@ -136,15 +138,15 @@ pub(in crate::store) async fn remove_link(transaction: &DatabaseTransaction, sub
     update(transaction, sub, &account).await
 }
 
-/// Holds for the accounts that are linked to no upstream id.
+/// Selects the accounts that are not linked to an upstream id.
 pub(in crate::store) fn is_unlinked() -> Expr {
     account::Column::Assertion.not_like(format!("%\"{LINK_MEMBER}\":%"))
 }
 
-/// Locks the row, so that of two people who sign in at once under one name only one is linked to it.
+/// Reads and locks an account, so that only one of two users who sign in at once under the same name is linked to it.
 async fn read_for_update(transaction: &DatabaseTransaction, sub: &str) -> Result<Account> {
-    let own = account::Entity::find().filter(account::Column::Sub.eq(sub)).lock_exclusive();
-    to_account(own.one(transaction).await?.ok_or(StoreError::Conflict)?)
+    let query = account::Entity::find().filter(account::Column::Sub.eq(sub)).lock_exclusive();
+    to_account(query.one(transaction).await?.ok_or(StoreError::Conflict)?)
 }
 
 async fn update(transaction: &DatabaseTransaction, sub: &str, account: &Account) -> Result<()> {

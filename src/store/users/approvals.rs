@@ -1,4 +1,5 @@
-//! Remembered consent. A user has one row for a client, and one more for each whitelist entry that let it in.
+//! Approvals: remembered consent. A user has one row for each client that they approved, and one for each whitelist
+//! entry that let a client in without asking.
 
 use std::collections::BTreeSet;
 
@@ -20,15 +21,17 @@ use crate::{
     },
 };
 
-/// An approval lapses when it has gone unused for this long.
+/// An approval expires when it has not been used for this long.
 pub const APPROVAL_LIFETIME: Period = Period::from_secs(365 * 86_400);
-/// Stands for the user's own decision, since a null would escape the unique index.
+/// The `whitelist` column of a user's own decision. It is not null, because the unique index would not cover null.
 const NO_WHITELIST: i64 = 0;
 
+/// The scopes that a client may get for a user without asking again.
 pub struct Approval {
     pub id: ApprovalId,
     pub user: UserBinding,
     pub client: RecordBinding,
+    /// The whitelist entry that gave the approval. `None` if the user gave it.
     pub whitelist: Option<RecordId>,
     pub scopes: BTreeSet<String>,
     pub created_at: Timestamp,
@@ -88,19 +91,19 @@ fn unexpired_for_user(user: &UserBinding, now: Timestamp) -> Condition {
 }
 
 impl Store {
-    /// The user's own decision.
+    /// Finds the approval that the user gave this client. Approvals from whitelist entries are ignored.
     pub async fn find_user_approval(
         &self,
         user: &UserBinding,
         client: RecordBinding,
         now: Timestamp,
     ) -> Result<Option<Approval>> {
-        let own = Entity::find()
+        let query = Entity::find()
             .filter(unexpired_for_user(user, now))
             .filter(Column::Client.eq(client.id.0))
             .filter(Column::ClientEpoch.eq(client.epoch.0))
             .filter(Column::Whitelist.eq(NO_WHITELIST));
-        own.one(&self.readers).await?.map(to_approval).transpose()
+        query.one(&self.readers).await?.map(to_approval).transpose()
     }
 
     pub async fn approvals_of_user(&self, user: &UserBinding, now: Timestamp) -> Result<Vec<Approval>> {
@@ -112,7 +115,7 @@ impl Store {
         rows.into_iter().map(to_approval).collect()
     }
 
-    /// Whether any user has allowed this client, be it with an approval that is remembered or for one grant.
+    /// Whether any user has authorized this client, either with a remembered approval or for a single grant.
     pub async fn has_any_user_approved(&self, client: RecordBinding) -> Result<bool> {
         let approvals = Entity::find()
             .filter(Column::Client.eq(client.id.0))
@@ -120,18 +123,18 @@ impl Store {
         if approvals.one(&self.readers).await?.is_some() {
             return Ok(true);
         }
-        let users_tokens = token::Entity::find()
+        let user_tokens = token::Entity::find()
             .filter(token::Column::Client.eq(client.id.0))
             .filter(token::Column::ClientEpoch.eq(client.epoch.0))
             .filter(token::Column::GrantId.is_not_null());
-        Ok(users_tokens.one(&self.readers).await?.is_some())
+        Ok(user_tokens.one(&self.readers).await?.is_some())
     }
 
     pub async fn find_approval(&self, id: ApprovalId) -> Result<Option<Approval>> {
         Entity::find_by_id(id.0).one(&self.readers).await?.map(to_approval).transpose()
     }
 
-    /// Replaces what was approved before.
+    /// Stores an approval. Its scopes replace those of an earlier approval.
     pub async fn approve(
         &self,
         user: &UserBinding,
@@ -140,16 +143,15 @@ impl Store {
         scopes: BTreeSet<String>,
         now: Timestamp,
     ) -> Result<ApprovalId> {
-        let (id, user, expires_at) = (ApprovalId(0), user.clone(), now + APPROVAL_LIFETIME);
         let row = to_row(&Approval {
-            id,
-            user,
+            id: ApprovalId(0),
+            user: user.clone(),
             client,
             whitelist,
             scopes,
             created_at: now,
             used_at: now,
-            expires_at,
+            expires_at: now + APPROVAL_LIFETIME,
         })?;
         let replace = on_same_user_and_client()
             .update_columns([Column::Scopes, Column::UsedAt, Column::ExpiresAt])
@@ -159,13 +161,8 @@ impl Store {
         self.writer
             .write(|transaction| {
                 Box::pin(async move {
-                    Ok(ApprovalId(
-                        transaction
-                            .query_one(&upsert)
-                            .await?
-                            .ok_or(StoreError::Conflict)?
-                            .try_get_by_index(0)?,
-                    ))
+                    let row = transaction.query_one(&upsert).await?.ok_or(StoreError::Conflict)?;
+                    Ok(ApprovalId(row.try_get_by_index(0)?))
                 })
             })
             .await
@@ -178,7 +175,8 @@ impl Store {
         self.writer.execute(update.filter(Column::Id.eq(id.0)).into_query()).await.map(drop)
     }
 
-    /// Ends their `approvals` of the client, and every grant that the user has given it.
+    /// Deletes the user's approvals of a client, and revokes every grant that the user gave it. Each of `approvals`
+    /// gets a tombstone.
     pub async fn withdraw_client(
         &self,
         user: &UserBinding,
@@ -186,8 +184,8 @@ impl Store {
         approvals: &[Approval],
         now: Timestamp,
     ) -> Result<()> {
-        let graves: Vec<_> = approvals.iter().map(Approval::tombstone_name).collect();
-        let forget =
+        let tombstone_names: Vec<_> = approvals.iter().map(Approval::tombstone_name).collect();
+        let delete =
             Entity::delete_many().filter(Column::UserSub.eq(&user.sub)).filter(Column::Client.eq(client.0));
         let revoke = grant::Entity::update_many()
             .col_expr(grant::Column::Revoked, Expr::val(true))
@@ -196,10 +194,10 @@ impl Store {
         self.writer
             .write(move |transaction| {
                 Box::pin(async move {
-                    forget.exec(transaction).await?;
+                    delete.exec(transaction).await?;
                     revoke.exec(transaction).await?;
-                    for grave in graves {
-                        tombstones::set(transaction, grave, now).await?;
+                    for tombstone in tombstone_names {
+                        tombstones::set(transaction, tombstone, now).await?;
                     }
                     Ok(())
                 })
@@ -207,13 +205,16 @@ impl Store {
             .await
     }
 
+    /// Deletes an approval and adds its tombstone. If `with_grants` is true, the grants that came from it are revoked
+    /// too.
     pub async fn withdraw_approval(
         &self,
         approval: &Approval,
         with_grants: bool,
         now: Timestamp,
     ) -> Result<()> {
-        let (id, grave) = (approval.id.0, approval.tombstone_name());
+        let id = approval.id.0;
+        let tombstone = approval.tombstone_name();
         self.writer
             .write(move |transaction| {
                 Box::pin(async move {
@@ -223,7 +224,7 @@ impl Store {
                             grant::Entity::update_many().col_expr(grant::Column::Revoked, Expr::val(true));
                         revoke.filter(grant::Column::Approval.eq(id)).exec(transaction).await?;
                     }
-                    tombstones::set(transaction, grave, now).await
+                    tombstones::set(transaction, tombstone, now).await
                 })
             })
             .await

@@ -1,5 +1,5 @@
-//! What one user has given out: their grants, the live tokens of those, and their approvals. A user can have very
-//! many, so they are listed by id and read a page at a time.
+//! Listing one user's grants, tokens and approvals. A user can have very many, so the ids are listed first and the
+//! rows are read a page at a time.
 
 use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait};
 
@@ -13,13 +13,13 @@ use crate::{
     },
 };
 
-/// What is listed of a user.
+/// Which of a user's items to list.
 #[derive(Clone, Copy)]
 pub enum UserItemKind {
     /// The live tokens of these kinds.
     Tokens(&'static [TokenKind]),
     Grants,
-    /// The grants that this approval gave.
+    /// The grants that came from this approval.
     GrantsOf(ApprovalId),
     Approvals,
 }
@@ -54,26 +54,26 @@ fn tokens_of(
 }
 
 impl Store {
-    /// The first ids above `after`, in order.
+    /// Lists up to `limit` ids above `after`, in order.
     pub async fn list_user_item_ids(
         &self,
         user: &UserBinding,
-        holding: UserItemKind,
+        kind: UserItemKind,
         after: i64,
-        most: u64,
+        limit: u64,
         now: Timestamp,
     ) -> Result<Vec<i64>> {
-        match holding {
+        match kind {
             UserItemKind::Tokens(kinds) => {
-                self.ids(tokens_of(grants_of(user, now), kinds, now), token::Column::Id, after, most).await
+                self.ids(tokens_of(grants_of(user, now), kinds, now), token::Column::Id, after, limit).await
             }
-            UserItemKind::Grants => self.ids(grants_of(user, now), grant::Column::Id, after, most).await,
+            UserItemKind::Grants => self.ids(grants_of(user, now), grant::Column::Id, after, limit).await,
             UserItemKind::GrantsOf(approval) => {
                 let grants = grants_of(user, now).filter(grant::Column::Approval.eq(approval.0));
-                self.ids(grants, grant::Column::Id, after, most).await
+                self.ids(grants, grant::Column::Id, after, limit).await
             }
             UserItemKind::Approvals => {
-                self.ids(approvals_of(user, now), approval::Column::Id, after, most).await
+                self.ids(approvals_of(user, now), approval::Column::Id, after, limit).await
             }
         }
     }
@@ -83,13 +83,13 @@ impl Store {
         rows: sea_orm::Select<E>,
         id: E::Column,
         after: i64,
-        most: u64,
+        limit: u64,
     ) -> Result<Vec<i64>> {
-        let ids = rows.select_only().column(id).filter(id.gt(after)).order_by_asc(id).limit(most);
+        let ids = rows.select_only().column(id).filter(id.gt(after)).order_by_asc(id).limit(limit);
         Ok(ids.into_tuple::<i64>().all(&self.readers).await?)
     }
 
-    /// Those of these grants that are the user's, and are not revoked or expired. By id.
+    /// The grants among `ids` that belong to the user and are not revoked or expired, ordered by id.
     pub async fn user_grants_by_id(
         &self,
         user: &UserBinding,
@@ -100,7 +100,7 @@ impl Store {
         grants.order_by_asc(grant::Column::Id).all(&self.readers).await?.into_iter().map(to_grant).collect()
     }
 
-    /// Those of these approvals that are the user's, and are not expired. By id.
+    /// The approvals among `ids` that belong to the user and are not expired, ordered by id.
     pub async fn user_approvals_by_id(
         &self,
         user: &UserBinding,

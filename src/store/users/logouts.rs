@@ -1,5 +1,6 @@
-//! The clients that are to be told when a session ends. The write that ends it also makes their rows due, so
-//! no restart loses one.
+//! The queue of back-channel logouts: the clients to notify when a session ends.
+//!
+//! The write that ends a session also makes its rows due, so a restart loses no notification.
 
 use sea_orm::{
     ActiveValue::{NotSet, Set},
@@ -12,28 +13,32 @@ use crate::{
     store::{
         Result, Store,
         db::entity::{declaration, logout, session},
+        tokens::grants::at_least,
     },
 };
 
-/// A retry waits this long for a server that is down.
+/// How long a logout is kept after its retry is due, in case no server is running then.
 const OVERDUE_RETENTION: Period = Period::from_secs(86_400);
 
+/// A client to notify when a session ends.
 pub struct BackchannelLogout {
     pub session_id: String,
     pub client: RecordId,
     pub user_sub: String,
-    /// The `sub` that the client knows.
+    /// The `sub` by which the client knows the user.
     pub known_as: String,
 }
 
+/// A back-channel logout that should be sent now.
 pub struct DueLogout {
     id: i64,
-    /// Those before this one.
+    /// The number of earlier attempts.
     pub attempts: i64,
     pub logout: BackchannelLogout,
 }
 
 impl Store {
+    /// Records that a client must be notified when the session ends.
     pub async fn register_logout(&self, new: BackchannelLogout, expires: Timestamp) -> Result<()> {
         use logout::Column;
         let row = logout::ActiveModel {
@@ -52,19 +57,19 @@ impl Store {
         self.writer.execute(logout::Entity::insert(row).on_conflict(renew).into_query()).await.map(drop)
     }
 
-    /// First attempts come first. Those for the clients in `except` are left.
+    /// Lists the due logouts, first attempts first. Those for the clients in `except` are skipped.
     pub async fn due_logouts(
         &self,
         now: Timestamp,
         except: Vec<RecordId>,
-        most: u64,
+        limit: u64,
     ) -> Result<Vec<DueLogout>> {
         use logout::Column;
         let due = logout::Entity::find()
             .filter(Column::DueAt.lte(now.0))
             .filter(Column::Client.is_not_in(except.into_iter().map(|id| id.0)))
             .order_by_asc(Column::DueAt);
-        let rows = due.limit(most).all(&self.readers).await?.into_iter().map(|row| DueLogout {
+        let rows = due.limit(limit).all(&self.readers).await?.into_iter().map(|row| DueLogout {
             id: row.id,
             attempts: row.attempts,
             logout: BackchannelLogout {
@@ -77,16 +82,14 @@ impl Store {
         Ok(rows.collect())
     }
 
-    /// Of replicas that race, one is told `true`. Unless that one then forgets it, it is due again at `retry`.
+    /// Claims a logout for one attempt. If replicas race, exactly one gets `true`. The logout is due again at `retry`
+    /// unless that replica deletes it.
     pub async fn claim_logout(&self, due: &DueLogout, retry: Timestamp) -> Result<bool> {
         use logout::Column;
         let update = logout::Entity::update_many()
             .col_expr(Column::DueAt, Expr::val(retry.0))
             .col_expr(Column::Attempts, Expr::val(due.attempts + 1))
-            .col_expr(
-                Column::ExpiresAt,
-                crate::store::tokens::grants::at_least(Column::ExpiresAt, (retry + OVERDUE_RETENTION).0),
-            )
+            .col_expr(Column::ExpiresAt, at_least(Column::ExpiresAt, (retry + OVERDUE_RETENTION).0))
             .filter(Column::Id.eq(due.id))
             .filter(Column::Attempts.eq(due.attempts));
         Ok(self.writer.execute(update.into_query()).await? == 1)
@@ -103,20 +106,24 @@ pub(in crate::store) async fn extend_expiry(
     session_id: &str,
     until: Timestamp,
 ) -> Result<()> {
-    let own = logout::Entity::update_many().filter(logout::Column::Session.eq(session_id));
-    Ok(own.col_expr(logout::Column::ExpiresAt, Expr::val(until.0)).exec(database).await.map(drop)?)
+    let of_session = logout::Entity::update_many().filter(logout::Column::Session.eq(session_id));
+    Ok(of_session.col_expr(logout::Column::ExpiresAt, Expr::val(until.0)).exec(database).await.map(drop)?)
 }
 
+/// Makes the selected logouts due, because their sessions have ended.
 pub(in crate::store) async fn make_due(
     database: &impl ConnectionTrait,
-    which: impl Into<Condition>,
+    condition: impl Into<Condition>,
 ) -> Result<()> {
-    let waiting = logout::Entity::update_many().filter(logout::Column::DueAt.is_null()).filter(which.into());
+    let waiting =
+        logout::Entity::update_many().filter(logout::Column::DueAt.is_null()).filter(condition.into());
     Ok(waiting.col_expr(logout::Column::DueAt, Expr::val(0_i64)).exec(database).await.map(drop)?)
 }
 
-/// Those of the users that this generation has retired. A session of which a client is told is deleted, so that
-/// it stays ended after a revert. The others return with their user.
+/// Makes the logouts due for the users that this generation retired.
+///
+/// A session whose clients are notified is deleted, so that it stays ended after a revert. Other sessions become
+/// valid again if their user returns.
 pub(in crate::store) async fn make_due_for_retired(
     database: &impl ConnectionTrait,
     generation: i64,
@@ -129,11 +136,11 @@ pub(in crate::store) async fn make_due_for_retired(
         .filter(Column::Kind.eq(ObjectKind::User.to_string()))
         .filter(Column::UndoUntil.is_not_null());
     let of_retired = logout::Column::UserSub.in_subquery(retired.clone().into_query());
-    let reported =
+    let notified =
         logout::Entity::find().select_only().column(logout::Column::Session).filter(of_retired.clone());
     session::Entity::delete_many()
         .filter(session::Column::UserSub.in_subquery(retired.into_query()))
-        .filter(session::Column::PublicId.in_subquery(reported.into_query()))
+        .filter(session::Column::PublicId.in_subquery(notified.into_query()))
         .exec(database)
         .await?;
     make_due(database, of_retired).await

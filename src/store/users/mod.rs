@@ -1,4 +1,4 @@
-//! Users' accounts, sessions and approvals.
+//! What is stored about users: accounts, sessions, approvals and pending logouts. Local users are declared objects.
 
 pub(super) mod accounts;
 pub(super) mod approvals;

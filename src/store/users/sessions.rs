@@ -1,4 +1,4 @@
-//! Logins, found by the keyed digest of their cookie.
+//! Browser sessions, found by the keyed digest of their cookie.
 
 use sea_orm::{
     ActiveValue::{NotSet, Set},
@@ -15,13 +15,14 @@ use crate::{
     },
 };
 
+/// A user's session in one browser, as it is stored.
 pub struct StoredSession {
-    /// Names it, and is no secret.
+    /// The session's id in the APIs. Unlike the cookie, it is not secret.
     pub public_id: String,
     pub user: UserBinding,
-    /// The fingerprint of the password that opened it.
+    /// The fingerprint of the password with which the user signed in.
     pub password: Option<Vec<u8>>,
-    /// When the user proved who they are, which at an upstream provider may be long before.
+    /// When the user authenticated. At an upstream provider, that may be long before `created_at`.
     pub auth_time: Timestamp,
     pub upstream_acr: Option<String>,
     pub created_at: Timestamp,
@@ -29,7 +30,7 @@ pub struct StoredSession {
     pub device: SessionDevice,
 }
 
-/// Where a login was made, for its user to recognise it by.
+/// Where a user signed in, so that they can recognise the session.
 #[derive(Clone)]
 pub struct SessionDevice {
     pub ip: Option<String>,
@@ -37,8 +38,10 @@ pub struct SessionDevice {
 }
 
 impl Store {
-    /// Ends the `old` one, and gives the new one's public id. The new one takes over the old one's grants, and for the
-    /// same user also its id.
+    /// Stores a new session in place of `old`, and returns its public id.
+    ///
+    /// The new session takes over the grants of the old one. If the user is the same, it also keeps the old public
+    /// id.
     pub async fn open_session(
         &self,
         digest: Digest,
@@ -48,17 +51,18 @@ impl Store {
         self.writer
             .write(move |transaction| {
                 Box::pin(async move {
-                    let kept = match old {
+                    let kept_id = match old {
                         Some(old) => {
                             grants::move_to_session(transaction, old, digest).await?;
                             close(transaction, old, Some(&new.user)).await?
                         }
                         None => None,
                     };
-                    if let Some(kept) = &kept {
-                        extend_expiry(transaction, kept, new.expires_at).await?;
+                    if let Some(kept_id) = &kept_id {
+                        extend_expiry(transaction, kept_id, new.expires_at).await?;
                     }
-                    let public_id = kept.unwrap_or(new.public_id);
+
+                    let public_id = kept_id.unwrap_or(new.public_id);
                     let row = session::ActiveModel {
                         id: NotSet,
                         digest: Set(digest.0.to_vec()),
@@ -88,33 +92,37 @@ impl Store {
         Ok(row.map(to_session))
     }
 
-    /// One page of those with an id below `before`, the newest first. Each comes with its id and the digest that ends it.
+    /// One page of the user's sessions with an id below `before`, newest first. Each comes with its id, and the
+    /// digest to pass to `end_session`.
     pub async fn sessions_of_user(
         &self,
         user: &UserBinding,
         before: i64,
         now: Timestamp,
     ) -> Result<Vec<(i64, Digest, StoredSession)>> {
-        const PAGE: u64 = 500;
+        const PAGE_SIZE: u64 = 500;
         use session::Column;
-        let own = session::Entity::find()
+        let of_user = session::Entity::find()
             .filter(Column::UserSub.eq(&user.sub))
             .filter(Column::UserEpoch.eq(user.epoch.0));
-        let current = own.filter(Column::ExpiresAt.gt(now.0)).filter(Column::Id.lt(before));
-        let rows = current.order_by_desc(Column::Id).limit(PAGE).all(&self.readers).await?;
+        let current = of_user.filter(Column::ExpiresAt.gt(now.0)).filter(Column::Id.lt(before));
+        let rows = current.order_by_desc(Column::Id).limit(PAGE_SIZE).all(&self.readers).await?;
         Ok(rows
             .into_iter()
             .filter_map(|row| Some((row.id, Digest(row.digest[..].try_into().ok()?), to_session(row))))
             .collect())
     }
 
+    /// Deletes a session, revokes its grants and makes its back-channel logouts due.
     pub async fn end_session(&self, digest: Digest) -> Result<()> {
         self.writer.write(move |transaction| Box::pin(close(transaction, digest, None))).await.map(drop)
     }
 }
 
-/// Deletes a session and revokes the grants that it still has. Gives its public id if it is the `successor`'s,
-/// who carries on with it. Otherwise its clients are to be told.
+/// Deletes a session and revokes the grants that it still has.
+///
+/// If the session belongs to `successor`, this returns its public id for the next session to keep. Otherwise it makes
+/// the session's back-channel logouts due.
 async fn close(
     transaction: &DatabaseTransaction,
     digest: Digest,
@@ -123,10 +131,11 @@ async fn close(
     grants::revoke_for_session(transaction, digest).await?;
     let delete = session::Entity::delete_many().filter(session::Column::Digest.eq(digest.0.to_vec()));
     let Some(row) = delete.exec_with_returning(transaction).await?.pop() else { return Ok(None) };
-    if successor.is_some_and(|user| (&user.sub, user.epoch.0) == (&row.user_sub, row.user_epoch)) {
+    if successor.is_some_and(|user| user.sub == row.user_sub && user.epoch.0 == row.user_epoch) {
         return Ok(Some(row.public_id));
     }
-    make_due(transaction, logout::Column::Session.eq(row.public_id)).await.map(|()| None)
+    make_due(transaction, logout::Column::Session.eq(row.public_id)).await?;
+    Ok(None)
 }
 
 fn to_session(row: session::Model) -> StoredSession {

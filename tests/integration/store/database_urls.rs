@@ -129,8 +129,8 @@ fn several_hosts_are_named_as_the_cause() {
 fn the_password_is_blamed_only_where_it_may_be_at_fault() {
     let site = site();
     for (url, words) in [
-        ("postgres://me:hunter2@a.invalid/db?port=x", "parameter port is no port number"),
-        ("postgres://me:hunter2@a.invalid/db?hostaddr=x", "parameter hostaddr is no IP address"),
+        ("postgres://me:hunter2@a.invalid/db?port=x", "parameter port is not a port number"),
+        ("postgres://me:hunter2@a.invalid/db?hostaddr=x", "parameter hostaddr is not an IP address"),
         ("postgres://me:a,b/hunter2@a.invalid/db", "percent-encode"),
         ("postgres://me:a@/hunter2@a.invalid/db", "percent-encode"),
     ] {

@@ -69,7 +69,7 @@ fn resource_attributes_name_the_service_unless_its_own_variable_does() {
 fn a_variable_that_cannot_be_honoured_is_logged() {
     for (variable, words) in [
         (("OTEL_EXPORTER_OTLP_PROTOCOL", "grpc"), "is for gRPC"),
-        (("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT", "no url"), "TRACES_ENDPOINT is no http or https URL"),
+        (("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT", "no url"), "TRACES_ENDPOINT is not an http or https URL"),
         (("OTEL_TRACES_EXPORTER", "zipkin"), "does not name otlp"),
     ] {
         let Run { sent, log } = run("", &[ENDPOINT, variable]);

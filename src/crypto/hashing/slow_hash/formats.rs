@@ -1,4 +1,4 @@
-//! Reading a password hash as other servers and libraries write it.
+//! Parsing password hashes in the formats of other servers and libraries.
 
 use std::ops::RangeInclusive;
 
@@ -10,11 +10,13 @@ use base64::{
 
 use super::hash::{ParsedHash, Pbkdf2Function};
 
-/// In bytes. A shorter key would also fit wrong passwords.
+/// The accepted lengths of a derived key, in bytes. A shorter key could also match wrong passwords.
 const KEY_LENGTHS: RangeInclusive<usize> = 16..=128;
-/// For scrypt's `r` and `p`, whose product takes memory and time of its own. Usual values are 8, and 1 to 5.
+/// The accepted values of scrypt's `r` and `p`, whose product costs memory and time. Typically `r` is 8 and `p` is 1
+/// to 5.
 const SCRYPT_FACTORS: RangeInclusive<u32> = 1..=64;
 
+/// Parses a hash in any supported format. `None` if the format or a parameter is not supported.
 pub(super) fn parse(text: &str) -> Option<ParsedHash> {
     // Spring and LDAP put the name of the scheme first, in braces.
     if let Some((scheme, rest)) = text.strip_prefix('{').and_then(|text| text.split_once('}')) {
@@ -40,7 +42,7 @@ fn with_scheme(scheme: &str, rest: &str) -> Option<ParsedHash> {
     }
 }
 
-/// `$name$parameters$salt$key`, as in the PHC format, and from Passlib and Ory.
+/// Parses `$name$parameters$salt$key`, the PHC format that Passlib and Ory also use.
 fn modular(text: &str) -> Option<ParsedHash> {
     if text.starts_with("$2") && text.get(3..4) == Some("$") {
         return bcrypt(text, false);
@@ -51,8 +53,8 @@ fn modular(text: &str) -> Option<ParsedHash> {
     let ["", name, parameters, salt, key] = fields(text)? else { return None };
     let (salt, key) = (from_base64(salt)?, from_base64(key)?);
     let parameter = |name: &str| {
-        let mut all = parameters.split(',');
-        all.find_map(|one| one.strip_prefix(name)?.strip_prefix('='))
+        let mut pairs = parameters.split(',');
+        pairs.find_map(|pair| pair.strip_prefix(name)?.strip_prefix('='))
     };
     let iterations = parameter("i").unwrap_or(parameters);
     match name {
@@ -67,7 +69,7 @@ fn modular(text: &str) -> Option<ParsedHash> {
     }
 }
 
-/// Django uses the salt as the text that it is.
+/// Parses Django's formats, in which the salt is plain text and not base64.
 fn django(name: &str, rest: &str) -> Option<ParsedHash> {
     match name {
         "argon2" => argon2(&format!("${rest}")),
@@ -142,8 +144,8 @@ fn pbkdf2(function: Pbkdf2Function, iterations: u32, salt: Vec<u8>, key: Vec<u8>
 }
 
 fn scrypt(n: u64, r: u32, p: u32, salt: Vec<u8>, key: Vec<u8>) -> Option<ParsedHash> {
-    let are_factors_good = SCRYPT_FACTORS.contains(&r) && SCRYPT_FACTORS.contains(&p);
-    if n < 2 || !n.is_power_of_two() || !are_factors_good || !KEY_LENGTHS.contains(&key.len()) {
+    let are_factors_valid = SCRYPT_FACTORS.contains(&r) && SCRYPT_FACTORS.contains(&p);
+    if n < 2 || !n.is_power_of_two() || !are_factors_valid || !KEY_LENGTHS.contains(&key.len()) {
         return None;
     }
     Some(ParsedHash::Scrypt { log_n: n.ilog2().try_into().ok()?, r, p, salt, key })
@@ -158,12 +160,12 @@ fn sha(name: &str) -> Option<Pbkdf2Function> {
     }
 }
 
-/// With or without padding. Passlib writes `.` for `+`.
+/// Decodes base64 with or without padding. Passlib writes `.` for `+`.
 fn from_base64(text: &str) -> Option<Vec<u8>> {
     STANDARD_NO_PAD.decode(text.trim_end_matches('=').replace('.', "+")).ok()
 }
 
-/// The parts between dollar signs, if there are exactly so many.
+/// Splits at dollar signs. `None` unless there are exactly `PARTS` parts.
 fn fields<const PARTS: usize>(text: &str) -> Option<[&str; PARTS]> {
     text.split('$').collect::<Vec<_>>().try_into().ok()
 }

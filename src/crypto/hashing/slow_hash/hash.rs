@@ -1,4 +1,4 @@
-//! One password hash: what it costs, and whether a password has it.
+//! A parsed password hash: its cost, and verifying a password against it.
 
 use std::num::NonZeroU32;
 
@@ -13,6 +13,7 @@ use crate::crypto::{constant_time_eq, sha256};
 
 const MIB: u64 = 1 << 20;
 
+/// A password hash with its algorithm and parameters.
 pub(super) enum ParsedHash {
     Argon2 {
         hash: Box<PasswordHash>,
@@ -39,7 +40,7 @@ pub(super) enum ParsedHash {
     },
 }
 
-/// The hash function under PBKDF2.
+/// The hash function that PBKDF2 uses.
 #[derive(Clone, Copy)]
 pub(super) enum Pbkdf2Function {
     Sha1,
@@ -47,7 +48,7 @@ pub(super) enum Pbkdf2Function {
     Sha512,
 }
 
-/// The most that a hash may ask of one check.
+/// The most memory and work that verifying one hash may take.
 pub(super) struct CostLimit {
     /// In bytes, for argon2 and scrypt.
     memory: u64,
@@ -59,7 +60,7 @@ pub(super) struct CostLimit {
 }
 
 impl CostLimit {
-    /// A second or so.
+    /// About a second of work.
     pub const MODERATE: Self = Self {
         memory: 64 * MIB,
         argon2_work: 640 * MIB,
@@ -68,7 +69,7 @@ impl CostLimit {
         pbkdf2_iterations: 2_000_000,
     };
 
-    /// More is a typo, with which a few logins would exhaust the server.
+    /// A higher cost is taken to be a typo, because a few logins would exhaust the server.
     pub const MAXIMUM: Self = Self {
         memory: 2048 * MIB,
         argon2_work: 8192 * MIB,
@@ -97,23 +98,23 @@ impl Pbkdf2Function {
 }
 
 impl ParsedHash {
-    pub fn fits(&self, budget: &CostLimit) -> bool {
+    pub fn fits(&self, limit: &CostLimit) -> bool {
         match self {
             Self::Argon2 { params, .. } => {
                 let memory = u64::from(params.m_cost()) * 1024;
                 let work = memory.saturating_mul(params.t_cost().into());
-                memory <= budget.memory && work <= budget.argon2_work
+                memory <= limit.memory && work <= limit.argon2_work
             }
-            Self::Bcrypt { cost, .. } => *cost <= budget.bcrypt_cost,
+            Self::Bcrypt { cost, .. } => *cost <= limit.bcrypt_cost,
             Self::Pbkdf2 { function, iterations, key, .. } => {
                 // All iterations are run for each block of the key.
                 let blocks = key.len().div_ceil(function.output_length()) as u64;
-                u64::from(iterations.get()) * blocks <= budget.pbkdf2_iterations
+                u64::from(iterations.get()) * blocks <= limit.pbkdf2_iterations
             }
             Self::Scrypt { log_n, r, p, .. } => {
                 let memory = 2_u64.saturating_pow((*log_n).into()).saturating_mul(128 * u64::from(*r));
                 let work = memory.saturating_mul((*p).into());
-                memory <= budget.memory && work <= budget.scrypt_work
+                memory <= limit.memory && work <= limit.scrypt_work
             }
         }
     }
