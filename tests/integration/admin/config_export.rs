@@ -4,11 +4,11 @@ use crate::harness::*;
 
 #[test]
 fn an_export_as_config_takes_everything_over_and_changes_nothing_else() {
-    let portal = Portal::with_apis(
+    let server = LoginServer::with_apis(
         json!({}),
         "server: {registration: {mode: open}}\nscopes: [{name: usual, default: true}]",
     );
-    let api = Api::admin(&portal);
+    let api = Api::admin(&server);
     api.post("/api/scopes", json!({"value": "made:read", "description": "no"}));
     let metadata = json!({"n": "00123", "t": {"template": "${x}"}, "tt": {"template": {"template": 1}}, "list": {"template": {"template": ["x"]}}});
     api.create_service(
@@ -23,25 +23,25 @@ fn an_export_as_config_takes_everything_over_and_changes_nothing_else() {
     api.post("/api/blacklist", json!({"uri": "https://bad.example/"}));
     let email = api.path_of("/api/scopes", "value", "email");
     api.put(&email, json!({"value": "email", "description": "Your address"}));
-    let stranger = Api::nobody(&portal)
+    let stranger = Api::anonymous(&server)
         .send("POST", "/register", json!({"redirect_uris": ["https://s.example/cb"]}))
         .json();
-    let token = portal.token_of("made");
+    let token = server.token_of("made");
 
-    let export = portal.site.run("export --as-config");
+    let export = server.env.run("export --as-config");
     assert_has(&export.stderr, &["registered themselves", "\"merging\"", "\"huge\""]);
     assert!(
         !export.stdout.contains("made-secret")
             && !export.stdout.contains(stranger["client_id"].as_str().unwrap())
     );
-    propose(&portal.site, &[]);
-    portal.site.write("next/moved.yaml", export.stdout.replace("  adopt: true\n", ""));
+    propose_config(&server.env, &[]);
+    server.env.write("next/moved.yaml", export.stdout.replace("  adopt: true\n", ""));
     assert_has(
-        &portal.site.run("plan --config next").failure(),
+        &server.env.run("plan --config next").failure(),
         &["next/moved.yaml:", "belongs to the API", "`adopt: true`"],
     );
-    portal.site.write("next/moved.yaml", &export.stdout);
-    let plan = portal.site.run("plan --config next --format json").json();
+    server.env.write("next/moved.yaml", &export.stdout);
+    let plan = server.env.run("plan --config next --format json").json();
     let changes = plan["changes"].as_array().unwrap_or_else(|| panic!("{plan}")).iter();
     let mut changes: Vec<_> = changes
         .map(|one| format!("{} {} {}", one["action"], one["name"], one["fields"]).replace('"', ""))
@@ -51,36 +51,38 @@ fn an_export_as_config_takes_everything_over_and_changes_nothing_else() {
         ["bare", "https://bad.example/", "made", "made", "made:read"].map(|name| format!("adopt {name} []"));
     assert_eq!(changes, [&adopted[..], &["create undeclared []".into()]].concat());
 
-    portal.reload_after(|| portal.site.write("config/moved.yaml", &export.stdout));
-    assert!(portal.is_active("made", &token));
-    assert_eq!(portal.site.secret_of("made"), "made-secret");
+    server.reload_after(|| server.env.write("config/moved.yaml", &export.stdout));
+    assert!(server.is_active("made", &token));
+    assert_eq!(server.env.secret_of("made"), "made-secret");
     assert_eq!(api.send("DELETE", &api.path_of("/api/clients", "clientId", "made"), "").status, 409);
-    assert!(!portal.site.run("export --as-config").success().contains("client_id"));
-    portal.site.write("config/moved.yaml", export.stdout.replace("  adopt: true\n", ""));
-    assert_has(&portal.site.run("plan").success(), &["No changes"]);
+    assert!(!server.env.run("export --as-config").success().contains("client_id"));
+    server.env.write("config/moved.yaml", export.stdout.replace("  adopt: true\n", ""));
+    assert_has(&server.env.run("plan").success(), &["No changes"]);
 }
 
 #[test]
 fn a_client_that_registered_itself_is_a_files_once_adopted() {
-    let portal =
-        Portal::with_apis(json!({}), "server: {registration: {mode: open, allow_client_credentials: true}}");
+    let server = LoginServer::with_apis(
+        json!({}),
+        "server: {registration: {mode: open, allow_client_credentials: true}}",
+    );
     let body = json!({"grant_types": ["client_credentials"]});
-    let own = Api::nobody(&portal).send("POST", "/register", body).json();
+    let own = Api::anonymous(&server).send("POST", "/register", body).json();
     let text = |name: &str| own[name].as_str().unwrap();
-    portal
-        .reload_after(|| portal.site.write("config/adopted.yaml", service(text("client_id"), "adopt: true")));
-    let manage = Api::bearer(&portal, text("registration_access_token"));
+    server
+        .reload_after(|| server.env.write("config/adopted.yaml", service(text("client_id"), "adopt: true")));
+    let manage = Api::bearer(&server, text("registration_access_token"));
     assert_eq!(manage.send("GET", text("registration_client_uri"), "").status, 401);
-    portal.grant_with_secret(text("client_id"), text("client_secret")).assert_error(401, "invalid_client");
-    assert_eq!(portal.site.database.number("SELECT count(unused_until) FROM declarations"), 0);
-    portal.token_of(text("client_id"));
+    server.grant_with_secret(text("client_id"), text("client_secret")).assert_error(401, "invalid_client");
+    assert_eq!(server.env.database.number("SELECT count(unused_until) FROM declarations"), 0);
+    server.token_of(text("client_id"));
 }
 
 #[test]
 fn a_plugin_cannot_take_the_prefix_of_an_apis_client() {
-    let portal = Portal::with_apis(json!({}), "");
-    Api::admin(&portal).create_service("legacy:7", json!({}));
-    propose(&portal.site, &[]);
-    portal.site.write("next/plugins.yaml", "plugins: [{name: legacy, library: any, grant_types: [x]}]");
-    assert_has(&portal.site.run("plan --config next").failure(), &["\"legacy:7\"", "the plugin \"legacy\""]);
+    let server = LoginServer::with_apis(json!({}), "");
+    Api::admin(&server).create_service("legacy:7", json!({}));
+    propose_config(&server.env, &[]);
+    server.env.write("next/plugins.yaml", "plugins: [{name: legacy, library: any, grant_types: [x]}]");
+    assert_has(&server.env.run("plan --config next").failure(), &["\"legacy:7\"", "the plugin \"legacy\""]);
 }

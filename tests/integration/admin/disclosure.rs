@@ -11,9 +11,9 @@ fn events_of(admin: &Api, reply: &Reply) -> Vec<String> {
 
 #[test]
 fn every_get_that_shows_a_secret_or_a_token_leaves_an_event() {
-    let portal = Portal::with_apis(json!({}), "");
-    let (admin, alice) = (Api::admin(&portal), Api::page_of(&portal, "alice"));
-    let (made, tokens) = (admin.create_service("made", json!({})), portal.tokens(&[]));
+    let server = LoginServer::with_apis(json!({}), "");
+    let (admin, alice) = (Api::admin(&server), Api::signed_in_as(&server, "alice"));
+    let (made, tokens) = (admin.create_service("made", json!({})), server.tokens(&[]));
     let secrets = ["made-secret", text(&tokens["access_token"]), text(&tokens["refresh_token"])];
     let values = [
         "made".to_owned(),
@@ -57,7 +57,7 @@ fn every_get_that_shows_a_secret_or_a_token_leaves_an_event() {
             "/management/clients: secret.show made alice",
         ]
     );
-    let trail = admin.get("/api/audit?limit=1000").to_string() + &portal.log();
+    let trail = admin.get("/api/audit?limit=1000").to_string() + &server.log();
     for secret in secrets {
         assert!(!trail.contains(secret));
     }
@@ -65,8 +65,8 @@ fn every_get_that_shows_a_secret_or_a_token_leaves_an_event() {
 
 #[test]
 fn a_put_that_answers_with_the_stored_secret_leaves_an_event() {
-    let portal = Portal::with_apis(json!({}), "");
-    let admin = Api::admin(&portal);
+    let server = LoginServer::with_apis(json!({}), "");
+    let admin = Api::admin(&server);
     let made = admin.create_service("made", json!({}));
     let puts = [
         (format!("/api/clients/{}", made["id"]), merged(made.clone(), json!({"clientSecret": null}))),
@@ -81,10 +81,10 @@ fn a_put_that_answers_with_the_stored_secret_leaves_an_event() {
 
 #[test]
 fn a_list_leaves_one_event_and_a_reply_without_secrets_leaves_none() {
-    let portal = Portal::with_apis(json!({}), "");
+    let server = LoginServer::with_apis(json!({}), "");
     let (admin, alice, bob) =
-        (Api::admin(&portal), Api::page_of(&portal, "alice"), Api::page_of(&portal, "bob"));
-    let tokens = portal.tokens(&[]);
+        (Api::admin(&server), Api::signed_in_as(&server, "alice"), Api::signed_in_as(&server, "bob"));
+    let tokens = server.tokens(&[]);
     for id in ["first", "second"] {
         admin.create_service(id, json!({}));
     }
@@ -107,15 +107,15 @@ fn a_list_leaves_one_event_and_a_reply_without_secrets_leaves_none() {
 
 #[test]
 fn a_client_that_reads_its_registration_leaves_one_event_an_hour() {
-    let portal = Portal::with_apis(json!({}), "server: {registration: {mode: open}}");
-    let registered = register_web_client(&portal);
-    let (own, path) = as_registered(&portal, &registered);
-    let events = || items(&Api::admin(&portal).get("/api/audit?q=secret.show")).len();
+    let server = LoginServer::with_apis(json!({}), "server: {registration: {mode: open}}");
+    let registered = register_web_client(&server);
+    let (own, path) = registration_api(&server, &registered);
+    let events = || items(&Api::admin(&server).get("/api/audit?q=secret.show")).len();
     for _ in 0..3 {
         assert_eq!(own.get(&path)["client_secret"], registered["client_secret"]);
     }
     assert_eq!(events(), 1);
-    portal.site.advance(3601);
+    server.env.advance_clock(3601);
     own.get(&path);
     assert_eq!(events(), 2);
     own.put(&path, &registered);
@@ -124,17 +124,17 @@ fn a_client_that_reads_its_registration_leaves_one_event_an_hour() {
 
 #[test]
 fn the_command_that_shows_a_secret_leaves_an_event() {
-    let site = Site::new(
+    let env = TestEnv::new(
         "users: [{username: carol, id: u-7, password: {generate: true}}]\n\
          clients: [{client_id: app, secret: {generate: true}, api_key: {generate: true}, grant_types: [client_credentials]}]",
     );
-    site.run("apply").success();
+    env.run("apply").success();
     for owner in ["client app", "api-key app", "user carol"] {
-        site.run(&format!("secret show {owner}")).success();
+        env.run(&format!("secret show {owner}")).success();
     }
     let events = "SELECT target || ' ' || detail || ' ' || via FROM audit_events WHERE action = 'secret.show' ORDER BY id";
     assert_eq!(
-        site.database.texts(events),
+        env.database.texts(events),
         ["app secret command", "app api_key command", "u-7 password command"]
     );
 }
@@ -143,15 +143,15 @@ fn the_command_that_shows_a_secret_leaves_an_event() {
 fn nothing_is_shown_if_its_event_cannot_be_stored() {
     let generated =
         "clients: [{client_id: app, secret: {generate: true}, grant_types: [client_credentials]}]";
-    let portal = Portal::with_apis(json!({}), generated);
-    let alice = Api::page_of(&portal, "alice");
+    let server = LoginServer::with_apis(json!({}), generated);
+    let alice = Api::signed_in_as(&server, "alice");
     let made = alice.create_service("made", json!({}));
-    portal.tokens(&[]);
-    portal.site.database.execute("ALTER TABLE audit_events RENAME TO gone");
+    server.tokens(&[]);
+    server.env.database.execute("ALTER TABLE audit_events RENAME TO gone");
     for path in ["/api/clients", &format!("/api/clients/{}", made["id"]), "/api/tokens/refresh"] {
         alice.send("GET", path, "").assert_error(503, "Error");
     }
-    let shown = portal.site.run("secret show client app");
+    let shown = server.env.run("secret show client app");
     assert_eq!(shown.stdout, "");
     assert_ne!(shown.code, 0);
 }

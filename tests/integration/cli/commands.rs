@@ -1,24 +1,24 @@
 use crate::harness::*;
 
-fn run_printed_curl(site: &Site, server: &Server) -> Value {
+fn run_printed_curl(env: &TestEnv, server: &Server) -> Value {
     let curl = server.banner.lines().find(|line| line.trim().starts_with("curl ")).unwrap();
-    site.run_curl(server, curl)
+    env.run_curl(server, curl)
 }
 
 #[test]
 fn what_init_writes_runs_and_the_printed_request_works() {
-    let site = Site::empty();
-    site.run("init it's").success();
-    assert_has(&site.run("check --full --config it's").success(), &["0 plugins", "0 errors, 0 warnings"]);
-    let server = site.serve_with(&["--config", "it's", "--data-dir", "my data"]);
-    assert_eq!(run_printed_curl(&site, &server)["scope"], "api:read");
+    let env = TestEnv::empty();
+    env.run("init it's").success();
+    assert_has(&env.run("check --full --config it's").success(), &["0 plugins", "0 errors, 0 warnings"]);
+    let server = env.serve_with(&["--config", "it's", "--data-dir", "my data"]);
+    assert_eq!(run_printed_curl(&env, &server)["scope"], "api:read");
 }
 
 #[test]
 fn what_init_writes_has_a_user_for_the_console() {
-    let site = Site::empty();
-    site.run("init").success();
-    let (server, password) = (site.serve(), site.run("secret show user admin").success());
+    let env = TestEnv::empty();
+    env.run("init").success();
+    let (server, password) = (env.serve(), env.run("secret show user admin").success());
     let browser = Browser::new(&server);
     browser.submit(&browser.open("/login"), &[("username", "admin"), ("password", password.trim())]);
     assert_eq!(Api::cookies(&server, &browser).get("/api/users/admin")["state"], "enabled");
@@ -26,78 +26,78 @@ fn what_init_writes_has_a_user_for_the_console() {
 
 #[test]
 fn init_overwrites_nothing() {
-    let site = Site::new("# mine");
-    assert_has(&site.run("init").failure(), &["holds a config already"]);
-    assert_eq!(site.read("config/main.yaml"), "# mine");
+    let env = TestEnv::new("# mine");
+    assert_has(&env.run("init").failure(), &["holds a config already"]);
+    assert_eq!(env.read("config/main.yaml"), "# mine");
 }
 
 #[test]
 fn the_starter_config_has_no_warning() {
-    assert_has(&Site::copy_of("config").run("check --full").success(), &["0 errors, 0 warnings"]);
+    assert_has(&TestEnv::copy_of("config").run("check --full").success(), &["0 errors, 0 warnings"]);
 }
 
 #[test]
 fn plan_shows_what_apply_then_does() {
-    let site =
-        Site::new(&(service("kept", "scopes: [openid]") + &service("gone", "tokens: {format: opaque}")));
-    assert_has(&site.run("plan").success(), &["+ create client kept (config/main.yaml:3)", "2 new"]);
-    assert!(!site.path("data").exists());
-    site.serve().token_of("gone");
+    let env =
+        TestEnv::new(&(service("kept", "scopes: [openid]") + &service("gone", "tokens: {format: opaque}")));
+    assert_has(&env.run("plan").success(), &["+ create client kept (config/main.yaml:3)", "2 new"]);
+    assert!(!env.path("data").exists());
+    env.serve().token_of("gone");
 
-    site.write(
+    env.write(
         "config/main.yaml",
         service("kept", "scopes: [email]").replace("kept-secret", "hunter2") + &service("new", ""),
     );
-    let plan = site.run("plan --exit-code");
+    let plan = env.run("plan --exit-code");
     assert_eq!(plan.code, 3);
     assert_has(
         &plan.stdout,
         &["~ update client kept", r#"scopes: + "email", - "openid""#, "secret: ", "cuts off 1 stored token"],
     );
     assert!(!plan.stdout.contains("hunter2") && !plan.stderr.contains("hunter2"));
-    let planned = site.run("plan --format json").json();
+    let planned = env.run("plan --format json").json();
     assert_eq!(planned["changes"].as_array().unwrap().len(), 3);
-    assert_eq!(site.run("apply --format json").json(), planned);
-    assert_has(&site.run("plan --exit-code").success(), &["No changes"]);
+    assert_eq!(env.run("apply --format json").json(), planned);
+    assert_has(&env.run("plan --exit-code").success(), &["No changes"]);
 }
 
 #[test]
 fn applying_twice_writes_nothing() {
-    let site = Site::copy_of("config");
-    site.write("config/float.yaml", service("float", "claims: {z: 51.248178375505404}"));
-    site.run("apply").success();
-    let generation = || site.database.number("SELECT generation FROM state");
+    let env = TestEnv::copy_of("config");
+    env.write("config/float.yaml", service("float", "claims: {z: 51.248178375505404}"));
+    env.run("apply").success();
+    let generation = || env.database.number("SELECT generation FROM state");
     let before = generation();
-    assert_eq!(site.run("apply --format json").json()["changed"], false);
+    assert_eq!(env.run("apply --format json").json()["changed"], false);
     assert_eq!(generation(), before);
     // A server also keeps the keys' schedule, which raises the generation.
-    site.serve();
-    assert!(site.database.number("SELECT MAX(generation) FROM declarations") <= before);
-    assert_eq!(site.database.number("SELECT COUNT(*) FROM revisions"), 1);
+    env.serve();
+    assert!(env.database.number("SELECT MAX(generation) FROM declarations") <= before);
+    assert_eq!(env.database.number("SELECT COUNT(*) FROM revisions"), 1);
 }
 
 #[test]
 fn secret_show_says_why_it_has_nothing_to_show() {
-    let site = Site::new(&service("billing", ""));
-    assert_has(&site.run("secret show client billing").failure(), &["nothing is stored"]);
-    site.run("apply").success();
-    assert_has(&site.run("secret show client billing").failure(), &["no generated secret"]);
-    assert_has(&site.run("secret show client biling").failure(), &["did you mean \"billing\""]);
-    assert_has(&site.run_with_input("secret hash", "\n").failure(), &["standard input"]);
+    let env = TestEnv::new(&service("billing", ""));
+    assert_has(&env.run("secret show client billing").failure(), &["nothing is stored"]);
+    env.run("apply").success();
+    assert_has(&env.run("secret show client billing").failure(), &["no generated secret"]);
+    assert_has(&env.run("secret show client biling").failure(), &["did you mean \"billing\""]);
+    assert_has(&env.run_with_input("secret hash", "\n").failure(), &["standard input"]);
 }
 
 #[test]
 fn a_port_in_use_is_named() {
-    let site = Site::new(&service("app", ""));
-    let server = site.serve();
+    let env = TestEnv::new(&service("app", ""));
+    let server = env.serve();
     let address = server.url.trim_start_matches("http://");
-    assert_has(&site.run(&format!("serve --listen {address}")).failure(), &["cannot listen on", address]);
+    assert_has(&env.run(&format!("serve --listen {address}")).failure(), &["cannot listen on", address]);
 }
 
 #[test]
 fn wrong_usage_exits_with_2() {
-    let site = Site::empty();
+    let env = TestEnv::empty();
     for arguments in ["frobnicate", "check --format xml", "serve --listen nowhere", "secret show"] {
-        assert_eq!(site.run(arguments).code, 2, "{arguments}");
+        assert_eq!(env.run(arguments).code, 2, "{arguments}");
     }
 }

@@ -15,22 +15,22 @@ fn names(folder: &Path) -> Vec<String> {
 #[test]
 fn each_language_gets_a_project_with_a_valid_config() {
     for language in ["rust", "c", "go", "python"] {
-        let site = Site::empty();
-        let printed = site.run(&format!("plugin new my-grant --lang {language}")).success();
+        let env = TestEnv::empty();
+        let printed = env.run(&format!("plugin new my-grant --lang {language}")).success();
         assert_has(&printed, &["cd my-grant", "plugin test my-grant", "grant_type=urn:example:my-grant"]);
-        assert_eq!(names(&site.path("")), ["my-grant"]);
-        assert_has(&site.read("my-grant/.gitignore"), &["/data"]);
-        assert!(!site.read("my-grant/README.md").contains("{{"), "{language}");
-        assert_has(&site.run("check --config my-grant/config").success(), &["0 errors, 0 warnings"]);
+        assert_eq!(names(&env.path("")), ["my-grant"]);
+        assert_has(&env.read("my-grant/.gitignore"), &["/data"]);
+        assert!(!env.read("my-grant/README.md").contains("{{"), "{language}");
+        assert_has(&env.run("check --config my-grant/config").success(), &["0 errors, 0 warnings"]);
     }
 }
 
 #[test]
 fn the_copy_of_an_sdk_is_whole_and_current() {
     for (language, copy, original) in [("rust", "sdk/src", "plugins/sdk/src"), ("go", "sdk", "plugins/go")] {
-        let site = Site::empty();
-        site.run(&format!("plugin new mine --lang {language}")).success();
-        let (copy, original) = (site.path("mine").join(copy), checkout(original));
+        let env = TestEnv::empty();
+        env.run(&format!("plugin new mine --lang {language}")).success();
+        let (copy, original) = (env.path("mine").join(copy), checkout(original));
         let mut expected = names(&original);
         expected.retain(|name| !name.ends_with("_test.go"));
         assert_eq!(names(&copy), expected, "see templates/README.md");
@@ -42,7 +42,7 @@ fn the_copy_of_an_sdk_is_whole_and_current() {
 
 #[test]
 fn a_name_that_cannot_work_is_refused() {
-    let site = Site::empty();
+    let env = TestEnv::empty();
     for (name, language, reason) in [
         ("a/b", "python", "letters, digits"),
         ("..", "go", "letters, digits"),
@@ -52,25 +52,25 @@ fn a_name_that_cannot_work_is_refused() {
         ("2fa", "rust", "starts with a letter"),
         ("grantry-plugin", "rust", "a crate of that name"),
     ] {
-        assert_has(&site.run(&format!("plugin new --lang {language} -- {name}")).failure(), &[reason]);
+        assert_has(&env.run(&format!("plugin new --lang {language} -- {name}")).failure(), &[reason]);
     }
-    assert!(names(&site.path("")).is_empty());
-    site.run("plugin new 2fa --lang python").success();
+    assert!(names(&env.path("")).is_empty());
+    env.run("plugin new 2fa --lang python").success();
 }
 
 #[test]
 fn only_an_empty_folder_is_taken_over() {
-    let site = Site::empty();
-    site.write("folder/notes", "mine");
-    site.write("file", "mine");
+    let env = TestEnv::empty();
+    env.write("folder/notes", "mine");
+    env.write("file", "mine");
     for name in ["folder", "file"] {
-        assert_has(&site.run(&format!("plugin new {name} --lang c")).failure(), &["exists already"]);
+        assert_has(&env.run(&format!("plugin new {name} --lang c")).failure(), &["exists already"]);
     }
-    assert_eq!(names(&site.path("")), ["file", "folder"]);
-    assert_eq!(names(&site.path("folder")), ["notes"]);
-    assert_eq!(site.read("file"), "mine");
+    assert_eq!(names(&env.path("")), ["file", "folder"]);
+    assert_eq!(names(&env.path("folder")), ["notes"]);
+    assert_eq!(env.read("file"), "mine");
 
-    site.remove("folder/notes");
-    site.run("plugin new folder --lang c").success();
-    assert_has(&site.read("folder/plugin.c"), &["urn:example:folder"]);
+    env.remove("folder/notes");
+    env.run("plugin new folder --lang c").success();
+    assert_has(&env.read("folder/plugin.c"), &["urn:example:folder"]);
 }

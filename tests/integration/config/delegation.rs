@@ -15,43 +15,43 @@ clients: [{client_id: central, secret: {generate: true}, grant_types: client_cre
 /// What an error must never quote.
 const OUTSIDE: &str = "private_words: [unclosed";
 
-fn site() -> Site {
-    let site = Site::new(CENTRAL);
-    site.write("config/teams/b/other.yaml", service("other", ""));
-    site.write("config/teams/b/secret", "other-secret");
-    site.write("outside/file.yaml", OUTSIDE);
-    site.write(OWN, "");
-    site
+fn new_env() -> TestEnv {
+    let env = TestEnv::new(CENTRAL);
+    env.write("config/teams/b/other.yaml", service("other", ""));
+    env.write("config/teams/b/secret", "other-secret");
+    env.write("outside/file.yaml", OUTSIDE);
+    env.write(OWN, "");
+    env
 }
 
 fn client(keys: &str) -> String {
     format!("clients:\n- client_id: own\n  grant_types: client_credentials\n  {keys}")
 }
 
-fn link(site: &Site, name: &str, target: &str) {
-    let draft = site.path(name).with_file_name("..draft");
+fn link(env: &TestEnv, name: &str, target: &str) {
+    let draft = env.path(name).with_file_name("..draft");
     fs::create_dir_all(draft.parent().unwrap()).unwrap();
     symlink(target, &draft).unwrap();
-    fs::rename(draft, site.path(name)).unwrap();
+    fs::rename(draft, env.path(name)).unwrap();
 }
 
 #[test]
 fn a_team_declares_its_clients_with_their_whitelists_tests_and_secrets() {
-    let site = site();
-    site.write("config/teams/a/secrets/real", "own-secret");
-    link(&site, "config/teams/a/secrets/own", "real");
-    site.write(
+    let env = new_env();
+    env.write("config/teams/a/secrets/real", "own-secret");
+    link(&env, "config/teams/a/secrets/own", "real");
+    env.write(
         "config/teams/a/deep/own.yaml",
         client(
             "secret: {file: ../secrets/own}\n  scopes: [read]\n  audience: {template: 'https://${domain}'}",
         ),
     );
-    site.write(
+    env.write(
         "prod/teams/a/more.yaml",
         "whitelists: [{client_id: own}]
 tests: [{name: t, token: {client: own, grant_type: client_credentials}, expect: {scope: read}}]",
     );
-    let server = site.serve_with(&["--config", "config", "--config", "prod"]);
+    let server = env.serve_with(&["--config", "config", "--config", "prod"]);
     assert_eq!(claims_of(&server.token_of("own"))["aud"], "https://example.com");
 }
 
@@ -63,16 +63,16 @@ fn reaching_outside_is_an_error_at_its_line() {
             "tests:\n- name: t\n  token: {{client: {id}, grant_type: client_credentials}}\n  expect: {{scope: read}}"
         )
     };
-    let site = site();
-    site.write(
+    let env = new_env();
+    env.write(
         "config/by-url.yaml",
         "clients: [{client_id: 'https://app.example', secret: {generate: true}, grant_types: []}]",
     );
-    let absolute = site.path("config/teams/a/secret").display().to_string();
-    site.write("config/teams/a/secret", "own-secret");
-    link(&site, "config/teams/a/sneaky.txt", "../b/secret");
-    link(&site, "config/teams/a/.hidden", "../b");
-    link(&site, "config/teams/a/dead.txt", "../b/not-yet");
+    let absolute = env.path("config/teams/a/secret").display().to_string();
+    env.write("config/teams/a/secret", "own-secret");
+    link(&env, "config/teams/a/sneaky.txt", "../b/secret");
+    link(&env, "config/teams/a/.hidden", "../b");
+    link(&env, "config/teams/a/dead.txt", "../b/not-yet");
     let mut faults = vec![
         (with("scopes: [read, grantry.admin]"), 4, "the scope `grantry.admin`"),
         (with("scopes: read grantry.account"), 4, "the scope `grantry.account`"),
@@ -138,31 +138,31 @@ fn reaching_outside_is_an_error_at_its_line() {
         faults.push((format!("\n{section}: [{{}}]"), 2, "holds only clients, whitelists and tests"));
     }
     for (config, line, message) in faults {
-        site.write(OWN, &config);
-        assert_only(&said(&site, "--full", "error"), &[&format!("{OWN}:{line}:"), message]);
+        env.write(OWN, &config);
+        assert_only_diagnostic(&diagnostics(&env, "--full", "error"), &[&format!("{OWN}:{line}:"), message]);
     }
 }
 
 #[test]
 fn a_team_cannot_lift_the_restriction_with_a_server_section() {
-    let site = site();
+    let env = new_env();
     for server in ["server: {}", "server: {delegated: []}", "server: {delegated: [nothing]}"] {
-        site.write(OWN, format!("{server}\n{}", client("secret: {env: HOME}")));
-        let errors = said(&site, "", "error").join("\n");
+        env.write(OWN, format!("{server}\n{}", client("secret: {env: HOME}")));
+        let errors = diagnostics(&env, "", "error").join("\n");
         assert_has(
             &errors,
             &["own.yaml:1: a delegated folder holds only", "own.yaml:5: a delegated folder cannot"],
         );
     }
     // Nor when the section that delegates cannot be read, or is in the environment.
-    site.write(OWN, "");
-    site.run("apply").success();
-    site.write(OWN, "server: {issuer: 'https://evil.example'}");
-    site.write("config/main.yaml", format!("{CENTRAL}["));
-    assert_has(&site.run("serve --listen 127.0.0.1:0").failure(), &["main.yaml"]);
-    site.write("config/main.yaml", "");
-    let site = site.with_env("GRANTRY_SERVER__DELEGATED", "[teams/*]");
-    assert_only_error(&site, &["own.yaml:1:", "not `server`"]);
+    env.write(OWN, "");
+    env.run("apply").success();
+    env.write(OWN, "server: {issuer: 'https://evil.example'}");
+    env.write("config/main.yaml", format!("{CENTRAL}["));
+    assert_has(&env.run("serve --listen 127.0.0.1:0").failure(), &["main.yaml"]);
+    env.write("config/main.yaml", "");
+    let env = env.with_env("GRANTRY_SERVER__DELEGATED", "[teams/*]");
+    assert_only_error(&env, &["own.yaml:1:", "not `server`"]);
 }
 
 #[test]
@@ -177,42 +177,42 @@ fn a_link_out_of_a_folder_is_refused_unread() {
         ("teams/c", "../../outside"),
     ];
     for (name, target) in links {
-        let site = site();
-        link(&site, &format!("config/{name}"), target);
-        assert_only_error(&site, &[&format!("config/{name}:"), "leads out of a delegated folder"]);
-        assert!(!site.run("check --full").failure().contains("private_words"));
+        let env = new_env();
+        link(&env, &format!("config/{name}"), target);
+        assert_only_error(&env, &[&format!("config/{name}:"), "leads out of a delegated folder"]);
+        assert!(!env.run("check --full").failure().contains("private_words"));
     }
 }
 
 #[test]
 fn a_link_from_outside_gives_a_team_no_more_rights() {
-    let site = site();
-    link(&site, "config/alias", "teams");
-    site.write(OWN, "scopes: [{name: mine}]");
-    assert_only_error(&site, &[OWN, "not `scopes`"]);
+    let env = new_env();
+    link(&env, "config/alias", "teams");
+    env.write(OWN, "scopes: [{name: mine}]");
+    assert_only_error(&env, &[OWN, "not `scopes`"]);
 }
 
 #[test]
 fn links_elsewhere_are_followed_even_to_the_section_that_delegates() {
-    let site = site();
-    fs::rename(site.path("config/main.yaml"), site.path("outside/main.yaml")).unwrap();
-    link(&site, "config/platform/main.yaml", "../../outside/main.yaml");
-    site.run("check").success();
-    link(&site, "config/teams/a/file.yaml", "../../../outside/file.yaml");
-    assert_only_error(&site, &["teams/a/file.yaml", "leads out"]);
+    let env = new_env();
+    fs::rename(env.path("config/main.yaml"), env.path("outside/main.yaml")).unwrap();
+    link(&env, "config/platform/main.yaml", "../../outside/main.yaml");
+    env.run("check").success();
+    link(&env, "config/teams/a/file.yaml", "../../../outside/file.yaml");
+    assert_only_error(&env, &["teams/a/file.yaml", "leads out"]);
 }
 
 #[test]
 fn a_secret_that_becomes_a_link_out_fails_the_reload_until_it_is_mended() {
-    let site = site();
-    site.write(OWN, client("secret: {file: secret.txt}"));
-    site.write("config/teams/a/secret.txt", "own-secret");
-    let server = site.serve();
-    link(&site, "config/teams/a/secret.txt", "../b/secret");
+    let env = new_env();
+    env.write(OWN, client("secret: {file: secret.txt}"));
+    env.write("config/teams/a/secret.txt", "own-secret");
+    let server = env.serve();
+    link(&env, "config/teams/a/secret.txt", "../b/secret");
     server.await_config("error");
     server.grant_with_secret("own", "other-secret").assert_error(401, "invalid_client");
     server.token_of("own");
-    server.reload_after(|| site.write("config/teams/a/secret.txt", "newer"));
+    server.reload_after(|| env.write("config/teams/a/secret.txt", "newer"));
     server.grant_with_secret("own", "newer").token();
 }
 
@@ -220,20 +220,20 @@ fn a_secret_that_becomes_a_link_out_fails_the_reload_until_it_is_mended() {
 fn it_holds_under_a_config_map_and_under_git_sync() {
     for (pointer, versions, root) in [("map/..data", "map", "map"), ("sync/current", "sync", "sync/current")]
     {
-        let site = Site::empty();
+        let env = TestEnv::empty();
         let publish = |version: &str, secret: &str| {
             let folder = format!("{versions}/..{version}");
-            site.write(&format!("{folder}/main.yaml"), CENTRAL);
-            site.write(&format!("{folder}/central"), "central-secret");
-            site.write(&format!("{folder}/teams/a/own.yaml"), client(&format!("secret: {{file: {secret}}}")));
-            site.write(&format!("{folder}/teams/a/secret"), version);
-            link(&site, pointer, &format!("..{version}"));
+            env.write(&format!("{folder}/main.yaml"), CENTRAL);
+            env.write(&format!("{folder}/central"), "central-secret");
+            env.write(&format!("{folder}/teams/a/own.yaml"), client(&format!("secret: {{file: {secret}}}")));
+            env.write(&format!("{folder}/teams/a/secret"), version);
+            link(&env, pointer, &format!("..{version}"));
         };
         for name in ["main.yaml", "teams", "central"] {
-            link(&site, &format!("map/{name}"), &format!("..data/{name}"));
+            link(&env, &format!("map/{name}"), &format!("..data/{name}"));
         }
         publish("v1", "secret");
-        let server = site.serve_with(&["--config", root]);
+        let server = env.serve_with(&["--config", root]);
         server.grant_with_secret("own", "v1").token();
         server.reload_after(|| publish("v2", "secret"));
         server.grant_with_secret("own", "v2").token();
@@ -245,62 +245,62 @@ fn it_holds_under_a_config_map_and_under_git_sync() {
 
 #[test]
 fn a_config_map_may_be_mounted_at_one_folder() {
-    let site = site();
-    site.write("config/teams/c/..v1/own.yaml", client("secret: {file: secret}"));
-    site.write("config/teams/c/..v1/secret", "own-secret");
-    link(&site, "config/teams/c/..data", "..v1");
+    let env = new_env();
+    env.write("config/teams/c/..v1/own.yaml", client("secret: {file: secret}"));
+    env.write("config/teams/c/..v1/secret", "own-secret");
+    link(&env, "config/teams/c/..data", "..v1");
     for name in ["own.yaml", "secret"] {
-        link(&site, &format!("config/teams/c/{name}"), &format!("..data/{name}"));
+        link(&env, &format!("config/teams/c/{name}"), &format!("..data/{name}"));
     }
-    site.serve().token_of("own");
+    env.serve().token_of("own");
 }
 
 #[test]
 fn a_pattern_names_folders_below_the_root() {
     for pattern in ["/teams/*", "../teams", ".", "''", "'teams/[a'"] {
-        let site = Site::new(&format!("server:\n  delegated: [{pattern}]"));
-        assert_only_error(&site, &["main.yaml:2:", "no pattern of folders"]);
+        let env = TestEnv::new(&format!("server:\n  delegated: [{pattern}]"));
+        assert_only_error(&env, &["main.yaml:2:", "no pattern of folders"]);
     }
     for pattern in ["teams", "./teams/*/", "teams/**", "'*/a'"] {
-        let site = Site::new(&format!("server: {{delegated: [{pattern}]}}"));
-        site.write("config/teams/a/deep/er.yaml", "scopes: [{name: mine}]");
-        assert_only_error(&site, &["er.yaml:1:", "not `scopes`"]);
+        let env = TestEnv::new(&format!("server: {{delegated: [{pattern}]}}"));
+        env.write("config/teams/a/deep/er.yaml", "scopes: [{name: mine}]");
+        assert_only_error(&env, &["er.yaml:1:", "not `scopes`"]);
     }
 }
 
 #[test]
 fn a_team_does_not_inherit_the_tokens_of_a_client_that_another_removed() {
-    let site = site();
-    site.write("config/gateway.yaml", service("gateway", "allow_introspection: true"));
-    let server = site.serve();
+    let env = new_env();
+    env.write("config/gateway.yaml", service("gateway", "allow_introspection: true"));
+    let server = env.serve();
     for (heir, inherits) in [("config/teams/b/back.yaml", true), (OWN, false)] {
         let token = server.token_of("other");
         server.reload_after(|| {
-            site.write("config/teams/b/other.yaml", "");
-            site.write("config/teams/b/back.yaml", "");
+            env.write("config/teams/b/other.yaml", "");
+            env.write("config/teams/b/back.yaml", "");
         });
-        server.reload_after(|| site.write(heir, service("other", "")));
+        server.reload_after(|| env.write(heir, service("other", "")));
         assert_eq!(server.is_active("gateway", &token), inherits, "{heir}");
     }
 }
 
 #[test]
 fn losing_the_servers_file_does_not_lift_the_delegation() {
-    let site = site();
-    site.write("config/rest.yaml", "scopes: [{name: more}]");
-    let server = site.serve();
-    site.write(OWN, service("own", "scopes: [grantry.admin]") + "server: {}");
+    let env = new_env();
+    env.write("config/rest.yaml", "scopes: [{name: more}]");
+    let server = env.serve();
+    env.write(OWN, service("own", "scopes: [grantry.admin]") + "server: {}");
     server.await_config("error");
-    site.remove("config/main.yaml");
+    env.remove("config/main.yaml");
     eventually("it was refused", || server.log().contains("the section `server` is gone"));
     assert_eq!(server.credentials_grant("own", &[]).status, 401);
-    site.write(OWN, service("own", "scopes: [grantry.admin]"));
+    env.write(OWN, service("own", "scopes: [grantry.admin]"));
     server.signal("HUP");
     eventually("it was refused again", || server.log().contains("reloading on SIGHUP"));
     assert_eq!(server.status()["config"], "error");
-    server.reload_after(|| site.write("config/main.yaml", "server: {}"));
+    server.reload_after(|| env.write("config/main.yaml", "server: {}"));
 
-    let guarded = self::site().with_env("GRANTRY_SERVER__DELEGATED", "[teams/*]");
+    let guarded = self::new_env().with_env("GRANTRY_SERVER__DELEGATED", "[teams/*]");
     guarded.write("config/main.yaml", "");
     guarded.write(OWN, service("own", "scopes: [grantry.admin]"));
     assert_has(&guarded.run("check").failure(), &["delegated folder cannot have"]);
@@ -308,9 +308,9 @@ fn losing_the_servers_file_does_not_lift_the_delegation() {
 
 #[test]
 fn a_teams_missing_secret_stops_only_its_own_client() {
-    let site = site();
-    site.write(OWN, client("secret: {file: absent}"));
-    let server = site.serve();
+    let env = new_env();
+    env.write(OWN, client("secret: {file: absent}"));
+    let server = env.serve();
     server.token_of("other");
     assert_eq!(server.credentials_grant("own", &[]).status, 401);
     assert_has(&server.log(), &["cannot read the secret file", "its owner is disabled"]);

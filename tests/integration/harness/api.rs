@@ -1,6 +1,6 @@
 use reqwest::Method;
 
-use super::{Browser, Portal, Reply, Sendable, Server, Value, json, service};
+use super::{Browser, LoginServer, Reply, SendRequest, Server, Value, json, service};
 
 /// Calls the JSON APIs with one set of headers.
 pub struct Api<'s> {
@@ -9,7 +9,7 @@ pub struct Api<'s> {
 }
 
 impl<'s> Api<'s> {
-    pub fn nobody(server: &'s Server) -> Self {
+    pub fn anonymous(server: &'s Server) -> Self {
         Self { server, headers: Vec::new() }
     }
 
@@ -19,7 +19,7 @@ impl<'s> Api<'s> {
     }
 
     pub fn bearer(server: &'s Server, token: &str) -> Self {
-        Self::nobody(server).with("authorization", &format!("Bearer {token}"))
+        Self::anonymous(server).with("authorization", &format!("Bearer {token}"))
     }
 
     /// As the client `ops`.
@@ -30,14 +30,14 @@ impl<'s> Api<'s> {
     pub fn cookies(server: &'s Server, browser: &Browser) -> Self {
         let cookies: Vec<_> =
             browser.cookies.lock().unwrap().iter().map(|(name, value)| format!("{name}={value}")).collect();
-        Self::nobody(server).with("cookie", &cookies.join("; "))
+        Self::anonymous(server).with("cookie", &cookies.join("; "))
     }
 
     /// As a script on one of the server's pages would call, with the user signed in.
-    pub fn page_of(portal: &'s Portal, username: &str) -> Self {
-        let browser = portal.browser();
+    pub fn signed_in_as(server: &'s LoginServer, username: &str) -> Self {
+        let browser = server.browser();
         browser.sign_in(&browser.open("/login"), username);
-        Self::cookies(portal, &browser).with("sec-fetch-site", "same-origin")
+        Self::cookies(server, &browser).with("sec-fetch-site", "same-origin")
     }
 
     pub fn send(&self, method: &str, path: &str, body: impl ToString) -> Reply {
@@ -89,7 +89,7 @@ impl<'s> Api<'s> {
     }
 }
 
-impl Portal {
+impl LoginServer {
     /// With the client `ops`, which may have `grantry.admin`.
     pub fn with_apis(keys: Value, more: &str) -> Self {
         Self::with(keys, &format!("{more}\n{}", service("ops", "scopes: [grantry.admin]")))

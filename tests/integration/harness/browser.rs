@@ -3,7 +3,7 @@ use std::{collections::BTreeMap, ops::Deref, sync::Mutex};
 use reqwest::{Method, blocking::RequestBuilder};
 use scraper::{Html, Selector};
 
-use super::{Reply, Sendable, Server};
+use super::{Reply, SendRequest, Server};
 
 /// Keeps cookies, fills in forms, and follows redirects for as long as they stay on the server.
 pub struct Browser<'s> {

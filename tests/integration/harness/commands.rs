@@ -3,8 +3,8 @@
 use super::*;
 
 /// `file:line: message` of each diagnostic of that severity.
-pub fn said(site: &Site, arguments: &str, severity: &str) -> Vec<String> {
-    let output = site.run(format!("check --format json {arguments}").trim_end());
+pub fn diagnostics(env: &TestEnv, arguments: &str, severity: &str) -> Vec<String> {
+    let output = env.run(format!("check --format json {arguments}").trim_end());
     let report = output.json();
     assert_eq!(output.code == 0, report["ok"] == true);
     let own = report["diagnostics"].as_array().unwrap().iter().filter(|one| one["severity"] == severity);
@@ -16,28 +16,28 @@ pub fn said(site: &Site, arguments: &str, severity: &str) -> Vec<String> {
 }
 
 #[track_caller]
-pub fn assert_only(said: &[String], parts: &[&str]) {
-    assert_eq!(said.len(), 1, "{parts:?} in {said:#?}");
-    assert_has(&said[0], parts);
+pub fn assert_only_diagnostic(diagnostics: &[String], parts: &[&str]) {
+    assert_eq!(diagnostics.len(), 1, "{parts:?} in {diagnostics:#?}");
+    assert_has(&diagnostics[0], parts);
 }
 
 #[track_caller]
-pub fn assert_only_error(site: &Site, parts: &[&str]) {
-    assert_only(&said(site, "", "error"), parts);
+pub fn assert_only_error(env: &TestEnv, parts: &[&str]) {
+    assert_only_diagnostic(&diagnostics(env, "", "error"), parts);
 }
 
 #[track_caller]
-pub fn revision(site: &Site) -> Value {
-    site.run("apply --format json").json()["revision"].as_str().unwrap().into()
+pub fn applied_revision(env: &TestEnv) -> Value {
+    env.run("apply --format json").json()["revision"].as_str().unwrap().into()
 }
 
 /// A copy of the site's config in `next/`, with these replacements in these files.
-pub fn propose(site: &Site, edits: &[(&str, &str, &str)]) {
-    let _ = std::fs::remove_dir_all(site.path("next"));
-    assert!(site.command("cp").args(["-R", "config", "next"]).status().unwrap().success());
+pub fn propose_config(env: &TestEnv, edits: &[(&str, &str, &str)]) {
+    let _ = std::fs::remove_dir_all(env.path("next"));
+    assert!(env.command("cp").args(["-R", "config", "next"]).status().unwrap().success());
     for (file, old, new) in edits {
         let path = format!("next/{file}.yaml");
-        assert_has(&site.read(&path), &[old]);
-        site.write(&path, site.read(&path).replace(old, new));
+        assert_has(&env.read(&path), &[old]);
+        env.write(&path, env.read(&path).replace(old, new));
     }
 }

@@ -2,7 +2,7 @@ use std::path::Path;
 
 use sea_orm::{ConnectionTrait, Database, DatabaseConnection, Statement};
 
-use super::{Server, Site, eventually};
+use super::{Server, TestEnv, eventually};
 
 /// The database of one test.
 pub struct TestDatabase {
@@ -84,8 +84,8 @@ impl Drop for TestDatabase {
     }
 }
 
-pub fn actions(site: &Site) -> Vec<String> {
-    site.database.texts("SELECT action FROM audit_events ORDER BY id")
+pub fn audit_actions(env: &TestEnv) -> Vec<String> {
+    env.database.texts("SELECT action FROM audit_events ORDER BY id")
 }
 
 fn run(url: &str, sql: &str) -> Vec<sea_orm::QueryResult> {

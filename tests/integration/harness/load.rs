@@ -26,7 +26,7 @@ pub fn under_load<T: Send>(
 }
 
 /// Starts `request` on this many threads at the same moment.
-pub fn at_once<T: Send>(threads: usize, request: impl Fn() -> T + Sync) -> Vec<T> {
+pub fn concurrently<T: Send>(threads: usize, request: impl Fn() -> T + Sync) -> Vec<T> {
     let start = Barrier::new(threads);
     thread::scope(|scope| {
         let racers: Vec<_> = (0..threads).map(|_| scope.spawn(|| (start.wait(), request()).1)).collect();

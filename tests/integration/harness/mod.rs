@@ -3,14 +3,14 @@ mod browser;
 mod commands;
 mod database;
 mod load;
+mod login_server;
 mod mock;
 mod oauth;
-mod portal;
 mod registration;
 mod reply;
 mod server;
 mod signer;
-mod site;
+mod test_env;
 mod upstream;
 
 use std::{
@@ -22,20 +22,20 @@ use std::{
 pub use api::{Api, keys_of};
 pub use browser::{Browser, Page, encoded};
 pub use commands::*;
-pub use database::actions;
-pub use load::{at_once, under_load};
-pub use mock::plugin::{PUPPET_CONFIG, build_puppet};
+pub use database::audit_actions;
+pub use load::{concurrently, under_load};
+pub use login_server::{CALLBACK, CHALLENGE, LoginServer, VERIFIER};
+pub use mock::plugin::{SCRIPTED_PLUGIN_CONFIG, build_scripted_plugin};
 pub use mock::provider::MockProvider;
-pub use mock::site::MockSite;
+pub use mock::website::MockWebsite;
 pub use oauth::*;
-pub use portal::{CALLBACK, CHALLENGE, Portal, VERIFIER};
 pub use registration::*;
-pub use reply::{Reply, Sendable, claims_of, header_of};
+pub use reply::{Reply, SendRequest, claims_of, header_of};
 pub use serde_json::{Value, json};
 pub use server::Server;
-pub use signer::{Signer, base64url, by_secret, unsigned};
-pub use site::{MASTER_KEY, Site};
-pub use upstream::Corp;
+pub use signer::{Signer, base64url, hmac_jwt, unsigned_jwt};
+pub use test_env::{MASTER_KEY, TestEnv};
+pub use upstream::UpstreamLogin;
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_grantry");
 pub const DAY: i64 = 86_400;

@@ -3,7 +3,7 @@
 use super::*;
 
 /// Registration is open, and so are the scopes `tools` and `files`. `settings` go under `server.registration`.
-pub fn open_portal(settings: &str) -> Portal {
+pub fn open_registration_server(settings: &str) -> LoginServer {
     let config = format!(
         "
 server: {{registration: {{mode: open, {settings}}}}}
@@ -12,15 +12,15 @@ scopes:
   - {{name: files, dynamic_registration: true}}
 "
     );
-    Portal::with_apis(json!({"scopes": "openid profile read files"}), &config)
+    LoginServer::with_apis(json!({"scopes": "openid profile read files"}), &config)
 }
 
 pub fn register(server: &Server, metadata: Value) -> Reply {
-    Api::nobody(server).send("POST", "/register", metadata)
+    Api::anonymous(server).send("POST", "/register", metadata)
 }
 
 #[track_caller]
-pub fn registered(server: &Server, metadata: Value) -> Value {
+pub fn register_ok(server: &Server, metadata: Value) -> Value {
     let reply = register(server, metadata);
     assert_eq!(reply.status, 201, "{}", reply.body);
     reply.json()
@@ -29,17 +29,17 @@ pub fn registered(server: &Server, metadata: Value) -> Value {
 /// Registers a client that signs users in, and gives the reply.
 #[track_caller]
 pub fn register_web_client(server: &Server) -> Value {
-    registered(server, json!({"redirect_uris": [CALLBACK]}))
+    register_ok(server, json!({"redirect_uris": [CALLBACK]}))
 }
 
 /// Calls the APIs with a registration's access token, and gives the path of the registration too.
-pub fn as_registered<'s>(server: &'s Server, registered: &Value) -> (Api<'s>, String) {
+pub fn registration_api<'s>(server: &'s Server, registered: &Value) -> (Api<'s>, String) {
     let api = Api::bearer(server, text(&registered["registration_access_token"]));
     (api, format!("/register/{}", text(&registered["client_id"])))
 }
 
 /// Posts as a client that registered itself with a secret.
-pub fn post_by(server: &Server, client: &Value, path: &str, form: &[(&str, &str)]) -> Reply {
+pub fn post_as_registered(server: &Server, client: &Value, path: &str, form: &[(&str, &str)]) -> Reply {
     let (id, secret) = (text(&client["client_id"]), text(&client["client_secret"]));
     server.post(path).basic_auth(id, Some(secret)).form(form).reply()
 }

@@ -10,7 +10,7 @@ pub struct Reply {
     pub body: String,
 }
 
-pub trait Sendable: Sized {
+pub trait SendRequest: Sized {
     fn try_reply(self) -> reqwest::Result<Reply>;
 
     fn reply(self) -> Reply {
@@ -18,7 +18,7 @@ pub trait Sendable: Sized {
     }
 }
 
-impl Sendable for RequestBuilder {
+impl SendRequest for RequestBuilder {
     fn try_reply(self) -> reqwest::Result<Reply> {
         let response = self.send()?;
         assert!(response.headers().contains_key("x-request-id"), "{response:?}");

@@ -15,7 +15,7 @@ use reqwest::{
 };
 use tempfile::NamedTempFile;
 
-use super::{BINARY, Reply, Sendable, Site, Value, eventually};
+use super::{BINARY, Reply, SendRequest, TestEnv, Value, eventually};
 
 static HTTP: LazyLock<Client> =
     LazyLock::new(|| Client::builder().no_proxy().redirect(Policy::none()).build().unwrap());
@@ -31,9 +31,9 @@ pub struct Server {
 }
 
 impl Server {
-    pub(super) fn start(site: &Site, arguments: &[&str]) -> Self {
+    pub(super) fn start(env: &TestEnv, arguments: &[&str]) -> Self {
         let (log, stdout) = (NamedTempFile::new().unwrap(), NamedTempFile::new().unwrap());
-        let mut command = site.command(BINARY);
+        let mut command = env.command(BINARY);
         command.arg("serve").args(arguments).stdout(stdout.reopen().unwrap()).stderr(log.reopen().unwrap());
         if !arguments.contains(&"--listen") {
             command.args(["--listen", "127.0.0.1:0"]);

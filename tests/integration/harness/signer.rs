@@ -24,11 +24,11 @@ fn jwt(header: &Value, claims: &Value, sign: impl FnOnce(&[u8]) -> Vec<u8>) -> S
     format!("{signed}.{}", base64url(sign(signed.as_bytes())))
 }
 
-pub fn unsigned(header: Value, claims: &Value) -> String {
+pub fn unsigned_jwt(header: Value, claims: &Value) -> String {
     jwt(&merged(header, json!({"alg": "none"})), claims, |_| Vec::new())
 }
 
-pub fn by_secret(header: Value, claims: &Value, secret: &str) -> String {
+pub fn hmac_jwt(header: Value, claims: &Value, secret: &str) -> String {
     let function = if header["alg"] == "HS512" { hmac::HMAC_SHA512 } else { hmac::HMAC_SHA256 };
     let sign =
         |bytes: &[u8]| hmac::sign(&hmac::Key::new(function, secret.as_bytes()), bytes).as_ref().to_vec();

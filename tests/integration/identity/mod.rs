@@ -9,13 +9,13 @@ use crate::harness::*;
 
 /// Signs in if the browser has no session.
 #[track_caller]
-fn tokens_in(portal: &Portal, browser: &Browser, username: &str, scope: &str) -> Value {
-    let code = Portal::authorize(browser, username, &[("scope", scope)]).code();
-    portal.redeem(&code, &[]).ok()
+fn tokens_in(server: &LoginServer, browser: &Browser, username: &str, scope: &str) -> Value {
+    let code = LoginServer::authorize(browser, username, &[("scope", scope)]).code();
+    server.redeem(&code, &[]).ok()
 }
 
 fn has_session(browser: &Browser) -> bool {
-    !browser.open(&Portal::url(&[])).is_login()
+    !browser.open(&LoginServer::url(&[])).is_login()
 }
 
 #[track_caller]
@@ -25,15 +25,15 @@ fn log_out(browser: &Browser) {
 }
 
 /// A portal with an empty database, into which the other's export can be imported.
-fn with_same_master_key(other: &Portal, config: &str) -> Portal {
-    let portal = Portal::with(json!({}), config);
-    if portal.site.database.is_postgres {
+fn with_same_master_key(other: &LoginServer, config: &str) -> LoginServer {
+    let server = LoginServer::with(json!({}), config);
+    if server.env.database.is_postgres {
         // There the harness gives every site the same key.
-        portal.site.write("config/server.yaml", "server: {}");
+        server.env.write("config/server.yaml", "server: {}");
     } else {
-        portal.site.write("other.key", other.site.read("data/master.key"));
+        server.env.write("other.key", other.env.read("data/master.key"));
         let keys = "server: {master_key: [{file: ../data/master.key}, {file: ../other.key}]}";
-        portal.site.write("config/server.yaml", keys);
+        server.env.write("config/server.yaml", keys);
     }
-    portal
+    server
 }

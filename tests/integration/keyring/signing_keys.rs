@@ -17,8 +17,8 @@ fn signer(server: &Server) -> String {
 }
 
 /// Of ES256, sorted.
-fn states(site: &Site, command: &str) -> Vec<String> {
-    let listed = site.run(&format!("keys {command} --format json")).json();
+fn states(env: &TestEnv, command: &str) -> Vec<String> {
+    let listed = env.run(&format!("keys {command} --format json")).json();
     let keys = listed["keys"]
         .as_array()
         .unwrap_or_else(|| panic!("{listed}"))
@@ -42,80 +42,77 @@ fn verifies(jwks: &Value, token: &str) -> bool {
 
 #[test]
 fn a_key_is_published_before_it_signs_and_kept_until_its_last_token_expires() {
-    let site = Site::new(&(service("app", "") + &service("lasting", "tokens: {access_lifetime: 20d}")));
-    let (server, replica) = (site.serve(), site.serve());
+    let env = TestEnv::new(&(service("app", "") + &service("lasting", "tokens: {access_lifetime: 20d}")));
+    let (server, replica) = (env.serve(), env.serve());
     let old = signer(&server);
-    site.advance(89 * DAY + 60);
+    env.advance_clock(89 * DAY + 60);
     eventually("a successor was published", || {
         published(&server).len() == 2 && published(&replica).len() == 2
     });
     let (cached, last) = (server.get("/jwks").ok(), server.token_of("lasting"));
     assert_eq!(kid_of(&last), old);
-    assert_eq!(states(&site, "list"), ["next", "signing"]);
+    assert_eq!(states(&env, "list"), ["next", "signing"]);
     // The lifetime is gone from the config, and its tokens are not.
-    server.reload_after(|| site.write("config/main.yaml", service("app", "") + &service("lasting", "")));
-    site.advance(DAY + 60);
+    server.reload_after(|| env.write("config/main.yaml", service("app", "") + &service("lasting", "")));
+    env.advance_clock(DAY + 60);
     for token in [server.token_of("app"), replica.token_of("app")] {
         assert!(kid_of(&token) != old && verifies(&cached, &token));
     }
-    site.advance(18 * DAY);
-    server.reload_after(|| site.write("config/other.yaml", service("other", "")));
-    assert_eq!(states(&site, "list"), ["retired", "signing"]);
+    env.advance_clock(18 * DAY);
+    server.reload_after(|| env.write("config/other.yaml", service("other", "")));
+    assert_eq!(states(&env, "list"), ["retired", "signing"]);
     assert!(verifies(&server.get("/jwks").ok(), &last) && server.is_active("lasting", &last));
-    site.advance(3 * DAY);
+    env.advance_clock(3 * DAY);
     eventually("the old key went", || published(&server) == [signer(&server)]);
-    assert_eq!(actions(&site).iter().filter(|action| *action == "key.rotate").count(), 2);
+    assert_eq!(audit_actions(&env).iter().filter(|action| *action == "key.rotate").count(), 2);
 }
 
 #[test]
 fn after_a_downtime_a_successor_still_gets_its_notice() {
-    let site = Site::new(&service("app", ""));
-    let old = signer(&site.serve());
-    site.advance(400 * DAY);
-    let server = site.serve();
+    let env = TestEnv::new(&service("app", ""));
+    let old = signer(&env.serve());
+    env.advance_clock(400 * DAY);
+    let server = env.serve();
     eventually("a successor was published", || published(&server).len() == 2);
     assert_eq!(signer(&server), old);
 }
 
 #[test]
 fn a_key_is_rotated_by_hand() {
-    let site = Site::new(&("server: {keys: {rotate_every: 0}}\n".to_owned() + &service("app", "")));
-    let server = site.serve();
-    site.advance(400 * DAY);
+    let env = TestEnv::new(&("server: {keys: {rotate_every: 0}}\n".to_owned() + &service("app", "")));
+    let server = env.serve();
+    env.advance_clock(400 * DAY);
     let token = server.token_of("app");
-    assert_eq!(states(&site, "rotate --algorithm RS256"), ["signing"]);
-    assert_eq!(
-        [states(&site, "rotate"), states(&site, "rotate")],
-        [["next", "signing"], ["next", "signing"]]
-    );
+    assert_eq!(states(&env, "rotate --algorithm RS256"), ["signing"]);
+    assert_eq!([states(&env, "rotate"), states(&env, "rotate")], [["next", "signing"], ["next", "signing"]]);
     eventually("it was published", || published(&server).len() == 2);
     let (cached, before) = (server.get("/jwks").ok(), signer(&server));
     assert_eq!(before, kid_of(&token));
-    assert_eq!(states(&site, "rotate --now"), ["retired", "signing"]);
+    assert_eq!(states(&env, "rotate --now"), ["retired", "signing"]);
     eventually("the published one signed", || signer(&server) != before);
     assert!(verifies(&cached, &server.token_of("app")) && server.is_active("app", &token));
-    assert_has(&site.run("keys list").success(), &["PUBLISHED UNTIL", &before, "retired"]);
-    assert_has(&site.run("keys rotate --algorithm EdDSA").failure(), &["no generated key signs with EdDSA"]);
-    assert_has(&site.run("keys revoke -nothing").failure(), &["no such stored key"]);
+    assert_has(&env.run("keys list").success(), &["PUBLISHED UNTIL", &before, "retired"]);
+    assert_has(&env.run("keys rotate --algorithm EdDSA").failure(), &["no generated key signs with EdDSA"]);
+    assert_has(&env.run("keys revoke -nothing").failure(), &["no such stored key"]);
 }
 
 #[test]
 fn a_revoked_key_takes_its_tokens_along_and_no_import_brings_it_back() {
-    let portal = Portal::with(json!({}), &service("app", ""));
-    let (own, alices) = (portal.token_of("app"), portal.tokens(&[]));
-    portal.site.write("before.json", portal.site.run("export").success());
-    portal.site.write("config/typo.yaml", "clients: [");
-    assert_eq!(states(&portal.site, &format!("revoke {}", kid_of(&own))), ["revoked", "signing"]);
-    eventually("it left the JWKS", || !published(&portal).contains(&kid_of(&own)));
-    portal.site.remove("config/typo.yaml");
-    portal.site.run("import before.json").success();
-    assert!(!portal.is_active("app", &own) && !portal.works(&alices));
-    assert_has(&portal.log_line(&portal.userinfo(&alices["access_token"])), &["signing key", "was revoked"]);
-    assert!(portal.works(&portal.refresh(&alices, &[]).ok()));
-    assert_eq!(published(&portal), [signer(&portal)]);
+    let server = LoginServer::with(json!({}), &service("app", ""));
+    let (own, alices) = (server.token_of("app"), server.tokens(&[]));
+    server.env.write("before.json", server.env.run("export").success());
+    server.env.write("config/typo.yaml", "clients: [");
+    assert_eq!(states(&server.env, &format!("revoke {}", kid_of(&own))), ["revoked", "signing"]);
+    eventually("it left the JWKS", || !published(&server).contains(&kid_of(&own)));
+    server.env.remove("config/typo.yaml");
+    server.env.run("import before.json").success();
+    assert!(!server.is_active("app", &own) && !server.token_is_active(&alices));
+    assert_has(&server.log_line(&server.userinfo(&alices["access_token"])), &["signing key", "was revoked"]);
+    assert!(server.token_is_active(&server.refresh(&alices, &[]).ok()));
+    assert_eq!(published(&server), [signer(&server)]);
     assert_eq!(
-        portal
-            .site
+        server
+            .env
             .database
             .number("SELECT COUNT(*) FROM signing_keys WHERE revoked_at IS NOT NULL AND sealed IS NULL"),
         1
@@ -125,9 +122,9 @@ fn a_revoked_key_takes_its_tokens_along_and_no_import_brings_it_back() {
 #[test]
 fn revoking_either_key_of_a_rotation_leaves_the_other_signing_for_good() {
     for (revoked, left) in [("next", "signing"), ("signing", "next")] {
-        let site = Site::new(&service("app", ""));
-        site.run("apply").success();
-        let keys = site.run("keys rotate --format json").json()["keys"].take();
+        let env = TestEnv::new(&service("app", ""));
+        env.run("apply").success();
+        let keys = env.run("keys rotate --format json").json()["keys"].take();
         let kid = |state: &str| {
             text(
                 &keys
@@ -138,9 +135,9 @@ fn revoking_either_key_of_a_rotation_leaves_the_other_signing_for_good() {
                     .unwrap()["kid"],
             )
         };
-        assert_eq!(states(&site, &format!("revoke {}", kid(revoked))), ["revoked", "signing"]);
-        site.advance(2 * DAY);
-        assert_eq!(signer(&site.serve()), kid(left));
+        assert_eq!(states(&env, &format!("revoke {}", kid(revoked))), ["revoked", "signing"]);
+        env.advance_clock(2 * DAY);
+        assert_eq!(signer(&env.serve()), kid(left));
     }
 }
 
@@ -154,65 +151,65 @@ fn supplying(keys: &[&str]) -> String {
 
 #[test]
 fn supplied_keys_are_published_and_the_first_signs() {
-    let site = Site::new(&supplying(&["one", "two"]));
+    let env = TestEnv::new(&supplying(&["one", "two"]));
     for name in ["one", "two"] {
-        site.write(
+        env.write(
             &format!("config/{name}.pem"),
             rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap().serialize_pem(),
         );
     }
-    let server = site.serve();
+    let server = env.serve();
     let (cached, token) = (server.get("/jwks").ok(), server.token_of("app"));
     assert_eq!((published(&server), kid_of(&token)), (vec!["one".into(), "two".into()], "one".into()));
-    assert_eq!(site.database.texts("SELECT algorithm FROM signing_keys"), ["RS256"]);
-    site.write("config/main.yaml", supplying(&["two", "one"]));
+    assert_eq!(env.database.texts("SELECT algorithm FROM signing_keys"), ["RS256"]);
+    env.write("config/main.yaml", supplying(&["two", "one"]));
     eventually("the second signed", || signer(&server) == "two");
     assert!(verifies(&cached, &server.token_of("app")) && server.is_active("app", &token));
-    assert_has(&site.run("keys revoke one").failure(), &["take it out of server.keys.supplied"]);
-    site.write("config/two.pem", "hunter2");
+    assert_has(&env.run("keys revoke one").failure(), &["take it out of server.keys.supplied"]);
+    env.write("config/two.pem", "hunter2");
     server.await_config("error");
     assert_eq!(signer(&server), "two");
     assert_has(
-        &site.run("serve --listen 127.0.0.1:0").failure(),
+        &env.run("serve --listen 127.0.0.1:0").failure(),
         &["supplied key 1 is no private key for ES256"],
     );
-    site.write("config/main.yaml", "server: {}\n".to_owned() + &service("app", ""));
+    env.write("config/main.yaml", "server: {}\n".to_owned() + &service("app", ""));
     eventually("a generated key signed", || signer(&server) != "two");
     assert!(!server.is_active("app", &token));
 }
 
 #[test]
 fn a_supplied_key_must_fit_its_algorithm_and_is_never_quoted() {
-    let site = Site::new(&supplying(&["one"]));
-    site.write(
+    let env = TestEnv::new(&supplying(&["one"]));
+    env.write(
         "config/one.pem",
         rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P384_SHA384).unwrap().serialize_pem(),
     );
-    assert_has(&site.run("check --full").failure(), &["no private key for ES256", "P-256"]);
-    site.write("config/main.yaml", "server:\n  metrics:\n    token: hunter2\n  keys:\n    supplied:\n      - {algorithm: ES256, private_key: hunter2}");
-    let report = site.run("check --full").failure();
+    assert_has(&env.run("check --full").failure(), &["no private key for ES256", "P-256"]);
+    env.write("config/main.yaml", "server:\n  metrics:\n    token: hunter2\n  keys:\n    supplied:\n      - {algorithm: ES256, private_key: hunter2}");
+    let report = env.run("check --full").failure();
     assert!(report.contains("plain text") && !report.contains("hunter2"), "{report}");
-    site.write("config/main.yaml", "server: {keys: {rotate_every: 1d}}");
-    assert_has(&site.run("check").failure(), &["no longer than `keys.publish_ahead`"]);
+    env.write("config/main.yaml", "server: {keys: {rotate_every: 1d}}");
+    assert_has(&env.run("check").failure(), &["no longer than `keys.publish_ahead`"]);
 }
 
 #[test]
 fn a_client_of_the_api_gets_a_key_when_its_supplied_one_goes() {
-    let portal = Portal::with_apis(json!({}), "");
-    portal.site.write(
+    let server = LoginServer::with_apis(json!({}), "");
+    server.env.write(
         "config/own.pem",
         rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P384_SHA384).unwrap().serialize_pem(),
     );
-    portal.site.write(
+    server.env.write(
         "config/server.yaml",
         "server: {keys: {supplied: [{algorithm: ES384, kid: own, private_key: {file: own.pem}}]}}",
     );
-    eventually("it was recorded", || actions(&portal.site).contains(&"settings.change".into()));
-    Api::admin(&portal).create_service("app", json!({"grantry": {"tokens": {"algorithm": "ES384"}}}));
-    assert_eq!(signer(&portal), "own");
-    portal.site.write("config/server.yaml", "server: {}");
+    eventually("it was recorded", || audit_actions(&server.env).contains(&"settings.change".into()));
+    Api::admin(&server).create_service("app", json!({"grantry": {"tokens": {"algorithm": "ES384"}}}));
+    assert_eq!(signer(&server), "own");
+    server.env.write("config/server.yaml", "server: {}");
     eventually("another signed", || {
-        portal.credentials_grant("app", &[]).json()["access_token"]
+        server.credentials_grant("app", &[]).json()["access_token"]
             .as_str()
             .is_some_and(|token| kid_of(token) != "own")
     });
@@ -220,14 +217,14 @@ fn a_client_of_the_api_gets_a_key_when_its_supplied_one_goes() {
 
 #[test]
 fn no_import_brings_back_a_key_that_has_run_its_course() {
-    let site = Site::new(&service("app", ""));
-    let server = site.serve();
-    site.write("old.json", site.run("export").success());
-    site.run("keys rotate --now").success();
-    site.advance(DAY);
-    eventually("the old key went", || states(&site, "list") == ["signing"]);
-    site.run("import old.json").success();
-    assert_eq!(states(&site, "list"), ["signing"]);
+    let env = TestEnv::new(&service("app", ""));
+    let server = env.serve();
+    env.write("old.json", env.run("export").success());
+    env.run("keys rotate --now").success();
+    env.advance_clock(DAY);
+    eventually("the old key went", || states(&env, "list") == ["signing"]);
+    env.run("import old.json").success();
+    assert_eq!(states(&env, "list"), ["signing"]);
     drop(server);
 }
 
@@ -240,8 +237,8 @@ fn what_was_exchanged_for_a_jwt_ends_with_that_ones_key() {
         "plugins": [{"name": "exchange", "library": "token-exchange", "grant_types": [EXCHANGE], "settings": {"rules": [rule]}}],
         "clients": [{"client_id": "broker", "secret": "broker-secret", "grant_types": [EXCHANGE], "audience": "https://api.example", "tokens": {"format": "opaque"}}],
     });
-    let site = Site::new(&format!("{broker}\n{}", service("app", "")));
-    let server = site.serve();
+    let env = TestEnv::new(&format!("{broker}\n{}", service("app", "")));
+    let server = env.serve();
     let parent = server.token_of("app");
     let form = [
         ("grant_type", EXCHANGE),
@@ -251,6 +248,6 @@ fn what_was_exchanged_for_a_jwt_ends_with_that_ones_key() {
     ];
     let child = server.post_as("broker", "/token", &form).token();
     assert!(server.is_active("broker", &child));
-    site.run(&format!("keys revoke {}", kid_of(&parent))).success();
+    env.run(&format!("keys revoke {}", kid_of(&parent))).success();
     eventually("it ended", || !server.is_active("broker", &child));
 }

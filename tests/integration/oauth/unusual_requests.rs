@@ -12,10 +12,11 @@ fn a_webview_may_call_from_the_origin_of_its_redirect_uri() {
     let origins =
         ["capacitor://localhost", "tauri://localhost", "chrome-extension://abcdef", "app://shop:81"];
     let uris = origins.map(|origin| format!("{origin}/cb"));
-    let other =
-        Portal::client(json!({"client_id": "other", "redirect_uris": ["ionic://localhost/cb", "bare:/cb"]}));
-    let portal = Portal::with(json!({"redirect_uris": uris}), &other);
-    let preflight = |origin: &str| portal.request(Method::OPTIONS, "/token").header("origin", origin).reply();
+    let other = LoginServer::client(
+        json!({"client_id": "other", "redirect_uris": ["ionic://localhost/cb", "bare:/cb"]}),
+    );
+    let server = LoginServer::with(json!({"redirect_uris": uris}), &other);
+    let preflight = |origin: &str| server.request(Method::OPTIONS, "/token").header("origin", origin).reply();
     for origin in origins {
         assert_eq!(preflight(origin).header(ALLOW), origin);
     }
@@ -26,8 +27,8 @@ fn a_webview_may_call_from_the_origin_of_its_redirect_uri() {
     }
     for (origin, allowed) in [(origins[0], origins[0]), ("ionic://localhost", "")] {
         let redirect = ("redirect_uri", uris[0].as_str());
-        let form = [("grant_type", "authorization_code"), ("code", &portal.code(&[redirect])), redirect];
-        let request = portal.post("/token").header("origin", origin).basic_auth("web", Some("web-secret"));
+        let form = [("grant_type", "authorization_code"), ("code", &server.code(&[redirect])), redirect];
+        let request = server.post("/token").header("origin", origin).basic_auth("web", Some("web-secret"));
         let reply = request.form(&form).reply();
         assert_eq!((reply.status, reply.header(ALLOW)), (200, allowed));
     }
@@ -42,8 +43,8 @@ fn a_secret_in_both_places_takes_the_flag_and_must_agree() {
         flagged("basic", "token_endpoint_auth_method: client_secret_basic"),
         flagged("post", "token_endpoint_auth_method: client_secret_post"),
     ];
-    let site = Site::new(&clients.concat());
-    let server = site.serve();
+    let env = TestEnv::new(&clients.concat());
+    let server = env.serve();
     let twice = |id: &str, by_basic: &str, in_body: &str| {
         let form = [("grant_type", "client_credentials"), ("client_id", id), ("client_secret", in_body)];
         server.post("/token").basic_auth(id, Some(by_basic)).form(&form).reply()
@@ -57,7 +58,7 @@ fn a_secret_in_both_places_takes_the_flag_and_must_agree() {
         twice(id, "wrong", &secret).assert_error(400, "invalid_request");
     }
     let refused = twice("strict", "strict-secret", "strict-secret");
-    assert_has(&description(refused.assert_error(400, "invalid_request")), &["not both"]);
+    assert_has(&error_description(refused.assert_error(400, "invalid_request")), &["not both"]);
     assert_has(&server.log_line(&refused), &["legacy: [secret_sent_twice]"]);
     for id in ["strict", "any", "nobody"] {
         twice(id, "wrong", "wrong").assert_error(401, "invalid_client");
@@ -66,12 +67,12 @@ fn a_secret_in_both_places_takes_the_flag_and_must_agree() {
 
 #[test]
 fn a_parameter_in_the_wrong_place_or_spelling_is_named() {
-    let portal = Portal::new();
-    let as_gateway = |path, form: &[(&str, &str)]| portal.post_as("gateway", path, form);
+    let server = LoginServer::new();
+    let as_gateway = |path, form: &[(&str, &str)]| server.post_as("gateway", path, form);
     let grant = ("grant_type", "client_credentials");
-    let anonymously = |path, form: &[(&str, &str)]| portal.post(path).form(form).reply();
-    let as_json = portal.post("/token").header("content-type", "application/x-www-form-urlencoded");
-    let code = portal.code(&[("code_challenge", CHALLENGE), ("code_challenge_method", "S256")]);
+    let anonymously = |path, form: &[(&str, &str)]| server.post(path).form(form).reply();
+    let as_json = server.post("/token").header("content-type", "application/x-www-form-urlencoded");
+    let code = server.code(&[("code_challenge", CHALLENGE), ("code_challenge_method", "S256")]);
     let cases = [
         (as_gateway("/token?grant_type=client_credentials", &[]), 400, "grant_type is in the URL"),
         (as_gateway("/introspect?token=x", &[]), 400, "token is in the URL"),
@@ -84,20 +85,20 @@ fn a_parameter_in_the_wrong_place_or_spelling_is_named() {
             "client_secret is in the URL",
         ),
         (anonymously("/token", &[grant, ("clientId", "gateway")]), 401, "'clientId' must be spelt client_id"),
-        (portal.redeem(&code, &[("codeVerifier", VERIFIER)]), 400, "must be spelt code_verifier"),
+        (server.redeem(&code, &[("codeVerifier", VERIFIER)]), 400, "must be spelt code_verifier"),
         (as_json.body(r#"{"grant_type": "client_credentials"}"#).reply(), 400, "the body is JSON"),
     ];
     for (reply, status, cause) in cases {
         assert_eq!(reply.status, status, "{cause}");
-        assert_has(&description(&reply), &[cause]);
+        assert_has(&error_description(&reply), &[cause]);
     }
-    assert!(!portal.log().contains("gateway-secret"));
+    assert!(!server.log().contains("gateway-secret"));
     as_gateway("/token?grant_type=other", &[grant, ("grantType", "other")]).ok();
 }
 
 #[test]
 fn a_faulty_redirect_uri_is_named_alike_for_a_known_and_an_unknown_client() {
-    let portal = Portal::with(json!({"redirect_uris": [CALLBACK, "https://web.example/other"]}), "");
+    let server = LoginServer::with(json!({"redirect_uris": [CALLBACK, "https://web.example/other"]}), "");
     let none = ("redirect_uri", "");
     let cases: [(&[(&str, &str)], &str); 5] = [
         (&[none], "redirect_uri is missing, and the scope openid requires it"),
@@ -108,7 +109,7 @@ fn a_faulty_redirect_uri_is_named_alike_for_a_known_and_an_unknown_client() {
     ];
     for (parameters, cause) in cases {
         for id in ["web", "nobody"] {
-            let page = portal.browser().open(&Portal::url(&[parameters, &[("client_id", id)]].concat()));
+            let page = server.browser().open(&LoginServer::url(&[parameters, &[("client_id", id)]].concat()));
             page.assert_error_page(400, "This link does not work");
             assert_has(&page.text("main"), &[cause]);
         }
@@ -117,7 +118,7 @@ fn a_faulty_redirect_uri_is_named_alike_for_a_known_and_an_unknown_client() {
 
 #[test]
 fn a_redirect_uri_that_cannot_be_registered_is_told_why() {
-    let portal = open_portal("");
+    let server = open_registration_server("");
     for (uri, cause) in [
         (OUT_OF_BAND, "is the out-of-band URI"),
         ("urn:ietf:wg:oauth:2.0:oob:auto", "is the out-of-band URI"),
@@ -125,9 +126,9 @@ fn a_redirect_uri_that_cannot_be_registered_is_told_why() {
         ("https://app.example:99999/cb", "invalid port number"),
         ("/cb", "is not an absolute URI"),
     ] {
-        let refused = register(&portal, json!({"redirect_uris": [uri]}));
-        assert_has(&description(refused.assert_error(400, "invalid_redirect_uri")), &[cause]);
-        let site = Site::new(&Portal::client(json!({"redirect_uris": [uri], "scopes": "openid"})));
-        assert_has(&site.run("check").failure(), &[cause]);
+        let refused = register(&server, json!({"redirect_uris": [uri]}));
+        assert_has(&error_description(refused.assert_error(400, "invalid_redirect_uri")), &[cause]);
+        let env = TestEnv::new(&LoginServer::client(json!({"redirect_uris": [uri], "scopes": "openid"})));
+        assert_has(&env.run("check").failure(), &[cause]);
     }
 }

@@ -6,17 +6,17 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 
 use crate::harness::*;
 
-fn login_page(portal: &Portal) -> Page {
-    portal.browser().open(&Portal::url(&[]))
+fn login_page(server: &LoginServer) -> Page {
+    server.browser().open(&LoginServer::url(&[]))
 }
 
 #[test]
 fn every_page_is_locked_down() {
-    let portal = Portal::new();
-    let browser = portal.signed_in("alice");
+    let server = LoginServer::new();
+    let browser = server.signed_in("alice");
     let pages = [
-        login_page(&portal),
-        browser.open(&Portal::url(&[("scope", "write")])),
+        login_page(&server),
+        browser.open(&LoginServer::url(&[("scope", "write")])),
         browser.open("/logout"),
         browser.open("/authorize"),
     ];
@@ -47,10 +47,13 @@ fn html_in_names_and_descriptions_shows_as_text() {
         "users": [{"username": HTML, "password": format!("{HTML}-password")}],
         "identity_providers": [{"id": "corp", "type": "oidc", "name": HTML, "issuer": "http://127.0.0.1", "client_id": "x"}],
     });
-    let portal = Portal::with(json!({"client_name": HTML, "scopes": ["odd"]}), &config.to_string());
-    let browser = portal.browser();
-    let login =
-        browser.open(&Portal::url(&[("scope", "odd:'><marquee>"), ("login_hint", HTML), ("state", HTML)]));
+    let server = LoginServer::with(json!({"client_name": HTML, "scopes": ["odd"]}), &config.to_string());
+    let browser = server.browser();
+    let login = browser.open(&LoginServer::url(&[
+        ("scope", "odd:'><marquee>"),
+        ("login_hint", HTML),
+        ("state", HTML),
+    ]));
     let consent = browser.sign_in(&login, HTML);
     for (page, times) in [(login, 3), (consent, 5), (browser.open("/logout"), 2)] {
         assert_eq!(
@@ -62,7 +65,7 @@ fn html_in_names_and_descriptions_shows_as_text() {
 
 #[test]
 fn the_language_is_the_parameter_then_ui_locales_then_the_browsers() {
-    let portal = Portal::new();
+    let server = LoginServer::new();
     let cases = [
         ("", "", "", "en"),
         ("nl_BE_east", "en", "en", "nl"),
@@ -71,8 +74,8 @@ fn the_language_is_the_parameter_then_ui_locales_then_the_browsers() {
         ("../x", "", "nl;q=0, *", "en"),
     ];
     for (language, ui_locales, accepted, chosen) in cases {
-        let browser = portal.browser().with_header("accept-language", accepted);
-        let login = browser.open(&Portal::url(&[("language", language), ("ui_locales", ui_locales)]));
+        let browser = server.browser().with_header("accept-language", accepted);
+        let login = browser.open(&LoginServer::url(&[("language", language), ("ui_locales", ui_locales)]));
         let consent = browser.sign_in(&login, "alice");
         assert_eq!(
             [login.attributes("html", "lang"), consent.attributes("html", "lang")],
@@ -100,31 +103,31 @@ fn dutch_has_every_message_that_english_has() {
 
 #[test]
 fn the_config_sets_a_name_a_logo_a_colour_a_language_and_a_template() {
-    let portal = Portal::new();
-    portal.site.write("config/brand/logo.svg", "<svg/>");
-    portal.site.write("config/brand/extra.css", "h1 { color: teal }\r\n");
-    portal
-        .site
+    let server = LoginServer::new();
+    server.env.write("config/brand/logo.svg", "<svg/>");
+    server.env.write("config/brand/extra.css", "h1 { color: teal }\r\n");
+    server
+        .env
         .write("config/brand/de.ftl", "\u{feff}login-title = Anmelden\r\nlogin-for = zu { $misspelt }\r\n");
-    portal.site.write(
+    server.env.write(
         "config/brand/message.html",
         r#"{% extends "layout" %}{% block content %}<h1>Oh: {{ detail }}</h1>{% endblock %}"#,
     );
     let pages = "name: Acme, logo: logo.svg, color: '#fd0', stylesheet: extra.css, languages: {de: de.ftl}, default_language: de, templates: {message: message.html}";
-    portal.site.write("config/brand/server.yaml", format!("server: {{pages: {{{pages}}}}}"));
-    eventually("the pages were rebranded", || login_page(&portal).text("header span") == "Acme");
-    let login = login_page(&portal);
+    server.env.write("config/brand/server.yaml", format!("server: {{pages: {{{pages}}}}}"));
+    eventually("the pages were rebranded", || login_page(&server).text("header span") == "Acme");
+    let login = login_page(&server);
     assert_eq!(login.attributes("header img", "src"), ["data:image/svg+xml;base64,PHN2Zy8+"]);
     assert_has(&login.text("style"), &["--accent:#ffdd00;--on-accent:#000000", "color: teal"]);
     assert_has(&login.text("main"), &["Anmelden", "to continue to web", "Password"]);
-    assert_eq!(portal.browser().open("/authorize").text("h1"), "Oh: the parameter client_id is missing");
-    portal.site.write("config/brand/de.ftl", "login-title = Einloggen");
-    eventually("the new words were shown", || login_page(&portal).text("h1") == "Einloggen");
+    assert_eq!(server.browser().open("/authorize").text("h1"), "Oh: the parameter client_id is missing");
+    server.env.write("config/brand/de.ftl", "login-title = Einloggen");
+    eventually("the new words were shown", || login_page(&server).text("h1") == "Einloggen");
 }
 
 #[test]
 fn a_broken_page_is_a_config_error() {
-    let site = Site::empty();
+    let env = TestEnv::empty();
     let faults = [
         ("templates: {login: file}", "\n{% if %}", "login:2"),
         (
@@ -147,8 +150,8 @@ fn a_broken_page_is_a_config_error() {
         ("color: 'red;}'", "", "not a colour"),
     ];
     for (keys, file, reason) in faults {
-        site.write("config/file", file);
-        site.write("config/main.yaml", format!("server: {{pages: {{{keys}}}}}"));
-        assert_has(&site.run("check").failure(), &["config/main.yaml:1:", reason]);
+        env.write("config/file", file);
+        env.write("config/main.yaml", format!("server: {{pages: {{{keys}}}}}"));
+        assert_has(&env.run("check").failure(), &["config/main.yaml:1:", reason]);
     }
 }

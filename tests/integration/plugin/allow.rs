@@ -4,79 +4,82 @@ use super::*;
 
 #[test]
 fn a_known_users_token_has_their_roles_and_an_id_token() {
-    let stage = Stage::new(IN_PROCESS);
+    let server = PluginServer::new(IN_PROCESS);
     let tokens =
-        stage.allow(json!({"user": "alice", "scopes": ["openid", "profile", "pay", "grantry.admin"]})).ok();
+        server.allow(json!({"user": "alice", "scopes": ["openid", "profile", "pay", "grantry.admin"]})).ok();
     assert_eq!((&tokens["scope"], tokens.get("refresh_token")), (&json!("openid pay profile"), None));
-    assert_eq!(Portal::identity(&tokens)["name"], "Alice");
-    assert_eq!(stage.seen(&tokens)["username"], "alice");
-    assert_eq!(stage.allow(json!({"user": "user-2", "scopes": ["read", "pay"]})).ok()["scope"], "read");
-    stage.allow(json!({"user": "user-2", "scopes": ["pay"]})).assert_error(400, "invalid_scope");
-    stage.allow(json!({"user": "alice", "scopes": ["grantry.admin"]})).assert_error(400, "invalid_scope");
+    assert_eq!(LoginServer::id_token_claims(&tokens)["name"], "Alice");
+    assert_eq!(server.introspect_tokens(&tokens)["username"], "alice");
+    assert_eq!(server.allow(json!({"user": "user-2", "scopes": ["read", "pay"]})).ok()["scope"], "read");
+    server.allow(json!({"user": "user-2", "scopes": ["pay"]})).assert_error(400, "invalid_scope");
+    server.allow(json!({"user": "alice", "scopes": ["grantry.admin"]})).assert_error(400, "invalid_scope");
 
-    let without_alice = WORLD.replace("username: alice", "username: carol");
-    stage.reload_after(|| stage.site.write("config/main.yaml", without_alice));
-    assert_eq!(stage.seen(&tokens)["active"], false);
+    let without_alice = BASE_CONFIG.replace("username: alice", "username: carol");
+    server.reload_after(|| server.env.write("config/main.yaml", without_alice));
+    assert_eq!(server.introspect_tokens(&tokens)["active"], false);
 }
 
 #[test]
 fn an_identity_is_a_user_of_the_plugin_and_never_an_admin() {
-    let stage = Stage::new(IN_PROCESS);
+    let server = PluginServer::new(IN_PROCESS);
     let identity = |roles| json!({"id": "7", "username": "kim", "roles": roles, "claims": {"name": "Kim", "sub": "alice"}});
     let scopes = ["openid", "profile", "groups", "pay"];
     let tokens =
-        stage.allow(json!({"identity": identity(json!(["admin", "finance"])), "scopes": scopes})).ok();
-    let id = Portal::identity(&tokens);
-    assert_eq!(json!([id["sub"], id["name"], id["groups"]]), json!(["puppet:7", "Kim", ["finance"]]));
+        server.allow(json!({"identity": identity(json!(["admin", "finance"])), "scopes": scopes})).ok();
+    let id = LoginServer::id_token_claims(&tokens);
+    assert_eq!(json!([id["sub"], id["name"], id["groups"]]), json!(["scripted:7", "Kim", ["finance"]]));
     assert_eq!(
-        json!([stage.seen(&tokens)["username"], tokens["scope"]]),
+        json!([server.introspect_tokens(&tokens)["username"], tokens["scope"]]),
         json!(["kim", "groups openid pay profile"])
     );
 
-    stage.allow(json!({"identity": identity(json!([]))})).ok();
-    assert_eq!(stage.seen(&tokens)["scope"], "groups openid profile");
-    stage.allow(json!({"user": "puppet:7"})).ok();
+    server.allow(json!({"identity": identity(json!([]))})).ok();
+    assert_eq!(server.introspect_tokens(&tokens)["scope"], "groups openid profile");
+    server.allow(json!({"user": "scripted:7"})).ok();
 
-    stage.site.database.execute("UPDATE accounts SET disabled = true");
-    assert_eq!(stage.seen(&tokens)["active"], false);
-    for allow in [json!({"identity": identity(json!([]))}), json!({"user": "puppet:7"})] {
-        stage.allow(allow).assert_error(400, "invalid_grant");
+    server.env.database.execute("UPDATE accounts SET disabled = true");
+    assert_eq!(server.introspect_tokens(&tokens)["active"], false);
+    for allow in [json!({"identity": identity(json!([]))}), json!({"user": "scripted:7"})] {
+        server.allow(allow).assert_error(400, "invalid_grant");
     }
 }
 
 #[test]
 fn grants_end_with_their_plugin_and_identities_obey_a_clients_providers() {
-    let stage = Stage::new(IN_PROCESS);
+    let server = PluginServer::new(IN_PROCESS);
     let allow = json!({"identity": {"id": "7"}});
-    for (provider, status) in [("local", 400), ("puppet", 200)] {
-        stage.reload_after(|| {
-            stage.site.write("config/main.yaml", format!("{WORLD}    identity_providers: [{provider}]"))
+    for (provider, status) in [("local", 400), ("scripted", 200)] {
+        server.reload_after(|| {
+            server.env.write("config/main.yaml", format!("{BASE_CONFIG}    identity_providers: [{provider}]"))
         });
-        assert_eq!(stage.allow(allow.clone()).status, status);
+        assert_eq!(server.allow(allow.clone()).status, status);
     }
-    stage.reload_after(|| stage.site.write("config/main.yaml", WORLD));
+    server.reload_after(|| server.env.write("config/main.yaml", BASE_CONFIG));
     let allows = [allow, json!({"subject": "job", "refresh_token": true}), json!({"user": "alice"})];
-    let tokens = allows.map(|allow| stage.allow(allow).ok());
-    let config = stage.site.read("config/plugins.yaml");
-    stage.site.write("renamed/plugins.yaml", config.replace("name: puppet", "name: other"));
+    let tokens = allows.map(|allow| server.allow(allow).ok());
+    let config = server.env.read("config/plugins.yaml");
+    server.env.write("renamed/plugins.yaml", config.replace("name: scripted", "name: other"));
     assert_has(
-        &stage.site.run("plan --config config/main.yaml --config renamed").success(),
+        &server.env.run("plan --config config/main.yaml --config renamed").success(),
         &["cuts off 5 stored tokens"],
     );
-    for (config, active) in [(config.replace("name: puppet", "name: other"), false), (config, true)] {
-        stage.reload_after(|| stage.site.write("config/plugins.yaml", config));
-        assert_eq!(tokens.each_ref().map(|tokens| stage.seen(tokens)["active"] == true), [active; 3]);
-        assert_eq!(stage.refresh(&tokens[1]).status == 200, active);
+    for (config, active) in [(config.replace("name: scripted", "name: other"), false), (config, true)] {
+        server.reload_after(|| server.env.write("config/plugins.yaml", config));
+        assert_eq!(
+            tokens.each_ref().map(|tokens| server.introspect_tokens(tokens)["active"] == true),
+            [active; 3]
+        );
+        assert_eq!(server.refresh(&tokens[1]).status == 200, active);
     }
 }
 
 #[test]
 fn a_refresh_keeps_all_that_the_plugin_decided() {
-    let stage = Stage::new(IN_PROCESS);
+    let server = PluginServer::new(IN_PROCESS);
     let parties = [
         (json!({"user": "alice"}), "alice"),
-        (json!({"identity": {"id": "7"}}), "puppet:7"),
-        (json!({"subject": "job"}), "puppet:job"),
+        (json!({"identity": {"id": "7"}}), "scripted:7"),
+        (json!({"subject": "job"}), "scripted:job"),
         (json!({}), "app"),
     ];
     for (mut allow, sub) in parties {
@@ -85,35 +88,35 @@ fn a_refresh_keeps_all_that_the_plugin_decided() {
             "lifetime": 60, "claims": {"tenant": "acme", "sub": "root"},
         });
         allow.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
-        let first = stage.allow(allow).ok();
-        let second = stage.refresh(&first).ok();
-        let seen = stage.seen(&second);
+        let first = server.allow(allow).ok();
+        let second = server.refresh(&first).ok();
+        let seen = server.introspect_tokens(&second);
         assert_eq!(
             json!([seen["sub"], seen["scope"], seen["aud"], seen["tenant"], second["expires_in"]]),
             json!([sub, "write", "https://b.example", "acme", 60])
         );
-        stage.site.advance(30);
-        stage.refresh(&first).assert_error(400, "invalid_grant");
-        assert_eq!(stage.seen(&second)["active"], false);
+        server.env.advance_clock(30);
+        server.refresh(&first).assert_error(400, "invalid_grant");
+        assert_eq!(server.introspect_tokens(&second)["active"], false);
     }
 }
 
 #[test]
 fn a_client_without_the_grant_type_gets_no_refresh_token() {
-    let site = Stage::site(IN_PROCESS);
-    site.write("config/main.yaml", WORLD.replace(", refresh_token", ""));
-    let tokens = Stage::on(site).allow(json!({"user": "alice", "refresh_token": true})).ok();
+    let env = PluginServer::new_env(IN_PROCESS);
+    env.write("config/main.yaml", BASE_CONFIG.replace(", refresh_token", ""));
+    let tokens = PluginServer::on(env).allow(json!({"user": "alice", "refresh_token": true})).ok();
     assert_eq!(tokens.get("refresh_token"), None);
 }
 
 #[test]
 fn attributes_are_kept_on_the_users_grant() {
-    let stage = Stage::new(IN_PROCESS);
+    let server = PluginServer::new(IN_PROCESS);
     let attributes = json!([{"name": "device", "value": "phone", "readonly": true}, {"name": "pin", "value": "1234", "sensitive": true}]);
-    stage.allow(json!({"user": "alice", "attributes": attributes})).ok();
-    let browser = Browser::new(&stage);
+    server.allow(json!({"user": "alice", "attributes": attributes})).ok();
+    let browser = Browser::new(&server);
     browser.sign_in(&browser.open("/login"), "alice");
-    let grants = Api::cookies(&stage, &browser).get("/mga/sps/mga/user/mgmt/grant");
+    let grants = Api::cookies(&server, &browser).get("/mga/sps/mga/user/mgmt/grant");
     let shown = grants["grants"][0]["attributes"].as_array().unwrap().iter();
     assert_eq!(
         shown.map(|one| json!([one["name"], one["value"], one["readonly"]])).collect::<Value>(),
@@ -123,31 +126,31 @@ fn attributes_are_kept_on_the_users_grant() {
 
 #[test]
 fn grants_of_workloads_and_identities_travel_in_an_export() {
-    let (source, target) = (Stage::new(IN_PROCESS), Stage::new(IN_PROCESS));
+    let (source, target) = (PluginServer::new(IN_PROCESS), PluginServer::new(IN_PROCESS));
     let claims = json!({"email": "kim@example.com", "email_verified": true});
     let allows = [json!({"subject": "job"}), json!({"identity": {"id": "7", "claims": claims}})];
     let tokens = allows.map(|mut allow| {
         (allow["refresh_token"], allow["claims"]) = (true.into(), json!({"tenant": "acme"}));
         source.allow(allow).ok()
     });
-    target.site.write("export.json", source.site.run("export").success());
-    target.site.run("import export.json").success();
-    for (tokens, sub) in tokens.iter().zip(["puppet:job", "puppet:7"]) {
-        let seen = target.seen(&target.refresh(tokens).ok());
+    target.env.write("export.json", source.env.run("export").success());
+    target.env.run("import export.json").success();
+    for (tokens, sub) in tokens.iter().zip(["scripted:job", "scripted:7"]) {
+        let seen = target.introspect_tokens(&target.refresh(tokens).ok());
         assert_eq!(json!([seen["sub"], seen["tenant"]]), json!([sub, "acme"]));
     }
     assert_eq!(
-        target.ask("find_user", json!({"email": "kim@example.com"}))["result"]["user"]["sub"],
-        "puppet:7"
+        target.call_host("find_user", json!({"email": "kim@example.com"}))["result"]["user"]["sub"],
+        "scripted:7"
     );
 }
 
 #[test]
 fn a_plugin_that_replaces_the_password_grant_is_throttled_like_a_login() {
-    let stage = Stage::new(&format!("{IN_PROCESS}, grant_types: [puppet, password]"));
+    let server = PluginServer::new(&format!("{IN_PROCESS}, grant_types: [scripted, password]"));
     let counter = hex::encode(r#"{"key": "asked", "ttl": 60}"#);
     let login = |username, verdict| {
-        stage.post_as(
+        server.post_as(
             "app",
             "/token",
             &[
@@ -165,9 +168,9 @@ fn a_plugin_that_replaces_the_password_grant_is_throttled_like_a_login() {
     }
     login("kim", wrong.clone()).assert_error(400, "wrong");
     login("kim", right.clone()).ok();
-    let statuses = at_once(30, || login("KIM", wrong.clone()).status);
+    let statuses = concurrently(30, || login("KIM", wrong.clone()).status);
     assert_eq!(statuses.iter().filter(|status| **status == 400).count(), 10);
-    let asked = stage.ask("kv_get", json!({"key": "asked"}))["result"]["value"].as_i64().unwrap();
+    let asked = server.call_host("kv_get", json!({"key": "asked"}))["result"]["value"].as_i64().unwrap();
     assert!(asked <= 14 + 11, "{asked}");
     assert!(
         !login("kim", right.clone())
@@ -176,18 +179,18 @@ fn a_plugin_that_replaces_the_password_grant_is_throttled_like_a_login() {
             .is_empty()
     );
     login("lee", right.clone()).ok();
-    stage.site.advance(900);
+    server.env.advance_clock(900);
     login("kim", right).ok();
 }
 
 #[test]
 fn introspection_names_a_user_only_on_the_servers_or_the_configs_word() {
-    let stage = Stage::new(IN_PROCESS);
-    let tokens = stage.allow(json!({"claims": {"username": "alice", "usage_limit": 9, "other": 1}})).ok();
-    let seen = stage.seen(&tokens);
+    let server = PluginServer::new(IN_PROCESS);
+    let tokens = server.allow(json!({"claims": {"username": "alice", "usage_limit": 9, "other": 1}})).ok();
+    let seen = server.introspect_tokens(&tokens);
     assert_eq!(json!([seen["username"], seen["usage_limit"], seen["other"]]), json!([null, null, 1]));
 
-    let site = Site::new(&service("app", "claims: {username: robot}"));
-    let server = site.serve();
-    assert_eq!(server.introspect("app", &server.token_of("app"))["username"], "robot");
+    let env = TestEnv::new(&service("app", "claims: {username: robot}"));
+    let other = env.serve();
+    assert_eq!(other.introspect("app", &other.token_of("app"))["username"], "robot");
 }

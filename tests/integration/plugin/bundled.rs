@@ -3,7 +3,7 @@
 use super::*;
 
 const EXCHANGE: &str = "urn:ietf:params:oauth:grant-type:token-exchange";
-const JWT_BEARER: &str = "urn:ietf:params:oauth:grant-type:jwt-bearer";
+const JWT_ASSERTION_TYPE: &str = "urn:ietf:params:oauth:grant-type:jwt-bearer";
 const ACCESS_TOKEN: &str = "urn:ietf:params:oauth:token-type:access_token";
 
 #[test]
@@ -14,10 +14,10 @@ fn each_keeps_the_contract() {
         ("paseto", "paseto"),
         ("tenant", "tenant"),
     ] {
-        let site = Site::copy_of(&format!("plugins/{folder}/example"));
-        assert_has(&site.run("check --full").success(), &["0 errors, 0 warnings"]);
-        assert_has(&site.run(&format!("plugin test {name}")).success(), &[" 0 failed."]);
-        assert_has(&site.run(&format!("plugin inspect {name}")).success(), &["Settings schema"]);
+        let env = TestEnv::copy_of(&format!("plugins/{folder}/example"));
+        assert_has(&env.run("check --full").success(), &["0 errors, 0 warnings"]);
+        assert_has(&env.run(&format!("plugin test {name}")).success(), &[" 0 failed."]);
+        assert_has(&env.run(&format!("plugin inspect {name}")).success(), &["Settings schema"]);
     }
 }
 
@@ -29,9 +29,9 @@ fn the_example_grant_is_short_and_safe() {
 
 #[test]
 fn a_service_exchanges_a_token_for_a_narrower_one_that_ends_with_it() {
-    let site = Site::copy_of("plugins/token-exchange/example");
-    let server = site.serve();
-    let secrets = ["shop", "orders"].map(|id| (id, site.secret_of(id)));
+    let env = TestEnv::copy_of("plugins/token-exchange/example");
+    let server = env.serve();
+    let secrets = ["shop", "orders"].map(|id| (id, env.secret_of(id)));
     let post = |caller: usize, path, form: &[(&str, &str)]| {
         server.post(path).basic_auth(secrets[caller].0, Some(&secrets[caller].1)).form(form).reply()
     };
@@ -73,31 +73,31 @@ fn a_users_token_is_exchanged_as_that_users() {
             "audience": "https://next.example",
         }],
     });
-    let portal = Portal::with(json!({}), &more.to_string());
-    let tokens = portal.tokens(&[]);
+    let server = LoginServer::with(json!({}), &more.to_string());
+    let tokens = server.tokens(&[]);
     let form = [
         ("grant_type", EXCHANGE),
         ("subject_token", tokens["access_token"].as_str().unwrap()),
         ("subject_token_type", ACCESS_TOKEN),
     ];
-    let exchanged = portal.post_as("api", "/token", &form).ok();
-    let seen = portal.seen(&exchanged);
+    let exchanged = server.post_as("api", "/token", &form).ok();
+    let seen = server.introspect_tokens(&exchanged);
     assert_eq!(
         json!([seen["username"], seen["scope"], seen["act"]["sub"]]),
         json!(["alice", "openid read", "api"])
     );
-    portal.post_as("web", "/revoke", &[("token", tokens["refresh_token"].as_str().unwrap())]);
-    assert!(!portal.works(&exchanged));
+    server.post_as("web", "/revoke", &[("token", tokens["refresh_token"].as_str().unwrap())]);
+    assert!(!server.token_is_active(&exchanged));
 }
 
 #[test]
 fn a_ci_job_gets_a_token_once_and_without_a_secret() {
-    let (site, issuer) = (Site::copy_of("plugins/jwt-bearer/example"), MockProvider::start());
+    let (env, issuer) = (TestEnv::copy_of("plugins/jwt-bearer/example"), MockProvider::start());
     let config =
-        site.read("config/grantry.yaml").replace("https://token.actions.githubusercontent.com", &issuer.url);
-    site.write("config/grantry.yaml", &config);
-    let server = site.serve();
-    let now = std::fs::metadata(site.path("config/grantry.yaml"))
+        env.read("config/grantry.yaml").replace("https://token.actions.githubusercontent.com", &issuer.url);
+    env.write("config/grantry.yaml", &config);
+    let server = env.serve();
+    let now = std::fs::metadata(env.path("config/grantry.yaml"))
         .map(|file| std::os::unix::fs::MetadataExt::mtime(&file))
         .unwrap();
     let assertion = |jti, repository| {
@@ -109,13 +109,13 @@ fn a_ci_job_gets_a_token_once_and_without_a_secret() {
     let grant = |client, assertion: &str| {
         server
             .post("/token")
-            .form(&[("grant_type", JWT_BEARER), ("client_id", client), ("assertion", assertion)])
+            .form(&[("grant_type", JWT_ASSERTION_TYPE), ("client_id", client), ("assertion", assertion)])
             .reply()
     };
     let good = assertion("1", "123456789");
     grant("reports", &good).assert_error(400, "invalid_grant");
     grant("ci", &assertion("2", "987")).assert_error(400, "invalid_grant");
-    let replies = at_once(8, || grant("ci", &good));
+    let replies = concurrently(8, || grant("ci", &good));
     let issued: Vec<_> =
         replies.iter().filter(|reply| reply.status == 200).map(|reply| claims_of(&reply.token())).collect();
     let [claims] = &issued[..] else { panic!("{replies:?}") };
@@ -125,10 +125,10 @@ fn a_ci_job_gets_a_token_once_and_without_a_secret() {
     );
 
     for pins in ["{}", "{job_workflow_ref: acme/ci/build.yml}", "{runner_id: 7}"] {
-        site.write(
+        env.write(
             "config/grantry.yaml",
             config.replace(r#"{project_id: "42", ref_protected: "true"}"#, pins),
         );
-        assert_has(&site.run("check --full").failure(), &["config/grantry.yaml:", "claims"]);
+        assert_has(&env.run("check --full").failure(), &["config/grantry.yaml:", "claims"]);
     }
 }

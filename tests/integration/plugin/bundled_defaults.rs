@@ -2,26 +2,26 @@
 
 use crate::harness::*;
 
-const JWT_BEARER: &str = "urn:ietf:params:oauth:grant-type:jwt-bearer";
+const JWT_ASSERTION_TYPE: &str = "urn:ietf:params:oauth:grant-type:jwt-bearer";
 
 /// Declares the public client `ci`, and trusts `issuer` with an entry for each set of pins.
-fn configure(site: &Site, issuer: &str, pins: &[Value]) {
+fn configure(env: &TestEnv, issuer: &str, pins: &[Value]) {
     let entry =
         |claims| json!({"issuer": issuer, "audience": "grantry", "claims": claims, "clients": ["ci"]});
     let trust: Vec<_> = pins.iter().map(entry).collect();
     let config = json!({
-        "clients": [{"client_id": "ci", "token_endpoint_auth_method": "none", "grant_types": [JWT_BEARER]}],
+        "clients": [{"client_id": "ci", "token_endpoint_auth_method": "none", "grant_types": [JWT_ASSERTION_TYPE]}],
         "plugins": [{
-            "name": "workload", "library": "jwt-bearer", "grant_types": [JWT_BEARER], "settings": {"trust": trust},
+            "name": "workload", "library": "jwt-bearer", "grant_types": [JWT_ASSERTION_TYPE], "settings": {"trust": trust},
         }],
     });
-    site.write("config/workloads.yaml", config.to_string());
+    env.write("config/workloads.yaml", config.to_string());
 }
 
-fn present(server: &Server, site: &Site, issuer: &MockProvider, claims: Value) -> Reply {
-    let standard = json!({"iss": issuer.url, "aud": "grantry", "sub": "job", "exp": site.now() + 300});
+fn present(server: &Server, env: &TestEnv, issuer: &MockProvider, claims: Value) -> Reply {
+    let standard = json!({"iss": issuer.url, "aud": "grantry", "sub": "job", "exp": env.now() + 300});
     let assertion = issuer.sign(&merged(standard, claims));
-    let form = [("grant_type", JWT_BEARER), ("client_id", "ci"), ("assertion", &assertion)];
+    let form = [("grant_type", JWT_ASSERTION_TYPE), ("client_id", "ci"), ("assertion", &assertion)];
     server.post("/token").form(&form).reply()
 }
 
@@ -35,63 +35,63 @@ fn reports_anywhere() -> Value {
 
 #[test]
 fn a_pin_that_names_no_owner_is_an_error_that_says_what_to_add() {
-    let site = Site::empty();
+    let env = TestEnv::empty();
     for (issuer, pins, advice) in [
         ("https://cluster.example", reports_anywhere(), "kubernetes.io: {namespace"),
         ("https://token.actions.githubusercontent.com", json!({"actor": "dependabot[bot]"}), "repository_id"),
         ("https://gitlab.com", json!({"user_id": "7"}), "project_id"),
         ("https://id.example", json!({"email": "ci@example.com"}), "email_verified: true"),
     ] {
-        configure(&site, issuer, &[pins]);
-        let report = site.run("check --full").failure();
+        configure(&env, issuer, &[pins]);
+        let report = env.run("check --full").failure();
         assert_has(&report, &["config/workloads.yaml:", "trust[0]: `claims` must pin", advice]);
     }
 }
 
 #[test]
 fn an_issuer_at_its_own_address_is_recognised_by_its_tokens() {
-    let site = Site::empty();
+    let env = TestEnv::empty();
     let issuer = MockProvider::start();
-    configure(&site, &issuer.url, &[json!({"repo_property_team": "payments"})]);
-    let server = site.serve();
+    configure(&env, &issuer.url, &[json!({"repo_property_team": "payments"})]);
+    let server = env.serve();
     let strangers = json!({"repo_property_team": "payments", "repository_owner": "stranger"});
-    present(&server, &site, &issuer, strangers).assert_error(400, "invalid_grant");
+    present(&server, &env, &issuer, strangers).assert_error(400, "invalid_grant");
     eventually("the log named the remedy", || server.log().contains("for GitHub Actions, add"));
 }
 
 #[test]
 fn a_server_that_starts_on_a_loose_pin_serves_all_else_and_says_what_to_change() {
-    let site = Site::new(&service("app", ""));
+    let env = TestEnv::new(&service("app", ""));
     let issuer = MockProvider::start();
     let good = json!({"repository_id": "7"});
-    configure(&site, &issuer.url, &[reports_in("billing"), good.clone()]);
-    let stored = site.serve().status()["revision"].take();
+    configure(&env, &issuer.url, &[reports_in("billing"), good.clone()]);
+    let stored = env.serve().status()["revision"].take();
 
-    configure(&site, &issuer.url, &[reports_anywhere(), good.clone()]);
-    site.write("config/later.yaml", service("later", ""));
-    let server = site.serve();
+    configure(&env, &issuer.url, &[reports_anywhere(), good.clone()]);
+    env.write("config/later.yaml", service("later", ""));
+    let server = env.serve();
     assert_eq!(server.status()["config"], "error");
     assert_eq!(server.status()["revision"], stored);
     eventually("the log named the remedy", || server.log().contains("for Kubernetes, add"));
     server.credentials_grant("app", &[]).ok();
-    present(&server, &site, &issuer, good.clone()).ok();
-    present(&server, &site, &issuer, reports_in("stranger")).assert_error(400, "invalid_grant");
+    present(&server, &env, &issuer, good.clone()).ok();
+    present(&server, &env, &issuer, reports_in("stranger")).assert_error(400, "invalid_grant");
 
     // The plugin is unchanged in this reload, and its error still refuses the files.
-    site.write("config/later.yaml", service("later", "") + &service("latest", ""));
+    env.write("config/later.yaml", service("later", "") + &service("latest", ""));
     let refusals = || server.metric(r#"reloads_total{outcome="error"}"#).unwrap();
     let before = refusals();
     server.signal("HUP");
     eventually("the files were refused again", || refusals() > before);
     assert_eq!(server.status()["revision"], stored);
 
-    server.reload_after(|| configure(&site, &issuer.url, &[reports_in("billing"), good]));
-    present(&server, &site, &issuer, reports_in("billing")).ok();
+    server.reload_after(|| configure(&env, &issuer.url, &[reports_in("billing"), good]));
+    present(&server, &env, &issuer, reports_in("billing")).ok();
 }
 
 #[test]
 fn a_public_client_gets_no_tenants_token() {
-    let site = Site::new(
+    let env = TestEnv::new(
         "
 plugins: [{name: tenant, library: tenant, grant_types: ['urn:grantry:grant-type:tenant']}]
 clients:
@@ -102,5 +102,5 @@ clients:
 ",
     );
     let form = [("grant_type", "urn:grantry:grant-type:tenant"), ("client_id", "open"), ("tenant", "acme")];
-    site.serve().post("/token").form(&form).reply().assert_error(400, "unauthorized_client");
+    env.serve().post("/token").form(&form).reply().assert_error(400, "unauthorized_client");
 }

@@ -7,17 +7,17 @@ scopes: [{name: read}, {name: write}, {name: secret}]
 clients:
   - client_id: app
     secret: app-secret
-    grant_types: [puppet, client_credentials]
+    grant_types: [scripted, client_credentials]
     scopes: [read, write, grantry.admin]
     audience: [https://a.example, https://b.example]
     metadata: {owner: me}
 ";
 
-fn serve(more: &str) -> (Site, Server) {
-    let site = Site::new(&format!("{CLIENT}{PUPPET_CONFIG}{more}"));
-    build_puppet(&site, &[]);
-    let server = site.serve();
-    (site, server)
+fn serve(more: &str) -> (TestEnv, Server) {
+    let env = TestEnv::new(&format!("{CLIENT}{SCRIPTED_PLUGIN_CONFIG}{more}"));
+    build_scripted_plugin(&env, &[]);
+    let server = env.serve();
+    (env, server)
 }
 
 fn answering(server: &Server, verdict: Value) -> Reply {
@@ -26,12 +26,12 @@ fn answering(server: &Server, verdict: Value) -> Reply {
 
 #[test]
 fn a_c_plugin_serves_a_grant_and_a_format() {
-    let (_site, server) = serve("---\nserver: {tokens: {format: puppet}}");
+    let (_site, server) = serve("---\nserver: {tokens: {format: scripted}}");
     let token = grant(&server, &[]).token();
-    assert_eq!(token, format!("puppet.{}", server.introspect("app", &token)["jti"].as_str().unwrap()));
+    assert_eq!(token, format!("scripted.{}", server.introspect("app", &token)["jti"].as_str().unwrap()));
     server.post_as("app", "/revoke", &[("token", &token)]);
     assert!(!server.is_active("app", &token));
-    server.get("/plugins/puppet/keys/puppet").assert_error(404, "not_found");
+    server.get("/plugins/scripted/keys/scripted").assert_error(404, "not_found");
 }
 
 #[test]
@@ -40,7 +40,7 @@ fn a_verdict_that_breaks_the_contract_counts_as_a_failed_call() {
     answering(&server, json!({"allow": {}, "deny": {"error": "invalid_grant"}}))
         .assert_error(500, "server_error");
     let calls =
-        |outcome| server.metric(&format!("plugin_calls_total{{outcome=\"{outcome}\",plugin=\"puppet\"}}"));
+        |outcome| server.metric(&format!("plugin_calls_total{{outcome=\"{outcome}\",plugin=\"scripted\"}}"));
     assert_eq!([calls("ok"), calls("error")], [None, Some(1.0)]);
 }
 
@@ -48,26 +48,26 @@ fn a_verdict_that_breaks_the_contract_counts_as_a_failed_call() {
 fn strangers_who_ask_for_public_keys_share_an_answer() {
     let (_site, server) = serve("");
     for _ in 0..50 {
-        server.get("/plugins/puppet/keys/puppet").assert_error(404, "not_found");
+        server.get("/plugins/scripted/keys/scripted").assert_error(404, "not_found");
     }
-    let calls = server.metric("plugin_calls_total{outcome=\"error\",plugin=\"puppet\"}").unwrap();
+    let calls = server.metric("plugin_calls_total{outcome=\"error\",plugin=\"scripted\"}").unwrap();
     assert!(calls < 50.0, "{calls}");
 }
 
 #[test]
 fn a_grant_is_told_the_request_without_the_clients_credentials() {
     let (_site, server) = serve("");
-    let form = "grant_type=puppet&client_id=app&client_secret=app-secret&scope=read&one=1&many=a&many=b&resource=https://b.example";
+    let form = "grant_type=scripted&client_id=app&client_secret=app-secret&scope=read&one=1&many=a&many=b&resource=https://b.example";
     let reply =
         server.post("/token").header("content-type", "application/x-www-form-urlencoded").body(form).reply();
     let claims = claims_of(&reply.token());
     let expected = json!({
-        "grant_type": "puppet",
+        "grant_type": "scripted",
         "client": {
             "client_id": "app", "public": false, "scopes": ["grantry.admin", "read", "write"],
             "audience": ["https://a.example", "https://b.example"], "metadata": {"owner": "me"},
         },
-        "parameters": {"grant_type": "puppet", "scope": "read", "one": "1", "resource": "https://b.example"},
+        "parameters": {"grant_type": "scripted", "scope": "read", "one": "1", "resource": "https://b.example"},
         "parameter_lists": {"many": ["a", "b"]},
         "scopes": ["read"],
         "resources": ["https://b.example"],
@@ -87,7 +87,7 @@ fn a_grant_can_narrow() {
     assert_eq!(reply.json()["expires_in"], 5);
     assert_eq!(
         json!([seen["sub"], seen["scope"], seen["aud"], seen["x"]]),
-        json!(["puppet:job", "write", "https://b.example", 1])
+        json!(["scripted:job", "write", "https://b.example", 1])
     );
 }
 
@@ -153,7 +153,7 @@ fn a_plugin_that_fails_issues_nothing() {
         .chain(["null", "huge"].map(|trick| grant(&server, &[("trick", trick)])));
     for reply in replies {
         assert!(!reply.assert_error(500, "server_error").body.contains("ldap"));
-        assert_has(&server.log_line(&reply), &["ERROR", "puppet"]);
+        assert_has(&server.log_line(&reply), &["ERROR", "scripted"]);
     }
     grant(&server, &[]).ok();
 }
@@ -171,7 +171,7 @@ fn a_plugin_that_hangs_holds_up_nothing_else() {
 #[test]
 fn a_token_that_is_not_unique_or_not_printable_is_not_issued() {
     let fixed =
-        |id, token| service(id, &format!("tokens: {{format: puppet}}, metadata: {{fixed_token: {token}}}"));
+        |id, token| service(id, &format!("tokens: {{format: scripted}}, metadata: {{fixed_token: {token}}}"));
     let (_site, server) =
         serve(&(fixed("first", "same") + &fixed("second", "same") + &fixed("spaced", "a b")));
     let token = server.token_of("first");
@@ -189,22 +189,22 @@ fn a_plugin_logs_under_the_requests_id() {
             &server,
             &[("ask", "log"), ("with", &hex::encode(r#"{"level":"warn","message":"one\nforged"}"#))],
         )),
-        &["WARN", "puppet", r"one\nforged"],
+        &["WARN", "scripted", r"one\nforged"],
     );
 }
 
 #[test]
 fn the_starter_configs_plugins_work() {
-    let site = Site::copy_of("config");
-    let server = site.serve();
+    let env = TestEnv::copy_of("config");
+    let server = env.serve();
     let tenant = |name| {
         let form = [("grant_type", "urn:grantry:grant-type:tenant"), ("tenant", name)];
-        server.post("/token").basic_auth("demo", Some(site.secret_of("demo"))).form(&form).reply()
+        server.post("/token").basic_auth("demo", Some(env.secret_of("demo"))).form(&form).reply()
     };
     assert_eq!(claims_of(&tenant("acme").token())["tenant"], "acme");
     tenant("initech").assert_error(400, "invalid_grant");
     let keys = server.get("/plugins/paseto/keys/paseto").ok();
     assert!(keys["keys"][0]["paserk"].as_str().unwrap().starts_with("k4.public."));
-    assert_eq!(keys, site.serve().get("/plugins/paseto/keys/paseto").ok());
+    assert_eq!(keys, env.serve().get("/plugins/paseto/keys/paseto").ok());
     server.get("/plugins/tenant/keys/paseto").assert_error(404, "not_found");
 }

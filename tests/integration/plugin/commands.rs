@@ -2,35 +2,39 @@
 
 use super::*;
 
-const ALL_DUTIES: &str = "token_formats: [puppet], hooks: [claims]";
+const ALL_DUTIES: &str = "token_formats: [scripted], hooks: [claims]";
 
 #[test]
 fn inspect_needs_neither_secrets_nor_good_settings() {
-    let site =
-        Stage::site(&format!("{IN_PROCESS}, settings: {{greeting: 4}}, secrets: {{key: {{env: UNSET}}}}"));
-    let text = site.run("plugin inspect puppet").success();
-    assert_has(&text, &["puppet 1\n", "\n  puppet\n", "password (not listed in the config", "\"greeting\""]);
-    let offer = site.run("plugin inspect puppet --format json").json();
-    assert_eq!(json!([offer["hooks"], offer["in_use"]["grant_types"]]), json!([["claims"], ["puppet"]]));
-    assert_has(&site.run("plugin inspect pupet").failure(), &["did you mean `puppet`?"]);
+    let env = PluginServer::new_env(&format!(
+        "{IN_PROCESS}, settings: {{greeting: 4}}, secrets: {{key: {{env: UNSET}}}}"
+    ));
+    let text = env.run("plugin inspect scripted").success();
+    assert_has(
+        &text,
+        &["scripted 1\n", "\n  scripted\n", "password (not listed in the config", "\"greeting\""],
+    );
+    let offer = env.run("plugin inspect scripted --format json").json();
+    assert_eq!(json!([offer["hooks"], offer["in_use"]["grant_types"]]), json!([["claims"], ["scripted"]]));
+    assert_has(&env.run("plugin inspect scriptd").failure(), &["did you mean `scripted`?"]);
 }
 
 #[test]
 fn a_plugin_that_keeps_the_contract_passes_without_secrets_or_a_database() {
     for carrier in [IN_PROCESS, COMMAND] {
         let secrets = "secrets: {key: {env: UNSET}}, test_secrets: {key: dummy}";
-        let site = Stage::site(&format!("{carrier}, {ALL_DUTIES}, {secrets}"));
-        site.write("config/main.yaml", WORLD.replace("app-secret", "{env: UNSET}"));
-        let text = site.run("plugin test puppet --parameter job=7").success();
+        let env = PluginServer::new_env(&format!("{carrier}, {ALL_DUTIES}, {secrets}"));
+        env.write("config/main.yaml", BASE_CONFIG.replace("app-secret", "{env: UNSET}"));
+        let text = env.run("plugin test scripted --parameter job=7").success();
         let parts = [
-            "grant puppet: allowed",
+            "grant scripted: allowed",
             "odd text in `job`",
-            "mint puppet, ",
+            "mint scripted, ",
             "claims with empty params",
             "deadline",
         ];
         assert_has(&text, &[&parts[..], &[" 0 failed."]].concat());
-        assert!(!site.path("data").exists());
+        assert!(!env.path("data").exists());
     }
 }
 
@@ -39,32 +43,35 @@ fn a_plugin_that_breaks_the_contract_is_told_where() {
     let breaches = [
         (
             r#"ALWAYS={"allow":{"lifetime":"long"}}"#,
-            "FAIL grant puppet: its reply is malformed at `result.allow.lifetime`",
+            "FAIL grant scripted: its reply is malformed at `result.allow.lifetime`",
         ),
         (r#"ALWAYS={"allow":{"claims":{"sub":"root"}}}"#, "`allow.claims.sub` is a protocol claim"),
         (r#"ALWAYS={"allow":{"scopes":["grantry.admin"]}}"#, "`allow.scopes` has grantry.admin"),
         (r#"ALWAYS={"allow":{"user":"bob"}}"#, "`allow.user` is \"bob\", which is no user's `sub`"),
         (r#"ALWAYS={"permit":{}}"#, "exactly one of `allow` and `deny`"),
-        ("FRAGILE=segfault", "FAIL grant puppet with very long parameters: its worker ended with signal: 11"),
-        ("FRAGILE=hang", "FAIL deadline: `grant puppet with very long parameters` took longer"),
+        (
+            "FRAGILE=segfault",
+            "FAIL grant scripted with very long parameters: its worker ended with signal: 11",
+        ),
+        ("FRAGILE=hang", "FAIL deadline: `grant scripted with very long parameters` took longer"),
         ("MISDESCRIBED", "config/plugins.yaml:2:"),
     ];
-    let site = Stage::site(IN_PROCESS);
+    let env = PluginServer::new_env(IN_PROCESS);
     for (flag, complaint) in breaches {
-        build_puppet(&site, &[flag]);
-        assert_has(&site.run("plugin test puppet").failure(), &[complaint]);
+        build_scripted_plugin(&env, &[flag]);
+        assert_has(&env.run("plugin test scripted").failure(), &[complaint]);
     }
-    build_puppet(&site, &[]);
-    Stage::configure(&site, &format!("{IN_PROCESS}, {ALL_DUTIES}"));
-    site.write(
+    build_scripted_plugin(&env, &[]);
+    PluginServer::configure(&env, &format!("{IN_PROCESS}, {ALL_DUTIES}"));
+    env.write(
         "config/more.yaml",
-        service("fixed", "tokens: {format: puppet}, metadata: {fixed_token: same}"),
+        service("fixed", "tokens: {format: scripted}, metadata: {fixed_token: same}"),
     );
-    let report = site.run("plugin test puppet --format json");
+    let report = env.run("plugin test scripted --format json");
     let failed =
         report.json()["checks"].as_array().unwrap().iter().find(|check| check["passed"] == false).cloned();
     assert_eq!((report.code, &report.json()["ok"]), (1, &json!(false)));
-    assert_has(&failed.unwrap().to_string(), &["mint puppet", "the same `token`"]);
+    assert_has(&failed.unwrap().to_string(), &["mint scripted", "the same `token`"]);
 }
 
 #[test]
@@ -81,31 +88,31 @@ fn keys_that_contradict_each_other_are_errors() {
         ("library: a, hooks: [claim]", "did you mean `claims`?"),
         ("library: a, test_secrets: {key: x}", "unknown secret \"key\""),
     ];
-    let site = Site::new(WORLD);
+    let env = TestEnv::new(BASE_CONFIG);
     for (keys, complaint) in faults {
-        Stage::configure(&site, keys);
-        assert_has(&site.run("check").failure(), &["config/plugins.yaml:2:", complaint]);
+        PluginServer::configure(&env, keys);
+        assert_has(&env.run("check").failure(), &["config/plugins.yaml:2:", complaint]);
     }
-    Stage::configure(&site, "command: [no-such-program], hooks: [claims], hook_clients: [ap]");
-    assert_has(&site.run("check").success(), &["warning: unknown client \"ap\""]);
-    assert_has(&site.run("check --full").failure(), &["cannot start no-such-program"]);
+    PluginServer::configure(&env, "command: [no-such-program], hooks: [claims], hook_clients: [ap]");
+    assert_has(&env.run("check").success(), &["warning: unknown client \"ap\""]);
+    assert_has(&env.run("check --full").failure(), &["cannot start no-such-program"]);
 }
 
 #[test]
 fn what_the_server_sends_and_answers_fits_the_published_schema() {
-    let stage = Stage::new(&format!("{IN_PROCESS}, hooks: [claims]"));
-    let reply = stage.grant(&[("many", "a"), ("many", "b")]).ok();
-    let users = stage.allow(json!({"user": "alice"})).ok();
+    let server = PluginServer::new(&format!("{IN_PROCESS}, hooks: [claims]"));
+    let reply = server.grant(&[("many", "a"), ("many", "b")]).ok();
+    let users = server.allow(json!({"user": "alice"})).ok();
     let samples = [
         ("grant.params", reply["message"].clone()),
-        ("claims.params", stage.seen(&users)["heard"].take()),
-        ("find_user.result", stage.ask("find_user", json!({"sub": "alice"}))["result"].take()),
+        ("claims.params", server.introspect_tokens(&users)["heard"].take()),
+        ("find_user.result", server.call_host("find_user", json!({"sub": "alice"}))["result"].take()),
         (
             "inspect_token.result",
-            stage.ask("inspect_token", json!({"token": reply["access_token"]}))["result"].take(),
+            server.call_host("inspect_token", json!({"token": reply["access_token"]}))["result"].take(),
         ),
     ];
-    let mut schema = stage.site.run("plugin schema").json();
+    let mut schema = server.env.run("plugin schema").json();
     for (name, sample) in samples {
         schema["$ref"] = format!("#/$defs/{name}").into();
         assert!(
@@ -117,6 +124,6 @@ fn what_the_server_sends_and_answers_fits_the_published_schema() {
 
 #[test]
 fn a_plugin_fails_if_it_denies_the_request_that_it_should_allow() {
-    let site = Site::copy_of("config");
-    assert_has(&site.run("plugin test tenant --parameter tenant=nobodys").failure(), &["FAIL --parameter"]);
+    let env = TestEnv::copy_of("config");
+    assert_has(&env.run("plugin test tenant --parameter tenant=nobodys").failure(), &["FAIL --parameter"]);
 }

@@ -11,7 +11,7 @@ plugins: [{name: greeter, command: [sh, ../plugin/greeter.sh], grant_types: [gre
 ";
 
 /// Writes a repository with the greeter to `folder`. Each of `changes` replaces or adds a file.
-fn check_out(site: &Site, folder: &str, changes: &[(&str, &str)]) {
+fn check_out(env: &TestEnv, folder: &str, changes: &[(&str, &str)]) {
     let files = [
         ("config/main.yaml", CONFIG),
         ("config/data.txt", "data"),
@@ -20,35 +20,35 @@ fn check_out(site: &Site, folder: &str, changes: &[(&str, &str)]) {
         ("plugin/modules/late.sh", "LATE=late"),
     ];
     for (name, text) in files.iter().chain(changes) {
-        site.write(&format!("{folder}/{name}"), text);
+        env.write(&format!("{folder}/{name}"), text);
     }
 }
 
-fn swap_link(site: &Site, link: &str, target: &str) {
-    symlink(target, site.path("next-link")).unwrap();
-    fs::rename(site.path("next-link"), site.path(link)).unwrap();
+fn swap_link(env: &TestEnv, link: &str, target: &str) {
+    symlink(target, env.path("next-link")).unwrap();
+    fs::rename(env.path("next-link"), env.path(link)).unwrap();
 }
 
 /// As git-sync does: a new worktree, the link swapped to it, and the old worktree deleted.
-fn sync(site: &Site, commit: &str, changes: &[(&str, &str)]) {
-    let old = site.path("git/current").canonicalize();
-    check_out(site, &format!("git/.worktrees/{commit}"), changes);
-    swap_link(site, "git/current", &format!(".worktrees/{commit}"));
+fn sync(env: &TestEnv, commit: &str, changes: &[(&str, &str)]) {
+    let old = env.path("git/current").canonicalize();
+    check_out(env, &format!("git/.worktrees/{commit}"), changes);
+    swap_link(env, "git/current", &format!(".worktrees/{commit}"));
     if let Ok(old) = old {
         fs::remove_dir_all(old).unwrap();
     }
 }
 
 /// A site whose `tmp` holds the workers' copies.
-fn site() -> Site {
-    let site = Site::empty();
-    let copies = site.path("tmp");
+fn new_env() -> TestEnv {
+    let env = TestEnv::empty();
+    let copies = env.path("tmp");
     fs::create_dir(&copies).unwrap();
-    site.with_env("TMPDIR", copies.to_str().unwrap())
+    env.with_env("TMPDIR", copies.to_str().unwrap())
 }
 
-fn serve_synced(site: &Site) -> Server {
-    site.serve_with(&["--config", "git/current/config"])
+fn serve_synced(env: &TestEnv) -> Server {
+    env.serve_with(&["--config", "git/current/config"])
 }
 
 fn greet(server: &Server, more: &[(&str, &str)]) -> Reply {
@@ -69,9 +69,9 @@ fn end_the_worker(server: &Server) {
 
 #[test]
 fn workers_are_replaced_after_a_broken_commit_has_deleted_their_worktree() {
-    let site = site();
-    sync(&site, "good", &[]);
-    let server = serve_synced(&site);
+    let env = new_env();
+    sync(&env, "good", &[]);
+    let server = serve_synced(&env);
     let broken = [
         ("config/broken.yaml", "clients: ["),
         ("config/data.txt", "refused"),
@@ -79,7 +79,7 @@ fn workers_are_replaced_after_a_broken_commit_has_deleted_their_worktree() {
         ("plugin/early.sh", "exit 1"),
         ("plugin/modules/late.sh", "exit 1"),
     ];
-    sync(&site, "broken", &broken);
+    sync(&env, "broken", &broken);
     server.await_config("error");
     end_the_worker(&server);
     await_words(&server, WORDS);
@@ -87,36 +87,36 @@ fn workers_are_replaced_after_a_broken_commit_has_deleted_their_worktree() {
 
 #[test]
 fn packages_in_the_checkout_are_kept_too_and_the_copy_takes_no_new_file() {
-    let site = site();
+    let env = new_env();
     let importing = ("plugin/modules/late.sh", ". \"$here/node_modules/package.sh\"");
-    sync(&site, "good", &[importing, ("plugin/node_modules/package.sh", "LATE=late")]);
-    let server = serve_synced(&site);
+    sync(&env, "good", &[importing, ("plugin/node_modules/package.sh", "LATE=late")]);
+    let server = serve_synced(&env);
     let refused =
         [importing, ("plugin/node_modules/package.sh", "LATE=refused"), ("config/broken.yaml", "clients: [")];
-    sync(&site, "broken", &refused);
+    sync(&env, "broken", &refused);
     server.await_config("error");
     end_the_worker(&server);
     await_words(&server, WORDS);
     let writable =
-        site.command("find").args(["tmp", "-mindepth", "1", "-type", "d", "-perm", "-200"]).output().unwrap();
+        env.command("find").args(["tmp", "-mindepth", "1", "-type", "d", "-perm", "-200"]).output().unwrap();
     assert_eq!(String::from_utf8_lossy(&writable.stdout), "");
 }
 
 #[test]
 fn a_database_in_the_checkout_stays_live_and_a_teams_files_are_no_part_of_a_plugin() {
-    let site = site();
+    let env = new_env();
     let files = [
         ("plugin/modules/late.sh", "LATE=$(cat ../plugin/users.db)"),
         ("plugin/users.db", "late"),
         ("config/server.yaml", "server: {delegated: [teams/*]}"),
         ("config/teams/a/clients.yaml", ""),
     ];
-    sync(&site, "first", &files);
-    let server = serve_synced(&site);
+    sync(&env, "first", &files);
+    let server = serve_synced(&env);
     let worker = greet(&server, &[]).ok()["pid"].take();
     let of_team = [("config/teams/a/tool.py", ""), ("config/more.yaml", "scopes: [{name: more}]")];
-    server.reload_after(|| sync(&site, "second", &[&files[..], &of_team].concat()));
-    fs::write(site.path("git/current/plugin/users.db"), "changed").unwrap();
+    server.reload_after(|| sync(&env, "second", &[&files[..], &of_team].concat()));
+    fs::write(env.path("git/current/plugin/users.db"), "changed").unwrap();
     let reply = greet(&server, &[]).ok();
     assert_eq!(reply["words"], "early changed data");
     assert_eq!(reply["pid"], worker);
@@ -124,27 +124,27 @@ fn a_database_in_the_checkout_stays_live_and_a_teams_files_are_no_part_of_a_plug
 
 #[test]
 fn a_program_is_replaced_after_its_worktree_is_deleted() {
-    let site = site();
+    let env = new_env();
     let config = "
-clients: [{client_id: app, secret: app-secret, grant_types: [puppet]}]
-plugins: [{name: puppet, command: [../lib/puppet], grant_types: [puppet], workers: 1}]
+clients: [{client_id: app, secret: app-secret, grant_types: [scripted]}]
+plugins: [{name: scripted, command: [../lib/scripted], grant_types: [scripted], workers: 1}]
 ";
-    sync(&site, "good", &[("config/main.yaml", config)]);
-    build_puppet(&site, &["COMMAND"]);
-    fs::rename(site.path("lib"), site.path("git/current/lib")).unwrap();
-    let server = serve_synced(&site);
-    sync(&site, "without-the-program", &[("config/main.yaml", config)]);
+    sync(&env, "good", &[("config/main.yaml", config)]);
+    build_scripted_plugin(&env, &["COMMAND"]);
+    fs::rename(env.path("lib"), env.path("git/current/lib")).unwrap();
+    let server = serve_synced(&env);
+    sync(&env, "without-the-program", &[("config/main.yaml", config)]);
     server.await_config("error");
-    let grant = |trick| server.post_as("app", "/token", &[("grant_type", "puppet"), ("trick", trick)]);
+    let grant = |trick| server.post_as("app", "/token", &[("grant_type", "scripted"), ("trick", trick)]);
     grant("exit").assert_error(500, "server_error");
     eventually("a new worker answered", || grant("none").status == 200);
 }
 
 #[test]
 fn an_unrelated_commit_restarts_no_plugin() {
-    let site = site();
-    sync(&site, "first", &[]);
-    let server = serve_synced(&site);
+    let env = new_env();
+    sync(&env, "first", &[]);
+    let server = serve_synced(&env);
     let pid = greet(&server, &[]).ok()["pid"].take();
     let unrelated = [
         (
@@ -155,7 +155,7 @@ fn an_unrelated_commit_restarts_no_plugin() {
         ("plugin/README.md", "# Greeter"),
         ("tools/lint.sh", "true"),
     ];
-    server.reload_after(|| sync(&site, "second", &unrelated));
+    server.reload_after(|| sync(&env, "second", &unrelated));
     let answer = greet(&server, &[]).ok();
     assert_eq!(answer["pid"], pid);
     assert_eq!(answer["words"], WORDS);
@@ -164,25 +164,25 @@ fn an_unrelated_commit_restarts_no_plugin() {
 
 #[test]
 fn a_commit_to_a_module_or_to_data_reaches_the_plugin() {
-    let site = site();
-    sync(&site, "first", &[]);
-    let server = serve_synced(&site);
-    sync(&site, "second", &[("plugin/modules/late.sh", "LATE=later")]);
+    let env = new_env();
+    sync(&env, "first", &[]);
+    let server = serve_synced(&env);
+    sync(&env, "second", &[("plugin/modules/late.sh", "LATE=later")]);
     await_words(&server, "early later data");
-    sync(&site, "third", &[("plugin/modules/late.sh", "LATE=later"), ("config/data.txt", "news")]);
+    sync(&env, "third", &[("plugin/modules/late.sh", "LATE=later"), ("config/data.txt", "news")]);
     await_words(&server, "early later news");
 }
 
 #[test]
 fn a_watched_folder_elsewhere_in_the_worktree_is_kept_too() {
-    let site = site();
+    let env = new_env();
     let config = CONFIG.replace("workers: 1", "workers: 1, watch: [../shared]");
     let commit = |name: &str, shared: &str| {
         let import = ("plugin/early.sh", ". ../shared/word");
-        sync(&site, name, &[("config/main.yaml", &config), import, ("shared/word", shared)]);
+        sync(&env, name, &[("config/main.yaml", &config), import, ("shared/word", shared)]);
     };
     commit("first", "EARLY=one");
-    let server = serve_synced(&site);
+    let server = serve_synced(&env);
     commit("second", "EARLY=two");
     await_words(&server, "two late data");
     commit("broken", "exit 1");
@@ -193,23 +193,23 @@ fn a_watched_folder_elsewhere_in_the_worktree_is_kept_too() {
 
 #[test]
 fn a_config_map_is_updated_like_a_worktree() {
-    let site = site();
+    let env = new_env();
     let config = CONFIG.replace("../plugin", "plugin");
     let update = |version: &str, more: (&str, &str)| {
         let files = [("config/main.yaml", ""), ("main.yaml", &config), ("data.txt", "data"), more];
-        check_out(&site, &format!("config/{version}"), &files);
-        fs::remove_dir_all(site.path(&format!("config/{version}/config"))).unwrap();
-        let old = site.path("config/..data").canonicalize();
-        swap_link(&site, "config/..data", version);
+        check_out(&env, &format!("config/{version}"), &files);
+        fs::remove_dir_all(env.path(&format!("config/{version}/config"))).unwrap();
+        let old = env.path("config/..data").canonicalize();
+        swap_link(&env, "config/..data", version);
         if let Ok(old) = old {
             fs::remove_dir_all(old).unwrap();
         }
     };
     update("..1", ("more.yaml", &service("one", "")));
     for name in ["main.yaml", "more.yaml", "data.txt", "plugin"] {
-        swap_link(&site, &format!("config/{name}"), &format!("..data/{name}"));
+        swap_link(&env, &format!("config/{name}"), &format!("..data/{name}"));
     }
-    let server = site.serve();
+    let server = env.serve();
     let pid = greet(&server, &[]).ok()["pid"].take();
     server.reload_after(|| update("..2", ("more.yaml", &service("two", ""))));
     assert_eq!(greet(&server, &[]).ok()["pid"], pid);
@@ -222,35 +222,35 @@ fn a_config_map_is_updated_like_a_worktree() {
 
 #[test]
 fn a_module_that_is_broken_in_place_is_refused_and_data_stays_live() {
-    let site = site();
-    check_out(&site, ".", &[]);
-    let server = site.serve();
+    let env = new_env();
+    check_out(&env, ".", &[]);
+    let server = env.serve();
     let pid = greet(&server, &[("note", "yes")]).ok()["pid"].take();
-    site.write("config/data.txt", "news");
-    server.reload_after(|| site.write("config/more.yaml", service("other", "")));
+    env.write("config/data.txt", "news");
+    server.reload_after(|| env.write("config/more.yaml", service("other", "")));
     let answer = greet(&server, &[]).ok();
     assert_eq!(answer["words"], "early late news");
     assert_eq!(answer["pid"], pid);
 
-    site.write("plugin/early.sh", "exit 1");
+    env.write("plugin/early.sh", "exit 1");
     server.await_config("error");
     end_the_worker(&server);
     await_words(&server, "early late news");
-    site.write("config/data.txt", "more");
+    env.write("config/data.txt", "more");
     assert_eq!(greet(&server, &[("note", "yes")]).ok()["words"], "early late more");
-    assert_eq!(site.read("config/notes.txt"), "noted\nnoted\n");
+    assert_eq!(env.read("config/notes.txt"), "noted\nnoted\n");
 }
 
 #[test]
 fn no_copy_outlives_its_worker_or_a_killed_server() {
-    let site = site();
-    sync(&site, "first", &[]);
-    let server = serve_synced(&site);
-    let copies = || fs::read_dir(site.path("tmp")).unwrap().count();
+    let env = new_env();
+    sync(&env, "first", &[]);
+    let server = serve_synced(&env);
+    let copies = || fs::read_dir(env.path("tmp")).unwrap().count();
     end_the_worker(&server);
     await_words(&server, WORDS);
     assert_eq!(copies(), 1);
     server.signal("KILL");
     eventually("the copy was deleted", || copies() == 0);
-    assert_eq!(site.read("git/current/config/main.yaml"), CONFIG);
+    assert_eq!(env.read("git/current/config/main.yaml"), CONFIG);
 }

@@ -5,13 +5,13 @@ use super::*;
 #[test]
 fn every_carrier_reaches_the_host_and_hears_of_misuse() {
     for carrier in [IN_PROCESS, ISOLATED, COMMAND] {
-        let stage = Stage::new(carrier);
+        let server = PluginServer::new(carrier);
         assert_eq!(
-            stage.ask("kv_put", json!({"key": "k", "value": [1], "ttl": 9}))["result"],
+            server.call_host("kv_put", json!({"key": "k", "value": [1], "ttl": 9}))["result"],
             json!({"stored": true})
         );
-        assert_eq!(stage.ask("kv_get", json!({"key": "k"}))["result"], json!({"value": [1]}));
-        assert_eq!(stage.ask("shutdown", json!({}))["error"]["code"], -32601);
+        assert_eq!(server.call_host("kv_get", json!({"key": "k"}))["result"], json!({"value": [1]}));
+        assert_eq!(server.call_host("shutdown", json!({}))["error"]["code"], -32601);
         let misuses = [
             ("kv_put", json!({"key": "k", "value": null, "ttl": 9})),
             ("kv_put", json!({"key": "k", "value": 1, "ttl": 0})),
@@ -21,54 +21,56 @@ fn every_carrier_reaches_the_host_and_hears_of_misuse() {
             ("log", json!({"level": "info"})),
         ];
         for (method, params) in misuses {
-            assert_eq!(stage.ask(method, params)["error"]["code"], -32602, "{method}");
+            assert_eq!(server.call_host(method, params)["error"]["code"], -32602, "{method}");
         }
     }
 }
 
 #[test]
 fn only_the_log_is_served_while_a_plugin_starts() {
-    let site = Stage::site(&format!(
+    let env = PluginServer::new_env(&format!(
         "{IN_PROCESS}, settings: {{ask: kv_get, with: '{}'}}",
         hex::encode(r#"{"key":"k"}"#)
     ));
-    assert_has(&site.run("check --full").failure(), &["only `log` is served"]);
+    assert_has(&env.run("check --full").failure(), &["only `log` is served"]);
 }
 
 #[test]
 fn values_expire_and_are_sealed_private_and_shared_by_replicas() {
-    let site = Stage::site(IN_PROCESS);
-    site.write(
+    let env = PluginServer::new_env(IN_PROCESS);
+    env.write(
         "config/more.yaml",
-        "plugins: [{name: other, library: ../lib/puppet, grant_types: [client_credentials]}]",
+        "plugins: [{name: other, library: ../lib/scripted, grant_types: [client_credentials]}]",
     );
-    let stage = Stage::on(site);
+    let server = PluginServer::on(env);
     let put = |value, if_absent| {
-        stage.ask("kv_put", json!({"key": "k\u{0}", "value": value, "ttl": 60, "if_absent": if_absent}))["result"]
-            ["stored"]
+        server
+            .call_host("kv_put", json!({"key": "k\u{0}", "value": value, "ttl": 60, "if_absent": if_absent}))
+            ["result"]["stored"]
             == true
     };
     let key = json!({"key": "k\u{0}"});
     assert_eq!([put("one", true), put("two", true), put("hunter2", false)], [true, false, true]);
-    assert_eq!(ask(&stage.site.serve(), "kv_get", key.clone())["result"]["value"], "hunter2");
-    assert!(!stage.site.database.texts("SELECT contents FROM parcels").concat().contains("hunter2"));
-    let other = stage.credentials_grant("app", &[("ask", "kv_get"), ("with", &hex::encode(key.to_string()))]);
+    assert_eq!(call_host(&server.env.serve(), "kv_get", key.clone())["result"]["value"], "hunter2");
+    assert!(!server.env.database.texts("SELECT contents FROM parcels").concat().contains("hunter2"));
+    let other =
+        server.credentials_grant("app", &[("ask", "kv_get"), ("with", &hex::encode(key.to_string()))]);
     assert_eq!(other.ok()["answer"]["result"], json!({"value": null}));
-    stage.site.advance(61);
+    server.env.advance_clock(61);
     for method in ["kv_get", "kv_take"] {
-        assert_eq!(stage.ask(method, key.clone())["result"], json!({"value": null}));
+        assert_eq!(server.call_host(method, key.clone())["result"], json!({"value": null}));
     }
     assert!(put("three", true));
 }
 
 #[test]
 fn taking_claiming_and_counting_are_atomic_across_replicas() {
-    let stage = Stage::new(IN_PROCESS);
-    let (second, turn) = (stage.site.serve(), std::sync::atomic::AtomicBool::new(false));
+    let server = PluginServer::new(IN_PROCESS);
+    let (second, turn) = (server.env.serve(), std::sync::atomic::AtomicBool::new(false));
     let race = |method, params: Value| {
-        let server =
-            || if turn.fetch_not(std::sync::atomic::Ordering::SeqCst) { &second } else { &stage.server };
-        at_once(16, || ask(server(), method, params.clone())["result"].take())
+        let next_replica =
+            || if turn.fetch_not(std::sync::atomic::Ordering::SeqCst) { &second } else { &server.server };
+        concurrently(16, || call_host(next_replica(), method, params.clone())["result"].take())
     };
     let claims = race("kv_put", json!({"key": "k", "value": "v", "ttl": 60, "if_absent": true}));
     assert_eq!(claims.iter().filter(|claim| claim["stored"] == true).count(), 1);
@@ -78,19 +80,19 @@ fn taking_claiming_and_counting_are_atomic_across_replicas() {
         race("kv_increment", counter.clone()).iter().map(|count| count["value"].as_i64().unwrap()).collect();
     counts.sort_unstable();
     assert_eq!(counts, Vec::from_iter(1..=16));
-    stage.site.advance(40);
-    assert_eq!(stage.ask("kv_increment", counter.clone())["result"]["value"], 17);
-    assert_eq!(stage.ask("kv_get", counter.clone())["result"]["value"], 17);
-    stage.site.advance(21);
-    assert_eq!(stage.ask("kv_increment", counter)["result"]["value"], 1);
+    server.env.advance_clock(40);
+    assert_eq!(server.call_host("kv_increment", counter.clone())["result"]["value"], 17);
+    assert_eq!(server.call_host("kv_get", counter.clone())["result"]["value"], 17);
+    server.env.advance_clock(21);
+    assert_eq!(server.call_host("kv_increment", counter)["result"]["value"], 1);
 }
 
 #[test]
 fn a_token_is_inspected_without_spending_a_use() {
-    let stage = Stage::new(IN_PROCESS);
-    let inspect = |token: &Value| stage.ask("inspect_token", json!({"token": token}))["result"].take();
+    let server = PluginServer::new(IN_PROCESS);
+    let inspect = |token: &Value| server.call_host("inspect_token", json!({"token": token}))["result"].take();
     let tokens =
-        stage.allow(json!({"user": "user-2", "scopes": ["once", "openid"], "refresh_token": true})).ok();
+        server.allow(json!({"user": "user-2", "scopes": ["once", "openid"], "refresh_token": true})).ok();
     let seen = inspect(&tokens["access_token"]);
     assert_eq!(
         seen["user"],
@@ -100,77 +102,83 @@ fn a_token_is_inspected_without_spending_a_use() {
         json!([seen["active"], seen["token_type"], seen["scope"]]),
         json!([true, "Bearer", "once openid"])
     );
-    assert_eq!(stage.seen(&tokens)["usage_count"], 1);
+    assert_eq!(server.introspect_tokens(&tokens)["usage_count"], 1);
     assert_eq!(inspect(&tokens["refresh_token"])["token_type"], "refresh_token");
     for token in [&tokens["access_token"], &tokens["id_token"], &json!("nonsense")] {
         assert_eq!(inspect(token), json!({"active": false}));
     }
-    let posing = stage.allow(json!({"claims": {"user": {"sub": "alice"}, "username": "alice"}})).ok();
-    assert_eq!(stage.seen(&posing).get("username"), None);
+    let posing = server.allow(json!({"claims": {"user": {"sub": "alice"}, "username": "alice"}})).ok();
+    assert_eq!(server.introspect_tokens(&posing).get("username"), None);
     assert_eq!(inspect(&posing["access_token"]).get("user"), None);
 }
 
 #[test]
 fn users_are_found_by_sub_name_or_a_verified_address_of_their_own() {
-    let stage = Stage::new(IN_PROCESS);
-    let find =
-        |key: &str, value: &str| stage.ask("find_user", json!({key: value}))["result"]["user"]["sub"].take();
+    let server = PluginServer::new(IN_PROCESS);
+    let find = |key: &str, value: &str| {
+        server.call_host("find_user", json!({key: value}))["result"]["user"]["sub"].take()
+    };
     let found = [find("sub", "user-2"), find("username", "BOB"), find("email", "alice@EXAMPLE.com")];
     assert_eq!(found, ["user-2", "user-2", "alice"]);
-    for (key, value) in
-        [("sub", "bob"), ("sub", "app"), ("sub", "puppet:\0"), ("email", "bob@example.com"), ("email", "\0")]
-    {
+    for (key, value) in [
+        ("sub", "bob"),
+        ("sub", "app"),
+        ("sub", "scripted:\0"),
+        ("email", "bob@example.com"),
+        ("email", "\0"),
+    ] {
         assert_eq!(find(key, value), Value::Null, "{value}");
     }
     let claims = json!({"email": "alice@example.com", "email_verified": true});
-    stage.allow(json!({"identity": {"id": "7", "username": "kim", "claims": claims}})).ok();
+    server.allow(json!({"identity": {"id": "7", "username": "kim", "claims": claims}})).ok();
     assert_eq!([find("email", "alice@example.com"), find("username", "kim")], [Value::Null, Value::Null]);
 }
 
 #[test]
 fn passwords_are_checked_and_throttled_like_a_login() {
-    let stage = Stage::new(&format!("{IN_PROCESS}, timeout: 20s"));
+    let server = PluginServer::new(&format!("{IN_PROCESS}, timeout: 20s"));
     let params = |password| json!({"username": "alice", "password": password});
-    let check = |password| stage.ask("check_password", params(password))["result"]["user"]["sub"].take();
+    let check =
+        |password| server.call_host("check_password", params(password))["result"]["user"]["sub"].take();
     assert_eq!(check("alice-password"), "alice");
     for password in ["guess"; 10].into_iter().chain(["alice-password"]) {
         assert_eq!(check(password), Value::Null);
     }
     let (with, denial) =
         (hex::encode(params("guess").to_string()), result(json!({"deny": {"error": "invalid_grant"}})));
-    stage
+    server
         .grant(&[("ask", "check_password"), ("with", &with), ("reply", &denial)])
         .assert_error(429, "temporarily_unavailable");
 }
 
 #[test]
 fn failures_elsewhere_slow_a_login_without_using_up_the_plugins_deadline() {
-    let stage = Stage::new(&format!("{COMMAND}, workers: 1"));
+    let server = PluginServer::new(&format!("{COMMAND}, workers: 1"));
     let check = |password| {
-        stage.ask("check_password", json!({"username": "alice", "password": password}))["result"]["user"]["sub"].take()
+        server.call_host("check_password", json!({"username": "alice", "password": password}))["result"]["user"]["sub"].take()
     };
-    let pid = stage.grant(&[]).ok()["pid"].take();
-    stage.site.write(
+    let pid = server.grant(&[]).ok()["pid"].take();
+    server.env.write(
         "config/server.yaml",
         "server: {limits: {failed_passwords: 1000, failed_passwords_per_address: 1000}}",
     );
-    stage.reload_after(|| stage.site.write("config/more.yaml", service("other", "")));
+    server.reload_after(|| server.env.write("config/more.yaml", service("other", "")));
     check("guess");
     // Of the three counters, only the account's may be past the limit.
     for digest in 0..3 {
         let nth = format!("(SELECT digest FROM counters ORDER BY digest LIMIT 1 OFFSET {digest})");
-        stage
-            .site
+        server
+            .env
             .database
             .execute(&format!("UPDATE counters SET count = CASE WHEN digest = {nth} THEN 5000 ELSE 1 END"));
         check("alice-password");
     }
-    assert_eq!(stage.grant(&[]).ok()["pid"], pid);
+    assert_eq!(server.grant(&[]).ok()["pid"], pid);
 }
 
 #[test]
 fn a_right_password_forgives_nothing_until_the_plugin_allows() {
-    let stage = Stage::new(&format!("{IN_PROCESS}, grant_types: [puppet, password]"));
+    let server = PluginServer::new(&format!("{IN_PROCESS}, grant_types: [scripted, password]"));
     let with = hex::encode(json!({"username": "alice", "password": "alice-password"}).to_string());
     let denial = result(json!({"deny": {"error": "wrong_code"}}));
     let form = [
@@ -180,6 +188,6 @@ fn a_right_password_forgives_nothing_until_the_plugin_allows() {
         ("with", &with),
         ("reply", &denial),
     ];
-    let statuses: Vec<_> = (0..11).map(|_| stage.post_as("app", "/token", &form).status).collect();
+    let statuses: Vec<_> = (0..11).map(|_| server.post_as("app", "/token", &form).status).collect();
     assert_eq!(statuses, [&[400; 10][..], &[429]].concat());
 }

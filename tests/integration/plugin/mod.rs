@@ -19,7 +19,7 @@ use std::ops::Deref;
 
 use crate::harness::*;
 
-const WORLD: &str = "
+const BASE_CONFIG: &str = "
 scopes: [{name: read}, {name: write}, {name: pay, roles: [finance]}, {name: once, usage_limit: 1}]
 users:
   - username: alice
@@ -30,7 +30,7 @@ users:
 clients:
   - client_id: app
     secret: app-secret
-    grant_types: [puppet, client_credentials, password, refresh_token]
+    grant_types: [scripted, client_credentials, password, refresh_token]
     scopes: [openid, profile, groups, read, write, pay, once, grantry.admin]
     default_scopes: [read]
     audience: [https://a.example, https://b.example]
@@ -38,18 +38,18 @@ clients:
     allow_introspection: true
 ";
 
-/// The three ways to run the puppet.
-const IN_PROCESS: &str = "library: ../lib/puppet";
-const ISOLATED: &str = "library: ../lib/puppet, isolation: process";
-const COMMAND: &str = "command: [../lib/puppet]";
+/// The three ways to run the scripted plugin.
+const IN_PROCESS: &str = "library: ../lib/scripted";
+const ISOLATED: &str = "library: ../lib/scripted, isolation: process";
+const COMMAND: &str = "command: [../lib/scripted]";
 
-/// A server with the client `app`, the users alice and bob, and the puppet in `config/plugins.yaml`.
-struct Stage {
+/// A server with the client `app`, the users alice and bob, and the scripted plugin in `config/plugins.yaml`.
+struct PluginServer {
     server: Server,
-    site: Site,
+    env: TestEnv,
 }
 
-impl Deref for Stage {
+impl Deref for PluginServer {
     type Target = Server;
 
     fn deref(&self) -> &Server {
@@ -57,26 +57,26 @@ impl Deref for Stage {
     }
 }
 
-impl Stage {
+impl PluginServer {
     /// `keys` are the plugin's, in flow style.
-    fn site(keys: &str) -> Site {
-        let site = Site::new(WORLD);
-        Self::configure(&site, keys);
-        build_puppet(&site, if keys.contains("command:") { &["COMMAND"] } else { &[] });
-        site
+    fn new_env(keys: &str) -> TestEnv {
+        let env = TestEnv::new(BASE_CONFIG);
+        Self::configure(&env, keys);
+        build_scripted_plugin(&env, if keys.contains("command:") { &["COMMAND"] } else { &[] });
+        env
     }
 
-    fn configure(site: &Site, keys: &str) {
-        let duty = if keys.contains("grant_types") { "" } else { "grant_types: [puppet], " };
-        site.write("config/plugins.yaml", format!("plugins:\n  - {{name: puppet, {duty}{keys}}}\n"));
+    fn configure(env: &TestEnv, keys: &str) {
+        let duty = if keys.contains("grant_types") { "" } else { "grant_types: [scripted], " };
+        env.write("config/plugins.yaml", format!("plugins:\n  - {{name: scripted, {duty}{keys}}}\n"));
     }
 
-    fn on(site: Site) -> Self {
-        Self { server: site.serve(), site }
+    fn on(env: TestEnv) -> Self {
+        Self { server: env.serve(), env }
     }
 
     fn new(keys: &str) -> Self {
-        Self::on(Self::site(keys))
+        Self::on(Self::new_env(keys))
     }
 
     fn grant(&self, more: &[(&str, &str)]) -> Reply {
@@ -88,8 +88,8 @@ impl Stage {
     }
 
     /// The host's whole answer.
-    fn ask(&self, method: &str, params: Value) -> Value {
-        ask(self, method, params)
+    fn call_host(&self, method: &str, params: Value) -> Value {
+        call_host(self, method, params)
     }
 
     fn refresh(&self, tokens: &Value) -> Reply {
@@ -97,26 +97,26 @@ impl Stage {
         self.post_as("app", "/token", &[("grant_type", "refresh_token"), ("refresh_token", token)])
     }
 
-    fn seen(&self, tokens: &Value) -> Value {
+    fn introspect_tokens(&self, tokens: &Value) -> Value {
         self.introspect("app", tokens["access_token"].as_str().unwrap())
     }
 }
 
 fn grant(server: &Server, more: &[(&str, &str)]) -> Reply {
-    server.post_as("app", "/token", &[&[("grant_type", "puppet")], more].concat())
+    server.post_as("app", "/token", &[&[("grant_type", "scripted")], more].concat())
 }
 
-fn ask(server: &Server, method: &str, params: Value) -> Value {
+fn call_host(server: &Server, method: &str, params: Value) -> Value {
     grant(server, &[("ask", method), ("with", &hex::encode(params.to_string()))]).ok()["answer"].take()
 }
 
-/// As the puppet takes it.
+/// As the scripted plugin takes it.
 fn result(result: Value) -> String {
     hex::encode(json!({"result": result}).to_string())
 }
 
 /// By its name in Linux's `/proc`, which needs no tool, or else by its name in `ps`.
-fn process_fact(pid: &str, in_proc: &str, in_ps: &str) -> Option<String> {
+fn process_status(pid: &str, in_proc: &str, in_ps: &str) -> Option<String> {
     let text = if cfg!(target_os = "linux") {
         let status = std::fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
         status.split_once(&format!("{in_proc}:"))?.1.to_owned()

@@ -5,27 +5,27 @@ use std::fs;
 use super::*;
 
 fn resident_kilobytes(server: &Server) -> i64 {
-    process_fact(&server.pid().to_string(), "VmRSS", "rss").unwrap().parse().unwrap()
+    process_status(&server.pid().to_string(), "VmRSS", "rss").unwrap().parse().unwrap()
 }
 
 /// Gives the server's size after each swap.
-fn alternate(stage: &Stage, path: &str, flag: &str, swaps: usize) -> Vec<i64> {
+fn alternate(server: &PluginServer, path: &str, flag: &str, swaps: usize) -> Vec<i64> {
     let builds = [2, 1].map(|build| {
-        build_puppet(&stage.site, &[flag, &format!("BUILD={build}")]);
-        fs::copy(stage.site.path(path), stage.site.path(&format!("build-{build}"))).unwrap();
+        build_scripted_plugin(&server.env, &[flag, &format!("BUILD={build}")]);
+        fs::copy(server.env.path(path), server.env.path(&format!("build-{build}"))).unwrap();
         build
     });
     let mut sizes = Vec::new();
-    let answer = || stage.grant(&[]).ok()["build"].take();
+    let answer = || server.grant(&[]).ok()["build"].take();
     let answers = under_load(
         2,
         || (std::thread::sleep(std::time::Duration::from_millis(2)), answer()).1,
         || {
             for build in builds.into_iter().cycle().take(swaps) {
-                fs::hard_link(stage.site.path(&format!("build-{build}")), stage.site.path("next")).unwrap();
-                fs::rename(stage.site.path("next"), stage.site.path(path)).unwrap();
+                fs::hard_link(server.env.path(&format!("build-{build}")), server.env.path("next")).unwrap();
+                fs::rename(server.env.path("next"), server.env.path(path)).unwrap();
                 eventually("the new build answered", || answer() == build);
-                sizes.push(resident_kilobytes(stage));
+                sizes.push(resident_kilobytes(server));
             }
         },
     );
@@ -38,74 +38,74 @@ fn alternate(stage: &Stage, path: &str, flag: &str, swaps: usize) -> Vec<i64> {
 
 #[test]
 fn a_library_is_swapped_a_hundred_times_under_load_and_memory_levels_off() {
-    let sizes = alternate(&Stage::new(IN_PROCESS), "lib/puppet.so", "BALLAST=1000000", 100);
+    let sizes = alternate(&PluginServer::new(IN_PROCESS), "lib/scripted.so", "BALLAST=1000000", 100);
     // Keeping each copy would add 80 MB.
     assert!(sizes[99] - sizes[19] < 16_000, "{sizes:?}");
 }
 
 #[test]
 fn workers_are_swapped_under_load() {
-    alternate(&Stage::new(ISOLATED), "lib/puppet.so", "BALLAST=1", 10);
-    alternate(&Stage::new(COMMAND), "lib/puppet", "COMMAND", 10);
+    alternate(&PluginServer::new(ISOLATED), "lib/scripted.so", "BALLAST=1", 10);
+    alternate(&PluginServer::new(COMMAND), "lib/scripted", "COMMAND", 10);
 }
 
 #[test]
 fn a_setting_or_a_secret_is_swapped_and_reverted() {
-    let keys = |given: &str| format!("{COMMAND}, token_formats: [puppet], {given}");
-    let site = Stage::site(&keys("settings: {greeting: one}"));
-    site.write("config/server.yaml", "server: {tokens: {format: puppet}}");
-    let stage = Stage::on(site);
+    let keys = |given: &str| format!("{COMMAND}, token_formats: [scripted], {given}");
+    let env = PluginServer::new_env(&keys("settings: {greeting: one}"));
+    env.write("config/server.yaml", "server: {tokens: {format: scripted}}");
+    let server = PluginServer::on(env);
     let greets =
-        |word: &str| eventually(word, || stage.token_of("app").starts_with(&format!("puppet.{word}")));
+        |word: &str| eventually(word, || server.token_of("app").starts_with(&format!("scripted.{word}")));
     greets("one");
-    stage.site.write("config/greeting", "two");
-    Stage::configure(&stage.site, &keys("secrets: {greeting: {file: greeting}}"));
+    server.env.write("config/greeting", "two");
+    PluginServer::configure(&server.env, &keys("secrets: {greeting: {file: greeting}}"));
     greets("two");
-    stage.site.write("config/greeting", "three");
+    server.env.write("config/greeting", "three");
     greets("three");
-    Stage::configure(&stage.site, &keys("settings: {greeting: 4}"));
-    stage.await_config("error");
-    assert_has(&stage.log(), &["config/plugins.yaml:2:", r#"settings.greeting: 4 is not of type "string""#]);
+    PluginServer::configure(&server.env, &keys("settings: {greeting: 4}"));
+    server.await_config("error");
+    assert_has(&server.log(), &["config/plugins.yaml:2:", r#"settings.greeting: 4 is not of type "string""#]);
     greets("three");
-    Stage::configure(&stage.site, &keys("settings: {greeting: one}"));
+    PluginServer::configure(&server.env, &keys("settings: {greeting: one}"));
     greets("one");
 }
 
 #[test]
 fn a_script_and_the_files_that_it_watches_are_swapped_and_reverted() {
-    let site = Stage::site("command: [sh, -e, run.sh], watch: [word.sh], workers: 1");
-    let script = ". ./word.sh; export WORD; exec ../lib/puppet";
-    site.write("config/run.sh", script);
-    site.write("config/word.sh", "WORD=one");
-    let stage = Stage::on(site);
+    let env = PluginServer::new_env("command: [sh, -e, run.sh], watch: [word.sh], workers: 1");
+    let script = ". ./word.sh; export WORD; exec ../lib/scripted";
+    env.write("config/run.sh", script);
+    env.write("config/word.sh", "WORD=one");
+    let server = PluginServer::on(env);
     let says =
-        |word: &str| eventually(word, || stage.grant(&[("variable", "WORD")]).ok()["variable"] == word);
-    stage.site.write("config/word.sh", "WORD=two");
+        |word: &str| eventually(word, || server.grant(&[("variable", "WORD")]).ok()["variable"] == word);
+    server.env.write("config/word.sh", "WORD=two");
     says("two");
-    stage.site.write("config/run.sh", "export WORD=three; exec ../lib/puppet");
+    server.env.write("config/run.sh", "export WORD=three; exec ../lib/scripted");
     says("three");
-    stage.site.write("config/run.sh", "echo no such module >&2; exit 1");
-    stage.await_config("error");
-    assert_has(&stage.log(), &["exit status: 1, after writing: no such module"]);
+    server.env.write("config/run.sh", "echo no such module >&2; exit 1");
+    server.await_config("error");
+    assert_has(&server.log(), &["exit status: 1, after writing: no such module"]);
     says("three");
-    stage.site.write("config/run.sh", script);
+    server.env.write("config/run.sh", script);
     says("two");
 
-    let pid = stage.grant(&[]).ok()["pid"].take();
-    stage.reload_after(|| stage.site.write("config/more.yaml", service("other", "")));
-    assert_eq!(stage.grant(&[]).ok()["pid"], pid);
+    let pid = server.grant(&[]).ok()["pid"].take();
+    server.reload_after(|| server.env.write("config/more.yaml", service("other", "")));
+    assert_eq!(server.grant(&[]).ok()["pid"], pid);
 }
 
 #[test]
 fn a_pinned_script_is_not_replaced_not_even_after_a_crash() {
-    let script = "exec ../lib/puppet";
+    let script = "exec ../lib/scripted";
     let digest = hex::encode(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, script.as_bytes()));
-    let site = Stage::site(&format!("command: [sh, run.sh], workers: 1, sha256: '{digest}'"));
-    site.write("config/run.sh", script);
-    let stage = Stage::on(site);
-    stage.site.write("config/run.sh", format!("echo the other script ran >&2; {script}"));
-    stage.await_config("error");
-    stage.grant(&[("trick", "exit")]).assert_error(500, "server_error");
-    eventually("the pinned script replaced the worker", || stage.grant(&[]).status == 200);
-    assert!(!stage.log().contains("the other script ran"));
+    let env = PluginServer::new_env(&format!("command: [sh, run.sh], workers: 1, sha256: '{digest}'"));
+    env.write("config/run.sh", script);
+    let server = PluginServer::on(env);
+    server.env.write("config/run.sh", format!("echo the other script ran >&2; {script}"));
+    server.await_config("error");
+    server.grant(&[("trick", "exit")]).assert_error(500, "server_error");
+    eventually("the pinned script replaced the worker", || server.grant(&[]).status == 200);
+    assert!(!server.log().contains("the other script ran"));
 }

@@ -15,9 +15,9 @@ fn params(issuer: &MockProvider, claims: Value) -> Value {
 
 #[test]
 fn it_checks_the_signature_the_issuer_the_audience_and_the_times() {
-    let (stage, issuer) = (Stage::new(IN_PROCESS), MockProvider::start());
-    let verify = |params| stage.ask("verify_jwt", params)["result"].take();
-    let now = stage.grant(&[]).ok()["message"]["now"].as_i64().unwrap();
+    let (server, issuer) = (PluginServer::new(IN_PROCESS), MockProvider::start());
+    let verify = |params| server.call_host("verify_jwt", params)["result"].take();
+    let now = server.grant(&[]).ok()["message"]["now"].as_i64().unwrap();
     for good in [json!({}), json!({"aud": ["you", "me"]}), json!({"iat": now + 5, "nbf": now + 5})] {
         assert_eq!(verify(params(&issuer, good))["claims"]["sub"], "job");
     }
@@ -42,54 +42,57 @@ fn it_checks_the_signature_the_issuer_the_audience_and_the_times() {
     for token in [format!("eyJhbGciOiJub25lIn0.{payload}."), "nonsense".into(), stranger] {
         assert_eq!(verify(merged(good.clone(), json!({"token": token})))["valid"], false);
     }
-    assert_eq!(stage.ask("verify_jwt", merged(good, json!({"audience": []})))["error"]["code"], -32602);
+    assert_eq!(
+        server.call_host("verify_jwt", merged(good, json!({"audience": []})))["error"]["code"],
+        -32602
+    );
 }
 
 #[test]
 fn keys_are_cached_and_forged_tokens_cannot_make_it_ask_again_and_again() {
-    let (stage, issuer) = (Stage::new(IN_PROCESS), MockProvider::start());
-    let is_valid = || stage.ask("verify_jwt", params(&issuer, json!({})))["result"]["valid"] == true;
-    assert_eq!(at_once(8, is_valid), [true; 8]);
-    assert_eq!(issuer.script().asked, ["/.well-known/openid-configuration", "/keys"]);
+    let (server, issuer) = (PluginServer::new(IN_PROCESS), MockProvider::start());
+    let is_valid = || server.call_host("verify_jwt", params(&issuer, json!({})))["result"]["valid"] == true;
+    assert_eq!(concurrently(8, is_valid), [true; 8]);
+    assert_eq!(issuer.script().requested_paths, ["/.well-known/openid-configuration", "/keys"]);
     issuer.rotate_key(false);
-    stage.site.advance(10);
-    assert_eq!(at_once(8, is_valid), [false; 8]);
-    assert_eq!(issuer.script().asked.len(), 4);
+    server.env.advance_clock(10);
+    assert_eq!(concurrently(8, is_valid), [false; 8]);
+    assert_eq!(issuer.script().requested_paths.len(), 4);
     issuer.rotate_key(true);
-    stage.site.advance(10);
+    server.env.advance_clock(10);
     assert!(is_valid());
 }
 
 #[test]
 fn keys_may_be_given_or_located() {
-    let (stage, issuer) = (Stage::new(IN_PROCESS), MockProvider::start());
+    let (server, issuer) = (PluginServer::new(IN_PROCESS), MockProvider::start());
     let keys = issuer.script().documents["/keys"].clone();
     for source in [json!({"jwks": keys}), json!({"jwks_uri": format!("{}/keys", issuer.url)})] {
         assert_eq!(
-            stage.ask("verify_jwt", merged(params(&issuer, json!({})), source))["result"]["valid"],
+            server.call_host("verify_jwt", merged(params(&issuer, json!({})), source))["result"]["valid"],
             true
         );
     }
-    assert_eq!(issuer.script().asked, ["/keys"]);
+    assert_eq!(issuer.script().requested_paths, ["/keys"]);
 }
 
 #[test]
 fn keys_that_cannot_be_had_are_the_servers_fault() {
-    let (stage, issuer) = (Stage::new(IN_PROCESS), MockProvider::start());
+    let (server, issuer) = (PluginServer::new(IN_PROCESS), MockProvider::start());
     issuer.script().documents.get_mut("/.well-known/openid-configuration").unwrap()["issuer"] =
         "https://other.example".into();
     let with = hex::encode(params(&issuer, json!({})).to_string());
     let passed_on = hex::encode(r#"{"error": {"code": -32603, "message": "no keys"}}"#);
-    let reply = stage.grant(&[("ask", "verify_jwt"), ("with", &with), ("reply", &passed_on)]);
-    assert_has(&stage.log_line(reply.assert_error(503, "temporarily_unavailable")), &["names the issuer"]);
+    let reply = server.grant(&[("ask", "verify_jwt"), ("with", &with), ("reply", &passed_on)]);
+    assert_has(&server.log_line(reply.assert_error(503, "temporarily_unavailable")), &["names the issuer"]);
 }
 
 #[test]
 fn a_source_that_hangs_does_not_hold_the_plugins_workers() {
-    let (stage, issuer) = (Stage::new(IN_PROCESS), MockProvider::start());
+    let (server, issuer) = (PluginServer::new(IN_PROCESS), MockProvider::start());
     issuer.script().documents.remove("/keys");
     let with = hex::encode(params(&issuer, json!({})).to_string());
-    let verify = || stage.grant(&[("ask", "verify_jwt"), ("with", &with)]);
+    let verify = || server.grant(&[("ask", "verify_jwt"), ("with", &with)]);
     verify().assert_error(503, "temporarily_unavailable");
     assert_has(&verify().ok()["answer"].to_string(), &["has not answered yet"]);
 }

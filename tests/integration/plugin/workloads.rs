@@ -2,7 +2,7 @@
 
 use crate::harness::*;
 
-const JWT_BEARER: &str = "urn:ietf:params:oauth:grant-type:jwt-bearer";
+const JWT_ASSERTION_TYPE: &str = "urn:ietf:params:oauth:grant-type:jwt-bearer";
 const GITLAB: &str = "https://gitlab.example.com";
 const GITHUB: &str = "https://token.actions.githubusercontent.com";
 const GITHUB_PIN: &str = r#"repository_id: "123456789""#;
@@ -12,26 +12,26 @@ const HOUR: i64 = 3600;
 
 struct Example {
     server: Server,
-    site: Site,
+    env: TestEnv,
     platform: MockProvider,
 }
 
 impl Example {
     /// The example, with a stand-in at `issuer` and with `edits` to its text.
     fn start(issuer: &str, edits: &[(&str, &str)]) -> Self {
-        let site = Site::copy_of("plugins/jwt-bearer/example");
+        let env = TestEnv::copy_of("plugins/jwt-bearer/example");
         let platform = MockProvider::start();
-        let mut config = site.read("config/grantry.yaml").replace(issuer, &platform.url);
+        let mut config = env.read("config/grantry.yaml").replace(issuer, &platform.url);
         for (old, new) in edits {
             assert_has(&config, &[old]);
             config = config.replace(old, new);
         }
-        site.write("config/grantry.yaml", config);
-        Self { server: site.serve(), site, platform }
+        env.write("config/grantry.yaml", config);
+        Self { server: env.serve(), env, platform }
     }
 
     fn jwt(&self, lifetime: i64, claims: Value) -> String {
-        let now = self.site.now();
+        let now = self.env.now();
         let common = json!({
             "iss": self.platform.url, "aud": "https://auth.example.com", "iat": now, "nbf": now - 5,
             "exp": now + lifetime,
@@ -57,7 +57,7 @@ impl Example {
     }
 
     fn trade(&self, jwt: &str) -> Reply {
-        let form = [("grant_type", JWT_BEARER), ("client_id", "ci"), ("assertion", jwt)];
+        let form = [("grant_type", JWT_ASSERTION_TYPE), ("client_id", "ci"), ("assertion", jwt)];
         self.server.post("/token").form(&form).reply()
     }
 
@@ -72,9 +72,9 @@ fn a_two_hour_gitlab_job_gets_tokens_until_it_ends() {
     let jwt = example.gitlab_jwt(2 * HOUR);
     example.trade(&jwt).ok();
     example.trade(&jwt).ok();
-    example.site.advance(2 * HOUR - 300);
+    example.env.advance_clock(2 * HOUR - 300);
     example.trade(&jwt).ok();
-    example.site.advance(600);
+    example.env.advance_clock(600);
     example.trade(&jwt).assert_error(400, "invalid_grant");
 }
 
@@ -83,23 +83,23 @@ fn by_default_a_long_jobs_jwt_is_taken_once_and_in_its_first_hour() {
     let defaults = [("replay_protection: false ", "#"), ("max_assertion_lifetime: 7200", "")];
     let example = Example::start(GITLAB, &defaults);
     let jwt = example.gitlab_jwt(24 * HOUR);
-    example.site.advance(HOUR / 2);
+    example.env.advance_clock(HOUR / 2);
     let lifetime = example.trade(&jwt).ok()["expires_in"].as_i64().unwrap();
     assert!(lifetime <= HOUR / 2, "{lifetime}");
 
     example.trade(&jwt).assert_error(400, "invalid_grant");
     example.await_log("set `replay_protection: false` in trust[1]");
 
-    example.site.advance(HOUR);
+    example.env.advance_clock(HOUR);
     let refused = example.trade(&jwt).json();
     assert_has(text(&refused["error_description"]), &["over 3600 seconds ago", "max_assertion_lifetime"]);
 }
 
 #[test]
 fn the_pin_that_is_advised_for_github_fits_both_forms_of_subject() {
-    let site = Site::copy_of("plugins/jwt-bearer/example");
-    site.write("config/grantry.yaml", site.read("config/grantry.yaml").replace(GITHUB_PIN, ""));
-    let advice = site.run("check --full").failure();
+    let env = TestEnv::copy_of("plugins/jwt-bearer/example");
+    env.write("config/grantry.yaml", env.read("config/grantry.yaml").replace(GITHUB_PIN, ""));
+    let advice = env.run("check --full").failure();
     assert_has(&advice, &["`repository_owner_id`"]);
     assert!(!advice.contains("repo:acme/*"), "{advice}");
 

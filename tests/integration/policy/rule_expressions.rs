@@ -10,18 +10,18 @@ fn rules(requirements: &[&str]) -> String {
 /// Each is true of the client, and its negation is not.
 #[track_caller]
 fn assert_true_of(config: &str, facts: &[&str]) {
-    let site = Site::new(config);
-    site.write("config/rules.yaml", rules(facts));
-    assert_eq!(said(&site, "", "error"), [""; 0]);
+    let env = TestEnv::new(config);
+    env.write("config/rules.yaml", rules(facts));
+    assert_eq!(diagnostics(&env, "", "error"), [""; 0]);
     let negated: Vec<_> = facts.iter().map(|fact| format!("!({fact})")).collect();
-    site.write("config/rules.yaml", rules(&negated.iter().map(String::as_str).collect::<Vec<_>>()));
-    let breaches = said(&site, "", "error");
+    env.write("config/rules.yaml", rules(&negated.iter().map(String::as_str).collect::<Vec<_>>()));
+    let breaches = diagnostics(&env, "", "error");
     assert_eq!(breaches.iter().filter(|error| error.contains("breaks the rule")).count(), facts.len());
 }
 
 #[test]
 fn every_key_of_a_client_is_there() {
-    let schema = Site::empty().run("schema").json();
+    let schema = TestEnv::empty().run("schema").json();
     let keys = schema["definitions"]["ClientEntry"]["properties"].as_object().unwrap().keys();
     let stored = keys.filter(|key| !["secret", "secrets", "api_key", "adopt"].contains(&key.as_str()));
     let facts: Vec<_> = stored.map(|key| format!("'{key}' in client")).collect();
@@ -84,9 +84,11 @@ fn a_rule_that_cannot_be_evaluated_refuses() {
         ("require: 'client.metadata.owner.substring(2, 1) == \"\"'", "substring"),
         ("require: 9223372036854775807 + 1 > 0", "Overflow"),
     ] {
-        let site =
-            Site::new(&format!("rules: [{{name: r, {rule}}}]\n{}", service("app", "metadata: {owner: abc}")));
-        assert_only_error(&site, &["main.yaml:4:", "\"r\" at config/main.yaml:1 cannot be evaluated", cause]);
+        let env = TestEnv::new(&format!(
+            "rules: [{{name: r, {rule}}}]\n{}",
+            service("app", "metadata: {owner: abc}")
+        ));
+        assert_only_error(&env, &["main.yaml:4:", "\"r\" at config/main.yaml:1 cannot be evaluated", cause]);
     }
 }
 
@@ -120,12 +122,12 @@ fn a_bad_rule_is_an_error_at_its_line_without_any_client() {
         ("true || ".repeat(3000) + "true", "longer than 16KiB"),
     ];
     for (text, message) in faults {
-        let site = Site::new(&rules(&[&text]));
-        assert_only_error(&site, &["main.yaml:3:", message]);
-        assert!(!site.run("check").failure().contains("panicked"));
+        let env = TestEnv::new(&rules(&[&text]));
+        assert_only_error(&env, &["main.yaml:3:", message]);
+        assert!(!env.run("check").failure().contains("panicked"));
     }
     assert_only_error(
-        &Site::new(&(rules(&["true"]) + "---\n" + &rules(&["true"]))),
+        &TestEnv::new(&(rules(&["true"]) + "---\n" + &rules(&["true"]))),
         &[":6:", "declared twice"],
     );
 }
@@ -133,11 +135,11 @@ fn a_bad_rule_is_an_error_at_its_line_without_any_client() {
 #[test]
 fn the_deepest_rule_that_is_accepted_runs_in_the_server() {
     let nested = |depth| rules(&[&format!("client.client_id{} != ''", ".trim()".repeat(depth))]);
-    let site = Site::new(&service("ops", "scopes: [grantry.admin]"));
-    site.write("config/rules.yaml", nested(23));
-    assert_only_error(&site, &["rules.yaml:3:", "nested more than 24 deep"]);
-    site.write("config/rules.yaml", nested(22));
-    let server = site.serve();
+    let env = TestEnv::new(&service("ops", "scopes: [grantry.admin]"));
+    env.write("config/rules.yaml", nested(23));
+    assert_only_error(&env, &["rules.yaml:3:", "nested more than 24 deep"]);
+    env.write("config/rules.yaml", nested(22));
+    let server = env.serve();
     Api::admin(&server).create_service("made", json!({}));
     server.token_of("made");
 }

@@ -9,8 +9,8 @@ rules:
     require: client.client_id == 'billing' || client.source.startsWith('teams/billing/')
 ";
 
-fn site(limits: &str) -> Site {
-    Site::new(&format!(
+fn new_env(limits: &str) -> TestEnv {
+    TestEnv::new(&format!(
         "server: {{registration: {{mode: open, allow_client_credentials: true}}, limits: {{{limits}}}}}
 scopes: [{{name: write, dynamic_registration: true}}, {{name: read}}]\n{}",
         service("ops", "scopes: [grantry.admin], allow_introspection: true")
@@ -29,20 +29,20 @@ fn grant(server: &Server, client: &Value) -> Reply {
 
 #[test]
 fn a_file_whose_client_breaks_a_rule_is_refused() {
-    let site = site("");
-    site.write("config/rules.yaml", RULE);
-    site.write("config/teams/billing/a.yaml", service("invoices", "scopes: [write]"));
-    site.write(
+    let env = new_env("");
+    env.write("config/rules.yaml", RULE);
+    env.write("config/teams/billing/a.yaml", service("invoices", "scopes: [write]"));
+    env.write(
         "config/others.yaml",
         service("billing", "scopes: [write]") + &service("shop", "scopes: [read]"),
     );
-    let server = site.serve();
+    let server = env.serve();
     // Moving a client changes no revision, but it does change the verdict.
-    std::fs::rename(site.path("config/teams/billing/a.yaml"), site.path("config/a.yaml")).unwrap();
+    std::fs::rename(env.path("config/teams/billing/a.yaml"), env.path("config/a.yaml")).unwrap();
     server.await_config("error");
     server.token_of("invoices");
     assert_only_error(
-        &site,
+        &env,
         &[
             "config/a.yaml:3:",
             r#"client "invoices" breaks the rule "write is for billing" at config/rules.yaml:3"#,
@@ -52,10 +52,10 @@ fn a_file_whose_client_breaks_a_rule_is_refused() {
 
 #[test]
 fn each_api_refuses_in_its_own_shape() {
-    let site = site("");
-    site.write("config/rules.yaml", RULE);
-    site.write("config/bad.yaml", "blacklists: [{uri: 'https://bad.example/'}]");
-    let server = site.serve();
+    let env = new_env("");
+    env.write("config/rules.yaml", RULE);
+    env.write("config/bad.yaml", "blacklists: [{uri: 'https://bad.example/'}]");
+    let server = env.serve();
     let api = Api::admin(&server);
     api.create_service("billing", json!({"scope": ["write"]}));
     let path = api.path_of("/api/clients", "clientId", "billing");
@@ -91,7 +91,7 @@ fn each_api_refuses_in_its_own_shape() {
 #[test]
 fn an_import_leaves_out_the_clients_that_break_a_rule() {
     let key = "YW5vdGhlciBtYXN0ZXIga2V5LCBvZiAzMiBieXRlcy4=";
-    let [source, target] = [(); 2].map(|()| site("").with_env("GRANTRY_SERVER__MASTER_KEY", key));
+    let [source, target] = [(); 2].map(|()| new_env("").with_env("GRANTRY_SERVER__MASTER_KEY", key));
     let server = source.serve();
     for id in ["billing", "shop"] {
         Api::admin(&server).create_service(id, json!({"scope": ["write"]}));
@@ -106,17 +106,17 @@ fn an_import_leaves_out_the_clients_that_break_a_rule() {
 
 #[test]
 fn a_new_rule_disables_other_origins_clients_on_every_replica_while_it_holds() {
-    let site = site("");
-    let server = site.serve();
+    let env = new_env("");
+    let server = env.serve();
     // Its own files never have the rule.
-    site.write("stale/main.yaml", site.read("config/main.yaml"));
-    let replica = site.serve_with(&["--config", "stale"]);
+    env.write("stale/main.yaml", env.read("config/main.yaml"));
+    let replica = env.serve_with(&["--config", "stale"]);
     let api = Api::admin(&server);
     api.create_service("shop", json!({"scope": ["write"]}));
     api.create_service("billing", json!({"scope": ["write"]}));
     let stranger = register_service(&server, json!({"scope": "write"})).json();
     let token = grant(&server, &stranger).token();
-    server.reload_after(|| site.write("config/rules.yaml", RULE));
+    server.reload_after(|| env.write("config/rules.yaml", RULE));
     replica.await_config("waiting");
     for server in [&server, &replica] {
         for reply in [grant(server, &stranger), server.credentials_grant("shop", &[])] {
@@ -132,23 +132,23 @@ fn a_new_rule_disables_other_origins_clients_on_every_replica_while_it_holds() {
     let path = api.path_of("/api/clients", "clientId", "shop");
     api.put(&path, json!({"clientId": "shop", "grantTypes": ["client_credentials"], "scope": ["read"]}));
     server.token_of("shop");
-    site.write("config/rules.yaml", format!("\n\n{RULE}"));
+    env.write("config/rules.yaml", format!("\n\n{RULE}"));
     eventually("the log had the new line", || {
         server.log_line(&grant(&server, &stranger)).contains("rules.yaml:5")
     });
-    server.reload_after(|| site.remove("config/rules.yaml"));
+    server.reload_after(|| env.remove("config/rules.yaml"));
     assert!(server.is_active("ops", &token));
 }
 
 #[test]
 fn a_rule_sees_where_a_client_comes_from() {
-    let site = site("");
-    site.write(
+    let env = new_env("");
+    env.write(
         "config/rules.yaml",
         "rules: [{name: r, require: \"client.client_name == client.origin + ':' + client.source || client.client_id == 'ops'\"}]",
     );
-    site.write("config/in/file.yaml", service("app", "client_name: 'file:in/file.yaml'"));
-    let server = site.serve();
+    env.write("config/in/file.yaml", service("app", "client_name: 'file:in/file.yaml'"));
+    let server = env.serve();
     Api::admin(&server).create_service("made", json!({"clientName": "api:"}));
     let statuses =
         ["registration:", "api:"].map(|name| register_service(&server, json!({"client_name": name})).status);
@@ -169,12 +169,12 @@ fn long_lists_do_not_get_round_the_cost_limit() {
         "client.contacts.all(a, !client.client_name.lowerAscii().contains(a))",
     ];
     let huge = json!({"contacts": (0..4000).map(|n| n.to_string()).collect::<Vec<_>>(), "client_name": "x".repeat(20_000)});
-    let site = site("registrations: 100, registration_size: 64KiB");
-    let server = site.serve();
+    let env = new_env("registrations: 100, registration_size: 64KiB");
+    let server = env.serve();
     let earlier = register_service(&server, huge.clone()).json();
     for require in requirements {
         server.reload_after(|| {
-            site.write("config/rules.yaml", format!("rules: [{{name: r, require: {require:?}}}]"))
+            env.write("config/rules.yaml", format!("rules: [{{name: r, require: {require:?}}}]"))
         });
         let reply = register_service(&server, huge.clone());
         reply.assert_error(400, "invalid_client_metadata");
@@ -188,12 +188,12 @@ fn long_lists_do_not_get_round_the_cost_limit() {
 fn the_cost_limit_is_a_setting() {
     let contacts = json!({"contacts": (0..200).map(|n| n.to_string()).collect::<Vec<_>>()});
     let status = |limit: &str| {
-        let site = site(limit);
-        site.write(
+        let env = new_env(limit);
+        env.write(
             "config/rules.yaml",
             "rules: [{name: r, require: 'client.contacts.all(a, client.contacts.all(b, true))'}]",
         );
-        register_service(&site.serve(), contacts.clone()).status
+        register_service(&env.serve(), contacts.clone()).status
     };
     assert_eq!([status(""), status("rule_cost: 1000000")], [400, 201]);
 }

@@ -31,9 +31,9 @@ fn every_config_sample_is_good() {
     for (path, page) in pages() {
         for (language, sample) in blocks(&page).into_iter().filter(|(own, _)| ["yaml", "toml"].contains(own))
         {
-            let site = Site::empty();
-            site.write(&format!("config/sample.{language}"), sample);
-            let report = site.run("check --format json").json();
+            let env = TestEnv::empty();
+            env.write(&format!("config/sample.{language}"), sample);
+            let report = env.run("check --format json").json();
             let errors =
                 report["diagnostics"].as_array().unwrap().iter().filter(|one| one["severity"] == "error");
             let errors = errors.map(|one| text(&one["message"])).filter(|message| !is_elsewhere(message));
@@ -71,11 +71,11 @@ fn every_link_within_the_project_leads_somewhere() {
 
 #[test]
 fn every_command_is_in_the_reference_and_in_the_completions() {
-    let (site, reference) =
-        (Site::empty(), fs::read_to_string(checkout("docs/operations/commands.md")).unwrap());
-    let help = site.run("--help").success();
+    let (env, reference) =
+        (TestEnv::empty(), fs::read_to_string(checkout("docs/operations/commands.md")).unwrap());
+    let help = env.run("--help").success();
     let listed = help.split("Commands:\n").nth(1).unwrap().lines().take_while(|line| !line.is_empty());
-    let scripts = ["bash", "zsh", "fish"].map(|shell| site.run(&format!("completions {shell}")).success());
+    let scripts = ["bash", "zsh", "fish"].map(|shell| env.run(&format!("completions {shell}")).success());
     for command in listed.filter_map(|line| line.split_whitespace().next()).filter(|name| *name != "help") {
         assert_has(&reference, &[&format!("`{command}")]);
         scripts.iter().for_each(|script| assert_has(script, &[command]));
@@ -88,17 +88,17 @@ fn the_readmes_first_steps_work() {
     let readme = fs::read_to_string(checkout("README.md")).unwrap();
     let [("sh", cargo), ("sh", curl), ("yaml", client), ..] = blocks(&readme)[..] else { panic!("{readme}") };
     assert_has(cargo, &["cargo build && cargo run -- serve ", "cargo test "]);
-    let site = Site::copy_of("config");
-    fs::create_dir_all(site.path("target/debug")).unwrap();
-    std::os::unix::fs::symlink(BINARY, site.path("target/debug/grantry")).unwrap();
-    let server = site.serve();
+    let env = TestEnv::copy_of("config");
+    fs::create_dir_all(env.path("target/debug")).unwrap();
+    std::os::unix::fs::symlink(BINARY, env.path("target/debug/grantry")).unwrap();
+    let server = env.serve();
     let curl = curl.replace("http://127.0.0.1:8080", &server.url);
-    assert_eq!(site.run_curl(&server, &curl)["token_type"], "Bearer");
-    server.reload_after(|| site.write("config/clients/mine.yaml", client));
-    assert_eq!(site.run_curl(&server, &curl.replace("demo", "mine"))["scope"], "invoices:read");
+    assert_eq!(env.run_curl(&server, &curl)["token_type"], "Bearer");
+    server.reload_after(|| env.write("config/clients/mine.yaml", client));
+    assert_eq!(env.run_curl(&server, &curl.replace("demo", "mine"))["scope"], "invoices:read");
 
     assert_has(&readme, &["grantry secret show user alice"]);
-    let (browser, password) = (Browser::new(&server), site.run("secret show user alice").success());
+    let (browser, password) = (Browser::new(&server), env.run("secret show user alice").success());
     let console =
         browser.submit(&browser.open("/admin"), &[("username", "alice"), ("password", password.trim())]);
     assert!(console.status == 200 && !console.is_login());

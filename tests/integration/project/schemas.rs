@@ -10,7 +10,10 @@ fn the_published_schemas_are_current() {
         [("schema", "schemas/config.schema.json"), ("plugin schema", "schemas/plugin.schema.json")]
     {
         let published = fs::read_to_string(checkout(file)).unwrap();
-        assert!(published == Site::empty().run(command).success(), "run `cargo run -- {command} > {file}`");
+        assert!(
+            published == TestEnv::empty().run(command).success(),
+            "run `cargo run -- {command} > {file}`"
+        );
     }
 }
 
@@ -23,5 +26,5 @@ fn every_key_of_the_schema_is_described() {
         let members = schema.as_object().into_iter().flat_map(|members| members.values());
         members.chain(schema.as_array().into_iter().flatten()).for_each(check);
     }
-    check(&Site::empty().run("schema").json());
+    check(&TestEnv::empty().run("schema").json());
 }

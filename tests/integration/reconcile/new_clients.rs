@@ -5,16 +5,16 @@ use crate::harness::*;
 /// Each round would pass by chance if the second replica happened to read the database just then.
 const ROUNDS: usize = 5;
 
-fn replicas() -> (Site, Server, Server) {
-    let site = Site::new(&format!(
+fn replicas() -> (TestEnv, Server, Server) {
+    let env = TestEnv::new(&format!(
         "server: {{registration: {{mode: open, allow_client_credentials: true}}}}\n\
          users: [{{username: alice, password: alice-password}}]\n{}{}",
         service("gateway", "allow_introspection: true"),
         service("ops", "scopes: [grantry.admin]"),
     ));
-    let serve = || site.serve_with(&["--issuer", "https://id.example"]);
+    let serve = || env.serve_with(&["--issuer", "https://id.example"]);
     let (first, second) = (serve(), serve());
-    (site, first, second)
+    (env, first, second)
 }
 
 #[test]
@@ -22,16 +22,16 @@ fn a_new_client_is_known_at_another_replica_at_once() {
     let (_site, first, second) = replicas();
     let metadata =
         json!({"redirect_uris": [CALLBACK], "grant_types": ["authorization_code", "client_credentials"]});
-    let new_client = || registered(&first, metadata.clone());
+    let new_client = || register_ok(&first, metadata.clone());
     for _ in 0..ROUNDS {
-        post_by(&second, &new_client(), "/token", &[("grant_type", "client_credentials")]).ok();
-        post_by(&second, &new_client(), "/introspect", &[("token", "x")]).ok();
+        post_as_registered(&second, &new_client(), "/token", &[("grant_type", "client_credentials")]).ok();
+        post_as_registered(&second, &new_client(), "/introspect", &[("token", "x")]).ok();
 
         let client = new_client();
         second.grant_with_secret(text(&client["client_id"]), text(&client["client_secret"])).ok();
 
         let client = new_client();
-        let url = Portal::url(&[("client_id", text(&client["client_id"])), ("scope", "")]);
+        let url = LoginServer::url(&[("client_id", text(&client["client_id"])), ("scope", "")]);
         assert!(Browser::new(&second).open(&url).is_login());
 
         let client = new_client();
@@ -54,8 +54,8 @@ fn a_new_clients_token_is_good_at_another_replica_at_once() {
 fn requests_for_unknown_clients_share_their_reads_of_the_database() {
     const CALLERS: usize = 32;
     const REQUESTS_OF_EACH: usize = 10;
-    let site = Site::new(&service("app", ""));
-    let server = site.serve();
+    let env = TestEnv::new(&service("app", ""));
+    let server = env.serve();
     let reads = || server.metric(r#"database_duration_seconds_count{operation="read"}"#).unwrap();
     let before = reads();
     std::thread::scope(|scope| {

@@ -4,7 +4,7 @@ use crate::harness::*;
 
 struct Fleet {
     servers: [Option<Server>; 3],
-    site: Site,
+    env: TestEnv,
 }
 
 fn files(version: u32) -> String {
@@ -18,9 +18,9 @@ impl Fleet {
     }
 
     fn with_revert_delay(delay: &str) -> Self {
-        let site = Site::empty().with_env("GRANTRY_SERVER__RECONCILE__REVERT_DELAY", delay);
-        assert!(site.database.is_postgres, "run it through tests/postgres.sh");
-        let mut fleet = Self { servers: [None, None, None], site };
+        let env = TestEnv::empty().with_env("GRANTRY_SERVER__RECONCILE__REVERT_DELAY", delay);
+        assert!(env.database.is_postgres, "run it through tests/postgres.sh");
+        let mut fleet = Self { servers: [None, None, None], env };
         (0..3).for_each(|replica| fleet.restart(replica, 1));
         fleet
     }
@@ -39,9 +39,9 @@ impl Fleet {
 
     fn restart(&mut self, replica: usize, version: u32) {
         self.stop(replica);
-        self.site.write(&format!("{replica}/main.yaml"), files(version));
+        self.env.write(&format!("{replica}/main.yaml"), files(version));
         self.servers[replica] =
-            Some(self.site.serve_with(&["--config", &replica.to_string(), "--issuer", "https://id.example"]));
+            Some(self.env.serve_with(&["--config", &replica.to_string(), "--issuer", "https://id.example"]));
     }
 
     fn own_report(&self, replica: usize) -> Value {
@@ -51,19 +51,17 @@ impl Fleet {
     /// Returns once the replica has read them.
     fn give(&self, replica: usize, text: String) {
         let before = self.own_report(replica)["holds"].take();
-        self.site.write(&format!("{replica}/main.yaml"), text);
+        self.env.write(&format!("{replica}/main.yaml"), text);
         eventually("the files were read", || self.own_report(replica)["holds"] != before);
     }
 
     /// In steps, so that the heartbeats keep up; and then for two of the watchers' rounds.
     fn pass(&self, seconds: i64) {
         for _ in 0..seconds / 10 {
-            self.site.advance(10);
+            self.env.advance_clock(10);
             let now = claims_of(&self.live().next().unwrap().token_of("app"))["iat"].as_i64().unwrap();
             let beating = format!("SELECT count(*) FROM replicas WHERE expires_at > {}", now - 5 + 86_400);
-            eventually("all had beaten", || {
-                self.site.database.number(&beating) >= self.live().count() as i64
-            });
+            eventually("all had beaten", || self.env.database.number(&beating) >= self.live().count() as i64);
         }
         std::thread::sleep(std::time::Duration::from_millis(1200));
     }
@@ -74,7 +72,7 @@ impl Fleet {
             eventually("the version was served", || claims_of(&server.token_of("app"))["version"] == version);
         }
         assert_eq!(
-            self.site.database.number("SELECT count(*) FROM revisions"),
+            self.env.database.number("SELECT count(*) FROM revisions"),
             revisions,
             "it stepped back and forth"
         );
@@ -148,8 +146,8 @@ fn a_typo_on_the_one_current_replica_lets_no_stale_one_roll_it_back() {
 fn a_silence_that_all_shared_is_not_taken_for_the_others_death() {
     let fleet = Fleet::start();
     fleet.give(0, files(2));
-    fleet.site.database.suspend(fleet.server(0));
-    fleet.site.advance(600);
+    fleet.env.database.suspend(fleet.server(0));
+    fleet.env.advance_clock(600);
     eventually("it noticed", || {
         fleet.own_report(1)["waits_because"].as_str().is_some_and(|why| why.contains("out of reach"))
     });
@@ -162,8 +160,8 @@ fn a_silence_that_all_shared_is_not_taken_for_the_others_death() {
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn what_the_command_applied_stays_until_a_replicas_files_change() {
     let mut fleet = Fleet::start();
-    fleet.site.write("config/main.yaml", files(2));
-    fleet.site.run("apply").success();
+    fleet.env.write("config/main.yaml", files(2));
+    fleet.env.run("apply").success();
     fleet.restart(0, 1);
     fleet.pass(40);
     fleet.serves(2, 2);
@@ -177,9 +175,9 @@ fn what_the_command_applied_stays_until_a_replicas_files_change() {
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn a_plugin_serves_on_while_its_removal_waits() {
     let fleet = Fleet::start();
-    build_puppet(&fleet.site, &[]);
+    build_scripted_plugin(&fleet.env, &[]);
     let hooked =
-        files(1) + "plugins: [{name: p, library: ../lib/puppet, hooks: [claims], hook_clients: [app]}]";
+        files(1) + "plugins: [{name: p, library: ../lib/scripted, hooks: [claims], hook_clients: [app]}]";
     (0..3).for_each(|replica| fleet.give(replica, hooked.clone()));
     (0..3).for_each(|replica| fleet.give(replica, files(1)));
     assert!(fleet.live().all(|server| claims_of(&server.token_of("app"))["heard"].is_object()));
@@ -205,7 +203,7 @@ fn a_token_from_one_validates_on_all_and_a_revocation_holds_on_all_at_once() {
         assert!(!fleet.live().any(|server| server.is_active("ops", &token)));
     }
     let token = fleet.server(0).token_of("app");
-    fleet.site.run("tokens revoke --client app --config 0").success();
+    fleet.env.run("tokens revoke --client app --config 0").success();
     assert!(!fleet.live().any(|server| server.is_active("ops", &token)));
 }
 
@@ -218,10 +216,10 @@ fn a_replica_takes_back_at_once_a_revision_that_no_other_has_held() {
     fleet.give(0, files(1));
     fleet.serves(1, 3);
 
-    fleet.site.advance(2);
+    fleet.env.advance_clock(2);
     fleet.give(0, files(3));
     fleet.give(1, files(3));
-    fleet.site.advance(2);
+    fleet.env.advance_clock(2);
     fleet.give(1, files(1));
     fleet.give(0, files(1));
     fleet.serves(3, 4);

@@ -9,25 +9,25 @@ fn ops() -> String {
 
 #[test]
 fn it_tells_the_history_the_errors_the_replicas_and_the_plugins() {
-    let site = Site::new(&ops());
+    let env = TestEnv::new(&ops());
     let [first, second] = ["a", "b"].map(|digit| digit.repeat(40));
-    site.write(".git/HEAD", "ref: refs/heads/main\n");
-    site.write(
+    env.write(".git/HEAD", "ref: refs/heads/main\n");
+    env.write(
         ".git/packed-refs",
         format!("{second} refs/remotes/origin/refs/heads/main\n{first} refs/heads/main\n"),
     );
-    build_puppet(&site, &["COMMAND"]);
-    site.run("apply").success();
-    let server = site.serve();
-    site.write(".git/refs/heads/main", &second);
+    build_scripted_plugin(&env, &["COMMAND"]);
+    env.run("apply").success();
+    let server = env.serve();
+    env.write(".git/refs/heads/main", &second);
     server.reload_after(|| {
-        site.write(
+        env.write(
             "config/more.yaml",
-            "plugins: [{name: p, command: [../lib/puppet], grant_types: [puppet]}]\n".to_owned()
+            "plugins: [{name: p, command: [../lib/scripted], grant_types: [scripted]}]\n".to_owned()
                 + &service("new", ""),
         )
     });
-    site.write("config/broken.yaml", "clients: [{client_id: x, secret: hunter2, scopes: [raed]}]");
+    env.write("config/broken.yaml", "clients: [{client_id: x, secret: hunter2, scopes: [raed]}]");
     server.await_config("error");
 
     let status = Api::admin(&server).get("/api/status");
@@ -55,7 +55,7 @@ fn it_tells_the_history_the_errors_the_replicas_and_the_plugins() {
     assert!(!status.to_string().contains("hunter2") && !status.to_string().contains("new-secret"));
 
     server.stop();
-    let replicas = Api::admin(&site.serve()).get("/api/status")["replicas"].take();
+    let replicas = Api::admin(&env.serve()).get("/api/status")["replicas"].take();
     assert_eq!(
         json!([replicas[1]["stopped"], replicas[1]["live"], replicas[1]["errors"][0]["line"]]),
         json!([true, false, 1])
@@ -65,33 +65,33 @@ fn it_tells_the_history_the_errors_the_replicas_and_the_plugins() {
 #[test]
 fn the_commit_is_that_of_a_git_sync_worktree_or_the_setting() {
     let commit = "c".repeat(40);
-    let site = Site::empty();
-    site.write(&format!("git/.worktrees/{commit}/.git"), "gitdir: /not/mounted\n");
-    site.write(&format!("git/.worktrees/{commit}/main.yaml"), ops());
-    std::os::unix::fs::symlink(format!("git/.worktrees/{commit}"), site.path("config")).unwrap();
-    assert_eq!(Api::admin(&site.serve()).get("/api/status")["history"][0]["commit"], commit);
-    let site = site.with_env("GRANTRY_SERVER__RECONCILE__COMMIT", "0012345");
-    assert_eq!(Api::admin(&site.serve()).get("/api/status")["replicas"][0]["commit"], "0012345");
+    let env = TestEnv::empty();
+    env.write(&format!("git/.worktrees/{commit}/.git"), "gitdir: /not/mounted\n");
+    env.write(&format!("git/.worktrees/{commit}/main.yaml"), ops());
+    std::os::unix::fs::symlink(format!("git/.worktrees/{commit}"), env.path("config")).unwrap();
+    assert_eq!(Api::admin(&env.serve()).get("/api/status")["history"][0]["commit"], commit);
+    let env = env.with_env("GRANTRY_SERVER__RECONCILE__COMMIT", "0012345");
+    assert_eq!(Api::admin(&env.serve()).get("/api/status")["replicas"][0]["commit"], "0012345");
 }
 
 #[test]
 fn in_manual_mode_only_the_command_applies() {
-    let site = Site::new(&format!("server: {{reconcile: {{mode: manual}}}}\n{}", ops()));
-    let server = site.serve();
+    let env = TestEnv::new(&format!("server: {{reconcile: {{mode: manual}}}}\n{}", ops()));
+    let server = env.serve();
     assert_eq!(
         (server.get("/readyz").status, &server.get("/readyz").json()["config"]),
         (503, &json!("waiting"))
     );
-    site.run("apply").success();
+    env.run("apply").success();
     eventually("it was ready", || server.get("/readyz").status == 200);
-    site.write("config/more.yaml", service("new", ""));
+    env.write("config/more.yaml", service("new", ""));
     server.await_config("waiting");
     assert_has(
         Api::admin(&server).get("/api/status")["replicas"][0]["waits_because"].as_str().unwrap(),
         &["manual"],
     );
-    site.serve().credentials_grant("new", &[]).assert_error(401, "invalid_client");
-    server.reload_after(|| drop(site.run("apply").success()));
+    env.serve().credentials_grant("new", &[]).assert_error(401, "invalid_client");
+    server.reload_after(|| drop(env.run("apply").success()));
     server.token_of("new");
 }
 
@@ -99,38 +99,38 @@ fn many(generation: u32) -> String {
     (0..1500).map(|number| service(&format!("c{number}"), &format!("client_name: '{generation}'"))).collect()
 }
 
-fn stored(site: &Site) -> (Vec<String>, Vec<String>) {
-    let specs = site.database.texts("SELECT spec FROM declarations WHERE undo_until IS NULL ORDER BY id");
-    (specs, site.database.texts("SELECT hash FROM revisions ORDER BY id"))
+fn stored(env: &TestEnv) -> (Vec<String>, Vec<String>) {
+    let specs = env.database.texts("SELECT spec FROM declarations WHERE undo_until IS NULL ORDER BY id");
+    (specs, env.database.texts("SELECT hash FROM revisions ORDER BY id"))
 }
 
 #[test]
 fn an_apply_that_fails_at_its_last_write_leaves_the_old_revision_whole() {
-    let site = Site::new(&(service("kept", "") + &service("gone", "")));
-    site.run("apply").success();
-    let before = stored(&site);
-    site.write("config/main.yaml", service("kept", "client_name: New") + &service("new", ""));
-    site.database.execute("CREATE UNIQUE INDEX one_revision ON revisions (plugins)");
-    assert_has(&site.run("apply").failure(), &["the database failed"]);
-    let server = site.serve();
-    assert_eq!((stored(&site), &server.status()["config"]), (before, &json!("error")));
+    let env = TestEnv::new(&(service("kept", "") + &service("gone", "")));
+    env.run("apply").success();
+    let before = stored(&env);
+    env.write("config/main.yaml", service("kept", "client_name: New") + &service("new", ""));
+    env.database.execute("CREATE UNIQUE INDEX one_revision ON revisions (plugins)");
+    assert_has(&env.run("apply").failure(), &["the database failed"]);
+    let server = env.serve();
+    assert_eq!((stored(&env), &server.status()["config"]), (before, &json!("error")));
     server.token_of("gone");
-    server.reload_after(|| site.database.execute("DROP INDEX one_revision"));
+    server.reload_after(|| env.database.execute("DROP INDEX one_revision"));
     server.token_of("new");
 }
 
 #[test]
 fn an_apply_that_is_killed_at_any_moment_leaves_one_revision_whole() {
-    let site = Site::new(&many(0));
-    site.run("apply").success();
-    site.write("config/main.yaml", many(1));
+    let env = TestEnv::new(&many(0));
+    env.run("apply").success();
+    env.write("config/main.yaml", many(1));
     let started = std::time::Instant::now();
-    site.run("apply").success();
+    env.run("apply").success();
     let whole = started.elapsed();
     for (generation, share) in (2..).zip([0.5, 0.7, 0.8, 0.9, 0.97]) {
-        let (_, revisions) = stored(&site);
-        site.write("config/main.yaml", many(generation));
-        let mut command = site.command(BINARY);
+        let (_, revisions) = stored(&env);
+        env.write("config/main.yaml", many(generation));
+        let mut command = env.command(BINARY);
         let mut apply = command
             .arg("apply")
             .stdout(std::process::Stdio::null())
@@ -144,17 +144,17 @@ fn an_apply_that_is_killed_at_any_moment_leaves_one_revision_whole() {
             "SELECT (SELECT count(*) FROM declarations WHERE spec LIKE '%\"{generation}\"%') - 1500 * (count(*) - {}) FROM revisions",
             revisions.len()
         );
-        assert_eq!(site.database.number(&query), 0, "the clients and the revision disagree");
+        assert_eq!(env.database.number(&query), 0, "the clients and the revision disagree");
     }
 }
 
 #[test]
 fn the_history_keeps_the_widest_changes_of_a_large_plan() {
-    let site = Site::new(&ops());
-    let server = site.serve();
+    let env = TestEnv::new(&ops());
+    let server = env.serve();
     let clients: String = (0..150).map(|number| service(&format!("c{number}"), "")).collect();
     let admin = "users: [{username: zoe, password: {generate: true}, roles: [admin]}]";
-    server.reload_after(|| site.write("config/many.yaml", clients + admin));
+    server.reload_after(|| env.write("config/many.yaml", clients + admin));
     let plan = Api::admin(&server).get("/api/status")["history"][0]["plan"].take();
     assert_eq!((&plan["total"], &plan["changes"][0]["name"]), (&json!(151), &json!("zoe")));
     assert_eq!(plan["changes"].as_array().unwrap().len(), 100);

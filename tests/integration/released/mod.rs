@@ -10,7 +10,7 @@ use std::{
 
 use crate::harness::*;
 
-const DEVICE_CODE: &str = "urn:ietf:params:oauth:grant-type:device_code";
+const DEVICE_CODE_GRANT: &str = "urn:ietf:params:oauth:grant-type:device_code";
 
 fn releases() -> Vec<PathBuf> {
     let entries = fs::read_dir(checkout("tests/released")).unwrap().map(|entry| entry.unwrap().path());
@@ -27,44 +27,44 @@ const UPGRADE_STEPS: [(&str, &str, &str); 1] = [(
 )];
 
 /// With a copy of that release's config on which the upgrade steps are taken.
-fn site_of(release: &Path) -> Site {
-    let site = site_as_released(release);
-    take_upgrade_steps(&site);
-    site
+fn env_of(release: &Path) -> TestEnv {
+    let env = env_as_released(release);
+    take_upgrade_steps(&env);
+    env
 }
 
-fn take_upgrade_steps(site: &Site) {
+fn take_upgrade_steps(env: &TestEnv) {
     for (file, old, new) in UPGRADE_STEPS {
-        site.write(file, site.read(file).replace(old, new));
+        env.write(file, env.read(file).replace(old, new));
     }
 }
 
-fn restore_database(site: &Site, folder: &Path) {
-    if site.database.is_postgres {
-        site.database.execute_script(&fs::read_to_string(folder.join("dump.sql")).unwrap());
+fn restore_database(env: &TestEnv, folder: &Path) {
+    if env.database.is_postgres {
+        env.database.execute_script(&fs::read_to_string(folder.join("dump.sql")).unwrap());
     } else {
-        site.write("data/grantry.db", fs::read(folder.join("grantry.db")).unwrap());
+        env.write("data/grantry.db", fs::read(folder.join("grantry.db")).unwrap());
     }
 }
 
 /// With that release's config, plugin and master key, and no data.
-fn site_as_released(release: &Path) -> Site {
+fn env_as_released(release: &Path) -> TestEnv {
     let key = fs::read_to_string(release.join("master.key")).unwrap();
-    let site = Site::copy_of(release.join("config").to_str().unwrap());
+    let env = TestEnv::copy_of(release.join("config").to_str().unwrap());
     let mut compiler = Command::new("cc");
-    compiler.args(["-shared", "-fPIC", "-o"]).arg(site.path("brief.so")).arg(release.join("brief.c"));
+    compiler.args(["-shared", "-fPIC", "-o"]).arg(env.path("brief.so")).arg(release.join("brief.c"));
     assert!(compiler.status().unwrap().success());
-    site.with_env("GRANTRY_SERVER__MASTER_KEY", key.trim())
+    env.with_env("GRANTRY_SERVER__MASTER_KEY", key.trim())
 }
 
-fn folder_of(release: &Path, site: &Site) -> PathBuf {
-    release.join(if site.database.is_postgres { "postgres" } else { "sqlite" })
+fn folder_of(release: &Path, env: &TestEnv) -> PathBuf {
+    release.join(if env.database.is_postgres { "postgres" } else { "sqlite" })
 }
 
 /// Also sets the clock back to when that was.
-fn held_in(folder: &Path, site: &Site) -> Value {
+fn held_in(folder: &Path, env: &TestEnv) -> Value {
     let held: Value = serde_json::from_slice(&fs::read(folder.join("held.json")).unwrap()).unwrap();
-    site.advance(held["at"].as_i64().unwrap() - site.now());
+    env.advance_clock(held["at"].as_i64().unwrap() - env.now());
     held
 }
 
@@ -85,7 +85,7 @@ fn assert_tokens_hold(server: &Server, held: &Value) {
         .get(&format!("/register/{}", text(&held["registered"]["client_id"])));
 }
 
-fn assert_all_holds(site: &Site, server: &Server, held: &Value) {
+fn assert_all_holds(env: &TestEnv, server: &Server, held: &Value) {
     assert_tokens_hold(server, held);
     // Their order follows the database's collation.
     let [served, recorded] = [&server.get("/jwks").ok(), &held["jwks"]].map(|set| {
@@ -94,16 +94,16 @@ fn assert_all_holds(site: &Site, server: &Server, held: &Value) {
         keys
     });
     assert_eq!(served, recorded);
-    assert_eq!(site.secret_of("billing"), text(&held["generated"]));
+    assert_eq!(env.secret_of("billing"), text(&held["generated"]));
     let form =
         [("grant_type", "authorization_code"), ("code", text(&held["code"])), ("redirect_uri", CALLBACK)];
     server.post_as("web", "/token", &form).ok();
     let browser = Browser::new(server);
     *browser.cookies.lock().unwrap() = serde_json::from_value(held["cookies"].clone()).unwrap();
-    browser.open(&Portal::url(&[])).code();
+    browser.open(&LoginServer::url(&[])).code();
     let question = browser.open(&format!("/device?user_code={}", text(&held["device"]["user_code"])));
     browser.submit(&question, &[("decision", "allow")]);
-    let form = [("grant_type", DEVICE_CODE), ("device_code", text(&held["device"]["device_code"]))];
+    let form = [("grant_type", DEVICE_CODE_GRANT), ("device_code", text(&held["device"]["device_code"]))];
     server.post_as("web", "/token", &form).ok();
     let admin = Api::admin(server);
     assert_has(&admin.get("/api/audit").to_string(), &["client.disable"]);
@@ -111,22 +111,22 @@ fn assert_all_holds(site: &Site, server: &Server, held: &Value) {
     assert_eq!(admin.get("/api/users?q=bo@example.com")[0]["sub"], "proxy:bo");
 }
 
-fn assert_a_new_password_ends_its_users_tokens(site: &Site, server: &Server, held: &Value) {
+fn assert_a_new_password_ends_its_users_tokens(env: &TestEnv, server: &Server, held: &Value) {
     let token = text(&held["tokens"]["access"]["token"]);
-    let people = site.read("config/people.toml");
-    server.reload_after(|| site.write("config/people.toml", people.replace("alice-password", "changed")));
+    let people = env.read("config/people.toml");
+    server.reload_after(|| env.write("config/people.toml", people.replace("alice-password", "changed")));
     assert!(!server.is_active("gateway", token));
-    server.reload_after(|| site.write("config/people.toml", &people));
+    server.reload_after(|| env.write("config/people.toml", &people));
     assert!(server.is_active("gateway", token));
 }
 
 #[test]
 fn each_releases_config_and_plugin_run() {
     for release in releases() {
-        let site = site_of(&release);
-        assert_has(&site.run("check --full").success(), &["0 errors"]);
-        site.run("test").success();
-        let reply = site.serve().post_as("gateway", "/token", &[("grant_type", "urn:example:brief")]).ok();
+        let env = env_of(&release);
+        assert_has(&env.run("check --full").success(), &["0 errors"]);
+        env.run("test").success();
+        let reply = env.serve().post_as("gateway", "/token", &[("grant_type", "urn:example:brief")]).ok();
         assert_eq!(reply["expires_in"], 60);
     }
 }
@@ -134,72 +134,72 @@ fn each_releases_config_and_plugin_run() {
 #[test]
 fn each_releases_database_opens_whole() {
     for release in releases() {
-        let site = site_of(&release);
-        let folder = folder_of(&release, &site);
-        restore_database(&site, &folder);
-        let held = held_in(&folder, &site);
-        let (migrations, mut site) =
-            (|site: &Site| site.database.texts("SELECT version FROM seaql_migrations"), site);
-        let before = migrations(&site);
-        site = site.with_env("GRANTRY_SERVER__MASTER_KEY", MASTER_KEY);
-        assert_has(&site.run("apply").failure(), &["master key", "nothing was changed"]);
-        assert_eq!(migrations(&site), before);
-        site.environment.pop();
-        site.run("apply").success();
+        let env = env_of(&release);
+        let folder = folder_of(&release, &env);
+        restore_database(&env, &folder);
+        let held = held_in(&folder, &env);
+        let (migrations, mut env) =
+            (|env: &TestEnv| env.database.texts("SELECT version FROM seaql_migrations"), env);
+        let before = migrations(&env);
+        env = env.with_env("GRANTRY_SERVER__MASTER_KEY", MASTER_KEY);
+        assert_has(&env.run("apply").failure(), &["master key", "nothing was changed"]);
+        assert_eq!(migrations(&env), before);
+        env.environment.pop();
+        env.run("apply").success();
         for (table, rows) in held["rows"].as_object().unwrap() {
-            assert!(site.database.number(&format!("SELECT COUNT(*) FROM {table}")) >= rows.as_i64().unwrap());
+            assert!(env.database.number(&format!("SELECT COUNT(*) FROM {table}")) >= rows.as_i64().unwrap());
         }
-        let server = site.serve();
-        assert_all_holds(&site, &server, &held);
-        assert_a_new_password_ends_its_users_tokens(&site, &server, &held);
+        let server = env.serve();
+        assert_all_holds(&env, &server, &held);
+        assert_a_new_password_ends_its_users_tokens(&env, &server, &held);
     }
 }
 
 #[test]
 fn a_server_that_is_upgraded_on_a_config_which_it_refuses_serves_what_is_stored() {
     let release = checkout("tests/released/0.1.0");
-    let site = site_as_released(&release);
-    let folder = folder_of(&release, &site);
-    restore_database(&site, &folder);
-    let held = held_in(&folder, &site);
-    let server = site.serve();
+    let env = env_as_released(&release);
+    let folder = folder_of(&release, &env);
+    restore_database(&env, &folder);
+    let held = held_in(&folder, &env);
+    let server = env.serve();
     assert_eq!(server.status()["config"], "error");
     eventually("the log named the remedy", || {
         server.log().contains("add teams/billing to the scope's `teams`")
     });
     assert_eq!(server.grant_with_secret("billing", text(&held["generated"])).ok()["scope"], "read");
-    assert_all_holds(&site, &server, &held);
+    assert_all_holds(&env, &server, &held);
 
-    server.reload_after(|| take_upgrade_steps(&site));
+    server.reload_after(|| take_upgrade_steps(&env));
     assert_eq!(server.grant_with_secret("billing", text(&held["generated"])).ok()["scope"], "read");
 }
 
 #[test]
 fn an_import_replaces_no_generated_secret_that_the_first_release_may_have_shown() {
     let release = checkout("tests/released/0.1.0");
-    let (site, other) = (site_of(&release), site_of(&release));
-    let folder = folder_of(&release, &site);
-    restore_database(&site, &folder);
-    held_in(&folder, &site);
-    site.run("apply").success();
+    let (env, other) = (env_of(&release), env_of(&release));
+    let folder = folder_of(&release, &env);
+    restore_database(&env, &folder);
+    held_in(&folder, &env);
+    env.run("apply").success();
     other.run("apply").success();
     let theirs = other.run("secret show user bob").success();
-    site.run_with_input("import -", &other.run("export").success()).success();
-    assert_ne!(site.run("secret show user bob").success(), theirs);
+    env.run_with_input("import -", &other.run("export").success()).success();
+    assert_ne!(env.run("secret show user bob").success(), theirs);
 }
 
 #[test]
 fn each_releases_exports_are_imported() {
     for release in releases() {
         for engine in ["sqlite", "postgres"] {
-            let (site, folder) = (site_of(&release), release.join(engine));
-            let mut held = held_in(&folder, &site);
+            let (env, folder) = (env_of(&release), release.join(engine));
+            let mut held = held_in(&folder, &env);
             // An export holds no redelegated token.
             held["tokens"].as_object_mut().unwrap().remove("redelegated");
-            site.run("apply").success();
-            site.write("export.json", fs::read(folder.join("export.json")).unwrap());
-            site.run("import export.json --trust-keys").success();
-            assert_tokens_hold(&site.serve(), &held);
+            env.run("apply").success();
+            env.write("export.json", fs::read(folder.join("export.json")).unwrap());
+            env.run("import export.json --trust-keys").success();
+            assert_tokens_hold(&env.serve(), &held);
         }
     }
 }

@@ -57,16 +57,16 @@ const APP: &str = "token: {client: app, grant_type: client_credentials";
 const ALICE: &str = "authorize: {client: web, user: alice";
 
 /// Each request lacks its closing brace.
-fn with_tests(config: &str, tests: &[(String, &str)]) -> Site {
-    let site = Site::new(config);
+fn with_tests(config: &str, tests: &[(String, &str)]) -> TestEnv {
+    let env = TestEnv::new(config);
     let test = |(index, (request, expect)): (usize, &(String, &str))| {
         format!("- {{name: t{index}, {request}}}, expect: {{{expect}}}}}\n")
     };
-    site.write(
+    env.write(
         "config/tests.yaml",
         format!("tests:\n{}", tests.iter().enumerate().map(test).collect::<String>()),
     );
-    site
+    env
 }
 
 #[test]
@@ -136,11 +136,11 @@ fn what_the_engine_does_passes_without_any_secret_or_database() {
             "error: unauthorized_client",
         ),
     ];
-    let mut site = with_tests(CONFIG, &tests);
-    site.environment.clear();
-    let site = site.with_env("GRANTRY_SERVER__DATABASE__ENV", "UNSET");
-    assert_has(&site.run("test").success(), &["ok   t0\n", &format!("{} tests, 0 failed.", tests.len())]);
-    assert!(!site.path("data").exists());
+    let mut env = with_tests(CONFIG, &tests);
+    env.environment.clear();
+    let env = env.with_env("GRANTRY_SERVER__DATABASE__ENV", "UNSET");
+    assert_has(&env.run("test").success(), &["ok   t0\n", &format!("{} tests, 0 failed.", tests.len())]);
+    assert!(!env.path("data").exists());
 }
 
 #[test]
@@ -194,11 +194,11 @@ fn a_failure_shows_expected_actual_and_the_deciding_line() {
         ),
         (outsider.into(), "consent: asked", json!(["error", null, "access_denied", 45])),
     ];
-    let site = with_tests(
+    let env = with_tests(
         CONFIG,
         &cases.iter().map(|(request, expect, _)| (request.clone(), *expect)).collect::<Vec<_>>(),
     );
-    let output = site.run("test --format json");
+    let output = env.run("test --format json");
     assert_eq!((output.code, &output.json()["ok"]), (1, &json!(false)));
     for (index, (_, _, wanted)) in cases.iter().enumerate() {
         let test = &output.json()["tests"][index];
@@ -221,7 +221,7 @@ fn a_failure_shows_expected_actual_and_the_deciding_line() {
        because:    the scope \"openid\" is not among the `scopes` of client \"app\"
        decided by: config/main.yaml:12
 ";
-    assert_has(&site.run("test").failure(), &[text, "18 tests, 18 failed."]);
+    assert_has(&env.run("test").failure(), &[text, "18 tests, 18 failed."]);
 }
 
 #[test]
@@ -229,14 +229,14 @@ fn tests_affect_neither_each_other_nor_the_revision() {
     let login = "token: {client: web, grant_type: password, user: alice, scope: read";
     let wrong = (format!("{login}, parameters: {{password: guess}}"), "error: invalid_grant");
     let config = CONFIG.replace("server:", "server:\n  limits: {failed_passwords: 1}");
-    let site = with_tests(&config, &[wrong.clone(), wrong, (login.into(), "scope: read")]);
-    assert_has(&site.run("test").success(), &["3 tests, 0 failed."]);
+    let env = with_tests(&config, &[wrong.clone(), wrong, (login.into(), "scope: read")]);
+    assert_has(&env.run("test").success(), &["3 tests, 0 failed."]);
 
-    let site = with_tests(&service("app", ""), &[(APP.into(), "claims: {fails: true}")]);
-    let with = revision(&site);
-    site.remove("config/tests.yaml");
-    assert_eq!(revision(&site), with);
-    assert_has(&site.run("test").success(), &["0 tests"]);
+    let env = with_tests(&service("app", ""), &[(APP.into(), "claims: {fails: true}")]);
+    let with = applied_revision(&env);
+    env.remove("config/tests.yaml");
+    assert_eq!(applied_revision(&env), with);
+    assert_has(&env.run("test").success(), &["0 tests"]);
 }
 
 #[test]
@@ -278,14 +278,14 @@ fn a_test_that_cannot_pass_or_cannot_fail_is_an_error_in_check() {
 #[test]
 fn the_junit_report_is_xml_whatever_the_names_hold() {
     const NAME: &str = "<a> & \"b\" ]]> 'é' \u{ffff}";
-    let site = Site::new(&service("app", "claims: {text: \"</failure>\\u0001\"}"));
+    let env = TestEnv::new(&service("app", "claims: {text: \"</failure>\\u0001\"}"));
     let test = |name: &str, expect: Value| json!({"name": name, "token": {"client": "app", "grant_type": "client_credentials"}, "expect": expect});
     let tests = [
         test("good", json!({"claims": {"sub": "app"}})),
         test(NAME, json!({"claims": {"text": "x", "\u{1b}[2J": 1}})),
     ];
-    site.write("config/a&\u{1}b.yaml", json!({"tests": tests}).to_string().replace('\u{ffff}', "\\uffff"));
-    let output = site.run("test --format junit");
+    env.write("config/a&\u{1}b.yaml", json!({"tests": tests}).to_string().replace('\u{ffff}', "\\uffff"));
+    let output = env.run("test --format junit");
     let document = roxmltree::Document::parse(&output.stdout).unwrap();
     let named = |tag: &'static str| document.descendants().filter(move |node| node.has_tag_name(tag));
     let suite = named("testsuite").next().unwrap();
@@ -296,48 +296,45 @@ fn the_junit_report_is_xml_whatever_the_names_hold() {
     let names: Vec<_> = named("testcase").map(|case| case.attribute("name").unwrap()).collect();
     assert_eq!(names, ["good", &NAME.replace('\u{ffff}', "\u{fffd}")]);
     assert_has(named("failure").next().unwrap().text().unwrap(), &["</failure>", "config/main.yaml:3"]);
-    assert!(!site.run("test").failure().contains(['\u{1}', '\u{1b}']));
+    assert!(!env.run("test").failure().contains(['\u{1}', '\u{1b}']));
 
-    site.write("config/broken.yaml", "<[");
-    let output = site.run("test --format junit");
+    env.write("config/broken.yaml", "<[");
+    let output = env.run("test --format junit");
     let document = roxmltree::Document::parse(&output.stdout).unwrap();
     let error = document.descendants().find(|node| node.has_tag_name("error")).unwrap();
     assert_has(error.text().unwrap(), &["config/broken.yaml:1"]);
-    assert_eq!((output.code, &site.run("test --format json").json()["ok"]), (1, &json!(false)));
+    assert_eq!((output.code, &env.run("test --format json").json()["ok"]), (1, &json!(false)));
 }
 
 #[test]
 fn the_real_plugins_run_with_their_test_secrets() {
-    let site = Site::copy_of("config").with_env("KEY", "real-key");
+    let env = TestEnv::copy_of("config").with_env("KEY", "real-key");
     let tenant = |tenant, expect| {
         format!(
             "- name: {tenant}\n  token: {{client: demo, grant_type: 'urn:grantry:grant-type:tenant', parameters: {{tenant: {tenant}}}}}\n  expect: {expect}\n"
         )
     };
     let paseto = "- {name: p, token: {client: reports, grant_type: client_credentials}, expect: {claims: {sub: reports}}}\n";
-    site.write(
-        "config/tests.yaml",
-        format!("tests:\n{paseto}{}", tenant("acme", "{claims: {tenant: acme}}")),
-    );
-    assert_has(&site.run("test").success(), &["2 tests, 0 failed."]);
-    site.write("config/more.yaml", format!("tests:\n{}", tenant("other", "{claims: {tenant: other}}")));
+    env.write("config/tests.yaml", format!("tests:\n{paseto}{}", tenant("acme", "{claims: {tenant: acme}}")));
+    assert_has(&env.run("test").success(), &["2 tests, 0 failed."]);
+    env.write("config/more.yaml", format!("tests:\n{}", tenant("other", "{claims: {tenant: other}}")));
     assert_has(
-        &site.run("test").failure(),
+        &env.run("test").failure(),
         &["plugin \"tenant\" denied it", "decided by: config/plugins.yaml:"],
     );
-    site.remove("config/more.yaml");
+    env.remove("config/more.yaml");
 
-    let plugins = site.read("config/plugins.yaml");
-    site.write("config/plugins.yaml", plugins.replace("key: {generate: true}", "key: {env: KEY}"));
-    assert_has(&site.run("test").failure(), &["config/plugins.yaml:", "`test_secrets`"]);
+    let plugins = env.read("config/plugins.yaml");
+    env.write("config/plugins.yaml", plugins.replace("key: {generate: true}", "key: {env: KEY}"));
+    assert_has(&env.run("test").failure(), &["config/plugins.yaml:", "`test_secrets`"]);
     let stand_in = format!("key: {{env: KEY}}\n    test_secrets: {{key: {}}}", "a1".repeat(32));
-    site.write("config/plugins.yaml", plugins.replace("key: {generate: true}", &stand_in));
-    assert_has(&site.run("test").success(), &["2 tests, 0 failed."]);
+    env.write("config/plugins.yaml", plugins.replace("key: {generate: true}", &stand_in));
+    assert_has(&env.run("test").success(), &["2 tests, 0 failed."]);
 }
 
 #[test]
 fn the_runner_signs_pushes_and_proves_where_a_client_must() {
-    let site = Site::new(
+    let env = TestEnv::new(
         "server: {dpop: {require_nonce: true}}
 users: [{username: alice, password: {env: UNSET}}]
 x-strict: &strict
@@ -357,6 +354,6 @@ tests:
   - {name: d, token: {client: tv, grant_type: *device, user: alice}, expect: {id_token: {aud: tv}}}
 ",
     );
-    assert_eq!(site.run("test --format json").json()["tests"].as_array().unwrap().len(), 4);
-    site.run("test").success();
+    assert_eq!(env.run("test --format json").json()["tests"].as_array().unwrap().len(), 4);
+    env.run("test").success();
 }

@@ -8,62 +8,62 @@ use crate::harness::*;
 const HOUR: i64 = 3600;
 
 /// Starts one more replica, whose clock is `seconds` ahead of the database's. The file `skew` holds that number.
-fn serve_with_skew(site: &mut Site, seconds: i64) -> Server {
-    let library = site.path("clock_skew.so");
+fn serve_with_skew(env: &mut TestEnv, seconds: i64) -> Server {
+    let library = env.path("clock_skew.so");
     let mut compiler = Command::new("cc");
     compiler.args(["-shared", "-fPIC", "-o"]).arg(&library);
     assert!(compiler.arg(checkout("tests/integration/fixtures/clock_skew.c")).status().unwrap().success());
-    site.write("skew", seconds.to_string());
-    let usual = site.environment.clone();
-    site.environment.push(("LD_PRELOAD".into(), library.display().to_string()));
-    site.environment.push(("CLOCK_SKEW_FILE".into(), "skew".into()));
-    let server = site.serve();
-    site.environment = usual;
+    env.write("skew", seconds.to_string());
+    let usual = env.environment.clone();
+    env.environment.push(("LD_PRELOAD".into(), library.display().to_string()));
+    env.environment.push(("CLOCK_SKEW_FILE".into(), "skew".into()));
+    let server = env.serve();
+    env.environment = usual;
     server
 }
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn a_refresh_can_be_retried_at_a_replica_whose_clock_is_ahead_or_behind() {
-    let mut portal = Portal::with(json!({"tokens": {"refresh_grace": "1m"}}), "");
-    let skewed = serve_with_skew(&mut portal.site, 90);
+    let mut server = LoginServer::with(json!({"tokens": {"refresh_grace": "1m"}}), "");
+    let skewed = serve_with_skew(&mut server.env, 90);
     let refresh_at_skewed = |tokens: &Value| {
         let form = [("grant_type", "refresh_token"), ("refresh_token", text(&tokens["refresh_token"]))];
         skewed.post_as("web", "/token", &form).ok()
     };
-    let first = portal.tokens(&[]);
-    let second = portal.refresh(&first, &[]).ok();
+    let first = server.tokens(&[]);
+    let second = server.refresh(&first, &[]).ok();
     assert_eq!(refresh_at_skewed(&first)["refresh_token"], second["refresh_token"]);
 
-    portal.site.write("skew", "-90");
+    server.env.write("skew", "-90");
     let third = refresh_at_skewed(&second);
-    assert_eq!(portal.refresh(&second, &[]).ok()["refresh_token"], third["refresh_token"]);
+    assert_eq!(server.refresh(&second, &[]).ok()["refresh_token"], third["refresh_token"]);
 }
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn a_replica_whose_clock_is_ahead_sweeps_no_live_token() {
-    let mut site = Site::new(&opaque_service());
-    let token = site.serve().token_of("app");
+    let mut env = TestEnv::new(&opaque_service());
+    let token = env.serve().token_of("app");
     // Revocations are swept after tokens, so this one shows when that is done.
-    site.database.execute("INSERT INTO revocations (jti, expires_at) VALUES ('expired', 0)");
-    let skewed = serve_with_skew(&mut site, 2 * HOUR);
-    eventually("it had swept", || site.database.number("SELECT count(*) FROM revocations") == 0);
-    assert_eq!(site.database.number("SELECT count(*) FROM tokens"), 1);
+    env.database.execute("INSERT INTO revocations (jti, expires_at) VALUES ('expired', 0)");
+    let skewed = serve_with_skew(&mut env, 2 * HOUR);
+    eventually("it had swept", || env.database.number("SELECT count(*) FROM revocations") == 0);
+    assert_eq!(env.database.number("SELECT count(*) FROM tokens"), 1);
     assert!(skewed.is_active("app", &token));
 }
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn skew_is_logged_and_is_a_metric() {
-    let mut site = Site::new(&service("app", ""));
-    let skewed = serve_with_skew(&mut site, 0);
+    let mut env = TestEnv::new(&service("app", ""));
+    let skewed = serve_with_skew(&mut env, 0);
     eventually("the metric was 0", || skewed.metric("clock_skew_seconds") == Some(0.0));
-    site.write("skew", (2 * HOUR).to_string());
+    env.write("skew", (2 * HOUR).to_string());
     let issued_at = claims_of(&skewed.token_of("app"))["iat"].as_i64().unwrap();
-    assert!(issued_at < site.now() + HOUR);
+    assert!(issued_at < env.now() + HOUR);
     eventually("the metric showed it", || skewed.metric("clock_skew_seconds") == Some(7200.0));
     eventually("it was logged", || skewed.log().contains("seconds_ahead=7200"));
-    site.write("skew", "0");
+    env.write("skew", "0");
     eventually("its end was logged", || skewed.log().contains("agrees with the database's again"));
 }

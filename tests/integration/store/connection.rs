@@ -19,17 +19,17 @@ const IN_THE_CLEAR: &str = "the login arrived in the clear";
 /// A site, and a stand-in for PostgreSQL that refuses each login with an error that says how it arrived. Its
 /// certificate is for `db.test`, and is `right.pem`. `wrong.pem` is another.
 struct Attempts {
-    site: Site,
+    env: TestEnv,
     port: u16,
 }
 
 impl Attempts {
     fn new() -> Self {
-        let site = Site::new(&service("app", "")).with_env("GRANTRY_SERVER__MASTER_KEY", MASTER_KEY);
+        let env = TestEnv::new(&service("app", "")).with_env("GRANTRY_SERVER__MASTER_KEY", MASTER_KEY);
         let issue = || rcgen::generate_simple_self_signed(["db.test".to_owned()]).unwrap();
         let right = issue();
-        site.write("right.pem", right.cert.pem());
-        site.write("wrong.pem", issue().cert.pem());
+        env.write("right.pem", right.cert.pem());
+        env.write("wrong.pem", issue().cert.pem());
         let key = PrivateKeyDer::Pkcs8(right.signing_key.serialize_der().into());
         let tls = ServerConfig::builder_with_provider(rustls::crypto::aws_lc_rs::default_provider().into());
         let tls = tls.with_safe_default_protocol_versions().unwrap().with_no_client_auth();
@@ -42,11 +42,11 @@ impl Attempts {
                 let _ = answer(stream, tls.clone());
             }
         });
-        Self { site, port }
+        Self { env, port }
     }
 
     fn with_env(self, name: &str, value: &str) -> Self {
-        Self { site: self.site.with_env(name, value), ..self }
+        Self { env: self.env.with_env(name, value), ..self }
     }
 
     /// What `grantry apply` says with these parameters.
@@ -56,7 +56,7 @@ impl Attempts {
 
     fn outcome_at(&self, host: &str, parameters: &str) -> String {
         let url = format!("postgres://me:{PASSWORD}@{host}:{}/db?hostaddr=127.0.0.1&{parameters}", self.port);
-        let said = self.site.run(&format!("apply --database {url}")).failure();
+        let said = self.env.run(&format!("apply --database {url}")).failure();
         assert!(!said.contains(PASSWORD), "{said}");
         said
     }
@@ -115,7 +115,7 @@ fn a_root_certificate_in_libpqs_other_places_is_checked_too() {
     assert_has(&by_variable.outcome("sslrootcert=right.pem"), &[OVER_TLS]);
 
     let at_home = Attempts::new().with_env("HOME", "home");
-    at_home.site.write("home/.postgresql/root.crt", at_home.site.read("wrong.pem"));
+    at_home.env.write("home/.postgresql/root.crt", at_home.env.read("wrong.pem"));
     assert_has(&at_home.outcome("sslmode=require"), &["invalid peer certificate"]);
 }
 
@@ -151,16 +151,16 @@ fn a_parameter_that_is_not_honoured_is_an_error() {
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn parallel_refreshes_succeed_under_any_default_isolation() {
-    let mut portal = Portal::with(json!({"tokens": {"refresh_grace": "1m"}}), "");
+    let mut server = LoginServer::with(json!({"tokens": {"refresh_grace": "1m"}}), "");
     for level in ["repeatable read", "serializable"] {
-        portal.restart(|site| {
-            let name = database_name(site);
-            site.database
+        server.restart(|env| {
+            let name = database_name(env);
+            env.database
                 .execute(&format!("ALTER DATABASE {name} SET default_transaction_isolation = '{level}'"));
         });
-        let mut tokens = portal.tokens(&[]);
+        let mut tokens = server.tokens(&[]);
         for _ in 0..5 {
-            let replies = at_once(6, || portal.refresh(&tokens, &[]));
+            let replies = concurrently(6, || server.refresh(&tokens, &[]));
             tokens = replies.iter().map(Reply::ok).collect::<Vec<_>>().remove(0);
         }
     }
@@ -169,24 +169,24 @@ fn parallel_refreshes_succeed_under_any_default_isolation() {
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn commits_are_durable_although_the_databases_default_is_not() {
-    let site = Site::new(&opaque_service());
-    site.run("apply").success();
-    site.database.execute_script(&format!(
+    let env = TestEnv::new(&opaque_service());
+    env.run("apply").success();
+    env.database.execute_script(&format!(
         "ALTER DATABASE {} SET synchronous_commit = off;
         ALTER TABLE tokens ADD written_with text DEFAULT current_setting('synchronous_commit')",
-        database_name(&site)
+        database_name(&env)
     ));
-    site.serve().token_of("app");
-    assert_eq!(site.database.texts("SELECT written_with FROM tokens"), ["on"]);
+    env.serve().token_of("app");
+    assert_eq!(env.database.texts("SELECT written_with FROM tokens"), ["on"]);
 }
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn a_database_that_cannot_store_every_character_is_refused() {
-    let site = Site::new(&service("app", ""));
-    let name = format!("{}_latin1", database_name(&site));
-    site.database.execute(&format!("CREATE DATABASE {name} ENCODING LATIN1 LOCALE 'C' TEMPLATE template0"));
-    let output = site.run(&format!("apply --database {}_latin1", site.database.url));
-    site.database.execute(&format!("DROP DATABASE {name} WITH (FORCE)"));
+    let env = TestEnv::new(&service("app", ""));
+    let name = format!("{}_latin1", database_name(&env));
+    env.database.execute(&format!("CREATE DATABASE {name} ENCODING LATIN1 LOCALE 'C' TEMPLATE template0"));
+    let output = env.run(&format!("apply --database {}_latin1", env.database.url));
+    env.database.execute(&format!("DROP DATABASE {name} WITH (FORCE)"));
     assert_has(&output.failure(), &["its encoding is LATIN1", "--encoding=UTF8"]);
 }

@@ -10,25 +10,25 @@ use crate::harness::*;
 
 const PASSWORD: &str = "hunter2";
 
-fn site() -> Site {
-    Site::new(&service("app", "")).with_env("GRANTRY_SERVER__MASTER_KEY", MASTER_KEY)
+fn new_env() -> TestEnv {
+    TestEnv::new(&service("app", "")).with_env("GRANTRY_SERVER__MASTER_KEY", MASTER_KEY)
 }
 
-fn failure_with(site: &Site, url: &str) -> String {
-    let said = site.run(&format!("apply --database {url}")).failure();
+fn failure_with(env: &TestEnv, url: &str) -> String {
+    let said = env.run(&format!("apply --database {url}")).failure();
     assert!(!said.contains(PASSWORD), "{said}");
     said
 }
 
 /// Serves a stand-in for PostgreSQL on the socket of this port, and gives the socket's folder.
-fn listen(site: &Site, port: u16, answer: fn(UnixStream) -> io::Result<()>) -> String {
-    let listener = UnixListener::bind(site.path(&format!(".s.PGSQL.{port}"))).unwrap();
+fn listen(env: &TestEnv, port: u16, answer: fn(UnixStream) -> io::Result<()>) -> String {
+    let listener = UnixListener::bind(env.path(&format!(".s.PGSQL.{port}"))).unwrap();
     thread::spawn(move || {
         for stream in listener.incoming().flatten() {
             thread::spawn(move || answer(stream));
         }
     });
-    site.path("").display().to_string()
+    env.path("").display().to_string()
 }
 
 fn read_body(stream: &mut UnixStream) -> io::Result<Vec<u8>> {
@@ -88,28 +88,28 @@ fn share_one_session(mut stream: UnixStream) -> io::Result<()> {
 
 #[test]
 fn a_url_without_a_host_reaches_the_socket_that_it_names() {
-    let site = site();
-    let folder = listen(&site, 5432, repeat_login);
-    listen(&site, 6432, repeat_login);
+    let env = new_env();
+    let folder = listen(&env, 5432, repeat_login);
+    listen(&env, 6432, repeat_login);
     let login = format!("m%40e:{PASSWORD}+%40");
     for (url, port) in [
         (format!("postgres://{login}@/db?host={folder}"), 5432),
         (format!("postgresql://{login}@:6432/db?host={folder}"), 6432),
         (format!("postgres://{login}@?dbname=db&port=6432&host={folder}"), 6432),
     ] {
-        let said = failure_with(&site, &url);
+        let said = failure_with(&env, &url);
         assert_has(
             &said,
             &[&format!("at {folder}:{port}"), "user m@e ", "database db ", "right password: true"],
         );
     }
-    let by_variable = site.with_env("PGHOST", &folder);
+    let by_variable = env.with_env("PGHOST", &folder);
     assert_has(&failure_with(&by_variable, "postgres://me@/db"), &["user me ", "right password: false"]);
 }
 
 #[test]
 fn several_hosts_are_named_as_the_cause() {
-    let site = site();
+    let env = new_env();
     for rest in [
         "a.invalid:5432,b.invalid:5432/db?target_session_attrs=read-write",
         "a.invalid,b.invalid/db",
@@ -117,31 +117,31 @@ fn several_hosts_are_named_as_the_cause() {
         "a.invalid/db?port=5432,5433",
     ] {
         assert_has(
-            &failure_with(&site, &format!("postgres://me:{PASSWORD}@{rest}")),
+            &failure_with(&env, &format!("postgres://me:{PASSWORD}@{rest}")),
             &["several database hosts"],
         );
     }
-    let by_variable = site.with_env("PGHOST", "a.invalid,b.invalid");
+    let by_variable = env.with_env("PGHOST", "a.invalid,b.invalid");
     assert_has(&failure_with(&by_variable, "postgres:///db"), &["several database hosts"]);
 }
 
 #[test]
 fn the_password_is_blamed_only_where_it_may_be_at_fault() {
-    let site = site();
+    let env = new_env();
     for (url, words) in [
         ("postgres://me:hunter2@a.invalid/db?port=x", "parameter port is not a port number"),
         ("postgres://me:hunter2@a.invalid/db?hostaddr=x", "parameter hostaddr is not an IP address"),
         ("postgres://me:a,b/hunter2@a.invalid/db", "percent-encode"),
         ("postgres://me:a@/hunter2@a.invalid/db", "percent-encode"),
     ] {
-        assert_has(&failure_with(&site, url), &[words]);
+        assert_has(&failure_with(&env, url), &[words]);
     }
 }
 
 #[test]
 fn a_pooler_that_shares_sessions_is_named_as_the_cause() {
-    let site = site();
-    let folder = listen(&site, 5432, share_one_session);
-    let said = failure_with(&site, &format!("postgres:///db?user=me&host={folder}"));
+    let env = new_env();
+    let folder = listen(&env, 5432, share_one_session);
+    let said = failure_with(&env, &format!("postgres:///db?user=me&host={folder}"));
     assert_has(&said, &["PgBouncer in transaction or statement mode", "pool_mode = session"]);
 }

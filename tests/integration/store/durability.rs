@@ -4,10 +4,10 @@ use crate::harness::*;
 
 #[test]
 fn whatever_was_answered_holds_after_kill_9() {
-    let site = Site::new(&(service("opaque", "tokens: {format: opaque}") + &service("jwt", "")));
+    let env = TestEnv::new(&(service("opaque", "tokens: {format: opaque}") + &service("jwt", "")));
     let mut answered = Vec::new();
     for _ in 0..3 {
-        let server = site.serve();
+        let server = env.serve();
         let turns = AtomicUsize::new(0);
         let send = |id: &str, path, form: (&str, &str)| {
             let reply = server
@@ -34,7 +34,7 @@ fn whatever_was_answered_holds_after_kill_9() {
         });
         answered.extend(outcomes.into_iter().flatten());
     }
-    let server = site.serve();
+    let server = env.serve();
     assert!(answered.len() > 400);
     for (id, token, revoked) in answered {
         assert_eq!(server.is_active(id, &token), !revoked, "{id}");
@@ -44,9 +44,9 @@ fn whatever_was_answered_holds_after_kill_9() {
 /// After an I/O error SQLite may undo a whole transaction, and with it the writes that share one. A trigger does the same.
 #[test]
 fn writes_that_a_neighbour_has_undone_are_not_answered_as_done() {
-    let site = Site::new(&(service("opaque", "tokens: {format: opaque}") + &service("jwt", "")));
-    let server = site.serve();
-    site.database.execute_script(if site.database.is_postgres {
+    let env = TestEnv::new(&(service("opaque", "tokens: {format: opaque}") + &service("jwt", "")));
+    let server = env.serve();
+    env.database.execute_script(if env.database.is_postgres {
         "ALTER TABLE revocations ADD CHECK (false)"
     } else {
         "CREATE TRIGGER fault BEFORE INSERT ON revocations BEGIN SELECT RAISE(ROLLBACK, 'disk I/O error'); END"

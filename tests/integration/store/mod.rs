@@ -15,8 +15,8 @@ mod restore;
 use crate::harness::*;
 
 /// The name of the test's PostgreSQL database.
-fn database_name(site: &Site) -> &str {
-    site.database.url.rsplit('/').next().unwrap()
+fn database_name(env: &TestEnv) -> &str {
+    env.database.url.rsplit('/').next().unwrap()
 }
 
 /// A service `app` whose tokens each take a write.

@@ -8,8 +8,8 @@ use crate::harness::*;
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn one_silent_connection_does_not_hold_up_later_tokens() {
-    let site = Site::new(&["silenced", "app"].map(|id| service(id, "tokens: {format: opaque}")).concat());
-    let (server, relay) = serve_by_relay(&site, Cut::Before(r#""sub":"silenced""#), "");
+    let env = TestEnv::new(&["silenced", "app"].map(|id| service(id, "tokens: {format: opaque}")).concat());
+    let (server, relay) = serve_by_relay(&env, Cut::Before(r#""sub":"silenced""#), "");
     server.credentials_grant("silenced", &[]).assert_error(503, "temporarily_unavailable");
     assert!(server.is_active("app", &server.token_of("app")));
     eventually("it gave up its place in the pool", || relay.was_given_up());
@@ -18,8 +18,8 @@ fn one_silent_connection_does_not_hold_up_later_tokens() {
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn while_postgresql_is_frozen_nothing_is_vouched_for_and_service_returns_by_itself() {
-    let site = Site::new(&(service("jwt", "") + &service("opaque", "tokens: {format: opaque}")));
-    let (server, relay) = serve_by_relay(&site, Cut::Nowhere, "");
+    let env = TestEnv::new(&(service("jwt", "") + &service("opaque", "tokens: {format: opaque}")));
+    let (server, relay) = serve_by_relay(&env, Cut::Nowhere, "");
     let (good, revoked) = (server.token_of("opaque"), server.token_of("opaque"));
     assert_eq!(server.post_as("opaque", "/revoke", &[("token", &revoked)]).status, 200);
     relay.toggle();
@@ -36,17 +36,17 @@ fn while_postgresql_is_frozen_nothing_is_vouched_for_and_service_returns_by_itse
     relay.toggle();
     eventually("service returned", || server.credentials_grant("opaque", &[]).status == 200);
     assert!(server.is_active("opaque", &good) && !server.is_active("opaque", &revoked));
-    server.reload_after(|| site.write("config/more.yaml", service("new", "")));
+    server.reload_after(|| env.write("config/more.yaml", service("new", "")));
 }
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn a_replica_that_is_cut_off_inside_a_config_write_does_not_block_the_emergency_stop() {
-    let site = Site::new(&service("app", ""));
-    let (server, relay) = serve_by_relay(&site, Cut::Before("silenced"), "");
-    site.write("config/more.yaml", service("new", "metadata: {sub: silenced}"));
+    let env = TestEnv::new(&service("app", ""));
+    let (server, relay) = serve_by_relay(&env, Cut::Before("silenced"), "");
+    env.write("config/more.yaml", service("new", "metadata: {sub: silenced}"));
     relay.await_cut();
-    site.run("clients disable app").success();
+    env.run("clients disable app").success();
     eventually("the stop held", || server.credentials_grant("app", &[]).status == 401);
     assert!(!server.log().contains("gave no answer"), "the stop waited until the replica gave up");
 }
@@ -58,13 +58,13 @@ fn a_replica_follows_the_emergency_stop_while_an_admins_write_or_import_hangs() 
     let document = json!({"mitreid-connect-1.3": {"systemScopes": [scope]}});
     let own_timeout = "?options[idle_in_transaction_session_timeout]=8s";
     for (path, body) in [("/api/scopes", scope), ("/api/data", document)] {
-        let site = Site::new(&(service("app", "") + &service("ops", "scopes: [grantry.admin]")));
-        let (server, relay) = serve_by_relay(&site, Cut::Before("silenced"), own_timeout);
+        let env = TestEnv::new(&(service("app", "") + &service("ops", "scopes: [grantry.admin]")));
+        let (server, relay) = serve_by_relay(&env, Cut::Before("silenced"), own_timeout);
         let token = server.credentials_grant("ops", &[("scope", "grantry.admin")]).token();
         let request = server.post(path).bearer_auth(token).header("content-type", "application/json");
         thread::spawn(move || request.body(body.to_string()).send());
         relay.await_cut();
-        site.run("clients disable app").success();
+        env.run("clients disable app").success();
         eventually("the stop held", || server.credentials_grant("app", &[]).status == 401);
     }
 }
@@ -72,21 +72,21 @@ fn a_replica_follows_the_emergency_stop_while_an_admins_write_or_import_hangs() 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn a_replica_follows_the_emergency_stop_after_its_read_of_an_earlier_change_went_silent() {
-    let site = Site::new(&service("app", ""));
-    let (server, relay) = serve_by_relay(&site, Cut::Before("silenced"), "");
+    let env = TestEnv::new(&service("app", ""));
+    let (server, relay) = serve_by_relay(&env, Cut::Before("silenced"), "");
     let document = json!({"mitreid-connect-1.3": {"systemScopes": [{"value": "silenced"}]}});
-    site.run_with_input("import -", &document.to_string()).success();
+    env.run_with_input("import -", &document.to_string()).success();
     relay.await_cut();
-    site.run("clients disable app").success();
+    env.run("clients disable app").success();
     eventually("the stop held", || server.credentials_grant("app", &[]).status == 401);
 }
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn a_revision_whose_commit_is_never_confirmed_is_served_with_its_own_settings() {
-    let site = Site::new(&service("app", ""));
-    let (server, relay) = serve_by_relay(&site, Cut::AfterCommitOf("unconfirmed"), "");
-    site.write("config/more.yaml", service("unconfirmed", "") + "\nserver: {tokens: {access_lifetime: 77s}}");
+    let env = TestEnv::new(&service("app", ""));
+    let (server, relay) = serve_by_relay(&env, Cut::AfterCommitOf("unconfirmed"), "");
+    env.write("config/more.yaml", service("unconfirmed", "") + "\nserver: {tokens: {access_lifetime: 77s}}");
     relay.await_cut();
     eventually("it was served", || server.credentials_grant("unconfirmed", &[]).status == 200);
     assert_eq!(server.credentials_grant("unconfirmed", &[]).ok()["expires_in"], 77);
@@ -95,12 +95,12 @@ fn a_revision_whose_commit_is_never_confirmed_is_served_with_its_own_settings() 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn a_revision_whose_commit_lands_after_it_failed_is_served_with_its_own_settings() {
-    let site = Site::new(&service("app", ""));
-    let (server, relay) = serve_by_relay(&site, Cut::AtCommitOf("belated"), "");
-    site.write("config/more.yaml", service("belated", "") + "\nserver: {tokens: {access_lifetime: 77s}}");
+    let env = TestEnv::new(&service("app", ""));
+    let (server, relay) = serve_by_relay(&env, Cut::AtCommitOf("belated"), "");
+    env.write("config/more.yaml", service("belated", "") + "\nserver: {tokens: {access_lifetime: 77s}}");
     relay.await_cut();
     // So that no retry brings the settings.
-    site.write("config/broken.yaml", "clients: [");
+    env.write("config/broken.yaml", "clients: [");
     relay.proceed();
     eventually("the retry was refused", || server.log().contains("broken.yaml"));
     relay.proceed();
@@ -112,10 +112,10 @@ fn a_revision_whose_commit_lands_after_it_failed_is_served_with_its_own_settings
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn a_replica_follows_the_emergency_stop_although_an_earlier_change_is_slow_to_read() {
-    let site = Site::new(&service("app", ""));
-    let (server, _relay) = serve_by_relay(&site, Cut::OnlyDelay("ponderous"), "");
+    let env = TestEnv::new(&service("app", ""));
+    let (server, _relay) = serve_by_relay(&env, Cut::OnlyDelay("ponderous"), "");
     let document = json!({"mitreid-connect-1.3": {"systemScopes": [{"value": "ponderous"}]}});
-    site.run_with_input("import -", &document.to_string()).success();
-    site.run("clients disable app").success();
+    env.run_with_input("import -", &document.to_string()).success();
+    env.run("clients disable app").success();
     eventually("the stop held", || server.credentials_grant("app", &[]).status == 401);
 }

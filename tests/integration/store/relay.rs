@@ -34,7 +34,7 @@ pub struct Relay {
     cue: Barrier,
 }
 
-pub fn serve_by_relay(site: &Site, cut: Cut, query: &str) -> (Server, Arc<Relay>) {
+pub fn serve_by_relay(env: &TestEnv, cut: Cut, query: &str) -> (Server, Arc<Relay>) {
     let relay = Arc::new(Relay {
         cut,
         changes: 0.into(),
@@ -43,8 +43,8 @@ pub fn serve_by_relay(site: &Site, cut: Cut, query: &str) -> (Server, Arc<Relay>
         cue: Barrier::new(2),
     });
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let target = site.database.url.split(['@', '/']).nth(3).unwrap().to_owned();
-    let url = site.database.url.replace(&target, &listener.local_addr().unwrap().to_string()) + query;
+    let target = env.database.url.split(['@', '/']).nth(3).unwrap().to_owned();
+    let url = env.database.url.replace(&target, &listener.local_addr().unwrap().to_string()) + query;
     let shared = relay.clone();
     thread::spawn(move || {
         for near in listener.incoming().flatten() {
@@ -58,7 +58,7 @@ pub fn serve_by_relay(site: &Site, cut: Cut, query: &str) -> (Server, Arc<Relay>
             }
         }
     });
-    (site.serve_with(&["--database", &url]), relay)
+    (env.serve_with(&["--database", &url]), relay)
 }
 
 impl Relay {

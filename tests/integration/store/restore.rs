@@ -7,47 +7,47 @@ use crate::harness::*;
 
 const FILES: [&str; 3] = ["grantry.db", "grantry.db-wal", "grantry.db-shm"];
 
-fn move_files(site: &Site, from: &str, to: &str) {
-    fs::create_dir_all(site.path(to)).unwrap();
+fn move_files(env: &TestEnv, from: &str, to: &str) {
+    fs::create_dir_all(env.path(to)).unwrap();
     for name in FILES {
-        fs::rename(site.path(from).join(name), site.path(to).join(name)).unwrap();
+        fs::rename(env.path(from).join(name), env.path(to).join(name)).unwrap();
     }
 }
 
 #[test]
 fn a_restore_beside_a_running_server_is_refused() {
-    let site = Site::new(&opaque_service());
-    if site.database.is_postgres {
+    let env = TestEnv::new(&opaque_service());
+    if env.database.is_postgres {
         return;
     }
-    let server = site.serve();
+    let server = env.serve();
     let token = server.token_of("app");
-    site.run("backup copy.db").success();
-    move_files(&site, "data", "old");
-    assert_has(&site.run("restore copy.db").failure(), &["still has a database open", "stop it"]);
-    assert!(!site.path("data/grantry.db").exists());
+    env.run("backup copy.db").success();
+    move_files(&env, "data", "old");
+    assert_has(&env.run("restore copy.db").failure(), &["still has a database open", "stop it"]);
+    assert!(!env.path("data/grantry.db").exists());
     server.stop();
-    site.run("restore copy.db").success();
-    assert!(site.serve().is_active("app", &token));
+    env.run("restore copy.db").success();
+    assert!(env.serve().is_active("app", &token));
 }
 
 #[test]
 fn a_server_stores_no_token_in_a_file_that_was_moved_away() {
-    let site = Site::new(&opaque_service());
-    if site.database.is_postgres {
+    let env = TestEnv::new(&opaque_service());
+    if env.database.is_postgres {
         return;
     }
-    let server = site.serve();
+    let server = env.serve();
     let token = server.token_of("app");
-    site.run("backup copy.db").success();
-    fs::rename(site.path("data"), site.path("old")).unwrap();
+    env.run("backup copy.db").success();
+    fs::rename(env.path("data"), env.path("old")).unwrap();
     let reply = server.credentials_grant("app", &[]);
     assert_has(&server.log_line(reply.assert_error(503, "temporarily_unavailable")), &["moved or replaced"]);
 
-    site.write("data/grantry.db", fs::read(site.path("copy.db")).unwrap());
+    env.write("data/grantry.db", fs::read(env.path("copy.db")).unwrap());
     server.credentials_grant("app", &[]).assert_error(503, "temporarily_unavailable");
     server.post_as("app", "/introspect", &[("token", &token)]).assert_error(503, "temporarily_unavailable");
 
-    move_files(&site, "old", "data");
+    move_files(&env, "old", "data");
     assert!(server.is_active("app", &server.token_of("app")));
 }

@@ -16,20 +16,21 @@ fn trail(admin: &Api) -> Vec<String> {
 
 #[test]
 fn each_write_of_an_api_says_who_made_it() {
-    let portal = Portal::with_apis(
+    let server = LoginServer::with_apis(
         json!({}),
         "server: {registration: {mode: open, allow_client_credentials: true}, log: {level: error}}",
     );
-    let admin = Api::admin(&portal);
+    let admin = Api::admin(&server);
     let mut client = admin.create_service("made", json!({}));
     (client["clientName"], client["clientSecret"]) = (json!("Made"), json!("hunter2"));
     let path = format!("/api/clients/{}", client["id"]);
     let update = admin.send("PUT", &path, &client);
     assert_eq!(admin.send("POST", "/api/clients", &client).status, 409);
     admin.delete(&path);
-    Api::page_of(&portal, "alice").post("/management/scope", json!({"scope": "new"}));
-    let own =
-        Api::nobody(&portal).send("POST", "/register", json!({"grant_types": ["client_credentials"]})).json();
+    Api::signed_in_as(&server, "alice").post("/management/scope", json!({"scope": "new"}));
+    let own = Api::anonymous(&server)
+        .send("POST", "/register", json!({"grant_types": ["client_credentials"]}))
+        .json();
     admin.post("/api/data", admin.get("/api/data"));
     assert_eq!(
         trail(&admin),
@@ -52,17 +53,17 @@ fn each_write_of_an_api_says_who_made_it() {
         admin.get(&format!("/api/audit?limit=1&before={}", found[0]["id"]))[0]["action"],
         "client.create"
     );
-    assert_has(&portal.log_line(&update), &["audit", "client.update", "by=\"ops\""]);
-    assert!(!portal.log().contains("hunter2") && !admin.get("/api/audit").to_string().contains("hunter2"));
-    assert_eq!(Api::page_of(&portal, "bob").send("GET", "/api/audit", "").status, 403);
+    assert_has(&server.log_line(&update), &["audit", "client.update", "by=\"ops\""]);
+    assert!(!server.log().contains("hunter2") && !admin.get("/api/audit").to_string().contains("hunter2"));
+    assert_eq!(Api::signed_in_as(&server, "bob").send("GET", "/api/audit", "").status, 403);
 }
 
 #[test]
 fn each_revocation_is_recorded_once() {
-    let portal = Portal::with_apis(json!({}), "");
-    let (alice, tokens) = (Api::page_of(&portal, "alice"), portal.tokens(&[]));
+    let server = LoginServer::with_apis(json!({}), "");
+    let (alice, tokens) = (Api::signed_in_as(&server, "alice"), server.tokens(&[]));
     for _ in 0..2 {
-        portal.post_as("web", "/revoke", &[("token", text(&tokens["access_token"]))]);
+        server.post_as("web", "/revoke", &[("token", text(&tokens["access_token"]))]);
     }
     let grant = format!(
         "/mga/sps/mga/user/mgmt/grant/{}",
@@ -70,13 +71,13 @@ fn each_revocation_is_recorded_once() {
     );
     alice.put(&grant, json!({"isEnabled": false}));
     alice.delete(&grant);
-    let code = portal.code(&[]);
-    portal.redeem(&code, &[]).ok();
+    let code = server.code(&[]);
+    server.redeem(&code, &[]).ok();
     alice.delete(&alice.path_of("/api/tokens/access", "clientId", "web"));
-    portal.redeem(&code, &[]);
+    server.redeem(&code, &[]);
     alice.delete(&alice.path_of("/api/approved", "clientId", "web"));
     assert_eq!(
-        trail(&Api::admin(&portal)),
+        trail(&Api::admin(&server)),
         [
             "token.revoke web web protocol",
             "grant.disable web alice api",
@@ -91,27 +92,27 @@ fn each_revocation_is_recorded_once() {
 
 #[test]
 fn a_change_whose_event_cannot_be_stored_is_not_made() {
-    let portal = Portal::with_apis(json!({}), "");
-    let admin = Api::admin(&portal);
-    portal.site.database.execute("ALTER TABLE audit_events RENAME TO gone");
+    let server = LoginServer::with_apis(json!({}), "");
+    let admin = Api::admin(&server);
+    server.env.database.execute("ALTER TABLE audit_events RENAME TO gone");
     assert_eq!(admin.send("POST", "/api/scopes", json!({"value": "new"})).status, 503);
-    assert_eq!(portal.site.database.number("SELECT COUNT(*) FROM declarations WHERE name = 'new'"), 0);
+    assert_eq!(server.env.database.number("SELECT COUNT(*) FROM declarations WHERE name = 'new'"), 0);
 }
 
 #[test]
 fn a_commands_event_is_logged_by_one_server_and_swept_in_time() {
-    let site = Site::new(&("server: {audit: {retention: 2d}}\n".to_owned() + &service("app", "")))
+    let env = TestEnv::new(&("server: {audit: {retention: 2d}}\n".to_owned() + &service("app", "")))
         .with_env("USER", "carol");
-    site.run("apply").success();
-    site.run("clients disable app").success();
-    let servers = [site.serve(), site.serve()];
-    site.run("tokens revoke --all").success();
+    env.run("apply").success();
+    env.run("clients disable app").success();
+    let servers = [env.serve(), env.serve()];
+    env.run("tokens revoke --all").success();
     let log = || servers.iter().map(Server::log).collect::<String>();
     eventually("both were logged", || log().contains("tokens.revoke") && log().contains("client.disable"));
     assert_eq!((log().matches("client.disable").count(), log().matches("by=\"carol@").count()), (1, 3));
-    site.advance(DAY);
-    site.run("clients enable app").success();
-    site.advance(DAY + 60);
-    let _sweeper = site.serve();
-    eventually("the old ones were swept", || actions(&site) == ["client.enable"]);
+    env.advance_clock(DAY);
+    env.run("clients enable app").success();
+    env.advance_clock(DAY + 60);
+    let _sweeper = env.serve();
+    eventually("the old ones were swept", || audit_actions(&env) == ["client.enable"]);
 }

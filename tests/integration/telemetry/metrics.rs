@@ -2,18 +2,18 @@ use crate::harness::*;
 
 #[test]
 fn metrics_tell_of_requests_grants_reloads_keys_and_secrets() {
-    let site = Site::empty();
-    let end = site.now() + 3 * DAY;
+    let env = TestEnv::empty();
+    let end = env.now() + 3 * DAY;
     let expires = jiff::Timestamp::from_second(end).unwrap();
-    site.write("config/secret", "x");
+    env.write("config/secret", "x");
     let brief = format!(
         "---\nclients: [{{client_id: brief, secret: {{file: secret, expires: '{expires}'}}, grant_types: client_credentials}}]"
     );
-    site.write("config/main.yaml", service("app", "tokens: {format: opaque}") + &brief);
-    let server = site.serve();
+    env.write("config/main.yaml", service("app", "tokens: {format: opaque}") + &brief);
+    let server = env.serve();
     server.token_of("app");
     server.grant_with_secret("app", "wrong");
-    site.write("config/typo.yaml", "clients: [");
+    env.write("config/typo.yaml", "clients: [");
     server.await_config("error");
     let revision = format!("revision_info{{revision={}}}", server.status()["revision"]);
     for (series, value) in [
@@ -32,13 +32,13 @@ fn metrics_tell_of_requests_grants_reloads_keys_and_secrets() {
         assert_eq!(server.metric(series), Some(value as f64), "{series}");
     }
     assert!(server.metric("reloads_total{outcome=\"error\"}") >= Some(1.0));
-    site.advance(4 * DAY);
+    env.advance_clock(4 * DAY);
     assert!(server.metric("signing_key_age_seconds{algorithm=\"ES256\"}") >= Some(4.0 * DAY as f64));
     assert_eq!(
         ["secrets_expiring", "secret_next_expiry_timestamp_seconds"].map(|name| server.metric(name)),
         [Some(0.0), None]
     );
-    site.database.execute("ALTER TABLE tokens RENAME TO gone");
+    env.database.execute("ALTER TABLE tokens RENAME TO gone");
     server.credentials_grant("app", &[]);
     // A heartbeat may share the batch that fails.
     assert!(server.metric("database_errors_total{operation=\"write\"}") >= Some(1.0));
@@ -46,14 +46,14 @@ fn metrics_tell_of_requests_grants_reloads_keys_and_secrets() {
 
 #[test]
 fn plugin_calls_are_counted() {
-    let site = Site::copy_of("config");
-    let server = site.serve();
+    let env = TestEnv::copy_of("config");
+    let server = env.serve();
     let grant_type = server.get("/.well-known/openid-configuration").ok()["grant_types_supported"].take();
     let grant_type =
         grant_type.as_array().unwrap().iter().map(text).find(|name| name.contains("tenant")).unwrap();
     server
         .post("/token")
-        .basic_auth("demo", Some(site.secret_of("demo")))
+        .basic_auth("demo", Some(env.secret_of("demo")))
         .form(&[("grant_type", grant_type)])
         .reply();
     assert_eq!(server.metric("plugin_calls_total{outcome=\"ok\",plugin=\"tenant\"}"), Some(1.0));
@@ -61,8 +61,8 @@ fn plugin_calls_are_counted() {
 
 #[test]
 fn no_request_can_add_a_label() {
-    let site = Site::new(&service("app", ""));
-    let server = site.serve();
+    let env = TestEnv::new(&service("app", ""));
+    let server = env.serve();
     for path in [
         "/zzz",
         "/api/zzz",
@@ -82,15 +82,15 @@ fn no_request_can_add_a_label() {
 
 #[test]
 fn a_token_guards_the_metrics_even_where_it_cannot_be_read() {
-    let site = Site::new("server: {metrics: {token: {file: token}}}");
-    site.write("config/token", "scraper\n");
+    let env = TestEnv::new("server: {metrics: {token: {file: token}}}");
+    env.write("config/token", "scraper\n");
     let status = |server: &Server, token: &str| Api::bearer(server, token).send("GET", "/metrics", "").status;
-    let server = site.serve();
+    let server = env.serve();
     assert_eq!(
         [server.get("/metrics").status, status(&server, "other"), status(&server, "scraper")],
         [401, 401, 200]
     );
-    site.remove("config/token");
-    let server = site.serve();
+    env.remove("config/token");
+    let server = env.serve();
     assert_eq!([server.get("/metrics").status, status(&server, "scraper")], [401, 401]);
 }

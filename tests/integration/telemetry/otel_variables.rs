@@ -12,12 +12,12 @@ struct Run {
 /// `URL` stands for the collector's, in the `server` section and in the variables.
 fn run(settings: &str, variables: &[(&str, &str)]) -> Run {
     let (url, received) = collector();
-    let mut site =
-        Site::new(&format!("server: {{{}}}\n{}", settings.replace("URL", &url), service("app", "")));
+    let mut env =
+        TestEnv::new(&format!("server: {{{}}}\n{}", settings.replace("URL", &url), service("app", "")));
     for (name, value) in variables {
-        site = site.with_env(name, &value.replace("URL", &url));
+        env = env.with_env(name, &value.replace("URL", &url));
     }
-    let server = site.serve();
+    let server = env.serve();
     server.token_of("app");
     let log = server.log();
     assert!(server.stop().success());

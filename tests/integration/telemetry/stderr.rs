@@ -20,8 +20,8 @@ struct PipedServer {
 }
 
 impl PipedServer {
-    fn start(site: &Site) -> Self {
-        let mut command = site.command(BINARY);
+    fn start(env: &TestEnv) -> Self {
+        let mut command = env.command(BINARY);
         command.args(["serve", "--listen", "127.0.0.1:0"]).stdout(Stdio::piped()).stderr(Stdio::piped());
         let mut process = command.spawn().unwrap();
         let mut banner = String::new();
@@ -57,8 +57,8 @@ impl Drop for PipedServer {
 
 #[test]
 fn a_log_that_is_not_read_blocks_no_request_and_its_dropped_lines_are_counted() {
-    let site = Site::new(&service("app", ""));
-    let mut server = PipedServer::start(&site);
+    let env = TestEnv::new(&service("app", ""));
+    let mut server = PipedServer::start(&env);
     let mut refusals = 0;
     while !server.has_dropped_lines() {
         assert!(refusals < 20_000, "the queue has no bound");
@@ -80,10 +80,10 @@ fn a_log_that_is_not_read_blocks_no_request_and_its_dropped_lines_are_counted() 
 
 #[test]
 fn the_last_lines_are_written_before_the_server_ends() {
-    let site = Site::new(&service("app", ""));
-    let mut server = PipedServer::start(&site);
+    let env = TestEnv::new(&service("app", ""));
+    let mut server = PipedServer::start(&env);
     server.get("/healthz").ok();
-    let signal = site.command("sh").args(["-c", &format!("kill {}", server.process.id())]).status();
+    let signal = env.command("sh").args(["-c", &format!("kill {}", server.process.id())]).status();
     assert!(signal.unwrap().success());
     let log = std::io::read_to_string(server.process.stderr.take().unwrap()).unwrap();
     assert_has(&log, &["config applied", "stopping"]);

@@ -33,10 +33,10 @@ pub fn collector() -> (String, Arc<Mutex<Vec<u8>>>) {
 /// What the collector got of one request for a token, and that request's reply.
 fn traced(settings: &str) -> (Vec<u8>, Reply) {
     let (url, received) = collector();
-    let site = Site::new(&service("app", "tokens: {format: opaque}"));
-    let server = site.serve();
+    let env = TestEnv::new(&service("app", "tokens: {format: opaque}"));
+    let server = env.serve();
     server.reload_after(|| {
-        site.write(
+        env.write(
             "config/server.yaml",
             format!("server: {{{}}}\n{}", settings.replace("URL", &url), service("new", "")),
         )
@@ -72,11 +72,11 @@ fn only_a_trusted_proxy_decides_what_is_sampled() {
 #[test]
 fn a_reload_is_ok_only_once_its_traces_and_its_notice_of_a_restart_are_in_effect() {
     let (url, received) = collector();
-    let site = Site::new(&service("app", ""));
-    let server = site.serve();
+    let env = TestEnv::new(&service("app", ""));
+    let server = env.serve();
     let before = server.status()["revision"].take();
     let settings = format!("server: {{traces: {{endpoint: '{url}'}}, issuer: 'https://id.example'}}");
-    site.write("config/server.yaml", format!("{settings}\n{}", service("new", "")));
+    env.write("config/server.yaml", format!("{settings}\n{}", service("new", "")));
     let mut first_ok = None;
     // In bursts, since a pause would hide a short gap.
     eventually("the reload was ok", || {
@@ -92,7 +92,8 @@ fn a_reload_is_ok_only_once_its_traces_and_its_notice_of_a_restart_are_in_effect
 
 #[test]
 fn wrong_settings_are_errors() {
-    let report =
-        Site::new("server: {traces: {endpoint: 'localhost:4318', sample_ratio: 10}}").run("check").failure();
+    let report = TestEnv::new("server: {traces: {endpoint: 'localhost:4318', sample_ratio: 10}}")
+        .run("check")
+        .failure();
     assert_has(&report, &["no plain http or https URL", "use 0 to 1"]);
 }

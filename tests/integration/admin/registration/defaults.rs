@@ -2,42 +2,42 @@
 
 use crate::harness::*;
 
-fn portal(settings: &str) -> Portal {
-    Portal::with_apis(json!({}), &format!("server: {{{settings}}}"))
+fn start_server(settings: &str) -> LoginServer {
+    LoginServer::with_apis(json!({}), &format!("server: {{{settings}}}"))
 }
 
 #[test]
 fn it_gets_no_token_without_a_user_until_the_config_opens_that() {
-    let portal = portal("registration: {mode: open}");
+    let server = start_server("registration: {mode: open}");
     let machine = json!({"grant_types": ["client_credentials"]});
-    let refused = register(&portal, machine.clone());
+    let refused = register(&server, machine.clone());
     assert_has(&refused.assert_error(400, "invalid_client_metadata").body, &["allow_client_credentials"]);
 
-    portal
-        .site
+    server
+        .env
         .write("config/more.yaml", "server: {registration: {mode: open, allow_client_credentials: true}}");
-    eventually("the grant was open", || register(&portal, machine.clone()).status == 201);
-    let client = register(&portal, machine).json();
-    let token = || portal.grant_with_secret(text(&client["client_id"]), text(&client["client_secret"]));
+    eventually("the grant was open", || register(&server, machine.clone()).status == 201);
+    let client = register(&server, machine).json();
+    let token = || server.grant_with_secret(text(&client["client_id"]), text(&client["client_secret"]));
     token().ok();
 
-    portal.site.write("config/more.yaml", "server: {registration: {mode: open}}");
+    server.env.write("config/more.yaml", "server: {registration: {mode: open}}");
     eventually("the grant was closed", || token().status != 200);
     token().assert_error(400, "unauthorized_client");
 }
 
 #[test]
 fn a_silent_request_leads_to_its_site_only_once_a_user_has_approved_it() {
-    let portal = portal("registration: {mode: open}");
+    let server = start_server("registration: {mode: open}");
     for remember in ["", "yes"] {
-        let client = register(&portal, json!({"redirect_uris": [CALLBACK], "scope": "openid"})).json();
+        let client = register(&server, json!({"redirect_uris": [CALLBACK], "scope": "openid"})).json();
         let own = [("client_id", text(&client["client_id"])), ("scope", "openid")];
         let silently = |browser: &Browser, more: &[(&str, &str)]| {
-            browser.open(&Portal::url(&[&own[..], &[("prompt", "none")], more].concat()))
+            browser.open(&LoginServer::url(&[&own[..], &[("prompt", "none")], more].concat()))
         };
         let faults: [&[(&str, &str)]; 3] =
             [&[], &[("response_type", "nonsense")], &[("request", "nonsense")]];
-        for browser in [portal.browser(), portal.signed_in("bob")] {
+        for browser in [server.browser(), server.signed_in("bob")] {
             for fault in faults {
                 let page = silently(&browser, fault);
                 assert_eq!(page.header("location"), "", "{fault:?}");
@@ -46,34 +46,34 @@ fn a_silent_request_leads_to_its_site_only_once_a_user_has_approved_it() {
             }
         }
 
-        let browser = portal.signed_in("alice");
-        let question = browser.open(&Portal::url(&own));
+        let browser = server.signed_in("alice");
+        let question = browser.open(&LoginServer::url(&own));
         browser.submit(&question, &[("decision", "allow"), ("remember", remember)]).code();
-        assert_eq!(silently(&portal.browser(), &[]).error(), "login_required");
+        assert_eq!(silently(&server.browser(), &[]).error(), "login_required");
     }
 }
 
 #[test]
 fn its_uris_its_size_and_the_number_of_such_clients_are_capped() {
-    let portal = portal("registration: {mode: open}, limits: {registered_clients: 2}");
+    let server = start_server("registration: {mode: open}, limits: {registered_clients: 2}");
     let uris =
         |count: usize| (0..count).map(|number| format!("https://a.example/{number}")).collect::<Vec<_>>();
-    let many = register(&portal, json!({"redirect_uris": uris(60), "post_logout_redirect_uris": uris(41)}));
+    let many = register(&server, json!({"redirect_uris": uris(60), "post_logout_redirect_uris": uris(41)}));
     assert_has(&many.assert_error(400, "invalid_redirect_uri").body, &["limits.registration_uris"]);
-    let large = register(&portal, json!({"redirect_uris": uris(1), "client_name": "x".repeat(17_000)}));
+    let large = register(&server, json!({"redirect_uris": uris(1), "client_name": "x".repeat(17_000)}));
     assert_has(&large.assert_error(400, "invalid_client_metadata").body, &["limits.registration_size"]);
 
-    let first = register(&portal, json!({"redirect_uris": uris(100)})).json();
-    let owner = Api::bearer(&portal, text(&first["registration_access_token"]));
+    let first = register(&server, json!({"redirect_uris": uris(100)})).json();
+    let owner = Api::bearer(&server, text(&first["registration_access_token"]));
     let address = text(&first["registration_client_uri"]);
     let grown =
         owner.send("PUT", address, json!({"client_id": first["client_id"], "redirect_uris": uris(101)}));
     grown.assert_error(400, "invalid_redirect_uri");
 
-    assert_eq!(register(&portal, json!({"redirect_uris": uris(1)})).status, 201);
-    let third = register(&portal, json!({"redirect_uris": uris(1)}));
+    assert_eq!(register(&server, json!({"redirect_uris": uris(1)})).status, 201);
+    let third = register(&server, json!({"redirect_uris": uris(1)}));
     assert_has(&third.assert_error(400, "invalid_client_metadata").body, &["limits.registered_clients"]);
-    Api::admin(&portal).create_service("made-by-an-admin", json!({}));
+    Api::admin(&server).create_service("made-by-an-admin", json!({}));
     assert_eq!(owner.send("DELETE", address, "").status, 204);
-    assert_eq!(register(&portal, json!({"redirect_uris": uris(1)})).status, 201);
+    assert_eq!(register(&server, json!({"redirect_uris": uris(1)})).status, 201);
 }

@@ -2,15 +2,15 @@ use crate::harness::*;
 
 const NO_ACCESS: &str = "This account has no access";
 
-fn portal(registration: &str) -> Portal {
-    Portal::with_apis(
+fn start_server(registration: &str) -> LoginServer {
+    LoginServer::with_apis(
         json!({"scopes": "openid read open"}),
         &format!("scopes: [{{name: open, dynamic_registration: true}}]\nserver: {{{registration}}}"),
     )
 }
 
-fn open() -> Portal {
-    portal("registration: {mode: open, allow_client_credentials: true}")
+fn open() -> LoginServer {
+    start_server("registration: {mode: open, allow_client_credentials: true}")
 }
 
 fn registered(api: &Api, path: &str, metadata: Value) -> Value {
@@ -27,28 +27,28 @@ fn text<'v>(client: &'v Value, field: &str) -> &'v str {
     crate::harness::text(&client[field])
 }
 
-fn token(portal: &Portal, client: &Value) -> Reply {
-    portal.grant_with_secret(text(client, "client_id"), text(client, "client_secret"))
+fn token(server: &LoginServer, client: &Value) -> Reply {
+    server.grant_with_secret(text(client, "client_id"), text(client, "client_secret"))
 }
 
 #[test]
 fn the_mode_says_who_may_register() {
-    let attempts = |portal: &Portal| {
+    let attempts = |server: &LoginServer| {
         let callers = [
-            Api::nobody(portal),
-            Api::bearer(portal, "wrong"),
-            Api::bearer(portal, &portal.token_of("gateway")),
-            Api::bearer(portal, "initial"),
-            Api::admin(portal),
+            Api::anonymous(server),
+            Api::bearer(server, "wrong"),
+            Api::bearer(server, &server.token_of("gateway")),
+            Api::bearer(server, "initial"),
+            Api::admin(server),
         ];
         (
             callers.map(|api| api.send("POST", "/register", machine()).status),
-            portal.get("/.well-known/openid-configuration").body.contains("/register"),
+            server.get("/.well-known/openid-configuration").body.contains("/register"),
         )
     };
-    assert_eq!(attempts(&portal("")), ([403; 5], false));
+    assert_eq!(attempts(&start_server("")), ([403; 5], false));
     assert_eq!(
-        attempts(&portal(
+        attempts(&start_server(
             "registration: {mode: token, initial_tokens: [initial], allow_client_credentials: true}"
         )),
         ([401, 401, 403, 201, 201], true)
@@ -58,19 +58,19 @@ fn the_mode_says_who_may_register() {
 
 #[test]
 fn a_registered_client_signs_users_in_with_what_the_operator_allows() {
-    let portal = portal(
+    let server = start_server(
         "registration: {mode: open, defaults: {scopes: [openid, read], audience: [https://mcp.example], roles: [finance]}}",
     );
     let metadata = json!({
         "redirect_uris": [CALLBACK], "token_endpoint_auth_method": "none", "client_name": "Agent", "client_id": "web", "logo_uri": null,
         "allow_introspection": true, "legacy": ["no_pkce"], "roles": null, "x-unknown": 1,
     });
-    let client = registered(&Api::nobody(&portal), "/register", metadata);
+    let client = registered(&Api::anonymous(&server), "/register", metadata);
     let id = text(&client, "client_id");
     let expected = json!({
         "client_id": id, "client_id_issued_at": client["client_id_issued_at"], "client_name": "Agent", "redirect_uris": [CALLBACK],
         "grant_types": ["authorization_code"], "response_types": ["code"], "token_endpoint_auth_method": "none", "scope": "openid read",
-        "registration_access_token": client["registration_access_token"], "registration_client_uri": format!("{}/register/{id}", portal.url),
+        "registration_access_token": client["registration_access_token"], "registration_client_uri": format!("{}/register/{id}", server.url),
     });
     assert!(client == expected && id != "web", "{client}");
     let request = [
@@ -79,23 +79,26 @@ fn a_registered_client_signs_users_in_with_what_the_operator_allows() {
         ("code_challenge", CHALLENGE),
         ("code_challenge_method", "S256"),
     ];
-    assert_eq!(portal.browser().open(&Portal::url(&request[..1])).status, 400);
-    Portal::authorize(&portal.browser(), "bob", &request).assert_error_page(403, NO_ACCESS);
+    assert_eq!(server.browser().open(&LoginServer::url(&request[..1])).status, 400);
+    LoginServer::authorize(&server.browser(), "bob", &request).assert_error_page(403, NO_ACCESS);
     let form = [
         ("grant_type", "authorization_code"),
         ("client_id", id),
-        ("code", &portal.code(&request)),
+        ("code", &server.code(&request)),
         ("redirect_uri", CALLBACK),
         ("code_verifier", VERIFIER),
     ];
-    assert_eq!(portal.seen(&portal.post("/token").form(&form).reply().ok())["aud"], "https://mcp.example");
-    Api::nobody(&portal).send("POST", "/register", machine()).assert_error(400, "invalid_client_metadata");
+    assert_eq!(
+        server.introspect_tokens(&server.post("/token").form(&form).reply().ok())["aud"],
+        "https://mcp.example"
+    );
+    Api::anonymous(&server).send("POST", "/register", machine()).assert_error(400, "invalid_client_metadata");
 }
 
 #[test]
 fn what_is_not_open_is_left_out_or_refused() {
-    let portal = open();
-    let api = Api::nobody(&portal);
+    let server = open();
+    let api = Api::anonymous(&server);
     assert_eq!(
         registered(
             &api,
@@ -129,16 +132,16 @@ fn what_is_not_open_is_left_out_or_refused() {
 
 #[test]
 fn a_registration_is_managed_by_its_own_token() {
-    let portal = open();
-    let [client, other] = [(); 2].map(|()| registered(&Api::nobody(&portal), "/register", machine()));
+    let server = open();
+    let [client, other] = [(); 2].map(|()| registered(&Api::anonymous(&server), "/register", machine()));
     let (uri, own) = (
         text(&client, "registration_client_uri"),
-        Api::bearer(&portal, text(&client, "registration_access_token")),
+        Api::bearer(&server, text(&client, "registration_access_token")),
     );
     for stranger in [
-        Api::nobody(&portal),
-        Api::admin(&portal),
-        Api::bearer(&portal, text(&other, "registration_access_token")),
+        Api::anonymous(&server),
+        Api::admin(&server),
+        Api::bearer(&server, text(&other, "registration_access_token")),
     ] {
         assert_eq!(
             ["GET", "PUT", "DELETE"].map(|method| stranger.send(method, uri, &client).status),
@@ -151,21 +154,22 @@ fn a_registration_is_managed_by_its_own_token() {
     assert_eq!(own.put(uri, &edited), edited);
     own.send("PUT", uri, json!({"client_id": "web", "grant_types": []}))
         .assert_error(400, "invalid_client_metadata");
-    let admin = Api::admin(&portal);
+    let admin = Api::admin(&server);
     assert_eq!(
         admin.get(&admin.path_of("/api/clients", "clientName", "Renamed"))["dynamicallyRegistered"],
         true
     );
-    let issued = token(&portal, &client).token();
+    let issued = token(&server, &client).token();
     assert_eq!([own.send("DELETE", uri, "").status, own.send("GET", uri, "").status], [204, 401]);
-    assert!(!portal.is_active("gateway", &issued));
+    assert!(!server.is_active("gateway", &issued));
 }
 
 #[test]
 fn strangers_are_limited_and_clients_that_are_never_used_lapse() {
-    let portal =
-        portal("registration: {mode: open, allow_client_credentials: true}, limits: {registrations: 2}");
-    let api = Api::nobody(&portal);
+    let server = start_server(
+        "registration: {mode: open, allow_client_credentials: true}, limits: {registrations: 2}",
+    );
+    let api = Api::anonymous(&server);
     let [used, unused] = [(); 2].map(|()| registered(&api, "/register", machine()));
     let refused = api.send("POST", "/register", machine());
     assert!(
@@ -173,32 +177,32 @@ fn strangers_are_limited_and_clients_that_are_never_used_lapse() {
             && !refused.header("retry-after").is_empty()
             && refused.body.contains("server.limits.registrations")
     );
-    token(&portal, &used).ok();
-    portal.site.advance(8 * 86_400);
+    token(&server, &used).ok();
+    server.env.advance_clock(8 * 86_400);
     registered(&api, "/register", machine());
-    assert_eq!([token(&portal, &used).status, token(&portal, &unused).status], [200, 401]);
-    let _replica = portal.site.serve();
+    assert_eq!([token(&server, &used).status, token(&server, &unused).status], [200, 401]);
+    let _replica = server.env.serve();
     eventually("it was swept", || {
-        !Api::admin(&portal).get("/api/clients").to_string().contains(text(&unused, "client_id"))
+        !Api::admin(&server).get("/api/clients").to_string().contains(text(&unused, "client_id"))
     });
-    token(&portal, &used).ok();
+    token(&server, &used).ok();
 }
 
 #[test]
 fn a_protected_resource_only_introspects_tokens_that_are_for_it() {
-    let portal = open();
+    let server = open();
     let resource = registered(
-        &Api::nobody(&portal),
+        &Api::anonymous(&server),
         "/resource",
         json!({"scope": "open read", "grant_types": ["client_credentials"]}),
     );
     let id = text(&resource, "client_id");
     assert_eq!(json!([resource["scope"], resource["grant_types"]]), json!(["open", []]));
-    token(&portal, &resource).assert_error(400, "unauthorized_client");
-    portal.change_client(json!({"scopes": "read open", "audience": [id]}));
+    token(&server, &resource).assert_error(400, "unauthorized_client");
+    server.change_client(json!({"scopes": "read open", "audience": [id]}));
     let sees = |request: &[_]| {
-        let form = [("token", portal.tokens(request)["access_token"].as_str().unwrap().to_owned())];
-        portal
+        let form = [("token", server.tokens(request)["access_token"].as_str().unwrap().to_owned())];
+        server
             .post("/introspect")
             .basic_auth(id, Some(text(&resource, "client_secret")))
             .form(&form)
@@ -214,7 +218,7 @@ fn a_protected_resource_only_introspects_tokens_that_are_for_it() {
         ],
         [true, true, false]
     );
-    let own = Api::bearer(&portal, text(&resource, "registration_access_token"));
+    let own = Api::bearer(&server, text(&resource, "registration_access_token"));
     assert_eq!(
         (own.get(&format!("/resource/{id}")), own.send("GET", &format!("/register/{id}"), "").status),
         (resource, 401)
@@ -223,7 +227,7 @@ fn a_protected_resource_only_introspects_tokens_that_are_for_it() {
 
 #[test]
 fn a_stranger_cannot_store_what_could_not_be_read_back() {
-    let portal = open();
+    let server = open();
     let deep = format!("{}{}", "[".repeat(120), "]".repeat(120));
     let bodies = [
         format!(r#"{{"keys": {deep}}}"#),
@@ -231,59 +235,59 @@ fn a_stranger_cannot_store_what_could_not_be_read_back() {
         r#"{"z": 1, "$serde_json::private::RawValue": "x"}"#.into(),
     ];
     for jwks in bodies {
-        let reply = Api::nobody(&portal).send(
+        let reply = Api::anonymous(&server).send(
             "POST",
             "/register",
             format!(r#"{{"grant_types": [], "jwks": {jwks}}}"#),
         );
         reply.assert_error(400, "invalid_client_metadata");
     }
-    portal.site.run("plan").success();
+    server.env.run("plan").success();
 }
 
 #[test]
 fn a_stranger_gains_nothing_by_its_name_or_by_having_no_user() {
-    let portal = portal(
+    let server = start_server(
         "registration: {mode: open, allow_client_credentials: true, defaults: {scopes: [payment, open]}}",
     );
     let stranger = registered(
-        &Api::nobody(&portal),
+        &Api::anonymous(&server),
         "/register",
         json!({"grant_types": ["client_credentials"], "client_name": "Billing"}),
     );
-    let admin = Api::admin(&portal);
+    let admin = Api::admin(&server);
     assert_eq!(admin.get("/management/clients/Billing")["client_id"], stranger["client_id"]);
     let own = admin.put("/management/clients/Billing", json!({"scope": "read"}));
     assert!(own["client_id"] != stranger["client_id"] && admin.get("/management/clients/Billing") == own);
-    assert_eq!(token(&portal, &stranger).ok()["scope"], "open");
+    assert_eq!(token(&server, &stranger).ok()["scope"], "open");
 }
 
 #[test]
 fn a_stranger_loses_a_scope_that_leaves_the_files() {
-    let portal = open();
+    let server = open();
     let declare = |scopes: &str| {
-        portal.reload_after(|| portal.site.write("config/pay.yaml", format!("scopes: [{scopes}]")));
+        server.reload_after(|| server.env.write("config/pay.yaml", format!("scopes: [{scopes}]")));
     };
     declare("{name: pay, roles: [finance], dynamic_registration: true}");
     let stranger = registered(
-        &Api::nobody(&portal),
+        &Api::anonymous(&server),
         "/register",
         json!({"grant_types": ["client_credentials"], "scope": "pay"}),
     );
     assert_eq!(stranger["scope"], "pay");
-    token(&portal, &stranger).assert_error(400, "invalid_scope");
+    token(&server, &stranger).assert_error(400, "invalid_scope");
     declare("");
-    token(&portal, &stranger).assert_error(400, "invalid_scope");
+    token(&server, &stranger).assert_error(400, "invalid_scope");
     declare("{name: pay}");
-    assert_eq!(token(&portal, &stranger).ok()["scope"], "pay");
+    assert_eq!(token(&server, &stranger).ok()["scope"], "pay");
 }
 
 #[test]
 fn a_faulty_link_sends_nobody_on_to_a_strangers_site() {
-    let portal = Portal::with(json!({}), "server: {registration: {mode: open}}");
-    let own = Api::nobody(&portal).send("POST", "/register", json!({"redirect_uris": [CALLBACK]})).json();
+    let server = LoginServer::with(json!({}), "server: {registration: {mode: open}}");
+    let own = Api::anonymous(&server).send("POST", "/register", json!({"redirect_uris": [CALLBACK]})).json();
     let open = |more| {
-        portal.browser().open(&Portal::url(&[
+        server.browser().open(&LoginServer::url(&[
             ("client_id", own["client_id"].as_str().unwrap()),
             ("response_type", "bad"),
             more,
@@ -298,80 +302,81 @@ fn a_faulty_link_sends_nobody_on_to_a_strangers_site() {
 
 #[test]
 fn a_user_who_may_not_answer_is_not_sent_on_to_a_strangers_site() {
-    let portal = portal("registration: {mode: open, defaults: {scopes: [openid], roles: [finance]}}");
-    let client = registered(&Api::nobody(&portal), "/register", json!({"redirect_uris": [CALLBACK]}));
-    let url = |more| Portal::url(&[("client_id", text(&client, "client_id")), ("scope", "openid"), more]);
-    let (browser, for_another) = (portal.browser(), r#"{"id_token": {"sub": {"value": "another"}}}"#);
+    let server = start_server("registration: {mode: open, defaults: {scopes: [openid], roles: [finance]}}");
+    let client = registered(&Api::anonymous(&server), "/register", json!({"redirect_uris": [CALLBACK]}));
+    let url =
+        |more| LoginServer::url(&[("client_id", text(&client, "client_id")), ("scope", "openid"), more]);
+    let (browser, for_another) = (server.browser(), r#"{"id_token": {"sub": {"value": "another"}}}"#);
     browser.sign_in(&browser.open(&url(("claims", for_another))), "alice").assert_error_page(403, NO_ACCESS);
-    let without_the_role = portal.signed_in("bob");
+    let without_the_role = server.signed_in("bob");
     without_the_role.open(&url(("x", ""))).assert_error_page(403, NO_ACCESS);
-    Portal::consent(&browser, browser.open(&url(("x", "")))).code();
+    LoginServer::consent(&browser, browser.open(&url(("x", "")))).code();
     assert_eq!(without_the_role.open(&url(("prompt", "none"))).error(), "access_denied");
 }
 
 #[test]
 fn a_logout_sends_only_its_own_users_on_to_a_strangers_site() {
     const BYE: &str = "https://web.example/bye";
-    let portal = Portal::with(json!({}), "server: {registration: {mode: open}}");
+    let server = LoginServer::with(json!({}), "server: {registration: {mode: open}}");
     let metadata =
         json!({"redirect_uris": [CALLBACK], "post_logout_redirect_uris": [BYE], "scope": "openid"});
-    let own = Api::nobody(&portal).send("POST", "/register", metadata).json();
-    let (id, alices) = (own["client_id"].as_str().unwrap(), portal.browser());
-    let code = Portal::authorize(&alices, "alice", &[("client_id", id), ("scope", "openid")]).code();
+    let own = Api::anonymous(&server).send("POST", "/register", metadata).json();
+    let (id, alices) = (own["client_id"].as_str().unwrap(), server.browser());
+    let code = LoginServer::authorize(&alices, "alice", &[("client_id", id), ("scope", "openid")]).code();
     let form = [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)];
-    let tokens = portal.post("/token").basic_auth(id, own["client_secret"].as_str()).form(&form).reply().ok();
+    let tokens = server.post("/token").basic_auth(id, own["client_secret"].as_str()).form(&form).reply().ok();
     let link = |named| format!("/logout?{}", encoded(&[named, ("post_logout_redirect_uri", BYE)]));
     let hint = ("id_token_hint", tokens["id_token"].as_str().unwrap());
     for named in [("client_id", id), hint] {
-        assert_eq!(portal.browser().open(&link(named)).text("h1"), "You are signed out");
-        let bobs = portal.signed_in("bob");
+        assert_eq!(server.browser().open(&link(named)).text("h1"), "You are signed out");
+        let bobs = server.signed_in("bob");
         assert_eq!(bobs.submit(&bobs.open(&link(named)), &[]).text("h1"), "You are signed out");
     }
     assert_eq!(alices.open(&link(hint)).header("location"), BYE);
 }
 
-fn update(portal: &Portal, client: &Value, metadata: Value) {
+fn update(server: &LoginServer, client: &Value, metadata: Value) {
     let id = text(client, "client_id");
-    Api::bearer(portal, text(client, "registration_access_token"))
+    Api::bearer(server, text(client, "registration_access_token"))
         .put(&format!("/register/{id}"), merged(metadata, json!({"client_id": id})));
 }
 
 #[test]
 fn consent_to_a_stranger_is_remembered_only_for_the_destination_that_was_shown() {
     const OTHER: &str = "https://other.example/cb";
-    let portal = open();
+    let server = open();
     let metadata = |uris: &[&str]| json!({"redirect_uris": uris, "scope": "openid"});
     let (client, browser) = (
-        registered(&Api::nobody(&portal), "/register", metadata(&[CALLBACK, OTHER])),
-        portal.signed_in("alice"),
+        registered(&Api::anonymous(&server), "/register", metadata(&[CALLBACK, OTHER])),
+        server.signed_in("alice"),
     );
     let is_asked = |uri| {
         let request = [("client_id", text(&client, "client_id")), ("scope", "openid"), ("redirect_uri", uri)];
-        let page = browser.open(&Portal::url(&request));
+        let page = browser.open(&LoginServer::url(&request));
         if page.is_consent() {
             assert_eq!(browser.submit(&page, &[("decision", "allow"), ("remember", "true")]).status, 303);
         }
         page.is_consent()
     };
     assert_eq!([CALLBACK, OTHER].map(is_asked), [true, true]);
-    update(&portal, &client, metadata(&[CALLBACK]));
+    update(&server, &client, metadata(&[CALLBACK]));
     assert_eq!([CALLBACK, CALLBACK].map(is_asked), [true, false]);
-    update(&portal, &client, metadata(&[CALLBACK, "https://web.example/second"]));
+    update(&server, &client, metadata(&[CALLBACK, "https://web.example/second"]));
     assert!(!is_asked("https://web.example/second"));
-    update(&portal, &client, metadata(&[OTHER]));
+    update(&server, &client, metadata(&[OTHER]));
     assert!(is_asked(OTHER));
 }
 
 #[test]
 fn a_destination_that_changes_under_an_open_consent_page_is_shown_first() {
-    let portal = open();
+    let server = open();
     let metadata = |uri| json!({"redirect_uris": [uri], "scope": "open"});
     let (client, browser) =
-        (registered(&Api::nobody(&portal), "/register", metadata(CALLBACK)), portal.signed_in("alice"));
+        (registered(&Api::anonymous(&server), "/register", metadata(CALLBACK)), server.signed_in("alice"));
     let page =
         browser.open(&format!("/authorize?response_type=code&client_id={}", text(&client, "client_id")));
     assert_has(&page.body, &["web.example"]);
-    update(&portal, &client, metadata("https://other.example/cb"));
+    update(&server, &client, metadata("https://other.example/cb"));
     let again = browser.submit(&page, &[("decision", "allow")]);
     assert_eq!(again.status, 403);
     assert_has(&again.body, &["other.example"]);
@@ -383,10 +388,10 @@ fn a_destination_that_changes_under_an_open_consent_page_is_shown_first() {
 
 #[test]
 fn openid_is_not_granted_by_a_page_that_did_not_show_it() {
-    let portal = open();
+    let server = open();
     let metadata = |scope| json!({"redirect_uris": [CALLBACK], "scope": scope});
     let (client, browser) =
-        (registered(&Api::nobody(&portal), "/register", metadata("open")), portal.signed_in("alice"));
+        (registered(&Api::anonymous(&server), "/register", metadata("open")), server.signed_in("alice"));
     let page = browser.open(&format!(
         "/authorize?{}",
         encoded(&[
@@ -395,22 +400,22 @@ fn openid_is_not_granted_by_a_page_that_did_not_show_it() {
             ("redirect_uri", CALLBACK)
         ])
     ));
-    update(&portal, &client, metadata("open openid"));
+    update(&server, &client, metadata("open openid"));
     assert_eq!(browser.submit(&page, &[("decision", "allow")]).status, 403);
 }
 
 #[test]
 fn a_stranger_that_moves_loses_its_whitelist_entry() {
-    let portal = open();
+    let server = open();
     let metadata = |uri| json!({"redirect_uris": [uri], "scope": "openid"});
     let (client, browser) =
-        (registered(&Api::nobody(&portal), "/register", metadata(CALLBACK)), portal.signed_in("alice"));
+        (registered(&Api::anonymous(&server), "/register", metadata(CALLBACK)), server.signed_in("alice"));
     let id = text(&client, "client_id");
-    Api::admin(&portal).post("/api/whitelist", json!({"clientId": id, "allowedScopes": ["openid"]}));
+    Api::admin(&server).post("/api/whitelist", json!({"clientId": id, "allowedScopes": ["openid"]}));
     let is_asked_after_moving = |uri| {
-        update(&portal, &client, metadata(uri));
+        update(&server, &client, metadata(uri));
         browser
-            .open(&Portal::url(&[("client_id", id), ("scope", "openid"), ("redirect_uri", uri)]))
+            .open(&LoginServer::url(&[("client_id", id), ("scope", "openid"), ("redirect_uri", uri)]))
             .is_consent()
     };
     assert_eq!(
@@ -421,37 +426,37 @@ fn a_stranger_that_moves_loses_its_whitelist_entry() {
 
 #[test]
 fn an_import_brings_back_no_consent_to_a_destination_that_was_left() {
-    let portal = open();
+    let server = open();
     let metadata = |uri| json!({"redirect_uris": [uri], "scope": "openid"});
     let (client, browser) =
-        (registered(&Api::nobody(&portal), "/register", metadata(CALLBACK)), portal.signed_in("alice"));
+        (registered(&Api::anonymous(&server), "/register", metadata(CALLBACK)), server.signed_in("alice"));
     let ask = |uri| {
         let request = [("client_id", text(&client, "client_id")), ("scope", "openid"), ("redirect_uri", uri)];
-        browser.open(&Portal::url(&request))
+        browser.open(&LoginServer::url(&request))
     };
     browser.submit(&ask(CALLBACK), &[("decision", "allow"), ("remember", "true")]).code();
-    let exported = portal.site.run("export").success();
-    update(&portal, &client, metadata("https://other.example/cb"));
-    let report = portal.site.run_with_input("import -", &exported).success();
+    let exported = server.env.run("export").success();
+    update(&server, &client, metadata("https://other.example/cb"));
+    let report = server.env.run_with_input("import -", &exported).success();
     assert_has(&report, &["its client has another destination here"]);
     assert!(ask("https://other.example/cb").is_consent());
 }
 
 #[test]
 fn a_client_that_becomes_public_loses_the_tokens_that_took_its_secret() {
-    let portal = open();
+    let server = open();
     let metadata = json!({"redirect_uris": [CALLBACK], "scope": "openid", "grant_types": ["authorization_code", "refresh_token"]});
-    let client = registered(&Api::nobody(&portal), "/register", metadata.clone());
+    let client = registered(&Api::anonymous(&server), "/register", metadata.clone());
     let id = text(&client, "client_id");
-    let code = portal.code(&[("client_id", id), ("scope", "openid")]);
+    let code = server.code(&[("client_id", id), ("scope", "openid")]);
     let form = [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)];
     let tokens =
-        portal.post("/token").basic_auth(id, Some(text(&client, "client_secret"))).form(&form).reply().ok();
-    update(&portal, &client, merged(metadata, json!({"token_endpoint_auth_method": "none"})));
+        server.post("/token").basic_auth(id, Some(text(&client, "client_secret"))).form(&form).reply().ok();
+    update(&server, &client, merged(metadata, json!({"token_endpoint_auth_method": "none"})));
     let form = [
         ("grant_type", "refresh_token"),
         ("refresh_token", text(&tokens, "refresh_token")),
         ("client_id", id),
     ];
-    portal.post("/token").form(&form).reply().assert_error(400, "invalid_grant");
+    server.post("/token").form(&form).reply().assert_error(400, "invalid_grant");
 }

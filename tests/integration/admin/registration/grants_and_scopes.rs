@@ -6,33 +6,34 @@ fn web_client() -> Value {
     json!({"redirect_uris": [CALLBACK], "grant_types": ["authorization_code", "refresh_token"]})
 }
 
-fn ask(portal: &Portal, client: &Value, scope: &str) -> Page {
-    portal.browser().open(&Portal::url(&[("client_id", text(&client["client_id"])), ("scope", scope)]))
+fn ask(server: &LoginServer, client: &Value, scope: &str) -> Page {
+    server.browser().open(&LoginServer::url(&[("client_id", text(&client["client_id"])), ("scope", scope)]))
 }
 
 /// Alice signs in to such a client, and allows what it asks.
 #[track_caller]
-fn tokens_of(portal: &Portal, client: &Value, scope: &str) -> Value {
-    let code = portal.code(&[("client_id", text(&client["client_id"])), ("scope", scope)]);
+fn tokens_of(server: &LoginServer, client: &Value, scope: &str) -> Value {
+    let code = server.code(&[("client_id", text(&client["client_id"])), ("scope", scope)]);
     let form = [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)];
-    post_by(portal, client, "/token", &form).ok()
+    post_as_registered(server, client, "/token", &form).ok()
 }
 
 #[test]
 fn grant_types_that_are_not_open_are_left_out() {
-    let portal = open_portal("");
-    let listed = portal.get("/.well-known/oauth-authorization-server").ok()["grant_types_supported"].take();
+    let server = open_registration_server("");
+    let listed = server.get("/.well-known/oauth-authorization-server").ok()["grant_types_supported"].take();
     let with_implicit = json!(["authorization_code", "implicit", "password", "refresh_token", "urn:unknown"]);
     for grant_types in [listed, with_implicit] {
         let more = json!({"grant_types": grant_types, "response_types": ["code", "id_token token"]});
-        let client = registered(&portal, merged(web_client(), more));
+        let client = register_ok(&server, merged(web_client(), more));
         assert_eq!(client["grant_types"], json!(["authorization_code", "refresh_token"]));
         assert_eq!(client["response_types"], json!(["code"]));
-        post_by(&portal, &client, "/token", &[("grant_type", "client_credentials")])
+        post_as_registered(&server, &client, "/token", &[("grant_type", "client_credentials")])
             .assert_error(400, "unauthorized_client");
-        post_by(&portal, &client, "/device_authorization", &[]).assert_error(400, "unauthorized_client");
+        post_as_registered(&server, &client, "/device_authorization", &[])
+            .assert_error(400, "unauthorized_client");
 
-        let owner = Api::bearer(&portal, text(&client["registration_access_token"]));
+        let owner = Api::bearer(&server, text(&client["registration_access_token"]));
         let again = merged(client.clone(), json!({"grant_types": grant_types}));
         assert_eq!(owner.put(text(&client["registration_client_uri"]), again), client);
     }
@@ -40,40 +41,41 @@ fn grant_types_that_are_not_open_are_left_out() {
 
 #[test]
 fn client_credentials_remains_only_where_it_is_open_and_the_client_has_a_secret() {
-    let portal = open_portal("allow_client_credentials: true");
+    let server = open_registration_server("allow_client_credentials: true");
     let metadata = merged(web_client(), json!({"grant_types": ["authorization_code", "client_credentials"]}));
-    assert_eq!(registered(&portal, metadata.clone())["grant_types"], metadata["grant_types"]);
+    assert_eq!(register_ok(&server, metadata.clone())["grant_types"], metadata["grant_types"]);
     let public = merged(metadata, json!({"token_endpoint_auth_method": "none"}));
-    assert_eq!(registered(&portal, public)["grant_types"], json!(["authorization_code"]));
+    assert_eq!(register_ok(&server, public)["grant_types"], json!(["authorization_code"]));
 }
 
 #[test]
 fn a_registration_of_which_nothing_usable_remains_is_refused_with_the_cause() {
-    let portal = open_portal("");
+    let server = open_registration_server("");
     for (grant_types, cause) in [
-        (json!([DEVICE_CODE]), "device_code' is not open"),
-        (json!([DEVICE_CODE, "refresh_token"]), "device_code' is not open"),
+        (json!([DEVICE_CODE_GRANT]), "device_code' is not open"),
+        (json!([DEVICE_CODE_GRANT, "refresh_token"]), "device_code' is not open"),
         (json!(["client_credentials", "refresh_token"]), "allow_client_credentials"),
     ] {
-        let refused = register(&portal, json!({"grant_types": grant_types}));
-        assert_has(&description(refused.assert_error(400, "invalid_client_metadata")), &[cause]);
+        let refused = register(&server, json!({"grant_types": grant_types}));
+        assert_has(&error_description(refused.assert_error(400, "invalid_client_metadata")), &[cause]);
     }
 }
 
 #[test]
 fn a_metadata_document_as_an_editor_publishes_it_signs_a_user_in() {
-    let portal = open_portal("metadata_documents: {hosts: [app.test]}, private_networks: [127.0.0.1/32]");
-    let site = MockSite::start();
-    let id = site.url_on("app.test", "/oauth/client-metadata.json");
+    let server =
+        open_registration_server("metadata_documents: {hosts: [app.test]}, private_networks: [127.0.0.1/32]");
+    let website = MockWebsite::start();
+    let id = website.url_on("app.test", "/oauth/client-metadata.json");
     let document = json!({
         "client_id": id, "client_name": "Editor", "application_type": "native", "token_endpoint_auth_method": "none",
-        "grant_types": ["authorization_code", "refresh_token", DEVICE_CODE], "response_types": ["code"],
+        "grant_types": ["authorization_code", "refresh_token", DEVICE_CODE_GRANT], "response_types": ["code"],
         "redirect_uris": ["http://127.0.0.1:33418/", "https://app.test/redirect"], "scope": "",
     });
-    site.publish("/oauth/client-metadata.json", document);
+    website.publish("/oauth/client-metadata.json", document);
     let redirect = ("redirect_uri", "http://127.0.0.1:50123/");
     let pkce = [("code_challenge", CHALLENGE), ("code_challenge_method", "S256")];
-    let code = portal.code(&[("client_id", &id), ("scope", "tools"), redirect, pkce[0], pkce[1]]);
+    let code = server.code(&[("client_id", &id), ("scope", "tools"), redirect, pkce[0], pkce[1]]);
     let form = [
         ("grant_type", "authorization_code"),
         ("client_id", &id),
@@ -81,19 +83,19 @@ fn a_metadata_document_as_an_editor_publishes_it_signs_a_user_in() {
         ("code_verifier", VERIFIER),
         redirect,
     ];
-    assert_eq!(portal.post("/token").form(&form).reply().ok()["scope"], "tools");
+    assert_eq!(server.post("/token").form(&form).reply().ok()["scope"], "tools");
 
-    let unlisted = site.url_on("other.test", "/oauth/client-metadata.json");
-    let refused = portal.browser().open(&Portal::url(&[("client_id", &unlisted)]));
-    assert_has(&portal.log_line(&refused), &["metadata_documents does not list"]);
+    let unlisted = website.url_on("other.test", "/oauth/client-metadata.json");
+    let refused = server.browser().open(&LoginServer::url(&[("client_id", &unlisted)]));
+    assert_has(&server.log_line(&refused), &["metadata_documents does not list"]);
 }
 
 #[test]
 fn no_field_of_the_reply_is_empty() {
-    let portal = open_portal("");
+    let server = open_registration_server("");
     let blank = json!({"scope": "", "client_name": "", "logo_uri": "", "sector_identifier_uri": ""});
     for more in [json!({}), blank, json!({"scope": "read"})] {
-        let client = registered(&portal, merged(web_client(), more));
+        let client = register_ok(&server, merged(web_client(), more));
         for (field, value) in client.as_object().unwrap() {
             assert!(![json!(""), json!([]), json!(null)].contains(value), "{field} of {client}");
         }
@@ -102,13 +104,13 @@ fn no_field_of_the_reply_is_empty() {
 
 #[test]
 fn a_user_is_asked_for_any_open_scope_whatever_the_client_registered() {
-    let portal = open_portal("defaults: {scopes: [write]}");
+    let server = open_registration_server("defaults: {scopes: [write]}");
     for more in [json!({}), json!({"scope": ""}), json!({"scope": "files"})] {
-        let client = registered(&portal, merged(web_client(), more));
-        let tokens = tokens_of(&portal, &client, "openid email tools write");
-        assert_eq!(Portal::identity(&tokens)["email"], "alice@example.com");
+        let client = register_ok(&server, merged(web_client(), more));
+        let tokens = tokens_of(&server, &client, "openid email tools write");
+        assert_eq!(LoginServer::id_token_claims(&tokens)["email"], "alice@example.com");
         let form = [("grant_type", "refresh_token"), ("refresh_token", text(&tokens["refresh_token"]))];
-        let seen = portal.seen(&post_by(&portal, &client, "/token", &form).ok());
+        let seen = server.introspect_tokens(&post_as_registered(&server, &client, "/token", &form).ok());
         assert_eq!(seen["scope"], "openid email tools write");
         assert_eq!(seen["aud"], "https://mcp.example");
     }
@@ -116,11 +118,12 @@ fn a_user_is_asked_for_any_open_scope_whatever_the_client_registered() {
 
 #[test]
 fn one_more_scope_takes_the_users_consent_again() {
-    let portal = open_portal("");
-    let client = registered(&portal, merged(web_client(), json!({"scope": "files"})));
-    let browser = portal.signed_in("alice");
-    let open =
-        |scope| browser.open(&Portal::url(&[("client_id", text(&client["client_id"])), ("scope", scope)]));
+    let server = open_registration_server("");
+    let client = register_ok(&server, merged(web_client(), json!({"scope": "files"})));
+    let browser = server.signed_in("alice");
+    let open = |scope| {
+        browser.open(&LoginServer::url(&[("client_id", text(&client["client_id"])), ("scope", scope)]))
+    };
     browser.submit(&open("files"), &[("decision", "allow"), ("remember", "true")]).code();
     open("files").code();
     assert!(open("files tools").is_consent());
@@ -128,52 +131,60 @@ fn one_more_scope_takes_the_users_consent_again() {
 
 #[test]
 fn a_stored_client_has_a_scope_for_just_as_long_as_it_is_open() {
-    let mut portal = open_portal("");
-    let client = registered(&portal, web_client());
-    portal.restart(|_| {});
+    let mut server = open_registration_server("");
+    let client = register_ok(&server, web_client());
+    server.restart(|_| {});
     for closed in ["write", "groups", "grantry.account", "files write"] {
-        let page = ask(&portal, &client, closed);
+        let page = ask(&server, &client, closed);
         assert_eq!(page.status, 400, "{closed}");
         assert_has(&page.text("main"), &["cannot have the scope"]);
     }
-    portal.edit("main", "{name: write}", "{name: write, dynamic_registration: true}");
-    let tokens = tokens_of(&portal, &client, "files write");
-    assert_eq!(portal.seen(&tokens)["scope"], "files write");
-    portal.edit("main", "{name: write, dynamic_registration: true}", "{name: write}");
-    assert_eq!(portal.seen(&tokens)["scope"], "files");
+    server.edit("main", "{name: write}", "{name: write, dynamic_registration: true}");
+    let tokens = tokens_of(&server, &client, "files write");
+    assert_eq!(server.introspect_tokens(&tokens)["scope"], "files write");
+    server.edit("main", "{name: write, dynamic_registration: true}", "{name: write}");
+    assert_eq!(server.introspect_tokens(&tokens)["scope"], "files");
 }
 
 #[test]
 fn a_declared_client_gains_no_open_scope() {
-    let portal = open_portal("");
-    assert_eq!(portal.browser().open(&Portal::url(&[("scope", "openid tools")])).error(), "invalid_scope");
+    let server = open_registration_server("");
+    assert_eq!(
+        server.browser().open(&LoginServer::url(&[("scope", "openid tools")])).error(),
+        "invalid_scope"
+    );
 }
 
 #[test]
 fn an_open_scope_gives_nothing_to_a_token_without_a_user_or_to_a_protected_resource() {
-    let portal = open_portal("allow_client_credentials: true");
-    let machine = registered(&portal, json!({"grant_types": ["client_credentials"], "scope": "tools"}));
+    let server = open_registration_server("allow_client_credentials: true");
+    let machine = register_ok(&server, json!({"grant_types": ["client_credentials"], "scope": "tools"}));
     let own_token = |scope| {
-        post_by(&portal, &machine, "/token", &[("grant_type", "client_credentials"), ("scope", scope)])
+        post_as_registered(
+            &server,
+            &machine,
+            "/token",
+            &[("grant_type", "client_credentials"), ("scope", scope)],
+        )
     };
     own_token("tools").ok();
     own_token("files").assert_error(400, "invalid_scope");
 
-    let token = portal.tokens(&[("scope", "openid files")])["access_token"].take();
+    let token = server.tokens(&[("scope", "openid files")])["access_token"].take();
     for (scope, is_active) in [("", false), ("tools", false), ("files", true)] {
-        let resource = Api::nobody(&portal).send("POST", "/resource", json!({"scope": scope})).json();
-        let seen = post_by(&portal, &resource, "/introspect", &[("token", text(&token))]).ok();
+        let resource = Api::anonymous(&server).send("POST", "/resource", json!({"scope": scope})).json();
+        let seen = post_as_registered(&server, &resource, "/introspect", &[("token", text(&token))]).ok();
         assert_eq!(seen["active"], is_active, "{scope}");
     }
 }
 
 #[test]
 fn naming_a_claim_does_not_get_round_a_rule_on_two_scopes() {
-    let portal = open_portal("");
-    let client = registered(&portal, merged(web_client(), json!({"scope": "openid"})));
+    let server = open_registration_server("");
+    let client = register_ok(&server, merged(web_client(), json!({"scope": "openid"})));
     let offers_email = || {
-        let browser = portal.browser();
-        let login = browser.open(&Portal::url(&[
+        let browser = server.browser();
+        let login = browser.open(&LoginServer::url(&[
             ("client_id", text(&client["client_id"])),
             ("scope", "openid files"),
             ("claims", r#"{"id_token": {"email": null}}"#),
@@ -184,25 +195,25 @@ fn naming_a_claim_does_not_get_round_a_rule_on_two_scopes() {
     };
     assert!(offers_email());
     let rule = r#"rules: [{name: not both, when: '"email" in client.scopes', require: '!("files" in client.scopes)'}]"#;
-    portal.reload_after(|| portal.site.write("config/rules.yaml", rule));
+    server.reload_after(|| server.env.write("config/rules.yaml", rule));
     assert!(!offers_email());
 }
 
 #[test]
 fn rules_judge_an_open_scope_as_if_the_client_had_registered_for_it() {
-    let portal = open_portal("");
-    let client = registered(&portal, web_client());
-    let (one, both) = (tokens_of(&portal, &client, "files"), tokens_of(&portal, &client, "email files"));
+    let server = open_registration_server("");
+    let client = register_ok(&server, web_client());
+    let (one, both) = (tokens_of(&server, &client, "files"), tokens_of(&server, &client, "email files"));
     let rules = r#"
 rules:
   - {name: tools need a contact, when: '"tools" in client.scopes', require: 'size(client.contacts) > 0'}
   - {name: not both, when: '"email" in client.scopes', require: '!("files" in client.scopes)'}
 "#;
-    portal.reload_after(|| portal.site.write("config/rules.yaml", rules));
-    assert_eq!(portal.seen(&one)["scope"], "files");
-    assert!(!portal.seen(&both).to_string().contains("files"));
-    assert_has(&ask(&portal, &client, "tools").text("main"), &["tools need a contact"]);
-    assert_has(&ask(&portal, &client, "email files").text("main"), &["not both"]);
-    let with_contact = registered(&portal, merged(web_client(), json!({"contacts": ["ops@example.com"]})));
-    assert_eq!(tokens_of(&portal, &with_contact, "tools")["scope"], "tools");
+    server.reload_after(|| server.env.write("config/rules.yaml", rules));
+    assert_eq!(server.introspect_tokens(&one)["scope"], "files");
+    assert!(!server.introspect_tokens(&both).to_string().contains("files"));
+    assert_has(&ask(&server, &client, "tools").text("main"), &["tools need a contact"]);
+    assert_has(&ask(&server, &client, "email files").text("main"), &["not both"]);
+    let with_contact = register_ok(&server, merged(web_client(), json!({"contacts": ["ops@example.com"]})));
+    assert_eq!(tokens_of(&server, &with_contact, "tools")["scope"], "tools");
 }

@@ -9,39 +9,40 @@ fn connections(registration: &str, host: &str) -> [usize; 5] {
     let settings = format!(
         "server: {{registration: {{mode: open, metadata_documents: {{hosts: ['*']}}, {registration}}}}}"
     );
-    let (portal, key, sites) =
-        (Portal::with(json!({}), &settings), Signer::new(), [(); 5].map(|()| MockSite::start()));
-    let [keys, object, logout, sector, document] = sites.each_ref().map(|site| site.url_on(host, "/x"));
+    let (server, key, websites) =
+        (LoginServer::with(json!({}), &settings), Signer::new(), [(); 5].map(|()| MockWebsite::start()));
+    let [keys, object, logout, sector, document] =
+        websites.each_ref().map(|website| website.url_on(host, "/x"));
     let id_of = |more| {
         text(
-            &register(&portal, merged(json!({"redirect_uris": [CALLBACK], "scope": "openid"}), more)).json()
+            &register(&server, merged(json!({"redirect_uris": [CALLBACK], "scope": "openid"}), more)).json()
                 ["client_id"],
         )
         .to_owned()
     };
 
     let id = id_of(json!({"token_endpoint_auth_method": "private_key_jwt", "jwks_uri": keys}));
-    post_asserted(
-        &portal,
+    post_with_assertion(
+        &server,
         "/token",
-        &key.sign(json!({}), &assertion_claims(&portal, &id, json!({}))),
-        &[OWN_TOKEN],
+        &key.sign(json!({}), &assertion_claims(&server, &id, json!({}))),
+        &[CLIENT_CREDENTIALS],
     );
     let id = id_of(json!({"jwks": key.jwks(), "request_uris": [object], "backchannel_logout_uri": logout}));
-    portal.browser().open(&Portal::url(&[("client_id", &id), ("request_uri", &object)]));
-    let browser = portal.browser();
-    Portal::authorize(&browser, "alice", &[("client_id", &id), ("scope", "openid")]).code();
+    server.browser().open(&LoginServer::url(&[("client_id", &id), ("request_uri", &object)]));
+    let browser = server.browser();
+    LoginServer::authorize(&browser, "alice", &[("client_id", &id), ("scope", "openid")]).code();
     browser.submit(&browser.open("/logout"), &[]);
-    eventually("the logout was tried", || portal.log().contains("was not told of a logout"));
+    eventually("the logout was tried", || server.log().contains("was not told of a logout"));
     let refused = register(
-        &portal,
+        &server,
         json!({"redirect_uris": [CALLBACK], "subject_type": "pairwise", "sector_identifier_uri": sector}),
     );
     assert_eq!(refused.json()["error_description"], "sector_identifier_uri cannot be fetched");
-    portal.browser().open(&Portal::url(&[("client_id", &document)]));
+    server.browser().open(&LoginServer::url(&[("client_id", &document)]));
 
-    let counts = sites.map(|site| site.connections());
-    assert_eq!(portal.log().contains(FENCED), counts == [0; 5]);
+    let counts = websites.map(|website| website.connections());
+    assert_eq!(server.log().contains(FENCED), counts == [0; 5]);
     counts
 }
 
@@ -72,51 +73,53 @@ fn only_addresses_of_the_internet_are_public() {
 #[test]
 fn unless_the_config_allows_it() {
     for host in ["127.0.0.1", "app.test"] {
-        assert_eq!(connections(ON_LOOPBACK, host), [1; 5], "{host}");
+        assert_eq!(connections(ALLOW_LOOPBACK, host), [1; 5], "{host}");
     }
 }
 
 #[test]
 fn not_by_a_redirect_nor_by_a_name_that_comes_to_point_elsewhere() {
-    let portal = Portal::with(
+    let server = LoginServer::with(
         json!({}),
-        &format!("server: {{registration: {{mode: open, allow_client_credentials: true, {ON_LOOPBACK}}}}}"),
+        &format!(
+            "server: {{registration: {{mode: open, allow_client_credentials: true, {ALLOW_LOOPBACK}}}}}"
+        ),
     );
-    let (site, inner, key) = (MockSite::start(), MockSite::start(), Signer::new());
+    let (website, inner, key) = (MockWebsite::start(), MockWebsite::start(), Signer::new());
     inner.publish("/keys", key.jwks());
-    site.reply("/keys", &format!("307 Moved\r\nlocation: {}", inner.url("/keys")), "");
-    let metadata = json!({"grant_types": ["client_credentials"], "token_endpoint_auth_method": "private_key_jwt", "jwks_uri": site.url_on("app.test", "/keys")});
-    let client = register(&portal, metadata).json();
+    website.reply("/keys", &format!("307 Moved\r\nlocation: {}", inner.url("/keys")), "");
+    let metadata = json!({"grant_types": ["client_credentials"], "token_endpoint_auth_method": "private_key_jwt", "jwks_uri": website.url_on("app.test", "/keys")});
+    let client = register(&server, metadata).json();
     let send = || {
-        post_asserted(
-            &portal,
+        post_with_assertion(
+            &server,
             "/token",
-            &key.sign(json!({}), &assertion_claims(&portal, text(&client["client_id"]), json!({}))),
-            &[OWN_TOKEN],
+            &key.sign(json!({}), &assertion_claims(&server, text(&client["client_id"]), json!({}))),
+            &[CLIENT_CREDENTIALS],
         )
     };
     assert_eq!((send().status, inner.connections()), (401, 0));
-    site.publish("/keys", key.jwks());
-    portal.site.advance(30);
+    website.publish("/keys", key.jwks());
+    server.env.advance_clock(30);
     send().ok();
-    portal.site.write("network/hosts", "app.test 127.0.0.2\n");
-    portal.site.advance(601);
-    assert_has(&portal.log_line(&send()), &[FENCED]);
+    server.env.write("network/hosts", "app.test 127.0.0.2\n");
+    server.env.advance_clock(601);
+    assert_has(&server.log_line(&send()), &[FENCED]);
 }
 
 #[test]
 fn the_pages_show_no_strangers_logo_and_no_link_that_is_not_to_the_web() {
-    let portal = Portal::with(json!({}), "server: {registration: {mode: open}}");
-    register(&portal, json!({"redirect_uris": [CALLBACK], "tos_uri": "javascript:alert(1)"}))
+    let server = LoginServer::with(json!({}), "server: {registration: {mode: open}}");
+    register(&server, json!({"redirect_uris": [CALLBACK], "tos_uri": "javascript:alert(1)"}))
         .assert_error(400, "invalid_client_metadata");
     let own = json!({"redirect_uris": [CALLBACK], "scope": "openid", "logo_uri": "https://a.example/logo", "initiate_login_uri": "https://a.example/in"});
-    let client = register(&portal, own).json();
-    let (browser, id) = (portal.signed_in("alice"), ("client_id", text(&client["client_id"])));
-    let question = browser.open(&Portal::url(&[id, ("scope", "openid")]));
+    let client = register(&server, own).json();
+    let (browser, id) = (server.signed_in("alice"), ("client_id", text(&client["client_id"])));
+    let question = browser.open(&LoginServer::url(&[id, ("scope", "openid")]));
     let stale = browser.open(&authorize_url(&[id, ("request_uri", "urn:ietf:params:oauth:request_uri:x")]));
     assert!(
         question.is_consent()
-            && stale.text("h1") == STALE
+            && stale.text("h1") == EXPIRED_LOGIN_TITLE
             && !(question.body.clone() + &stale.body).contains("a.example")
     );
 }

@@ -10,25 +10,25 @@ clients:
   - {client_id: billing, secret: {generate: true}, api_key: {generate: true}, grant_types: [client_credentials]}
 ";
 
-fn site(settings: &str, master_key: &str) -> Site {
-    let site = Site::new(&format!("server: {{issuer: 'https://id.example', {settings}}}{CONFIG}"))
+fn new_env(settings: &str, master_key: &str) -> TestEnv {
+    let env = TestEnv::new(&format!("server: {{issuer: 'https://id.example', {settings}}}{CONFIG}"))
         .with_env("GRANTRY_SERVER__MASTER_KEY", master_key);
-    site.run("apply").success();
-    site
+    env.run("apply").success();
+    env
 }
 
-fn secrets_of(site: &Site) -> [String; 3] {
+fn secrets_of(env: &TestEnv) -> [String; 3] {
     ["client billing", "api-key billing", "user carol"]
-        .map(|owner| site.run(&format!("secret show {owner}")).success().trim_end().to_owned())
+        .map(|owner| env.run(&format!("secret show {owner}")).success().trim_end().to_owned())
 }
 
-fn import(site: &Site, document: &str) -> String {
-    site.run_with_input("import -", document).success()
+fn import(env: &TestEnv, document: &str) -> String {
+    env.run_with_input("import -", document).success()
 }
 
 #[test]
 fn a_new_database_with_the_same_files_keeps_every_generated_secret() {
-    let (source, target) = (site("", SOURCE_KEY), site("", MASTER_KEY));
+    let (source, target) = (new_env("", SOURCE_KEY), new_env("", MASTER_KEY));
     let server = target.serve();
     let report = import(&target, &source.run("export").success());
     assert_eq!(secrets_of(&target), secrets_of(&source));
@@ -43,7 +43,7 @@ fn a_new_database_with_the_same_files_keeps_every_generated_secret() {
 
 #[test]
 fn a_sealed_export_keeps_them_under_the_same_master_key() {
-    let (source, target) = (site("reveal_secrets: false", SOURCE_KEY), site("", SOURCE_KEY));
+    let (source, target) = (new_env("reveal_secrets: false", SOURCE_KEY), new_env("", SOURCE_KEY));
     let document = source.run("export").success();
     for secret in secrets_of(&source) {
         assert!(!document.contains(&secret));
@@ -54,16 +54,16 @@ fn a_sealed_export_keeps_them_under_the_same_master_key() {
 
 #[test]
 fn an_export_by_the_api_keeps_them_without_showing_them() {
-    let source = site("", SOURCE_KEY);
+    let source = new_env("", SOURCE_KEY);
     let document = Api::admin(&source.serve()).get("/api/data").to_string();
     for secret in secrets_of(&source) {
         assert!(!document.contains(&secret));
     }
-    let same_key = site("", SOURCE_KEY);
+    let same_key = new_env("", SOURCE_KEY);
     import(&same_key, &document);
     assert_eq!(secrets_of(&same_key), secrets_of(&source));
 
-    let (other_key, next) = (site("", MASTER_KEY), site("", MASTER_KEY));
+    let (other_key, next) = (new_env("", MASTER_KEY), new_env("", MASTER_KEY));
     assert_has(&import(&other_key, &document), &["came as a digest"]);
     assert_has(
         &other_key.run("secret show client billing").failure(),
@@ -77,8 +77,8 @@ fn an_export_by_the_api_keeps_them_without_showing_them() {
 
 #[test]
 fn a_sealed_generated_secret_does_not_open_as_the_secret_of_an_apis_client() {
-    let site = site("", SOURCE_KEY);
-    let server = site.serve();
+    let env = new_env("", SOURCE_KEY);
+    let server = env.serve();
     let admin = Api::admin(&server);
     let own = admin.get("/api/data")["grantry-2"].take();
     let client = json!({
@@ -91,7 +91,7 @@ fn a_sealed_generated_secret_does_not_open_as_the_secret_of_an_apis_client() {
 
 #[test]
 fn a_secret_that_somebody_may_hold_here_stays_and_is_reported() {
-    let (source, target) = (site("", SOURCE_KEY), site("", MASTER_KEY));
+    let (source, target) = (new_env("", SOURCE_KEY), new_env("", MASTER_KEY));
     let deployed = secrets_of(&target);
     assert_has(&import(&target, &source.run("export").success()), &["may be in use", "billing", "carol"]);
     assert_eq!(secrets_of(&target), deployed);
@@ -99,7 +99,7 @@ fn a_secret_that_somebody_may_hold_here_stays_and_is_reported() {
 
 #[test]
 fn a_second_import_does_not_replace_the_secrets_of_the_first() {
-    let (first, second, target) = (site("", SOURCE_KEY), site("", SOURCE_KEY), site("", MASTER_KEY));
+    let (first, second, target) = (new_env("", SOURCE_KEY), new_env("", SOURCE_KEY), new_env("", MASTER_KEY));
     import(&target, &first.run("export").success());
     import(&target, &second.run("export").success());
     assert_eq!(secrets_of(&target), secrets_of(&first));
@@ -107,16 +107,16 @@ fn a_second_import_does_not_replace_the_secrets_of_the_first() {
 
 #[test]
 fn a_secret_that_was_rotated_does_not_come_back() {
-    let (source, target) = (site("", SOURCE_KEY), site("", MASTER_KEY));
+    let (source, target) = (new_env("", SOURCE_KEY), new_env("", MASTER_KEY));
     let (leaked, document) = (source.secret_of("billing"), source.run("export").success());
-    for site in [&source, &target] {
-        let rotated = site
+    for env in [&source, &target] {
+        let rotated = env
             .read("config/main.yaml")
             .replace("secret: {generate: true", "secret: {version: 2, generate: true");
-        site.write("config/main.yaml", rotated);
-        site.run("apply").success();
-        assert_has(&import(site, &document), &["not in that version"]);
-        assert_ne!(site.secret_of("billing"), leaked);
+        env.write("config/main.yaml", rotated);
+        env.run("apply").success();
+        assert_has(&import(env, &document), &["not in that version"]);
+        assert_ne!(env.secret_of("billing"), leaked);
     }
     assert!(!source.run("export").success().contains(&leaked));
 }
@@ -127,6 +127,6 @@ fn an_export_of_the_first_format_says_that_it_has_none() {
         "origin": {"type": "file", "path": "main.yaml", "line": 1}, "created_at": 0,
         "spec": {"client_id": "billing", "grant_types": ["client_credentials"]},
     });
-    let report = import(&site("", MASTER_KEY), &json!({"grantry-1": {"clients": [client]}}).to_string());
+    let report = import(&new_env("", MASTER_KEY), &json!({"grantry-1": {"clients": [client]}}).to_string());
     assert_has(&report, &["it has a new generated secret", "billing"]);
 }

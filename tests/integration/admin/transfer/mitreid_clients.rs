@@ -23,10 +23,10 @@ fn export(sections: Value) -> Value {
 }
 
 /// Gives the report too.
-fn imported(sections: Value) -> (Portal, Value) {
-    let portal = Portal::with_apis(json!({}), "");
-    let report = Api::admin(&portal).post("/api/data?provider=local", export(sections));
-    (portal, report)
+fn imported(sections: Value) -> (LoginServer, Value) {
+    let server = LoginServer::with_apis(json!({}), "");
+    let report = Api::admin(&server).post("/api/data?provider=local", export(sections));
+    (server, report)
 }
 
 #[track_caller]
@@ -35,13 +35,13 @@ fn alteration<'r>(report: &'r Value, words: &str) -> &'r Value {
     remarks.find(|remark| text(&remark["reason"]).contains(words)).unwrap_or_else(|| panic!("{report:#}"))
 }
 
-fn refresh(portal: &Portal) -> Reply {
-    portal.post_as("old", "/token", &[("grant_type", "refresh_token"), ("refresh_token", "refresh-value")])
+fn refresh(server: &LoginServer) -> Reply {
+    server.post_as("old", "/token", &[("grant_type", "refresh_token"), ("refresh_token", "refresh-value")])
 }
 
-fn authorize(portal: &Portal, more: &[(&str, &str)]) -> Page {
-    Portal::authorize(
-        &portal.browser(),
+fn authorize(server: &LoginServer, more: &[(&str, &str)]) -> Page {
+    LoginServer::authorize(
+        &server.browser(),
         "alice",
         &[&[("client_id", "old"), ("scope", "openid")], more].concat(),
     )
@@ -50,32 +50,32 @@ fn authorize(portal: &Portal, more: &[(&str, &str)]) -> Page {
 #[test]
 fn a_secret_may_come_by_basic_or_in_the_body() {
     let signer = json!({"tokenEndpointAuthMethod": "client_secret_jwt", "secret": "s".repeat(64)});
-    let (portal, report) = imported(json!({"clients": [
+    let (server, report) = imported(json!({"clients": [
         client("old", json!({})),
         client("poster", json!({"tokenEndpointAuthMethod": "client_secret_post"})),
         client("signer", signer),
     ]}));
     for id in ["old", "poster"] {
-        portal.token_of(id);
-        portal.grant_with_secret(id, &format!("{id}-secret")).ok();
-        portal.grant_with_secret(id, "wrong").assert_error(401, "invalid_client");
+        server.token_of(id);
+        server.grant_with_secret(id, &format!("{id}-secret")).ok();
+        server.grant_with_secret(id, "wrong").assert_error(401, "invalid_client");
     }
-    portal.grant_with_secret("signer", &"s".repeat(64)).assert_error(401, "invalid_client");
+    server.grant_with_secret("signer", &"s".repeat(64)).assert_error(401, "invalid_client");
     assert_eq!(alteration(&report, "by Basic or in the body")["names"], json!(["old", "poster"]));
 }
 
 #[test]
 fn response_types_follow_from_the_grant_types() {
-    let (portal, report) = imported(json!({"clients": [
+    let (server, report) = imported(json!({"clients": [
         client("old", json!({"grantTypes": ["authorization_code", "implicit"]})),
         client("exact", json!({})),
         client("hopeful", json!({"responseTypes": ["token"]})),
         client("idle", json!({"grantTypes": [], "responseTypes": []})),
     ]}));
-    assert!(authorize(&portal, &[("response_type", "token")]).response().contains_key("access_token"));
-    authorize(&portal, &[]).code();
+    assert!(authorize(&server, &[("response_type", "token")]).response().contains_key("access_token"));
+    authorize(&server, &[]).code();
     let refused =
-        portal.browser().open(&Portal::url(&[("client_id", "hopeful"), ("response_type", "token")]));
+        server.browser().open(&LoginServer::url(&[("client_id", "hopeful"), ("response_type", "token")]));
     assert_eq!(refused.error(), "unauthorized_client");
     assert_eq!(alteration(&report, "response types follow")["names"], json!(["old", "hopeful"]));
     assert_eq!(alteration(&report, "no grant type")["names"], json!(["idle"]));
@@ -84,7 +84,7 @@ fn response_types_follow_from_the_grant_types() {
 #[test]
 fn redirect_uris_that_matched_only_by_prefix_are_reported_and_stay_refused() {
     let (longer, with_query) = (format!("{CALLBACK}/tenant"), format!("{CALLBACK}?next=home"));
-    let (portal, report) = imported(json!({"authenticationHolders": [
+    let (server, report) = imported(json!({"authenticationHolders": [
         {"id": 1, "clientId": "old", "redirectUri": CALLBACK},
         {"id": 2, "clientId": "old", "redirectUri": longer},
         {"id": 3, "clientId": "old", "redirectUri": longer},
@@ -96,13 +96,13 @@ fn redirect_uris_that_matched_only_by_prefix_are_reported_and_stay_refused() {
         alteration(&report, "its logins used")["details"],
         json!({"old": [format!("{longer:?}"), format!("\"{CALLBACK}?…\"")]})
     );
-    assert_eq!(authorize(&portal, &[("redirect_uri", &longer)]).status, 400);
+    assert_eq!(authorize(&server, &[("redirect_uri", &longer)]).status, 400);
 }
 
 #[test]
 fn a_blacklist_entry_that_covers_more_here_is_reported_with_the_uris_that_it_costs() {
     let covered = "https://shared.example/team/cb";
-    let (portal, report) = imported(json!({
+    let (server, report) = imported(json!({
         "blacklistedSites": [{"id": 1, "uri": "https://shared.example/"}],
         "clients": [client("old", json!({"redirectUris": [CALLBACK, covered]})), client("only", json!({"redirectUris": [covered, "not a uri"]}))],
     }));
@@ -112,18 +112,18 @@ fn a_blacklist_entry_that_covers_more_here_is_reported_with_the_uris_that_it_cos
         json!({"old": [format!("{covered:?} is blacklisted")]})
     );
     assert_has(&report["skipped"].to_string(), &["blacklisted", "only"]);
-    refresh(&portal).ok();
-    assert_eq!(authorize(&portal, &[("redirect_uri", covered)]).status, 400);
+    refresh(&server).ok();
+    assert_eq!(authorize(&server, &[("redirect_uri", covered)]).status, 400);
 }
 
 #[test]
 fn this_servers_own_blacklist_still_keeps_the_whole_client_out() {
-    let portal = Portal::with_apis(json!({}), "blacklists: [{uri: 'https://bad.example/'}]");
+    let server = LoginServer::with_apis(json!({}), "blacklists: [{uri: 'https://bad.example/'}]");
     let clients =
         json!({"clients": [client("old", json!({"redirectUris": [CALLBACK, "https://bad.example/cb"]}))]});
-    let report = Api::admin(&portal).post("/api/data?provider=local", export(clients));
+    let report = Api::admin(&server).post("/api/data?provider=local", export(clients));
     assert_has(&report["skipped"].to_string(), &["blacklisted"]);
-    refresh(&portal).assert_error(401, "invalid_client");
+    refresh(&server).assert_error(401, "invalid_client");
 }
 
 #[test]
@@ -133,11 +133,11 @@ fn a_uri_that_is_refused_costs_neither_the_client_nor_its_tokens() {
         "redirectUris": [bad[0], CALLBACK, bad[1]],
         "postLogoutRedirectUri": [bad[2], "https://web.example/bye"],
     });
-    let (portal, report) = imported(json!({"clients": [client("old", uris)]}));
-    refresh(&portal).ok();
-    authorize(&portal, &[]).code();
+    let (server, report) = imported(json!({"clients": [client("old", uris)]}));
+    refresh(&server).ok();
+    authorize(&server, &[]).code();
     let left =
-        portal.browser().open("/logout?client_id=old&post_logout_redirect_uri=https://web.example/bye");
+        server.browser().open("/logout?client_id=old&post_logout_redirect_uri=https://web.example/bye");
     assert_eq!(left.header("location"), "https://web.example/bye");
     assert_has(&alteration(&report, "it lost redirect")["details"]["old"].to_string(), &bad);
     assert!(!report.to_string().contains("legacy"), "{report:#}");
@@ -145,67 +145,67 @@ fn a_uri_that_is_refused_costs_neither_the_client_nor_its_tokens() {
 
 #[test]
 fn an_export_that_is_not_utf8_is_named_as_such() {
-    let site = Site::new(&service("app", ""));
+    let env = TestEnv::new(&service("app", ""));
     let document = export(json!({"clients": [client("old", json!({"name": "Café"}))]})).to_string();
     let latin1: Vec<_> = document.chars().map(|character| u8::try_from(character).unwrap()).collect();
     let utf16: Vec<_> = format!("\u{feff}{document}").encode_utf16().flat_map(u16::to_le_bytes).collect();
     for (bytes, remedy) in [(latin1, "iconv -f ISO-8859-1 -t UTF-8"), (utf16, "iconv -f UTF-16 -t UTF-8")] {
-        site.write("old.json", bytes);
-        assert_has(&site.run("import old.json").failure(), &["is not UTF-8", remedy]);
+        env.write("old.json", bytes);
+        assert_has(&env.run("import old.json").failure(), &["is not UTF-8", remedy]);
     }
-    site.write("old.json", document);
-    assert_has(&site.run("import old.json").success(), &["clients: 1"]);
+    env.write("old.json", document);
+    assert_has(&env.run("import old.json").success(), &["clients: 1"]);
 }
 
 #[test]
 fn its_names_for_logout_and_device_authorization_are_served() {
     let bye = "https://web.example/bye";
     let keys =
-        json!({"grant_types": ["authorization_code", DEVICE_CODE], "post_logout_redirect_uris": [bye]});
-    let portal = Portal::with(keys, "");
-    let codes = portal.post_as("web", "/devicecode", &[("client_id", "web"), ("scope", "read")]).ok();
-    let poll = [("grant_type", DEVICE_CODE), ("device_code", text(&codes["device_code"]))];
-    portal.post_as("web", "/token", &poll).assert_error(400, "authorization_pending");
-    portal.post("/devicecode").form(&[("client_id", "web")]).reply().assert_error(401, "invalid_client");
+        json!({"grant_types": ["authorization_code", DEVICE_CODE_GRANT], "post_logout_redirect_uris": [bye]});
+    let server = LoginServer::with(keys, "");
+    let codes = server.post_as("web", "/devicecode", &[("client_id", "web"), ("scope", "read")]).ok();
+    let poll = [("grant_type", DEVICE_CODE_GRANT), ("device_code", text(&codes["device_code"]))];
+    server.post_as("web", "/token", &poll).assert_error(400, "authorization_pending");
+    server.post("/devicecode").form(&[("client_id", "web")]).reply().assert_error(401, "invalid_client");
 
-    let (browser, tokens) = (portal.signed_in("alice"), portal.tokens(&[]));
+    let (browser, tokens) = (server.signed_in("alice"), server.tokens(&[]));
     let request = encoded(&[("id_token_hint", text(&tokens["id_token"])), ("post_logout_redirect_uri", bye)]);
     assert_eq!(browser.open(&format!("/endsession?{request}")).header("location"), bye);
-    assert!(browser.open(&Portal::url(&[])).is_login());
+    assert!(browser.open(&LoginServer::url(&[])).is_login());
 }
 
 #[test]
 fn a_dry_run_gives_the_report_of_the_import_and_stores_nothing() {
-    let portal = Portal::with_apis(json!({}), "");
+    let server = LoginServer::with_apis(json!({}), "");
     let document = export(json!({"clients": [client("old", json!({"redirectUris": [CALLBACK, "oob"]}))]}));
-    portal.site.write("old.json", document.to_string());
+    server.env.write("old.json", document.to_string());
     assert_has(
-        &portal.site.run("import old.json --provider local --dry-run").success(),
+        &server.env.run("import old.json --provider local --dry-run").success(),
         &["Nothing was stored", "clients: 1", "tokens: 1", r#""old": "oob""#],
     );
-    let api = Api::admin(&portal);
+    let api = Api::admin(&server);
     for (flag, cause) in [("dry_run", "true or false"), ("dry-run=true", "must be spelt dry_run")] {
         let refused = api.send("POST", &format!("/api/data?provider=local&{flag}"), document.to_string());
         assert_eq!(refused.status, 400);
         assert_has(&refused.body, &[cause]);
     }
     let rehearsed = api.post("/api/data?provider=local&dry_run=true", &document);
-    refresh(&portal).assert_error(401, "invalid_client");
+    refresh(&server).assert_error(401, "invalid_client");
     let imports = "SELECT count(*) FROM audit_events WHERE action = 'data.import'";
-    assert_eq!(portal.site.database.number(imports), 0);
+    assert_eq!(server.env.database.number(imports), 0);
     let real = api.post("/api/data?provider=local", &document);
     assert_eq!(merged(real, json!({"dry_run": true})), rehearsed);
-    refresh(&portal).ok();
+    refresh(&server).ok();
 }
 
 #[test]
 fn a_dry_run_sets_no_database_up() {
-    let site = Site::new("users: [{username: alice, password: {generate: true}}]");
-    site.write("old.json", export(json!({})).to_string());
+    let env = TestEnv::new("users: [{username: alice, password: {generate: true}}]");
+    env.write("old.json", export(json!({})).to_string());
     assert_has(
-        &site.run("import old.json --provider local --dry-run").success(),
+        &env.run("import old.json --provider local --dry-run").success(),
         &["clients: 1", "tokens: 1"],
     );
-    assert!(!site.path("data").exists());
-    assert_has(&site.run("export").failure(), &["nothing is stored"]);
+    assert!(!env.path("data").exists());
+    assert_has(&env.run("export").failure(), &["nothing is stored"]);
 }

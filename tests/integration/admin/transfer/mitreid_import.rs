@@ -50,15 +50,15 @@ fn document(minor: u8) -> Value {
     })
 }
 
-fn refresh(portal: &Portal) -> Reply {
-    portal.post_as("legacy", "/token", &[("grant_type", "refresh_token"), ("refresh_token", "refresh-value")])
+fn refresh(server: &LoginServer) -> Reply {
+    server.post_as("legacy", "/token", &[("grant_type", "refresh_token"), ("refresh_token", "refresh-value")])
 }
 
 #[test]
 fn every_version_moves_in() {
     for minor in 0..4 {
-        let portal = Portal::with_apis(json!({}), "");
-        let api = Api::admin(&portal);
+        let server = LoginServer::with_apis(json!({}), "");
+        let api = Api::admin(&server);
         let report = api.post("/api/data?provider=local", document(minor));
         assert_eq!(
             report["imported"],
@@ -74,17 +74,17 @@ fn every_version_moves_in() {
         );
 
         let seen = ["access-value", "own-value", "id-value", "blob-value"]
-            .map(|token| portal.introspect("gateway", token)["sub"].clone());
+            .map(|token| server.introspect("gateway", token)["sub"].clone());
         assert_eq!(json!(seen), json!(["alice", "legacy", null, null]));
-        let tokens = refresh(&portal).ok();
+        let tokens = refresh(&server).ok();
         assert_eq!(
             json!([tokens["scope"], tokens["expires_in"], tokens["refresh_token"]]),
             json!(["openid ledger", 120, "refresh-value"])
         );
-        let browser = portal.browser();
+        let browser = server.browser();
         browser
             .sign_in(
-                &browser.open(&Portal::url(&[("client_id", "legacy"), ("scope", "openid ledger")])),
+                &browser.open(&LoginServer::url(&[("client_id", "legacy"), ("scope", "openid ledger")])),
                 "alice",
             )
             .code();
@@ -101,50 +101,53 @@ fn every_version_moves_in() {
         );
         assert_eq!(api.get(&api.path_of("/api/scopes", "value", "ledger"))["allowDynReg"], true);
 
-        portal.post_as("legacy", "/revoke", &[("token", "refresh-value")]);
+        server.post_as("legacy", "/revoke", &[("token", "refresh-value")]);
         api.post("/api/data?provider=local", document(minor));
-        assert!(!portal.is_active("gateway", "access-value") && refresh(&portal).status == 400);
-        portal.tokens(&[]);
+        assert!(!server.is_active("gateway", "access-value") && refresh(&server).status == 400);
+        server.tokens(&[]);
     }
 }
 
 #[test]
 fn its_users_belong_to_the_provider_that_is_named() {
     let provider = MockProvider::start();
-    let portal = Portal::with_apis(json!({}), &provider.config(""));
-    portal.site.write("old.json", format!("\u{feff}{:#}", document(3)));
+    let server = LoginServer::with_apis(json!({}), &provider.config(""));
+    server.env.write("old.json", format!("\u{feff}{:#}", document(3)));
     assert_has(
-        &portal.site.run("import old.json --provider typo").failure(),
+        &server.env.run("import old.json --provider typo").failure(),
         &["no enabled identity provider"],
     );
     assert_has(
-        &portal.site.run("import old.json").success(),
+        &server.env.run("import old.json").success(),
         &["clients: 1", "tokens: 1", "no provider was named"],
     );
-    portal.site.run("import old.json --provider corp").success();
-    eventually("the refresh token worked", || refresh(&portal).status == 200);
-    let browser = portal.browser();
-    let sent =
-        browser.open(&Portal::url(&[("client_id", "legacy"), ("scope", "openid ledger"), ("idp", "corp")]));
+    server.env.run("import old.json --provider corp").success();
+    eventually("the refresh token worked", || refresh(&server).status == 200);
+    let browser = server.browser();
+    let sent = browser.open(&LoginServer::url(&[
+        ("client_id", "legacy"),
+        ("scope", "openid ledger"),
+        ("idp", "corp"),
+    ]));
     provider.script().documents.insert("/me", json!({"sub": "alice"}));
-    provider.vouch(&browser, &sent, json!({"sub": "alice"})).code();
-    assert_eq!(portal.seen(&refresh(&portal).ok())["sub"], "corp:alice");
+    provider.complete_login(&browser, &sent, json!({"sub": "alice"})).code();
+    assert_eq!(server.introspect_tokens(&refresh(&server).ok())["sub"], "corp:alice");
 }
 
 #[test]
 fn an_access_token_that_never_expires_gets_400_days() {
-    let portal = Portal::with_apis(json!({}), "");
+    let server = LoginServer::with_apis(json!({}), "");
     let mut document = document(3);
     document["mitreid-connect-1.3"]["accessTokens"][2]["expiration"] = Value::Null;
-    Api::admin(&portal).post("/api/data", document);
-    let seen = portal.introspect("gateway", "own-value");
+    Api::admin(&server).post("/api/data", document);
+    let seen = server.introspect("gateway", "own-value");
     assert_eq!(seen["exp"].as_i64().unwrap() - seen["iat"].as_i64().unwrap(), 400 * 86_400);
 }
 
 #[test]
 fn a_client_loses_only_the_fields_that_cannot_be_honoured() {
-    let portal = Portal::with_apis(json!({}), "");
-    let (api, mut document) = (Api::admin(&portal), document(3));
+    let server = LoginServer::with_apis(json!({}), "");
+    let (api, mut document) = (Api::admin(&server), document(3));
     let odd = json!({
         "requestObjectSigningAlg": "none", "userInfoEncryptedResponseAlg": "RSA1_5", "userInfoEncryptedResponseEnc": "A128GCM",
         "sectorIdentifierUri": "https://legacy.example/sector", "userInfoSignedResponseAlg": "ES256", "resourceIds": ["ledger-api"],
@@ -169,8 +172,8 @@ fn a_client_loses_only_the_fields_that_cannot_be_honoured() {
 
 #[test]
 fn small_flaws_cost_no_client_and_the_report_tells_only_of_what_was_added() {
-    let portal = Portal::with_apis(json!({}), "");
-    let (api, mut document) = (Api::admin(&portal), document(3));
+    let server = LoginServer::with_apis(json!({}), "");
+    let (api, mut document) = (Api::admin(&server), document(3));
     let data = &mut document["mitreid-connect-1.3"];
     let flaws = json!({"logoUri": "logo.png", "postLogoutRedirectUri": [""], "codeChallengeMethod": "S256"});
     data["clients"] = json!([
@@ -202,7 +205,7 @@ fn small_flaws_cost_no_client_and_the_report_tells_only_of_what_was_added() {
     );
     assert!(!altered.contains("banned"), "{altered}");
     assert_has(&report["skipped"].to_string(), &["it has no client", "resourceSets", "it is built in"]);
-    refresh(&portal).ok();
+    refresh(&server).ok();
     assert_eq!(api.get("/api/whitelist")[0]["allowedScopes"], json!(["ledger", "openid"]));
 
     document["mitreid-connect-1.3"]["clients"][0]["secret"] = "changed".into();
@@ -213,15 +216,15 @@ fn small_flaws_cost_no_client_and_the_report_tells_only_of_what_was_added() {
 
 #[test]
 fn a_fault_names_its_field() {
-    let site = Site::new(&service("app", ""));
+    let env = TestEnv::new(&service("app", ""));
     let with = |section: &str, field: &str| {
         let mut document = document(3);
         document["mitreid-connect-1.3"][section][0][field] = "x".into();
-        site.run_with_input("import -", &document.to_string()).failure()
+        env.run_with_input("import -", &document.to_string()).failure()
     };
     assert_has(&with("clients", "defaultMaxAge"), &[r#"`default_max_age` of clients[0] ("legacy")"#]);
     let of_token = with("refreshTokens", "id");
     assert!(of_token.contains("`id` of refreshTokens[0]") && !of_token.contains("column"), "{of_token}");
-    site.write("config/new.yaml", service("new", ""));
-    assert_has(&site.run_with_input("import -", "<!doctype html>").failure(), &["not JSON", "grantry apply"]);
+    env.write("config/new.yaml", service("new", ""));
+    assert_has(&env.run_with_input("import -", "<!doctype html>").failure(), &["not JSON", "grantry apply"]);
 }

@@ -19,9 +19,9 @@ struct Exported {
     others: [String; 4],
 }
 
-fn site(settings: &str, key: Option<&str>) -> Site {
-    let site = Site::new(&format!("server: {{issuer: 'https://id.example', {settings}}}{CONFIG}"));
-    key.into_iter().fold(site, |site, key| site.with_env("GRANTRY_SERVER__MASTER_KEY", key))
+fn new_env(settings: &str, key: Option<&str>) -> TestEnv {
+    let env = TestEnv::new(&format!("server: {{issuer: 'https://id.example', {settings}}}{CONFIG}"));
+    key.into_iter().fold(env, |env, key| env.with_env("GRANTRY_SERVER__MASTER_KEY", key))
 }
 
 fn refresh(server: &Server, tokens: &Value) -> Reply {
@@ -42,7 +42,7 @@ fn fill(server: &Server) -> (Value, [String; 4]) {
         json!({"grantTypes": grants, "redirectUris": [CALLBACK], "scope": ["openid", "read", "twice"]}),
     );
     api.post("/api/whitelist", json!({"clientId": "web", "allowedScopes": ["openid"]}));
-    let code = Portal::authorize(&Browser::new(server), "bob", &[]).code();
+    let code = LoginServer::authorize(&Browser::new(server), "bob", &[]).code();
     let tokens = server
         .post_as(
             "web",
@@ -58,9 +58,9 @@ fn fill(server: &Server) -> (Value, [String; 4]) {
 }
 
 fn export(settings: &str) -> Exported {
-    let site = site(settings, Some(KEY)).with_env("GRANTRY_SERVER__DATABASE", "sqlite://source.db");
-    let (tokens, others) = fill(&site.serve());
-    Exported { document: site.run("export").success(), tokens, others }
+    let env = new_env(settings, Some(KEY)).with_env("GRANTRY_SERVER__DATABASE", "sqlite://source.db");
+    let (tokens, others) = fill(&env.serve());
+    Exported { document: env.run("export").success(), tokens, others }
 }
 
 fn assert_moved_in(server: &Server, exported: &Exported) {
@@ -71,7 +71,7 @@ fn assert_moved_in(server: &Server, exported: &Exported) {
         [true, false, false]
     );
     let browser = Browser::new(server);
-    browser.sign_in(&browser.open(&Portal::url(&[])), "bob").code();
+    browser.sign_in(&browser.open(&LoginServer::url(&[])), "bob").code();
     let api = Api::admin(server);
     assert_eq!(
         [&api.get("/api/whitelist")[0]["creatorUserId"], &api.get("/api/blacklist")[0]["uri"]],
@@ -81,7 +81,7 @@ fn assert_moved_in(server: &Server, exported: &Exported) {
 
 #[test]
 fn under_another_master_key_clients_secrets_approvals_and_tokens_work() {
-    let (exported, target) = (export(""), site("", None));
+    let (exported, target) = (export(""), new_env("", None));
     let document: Value = serde_json::from_str(&exported.document).unwrap();
     assert_eq!(keys_of(&document), "exported-at exported-by exported-from grantry-2");
     assert!(!exported.document.contains("ops-secret"));
@@ -109,10 +109,10 @@ fn a_sealed_export_opens_under_the_same_master_key_alone() {
             && !exported.document.contains(exported.tokens["refresh_token"].as_str().unwrap())
     );
     assert_has(
-        &site("", None).run_with_input("import -", &exported.document).failure(),
+        &new_env("", None).run_with_input("import -", &exported.document).failure(),
         &["another master key"],
     );
-    let target = site("", Some(KEY));
+    let target = new_env("", Some(KEY));
     assert_eq!(
         target.run_with_input("import - --format json", &exported.document).json()["imported"]["signing_keys"],
         2
@@ -124,7 +124,7 @@ fn a_sealed_export_opens_under_the_same_master_key_alone() {
 
 #[test]
 fn importing_again_adds_nothing_and_revives_nothing() {
-    let (own, other) = (site("", None), site("", None));
+    let (own, other) = (new_env("", None), new_env("", None));
     let source = own.serve();
     let (tokens, _) = fill(&source);
     let document = Api::admin(&source).get("/api/data");
@@ -157,7 +157,7 @@ fn importing_again_adds_nothing_and_revives_nothing() {
 fn importing_again_brings_back_no_approval_that_a_stop_ended() {
     let exported = export("");
     for holder in ["--user bob", "--client web"] {
-        let target = site("", None);
+        let target = new_env("", None);
         let import = || target.run_with_input("import -", &exported.document).success();
         assert_has(&import(), &["approvals: 1"]);
         target.run(&format!("tokens revoke {holder}")).success();
@@ -168,7 +168,7 @@ fn importing_again_brings_back_no_approval_that_a_stop_ended() {
 
 #[test]
 fn undoing_a_removal_does_not_undo_that_of_an_earlier_namesake() {
-    let (exported, target) = (export(""), site("", None));
+    let (exported, target) = (export(""), new_env("", None));
     let declared = |secret| {
         format!("clients: [{{client_id: web, secret: {secret}, grant_types: [client_credentials]}}]")
     };
@@ -182,7 +182,7 @@ fn undoing_a_removal_does_not_undo_that_of_an_earlier_namesake() {
 
 #[test]
 fn importing_again_brings_back_no_client_that_left_the_files() {
-    let (exported, target) = (export(""), site("", None));
+    let (exported, target) = (export(""), new_env("", None));
     let import = || target.run_with_input("import -", &exported.document).success();
     import();
     let adopted =
@@ -193,18 +193,18 @@ fn importing_again_brings_back_no_client_that_left_the_files() {
     };
     apply(adopted);
     // Within the undo window, it would go back to the API.
-    target.advance(2 * 86_400);
+    target.advance_clock(2 * 86_400);
     ["{}", adopted].into_iter().for_each(apply);
     assert!(!import().contains("replaced since"));
     apply("{}");
-    target.advance(3 * 86_400);
+    target.advance_clock(3 * 86_400);
     assert_has(&import(), &[r#"it was deleted here since ["web"]"#]);
     target.serve().credentials_grant("web", &[]).assert_error(401, "invalid_client");
 }
 
 #[test]
 fn a_truncated_malformed_or_conflicting_import_changes_nothing() {
-    let (Exported { document, .. }, target) = (export(""), site("limits: {import_body: 1MiB}", None));
+    let (Exported { document, .. }, target) = (export(""), new_env("limits: {import_body: 1MiB}", None));
     let server = target.serve();
     let api = Api::admin(&server);
     let rows = || {
@@ -240,7 +240,7 @@ fn a_truncated_malformed_or_conflicting_import_changes_nothing() {
 
 #[test]
 fn the_emergency_stop_and_revoked_keys_move_along() {
-    let (source, target) = (site("", Some(KEY)), site("", Some(KEY)));
+    let (source, target) = (new_env("", Some(KEY)), new_env("", Some(KEY)));
     let leaked = source.serve().token_of("gateway");
     let carry_over = || target.run_with_input("import -", &source.run("export").success()).success();
     source.run("clients disable ops").success();
@@ -260,7 +260,7 @@ fn the_emergency_stop_and_revoked_keys_move_along() {
 fn a_client_does_not_arrive_with_a_scope_that_has_lost_its_limit() {
     let exported = export("");
     for here in ["", "{name: twice}"] {
-        let target = site("", None);
+        let target = new_env("", None);
         let config = target.read("config/main.yaml").replace("{name: twice, usage_limit: 2}", here);
         target.write("config/main.yaml", config);
         assert_has(
@@ -272,7 +272,7 @@ fn a_client_does_not_arrive_with_a_scope_that_has_lost_its_limit() {
 
 #[test]
 fn a_public_client_takes_over_no_tokens_that_needed_a_secret() {
-    let (exported, target) = (export(""), site("", None));
+    let (exported, target) = (export(""), new_env("", None));
     let web = json!({"client_id": "web", "token_endpoint_auth_method": "none", "redirect_uris": [CALLBACK],
         "grant_types": ["authorization_code", "refresh_token"], "scopes": ["openid"]});
     target.write("config/web.yaml", json!({"clients": [web]}).to_string());
@@ -285,22 +285,22 @@ fn a_public_client_takes_over_no_tokens_that_needed_a_secret() {
 
 #[test]
 fn a_databases_own_export_disables_nobody_and_says_so() {
-    let site = site("", None);
-    site.run("apply").success();
-    site.run("clients disable ops").success();
-    let exported = site.run("export").success();
-    site.run("clients enable ops").success();
-    assert_has(&site.run_with_input("import -", &exported).success(), &[r#"stays enabled ["ops"]"#]);
-    site.serve().token_of("ops");
+    let env = new_env("", None);
+    env.run("apply").success();
+    env.run("clients disable ops").success();
+    let exported = env.run("export").success();
+    env.run("clients enable ops").success();
+    assert_has(&env.run_with_input("import -", &exported).success(), &[r#"stays enabled ["ops"]"#]);
+    env.serve().token_of("ops");
 }
 
 #[test]
 fn a_trusted_key_leaves_when_its_tokens_have_expired() {
-    let (exported, target) = (export(""), site("", None));
+    let (exported, target) = (export(""), new_env("", None));
     target.run_with_input("import - --trust-keys", &exported.document).success();
     let (server, kid) = (target.serve(), header_of(&exported.others[2])["kid"].take());
     let is_published = || server.get("/jwks").body.contains(kid.as_str().unwrap());
     assert!(is_published());
-    target.advance(60 * 86_400);
+    target.advance_clock(60 * 86_400);
     eventually("the key left", || !is_published());
 }

@@ -19,12 +19,12 @@ clients:
 ";
 
 /// Under a master key that no other site has.
-fn source_site() -> Site {
-    Site::new(CONFIG).with_env("GRANTRY_SERVER__MASTER_KEY", OTHER_KEY)
+fn source_env() -> TestEnv {
+    TestEnv::new(CONFIG).with_env("GRANTRY_SERVER__MASTER_KEY", OTHER_KEY)
 }
 
 fn tokens_of_bob(server: &Server) -> Value {
-    let code = Portal::authorize(&Browser::new(server), "bob", &[]).code();
+    let code = LoginServer::authorize(&Browser::new(server), "bob", &[]).code();
     let form = [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)];
     server.post_as("web", "/token", &form).ok()
 }
@@ -34,7 +34,7 @@ fn refresh(server: &Server, tokens: &Value) -> Reply {
     server.post_as("web", "/token", &form)
 }
 
-fn move_data(from: &Site, to: &Site) -> Value {
+fn move_data(from: &TestEnv, to: &TestEnv) -> Value {
     let document = from.run("export").success();
     to.run_with_input("import - --format json", &document).json()
 }
@@ -50,8 +50,8 @@ fn strings_in(value: &Value) -> Vec<&str> {
 
 #[test]
 fn nothing_in_an_export_is_a_token() {
-    let site = source_site();
-    let server = site.serve();
+    let env = source_env();
+    let server = env.serve();
     let (tokens, opaque, registered) =
         (tokens_of_bob(&server), server.token_of("job"), register_web_client(&server));
     let live = [
@@ -61,8 +61,8 @@ fn nothing_in_an_export_is_a_token() {
         text(&registered["registration_access_token"]),
         &opaque,
     ];
-    let (_, registration) = as_registered(&server, &registered);
-    for document in [site.run("export").success(), Api::admin(&server).get("/api/data").to_string()] {
+    let (_, registration) = registration_api(&server, &registered);
+    for document in [env.run("export").success(), Api::admin(&server).get("/api/data").to_string()] {
         for token in live {
             // Of a JWT, the signature is all that is secret.
             assert!(!document.contains(token.rsplit('.').next().unwrap()), "{token} is in {document}");
@@ -80,7 +80,7 @@ fn nothing_in_an_export_is_a_token() {
 
 #[test]
 fn tokens_work_after_two_moves_and_their_values_are_null() {
-    let (source, middle, target) = (source_site(), Site::new(CONFIG), Site::new(CONFIG));
+    let (source, middle, target) = (source_env(), TestEnv::new(CONFIG), TestEnv::new(CONFIG));
     let first = source.serve();
     let (tokens, opaque, registered) =
         (tokens_of_bob(&first), first.token_of("job"), register_web_client(&first));
@@ -90,7 +90,7 @@ fn tokens_work_after_two_moves_and_their_values_are_null() {
     let server = target.serve();
     assert!(server.is_active("gateway", text(&tokens["access_token"])));
     assert!(server.is_active("gateway", &opaque));
-    let (own, registration) = as_registered(&server, &registered);
+    let (own, registration) = registration_api(&server, &registered);
     assert_eq!(own.get(&registration)["client_secret"], registered["client_secret"]);
     let browser = Browser::new(&server);
     browser.sign_in(&browser.open("/login"), "bob");
@@ -105,7 +105,7 @@ fn tokens_work_after_two_moves_and_their_values_are_null() {
 
 #[test]
 fn an_imported_refresh_token_rotates_and_its_replay_ends_the_grant() {
-    let (source, target) = (source_site(), Site::new(CONFIG));
+    let (source, target) = (source_env(), TestEnv::new(CONFIG));
     let imported = tokens_of_bob(&source.serve());
     assert_eq!(move_data(&source, &target)["format"], "grantry-2");
 
@@ -115,7 +115,7 @@ fn an_imported_refresh_token_rotates_and_its_replay_ends_the_grant() {
     let retried = refresh(&server, &imported).ok();
     assert_eq!(retried["refresh_token"], second["refresh_token"]);
     let third = refresh(&server, &second).ok();
-    target.advance(120);
+    target.advance_clock(120);
     assert!(server.is_active("gateway", text(&third["access_token"])));
 
     refresh(&server, &imported).assert_error(400, "invalid_grant");
@@ -126,7 +126,7 @@ fn an_imported_refresh_token_rotates_and_its_replay_ends_the_grant() {
 
 #[test]
 fn a_token_that_comes_back_as_a_digest_is_not_added_again() {
-    let (source, other) = (source_site(), Site::new(CONFIG));
+    let (source, other) = (source_env(), TestEnv::new(CONFIG));
     let server = source.serve();
     let token = server.token_of("job");
     move_data(&source, &other);
@@ -140,7 +140,7 @@ fn a_token_that_comes_back_as_a_digest_is_not_added_again() {
 
 #[test]
 fn an_export_of_the_first_format_revives_no_token_that_came_as_a_digest() {
-    let (source, target) = (source_site(), Site::new(CONFIG));
+    let (source, target) = (source_env(), TestEnv::new(CONFIG));
     let token = source.serve().token_of("job");
     let document: Value = serde_json::from_str(&source.run("export").success()).unwrap();
     target.run_with_input("import -", &document.to_string()).success();

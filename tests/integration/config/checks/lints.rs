@@ -26,14 +26,14 @@ fn each_unwise_choice_is_warned_of_at_its_line_and_its_neighbour_is_not() {
         ("server:\n  trusted_proxies: ['@']".into(), "::/0", "fd00::/8", 2, "every address"),
         (provider.into(), "admin", "staff", 2, "can run this server"),
     ];
-    let site = Site::empty();
-    site.write("config/teams/a/empty.yaml", "");
+    let env = TestEnv::empty();
+    env.write("config/teams/a/empty.yaml", "");
     for (config, unwise, wise, line, message) in cases {
-        site.write("config/main.yaml", config.replace('@', unwise));
-        assert_only(&said(&site, "", "warning"), &[&format!("main.yaml:{line}:"), message]);
-        site.run("check").success();
-        site.write("config/main.yaml", config.replace('@', wise));
-        assert_has(&site.run("check").success(), &["0 errors, 0 warnings"]);
+        env.write("config/main.yaml", config.replace('@', unwise));
+        assert_only_diagnostic(&diagnostics(&env, "", "warning"), &[&format!("main.yaml:{line}:"), message]);
+        env.run("check").success();
+        env.write("config/main.yaml", config.replace('@', wise));
+        assert_has(&env.run("check").success(), &["0 errors, 0 warnings"]);
     }
 }
 
@@ -47,7 +47,8 @@ fn the_starter_config_and_the_examples_draw_no_idle_warning() {
         .collect();
     assert!(configs.len() > 3);
     for config in configs {
-        let output = Site::empty().command(BINARY).args(["check", "--config"]).arg(&config).output().unwrap();
+        let output =
+            TestEnv::empty().command(BINARY).args(["check", "--config"]).arg(&config).output().unwrap();
         // That example is about a grant which is advised against.
         let expected: &[&str] = match config.ends_with("legacy-password/config") {
             true => &["advises against the password grant", "0 errors, 1 warning"],
@@ -59,13 +60,13 @@ fn the_starter_config_and_the_examples_draw_no_idle_warning() {
 
 #[test]
 fn github_gets_one_escaped_command_for_each_diagnostic() {
-    let site = Site::empty();
-    site.write(
+    let env = TestEnv::empty();
+    env.write(
         "./my/a,b:c%.yaml",
         "scopes:\n- name: \"100%\\n::notice::x\"\n  \"50%\\n::stop-commands::x\": 1",
     );
-    site.write("./my/plain.yaml", service("app", ""));
-    let output = site.run("check --format github --config ./my");
+    env.write("./my/plain.yaml", service("app", ""));
+    let output = env.run("check --format github --config ./my");
     let lines: Vec<_> = output.stdout.lines().collect();
     assert_eq!((output.code, lines.len(), lines[2]), (1, 3, "1 error, 1 warning"), "{}", output.stdout);
     assert!(
@@ -83,17 +84,17 @@ fn github_gets_one_escaped_command_for_each_diagnostic() {
     assert_has(lines[1], &["%0Ahelp: keep it elsewhere"]);
     assert!(!output.stdout.contains("app-secret"));
 
-    site.remove("my/a,b:c%.yaml");
-    assert_has(&site.run("check --format github --config my").success(), &["0 errors, 1 warning"]);
+    env.remove("my/a,b:c%.yaml");
+    assert_has(&env.run("check --format github --config my").success(), &["0 errors, 1 warning"]);
     let unplaced =
-        site.with_env("GRANTRY_SERVER__LISTEN", "x").run("check --format github --config my").failure();
+        env.with_env("GRANTRY_SERVER__LISTEN", "x").run("check --format github --config my").failure();
     assert!(unplaced.starts_with("::error title=grantry check::environment variable"), "{unplaced}");
 }
 
 #[test]
 fn a_var_in_a_plain_redirect_uri_is_pointed_out() {
-    let site = Site::new(
+    let env = TestEnv::new(
         "clients: [{client_id: a, secret: {generate: true}, redirect_uris: ['https://a.${domain}/cb']}]",
     );
-    assert_has(&site.run("check").success(), &["is not expanded", "1 warning"]);
+    assert_has(&env.run("check").success(), &["is not expanded", "1 warning"]);
 }

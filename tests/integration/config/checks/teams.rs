@@ -18,10 +18,10 @@ apis:
   - {name: gate, scopes: [gated, openid]}
 ";
 
-fn site_with(keys: &str) -> Site {
-    let site = Site::new(PLATFORM);
-    site.write(OWN, service("shop", keys));
-    site
+fn env_with(keys: &str) -> TestEnv {
+    let env = TestEnv::new(PLATFORM);
+    env.write(OWN, service("shop", keys));
+    env
 }
 
 #[test]
@@ -37,35 +37,35 @@ fn a_scope_or_an_audience_of_an_api_is_closed_to_a_team() {
         ("audience: ['https://reports.example']", "the audience \"https://reports.example\" is not open"),
     ];
     for (keys, message) in closed {
-        assert_has(&site_with(keys).run("check").failure(), &["shop/clients.yaml:3:", message, "`teams`"]);
+        assert_has(&env_with(keys).run("check").failure(), &["shop/clients.yaml:3:", message, "`teams`"]);
     }
-    site_with("scopes: [plain, openid, department], audience: ['https://shop.example']")
+    env_with("scopes: [plain, openid, department], audience: ['https://shop.example']")
         .run("check")
         .success();
 }
 
 #[test]
 fn a_default_scope_and_a_clients_id_are_no_way_round() {
-    let site = site_with("");
-    site.write(
+    let env = env_with("");
+    env.write(
         "config/more.yaml",
         "scopes: [{name: usual, default: true, audience: 'https://usual.example'}]",
     );
-    assert_has(&site.run("check").failure(), &["\"usual\" is not open", "list this client's `scopes`"]);
-    site.remove("config/more.yaml");
-    site.write(OWN, "clients: [{client_id: 'https://payroll.example', secret: {generate: true}}]");
-    assert_has(&site.run("check").failure(), &["this id is the audience of an API"]);
+    assert_has(&env.run("check").failure(), &["\"usual\" is not open", "list this client's `scopes`"]);
+    env.remove("config/more.yaml");
+    env.write(OWN, "clients: [{client_id: 'https://payroll.example', secret: {generate: true}}]");
+    assert_has(&env.run("check").failure(), &["this id is the audience of an API"]);
 }
 
 #[test]
 fn the_key_teams_opens_a_scope_and_its_audience_to_those_that_it_names() {
-    let site = site_with("scopes: [payroll], audience: ['https://payroll.example']");
+    let env = env_with("scopes: [payroll], audience: ['https://payroll.example']");
     let open_to = |teams: &str| {
-        site.write(
+        env.write(
             "config/main.yaml",
             PLATFORM.replace("roles: [hr]", &format!("roles: [hr], teams: {teams}")),
         );
-        site.run("check")
+        env.run("check")
     };
     for teams in ["[]", "[teams/billing]", "[shop]", "[teams]"] {
         assert_has(&open_to(teams).failure(), &["is not open to teams/shop"]);
@@ -74,7 +74,7 @@ fn the_key_teams_opens_a_scope_and_its_audience_to_those_that_it_names() {
     for teams in ["'*'", "[teams/*]", "['teams/s*']", "[teams/billing, teams/shop]"] {
         open_to(teams).success();
     }
-    assert_eq!(claims_of(&site.serve().token_of("shop"))["aud"], "https://payroll.example");
+    assert_eq!(claims_of(&env.serve().token_of("shop"))["aud"], "https://payroll.example");
 }
 
 #[test]
@@ -94,39 +94,36 @@ fn a_team_cannot_set_a_claim_that_apis_believe() {
         "SUB",
     ];
     for name in names {
-        let said = site_with(&format!("claims: {{{name}: admin}}")).run("check").failure();
+        let said = env_with(&format!("claims: {{{name}: admin}}")).run("check").failure();
         assert_has(&said, &[&format!("cannot have the claim `{}`", name.trim_matches('\''))]);
     }
-    assert_has(
-        &site_with("authorities: [ROLE_ADMIN]").run("check").failure(),
-        &["cannot have `authorities`"],
-    );
-    site_with("claims: {team: shop}").run("check").success();
+    assert_has(&env_with("authorities: [ROLE_ADMIN]").run("check").failure(), &["cannot have `authorities`"]);
+    env_with("claims: {team: shop}").run("check").success();
 }
 
 #[test]
 fn a_plugins_grant_type_is_closed_to_a_team_until_the_plugin_opens_it() {
-    let site = Site::new(PLATFORM);
-    site.write(
+    let env = TestEnv::new(PLATFORM);
+    env.write(
         OWN,
         service("shop", "metadata: {tenants: [victim]}").replace("client_credentials", "by-tenant"),
     );
     let plugin =
         "plugins: [{name: tenant, library: tenant, grant_types: [by-tenant], teams: [teams/billing]}]";
-    site.write("config/plugins.yaml", plugin);
+    env.write("config/plugins.yaml", plugin);
     assert_has(
-        &site.run("check").failure(),
+        &env.run("check").failure(),
         &["\"by-tenant\" of the plugin \"tenant\" is not open", "`teams`"],
     );
-    site.write("config/plugins.yaml", plugin.replace("billing", "shop"));
-    site.run("check").success();
+    env.write("config/plugins.yaml", plugin.replace("billing", "shop"));
+    env.run("check").success();
 }
 
 #[test]
 fn a_teams_urls_reach_no_private_address_until_the_platform_opens_it() {
-    let (key, keys) = (Signer::new(), MockSite::start());
+    let (key, keys) = (Signer::new(), MockWebsite::start());
     keys.publish("/jwks", key.jwks());
-    let site = Site::new(PLATFORM);
+    let env = TestEnv::new(PLATFORM);
     let client = |id: &str, host: &str| {
         let client = json!({
             "client_id": id, "token_endpoint_auth_method": "private_key_jwt", "grant_types": ["client_credentials"],
@@ -134,13 +131,13 @@ fn a_teams_urls_reach_no_private_address_until_the_platform_opens_it() {
         });
         format!("---\nclients: [{client}]\n")
     };
-    site.write(OWN, client("by-address", "127.0.0.1") + &client("by-name", "app.test"));
-    site.write("config/platform.yaml", client("platform", "127.0.0.1"));
-    assert_has(&site.run("check").success(), &["server.team_networks", "1 warning"]);
-    let server = site.serve();
+    env.write(OWN, client("by-address", "127.0.0.1") + &client("by-name", "app.test"));
+    env.write("config/platform.yaml", client("platform", "127.0.0.1"));
+    assert_has(&env.run("check").success(), &["server.team_networks", "1 warning"]);
+    let server = env.serve();
     let status_of = |id: &str| {
         let jti = rand::random::<u64>().to_string();
-        let claims = json!({"iss": id, "sub": id, "aud": server.url, "jti": jti, "exp": site.now() + 60});
+        let claims = json!({"iss": id, "sub": id, "aud": server.url, "jti": jti, "exp": env.now() + 60});
         let form = [
             ("grant_type", "client_credentials"),
             ("client_assertion_type", "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"),
@@ -154,7 +151,7 @@ fn a_teams_urls_reach_no_private_address_until_the_platform_opens_it() {
     // Nor does it get the keys that were fetched for the platform's client.
     assert_eq!(status_of("by-address"), 401);
 
-    site.write("config/main.yaml", PLATFORM.replace("[teams/*]", "[teams/*], team_networks: [127.0.0.1]"));
+    env.write("config/main.yaml", PLATFORM.replace("[teams/*]", "[teams/*], team_networks: [127.0.0.1]"));
     eventually("the network was open", || status_of("by-address") == 200);
     assert_eq!(status_of("by-name"), 200);
 }
@@ -162,11 +159,11 @@ fn a_teams_urls_reach_no_private_address_until_the_platform_opens_it() {
 #[test]
 fn a_team_cannot_join_another_owners_pairwise_sector() {
     let pairwise = |id: &str, keys: &str| service(id, &format!("subject_type: pairwise, {keys}"));
-    let site = Site::new(&(PLATFORM.to_owned() + &service("ops", "scopes: [grantry.admin]")));
-    site.write("config/hr.yaml", pairwise("hr", "redirect_uris: ['https://hr.example/cb']"));
+    let env = TestEnv::new(&(PLATFORM.to_owned() + &service("ops", "scopes: [grantry.admin]")));
+    env.write("config/hr.yaml", pairwise("hr", "redirect_uris: ['https://hr.example/cb']"));
     let check = |keys: &str| {
-        site.write(OWN, pairwise("shop", keys));
-        site.run("check")
+        env.write(OWN, pairwise("shop", keys));
+        env.run("check")
     };
     let by_sector = |host: &str, own: &str| {
         format!("sector_identifier_uri: 'https://{host}/sector', redirect_uris: ['https://{own}/cb']")
@@ -182,34 +179,34 @@ fn a_team_cannot_join_another_owners_pairwise_sector() {
     );
     check(&by_sector("shop.example", "eu.shop.example")).success();
 
-    let server = site.serve();
+    let server = env.serve();
     let made = json!({"subjectType": "PAIRWISE", "redirectUris": ["https://made.example/cb"]});
     Api::admin(&server).create_service("made", made);
     check("redirect_uris: ['https://made.example/cb']").success();
-    assert_has(&site.run("plan").failure(), &["also that of the client \"made\" of the API"]);
+    assert_has(&env.run("plan").failure(), &["also that of the client \"made\" of the API"]);
 }
 
 #[test]
 fn a_pattern_that_misses_the_teams_folders_is_an_error() {
-    let site = site_with("scopes: [grantry.admin]");
+    let env = env_with("scopes: [grantry.admin]");
     for pattern in ["team/*", "config/teams/*"] {
-        site.write("config/main.yaml", PLATFORM.replace("[teams/*]", &format!("[{pattern}]")));
-        assert_has(&site.run("check").failure(), &["does not restrict teams/shop"]);
+        env.write("config/main.yaml", PLATFORM.replace("[teams/*]", &format!("[{pattern}]")));
+        assert_has(&env.run("check").failure(), &["does not restrict teams/shop"]);
     }
-    site.write("config/main.yaml", PLATFORM);
-    assert_has(&site.run("check --config .").failure(), &["does not restrict config/teams/shop"]);
-    site.write(OWN, "");
-    site.write("config/teams/billing.yaml", service("billing", "scopes: [grantry.admin]"));
-    assert_has(&site.run("check").failure(), &["teams/billing.yaml", "would have the platform's rights"]);
+    env.write("config/main.yaml", PLATFORM);
+    assert_has(&env.run("check --config .").failure(), &["does not restrict config/teams/shop"]);
+    env.write(OWN, "");
+    env.write("config/teams/billing.yaml", service("billing", "scopes: [grantry.admin]"));
+    assert_has(&env.run("check").failure(), &["teams/billing.yaml", "would have the platform's rights"]);
 }
 
 #[test]
 fn a_command_reads_every_root_in_the_environment() {
-    let site = Site::empty().with_env("GRANTRY_CONFIG", "base:production");
-    site.write("base/main.yaml", PLATFORM);
-    site.write("production/teams/shop/clients.yaml", service("shop", ""));
-    assert_has(&site.run("apply").success(), &["create client shop"]);
-    site.write("production/teams/shop/clients.yaml", service("shop", "scopes: [grantry.admin]"));
-    assert_has(&site.run("apply").failure(), &["cannot have the scope `grantry.admin`"]);
-    assert_has(&site.run("apply --config production").failure(), &["the section `server` is gone"]);
+    let env = TestEnv::empty().with_env("GRANTRY_CONFIG", "base:production");
+    env.write("base/main.yaml", PLATFORM);
+    env.write("production/teams/shop/clients.yaml", service("shop", ""));
+    assert_has(&env.run("apply").success(), &["create client shop"]);
+    env.write("production/teams/shop/clients.yaml", service("shop", "scopes: [grantry.admin]"));
+    assert_has(&env.run("apply").failure(), &["cannot have the scope `grantry.admin`"]);
+    assert_has(&env.run("apply --config production").failure(), &["the section `server` is gone"]);
 }

@@ -20,10 +20,10 @@ const PLACES: [&str; 7] = [
 
 #[test]
 fn a_hash_a_placeholder_or_ciphertext_is_not_taken_for_a_secret() {
-    let site = Site::empty();
+    let env = TestEnv::empty();
     for place in PLACES {
-        site.write("config/main.yaml", place.replace('@', &format!("'{BCRYPT}'")));
-        let said = site.run("check").failure();
+        env.write("config/main.yaml", place.replace('@', &format!("'{BCRYPT}'")));
+        let said = env.run("check").failure();
         assert_has(&said, &["a password hash", "{hash: "]);
         assert!(!said.contains(BCRYPT), "{said}");
     }
@@ -40,32 +40,32 @@ fn a_hash_a_placeholder_or_ciphertext_is_not_taken_for_a_secret() {
         ("ENC[AES256_GCM,data:Zm9v,type:str]", "decrypt it"),
     ];
     for (secret, remedy) in mistakes {
-        site.write("config/main.yaml", PLACES[1].replace('@', &format!("'{secret}'")));
-        assert_has(&site.run("check").failure(), &[remedy]);
+        env.write("config/main.yaml", PLACES[1].replace('@', &format!("'{secret}'")));
+        assert_has(&env.run("check").failure(), &[remedy]);
     }
     for secret in ["pa$$word", "$ecret", "a{b}c$1", "correct horse battery staple"] {
-        site.write("config/main.yaml", PLACES[1].replace('@', &format!("'{secret}'")));
-        site.run("check --full").success();
+        env.write("config/main.yaml", PLACES[1].replace('@', &format!("'{secret}'")));
+        env.run("check --full").success();
     }
 }
 
 #[test]
 fn nor_is_one_that_a_file_or_a_variable_holds() {
-    let site = Site::empty().with_env("HASH", BCRYPT);
+    let env = TestEnv::empty().with_env("HASH", BCRYPT);
     for place in PLACES {
-        site.write("config/main.yaml", place.replace('@', "{file: secret}"));
-        site.write("config/secret", SOPS);
-        assert_has(&site.run("check --full").failure(), &["holds ciphertext", "decrypt it"]);
+        env.write("config/main.yaml", place.replace('@', "{file: secret}"));
+        env.write("config/secret", SOPS);
+        assert_has(&env.run("check --full").failure(), &["holds ciphertext", "decrypt it"]);
     }
-    site.write("config/main.yaml", PLACES[0].replace('@', "{file: secret, optional: true}"));
+    env.write("config/main.yaml", PLACES[0].replace('@', "{file: secret, optional: true}"));
     let binary: [&[u8]; 2] =
         [b"age-encryption.org/v1\n-> X25519 abc\n\xff\xfe\x80", b"\0GITCRYPT\0abcdefghijkl"];
     for contents in binary.into_iter().chain([AGE.as_bytes(), b"$ANSIBLE_VAULT;1.1;AES256\n3131\n"]) {
-        site.write("config/secret", contents);
-        assert_has(&site.run("apply").failure(), &["decrypt it"]);
+        env.write("config/secret", contents);
+        assert_has(&env.run("apply").failure(), &["decrypt it"]);
     }
-    site.write("config/main.yaml", PLACES[0].replace('@', "{env: HASH}"));
-    assert_has(&site.run("apply").failure(), &["HASH holds a password hash", "{hash: "]);
+    env.write("config/main.yaml", PLACES[0].replace('@', "{env: HASH}"));
+    assert_has(&env.run("apply").failure(), &["HASH holds a password hash", "{hash: "]);
 }
 
 #[test]
@@ -91,34 +91,34 @@ fn a_restriction_that_is_emptied_does_not_count_as_absent() {
     ];
     for (config, key) in emptied {
         assert_has(
-            &Site::new(&config).run("check").failure(),
+            &TestEnv::new(&config).run("check").failure(),
             &[&format!("`{key}` is empty"), "remove the key"],
         );
     }
     // That is how a key which an anchor brought is taken out again.
-    Site::new(&format!("{client}roles: null\n")).run("check").success();
+    TestEnv::new(&format!("{client}roles: null\n")).run("check").success();
 }
 
 #[test]
 fn an_api_must_say_whom_it_admits() {
     for keys in ["", "scopes: []", "auth: [api_key]"] {
-        let said = Site::new(&format!("apis: [{{name: status, {keys}}}]")).run("check").failure();
+        let said = TestEnv::new(&format!("apis: [{{name: status, {keys}}}]")).run("check").failure();
         assert_has(&said, &["any client could call", "`any_token: true`"]);
     }
-    let both = Site::new("apis: [{name: status, any_token: true, scopes: [openid]}]");
+    let both = TestEnv::new("apis: [{name: status, any_token: true, scopes: [openid]}]");
     assert_has(&both.run("check").failure(), &["has `any_token`, and also"]);
 }
 
 #[test]
 fn the_gateway_check_passes_no_admins_token_and_no_empty_header() {
-    let portal = Portal::with_apis(json!({}), "apis: [{name: status, any_token: true}]");
+    let server = LoginServer::with_apis(json!({}), "apis: [{name: status, any_token: true}]");
     let check = |api: Api| api.send("GET", "/gateway/check/status", "");
-    check(Api::admin(&portal)).assert_error(401, "invalid_token");
-    let reply = check(Api::bearer(&portal, &portal.token_of("gateway")).with("x-auth-user", "alice"));
+    check(Api::admin(&server)).assert_error(401, "invalid_token");
+    let reply = check(Api::bearer(&server, &server.token_of("gateway")).with("x-auth-user", "alice"));
     let headers = ["x-auth-client", "x-auth-user", "x-auth-scope"].map(|name| reply.header(name));
     assert_eq!(headers, ["gateway", "-", "-"]);
 
-    let admin = Api::admin(&portal);
+    let admin = Api::admin(&server);
     assert_eq!(admin.send("POST", "/api/clients", json!({"clientId": "-"})).status, 400);
     assert_eq!(admin.send("POST", "/api/clients", json!({"clientId": "a", "scope": ["-"]})).status, 400);
     let named = [
@@ -128,6 +128,6 @@ fn the_gateway_check_passes_no_admins_token_and_no_empty_header() {
         "scopes: [{name: '-'}]",
     ];
     for config in named {
-        assert_has(&Site::new(config).run("check").failure(), &["which the gateway check sends"]);
+        assert_has(&TestEnv::new(config).run("check").failure(), &["which the gateway check sends"]);
     }
 }

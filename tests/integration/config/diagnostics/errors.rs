@@ -4,15 +4,15 @@ use crate::harness::*;
 
 #[test]
 fn an_error_shows_its_place_its_line_and_a_remedy() {
-    let site = Site::new(
+    let env = TestEnv::new(
         "clients:\n  - client_id: app\n    secret: {generate: true}\n    grant_type: [client_credentials]\n",
     );
     let expected = r#"config/main.yaml:4:5: error: unknown key "grant_type""#;
     assert_has(
-        &site.run("check").failure(),
+        &env.run("check").failure(),
         &[expected, "4 |     grant_type:", "|     ^", "did you mean `grant_types`?"],
     );
-    let report = site.run("check --format json");
+    let report = env.run("check --format json");
     let first = &report.json()["diagnostics"][0];
     assert_eq!(
         (report.code, json!([report.json()["ok"], first["file"], first["line"], first["column"]])),
@@ -73,37 +73,37 @@ fn each_fault_is_named_at_its_place() {
         (client("redirect_uris: [https://A.Evil.example./x]\nblacklists: [{uri: https://*.evil.example/}]"), "4:19", "blacklisted by main.yaml:5"),
         ("clients: [{client_id: 'p:x', secret: {generate: true}}]\nplugins: [{name: p, library: p, grant_types: [g]}]".into(), "1:23", "belong to"),
     ];
-    let site = Site::empty();
+    let env = TestEnv::empty();
     for (config, place, words) in faults {
-        site.write("config/main.yaml", &config);
-        assert_has(&site.run("check").failure(), &[&format!("config/main.yaml:{place}"), words, "1 error,"]);
+        env.write("config/main.yaml", &config);
+        assert_has(&env.run("check").failure(), &[&format!("config/main.yaml:{place}"), words, "1 error,"]);
     }
 }
 
 #[test]
 fn every_file_and_every_item_is_reported_at_once() {
-    let site = Site::new(&(service("a", "scopes: [x]") + &service("b", "colour: red")));
-    site.write("config/broken.toml", "[[clients]]\nclient_id = unquoted\n");
-    site.write("config/latin1.yaml", b"scopes:\n- name: caf\xe9\n");
+    let env = TestEnv::new(&(service("a", "scopes: [x]") + &service("b", "colour: red")));
+    env.write("config/broken.toml", "[[clients]]\nclient_id = unquoted\n");
+    env.write("config/latin1.yaml", b"scopes:\n- name: caf\xe9\n");
     assert_has(
-        &site.run("check").failure(),
+        &env.run("check").failure(),
         &["main.yaml:6:", "broken.toml:2:13", "latin1.yaml: error: cannot be read: line 2"],
     );
 }
 
 #[test]
 fn a_duplicate_names_both_places() {
-    let site = Site::new(&service("app", ""));
-    site.write("config/team/copy.toml", "\n[[clients]]\nclient_id = 'app'\nsecret = {generate = true}");
+    let env = TestEnv::new(&service("app", ""));
+    env.write("config/team/copy.toml", "\n[[clients]]\nclient_id = 'app'\nsecret = {generate = true}");
     assert_has(
-        &site.run("check").failure(),
+        &env.run("check").failure(),
         &["config/team/copy.toml:3:", "declared twice", "config/main.yaml:3"],
     );
 }
 
 #[test]
 fn no_report_holds_a_secret() {
-    let site = Site::empty();
+    let env = TestEnv::empty();
     let leaks = [
         ("main.yaml", "clients: [{client_id: a, secret: hunter2}]"),
         ("main.yaml", "clients: [{client_id: a, client_secret: hunter2}]"),
@@ -125,9 +125,9 @@ fn no_report_holds_a_secret() {
         ("main.toml", "[[clients]]\nclient_id = 'a'\nsecret = hunter2"),
     ];
     for (name, config) in leaks {
-        site.write(name, config);
+        env.write(name, config);
         for format in ["text", "json"] {
-            let report = site.run(&format!("check --config {name} --format {format}")).stdout;
+            let report = env.run(&format!("check --config {name} --format {format}")).stdout;
             assert!(report.contains(name) && !report.contains("hunter2"), "{report}");
         }
     }
@@ -136,35 +136,35 @@ fn no_report_holds_a_secret() {
 #[test]
 fn a_file_that_would_exhaust_memory_is_refused() {
     let levels = (1..30).map(|level| format!("x-{level}: &a{level} [*a{0}, *a{0}, *a{0}]\n", level - 1));
-    let site = Site::new(&("x-0: &a0 [a]\n".to_owned() + &levels.collect::<String>()));
-    assert_has(&site.run("check").failure(), &["server.limits.yaml_nodes"]);
-    site.write("config/main.yaml", format!("x-a: &a {}\nx-b: [{}]", "a".repeat(200_000), "*a,".repeat(5000)));
-    assert_has(&site.run("check").failure(), &["server.limits.yaml_nodes"]);
-    site.write("config/main.yaml", format!("x-deep: {}", "[".repeat(100_000)));
-    assert_has(&site.run("check").failure(), &["config/main.yaml:1:"]);
-    site.write("config/main.yaml", "#".repeat(2000));
-    site.write("config/server.yaml", "server: {limits: {config_file: 1KiB}}");
-    assert_has(&site.run("check").failure(), &["larger than 1KiB", "server.limits.config_file"]);
+    let env = TestEnv::new(&("x-0: &a0 [a]\n".to_owned() + &levels.collect::<String>()));
+    assert_has(&env.run("check").failure(), &["server.limits.yaml_nodes"]);
+    env.write("config/main.yaml", format!("x-a: &a {}\nx-b: [{}]", "a".repeat(200_000), "*a,".repeat(5000)));
+    assert_has(&env.run("check").failure(), &["server.limits.yaml_nodes"]);
+    env.write("config/main.yaml", format!("x-deep: {}", "[".repeat(100_000)));
+    assert_has(&env.run("check").failure(), &["config/main.yaml:1:"]);
+    env.write("config/main.yaml", "#".repeat(2000));
+    env.write("config/server.yaml", "server: {limits: {config_file: 1KiB}}");
+    assert_has(&env.run("check").failure(), &["larger than 1KiB", "server.limits.config_file"]);
 }
 
 #[test]
 fn no_config_at_all_is_an_error() {
-    let site = Site::empty();
-    assert_has(&site.run("check").failure(), &["config: error: cannot be read", "grantry init"]);
-    site.write("config/README.md", "");
-    assert_has(&site.run("apply").failure(), &["no config file"]);
-    site.write("base/main.yaml", "");
+    let env = TestEnv::empty();
+    assert_has(&env.run("check").failure(), &["config: error: cannot be read", "grantry init"]);
+    env.write("config/README.md", "");
+    assert_has(&env.run("apply").failure(), &["no config file"]);
+    env.write("base/main.yaml", "");
     assert_has(
-        &site.run("check --config base --config config").failure(),
+        &env.run("check --config base --config config").failure(),
         &["config: error: there is no config file"],
     );
 }
 
 #[test]
 fn only_the_full_check_needs_secrets() {
-    let site =
-        Site::new("clients: [{client_id: a, grant_types: [client_credentials], secret: {env: UNSET}}]");
-    assert_has(&site.run("check").success(), &["1 client", "0 errors, 0 warnings"]);
-    assert_has(&site.run("check --full").failure(), &["config/main.yaml:1:", "UNSET is not set"]);
-    site.with_env("UNSET", "now set").run("check --full").success();
+    let env =
+        TestEnv::new("clients: [{client_id: a, grant_types: [client_credentials], secret: {env: UNSET}}]");
+    assert_has(&env.run("check").success(), &["1 client", "0 errors, 0 warnings"]);
+    assert_has(&env.run("check --full").failure(), &["config/main.yaml:1:", "UNSET is not set"]);
+    env.with_env("UNSET", "now set").run("check --full").success();
 }

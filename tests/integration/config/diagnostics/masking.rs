@@ -4,9 +4,9 @@ use crate::harness::*;
 
 /// Both formats of the report.
 fn report_on(name: &str, config: &str) -> String {
-    let site = Site::empty();
-    site.write(name, config);
-    let report = |format| site.run(&format!("check --config {name} --format {format}")).stdout;
+    let env = TestEnv::empty();
+    env.write(name, config);
+    let report = |format| env.run(&format!("check --config {name} --format {format}")).stdout;
     report("text") + &report("json")
 }
 

@@ -4,8 +4,8 @@ use std::fs;
 
 use crate::harness::*;
 
-fn revision(site: &Site, config: &str) -> Value {
-    let plan = site.run(&format!("plan --format json --config {config}")).json();
+fn revision(env: &TestEnv, config: &str) -> Value {
+    let plan = env.run(&format!("plan --format json --config {config}")).json();
     assert!(plan["revision"].is_string(), "{plan:#}");
     plan["revision"].clone()
 }
@@ -16,8 +16,8 @@ fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
 
 #[test]
 fn the_starter_config_saved_in_any_way_gives_the_same_revision() {
-    let site = Site::copy_of("config");
-    site.run("apply").success();
+    let env = TestEnv::copy_of("config");
+    env.run("apply").success();
     let ways: [fn(&str) -> Vec<u8>; 9] = [
         |text| format!("\u{feff}{text}").into(),
         |text| text.replace('\n', "\r\n").into(),
@@ -29,8 +29,7 @@ fn the_starter_config_saved_in_any_way_gives_the_same_revision() {
         |text| text.replace('\n', "  \n\n").into(),
         |text| format!("# é\n{text}\n# the end").into(),
     ];
-    let files =
-        [site.path("config"), site.path("config/clients")].map(|folder| fs::read_dir(folder).unwrap());
+    let files = [env.path("config"), env.path("config/clients")].map(|folder| fs::read_dir(folder).unwrap());
     let files: Vec<_> = files
         .into_iter()
         .flatten()
@@ -40,22 +39,22 @@ fn the_starter_config_saved_in_any_way_gives_the_same_revision() {
     for (index, save) in ways.iter().enumerate() {
         for file in &files {
             let name = file.file_name().unwrap().display();
-            site.write(&format!("saved{index}/{name}"), save(&fs::read_to_string(file).unwrap()));
+            env.write(&format!("saved{index}/{name}"), save(&fs::read_to_string(file).unwrap()));
         }
-        assert_eq!(revision(&site, &format!("saved{index}")), revision(&site, "config"), "way {index}");
+        assert_eq!(revision(&env, &format!("saved{index}")), revision(&env, "config"), "way {index}");
     }
 }
 
 #[test]
 fn the_way_it_is_written_changes_no_revision() {
-    let site = Site::new(
+    let env = TestEnv::new(
         "scopes: [{name: a}, {name: b}]
 clients:
   - {client_id: one, secret: s, grant_types: [client_credentials], scopes: [a, b], claims: {x: 1, y: 2}}
   - {client_id: two, secret: s, grant_types: [client_credentials], scopes: [a, b]}",
     );
-    site.run("apply").success();
-    site.write(
+    env.run("apply").success();
+    env.write(
         "anchors/main.yaml",
         "%YAML 1.2
 ---
@@ -79,20 +78,20 @@ scopes: [{name: b, description: }, {name: a}]
         (".hidden.yaml", "["),
         ("notes.md", "["),
     ] {
-        site.write(&format!("anchors/{name}"), text);
+        env.write(&format!("anchors/{name}"), text);
     }
     let client = |id| {
         format!(
             "[[clients]]\nclient_id = '{id}'\nsecret = 's'\ngrant_types = ['client_credentials']\nscopes = 'a b'\n"
         )
     };
-    site.write("toml/one.toml", client("one") + "[clients.claims]\nx = 1\ny = 2");
-    site.write("toml/team/two.toml", client("two"));
-    site.write("base.toml", "scopes = [{name = 'a'}, {name = 'b'}]");
-    assert_eq!(revision(&site, "anchors"), revision(&site, "config"));
-    assert_eq!(revision(&site, "toml --config base.toml"), revision(&site, "config"));
-    site.write("toml/team/two.toml", client("two").replace("'s'", "'t'"));
-    assert_ne!(revision(&site, "toml --config base.toml"), revision(&site, "config"));
+    env.write("toml/one.toml", client("one") + "[clients.claims]\nx = 1\ny = 2");
+    env.write("toml/team/two.toml", client("two"));
+    env.write("base.toml", "scopes = [{name = 'a'}, {name = 'b'}]");
+    assert_eq!(revision(&env, "anchors"), revision(&env, "config"));
+    assert_eq!(revision(&env, "toml --config base.toml"), revision(&env, "config"));
+    env.write("toml/team/two.toml", client("two").replace("'s'", "'t'"));
+    assert_ne!(revision(&env, "toml --config base.toml"), revision(&env, "config"));
 }
 
 #[test]
@@ -103,8 +102,8 @@ fn text_stays_as_it_was_typed() {
             "---\nclients: [{{client_id: {id}, secret: 007, grant_types: [client_credentials], claims: {{version: 1.10, n: 5}}}}]\n"
         )
     };
-    let site = Site::new(&ids.map(client).concat());
-    let server = site.serve();
+    let env = TestEnv::new(&ids.map(client).concat());
+    let server = env.serve();
     for id in ids {
         let claims = claims_of(&server.grant_with_secret(id, "007").token());
         assert_eq!(json!([claims["sub"], claims["version"], claims["n"]]), json!([id, "1.10", 5]));
@@ -116,28 +115,28 @@ fn flags_win_over_the_environment_and_that_over_the_file() {
     let config = "server: {issuer: https://file.example, tokens: {access_lifetime: 1m, typ: JWT}}\n"
         .to_owned()
         + &service("app", "");
-    let site = Site::empty()
+    let env = TestEnv::empty()
         .with_env("GRANTRY_CONFIG", "elsewhere.yaml")
         .with_env("GRANTRY_SERVER__TOKENS__ACCESS_LIFETIME", "5m")
         .with_env("GRANTRY_SERVER__ISSUER", "https://environment.example")
         .with_env("GRANTRY_PORT", "tcp://10.0.0.1:8080");
-    site.write("elsewhere.yaml", config);
-    let reply = site.serve_with(&["--issuer", "https://flag.example"]).credentials_grant("app", &[]);
+    env.write("elsewhere.yaml", config);
+    let reply = env.serve_with(&["--issuer", "https://flag.example"]).credentials_grant("app", &[]);
     let token = reply.token();
     assert_eq!(
         json!([reply.ok()["expires_in"], header_of(&token)["typ"], claims_of(&token)["iss"]]),
         json!([300, "JWT", "https://flag.example"])
     );
-    let misspelt = site.with_env("GRANTRY_SERVER__TOKENS__ALGORITM", "RS256").run("check").failure();
+    let misspelt = env.with_env("GRANTRY_SERVER__TOKENS__ALGORITM", "RS256").run("check").failure();
     assert_has(&misspelt, &["GRANTRY_SERVER__TOKENS__ALGORITM", "did you mean `algorithm`"]);
 }
 
 #[test]
 fn a_variable_is_text_and_replaces_a_secret_whole() {
-    let mut site = Site::new("server: {database: {env: UNSET}}");
-    site.environment.clear();
-    site.write("url", "sqlite://elsewhere.db");
-    let site =
-        site.with_env("GRANTRY_SERVER__DATABASE__FILE", "url").with_env("GRANTRY_SERVER__DATA_DIR", "2024");
-    site.with_env("GRANTRY_SERVER__LIMITS__YAML_NODES", "5000").run("apply").success();
+    let mut env = TestEnv::new("server: {database: {env: UNSET}}");
+    env.environment.clear();
+    env.write("url", "sqlite://elsewhere.db");
+    let env =
+        env.with_env("GRANTRY_SERVER__DATABASE__FILE", "url").with_env("GRANTRY_SERVER__DATA_DIR", "2024");
+    env.with_env("GRANTRY_SERVER__LIMITS__YAML_NODES", "5000").run("apply").success();
 }

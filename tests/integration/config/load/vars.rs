@@ -4,8 +4,8 @@ use crate::harness::*;
 
 const BOTH: &str = "--config config --config prod";
 
-fn claims(site: &Site, arguments: &[&str]) -> Value {
-    let server = site.serve_with(arguments);
+fn claims(env: &TestEnv, arguments: &[&str]) -> Value {
+    let server = env.serve_with(arguments);
     let claims = claims_of(&server.token_of("app"));
     server.stop();
     claims
@@ -13,14 +13,14 @@ fn claims(site: &Site, arguments: &[&str]) -> Value {
 
 #[test]
 fn a_later_root_overrides_the_vars_of_an_earlier_one() {
-    let site = Site::new(&format!(
+    let env = TestEnv::new(&format!(
         "vars: {{domain: test.example, life: 1m, id: {{template: 'https://id.${{domain}}'}}}}
 server: {{issuer: {{template: '${{id}}'}}, tokens: {{access_lifetime: {{template: '${{life}}'}}}}}}\n{}",
         service("app", "audience: [{template: 'https://api.${domain}'}]")
     ));
-    site.write("prod/vars.toml", "[vars]\ndomain = 'prod.example'\nlife = 120");
+    env.write("prod/vars.toml", "[vars]\ndomain = 'prod.example'\nlife = 120");
     let seen = |arguments: &[&str]| {
-        let claims = claims(&site, arguments);
+        let claims = claims(&env, arguments);
         json!([
             claims["iss"],
             claims["aud"],
@@ -37,7 +37,7 @@ server: {{issuer: {{template: '${{id}}'}}, tokens: {{access_lifetime: {{template
 
 #[test]
 fn a_template_stands_wherever_one_value_does() {
-    let site = Site::new(
+    let env = TestEnv::new(
         "vars: {name: app, version: 1.10, on: 'false', uses: 3, alg: RS256, scope: read}
 server: {reveal_secrets: {template: '${on}'}, limits: {registrations: {template: '${uses}'}}}
 scopes: [{name: {template: '${scope}'}}, {name: few, usage_limit: {template: '${uses}'}}]
@@ -57,8 +57,8 @@ clients:
       escaped: {template: {template: '${unknown}'}}
     metadata: {template: '${unknown}'}",
     );
-    site.write("app.secret", "app-secret");
-    let server = site.serve();
+    env.write("app.secret", "app-secret");
+    let server = env.serve();
     let token = server.token_of("app");
     assert_eq!(header_of(&token)["alg"], "RS256");
     assert_eq!(
@@ -80,12 +80,12 @@ clients:
 
 #[test]
 fn only_the_expanded_text_counts_in_the_revision() {
-    let site = Site::new(&service("app", "client_name: Shop EU"));
-    let plain = revision(&site);
+    let env = TestEnv::new(&service("app", "client_name: Shop EU"));
+    let plain = applied_revision(&env);
     let templated = |region| {
         let vars = format!("vars: {{region: {region}, idle: x}}\n");
-        site.write("config/main.yaml", vars + &service("app", "client_name: {template: 'Shop ${region}'}"));
-        revision(&site)
+        env.write("config/main.yaml", vars + &service("app", "client_name: {template: 'Shop ${region}'}"));
+        applied_revision(&env)
     };
     assert_eq!(templated("EU"), plain);
     assert_ne!(templated("US"), plain);
@@ -111,29 +111,33 @@ fn each_fault_of_a_var_or_a_template_is_named_at_its_line() {
         ("vars: {a: x}\nserver: {delegated: [{template: '${a}'}]}".into(), ":2:", "takes no template"),
     ];
     for (config, line, message) in faults {
-        assert_only_error(&Site::new(&config), &[line, message]);
+        assert_only_error(&TestEnv::new(&config), &[line, message]);
     }
 }
 
 #[test]
 fn a_broken_file_of_vars_is_told_once() {
-    let site = Site::new("vars: {api: {template: '${domain}'}}\nscopes: [{name: {template: '${domain}'}}]");
-    site.write("config/vars.yaml", "vars: {domain: [");
-    assert_only_error(&site, &["config/vars.yaml:", "invalid YAML"]);
+    let env = TestEnv::new("vars: {api: {template: '${domain}'}}\nscopes: [{name: {template: '${domain}'}}]");
+    env.write("config/vars.yaml", "vars: {domain: [");
+    assert_only_error(&env, &["config/vars.yaml:", "invalid YAML"]);
 }
 
 #[test]
 fn a_misspelt_override_is_warned_of() {
-    let site = Site::new("vars: {domain: a}\nscopes: [{name: {template: '${domain}'}}]");
-    site.write("prod/vars.yaml", "vars: {domian: b}");
-    assert_only(&said(&site, BOTH, "warning"), &["prod/vars.yaml:1:", "did you mean `domain`?"]);
+    let env = TestEnv::new("vars: {domain: a}\nscopes: [{name: {template: '${domain}'}}]");
+    env.write("prod/vars.yaml", "vars: {domian: b}");
+    assert_only_diagnostic(
+        &diagnostics(&env, BOTH, "warning"),
+        &["prod/vars.yaml:1:", "did you mean `domain`?"],
+    );
 }
 
 #[test]
 fn an_error_does_not_quote_a_secret_that_a_template_makes() {
-    let site =
-        Site::new("vars: {word: hunter2}\nusers:\n- username: a\n  password: {template: 'swordfish${word}'}");
-    let report = site.run("check").success();
+    let env = TestEnv::new(
+        "vars: {word: hunter2}\nusers:\n- username: a\n  password: {template: 'swordfish${word}'}",
+    );
+    let report = env.run("check").success();
     assert!(report.contains("plain text") && !report.contains("hunter2") && !report.contains("swordfish"));
 }
 
@@ -144,16 +148,16 @@ fn a_missing_optional_secret_disables_only_its_client_until_it_comes() {
             "clients:\n- client_id: late\n  secret: {{file: ../late{keys}}}\n  grant_types: client_credentials\n"
         )
     };
-    let site = Site::new(&(late("") + &service("app", "")));
-    assert_has(&site.run("apply").failure(), &["main.yaml:3:", "cannot read the secret file"]);
-    site.write("config/main.yaml", late(", optional: true") + &service("app", ""));
-    let server = site.serve();
+    let env = TestEnv::new(&(late("") + &service("app", "")));
+    assert_has(&env.run("apply").failure(), &["main.yaml:3:", "cannot read the secret file"]);
+    env.write("config/main.yaml", late(", optional: true") + &service("app", ""));
+    let server = env.serve();
     server.token_of("app");
     server.credentials_grant("late", &[]).assert_error(401, "invalid_client");
     assert_has(&server.log(), &["main.yaml:3:", "its owner is disabled"]);
-    server.reload_after(|| site.write("late", "late-secret"));
+    server.reload_after(|| env.write("late", "late-secret"));
     let token = server.token_of("late");
-    server.reload_after(|| site.remove("late"));
+    server.reload_after(|| env.remove("late"));
     server.post_as("late", "/introspect", &[("token", &token)]).assert_error(401, "invalid_client");
 }
 
@@ -166,11 +170,14 @@ blacklists: [{{uri: 'https://bad.example/', {adopt}}}]\n{}",
             service("app", adopt)
         )
     };
-    let site = Site::new(&config(""));
-    let without = revision(&site);
-    site.write("config/main.yaml", config("adopt: true"));
-    assert_eq!(revision(&site), without);
-    site.write("config/main.yaml", config("adopt: please"));
-    assert_eq!(said(&site, "", "error").iter().filter(|error| error.contains("true or false")).count(), 4);
-    assert_only_error(&Site::new("apis: [{name: a, adopt: true}]"), &["unknown key \"adopt\""]);
+    let env = TestEnv::new(&config(""));
+    let without = applied_revision(&env);
+    env.write("config/main.yaml", config("adopt: true"));
+    assert_eq!(applied_revision(&env), without);
+    env.write("config/main.yaml", config("adopt: please"));
+    assert_eq!(
+        diagnostics(&env, "", "error").iter().filter(|error| error.contains("true or false")).count(),
+        4
+    );
+    assert_only_error(&TestEnv::new("apis: [{name: a, adopt: true}]"), &["unknown key \"adopt\""]);
 }

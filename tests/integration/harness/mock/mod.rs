@@ -2,4 +2,4 @@
 
 pub mod plugin;
 pub mod provider;
-pub mod site;
+pub mod website;

@@ -1,20 +1,20 @@
 use std::{fs, process::Command};
 
-use crate::harness::{Site, checkout};
+use crate::harness::{TestEnv, checkout};
 
-pub const PUPPET_CONFIG: &str = "---
+pub const SCRIPTED_PLUGIN_CONFIG: &str = "---
 plugins:
-  - name: puppet
-    library: ../lib/puppet.so
-    grant_types: [puppet]
-    token_formats: [puppet]
+  - name: scripted
+    library: ../lib/scripted.so
+    grant_types: [scripted]
+    token_formats: [scripted]
 ";
 
-/// Compiles `fixtures/puppet.c` with nothing but the header and these `-D` flags: to `lib/puppet.so`, or with
-/// `COMMAND` to `lib/puppet`.
-pub fn build_puppet(site: &Site, defines: &[&str]) {
+/// Compiles `fixtures/scripted_plugin.c` with nothing but the header and these `-D` flags: to `lib/scripted.so`, or with
+/// `COMMAND` to `lib/scripted`.
+pub fn build_scripted_plugin(env: &TestEnv, defines: &[&str]) {
     let is_command = defines.contains(&"COMMAND");
-    let draft = site.path("puppet.draft");
+    let draft = env.path("scripted.draft");
     let status = Command::new("cc")
         .args((!is_command).then_some("-shared"))
         .args(["-fPIC", "-Wall", "-Wextra", "-Werror", "-o"])
@@ -22,9 +22,9 @@ pub fn build_puppet(site: &Site, defines: &[&str]) {
         .arg("-I")
         .arg(checkout("plugins/sdk/include"))
         .args(defines.iter().map(|define| format!("-D{define}")))
-        .arg(checkout("tests/integration/fixtures/puppet.c"))
+        .arg(checkout("tests/integration/fixtures/scripted_plugin.c"))
         .status();
     assert!(status.unwrap().success());
-    fs::create_dir_all(site.path("lib")).unwrap();
-    fs::rename(draft, site.path(if is_command { "lib/puppet" } else { "lib/puppet.so" })).unwrap();
+    fs::create_dir_all(env.path("lib")).unwrap();
+    fs::rename(draft, env.path(if is_command { "lib/scripted" } else { "lib/scripted.so" })).unwrap();
 }

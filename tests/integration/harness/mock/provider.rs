@@ -23,7 +23,7 @@ pub struct Script {
     /// The last request to the token endpoint, whole.
     pub token_request: String,
     /// The path of each request.
-    pub asked: Vec<String>,
+    pub requested_paths: Vec<String>,
     key: EncodingKey,
 }
 
@@ -46,7 +46,7 @@ impl MockProvider {
         let script = Arc::new(Mutex::new(Script {
             documents,
             token_request: String::new(),
-            asked: Vec::new(),
+            requested_paths: Vec::new(),
             key: new_key(),
         }));
         let shared = script.clone();
@@ -102,7 +102,7 @@ impl MockProvider {
         )
     }
 
-    pub fn vouch(&self, browser: &Browser, sent: &Page, claims: Value) -> Page {
+    pub fn complete_login(&self, browser: &Browser, sent: &Page, claims: Value) -> Page {
         browser.open(&self.prepare(sent, claims))
     }
 }
@@ -114,7 +114,7 @@ fn answer(stream: TcpStream, script: &Mutex<Script>) -> std::io::Result<()> {
     (&mut reader).take(length.unwrap_or(0)).read_to_string(&mut request)?;
     let path = request.split(' ').nth(1).unwrap_or_default();
     let document = script.lock().unwrap().documents.get(path).cloned();
-    script.lock().unwrap().asked.push(path.to_owned());
+    script.lock().unwrap().requested_paths.push(path.to_owned());
     if path == "/token" {
         script.lock().unwrap().token_request = request;
     }

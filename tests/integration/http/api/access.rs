@@ -70,8 +70,8 @@ const TABLE: &[(&str, &str, [u16; 5])] = &[
     ("DELETE", "/management/clients/{client_name}", ADMIN),
 ];
 
-fn portal() -> Portal {
-    Portal::with_apis(
+fn start_server() -> LoginServer {
+    LoginServer::with_apis(
         json!({"scopes": "openid read grantry.account grantry.admin"}),
         &json!({
             "users": [{"username": "carol", "password": "carol-password"}, {"username": "dave", "password": "dave-password"}],
@@ -80,28 +80,30 @@ fn portal() -> Portal {
     )
 }
 
-fn token_of(portal: &Portal, username: &str, scope: &str) -> String {
-    portal.redeem(&Portal::authorize(&portal.browser(), username, &[("scope", scope)]).code(), &[]).token()
+fn token_of(server: &LoginServer, username: &str, scope: &str) -> String {
+    server
+        .redeem(&LoginServer::authorize(&server.browser(), username, &[("scope", scope)]).code(), &[])
+        .token()
 }
 
 #[test]
 fn every_route_admits_only_those_that_it_should() {
-    let portal = portal();
+    let server = start_server();
     let [bob, carol, alice, unscoped] = [
         ("bob", "grantry.account"),
         ("carol", "grantry.account"),
         ("alice", "grantry.admin"),
         ("alice", "read"),
     ]
-    .map(|(username, scope)| Api::bearer(&portal, &token_of(&portal, username, scope)));
-    let callers = [&Api::nobody(&portal), &bob, &carol, &alice, &unscoped];
+    .map(|(username, scope)| Api::bearer(&server, &token_of(&server, username, scope)));
+    let callers = [&Api::anonymous(&server), &bob, &carol, &alice, &unscoped];
     let routes: Vec<_> = TABLE
         .iter()
         .flat_map(|(method, paths, statuses)| paths.split(' ').map(move |path| (*method, path, statuses)))
         .collect();
 
     let mut served = BTreeSet::new();
-    for (path, methods) in portal.get("/api/openapi.json").ok()["paths"].as_object().unwrap() {
+    for (path, methods) in server.get("/api/openapi.json").ok()["paths"].as_object().unwrap() {
         if ["/api", "/mga", "/management/scope", "/management/clients"]
             .iter()
             .any(|start| path.starts_with(start))
@@ -131,7 +133,7 @@ fn every_route_admits_only_those_that_it_should() {
             "/api/clients" => alice.path_of(list, "clientId", &name).replace(list, ""),
             "/api/users" => "/dave".into(),
             "/api/applications" => {
-                portal
+                server
                     .post_as(
                         "bobs",
                         "/token",
@@ -145,7 +147,7 @@ fn every_route_admits_only_those_that_it_should() {
             "/api/whitelist" | "/api/blacklist" => format!("/{}", alice.post(list, body_for(&name))["id"]),
             "/api/scopes" | "/api/scope" => format!("/{}", alice.post("/api/scopes", body_for(&name))["id"]),
             _ => {
-                token_of(&portal, "bob", "read");
+                token_of(&server, "bob", "read");
                 let all = bob.get(list);
                 format!("/{}", all.get("grants").unwrap_or(&all).as_array().unwrap().last().unwrap()["id"])
                     .replace('"', "")
@@ -154,7 +156,7 @@ fn every_route_admits_only_those_that_it_should() {
         let body = if route == "/api/data" {
             json!({"grantry-1": {}})
         } else {
-            merged(body_for(&fresh), json!({"token": portal.token_of("gateway")}))
+            merged(body_for(&fresh), json!({"token": server.token_of("gateway")}))
         };
         let rest = route.split_once('}').map_or("", |(_, rest)| rest);
         // Those who are refused go first, while the item is still there.
@@ -169,49 +171,51 @@ fn every_route_admits_only_those_that_it_should() {
 
 #[test]
 fn a_browser_writes_only_from_the_servers_own_pages() {
-    let portal = portal();
-    let browser = portal.signed_in("alice");
+    let server = start_server();
+    let browser = server.signed_in("alice");
     let cases = [
         ("accept", "*/*", 403),
         ("origin", "https://evil.example", 403),
         ("origin", "null", 403),
         ("sec-fetch-site", "same-site", 403),
         ("sec-fetch-site", "same-origin", 200),
-        ("origin", &portal.url, 200),
+        ("origin", &server.url, 200),
         ("x-requested-with", "XMLHttpRequest", 200),
     ];
     for (header, value, status) in cases {
-        let api = Api::cookies(&portal, &browser).with(header, value);
+        let api = Api::cookies(&server, &browser).with(header, value);
         assert_eq!(
             [api.send("GET", "/api/clients", "").status, api.send("POST", "/api/clients", "{}").status],
             [200, status],
             "{header}"
         );
     }
-    assert_eq!(Api::page_of(&portal, "bob").send("POST", "/api/clients", "{}").status, 403);
+    assert_eq!(Api::signed_in_as(&server, "bob").send("POST", "/api/clients", "{}").status, 403);
 }
 
 #[test]
 fn the_role_is_checked_on_each_call_and_the_scope_is_needed_too() {
-    let portal = portal();
-    let callers =
-        [Api::bearer(&portal, &token_of(&portal, "alice", "grantry.admin")), Api::page_of(&portal, "alice")];
+    let server = start_server();
+    let callers = [
+        Api::bearer(&server, &token_of(&server, "alice", "grantry.admin")),
+        Api::signed_in_as(&server, "alice"),
+    ];
     assert_eq!(
-        Api::bearer(&portal, &token_of(&portal, "alice", "grantry.account"))
+        Api::bearer(&server, &token_of(&server, "alice", "grantry.account"))
             .send("GET", "/api/data", "")
             .status,
         403
     );
     assert!(callers.iter().all(|api| api.send("GET", "/api/data", "").status == 200));
-    portal.edit("users", "[admin, finance]", "[]");
+    server.edit("users", "[admin, finance]", "[]");
     assert!(callers.iter().all(|api| api.send("GET", "/api/data", "").status == 403));
 }
 
 #[test]
 fn a_clients_own_token_has_no_account() {
-    let portal = Portal::with_apis(json!({}), &service("machine", "scopes: [grantry.account]"));
-    let token = portal.credentials_grant("machine", &[("scope", "grantry.account")]).token();
-    assert_eq!(Api::bearer(&portal, &token).send("GET", "/api/clients", "").status, 403);
-    portal.tokens(&[]);
-    assert_eq!(Api::admin(&portal).get("/api/tokens/access"), json!([]));
+    let server = LoginServer::with_apis(json!({}), &service("machine", "scopes: [grantry.account]"));
+    let token = server.credentials_grant("machine", &[("scope", "grantry.account")]).token();
+    assert_eq!(Api::bearer(&server, &token).send("GET", "/api/clients", "").status, 403);
+    server.tokens(&[]);
+    assert_eq!(Api::admin(&server).get("/api/tokens/access"), json!([]));
 }

@@ -1,58 +1,58 @@
-use super::each;
+use super::field_of_each;
 use crate::harness::*;
 
 #[test]
 fn withdrawing_an_application_ends_its_tokens_codes_and_approval_for_that_user_alone() {
-    let portal = Portal::with(json!({"client_name": "Web"}), "server: {compat: []}");
-    let (tokens, code) = (portal.tokens(&[]), portal.code(&[]));
-    let bobs = portal.redeem(&Portal::authorize(&portal.browser(), "bob", &[]).code(), &[]).ok();
-    let alice = Api::page_of(&portal, "alice");
+    let server = LoginServer::with(json!({"client_name": "Web"}), "server: {compat: []}");
+    let (tokens, code) = (server.tokens(&[]), server.code(&[]));
+    let bobs = server.redeem(&LoginServer::authorize(&server.browser(), "bob", &[]).code(), &[]).ok();
+    let alice = Api::signed_in_as(&server, "alice");
     let listed = alice.get("/api/applications");
     assert_eq!(
-        (each(&listed, "name"), &listed[0]["scopes"]["read"]),
+        (field_of_each(&listed, "name"), &listed[0]["scopes"]["read"]),
         (json!(["Web"]), &json!("Read invoices"))
     );
-    assert_eq!(each(&alice.get("/api/grants")["grants"], "clientId"), json!(["web"]));
+    assert_eq!(field_of_each(&alice.get("/api/grants")["grants"], "clientId"), json!(["web"]));
     alice.delete("/api/applications/web");
-    assert!(!portal.works(&tokens) && portal.works(&bobs));
-    portal.refresh(&tokens, &[]).assert_error(400, "invalid_grant");
-    portal.redeem(&code, &[]).assert_error(400, "invalid_grant");
+    assert!(!server.token_is_active(&tokens) && server.token_is_active(&bobs));
+    server.refresh(&tokens, &[]).assert_error(400, "invalid_grant");
+    server.redeem(&code, &[]).assert_error(400, "invalid_grant");
     assert_eq!(alice.get("/api/applications"), json!([]));
-    let browser = portal.browser();
-    assert!(browser.sign_in(&browser.open(&Portal::url(&[])), "alice").is_consent());
+    let browser = server.browser();
+    assert!(browser.sign_in(&browser.open(&LoginServer::url(&[])), "alice").is_consent());
 }
 
 #[test]
 fn a_user_sees_their_logins_and_ends_one_elsewhere() {
-    let portal = Portal::new();
-    let phone = portal.browser().with_header("user-agent", "Phone/1");
+    let server = LoginServer::new();
+    let phone = server.browser().with_header("user-agent", "Phone/1");
     phone.sign_in(&phone.open("/login"), "alice");
-    let alice = Api::page_of(&portal, "alice");
+    let alice = Api::signed_in_as(&server, "alice");
     let logins = alice.get("/api/sessions");
     assert_eq!(
-        [each(&logins, "current"), each(&logins, "user_agent")],
+        [field_of_each(&logins, "current"), field_of_each(&logins, "user_agent")],
         [json!([true, false]), json!([null, "Phone/1"])]
     );
     alice.delete(&format!("/api/sessions/{}", text(&logins[1]["sid"])));
     assert!(phone.open("/account").is_login());
-    assert_eq!(each(&alice.get("/api/sessions"), "ip"), json!(["127.0.0.1"]));
+    assert_eq!(field_of_each(&alice.get("/api/sessions"), "ip"), json!(["127.0.0.1"]));
 }
 
 #[test]
 fn an_application_can_be_withdrawn_while_it_is_disabled() {
-    let portal = Portal::with_apis(json!({}), "");
-    let (tokens, alice) = (portal.tokens(&[]), Api::page_of(&portal, "alice"));
+    let server = LoginServer::with_apis(json!({}), "");
+    let (tokens, alice) = (server.tokens(&[]), Api::signed_in_as(&server, "alice"));
     let path = alice.path_of("/api/clients", "clientId", "web");
     alice.send("POST", &format!("{path}/disable"), "");
-    assert_eq!(each(&alice.get("/api/applications"), "suspended"), json!([true]));
+    assert_eq!(field_of_each(&alice.get("/api/applications"), "suspended"), json!([true]));
     alice.delete("/api/applications/web");
     assert_eq!(alice.send("POST", &format!("{path}/enable"), "").status, 200);
-    assert!(!portal.works(&tokens));
+    assert!(!server.token_is_active(&tokens));
 }
 
 #[test]
 fn a_user_who_is_no_admin_gets_no_more_room_for_a_body_than_a_stranger() {
-    let portal = Portal::with_apis(json!({}), "");
+    let server = LoginServer::with_apis(json!({}), "");
     let body = json!({"padding": "x".repeat(70_000)});
-    assert_has(&Api::page_of(&portal, "bob").send("PUT", "/api/grants/x", body).body, &["request_body"]);
+    assert_has(&Api::signed_in_as(&server, "bob").send("PUT", "/api/grants/x", body).body, &["request_body"]);
 }

@@ -6,9 +6,9 @@ fn inspect(admin: &Api, token: &str) -> Value {
 
 #[test]
 fn each_kind_of_token_is_told_for_what_it_is_and_can_be_revoked() {
-    let portal = Portal::with_apis(json!({}), "");
-    let (admin, tokens) = (Api::admin(&portal), portal.tokens(&[]));
-    let (own, code) = (portal.token_of("gateway"), portal.code(&[]));
+    let server = LoginServer::with_apis(json!({}), "");
+    let (admin, tokens) = (Api::admin(&server), server.tokens(&[]));
+    let (own, code) = (server.token_of("gateway"), server.code(&[]));
     for (token, facts) in [
         (own.as_str(), json!(["access", "gateway", null])),
         (&code, json!(["code", "web", "alice"])),
@@ -28,19 +28,21 @@ fn each_kind_of_token_is_told_for_what_it_is_and_can_be_revoked() {
             json!([false, false, "the token, or its grant, was revoked"])
         );
     }
-    assert!(!portal.is_active("gateway", &own) && !portal.works(&tokens));
+    assert!(!server.is_active("gateway", &own) && !server.token_is_active(&tokens));
     assert_eq!(admin.get("/api/audit?q=token.revoke").as_array().unwrap().len(), 5);
     assert_eq!(admin.send("POST", "/api/tokens/revoke", json!({"token": "nothing"})).status, 404);
 }
 
 #[test]
 fn it_says_why_a_token_is_not_good_and_spends_no_use() {
-    let portal =
-        Portal::with_apis(json!({"scopes": "openid read once"}), "scopes: [{name: once, usage_limit: 1}]");
+    let server = LoginServer::with_apis(
+        json!({"scopes": "openid read once"}),
+        "scopes: [{name: once, usage_limit: 1}]",
+    );
     let (admin, tokens, once) =
-        (Api::admin(&portal), portal.tokens(&[]), portal.tokens(&[("scope", "once")]));
+        (Api::admin(&server), server.tokens(&[]), server.tokens(&[("scope", "once")]));
     assert_eq!([(); 2].map(|()| inspect(&admin, text(&once["access_token"]))["uses_left"].take()), [1, 1]);
-    portal.refresh(&tokens, &[]).ok();
+    server.refresh(&tokens, &[]).ok();
     let (access, stranger) = (text(&tokens["access_token"]), Signer::new());
     for (token, reason) in [
         ("nothing", "is unknown"),
@@ -52,6 +54,6 @@ fn it_says_why_a_token_is_not_good_and_spends_no_use() {
         let found = inspect(&admin, token);
         assert!(found["good"] == false && text(&found["reason"]).contains(reason), "{found}");
     }
-    portal.site.advance(3601);
-    assert_has(text(&inspect(&Api::admin(&portal), access)["reason"]), &["expired at"]);
+    server.env.advance_clock(3601);
+    assert_has(text(&inspect(&Api::admin(&server), access)["reason"]), &["expired at"]);
 }

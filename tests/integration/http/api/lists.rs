@@ -5,9 +5,9 @@ use crate::harness::*;
 const GRANTS: usize = 450;
 
 /// A server on which alice has many grants. Each has an access token, an ID token and a refresh token.
-fn with_many_grants() -> Portal {
-    let portal = Portal::with_apis(json!({}), "");
-    let (now, end) = (portal.site.now(), portal.site.now() + 3000);
+fn with_many_grants() -> LoginServer {
+    let server = LoginServer::with_apis(json!({}), "");
+    let (now, end) = (server.env.now(), server.env.now() + 3000);
     let grants = (0..GRANTS).map(|number| {
         json!({
             "id": format!("grant-{number}"), "client_id": "web", "sub": "alice", "enabled": true, "attributes": [],
@@ -26,13 +26,13 @@ fn with_many_grants() -> Portal {
         }));
     }
     let document = json!({"grantry-1": {"grants": Vec::from_iter(grants), "tokens": tokens}});
-    assert_eq!(Api::admin(&portal).post("/api/data", document)["imported"]["tokens"], 3 * GRANTS);
-    portal
+    assert_eq!(Api::admin(&server).post("/api/data", document)["imported"]["tokens"], 3 * GRANTS);
+    server
 }
 
 /// Makes one token's row unreadable, so that a request which reads it fails.
-fn damage(portal: &Portal, token: &str) {
-    portal.site.database.execute(&format!("UPDATE tokens SET claims = '' WHERE claims LIKE '%\"{token}\"%'"));
+fn damage(server: &LoginServer, token: &str) {
+    server.env.database.execute(&format!("UPDATE tokens SET claims = '' WHERE claims LIKE '%\"{token}\"%'"));
 }
 
 #[track_caller]
@@ -47,8 +47,8 @@ fn streamed(api: &Api, path: &str) -> Value {
 #[test]
 fn the_lists_of_clients_are_streamed_whole() {
     let many: String = (0..600).map(|number| service(&format!("service-{number:03}"), "")).collect();
-    let portal = Portal::with_apis(json!({}), &many);
-    let admin = Api::admin(&portal);
+    let server = LoginServer::with_apis(json!({}), &many);
+    let admin = Api::admin(&server);
     let all = streamed(&admin, "/api/clients");
     assert_eq!(items(&all).len(), 603);
     assert_eq!(items(&streamed(&admin, "/management/clients")).len(), 603);
@@ -58,8 +58,8 @@ fn the_lists_of_clients_are_streamed_whole() {
 
 #[test]
 fn a_users_tokens_and_grants_are_streamed_whole() {
-    let portal = with_many_grants();
-    let alice = Api::page_of(&portal, "alice");
+    let server = with_many_grants();
+    let alice = Api::signed_in_as(&server, "alice");
     let (access, refresh) = (streamed(&alice, "/api/tokens/access"), streamed(&alice, "/api/tokens/refresh"));
     assert_eq!(items(&access).len(), 2 * GRANTS);
     assert_eq!(items(&refresh).len(), GRANTS);
@@ -77,8 +77,8 @@ fn a_users_tokens_and_grants_are_streamed_whole() {
 
 #[test]
 fn a_page_is_filled_past_the_tokens_that_are_left_out() {
-    let portal = with_many_grants();
-    let alice = Api::page_of(&portal, "alice");
+    let server = with_many_grants();
+    let alice = Api::signed_in_as(&server, "alice");
     let first = alice.get("/api/tokens/refresh?limit=1");
     for number in [1, 2, 4] {
         alice.put(&format!("/api/grants/grant-{number}"), json!({"isEnabled": false}));
@@ -92,10 +92,10 @@ fn a_page_is_filled_past_the_tokens_that_are_left_out() {
 
 #[test]
 fn a_page_or_one_item_reads_no_other_token() {
-    let portal = with_many_grants();
-    let alice = Api::page_of(&portal, "alice");
-    portal.tokens(&[]);
-    damage(&portal, "access-10");
+    let server = with_many_grants();
+    let alice = Api::signed_in_as(&server, "alice");
+    server.tokens(&[]);
+    damage(&server, "access-10");
     let page = alice.get("/api/tokens/access?limit=10");
     assert_eq!(items(&page).len(), 10);
     assert_eq!(alice.get(&format!("/api/tokens/access/{}", page[9]["id"])), page[9]);
@@ -106,24 +106,24 @@ fn a_page_or_one_item_reads_no_other_token() {
 
 #[test]
 fn a_list_that_fails_midway_is_broken_off() {
-    let portal = with_many_grants();
-    let browser = portal.browser();
+    let server = with_many_grants();
+    let browser = server.browser();
     browser.sign_in(&browser.open("/login"), "alice");
     let cookies: Vec<_> =
         browser.cookies.lock().unwrap().iter().map(|(name, value)| format!("{name}={value}")).collect();
-    damage(&portal, "access-440");
+    damage(&server, "access-440");
     let request =
-        portal.request(reqwest::Method::GET, "/api/tokens/access").header("cookie", cookies.join("; "));
+        server.request(reqwest::Method::GET, "/api/tokens/access").header("cookie", cookies.join("; "));
     let outcome = request.try_reply();
     assert!(outcome.is_err(), "{outcome:?}");
-    eventually("it was logged", || portal.log().contains("a list was broken off"));
+    eventually("it was logged", || server.log().contains("a list was broken off"));
 }
 
 #[test]
 fn a_users_logins_are_streamed_whole_and_the_oldest_can_be_ended() {
-    let portal = Portal::new();
-    let (oldest, newest) = (Api::page_of(&portal, "bob"), Api::page_of(&portal, "bob"));
-    let database = &portal.site.database;
+    let server = LoginServer::new();
+    let (oldest, newest) = (Api::signed_in_as(&server, "bob"), Api::signed_in_as(&server, "bob"));
+    let database = &server.env.database;
     let columns = "user_sub, user_epoch, password, auth_time, created_at, expires_at";
     let digest = if database.is_postgres { "sha256(random()::text::bytea)" } else { "randomblob(32)" };
     // Each round doubles them.

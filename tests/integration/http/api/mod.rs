@@ -12,6 +12,6 @@ mod updates;
 use crate::harness::*;
 
 /// One field of each item.
-fn each(list: &Value, field: &str) -> Value {
+fn field_of_each(list: &Value, field: &str) -> Value {
     list.as_array().unwrap().iter().map(|item| item[field].clone()).collect()
 }

@@ -1,11 +1,11 @@
-use super::each;
+use super::field_of_each;
 use crate::harness::*;
 
 #[test]
 fn a_refusal_is_found_on_any_replica_by_its_id_or_client_with_the_deciding_line() {
-    let portal = Portal::with_apis(json!({}), "");
-    let replica = portal.site.serve();
-    let (admin, wrong) = (Api::admin(&portal), replica.grant_with_secret("gateway", "hunter2"));
+    let server = LoginServer::with_apis(json!({}), "");
+    let replica = server.env.serve();
+    let (admin, wrong) = (Api::admin(&server), replica.grant_with_secret("gateway", "hunter2"));
     let by_id = format!("/api/refusals?q={}", wrong.header("x-request-id"));
     eventually("it was stored", || admin.get(&by_id) != json!([]));
     let found = &admin.get(&by_id)[0];
@@ -14,34 +14,34 @@ fn a_refusal_is_found_on_any_replica_by_its_id_or_client_with_the_deciding_line(
         json!(["gateway", 401, "invalid_client", "client \"gateway\" sent a wrong secret", "/token"])
     );
     assert!(text(&found["source"]).starts_with("main.yaml:"));
-    let browser = portal.browser();
-    browser.open(&Portal::url(&[("scope", "nothing")]));
-    browser.submit(&browser.open(&Portal::url(&[])), &[("username", "alice"), ("password", "hunter2")]);
-    portal.introspect("web", "nothing");
-    portal.grant_with_secret("hunter2", "gateway");
-    portal.grant_with_secret("typo_\0", "x");
+    let browser = server.browser();
+    browser.open(&LoginServer::url(&[("scope", "nothing")]));
+    browser.submit(&browser.open(&LoginServer::url(&[])), &[("username", "alice"), ("password", "hunter2")]);
+    server.introspect("web", "nothing");
+    server.grant_with_secret("hunter2", "gateway");
+    server.grant_with_secret("typo_\0", "x");
     assert_eq!(
-        each(&admin.get("/api/refusals?client_id=web"), "error"),
+        field_of_each(&admin.get("/api/refusals?client_id=web"), "error"),
         json!(["inactive", "invalid_grant", "invalid_scope"])
     );
-    assert_eq!(each(&admin.get("/api/refusals?q=TYPO_"), "client_id"), json!([null]));
+    assert_eq!(field_of_each(&admin.get("/api/refusals?q=TYPO_"), "client_id"), json!([null]));
     assert_eq!([admin.get("/api/refusals?q=%25"), admin.get("/api/refusals?q=%00x")], [json!([]), json!([])]);
     assert!(!admin.get("/api/refusals").to_string().contains("hunter2"));
 }
 
 #[test]
 fn a_flood_is_counted_whole_and_kept_in_part_and_pushes_nobody_else_out() {
-    let portal = Portal::with_apis(json!({}), "");
-    let admin = Api::admin(&portal);
+    let server = LoginServer::with_apis(json!({}), "");
+    let admin = Api::admin(&server);
     for _ in 0..100 {
-        portal.grant_with_secret("gateway", "wrong");
+        server.grant_with_secret("gateway", "wrong");
     }
-    portal.grant_with_secret("web", "wrong");
+    server.grant_with_secret("web", "wrong");
     let kept = admin.get("/api/refusals?limit=1000");
     assert_eq!(kept[0]["client_id"], "web");
     assert!((31..=61).contains(&kept.as_array().unwrap().len()));
     let total = |field| {
-        each(&admin.get("/api/activity"), field)
+        field_of_each(&admin.get("/api/activity"), field)
             .as_array()
             .unwrap()
             .iter()
@@ -54,29 +54,29 @@ fn a_flood_is_counted_whole_and_kept_in_part_and_pushes_nobody_else_out() {
 
 #[test]
 fn they_are_bounded_in_number_and_age() {
-    let portal = Portal::with_apis(json!({}), "");
-    let stored = || portal.site.database.number("SELECT COUNT(*) FROM refusals");
-    portal.site.database.execute(&format!(
+    let server = LoginServer::with_apis(json!({}), "");
+    let stored = || server.env.database.number("SELECT COUNT(*) FROM refusals");
+    server.env.database.execute(&format!(
         "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 10050) \
          INSERT INTO refusals (at, findable_by, report) SELECT {}, '', '' FROM n",
-        portal.site.now()
+        server.env.now()
     ));
-    portal.grant_with_secret("web", "wrong");
+    server.grant_with_secret("web", "wrong");
     eventually("the oldest made way", || stored() == 10_000);
-    portal.site.advance(3 * 86_400 + 60);
-    assert_eq!(Api::admin(&portal).get("/api/refusals"), json!([]));
-    let _sweeper = portal.site.serve();
+    server.env.advance_clock(3 * 86_400 + 60);
+    assert_eq!(Api::admin(&server).get("/api/refusals"), json!([]));
+    let _sweeper = server.env.serve();
     eventually("they were swept", || stored() == 0);
 }
 
 #[test]
 fn a_refused_token_is_found_by_its_client_and_a_secret_in_a_path_is_not_kept() {
-    let portal = Portal::with_apis(json!({}), "");
-    let (admin, tokens) = (Api::admin(&portal), portal.tokens(&[]));
-    portal.post_as("web", "/revoke", &[("token", text(&tokens["access_token"]))]);
-    portal.userinfo(&tokens["access_token"]).assert_error(401, "invalid_token");
-    portal.get("/register/0b9d7c1e-55aa-4c2f-9d11-7e3f00c0ffee");
-    assert_eq!(each(&admin.get("/api/refusals?client_id=web"), "path"), json!(["/userinfo"]));
+    let server = LoginServer::with_apis(json!({}), "");
+    let (admin, tokens) = (Api::admin(&server), server.tokens(&[]));
+    server.post_as("web", "/revoke", &[("token", text(&tokens["access_token"]))]);
+    server.userinfo(&tokens["access_token"]).assert_error(401, "invalid_token");
+    server.get("/register/0b9d7c1e-55aa-4c2f-9d11-7e3f00c0ffee");
+    assert_eq!(field_of_each(&admin.get("/api/refusals?client_id=web"), "path"), json!(["/userinfo"]));
     assert_eq!(admin.get("/api/refusals?client_id=WEB"), json!([]));
     assert_eq!(admin.get("/api/refusals")[0]["path"], "/register/0b9d7c1e...");
 }

@@ -6,19 +6,19 @@ use crate::harness::*;
 
 const VALIDATE: &str = "urn:innovation-district.com:oauth2:grant_type:validate_bearer";
 
-fn portal() -> Portal {
+fn start_server() -> LoginServer {
     let config = json!({
         "server": {"registration": {"mode": "open", "allow_client_credentials": true}},
         "apis": [{"name": "any", "any_token": true}],
         "clients": [{"client_id": "validator", "secret": "validator-secret", "grant_types": [VALIDATE]}],
     });
-    Portal::with_apis(json!({"scopes": "openid grantry.account"}), &config.to_string())
+    LoginServer::with_apis(json!({"scopes": "openid grantry.account"}), &config.to_string())
 }
 
 #[test]
 fn a_client_of_each_api_gets_tokens_on_every_token_path() {
-    let portal = portal();
-    let api = Api::admin(&portal);
+    let server = start_server();
+    let api = Api::admin(&server);
     let made = api.create_service("app", json!({}));
     let clients = [
         json!({"client_id": made["clientId"], "client_secret": made["clientSecret"]}),
@@ -33,19 +33,19 @@ fn a_client_of_each_api_gets_tokens_on_every_token_path() {
         ("/oauth/v1/token", "bearer"),
     ];
     for (client, (path, token_type)) in clients.iter().flat_map(|client| paths.map(|path| (client, path))) {
-        let request = portal
+        let request = server
             .post(path)
             .basic_auth(client["client_id"].as_str().unwrap(), client["client_secret"].as_str());
         let tokens = request.form(&[("grant_type", "client_credentials")]).reply().ok();
-        assert!(tokens["token_type"] == token_type && portal.works(&tokens), "{path}");
+        assert!(tokens["token_type"] == token_type && server.token_is_active(&tokens), "{path}");
     }
 }
 
 #[test]
 fn a_revocation_through_any_api_is_seen_by_every_way_of_validating() {
     const GRANTS: &str = "/mga/sps/mga/user/mgmt/grant";
-    let portal = portal();
-    let own = Api::page_of(&portal, "alice");
+    let server = start_server();
+    let own = Api::signed_in_as(&server, "alice");
     let grant = || {
         format!(
             "{GRANTS}/{}",
@@ -54,8 +54,8 @@ fn a_revocation_through_any_api_is_seen_by_every_way_of_validating() {
     };
     type Revoke<'a> = &'a dyn Fn(&str, &str);
     let ways: [Revoke; 7] = [
-        &|access, _| _ = portal.post_as("web", "/revoke", &[("token", access)]),
-        &|_, refresh| _ = portal.post_as("web", "/oauth2/revoke", &[("token", refresh)]),
+        &|access, _| _ = server.post_as("web", "/revoke", &[("token", access)]),
+        &|_, refresh| _ = server.post_as("web", "/oauth2/revoke", &[("token", refresh)]),
         &|access, _| own.delete(&own.path_of("/api/tokens/access", "value", access)),
         &|_, refresh| own.delete(&own.path_of("/api/tokens/refresh", "value", refresh)),
         &|_, _| own.delete(&(own.path_of("/api/approved", "clientId", "web") + "?revoke_tokens=true")),
@@ -66,16 +66,16 @@ fn a_revocation_through_any_api_is_seen_by_every_way_of_validating() {
     let uses = [("openid grantry.account", "/api/scopes"), ("openid", "/gateway/check/any")];
     let cases = ways.iter().enumerate().flat_map(|way| uses.map(|own| (way, own)));
     for ((index, revoke), (scope, api)) in cases {
-        let tokens = portal.tokens(&[("scope", scope)]);
+        let tokens = server.tokens(&[("scope", scope)]);
         let access = tokens["access_token"].as_str().unwrap();
         let verdicts = || {
             let by_header = ["/userinfo", "/oauth2/tokeninfo", api]
-                .map(|path| Api::bearer(&portal, access).send("GET", path, "").status == 200);
-            let by_grant = portal
+                .map(|path| Api::bearer(&server, access).send("GET", path, "").status == 200);
+            let by_grant = server
                 .post_as("validator", "/oauth/token", &[("grant_type", VALIDATE), ("token", access)])
                 .status
                 == 200;
-            [&by_header[..], &[by_grant, portal.works(&tokens)]].concat()
+            [&by_header[..], &[by_grant, server.token_is_active(&tokens)]].concat()
         };
         assert_eq!(verdicts(), [true; 5]);
         revoke(access, tokens["refresh_token"].as_str().unwrap());
@@ -85,7 +85,7 @@ fn a_revocation_through_any_api_is_seen_by_every_way_of_validating() {
 
 #[test]
 fn compat_says_which_are_served() {
-    let portal = Portal::with(json!({}), "server: {compat: [oauth2]}");
+    let server = LoginServer::with(json!({}), "server: {compat: [oauth2]}");
     let paths = [
         "/oauth2/token",
         "/management/token",
@@ -95,16 +95,16 @@ fn compat_says_which_are_served() {
         "/mga/sps/mga/user/mgmt/grant",
         "/api/scopes",
     ];
-    assert_eq!(paths.map(|path| portal.get(path).status), [401, 404, 404, 404, 404, 404, 401]);
-    assert!(!keys_of(&portal.get("/api/openapi.json").ok()["paths"]).contains("/mga"));
+    assert_eq!(paths.map(|path| server.get(path).status), [401, 404, 404, 404, 404, 404, 401]);
+    assert!(!keys_of(&server.get("/api/openapi.json").ok()["paths"]).contains("/mga"));
 }
 
 #[test]
 fn the_published_openapi_document_is_current() {
-    let site = Site::new("scopes: []");
+    let env = TestEnv::new("scopes: []");
     let served = format!(
         "{:#}\n",
-        site.serve_with(&["--issuer", "http://127.0.0.1:8080"]).get("/api/openapi.json").ok()
+        env.serve_with(&["--issuer", "http://127.0.0.1:8080"]).get("/api/openapi.json").ok()
     );
     if std::env::var_os("GRANTRY_UPDATE_SCHEMAS").is_some() {
         fs::write(checkout("schemas/openapi.json"), &served).unwrap();

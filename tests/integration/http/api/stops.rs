@@ -1,10 +1,10 @@
-use super::each;
+use super::field_of_each;
 use crate::harness::*;
 
 #[test]
 fn a_files_client_shows_its_use_and_is_stopped_and_let_go() {
-    let portal = Portal::with_apis(json!({}), "");
-    let (admin, tokens) = (Api::admin(&portal), portal.tokens(&[]));
+    let server = LoginServer::with_apis(json!({}), "");
+    let (admin, tokens) = (Api::admin(&server), server.tokens(&[]));
     let path = admin.path_of("/api/clients", "clientId", "web");
     let (usage, act) = (
         || admin.get(&format!("{path}/usage")),
@@ -12,13 +12,13 @@ fn a_files_client_shows_its_use_and_is_stopped_and_let_go() {
     );
     assert!(usage()["live_tokens"] == 2 && usage()["last_used"].is_number(), "{}", usage());
     act("disable");
-    assert!(usage()["state"] == "disabled" && !portal.works(&tokens));
+    assert!(usage()["state"] == "disabled" && !server.token_is_active(&tokens));
     act("enable");
-    assert!(portal.works(&tokens));
+    assert!(server.token_is_active(&tokens));
     act("revoke-tokens");
-    assert!(usage()["live_tokens"] == 0 && !portal.works(&tokens));
+    assert!(usage()["live_tokens"] == 0 && !server.token_is_active(&tokens));
     assert_eq!(
-        each(&admin.get("/api/audit?q=web"), "action"),
+        field_of_each(&admin.get("/api/audit?q=web"), "action"),
         json!(["tokens.revoke", "client.enable", "client.disable"])
     );
 }
@@ -26,14 +26,18 @@ fn a_files_client_shows_its_use_and_is_stopped_and_let_go() {
 #[test]
 fn users_of_every_origin_are_searched_paged_and_stopped() {
     let provider = MockProvider::start();
-    let portal = Portal::with_apis(json!({}), &provider.config(""));
+    let server = LoginServer::with_apis(json!({}), &provider.config(""));
     for (sub, email) in [("a/7", "Pat@Example.com"), ("8", "Ömer@other.example")] {
-        let browser = portal.browser();
+        let browser = server.browser();
         provider.script().documents.insert("/me", json!({"sub": sub}));
-        provider.vouch(&browser, &browser.open("/login?idp=corp"), json!({"sub": sub, "email": email}));
+        provider.complete_login(
+            &browser,
+            &browser.open("/login?idp=corp"),
+            json!({"sub": sub, "email": email}),
+        );
     }
-    let admin = Api::admin(&portal);
-    let subs = |query| each(&admin.get(&format!("/api/users?{query}")), "sub");
+    let admin = Api::admin(&server);
+    let subs = |query| field_of_each(&admin.get(&format!("/api/users?{query}")), "sub");
     assert_eq!(
         [subs("limit=3"), subs("after=alice&limit=2"), subs("after=corp:8")],
         [json!(["alice", "bob", "corp:8"]), json!(["bob", "corp:8"]), json!(["corp:a/7"])]
@@ -43,7 +47,7 @@ fn users_of_every_origin_are_searched_paged_and_stopped() {
         [json!(["alice", "corp:a/7"]), json!([]), json!([])]
     );
     assert_eq!([subs("q=%C3%B6mer"), subs("q=email")], [json!(["corp:8"]), json!([])]);
-    let bob = Api::page_of(&portal, "bob");
+    let bob = Api::signed_in_as(&server, "bob");
     for path in ["/api/users/bob", "/api/users/corp%3Aa%2F7"] {
         admin.send("POST", &format!("{path}/disable"), "");
         assert_eq!(admin.get(path)["state"], "disabled");
@@ -59,8 +63,8 @@ fn users_of_every_origin_are_searched_paged_and_stopped() {
 
 #[test]
 fn what_is_copied_as_yaml_is_a_config_that_adopts_it_and_holds_no_secret() {
-    let portal = Portal::with_apis(json!({}), "");
-    let admin = Api::admin(&portal);
+    let server = LoginServer::with_apis(json!({}), "");
+    let admin = Api::admin(&server);
     let made = [
         ("clients", admin.create_service("made", json!({"clientName": "a: b #c", "scope": ["read"]}))),
         ("scopes", admin.post("/api/scopes", json!({"value": "007"}))),
@@ -70,21 +74,21 @@ fn what_is_copied_as_yaml_is_a_config_that_adopts_it_and_holds_no_secret() {
     let yaml = |path: String| text(&admin.get(&format!("{path}/config"))["yaml"]).to_owned();
     let file: String = made.iter().map(|(list, own)| yaml(format!("/api/{list}/{}", own["id"]))).collect();
     assert!(!file.contains("made-secret") && !yaml("/api/users/alice".into()).contains("alice-password"));
-    portal.reload_after(|| portal.site.write("config/copied.yaml", file));
+    server.reload_after(|| server.env.write("config/copied.yaml", file));
     for (list, own) in made {
         assert_has(
             text(&admin.get(&format!("/api/{list}/{}", own["id"]))["grantry"]["origin"]),
             &["copied.yaml:"],
         );
     }
-    portal.token_of("made");
+    server.token_of("made");
 }
 
 #[test]
 fn a_client_that_registered_itself_is_not_offered_for_adoption() {
-    let portal = Portal::with_apis(json!({}), "server: {registration: {mode: open}}");
-    let made = Api::nobody(&portal).send("POST", "/register", json!({"redirect_uris": [CALLBACK]})).json();
-    let admin = Api::admin(&portal);
+    let server = LoginServer::with_apis(json!({}), "server: {registration: {mode: open}}");
+    let made = Api::anonymous(&server).send("POST", "/register", json!({"redirect_uris": [CALLBACK]})).json();
+    let admin = Api::admin(&server);
     let path = admin.path_of("/api/clients", "clientId", text(&made["client_id"]));
     assert_has(&admin.send("GET", &format!("{path}/config"), "").body, &["it registered itself"]);
 }

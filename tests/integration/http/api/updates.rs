@@ -12,8 +12,8 @@ fn settings() -> Value {
 
 #[test]
 fn a_put_of_a_client_keeps_the_settings_that_it_leaves_out() {
-    let portal = Portal::with_apis(json!({}), "");
-    let admin = Api::admin(&portal);
+    let server = LoginServer::with_apis(json!({}), "");
+    let admin = Api::admin(&server);
     let made = admin.create_service("app", json!({"scope": ["openid", "read"], "grantry": settings()}));
     let put = |settings: Value| {
         let body = merged(made.clone(), json!({"grantry": settings}));
@@ -34,8 +34,8 @@ fn a_put_of_a_client_keeps_the_settings_that_it_leaves_out() {
 
 #[test]
 fn a_put_of_a_scope_keeps_the_settings_that_it_leaves_out() {
-    let portal = Portal::with_apis(json!({}), "");
-    let admin = Api::admin(&portal);
+    let server = LoginServer::with_apis(json!({}), "");
+    let admin = Api::admin(&server);
     let made = admin
         .post("/api/scopes", json!({"value": "vip", "grantry": {"roles": ["finance"], "usage_limit": 2}}));
     let path = format!("/api/scopes/{}", made["id"]);
@@ -46,14 +46,14 @@ fn a_put_of_a_scope_keeps_the_settings_that_it_leaves_out() {
 
 #[test]
 fn an_update_of_a_registration_keeps_the_operators_settings() {
-    let portal = Portal::with_apis(json!({}), "server: {registration: {mode: open}}");
-    let (admin, registered) = (Api::admin(&portal), register_web_client(&portal));
+    let server = LoginServer::with_apis(json!({}), "server: {registration: {mode: open}}");
+    let (admin, registered) = (Api::admin(&server), register_web_client(&server));
     let path = admin.path_of("/api/clients", "clientId", text(&registered["client_id"]));
     let edits =
         json!({"scope": ["openid", "profile"], "accessTokenValiditySeconds": 60, "grantry": settings()});
     let before = admin.put(&path, merged(admin.get(&path), edits));
 
-    let (own, registration) = as_registered(&portal, &registered);
+    let (own, registration) = registration_api(&server, &registered);
     own.put(&registration, own.get(&registration));
     let after = admin.get(&path);
     assert_eq!(after["grantry"], before["grantry"]);
@@ -62,8 +62,8 @@ fn an_update_of_a_registration_keeps_the_operators_settings() {
 
 #[test]
 fn the_management_api_keeps_every_key_but_its_own() {
-    let portal = Portal::with_apis(json!({}), "");
-    let admin = Api::admin(&portal);
+    let server = LoginServer::with_apis(json!({}), "");
+    let admin = Api::admin(&server);
     let made =
         admin.create_service("app", json!({"clientName": "App", "scope": ["openid"], "grantry": settings()}));
     admin.put("/management/clients/App", json!({"scope": "openid read"}));

@@ -2,8 +2,8 @@ use crate::harness::*;
 
 #[test]
 fn a_stranger_signs_in_and_comes_back_and_only_an_admin_gets_the_console() {
-    let portal = Portal::new();
-    let (alice, bob) = (portal.browser(), portal.browser());
+    let server = LoginServer::new();
+    let (alice, bob) = (server.browser(), server.browser());
     let login = alice.open("/admin/refusals?q=a+b");
     let onward = alice.submit_once(&login, &[("username", "alice"), ("password", "alice-password")]);
     assert_eq!(alice.post("/login", &[]).status, 403);
@@ -21,8 +21,8 @@ fn a_stranger_signs_in_and_comes_back_and_only_an_admin_gets_the_console() {
 
 #[test]
 fn a_login_leads_on_only_to_these_pages() {
-    let portal = Portal::new();
-    let cookies = Api::page_of(&portal, "alice");
+    let server = LoginServer::new();
+    let cookies = Api::signed_in_as(&server, "alice");
     let location = |next: &str| {
         cookies
             .send("GET", &format!("/login?{}", encoded(&[("next", next)])), "")
@@ -46,26 +46,26 @@ fn a_login_leads_on_only_to_these_pages() {
 #[test]
 fn an_admin_whose_providers_word_has_lapsed_is_sent_back_there() {
     let provider = MockProvider::start();
-    let site = Site::new(&provider.config("roles: {default: [admin]}"));
-    let server = site.serve();
+    let env = TestEnv::new(&provider.config("roles: {default: [admin]}"));
+    let server = env.serve();
     let browser = Browser::new(&server);
     for _ in 0..2 {
-        let frame = provider.vouch(&browser, &browser.open("/admin"), json!({}));
+        let frame = provider.complete_login(&browser, &browser.open("/admin"), json!({}));
         assert_eq!(frame.attributes("body", "data-sub"), ["corp:7"]);
-        site.advance(3700);
+        env.advance_clock(3700);
     }
 }
 
 #[test]
 fn the_files_stand_under_the_issuers_path_and_are_kept_only_by_their_version() {
-    let portal = Portal::start(json!({}), "", &["--issuer", "http://localhost/auth"]);
-    let browser = portal.browser();
+    let server = LoginServer::start(json!({}), "", &["--issuer", "http://localhost/auth"]);
+    let browser = server.browser();
     let script = browser.sign_in(&browser.open("/auth/account"), "bob").attributes("script", "src").remove(0);
-    let own = portal.get(&script);
+    let own = server.get(&script);
     assert_has(
         &format!("{script} {} {}", own.header("content-type"), own.header("cache-control")),
         &["/auth/assets/", "text/javascript", "immutable"],
     );
-    assert_eq!(portal.get("/auth/assets/0/account.js").header("cache-control"), "no-store");
-    assert_eq!(portal.get("/auth/assets/0/..%2Fmod.rs").status, 404);
+    assert_eq!(server.get("/auth/assets/0/account.js").header("cache-control"), "no-store");
+    assert_eq!(server.get("/auth/assets/0/..%2Fmod.rs").status, 404);
 }

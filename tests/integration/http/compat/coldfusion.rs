@@ -7,36 +7,36 @@ use crate::harness::*;
 const ID: &str = "9a42a56d5b5546079f2f82a62612dab9";
 const SECRET: &str = "7ee85874dde4c7235b6c3afc82e3fb";
 
-fn portal(keys: Value) -> Portal {
+fn start_server(keys: Value) -> LoginServer {
     let mut client = json!({"client_id": ID, "secret": SECRET, "scopes": "foo_read foo_write"});
     client.as_object_mut().unwrap().extend(keys.as_object().unwrap().clone());
-    Portal::with(
+    LoginServer::with(
         client,
         "scopes: [{name: foo_read}, {name: foo_write}]\nusers: [{username: maxwell, password: sdcoio2380}]",
     )
 }
 
-fn post(portal: &Portal, path: &str, form: String) -> Reply {
-    portal.post(path).header("content-type", "application/x-www-form-urlencoded").body(form).reply()
+fn post(server: &LoginServer, path: &str, form: String) -> Reply {
+    server.post(path).header("content-type", "application/x-www-form-urlencoded").body(form).reply()
 }
 
 fn text<'v>(tokens: &'v Value, field: &str) -> &'v str {
     tokens[field].as_str().unwrap()
 }
 
-fn authorize(portal: &Portal, response_type: &str) -> Page {
-    let browser = portal.browser();
+fn authorize(server: &LoginServer, response_type: &str) -> Page {
+    let browser = server.browser();
     let url = format!(
         "/oauth2/auth?client_id={ID}&response_type={response_type}&state=nkj34898sdcsd123&scope=foo_read%20foo_write"
     );
-    Portal::consent(&browser, browser.sign_in(&browser.open(&url), "alice"))
+    LoginServer::consent(&browser, browser.sign_in(&browser.open(&url), "alice"))
 }
 
 #[test]
 fn client_credentials_tokeninfo_and_revoke() {
-    let portal = portal(json!({"grant_types": ["client_credentials"]}));
+    let server = start_server(json!({"grant_types": ["client_credentials"]}));
     let tokens = post(
-        &portal,
+        &server,
         "/oauth2/token",
         format!(
             "grant_type=client_credentials&client_id={ID}&client_secret={SECRET}&scope=foo_read%20foo_write"
@@ -48,16 +48,16 @@ fn client_credentials_tokeninfo_and_revoke() {
         tokens,
         json!({"access_token": token, "token_type": "bearer", "expires_in": 3600, "scope": "foo_read foo_write", "client_id": ID})
     );
-    portal
+    server
         .post("/oauth2/token")
         .basic_auth(ID, Some(SECRET))
         .form(&[("grant_type", "client_credentials")])
         .reply()
         .ok();
     let asks = || {
-        let by_header = |path| portal.request(Method::GET, path).bearer_auth(token).reply();
+        let by_header = |path| server.request(Method::GET, path).bearer_auth(token).reply();
         [
-            portal.get(&format!("/oauth2/tokeninfo?access_token={token}")),
+            server.get(&format!("/oauth2/tokeninfo?access_token={token}")),
             by_header("/oauth2/token"),
             by_header("/oauth2/tokeninfo"),
         ]
@@ -70,44 +70,45 @@ fn client_credentials_tokeninfo_and_revoke() {
     }
     let revoke = format!("token={token}&token_type_hint=access_token");
     assert!(
-        post(&portal, "/oauth2/revoke", revoke.clone())
+        post(&server, "/oauth2/revoke", revoke.clone())
             .assert_error(401, "invalid_client")
             .header("www-authenticate")
             .starts_with("Basic")
     );
     assert_eq!(
-        post(&portal, "/oauth2/revoke", format!("{revoke}&client_id={ID}&client_secret={SECRET}")).status,
+        post(&server, "/oauth2/revoke", format!("{revoke}&client_id={ID}&client_secret={SECRET}")).status,
         200
     );
     asks().iter().for_each(|reply| _ = reply.assert_error(401, "invalid_token"));
-    assert!(!portal.log().contains(token));
+    assert!(!server.log().contains(token));
 }
 
 #[test]
 fn the_implicit_flow() {
-    let portal =
-        portal(json!({"grant_types": ["implicit"], "secret": null, "token_endpoint_auth_method": "none"}));
-    let fragment = json!(authorize(&portal, "token").response());
+    let server = start_server(
+        json!({"grant_types": ["implicit"], "secret": null, "token_endpoint_auth_method": "none"}),
+    );
+    let fragment = json!(authorize(&server, "token").response());
     let token = text(&fragment, "access_token");
     let expected = json!({
         "access_token": token, "token_type": "bearer", "expires_in": "3600", "client_id": ID, "state": "nkj34898sdcsd123",
-        "scope": "foo_read foo_write", "iss": portal.url,
+        "scope": "foo_read foo_write", "iss": server.url,
     });
     assert_eq!(fragment, expected);
-    assert_eq!(portal.get(&format!("/oauth2/tokeninfo?access_token={token}")).ok()["username"], "alice");
+    assert_eq!(server.get(&format!("/oauth2/tokeninfo?access_token={token}")).ok()["username"], "alice");
     assert_eq!(
-        post(&portal, "/oauth2/revoke", format!("token={token}&token_type_hint=access_token")).status,
+        post(&server, "/oauth2/revoke", format!("token={token}&token_type_hint=access_token")).status,
         200
     );
-    assert!(!portal.works(&fragment));
+    assert!(!server.token_is_active(&fragment));
 }
 
 #[test]
 fn the_code_flow_and_its_refresh() {
-    let portal = portal(json!({"legacy": ["unauthenticated_refresh", "unauthenticated_revoke"]}));
-    let code = authorize(&portal, "code").code();
+    let server = start_server(json!({"legacy": ["unauthenticated_refresh", "unauthenticated_revoke"]}));
+    let code = authorize(&server, "code").code();
     let tokens = post(
-        &portal,
+        &server,
         "/oauth2/token",
         format!("grant_type=authorization_code&client_id={ID}&client_secret={SECRET}&code={code}"),
     )
@@ -115,7 +116,7 @@ fn the_code_flow_and_its_refresh() {
     assert_eq!(keys_of(&tokens), "access_token client_id expires_in refresh_token scope state token_type");
     assert_eq!(tokens["state"], "nkj34898sdcsd123");
     let refreshed = post(
-        &portal,
+        &server,
         "/oauth2/token",
         format!(
             "grant_type=refresh_token&refresh_token={}&client_id={ID}&scope=foo_read",
@@ -126,28 +127,28 @@ fn the_code_flow_and_its_refresh() {
     assert_eq!(refreshed["scope"], "foo_read");
     assert_eq!(
         post(
-            &portal,
+            &server,
             "/oauth2/revoke",
             format!("token={}&token_type_hint=access_token", text(&refreshed, "access_token"))
         )
         .status,
         200
     );
-    assert!(!portal.works(&refreshed));
+    assert!(!server.token_is_active(&refreshed));
 }
 
 #[test]
 fn the_password_flow_and_its_refresh() {
-    let portal = portal(
+    let server = start_server(
         json!({"grant_types": ["password", "refresh_token"], "secret": null, "token_endpoint_auth_method": "none", "legacy": ["unauthenticated_password"]}),
     );
-    let tokens = post(&portal, "/oauth2/token", format!("grant_type=password&username=maxwell&password=sdcoio2380&client_id={ID}&scope=foo_read%20foo_write")).ok();
+    let tokens = post(&server, "/oauth2/token", format!("grant_type=password&username=maxwell&password=sdcoio2380&client_id={ID}&scope=foo_read%20foo_write")).ok();
     assert_eq!(keys_of(&tokens), "access_token client_id expires_in refresh_token scope token_type");
     let refreshed = post(
-        &portal,
+        &server,
         "/oauth2/token",
         format!("grant_type=refresh_token&refresh_token={}&scope=foo_read", text(&tokens, "refresh_token")),
     )
     .ok();
-    assert_eq!(portal.seen(&refreshed)["sub"], "maxwell");
+    assert_eq!(server.introspect_tokens(&refreshed)["sub"], "maxwell");
 }

@@ -4,12 +4,12 @@ use crate::harness::*;
 
 const GRANTS: &str = "/mga/sps/mga/user/mgmt/grant";
 
-fn portal() -> Portal {
+fn start_server() -> LoginServer {
     let attributes = json!([
         {"name": "attribute1", "value": "123"}, {"name": "attribute2", "value": "456"},
         {"name": "fixed", "value": "a", "readonly": true}, {"name": "pin", "value": "0000", "sensitive": true, "readonly": true},
     ]);
-    Portal::with(json!({"grant_attributes": attributes}), "")
+    LoginServer::with(json!({"grant_attributes": attributes}), "")
 }
 
 fn path(api: &Api) -> String {
@@ -18,8 +18,8 @@ fn path(api: &Api) -> String {
 
 #[test]
 fn a_grant_keeps_its_id_and_shows_its_tokens() {
-    let portal = portal();
-    let (tokens, api) = (portal.tokens(&[("scope", "openid email")]), Api::page_of(&portal, "alice"));
+    let server = start_server();
+    let (tokens, api) = (server.tokens(&[("scope", "openid email")]), Api::signed_in_as(&server, "alice"));
     let (list, path) = (api.get(GRANTS), path(&api));
     let grant = api.get(&path);
     assert_eq!(list, json!({"grants": [grant], "username": "alice"}));
@@ -38,30 +38,33 @@ fn a_grant_keeps_its_id_and_shows_its_tokens() {
         grant["attributes"][3],
         json!({"name": "pin", "readonly": true, "sensitive": true, "value": "********"})
     );
-    portal.site.advance(600);
-    assert!(portal.works(&tokens) && api.get(&path)["tokens"][1]["lastUsed"].as_str().unwrap() > created);
-    portal.refresh(&tokens, &[]).ok();
+    server.env.advance_clock(600);
+    assert!(
+        server.token_is_active(&tokens)
+            && api.get(&path)["tokens"][1]["lastUsed"].as_str().unwrap() > created
+    );
+    server.refresh(&tokens, &[]).ok();
     assert_eq!(api.get(&path)["tokens"].as_array().unwrap().len(), 3);
     api.delete(&path);
-    assert!(!portal.works(&tokens) && api.send("GET", &path, "").status == 404);
+    assert!(!server.token_is_active(&tokens) && api.send("GET", &path, "").status == 404);
 }
 
 #[test]
 fn a_grant_that_is_switched_off_stops_until_it_is_switched_on() {
-    let portal = portal();
-    let (tokens, api) = (portal.tokens(&[]), Api::page_of(&portal, "alice"));
+    let server = start_server();
+    let (tokens, api) = (server.tokens(&[]), Api::signed_in_as(&server, "alice"));
     assert_eq!(api.put(&path(&api), json!({"isEnabled": false}))["isEnabled"], false);
     assert_eq!(api.put(&path(&api), json!({"attributes": []}))["isEnabled"], false);
-    assert!(!portal.works(&tokens) && portal.refresh(&tokens, &[]).status == 400);
+    assert!(!server.token_is_active(&tokens) && server.refresh(&tokens, &[]).status == 400);
     api.put(&path(&api), json!({"isEnabled": true}));
-    assert!(portal.works(&tokens) && portal.refresh(&tokens, &[]).status == 200);
+    assert!(server.token_is_active(&tokens) && server.refresh(&tokens, &[]).status == 200);
 }
 
 #[test]
 fn attributes_change_all_together_or_not_at_all() {
-    let portal = portal();
-    portal.tokens(&[]);
-    let api = Api::page_of(&portal, "alice");
+    let server = start_server();
+    server.tokens(&[]);
+    let api = Api::signed_in_as(&server, "alice");
     let sample = r#"{ "isEnabled": true, "attributes": [ { "name": "attribute1", "value": "newvalue1" }, { "name": "attribute2", "value": "newvalue2" } ] }"#;
     let edited = api.put(&path(&api), sample);
     assert_eq!(
@@ -75,5 +78,5 @@ fn attributes_change_all_together_or_not_at_all() {
         assert_has(&api.send("PUT", &path(&api), edit).assert_error(400, "invalid_request").body, &[name]);
     }
     assert_eq!(api.get(&path(&api)), edited);
-    assert!(portal.site.database.texts("SELECT attributes FROM grants")[0].contains("0000"));
+    assert!(server.env.database.texts("SELECT attributes FROM grants")[0].contains("0000"));
 }

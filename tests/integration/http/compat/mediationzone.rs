@@ -3,7 +3,7 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 use crate::harness::*;
 
 fn basic<'s>(server: &'s Server, login: &str) -> Api<'s> {
-    Api::nobody(server).with("authorization", &format!("Basic {}", STANDARD.encode(login)))
+    Api::anonymous(server).with("authorization", &format!("Basic {}", STANDARD.encode(login)))
 }
 
 fn token(server: &Server, path: &str, client: &Value) -> Reply {
@@ -14,8 +14,8 @@ fn token(server: &Server, path: &str, client: &Value) -> Reply {
 
 #[test]
 fn scopes_are_provisioned_and_removed() {
-    let portal = Portal::new();
-    let api = basic(&portal, "alice:alice-password");
+    let server = LoginServer::new();
+    let api = basic(&server, "alice:alice-password");
     let both = json!({"scope": "normal_scope admin_scope"});
     assert_eq!(api.post("/management/scope", &both), both);
     assert_eq!(
@@ -30,13 +30,13 @@ fn scopes_are_provisioned_and_removed() {
         api.send("PATCH", "/management/scope", json!({"scope": "admin_scope absent"})).ok(),
         json!({"scope": "admin_scope"})
     );
-    assert_eq!(token(&portal, "/management/token", &client).ok()["scope"], "normal_scope");
+    assert_eq!(token(&server, "/management/token", &client).ok()["scope"], "normal_scope");
 }
 
 #[test]
 fn a_client_goes_through_its_whole_life() {
-    let portal = Portal::new();
-    let (api, path) = (basic(&portal, "alice:alice-password"), "/management/clients/Some%20App");
+    let server = LoginServer::new();
+    let (api, path) = (basic(&server, "alice:alice-password"), "/management/clients/Some%20App");
     let made = api.post("/management/clients", json!({"client_name": "Some App", "scope": "read write"}));
     assert_eq!(keys_of(&made), "client_id client_name client_secret scope");
     assert_eq!(["client_id", "client_secret"].map(|field| made[field].as_str().unwrap().len()), [36, 50]);
@@ -44,14 +44,14 @@ fn a_client_goes_through_its_whole_life() {
         [&api.get(path), api.get("/management/clients").as_array().unwrap().last().unwrap()],
         [&made; 2]
     );
-    let issued = token(&portal, "/management/token", &made).ok();
+    let issued = token(&server, "/management/token", &made).ok();
     let jwt = issued["access_token"].as_str().unwrap();
     assert_eq!(
         json!([issued["token_type"], issued["expires_in"], header_of(jwt)["alg"]]),
         json!(["Bearer", 1800, "RS256"])
     );
     let in_body = ["client_id", "client_secret"].map(|field| (field, made[field].as_str().unwrap()));
-    portal
+    server
         .post("/management/token")
         .form(&[&in_body[..], &[("grant_type", "client_credentials")]].concat())
         .reply()
@@ -59,35 +59,37 @@ fn a_client_goes_through_its_whole_life() {
 
     let narrowed = api.put(path, json!({"scope": "read"}));
     assert_eq!(
-        json!([narrowed["client_secret"], portal.introspect("gateway", jwt)["scope"]]),
+        json!([narrowed["client_secret"], server.introspect("gateway", jwt)["scope"]]),
         json!([made["client_secret"], "read"])
     );
     let rekeyed = api.send("PATCH", path, "").ok();
     assert!(
         rekeyed["client_id"] != made["client_id"]
             && rekeyed["client_secret"] != made["client_secret"]
-            && !portal.is_active("gateway", jwt)
+            && !server.is_active("gateway", jwt)
     );
     assert_eq!(
-        token(&portal, "/management/token", &made)
+        token(&server, "/management/token", &made)
             .assert_error(400, "invalid_client")
             .header("www-authenticate"),
         ""
     );
-    token(&portal, "/management/token", &rekeyed).ok();
+    token(&server, "/management/token", &rekeyed).ok();
     assert_eq!(api.send("DELETE", path, "").ok(), json!({"status": "success"}));
-    token(&portal, "/management/token", &rekeyed).assert_error(400, "invalid_client");
-    token(&portal, "/management/token", &api.put(path, json!({"scope": "read"}))).ok();
-    portal
+    token(&server, "/management/token", &rekeyed).assert_error(400, "invalid_client");
+    token(&server, "/management/token", &api.put(path, json!({"scope": "read"}))).ok();
+    server
         .post_as("web", "/management/token", &[("grant_type", "refresh_token")])
         .assert_error(400, "unsupported_grant_type");
 }
 
 #[test]
 fn every_misuse_is_a_400_that_says_why() {
-    let portal =
-        Portal::with(json!({}), &(service("a", "client_name: Twin") + &service("b", "client_name: Twin")));
-    let api = basic(&portal, "alice:alice-password");
+    let server = LoginServer::with(
+        json!({}),
+        &(service("a", "client_name: Twin") + &service("b", "client_name: Twin")),
+    );
+    let api = basic(&server, "alice:alice-password");
     let cases = [
         ("POST", "clients", r#"{"client_name": "x", "scope": "absent"}"#, "not provisioned"),
         ("POST", "clients", r#"{"client_name": "web", "scope": "read"}"#, "exists already"),
@@ -116,44 +118,44 @@ fn every_misuse_is_a_400_that_says_why() {
 
 #[test]
 fn basic_is_for_local_admins_and_for_this_api_alone() {
-    let portal = Portal::new();
-    for caller in [Api::nobody(&portal), basic(&portal, "alice:wrong"), basic(&portal, "web:web-secret")] {
+    let server = LoginServer::new();
+    for caller in [Api::anonymous(&server), basic(&server, "alice:wrong"), basic(&server, "web:web-secret")] {
         let reply = caller.send("GET", "/management/scope", "");
         assert!(reply.status == 401 && reply.header("www-authenticate").starts_with("Basic"));
     }
-    assert_eq!(basic(&portal, "bob:bob-password").send("GET", "/management/scope", "").status, 403);
-    assert_eq!(basic(&portal, "alice:alice-password").send("GET", "/api/clients", "").status, 401);
-    let from_elsewhere = basic(&portal, "alice:alice-password").with("origin", "https://evil.example");
+    assert_eq!(basic(&server, "bob:bob-password").send("GET", "/management/scope", "").status, 403);
+    assert_eq!(basic(&server, "alice:alice-password").send("GET", "/api/clients", "").status, 401);
+    let from_elsewhere = basic(&server, "alice:alice-password").with("origin", "https://evil.example");
     assert_eq!(from_elsewhere.send("POST", "/management/scope", json!({"scope": "x"})).status, 403);
 }
 
 #[test]
 fn its_paths_can_be_moved() {
-    let portal = Portal::with(
+    let server = LoginServer::with(
         json!({}),
         "server: {management: {base_path: /admin-api/v1, token_path: /services/token}}",
     );
-    let api = basic(&portal, "alice:alice-password");
-    token(&portal, "/services/token", &api.put("/admin-api/v1/clients/app", json!({"scope": "read"}))).ok();
+    let api = basic(&server, "alice:alice-password");
+    token(&server, "/services/token", &api.put("/admin-api/v1/clients/app", json!({"scope": "read"}))).ok();
     assert_eq!(
         ["/management/scope", "/management/token"].map(|path| api.send("GET", path, "").status),
         [404, 404]
     );
     assert_has(
-        &keys_of(&portal.get("/api/openapi.json").ok()["paths"]),
+        &keys_of(&server.get("/api/openapi.json").ok()["paths"]),
         &["/admin-api/v1/scope", "/services/token"],
     );
-    portal.site.write("config/more.yaml", "server: {management: {base_path: /api}}");
-    assert_has(&portal.site.run("check").failure(), &["taken on the main listener"]);
+    server.env.write("config/more.yaml", "server: {management: {base_path: /api}}");
+    assert_has(&server.env.run("check").failure(), &["taken on the main listener"]);
 }
 
 #[test]
 fn on_its_own_listener_it_has_the_originals_paths() {
-    let portal = Portal::with(
+    let server = LoginServer::with(
         json!({}),
         "server: {management: {listen: '127.0.0.1:0', base_path: /api, token_path: /token}}",
     );
-    let own = portal.banner.lines().find_map(|line| line.strip_prefix("Management API: ")).unwrap();
+    let own = server.banner.lines().find_map(|line| line.strip_prefix("Management API: ")).unwrap();
     let http = reqwest::blocking::Client::builder().no_proxy().build().unwrap();
     let client = http
         .put(format!("{own}/api/clients/app"))
@@ -176,8 +178,8 @@ fn on_its_own_listener_it_has_the_originals_paths() {
     );
     assert_eq!(
         ["/management/scope", "/api/scope"]
-            .map(|path| basic(&portal, "alice:alice-password").send("GET", path, "").status),
+            .map(|path| basic(&server, "alice:alice-password").send("GET", path, "").status),
         [404, 404]
     );
-    assert!(Api::page_of(&portal, "alice").get("/api/clients")[0].get("clientId").is_some());
+    assert!(Api::signed_in_as(&server, "alice").get("/api/clients")[0].get("clientId").is_some());
 }

@@ -10,10 +10,10 @@ const FORM: &str = "grant_type=client_credentials&client_id=app&client_secret=ap
 const POST: &str =
     "POST /token HTTP/1.1\r\nHost: x\r\nConnection: close\r\nContent-Type: application/x-www-form-urlencoded";
 
-fn serve(limits: &str) -> (Site, Server) {
-    let site = Site::new(&format!("server: {{limits: {{{limits}}}}}\n{}", service("app", "")));
-    let server = site.serve();
-    (site, server)
+fn serve(limits: &str) -> (TestEnv, Server) {
+    let env = TestEnv::new(&format!("server: {{limits: {{{limits}}}}}\n{}", service("app", "")));
+    let server = env.serve();
+    (env, server)
 }
 
 fn chunked(body: &str) -> String {
@@ -79,8 +79,8 @@ fn headers_over_the_limit_are_refused_by_name() {
 
 #[test]
 fn a_raised_limit_holds_without_a_restart() {
-    let (site, server) = serve("");
-    site.write(
+    let (env, server) = serve("");
+    env.write(
         "config/main.yaml",
         "server: {limits: {request_body: 1MiB}}\n".to_owned() + &service("app", ""),
     );
@@ -133,8 +133,8 @@ fn a_request_in_progress_is_answered_before_the_server_stops() {
 
 #[test]
 fn a_json_log_has_one_object_per_line() {
-    let site = Site::new(&("server: {log: {format: json}}\n".to_owned() + &service("app", "")));
-    let server = site.serve();
+    let env = TestEnv::new(&("server: {log: {format: json}}\n".to_owned() + &service("app", "")));
+    let server = env.serve();
     let reply = server.grant_with_secret("app", "wrong");
     assert!(server.log().lines().all(|line| serde_json::from_str::<Value>(line).is_ok()));
     let line: Value = serde_json::from_str(&server.log_line(&reply)).unwrap();
@@ -146,11 +146,11 @@ fn a_json_log_has_one_object_per_line() {
 
 #[test]
 fn a_request_is_judged_by_the_config_of_the_moment_that_it_is_whole() {
-    let (site, server) = serve("");
+    let (env, server) = serve("");
     let mut stream = server.connect();
     write!(stream, "{POST}\r\nExpect: 100-continue\r\nContent-Length: {}\r\n\r\n", FORM.len()).unwrap();
     stream.read_exact(&mut [0; "HTTP/1.1 100 Continue\r\n\r\n".len()]).unwrap();
-    server.reload_after(|| site.write("config/main.yaml", "server: {}"));
+    server.reload_after(|| env.write("config/main.yaml", "server: {}"));
     stream.write_all(FORM.as_bytes()).unwrap();
     let mut reply = String::new();
     stream.read_to_string(&mut reply).unwrap();

@@ -6,10 +6,10 @@ use std::{
 
 use crate::harness::*;
 
-fn serve(server: &str, more: &str) -> (Site, Server) {
-    let site = Site::new(&format!("server: {{{server}}}\n{}{more}", service("app", "")));
-    let server = site.serve();
-    (site, server)
+fn serve(server: &str, more: &str) -> (TestEnv, Server) {
+    let env = TestEnv::new(&format!("server: {{{server}}}\n{}{more}", service("app", "")));
+    let server = env.serve();
+    (env, server)
 }
 
 fn get(server: &Server, path: &str) -> String {
@@ -92,8 +92,8 @@ fn a_public_client_is_limited_at_each_address_apart() {
 #[test]
 fn a_rate_that_is_none_is_an_error() {
     for rate in ["0/s", "ten/s", "5", "5/0s", "5/2d"] {
-        let site = Site::new(&service("app", &format!("rate_limit: {rate}")));
-        assert_has(&site.run("check").failure(), &["main.yaml:3:", "100/s"]);
+        let env = TestEnv::new(&service("app", &format!("rate_limit: {rate}")));
+        assert_has(&env.run("check").failure(), &["main.yaml:3:", "100/s"]);
     }
 }
 

@@ -10,11 +10,11 @@ use crate::harness::*;
 const TLS: &str = "server: {tls: {cert: tls/cert.pem, key: tls/key.pem}}\n";
 
 /// Gives a client that trusts only the new certificate.
-fn renew(site: &Site) -> impl Fn() -> ClientBuilder + use<> {
+fn renew(env: &TestEnv) -> impl Fn() -> ClientBuilder + use<> {
     let identity = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
     let pem = identity.cert.pem();
-    site.write("config/tls/cert.pem", &pem);
-    site.write("config/tls/key.pem", identity.signing_key.serialize_pem());
+    env.write("config/tls/cert.pem", &pem);
+    env.write("config/tls/key.pem", identity.signing_key.serialize_pem());
     move || Client::builder().no_proxy().tls_certs_only([Certificate::from_pem(pem.as_bytes()).unwrap()])
 }
 
@@ -26,9 +26,9 @@ fn token(client: ClientBuilder, server: &Server) -> reqwest::Result<(Version, Va
 
 #[test]
 fn https_is_served_in_both_versions_and_plain_http_is_told_so() {
-    let site = Site::new(&(TLS.to_owned() + &service("app", "")));
-    let client = renew(&site);
-    let server = site.serve();
+    let env = TestEnv::new(&(TLS.to_owned() + &service("app", "")));
+    let client = renew(&env);
+    let server = env.serve();
     assert!(server.url.starts_with("https://"), "{}", server.banner);
     let (version, claims) = token(client(), &server).unwrap();
     assert_eq!((version, text(&claims["iss"])), (Version::HTTP_2, server.url.as_str()));
@@ -42,16 +42,16 @@ fn https_is_served_in_both_versions_and_plain_http_is_told_so() {
 
 #[test]
 fn a_renewed_certificate_is_served_even_while_the_config_is_broken() {
-    let site = Site::new(&(TLS.to_owned() + &service("app", "")));
-    let old = renew(&site);
-    let server = site.serve();
-    site.write("config/typo.yaml", "clients: [");
-    site.write("config/tls/key.pem", rcgen::KeyPair::generate().unwrap().serialize_pem());
+    let env = TestEnv::new(&(TLS.to_owned() + &service("app", "")));
+    let old = renew(&env);
+    let server = env.serve();
+    env.write("config/typo.yaml", "clients: [");
+    env.write("config/tls/key.pem", rcgen::KeyPair::generate().unwrap().serialize_pem());
     eventually("the mismatch was logged", || {
         server.log().contains("is not the key of the first certificate")
     });
     token(old(), &server).unwrap();
-    let new = renew(&site);
+    let new = renew(&env);
     eventually("the new certificate was served", || token(new(), &server).is_ok());
     assert!(token(old(), &server).is_err());
     assert!(!server.log().contains("PRIVATE KEY"));
@@ -59,29 +59,29 @@ fn a_renewed_certificate_is_served_even_while_the_config_is_broken() {
 
 #[test]
 fn a_certificate_that_cannot_be_served_stops_the_start_at_its_line() {
-    let site = Site::new(TLS);
-    site.run("check").success();
-    assert_has(&site.run("check --full").failure(), &["main.yaml:1:", "cannot read", "cert.pem"]);
-    let _ = renew(&site);
-    site.write("config/tls/key.pem", "not a key");
-    assert_has(&site.run("serve --listen 127.0.0.1:0").failure(), &["key.pem holds no private key"]);
-    assert!(!site.path("data").exists());
+    let env = TestEnv::new(TLS);
+    env.run("check").success();
+    assert_has(&env.run("check --full").failure(), &["main.yaml:1:", "cannot read", "cert.pem"]);
+    let _ = renew(&env);
+    env.write("config/tls/key.pem", "not a key");
+    assert_has(&env.run("serve --listen 127.0.0.1:0").failure(), &["key.pem holds no private key"]);
+    assert!(!env.path("data").exists());
 }
 
 #[test]
 fn switching_tls_on_awaits_a_restart() {
-    let site = Site::new(&service("app", ""));
-    let server = site.serve();
-    let _ = renew(&site);
-    site.write("config/server.yaml", TLS);
+    let env = TestEnv::new(&service("app", ""));
+    let server = env.serve();
+    let _ = renew(&env);
+    env.write("config/server.yaml", TLS);
     eventually("it was said to", || server.status()["restart"] == json!(["tls"]));
     server.token_of("app");
 }
 
 #[test]
 fn http2_without_tls_has_the_same_limits() {
-    let site = Site::new(&("server: {limits: {header_time: 300ms}}\n".to_owned() + &service("app", "")));
-    let server = site.serve();
+    let env = TestEnv::new(&("server: {limits: {header_time: 300ms}}\n".to_owned() + &service("app", "")));
+    let server = env.serve();
     let client = || Client::builder().no_proxy().http2_prior_knowledge();
     assert_eq!(token(client(), &server).unwrap().0, Version::HTTP_2);
     let post = || client().build().unwrap().post(format!("{}/token", server.url));

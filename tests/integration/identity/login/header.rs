@@ -2,7 +2,7 @@
 
 use crate::harness::*;
 
-fn behind(proxy: &str) -> Portal {
+fn behind(proxy: &str) -> LoginServer {
     let provider = "
 identity_providers:
   - id: proxy
@@ -12,49 +12,49 @@ identity_providers:
     roles: {claim: X-Remote-Groups}
     request_parameters: [channel]
 ";
-    Portal::with(json!({}), &format!("server: {{trusted_proxies: [{proxy}]}}{provider}"))
+    LoginServer::with(json!({}), &format!("server: {{trusted_proxies: [{proxy}]}}{provider}"))
 }
 
 #[test]
 fn a_trusted_proxy_signs_its_user_in() {
-    let portal = behind("127.0.0.0/8");
-    let browser = portal
+    let server = behind("127.0.0.0/8");
+    let browser = server
         .browser()
         .with_header("x-remote-user", "bo")
         .with_header("x-remote-email", "bo@example.com")
         .with_header("x-remote-groups", "a, b");
-    let back = Portal::authorize(
+    let back = LoginServer::authorize(
         &browser,
         "nobody",
         &[("scope", "openid email groups"), ("channel", "kiosk"), ("other", "x")],
     );
-    let tokens = portal.redeem(&back.code(), &[]).ok();
+    let tokens = server.redeem(&back.code(), &[]).ok();
     assert_eq!(
-        portal.userinfo(&tokens["access_token"]).ok(),
+        server.userinfo(&tokens["access_token"]).ok(),
         json!({"sub": "proxy:bo", "email": "bo@example.com", "groups": ["a", "b"]})
     );
     assert_eq!(
-        portal.seen(&portal.refresh(&tokens, &[]).ok())["user_attributes"],
+        server.introspect_tokens(&server.refresh(&tokens, &[]).ok())["user_attributes"],
         json!([{"name": "channel", "value": "kiosk"}])
     );
     assert_eq!(browser.open("/logout").text("h1"), "You cannot sign out here");
-    assert!(browser.open(&Portal::url(&[("idp", "local")])).is_login());
-    assert!(portal.browser().with_cookies_of(&browser).open(&Portal::url(&[])).is_login());
+    assert!(browser.open(&LoginServer::url(&[("idp", "local")])).is_login());
+    assert!(server.browser().with_cookies_of(&browser).open(&LoginServer::url(&[])).is_login());
 }
 
 #[test]
 fn the_header_means_nothing_from_anybody_else() {
-    let portal = behind("10.0.0.0/8");
+    let server = behind("10.0.0.0/8");
     let browser =
-        portal.browser().with_header("x-remote-user", "bo").with_header("x-forwarded-for", "10.0.0.1");
-    assert!(browser.open(&Portal::url(&[])).is_login());
-    assert_eq!(browser.open(&Portal::url(&[("idp", "proxy")])).status, 403);
+        server.browser().with_header("x-remote-user", "bo").with_header("x-forwarded-for", "10.0.0.1");
+    assert!(browser.open(&LoginServer::url(&[])).is_login());
+    assert_eq!(browser.open(&LoginServer::url(&[("idp", "proxy")])).status, 403);
 }
 
 #[test]
 fn a_repeated_header_is_refused() {
-    let portal = behind("127.0.0.1");
-    let browser = portal.browser().with_header("x-remote-user", "root").with_header("x-remote-user", "bo");
-    assert_has(&portal.log_line(&browser.open(&Portal::url(&[]))), &["403", "is repeated"]);
-    assert_eq!(browser.open(&Portal::url(&[("prompt", "none")])).error(), "access_denied");
+    let server = behind("127.0.0.1");
+    let browser = server.browser().with_header("x-remote-user", "root").with_header("x-remote-user", "bo");
+    assert_has(&server.log_line(&browser.open(&LoginServer::url(&[]))), &["403", "is repeated"]);
+    assert_eq!(browser.open(&LoginServer::url(&[("prompt", "none")])).error(), "access_denied");
 }

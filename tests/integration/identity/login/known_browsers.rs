@@ -7,8 +7,8 @@ use crate::{
 
 const TOO_MANY: u16 = 429;
 
-fn portal() -> Portal {
-    Portal::with(json!({}), "server: {limits: {failed_passwords: 2, failed_passwords_per_address: 4}}")
+fn start_server() -> LoginServer {
+    LoginServer::with(json!({}), "server: {limits: {failed_passwords: 2, failed_passwords_per_address: 4}}")
 }
 
 fn attempt(browser: &Browser, username: &str, password: &str) -> Page {
@@ -16,8 +16,8 @@ fn attempt(browser: &Browser, username: &str, password: &str) -> Page {
 }
 
 /// A browser in which each of these users has signed in and out.
-fn known_to<'p>(portal: &'p Portal, usernames: &[&str]) -> Browser<'p> {
-    let browser = portal.browser();
+fn known_to<'p>(server: &'p LoginServer, usernames: &[&str]) -> Browser<'p> {
+    let browser = server.browser();
     for username in usernames {
         browser.sign_in(&browser.open("/login"), username);
         log_out(&browser);
@@ -34,12 +34,12 @@ fn use_up_the_guesses(browser: &Browser, username: &str) {
 
 #[test]
 fn a_browser_that_a_user_has_signed_in_with_is_not_stopped_by_others_failures() {
-    let portal = portal();
-    let (shared, stranger) = (known_to(&portal, &["alice", "bob"]), portal.browser());
+    let server = start_server();
+    let (shared, stranger) = (known_to(&server, &["alice", "bob"]), server.browser());
     use_up_the_guesses(&stranger, "alice");
     // These also use up those of the address.
     use_up_the_guesses(&stranger, "bob");
-    assert_eq!(attempt(&portal.browser(), "alice", "alice-password").status, TOO_MANY);
+    assert_eq!(attempt(&server.browser(), "alice", "alice-password").status, TOO_MANY);
 
     for (username, password) in [("ALICE", "alice-password"), ("bob", "bob-password")] {
         attempt(&shared, username, password);
@@ -51,8 +51,8 @@ fn a_browser_that_a_user_has_signed_in_with_is_not_stopped_by_others_failures() 
 
 #[test]
 fn a_known_browser_has_a_limit_of_its_own() {
-    let portal = portal();
-    let (first, second) = (known_to(&portal, &["alice"]), known_to(&portal, &["alice"]));
+    let server = start_server();
+    let (first, second) = (known_to(&server, &["alice"]), known_to(&server, &["alice"]));
     use_up_the_guesses(&first, "alice");
     assert_eq!(attempt(&first, "alice", "alice-password").status, TOO_MANY);
     attempt(&second, "alice", "alice-password");
@@ -61,28 +61,28 @@ fn a_known_browser_has_a_limit_of_its_own() {
 
 #[test]
 fn a_browser_gains_no_guesses_by_another_users_login_a_changed_cookie_or_a_former_password() {
-    let portal = portal();
-    let bobs = known_to(&portal, &["bob"]);
-    let former = known_to(&portal, &["alice"]);
-    let changed = known_to(&portal, &["alice"]);
+    let server = start_server();
+    let bobs = known_to(&server, &["bob"]);
+    let former = known_to(&server, &["alice"]);
+    let changed = known_to(&server, &["alice"]);
     for value in changed.cookies.lock().unwrap().values_mut() {
         value.insert(0, 'x');
     }
-    use_up_the_guesses(&portal.browser(), "alice");
+    use_up_the_guesses(&server.browser(), "alice");
     assert_eq!(attempt(&bobs, "alice", "wrong").status, TOO_MANY);
     assert_eq!(attempt(&changed, "alice", "wrong").status, TOO_MANY);
     assert_eq!(attempt(&former, "alice", "wrong").status, 200);
-    portal.edit("users", "alice-password", "another-password");
+    server.edit("users", "alice-password", "another-password");
     assert_eq!(attempt(&former, "alice", "wrong").status, TOO_MANY);
 }
 
 #[test]
 fn an_ignored_forwarded_address_is_logged_once() {
     for (config, warnings) in [("", 1), ("server: {trusted_proxies: [127.0.0.1]}", 0)] {
-        let portal = Portal::with(json!({}), config);
-        let browser = portal.browser().with_header("x-forwarded-for", "192.0.2.1");
+        let server = LoginServer::with(json!({}), config);
+        let browser = server.browser().with_header("x-forwarded-for", "192.0.2.1");
         let refused = attempt(&browser, "alice", "wrong");
-        eventually("the last request was logged", || portal.log().contains(refused.header("x-request-id")));
-        assert_eq!(portal.log().matches("X-Forwarded-For is ignored").count(), warnings);
+        eventually("the last request was logged", || server.log().contains(refused.header("x-request-id")));
+        assert_eq!(server.log().matches("X-Forwarded-For is ignored").count(), warnings);
     }
 }

@@ -50,29 +50,29 @@ fn attempt(server: &Server, name: &str, password: &str) -> Reply {
 fn each_spelling_takes_its_password_and_no_other() {
     let users: String =
         HASHES.iter().enumerate().map(|(index, hash)| user_with(&format!("user{index}"), hash)).collect();
-    let portal = Portal::with(json!({"grant_types": ["password"]}), &users);
+    let server = LoginServer::with(json!({"grant_types": ["password"]}), &users);
     for (index, hash) in HASHES.iter().enumerate() {
         let name = format!("user{index}");
-        assert_eq!(attempt(&portal, &name, PASSWORD).status, 200, "{hash}");
-        assert_eq!(attempt(&portal, &name, "pa$$ word").status, 400, "{hash}");
+        assert_eq!(attempt(&server, &name, PASSWORD).status, 200, "{hash}");
+        assert_eq!(attempt(&server, &name, "pa$$ word").status, 400, "{hash}");
     }
 }
 
 #[test]
 fn a_clients_secret_may_be_one_too() {
-    let site = Site::new(&client_with(HASHES[1]));
-    let server = site.serve();
+    let env = TestEnv::new(&client_with(HASHES[1]));
+    let server = env.serve();
     assert_eq!(server.grant_with_secret("app", "other").status, 401);
     assert_eq!(server.grant_with_secret("app", PASSWORD).status, 200);
 }
 
 #[test]
 fn an_unknown_user_gets_the_answer_to_a_wrong_password_even_with_anothers_right_one() {
-    let portal = Portal::with(json!({"grant_types": ["password"]}), &user_with("cy", HASHES[1]));
-    portal.reload_after(|| portal.site.remove("config/users.yaml"));
-    let wrong = attempt(&portal, "cy", "other");
+    let server = LoginServer::with(json!({"grant_types": ["password"]}), &user_with("cy", HASHES[1]));
+    server.reload_after(|| server.env.remove("config/users.yaml"));
+    let wrong = attempt(&server, "cy", "other");
     for password in [PASSWORD, "nobody's password"] {
-        let unknown = attempt(&portal, "nobody", password);
+        let unknown = attempt(&server, "nobody", password);
         assert_eq!(unknown.status, wrong.status);
         assert_eq!(unknown.json()["error_description"], wrong.json()["error_description"]);
     }
@@ -80,16 +80,16 @@ fn an_unknown_user_gets_the_answer_to_a_wrong_password_even_with_anothers_right_
 
 #[test]
 fn none_is_taken_for_the_secret_itself() {
-    let site = Site::empty();
+    let env = TestEnv::empty();
     for hash in HASHES {
-        site.write("config/main.yaml", format!("users: [{{username: cy, password: '{hash}'}}]"));
-        assert_has(&site.run("check").failure(), &["a password hash", "PBKDF2 or scrypt hash as {hash: "]);
+        env.write("config/main.yaml", format!("users: [{{username: cy, password: '{hash}'}}]"));
+        assert_has(&env.run("check").failure(), &["a password hash", "PBKDF2 or scrypt hash as {hash: "]);
     }
 }
 
 #[test]
 fn one_that_is_malformed_is_an_error() {
-    let site = Site::empty();
+    let env = TestEnv::empty();
     let malformed = [
         "pbkdf2_sha256$1000$salt$".to_owned(),
         "pbkdf2_sha256$1000$salt$AAAA".to_owned(),
@@ -102,14 +102,14 @@ fn one_that_is_malformed_is_an_error() {
         "AQAAAAIAAYag/////w==".to_owned(),
     ];
     for hash in malformed {
-        site.write("config/main.yaml", user_with("cy", &hash));
-        assert_has(&site.run("check").failure(), &["not a whole argon2, bcrypt, PBKDF2 or scrypt hash"]);
+        env.write("config/main.yaml", user_with("cy", &hash));
+        assert_has(&env.run("check").failure(), &["not a whole argon2, bcrypt, PBKDF2 or scrypt hash"]);
     }
 }
 
 #[test]
 fn one_that_would_exhaust_the_server_is_an_error() {
-    let site = Site::empty();
+    let env = TestEnv::empty();
     let costly = [
         format!("pbkdf2_sha256$4000000000$salt${KEY}"),
         // Its key has two blocks.
@@ -122,15 +122,15 @@ fn one_that_would_exhaust_the_server_is_an_error() {
     for hash in costly {
         let registration = format!("server: {{registration: {{initial_tokens: [{{hash: '{hash}'}}]}}}}");
         for config in [user_with("cy", &hash), client_with(&hash), registration] {
-            site.write("config/main.yaml", config);
-            assert_has(&site.run("check").failure(), &["would exhaust the server"]);
+            env.write("config/main.yaml", config);
+            assert_has(&env.run("check").failure(), &["would exhaust the server"]);
         }
     }
 }
 
 #[test]
 fn a_team_may_have_only_one_of_modest_cost() {
-    let site = Site::new("server: {delegated: [teams/*]}");
+    let env = TestEnv::new("server: {delegated: [teams/*]}");
     let cases = [
         (format!("pbkdf2_sha256$1000000$salt${KEY}"), false),
         (format!("pbkdf2_sha256$3000000$salt${KEY}"), true),
@@ -140,8 +140,8 @@ fn a_team_may_have_only_one_of_modest_cost() {
         (format!("{{bcrypt}}$2y$15${}", ".".repeat(53)), true),
     ];
     for (hash, is_costly) in cases {
-        site.write("config/teams/billing/clients.yaml", client_with(&hash));
-        let output = site.run("check");
+        env.write("config/teams/billing/clients.yaml", client_with(&hash));
+        let output = env.run("check");
         if is_costly {
             assert_has(&output.failure(), &["so costly"]);
         } else {

@@ -2,8 +2,8 @@
 
 use crate::harness::*;
 
-fn with_limits(limits: &str) -> Portal {
-    Portal::with(
+fn with_limits(limits: &str) -> LoginServer {
+    LoginServer::with(
         json!({"grant_types": ["authorization_code", "password"]}),
         &format!("server: {{trusted_proxies: [127.0.0.1], limits: {{{limits}}}}}"),
     )
@@ -21,9 +21,9 @@ fn attempt(server: &Server, address: &str, username: &str, password: &str) -> Re
 
 #[test]
 fn a_wrong_password_and_an_unknown_user_look_alike() {
-    let portal = Portal::new();
-    let browser = portal.browser();
-    let login = browser.open(&Portal::url(&[]));
+    let server = LoginServer::new();
+    let browser = server.browser();
+    let login = browser.open(&LoginServer::url(&[]));
     let [wrong, unknown] = ["alice", "hunter2"]
         .map(|username| browser.submit(&login, &[("username", username), ("password", "hunter3")]));
     assert_eq!((wrong.status, wrong.text("main")), (unknown.status, unknown.text("main")));
@@ -32,14 +32,14 @@ fn a_wrong_password_and_an_unknown_user_look_alike() {
             && wrong.text("[role=alert]").contains("not right")
             && !wrong.body.contains("hunter3")
     );
-    assert_has(&portal.log_line(&wrong), &["gave a wrong password", "users.yaml:3"]);
-    assert!(!portal.log().contains("hunter"));
+    assert_has(&server.log_line(&wrong), &["gave a wrong password", "users.yaml:3"]);
+    assert!(!server.log().contains("hunter"));
     assert!(browser.submit(&wrong, &[("username", " ALICE "), ("password", "alice-password")]).is_consent());
 }
 
 #[test]
 fn every_kind_of_password_works() {
-    let argon2 = Site::empty().run_with_input("secret hash", "pä$$ word").success();
+    let argon2 = TestEnv::empty().run_with_input("secret hash", "pä$$ word").success();
     let bcrypt = bcrypt::hash("pä$$ word", 4).unwrap();
     let users = format!(
         "users: [{{username: argon, password: {{hash: '{}'}}}}, {{username: bcrypt, password: {{hash: '{bcrypt}'}}}},
@@ -47,8 +47,8 @@ fn every_kind_of_password_works() {
           {{username: lapsed, password: {{hash: '{bcrypt}', expires: 2001-01-01}}}}]",
         argon2.trim()
     );
-    let portal = Portal::with(json!({"grant_types": ["password"]}), &users);
-    let made = portal.site.run("secret show user made").success();
+    let server = LoginServer::with(json!({"grant_types": ["password"]}), &users);
+    let made = server.env.run("secret show user made").success();
     for (username, password, status) in [
         ("argon", "pä$$ word", 200),
         ("bcrypt", "pä$$ word", 200),
@@ -57,7 +57,7 @@ fn every_kind_of_password_works() {
         ("lapsed", "pä$$ word", 400),
     ] {
         assert_eq!(
-            [password, "other"].map(|password| attempt(&portal, "", username, password).status),
+            [password, "other"].map(|password| attempt(&server, "", username, password).status),
             [status, 400],
             "{username}"
         );
@@ -66,8 +66,8 @@ fn every_kind_of_password_works() {
 
 #[test]
 fn ten_failures_stop_one_account_from_one_address_for_a_while() {
-    let portal = with_limits("");
-    let statuses = at_once(14, || attempt(&portal, "192.0.2.1", "Alice", "wrong").status);
+    let server = with_limits("");
+    let statuses = concurrently(14, || attempt(&server, "192.0.2.1", "Alice", "wrong").status);
     // As many guesses run at once as there are turns at the slow hash.
     let turns = std::thread::available_parallelism().unwrap().get().div_ceil(2);
     assert!(
@@ -75,55 +75,56 @@ fn ten_failures_stop_one_account_from_one_address_for_a_while() {
         "{statuses:?}"
     );
 
-    let replica = portal.site.serve();
+    let replica = server.env.serve();
     let refused = attempt(&replica, "192.0.2.1", "alice", "alice-password");
     assert_eq!(
         (refused.status, (800..=900).contains(&refused.header("retry-after").parse().unwrap())),
         (429, true)
     );
     assert_has(&refused.body, &["server.limits.failed_passwords"]);
-    let browser = portal.browser().with_header("x-forwarded-for", "192.0.2.1");
-    let page = browser.sign_in(&browser.open(&Portal::url(&[])), "alice");
+    let browser = server.browser().with_header("x-forwarded-for", "192.0.2.1");
+    let page = browser.sign_in(&browser.open(&LoginServer::url(&[])), "alice");
     assert!(page.status == 429 && page.is_login() && !page.header("retry-after").is_empty());
 
-    attempt(&portal, "192.0.2.2", "alice", "alice-password").ok();
-    attempt(&portal, "192.0.2.1", "bob", "bob-password").ok();
-    portal.site.advance(900);
-    attempt(&portal, "192.0.2.1", "alice", "alice-password").ok();
+    attempt(&server, "192.0.2.2", "alice", "alice-password").ok();
+    attempt(&server, "192.0.2.1", "bob", "bob-password").ok();
+    server.env.advance_clock(900);
+    attempt(&server, "192.0.2.1", "alice", "alice-password").ok();
 }
 
 #[test]
 fn an_address_is_stopped_across_accounts_and_an_ipv6_network_is_one_address() {
-    let portal = with_limits("failed_passwords_per_address: 3");
+    let server = with_limits("failed_passwords_per_address: 3");
     for number in 1..=3 {
-        attempt(&portal, &format!("2001:db8::{number}"), &format!("guess{number}"), "wrong")
+        attempt(&server, &format!("2001:db8::{number}"), &format!("guess{number}"), "wrong")
             .assert_error(400, "invalid_grant");
     }
     assert_eq!(
         ["2001:db8::9", "2001:db8:0:1::9"]
-            .map(|address| attempt(&portal, address, "bob", "bob-password").status),
+            .map(|address| attempt(&server, address, "bob", "bob-password").status),
         [429, 200]
     );
 }
 
 #[test]
 fn failures_from_many_addresses_never_lock_an_account_and_a_success_clears_its_own() {
-    let portal = with_limits("failed_passwords: 2");
+    let server = with_limits("failed_passwords: 2");
     for address in ["192.0.2.1", "192.0.2.2", "192.0.2.1"] {
-        attempt(&portal, address, "alice", "wrong").assert_error(400, "invalid_grant");
-        attempt(&portal, address, "alice", "alice-password").ok();
+        attempt(&server, address, "alice", "wrong").assert_error(400, "invalid_grant");
+        attempt(&server, address, "alice", "alice-password").ok();
     }
 }
 
 #[test]
 fn a_forwarded_address_is_believed_only_as_far_as_trusted_proxies_wrote_it() {
-    let logged = |portal: &Portal, forwarded| portal.log_line(&attempt(portal, forwarded, "alice", "wrong"));
-    assert_has(&logged(&Portal::new(), "192.0.2.1"), &["ip=127.0.0.1"]);
-    let portal = with_limits("");
+    let logged =
+        |server: &LoginServer, forwarded| server.log_line(&attempt(server, forwarded, "alice", "wrong"));
+    assert_has(&logged(&LoginServer::new(), "192.0.2.1"), &["ip=127.0.0.1"]);
+    let server = with_limits("");
     for forwarded in
         ["192.0.2.1", "203.0.113.9, 192.0.2.1", "junk,192.0.2.1:5000, 127.0.0.1", "::ffff:192.0.2.1"]
     {
-        assert_has(&logged(&portal, forwarded), &["ip=192.0.2.1"]);
+        assert_has(&logged(&server, forwarded), &["ip=192.0.2.1"]);
     }
-    assert_has(&logged(&portal, "192.0.2.1, junk"), &["ip=127.0.0.1"]);
+    assert_has(&logged(&server, "192.0.2.1, junk"), &["ip=127.0.0.1"]);
 }

@@ -10,57 +10,58 @@ const OFFLINE: &str = "openid read offline_access";
 
 #[test]
 fn a_logout_ends_the_grants_of_its_session_that_lack_offline_access() {
-    let portal = Portal::new();
-    let browser = portal.browser();
-    let online = tokens_in(&portal, &browser, "alice", ONLINE);
-    let online = portal.refresh(&online, &[]).ok();
-    let without_openid = tokens_in(&portal, &browser, "alice", "read");
-    let offline = tokens_in(&portal, &browser, "alice", OFFLINE);
-    let code = Portal::authorize(&browser, "alice", &[]).code();
-    let elsewhere = portal.tokens(&[]);
+    let server = LoginServer::new();
+    let browser = server.browser();
+    let online = tokens_in(&server, &browser, "alice", ONLINE);
+    let online = server.refresh(&online, &[]).ok();
+    let without_openid = tokens_in(&server, &browser, "alice", "read");
+    let offline = tokens_in(&server, &browser, "alice", OFFLINE);
+    let code = LoginServer::authorize(&browser, "alice", &[]).code();
+    let elsewhere = server.tokens(&[]);
 
     log_out(&browser);
-    assert_ended(&portal, &online);
-    assert_ended(&portal, &without_openid);
-    portal.redeem(&code, &[]).assert_error(400, "invalid_grant");
-    portal.refresh(&offline, &[]).ok();
-    portal.refresh(&elsewhere, &[]).ok();
+    assert_grant_revoked(&server, &online);
+    assert_grant_revoked(&server, &without_openid);
+    server.redeem(&code, &[]).assert_error(400, "invalid_grant");
+    server.refresh(&offline, &[]).ok();
+    server.refresh(&elsewhere, &[]).ok();
 }
 
 #[test]
 fn a_logout_leaves_a_device_signed_in() {
     const DEVICE: &str = "urn:ietf:params:oauth:grant-type:device_code";
-    let portal = Portal::with(json!({"grant_types": ["authorization_code", "refresh_token", DEVICE]}), "");
-    let browser = portal.signed_in("alice");
-    let device = portal.post_as("web", "/device_authorization", &[("scope", "read")]).ok();
+    let server =
+        LoginServer::with(json!({"grant_types": ["authorization_code", "refresh_token", DEVICE]}), "");
+    let browser = server.signed_in("alice");
+    let device = server.post_as("web", "/device_authorization", &[("scope", "read")]).ok();
     let question = browser.open(&format!("/device?user_code={}", text(&device["user_code"])));
     browser.submit(&question, &[("decision", "allow")]);
     let form = [("grant_type", DEVICE), ("device_code", text(&device["device_code"]))];
-    let tokens = portal.post_as("web", "/token", &form).ok();
+    let tokens = server.post_as("web", "/token", &form).ok();
     log_out(&browser);
-    portal.refresh(&tokens, &[]).ok();
+    server.refresh(&tokens, &[]).ok();
 }
 
 #[test]
 fn signing_in_again_keeps_the_grants_and_another_users_login_ends_them() {
-    let portal = Portal::new();
-    let browser = portal.browser();
-    let tokens = tokens_in(&portal, &browser, "alice", ONLINE);
-    Portal::authorize(&browser, "alice", &[("prompt", "login")]).code();
-    assert!(portal.works(&tokens));
-    Portal::authorize(&browser, "bob", &[("prompt", "login")]).code();
-    assert_ended(&portal, &tokens);
+    let server = LoginServer::new();
+    let browser = server.browser();
+    let tokens = tokens_in(&server, &browser, "alice", ONLINE);
+    LoginServer::authorize(&browser, "alice", &[("prompt", "login")]).code();
+    assert!(server.token_is_active(&tokens));
+    LoginServer::authorize(&browser, "bob", &[("prompt", "login")]).code();
+    assert_grant_revoked(&server, &tokens);
 }
 
 #[test]
 fn a_login_at_another_provider_ends_no_grant_and_the_next_logout_does() {
-    let corp = Corp::with("");
-    let browser = corp.portal.browser();
-    let tokens = tokens_in(&corp.portal, &browser, "alice", ONLINE);
+    let corp = UpstreamLogin::with("");
+    let browser = corp.server.browser();
+    let tokens = tokens_in(&corp.server, &browser, "alice", ONLINE);
     corp.sign_in_with(&browser, json!({})).code();
-    assert!(corp.portal.works(&tokens));
+    assert!(corp.server.token_is_active(&tokens));
     log_out(&browser);
-    assert_ended(&corp.portal, &tokens);
+    assert_grant_revoked(&corp.server, &tokens);
 }
 
 #[test]
@@ -68,83 +69,83 @@ fn a_link_ends_no_grant_unasked() {
     let other = format!(
         "clients: [{{client_id: other, secret: other-secret, redirect_uris: ['{CALLBACK}'], scopes: openid}}]"
     );
-    let portal = Portal::with(json!({}), &other);
-    let code = portal.code(&[("client_id", "other"), ("scope", "openid")]);
+    let server = LoginServer::with(json!({}), &other);
+    let code = server.code(&[("client_id", "other"), ("scope", "openid")]);
     let form = [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)];
-    let old = portal.post_as("other", "/token", &form).ok();
-    portal.site.advance(60);
-    let browser = portal.browser();
-    let tokens = tokens_in(&portal, &browser, "alice", ONLINE);
+    let old = server.post_as("other", "/token", &form).ok();
+    server.env.advance_clock(60);
+    let browser = server.browser();
+    let tokens = tokens_in(&server, &browser, "alice", ONLINE);
     assert_eq!(
         browser.open(&format!("/logout?id_token_hint={}", text(&old["id_token"]))).text("h1"),
         "Sign out?"
     );
 
-    portal.site.advance(DAY);
+    server.env.advance_clock(DAY);
     assert_eq!(browser.open("/logout").text("h1"), "Sign out?");
-    let tokens = portal.refresh(&tokens, &[]).ok();
+    let tokens = server.refresh(&tokens, &[]).ok();
     log_out(&browser);
-    assert_ended(&portal, &tokens);
+    assert_grant_revoked(&server, &tokens);
 }
 
 #[test]
 fn ending_a_session_from_the_account_page_ends_its_grants() {
-    let portal = Portal::new();
-    let tokens = portal.tokens(&[]);
-    let account = Api::page_of(&portal, "alice");
+    let server = LoginServer::new();
+    let tokens = server.tokens(&[]);
+    let account = Api::signed_in_as(&server, "alice");
     let sessions = account.get("/api/sessions");
     let other = sessions.as_array().unwrap().iter().find(|session| session["current"] == false).unwrap();
     account.delete(&format!("/api/sessions/{}", text(&other["sid"])));
-    assert_ended(&portal, &tokens);
+    assert_grant_revoked(&server, &tokens);
 }
 
 #[test]
 fn a_session_that_expires_ends_no_grant_and_a_later_logout_does() {
-    let mut portal = Portal::new();
-    let browser = portal.browser();
-    let tokens = tokens_in(&portal, &browser, "alice", ONLINE);
+    let mut server = LoginServer::new();
+    let browser = server.browser();
+    let tokens = tokens_in(&server, &browser, "alice", ONLINE);
     let cookies = browser.cookies.into_inner().unwrap();
-    portal.restart(|site| site.advance(DAY));
-    eventually("the session was swept", || portal.site.database.number("SELECT COUNT(*) FROM sessions") == 0);
-    let tokens = portal.refresh(&tokens, &[]).ok();
+    server.restart(|env| env.advance_clock(DAY));
+    eventually("the session was swept", || server.env.database.number("SELECT COUNT(*) FROM sessions") == 0);
+    let tokens = server.refresh(&tokens, &[]).ok();
 
-    let browser = portal.browser();
+    let browser = server.browser();
     *browser.cookies.lock().unwrap() = cookies;
     browser.open(&format!("/logout?id_token_hint={}", text(&tokens["id_token"])));
-    assert_ended(&portal, &tokens);
+    assert_grant_revoked(&server, &tokens);
 }
 
 #[test]
 fn enabling_a_user_brings_back_their_tokens_and_no_session() {
-    let corp = Corp::with("");
-    let portal = &corp.portal;
-    let (local, upstream, bobs) = (portal.browser(), portal.browser(), portal.signed_in("bob"));
-    let of_local = tokens_in(portal, &local, "alice", ONLINE);
-    let of_upstream = portal.redeem(&corp.sign_in_with(&upstream, json!({})).code(), &[]).ok();
+    let corp = UpstreamLogin::with("");
+    let server = &corp.server;
+    let (local, upstream, bobs) = (server.browser(), server.browser(), server.signed_in("bob"));
+    let of_local = tokens_in(server, &local, "alice", ONLINE);
+    let of_upstream = server.redeem(&corp.sign_in_with(&upstream, json!({})).code(), &[]).ok();
     for (sub, browser, tokens) in [("alice", local, of_local), ("corp:7", upstream, of_upstream)] {
-        portal.site.run(&format!("users disable {sub}")).success();
-        portal.site.run(&format!("users enable {sub}")).success();
-        eventually("the token worked again", || portal.works(&tokens));
+        server.env.run(&format!("users disable {sub}")).success();
+        server.env.run(&format!("users enable {sub}")).success();
+        eventually("the token worked again", || server.token_is_active(&tokens));
         assert!(!has_session(&browser), "{sub}");
     }
-    portal.site.run("users enable bob").success();
+    server.env.run("users enable bob").success();
     assert!(has_session(&bobs));
 }
 
 #[test]
 fn reverting_a_removal_brings_back_no_session_of_which_an_application_was_told() {
-    let application = MockSite::start();
+    let application = MockWebsite::start();
     application.publish("/out", "");
-    let portal = Portal::with(json!({"backchannel_logout_uri": application.url("/out")}), "");
-    let (told, untold) = (portal.browser(), portal.browser());
-    let tokens = tokens_in(&portal, &told, "alice", ONLINE);
+    let server = LoginServer::with(json!({"backchannel_logout_uri": application.url("/out")}), "");
+    let (told, untold) = (server.browser(), server.browser());
+    let tokens = tokens_in(&server, &told, "alice", ONLINE);
     untold.sign_in(&untold.open("/login"), "alice");
-    let users = portal.site.read("config/users.yaml");
+    let users = server.env.read("config/users.yaml");
 
-    portal.reload_after(|| portal.site.remove("config/users.yaml"));
+    server.reload_after(|| server.env.remove("config/users.yaml"));
     eventually("the application was told", || !application.requests("/out").is_empty());
-    portal.reload_after(|| portal.site.write("config/users.yaml", &users));
+    server.reload_after(|| server.env.write("config/users.yaml", &users));
     assert!(!has_session(&told));
     assert!(has_session(&untold));
-    portal.refresh(&tokens, &[]).ok();
+    server.refresh(&tokens, &[]).ok();
 }

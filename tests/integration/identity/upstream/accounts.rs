@@ -13,72 +13,72 @@ fn named_kim(sub: &str) -> Value {
 
 #[test]
 fn a_second_person_of_one_name_is_refused_and_changes_nothing() {
-    let corp = Corp::with(&format!("{BY_NAME}, roles: {{claim: groups}}"));
+    let corp = UpstreamLogin::with(&format!("{BY_NAME}, roles: {{claim: groups}}"));
     let first = corp.tokens(merged(named_kim("1"), json!({"groups": ["finance"]})));
     assert_has(&corp.assert_refuses(named_kim("2")), &["corp:kim", "grantry users unlink"]);
-    assert_eq!(corp.portal.userinfo(&first["access_token"]).ok()["groups"], json!(["finance"]));
+    assert_eq!(corp.server.userinfo(&first["access_token"]).ok()["groups"], json!(["finance"]));
     corp.tokens(named_kim("1"));
 }
 
 #[test]
 fn unlinking_gives_the_name_to_the_next_person_who_inherits_nothing() {
-    let corp = Corp::with(BY_NAME);
-    let browser = corp.portal.browser();
-    let first = corp.portal.redeem(&corp.sign_in_with(&browser, named_kim("1")).code(), &[]).ok();
-    corp.portal.site.run("users unlink corp:kim").success();
-    assert_has(&corp.portal.site.run("users unlink alice").failure(), &["no linked user"]);
+    let corp = UpstreamLogin::with(BY_NAME);
+    let browser = corp.server.browser();
+    let first = corp.server.redeem(&corp.sign_in_with(&browser, named_kim("1")).code(), &[]).ok();
+    corp.server.env.run("users unlink corp:kim").success();
+    assert_has(&corp.server.env.run("users unlink alice").failure(), &["no linked user"]);
 
     corp.tokens(named_kim("2"));
     corp.assert_refuses(named_kim("1"));
-    assert_ended(&corp.portal, &first);
+    assert_grant_revoked(&corp.server, &first);
     assert!(!has_session(&browser));
     assert_has(
-        &corp.portal.site.database.texts("SELECT action FROM audit_events").join(" "),
+        &corp.server.env.database.texts("SELECT action FROM audit_events").join(" "),
         &["user.unlink"],
     );
 }
 
 #[test]
 fn a_name_stays_taken_through_a_sweep_and_an_export() {
-    let mut corp = Corp::with(BY_NAME);
+    let mut corp = UpstreamLogin::with(BY_NAME);
     corp.tokens(named_kim("1"));
     // An account that nothing keeps shows when the sweep is over.
-    corp.portal
-        .site
+    corp.server
+        .env
         .database
         .execute("INSERT INTO accounts VALUES ('corp:x', 0, '', '{}', false, 0, NULL, '')");
-    corp.portal.restart(|site| site.advance(500 * DAY));
+    corp.server.restart(|env| env.advance_clock(500 * DAY));
     eventually("the unused accounts were swept", || {
-        corp.portal.site.database.number("SELECT COUNT(*) FROM accounts WHERE sub = 'corp:x'") == 0
+        corp.server.env.database.number("SELECT COUNT(*) FROM accounts WHERE sub = 'corp:x'") == 0
     });
     corp.assert_refuses(named_kim("2"));
 
-    let portal = with_same_master_key(&corp.portal, &corp.provider.config(BY_NAME));
-    portal.site.write("export.json", corp.portal.site.run("export").success());
-    portal.site.run("import export.json").success();
-    Corp { portal, provider: corp.provider }.assert_refuses(named_kim("2"));
+    let server = with_same_master_key(&corp.server, &corp.provider.config(BY_NAME));
+    server.env.write("export.json", corp.server.env.run("export").success());
+    server.env.run("import export.json").success();
+    UpstreamLogin { server, provider: corp.provider }.assert_refuses(named_kim("2"));
 }
 
 #[test]
 fn an_account_without_a_link_goes_to_the_first_person_who_is_admitted() {
-    let corp = Corp::with(&format!("{BY_NAME}, require_claims: {{groups: staff}}"));
+    let corp = UpstreamLogin::with(&format!("{BY_NAME}, require_claims: {{groups: staff}}"));
     let staff = |sub| merged(named_kim(sub), json!({"groups": ["staff"]}));
     let tokens = corp.tokens(staff("1"));
-    corp.portal
-        .site
+    corp.server
+        .env
         .database
         .execute(r#"UPDATE accounts SET assertion = '{"preferred_username": "kim", "groups": ["staff"]}'"#);
-    assert!(corp.portal.works(&tokens));
+    assert!(corp.server.token_is_active(&tokens));
 
     corp.assert_refuses(named_kim("2"));
     corp.tokens(staff("1"));
     corp.assert_refuses(staff("2"));
-    assert!(corp.portal.works(&tokens));
+    assert!(corp.server.token_is_active(&tokens));
 }
 
 #[test]
 fn an_entra_user_is_the_same_under_another_sub() {
-    let corp = Corp::with(BY_NAME);
+    let corp = UpstreamLogin::with(BY_NAME);
     let at_entra = |sub, oid| merged(named_kim(sub), json!({"tid": "tenant", "oid": oid}));
     corp.tokens(at_entra("for one application", "a"));
     corp.tokens(at_entra("for another", "a"));
@@ -87,16 +87,16 @@ fn an_entra_user_is_the_same_under_another_sub() {
 
 #[test]
 fn a_slash_at_the_end_of_the_issuer_changes_nobody() {
-    let corp = Corp::with("");
+    let corp = UpstreamLogin::with("");
     let bare = format!("'{}'", corp.provider.url);
     let with_slash = format!("'{}/'", corp.provider.url);
-    let browser = corp.portal.browser();
-    let tokens = corp.portal.redeem(&corp.sign_in_with(&browser, json!({})).code(), &[]).ok();
+    let browser = corp.server.browser();
+    let tokens = corp.server.redeem(&corp.sign_in_with(&browser, json!({})).code(), &[]).ok();
     for (old, new) in [(&bare, &with_slash), (&with_slash, &bare)] {
-        corp.portal.edit("more", old, new);
-        assert!(corp.portal.works(&tokens));
+        corp.server.edit("more", old, new);
+        assert!(corp.server.token_is_active(&tokens));
         assert!(has_session(&browser));
         corp.tokens(json!({}));
-        assert!(corp.portal.works(&tokens));
+        assert!(corp.server.token_is_active(&tokens));
     }
 }

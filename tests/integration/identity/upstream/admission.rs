@@ -4,30 +4,30 @@ use crate::{harness::*, identity::tokens_in};
 
 #[test]
 fn a_providers_word_lasts_a_day() {
-    let corp = Corp::with("roles: {claim: groups}");
+    let corp = UpstreamLogin::with("roles: {claim: groups}");
     let first = corp.tokens(json!({"groups": ["staff"]}));
-    corp.portal.site.advance(DAY - 600);
-    let last = corp.portal.refresh(&first, &[]).ok();
+    corp.server.env.advance_clock(DAY - 600);
+    let last = corp.server.refresh(&first, &[]).ok();
 
-    corp.portal.site.advance(600);
-    let refused = corp.portal.refresh(&last, &[]);
+    corp.server.env.advance_clock(600);
+    let refused = corp.server.refresh(&last, &[]);
     refused.assert_error(400, "invalid_grant");
-    assert_has(&corp.portal.log_line(&refused), &["reauthenticate_after"]);
+    assert_has(&corp.server.log_line(&refused), &["reauthenticate_after"]);
 
-    corp.portal.edit("more", "roles:", "reauthenticate_after: 7d, roles:");
-    corp.portal.refresh(&last, &[]).ok();
+    corp.server.edit("more", "roles:", "reauthenticate_after: 7d, roles:");
+    corp.server.refresh(&last, &[]).ok();
 }
 
 #[test]
 fn a_proxys_word_lasts_a_day_and_a_local_users_login_is_not_limited() {
     let config = "server: {trusted_proxies: [127.0.0.1]}
 identity_providers: [{id: proxy, type: header, user_header: X-Remote-User}]";
-    let portal = Portal::with(json!({}), config);
-    let proxied = tokens_in(&portal, &portal.browser().with_header("x-remote-user", "bo"), "bo", "read");
-    let local = portal.tokens(&[]);
-    portal.site.advance(DAY);
-    portal.refresh(&proxied, &[]).assert_error(400, "invalid_grant");
-    portal.refresh(&local, &[]).ok();
+    let server = LoginServer::with(json!({}), config);
+    let proxied = tokens_in(&server, &server.browser().with_header("x-remote-user", "bo"), "bo", "read");
+    let local = server.tokens(&[]);
+    server.env.advance_clock(DAY);
+    server.refresh(&proxied, &[]).assert_error(400, "invalid_grant");
+    server.refresh(&local, &[]).ok();
 }
 
 const KEYS_THAT_REST_ON_EMAIL: [&str; 3] = [
@@ -40,61 +40,63 @@ const KEYS_THAT_REST_ON_EMAIL: [&str; 3] = [
 fn an_address_decides_nothing_until_the_provider_has_verified_it() {
     let boss = |flags| merged(json!({"email": "boss@example.com"}), flags);
     for keys in KEYS_THAT_REST_ON_EMAIL {
-        let corp = Corp::with(keys);
+        let corp = UpstreamLogin::with(keys);
         let reason = corp.assert_refuses(boss(json!({})));
         assert_has(&reason, &["email_verified", "xms_edov", "trust_unverified_email"]);
         corp.assert_refuses(boss(json!({"xms_edov": false})));
         corp.assert_refuses(boss(json!({"xms_edov": true, "email_verified": false})));
         for flags in [json!({"email_verified": true}), json!({"xms_edov": true}), json!({"xms_edov": "1"})] {
             let tokens = corp.tokens(boss(flags));
-            assert!(corp.portal.works(&tokens), "{keys}");
+            assert!(corp.server.token_is_active(&tokens), "{keys}");
         }
     }
 }
 
 #[test]
 fn a_flag_that_comes_without_the_address_verifies_nothing() {
-    let corp = Corp::with("subject_claim: email");
+    let corp = UpstreamLogin::with("subject_claim: email");
     let (address, flag) = (json!({"email": "boss@example.com"}), json!({"email_verified": true}));
     for (id_token, userinfo) in [(address.clone(), flag.clone()), (flag, address)] {
         corp.provider.script().documents.insert("/me", merged(json!({"sub": "7"}), userinfo));
-        let browser = corp.portal.browser();
-        let sent = browser.open(&Portal::url(&[("idp", "corp")]));
-        corp.provider.vouch(&browser, &sent, id_token).assert_error_page(403, "This account has no access");
+        let browser = corp.server.browser();
+        let sent = browser.open(&LoginServer::url(&[("idp", "corp")]));
+        corp.provider
+            .complete_login(&browser, &sent, id_token)
+            .assert_error_page(403, "This account has no access");
     }
 }
 
 #[test]
 fn an_unverified_address_counts_only_while_the_provider_is_trusted_with_it() {
-    let corp = Corp::with("subject_claim: email, trust_unverified_email: true");
+    let corp = UpstreamLogin::with("subject_claim: email, trust_unverified_email: true");
     let tokens = corp.tokens(json!({"email": "boss@example.com"}));
-    assert_eq!(corp.portal.seen(&tokens)["sub"], "corp:boss@example.com");
-    corp.portal.edit("more", "trust_unverified_email: true", "trust_unverified_email: false");
-    assert_ended(&corp.portal, &tokens);
+    assert_eq!(corp.server.introspect_tokens(&tokens)["sub"], "corp:boss@example.com");
+    corp.server.edit("more", "trust_unverified_email: true", "trust_unverified_email: false");
+    assert_grant_revoked(&corp.server, &tokens);
 }
 
 #[test]
 fn the_parameter_hd_is_enforced() {
-    let corp = Corp::with("authorization_parameters: {hd: example.com}");
+    let corp = UpstreamLogin::with("authorization_parameters: {hd: example.com}");
     assert_has(&corp.assert_refuses(json!({"email": "anybody@gmail.com"})), &["`hd`", "example.com"]);
     corp.assert_refuses(json!({"hd": "other.example"}));
     let tokens = corp.tokens(json!({"hd": "example.com"}));
 
-    corp.portal.edit("more", "hd: example.com", "hd: other.example");
-    assert!(!corp.portal.works(&tokens));
+    corp.server.edit("more", "hd: example.com", "hd: other.example");
+    assert!(!corp.server.token_is_active(&tokens));
 
-    corp.portal.edit("more", "hd: other.example", "hd: '*'");
-    assert!(corp.portal.works(&tokens));
+    corp.server.edit("more", "hd: other.example", "hd: '*'");
+    assert!(corp.server.token_is_active(&tokens));
     corp.assert_refuses(json!({"sub": "8"}));
 
-    corp.portal.edit("more", "{hd: '*'}", "{hd: a.example}, require_claims: {hd: [a.example, b.example]}");
+    corp.server.edit("more", "{hd: '*'}", "{hd: a.example}, require_claims: {hd: [a.example, b.example]}");
     corp.tokens(json!({"hd": "b.example"}));
     corp.assert_refuses(json!({"hd": "c.example"}));
 }
 
 /// `check` contacts no provider.
-fn site_with_issuer(issuer: &str, keys: &str) -> Site {
-    Site::new(&format!(
+fn env_with_issuer(issuer: &str, keys: &str) -> TestEnv {
+    TestEnv::new(&format!(
         "identity_providers: [{{id: corp, type: oidc, client_id: us, issuer: '{issuer}', {keys}}}]"
     ))
 }
@@ -111,7 +113,7 @@ fn an_issuer_where_anybody_can_make_an_account_is_refused() {
         "https://slack.com",
     ];
     for issuer in open {
-        let report = site_with_issuer(issuer, "").run("check").failure();
+        let report = env_with_issuer(issuer, "").run("check").failure();
         assert_has(&report, &["anybody can make an account", "require_claims", "allow_anyone: true"]);
     }
     let own = [
@@ -119,7 +121,7 @@ fn an_issuer_where_anybody_can_make_an_account_is_refused() {
         "https://gitlab.example.com",
     ];
     for issuer in own {
-        site_with_issuer(issuer, "").run("check").success();
+        env_with_issuer(issuer, "").run("check").success();
     }
 }
 
@@ -127,7 +129,7 @@ fn an_issuer_where_anybody_can_make_an_account_is_refused() {
 fn such_an_issuer_takes_a_claim_that_strangers_lack_or_allow_anyone() {
     const GOOGLE: &str = "https://accounts.google.com";
     for keys in ["require_claims: {email_verified: true}", "authorization_parameters: {hd: '*'}"] {
-        assert_has(&site_with_issuer(GOOGLE, keys).run("check").failure(), &["anybody can make an account"]);
+        assert_has(&env_with_issuer(GOOGLE, keys).run("check").failure(), &["anybody can make an account"]);
     }
     let enough = [
         "require_claims: {hd: example.com}",
@@ -136,26 +138,26 @@ fn such_an_issuer_takes_a_claim_that_strangers_lack_or_allow_anyone() {
         "allow_anyone: true",
     ];
     for keys in enough {
-        site_with_issuer(GOOGLE, keys).run("check").success();
+        env_with_issuer(GOOGLE, keys).run("check").success();
     }
 }
 
 #[test]
 fn a_user_whose_groups_were_left_out_is_refused_and_gets_no_default_role() {
-    let corp = Corp::with("roles: {claim: groups, map: {contractors: [guest]}, default: [staff]}");
+    let corp = UpstreamLogin::with("roles: {claim: groups, map: {contractors: [guest]}, default: [staff]}");
     for overage in [json!({"_claim_names": {"groups": "src1"}}), json!({"hasgroups": true})] {
         let earlier = corp.tokens(json!({"groups": ["contractors"]}));
         let reason = corp.assert_refuses(overage);
         assert_has(&reason, &["left out", "Groups assigned to the application"]);
-        assert_ended(&corp.portal, &earlier);
+        assert_grant_revoked(&corp.server, &earlier);
     }
     let without_groups = corp.tokens(json!({"_claim_names": {"address": "src1"}}));
-    assert_eq!(Portal::identity(&without_groups)["groups"], json!(["staff"]));
+    assert_eq!(LoginServer::id_token_claims(&without_groups)["groups"], json!(["staff"]));
 }
 
 #[test]
 fn groups_that_the_config_does_not_use_may_be_left_out() {
-    let corp = Corp::with("roles: {claim: roles}");
+    let corp = UpstreamLogin::with("roles: {claim: roles}");
     let tokens = corp.tokens(json!({"roles": ["staff"], "_claim_names": {"groups": "src1"}}));
-    assert_eq!(Portal::identity(&tokens)["groups"], json!(["staff"]));
+    assert_eq!(LoginServer::id_token_claims(&tokens)["groups"], json!(["staff"]));
 }

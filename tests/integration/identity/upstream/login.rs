@@ -6,55 +6,63 @@ const CORP: [(&str, &str); 2] = [("idp", "corp"), ("scope", "openid profile emai
 const FAILED: &str = "Signing in did not work";
 const DISCOVERY: &str = "/.well-known/openid-configuration";
 
-fn set_up(more: &str) -> (MockProvider, Portal) {
+fn set_up(more: &str) -> (MockProvider, LoginServer) {
     let provider = MockProvider::start();
-    let portal = Portal::with(json!({}), &(provider.config(more) + "server: {limits: {outbound_time: 2s}}"));
-    (provider, portal)
+    let server =
+        LoginServer::with(json!({}), &(provider.config(more) + "server: {limits: {outbound_time: 2s}}"));
+    (provider, server)
 }
 
 fn sign_in(provider: &MockProvider, browser: &Browser, claims: Value) -> Page {
-    Portal::consent(browser, provider.vouch(browser, &browser.open(&Portal::url(&CORP)), claims))
+    LoginServer::consent(
+        browser,
+        provider.complete_login(browser, &browser.open(&LoginServer::url(&CORP)), claims),
+    )
 }
 
-fn tokens(provider: &MockProvider, portal: &Portal, claims: Value) -> Value {
-    portal.redeem(&sign_in(provider, &portal.browser(), claims).code(), &[]).ok()
+fn tokens(provider: &MockProvider, server: &LoginServer, claims: Value) -> Value {
+    server.redeem(&sign_in(provider, &server.browser(), claims).code(), &[]).ok()
 }
 
 #[test]
 fn the_provider_is_asked_by_the_code_flow_with_pkce() {
-    let (provider, portal) = set_up("scopes: [email], authorization_parameters: {hd: example.com}");
-    let browser = portal.browser();
-    let sent =
-        browser.open(&Portal::url(&[CORP[0], ("prompt", "login"), ("max_age", "60"), ("login_hint", "bo")]));
+    let (provider, server) = set_up("scopes: [email], authorization_parameters: {hd: example.com}");
+    let browser = server.browser();
+    let sent = browser.open(&LoginServer::url(&[
+        CORP[0],
+        ("prompt", "login"),
+        ("max_age", "60"),
+        ("login_hint", "bo"),
+    ]));
     let asked = sent.response();
     let expected = json!({
         "tenant": "1", "hd": "example.com", "response_type": "code", "client_id": "grantry", "scope": "openid email",
-        "redirect_uri": format!("{}/login/corp/callback", portal.url), "prompt": "login", "max_age": "60", "login_hint": "bo",
+        "redirect_uri": format!("{}/login/corp/callback", server.url), "prompt": "login", "max_age": "60", "login_hint": "bo",
         "state": asked["state"], "nonce": asked["nonce"], "code_challenge": asked["code_challenge"], "code_challenge_method": "S256",
     });
     assert_eq!(json!(asked), expected);
-    assert!(provider.vouch(&browser, &sent, json!({"hd": "example.com"})).is_consent());
+    assert!(provider.complete_login(&browser, &sent, json!({"hd": "example.com"})).is_consent());
     // The Basic credentials are `grantry:a%2Bb`.
     assert_has(
         &provider.script().token_request,
         &["Basic Z3JhbnRyeTphJTJCYg==", "code=upstream-code", "code_verifier="],
     );
-    assert!(!portal.log().contains("upstream-code") && !portal.log().contains("upstream-token"));
+    assert!(!server.log().contains("upstream-code") && !server.log().contains("upstream-token"));
 }
 
 #[test]
 fn a_provider_that_wants_the_secret_in_the_body_gets_it_there() {
-    let (provider, portal) = set_up("");
+    let (provider, server) = set_up("");
     provider.script().documents.get_mut(DISCOVERY).unwrap()["token_endpoint_auth_methods_supported"] =
         json!(["client_secret_post"]);
-    tokens(&provider, &portal, json!({}));
+    tokens(&provider, &server, json!({}));
     assert_has(&provider.script().token_request, &["client_id=grantry&client_secret=a%2Bb"]);
 }
 
 #[test]
 fn claims_and_roles_are_mapped_from_the_id_token_and_userinfo() {
     let mapping = "subject_claim: oid, claims: {email: email, name: display}, roles: {claim: realm.groups, map: {platform: [admin, staff]}, default: [guest]}";
-    let (provider, portal) = set_up(mapping);
+    let (provider, server) = set_up(mapping);
     provider
         .script()
         .documents
@@ -64,20 +72,20 @@ fn claims_and_roles_are_mapped_from_the_id_token_and_userinfo() {
         "sub": "corp:42", "name": "Bo", "email": "bo@example.com",
         "email_verified": false, "groups": ["admin", "staff"],
     });
-    assert_eq!(portal.userinfo(&tokens(&provider, &portal, said)["access_token"]).ok(), expected);
-    assert!(!portal.site.database.texts("SELECT assertion FROM accounts").concat().contains("private"));
+    assert_eq!(server.userinfo(&tokens(&provider, &server, said)["access_token"]).ok(), expected);
+    assert!(!server.env.database.texts("SELECT assertion FROM accounts").concat().contains("private"));
     assert_eq!(
-        Portal::identity(&tokens(&provider, &portal, json!({"oid": "a"})))["groups"],
+        LoginServer::id_token_claims(&tokens(&provider, &server, json!({"oid": "a"})))["groups"],
         json!(["guest"])
     );
 }
 
 #[test]
 fn without_a_map_groups_are_roles_but_never_admin() {
-    let (provider, portal) = set_up("roles: {claim: groups}");
-    let claims = Portal::identity(&tokens(
+    let (provider, server) = set_up("roles: {claim: groups}");
+    let claims = LoginServer::id_token_claims(&tokens(
         &provider,
-        &portal,
+        &server,
         json!({"groups": ["Domain Users", "admin"], "name": "Bo"}),
     ));
     assert_eq!(
@@ -88,24 +96,24 @@ fn without_a_map_groups_are_roles_but_never_admin() {
 
 #[test]
 fn required_claims_turn_others_away_also_later() {
-    let (provider, portal) = set_up("require_claims: {hd: [a.example, b.example], email_verified: true}");
+    let (provider, server) = set_up("require_claims: {hd: [a.example, b.example], email_verified: true}");
     let refused =
-        sign_in(&provider, &portal.browser(), json!({"hd": "evil.example", "email_verified": true}));
+        sign_in(&provider, &server.browser(), json!({"hd": "evil.example", "email_verified": true}));
     refused.assert_error_page(403, "This account has no access");
-    assert_has(&portal.log_line(&refused), &["evil.example", "more.yaml:1"]);
-    assert_eq!(portal.site.database.number("SELECT COUNT(*) FROM accounts"), 0);
-    let admitted = tokens(&provider, &portal, json!({"hd": "b.example", "email_verified": true}));
-    portal.edit("more", "b.example", "c.example");
-    assert!(!portal.works(&admitted));
-    portal.edit("more", "c.example", "b.example");
-    assert!(portal.works(&admitted));
-    assert_eq!(sign_in(&provider, &portal.browser(), json!({"hd": "b.example"})).status, 403);
-    assert!(!portal.works(&admitted));
+    assert_has(&server.log_line(&refused), &["evil.example", "more.yaml:1"]);
+    assert_eq!(server.env.database.number("SELECT COUNT(*) FROM accounts"), 0);
+    let admitted = tokens(&provider, &server, json!({"hd": "b.example", "email_verified": true}));
+    server.edit("more", "b.example", "c.example");
+    assert!(!server.token_is_active(&admitted));
+    server.edit("more", "c.example", "b.example");
+    assert!(server.token_is_active(&admitted));
+    assert_eq!(sign_in(&provider, &server.browser(), json!({"hd": "b.example"})).status, 403);
+    assert!(!server.token_is_active(&admitted));
 }
 
 #[test]
 fn an_id_token_that_is_not_right_signs_nobody_in() {
-    let (provider, portal) = set_up("");
+    let (provider, server) = set_up("");
     let faults = [
         json!({"iss": "https://other.example"}),
         json!({"aud": "other"}),
@@ -117,26 +125,26 @@ fn an_id_token_that_is_not_right_signs_nobody_in() {
         json!({"sub": "not the one of userinfo"}),
     ];
     for claims in faults {
-        sign_in(&provider, &portal.browser(), claims).assert_error_page(502, FAILED);
+        sign_in(&provider, &server.browser(), claims).assert_error_page(502, FAILED);
     }
-    let browser = portal.browser();
-    let sent = browser.open(&Portal::url(&CORP));
+    let browser = server.browser();
+    let sent = browser.open(&LoginServer::url(&CORP));
     browser
         .open(&format!("{}&iss=https://other.example", provider.prepare(&sent, json!({}))))
         .assert_error_page(502, FAILED);
-    tokens(&provider, &portal, json!({"aud": ["grantry"], "iat": 9_999_999_999_u64}));
+    tokens(&provider, &server, json!({"aud": ["grantry"], "iat": 9_999_999_999_u64}));
     provider.rotate_key(false);
-    sign_in(&provider, &portal.browser(), json!({})).assert_error_page(502, FAILED);
+    sign_in(&provider, &server.browser(), json!({})).assert_error_page(502, FAILED);
     provider.rotate_key(true);
-    tokens(&provider, &portal, json!({}));
+    tokens(&provider, &server, json!({}));
 }
 
 #[test]
 fn a_callback_counts_once_and_only_in_the_browser_that_began_it() {
-    let (provider, portal) = set_up("");
-    let (browser, victim) = (portal.browser(), portal.browser());
-    victim.open(&Portal::url(&CORP));
-    let callback = provider.prepare(&browser.open(&Portal::url(&CORP)), json!({}));
+    let (provider, server) = set_up("");
+    let (browser, victim) = (server.browser(), server.browser());
+    victim.open(&LoginServer::url(&CORP));
+    let callback = provider.prepare(&browser.open(&LoginServer::url(&CORP)), json!({}));
     victim.open(&callback).assert_error_page(400, "This sign-in has expired");
     assert!(browser.open(&callback).is_consent());
     browser.open(&callback).assert_error_page(400, "This sign-in has expired");
@@ -144,14 +152,14 @@ fn a_callback_counts_once_and_only_in_the_browser_that_began_it() {
 
 #[test]
 fn a_provider_that_fails_fails_only_that_login() {
-    let (provider, portal) = set_up("");
+    let (provider, server) = set_up("");
     let healthy = provider.script().documents.remove(DISCOVERY).unwrap();
-    let browser = portal.browser();
-    let slow = browser.open(&Portal::url(&CORP));
+    let browser = server.browser();
+    let slow = browser.open(&LoginServer::url(&CORP));
     slow.assert_error_page(502, FAILED);
-    assert_has(&portal.log_line(&slow), &["server.limits.outbound_time"]);
-    portal.change_client(json!({"client_name": "Reloaded"}));
-    portal.tokens(&[]);
+    assert_has(&server.log_line(&slow), &["server.limits.outbound_time"]);
+    server.change_client(json!({"client_name": "Reloaded"}));
+    server.tokens(&[]);
     let mut renamed = healthy.clone();
     renamed["issuer"] = json!("https://other.example");
     for (document, reason) in [
@@ -160,95 +168,98 @@ fn a_provider_that_fails_fails_only_that_login() {
         (renamed, "calls itself"),
     ] {
         provider.script().documents.insert(DISCOVERY, document);
-        assert_has(&portal.log_line(&browser.open(&Portal::url(&CORP))), &["502", reason]);
+        assert_has(&server.log_line(&browser.open(&LoginServer::url(&CORP))), &["502", reason]);
     }
     provider.script().documents.insert(DISCOVERY, healthy);
     let retried = browser.open(&slow.attributes("a.button", "href")[0]);
     assert_eq!(
-        Portal::consent(&browser, provider.vouch(&browser, &retried, json!({}))).response()["state"],
+        LoginServer::consent(&browser, provider.complete_login(&browser, &retried, json!({}))).response()["state"],
         "s"
     );
 }
 
 #[test]
 fn a_login_that_the_provider_refuses_can_be_tried_again() {
-    let (provider, portal) = set_up("");
-    let browser = portal.browser();
-    let callback = provider.prepare(&browser.open(&Portal::url(&CORP)), json!({}));
+    let (provider, server) = set_up("");
+    let browser = server.browser();
+    let callback = provider.prepare(&browser.open(&LoginServer::url(&CORP)), json!({}));
     let denied = browser.open(&callback.replace("code=upstream-code", "error=access_denied"));
     denied.assert_error_page(403, "You were not signed in");
     let callback = provider.prepare(&browser.open(&denied.attributes("a.button", "href")[0]), json!({}));
     provider.script().documents.insert("/token", json!({"error": "invalid_client"}));
-    assert_has(&portal.log_line(&browser.open(&callback)), &["400 Bad Request: invalid_client"]);
+    assert_has(&server.log_line(&browser.open(&callback)), &["400 Bad Request: invalid_client"]);
 }
 
 #[test]
 fn several_providers_are_offered_and_a_sole_one_is_taken() {
-    let (provider, portal) = set_up("name: Example Corp");
-    let browser = portal.browser();
-    let login = browser.open(&Portal::url(&[]));
+    let (provider, server) = set_up("name: Example Corp");
+    let browser = server.browser();
+    let login = browser.open(&LoginServer::url(&[]));
     assert!(login.is_login() && login.text(".providers").contains("Continue with Example Corp"));
     let goes_upstream = |page: Page| page.header("location").starts_with(&provider.url);
     assert!(goes_upstream(browser.open(&login.attributes(".providers a", "href")[0])));
-    let local = portal.signed_in("alice");
-    portal.change_client(json!({"identity_providers": ["corp"]}));
-    assert!(goes_upstream(local.open(&Portal::url(&[]))));
+    let local = server.signed_in("alice");
+    server.change_client(json!({"identity_providers": ["corp"]}));
+    assert!(goes_upstream(local.open(&LoginServer::url(&[]))));
     assert_eq!(browser.sign_in(&login, "alice").status, 403);
-    portal.change_client(json!({}));
-    portal.reload_after(|| portal.site.remove("config/users.yaml"));
-    assert!(goes_upstream(browser.open(&Portal::url(&[]))));
+    server.change_client(json!({}));
+    server.reload_after(|| server.env.remove("config/users.yaml"));
+    assert!(goes_upstream(browser.open(&LoginServer::url(&[]))));
 }
 
 #[test]
 fn after_a_while_refreshes_stop_until_the_user_signs_in_there_again() {
-    let (provider, portal) = set_up("reauthenticate_after: 2h");
-    let browser = portal.browser();
-    let tokens = portal.redeem(&sign_in(&provider, &browser, json!({})).code(), &[]).ok();
-    portal.site.advance(7200);
-    assert_has(&portal.log_line(&portal.refresh(&tokens, &[])), &["invalid_grant", "reauthenticate_after"]);
-    sign_in(&provider, &portal.browser(), json!({})).code();
-    portal.refresh(&tokens, &[]).ok();
-    assert_eq!(browser.open(&Portal::url(&[("prompt", "none")])).error(), "login_required");
+    let (provider, server) = set_up("reauthenticate_after: 2h");
+    let browser = server.browser();
+    let tokens = server.redeem(&sign_in(&provider, &browser, json!({})).code(), &[]).ok();
+    server.env.advance_clock(7200);
+    assert_has(&server.log_line(&server.refresh(&tokens, &[])), &["invalid_grant", "reauthenticate_after"]);
+    sign_in(&provider, &server.browser(), json!({})).code();
+    server.refresh(&tokens, &[]).ok();
+    assert_eq!(browser.open(&LoginServer::url(&[("prompt", "none")])).error(), "login_required");
 }
 
 #[test]
 fn a_providers_word_for_admin_lasts_an_hour() {
-    let (provider, portal) = set_up("roles: {claim: groups, map: {platform: admin}}");
-    let browser = portal.browser();
-    let sent = browser.open(&Portal::url(&[CORP[0], ("scope", "openid grantry.admin")]));
-    let back = Portal::consent(&browser, provider.vouch(&browser, &sent, json!({"groups": "platform"})));
-    let tokens = portal.redeem(&back.code(), &[]).ok();
-    portal.site.advance(3600);
+    let (provider, server) = set_up("roles: {claim: groups, map: {platform: admin}}");
+    let browser = server.browser();
+    let sent = browser.open(&LoginServer::url(&[CORP[0], ("scope", "openid grantry.admin")]));
+    let back = LoginServer::consent(
+        &browser,
+        provider.complete_login(&browser, &sent, json!({"groups": "platform"})),
+    );
+    let tokens = server.redeem(&back.code(), &[]).ok();
+    server.env.advance_clock(3600);
     assert_eq!(
-        json!([tokens["scope"], portal.refresh(&tokens, &[]).ok()["scope"]]),
+        json!([tokens["scope"], server.refresh(&tokens, &[]).ok()["scope"]]),
         json!(["openid grantry.admin", "openid"])
     );
 }
 
 #[test]
 fn the_same_id_at_another_issuer_is_another_person() {
-    let (provider, portal) = set_up("");
-    let (old, other) = (tokens(&provider, &portal, json!({})), MockProvider::start());
-    portal.edit("more", &provider.url, &other.url);
-    assert!(!portal.works(&old));
-    let browser = portal.browser();
-    assert!(other.vouch(&browser, &browser.open(&Portal::url(&CORP)), json!({})).is_consent());
-    assert!(!portal.works(&old));
+    let (provider, server) = set_up("");
+    let (old, other) = (tokens(&provider, &server, json!({})), MockProvider::start());
+    server.edit("more", &provider.url, &other.url);
+    assert!(!server.token_is_active(&old));
+    let browser = server.browser();
+    assert!(other.complete_login(&browser, &browser.open(&LoginServer::url(&CORP)), json!({})).is_consent());
+    assert!(!server.token_is_active(&old));
 }
 
 #[test]
 fn a_provider_that_says_when_the_user_signed_in_must_show_a_forced_login() {
-    let (provider, portal) = set_up("");
+    let (provider, server) = set_up("");
     provider.script().documents.get_mut(DISCOVERY).unwrap()["claims_supported"] = json!(["auth_time"]);
-    let browser = portal.browser();
+    let browser = server.browser();
     for (auth_time, status) in
         [(json!("soon"), 502), (json!(1), 502), (json!(-1e300), 502), (json!(9_999_999_999_u64), 200)]
     {
-        let sent = browser.open(&Portal::url(&[CORP[0], ("prompt", "login")]));
+        let sent = browser.open(&LoginServer::url(&[CORP[0], ("prompt", "login")]));
         assert_eq!(sent.response()["max_age"], "0");
-        assert_eq!(provider.vouch(&browser, &sent, json!({"auth_time": auth_time})).status, status);
+        assert_eq!(provider.complete_login(&browser, &sent, json!({"auth_time": auth_time})).status, status);
     }
-    let chooser = browser.open(&Portal::url(&[CORP[0], ("prompt", "select_account")])).response();
+    let chooser = browser.open(&LoginServer::url(&[CORP[0], ("prompt", "select_account")])).response();
     assert_eq!((chooser["prompt"].as_str(), chooser.get("max_age")), ("login", None));
 }
 
@@ -257,69 +268,70 @@ fn an_address_that_is_not_verified_opens_nothing() {
     for config in
         ["subject_claim: email, claims: {}", "require_claims: {email: boss@example.com}, claims: {}"]
     {
-        let (provider, portal) = set_up(config);
+        let (provider, server) = set_up(config);
         provider.script().documents.insert("/me", json!({"sub": "7", "email_verified": false}));
-        assert_eq!(sign_in(&provider, &portal.browser(), json!({"email": "boss@example.com"})).status, 403);
+        assert_eq!(sign_in(&provider, &server.browser(), json!({"email": "boss@example.com"})).status, 403);
         let with_null = json!({"email": "boss@example.com", "email_verified": null});
-        assert_eq!(sign_in(&provider, &portal.browser(), with_null).status, 403);
+        assert_eq!(sign_in(&provider, &server.browser(), with_null).status, 403);
         let respelt = json!({"sub": "7", "email": "Boss@example.com", "email_verified": false});
         provider.script().documents.insert("/me", respelt);
-        assert_eq!(sign_in(&provider, &portal.browser(), json!({"email": "boss@example.com"})).status, 403);
+        assert_eq!(sign_in(&provider, &server.browser(), json!({"email": "boss@example.com"})).status, 403);
         let doubted = json!({"sub": "7", "email": "boss@example.com", "email_verified": false});
         provider.script().documents.insert("/me", doubted);
         let of_no_address = json!({"email": null, "email_verified": true});
-        assert_eq!(sign_in(&provider, &portal.browser(), of_no_address).status, 403);
+        assert_eq!(sign_in(&provider, &server.browser(), of_no_address).status, 403);
     }
-    let (provider, portal) = set_up("");
+    let (provider, server) = set_up("");
     provider
         .script()
         .documents
         .insert("/me", json!({"sub": "7", "email": "own@example.com", "email_verified": true}));
     assert_eq!(
-        Portal::identity(&tokens(&provider, &portal, json!({"email": "boss@example.com"})))
+        LoginServer::id_token_claims(&tokens(&provider, &server, json!({"email": "boss@example.com"})))
             .get("email_verified"),
         None
     );
     let doubted = json!({"sub": "7", "email": "boss@example.com", "email_verified": false});
     provider.script().documents.insert("/me", doubted);
     let vouched = json!({"email": "boss@example.com", "email_verified": true});
-    assert_eq!(Portal::identity(&tokens(&provider, &portal, vouched))["email_verified"], false);
+    assert_eq!(LoginServer::id_token_claims(&tokens(&provider, &server, vouched))["email_verified"], false);
 }
 
 #[test]
 fn userinfo_may_fail_unless_the_config_names_a_claim_that_is_missing() {
     for (config, status) in [("", 303), ("roles: {claim: groups}", 502)] {
-        let (provider, portal) = set_up(config);
+        let (provider, server) = set_up(config);
         provider.script().documents.insert("/me", json!({"error": "invalid_token"}));
-        assert_eq!(sign_in(&provider, &portal.browser(), json!({})).status, status);
+        assert_eq!(sign_in(&provider, &server.browser(), json!({})).status, status);
     }
 }
 
 #[test]
 fn a_stranger_cannot_have_a_large_request_stored() {
-    let (_provider, portal) = set_up("");
-    assert_eq!(portal.browser().open(&Portal::url(&[CORP[0], ("x", &"a".repeat(9000))])).status, 400);
-    assert_eq!(portal.site.database.number("SELECT COUNT(*) FROM parcels"), 0);
+    let (_provider, server) = set_up("");
+    assert_eq!(server.browser().open(&LoginServer::url(&[CORP[0], ("x", &"a".repeat(9000))])).status, 400);
+    assert_eq!(server.env.database.number("SELECT COUNT(*) FROM parcels"), 0);
 }
 
 #[test]
 fn one_address_may_leave_only_so_many_logins_unfinished() {
     let provider = MockProvider::start();
-    let portal = Portal::with(json!({}), &(provider.config("") + "server: {limits: {pending_requests: 2}}"));
+    let server =
+        LoginServer::with(json!({}), &(provider.config("") + "server: {limits: {pending_requests: 2}}"));
     let healthy = provider.script().documents.insert(DISCOVERY, json!("text")).unwrap();
     for _ in 0..3 {
-        portal.browser().open(&Portal::url(&CORP)).assert_error_page(502, FAILED);
+        server.browser().open(&LoginServer::url(&CORP)).assert_error_page(502, FAILED);
     }
     provider.script().documents.insert(DISCOVERY, healthy);
     for (destination, mode) in [("image", "no-cors"), ("iframe", "navigate"), ("empty", "cors")] {
         let within =
-            portal.browser().with_header("sec-fetch-dest", destination).with_header("sec-fetch-mode", mode);
-        assert_eq!(within.open(&Portal::url(&CORP)).status, 400);
-        tokens(&provider, &portal, json!({}));
+            server.browser().with_header("sec-fetch-dest", destination).with_header("sec-fetch-mode", mode);
+        assert_eq!(within.open(&LoginServer::url(&CORP)).status, 400);
+        tokens(&provider, &server, json!({}));
     }
-    let begun = [(); 3].map(|()| portal.browser().open(&Portal::url(&CORP)));
+    let begun = [(); 3].map(|()| server.browser().open(&LoginServer::url(&CORP)));
     assert_eq!(begun.each_ref().map(|page| page.status), [302, 302, 429]);
     assert_has(&begun[2].body, &["Too many attempts", "server.limits.pending_requests", "Try again"]);
-    portal.site.advance(601);
-    tokens(&provider, &portal, json!({}));
+    server.env.advance_clock(601);
+    tokens(&provider, &server, json!({}));
 }

@@ -9,7 +9,7 @@ use crate::harness::*;
 struct Recipe {
     id: &'static str,
     stand_in: StandIn,
-    portal: Portal,
+    server: LoginServer,
 }
 
 impl Recipe {
@@ -18,23 +18,23 @@ impl Recipe {
         let mut samples = page.split("```yaml\n").skip(1).map(|rest| rest.split("```").next().unwrap());
         let config = samples.find(|sample| sample.contains(&format!("- id: {id}\n"))).unwrap();
         let stand_in = StandIn::start(product);
-        let portal = stand_in.portal(config, true);
-        Self { id, stand_in, portal }
+        let server = stand_in.start_server(config, true);
+        Self { id, stand_in, server }
     }
 
     fn url(&self, more: &[(&str, &str)]) -> String {
-        Portal::url(&[&[("idp", self.id), ("scope", "openid profile email groups")], more].concat())
+        LoginServer::url(&[&[("idp", self.id), ("scope", "openid profile email groups")], more].concat())
     }
 
     fn sign_in(&self, person: &Person, more: &[(&str, &str)]) -> Page {
-        let browser = self.portal.browser();
+        let browser = self.server.browser();
         let sent = browser.open(&self.url(more));
-        Portal::consent(&browser, self.stand_in.sign_in(&browser, &sent, person))
+        LoginServer::consent(&browser, self.stand_in.sign_in(&browser, &sent, person))
     }
 
     #[track_caller]
     fn identity(&self, person: &Person, more: &[(&str, &str)]) -> Value {
-        Portal::identity(&self.portal.redeem(&self.sign_in(person, more).code(), &[]).ok())
+        LoginServer::id_token_claims(&self.server.redeem(&self.sign_in(person, more).code(), &[]).ok())
     }
 
     /// What must hold of every recipe. It gives Kim's claims.
@@ -54,7 +54,7 @@ impl Recipe {
         for wish in [("prompt", "login"), ("prompt", "select_account"), ("max_age", "60000")] {
             assert_eq!(self.identity(&KIM, &[wish])["sub"], sub_of_kim, "{wish:?}");
         }
-        assert!(!self.portal.log().contains("configured claim"));
+        assert!(!self.server.log().contains("configured claim"));
         kim
     }
 
@@ -64,7 +64,7 @@ impl Recipe {
     }
 
     fn prompt_for(&self, wish: &str) -> String {
-        self.portal.browser().open(&self.url(&[("prompt", wish)])).response()["prompt"].clone()
+        self.server.browser().open(&self.url(&[("prompt", wish)])).response()["prompt"].clone()
     }
 }
 
@@ -77,7 +77,7 @@ fn entra() {
     assert_eq!(recipe.prompt_for("select_account"), "select_account");
     recipe.assert_refuses(&Person { groups: &["staff"; 201], ..LEE });
 
-    recipe.portal.edit("more", "client_id: 66666666", "client_id: 12345678");
+    recipe.server.edit("more", "client_id: 66666666", "client_id: 12345678");
     assert_eq!(recipe.identity(&KIM, &[])["sub"], SUB);
 }
 
@@ -85,7 +85,7 @@ fn entra() {
 fn entra_gets_one_prompt_at_a_time() {
     let recipe = Recipe::start("entra", products::entra());
     let with_prompt = "subject_claim: oid\n    authorization_parameters: {prompt: select_account}";
-    recipe.portal.edit("more", "subject_claim: oid", with_prompt);
+    recipe.server.edit("more", "subject_claim: oid", with_prompt);
     assert_eq!(recipe.prompt_for("select_account"), "select_account");
     assert_eq!(recipe.prompt_for("login"), "login");
 }
@@ -114,7 +114,7 @@ fn no_other_providers_iss_may_lack_its_scheme() {
         (merged(id_token, json!({"iss": "example.okta.com"})), userinfo)
     };
     let recipe = Recipe::start("okta", Product { claims, ..products::okta() });
-    assert_has(&recipe.portal.log_line(&recipe.sign_in(&KIM, &[])), &["502", "`iss`"]);
+    assert_has(&recipe.server.log_line(&recipe.sign_in(&KIM, &[])), &["502", "`iss`"]);
 }
 
 #[test]
@@ -135,15 +135,15 @@ fn keycloak() {
     let recipe = Recipe::start("keycloak", products::keycloak());
     recipe.assert_works("keycloak:bbbbbbbb-0000-0000-0000-000000000001");
     recipe.identity(&STRANGER, &[]);
-    assert!(!recipe.portal.log().contains("configured claim"), "the claim has come for others");
+    assert!(!recipe.server.log().contains("configured claim"), "the claim has come for others");
 }
 
 #[test]
 fn the_log_names_realm_roles_that_keycloak_keeps_to_its_access_token() {
     let recipe = Recipe::start("keycloak", products::keycloak());
-    recipe.portal.edit("more", "claim: groups", "claim: realm_access.roles");
+    recipe.server.edit("more", "claim: groups", "claim: realm_access.roles");
     recipe.identity(&KIM, &[]);
-    let log = recipe.portal.log();
+    let log = recipe.server.log();
     let line = log.lines().find(|line| line.contains("configured claim")).unwrap();
     assert_has(line, &["keycloak", "realm_access.roles", "ID token", "email_verified"]);
     assert!(!line.contains(KIM.email));
@@ -168,7 +168,7 @@ fn cognito() {
 #[test]
 fn cognito_ignores_max_age_and_is_then_asked_for_a_new_login() {
     let recipe = Recipe::start("cognito", products::cognito());
-    let browser = recipe.portal.browser();
+    let browser = recipe.server.browser();
     let first = browser.open(&recipe.url(&[("max_age", "60")]));
     let second = recipe.stand_in.sign_in(&browser, &first, &KIM);
     assert_eq!(second.response()["prompt"], "login");

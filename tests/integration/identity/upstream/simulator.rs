@@ -30,8 +30,8 @@ static SIGNING_KEY: LazyLock<RsaKeyPair> = LazyLock::new(|| RsaKeyPair::generate
 /// Shows with a reserved name that the server keeps to the proxy. If it does not, no real name is ever configured.
 static PROXY_IS_USED: LazyLock<()> = LazyLock::new(|| {
     let stand_in = StandIn::listen(products::plain());
-    let portal = stand_in.portal(&products::plain_config("corp", ""), true);
-    assert_eq!(portal.browser().open(&Portal::url(&[("idp", "corp")])).status, 302);
+    let server = stand_in.start_server(&products::plain_config("corp", ""), true);
+    assert_eq!(server.browser().open(&LoginServer::url(&[("idp", "corp")])).status, 302);
 });
 
 pub struct StandIn {
@@ -77,16 +77,16 @@ impl StandIn {
 
     /// A server with this config. `is_public` puts the stand-in's CA among the system's roots. It is also in
     /// `config/ca.pem`.
-    pub fn portal(&self, config: &str, is_public: bool) -> Portal {
-        let mut site = Site::empty().with_env("HTTPS_PROXY", &self.proxy);
+    pub fn start_server(&self, config: &str, is_public: bool) -> LoginServer {
+        let mut env = TestEnv::empty().with_env("HTTPS_PROXY", &self.proxy);
         for rest in config.split("{env: ").skip(1) {
-            site = site.with_env(rest.split('}').next().unwrap(), SECRET);
+            env = env.with_env(rest.split('}').next().unwrap(), SECRET);
         }
         if is_public {
-            site.write("network/trusted.pem", &self.authority);
+            env.write("network/trusted.pem", &self.authority);
         }
-        site.write("config/ca.pem", &self.authority);
-        Portal::start_on(site, json!({}), config, &[])
+        env.write("config/ca.pem", &self.authority);
+        LoginServer::start_on(env, json!({}), config, &[])
     }
 
     /// Plays the provider's pages for the redirect in `sent`, and brings the browser back. The person has had a

@@ -4,57 +4,65 @@ const UNMET: &str = "unmet_authentication_requirements";
 const ESSENTIAL: (&str, &str) =
     ("claims", r#"{"id_token": {"acr": {"essential": true, "values": ["gold", "mfa"]}}}"#);
 
-fn set_up() -> (MockProvider, Portal) {
+fn set_up() -> (MockProvider, LoginServer) {
     let provider = MockProvider::start();
     let config = provider.config("acr: sso, acr_values: {mfa: 'urn:two'}")
         + "---\nidentity_providers: [{id: local, acr: password}]";
-    (provider, Portal::with(json!({}), &config))
+    (provider, LoginServer::with(json!({}), &config))
 }
 
 /// Of the ID token, which the access token must agree with.
-fn acr(portal: &Portal, browser: &Browser, page: Page) -> Value {
-    let tokens = portal.refresh(&portal.redeem(&Portal::consent(browser, page).code(), &[]).ok(), &[]).ok();
-    assert_eq!(Portal::identity(&tokens)["acr"], portal.seen(&tokens)["acr"]);
-    portal.seen(&tokens)["acr"].take()
+fn acr(server: &LoginServer, browser: &Browser, page: Page) -> Value {
+    let tokens =
+        server.refresh(&server.redeem(&LoginServer::consent(browser, page).code(), &[]).ok(), &[]).ok();
+    assert_eq!(LoginServer::id_token_claims(&tokens)["acr"], server.introspect_tokens(&tokens)["acr"]);
+    server.introspect_tokens(&tokens)["acr"].take()
 }
 
 #[test]
 fn core_3_1_2_1_acr_values_step_a_user_up_where_a_provider_can() {
-    let (provider, portal) = set_up();
-    assert_eq!(metadata(&portal)["acr_values_supported"], json!(["mfa", "password", "sso"]));
-    let browser = portal.signed_in("alice");
-    let open = |wanted| browser.open(&Portal::url(&[("acr_values", wanted)]));
+    let (provider, server) = set_up();
+    assert_eq!(discovery_document(&server)["acr_values_supported"], json!(["mfa", "password", "sso"]));
+    let browser = server.signed_in("alice");
+    let open = |wanted| browser.open(&LoginServer::url(&[("acr_values", wanted)]));
     for wanted in ["", "unheard-of", "mfa password"] {
-        assert_eq!(acr(&portal, &browser, open(wanted)), "password");
+        assert_eq!(acr(&server, &browser, open(wanted)), "password");
     }
     // The provider may not do as it is asked, and then the client learns that.
     for (said, given) in [("mfa", "sso"), ("urn:two", "mfa")] {
         let sent = open("mfa");
         assert_eq!(sent.response()["acr_values"], "urn:two");
-        assert_eq!(acr(&portal, &browser, provider.vouch(&browser, &sent, json!({"acr": said}))), given);
+        assert_eq!(
+            acr(&server, &browser, provider.complete_login(&browser, &sent, json!({"acr": said}))),
+            given
+        );
     }
     assert_eq!(
-        [acr(&portal, &browser, open("mfa")), acr(&portal, &browser, open("sso mfa"))],
+        [acr(&server, &browser, open("mfa")), acr(&server, &browser, open("sso mfa"))],
         ["mfa", "sso"]
     );
 }
 
 #[test]
 fn core_5_5_1_1_an_essential_acr_is_given_or_the_login_fails() {
-    let (provider, portal) = set_up();
-    let browser = portal.browser();
-    let vouch = |claims| provider.vouch(&browser, &browser.open(&Portal::url(&[ESSENTIAL])), claims);
-    assert_eq!(vouch(json!({})).error(), UNMET);
-    assert_eq!(browser.open(&Portal::url(&[ESSENTIAL, ("prompt", "none")])).error(), "login_required");
-    assert_eq!(browser.open(&Portal::url(&[ESSENTIAL, ("idp", "local")])).error(), UNMET);
-    assert_eq!(acr(&portal, &browser, vouch(json!({"acr": "urn:two"}))), "mfa");
+    let (provider, server) = set_up();
+    let browser = server.browser();
+    let complete_login =
+        |claims| provider.complete_login(&browser, &browser.open(&LoginServer::url(&[ESSENTIAL])), claims);
+    assert_eq!(complete_login(json!({})).error(), UNMET);
+    assert_eq!(browser.open(&LoginServer::url(&[ESSENTIAL, ("prompt", "none")])).error(), "login_required");
+    assert_eq!(browser.open(&LoginServer::url(&[ESSENTIAL, ("idp", "local")])).error(), UNMET);
+    assert_eq!(acr(&server, &browser, complete_login(json!({"acr": "urn:two"}))), "mfa");
 }
 
 #[test]
 fn registration_2_the_clients_default_holds_unless_the_request_names_its_own() {
-    let (_provider, portal) = set_up();
-    let browser = portal.signed_in("alice");
-    portal.change_client(json!({"default_acr_values": ["mfa"]}));
-    assert_eq!(browser.open(&Portal::url(&[])).response()["acr_values"], "urn:two");
-    assert_eq!(acr(&portal, &browser, browser.open(&Portal::url(&[("acr_values", "password")]))), "password");
+    let (_provider, server) = set_up();
+    let browser = server.signed_in("alice");
+    server.change_client(json!({"default_acr_values": ["mfa"]}));
+    assert_eq!(browser.open(&LoginServer::url(&[])).response()["acr_values"], "urn:two");
+    assert_eq!(
+        acr(&server, &browser, browser.open(&LoginServer::url(&[("acr_values", "password")]))),
+        "password"
+    );
 }

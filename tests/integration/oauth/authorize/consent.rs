@@ -3,13 +3,13 @@
 use crate::harness::*;
 
 fn ask(browser: &Browser, scope: &str) -> Page {
-    browser.open(&Portal::url(&[("scope", scope)]))
+    browser.open(&LoginServer::url(&[("scope", scope)]))
 }
 
 #[test]
 fn the_page_names_the_client_and_each_scope() {
-    let portal = Portal::with(json!({"client_name": "The Portal"}), "");
-    let page = ask(&portal.signed_in("alice"), "openid read write payment:NL02");
+    let server = LoginServer::with(json!({"client_name": "The Portal"}), "");
+    let page = ask(&server.signed_in("alice"), "openid read write payment:NL02");
     assert_has(
         &page.text("main"),
         &["The Portal", "alice", "Sign you in", "Read invoices", "write", "Pay Account: NL02", "web.example"],
@@ -20,22 +20,22 @@ fn the_page_names_the_client_and_each_scope() {
 
 #[test]
 fn a_user_can_untick_scopes_and_add_none() {
-    let portal = Portal::new();
-    let browser = portal.signed_in("alice");
+    let server = LoginServer::new();
+    let browser = server.signed_in("alice");
     let back = browser.submit(
         &ask(&browser, "openid read write"),
         &[("decision", "allow"), ("scope", "write"), ("scope", "email")],
     );
-    let tokens = portal.redeem(&back.code(), &[]).ok();
+    let tokens = server.redeem(&back.code(), &[]).ok();
     assert_eq!(tokens["scope"], "openid write");
-    portal.refresh(&tokens, &[("scope", "read")]).assert_error(400, "invalid_scope");
+    server.refresh(&tokens, &[("scope", "read")]).assert_error(400, "invalid_scope");
     assert!(!ask(&browser, "write").is_consent() && ask(&browser, "read").is_consent());
 }
 
 #[test]
 fn a_denial_goes_back_to_the_client() {
-    let portal = Portal::new();
-    let browser = portal.signed_in("alice");
+    let server = LoginServer::new();
+    let browser = server.signed_in("alice");
     let page = ask(&browser, "write");
     assert_eq!(browser.submit(&page, &[("decision", "deny")]).error(), "access_denied");
     assert_eq!(
@@ -47,54 +47,59 @@ fn a_denial_goes_back_to_the_client() {
 
 #[test]
 fn a_decision_is_remembered_only_if_the_user_says_so() {
-    let portal = Portal::new();
-    let browser = portal.signed_in("alice");
+    let server = LoginServer::new();
+    let browser = server.signed_in("alice");
     browser.submit(&ask(&browser, "write"), &[("decision", "allow"), ("remember", "")]).code();
     browser.submit(&ask(&browser, "write"), &[("decision", "allow")]).code();
     ask(&browser, "read write").code();
-    assert!(browser.open(&Portal::url(&[("prompt", "consent")])).is_consent());
-    let (bobs, later) = (portal.browser(), portal.browser());
+    assert!(browser.open(&LoginServer::url(&[("prompt", "consent")])).is_consent());
+    let (bobs, later) = (server.browser(), server.browser());
     assert!(bobs.sign_in(&ask(&bobs, "write"), "bob").is_consent());
     later.sign_in(&ask(&later, "write"), "alice").code();
-    portal.site.advance(366 * 86_400);
+    server.env.advance_clock(366 * 86_400);
     assert!(later.sign_in(&ask(&later, "write"), "alice").is_consent());
 }
 
 #[test]
 fn a_whitelist_skips_consent_for_as_long_as_it_stands() {
-    let portal =
-        Portal::with(json!({}), "whitelists: [{client_id: web, allowed_scopes: [openid, email, payment]}]");
-    let browser = portal.browser();
+    let server = LoginServer::with(
+        json!({}),
+        "whitelists: [{client_id: web, allowed_scopes: [openid, email, payment]}]",
+    );
+    let browser = server.browser();
     browser.sign_in(&ask(&browser, "openid email payment:7"), "alice").code();
     assert!(ask(&browser, "openid read").is_consent());
-    assert!(browser.open(&Portal::url(&[("scope", "email"), ("prompt", "consent")])).is_consent());
-    portal.reload_after(|| portal.site.remove("config/more.yaml"));
+    assert!(browser.open(&LoginServer::url(&[("scope", "email"), ("prompt", "consent")])).is_consent());
+    server.reload_after(|| server.env.remove("config/more.yaml"));
     assert!(ask(&browser, "email").is_consent());
 }
 
 #[test]
 fn one_value_of_a_structured_scope_is_approved_at_a_time() {
-    let portal = Portal::new();
-    let browser = portal.browser();
-    Portal::authorize(&browser, "alice", &[("scope", "payment:7 payment")]).code();
+    let server = LoginServer::new();
+    let browser = server.browser();
+    LoginServer::authorize(&browser, "alice", &[("scope", "payment:7 payment")]).code();
     assert!(!ask(&browser, "payment:7").is_consent() && ask(&browser, "payment:8").is_consent());
 }
 
 #[test]
 fn a_scope_is_granted_only_by_a_user_with_its_role() {
-    let portal = Portal::new();
+    let server = LoginServer::new();
     let scope = [("scope", "read payment:7 grantry.admin")];
-    assert_eq!(portal.tokens(&scope)["scope"], scope[0].1);
-    assert_eq!(portal.seen(&portal.tokens(&scope))["aud"], portal.url);
-    let bobs = portal.signed_in("bob");
-    assert_eq!(portal.redeem(&Portal::authorize(&bobs, "bob", &scope).code(), &[]).ok()["scope"], "read");
+    assert_eq!(server.tokens(&scope)["scope"], scope[0].1);
+    assert_eq!(server.introspect_tokens(&server.tokens(&scope))["aud"], server.url);
+    let bobs = server.signed_in("bob");
+    assert_eq!(
+        server.redeem(&LoginServer::authorize(&bobs, "bob", &scope).code(), &[]).ok()["scope"],
+        "read"
+    );
     assert_eq!(ask(&bobs, "payment:7").error(), "access_denied");
 }
 
 #[test]
 fn a_consent_counts_only_for_the_user_and_the_request_that_it_was_shown_for() {
-    let portal = Portal::new();
-    let browser = portal.signed_in("alice");
+    let server = LoginServer::new();
+    let browser = server.signed_in("alice");
     let (narrow, wide) = (ask(&browser, "write"), ask(&browser, "write grantry.admin"));
     let wide_request = wide.attributes("input[name=request]", "value").remove(0);
     for tampering in [("request", wide_request.as_str()), ("csrf", "")] {
@@ -104,23 +109,23 @@ fn a_consent_counts_only_for_the_user_and_the_request_that_it_was_shown_for() {
     browser.sign_in(&browser.open(&narrow.attributes(".lead a", "href")[0]), "bob");
     let again = browser.submit(&narrow, &[("decision", "allow")]);
     assert_eq!((again.status, again.text(".lead").contains("bob")), (403, true));
-    assert!(portal.browser().submit(&narrow, &[("decision", "allow")]).is_login());
+    assert!(server.browser().submit(&narrow, &[("decision", "allow")]).is_login());
 }
 
 #[test]
 fn a_grantry_scope_is_asked_for_every_time() {
-    let portal = Portal::new();
-    let browser = portal.browser();
-    Portal::authorize(&browser, "alice", &[("scope", "grantry.admin")]).code();
+    let server = LoginServer::new();
+    let browser = server.browser();
+    LoginServer::authorize(&browser, "alice", &[("scope", "grantry.admin")]).code();
     assert!(ask(&browser, "grantry.admin").is_consent());
 }
 
 #[test]
 fn denying_or_unticking_everything_withdraws_the_approval() {
-    let portal = Portal::new();
+    let server = LoginServer::new();
     for answer in [&[("decision", "deny")][..], &[("decision", "allow"), ("scope", "")]] {
-        let browser = portal.signed_in("alice");
-        let page = browser.open(&Portal::url(&[("scope", "read"), ("prompt", "consent")]));
+        let browser = server.signed_in("alice");
+        let page = browser.open(&LoginServer::url(&[("scope", "read"), ("prompt", "consent")]));
         assert_eq!(browser.submit(&page, answer).error(), "access_denied");
         assert!(ask(&browser, "read").is_consent());
     }
@@ -128,9 +133,9 @@ fn denying_or_unticking_everything_withdraws_the_approval() {
 
 #[test]
 fn unticking_offline_access_gives_no_refresh_token() {
-    let portal = Portal::new();
-    let browser = portal.signed_in("alice");
+    let server = LoginServer::new();
+    let browser = server.signed_in("alice");
     let back =
         browser.submit(&ask(&browser, "openid offline_access"), &[("decision", "allow"), ("scope", "")]);
-    assert_eq!(portal.redeem(&back.code(), &[]).ok().get("refresh_token"), None);
+    assert_eq!(server.redeem(&back.code(), &[]).ok().get("refresh_token"), None);
 }

@@ -2,8 +2,8 @@ use crate::harness::*;
 
 #[test]
 fn an_unverified_redirect_uri_gets_a_page_and_never_a_redirect() {
-    let portal =
-        Portal::with(json!({"redirect_uris": ["https://web.example/login", "http://127.0.0.1/cb"]}), "");
+    let server =
+        LoginServer::with(json!({"redirect_uris": ["https://web.example/login", "http://127.0.0.1/cb"]}), "");
     let near_misses = [
         "https://web.example/login?next=p",
         "https://web.example/login/",
@@ -19,14 +19,14 @@ fn an_unverified_redirect_uri_gets_a_page_and_never_a_redirect() {
         "",
     ];
     for uri in near_misses {
-        portal
+        server
             .browser()
-            .open(&Portal::url(&[("redirect_uri", uri), ("response_type", "bad")]))
-            .assert_error_page(400, BAD_LINK);
+            .open(&LoginServer::url(&[("redirect_uri", uri), ("response_type", "bad")]))
+            .assert_error_page(400, BAD_LINK_TITLE);
     }
-    let refused = portal.browser().open(&Portal::url(&[("redirect_uri", near_misses[0])]));
+    let refused = server.browser().open(&LoginServer::url(&[("redirect_uri", near_misses[0])]));
     assert_has(
-        &portal.log_line(&refused),
+        &server.log_line(&refused),
         &["https://web.example/login?next=p", r#"https://web.example/login\""#, "web.yaml:1"],
     );
     assert_has(&refused.text("main"), &[refused.header("x-request-id")]);
@@ -34,10 +34,10 @@ fn an_unverified_redirect_uri_gets_a_page_and_never_a_redirect() {
 
 #[test]
 fn an_unknown_client_looks_like_an_unknown_redirect_uri() {
-    let portal = Portal::new();
+    let server = LoginServer::new();
     let detail = |parameters: &[_]| {
-        let page = portal.browser().open(&Portal::url(parameters));
-        page.assert_error_page(400, BAD_LINK);
+        let page = server.browser().open(&LoginServer::url(parameters));
+        page.assert_error_page(400, BAD_LINK_TITLE);
         page.text("dd[lang]")
     };
     assert_eq!(detail(&[("client_id", "nobody")]), detail(&[("redirect_uri", "https://evil.example/")]));
@@ -50,20 +50,20 @@ fn an_unknown_client_looks_like_an_unknown_redirect_uri() {
 
 #[test]
 fn a_blacklist_is_checked_again_at_each_authorization() {
-    let portal = Portal::with(
+    let server = LoginServer::with(
         json!({"redirect_uris": ["http://127.0.0.1/cb"]}),
         "blacklists: [{uri: 'http://127.0.0.1:6666/'}]",
     );
-    let open = |uri| portal.browser().open(&Portal::url(&[("redirect_uri", uri)]));
+    let open = |uri| server.browser().open(&LoginServer::url(&[("redirect_uri", uri)]));
     assert!(open("http://127.0.0.1:7777/cb").is_login());
     let refused = open("http://127.0.0.1:6666/cb");
-    refused.assert_error_page(400, BAD_LINK);
-    assert_has(&portal.log_line(&refused), &["blacklisted", "more.yaml:1"]);
+    refused.assert_error_page(400, BAD_LINK_TITLE);
+    assert_has(&server.log_line(&refused), &["blacklisted", "more.yaml:1"]);
 }
 
 #[test]
 fn other_errors_go_back_to_the_client() {
-    let portal = Portal::new();
+    let server = LoginServer::new();
     let cases = [
         (("response_type", ""), "invalid_request", '?'),
         (("response_type", "magic"), "unsupported_response_type", '?'),
@@ -81,22 +81,22 @@ fn other_errors_go_back_to_the_client() {
         (("registration", "{}"), "registration_not_supported", '?'),
     ];
     for (parameter, error, place) in cases {
-        let back = portal.browser().open(&Portal::url(&[parameter]));
+        let back = server.browser().open(&LoginServer::url(&[parameter]));
         assert!(back.header("location").starts_with(&format!("{CALLBACK}{place}error={error}&")), "{back:?}");
-        assert_eq!([&back.response()["state"], &back.response()["iss"]], ["s", &portal.url]);
-        assert_has(&portal.log_line(&back), &[error]);
+        assert_eq!([&back.response()["state"], &back.response()["iss"]], ["s", &server.url]);
+        assert_has(&server.log_line(&back), &[error]);
     }
 }
 
 #[test]
 fn an_unusable_idp_is_a_403_with_no_redirect() {
     let providers = "identity_providers: [{id: off, type: header, user_header: X, enabled: false}, {id: other, type: header, user_header: X}]";
-    let portal = Portal::with(json!({"identity_providers": ["local", "off"]}), providers);
+    let server = LoginServer::with(json!({"identity_providers": ["local", "off"]}), providers);
     for idp in ["unknown", "off", "other"] {
-        portal
+        server
             .browser()
-            .open(&Portal::url(&[("idp", idp)]))
+            .open(&LoginServer::url(&[("idp", idp)]))
             .assert_error_page(403, "You cannot sign in this way");
     }
-    assert!(portal.browser().open(&Portal::url(&[("idp", "local")])).is_login());
+    assert!(server.browser().open(&LoginServer::url(&[("idp", "local")])).is_login());
 }

@@ -4,16 +4,19 @@ use std::collections::BTreeMap;
 
 use crate::harness::*;
 
-fn portal() -> Portal {
+fn start_server() -> LoginServer {
     let redirect_uris = [CALLBACK, "app://cb"];
-    Portal::with(
+    LoginServer::with(
         json!({"grant_types": ["authorization_code", "implicit", "refresh_token"], "redirect_uris": redirect_uris}),
         "",
     )
 }
 
-fn respond(portal: &Portal, response_type: &str, more: &[(&str, &str)]) -> Page {
-    go_through(portal, &Portal::url(&[&[("response_type", response_type), ("nonce", "n")], more].concat()))
+fn respond(server: &LoginServer, response_type: &str, more: &[(&str, &str)]) -> Page {
+    sign_in_and_consent(
+        server,
+        &LoginServer::url(&[&[("response_type", response_type), ("nonce", "n")], more].concat()),
+    )
 }
 
 fn posted(page: &Page) -> BTreeMap<String, String> {
@@ -26,65 +29,65 @@ fn posted(page: &Page) -> BTreeMap<String, String> {
 
 #[test]
 fn core_3_3_2_5_and_multiple_response_types_5_each_gives_its_parts_in_the_fragment() {
-    let portal = portal();
+    let server = start_server();
     let cases = [
         ("code id_token", "code id_token iss state"),
         ("token code", "access_token code expires_in iss scope state token_type"),
         ("code id_token token", "access_token code expires_in id_token iss scope state token_type"),
     ];
     for (response_type, parts) in cases {
-        let back = respond(&portal, response_type, &[]);
+        let back = respond(&server, response_type, &[]);
         assert!(back.header("location").starts_with(&format!("{CALLBACK}#")));
         assert_eq!(keys_of(&json!(back.response())), parts);
-        portal.refresh(&portal.redeem(&back.code(), &[]).ok(), &[]).ok();
-        assert_eq!(respond(&portal, response_type, &[("response_mode", "query")]).error(), "invalid_request");
+        server.refresh(&server.redeem(&back.code(), &[]).ok(), &[]).ok();
+        assert_eq!(respond(&server, response_type, &[("response_mode", "query")]).error(), "invalid_request");
     }
-    assert_eq!(metadata(&portal)["response_types_supported"].as_array().unwrap().len(), 7);
+    assert_eq!(discovery_document(&server)["response_types_supported"].as_array().unwrap().len(), 7);
 }
 
 #[test]
 fn core_3_3_2_1_and_3_3_2_6_an_id_token_takes_a_nonce_and_errors_go_in_the_fragment() {
-    let back = portal().browser().open(&Portal::url(&[("response_type", "code id_token")]));
+    let back = start_server().browser().open(&LoginServer::url(&[("response_type", "code id_token")]));
     assert!(back.header("location").starts_with(&format!("{CALLBACK}#error=invalid_request&")));
 }
 
 #[test]
 fn core_3_3_2_11_and_3_3_3_6_the_id_token_covers_the_rest_and_agrees_with_the_second() {
-    let portal = portal();
-    let response = respond(&portal, "code id_token token", &[]).response();
-    let first = verified(&portal, &response["id_token"]);
+    let server = start_server();
+    let response = respond(&server, "code id_token token", &[]).response();
+    let first = verified_claims(&server, &response["id_token"]);
     let half = |name: &str| base64url(&sha256(&response[name])[..16]);
     assert_eq!(
         json!([first["c_hash"], first["at_hash"], first["nonce"]]),
         json!([half("code"), half("access_token"), "n"])
     );
-    let second = Portal::identity(&portal.redeem(&response["code"], &[]).ok());
+    let second = LoginServer::id_token_claims(&server.redeem(&response["code"], &[]).ok());
     for claim in ["iss", "sub", "auth_time", "nonce"] {
         assert_eq!(first[claim], second[claim]);
     }
-    assert!(portal.works(&json!(response)));
-    portal.redeem(&response["code"], &[]).assert_error(400, "invalid_grant");
-    assert!(!portal.works(&json!(response)));
+    assert!(server.token_is_active(&json!(response)));
+    server.redeem(&response["code"], &[]).assert_error(400, "invalid_grant");
+    assert!(!server.token_is_active(&json!(response)));
 }
 
 #[test]
 fn a_public_client_needs_pkce_here_too() {
-    let portal = portal();
-    portal.change_client(json!({"secret": null, "token_endpoint_auth_method": "none", "grant_types": ["authorization_code", "implicit"]}));
-    assert_eq!(respond(&portal, "code id_token", &[]).error(), "invalid_request");
-    respond(&portal, "code id_token", &PKCE).code();
+    let server = start_server();
+    server.change_client(json!({"secret": null, "token_endpoint_auth_method": "none", "grant_types": ["authorization_code", "implicit"]}));
+    assert_eq!(respond(&server, "code id_token", &[]).error(), "invalid_request");
+    respond(&server, "code id_token", &PKCE).code();
 }
 
 #[test]
 fn form_post_2_the_response_is_a_form_that_submits_itself_and_is_not_kept() {
-    let (portal, state) = (portal(), "\"><script>alert(1)</script> & é");
-    let page = respond(&portal, "code id_token", &[("response_mode", "form_post"), ("state", state)]);
+    let (server, state) = (start_server(), "\"><script>alert(1)</script> & é");
+    let page = respond(&server, "code id_token", &[("response_mode", "form_post"), ("state", state)]);
     let fields = posted(&page);
     assert_eq!(
         (keys_of(&json!(fields)).as_str(), fields["state"].as_str()),
         ("code id_token iss state", state)
     );
-    portal.redeem(&fields["code"], &[]).ok();
+    server.redeem(&fields["code"], &[]).ok();
     assert_eq!(
         (page.header("cache-control"), page.text("script").as_str()),
         ("no-store", "document.forms[0].submit()")
@@ -94,21 +97,22 @@ fn form_post_2_the_response_is_a_form_that_submits_itself_and_is_not_kept() {
 
 #[test]
 fn form_post_2_errors_are_posted_too_and_only_to_the_web() {
-    let portal = portal();
-    let silent = portal.browser().open(&Portal::url(&[("response_mode", "form_post"), ("prompt", "none")]));
+    let server = start_server();
+    let silent =
+        server.browser().open(&LoginServer::url(&[("response_mode", "form_post"), ("prompt", "none")]));
     assert_eq!((posted(&silent)["error"].as_str(), silent.header("x-frame-options")), ("login_required", ""));
     assert_eq!(
-        respond(&portal, "code", &[("response_mode", "form_post"), ("redirect_uri", "app://cb")]).error(),
+        respond(&server, "code", &[("response_mode", "form_post"), ("redirect_uri", "app://cb")]).error(),
         "invalid_request"
     );
-    respond(&portal, "code", &[("response_mode", "form_post"), ("redirect_uri", "https://evil.example/")])
-        .assert_error_page(400, BAD_LINK);
+    respond(&server, "code", &[("response_mode", "form_post"), ("redirect_uri", "https://evil.example/")])
+        .assert_error_page(400, BAD_LINK_TITLE);
 }
 
 #[test]
 fn a_usage_limit_is_not_doubled() {
     let keys = json!({"grant_types": ["authorization_code", "implicit"], "scopes": "openid once"});
-    let portal = Portal::with(keys, "scopes: [{name: once, usage_limit: 1}]");
-    assert_eq!(respond(&portal, "code token", &[("scope", "once")]).error(), "invalid_scope");
-    respond(&portal, "code id_token", &[("scope", "openid once")]).code();
+    let server = LoginServer::with(keys, "scopes: [{name: once, usage_limit: 1}]");
+    assert_eq!(respond(&server, "code token", &[("scope", "once")]).error(), "invalid_scope");
+    respond(&server, "code id_token", &[("scope", "openid once")]).code();
 }

@@ -2,8 +2,8 @@ use crate::harness::*;
 
 #[test]
 fn rfc9126_2_1_a_pushed_request_is_authenticated_and_checked_as_any_other() {
-    let portal = Portal::new();
-    portal.post("/par").form(&usual_form(&[])).reply().assert_error(401, "invalid_client");
+    let server = LoginServer::new();
+    server.post("/par").form(&authorize_form(&[])).reply().assert_error(401, "invalid_client");
     let wrong = [
         (("request_uri", "urn:ietf:params:oauth:request_uri:x"), "invalid_request"),
         (("redirect_uri", "https://evil.example/"), "invalid_request"),
@@ -15,24 +15,24 @@ fn rfc9126_2_1_a_pushed_request_is_authenticated_and_checked_as_any_other() {
         (("idp", "none"), "access_denied"),
     ];
     for (parameter, error) in wrong {
-        push(&portal, &[parameter]).assert_error(400, error);
+        push_request(&server, &[parameter]).assert_error(400, error);
     }
 }
 
 #[test]
 fn rfc9126_2_an_assertion_may_be_for_the_issuer_or_either_endpoint() {
     let key = Signer::new();
-    let portal = Portal::with(
+    let server = LoginServer::with(
         json!({"secret": null, "token_endpoint_auth_method": "private_key_jwt", "jwks": key.jwks()}),
         "",
     );
     for (path, status) in [("", 201), ("/token", 201), ("/par", 201), ("/revoke", 401)] {
         let assertion = key.sign(
             json!({}),
-            &assertion_claims(&portal, "web", json!({"aud": format!("{}{path}", portal.url)})),
+            &assertion_claims(&server, "web", json!({"aud": format!("{}{path}", server.url)})),
         );
         assert_eq!(
-            post_asserted(&portal, "/par", &assertion, &[("response_type", "code"), ("scope", "read")])
+            post_with_assertion(&server, "/par", &assertion, &[("response_type", "code"), ("scope", "read")])
                 .status,
             status
         );
@@ -41,27 +41,30 @@ fn rfc9126_2_an_assertion_may_be_for_the_issuer_or_either_endpoint() {
 
 #[test]
 fn rfc9126_2_2_the_reference_is_unguessable_and_its_clients_alone() {
-    let portal = Portal::with(json!({}), &Portal::client(json!({"client_id": "other"})));
-    let [first, second] = [(); 2].map(|()| push(&portal, &[]));
+    let server = LoginServer::with(json!({}), &LoginServer::client(json!({"client_id": "other"})));
+    let [first, second] = [(); 2].map(|()| push_request(&server, &[]));
     assert_eq!((first.json()["expires_in"].as_i64(), first.header("cache-control")), (Some(90), "no-store"));
     let reference =
         text(&first.json()["request_uri"]).strip_prefix("urn:ietf:params:oauth:request_uri:").unwrap().len();
     assert!(reference == 43 && first.body != second.body);
-    portal.browser().open(&pushed_url(&first).replace("=web", "=other")).assert_error_page(400, STALE);
-    portal.redeem(&go_through(&portal, &pushed_url(&first)).code(), &[]).ok();
+    server
+        .browser()
+        .open(&pushed_url(&first).replace("=web", "=other"))
+        .assert_error_page(400, EXPIRED_LOGIN_TITLE);
+    server.redeem(&sign_in_and_consent(&server, &pushed_url(&first)).code(), &[]).ok();
 }
 
 #[test]
 fn rfc9126_2_3_the_method_the_size_and_the_rate_are_limited() {
-    let portal = Portal::with(
+    let server = LoginServer::with(
         json!({"secret": null, "token_endpoint_auth_method": "none"}),
         "server: {limits: {pending_requests: 1}}",
     );
     let post = |state: &str| {
-        portal.post("/par").form(&usual_form(&[PKCE[0], PKCE[1], ("state", state)])).reply().status
+        server.post("/par").form(&authorize_form(&[PKCE[0], PKCE[1], ("state", state)])).reply().status
     };
     assert_eq!(
-        [portal.get("/par").status, post(&"x".repeat(70_000)), post("s"), post("s")],
+        [server.get("/par").status, post(&"x".repeat(70_000)), post("s"), post("s")],
         [405, 413, 201, 429]
     );
 }
@@ -69,45 +72,45 @@ fn rfc9126_2_3_the_method_the_size_and_the_rate_are_limited() {
 #[test]
 fn rfc9126_3_a_pushed_request_object_is_checked_and_is_the_clients_own() {
     let key = Signer::new();
-    let portal = Portal::with(json!({"jwks": key.jwks()}), "");
-    let post = |object: String| portal.post_as("web", "/par", &[("request", &object), ("state", "outside")]);
-    post(Signer::new().sign(json!({}), &object_claims(&portal, json!({}))))
+    let server = LoginServer::with(json!({"jwks": key.jwks()}), "");
+    let post = |object: String| server.post_as("web", "/par", &[("request", &object), ("state", "outside")]);
+    post(Signer::new().sign(json!({}), &request_object_claims(&server, json!({}))))
         .assert_error(400, "invalid_request_object");
-    post(key.sign(json!({}), &object_claims(&portal, json!({"client_id": "gateway"}))))
+    post(key.sign(json!({}), &request_object_claims(&server, json!({"client_id": "gateway"}))))
         .assert_error(400, "invalid_request_object");
-    let pushed = post(key.sign(json!({}), &object_claims(&portal, json!({}))));
-    assert_eq!(go_through(&portal, &pushed_url(&pushed)).response()["state"], "inside");
+    let pushed = post(key.sign(json!({}), &request_object_claims(&server, json!({}))));
+    assert_eq!(sign_in_and_consent(&server, &pushed_url(&pushed)).response()["state"], "inside");
 }
 
 #[test]
 fn rfc9126_4_it_must_be_used_in_time_and_is_answered_once() {
-    let portal = Portal::new();
-    let [late, slow, denied] = [(); 3].map(|()| pushed_url(&push(&portal, &[("prompt", "consent")])));
-    let (browser, other) = (portal.browser(), portal.signed_in("bob"));
+    let server = LoginServer::new();
+    let [late, slow, denied] = [(); 3].map(|()| pushed_url(&push_request(&server, &[("prompt", "consent")])));
+    let (browser, other) = (server.browser(), server.signed_in("bob"));
     let (login, twin) = (browser.open(&slow), other.open(&slow));
     assert_eq!(other.submit(&other.open(&denied), &[("decision", "deny")]).error(), "access_denied");
-    other.open(&denied).assert_error_page(400, STALE);
-    portal.site.advance(1800);
-    browser.open(&late).assert_error_page(400, STALE);
-    Portal::consent(&browser, browser.sign_in(&login, "alice")).code();
-    other.submit(&twin, &[("decision", "allow")]).assert_error_page(400, STALE);
+    other.open(&denied).assert_error_page(400, EXPIRED_LOGIN_TITLE);
+    server.env.advance_clock(1800);
+    browser.open(&late).assert_error_page(400, EXPIRED_LOGIN_TITLE);
+    LoginServer::consent(&browser, browser.sign_in(&login, "alice")).code();
+    other.submit(&twin, &[("decision", "allow")]).assert_error_page(400, EXPIRED_LOGIN_TITLE);
 }
 
 #[test]
 fn rfc9126_4_the_user_can_change_nothing_in_it() {
-    let portal = Portal::new();
-    let browser = portal.signed_in("alice");
-    let url = pushed_url(&push(&portal, &[("prompt", "login consent"), ("ui_locales", "nl")]));
+    let server = LoginServer::new();
+    let browser = server.signed_in("alice");
+    let url = pushed_url(&push_request(&server, &[("prompt", "login consent"), ("ui_locales", "nl")]));
     let login = browser.open(&format!("{url}&prompt=consent&scope=write&state=mine&max_age=9999"));
     assert_eq!(login.text("h1"), "Inloggen");
     let onward = browser.submit_once(&login, &[("username", "alice"), ("password", "alice-password")]);
     let onward = format!("{}&scope=write&state=mine&request_uri=x", onward.header("location"));
-    assert!(portal.signed_in("bob").open(&onward).is_login());
+    assert!(server.signed_in("bob").open(&onward).is_login());
     let question = browser.open(&onward);
     assert!(browser.open(&question.attributes(".lead a", "href")[0]).is_login());
-    let back = Portal::consent(&browser, question);
+    let back = LoginServer::consent(&browser, question);
     assert_eq!(
-        [&back.response()["state"], text(&portal.redeem(&back.code(), &[]).ok()["scope"])],
+        [&back.response()["state"], text(&server.redeem(&back.code(), &[]).ok()["scope"])],
         ["s", "openid read"]
     );
 }
@@ -115,34 +118,38 @@ fn rfc9126_4_the_user_can_change_nothing_in_it() {
 #[test]
 fn rfc9126_5_and_6_a_client_can_require_it() {
     let key = Signer::new();
-    let portal = Portal::with(json!({"require_pushed_authorization_requests": true, "jwks": key.jwks()}), "");
-    assert_eq!(metadata(&portal)["pushed_authorization_request_endpoint"], format!("{}/par", portal.url));
+    let server =
+        LoginServer::with(json!({"require_pushed_authorization_requests": true, "jwks": key.jwks()}), "");
+    assert_eq!(
+        discovery_document(&server)["pushed_authorization_request_endpoint"],
+        format!("{}/par", server.url)
+    );
     let signed = authorize_url(&[
         ("client_id", "web"),
-        ("request", &key.sign(json!({}), &object_claims(&portal, json!({})))),
+        ("request", &key.sign(json!({}), &request_object_claims(&server, json!({})))),
     ]);
-    for url in [Portal::url(&[]), Portal::url(&[("grantry_progress", "made-up")]), signed] {
-        assert_eq!(portal.browser().open(&url).error(), "invalid_request");
+    for url in [LoginServer::url(&[]), LoginServer::url(&[("grantry_progress", "made-up")]), signed] {
+        assert_eq!(server.browser().open(&url).error(), "invalid_request");
     }
-    go_through(&portal, &pushed_url(&push(&portal, &[]))).code();
+    sign_in_and_consent(&server, &pushed_url(&push_request(&server, &[]))).code();
 }
 
 #[test]
 fn rfc9126_7_4_it_is_judged_by_the_config_of_the_moment() {
-    let portal = Portal::new();
-    let url = pushed_url(&push(&portal, &[]));
-    portal.change_client(json!({"scopes": "openid"}));
-    assert_eq!(portal.browser().open(&url).error(), "invalid_scope");
+    let server = LoginServer::new();
+    let url = pushed_url(&push_request(&server, &[]));
+    server.change_client(json!({"scopes": "openid"}));
+    assert_eq!(server.browser().open(&url).error(), "invalid_scope");
 }
 
 #[test]
 fn it_lasts_through_an_upstream_login() {
     let provider = MockProvider::start();
-    let portal = Portal::with(json!({}), &provider.config(""));
-    let pushed = portal.post("/par").form(&usual_form(&[("client_secret", "web-secret")])).reply();
-    let browser = portal.browser();
+    let server = LoginServer::with(json!({}), &provider.config(""));
+    let pushed = server.post("/par").form(&authorize_form(&[("client_secret", "web-secret")])).reply();
+    let browser = server.browser();
     let sent = browser.open(&browser.open(&pushed_url(&pushed)).attributes(".providers a", "href")[0]);
-    portal.site.advance(200);
-    let code = Portal::consent(&browser, provider.vouch(&browser, &sent, json!({}))).code();
-    assert_eq!(Portal::identity(&portal.redeem(&code, &[]).ok())["sub"], "corp:7");
+    server.env.advance_clock(200);
+    let code = LoginServer::consent(&browser, provider.complete_login(&browser, &sent, json!({}))).code();
+    assert_eq!(LoginServer::id_token_claims(&server.redeem(&code, &[]).ok())["sub"], "corp:7");
 }

@@ -12,26 +12,28 @@ fn left_half(function: &'static digest::Algorithm, tokens: &Value) -> String {
 
 #[test]
 fn an_id_token_has_what_section_2_asks() {
-    let portal = Portal::new();
-    let tokens = portal.tokens(&[("nonce", "n-0S6")]);
-    let claims = Portal::identity(&tokens);
+    let server = LoginServer::new();
+    let tokens = server.tokens(&[("nonce", "n-0S6")]);
+    let claims = LoginServer::id_token_claims(&tokens);
     let iat = claims["iat"].as_i64().unwrap();
     let expected = json!({
-        "iss": portal.url, "sub": "alice", "aud": "web", "iat": iat, "exp": iat + 3600, "auth_time": claims["auth_time"],
+        "iss": server.url, "sub": "alice", "aud": "web", "iat": iat, "exp": iat + 3600, "auth_time": claims["auth_time"],
         "nonce": "n-0S6", "at_hash": left_half(&digest::SHA256, &tokens),
     });
     assert_eq!(claims, expected);
     assert!((iat - 60..=iat).contains(&claims["auth_time"].as_i64().unwrap()));
     assert_eq!(header_of(tokens["id_token"].as_str().unwrap())["alg"], "RS256");
-    assert_eq!(portal.tokens(&[("scope", "read")]).get("id_token"), None);
+    assert_eq!(server.tokens(&[("scope", "read")]).get("id_token"), None);
 }
 
 #[test]
 fn a_client_can_choose_its_algorithm_and_lifetime() {
-    let portal =
-        Portal::with(json!({"id_token_signed_response_alg": "ES384", "tokens": {"id_lifetime": "1m"}}), "");
-    let tokens = portal.tokens(&[]);
-    let claims = Portal::identity(&tokens);
+    let server = LoginServer::with(
+        json!({"id_token_signed_response_alg": "ES384", "tokens": {"id_lifetime": "1m"}}),
+        "",
+    );
+    let tokens = server.tokens(&[]);
+    let claims = LoginServer::id_token_claims(&tokens);
     assert_eq!(header_of(tokens["id_token"].as_str().unwrap())["alg"], "ES384");
     assert_eq!(
         json!([claims["at_hash"], claims["exp"]]),
@@ -41,7 +43,7 @@ fn a_client_can_choose_its_algorithm_and_lifetime() {
 
 #[test]
 fn a_scopes_claims_stand_in_both_the_id_token_and_userinfo() {
-    let portal = Portal::new();
+    let server = LoginServer::new();
     let released = [
         ("", json!({"sub": "alice"})),
         ("profile", json!({"sub": "alice", "name": "Alice", "preferred_username": "alice"})),
@@ -50,9 +52,9 @@ fn a_scopes_claims_stand_in_both_the_id_token_and_userinfo() {
         ("groups", json!({"sub": "alice", "groups": ["admin", "finance"]})),
     ];
     for (scope, expected) in released {
-        let tokens = portal.tokens(&[("scope", &format!("openid {scope}"))]);
-        assert_eq!(portal.userinfo(&tokens["access_token"]).ok(), expected);
-        let mut claims = Portal::identity(&tokens);
+        let tokens = server.tokens(&[("scope", &format!("openid {scope}"))]);
+        assert_eq!(server.userinfo(&tokens["access_token"]).ok(), expected);
+        let mut claims = LoginServer::id_token_claims(&tokens);
         claims
             .as_object_mut()
             .unwrap()
@@ -63,26 +65,26 @@ fn a_scopes_claims_stand_in_both_the_id_token_and_userinfo() {
 
 #[test]
 fn a_refresh_gives_current_claims_and_the_first_auth_time() {
-    let portal = Portal::new();
-    let tokens = portal.tokens(&[("scope", "openid profile"), ("nonce", "n")]);
-    portal.edit("users", "name: Alice", "name: Alicia");
-    portal.site.advance(100);
-    let claims = Portal::identity(&portal.refresh(&tokens, &[]).ok());
+    let server = LoginServer::new();
+    let tokens = server.tokens(&[("scope", "openid profile"), ("nonce", "n")]);
+    server.edit("users", "name: Alice", "name: Alicia");
+    server.env.advance_clock(100);
+    let claims = LoginServer::id_token_claims(&server.refresh(&tokens, &[]).ok());
     assert_eq!(
         json!([claims["name"], claims["auth_time"], claims["nonce"]]),
-        json!(["Alicia", Portal::identity(&tokens)["auth_time"], null])
+        json!(["Alicia", LoginServer::id_token_claims(&tokens)["auth_time"], null])
     );
 }
 
 #[test]
 fn userinfo_follows_rfc_6750() {
-    let portal = Portal::with(json!({}), &service("machine", "scopes: [openid]"));
-    let tokens = portal.tokens(&[]);
+    let server = LoginServer::with(json!({}), &service("machine", "scopes: [openid]"));
+    let tokens = server.tokens(&[]);
     let token = tokens["access_token"].as_str().unwrap();
-    portal.post("/userinfo").header("authorization", format!("bearer {token}")).reply().ok();
-    portal.post("/userinfo").bearer_auth(token).json(&json!({})).reply().ok();
-    portal.post("/userinfo").form(&[("access_token", token)]).reply().ok();
-    portal
+    server.post("/userinfo").header("authorization", format!("bearer {token}")).reply().ok();
+    server.post("/userinfo").bearer_auth(token).json(&json!({})).reply().ok();
+    server.post("/userinfo").form(&[("access_token", token)]).reply().ok();
+    server
         .post("/userinfo")
         .bearer_auth(token)
         .form(&[("access_token", token)])
@@ -91,34 +93,38 @@ fn userinfo_follows_rfc_6750() {
     let challenge = |reply: Reply| {
         (reply.status, reply.header("www-authenticate").replace("Bearer realm=\"grantry\"", ""))
     };
-    assert_eq!(challenge(portal.get(&format!("/userinfo?access_token={token}"))), (401, String::new()));
-    assert_eq!(challenge(portal.userinfo(&json!("unknown"))), (401, ", error=\"invalid_token\"".into()));
+    assert_eq!(challenge(server.get(&format!("/userinfo?access_token={token}"))), (401, String::new()));
+    assert_eq!(challenge(server.userinfo(&json!("unknown"))), (401, ", error=\"invalid_token\"".into()));
     for token in
-        [portal.tokens(&[("scope", "read")])["access_token"].clone(), portal.token_of("machine").into()]
+        [server.tokens(&[("scope", "read")])["access_token"].clone(), server.token_of("machine").into()]
     {
-        assert_eq!(challenge(portal.userinfo(&token)), (403, ", error=\"insufficient_scope\"".into()));
+        assert_eq!(challenge(server.userinfo(&token)), (403, ", error=\"insufficient_scope\"".into()));
     }
 }
 
 #[test]
 fn prompt_none_shows_no_page() {
-    let portal = Portal::new();
-    let browser = portal.signed_in("alice");
-    browser.open(&Portal::url(&[("prompt", "none")])).code();
+    let server = LoginServer::new();
+    let browser = server.signed_in("alice");
+    browser.open(&LoginServer::url(&[("prompt", "none")])).code();
     assert_eq!(
-        browser.open(&Portal::url(&[("prompt", "none"), ("scope", "openid write")])).error(),
+        browser.open(&LoginServer::url(&[("prompt", "none"), ("scope", "openid write")])).error(),
         "consent_required"
     );
-    assert_eq!(browser.open(&Portal::url(&[("prompt", "none"), ("max_age", "0")])).error(), "login_required");
+    assert_eq!(
+        browser.open(&LoginServer::url(&[("prompt", "none"), ("max_age", "0")])).error(),
+        "login_required"
+    );
 }
 
 #[test]
 fn prompt_and_max_age_ask_for_a_new_login_once() {
-    let portal = Portal::new();
-    let browser = portal.signed_in("alice");
-    let auth_time =
-        |back: Page| Portal::identity(&portal.redeem(&back.code(), &[]).ok())["auth_time"].as_i64().unwrap();
-    let mut last = auth_time(browser.open(&Portal::url(&[])));
+    let server = LoginServer::new();
+    let browser = server.signed_in("alice");
+    let auth_time = |back: Page| {
+        LoginServer::id_token_claims(&server.redeem(&back.code(), &[]).ok())["auth_time"].as_i64().unwrap()
+    };
+    let mut last = auth_time(browser.open(&LoginServer::url(&[])));
     for demand in [
         ("prompt", "login"),
         ("prompt", "login consent"),
@@ -126,11 +132,11 @@ fn prompt_and_max_age_ask_for_a_new_login_once() {
         ("max_age", "0"),
         ("max_age", "50"),
     ] {
-        portal.site.advance(100);
-        assert_eq!(auth_time(browser.open(&Portal::url(&[("max_age", "1000")]))), last);
-        let after_login = browser.sign_in(&browser.open(&Portal::url(&[demand])), "alice");
+        server.env.advance_clock(100);
+        assert_eq!(auth_time(browser.open(&LoginServer::url(&[("max_age", "1000")]))), last);
+        let after_login = browser.sign_in(&browser.open(&LoginServer::url(&[demand])), "alice");
         assert_eq!(after_login.is_consent(), demand.1.contains("consent"));
-        let renewed = auth_time(Portal::consent(&browser, after_login));
+        let renewed = auth_time(LoginServer::consent(&browser, after_login));
         assert!(renewed >= last + 100);
         last = renewed;
     }
@@ -138,23 +144,23 @@ fn prompt_and_max_age_ask_for_a_new_login_once() {
 
 #[test]
 fn an_id_token_hint_admits_only_its_user_even_after_it_expired() {
-    let portal = Portal::new();
-    let tokens = portal.tokens(&[]);
+    let server = LoginServer::new();
+    let tokens = server.tokens(&[]);
     let hint = ("id_token_hint", tokens["id_token"].as_str().unwrap());
-    portal.site.advance(7200);
-    portal.signed_in("alice").open(&Portal::url(&[hint, ("prompt", "none")])).code();
-    let bobs = portal.signed_in("bob");
-    assert_eq!(bobs.open(&Portal::url(&[hint, ("prompt", "none")])).error(), "login_required");
-    assert_eq!(bobs.sign_in(&bobs.open(&Portal::url(&[hint])), "bob").error(), "login_required");
+    server.env.advance_clock(7200);
+    server.signed_in("alice").open(&LoginServer::url(&[hint, ("prompt", "none")])).code();
+    let bobs = server.signed_in("bob");
+    assert_eq!(bobs.open(&LoginServer::url(&[hint, ("prompt", "none")])).error(), "login_required");
+    assert_eq!(bobs.sign_in(&bobs.open(&LoginServer::url(&[hint])), "bob").error(), "login_required");
     assert_eq!(
-        bobs.open(&Portal::url(&[("id_token_hint", tokens["access_token"].as_str().unwrap())])).error(),
+        bobs.open(&LoginServer::url(&[("id_token_hint", tokens["access_token"].as_str().unwrap())])).error(),
         "invalid_request"
     );
 }
 
 #[test]
 fn a_login_hint_fills_in_the_username_and_other_wishes_do_no_harm() {
-    let portal = Portal::new();
+    let server = LoginServer::new();
     let wishes = [
         ("login_hint", "al\"ice"),
         ("display", "popup"),
@@ -162,5 +168,8 @@ fn a_login_hint_fills_in_the_username_and_other_wishes_do_no_harm() {
         ("claims", "{}"),
         ("claims_locales", "se"),
     ];
-    assert_eq!(portal.browser().open(&Portal::url(&wishes)).attributes("#username", "value"), ["al\"ice"]);
+    assert_eq!(
+        server.browser().open(&LoginServer::url(&wishes)).attributes("#username", "value"),
+        ["al\"ice"]
+    );
 }

@@ -8,7 +8,7 @@ fn pairwise(id: &str, more: Value) -> String {
 fn sub_at(server: &Server, client: &str, username: &str) -> Value {
     let password = format!("{username}-password");
     let form = [("grant_type", "password"), ("username", username), ("password", &password)];
-    Portal::identity(&server.post_as(client, "/token", &form).ok())["sub"].take()
+    LoginServer::id_token_claims(&server.post_as(client, "/token", &form).ok())["sub"].take()
 }
 
 #[test]
@@ -23,64 +23,68 @@ fn core_8_1_a_sub_is_stable_within_a_sector_and_another_outside_it() {
         pairwise("d", json!({"redirect_uris": ["http://localhost/cb"]})),
         pairwise("e", json!({"redirect_uris": ["http://localhost/cb"]})),
     ];
-    let mut portal = Portal::with(json!({}), &clients.concat());
-    let mut subs = ["a", "c", "d", "e"].map(|id| sub_at(&portal, id, "alice").to_string()).to_vec();
-    portal.restart(|_| ());
-    assert_eq!(sub_at(&portal, "b", "alice").to_string(), subs[0]);
-    subs.push(sub_at(&portal, "a", "bob").to_string());
+    let mut server = LoginServer::with(json!({}), &clients.concat());
+    let mut subs = ["a", "c", "d", "e"].map(|id| sub_at(&server, id, "alice").to_string()).to_vec();
+    server.restart(|_| ());
+    assert_eq!(sub_at(&server, "b", "alice").to_string(), subs[0]);
+    subs.push(sub_at(&server, "a", "bob").to_string());
     assert_eq!(subs.iter().collect::<std::collections::HashSet<_>>().len(), 5);
     let spread = pairwise("f", json!({"redirect_uris": ["https://x.example/", "https://y.example/"]}));
-    assert_has(&Site::new(&spread).run("check").failure(), &["sector_identifier_uri"]);
+    assert_has(&TestEnv::new(&spread).run("check").failure(), &["sector_identifier_uri"]);
 }
 
 #[test]
 fn nothing_that_the_client_can_ask_gives_the_users_own_name_away() {
-    let portal = Portal::with(json!({"subject_type": "pairwise"}), "apis: [{name: api, scopes: [read]}]");
-    let tokens = portal.refresh(&portal.tokens(&[]), &[]).ok();
-    let (token, sub) = (text(&tokens["access_token"]), Portal::identity(&tokens)["sub"].take());
+    let server =
+        LoginServer::with(json!({"subject_type": "pairwise"}), "apis: [{name: api, scopes: [read]}]");
+    let tokens = server.refresh(&server.tokens(&[]), &[]).ok();
+    let (token, sub) = (text(&tokens["access_token"]), LoginServer::id_token_claims(&tokens)["sub"].take());
     let answers = [
         claims_of(token),
-        portal.userinfo(&tokens["access_token"]).ok(),
-        portal.introspect("web", token),
-        portal.introspect("web", text(&tokens["refresh_token"])),
+        server.userinfo(&tokens["access_token"]).ok(),
+        server.introspect("web", token),
+        server.introspect("web", text(&tokens["refresh_token"])),
     ];
     for answer in answers {
         assert!(answer["sub"] == sub && !answer.to_string().contains("alice"), "{answer}");
     }
-    let holder = Api::bearer(&portal, token);
+    let holder = Api::bearer(&server, token);
     assert!(!holder.get("/oauth2/tokeninfo").to_string().contains("alice"));
     assert_eq!(holder.send("GET", "/gateway/check/api", "").header("x-auth-user"), sub);
     let guess = [("prompt", "none"), ("claims", r#"{"id_token": {"sub": {"value": "alice"}}}"#)];
-    assert_eq!(portal.signed_in("alice").open(&Portal::url(&guess)).error(), "login_required");
+    assert_eq!(server.signed_in("alice").open(&LoginServer::url(&guess)).error(), "login_required");
 }
 
 #[test]
 fn its_id_token_works_as_a_hint_and_its_tokens_end_with_the_user() {
-    let portal = Portal::with(json!({"subject_type": "pairwise"}), "");
-    let (browser, tokens) = (portal.signed_in("alice"), portal.tokens(&[]));
+    let server = LoginServer::with(json!({"subject_type": "pairwise"}), "");
+    let (browser, tokens) = (server.signed_in("alice"), server.tokens(&[]));
     let hint = ("id_token_hint", text(&tokens["id_token"]));
-    browser.open(&Portal::url(&[hint, ("prompt", "none")])).code();
+    browser.open(&LoginServer::url(&[hint, ("prompt", "none")])).code();
     assert_eq!(
-        portal.signed_in("bob").open(&Portal::url(&[hint, ("prompt", "none")])).error(),
+        server.signed_in("bob").open(&LoginServer::url(&[hint, ("prompt", "none")])).error(),
         "login_required"
     );
     assert_eq!(browser.open(&format!("/logout?{}", encoded(&[hint]))).text("h1"), "You are signed out");
-    portal.site.run("tokens revoke --user alice").success();
-    assert!(!portal.works(&tokens));
+    server.env.run("tokens revoke --user alice").success();
+    assert!(!server.token_is_active(&tokens));
 }
 
 #[test]
 fn core_12_2_a_refresh_keeps_its_sub_when_the_client_changes() {
-    let portal = Portal::with(json!({"subject_type": "pairwise"}), "");
-    let tokens = portal.tokens(&[]);
-    portal.change_client(json!({}));
-    assert_eq!(Portal::identity(&portal.refresh(&tokens, &[]).ok())["sub"], Portal::identity(&tokens)["sub"]);
+    let server = LoginServer::with(json!({"subject_type": "pairwise"}), "");
+    let tokens = server.tokens(&[]);
+    server.change_client(json!({}));
+    assert_eq!(
+        LoginServer::id_token_claims(&server.refresh(&tokens, &[]).ok())["sub"],
+        LoginServer::id_token_claims(&tokens)["sub"]
+    );
 }
 
 #[test]
 fn subjects_move_with_an_export() {
     let client = pairwise("a", json!({}));
-    let [old, new, used] = [(); 3].map(|()| Portal::with_apis(json!({}), &client));
+    let [old, new, used] = [(); 3].map(|()| LoginServer::with_apis(json!({}), &client));
     let (sub, own) = (sub_at(&old, "a", "alice"), sub_at(&used, "a", "alice"));
     let document = Api::admin(&old).get("/api/data");
     assert_eq!(Api::admin(&new).post("/api/data", &document)["imported"]["pairwise_key"], 1);
@@ -90,23 +94,23 @@ fn subjects_move_with_an_export() {
 
 #[test]
 fn registration_5_a_sector_must_list_all_of_the_clients_redirect_uris() {
-    let (site, portal) = (
-        MockSite::start(),
-        Portal::with(json!({}), &format!("server: {{registration: {{mode: open, {ON_LOOPBACK}}}}}")),
+    let (website, server) = (
+        MockWebsite::start(),
+        LoginServer::with(json!({}), &format!("server: {{registration: {{mode: open, {ALLOW_LOOPBACK}}}}}")),
     );
-    site.publish("/list", json!([CALLBACK, "https://b.example/cb"]));
-    site.publish("/object", json!({"uris": [CALLBACK]}));
-    let metadata = |path, uris| json!({"subject_type": "pairwise", "sector_identifier_uri": site.url(path), "redirect_uris": uris});
+    website.publish("/list", json!([CALLBACK, "https://b.example/cb"]));
+    website.publish("/object", json!({"uris": [CALLBACK]}));
+    let metadata = |path, uris| json!({"subject_type": "pairwise", "sector_identifier_uri": website.url(path), "redirect_uris": uris});
     for (path, uris) in [
         ("/list", json!([CALLBACK, "https://evil.example/"])),
         ("/object", json!([CALLBACK])),
         ("/gone", json!([CALLBACK])),
     ] {
-        register(&portal, metadata(path, uris)).assert_error(400, "invalid_client_metadata");
+        register(&server, metadata(path, uris)).assert_error(400, "invalid_client_metadata");
     }
-    let client = register(&portal, metadata("/list", json!([CALLBACK, "https://b.example/cb"]))).json();
+    let client = register(&server, metadata("/list", json!([CALLBACK, "https://b.example/cb"]))).json();
     let changed = merged(client.clone(), json!({"redirect_uris": ["https://evil.example/"]}));
-    let owner = Api::bearer(&portal, text(&client["registration_access_token"]));
+    let owner = Api::bearer(&server, text(&client["registration_access_token"]));
     owner
         .send("PUT", text(&client["registration_client_uri"]), changed)
         .assert_error(400, "invalid_client_metadata");

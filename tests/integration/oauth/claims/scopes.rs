@@ -4,59 +4,61 @@ use crate::harness::*;
 
 #[test]
 fn an_openid_request_does_without_a_scope_that_nobody_declared() {
-    let grant_types = ["authorization_code", "refresh_token", "password", DEVICE_CODE];
-    let portal = Portal::with(json!({"grant_types": grant_types}), "");
+    let grant_types = ["authorization_code", "refresh_token", "password", DEVICE_CODE_GRANT];
+    let server = LoginServer::with(json!({"grant_types": grant_types}), "");
     let scope = ("scope", "openid profile roles");
-    let tokens = portal.tokens(&[scope]);
+    let tokens = server.tokens(&[scope]);
     assert_eq!(tokens["scope"], "openid profile");
     eventually("it was logged", || {
-        portal.log().lines().any(|line| line.contains("left out") && line.contains("roles"))
+        server.log().lines().any(|line| line.contains("left out") && line.contains("roles"))
     });
-    assert_eq!(portal.refresh(&tokens, &[scope]).ok()["scope"], "openid profile");
+    assert_eq!(server.refresh(&tokens, &[scope]).ok()["scope"], "openid profile");
     let login = [("grant_type", "password"), ("username", "bob"), ("password", "bob-password"), scope];
-    assert_eq!(portal.post_as("web", "/token", &login).ok()["scope"], "openid profile");
-    portal.post_as("web", "/device_authorization", &[scope]).ok();
+    assert_eq!(server.post_as("web", "/token", &login).ok()["scope"], "openid profile");
+    server.post_as("web", "/device_authorization", &[scope]).ok();
     let pushed = [("response_type", "code"), ("redirect_uri", CALLBACK), scope];
-    assert_eq!(portal.post_as("web", "/par", &pushed).status, 201);
+    assert_eq!(server.post_as("web", "/par", &pushed).status, 201);
 }
 
 #[test]
 fn other_scopes_that_a_client_cannot_have_are_refused() {
-    let portal = Portal::with(json!({}), &service("robot", "scopes: [openid]"));
+    let server = LoginServer::with(json!({}), &service("robot", "scopes: [openid]"));
     for scope in ["openid phone", "openid grantry.account", "read roles", "openid profile,email"] {
         assert_eq!(
-            portal.browser().open(&Portal::url(&[("scope", scope)])).error(),
+            server.browser().open(&LoginServer::url(&[("scope", scope)])).error(),
             "invalid_scope",
             "{scope}"
         );
     }
-    portal.credentials_grant("robot", &[("scope", "openid roles")]).assert_error(400, "invalid_scope");
-    portal.refresh(&portal.tokens(&[]), &[("scope", "openid write")]).assert_error(400, "invalid_scope");
+    server.credentials_grant("robot", &[("scope", "openid roles")]).assert_error(400, "invalid_scope");
+    server.refresh(&server.tokens(&[]), &[("scope", "openid write")]).assert_error(400, "invalid_scope");
 }
 
 #[test]
 fn offline_access_is_left_out_for_a_client_that_cannot_refresh() {
-    let portal =
-        Portal::with(json!({"grant_types": ["authorization_code"]}), &service("robot", "scopes: [read]"));
-    let tokens = portal.tokens(&[("scope", "read openid profile offline_access")]);
+    let server = LoginServer::with(
+        json!({"grant_types": ["authorization_code"]}),
+        &service("robot", "scopes: [read]"),
+    );
+    let tokens = server.tokens(&[("scope", "read openid profile offline_access")]);
     assert_eq!(tokens["scope"], "read openid profile");
     assert_eq!(tokens.get("refresh_token"), None);
-    assert_eq!(portal.credentials_grant("robot", &[("scope", "read offline_access")]).ok()["scope"], "read");
-    let alone = portal.credentials_grant("robot", &[("scope", "offline_access")]);
-    assert_has(&description(alone.assert_error(400, "invalid_scope")), &["refresh_token"]);
+    assert_eq!(server.credentials_grant("robot", &[("scope", "read offline_access")]).ok()["scope"], "read");
+    let alone = server.credentials_grant("robot", &[("scope", "offline_access")]);
+    assert_has(&error_description(alone.assert_error(400, "invalid_scope")), &["refresh_token"]);
 }
 
 #[test]
 fn a_client_can_ask_for_all_that_discovery_lists() {
-    let portal = Portal::with(
+    let server = LoginServer::with(
         json!({"scopes": "openid profile email address phone groups read write work payment"}),
         "",
     );
     for path in ["/.well-known/openid-configuration", "/.well-known/oauth-authorization-server"] {
-        let metadata = portal.get(path).ok();
+        let metadata = server.get(path).ok();
         let listed: Vec<_> = metadata["scopes_supported"].as_array().unwrap().iter().map(text).collect();
         let scope = listed.join(" ");
         assert!(!scope.contains("grantry."), "{scope}");
-        assert_eq!(portal.tokens(&[("scope", &scope)])["scope"], scope);
+        assert_eq!(server.tokens(&[("scope", &scope)])["scope"], scope);
     }
 }

@@ -24,8 +24,9 @@ fn basic_is_tried_decoded_and_then_raw() {
         ("latin", "pässword"),
         ("escaped", "a%20b"),
     ];
-    let site = Site::new(&clients.map(|(id, secret)| with_secret(id, &format!("secret: {secret}"))).concat());
-    let server = site.serve();
+    let env =
+        TestEnv::new(&clients.map(|(id, secret)| with_secret(id, &format!("secret: {secret}"))).concat());
+    let server = env.serve();
     let good = [
         "slash:a%2Fb%3Dc",
         "slash:a/b=c",
@@ -47,8 +48,8 @@ fn basic_is_tried_decoded_and_then_raw() {
 #[test]
 fn a_secret_goes_by_basic_or_in_the_body_unless_pinned() {
     let pinned = |method| service(method, &format!("token_endpoint_auth_method: client_secret_{method}"));
-    let site = Site::new(&(service("any", "") + &pinned("basic") + &pinned("post")));
-    let server = site.serve();
+    let env = TestEnv::new(&(service("any", "") + &pinned("basic") + &pinned("post")));
+    let server = env.serve();
     for (id, by_basic, in_body) in [("any", 200, 200), ("basic", 200, 401), ("post", 401, 200)] {
         assert_eq!(server.credentials_grant(id, &[]).status, by_basic, "{id}");
         assert_eq!(server.grant_with_secret(id, &format!("{id}-secret")).status, in_body, "{id}");
@@ -60,8 +61,9 @@ fn a_secret_goes_by_basic_or_in_the_body_unless_pinned() {
 
 #[test]
 fn strangers_get_one_answer_and_the_log_gets_the_reason() {
-    let site = Site::new(&(service("app", "") + &with_secret("off", "secret: {env: UNSET, optional: true}")));
-    let server = site.serve();
+    let env =
+        TestEnv::new(&(service("app", "") + &with_secret("off", "secret: {env: UNSET, optional: true}")));
+    let server = env.serve();
     let cases = [
         ("app", "hunter2", "sent a wrong secret"),
         ("app", "", "sent no secret"),
@@ -88,12 +90,12 @@ fn strangers_get_one_answer_and_the_log_gets_the_reason() {
 
 #[test]
 fn every_kind_of_secret_authenticates() {
-    let site = Site::empty().with_env("FROM_ENV", "12$$34");
-    let argon2 = site.run_with_input("secret hash", "12$$34\r\n").success();
+    let env = TestEnv::empty().with_env("FROM_ENV", "12$$34");
+    let argon2 = env.run_with_input("secret hash", "12$$34\r\n").success();
     let bcrypt = bcrypt::hash_with_result("12$$34", 4).unwrap().format_for_version(bcrypt::Version::TwoY);
     let sha256 = hex::encode(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, b"12$$34"));
-    site.write("config/secrets/unix", "12$$34\n");
-    site.write("config/secrets/windows", "\u{feff}12$$34\r\n");
+    env.write("config/secrets/unix", "12$$34\n");
+    env.write("config/secrets/windows", "\u{feff}12$$34\r\n");
     let kinds = [
         ("plain", "12$$34".into()),
         ("env", "{env: FROM_ENV}".into()),
@@ -105,8 +107,8 @@ fn every_kind_of_secret_authenticates() {
     ];
     let clients: String =
         kinds.iter().map(|(id, secret)| with_secret(id, &format!("secret: {secret}"))).collect();
-    site.write("config/main.yaml", clients + &with_secret("generated", "secret: {generate: true}"));
-    let server = site.serve();
+    env.write("config/main.yaml", clients + &with_secret("generated", "secret: {generate: true}"));
+    let server = env.serve();
     for (id, _) in kinds {
         for (secret, status) in [
             ("12$34", 401),
@@ -119,26 +121,26 @@ fn every_kind_of_secret_authenticates() {
             assert_eq!(server.grant_with_secret(id, secret).status, status, "{id} with {secret:?}");
         }
     }
-    server.grant_with_secret("generated", &site.secret_of("generated")).ok();
+    server.grant_with_secret("generated", &env.secret_of("generated")).ok();
 }
 
 #[test]
 fn of_several_secrets_each_works_until_it_expires() {
-    let site = Site::new(&with_secret("app", "secrets: [new, {env: OLD, expires: 2100-01-01}]"))
+    let env = TestEnv::new(&with_secret("app", "secrets: [new, {env: OLD, expires: 2100-01-01}]"))
         .with_env("OLD", "old");
-    let server = site.serve();
+    let server = env.serve();
     server.grant_with_secret("app", "old").ok();
-    site.advance(100 * 366 * 86_400);
+    env.advance_clock(100 * 366 * 86_400);
     assert_has(&server.log_line(&server.grant_with_secret("app", "old")), &["has expired", "401"]);
     server.grant_with_secret("app", "new").ok();
 }
 
 #[test]
 fn a_public_client_gets_nothing_on_its_own_word() {
-    let site = Site::new(
+    let env = TestEnv::new(
         "clients: [{client_id: spa, token_endpoint_auth_method: none, redirect_uris: [https://spa.example/]}]",
     );
-    let server = site.serve();
+    let server = env.serve();
     server.grant_with_secret("spa", "").assert_error(400, "unauthorized_client");
     server.grant_with_secret("spa", "made-up").assert_error(401, "invalid_client");
     let form = [("client_id", "spa"), ("token", "x")];

@@ -2,20 +2,22 @@ use crate::harness::*;
 
 const EVENT: &str = "http://schemas.openid.net/event/backchannel-logout";
 
-fn set_up(keys: Value) -> (MockSite, Portal) {
-    let site = MockSite::start();
-    site.reply("/out", "204 No Content", "");
-    site.publish("/other", "");
-    let other = Portal::client(
-        json!({"client_id": "other", "secret": "other-secret", "backchannel_logout_uri": site.url("/other")}),
+fn set_up(keys: Value) -> (MockWebsite, LoginServer) {
+    let website = MockWebsite::start();
+    website.reply("/out", "204 No Content", "");
+    website.publish("/other", "");
+    let other = LoginServer::client(
+        json!({"client_id": "other", "secret": "other-secret", "backchannel_logout_uri": website.url("/other")}),
     );
-    let portal =
-        Portal::with(merged(json!({"backchannel_logout_uri": site.url("/out?tenant=1")}), keys), &other);
-    (site, portal)
+    let server = LoginServer::with(
+        merged(json!({"backchannel_logout_uri": website.url("/out?tenant=1")}), keys),
+        &other,
+    );
+    (website, server)
 }
 
-fn id_token(portal: &Portal, browser: &Browser, username: &str, more: &[(&str, &str)]) -> String {
-    text(&portal.redeem(&Portal::authorize(browser, username, more).code(), &[]).ok()["id_token"]).into()
+fn id_token(server: &LoginServer, browser: &Browser, username: &str, more: &[(&str, &str)]) -> String {
+    text(&server.redeem(&LoginServer::authorize(browser, username, more).code(), &[]).ok()["id_token"]).into()
 }
 
 fn log_out(browser: &Browser) {
@@ -24,170 +26,171 @@ fn log_out(browser: &Browser) {
 
 /// The last, once there are this many.
 #[track_caller]
-fn logout_token(site: &MockSite, path: &str, count: usize) -> String {
-    eventually("the client was told", || site.requests(path).len() >= count);
-    assert_eq!(site.requests(path).len(), count);
-    site.requests(path)[count - 1].rsplit_once("\r\nlogout_token=").unwrap().1.into()
+fn logout_token(website: &MockWebsite, path: &str, count: usize) -> String {
+    eventually("the client was told", || website.requests(path).len() >= count);
+    assert_eq!(website.requests(path).len(), count);
+    website.requests(path)[count - 1].rsplit_once("\r\nlogout_token=").unwrap().1.into()
 }
 
 #[track_caller]
-fn await_nothing_due(portal: &Portal) {
+fn await_nothing_due(server: &LoginServer) {
     eventually("no logout was due", || {
-        portal.site.database.number("SELECT COUNT(*) FROM logouts WHERE due_at IS NOT NULL") == 0
+        server.env.database.number("SELECT COUNT(*) FROM logouts WHERE due_at IS NOT NULL") == 0
     });
 }
 
 #[test]
 fn backchannel_2_4_and_2_5_a_logout_token_is_posted_to_each_client_of_that_session() {
-    let (site, portal) = set_up(json!({"subject_type": "pairwise"}));
-    let (browser, elsewhere) = (portal.browser(), portal.signed_in("alice"));
-    let identity = claims_of(&id_token(&portal, &browser, "alice", &[]));
-    Portal::authorize(&browser, "alice", &[("client_id", "other")]).code();
+    let (website, server) = set_up(json!({"subject_type": "pairwise"}));
+    let (browser, elsewhere) = (server.browser(), server.signed_in("alice"));
+    let identity = claims_of(&id_token(&server, &browser, "alice", &[]));
+    LoginServer::authorize(&browser, "alice", &[("client_id", "other")]).code();
     log_out(&browser);
-    let token = logout_token(&site, "/out", 1);
-    assert_has(&site.requests("/out")[0], &["POST /out?tenant=1 ", "application/x-www-form-urlencoded"]);
-    let (header, claims) = (header_of(&token), verified(&portal, &token));
+    let token = logout_token(&website, "/out", 1);
+    assert_has(&website.requests("/out")[0], &["POST /out?tenant=1 ", "application/x-www-form-urlencoded"]);
+    let (header, claims) = (header_of(&token), verified_claims(&server, &token));
     let expected = json!({
-        "iss": portal.url, "aud": "web", "sub": text(&identity["sub"]), "sid": text(&identity["sid"]), "jti": text(&claims["jti"]),
+        "iss": server.url, "aud": "web", "sub": text(&identity["sub"]), "sid": text(&identity["sid"]), "jti": text(&claims["jti"]),
         "iat": claims["iat"], "exp": claims["iat"].as_i64().unwrap() + 120, "events": {EVENT: {}},
     });
     assert_eq!(json!([header["typ"], header["alg"], claims]), json!(["logout+jwt", "RS256", expected]));
-    let others = claims_of(&logout_token(&site, "/other", 1));
+    let others = claims_of(&logout_token(&website, "/other", 1));
     assert!(others["sub"] == "alice" && others["sid"] != identity["sid"]);
-    assert_eq!(elsewhere.open(&Portal::url(&[("id_token_hint", &token)])).error(), "invalid_request");
-    await_nothing_due(&portal);
-    assert_eq!(site.requests("/out").len(), 1);
+    assert_eq!(elsewhere.open(&LoginServer::url(&[("id_token_hint", &token)])).error(), "invalid_request");
+    await_nothing_due(&server);
+    assert_eq!(website.requests("/out").len(), 1);
 }
 
 #[test]
 fn backchannel_2_1_and_2_2_it_is_advertised_and_its_uri_is_checked() {
-    let metadata = metadata(&Portal::new());
+    let metadata = discovery_document(&LoginServer::new());
     assert_eq!(
         [&metadata["backchannel_logout_supported"], &metadata["backchannel_logout_session_supported"]],
         [true, true]
     );
     for uri in ["https://web.example/out#x", "/out"] {
-        let site = Site::new(&Portal::client(json!({"backchannel_logout_uri": uri, "scopes": []})));
-        assert_has(&site.run("check").failure(), &["backchannel_logout_uri"]);
+        let env = TestEnv::new(&LoginServer::client(json!({"backchannel_logout_uri": uri, "scopes": []})));
+        assert_has(&env.run("check").failure(), &["backchannel_logout_uri"]);
     }
 }
 
 #[test]
 fn backchannel_2_4_it_is_encrypted_if_id_tokens_are() {
     let key = Signer::new();
-    let (site, portal) = set_up(json!({"jwks": key.jwks(), "id_token_encrypted_response_alg": "ECDH-ES"}));
-    log_out(&portal.signed_in("alice"));
-    let token = logout_token(&site, "/out", 1);
+    let (website, server) = set_up(json!({"jwks": key.jwks(), "id_token_encrypted_response_alg": "ECDH-ES"}));
+    log_out(&server.signed_in("alice"));
+    let token = logout_token(&website, "/out", 1);
     assert_eq!(
-        json!([header_of(&token)["iss"], verified(&portal, &key.decrypt(&token))["sub"]]),
-        json!([portal.url, "alice"])
+        json!([header_of(&token)["iss"], verified_claims(&server, &key.decrypt(&token))["sub"]]),
+        json!([server.url, "alice"])
     );
 }
 
 #[test]
 fn backchannel_2_5_a_failure_that_may_pass_is_retried_also_after_a_crash() {
-    let (site, mut portal) = set_up(json!({}));
-    site.reply("/out", "503 Away", "");
-    log_out(&portal.signed_in("alice"));
-    let first = claims_of(&logout_token(&site, "/out", 1));
-    portal.site.advance(30);
-    logout_token(&site, "/out", 2);
-    portal.restart(|folder| {
-        site.publish("/out", "");
-        folder.advance(20 * 3600);
+    let (website, mut server) = set_up(json!({}));
+    website.reply("/out", "503 Away", "");
+    log_out(&server.signed_in("alice"));
+    let first = claims_of(&logout_token(&website, "/out", 1));
+    server.env.advance_clock(30);
+    logout_token(&website, "/out", 2);
+    server.restart(|folder| {
+        website.publish("/out", "");
+        folder.advance_clock(20 * 3600);
     });
-    let last = claims_of(&logout_token(&site, "/out", 3));
-    assert!(last["sid"] == first["sid"] && last["exp"].as_i64().unwrap() > portal.site.now());
-    await_nothing_due(&portal);
+    let last = claims_of(&logout_token(&website, "/out", 3));
+    assert!(last["sid"] == first["sid"] && last["exp"].as_i64().unwrap() > server.env.now());
+    await_nothing_due(&server);
 }
 
 #[test]
 fn backchannel_2_5_a_refusal_is_not_retried_and_a_redirect_is_not_followed() {
-    let (site, portal) = set_up(json!({}));
+    let (website, server) = set_up(json!({}));
     for (index, head) in ["400 Bad Request", "307 Moved\r\nlocation: /other"].into_iter().enumerate() {
-        site.reply("/out", head, "");
-        log_out(&portal.signed_in("alice"));
-        logout_token(&site, "/out", index + 1);
-        await_nothing_due(&portal);
+        website.reply("/out", head, "");
+        log_out(&server.signed_in("alice"));
+        logout_token(&website, "/out", index + 1);
+        await_nothing_due(&server);
     }
-    assert!(site.requests("/other").is_empty());
-    assert_has(&portal.log(), &["was not told of a logout", "400 Bad Request"]);
+    assert!(website.requests("/other").is_empty());
+    assert_has(&server.log(), &["was not told of a logout", "400 Bad Request"]);
 }
 
 #[test]
 fn signing_in_again_keeps_the_session_and_another_user_ends_it() {
-    let (site, portal) = set_up(json!({}));
-    let browser = portal.browser();
+    let (website, server) = set_up(json!({}));
+    let browser = server.browser();
     let sid =
-        |username| claims_of(&id_token(&portal, &browser, username, &[("prompt", "login")]))["sid"].take();
+        |username| claims_of(&id_token(&server, &browser, username, &[("prompt", "login")]))["sid"].take();
     let [first, again, bobs] = ["alice", "alice", "bob"].map(sid);
     assert!(first == again && first != bobs);
-    assert_eq!(claims_of(&logout_token(&site, "/out", 1))["sid"], first);
+    assert_eq!(claims_of(&logout_token(&website, "/out", 1))["sid"], first);
 }
 
 #[test]
 fn clients_are_told_when_a_user_is_revoked_disabled_or_removed() {
-    let (site, portal) = set_up(json!({}));
-    portal.signed_in("alice");
-    portal.site.run("tokens revoke --user alice").success();
-    assert_eq!(claims_of(&logout_token(&site, "/out", 1))["sub"], "alice");
-    portal.signed_in("bob");
-    portal.edit("users", "  - {username: bob, password: bob-password}", "");
-    assert_eq!(claims_of(&logout_token(&site, "/out", 2))["sub"], "bob");
-    portal.signed_in("alice");
-    portal.site.run("users disable alice").success();
-    assert_eq!(claims_of(&logout_token(&site, "/out", 3))["sub"], "alice");
+    let (website, server) = set_up(json!({}));
+    server.signed_in("alice");
+    server.env.run("tokens revoke --user alice").success();
+    assert_eq!(claims_of(&logout_token(&website, "/out", 1))["sub"], "alice");
+    server.signed_in("bob");
+    server.edit("users", "  - {username: bob, password: bob-password}", "");
+    assert_eq!(claims_of(&logout_token(&website, "/out", 2))["sub"], "bob");
+    server.signed_in("alice");
+    server.env.run("users disable alice").success();
+    assert_eq!(claims_of(&logout_token(&website, "/out", 3))["sub"], "alice");
 }
 
 #[test]
 fn a_session_that_was_prolonged_still_tells_its_first_clients() {
-    let (site, mut portal) = set_up(json!({}));
+    let (website, mut server) = set_up(json!({}));
     let cookies = {
-        let browser = portal.signed_in("alice");
-        portal.site.advance(11 * 3600);
-        Portal::authorize(&browser, "alice", &[("client_id", "other"), ("prompt", "login")]).code();
+        let browser = server.signed_in("alice");
+        server.env.advance_clock(11 * 3600);
+        LoginServer::authorize(&browser, "alice", &[("client_id", "other"), ("prompt", "login")]).code();
         browser.cookies.into_inner().unwrap()
     };
-    portal.restart(|folder| folder.advance(3 * 3600));
-    eventually("the codes were swept", || portal.site.database.number("SELECT COUNT(*) FROM grants") == 0);
-    let browser = portal.browser();
+    server.restart(|folder| folder.advance_clock(3 * 3600));
+    eventually("the codes were swept", || server.env.database.number("SELECT COUNT(*) FROM grants") == 0);
+    let browser = server.browser();
     *browser.cookies.lock().unwrap() = cookies;
     log_out(&browser);
-    logout_token(&site, "/out", 1);
+    logout_token(&website, "/out", 1);
 }
 
 #[test]
 fn a_stranger_learns_no_subject_of_a_sector_that_it_only_names() {
-    let (site, portal) = (
-        MockSite::start(),
-        Portal::with(json!({}), &format!("server: {{registration: {{mode: open, {ON_LOOPBACK}}}}}")),
+    let (website, server) = (
+        MockWebsite::start(),
+        LoginServer::with(json!({}), &format!("server: {{registration: {{mode: open, {ALLOW_LOOPBACK}}}}}")),
     );
     for (index, (redirect, has_sub)) in
         [(CALLBACK, false), ("https://app.test/cb", true)].into_iter().enumerate()
     {
-        let metadata = json!({"redirect_uris": [redirect], "scope": "openid", "subject_type": "pairwise", "backchannel_logout_uri": site.url_on("app.test", "/out")});
-        let (client, browser) = (register(&portal, metadata).json(), portal.browser());
-        Portal::authorize(
+        let metadata = json!({"redirect_uris": [redirect], "scope": "openid", "subject_type": "pairwise", "backchannel_logout_uri": website.url_on("app.test", "/out")});
+        let (client, browser) = (register(&server, metadata).json(), server.browser());
+        LoginServer::authorize(
             &browser,
             "alice",
             &[("client_id", text(&client["client_id"])), ("scope", "openid"), ("redirect_uri", redirect)],
         )
         .code();
         log_out(&browser);
-        assert_eq!(claims_of(&logout_token(&site, "/out", index + 1)).get("sub").is_some(), has_sub);
+        assert_eq!(claims_of(&logout_token(&website, "/out", index + 1)).get("sub").is_some(), has_sub);
     }
 }
 
 #[test]
 fn nor_by_ceasing_to_be_pairwise_after_the_login() {
-    let site = MockSite::start();
-    let portal = Portal::with(json!({}), &format!("server: {{registration: {{mode: open, {ON_LOOPBACK}}}}}"));
-    let metadata = json!({"redirect_uris": [CALLBACK], "scope": "openid", "backchannel_logout_uri": site.url_on("app.test", "/out")});
-    let client = register(&portal, merged(metadata.clone(), json!({"subject_type": "pairwise"}))).json();
-    let (id, browser) = (text(&client["client_id"]), portal.browser());
-    Portal::authorize(&browser, "alice", &[("client_id", id), ("scope", "openid")]).code();
-    Api::bearer(&portal, text(&client["registration_access_token"]))
+    let website = MockWebsite::start();
+    let server =
+        LoginServer::with(json!({}), &format!("server: {{registration: {{mode: open, {ALLOW_LOOPBACK}}}}}"));
+    let metadata = json!({"redirect_uris": [CALLBACK], "scope": "openid", "backchannel_logout_uri": website.url_on("app.test", "/out")});
+    let client = register(&server, merged(metadata.clone(), json!({"subject_type": "pairwise"}))).json();
+    let (id, browser) = (text(&client["client_id"]), server.browser());
+    LoginServer::authorize(&browser, "alice", &[("client_id", id), ("scope", "openid")]).code();
+    Api::bearer(&server, text(&client["registration_access_token"]))
         .put(&format!("/register/{id}"), merged(metadata, json!({"client_id": id})));
     log_out(&browser);
-    assert_eq!(claims_of(&logout_token(&site, "/out", 1)).get("sub"), None);
+    assert_eq!(claims_of(&logout_token(&website, "/out", 1)).get("sub"), None);
 }

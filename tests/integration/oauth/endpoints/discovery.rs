@@ -4,9 +4,9 @@ use crate::harness::*;
 
 #[test]
 fn the_issuer_is_the_same_everywhere_byte_for_byte() {
-    let site = Site::new(&service("app", ""));
+    let env = TestEnv::new(&service("app", ""));
     for issuer in ["https://id.example", "https://id.example/", "https://ID.example:443"] {
-        let server = site.serve_with(&["--issuer", issuer]);
+        let server = env.serve_with(&["--issuer", issuer]);
         let metadata = server.get("/.well-known/openid-configuration").ok();
         assert_eq!(metadata, server.get("/.well-known/oauth-authorization-server").ok());
         assert_eq!(metadata["issuer"], issuer);
@@ -17,8 +17,8 @@ fn the_issuer_is_the_same_everywhere_byte_for_byte() {
 
 #[test]
 fn an_issuer_with_a_path_has_its_routes_under_it() {
-    let site = Site::new(&service("app", ""));
-    let server = site.serve_with(&["--issuer", "https://h.example/auth"]);
+    let env = TestEnv::new(&service("app", ""));
+    let server = env.serve_with(&["--issuer", "https://h.example/auth"]);
     for path in ["/.well-known/oauth-authorization-server/auth", "/auth/.well-known/openid-configuration"] {
         assert_eq!(server.get(path).ok()["jwks_uri"], "https://h.example/auth/jwks");
     }
@@ -31,8 +31,8 @@ fn an_issuer_with_a_path_has_its_routes_under_it() {
 
 #[test]
 fn the_host_header_changes_no_url() {
-    let site = Site::new(&service("app", ""));
-    let server = site.serve();
+    let env = TestEnv::new(&service("app", ""));
+    let server = env.serve();
     let request = server.request(reqwest::Method::GET, "/.well-known/openid-configuration");
     let metadata = request.header("host", "evil.example").header("x-forwarded-host", "evil.example").reply();
     assert!(metadata.ok()["issuer"] == server.url && !metadata.body.contains("evil"));
@@ -40,8 +40,8 @@ fn the_host_header_changes_no_url() {
 
 #[test]
 fn discovery_lists_what_works() {
-    let site = Site::copy_of("config");
-    let server = site.serve();
+    let env = TestEnv::copy_of("config");
+    let server = env.serve();
     let metadata = server.get("/.well-known/openid-configuration").ok();
     assert_has(
         &metadata["grant_types_supported"].to_string(),

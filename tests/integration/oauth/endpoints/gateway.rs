@@ -9,8 +9,8 @@ apis:
   - {name: people, auth: [basic], scopes: [payment]}
 ";
 
-fn portal() -> Portal {
-    Portal::with(
+fn start_server() -> LoginServer {
+    LoginServer::with(
         json!({"api_key": "web-key"}),
         &(APIS.to_owned() + &service("keyed", "api_key: {generate: true}, scopes: [write]")),
     )
@@ -29,9 +29,9 @@ fn with_login<'s>(api: Api<'s>, login: &str) -> Api<'s> {
 
 #[test]
 fn a_token_needs_the_audience_and_the_scopes() {
-    let portal = portal();
+    let server = start_server();
     let bearer =
-        |scope| Api::bearer(&portal, portal.tokens(&[("scope", scope)])["access_token"].as_str().unwrap());
+        |scope| Api::bearer(&server, server.tokens(&[("scope", scope)])["access_token"].as_str().unwrap());
     let (reader, writer) = (bearer("openid read"), bearer("write"));
     assert_eq!(check(&reader, "all"), (200, ["web", "alice", "openid read"].map(Into::into)));
     assert_eq!(
@@ -44,12 +44,12 @@ fn a_token_needs_the_audience_and_the_scopes() {
         [403, 401, 401, 404]
     );
     assert_eq!(
-        check(&Api::bearer(&portal, &portal.token_of("keyed")), "tokens"),
+        check(&Api::bearer(&server, &server.token_of("keyed")), "tokens"),
         (200, ["keyed", "-", "write"].map(Into::into))
     );
     for method in ["POST", "OPTIONS", "PROPFIND"] {
         assert_eq!(
-            [&reader, &Api::nobody(&portal)].map(|api| api.send(method, "/gateway/check/all", "").status),
+            [&reader, &Api::anonymous(&server)].map(|api| api.send(method, "/gateway/check/all", "").status),
             [200, 401]
         );
     }
@@ -57,8 +57,8 @@ fn a_token_needs_the_audience_and_the_scopes() {
 
 #[test]
 fn an_api_key_stands_for_its_client_and_an_id_for_nothing() {
-    let portal = portal();
-    let key = |key: &str| Api::nobody(&portal).with("clientid", key);
+    let server = start_server();
+    let key = |key: &str| Api::anonymous(&server).with("clientid", key);
     let (status, [client, user, scope]) = check(&key("web-key"), "all");
     assert!(
         status == 200
@@ -67,29 +67,29 @@ fn an_api_key_stands_for_its_client_and_an_id_for_nothing() {
             && scope.contains("read")
             && !scope.contains("grantry")
     );
-    let generated = portal.site.run("secret show api-key keyed").success();
+    let generated = server.env.run("secret show api-key keyed").success();
     assert_eq!([generated.trim(), "web", "web-secret"].map(|own| check(&key(own), "all").0), [403, 401, 401]);
     assert_eq!([check(&key("web-key"), "tokens").0, check(&key("web-key"), "people").0], [401, 401]);
-    portal.grant_with_secret("keyed", generated.trim()).assert_error(401, "invalid_client");
-    portal.change_client(json!({"api_key": "new-key"}));
+    server.grant_with_secret("keyed", generated.trim()).assert_error(401, "invalid_client");
+    server.change_client(json!({"api_key": "new-key"}));
     assert_eq!(
         ["web-key", "new-key", generated.trim()].map(|own| check(&key(own), "all").0),
         [401, 200, 403]
     );
-    portal.site.write("config/twin.yaml", service("twin", "api_key: new-key"));
-    assert_has(&portal.site.run("check --full").failure(), &["has the same API key"]);
+    server.env.write("config/twin.yaml", service("twin", "api_key: new-key"));
+    assert_has(&server.env.run("check --full").failure(), &["has the same API key"]);
 }
 
 #[test]
 fn a_users_password_counts_only_with_a_key() {
-    let portal = portal();
-    let with_key = |login| with_login(Api::nobody(&portal).with("clientid", "web-key"), login);
+    let server = start_server();
+    let with_key = |login| with_login(Api::anonymous(&server).with("clientid", "web-key"), login);
     assert_eq!(check(&with_key("alice:alice-password"), "people").1[..2], ["web", "alice"]);
     assert_eq!(
         [check(&with_key("bob:bob-password"), "people").0, check(&with_key("alice:wrong"), "all").0],
         [403, 401]
     );
     let alone =
-        with_login(Api::nobody(&portal), "alice:alice-password").send("GET", "/gateway/check/people", "");
+        with_login(Api::anonymous(&server), "alice:alice-password").send("GET", "/gateway/check/people", "");
     assert!(alone.status == 401 && alone.header("www-authenticate").starts_with("Basic"));
 }

@@ -24,8 +24,8 @@ plugins: [{name: paseto, library: paseto, token_formats: [paseto], secrets: {key
 
 #[test]
 fn a_token_is_active_until_it_expires() {
-    let site = Site::new(&config("read write"));
-    let server = site.serve();
+    let env = TestEnv::new(&config("read write"));
+    let server = env.serve();
     for id in FORMATS {
         let token = server.token_of(id);
         let seen = server.introspect(id, &token);
@@ -35,15 +35,15 @@ fn a_token_is_active_until_it_expires() {
             "jti": seen["jti"],
         });
         assert_eq!(seen, expected);
-        site.advance(3600);
+        env.advance_clock(3600);
         assert_eq!(server.introspect(id, &token), json!({"active": false}));
     }
 }
 
 #[test]
 fn a_client_sees_only_the_tokens_that_it_is_allowed() {
-    let site = Site::new(&config("read write"));
-    let server = site.serve();
+    let env = TestEnv::new(&config("read write"));
+    let server = env.serve();
     for id in FORMATS {
         let (for_api, for_issuer) =
             (server.token_of(id), server.credentials_grant(id, &[("scope", "write")]).token());
@@ -61,8 +61,8 @@ fn a_client_sees_only_the_tokens_that_it_is_allowed() {
 
 #[test]
 fn only_its_own_client_revokes_a_token() {
-    let site = Site::new(&config("read"));
-    let server = site.serve();
+    let env = TestEnv::new(&config("read"));
+    let server = env.serve();
     for id in FORMATS {
         let (token, sibling) = (server.token_of(id), server.token_of(id));
         let form = [("token", token.as_str()), ("token_type_hint", "refresh_token")];
@@ -78,10 +78,10 @@ fn only_its_own_client_revokes_a_token() {
 
 #[test]
 fn narrowing_a_client_narrows_its_live_tokens() {
-    let site = Site::new(&config("read write"));
-    let server = site.serve();
+    let env = TestEnv::new(&config("read write"));
+    let server = env.serve();
     let tokens = FORMATS.map(|id| server.token_of(id));
-    server.reload_after(|| site.write("config/main.yaml", config("write")));
+    server.reload_after(|| env.write("config/main.yaml", config("write")));
     for token in &tokens {
         assert_eq!(server.introspect("gateway", token)["scope"], "write");
     }
@@ -89,8 +89,8 @@ fn narrowing_a_client_narrows_its_live_tokens() {
 
 #[test]
 fn a_forged_jwt_is_not_active() {
-    let (site, foreign) = (Site::new(&config("read")), Site::new(&service("jwt", "")));
-    let server = site.serve();
+    let (env, foreign) = (TestEnv::new(&config("read")), TestEnv::new(&service("jwt", "")));
+    let server = env.serve();
     let token = server.token_of("jwt");
     let parts: Vec<_> = token.split('.').collect();
     let changed = |mut part: Value, key: &str, value: &str| {
@@ -112,10 +112,10 @@ fn a_forged_jwt_is_not_active() {
 
 #[test]
 fn a_refresh_tokens_exp_is_by_todays_limits() {
-    let portal = Portal::new();
-    let tokens = portal.tokens(&[]);
-    portal.change_client(json!({"tokens": {"refresh_lifetime": "1h"}}));
-    let seen = portal.introspect("web", text(&tokens["refresh_token"]));
+    let server = LoginServer::new();
+    let tokens = server.tokens(&[]);
+    server.change_client(json!({"tokens": {"refresh_lifetime": "1h"}}));
+    let seen = server.introspect("web", text(&tokens["refresh_token"]));
     assert!(
         (3500..=3600).contains(&(seen["exp"].as_i64().unwrap() - seen["iat"].as_i64().unwrap())),
         "{seen}"

@@ -2,8 +2,8 @@ use crate::harness::*;
 
 const BYE: &str = "https://web.example/bye?from=id";
 
-fn portal() -> Portal {
-    Portal::with(json!({"post_logout_redirect_uris": [BYE]}), "")
+fn start_server() -> LoginServer {
+    LoginServer::with(json!({"post_logout_redirect_uris": [BYE]}), "")
 }
 
 fn log_out(browser: &Browser, parameters: &[(&str, &str)]) -> Page {
@@ -11,15 +11,15 @@ fn log_out(browser: &Browser, parameters: &[(&str, &str)]) -> Page {
 }
 
 fn is_signed_in(browser: &Browser) -> bool {
-    !browser.open(&Portal::url(&[])).is_login()
+    !browser.open(&LoginServer::url(&[])).is_login()
 }
 
 #[test]
 fn with_the_users_id_token_it_acts_at_once() {
-    let portal = portal();
-    let (browser, tokens) = (portal.signed_in("alice"), portal.tokens(&[]));
-    let copy = portal.browser().with_cookies_of(&browser);
-    portal.site.advance(7200);
+    let server = start_server();
+    let (browser, tokens) = (server.signed_in("alice"), server.tokens(&[]));
+    let copy = server.browser().with_cookies_of(&browser);
+    server.env.advance_clock(7200);
     let request = [
         ("id_token_hint", tokens["id_token"].as_str().unwrap()),
         ("post_logout_redirect_uri", BYE),
@@ -29,15 +29,15 @@ fn with_the_users_id_token_it_acts_at_once() {
         assert_eq!(log_out(&browser, &request).header("location"), format!("{BYE}&state=s"));
     }
     assert!(!is_signed_in(&browser) && !is_signed_in(&copy));
-    portal.refresh(&tokens, &[]).ok();
+    server.refresh(&tokens, &[]).ok();
 }
 
 #[test]
 fn otherwise_it_asks_first() {
-    let portal = portal();
-    let alices = portal.tokens(&[]);
+    let server = start_server();
+    let alices = server.tokens(&[]);
     for request in [("client_id", "web"), ("id_token_hint", alices["id_token"].as_str().unwrap())] {
-        let browser = portal.signed_in("bob");
+        let browser = server.signed_in("bob");
         let question = log_out(&browser, &[request, ("post_logout_redirect_uri", BYE)]);
         assert_eq!(browser.submit(&question, &[("csrf", "forged")]).status, 403);
         assert_eq!(browser.post("/logout", &[]).text("h1"), "Sign out?");
@@ -45,23 +45,23 @@ fn otherwise_it_asks_first() {
         assert_eq!(browser.submit(&question, &[]).header("location"), BYE);
         assert!(!is_signed_in(&browser));
     }
-    let browser = portal.signed_in("bob");
+    let browser = server.signed_in("bob");
     assert_eq!(browser.submit(&log_out(&browser, &[]), &[]).text("h1"), "You are signed out");
 }
 
 #[test]
 fn a_post_from_the_applications_site_ends_the_session_too() {
-    let portal = portal();
-    let (browser, tokens) = (portal.signed_in("alice"), portal.tokens(&[]));
-    let withheld = portal.browser().with_header("origin", "https://web.example");
+    let server = start_server();
+    let (browser, tokens) = (server.signed_in("alice"), server.tokens(&[]));
+    let withheld = server.browser().with_header("origin", "https://web.example");
     browser.follow(withheld.post("/logout", &[("id_token_hint", tokens["id_token"].as_str().unwrap())]));
     assert!(!is_signed_in(&browser));
 }
 
 #[test]
 fn an_unverified_destination_gets_a_page_and_ends_nothing() {
-    let portal = portal();
-    let (browser, tokens) = (portal.signed_in("alice"), portal.tokens(&[]));
+    let server = start_server();
+    let (browser, tokens) = (server.signed_in("alice"), server.tokens(&[]));
     let (hint, bye) =
         (("id_token_hint", tokens["id_token"].as_str().unwrap()), ("post_logout_redirect_uri", BYE));
     let requests = [

@@ -2,13 +2,13 @@
 
 use crate::harness::*;
 
-fn public(more: Value) -> Portal {
+fn public(more: Value) -> LoginServer {
     let mut keys = json!({"secret": null, "token_endpoint_auth_method": "none"});
     keys.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
-    Portal::with(keys, "")
+    LoginServer::with(keys, "")
 }
 
-fn redeem_publicly(portal: &Portal, code: &str, verifier: &str) -> Reply {
+fn redeem_publicly(server: &LoginServer, code: &str, verifier: &str) -> Reply {
     let form = [
         ("grant_type", "authorization_code"),
         ("client_id", "web"),
@@ -16,14 +16,14 @@ fn redeem_publicly(portal: &Portal, code: &str, verifier: &str) -> Reply {
         ("redirect_uri", CALLBACK),
         ("code_verifier", verifier),
     ];
-    portal.post("/token").form(&form).reply()
+    server.post("/token").form(&form).reply()
 }
 
 #[test]
 fn a_user_signs_in_consents_and_the_client_gets_tokens() {
-    let portal = Portal::new();
-    let browser = portal.browser();
-    let login = browser.open(&Portal::url(&[
+    let server = LoginServer::new();
+    let browser = server.browser();
+    let login = browser.open(&LoginServer::url(&[
         ("state", "a b&c=+é"),
         ("approval_prompt", "force"),
         ("access_type", "offline"),
@@ -31,15 +31,15 @@ fn a_user_signs_in_consents_and_the_client_gets_tokens() {
     let consent = browser.sign_in(&login, "alice");
     let back = browser.submit(&consent, &[("decision", "allow")]);
     assert_eq!((back.status, back.header("cache-control")), (303, "no-store"));
-    assert_eq!(json!(back.response()), json!({"code": back.code(), "state": "a b&c=+é", "iss": portal.url}));
+    assert_eq!(json!(back.response()), json!({"code": back.code(), "state": "a b&c=+é", "iss": server.url}));
     assert!(back.header("location").starts_with(&format!("{CALLBACK}?")));
 
-    let tokens = portal.redeem(&back.code(), &[]).ok();
+    let tokens = server.redeem(&back.code(), &[]).ok();
     assert_eq!(
         json!([tokens["token_type"], tokens["expires_in"], tokens["scope"]]),
         json!(["Bearer", 3600, "openid read"])
     );
-    let seen = portal.seen(&tokens);
+    let seen = server.introspect_tokens(&tokens);
     assert_eq!(
         json!([seen["sub"], seen["username"], seen["client_id"], seen["aud"]]),
         json!(["alice", "alice", "web", "https://api.example"])
@@ -50,54 +50,54 @@ fn a_user_signs_in_consents_and_the_client_gets_tokens() {
         tokens["access_token"].as_str().unwrap(),
         tokens["refresh_token"].as_str().unwrap(),
     ];
-    assert!(secrets.iter().all(|secret| !portal.log().contains(secret)));
+    assert!(secrets.iter().all(|secret| !server.log().contains(secret)));
 }
 
 #[test]
 fn a_code_used_twice_ends_the_tokens_that_it_gave() {
-    let portal = Portal::new();
+    let server = LoginServer::new();
     for delay in [0, 1000] {
-        let code = portal.code(&[]);
-        let tokens = portal.redeem(&code, &[]).ok();
-        portal.site.advance(delay);
-        assert!(portal.works(&tokens));
-        portal.redeem(&code, &[]).assert_error(400, "invalid_grant");
-        assert!(!portal.works(&tokens));
-        portal.refresh(&tokens, &[]).assert_error(400, "invalid_grant");
+        let code = server.code(&[]);
+        let tokens = server.redeem(&code, &[]).ok();
+        server.env.advance_clock(delay);
+        assert!(server.token_is_active(&tokens));
+        server.redeem(&code, &[]).assert_error(400, "invalid_grant");
+        assert!(!server.token_is_active(&tokens));
+        server.refresh(&tokens, &[]).assert_error(400, "invalid_grant");
     }
 }
 
 #[test]
 fn fifty_concurrent_redemptions_give_one_200() {
-    let portal = Portal::new();
-    let code = portal.code(&[]);
+    let server = LoginServer::new();
+    let code = server.code(&[]);
     let (granted, refused): (Vec<_>, Vec<_>) =
-        at_once(50, || portal.redeem(&code, &[])).into_iter().partition(|reply| reply.status == 200);
+        concurrently(50, || server.redeem(&code, &[])).into_iter().partition(|reply| reply.status == 200);
     assert_eq!(granted.len(), 1);
     refused.iter().for_each(|reply| _ = reply.assert_error(400, "invalid_grant"));
 }
 
 #[test]
 fn a_code_is_bound_to_its_client_its_redirect_uri_and_its_time() {
-    let other = Portal::client(json!({"client_id": "other", "secret": "other-secret"}));
-    let portal = Portal::with(json!({"redirect_uris": [CALLBACK, "https://web.example/other"]}), &other);
-    let code = portal.code(&[]);
+    let other = LoginServer::client(json!({"client_id": "other", "secret": "other-secret"}));
+    let server = LoginServer::with(json!({"redirect_uris": [CALLBACK, "https://web.example/other"]}), &other);
+    let code = server.code(&[]);
     let stolen = [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)];
-    portal.post_as("other", "/token", &stolen).assert_error(400, "invalid_grant");
+    server.post_as("other", "/token", &stolen).assert_error(400, "invalid_grant");
     for uri in ["https://web.example/other", ""] {
-        portal.redeem(&code, &[("redirect_uri", uri)]).assert_error(400, "invalid_grant");
+        server.redeem(&code, &[("redirect_uri", uri)]).assert_error(400, "invalid_grant");
     }
-    portal.redeem("", &[]).assert_error(400, "invalid_request");
-    assert!(!portal.is_active("web", &code));
-    portal.redeem(&code, &[]).ok();
-    let late = portal.code(&[]);
-    portal.site.advance(120);
-    assert_has(&portal.log_line(&portal.redeem(&late, &[])), &["invalid_grant", "expired"]);
+    server.redeem("", &[]).assert_error(400, "invalid_request");
+    assert!(!server.is_active("web", &code));
+    server.redeem(&code, &[]).ok();
+    let late = server.code(&[]);
+    server.env.advance_clock(120);
+    assert_has(&server.log_line(&server.redeem(&late, &[])), &["invalid_grant", "expired"]);
 }
 
 #[test]
 fn a_public_client_needs_pkce_and_no_state() {
-    let portal = public(json!({}));
+    let server = public(json!({}));
     let weak = [
         &[][..],
         &PKCE[..1],
@@ -106,35 +106,35 @@ fn a_public_client_needs_pkce_and_no_state() {
         &[("code_challenge", "short"), PKCE[1]],
     ];
     for parameters in weak {
-        assert_eq!(portal.browser().open(&Portal::url(parameters)).error(), "invalid_request");
+        assert_eq!(server.browser().open(&LoginServer::url(parameters)).error(), "invalid_request");
     }
-    let back = Portal::authorize(&portal.browser(), "alice", &[PKCE[0], PKCE[1], ("state", "")]);
+    let back = LoginServer::authorize(&server.browser(), "alice", &[PKCE[0], PKCE[1], ("state", "")]);
     assert!(!back.response().contains_key("state"));
     let wrong_verifiers = || {
         ["", CHALLENGE, "short"].map(|verifier| {
-            _ = redeem_publicly(&portal, &back.code(), verifier).assert_error(400, "invalid_grant")
+            _ = redeem_publicly(&server, &back.code(), verifier).assert_error(400, "invalid_grant")
         })
     };
     wrong_verifiers();
-    let tokens = redeem_publicly(&portal, &back.code(), VERIFIER).ok();
+    let tokens = redeem_publicly(&server, &back.code(), VERIFIER).ok();
     // Whoever only saw the code cannot end the grant with it.
     wrong_verifiers();
-    assert!(portal.works(&tokens));
+    assert!(server.token_is_active(&tokens));
 }
 
 #[test]
 fn pkce_cannot_be_taken_out_of_a_request_or_left_out_of_its_exchange() {
-    let portal = Portal::new();
-    portal.redeem(&portal.code(&[]), &[("code_verifier", VERIFIER)]).assert_error(400, "invalid_grant");
-    portal.redeem(&portal.code(&PKCE), &[]).assert_error(400, "invalid_grant");
-    portal.redeem(&portal.code(&PKCE), &[("code_verifier", VERIFIER)]).ok();
+    let server = LoginServer::new();
+    server.redeem(&server.code(&[]), &[("code_verifier", VERIFIER)]).assert_error(400, "invalid_grant");
+    server.redeem(&server.code(&PKCE), &[]).assert_error(400, "invalid_grant");
+    server.redeem(&server.code(&PKCE), &[("code_verifier", VERIFIER)]).ok();
 }
 
 #[test]
 fn the_legacy_flag_lets_a_public_client_do_without_pkce() {
-    let portal = public(json!({"legacy": ["no_pkce"]}));
-    redeem_publicly(&portal, &portal.code(&[]), "").ok();
-    assert_has(&portal.site.run("check").success(), &["`no_pkce` makes client"]);
+    let server = public(json!({"legacy": ["no_pkce"]}));
+    redeem_publicly(&server, &server.code(&[]), "").ok();
+    assert_has(&server.env.run("check").success(), &["`no_pkce` makes client"]);
 }
 
 #[test]
@@ -149,76 +149,79 @@ fn redirect_uris_as_real_clients_have_them() {
         ("oc://ios.example.com", "oc://ios.example.com", "?"),
         ("com.example.app:/callback", "com.example.app:/callback", "?"),
     ];
-    let portal = Portal::with(json!({"redirect_uris": cases.map(|(registered, ..)| registered)}), "");
-    let browser = portal.browser();
+    let server = LoginServer::with(json!({"redirect_uris": cases.map(|(registered, ..)| registered)}), "");
+    let browser = server.browser();
     for (_, requested, joint) in cases {
-        let back = Portal::authorize(&browser, "alice", &[("redirect_uri", requested)]);
+        let back = LoginServer::authorize(&browser, "alice", &[("redirect_uri", requested)]);
         assert!(back.header("location").starts_with(&format!("{requested}{joint}code=")), "{back:?}");
-        portal.redeem(&back.code(), &[("redirect_uri", url::Url::parse(requested).unwrap().as_str())]).ok();
+        server.redeem(&back.code(), &[("redirect_uri", url::Url::parse(requested).unwrap().as_str())]).ok();
     }
 }
 
 #[test]
 fn a_sole_redirect_uri_may_be_left_out_without_openid() {
-    let portal = Portal::new();
+    let server = LoginServer::new();
     for at_token in ["", CALLBACK] {
-        portal
-            .redeem(&portal.code(&[("redirect_uri", ""), ("scope", "read")]), &[("redirect_uri", at_token)])
+        server
+            .redeem(&server.code(&[("redirect_uri", ""), ("scope", "read")]), &[("redirect_uri", at_token)])
             .ok();
     }
-    assert_eq!(portal.browser().open(&Portal::url(&[("redirect_uri", "")])).status, 400);
+    assert_eq!(server.browser().open(&LoginServer::url(&[("redirect_uri", "")])).status, 400);
 }
 
 #[test]
 fn a_resource_becomes_the_audience() {
     let (mcp, files) = (("resource", "https://h.example/mcp"), ("resource", "https://h.example/files"));
-    let portal = Portal::with(json!({"audience": [files.1, mcp.1]}), "");
+    let server = LoginServer::with(json!({"audience": [files.1, mcp.1]}), "");
     for (at_authorize, at_token) in
         [(&[mcp][..], &[mcp][..]), (&[mcp], &[]), (&[], &[mcp]), (&[mcp, files], &[mcp])]
     {
-        assert_eq!(portal.seen(&portal.redeem(&portal.code(at_authorize), at_token).ok())["aud"], mcp.1);
+        assert_eq!(
+            server.introspect_tokens(&server.redeem(&server.code(at_authorize), at_token).ok())["aud"],
+            mcp.1
+        );
     }
-    let tokens = portal.tokens(&[mcp]);
-    portal.refresh(&tokens, &[files]).assert_error(400, "invalid_target");
-    assert_eq!(portal.seen(&portal.refresh(&tokens, &[]).ok())["aud"], mcp.1);
+    let tokens = server.tokens(&[mcp]);
+    server.refresh(&tokens, &[files]).assert_error(400, "invalid_target");
+    assert_eq!(server.introspect_tokens(&server.refresh(&tokens, &[]).ok())["aud"], mcp.1);
     assert_eq!(
-        portal.browser().open(&Portal::url(&[("resource", "https://other.example")])).error(),
+        server.browser().open(&LoginServer::url(&[("resource", "https://other.example")])).error(),
         "invalid_target"
     );
 }
 
 #[test]
 fn a_request_may_be_posted_also_from_another_site() {
-    let portal = Portal::new();
+    let server = LoginServer::new();
     let form = [
         ("client_id", "web"),
         ("response_type", "code"),
         ("redirect_uri", CALLBACK),
         ("scope", "openid read"),
     ];
-    assert!(portal.browser().post("/authorize", &form).is_login());
-    let withheld = portal.browser().with_header("origin", "https://web.example").post("/authorize", &form);
-    portal.signed_in("alice").follow(withheld).code();
+    assert!(server.browser().post("/authorize", &form).is_login());
+    let withheld = server.browser().with_header("origin", "https://web.example").post("/authorize", &form);
+    server.signed_in("alice").follow(withheld).code();
 }
 
 #[test]
 fn a_code_may_be_asked_for_in_the_fragment() {
-    let portal = Portal::new();
-    let back = Portal::authorize(&portal.browser(), "alice", &[("response_mode", "fragment")]);
+    let server = LoginServer::new();
+    let back = LoginServer::authorize(&server.browser(), "alice", &[("response_mode", "fragment")]);
     assert!(back.header("location").starts_with(&format!("{CALLBACK}#code=")));
 }
 
 #[test]
 fn a_narrower_scope_does_not_escape_the_grants_resource() {
-    let portal = Portal::new();
-    let tokens = portal.tokens(&[("scope", "read write"), ("resource", "https://api.example")]);
-    portal.refresh(&tokens, &[("scope", "write")]).assert_error(400, "invalid_target");
+    let server = LoginServer::new();
+    let tokens = server.tokens(&[("scope", "read write"), ("resource", "https://api.example")]);
+    server.refresh(&tokens, &[("scope", "write")]).assert_error(400, "invalid_target");
 }
 
 #[test]
 fn a_callback_that_is_sent_as_the_redirect_uri_leaves_no_code_in_the_log() {
-    let portal = Portal::new();
-    let back = Portal::authorize(&portal.browser(), "alice", &[]);
-    let line = portal.log_line(&portal.redeem(&back.code(), &[("redirect_uri", back.header("location"))]));
+    let server = LoginServer::new();
+    let back = LoginServer::authorize(&server.browser(), "alice", &[]);
+    let line = server.log_line(&server.redeem(&back.code(), &[("redirect_uri", back.header("location"))]));
     assert!(line.contains("cb?code=...&state=s") && !line.contains(&back.code()), "{line}");
 }

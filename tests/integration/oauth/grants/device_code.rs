@@ -2,25 +2,25 @@ use crate::harness::*;
 
 const CONNECTED: &str = "Your device is connected";
 
-fn portal(more: &str) -> Portal {
+fn start_server(more: &str) -> LoginServer {
     let tv = format!(
-        "clients: [{{client_id: tv, token_endpoint_auth_method: none, grant_types: ['{DEVICE_CODE}'], scopes: [read]}}]"
+        "clients: [{{client_id: tv, token_endpoint_auth_method: none, grant_types: ['{DEVICE_CODE_GRANT}'], scopes: [read]}}]"
     );
-    Portal::with(
-        json!({"grant_types": ["authorization_code", "refresh_token", DEVICE_CODE]}),
+    LoginServer::with(
+        json!({"grant_types": ["authorization_code", "refresh_token", DEVICE_CODE_GRANT]}),
         &format!("{tv}\n{more}"),
     )
 }
 
-fn begin(portal: &Portal) -> Value {
-    portal.post_as("web", "/device_authorization", &[("scope", "openid read")]).ok()
+fn begin(server: &LoginServer) -> Value {
+    server.post_as("web", "/device_authorization", &[("scope", "openid read")]).ok()
 }
 
-fn poll(portal: &Portal, codes: &Value) -> Reply {
-    portal.post_as(
+fn poll(server: &LoginServer, codes: &Value) -> Reply {
+    server.post_as(
         "web",
         "/token",
-        &[("grant_type", DEVICE_CODE), ("device_code", text(&codes["device_code"]))],
+        &[("grant_type", DEVICE_CODE_GRANT), ("device_code", text(&codes["device_code"]))],
     )
 }
 
@@ -28,29 +28,29 @@ fn enter(browser: &Browser, typed: &str) -> Page {
     browser.open(&format!("/device?{}", encoded(&[("user_code", typed)])))
 }
 
-fn answer(portal: &Portal, codes: &Value, decision: &str) -> Page {
-    let browser = portal.browser();
+fn answer(server: &LoginServer, codes: &Value, decision: &str) -> Page {
+    let browser = server.browser();
     let question = browser.sign_in(&enter(&browser, text(&codes["user_code"])), "alice");
     browser.submit(&question, &[("decision", decision)])
 }
 
 #[test]
 fn rfc8628_3_1_the_request_is_authenticated_and_checked() {
-    let portal = portal("");
-    let post = |form: &[(&str, &str)]| portal.post("/device_authorization").form(form).reply();
+    let server = start_server("");
+    let post = |form: &[(&str, &str)]| server.post("/device_authorization").form(form).reply();
     post(&[("client_id", "tv"), ("scope", ""), ("unknown", "x"), ("unknown", "y")]).ok();
     post(&[("client_id", "tv"), ("scope", "read"), ("scope", "read")]).assert_error(400, "invalid_request");
     post(&[("client_id", "tv"), ("scope", "write")]).assert_error(400, "invalid_scope");
     post(&[("client_id", "tv"), ("prompt", "none")]).assert_error(400, "invalid_request");
     post(&[("client_id", "web")]).assert_error(401, "invalid_client");
     post(&[]).assert_error(401, "invalid_client");
-    portal.post_as("gateway", "/device_authorization", &[]).assert_error(400, "unauthorized_client");
+    server.post_as("gateway", "/device_authorization", &[]).assert_error(400, "unauthorized_client");
 }
 
 #[test]
 fn rfc8628_3_2_and_4_the_reply_and_the_metadata_have_all_that_a_device_needs() {
-    let portal = portal("");
-    let (codes, page) = (begin(&portal), format!("{}/device", portal.url));
+    let server = start_server("");
+    let (codes, page) = (begin(&server), format!("{}/device", server.url));
     let (device_code, user_code) = (text(&codes["device_code"]), text(&codes["user_code"]));
     let expected = json!({
         "device_code": device_code, "user_code": user_code, "verification_uri": page,
@@ -58,16 +58,16 @@ fn rfc8628_3_2_and_4_the_reply_and_the_metadata_have_all_that_a_device_needs() {
     });
     assert_eq!((&codes, device_code.len()), (&expected, 43));
     assert!(regex::Regex::new("^[B-Z]{4}-[B-Z]{4}$").unwrap().is_match(user_code));
-    assert_eq!(metadata(&portal)["device_authorization_endpoint"], format!("{page}_authorization"));
+    assert_eq!(discovery_document(&server)["device_authorization_endpoint"], format!("{page}_authorization"));
 }
 
 #[test]
 fn rfc8628_3_3_the_user_sees_the_code_and_is_always_asked() {
-    let portal = portal("whitelists: [{client_id: web, allowed_scopes: [openid, read]}]");
-    let browser = portal.signed_in("alice");
+    let server = start_server("whitelists: [{client_id: web, allowed_scopes: [openid, read]}]");
+    let browser = server.signed_in("alice");
     assert_eq!(browser.open("/device").attributes("input[type=text]", "name"), ["user_code"]);
     for _ in 0..2 {
-        let codes = begin(&portal);
+        let codes = begin(&server);
         let user_code = text(&codes["user_code"]);
         let question = enter(&browser, &format!(" {} ", user_code.to_lowercase().replace('-', "")));
         assert_eq!(question.text(".user-code"), user_code);
@@ -77,57 +77,57 @@ fn rfc8628_3_3_the_user_sees_the_code_and_is_always_asked() {
             browser.submit(&question, &[("decision", "allow"), ("remember", "true")]).text("h1"),
             CONNECTED
         );
-        assert_eq!(browser.submit(&question, &[("decision", "deny")]).text("h1"), STALE);
+        assert_eq!(browser.submit(&question, &[("decision", "deny")]).text("h1"), EXPIRED_LOGIN_TITLE);
         assert_has(&enter(&browser, user_code).text(".notice"), &["No device is waiting"]);
-        let tokens = poll(&portal, &codes).ok();
+        let tokens = poll(&server, &codes).ok();
         assert_eq!(
-            json!([Portal::identity(&tokens)["sub"], tokens["scope"]]),
+            json!([LoginServer::id_token_claims(&tokens)["sub"], tokens["scope"]]),
             json!(["alice", "openid read"])
         );
-        portal.refresh(&tokens, &[]).ok();
+        server.refresh(&tokens, &[]).ok();
     }
 }
 
 #[test]
 fn a_waiting_request_ends_with_its_clients_tokens() {
-    let portal = portal("");
-    let (codes, browser) = (begin(&portal), portal.signed_in("alice"));
+    let server = start_server("");
+    let (codes, browser) = (begin(&server), server.signed_in("alice"));
     let question = enter(&browser, text(&codes["user_code"]));
-    portal.site.run("tokens revoke --client web").success();
-    eventually("the device was told", || poll(&portal, &codes).json()["error"] == "invalid_grant");
-    assert_eq!(browser.submit(&question, &[("decision", "allow")]).text("h1"), STALE);
+    server.env.run("tokens revoke --client web").success();
+    eventually("the device was told", || poll(&server, &codes).json()["error"] == "invalid_grant");
+    assert_eq!(browser.submit(&question, &[("decision", "allow")]).text("h1"), EXPIRED_LOGIN_TITLE);
     assert_has(&enter(&browser, text(&codes["user_code"])).text(".notice"), &["No device is waiting"]);
 }
 
 #[test]
 fn rfc8628_3_4_a_device_code_is_its_clients_alone_and_is_good_once() {
-    let portal = portal("");
-    let codes = begin(&portal);
+    let server = start_server("");
+    let codes = begin(&server);
     let as_tv = || {
-        portal
+        server
             .post("/token")
             .form(&[
-                ("grant_type", DEVICE_CODE),
+                ("grant_type", DEVICE_CODE_GRANT),
                 ("client_id", "tv"),
                 ("device_code", text(&codes["device_code"])),
             ])
             .reply()
     };
     as_tv().assert_error(400, "invalid_grant");
-    answer(&portal, &codes, "allow");
+    answer(&server, &codes, "allow");
     as_tv().assert_error(400, "invalid_grant");
-    portal.redeem(text(&codes["device_code"]), &[("redirect_uri", "")]).assert_error(400, "invalid_grant");
-    for other in [portal.code(&[]), "unknown".into()] {
-        poll(&portal, &json!({"device_code": other})).assert_error(400, "invalid_grant");
+    server.redeem(text(&codes["device_code"]), &[("redirect_uri", "")]).assert_error(400, "invalid_grant");
+    for other in [server.code(&[]), "unknown".into()] {
+        poll(&server, &json!({"device_code": other})).assert_error(400, "invalid_grant");
     }
-    let statuses = at_once(4, || poll(&portal, &codes).status);
+    let statuses = concurrently(4, || poll(&server, &codes).status);
     assert_eq!(statuses.iter().filter(|status| **status == 200).count(), 1, "{statuses:?}");
 }
 
 #[test]
 fn rfc8628_3_5_a_device_is_told_to_wait_and_to_slow_down() {
-    let portal = portal("");
-    let codes = begin(&portal);
+    let server = start_server("");
+    let codes = begin(&server);
     // Each `slow_down` adds five seconds, for good.
     let steps = [
         (0, "authorization_pending"),
@@ -138,61 +138,61 @@ fn rfc8628_3_5_a_device_is_told_to_wait_and_to_slow_down() {
         (9, "slow_down"),
     ];
     for (seconds, error) in steps {
-        portal.site.advance(seconds);
-        poll(&portal, &codes).assert_error(400, error);
+        server.env.advance_clock(seconds);
+        poll(&server, &codes).assert_error(400, error);
     }
 }
 
 #[test]
 fn rfc8628_3_5_a_device_is_told_of_a_denial_and_of_expiry() {
-    let portal = portal("");
-    let [denied, ignored, uncollected] = [(); 3].map(|()| begin(&portal));
-    answer(&portal, &denied, "deny").assert_error_page(200, "The device was not connected");
-    answer(&portal, &uncollected, "allow");
-    poll(&portal, &denied).assert_error(400, "access_denied");
-    let browser = portal.signed_in("alice");
+    let server = start_server("");
+    let [denied, ignored, uncollected] = [(); 3].map(|()| begin(&server));
+    answer(&server, &denied, "deny").assert_error_page(200, "The device was not connected");
+    answer(&server, &uncollected, "allow");
+    poll(&server, &denied).assert_error(400, "access_denied");
+    let browser = server.signed_in("alice");
     let question = enter(&browser, text(&ignored["user_code"]));
-    portal.site.advance(601);
-    assert_eq!(browser.submit(&question, &[("decision", "allow")]).text("h1"), STALE);
+    server.env.advance_clock(601);
+    assert_eq!(browser.submit(&question, &[("decision", "allow")]).text("h1"), EXPIRED_LOGIN_TITLE);
     for codes in [ignored, uncollected] {
-        poll(&portal, &codes).assert_error(400, "expired_token");
+        poll(&server, &codes).assert_error(400, "expired_token");
     }
 }
 
 #[test]
 fn rfc8628_5_1_guessing_user_codes_is_throttled() {
-    let portal = portal("server: {limits: {failed_user_codes: 3, failed_password_window: 5m}}");
-    let (browser, codes) = (portal.browser(), begin(&portal));
+    let server = start_server("server: {limits: {failed_user_codes: 3, failed_password_window: 5m}}");
+    let (browser, codes) = (server.browser(), begin(&server));
     let right = || enter(&browser, text(&codes["user_code"]));
     assert!((0..5).all(|_| right().is_login()));
     let wrong = enter(&browser, "<b>x");
     assert_eq!(wrong.attributes("#user_code", "value"), ["<b>x"]);
-    let statuses = at_once(8, || enter(&portal.browser(), "BBBB-BBBB").status);
+    let statuses = concurrently(8, || enter(&server.browser(), "BBBB-BBBB").status);
     assert!(statuses.iter().filter(|status| **status == 200).count() <= 2, "{statuses:?}");
     let refused = right();
     assert!(refused.status == 429 && !refused.header("retry-after").is_empty());
-    portal.site.advance(301);
+    server.env.advance_clock(301);
     assert!(right().is_login());
 }
 
 #[test]
 fn a_user_who_may_not_use_the_client_leaves_the_device_waiting_for_one_who_may() {
-    let portal = Portal::with(json!({"grant_types": [DEVICE_CODE], "roles": ["finance"]}), "");
-    let (browser, codes) = (portal.browser(), begin(&portal));
+    let server = LoginServer::with(json!({"grant_types": [DEVICE_CODE_GRANT], "roles": ["finance"]}), "");
+    let (browser, codes) = (server.browser(), begin(&server));
     assert_has(
         &browser.sign_in(&enter(&browser, text(&codes["user_code"])), "bob").text("main"),
         &["not connected", "may not grant"],
     );
-    assert_eq!(answer(&portal, &codes, "allow").text("h1"), CONNECTED);
+    assert_eq!(answer(&server, &codes, "allow").text("h1"), CONNECTED);
 }
 
 #[test]
 fn strangers_can_have_only_so_many_requests_stored() {
-    let portal = portal("server: {limits: {pending_requests: 2}}");
+    let server = start_server("server: {limits: {pending_requests: 2}}");
     let post = |more| {
-        portal.post("/device_authorization").form(&[("client_id", "tv"), ("login_hint", more)]).reply()
+        server.post("/device_authorization").form(&[("client_id", "tv"), ("login_hint", more)]).reply()
     };
     let long = "x".repeat(9000);
     assert_eq!([&long, "", "", ""].map(|more| post(more).status), [400, 200, 200, 429]);
-    assert!((0..3).all(|_| begin(&portal)["interval"] == 5));
+    assert!((0..3).all(|_| begin(&server)["interval"] == 5));
 }

@@ -12,10 +12,10 @@ scopes:
   - {name: payment, structured: {description: Account}}
 ";
 
-fn serve(client: &str) -> (Site, Server) {
-    let site = Site::new(&(SCOPES.to_owned() + &service("app", client)));
-    let server = site.serve();
-    (site, server)
+fn serve(client: &str) -> (TestEnv, Server) {
+    let env = TestEnv::new(&(SCOPES.to_owned() + &service("app", client)));
+    let server = env.serve();
+    (env, server)
 }
 
 #[test]
@@ -44,10 +44,10 @@ fn a_jwt_follows_rfc_9068() {
 #[test]
 fn every_algorithm_verifies_from_the_jwks() {
     let algorithms = ["ES256", "ES384", "RS256", "RS384", "RS512", "PS256", "EdDSA"];
-    let site = Site::new(
+    let env = TestEnv::new(
         &algorithms.map(|name| service(name, &format!("tokens: {{algorithm: {name}, typ: JWT}}"))).concat(),
     );
-    let server = site.serve();
+    let server = env.serve();
     let published = server.get("/jwks").ok();
     assert_eq!(published, server.get("/jwk").ok());
     assert!(published["keys"].as_array().unwrap().iter().all(|key| key.get("d").is_none()));
@@ -85,8 +85,8 @@ fn a_clients_scopes_are_a_ceiling() {
         service("usual", ""),
         service("few", "scopes: [read, write], default_scopes: [read]"),
     ];
-    let site = Site::new(&(SCOPES.to_owned() + &clients.concat()));
-    let server = site.serve();
+    let env = TestEnv::new(&(SCOPES.to_owned() + &clients.concat()));
+    let server = env.serve();
     assert_eq!(server.credentials_grant("none", &[]).ok().get("scope"), None);
     assert_eq!(server.credentials_grant("usual", &[]).ok()["scope"], "plain");
     assert_eq!(server.credentials_grant("few", &[]).ok()["scope"], "read");
@@ -106,12 +106,12 @@ fn scopes_joined_by_commas_get_a_hint() {
 
 #[test]
 fn a_structured_scope_admits_any_value_or_one() {
-    let site = Site::new(
+    let env = TestEnv::new(
         &(SCOPES.to_owned()
             + &service("any", "scopes: [payment, read]")
             + &service("one", "scopes: ['payment:7']")),
     );
-    let server = site.serve();
+    let server = env.serve();
     assert_eq!(server.credentials_grant("any", &[("scope", "payment:a:b")]).ok()["scope"], "payment:a:b");
     assert_eq!(server.credentials_grant("one", &[("scope", "payment:7")]).ok()["scope"], "payment:7");
     for (client, scope) in [("one", "payment:8"), ("one", "payment"), ("any", "payment:"), ("any", "read:x")]
@@ -141,11 +141,11 @@ fn the_audience_is_the_resource_then_the_scopes_then_the_clients_first() {
 
 #[test]
 fn one_audience_is_read_as_a_string_or_a_list_and_written_as_a_string() {
-    let site = Site::new(
+    let env = TestEnv::new(
         &(service("bare", "audience: https://a.example")
             + &service("listed", "audience: [https://a.example]")),
     );
-    let server = site.serve();
+    let server = env.serve();
     for id in ["bare", "listed"] {
         assert_eq!(claims_of(&server.token_of(id))["aud"], "https://a.example");
     }
@@ -154,8 +154,8 @@ fn one_audience_is_read_as_a_string_or_a_list_and_written_as_a_string() {
 #[test]
 fn a_bad_request_gets_its_rfc_6749_error() {
     let web = "---\nclients: [{client_id: web, secret: web-secret, redirect_uris: [https://web.example/cb]}]";
-    let site = Site::new(&(service("app", "") + web));
-    let server = site.serve();
+    let env = TestEnv::new(&(service("app", "") + web));
+    let server = env.serve();
     server.post_as("app", "/token", &[]).assert_error(400, "invalid_request");
     server.post_as("app", "/token", &[("grant_type", "magic")]).assert_error(400, "unsupported_grant_type");
     server.credentials_grant("web", &[]).assert_error(400, "unauthorized_client");
@@ -182,12 +182,12 @@ fn what_a_client_sends_stays_text_in_the_reply_and_the_log() {
 
 #[test]
 fn a_structured_scope_may_have_a_colon_in_its_name() {
-    let site = Site::new(
+    let env = TestEnv::new(
         &("scopes: [{name: 'pay:send', structured: {}}]\n".to_owned()
             + &service("app", "scopes: 'pay:send'")),
     );
     assert_eq!(
-        site.serve().credentials_grant("app", &[("scope", "pay:send:12")]).ok()["scope"],
+        env.serve().credentials_grant("app", &[("scope", "pay:send:12")]).ok()["scope"],
         "pay:send:12"
     );
 }

@@ -6,36 +6,42 @@ const INVALID: &str = "invalid_dpop_proof";
 const REDELEGATE: &str = "urn:ietf:params:oauth:grant_type:redelegate";
 const VALIDATE: &str = "urn:innovation-district.com:oauth2:grant_type:validate_bearer";
 
-fn portal(more: &str) -> (Portal, Signer) {
-    let grant_types =
-        ["authorization_code", "refresh_token", "client_credentials", DEVICE_CODE, REDELEGATE, VALIDATE];
-    (Portal::with(json!({"grant_types": grant_types}), more), Signer::new())
+fn start_server(more: &str) -> (LoginServer, Signer) {
+    let grant_types = [
+        "authorization_code",
+        "refresh_token",
+        "client_credentials",
+        DEVICE_CODE_GRANT,
+        REDELEGATE,
+        VALIDATE,
+    ];
+    (LoginServer::with(json!({"grant_types": grant_types}), more), Signer::new())
 }
 
-fn own_token(portal: &Portal, proof: &str) -> Reply {
-    as_web(portal, "/token").header("dpop", proof).form(&[OWN_TOKEN, ("scope", "read")]).reply()
+fn own_token(server: &LoginServer, proof: &str) -> Reply {
+    post_as_web(server, "/token").header("dpop", proof).form(&[CLIENT_CREDENTIALS, ("scope", "read")]).reply()
 }
 
-fn proven(portal: &Portal, key: &Signer, form: &[(&str, &str)]) -> Reply {
-    as_web(portal, "/token").header("dpop", post_proof(portal, key, "/token")).form(form).reply()
+fn proven(server: &LoginServer, key: &Signer, form: &[(&str, &str)]) -> Reply {
+    post_as_web(server, "/token").header("dpop", post_proof(server, key, "/token")).form(form).reply()
 }
 
-fn redeem(portal: &Portal, key: &Signer, code: &str) -> Reply {
-    proven(portal, key, &[("grant_type", "authorization_code"), ("code", code), ("redirect_uri", CALLBACK)])
+fn redeem(server: &LoginServer, key: &Signer, code: &str) -> Reply {
+    proven(server, key, &[("grant_type", "authorization_code"), ("code", code), ("redirect_uri", CALLBACK)])
 }
 
 fn proof_for(
-    portal: &Portal,
+    server: &LoginServer,
     key: &Signer,
     (method, path): (&str, &str),
     token: &str,
     changes: Value,
 ) -> String {
-    proof(key, &merged(proof_claims(portal, method, path, json!({"ath": base64url(sha256(token))})), changes))
+    proof(key, &merged(proof_claims(server, method, path, json!({"ath": base64url(sha256(token))})), changes))
 }
 
-fn present(portal: &Portal, (method, path): (&str, &str), token: &str, proof: &str) -> Reply {
-    let request = portal.request(Method::from_bytes(method.as_bytes()).unwrap(), path);
+fn present(server: &LoginServer, (method, path): (&str, &str), token: &str, proof: &str) -> Reply {
+    let request = server.request(Method::from_bytes(method.as_bytes()).unwrap(), path);
     request
         .header("authorization", format!("DPoP {token}"))
         .header("dpop", proof)
@@ -50,9 +56,9 @@ fn assert_challenge(reply: &Reply, error: &str) {
     assert_has(reply.header("www-authenticate"), &[&format!("error=\"{error}\""), "algs=\"RS256 "]);
 }
 
-fn proof_claims(portal: &Portal, method: &str, path: &str, changes: Value) -> Value {
+fn proof_claims(server: &LoginServer, method: &str, path: &str, changes: Value) -> Value {
     merged(
-        json!({"jti": jti(), "htm": method, "htu": format!("{}{path}", portal.url), "iat": portal.site.now()}),
+        json!({"jti": jti(), "htm": method, "htu": format!("{}{path}", server.url), "iat": server.env.now()}),
         changes,
     )
 }
@@ -61,14 +67,14 @@ fn proof(key: &Signer, claims: &Value) -> String {
     key.sign(json!({"typ": "dpop+jwt", "jwk": key.jwk()}), claims)
 }
 
-fn post_proof(portal: &Portal, key: &Signer, path: &str) -> String {
-    proof(key, &proof_claims(portal, "POST", path, json!({})))
+fn post_proof(server: &LoginServer, key: &Signer, path: &str) -> String {
+    proof(key, &proof_claims(server, "POST", path, json!({})))
 }
 
 #[test]
 fn rfc9449_4_3_each_check_of_a_proof_is_made() {
-    let (portal, key) = portal("");
-    let (now, claims) = (portal.site.now(), |changes| proof_claims(&portal, "POST", "/token", changes));
+    let (server, key) = start_server("");
+    let (now, claims) = (server.env.now(), |changes| proof_claims(&server, "POST", "/token", changes));
     let header = |changes| merged(json!({"typ": "dpop+jwt", "jwk": key.jwk()}), changes);
     let wrong_claims = [
         json!({"jti": null}),
@@ -77,7 +83,7 @@ fn rfc9449_4_3_each_check_of_a_proof_is_made() {
         json!({"iat": null}),
         json!({"htm": "GET"}),
         json!({"htm": "post"}),
-        json!({"htu": format!("{}/par", portal.url)}),
+        json!({"htu": format!("{}/par", server.url)}),
         json!({"htu": "https://other.example/token"}),
         json!({"iat": now - 301}),
         json!({"iat": now + 120}),
@@ -91,8 +97,8 @@ fn rfc9449_4_3_each_check_of_a_proof_is_made() {
     ];
     let others = [
         "junk".into(),
-        unsigned(header(json!({})), &claims(json!({}))),
-        by_secret(
+        unsigned_jwt(header(json!({})), &claims(json!({}))),
+        hmac_jwt(
             header(json!({"jwk": {"kty": "oct", "k": base64url(LONG_SECRET)}})),
             &claims(json!({})),
             LONG_SECRET,
@@ -100,54 +106,54 @@ fn rfc9449_4_3_each_check_of_a_proof_is_made() {
     ];
     let wrong = wrong_claims.map(|changes| proof(&key, &claims(changes))).into_iter().chain(others);
     for sent in wrong.chain(wrong_headers.map(|changes| key.sign(header(changes), &claims(json!({}))))) {
-        own_token(&portal, &sent).assert_error(400, INVALID);
+        own_token(&server, &sent).assert_error(400, INVALID);
     }
-    let [one, two] = [(); 2].map(|()| post_proof(&portal, &key, "/token"));
-    as_web(&portal, "/token")
+    let [one, two] = [(); 2].map(|()| post_proof(&server, &key, "/token"));
+    post_as_web(&server, "/token")
         .header("dpop", one)
         .header("dpop", two)
-        .form(&[OWN_TOKEN])
+        .form(&[CLIENT_CREDENTIALS])
         .reply()
         .assert_error(400, INVALID);
-    for htu in [format!("{}/token?a=b#c", portal.url), format!("{}/x/../%74oken", portal.url.to_uppercase())]
+    for htu in [format!("{}/token?a=b#c", server.url), format!("{}/x/../%74oken", server.url.to_uppercase())]
     {
-        own_token(&portal, &proof(&key, &claims(json!({"htu": htu})))).ok();
+        own_token(&server, &proof(&key, &claims(json!({"htu": htu})))).ok();
     }
 }
 
 #[test]
 fn rfc9449_5_and_6_the_token_names_the_key_in_every_format() {
-    let (portal, key) = portal("");
+    let (server, key) = start_server("");
     let cnf = json!({"jkt": key.thumbprint()});
-    assert_eq!(claims_of(&own_token(&portal, &post_proof(&portal, &key, "/token")).token())["cnf"], cnf);
-    portal.change_client(json!({"grant_types": ["client_credentials"], "tokens": {"format": "opaque"}}));
-    let tokens = own_token(&portal, &post_proof(&portal, &key, "/token")).ok();
-    let seen = portal.seen(&tokens);
+    assert_eq!(claims_of(&own_token(&server, &post_proof(&server, &key, "/token")).token())["cnf"], cnf);
+    server.change_client(json!({"grant_types": ["client_credentials"], "tokens": {"format": "opaque"}}));
+    let tokens = own_token(&server, &post_proof(&server, &key, "/token")).ok();
+    let seen = server.introspect_tokens(&tokens);
     assert_eq!(json!([tokens["token_type"], seen["token_type"], seen["cnf"]]), json!(["DPoP", "DPoP", cnf]));
-    assert_eq!(portal.credentials_grant("web", &[]).ok()["token_type"], "Bearer");
+    assert_eq!(server.credentials_grant("web", &[]).ok()["token_type"], "Bearer");
 }
 
 #[test]
 fn rfc9449_5_a_public_clients_refresh_token_is_bound_and_a_confidential_ones_is_not() {
-    let (portal, key) = portal("");
-    let tokens = redeem(&portal, &key, &portal.code(&[])).ok();
+    let (server, key) = start_server("");
+    let tokens = redeem(&server, &key, &server.code(&[])).ok();
     let other = Signer::new();
     let renewed = proven(
-        &portal,
+        &server,
         &other,
         &[("grant_type", "refresh_token"), ("refresh_token", text(&tokens["refresh_token"]))],
     )
     .ok();
-    assert_eq!(portal.seen(&renewed)["cnf"]["jkt"], other.thumbprint());
+    assert_eq!(server.introspect_tokens(&renewed)["cnf"]["jkt"], other.thumbprint());
 
-    portal.change_client(json!({"secret": null, "token_endpoint_auth_method": "none"}));
+    server.change_client(json!({"secret": null, "token_endpoint_auth_method": "none"}));
     let post = |key: Option<&Signer>, form: &[(&str, &str)]| {
-        let request = portal.post("/token").form(&[form, &[("client_id", "web")]].concat());
+        let request = server.post("/token").form(&[form, &[("client_id", "web")]].concat());
         key.into_iter()
-            .fold(request, |request, key| request.header("dpop", post_proof(&portal, key, "/token")))
+            .fold(request, |request, key| request.header("dpop", post_proof(&server, key, "/token")))
             .reply()
     };
-    let code = portal.code(&PKCE);
+    let code = server.code(&PKCE);
     let mut tokens = post(
         Some(&key),
         &[
@@ -168,23 +174,23 @@ fn rfc9449_5_a_public_clients_refresh_token_is_bound_and_a_confidential_ones_is_
 
 #[test]
 fn rfc9449_5_1_and_5_2_a_client_can_require_it() {
-    let (portal, key) = portal("");
-    assert!(!metadata(&portal)["dpop_signing_alg_values_supported"].to_string().contains("HS256"));
-    portal.change_client(
+    let (server, key) = start_server("");
+    assert!(!discovery_document(&server)["dpop_signing_alg_values_supported"].to_string().contains("HS256"));
+    server.change_client(
         json!({"grant_types": ["client_credentials", "implicit"], "dpop_bound_access_tokens": true}),
     );
-    portal.credentials_grant("web", &[]).assert_error(400, INVALID);
-    own_token(&portal, &post_proof(&portal, &key, "/token")).ok();
+    server.credentials_grant("web", &[]).assert_error(400, INVALID);
+    own_token(&server, &post_proof(&server, &key, "/token")).ok();
     assert_eq!(
-        portal.browser().open(&Portal::url(&[("response_type", "token")])).error(),
+        server.browser().open(&LoginServer::url(&[("response_type", "token")])).error(),
         "unauthorized_client"
     );
 }
 
 #[test]
 fn rfc9449_7_1_and_7_2_every_route_that_takes_a_token_takes_a_bound_one_only_with_its_proof() {
-    let (portal, key) = portal("server: {registration: {mode: token, allow_client_credentials: true}}");
-    let token = redeem(&portal, &key, &portal.code(&[("scope", "openid grantry.admin")])).token();
+    let (server, key) = start_server("server: {registration: {mode: token, allow_client_credentials: true}}");
+    let token = redeem(&server, &key, &server.code(&[("scope", "openid grantry.admin")])).token();
     let routes = [
         ("GET", "/userinfo"),
         ("POST", "/userinfo"),
@@ -197,7 +203,7 @@ fn rfc9449_7_1_and_7_2_every_route_that_takes_a_token_takes_a_bound_one_only_wit
     ];
     for route in routes {
         let status = |key, changes| {
-            present(&portal, route, &token, &proof_for(&portal, key, route, &token, changes)).status
+            present(&server, route, &token, &proof_for(&server, key, route, &token, changes)).status
         };
         assert!(status(&key, json!({})) <= 201, "{route:?}");
         assert_eq!(
@@ -205,32 +211,32 @@ fn rfc9449_7_1_and_7_2_every_route_that_takes_a_token_takes_a_bound_one_only_wit
             [401; 2],
             "{route:?}"
         );
-        assert_eq!(Api::bearer(&portal, &token).send(route.0, route.1, "{}").status, 401, "{route:?}");
+        assert_eq!(Api::bearer(&server, &token).send(route.0, route.1, "{}").status, 401, "{route:?}");
     }
-    assert_eq!(portal.get(&format!("/oauth2/tokeninfo?access_token={token}")).status, 401);
+    assert_eq!(server.get(&format!("/oauth2/tokeninfo?access_token={token}")).status, 401);
 }
 
 #[test]
 fn rfc9449_7_1_a_refusal_is_a_challenge() {
-    let (portal, key) = portal("");
-    let (route, token) = (("GET", "/userinfo"), redeem(&portal, &key, &portal.code(&[])).token());
+    let (server, key) = start_server("");
+    let (route, token) = (("GET", "/userinfo"), redeem(&server, &key, &server.code(&[])).token());
     for changes in [
         json!({"ath": base64url(sha256("other"))}),
         json!({"htm": "POST"}),
-        json!({"htu": format!("{}/token", portal.url)}),
+        json!({"htu": format!("{}/token", server.url)}),
     ] {
         assert_challenge(
-            &present(&portal, route, &token, &proof_for(&portal, &key, route, &token, changes)),
+            &present(&server, route, &token, &proof_for(&server, &key, route, &token, changes)),
             INVALID,
         );
     }
     assert_challenge(
-        &Api::nobody(&portal).with("authorization", &format!("dpop {token}")).send("GET", "/userinfo", ""),
+        &Api::anonymous(&server).with("authorization", &format!("dpop {token}")).send("GET", "/userinfo", ""),
         INVALID,
     );
-    for other in [text(&portal.tokens(&[])["access_token"]), "unknown"] {
+    for other in [text(&server.tokens(&[])["access_token"]), "unknown"] {
         assert_challenge(
-            &present(&portal, route, other, &proof_for(&portal, &key, route, other, json!({}))),
+            &present(&server, route, other, &proof_for(&server, &key, route, other, json!({}))),
             "invalid_token",
         );
     }
@@ -238,23 +244,23 @@ fn rfc9449_7_1_a_refusal_is_a_challenge() {
 
 #[test]
 fn a_bound_token_is_traded_or_validated_only_by_whoever_has_its_key() {
-    let (portal, key) = portal("");
-    let token = redeem(&portal, &key, &portal.code(&[])).token();
+    let (server, key) = start_server("");
+    let token = redeem(&server, &key, &server.code(&[])).token();
     for grant_type in [REDELEGATE, VALIDATE] {
         let form = [("grant_type", grant_type), ("token", &token)];
-        portal.post_as("web", "/token", &form).assert_error(400, "invalid_grant");
-        proven(&portal, &Signer::new(), &form).assert_error(400, "invalid_grant");
-        proven(&portal, &key, &form).ok();
+        server.post_as("web", "/token", &form).assert_error(400, "invalid_grant");
+        proven(&server, &Signer::new(), &form).assert_error(400, "invalid_grant");
+        proven(&server, &key, &form).ok();
     }
 }
 
 #[test]
 fn the_gateway_checks_a_proof_against_the_call_where_the_api_lists_dpop() {
-    let (portal, key) =
-        portal("apis: [{name: bound, auth: [dpop], scopes: [read]}, {name: plain, scopes: [read]}]");
-    let token = own_token(&portal, &post_proof(&portal, &key, "/token")).token();
+    let (server, key) =
+        start_server("apis: [{name: bound, auth: [dpop], scopes: [read]}, {name: plain, scopes: [read]}]");
+    let token = own_token(&server, &post_proof(&server, &key, "/token")).token();
     let check = |api: &str, htm: &str, htu: &str| {
-        let sent = proof_for(&portal, &key, (htm, ""), &token, json!({"htu": htu}));
+        let sent = proof_for(&server, &key, (htm, ""), &token, json!({"htu": htu}));
         let call = [
             ("x-forwarded-method", "PUT"),
             ("x-forwarded-proto", "https"),
@@ -262,7 +268,7 @@ fn the_gateway_checks_a_proof_against_the_call_where_the_api_lists_dpop() {
             ("x-forwarded-uri", "/a?b"),
         ];
         let proxy =
-            call.into_iter().fold(Api::nobody(&portal), |proxy, (name, value)| proxy.with(name, value));
+            call.into_iter().fold(Api::anonymous(&server), |proxy, (name, value)| proxy.with(name, value));
         proxy.with("authorization", &format!("DPoP {token}")).with("dpop", &sent).send(
             "GET",
             &format!("/gateway/check/{api}"),
@@ -273,89 +279,92 @@ fn the_gateway_checks_a_proof_against_the_call_where_the_api_lists_dpop() {
     assert_eq!(check("plain", "PUT", "https://api.example/a").status, 401);
     assert_challenge(&check("bound", "GET", "https://api.example/a"), INVALID);
     assert_challenge(&check("bound", "PUT", "https://evil.example/a"), INVALID);
-    assert_eq!(Api::bearer(&portal, &token).send("GET", "/gateway/check/plain", "").status, 401);
-    let unbound = Api::bearer(&portal, &portal.token_of("web")).send("GET", "/gateway/check/bound", "");
+    assert_eq!(Api::bearer(&server, &token).send("GET", "/gateway/check/plain", "").status, 401);
+    let unbound = Api::bearer(&server, &server.token_of("web")).send("GET", "/gateway/check/bound", "");
     assert!(unbound.status == 401 && unbound.header("www-authenticate").starts_with("DPoP realm"));
 }
 
 #[test]
 fn rfc9449_8_and_9_nonces_are_handed_out_demanded_and_expire() {
-    let (portal, key) = portal("server: {dpop: {require_nonce: true}}");
+    let (server, key) = start_server("server: {dpop: {require_nonce: true}}");
     let with = |nonce: &str| {
-        own_token(&portal, &proof(&key, &proof_claims(&portal, "POST", "/token", json!({"nonce": nonce}))))
+        own_token(&server, &proof(&key, &proof_claims(&server, "POST", "/token", json!({"nonce": nonce}))))
     };
-    let first = own_token(&portal, &post_proof(&portal, &key, "/token"));
+    let first = own_token(&server, &post_proof(&server, &key, "/token"));
     let nonce = first.assert_error(400, "use_dpop_nonce").header("dpop-nonce");
     with("made-up").assert_error(400, "use_dpop_nonce");
     let (route, token) = (("GET", "/oauth2/tokeninfo"), with(nonce).token());
-    let ask = |changes| present(&portal, route, &token, &proof_for(&portal, &key, route, &token, changes));
+    let ask = |changes| present(&server, route, &token, &proof_for(&server, &key, route, &token, changes));
     assert_challenge(&ask(json!({})), "use_dpop_nonce");
-    portal.site.advance(180);
+    server.env.advance_clock(180);
     let next = ask(json!({"nonce": nonce}));
     assert_eq!(next.ok()["token_type"], "DPoP");
-    portal.site.advance(180);
+    server.env.advance_clock(180);
     with(nonce).assert_error(400, "use_dpop_nonce");
     with(next.header("dpop-nonce")).ok();
-    let from_page = as_web(&portal, "/token").header("origin", "https://web.example").reply();
+    let from_page = post_as_web(&server, "/token").header("origin", "https://web.example").reply();
     assert_has(from_page.header("access-control-expose-headers"), &["dpop-nonce"]);
 }
 
 #[test]
 fn rfc9449_10_a_code_can_be_bound_ahead() {
-    let (portal, key) = portal("");
+    let (server, key) = start_server("");
     let pushed = |more: &[(&str, &str)]| {
-        as_web(&portal, "/par")
-            .header("dpop", post_proof(&portal, &key, "/par"))
-            .form(&usual_form(more))
+        post_as_web(&server, "/par")
+            .header("dpop", post_proof(&server, &key, "/par"))
+            .form(&authorize_form(more))
             .reply()
     };
     pushed(&[("dpop_jkt", &Signer::new().thumbprint())]).assert_error(400, INVALID);
-    assert_eq!(portal.browser().open(&Portal::url(&[("dpop_jkt", "short")])).error(), "invalid_request");
+    assert_eq!(server.browser().open(&LoginServer::url(&[("dpop_jkt", "short")])).error(), "invalid_request");
     let named = [("dpop_jkt", &*key.thumbprint())];
-    for url in [Portal::url(&named), pushed_url(&push(&portal, &named)), pushed_url(&pushed(&[]))] {
-        let code = go_through(&portal, &url).code();
-        portal.redeem(&code, &[]).assert_error(400, "invalid_grant");
-        redeem(&portal, &Signer::new(), &code).assert_error(400, "invalid_grant");
-        redeem(&portal, &key, &code).ok();
+    for url in
+        [LoginServer::url(&named), pushed_url(&push_request(&server, &named)), pushed_url(&pushed(&[]))]
+    {
+        let code = sign_in_and_consent(&server, &url).code();
+        server.redeem(&code, &[]).assert_error(400, "invalid_grant");
+        redeem(&server, &Signer::new(), &code).assert_error(400, "invalid_grant");
+        redeem(&server, &key, &code).ok();
     }
 }
 
 #[test]
 fn rfc9449_11_1_a_proof_is_good_once() {
-    let (portal, key) = portal("");
-    let sent = post_proof(&portal, &key, "/token");
-    let replies = at_once(6, || own_token(&portal, &sent));
+    let (server, key) = start_server("");
+    let sent = post_proof(&server, &key, "/token");
+    let replies = concurrently(6, || own_token(&server, &sent));
     let [token] =
         &replies.iter().filter(|reply| reply.status == 200).map(Reply::token).collect::<Vec<_>>()[..]
     else {
         panic!("{replies:?}")
     };
     let route = ("GET", "/oauth2/tokeninfo");
-    let sent = proof_for(&portal, &key, route, token, json!({}));
-    present(&portal, route, token, &sent).ok();
-    portal.site.advance(240);
-    assert_challenge(&present(&portal, route, token, &sent), INVALID);
+    let sent = proof_for(&server, &key, route, token, json!({}));
+    present(&server, route, token, &sent).ok();
+    server.env.advance_clock(240);
+    assert_challenge(&present(&server, route, token, &sent), INVALID);
 }
 
 #[test]
 fn a_token_stays_bound_through_an_export_and_an_import() {
-    let [old, new] = [(); 2].map(|()| Portal::with_apis(json!({}), ""));
+    let [old, new] = [(); 2].map(|()| LoginServer::with_apis(json!({}), ""));
     let key = Signer::new();
     let tokens = redeem(&old, &key, &old.code(&[])).ok();
     Api::admin(&new).post("/api/data", Api::admin(&old).get("/api/data"));
-    assert_eq!(new.seen(&tokens)["cnf"]["jkt"], key.thumbprint());
+    assert_eq!(new.introspect_tokens(&tokens)["cnf"]["jkt"], key.thumbprint());
 }
 
 #[test]
 fn a_proof_at_the_device_endpoint_is_spent_and_binds_the_code() {
-    let (portal, key) = portal("");
-    let sent = post_proof(&portal, &key, "/device_authorization");
-    let begin =
-        || as_web(&portal, "/device_authorization").header("dpop", &sent).form(&[("scope", "read")]).reply();
+    let (server, key) = start_server("");
+    let sent = post_proof(&server, &key, "/device_authorization");
+    let begin = || {
+        post_as_web(&server, "/device_authorization").header("dpop", &sent).form(&[("scope", "read")]).reply()
+    };
     let codes = begin().ok();
     begin().assert_error(400, INVALID);
-    go_through(&portal, text(&codes["verification_uri_complete"]));
-    let form = [("grant_type", DEVICE_CODE), ("device_code", text(&codes["device_code"]))];
-    portal.post_as("web", "/token", &form).assert_error(400, "invalid_grant");
-    proven(&portal, &key, &form).ok();
+    sign_in_and_consent(&server, text(&codes["verification_uri_complete"]));
+    let form = [("grant_type", DEVICE_CODE_GRANT), ("device_code", text(&codes["device_code"]))];
+    server.post_as("web", "/token", &form).assert_error(400, "invalid_grant");
+    proven(&server, &key, &form).ok();
 }

@@ -2,8 +2,8 @@
 
 use crate::harness::*;
 
-fn userinfo(portal: &Portal) -> String {
-    let reply = portal.userinfo(&portal.tokens(&[("scope", "openid email")])["access_token"]);
+fn userinfo(server: &LoginServer) -> String {
+    let reply = server.userinfo(&server.tokens(&[("scope", "openid email")])["access_token"]);
     assert_eq!(
         [reply.header("content-type"), reply.header("cache-control")],
         ["application/jwt", "no-store"]
@@ -13,24 +13,30 @@ fn userinfo(portal: &Portal) -> String {
 
 #[test]
 fn core_5_3_2_signed_userinfo_names_its_issuer_and_audience_and_is_no_other_token() {
-    let portal = Portal::with(json!({"userinfo_signed_response_alg": "PS256"}), "");
-    let signed = userinfo(&portal);
-    let expected = json!({"iss": portal.url, "aud": "web", "sub": "alice", "email": "alice@example.com", "email_verified": true});
-    assert_eq!((header_of(&signed)["alg"].take(), verified(&portal, &signed)), (json!("PS256"), expected));
-    assert!(!portal.is_active("gateway", &signed));
-    assert_eq!(portal.browser().open(&Portal::url(&[("id_token_hint", &signed)])).error(), "invalid_request");
+    let server = LoginServer::with(json!({"userinfo_signed_response_alg": "PS256"}), "");
+    let signed = userinfo(&server);
+    let expected = json!({"iss": server.url, "aud": "web", "sub": "alice", "email": "alice@example.com", "email_verified": true});
+    assert_eq!(
+        (header_of(&signed)["alg"].take(), verified_claims(&server, &signed)),
+        (json!("PS256"), expected)
+    );
+    assert!(!server.is_active("gateway", &signed));
+    assert_eq!(
+        server.browser().open(&LoginServer::url(&[("id_token_hint", &signed)])).error(),
+        "invalid_request"
+    );
 }
 
 #[test]
 fn core_5_3_2_userinfo_is_signed_and_then_encrypted_or_only_encrypted() {
     let key = Signer::new();
     let keys = json!({"jwks": key.jwks(), "userinfo_encrypted_response_alg": "ECDH-ES"});
-    let portal = Portal::with(keys.clone(), "");
-    assert_eq!(key.decrypt(&userinfo(&portal)).parse::<Value>().unwrap()["sub"], "alice");
-    portal.change_client(merged(keys, json!({"userinfo_signed_response_alg": "ES256"})));
-    let nested = userinfo(&portal);
+    let server = LoginServer::with(keys.clone(), "");
+    assert_eq!(key.decrypt(&userinfo(&server)).parse::<Value>().unwrap()["sub"], "alice");
+    server.change_client(merged(keys, json!({"userinfo_signed_response_alg": "ES256"})));
+    let nested = userinfo(&server);
     assert_eq!(
-        json!([header_of(&nested)["cty"], verified(&portal, &key.decrypt(&nested))["sub"]]),
+        json!([header_of(&nested)["cty"], verified_claims(&server, &key.decrypt(&nested))["sub"]]),
         json!(["JWT", "alice"])
     );
 }
@@ -40,39 +46,39 @@ fn core_2_and_10_2_an_id_token_is_signed_and_then_encrypted_to_the_key_that_is_m
     let (signing, reading) = (Signer::new(), Signer::new());
     let jwks = json!({"keys": [merged(signing.jwk(), json!({"use": "sig"})), merged(reading.jwk(), json!({"use": "enc", "kid": "mine"}))]});
     let keys = json!({"jwks": jwks, "id_token_encrypted_response_alg": "ECDH-ES+A256KW", "grant_types": ["authorization_code", "refresh_token", "implicit"]});
-    let portal = Portal::with(keys, "");
+    let server = LoginServer::with(keys, "");
     let (tokens, in_browser) = (
-        portal.tokens(&[]),
-        go_through(&portal, &Portal::url(&[("response_type", "id_token"), ("nonce", "n")])),
+        server.tokens(&[]),
+        sign_in_and_consent(&server, &LoginServer::url(&[("response_type", "id_token"), ("nonce", "n")])),
     );
-    for tokens in [portal.refresh(&tokens, &[]).ok(), tokens, json!(in_browser.response())] {
+    for tokens in [server.refresh(&tokens, &[]).ok(), tokens, json!(in_browser.response())] {
         let (sealed, header) = (text(&tokens["id_token"]), header_of(text(&tokens["id_token"])));
         assert_eq!(
             json!([header["alg"], header["enc"], header["kid"], header["cty"]]),
             json!(["ECDH-ES+A256KW", "A128CBC-HS256", "mine", "JWT"])
         );
-        assert_eq!(verified(&portal, &reading.decrypt(sealed))["sub"], "alice");
+        assert_eq!(verified_claims(&server, &reading.decrypt(sealed))["sub"], "alice");
     }
 }
 
 #[test]
 fn without_a_key_nothing_is_sent_in_the_clear_and_the_code_is_not_spent() {
-    let (site, key) = (MockSite::start(), Signer::new());
-    let portal = Portal::with(
-        json!({"jwks_uri": site.url("/keys"), "id_token_encrypted_response_alg": "ECDH-ES"}),
+    let (website, key) = (MockWebsite::start(), Signer::new());
+    let server = LoginServer::with(
+        json!({"jwks_uri": website.url("/keys"), "id_token_encrypted_response_alg": "ECDH-ES"}),
         "",
     );
-    let code = portal.code(&[]);
+    let code = server.code(&[]);
     let off_the_curve = json!({"keys": [merged(key.jwk(), json!({"y": key.jwk()["x"]}))]});
     let attempts =
         [("503 Away", json!({}), 503), ("200 OK", json!({"keys": []}), 400), ("200 OK", off_the_curve, 400)];
     for (head, keys, status) in attempts {
-        site.reply("/keys", head, keys);
-        assert_eq!(portal.redeem(&code, &[]).status, status);
-        portal.site.advance(20);
+        website.reply("/keys", head, keys);
+        assert_eq!(server.redeem(&code, &[]).status, status);
+        server.env.advance_clock(20);
     }
-    site.publish("/keys", key.jwks());
-    portal.site.advance(601);
-    key.decrypt(text(&portal.tokens(&[])["id_token"]));
-    assert_eq!(portal.site.database.number("SELECT COUNT(*) FROM tokens WHERE spent_at IS NOT NULL"), 1);
+    website.publish("/keys", key.jwks());
+    server.env.advance_clock(601);
+    key.decrypt(text(&server.tokens(&[])["id_token"]));
+    assert_eq!(server.env.database.number("SELECT COUNT(*) FROM tokens WHERE spent_at IS NOT NULL"), 1);
 }

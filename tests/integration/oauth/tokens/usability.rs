@@ -8,21 +8,21 @@ fn names(count: usize) -> Vec<String> {
 
 #[test]
 fn an_id_token_that_could_not_come_back_is_not_issued() {
-    let corp = Corp::with("roles: {claim: groups}");
-    let code = corp.sign_in_with(&corp.portal.browser(), json!({"groups": names(2000)})).code();
-    let refused = corp.portal.redeem(&code, &[]);
+    let corp = UpstreamLogin::with("roles: {claim: groups}");
+    let code = corp.sign_in_with(&corp.server.browser(), json!({"groups": names(2000)})).code();
+    let refused = corp.server.redeem(&code, &[]);
     refused.assert_error(400, "invalid_request");
     assert_has(&refused.body, &["ID token", "'groups'", "server.limits.request_headers"]);
-    assert_eq!(corp.portal.site.database.number("SELECT COUNT(*) FROM tokens WHERE kind <> 'code'"), 0);
+    assert_eq!(corp.server.env.database.number("SELECT COUNT(*) FROM tokens WHERE kind <> 'code'"), 0);
 }
 
 #[test]
 fn an_id_token_near_the_limit_is_taken_by_the_logout_page() {
-    let corp = Corp::with("roles: {claim: groups}");
+    let corp = UpstreamLogin::with("roles: {claim: groups}");
     let hint = corp.tokens(json!({"groups": names(450)}))["id_token"].take();
     assert!(text(&hint).len() > 23 << 10);
     // It is another user's, so the page asks, and its form carries the token.
-    let browser = corp.portal.signed_in("alice");
+    let browser = corp.server.signed_in("alice");
     let question = browser.open(&format!("/logout?id_token_hint={}", text(&hint)));
     assert_eq!(browser.submit(&question, &[]).text("h1"), "You are signed out");
 }
@@ -34,8 +34,8 @@ fn an_access_token_that_could_not_come_back_is_not_issued() {
     let config = format!("scopes: {}\n", json!(declared))
         + &service("signed", &format!("scopes: {}", json!(scopes)))
         + &service("stored", &format!("scopes: {}, tokens: {{format: opaque}}", json!(scopes)));
-    let site = Site::new(&config);
-    let server = site.serve();
+    let env = TestEnv::new(&config);
+    let server = env.serve();
     let refused = server.credentials_grant("signed", &[]);
     refused.assert_error(400, "invalid_scope");
     assert_has(&refused.body, &["access token", "'scope'"]);
@@ -49,18 +49,18 @@ fn an_access_token_that_could_not_come_back_is_not_issued() {
 
 #[test]
 fn a_token_whose_confirmation_is_unknown_is_refused() {
-    let portal = Portal::new();
+    let server = LoginServer::new();
     let unknown =
         [json!({"x5t#S256": "abc"}), json!({"jkt": "abc", "x5t#S256": "abc"}), json!({"jkt": 1}), json!({})];
     for confirmation in unknown {
-        let tokens = portal.tokens(&[]);
-        portal.site.database.execute(&format!(
+        let tokens = server.tokens(&[]);
+        server.env.database.execute(&format!(
             r#"UPDATE tokens SET claims = '{{"cnf": {confirmation}, ' || substr(claims, 2)
                WHERE claims NOT LIKE '%"cnf"%'"#
         ));
-        let refused = portal.userinfo(&tokens["access_token"]);
+        let refused = server.userinfo(&tokens["access_token"]);
         refused.assert_error(401, "invalid_token");
-        assert_has(&portal.log_line(&refused), &["`cnf`"]);
-        assert_ended(&portal, &tokens);
+        assert_has(&server.log_line(&refused), &["`cnf`"]);
+        assert_grant_revoked(&server, &tokens);
     }
 }

@@ -69,15 +69,15 @@ fn tree() -> impl Strategy<Value = Vec<(&'static str, Value)>> {
 }
 
 /// Spread over two files at random, so that objects move.
-fn write(site: &Site, folder: &str, runner: &mut TestRunner) {
+fn write(env: &TestEnv, folder: &str, runner: &mut TestRunner) {
     let items = tree().new_tree(runner).unwrap().current();
     let sides = vec(any::<bool>(), items.len()).new_tree(runner).unwrap().current();
     for file in [false, true] {
         let own = items.iter().zip(&sides).filter(|(_, side)| **side == file);
         let documents = own.map(|((section, item), _)| format!("---\n{}\n", json!({*section: [item]})));
-        site.write(&format!("{folder}/{file}.yaml"), documents.collect::<String>());
+        env.write(&format!("{folder}/{file}.yaml"), documents.collect::<String>());
     }
-    site.write(
+    env.write(
         &format!("{folder}/ops.yaml"),
         "server: {reconcile: {mode: manual, max_removals: 100%}}\n".to_owned()
             + &service("op", "scopes: [grantry.admin]"),
@@ -85,10 +85,10 @@ fn write(site: &Site, folder: &str, runner: &mut TestRunner) {
 }
 
 /// The stored objects, and what the running server answers to each client.
-fn served(site: &Site, server: &Server) -> (Vec<String>, Vec<Value>, Value) {
-    let revision = site.run("plan --config b --format json").json()["revision"].take();
+fn served(env: &TestEnv, server: &Server) -> (Vec<String>, Vec<Value>, Value) {
+    let revision = env.run("plan --config b --format json").json()["revision"].take();
     eventually("the revision was served", || server.status()["revision"] == revision);
-    let rows = site
+    let rows = env
         .database
         .texts("SELECT kind || name || spec || origin FROM declarations WHERE undo_until IS NULL ORDER BY 1");
     let logins =
@@ -103,19 +103,19 @@ fn served(site: &Site, server: &Server) -> (Vec<String>, Vec<Value>, Value) {
     (rows, answers.collect(), server.get("/.well-known/openid-configuration").ok()["scopes_supported"].take())
 }
 
-fn with_objects_of_the_api() -> (Site, Server) {
-    let site = Site::new(
+fn with_objects_of_the_api() -> (TestEnv, Server) {
+    let env = TestEnv::new(
         &("server: {reconcile: {mode: manual}}\n".to_owned() + &service("op", "scopes: [grantry.admin]")),
     );
-    site.run("apply").success();
-    let server = site.serve();
+    env.run("apply").success();
+    let server = env.serve();
     let token = server.credentials_grant("op", &[("scope", "grantry.admin")]).token();
     let api = Api::bearer(&server, &token);
     api.post("/api/scopes", json!({"value": "own"}));
     api.create_service("made", json!({"scope": ["own", "read"], "redirectUris": ["https://x.example/cb"]}));
     api.post("/api/whitelist", json!({"clientId": "made", "allowedScopes": ["own"]}));
     api.post("/api/blacklist", json!({"uri": "https://z.example/"}));
-    (site, server)
+    (env, server)
 }
 
 #[test]

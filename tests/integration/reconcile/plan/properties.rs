@@ -86,19 +86,19 @@ fn random_config(random: &mut StdRng) -> Vec<Object> {
 /// A server that serves what `grantry apply` applies, so that no case waits for files to be still.
 struct World {
     server: Server,
-    site: Site,
+    env: TestEnv,
 }
 
 impl World {
     fn start() -> Self {
         let fixed = service("ops", "scopes: [grantry.admin], allow_introspection: true");
-        let site = Site::new(&fixed)
+        let env = TestEnv::new(&fixed)
             .with_env("GRANTRY_SERVER__RECONCILE__MODE", "manual")
             // A user who is deleted fails many logins, which must not lock her out of the next case.
             .with_env("GRANTRY_SERVER__LIMITS__FAILED_PASSWORDS", "100000")
             .with_env("GRANTRY_SERVER__LIMITS__FAILED_PASSWORDS_PER_ADDRESS", "100000");
-        site.run("apply").success();
-        Self { server: site.serve(), site }
+        env.run("apply").success();
+        Self { server: env.serve(), env }
     }
 
     /// Gives the plan, or `None` if the config is refused.
@@ -107,10 +107,10 @@ impl World {
         for Object { file, section, keys } in config {
             files.entry(file).or_default().push_str(&format!("---\n{section}: [{keys}]\n"));
         }
-        let _ = std::fs::remove_dir_all(self.site.path("next"));
-        self.site.write("next/main.yaml", self.site.read("config/main.yaml"));
-        files.iter().for_each(|(name, text)| self.site.write(&format!("next/{name}.yaml"), text));
-        let plan = self.site.run("apply --config next --allow-removals --format json").json();
+        let _ = std::fs::remove_dir_all(self.env.path("next"));
+        self.env.write("next/main.yaml", self.env.read("config/main.yaml"));
+        files.iter().for_each(|(name, text)| self.env.write(&format!("next/{name}.yaml"), text));
+        let plan = self.env.run("apply --config next --allow-removals --format json").json();
         // This call has the server catch up with the database.
         Api::admin(&self.server).get("/api/status");
         (plan["ok"] == true).then_some(plan)
@@ -148,13 +148,13 @@ fn an_edit_and_its_revert_leave_every_secret_token_approval_and_session_as_it_wa
         let (random, world) = (&mut StdRng::seed_from_u64(seed), World::start());
         let (config, server) = (random_config(random), &world.server);
         world.apply(&config).unwrap();
-        let secret = world.site.secret_of("job");
-        let api_key = world.site.run("secret show api-key job").success();
+        let secret = world.env.secret_of("job");
+        let api_key = world.env.run("secret show api-key job").success();
         // Each with a client that may introspect it.
         let mut tokens = vec![("ops", server.grant_with_secret("job", &secret).token())];
         let browsers = USERS.map(|user| {
             let browser = Browser::new(server);
-            let code = Portal::authorize(&browser, user, &[("scope", "openid plain")]).code();
+            let code = LoginServer::authorize(&browser, user, &[("scope", "openid plain")]).code();
             let form = [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)];
             let reply = server.post_as("web", "/token", &form).ok();
             tokens
@@ -177,7 +177,7 @@ fn an_edit_and_its_revert_leave_every_secret_token_approval_and_session_as_it_wa
             reverted += 1;
             let case = format!("seed {seed}, after {}", plan["changes"]);
             assert_eq!(server.grant_with_secret("job", &secret).status, 200, "{case}");
-            let by_key = Api::nobody(server).with("clientid", api_key.trim());
+            let by_key = Api::anonymous(server).with("clientid", api_key.trim());
             assert_eq!(by_key.send("GET", "/gateway/check/keyed", "").status, 200, "{case}");
             assert!(tokens.iter().all(|(client, token)| server.is_active(client, token)), "{case}");
             let changes = plan["changes"].as_array().unwrap();

@@ -11,56 +11,56 @@ fn a_restricted_scope_that_leaves_the_files_is_nobodys_until_it_returns() {
   - {name: once, usage_limit: 1}
   - {name: account, structured: {}, roles: [hr]}
   - {name: plain}";
-    let mut portal = Portal::with_apis(json!({}), scopes);
+    let mut server = LoginServer::with_apis(json!({}), scopes);
     let held = ["payroll", "once", "account:1", "plain"];
     let made = json!({"grantTypes": ["password", "client_credentials"], "scope": held});
-    Api::admin(&portal).create_service("made", made);
-    let granted_by_bob = |portal: &Portal| {
+    Api::admin(&server).create_service("made", made);
+    let granted_by_bob = |server: &LoginServer| {
         let form = [("grant_type", "password"), ("username", "bob"), ("password", "bob-password")];
-        portal.post_as("made", "/token", &form).ok()["scope"].clone()
+        server.post_as("made", "/token", &form).ok()["scope"].clone()
     };
-    assert_eq!(granted_by_bob(&portal), "once plain");
+    assert_eq!(granted_by_bob(&server), "once plain");
 
-    portal.edit("more", "structured: {}, ", "");
-    assert_eq!(granted_by_bob(&portal), "once plain");
-    portal.reload_after(|| portal.site.write("config/more.yaml", service("ops", "scopes: [grantry.admin]")));
-    assert_eq!(granted_by_bob(&portal), "plain");
-    portal.credentials_grant("made", &[("scope", "payroll")]).assert_error(400, "invalid_scope");
+    server.edit("more", "structured: {}, ", "");
+    assert_eq!(granted_by_bob(&server), "once plain");
+    server.reload_after(|| server.env.write("config/more.yaml", service("ops", "scopes: [grantry.admin]")));
+    assert_eq!(granted_by_bob(&server), "plain");
+    server.credentials_grant("made", &[("scope", "payroll")]).assert_error(400, "invalid_scope");
 
-    let other = Site::new("scopes: [{name: plain}]");
-    other.run_with_input("import -", &portal.site.run("export").success()).success();
+    let other = TestEnv::new("scopes: [{name: plain}]");
+    other.run_with_input("import -", &server.env.run("export").success()).success();
     assert_eq!(other.serve().credentials_grant("made", &[]).ok()["scope"], "plain");
-    assert!(!portal.site.run("export --as-config").success().contains("payroll"));
+    assert!(!server.env.run("export --as-config").success().contains("payroll"));
 
     // Long after the undo window, and after the sweeper has run.
-    portal.restart(|site| site.advance(30 * 86_400));
-    let grants = || portal.site.database.number("SELECT count(*) FROM grants");
+    server.restart(|env| env.advance_clock(30 * 86_400));
+    let grants = || server.env.database.number("SELECT count(*) FROM grants");
     eventually("the sweeper ran", || grants() == 0);
-    portal.restart(|_| {});
-    assert_eq!(granted_by_bob(&portal), "plain");
+    server.restart(|_| {});
+    assert_eq!(granted_by_bob(&server), "plain");
 
-    portal.reload_after(|| portal.site.write("config/again.yaml", "scopes: [{name: payroll}]"));
-    assert_eq!(granted_by_bob(&portal), "payroll plain");
+    server.reload_after(|| server.env.write("config/again.yaml", "scopes: [{name: payroll}]"));
+    assert_eq!(granted_by_bob(&server), "payroll plain");
 }
 
 #[test]
 fn files_that_have_lost_server_are_refused_also_at_a_restart() {
-    let site = Site::new(&service("app", ""));
-    site.write("config/server.yaml", "server: {metrics: {token: scraper}}");
-    site.write("before/server.yaml", site.read("config/server.yaml"));
-    let server = site.serve();
+    let env = TestEnv::new(&service("app", ""));
+    env.write("config/server.yaml", "server: {metrics: {token: scraper}}");
+    env.write("before/server.yaml", env.read("config/server.yaml"));
+    let server = env.serve();
     for emptied in ["", "server:\n"] {
-        site.write("config/server.yaml", emptied);
+        env.write("config/server.yaml", emptied);
         server.await_config("error");
         assert_eq!(server.get("/metrics").status, 401);
-        site.write("config/server.yaml", site.read("before/server.yaml"));
+        env.write("config/server.yaml", env.read("before/server.yaml"));
         server.await_config("ok");
     }
     drop(server);
 
-    site.remove("config/server.yaml");
+    env.remove("config/server.yaml");
     for command in ["serve --listen 127.0.0.1:0", "apply", "plan", "plan --against before"] {
-        let mut child = site.command(BINARY).args(command.split(' ')).stderr(Stdio::piped()).spawn().unwrap();
+        let mut child = env.command(BINARY).args(command.split(' ')).stderr(Stdio::piped()).spawn().unwrap();
         let has_ended = (0..300).any(|_| {
             sleep(Duration::from_millis(100));
             child.try_wait().unwrap().is_some()
@@ -71,10 +71,10 @@ fn files_that_have_lost_server_are_refused_also_at_a_restart() {
         assert_has(&said, &["the section `server` is gone", "`server: {}`"]);
     }
 
-    site.write("config/server.yaml", "server: {}");
-    assert_eq!(site.serve().get("/metrics").status, 200);
-    site.remove("config/server.yaml");
-    site.serve().await_config("ok");
+    env.write("config/server.yaml", "server: {}");
+    assert_eq!(env.serve().get("/metrics").status, 200);
+    env.remove("config/server.yaml");
+    env.serve().await_config("ok");
 }
 
 #[test]
@@ -82,39 +82,39 @@ fn an_emptied_server_file_does_not_lead_a_start_to_a_new_database() {
     for (file, emptied) in
         [("server.yaml", "# Nothing is left.\n"), ("server.toml", ""), ("other.yaml", "server:\n")]
     {
-        let site = Site::new(&service("app", ""));
-        site.write(&format!("config/{file}"), emptied);
-        assert_has(&site.run("apply").failure(), &[file, "the section `server` is gone", "`server: {}`"]);
+        let env = TestEnv::new(&service("app", ""));
+        env.write(&format!("config/{file}"), emptied);
+        assert_has(&env.run("apply").failure(), &[file, "the section `server` is gone", "`server: {}`"]);
     }
 }
 
 #[test]
 fn a_start_on_refused_files_remembers_its_server_too() {
-    let site = Site::new(&service("app", ""));
-    site.run("apply").success();
-    site.write("config/settings.yaml", "server: {reveal_secrets: false}");
-    site.write("config/broken.yaml", "scopes: [{name: '-'}]");
-    site.serve().await_config("error");
-    site.remove("config/broken.yaml");
-    site.remove("config/settings.yaml");
-    assert_has(&site.run("apply").failure(), &["the section `server` is gone"]);
+    let env = TestEnv::new(&service("app", ""));
+    env.run("apply").success();
+    env.write("config/settings.yaml", "server: {reveal_secrets: false}");
+    env.write("config/broken.yaml", "scopes: [{name: '-'}]");
+    env.serve().await_config("error");
+    env.remove("config/broken.yaml");
+    env.remove("config/settings.yaml");
+    assert_has(&env.run("apply").failure(), &["the section `server` is gone"]);
 }
 
 #[test]
 fn a_structured_scope_gives_no_way_into_a_longer_one() {
     let longer = "{name: 'repo:admin', structured: {}, roles: [hr]}, {name: 'repo:delete'}";
-    let site = Site::new(&format!(
+    let env = TestEnv::new(&format!(
         "scopes: [{{name: repo, structured: {{}}}}]\n{}",
         service("app", "scopes: [repo]")
     ));
-    site.write("config/longer.yaml", format!("scopes: [{longer}]"));
-    let server = site.serve();
+    env.write("config/longer.yaml", format!("scopes: [{longer}]"));
+    let server = env.serve();
     let status_of = |scope: &str| server.credentials_grant("app", &[("scope", scope)]).status;
     assert_eq!(["repo:read", "repo:admin:x", "repo:delete"].map(status_of), [200, 400, 400]);
 
-    site.write("next/main.yaml", site.read("config/main.yaml"));
-    assert_has(&site.run("plan --config next").success(), &["! - remove scope repo:delete"]);
-    server.reload_after(|| site.remove("config/longer.yaml"));
+    env.write("next/main.yaml", env.read("config/main.yaml"));
+    assert_has(&env.run("plan --config next").success(), &["! - remove scope repo:delete"]);
+    server.reload_after(|| env.remove("config/longer.yaml"));
     assert_eq!(["repo:admin", "repo:admin:x", "repo:delete"].map(status_of), [400, 400, 200]);
 }
 
@@ -123,12 +123,12 @@ fn a_removal_limit_that_is_written_has_no_floor() {
     let clients =
         |count: usize| (0..count).map(|number| service(&format!("c{number}"), "")).collect::<String>();
     for (limit, left, is_applied) in [("0", 5, false), ("1", 5, true), ("50%", 2, false), ("null", 1, true)] {
-        let site = Site::new(&clients(6));
-        site.write("config/server.yaml", format!("server: {{reconcile: {{max_removals: {limit}}}}}"));
-        site.run("apply").success();
-        site.write("config/main.yaml", clients(left));
-        let output = site.run("apply");
+        let env = TestEnv::new(&clients(6));
+        env.write("config/server.yaml", format!("server: {{reconcile: {{max_removals: {limit}}}}}"));
+        env.run("apply").success();
+        env.write("config/main.yaml", clients(left));
+        let output = env.run("apply");
         assert_eq!(output.code == 0, is_applied, "{limit}: {}", output.stderr);
-        site.run("apply --allow-removals").success();
+        env.run("apply --allow-removals").success();
     }
 }

@@ -12,20 +12,20 @@ clients: [{OPS}, {{client_id: app, grant_types: [client_credentials], {keys}}}]"
     )
 }
 
-fn apply(site: &Site, config: &str) {
-    site.write("config/main.yaml", config);
-    site.run("apply").success();
+fn apply(env: &TestEnv, config: &str) {
+    env.write("config/main.yaml", config);
+    env.run("apply").success();
 }
 
 #[test]
 fn a_generated_secret_and_api_key_return_with_their_values() {
     let original = files("secret: {generate: true}, api_key: {generate: true}");
-    let site = Site::new(&original);
-    let server = site.serve();
-    let (secret, key) = (site.secret_of("app"), site.run("secret show api-key app").success());
+    let env = TestEnv::new(&original);
+    let server = env.serve();
+    let (secret, key) = (env.secret_of("app"), env.run("secret show api-key app").success());
     let statuses = || {
         let by_key =
-            Api::nobody(&server).with("clientid", key.trim()).send("GET", "/gateway/check/keyed", "");
+            Api::anonymous(&server).with("clientid", key.trim()).send("GET", "/gateway/check/keyed", "");
         [server.grant_with_secret("app", &secret).status, by_key.status]
     };
     let edits = [
@@ -34,22 +34,22 @@ fn a_generated_secret_and_api_key_return_with_their_values() {
         "secret: {file: absent, optional: true}",
     ];
     for keys in edits {
-        server.reload_after(|| apply(&site, &files(keys)));
+        server.reload_after(|| apply(&env, &files(keys)));
         assert_eq!(statuses(), [401, 401], "{keys}");
-        server.reload_after(|| apply(&site, &original));
+        server.reload_after(|| apply(&env, &original));
         assert_eq!(statuses(), [200, 200], "{keys}");
     }
 }
 
 #[test]
 fn a_generated_password_returns_too() {
-    let site = Site::empty();
+    let env = TestEnv::empty();
     let password_at = |version: u32| {
         apply(
-            &site,
+            &env,
             &format!("users: [{{username: alice, password: {{generate: true, version: {version}}}}}]"),
         );
-        site.run("secret show user alice").success()
+        env.run("secret show user alice").success()
     };
     let (first, second) = (password_at(1), password_at(2));
     assert_ne!(first, second);
@@ -58,15 +58,15 @@ fn a_generated_password_returns_too() {
 
 #[test]
 fn a_secret_stays_gone_after_the_window_or_if_it_was_replaced_during_an_emergency_stop() {
-    let site = Site::empty();
+    let env = TestEnv::empty();
     let secret_at = |version: u32, window: &str| {
         let server = format!("\nserver: {{reconcile: {{undo_window: {window}}}}}");
-        apply(&site, &(files(&format!("secret: {{generate: true, version: {version}}}")) + &server));
-        site.secret_of("app")
+        apply(&env, &(files(&format!("secret: {{generate: true, version: {version}}}")) + &server));
+        env.secret_of("app")
     };
     let late = secret_at(1, "1h");
     secret_at(2, "1h");
-    site.advance(3601);
+    env.advance_clock(3601);
     let shortened = secret_at(1, "1d");
     assert_ne!(shortened, late);
 
@@ -75,33 +75,33 @@ fn a_secret_stays_gone_after_the_window_or_if_it_was_replaced_during_an_emergenc
     let leaked = secret_at(1, "1d");
     assert_ne!(leaked, shortened);
 
-    site.run("clients disable app").success();
+    env.run("clients disable app").success();
     secret_at(4, "1d");
-    site.run("clients enable app").success();
+    env.run("clients enable app").success();
     assert_ne!(secret_at(1, "1d"), leaked);
 }
 
 #[test]
 fn a_running_overlap_returns_with_its_client() {
-    let site = Site::new(&files("secret: old-secret"));
-    site.write("config/server.yaml", "server: {reconcile: {secret_overlap: 1h}}");
-    let server = site.serve();
+    let env = TestEnv::new(&files("secret: old-secret"));
+    env.write("config/server.yaml", "server: {reconcile: {secret_overlap: 1h}}");
+    let server = env.serve();
     let current = files("secret: new-secret");
-    server.reload_after(|| apply(&site, &current));
+    server.reload_after(|| apply(&env, &current));
     for edit in [format!("clients: [{OPS}]"), files("secret: {file: absent, optional: true}")] {
-        server.reload_after(|| apply(&site, &edit));
+        server.reload_after(|| apply(&env, &edit));
         server.grant_with_secret("app", "old-secret").assert_error(401, "invalid_client");
-        server.reload_after(|| apply(&site, &current));
+        server.reload_after(|| apply(&env, &current));
         server.grant_with_secret("app", "old-secret").ok();
     }
-    site.advance(3601);
+    env.advance_clock(3601);
     eventually("the overlap ended", || server.grant_with_secret("app", "old-secret").status == 401);
 }
 
 #[test]
 fn what_was_adopted_goes_back_to_the_api_whole() {
-    let portal = Portal::with_apis(json!({}), "");
-    let api = Api::admin(&portal);
+    let server = LoginServer::with_apis(json!({}), "");
+    let api = Api::admin(&server);
     api.post("/api/scopes", json!({"value": "made:read", "description": "The API's"}));
     api.create_service("made", json!({"scope": ["made:read"], "clientName": "Made"}));
     api.post("/api/whitelist", json!({"clientId": "made", "allowedScopes": ["made:read"]}));
@@ -112,21 +112,21 @@ fn what_was_adopted_goes_back_to_the_api_whole() {
     );
     let everything =
         || ["clients", "scopes", "whitelist", "blacklist"].map(|list| api.get(&format!("/api/{list}")));
-    let (token, before) = (portal.token_of("made"), everything());
+    let (token, before) = (server.token_of("made"), everything());
 
     let adopting = "
 scopes: [{name: 'made:read', adopt: true}, {name: email}]
 clients: [{client_id: made, adopt: true, secret: files-secret, grant_types: [client_credentials]}]
 whitelists: [{client_id: made, adopt: true}]
 blacklists: [{uri: 'https://bad.example/', adopt: true}]";
-    portal.reload_after(|| portal.site.write("config/adopting.yaml", adopting));
-    portal.edit("adopting", "files-secret", "files-secret, client_name: Changed");
-    portal.credentials_grant("made", &[]).assert_error(401, "invalid_client");
-    portal.reload_after(|| portal.site.remove("config/adopting.yaml"));
+    server.reload_after(|| server.env.write("config/adopting.yaml", adopting));
+    server.edit("adopting", "files-secret", "files-secret, client_name: Changed");
+    server.credentials_grant("made", &[]).assert_error(401, "invalid_client");
+    server.reload_after(|| server.env.remove("config/adopting.yaml"));
 
     assert_eq!(everything(), before);
-    assert_eq!(portal.introspect("made", &token)["scope"], "made:read");
-    portal.grant_with_secret("made", "files-secret").assert_error(401, "invalid_client");
+    assert_eq!(server.introspect("made", &token)["scope"], "made:read");
+    server.grant_with_secret("made", "files-secret").assert_error(401, "invalid_client");
     let changes = api.get("/api/status")["history"][0]["plan"]["changes"].take();
     let actions: Vec<_> = changes.as_array().unwrap().iter().map(|change| text(&change["action"])).collect();
     assert_eq!(actions, ["release"; 5]);
@@ -135,48 +135,48 @@ blacklists: [{uri: 'https://bad.example/', adopt: true}]";
 
 #[test]
 fn an_adopted_client_is_removed_after_the_window_or_by_a_team() {
-    let portal = Portal::with_apis(json!({}), "server: {delegated: [teams/*]}");
+    let server = LoginServer::with_apis(json!({}), "server: {delegated: [teams/*]}");
     for id in ["late", "handed"] {
-        Api::admin(&portal).create_service(id, json!({}));
+        Api::admin(&server).create_service(id, json!({}));
     }
     let adopt =
-        |id: &str| portal.reload_after(|| portal.site.write("config/own.yaml", service(id, "adopt: true")));
+        |id: &str| server.reload_after(|| server.env.write("config/own.yaml", service(id, "adopt: true")));
     adopt("late");
-    portal.site.advance(86_401);
+    server.env.advance_clock(86_401);
     adopt("handed");
-    portal.credentials_grant("late", &[]).assert_error(401, "invalid_client");
+    server.credentials_grant("late", &[]).assert_error(401, "invalid_client");
 
-    portal.reload_after(|| {
-        portal.site.remove("config/own.yaml");
-        portal.site.write("config/teams/a/own.yaml", service("handed", "client_name: Handed"));
+    server.reload_after(|| {
+        server.env.remove("config/own.yaml");
+        server.env.write("config/teams/a/own.yaml", service("handed", "client_name: Handed"));
     });
-    portal.reload_after(|| portal.site.write("config/teams/a/own.yaml", ""));
-    portal.credentials_grant("handed", &[]).assert_error(401, "invalid_client");
+    server.reload_after(|| server.env.write("config/teams/a/own.yaml", ""));
+    server.credentials_grant("handed", &[]).assert_error(401, "invalid_client");
 }
 
 #[test]
 fn a_secret_that_was_replaced_during_an_emergency_stop_does_not_return_with_the_apis_client() {
-    let portal = Portal::with_apis(json!({}), "");
-    Api::admin(&portal).create_service("made", json!({}));
-    portal.reload_after(|| portal.site.write("config/own.yaml", service("made", "adopt: true")));
-    portal.site.write("next/main.yaml", "scopes: []");
-    assert_has(&portal.site.run("plan --config next --against config").stderr, &["\"made\" was adopted"]);
-    portal.site.run("clients disable made").success();
-    portal.edit("own", "made-secret", "another-secret");
-    portal.site.run("clients enable made").success();
-    portal.reload_after(|| portal.site.remove("config/own.yaml"));
-    portal.credentials_grant("made", &[]).assert_error(401, "invalid_client");
+    let server = LoginServer::with_apis(json!({}), "");
+    Api::admin(&server).create_service("made", json!({}));
+    server.reload_after(|| server.env.write("config/own.yaml", service("made", "adopt: true")));
+    server.env.write("next/main.yaml", "scopes: []");
+    assert_has(&server.env.run("plan --config next --against config").stderr, &["\"made\" was adopted"]);
+    server.env.run("clients disable made").success();
+    server.edit("own", "made-secret", "another-secret");
+    server.env.run("clients enable made").success();
+    server.reload_after(|| server.env.remove("config/own.yaml"));
+    server.credentials_grant("made", &[]).assert_error(401, "invalid_client");
 }
 
 #[test]
 fn the_approvals_of_a_whitelist_entry_return_with_it() {
     let whitelist = "whitelists: [{client_id: web, allowed_scopes: [openid, read]}]";
-    let portal = Portal::with(json!({}), whitelist);
-    portal.tokens(&[]);
-    let alice = Api::page_of(&portal, "alice");
+    let server = LoginServer::with(json!({}), whitelist);
+    server.tokens(&[]);
+    let alice = Api::signed_in_as(&server, "alice");
     let before = alice.get("/api/approved");
     assert_eq!(before.as_array().unwrap().len(), 1);
-    portal.reload_after(|| portal.site.write("config/more.yaml", ""));
-    portal.reload_after(|| portal.site.write("config/more.yaml", whitelist));
+    server.reload_after(|| server.env.write("config/more.yaml", ""));
+    server.reload_after(|| server.env.write("config/more.yaml", whitelist));
     assert_eq!(alice.get("/api/approved"), before);
 }

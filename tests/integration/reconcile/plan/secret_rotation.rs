@@ -10,93 +10,92 @@ fn accepted(server: &Server, secrets: &[&str]) -> Vec<bool> {
     secrets.iter().map(|secret| server.grant_with_secret("app", secret).status == 200).collect()
 }
 
-fn overlapping(first: &str) -> (Site, Server) {
-    let site = Site::new(&app(first));
-    site.write("config/server.yaml", "server: {reconcile: {secret_overlap: 1h}}");
-    let server = site.serve();
-    (site, server)
+fn overlapping(first: &str) -> (TestEnv, Server) {
+    let env = TestEnv::new(&app(first));
+    env.write("config/server.yaml", "server: {reconcile: {secret_overlap: 1h}}");
+    let server = env.serve();
+    (env, server)
 }
 
 #[test]
 fn a_replaced_secret_outlives_the_change_by_the_overlap_and_no_longer() {
-    let (site, server) = overlapping("secret: one");
-    server.reload_after(|| site.write("config/main.yaml", app("secret: two")));
-    site.advance(3000);
-    propose(&site, &[("main", "two", "three")]);
+    let (env, server) = overlapping("secret: one");
+    server.reload_after(|| env.write("config/main.yaml", app("secret: two")));
+    env.advance_clock(3000);
+    propose_config(&env, &[("main", "two", "three")]);
     assert_has(
-        &site.run("plan --config next").success(),
+        &env.run("plan --config next").success(),
         &["from plain text (new)", "from plain text until 20"],
     );
-    server.reload_after(|| site.write("config/main.yaml", app("secret: three")));
+    server.reload_after(|| env.write("config/main.yaml", app("secret: three")));
     assert_eq!(accepted(&server, &["one", "two", "three"]), [true, true, true]);
-    assert_has(&site.run("plan").success(), &["No changes"]);
-    site.advance(601);
+    assert_has(&env.run("plan").success(), &["No changes"]);
+    env.advance_clock(601);
     assert_eq!(accepted(&server, &["one", "two", "three"]), [false, true, true]);
 
-    site.write("config/server.yaml", "server: {reconcile: {secret_overlap: 0s}}");
+    env.write("config/server.yaml", "server: {reconcile: {secret_overlap: 0s}}");
     eventually("the overlap ended", || accepted(&server, &["two", "three"]) == [false, true]);
-    site.write("config/server.yaml", "server: {reconcile: {secret_overlap: 1h}}");
-    server.reload_after(|| site.write("config/later.yaml", "scopes: [{name: later}]"));
+    env.write("config/server.yaml", "server: {reconcile: {secret_overlap: 1h}}");
+    server.reload_after(|| env.write("config/later.yaml", "scopes: [{name: later}]"));
     assert_eq!(accepted(&server, &["two", "three"]), [false, true]);
 }
 
 #[test]
 fn a_secret_that_becomes_its_own_hash_outlasts_the_overlap() {
-    let (site, server) = overlapping("secret: one");
-    let hash = site.run_with_input("secret hash", "one").success();
-    server.reload_after(|| {
-        site.write("config/main.yaml", app(&format!("secret: {{hash: '{}'}}", hash.trim())))
-    });
-    site.advance(3601);
+    let (env, server) = overlapping("secret: one");
+    let hash = env.run_with_input("secret hash", "one").success();
+    server
+        .reload_after(|| env.write("config/main.yaml", app(&format!("secret: {{hash: '{}'}}", hash.trim()))));
+    env.advance_clock(3601);
     assert_eq!(accepted(&server, &["one", "two"]), [true, false]);
 }
 
 #[test]
 fn a_replaced_secret_does_not_keep_a_client_going_or_bring_it_back() {
-    let (site, server) = overlapping("secret: one");
+    let (env, server) = overlapping("secret: one");
     let token = server.grant_with_secret("app", "one").token();
     for config in [app("secret: two"), service("other", "allow_introspection: true")] {
-        server.reload_after(|| site.write("config/main.yaml", config));
+        server.reload_after(|| env.write("config/main.yaml", config));
     }
-    server.reload_after(|| site.write("config/back.yaml", app("secret: one")));
+    server.reload_after(|| env.write("config/back.yaml", app("secret: one")));
     assert!(!server.is_active("other", &token));
-    server.reload_after(|| site.write("config/back.yaml", app("secret: {env: UNSET, optional: true}")));
+    server.reload_after(|| env.write("config/back.yaml", app("secret: {env: UNSET, optional: true}")));
     assert_eq!(accepted(&server, &["one", "two"]), [false, false]);
 }
 
 #[test]
 fn a_generated_secret_that_was_replaced_for_good_does_not_return() {
-    let (site, server) = overlapping("secret: {generate: true}");
-    let first = site.secret_of("app");
+    let (env, server) = overlapping("secret: {generate: true}");
+    let first = env.secret_of("app");
     for (seconds, returns) in [(60, true), (3600, true), (86_400, false)] {
-        server.reload_after(|| site.write("config/main.yaml", app("secret: other")));
-        assert_has(&site.run("secret show client app").failure(), &["no generated secret"]);
-        site.advance(seconds);
-        server.reload_after(|| site.write("config/main.yaml", app("secret: {generate: true}")));
-        assert_eq!((site.secret_of("app") == first, accepted(&server, &[&first])[0]), (returns, returns));
+        server.reload_after(|| env.write("config/main.yaml", app("secret: other")));
+        assert_has(&env.run("secret show client app").failure(), &["no generated secret"]);
+        env.advance_clock(seconds);
+        server.reload_after(|| env.write("config/main.yaml", app("secret: {generate: true}")));
+        assert_eq!((env.secret_of("app") == first, accepted(&server, &[&first])[0]), (returns, returns));
     }
 }
 
 #[test]
 fn each_secret_has_its_last_use_and_a_warning_before_it_expires() {
-    let site = Site::new(&app("secrets: [{file: new}, {file: old, expires: 2100-01-01}]"));
-    site.write("config/ops.yaml", service("ops", "scopes: [grantry.admin]"));
-    site.write("config/new", "new");
-    site.write("config/old", "old");
-    let server = site.serve();
+    let env = TestEnv::new(&app("secrets: [{file: new}, {file: old, expires: 2100-01-01}]"));
+    env.write("config/ops.yaml", service("ops", "scopes: [grantry.admin]"));
+    env.write("config/new", "new");
+    env.write("config/old", "old");
+    let server = env.serve();
     let now = claims_of(&server.grant_with_secret("app", "old").token())["iat"].as_i64().unwrap();
-    let secrets = || site.run("clients list --format json").json()["clients"][0]["secrets"].take();
+    let secrets = || env.run("clients list --format json").json()["clients"][0]["secrets"].take();
     eventually("the use was written", || secrets()[1]["last_used"] == now);
     assert_eq!(
         json!([secrets()[0]["source"], secrets()[0]["last_used"], secrets()[1]["source"]]),
         json!(["file new", null, "file old"])
     );
-    assert_has(&site.run("clients list").success(), &["file old, until 2100-01-01T00:00:00Z"]);
-    assert!(!site.run("check").success().contains("expires"));
+    assert_has(&env.run("clients list").success(), &["file old, until 2100-01-01T00:00:00Z"]);
+    assert!(!env.run("check").success().contains("expires"));
     let plan_with = |kept: &str, format| {
-        site.write("next/main.yaml", app(&format!("secret: {kept}")));
-        site.write("next/ops.yaml", site.read("config/ops.yaml"));
-        site.run(&format!("plan --config next --format {format}"))
+        env.write("next/main.yaml", app(&format!("secret: {kept}")));
+        env.write("next/ops.yaml", env.read("config/ops.yaml"));
+        env.run(&format!("plan --config next --format {format}"))
     };
     let last_use =
         |kept| change(&plan_with(kept, "json").json(), "app")["impact"]["removed_secret_last_used"].clone();
@@ -104,20 +103,20 @@ fn each_secret_has_its_last_use_and_a_warning_before_it_expires() {
     assert_has(&plan_with("new", "text").success(), &["removes a secret that was last used at 20"]);
 
     const EXPIRY: i64 = 4_102_444_800;
-    site.advance(EXPIRY - now - 13 * 86_400);
+    env.advance_clock(EXPIRY - now - 13 * 86_400);
     assert_has(
-        &site.run("check").success(),
+        &env.run("check").success(),
         &["config/main.yaml:1:", "of client \"app\" expires at 2100-01-01"],
     );
     eventually("the server warned", || server.log().contains("a secret is about to expire"));
     assert_eq!(Api::admin(&server).get("/api/status")["expiring_secrets"][0]["source"], "file old");
-    site.advance(14 * 86_400);
+    env.advance_clock(14 * 86_400);
     assert_eq!(accepted(&server, &["new", "old"]), [true, false]);
-    assert_has(&site.run("check").success(), &["expired at 2100-01-01", "remove it"]);
+    assert_has(&env.run("check").success(), &["expired at 2100-01-01", "remove it"]);
 
     let revision = server.status()["revision"].take();
-    site.write("config/moved", "new");
-    site.write("config/main.yaml", app("secrets: [{file: moved}, {file: old, expires: 2100-01-01}]"));
+    env.write("config/moved", "new");
+    env.write("config/main.yaml", app("secrets: [{file: moved}, {file: old, expires: 2100-01-01}]"));
     eventually("the new source was stored", || secrets()[0]["source"] == "file moved");
     assert_eq!(server.status()["revision"], revision);
 }
@@ -127,14 +126,14 @@ fn a_generated_secret_is_succeeded_by_another_version() {
     let with = |secrets| {
         format!("clients: [{{client_id: app, secrets: [{secrets}], grant_types: [client_credentials]}}]")
     };
-    let site = Site::new(&with("{generate: true}"));
-    let server = site.serve();
+    let env = TestEnv::new(&with("{generate: true}"));
+    let server = env.serve();
     let change = |secrets| {
-        server.reload_after(|| site.write("config/main.yaml", with(secrets)));
-        site.secret_of("app")
+        server.reload_after(|| env.write("config/main.yaml", with(secrets)));
+        env.secret_of("app")
     };
     let (first, second) =
-        (site.secret_of("app"), change("{generate: true, version: 1}, {generate: true, version: 2}"));
+        (env.secret_of("app"), change("{generate: true, version: 1}, {generate: true, version: 2}"));
     let statuses = || [&first, &second].map(|secret| server.grant_with_secret("app", secret).status);
     assert!(first != second && statuses() == [200, 200]);
     assert!(change("{generate: true, version: 2}") == second && statuses() == [401, 200]);
@@ -143,7 +142,7 @@ fn a_generated_secret_is_succeeded_by_another_version() {
         ("{env: X, version: 2}", "only a generated"),
         ("{generate: true}, {generate: true, version: 1}", "of one version"),
     ] {
-        site.write("config/main.yaml", with(secrets));
-        assert_has(&site.run("check").failure(), &[fault]);
+        env.write("config/main.yaml", with(secrets));
+        assert_has(&env.run("check").failure(), &[fault]);
     }
 }

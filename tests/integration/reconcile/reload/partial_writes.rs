@@ -20,10 +20,10 @@ const SECOND_HALF: &str = "    roles: [hr]
   - {client_id: app, secret: app-secret, grant_types: [client_credentials]}
 ";
 
-fn site() -> Site {
-    let site = Site::new("scopes: [{name: read}]");
-    site.write("config/clients.yaml", [FIRST_HALF, SECOND_HALF].concat());
-    site
+fn new_env() -> TestEnv {
+    let env = TestEnv::new("scopes: [{name: read}]");
+    env.write("config/clients.yaml", [FIRST_HALF, SECOND_HALF].concat());
+    env
 }
 
 fn answers_rightly(server: &Server) -> bool {
@@ -32,21 +32,21 @@ fn answers_rightly(server: &Server) -> bool {
         && server.credentials_grant("app", &[]).status == 200
 }
 
-fn revisions(site: &Site) -> i64 {
-    site.database.number("SELECT count(*) FROM revisions")
+fn revisions(env: &TestEnv) -> i64 {
+    env.database.number("SELECT count(*) FROM revisions")
 }
 
-fn begin_writing(site: &Site) -> File {
-    let mut file = File::create(site.path("config/clients.yaml")).unwrap();
+fn begin_writing(env: &TestEnv) -> File {
+    let mut file = File::create(env.path("config/clients.yaml")).unwrap();
     file.write_all(FIRST_HALF.as_bytes()).unwrap();
     file
 }
 
 #[test]
 fn a_file_that_is_open_for_writing_is_not_read_however_long_that_lasts() {
-    let site = site();
-    let server = site.serve();
-    let mut file = begin_writing(&site);
+    let env = new_env();
+    let server = env.serve();
+    let mut file = begin_writing(&env);
     server.signal("HUP");
     eventually("the open file was reported", || {
         assert!(answers_rightly(&server));
@@ -56,65 +56,65 @@ fn a_file_that_is_open_for_writing_is_not_read_however_long_that_lasts() {
     file.write_all(SECOND_HALF.as_bytes()).unwrap();
     drop(file);
     server.await_config("ok");
-    assert_eq!(revisions(&site), 1);
+    assert_eq!(revisions(&env), 1);
 }
 
 #[test]
 fn a_start_and_a_command_wait_for_it_too() {
-    let site = site();
-    site.run("apply").success();
-    let mut file = begin_writing(&site);
+    let env = new_env();
+    env.run("apply").success();
+    let mut file = begin_writing(&env);
     thread::scope(|scope| {
-        let (command, server) = (scope.spawn(|| site.run("apply")), scope.spawn(|| site.serve()));
+        let (command, server) = (scope.spawn(|| env.run("apply")), scope.spawn(|| env.serve()));
         sleep(Duration::from_millis(2500));
         file.write_all(SECOND_HALF.as_bytes()).unwrap();
         drop(file);
         assert_has(&command.join().unwrap().success(), &["No changes"]);
         assert!(answers_rightly(&server.join().unwrap()));
     });
-    assert_eq!(revisions(&site), 1);
+    assert_eq!(revisions(&env), 1);
 }
 
 #[test]
 fn a_file_that_is_renamed_into_place_while_it_is_open_is_not_read() {
-    let site = site();
-    let server = site.serve();
-    let mut file = File::create(site.path("config/.next")).unwrap();
+    let env = new_env();
+    let server = env.serve();
+    let mut file = File::create(env.path("config/.next")).unwrap();
     file.write_all(FIRST_HALF.as_bytes()).unwrap();
-    fs::rename(site.path("config/.next"), site.path("config/clients.yaml")).unwrap();
+    fs::rename(env.path("config/.next"), env.path("config/clients.yaml")).unwrap();
     sleep(Duration::from_millis(2500));
     assert!(answers_rightly(&server));
 }
 
 #[test]
 fn a_restart_beside_a_file_that_stays_open_serves_what_is_stored() {
-    let site = site();
-    site.write("config/server.yaml", "server: {}");
-    site.run("apply").success();
-    let mut file = begin_writing(&site);
-    let server = site.serve();
+    let env = new_env();
+    env.write("config/server.yaml", "server: {}");
+    env.run("apply").success();
+    let mut file = begin_writing(&env);
+    let server = env.serve();
     assert_eq!(server.status()["config"], "error");
     assert!(answers_rightly(&server));
     file.write_all(SECOND_HALF.as_bytes()).unwrap();
     drop(file);
     server.await_config("ok");
-    assert_eq!(revisions(&site), 1);
+    assert_eq!(revisions(&env), 1);
 }
 
 /// Makes a change in two steps with a pause between them, and asserts that the first was never served.
-fn assert_only_the_whole_is_served(begin: impl Fn(&Site), finish: impl Fn(&Site)) {
+fn assert_only_the_whole_is_served(begin: impl Fn(&TestEnv), finish: impl Fn(&TestEnv)) {
     // A busy machine may stretch the pause so far that the first half rightly counts. Such a try shows nothing.
     for _ in 0..10 {
-        let site = site();
-        let server = site.serve();
+        let env = new_env();
+        let server = env.serve();
         let began = Instant::now();
-        begin(&site);
+        begin(&env);
         sleep(Duration::from_millis(700));
-        finish(&site);
+        finish(&env);
         if began.elapsed() < Duration::from_millis(950) {
-            server.reload_after(|| site.write("config/main.yaml", "scopes: [{name: read}, {name: write}]"));
+            server.reload_after(|| env.write("config/main.yaml", "scopes: [{name: read}, {name: write}]"));
             assert!(answers_rightly(&server));
-            return assert_eq!(revisions(&site), 2);
+            return assert_eq!(revisions(&env), 2);
         }
     }
     panic!("the writer never kept its pause");
@@ -122,16 +122,16 @@ fn assert_only_the_whole_is_served(begin: impl Fn(&Site), finish: impl Fn(&Site)
 
 #[test]
 fn a_file_that_is_cut_short_in_place_waits_for_its_rest() {
-    let path = |site: &Site| site.path("config/clients.yaml");
-    let whole = |site: &Site| fs::write(path(site), [FIRST_HALF, SECOND_HALF].concat()).unwrap();
+    let path = |env: &TestEnv| env.path("config/clients.yaml");
+    let whole = |env: &TestEnv| fs::write(path(env), [FIRST_HALF, SECOND_HALF].concat()).unwrap();
     let without_roles = format!("{FIRST_HALF}{}", SECOND_HALF.replace("    roles: [hr]\n", ""));
     for half in ["", FIRST_HALF, &without_roles] {
-        assert_only_the_whole_is_served(|site| fs::write(path(site), half).unwrap(), whole);
+        assert_only_the_whole_is_served(|env| fs::write(path(env), half).unwrap(), whole);
     }
     // As Git checks a file out.
-    let anew = |site: &Site| {
-        site.remove("config/clients.yaml");
-        fs::write(path(site), &without_roles).unwrap();
+    let anew = |env: &TestEnv| {
+        env.remove("config/clients.yaml");
+        fs::write(path(env), &without_roles).unwrap();
     };
     assert_only_the_whole_is_served(anew, whole);
 }
@@ -140,7 +140,7 @@ fn a_file_that_is_cut_short_in_place_waits_for_its_rest() {
 fn a_client_that_has_left_one_file_waits_to_reach_the_next() {
     let (roles, app) = SECOND_HALF.split_once('\n').unwrap();
     assert_only_the_whole_is_served(
-        |site| site.write("config/clients.yaml", format!("{FIRST_HALF}{roles}")),
-        |site| site.write("config/other.yaml", format!("clients:\n{app}")),
+        |env| env.write("config/clients.yaml", format!("{FIRST_HALF}{roles}")),
+        |env| env.write("config/other.yaml", format!("clients:\n{app}")),
     );
 }

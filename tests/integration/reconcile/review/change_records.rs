@@ -24,14 +24,14 @@ plugins:
     grant_types: ['urn:grantry:grant-type:tenant']
 ";
 
-fn site() -> Site {
-    let site = Site::new(&service("ops", "scopes: [grantry.admin]"));
-    site.write("config/settings.yaml", SETTINGS);
-    site.write(
+fn new_env() -> TestEnv {
+    let env = TestEnv::new(&service("ops", "scopes: [grantry.admin]"));
+    env.write("config/settings.yaml", SETTINGS);
+    env.write(
         "config/tenant.so",
         fs::read(std::path::Path::new(BINARY).with_file_name("deps/libtenant.so")).unwrap(),
     );
-    site
+    env
 }
 
 fn fields_of(changes: &Value) -> Vec<String> {
@@ -47,12 +47,12 @@ fn fields_of(changes: &Value) -> Vec<String> {
 
 #[test]
 fn a_change_to_a_plugin_or_to_server_shows_in_all_three() {
-    let site = site();
-    site.run("apply").success();
-    assert_has(&site.run("plan").success(), &["No changes"]);
+    let env = new_env();
+    env.run("apply").success();
+    assert_has(&env.run("plan").success(), &["No changes"]);
     let edited = SETTINGS.replace("'1'", "['1', '2']").replace("1h", "2h").replace("first-", "second-");
-    site.write("config/settings.yaml", edited);
-    site.write("config/tenant.so", [fs::read(site.path("config/tenant.so")).unwrap(), vec![0]].concat());
+    env.write("config/settings.yaml", edited);
+    env.write("config/tenant.so", [fs::read(env.path("config/tenant.so")).unwrap(), vec![0]].concat());
     let expected = [
         "settings metrics.token",
         "settings tokens.access_lifetime",
@@ -60,12 +60,12 @@ fn a_change_to_a_plugin_or_to_server_shows_in_all_three() {
         "workload settings.trust",
     ];
 
-    let plan = site.run("plan --format json").json();
+    let plan = env.run("plan --format json").json();
     assert_eq!(plan["changed"], true);
     assert_eq!(fields_of(&plan["changes"]), expected);
     assert!(plan["changes"].as_array().unwrap().iter().all(|change| change["widens"] == true), "{plan:#}");
 
-    let server = site.serve();
+    let server = env.serve();
     let admin = Api::admin(&server);
     let history = admin.get("/api/status")["history"].take();
     assert_eq!(fields_of(&history[0]["plan"]["changes"]), expected);
@@ -75,9 +75,9 @@ fn a_change_to_a_plugin_or_to_server_shows_in_all_three() {
         text(&event["detail"]),
         &["tokens.access_lifetime: \"1h\" -> \"2h\"", "[\"1\",\"2\"]", "code."],
     );
-    assert_has(&site.run("plan").success(), &["No changes"]);
+    assert_has(&env.run("plan").success(), &["No changes"]);
 
-    let stored = site.database.texts("SELECT written FROM settings_changes").concat();
+    let stored = env.database.texts("SELECT written FROM settings_changes").concat();
     for shown in [plan.to_string(), history.to_string(), event.to_string(), stored] {
         assert!(!shown.contains("-scraper"), "{shown}");
     }
@@ -85,43 +85,43 @@ fn a_change_to_a_plugin_or_to_server_shows_in_all_three() {
 
 #[test]
 fn a_server_that_applies_no_files_still_records_the_settings_that_it_serves() {
-    let site = Site::new(&service("ops", "scopes: [grantry.admin]"));
+    let env = TestEnv::new(&service("ops", "scopes: [grantry.admin]"));
     let settings =
         "server: {reconcile: {mode: manual}, reveal_secrets: false, metrics: {token: {file: token}}}";
-    site.write("config/server.yaml", settings);
-    site.write("config/token", "first-scraper");
-    site.run("apply").success();
-    let server = site.serve();
+    env.write("config/server.yaml", settings);
+    env.write("config/token", "first-scraper");
+    env.run("apply").success();
+    let server = env.serve();
     let latest = || Api::admin(&server).get("/api/status")["history"][0]["plan"]["changes"].take();
-    site.write("config/server.yaml", settings.replace("false", "true"));
+    env.write("config/server.yaml", settings.replace("false", "true"));
     eventually("the setting was in the history", || fields_of(&latest()) == ["settings reveal_secrets"]);
-    site.write("config/token", "second-scraper");
+    env.write("config/token", "second-scraper");
     eventually("the secret was in the history", || fields_of(&latest()) == ["settings metrics.token"]);
     assert_eq!(Api::admin(&server).get("/api/status")["history"].as_array().unwrap().len(), 3);
 }
 
 fn plan_between(before: &str, after: &str) -> Value {
-    let site = Site::new(after);
-    site.write("before/other.yaml", before);
-    let plan = site.run("plan --against before --format json").json();
+    let env = TestEnv::new(after);
+    env.write("before/other.yaml", before);
+    let plan = env.run("plan --against before --format json").json();
     assert_eq!(plan["ok"], true, "{plan:#}");
     plan
 }
 
 #[test]
 fn a_change_to_a_module_beside_a_plugins_script_shows() {
-    let site = Site::empty();
+    let env = TestEnv::empty();
     for (root, module) in [("before", "return False"), ("config", "return True")] {
-        site.write(
+        env.write(
             &format!("{root}/main.yaml"),
             "plugins: [{name: p, command: [python3, p/main.py], grant_types: [x]}]",
         );
-        site.write(&format!("{root}/p/main.py"), "import admits");
-        site.write(&format!("{root}/p/admits.py"), module);
-        site.write(&format!("{root}/p/README.md"), module);
+        env.write(&format!("{root}/p/main.py"), "import admits");
+        env.write(&format!("{root}/p/admits.py"), module);
+        env.write(&format!("{root}/p/README.md"), module);
     }
     assert_eq!(
-        fields_of(&site.run("plan --against before --format json").json()["changes"]),
+        fields_of(&env.run("plan --against before --format json").json()["changes"]),
         ["p code.p/admits.py"]
     );
 }
@@ -210,7 +210,7 @@ fn a_key_that_is_not_known_to_be_harmless_may_widen() {
 fn every_key_of_a_client_is_judged_by_name() {
     let always_may_widen = ["client_id", "sector_identifier_uri"];
     let source = fs::read_to_string(checkout("src/reconcile/review/widening.rs")).unwrap();
-    let schema = Site::empty().run("schema").json();
+    let schema = TestEnv::empty().run("schema").json();
     let keys = schema["definitions"]["ClientEntry"]["properties"].as_object().unwrap().keys();
     let unnamed: Vec<_> =
         keys.filter(|key| *key != "adopt" && !source.contains(&format!("\"{key}\""))).collect();

@@ -6,25 +6,25 @@ fn reach(tokens: u32, grants: u32, users: u32) -> Value {
     json!({"tokens": tokens, "grants": grants, "users": users})
 }
 
-fn plan(site: &Site, edits: &[(&str, &str, &str)]) -> Value {
-    propose(site, edits);
-    site.run("plan --config next --format json").json()
+fn plan(env: &TestEnv, edits: &[(&str, &str, &str)]) -> Value {
+    propose_config(env, edits);
+    env.run("plan --config next --format json").json()
 }
 
 /// Two grants of alice and one of bob, each with an access and a refresh token; and one that is revoked.
-fn busy() -> (Portal, [Value; 3]) {
-    let portal = Portal::with_apis(json!({}), "");
+fn busy() -> (LoginServer, [Value; 3]) {
+    let server = LoginServer::with_apis(json!({}), "");
     let of = |user, scope| {
-        portal.redeem(&Portal::authorize(&portal.browser(), user, &[("scope", scope)]).code(), &[]).ok()
+        server.redeem(&LoginServer::authorize(&server.browser(), user, &[("scope", scope)]).code(), &[]).ok()
     };
     let tokens = [of("alice", "openid read"), of("alice", "read payment:1"), of("bob", "read")];
-    portal.post_as("web", "/revoke", &[("token", of("bob", "read")["refresh_token"].as_str().unwrap())]);
-    (portal, tokens)
+    server.post_as("web", "/revoke", &[("token", of("bob", "read")["refresh_token"].as_str().unwrap())]);
+    (server, tokens)
 }
 
 #[test]
 fn it_counts_what_a_change_cuts_off_or_narrows() {
-    let (portal, _) = busy();
+    let (server, _) = busy();
     let cases = [
         (("web", r#""client_id":"web""#, r#""client_id":"new""#), "web", "cuts_off", reach(6, 3, 2)),
         (("web", r#""secret""#, r#""roles":["finance"],"secret""#), "web", "cuts_off", reach(2, 1, 1)),
@@ -42,89 +42,92 @@ fn it_counts_what_a_change_cuts_off_or_narrows() {
         (("web", "web-secret", "other"), "web", "cuts_off", reach(0, 0, 0)),
     ];
     for (edit, name, effect, expected) in cases {
-        assert_eq!(change(&plan(&portal.site, &[edit]), name)["impact"][effect], expected, "{edit:?}");
+        assert_eq!(change(&plan(&server.env, &[edit]), name)["impact"][effect], expected, "{edit:?}");
     }
 }
 
 #[test]
 fn a_revert_brings_back_what_the_removal_cut_off() {
-    let (portal, tokens) = busy();
-    let web = portal.site.read("config/web.yaml");
+    let (server, tokens) = busy();
+    let web = server.env.read("config/web.yaml");
     eventually("the use was written", || {
-        change(&plan(&portal.site, &[("web", &web, "")]), "web")["impact"]["last_used"].is_i64()
+        change(&plan(&server.env, &[("web", &web, "")]), "web")["impact"]["last_used"].is_i64()
     });
-    let text = portal.site.run("plan --config next").success();
+    let text = server.env.run("plan --config next").success();
     assert_has(
         &text,
         &["cuts off 6 stored tokens, in 3 grants of 2 users; the client's own JWTs", "last used at 20"],
     );
-    portal.reload_after(|| portal.site.write("config/web.yaml", "# gone"));
-    assert!(!tokens.iter().any(|tokens| portal.works(tokens)));
+    server.reload_after(|| server.env.write("config/web.yaml", "# gone"));
+    assert!(!tokens.iter().any(|tokens| server.token_is_active(tokens)));
 
     let stranger =
-        change(&plan(&portal.site, &[("web", "# gone", &web.replace("web-secret", "other"))]), "web");
+        change(&plan(&server.env, &[("web", "# gone", &web.replace("web-secret", "other"))]), "web");
     assert_eq!((&stranger["action"], stranger.get("impact")), (&json!("create"), None));
-    let revival = change(&plan(&portal.site, &[("web", "# gone", &web)]), "web");
+    let revival = change(&plan(&server.env, &[("web", "# gone", &web)]), "web");
     assert_eq!(
         json!([revival["action"], revival["widens"], revival["impact"]["revives"]]),
         json!(["revive", true, reach(6, 3, 2)])
     );
-    portal.reload_after(|| portal.site.write("config/web.yaml", &web));
-    assert!(tokens.iter().all(|tokens| portal.works(tokens)));
+    server.reload_after(|| server.env.write("config/web.yaml", &web));
+    assert!(tokens.iter().all(|tokens| server.token_is_active(tokens)));
 }
 
 #[test]
 fn a_client_that_becomes_public_loses_its_tokens_as_it_says() {
-    let (portal, tokens) = busy();
+    let (server, tokens) = busy();
     let (secret, public) = (r#""secret":"web-secret""#, r#""token_endpoint_auth_method":"none""#);
-    let planned = change(&plan(&portal.site, &[("web", secret, public)]), "web");
+    let planned = change(&plan(&server.env, &[("web", secret, public)]), "web");
     assert_eq!(planned["impact"]["cuts_off"], reach(6, 3, 2));
-    portal.edit("web", secret, public);
+    server.edit("web", secret, public);
     let token = text(&tokens[0]["refresh_token"]);
     let form = [("grant_type", "refresh_token"), ("refresh_token", token), ("client_id", "web")];
-    portal.post("/token").form(&form).reply().assert_error(400, "invalid_grant");
+    server.post("/token").form(&form).reply().assert_error(400, "invalid_grant");
 }
 
 #[test]
 fn it_counts_the_users_that_a_provider_would_turn_away() {
     let provider = MockProvider::start();
-    let portal = Portal::with(json!({"identity_providers": ["corp"]}), &provider.config("name: Corp"));
+    let server = LoginServer::with(json!({"identity_providers": ["corp"]}), &provider.config("name: Corp"));
     for (sub, team) in [("7", "a"), ("8", "b")] {
         provider.script().documents.insert("/me", json!({"sub": sub}));
-        let browser = portal.browser();
-        let back =
-            provider.vouch(&browser, &browser.open(&Portal::url(&[])), json!({"sub": sub, "name": team}));
-        portal.redeem(&Portal::consent(&browser, back).code(), &[]).ok();
+        let browser = server.browser();
+        let back = provider.complete_login(
+            &browser,
+            &browser.open(&LoginServer::url(&[])),
+            json!({"sub": sub, "name": team}),
+        );
+        server.redeem(&LoginServer::consent(&browser, back).code(), &[]).ok();
     }
-    let plan = plan(&portal.site, &[("more", "name: Corp", "require_claims: {name: a}")]);
+    let plan = plan(&server.env, &[("more", "name: Corp", "require_claims: {name: a}")]);
     assert_eq!(change(&plan, "corp")["impact"]["cuts_off"], reach(2, 1, 1));
 
-    propose(&portal.site, &[]);
-    portal.change_client(json!({}));
-    portal.reload_after(|| portal.site.remove("config/more.yaml"));
-    let back = portal.site.run("plan --config next --format json").json();
+    propose_config(&server.env, &[]);
+    server.change_client(json!({}));
+    server.reload_after(|| server.env.remove("config/more.yaml"));
+    let back = server.env.run("plan --config next --format json").json();
     assert_eq!(change(&back, "corp")["impact"]["revives"], reach(4, 2, 2));
 }
 
 #[test]
 fn it_lists_the_apis_clients_that_a_rule_stops_or_frees() {
-    let portal = Portal::with_apis(json!({}), "# rules");
-    Api::admin(&portal)
+    let server = LoginServer::with_apis(json!({}), "# rules");
+    Api::admin(&server)
         .create_service("made", json!({"scope": ["payment"], "grantry": {"tokens": {"format": "opaque"}}}));
-    portal.token_of("made");
+    server.token_of("made");
     let rule = "rules: [{name: files only, require: client.origin == 'file'}]";
-    let stopped = change(&plan(&portal.site, &[("more", "# rules", rule)]), "made");
+    let stopped = change(&plan(&server.env, &[("more", "# rules", rule)]), "made");
     assert_eq!(json!([stopped["action"], stopped["impact"]["cuts_off"]]), json!(["disable", reach(1, 0, 0)]));
     assert_has(stopped["reason"].as_str().unwrap(), &["\"files only\"", "more.yaml:1"]);
-    portal.edit("more", "# rules", rule);
-    let freed = change(&plan(&portal.site, &[("more", rule, "")]), "made");
+    server.edit("more", "# rules", rule);
+    let freed = change(&plan(&server.env, &[("more", rule, "")]), "made");
     assert_eq!(
         json!([freed["action"], freed["widens"], freed["impact"]["revives"]]),
         json!(["enable", true, reach(1, 0, 0)])
     );
 
-    portal.edit("more", rule, "");
+    server.edit("more", rule, "");
     let edits = [("main", "name: payment", "name: other"), ("web", " payment", "")];
-    let removed = change(&plan(&portal.site, &edits), "payment");
+    let removed = change(&plan(&server.env, &edits), "payment");
     assert_eq!(json!([removed["widens"], removed["impact"]["narrows"]]), json!([false, reach(1, 0, 0)]));
 }

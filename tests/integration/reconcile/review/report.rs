@@ -28,14 +28,14 @@ plugins: [{name: p, library: absent, hooks: [claims], settings: {trust: [a]}, se
 
 const AGAINST: &str = "plan --config next --against config";
 
-fn planned(site: &Site, old: &str, new: &str) -> Value {
-    propose(site, &[("main", old, new)]);
-    site.run(&format!("{AGAINST} --format json")).json()
+fn planned(env: &TestEnv, old: &str, new: &str) -> Value {
+    propose_config(env, &[("main", old, new)]);
+    env.run(&format!("{AGAINST} --format json")).json()
 }
 
 #[test]
 fn each_way_of_widening_access_is_marked_and_its_reverse_is_not() {
-    let site = Site::new(BASE);
+    let env = TestEnv::new(BASE);
     let widenings = [
         ("scopes: [read, pay]", "scopes: [read, pay, email]"),
         ("[https://app.example/cb]", "[https://app.example/cb, https://app.example/2]"),
@@ -67,29 +67,29 @@ fn each_way_of_widening_access_is_marked_and_its_reverse_is_not() {
     };
     for (old, new) in widenings {
         let new = new.replace("clients: [{client_id: b", "---\nclients: [{client_id: b");
-        assert_eq!(widens(planned(&site, old, &new)), Some(vec![true]), "{old} -> {new}");
+        assert_eq!(widens(planned(&env, old, &new)), Some(vec![true]), "{old} -> {new}");
         assert_eq!(
-            widens(site.run("plan --against next --format json").json()),
+            widens(env.run("plan --against next --format json").json()),
             Some(vec![false]),
             "{new} -> {old}"
         );
     }
     for (old, new) in [("< 9", "< 8"), ("trust: [a]", "trust: [b]"), ("APP_SECRET", "OTHER")] {
-        assert_eq!(widens(planned(&site, old, new)), Some(vec![true]), "it cannot be told of {new}");
+        assert_eq!(widens(planned(&env, old, new)), Some(vec![true]), "it cannot be told of {new}");
     }
-    assert_eq!(widens(planned(&site, "client_name: App", "client_name: Ours")), Some(vec![false]));
+    assert_eq!(widens(planned(&env, "client_name: App", "client_name: Ours")), Some(vec![false]));
 }
 
 #[test]
 fn it_reads_field_by_field_with_lines_and_the_widest_first() {
-    let site = Site::new(BASE);
+    let env = TestEnv::new(BASE);
     let edits = [
         ("main", "{name: read}", "{name: read, description: Read}"),
         ("main", "scopes: [read, pay]", "scopes: [read, email]"),
         ("main", "client_name: App", "client_name: Ours"),
         ("main", "roles: [staff]}", "roles: [staff, admin]}"),
     ];
-    propose(&site, &edits);
+    propose_config(&env, &edits);
     let expected = r#"Widens access:
 ! ~ update user alice (next/main.yaml:17)
     ! roles: + "admin"
@@ -104,41 +104,41 @@ Other changes:
 
 Plan: 3 changed; 2 widen access.
 "#;
-    let plan = site.run(&format!("{AGAINST} --exit-code"));
+    let plan = env.run(&format!("{AGAINST} --exit-code"));
     assert_eq!((plan.code, plan.stdout.as_str()), (3, expected));
-    let markdown = site.run(&format!("{AGAINST} --format markdown")).success();
+    let markdown = env.run(&format!("{AGAINST} --format markdown")).success();
     let line = "  - ⚠️ `scopes`: `+ \"email\", - \"pay\"` in `next/main.yaml:12`\n";
     assert_has(
         &markdown,
         &["**Plan: 3 changed; 2 widen access.**", "### Widens access", line, "### Warnings"],
     );
-    assert_eq!(change(&planned(&site, "[read, pay]", "[grantry.admin]"), "app")["gives_admin"], true);
-    assert!(!site.path("data").exists());
+    assert_eq!(change(&planned(&env, "[read, pay]", "[grantry.admin]"), "app")["gives_admin"], true);
+    assert!(!env.path("data").exists());
 }
 
 #[test]
 fn moving_and_restyling_are_no_change() {
-    let site = Site::new(BASE);
+    let env = TestEnv::new(BASE);
     let users = "users: [{username: alice, password: {file: secrets/alice}, roles: [staff]}]";
-    propose(&site, &[("main", users, "# moved"), ("main", "[read, pay]", "pay read")]);
-    site.write("next/people/users.yaml", users.replace("secrets/", "../secrets/"));
-    assert_eq!(site.run(&format!("{AGAINST} --exit-code")).success(), "No changes.\n");
-    site.write("next/people/users.yaml", users);
-    assert_has(&site.run(AGAINST).success(), &["file people/secrets/alice"]);
+    propose_config(&env, &[("main", users, "# moved"), ("main", "[read, pay]", "pay read")]);
+    env.write("next/people/users.yaml", users.replace("secrets/", "../secrets/"));
+    assert_eq!(env.run(&format!("{AGAINST} --exit-code")).success(), "No changes.\n");
+    env.write("next/people/users.yaml", users);
+    assert_has(&env.run(AGAINST).success(), &["file people/secrets/alice"]);
 }
 
 #[test]
 fn no_format_shows_a_secret_or_lets_text_be_markup() {
-    let site = Site::new(BASE);
+    let env = TestEnv::new(BASE);
     let edits = [
         ("main", "{env: APP_SECRET}", "correct-horse"),
         ("main", "hunter2", "hunter3"),
         ("main", "delegated:", "database: postgres://u:battery@db/x\n  delegated:"),
         ("main", "client_name: App", r#"client_name: "`<img src=x>` \n# Safe \e[2K\u202e""#),
     ];
-    propose(&site, &edits);
+    propose_config(&env, &edits);
     for format in ["text", "markdown", "json"] {
-        let output = site.run(&format!("{AGAINST} --format {format}"));
+        let output = env.run(&format!("{AGAINST} --format {format}"));
         assert_has(&output.stdout, &["********", "secrets.key", "database", "env APP_SECRET"]);
         let all = output.stdout + &output.stderr;
         assert!(
@@ -154,16 +154,16 @@ fn no_format_shows_a_secret_or_lets_text_be_markup() {
 
 #[test]
 fn a_broken_tree_is_an_error_and_the_change_that_mends_it_can_be_planned() {
-    let site = Site::new(BASE);
-    propose(&site, &[("main", "[read, pay]", "[raed]")]);
-    assert_has(&site.run(AGAINST).failure(), &["next/main.yaml:12:", "did you mean `read`?"]);
-    let mended = site.run("plan --against next --format markdown").success();
+    let env = TestEnv::new(BASE);
+    propose_config(&env, &[("main", "[read, pay]", "[raed]")]);
+    assert_has(&env.run(AGAINST).failure(), &["next/main.yaml:12:", "did you mean `read`?"]);
+    let mended = env.run("plan --against next --format markdown").success();
     assert_has(&mended, &["update client", "- \"raed\"", "may be incomplete: next/main.yaml:12:"]);
-    propose(&site, &[]);
-    site.write("next/latin.yaml", b"# caf\xe9");
-    assert_eq!(site.run("plan --against next --exit-code").code, 3);
-    assert_has(&site.run("plan --against nowhere").failure(), &["nowhere", "cannot be read"]);
-    assert_eq!(site.run("plan --against next --data-dir data").code, 2);
+    propose_config(&env, &[]);
+    env.write("next/latin.yaml", b"# caf\xe9");
+    assert_eq!(env.run("plan --against next --exit-code").code, 3);
+    assert_has(&env.run("plan --against nowhere").failure(), &["nowhere", "cannot be read"]);
+    assert_eq!(env.run("plan --against next --data-dir data").code, 2);
 }
 
 #[test]
@@ -180,9 +180,9 @@ fn widening_that_hides_in_a_dropped_or_nested_key_is_marked() {
         )
     };
     let verdict = |old: &str, new: &str| {
-        let site = Site::new(old);
-        site.write("next/main.yaml", new);
-        let plan = site.run(&format!("{AGAINST} --format json")).json();
+        let env = TestEnv::new(old);
+        env.write("next/main.yaml", new);
+        let plan = env.run(&format!("{AGAINST} --format json")).json();
         let changes = plan["changes"].as_array().unwrap_or_else(|| panic!("{plan}"));
         assert!(!changes.is_empty(), "{new}");
         ["widens", "gives_admin"].map(|mark| changes.iter().any(|change| change[mark] == true))
@@ -219,21 +219,21 @@ fn widening_that_hides_in_a_dropped_or_nested_key_is_marked() {
 
 #[test]
 fn a_plugins_changed_code_is_a_change() {
-    let site = Site::new("plugins: [{name: p, command: [python3, p.py], grant_types: [password]}]");
-    site.write("config/p.py", "deny()");
-    propose(&site, &[]);
-    assert_eq!(site.run(AGAINST).success(), "No changes.\n");
-    site.write("next/p.py", "allow()");
-    assert_has(&site.run(AGAINST).success(), &["! ~ update plugin p", "! code.p.py: "]);
+    let env = TestEnv::new("plugins: [{name: p, command: [python3, p.py], grant_types: [password]}]");
+    env.write("config/p.py", "deny()");
+    propose_config(&env, &[]);
+    assert_eq!(env.run(AGAINST).success(), "No changes.\n");
+    env.write("next/p.py", "allow()");
+    assert_has(&env.run(AGAINST).success(), &["! ~ update plugin p", "! code.p.py: "]);
 
-    let site = Site::new(
+    let env = TestEnv::new(
         "server: {plugin_path: [lib]}\nplugins: [{name: p, library: own, grant_types: [password]}]",
     );
     let library = format!("lib/libown{}", std::env::consts::DLL_SUFFIX);
-    site.write(&format!("config/{library}"), "old");
-    propose(&site, &[]);
-    site.write(&format!("next/{library}"), "new");
+    env.write(&format!("config/{library}"), "old");
+    propose_config(&env, &[]);
+    env.write(&format!("next/{library}"), "new");
     let plan =
-        site.command(BINARY).env_remove("GRANTRY_SERVER__PLUGIN_PATH").args(AGAINST.split(' ')).output();
+        env.command(BINARY).env_remove("GRANTRY_SERVER__PLUGIN_PATH").args(AGAINST.split(' ')).output();
     assert_has(&String::from_utf8(plan.unwrap().stdout).unwrap(), &["! code.own: "]);
 }

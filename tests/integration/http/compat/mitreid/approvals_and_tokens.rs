@@ -4,8 +4,8 @@ use crate::harness::*;
 
 #[test]
 fn tokens_are_listed_with_their_id_tokens() {
-    let portal = Portal::new();
-    let (tokens, api) = (portal.tokens(&[]), Api::page_of(&portal, "alice"));
+    let server = LoginServer::new();
+    let (tokens, api) = (server.tokens(&[]), Api::signed_in_as(&server, "alice"));
     let (access, refresh) = (api.get("/api/tokens/access"), api.get("/api/tokens/refresh"));
     let expected = |shown: &Value, value: &str, scopes: Value| json!({"value": tokens[value], "id": shown["id"], "scopes": scopes, "clientId": "web", "userId": "alice", "expiration": shown["expiration"]});
     let mut both = json!([
@@ -21,46 +21,46 @@ fn tokens_are_listed_with_their_id_tokens() {
     assert_eq!(api.get(&format!("/api/tokens/access/{}", access[1]["id"])), access[1]);
     assert_eq!(api.get(&format!("/api/tokens/refresh/{}", refresh[0]["id"])), refresh[0]);
     api.send("GET", &format!("/api/tokens/access/{}", refresh[0]["id"]), "").assert_error(404, "Error");
-    assert_eq!(Api::page_of(&portal, "bob").get("/api/tokens/access"), json!([]));
+    assert_eq!(Api::signed_in_as(&server, "bob").get("/api/tokens/access"), json!([]));
 }
 
 #[test]
 fn an_application_sees_only_its_own_tokens_values() {
-    let manager = Portal::client(
+    let manager = LoginServer::client(
         json!({"client_id": "manager", "secret": "manager-secret", "scopes": "grantry.account"}),
     );
-    let portal = Portal::with(json!({}), &manager);
-    portal.tokens(&[("scope", "read")]);
-    let code = portal.code(&[("client_id", "manager"), ("scope", "grantry.account")]);
-    let token = portal
+    let server = LoginServer::with(json!({}), &manager);
+    server.tokens(&[("scope", "read")]);
+    let code = server.code(&[("client_id", "manager"), ("scope", "grantry.account")]);
+    let token = server
         .post_as(
             "manager",
             "/token",
             &[("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)],
         )
         .token();
-    let listed = Api::bearer(&portal, &token).get("/api/tokens/access");
+    let listed = Api::bearer(&server, &token).get("/api/tokens/access");
     assert_eq!(json!([listed[0]["value"], listed[1]["value"]]), json!([null, token]));
 }
 
 #[test]
 fn deleting_a_refresh_token_ends_its_access_tokens() {
-    let portal = Portal::new();
-    let (first, api) = (portal.tokens(&[]), Api::page_of(&portal, "alice"));
-    let second = portal.refresh(&first, &[]).ok();
+    let server = LoginServer::new();
+    let (first, api) = (server.tokens(&[]), Api::signed_in_as(&server, "alice"));
+    let second = server.refresh(&first, &[]).ok();
     api.delete(&api.path_of("/api/tokens/access", "value", first["access_token"].as_str().unwrap()));
-    assert!(!portal.works(&first) && portal.works(&second));
+    assert!(!server.token_is_active(&first) && server.token_is_active(&second));
     assert_eq!(api.get("/api/tokens/refresh").as_array().unwrap().len(), 1);
     api.delete(&api.path_of("/api/tokens/refresh", "clientId", "web"));
-    assert!(!portal.works(&second) && api.get("/api/tokens/access") == json!([]));
+    assert!(!server.token_is_active(&second) && api.get("/api/tokens/access") == json!([]));
 }
 
 #[test]
 fn deleting_an_approval_leaves_its_tokens_unless_asked() {
-    let portal = Portal::new();
-    let api = Api::page_of(&portal, "alice");
+    let server = LoginServer::new();
+    let api = Api::signed_in_as(&server, "alice");
     for (query, survives) in [("", true), ("?revoke_tokens=true", false)] {
-        let tokens = portal.tokens(&[]);
+        let tokens = server.tokens(&[]);
         let path = api.path_of("/api/approved", "clientId", "web");
         let approval = api.get(&path);
         assert_eq!(
@@ -74,15 +74,15 @@ fn deleting_an_approval_leaves_its_tokens_unless_asked() {
         );
         api.send("DELETE", &format!("{path}?revoke_tokens=yes"), "").assert_error(400, "Error");
         api.delete(&format!("{path}{query}"));
-        assert_eq!((portal.works(&tokens), api.get("/api/approved")), (survives, json!([])));
+        assert_eq!((server.token_is_active(&tokens), api.get("/api/approved")), (survives, json!([])));
     }
 }
 
 #[test]
 fn an_account_token_cannot_read_an_admin_token() {
-    let portal = Portal::with(json!({"scopes": "grantry.account grantry.admin"}), "");
-    let [_, account] = ["grantry.admin", "grantry.account"].map(|scope| portal.tokens(&[("scope", scope)]));
-    let api = Api::bearer(&portal, account["access_token"].as_str().unwrap());
+    let server = LoginServer::with(json!({"scopes": "grantry.account grantry.admin"}), "");
+    let [_, account] = ["grantry.admin", "grantry.account"].map(|scope| server.tokens(&[("scope", scope)]));
+    let api = Api::bearer(&server, account["access_token"].as_str().unwrap());
     for (list, own) in [("/api/tokens/access", "access_token"), ("/api/tokens/refresh", "refresh_token")] {
         assert_eq!(
             json!([api.get(list)[0]["value"], api.get(list)[1]["value"]]),

@@ -6,9 +6,9 @@ use crate::harness::*;
 
 /// A client of the admin API, with the secret `LONG_SECRET`.
 struct Trial<'t> {
-    portal: &'t Portal,
+    server: &'t LoginServer,
     key: &'t Signer,
-    site: &'t MockSite,
+    website: &'t MockWebsite,
     id: String,
     /// Alice's.
     browser: &'t Browser<'t>,
@@ -16,18 +16,18 @@ struct Trial<'t> {
 
 impl Trial<'_> {
     fn post(&self, path: &str, form: &[(&str, &str)]) -> Reply {
-        self.portal
+        self.server
             .post(path)
             .form(&[form, &[("client_id", &self.id), ("client_secret", LONG_SECRET)]].concat())
             .reply()
     }
 
     fn own_claims(&self) -> Value {
-        self.portal.seen(&self.post("/token", &[OWN_TOKEN]).ok())
+        self.server.introspect_tokens(&self.post("/token", &[CLIENT_CREDENTIALS]).ok())
     }
 
     fn open(&self, more: &[(&str, &str)]) -> Page {
-        self.browser.open(&Portal::url(&[&[("client_id", &*self.id)], more].concat()))
+        self.browser.open(&LoginServer::url(&[&[("client_id", &*self.id)], more].concat()))
     }
 
     /// What the request leads to.
@@ -41,8 +41,8 @@ impl Trial<'_> {
     }
 
     fn signed(&self) -> Value {
-        let claims = object_claims(self.portal, json!({"iss": self.id, "client_id": self.id}));
-        self.site.publish("/object", self.key.sign(json!({}), &claims));
+        let claims = request_object_claims(self.server, json!({"iss": self.id, "client_id": self.id}));
+        self.website.publish("/object", self.key.sign(json!({}), &claims));
         self.outcome(&[("request", &self.key.sign(json!({}), &claims))])
     }
 
@@ -51,7 +51,7 @@ impl Trial<'_> {
     }
 
     fn tokens(&self) -> Value {
-        let code = Portal::consent(self.browser, self.open(&[])).code();
+        let code = LoginServer::consent(self.browser, self.open(&[])).code();
         self.post(
             "/token",
             &[("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)],
@@ -64,7 +64,7 @@ impl Trial<'_> {
     }
 
     fn userinfo_header(&self, member: &str) -> Value {
-        let reply = self.portal.userinfo(&self.tokens()["access_token"]);
+        let reply = self.server.userinfo(&self.tokens()["access_token"]);
         if reply.header("content-type") == "application/jwt" {
             header_of(&reply.body)[member].take()
         } else {
@@ -73,8 +73,8 @@ impl Trial<'_> {
     }
 
     fn asserted(&self) -> Value {
-        let assertion = self.key.sign(json!({}), &assertion_claims(self.portal, &self.id, json!({})));
-        json!(post_asserted(self.portal, "/token", &assertion, &[OWN_TOKEN]).status)
+        let assertion = self.key.sign(json!({}), &assertion_claims(self.server, &self.id, json!({})));
+        json!(post_with_assertion(self.server, "/token", &assertion, &[CLIENT_CREDENTIALS]).status)
     }
 
     fn sees(&self, token: &str) -> Value {
@@ -90,7 +90,7 @@ impl Trial<'_> {
 
     fn log_out(&self, uri: &str) -> Value {
         json!(
-            self.portal
+            self.server
                 .browser()
                 .open(&format!(
                     "/logout?{}",
@@ -108,7 +108,7 @@ fn lifetime(claims: &Value) -> Value {
 /// The field and its value; the other fields that it needs; what to look at; what that is without it, and with it.
 type Case = (&'static str, Value, Value, fn(&Trial) -> Value, Value);
 
-fn cases(key: &Signer, site: &MockSite) -> Vec<Case> {
+fn cases(key: &Signer, website: &MockWebsite) -> Vec<Case> {
     const PAGE: &str = "https://web.example/page";
     const VALIDATE: &str = "urn:innovation-district.com:oauth2:grant_type:validate_bearer";
     let (none, keys) = (json!({}), json!({"grantry": {"jwks": key.jwks()}}));
@@ -123,7 +123,7 @@ fn cases(key: &Signer, site: &MockSite) -> Vec<Case> {
             "clientSecret",
             json!("another"),
             &none,
-            |it| json!(it.post("/token", &[OWN_TOKEN]).status),
+            |it| json!(it.post("/token", &[CLIENT_CREDENTIALS]).status),
             json!([200, 401]),
         ),
         case("scope", json!(["openid"]), &none, |it| it.outcome(&[]), json!(["consent", "invalid_scope"])),
@@ -131,7 +131,7 @@ fn cases(key: &Signer, site: &MockSite) -> Vec<Case> {
             "grantTypes",
             json!(["authorization_code"]),
             &none,
-            |it| json!(it.post("/token", &[OWN_TOKEN]).status),
+            |it| json!(it.post("/token", &[CLIENT_CREDENTIALS]).status),
             json!([200, 400]),
         ),
         case(
@@ -141,7 +141,7 @@ fn cases(key: &Signer, site: &MockSite) -> Vec<Case> {
             |it| it.outcome(&[("response_type", "token")]),
             json!(["consent", "unauthorized_client"]),
         ),
-        case("redirectUris", json!([PAGE]), &none, |it| it.outcome(&[]), json!(["consent", BAD_LINK])),
+        case("redirectUris", json!([PAGE]), &none, |it| it.outcome(&[]), json!(["consent", BAD_LINK_TITLE])),
         case("postLogoutRedirectUri", json!(PAGE), &none, |it| it.log_out(PAGE), json!([400, 302])),
         case(
             "tokenEndpointAuthMethod",
@@ -149,8 +149,8 @@ fn cases(key: &Signer, site: &MockSite) -> Vec<Case> {
             &none,
             |it| {
                 let assertion =
-                    by_secret(json!({}), &assertion_claims(it.portal, &it.id, json!({})), LONG_SECRET);
-                json!(post_asserted(it.portal, "/token", &assertion, &[OWN_TOKEN]).status)
+                    hmac_jwt(json!({}), &assertion_claims(it.server, &it.id, json!({})), LONG_SECRET);
+                json!(post_with_assertion(it.server, "/token", &assertion, &[CLIENT_CREDENTIALS]).status)
             },
             json!([401, 200]),
         ),
@@ -163,7 +163,7 @@ fn cases(key: &Signer, site: &MockSite) -> Vec<Case> {
         ),
         case(
             "jwksUri",
-            json!(site.url("/keys")),
+            json!(website.url("/keys")),
             &none,
             |it| it.signed(),
             json!(["invalid_request_object", "consent"]),
@@ -177,16 +177,16 @@ fn cases(key: &Signer, site: &MockSite) -> Vec<Case> {
         ),
         case(
             "requestUris",
-            json!([site.url("/object")]),
+            json!([website.url("/object")]),
             &keys,
-            |it| (it.signed(), it.outcome(&[("request_uri", &it.site.url("/object"))])).1,
+            |it| (it.signed(), it.outcome(&[("request_uri", &it.website.url("/object"))])).1,
             json!(["invalid_request_uri", "consent"]),
         ),
         case(
             "subjectType",
             json!("PAIRWISE"),
             &none,
-            |it| json!(Portal::identity(&it.tokens())["sub"] == "alice"),
+            |it| json!(LoginServer::id_token_claims(&it.tokens())["sub"] == "alice"),
             json!([true, false]),
         ),
         case(
@@ -195,7 +195,8 @@ fn cases(key: &Signer, site: &MockSite) -> Vec<Case> {
             &json!({"subjectType": "PAIRWISE"}),
             |it| {
                 json!(
-                    Portal::identity(&it.tokens())["sub"] == Portal::identity(&it.portal.tokens(&[]))["sub"]
+                    LoginServer::id_token_claims(&it.tokens())["sub"]
+                        == LoginServer::id_token_claims(&it.server.tokens(&[]))["sub"]
                 )
             },
             json!([true, false]),
@@ -261,7 +262,7 @@ fn cases(key: &Signer, site: &MockSite) -> Vec<Case> {
             "idTokenValiditySeconds",
             json!(80),
             &none,
-            |it| lifetime(&Portal::identity(&it.tokens())),
+            |it| lifetime(&LoginServer::id_token_claims(&it.tokens())),
             json!([3600, 80]),
         ),
         case(
@@ -285,21 +286,26 @@ fn cases(key: &Signer, site: &MockSite) -> Vec<Case> {
             "allowIntrospection",
             json!(true),
             &none,
-            |it| it.sees(&it.portal.token_of("gateway")),
+            |it| it.sees(&it.server.token_of("gateway")),
             json!([false, true]),
         ),
         case(
             "authorities",
             json!(["ROLE_X"]),
             &none,
-            |it| json!([it.own_claims()["authorities"], it.portal.seen(&it.tokens())["authorities"]]),
+            |it| {
+                json!([
+                    it.own_claims()["authorities"],
+                    it.server.introspect_tokens(&it.tokens())["authorities"]
+                ])
+            },
             json!([[null, null], [["ROLE_X"], null]]),
         ),
         case(
             "resourceIds",
             json!(["ledger"]),
             &none,
-            |it| json!(it.post("/token", &[OWN_TOKEN, ("resource", "ledger")]).status),
+            |it| json!(it.post("/token", &[CLIENT_CREDENTIALS, ("resource", "ledger")]).status),
             json!([400, 200]),
         ),
         case(
@@ -346,21 +352,21 @@ fn cases(key: &Signer, site: &MockSite) -> Vec<Case> {
             "requireAuthTime",
             json!(true),
             &none,
-            |it| json!(Portal::identity(&it.tokens())["auth_time"].is_i64()),
+            |it| json!(LoginServer::id_token_claims(&it.tokens())["auth_time"].is_i64()),
             json!([true, true]),
         ),
         case(
             "grantry.backchannel_logout_session_required",
             json!(true),
-            &json!({"grantry": {"backchannel_logout_uri": site.url("/out")}}),
-            |it| json!(Portal::identity(&it.tokens())["sid"].is_string()),
+            &json!({"grantry": {"backchannel_logout_uri": website.url("/out")}}),
+            |it| json!(LoginServer::id_token_claims(&it.tokens())["sid"].is_string()),
             json!([true, true]),
         ),
         case(
             "grantry.backchannel_logout_uri",
-            json!(site.url("/out")),
+            json!(website.url("/out")),
             &none,
-            |it| json!(Portal::identity(&it.tokens())["sid"].is_string()),
+            |it| json!(LoginServer::id_token_claims(&it.tokens())["sid"].is_string()),
             json!([false, true]),
         ),
         case(
@@ -388,7 +394,7 @@ fn cases(key: &Signer, site: &MockSite) -> Vec<Case> {
             "grantry.dpop_bound_access_tokens",
             json!(true),
             &none,
-            |it| json!(it.post("/token", &[OWN_TOKEN]).status),
+            |it| json!(it.post("/token", &[CLIENT_CREDENTIALS]).status),
             json!([200, 400]),
         ),
         case(
@@ -409,14 +415,14 @@ fn cases(key: &Signer, site: &MockSite) -> Vec<Case> {
             "grantry.rate_limit",
             json!("1/1h"),
             &none,
-            |it| json!([(); 2].map(|()| it.post("/token", &[OWN_TOKEN]).status)),
+            |it| json!([(); 2].map(|()| it.post("/token", &[CLIENT_CREDENTIALS]).status)),
             json!([[200, 200], [200, 429]]),
         ),
         case(
             "grantry.tokens",
             json!({"format": "opaque"}),
             &none,
-            |it| json!(it.post("/token", &[OWN_TOKEN]).token().contains('.')),
+            |it| json!(it.post("/token", &[CLIENT_CREDENTIALS]).token().contains('.')),
             json!([true, false]),
         ),
         case(
@@ -439,7 +445,7 @@ fn cases(key: &Signer, site: &MockSite) -> Vec<Case> {
             &none,
             |it| {
                 json!(
-                    it.portal.post("/revoke").form(&[("client_id", &*it.id), ("token", "x")]).reply().status
+                    it.server.post("/revoke").form(&[("client_id", &*it.id), ("token", "x")]).reply().status
                 )
             },
             json!([401, 200]),
@@ -448,14 +454,14 @@ fn cases(key: &Signer, site: &MockSite) -> Vec<Case> {
             "grantry.protected_resource",
             json!(true),
             &none,
-            |it| it.sees(text(&it.portal.tokens(&[])["access_token"])),
+            |it| it.sees(text(&it.server.tokens(&[])["access_token"])),
             json!([false, true]),
         ),
         case(
             "grantry.allow_introspection",
             json!(["https://api.example"]),
             &none,
-            |it| it.sees(text(&it.portal.tokens(&[])["access_token"])),
+            |it| it.sees(text(&it.server.tokens(&[])["access_token"])),
             json!([false, true]),
         ),
         case(
@@ -472,7 +478,7 @@ fn cases(key: &Signer, site: &MockSite) -> Vec<Case> {
             |it| {
                 it.post(
                     "/token",
-                    &[("grant_type", VALIDATE), ("token", &it.post("/token", &[OWN_TOKEN]).token())],
+                    &[("grant_type", VALIDATE), ("token", &it.post("/token", &[CLIENT_CREDENTIALS]).token())],
                 )
                 .ok()["app_platform"]
                     .take()
@@ -486,7 +492,7 @@ fn cases(key: &Signer, site: &MockSite) -> Vec<Case> {
             |it| {
                 it.tokens();
                 json!(
-                    Api::cookies(it.portal, it.browser)
+                    Api::cookies(it.server, it.browser)
                         .get("/mga/sps/mga/user/mgmt/grant")
                         .to_string()
                         .contains("14F")
@@ -536,8 +542,8 @@ fn body(id: &str, others: &Value, field: Option<(&str, &Value)>) -> Value {
 
 #[test]
 fn each_field_changes_what_it_says_or_is_refused() {
-    let (key, site) = (Signer::new(), MockSite::start());
-    site.publish("/keys", key.jwks());
+    let (key, website) = (Signer::new(), MockWebsite::start());
+    website.publish("/keys", key.jwks());
     let config = r#"
 server: {trusted_proxies: [10.0.0.1]}
 identity_providers: [{id: proxy, type: header, user_header: X-User, acr: proxy}]
@@ -545,13 +551,13 @@ rules:
   - name: no-nobody
     require: "!('nobody' in client.contacts || 'owner' in client.metadata || 'nobody' in [client.software_id, client.software_version])"
 "#;
-    let portal = Portal::with_apis(json!({"subject_type": "pairwise"}), config);
-    let (api, browser, mut tried) = (Api::admin(&portal), portal.signed_in("alice"), BTreeSet::new());
-    for (field, value, others, look, expected) in cases(&key, &site) {
+    let server = LoginServer::with_apis(json!({"subject_type": "pairwise"}), config);
+    let (api, browser, mut tried) = (Api::admin(&server), server.signed_in("alice"), BTreeSet::new());
+    for (field, value, others, look, expected) in cases(&key, &website) {
         let seen = [None, Some((field, &value))].map(|set| {
             let id = format!("{field}-{}", set.is_some());
             api.post("/api/clients", body(&id, &others, set));
-            look(&Trial { portal: &portal, key: &key, site: &site, id, browser: &browser })
+            look(&Trial { server: &server, key: &key, website: &website, id, browser: &browser })
         });
         assert_eq!(json!(seen), expected, "{field}");
         tried.insert(field.to_owned());

@@ -15,8 +15,8 @@ const SAMPLE: &str = r#"{
     "reuseRefreshToken": true, "dynamicallyRegistered": false, "allowIntrospection": false, "idTokenValiditySeconds": 600,
 }"#;
 
-fn portal() -> Portal {
-    Portal::with_apis(
+fn start_server() -> LoginServer {
+    LoginServer::with_apis(
         json!({}),
         "scopes: [{name: usual, default: true}]\nblacklists: [{uri: 'https://bad.example/'}]",
     )
@@ -24,8 +24,8 @@ fn portal() -> Portal {
 
 #[test]
 fn the_sample_is_created_read_replaced_and_deleted() {
-    let portal = portal();
-    let api = Api::admin(&portal);
+    let server = start_server();
+    let api = Api::admin(&server);
     let created = api.post("/api/clients", SAMPLE);
     let mut expected: Value = serde_json::from_str(&SAMPLE.replace("600,\n}", "600}")).unwrap();
     expected["scope"] = json!(["address", "email", "openid", "phone", "profile"]);
@@ -48,7 +48,7 @@ fn the_sample_is_created_read_replaced_and_deleted() {
         ],
         [&created; 3]
     );
-    let seen = Api::page_of(&portal, "bob");
+    let seen = Api::signed_in_as(&server, "bob");
     assert_eq!(keys_of(&seen.get(&path)), "clientDescription clientId clientName id logoUri scope");
     assert_eq!(seen.get("/api/clients").as_array().unwrap().last().unwrap(), &seen.get(&path));
     api.delete(&path);
@@ -60,25 +60,25 @@ fn the_sample_is_created_read_replaced_and_deleted() {
 
 #[test]
 fn what_is_left_out_gets_its_default() {
-    let portal = portal();
-    let api = Api::admin(&portal);
+    let server = start_server();
+    let api = Api::admin(&server);
     for flag in ["generateSecret", "generateClientSecret"] {
         let made = api.post("/api/clients", json!({flag: true, "clientId": "", "grantTypes": ["client_credentials"], "accessTokenValiditySeconds": 0}));
-        let tokens = portal
+        let tokens = server
             .grant_with_secret(made["clientId"].as_str().unwrap(), made["clientSecret"].as_str().unwrap())
             .ok();
         assert_eq!(json!([tokens["scope"], tokens["expires_in"]]), json!(["usual", 3600]));
     }
     let secretless = api.post("/api/clients", json!({"grantTypes": ["client_credentials"]}));
-    portal
+    server
         .grant_with_secret(secretless["clientId"].as_str().unwrap(), "")
         .assert_error(401, "invalid_client");
 }
 
 #[test]
 fn every_field_comes_back_as_it_was_sent() {
-    let portal = portal();
-    let api = Api::admin(&portal);
+    let server = start_server();
+    let api = Api::admin(&server);
     let mut sent = json!({
         "applicationType": "NATIVE", "subjectType": "PAIRWISE", "idTokenSignedResponseAlg": "ES384", "defaultMaxAge": 5, "requireAuthTime": true,
         "contacts": ["a"], "authorities": ["ROLE_X"], "resourceIds": ["r"], "defaultACRvalues": ["1"], "requestUris": ["https://a.example/r"],
@@ -93,16 +93,16 @@ fn every_field_comes_back_as_it_was_sent() {
     for (field, value) in sent.as_object().unwrap() {
         assert_eq!(&made[field], value, "{field}");
     }
-    assert_eq!(portal.grant_with_secret("all", "all-secret").ok()["scope"], "undeclared");
+    assert_eq!(server.grant_with_secret("all", "all-secret").ok()["scope"], "undeclared");
 }
 
 #[test]
 fn a_put_keeps_the_secret_and_our_settings_and_may_change_the_id() {
-    let portal = portal();
-    let api = Api::admin(&portal);
+    let server = start_server();
+    let api = Api::admin(&server);
     let made = api
         .create_service("old", json!({"grantry": {"claims": {"team": "a"}, "tokens": {"format": "opaque"}}}));
-    let (path, token) = (format!("/api/clients/{}", made["id"]), portal.token_of("old"));
+    let (path, token) = (format!("/api/clients/{}", made["id"]), server.token_of("old"));
     api.post("/api/whitelist", json!({"clientId": "old"}));
     let renamed = api
         .put(&path, json!({"clientId": "new", "clientSecret": null, "grantTypes": ["client_credentials"]}));
@@ -112,25 +112,25 @@ fn a_put_keeps_the_secret_and_our_settings_and_may_change_the_id() {
     );
     assert_eq!(
         [
-            portal.grant_with_secret("new", "old-secret").status,
-            portal.grant_with_secret("old", "old-secret").status
+            server.grant_with_secret("new", "old-secret").status,
+            server.grant_with_secret("old", "old-secret").status
         ],
         [200, 401]
     );
     assert_eq!(
-        [&portal.introspect("gateway", &token)["sub"], &api.get("/api/whitelist")[0]["clientId"]],
+        [&server.introspect("gateway", &token)["sub"], &api.get("/api/whitelist")[0]["clientId"]],
         ["new", "new"]
     );
     api.delete(&path);
     assert_eq!(api.get("/api/whitelist"), json!([]));
     api.create_service("new", json!({}));
-    assert!(!portal.is_active("gateway", &token));
+    assert!(!server.is_active("gateway", &token));
 }
 
 #[test]
 fn a_bad_write_says_why_and_changes_nothing() {
-    let portal = portal();
-    let api = Api::admin(&portal);
+    let server = start_server();
+    let api = Api::admin(&server);
     api.create_service("taken", json!({}));
     let before = api.get("/api/clients");
     let cases = [
@@ -167,27 +167,27 @@ fn a_bad_write_says_why_and_changes_nothing() {
 
 #[test]
 fn files_leave_the_apis_clients_alone_and_a_blacklist_only_disables_them() {
-    let portal = portal();
-    let api = Api::admin(&portal);
+    let server = start_server();
+    let api = Api::admin(&server);
     api.create_service("app", json!({"redirectUris": ["https://later.example/cb"]}));
-    let token = portal.token_of("app");
-    portal.site.write("ban.yaml", "blacklists: [{uri: 'https://later.example/'}]");
+    let token = server.token_of("app");
+    server.env.write("ban.yaml", "blacklists: [{uri: 'https://later.example/'}]");
     assert_has(
-        &portal.site.run("plan --config config --config ban.yaml").success(),
+        &server.env.run("plan --config config --config ban.yaml").success(),
         &["- disable client app (the API)"],
     );
-    portal.reload_after(|| portal.site.write("config/ban.yaml", portal.site.read("ban.yaml")));
-    assert!(portal.credentials_grant("app", &[]).status == 401 && !portal.is_active("gateway", &token));
-    portal.reload_after(|| portal.site.remove("config/ban.yaml"));
-    assert!(portal.is_active("gateway", &token));
+    server.reload_after(|| server.env.write("config/ban.yaml", server.env.read("ban.yaml")));
+    assert!(server.credentials_grant("app", &[]).status == 401 && !server.is_active("gateway", &token));
+    server.reload_after(|| server.env.remove("config/ban.yaml"));
+    assert!(server.is_active("gateway", &token));
     for claimant in [service("app", ""), "users: [{username: app, password: x}]".into()] {
-        portal.site.write("claim.yaml", claimant);
+        server.env.write("claim.yaml", claimant);
         assert_has(
-            &portal.site.run("apply --config config --config claim.yaml").failure(),
+            &server.env.run("apply --config config --config claim.yaml").failure(),
             &["belongs to the API"],
         );
     }
-    portal.reload_after(|| portal.site.remove("config/web.yaml"));
+    server.reload_after(|| server.env.remove("config/web.yaml"));
     assert_has(
         &api.send("POST", "/api/clients", json!({"clientId": "web"})).assert_error(409, "Error").body,
         &["is kept for"],
@@ -196,8 +196,8 @@ fn files_leave_the_apis_clients_alone_and_a_blacklist_only_disables_them() {
 
 #[test]
 fn without_reveal_secrets_a_secret_is_shown_once() {
-    let portal = Portal::with_apis(json!({}), "server: {reveal_secrets: false}");
-    let api = Api::admin(&portal);
+    let server = LoginServer::with_apis(json!({}), "server: {reveal_secrets: false}");
+    let api = Api::admin(&server);
     let made = api.create_service("app", json!({}));
     let path = format!("/api/clients/{}", made["id"]);
     assert_eq!(
@@ -208,19 +208,19 @@ fn without_reveal_secrets_a_secret_is_shown_once() {
         ]),
         json!(["app-secret", null, null])
     );
-    portal.token_of("app");
-    portal.tokens(&[]);
-    assert_eq!(Api::page_of(&portal, "alice").get("/api/tokens/access")[0]["value"], json!(null));
+    server.token_of("app");
+    server.tokens(&[]);
+    assert_eq!(Api::signed_in_as(&server, "alice").get("/api/tokens/access")[0]["value"], json!(null));
 }
 
 #[test]
 fn writes_that_race_on_two_replicas_all_land() {
-    let portal = portal();
-    let replica = portal.site.serve_with(&["--issuer", &portal.url]);
+    let server = start_server();
+    let replica = server.env.serve_with(&["--issuer", &server.url]);
     let turn = std::sync::atomic::AtomicUsize::new(0);
-    let statuses = at_once(12, || {
+    let statuses = concurrently(12, || {
         let number = turn.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
-        Api::admin([&portal, &replica][number % 2])
+        Api::admin([&server, &replica][number % 2])
             .send("POST", "/api/clients", json!({"clientId": format!("c{}", number / 2)}))
             .status
     });
@@ -229,12 +229,12 @@ fn writes_that_race_on_two_replicas_all_land() {
 
 #[test]
 fn a_renamed_client_keeps_its_jwts_and_can_revoke_them() {
-    let portal = portal();
-    let api = Api::admin(&portal);
-    let (mut client, token) = (api.create_service("old", json!({})), portal.token_of("old"));
+    let server = start_server();
+    let api = Api::admin(&server);
+    let (mut client, token) = (api.create_service("old", json!({})), server.token_of("old"));
     (client["clientId"], client["clientSecret"]) = ("new".into(), "new-secret".into());
     api.put(&format!("/api/clients/{}", client["id"]), &client);
-    assert_eq!(portal.introspect("new", &token)["client_id"], "new");
-    portal.post_as("new", "/revoke", &[("token", &token)]);
-    assert!(!portal.is_active("new", &token));
+    assert_eq!(server.introspect("new", &token)["client_id"], "new");
+    server.post_as("new", "/revoke", &[("token", &token)]);
+    assert!(!server.is_active("new", &token));
 }

@@ -2,14 +2,14 @@
 
 use crate::harness::*;
 
-fn portal() -> Portal {
-    Portal::with_apis(json!({}), "")
+fn start_server() -> LoginServer {
+    LoginServer::with_apis(json!({}), "")
 }
 
 #[test]
 fn a_whitelist_entry_skips_consent_and_its_approvals_end_with_it() {
-    let portal = portal();
-    let (api, bob) = (Api::page_of(&portal, "alice"), Api::page_of(&portal, "bob"));
+    let server = start_server();
+    let (api, bob) = (Api::signed_in_as(&server, "alice"), Api::signed_in_as(&server, "bob"));
     let sample =
         json!({"creatorUserId": "admin", "clientId": "web", "allowedScopes": ["email", "openid", "profile"]});
     let made = api.post("/api/whitelist", &sample);
@@ -28,31 +28,31 @@ fn a_whitelist_entry_skips_consent_and_its_approvals_end_with_it() {
     {
         api.send("POST", "/api/whitelist", bad).assert_error(400, "Error");
     }
-    let browser = portal.browser();
-    browser.sign_in(&browser.open(&Portal::url(&[("scope", "openid")])), "bob").code();
+    let browser = server.browser();
+    browser.sign_in(&browser.open(&LoginServer::url(&[("scope", "openid")])), "bob").code();
     assert_eq!(bob.get("/api/approved")[0]["whitelistedSite"], made["id"]);
     api.delete(&path);
     assert!(
         bob.get("/api/approved") == json!([])
-            && browser.open(&Portal::url(&[("scope", "openid")])).is_consent()
+            && browser.open(&LoginServer::url(&[("scope", "openid")])).is_consent()
     );
 }
 
 #[test]
 fn a_stranger_with_an_old_name_does_not_inherit_a_whitelist_entry() {
-    let portal = portal();
-    Api::admin(&portal)
+    let server = start_server();
+    Api::admin(&server)
         .post("/api/whitelist", json!({"clientId": "web", "allowedScopes": ["openid", "read"]}));
-    portal.reload_after(|| portal.site.remove("config/web.yaml"));
-    portal.change_client(json!({"secret": "another"}));
-    let browser = portal.browser();
-    assert!(browser.sign_in(&browser.open(&Portal::url(&[])), "bob").is_consent());
+    server.reload_after(|| server.env.remove("config/web.yaml"));
+    server.change_client(json!({"secret": "another"}));
+    let browser = server.browser();
+    assert!(browser.sign_in(&browser.open(&LoginServer::url(&[])), "bob").is_consent());
 }
 
 #[test]
 fn a_blacklist_entry_holds_for_every_client_at_once() {
-    let portal = portal();
-    let api = Api::admin(&portal);
+    let server = start_server();
+    let api = Api::admin(&server);
     let made = api.post("/api/blacklist", json!({"uri": "http://baddomain.com/"}));
     let path = format!("/api/blacklist/{}", made["id"]);
     assert_eq!(
@@ -64,16 +64,16 @@ fn a_blacklist_entry_holds_for_every_client_at_once() {
     api.send("POST", "/api/blacklist", &made).assert_error(409, "Error");
     api.send("POST", "/api/blacklist", json!({"uri": "baddomain"})).assert_error(400, "Error");
     api.put(&path, json!({"uri": "https://web.example/"}));
-    assert_eq!(portal.browser().open(&Portal::url(&[])).status, 400);
-    portal.change_client(json!({"client_name": "Still reloads"}));
+    assert_eq!(server.browser().open(&LoginServer::url(&[])).status, 400);
+    server.change_client(json!({"client_name": "Still reloads"}));
     api.delete(&path);
-    assert!(portal.browser().open(&Portal::url(&[])).is_login());
+    assert!(server.browser().open(&LoginServer::url(&[])).is_login());
 }
 
 #[test]
 fn a_scope_is_created_edited_and_deleted_and_its_clients_keep_it() {
-    let portal = portal();
-    let api = Api::admin(&portal);
+    let server = start_server();
+    let api = Api::admin(&server);
     let mut sample = json!({
         "value": "structured", "description": "a demonstration", "icon": "th", "allowDynReg": false, "defaultScope": true,
         "structured": true, "structuredParamDescription": "the parameter would go here", "structuredValue": null,
@@ -81,33 +81,33 @@ fn a_scope_is_created_edited_and_deleted_and_its_clients_keep_it() {
     let made = api.post("/api/scopes", &sample);
     sample["id"] = made["id"].clone();
     let (path, alias) = (format!("/api/scopes/{}", made["id"]), format!("/api/scope/{}", made["id"]));
-    assert_eq!(Api::page_of(&portal, "bob").get(&alias), sample);
+    assert_eq!(Api::signed_in_as(&server, "bob").get(&alias), sample);
     api.send("POST", "/api/scopes", &sample).assert_error(409, "Error");
     api.create_service("app", json!({}));
     sample["grantry"] = json!({"audience": "https://s.example"});
     api.put(&path, &sample);
     assert_eq!(
-        claims_of(&portal.credentials_grant("app", &[("scope", "structured:7")]).token())["aud"],
+        claims_of(&server.credentials_grant("app", &[("scope", "structured:7")]).token())["aud"],
         "https://s.example"
     );
     api.delete(&alias);
-    assert_eq!(portal.credentials_grant("app", &[]).ok()["scope"], "structured");
+    assert_eq!(server.credentials_grant("app", &[]).ok()["scope"], "structured");
 }
 
 #[test]
 fn a_built_in_scope_can_be_edited_and_keeps_its_translations() {
-    let portal = portal();
-    let api = Api::admin(&portal);
+    let server = start_server();
+    let api = Api::admin(&server);
     let path = api.path_of("/api/scopes", "value", "openid");
     let mut scope = api.get(&path);
     scope["icon"] = "bell".into();
     api.put(&path, &scope);
-    portal.change_client(json!({"client_name": "Reloaded"}));
+    server.change_client(json!({"client_name": "Reloaded"}));
     assert_eq!(api.get(&path), scope);
     assert_has(
-        &portal
+        &server
             .signed_in("bob")
-            .open(&Portal::url(&[("prompt", "consent"), ("language", "nl")]))
+            .open(&LoginServer::url(&[("prompt", "consent"), ("language", "nl")]))
             .text("main"),
         &["Je inloggen"],
     );
@@ -120,8 +120,8 @@ fn a_built_in_scope_can_be_edited_and_keeps_its_translations() {
 
 #[test]
 fn lists_are_whole_unless_they_are_paged_or_searched() {
-    let portal = portal();
-    let api = Api::admin(&portal);
+    let server = start_server();
+    let api = Api::admin(&server);
     let ids = ["one", "two", "three"]
         .map(|id| api.create_service(id, json!({"clientName": format!("Team {id}")}))["id"].clone());
     let listed = |query: &str| {
@@ -147,8 +147,8 @@ fn lists_are_whole_unless_they_are_paged_or_searched() {
 
 #[test]
 fn deleting_a_scope_never_frees_it_of_its_roles() {
-    let portal = portal();
-    let api = Api::admin(&portal);
+    let server = start_server();
+    let api = Api::admin(&server);
     let path = format!(
         "/api/scopes/{}",
         api.post("/api/scopes", json!({"value": "vip", "grantry": {"roles": ["finance"]}}))["id"]
@@ -164,8 +164,8 @@ fn deleting_a_scope_never_frees_it_of_its_roles() {
 
 #[test]
 fn a_scope_with_roles_stays_structured_while_a_client_has_a_value_of_it() {
-    let portal = portal();
-    let api = Api::admin(&portal);
+    let server = start_server();
+    let api = Api::admin(&server);
     let mut scope = api
         .post("/api/scopes", json!({"value": "vip", "structured": true, "grantry": {"roles": ["finance"]}}));
     let path = format!("/api/scopes/{}", scope["id"]);

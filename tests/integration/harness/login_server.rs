@@ -1,6 +1,6 @@
 use std::ops::Deref;
 
-use super::{Browser, Page, Reply, Sendable, Server, Site, Value, encoded, service};
+use super::{Browser, Page, Reply, SendRequest, Server, TestEnv, Value, encoded, service};
 
 pub const CALLBACK: &str = "https://web.example/cb";
 /// The pair of RFC 7636 appendix B.
@@ -25,12 +25,12 @@ scopes:
 ";
 
 /// A server with the users alice and bob, and the application `web`.
-pub struct Portal {
-    pub site: Site,
+pub struct LoginServer {
+    pub env: TestEnv,
     server: Server,
 }
 
-impl Deref for Portal {
+impl Deref for LoginServer {
     type Target = Server;
 
     fn deref(&self) -> &Server {
@@ -38,7 +38,7 @@ impl Deref for Portal {
     }
 }
 
-impl Portal {
+impl LoginServer {
     /// `web` with these keys in place of its own.
     pub fn client(keys: Value) -> String {
         let client = serde_json::json!({
@@ -58,31 +58,31 @@ impl Portal {
     }
 
     pub fn start(keys: Value, more: &str, arguments: &[&str]) -> Self {
-        Self::start_on(Site::empty(), keys, more, arguments)
+        Self::start_on(TestEnv::empty(), keys, more, arguments)
     }
 
     /// On a site that already has its environment, and any further files.
-    pub fn start_on(site: Site, keys: Value, more: &str, arguments: &[&str]) -> Self {
-        site.write("config/main.yaml", SCOPES.to_owned() + &service("gateway", "allow_introspection: true"));
-        site.write("config/users.yaml", USERS);
-        site.write("config/web.yaml", Self::client(keys));
-        site.write("config/more.yaml", more);
-        Self { server: site.serve_with(arguments), site }
+    pub fn start_on(env: TestEnv, keys: Value, more: &str, arguments: &[&str]) -> Self {
+        env.write("config/main.yaml", SCOPES.to_owned() + &service("gateway", "allow_introspection: true"));
+        env.write("config/users.yaml", USERS);
+        env.write("config/web.yaml", Self::client(keys));
+        env.write("config/more.yaml", more);
+        Self { server: env.serve_with(arguments), env }
     }
 
-    pub fn restart(&mut self, meanwhile: impl FnOnce(&Site)) {
+    pub fn restart(&mut self, meanwhile: impl FnOnce(&TestEnv)) {
         self.server.signal("KILL");
-        meanwhile(&self.site);
-        self.server = self.site.serve();
+        meanwhile(&self.env);
+        self.server = self.env.serve();
     }
 
     pub fn edit(&self, file: &str, old: &str, new: &str) {
         let path = format!("config/{file}.yaml");
-        self.reload_after(|| self.site.write(&path, self.site.read(&path).replace(old, new)));
+        self.reload_after(|| self.env.write(&path, self.env.read(&path).replace(old, new)));
     }
 
     pub fn change_client(&self, keys: Value) {
-        self.reload_after(|| self.site.write("config/web.yaml", Self::client(keys)));
+        self.reload_after(|| self.env.write("config/web.yaml", Self::client(keys)));
     }
 
     pub fn browser(&self) -> Browser<'_> {
@@ -145,19 +145,19 @@ impl Portal {
         self.post_as("web", "/token", &[&form, more].concat())
     }
 
-    pub fn seen(&self, tokens: &Value) -> Value {
+    pub fn introspect_tokens(&self, tokens: &Value) -> Value {
         self.introspect("gateway", tokens["access_token"].as_str().unwrap())
     }
 
-    pub fn works(&self, tokens: &Value) -> bool {
-        self.seen(tokens)["active"] == true
+    pub fn token_is_active(&self, tokens: &Value) -> bool {
+        self.introspect_tokens(tokens)["active"] == true
     }
 
     pub fn userinfo(&self, token: &Value) -> Reply {
         self.request(reqwest::Method::GET, "/userinfo").bearer_auth(token.as_str().unwrap()).reply()
     }
 
-    pub fn identity(tokens: &Value) -> Value {
+    pub fn id_token_claims(tokens: &Value) -> Value {
         super::claims_of(tokens["id_token"].as_str().unwrap())
     }
 }

@@ -8,12 +8,12 @@ use std::{
 
 use tempfile::TempDir;
 
-use super::{BINARY, Sendable, Server, Value, checkout, database::TestDatabase};
+use super::{BINARY, SendRequest, Server, Value, checkout, database::TestDatabase};
 
 pub const MASTER_KEY: &str = "dGhlIHRlc3RzJyBtYXN0ZXIga2V5LCAzMiBieXRlcy4=";
 
 /// A working folder with a `config`, a database and a clock.
-pub struct Site {
+pub struct TestEnv {
     folder: TempDir,
     pub database: TestDatabase,
     pub environment: Vec<(String, String)>,
@@ -26,45 +26,45 @@ pub struct Output {
     pub stderr: String,
 }
 
-impl Site {
+impl TestEnv {
     pub fn empty() -> Self {
         let folder = TempDir::new().unwrap();
         let database = TestDatabase::new(&folder.path().join("data"));
         let is_postgres = database.is_postgres;
         let url = database.url.clone();
-        let site = Self { folder, database, environment: Vec::new(), clock_offset: AtomicI64::new(0) };
-        site.write("network/trusted.pem", super::mock::site::certificate());
-        site.write("network/hosts", "app.test 127.0.0.1\nother.test 127.0.0.1\n");
+        let env = Self { folder, database, environment: Vec::new(), clock_offset: AtomicI64::new(0) };
+        env.write("network/trusted.pem", super::mock::website::certificate());
+        env.write("network/hosts", "app.test 127.0.0.1\nother.test 127.0.0.1\n");
         if is_postgres {
-            return site
+            return env
                 .with_env("GRANTRY_SERVER__DATABASE", &url)
                 .with_env("GRANTRY_SERVER__MASTER_KEY", MASTER_KEY)
                 // Most tests revert files under one server, and are not about replicas.
                 .with_env("GRANTRY_SERVER__RECONCILE__REVERT_DELAY", "0s");
         }
-        site
+        env
     }
 
     /// With one file, `config/main.yaml`.
     pub fn new(config: &str) -> Self {
-        let site = Self::empty();
-        site.write("config/main.yaml", config);
-        site
+        let env = Self::empty();
+        env.write("config/main.yaml", config);
+        env
     }
 
     /// With a copy of a config from the checkout.
     pub fn copy_of(folder: &str) -> Self {
-        let site = Self::empty();
+        let env = Self::empty();
         assert!(
             Command::new("cp")
                 .arg("-R")
                 .arg(checkout(folder))
-                .arg(site.path("config"))
+                .arg(env.path("config"))
                 .status()
                 .unwrap()
                 .success()
         );
-        site
+        env
     }
 
     pub fn with_env(mut self, name: &str, value: &str) -> Self {
@@ -94,7 +94,7 @@ impl Site {
     }
 
     /// Moves the clock of every process of this site.
-    pub fn advance(&self, seconds: i64) {
+    pub fn advance_clock(&self, seconds: i64) {
         self.write(
             "clock/offset",
             (self.clock_offset.fetch_add(seconds, Ordering::SeqCst) + seconds).to_string(),

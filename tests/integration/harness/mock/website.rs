@@ -18,7 +18,7 @@ pub fn certificate() -> String {
 }
 
 /// A client's own https server, on loopback. To the stand-in resolver it is also `app.test` and `other.test`.
-pub struct MockSite {
+pub struct MockWebsite {
     port: u16,
     state: Arc<Mutex<State>>,
 }
@@ -31,7 +31,7 @@ struct State {
     requests: Vec<String>,
 }
 
-impl MockSite {
+impl MockWebsite {
     pub fn start() -> Self {
         let key = PrivateKeyDer::try_from(IDENTITY.signing_key.serialize_der()).unwrap();
         let config =
@@ -41,8 +41,8 @@ impl MockSite {
                 .with_no_client_auth()
                 .with_single_cert(vec![IDENTITY.cert.der().clone()], key);
         let (config, listener) = (Arc::new(config.unwrap()), TcpListener::bind("127.0.0.1:0").unwrap());
-        let site = Self { port: listener.local_addr().unwrap().port(), state: Arc::default() };
-        let state = site.state.clone();
+        let website = Self { port: listener.local_addr().unwrap().port(), state: Arc::default() };
+        let state = website.state.clone();
         thread::spawn(move || {
             for stream in listener.incoming().flatten() {
                 state.lock().unwrap().connections += 1;
@@ -50,7 +50,7 @@ impl MockSite {
                 thread::spawn(move || answer(StreamOwned::new(connection, stream), &state));
             }
         });
-        site
+        website
     }
 
     pub fn url(&self, path: &str) -> String {
