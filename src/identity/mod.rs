@@ -6,10 +6,10 @@ pub mod upstream;
 mod users;
 
 pub use login::throttle::{PasswordAttempt, network_of};
-pub use sessions::Login;
+pub use login::{AuthenticationMethod, Login, LoginStep};
 pub use sessions::password_binding::{bind_to_password, password_has_changed};
 pub use users::assertion::assertion_from_id;
-pub use users::user::{User, account_user, email_of_account};
+pub use users::{User, account_user, email_of_account};
 
 use crate::{
     config::ServerSettings,
@@ -39,6 +39,9 @@ pub enum LoginError {
     WrongPassword(String, Option<Origin>),
     #[error("too many wrong passwords: server.limits.{limit}")]
     Throttled { limit: &'static str, seconds_left: i64 },
+    /// The password of the user with this name was correct, but the caller cannot ask for their second factor.
+    #[error("user {0:?} needs a second factor, and this request has only a password")]
+    FactorRequired(String),
     /// The provider vouched for somebody who is not let in.
     #[error("{0}")]
     NotAdmitted(String, Origin),

@@ -11,7 +11,7 @@ use tokio::{
     time::timeout,
 };
 
-use super::engine::Engine;
+use super::Engine;
 
 /// Further requests do not wait, so that a flood of unknown ids holds little memory.
 const MAX_WAITERS: usize = 256;

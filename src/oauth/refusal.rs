@@ -233,6 +233,9 @@ impl From<LoginError> for Refusal {
             LoginError::WrongPassword(_, origin) => {
                 (ErrorCode::InvalidGrant, "the username or password is wrong", origin)
             }
+            LoginError::FactorRequired(_) => {
+                (ErrorCode::InvalidGrant, "this user must sign in with a second factor", None)
+            }
             LoginError::NotAdmitted(_, origin) => {
                 (ErrorCode::AccessDenied, "this account is not admitted", Some(origin))
             }

@@ -15,7 +15,7 @@ use super::{
 use crate::{
     http::{reply::HttpError, request::Request, route::HandlerResult},
     identity::{
-        Login, LoginError,
+        Login, LoginError, LoginStep,
         upstream::{LOGIN, SELECT_ACCOUNT},
     },
     model::ProviderKind,
@@ -164,7 +164,8 @@ async fn submit(request: &BrowserRequest) -> BrowserResult {
     let known_browser = request.cookies.known_browser();
     let directory = request.directory();
     match directory.login_in_browser(username, password, request.http.caller().ip, known_browser).await {
-        Ok(login) => {
+        Ok(LoginStep::NeedsFactor(partial)) => Err(partial.refuse().into()),
+        Ok(LoginStep::Complete(login)) => {
             if let Some(cookie) = directory.remember_browser(known_browser, username) {
                 request.cookies.set_known_browser(cookie);
             }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::{
     identity::{
-        Login, LoginError, UserDirectory,
+        AuthenticationMethod, Login, LoginError, UserDirectory,
         users::{assertion, missing_claims},
     },
     model::JsonObject,
@@ -37,6 +37,7 @@ impl UserDirectory<'_> {
             }
         }
         missing_claims::log(provider, &said);
-        Ok(Some(Login::fresh(self.admit(provider, &said).await?, self.now)))
+        let user = self.admit(provider, &said).await?;
+        Ok(Some(Login::fresh(user, AuthenticationMethod::ProxyHeader, self.now)))
     }
 }

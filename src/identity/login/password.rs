@@ -5,7 +5,7 @@ use serde_json::json;
 use super::throttle::{PasswordAttempt, ThrottleStatus};
 use crate::{
     crypto::{CryptoError, Purpose, constant_time_eq, hashing::slow_hash::HashPermit},
-    identity::{Login, LoginError, User, UserDirectory},
+    identity::{AuthenticationMethod, Login, LoginError, LoginStep, UserDirectory},
     model::{Credential, CredentialKind, fold_username},
 };
 
@@ -21,7 +21,7 @@ impl UserDirectory<'_> {
         username: &str,
         password: &str,
         ip: IpAddr,
-    ) -> Result<Login, LoginError> {
+    ) -> Result<LoginStep, LoginError> {
         let username = self.username_for(username);
         self.attempt_login(PasswordAttempt::new(*self, username, ip), username, password).await
     }
@@ -33,7 +33,7 @@ impl UserDirectory<'_> {
         password: &str,
         ip: IpAddr,
         cookie: &str,
-    ) -> Result<Login, LoginError> {
+    ) -> Result<LoginStep, LoginError> {
         let username = self.username_for(username);
         let attempt = match self.browser_proof(cookie, username) {
             Some(proof) => PasswordAttempt::in_known_browser(*self, proof),
@@ -47,13 +47,13 @@ impl UserDirectory<'_> {
         attempt: PasswordAttempt<'_>,
         username: &str,
         password: &str,
-    ) -> Result<Login, LoginError> {
+    ) -> Result<LoginStep, LoginError> {
         attempt.wait_for_delay().await?;
-        let (user, allowance) = self.check_password(&attempt, username, password).await?;
-        if allowance.has_earlier_failures {
+        let (step, status) = self.check_password(&attempt, username, password).await?;
+        if matches!(step, LoginStep::Complete(_)) && status.has_earlier_failures {
             attempt.reset_failures().await?;
         }
-        Ok(Login::fresh(user, self.now))
+        Ok(step)
     }
 
     /// Counts a failure. The slowing down, and forgiving earlier failures, are the caller's to do.
@@ -63,7 +63,7 @@ impl UserDirectory<'_> {
         attempt: &PasswordAttempt<'_>,
         username: &str,
         password: &str,
-    ) -> Result<(User, ThrottleStatus), LoginError> {
+    ) -> Result<(LoginStep, ThrottleStatus), LoginError> {
         // Checked again and counted within the turn, so that guesses sent all at once gain nothing.
         let mut turn = HashPermit::acquire().await?;
         let allowance = attempt.check_limits().await?;
@@ -79,7 +79,10 @@ impl UserDirectory<'_> {
             Some(_) if !stored.is_some_and(|stored| stored.is_unexpired(self.now)) => {
                 "gave a password that has expired"
             }
-            Some(user) => return Ok((user, allowance)),
+            Some(user) => {
+                let login = Login::fresh(user, AuthenticationMethod::Password, self.now);
+                return Ok((LoginStep::Complete(login), allowance));
+            }
         };
         attempt.count_failure().await?;
         Err(match local {

@@ -1,39 +1,11 @@
 pub(super) mod password_binding;
 
-use super::{User, UserDirectory};
+use super::{AuthenticationMethod, Login, User, UserDirectory};
 use crate::{
     crypto::Purpose,
     model::{Digest, Timestamp, random},
     store::{SessionDevice, StoreError, StoredSession},
 };
-
-/// A user who has proved who they are.
-pub struct Login {
-    pub user: User,
-    pub auth_time: Timestamp,
-    /// They did so in this very request.
-    pub is_fresh: bool,
-    /// Names its session, if it has one. It is no secret.
-    pub session_id: Option<String>,
-    /// The digest by which that session is stored.
-    pub session_key: Option<Digest>,
-    /// What an upstream provider confirmed, in its own terms.
-    pub upstream_acr: Option<String>,
-}
-
-impl Login {
-    pub fn fresh(user: User, auth_time: Timestamp) -> Self {
-        Self { user, auth_time, is_fresh: true, session_id: None, session_key: None, upstream_acr: None }
-    }
-
-    /// Each `acr` that it has by today's config, the provider's own word first.
-    pub fn acrs(&self) -> impl Iterator<Item = &String> {
-        let provider = &self.user.provider;
-        let confirmed =
-            provider.acr_values.iter().filter(|(_, theirs)| Some(*theirs) == self.upstream_acr.as_ref());
-        confirmed.map(|(ours, _)| ours).chain(&provider.acr)
-    }
-}
 
 impl UserDirectory<'_> {
     /// Returns the secret for the cookie. It takes the place of the `old` one, and for the same user keeps its
@@ -92,6 +64,7 @@ impl UserDirectory<'_> {
             self.user(&session.user).await?.filter(|user| self.now < self.session_expiry(&session, user));
         let StoredSession { auth_time, public_id, upstream_acr, .. } = session;
         Ok(user.map(|user| Login {
+            methods: vec![AuthenticationMethod::of_provider(user.provider.kind)],
             user,
             auth_time,
             is_fresh: false,

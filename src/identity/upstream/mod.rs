@@ -12,7 +12,7 @@ use serde_json::Value;
 use url::Url;
 
 use super::{
-    Login, LoginError, UserDirectory,
+    AuthenticationMethod, Login, LoginError, UserDirectory,
     users::{
         assertion::{self, ProviderAssertion},
         missing_claims,
@@ -169,7 +169,10 @@ impl UpstreamClient<'_> {
         let now = self.directory.now;
         let auth_time = said.get("auth_time").and_then(parse_numeric_date).map_or(now, |time| time.min(now));
         let user = self.directory.admit(self.provider, &said).await?;
-        Ok(UpstreamOutcome::SignedIn(Box::new(Login { upstream_acr, ..Login::fresh(user, auth_time) })))
+        Ok(UpstreamOutcome::SignedIn(Box::new(Login {
+            upstream_acr,
+            ..Login::fresh(user, AuthenticationMethod::UpstreamProvider, auth_time)
+        })))
     }
 
     /// A user can take `prompt` and `max_age` out of the URL on the way there. Only `auth_time` shows that, and

@@ -1,6 +1,6 @@
 //! Finding users by what a plugin knows of them.
 
-use super::user::account_user;
+use super::account_user;
 use crate::{
     identity::{User, UserDirectory},
     policy::check_name,

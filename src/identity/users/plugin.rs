@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, sync::Arc};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::user::account_user;
+use super::account_user;
 use crate::{
     identity::{User, UserDirectory},
     model::{ADMIN_ROLE, JsonObject, UserBinding},

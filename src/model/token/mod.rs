@@ -69,23 +69,6 @@ impl AccessClaims {
     pub fn has_scope(&self, name: &str) -> bool {
         self.scope.split(' ').any(|scope| scope == name)
     }
-
-    /// The thumbprint of the key that it is bound to (RFC 9449 section 6).
-    pub fn bound_key(&self) -> Option<&str> {
-        self.extra.get("cnf")?.get("jkt")?.as_str()
-    }
-
-    /// Whether its `cnf` (RFC 7800) binds it to anything but a DPoP key, which this server could not check.
-    pub fn has_unknown_confirmation(&self) -> bool {
-        let Some(confirmation) = self.extra.get("cnf") else { return false };
-        let has_one_method = confirmation.as_object().is_some_and(|methods| methods.len() == 1);
-        !has_one_method || self.bound_key().is_none()
-    }
-
-    pub fn bound_to(mut self, key: Option<&str>) -> Self {
-        self.extra.extend(key.map(|key| ("cnf".into(), serde_json::json!({"jkt": key}))));
-        self
-    }
 }
 
 /// Whether only the server may set this claim. `active` and `token_type` would clash in an introspection response.

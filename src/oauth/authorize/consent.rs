@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::{
-    AuthorizationError, AuthorizationRequest, Recipient, ResponseDelivery, pushed,
+    AuthorizationError, AuthorizationRequest, Recipient, ResponseDelivery, pushed_store,
     source::{RequestSource, stale_request},
 };
 use crate::{
@@ -105,7 +105,7 @@ impl AuthorizationRequest {
         let is_first = match (&self.recipient, &self.progress.source) {
             (Recipient::Device(waiting), _) => waiting.consume(engine, now).await,
             (_, RequestSource::Pushed(reference)) => {
-                pushed::consume(engine, &self.client, reference, now).await
+                pushed_store::consume(engine, &self.client, reference, now).await
             }
             _ => Ok(true),
         };

@@ -5,9 +5,11 @@
 
 mod claims_request;
 mod consent;
+pub(super) mod device_store;
 mod params;
 pub(super) mod pkce;
 mod pushed;
+mod pushed_store;
 mod redirect;
 mod request;
 mod request_object;

@@ -20,7 +20,7 @@ pub struct AuthorizationParams {
     pub resources: Vec<String>,
     pub code_challenge: Option<String>,
     /// The DPoP key that the code is bound to.
-    pub key: Option<String>,
+    pub dpop_jkt: Option<String>,
     pub nonce: Option<String>,
     pub prompt: Prompt,
     pub max_age: Option<i64>,
@@ -114,7 +114,7 @@ impl AuthorizationParams {
             } else {
                 None
             },
-            key: parameters.get("dpop_jkt")?.map(thumbprint).transpose()?,
+            dpop_jkt: parameters.get("dpop_jkt")?.map(thumbprint).transpose()?,
             nonce,
             max_age: parameters
                 .get("max_age")?

@@ -2,6 +2,7 @@ use std::sync::Arc;
 
 use super::{
     AuthorizationError, ResponseDelivery,
+    device_store::PendingDeviceRequest,
     params::{AuthorizationParams, Prompt},
     redirect::{VerifiedRedirect, may_redirect_errors, unverified_redirect},
     source::{self, RequestProgress, RequestSource, ResolvedRequest},
@@ -9,10 +10,7 @@ use super::{
 use crate::{
     identity::{Login, upstream::UpstreamHints},
     model::{Timestamp, grant_type},
-    oauth::{
-        Caller, Engine, ErrorCode, Parameters, Refusal, claims::subjects::SubjectMapper,
-        endpoints::device::PendingDeviceRequest, loggable,
-    },
+    oauth::{Caller, Engine, ErrorCode, Parameters, Refusal, claims::subjects::SubjectMapper, loggable},
     registry::{RegisteredClient, RegisteredProvider},
 };
 

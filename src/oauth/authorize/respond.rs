@@ -35,7 +35,7 @@ impl AuthorizationRequest {
             caller,
             grant_type: grant_type::IMPLICIT,
             dialect,
-            key: None,
+            confirmation: None,
             now,
         };
         let terms = self.terms(engine, login, allowed, now).await?;
@@ -132,6 +132,6 @@ impl AuthorizationRequest {
                 (waiting.device_code.clone(), waiting.expires.max(now + CODE_LIFETIME))
             }
         };
-        NewCode { value, expires, key: self.params.key.clone() }
+        NewCode { value, expires, dpop_jkt: self.params.dpop_jkt.clone() }
     }
 }

@@ -4,17 +4,16 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    AuthorizationError, pushed,
+    AuthorizationError,
+    device_store::{DeviceClient, PendingDeviceRequest},
+    pushed_store,
     redirect::{VerifiedRedirect, may_redirect_errors},
     request_object, with_query,
 };
 use crate::{
     crypto::{Purpose, unverified_claims},
     model::{Origin, Period, Timestamp},
-    oauth::{
-        Caller, Engine, Parameters, Refusal, dialect,
-        endpoints::device::{DeviceClient, PendingDeviceRequest},
-    },
+    oauth::{Caller, Engine, Parameters, Refusal, dialect},
     registry::RegisteredClient,
 };
 
@@ -118,7 +117,7 @@ pub async fn resolve(
         RequestSource::Signed(encoded) => (encoded.clone(), true, None),
         RequestSource::Pushed(reference) => {
             let held =
-                pushed::find(engine, client, reference, now).await.map_err(AuthorizationError::Page)?;
+                pushed_store::find(engine, client, reference, now).await.map_err(AuthorizationError::Page)?;
             let held = held
                 .filter(|held| !is_new || now < held.start_by)
                 .ok_or_else(|| stale_request(engine, client))?;
@@ -168,7 +167,7 @@ async fn first_source(
             return Err(reject(Refusal::invalid_request("send request or request_uri, not both")));
         }
         (Some(object), None) => object.to_owned(),
-        (None, Some(uri)) => match uri.strip_prefix(pushed::REQUEST_URI_PREFIX) {
+        (None, Some(uri)) => match uri.strip_prefix(pushed_store::REQUEST_URI_PREFIX) {
             Some(reference) => return Ok(RequestSource::Pushed(reference.to_owned())),
             None => request_object::fetch(engine, caller, client, uri).await.map_err(reject)?,
         },

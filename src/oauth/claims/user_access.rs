@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use super::scopes;
 use crate::{
-    identity::{LoginError, User},
+    identity::User,
     model::{ADMIN_SCOPE, Client, GROUPS_CLAIM, GrantTerms, JsonObject, LOCAL_PROVIDER, Origin, Timestamp},
-    oauth::{Caller, Engine, ErrorCode, Refusal, client_auth::basic},
+    oauth::Engine,
     registry::RegisteredClient,
 };
 
@@ -116,21 +116,4 @@ pub fn individually_requested_claims(
     held.retain(|name| for_claims.contains(name));
     let released = released_claims(engine, user, held.iter().map(String::as_str));
     released.into_iter().filter(|(name, _)| names.contains(name)).collect()
-}
-
-/// `encoded` is what follows `Basic` in the header.
-pub async fn user_by_basic(
-    engine: &Engine,
-    encoded: &[u8],
-    caller: &Caller,
-    now: Timestamp,
-) -> Result<User, Refusal> {
-    let wrong = Refusal::new(ErrorCode::NoToken, "the username or password is wrong");
-    let login =
-        basic::decode(encoded).map_err(|_| wrong.clone().because("the Basic credentials are malformed"))?;
-    match engine.directory(now).login_by_password(&login.id, &login.secret, caller.ip).await {
-        Ok(login) => Ok(login.user),
-        Err(error @ LoginError::WrongPassword(..)) => Err(wrong.because(error)),
-        Err(error) => Err(error.into()),
-    }
 }

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::{authentication_failed, basic, client_keys};
+use super::{authentication_failed, client_keys};
 use crate::{
-    crypto::{CLOCK_SKEW, Jws, Purpose, audiences_of_claims, is_absent_or_past, parse_numeric_date},
+    crypto::{CLOCK_SKEW, Jws, audiences_of_claims, is_absent_or_past, parse_numeric_date},
     model::{AuthMethod, Period, Timestamp},
-    oauth::{ClientRequest, Engine, ErrorCode, Refusal, loggable},
+    oauth::{ClientRequest, Engine, ErrorCode, Refusal, loggable, tokens::replay_cache},
     registry::RegisteredClient,
 };
 
@@ -16,21 +16,6 @@ pub const JWT_BEARER: &str = "urn:ietf:params:oauth:client-assertion-type:jwt-be
 const TYPE: &str = "client-authentication+jwt";
 /// Several libraries make them for just this long.
 const MAX_LIFETIME: Period = Period::from_secs(3600);
-
-pub fn presented<'r>(request: &ClientRequest<'r>) -> Result<Option<&'r str>, Refusal> {
-    let parameters = request.parameters;
-    let has_secret = || {
-        parameters.all("client_secret").next().is_some()
-            || request.authorization.is_some_and(|header| basic::strip_scheme("Basic", header).is_some())
-    };
-    let fault = match (parameters.get("client_assertion_type")?, parameters.get("client_assertion")?) {
-        (None, None) => return Ok(None),
-        _ if has_secret() => "send an assertion or a secret, not both".into(),
-        (Some(JWT_BEARER), Some(assertion)) => return Ok(Some(assertion)),
-        _ => format!("send client_assertion together with client_assertion_type={JWT_BEARER}"),
-    };
-    Err(Refusal::new(ErrorCode::InvalidClient, fault))
-}
 
 pub async fn verify(
     engine: &Engine,
@@ -70,9 +55,9 @@ pub async fn verify(
         Refusal::new(ErrorCode::InvalidClient, &description).because(format!("client {id:?}: {description}"))
     };
     let (jti, exp) = check_claims(engine, request, &jws, now).map_err(|fault| refuse(&fault))?;
-    let key =
-        engine.services.vault.digest_json(Purpose::Replay, json!(["assertion", client.binding.id.0, jti]));
-    if !engine.services.store.put_if_absent(key, String::new(), exp + CLOCK_SKEW + CLOCK_SKEW, now).await? {
+    // RFC 7523 section 3, item 7. The entry outlasts the assertion, also on a replica whose clock is behind.
+    let identity = json!(["assertion", client.binding.id.0, jti]);
+    if !replay_cache::record_first_use(engine, identity, exp + CLOCK_SKEW + CLOCK_SKEW, now).await? {
         return Err(refuse("has a jti that was used before"));
     }
     client.record_use(credential, &engine.services.store, now);

@@ -1,7 +1,13 @@
 //! HTTP Basic, as clients really send it.
 
-use base64::{Engine, engine::general_purpose::STANDARD_NO_PAD};
+use base64::{Engine as _, engine::general_purpose::STANDARD_NO_PAD};
 use percent_encoding::percent_decode_str;
+
+use crate::{
+    identity::{LoginError, LoginStep, User},
+    model::Timestamp,
+    oauth::{Caller, Engine, ErrorCode, Refusal},
+};
 
 #[derive(Clone, PartialEq)]
 pub struct BasicCredentials {
@@ -40,4 +46,26 @@ pub fn decode(encoded: &[u8]) -> Result<BasicCredentials, MalformedBasicError> {
 
 fn form_decode(text: &str) -> Option<String> {
     percent_decode_str(&text.replace('+', " ")).decode_utf8().ok().map(Into::into)
+}
+
+/// Authenticates a local user, for the APIs that accept a username and password. `encoded` is what follows `Basic` in
+/// the header.
+pub async fn user_by_basic(
+    engine: &Engine,
+    encoded: &[u8],
+    caller: &Caller,
+    now: Timestamp,
+) -> Result<User, Refusal> {
+    let wrong_password = || Refusal::new(ErrorCode::NoToken, "the username or password is wrong");
+    let credentials =
+        decode(encoded).map_err(|_| wrong_password().because("the Basic credentials are malformed"))?;
+
+    match engine.directory(now).login_by_password(&credentials.id, &credentials.secret, caller.ip).await {
+        Ok(LoginStep::Complete(login)) => Ok(login.user),
+        Ok(LoginStep::NeedsFactor(partial)) => {
+            Err(Refusal::from(partial.refuse()).with_code(ErrorCode::NoToken))
+        }
+        Err(error @ LoginError::WrongPassword(..)) => Err(wrong_password().because(error)),
+        Err(error) => Err(error.into()),
+    }
 }

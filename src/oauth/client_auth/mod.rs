@@ -1,26 +1,30 @@
-//! Client authentication (RFC 6749 section 2.3). Only an assertion, or a request that names no client, touches
-//! the database.
+//! Client authentication (RFC 6749 section 2.3).
+//!
+//! `credential` reads how the request authenticates, and `secret` or `assertion` verifies it. Clients are in memory,
+//! so only an assertion (for the replay cache) and a request that names no client query the database.
 
 pub(super) mod assertion;
 pub mod basic;
 pub(super) mod client_keys;
+mod credential;
 pub(super) mod rate_limit;
+mod secret;
 
-use std::{ops::Deref, sync::Arc};
+use std::{ops::Deref, slice, sync::Arc};
 
-use super::{ClientRequest, Engine, ErrorCode, Parameters, Refusal, loggable, tokens::record::find_record};
+use self::{basic::BasicCredentials, credential::PresentedCredential, secret::SecretCheck};
+use super::{ClientRequest, Engine, ErrorCode, Parameters, Refusal, tokens::record::find_record};
 use crate::{
     crypto::unverified_claims,
-    model::{AuthMethod, Credential, LegacyOption, Timestamp},
+    model::{AuthMethod, LegacyOption, Timestamp},
     registry::RegisteredClient,
 };
-use basic::BasicCredentials;
 
-/// They are for authentication alone, and are neither kept nor passed on.
+/// The parameters that authenticate a client. They are never stored or passed to a plugin.
 pub const CREDENTIAL_PARAMETERS: [&str; 4] =
     ["client_id", "client_secret", "client_assertion", "client_assertion_type"];
 
-/// A client that proved who it is, or a public client that named itself.
+/// A client that proved who it is, or a public client that named itself. Only this module can construct one.
 pub struct AuthenticatedClient(Arc<RegisteredClient>);
 
 impl Deref for AuthenticatedClient {
@@ -31,12 +35,12 @@ impl Deref for AuthenticatedClient {
     }
 }
 
-/// Where a request may do with less than the client's id and secret.
+/// The credentials that an endpoint lets a request leave out.
 #[derive(Clone, Copy)]
 pub struct AuthExemption<'a> {
-    /// A client with this flag may leave out its secret.
+    /// A client with this `legacy` option may leave out its secret.
     flag: Option<LegacyOption>,
-    /// This token names the client of a request that does not.
+    /// If the request has no client id, the client is the one that this token was issued to.
     token: Option<&'a str>,
 }
 
@@ -48,167 +52,72 @@ impl<'a> AuthExemption<'a> {
     }
 }
 
-/// The same for every cause, so that a stranger learns nothing.
+/// The refusal for a failed authentication. Its description is the same for every cause, so that an unauthenticated
+/// caller learns nothing. `reason` goes to the log.
 pub(super) fn authentication_failed(reason: impl ToString) -> Refusal {
     Refusal::new(ErrorCode::InvalidClient, "client authentication failed").because(reason)
 }
 
+/// Authenticates the client of a request, and counts the request against the client's rate limit.
 pub async fn authenticate(
     engine: &Engine,
     request: &ClientRequest<'_>,
-    leniency: AuthExemption<'_>,
+    exemption: AuthExemption<'_>,
     now: Timestamp,
 ) -> Result<AuthenticatedClient, Refusal> {
-    identify(engine, request, leniency, now).await.map_err(|refusal| match refusal.code {
-        ErrorCode::InvalidClient => request.parameters.add_hint(refusal, &CREDENTIAL_PARAMETERS),
-        _ => refusal,
-    })
+    match verify_credential(engine, request, exemption, now).await {
+        Ok(client) => Ok(AuthenticatedClient(client)),
+        Err(refusal) if refusal.code == ErrorCode::InvalidClient => {
+            Err(request.parameters.add_hint(refusal, &CREDENTIAL_PARAMETERS))
+        }
+        Err(refusal) => Err(refusal),
+    }
 }
 
-async fn identify(
+async fn verify_credential(
     engine: &Engine,
     request: &ClientRequest<'_>,
-    leniency: AuthExemption<'_>,
+    exemption: AuthExemption<'_>,
     now: Timestamp,
-) -> Result<AuthenticatedClient, Refusal> {
-    if let Some(assertion) = assertion::presented(request)? {
-        let client = assertion::verify(engine, request, assertion, now).await?;
-        return rate_limit::check(engine, &client, None).map(|()| AuthenticatedClient(client));
-    }
-    let (method, readings) = match presented(request)? {
-        Some(presented) => presented,
-        None => (AuthMethod::None, vec![named_by_token(engine, leniency).await?]),
-    };
-    let is_sent_twice =
-        method == AuthMethod::ClientSecretBasic && request.parameters.get("client_secret")?.is_some();
-    let mut refusal: Option<Refusal> = None;
-    for login in &readings {
-        let Some(client) = engine.registry.client(&login.id) else { continue };
-        // Its document is read for the id in the form.
-        if client.record.declared.notes.from_document && request.parameters.get("client_id")?.is_none() {
-            return Err(authentication_failed(format!(
-                "client {:?} has a metadata document, and sent no client_id",
-                client.client_id
-            )));
+) -> Result<Arc<RegisteredClient>, Refusal> {
+    let secret_check = SecretCheck { engine, request, exempting_option: exemption.flag, now };
+    match PresentedCredential::from_request(request)? {
+        PresentedCredential::Assertion(jwt) => {
+            let client = assertion::verify(engine, request, jwt, now).await?;
+            rate_limit::check(engine, &client, None)?;
+            Ok(client)
         }
-        // A secret in both places meets a pin to either.
-        let method = match client.token_endpoint_auth_method {
-            Some(AuthMethod::ClientSecretPost) if is_sent_twice => AuthMethod::ClientSecretPost,
-            _ => method,
-        };
-        match check(engine, client, method, &login.secret, leniency, now).await? {
-            // Only now, so that a stranger does not learn which clients have the flag.
-            None if is_sent_twice && !client.legacy.contains(&LegacyOption::SecretSentTwice) => {
-                return Err(secret_sent_twice(client));
-            }
-            None => {
-                let unproven = login.secret.is_empty().then_some(request.caller.ip);
-                return rate_limit::check(engine, client, unproven)
-                    .map(|()| AuthenticatedClient(client.clone()));
-            }
-            Some(fault) => {
-                let reason = format!("client {:?} {fault}", client.client_id);
-                refusal.get_or_insert_with(|| authentication_failed(reason).decided_by(&client.origin));
-            }
+        PresentedCredential::Basic(candidates) => {
+            secret_check.verify(AuthMethod::ClientSecretBasic, &candidates).await
+        }
+        PresentedCredential::Form(credentials) => {
+            secret_check.verify(AuthMethod::ClientSecretPost, slice::from_ref(&credentials)).await
+        }
+        PresentedCredential::Absent => {
+            let id = client_id_of_token(engine, exemption.token).await?;
+            secret_check.verify(AuthMethod::None, &[BasicCredentials { id, secret: String::new() }]).await
         }
     }
-    Err(refusal.unwrap_or_else(|| unknown(engine, &readings)))
 }
 
-/// RFC 6749 section 2.3.
-fn secret_sent_twice(client: &RegisteredClient) -> Refusal {
-    Refusal::invalid_request("send the client's secret by Basic or in the body, not both")
-        .because(format!(
-            "client {:?} sent its secret by Basic and in the body, which takes `legacy: [secret_sent_twice]`",
-            client.client_id
-        ))
-        .decided_by(&client.origin)
-}
-
-/// Who a client without a secret says that it is.
-pub fn claimed_client_id(parameters: &Parameters) -> Option<String> {
-    let of_assertion = || {
-        Some(unverified_claims(parameters.all("client_assertion").next()?)?.get("sub")?.as_str()?.to_owned())
-    };
-    parameters.all("client_id").next().map(str::to_owned).or_else(of_assertion)
-}
-
-async fn named_by_token(engine: &Engine, leniency: AuthExemption<'_>) -> Result<BasicCredentials, Refusal> {
-    let nameless = || {
+/// The id of the client that `token` was issued to, for a request that names no client.
+async fn client_id_of_token(engine: &Engine, token: Option<&str>) -> Result<String, Refusal> {
+    let no_client = || {
         authentication_failed(
             "the request has neither Basic credentials nor a client_id, nor a token that is known",
         )
     };
-    let known = find_record(engine, leniency.token.ok_or_else(nameless)?).await?.map_err(|_| nameless())?;
-    let client = engine.registry.client_by_id(known.client.id).ok_or_else(nameless)?;
-    Ok(BasicCredentials { id: client.client_id.clone(), secret: String::new() })
+    let token = token.ok_or_else(no_client)?;
+    let record = find_record(engine, token).await?.map_err(|_| no_client())?;
+    let client = engine.registry.client_by_id(record.client.id).ok_or_else(no_client)?;
+    Ok(client.client_id.clone())
 }
 
-fn presented(request: &ClientRequest<'_>) -> Result<Option<(AuthMethod, Vec<BasicCredentials>)>, Refusal> {
-    let (id, secret) = (request.parameters.get("client_id")?, request.parameters.get("client_secret")?);
-    let Some(encoded) = request.authorization.and_then(|header| basic::strip_scheme("Basic", header)) else {
-        let login = id
-            .map(|id| BasicCredentials { id: id.to_owned(), secret: secret.unwrap_or_default().to_owned() });
-        return Ok(login.map(|login| (AuthMethod::ClientSecretPost, vec![login])));
-    };
-    let mut readings = basic::client_credentials(encoded)
-        .map_err(|_| authentication_failed("the Basic credentials are not base64 of id:secret"))?;
-    readings.retain(|login| id.is_none_or(|id| id == login.id));
-    if readings.is_empty() {
-        return Err(Refusal::invalid_request("client_id differs from the id in the Basic credentials"));
+/// The client id that a form states, in `client_id` or as the `sub` of its assertion. It is not verified.
+pub fn claimed_client_id(parameters: &Parameters) -> Option<String> {
+    if let Some(id) = parameters.all("client_id").next() {
+        return Some(id.to_owned());
     }
-    readings.retain(|login| secret.is_none_or(|secret| secret == login.secret));
-    if readings.is_empty() {
-        return Err(Refusal::invalid_request(
-            "client_secret differs from the secret in the Basic credentials; send one of them, not both",
-        ));
-    }
-    Ok(Some((AuthMethod::ClientSecretBasic, readings)))
-}
-
-/// What is wrong, if anything.
-async fn check(
-    engine: &Engine,
-    client: &RegisteredClient,
-    method: AuthMethod,
-    secret: &str,
-    leniency: AuthExemption<'_>,
-    now: Timestamp,
-) -> Result<Option<String>, Refusal> {
-    let accept = |credential| {
-        client.record_use(credential, &engine.services.store, now);
-        Ok(None)
-    };
-    let is_good = |one: &Credential| one.is_accepted(engine.settings().reconcile.secret_overlap, now);
-    Ok(Some(match (engine.disabled_reason(client, now), client.token_endpoint_auth_method) {
-        (Some(stoppage), _) => stoppage.into(),
-        (_, Some(AuthMethod::None)) if secret.is_empty() => return accept(None),
-        (_, Some(AuthMethod::None)) => "is public, yet sent a secret".into(),
-        _ if secret.is_empty() && leniency.flag.is_some_and(|flag| client.legacy.contains(&flag)) => {
-            return accept(None);
-        }
-        _ if secret.is_empty() => "sent no secret".into(),
-        (_, Some(pinned)) if pinned != method => format!("used {method}, and is pinned to {pinned}"),
-        _ => match client.credentials.find(secret.as_bytes(), &engine.services.vault, is_good).await? {
-            Some(credential) if is_good(credential) => {
-                return accept(Some(credential));
-            }
-            Some(credential) if credential.replaced_at.is_some() => "sent a secret that was replaced".into(),
-            Some(_) => "sent a secret that has expired".into(),
-            None => "sent a wrong secret".into(),
-        },
-    }))
-}
-
-fn unknown(engine: &Engine, readings: &[BasicCredentials]) -> Refusal {
-    // With the two swapped, the id is the secret and must stay out of the log.
-    match readings.iter().find_map(|login| engine.registry.client(&login.secret)) {
-        Some(client) => {
-            authentication_failed(format!("client {:?} sent its id as the secret", client.client_id))
-        }
-        None => authentication_failed(format!(
-            "unknown client {}",
-            loggable(readings.first().map_or("", |login| &login.id))
-        )),
-    }
+    let claims = unverified_claims(parameters.all("client_assertion").next()?)?;
+    Some(claims.get("sub")?.as_str()?.to_owned())
 }

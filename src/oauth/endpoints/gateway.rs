@@ -43,7 +43,7 @@ pub async fn check(
     };
     let client = client_with_key(engine, api_key, now)?;
     let user = match login {
-        Some(encoded) => Some(user_access::user_by_basic(engine, encoded, request.caller, now).await?),
+        Some(encoded) => Some(basic::user_by_basic(engine, encoded, request.caller, now).await?),
         None => None,
     };
     let mut pass = check_api_key(engine, api, client, user.as_ref(), now)?;

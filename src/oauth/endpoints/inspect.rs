@@ -11,8 +11,9 @@ use crate::{
     oauth::{
         Engine,
         tokens::{
+            InvalidReason,
             record::find_record,
-            validate::{InvalidReason, TokenUse, validate},
+            validate::{TokenUse, validate},
         },
     },
     store::{RevocationStatus, StoreError},

@@ -10,6 +10,7 @@ use crate::{
         claims::scopes::is_allowed,
         client_auth::{self, AuthExemption, AuthenticatedClient, authenticate},
         tokens::{
+            Confirmation,
             issue::mark_client_used,
             validate::{TokenUse, ValidToken, count_use, validate},
         },
@@ -53,9 +54,8 @@ impl ActiveTokenResponse {
         }
         Self {
             active: true,
-            token_type: match (kind, claims.bound_key()) {
-                (TokenKind::Access, None) => "Bearer",
-                (TokenKind::Access, Some(_)) => "DPoP",
+            token_type: match kind {
+                TokenKind::Access => Confirmation::token_type(Confirmation::of(&claims), "Bearer"),
                 _ => "refresh_token",
             },
             claims,

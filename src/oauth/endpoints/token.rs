@@ -48,15 +48,15 @@ pub async fn exchange(
     // Before an assertion is spent, since a client that lacks the nonce may send the same one again.
     let proof = DpopProof::from_request(engine, request, None, now)?;
     let client = authenticate(engine, request, leniency, now).await?;
-    let (grant, key) =
-        (permitted_grant(engine, &client, grant_type)?, proof.as_ref().map(|proof| &*proof.thumbprint));
-    if key.is_none() && client.dpop_bound_access_tokens {
+    let grant = permitted_grant(engine, &client, grant_type)?;
+    let confirmation = proof.as_ref().map(DpopProof::confirmation);
+    if proof.is_none() && client.dpop_bound_access_tokens {
         return Err(
             dpop::invalid_proof("is missing, and this client must send one").decided_by(&client.origin)
         );
     }
     let ruling = grant
-        .decide(&GrantRequest { engine, grant_type, client: &client, parameters, caller, key, now })
+        .decide(&GrantRequest { engine, grant_type, client: &client, parameters, caller, confirmation, now })
         .await
         .map_err(|refusal| match refusal.code {
             ErrorCode::InvalidGrant if grant_type == grant_type::AUTHORIZATION_CODE => {
@@ -69,7 +69,7 @@ pub async fn exchange(
     }
     match ruling {
         GrantOutcome::Issue(decision) => Ok(TokenReply::Tokens(Box::new(
-            TokenIssuer { engine, client: &client, caller, grant_type, dialect, key, now }
+            TokenIssuer { engine, client: &client, caller, grant_type, dialect, confirmation, now }
                 .issue(decision)
                 .await?,
         ))),

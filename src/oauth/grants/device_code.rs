@@ -5,8 +5,8 @@ use crate::{
     model::TokenKind,
     oauth::{
         Refusal,
-        endpoints::device,
-        tokens::validate::{InvalidReason, TokenUse},
+        authorize::device_store,
+        tokens::{InvalidReason, validate::TokenUse},
     },
 };
 
@@ -20,7 +20,7 @@ impl GrantHandler for DeviceCodeGrant {
         let sent = parameters.require("device_code")?;
         let code = match request.validate(sent, TokenUse::Exchange(TokenKind::Code)).await? {
             Err(InvalidReason::Unknown | InvalidReason::Expired(_)) => {
-                return Err(device::poll(engine, client, sent, now).await?);
+                return Err(device_store::poll(engine, client, sent, now).await?);
             }
             verdict => request.require_own_grant("device_code", verdict)?,
         };

@@ -16,14 +16,16 @@ use async_trait::async_trait;
 pub use decision::{GrantDraft, GrantOwner, IssueDecision, NewCode, RefreshPolicy, TokenSubject};
 
 use super::{
-    Caller, Engine, ErrorCode, Parameters, Refusal,
+    Caller, Engine, ErrorCode, HandlerTable, Parameters, Refusal,
     claims::{
         audience,
         scopes::{self, ScopeBasis},
     },
     client_auth::AuthenticatedClient,
-    engine::HandlerTable,
-    tokens::validate::{InvalidReason, TokenUse, ValidToken, ValidationResult, validate},
+    tokens::{
+        Confirmation, InvalidReason, ValidationResult,
+        validate::{TokenUse, ValidToken, validate},
+    },
 };
 use crate::{
     model::{Audience, CodeTerms, GrantTerms, JsonObject, Timestamp, TokenKind, grant_type},
@@ -49,8 +51,8 @@ pub struct GrantRequest<'a> {
     pub client: &'a AuthenticatedClient,
     pub parameters: &'a Parameters,
     pub caller: &'a Caller,
-    /// That of its DPoP proof.
-    pub key: Option<&'a str>,
+    /// The key that the request proved possession of, if any.
+    pub confirmation: Option<Confirmation<'a>>,
     pub now: Timestamp,
 }
 
@@ -84,7 +86,7 @@ impl GrantRequest<'_> {
     async fn validate(&self, token: &str, purpose: TokenUse) -> ValidationResult<ValidToken> {
         Ok(validate(self.engine, token, purpose, self.now)
             .await?
-            .and_then(|token| token.check_confirmation(self.key)))
+            .and_then(|token| token.check_confirmation(self.confirmation)))
     }
 
     /// This client's code or refresh token in `parameter`.

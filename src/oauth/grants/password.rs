@@ -2,6 +2,7 @@ use async_trait::async_trait;
 
 use super::{GrantDraft, GrantHandler, GrantOutcome, GrantRequest, RefreshPolicy};
 use crate::{
+    identity::LoginStep,
     model::{GrantTerms, is_reserved_scope},
     oauth::{ErrorCode, Refusal, claims::user_access},
 };
@@ -21,7 +22,11 @@ impl GrantHandler for PasswordGrant {
             ));
         }
         let (username, password) = (parameters.require("username")?, parameters.require("password")?);
-        let login = engine.directory(now).login_by_password(username, password, caller.ip).await?;
+        let login = match engine.directory(now).login_by_password(username, password, caller.ip).await? {
+            LoginStep::Complete(login) => login,
+            LoginStep::NeedsFactor(partial) => return Err(partial.refuse().into()),
+        };
+
         // A role that the user gains later must not widen this grant.
         let held = scopes
             .iter()

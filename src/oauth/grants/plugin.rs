@@ -37,7 +37,7 @@ impl GrantHandler for PluginGrant {
         let resources =
             audience::requested(engine, request.client, &scopes, &parameters.only(&["resource"]))?;
         let username = (request.grant_type == grant_type::PASSWORD).then(|| parameters.require("username"));
-        let host = PluginHost::new(engine, caller, now).proving(request.key);
+        let host = PluginHost::new(engine, caller, now).with_confirmation(request.confirmation);
         let verdict =
             host.throttled(username.transpose()?, self.ask(request, &host, &scopes, &resources)).await?;
         let allow = verdict.map_err(|deny| host.refusal_for_denial(&self.0, deny))?;

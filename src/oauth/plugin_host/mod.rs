@@ -13,7 +13,10 @@ use serde_json::{Value, json};
 use super::{
     Caller, Engine, ErrorCode, Refusal,
     endpoints::introspection::ActiveTokenResponse,
-    tokens::validate::{TokenUse, validate},
+    tokens::{
+        Confirmation,
+        validate::{TokenUse, validate},
+    },
 };
 use crate::{
     identity::User,
@@ -33,8 +36,8 @@ pub struct PluginHost<'a> {
     engine: &'a Engine,
     caller: &'a Caller,
     now: Timestamp,
-    /// That of the request's DPoP proof.
-    key: Option<&'a str>,
+    /// The key that the request proved possession of, if any.
+    confirmation: Option<Confirmation<'a>>,
     /// A service that failed or was throttled. The client is told of that, and not what the plugin made of it.
     service_refusal: OnceLock<Refusal>,
     passwords: Mutex<passwords::PasswordChecks<'a>>,
@@ -69,11 +72,18 @@ pub(super) fn contract_error(plugin: &Plugin, fault: impl std::fmt::Display) -> 
 
 impl<'a> PluginHost<'a> {
     pub fn new(engine: &'a Engine, caller: &'a Caller, now: Timestamp) -> Self {
-        Self { engine, caller, now, key: None, service_refusal: OnceLock::new(), passwords: Mutex::default() }
+        Self {
+            engine,
+            caller,
+            now,
+            confirmation: None,
+            service_refusal: OnceLock::new(),
+            passwords: Mutex::default(),
+        }
     }
 
-    pub(super) fn proving(self, key: Option<&'a str>) -> Self {
-        Self { key, ..self }
+    pub(super) fn with_confirmation(self, confirmation: Option<Confirmation<'a>>) -> Self {
+        Self { confirmation, ..self }
     }
 
     pub(super) async fn call<T: DeserializeOwned, Good>(
@@ -125,7 +135,7 @@ impl<'a> PluginHost<'a> {
     /// It spends no use: an exchange would otherwise end the token that the new one must not outlive.
     async fn inspect_token(&self, token: &str) -> Result<Value, HostServiceError> {
         let verdict = validate(self.engine, token, TokenUse::Introspection, self.now).await?;
-        let Ok(mut token) = verdict.and_then(|token| token.check_confirmation(self.key)) else {
+        let Ok(mut token) = verdict.and_then(|token| token.check_confirmation(self.confirmation)) else {
             return Ok(json!({"active": false}));
         };
         // A claim of that name must not pass for the token's user.

@@ -8,7 +8,7 @@ use std::{
 
 use super::{HostServiceError, PluginHost};
 use crate::{
-    identity::{LoginError, PasswordAttempt, User},
+    identity::{LoginError, LoginStep, PasswordAttempt, User},
     oauth::Refusal,
     plugin::protocol::{
         service::CheckPasswordParams,
@@ -51,12 +51,13 @@ impl<'a> PluginHost<'a> {
             self.engine.directory(self.now).check_password(&attempt, &asked.username, &asked.password).await
         };
         match checking.await {
-            Ok((user, allowance)) => {
-                self.password_checks()
-                    .attempts_to_reset
-                    .extend(allowance.has_earlier_failures.then_some(attempt));
-                return Ok(Some(user));
+            Ok((LoginStep::Complete(login), status)) => {
+                if status.has_earlier_failures {
+                    self.password_checks().attempts_to_reset.push(attempt);
+                }
+                return Ok(Some(login.user));
             }
+            Ok((LoginStep::NeedsFactor(partial), _)) => return Err(partial.refuse().into()),
             Err(LoginError::WrongPassword(..)) => self.password_checks().counted_a_failure = true,
             Err(throttled @ LoginError::Throttled { .. }) => _ = self.service_refusal.set(throttled.into()),
             Err(other) => return Err(other.into()),

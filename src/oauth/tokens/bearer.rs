@@ -3,9 +3,10 @@
 use serde::Serialize;
 
 use super::{
+    Confirmation, InvalidReason,
     dpop::{self, DpopProof},
     record::find_record,
-    validate::{InvalidReason, TokenUse, ValidToken, count_use, validate},
+    validate::{TokenUse, ValidToken, count_use, validate},
 };
 use crate::{
     model::{Timestamp, is_reserved_scope},
@@ -58,7 +59,7 @@ pub(in crate::oauth) async fn validate_request(
     let proof = DpopProof::from_request(engine, request, Some(token), now).map_err(as_challenge)?;
     let proof = proof.ok_or_else(|| as_challenge(dpop::invalid_proof("is missing")))?;
     let good = access_token(engine, token, now).await?;
-    if good.claims.bound_key() != Some(&proof.thumbprint) {
+    if Confirmation::of(&good.claims) != Some(proof.confirmation()) {
         return Err(Refusal::new(
             ErrorCode::InvalidToken,
             "the access token is not bound to the proof's key",
@@ -137,7 +138,7 @@ pub async fn tokeninfo(engine: &Engine, request: &ClientRequest<'_>) -> Result<T
     Ok(TokenInfo {
         client_id: token.client.client_id.clone(),
         expires_in: token.claims.exp.0 - now.0,
-        token_type: if token.claims.bound_key().is_some() { "DPoP" } else { "bearer" },
+        token_type: Confirmation::token_type(Confirmation::of(&token.claims), "bearer"),
         username: token.username().map(str::to_owned),
         scope: token.claims.scope,
     })

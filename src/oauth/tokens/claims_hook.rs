@@ -38,7 +38,7 @@ impl TokenIssuer<'_> {
                 scopes,
                 claims,
             };
-            let host = PluginHost::new(engine, caller, now).proving(self.key);
+            let host = PluginHost::new(engine, caller, now).with_confirmation(self.confirmation);
             let added = host.call(plugin, PluginMethod::Claims, &message, ClaimsVerdict::checked).await?;
             let added = added.map_err(|deny| host.refusal_for_denial(plugin, deny))?;
             claims.extra.extend(added.into_iter().filter(|(name, _)| !is_protocol_claim(name)));

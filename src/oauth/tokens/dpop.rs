@@ -5,6 +5,7 @@ use percent_encoding::percent_decode_str;
 use serde_json::json;
 use url::Url;
 
+use super::{Confirmation, replay_cache};
 use crate::{
     crypto::{CLOCK_SKEW, Jws, Purpose, constant_time_eq, parse_numeric_date, sha256},
     model::{Period, Timestamp},
@@ -94,12 +95,18 @@ impl DpopProof {
         Ok(Some(Self { thumbprint: key, jti: id.to_owned(), expires: made + PROOF_LIFETIME }))
     }
 
-    /// Section 11.1. It is a write, so it comes after the checks that a stranger would fail.
+    /// The confirmation that this proof satisfies, and that new tokens are bound to.
+    pub(in crate::oauth) fn confirmation(&self) -> Confirmation<'_> {
+        Confirmation::DpopKey(&self.thumbprint)
+    }
+
+    /// Puts the proof in the replay cache, and refuses it if it is there already (section 11.1). This writes to the
+    /// database, so call it after the checks that an unauthenticated caller would fail.
     pub async fn consume(&self, engine: &Engine, now: Timestamp) -> Result<(), Refusal> {
-        let key =
-            engine.services.vault.digest_json(Purpose::Replay, json!(["proof", self.thumbprint, self.jti]));
-        let store = &engine.services.store;
-        let is_new = store.put_if_absent(key, String::new(), self.expires + CLOCK_SKEW, now).await?;
-        is_new.then_some(()).ok_or_else(|| invalid_proof("has a jti that was used before"))
+        let identity = json!(["proof", self.thumbprint, self.jti]);
+        if !replay_cache::record_first_use(engine, identity, self.expires + CLOCK_SKEW, now).await? {
+            return Err(invalid_proof("has a jti that was used before"));
+        }
+        Ok(())
     }
 }

@@ -6,6 +6,7 @@ use base64::{Engine as _, engine::general_purpose::URL_SAFE_NO_PAD};
 use serde::Serialize;
 
 use super::{
+    Confirmation,
     formats::{MintRequest, TokenFormat},
     id_token::IdToken,
     record,
@@ -56,8 +57,8 @@ pub struct TokenIssuer<'a> {
     pub caller: &'a Caller,
     pub grant_type: &'a str,
     pub dialect: Dialect,
-    /// The DPoP key that the tokens are bound to.
-    pub key: Option<&'a str>,
+    /// The key to bind the tokens to. `None` issues bearer tokens.
+    pub confirmation: Option<Confirmation<'a>>,
     pub now: Timestamp,
 }
 
@@ -117,7 +118,7 @@ impl TokenIssuer<'_> {
         );
         Ok(TokenResponse {
             access_token,
-            token_type: if self.key.is_some() { "DPoP" } else { dialect.token_type() },
+            token_type: Confirmation::token_type(self.confirmation, dialect.token_type()),
             expires_in: claims.exp.0 - claims.iat.0,
             scope: claims.scope,
             refresh_token,
@@ -190,7 +191,7 @@ impl TokenIssuer<'_> {
             extra.insert("authorities".into(), client.authorities.0.clone().into());
         }
         extra.extend(grant.and_then(|grant| Some(("acr".into(), grant.terms.acr.clone()?.into()))));
-        Ok(AccessClaims {
+        let claims = AccessClaims {
             iss: engine.issuer().as_str().to_owned(),
             sub,
             aud: audience::for_token(engine, client, &decision.scopes, &decision.audience),
@@ -200,8 +201,8 @@ impl TokenIssuer<'_> {
             client_id: client.client_id.clone(),
             scope: decision.scopes.join(" "),
             extra,
-        }
-        .bound_to(self.key))
+        };
+        Ok(Confirmation::bind(claims, self.confirmation))
     }
 
     /// With the claims of its row. A redelegation or an exchange is no login, so it gives none.
@@ -244,17 +245,20 @@ impl TokenIssuer<'_> {
         };
         // A client that authenticates needs no key to prove a refresh token its own (RFC 9449 section 5).
         let key = self
-            .key
+            .confirmation
             .filter(|_| client.is_public() || client.legacy.contains(&LegacyOption::UnauthenticatedRefresh));
-        let claims = |until, key| self.row_claims(grant, &grant.terms.scopes, until).bound_to(key);
+        let claims = |until, key| Confirmation::bind(self.row_claims(grant, &grant.terms.scopes, until), key);
         let refresh = value
             .as_ref()
             .zip(new_until)
             .map(|(value, until)| (TokenKind::Refresh, value, claims(until, key)));
-        let code = grant
-            .code
-            .as_ref()
-            .map(|code| (TokenKind::Code, &code.value, claims(code.expires, code.key.as_deref())));
+        let code = grant.code.as_ref().map(|code| {
+            (
+                TokenKind::Code,
+                &code.value,
+                claims(code.expires, code.dpop_jkt.as_deref().map(Confirmation::DpopKey)),
+            )
+        });
         let more = refresh.iter().chain(&code).map(|(kind, value, claims)| self.row(*kind, value, claims));
         let rows: Vec<_> = rows.into_iter().map(Ok).chain(more).collect::<Result<_, _>>()?;
         let family = grant

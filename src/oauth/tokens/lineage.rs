@@ -1,47 +1,12 @@
 //! Tokens that come of other tokens, by redelegation or exchange, and must not outlive them.
 
-use super::{
-    record::client_of_rowless_token,
-    validate::{ValidToken, missing_plugin, refresh_expiry},
-};
+use super::record::{client_of_rowless_token, missing_plugin};
 use crate::{
     identity::{User, password_has_changed},
-    model::{Timestamp, TokenKind},
-    oauth::{Engine, Refusal, claims::user_access, grants::GrantDraft},
+    model::Timestamp,
+    oauth::{Engine, claims::user_access},
     store::{RecordBinding, RevocationStatus, StoreError, StoredGrant},
 };
-
-/// Each link costs a query at every validation.
-const MAX_CHAIN_LENGTH: u8 = 8;
-
-impl GrantDraft {
-    pub(in crate::oauth) fn descend_from(
-        &mut self,
-        engine: &Engine,
-        parent: &ValidToken,
-    ) -> Result<(), Refusal> {
-        let depth = parent.grant.as_ref().map_or(0, |grant| grant.terms.depth);
-        if depth >= MAX_CHAIN_LENGTH {
-            let reason = format!("the token was redelegated or exchanged {MAX_CHAIN_LENGTH} times already");
-            return Err(Refusal::invalid_grant(reason));
-        }
-        let refreshed = parent.grant.as_ref().filter(|_| parent.kind == TokenKind::Refresh);
-        let end = parent.claims.exp;
-        self.terms.not_after =
-            Some(refreshed.map_or(end, |grant| refresh_expiry(engine, &parent.client, grant, end)));
-        self.terms.depth = depth + 1;
-        self.parent = parent.id;
-        self.terms.parent_jti = parent.id.is_none().then(|| parent.claims.jti.clone());
-        self.terms.parent_kid.clone_from(&parent.kid);
-        let is_same_party = self.owner.sub() == parent.user.as_ref().map_or(&*parent.claims.sub, User::sub);
-        if let Some(grant) = parent.grant.as_ref().filter(|_| is_same_party) {
-            self.terms.auth_time = grant.terms.auth_time;
-            self.terms.acr.clone_from(&grant.terms.acr);
-            self.terms.user_attributes.clone_from(&grant.terms.user_attributes);
-        }
-        Ok(())
-    }
-}
 
 /// `user` is the grant's. Their expiry is not looked at, which `not_after` holds, nor is their usage count.
 pub async fn ancestors_are_valid(

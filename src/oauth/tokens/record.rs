@@ -1,6 +1,6 @@
 //! Finding what this server knows of a token. Whether it is good is for `validate` to say.
 
-use super::validate::{InvalidReason, ValidationResult};
+use super::{InvalidReason, ValidationResult};
 use crate::{
     crypto::Sha256,
     model::{AccessClaims, Epoch, Timestamp, TokenKind, is_reserved_scope, random},
@@ -90,4 +90,9 @@ pub async fn find_record(engine: &Engine, token: &str) -> ValidationResult<Token
         usage: row.usage,
         status: row.status,
     }))
+}
+
+/// The name of the plugin that created this grant, if the config no longer has that plugin.
+pub(super) fn missing_plugin<'g>(engine: &Engine, grant: &'g StoredGrant) -> Option<&'g String> {
+    grant.terms.plugin.as_ref().filter(|name| !engine.registry.has_grant_plugin(name))
 }

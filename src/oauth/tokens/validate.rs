@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::{
+    Confirmation, InvalidReason, ValidationResult,
     lineage::ancestors_are_valid,
-    record::{TokenRecord, find_record},
+    record::{TokenRecord, find_record, missing_plugin},
 };
 use crate::{
     identity::{User, password_has_changed},
@@ -14,9 +15,7 @@ use crate::{
         claims::{scopes, user_access},
     },
     registry::RegisteredClient,
-    store::{
-        Account, LiveToken, RecordBinding, RevocationStatus, StoreError, StoredGrant, TokenId, TokenUsage,
-    },
+    store::{Account, LiveToken, RecordBinding, RevocationStatus, StoredGrant, TokenId, TokenUsage},
 };
 
 pub struct ValidToken {
@@ -36,10 +35,10 @@ pub struct ValidToken {
 }
 
 impl ValidToken {
-    /// One that is bound to a key is of use only to whoever proved that `key` (RFC 9449).
-    pub fn check_confirmation(self, key: Option<&str>) -> Result<Self, InvalidReason> {
-        match self.claims.bound_key() {
-            Some(own) if Some(own) != key => Err(InvalidReason::SenderConstrained),
+    /// Accepts a sender-constrained token only if the request proved possession of its key (RFC 9449 section 7.1).
+    pub fn check_confirmation(self, proven: Option<Confirmation<'_>>) -> Result<Self, InvalidReason> {
+        match Confirmation::of(&self.claims) {
+            Some(required) if Some(required) != proven => Err(InvalidReason::SenderConstrained),
             _ => Ok(self),
         }
     }
@@ -57,45 +56,6 @@ impl ValidToken {
     }
 }
 
-/// Why a token is not good. It is for the log: a caller learns only that it is not.
-#[derive(Debug, thiserror::Error)]
-pub enum InvalidReason {
-    #[error("the token is unknown")]
-    Unknown,
-    #[error("the token is of the wrong kind: {0}")]
-    WrongKind(TokenKind),
-    #[error("the token expired at {0}")]
-    Expired(Timestamp),
-    #[error("the token, or its grant, was revoked")]
-    Revoked,
-    #[error("the token's signing key {0} was revoked")]
-    KeyRevoked(String),
-    #[error("the user has switched the token's grant off")]
-    Disabled,
-    #[error("the token has reached its usage limit")]
-    UsedUp,
-    #[error("the token that this one came of has ended")]
-    AncestorInvalid,
-    #[error("the token is bound to a key, and the request has no DPoP proof by that key")]
-    SenderConstrained,
-    #[error("the token's `cnf` binds it in a way that this server cannot check")]
-    UnknownConfirmation,
-    #[error("the token's user has a new password")]
-    PasswordChanged,
-    #[error("the token was used already")]
-    Consumed,
-    #[error("the token's client {0:?} was removed, replaced or disabled")]
-    ClientEnded(String),
-    #[error("the token's user {0:?} was removed, replaced, disabled or turned away")]
-    UserEnded(String),
-    #[error("user {0:?} must sign in again, by their provider's `reauthenticate_after`")]
-    LoginTooOld(String),
-    #[error("the plugin {0:?}, which made the token's grant, was removed")]
-    PluginEnded(String),
-    #[error("{0}")]
-    Excluded(String),
-}
-
 /// What the token is presented for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum TokenUse {
@@ -105,8 +65,6 @@ pub enum TokenUse {
     /// One that is spent passes here: the write that spends it tells a retry from a replay.
     Exchange(TokenKind),
 }
-
-pub type ValidationResult<T> = Result<Result<T, InvalidReason>, StoreError>;
 
 /// Asks the database every time, so that a revocation holds on every replica at once.
 pub async fn validate(
@@ -208,7 +166,7 @@ fn check_record(
 ) -> Result<ValidToken, InvalidReason> {
     let client = check_status(engine, &known, purpose, now)?;
     let TokenRecord { kind, mut claims, id, kid, grant, consumed_at: spent_at, usage, .. } = known;
-    if claims.has_unknown_confirmation() {
+    if Confirmation::is_unsupported(&claims) {
         return Err(InvalidReason::UnknownConfirmation);
     }
     if let Some(name) = grant.as_ref().and_then(|grant| missing_plugin(engine, grant)) {
@@ -253,10 +211,6 @@ fn check_record(
         is_consumed: spent_at.is_some(),
         usage,
     })
-}
-
-pub(in crate::oauth) fn missing_plugin<'g>(engine: &Engine, grant: &'g StoredGrant) -> Option<&'g String> {
-    grant.terms.plugin.as_ref().filter(|name| !engine.registry.has_grant_plugin(name))
 }
 
 fn check_status<'e>(

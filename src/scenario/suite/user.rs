@@ -5,7 +5,7 @@ use url::Url;
 
 use crate::{
     config::{ExpectedConsent, TestUser},
-    identity::Login,
+    identity::{AuthenticationMethod, Login, LoginStep},
     model::{JsonObject, LOCAL_PROVIDER, ProviderKind},
     oauth::{
         Caller, Engine, Parameters, Refusal,
@@ -67,7 +67,10 @@ impl SimulatedUser<'_> {
         let directory = self.engine.directory(self.engine.services.clock.now());
         match self.user {
             TestUser::Local(name) => {
-                Ok(directory.login_by_password(name, self.password, self.caller.ip).await?)
+                match directory.login_by_password(name, self.password, self.caller.ip).await? {
+                    LoginStep::Complete(login) => Ok(login),
+                    LoginStep::NeedsFactor(partial) => Err(partial.refuse().into()),
+                }
             }
             TestUser::Upstream(user) if provider.kind == ProviderKind::Header => {
                 let is_trusted = !self.engine.settings().trusted_proxies.is_empty();
@@ -85,7 +88,11 @@ impl SimulatedUser<'_> {
                 let upstream_acr = user.claims.get("acr").and_then(Value::as_str).map(str::to_owned);
                 Ok(Login {
                     upstream_acr,
-                    ..Login::fresh(directory.admit(provider, &user.claims).await?, directory.now)
+                    ..Login::fresh(
+                        directory.admit(provider, &user.claims).await?,
+                        AuthenticationMethod::UpstreamProvider,
+                        directory.now,
+                    )
                 })
             }
         }

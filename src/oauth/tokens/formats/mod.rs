@@ -10,7 +10,7 @@ use async_trait::async_trait;
 
 use crate::{
     model::{AccessClaims, Client, token_format},
-    oauth::{Caller, Engine, Refusal, engine::HandlerTable},
+    oauth::{Caller, Engine, HandlerTable, Refusal},
     plugin::Plugins,
 };
 

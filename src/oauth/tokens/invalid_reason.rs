@@ -1,0 +1,49 @@
+//! The reasons for which a token is invalid.
+
+use crate::{
+    model::{Timestamp, TokenKind},
+    store::StoreError,
+};
+
+/// The result of checking a token. The outer error means that the check could not be made. The inner error means that
+/// the token is invalid.
+pub type ValidationResult<T> = Result<Result<T, InvalidReason>, StoreError>;
+
+/// Why a token is not good. It is for the log: a caller learns only that it is not.
+#[derive(Debug, thiserror::Error)]
+pub enum InvalidReason {
+    #[error("the token is unknown")]
+    Unknown,
+    #[error("the token is of the wrong kind: {0}")]
+    WrongKind(TokenKind),
+    #[error("the token expired at {0}")]
+    Expired(Timestamp),
+    #[error("the token, or its grant, was revoked")]
+    Revoked,
+    #[error("the token's signing key {0} was revoked")]
+    KeyRevoked(String),
+    #[error("the user has switched the token's grant off")]
+    Disabled,
+    #[error("the token has reached its usage limit")]
+    UsedUp,
+    #[error("the token that this one came of has ended")]
+    AncestorInvalid,
+    #[error("the token is bound to a key, and the request has no DPoP proof by that key")]
+    SenderConstrained,
+    #[error("the token's `cnf` binds it in a way that this server cannot check")]
+    UnknownConfirmation,
+    #[error("the token's user has a new password")]
+    PasswordChanged,
+    #[error("the token was used already")]
+    Consumed,
+    #[error("the token's client {0:?} was removed, replaced or disabled")]
+    ClientEnded(String),
+    #[error("the token's user {0:?} was removed, replaced, disabled or turned away")]
+    UserEnded(String),
+    #[error("user {0:?} must sign in again, by their provider's `reauthenticate_after`")]
+    LoginTooOld(String),
+    #[error("the plugin {0:?}, which made the token's grant, was removed")]
+    PluginEnded(String),
+    #[error("{0}")]
+    Excluded(String),
+}
