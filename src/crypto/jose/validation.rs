@@ -50,14 +50,17 @@ pub fn find_invalid_claim(
     audiences: &[String],
     now: Timestamp,
 ) -> Option<&'static str> {
-    let checks = [
-        ("iss", claims.get("iss").is_some_and(|value| value == issuer)),
-        (
-            "aud",
-            audiences_of_claims(claims).iter().any(|value| audiences.iter().any(|wanted| value == wanted)),
-        ),
-        ("exp", claims.get("exp").and_then(parse_numeric_date).is_some_and(|exp| now < exp + CLOCK_SKEW)),
-        ("nbf", is_absent_or_past(claims, "nbf", now)),
-    ];
-    checks.into_iter().find(|(_, is_valid)| !is_valid).map(|(claim, _)| claim)
+    if claims.get("iss").is_none_or(|iss| iss != issuer) {
+        return Some("iss");
+    }
+    if !audiences_of_claims(claims).iter().any(|aud| audiences.iter().any(|wanted| aud == wanted)) {
+        return Some("aud");
+    }
+    if claims.get("exp").and_then(parse_numeric_date).is_none_or(|exp| now >= exp + CLOCK_SKEW) {
+        return Some("exp");
+    }
+    if !is_absent_or_past(claims, "nbf", now) {
+        return Some("nbf");
+    }
+    None
 }

@@ -30,6 +30,7 @@ pub const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// The timeout for a transaction with this many statements.
 pub fn timeout_for(statements: usize) -> Duration {
+    /// Allows for a round trip to a distant server.
     const TIME_PER_STATEMENT: Duration = Duration::from_millis(20);
     LONG_TIMEOUT + TIME_PER_STATEMENT * u32::try_from(statements).unwrap_or(u32::MAX)
 }

@@ -9,10 +9,12 @@ macro_rules! entity {
         pub mod $module {
             use sea_orm::entity::prelude::*;
 
+            /// One row.
             #[derive(Clone, Debug, DeriveEntityModel)]
             #[sea_orm(table_name = $table)]
             pub struct Model { $($field)* }
 
+            /// Empty, because there are no foreign keys.
             #[derive(Clone, Copy, Debug, EnumIter, DeriveRelation)]
             pub enum Relation {}
 

@@ -49,6 +49,7 @@ pub enum RevocationStatus {
     ClientInvalid,
 }
 
+/// A token's row, and whether its client is in service with the same epoch. One query reads both.
 #[derive(Clone, FromQueryResult)]
 pub(in crate::store) struct TokenWithClientStatus {
     #[sea_orm(nested)]
