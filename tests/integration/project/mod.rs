@@ -1,6 +1,7 @@
 //! Tests of the repository itself: its layout, its comments, its schemas and its docs.
 
 mod comments;
+mod developer_pages;
 mod docs;
 mod layout;
 mod schemas;
