@@ -1,5 +1,8 @@
-//! Keeping the URLs that strangers and teams supply away from private addresses. The check is made on the addresses that
-//! are connected to, so a name cannot pass it and then resolve elsewhere.
+//! Keeps the URLs of self-registered clients and teams away from private addresses, against server-side request
+//! forgery.
+//!
+//! The filter is the HTTP client's DNS resolver, so it sees the addresses that are actually connected to. A name
+//! cannot pass the check and then resolve to another address.
 
 use std::{
     io,
@@ -16,7 +19,7 @@ use url::{Host, Url};
 use super::client_builder;
 use crate::model::{Network, is_public_address};
 
-/// Holds the ranges that may be reached besides the public internet.
+/// Allows public addresses, and the private ranges that it contains.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct AddressFilter(pub Arc<[Network]>);
 
@@ -25,6 +28,7 @@ pub struct AddressFilter(pub Arc<[Network]>);
     "is at a private address, which server.registration.private_networks does not list \
      (for a team's client, list it in server.team_networks)"
 )]
+/// The URL leads only to addresses that the filter does not allow.
 pub(super) struct PrivateAddressError;
 
 impl AddressFilter {
@@ -32,17 +36,18 @@ impl AddressFilter {
         is_public_address(address) || self.0.iter().any(|network| network.contains(address.to_canonical()))
     }
 
-    /// No resolver sees an address that is written in the URL.
+    /// Checks an IP address that is written in the URL itself, which no resolver sees.
     pub(super) fn check_literal(&self, url: &Url) -> Result<(), PrivateAddressError> {
-        let is_admitted = match url.host() {
+        let is_allowed = match url.host() {
             Some(Host::Ipv4(address)) => self.allows(address.into()),
             Some(Host::Ipv6(address)) => self.allows(address.into()),
             host => host.is_some(),
         };
-        is_admitted.then_some(()).ok_or(PrivateAddressError)
+        if is_allowed { Ok(()) } else { Err(PrivateAddressError) }
     }
 
-    /// It uses no proxy, which would resolve the name itself, and keeps no connection to a stranger open.
+    /// Builds an HTTP client with this filter. It uses no proxy, because a proxy would resolve the name itself. It
+    /// keeps no idle connection to an untrusted host.
     pub(super) fn client(&self) -> reqwest::Result<Client> {
         client_builder().no_proxy().pool_max_idle_per_host(0).dns_resolver(self.clone()).build()
     }
@@ -50,10 +55,10 @@ impl AddressFilter {
 
 impl Resolve for AddressFilter {
     fn resolve(&self, name: Name) -> Resolving {
-        let fence = self.clone();
+        let filter = self.clone();
         Box::pin(async move {
             let mut addresses = look_up(name.as_str()).await?;
-            addresses.retain(|address| fence.allows(address.ip()));
+            addresses.retain(|address| filter.allows(address.ip()));
             if addresses.is_empty() {
                 Err(PrivateAddressError.into())
             } else {
@@ -68,8 +73,9 @@ async fn look_up(name: &str) -> io::Result<Vec<SocketAddr>> {
     #[cfg(feature = "test-hooks")]
     if let Some(file) = std::env::var_os("GRANTRY_TEST_HOSTS") {
         let hosts = std::fs::read_to_string(file)?;
-        let own = hosts.lines().filter_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok());
-        return Ok(own.map(|address| SocketAddr::new(address, 0)).collect());
+        let addresses =
+            hosts.lines().filter_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok());
+        return Ok(addresses.map(|address| SocketAddr::new(address, 0)).collect());
     }
     Ok(tokio::net::lookup_host((name, 0)).await?.collect())
 }

@@ -1,9 +1,11 @@
-//! Requests to an identity provider. One that has a `ca_file` shares its connections and its cached documents only
-//! with those that trust the same certificates.
+//! Requests to an identity provider.
+//!
+//! A provider with a `ca_file` shares connections and cached documents only with providers that trust the same
+//! certificates.
 
 use std::{
     collections::HashMap,
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex},
 };
 
 use reqwest::{Client, RequestBuilder, header};
@@ -12,7 +14,7 @@ use serde_json::Value;
 use super::{
     CACHE_LIFETIME, FetchError, FetchLimits, Fetcher, JSON,
     exchange::{connection_error, exchange},
-    roots,
+    lock, roots,
 };
 use crate::model::{Timestamp, TrustedRoots};
 
@@ -22,99 +24,104 @@ const MAX_CLIENTS: usize = 64;
 /// The fingerprints of the certificates that are trusted besides the system's.
 type RootFingerprints = Vec<String>;
 
-/// With its expiry.
+/// A JSON document, with its expiry.
 type CachedDocument = (Timestamp, Arc<Value>);
 
+/// The HTTP clients and cached documents of all identity providers. A map that is full is cleared.
 #[derive(Default)]
 pub(super) struct ProviderCache {
     clients: Mutex<HashMap<RootFingerprints, Client>>,
-    /// Also by URL.
+    /// The documents, by the certificates that were trusted and by URL.
     documents: Mutex<HashMap<(RootFingerprints, String), CachedDocument>>,
 }
 
+/// Makes the requests to one identity provider, with the certificates that it trusts.
 pub struct ProviderFetcher<'a> {
     fetcher: &'a Fetcher,
     roots: &'a TrustedRoots,
-    bounds: FetchLimits,
+    limits: FetchLimits,
 }
 
 impl Fetcher {
-    pub fn for_provider<'a>(&'a self, roots: &'a TrustedRoots, bounds: FetchLimits) -> ProviderFetcher<'a> {
-        ProviderFetcher { fetcher: self, roots, bounds }
+    /// A fetcher that trusts `roots` in addition to the system's certificates.
+    pub fn for_provider<'a>(&'a self, roots: &'a TrustedRoots, limits: FetchLimits) -> ProviderFetcher<'a> {
+        ProviderFetcher { fetcher: self, roots, limits }
     }
 }
 
 impl ProviderFetcher<'_> {
-    /// A public JSON document, perhaps from the last ten minutes.
+    /// Gets a public JSON document, from the cache if it has not expired.
     pub async fn get_cached(&self, url: &str, now: Timestamp) -> Result<Arc<Value>, FetchError> {
-        let documents = &self.fetcher.providers.documents;
-        let known = documents.lock().unwrap_or_else(PoisonError::into_inner).get(&self.key(url)).cloned();
-        match known {
+        let cached = lock(&self.fetcher.providers.documents).get(&self.cache_key(url)).cloned();
+        match cached {
             Some((expires, document)) if now < expires => Ok(document),
             _ => self.get_fresh(url, now).await,
         }
     }
 
+    /// Gets a public JSON document from the provider, and caches it.
     pub async fn get_fresh(&self, url: &str, now: Timestamp) -> Result<Arc<Value>, FetchError> {
-        let document = Arc::new(self.json(url, self.client(url)?.get(url)).await?);
-        let mut documents = self.fetcher.providers.documents.lock().unwrap_or_else(PoisonError::into_inner);
+        let document = Arc::new(self.fetch_json(url, self.client(url)?.get(url)).await?);
+        let mut documents = lock(&self.fetcher.providers.documents);
         if documents.len() >= MAX_DOCUMENTS {
             documents.clear();
         }
-        documents.insert(self.key(url), (now + CACHE_LIFETIME, document.clone()));
+        documents.insert(self.cache_key(url), (now + CACHE_LIFETIME, document.clone()));
         Ok(document)
     }
 
+    /// Removes a document from the cache.
     pub fn evict(&self, url: &str) {
-        let mut documents = self.fetcher.providers.documents.lock().unwrap_or_else(PoisonError::into_inner);
-        documents.remove(&self.key(url));
+        let mut documents = lock(&self.fetcher.providers.documents);
+        documents.remove(&self.cache_key(url));
     }
 
+    /// Gets a JSON object with a bearer token, as from the userinfo endpoint.
     pub async fn get_with_token(&self, url: &str, token: &str) -> Result<Value, FetchError> {
-        self.json(url, self.client(url)?.get(url).bearer_auth(token)).await
+        self.fetch_json(url, self.client(url)?.get(url).bearer_auth(token)).await
     }
 
+    /// Posts a form, and returns the JSON object in the response. `basic_auth` is a user name and a password.
     pub async fn post_form(
         &self,
         url: &str,
-        basic: Option<(String, String)>,
+        basic_auth: Option<(String, String)>,
         form: &[(&str, &str)],
     ) -> Result<Value, FetchError> {
         let mut request = self.client(url)?.post(url).form(form);
-        if let Some((id, secret)) = basic {
+        if let Some((id, secret)) = basic_auth {
             request = request.basic_auth(id, Some(secret));
         }
-        self.json(url, request).await
+        self.fetch_json(url, request).await
     }
 
-    async fn json(&self, url: &str, request: RequestBuilder) -> Result<Value, FetchError> {
-        match exchange(url, request.header(header::ACCEPT, JSON), self.bounds).await {
-            Ok(fetched) => fetched.json_object(),
+    async fn fetch_json(&self, url: &str, request: RequestBuilder) -> Result<Value, FetchError> {
+        match exchange(url, request.header(header::ACCEPT, JSON), self.limits).await {
+            Ok(response) => response.json_object(),
             Err(mut error) => {
                 if error.cause.contains("UnknownIssuer") {
-                    error
-                        .cause
-                        .push_str("; if a private CA issued it, name that CA in the provider's `ca_file`");
+                    let hint = "; if a private CA issued it, name that CA in the provider's `ca_file`";
+                    error.cause.push_str(hint);
                 }
                 Err(error)
             }
         }
     }
 
-    fn trust(&self) -> RootFingerprints {
+    fn fingerprints(&self) -> RootFingerprints {
         self.roots.keys().cloned().collect()
     }
 
-    fn key(&self, url: &str) -> (RootFingerprints, String) {
-        (self.trust(), url.to_owned())
+    fn cache_key(&self, url: &str) -> (RootFingerprints, String) {
+        (self.fingerprints(), url.to_owned())
     }
 
     fn client(&self, url: &str) -> Result<Client, FetchError> {
         if self.roots.is_empty() {
             return self.fetcher.client(url).cloned();
         }
-        let mut clients = self.fetcher.providers.clients.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(client) = clients.get(&self.trust()) {
+        let mut clients = lock(&self.fetcher.providers.clients);
+        if let Some(client) = clients.get(&self.fingerprints()) {
             return Ok(client.clone());
         }
         let client =
@@ -122,7 +129,7 @@ impl ProviderFetcher<'_> {
         if clients.len() >= MAX_CLIENTS {
             clients.clear();
         }
-        clients.insert(self.trust(), client.clone());
+        clients.insert(self.fingerprints(), client.clone());
         Ok(client)
     }
 }

@@ -1,9 +1,6 @@
-//! Requests to the URLs that clients and plugins name.
+//! Requests to the URLs that clients and plugins supply.
 
-use std::{
-    path::{Path, PathBuf},
-    sync::PoisonError,
-};
+use std::path::{Path, PathBuf};
 
 use reqwest::{Certificate, Client, StatusCode, header};
 use url::Url;
@@ -11,85 +8,94 @@ use url::Url;
 use super::{
     AddressFilter, FetchError, FetchLimits, FetchResponse, Fetcher, client_builder,
     exchange::{connection_error, exchange},
+    lock,
 };
 use crate::model::is_loopback;
 
-/// The files are for a source such as a Kubernetes API server. They are rotated, so each fetch reads them.
+/// How to fetch a URL. The two files are for a source such as the Kubernetes API server. Kubernetes rotates them,
+/// so each fetch reads them again.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct FetchOptions {
+    /// A PEM file with the only certificates to trust. It is not used together with `address_filter`.
     pub ca_file: Option<PathBuf>,
+    /// A file with a bearer token to send.
     pub bearer_file: Option<PathBuf>,
-    /// For a URL that a stranger supplied.
+    /// The filter for a URL that a self-registered client or a team supplied.
     pub address_filter: Option<AddressFilter>,
 }
 
 impl Fetcher {
-    /// Any status but 200 is a failure. `accept` is the media type.
+    /// Gets an https or loopback URL, with the media type `accept`. Any status but 200 is an error.
     pub async fn get(
         &self,
         url: &str,
         accept: &str,
-        access: &FetchOptions,
-        bounds: FetchLimits,
+        options: &FetchOptions,
+        limits: FetchLimits,
     ) -> Result<FetchResponse, FetchError> {
         let is_confidential = |url: Url| url.scheme() == "https" || is_loopback(&url);
         if !Url::parse(url).is_ok_and(is_confidential) {
             return Err(FetchError::new(url, "is neither https nor on loopback"));
         }
-        let mut request = self.client_for(url, access).await?.get(url).header(header::ACCEPT, accept);
-        if let Some(path) = &access.bearer_file {
-            request = request.bearer_auth(read(url, path).await?.trim());
+        let mut request = self.client_for(url, options).await?.get(url).header(header::ACCEPT, accept);
+        if let Some(path) = &options.bearer_file {
+            request = request.bearer_auth(read_file(url, path).await?.trim());
         }
-        exchange(url, request, bounds).await?.require_status(|status| status == StatusCode::OK)
+        exchange(url, request, limits).await?.require_status(|status| status == StatusCode::OK)
     }
 
-    /// Posts a form, for which any success will do.
+    /// Posts a form, and accepts any 2xx status.
     pub async fn post_notification(
         &self,
         url: &str,
         form: &[(&str, &str)],
-        access: &FetchOptions,
-        bounds: FetchLimits,
+        options: &FetchOptions,
+        limits: FetchLimits,
     ) -> Result<(), FetchError> {
-        let request = self.client_for(url, access).await?.post(url).form(form);
-        exchange(url, request, bounds).await?.require_status(|status| status.is_success()).map(drop)
+        let request = self.client_for(url, options).await?.post(url).form(form);
+        exchange(url, request, limits).await?.require_status(|status| status.is_success()).map(drop)
     }
 
-    async fn client_for(&self, url: &str, access: &FetchOptions) -> Result<Client, FetchError> {
-        match (&access.address_filter, &access.ca_file) {
-            (Some(fence), _) => self.filtered_client(url, fence),
-            (None, Some(path)) => trusting_only(url, path).await,
+    async fn client_for(&self, url: &str, options: &FetchOptions) -> Result<Client, FetchError> {
+        match (&options.address_filter, &options.ca_file) {
+            (Some(filter), _) => self.filtered_client(url, filter),
+            (None, Some(path)) => client_trusting_only(url, path).await,
             (None, None) => self.client(url).cloned(),
         }
     }
 
-    fn filtered_client(&self, url: &str, fence: &AddressFilter) -> Result<Client, FetchError> {
-        let parsed = Url::parse(url).map_err(|cause| FetchError::new(url, format!("is no URL: {cause}")))?;
-        fence.check_literal(&parsed).map_err(|cause| FetchError::new(url, cause.to_string()))?;
-        let mut last = self.filtered.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, client)) = last.as_ref().filter(|(own, _)| own == fence) {
+    fn filtered_client(&self, url: &str, filter: &AddressFilter) -> Result<Client, FetchError> {
+        let parsed =
+            Url::parse(url).map_err(|cause| FetchError::new(url, format!("is not a URL: {cause}")))?;
+        filter.check_literal(&parsed).map_err(|cause| FetchError::new(url, cause.to_string()))?;
+        let mut last = lock(&self.filtered);
+        if let Some((last_filter, client)) = last.as_ref()
+            && last_filter == filter
+        {
             return Ok(client.clone());
         }
-        let client = fence.client().map_err(|error| connection_error(url, error))?;
-        Ok(last.insert((fence.clone(), client)).1.clone())
+        let client = filter.client().map_err(|error| connection_error(url, error))?;
+        *last = Some((filter.clone(), client.clone()));
+        Ok(client)
     }
 }
 
-async fn trusting_only(url: &str, path: &Path) -> Result<Client, FetchError> {
-    let authorities = Certificate::from_pem_bundle(read(url, path).await?.as_bytes()).unwrap_or_default();
+async fn client_trusting_only(url: &str, path: &Path) -> Result<Client, FetchError> {
+    let authorities =
+        Certificate::from_pem_bundle(read_file(url, path).await?.as_bytes()).unwrap_or_default();
     if authorities.is_empty() {
         return Err(FetchError::new(
             url,
-            format!("cannot be asked: {} holds no PEM certificate", path.display()),
+            format!("cannot be fetched: {} holds no PEM certificate", path.display()),
         ));
     }
     client_builder().tls_certs_only(authorities).build().map_err(|error| connection_error(url, error))
 }
 
-async fn read(url: &str, path: &Path) -> Result<String, FetchError> {
-    let own = path.to_owned();
-    let text = tokio::task::spawn_blocking(move || std::fs::read_to_string(own)).await;
+async fn read_file(url: &str, path: &Path) -> Result<String, FetchError> {
+    let owned_path = path.to_owned();
+    let text = tokio::task::spawn_blocking(move || std::fs::read_to_string(owned_path)).await;
     text.unwrap_or_else(|cause| Err(cause.into())).map_err(|cause| {
-        FetchError::new(url, format!("cannot be asked: cannot read {}: {cause}", path.display()))
+        FetchError::new(url, format!("cannot be fetched: cannot read {}: {cause}", path.display()))
     })
 }
