@@ -1,4 +1,12 @@
-//! From files to checked declarations, with an exact place for every error.
+//! Turns config files into checked declarations, and gives every error its file, line and column.
+//!
+//! [`ConfigTree::load`] runs the steps in this order:
+//!
+//! 1. `load` finds and reads the files, and `syntax` parses them into nodes that know their position.
+//! 2. `load` expands templates, and decodes each section into the types of `settings` and `entries`.
+//! 3. `checks` validates each object, and the references between objects.
+//!
+//! No step stops at the first error. Each adds what it finds to the tree as `diagnostics`.
 
 mod checks;
 mod delegation;
@@ -11,25 +19,18 @@ mod settings;
 mod syntax;
 mod tree;
 
-pub use checks::teams::pairwise_sector;
+pub use checks::pairwise_sector;
 pub use delegation::FolderPattern;
-pub use diagnostics::{Diagnostic, Diagnostics};
-pub use entries::client::{ClientEntry, FileLine, Located, SourceLocation};
-pub use entries::plugin::{Hook, Isolation, PluginEntry};
-pub use entries::test::{Expectation, ExpectedConsent, TestEntry, TestRequest, TestUser};
-pub use entries::user::{ProviderEntry, UserEntry};
-pub use load::discover::contains_config_files;
-pub use load::git::git_commit;
-pub use load::inputs::InputFiles;
-pub use load::skipped::SkippedFile;
+pub use diagnostics::{Diagnostic, Diagnostics, FileLine, SourceLocation};
+pub use entries::{
+    ClientEntry, Expectation, ExpectedConsent, Hook, Isolation, Located, PluginEntry, ProviderEntry,
+    TestEntry, TestRequest, TestUser, UserEntry,
+};
+pub use load::{InputFiles, LoadOptions, SkippedFile, contains_config_files, git_commit};
 pub use schema::json_schema;
 pub use secret::{Secret, SecretError, SecretValue};
-pub use settings::keys::KeySettings;
-pub use settings::limits::Limits;
-pub use settings::management::{Compat, is_reserved_path};
-pub use settings::operations::TlsSettings;
-pub use settings::overrides::ServerFlags;
-pub use settings::reconcile::{ReconcileMode, ReconcileSettings};
-pub use settings::registration::RegistrationMode;
-pub use settings::{ListenAddress, ServerSettings};
-pub use tree::{ConfigTree, LoadOptions};
+pub use settings::{
+    Compat, KeySettings, Limits, ListenAddress, ReconcileMode, ReconcileSettings, RegistrationMode,
+    ServerFlags, ServerSettings, TlsSettings, is_reserved_path,
+};
+pub use tree::ConfigTree;

@@ -1,3 +1,8 @@
+//! The JSON Schema of a config file, which editors use for completion and validation.
+//!
+//! The doc comment of each key becomes its description. An editor shows that description alone, so it must make
+//! sense without its neighbours.
+
 use std::collections::BTreeMap;
 
 use schemars::{
@@ -9,46 +14,48 @@ use serde_json::{Value, json};
 
 use super::{
     ClientEntry, PluginEntry, ProviderEntry, ServerSettings, TestEntry, UserEntry,
-    entries::{client::Adoption, rule::RuleEntry},
+    entries::{Adoption, RuleEntry},
 };
 use crate::model::{Api, Blacklist, JsonObject, Scope, Whitelist};
 
-/// A Grantry config file. Any file may hold any section, and lists join across files.
+/// A Grantry config file. Any file may contain any section, and lists are joined across files.
 #[derive(JsonSchema)]
 #[schemars(title = "Grantry config")]
 #[expect(dead_code, reason = "describes the sections, which are decoded item by item")]
 struct ConfigFile {
-    /// Text for templates. The vars of a later `--config` override those of an earlier one.
+    /// Named values that templates such as `{template: "https://${host}/"}` can use. A var in a later `--config` path overrides one in an earlier path.
     vars: Option<BTreeMap<String, Option<VarValue>>>,
-    /// How this process runs. It stands in one file.
+    /// The settings of the server process, such as its address, database and token lifetimes. Only one file may contain this section.
     server: Option<ServerSettings>,
-    /// What tokens can be good for.
+    /// The scopes that clients can request.
     scopes: Option<Vec<Adoptable<Scope>>>,
-    /// The applications that ask for tokens.
+    /// The OAuth clients: the applications that request tokens.
     clients: Option<Vec<Adoptable<ClientEntry>>>,
-    /// Clients that users need not approve.
+    /// The clients that get certain scopes without asking the user for consent.
     whitelists: Option<Vec<Adoptable<Whitelist>>>,
-    /// Places that are never a redirect URI.
+    /// The hosts and paths that no client may use in a redirect URI.
     blacklists: Option<Vec<Adoptable<Blacklist>>>,
-    /// People who sign in with a password.
+    /// The local users, who sign in with a password.
     users: Option<Vec<UserEntry>>,
-    /// Other ways to sign in.
+    /// The OpenID providers and reverse proxies through which users can sign in.
     identity_providers: Option<Vec<ProviderEntry>>,
-    /// What the gateway check enforces.
+    /// The APIs that a reverse proxy protects with Grantry's gateway check, and what each requires of a caller.
     apis: Option<Vec<Api>>,
-    /// Libraries and programs that add grant types, token formats and claims.
+    /// The libraries and programs that add grant types, token formats and claims.
     plugins: Option<Vec<PluginEntry>>,
-    /// What every client must meet.
+    /// The conditions, written in CEL, that every client must meet.
     rules: Option<Vec<RuleEntry>>,
-    /// Requests and what must come of them, for `grantry test`.
+    /// The requests that `grantry test` makes, each with its expected result.
     tests: Option<Vec<TestEntry>>,
 }
 
+// The value of a var: any single value.
 #[derive(JsonSchema)]
 #[schemars(inline, extend("type" = ["string", "number", "boolean"]))]
 #[expect(dead_code, reason = "only describes")]
 struct VarValue(String);
 
+// An item that may also have the key `adopt`. A doc comment here would replace the item's description.
 #[derive(JsonSchema)]
 #[schemars(rename = "{T}")]
 #[expect(dead_code, reason = "only describes")]
@@ -59,7 +66,7 @@ struct Adoptable<T> {
     adoption: Adoption,
 }
 
-/// Draft 7, which is what editors support best.
+/// Generates the schema. It uses draft 7, which editors support best.
 pub fn json_schema() -> Schema {
     let settings = SchemaSettings::draft07().with_transform(RecursiveTransform(close_keys));
     let mut schema = settings.into_generator().into_root_schema_for::<ConfigFile>();
@@ -68,7 +75,7 @@ pub fn json_schema() -> Schema {
     if let Some(definitions) = schema.get_mut("definitions") {
         definitions["Template"] = json!({
             "type": "object",
-            "properties": {"template": {"type": "string", "description": "Text in which ${name} is a var, and $$ a dollar sign."}},
+            "properties": {"template": {"type": "string", "description": "Text in which each ${name} is replaced with the value of that var from the `vars` section. Write $$ for a dollar sign."}},
             "required": ["template"],
             "additionalProperties": false,
         });
@@ -76,22 +83,28 @@ pub fn json_schema() -> Schema {
     schema
 }
 
-/// Wherever a key or an item is a single value.
+/// Allows `{template: ...}` wherever a key or a list item of `schema` accepts a single value.
 fn allow_templates(schema: &mut Schema, root: &Value) {
-    let slots = schema.as_object_mut().into_iter().flatten().flat_map(|(key, value)| match key.as_str() {
-        "properties" => value.as_object_mut().into_iter().flat_map(|members| members.values_mut()).collect(),
-        "items" | "additionalProperties" => vec![value],
-        _ => Vec::new(),
-    });
-    for slot in slots.filter(|slot| takes_scalar(slot, root)) {
-        let Value::Object(mut own) = slot.take() else { continue };
+    let mut slots = Vec::new();
+    for (keyword, value) in schema.as_object_mut().into_iter().flatten() {
+        match (keyword.as_str(), value) {
+            ("properties", Value::Object(properties)) => slots.extend(properties.values_mut()),
+            ("items" | "additionalProperties", value) => slots.push(value),
+            _ => {}
+        }
+    }
+
+    for slot in slots.into_iter().filter(|slot| takes_scalar(slot, root)) {
+        let Value::Object(mut original) = slot.take() else { continue };
+        // Editors look for the description and the default on the outermost schema.
         let mut outer: JsonObject =
-            ["description", "default"].iter().filter_map(|key| own.remove_entry(*key)).collect();
-        outer.insert("anyOf".into(), json!([own, {"$ref": "#/definitions/Template"}]));
+            ["description", "default"].iter().filter_map(|key| original.remove_entry(*key)).collect();
+        outer.insert("anyOf".into(), json!([original, {"$ref": "#/definitions/Template"}]));
         *slot = outer.into();
     }
 }
 
+/// Whether `schema`, or any of its alternatives, accepts a string, an integer or a boolean.
 fn takes_scalar(schema: &Value, root: &Value) -> bool {
     let target = schema["$ref"].as_str().and_then(|path| root.pointer(path.trim_start_matches('#')));
     let choices = ["anyOf", "oneOf", "allOf"].into_iter().filter_map(|key| schema[key].as_array()).flatten();
@@ -100,7 +113,7 @@ fn takes_scalar(schema: &Value, root: &Value) -> bool {
         || choices.chain(target).any(|inner| takes_scalar(inner, root))
 }
 
-/// As the loader has it: an unknown key is an error unless it starts with `x-`.
+/// Makes an unknown key an error unless it starts with `x-`, as the loader does.
 fn close_keys(schema: &mut Schema) {
     if schema.get("properties").is_some() {
         schema.insert("additionalProperties".into(), Value::Bool(false));

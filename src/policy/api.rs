@@ -1,35 +1,32 @@
+//! The checks of an API that the gateway check protects.
+
 use super::{
-    Catalog, Violation, check_name, check_slug,
-    client::{check_scope_names, warn_if_no_user_allowed},
-    user::check_roles,
+    Catalog, Violation,
+    fields::{check_name, check_required_roles, check_scope_names, check_slug},
 };
 use crate::model::{Api, ApiAuth, is_reserved_scope};
 
 pub fn check_api(api: &Api, catalog: &Catalog<'_>) -> Vec<Violation> {
-    let mut findings = Vec::from_iter(check_slug("name", &api.name));
-    findings.extend(check_scope_names("scopes", &api.scopes, catalog));
-    findings.extend(api.scopes.iter().filter(|name| is_reserved_scope(name)).map(|name| {
-        Violation::error(
-            "scopes",
-            format!("`{name}` is for Grantry's own APIs"),
-            "declare a scope for this one",
-        )
-        .at_item(name)
-    }));
-    findings.extend(api.audience.as_deref().and_then(|audience| check_name("audience", audience)));
-    findings.extend(check_any_token(api));
-    findings.extend(api.roles.iter().flat_map(|roles| check_roles("roles", roles)));
-    findings.extend(warn_if_no_user_allowed("roles", api.roles.as_ref()));
-    findings.extend(check_roles_with_api_key(api));
-    findings.extend(
-        api.auth
-            .is_empty()
-            .then(|| Violation::error("auth", "nobody could call this API", "list bearer, basic or api_key")),
-    );
-    findings
+    let mut violations = Vec::from_iter(check_slug("name", &api.name));
+
+    violations.extend(check_scope_names("scopes", &api.scopes, catalog));
+    for name in api.scopes.iter().filter(|name| is_reserved_scope(name)) {
+        let message = format!("`{name}` is for Grantry's own APIs");
+        violations.push(Violation::error("scopes", message, "declare a scope for this API").at_item(name));
+    }
+    violations.extend(api.audience.as_deref().and_then(|audience| check_name("audience", audience)));
+    violations.extend(check_any_token(api));
+
+    violations.extend(check_required_roles(api.roles.as_ref()));
+    violations.extend(check_roles_with_api_key(api));
+    if api.auth.is_empty() {
+        let message = "`auth` is empty, so nobody could call this API";
+        violations.push(Violation::error("auth", message, "list bearer, basic or api_key"));
+    }
+    violations
 }
 
-/// An API key alone has no user, and so never has a role.
+/// Warns of `roles` together with API keys. An API key alone has no user, and so never has a role.
 fn check_roles_with_api_key(api: &Api) -> Option<Violation> {
     if api.roles.is_none() || !api.auth.contains(&ApiAuth::ApiKey) {
         return None;
@@ -41,7 +38,8 @@ fn check_roles_with_api_key(api: &Api) -> Option<Violation> {
     ))
 }
 
-/// An API must say whom it admits. A token that was issued for another API would otherwise open it.
+/// Checks that the API either restricts its tokens or has `any_token`. Without a restriction, a token that was
+/// issued for another API would be accepted.
 fn check_any_token(api: &Api) -> Option<Violation> {
     let is_restricted = !api.scopes.is_empty() || api.audience.is_some();
     match (is_restricted, api.any_token) {
@@ -53,7 +51,7 @@ fn check_any_token(api: &Api) -> Option<Violation> {
         (true, true) => Some(Violation::error(
             "any_token",
             format!("the API {:?} has `any_token`, and also `scopes` or an `audience`", api.name),
-            "remove `any_token`, or the other two",
+            "remove `any_token`, or remove `scopes` and `audience`",
         )),
         _ => None,
     }

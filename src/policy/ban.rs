@@ -1,5 +1,7 @@
-//! What the declarations forbid of a client that no file owns. Such a client cannot fail a reload, or a
-//! stranger could block every deploy, so it is disabled for as long as it is forbidden.
+//! Decides whether a client that no file declares is forbidden by a blacklist, a rule or an identity provider's id.
+//!
+//! Such a client must not fail a reload, or anybody could block every deploy by registering one. It is disabled for
+//! as long as it is forbidden instead.
 
 use std::{collections::HashMap, fmt, sync::Arc};
 
@@ -8,17 +10,19 @@ use url::Url;
 use super::{BlacklistIndex, BlacklistPattern, RuleSet, RuleViolation};
 use crate::model::{Client, Declaration, DeclaredObject, ObjectKind, Origin};
 
+/// Why a client is disabled.
 #[derive(Clone, Debug, PartialEq)]
 pub enum BanReason {
-    /// Holds the entry's place.
+    /// A redirect URI matches the blacklist entry that is declared at this origin.
     Blacklisted(Origin),
-    /// Its id starts with that of the identity provider declared there.
+    /// The client's id starts with the id of the identity provider at this origin and a colon, like the `sub` of
+    /// that provider's users.
     IdOfProviderUser(Origin),
     Rule(RuleViolation),
 }
 
 impl BanReason {
-    /// The declaration that decides.
+    /// Where the blacklist entry, provider or rule that forbids the client is declared.
     pub fn origin(&self) -> &Origin {
         match self {
             Self::Blacklisted(origin)
@@ -27,7 +31,8 @@ impl BanReason {
         }
     }
 
-    /// For a stranger: it names no file, and quotes nothing of a rule but its name.
+    /// The reason in a form that is safe for an unauthenticated caller. It names no file, and quotes only the name
+    /// of a rule.
     pub fn public_message(&self) -> String {
         match self {
             Self::Blacklisted(_) => "one of its redirect URIs is blacklisted".into(),
@@ -45,81 +50,99 @@ impl fmt::Display for BanReason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} ({})", self.public_message(), self.origin())?;
         match self {
-            Self::Rule(RuleViolation { evaluation_error: Some(fault), .. }) => write!(f, ": {fault}"),
+            Self::Rule(RuleViolation { evaluation_error: Some(error), .. }) => write!(f, ": {error}"),
             _ => Ok(()),
         }
     }
 }
 
+/// The declarations that can forbid a client.
 #[derive(Default)]
 pub struct BanPolicy {
     blacklists: Arc<BlacklistIndex>,
+    /// The origin of each identity provider, by its id.
     providers: HashMap<String, Origin>,
     rules: RuleSet,
 }
 
 impl BanPolicy {
-    /// Only declarations of these kinds matter.
+    /// The kinds of object that the policy is built from.
     pub const KINDS: [ObjectKind; 3] =
         [ObjectKind::Blacklist, ObjectKind::IdentityProvider, ObjectKind::Rule];
 
-    /// Under these declarations, in place of its own. A rule that stays is not compiled again.
+    /// Builds the policy for `declared`. It reuses the compiled form of each rule in `self` that has not changed.
     pub fn rebuilt_from<'d>(&self, declared: impl IntoIterator<Item = &'d DeclaredObject>) -> Self {
-        let (mut next, mut rules, mut enabled) = (Self::default(), Vec::new(), Vec::new());
         let mut blacklists = BlacklistIndex::default();
+        let mut providers = HashMap::new();
+        let mut enabled_providers = Vec::new();
+        let mut rules = Vec::new();
         for DeclaredObject { declaration, origin, .. } in declared {
             match declaration {
-                // Every writer checks that it parses.
+                // The entry parses, because it was checked when it was written.
                 Declaration::Blacklist(entry) => {
                     if let Ok(pattern) = BlacklistPattern::parse(&entry.uri) {
                         blacklists.insert(pattern, origin.clone());
                     }
                 }
                 Declaration::Provider(provider) => {
-                    next.providers.insert(provider.id.clone(), origin.clone());
-                    enabled.extend(provider.is_enabled().then_some(provider.id.as_str()));
+                    providers.insert(provider.id.clone(), origin.clone());
+                    if provider.is_enabled() {
+                        enabled_providers.push(provider.id.as_str());
+                    }
                 }
-                Declaration::Rule(rule) => rules.push(self.rules.entry_for(rule, origin)),
+                Declaration::Rule(rule) => rules.push(self.rules.load_rule(rule, origin)),
                 _ => {}
             }
         }
-        Self { rules: RuleSet::new(rules, enabled.into_iter()), blacklists: Arc::new(blacklists), ..next }
+        Self {
+            blacklists: Arc::new(blacklists),
+            providers,
+            rules: RuleSet::new(rules, enabled_providers.into_iter()),
+        }
     }
 
-    /// Never on a file's client: those are refused when the files are checked.
+    /// Why the client is forbidden, if it is. A client from a file is never forbidden here, because the file is
+    /// refused when it is checked.
     pub fn check(&self, client: &Client, origin: &Origin) -> Option<BanReason> {
         if origin.is_file() {
             return None;
         }
-        let provider = || self.providers.get(client.client_id.split_once(':')?.0).cloned();
-        let breach = || self.rules.violations(client, origin).next();
-        self.check_redirect_uris(client)
-            .or_else(|| provider().map(BanReason::IdOfProviderUser))
-            .or_else(|| breach().map(BanReason::Rule))
+        if let Some(reason) = self.check_redirect_uris(client) {
+            return Some(reason);
+        }
+        if let Some((prefix, _)) = client.client_id.split_once(':')
+            && let Some(provider_origin) = self.providers.get(prefix)
+        {
+            return Some(BanReason::IdOfProviderUser(provider_origin.clone()));
+        }
+        self.rules.violations(client, origin).next().map(BanReason::Rule)
     }
 
-    /// The rule that the client would break if its `scopes` also held these.
+    /// The rule that the client would break if it also had `extra_scopes`.
     pub fn check_with_extra_scopes(
         &self,
         client: &Client,
         origin: &Origin,
-        more: &[&str],
+        extra_scopes: &[&str],
     ) -> Option<BanReason> {
-        if more.is_empty() || !self.rules.reads_scopes() {
+        if extra_scopes.is_empty() || !self.rules.reads_scopes() {
             return None;
         }
         let widened = Client {
-            scopes: client.scopes.iter().map(String::as_str).chain(more.iter().copied()).collect(),
+            scopes: client.scopes.iter().map(String::as_str).chain(extra_scopes.iter().copied()).collect(),
             default_scopes: Some(client.default_scopes.as_ref().unwrap_or(&client.scopes).clone()),
             ..client.clone()
         };
         self.rules.violations(&widened, origin).next().map(BanReason::Rule)
     }
 
+    /// Checks only the client's redirect and post-logout URIs against the blacklists.
     pub fn check_redirect_uris(&self, client: &Client) -> Option<BanReason> {
+        if self.blacklists.is_empty() {
+            return None;
+        }
         let uris = client.redirect_uris.iter().chain(client.post_logout_redirect_uris.iter());
-        let mut urls =
-            uris.take_while(|_| !self.blacklists.is_empty()).filter_map(|uri| Url::parse(uri).ok());
+        let mut urls = uris.filter_map(|uri| Url::parse(uri).ok());
         urls.find_map(|url| self.find_blacklist_entry(&url)).cloned().map(BanReason::Blacklisted)
     }
 
@@ -127,7 +150,7 @@ impl BanPolicy {
         &self.blacklists
     }
 
-    /// The entry that forbids `url`.
+    /// The origin of a blacklist entry that forbids `url`.
     pub fn find_blacklist_entry(&self, url: &Url) -> Option<&Origin> {
         self.blacklists.find_match(url)
     }

@@ -1,3 +1,5 @@
+//! Parses blacklist entries, and matches redirect URIs against them.
+
 use std::collections::HashMap;
 
 use percent_encoding::percent_decode_str;
@@ -8,8 +10,8 @@ use crate::model::Origin;
 
 const MAX_URI_LENGTH: usize = 2000;
 
-/// A blacklist entry, compared with URIs as a browser reads them. In doubt it covers more, not less:
-/// the scheme is ignored, and so is the case of a path.
+/// A parsed blacklist entry. It matches URIs as a browser reads them, and errs towards matching more: it ignores
+/// the scheme of a web URI, and the case of the path.
 #[derive(Clone, Debug)]
 pub struct BlacklistPattern {
     site: BlacklistedHost,
@@ -20,7 +22,7 @@ pub struct BlacklistPattern {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 enum BlacklistedHost {
     Host(String),
-    /// Holds the suffix, with its leading dot.
+    /// Every subdomain of a host. It contains the suffix, with its leading dot.
     Subdomains(String),
     /// An application's own scheme, as in `com.example.app:/`.
     Scheme(String),
@@ -28,9 +30,9 @@ enum BlacklistedHost {
 
 impl BlacklistPattern {
     pub fn parse(uri: &str) -> Result<Self, Violation> {
-        let refuse = |problem: &str| {
+        let refuse = |cause: &str| {
             let remedy = "write https://host/, https://*.host/ or https://host/path";
-            Violation::error("uri", format!("{uri:?} {problem}"), remedy)
+            Violation::error("uri", format!("{uri:?} {cause}"), remedy)
         };
         let url = Url::parse(uri).ok().filter(|url| !url.cannot_be_a_base());
         let url = url.ok_or_else(|| refuse("is not an absolute URI"))?;
@@ -40,78 +42,90 @@ impl BlacklistPattern {
         if url.query().is_some() || url.fragment().is_some() {
             return Err(refuse("has a query or a fragment, which are not compared"));
         }
-        let site = match host(&url) {
+
+        let site = match normalised_host(&url) {
             None => BlacklistedHost::Scheme(url.scheme().to_owned()),
             Some(host) if host.starts_with("*.") => BlacklistedHost::Subdomains(host[1..].to_owned()),
             Some(host) => BlacklistedHost::Host(host),
         };
-        if uri.matches('*').count() > usize::from(matches!(site, BlacklistedHost::Subdomains(_))) {
+        let allowed_wildcards = if matches!(site, BlacklistedHost::Subdomains(_)) { 1 } else { 0 };
+        if uri.matches('*').count() > allowed_wildcards {
             return Err(refuse("has a wildcard elsewhere than before the host"));
         }
-        // The parser drops a default port, so whether one was named is read from the text.
-        let authority = uri.split_once("://").and_then(|(_, rest)| rest.split('/').next());
-        let written = authority.and_then(|authority| authority.rsplit_once(':')?.1.parse().ok());
-        let port = url.port().or(url.port_or_known_default().filter(|default| written == Some(*default)));
-        Ok(Self { site, port, path: segments(&url) })
+        Ok(Self { site, port: written_port(uri, &url), path: path_segments(&url) })
     }
 }
 
-/// All blacklist entries, by site and then by path. A lookup costs the same however many entries there are.
+/// The port that `uri` names. The URL parser drops a default port, so that case is read from the text.
+fn written_port(uri: &str, url: &Url) -> Option<u16> {
+    if let Some(port) = url.port() {
+        return Some(port);
+    }
+    let (_, after_scheme) = uri.split_once("://")?;
+    let authority = after_scheme.split('/').next()?;
+    let port: u16 = authority.rsplit_once(':')?.1.parse().ok()?;
+    url.port_or_known_default().filter(|default| *default == port)
+}
+
+/// All blacklist entries, as one tree of path segments for each host. The nodes are numbered. A lookup costs the
+/// same however many entries there are.
 #[derive(Default)]
 pub struct BlacklistIndex {
-    /// The number of each site's top folder.
+    /// The root node of each host.
     sites: HashMap<BlacklistedHost, usize>,
-    /// The number of a folder, by the number of its parent and its name.
-    folders: HashMap<(usize, String), usize>,
-    /// Where an entry is declared, by the number of its folder and by its port if it names one.
+    /// The child of a node for a path segment.
+    children: HashMap<(usize, String), usize>,
+    /// The origin of the entry at a node, by the port that the entry names, if any.
     entries: HashMap<(usize, Option<u16>), Origin>,
 }
 
 impl BlacklistIndex {
     pub fn insert(&mut self, pattern: BlacklistPattern, origin: Origin) {
-        let unused_number = self.sites.len() + self.folders.len();
-        let mut folder = *self.sites.entry(pattern.site).or_insert(unused_number);
+        let next_node = self.sites.len() + self.children.len();
+        let mut node = *self.sites.entry(pattern.site).or_insert(next_node);
         for segment in pattern.path {
-            let unused_number = self.sites.len() + self.folders.len();
-            folder = *self.folders.entry((folder, segment)).or_insert(unused_number);
+            let next_node = self.sites.len() + self.children.len();
+            node = *self.children.entry((node, segment)).or_insert(next_node);
         }
-        self.entries.entry((folder, pattern.port)).or_insert(origin);
+        self.entries.entry((node, pattern.port)).or_insert(origin);
     }
 
     pub fn is_empty(&self) -> bool {
         self.entries.is_empty()
     }
 
-    /// Where an entry that covers `url` is declared.
+    /// The origin of an entry that matches `url`.
     pub fn find_match(&self, url: &Url) -> Option<&Origin> {
         if self.is_empty() {
             return None;
         }
-        let host = host(url).unwrap_or_default();
-        // No entry has a longer suffix.
-        let suffixes =
-            host.match_indices('.').map(|(dot, _)| &host[dot..]).filter(|own| own.len() <= MAX_URI_LENGTH);
+        let host = normalised_host(url).unwrap_or_default();
+        // A longer suffix cannot match, because no entry is that long.
+        let suffixes = host
+            .match_indices('.')
+            .map(|(dot, _)| &host[dot..])
+            .filter(|suffix| suffix.len() <= MAX_URI_LENGTH);
         let sites = [BlacklistedHost::Host(host.clone()), BlacklistedHost::Scheme(url.scheme().to_owned())];
         let mut sites =
             sites.into_iter().chain(suffixes.map(|suffix| BlacklistedHost::Subdomains(suffix.to_owned())));
-        sites.find_map(|site| self.covering_below(*self.sites.get(&site)?, url))
+        sites.find_map(|site| self.find_in_path(*self.sites.get(&site)?, url))
     }
 
-    /// Follows the path of `url` down from a site's top folder.
-    fn covering_below(&self, mut folder: usize, url: &Url) -> Option<&Origin> {
-        let mut path = segments(url).into_iter();
+    /// Follows the path of `url` down from the root node of a host, and stops at the first entry.
+    fn find_in_path(&self, mut node: usize, url: &Url) -> Option<&Origin> {
+        let mut path = path_segments(url).into_iter();
         loop {
-            let on_port = |port| self.entries.get(&(folder, port));
+            let on_port = |port| self.entries.get(&(node, port));
             if let Some(origin) = on_port(None).or_else(|| on_port(url.port_or_known_default())) {
                 return Some(origin);
             }
-            folder = *self.folders.get(&(folder, path.next()?))?;
+            node = *self.children.get(&(node, path.next()?))?;
         }
     }
 }
 
-fn host(url: &Url) -> Option<String> {
-    // An unknown scheme's host is left as it was written, so it is parsed again as a web host.
+fn normalised_host(url: &Url) -> Option<String> {
+    // The URL parser does not normalise the host of an unknown scheme, so it is parsed again as a web host.
     let written = url.host_str()?;
     let host = match Host::parse(written) {
         Ok(Host::Ipv6(address)) => address.to_canonical().to_string(),
@@ -121,7 +135,8 @@ fn host(url: &Url) -> Option<String> {
     Some(host.trim_end_matches('.').to_owned())
 }
 
-fn segments(url: &Url) -> Vec<String> {
+/// The segments of the path, decoded and in lower case.
+fn path_segments(url: &Url) -> Vec<String> {
     let path = percent_decode_str(url.path()).decode_utf8_lossy().to_lowercase();
     path.split('/').filter(|segment| !segment.is_empty()).map(str::to_owned).collect()
 }

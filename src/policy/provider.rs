@@ -1,12 +1,15 @@
+//! The checks of an identity provider.
+
 use url::Url;
 
 use super::{
-    Violation, check_lifetime, check_slug,
-    user::{check_roles, check_user_claim},
+    Violation,
+    fields::{check_lifetime, check_role_names, check_slug, check_user_claim},
 };
 use crate::model::{LOCAL_PROVIDER, Provider, ProviderKind, RoleMapping, is_loopback};
 
-/// The parameters on which the safety of an upstream login rests.
+/// The parameters of the authorization request that Grantry sets, because the security of the login depends on
+/// them.
 const RESERVED_PARAMETERS: [&str; 9] = [
     "client_id",
     "redirect_uri",
@@ -19,105 +22,133 @@ const RESERVED_PARAMETERS: [&str; 9] = [
     "code_challenge_method",
 ];
 
+/// Checks a provider. `has_secret` says whether it has a `secret`, which is not part of `Provider`.
 pub fn check_provider(provider: &Provider, has_secret: bool) -> Vec<Violation> {
-    match (provider.id == LOCAL_PROVIDER, provider.kind == ProviderKind::Local) {
-        (true, false) => {
-            return vec![Violation::error("id", "the id `local` is taken by `users`", "use another id")];
-        }
-        (false, true) => {
-            return vec![Violation::error(
-                "type",
-                "this provider has no type",
-                "add `type: oidc` or `type: header`",
-            )];
-        }
-        _ => {}
+    if let Some(violation) = check_type(provider) {
+        return vec![violation];
     }
-    let mut findings = Vec::from_iter(check_slug("id", &provider.id));
-    findings.extend(check_keys(provider, has_secret));
-    findings.extend(provider.issuer.as_deref().and_then(check_issuer));
-    findings.extend(check_tenant(provider).or_else(|| check_open_issuer(provider)));
+
+    let mut violations = Vec::from_iter(check_slug("id", &provider.id));
+    violations.extend(check_keys(provider, has_secret));
+    violations.extend(provider.issuer.as_deref().and_then(check_issuer));
+    violations.extend(check_tenant(provider).or_else(|| check_open_issuer(provider)));
     if !provider.trusted_roots.is_empty() {
         let remedy = "put the certificates in a file, and name it in `ca_file`";
-        findings.push(Violation::error("trusted_roots", "this key cannot be set", remedy));
+        violations.push(Violation::error("trusted_roots", "this key cannot be set", remedy));
     }
-    findings.extend(provider.claims.iter().flatten().filter_map(|(ours, _)| check_user_claim(ours)));
-    findings.extend(
-        provider.reauthenticate_after.and_then(|period| check_lifetime("reauthenticate_after", period)),
-    );
-    findings.extend(check_role_mapping(&provider.roles));
-    let mapped =
-        provider.acr_values.iter().flat_map(|(ours, theirs)| [("acr_values", ours), ("acr_values", theirs)]);
-    let acrs = provider.acr.iter().map(|acr| ("acr", acr)).chain(mapped);
-    findings.extend(acrs.filter(|(_, acr)| acr.is_empty() || acr.contains(char::is_whitespace)).map(
-        |(field, acr)| {
-            Violation::error(
-                field,
-                format!("{acr:?} cannot be asked for in `acr_values`"),
-                "use one word or URI",
-            )
-        },
-    ));
-    let own =
-        provider.authorization_parameters.keys().filter(|name| RESERVED_PARAMETERS.contains(&name.as_str()));
-    findings.extend(own.map(|name| {
-        Violation::error("authorization_parameters", format!("`{name}` is set by the server"), "remove it")
-            .at_item(name)
-    }));
+
+    violations.extend(provider.claims.iter().flatten().filter_map(|(name, _)| check_user_claim(name)));
+    if let Some(period) = provider.reauthenticate_after {
+        violations.extend(check_lifetime("reauthenticate_after", period));
+    }
+    violations.extend(check_role_mapping(&provider.roles));
+
+    violations.extend(provider.acr.as_deref().and_then(|acr| check_acr("acr", acr)));
+    for (local, upstream) in &provider.acr_values {
+        violations.extend(check_acr("acr_values", local));
+        violations.extend(check_acr("acr_values", upstream));
+    }
+    for name in provider.authorization_parameters.keys() {
+        if RESERVED_PARAMETERS.contains(&name.as_str()) {
+            let message = format!("`{name}` is set by the server");
+            violations.push(Violation::error("authorization_parameters", message, "remove it").at_item(name));
+        }
+    }
     if provider.kind == ProviderKind::Header {
-        findings.extend(check_header_names(provider));
+        violations.extend(check_header_names(provider));
     }
-    findings
+    violations
 }
 
-/// A key that does nothing for this type of provider is refused, not ignored.
-fn check_keys(provider: &Provider, has_secret: bool) -> impl Iterator<Item = Violation> {
-    let (oidc, header) = (provider.kind == ProviderKind::Oidc, provider.kind == ProviderKind::Header);
-    // The key, whether it is set, whether it fits the type, and whether the type needs it.
+/// Checks that the provider `local`, and no other, is without a `type`.
+fn check_type(provider: &Provider) -> Option<Violation> {
+    let has_local_id = provider.id == LOCAL_PROVIDER;
+    let has_type = provider.kind != ProviderKind::Local;
+    if has_local_id && has_type {
+        Some(Violation::error("id", "the id `local` is taken by `users`", "use another id"))
+    } else if !has_local_id && !has_type {
+        Some(Violation::error("type", "this provider has no type", "add `type: oidc` or `type: header`"))
+    } else {
+        None
+    }
+}
+
+/// The types of provider that a key is for.
+#[derive(Clone, Copy)]
+enum KeyUse {
+    RequiredFor(ProviderKind),
+    OptionalFor(ProviderKind),
+    /// Optional for every type but the local provider.
+    Upstream,
+}
+
+/// Checks that the provider has the keys that its type needs. A key that would have no effect is refused.
+fn check_keys(provider: &Provider, has_secret: bool) -> Vec<Violation> {
+    use KeyUse::{OptionalFor, RequiredFor, Upstream};
+    use ProviderKind::{Header, Local, Oidc};
+
     let keys = [
-        ("issuer", provider.issuer.is_some(), oidc, oidc),
-        ("client_id", provider.client_id.is_some(), oidc, oidc),
-        ("secret", has_secret, oidc, false),
-        ("ca_file", provider.ca_file.is_some(), oidc, false),
-        ("scopes", provider.scopes.is_some(), oidc, false),
-        ("authorization_parameters", !provider.authorization_parameters.is_empty(), oidc, false),
-        ("subject_claim", provider.subject_claim.is_some(), oidc, false),
-        ("trust_unverified_email", provider.trust_unverified_email, oidc, false),
-        ("allow_anyone", provider.allow_anyone, oidc, false),
-        ("acr_values", !provider.acr_values.is_empty(), oidc, false),
-        ("user_header", provider.user_header.is_some(), header, header),
-        ("request_parameters", !provider.request_parameters.is_empty(), header, false),
-        ("name", provider.name.is_some(), oidc || header, false),
-        ("require_claims", !provider.require_claims.is_empty(), oidc || header, false),
-        ("claims", provider.claims.is_some(), oidc || header, false),
-        ("roles", provider.roles != RoleMapping::default(), oidc || header, false),
-        ("reauthenticate_after", provider.reauthenticate_after.is_some(), oidc || header, false),
+        ("issuer", provider.issuer.is_some(), RequiredFor(Oidc)),
+        ("client_id", provider.client_id.is_some(), RequiredFor(Oidc)),
+        ("secret", has_secret, OptionalFor(Oidc)),
+        ("ca_file", provider.ca_file.is_some(), OptionalFor(Oidc)),
+        ("scopes", provider.scopes.is_some(), OptionalFor(Oidc)),
+        ("authorization_parameters", !provider.authorization_parameters.is_empty(), OptionalFor(Oidc)),
+        ("subject_claim", provider.subject_claim.is_some(), OptionalFor(Oidc)),
+        ("trust_unverified_email", provider.trust_unverified_email, OptionalFor(Oidc)),
+        ("allow_anyone", provider.allow_anyone, OptionalFor(Oidc)),
+        ("acr_values", !provider.acr_values.is_empty(), OptionalFor(Oidc)),
+        ("user_header", provider.user_header.is_some(), RequiredFor(Header)),
+        ("request_parameters", !provider.request_parameters.is_empty(), OptionalFor(Header)),
+        ("name", provider.name.is_some(), Upstream),
+        ("require_claims", !provider.require_claims.is_empty(), Upstream),
+        ("claims", provider.claims.is_some(), Upstream),
+        ("roles", provider.roles != RoleMapping::default(), Upstream),
+        ("reauthenticate_after", provider.reauthenticate_after.is_some(), Upstream),
     ];
-    keys.into_iter().filter_map(|(key, is_set, fits, is_needed)| match (is_set, fits, is_needed) {
-        (true, false, _) => {
-            Some(Violation::error(key, format!("this type of provider takes no `{key}`"), "remove the key"))
+
+    let mut violations = Vec::new();
+    for (key, is_set, key_use) in keys {
+        let applies = match key_use {
+            RequiredFor(kind) | OptionalFor(kind) => provider.kind == kind,
+            Upstream => provider.kind != Local,
+        };
+        if is_set && !applies {
+            let message = format!("this type of provider takes no `{key}`");
+            violations.push(Violation::error(key, message, "remove the key"));
+        } else if !is_set && applies && matches!(key_use, RequiredFor(_)) {
+            violations.push(Violation::error(
+                key,
+                format!("`{key}` is missing"),
+                format!("add `{key}`, with a value"),
+            ));
         }
-        (false, _, true) => {
-            Some(Violation::error(key, format!("`{key}` is missing"), format!("add `{key}`, with a value")))
-        }
-        _ => None,
-    })
+    }
+    violations
+}
+
+/// Checks that a value can be an item of the space-separated `acr_values` parameter.
+fn check_acr(field: &'static str, acr: &str) -> Option<Violation> {
+    if !acr.is_empty() && !acr.contains(char::is_whitespace) {
+        return None;
+    }
+    let message = format!("{acr:?} cannot be asked for in `acr_values`");
+    Some(Violation::error(field, message, "use one word or URI, without spaces"))
 }
 
 fn check_issuer(issuer: &str) -> Option<Violation> {
+    if issuer.contains("/.well-known/") {
+        let message = "this is the discovery document, not the issuer";
+        return Some(Violation::error("issuer", message, "remove the part from /.well-known on"));
+    }
     let url = Url::parse(issuer)
         .ok()
         .filter(|url| url.query().is_none() && url.fragment().is_none() && !url.authority().contains('@'));
     match url {
-        _ if issuer.contains("/.well-known/") => Some(Violation::error(
-            "issuer",
-            "this is the discovery document, not the issuer",
-            "leave off the part from /.well-known on",
-        )),
         Some(url) if url.scheme() == "https" || (url.scheme() == "http" && is_loopback(&url)) => None,
         Some(url) if url.scheme() == "http" => Some(Violation::warning(
             "issuer",
-            "whoever can reach this connection can sign in as anybody",
+            "the issuer is not https, so whoever can intercept the connection can sign in as anybody",
             "use https",
         )),
         _ => Some(Violation::error(
@@ -128,7 +159,8 @@ fn check_issuer(issuer: &str) -> Option<Violation> {
     }
 }
 
-/// Entra serves metadata under `common`, `organizations` and a tenant's domain too, but no token has such an issuer.
+/// Checks that a Microsoft Entra issuer contains a tenant id. Entra also serves metadata under `common`,
+/// `organizations` and a tenant's domain, but no token has such an issuer.
 fn check_tenant(provider: &Provider) -> Option<Violation> {
     let is_template = provider.issuer.as_deref()?.to_ascii_lowercase().contains("{tenant");
     let lacks_id = provider.entra_tenant().is_some_and(|tenant| uuid::Uuid::try_parse(&tenant).is_err());
@@ -143,6 +175,7 @@ fn check_tenant(provider: &Provider) -> Option<Violation> {
     ))
 }
 
+/// Refuses a public issuer, such as Google, if the provider does not say which of its users may sign in.
 fn check_open_issuer(provider: &Provider) -> Option<Violation> {
     if !provider.is_enabled() || !provider.is_unintentionally_open() {
         return None;
@@ -156,18 +189,21 @@ fn check_open_issuer(provider: &Provider) -> Option<Violation> {
 }
 
 fn check_role_mapping(roles: &RoleMapping) -> Vec<Violation> {
-    let mut findings: Vec<_> = check_roles("roles.default", &roles.default).collect();
-    findings.extend(roles.map.iter().flatten().flat_map(|(_, given)| check_roles("roles.map", given)));
+    let mut violations = check_role_names("roles.default", &roles.default);
+    for (_, mapped_roles) in roles.map.iter().flatten() {
+        violations.extend(check_role_names("roles.map", mapped_roles));
+    }
     if roles.map.is_some() && roles.claim.is_none() {
-        findings.push(Violation::error(
+        violations.push(Violation::error(
             "roles.map",
-            "there are no groups to map",
-            "name their source, as in `claim: groups`",
+            "there are no groups to map, because `roles.claim` is missing",
+            "name the claim that lists the user's groups, as in `claim: groups`",
         ));
     }
-    findings
+    violations
 }
 
+/// Checks the keys that name headers in a provider of `type: header`.
 fn check_header_names(provider: &Provider) -> impl Iterator<Item = Violation> {
     let names = (provider.user_header.iter().map(|name| ("user_header", name)))
         .chain(provider.claims.iter().flatten().map(|(_, name)| ("claims", name)))

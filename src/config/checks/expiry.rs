@@ -1,50 +1,69 @@
-//! Warnings for secrets that are about to expire, or have. They depend on the day, unlike every other check.
+//! Warns of secrets that have expired or will expire soon. Unlike every other check, this one depends on the time.
 
 use crate::{
-    config::{ConfigTree, Diagnostic, Secret, SourceLocation},
+    config::{ConfigTree, Secret},
     model::{Credential, Timestamp},
     policy::Violation,
 };
 
 impl ConfigTree {
+    /// Adds a warning for each client secret, API key and password that has expired or will expire soon.
     pub fn warn_of_expiring_secrets(&mut self, now: Timestamp) {
-        let mut warnings = Vec::new();
         for client in &self.clients {
             let owner = format!("client {:?}", client.value.client.client_id);
-            let has_successor = client.secrets().any(|(secret, _)| !expires_soon(secret, now));
-            let secrets = client.secrets().map(|(secret, place)| ("secret", secret, place, has_successor));
-            let key = client.api_key().map(|key| ("api_key", key, client.location.clone(), false));
-            warnings.extend(secrets.chain(key).filter_map(|(field, secret, place, has_successor)| {
-                warning(&owner, field, secret, &place, has_successor, now)
-            }));
+            let has_successor = client.secrets().any(|(secret, _)| near_expiry(secret, now).is_none());
+            for (secret, location) in client.secrets() {
+                if let Some(expires) = near_expiry(secret, now) {
+                    let expiry = Expiry { owner: &owner, field: "secret", expires, has_successor };
+                    self.diagnostics.push(location.diagnostic(expiry.warning(now)));
+                }
+            }
+            if let Some(expires) = client.api_key().and_then(|api_key| near_expiry(api_key, now)) {
+                let expiry = Expiry { owner: &owner, field: "api_key", expires, has_successor: false };
+                self.diagnostics.push(client.location.diagnostic(expiry.warning(now)));
+            }
         }
-        for user in self.users.iter().filter(|user| expires_soon(&user.value.password, now)) {
-            let owner = format!("user {:?}", user.value.user.username);
-            warnings.extend(warning(&owner, "password", &user.value.password, &user.location, false, now));
+
+        for user in &self.users {
+            if let Some(expires) = near_expiry(&user.value.password, now) {
+                let owner = format!("user {:?}", user.value.user.username);
+                let expiry = Expiry { owner: &owner, field: "password", expires, has_successor: false };
+                self.diagnostics.push(user.location.diagnostic(expiry.warning(now)));
+            }
         }
-        self.diagnostics.extend(warnings);
     }
 }
 
-fn expires_soon(secret: &Secret, now: Timestamp) -> bool {
-    secret.expires.is_some_and(|expires| expires <= now + Credential::EXPIRY_WARNING_PERIOD)
+/// The secret's expiry, if it is in the past or within the warning period.
+fn near_expiry(secret: &Secret, now: Timestamp) -> Option<Timestamp> {
+    secret.expires.filter(|expires| *expires <= now + Credential::EXPIRY_WARNING_PERIOD)
 }
 
-fn warning(
-    owner: &str,
+/// A secret that has expired or will expire soon.
+struct Expiry<'a> {
+    /// The client or user, as in `client "billing"`.
+    owner: &'a str,
     field: &'static str,
-    secret: &Secret,
-    place: &SourceLocation,
+    expires: Timestamp,
+    /// Whether the owner has another secret that does not expire soon.
     has_successor: bool,
-    now: Timestamp,
-) -> Option<Diagnostic> {
-    let expires = secret.expires.filter(|_| expires_soon(secret, now))?;
-    let verb = if expires <= now { "expired" } else { "expires" };
-    let (tail, remedy) = match (has_successor, expires <= now) {
-        (true, true) => ("", "remove it"),
-        (true, false) => ("", "move to the newer one; `grantry clients list` shows when each was last used"),
-        (false, _) => (", and none lasts longer", "give it a new one, or a later `expires`"),
-    };
-    let message = format!("this `{field}` of {owner} {verb} at {expires}{tail}");
-    Some(place.diagnostic(Violation::warning(field, message, remedy)))
+}
+
+impl Expiry<'_> {
+    fn warning(&self, now: Timestamp) -> Violation {
+        let Self { owner, field, expires, has_successor } = *self;
+        let has_expired = expires <= now;
+        let verb = if has_expired { "expired" } else { "expires" };
+        let mut message = format!("this `{field}` of {owner} {verb} at {expires}");
+
+        let remedy = if !has_successor {
+            message.push_str(", and there is no newer one");
+            "add a new one, or set a later `expires`"
+        } else if has_expired {
+            "remove it"
+        } else {
+            "switch the client to its newer secret; `grantry clients list` shows when each was last used"
+        };
+        Violation::warning(field, message, remedy)
+    }
 }

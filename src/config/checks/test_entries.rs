@@ -1,17 +1,18 @@
-//! A test that could never pass, or never fail, is an error.
+//! Checks the `tests` section. A test that could never pass, or could never fail, is an error.
 
 use std::collections::HashMap;
 
+use super::teams::check_same_team;
 use crate::{
     config::{
-        ConfigTree, Expectation, PluginEntry, SourceLocation, TestEntry, TestRequest, TestUser, delegation,
+        ConfigTree, Expectation, Located, PluginEntry, SourceLocation, TestEntry, TestRequest, TestUser,
     },
-    model::{JsonObject, LOCAL_PROVIDER, OPENID, fold_username, grant_type},
+    model::{JsonObject, LOCAL_PROVIDER, OPENID, WordSet, fold_username, grant_type},
     policy::{Catalog, Violation, check_name, check_scope_names, suggest_one_of},
 };
 
-/// What the endpoints answer without a plugin.
-const ERRORS: [&str; 15] = [
+/// The error codes that a test can get without a plugin.
+const BUILT_IN_ERROR_CODES: [&str; 15] = [
     "access_denied",
     "consent_required",
     "invalid_client",
@@ -28,209 +29,264 @@ const ERRORS: [&str; 15] = [
     "unsupported_grant_type",
     "unsupported_response_type",
 ];
-/// With the first three a test could speak for another client; the others have keys of their own.
+
+/// The parameters that a test may not put in `parameters`. With the first three it could act as another client.
+/// The others have their own keys in the request.
 const RUNNER_PARAMETERS: [&str; 6] =
     ["client_id", "client_secret", "client_assertion", "grant_type", "scope", "resource"];
 
-/// The keys of a request, for placing a finding.
+/// The dotted keys of a test's request, at which violations are reported.
 struct RequestFields {
     client: &'static str,
     user: &'static str,
     parameters: &'static str,
 }
 
-const TOKEN: RequestFields =
-    RequestFields { client: "token.client", user: "token.user", parameters: "token.parameters" };
-const AUTHORIZE: RequestFields =
-    RequestFields { client: "authorize.client", user: "authorize.user", parameters: "authorize.parameters" };
-
-struct TestChecker<'t> {
-    catalog: &'t Catalog<'t>,
-    clients: HashMap<&'t str, &'t SourceLocation>,
-    /// By the folded name.
-    users: HashMap<String, &'t str>,
-    providers: Vec<&'t str>,
-    plugins: Vec<&'t PluginEntry>,
+impl RequestFields {
+    fn of(test: &TestEntry) -> Self {
+        if test.token.is_some() {
+            Self { client: "token.client", user: "token.user", parameters: "token.parameters" }
+        } else {
+            Self { client: "authorize.client", user: "authorize.user", parameters: "authorize.parameters" }
+        }
+    }
 }
 
 pub fn check<'t>(tree: &'t ConfigTree, catalog: &Catalog<'_>) -> Vec<(&'t SourceLocation, Vec<Violation>)> {
-    let usernames = tree.users.iter().map(|entry| entry.value.user.username.as_str());
-    let known = TestChecker {
-        catalog,
-        clients: tree
-            .clients
-            .iter()
-            .map(|one| (one.value.client.client_id.as_str(), &one.location))
-            .collect(),
-        users: usernames.map(|name| (fold_username(name), name)).collect(),
-        providers: tree.providers.iter().map(|entry| entry.value.provider.id.as_str()).collect(),
-        plugins: tree.plugins.iter().map(|entry| &entry.value).collect(),
+    let checker = TestChecker::new(tree, catalog);
+    let mut seen = HashMap::new();
+    let mut results = Vec::new();
+    for Located { value: test, location } in &tree.tests {
+        let mut violations = Vec::from_iter(check_name("name", &test.name));
+        if let Some(earlier) = seen.insert((location.path(), &test.name), location) {
+            let message = format!(
+                "the test {:?} is declared twice: here and at {}",
+                test.name,
+                earlier.file_and_line()
+            );
+            violations.push(Violation::error("name", message, "remove or rename one of them"));
+        }
+
+        if let (Some(request), None) | (None, Some(request)) = (&test.token, &test.authorize) {
+            violations.extend(checker.check_client(test, request, location));
+            violations.extend(checker.check_user(test, request));
+            violations.extend(checker.check_grant_type(test, request));
+            violations.extend(check_request_keys(test, request));
+            violations.extend(check_parameters(test, request));
+            violations.extend(check_expectation_keys(test));
+            violations.extend(checker.check_expectation_is_possible(&test.expect, request));
+        } else {
+            let message = "a test must make exactly one request";
+            violations.push(Violation::error("", message, "give it either `token` or `authorize`"));
+        }
+        results.push((location, violations));
+    }
+    results
+}
+
+/// Checks that the request has `grant_type` and `user` where they apply, and only there.
+fn check_request_keys(test: &TestEntry, request: &TestRequest) -> Option<Violation> {
+    if test.token.is_none() {
+        return if request.grant_type.is_some() {
+            Some(Violation::error("authorize.grant_type", "`authorize` takes no `grant_type`", "remove it"))
+        } else if request.user.is_none() {
+            Some(Violation::error("authorize", "`user` is missing", "add the user who signs in"))
+        } else {
+            None
+        };
+    }
+
+    let Some(name) = request.grant_type.as_deref() else {
+        return Some(Violation::error(
+            "token",
+            "`grant_type` is missing",
+            "add it, as in client_credentials",
+        ));
     };
-    let mut firsts = HashMap::new();
-    let checked = tree.tests.iter().map(|entry| {
-        let (test, place) = (&entry.value, &entry.location);
-        let mut findings = Vec::from_iter(check_name("name", &test.name));
-        findings.extend(firsts.insert((&place.file.path, &test.name), place).map(|first| {
-            let message =
-                format!("the test {:?} is declared twice: here and at {}", test.name, first.file_and_line());
-            Violation::error("name", message, "remove or rename one of them")
-        }));
-        match test.request().filter(|_| test.token.is_none() || test.authorize.is_none()) {
-            Some(request) => {
-                findings.extend(known.check_names(test, request, place));
-                findings.extend(check_request(test, request));
-                findings.extend(known.check_expectation(test, request));
-            }
-            None => findings.push(Violation::error(
-                "",
-                "a test makes one request",
-                "give it `token` or `authorize`",
-            )),
-        }
-        (place, findings)
-    });
-    checked.collect()
-}
-
-fn keys(test: &TestEntry) -> RequestFields {
-    if test.token.is_some() { TOKEN } else { AUTHORIZE }
-}
-
-fn check_request(test: &TestEntry, request: &TestRequest) -> Vec<Violation> {
-    let (keys, mut findings) = (keys(test), Vec::new());
-    let shape = match (test.token.is_some(), request.grant_type.as_deref(), &request.user) {
-        (false, Some(_), _) => {
-            Some(("authorize.grant_type", "`authorize` takes no `grant_type`", "remove it"))
-        }
-        (false, None, None) => Some(("authorize", "`user` is missing", "say who signs in")),
-        (true, None, _) => Some(("token", "`grant_type` is missing", "add it, as in client_credentials")),
-        (true, Some(grant_type::PASSWORD), Some(TestUser::Upstream(_))) => {
-            Some((keys.user, "only a local user has a password here", "name one of `users`"))
-        }
-        (true, Some(grant_type::PASSWORD | grant_type::REFRESH_TOKEN | grant_type::DEVICE_CODE), _) => None,
-        (true, _, Some(_)) => Some((
-            keys.user,
+    match (name, request.user.as_ref()?) {
+        (grant_type::PASSWORD, TestUser::Upstream(_)) => Some(Violation::error(
+            "token.user",
+            "the password grant needs a local user",
+            "give the `username` of one of `users`",
+        )),
+        (grant_type::PASSWORD | grant_type::REFRESH_TOKEN | grant_type::DEVICE_CODE, _) => None,
+        _ => Some(Violation::error(
+            "token.user",
             "only the grant types password, refresh_token and device_code take a `user`",
             "use `authorize` for a sign-in, or `parameters` for a plugin's grant",
         )),
-        _ => None,
-    };
-    findings.extend(shape.map(|(field, message, remedy)| Violation::error(field, message, remedy)));
-    findings.extend(RUNNER_PARAMETERS.into_iter().filter(|name| request.parameters.contains_key(*name)).map(
-        |name| {
-            let message = format!("the runner sets the parameter `{name}`");
-            Violation::error(keys.parameters, message, "use the request's own keys").at_item(name)
-        },
-    ));
-    findings
+    }
 }
 
-impl TestChecker<'_> {
-    fn check_names(&self, test: &TestEntry, request: &TestRequest, place: &SourceLocation) -> Vec<Violation> {
-        let (keys, id) = (keys(test), request.client.as_str());
-        let client = match self.clients.get(id) {
-            Some(home) => delegation::check_same_team(keys.client, id, place, home),
-            None => {
-                let (known, remedy) = (self.clients.keys().copied(), "declare it, or remove this test");
-                Some(Violation::undeclared(keys.client, "client", id, known, remedy))
-            }
-        };
-        let providers = || self.providers.iter().copied().filter(|id| *id != LOCAL_PROVIDER);
-        let user = match &request.user {
-            Some(TestUser::Local(name)) if !self.users.contains_key(&fold_username(name)) => {
-                let known = self.users.values().copied();
-                Some(Violation::undeclared(keys.user, "user", name, known, "declare it under `users`"))
-            }
-            Some(TestUser::Upstream(user)) if !providers().any(|id| id == user.provider) => {
-                let remedy = "declare it under `identity_providers`";
-                Some(Violation::undeclared(
-                    keys.user,
-                    "upstream provider",
-                    &user.provider,
-                    providers(),
-                    remedy,
-                ))
-            }
-            _ => None,
-        };
-        let grants = &self.catalog.grant_types;
-        let is_meant = test.expect.error.as_deref() == Some("unsupported_grant_type");
-        let grant =
-            request.grant_type.as_deref().filter(|name| !grants.contains(name) && !is_meant).map(|name| {
-                let remedy = "use a built-in one, or one of a plugin's `grant_types`";
-                Violation::undeclared("token.grant_type", "grant type", name, grants.iter().copied(), remedy)
-            });
-        [client, user, grant].into_iter().flatten().collect()
+fn check_parameters(test: &TestEntry, request: &TestRequest) -> Vec<Violation> {
+    let mut violations = Vec::new();
+    for name in RUNNER_PARAMETERS.into_iter().filter(|name| request.parameters.contains_key(*name)) {
+        let message = format!("the runner sets the parameter `{name}`");
+        let remedy = "remove it; use the keys `client`, `grant_type`, `scope` and `resource` instead";
+        violations.push(Violation::error(RequestFields::of(test).parameters, message, remedy).at_item(name));
+    }
+    violations
+}
+
+/// Checks that `expect` is not empty, and does not contradict itself or the kind of request.
+fn check_expectation_keys(test: &TestEntry) -> Vec<Violation> {
+    let expect = &test.expect;
+    let mut violations = Vec::new();
+
+    let is_empty = |claims: &Option<JsonObject>| claims.as_ref().is_some_and(JsonObject::is_empty);
+    if *expect == Expectation::default() || is_empty(&expect.claims) || is_empty(&expect.id_token) {
+        let message = "this expectation is empty, so it checks nothing";
+        violations.push(Violation::error(
+            "expect",
+            message,
+            "list an `error`, a `scope`, or at least one claim",
+        ));
+    }
+    if expect.error.is_some()
+        && *expect != (Expectation { error: expect.error.clone(), ..Expectation::default() })
+    {
+        let message =
+            "`error` cannot be combined with other expectations, because a refused request has no tokens";
+        violations.push(Violation::error("expect.error", message, "keep either `error` or the other keys"));
+    }
+    if expect.consent.is_some() && test.token.is_some() {
+        let message = "the token endpoint never asks for consent";
+        violations.push(Violation::error("expect.consent", message, "use `authorize` in place of `token`"));
+    }
+    if expect.audience.as_ref().is_some_and(|audience| audience.is_empty()) {
+        let message = "`audience` is empty, but every token has an audience";
+        let remedy = "list the audience; a token without any other has the issuer as its audience";
+        violations.push(Violation::error("expect.audience", message, remedy));
+    }
+    violations
+}
+
+/// The objects that tests can refer to.
+struct TestChecker<'t> {
+    catalog: &'t Catalog<'t>,
+    clients: HashMap<&'t str, &'t SourceLocation>,
+    /// Each username, by its case-folded form.
+    usernames: HashMap<String, &'t str>,
+    upstream_providers: Vec<&'t str>,
+    plugins: Vec<&'t PluginEntry>,
+}
+
+impl<'t> TestChecker<'t> {
+    fn new(tree: &'t ConfigTree, catalog: &'t Catalog<'t>) -> Self {
+        let clients =
+            tree.clients.iter().map(|entry| (entry.value.client.client_id.as_str(), &entry.location));
+        let usernames = tree.users.iter().map(|entry| entry.value.user.username.as_str());
+        let providers = tree.providers.iter().map(|entry| entry.value.provider.id.as_str());
+        Self {
+            catalog,
+            clients: clients.collect(),
+            usernames: usernames.map(|name| (fold_username(name), name)).collect(),
+            upstream_providers: providers.filter(|id| *id != LOCAL_PROVIDER).collect(),
+            plugins: tree.plugins.iter().map(|entry| &entry.value).collect(),
+        }
     }
 
-    fn check_expectation(&self, test: &TestEntry, request: &TestRequest) -> Vec<Violation> {
-        let (expect, mut findings) = (&test.expect, Vec::new());
-        let mut refuse_if = |wrong: bool, field, message: &str, remedy: &str| {
-            findings.extend(wrong.then(|| Violation::error(field, message, remedy)));
-        };
-        let is_empty = |claims: &Option<JsonObject>| claims.as_ref().is_some_and(JsonObject::is_empty);
-        refuse_if(
-            *expect == Expectation::default() || is_empty(&expect.claims) || is_empty(&expect.id_token),
-            "expect",
-            "this expectation is empty, so it checks nothing",
-            "list an `error`, a `scope`, or at least one claim",
-        );
-        refuse_if(
-            expect.error.is_some()
-                && *expect != Expectation { error: expect.error.clone(), ..Expectation::default() },
-            "expect.error",
-            "a request that is refused gives nothing else to expect",
-            "keep either `error` or the other keys",
-        );
-        refuse_if(
-            expect.consent.is_some() && test.token.is_some(),
-            "expect.consent",
-            "the token endpoint never asks for consent",
-            "use `authorize`",
-        );
-        refuse_if(
-            expect.audience.as_ref().is_some_and(|audience| audience.is_empty()),
-            "expect.audience",
-            "every token has an audience",
-            "name it; without any other, it is the issuer",
-        );
-        // A plugin's grant may give other scopes than were named.
-        let is_built_in = request
-            .grant_type
-            .as_deref()
-            .is_none_or(|name| self.plugins.iter().all(|plugin| !plugin.grant_types.contains(name)));
-        let asked = request.scope.as_ref().filter(|asked| is_built_in && !asked.is_empty());
-        let has_no_user =
-            is_built_in && request.grant_type.as_deref() == Some(grant_type::CLIENT_CREDENTIALS);
-        refuse_if(
-            expect.id_token.is_some() && (has_no_user || asked.is_some_and(|asked| !asked.contains(OPENID))),
-            "expect.id_token",
-            "this request cannot give an ID token",
-            "that takes a user, and the scope openid",
-        );
-        refuse_if(
-            expect.refresh_token == Some(true) && has_no_user,
-            "expect.refresh_token",
-            "a client's own token comes without a refresh token",
-            "use `authorize`",
-        );
-        if let Some(given) = &expect.scope {
-            findings.extend(check_scope_names("expect.scope", given, self.catalog));
-            findings.extend(asked.into_iter().flat_map(|asked| given.difference(asked)).map(|name| {
-                let message = format!("the request does not ask for {name:?}, so it cannot be given");
-                Violation::error("expect.scope", message, "add it to the request's `scope`").at_item(name)
-            }));
+    fn check_client(
+        &self,
+        test: &TestEntry,
+        request: &TestRequest,
+        location: &SourceLocation,
+    ) -> Option<Violation> {
+        let field = RequestFields::of(test).client;
+        let client_id = request.client.as_str();
+        match self.clients.get(client_id) {
+            Some(client_location) => check_same_team(field, client_id, location, client_location),
+            None => {
+                let remedy = "declare it, or remove this test";
+                Some(Violation::undeclared(field, "client", client_id, self.clients.keys().copied(), remedy))
+            }
         }
-        let may_deny = |plugin: &&PluginEntry| !plugin.hooks.is_empty();
-        let has_own_codes = !is_built_in || self.plugins.iter().any(may_deny);
-        let unknown = expect.error.as_deref().filter(|code| !has_own_codes && !ERRORS.contains(code));
-        findings.extend(unknown.map(|code| {
-            Violation::error(
+    }
+
+    fn check_user(&self, test: &TestEntry, request: &TestRequest) -> Option<Violation> {
+        let field = RequestFields::of(test).user;
+        match request.user.as_ref()? {
+            TestUser::Local(name) if !self.usernames.contains_key(&fold_username(name)) => {
+                let declared = self.usernames.values().copied();
+                Some(Violation::undeclared(field, "user", name, declared, "declare it under `users`"))
+            }
+            TestUser::Upstream(user) if !self.upstream_providers.contains(&user.provider.as_str()) => {
+                let declared = self.upstream_providers.iter().copied();
+                let remedy = "declare it under `identity_providers`";
+                Some(Violation::undeclared(field, "upstream provider", &user.provider, declared, remedy))
+            }
+            _ => None,
+        }
+    }
+
+    /// An unknown grant type is an error, unless the test expects exactly that refusal.
+    fn check_grant_type(&self, test: &TestEntry, request: &TestRequest) -> Option<Violation> {
+        let name = request.grant_type.as_deref()?;
+        let declared = &self.catalog.grant_types;
+        if declared.contains(name) || test.expect.error.as_deref() == Some("unsupported_grant_type") {
+            return None;
+        }
+        let remedy = "use a built-in one, or one of a plugin's `grant_types`";
+        Some(Violation::undeclared("token.grant_type", "grant type", name, declared.iter().copied(), remedy))
+    }
+
+    /// Checks that the request could have the expected result. Little is known about a plugin's grant: it may give
+    /// other scopes than were requested, have a user, and return its own error codes.
+    fn check_expectation_is_possible(&self, expect: &Expectation, request: &TestRequest) -> Vec<Violation> {
+        let grant_type = request.grant_type.as_deref();
+        let is_plugin_grant = grant_type
+            .is_some_and(|name| self.plugins.iter().any(|plugin| plugin.grant_types.contains(name)));
+        let has_no_user = !is_plugin_grant && grant_type == Some(grant_type::CLIENT_CREDENTIALS);
+        let scope_limit =
+            if is_plugin_grant { None } else { request.scope.as_ref().filter(|scope| !scope.is_empty()) };
+        let mut violations = Vec::new();
+
+        let lacks_openid = scope_limit.is_some_and(|scopes| !scopes.contains(OPENID));
+        if expect.id_token.is_some() && (has_no_user || lacks_openid) {
+            let remedy = "an ID token needs a user, and the scope openid";
+            violations.push(Violation::error(
+                "expect.id_token",
+                "this request cannot give an ID token",
+                remedy,
+            ));
+        }
+        if expect.refresh_token == Some(true) && has_no_user {
+            let message = "the client_credentials grant never gives a refresh token";
+            violations.push(Violation::error(
+                "expect.refresh_token",
+                message,
+                "use `authorize` in place of `token`",
+            ));
+        }
+        if let Some(expected) = &expect.scope {
+            violations.extend(self.check_expected_scopes(expected, scope_limit));
+        }
+
+        let allows_any_code = is_plugin_grant || self.plugins.iter().any(|plugin| !plugin.hooks.is_empty());
+        if let Some(code) = expect.error.as_deref()
+            && !allows_any_code
+            && !BUILT_IN_ERROR_CODES.contains(&code)
+        {
+            let message = format!("no request is refused with {code:?}");
+            violations.push(Violation::error(
                 "expect.error",
-                format!("no request is refused with {code:?}"),
-                suggest_one_of(code, &ERRORS),
-            )
-        }));
-        findings
+                message,
+                suggest_one_of(code, &BUILT_IN_ERROR_CODES),
+            ));
+        }
+        violations
+    }
+
+    /// Checks that the expected scopes are declared, and are among the `requested` ones if those are known.
+    fn check_expected_scopes(&self, expected: &WordSet, requested: Option<&WordSet>) -> Vec<Violation> {
+        let mut violations = check_scope_names("expect.scope", expected, self.catalog);
+        let Some(requested) = requested else { return violations };
+        for name in expected.difference(requested) {
+            let message = format!("the request does not ask for {name:?}, so it cannot be given");
+            violations.push(
+                Violation::error("expect.scope", message, "add it to the request's `scope`").at_item(name),
+            );
+        }
+        violations
     }
 }

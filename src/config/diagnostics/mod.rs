@@ -1,16 +1,20 @@
+//! Errors and warnings about a config, each with its location, its source line and a remedy.
+
+mod location;
 mod mask;
 
 use std::{fmt, path::Path};
 
+pub use location::{FileLine, SourceLocation};
 use serde::Serialize;
 
-use super::{load::source_file::SourceFile, syntax::Position};
+use super::{load::SourceFile, syntax::Position};
 use crate::policy::Severity;
 
-/// Lines longer than this are shown only around the column.
-const WIDTH: usize = 160;
+/// If the column is beyond this, the quote shows only the part of the line around the column.
+const MAX_QUOTE_WIDTH: usize = 160;
 
-/// An error or a warning, with its place and what to do about it.
+/// An error or a warning about the config, with its location.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Diagnostic {
     pub severity: Severity,
@@ -18,15 +22,17 @@ pub struct Diagnostic {
     pub line: Option<u32>,
     pub column: Option<u32>,
     pub message: String,
+    /// What the user can do about it.
     pub remedy: String,
-    /// The line, with whatever may be a secret masked.
+    /// The source line, in which anything that may be a secret is masked.
     pub source: Option<String>,
+    /// The offset in `source` that the caret points at.
     #[serde(skip)]
     caret: usize,
 }
 
 impl Diagnostic {
-    /// For what stands in no file, such as an environment variable.
+    /// An error about something that is in no file, such as an environment variable.
     pub fn without_location(message: impl Into<String>, remedy: impl Into<String>) -> Self {
         Self {
             severity: Severity::Error,
@@ -40,49 +46,53 @@ impl Diagnostic {
         }
     }
 
+    /// An error about a whole file or folder.
     pub fn for_path(path: &Path, message: impl Into<String>, remedy: impl Into<String>) -> Self {
         Self { file: Some(printable(&path.to_string_lossy())), ..Self::without_location(message, remedy) }
     }
 
+    /// A diagnostic at a position in a file, which quotes the line.
     pub(super) fn at_position(
         file: &SourceFile,
-        at: Position,
+        position: Position,
         severity: Severity,
         message: String,
         remedy: String,
     ) -> Self {
-        let placed = Self {
+        let diagnostic = Self {
             severity,
-            line: Some(at.line),
-            column: Some(at.column),
+            line: Some(position.line),
+            column: Some(position.column),
             ..Self::for_path(&file.path, message, remedy)
         };
         if !file.take_quote(severity) {
-            return placed;
+            return diagnostic;
         }
-        let mask::MaskedLine { text: line, column } = mask::masked_line(&file.text, at).unwrap_or_default();
-        let skipped = if column > WIDTH { column - WIDTH / 2 } else { 0 };
-        let shown: String = line.chars().skip(skipped).take(WIDTH + WIDTH / 2).collect();
-        Self { source: Some(printable(&shown)), caret: column - skipped, ..placed }
+
+        let mask::MaskedLine { text: line, column } =
+            mask::masked_line(&file.text, position).unwrap_or_default();
+        let skipped = if column > MAX_QUOTE_WIDTH { column - MAX_QUOTE_WIDTH / 2 } else { 0 };
+        let shown: String = line.chars().skip(skipped).take(MAX_QUOTE_WIDTH + MAX_QUOTE_WIDTH / 2).collect();
+        Self { source: Some(printable(&shown)), caret: column - skipped, ..diagnostic }
     }
 
     pub fn with_severity(self, severity: Severity) -> Self {
         Self { severity, ..self }
     }
 
-    /// `file:line:column: error: message`, as editors and compilers write it.
+    /// The first line, `file:line:column: error: message`, in the form that editors recognise.
     pub fn headline(&self) -> String {
-        let place = match (&self.file, self.line.zip(self.column)) {
+        let location = match (&self.file, self.line.zip(self.column)) {
             (Some(file), Some((line, column))) => format!("{file}:{line}:{column}: "),
             (Some(file), None) => format!("{file}: "),
             (None, _) => String::new(),
         };
         let severity = if self.severity == Severity::Error { "error" } else { "warning" };
-        format!("{place}{severity}: {}", self.message)
+        format!("{location}{severity}: {}", self.message)
     }
 }
 
-/// A file's text must not be able to steer a terminal or forge a log line.
+/// Replaces control characters, so that text from a file cannot control a terminal or forge a log line.
 fn printable(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
@@ -98,6 +108,7 @@ impl fmt::Display for Diagnostic {
     }
 }
 
+/// The errors and warnings of one load.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct Diagnostics(Vec<Diagnostic>);
 
@@ -114,9 +125,12 @@ impl Diagnostics {
         self.count(Severity::Error) > 0
     }
 
-    /// Errors first, each kind in the order of the files. An anchor's fault is told once.
+    /// Sorts errors before warnings, and each by location. It removes duplicates, so an error in a YAML anchor is
+    /// reported once.
     pub fn sorted(mut self) -> Self {
-        self.0.sort_by_cached_key(|one| (one.severity, one.file.clone(), one.line, one.column));
+        self.0.sort_by_cached_key(|diagnostic| {
+            (diagnostic.severity, diagnostic.file.clone(), diagnostic.line, diagnostic.column)
+        });
         self.0.dedup();
         self
     }

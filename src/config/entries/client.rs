@@ -1,249 +1,173 @@
-//! The items of a config's lists, each with the place where it was written.
+//! The items of `clients`: a `Client`, and the sources of its secrets.
 
-use std::{fmt, path::Path, sync::Arc};
+use std::{collections::HashSet, path::Path};
 
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde::Deserialize;
 
+use super::{Adoption, Located};
 use crate::{
     config::{
-        Diagnostic, Secret,
-        delegation::Team,
-        load::source_file::SourceFile,
-        syntax::{Node, SyntaxError, decode, decode_part, decode_with_siblings, is_extension_key},
+        Diagnostic, Secret, SourceLocation,
+        syntax::{SyntaxError, decode_part, decode_with_siblings},
     },
-    model::{Client, JsonObject, Origin},
+    model::Client,
     policy::Violation,
 };
 
-pub struct Located<T> {
-    pub value: T,
-    pub location: SourceLocation,
-}
-
-#[derive(Clone)]
-pub struct SourceLocation {
-    pub(in crate::config) file: Arc<SourceFile>,
-    pub(in crate::config) node: Node,
-}
-
-/// A line of a file, whose path is as the user would type it.
-#[derive(Serialize)]
-pub struct FileLine {
-    pub file: String,
-    pub line: u32,
-}
-
-impl fmt::Display for FileLine {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}", self.file, self.line)
-    }
-}
-
-impl SourceLocation {
-    pub fn origin(&self) -> Origin {
-        Origin::File { path: self.file.name.clone(), line: self.node.position.line }
-    }
-
-    /// Whether it says `adopt: true`, and so may take over what an API made.
-    pub fn adopts(&self) -> bool {
-        self.node.entry("adopt").is_some_and(|entry| decode(&entry.value).unwrap_or(false))
-    }
-
-    pub fn has_key(&self, key: &str) -> bool {
-        self.node.entry(key).is_some()
-    }
-
-    /// With its templates filled in, and without the keys that are the user's.
-    pub fn to_json(&self) -> serde_json::Value {
-        let mut members: JsonObject = decode(&self.node).unwrap_or_default();
-        members.retain(|key, _| !is_extension_key(key));
-        members.into()
-    }
-
-    /// The delegated folder that it is in.
-    pub(in crate::config) fn team(&self) -> Option<&Team> {
-        self.file.team.as_deref()
-    }
-
-    /// Of its file, as the user would type it.
-    pub fn path(&self) -> &Path {
-        &self.file.path
-    }
-
-    /// What the paths written here are relative to.
-    pub fn folder(&self) -> &Path {
-        self.file.folder()
-    }
-
-    pub fn diagnostic(&self, finding: Violation) -> Diagnostic {
-        let at = self.node.locate(finding.field, finding.item.as_deref());
-        Diagnostic::at_position(&self.file, at, finding.severity, finding.message, finding.remedy)
-    }
-
-    /// Where a dotted `field` stands. Failing that, the nearest thing around it.
-    pub fn line_of(&self, field: &str) -> FileLine {
-        FileLine { file: self.file.path.display().to_string(), line: self.node.locate(field, None).line }
-    }
-
-    /// `file:line`, for naming this place in a message about another.
-    pub(in crate::config) fn file_and_line(&self) -> String {
-        format!("{}:{}", self.file.path.display(), self.node.position.line)
-    }
-
-    /// The item at `index` of the list under `key`.
-    fn item(&self, key: &str, index: usize) -> Self {
-        let item = self.node.entry(key).and_then(|entry| entry.value.items()?.get(index));
-        Self { file: self.file.clone(), node: item.unwrap_or(&self.node).clone() }
-    }
-}
-
-/// It is never stored, so `Place::adopts` reads it from the file.
-#[derive(Deserialize, JsonSchema)]
-pub(in crate::config) struct Adoption {
-    /// Take over the object of this name that an API made, instead of failing.
-    #[expect(dead_code, reason = "decoded only for its errors and its schema")]
-    adopt: Option<bool>,
-}
-
-pub(in crate::config) fn decode_adoptable<T: DeserializeOwned>(node: &Node) -> Result<T, SyntaxError> {
-    let value = decode_with_siblings(node, &["adopt"])?;
-    decode_part::<Adoption>(node).map(|_| value)
-}
-
-/// An application that asks for tokens.
+/// An OAuth client: an application that requests tokens.
 #[derive(JsonSchema)]
 pub struct ClientEntry {
     #[schemars(flatten)]
     pub client: Client,
     #[schemars(flatten)]
-    own: ClientSecretKeys,
+    secret_keys: ClientSecretKeys,
 }
 
-/// The keys of a client that are resolved before it is stored.
+/// The keys of a client that contain secrets. They are stored as credentials, apart from the `Client`.
 #[derive(Deserialize, JsonSchema)]
 struct ClientSecretKeys {
-    /// Its secret.
+    /// The client secret. It is required unless the client has `secrets`, or its `token_endpoint_auth_method` is `none` or `private_key_jwt`.
     secret: Option<Secret>,
-    /// Several secrets at once, for rotation.
+    /// Several client secrets that are all valid at once, for rotation. Use it in place of `secret`.
     secrets: Option<Vec<Secret>>,
-    /// Stands for the client at the gateway check, in the header `clientid`.
+    /// An API key that identifies the client at the gateway check, where callers send it in the `clientid` header. It cannot be given as a `hash`.
     api_key: Option<Secret>,
 }
 
 impl ClientEntry {
-    pub(in crate::config) fn decode(place: &SourceLocation) -> Result<Self, SyntaxError> {
-        let client = decode_with_siblings(&place.node, &["secret", "secrets", "api_key", "adopt"])?;
-        decode_part::<Adoption>(&place.node)?;
-        let mut own: ClientSecretKeys = decode_part(&place.node)?;
-        for secret in own.secret.iter_mut().chain(own.secrets.iter_mut().flatten()).chain(&mut own.api_key) {
-            secret.resolve_path_in(&place.file);
+    pub(in crate::config) fn decode(location: &SourceLocation) -> Result<Self, SyntaxError> {
+        let client = decode_with_siblings(&location.node, &["secret", "secrets", "api_key", "adopt"])?;
+        decode_part::<Adoption>(&location.node)?;
+
+        let mut secret_keys: ClientSecretKeys = decode_part(&location.node)?;
+        let ClientSecretKeys { secret, secrets, api_key } = &mut secret_keys;
+        for secret in secret.iter_mut().chain(secrets.iter_mut().flatten()).chain(api_key) {
+            secret.resolve_path_in(&location.file);
         }
-        Ok(Self { client, own })
+        Ok(Self { client, secret_keys })
     }
 
-    fn secrets_at<'e>(
+    /// Each client secret, with the location to report it at. `location` is that of the client.
+    fn located_secrets<'e>(
         &'e self,
-        place: &'e SourceLocation,
+        location: &'e SourceLocation,
     ) -> impl Iterator<Item = (&'e Secret, SourceLocation)> {
-        let ClientSecretKeys { secret, secrets, .. } = &self.own;
+        let ClientSecretKeys { secret, secrets, .. } = &self.secret_keys;
+        let single = secret.iter().map(|secret| (secret, location.clone()));
         let listed = secrets.iter().flatten().enumerate();
-        let listed = listed.map(|(index, secret)| (secret, place.item("secrets", index)));
-        secret.iter().map(|secret| (secret, place.clone())).chain(listed)
+        single.chain(listed.map(|(index, secret)| (secret, location.list_item("secrets", index))))
     }
 
-    /// Those that a delegated folder may not name.
+    /// Reports each secret, and the API key, whose source a delegated folder may not use.
     pub(in crate::config) fn check_secrets_stay_in_delegation(
         &self,
-        place: &SourceLocation,
+        location: &SourceLocation,
     ) -> Vec<Diagnostic> {
-        let secrets = self.secrets_at(place).map(|(secret, place)| ("secret", secret, place));
-        let all = secrets.chain(self.own.api_key.iter().map(|key| ("api_key", key, place.clone())));
-        all.filter_map(|(field, secret, place)| {
-            Some(place.diagnostic(secret.escapes_delegation(field, &place.file)?))
-        })
-        .collect()
+        let mut errors = Vec::new();
+        for (secret, location) in self.located_secrets(location) {
+            if let Some(violation) = secret.escapes_delegation("secret", &location.file) {
+                errors.push(location.diagnostic(violation));
+            }
+        }
+        if let Some(api_key) = &self.secret_keys.api_key
+            && let Some(violation) = api_key.escapes_delegation("api_key", &location.file)
+        {
+            errors.push(location.diagnostic(violation));
+        }
+        errors
     }
 
+    /// How many items of `secrets` are given as `{hash: ...}`.
     pub(in crate::config) fn slow_hash_count(&self) -> usize {
-        self.own.secrets.iter().flatten().filter(|secret| secret.is_slow_hash()).count()
+        self.secret_keys.secrets.iter().flatten().filter(|secret| secret.is_slow_hash()).count()
     }
 
+    /// The files that the secrets and the API key are read from.
     pub(in crate::config) fn secret_files(&self) -> impl Iterator<Item = &Path> {
-        let ClientSecretKeys { secret, secrets, api_key } = &self.own;
+        let ClientSecretKeys { secret, secrets, api_key } = &self.secret_keys;
         secret.iter().chain(secrets.iter().flatten()).chain(api_key).filter_map(Secret::path)
     }
 
-    /// Its secrets, and its API key.
-    pub(in crate::config) fn secrets_mut(
-        &mut self,
-    ) -> (impl Iterator<Item = &mut Secret>, Option<&mut Secret>) {
-        let ClientSecretKeys { secret, secrets, api_key, .. } = &mut self.own;
-        (secret.iter_mut().chain(secrets.iter_mut().flatten()), api_key.as_mut())
+    pub(in crate::config) fn secrets_mut(&mut self) -> impl Iterator<Item = &mut Secret> {
+        let ClientSecretKeys { secret, secrets, .. } = &mut self.secret_keys;
+        secret.iter_mut().chain(secrets.iter_mut().flatten())
+    }
+
+    pub(in crate::config) fn api_key_mut(&mut self) -> Option<&mut Secret> {
+        self.secret_keys.api_key.as_mut()
     }
 }
 
 impl Located<ClientEntry> {
-    /// Each secret, with the place whose `secret` field it is.
+    /// Each client secret, with the location at which to report a violation of the field `secret`.
     pub fn secrets(&self) -> impl Iterator<Item = (&Secret, SourceLocation)> {
-        self.value.secrets_at(&self.location)
+        self.value.located_secrets(&self.location)
     }
 
     pub fn api_key(&self) -> Option<&Secret> {
-        self.value.own.api_key.as_ref()
+        self.value.secret_keys.api_key.as_ref()
     }
 
     pub(in crate::config) fn check_api_key(&self) -> Option<Violation> {
-        let key = self.api_key()?;
-        let slow = || {
-            Violation::error(
-                "api_key",
-                "a client cannot be found by a slow hash of its key",
-                "use {sha256: hex}",
-            )
-        };
-        key.is_slow_hash().then(slow).or_else(|| key.check_inline("api_key"))
+        let api_key = self.api_key()?;
+        if api_key.is_slow_hash() {
+            let message = "`api_key` cannot be a slow hash, because the client is looked up by its key";
+            return Some(Violation::error("api_key", message, "use {sha256: hex}"));
+        }
+        api_key.check_inline("api_key")
     }
 
+    /// Checks that the secrets fit the way the client authenticates, and then checks each secret.
     pub(in crate::config) fn check_secrets(&self) -> Vec<Diagnostic> {
-        let ClientEntry { client, own } = &self.value;
-        let count = self.secrets().count();
-        let field = if own.secrets.is_some() { "secrets" } else { "secret" };
-        let mut versions = std::collections::HashSet::new();
-        let problem = if own.secret.is_some() && own.secrets.is_some() {
+        let mut diagnostics = Vec::new();
+        if let Some((cause, remedy)) = self.secrets_mismatch() {
+            let field = if self.value.secret_keys.secrets.is_some() { "secrets" } else { "secret" };
+            let message = format!("client {:?} {cause}", self.value.client.client_id);
+            diagnostics.push(self.location.diagnostic(Violation::error(field, message, remedy)));
+        }
+        for (secret, location) in self.secrets() {
+            diagnostics.extend(secret.check_inline("secret").map(|violation| location.diagnostic(violation)));
+        }
+        diagnostics
+    }
+
+    /// What is wrong with the client's set of secrets, as words that follow its name, and the remedy.
+    fn secrets_mismatch(&self) -> Option<(&'static str, &'static str)> {
+        let ClientEntry { client, secret_keys } = &self.value;
+        let has_secret = self.secrets().next().is_some();
+
+        if secret_keys.secret.is_some() && secret_keys.secrets.is_some() {
             Some(("has both `secret` and `secrets`", "list them all under `secrets`"))
-        } else if client.is_public() && count > 0 {
-            Some(("is public, yet has a secret", "remove the secret, or `token_endpoint_auth_method: none`"))
-        } else if !client.needs_secret() && count > 0 {
-            Some(("authenticates by key, yet has a secret", "remove the secret"))
-        } else if client.signs_with_secret() && self.secrets().any(|(secret, _)| secret.is_hashed()) {
-            Some(("signs with its secret, so a hash of that will not do", "use {env: NAME} or {file: path}"))
-        } else if client.needs_secret() && count == 0 {
-            let remedy =
-                "add `secret: {generate: true}`; or `token_endpoint_auth_method: none` for a public client";
-            Some(("has no secret", remedy))
-        } else if self
-            .secrets()
-            .filter(|(secret, _)| secret.is_generated())
-            .any(|(secret, _)| !versions.insert(secret.version))
-        {
+        } else if client.is_public() && has_secret {
             Some((
-                "has more than one generated secret of one version",
-                "tell them apart, as in {generate: true, version: 2}",
+                "is public, but has a secret",
+                "remove the secret, or remove `token_endpoint_auth_method: none`",
+            ))
+        } else if !client.needs_secret() && has_secret {
+            Some(("authenticates with private_key_jwt, but has a secret", "remove the secret"))
+        } else if client.signs_with_secret() && self.secrets().any(|(secret, _)| secret.is_hashed()) {
+            Some((
+                "signs with its secret, so Grantry needs the secret itself and not a hash",
+                "use {env: NAME} or {file: path}",
+            ))
+        } else if client.needs_secret() && !has_secret {
+            Some((
+                "has no secret",
+                "add `secret: {generate: true}`; or `token_endpoint_auth_method: none` for a public client",
+            ))
+        } else if self.has_duplicate_generated_version() {
+            Some((
+                "has more than one generated secret with the same version",
+                "give each its own version, as in {generate: true, version: 2}",
             ))
         } else {
             None
-        };
-        let error = problem.map(|(problem, remedy)| {
-            self.location.diagnostic(Violation::error(
-                field,
-                format!("client {:?} {problem}", client.client_id),
-                remedy,
-            ))
-        });
-        let warnings = self
-            .secrets()
-            .filter_map(|(secret, place)| Some(place.diagnostic(secret.check_inline("secret")?)));
-        error.into_iter().chain(warnings).collect()
+        }
+    }
+
+    fn has_duplicate_generated_version(&self) -> bool {
+        let mut versions = HashSet::new();
+        self.secrets().any(|(secret, _)| secret.is_generated() && !versions.insert(secret.version))
     }
 }

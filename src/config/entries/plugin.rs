@@ -1,3 +1,5 @@
+//! The items of `plugins`.
+
 use std::{
     collections::{BTreeMap, BTreeSet},
     num::NonZero,
@@ -7,7 +9,10 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    config::Secret,
+    config::{
+        Secret, SourceLocation,
+        syntax::{SyntaxError, decode},
+    },
     model::{
         JsonObject, LOCAL_PROVIDER, NameSet, Period, PluginCapabilities, WordSet, display_as_serialized,
         grant_type, token_format,
@@ -15,76 +20,76 @@ use crate::{
     policy::{Violation, check_name, check_slug},
 };
 
-/// A plugin that adds grant types, token formats or claims.
+/// A plugin: a library or program that adds grant types, token formats or claims.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct PluginEntry {
-    /// Its name in logs, URLs and subjects: letters, digits, `-` and `_`.
+    /// The name of the plugin, which appears in logs, URLs and the `sub` of its users. Use letters, digits, `-` and `_`.
     pub name: String,
-    /// A name on the plugin path, or the path of a shared library, relative to this file.
+    /// The plugin's shared library: a name to look up in `server.plugin_path`, or a path relative to this file. Set either `library` or `command`.
     #[serde(default)]
     pub library: Option<String>,
-    /// In place of `library`: a program and its arguments. It runs in this file's folder.
+    /// The program that implements the plugin, followed by its arguments. It runs in the folder of this file. Set either `command` or `library`.
     #[serde(default)]
     pub command: Vec<String>,
-    /// More files and folders that belong to the `command`. A change to one restarts it.
+    /// Further files and folders that belong to the plugin's `command`. A change to any of them restarts the plugin.
     #[serde(default)]
     pub watch: NameSet,
-    /// The grant types that it handles. One may be a built-in grant, which it then replaces.
+    /// The grant types that the plugin handles. If one is a built-in grant type, the plugin replaces the built-in grant.
     #[serde(default)]
     pub grant_types: WordSet,
-    /// The delegated folders whose clients may have its grant types, as in `teams/billing`; `*` is every team. Default: none.
+    /// The delegated folders whose clients may use the plugin's `grant_types`, such as `teams/billing`, or `*` for every team. Default: none.
     #[serde(default, skip_serializing)]
     pub teams: NameSet,
-    /// The token formats that it mints.
+    /// The access token formats that the plugin mints. A client selects one with `tokens.format`.
     #[serde(default)]
     pub token_formats: WordSet,
-    /// What else it is asked.
+    /// The hooks at which Grantry calls the plugin. `hook_clients` limits them to certain clients.
     #[serde(default)]
     pub hooks: BTreeSet<Hook>,
-    /// The clients whose tokens pass through its hooks. Default: every client.
+    /// The ids of the clients for whose tokens Grantry calls the plugin's `hooks`. Default: every client.
     #[serde(default)]
     pub hook_clients: Option<NameSet>,
-    /// Where a `library` runs. Default: in the server's process.
+    /// Whether the plugin's `library` runs in the server's process or in worker processes. Default: `in-process`.
     #[serde(default)]
     pub isolation: Option<Isolation>,
-    /// How long a request waits for it before the answer is 503.
+    /// How long a request waits for the plugin before it fails with status 503.
     #[serde(default = "default_timeout")]
     pub timeout: Period,
-    /// How many calls it handles at once. Default: 4 processes, or 16 threads in the server's process.
+    /// How many calls the plugin handles at once. Default: 4 worker processes, or 16 threads if it runs in the server's process.
     #[serde(default)]
     pub workers: Option<NonZero<u8>>,
-    /// The environment variables that its processes get, besides PATH, HOME, LANG and TMPDIR.
+    /// The names of the environment variables that the plugin's worker processes inherit, besides PATH, HOME, LANG and TMPDIR.
     #[serde(default)]
     pub pass_env: WordSet,
-    /// The SHA-256 digest, in hex, of the library or of the command's program or script. Any other is refused.
+    /// The SHA-256 digest, in hex, that the plugin's `library`, or the program or script of its `command`, must have. Grantry refuses to load any other.
     #[serde(default)]
     pub sha256: Option<String>,
-    /// Free form; passed to the plugin.
+    /// Free-form settings that Grantry passes to the plugin.
     #[serde(default)]
     pub settings: JsonObject,
-    /// Secrets by name; passed to the plugin.
+    /// The secrets, by name, that Grantry passes to the plugin.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub secrets: BTreeMap<String, Secret>,
-    /// What `grantry test` and `grantry plugin test` pass in place of the secrets of these names.
+    /// The values that `grantry test` and `grantry plugin test` pass to the plugin in place of its `secrets` with the same names.
     #[serde(default)]
     pub test_secrets: BTreeMap<String, String>,
 }
 
-/// Where a plugin runs.
+/// Where a plugin's library runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Isolation {
-    /// In the server's process.
+    /// The library runs in the server's process. This is fastest, but a crash of the plugin stops the server.
     InProcess,
-    /// In workers, where a crash or a hang costs one request.
+    /// The library runs in worker processes, where a crash or a hang fails only one request.
     Process,
 }
 
-/// A moment at which a plugin is asked.
+/// A point at which Grantry calls a plugin.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Hook {
-    /// Before every access token, to add claims or deny it.
+    /// Grantry calls the plugin before it issues each access token. The plugin can add claims or deny the token.
     Claims,
 }
 
@@ -95,128 +100,160 @@ fn default_timeout() -> Period {
 }
 
 impl PluginEntry {
-    /// What a revision records of these plugins.
-    pub fn capabilities<'p>(plugins: impl Iterator<Item = &'p Self>) -> PluginCapabilities {
-        let mut duties = PluginCapabilities::default();
-        for plugin in plugins {
-            duties.grant_types.extend(plugin.grant_types.iter().cloned());
-            duties.token_formats.extend(plugin.token_formats.iter().cloned());
-            duties.directories.extend((!plugin.grant_types.is_empty()).then(|| plugin.name.clone()));
-            if plugin.hooks.contains(&Hook::Claims) {
-                duties.claims_hooks.insert(plugin.name.clone(), plugin.hook_clients.clone());
-            }
+    pub(in crate::config) fn decode(location: &SourceLocation) -> Result<Self, SyntaxError> {
+        let mut plugin: Self = decode(&location.node)?;
+        for secret in plugin.secrets.values_mut() {
+            secret.resolve_path(location.folder());
         }
-        duties
+        Ok(plugin)
     }
 
+    /// The grant types, token formats and hooks that these plugins provide, as a revision records them.
+    pub fn capabilities<'p>(plugins: impl Iterator<Item = &'p Self>) -> PluginCapabilities {
+        let mut capabilities = PluginCapabilities::default();
+        for plugin in plugins {
+            capabilities.grant_types.extend(plugin.grant_types.iter().cloned());
+            capabilities.token_formats.extend(plugin.token_formats.iter().cloned());
+            if !plugin.grant_types.is_empty() {
+                capabilities.directories.insert(plugin.name.clone());
+            }
+            if plugin.hooks.contains(&Hook::Claims) {
+                capabilities.claims_hooks.insert(plugin.name.clone(), plugin.hook_clients.clone());
+            }
+        }
+        capabilities
+    }
+
+    /// Whether this is the plugin called `name`, and it has the claims hook.
     pub fn has_claims_hook(&self, name: &str) -> bool {
         self.name == name && self.hooks.contains(&Hook::Claims)
     }
 
+    /// Whether the plugin runs in worker processes, as opposed to in the server's process.
     pub fn runs_in_workers(&self) -> bool {
         self.library.is_none() || self.isolation == Some(Isolation::Process)
     }
 
+    /// How many calls the plugin handles at once.
     pub fn workers(&self) -> usize {
-        self.workers.map_or(if self.runs_in_workers() { 4 } else { 16 }, |count| count.get().into())
+        const DEFAULT_PROCESSES: usize = 4;
+        const DEFAULT_THREADS: usize = 16;
+        match self.workers {
+            Some(count) => count.get().into(),
+            None if self.runs_in_workers() => DEFAULT_PROCESSES,
+            None => DEFAULT_THREADS,
+        }
     }
 
-    /// The key that names its code.
+    /// The key that names the plugin's code, at which to report an error about that code.
     pub fn code_key(&self) -> &'static str {
         if self.library.is_some() { "library" } else { "command" }
     }
 
-    /// Keys that contradict each other, or would be ignored.
-    fn check_placement(&self) -> impl Iterator<Item = Violation> {
-        let is_command = !self.command.is_empty();
-        let is_variable = |name: &String| !name.contains(['=', '\0', '$']);
-        let faults = [
-            (
-                self.library.is_some() == is_command,
+    pub(in crate::config) fn check(&self) -> Vec<Violation> {
+        let mut violations = Vec::from_iter(check_slug("name", &self.name));
+        if self.name == LOCAL_PROVIDER {
+            let message = "the name `local` is reserved for the local users";
+            violations.push(Violation::error("name", message, "choose another name"));
+        }
+        violations.extend(self.check_how_it_runs());
+        violations.extend(self.check_capabilities());
+        violations.extend(self.check_secrets());
+        violations
+    }
+
+    fn check_how_it_runs(&self) -> Vec<Violation> {
+        let has_library = self.library.is_some();
+        let has_command = !self.command.is_empty();
+        let mut violations = Vec::new();
+
+        if has_library == has_command {
+            violations.push(Violation::error(
                 self.code_key(),
                 "a plugin needs exactly one of `library` and `command`",
                 "write `library: name`, or a list as in `command: [python3, plugin.py]`",
-            ),
-            (
-                is_command && self.isolation == Some(Isolation::InProcess),
-                "isolation",
-                "a `command` always runs in processes",
+            ));
+        }
+        if has_command && self.isolation == Some(Isolation::InProcess) {
+            let message = "a `command` always runs in processes of its own";
+            violations.push(Violation::error("isolation", message, "remove the key"));
+        }
+        if !has_command && !self.watch.is_empty() {
+            violations.push(Violation::error(
+                "watch",
+                "`watch` applies only to a `command`",
                 "remove the key",
-            ),
-            (!is_command && !self.watch.is_empty(), "watch", "`watch` is for a `command`", "remove the key"),
-            (
-                !self.runs_in_workers() && !self.pass_env.is_empty(),
+            ));
+        }
+        if !self.runs_in_workers() && !self.pass_env.is_empty() {
+            violations.push(Violation::error(
                 "pass_env",
-                "in the server's process a library sees the whole environment",
+                "`pass_env` has no effect, because a library in the server's process sees the whole environment",
                 "set `isolation: process`, or remove the key",
-            ),
-            (
-                !self.pass_env.iter().all(is_variable),
-                "pass_env",
-                "this is not the name of an environment variable",
-                "list bare names, as in [HTTPS_PROXY]",
-            ),
-            (
-                self.hooks.is_empty() && self.hook_clients.is_some(),
-                "hook_clients",
-                "this plugin has no hook",
-                "add `hooks: [claims]`, or remove the key",
-            ),
-            (self.name == LOCAL_PROVIDER, "name", "this name is the local users'", "choose another"),
-        ];
-        let faults = faults.into_iter().filter(|(wrong, ..)| *wrong);
-        faults.map(|(_, field, message, remedy)| Violation::error(field, message, remedy))
+            ));
+        }
+        if self.pass_env.iter().any(|name| name.contains(['=', '\0', '$'])) {
+            let message = "this is not the name of an environment variable";
+            violations.push(Violation::error("pass_env", message, "list bare names, as in [HTTPS_PROXY]"));
+        }
+        if self.timeout.duration().is_zero() {
+            violations.push(Violation::error(
+                "timeout",
+                "the timeout is zero",
+                "allow it some time, such as 2s",
+            ));
+        }
+        if let Some(digest) = &self.sha256
+            && !hex::decode(digest).is_ok_and(|bytes| bytes.len() == 32)
+        {
+            let message = "`sha256` is not 64 hexadecimal digits";
+            violations.push(Violation::error("sha256", message, "copy it from the output of sha256sum"));
+        }
+        violations
     }
 
-    pub(in crate::config) fn check(&self) -> Vec<Violation> {
-        let mut findings = Vec::from_iter(check_slug("name", &self.name));
-        findings.extend(self.check_placement());
-        let mut refuse_if = |wrong: bool, field, message: &str, remedy: &str| {
-            findings.extend(wrong.then(|| Violation::error(field, message, remedy)));
-        };
-        refuse_if(
-            self.grant_types.is_empty() && self.token_formats.is_empty() && self.hooks.is_empty(),
-            "name",
-            "this plugin is given nothing to do",
-            "list what it handles under `grant_types`, `token_formats` or `hooks`",
-        );
-        refuse_if(
-            self.timeout.duration().is_zero(),
-            "timeout",
-            "the timeout is zero",
-            "allow it some time, such as 2s",
-        );
-        refuse_if(
-            self.sha256
-                .as_ref()
-                .is_some_and(|digest| !hex::decode(digest).is_ok_and(|bytes| bytes.len() == 32)),
-            "sha256",
-            "`sha256` is not 64 hexadecimal digits",
-            "copy it from the output of sha256sum",
-        );
-        refuse_if(
-            self.token_formats.iter().any(|name| token_format::BUILT_IN.contains(&name.as_str())),
-            "token_formats",
-            "a plugin cannot replace the formats jwt and opaque",
-            "give its format another name",
-        );
-        refuse_if(
-            self.grant_types.contains(grant_type::IMPLICIT),
-            "grant_types",
-            "the implicit grant never reaches the token endpoint, so a plugin cannot replace it",
-            "remove it from the list",
-        );
-        findings.extend(self.grant_types.iter().filter_map(|name| check_name("grant_types", name)));
-        findings.extend(self.token_formats.iter().filter_map(|name| check_name("token_formats", name)));
-        for (name, secret) in &self.secrets {
-            let problems = secret.check_readable("secrets").into_iter().chain(secret.check_inline("secrets"));
-            findings.extend(problems.map(|finding| finding.at_item(name)));
+    fn check_capabilities(&self) -> Vec<Violation> {
+        let mut violations = Vec::new();
+        if self.hooks.is_empty() && self.hook_clients.is_some() {
+            let message = "`hook_clients` has no effect, because this plugin has no hook";
+            violations.push(Violation::error(
+                "hook_clients",
+                message,
+                "add `hooks: [claims]`, or remove the key",
+            ));
         }
-        let unmatched = self.test_secrets.keys().filter(|name| !self.secrets.contains_key(*name));
-        findings.extend(unmatched.map(|name| {
-            let known = self.secrets.keys().map(String::as_str);
-            Violation::undeclared("test_secrets", "secret", name, known, "declare it under `secrets`")
-        }));
-        findings
+        if self.grant_types.is_empty() && self.token_formats.is_empty() && self.hooks.is_empty() {
+            let remedy = "list what it handles under `grant_types`, `token_formats` or `hooks`";
+            violations.push(Violation::error("name", "this plugin is given nothing to do", remedy));
+        }
+        if self.token_formats.iter().any(|name| token_format::BUILT_IN.contains(&name.as_str())) {
+            let message = "a plugin cannot replace the formats jwt and opaque";
+            violations.push(Violation::error("token_formats", message, "give its format another name"));
+        }
+        if self.grant_types.contains(grant_type::IMPLICIT) {
+            let message =
+                "the implicit grant never reaches the token endpoint, so a plugin cannot replace it";
+            violations.push(Violation::error("grant_types", message, "remove it from the list"));
+        }
+        violations.extend(self.grant_types.iter().filter_map(|name| check_name("grant_types", name)));
+        violations.extend(self.token_formats.iter().filter_map(|name| check_name("token_formats", name)));
+        violations
+    }
+
+    fn check_secrets(&self) -> Vec<Violation> {
+        let mut violations = Vec::new();
+        for (name, secret) in &self.secrets {
+            for violation in
+                [secret.check_readable("secrets"), secret.check_inline("secrets")].into_iter().flatten()
+            {
+                violations.push(violation.at_item(name));
+            }
+        }
+        for name in self.test_secrets.keys().filter(|name| !self.secrets.contains_key(*name)) {
+            let declared = self.secrets.keys().map(String::as_str);
+            let remedy = "declare it under `secrets`";
+            violations.push(Violation::undeclared("test_secrets", "secret", name, declared, remedy));
+        }
+        violations
     }
 }

@@ -1,4 +1,4 @@
-//! The items of `tests`. They are never stored.
+//! The items of `tests`, which `grantry test` runs. They are never stored.
 
 use std::{collections::BTreeMap, fmt};
 
@@ -10,62 +10,64 @@ use serde::{
 
 use crate::model::{JsonObject, NameSet, OneOrMany, Period, WordSet};
 
-/// A request, and what must come of it.
+/// A test for `grantry test`: one request, and its expected result.
 #[derive(Deserialize, JsonSchema)]
 pub struct TestEntry {
-    /// What it shows. Unique within its file.
+    /// The name of the test, which must be unique within its file.
     pub name: String,
-    /// A request to the token endpoint.
+    /// A request to the token endpoint. A test has either `token` or `authorize`.
     pub token: Option<TestRequest>,
-    /// A user's sign-in to the client, up to its tokens.
+    /// A user's sign-in to a client, from the authorization request to the tokens. A test has either `authorize` or `token`.
     pub authorize: Option<TestRequest>,
-    /// What must come of it. Only what is listed is compared.
+    /// The expected result of the test's request. Only the keys that are listed here are compared.
     pub expect: Expectation,
 }
 
-/// The runner adds the client's credentials, PKCE and the client's first redirect URI.
+/// The request of a test. The test runner adds the client's credentials, PKCE and the client's first redirect URI.
 #[derive(Deserialize, JsonSchema)]
 pub struct TestRequest {
-    /// The `client_id` of a client in the files.
+    /// The `client_id` of the client that makes the request. The client must be declared in the files.
     pub client: String,
-    /// Only for `token`, where it is required.
+    /// The grant type of the request. It is required under `token`, and not allowed under `authorize`.
     pub grant_type: Option<String>,
-    /// Who signs in: for `authorize`, and for the grant types `password`, `refresh_token` and `device_code`.
+    /// The user who signs in. It is required under `authorize`. Under `token`, it applies to the grant types `password`, `refresh_token` and `device_code`.
     pub user: Option<TestUser>,
-    /// The scopes to ask for. Default: the client's `default_scopes`.
+    /// The scopes to request. Default: the client's `default_scopes`.
     pub scope: Option<WordSet>,
-    /// The APIs to ask a token for.
+    /// The `resource` parameters of the request: the APIs that the token is requested for.
     #[serde(default)]
     pub resource: OneOrMany<String>,
-    /// Further parameters. They replace the runner's own, and an empty one removes it.
+    /// Further parameters of the request. Each replaces the test runner's parameter of that name, and an empty value removes it.
     #[serde(default)]
     #[schemars(skip_serializing_if = "BTreeMap::is_empty")]
     pub parameters: BTreeMap<String, OneOrMany<String>>,
 }
 
+/// The user in a test: a local user, or a user of an identity provider.
 #[derive(JsonSchema)]
 #[schemars(untagged)]
 pub enum TestUser {
-    /// The `username` of a local user.
+    /// The `username` of a local user, who is declared under `users`.
     Local(String),
-    /// A user of an identity provider.
+    /// A user of an identity provider, given by `provider` and `claims`.
     Upstream(UpstreamUser),
 }
 
+/// A simulated user of an identity provider. The test does not contact the provider.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct UpstreamUser {
-    /// The provider's `id`.
+    /// The `id` of the user's identity provider, which is declared under `identity_providers`.
     pub provider: String,
-    /// What the provider says: its claims, or a proxy's headers.
+    /// The claims that the identity provider returns for the user. For a provider of `type: header`, these are the proxy's headers.
     pub claims: JsonObject,
 }
 
 impl<'de> Deserialize<'de> for TestUser {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Forms;
+        struct TestUserVisitor;
 
-        impl<'de> Visitor<'de> for Forms {
+        impl<'de> Visitor<'de> for TestUserVisitor {
             type Value = TestUser;
 
             fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -85,40 +87,43 @@ impl<'de> Deserialize<'de> for TestUser {
             }
         }
 
-        deserializer.deserialize_any(Forms)
+        deserializer.deserialize_any(TestUserVisitor)
     }
 }
 
-/// Without `error`, the request must succeed.
+/// The expected result of a test's request. Without `error`, the request must succeed.
 #[derive(Default, PartialEq, Deserialize, JsonSchema)]
 pub struct Expectation {
-    /// The error code with which it is refused.
+    /// The OAuth error code with which the request must be refused, such as `invalid_scope`. It cannot be combined with other expectations.
     pub error: Option<String>,
-    /// Exactly the scopes that are given, in any order.
+    /// The exact set of scopes that must be granted, in any order.
     pub scope: Option<WordSet>,
-    /// Exactly the access token's `aud`, in any order.
+    /// The exact set of values that the access token's `aud` must have, in any order.
     pub audience: Option<NameSet>,
-    /// Claims of the access token, whatever its format. `null` stands for one that must be absent.
+    /// The claims that the access token must have, whatever its format. Use `null` for a claim that must be absent.
     pub claims: Option<JsonObject>,
-    /// Claims of the ID token. `null` stands for one that must be absent.
+    /// The claims that the ID token must have. Use `null` for a claim that must be absent.
     pub id_token: Option<JsonObject>,
-    /// Whether the user sees the consent page. The runner then allows everything.
+    /// Whether the user must see the consent page. If the page appears, the test runner approves everything. Only for a test with `authorize`.
     pub consent: Option<ExpectedConsent>,
-    /// Whether a refresh token is issued.
+    /// Whether the response must contain a refresh token (`true`) or must not (`false`).
     pub refresh_token: Option<bool>,
-    /// How long the access token lasts.
+    /// The lifetime that the access token must have.
     pub expires_in: Option<Period>,
 }
 
+/// Whether a test expects the consent page.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum ExpectedConsent {
+    /// The user must see the consent page.
     Asked,
+    /// The user must not see the consent page.
     Skipped,
 }
 
 impl TestEntry {
-    /// `check` holds a test to one of the two.
+    /// The test's request. A test that has passed the checks has exactly one of `token` and `authorize`.
     pub fn request(&self) -> Option<&TestRequest> {
         self.token.as_ref().or(self.authorize.as_ref())
     }

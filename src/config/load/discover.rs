@@ -1,4 +1,7 @@
-//! Finding the config files under `--config`.
+//! Lists the config files under each `--config` path, and finds the team that each file belongs to.
+//!
+//! The path by which a file is found decides its rights. So the walk follows symbolic links last, and never follows
+//! one out of a delegated folder.
 
 use std::{
     collections::{HashMap, HashSet, VecDeque},
@@ -8,15 +11,16 @@ use std::{
     sync::Arc,
 };
 
-use super::ignore_file::{self, IgnoreFile};
-use crate::config::{
-    SkippedFile,
-    delegation::{FolderPattern, Team, is_delegated_folder},
-};
+use serde::Serialize;
 
-/// Kubernetes swaps this link to update a mounted folder, and mends the links beside it only afterwards.
-const CURRENT_VERSION: &str = "..data";
+use super::ignore_file::{IGNORE_FILE_NAME, IgnoreFile};
+use crate::config::delegation::{FolderPattern, Team, is_delegated_folder};
 
+/// The link that Kubernetes swaps to update a mounted folder. It updates the per-file links beside it only
+/// afterwards, so the walk reads the files through this link instead.
+const KUBERNETES_DATA_LINK: &str = "..data";
+
+/// The syntax of a config file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FileFormat {
     Yaml,
@@ -33,75 +37,81 @@ impl FileFormat {
     }
 }
 
+/// A YAML or TOML file that was found, and has not been read yet.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct DiscoveredFile {
-    /// As the user would type it.
+    /// The path as the user would type it, starting with its `--config`.
     pub path: PathBuf,
-    /// Relative to its `--config`.
+    /// The path relative to its `--config`.
     pub name: PathBuf,
-    /// With every link followed.
+    /// The canonical path, with all symbolic links resolved.
     pub target: PathBuf,
     pub format: FileFormat,
-    /// Which `--config` it is under.
+    /// The index of its `--config`.
     pub root: usize,
+    /// The delegated folder that contains the file. `None` for a file of the platform.
     pub team: Option<Arc<Team>>,
 }
 
+/// A file or folder that is not read as config, and the reason.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+pub struct SkippedFile {
+    /// The path as the user would type it.
+    pub file: String,
+    pub reason: String,
+}
+
+impl SkippedFile {
+    fn ignored(path: &Path, ignore_file: &IgnoreFile) -> Self {
+        Self {
+            file: path.display().to_string(),
+            reason: format!("{} leaves it out", ignore_file.path.display()),
+        }
+    }
+}
+
+/// Everything that a walk of the `--config` paths found.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct FileListing {
-    /// Manifests are among them, since only their contents tell them apart.
+    /// The YAML and TOML files. This includes other tools' manifests, which only their contents identify.
     pub files: Vec<DiscoveredFile>,
+    /// The canonical path of each folder that was walked.
     pub folders: Vec<PathBuf>,
+    /// The paths that could not be listed or followed, each with the error.
     pub unreadable: Vec<(PathBuf, String)>,
     /// The names of the delegated folders.
     pub teams: Vec<PathBuf>,
-    /// Links that lead out of a delegated folder, and were not followed.
+    /// The links that lead out of a delegated folder. They were not followed.
     pub escaping_links: Vec<PathBuf>,
-    /// Each `.grantryignore`, with every link followed.
+    /// The canonical path of each `.grantryignore`.
     pub ignore_files: Vec<PathBuf>,
-    /// Those that could not be used, each with its fault.
+    /// Each `.grantryignore` that could not be used, with the error.
     pub broken_ignore_files: Vec<(PathBuf, String)>,
-    /// The folders and config files that they leave out.
+    /// The folders and config files that a `.grantryignore` excludes.
     pub ignored: Vec<SkippedFile>,
 }
 
-/// Sorted, so that the order is the same everywhere. A file that is reached twice is listed once.
+/// Walks `roots`. The files are sorted, so that their order is the same on every machine. A file that two paths
+/// lead to is listed once.
 pub fn list_files(roots: &[PathBuf], delegated: &[FolderPattern]) -> FileListing {
     let mut walk = FolderWalk { delegated, ..FolderWalk::default() };
-    for (root, path) in roots.iter().enumerate() {
-        let spot = WalkPosition {
-            path: path.clone(),
-            name: PathBuf::new(),
-            root,
-            team: None,
-            ignores: Vec::new(),
-            team_ignores: Vec::new(),
-        };
-        let outcome = fs::canonicalize(path).and_then(|target| {
-            if target.is_dir() {
-                return walk.folder(spot, &target);
-            }
-            let format = FileFormat::from_extension(path)
-                .ok_or_else(|| io::Error::other("it is not .yaml, .yml or .toml"))?;
-            walk.file(
-                WalkPosition { name: path.file_name().unwrap_or_default().into(), ..spot },
-                target,
-                format,
-            );
-            Ok(())
-        });
-        walk.note(path, outcome);
+    for (index, path) in roots.iter().enumerate() {
+        let result = walk.visit_root(index, path);
+        walk.record_error(path, result);
     }
-    // Links come last, so that none can give a file another name, and with it other rights.
-    while let Some((spot, link)) = walk.links_above_teams.pop_front().or_else(|| walk.links.pop_front()) {
-        let outcome = walk.link(spot.clone(), &link);
-        walk.note(&spot.path, outcome);
+
+    // Links come last, so that a link cannot give a file another name, and with that name other rights.
+    while let Some((position, link)) = walk.links_above_teams.pop_front().or_else(|| walk.links.pop_front()) {
+        let result = walk.visit_link(position.clone(), &link);
+        walk.record_error(&position.path, result);
     }
-    // Of two that clash the later one is told, and that should be the team.
+
+    // The platform's files come first. A conflict is reported at the later declaration, which should be the team's.
     walk.listing.files.sort_by_cached_key(|file| (file.team.is_some(), file.root, file.name.clone()));
     walk.listing
 }
 
+/// Whether there is any YAML or TOML file in or below `folder`.
 pub fn contains_config_files(folder: &Path) -> bool {
     !list_files(&[folder.to_owned()], &[]).files.is_empty()
 }
@@ -110,177 +120,231 @@ pub fn contains_config_files(folder: &Path) -> bool {
 struct FolderWalk<'a> {
     delegated: &'a [FolderPattern],
     listing: FileListing,
+    /// The canonical paths that were visited.
     seen: HashSet<PathBuf>,
+    /// Links that are still to be followed.
     links: VecDeque<(WalkPosition, PathBuf)>,
-    /// Links to folders that may hold delegated ones. They go first, so that no other link finds a team's file first.
+    /// Links to folders that may contain delegated folders. They are followed before `links`, so that no other link
+    /// reaches a team's file first.
     links_above_teams: VecDeque<(WalkPosition, PathBuf)>,
-    /// What was left out, by its path with every link followed.
+    /// What has been excluded, by canonical path.
     ignored: HashMap<PathBuf, IgnoredPath>,
 }
 
-/// A file or folder that a `.grantryignore` leaves out.
+/// A file or folder that a `.grantryignore` excludes.
 struct IgnoredPath {
-    /// Relative to its `--config`.
+    /// The path relative to its `--config`.
     name: PathBuf,
-    by: Arc<IgnoreFile>,
+    ignore_file: Arc<IgnoreFile>,
 }
 
-/// Where a walk stands. The first fields are those of `Found`.
+/// The file or folder that the walk is at. The first four fields are as in `DiscoveredFile`.
 #[derive(Clone)]
 struct WalkPosition {
     path: PathBuf,
     name: PathBuf,
     root: usize,
     team: Option<Arc<Team>>,
-    /// The platform's `.grantryignore` files in the folders around it, the outermost first.
-    ignores: Vec<Arc<IgnoreFile>>,
-    /// Likewise, those inside its delegated folder.
-    team_ignores: Vec<Arc<IgnoreFile>>,
+    /// The platform's `.grantryignore` files in the parent folders, the outermost first.
+    platform_ignore_files: Vec<Arc<IgnoreFile>>,
+    /// The `.grantryignore` files in the parent folders that belong to the team.
+    team_ignore_files: Vec<Arc<IgnoreFile>>,
 }
 
 impl WalkPosition {
-    /// The file that leaves it out. Of the platform's, the nearest one with a matching pattern decides, as in Git.
-    /// In a delegated folder no file takes back what another leaves out.
+    /// The `.grantryignore` that excludes this path. Among the platform's, the nearest one with a matching pattern
+    /// decides, as in Git. A team's `.grantryignore` cannot include again what another one excludes.
     fn ignored_by(&self, is_folder: bool) -> Option<Arc<IgnoreFile>> {
         let verdict = |file: &Arc<IgnoreFile>| file.ignores(&self.name, is_folder);
-        let nearest = self.ignores.iter().rev().find(|file| verdict(file).is_some());
-        nearest.into_iter().chain(&self.team_ignores).find(|file| verdict(file) == Some(true)).cloned()
+        let nearest = self.platform_ignore_files.iter().rev().find(|file| verdict(file).is_some());
+        nearest.into_iter().chain(&self.team_ignore_files).find(|file| verdict(file) == Some(true)).cloned()
     }
 
-    fn admits(&self, target: &io::Result<PathBuf>) -> bool {
-        self.team.as_ref().is_none_or(|team| target.as_ref().is_ok_and(|path| path.starts_with(&team.target)))
+    /// Whether a link here may lead to `target`. In a delegated folder, the target must exist and be inside it.
+    fn may_link_to(&self, target: &io::Result<PathBuf>) -> bool {
+        let Some(team) = &self.team else { return true };
+        target.as_ref().is_ok_and(|path| path.starts_with(&team.target))
     }
 }
 
 impl FolderWalk<'_> {
-    fn note(&mut self, path: &Path, outcome: io::Result<()>) {
-        if let Err(cause) = outcome {
+    fn record_error(&mut self, path: &Path, result: io::Result<()>) {
+        if let Err(cause) = result {
             self.listing.unreadable.push((path.to_owned(), cause.to_string()));
         }
     }
 
-    fn file(&mut self, spot: WalkPosition, target: PathBuf, format: FileFormat) {
-        if self.skips_ignored_part_of_team(&spot, &target) {
+    fn visit_root(&mut self, index: usize, path: &Path) -> io::Result<()> {
+        let mut position = WalkPosition {
+            path: path.to_owned(),
+            name: PathBuf::new(),
+            root: index,
+            team: None,
+            platform_ignore_files: Vec::new(),
+            team_ignore_files: Vec::new(),
+        };
+        let target = fs::canonicalize(path)?;
+        if target.is_dir() {
+            return self.visit_folder(position, &target);
+        }
+
+        let Some(format) = FileFormat::from_extension(path) else {
+            return Err(io::Error::other("it is not .yaml, .yml or .toml"));
+        };
+        position.name = path.file_name().unwrap_or_default().into();
+        self.visit_file(position, target, format);
+        Ok(())
+    }
+
+    fn visit_file(&mut self, position: WalkPosition, target: PathBuf, format: FileFormat) {
+        if self.skip_if_ignored_in_team(&position, &target) {
             return;
         }
-        let WalkPosition { path, name, root, team, .. } = spot;
+        let WalkPosition { path, name, root, team, .. } = position;
         if self.seen.insert(target.clone()) {
             self.listing.files.push(DiscoveredFile { path, name, target, format, root, team });
         }
     }
 
-    /// A team's file that is left out stays out when a link or another `--config` leads to it. Otherwise a team
-    /// could give its file the platform's rights by ignoring it, or bring back one that the platform leaves out.
-    fn skips_ignored_part_of_team(&mut self, spot: &WalkPosition, target: &Path) -> bool {
-        let Some((part, IgnoredPath { name, by })) =
-            target.ancestors().find_map(|part| self.ignored.get_key_value(part))
+    fn visit_folder(&mut self, mut position: WalkPosition, target: &Path) -> io::Result<()> {
+        if self.skip_if_ignored_in_team(&position, target) || !self.seen.insert(target.to_owned()) {
+            return Ok(());
+        }
+        if self.is_team_folder(&position) {
+            self.listing.teams.push(position.name.clone());
+            position.team = Some(Arc::new(Team { name: position.name.clone(), target: target.to_owned() }));
+        }
+        self.listing.folders.push(target.to_owned());
+
+        let mut entries = self.current_entries(&position, target)?;
+        entries.sort_unstable_by(|left, right| left.name.cmp(&right.name));
+        for entry in entries.extract_if(.., |entry| entry.name == IGNORE_FILE_NAME) {
+            self.read_ignore_file(&mut position, &entry.path);
+        }
+        for entry in entries {
+            self.visit_entry(&position, entry);
+        }
+        Ok(())
+    }
+
+    /// The entries of a folder. In a folder that Kubernetes mounts, these are the entries of the current version.
+    fn current_entries(&mut self, position: &WalkPosition, folder: &Path) -> io::Result<Vec<FolderEntry>> {
+        let mut entries = read_folder(folder)?;
+        let data_link = folder.join(KUBERNETES_DATA_LINK);
+        if fs::symlink_metadata(&data_link).is_err() {
+            return Ok(entries);
+        }
+
+        let version = fs::canonicalize(&data_link);
+        if !position.may_link_to(&version) {
+            self.listing.escaping_links.push(position.path.join(KUBERNETES_DATA_LINK));
+        } else if let Ok(version) = version {
+            let is_link_into_version = |entry: &FolderEntry| {
+                fs::read_link(&entry.path).is_ok_and(|target| target.starts_with(KUBERNETES_DATA_LINK))
+            };
+            entries.retain(|entry| !is_link_into_version(entry));
+            entries.extend(read_folder(&version)?);
+        }
+        Ok(entries)
+    }
+
+    fn visit_entry(&mut self, parent: &WalkPosition, FolderEntry { name, path, kind }: FolderEntry) {
+        let position =
+            WalkPosition { path: parent.path.join(&name), name: parent.name.join(&name), ..parent.clone() };
+        let format = FileFormat::from_extension(&position.name);
+        // A link is classified by its name, so that the result reveals nothing about the target of a team's link.
+        let is_folder = kind.is_dir() || (kind.is_symlink() && format.is_none());
+        if !is_folder && format.is_none() {
+            return;
+        }
+        let is_link_above_teams = kind.is_symlink()
+            && is_folder
+            && position.team.is_none()
+            && !self.is_team_folder(&position)
+            && self.delegated.iter().any(|pattern| pattern.may_match_at_or_below(&position.name));
+
+        if let Some(ignore_file) = position.ignored_by(is_folder) {
+            self.listing.ignored.push(SkippedFile::ignored(&position.path, &ignore_file));
+            let target = if is_link_above_teams { fs::canonicalize(&path).unwrap_or(path) } else { path };
+            self.ignored.insert(target, IgnoredPath { name: position.name, ignore_file });
+        } else if is_link_above_teams {
+            self.links_above_teams.push_back((position, path));
+        } else if kind.is_symlink() {
+            self.links.push_back((position, path));
+        } else if kind.is_dir() {
+            let result = self.visit_folder(position, &path);
+            self.record_error(&parent.path.join(name), result);
+        } else if let Some(format) = format {
+            self.visit_file(position, path, format);
+        }
+    }
+
+    fn visit_link(&mut self, position: WalkPosition, link: &Path) -> io::Result<()> {
+        let target = fs::canonicalize(link);
+        // A dangling link without an extension counts as a folder, and so is an error. Skipping it would remove all
+        // the clients that the folder declared.
+        let is_folder = target.as_ref().map_or(position.name.extension().is_none(), |target| target.is_dir());
+        let format = FileFormat::from_extension(&position.name);
+        if !is_folder && format.is_none() {
+            return Ok(());
+        }
+
+        // A delegated folder must not be a link itself, or its team could make any other folder its own.
+        if !position.may_link_to(&target) || (is_folder && self.is_team_folder(&position)) {
+            self.listing.escaping_links.push(position.path);
+        } else if is_folder {
+            self.visit_folder(position, &target?)?;
+        } else if let Some(format) = format {
+            self.visit_file(position, target?, format);
+        }
+        Ok(())
+    }
+
+    /// Skips `target` if it is an ignored part of a delegated folder, which a link or another `--config` has led
+    /// to. Otherwise a team could give its file the platform's rights by ignoring it, or bring back a file that the
+    /// platform ignores.
+    fn skip_if_ignored_in_team(&mut self, position: &WalkPosition, target: &Path) -> bool {
+        let Some((ancestor, ignored)) = target.ancestors().find_map(|path| self.ignored.get_key_value(path))
         else {
             return false;
         };
-        let mut folder: PathBuf = name.iter().chain(target.strip_prefix(part).unwrap_or(target)).collect();
+        let remainder = target.strip_prefix(ancestor).unwrap_or(target);
+        let mut folder: PathBuf = ignored.name.iter().chain(remainder).collect();
         if !target.is_dir() {
             folder.pop();
         }
         if !is_delegated_folder(&folder, self.delegated) {
             return false;
         }
-        self.listing.ignored.push(SkippedFile::by_ignore_file(&spot.path, &by.path));
+
+        self.listing.ignored.push(SkippedFile::ignored(&position.path, &ignored.ignore_file));
         true
     }
 
-    /// Reads the `.grantryignore` of the folder at `spot`. It is stored at `stored`.
-    fn read_ignore_file(&mut self, spot: &mut WalkPosition, stored: &Path) {
-        let (path, target) = (spot.path.join(ignore_file::IGNORE_FILE_NAME), fs::canonicalize(stored));
-        if !spot.admits(&target) {
-            return self.listing.escaping_links.push(path);
+    /// Adds the `.grantryignore` that is stored at `disk_path` to the folder at `position`.
+    fn read_ignore_file(&mut self, position: &mut WalkPosition, disk_path: &Path) {
+        let path = position.path.join(IGNORE_FILE_NAME);
+        let target = fs::canonicalize(disk_path);
+        if !position.may_link_to(&target) {
+            self.listing.escaping_links.push(path);
+            return;
         }
-        let target = target.unwrap_or_else(|_| stored.to_owned());
-        match IgnoreFile::read(&path, &spot.name, &target) {
-            Ok(file) if spot.team.is_some() => spot.team_ignores.push(Arc::new(file)),
-            Ok(file) => spot.ignores.push(Arc::new(file)),
-            Err(fault) => self.listing.broken_ignore_files.push((path, fault)),
+
+        let target = target.unwrap_or_else(|_| disk_path.to_owned());
+        match IgnoreFile::read(&path, &position.name, &target) {
+            Ok(file) if position.team.is_some() => position.team_ignore_files.push(Arc::new(file)),
+            Ok(file) => position.platform_ignore_files.push(Arc::new(file)),
+            Err(cause) => self.listing.broken_ignore_files.push((path, cause)),
         }
         self.listing.ignore_files.push(target);
     }
 
-    fn starts_team(&self, spot: &WalkPosition) -> bool {
-        let is_below_root = !spot.name.as_os_str().is_empty();
-        spot.team.is_none() && is_below_root && self.delegated.iter().any(|one| one.matches(&spot.name))
-    }
-
-    fn folder(&mut self, mut spot: WalkPosition, target: &Path) -> io::Result<()> {
-        if self.skips_ignored_part_of_team(&spot, target) || !self.seen.insert(target.to_owned()) {
-            return Ok(());
-        }
-        if self.starts_team(&spot) {
-            self.listing.teams.push(spot.name.clone());
-            spot.team = Some(Arc::new(Team { name: spot.name.clone(), target: target.to_owned() }));
-        }
-        self.listing.folders.push(target.to_owned());
-        let mut children = children(target)?;
-        let pointer = target.join(CURRENT_VERSION);
-        match fs::symlink_metadata(&pointer).map(|_| fs::canonicalize(&pointer)) {
-            Ok(version) if !spot.admits(&version) => {
-                self.listing.escaping_links.push(spot.path.join(CURRENT_VERSION))
-            }
-            Ok(Ok(version)) => {
-                children.retain(|child| {
-                    !fs::read_link(&child.path).is_ok_and(|to| to.starts_with(CURRENT_VERSION))
-                });
-                children.extend(self::children(&version)?);
-            }
-            _ => {}
-        }
-        children.sort_unstable_by(|left, right| left.name.cmp(&right.name));
-        for child in children.extract_if(.., |child| child.name == ignore_file::IGNORE_FILE_NAME) {
-            self.read_ignore_file(&mut spot, &child.path);
-        }
-        for FolderEntry { name, path, kind } in children {
-            let below =
-                WalkPosition { path: spot.path.join(&name), name: spot.name.join(&name), ..spot.clone() };
-            let format = FileFormat::from_extension(&below.name);
-            // A link is judged by its name, since where a team's link leads must not show.
-            let is_folder = kind.is_dir() || (kind.is_symlink() && format.is_none());
-            if !is_folder && format.is_none() {
-                continue;
-            }
-            let is_link_above_teams = kind.is_symlink()
-                && is_folder
-                && below.team.is_none()
-                && !self.starts_team(&below)
-                && self.delegated.iter().any(|one| one.may_match_at_or_below(&below.name));
-            if let Some(by) = below.ignored_by(is_folder) {
-                self.listing.ignored.push(SkippedFile::by_ignore_file(&below.path, &by.path));
-                let target = if is_link_above_teams { fs::canonicalize(&path).unwrap_or(path) } else { path };
-                self.ignored.insert(target, IgnoredPath { name: below.name, by });
-            } else if is_link_above_teams {
-                self.links_above_teams.push_back((below, path));
-            } else if kind.is_symlink() {
-                self.links.push_back((below, path));
-            } else if kind.is_dir() {
-                let outcome = self.folder(below, &path);
-                self.note(&spot.path.join(name), outcome);
-            } else if let Some(format) = format {
-                self.file(below, path, format);
-            }
-        }
-        Ok(())
-    }
-
-    fn link(&mut self, spot: WalkPosition, link: &Path) -> io::Result<()> {
-        let (target, format) = (fs::canonicalize(link), FileFormat::from_extension(&spot.name));
-        // A dead link to a folder of clients must not pass for their removal.
-        let is_folder = target.as_ref().map_or(spot.name.extension().is_none(), |target| target.is_dir());
-        match format.filter(|_| !is_folder) {
-            None if !is_folder => {}
-            // A team that could turn its folder into a link could make any folder its own.
-            _ if !spot.admits(&target) || (is_folder && self.starts_team(&spot)) => {
-                self.listing.escaping_links.push(spot.path);
-            }
-            None => self.folder(spot, &target?)?,
-            Some(format) => self.file(spot, target?, format),
-        }
-        Ok(())
+    /// Whether `position` is a delegated folder itself, as opposed to a path inside or outside one.
+    fn is_team_folder(&self, position: &WalkPosition) -> bool {
+        let is_below_root = !position.name.as_os_str().is_empty();
+        position.team.is_none()
+            && is_below_root
+            && self.delegated.iter().any(|pattern| pattern.matches(&position.name))
     }
 }
 
@@ -290,14 +354,15 @@ struct FolderEntry {
     kind: fs::FileType,
 }
 
-fn children(folder: &Path) -> io::Result<Vec<FolderEntry>> {
-    let mut children = Vec::new();
+/// The entries of a folder, without the hidden ones other than `.grantryignore`.
+fn read_folder(folder: &Path) -> io::Result<Vec<FolderEntry>> {
+    let mut entries = Vec::new();
     for entry in fs::read_dir(folder)? {
         let entry = entry?;
         let name = entry.file_name();
-        if name == ignore_file::IGNORE_FILE_NAME || !name.as_encoded_bytes().starts_with(b".") {
-            children.push(FolderEntry { name, path: entry.path(), kind: entry.file_type()? });
+        if name == IGNORE_FILE_NAME || !name.as_encoded_bytes().starts_with(b".") {
+            entries.push(FolderEntry { name, path: entry.path(), kind: entry.file_type()? });
         }
     }
-    Ok(children)
+    Ok(entries)
 }

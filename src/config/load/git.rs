@@ -1,47 +1,60 @@
-//! The commit that a config folder is checked out at. Only Git's files are read, so it needs no `git`.
+//! Finds the Git commit that a config folder is checked out at. It reads Git's files, and needs no `git` program.
 
-use std::{
-    fs,
-    path::{Path, PathBuf},
-};
+use std::{fs, path::Path};
 
 use crate::config::{InputFiles, ServerSettings};
 
-/// `server.reconcile.commit`, or else that of the first root that is in a checkout.
+/// Returns `server.reconcile.commit`, or else the commit of the first `--config` path that is in a checkout. Git's
+/// files are added to `inputs`, so that a new commit is noticed.
 pub fn git_commit(settings: &ServerSettings, inputs: &mut InputFiles) -> Option<String> {
-    let roots = inputs.roots.clone();
-    settings.reconcile.commit.clone().or_else(|| roots.iter().find_map(|root| of_checkout(root, inputs)))
-}
-
-fn of_checkout(root: &Path, inputs: &mut InputFiles) -> Option<String> {
-    let root = root.canonicalize().ok()?;
-    let top = root.ancestors().find(|folder| folder.join(".git").exists())?;
-    // git-sync names each worktree by its commit, and its repository may not be mounted here.
-    head(top, inputs).or_else(|| as_commit(top.file_name()?.to_str()?))
-}
-
-fn head(top: &Path, inputs: &mut InputFiles) -> Option<String> {
-    let own = match first_line(&top.join(".git")) {
-        Some(link) => top.join(link.strip_prefix("gitdir: ")?),
-        None => top.join(".git"),
-    };
-    let mut tracked = |path: PathBuf| (inputs.track(&path), first_line(&path)).1;
-    let head = tracked(own.join("HEAD"))?;
-    let Some(branch) = head.strip_prefix("ref: ") else { return as_commit(&head) };
-    let common = first_line(&own.join("commondir")).map_or_else(|| own.clone(), |path| own.join(path));
-    if let Some(loose) = tracked(common.join(branch)) {
-        return as_commit(&loose);
+    if let Some(commit) = &settings.reconcile.commit {
+        return Some(commit.clone());
     }
-    let packed = fs::read_to_string(common.join("packed-refs")).ok()?;
-    packed.lines().find_map(|line| as_commit(line.strip_suffix(branch)?.strip_suffix(' ')?))
+    let roots = inputs.roots.clone();
+    roots.iter().find_map(|root| commit_of_checkout(root, inputs))
+}
+
+fn commit_of_checkout(root: &Path, inputs: &mut InputFiles) -> Option<String> {
+    let root = root.canonicalize().ok()?;
+    let worktree = root.ancestors().find(|folder| folder.join(".git").exists())?;
+    // git-sync names each worktree after its commit, and the repository itself may not be mounted here.
+    resolve_head(worktree, inputs).or_else(|| parse_commit_id(worktree.file_name()?.to_str()?))
+}
+
+fn resolve_head(worktree: &Path, inputs: &mut InputFiles) -> Option<String> {
+    // In a linked worktree, `.git` is a file that contains the path of the real folder.
+    let git_dir = match first_line(&worktree.join(".git")) {
+        Some(line) => worktree.join(line.strip_prefix("gitdir: ")?),
+        None => worktree.join(".git"),
+    };
+    let head = track_first_line(&git_dir.join("HEAD"), inputs)?;
+    let Some(branch) = head.strip_prefix("ref: ") else { return parse_commit_id(&head) };
+
+    let common_dir = match first_line(&git_dir.join("commondir")) {
+        Some(path) => git_dir.join(path),
+        None => git_dir,
+    };
+    if let Some(loose_ref) = track_first_line(&common_dir.join(branch), inputs) {
+        return parse_commit_id(&loose_ref);
+    }
+    let packed_refs = fs::read_to_string(common_dir.join("packed-refs")).ok()?;
+    packed_refs.lines().find_map(|line| parse_commit_id(line.strip_suffix(branch)?.strip_suffix(' ')?))
+}
+
+fn track_first_line(path: &Path, inputs: &mut InputFiles) -> Option<String> {
+    inputs.track(path);
+    first_line(path)
 }
 
 fn first_line(path: &Path) -> Option<String> {
-    let text = fs::read_to_string(Some(path).filter(|path| path.is_file())?).ok()?;
-    text.lines().next().map(str::to_owned)
+    if !path.is_file() {
+        return None;
+    }
+    fs::read_to_string(path).ok()?.lines().next().map(str::to_owned)
 }
 
-fn as_commit(text: &str) -> Option<String> {
-    ([40, 64].contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_hexdigit()))
-        .then(|| text.to_owned())
+/// Accepts a SHA-1 or SHA-256 digest in hex.
+fn parse_commit_id(text: &str) -> Option<String> {
+    let is_digest = [40, 64].contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_hexdigit());
+    is_digest.then(|| text.to_owned())
 }

@@ -1,4 +1,4 @@
-//! What a load read, so that a change can be noticed without reading it all again.
+//! Records the files that a load read, so that a change can be detected without reading them again.
 
 use std::{
     collections::{BTreeMap, BTreeSet, HashMap},
@@ -11,34 +11,37 @@ use std::{
 use super::discover::{self, FileListing};
 use crate::config::delegation::FolderPattern;
 
+/// The files that a load read or looked for, with their metadata at that time. These are the config files and the
+/// files that they refer to, such as secrets.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct InputFiles {
     pub(in crate::config) roots: Vec<PathBuf>,
     delegated: Vec<FolderPattern>,
     pub(in crate::config) listing: FileListing,
-    /// `None` for a file that was looked for and is not there.
+    /// The metadata of each file. `None` for a file that does not exist.
     stamps: BTreeMap<PathBuf, Option<FileStamp>>,
 }
 
 /// How the files differ between two scans.
 #[derive(Default)]
 pub struct FileChanges {
-    /// Files that are the same ones as before, with other contents or attributes.
+    /// The files that were changed in place, and so have the same inode as before.
     pub rewritten: Vec<PathBuf>,
-    /// Files that are new, or that have taken the place of another.
+    /// The files that are new, or that have replaced another file.
     pub added: Vec<PathBuf>,
-    /// A config file of some name is no longer there.
+    /// Whether a config file has disappeared.
     pub has_removed_file: bool,
-    /// A config file's name leads to another path, as when git-sync or Kubernetes has swapped a link.
+    /// Whether the path of a config file leads to another target, as when git-sync or Kubernetes swaps a link.
     pub has_swapped_link: bool,
 }
 
+/// The metadata by which a change to a file is detected. The times are seconds and nanoseconds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct FileStamp {
     inode: u64,
     size: u64,
     modified: (i64, i64),
-    /// Unlike `modified`, this cannot be carried over by a copy.
+    /// The ctime. Unlike `modified`, a copy cannot preserve it.
     changed: (i64, i64),
 }
 
@@ -60,11 +63,12 @@ impl InputFiles {
         Self { roots: roots.to_vec(), delegated: delegated.to_vec(), listing, stamps }
     }
 
+    /// Whether `path` is the same in both scans.
     pub(in crate::config) fn has_same_stamp(&self, path: &Path, other: &Self) -> bool {
         self.stamps.get(path) == other.stamps.get(path)
     }
 
-    /// Call this before reading `path`, so that a write during the read shows as a change.
+    /// Adds a file. Call this before reading the file, so that a write during the read counts as a change.
     pub fn track(&mut self, path: &Path) {
         self.stamps.entry(path.to_owned()).or_insert_with(|| stamp(path));
     }
@@ -74,13 +78,13 @@ impl InputFiles {
         self.stamps.keys().map(PathBuf::as_path)
     }
 
-    /// The same inputs as they are now. Equal if nothing changed.
+    /// Scans the same paths again. The result equals `self` if nothing has changed.
     pub fn rescan(&self) -> Self {
-        let mut now = Self::discover(&self.roots, &self.delegated);
+        let mut rescanned = Self::discover(&self.roots, &self.delegated);
         for path in self.stamps.keys() {
-            now.track(path);
+            rescanned.track(path);
         }
-        now
+        rescanned
     }
 
     pub fn changes_since(&self, earlier: &Self) -> FileChanges {
@@ -104,24 +108,24 @@ impl InputFiles {
         changes
     }
 
-    /// Makes the next scan take this file for a new one.
+    /// Makes the next scan treat this file as new.
     pub fn mark_as_unread(&mut self, path: &Path) {
         self.stamps.insert(path.to_owned(), None);
     }
 
-    /// The places where a delegated folder may be.
+    /// The path that each delegated folder would have under each `--config`.
     pub fn team_folders(&self) -> impl Iterator<Item = PathBuf> {
         self.roots.iter().flat_map(|root| self.listing.teams.iter().map(|name| root.join(name)))
     }
 
-    /// The config files and each `.grantryignore`, with every link followed.
+    /// The canonical paths of the config files and of each `.grantryignore`.
     pub fn config_files(&self) -> impl Iterator<Item = &Path> {
         let files = self.listing.files.iter().map(|file| &file.target);
         files.chain(&self.listing.ignore_files).map(PathBuf::as_path)
     }
 
-    /// How long ago the latest change to any of them was. `None` if there is no file, or if the file system's clock
-    /// is more than a second ahead.
+    /// The time since the latest change to any of the files. Returns `None` if there is no file, or if the file
+    /// system's clock is more than a second ahead.
     pub fn time_since_last_change(&self) -> Option<Duration> {
         let (seconds, nanoseconds) = self.stamps.values().flatten().map(|stamp| stamp.changed).max()?;
         let changed = UNIX_EPOCH + Duration::new(seconds.try_into().ok()?, nanoseconds.try_into().ok()?);
@@ -132,16 +136,16 @@ impl InputFiles {
         }
     }
 
-    /// The latest change to any of them, in Unix seconds by the file system's clock.
+    /// The time of the latest change to any of the files, in Unix seconds by the file system's clock.
     pub fn last_change(&self) -> Option<i64> {
         self.stamps.values().flatten().map(|stamp| stamp.changed.0).max()
     }
 
-    /// The folders in which a change could matter. Files are replaced, so watching them would not last.
+    /// The folders to watch for changes. A watch on a file itself would end as soon as the file is replaced.
     pub fn folders_to_watch(&self) -> BTreeSet<PathBuf> {
-        let around = self.roots.iter().chain(self.stamps.keys());
+        let watched = self.roots.iter().chain(self.stamps.keys());
         let parents: BTreeSet<_> =
-            around.filter_map(|path| Some(Path::new(".").join(path.parent()?))).collect();
+            watched.filter_map(|path| Some(Path::new(".").join(path.parent()?))).collect();
         let parents = parents.into_iter().filter_map(|parent| fs::canonicalize(parent).ok());
         parents.chain(self.listing.folders.iter().cloned()).collect()
     }

@@ -1,81 +1,99 @@
-//! Reading and parsing the files, and learning from them which folders are delegated.
+//! Reads and parses the config files, and learns from them which folders are delegated.
 
 use std::{collections::HashMap, path::PathBuf};
 
 use serde::Deserialize;
 
 use super::{
+    InputFiles, LoadOptions,
     discover::{DiscoveredFile, FileFormat},
-    source_file::{FileReadError, read_text},
+    text::{FileReadError, normalize_line_endings, read_text},
 };
 use crate::{
     config::{
-        InputFiles, Limits, LoadOptions, ServerSettings,
+        Limits, ServerSettings,
         delegation::FolderPattern,
-        settings::overrides,
+        settings::apply_overrides,
         syntax::{self, Node, SyntaxError, decode_part},
     },
     model::OneOrMany,
 };
 
+/// The text of a file and the result of parsing it, or the reason why the file could not be read.
 pub type FileContents = Result<(String, Result<Vec<Node>, SyntaxError>), FileReadError>;
 
+/// Every YAML and TOML file under the `--config` paths, with its contents.
+#[derive(Default)]
 pub struct ParsedFiles {
     pub inputs: InputFiles,
     pub files: Vec<(DiscoveredFile, FileContents)>,
 }
 
 impl ParsedFiles {
-    /// The files say which folders are delegated, and that says which links may be followed to them. So the
-    /// first look trusts no folder, and each further one takes in what the last one found.
-    pub fn read(request: &LoadOptions, limits: Limits) -> Self {
-        let nothing = Self { inputs: InputFiles::default(), files: Vec::new() };
-        let mut sources = nothing.rescan(&request.roots, &FolderPattern::every_folder(), limits);
-        let mut patterns = sources.delegated(request);
+    /// Finds and parses the files.
+    ///
+    /// The files say which folders are delegated, but the delegated folders decide which links may be followed to
+    /// find the files. So the first scan treats every folder as delegated. Each further scan uses the patterns
+    /// found so far, until a scan finds no new pattern.
+    pub fn read(options: &LoadOptions, limits: Limits) -> Self {
+        let mut parsed = Self::default().rescan(&options.roots, &FolderPattern::every_folder(), limits);
+        let mut patterns = parsed.delegated_patterns(options);
         loop {
-            sources = sources.rescan(&request.roots, &patterns, limits);
-            let more: Vec<_> =
-                sources.delegated(request).into_iter().filter(|one| !patterns.contains(one)).collect();
-            if more.is_empty() {
-                return sources;
+            parsed = parsed.rescan(&options.roots, &patterns, limits);
+            let mut new_patterns = parsed.delegated_patterns(options);
+            new_patterns.retain(|pattern| !patterns.contains(pattern));
+            if new_patterns.is_empty() {
+                return parsed;
             }
-            patterns.extend(more);
+            patterns.extend(new_patterns);
         }
     }
 
-    /// Parses only what is new or has changed.
+    /// Lists the files again, and parses only those that are new or have changed.
     fn rescan(self, roots: &[PathBuf], delegated: &[FolderPattern], limits: Limits) -> Self {
         let inputs = InputFiles::discover(roots, delegated);
-        let unchanged =
-            self.files.into_iter().filter(|(old, _)| inputs.has_same_stamp(&old.target, &self.inputs));
-        let mut known: HashMap<_, _> =
-            unchanged.map(|(old, contents)| ((old.path, old.target), contents)).collect();
-        let files = inputs.listing.files.iter().map(|found| {
-            let known = known.remove(&(found.path.clone(), found.target.clone()));
-            (found.clone(), known.unwrap_or_else(|| parse(found, limits)))
-        });
-        Self { files: files.collect(), inputs }
+        let mut unchanged = HashMap::new();
+        for (file, contents) in self.files {
+            if inputs.has_same_stamp(&file.target, &self.inputs) {
+                unchanged.insert((file.path, file.target), contents);
+            }
+        }
+
+        let mut files = Vec::with_capacity(inputs.listing.files.len());
+        for file in &inputs.listing.files {
+            let contents = unchanged.remove(&(file.path.clone(), file.target.clone()));
+            files.push((file.clone(), contents.unwrap_or_else(|| parse(file, limits))));
+        }
+        Self { inputs, files }
     }
 
-    /// Of every `server` section together, so that a second one can only add to the first.
-    fn delegated(&self, request: &LoadOptions) -> Vec<FolderPattern> {
+    /// The `delegated` patterns of all `server` sections together. A second section, which a team may have
+    /// written, can therefore add patterns but not remove any.
+    fn delegated_patterns(&self, options: &LoadOptions) -> Vec<FolderPattern> {
         #[derive(Default, Deserialize)]
         #[serde(default)]
-        struct Part {
+        struct DelegatedKey {
             delegated: OneOrMany<FolderPattern>,
         }
-        let documents = self.files.iter().filter_map(|(_, contents)| contents.as_ref().ok()?.1.as_ref().ok());
-        let servers = documents.flatten().filter_map(|document| document.entry("server"));
-        let parts = servers.filter_map(|server| decode_part::<Part>(&server.value).ok());
-        let delegated = OneOrMany(parts.flat_map(|part| part.delegated.0).collect());
-        let written = ServerSettings { delegated, ..ServerSettings::default() };
-        overrides::apply_overrides(&written, &request.flags).unwrap_or(written).delegated.0
+
+        let mut patterns = Vec::new();
+        for (_, contents) in &self.files {
+            let Ok((_, Ok(documents))) = contents else { continue };
+            for server in documents.iter().filter_map(|document| document.entry("server")) {
+                if let Ok(DelegatedKey { delegated }) = decode_part(&server.value) {
+                    patterns.extend(delegated.0);
+                }
+            }
+        }
+
+        let from_files = ServerSettings { delegated: OneOrMany(patterns), ..ServerSettings::default() };
+        apply_overrides(&from_files, &options.flags).unwrap_or(from_files).delegated.0
     }
 }
 
-fn parse(found: &DiscoveredFile, limits: Limits) -> FileContents {
-    let text = read_text(&found.target, limits.config_file)?.replace("\r\n", "\n").replace('\r', "\n");
-    let documents = match found.format {
+fn parse(file: &DiscoveredFile, limits: Limits) -> FileContents {
+    let text = normalize_line_endings(&read_text(&file.target, limits.config_file)?);
+    let documents = match file.format {
         FileFormat::Yaml => syntax::yaml::parse(&text, limits.yaml_nodes),
         FileFormat::Toml => syntax::toml::parse(&text).map(|document| vec![document]),
     };

@@ -1,160 +1,174 @@
-//! From a file's documents to the items of its sections.
+//! Decodes the sections of a document into the tree. Each item of a list is decoded on its own, so that one invalid
+//! item does not hide the errors of the next.
 
 use std::sync::Arc;
 
-use super::{skipped::is_kubernetes_object, source_file::SourceFile};
+use super::{SECTIONS, SourceFile, manifest::is_kubernetes_object};
 use crate::{
     config::{
         ClientEntry, ConfigTree, Diagnostic, Located, PluginEntry, ProviderEntry, SourceLocation, UserEntry,
-        delegation,
-        entries::{client::decode_adoptable, rule},
-        syntax::{Node, Position, SyntaxError, decode, is_extension_key},
+        checks::check_team_client,
+        delegation::{MOVE_TO_PLATFORM, TEAM_SECTIONS},
+        entries::{RuleEntry, decode_adoptable},
+        syntax::{MapEntry, Node, Position, SyntaxError, decode, is_extension_key},
     },
     policy::{Severity, Violation, closest_match, suggest_one_of},
 };
 
-pub(in crate::config) const SECTIONS: [&str; 12] = [
-    "vars",
-    "server",
-    "scopes",
-    "clients",
-    "whitelists",
-    "blacklists",
-    "users",
-    "identity_providers",
-    "apis",
-    "plugins",
-    "rules",
-    "tests",
-];
-
 const IGNORE_FILE_HINT: &str = "if this file is not Grantry's, name it in a .grantryignore";
 
 impl ConfigTree {
-    pub(in crate::config) fn report_syntax_error(&mut self, file: &SourceFile, error: SyntaxError) {
+    /// Adds the error to the diagnostics, unless it is about a var that a broken file may declare.
+    pub(super) fn report_syntax_error(&mut self, file: &SourceFile, error: SyntaxError) {
         if error.unknown_var.as_ref().is_some_and(|name| self.unread.may_declare(name)) {
             return;
         }
-        let at = error.position.unwrap_or(Position::new(1, 1));
-        self.diagnostics.push(Diagnostic::at_position(
-            file,
-            at,
-            Severity::Error,
-            error.message,
-            error.remedy,
-        ));
+        let position = error.position.unwrap_or(Position::START);
+        let diagnostic =
+            Diagnostic::at_position(file, position, Severity::Error, error.message, error.remedy);
+        self.diagnostics.push(diagnostic);
     }
 
-    pub(in crate::config) fn reject_file(&mut self, file: &Arc<SourceFile>, error: SyntaxError) {
+    /// Reports the error, and records that the file may declare names that the tree lacks.
+    pub(super) fn reject_file(&mut self, file: &Arc<SourceFile>, error: SyntaxError) {
         self.report_syntax_error(file, error);
         self.unread.files.push(file.clone());
     }
 
-    pub(in crate::config) fn read_document(&mut self, file: &Arc<SourceFile>, document: &Node) {
-        if document.entries().is_none() && !document.is_null() {
-            let remedy = format!("start with one of: {}; {IGNORE_FILE_HINT}", SECTIONS.join(", "));
-            return self.reject_file(
-                file,
-                SyntaxError::new(document.position, "a config file holds sections", remedy),
-            );
-        }
-        if is_kubernetes_object(document) {
-            let message = "this is a Kubernetes manifest, but its file also has a key like a section's, \
-                or a document of another kind";
-            let remedy = format!("keep Grantry's sections in a file of their own; {IGNORE_FILE_HINT}");
-            return self.reject_file(file, SyntaxError::new(document.position, message, remedy));
+    pub(super) fn read_document(&mut self, file: &Arc<SourceFile>, document: &Node) {
+        if let Err(error) = check_is_config(document) {
+            self.reject_file(file, error);
+            return;
         }
         for section in document.entries().unwrap_or_default() {
-            let key = &*section.key;
-            let place = |node: &Node| SourceLocation { file: file.clone(), node: node.clone() };
-            if is_extension_key(key) || (section.value.is_null() && SECTIONS.contains(&key)) {
-                continue;
+            if let Err(error) = self.read_section(file, section) {
+                self.reject_file(file, error);
             }
-            if !SECTIONS.contains(&key) {
-                let mut remedy = suggest_one_of(key, &SECTIONS);
-                if closest_match(key, SECTIONS).is_none() {
-                    remedy = format!("{remedy}; {IGNORE_FILE_HINT}");
+        }
+    }
+
+    fn read_section(&mut self, file: &Arc<SourceFile>, section: &MapEntry) -> Result<(), SyntaxError> {
+        let name = &*section.key;
+        if is_extension_key(name) {
+            return Ok(());
+        }
+        if !SECTIONS.contains(&name) {
+            // A misspelt `server` may contain the real settings, so the defaults must not be used.
+            self.unread.names.extend(closest_match(name, ["server"]).map(str::to_owned));
+            return Err(unknown_section(section));
+        }
+        if section.value.is_null() {
+            return Ok(());
+        }
+        if file.team.is_some() && !TEAM_SECTIONS.contains(&name) {
+            let message =
+                format!("a delegated folder holds only clients, whitelists and tests, not `{name}`");
+            return Err(SyntaxError::new(section.key_position, message, MOVE_TO_PLATFORM));
+        }
+
+        match (name, section.value.items()) {
+            // `read_vars` has read this section already.
+            ("vars", _) => {}
+            ("server", _) => self.server_locations.push(SourceLocation::of_entry(file, section)),
+            (_, Some(items)) => {
+                for item in items {
+                    self.read_item(name, SourceLocation { file: file.clone(), node: item.clone() });
                 }
-                // A misspelt `server` holds the settings as surely as a broken one.
-                self.unread.names.extend(closest_match(key, ["server"]).map(str::to_owned));
-                self.reject_file(
-                    file,
-                    SyntaxError::new(section.key_position, format!("unknown section {key:?}"), remedy),
-                );
-            } else if file.team.is_some() && !delegation::TEAM_SECTIONS.contains(&key) {
-                let message =
-                    format!("a delegated folder holds only clients, whitelists and tests, not `{key}`");
-                self.reject_file(
-                    file,
-                    SyntaxError::new(section.key_position, message, delegation::MOVE_TO_PLATFORM),
-                );
-            } else if key == "vars" {
-                // They were read before all else.
-            } else if key == "server" {
-                self.server_locations
-                    .push(place(&Node { position: section.key_position, ..section.value.clone() }));
-            } else if let Some(items) = section.value.items() {
-                items.iter().for_each(|item| self.read_item(key, place(item)));
-            } else {
-                let remedy = format!("start each item with `- ` in YAML, or with [[{key}]] in TOML");
-                self.reject_file(
-                    file,
-                    SyntaxError::new(section.key_position, format!("`{key}` must be a list"), remedy),
-                );
+            }
+            (_, None) => {
+                let remedy = format!("start each item with `- ` in YAML, or with [[{name}]] in TOML");
+                return Err(SyntaxError::new(
+                    section.key_position,
+                    format!("`{name}` must be a list"),
+                    remedy,
+                ));
             }
         }
+        Ok(())
     }
 
-    fn read_item(&mut self, section: &str, place: SourceLocation) {
-        fn add<T>(list: &mut Vec<Located<T>>, place: &SourceLocation) -> impl FnOnce(T) {
-            |value| list.push(Located { value, location: place.clone() })
-        }
-        let node = &place.node;
-        if place.team().is_some() && place.adopts() {
+    fn read_item(&mut self, section: &str, location: SourceLocation) {
+        if location.team().is_some() && location.adopts() {
             let message = "a delegated folder cannot `adopt` what the APIs made";
-            self.diagnostics.push(place.diagnostic(Violation::error(
-                "adopt",
-                message,
-                delegation::MOVE_TO_PLATFORM,
-            )));
+            self.diagnostics.push(location.diagnostic(Violation::error("adopt", message, MOVE_TO_PLATFORM)));
         }
-        let (outcome, declaring_keys): (_, &[&str]) = match section {
-            "scopes" => (decode_adoptable(node).map(add(&mut self.scopes, &place)), &["name"]),
-            "clients" => {
-                (ClientEntry::decode(&place).map(|entry| self.add_client(entry, &place)), &["client_id"])
-            }
-            "whitelists" => (decode_adoptable(node).map(add(&mut self.whitelists, &place)), &[]),
-            "blacklists" => (decode_adoptable(node).map(add(&mut self.blacklists, &place)), &[]),
-            "apis" => (decode(node).map(add(&mut self.apis, &place)), &[]),
-            "rules" => (rule::decode(node).map(add(&mut self.rules, &place)), &[]),
-            "tests" => (decode(node).map(add(&mut self.tests, &place)), &[]),
-            "users" => (UserEntry::decode(&place).map(add(&mut self.users, &place)), &["username"]),
-            "identity_providers" => {
-                (ProviderEntry::decode(&place).map(add(&mut self.providers, &place)), &["id"])
-            }
-            _ => {
-                let anchored = decode(node).map(|mut plugin: PluginEntry| {
-                    plugin.secrets.values_mut().for_each(|secret| secret.resolve_path(place.folder()));
-                    plugin
-                });
-                (anchored.map(add(&mut self.plugins, &place)), &["name", "grant_types", "token_formats"])
-            }
-        };
-        if let Err(error) = outcome {
-            self.unread.record_names(node, declaring_keys);
-            self.report_syntax_error(&place.file, error);
+        if let Err(error) = self.decode_item(section, &location) {
+            self.unread.record_names(&location.node, name_keys(section));
+            self.report_syntax_error(&location.file, error);
         }
     }
 
-    /// One that reaches out of its folder is left out, since secrets are resolved even in a tree with errors.
-    fn add_client(&mut self, value: ClientEntry, place: &SourceLocation) {
-        let faults = delegation::check_client(&value, place);
-        if faults.is_empty() {
-            return self.clients.push(Located { value, location: place.clone() });
+    fn decode_item(&mut self, section: &str, location: &SourceLocation) -> Result<(), SyntaxError> {
+        let node = &location.node;
+        match section {
+            "scopes" => self.scopes.push(Located::new(decode_adoptable(node)?, location)),
+            "clients" => self.add_client(ClientEntry::decode(location)?, location),
+            "whitelists" => self.whitelists.push(Located::new(decode_adoptable(node)?, location)),
+            "blacklists" => self.blacklists.push(Located::new(decode_adoptable(node)?, location)),
+            "users" => self.users.push(Located::new(UserEntry::decode(location)?, location)),
+            "identity_providers" => {
+                self.providers.push(Located::new(ProviderEntry::decode(location)?, location))
+            }
+            "apis" => self.apis.push(Located::new(decode(node)?, location)),
+            "rules" => self.rules.push(Located::new(RuleEntry::decode(node)?, location)),
+            "tests" => self.tests.push(Located::new(decode(node)?, location)),
+            // The only list that remains in `SECTIONS` is `plugins`.
+            _ => self.plugins.push(Located::new(PluginEntry::decode(location)?, location)),
         }
-        // Mending a link must prompt a reload.
-        value.secret_files().for_each(|path| self.inputs.track(path));
-        self.unread.names.insert(value.client.client_id);
-        self.diagnostics.extend(faults);
+        Ok(())
+    }
+
+    /// Adds the client, unless it is a team's and has something that teams may not have. Such a client must stay
+    /// out of the tree, because secrets are resolved even in a tree with errors.
+    fn add_client(&mut self, entry: ClientEntry, location: &SourceLocation) {
+        let errors = check_team_client(&entry, location);
+        if errors.is_empty() {
+            self.clients.push(Located::new(entry, location));
+            return;
+        }
+
+        // The error may be about a link to a secret file. Repairing that link must trigger a reload.
+        for path in entry.secret_files() {
+            self.inputs.track(path);
+        }
+        self.unread.names.insert(entry.client.client_id);
+        self.diagnostics.extend(errors);
+    }
+}
+
+/// Checks that a document is empty or a mapping, and that it is not a Kubernetes object.
+fn check_is_config(document: &Node) -> Result<(), SyntaxError> {
+    if document.entries().is_none() && !document.is_null() {
+        let message = "the top level of a config file must be a mapping of sections";
+        let remedy = format!("start with one of: {}; {IGNORE_FILE_HINT}", SECTIONS.join(", "));
+        return Err(SyntaxError::new(document.position, message, remedy));
+    }
+    if is_kubernetes_object(document) {
+        let message = "this is a Kubernetes manifest, but the file is not skipped: it also has a key that is \
+                       named like a Grantry section, or a document that is not a Kubernetes object";
+        let remedy = format!("keep Grantry's sections in a file of their own; {IGNORE_FILE_HINT}");
+        return Err(SyntaxError::new(document.position, message, remedy));
+    }
+    Ok(())
+}
+
+fn unknown_section(section: &MapEntry) -> SyntaxError {
+    let name = &*section.key;
+    let mut remedy = suggest_one_of(name, &SECTIONS);
+    if closest_match(name, SECTIONS).is_none() {
+        remedy = format!("{remedy}; {IGNORE_FILE_HINT}");
+    }
+    SyntaxError::new(section.key_position, format!("unknown section {name:?}"), remedy)
+}
+
+/// The keys of an item in `section` whose values other objects can refer to.
+fn name_keys(section: &str) -> &'static [&'static str] {
+    match section {
+        "scopes" => &["name"],
+        "clients" => &["client_id"],
+        "users" => &["username"],
+        "identity_providers" => &["id"],
+        "plugins" => &["name", "grant_types", "token_formats"],
+        _ => &[],
     }
 }

@@ -1,4 +1,5 @@
-//! Finding the database while `server` is broken.
+//! Finds the database while the `server` section is invalid, so that an operator can still revoke tokens or
+//! disable a client.
 
 use std::path::PathBuf;
 
@@ -8,12 +9,13 @@ use serde_json::json;
 use crate::{
     config::{
         ConfigTree, Secret, ServerFlags, ServerSettings,
-        settings::overrides,
+        settings::apply_overrides,
         syntax::{Node, decode_part, is_extension_key},
     },
     model::{OneOrMany, Period},
 };
 
+/// The keys of `server` that say where the database is, and how to decrypt it.
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct StorageKeys {
@@ -23,36 +25,37 @@ struct StorageKeys {
 }
 
 impl ConfigTree {
-    /// The defaults, but for `data_dir`, `database` and `master_key`. `None` rather than a guess.
+    /// The default settings, with the configured `data_dir`, `database` and `master_key`. Returns `None` if the
+    /// location of the database would be a guess.
     pub fn storage_settings(&self, flags: &ServerFlags) -> Option<ServerSettings> {
         let mut defaults = ServerSettings::default();
-        // Unknown, so a replaced secret is shown until its stored end.
+        // The real overlap is unknown. With a very long one, a replaced secret is listed until its stored expiry.
         defaults.reconcile.secret_overlap = Period::from_secs(3650 * 86_400);
-        let written = match self.server_locations.as_slice() {
-            [place] if self.is_server_section_trusted() && !has_unknown_key(&place.node) => {
-                decode_part::<StorageKeys>(&place.node).ok().map(|keys| {
-                    let StorageKeys { data_dir, database, master_key } = keys;
-                    let data_dir = data_dir.unwrap_or_else(|| defaults.data_dir.clone());
-                    let mut settings = ServerSettings { data_dir, database, master_key, ..defaults.clone() };
-                    settings.resolve_paths(place.folder());
-                    settings
-                })
-            }
-            _ => None,
-        };
-        let layered = overrides::apply_overrides(written.as_ref().unwrap_or(&defaults), flags).ok()?;
-        let is_given =
-            flags.data_dir.is_some() || layered.data_dir != defaults.data_dir || layered.database.is_some();
-        (written.is_some() || is_given).then_some(layered)
+
+        let from_file = self.storage_settings_in_file(&defaults);
+        let settings = apply_overrides(from_file.as_ref().unwrap_or(&defaults), flags).ok()?;
+        let is_overridden =
+            flags.data_dir.is_some() || settings.data_dir != defaults.data_dir || settings.database.is_some();
+        if from_file.is_some() || is_overridden { Some(settings) } else { None }
+    }
+
+    fn storage_settings_in_file(&self, defaults: &ServerSettings) -> Option<ServerSettings> {
+        let [location] = self.server_locations.as_slice() else { return None };
+        // An unknown key may be a misspelt `database`.
+        if !self.is_server_section_trusted() || has_unknown_key(&location.node) {
+            return None;
+        }
+
+        let StorageKeys { data_dir, database, master_key } = decode_part(&location.node).ok()?;
+        let data_dir = data_dir.unwrap_or_else(|| defaults.data_dir.clone());
+        let mut settings = ServerSettings { data_dir, database, master_key, ..defaults.clone() };
+        settings.resolve_paths(location.folder());
+        Some(settings)
     }
 }
 
-/// It may be `database`, misspelt.
 fn has_unknown_key(server: &Node) -> bool {
-    let known = json!(ServerSettings::default());
-    server
-        .entries()
-        .into_iter()
-        .flatten()
-        .any(|entry| known.get(&*entry.key).is_none() && !is_extension_key(&entry.key))
+    let defaults = json!(ServerSettings::default());
+    let entries = server.entries().unwrap_or_default();
+    entries.iter().any(|entry| defaults.get(&*entry.key).is_none() && !is_extension_key(&entry.key))
 }

@@ -1,4 +1,5 @@
-//! Stand-ins for a tree's secrets, so that it can be tried out where they are not to be had.
+//! Replaces the secrets and keys in a tree with temporary ones, so that `grantry test` can run where the real
+//! ones are not available, such as in CI.
 
 use crate::{
     config::{ConfigTree, Located},
@@ -7,50 +8,65 @@ use crate::{
 };
 
 impl ConfigTree {
-    /// Adds an error for each that has no stand-in, and would have to be looked up.
+    /// Reports each plugin secret that would have to be read from the environment or a file, because
+    /// `test_secrets` has no value for it.
     pub fn require_plugin_test_secrets(&mut self) {
-        for Located { value: plugin, location: place } in &self.plugins {
-            let real = plugin
-                .secrets
-                .iter()
-                .filter(|(name, own)| !own.is_inline() && !plugin.test_secrets.contains_key(*name));
-            self.diagnostics.extend(real.map(|(name, _)| {
-                let message = format!("tests read no real secret, and {name:?} has no stand-in");
-                place.diagnostic(
-                    Violation::error("secrets", message, "give it one under `test_secrets`").at_item(name),
-                )
-            }));
+        for Located { value: plugin, location } in &self.plugins {
+            for (name, secret) in &plugin.secrets {
+                if secret.is_inline() || plugin.test_secrets.contains_key(name) {
+                    continue;
+                }
+                let message =
+                    format!("the secret {name:?} has no test value, and tests do not read real secrets");
+                let violation =
+                    Violation::error("secrets", message, "add a value for it under `test_secrets`");
+                self.diagnostics.push(location.diagnostic(violation.at_item(name)));
+            }
         }
     }
 
-    /// Every client that has keys gets these, for any algorithm. Nothing is encrypted to them.
+    /// Gives `jwks` to every client that has keys, whichever algorithm the client is pinned to. ID tokens are then
+    /// not encrypted, so that tests can read them.
     pub fn use_throwaway_keys(&mut self, jwks: &JsonObject) {
         let clients = self.clients.iter_mut().map(|entry| &mut entry.value.client);
         for client in clients.filter(|client| client.jwks.is_some() || client.jwks_uri.is_some()) {
-            (client.jwks, client.jwks_uri) = (Some(jwks.clone()), None);
+            client.jwks = Some(jwks.clone());
+            client.jwks_uri = None;
             client.token_endpoint_auth_signing_alg.take_if(|algorithm| !algorithm.is_hmac());
             client.request_object_signing_alg.take_if(|algorithm| !algorithm.is_hmac());
             client.id_token_encrypted_response_alg = None;
         }
     }
 
-    /// An API key must be one client's alone, so each is drawn from `unique`.
-    pub fn use_throwaway_secrets(&mut self, secret: &str, unique: impl Fn() -> String) {
+    /// Sets every client secret, password and provider secret to `text`, and each plugin secret to its test value.
+    /// API keys come from `generate_api_key`, because no two clients may share one.
+    pub fn use_throwaway_secrets(&mut self, text: &str, generate_api_key: impl Fn() -> String) {
         for client in &mut self.clients {
-            let (secrets, api_key) = client.value.secrets_mut();
-            secrets.for_each(|own| own.replace_with_text(secret));
-            api_key.into_iter().for_each(|key| key.replace_with_text(&unique()));
+            for secret in client.value.secrets_mut() {
+                secret.replace_with_text(text);
+            }
+            if let Some(api_key) = client.value.api_key_mut() {
+                api_key.replace_with_text(&generate_api_key());
+            }
         }
-        let passwords = self.users.iter_mut().map(|user| &mut user.value.password);
-        let upstream = self.providers.iter_mut().filter_map(|provider| provider.value.secret.as_mut());
-        passwords.chain(upstream).for_each(|own| own.replace_with_text(secret));
-        // No provider is contacted, and this file too may be only where the servers are.
-        for provider in &mut self.providers {
-            provider.value.provider.ca_file = None;
+
+        for user in &mut self.users {
+            user.value.password.replace_with_text(text);
         }
-        for plugin in self.plugins.iter_mut().map(|plugin| &mut plugin.value) {
-            for (name, own) in &mut plugin.secrets {
-                plugin.test_secrets.get(name).into_iter().for_each(|text| own.replace_with_text(text));
+
+        for Located { value: entry, .. } in &mut self.providers {
+            if let Some(secret) = &mut entry.secret {
+                secret.replace_with_text(text);
+            }
+            // Tests contact no provider, and the CA file may exist only on the servers.
+            entry.provider.ca_file = None;
+        }
+
+        for Located { value: plugin, .. } in &mut self.plugins {
+            for (name, secret) in &mut plugin.secrets {
+                if let Some(test_value) = plugin.test_secrets.get(name) {
+                    secret.replace_with_text(test_value);
+                }
             }
         }
     }

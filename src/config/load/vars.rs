@@ -1,4 +1,4 @@
-//! `vars`, and the text that a template makes of them.
+//! The `vars` section, and the expansion of `${name}` in templates.
 
 use std::{
     collections::{BTreeMap, HashMap, HashSet},
@@ -8,158 +8,174 @@ use std::{
 use crate::{
     config::{
         Diagnostic, SourceLocation,
-        syntax::{Expansion, Node, SyntaxError},
+        syntax::{Expansion, MapEntry, Node, SyntaxError},
     },
-    policy::{Violation, closest_match},
+    policy::{Violation, suggest_or},
 };
 
-/// Vars that are made of vars could otherwise double at each step.
+/// The longest text that a template may expand to. Vars that use other vars could otherwise double at each level.
 const MAX_EXPANDED_LENGTH: usize = 64 << 10;
+/// The longest chain of vars that use other vars.
 const MAX_DEPTH: usize = 16;
 
+/// The vars of all platform files.
 #[derive(Default)]
 pub struct Vars {
     declared: BTreeMap<Arc<str>, Var>,
-    /// `None` while it is being worked out.
-    values: HashMap<Arc<str>, Option<Expansion>>,
+    /// The values of the vars that are templates. A value is `None` during its own expansion, which reveals a cycle.
+    expanded: HashMap<Arc<str>, Option<Expansion>>,
+    /// The vars that some template refers to.
     used: HashSet<Arc<str>>,
+    /// How many vars are being expanded at this moment.
     depth: usize,
 }
 
 struct Var {
-    /// Of its name.
-    place: SourceLocation,
+    /// The location of the var's name.
+    location: SourceLocation,
     value: Node,
 }
 
 impl Vars {
-    /// Sections come in the order of their `--config`.
+    /// Adds the vars of one section. Call it in the order of the `--config` paths, since a later one overrides.
     pub fn declare(&mut self, section: &SourceLocation) -> Vec<Diagnostic> {
         let Some(entries) = section.node.entries() else {
-            let remedy = "write each as `name: value`";
+            let remedy = "write each var as `name: value`";
             return vec![section.diagnostic(Violation::error("", "`vars` must be a mapping", remedy))];
         };
-        let mut faults = Vec::new();
+
+        let mut errors = Vec::new();
         for entry in entries.iter().filter(|entry| !entry.value.is_null()) {
-            let (name, value) = (&entry.key, entry.value.clone());
-            let place = SourceLocation {
-                file: section.file.clone(),
-                node: Node { position: entry.key_position, ..value.clone() },
-            };
-            let rival = self.declared.get(name).filter(|var| var.place.file.root == place.file.root);
-            let (message, remedy) = if !is_name(name) {
-                (format!("{name:?} cannot be a var's name"), "use letters, digits, - and _")
-            } else if let Some(first) = rival {
-                (
-                    format!(
-                        "the var {name:?} is declared twice: here and at {}",
-                        first.place.file_and_line()
-                    ),
-                    "keep one; only a later --config overrides a var",
-                )
-            } else if value.text().is_none() && value.template().is_none() {
-                (format!("the var {name:?} is not text"), "write one value, or a {template: ...}")
+            let location = SourceLocation::of_entry(&section.file, entry);
+            if let Some(violation) = self.check_declaration(entry, &location) {
+                errors.push(location.diagnostic(violation));
             } else {
-                self.declared.insert(name.clone(), Var { place, value });
-                continue;
-            };
-            faults.push(place.diagnostic(Violation::error("", message, remedy)));
+                self.declared.insert(entry.key.clone(), Var { location, value: entry.value.clone() });
+            }
         }
-        faults
+        errors
     }
 
-    /// What is wrong with the vars' own templates.
+    fn check_declaration(&self, entry: &MapEntry, location: &SourceLocation) -> Option<Violation> {
+        let name = &entry.key;
+        if !is_var_name(name) {
+            let message = format!("{name:?} cannot be a var's name");
+            return Some(Violation::error("", message, "use letters, digits, - and _"));
+        }
+        if let Some(first) = self.declared.get(name)
+            && first.location.file.root == location.file.root
+        {
+            let message =
+                format!("the var {name:?} is declared twice: here and at {}", first.location.file_and_line());
+            return Some(Violation::error(
+                "",
+                message,
+                "remove one; only a later --config can override a var",
+            ));
+        }
+        if entry.value.text().is_none() && entry.value.template().is_none() {
+            let message = format!("the var {name:?} is not text");
+            return Some(Violation::error("", message, "write a single value, or {template: ...}"));
+        }
+        None
+    }
+
+    /// Expands every var, and returns the errors in their templates.
     pub fn check(&mut self) -> Vec<(SourceLocation, SyntaxError)> {
         let vars: Vec<_> =
-            self.declared.iter().map(|(name, var)| (name.clone(), var.place.clone())).collect();
-        let faults = vars.into_iter().filter_map(|(name, place)| {
-            let fault = self.value_of(&name).err()?.or_position(place.node.position);
-            Some((place, fault))
-        });
-        faults.collect()
+            self.declared.iter().map(|(name, var)| (name.clone(), var.location.clone())).collect();
+        let mut errors = Vec::new();
+        for (name, location) in vars {
+            if let Err(error) = self.value_of(&name) {
+                let error = error.or_position(location.node.position);
+                errors.push((location, error));
+            }
+        }
+        errors
     }
 
-    /// A misspelt override would leave the base's value in force.
+    /// Warns of each var in a later `--config` that no template uses. It may be a misspelt override, which would
+    /// leave the base's value in force.
     pub fn unused_overrides(&self) -> impl Iterator<Item = Diagnostic> {
-        let idle =
-            self.declared.iter().filter(|(name, var)| var.place.file.root > 0 && !self.used.contains(*name));
-        idle.map(|(name, var)| {
-            let remedy = suggest(name, self.used.iter(), "remove it");
-            var.place.diagnostic(Violation::warning("", format!("no template uses the var {name:?}"), remedy))
+        let overrides = self.declared.iter().filter(|(_, var)| var.location.file.root > 0);
+        overrides.filter(|(name, _)| !self.used.contains(*name)).map(|(name, var)| {
+            let remedy = suggest_or(name, self.used.iter().map(|used| &**used), "remove it");
+            var.location.diagnostic(Violation::warning(
+                "",
+                format!("no template uses the var {name:?}"),
+                remedy,
+            ))
         })
     }
 
-    /// `${name}` is a var's value and `$$` is one `$`.
+    /// Replaces each `${name}` in `template` with the var's value, and each `$$` with `$`.
     pub fn expand(&mut self, template: &str) -> Expansion {
-        let (mut text, mut rest) = (String::new(), template);
+        let mut text = String::new();
+        let mut rest = template;
         while let Some((before, after)) = rest.split_once('$') {
             text.push_str(before);
-            let named = after.strip_prefix('{').and_then(|inside| inside.split_once('}'));
             if let Some(after) = after.strip_prefix('$') {
                 text.push('$');
                 rest = after;
-            } else if let Some((name, after)) = named.filter(|(name, _)| is_name(name)) {
+            } else if let Some((name, after)) = split_var_reference(after) {
                 text.push_str(&self.look_up(name)?);
                 rest = after;
             } else {
+                let message = "this template has a `$` that names no var";
                 let remedy = "write ${name} for a var, and $$ for a dollar sign";
-                return Err(SyntaxError::without_position(
-                    "this template has a `$` that names no var",
-                    remedy,
-                ));
+                return Err(SyntaxError::without_position(message, remedy));
             }
+
             if text.len() > MAX_EXPANDED_LENGTH {
-                return Err(SyntaxError::without_position(
-                    "this template expands to more than 64KiB",
-                    "shorten it",
-                ));
+                let message = "this template expands to more than 64KiB";
+                return Err(SyntaxError::without_position(message, "shorten it, or the vars that it uses"));
             }
         }
         Ok((text + rest).into())
     }
 
+    /// The value of the var that a template refers to. It marks the var as used.
     fn look_up(&mut self, name: &str) -> Expansion {
-        let Some(name) = self.declared.get_key_value(name).map(|(name, _)| name.clone()) else {
-            let remedy = suggest(name, self.declared.keys(), "declare it under `vars`");
-            return Err(SyntaxError {
-                unknown_var: Some(name.into()),
-                ..SyntaxError::without_position(format!("unknown var {name:?}"), remedy)
-            });
+        let Some((name, _)) = self.declared.get_key_value(name) else {
+            let remedy = suggest_or(name, self.declared.keys().map(|key| &**key), "declare it under `vars`");
+            let error = SyntaxError::without_position(format!("unknown var {name:?}"), remedy);
+            return Err(SyntaxError { unknown_var: Some(name.into()), ..error });
         };
+        let name = name.clone();
         self.used.insert(name.clone());
         self.value_of(&name)
     }
 
     fn value_of(&mut self, name: &Arc<str>) -> Expansion {
-        match self.values.get(name) {
-            Some(Some(value)) => return value.clone(),
-            None if self.depth < MAX_DEPTH => {}
-            _ => {
-                let message =
-                    format!("the var {name:?} is made of itself, or of vars more than {MAX_DEPTH} deep");
-                return Err(SyntaxError::without_position(message, "give one of them a plain value"));
-            }
+        let cached = self.expanded.get(name);
+        if let Some(Some(value)) = cached {
+            return value.clone();
         }
-        let written = self.declared.get(name).map(|var| var.value.clone());
-        let Some(template) = written.as_ref().and_then(Node::template) else {
-            return Ok(written.as_ref().and_then(Node::text).unwrap_or_default().into());
+        let is_cycle = cached.is_some();
+        if is_cycle || self.depth >= MAX_DEPTH {
+            let message =
+                format!("the var {name:?} refers to itself, or to vars nested more than {MAX_DEPTH} deep");
+            return Err(SyntaxError::without_position(message, "give one of those vars a plain value"));
+        }
+
+        let node = self.declared.get(name).map(|var| var.value.clone());
+        let Some(template) = node.as_ref().and_then(Node::template) else {
+            return Ok(node.as_ref().and_then(Node::text).unwrap_or_default().into());
         };
-        self.values.insert(name.clone(), None);
+        self.expanded.insert(name.clone(), None);
         self.depth += 1;
         let value = self.expand(template);
         self.depth -= 1;
-        self.values.insert(name.clone(), Some(value.clone()));
+        self.expanded.insert(name.clone(), Some(value.clone()));
         value
     }
 }
 
-fn is_name(text: &str) -> bool {
-    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
+/// Splits `{name}rest` into the name and the rest.
+fn split_var_reference(text: &str) -> Option<(&str, &str)> {
+    text.strip_prefix('{')?.split_once('}').filter(|(name, _)| is_var_name(name))
 }
 
-fn suggest<'a>(typed: &str, names: impl Iterator<Item = &'a Arc<str>>, otherwise: &str) -> String {
-    match closest_match(typed, names.map(|name| &**name)) {
-        Some(near) => format!("did you mean `{near}`? Otherwise, {otherwise}"),
-        None => otherwise.to_owned(),
-    }
+fn is_var_name(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
 }

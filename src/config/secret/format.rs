@@ -1,4 +1,4 @@
-//! How a secret is written in a file.
+//! Parses the ways to write a secret in a config file, and describes them in the schema.
 
 use std::{borrow::Cow, fmt, num::NonZero};
 
@@ -17,10 +17,11 @@ use crate::{
     policy::closest_match,
 };
 
+/// The keys of a secret. The first five are its possible sources.
 const KEYS: [&str; 8] = ["env", "file", "generate", "sha256", "hash", "optional", "expires", "version"];
 const FORMS: &str = "{env: NAME}, {file: path}, {generate: true}, {sha256: hex} or {hash: ...}";
 
-/// Only for layering the `server` section in memory.
+/// Exposes the secret. It exists only so that overrides can be applied to the `server` section in memory.
 impl Serialize for Secret {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match &self.source {
@@ -71,7 +72,10 @@ impl<'de> Visitor<'de> for SecretVisitor {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Secret, A::Error> {
-        let (mut sources, mut optional, mut expires, mut version) = (Vec::new(), false, None, None);
+        let mut sources = Vec::new();
+        let mut optional = false;
+        let mut expires = None;
+        let mut version = None;
         while let Some(key) = map.next_key::<String>()? {
             match key.as_str() {
                 "optional" => optional = map.next_value()?,
@@ -80,9 +84,9 @@ impl<'de> Visitor<'de> for SecretVisitor {
                 "generate" if map.next_value()? => sources.push(SecretSource::Inline(SecretValue::Generate)),
                 "generate" => {}
                 "env" | "file" | "sha256" | "hash" => {
-                    sources.push(source(&key, map.next_value()?).map_err(Error::custom)?);
+                    sources.push(parse_source(&key, map.next_value()?).map_err(Error::custom)?);
                 }
-                // The key is not quoted: in `{hunter2}` it is the secret.
+                // The message does not quote the key, because in `{hunter2}` the key is the secret.
                 _ => {
                     return Err(Error::custom(match closest_match(&key, KEYS) {
                         Some(near) => format!("unknown key in a secret\ndid you mean `{near}`?"),
@@ -91,39 +95,41 @@ impl<'de> Visitor<'de> for SecretVisitor {
                 }
             }
         }
-        match <[SecretSource; 1]>::try_from(sources) {
-            Ok([source])
-                if version.is_some() && !matches!(source, SecretSource::Inline(SecretValue::Generate)) =>
-            {
-                Err(Error::custom("only a generated secret has a `version`\nremove that key"))
-            }
-            Ok([source]) => Ok(Secret { source, optional, expires, version: version.filter(|own| *own > 1) }),
-            Err(_) => Err(Error::custom(format!("a secret needs exactly one source\nwrite {FORMS}"))),
+
+        let Ok([source]) = <[SecretSource; 1]>::try_from(sources) else {
+            return Err(Error::custom(format!("a secret needs exactly one source\nwrite {FORMS}")));
+        };
+        if version.is_some() && !matches!(source, SecretSource::Inline(SecretValue::Generate)) {
+            return Err(Error::custom("only a generated secret has a `version`\nremove that key"));
         }
+        Ok(Secret { source, optional, expires, version: version.filter(|version| *version > 1) })
     }
 }
 
-fn source(key: &str, value: String) -> Result<SecretSource, &'static str> {
+/// Parses the value of `env`, `file`, `sha256` or `hash`. The second line of an error is the remedy.
+fn parse_source(key: &str, value: String) -> Result<SecretSource, &'static str> {
     match key {
-        "env" if value.is_empty() || value.contains(['=', '\0', '$', ' ']) => Err(
-            "this is not the name of an environment variable\nwrite the bare name, as in {env: BILLING_SECRET}",
-        ),
+        "env" if value.is_empty() || value.contains(['=', '\0', '$', ' ']) => {
+            Err("this is not the name of an environment variable\n\
+                 write the bare name, as in {env: BILLING_SECRET}")
+        }
         "env" => Ok(SecretSource::Env(value)),
         "file" => Ok(SecretSource::File(value.into(), None)),
-        "sha256" => hex::FromHex::from_hex(value.trim())
-            .map(|digest| SecretSource::Inline(SecretValue::Sha256(digest)))
-            .map_err(
-                |_| "`sha256` is not 64 hexadecimal digits\nmake it with: printf %s \"$SECRET\" | sha256sum",
-            ),
+        "sha256" => match hex::FromHex::from_hex(value.trim()) {
+            Ok(digest) => Ok(SecretSource::Inline(SecretValue::Sha256(digest))),
+            Err(_) => {
+                Err("`sha256` is not 64 hexadecimal digits\nmake it with: printf %s \"$SECRET\" | sha256sum")
+            }
+        },
         _ if slow_hash::is_supported(value.trim()) => {
             Ok(SecretSource::Inline(SecretValue::SlowHash(value.trim().into())))
         }
-        _ => Err(
-            "`hash` is not a whole argon2, bcrypt, PBKDF2 or scrypt hash in a known spelling\nmake one with `grantry secret hash`, and put it in quotes",
-        ),
+        _ => Err("`hash` is not a whole argon2, bcrypt, PBKDF2 or scrypt hash in a known format\n\
+                  make one with `grantry secret hash`, and put it in quotes"),
     }
 }
 
+/// The value of `expires`.
 struct Expiry(Timestamp);
 
 impl<'de> Deserialize<'de> for Expiry {
@@ -142,20 +148,20 @@ impl JsonSchema for Secret {
         let key = |kind: &str, description: &str| json!({"type": kind, "description": description});
         let one_source: Vec<_> = KEYS[..5].iter().map(|source| json!({"required": [source]})).collect();
         json_schema!({
-            "description": "Where a secret comes from. A plain string works too, with a warning.",
+            "description": "The source of a secret: exactly one of `env`, `file`, `generate`, `sha256` and `hash`. A plain string is accepted too, with a warning.",
             "anyOf": [
                 {"type": "string", "minLength": 1},
                 {
                     "type": "object",
                     "properties": {
-                        "env": key("string", "The environment variable that holds it."),
-                        "file": key("string", "The file that holds it, relative to this file."),
-                        "generate": key("boolean", "Grantry makes it. Read a client's with `grantry secret show`."),
-                        "version": key("integer", "Of a generated secret, from 1. Another version is another secret."),
-                        "sha256": key("string", "Its SHA-256 digest in hex. Only for long random secrets."),
-                        "hash": key("string", "Its hash, from `grantry secret hash` or another server: argon2, bcrypt, PBKDF2 or scrypt."),
-                        "optional": key("boolean", "If it is missing, do without it instead of failing the reload."),
-                        "expires": key("string", "The date or time from which it is refused; UTC by default."),
+                        "env": key("string", "The name of the environment variable that contains the secret."),
+                        "file": key("string", "The path of the file that contains the secret, relative to this config file."),
+                        "generate": key("boolean", "Set to `true` to have Grantry generate and store the secret. `grantry secret show` prints it."),
+                        "version": key("integer", "The version of a secret that has `generate: true`, starting at 1. Changing the version generates a new secret."),
+                        "sha256": key("string", "The SHA-256 digest of the secret, in hex. Use it only for long random secrets, and `hash` for passwords."),
+                        "hash": key("string", "An argon2, bcrypt, PBKDF2 or scrypt hash of the secret, from `grantry secret hash` or from another server."),
+                        "optional": key("boolean", "Set to `true` to let a reload go on without this secret if its `env` variable or `file` is missing."),
+                        "expires": key("string", "The date or time from which the secret is refused, such as 2030-03-01. It is in UTC unless it has an offset."),
                     },
                     "oneOf": one_source,
                 },

@@ -1,20 +1,22 @@
-//! Text that stands where a secret should, and is not one: a hash, a placeholder or ciphertext. Taken as it is,
-//! what anybody can read in Git would itself be the working secret.
+//! Detects text that is given as a secret but is really a hash, a placeholder or ciphertext.
+//!
+//! If Grantry accepted such text, the string that anybody can read in Git would itself be the working secret.
 
 use std::sync::LazyLock;
 
 use regex::Regex;
 
+/// A kind of text that is not a secret.
 pub struct NonSecret {
     /// What the text is, as in "a password hash".
-    pub what: &'static str,
+    pub description: &'static str,
     pub remedy: &'static str,
 }
 
 pub const DECRYPT_FIRST: &str = "decrypt it before Grantry reads it, as Flux or External Secrets do, or use {hash: ...} or {generate: true}";
 
-/// The start of the formats of crypt(3), PHC, htpasswd, Django, Werkzeug, LDAP, Spring and ASP.NET. It must match
-/// all that `{hash: ...}` takes.
+/// Matches the hash formats of crypt(3), PHC, htpasswd, Django, Werkzeug, LDAP, Spring and ASP.NET. It must match
+/// everything that `{hash: ...}` accepts.
 const HASH: &str = concat!(
     r"^\$(2[abxy]\$\d\d\$|argon2(id|i|d)\$|scrypt\$|pbkdf2[-a-z0-9]*\$|(1|5|6|y|apr1)\$[^$]+\$.{20})",
     r"|^\$[PH]\$.{31}$",
@@ -24,32 +26,33 @@ const HASH: &str = concat!(
     r"|^AQAAAA[AEI]A[A-Za-z0-9+/]{50,}={0,2}$",
 );
 
-/// What envsubst, Compose, Dex, Kubernetes, Helm, GitHub Actions and secret injectors would have replaced.
+/// Matches the placeholders of envsubst, Compose, Dex, Kubernetes, Helm, GitHub Actions and secret injectors.
 const PLACEHOLDER: &str = concat!(
     r"\$\{[A-Za-z_][A-Za-z0-9_.]*(:[^}]*)?\}",
     r"|^\$\{.*\}$|^\$\(.*\)$|^\{\{.*\}\}$|^\$([A-Z][A-Z0-9]*|[A-Za-z0-9]*_[A-Za-z0-9_]*)$",
     r"|^(vault:|op://|ref\+[a-z]+://|<path:.*>$)",
 );
 
-/// SOPS, age, OpenPGP, Ansible Vault and Spring. The last is how the header of git-crypt reads as UTF-16.
+/// Matches the output of SOPS, age, OpenPGP, Ansible Vault and Spring. The last alternative is the header of
+/// git-crypt, decoded as UTF-16.
 const CIPHERTEXT: &str = concat!(
     r"ENC\[AES256_GCM,|-----BEGIN (AGE ENCRYPTED FILE|PGP MESSAGE)-----",
     r"|^(age-encryption\.org/|\$ANSIBLE_VAULT;|\{cipher\}|G\x{4954}\x{4352}\x{5950})",
 );
 
 const NON_SECRETS: [(&str, NonSecret); 3] = [
-    (CIPHERTEXT, NonSecret { what: "ciphertext", remedy: DECRYPT_FIRST }),
+    (CIPHERTEXT, NonSecret { description: "ciphertext", remedy: DECRYPT_FIRST }),
     (
         HASH,
         NonSecret {
-            what: "a password hash",
+            description: "a password hash",
             remedy: "write an argon2, bcrypt, PBKDF2 or scrypt hash as {hash: \"...\"}; `grantry secret hash` makes one",
         },
     ),
     (
         PLACEHOLDER,
         NonSecret {
-            what: "a placeholder that nothing has replaced",
+            description: "a placeholder that nothing has replaced",
             remedy: "to read an environment variable, write {env: NAME}, and set it to the secret itself",
         },
     ),
@@ -59,12 +62,21 @@ impl NonSecret {
     pub fn detect(text: &str) -> Option<&'static Self> {
         static PATTERNS: LazyLock<Vec<Option<Regex>>> =
             LazyLock::new(|| NON_SECRETS.iter().map(|(pattern, _)| Regex::new(pattern).ok()).collect());
-        // Compiling the patterns takes time and memory, and a random secret has none of these.
+        // Compiling the patterns takes time and memory. A random secret has none of these characters, so it skips
+        // that.
         if !text.contains(['$', '{', '[', ':', ' ', '.', '\u{4954}']) && !text.starts_with("AQAAAA") {
             return None;
         }
-        let mut known = PATTERNS.iter().zip(&NON_SECRETS);
-        let found = known.find(|(pattern, _)| pattern.as_ref().is_some_and(|own| own.is_match(text.trim())));
-        found.map(|(_, (_, mistake))| mistake)
+        for (pattern, (_, non_secret)) in PATTERNS.iter().zip(&NON_SECRETS) {
+            if pattern.as_ref().is_some_and(|pattern| pattern.is_match(text.trim())) {
+                return Some(non_secret);
+            }
+        }
+        None
+    }
+
+    /// The error message for such text when the config file itself contains it.
+    pub fn inline_message(&self) -> String {
+        format!("this is {}, and would itself be the working secret", self.description)
     }
 }

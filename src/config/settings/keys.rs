@@ -1,4 +1,4 @@
-//! `server.keys`.
+//! `server.keys`: the rotation of signing keys, and keys that the operator supplies.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -9,27 +9,27 @@ use crate::{
     policy::{Violation, check_name},
 };
 
-/// The keys that sign tokens.
+/// The settings of the keys that sign tokens.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct KeySettings {
-    /// How long a generated key signs before the next one does. `0` leaves that to `grantry keys rotate`.
+    /// How long a generated key signs tokens before the next key takes over. It must be longer than `publish_ahead`. With `0`, keys rotate only when you run `grantry keys rotate`.
     pub rotate_every: Period,
-    /// How long a new key is published before it signs. Keep it above the time that verifiers cache the JWKS.
+    /// How long a new key is published in the JWKS before it starts to sign tokens. Keep it longer than the time for which verifiers cache the JWKS.
     pub publish_ahead: Period,
-    /// Keys of your own. All are published, and the first of each algorithm signs in place of a generated one.
+    /// Signing keys that you supply yourself. All are published in the JWKS, and the first of each algorithm signs in place of a generated key.
     pub supplied: Vec<SuppliedKey>,
 }
 
-/// A signing key that is neither stored nor rotated.
+/// A signing key that you supply yourself. Grantry neither stores nor rotates it.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct SuppliedKey {
-    /// What it signs with.
+    /// The algorithm with which this key signs tokens.
     pub algorithm: SigningAlgorithm,
-    /// In PEM, without a passphrase.
+    /// The private key, in PEM and without a passphrase.
     pub private_key: Secret,
-    /// Its name in the JWKS. Default: its thumbprint (RFC 7638).
+    /// The key ID under which the key is published in the JWKS. Default: the key's thumbprint (RFC 7638).
     pub kid: Option<String>,
 }
 
@@ -48,24 +48,22 @@ impl KeySettings {
         self.supplied.iter().any(|key| key.algorithm == algorithm)
     }
 
-    /// `None` where keys are rotated by hand.
+    /// How often keys rotate. `None` if they rotate only on command.
     pub fn rotation_period(&self) -> Option<Period> {
-        Some(self.rotate_every).filter(|period| !period.duration().is_zero())
+        if self.rotate_every.duration().is_zero() { None } else { Some(self.rotate_every) }
     }
 
-    pub(in crate::config) fn check(&self) -> impl Iterator<Item = Violation> {
-        let hasty = self
-            .rotation_period()
-            .filter(|every| every.seconds() <= self.publish_ahead.seconds())
-            .map(|every| {
-                let message = format!("`keys.rotate_every` ({every}) is no longer than `keys.publish_ahead`");
-                Violation::error(
-                    "keys.rotate_every",
-                    message,
-                    format!("use more than {}", self.publish_ahead),
-                )
-            });
-        let names = self.supplied.iter().filter_map(|key| check_name("keys.supplied", key.kid.as_ref()?));
-        hasty.into_iter().chain(names)
+    pub(super) fn check(&self) -> Vec<Violation> {
+        let mut violations = Vec::new();
+        if let Some(period) = self.rotation_period()
+            && period.seconds() <= self.publish_ahead.seconds()
+        {
+            let message = format!("`keys.rotate_every` ({period}) must be longer than `keys.publish_ahead`");
+            let remedy = format!("use more than {}", self.publish_ahead);
+            violations.push(Violation::error("keys.rotate_every", message, remedy));
+        }
+        violations
+            .extend(self.supplied.iter().filter_map(|key| check_name("keys.supplied", key.kid.as_ref()?)));
+        violations
     }
 }

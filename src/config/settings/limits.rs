@@ -1,3 +1,5 @@
+//! `server.limits`: limits on sizes, times and rates.
+
 use std::num::NonZero;
 
 use schemars::JsonSchema;
@@ -9,63 +11,63 @@ use crate::{
     policy::Violation,
 };
 
-/// Bounds on what requests, files and plugins may send.
+/// The limits on the size, duration and rate of requests, and on config files, rules and plugin replies.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Limits {
-    /// Open connections. Past it: 503.
+    /// The maximum number of open connections. A further connection gets status 503.
     pub connections: NonZero<u32>,
-    /// Requests that are being worked on. Past it: 503.
+    /// The maximum number of requests that are handled at once. A further request gets status 503.
     pub concurrent_requests: NonZero<u32>,
-    /// All heads and protocol bodies that are being received, past the first 8KiB of each. Past it: 503.
+    /// The maximum memory for all request headers and protocol request bodies that are being received, not counting the first 8KiB of each. A request beyond it gets status 503.
     pub buffered_requests: ByteSize,
-    /// The requests of one client at one replica, unless it has a `rate_limit`. Default: no limit. Past it: 429.
+    /// The maximum request rate of one client at one replica, such as `100/s`. A client's `rate_limit` overrides it. A further request gets status 429. Default: no limit.
     pub client_rate: Option<Rate>,
-    /// The body of a protocol request. Past it: 413.
+    /// The maximum size of the body of a request to a protocol endpoint. A larger one gets status 413.
     pub request_body: ByteSize,
-    /// The body of a request to an admin API. Past it: 413.
+    /// The maximum size of the body of a request to an admin API. A larger one gets status 413.
     pub admin_body: ByteSize,
-    /// A document that is imported. Past it: 413.
+    /// The maximum size of a document that is imported. A larger one gets status 413.
     pub import_body: ByteSize,
-    /// Registrations and their updates from one address in an hour. A registration by an initial or admin token does not count. Past it: 429.
+    /// The maximum number of dynamic registrations and registration updates from one IP address in an hour. A registration with an initial access token or an admin token does not count. A further request gets status 429.
     pub registrations: NonZero<u32>,
-    /// The redirect, post-logout and request URIs of one self-registered client together. Past it: 400.
+    /// The maximum number of `redirect_uris`, `post_logout_redirect_uris` and `request_uris`, taken together, of one self-registered client. A registration with more gets status 400.
     pub registration_uris: NonZero<u32>,
-    /// All that one self-registered client says of itself, as JSON. Past it: 400.
+    /// The maximum size of the metadata of one self-registered client, as JSON. A larger registration gets status 400.
     pub registration_size: ByteSize,
-    /// Self-registered clients, with those of metadata documents. Past it: 400.
+    /// The maximum number of self-registered clients, including the clients of metadata documents. A further registration gets status 400.
     pub registered_clients: NonZero<u32>,
-    /// From one address in ten minutes, for one client: fetched request objects, and pushed and device requests if it is public or registered itself. Apart from those, logins at upstream providers that are not finished. Past it: 429.
+    /// The maximum number of requests from one IP address in ten minutes that make Grantry store or fetch something. For each client, it counts fetched request objects, and also pushed and device requests if the client is public or self-registered. Unfinished logins at identity providers are counted separately. A further request gets status 429.
     pub pending_requests: NonZero<u32>,
-    /// Wrong device codes typed from one address, within `failed_password_window`. Past it: 429.
+    /// The maximum number of wrong user codes of the device flow from one IP address within `failed_password_window`. A further attempt gets status 429.
     pub failed_user_codes: NonZero<u32>,
-    /// A request's line and headers together; at least 8KiB. Past it: 431.
+    /// The maximum size of the request line and headers together, which must be at least 8KiB. A larger request gets status 431.
     pub request_headers: ByteSize,
-    /// The time to send the headers. Past it: 408.
+    /// The time within which a caller must send the headers of a request. A slower request gets status 408.
     pub header_time: Period,
-    /// The time to send a body. Past it: 408.
+    /// The time within which a caller must send the body of a request. A slower request gets status 408.
     pub body_time: Period,
-    /// How long a connection is kept between requests. Keep it above your proxy's idle time.
+    /// How long an idle connection stays open between requests. Keep it longer than the idle timeout of your reverse proxy.
     pub idle_time: Period,
-    /// One config file.
+    /// The maximum size of one config file.
     pub config_file: ByteSize,
-    /// The nodes that one YAML file's aliases may expand to; also at most 100 times its own.
+    /// The maximum number of nodes in one YAML config file after its aliases are expanded. Aliases may also expand a file to at most 100 times the nodes that are written in it.
     pub yaml_nodes: usize,
-    /// The steps that one rule may take for one client. Past it, the rule refuses the client.
+    /// The maximum number of evaluation steps of one item of `rules` for one client. A rule that needs more refuses the client.
     pub rule_cost: NonZero<u32>,
-    /// One reply of a plugin.
+    /// The maximum size of one reply from a plugin.
     pub plugin_reply: ByteSize,
-    /// The time that an identity provider, a key server or a client gets to answer one request.
+    /// The time within which an identity provider, a key server or a client must answer a request from Grantry.
     pub outbound_time: Period,
-    /// One reply of an identity provider, a key server or a client.
+    /// The maximum size of a response to Grantry from an identity provider, a key server or a client. For self-registered clients, `client_document` applies instead.
     pub outbound_body: ByteSize,
-    /// One reply from a URL that a self-registered client supplied.
+    /// The maximum size of a response from a URL that a self-registered client supplied, such as its `jwks_uri`.
     pub client_document: ByteSize,
-    /// Wrong passwords for one account from one address, within `failed_password_window`. Past it: 429.
+    /// The maximum number of wrong passwords for one account from one IP address within `failed_password_window`. A further attempt gets status 429.
     pub failed_passwords: NonZero<u32>,
-    /// Wrong passwords from one address, within `failed_password_window`. Past it: 429.
+    /// The maximum number of wrong passwords for all accounts from one IP address within `failed_password_window`. A further attempt gets status 429.
     pub failed_passwords_per_address: NonZero<u32>,
-    /// How long wrong passwords are counted, from the first.
+    /// The period over which `failed_passwords`, `failed_passwords_per_address` and `failed_user_codes` are counted, starting at the first failure.
     pub failed_password_window: Period,
 }
 
@@ -104,6 +106,7 @@ impl Default for Limits {
 }
 
 impl Limits {
+    /// The limits for a request to a URL from the config or the admin APIs.
     pub fn outbound(&self) -> FetchLimits {
         FetchLimits {
             timeout: self.outbound_time,
@@ -112,6 +115,7 @@ impl Limits {
         }
     }
 
+    /// The limits for a request to a URL that a self-registered client supplied.
     pub fn outbound_untrusted(&self) -> FetchLimits {
         FetchLimits {
             max_body: self.client_document,
@@ -120,8 +124,8 @@ impl Limits {
         }
     }
 
-    /// A limit that nothing could meet is a typo, and would stop all service.
-    pub(in crate::config) fn check(&self) -> impl Iterator<Item = Violation> {
+    /// Refuses a limit that no request could meet. It is probably a typo, and would stop all service.
+    pub(super) fn check(&self) -> Vec<Violation> {
         let sizes = [
             ("limits.request_body", self.request_body, ByteSize(1 << 10)),
             ("limits.admin_body", self.admin_body, ByteSize(1 << 10)),
@@ -139,12 +143,20 @@ impl Limits {
             ("limits.idle_time", self.idle_time),
             ("limits.outbound_time", self.outbound_time),
         ];
-        let small = sizes.into_iter().filter(|(_, size, least)| size < least).map(|(field, _, least)| {
-            Violation::error(field, format!("`{field}` is too small"), format!("use {least} or more"))
-        });
-        let zero = times.into_iter().filter(|(_, time)| time.duration().is_zero()).map(|(field, _)| {
-            Violation::error(field, format!("`{field}` is zero"), "allow some time, such as 10s")
-        });
-        small.chain(zero)
+
+        let mut violations = Vec::new();
+        for (field, size, minimum) in sizes {
+            if size < minimum {
+                let remedy = format!("use {minimum} or more");
+                violations.push(Violation::error(field, format!("`{field}` is too small"), remedy));
+            }
+        }
+        for (field, time) in times {
+            if time.duration().is_zero() {
+                let remedy = "allow some time, such as 10s";
+                violations.push(Violation::error(field, format!("`{field}` is zero"), remedy));
+            }
+        }
+        violations
     }
 }

@@ -1,4 +1,4 @@
-//! The keys of `server` that shape the management APIs.
+//! `server.compat` and `server.management`: which other products' APIs are served, and where.
 
 use std::collections::BTreeSet;
 
@@ -7,17 +7,17 @@ use serde::{Deserialize, Serialize};
 
 use crate::{config::ListenAddress, policy::Violation};
 
-/// Another product's API.
+/// An API of another product that Grantry can serve for compatibility.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Compat {
-    /// `/management`.
+    /// The management API of MediationZone's Authorization Server, by default at `/management`.
     Management,
-    /// `/oauth2`.
+    /// The OAuth 2.0 endpoints of Adobe ColdFusion API Manager, at `/oauth2`.
     Oauth2,
-    /// `/oauth` and `/oauth/v1`.
+    /// The API of Onegini Token Server, at `/oauth` and `/oauth/v1`.
     Oauth,
-    /// `/mga`.
+    /// The grant management API of IBM Security Verify Access, at `/mga`.
     Grants,
 }
 
@@ -27,15 +27,15 @@ impl Compat {
     }
 }
 
-/// Where the management API is served.
+/// The paths and listener of the MediationZone-compatible management API.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ManagementSettings {
-    /// What stands before `/scope` and `/clients`.
+    /// The path prefix of the management API, which precedes `/scope` and `/clients`.
     pub base_path: String,
-    /// Its token endpoint.
+    /// The path of the management API's token endpoint.
     pub token_path: String,
-    /// A listener of its own, on which any paths are free. A change needs a restart.
+    /// The address of a separate listener for the management API. On that listener, `base_path` and `token_path` may be any path. A change needs a restart.
     pub listen: Option<ListenAddress>,
 }
 
@@ -45,7 +45,7 @@ impl Default for ManagementSettings {
     }
 }
 
-/// Whether a path of the main listener belongs to something else than the management API.
+/// Whether the main listener uses this path for something other than the management API.
 pub fn is_reserved_path(path: &str) -> bool {
     const ROUTES: &str = ".well-known account admin api assets authorize consent device device_authorization gateway healthz introspect \
         jwk jwks login logout metrics mga oauth oauth2 par plugins readyz register resource revoke token userinfo";
@@ -55,29 +55,31 @@ pub fn is_reserved_path(path: &str) -> bool {
 }
 
 impl ManagementSettings {
+    /// `base_path` without a trailing slash.
     pub fn path_prefix(&self) -> &str {
         self.base_path.trim_end_matches('/')
     }
 
-    pub(in crate::config) fn check(&self) -> impl Iterator<Item = Violation> {
-        let paths = [("management.base_path", &self.base_path), ("management.token_path", &self.token_path)];
-        paths.into_iter().filter_map(|(field, path)| {
-            let is_plain = path.starts_with('/')
-                && path.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"/-_.~".contains(&byte));
-            if !is_plain {
-                return Some(Violation::error(
-                    field,
-                    format!("{path:?} is not a path"),
-                    "write it as in /management",
-                ));
-            }
-            (self.listen.is_none() && is_reserved_path(path)).then(|| {
-                Violation::error(
-                    field,
-                    format!("{path:?} is taken on the main listener"),
-                    "choose another, or set server.management.listen",
-                )
-            })
-        })
+    pub(super) fn check(&self) -> Vec<Violation> {
+        let mut violations = Vec::from_iter(self.check_path("management.base_path", &self.base_path));
+        violations.extend(self.check_path("management.token_path", &self.token_path));
+        violations
+    }
+
+    fn check_path(&self, field: &'static str, path: &str) -> Option<Violation> {
+        let is_plain = path.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"/-_.~".contains(&byte));
+        if !path.starts_with('/') || !is_plain {
+            let remedy = "start with `/` and use only letters, digits and /-_.~, as in /management";
+            return Some(Violation::error(field, format!("{path:?} is not a path"), remedy));
+        }
+        if self.listen.is_none() && is_reserved_path(path) {
+            let message = format!("{path:?} is taken on the main listener");
+            return Some(Violation::error(
+                field,
+                message,
+                "choose another path, or set server.management.listen",
+            ));
+        }
+        None
     }
 }

@@ -1,105 +1,110 @@
-//! The `server` section. It is never stored: each process reads its own.
+//! The `server` section. Each process reads it from its own files, and never from the database.
 
-pub(super) mod keys;
-pub(super) mod limits;
-pub(super) mod management;
-pub(super) mod operations;
-pub(super) mod overrides;
+mod keys;
+mod limits;
+mod listen;
+mod management;
+mod operations;
+mod overrides;
 mod pages;
-pub(super) mod reconcile;
-pub(super) mod registration;
+mod reconcile;
+mod registration;
 mod tokens;
 
 use std::{
     collections::BTreeSet,
-    fmt,
-    net::SocketAddr,
     path::{Path, PathBuf},
-    str::FromStr,
 };
 
+pub use keys::KeySettings;
+pub use limits::Limits;
+pub use listen::ListenAddress;
+use management::ManagementSettings;
+pub use management::{Compat, is_reserved_path};
+pub use operations::TlsSettings;
+use operations::{AuditSettings, DrainSettings, MetricsSettings, check_traces};
+pub use overrides::{ServerFlags, apply_overrides};
+use pages::PageSettings;
+pub use reconcile::{ReconcileMode, ReconcileSettings};
+pub use registration::RegistrationMode;
+use registration::RegistrationSettings;
 use schemars::JsonSchema;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Deserialize, Serialize};
+use tokens::{DpopSettings, SessionSettings, TokenSettings};
 
 use super::{
-    Diagnostic, Limits, ReconcileSettings, Secret, ServerFlags,
+    Diagnostic, Secret,
     delegation::{FolderPattern, is_delegated},
 };
 use crate::{
     fetch::{AddressFilter, FetchOptions},
-    model::{Issuer, Network, OneOrMany, from_scalar},
+    model::{Issuer, Network, OneOrMany},
     policy::{Violation, check_lifetime},
     telemetry::{LogSettings, TraceSettings},
 };
-use keys::KeySettings;
-use management::{Compat, ManagementSettings};
-use operations::{AuditSettings, DrainSettings, MetricsSettings, TlsSettings, check_traces};
-use pages::PageSettings;
-use registration::RegistrationSettings;
-use tokens::{DpopSettings, SessionSettings, TokenSettings};
 
-/// How this process runs. `GRANTRY_SERVER__TOKENS__ACCESS_LIFETIME=5m` overrides a key.
+/// The settings of the server process. An environment variable overrides a key, as in `GRANTRY_SERVER__TOKENS__ACCESS_LIFETIME=5m`.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ServerSettings {
-    /// The address and port to listen on. A change needs a restart.
+    /// The IP address and port that the server listens on. A change needs a restart.
     pub listen: ListenAddress,
-    /// The public URL; it may have a path. Follows `listen` on loopback, and is required otherwise.
+    /// The server's public URL, which may have a path. It is required unless `listen` is a loopback address, in which case it defaults to the URL of `listen`.
     pub issuer: Option<Issuer>,
-    /// Holds the SQLite database and the generated master key. Relative to the working directory.
+    /// The folder for the SQLite database and the generated master key, relative to the working directory.
     pub data_dir: PathBuf,
-    /// A `postgres://` or `sqlite://` URL. Default: SQLite in `data_dir`.
+    /// The URL of the database, starting with `postgres://` or `sqlite://`. Default: a SQLite database in `data_dir`.
     pub database: Option<Secret>,
-    /// 32 random bytes in base64, or a list with the newest first while it is rotated. Default: generated in `data_dir`; required with PostgreSQL.
+    /// The key that protects the secrets in the database: 32 random bytes in base64. During a rotation, give a list with the newest key first. It is required with PostgreSQL, and is otherwise generated in `data_dir` by default.
     pub master_key: OneOrMany<Secret>,
-    /// Serves HTTPS. Switching it on or off needs a restart.
+    /// The certificate and private key with which the server serves HTTPS. Adding or removing `tls` needs a restart.
     pub tls: Option<TlsSettings>,
-    /// How the server stops at SIGTERM.
+    /// The timing of a graceful shutdown after SIGTERM.
     pub drain: DrainSettings,
-    /// The keys that sign tokens.
+    /// The rotation of the keys that sign tokens, and signing keys that you supply yourself.
     pub keys: KeySettings,
-    /// The address ranges of reverse proxies, whose `X-Forwarded-For` and identity headers are believed.
+    /// The address ranges of your reverse proxies. Grantry trusts `X-Forwarded-For` and identity headers only from these addresses.
     pub trusted_proxies: OneOrMany<Network>,
-    /// Folders searched for plugin libraries, before the executable's folder and its `../lib/grantry`.
+    /// The folders in which Grantry looks for a plugin's `library`. After these, it looks in the folder of the executable and in `../lib/grantry` relative to that folder.
     pub plugin_path: OneOrMany<PathBuf>,
-    /// What is logged, and how.
+    /// The level and format of the log.
     pub log: LogSettings,
-    /// Who may read `/metrics`.
+    /// The access control for the `/metrics` endpoint.
     pub metrics: MetricsSettings,
-    /// Where OpenTelemetry traces go.
+    /// The export of OpenTelemetry traces.
     pub traces: TraceSettings,
-    /// The record of who changed or revoked what.
+    /// The settings of the audit trail, which records who changed or revoked what.
     pub audit: AuditSettings,
-    /// The defaults for tokens. A client can override them.
+    /// The default format, algorithm and lifetimes of tokens. A client can override each with its own `tokens` key.
     pub tokens: TokenSettings,
-    /// Tokens that are bound to a key (RFC 9449).
+    /// The settings of DPoP (RFC 9449), which binds tokens to a client's key.
     pub dpop: DpopSettings,
-    /// How long users stay signed in.
+    /// The settings of users' browser sessions at Grantry.
     pub sessions: SessionSettings,
-    /// How the login and consent pages look and speak.
+    /// The branding, templates and languages of the login and consent pages.
     pub pages: PageSettings,
-    /// `false` has the APIs show a secret once, and a token's value never.
+    /// Whether the admin APIs show stored secrets and token values. With `false`, they show a secret only when it is set, and never show the value of a token.
     pub reveal_secrets: bool,
-    /// The other products' APIs that are served.
+    /// The APIs of other products that Grantry serves for compatibility. Default: all of them.
     pub compat: BTreeSet<Compat>,
-    /// Where the management API is served.
+    /// The paths and listener of the MediationZone-compatible management API. `compat` must include `management` for it to be served.
     pub management: ManagementSettings,
-    /// Whether and how clients may register themselves.
+    /// The settings of dynamic client registration (RFC 7591), by which clients register themselves.
     pub registration: RegistrationSettings,
-    /// Folders under each `--config`, as in `teams/*`, whose files may declare only their own clients.
+    /// The patterns of the folders that belong to teams, relative to each `--config` path, such as `teams/*`. A team's files may declare only its own clients, with their whitelists and tests.
     pub delegated: OneOrMany<FolderPattern>,
-    /// The private and loopback ranges that the URLs of teams' clients may lead to, besides `registration.private_networks`. Default: none.
+    /// The private and loopback address ranges at which Grantry may call the URLs of teams' clients, in addition to `registration.private_networks`. Default: none.
     pub team_networks: OneOrMany<Network>,
-    /// How changes to the files are applied.
+    /// The settings for applying changes in the config files.
     pub reconcile: ReconcileSettings,
-    /// Bounds on what requests, files and plugins may send.
+    /// The limits on the size, duration and rate of requests, and on config files, rules and plugin replies.
     pub limits: Limits,
 }
 
 impl Default for ServerSettings {
     fn default() -> Self {
         Self {
-            listen: ListenAddress { address: ([127, 0, 0, 1], 8080).into(), localhost: false },
+            listen: ListenAddress::default(),
             issuer: None,
             data_dir: "data".into(),
             database: None,
@@ -130,23 +135,27 @@ impl Default for ServerSettings {
 }
 
 impl ServerSettings {
-    /// The defaults, the environment and the flags alone.
+    /// The default settings with the environment and the flags applied, and no config file.
     pub fn without_files(flags: &ServerFlags) -> Result<Self, Box<Diagnostic>> {
-        overrides::apply_overrides(&Self::default(), flags)
+        apply_overrides(&Self::default(), flags)
     }
 
+    /// The issuer: `issuer`, or else the URL of `listen` if that is on loopback.
     pub fn configured_issuer(&self) -> Option<Issuer> {
         self.issuer_on_port(self.listen.address.port())
     }
 
-    /// `port` is the one that was bound, which differs from `listen`'s when that is 0.
+    /// Like `configured_issuer`, for the port that was bound. That differs from the port of `listen` when it is 0.
     pub fn issuer_on_port(&self, port: u16) -> Option<Issuer> {
+        if let Some(issuer) = &self.issuer {
+            return Some(issuer.clone());
+        }
+        if !self.listen.address.ip().is_loopback() {
+            return None;
+        }
         let mut listen = self.listen;
         listen.address.set_port(port);
-        let own = || {
-            listen.address.ip().is_loopback().then(|| format!("{}://{listen}", self.scheme()).parse().ok())?
-        };
-        self.issuer.clone().or_else(own)
+        format!("{}://{listen}", self.scheme()).parse().ok()
     }
 
     /// Whether the file at `path`, which is relative to a `--config`, is in a delegated folder.
@@ -154,11 +163,13 @@ impl ServerSettings {
         is_delegated(path, &self.delegated)
     }
 
-    /// How the URLs of a team's client may be called. What is open to strangers is open to teams too.
+    /// The options for calling a URL of a team's client.
     pub fn team_fetch_options(&self) -> FetchOptions {
         FetchOptions { address_filter: Some(self.team_address_filter()), ..FetchOptions::default() }
     }
 
+    /// The addresses that a team's URLs may lead to. Those that are open to self-registered clients are open to
+    /// teams too.
     pub(super) fn team_address_filter(&self) -> AddressFilter {
         AddressFilter(
             self.team_networks.iter().chain(self.registration.private_networks.iter()).copied().collect(),
@@ -169,38 +180,48 @@ impl ServerSettings {
         if self.tls.is_some() { "https" } else { "http" }
     }
 
-    /// The keys that differ in `newer` and that a running process cannot take.
+    /// The keys that differ in `newer` and that take effect only at a restart.
     pub fn keys_needing_restart(&self, newer: &Self) -> Vec<&'static str> {
-        let written = |settings: &Self| serde_json::to_value(settings).unwrap_or_default();
-        let (old, new) = (written(self), written(newer));
-        let keys =
+        const READ_AT_START: [&str; 7] =
             ["listen", "issuer", "data_dir", "database", "master_key", "log.format", "management.listen"];
-        let differs = |key: &&str| {
+        let old = serde_json::to_value(self).unwrap_or_default();
+        let new = serde_json::to_value(newer).unwrap_or_default();
+
+        let mut keys = Vec::new();
+        for key in READ_AT_START {
             let pointer = format!("/{}", key.replace('.', "/"));
-            old.pointer(&pointer) != new.pointer(&pointer)
-        };
-        keys.into_iter().filter(differs).chain((self.scheme() != newer.scheme()).then_some("tls")).collect()
+            if old.pointer(&pointer) != new.pointer(&pointer) {
+                keys.push(key);
+            }
+        }
+        if self.scheme() != newer.scheme() {
+            keys.push("tls");
+        }
+        keys
     }
 
+    /// Joins each path but `data_dir` to `folder`, the folder of the file that contains the section.
     pub(super) fn resolve_paths(&mut self, folder: &Path) {
-        for secret in self
+        let secrets = self
             .database
             .iter_mut()
             .chain(&mut self.master_key.0)
             .chain(&mut self.registration.initial_tokens.0)
             .chain(&mut self.metrics.token)
-            .chain(self.keys.supplied.iter_mut().map(|key| &mut key.private_key))
-        {
+            .chain(self.keys.supplied.iter_mut().map(|key| &mut key.private_key));
+        for secret in secrets {
             secret.resolve_path(folder);
         }
-        let certificate = self.tls.iter_mut().flat_map(|tls| [&mut tls.cert, &mut tls.key]);
-        for path in self.plugin_path.0.iter_mut().chain(certificate) {
+
+        let tls_files = self.tls.iter_mut().flat_map(|tls| [&mut tls.cert, &mut tls.key]);
+        for path in self.plugin_path.0.iter_mut().chain(tls_files) {
             *path = folder.join(&*path);
         }
         self.pages.resolve_paths(folder);
     }
 
-    pub(super) fn secrets(&self) -> impl Iterator<Item = (&'static str, &Secret)> {
+    /// The secrets whose value Grantry needs, each with its key. None of these can be given as a hash.
+    fn readable_secrets(&self) -> impl Iterator<Item = (&'static str, &Secret)> {
         let database = self.database.iter().map(|secret| ("database", secret));
         database
             .chain(self.master_key.iter().map(|secret| ("master_key", secret)))
@@ -208,18 +229,13 @@ impl ServerSettings {
             .chain(self.keys.supplied.iter().map(|key| ("keys.supplied", &key.private_key)))
     }
 
-    /// The secrets that stand in the file as a hash, a placeholder or ciphertext. These are not among the findings
-    /// of `check`, so that the stored revision is still served.
-    pub(super) fn check_inline_secrets(&self) -> impl Iterator<Item = Violation> {
-        let tokens =
-            self.registration.initial_tokens.iter().map(|token| ("registration.initial_tokens", token));
-        let fault = |(field, secret): (_, &Secret)| {
-            secret.check_non_secret(field).or_else(|| secret.check_hash_cost(field))
-        };
-        self.secrets().chain(tokens).filter_map(fault)
+    /// Every secret in the section, each with its key.
+    pub(super) fn all_secrets(&self) -> impl Iterator<Item = (&'static str, &Secret)> {
+        let initial_tokens = self.registration.initial_tokens.iter();
+        self.readable_secrets().chain(initial_tokens.map(|token| ("registration.initial_tokens", token)))
     }
 
-    /// What makes these settings unfit to run on.
+    /// Finds the errors that make these settings unusable. With any of them, the server cannot start.
     pub(super) fn check(&self) -> Vec<Violation> {
         let lifetimes = [
             ("tokens.access_lifetime", Some(self.tokens.access_lifetime)),
@@ -230,60 +246,23 @@ impl ServerSettings {
             ("audit.retention", Some(self.audit.retention)),
             ("limits.failed_password_window", Some(self.limits.failed_password_window)),
         ];
-        let mut findings: Vec<_> =
+        let mut violations: Vec<_> =
             lifetimes.into_iter().filter_map(|(field, lifetime)| check_lifetime(field, lifetime?)).collect();
-        for (field, secret) in self.secrets() {
-            findings.extend(secret.check_readable(field));
-            findings.extend(secret.is_generated().then(|| {
-                Violation::error(
-                    field,
-                    format!("`{field}` cannot be generated this way"),
-                    "leave it out for the default",
-                )
-            }));
+
+        for (field, secret) in self.readable_secrets() {
+            violations.extend(secret.check_readable(field));
+            if secret.is_generated() {
+                let message = format!("`{field}` cannot be generated with {{generate: true}}");
+                let remedy = "use {env: NAME} or {file: path}, or leave the key out for its default";
+                violations.push(Violation::error(field, message, remedy));
+            }
         }
-        findings.extend(self.keys.check().chain(check_traces(&self.traces)));
-        findings.extend(self.limits.check());
-        findings.extend(self.management.check());
-        findings.extend(self.registration.check());
-        findings
-    }
-}
 
-/// An IP address or `localhost`, and a port.
-#[derive(Clone, Copy, Debug, JsonSchema)]
-#[schemars(with = "String", inline)]
-pub struct ListenAddress {
-    pub address: SocketAddr,
-    /// Kept, since the issuer follows the spelling.
-    localhost: bool,
-}
-
-impl FromStr for ListenAddress {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let port = text.strip_prefix("localhost:");
-        let address = port.map_or_else(|| text.parse(), |port| format!("127.0.0.1:{port}").parse());
-        let address = address.map_err(|_| format!("{text:?} is not an IP address with a port"))?;
-        Ok(Self { address, localhost: port.is_some() })
-    }
-}
-
-impl fmt::Display for ListenAddress {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.localhost { write!(f, "localhost:{}", self.address.port()) } else { self.address.fmt(f) }
-    }
-}
-
-impl Serialize for ListenAddress {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
-    }
-}
-
-impl<'de> Deserialize<'de> for ListenAddress {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        from_scalar(deserializer, "an address such as 127.0.0.1:8080, or 0.0.0.0:8080 for every interface")
+        violations.extend(self.keys.check());
+        violations.extend(check_traces(&self.traces));
+        violations.extend(self.limits.check());
+        violations.extend(self.management.check());
+        violations.extend(self.registration.check());
+        violations
     }
 }

@@ -1,4 +1,4 @@
-//! `server.tls`, `server.drain`, `server.metrics` and `server.audit`.
+//! `server.tls`, `server.drain`, `server.metrics` and `server.audit`, and the checks of `server.traces`.
 
 use std::path::PathBuf;
 
@@ -8,23 +8,23 @@ use url::Url;
 
 use crate::{config::Secret, model::Period, policy::Violation, telemetry::TraceSettings};
 
-/// Serves HTTPS. The files are read again when they change.
+/// The certificate and private key with which the server serves HTTPS. Grantry reads the files again when they change.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct TlsSettings {
-    /// The certificate and then its chain, in PEM. Relative to this file.
+    /// The path of a PEM file with the server's TLS certificate followed by its chain, relative to this config file.
     pub cert: PathBuf,
-    /// Its private key, in PEM and without a passphrase. Relative to this file.
+    /// The path of a PEM file with the private key of `cert`, relative to this config file. The key must have no passphrase.
     pub key: PathBuf,
 }
 
-/// How the server stops at SIGTERM.
+/// The timing of a graceful shutdown after SIGTERM.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct DrainSettings {
-    /// How long it goes on serving while `/readyz` says 503, for a load balancer to notice.
+    /// How long the server keeps serving after SIGTERM while `/readyz` returns 503, so that a load balancer can stop sending requests.
     pub delay: Period,
-    /// How long the requests in progress then get to finish.
+    /// How long requests in progress get to finish during a shutdown, once `delay` has passed.
     pub timeout: Period,
 }
 
@@ -34,19 +34,19 @@ impl Default for DrainSettings {
     }
 }
 
-/// Who may read `/metrics`.
+/// The access control for the `/metrics` endpoint.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct MetricsSettings {
-    /// A scraper must send this as a bearer token. Default: none, and then only a private or loopback address may read them, and not through a proxy.
+    /// The bearer token that a scraper must send to read `/metrics`. Without this key, only callers at a private or loopback address may read the metrics, and not through a proxy.
     pub token: Option<Secret>,
 }
 
-/// The record of who changed or revoked what.
+/// The settings of the audit trail, which records who changed or revoked what.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct AuditSettings {
-    /// How long the database keeps an event.
+    /// How long the database keeps an audit event.
     pub retention: Period,
 }
 
@@ -56,18 +56,22 @@ impl Default for AuditSettings {
     }
 }
 
-pub(in crate::config) fn check_traces(
-    TraceSettings { endpoint, sample_ratio }: &TraceSettings,
-) -> impl Iterator<Item = Violation> {
-    let is_plain = |url: Url| {
-        matches!(url.scheme(), "http" | "https") && !url.authority().contains('@') && url.query().is_none()
-    };
-    let endpoint = endpoint.as_ref().filter(|url| !Url::parse(url).is_ok_and(is_plain)).map(|_| {
+/// Checks `server.traces`, whose type is defined in `telemetry`.
+pub(super) fn check_traces(traces: &TraceSettings) -> Vec<Violation> {
+    let mut violations = Vec::new();
+    if traces.endpoint.as_deref().is_some_and(|endpoint| !is_plain_http_url(endpoint)) {
+        let message = "`traces.endpoint` must be an http or https URL without credentials or a query";
         let remedy = "write it as in http://localhost:4318; credentials go in OTEL_EXPORTER_OTLP_HEADERS";
-        Violation::error("traces.endpoint", "`traces.endpoint` is no plain http or https URL", remedy)
-    });
-    let ratio = (!(0.0..=1.0).contains(sample_ratio)).then(|| {
-        Violation::error("traces.sample_ratio", "`traces.sample_ratio` is out of range", "use 0 to 1")
-    });
-    endpoint.into_iter().chain(ratio)
+        violations.push(Violation::error("traces.endpoint", message, remedy));
+    }
+    if !(0.0..=1.0).contains(&traces.sample_ratio) {
+        let message = "`traces.sample_ratio` is out of range";
+        violations.push(Violation::error("traces.sample_ratio", message, "use a number from 0 to 1"));
+    }
+    violations
+}
+
+fn is_plain_http_url(text: &str) -> bool {
+    let Ok(url) = Url::parse(text) else { return false };
+    matches!(url.scheme(), "http" | "https") && !url.authority().contains('@') && url.query().is_none()
 }

@@ -1,4 +1,5 @@
-//! The layers of `server`: defaults, then the file, then the environment, then flags.
+//! Applies environment variables and command-line flags to the `server` section. A variable overrides the file, and
+//! a flag overrides both.
 
 use std::path::PathBuf;
 
@@ -16,10 +17,11 @@ use crate::{
     policy::suggest_one_of,
 };
 
-/// Kubernetes sets `GRANTRY_PORT` and the like for a Service of that name, so no shorter prefix will do.
+/// The prefix of the variables. A shorter one would not work: for a Service named `grantry`, Kubernetes sets
+/// variables such as `GRANTRY_PORT`.
 const PREFIX: &str = "GRANTRY_SERVER__";
 
-/// What the command line sets.
+/// The keys of `server` that command-line flags override.
 #[derive(Clone, Default, Serialize)]
 pub struct ServerFlags {
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -32,23 +34,26 @@ pub struct ServerFlags {
     pub database: Option<String>,
 }
 
+/// Returns `from_file` with the environment variables and then the flags applied.
 pub fn apply_overrides(
     from_file: &ServerSettings,
     flags: &ServerFlags,
 ) -> Result<ServerSettings, Box<Diagnostic>> {
-    let (mut base, mut variables) = (from_file.clone(), Figment::new());
+    let mut base = from_file.clone();
+    let mut variables = Figment::new();
     for (key, text) in Env::prefixed(PREFIX).split("__").iter() {
-        // A secret has one source, so a variable replaces the file's instead of adding to it.
+        // A secret has exactly one source, so a variable must replace the file's source instead of merging with it.
         match key.as_str().split('.').next() {
             Some("database") => base.database = None,
             Some("master_key") => base.master_key.0.clear(),
             Some("metrics") => base.metrics.token = None,
             _ => {}
         }
-        // Left as text, a value becomes a number only where one is wanted.
+        // Anything but a list or mapping stays text, and becomes a number only where the setting is one.
         let Ok(value) = if text.starts_with(['[', '{']) { text.parse::<Value>() } else { Ok(text.into()) };
         variables = variables.merge(Serialized::default(key.as_str(), value));
     }
+
     Figment::from(Serialized::defaults(base))
         .merge(variables)
         .merge(Serialized::defaults(flags))
@@ -56,11 +61,12 @@ pub fn apply_overrides(
         .map_err(|error| Box::new(explain(&error)))
 }
 
-/// The file and the flags were typed already, so the fault is a variable's. Its value may be a secret.
+/// Describes an invalid variable without quoting a value that may be a secret. The file and the flags were parsed
+/// earlier, so only a variable can be the cause.
 fn explain(error: &figment::Error) -> Diagnostic {
     let variable = format!("{PREFIX}{}", error.path.join("__").to_uppercase());
-    let (problem, remedy) = match &error.kind {
-        Kind::UnknownField(key, known) => ("it names no setting".into(), suggest_one_of(key, known)),
+    let (cause, remedy) = match &error.kind {
+        Kind::UnknownField(key, known) => ("there is no such setting".into(), suggest_one_of(key, known)),
         Kind::UnknownVariant(value, known) => {
             (format!("unknown value {value:?}"), suggest_one_of(value, known))
         }
@@ -69,9 +75,9 @@ fn explain(error: &figment::Error) -> Diagnostic {
         }
         other => {
             let text = other.to_string();
-            let (problem, remedy) = text.split_once('\n').unwrap_or((&text, "correct or unset it"));
-            (problem.to_owned(), remedy.to_owned())
+            let (cause, remedy) = text.split_once('\n').unwrap_or((&text, "correct or unset it"));
+            (cause.to_owned(), remedy.to_owned())
         }
     };
-    Diagnostic::without_location(format!("environment variable {variable}: {problem}"), remedy)
+    Diagnostic::without_location(format!("environment variable {variable}: {cause}"), remedy)
 }

@@ -1,4 +1,4 @@
-//! `server.pages`, and the files that it names.
+//! `server.pages`, and loading the files that it names into a theme.
 
 use std::{
     collections::BTreeMap,
@@ -11,32 +11,35 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    config::{InputFiles, load::source_file::read_text},
+    config::{
+        InputFiles,
+        load::{normalize_line_endings, read_text},
+    },
     model::ByteSize,
     pages::{Branding, Color, Theme},
     policy::Violation,
 };
 
-/// The logo and the stylesheet are part of every page.
+/// The limit is small because the logo and the stylesheet are embedded in every page.
 const MAX_FILE_SIZE: ByteSize = ByteSize(256 << 10);
 
-/// How the login and consent pages look and speak.
+/// The branding, templates and languages of the login and consent pages.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct PageSettings {
-    /// Your organisation's name.
+    /// The name of your organisation, which the login and consent pages show.
     pub name: String,
-    /// An SVG, PNG, JPEG, WebP or GIF file of at most 256KiB.
+    /// The path of the logo for the login and consent pages, relative to this config file: an SVG, PNG, JPEG, WebP or GIF file of at most 256KiB.
     pub logo: Option<PathBuf>,
-    /// The colour of buttons, as in "#0b57d0".
+    /// The colour of the buttons on the login and consent pages, such as "#0b57d0".
     pub color: Color,
-    /// A CSS file, added after the built-in style.
+    /// The path of a CSS file that is added to the pages after the built-in style, relative to this config file.
     pub stylesheet: Option<PathBuf>,
-    /// Files that replace the templates `layout`, `login`, `consent`, `device`, `form_post`, `logout`, `message` or `icon`.
+    /// The files that replace built-in page templates, by template name: `layout`, `login`, `consent`, `device`, `form_post`, `logout`, `message` or `icon`.
     pub templates: BTreeMap<String, PathBuf>,
-    /// Fluent files by language, as in `{de: de.ftl}`. They add a language, or reword `en` or `nl`.
+    /// The Fluent files with the text of the pages, by language, such as `{de: de.ftl}`. Each adds a language, or rewords the built-in `en` or `nl`.
     pub languages: BTreeMap<String, PathBuf>,
-    /// For a visitor who asks for no language that there is.
+    /// The language of the pages when none of the languages that the user asks for is available.
     pub default_language: String,
 }
 
@@ -63,37 +66,48 @@ impl PageSettings {
         }
     }
 
+    /// Reads the files and builds the theme. The files are added to `inputs`, so that a change triggers a reload.
     pub(in crate::config) fn load_theme(&self, inputs: &mut InputFiles) -> Result<Theme, Violation> {
-        let logo = self.logo.as_deref().map(|path| logo_uri(path, inputs)).transpose()?;
-        let mut text = |field, path: &Path| {
-            inputs.track(path);
-            let text = read_text(path, MAX_FILE_SIZE).map_err(|cause| unreadable(field, path, cause))?;
-            Ok::<_, Violation>(text.replace("\r\n", "\n").replace('\r', "\n"))
+        let logo = match &self.logo {
+            Some(path) => Some(logo_uri(path, inputs)?),
+            None => None,
         };
-        let stylesheet = self.stylesheet.as_deref().map(|path| text("pages.stylesheet", path)).transpose()?;
-        let mut texts = |field, files: &BTreeMap<String, PathBuf>| {
-            files
-                .iter()
-                .map(|(name, path)| Ok((name.clone(), text(field, path)?)))
-                .collect::<Result<_, Violation>>()
+        let stylesheet = match &self.stylesheet {
+            Some(path) => read_file("pages.stylesheet", path, inputs)?,
+            None => String::new(),
         };
         Theme::new(Branding {
             name: self.name.clone(),
             logo,
             color: self.color,
-            stylesheet: stylesheet.unwrap_or_default(),
-            templates: texts("pages.templates", &self.templates)?,
-            languages: texts("pages.languages", &self.languages)?,
+            stylesheet,
+            templates: read_files("pages.templates", &self.templates, inputs)?,
+            languages: read_files("pages.languages", &self.languages, inputs)?,
             default_language: self.default_language.clone(),
         })
     }
 }
 
+fn read_file(field: &'static str, path: &Path, inputs: &mut InputFiles) -> Result<String, Violation> {
+    inputs.track(path);
+    let text = read_text(path, MAX_FILE_SIZE).map_err(|cause| unreadable(field, path, cause))?;
+    Ok(normalize_line_endings(&text))
+}
+
+fn read_files(
+    field: &'static str,
+    paths: &BTreeMap<String, PathBuf>,
+    inputs: &mut InputFiles,
+) -> Result<BTreeMap<String, String>, Violation> {
+    paths.iter().map(|(name, path)| Ok((name.clone(), read_file(field, path, inputs)?))).collect()
+}
+
 fn unreadable(field: &'static str, path: &Path, cause: impl std::fmt::Display) -> Violation {
-    let remedy = "name a readable file, relative to this one; pages load nothing from other hosts";
+    let remedy = "name a readable file, relative to this config file; a URL does not work here";
     Violation::error(field, format!("cannot read {}: {cause}", path.display()), remedy)
 }
 
+/// Reads the logo into a `data:` URI.
 fn logo_uri(path: &Path, inputs: &mut InputFiles) -> Result<String, Violation> {
     const FIELD: &str = "pages.logo";
     inputs.track(path);
@@ -101,6 +115,7 @@ fn logo_uri(path: &Path, inputs: &mut InputFiles) -> Result<String, Violation> {
     if !file.is_file() || file.len() > MAX_FILE_SIZE.0 as u64 {
         return Err(unreadable(FIELD, path, format!("it is not a file of at most {MAX_FILE_SIZE}")));
     }
+
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let subtype = match extension.as_str() {
         "svg" => "svg+xml",

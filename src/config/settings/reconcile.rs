@@ -1,4 +1,4 @@
-//! `server.reconcile`.
+//! `server.reconcile`: how changes in the config files are applied.
 
 use std::{fmt, str::FromStr};
 
@@ -7,31 +7,31 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::model::{Period, from_scalar};
 
-/// How changes to the files are applied.
+/// The settings for applying changes in the config files.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ReconcileSettings {
-    /// Who applies the files.
+    /// Whether the servers apply changed config files themselves (`watch`), or only `grantry apply` does (`manual`).
     pub mode: ReconcileMode,
-    /// How long a revert gives back what a change took away: tokens, generated secrets, and an adopted object.
+    /// How long after a change a revert still restores what the change removed: tokens, generated secrets and adopted objects.
     pub undo_window: Period,
-    /// The most of the files' clients that one change may remove: a percentage or a count. Default: 50%, or 5 if that is more.
+    /// The maximum number of clients or users in the files that one change may remove, as a percentage or a count. Default: 50%, or 5 if that is more.
     pub max_removals: Option<RemovalLimit>,
-    /// How long a client's old secret outlives a change.
+    /// How long a client's old secret stays valid after the files replace it.
     pub secret_overlap: Period,
-    /// On PostgreSQL: how long every replica must have held files that were served before, until they return.
+    /// How long every replica must have had an earlier revision of the files before that revision is applied again. It applies only on PostgreSQL.
     pub revert_delay: Period,
-    /// The Git commit of the files, for the history. Default: that of the checkout that they are in.
+    /// The Git commit that the history records for the config files. Default: the commit of the checkout that contains them.
     pub commit: Option<String>,
 }
 
-/// Who applies the files.
+/// What applies changes in the config files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum ReconcileMode {
-    /// The servers, as the files change.
+    /// The servers watch the config files, and apply each change.
     Watch,
-    /// Only `grantry apply`.
+    /// Changes in the config files are applied only by `grantry apply`.
     Manual,
 }
 
@@ -49,20 +49,21 @@ impl Default for ReconcileSettings {
 }
 
 impl ReconcileSettings {
-    /// The limit that forbids removing `removed` objects of `total`, if one does.
+    /// Returns the limit if removing `removed` of `total` objects would exceed it.
     pub fn exceeded_removal_limit(&self, removed: usize, total: usize) -> Option<RemovalLimit> {
-        const USUAL_LIMIT: RemovalLimit = RemovalLimit::Percent(50);
-        /// The default must not get in the way of a small config.
-        const USUALLY_ALLOWED: usize = 5;
+        const DEFAULT_LIMIT: RemovalLimit = RemovalLimit::Percent(50);
+        /// The default always allows this many removals, so that it does not hinder a small config.
+        const ALLOWED_BY_DEFAULT: usize = 5;
         let limit = match self.max_removals {
-            Some(written) => written,
-            None if removed <= USUALLY_ALLOWED => return None,
-            None => USUAL_LIMIT,
+            Some(configured) => configured,
+            None if removed <= ALLOWED_BY_DEFAULT => return None,
+            None => DEFAULT_LIMIT,
         };
         if limit.allows(removed, total) { None } else { Some(limit) }
     }
 }
 
+/// A limit on removals: a percentage such as `50%`, or a count.
 #[derive(Clone, Copy, Debug, JsonSchema)]
 #[schemars(with = "String", inline, extend("type" = ["string", "integer"]))]
 pub enum RemovalLimit {
@@ -83,11 +84,11 @@ impl FromStr for RemovalLimit {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        match text.strip_suffix('%') {
+        let limit = match text.strip_suffix('%') {
             Some(number) => number.trim().parse().ok().filter(|percent| *percent <= 100).map(Self::Percent),
             None => text.parse().ok().map(Self::Count),
-        }
-        .ok_or_else(|| format!("{text:?} is not a percentage or a count"))
+        };
+        limit.ok_or_else(|| format!("{text:?} is not a percentage or a count"))
     }
 }
 

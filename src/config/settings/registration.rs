@@ -1,4 +1,4 @@
-//! `server.registration`: clients that name themselves.
+//! `server.registration`: dynamic client registration and client ID metadata documents.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -11,23 +11,23 @@ use crate::{
     policy::{Violation, check_lifetime},
 };
 
-/// Whether and how clients may register themselves.
+/// The settings of dynamic client registration (RFC 7591), by which clients register themselves.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct RegistrationSettings {
-    /// Who may register.
+    /// Who may register a client: nobody (`closed`), callers with a token (`token`), or anybody (`open`).
     pub mode: RegistrationMode,
-    /// Secrets that open registration in the mode `token`.
+    /// The initial access tokens with which callers may register a client when `mode` is `token`.
     pub initial_tokens: OneOrMany<Secret>,
-    /// What a client that registers itself is given.
+    /// The scopes, audiences and required roles that a self-registered client gets.
     pub defaults: RegistrationDefaults,
-    /// Lets such a client use `client_credentials`, and so get tokens without a user. Not with `defaults.roles`.
+    /// Whether self-registered clients may use the `client_credentials` grant, and so get tokens without a user. It cannot be combined with `defaults.roles`.
     pub allow_client_credentials: bool,
-    /// A registered client that gets no token within this time is deleted.
+    /// How long a self-registered client has to get its first token. A client that gets none in this time is deleted.
     pub unused_lifetime: Period,
-    /// Clients whose id is the URL of their metadata, as MCP clients have.
+    /// The settings of client ID metadata documents, with which a client's id is the URL of its metadata. MCP clients use these.
     pub metadata_documents: DocumentSettings,
-    /// The private and loopback ranges that such a client's URLs may lead to. Default: none.
+    /// The private and loopback address ranges at which Grantry may call the URLs of self-registered clients. Default: none.
     pub private_networks: OneOrMany<Network>,
 }
 
@@ -46,7 +46,7 @@ impl Default for RegistrationSettings {
 }
 
 impl RegistrationSettings {
-    /// For the URLs that strangers supply.
+    /// The options for calling a URL that a self-registered client supplied.
     pub fn fetch_options(&self) -> FetchOptions {
         FetchOptions {
             address_filter: Some(AddressFilter(self.private_networks.0.as_slice().into())),
@@ -54,77 +54,88 @@ impl RegistrationSettings {
         }
     }
 
-    pub(in crate::config) fn check(&self) -> impl Iterator<Item = Violation> {
-        let generated = self.initial_tokens.iter().filter(|token| token.is_generated()).map(|_| {
-            let remedy = "use {env: NAME} or {file: path}";
-            Violation::error("registration.initial_tokens", "a generated token could not be read", remedy)
-        });
-        let is_host =
-            |name: &str| !name.contains('*') && Host::parse(name).is_ok_and(|host| host.to_string() == name);
-        let hosts = self.metadata_documents.hosts.iter();
-        let hosts =
-            hosts.filter(move |name| *name != "*" && !is_host(name.strip_prefix("*.").unwrap_or(name)));
-        let hosts = hosts.map(|name| {
+    pub(super) fn check(&self) -> Vec<Violation> {
+        let mut violations = Vec::new();
+        if self.initial_tokens.iter().any(Secret::is_generated) {
+            violations.push(Violation::error(
+                "registration.initial_tokens",
+                "an initial token cannot be generated, because no command could show it",
+                "use {env: NAME} or {file: path}",
+            ));
+        }
+        for name in self.metadata_documents.hosts.iter().filter(|name| !is_host_pattern(name)) {
+            let message = format!("{name:?} is not a host name");
             let remedy =
                 "write it in lower case, without scheme or port: app.example.com, *.example.com or *";
-            Violation::error("registration.metadata_documents.hosts", format!("{name:?} is no host"), remedy)
-                .at_item(name)
-        });
-        let contradiction = (self.allow_client_credentials && !self.defaults.roles.is_empty()).then(|| {
-            Violation::error(
+            violations.push(
+                Violation::error("registration.metadata_documents.hosts", message, remedy).at_item(name),
+            );
+        }
+        if self.allow_client_credentials && !self.defaults.roles.is_empty() {
+            violations.push(Violation::error(
                 "registration.allow_client_credentials",
-                "a token without a user would get round `registration.defaults.roles`",
-                "remove one of the two",
-            )
-        });
-        generated
-            .chain(hosts)
-            .chain(contradiction)
-            .chain(check_lifetime("registration.unused_lifetime", self.unused_lifetime))
+                "with `allow_client_credentials`, a token without a user would bypass `registration.defaults.roles`",
+                "remove one of the two keys",
+            ));
+        }
+        violations.extend(check_lifetime("registration.unused_lifetime", self.unused_lifetime));
+        violations
     }
 }
 
-/// Client ID Metadata Documents.
+/// Whether `pattern` is `*`, or a host in its canonical spelling with an optional `*.` before it.
+fn is_host_pattern(pattern: &str) -> bool {
+    if pattern == "*" {
+        return true;
+    }
+    let name = pattern.strip_prefix("*.").unwrap_or(pattern);
+    !name.contains('*') && Host::parse(name).is_ok_and(|host| host.to_string() == name)
+}
+
+/// The settings of client ID metadata documents, with which a client's id is the URL of its metadata.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct DocumentSettings {
-    /// The hosts whose https URLs may be client ids: `app.example.com`, `*.example.com`, or `*` for any.
+    /// The hosts whose https URLs may be used as client ids, such as `app.example.com`, `*.example.com`, or `*` for any host. Default: none.
     pub hosts: OneOrMany<String>,
 }
 
 impl DocumentSettings {
+    /// Whether `client_id` is an https URL on one of the hosts.
     pub fn allows(&self, client_id: &str) -> bool {
-        let is_listed = |host: &str| {
-            self.hosts
-                .iter()
-                .any(|name| name.strip_prefix('*').map_or(name == host, |rest| host.ends_with(rest)))
-        };
-        client_id.starts_with("https://")
-            && Url::parse(client_id).is_ok_and(|url| url.host_str().is_some_and(is_listed))
+        if !client_id.starts_with("https://") {
+            return false;
+        }
+        let Ok(url) = Url::parse(client_id) else { return false };
+        let Some(host) = url.host_str() else { return false };
+        self.hosts.iter().any(|pattern| match pattern.strip_prefix('*') {
+            Some(suffix) => host.ends_with(suffix),
+            None => host == pattern,
+        })
     }
 }
 
-/// Who may register.
+/// Who may register a client through dynamic client registration.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum RegistrationMode {
-    /// Nobody.
+    /// Dynamic client registration is off.
     Closed,
-    /// Whoever has one of `initial_tokens`, or an access token with a `grantry.*` scope.
+    /// A caller may register a client if it has one of `initial_tokens`, or an access token with a `grantry.*` scope.
     Token,
-    /// Anybody.
+    /// Anybody may register a client, without a token.
     Open,
 }
 
-/// What a client that registers itself is given.
+/// The scopes, audiences and required roles that a self-registered client gets.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct RegistrationDefaults {
-    /// Its scopes if it names none. It may also name these.
+    /// The scopes that a self-registered client gets if its registration names none. A registration may also name any of these.
     pub scopes: WordSet,
-    /// The `resource` values that it may ask for.
+    /// The `resource` values that a self-registered client may request.
     pub audience: OneOrMany<String>,
-    /// A user needs one of these to sign in to it. Default: anyone.
+    /// The roles of which a user needs at least one to sign in to a self-registered client. Default: any user may sign in.
     pub roles: NameSet,
 }
 

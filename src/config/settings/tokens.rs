@@ -5,25 +5,25 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::{JwtType, Period, SigningAlgorithm, TokenOverrides, token_format};
 
-/// The defaults for tokens.
+/// The default format, algorithm and lifetimes of tokens.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct TokenSettings {
-    /// Of access tokens: `jwt`, `opaque`, or a plugin's format.
+    /// The format of access tokens: `jwt`, `opaque`, or one of a plugin's `token_formats`.
     pub format: String,
-    /// Signs JWT access tokens. Its key is generated when it is first needed.
+    /// The algorithm that signs JWT access tokens. Grantry generates a key for it when it is first needed.
     pub algorithm: SigningAlgorithm,
     /// The `typ` header of JWT access tokens.
     pub typ: JwtType,
-    /// How long an access token lasts.
+    /// How long an access token is valid.
     pub access_lifetime: Period,
-    /// How long an ID token lasts.
+    /// How long an ID token is valid.
     pub id_lifetime: Period,
-    /// How long a client can go on refreshing after a login. Refreshing does not extend it.
+    /// How long a client can keep refreshing its tokens after the user signed in. Refreshing does not extend this time.
     pub refresh_lifetime: Period,
-    /// How long a refresh token may go unused. Default: no limit.
+    /// How long a refresh token may go unused before it expires. Default: only `refresh_lifetime` limits it.
     pub refresh_idle: Option<Period>,
-    /// How long after its first use a refresh token may be sent again. Later, that ends its grant.
+    /// How long after its first use a refresh token may be sent again, as in a retry. Sending it later revokes its grant.
     pub refresh_grace: Period,
 }
 
@@ -43,7 +43,7 @@ impl Default for TokenSettings {
 }
 
 impl TokenSettings {
-    /// As a client that sets every key would have them.
+    /// These settings as the `tokens` of a client that sets every key.
     pub(in crate::config) fn as_overrides(&self) -> TokenOverrides {
         TokenOverrides {
             format: Some(self.format.clone()),
@@ -58,19 +58,19 @@ impl TokenSettings {
     }
 }
 
-/// Tokens that are bound to a key (RFC 9449).
+/// The settings of DPoP (RFC 9449), which binds tokens to a client's key.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct DpopSettings {
-    /// Each proof must hold a recent nonce of this server, so that none can be made ahead of time.
+    /// Whether each DPoP proof must contain a recent nonce from this server, so that no proof can be made in advance.
     pub require_nonce: bool,
 }
 
-/// How long users stay signed in.
+/// The settings of users' browser sessions at Grantry.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct SessionSettings {
-    /// From the login. Use does not extend it.
+    /// How long a user stays signed in to Grantry, counted from the login. Activity does not extend the session.
     pub lifetime: Period,
 }
 

@@ -1,3 +1,5 @@
+//! The error of parsing or decoding, with serde's messages put in the words of a config file.
+
 use std::fmt::Display;
 
 use serde::de::{self, Expected, Unexpected};
@@ -5,38 +7,37 @@ use serde::de::{self, Expected, Unexpected};
 use super::Position;
 use crate::policy::suggest_one_of;
 
-/// Text that does not parse, or a value of the wrong shape. It never quotes a value that could be a secret.
+/// Text that does not parse, or a value of the wrong type. The error never quotes a value that could be a secret.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
 pub struct SyntaxError {
     pub position: Option<Position>,
     pub message: String,
     pub remedy: String,
-    /// The var that nothing declares, if that is the fault.
+    /// The name of the var, if the error is that a template uses an undeclared one.
     pub unknown_var: Option<String>,
 }
 
 impl SyntaxError {
-    pub fn new(at: Position, message: impl Into<String>, remedy: impl Into<String>) -> Self {
-        Self::without_position(message, remedy).or_position(at)
+    pub fn new(position: Position, message: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self::without_position(message, remedy).or_position(position)
     }
 
-    /// The innermost position wins.
-    pub fn or_position(self, at: Position) -> Self {
-        Self { position: self.position.or(Some(at)), ..self }
+    /// Sets the position unless the error has one, so that the innermost position wins.
+    pub fn or_position(self, position: Position) -> Self {
+        Self { position: self.position.or(Some(position)), ..self }
     }
 
-    /// What pasting from a web page leaves behind cannot be seen in the line, or looks harmless.
-    pub fn with_hint_from(self, text: &str) -> Self {
-        let line_with = |is_pasted: fn(&str) -> bool| text.lines().position(is_pasted).map(|index| index + 1);
-        let fence = line_with(|line| line.starts_with("```"))
-            .map(|line| format!("remove the Markdown fence on line {line}"));
-        let space = || {
-            line_with(|line| line.contains('\u{a0}')).map(|line| {
-                format!("line {line} has a no-break space: retype it. Otherwise, {}", self.remedy)
-            })
-        };
-        Self { remedy: fence.or_else(space).unwrap_or(self.remedy), ..self }
+    /// Changes the remedy if `text` contains a leftover from pasting, such as a no-break space. Those are invisible
+    /// in the quoted line, or look harmless.
+    pub fn with_paste_hint(mut self, text: &str) -> Self {
+        if let Some(index) = text.lines().position(|line| line.starts_with("```")) {
+            self.remedy = format!("remove the Markdown fence on line {}", index + 1);
+        } else if let Some(index) = text.lines().position(|line| line.contains('\u{a0}')) {
+            self.remedy =
+                format!("line {} has a no-break space: retype it. Otherwise, {}", index + 1, self.remedy);
+        }
+        self
     }
 
     pub fn without_position(message: impl Into<String>, remedy: impl Into<String>) -> Self {
@@ -45,7 +46,7 @@ impl SyntaxError {
 }
 
 impl de::Error for SyntaxError {
-    /// A second line is the remedy.
+    /// The first line of `text` is the message, and an optional second line is the remedy.
     fn custom<T: Display>(text: T) -> Self {
         let text = text.to_string();
         let (message, remedy) = text.split_once('\n').unwrap_or((&text, "correct the value"));
@@ -84,6 +85,7 @@ impl de::Error for SyntaxError {
     }
 }
 
+/// Translates serde's name for a type, such as `a sequence` or `u32`.
 fn in_plain_words(expected: &dyn Expected) -> String {
     let expected = expected.to_string();
     match expected.as_str() {

@@ -1,28 +1,29 @@
-//! YAML and TOML are both parsed into one tree of located nodes, so that typing, suggestions and
-//! positions work alike in both, and one bad entry does not hide the errors of the next.
+//! Parses YAML and TOML into one tree of nodes that know their position, and decodes typed values from it.
+//!
+//! With one tree, types, suggestions and positions work the same way in both formats. Each item of a list can also
+//! be decoded on its own, so one invalid item does not hide the errors of the next.
 
-pub(super) mod decode;
+mod decoder;
 mod error;
 mod node;
+mod position;
 mod template;
 pub mod toml;
 pub mod yaml;
 
-pub use decode::{decode, decode_part, decode_with_siblings, is_extension_key};
+pub use decoder::{decode, decode_part, decode_with_siblings, is_extension_key};
 pub use error::SyntaxError;
-pub use node::{Node, Position};
+pub use node::{MapEntry, Node};
+pub use position::Position;
 pub use template::Expansion;
 
-/// Well inside what the stack and the stored JSON can hold.
+/// How deeply values may be nested. This is well within what the stack and the stored JSON allow.
 const MAX_DEPTH: usize = 64;
 
-fn check_depth(depth: usize, at: Position) -> Result<(), SyntaxError> {
+fn check_depth(depth: usize, position: Position) -> Result<(), SyntaxError> {
     if depth > MAX_DEPTH {
-        return Err(SyntaxError::new(
-            at,
-            format!("values are nested more than {MAX_DEPTH} deep"),
-            "flatten them",
-        ));
+        let message = format!("values are nested more than {MAX_DEPTH} deep");
+        return Err(SyntaxError::new(position, message, "use fewer levels of lists and mappings"));
     }
     Ok(())
 }

@@ -1,41 +1,32 @@
+//! The tree that both YAML and TOML are parsed into.
+
 use std::sync::Arc;
 
-use super::template::Template;
+use super::{Position, SyntaxError};
 
-/// Both count from 1. Columns count characters.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Position {
-    pub line: u32,
-    pub column: u32,
-}
-
-impl Position {
-    pub fn new(line: usize, column: usize) -> Self {
-        let narrow = |number: usize| u32::try_from(number).unwrap_or(u32::MAX);
-        Self { line: narrow(line), column: narrow(column) }
-    }
-}
-
-/// Cheap to clone, so an alias costs no memory.
+/// A value in a config file, with its position. A clone shares the contents, so a YAML alias costs no memory.
 #[derive(Clone)]
 pub struct Node {
     pub position: Position,
     pub value: NodeValue,
 }
 
+/// The contents of a node.
 #[derive(Clone)]
 pub enum NodeValue {
-    /// `is_blank` tells a key with nothing after it from one that says `null`.
+    /// No value. `is_blank` is true for a key with nothing after it, and false for an explicit `null`.
     Null {
         is_blank: bool,
     },
-    /// The text as it was typed, and what it is where any type would do.
+    /// A single value: the text as it was typed, and the type that it has where any type is accepted.
     Scalar(Arc<str>, ScalarType),
     List(Arc<[Node]>),
     Map(Arc<[MapEntry]>),
+    /// A mapping of the form `{template: ...}`, after expansion.
     Template(Arc<Template>),
 }
 
+/// The type that a scalar has in free-form data, such as `claims`.
 #[derive(Clone, Copy, PartialEq)]
 pub enum ScalarType {
     Text,
@@ -44,6 +35,7 @@ pub enum ScalarType {
     Float(f64),
 }
 
+/// A key of a mapping, with its value.
 #[derive(Clone)]
 pub struct MapEntry {
     pub key: Arc<str>,
@@ -51,24 +43,36 @@ pub struct MapEntry {
     pub value: Node,
 }
 
+/// Both meanings of `{template: ...}`. Only the type that decodes the node knows whether it expects text, or a
+/// mapping that happens to have the key `template`.
+pub struct Template {
+    /// The node as a mapping.
+    pub entries: Arc<[MapEntry]>,
+    /// The node where no mapping is expected.
+    pub expansion: Result<Node, SyntaxError>,
+}
+
 impl Node {
-    pub(super) fn from_text(at: Position, text: Arc<str>) -> Self {
-        Self { position: at, value: NodeValue::Scalar(text, ScalarType::Text) }
+    pub(super) fn from_text(position: Position, text: Arc<str>) -> Self {
+        Self { position, value: NodeValue::Scalar(text, ScalarType::Text) }
     }
 
+    /// Whether the node is blank or an explicit `null`.
     pub fn is_null(&self) -> bool {
         matches!(self.value, NodeValue::Null { .. })
     }
 
+    /// Whether the node is the value of a key with nothing after it.
     pub fn is_blank(&self) -> bool {
         matches!(self.value, NodeValue::Null { is_blank: true })
     }
 
-    /// The value of a dotted `field`.
+    /// The value at a dotted path of keys, such as `roles.map`.
     pub fn field(&self, field: &str) -> Option<&Self> {
         field.split('.').try_fold(self, |node, key| Some(&node.entry(key)?.value))
     }
 
+    /// The text of a scalar as it was typed, or the text that a template expands to.
     pub fn text(&self) -> Option<&str> {
         match &self.value {
             NodeValue::Scalar(text, _) => Some(text),
@@ -77,6 +81,7 @@ impl Node {
         }
     }
 
+    /// The items, if the node is a list.
     pub fn items(&self) -> Option<&[Node]> {
         match &self.value {
             NodeValue::List(items) => Some(items),
@@ -84,6 +89,12 @@ impl Node {
         }
     }
 
+    /// The items of a list, or else the node itself as the only item.
+    pub fn one_or_many(&self) -> &[Node] {
+        self.items().unwrap_or(std::slice::from_ref(self))
+    }
+
+    /// The entries, if the node is a mapping.
     pub fn entries(&self) -> Option<&[MapEntry]> {
         match &self.value {
             NodeValue::Map(entries) => Some(entries),
@@ -96,19 +107,29 @@ impl Node {
         self.entries()?.iter().find(|entry| &*entry.key == key)
     }
 
-    /// Where a dotted `field` stands, or its `item`. Failing that, the nearest thing around it.
+    /// The position at which to report a dotted `field`, or one `item` of it. If the field or item is not there,
+    /// it is the position of the nearest enclosing key.
     pub fn locate(&self, field: &str, item: Option<&str>) -> Position {
-        let (mut node, mut at) = (self, self.position);
-        for step in field.split('.') {
-            let Some(entry) = node.entry(step) else { return at };
-            (node, at) = (&entry.value, entry.key_position);
+        let mut node = self;
+        let mut key_position = self.position;
+        for key in field.split('.') {
+            let Some(entry) = node.entry(key) else { return key_position };
+            node = &entry.value;
+            key_position = entry.key_position;
         }
-        let named = |item: &str| match &node.value {
-            NodeValue::List(items) => {
-                items.iter().find(|node| node.text() == Some(item)).map(|node| node.position)
-            }
-            _ => node.entry(item).map(|entry| entry.key_position),
-        };
-        item.and_then(named).unwrap_or(if node.text().is_some() { node.position } else { at })
+
+        if let Some(position) = item.and_then(|item| node.position_of_item(item)) {
+            return position;
+        }
+        // A list or mapping may start on a later line than its key.
+        if node.text().is_some() { node.position } else { key_position }
+    }
+
+    /// The position of the list item with this text, or of the key with this name.
+    fn position_of_item(&self, item: &str) -> Option<Position> {
+        match self.items() {
+            Some(items) => items.iter().find(|node| node.text() == Some(item)).map(|node| node.position),
+            None => self.entry(item).map(|entry| entry.key_position),
+        }
     }
 }

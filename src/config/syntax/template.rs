@@ -1,56 +1,45 @@
-//! `{template: ...}`. Only the type that reads a node knows whether it wants text or a mapping that happens
-//! to have this key, so the node keeps both.
+//! Finds each `{template: ...}` in a tree of nodes, and stores its expansion in the node.
 
 use std::sync::Arc;
 
 use super::{
-    Node, SyntaxError,
-    node::{MapEntry, NodeValue},
+    SyntaxError,
+    node::{MapEntry, Node, NodeValue, Template},
 };
 
-const KEY: &str = "template";
+const TEMPLATE_KEY: &str = "template";
 
+/// The text that a template expands to.
 pub type Expansion = Result<Arc<str>, SyntaxError>;
 
-pub struct Template {
-    pub entries: Arc<[MapEntry]>,
-    /// What it is where no mapping is wanted.
-    pub expansion: Result<Node, SyntaxError>,
-}
-
 impl Node {
-    fn under_template(&self) -> Option<&Self> {
+    /// The value of `template`, if the node is a mapping with only that key.
+    fn template_value(&self) -> Option<&Self> {
         match self.entries()? {
-            [only] if &*only.key == KEY => Some(&only.value),
+            [only] if &*only.key == TEMPLATE_KEY => Some(&only.value),
             _ => None,
         }
     }
 
-    /// The text to expand, if this is a template.
+    /// The text to expand, if the node is a template.
     pub fn template(&self) -> Option<&str> {
-        self.under_template()?.text()
+        self.template_value()?.text()
     }
 
-    /// A copy in which each template knows its text. `None` if it holds no template.
+    /// A copy of the node in which every template is expanded. Returns `None` if the node contains no template.
     pub fn expanded(&self, expand: &mut impl FnMut(&str) -> Expansion) -> Option<Self> {
         let value = match &self.value {
-            NodeValue::List(items) => NodeValue::List(replaced(items, |item| item.expanded(expand))?),
+            NodeValue::List(items) => NodeValue::List(replace_items(items, |item| item.expanded(expand))?),
             NodeValue::Map(entries) => {
-                let meaning = match self.under_template() {
-                    // Doubling escapes, as `$$` does.
-                    Some(inner) if inner.under_template().is_some() => Some(Ok(inner.clone())),
-                    _ => self
-                        .template()
-                        .map(|text| expand(text).map(|text| Self::from_text(self.position, text))),
-                };
-                let below = |entry: &MapEntry| {
+                let expansion = self.expansion(expand);
+                let new_entries = replace_items(entries, |entry| {
                     Some(MapEntry { value: entry.value.expanded(expand)?, ..entry.clone() })
-                };
-                match (meaning, replaced(entries, below)) {
-                    (None, changed) => NodeValue::Map(changed?),
-                    (Some(meaning), changed) => {
-                        let written = changed.unwrap_or_else(|| entries.clone());
-                        NodeValue::Template(Arc::new(Template { entries: written, expansion: meaning }))
+                });
+                match expansion {
+                    None => NodeValue::Map(new_entries?),
+                    Some(expansion) => {
+                        let entries = new_entries.unwrap_or_else(|| entries.clone());
+                        NodeValue::Template(Arc::new(Template { entries, expansion }))
                     }
                 }
             }
@@ -58,10 +47,20 @@ impl Node {
         };
         Some(Self { position: self.position, value })
     }
+
+    /// What this mapping expands to, if it is a template.
+    fn expansion(&self, expand: &mut impl FnMut(&str) -> Expansion) -> Option<Result<Self, SyntaxError>> {
+        let value = self.template_value()?;
+        // `{template: {template: x}}` is the escape for the literal mapping `{template: x}`, as `$$` is for `$`.
+        if value.template_value().is_some() {
+            return Some(Ok(value.clone()));
+        }
+        Some(expand(value.text()?).map(|text| Self::from_text(self.position, text)))
+    }
 }
 
-/// Copies nothing unless something is replaced.
-fn replaced<T: Clone>(items: &[T], mut replacement: impl FnMut(&T) -> Option<T>) -> Option<Arc<[T]>> {
+/// A copy of `items` with the replacements. Returns `None`, and copies nothing, if no item is replaced.
+fn replace_items<T: Clone>(items: &[T], mut replacement: impl FnMut(&T) -> Option<T>) -> Option<Arc<[T]>> {
     let mut copy = None;
     for (index, item) in items.iter().enumerate() {
         if let Some(new) = replacement(item) {

@@ -1,4 +1,4 @@
-//! Builds nodes from the TOML parser's document.
+//! Parses TOML into nodes.
 
 use toml::{
     Spanned,
@@ -12,24 +12,27 @@ use super::{
 
 type Result<T> = std::result::Result<T, SyntaxError>;
 
+/// Parses a TOML file, which is always one document.
 pub fn parse(text: &str) -> Result<Node> {
     let starts = std::iter::once(0).chain(text.match_indices('\n').map(|(index, _)| index + 1)).collect();
-    let lines = Lines { text, starts };
+    let lines = TomlSource { text, starts };
     let table = DeTable::parse(text).map_err(|error| {
-        let at = lines.position(error.span().map_or(0, |span| span.start));
+        let position = lines.position(error.span().map_or(0, |span| span.start));
         let remedy =
             "check the quotes and brackets here; text needs quotes, and a list item starts with [[section]]";
-        SyntaxError::new(at, format!("invalid TOML: {}", error.message()), remedy)
+        SyntaxError::new(position, format!("invalid TOML: {}", error.message()), remedy)
     })?;
-    Ok(Node { position: Position::new(1, 1), value: lines.table(table.get_ref(), 0)? })
+    Ok(Node { position: Position::START, value: lines.table(table.get_ref(), 0)? })
 }
 
-struct Lines<'a> {
+/// The text of a file, for turning the parser's byte offsets into positions.
+struct TomlSource<'a> {
     text: &'a str,
+    /// The offset at which each line starts.
     starts: Vec<usize>,
 }
 
-impl Lines<'_> {
+impl TomlSource<'_> {
     fn position(&self, offset: usize) -> Position {
         let line = self.starts.partition_point(|start| *start <= offset);
         let before = self.text.get(self.starts[line - 1]..offset).unwrap_or_default();
@@ -38,19 +41,23 @@ impl Lines<'_> {
 
     fn table(&self, table: &DeTable<'_>, depth: usize) -> Result<NodeValue> {
         let entries = table.iter().map(|(key, value)| {
-            let (key_at, value) = (self.position(key.span().start), self.node(value, depth + 1)?);
-            Ok(MapEntry { key: key.get_ref().as_ref().into(), key_position: key_at, value })
+            Ok(MapEntry {
+                key: key.get_ref().as_ref().into(),
+                key_position: self.position(key.span().start),
+                value: self.node(value, depth + 1)?,
+            })
         });
         entries.collect::<Result<_>>().map(NodeValue::Map)
     }
 
     fn node(&self, value: &Spanned<DeValue<'_>>, depth: usize) -> Result<Node> {
-        let at = self.position(value.span().start);
-        check_depth(depth, at)?;
-        let typed = |reading: Option<ScalarType>| {
+        let position = self.position(value.span().start);
+        check_depth(depth, position)?;
+        // The scalar keeps its source text. A number that does not fit its type counts as text.
+        let typed = |scalar_type: Option<ScalarType>| {
             NodeValue::Scalar(
                 self.text.get(value.span()).unwrap_or_default().into(),
-                reading.unwrap_or(ScalarType::Text),
+                scalar_type.unwrap_or(ScalarType::Text),
             )
         };
         let value = match value.get_ref() {
@@ -68,6 +75,6 @@ impl Lines<'_> {
             }
             DeValue::Table(table) => self.table(table, depth)?,
         };
-        Ok(Node { position: at, value })
+        Ok(Node { position, value })
     }
 }

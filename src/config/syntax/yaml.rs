@@ -1,4 +1,4 @@
-//! Builds nodes from the YAML parser's events: documents, anchors, `<<` and repeated keys.
+//! Parses YAML into nodes. It resolves anchors and `<<`, refuses repeated keys, and limits what aliases expand to.
 
 use std::{
     collections::{HashMap, HashSet},
@@ -12,97 +12,114 @@ use super::{
     node::{MapEntry, NodeValue, ScalarType},
 };
 
-/// Aliases may make a file at most this many times its own size.
+/// Aliases may expand a file to at most this many times the nodes that are written in it.
 const MAX_EXPANSION_FACTOR: usize = 100;
 
-/// A long text counts as many nodes, since each alias of it is decoded to a copy.
+/// A long string counts as one node for each this many bytes, because each alias of it is decoded to a copy.
 const BYTES_PER_NODE: usize = 32;
 
 type Result<T> = std::result::Result<T, SyntaxError>;
 
-/// One node per document. `most_nodes` bounds what aliases expand to.
-pub fn parse(text: &str, most_nodes: usize) -> Result<Vec<Node>> {
+/// Returns one node for each document. `max_nodes` limits the size of the file with its aliases expanded.
+pub fn parse(text: &str, max_nodes: usize) -> Result<Vec<Node>> {
     let mut builder = NodeBuilder {
         parser: Parser::new_from_str(text),
         anchors: HashMap::new(),
         written: 0,
         expanded: 0,
-        // The count of its own nodes is known only at the end, and is never more than its length.
-        limit: most_nodes.min(text.len().saturating_add(1).saturating_mul(MAX_EXPANSION_FACTOR)),
-        last_alias: Position::new(1, 1),
+        // The number of written nodes is known only at the end. Until then, the length of the text is its upper
+        // bound.
+        limit: max_nodes.min(text.len().saturating_add(1).saturating_mul(MAX_EXPANSION_FACTOR)),
+        last_alias: Position::START,
     };
     let mut documents = Vec::new();
     loop {
         match builder.next()? {
             (Event::StreamEnd { .. }, _) => break,
-            (event, at) if event.is_node() => documents.push(builder.node(event, at, 0)?.0),
+            (event, position) if event.is_node() => documents.push(builder.node(event, position, 0)?.0),
             _ => {}
         }
     }
+
     builder.limit = builder.limit.min(builder.written.saturating_mul(MAX_EXPANSION_FACTOR));
-    builder.check_expansion().map(|()| documents)
+    builder.check_expansion()?;
+    Ok(documents)
 }
 
 struct NodeBuilder<'a> {
     parser: Parser<'a, StrInput<'a>>,
     anchors: HashMap<usize, Anchored>,
+    /// How many nodes the text has so far.
     written: usize,
+    /// How many nodes there are so far with all aliases expanded.
     expanded: usize,
+    /// The maximum for `expanded`.
     limit: usize,
     last_alias: Position,
 }
 
+/// The node that an anchor names.
 #[derive(Clone)]
 struct Anchored {
     node: Node,
+    /// How many nodes an alias of it expands to.
     size: usize,
+    /// How many levels are nested inside it.
     height: usize,
 }
 
 impl<'a> NodeBuilder<'a> {
     fn next(&mut self) -> Result<(Event<'a>, Position)> {
         match self.parser.next() {
-            Some(Ok((event, span))) => Ok((event, position(&span.start))),
+            Some(Ok((event, span))) => Ok((event, marker_position(&span.start))),
             Some(Err(error)) => Err(scan_error(&error)),
-            None => Ok((Event::stream_end(), Position::new(1, 1))),
+            None => Ok((Event::stream_end(), Position::START)),
         }
     }
 
-    /// The node that `event` starts, and its height.
-    fn node(&mut self, event: Event<'a>, at: Position, depth: usize) -> Result<(Node, usize)> {
-        check_depth(depth, at)?;
+    /// Builds the node that `event` starts. Also returns its height: how many levels are nested inside it.
+    fn node(&mut self, event: Event<'a>, position: Position, depth: usize) -> Result<(Node, usize)> {
+        check_depth(depth, position)?;
         let weight = 1 + event.scalar().map_or(0, |(text, _)| text.len() / BYTES_PER_NODE);
         self.written += weight;
         if let Some(id) = event.alias_id() {
-            return self.alias(id, at, depth);
+            return self.alias(id, position, depth);
         }
         if event.tag().is_some_and(|tag| !tag.is_yaml_core_schema()) {
             let remedy = "quote text that starts with `!`; read a secret with {env: NAME} or {file: path}";
-            return Err(SyntaxError::new(at, "YAML tags are not supported", remedy));
+            return Err(SyntaxError::new(position, "YAML tags are not supported", remedy));
         }
-        let (anchor, before) = (event.anchor_id(), self.expanded);
+
+        let anchor = event.anchor_id();
+        let expanded_before = self.expanded;
         self.expanded += weight;
         let (value, height) = match event {
             Event::Scalar { value, style, tag, .. } => (scalar(&value, style, tag.as_deref()), 0),
             Event::SequenceStart { .. } => self.list(depth)?,
             Event::MappingStart { .. } => self.map(depth)?,
-            _ => return Err(SyntaxError::new(at, "a value is missing", "complete the entry")),
+            _ => return Err(SyntaxError::new(position, "a value is missing", "complete the entry")),
         };
-        let node = Node { position: at, value };
+        let node = Node { position, value };
         if let Some(id) = anchor {
-            self.anchors.insert(id, Anchored { node: node.clone(), size: self.expanded - before, height });
+            self.anchors
+                .insert(id, Anchored { node: node.clone(), size: self.expanded - expanded_before, height });
         }
         Ok((node, height))
     }
 
-    fn alias(&mut self, id: usize, at: Position, depth: usize) -> Result<(Node, usize)> {
+    fn alias(&mut self, id: usize, position: Position, depth: usize) -> Result<(Node, usize)> {
         let Some(Anchored { node, size, height }) = self.anchors.get(&id).cloned() else {
-            return Err(SyntaxError::new(at, "this alias stands inside its own anchor", "remove the alias"));
+            return Err(SyntaxError::new(
+                position,
+                "this alias is inside its own anchor",
+                "remove the alias",
+            ));
         };
-        check_depth(depth + height, at)?;
+        check_depth(depth + height, position)?;
         self.expanded = self.expanded.saturating_add(size);
-        self.last_alias = at;
-        self.check_expansion().map(|()| (node, height))
+        self.last_alias = position;
+        self.check_expansion()?;
+        Ok((node, height))
     }
 
     fn check_expansion(&self) -> Result<()> {
@@ -116,61 +133,70 @@ impl<'a> NodeBuilder<'a> {
     }
 
     fn list(&mut self, depth: usize) -> Result<(NodeValue, usize)> {
-        let (mut items, mut height) = (Vec::new(), 0);
+        let mut items = Vec::new();
+        let mut height = 0;
         loop {
-            let (event, at) = self.next()?;
+            let (event, position) = self.next()?;
             if matches!(event, Event::SequenceEnd { .. }) {
                 return Ok((NodeValue::List(items.into()), height + 1));
             }
-            let (item, below) = self.node(event, at, depth + 1)?;
-            height = height.max(below);
+            let (item, child_height) = self.node(event, position, depth + 1)?;
+            height = height.max(child_height);
             items.push(item);
         }
     }
 
     fn map(&mut self, depth: usize) -> Result<(NodeValue, usize)> {
-        let (mut entries, mut merged, mut height) = (Vec::<MapEntry>::new(), Vec::new(), 0);
+        let mut entries = Vec::<MapEntry>::new();
+        let mut merged = Vec::new();
+        let mut height = 0;
         let mut keys = HashSet::new();
         loop {
-            let (event, key_at) = self.next()?;
+            let (event, key_position) = self.next()?;
             if matches!(event, Event::MappingEnd { .. }) {
                 break;
             }
             let is_merge = matches!(event.scalar(), Some(("<<", ScalarStyle::Plain { .. })));
-            let NodeValue::Scalar(key, _) = self.node(event, key_at, depth + 1)?.0.value else {
+            let NodeValue::Scalar(key, _) = self.node(event, key_position, depth + 1)?.0.value else {
                 return Err(SyntaxError::new(
-                    key_at,
+                    key_position,
                     "a key must be text",
                     "quote text that starts with `{` or `[`",
                 ));
             };
-            let (event, at) = self.next()?;
-            let (value, below) = self.node(event, at, depth + 1)?;
-            height = height.max(below);
+            let (event, position) = self.next()?;
+            let (value, child_height) = self.node(event, position, depth + 1)?;
+            height = height.max(child_height);
+
             if is_merge {
-                merged.extend(merge_sources(&value, key_at)?);
+                merged.extend(merge_sources(&value, key_position)?);
             } else if keys.insert(key.clone()) {
-                entries.push(MapEntry { key, key_position: key_at, value });
+                entries.push(MapEntry { key, key_position, value });
             } else {
                 let first =
                     entries.iter().find(|entry| entry.key == key).map_or(0, |entry| entry.key_position.line);
-                let message = format!("the key {key:?} is repeated; it first stands on line {first}");
-                return Err(SyntaxError::new(key_at, message, "keep one; a new list item starts with `- `"));
+                let message = format!("the key {key:?} is repeated; it first appears on line {first}");
+                return Err(SyntaxError::new(
+                    key_position,
+                    message,
+                    "remove one; if this is a new list item, it starts with `- `",
+                ));
             }
         }
-        // The mapping's own keys win, then earlier sources.
+
+        // A key of the mapping itself wins over a merged one, and an earlier merged mapping over a later one.
         let inherited = merged.iter().flat_map(|source| source.iter());
         entries.extend(inherited.filter(|entry| keys.insert(entry.key.clone())).cloned());
         Ok((NodeValue::Map(entries.into()), height + 1))
     }
 }
 
-fn merge_sources(value: &Node, at: Position) -> Result<Vec<Arc<[MapEntry]>>> {
-    let sources = value.items().unwrap_or(std::slice::from_ref(value));
-    let entries = sources.iter().map(|source| match &source.value {
+/// The mappings that the value of `<<` merges.
+fn merge_sources(value: &Node, position: Position) -> Result<Vec<Arc<[MapEntry]>>> {
+    let entries = value.one_or_many().iter().map(|source| match &source.value {
         NodeValue::Map(entries) => Ok(entries.clone()),
         _ => Err(SyntaxError::new(
-            at,
+            position,
             "`<<` merges only mappings",
             "give it the alias of a mapping, or a list of them",
         )),
@@ -178,32 +204,39 @@ fn merge_sources(value: &Node, at: Position) -> Result<Vec<Arc<[MapEntry]>>> {
     entries.collect()
 }
 
-/// A number is one only if it would be written back the same, so `00123` and `1.10` lose nothing.
+/// Builds a scalar. Only text without quotes can be a null, a boolean or a number.
 fn scalar(text: &str, style: ScalarStyle, tag: Option<&Tag>) -> NodeValue {
     if !matches!(style, ScalarStyle::Plain { .. })
         || tag.is_some_and(|tag| tag.is_yaml_core_schema_tag("str"))
     {
         return NodeValue::Scalar(text.into(), ScalarType::Text);
     }
-    let integer =
-        || text.parse().ok().filter(|number: &i64| number.to_string() == text).map(ScalarType::Integer);
-    let float = || {
-        let number =
-            text.parse().ok().filter(|number: &f64| number.is_finite() && format!("{number:?}") == text);
-        number.filter(|_| !text.contains('e')).map(ScalarType::Float)
-    };
-    let reading = match text {
-        // The parser gives a tilde where nothing is written.
+    let scalar_type = match text {
+        // The parser reports a tilde where nothing is written.
         "" | "~" => return NodeValue::Null { is_blank: true },
         "null" | "Null" | "NULL" => return NodeValue::Null { is_blank: false },
         "true" | "True" | "TRUE" => ScalarType::Bool(true),
         "false" | "False" | "FALSE" => ScalarType::Bool(false),
-        _ => integer().or_else(float).unwrap_or(ScalarType::Text),
+        _ => parse_number(text).unwrap_or(ScalarType::Text),
     };
-    NodeValue::Scalar(text.into(), reading)
+    NodeValue::Scalar(text.into(), scalar_type)
 }
 
-fn position(marker: &Marker) -> Position {
+/// Accepts a number only if it would be written back in the same way, so that `00123` and `1.10` stay text.
+fn parse_number(text: &str) -> Option<ScalarType> {
+    if let Ok(integer) = text.parse::<i64>()
+        && integer.to_string() == text
+    {
+        return Some(ScalarType::Integer(integer));
+    }
+    let float = text.parse::<f64>().ok()?;
+    if float.is_finite() && format!("{float:?}") == text && !text.contains('e') {
+        return Some(ScalarType::Float(float));
+    }
+    None
+}
+
+fn marker_position(marker: &Marker) -> Position {
     Position::new(marker.line(), marker.col() + 1)
 }
 
@@ -214,7 +247,7 @@ fn scan_error(error: &ScanError) -> SyntaxError {
     } else if cause.contains("anchor") || cause.contains("alias") {
         "define the anchor above its alias, or quote text that starts with `*` or `&`"
     } else {
-        "check the indentation, brackets and quotes here and just above; quote text that holds `: ` or ` #`"
+        "check the indentation, brackets and quotes here and just above; quote text that contains `: ` or ` #`"
     };
-    SyntaxError::new(position(error.marker()), format!("invalid YAML: {cause}"), remedy)
+    SyntaxError::new(marker_position(error.marker()), format!("invalid YAML: {cause}"), remedy)
 }

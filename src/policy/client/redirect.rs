@@ -1,3 +1,5 @@
+//! Validates and compares redirect URIs.
+
 use std::collections::BTreeSet;
 
 use url::{ParseError, Url};
@@ -11,23 +13,37 @@ use crate::{
 const UNSAFE_SCHEMES: [&str; 8] =
     ["javascript", "data", "vbscript", "file", "blob", "about", "filesystem", "view-source"];
 
-/// The redirect URI by which an application asks that the user be shown the code, to copy it. It may end in `:auto`.
+/// The redirect URI with which an application asks that the code be shown to the user, who copies it. It may be
+/// followed by `:auto`.
 pub const OUT_OF_BAND: &str = "urn:ietf:wg:oauth:2.0:oob";
 
-/// RFC 6749 section 3.1.2, RFC 9700 section 2.1 and 2.6.
-pub fn check_redirect_uri(
+/// Checks the client's `redirect_uris` and `post_logout_redirect_uris`.
+pub fn check_redirect_uris(client: &Client, catalog: &Catalog<'_>) -> Vec<Violation> {
+    let keys = [
+        ("redirect_uris", &client.redirect_uris),
+        ("post_logout_redirect_uris", &client.post_logout_redirect_uris),
+    ];
+    let mut violations = Vec::new();
+    for (field, uris) in keys {
+        violations.extend(uris.iter().filter_map(|uri| check_redirect_uri(field, uri, client, catalog)));
+    }
+    violations
+}
+
+/// Checks one URI against RFC 6749 section 3.1.2, RFC 9700 sections 2.1 and 2.6, and the blacklists.
+fn check_redirect_uri(
     field: &'static str,
     uri: &str,
     client: &Client,
     catalog: &Catalog<'_>,
 ) -> Option<Violation> {
-    let refuse = |problem: &str, remedy: &str| {
-        Some(Violation::error(field, format!("{uri:?} {problem}"), remedy).at_item(uri))
+    let refuse = |cause: &str, remedy: &str| {
+        Some(Violation::error(field, format!("{uri:?} {cause}"), remedy).at_item(uri))
     };
     let url = match Url::parse(uri) {
         Ok(url) if UNSAFE_SCHEMES.contains(&url.scheme()) => {
             return refuse(
-                "has a scheme that browsers act on themselves",
+                "has an unsafe scheme, which a browser would run or open itself",
                 "use https, or an application's own scheme",
             );
         }
@@ -57,6 +73,7 @@ pub fn check_redirect_uri(
             );
         }
     };
+
     if !uri.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\') {
         return refuse("holds a space, a backslash or a character outside ASCII", "percent-encode it");
     }
@@ -74,38 +91,43 @@ pub fn check_redirect_uri(
     }
     if url.scheme() == "http" && !is_loopback(&url) && !client.legacy.contains(&LegacyOption::HttpRedirect) {
         return refuse(
-            "would carry codes unencrypted",
+            "uses http, so it would carry codes unencrypted",
             "use https, or give the client `legacy: [http_redirect]`",
         );
     }
     None
 }
 
-/// A browser reads `https:path` as relative to the page, where the parser here finds a host in it.
+/// Whether the URI is like `https:path`. A browser reads that as relative to the current page, but the URL parser
+/// finds a host in it.
 fn lacks_slashes(uri: &str, url: &Url) -> bool {
     url.is_special() && !uri.split_once(':').is_some_and(|(_, rest)| rest.starts_with("//"))
 }
 
-/// String for string, but an application on loopback chooses its port as it starts (RFC 8252 section 7.3).
+/// Compares two redirect URIs as strings. Only the port of a loopback URI may differ, because a native application
+/// chooses its port when it starts (RFC 8252 section 7.3).
 pub fn redirect_matches(registered: &str, requested: &str) -> bool {
-    registered == requested
-        || around_loopback_port(registered)
-            .is_some_and(|parts| around_loopback_port(requested) == Some(parts))
+    if registered == requested {
+        return true;
+    }
+    let Some(parts) = split_loopback_uri(registered) else { return false };
+    split_loopback_uri(requested) == Some(parts)
 }
 
-fn around_loopback_port(uri: &str) -> Option<(&'static str, &str)> {
+/// Splits an http URI on loopback into the parts before and after its port. Returns `None` for any other URI.
+fn split_loopback_uri(uri: &str) -> Option<(&'static str, &str)> {
     let hosts = ["http://127.0.0.1", "http://[::1]", "http://localhost"];
     let (host, rest) = hosts.into_iter().find_map(|host| Some((host, uri.strip_prefix(host)?)))?;
     let (port, path) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
     let is_port =
         |digits: &str| digits.bytes().all(|byte| byte.is_ascii_digit()) && digits.parse::<u16>().is_ok();
-    (port.is_empty() || port.strip_prefix(':').is_some_and(is_port)).then_some((host, path))
+    if port.is_empty() || port.strip_prefix(':').is_some_and(is_port) { Some((host, path)) } else { None }
 }
 
-/// The origin of a page, less the port on loopback. The page of an application in a webview, or of a browser's
-/// extension, has a scheme of its own, as in `capacitor://localhost`.
+/// The web origin of a URI, without the port if it is on loopback. It also works for the custom schemes of webviews
+/// and browser extensions, such as `capacitor://localhost`.
 pub fn web_origin(uri: &str) -> Option<String> {
-    if let Some((host, _)) = around_loopback_port(uri) {
+    if let Some((host, _)) = split_loopback_uri(uri) {
         return Some(host.to_owned());
     }
     let url = Url::parse(uri).ok()?;
@@ -116,7 +138,7 @@ pub fn web_origin(uri: &str) -> Option<String> {
     })
 }
 
-/// The site or the application, for people.
+/// Where a redirect URI leads, as it is shown to users: the host, or the custom scheme of an application.
 pub fn redirect_destination(uri: &str) -> String {
     match Url::parse(uri) {
         Ok(url) if matches!(url.scheme(), "http" | "https") => url.host_str().unwrap_or_default().to_owned(),
@@ -125,8 +147,12 @@ pub fn redirect_destination(uri: &str) -> String {
     }
 }
 
-/// Where its codes can go. `None` stands for loopback, by whichever name.
+/// The destinations that the client's codes can be sent to. `None` stands for loopback, however it is spelt.
 pub fn redirect_destinations(client: &Client) -> BTreeSet<Option<String>> {
     let is_local = |uri: &str| Url::parse(uri).is_ok_and(|url| url.is_special() && is_loopback(&url));
-    client.redirect_uris.iter().map(|uri| (!is_local(uri)).then(|| redirect_destination(uri))).collect()
+    client
+        .redirect_uris
+        .iter()
+        .map(|uri| if is_local(uri) { None } else { Some(redirect_destination(uri)) })
+        .collect()
 }

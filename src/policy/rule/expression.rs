@@ -1,4 +1,4 @@
-//! One CEL expression, compiled once. Neither its text nor a client can crash the process.
+//! Compiles and evaluates one CEL expression. Neither its text nor a client's data can crash the process.
 
 use std::{
     panic::{AssertUnwindSafe, catch_unwind},
@@ -19,9 +19,9 @@ use crate::{
 };
 
 const MAX_LENGTH: usize = 16 << 10;
-/// The parser descends through some ten frames for each bracket.
+/// The stack of the thread that parses. The parser uses about ten frames for each nested bracket.
 const PARSER_STACK: usize = 64 << 20;
-/// An error may quote a client's longest list.
+/// Errors are cut to this length, because one may quote a client's longest list.
 const MAX_ERROR_LENGTH: usize = 200;
 
 static ENV: LazyLock<Result<Arc<Env>, String>> = LazyLock::new(|| {
@@ -30,14 +30,17 @@ static ENV: LazyLock<Result<Arc<Env>, String>> = LazyLock::new(|| {
     Ok(Arc::new(env))
 });
 
+/// A parsed expression with the cost meter built in.
 pub struct Expression {
     tree: IdedExpr,
     functions: Context<'static, 'static>,
-    /// Those of the client that it reads.
+    /// The client keys that the expression reads.
     pub fields: ClientKeyNames,
 }
 
 impl Expression {
+    /// Compiles the value of the rule's key `field`. It parses on a separate thread, which has a large stack and
+    /// contains a panic.
     pub fn compile(field: &'static str, text: &str) -> Result<Self, Violation> {
         let compiled = thread::scope(|scope| {
             let parser =
@@ -59,48 +62,58 @@ impl Expression {
             |cause| ExpressionError::new(format!("cannot be compiled: {cause}"), "report this as a bug");
         let env = ENV.clone().map_err(unusable)?;
         let parser = env.parser().enable_optional_syntax(true).max_recursion_depth(MAX_DEPTH);
-        let mut tree = parser.parse(text).map_err(|failure| {
-            let first = failure.errors.first().map(|error| match error.pos {
-                (..=0, _) => shortened(&error.msg),
-                (line, column) => format!("{} (at {line}:{column} of the expression)", shortened(&error.msg)),
+        let mut tree = parser.parse(text).map_err(|parse_error| {
+            let first = parse_error.errors.first().map(|error| match error.pos {
+                (..=0, _) => sanitise_message(&error.msg),
+                (line, column) => {
+                    format!("{} (at {line}:{column} of the expression)", sanitise_message(&error.msg))
+                }
             });
             ExpressionError::new(
                 format!("is not valid CEL: {}", first.unwrap_or_default()),
                 "check its quotes and brackets; CEL has ==, && and ||",
             )
         })?;
+
         let Rewriter { fields, patterns, .. } = Rewriter::rewrite(&mut tree)?;
         let functions = meter::functions(env, patterns).map_err(|cause| unusable(cause.to_string()))?;
         let expression = Self { tree, functions, fields };
-        // CEL has no type checker here, and a rule that is no condition would refuse every client.
+
+        // The CEL library has no type checker, so the expression is tried on an empty client. A rule whose result is
+        // not a boolean would refuse every client.
         let blank = ClientRuleView::new(&Client::default(), &Origin::Api, &expression.fields, None, &[]);
         match meter::with_cost_limit(Rule::DEFAULT_COST_LIMIT, || expression.run(&blank)) {
-            Ok(Err(kind)) => {
-                Err(ExpressionError::new(format!("gives a {kind}"), "make it a condition: true or false"))
-            }
+            Ok(Err(type_name)) => Err(ExpressionError::new(
+                format!("gives a {type_name}"),
+                "make it a condition: true or false",
+            )),
             _ => Ok(expression),
         }
     }
 
+    /// Evaluates the expression. Call it inside `meter::with_cost_limit`.
     pub fn evaluate(&self, view: &ClientRuleView) -> Result<bool, String> {
-        self.run(view)?.map_err(|kind| format!("it gives a {kind}, not true or false"))
+        self.run(view)?.map_err(|type_name| format!("it gives a {type_name}, not true or false"))
     }
 
-    /// The inner error is the type of a result that is no boolean.
+    /// The outer error says why evaluation failed. The inner error is the type of a result that is not a boolean.
     fn run(&self, view: &ClientRuleView) -> Result<Result<bool, String>, String> {
         let outcome = catch_unwind(AssertUnwindSafe(|| {
             let functions: &Context<'_, '_> = &self.functions;
             let mut scope = functions.new_inner_scope();
             scope.set_variable_resolver(view);
-            let value =
-                Value::resolve_val(&self.tree, &scope).map_err(|cause| shortened(&cause.to_string()))?;
-            let truth = value.downcast_ref::<CelBool>().map(|truth| *truth.inner());
-            Ok(truth.ok_or_else(|| value.get_type().name().to_owned()))
+            let value = Value::resolve_val(&self.tree, &scope)
+                .map_err(|cause| sanitise_message(&cause.to_string()))?;
+            let boolean = value.downcast_ref::<CelBool>().map(|boolean| *boolean.inner());
+            Ok(boolean.ok_or_else(|| value.get_type().name().to_owned()))
         }));
         outcome.unwrap_or_else(|_| Err("the evaluator failed".into()))
     }
 }
 
-fn shortened(text: &str) -> String {
-    text.chars().take(MAX_ERROR_LENGTH).map(|one| if one.is_control() { ' ' } else { one }).collect()
+fn sanitise_message(text: &str) -> String {
+    text.chars()
+        .take(MAX_ERROR_LENGTH)
+        .map(|character| if character.is_control() { ' ' } else { character })
+        .collect()
 }

@@ -1,5 +1,7 @@
-//! The cost limit, which the evaluator lacks. `rewrite` routes every operand and loop through the functions
-//! here, and they charge for the work before it is done.
+//! Limits the cost of evaluating an expression, which the CEL library cannot do itself.
+//!
+//! `rewrite` wraps every operand and loop in a call to one of the functions here. They charge for the work before
+//! it is done.
 
 use std::{cell::Cell, num::NonZero, sync::Arc};
 
@@ -12,42 +14,49 @@ use cel::{
 };
 use regex::Regex;
 
-/// No expression can spell these names. This one takes any value, and gives it back.
+/// Charges for its argument, and returns it. The names start with `@` so that no expression can call them.
 pub const OPERAND: &str = "@operand";
-/// Takes what a loop ranges over, and the cost of one turn.
+/// Charges for a whole loop. Its arguments are what the loop ranges over, and the cost of one iteration.
 pub const RANGE: &str = "@range";
-/// Takes a text, and the index of a pattern.
+/// Matches a regular expression. Its arguments are the text, and the index of a compiled pattern.
 pub const MATCHES: &str = "@matches";
 
 const BYTES_PER_UNIT: usize = 8;
 
 thread_local! {
-    /// `None` once it is overdrawn. An evaluation never leaves its thread.
+    /// The remaining budget, or `None` once it is exceeded. An evaluation never leaves its thread.
     static BUDGET: Cell<Option<usize>> = const { Cell::new(None) };
 }
 
-/// `||` and `exists` swallow errors, so the budget itself has the last word.
+/// Runs `evaluate`, and fails if it exceeds `limit`. The budget is checked again at the end, because `||` and
+/// `exists` can hide the error that `charge` returns.
 pub fn with_cost_limit<T>(
     limit: NonZero<u32>,
     evaluate: impl FnOnce() -> Result<T, String>,
 ) -> Result<T, String> {
     BUDGET.set(limit.get().try_into().ok());
     let outcome = evaluate();
-    BUDGET
-        .take()
-        .map_or_else(|| Err(format!("it costs more than server.limits.rule_cost ({limit})")), |_| outcome)
+    if BUDGET.take().is_none() {
+        return Err(format!("it costs more than server.limits.rule_cost ({limit})"));
+    }
+    outcome
 }
 
+/// The cost of handling `length` bytes.
 pub fn cost_of_text(length: usize) -> usize {
     1 + length / BYTES_PER_UNIT
 }
 
 fn charge(cost: usize) -> Result<(), ExecutionError> {
-    BUDGET.set(BUDGET.get().and_then(|left| left.checked_sub(cost)));
-    BUDGET.get().map(drop).ok_or_else(|| ExecutionError::function_error(OPERAND, "the cost limit is reached"))
+    let left = BUDGET.get().and_then(|left| left.checked_sub(cost));
+    BUDGET.set(left);
+    if left.is_none() {
+        return Err(ExecutionError::function_error(OPERAND, "the cost limit is reached"));
+    }
+    Ok(())
 }
 
-/// Stops as soon as the budget does, so that weighing is bounded too.
+/// Charges for the size of a value. It stops as soon as the budget is exceeded, so measuring is limited too.
 fn charge_for_value(value: &dyn Val) -> Result<(), ExecutionError> {
     let text = value.downcast_ref::<CelString>().map(|text| text.inner().len());
     let length = text.or_else(|| value.downcast_ref::<CelBytes>().map(|bytes| bytes.inner().len()));
@@ -56,7 +65,8 @@ fn charge_for_value(value: &dyn Val) -> Result<(), ExecutionError> {
         list.iter().try_for_each(|item| charge_for_value(item.as_ref()))
     } else if let Some(map) = value.downcast_ref::<CelMap>() {
         map.iter().try_for_each(|(key, member)| {
-            charge_for_value(key.inner()).and_then(|()| charge_for_value(member.as_ref()))
+            charge_for_value(key.inner())?;
+            charge_for_value(member.as_ref())
         })
     } else {
         value.downcast_ref::<CelOptional>().and_then(CelOptional::inner).map_or(Ok(()), charge_for_value)
@@ -66,6 +76,7 @@ fn charge_for_value(value: &dyn Val) -> Result<(), ExecutionError> {
 type CallResult<'b, 'v> = Result<CowVal<'b, 'v>, ExecutionError>;
 type Function = Box<dyn for<'b, 'v> Fn(&mut FunctionContext<'b, 'v>) -> CallResult<'b, 'v> + Send + Sync>;
 
+/// A CEL context with the metering functions. `patterns` are the expression's compiled regular expressions.
 pub fn functions(env: Arc<Env>, patterns: Vec<Regex>) -> Result<Context<'static, 'static>, DeclarationError> {
     let functions: [(&str, Function); 3] = [
         (OPERAND, Box::new(|call| operand(call).map(|(value, _)| value))),
@@ -79,25 +90,29 @@ pub fn functions(env: Arc<Env>, patterns: Vec<Regex>) -> Result<Context<'static,
     Ok(context)
 }
 
-/// The first argument, paid for, and the number that follows it.
+/// Charges for the first argument and returns it, with the second argument as a number (0 if there is none).
 fn operand<'b, 'v>(call: &mut FunctionContext<'b, 'v>) -> Result<(CowVal<'b, 'v>, usize), ExecutionError> {
     let mut arguments = call.args.drain(..);
     let value = arguments.next().ok_or(ExecutionError::MissingArgumentOrTarget)?;
-    let number = arguments.next().and_then(|own| (*own.downcast_ref::<CelInt>()?.inner()).try_into().ok());
-    charge_for_value(value.as_ref()).map(|()| (value, number.unwrap_or(0)))
+    let number =
+        arguments.next().and_then(|argument| (*argument.downcast_ref::<CelInt>()?.inner()).try_into().ok());
+    charge_for_value(value.as_ref())?;
+    Ok((value, number.unwrap_or(0)))
 }
 
 fn range<'b, 'v>(call: &mut FunctionContext<'b, 'v>) -> CallResult<'b, 'v> {
-    let (mut value, turn) = operand(call)?;
-    // In a hash map's order, two replicas could come to different costs and verdicts.
+    let (mut value, iteration_cost) = operand(call)?;
+    // A loop over a map visits its keys in sorted order. In hash order, two replicas could get different costs and
+    // results.
     if let Some(map) = value.downcast_ref::<CelMap>() {
         let mut keys: Vec<_> = map.keys().collect();
         keys.sort_unstable();
         let keys: Vec<Box<dyn Val + 'v>> = keys.into_iter().map(|key| key.inner().clone_as_boxed()).collect();
         value = CowVal::owned(CelList::from(keys));
     }
-    let turns = value.downcast_ref::<CelList>().map_or(0, |list| list.len());
-    charge(turns.saturating_mul(turn)).map(|()| value)
+    let iterations = value.downcast_ref::<CelList>().map_or(0, |list| list.len());
+    charge(iterations.saturating_mul(iteration_cost))?;
+    Ok(value)
 }
 
 fn matches<'b, 'v>(call: &mut FunctionContext<'b, 'v>, patterns: &[Regex]) -> CallResult<'b, 'v> {

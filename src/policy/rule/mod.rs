@@ -1,4 +1,7 @@
-//! Rules over clients, in CEL.
+//! Rules: conditions in CEL (Common Expression Language) that every client must meet.
+//!
+//! `expression` compiles one expression, with the help of `rewrite`. `view` presents a client to it, and `meter`
+//! limits the cost of evaluating it.
 
 mod expression;
 mod meter;
@@ -7,11 +10,13 @@ mod view;
 
 use std::sync::Arc;
 
-use super::Violation;
-use crate::model::{Client, Origin, Rule};
 use expression::Expression;
 use view::{ClientKeyNames, ClientRuleView};
 
+use super::Violation;
+use crate::model::{Client, Origin, Rule};
+
+/// The compiled `when` and `require` expressions of a rule.
 pub struct CompiledRule {
     when: Option<Expression>,
     require: Expression,
@@ -23,18 +28,25 @@ impl CompiledRule {
         Ok(Self { when, require: Expression::compile("require", &rule.require)? })
     }
 
+    /// Whether the rule reads `client.tokens`, whose defaults come from `server.tokens`.
     pub fn reads_tokens(&self) -> bool {
         self.fields().any(|field| field == "tokens")
     }
 
+    /// The client keys that the rule reads.
     fn fields(&self) -> impl Iterator<Item = &'static str> {
         self.when.iter().chain([&self.require]).flat_map(|expression| expression.fields.iter().copied())
     }
 
+    /// Whether the client meets the rule, or the rule does not apply to it. The error says why evaluation failed.
     fn allows(&self, view: &ClientRuleView, rule: &Rule) -> Result<bool, String> {
         meter::with_cost_limit(rule.cost_limit.unwrap_or(Rule::DEFAULT_COST_LIMIT), || {
-            let applies = self.when.as_ref().map_or(Ok(true), |when| when.evaluate(view))?;
-            Ok(!applies || self.require.evaluate(view)?)
+            if let Some(when) = &self.when
+                && !when.evaluate(view)?
+            {
+                return Ok(true);
+            }
+            self.require.evaluate(view)
         })
     }
 }
@@ -42,62 +54,83 @@ impl CompiledRule {
 /// A rule that a client does not meet.
 #[derive(Clone, Debug, PartialEq)]
 pub struct RuleViolation {
+    /// The name of the rule.
     pub rule: String,
+    /// Where the rule is declared.
     pub origin: Origin,
     /// Why the rule could not be evaluated, if that is what happened.
     pub evaluation_error: Option<String>,
 }
 
-/// The error is why a stored rule does not compile, as one that another version wrote may not.
-type LoadedRule = (Arc<Rule>, Origin, Result<Arc<CompiledRule>, String>);
+/// A rule with its origin and its compiled form.
+pub struct LoadedRule {
+    pub rule: Arc<Rule>,
+    pub origin: Origin,
+    /// The error says why the rule does not compile. That can happen to a rule that another version of Grantry
+    /// stored.
+    pub compiled: Result<Arc<CompiledRule>, String>,
+}
 
+/// All the rules that are in force.
 #[derive(Default)]
 pub struct RuleSet {
-    entries: Vec<LoadedRule>,
-    /// Only these are worked out for a client.
+    /// Sorted by name.
+    rules: Vec<LoadedRule>,
+    /// The client keys that some rule reads. The view of a client is built with only these.
     fields: ClientKeyNames,
+    /// The enabled identity providers, which a rule sees for a client without `identity_providers`.
     providers: Vec<String>,
 }
 
 impl RuleSet {
-    /// `providers` are those that are enabled.
-    pub fn new<'a>(mut entries: Vec<LoadedRule>, providers: impl Iterator<Item = &'a str>) -> Self {
-        entries.sort_by(|left, right| left.0.name.cmp(&right.0.name));
-        let fields = entries.iter().flat_map(|entry| &entry.2).flat_map(|own| own.fields()).collect();
-        let mut providers: Vec<_> = providers.map(str::to_owned).collect();
+    pub fn new<'a>(mut rules: Vec<LoadedRule>, enabled_providers: impl Iterator<Item = &'a str>) -> Self {
+        rules.sort_by(|left, right| left.rule.name.cmp(&right.rule.name));
+        let compiled = rules.iter().filter_map(|loaded| loaded.compiled.as_ref().ok());
+        let fields = compiled.flat_map(|compiled| compiled.fields()).collect();
+
+        let mut providers: Vec<_> = enabled_providers.map(str::to_owned).collect();
         providers.sort_unstable();
-        Self { entries, fields, providers }
+        Self { rules, fields, providers }
     }
 
+    /// Whether any rule reads `client.scopes`.
     pub(super) fn reads_scopes(&self) -> bool {
         self.fields.contains("scopes")
     }
 
-    /// Compiles `rule`, unless it is among these already.
-    pub(super) fn entry_for(&self, rule: &Arc<Rule>, origin: &Origin) -> LoadedRule {
-        let known = self.entries.binary_search_by(|entry| entry.0.name.cmp(&rule.name)).ok();
-        let compiled = match known.map(|index| &self.entries[index]).filter(|entry| entry.0 == *rule) {
-            Some(entry) => entry.2.clone(),
-            None => CompiledRule::new(rule).map(Arc::new).map_err(|finding| finding.message),
+    /// Compiles `rule`, or reuses the compiled form if this set has the same rule.
+    pub(super) fn load_rule(&self, rule: &Arc<Rule>, origin: &Origin) -> LoadedRule {
+        let compiled = match self.rules.binary_search_by(|loaded| loaded.rule.name.cmp(&rule.name)) {
+            Ok(index) if self.rules[index].rule == *rule => self.rules[index].compiled.clone(),
+            _ => CompiledRule::new(rule).map(Arc::new).map_err(|violation| violation.message),
         };
-        (rule.clone(), origin.clone(), compiled)
+        LoadedRule { rule: rule.clone(), origin: origin.clone(), compiled }
     }
 
-    /// By the rules' names. One that cannot be evaluated refuses.
+    /// The rules that the client breaks, in the order of their names. A rule that cannot be evaluated counts as
+    /// broken. Each rule is evaluated only when the iterator reaches it.
     pub fn violations(
         &self,
         client: &Client,
         origin: &Origin,
     ) -> impl Iterator<Item = RuleViolation> + use<'_> {
-        let tokens = self.entries.iter().find_map(|entry| entry.0.tokens.as_ref());
-        let view = (!self.entries.is_empty())
-            .then(|| ClientRuleView::new(client, origin, &self.fields, tokens, &self.providers));
-        self.entries.iter().filter_map(move |(rule, origin, compiled)| {
+        let view = if self.rules.is_empty() {
+            None
+        } else {
+            // Every rule that reads `client.tokens` carries the same copy of `server.tokens`.
+            let server_tokens = self.rules.iter().find_map(|loaded| loaded.rule.tokens.as_ref());
+            Some(ClientRuleView::new(client, origin, &self.fields, server_tokens, &self.providers))
+        };
+
+        self.rules.iter().filter_map(move |LoadedRule { rule, origin, compiled }| {
             let verdict = match compiled {
                 Ok(compiled) => compiled.allows(view.as_ref()?, rule),
-                Err(fault) => Err(fault.clone()),
+                Err(error) => Err(error.clone()),
             };
-            (verdict != Ok(true)).then(|| RuleViolation {
+            if verdict == Ok(true) {
+                return None;
+            }
+            Some(RuleViolation {
                 rule: rule.name.clone(),
                 origin: origin.clone(),
                 evaluation_error: verdict.err(),

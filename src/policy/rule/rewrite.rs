@@ -1,4 +1,5 @@
-//! One pass over a parsed expression: it checks every name, compiles the patterns and puts in the meter.
+//! Makes one pass over a parsed expression. It checks every name, compiles the regular expressions, and inserts the
+//! calls to `meter`.
 
 use std::mem;
 
@@ -17,16 +18,17 @@ use crate::{
     policy::{closest_match, suggest_one_of},
 };
 
-/// The evaluator recurses on whichever thread takes the write.
+/// How deeply an expression may be nested. The evaluator recurses, on whichever thread handles the write of a
+/// client.
 pub const MAX_DEPTH: u16 = 24;
 const MAX_PATTERN_SIZE: usize = 1 << 20;
 
-/// The work of each is linear in its operands, or they could not be paid for in advance.
+/// The functions that a rule may call. The work of each is linear in its operands, so it can be charged in advance.
 const FUNCTIONS: &str = "size contains startsWith endsWith matches lowerAscii upperAscii trim split substring \
     duration bool bytes double dyn int string type uint hasValue orValue value";
 const MACROS: &str = "has all exists exists_one filter map";
 const TYPES: [&str; 9] = ["bool", "bytes", "double", "int", "list", "map", "null_type", "string", "uint"];
-/// These only choose between their operands.
+/// The operators that only choose between their operands, and so need not be charged for their size.
 const BRANCHES: [&str; 5] = [
     operators::CONDITIONAL,
     operators::LOGICAL_AND,
@@ -35,7 +37,7 @@ const BRANCHES: [&str; 5] = [
     operators::NOT_STRICTLY_FALSE,
 ];
 
-/// Its message goes on from the key's name.
+/// Why an expression does not compile. The message follows the name of the key, as in "`require` is too long".
 pub struct ExpressionError {
     pub message: String,
     pub remedy: String,
@@ -47,42 +49,49 @@ impl ExpressionError {
     }
 }
 
+/// The state of the pass, and what it has collected.
 #[derive(Default)]
 pub struct Rewriter {
+    /// The client keys that the expression reads.
     pub fields: ClientKeyNames,
+    /// The regular expressions of the calls to `matches`.
     pub patterns: Vec<Regex>,
-    /// The variables of the loops around.
-    bound: Vec<String>,
+    /// The variables of the enclosing loops.
+    loop_variables: Vec<String>,
     depth: u16,
-    /// Of the nodes so far, whatever the client.
+    /// The fixed cost of the nodes visited so far, which does not depend on the client.
     cost: usize,
 }
 
 impl Rewriter {
     pub fn rewrite(tree: &mut IdedExpr) -> Result<Self, ExpressionError> {
         let mut rewriter = Self::default();
-        rewriter.visit(tree).map(|()| rewriter)
+        rewriter.visit(tree)?;
+        Ok(rewriter)
     }
 
     fn visit(&mut self, node: &mut IdedExpr) -> Result<(), ExpressionError> {
-        (self.depth, self.cost) = (self.depth + 1, self.cost + 1);
+        self.depth += 1;
+        self.cost += 1;
         if self.depth > MAX_DEPTH {
             return Err(ExpressionError::new(
                 format!("is nested more than {MAX_DEPTH} deep"),
                 "split the rule",
             ));
         }
-        let path = path_of(&node.expr);
-        if let Some((variable, steps, _)) = &path {
-            self.resolve(variable, steps)?;
+
+        let path = field_path(&node.expr);
+        if let Some(path) = &path {
+            self.resolve(path.variable, &path.steps)?;
         }
-        if !path.is_some_and(|(_, _, is_plain)| is_plain) {
+        if !path.is_some_and(|path| path.is_plain) {
             self.descend(node)?;
         }
         self.depth -= 1;
         Ok(())
     }
 
+    /// Visits the children of `node`.
     fn descend(&mut self, node: &mut IdedExpr) -> Result<(), ExpressionError> {
         let unknown =
             || ExpressionError::new("builds a message, and there are no message types", "use a map");
@@ -95,16 +104,18 @@ impl Rewriter {
             Expr::Map(map) => {
                 for entry in &mut map.entries {
                     let EntryExpr::MapEntry(entry) = &mut entry.expr else { return Err(unknown()) };
-                    self.operand(&mut entry.key).and_then(|()| self.operand(&mut entry.value))?;
+                    self.operand(&mut entry.key)?;
+                    self.operand(&mut entry.value)?;
                 }
             }
-            Expr::Comprehension(each) => {
-                self.visit(&mut each.iter_range)?;
-                let (outer, before) = (self.bound.len(), self.cost);
-                self.bound.extend([each.iter_var.clone(), each.accu_var.clone()]);
-                self.visit(&mut each.loop_step)?;
-                self.bound.truncate(outer);
-                wrap(&mut each.iter_range, meter::RANGE, Some(self.cost - before));
+            Expr::Comprehension(comprehension) => {
+                self.visit(&mut comprehension.iter_range)?;
+                let outer_variables = self.loop_variables.len();
+                let cost_before = self.cost;
+                self.loop_variables.extend([comprehension.iter_var.clone(), comprehension.accu_var.clone()]);
+                self.visit(&mut comprehension.loop_step)?;
+                self.loop_variables.truncate(outer_variables);
+                wrap(&mut comprehension.iter_range, meter::RANGE, Some(self.cost - cost_before));
             }
             Expr::Call(call) if call.func_name == "duration" => node.expr = duration(call)?,
             Expr::Call(call) if call.func_name == "matches" => *node = self.matches(mem::take(call))?,
@@ -114,9 +125,12 @@ impl Rewriter {
         Ok(())
     }
 
+    /// Checks that `variable` and the keys in `path` exist, and records which client keys they read.
     fn resolve(&mut self, variable: &str, path: &[&str]) -> Result<(), ExpressionError> {
         self.cost += path.iter().map(|step| cost_of_text(step.len())).sum::<usize>();
-        if self.bound.iter().any(|own| own == variable) || (path.is_empty() && TYPES.contains(&variable)) {
+        if self.loop_variables.iter().any(|name| name == variable)
+            || (path.is_empty() && TYPES.contains(&variable))
+        {
             return Ok(());
         }
         if variable != VARIABLE {
@@ -140,28 +154,29 @@ impl Rewriter {
 
     fn call(&mut self, call: &mut CallExpr) -> Result<(), ExpressionError> {
         let name = call.func_name.as_str();
-        let is_operator = name.contains(|one: char| one.is_ascii_punctuation() && !"_.".contains(one));
+        let is_operator =
+            name.contains(|character: char| character.is_ascii_punctuation() && !"_.".contains(character));
         if !is_operator && !FUNCTIONS.split(' ').any(|known| known == name) {
             let known: Vec<_> = MACROS.split(' ').chain(FUNCTIONS.split(' ')).collect();
-            return Err(match known.contains(&name) {
-                true => ExpressionError::new(
-                    format!("calls `{name}` wrongly"),
-                    "write it as in list.all(x, x != '')",
-                ),
-                false => ExpressionError::new(
-                    format!("calls the unknown function `{name}`"),
-                    suggest_one_of(name, &known),
-                ),
-            });
+            // The parser expands a macro that is used correctly, so one that remains has the wrong arguments.
+            if known.contains(&name) {
+                let message = format!("calls `{name}` wrongly");
+                return Err(ExpressionError::new(message, "write it as in list.all(x, x != '')"));
+            }
+            let message = format!("calls the unknown function `{name}`");
+            return Err(ExpressionError::new(message, suggest_one_of(name, &known)));
         }
+
         let is_branch = BRANCHES.contains(&name);
         let mut operands = call.target.as_deref_mut().into_iter().chain(&mut call.args);
         operands.try_for_each(|operand| if is_branch { self.visit(operand) } else { self.operand(operand) })
     }
 
+    /// Visits `node`, and wraps it so that its value is charged for.
     fn operand(&mut self, node: &mut IdedExpr) -> Result<(), ExpressionError> {
         self.visit(node)?;
-        // Their parts are paid for, and the evaluator appends in place only to an accumulator that it can see.
+        // The parts of a literal are charged already. A loop's accumulator (`@...`) must stay unwrapped, or the
+        // evaluator would copy it instead of appending in place.
         match &node.expr {
             Expr::Literal(_) | Expr::List(_) | Expr::Map(_) => {}
             Expr::Ident(name) if name.starts_with('@') => {}
@@ -170,7 +185,8 @@ impl Rewriter {
         Ok(())
     }
 
-    /// The evaluator would compile the pattern at every call, and take one from a stranger.
+    /// Replaces a call to `matches` with one that uses a compiled pattern. The evaluator would otherwise compile
+    /// the pattern at every call, and would accept one from a client's data.
     fn matches(&mut self, call: CallExpr) -> Result<IdedExpr, ExpressionError> {
         let operands: Vec<_> = call.target.map(|target| *target).into_iter().chain(call.args).collect();
         let Ok([mut text, IdedExpr { expr: Expr::Literal(LiteralValue::String(pattern)), .. }]) =
@@ -196,7 +212,7 @@ impl Rewriter {
     }
 }
 
-/// Lifetimes are seconds, and so is this.
+/// Replaces `duration('1h')` with its number of seconds, which is how rules see lifetimes.
 fn duration(call: &CallExpr) -> Result<Expr, ExpressionError> {
     let period = match (&call.target, call.args.as_slice()) {
         (None, [IdedExpr { expr: Expr::Literal(LiteralValue::String(text)), .. }]) => text.parse::<Period>(),
@@ -208,13 +224,24 @@ fn duration(call: &CallExpr) -> Result<Expr, ExpressionError> {
     Ok(Expr::Literal(LiteralValue::Int(period.seconds().into())))
 }
 
-/// Of `a.b.c` or `has(a.b.c)`, which are plain, and of `a.?b["c"]`, in which a typo would go unnoticed.
-fn path_of(mut node: &Expr) -> Option<(&str, Vec<&str>, bool)> {
+/// A variable and the chain of constant keys that an expression looks up in it.
+struct FieldPath<'e> {
+    variable: &'e str,
+    steps: Vec<&'e str>,
+    /// True for `a.b.c` and `has(a.b.c)`. False if the chain has a lookup such as `a.?b` or `a["b"]`, which is a call
+    /// and must be metered.
+    is_plain: bool,
+}
+
+/// The path that `node` reads, if it is one. Optional and indexed lookups count too, because a typo in one of those
+/// would otherwise go unnoticed.
+fn field_path(mut node: &Expr) -> Option<FieldPath<'_>> {
     const LOOKUPS: [&str; 3] = [operators::OPT_SELECT, operators::OPT_INDEX, operators::INDEX];
-    let (mut path, mut is_plain) = (Vec::new(), true);
+    let mut steps = Vec::new();
+    let mut is_plain = true;
     loop {
         let (operand, step) = match node {
-            Expr::Ident(variable) => return Some((variable, path, is_plain)),
+            Expr::Ident(variable) => return Some(FieldPath { variable, steps, is_plain }),
             Expr::Select(select) => (&*select.operand, select.field.as_str()),
             Expr::Call(call) if LOOKUPS.contains(&call.func_name.as_str()) => {
                 let [operand, IdedExpr { expr: Expr::Literal(LiteralValue::String(key)), .. }] =
@@ -227,11 +254,12 @@ fn path_of(mut node: &Expr) -> Option<(&str, Vec<&str>, bool)> {
             }
             _ => return None,
         };
-        path.insert(0, step);
+        steps.insert(0, step);
         node = &operand.expr;
     }
 }
 
+/// Replaces `node` with `function(node)` or `function(node, number)`.
 fn wrap(node: &mut IdedExpr, function: &str, number: Option<usize>) {
     let number = number.map(|number| LiteralValue::Int(i64::try_from(number).unwrap_or(i64::MAX).into()));
     let number = number.map(|number| IdedExpr { id: node.id, expr: Expr::Literal(number) });

@@ -1,4 +1,4 @@
-//! A client as a rule sees it: every key is there, with the value that is in force.
+//! A client as a rule sees it: every key is present, and has the value that is in effect.
 
 use std::{
     collections::{BTreeSet, HashMap},
@@ -18,22 +18,26 @@ use crate::model::{
     Client, JsonObject, Origin, Period, ResponseType, SubjectType, TokenOverrides, is_reserved_scope,
 };
 
+/// The name of the only variable that a rule has.
 pub const VARIABLE: &str = "client";
 
+/// A set of top-level keys of a client.
 pub type ClientKeyNames = BTreeSet<&'static str>;
 
-/// Each key with the empty value of its type. From the schema, so that no key can be forgotten.
+/// Each key of the view, with the empty value of its type. It is derived from the schema of `Client`, so a new key
+/// appears here by itself.
 static BLANK: LazyLock<JsonObject> = LazyLock::new(|| {
     let schema = schemars::schema_for!(Client).to_value();
-    let mut blank = blank_of(&schema, &schema).as_object().cloned().unwrap_or_default();
+    let mut blank = blank_value(&schema, &schema).as_object().cloned().unwrap_or_default();
     blank.extend(["origin", "source"].map(|key| (key.to_owned(), json!(""))));
     blank
 });
 
-fn blank_of(schema: &Value, root: &Value) -> Value {
+/// The empty value of the type that `schema` describes. For a choice of types, it uses the first.
+fn blank_value(schema: &Value, root: &Value) -> Value {
     let target = schema["$ref"].as_str().and_then(|path| root.pointer(path.trim_start_matches('#')));
     if let Some(inner) = target.or(schema["anyOf"].get(0)).or(schema["oneOf"].get(0)) {
-        return blank_of(inner, root);
+        return blank_value(inner, root);
     }
     match schema["type"].get(0).unwrap_or(&schema["type"]).as_str() {
         Some("array") => json!([]),
@@ -41,21 +45,23 @@ fn blank_of(schema: &Value, root: &Value) -> Value {
         Some("string") => json!(""),
         Some("object") => {
             let members = schema["properties"].as_object().into_iter().flatten();
-            Value::Object(members.map(|(key, member)| (key.clone(), blank_of(member, root))).collect())
+            Value::Object(members.map(|(key, member)| (key.clone(), blank_value(member, root))).collect())
         }
         _ => Value::Null,
     }
 }
 
+/// The top-level keys of the view.
 pub fn fields() -> impl Iterator<Item = &'static str> {
     BLANK.keys().map(String::as_str)
 }
 
-/// The fields that `client.<path>` reads. Or else the step that leads nowhere, and what could stand there.
+/// The top-level keys that `client.<path>` reads. The error is the first step that does not exist, with the keys
+/// that do exist at that level.
 pub fn fields_read_by<'p>(path: &[&'p str]) -> Result<ClientKeyNames, (&'p str, Vec<&'static str>)> {
     let mut members = Some(&*BLANK);
     for step in path {
-        // An empty mapping is free form.
+        // An empty mapping is free form, so any key may follow.
         let Some(known) = members.filter(|known| !known.is_empty()) else { break };
         let member = known.get(*step).ok_or_else(|| (*step, known.keys().map(String::as_str).collect()))?;
         members = member.as_object();
@@ -63,9 +69,12 @@ pub fn fields_read_by<'p>(path: &[&'p str]) -> Result<ClientKeyNames, (&'p str, 
     Ok(fields().filter(|field| path.first().is_none_or(|first| first == field)).collect())
 }
 
+/// The value of the variable `client`.
 pub struct ClientRuleView(Box<dyn Val>);
 
 impl ClientRuleView {
+    /// Builds the view with only the keys in `fields`. `tokens` is `server.tokens`, and `providers` are the enabled
+    /// identity providers.
     pub fn new(
         client: &Client,
         origin: &Origin,
@@ -73,15 +82,17 @@ impl ClientRuleView {
         tokens: Option<&TokenOverrides>,
         providers: &[String],
     ) -> Self {
-        let mut written = json!(client);
+        let mut serialized = json!(client);
         let value_of = |field: &&'static str| {
-            let own = match (*field, origin) {
+            let value = match (*field, origin) {
                 ("source", Origin::File { path, .. }) => json!(path),
                 ("origin", _) => json!(origin)["type"].take(),
-                ("tokens", _) => tokens_in_force(&client.tokens, tokens.unwrap_or(&client.tokens)),
-                _ => written.get_mut(field).map_or_else(|| implied(client, field, providers), Value::take),
+                ("tokens", _) => effective_tokens(&client.tokens, tokens.unwrap_or(&client.tokens)),
+                _ => serialized
+                    .get_mut(field)
+                    .map_or_else(|| implied_value(client, field, providers), Value::take),
             };
-            (CelMapKey::from(*field), convert(filled(BLANK[*field].clone(), own)))
+            (CelMapKey::from(*field), to_cel(overlay(BLANK[*field].clone(), value)))
         };
         Self(Box::new(CelMap::from(fields.iter().map(value_of).collect::<HashMap<_, _>>())))
     }
@@ -93,15 +104,15 @@ impl VariableResolver for ClientRuleView {
     }
 }
 
-/// What leaving a key out means, where that is more than nothing.
-fn implied(client: &Client, field: &str, providers: &[String]) -> Value {
-    let is_backed = |name: &&str| {
+/// The value that is in effect when a client leaves a key out. `Null` means the empty value of its type.
+fn implied_value(client: &Client, field: &str, providers: &[String]) -> Value {
+    let has_grant_type = |name: &&str| {
         name.parse::<ResponseType>()
             .is_ok_and(|response| response.missing_grant_type(&client.grant_types).is_none())
     };
     match field {
         "default_scopes" => client.scopes.iter().filter(|name| !is_reserved_scope(name)).cloned().collect(),
-        "response_types" => ResponseType::SUPPORTED.into_iter().filter(is_backed).collect(),
+        "response_types" => ResponseType::SUPPORTED.into_iter().filter(has_grant_type).collect(),
         "identity_providers" => json!(providers),
         "id_token_signed_response_alg" => json!(client.id_token_algorithm()),
         "subject_type" => json!(SubjectType::Public),
@@ -109,7 +120,8 @@ fn implied(client: &Client, field: &str, providers: &[String]) -> Value {
     }
 }
 
-fn tokens_in_force(own: &TokenOverrides, server: &TokenOverrides) -> Value {
+/// The client's `tokens` over those of the server, with each duration in seconds.
+fn effective_tokens(client: &TokenOverrides, server: &TokenOverrides) -> Value {
     // No `..` here. For a new key, decide whether it is a duration: rules see those as seconds, so add it below.
     let TokenOverrides {
         format: _,
@@ -120,7 +132,7 @@ fn tokens_in_force(own: &TokenOverrides, server: &TokenOverrides) -> Value {
         refresh_lifetime,
         refresh_idle,
         refresh_grace,
-    } = *own;
+    } = *client;
     let refresh_lifetime = refresh_lifetime.or(server.refresh_lifetime);
     let seconds = |period: Option<Period>| period.map_or(0, Period::seconds);
     let periods = json!({
@@ -130,32 +142,33 @@ fn tokens_in_force(own: &TokenOverrides, server: &TokenOverrides) -> Value {
         "refresh_idle": seconds(refresh_idle.or(server.refresh_idle).or(refresh_lifetime)),
         "refresh_grace": seconds(refresh_grace.or(server.refresh_grace)),
     });
-    filled(filled(json!(server), json!(own)), periods)
+    overlay(overlay(json!(server), json!(client)), periods)
 }
 
-fn filled(blank: Value, own: Value) -> Value {
-    match (blank, own) {
+/// Puts `value` over `blank`. Two objects are merged, and a null `value` changes nothing.
+fn overlay(blank: Value, value: Value) -> Value {
+    match (blank, value) {
         (blank, Value::Null) => blank,
-        (Value::Object(mut blank), Value::Object(own)) => {
-            blank.extend(own);
+        (Value::Object(mut blank), Value::Object(value)) => {
+            blank.extend(value);
             Value::Object(blank)
         }
-        (_, own) => own,
+        (_, value) => value,
     }
 }
 
-fn convert(value: Value) -> Box<dyn Val> {
+fn to_cel(value: Value) -> Box<dyn Val> {
     match value {
         Value::Null => Box::new(CelNull),
-        Value::Bool(truth) => Box::new(CelBool::from(truth)),
+        Value::Bool(boolean) => Box::new(CelBool::from(boolean)),
         Value::Number(number) => match number.as_i64() {
-            Some(whole) => Box::new(CelInt::from(whole)),
+            Some(integer) => Box::new(CelInt::from(integer)),
             None => Box::new(CelDouble::from(number.as_f64().unwrap_or(f64::NAN))),
         },
         Value::String(text) => Box::new(CelString::from(text)),
-        Value::Array(items) => Box::new(CelList::from(items.into_iter().map(convert).collect::<Vec<_>>())),
+        Value::Array(items) => Box::new(CelList::from(items.into_iter().map(to_cel).collect::<Vec<_>>())),
         Value::Object(members) => {
-            let members = members.into_iter().map(|(key, member)| (CelMapKey::from(key), convert(member)));
+            let members = members.into_iter().map(|(key, member)| (CelMapKey::from(key), to_cel(member)));
             Box::new(CelMap::from(members.collect::<HashMap<_, _>>()))
         }
     }

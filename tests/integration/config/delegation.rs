@@ -87,7 +87,7 @@ fn reaching_outside_is_an_error_at_its_line() {
             "more than two",
         ),
         (with("claims: {nonce: x}"), 4, "the claim `nonce`"),
-        (with("audience: [made-by-api]"), 4, "no URI"),
+        (with("audience: [made-by-api]"), 4, "not a URI"),
         (with("audience: ['https://app.example']"), 4, "not declared in the delegated folder"),
         (client(&format!("secret: {{hash: '$2y$31${}'}}", ".".repeat(53))), 4, "so costly"),
         (
@@ -120,7 +120,7 @@ fn reaching_outside_is_an_error_at_its_line() {
         ("whitelists:\n- client_id: central".into(), 2, "not declared in the delegated folder"),
         (test("other"), 3, "not declared in the delegated folder"),
         (with("").replace("own", "central"), 2, "declared twice"),
-        (with("").replace("own", "alice"), 2, "must tell them apart"),
+        (with("").replace("own", "alice"), 2, "the same `sub`"),
         ("\nvars: {domain: evil.example}".into(), 2, "not `vars`"),
     ];
     let paths = [
@@ -259,7 +259,7 @@ fn a_config_map_may_be_mounted_at_one_folder() {
 fn a_pattern_names_folders_below_the_root() {
     for pattern in ["/teams/*", "../teams", ".", "''", "'teams/[a'"] {
         let env = TestEnv::new(&format!("server:\n  delegated: [{pattern}]"));
-        assert_only_error(&env, &["main.yaml:2:", "no pattern of folders"]);
+        assert_only_error(&env, &["main.yaml:2:", "not a valid pattern"]);
     }
     for pattern in ["teams", "./teams/*/", "teams/**", "'*/a'"] {
         let env = TestEnv::new(&format!("server: {{delegated: [{pattern}]}}"));

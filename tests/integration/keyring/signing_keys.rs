@@ -190,7 +190,7 @@ fn a_supplied_key_must_fit_its_algorithm_and_is_never_quoted() {
     let report = env.run("check --full").failure();
     assert!(report.contains("plain text") && !report.contains("hunter2"), "{report}");
     env.write("config/main.yaml", "server: {keys: {rotate_every: 1d}}");
-    assert_has(&env.run("check").failure(), &["no longer than `keys.publish_ahead`"]);
+    assert_has(&env.run("check").failure(), &["must be longer than `keys.publish_ahead`"]);
 }
 
 #[test]

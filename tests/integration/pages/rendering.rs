@@ -146,7 +146,7 @@ fn a_broken_page_is_a_config_error() {
         ("default_language: fr", "", "there is no language"),
         ("stylesheet: file", "</style><script>", "</style"),
         ("logo: file", "", "unknown type"),
-        ("logo: 'https://cdn.example/logo.png'", "", "nothing from other hosts"),
+        ("logo: 'https://cdn.example/logo.png'", "", "a URL does not work"),
         ("color: 'red;}'", "", "not a colour"),
     ];
     for (keys, file, reason) in faults {

@@ -83,7 +83,7 @@ fn keys_that_contradict_each_other_are_errors() {
         ("command: [b], isolation: in-process", "always runs in processes"),
         ("library: a, pass_env: [A]", "sees the whole environment"),
         ("command: [b], pass_env: [A=1]", "not the name of an environment variable"),
-        ("library: a, watch: [b]", "`watch` is for a `command`"),
+        ("library: a, watch: [b]", "`watch` applies only to a `command`"),
         ("library: a, hook_clients: [app]", "has no hook"),
         ("library: a, hooks: [claim]", "did you mean `claims`?"),
         ("library: a, test_secrets: {key: x}", "unknown secret \"key\""),

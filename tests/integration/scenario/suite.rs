@@ -244,18 +244,18 @@ fn a_test_that_cannot_pass_or_cannot_fail_is_an_error_in_check() {
     let faults = [
         (APP.into(), "", "is empty"),
         (APP.into(), "claims: {}", "is empty"),
-        (APP.into(), "error: invalid_scope, scope: read", "nothing else to expect"),
+        (APP.into(), "error: invalid_scope, scope: read", "cannot be combined"),
         (APP.into(), "error: invalid_scopes", "did you mean `invalid_scope`?"),
         (APP.into(), "consent: asked", "never asks for consent"),
         (APP.into(), "id_token: {a: b}", "cannot give an ID token"),
-        (APP.into(), "refresh_token: true", "without a refresh token"),
+        (APP.into(), "refresh_token: true", "never gives a refresh token"),
         (APP.into(), "audience: []", "every token has an audience"),
         (APP.into(), "scope: reed", "did you mean `read`?"),
         (APP.into(), "scopes: read", "did you mean `scope`?"),
         (format!("{APP}, scope: read"), "scope: pay", "does not ask for \"pay\""),
         (format!("{APP}, user: alice"), "scope: read", "take a `user`"),
         (format!("{APP}, parameters: {{client_id: web}}"), "scope: read", "the runner sets"),
-        (format!("{APP}}}, {ALICE}"), "scope: read", "makes one request"),
+        (format!("{APP}}}, {ALICE}"), "scope: read", "exactly one request"),
         (APP.replace("app", "apq"), "scope: read", "did you mean `app`?"),
         (APP.replace("credentials", "credential"), "scope: read", "did you mean `client_credentials`?"),
         ("token: {client: app".into(), "scope: read", "`grant_type` is missing"),
@@ -267,7 +267,7 @@ fn a_test_that_cannot_pass_or_cannot_fail_is_an_error_in_check() {
         (
             format!("token: {{client: web, grant_type: password, user: {BO}"),
             "scope: read",
-            "only a local user",
+            "needs a local user",
         ),
     ];
     for (request, expect, message) in faults {

@@ -1,4 +1,4 @@
-//! The claims that a team cannot put in its clients' access tokens, because APIs believe them.
+//! Refuses the claims that a team may not put in its clients' access tokens, because APIs trust them.
 
 use std::collections::HashMap;
 
@@ -8,9 +8,9 @@ use crate::{
     policy::{Catalog, Violation},
 };
 
-/// The claims by which APIs decide what a caller may do, or who it is: those of RFC 9068 section 2.2.3.1, RFC 8693
-/// and RFC 9396, and those that libraries for Spring, Keycloak, Entra ID, Auth0 and Cognito read.
-const AUTHORISING: [&str; 23] = [
+/// The claims from which APIs decide who a caller is or what it may do. They come from RFC 9068 section 2.2.3.1,
+/// RFC 8693 and RFC 9396, and from the libraries for Spring, Keycloak, Entra ID, Auth0 and Cognito.
+const AUTHORISATION_CLAIMS: [&str; 23] = [
     "tenant",
     "tenant_id",
     "tid",
@@ -36,41 +36,44 @@ const AUTHORISING: [&str; 23] = [
     "cognito:username",
 ];
 
-/// Names are compared in lower case, since Go's and .NET's libraries ignore their case.
+/// The claims that teams may not set. Names are compared in lower case, because the JSON libraries of Go and .NET
+/// ignore case.
 pub struct ReservedClaims<'c> {
-    /// Each claim that a scope releases, with that scope.
+    /// Each user claim that a scope releases, with the name of that scope.
     released: HashMap<String, &'c str>,
 }
 
 impl<'c> ReservedClaims<'c> {
     pub fn new(catalog: &Catalog<'c>) -> Self {
         let mut scopes: Vec<_> = catalog.scopes.values().copied().collect();
-        // So that the same scope is named each time.
+        // Sorted, so that the message names the same scope on every run.
         scopes.sort_by_key(|scope| &scope.name);
         let mut released = HashMap::new();
         for scope in scopes {
-            released.extend(scope.released_claims().map(|claim| (folded(claim), scope.name.as_str())));
+            released.extend(scope.released_claims().map(|claim| (fold_case(claim), scope.name.as_str())));
         }
         Self { released }
     }
 
     pub fn check(&self, client: &Client) -> Vec<Violation> {
-        let finding = |name: &String| {
-            let reason = self.reason_against(name)?;
+        let mut violations = Vec::new();
+        for name in client.claims.keys() {
+            let Some(reason) = self.why_reserved(name) else { continue };
             let message = format!("a client in a delegated folder cannot have the claim `{name}`, {reason}");
-            Some(Violation::error("claims", message, MOVE_TO_PLATFORM).at_item(name))
-        };
-        client.claims.keys().filter_map(finding).collect()
+            violations.push(Violation::error("claims", message, MOVE_TO_PLATFORM).at_item(name));
+        }
+        violations
     }
 
-    fn reason_against(&self, name: &str) -> Option<String> {
-        let folded = folded(name);
+    /// Why a team may not set the claim, as a clause that follows its name.
+    fn why_reserved(&self, name: &str) -> Option<String> {
+        let folded = fold_case(name);
         if let Some(scope) = self.released.get(&folded) {
-            Some(format!("which the scope {scope:?} releases of a user"))
-        } else if AUTHORISING.contains(&folded.as_str()) || is_namespaced_authorising(&folded) {
-            Some("by which APIs authorise".into())
+            Some(format!("which is a user's claim that the scope {scope:?} releases"))
+        } else if AUTHORISATION_CLAIMS.contains(&folded.as_str()) || is_namespaced_authorising(&folded) {
+            Some("which APIs use for authorisation".into())
         } else if is_login_claim(&folded) && folded != name {
-            // As it is usually spelt, another check refuses it.
+            // `check_team_client` refuses the lower-case spelling.
             Some(format!("which APIs may take for `{folded}`"))
         } else {
             None
@@ -78,12 +81,14 @@ impl<'c> ReservedClaims<'c> {
     }
 }
 
-/// As in `https://example.com/roles`, which is how Auth0 and .NET name such claims.
+/// Whether the name is like `https://example.com/roles`, which is how Auth0 and .NET name such claims.
 fn is_namespaced_authorising(name: &str) -> bool {
-    name.rsplit_once('/').is_some_and(|(_, last)| last == GROUPS_CLAIM || AUTHORISING.contains(&last))
+    name.rsplit_once('/')
+        .is_some_and(|(_, last)| last == GROUPS_CLAIM || AUTHORISATION_CLAIMS.contains(&last))
 }
 
-/// Going through upper case also folds letters such as the long s, which Go takes for an `s`.
-fn folded(name: &str) -> String {
+/// Converts to lower case by way of upper case. That also folds letters such as the long s, which Go matches to
+/// `s`.
+fn fold_case(name: &str) -> String {
     name.to_uppercase().to_lowercase()
 }

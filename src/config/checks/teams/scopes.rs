@@ -1,4 +1,4 @@
-//! The scopes and audiences that are closed to a team until a scope's `teams` key opens them.
+//! Closes sensitive scopes and audiences to every team, until a scope's `teams` key opens them.
 
 use std::{
     collections::{HashMap, HashSet},
@@ -15,11 +15,12 @@ use crate::{
 
 const EVERY_TEAM: &str = "*";
 
+/// Decides which scopes and audiences a team's client may have.
 pub struct RestrictedScopes<'c> {
     catalog: &'c Catalog<'c>,
-    /// The scopes that an `apis` entry requires, less those that are built in.
+    /// The scopes that an `apis` entry requires, without the built-in ones.
     required_by_apis: HashSet<&'c str>,
-    /// Each audience that a scope or an `apis` entry names, with the scopes that name it.
+    /// Each normalised audience of a scope or an `apis` entry, with the scopes that have that audience.
     audiences: HashMap<String, Vec<&'c Scope>>,
 }
 
@@ -31,48 +32,55 @@ impl<'c> RestrictedScopes<'c> {
         for built_in in Scope::built_in() {
             required_by_apis.remove(built_in.name.as_str());
         }
+
         let mut audiences = HashMap::<_, Vec<_>>::new();
         for audience in tree.apis.iter().filter_map(|api| api.value.audience.as_deref()) {
-            audiences.entry(normalised(audience)).or_default();
+            audiences.entry(normalise_audience(audience)).or_default();
         }
         for scope in tree.scopes.iter().map(|entry| &entry.value) {
             if let Some(audience) = &scope.audience {
-                audiences.entry(normalised(audience)).or_default().push(scope);
+                audiences.entry(normalise_audience(audience)).or_default().push(scope);
             }
         }
         Self { catalog, required_by_apis, audiences }
     }
 
-    pub fn check(&self, client: &Client, place: &SourceLocation, team: &Path) -> Vec<Violation> {
-        let (mut findings, folder) = (Vec::new(), team.display());
+    pub fn check(&self, client: &Client, location: &SourceLocation, team: &Path) -> Vec<Violation> {
+        let folder = team.display();
+        let mut violations = Vec::new();
+
+        // `check_team_client` has refused the reserved scopes already.
         for name in client.scopes.iter().filter(|name| !is_reserved_scope(name)) {
-            let Some(scope) = self.catalog.scope(name).filter(|scope| !self.is_open(scope, team)) else {
+            let Some(scope) = self.catalog.scope(name) else { continue };
+            if self.is_open(scope, team) {
                 continue;
-            };
+            }
             let message = format!("the scope {:?} is not open to {folder}", scope.name);
-            let otherwise = if place.has_key("scopes") {
-                "take it from this client"
+            let alternative = if location.has_key("scopes") {
+                "remove it from this client"
             } else {
                 "list this client's `scopes`, so that it does not get the default ones"
             };
-            let remedy = format!("have the platform add {folder} to the scope's `teams`, or {otherwise}");
-            findings.push(Violation::error("scopes", message, remedy).at_item(name));
+            let remedy = format!("have the platform add {folder} to the scope's `teams`, or {alternative}");
+            violations.push(Violation::error("scopes", message, remedy).at_item(name));
         }
+
         for audience in client.audience.iter().filter(|audience| !self.is_open_audience(audience, team)) {
             let message = format!("the audience {audience:?} is not open to {folder}");
             let remedy = format!(
                 "have the platform add {folder} to the `teams` of a scope with that `audience`, or remove it here"
             );
-            findings.push(Violation::error("audience", message, remedy).at_item(audience));
+            violations.push(Violation::error("audience", message, remedy).at_item(audience));
         }
-        if self.audiences.contains_key(&normalised(&client.client_id)) {
-            let message =
-                "this id is the audience of an API, which would take the client's ID tokens for its own";
-            findings.push(Violation::error("client_id", message, "rename the client"));
+
+        if self.audiences.contains_key(&normalise_audience(&client.client_id)) {
+            let message = "this id is the audience of an API, which would accept the client's ID tokens as access tokens";
+            violations.push(Violation::error("client_id", message, "rename the client"));
         }
-        findings
+        violations
     }
 
+    /// A scope without a `teams` key is open only if it gives no access to an API and needs no role.
     fn is_open(&self, scope: &Scope, team: &Path) -> bool {
         match &scope.teams {
             Some(teams) => teams.iter().any(|pattern| matches_team(pattern, team)),
@@ -84,31 +92,34 @@ impl<'c> RestrictedScopes<'c> {
         }
     }
 
+    /// An audience that the platform's files mention is open only through an open scope that has it.
     fn is_open_audience(&self, audience: &str, team: &Path) -> bool {
-        match self.audiences.get(&normalised(audience)) {
+        match self.audiences.get(&normalise_audience(audience)) {
             Some(scopes) => scopes.iter().any(|scope| self.is_open(scope, team)),
             None => true,
         }
     }
 }
 
+/// Whether an item of a `teams` key matches the delegated folder `team`.
 pub fn matches_team(pattern: &str, team: &Path) -> bool {
     pattern == EVERY_TEAM || FolderPattern::parse(pattern).is_some_and(|pattern| pattern.matches(team))
 }
 
-/// One spelling for the ways to write an audience, since some APIs ignore its case and a final slash.
-fn normalised(audience: &str) -> String {
+/// Gives all spellings of an audience one form, since some APIs ignore its case and a trailing slash.
+fn normalise_audience(audience: &str) -> String {
     let text = Url::parse(audience).map_or_else(|_| audience.to_owned(), String::from);
     text.trim_end_matches('/').to_lowercase()
 }
 
+/// Checks that each item of the `teams` key of a scope or plugin is a valid pattern.
 pub fn check_teams_key(teams: Option<&NameSet>) -> Vec<Violation> {
-    let patterns = teams.into_iter().flat_map(|teams| teams.iter());
-    let malformed = patterns.filter(|pattern| FolderPattern::parse(pattern).is_none());
-    let finding = |pattern: &String| {
+    let Some(teams) = teams else { return Vec::new() };
+    let mut violations = Vec::new();
+    for pattern in teams.iter().filter(|pattern| FolderPattern::parse(pattern).is_none()) {
+        let message = format!("{pattern:?} is not a valid pattern for delegated folders");
         let remedy = "write it as in teams/billing or teams/*, or \"*\" for every team";
-        Violation::error("teams", format!("{pattern:?} is no pattern of delegated folders"), remedy)
-            .at_item(pattern)
-    };
-    malformed.map(finding).collect()
+        violations.push(Violation::error("teams", message, remedy).at_item(pattern));
+    }
+    violations
 }

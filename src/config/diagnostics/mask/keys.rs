@@ -1,4 +1,4 @@
-//! Under which keys a value may be shown.
+//! Decides from a key whether its value may be shown.
 
 use std::{collections::HashSet, sync::LazyLock};
 
@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use crate::config::json_schema;
 
-/// Keys under which a secret may stand, at any depth.
+/// Keys that may have a secret below them, at any depth.
 pub const SENSITIVE: [&str; 13] = [
     "private_key",
     "metrics",
@@ -22,14 +22,15 @@ pub const SENSITIVE: [&str; 13] = [
     "hash",
     "sha256",
 ];
-/// Keys that say where a secret is, without holding it.
+/// Keys inside a secret that say where it is or how it is used. Their values are not secret.
 pub const POINTERS: [&str; 5] = ["env", "file", "generate", "optional", "expires"];
-/// Keys that are harmless in one section, but that people also write in place of `secret`.
+/// Keys that are harmless in one section, but that users also write by mistake in place of `secret`.
 const AMBIGUOUS: [&str; 5] = ["key", "token", "refresh_token", "value", "auth"];
-/// The keys inside these are the user's own.
+/// Keys of mappings in which the user chooses the keys.
 const FREE_FORM: [&str; 8] =
     ["claims", "id_token", "metadata", "description", "require_claims", "map", "templates", "languages"];
 
+/// Every key in the config schema.
 static KNOWN_KEYS: LazyLock<HashSet<String>> = LazyLock::new(|| {
     let mut keys = HashSet::from(["<<".to_owned()]);
     collect_keys(json_schema().as_value(), &mut keys);
@@ -52,11 +53,14 @@ fn collect_keys(schema: &Value, keys: &mut HashSet<String>) {
     }
 }
 
-/// What a value may hold, judged by the keys around it.
+/// What a value may contain, judging by the keys that enclose it.
 #[derive(Clone, Copy, PartialEq)]
 pub enum MaskContext {
+    /// Ordinary config. An unknown key here may be a misspelt `secret`, so its value is masked.
     Plain,
+    /// A mapping with keys of the user's choice. Only a key that resembles that of a secret is masked.
     FreeForm,
+    /// A secret, or a part of one.
     Secret,
 }
 
@@ -80,17 +84,18 @@ impl MaskContext {
     }
 }
 
-/// A key less its style and its plural, so that `clientIds` and `client_id` are alike.
+/// Normalises the case, separators and plural of a key, so that `clientIds` and `client_id` are equal.
 fn stem(key: &str) -> String {
     let plain = key.to_lowercase().replace(['_', '-'], "");
     plain.strip_suffix('s').unwrap_or(&plain).to_owned()
 }
 
+/// Whether `typed` differs from `wanted` by at most this many typos.
 fn is_within(typos: usize, typed: &str, wanted: &str) -> bool {
     typed.len().abs_diff(wanted.len()) <= typos && strsim::osa_distance(typed, wanted) <= typos
 }
 
-/// In doubt it says yes.
+/// Whether the key may be meant for a secret. It errs towards yes.
 fn resembles_secret_key(key: &str) -> bool {
     let typed = stem(key);
     let is_near = |wanted: &String| is_within(if wanted.len() < 6 { 1 } else { 2 }, &typed, wanted);
@@ -98,11 +103,12 @@ fn resembles_secret_key(key: &str) -> bool {
     has_word || SECRET_STEMS.iter().any(is_near)
 }
 
-/// In doubt it says no: `client_pw` is only two letters from `client_id`.
+/// Whether the key is a misspelling of a known key. It errs towards no, since `client_pw` is only two letters away
+/// from `client_id`.
 fn resembles_known_key(key: &str) -> bool {
-    const SHORTEST_WITH_TYPO: usize = 4;
+    const MIN_LENGTH_FOR_TYPO: usize = 4;
     let typed = stem(key);
-    if typed.len() < SHORTEST_WITH_TYPO {
+    if typed.len() < MIN_LENGTH_FOR_TYPO {
         return KNOWN_STEMS.contains(&typed);
     }
     let mut alike = KNOWN_STEMS.iter().filter(|known| known.bytes().next() == typed.bytes().next());

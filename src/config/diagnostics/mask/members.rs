@@ -1,26 +1,31 @@
-//! Finding the keys in a line that may not parse, and where each member of a flow mapping starts.
+//! Finds the keys in a line that may not parse, and splits a flow mapping such as `{a: 1, b: 2}` into its members.
 
 use super::keys::{MaskContext, SENSITIVE};
 
-/// No key is longer. Without a bound, each comma of a long list would search the rest of the line.
-const LONGEST_KEY: usize = 128;
+/// How far to look for a key after a comma. Without a limit, each comma of a long list would search the rest of the
+/// line.
+const MAX_KEY_LENGTH: usize = 128;
 
-/// A line, cut before each key that follows a comma. `{a: 1, b: 2}` has the members `{a: 1` and `, b: 2}`.
+/// A line, split before each key that follows a comma. `{a: 1, b: 2}` has the members `{a: 1` and `, b: 2}`.
 pub struct Members<'a> {
-    /// Each with the context that its first key stands in.
+    /// Each member, with the context of its first key.
     pub parts: Vec<(&'a str, MaskContext)>,
     /// The context of a line that continues this one.
     pub at_end: MaskContext,
 }
 
-pub fn members(line: &str, inherited: MaskContext) -> Members<'_> {
+/// Splits `line` into its members. `inherited` is the context that the lines above give it.
+pub fn split_members(line: &str, inherited: MaskContext) -> Members<'_> {
     let mut parts = Vec::new();
-    let (mut part_start, mut part_context) = (0, inherited);
+    let mut part_start = 0;
+    let mut part_context = inherited;
     let mut brackets = Brackets { open: Vec::new(), outside: inherited };
-    // The keys before `read_to` are in `context`.
-    let (mut context, mut read_to) = (inherited, 0);
+    // `context` accounts for the keys before the offset `read_to`.
+    let mut context = inherited;
+    let mut read_to = 0;
+
     for (index, mark) in punctuation(line) {
-        context = keys_of(&line[read_to..=index]).into_iter().fold(context, MaskContext::under);
+        context = find_keys(&line[read_to..=index]).into_iter().fold(context, MaskContext::under);
         read_to = index + 1;
         match mark {
             '{' | '[' => brackets.open.push(context),
@@ -28,16 +33,17 @@ pub fn members(line: &str, inherited: MaskContext) -> Members<'_> {
             _ if starts_member(&line[read_to..], context, brackets.innermost()) => {
                 context = brackets.innermost();
                 parts.push((&line[part_start..index], part_context));
-                (part_start, part_context) = (index, context);
+                part_start = index;
+                part_context = context;
             }
             _ => {}
         }
     }
     parts.push((&line[part_start..], part_context));
-    Members { parts, at_end: keys_of(&line[read_to..]).into_iter().fold(context, MaskContext::under) }
+    Members { parts, at_end: find_keys(&line[read_to..]).into_iter().fold(context, MaskContext::under) }
 }
 
-/// The context within each bracket that is open, and outside them all.
+/// The context inside each open bracket, and the context outside all of them.
 struct Brackets {
     open: Vec<MaskContext>,
     outside: MaskContext,
@@ -49,7 +55,7 @@ impl Brackets {
     }
 
     fn close(&mut self) {
-        // A bracket of an earlier line may be the one that began the user's own keys.
+        // This closes a bracket of an earlier line, which may be the one that opened the free-form mapping.
         if self.open.pop().is_none() && self.outside == MaskContext::FreeForm {
             self.outside = MaskContext::Plain;
         }
@@ -63,20 +69,22 @@ fn starts_member(text: &str, before: MaskContext, around: MaskContext) -> bool {
     if text.is_empty() {
         return true;
     }
-    let (lead, Some(key), _) = split_at_key(&text[..text.floor_char_boundary(LONGEST_KEY)]) else {
+    let (lead, Some(key), _) = split_at_key(&text[..text.floor_char_boundary(MAX_KEY_LENGTH)]) else {
         return false;
     };
     if !lead.is_empty() {
         return false;
     }
-    // A secret may hold a comma, so only a key of the config ends it.
+    // A secret may contain a comma, so only a known key ends it.
     before != MaskContext::Secret || around.under(key) != MaskContext::Secret || SENSITIVE.contains(&key)
 }
 
-/// The brackets and commas that stand outside quotes.
+/// The brackets and commas that are outside quotes, with their offsets.
 fn punctuation(line: &str) -> Vec<(usize, char)> {
     let mut found = Vec::new();
-    let (mut quote, mut is_escaped, mut may_open_quote) = (None, false, true);
+    let mut quote = None;
+    let mut is_escaped = false;
+    let mut may_open_quote = true;
     for (index, character) in line.char_indices() {
         match (quote, character) {
             _ if is_escaped => is_escaped = false,
@@ -94,7 +102,8 @@ fn punctuation(line: &str) -> Vec<(usize, char)> {
     found
 }
 
-pub fn keys_of(mut line: &str) -> Vec<&str> {
+/// The keys in `line`, from left to right.
+pub fn find_keys(mut line: &str) -> Vec<&str> {
     let mut keys = Vec::new();
     while let (_, Some(key), after) = split_at_key(line) {
         keys.push(key);
@@ -103,16 +112,19 @@ pub fn keys_of(mut line: &str) -> Vec<&str> {
     keys
 }
 
-/// What stands before the next `key:` or `key =`, the key, and what follows it.
+/// Finds the next `key:` or `key =`. Returns the text before it, the key, and the text after it.
 pub fn split_at_key(text: &str) -> (&str, Option<&str>, &str) {
     let is_name = |c: char| c.is_ascii_alphanumeric() || "_-.<\"'".contains(c);
     for (index, mark) in text.match_indices([':', '=']) {
-        let (head, after) = (text[..index].trim_end(), &text[index + 1..]);
+        let head = text[..index].trim_end();
+        let after = &text[index + 1..];
         let before = head.trim_end_matches(is_name);
         let written = &head[before.len()..];
         let key = written.trim_matches(['"', '\'']);
-        let opens = before.trim_end().is_empty() || before.trim_end().ends_with(['-', '{', ',', '[']);
-        let closes = match mark {
+
+        let starts_like_key =
+            before.trim_end().is_empty() || before.trim_end().ends_with(['-', '{', ',', '[']);
+        let ends_like_key = match mark {
             ":" => {
                 after.is_empty()
                     || after.starts_with([' ', '\t'])
@@ -121,8 +133,10 @@ pub fn split_at_key(text: &str) -> (&str, Option<&str>, &str) {
             }
             _ => after.trim_start().starts_with(['"', '\'', '[', '{']) || text[..index].ends_with(' '),
         };
-        let is_whole = written == key || (written.starts_with(['"', '\'']) && written.ends_with(['"', '\'']));
-        if !key.is_empty() && (opens && closes && is_whole || SENSITIVE.contains(&key)) {
+        let has_balanced_quotes =
+            written == key || (written.starts_with(['"', '\'']) && written.ends_with(['"', '\'']));
+        let looks_like_key = starts_like_key && ends_like_key && has_balanced_quotes;
+        if !key.is_empty() && (looks_like_key || SENSITIVE.contains(&key)) {
             return (before, Some(key), after);
         }
     }

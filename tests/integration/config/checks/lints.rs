@@ -14,9 +14,15 @@ fn each_unwise_choice_is_warned_of_at_its_line_and_its_neighbour_is_not() {
         (format!("{client}tokens: {{access_lifetime: @}}"), "30d", "1d", 5, "a stolen token works that long"),
         (format!("{client}tokens: {{refresh_grace: @}}"), "1h", "1m", 5, "goes unnoticed"),
         ("server:\n  tokens: {id_lifetime: @}".into(), "2d", "1h", 2, "use 1d or less"),
-        ("server:\n  tokens: {refresh_lifetime: @}".into(), "10y", "1y", 2, "hardly ever ends"),
-        ("server:\n  sessions: {lifetime: @}".into(), "1y", "30d", 2, "left signed in"),
-        (format!("{public}scopes: [@]"), "grantry.admin", "grantry.account", 5, "rests on no secret"),
+        (
+            "server:\n  tokens: {refresh_lifetime: @}".into(),
+            "10y",
+            "1y",
+            2,
+            "hardly ever has to sign in again",
+        ),
+        ("server:\n  sessions: {lifetime: @}".into(), "1y", "30d", 2, "unattended browser"),
+        (format!("{public}scopes: [@]"), "grantry.admin", "grantry.account", 5, "without a client secret"),
         (native.into(), "http://127.0.0.1/cb", "https://a.example/cb", 3, "can pose as the public client"),
         (native.into(), "com.example.app:/cb", "https://a.example/cb", 3, "can pose as the public client"),
         (format!("{open}{{scopes: [@]}}"), "api", "openid", 4, "get a token for \"api\""),
@@ -24,7 +30,7 @@ fn each_unwise_choice_is_warned_of_at_its_line_and_its_neighbour_is_not() {
         ("server:\n  delegated: [@]".into(), "squads/*", "teams/*", 2, "matches no folder"),
         ("server:\n  trusted_proxies: ['@']".into(), "0.0.0.0/0", "10.0.0.0/8", 2, "every address"),
         ("server:\n  trusted_proxies: ['@']".into(), "::/0", "fd00::/8", 2, "every address"),
-        (provider.into(), "admin", "staff", 2, "can run this server"),
+        (provider.into(), "admin", "staff", 2, "becomes an admin"),
     ];
     let env = TestEnv::empty();
     env.write("config/teams/a/empty.yaml", "");

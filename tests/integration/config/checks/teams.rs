@@ -70,7 +70,7 @@ fn the_key_teams_opens_a_scope_and_its_audience_to_those_that_it_names() {
     for teams in ["[]", "[teams/billing]", "[shop]", "[teams]"] {
         assert_has(&open_to(teams).failure(), &["is not open to teams/shop"]);
     }
-    assert_has(&open_to("[../shop]").failure(), &["no pattern of delegated folders"]);
+    assert_has(&open_to("[../shop]").failure(), &["not a valid pattern for delegated folders"]);
     for teams in ["'*'", "[teams/*]", "['teams/s*']", "[teams/billing, teams/shop]"] {
         open_to(teams).success();
     }

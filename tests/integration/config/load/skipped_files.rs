@@ -61,7 +61,7 @@ fn a_folder_in_which_all_is_skipped_is_no_empty_config() {
     assert_has(&env.run("apply").failure(), &["there is no config file here", ".grantryignore"]);
     env.remove("config/.grantryignore");
     env.remove("config/main.yaml");
-    assert_has(&env.run("apply").failure(), &["there is no config file here", "no manifest"]);
+    assert_has(&env.run("apply").failure(), &["there is no config file here", "are manifests"]);
 }
 
 #[test]

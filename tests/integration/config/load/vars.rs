@@ -103,12 +103,12 @@ fn each_fault_of_a_var_or_a_template_is_named_at_its_line() {
         (named("${}"), ":3:", "names no var"),
         ("server:\n  issuer: {template: '${nope}'}".into(), ":2:", "unknown var \"nope\""),
         ("vars: {a: 1}\n---\nvars:\n  a: 2".into(), ":4:", "declared twice: here and at config/main.yaml:1"),
-        ("vars:\n  a: {template: '${a}'}".into(), ":2:", "made of itself"),
+        ("vars:\n  a: {template: '${a}'}".into(), ":2:", "refers to itself"),
         ("vars:\n  a: [1]".into(), ":2:", "is not text"),
         ("vars:\n  a b: 1".into(), ":2:", "cannot be a var's name"),
         ("vars: [a]".into(), ":1:", "must be a mapping"),
         (format!("vars:\n  v0: abc\n{doubling}"), ":17:", "more than 64KiB"),
-        ("vars: {a: x}\nserver: {delegated: [{template: '${a}'}]}".into(), ":2:", "takes no template"),
+        ("vars: {a: x}\nserver: {delegated: [{template: '${a}'}]}".into(), ":2:", "cannot use a template"),
     ];
     for (config, line, message) in faults {
         assert_only_error(&TestEnv::new(&config), &[line, message]);

@@ -224,8 +224,7 @@ fn a_client_turns_to_client_secret_jwt_with_the_secret_that_it_has() {
 
 #[test]
 fn core_16_19_a_secret_that_cannot_sign_is_refused() {
-    for (secret, fault) in
-        [(json!("short"), "32 bytes"), (json!({"sha256": "00".repeat(32)}), "a hash of that")]
+    for (secret, fault) in [(json!("short"), "32 bytes"), (json!({"sha256": "00".repeat(32)}), "not a hash")]
     {
         let env = TestEnv::new(&LoginServer::client(keys(
             json!({"secret": secret, "token_endpoint_auth_method": "client_secret_jwt", "scopes": []}),

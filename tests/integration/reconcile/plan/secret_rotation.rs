@@ -140,7 +140,7 @@ fn a_generated_secret_is_succeeded_by_another_version() {
     assert!(change("{generate: true, version: 3}") != second && statuses() == [401, 401]);
     for (secrets, fault) in [
         ("{env: X, version: 2}", "only a generated"),
-        ("{generate: true}, {generate: true, version: 1}", "of one version"),
+        ("{generate: true}, {generate: true, version: 1}", "the same version"),
     ] {
         env.write("config/main.yaml", with(secrets));
         assert_has(&env.run("check").failure(), &[fault]);

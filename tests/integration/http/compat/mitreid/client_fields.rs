@@ -521,10 +521,10 @@ fn refusals() -> Vec<(&'static str, Value, &'static str)> {
         ("sectorIdentifierUri", json!("https://web.example/s"), "pairwise"),
         ("idTokenEncryptedResponseAlg", json!("RSA1_5"), "idTokenEncryptedResponseAlg"),
         ("idTokenEncryptedResponseAlg", json!("RSA-OAEP"), "no key"),
-        ("idTokenEncryptedResponseEnc", json!("A128GCM"), "goes with"),
+        ("idTokenEncryptedResponseEnc", json!("A128GCM"), "_enc` needs"),
         ("userInfoSignedResponseAlg", json!("HS256"), "userInfoSignedResponseAlg"),
-        ("userInfoEncryptedResponseEnc", json!("A128GCM"), "goes with"),
-        ("grantry.backchannel_logout_session_required", json!(true), "never told"),
+        ("userInfoEncryptedResponseEnc", json!("A128GCM"), "_enc` needs"),
+        ("grantry.backchannel_logout_session_required", json!(true), "needs `backchannel_logout_uri`"),
     ]
 }
 

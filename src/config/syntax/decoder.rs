@@ -1,5 +1,7 @@
-//! Typed values from nodes. Where text is wanted it is the text as typed: `00123` and `no` stay so.
-//! A key with nothing after it is as if absent.
+//! A serde deserializer over nodes.
+//!
+//! Where a type expects a string, it gets the text as it was typed, so `00123` and `no` stay text. A key with
+//! nothing after it counts as absent.
 
 use serde::{
     Deserializer,
@@ -15,37 +17,38 @@ use crate::policy::{closest_match, suggest_one_of};
 
 type Result<T> = std::result::Result<T, SyntaxError>;
 
+/// Decodes a node. An unknown key is an error.
 pub fn decode<T: DeserializeOwned>(node: &Node) -> Result<T> {
     decode_with_siblings(node, &[])
 }
 
-/// Decodes a mapping that also holds `siblings`, which belong to another type.
+/// Decodes a mapping that may also have the keys `siblings`, which another type decodes with `decode_part`.
 pub fn decode_with_siblings<T: DeserializeOwned>(node: &Node, siblings: &[&str]) -> Result<T> {
     T::deserialize(Decoder { node, siblings: Some(siblings) })
         .map_err(|error| error.or_position(node.position))
 }
 
-/// Decodes the keys of a mapping that `T` knows, and leaves the rest to `decode_beside`.
+/// Decodes the keys of a mapping that `T` knows, and ignores the others.
 pub fn decode_part<T: DeserializeOwned>(node: &Node) -> Result<T> {
     T::deserialize(Decoder { node, siblings: None }).map_err(|error| error.or_position(node.position))
 }
 
-/// Such keys are the user's, to hold anchors.
+/// Whether the key starts with `x-`. Grantry ignores such keys, so users can keep YAML anchors under them.
 pub fn is_extension_key(key: &str) -> bool {
     key.starts_with("x-")
 }
 
-fn child<'de, S: DeserializeSeed<'de>>(seed: S, node: &Node) -> Result<S::Value> {
+fn decode_child<'de, S: DeserializeSeed<'de>>(seed: S, node: &Node) -> Result<S::Value> {
     seed.deserialize(Decoder { node, siblings: Some(&[]) }).map_err(|error| error.or_position(node.position))
 }
 
 struct Decoder<'a> {
     node: &'a Node,
-    /// `None` allows any other key.
+    /// The keys that are allowed besides the fields of the struct. `None` allows any key.
     siblings: Option<&'a [&'a str]>,
 }
 
-/// A template gives text, which stands for a number where one is wanted.
+/// Defines the methods for integers. A template expands to text, which is parsed where a number is expected.
 macro_rules! whole_numbers {
     ($($method:ident)*) => {$(
         fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
@@ -73,7 +76,7 @@ impl<'de> Deserializer<'de> for Decoder<'_> {
             }
             NodeValue::Template(template) => match &template.expansion {
                 Ok(node) => Decoder { node, ..self }.deserialize_any(visitor),
-                Err(fault) => Err(fault.clone()),
+                Err(error) => Err(error.clone()),
             },
         }
     }
@@ -124,30 +127,18 @@ impl<'de> Deserializer<'de> for Decoder<'_> {
         let entries = match &self.node.value {
             NodeValue::Map(entries) => entries,
             NodeValue::Template(template) => &template.entries,
-            // Serde would fill the fields from a list, in their order.
+            // return => // Without this, serde would fill the fields from the items of a list, in their order.
             NodeValue::List(_) => return Err(Error::invalid_type(serde::de::Unexpected::Seq, &visitor)),
             _ => return self.deserialize_any(visitor),
         };
         if let Some(siblings) = self.siblings {
-            let known = |key: &str| fields.contains(&key) || siblings.contains(&key) || is_extension_key(key);
-            if let Some(MapEntry { key, key_position: key_at, value }) =
-                entries.iter().find(|entry| !known(&entry.key))
-            {
-                // A secret becomes a key, or part of one, when a comma or the space after a colon is out of place.
-                let (choices, word) =
-                    ([fields, siblings].concat(), key.split([':', ' ', '=']).next().unwrap_or_default());
-                let message = match closest_match(word, choices.iter().copied()) {
-                    _ if word.len() < key.len() => {
-                        format!("unknown key \"{word}...\"; a key is followed by a colon and a space")
-                    }
-                    None if value.is_null() => {
-                        "unknown key, without a value; text with a comma needs quotes".into()
-                    }
-                    _ => format!("unknown key {key:?}"),
-                };
-                return Err(SyntaxError::new(*key_at, message, suggest_one_of(word, &choices)));
+            let is_known =
+                |key: &str| fields.contains(&key) || siblings.contains(&key) || is_extension_key(key);
+            if let Some(entry) = entries.iter().find(|entry| !is_known(&entry.key)) {
+                return Err(unknown_key(entry, &[fields, siblings].concat()));
             }
         }
+
         let rest = entries.iter().filter(|entry| !entry.value.is_null() && fields.contains(&&*entry.key));
         visitor.visit_map(MappingAccess { rest, current: None })
     }
@@ -157,13 +148,28 @@ impl<'de> Deserializer<'de> for Decoder<'_> {
     }
 }
 
+/// The error for a key that is not among `known_keys`. A misplaced comma, or a missing space after a colon, turns a
+/// secret into a key or a part of one. The message does not quote a key that may have come about in that way.
+fn unknown_key(entry: &MapEntry, known_keys: &[&str]) -> SyntaxError {
+    let key = &entry.key;
+    let first_word = key.split([':', ' ', '=']).next().unwrap_or_default();
+    let message = if first_word.len() < key.len() {
+        format!("unknown key \"{first_word}...\"; a key is followed by a colon and a space")
+    } else if entry.value.is_null() && closest_match(first_word, known_keys.iter().copied()).is_none() {
+        "unknown key, without a value; text with a comma needs quotes".into()
+    } else {
+        format!("unknown key {key:?}")
+    };
+    SyntaxError::new(entry.key_position, message, suggest_one_of(first_word, known_keys))
+}
+
 struct ListAccess<'a>(std::slice::Iter<'a, Node>);
 
 impl<'de> SeqAccess<'de> for ListAccess<'_> {
     type Error = SyntaxError;
 
     fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
-        self.0.next().map(|item| child(seed, item)).transpose()
+        self.0.next().map(|item| decode_child(seed, item)).transpose()
     }
 }
 
@@ -184,6 +190,6 @@ impl<'a, 'de, I: Iterator<Item = &'a MapEntry>> MapAccess<'de> for MappingAccess
     }
 
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value> {
-        child(seed, self.current.take().ok_or_else(|| Error::custom("a value has no key"))?)
+        decode_child(seed, self.current.take().ok_or_else(|| Error::custom("a value has no key"))?)
     }
 }

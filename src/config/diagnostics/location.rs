@@ -1,0 +1,120 @@
+//! The location of an object in a config file.
+
+use std::{fmt, path::Path, sync::Arc};
+
+use serde::Serialize;
+
+use super::Diagnostic;
+use crate::{
+    config::{
+        delegation::{FolderPattern, Team, is_delegated},
+        load::SourceFile,
+        syntax::{MapEntry, Node, decode, is_extension_key},
+    },
+    model::{JsonObject, Origin},
+    policy::Violation,
+};
+
+/// Where an object is declared: its file, and its node in that file. The node gives each key of the object a
+/// position, so a diagnostic can point at one key.
+#[derive(Clone)]
+pub struct SourceLocation {
+    pub(in crate::config) file: Arc<SourceFile>,
+    pub(in crate::config) node: Node,
+}
+
+/// A line of a file.
+#[derive(Serialize)]
+pub struct FileLine {
+    /// The path as the user would type it.
+    pub file: String,
+    pub line: u32,
+}
+
+impl fmt::Display for FileLine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.file, self.line)
+    }
+}
+
+impl SourceLocation {
+    /// The location of the value of `entry`, with the position of its key.
+    pub(in crate::config) fn of_entry(file: &Arc<SourceFile>, entry: &MapEntry) -> Self {
+        Self { file: file.clone(), node: Node { position: entry.key_position, ..entry.value.clone() } }
+    }
+
+    /// The location of the item at `index` in the list under `key`.
+    pub(in crate::config) fn list_item(&self, key: &str, index: usize) -> Self {
+        let item = self.node.entry(key).and_then(|entry| entry.value.items()?.get(index));
+        Self { file: self.file.clone(), node: item.unwrap_or(&self.node).clone() }
+    }
+
+    /// The origin that is stored with the object.
+    pub fn origin(&self) -> Origin {
+        Origin::File { path: self.file.name.clone(), line: self.node.position.line }
+    }
+
+    /// The path of the file, as the user would type it.
+    pub fn path(&self) -> &Path {
+        &self.file.path
+    }
+
+    /// The folder that paths in the object are relative to.
+    pub fn folder(&self) -> &Path {
+        self.file.folder()
+    }
+
+    /// Whether the object has `adopt: true`, and so may take over an object that an API created.
+    pub fn adopts(&self) -> bool {
+        self.node.entry("adopt").is_some_and(|entry| decode(&entry.value).unwrap_or(false))
+    }
+
+    /// Whether the object is written with this key, even without a value.
+    pub fn has_key(&self, key: &str) -> bool {
+        self.node.entry(key).is_some()
+    }
+
+    /// The object as it is written, with its templates expanded and without its `x-` keys.
+    pub fn to_json(&self) -> serde_json::Value {
+        let mut members: JsonObject = decode(&self.node).unwrap_or_default();
+        members.retain(|key, _| !is_extension_key(key));
+        members.into()
+    }
+
+    /// Turns a violation in this object into a diagnostic that points at the key or item concerned.
+    pub fn diagnostic(&self, violation: Violation) -> Diagnostic {
+        let position = self.node.locate(violation.field, violation.item.as_deref());
+        Diagnostic::at_position(&self.file, position, violation.severity, violation.message, violation.remedy)
+    }
+
+    /// The line of a dotted `field`. If the object lacks that key, it is the line of the nearest enclosing one.
+    pub fn line_of(&self, field: &str) -> FileLine {
+        FileLine { file: self.file.path.display().to_string(), line: self.node.locate(field, None).line }
+    }
+
+    /// `file:line`, to refer to this object in a message about another.
+    pub(in crate::config) fn file_and_line(&self) -> String {
+        format!("{}:{}", self.file.path.display(), self.node.position.line)
+    }
+
+    /// The delegated folder that contains the file. `None` for a file of the platform.
+    pub(in crate::config) fn team(&self) -> Option<&Team> {
+        self.file.team.as_deref()
+    }
+
+    /// The name of the delegated folder that contains the file.
+    pub fn team_name(&self) -> Option<&Path> {
+        Some(&self.team()?.name)
+    }
+
+    /// Whether `patterns` would delegate the file, whatever `server.delegated` says in this tree.
+    pub fn is_delegated_by(&self, patterns: &[FolderPattern]) -> bool {
+        is_delegated(&self.file.name, patterns)
+    }
+
+    /// Whether the authors of this file may also write the file at `path`, which is relative to a `--config`. The
+    /// platform may write every file, and a team only those in its folder.
+    pub fn has_authority_over(&self, path: &str) -> bool {
+        self.team().is_none_or(|team| Path::new(path).starts_with(&team.name))
+    }
+}
