@@ -1,4 +1,5 @@
-//! Turns the `plugins` of a config into configured instances.
+//! Turns the `plugins` of a config into running plugins, and keeps the instances whose inputs have not
+//! changed.
 
 use std::{collections::BTreeMap, slice, sync::Arc};
 
@@ -26,10 +27,19 @@ use crate::{
     policy::Violation,
 };
 
-/// The plugins in service, each with a digest of all that it was made from.
+/// The running plugins.
 #[derive(Clone, Default)]
-pub struct Plugins(Vec<([u8; 32], Arc<Plugin>)>);
+pub struct Plugins(Vec<LoadedPlugin>);
 
+#[derive(Clone)]
+struct LoadedPlugin {
+    /// A digest of everything that the instance was made from: its code, entry, secrets, issuer, reply limit and
+    /// folder. A reload keeps the instance if this is unchanged.
+    fingerprint: [u8; 32],
+    plugin: Arc<Plugin>,
+}
+
+/// What loading a plugin needs from the rest of the server.
 pub struct PluginLoadContext<'a> {
     pub settings: &'a ServerSettings,
     pub issuer: &'a Issuer,
@@ -38,28 +48,35 @@ pub struct PluginLoadContext<'a> {
 
 impl Plugins {
     pub fn iter(&self) -> impl Iterator<Item = &Arc<Plugin>> {
-        self.0.iter().map(|(_, plugin)| plugin)
+        self.0.iter().map(|loaded| &loaded.plugin)
     }
 
     pub fn named(&self, name: &str) -> Option<&Arc<Plugin>> {
         self.iter().find(|plugin| plugin.name == name)
     }
 
-    /// With those of `old` that the served revision still needs. A replica's files may drop a plugin before
-    /// their turn comes, and it must not fail requests meanwhile.
+    /// Adds the plugins of `old` that the served revision still needs.
+    ///
+    /// A replica's files may drop a plugin before the replicas have agreed to apply those files. Until then the
+    /// replica must go on answering the requests that need the plugin.
     pub fn with_still_needed(mut self, old: &Self, needed: &PluginCapabilities) -> Self {
         let mut kept = old.0.clone();
-        kept.retain(|(_, plugin)| {
-            let lacks = |has: &dyn Fn(&Plugin) -> bool| has(plugin) && !self.iter().any(|own| has(own));
-            needed.grant_types.iter().any(|name| lacks(&|one| one.grant_types.contains(name)))
-                || needed.token_formats.iter().any(|name| lacks(&|one| one.token_formats.contains(name)))
-                || needed.claims_hooks.keys().any(|name| lacks(&|one| one.has_claims_hook(name)))
-        });
+        kept.retain(|loaded| self.lacks_capability_of(&loaded.plugin, needed));
         self.0.append(&mut kept);
         self
     }
 
-    /// The plugins of `entries` that could be started. An unchanged one keeps its instance.
+    /// Whether `old` provides a needed grant type, format or hook that none of these plugins provides.
+    fn lacks_capability_of(&self, old: &Plugin, needed: &PluginCapabilities) -> bool {
+        let only_old =
+            |provides: &dyn Fn(&Plugin) -> bool| provides(old) && !self.iter().any(|new| provides(new));
+        needed.grant_types.iter().any(|name| only_old(&|plugin| plugin.grant_types.contains(name)))
+            || needed.token_formats.iter().any(|name| only_old(&|plugin| plugin.token_formats.contains(name)))
+            || needed.claims_hooks.keys().any(|name| only_old(&|plugin| plugin.has_claims_hook(name)))
+    }
+
+    /// Starts the plugins of `entries`, reusing the instance of each unchanged plugin. A plugin that cannot be
+    /// started is left out, and reported in `diagnostics`.
     pub async fn reload(
         &self,
         entries: &[Located<PluginEntry>],
@@ -68,20 +85,20 @@ impl Plugins {
         diagnostics: &mut Diagnostics,
     ) -> Self {
         let server_files = ServerFiles::find(entries, context.settings, inputs);
-        let mut loaded = Vec::new();
+        let mut plugins = Vec::new();
         for entry in entries {
             match self.load(entry, context, &server_files, inputs).await {
-                Ok((identity, plugin)) => {
-                    for error in &plugin.settings_errors {
-                        let finding = Violation::error("settings", error.clone(), "correct its `settings`");
-                        diagnostics.push(to_diagnostic(entry, finding));
+                Ok(loaded) => {
+                    for error in &loaded.plugin.settings_errors {
+                        let violation = Violation::error("settings", error.clone(), "correct its `settings`");
+                        diagnostics.push(to_diagnostic(entry, violation));
                     }
-                    loaded.push((identity, plugin));
+                    plugins.push(loaded);
                 }
-                Err(finding) => diagnostics.push(to_diagnostic(entry, finding)),
+                Err(violation) => diagnostics.push(to_diagnostic(entry, violation)),
             }
         }
-        Self(loaded)
+        Self(plugins)
     }
 
     async fn load(
@@ -90,8 +107,8 @@ impl Plugins {
         context: &PluginLoadContext<'_>,
         server_files: &ServerFiles,
         inputs: &mut InputFiles,
-    ) -> Result<([u8; 32], Arc<Plugin>), Violation> {
-        let (entry, folder) = (&located.value, located.location.folder());
+    ) -> Result<LoadedPlugin, Violation> {
+        let entry = &located.value;
         let program = find_program(located, context.settings, server_files, inputs).await?;
         let secrets = resolve_secrets(entry, context.vault, inputs)?;
         let secrets: BTreeMap<_, _> =
@@ -103,12 +120,14 @@ impl Plugins {
             configure_params: json!(configure).to_string().into(),
             ..handshake(entry, context.settings, mask)
         });
-        let limit = handshake.reply_limit;
-        let made_from = json!([program.digest(), configure, entry, limit, folder.to_string_lossy()]);
-        let identity = sha256(made_from.to_string().as_bytes());
-        if let Some(unchanged) = self.0.iter().find(|(known, _)| *known == identity) {
+
+        let folder = located.location.folder().to_string_lossy();
+        let made_from = json!([program.digest(), configure, entry, handshake.reply_limit, folder]);
+        let fingerprint = sha256(made_from.to_string().as_bytes());
+        if let Some(unchanged) = self.0.iter().find(|loaded| loaded.fingerprint == fingerprint) {
             return Ok(unchanged.clone());
         }
+
         if matches!(&program, PluginProgram::Command(command) if !command.has_all_files()) {
             let remedy = "give the plugin a folder of its own";
             tracing::warn!(
@@ -118,10 +137,13 @@ impl Plugins {
             );
         }
         let (transport, started) = start(program, &handshake).await?;
-        let (offers, version) = (&started.description.name, &started.description.version);
+
+        let offers = &started.description.name;
+        let version = &started.description.version;
         let replaces = self.named(&entry.name).map(|old| &old.description.version);
         tracing::info!(plugin = entry.name, offers, version, replaces, "plugin started");
-        Ok((identity, Arc::new(Plugin::new(handshake, transport, started, &located.location))))
+        let plugin = Plugin::new(handshake, transport, started, &located.location);
+        Ok(LoadedPlugin { fingerprint, plugin: Arc::new(plugin) })
     }
 }
 
@@ -143,28 +165,30 @@ async fn start(
     }
 }
 
-/// Asks in a worker, and configures nothing: it needs neither secrets nor good settings.
+/// Gets a plugin's description from a temporary worker. It does not send `configure`, so it needs neither
+/// secrets nor valid settings.
 pub async fn describe(
     located: &Located<PluginEntry>,
     settings: &ServerSettings,
 ) -> Result<PluginDescription, Box<Diagnostic>> {
-    let asking = async {
+    let describing = async {
         let mut inputs = InputFiles::default();
         let server_files = ServerFiles::find(slice::from_ref(located), settings, &inputs);
         let program = find_program(located, settings, &server_files, &mut inputs).await?;
         process::describe(&program, &handshake(&located.value, settings, SecretMask::default())).await
     };
-    asking.await.map_err(|finding| Box::new(to_diagnostic(located, finding)))
+    describing.await.map_err(|violation| Box::new(to_diagnostic(located, violation)))
 }
 
-fn to_diagnostic(
-    Located { value, location: place }: &Located<PluginEntry>,
-    finding: Violation,
-) -> Diagnostic {
-    place
-        .diagnostic(Violation { message: format!("plugin {:?}: {}", value.name, finding.message), ..finding })
+/// Locates a violation at the plugin's entry, and prefixes its message with the plugin's name.
+fn to_diagnostic(Located { value, location }: &Located<PluginEntry>, violation: Violation) -> Diagnostic {
+    location.diagnostic(Violation {
+        message: format!("plugin {:?}: {}", value.name, violation.message),
+        ..violation
+    })
 }
 
+/// A handshake without the params of `configure`, which is enough for `describe`.
 fn handshake(entry: &PluginEntry, settings: &ServerSettings, mask: SecretMask) -> Handshake {
     Handshake {
         entry: entry.clone(),
@@ -174,17 +198,18 @@ fn handshake(entry: &PluginEntry, settings: &ServerSettings, mask: SecretMask) -
     }
 }
 
+/// Finds and reads the code that the entry's `library` or `command` refers to.
 async fn find_program(
-    Located { value: entry, location: place }: &Located<PluginEntry>,
+    Located { value: entry, location }: &Located<PluginEntry>,
     settings: &ServerSettings,
     server_files: &ServerFiles,
     inputs: &mut InputFiles,
 ) -> Result<PluginProgram, Violation> {
     let Some(name) = &entry.library else {
-        let command = process::WorkerCommand::locate(entry, place.folder(), server_files, inputs).await?;
+        let command = process::WorkerCommand::locate(entry, location.folder(), server_files, inputs).await?;
         return Ok(PluginProgram::Command(command));
     };
-    let path = library::locate(name, place.folder(), &settings.plugin_path, inputs)?;
+    let path = library::locate(name, location.folder(), &settings.plugin_path, inputs)?;
     Ok(PluginProgram::Library(Arc::new(LibraryFile::read(path, entry.sha256.as_deref()).await?)))
 }
 
@@ -195,7 +220,8 @@ fn resolve_secrets<'e>(
 ) -> Result<BTreeMap<&'e str, SecretString>, Violation> {
     let secrets = entry.secrets.iter().map(|(name, secret)| match secret.resolve(inputs) {
         Ok(SecretValue::Text(text)) => Ok((name.as_str(), text)),
-        // Plugins are not stored, so the secret is derived: the same on every replica and after a restart.
+        // Plugins are not stored in the database, so a generated secret is derived from the data key. That
+        // makes it the same on every replica and after a restart.
         Ok(SecretValue::Generate) => {
             let derived = vault.digest(Purpose::PluginSecret, format!("{}/{name}", entry.name).as_bytes());
             Ok((name.as_str(), URL_SAFE_NO_PAD.encode(derived.0).into()))

@@ -1,4 +1,7 @@
-//! Trying a config out on the real engine, without a server and without its database.
+//! Runs a config or a plugin on the real engine, without a server and without the configured database.
+//!
+//! `suite` runs the config's `tests` for `grantry test`, and `conformance` checks a plugin for `grantry
+//! plugin test`. Both use a [`Sandbox`].
 
 pub mod conformance;
 mod sandbox;

@@ -1,4 +1,4 @@
-//! An engine on a database of its own, in which every client and user has a secret that is known.
+//! An engine on a temporary database, in which every client and user has a known secret.
 
 use std::{fs, io, sync::Arc};
 
@@ -16,14 +16,15 @@ use crate::{
 
 const DATABASE: &str = "grantry.db";
 
+/// An engine for tests. Dropping it deletes its database.
 pub struct Sandbox {
     pub engine: Arc<Engine>,
     folder: TempDir,
 }
 
 impl Sandbox {
-    /// Every client's secret and every password becomes `secret`. A plugin gets its `test_secrets`, and for
-    /// the rest its real ones.
+    /// Applies `tree` to a new database. Every client secret and password is replaced by `secret`. A plugin
+    /// gets its `test_secrets`, and its real secrets for the names that those lack.
     pub async fn build(
         tree: &mut ConfigTree,
         mut settings: ServerSettings,
@@ -35,6 +36,7 @@ impl Sandbox {
         settings.registration.initial_tokens.0.clear();
         settings.keys.supplied.clear();
         settings.metrics.token = None;
+
         let folder = TempDir::new().map_err(temp_database_error)?;
         let store = Store::open(&DatabaseLocation::Sqlite(folder.path().join(DATABASE))).await?;
         let services =
@@ -51,12 +53,14 @@ impl Sandbox {
         })
     }
 
-    /// The same engine on a copy of the database. Close this one first, so that its file is whole.
+    /// Returns the same engine on a copy of the database. Close this sandbox first, so that its file is
+    /// complete.
     pub async fn copy(&self) -> Result<Self, ReconcileError> {
         let folder = TempDir::new().map_err(temp_database_error)?;
         fs::copy(self.folder.path().join(DATABASE), folder.path().join(DATABASE))
             .map_err(temp_database_error)?;
-        // Closing folds the log in, but does not promise to.
+        // Closing usually checkpoints the write-ahead log, but does not guarantee it, so copy the log if it
+        // remains.
         let log = format!("{DATABASE}-wal");
         match fs::copy(self.folder.path().join(&log), folder.path().join(&log)) {
             Err(cause) if cause.kind() != io::ErrorKind::NotFound => {

@@ -1,7 +1,8 @@
-//! The files of a `command`, as they were when it was loaded.
+//! Snapshots of the files of a plugin that is a `command`, taken when the plugin is loaded.
 //!
-//! A worker may have to be replaced long after the load, when a refused commit has changed these files or
-//! git-sync has deleted their checkout. So their contents are kept, and a worker can run from a private copy.
+//! A worker may have to be replaced long after the load. By then a refused commit may have changed the files,
+//! or git-sync may have deleted their checkout. So the server keeps their contents in memory, and can run a
+//! worker from a private copy.
 
 mod code;
 mod private_folder;
@@ -26,9 +27,9 @@ use super::transport::library::read_and_digest;
 use crate::{config::InputFiles, crypto::sha256, policy::Violation};
 use search::{FileSearch, FileSelection};
 
-/// What a plugin's entry names. All paths are absolute.
+/// The files and folders that a plugin's entry refers to. All paths are absolute.
 pub struct NamedFiles {
-    /// With every link followed.
+    /// The folder of the plugin's config file, with every link followed.
     pub working_folder: PathBuf,
     /// The program and the script, with every link followed.
     pub code: BTreeMap<PathBuf, FileSnapshot>,
@@ -37,6 +38,7 @@ pub struct NamedFiles {
     pub versions: VersionedFolders,
 }
 
+/// The snapshot of all files of one plugin: the named ones, and those that were found beside them.
 pub struct PluginFiles {
     pub working_folder: PathBuf,
     /// False if the search for files beside the named ones stopped at its limits.
@@ -47,6 +49,7 @@ pub struct PluginFiles {
     versions: VersionedFolders,
 }
 
+/// The contents of one file at the time of the load.
 pub struct FileSnapshot {
     pub digest: [u8; 32],
     bytes: Vec<u8>,
@@ -54,12 +57,13 @@ pub struct FileSnapshot {
 }
 
 impl FileSnapshot {
+    /// Reads the file. An error is reported at the entry's key `field`.
     pub async fn read(field: &'static str, path: &Path) -> Result<Self, Violation> {
         let (bytes, digest) = read_and_digest(field, path).await?;
         Ok(Self { digest, bytes, is_executable: is_executable(path) })
     }
 
-    fn is_at(&self, path: &Path) -> bool {
+    fn matches_file(&self, path: &Path) -> bool {
         path.is_file()
             && is_executable(path) == self.is_executable
             && fs::read(path).is_ok_and(|bytes| bytes == self.bytes)
@@ -77,16 +81,16 @@ impl PluginFiles {
         server_files: &ServerFiles,
         inputs: &mut InputFiles,
     ) -> Result<Self, Violation> {
-        let NamedFiles { working_folder, code: mut kept, watched, versions } = named;
+        let NamedFiles { working_folder, code: mut snapshots, watched, versions } = named;
         let mut search = FileSearch::new(&versions, server_files);
         for path in watched.iter().filter(|path| path.is_dir()) {
             search.add_folder(path, FileSelection::Everything);
         }
-        // A file that is added to a watched folder shows only in the folder's own stamp.
+        // Watch the folders themselves, because adding a file changes only the folder's timestamp.
         for folder in &search.folders {
             inputs.track(folder);
         }
-        for folder in kept.keys().filter_map(|path| path.parent()) {
+        for folder in snapshots.keys().filter_map(|path| path.parent()) {
             search.add_folder(folder, FileSelection::CodeAndVersioned);
         }
         search.add_folder(&working_folder, FileSelection::CodeAndVersioned);
@@ -94,37 +98,39 @@ impl PluginFiles {
 
         for path in watched.into_iter().filter(|path| !path.is_dir()) {
             let file = FileSnapshot::read("watch", &path).await?;
-            kept.insert(path, file);
+            snapshots.insert(path, file);
         }
         for path in found {
-            if kept.contains_key(&path) {
+            if snapshots.contains_key(&path) {
                 continue;
             }
             inputs.track(&path);
             // A file that the server cannot read is of no use to its workers either.
             if let Ok(file) = FileSnapshot::read("command", &path).await {
-                kept.insert(path, file);
+                snapshots.insert(path, file);
             }
         }
-        Ok(Self { working_folder, is_complete, snapshots: kept, searched, versions })
+        Ok(Self { working_folder, is_complete, snapshots, searched, versions })
     }
 
-    /// Equal for two checkouts that hold the same files for this plugin.
+    /// A digest of the files. It is equal for two checkouts that have the same files for this plugin.
     pub fn digest(&self) -> [u8; 32] {
         let name = |path: &Path| self.versions.through_links(path).to_string_lossy().into_owned();
         let files: BTreeSet<_> =
             self.snapshots.iter().map(|(path, file)| (name(path), file.digest, file.is_executable)).collect();
-        // Files that were not read may differ in any other checkout.
+        // If the search was incomplete, the unread files may differ between checkouts, so each checkout gets
+        // a different digest.
         let checkouts = if self.is_complete { Vec::new() } else { self.versions.folder_names() };
         sha256(json!([name(&self.working_folder), files, checkouts]).to_string().as_bytes())
     }
 
-    /// Whether a worker can run from the files where they are. It reads them all.
+    /// Whether a worker can run from the original files, which requires that none has changed. This reads
+    /// them all.
     ///
-    /// In a checkout that a link will leave it cannot, since the worker would outlive its own folder.
+    /// A worker never runs in a versioned folder, because that folder is deleted after the next deployment.
     pub fn can_run_in_place(&self) -> bool {
         self.versions.is_empty()
             && self.working_folder.is_dir()
-            && self.snapshots.iter().all(|(path, file)| file.is_at(path))
+            && self.snapshots.iter().all(|(path, file)| file.matches_file(path))
     }
 }

@@ -1,7 +1,8 @@
-//! One worker's copy of its plugin's files.
+//! One worker's private copy of its plugin's files.
 //!
-//! Each file lies at its original path below a temporary folder. Everything around it is a link to the original,
-//! so that a relative path such as `../users.db` leads where it did.
+//! Each file is written at its original absolute path below a temporary folder. Every other entry of those
+//! folders is a link to the original, so that a relative path such as `../users.db` still leads to the same
+//! file.
 
 use std::{
     collections::BTreeSet,
@@ -18,15 +19,16 @@ use super::{
     search::{PYTHON_CACHE, is_code},
 };
 
-/// Dropping it deletes the copies and the links.
+/// The temporary folder that holds the copy. Dropping it deletes the copies and the links.
 pub struct PrivateFolder(TempDir);
 
 impl PrivateFolder {
+    /// Writes the snapshots, and links everything around them.
     pub fn create(files: &PluginFiles) -> io::Result<Self> {
         let private = Permissions::from_mode(0o700);
         let copy = Self(tempfile::Builder::new().prefix("grantry-").permissions(private).tempdir()?);
-        let above_files = files.snapshots.keys().flat_map(|path| path.ancestors().skip(1));
-        let folders: BTreeSet<_> = above_files.chain(files.working_folder.ancestors()).collect();
+        let parent_folders = files.snapshots.keys().flat_map(|path| path.ancestors().skip(1));
+        let folders: BTreeSet<_> = parent_folders.chain(files.working_folder.ancestors()).collect();
         for folder in &folders {
             fs::create_dir_all(copy.path_of(folder))?;
         }
@@ -36,7 +38,8 @@ impl PrivateFolder {
         for folder in &folders {
             copy.link_the_rest(folder, files)?;
         }
-        // A file that a worker made here would be its alone, and lost with it.
+        // The folders are read-only, because a file that a worker created here would be invisible to other
+        // workers and lost when the worker ends.
         for folder in &folders {
             fs::set_permissions(copy.path_of(folder), Permissions::from_mode(0o500))?;
         }
@@ -59,12 +62,12 @@ impl PrivateFolder {
         self.0.path()
     }
 
-    /// Where the copy of an absolute path is.
+    /// Maps an original absolute path to its path in the copy.
     pub fn path_of(&self, original: &Path) -> PathBuf {
         self.root().join(original.strip_prefix("/").unwrap_or(original))
     }
 
-    /// The copy is read-only, so that a write to it fails instead of being lost.
+    /// Writes one file. It is read-only, so that a write to it fails instead of being lost.
     fn write(&self, original: &Path, file: &FileSnapshot) -> io::Result<()> {
         let mode = if file.is_executable { 0o500 } else { 0o400 };
         let mut copy =
@@ -72,16 +75,18 @@ impl PrivateFolder {
         copy.write_all(&file.bytes)
     }
 
+    /// Links each entry of the original `folder` that has no copy.
     fn link_the_rest(&self, folder: &Path, files: &PluginFiles) -> io::Result<()> {
         let has_all_code = files.is_complete && files.searched.contains(folder);
         let current = files.versions.through_links(folder);
         for entry in fs::read_dir(current).into_iter().flatten().flatten() {
             let name = entry.file_name();
-            let place = self.path_of(&folder.join(&name));
-            // Code that has arrived since the load, and what Python has compiled, may be a refused commit's.
-            let is_later_code = has_all_code && is_code(&place) && entry.path().is_file();
-            if !is_later_code && name != PYTHON_CACHE && !place.exists() {
-                symlink(entry.path(), place)?;
+            let link = self.path_of(&folder.join(&name));
+            // Code that was added after the load may come from a refused commit, and so may Python's compiled
+            // modules. Neither is linked.
+            let is_later_code = has_all_code && is_code(&link) && entry.path().is_file();
+            if !is_later_code && name != PYTHON_CACHE && !link.exists() {
+                symlink(entry.path(), link)?;
             }
         }
         Ok(())

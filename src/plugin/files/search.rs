@@ -10,7 +10,8 @@ use super::{ServerFiles, VersionedFolders};
 
 const MAX_FILES: usize = 1_000;
 const MAX_BYTES: u64 = 32 << 20;
-/// How many names are looked at, so that a script in a large folder does not slow every reload.
+/// How many directory entries are examined, so that a script in a large folder does not slow down every
+/// reload.
 const MAX_NAMES: usize = 20_000;
 
 /// The extensions of modules and libraries.
@@ -18,22 +19,26 @@ const CODE_EXTENSIONS: [&str; 14] =
     ["py", "js", "mjs", "cjs", "ts", "rb", "sh", "pl", "pm", "php", "lua", "jar", "so", "dylib"];
 /// Python writes this folder beside the modules that it imports.
 pub const PYTHON_CACHE: &str = "__pycache__";
-/// The folders of installed packages. They are searched only within a version, where they come and go with a commit.
+/// The folders of installed packages. They are searched only inside a versioned folder, where each commit
+/// brings its own.
 const PACKAGE_FOLDERS: [&str; 3] = ["node_modules", "site-packages", ".venv"];
-/// How the names of databases and logs end. They change while a plugin runs, so a copy would go stale.
+/// The suffixes of databases and logs. These change while a plugin runs, so a copy would go stale.
 const LIVE_DATA_SUFFIXES: [&str; 7] = [".db", ".sqlite", ".sqlite3", "-wal", "-shm", "-journal", ".log"];
 
+/// Which files of a folder a search collects.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum FileSelection {
     Everything,
-    /// Code, and whatever else goes away with its [version](Versions). Other data stays where it is, because
-    /// the plugin or another program may write to it.
+    /// Code, and any other file that is deleted with its [versioned folder](VersionedFolders). Other data is
+    /// not copied, because the plugin or another program may write to it.
     CodeAndVersioned,
 }
 
+/// A search through one or more folders, within limits on the number and size of the files.
 pub struct FileSearch<'a> {
     pub files: BTreeSet<PathBuf>,
     pub folders: BTreeSet<PathBuf>,
+    /// False once a limit has left a file out.
     pub is_complete: bool,
     bytes: u64,
     names: usize,
@@ -54,10 +59,11 @@ impl<'a> FileSearch<'a> {
         }
     }
 
-    /// Searches the nearest folders first, so that a limit leaves out the most distant files.
-    pub fn add_folder(&mut self, top: &Path, wanted: FileSelection) {
-        let mut waiting = VecDeque::from([top.to_owned()]);
-        while let Some(folder) = waiting.pop_front() {
+    /// Collects the selected files below `top`. The search is breadth first, so that a limit leaves out the
+    /// deepest files.
+    pub fn add_folder(&mut self, top: &Path, selection: FileSelection) {
+        let mut queue = VecDeque::from([top.to_owned()]);
+        while let Some(folder) = queue.pop_front() {
             if self.names > MAX_NAMES {
                 self.is_complete = false;
                 return;
@@ -69,23 +75,23 @@ impl<'a> FileSearch<'a> {
                 self.names += 1;
                 let path = entry.path();
                 if !entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-                    self.consider(path, wanted);
+                    self.add_file(path, selection);
                     continue;
                 }
-                // The folders in `/` are the system's.
+                // The subfolders of `/` belong to the system, not to a plugin.
                 if folder != Path::new("/") && !self.server_files.contains(&path) {
-                    waiting.push_back(path);
+                    queue.push_back(path);
                 }
             }
         }
     }
 
-    fn consider(&mut self, path: PathBuf, wanted: FileSelection) {
+    fn add_file(&mut self, path: PathBuf, selection: FileSelection) {
         let Ok(target) = path.canonicalize() else { return };
         let is_versioned =
             self.versions.contains(&target) && !is_documentation(&path) && !is_live_data(&path);
-        let is_wanted = wanted == FileSelection::Everything || is_code(&path) || is_versioned;
-        if !is_wanted || self.server_files.contains(&target) {
+        let is_selected = selection == FileSelection::Everything || is_code(&path) || is_versioned;
+        if !is_selected || self.server_files.contains(&target) {
             return;
         }
         let Some(file) = fs::metadata(&target).ok().filter(fs::Metadata::is_file) else { return };
@@ -98,7 +104,8 @@ impl<'a> FileSearch<'a> {
     }
 }
 
-/// Sorted, so that the limits cut every checkout at the same place.
+/// Lists a folder without its hidden entries. The list is sorted, so that the limits cut every checkout at
+/// the same place.
 fn visible_entries(folder: &Path, with_packages: bool) -> Vec<DirEntry> {
     let is_visible = |entry: &DirEntry| {
         let name = entry.file_name();
@@ -114,7 +121,7 @@ fn visible_entries(folder: &Path, with_packages: bool) -> Vec<DirEntry> {
 }
 
 pub fn is_code(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| CODE_EXTENSIONS.iter().any(|known| extension == *known))
+    path.extension().is_some_and(|extension| CODE_EXTENSIONS.iter().any(|code| extension == *code))
 }
 
 fn is_live_data(path: &Path) -> bool {

@@ -1,4 +1,4 @@
-//! The server's own files, which belong to no plugin even if they lie beside its script.
+//! The server's own files, which are never treated as a plugin's, even if they are beside its script.
 
 use std::{
     collections::HashSet,
@@ -12,26 +12,27 @@ use crate::{
     store::DatabaseLocation,
 };
 
-/// Config files, teams' folders, secrets and the database, with every link followed.
+/// The paths of config files, teams' folders, secrets and the database, with every link followed.
 #[derive(Default)]
 pub struct ServerFiles(HashSet<PathBuf>);
 
 impl ServerFiles {
-    /// `read` holds what the load has read, and no plugin's files yet.
-    pub fn find(entries: &[Located<PluginEntry>], settings: &ServerSettings, read: &InputFiles) -> Self {
+    /// Collects the paths. `inputs` must hold the files that loading the config has read, and no plugin's
+    /// files yet.
+    pub fn find(entries: &[Located<PluginEntry>], settings: &ServerSettings, inputs: &InputFiles) -> Self {
         if entries.iter().all(|entry| entry.value.command.is_empty()) {
             return Self::default();
         }
         let mut secrets = InputFiles::default();
-        let of_plugins = entries.iter().flat_map(|entry| entry.value.secrets.values());
-        for secret in of_plugins.chain(settings.master_key.iter()) {
-            // Only the file's name matters here. Whoever needs the secret reports a failure.
+        let plugin_secrets = entries.iter().flat_map(|entry| entry.value.secrets.values());
+        for secret in plugin_secrets.chain(settings.master_key.iter()) {
+            // Only the file's path matters here. The code that uses the secret reports any error.
             let _ = secret.resolve(&mut secrets);
         }
         let mut paths = sqlite_files(settings, &mut secrets);
         paths.push(settings.data_dir.clone());
-        paths.extend(read.team_folders());
-        paths.extend(read.files().chain(secrets.files()).map(Path::to_owned));
+        paths.extend(inputs.team_folders());
+        paths.extend(inputs.files().chain(secrets.files()).map(Path::to_owned));
         Self(paths.iter().filter_map(|path| path.canonicalize().ok()).collect())
     }
 
@@ -40,7 +41,8 @@ impl ServerFiles {
     }
 }
 
-/// The files of a database outside `data_dir`. Closing one that this process had opened would drop SQLite's locks.
+/// The files of a SQLite database outside `data_dir`. They must never be read as a plugin's files, because
+/// closing any descriptor of such a file drops this process's SQLite locks.
 fn sqlite_files(settings: &ServerSettings, secrets: &mut InputFiles) -> Vec<PathBuf> {
     let Some(Ok(SecretValue::Text(url))) = settings.database.as_ref().map(|url| url.resolve(secrets)) else {
         return Vec::new();

@@ -1,4 +1,5 @@
-//! Finds the links by which a deployment swaps a whole folder, such as git-sync's link and a ConfigMap's `..data`.
+//! Finds versioned folders: folders that a deployment replaces as a whole by changing a link, such as a
+//! git-sync checkout or the target of a ConfigMap's `..data`.
 
 use std::{
     collections::BTreeMap,
@@ -6,12 +7,12 @@ use std::{
     path::{self, Path, PathBuf},
 };
 
-/// Each folder that is the current version of something, with the link that leads to it.
+/// Maps each versioned folder to the link that points at it.
 #[derive(Default)]
 pub struct VersionedFolders(BTreeMap<PathBuf, PathBuf>);
 
 impl VersionedFolders {
-    /// Adds the versions that `path` leads through.
+    /// Adds the versioned folders that `path` leads through.
     pub fn add_along(&mut self, path: &Path) {
         let Ok(path) = path::absolute(path) else { return };
         for step in path.ancestors() {
@@ -23,7 +24,8 @@ impl VersionedFolders {
         let written_target = fs::read_link(link).ok()?;
         let target = link.canonicalize().ok()?;
         let parent = link.parent()?.canonicalize().ok()?;
-        // Such tools keep the versions beside the link. Other links are permanent, as are those in `/`.
+        // Deployment tools keep the versioned folders beside the link. Any other link is taken to be
+        // permanent, as is a link in `/`.
         let is_beside = target != parent && target.starts_with(&parent);
         if target.is_dir() && is_beside && parent != Path::new("/") {
             self.0.insert(target, parent.join(link.file_name()?));
@@ -36,7 +38,7 @@ impl VersionedFolders {
         self.0.is_empty()
     }
 
-    /// Whether the file, with every link followed, is part of a version.
+    /// Whether `file` is in a versioned folder. The path must have every link followed.
     pub fn contains(&self, file: &Path) -> bool {
         self.0.keys().any(|version| file.starts_with(version))
     }
@@ -45,10 +47,10 @@ impl VersionedFolders {
         self.0.keys().map(|version| version.to_string_lossy().into_owned()).collect()
     }
 
-    /// The spelling of `path` that leads into whichever version is current.
+    /// Rewrites `path` to go through the links, so that it leads into whichever version is current.
     pub fn through_links(&self, path: &Path) -> PathBuf {
         let mut path = path.to_owned();
-        // From the innermost version outwards.
+        // Start with the innermost folder.
         for (version, link) in self.0.iter().rev() {
             if let Ok(rest) = path.strip_prefix(version) {
                 path = link.join(rest);

@@ -1,4 +1,4 @@
-//! What becomes of a call: a result, or one of the ways to fail.
+//! The reply to a call in either direction, and the ways in which a call to a plugin can fail.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, de::DeserializeOwned};
@@ -9,10 +9,10 @@ use crate::{
     plugin::mask::SecretMask,
 };
 
-/// Calls that may wait for a worker. One more is refused at once.
+/// How many calls may wait for a free thread or worker of one plugin. A further call fails at once.
 pub const MAX_QUEUED_CALLS: usize = 1024;
 
-/// A fault, with one of JSON-RPC's codes. The message is for the operator.
+/// The error of a failed call, with a JSON-RPC code. The operator sees the message; the client does not.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[schemars(rename = "Error")]
 pub struct RpcError {
@@ -36,22 +36,27 @@ impl RpcError {
     }
 }
 
+/// Why a call to a plugin has no result. Each message is written to follow the plugin's name.
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum PluginCallError {
     #[error("it did not answer within {0}")]
     Timeout(Period),
     #[error("more than {MAX_QUEUED_CALLS} calls are waiting for it")]
     Overloaded,
+    /// The plugin replied with an error. Its secrets are already masked in the message.
     #[error("it answered with error {}: {}", .0.code, .0.message)]
     ErrorReply(RpcError),
+    /// The plugin crashed, could not be reached, or sent a reply that breaks the contract.
     #[error("{0}")]
     Broken(String),
 }
 
+/// The message for a reply that exceeds `limit`.
 pub fn too_large(limit: ByteSize) -> String {
     format!("its reply is larger than server.limits.plugin_reply ({limit})")
 }
 
+/// Wraps an outcome as `{"result": …}` or `{"error": …}`.
 pub fn envelope(outcome: Result<Value, RpcError>) -> Value {
     match outcome {
         Ok(result) => json!({"result": result}),
@@ -62,12 +67,13 @@ pub fn envelope(outcome: Result<Value, RpcError>) -> Value {
 #[derive(Deserialize)]
 #[serde(bound = "T: Deserialize<'de>")]
 struct RpcReply<T> {
-    #[serde(default, deserialize_with = "even_if_null")]
+    #[serde(default, deserialize_with = "null_as_some")]
     result: Option<T>,
     error: Option<RpcError>,
 }
 
-fn even_if_null<'de, D: Deserializer<'de>, T: Deserialize<'de>>(from: D) -> Result<Option<T>, D::Error> {
+/// Reads a field that is present as `Some` even if it is null, because null is a valid result.
+fn null_as_some<'de, D: Deserializer<'de>, T: Deserialize<'de>>(from: D) -> Result<Option<T>, D::Error> {
     T::deserialize(from).map(Some)
 }
 
@@ -76,12 +82,13 @@ struct RpcErrorReply {
     error: RpcError,
 }
 
+/// Parses a reply into its result. An error reply gets its secrets masked.
 pub fn parse<T: DeserializeOwned>(reply: &[u8], mask: &SecretMask) -> Result<T, PluginCallError> {
     let error = match serde_json::from_slice(reply) {
         Ok(RpcReply { error: Some(error), .. }) => error,
         Ok(RpcReply { result: Some(result), .. }) => return Ok(result),
         Ok(_) => return Err(PluginCallError::Broken("its reply has neither `result` nor `error`".into())),
-        // Some libraries write a null `result` beside the error.
+        // Some JSON-RPC libraries write a null `result` beside the error, and null may not parse as `T`.
         Err(cause) => match serde_json::from_slice(reply) {
             Ok(RpcErrorReply { error }) => error,
             Err(_) => return Err(malformed::<T>(reply, &cause)),
@@ -90,7 +97,8 @@ pub fn parse<T: DeserializeOwned>(reply: &[u8], mask: &SecretMask) -> Result<T, 
     Err(PluginCallError::ErrorReply(RpcError { message: mask.apply(&error.message), ..error }))
 }
 
-/// Reads it again to learn where, which a good reply need not pay for.
+/// Parses a malformed reply again to find the invalid field. Tracking the path is slow, so valid replies skip
+/// it.
 fn malformed<T: DeserializeOwned>(reply: &[u8], cause: &serde_json::Error) -> PluginCallError {
     let located =
         serde_path_to_error::deserialize::<_, RpcReply<T>>(&mut serde_json::Deserializer::from_slice(reply));

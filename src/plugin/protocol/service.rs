@@ -60,15 +60,17 @@ pub(in crate::plugin) fn parse_params<T: DeserializeOwned>(params: &[u8]) -> Res
     })
 }
 
+/// The params of `log`, which writes to the server's log.
 #[derive(Deserialize, JsonSchema)]
 #[schemars(rename = "Log")]
 pub struct LogParams {
-    /// `error`, `warn`, `info`, `debug` or `trace`.
+    /// The log level: `error`, `warn`, `info`, `debug` or `trace`.
     pub level: String,
     pub message: String,
 }
 
-/// The result is that of introspection (RFC 7662), with `user` if the token has one.
+/// The params of `inspect_token`. The result is an introspection response (RFC 7662), plus `user` if the
+/// token has one.
 #[derive(Deserialize, JsonSchema)]
 #[schemars(rename = "InspectToken")]
 pub struct InspectTokenParams {
@@ -86,22 +88,25 @@ struct InspectTokenResult {
     user: Option<PluginUser>,
 }
 
-/// Without `jwks` and `jwks_uri`, the keys are found through the issuer's discovery document.
+/// The params of `verify_jwt`. Without `jwks` or `jwks_uri`, the server finds the keys through the issuer's
+/// discovery document.
 #[derive(Deserialize, JsonSchema)]
 #[schemars(rename = "VerifyJwt")]
 pub struct VerifyJwtParams {
     pub token: String,
     pub issuer: String,
-    /// The token must be for one of these.
+    /// The accepted audiences. The token's `aud` must contain one of them.
     pub audience: OneOrMany<String>,
     pub jwks_uri: Option<String>,
     pub jwks: Option<JsonObject>,
-    /// The only authorities to trust while the keys are fetched, in PEM. Relative to the config file.
+    /// A PEM file with the only certificate authorities to trust when fetching the keys. The path is relative
+    /// to the config file.
     pub ca_file: Option<PathBuf>,
-    /// A token to send while the keys are fetched. Relative to the config file.
+    /// A file with a bearer token to send when fetching the keys. The path is relative to the config file.
     pub bearer_file: Option<PathBuf>,
 }
 
+/// The result of `verify_jwt`: the `claims` of a valid JWT, or else the `reason` why it is invalid.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "JwtVerdict")]
 pub struct VerifyJwtResult {
@@ -112,7 +117,8 @@ pub struct VerifyJwtResult {
     pub reason: Option<String>,
 }
 
-/// Of a local user. It is throttled like a login.
+/// The params of `check_password`, which checks a local user's password. Attempts are throttled as logins
+/// are.
 #[derive(Deserialize, JsonSchema)]
 #[schemars(rename = "CheckPassword")]
 pub struct CheckPasswordParams {
@@ -120,56 +126,62 @@ pub struct CheckPasswordParams {
     pub password: String,
 }
 
-/// Has exactly one of the three.
+/// The params of `find_user`. Give exactly one of `sub`, `username` and `email`.
 #[derive(Deserialize, JsonSchema)]
 #[schemars(rename = "FindUser")]
 pub struct FindUserParams {
     pub sub: Option<String>,
-    /// Of a local user.
+    /// The username of a local user.
     pub username: Option<String>,
-    /// Found only if it is verified, and one user's alone.
+    /// An email address. It matches only if it is verified and belongs to exactly one user.
     pub email: Option<String>,
 }
 
+/// The result of `check_password` and `find_user`. `user` is null if no user matches.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "FoundUser")]
 pub struct UserResult {
     pub user: Option<PluginUser>,
 }
 
-/// Private to the plugin's name, and shared by all replicas.
+/// The params of `kv_get` and `kv_take`. Keys are private to the plugin's name, and shared by all replicas.
 #[derive(Deserialize, JsonSchema)]
 #[schemars(rename = "Key")]
 pub struct KvKeyParams {
     pub key: String,
 }
 
+/// The params of `kv_put`, which stores a value.
 #[derive(Deserialize, JsonSchema)]
 #[schemars(rename = "Put")]
 pub struct KvPutParams {
     pub key: String,
-    /// Any JSON but null.
+    /// The value to store: any JSON except null.
     pub value: Value,
-    /// In seconds.
+    /// How long to keep the value, in seconds.
     pub ttl: NonZero<u32>,
+    /// Store the value only if the key has none.
     pub if_absent: Option<bool>,
 }
 
+/// The params of `kv_increment`, which atomically adds one to a counter.
 #[derive(Deserialize, JsonSchema)]
 #[schemars(rename = "Increment")]
 pub struct KvIncrementParams {
     pub key: String,
-    /// In seconds, from the first increment.
+    /// How long to keep the counter, in seconds from its first increment.
     pub ttl: NonZero<u32>,
 }
 
+/// The result of `kv_get`, `kv_take` and `kv_increment`.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "KeptValue")]
 pub struct KvValueResult {
-    /// Null if there is none.
+    /// The value, or null if the key has none.
     pub value: Value,
 }
 
+/// The result of `kv_put`. `stored` is false if `if_absent` was set and the key had a value.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Stored")]
 pub struct KvPutResult {

@@ -1,4 +1,4 @@
-//! A plugin's answers to `grant` and `claims`, and what makes one unfit to act on.
+//! The results of `grant` and `claims`, and the checks that a result must pass before the server acts on it.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -9,41 +9,45 @@ use crate::{
     policy::{check_attributes, check_free_form, check_name},
 };
 
-/// Has exactly one of the two.
+/// The result of `grant`. It has exactly one of `allow` and `deny`.
 #[derive(Deserialize, JsonSchema)]
 pub struct GrantVerdict {
     allow: Option<Box<Allow>>,
     deny: Option<Deny>,
 }
 
-/// Has exactly one of the two.
+/// The result of the `claims` hook. It has exactly one of `claims` and `deny`.
 #[derive(Deserialize, JsonSchema)]
 pub struct ClaimsVerdict {
-    /// Added to the token, less the protocol claims.
+    /// Claims to add to the token. The server drops protocol claims such as `sub` and `exp`.
     claims: Option<JsonObject>,
     deny: Option<Deny>,
 }
 
-/// The token to issue. With no `user`, `identity`, `subject` or `parent_token`, it is the client's own.
+/// The token to issue. Without `user`, `identity`, `subject` or `parent_token`, the token is for the client
+/// itself.
 #[derive(Deserialize, JsonSchema)]
 pub struct Allow {
     /// The `sub` of a user that Grantry knows.
     pub user: Option<String>,
     pub identity: Option<PluginIdentity>,
-    /// A workload, with the `sub` `<plugin>:<subject>`.
+    /// The name of a workload. The token's `sub` is `<plugin>:<subject>`.
     pub subject: Option<String>,
-    /// Cut down to what the client may have. Default: the request's.
+    /// The token's scopes, which the server limits to those that the client is allowed. The default is the
+    /// request's scopes.
     pub scopes: Option<WordSet>,
-    /// Cut down likewise. If none remains, the default holds.
+    /// The token's audience, which the server limits to what the client is allowed. If none remains, the
+    /// default audience applies.
     pub audience: Option<OneOrMany<String>>,
-    /// In seconds. Cut down likewise.
+    /// The token's lifetime in seconds, which the server limits to what the client is allowed.
     pub lifetime: Option<i64>,
-    /// Added to the token and kept across refreshes, less the protocol claims.
+    /// Claims to add to the token and keep across refreshes. The server drops protocol claims such as `sub`
+    /// and `exp`.
     pub claims: Option<JsonObject>,
-    /// Issues one, if the client has the grant type `refresh_token`.
+    /// Whether to issue a refresh token too. The client needs the grant type `refresh_token`.
     pub refresh_token: Option<bool>,
     pub attributes: Option<Vec<PluginAttribute>>,
-    /// A token of Grantry's that this one must not outlive.
+    /// One of Grantry's tokens. The new token ends when this parent expires or is revoked.
     pub parent_token: Option<String>,
     /// More fields for the token response.
     pub response: Option<JsonObject>,
@@ -55,12 +59,12 @@ pub struct Allow {
 pub struct PluginIdentity {
     pub id: String,
     pub username: Option<String>,
-    /// `admin` is dropped.
+    /// The user's roles. The server drops `admin`.
     pub roles: Option<NameSet>,
     pub claims: Option<JsonObject>,
 }
 
-/// Answered with status 400.
+/// A refusal. The client gets an error response with status 400.
 #[derive(Deserialize, JsonSchema)]
 pub struct Deny {
     /// An OAuth error code, or the plugin's own.
@@ -70,60 +74,74 @@ pub struct Deny {
     pub response: Option<JsonObject>,
 }
 
-/// The outer error says how the plugin broke the contract.
+/// A checked verdict: the plugin's acceptance or its denial. The outer error says how the plugin broke the
+/// contract.
 pub type CheckedVerdict<T> = Result<Result<T, Deny>, String>;
 
 impl Deny {
-    /// The plugin could not decide, as when a service that it asks is down.
+    /// Whether the plugin could not decide, for example because a service that it depends on is down.
     pub fn is_outage(&self) -> bool {
         self.error == "temporarily_unavailable"
     }
 }
 
 impl GrantVerdict {
+    /// Checks the verdict against the contract.
     pub fn checked(self) -> CheckedVerdict<Box<Allow>> {
-        let fault = self.allow.as_ref().and_then(|allow| allow.contract_error());
-        one_of(("allow", self.allow), self.deny, fault)
+        let verdict = exactly_one("allow", self.allow, self.deny)?;
+        if let Ok(allow) = &verdict
+            && let Some(error) = allow.contract_error()
+        {
+            return Err(error);
+        }
+        Ok(verdict)
     }
 }
 
 impl ClaimsVerdict {
+    /// Checks the verdict against the contract.
     pub fn checked(self) -> CheckedVerdict<JsonObject> {
-        let fault = self.claims.as_ref().and_then(|claims| check_free_form("claims", claims));
-        one_of(("claims", self.claims), self.deny, fault.map(|finding| finding.message))
+        let verdict = exactly_one("claims", self.claims, self.deny)?;
+        if let Ok(claims) = &verdict
+            && let Some(violation) = check_free_form("claims", claims)
+        {
+            return Err(violation.message);
+        }
+        Ok(verdict)
     }
 }
 
-fn one_of<T>(
-    (name, consent): (&str, Option<T>),
-    deny: Option<Deny>,
-    fault: Option<String>,
-) -> CheckedVerdict<T> {
-    // RFC 6749 appendix A.7.
-    let is_code = |code: &str| {
-        !code.is_empty() && code.bytes().all(|byte| matches!(byte, b' '..=b'~') && !b"\"\\".contains(&byte))
-    };
-    match (consent, deny) {
-        (Some(consent), None) => fault.map_or(Ok(Ok(consent)), Err),
-        (None, Some(deny)) if is_code(&deny.error) => Ok(Err(deny)),
+/// Checks that a result has either its `field` or a well-formed `deny`, and not both.
+fn exactly_one<T>(field: &str, accepted: Option<T>, deny: Option<Deny>) -> CheckedVerdict<T> {
+    match (accepted, deny) {
+        (Some(accepted), None) => Ok(Ok(accepted)),
+        (None, Some(deny)) if is_error_code(&deny.error) => Ok(Err(deny)),
         (None, Some(_)) => Err("`deny.error` is no OAuth error code".into()),
-        _ => Err(format!("its result needs exactly one of `{name}` and `deny`")),
+        _ => Err(format!("its result needs exactly one of `{field}` and `deny`")),
     }
+}
+
+/// Whether `code` has the syntax of an OAuth error code (RFC 6749 appendix A.7).
+fn is_error_code(code: &str) -> bool {
+    !code.is_empty() && code.bytes().all(|byte| matches!(byte, b' '..=b'~') && !b"\"\\".contains(&byte))
 }
 
 impl Allow {
+    /// The attributes to store on the grant.
     pub fn attributes(&self) -> Vec<crate::model::GrantAttribute> {
         self.attributes.iter().flatten().map(Into::into).collect()
     }
 
+    /// The first way in which this breaks the contract, if there is one.
     fn contract_error(&self) -> Option<String> {
-        let named = [self.user.is_some(), self.identity.is_some(), self.subject.is_some()];
-        if named.into_iter().filter(|is_named| *is_named).count() > 1 {
+        let owners = [self.user.is_some(), self.identity.is_some(), self.subject.is_some()];
+        if owners.into_iter().filter(|is_set| *is_set).count() > 1 {
             return Some("`allow` has more than one of `user`, `identity` and `subject`".into());
         }
         if self.lifetime.is_some_and(|seconds| seconds < 1) {
             return Some("`allow.lifetime` is under a second".into());
         }
+
         let identity = self.identity.as_ref();
         let names = [
             ("allow.subject", self.subject.as_ref()),
@@ -140,6 +158,6 @@ impl Allow {
             .find_map(|(field, name)| check_name(field, name?))
             .or_else(|| objects.into_iter().find_map(|(field, object)| check_free_form(field, object?)))
             .or_else(|| check_attributes(&self.attributes()))
-            .map(|finding| finding.message)
+            .map(|violation| violation.message)
     }
 }

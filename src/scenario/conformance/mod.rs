@@ -1,4 +1,5 @@
-//! Holds a plugin against the contract: its replies, odd and malformed input, concurrency and its deadline.
+//! Checks a plugin against the contract: its replies, unusual and malformed input, concurrency and its
+//! deadline.
 
 mod evaluate;
 mod probes;
@@ -17,9 +18,11 @@ use crate::{
 use evaluate::ProbeReply;
 use probes::{Probe, ProbeBuilder};
 
+/// How many times each batch of concurrent calls is sent.
 const ROUNDS: usize = 4;
 const MAX_CONCURRENT_CALLS: usize = 16;
 
+/// The outcome of one check: a line in the output of `grantry plugin test`.
 #[derive(Serialize)]
 pub struct ConformanceCheck {
     pub name: String,
@@ -31,31 +34,35 @@ pub struct ConformanceCheck {
     pub allowed: bool,
 }
 
+/// The checks of one running plugin.
 pub struct ConformanceRun<'a> {
     pub engine: &'a Engine,
     pub plugin: &'a Plugin,
-    /// The form of a request that the plugin should allow.
+    /// The form parameters of a request that the plugin should allow.
     pub parameters: &'a [(String, String)],
 }
 
 impl ConformanceRun<'_> {
+    /// Sends every probe, one at a time, and then checks that none took longer than the plugin's `timeout`.
     pub async fn run_sequential(&self, report: &mut dyn FnMut(ConformanceCheck)) {
-        let (mut slowest, mut tokens) = (Duration::ZERO, HashSet::new());
-        let mut missed = None;
+        let mut tokens = HashSet::new();
+        let mut slowest = Duration::ZERO;
+        let mut first_late_probe = None;
         for probe in self.probes().all() {
             let started = Instant::now();
-            let answer = self.send(&probe).await.and_then(|answer| check_token_is_new(answer, &mut tokens));
+            let reply = self.send(&probe).await.and_then(|reply| check_token_is_new(reply, &mut tokens));
             slowest = slowest.max(started.elapsed());
             if started.elapsed() >= self.plugin.timeout.duration() {
-                missed.get_or_insert_with(|| probe.name.clone());
+                first_late_probe.get_or_insert_with(|| probe.name.clone());
             }
-            report(ConformanceCheck::new(probe.name, answer));
+            report(ConformanceCheck::new(probe.name, reply));
         }
+
         let timeout = self.plugin.timeout;
         report(ConformanceCheck {
             name: "deadline".into(),
-            passed: missed.is_none(),
-            detail: match missed {
+            passed: first_late_probe.is_none(),
+            detail: match first_late_probe {
                 Some(name) => format!("`{name}` took longer than its `timeout` of {timeout}"),
                 None => format!("the slowest call took {} ms, of {timeout}", slowest.as_millis()),
             },
@@ -63,25 +70,28 @@ impl ConformanceRun<'_> {
         });
     }
 
-    /// No more than it has workers for, so that no call spends its time in the queue.
+    /// Sends each ordinary probe many times at once. It sends no more calls than the plugin has workers, so that
+    /// no call spends its deadline in the queue.
     pub async fn run_concurrent(&self, report: &mut dyn FnMut(ConformanceCheck)) {
-        let width = self.plugin.workers().min(MAX_CONCURRENT_CALLS);
-        for (index, kind) in self.probes().ordinary().into_iter().enumerate() {
-            let (mut tokens, mut outcome) = (HashSet::new(), Ok(()));
-            for _ in 0..ROUNDS {
-                let probes: Vec<_> =
-                    (0..width).map(|_| self.probes().ordinary().swap_remove(index)).collect();
-                let answers = join_all(probes.iter().map(|probe| self.send(probe))).await;
-                outcome = answers
-                    .into_iter()
-                    .try_for_each(|answer| check_token_is_new(answer?, &mut tokens).map(drop));
-                if outcome.is_err() {
-                    break;
-                }
-            }
-            let answer = outcome.map(|()| ProbeReply::Other(format!("{ROUNDS} rounds were answered")));
-            report(ConformanceCheck::new(format!("{}, {width} at once", kind.name), answer));
+        let concurrency = self.plugin.workers().min(MAX_CONCURRENT_CALLS);
+        for (index, probe) in self.probes().ordinary().into_iter().enumerate() {
+            let reply = self.send_rounds(index, concurrency).await;
+            report(ConformanceCheck::new(format!("{}, {concurrency} at once", probe.name), reply));
         }
+    }
+
+    /// Sends the ordinary probe at `index` in concurrent batches, until a reply breaks the contract.
+    async fn send_rounds(&self, index: usize, concurrency: usize) -> Result<ProbeReply, String> {
+        let mut tokens = HashSet::new();
+        for _ in 0..ROUNDS {
+            // Each probe is built anew, so that it has its own `jti` and request id.
+            let probes: Vec<_> =
+                (0..concurrency).map(|_| self.probes().ordinary().swap_remove(index)).collect();
+            for reply in join_all(probes.iter().map(|probe| self.send(probe))).await {
+                check_token_is_new(reply?, &mut tokens)?;
+            }
+        }
+        Ok(ProbeReply::Other(format!("{ROUNDS} rounds were answered")))
     }
 
     fn probes(&self) -> ProbeBuilder<'_> {
@@ -95,18 +105,26 @@ impl ConformanceRun<'_> {
     }
 }
 
-fn check_token_is_new(answer: ProbeReply, tokens: &mut HashSet<String>) -> Result<ProbeReply, String> {
-    match &answer {
+/// Adds a minted token to `tokens`, and fails if it was there already. Other replies pass through.
+fn check_token_is_new(reply: ProbeReply, tokens: &mut HashSet<String>) -> Result<ProbeReply, String> {
+    match &reply {
         ProbeReply::Token(token) if !tokens.insert(token.clone()) => {
             Err("it minted the same `token` for claims with another `jti`".into())
         }
-        _ => Ok(answer),
+        _ => Ok(reply),
     }
 }
 
 impl ConformanceCheck {
-    fn new(name: String, answer: Result<ProbeReply, String>) -> Self {
-        let (passed, allowed) = (answer.is_ok(), matches!(answer, Ok(ProbeReply::Allow)));
-        Self { name, passed, detail: answer.map_or_else(|fault| fault, |answer| answer.to_string()), allowed }
+    fn new(name: String, reply: Result<ProbeReply, String>) -> Self {
+        match reply {
+            Ok(reply) => Self {
+                name,
+                passed: true,
+                detail: reply.to_string(),
+                allowed: matches!(reply, ProbeReply::Allow),
+            },
+            Err(detail) => Self { name, passed: false, detail, allowed: false },
+        }
     }
 }

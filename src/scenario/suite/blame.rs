@@ -1,5 +1,7 @@
-//! Which line of the config decided what a test saw. A refusal knows its declaration; for the rest, this
-//! follows the order in which the engine asks.
+//! Finds the config line that caused an outcome that a test did not expect.
+//!
+//! Many refusals record the declaration that caused them. For every other outcome, this file looks for a
+//! cause in the order in which the engine makes its checks.
 
 use std::collections::BTreeSet;
 
@@ -9,41 +11,46 @@ use crate::{
     oauth::Refusal,
 };
 
+/// Finds the responsible config line for each part of one test's outcome.
 pub struct Blame<'t> {
     pub tree: &'t ConfigTree,
     pub request: &'t TestRequest,
 }
 
 impl Blame<'_> {
+    /// The line that caused a refusal.
     pub fn refusal(&self, refusal: &Refusal) -> Option<FileLine> {
         let code = refusal.code.as_str();
-        let Some(origin) = &refusal.origin else {
-            let by_roles = || {
-                self.scope_with_roles(self.requested_scopes())
-                    .filter(|_| ["access_denied", "invalid_scope"].contains(&code))
-            };
-            let disabled = || {
-                self.provider().filter(|_| self.is_provider_disabled()).map(|place| place.line_of("enabled"))
-            };
-            let is_plugins = ["server_error", "temporarily_unavailable"].contains(&code);
-            return disabled()
-                .or_else(by_roles)
-                .or_else(|| self.plugin().filter(|_| is_plugins))
-                .or_else(|| self.missing_refusal(code));
-        };
-        if self.declared_client().is_some_and(|(_, place)| place.origin() == *origin) {
+        let Some(origin) = &refusal.origin else { return self.refusal_without_origin(code) };
+        if self.declared_client().is_some_and(|(_, location)| location.origin() == *origin) {
             return self.client(self.client_key_for_error(code));
         }
-        if let Some(provider) = self.provider().filter(|place| place.origin() == *origin) {
+        if let Some(provider) = self.provider().filter(|location| location.origin() == *origin) {
             return Some(provider.line_of("require_claims"));
         }
         let plugins = self.tree.plugins.iter().map(|entry| &entry.location);
         let mut others =
             plugins.chain(self.local_user()).chain(self.tree.blacklists.iter().map(|entry| &entry.location));
-        others.find(|place| place.origin() == *origin).map(|place| place.line_of(""))
+        others.find(|location| location.origin() == *origin).map(|location| location.line_of(""))
     }
 
-    /// What let a request through that was to be refused with `code`.
+    /// The likely cause of a refusal that records no declaration.
+    fn refusal_without_origin(&self, code: &str) -> Option<FileLine> {
+        if self.is_provider_disabled()
+            && let Some(provider) = self.provider()
+        {
+            return Some(provider.line_of("enabled"));
+        }
+        let line = match code {
+            "access_denied" | "invalid_scope" => self.scope_with_roles(self.requested_scopes()),
+            "server_error" | "temporarily_unavailable" => self.plugin(),
+            _ => None,
+        };
+        line.or_else(|| self.missing_refusal(code))
+    }
+
+    /// The line that decides whether the request is refused with `code`. It is to blame if the test expected that
+    /// refusal and the request succeeded.
     pub fn missing_refusal(&self, code: &str) -> Option<FileLine> {
         match self.client_key_for_error(code) {
             "" => self.plugin().or_else(|| self.client("")),
@@ -51,8 +58,9 @@ impl Blame<'_> {
         }
     }
 
+    /// The client's config key that governs the error `code`, or "" if there is none.
     fn client_key_for_error(&self, code: &str) -> &'static str {
-        let is_open =
+        let allows_provider =
             self.declared_client().is_some_and(|(client, _)| client.allows_provider(self.provider_id()));
         match code {
             "invalid_scope" => "scopes",
@@ -60,7 +68,7 @@ impl Blame<'_> {
             "unauthorized_client" => "grant_types",
             "invalid_request" if self.request.parameters.contains_key("redirect_uri") => "redirect_uris",
             "access_denied" | "invalid_grant" if self.request.user.is_some() => {
-                if is_open {
+                if allows_provider {
                     "roles"
                 } else {
                     "identity_providers"
@@ -70,40 +78,45 @@ impl Blame<'_> {
         }
     }
 
+    /// The line of `key` in the test's client. An empty key gives the client's first line.
     pub fn client(&self, key: &str) -> Option<FileLine> {
         Some(self.declared_client()?.1.line_of(key))
     }
 
+    /// The line that decided whether the user was asked for consent.
     pub fn consent(&self) -> Option<FileLine> {
         let whitelist =
             self.tree.whitelists.iter().find(|entry| entry.value.client_id == self.request.client);
         whitelist.map(|entry| entry.location.line_of("allowed_scopes")).or_else(|| self.client(""))
     }
 
+    /// The line that decided the token's scopes. `missing` are the expected scopes that the token lacks.
     pub fn scope<'n>(&self, missing: impl Iterator<Item = &'n String>) -> Option<FileLine> {
         let (client, _) = self.declared_client()?;
         let by_default = self.request.scope.is_none() && client.default_scopes.is_some();
-        let asked: BTreeSet<_> = self.requested_scopes().collect();
-        let by_roles = self.scope_with_roles(missing.filter(|name| asked.contains(name)));
+        let requested: BTreeSet<_> = self.requested_scopes().collect();
+        let by_roles = self.scope_with_roles(missing.filter(|name| requested.contains(name)));
         by_roles
             .or_else(|| self.granting_plugin())
             .or_else(|| self.client(if by_default { "default_scopes" } else { "scopes" }))
     }
 
+    /// The line that decided the audience of a token with these scopes.
     pub fn audience(&self, scopes: &BTreeSet<String>) -> Option<FileLine> {
         let mut declared = scopes.iter().filter_map(|name| self.declared_scope(name));
         let scope = declared.find(|scope| scope.value.audience.is_some() && self.request.resource.is_empty());
         scope.map(|scope| scope.location.line_of("audience")).or_else(|| self.client("audience"))
     }
 
+    /// The line that decided the access token's lifetime.
     pub fn lifetime(&self) -> Option<FileLine> {
         const KEY: &str = "tokens.access_lifetime";
-        let is_own = self.declared_client()?.0.tokens.access_lifetime.is_some();
-        let inherited = || self.tree.server_line(KEY).filter(|_| !is_own);
-        self.granting_plugin().or_else(inherited).or_else(|| self.client(KEY))
+        let client_sets_it = self.declared_client()?.0.tokens.access_lifetime.is_some();
+        let server_line = if client_sets_it { None } else { self.tree.server_line(KEY) };
+        self.granting_plugin().or(server_line).or_else(|| self.client(KEY))
     }
 
-    /// Of the access token; `None` if there is no token.
+    /// The line that decided a claim of the access token. `name` is `None` if no access token was issued.
     pub fn claim(&self, name: Option<&str>) -> Option<FileLine> {
         match name {
             None => self.client("grant_types"),
@@ -114,10 +127,13 @@ impl Blame<'_> {
         }
     }
 
-    /// Of the ID token. One that no scope releases is the client's matter, and otherwise the user's.
+    /// The line that decided a claim of the ID token. If none of the scopes releases the claim, that is the
+    /// client's `scopes`. Otherwise it is where the user's claim comes from.
     pub fn user_claim(&self, name: Option<&str>, scopes: &BTreeSet<String>) -> Option<FileLine> {
         let releases = |scope: &String, name| {
-            STANDARD_CLAIMS.iter().any(|(own, claims)| own == scope && claims.contains(&name))
+            STANDARD_CLAIMS
+                .iter()
+                .any(|(name_of_scope, claims)| name_of_scope == scope && claims.contains(&name))
                 || self.declared_scope(scope).is_some_and(|scope| scope.value.claims.contains(name))
         };
         let Some(name) = name.filter(|name| scopes.iter().any(|scope| releases(scope, name))) else {
@@ -126,7 +142,7 @@ impl Blame<'_> {
         let key = if name == GROUPS_CLAIM { "roles".into() } else { format!("claims.{name}") };
         self.local_user()
             .or_else(|| self.provider())
-            .map(|place| place.line_of(&key))
+            .map(|location| location.line_of(&key))
             .or_else(|| self.plugin())
     }
 
@@ -148,9 +164,10 @@ impl Blame<'_> {
         named(&Scope::resolve(name, |name| Some(&named(name)?.value))?.name)
     }
 
+    /// The `roles` line of the first of these scopes that has one. Roles only matter if the test has a user.
     fn scope_with_roles<'n>(&self, names: impl Iterator<Item = &'n String>) -> Option<FileLine> {
-        let mut scopes =
-            names.filter(|_| self.request.user.is_some()).filter_map(|name| self.declared_scope(name));
+        self.request.user.as_ref()?;
+        let mut scopes = names.filter_map(|name| self.declared_scope(name));
         Some(scopes.find(|scope| scope.value.roles.is_some())?.location.line_of("roles"))
     }
 
@@ -168,7 +185,9 @@ impl Blame<'_> {
     }
 
     fn provider(&self) -> Option<&SourceLocation> {
-        let mut providers = self.tree.providers.iter().filter(|_| self.request.user.is_some());
+        // A test without a user involves no provider.
+        self.request.user.as_ref()?;
+        let mut providers = self.tree.providers.iter();
         Some(&providers.find(|entry| entry.value.provider.id == self.provider_id())?.location)
     }
 
@@ -182,16 +201,16 @@ impl Blame<'_> {
         self.first_plugin(|plugin| plugin.grant_types.contains(grant_type))
     }
 
-    /// The one that has the grant type, or else one with a hook for this client.
+    /// The plugin that handles the test's grant type, or else one with a hook for this client.
     fn plugin(&self) -> Option<FileLine> {
-        let is_hooked = |plugin: &PluginEntry| {
+        let has_hook_for_client = |plugin: &PluginEntry| {
             plugin.hooks.contains(&Hook::Claims)
                 && plugin.hook_clients.as_ref().is_none_or(|ids| ids.contains(&self.request.client))
         };
-        self.granting_plugin().or_else(|| self.first_plugin(is_hooked))
+        self.granting_plugin().or_else(|| self.first_plugin(has_hook_for_client))
     }
 
-    fn first_plugin(&self, fits: impl Fn(&PluginEntry) -> bool) -> Option<FileLine> {
-        Some(self.tree.plugins.iter().find(|entry| fits(&entry.value))?.location.line_of(""))
+    fn first_plugin(&self, matches: impl Fn(&PluginEntry) -> bool) -> Option<FileLine> {
+        Some(self.tree.plugins.iter().find(|entry| matches(&entry.value))?.location.line_of(""))
     }
 }

@@ -1,4 +1,4 @@
-//! Plays the client of a test.
+//! Simulates the client of a test: it runs the flow that the test describes.
 
 use base64::{Engine as _, engine::general_purpose::URL_SAFE_NO_PAD};
 
@@ -13,17 +13,27 @@ use crate::{
     oauth::{Engine, Parameters, Refusal, TokenUse, endpoints::device, validate},
 };
 
-/// What a request that succeeded gave.
+/// What a successful flow returned.
 pub struct IssuedTokens {
-    /// Of the access token.
+    /// The claims of the access token.
     pub claims: Option<JsonObject>,
+    /// The claims of the ID token.
     pub id_token: Option<JsonObject>,
     pub has_refresh_token: bool,
+    /// Whether the user was asked for consent. It is set only if the test is about an authorization request.
     pub consent: Option<ExpectedConsent>,
 }
 
 type FormFields = Vec<(String, String)>;
 
+enum SignInPurpose {
+    /// The authorization request is the request under test, so it gets the test's `parameters`.
+    UnderTest,
+    /// The sign-in only obtains a refresh token for the request under test.
+    GetRefreshToken,
+}
+
+/// The client of one test.
 pub struct SimulatedClient<'a> {
     engine: &'a Engine,
     request: &'a TestRequest,
@@ -32,40 +42,44 @@ pub struct SimulatedClient<'a> {
 }
 
 impl<'a> SimulatedClient<'a> {
-    pub fn new(engine: &'a Engine, request: &'a TestRequest, secrets: &'a TestCredentials) -> Self {
+    pub fn new(engine: &'a Engine, request: &'a TestRequest, credentials: &'a TestCredentials) -> Self {
         Self {
             engine,
             request,
-            password: &secrets.secret,
-            sender: RequestSender::new(engine, &request.client, secrets),
+            password: &credentials.secret,
+            sender: RequestSender::new(engine, &request.client, credentials),
         }
     }
 
+    /// Runs the flow that the test's `grant_type` and `user` select.
     pub async fn run(&self) -> Result<IssuedTokens, Refusal> {
         let (reply, consent) = match (self.request.grant_type.as_deref(), &self.request.user) {
             (Some(grant_type::DEVICE_CODE), Some(user)) => (self.device_flow(user).await?, None),
             (Some(grant_type), _) => (self.token_request(grant_type).await?, None),
             (None, Some(user)) => {
-                self.sign_in(user, true).await.map(|(reply, consent)| (reply, Some(consent)))?
+                let (reply, consent) = self.sign_in(user, SignInPurpose::UnderTest).await?;
+                (reply, Some(consent))
             }
             (None, None) => return Err(Refusal::invalid_request("the test names no user")),
         };
-        let claims = match text(&reply, "access_token") {
-            Some(token) => Some(self.claims_of(token).await?),
+        let claims = match string_field(&reply, "access_token") {
+            Some(token) => Some(self.access_token_claims(token).await?),
             None => None,
         };
-        let id_token = text(&reply, "id_token").map(|token| {
-            self.engine
-                .keys
-                .verify(token)
-                .ok_or_else(|| Refusal::server_error("the ID token does not verify"))
-        });
+        let id_token = match string_field(&reply, "id_token") {
+            Some(token) => Some(self.id_token_claims(token)?),
+            None => None,
+        };
         let has_refresh_token = reply.contains_key("refresh_token");
-        Ok(IssuedTokens { claims, id_token: id_token.transpose()?, has_refresh_token, consent })
+        Ok(IssuedTokens { claims, id_token, has_refresh_token, consent })
     }
 
-    /// As validation finds them, so that the token's format does not matter.
-    async fn claims_of(&self, token: &str) -> Result<JsonObject, Refusal> {
+    fn id_token_claims(&self, token: &str) -> Result<JsonObject, Refusal> {
+        self.engine.keys.verify(token).ok_or_else(|| Refusal::server_error("the ID token does not verify"))
+    }
+
+    /// Gets the claims by validating the token, which works for every token format.
+    async fn access_token_claims(&self, token: &str) -> Result<JsonObject, Refusal> {
         let verdict =
             validate(self.engine, token, TokenUse::Access, self.engine.services.clock.now()).await?;
         Ok(as_object(verdict.map_err(Refusal::server_error)?.claims))
@@ -75,11 +89,14 @@ impl<'a> SimulatedClient<'a> {
         let mut form = self.base_form(&[("grant_type", grant_type)]);
         match &self.request.user {
             Some(TestUser::Local(name)) if grant_type == grant_type::PASSWORD => {
-                form.extend(pairs(&[("username", name), ("password", self.password)]));
+                form.extend(to_form(&[("username", name), ("password", self.password)]));
             }
             Some(user) => {
-                let (first, _) = self.sign_in(user, false).await?;
-                form.extend(pairs(&[("refresh_token", text(&first, "refresh_token").unwrap_or_default())]));
+                let (first, _) = self.sign_in(user, SignInPurpose::GetRefreshToken).await?;
+                form.extend(to_form(&[(
+                    "refresh_token",
+                    string_field(&first, "refresh_token").unwrap_or_default(),
+                )]));
             }
             None => {}
         }
@@ -87,23 +104,24 @@ impl<'a> SimulatedClient<'a> {
     }
 
     async fn device_flow(&self, user: &TestUser) -> Result<JsonObject, Refusal> {
-        let codes = self.sender.device(&encoded(&self.with_test_parameters(self.base_form(&[])))).await?;
+        let codes =
+            self.sender.device(&to_parameters(&self.with_test_parameters(self.base_form(&[])))).await?;
         let [user_code, device_code] =
-            ["user_code", "device_code"].map(|name| text(&codes, name).unwrap_or_default());
+            ["user_code", "device_code"].map(|name| string_field(&codes, name).unwrap_or_default());
         let query = device::enter_user_code(self.engine, &self.sender.caller, user_code).await?;
         self.simulated_user(user).authorize(&query.unwrap_or_default()).await?;
-        self.post(pairs(&[("grant_type", grant_type::DEVICE_CODE), ("device_code", device_code)])).await
+        self.post(to_form(&[("grant_type", grant_type::DEVICE_CODE), ("device_code", device_code)])).await
     }
 
     fn simulated_user<'p>(&'p self, user: &'p TestUser) -> SimulatedUser<'p> {
         SimulatedUser { engine: self.engine, user, password: self.password, caller: &self.sender.caller }
     }
 
-    /// From the authorization request to the tokens. The test's `parameters` are for the request under test.
+    /// Runs the authorization code flow with PKCE, from the authorization request to the token response.
     async fn sign_in(
         &self,
         user: &TestUser,
-        is_under_test: bool,
+        purpose: SignInPurpose,
     ) -> Result<(JsonObject, ExpectedConsent), Refusal> {
         let verifier = random::secret();
         let challenge = URL_SAFE_NO_PAD.encode(sha256(verifier.as_bytes()));
@@ -115,11 +133,15 @@ impl<'a> SimulatedClient<'a> {
             ("code_challenge", &challenge),
             ("code_challenge_method", "S256"),
         ]);
-        let query = encoded(&if is_under_test { self.with_test_parameters(query) } else { query });
+        let query = to_parameters(&match purpose {
+            SignInPurpose::UnderTest => self.with_test_parameters(query),
+            SignInPurpose::GetRefreshToken => query,
+        });
+
         let (response, consent) =
             self.simulated_user(user).authorize(&self.sender.authorization(&query).await?).await?;
-        let Some(code) = text(&response, "code") else { return Ok((response, consent)) };
-        let form = pairs(&[
+        let Some(code) = string_field(&response, "code") else { return Ok((response, consent)) };
+        let form = to_form(&[
             ("grant_type", grant_type::AUTHORIZATION_CODE),
             ("code", code),
             ("redirect_uri", query.get("redirect_uri")?.unwrap_or_default()),
@@ -128,34 +150,35 @@ impl<'a> SimulatedClient<'a> {
         Ok((self.post(form).await?, consent))
     }
 
-    /// `fixed`, with the scopes and resources that the test asks for.
+    /// Returns `fixed` plus the scopes and resources that the test requests.
     fn base_form(&self, fixed: &[(&str, &str)]) -> FormFields {
         let scopes: Vec<_> = self.request.scope.iter().flat_map(|names| names.iter().cloned()).collect();
-        let resources = self.request.resource.iter().map(|one| ("resource".into(), one.clone()));
-        pairs(fixed).into_iter().chain([("scope".into(), scopes.join(" "))]).chain(resources).collect()
+        let resources = self.request.resource.iter().map(|resource| ("resource".into(), resource.clone()));
+        to_form(fixed).into_iter().chain([("scope".into(), scopes.join(" "))]).chain(resources).collect()
     }
 
+    /// Adds the test's `parameters`, which replace any fields of the same name.
     fn with_test_parameters(&self, mut form: FormFields) -> FormFields {
         for (name, values) in &self.request.parameters {
-            form.retain(|(own, _)| own != name);
+            form.retain(|(existing, _)| existing != name);
             form.extend(values.iter().map(|value| (name.clone(), value.clone())));
         }
         form
     }
 
     async fn post(&self, form: FormFields) -> Result<JsonObject, Refusal> {
-        self.sender.token(&encoded(&form)).await
+        self.sender.token(&to_parameters(&form)).await
     }
 }
 
-fn text<'r>(reply: &'r JsonObject, field: &str) -> Option<&'r str> {
+fn string_field<'r>(reply: &'r JsonObject, field: &str) -> Option<&'r str> {
     reply.get(field)?.as_str()
 }
 
-fn pairs(fixed: &[(&str, &str)]) -> FormFields {
+fn to_form(fixed: &[(&str, &str)]) -> FormFields {
     fixed.iter().map(|(name, value)| ((*name).to_owned(), (*value).to_owned())).collect()
 }
 
-fn encoded(form: &FormFields) -> Parameters {
+fn to_parameters(form: &FormFields) -> Parameters {
     form.iter().cloned().collect()
 }

@@ -1,4 +1,7 @@
-//! Runs a config's `tests`. Each passes every check that a real request does.
+//! Runs a config's `tests`. A test's request goes through every check that a real request does.
+//!
+//! `client` and `user` simulate the two parties, and `sender` authenticates the client's requests. `compare`
+//! checks the outcome against the test's `expect`, and `blame` finds the config line behind each mismatch.
 
 mod blame;
 mod client;
@@ -17,28 +20,33 @@ use crate::{
 use client::SimulatedClient;
 use sender::TestCredentials;
 
+/// The outcome of one test.
 #[derive(Serialize)]
 pub struct TestResult {
     pub name: String,
+    /// Where the test is declared.
     #[serde(flatten)]
     pub at: FileLine,
     pub passed: bool,
     pub failures: Vec<Mismatch>,
 }
 
+/// One expectation of a test that was not met.
 #[derive(Serialize)]
 pub struct Mismatch {
-    /// As under `expect`, dotted for a claim.
+    /// The key under `expect`, such as `scope` or `claims.email`.
     pub key: String,
-    /// Null for what is absent.
+    /// The expected value. Null means absent, here and in `actual`.
     pub expected: Value,
     pub actual: Value,
-    /// What the log would say of a refusal.
+    /// If the request was refused, the reason that the server would log.
     pub reason: Option<String>,
+    /// The config line that most likely caused the actual value.
     pub decided_by: Option<FileLine>,
 }
 
-/// `report` hears of each as it ends, so that a plugin's crash shows where it was.
+/// Runs each test on its own copy of a sandbox. `report` gets each result as soon as the test ends, so that
+/// if a plugin crashes the process, the output shows how far the run got.
 pub async fn run(
     tree: &mut ConfigTree,
     settings: ServerSettings,
@@ -48,19 +56,20 @@ pub async fn run(
     if tree.diagnostics.has_errors() {
         return Err(ReconcileError::Config(tree.diagnostics.clone()));
     }
-    let secrets = TestCredentials::generate()?;
-    tree.use_throwaway_keys(&secrets.jwks());
-    let original = Sandbox::build(tree, settings, &secrets.secret).await?;
+    let credentials = TestCredentials::generate()?;
+    tree.use_throwaway_keys(&credentials.jwks());
+    let original = Sandbox::build(tree, settings, &credentials.secret).await?;
     original.close().await;
-    for Located { value: test, location: place } in &tree.tests {
+
+    for Located { value: test, location } in &tree.tests {
         let Some(request) = test.request() else { continue };
         let sandbox = original.copy().await?;
-        let outcome = SimulatedClient::new(&sandbox.engine, request, &secrets).run().await;
+        let outcome = SimulatedClient::new(&sandbox.engine, request, &credentials).run().await;
         sandbox.close().await;
         let failures = compare::compare(&test.expect, &outcome, &blame::Blame { tree, request });
         report(TestResult {
             name: test.name.clone(),
-            at: place.line_of(""),
+            at: location.line_of(""),
             passed: failures.is_empty(),
             failures,
         });

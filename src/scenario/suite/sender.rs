@@ -1,4 +1,5 @@
-//! Makes a client's requests in the way that it is declared to make them.
+//! Sends a client's requests as its config requires: with its authentication method, DPoP, signed request
+//! objects and pushed authorization requests.
 
 use std::net::Ipv4Addr;
 
@@ -17,7 +18,7 @@ use crate::{
     },
 };
 
-/// Every client's and every user's.
+/// The secret and the private key that every client and user has during tests.
 pub struct TestCredentials {
     pub secret: String,
     key: SigningKey,
@@ -33,36 +34,40 @@ impl TestCredentials {
         Ok(Self { secret: random::text(64), key })
     }
 
+    /// The public key as a JWK Set, which replaces the clients' own keys.
     pub fn jwks(&self) -> JsonObject {
         [("keys".to_owned(), json!([self.key.jwk]))].into_iter().collect()
     }
 }
 
+/// Calls the endpoints of an engine as one client.
 pub struct RequestSender<'a> {
     engine: &'a Engine,
-    secrets: &'a TestCredentials,
-    /// A blank one, if the test names none that exists.
+    credentials: &'a TestCredentials,
+    /// The client, or a blank one if the test names a client that does not exist.
     pub client: Client,
     pub caller: Caller,
 }
 
 impl<'a> RequestSender<'a> {
-    pub fn new(engine: &'a Engine, id: &str, secrets: &'a TestCredentials) -> Self {
+    pub fn new(engine: &'a Engine, id: &str, credentials: &'a TestCredentials) -> Self {
         let blank = || Client { client_id: id.to_owned(), ..Client::default() };
         let client = engine.registry.client(id).map_or_else(blank, |client| Client::clone(client));
         Self {
             engine,
-            secrets,
+            credentials,
             client,
             caller: Caller { request_id: random::id(), ip: Ipv4Addr::LOCALHOST.into() },
         }
     }
 
+    /// Sends a token request.
     pub async fn token(&self, form: &Parameters) -> Result<JsonObject, Refusal> {
         let post = self.post("/token", form)?;
         Ok(as_object(token::exchange(self.engine, &post.request(&self.caller), Dialect::STANDARD).await?))
     }
 
+    /// Sends a device authorization request.
     pub async fn device(&self, form: &Parameters) -> Result<JsonObject, Refusal> {
         Ok(as_object(
             device::begin(self.engine, &self.post("/device_authorization", form)?.request(&self.caller))
@@ -70,46 +75,54 @@ impl<'a> RequestSender<'a> {
         ))
     }
 
-    /// What the browser takes to the authorization endpoint.
+    /// Returns the query that the browser takes to the authorization endpoint, after signing or pushing it if
+    /// the client must.
     pub async fn authorization(&self, query: &Parameters) -> Result<Parameters, Refusal> {
-        let (client, mut query) = (&self.client, query.clone());
-        let only =
+        let client = &self.client;
+        let mut query = query.clone();
+        let query_with =
             |name, value: &str| Parameters::from_iter([("client_id", &*client.client_id), (name, value)]);
         if client.require_signed_request_object {
             let mut claims: Value = query.iter().collect();
             claims["resource"] = query.all("resource").collect();
-            let by_secret = client
-                .request_object_signing_alg
-                .or(client.jwks.is_none().then_some(VerificationAlgorithm::HS256));
-            query = only("request", &self.sign(claims, by_secret)?);
+            let default_algorithm =
+                if client.jwks.is_none() { Some(VerificationAlgorithm::HS256) } else { None };
+            let secret_algorithm = client.request_object_signing_alg.or(default_algorithm);
+            query = query_with("request", &self.sign(claims, secret_algorithm)?);
         }
         if client.require_pushed_authorization_requests {
             let pushed =
                 authorize::push(self.engine, &self.post("/par", &query)?.request(&self.caller)).await?;
-            query = only("request_uri", &pushed.request_uri);
+            query = query_with("request_uri", &pushed.request_uri);
         }
         Ok(query)
     }
 
+    /// Signs a JWT from the client: with its secret if `secret_algorithm` is given, and otherwise with its
+    /// key.
     fn sign(
         &self,
         mut claims: Value,
-        by_secret: Option<VerificationAlgorithm>,
+        secret_algorithm: Option<VerificationAlgorithm>,
     ) -> Result<String, CryptoError> {
         let expiry = self.engine.services.clock.now() + Period::from_secs(60);
-        (claims["iss"], claims["aud"]) = (json!(self.client.client_id), json!(self.engine.issuer()));
-        (claims["exp"], claims["jti"]) = (json!(expiry), json!(random::id()));
-        match by_secret {
-            Some(algorithm) => {
-                sign_with_secret(&claims, algorithm, &self.secrets.secret).ok_or(CryptoError::OperationFailed)
-            }
-            None => self.secrets.key.sign_with_header(json!({}), &claims),
+        claims["iss"] = json!(self.client.client_id);
+        claims["aud"] = json!(self.engine.issuer());
+        claims["exp"] = json!(expiry);
+        claims["jti"] = json!(random::id());
+        match secret_algorithm {
+            Some(algorithm) => sign_with_secret(&claims, algorithm, &self.credentials.secret)
+                .ok_or(CryptoError::OperationFailed),
+            None => self.credentials.key.sign_with_header(json!({}), &claims),
         }
     }
 
+    /// Builds a request to `route`, with the client's authentication and, if it needs one, a DPoP proof.
     fn post(&self, route: &str, form: &Parameters) -> Result<PostRequest, CryptoError> {
-        let (id, TestCredentials { secret, key }) = (self.client.client_id.as_str(), self.secrets);
-        let (url, form) = (self.engine.issuer().url(route), form.with("client_id", Some(id)));
+        let id = self.client.client_id.as_str();
+        let secret = &self.credentials.secret;
+        let url = self.engine.issuer().url(route);
+        let form = form.with("client_id", Some(id));
         let (form, authorization) = match self.client.token_endpoint_auth_method {
             Some(AuthMethod::None) => (form, None),
             Some(AuthMethod::ClientSecretBasic) => {
@@ -118,9 +131,12 @@ impl<'a> RequestSender<'a> {
             }
             Some(AuthMethod::ClientSecretPost) | None => (form.with("client_secret", Some(secret)), None),
             Some(method) => {
-                let usual = (method == AuthMethod::ClientSecretJwt).then_some(VerificationAlgorithm::HS256);
-                let assertion =
-                    self.sign(json!({"sub": id}), self.client.token_endpoint_auth_signing_alg.or(usual))?;
+                let default_algorithm =
+                    (method == AuthMethod::ClientSecretJwt).then_some(VerificationAlgorithm::HS256);
+                let assertion = self.sign(
+                    json!({"sub": id}),
+                    self.client.token_endpoint_auth_signing_alg.or(default_algorithm),
+                )?;
                 (
                     form.with("client_assertion_type", Some(JWT_BEARER))
                         .with("client_assertion", Some(&assertion)),
@@ -128,12 +144,16 @@ impl<'a> RequestSender<'a> {
                 )
             }
         };
-        let proof = self.client.dpop_bound_access_tokens.then(|| {
-            let (now, nonce) = (self.engine.services.clock.now(), dpop::current_nonce(self.engine));
-            let claims = json!({"jti": random::id(), "htm": "POST", "htu": url, "iat": now, "nonce": nonce});
-            key.sign_with_header(json!({"typ": "dpop+jwt", "jwk": key.jwk}), &claims)
-        });
-        Ok(PostRequest { proof: proof.transpose()?, url, authorization, form })
+        let proof = if self.client.dpop_bound_access_tokens { Some(self.dpop_proof(&url)?) } else { None };
+        Ok(PostRequest { url, authorization, proof, form })
+    }
+
+    fn dpop_proof(&self, url: &str) -> Result<String, CryptoError> {
+        let key = &self.credentials.key;
+        let now = self.engine.services.clock.now();
+        let nonce = dpop::current_nonce(self.engine);
+        let claims = json!({"jti": random::id(), "htm": "POST", "htu": url, "iat": now, "nonce": nonce});
+        key.sign_with_header(json!({"typ": "dpop+jwt", "jwk": key.jwk}), &claims)
     }
 }
 
@@ -159,6 +179,7 @@ impl PostRequest {
     }
 }
 
+/// Serializes a response as a JSON object.
 pub fn as_object(reply: impl serde::Serialize) -> JsonObject {
     json!(reply).as_object().cloned().unwrap_or_default()
 }

@@ -1,4 +1,4 @@
-//! Plays the user of a test, who signs in and allows all that is asked.
+//! Simulates the user of a test, who signs in and consents to every scope.
 
 use serde_json::Value;
 use url::Url;
@@ -13,6 +13,7 @@ use crate::{
     },
 };
 
+/// The user of one test.
 pub struct SimulatedUser<'a> {
     pub engine: &'a Engine,
     pub user: &'a TestUser,
@@ -21,7 +22,8 @@ pub struct SimulatedUser<'a> {
 }
 
 impl SimulatedUser<'_> {
-    /// Gives the parameters that the client is sent.
+    /// Takes an authorization request through login and consent. Returns the parameters of the authorization
+    /// response, and whether consent was asked.
     pub async fn authorize(&self, query: &Parameters) -> Result<(JsonObject, ExpectedConsent), Refusal> {
         let Self { engine, caller, .. } = *self;
         let authorization = AuthorizationRequest::parse(engine, caller, query).await?;
@@ -33,8 +35,8 @@ impl SimulatedUser<'_> {
         {
             ConsentStep::Done(delivery) => (delivery, ExpectedConsent::Skipped),
             ConsentStep::Ask(scopes) => {
-                let ticked: Vec<_> = scopes.iter().map(String::as_str).collect();
-                (authorization.allow(engine, &login, caller, &ticked, false).await?, ExpectedConsent::Asked)
+                let approved: Vec<_> = scopes.iter().map(String::as_str).collect();
+                (authorization.allow(engine, &login, caller, &approved, false).await?, ExpectedConsent::Asked)
             }
         };
         let response = match delivery {
@@ -74,16 +76,18 @@ impl SimulatedUser<'_> {
             }
             TestUser::Upstream(user) if provider.kind == ProviderKind::Header => {
                 let is_trusted = !self.engine.settings().trusted_proxies.is_empty();
-                let values = |name: &str| {
-                    let sent =
-                        user.claims.iter().filter(|(own, _)| is_trusted && own.eq_ignore_ascii_case(name));
+                let header_values = |name: &str| {
+                    let sent = user
+                        .claims
+                        .iter()
+                        .filter(|(header, _)| is_trusted && header.eq_ignore_ascii_case(name));
                     sent.map(|(_, value)| header_value(value)).collect()
                 };
-                let nobody =
+                let no_user =
                     || Refusal::no_provider("no trusted proxy named a user").decided_by(&provider.origin);
-                directory.login_by_header(provider, values).await?.ok_or_else(nobody)
+                directory.login_by_header(provider, header_values).await?.ok_or_else(no_user)
             }
-            // The test stands in for the provider. All that is asked of its word is asked here.
+            // The test's claims take the place of the provider's response, and go through the same checks.
             TestUser::Upstream(user) => {
                 let upstream_acr = user.claims.get("acr").and_then(Value::as_str).map(str::to_owned);
                 Ok(Login {
@@ -99,6 +103,7 @@ impl SimulatedUser<'_> {
     }
 }
 
+/// A claim of the test as a proxy would send it in a header.
 fn header_value(value: &Value) -> String {
     match value {
         Value::Null => String::new(),

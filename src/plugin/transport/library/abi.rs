@@ -1,5 +1,7 @@
-//! The C ABI of `grantry_plugin.h`. Plugins are trusted code: what can be checked is checked, and for
-//! the rest the safety of this file rests on their keeping to the header.
+//! The server's side of the C ABI in `grantry_plugin.h`.
+//!
+//! Plugins are trusted code. This file checks what it can, such as null pointers and table sizes. Beyond
+//! that, its safety depends on the plugin following the header.
 
 use std::{
     ffi::{CStr, c_char, c_void},
@@ -19,8 +21,10 @@ use crate::{
     },
 };
 
+/// The symbol that a plugin library must export.
 pub const ENTRY_POINT: &str = "grantry_plugin_v1";
 
+/// `grantry_reply` in the header.
 #[repr(C)]
 #[derive(Clone, Copy)]
 struct AbiBuffer {
@@ -28,6 +32,7 @@ struct AbiBuffer {
     len: usize,
 }
 
+/// `grantry_host` in the header.
 #[repr(C)]
 struct HostTable {
     size: usize,
@@ -42,6 +47,7 @@ type CallFn =
 type FreeFn = unsafe extern "C" fn(AbiBuffer);
 type DestroyFn = unsafe extern "C" fn(*mut c_void);
 
+/// `grantry_plugin` in the header. The functions are optional because C can leave them null.
 #[repr(C)]
 struct PluginTable {
     size: usize,
@@ -51,8 +57,8 @@ struct PluginTable {
     destroy: Option<DestroyFn>,
 }
 
-/// A library's functions. They stay valid for ever, since a library is never closed: the destructors of
-/// its thread-local values would outlive its code.
+/// The functions of a loaded library. They stay valid forever, because a library is never unloaded: the
+/// destructors of its thread-local values could run after its code was gone.
 #[derive(Clone, Copy)]
 pub struct LibraryFunctions {
     create: CreateFn,
@@ -62,6 +68,7 @@ pub struct LibraryFunctions {
 }
 
 impl LibraryFunctions {
+    /// Loads the library at `path`, and reads its table of functions.
     pub fn load(path: &Path) -> Result<Self, String> {
         // SAFETY: this runs the initialisers of a library that the operator named as a plugin.
         let library = unsafe { Library::open(Some(path), RTLD_NOW | RTLD_LOCAL) }
@@ -89,12 +96,14 @@ impl LibraryFunctions {
         }
     }
 
+    /// Creates an instance of the plugin, which is not yet configured.
     pub fn create(self) -> LibraryInstance {
         // SAFETY: `create` takes nothing. Its result is opaque, and null for a plugin without state.
         LibraryInstance { functions: self, state: InstancePointer(unsafe { (self.create)() }) }
     }
 }
 
+/// The dynamic loader's own message, which libloading keeps in the error's source.
 fn loader_message(error: &libloading::Error) -> String {
     std::error::Error::source(error).map_or_else(|| error.to_string(), ToString::to_string)
 }
@@ -102,21 +111,24 @@ fn loader_message(error: &libloading::Error) -> String {
 #[derive(Clone, Copy)]
 struct InstancePointer(*mut c_void);
 
-// SAFETY: the header obliges an instance to take calls from any thread.
+// SAFETY: the header requires an instance to accept calls from any thread.
 unsafe impl Send for InstancePointer {}
-// SAFETY: and from many at once.
+// SAFETY: the header requires an instance to accept calls from many threads at once.
 unsafe impl Sync for InstancePointer {}
 
+/// One instance of a plugin in a loaded library. Dropping it destroys the instance.
 pub struct LibraryInstance {
     functions: LibraryFunctions,
     state: InstancePointer,
 }
 
-/// Answers a plugin's method and params, on the thread that called the plugin.
+/// Handles a plugin's call to a host service, given the method and params. It runs on the thread that called
+/// the plugin.
 type HostCallback<'a> = &'a dyn Fn(&str, &[u8]) -> Result<Value, RpcError>;
 
 impl LibraryInstance {
-    /// Blocks for as long as the plugin likes.
+    /// Calls the plugin and returns a copy of its reply. This blocks until the plugin returns, with no
+    /// deadline.
     pub fn call(
         &self,
         host: HostCallback<'_>,
@@ -125,7 +137,8 @@ impl LibraryInstance {
         limit: ByteSize,
     ) -> Result<Vec<u8>, String> {
         let len = params.len();
-        // No part of the contract, but it keeps a C plugin that forgets `params_len` inside the buffer.
+        // The contract promises no trailing NUL, but one keeps a C plugin that ignores `params_len` inside
+        // the buffer.
         params.push(0);
         let table = HostTable {
             size: size_of::<HostTable>(),
@@ -145,32 +158,37 @@ impl LibraryInstance {
             // SAFETY: a reply points at `len` bytes until it is freed.
             Ok(unsafe { slice::from_raw_parts(reply.ptr, reply.len) }.to_vec())
         };
-        // SAFETY: the reply goes back to its maker, once.
+        // SAFETY: the plugin allocated the reply, and it is freed once.
         unsafe { (self.functions.free)(reply) };
         bytes
     }
 
-    /// For a process that ends next, and so cannot leave this to another thread.
+    /// Destroys the instance on this thread. A process that is about to exit uses this, because `drop` would
+    /// not wait.
     pub fn destroy_now(self) {
         let instance = std::mem::ManuallyDrop::new(self);
-        // SAFETY: it is owned here, so no call is running, and `drop` will not destroy it again.
+        // SAFETY: the instance is owned here, so no call is running, and `drop` will not destroy it again.
         unsafe { (instance.functions.destroy)(instance.state.0) }
     }
 }
 
 impl Drop for LibraryInstance {
-    /// The last holder may be a request on the reactor, which a slow `destroy` must not stall.
+    /// Destroys the instance on a new thread. The last owner may be a task on the async runtime, which a slow
+    /// `destroy` must not stall.
     fn drop(&mut self) {
-        let (destroy, state) = (self.functions.destroy, self.state);
-        // If no thread can be had, the instance is leaked.
+        let destroy = self.functions.destroy;
+        let state = self.state;
+        // If no thread can be started, the instance is leaked.
         let _ = std::thread::Builder::new().spawn(move || {
-            let whole = state;
+            // Capture the whole wrapper, which is `Send`, and not only its raw pointer.
+            let pointer = state;
             // SAFETY: every call holds the instance, so none is running and none can follow.
-            unsafe { destroy(whole.0) }
+            unsafe { destroy(pointer.0) }
         });
     }
 }
 
+/// The `call` of [`HostTable`].
 unsafe extern "C" fn host_call(
     context: *mut c_void,
     method: *const c_char,
@@ -192,6 +210,7 @@ unsafe extern "C" fn host_call(
     AbiBuffer { ptr: bytes.cast(), len: bytes.len() }
 }
 
+/// The `free` of [`HostTable`].
 unsafe extern "C" fn host_free(reply: AbiBuffer) {
     if !reply.ptr.is_null() {
         // SAFETY: this is the box that `host_call` made, handed back once.

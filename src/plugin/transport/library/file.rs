@@ -1,4 +1,4 @@
-//! From a plugin's `library` to loaded code.
+//! Finds, checks and loads the file that a plugin's `library` refers to.
 
 use std::{
     collections::HashMap,
@@ -14,17 +14,19 @@ use tempfile::TempDir;
 use super::abi::{ENTRY_POINT, LibraryFunctions};
 use crate::{config::InputFiles, crypto::sha256, policy::Violation};
 
-/// Every build that was loaded, by its digest. Going back to one costs no more memory.
+/// Every library that has been loaded, by its digest. Libraries are never unloaded, so going back to an
+/// earlier build reuses it.
 static LOADED: LazyLock<Mutex<HashMap<[u8; 32], LibraryFunctions>>> = LazyLock::new(Mutex::default);
 
-/// A library's bytes, read once, so that what was checked is what runs.
+/// A library's contents. They are read once, so that the bytes that were checked are the bytes that run.
 pub struct LibraryFile {
     path: PathBuf,
     bytes: Vec<u8>,
     pub digest: [u8; 32],
 }
 
-/// Finds `library` and has `inputs` watch each place where it was looked for.
+/// Finds `library`, which is a name or a path relative to `folder`. Each place that is tried is added to
+/// `inputs`, so that a library that appears there triggers a reload.
 pub fn locate(
     library: &str,
     folder: &Path,
@@ -32,7 +34,7 @@ pub fn locate(
     inputs: &mut InputFiles,
 ) -> Result<PathBuf, Violation> {
     let is_path = library.contains('/') || library.ends_with(DLL_SUFFIX);
-    // Without its suffix, one path serves every system.
+    // A path may leave out the suffix, so that one config works on every system.
     let by_path = || vec![folder.join(library), folder.join(format!("{library}{DLL_SUFFIX}"))];
     let candidates = if is_path { by_path() } else { candidates_for_name(library, plugin_path) };
     for candidate in &candidates {
@@ -52,10 +54,11 @@ pub fn locate(
     ))
 }
 
+/// The paths to try for a bare name: in `plugin_path`, beside the executable, and in `../lib/grantry`.
 fn candidates_for_name(name: &str, plugin_path: &[PathBuf]) -> Vec<PathBuf> {
     // After an upgrade in place the executable's path is gone, but its folder is not.
-    let own = env::current_exe().ok().and_then(|executable| Some(executable.parent()?.to_owned()));
-    let installed = own.iter().flat_map(|folder| [folder.clone(), folder.join("../lib/grantry")]);
+    let bin_folder = env::current_exe().ok().and_then(|executable| Some(executable.parent()?.to_owned()));
+    let installed = bin_folder.iter().flat_map(|folder| [folder.clone(), folder.join("../lib/grantry")]);
     let stems = [name.replace('-', "_"), name.to_owned()];
     let files: Vec<_> = stems
         .iter()
@@ -65,15 +68,15 @@ fn candidates_for_name(name: &str, plugin_path: &[PathBuf]) -> Vec<PathBuf> {
     folders.flat_map(|folder| files.iter().map(move |file| folder.join(file))).collect()
 }
 
-/// A file's bytes, and their digest.
+/// Returns a file's bytes and their SHA-256 digest. An error is reported at the entry's key `field`.
 pub async fn read_and_digest(field: &'static str, path: &Path) -> Result<(Vec<u8>, [u8; 32]), Violation> {
-    let own = path.to_owned();
+    let owned_path = path.to_owned();
     let reading = tokio::task::spawn_blocking(move || {
-        // Opening a pipe would wait for ever.
-        if !fs::metadata(&own)?.is_file() {
+        // Opening a named pipe would block forever.
+        if !fs::metadata(&owned_path)?.is_file() {
             return Err(io::Error::other("it is not a regular file"));
         }
-        fs::read(own).map(|bytes| (sha256(&bytes), bytes))
+        fs::read(owned_path).map(|bytes| (sha256(&bytes), bytes))
     });
     let (digest, bytes) = reading.await.unwrap_or_else(|cause| Err(cause.into())).map_err(|cause| {
         let remedy = "build it or make it readable; its path is relative to this file";
@@ -82,6 +85,7 @@ pub async fn read_and_digest(field: &'static str, path: &Path) -> Result<(Vec<u8
     Ok((bytes, digest))
 }
 
+/// Checks a file's digest against the entry's `sha256`.
 pub fn check_pin(pin: &str, path: &Path, digest: &[u8; 32]) -> Result<(), Violation> {
     let actual = hex::encode(digest);
     if pin.eq_ignore_ascii_case(&actual) {
@@ -91,7 +95,8 @@ pub fn check_pin(pin: &str, path: &Path, digest: &[u8; 32]) -> Result<(), Violat
     Err(Violation::error("sha256", message, "install the pinned build, or update `sha256`"))
 }
 
-/// `dlopen` answers a path that it knows with the old code, so each build gets a path of its own.
+/// A temporary copy of a library, which is deleted on drop. Each build is loaded from a new path, because
+/// `dlopen` returns the old code for a path that it has loaded before.
 pub struct LibraryCopy {
     folder: TempDir,
     name: String,
@@ -104,12 +109,16 @@ impl LibraryCopy {
 }
 
 impl LibraryFile {
+    /// Reads the library, and checks it against `pin` if the entry has one.
     pub async fn read(path: PathBuf, pin: Option<&str>) -> Result<Self, Violation> {
         let (bytes, digest) = read_and_digest("library", &path).await?;
-        pin.map_or(Ok(()), |pin| check_pin(pin, &path, &digest))?;
+        if let Some(pin) = pin {
+            check_pin(pin, &path, &digest)?;
+        }
         Ok(Self { path, bytes, digest })
     }
 
+    /// Loads the library into this process, unless the same build is loaded already.
     pub fn load(&self) -> Result<LibraryFunctions, Violation> {
         let loaded = || LOADED.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(functions) = loaded().get(&self.digest) {
@@ -121,6 +130,7 @@ impl LibraryFile {
         Ok(functions)
     }
 
+    /// Checks the library, and writes it to a private temporary folder.
     pub fn private_copy(&self) -> Result<LibraryCopy, Violation> {
         self.check_exports().map_err(|cause| self.cannot_load(&cause))?;
         let write = || {
@@ -140,7 +150,8 @@ impl LibraryFile {
         Violation::error("library", format!("cannot load {}: {cause}", self.path.display()), remedy)
     }
 
-    /// Before any of its code runs. Loading a file that is still being copied would crash the server.
+    /// Checks that the file is a complete library with the right entry point, without running any of its
+    /// code. Loading a file that is still being copied would crash the server.
     fn check_exports(&self) -> Result<(), String> {
         let file = object::File::parse(&*self.bytes).ok();
         let file = file.filter(|file| file.segments().all(|segment| segment.data().is_ok()));
@@ -151,8 +162,10 @@ impl LibraryFile {
             .filter_map(|symbol| Some(symbol.name().ok()?.trim_start_matches('_')))
             .filter(|name| name.starts_with("grantry_plugin_v"))
             .collect();
+        if entries.contains(&ENTRY_POINT) {
+            return Ok(());
+        }
         match entries.first() {
-            _ if entries.contains(&ENTRY_POINT) => Ok(()),
             Some(other) => Err(format!("it exports {other}, and this server speaks {ENTRY_POINT}")),
             None => Err(format!("it does not export {ENTRY_POINT}")),
         }

@@ -29,13 +29,15 @@ struct ThreadJob {
 struct ThreadQueue {
     jobs: VecDeque<ThreadJob>,
     threads: usize,
-    /// Threads in no call. Each looks at `jobs` before it sleeps, and when it is woken.
+    /// How many threads are not in a call. Each checks `jobs` before it sleeps, and again when it is woken.
     idle: usize,
-    /// A free thread has been woken or started, and has not yet looked.
+    /// Whether an idle thread has been woken or started, and has not yet checked `jobs`.
     is_waking: bool,
+    /// Whether the pool has been dropped. Each thread then ends when `jobs` is empty.
     is_closed: bool,
 }
 
+/// A pool that starts threads on demand, up to a limit.
 pub struct ThreadPool(Arc<ThreadPoolState>);
 
 struct ThreadPoolState {
@@ -53,14 +55,15 @@ impl ThreadPool {
 
     /// Runs a call on one of the threads. A call that has begun runs to its end, even if this future is dropped.
     pub async fn run(&self, call: PluginCall) -> Result<Vec<u8>, PluginCallError> {
-        let (reply, replied) = oneshot::channel();
+        let (reply, receiver) = oneshot::channel();
         self.0.enqueue(ThreadJob { call, reply });
-        // The other requests that are ready queue their calls first, and share one switch of threads.
+        // Yield, so that other ready requests can queue their calls first. They then share one thread
+        // wake-up.
         tokio::task::yield_now().await;
         self.0
             .wake_one(self.0.lock())
             .map_err(|cause| PluginCallError::Broken(format!("no thread can be had: {cause}")))?;
-        replied.await.unwrap_or_else(|_| Err("its thread ended".into())).map_err(PluginCallError::Broken)
+        receiver.await.unwrap_or_else(|_| Err("its thread ended".into())).map_err(PluginCallError::Broken)
     }
 }
 
@@ -78,14 +81,14 @@ impl ThreadPoolState {
 
     fn enqueue(&self, job: ThreadJob) {
         let mut queue = self.lock();
-        // While every thread hangs, nothing else removes the calls that were given up.
+        // Drop the calls that nobody waits for. If every thread hangs, nothing else removes them.
         if queue.jobs.len() > MAX_QUEUED_CALLS {
             queue.jobs.retain(|job| !job.reply.is_closed());
         }
         queue.jobs.push_back(job);
     }
 
-    /// Sees to it that one thread is coming for the jobs that wait, if the limit allows one.
+    /// Wakes or starts one thread if jobs are waiting, unless one is already waking or the limit is reached.
     fn wake_one(self: &Arc<Self>, mut queue: MutexGuard<'_, ThreadQueue>) -> std::io::Result<()> {
         if queue.jobs.is_empty() || queue.is_waking {
             return Ok(());
@@ -95,8 +98,8 @@ impl ThreadPoolState {
             drop(queue);
             self.has_work.notify_one();
         } else if queue.threads < self.max_threads {
-            let threads = self.clone();
-            std::thread::Builder::new().name("plugin".into()).spawn(move || threads.work())?;
+            let state = self.clone();
+            std::thread::Builder::new().name("plugin".into()).spawn(move || state.work())?;
             queue.threads += 1;
             queue.idle += 1;
             queue.is_waking = true;
@@ -104,15 +107,17 @@ impl ThreadPoolState {
         Ok(())
     }
 
+    /// The loop of one thread. It returns after `IDLE_TIMEOUT` without work, or when the pool is dropped.
     fn work(self: &Arc<Self>) {
         let mut queue = self.lock();
         queue.is_waking = false;
-        let mut is_bored = false;
+        let mut has_timed_out = false;
         loop {
-            is_bored &= queue.jobs.is_empty();
+            has_timed_out &= queue.jobs.is_empty();
             while let Some(ThreadJob { call, reply }) = queue.jobs.pop_front() {
                 queue.idle -= 1;
-                // This call may block. Without another thread, the rest wait for this one.
+                // This call may block, so wake another thread for the remaining jobs. If that fails, they
+                // wait for this thread.
                 let _ = self.wake_one(queue);
                 if !reply.is_closed() {
                     let _ = reply.send((self.call_library)(call));
@@ -120,14 +125,15 @@ impl ThreadPoolState {
                 queue = self.lock();
                 queue.idle += 1;
             }
-            if is_bored || queue.is_closed {
+            if has_timed_out || queue.is_closed {
                 queue.threads -= 1;
                 queue.idle -= 1;
                 return;
             }
-            let woken =
+            let (guard, wait) =
                 self.has_work.wait_timeout(queue, IDLE_TIMEOUT).unwrap_or_else(PoisonError::into_inner);
-            (queue, is_bored) = (woken.0, woken.1.timed_out());
+            queue = guard;
+            has_timed_out = wait.timed_out();
             queue.is_waking = false;
         }
     }

@@ -1,4 +1,5 @@
-//! A plugin's `command`: which of its words name files, and how to run it from those or from a copy of them.
+//! A plugin's `command`: which of its words are files, and how to run it from those files or from a copy of
+//! them.
 
 use std::{
     collections::BTreeMap,
@@ -19,23 +20,26 @@ use crate::{
     policy::Violation,
 };
 
+/// A command with a snapshot of its files, from which any number of workers can be started.
 pub struct WorkerCommand {
+    /// A digest of the plugin's files and of its interpreter.
     pub digest: [u8; 32],
     files: Arc<PluginFiles>,
-    /// The kept file that a word of the command names, by the word's position.
+    /// The path of the snapshot that a word of the command refers to, by the word's position.
     file_words: BTreeMap<usize, PathBuf>,
 }
 
-/// The program or the script.
+/// The command's program or its script.
 struct CodeFile {
-    /// Its place among the command's words. The program's is 0.
+    /// The position among the command's words. The program's is 0.
     position: usize,
     path: PathBuf,
     file: FileSnapshot,
 }
 
 impl WorkerCommand {
-    /// Reads the plugin's files, and has `inputs` watch them. `folder` is that of its config file.
+    /// Reads the plugin's files, and adds them to `inputs` to be watched. `folder` is the folder of the
+    /// plugin's config file.
     pub async fn locate(
         entry: &PluginEntry,
         folder: &Path,
@@ -45,7 +49,8 @@ impl WorkerCommand {
         let folder = if folder.as_os_str().is_empty() { Path::new(".") } else { folder };
         let mut code = read_code(entry, folder, inputs).await?;
         let pinned = entry.sha256.as_deref().map(|pin| find_pinned(pin, &code)).transpose()?;
-        // An installed interpreter runs from where it is, since it finds its own libraries from there.
+
+        // An installed interpreter is not copied, because it finds its libraries relative to its own path.
         let mut interpreter = None;
         if let [program, _script] = &code[..]
             && (program.path.is_symlink() || entry.command[0].starts_with('/'))
@@ -61,11 +66,11 @@ impl WorkerCommand {
             versions: VersionedFolders::default(),
         };
         named.versions.add_along(folder);
-        let mut kept_words = BTreeMap::new();
+        let mut file_words = BTreeMap::new();
         for CodeFile { position, path, file } in code {
             named.versions.add_along(&path);
             let target = follow_links(&path)?;
-            kept_words.insert(position, target.clone());
+            file_words.insert(position, target.clone());
             named.code.insert(target, file);
         }
         for name in entry.watch.iter() {
@@ -74,14 +79,16 @@ impl WorkerCommand {
         }
         let files = Arc::new(PluginFiles::read(named, server_files, inputs).await?);
         let digest = sha256(&[files.digest(), interpreter.unwrap_or_default()].concat());
-        Ok(Self { digest, files, file_words: kept_words })
+        Ok(Self { digest, files, file_words })
     }
 
+    /// Whether the snapshot has all files beside the command, as opposed to having stopped at a limit.
     pub fn has_all_files(&self) -> bool {
         self.files.is_complete
     }
 
-    /// The process of a new worker, and the copy that it runs from if it needs one.
+    /// Builds the command for a new worker. If the worker cannot run from the original files, this also
+    /// creates and returns its private copy.
     pub(super) async fn prepare(
         &self,
         entry: &PluginEntry,
@@ -94,14 +101,14 @@ impl WorkerCommand {
             Some(copy) => copy.path_of(&self.files.working_folder),
             None => self.files.working_folder.clone(),
         };
-        let copied_word = |position: usize| Some(copy.as_ref()?.path_of(self.file_words.get(&position)?));
+        let path_in_copy = |position: usize| Some(copy.as_ref()?.path_of(self.file_words.get(&position)?));
 
         let name = entry.command.first().map_or("", String::as_str);
         let program = if name.contains('/') { folder.join(name) } else { name.into() };
-        let mut command = process::Command::new(copied_word(0).unwrap_or_else(|| program.clone()));
+        let mut command = process::Command::new(path_in_copy(0).unwrap_or_else(|| program.clone()));
         command.arg0(program).current_dir(folder);
         for (position, word) in entry.command.iter().enumerate().skip(1) {
-            command.arg(copied_word(position).unwrap_or_else(|| word.into()));
+            command.arg(path_in_copy(position).unwrap_or_else(|| word.into()));
         }
         Ok((command, copy))
     }
@@ -133,7 +140,7 @@ async fn read_code(
         if !may_be_file {
             continue;
         }
-        // One that is missing is watched too, so that its arrival mends the reload.
+        // A missing file is watched too, so that the config reloads when the file appears.
         inputs.track(&path);
         if is_program || path.is_file() {
             let file = FileSnapshot::read("command", &path).await?;
@@ -146,10 +153,11 @@ async fn read_code(
     Ok(code)
 }
 
-/// The position of the word whose file has the pinned digest.
+/// Returns the position of the word whose file has the pinned digest. If none has, the error is about the
+/// last file.
 fn find_pinned(pin: &str, code: &[CodeFile]) -> Result<usize, Violation> {
-    let check = |one: &CodeFile| check_pin(pin, &one.path, &one.file.digest);
-    let pinned = code.iter().find(|one| check(one).is_ok()).or(code.last()).ok_or_else(|| {
+    let check = |code_file: &CodeFile| check_pin(pin, &code_file.path, &code_file.file.digest);
+    let pinned = code.iter().find(|code_file| check(code_file).is_ok()).or(code.last()).ok_or_else(|| {
         Violation::error("sha256", "`command` names no file to pin", "give the path of its program or script")
     })?;
     check(pinned)?;
@@ -162,7 +170,8 @@ fn follow_links(path: &Path) -> Result<PathBuf, Violation> {
     })
 }
 
-/// Joins the two and removes `.` and `..`, but follows no link: the copy must lie where the plugin looks for it.
+/// Joins the paths and removes `.` and `..`. It follows no link, because the copy must be at the path where
+/// the plugin looks for it.
 fn join_lexically(folder: &Path, name: &str) -> PathBuf {
     let mut path = folder.to_owned();
     for component in Path::new(name).components() {

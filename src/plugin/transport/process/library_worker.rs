@@ -1,4 +1,5 @@
-//! The worker's side of `isolation: process`: it loads a library, and passes messages to and from it.
+//! The worker's side of `isolation: process`. It loads a library, and relays messages between it and the
+//! server.
 
 use std::{
     cell::RefCell,
@@ -21,49 +22,52 @@ use crate::{
     },
 };
 
+/// The worker's connection to the server.
 struct ServerPipes {
     input: BufReader<File>,
     output: File,
 }
 
 impl ServerPipes {
-    /// Takes the pipes for itself, so that what the library prints goes to the log.
+    /// Moves the pipes to private descriptors. What the library prints then goes to standard error, and so to
+    /// the log.
     fn connect() -> io::Result<Self> {
-        let (input, output) =
-            (io::stdin().as_fd().try_clone_to_owned()?, io::stdout().as_fd().try_clone_to_owned()?);
+        let input = io::stdin().as_fd().try_clone_to_owned()?;
+        let output = io::stdout().as_fd().try_clone_to_owned()?;
         rustix::stdio::dup2_stdout(io::stderr())?;
         rustix::stdio::dup2_stdin(File::open("/dev/null")?)?;
         Ok(Self { input: BufReader::new(input.into()), output: output.into() })
     }
 
-    /// Empty once the server has closed the pipe.
+    /// Reads one line. It is empty once the server has closed the pipe.
     fn receive(&mut self) -> io::Result<Vec<u8>> {
         let mut line = Vec::new();
         self.input.read_until(b'\n', &mut line).map(|_| line)
     }
 
     fn send(&mut self, id: Value, mut message: Value) -> io::Result<()> {
-        (message["jsonrpc"], message["id"]) = ("2.0".into(), id);
+        message["jsonrpc"] = "2.0".into();
+        message["id"] = id;
         self.output.write_all(format!("{message}\n").as_bytes())
     }
 
     fn call_host(&mut self, method: &str, params: &[u8]) -> Result<Value, RpcError> {
         let params: Value = serde_json::from_slice(params)
             .map_err(|_| RpcError::invalid_params("the params are not JSON"))?;
-        let answer = self.send("host".into(), json!({"method": method, "params": params}));
-        let answer = answer.and_then(|()| self.receive()).map_err(internal)?;
-        reply::parse(&answer, &SecretMask::default()).map_err(|error| match error {
+        self.send("host".into(), json!({"method": method, "params": params})).map_err(internal_error)?;
+        let line = self.receive().map_err(internal_error)?;
+        reply::parse(&line, &SecretMask::default()).map_err(|error| match error {
             PluginCallError::ErrorReply(error) => error,
-            other => internal(other),
+            other => internal_error(other),
         })
     }
 }
 
-fn internal(cause: impl ToString) -> RpcError {
+fn internal_error(cause: impl ToString) -> RpcError {
     RpcError::new(RpcError::INTERNAL, cause)
 }
 
-/// Returns when the server closes standard input.
+/// Runs `grantry plugin worker`: serves the library at `path` until the server closes standard input.
 pub fn serve_library(path: &Path) -> io::Result<()> {
     let server = RefCell::new(ServerPipes::connect()?);
     let instance = LibraryFunctions::load(path).map_err(io::Error::other)?.create();
@@ -74,7 +78,7 @@ pub fn serve_library(path: &Path) -> io::Result<()> {
             return Ok(());
         }
         let mut request: Value = serde_json::from_slice(&line)?;
-        // A reply that cannot be passed on ends the worker, as it would a command's.
+        // A malformed reply ends the worker, just as the server would replace a command's worker after one.
         let reply = handle_request(&instance, &server, &request).map_err(io::Error::other)?;
         server.borrow_mut().send(request["id"].take(), reply)?;
     }
@@ -88,9 +92,10 @@ fn handle_request(
     let Ok(method) = CString::new(request["method"].as_str().unwrap_or_default()) else {
         return Ok(envelope(Err(RpcError::new(RpcError::METHOD_NOT_FOUND, "no such method"))));
     };
-    let host =
-        |method: &str, params: &[u8]| server.try_borrow_mut().map_err(internal)?.call_host(method, params);
-    // The server holds the reply to its limit.
+    let host = |method: &str, params: &[u8]| {
+        server.try_borrow_mut().map_err(internal_error)?.call_host(method, params)
+    };
+    // No size limit is needed here, because the server applies its own.
     let reply = instance.call(&host, &method, request["params"].to_string().into(), ByteSize(usize::MAX))?;
     let mut reply: JsonObject = serde_json::from_slice(&reply).map_err(|_| "its reply is no JSON object")?;
     reply.retain(|name, _| name == "result" || name == "error");

@@ -1,4 +1,7 @@
-//! Plugins in processes of their own, which speak JSON-RPC 2.0 on standard input and output.
+//! Plugins in worker processes, which speak JSON-RPC 2.0 on standard input and output.
+//!
+//! A `pool` of `worker`s runs one `program`: either the plugin's `command`, or this executable as a
+//! `library_worker` that loads a library. The `warden` kills the workers if the server dies.
 
 mod command;
 mod library_worker;
@@ -19,6 +22,7 @@ use crate::{
     policy::Violation,
 };
 
+/// Starts one worker, sends it `describe`, and kills it.
 pub async fn describe(
     program: &PluginProgram,
     handshake: &Handshake,
@@ -27,7 +31,8 @@ pub async fn describe(
     handshake.describe(&worker).await
 }
 
-/// This very program, even if an upgrade has replaced its file.
+/// The command `grantry plugin <subcommand>`. On Linux it runs this same executable, even if an upgrade has
+/// replaced the file.
 fn grantry_subcommand(subcommand: &str) -> std::io::Result<std::process::Command> {
     use std::os::unix::process::CommandExt;
     let running = std::path::PathBuf::from("/proc/self/exe");

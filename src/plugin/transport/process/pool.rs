@@ -1,5 +1,7 @@
-//! A plugin's workers. Each is kept by a task of its own, so a client that hangs up cannot leave one halfway
-//! through a message.
+//! The transport for a plugin that runs in worker processes.
+//!
+//! Each worker is driven by a task of its own, and not by the request. So a client that disconnects cannot
+//! leave a worker in the middle of a message.
 
 use std::{
     sync::{
@@ -30,7 +32,8 @@ use crate::{
 const MIN_BACKOFF: Duration = Duration::from_millis(50);
 const MAX_BACKOFF: Duration = Duration::from_secs(5);
 
-/// Dropping it dismisses the workers, each after its last call.
+/// A fixed number of workers that take calls from one queue. Dropping the pool shuts down each worker after
+/// its last call.
 pub struct WorkerPool {
     jobs: mpsc::Sender<WorkerJob>,
     shared: Arc<WorkerPoolState>,
@@ -45,22 +48,30 @@ struct WorkerPoolState {
     program: PluginProgram,
     handshake: Arc<Handshake>,
     jobs: Mutex<mpsc::Receiver<WorkerJob>>,
-    is_open: mpsc::WeakSender<WorkerJob>,
+    /// Shows whether the pool still exists, without keeping its queue open.
+    weak_sender: mpsc::WeakSender<WorkerJob>,
     running: AtomicU64,
     lost: AtomicU64,
 }
 
 impl WorkerPool {
+    /// Starts all workers, and returns the pool with the first worker's handshake result.
     pub async fn start(
         program: PluginProgram,
         handshake: Arc<Handshake>,
     ) -> Result<(Self, HandshakeResult), Violation> {
         let count = handshake.entry.workers();
-        let (jobs, waiting) = mpsc::channel(count + MAX_QUEUED_CALLS);
-        let (running, lost) = Default::default();
-        let (is_open, waiting) = (jobs.downgrade(), Mutex::new(waiting));
-        let shared = Arc::new(WorkerPoolState { program, handshake, jobs: waiting, is_open, running, lost });
-        // One alone at first, so that a broken plugin fails once.
+        let (jobs, receiver) = mpsc::channel(count + MAX_QUEUED_CALLS);
+        let shared = Arc::new(WorkerPoolState {
+            program,
+            handshake,
+            jobs: Mutex::new(receiver),
+            weak_sender: jobs.downgrade(),
+            running: AtomicU64::new(0),
+            lost: AtomicU64::new(0),
+        });
+
+        // Start one worker first, so that a broken plugin fails once and not once for each worker.
         let (first, started) = shared.launch().await?;
         let others = try_join_all((1..count).map(|_| shared.launch())).await?;
         for worker in others.into_iter().map(|(worker, _)| worker).chain([first]) {
@@ -74,9 +85,9 @@ impl WorkerPool {
 #[async_trait]
 impl Transport for WorkerPool {
     async fn send(&self, call: PluginCall) -> Result<Vec<u8>, PluginCallError> {
-        let (reply, replied) = oneshot::channel();
+        let (reply, receiver) = oneshot::channel();
         self.jobs.try_send(WorkerJob { call, reply }).map_err(|_| PluginCallError::Overloaded)?;
-        replied.await.unwrap_or_else(|_| Err(PluginCallError::Broken("its workers have stopped".into())))
+        receiver.await.unwrap_or_else(|_| Err(PluginCallError::Broken("its workers have stopped".into())))
     }
 
     fn worker_counts(&self) -> Option<WorkerCounts> {
@@ -95,37 +106,47 @@ impl WorkerPoolState {
         Ok((worker.into_inner(), started))
     }
 
-    /// The pause before a replacement doubles until one has answered a call.
+    /// Keeps one worker running until the pool is dropped, and replaces it whenever it fails.
+    ///
+    /// The pause before a replacement doubles each time, until a worker has answered a call.
     async fn supervise(self: Arc<Self>, mut worker: Worker) {
-        let (plugin, mut pause) = (&self.handshake.entry.name, Duration::ZERO);
-        loop {
-            let Err(cause) = self.work(&mut worker, &mut pause).await else {
-                return worker.shut_down().await;
-            };
+        let plugin = &self.handshake.entry.name;
+        let mut pause = Duration::ZERO;
+        while let Err(cause) = self.work(&mut worker, &mut pause).await {
             drop(worker);
             self.running.fetch_sub(1, Ordering::Relaxed);
             self.lost.fetch_add(1, Ordering::Relaxed);
             tracing::warn!(plugin, cause = cause.to_string(), ?pause, "replacing a worker");
-            worker = loop {
-                sleep(pause).await;
-                pause = (pause * 2).clamp(MIN_BACKOFF, MAX_BACKOFF);
-                if self.is_open.strong_count() == 0 {
-                    return;
-                }
-                match self.launch().await {
-                    Ok((worker, _)) => break worker,
-                    Err(finding) => {
-                        tracing::error!(plugin, cause = finding.message, ?pause, "cannot replace a worker");
-                    }
-                }
-            };
+
+            let Some(replacement) = self.launch_with_backoff(&mut pause).await else { return };
+            worker = replacement;
             self.running.fetch_add(1, Ordering::Relaxed);
+        }
+        worker.shut_down().await;
+    }
+
+    /// Tries to start a worker until that succeeds. Returns `None` if the pool is dropped meanwhile.
+    async fn launch_with_backoff(&self, pause: &mut Duration) -> Option<Worker> {
+        let plugin = &self.handshake.entry.name;
+        loop {
+            sleep(*pause).await;
+            *pause = (*pause * 2).clamp(MIN_BACKOFF, MAX_BACKOFF);
+            if self.weak_sender.strong_count() == 0 {
+                return None;
+            }
+            match self.launch().await {
+                Ok((worker, _)) => return Some(worker),
+                Err(violation) => {
+                    tracing::error!(plugin, cause = violation.message, ?pause, "cannot replace a worker");
+                }
+            }
         }
     }
 
-    /// Until the pool is dropped, or the worker fails.
+    /// Passes jobs to the worker until the pool is dropped (`Ok`) or the worker fails (`Err`). Each answered call
+    /// resets `pause`.
     async fn work(&self, worker: &mut Worker, pause: &mut Duration) -> Result<(), PluginCallError> {
-        let allowed = self.handshake.entry.timeout;
+        let call_timeout = self.handshake.entry.timeout;
         loop {
             let next = tokio::select! {
                 biased;
@@ -136,12 +157,15 @@ impl WorkerPoolState {
             if call.host.is_abandoned() {
                 continue;
             }
-            // The time that the job spent waiting is not the worker's fault.
-            let outcome = timeout(allowed.duration(), worker.call(call)).await;
-            let outcome = outcome.unwrap_or(Err(PluginCallError::Timeout(allowed)));
+            // The worker gets the full timeout, however long the job has waited in the queue. Otherwise a
+            // backlog would get healthy workers killed.
+            let outcome = timeout(call_timeout.duration(), worker.call(call)).await;
+            let outcome = outcome.unwrap_or(Err(PluginCallError::Timeout(call_timeout)));
             let failure = outcome.as_ref().err().cloned();
             let _ = reply.send(outcome);
-            failure.map_or(Ok(()), Err)?;
+            if let Some(error) = failure {
+                return Err(error);
+            }
             *pause = Duration::ZERO;
         }
     }

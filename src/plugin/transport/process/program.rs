@@ -1,4 +1,4 @@
-//! What a worker runs.
+//! The code of a plugin, and the process that runs it as a worker.
 
 use std::{env, io, sync::Arc};
 
@@ -12,9 +12,11 @@ use crate::{
     policy::Violation,
 };
 
-/// The server's environment holds its own secrets.
+/// The environment variables that every worker gets. The rest are withheld unless `pass_env` lists them,
+/// because they may hold the server's secrets.
 const INHERITED_VARIABLES: [&str; 4] = ["PATH", "HOME", "LANG", "TMPDIR"];
 
+/// A plugin's code, as it was read when the plugin was loaded.
 pub enum PluginProgram {
     Library(Arc<LibraryFile>),
     Command(WorkerCommand),
@@ -23,24 +25,26 @@ pub enum PluginProgram {
 /// A worker's process that is ready to start, and the copies that it runs from.
 pub(super) struct WorkerLaunch {
     pub command: std::process::Command,
-    /// It must last until the worker has loaded it.
+    /// The copy of the library, which must exist until the worker has loaded it.
     pub library: Option<LibraryCopy>,
-    /// It must last as long as the worker.
+    /// The copy of the command's files, which must exist as long as the worker runs.
     pub folder: Option<PrivateFolder>,
 }
 
 impl PluginProgram {
+    /// A digest that changes whenever the plugin's code does.
     pub fn digest(&self) -> [u8; 32] {
         match self {
-            Self::Library(build) => build.digest,
+            Self::Library(file) => file.digest,
             Self::Command(command) => command.digest,
         }
     }
 
+    /// Builds the command for a new worker, with a clean environment.
     pub(super) async fn prepare(&self, entry: &PluginEntry) -> Result<WorkerLaunch, Violation> {
         let mut launch = match self {
-            Self::Library(build) => {
-                let copy = build.private_copy()?;
+            Self::Library(file) => {
+                let copy = file.private_copy()?;
                 let mut command =
                     grantry_subcommand("worker").map_err(|cause| cannot_start(entry, &cause))?;
                 command.arg(copy.path());
@@ -57,6 +61,7 @@ impl PluginProgram {
     }
 }
 
+/// The error for a worker whose process could not be spawned.
 pub(super) fn cannot_start(entry: &PluginEntry, cause: &io::Error) -> Violation {
     let name = entry.command.first().map_or("a worker", String::as_str);
     let remedy = "install it on the PATH, or give the path of an executable file, as in ./plugin";

@@ -31,18 +31,20 @@ use crate::{
     policy::Violation,
 };
 
-/// From the end of its output to its exit status and last words.
+/// How long to wait for a worker's exit status, and then for its standard error, after its output has closed.
 const EXIT_WAIT: Duration = Duration::from_millis(250);
-/// From the end of its input until it is killed.
+/// How long a worker may take to exit after its input is closed, before it is killed.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(2);
 
-/// Dropping it kills it.
+/// A running worker process. Dropping this kills the process and its children.
 pub struct Worker {
-    // First, so that it is dropped while the process's id is still its own.
+    // This field is first so that the group is killed before the process is reaped, after which its id could
+    // be reused.
     _group: ProcessGroup,
     process: Child,
     input: ChildStdin,
     output: BufReader<ChildStdout>,
+    /// The task that logs standard error, and returns its last lines.
     stderr_tail: JoinHandle<String>,
     library_copy: Option<LibraryCopy>,
     _folder: Option<PrivateFolder>,
@@ -50,7 +52,7 @@ pub struct Worker {
     last_id: u64,
 }
 
-/// A request to the host has a `method`, and a reply has none.
+/// A line from the worker. It is a call to a host service if it has a `method`, and otherwise the reply.
 #[derive(Deserialize)]
 struct WorkerMessage {
     id: Option<Value>,
@@ -59,13 +61,14 @@ struct WorkerMessage {
 }
 
 impl Worker {
+    /// Starts a worker, which still needs its handshake.
     pub async fn spawn(program: &PluginProgram, handshake: &Handshake) -> Result<Self, Violation> {
         let WorkerLaunch { mut command, library: library_copy, folder } =
             program.prepare(&handshake.entry).await?;
         command.process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         let spawn = async {
             let mut process = start(command).await?;
-            let (Some(id), Some(input), Some(output), Some(errors)) =
+            let (Some(id), Some(input), Some(output), Some(stderr_pipe)) =
                 (process.id(), process.stdin.take(), process.stdout.take(), process.stderr.take())
             else {
                 return Err(io::ErrorKind::BrokenPipe.into());
@@ -75,7 +78,7 @@ impl Worker {
                 process,
                 input,
                 output: BufReader::new(output),
-                stderr_tail: tokio::spawn(stderr::forward(errors, handshake.logger.clone())),
+                stderr_tail: tokio::spawn(stderr::forward(stderr_pipe, handshake.logger.clone())),
                 library_copy,
                 _folder: folder,
                 reply_limit: handshake.reply_limit,
@@ -85,12 +88,12 @@ impl Worker {
         spawn.await.map_err(|cause: io::Error| cannot_start(&handshake.entry, &cause))
     }
 
-    /// Resolves when an idle worker ends or writes. It can be cancelled.
+    /// Waits until an idle worker exits or writes, neither of which it should do. This is safe to cancel.
     pub async fn wait_for_activity(&mut self) {
         tokio::select! { _ = self.output.fill_buf() => {}, _ = self.process.wait() => {} }
     }
 
-    /// What a worker that stirred has done.
+    /// The error to report after [`wait_for_activity`](Self::wait_for_activity) has returned.
     pub async fn idle_error(&mut self) -> PluginCallError {
         if self.output.buffer().is_empty() {
             return self.exit_error().await;
@@ -98,6 +101,7 @@ impl Worker {
         PluginCallError::Broken("its worker wrote to standard output between requests".into())
     }
 
+    /// Closes the worker's input and gives it time to exit, before killing its process group.
     pub async fn shut_down(self) {
         let Self { _group, mut process, input, .. } = self;
         drop(input);
@@ -151,12 +155,16 @@ impl Worker {
     }
 
     async fn read_line(&mut self) -> Result<Vec<u8>, PluginCallError> {
-        let (mut line, limit) = (Vec::new(), self.reply_limit);
+        let mut line = Vec::new();
+        let limit = self.reply_limit;
         let mut output =
             (&mut self.output).take(u64::try_from(limit.0).unwrap_or(u64::MAX).saturating_add(1));
         // A child of the worker may hold the pipe open after the worker is gone.
-        let exit = async { (self.process.wait().await, tokio::time::sleep(EXIT_WAIT).await) };
-        tokio::select! { biased; _ = output.read_until(b'\n', &mut line) => {}, _ = exit => {} }
+        let exit = async {
+            let _ = self.process.wait().await;
+            tokio::time::sleep(EXIT_WAIT).await;
+        };
+        tokio::select! { biased; _ = output.read_until(b'\n', &mut line) => {}, () = exit => {} }
         match line.last() {
             Some(b'\n') => Ok(line),
             _ if line.len() > limit.0 => Err(PluginCallError::Broken(too_large(limit))),
@@ -164,20 +172,25 @@ impl Worker {
         }
     }
 
-    /// Only once: the worker is of no use afterwards.
+    /// The error for a worker that has exited or closed a pipe, with its last lines of standard error. Call
+    /// this only once, because it awaits the task that collects them.
     async fn exit_error(&mut self) -> PluginCallError {
         let how = match timeout(EXIT_WAIT, self.process.wait()).await {
             Ok(Ok(status)) => format!("ended with {status}"),
             _ => "closed its standard input or output".into(),
         };
-        let words = timeout(EXIT_WAIT, &mut self.stderr_tail).await.ok().and_then(Result::ok);
-        let words = words.filter(|words| !words.is_empty()).map(|words| format!(", after writing: {words}"));
-        PluginCallError::Broken(format!("its worker {how}{}", words.unwrap_or_default()))
+        let message = match timeout(EXIT_WAIT, &mut self.stderr_tail).await {
+            Ok(Ok(tail)) if !tail.is_empty() => format!("its worker {how}, after writing: {tail}"),
+            _ => format!("its worker {how}"),
+        };
+        PluginCallError::Broken(message)
     }
 }
 
-/// Linux refuses to run a file that is open for writing. A fresh copy can be, for a moment, in a process that
-/// another thread was starting while the copy was written.
+/// Spawns the process, retrying while the executable is busy.
+///
+/// Linux refuses to run a file that is open for writing. If another thread forks while a private copy is
+/// being written, its child holds the file open for a moment.
 async fn start(command: std::process::Command) -> io::Result<Child> {
     const RETRIES: usize = 5;
     let mut command = tokio::process::Command::from(command);
