@@ -1,4 +1,4 @@
-//! The flags that several commands share.
+//! The flags that several commands share, and the ways to load the config that they name.
 
 use std::path::PathBuf;
 
@@ -7,35 +7,40 @@ use clap::Args;
 use super::output::{CliError, OutputFormat, print_stderr};
 use crate::config::{ConfigTree, LoadOptions, ServerFlags, ServerSettings};
 
+/// The config's path if neither `--config` nor `GRANTRY_CONFIG` gives one.
 pub const DEFAULT_CONFIG: &str = "config";
 
+/// The flag of every command that reads the config.
 #[derive(Args, Clone)]
 pub struct ConfigArguments {
-    /// A folder or one file. Repeat it to read several as one tree [env: GRANTRY_CONFIG, a list separated by ":"]
+    /// The config folder or file. Repeat the flag to read several as one config [env: GRANTRY_CONFIG, a list
+    /// separated by ":"]
     #[arg(long = "config", value_name = "PATH", default_values_os_t = default_roots())]
     pub roots: Vec<PathBuf>,
 }
 
-/// The paths in `GRANTRY_CONFIG`. It holds a list, so that a command in a server's environment reads all that the
-/// server reads.
+/// The paths in `GRANTRY_CONFIG`. The variable is a list, so that a command in a server's environment reads
+/// the same files as the server.
 fn default_roots() -> Vec<PathBuf> {
     let list = std::env::var_os("GRANTRY_CONFIG").unwrap_or_default();
     let roots: Vec<_> = std::env::split_paths(&list).filter(|path| !path.as_os_str().is_empty()).collect();
     if roots.is_empty() { vec![DEFAULT_CONFIG.into()] } else { roots }
 }
 
+/// The flags of every command that opens the database.
 #[derive(Args, Clone)]
 pub struct StorageArguments {
     #[command(flatten)]
     pub config: ConfigArguments,
-    /// Holds the SQLite database and the generated master key [default: data]
+    /// The folder for the SQLite database and the generated master key [default: data]
     #[arg(long, value_name = "DIR")]
     data_dir: Option<PathBuf>,
-    /// A postgres:// or sqlite:// URL [default: SQLite in the data folder]
+    /// The database, as a postgres:// or sqlite:// URL [default: SQLite in the data folder]
     #[arg(long, value_name = "URL")]
     database: Option<String>,
 }
 
+/// The flag of a command that can print text or JSON.
 #[derive(Args, Clone)]
 pub struct FormatArguments {
     /// How to print the result
@@ -44,20 +49,21 @@ pub struct FormatArguments {
 }
 
 impl StorageArguments {
-    pub fn into_load_request(self) -> LoadOptions {
+    pub fn into_load_options(self) -> LoadOptions {
         LoadOptions {
             roots: self.config.roots,
             flags: ServerFlags { data_dir: self.data_dir, database: self.database, ..ServerFlags::default() },
         }
     }
 
-    /// For a command that only needs the database: errors outside `server` do not stop it, nor does having
-    /// no config at all.
+    /// Loads only `server`, for a command that just needs the database. Errors elsewhere in the config are
+    /// ignored, and the config may be missing altogether.
     pub fn settings(self) -> Result<ServerSettings, CliError> {
         self.settings_or(|_, _| None)
     }
 
-    /// For an emergency: it is enough that the way to the database can be read.
+    /// Like [`settings`](Self::settings), but also tolerates errors in `server` as long as the keys that
+    /// locate the database can be read. An emergency command must work with a broken config.
     pub fn emergency_settings(self) -> Result<ServerSettings, CliError> {
         self.settings_or(|tree, flags| {
             let settings = tree.storage_settings(flags)?;
@@ -74,21 +80,22 @@ impl StorageArguments {
         self,
         salvage: fn(&ConfigTree, &ServerFlags) -> Option<ServerSettings>,
     ) -> Result<ServerSettings, CliError> {
-        let request = self.into_load_request();
-        if request.roots == [PathBuf::from(DEFAULT_CONFIG)] && !request.roots[0].exists() {
-            return Ok(ServerSettings::without_files(&request.flags).map_err(|diagnostic| *diagnostic)?);
+        let options = self.into_load_options();
+        if options.roots == [PathBuf::from(DEFAULT_CONFIG)] && !options.roots[0].exists() {
+            return Ok(ServerSettings::without_files(&options.flags).map_err(|diagnostic| *diagnostic)?);
         }
-        let tree = ConfigTree::load(&request);
-        let settings = tree.server.clone().or_else(|| salvage(&tree, &request.flags));
+        let tree = ConfigTree::load(&options);
+        let settings = tree.server.clone().or_else(|| salvage(&tree, &options.flags));
         settings.ok_or(CliError::Config(tree.diagnostics))
     }
 }
 
-/// A tree without errors.
-pub fn load_valid(request: &LoadOptions) -> Result<(ConfigTree, ServerSettings), CliError> {
-    require_valid(ConfigTree::load(request))
+/// Loads the config, and fails if it has any error.
+pub fn load_valid(options: &LoadOptions) -> Result<(ConfigTree, ServerSettings), CliError> {
+    require_valid(ConfigTree::load(options))
 }
 
+/// Returns a loaded config with its `server` settings, or its errors.
 pub fn require_valid(tree: ConfigTree) -> Result<(ConfigTree, ServerSettings), CliError> {
     match tree.server.clone() {
         Some(settings) if !tree.diagnostics.has_errors() => Ok((tree, settings)),

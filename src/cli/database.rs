@@ -1,4 +1,4 @@
-//! From the `server` section to an open database and its keys.
+//! Opens the database that the `server` section names, and unwraps its data key with the master keys.
 
 use std::path::{Path, PathBuf};
 
@@ -15,19 +15,21 @@ use crate::{
     telemetry::Actor,
 };
 
+/// The location and master keys of a database that has not been opened yet.
 pub struct ConfiguredDatabase {
     pub location: DatabaseLocation,
     master_keys: MasterKeySource,
 }
 
 enum MasterKeySource {
+    /// The keys in `server.master_key`.
     Given(Vec<MasterKey>),
-    /// The file that holds it, or will.
+    /// The file of the generated master key, which may not exist yet.
     Generated(PathBuf),
 }
 
 impl ConfiguredDatabase {
-    /// Opens nothing yet.
+    /// Resolves `database` and `master_key` in the settings, without opening anything.
     pub fn resolve(settings: &ServerSettings) -> Result<Self, Violation> {
         let location = match &settings.database {
             None => DatabaseLocation::Sqlite(settings.data_dir.join("grantry.db")),
@@ -38,37 +40,38 @@ impl ConfiguredDatabase {
             MasterKey::parse(resolve_text("master_key", secret)?.expose_secret())
                 .map_err(|cause| Violation::error("master_key", "this is no master key", cause.to_string()))
         });
-        let masters = match (given.collect::<Result<Vec<_>, _>>()?, &location) {
-            (given, _) if !given.is_empty() => MasterKeySource::Given(given),
-            (_, DatabaseLocation::Sqlite(_)) => {
-                MasterKeySource::Generated(settings.data_dir.join("master.key"))
-            }
-            (_, DatabaseLocation::Postgres(_)) => {
+        let given = given.collect::<Result<Vec<_>, _>>()?;
+        let master_keys = match location {
+            _ if !given.is_empty() => MasterKeySource::Given(given),
+            DatabaseLocation::Sqlite(_) => MasterKeySource::Generated(settings.data_dir.join("master.key")),
+            DatabaseLocation::Postgres(_) => {
                 let remedy = "make one with `openssl rand -base64 32`, and give every replica the same";
                 return Err(Violation::error("master_key", "PostgreSQL needs a master key", remedy));
             }
         };
-        Ok(Self { location, master_keys: masters })
+        Ok(Self { location, master_keys })
     }
 
-    /// Sets the database up as needed, migrates it, and puts it under the first master key.
-    pub async fn open(self, by: &Actor) -> Result<Services, CliError> {
+    /// Opens the database, creating and migrating it as needed. If the data key is wrapped with an older
+    /// master key, this rewraps it with the first one.
+    pub async fn open(self, actor: &Actor) -> Result<Services, CliError> {
         let store = Store::create(&self.location).await?;
         let wrapped = store.wrapped_data_key().await?;
-        // Only for a new database: a new key beside an old one would hide that the real key is missing.
+        // Generate a master key only for a new database. For an existing one, a new key would hide that the
+        // real key is missing.
         if let (None, MasterKeySource::Generated(path)) = (&wrapped, &self.master_keys) {
             MasterKey::create_if_absent(path)?;
         }
-        let masters = self.master_keys.read()?;
-        let vault = wrapped.as_ref().map(|wrapped| Vault::unwrap(wrapped, &masters)).transpose()?;
+        let master_keys = self.master_keys.read()?;
+        let vault = wrapped.as_ref().map(|wrapped| Vault::unwrap(wrapped, &master_keys)).transpose()?;
         store.migrate().await?;
         let Some((vault, wrapped)) = vault.zip(wrapped) else {
-            let vault = establish_vault(&store, &masters).await?;
-            return Ok(Services::new(store, vault, masters));
+            let vault = establish_vault(&store, &master_keys).await?;
+            return Ok(Services::new(store, vault, master_keys));
         };
-        let services = Services::new(store, vault, masters);
+        let services = Services::new(store, vault, master_keys);
         if let Some(rewrapped) = Vault::rewrap(&wrapped, &services.master_keys)? {
-            let event = by.event("master_key.rotate", "the data key", services.clock.now());
+            let event = actor.event("master_key.rotate", "the data key", services.clock.now());
             match services.store.with_audit_events([event]).rewrap_data_key(wrapped, rewrapped).await {
                 Ok(()) | Err(StoreError::Conflict) => {}
                 Err(error) => return Err(error.into()),
@@ -77,10 +80,13 @@ impl ConfiguredDatabase {
         Ok(services)
     }
 
-    /// For a command that has no place to report a fault at.
+    /// Like [`resolve`](Self::resolve), for a command that has no config tree to locate an error in.
     pub fn from_settings(settings: &ServerSettings) -> Result<Self, CliError> {
-        Self::resolve(settings).map_err(|finding| {
-            CliError::Other(format!("server.{}: {}; {}", finding.field, finding.message, finding.remedy))
+        Self::resolve(settings).map_err(|violation| {
+            CliError::Other(format!(
+                "server.{}: {}; {}",
+                violation.field, violation.message, violation.remedy
+            ))
         })
     }
 
@@ -88,7 +94,7 @@ impl ConfiguredDatabase {
         self.master_keys.read()
     }
 
-    /// For a command that only reads what is there.
+    /// Opens an existing database without migrating it, and fails if there is none.
     pub async fn open_required(settings: &ServerSettings) -> Result<Services, CliError> {
         let database = Self::from_settings(settings)?;
         let empty = format!(
@@ -98,33 +104,33 @@ impl ConfiguredDatabase {
         database.open_existing().await?.ok_or(CliError::Other(empty))
     }
 
-    /// Creates and changes nothing. `None` where no database has been set up.
+    /// Opens an existing database without creating or migrating anything. Returns `None` if the database is
+    /// not set up, or its schema is not current.
     pub async fn open_existing(self) -> Result<Option<Services>, CliError> {
         let Some(store) = Store::open_existing(&self.location).await? else { return Ok(None) };
         if !store.is_schema_current().await? {
             return Ok(None);
         }
         let Some(wrapped) = store.wrapped_data_key().await? else { return Ok(None) };
-        let masters = self.master_keys.read()?;
-        Ok(Some(Services::new(store, Vault::unwrap(&wrapped, &masters)?, masters)))
+        let master_keys = self.master_keys.read()?;
+        Ok(Some(Services::new(store, Vault::unwrap(&wrapped, &master_keys)?, master_keys)))
     }
 
-    /// For a dry run, which must create nothing. Where no config was ever applied, a new database in
-    /// `scratch` stands in, under the same master key.
+    /// Opens the database for a dry run, which must create nothing. If no config was ever applied, this opens
+    /// a new database in `scratch` instead, with the same master key.
     pub async fn open_for_dry_run(self, scratch: &Path) -> Result<Services, CliError> {
         if self.has_revision().await? {
-            let lost = CliError::Other(format!("{} holds no data key", self.location));
-            return self.open_existing().await?.ok_or(lost);
+            let no_data_key = CliError::Other(format!("{} holds no data key", self.location));
+            return self.open_existing().await?.ok_or(no_data_key);
         }
-        let masters = match self.master_keys {
+        let master_keys = match self.master_keys {
             MasterKeySource::Generated(path) if !path.exists() => {
                 MasterKeySource::Generated(scratch.join("master.key"))
             }
-            masters => masters,
+            master_keys => master_keys,
         };
-        let stand_in =
-            Self { location: DatabaseLocation::Sqlite(scratch.join("grantry.db")), master_keys: masters };
-        stand_in.open(&Actor::of_command()).await
+        let temporary = Self { location: DatabaseLocation::Sqlite(scratch.join("grantry.db")), master_keys };
+        temporary.open(&Actor::of_command()).await
     }
 
     async fn has_revision(&self) -> Result<bool, CliError> {
@@ -145,6 +151,7 @@ impl MasterKeySource {
     }
 }
 
+/// Resolves a secret of `server` that must be plain text, and not a hash or a generated value.
 fn resolve_text(field: &'static str, secret: &Secret) -> Result<SecretString, Violation> {
     match secret.resolve(&mut InputFiles::default()) {
         Ok(SecretValue::Text(text)) => Ok(text),

@@ -1,4 +1,7 @@
-//! The commands. Results go to standard output and logs to standard error.
+//! The command line. Results go to standard output, and logs go to standard error.
+//!
+//! `commands` has one file for each command, and `output` prints their results. `arguments` has the flags
+//! that several commands share, and `database` opens the database that the config names.
 
 mod arguments;
 mod commands;
@@ -9,7 +12,12 @@ use std::{process::ExitCode, time::Duration};
 
 use clap::{Parser, Subcommand};
 
-use crate::model::ObjectKind;
+use commands::{
+    completions,
+    config::{apply, check, init, plan, schema, test},
+    operations::{backup, emergency, keys, secret, transfer},
+    plugin, serve,
+};
 use output::{CliError, OutputFormat};
 
 /// An OAuth 2.0 and OpenID Connect server that is configured as code and extended by plugins.
@@ -22,83 +30,88 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum CliCommand {
-    /// Migrate the database, apply the config, serve, and reload when the files change
-    Serve(commands::serve::ServeArguments),
+    /// Run the server: migrate the database, apply the config, and reload it when the files change
+    Serve(serve::ServeArguments),
     /// Write a starter config
-    Init(commands::config::init::InitArguments),
-    /// Report every error in the config, without a database or secrets
-    Check(commands::config::check::CheckArguments),
-    /// Run the config's tests on the real engine, without a server, a database or secrets
-    Test(commands::config::test::TestArguments),
-    /// Show what applying the config would change; writes nothing
-    Plan(commands::config::plan::PlanArguments),
-    /// Apply the config to the database once
-    Apply(commands::config::apply::ApplyArguments),
-    /// Print the database as one JSON document, which holds secrets
-    Export(commands::operations::transfer::ExportArguments),
-    /// Add an export of Grantry or of MITREid Connect to the database
-    Import(commands::operations::transfer::ImportArguments),
-    /// Copy the SQLite database as of one moment, also while a server runs
-    Backup(commands::operations::backup::BackupArguments),
-    /// Check a backup, and put it where the SQLite database belongs
-    Restore(commands::operations::backup::BackupArguments),
+    Init(init::InitArguments),
+    /// Report every error in the config; needs no database or secrets
+    Check(check::CheckArguments),
+    /// Run the tests that the config declares; needs no server, database or secrets
+    Test(test::TestArguments),
+    /// Show what applying the config would change, without changing anything
+    Plan(plan::PlanArguments),
+    /// Apply the config to the database once, and exit
+    Apply(apply::ApplyArguments),
+    /// Print the database as one JSON document, which contains secrets
+    Export(transfer::ExportArguments),
+    /// Import a Grantry or MITREid Connect export into the database
+    Import(transfer::ImportArguments),
+    /// Write a consistent copy of the SQLite database to a file; the server may keep running
+    Backup(backup::BackupArguments),
+    /// Check a backup file, and install it as the SQLite database
+    Restore(backup::BackupArguments),
     /// List, rotate and revoke signing keys
     #[command(subcommand)]
-    Keys(commands::operations::keys::KeysCommand),
-    /// Show a generated secret, or hash one
+    Keys(keys::KeysCommand),
+    /// Show a generated secret, or hash a password
     #[command(subcommand)]
-    Secret(commands::operations::secret::SecretCommand),
-    /// List clients, or stop one at once
+    Secret(secret::SecretCommand),
+    /// List, disable and enable clients
     #[command(subcommand)]
-    Clients(commands::operations::emergency::StopCommand),
-    /// List users, or stop one at once
+    Clients(emergency::ClientsCommand),
+    /// List, disable, enable and unlink users
     #[command(subcommand)]
-    Users(commands::operations::emergency::UsersCommand),
-    /// Revoke tokens
+    Users(emergency::UsersCommand),
+    /// Revoke the tokens of a client, of a user, or of everybody
     #[command(subcommand)]
-    Tokens(commands::operations::emergency::TokensCommand),
-    /// Write, inspect and test plugins
+    Tokens(emergency::TokensCommand),
+    /// Create, inspect and test plugins
     #[command(subcommand)]
-    Plugin(commands::plugin::PluginCommand),
-    /// Print the config's JSON Schema
+    Plugin(plugin::PluginCommand),
+    /// Print the JSON Schema of the config files
     Schema,
-    /// Print the script that completes these commands in a shell
-    Completions { shell: clap_complete::Shell },
+    /// Print a tab completion script for a shell
+    Completions {
+        /// The shell to print the script for
+        shell: clap_complete::Shell,
+    },
 }
 
+/// The outcome of a command. A command that has printed its own failure returns `Ok` with a non-zero code.
 type CommandResult = Result<ExitCode, CliError>;
 
 impl CliCommand {
     async fn run(self) -> CommandResult {
         match self {
-            Self::Serve(arguments) => commands::serve::run(arguments).await,
-            Self::Init(arguments) => commands::config::init::run(&arguments),
-            Self::Check(arguments) => commands::config::check::run(arguments).await,
-            Self::Test(arguments) => commands::config::test::run(arguments).await,
-            Self::Plan(arguments) => commands::config::plan::run(arguments).await,
-            Self::Apply(arguments) => commands::config::apply::run(arguments).await,
-            Self::Export(arguments) => commands::operations::transfer::export(arguments).await,
-            Self::Import(arguments) => commands::operations::transfer::import(arguments).await,
-            Self::Backup(arguments) => commands::operations::backup::backup(arguments).await,
-            Self::Restore(arguments) => commands::operations::backup::restore(arguments).await,
+            Self::Serve(arguments) => serve::run(arguments).await,
+            Self::Init(arguments) => init::run(&arguments),
+            Self::Check(arguments) => check::run(arguments).await,
+            Self::Test(arguments) => test::run(arguments).await,
+            Self::Plan(arguments) => plan::run(arguments).await,
+            Self::Apply(arguments) => apply::run(arguments).await,
+            Self::Export(arguments) => transfer::export(arguments).await,
+            Self::Import(arguments) => transfer::import(arguments).await,
+            Self::Backup(arguments) => backup::backup(arguments).await,
+            Self::Restore(arguments) => backup::restore(arguments).await,
             Self::Keys(command) => command.run().await,
-            Self::Secret(command) => commands::operations::secret::run(command).await,
-            Self::Clients(command) => command.run(ObjectKind::Client).await,
+            Self::Secret(command) => secret::run(command).await,
+            Self::Clients(command) => command.run().await,
             Self::Users(command) => command.run().await,
             Self::Tokens(command) => command.run().await,
             Self::Plugin(command) => command.run().await,
-            Self::Schema => commands::config::schema::run(),
-            Self::Completions { shell } => commands::completions::run(shell),
+            Self::Schema => schema::run(),
+            Self::Completions { shell } => completions::run(shell),
         }
     }
 
+    /// The format in which an error of this command is printed.
     fn format(&self) -> OutputFormat {
         match self {
-            Self::Check(arguments) => arguments.failure_format(),
-            Self::Test(arguments) => arguments.failure_format(),
-            Self::Plan(commands::config::plan::PlanArguments { format, .. })
-            | Self::Apply(commands::config::apply::ApplyArguments { format, .. }) => (*format).into(),
-            Self::Import(commands::operations::transfer::ImportArguments { report, .. }) => report.format,
+            Self::Check(arguments) => arguments.error_format(),
+            Self::Test(arguments) => arguments.error_format(),
+            Self::Plan(plan::PlanArguments { format, .. })
+            | Self::Apply(apply::ApplyArguments { format, .. }) => (*format).into(),
+            Self::Import(transfer::ImportArguments { report, .. }) => report.format,
             Self::Backup(arguments) | Self::Restore(arguments) => arguments.report.format,
             Self::Keys(command) => command.common().report.format,
             Self::Clients(command) => command.format(),
@@ -110,22 +123,25 @@ impl CliCommand {
     }
 }
 
+/// Parses the process's arguments, and runs the command.
 pub fn run() -> ExitCode {
     let command = Cli::parse().command;
     let format = command.format();
+    run_command(command).unwrap_or_else(|error| error.report(format))
+}
+
+fn run_command(command: CliCommand) -> CommandResult {
     if let CliCommand::Plugin(command) = &command
         && let Some(outcome) = command.run_as_helper()
     {
-        return outcome.unwrap_or_else(|failure| failure.report(format));
+        return outcome;
     }
+
     let runtime =
-        tokio::runtime::Runtime::new().map_err(|cause| CliError::Other(format!("cannot start: {cause}")));
-    let outcome = runtime.and_then(|runtime| {
-        let outcome = runtime.block_on(command.run());
-        // A plugin that hangs must not keep the process from ending.
-        runtime.shutdown_timeout(Duration::from_secs(1));
-        crate::telemetry::flush_log();
-        outcome
-    });
-    outcome.unwrap_or_else(|failure| failure.report(format))
+        tokio::runtime::Runtime::new().map_err(|cause| CliError::Other(format!("cannot start: {cause}")))?;
+    let outcome = runtime.block_on(command.run());
+    // A plugin that hangs must not keep the process from exiting.
+    runtime.shutdown_timeout(Duration::from_secs(1));
+    crate::telemetry::flush_log();
+    outcome
 }

@@ -1,7 +1,9 @@
-//! The commands, one file for each.
+//! The commands. Each file has the flags of its command and the function that runs it.
+//!
+//! The doc comments on clap's types are the text of `--help`.
 
-pub(super) mod completions;
-pub(super) mod config;
-pub(super) mod operations;
-pub(super) mod plugin;
-pub(super) mod serve;
+pub mod completions;
+pub mod config;
+pub mod operations;
+pub mod plugin;
+pub mod serve;

@@ -1,3 +1,5 @@
+//! `grantry serve`: starts the server, and shuts it down on SIGTERM or SIGINT.
+
 use std::{net::SocketAddr, path::PathBuf, process::ExitCode, time::Duration};
 
 use clap::Args;
@@ -23,8 +25,10 @@ use crate::{
     telemetry::{Actor, LogControl, stop_traces},
 };
 
+/// How many connections may wait to be accepted.
 const BACKLOG: u32 = 4096;
 
+/// The flags of `grantry serve`.
 #[derive(Args)]
 pub struct ServeArguments {
     #[command(flatten)]
@@ -32,21 +36,23 @@ pub struct ServeArguments {
     /// The address and port to listen on [default: 127.0.0.1:8080]
     #[arg(long, value_name = "ADDR")]
     listen: Option<ListenAddress>,
-    /// The public URL [default: the address, on loopback]
+    /// The server's public URL [default: the listen address, if that is on loopback]
     #[arg(long, value_name = "URL")]
     issuer: Option<Issuer>,
 }
 
 pub async fn run(arguments: ServeArguments) -> CommandResult {
-    // First, since a hangup would end a process that does not listen for it yet.
+    // Handle SIGHUP first, because by default it ends the process.
     let hangup = listen_for(SignalKind::hangup())?;
-    let mut request = arguments.storage.into_load_request();
-    (request.flags.listen, request.flags.issuer) = (arguments.listen, arguments.issuer);
+    let mut request = arguments.storage.into_load_options();
+    request.flags.listen = arguments.listen;
+    request.flags.issuer = arguments.issuer;
     let tree = load(&request).await;
     let Some(settings) = tree.server.clone() else { return Err(CliError::Config(tree.diagnostics)) };
     let log = LogControl::install(settings.log);
     let database =
-        ConfiguredDatabase::resolve(&settings).map_err(|finding| tree.server_diagnostic(finding))?;
+        ConfiguredDatabase::resolve(&settings).map_err(|violation| tree.server_diagnostic(violation))?;
+    // A broken config is tolerated only if there may be a stored revision to serve instead.
     if tree.diagnostics.has_errors() && is_new_database(&database) {
         return Err(CliError::Config(tree.diagnostics));
     }
@@ -55,16 +61,16 @@ pub async fn run(arguments: ServeArguments) -> CommandResult {
         .as_ref()
         .map(Tls::load)
         .transpose()
-        .map_err(|finding| tree.server_diagnostic(finding))?;
+        .map_err(|violation| tree.server_diagnostic(violation))?;
     let scheme = settings.scheme();
-    let (main, address) = open(settings.listen)?;
-    let management = settings.management.listen.map(open).transpose()?;
+    let (main, address) = open_listener(settings.listen)?;
+    let management = settings.management.listen.map(open_listener).transpose()?;
     let Some(issuer) = settings.issuer_on_port(address.port()) else {
         return Err(CliError::Config(tree.diagnostics));
     };
 
     let name = format!("{}/{address}", rustix::system::uname().nodename().to_string_lossy());
-    let services = database.open(&Actor::of_server(&name)).await?;
+    let services = database.open_listener(&Actor::of_server(&name)).await?;
     let start = StartupOptions {
         request: request.clone(),
         settings,
@@ -75,16 +81,18 @@ pub async fn run(arguments: ServeArguments) -> CommandResult {
     };
     let reloader = Reloader::start(tree, start).await?;
     let live = reloader.live.clone();
-    let (watching, mut jobs) = (reconcile::watch(reloader, hangup), jobs::start(&live));
-    let (mut terminate, mut interrupt) =
-        (listen_for(SignalKind::terminate())?, listen_for(SignalKind::interrupt())?);
+    let watching = reconcile::watch(reloader, hangup);
+    let mut jobs = jobs::start(&live);
+    let mut terminate = listen_for(SignalKind::terminate())?;
+    let mut interrupt = listen_for(SignalKind::interrupt())?;
+
     let example = request_to_try(&live.engine(), &request).unwrap_or_default();
-    let second = management
+    let management_line = management
         .as_ref()
         .map(|(_, address)| format!("\nManagement API: {scheme}://{address}"))
         .unwrap_or_default();
     print_line(format_args!(
-        "Grantry is listening on {scheme}://{address}\nIssuer: {}{second}{example}",
+        "Grantry is listening on {scheme}://{address}\nIssuer: {}{management_line}{example}",
         issuer.as_str()
     ))?;
 
@@ -93,30 +101,34 @@ pub async fn run(arguments: ServeArguments) -> CommandResult {
         tracing::info!("stopping");
     };
     let listeners = Listeners { main, management: management.map(|(listener, _)| listener), tls };
-    // As a task it takes turns with requests. From this thread, a flood of connections would fill the one queue
-    // through which SQLite's and the plugins' threads wake them.
+    // The accept loop runs as a task, so that it is scheduled fairly with the requests. On this thread, a
+    // flood of connections would fill the runtime's global queue, through which SQLite's and the plugins'
+    // threads wake requests.
     let serving = tokio::spawn(http::serve(listeners, live.clone(), stop));
     serving.await.map_err(|cause| CliError::Other(format!("the listener crashed: {cause}")))?;
+
     drop(watching);
     jobs.shutdown().await;
     live.heartbeat.update_report(|report| report.stopped = true);
-    // Neither matters enough to wait for a database that is away.
-    let last_words = async {
-        (live.heartbeat.send(&live.engine()).await, services.store.flush_buffers(services.clock.now()).await)
+    // Neither of these last writes matters enough to wait for an unreachable database.
+    let last_writes = async {
+        let _ = live.heartbeat.send(&live.engine()).await;
+        let _ = services.store.flush_buffers(services.clock.now()).await;
     };
-    let _ = tokio::time::timeout(Duration::from_secs(2), last_words).await;
+    let _ = tokio::time::timeout(Duration::from_secs(2), last_writes).await;
     stop_traces().await;
     services.store.close().await;
     Ok(ExitCode::SUCCESS)
 }
 
-/// Loads the files once they are whole. A first start does not wait for them to be still, since it can lose nothing.
+/// Loads the config once its files are completely written. With a new database it does not also wait for them
+/// to stop changing, since applying a partial config can then remove nothing.
 async fn load(request: &LoadOptions) -> ConfigTree {
-    let must_be_still = |tree: &ConfigTree| {
+    let must_settle = |tree: &ConfigTree| {
         let database = tree.server.as_ref().and_then(|settings| ConfiguredDatabase::resolve(settings).ok());
         !database.is_some_and(|database| is_new_database(&database))
     };
-    load_when_settled(request, must_be_still).await
+    load_when_settled(request, must_settle).await
 }
 
 fn is_new_database(database: &ConfiguredDatabase) -> bool {
@@ -127,7 +139,7 @@ fn listen_for(kind: SignalKind) -> Result<Signal, CliError> {
     signal(kind).map_err(|cause| CliError::Other(format!("cannot listen for signals: {cause}")))
 }
 
-fn open(listen: ListenAddress) -> Result<(TcpListener, SocketAddr), CliError> {
+fn open_listener(listen: ListenAddress) -> Result<(TcpListener, SocketAddr), CliError> {
     let opened = bind(listen).and_then(|listener| listener.local_addr().map(|address| (listener, address)));
     opened.map_err(|cause| {
         CliError::Other(format!("cannot listen on {listen}: {cause}; choose another address"))
@@ -141,7 +153,8 @@ fn bind(ListenAddress { address, .. }: ListenAddress) -> std::io::Result<TcpList
     socket.listen(BACKLOG)
 }
 
-/// It names no secret: the shell fetches that.
+/// A `curl` command that the operator can paste: a token request if a suitable client exists, or else a
+/// request for the discovery document. It contains no secret, and runs `secret show` to get one.
 fn request_to_try(engine: &Engine, request: &LoadOptions) -> Option<String> {
     let usable = engine.registry.clients().filter(|client| {
         client.grant_types.contains(grant_type::CLIENT_CREDENTIALS)
@@ -162,8 +175,13 @@ fn request_to_try(engine: &Engine, request: &LoadOptions) -> Option<String> {
     if request.roots != [PathBuf::from(DEFAULT_CONFIG)] {
         show.extend(request.roots.iter().map(|root| format!(" --config {}", path(root))));
     }
-    show.extend(request.flags.data_dir.iter().map(|folder| format!(" --data-dir {}", path(folder))));
-    show.extend(request.flags.database.iter().map(|_| " --database \"$DATABASE_URL\""));
+    if let Some(folder) = &request.flags.data_dir {
+        show += &format!(" --data-dir {}", path(folder));
+    }
+    // The URL may contain a password, so it is not printed.
+    if request.flags.database.is_some() {
+        show += " --database \"$DATABASE_URL\"";
+    }
     let url = quote(&engine.issuer().url("/token"));
     Some(format!("\n\nTry it:\n\n  curl -u \"{id}:$({show})\" -d grant_type=client_credentials {url}\n"))
 }

@@ -1,11 +1,13 @@
-//! The workflow commands of GitHub Actions.
+//! Diagnostics as workflow commands, which GitHub Actions shows as annotations.
 
 use crate::{config::Diagnostic, policy::Severity};
 
+/// A notice that belongs to no file.
 pub fn notice(text: &str) -> String {
     format!("::notice title=grantry check::{}", escape(text))
 }
 
+/// An error or a warning at its file, line and column.
 pub fn annotation(diagnostic: &Diagnostic) -> String {
     let Diagnostic { file, line, column, message, remedy, .. } = diagnostic;
     let command = if diagnostic.severity == Severity::Error { "error" } else { "warning" };

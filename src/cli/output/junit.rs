@@ -14,18 +14,27 @@ const SUITE: &str = "grantry test";
 
 type Xml = Writer<Vec<u8>>;
 
-pub fn results_document(results: &[TestResult]) -> Result<String, CliError> {
-    let failed = results.iter().filter(|result| !result.passed).count();
-    document([results.len(), failed, 0], |xml| results.iter().try_for_each(|result| case(xml, result)))
+struct Totals {
+    tests: usize,
+    failures: usize,
+    errors: usize,
 }
 
-/// For a config whose tests could not be run.
-pub fn error_document(failure: &CliError) -> Result<String, CliError> {
-    let text = match failure {
+/// The report of tests that have run.
+pub fn results_document(results: &[TestResult]) -> Result<String, CliError> {
+    let failed = results.iter().filter(|result| !result.passed).count();
+    document(Totals { tests: results.len(), failures: failed, errors: 0 }, |xml| {
+        results.iter().try_for_each(|result| write_case(xml, result))
+    })
+}
+
+/// The report for a config whose tests could not be run: one test case with an error.
+pub fn error_document(error: &CliError) -> Result<String, CliError> {
+    let text = match error {
         CliError::Config(diagnostics) => diagnostics.clone().sorted().to_string(),
         CliError::Other(message) => message.clone(),
     };
-    document([1, 0, 1], |xml| {
+    document(Totals { tests: 1, failures: 0, errors: 1 }, |xml| {
         let case = xml
             .create_element("testcase")
             .with_attributes([("classname", SUITE), ("name", "the config loads")]);
@@ -34,8 +43,9 @@ pub fn error_document(failure: &CliError) -> Result<String, CliError> {
     })
 }
 
-fn document(counts: [usize; 3], cases: impl FnOnce(&mut Xml) -> io::Result<()>) -> Result<String, CliError> {
-    let [tests, failures, errors] = counts.map(|count| count.to_string());
+fn document(totals: Totals, cases: impl FnOnce(&mut Xml) -> io::Result<()>) -> Result<String, CliError> {
+    let [tests, failures, errors] =
+        [totals.tests, totals.failures, totals.errors].map(|count| count.to_string());
     let totals = [("name", SUITE), ("tests", &tests), ("failures", &failures), ("errors", &errors)];
     let suite = |xml: &mut Xml| {
         xml.create_element("testsuite").with_attributes(totals).write_inner_content(cases).map(drop)
@@ -49,12 +59,10 @@ fn document(counts: [usize; 3], cases: impl FnOnce(&mut Xml) -> io::Result<()>) 
     Ok(String::from_utf8_lossy(&xml.into_inner()).into())
 }
 
-fn case(xml: &mut Xml, result: &TestResult) -> io::Result<()> {
-    let (name, file, line) = (
-        replace_illegal_characters(&result.name),
-        replace_illegal_characters(&result.at.file),
-        result.at.line.to_string(),
-    );
+fn write_case(xml: &mut Xml, result: &TestResult) -> io::Result<()> {
+    let name = replace_illegal_characters(&result.name);
+    let file = replace_illegal_characters(&result.at.file);
+    let line = result.at.line.to_string();
     let attributes = [("classname", file.as_str()), ("name", &name), ("file", &file), ("line", &line)];
     let case = xml.create_element("testcase").with_attributes(attributes);
     if result.passed {
@@ -72,8 +80,10 @@ fn write_message(xml: &mut Xml, element: &str, message: &str, text: &str) -> io:
     element.write_text_content(BytesText::new(&replace_illegal_characters(text))).map(drop)
 }
 
-/// XML 1.0 cannot hold these at all, even escaped (section 2.2).
+/// Replaces the characters that XML 1.0 cannot contain, even escaped (section 2.2).
 fn replace_illegal_characters(text: &str) -> String {
-    let is_illegal = |one: char| (one.is_control() && one != '\n') || matches!(one, '\u{fffe}' | '\u{ffff}');
+    let is_illegal = |character: char| {
+        (character.is_control() && character != '\n') || matches!(character, '\u{fffe}' | '\u{ffff}')
+    };
     text.replace(is_illegal, "\u{fffd}")
 }

@@ -1,11 +1,11 @@
-//! Printing results and failures.
+//! Prints the results and errors of commands. Each file in this folder writes one kind of report.
 
-pub(super) mod github;
-pub(super) mod junit;
-pub(super) mod plan_report;
-pub(super) mod shell;
-pub(super) mod tables;
-pub(super) mod test_report;
+pub mod github;
+pub mod junit;
+pub mod plan_report;
+pub mod shell;
+pub mod tables;
+pub mod test_report;
 
 use std::{
     fmt::Display,
@@ -26,18 +26,23 @@ use crate::{
     store::StoreError,
 };
 
+/// The choices of `--format` for most commands.
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum OutputFormat {
     Text,
     Json,
 }
 
+/// Why a command failed.
 pub enum CliError {
+    /// The config has errors.
     Config(Diagnostics),
+    /// Any other error, as a message for the operator.
     Other(String),
 }
 
 impl CliError {
+    /// Prints the error, and returns the exit code. Text goes to standard error, and JSON to standard output.
     pub fn report(self, format: OutputFormat) -> ExitCode {
         match (self, format) {
             (Self::Config(diagnostics), OutputFormat::Text) => {
@@ -94,7 +99,8 @@ impl From<StoreError> for CliError {
     }
 }
 
-/// A reader that has seen enough, as `head` has, is no failure.
+/// Prints a line to standard output. A closed pipe is not an error, since a reader such as `head` may stop
+/// early.
 pub fn print_line(result: impl Display) -> Result<(), CliError> {
     match writeln!(io::stdout().lock(), "{result}") {
         Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
@@ -108,7 +114,7 @@ pub fn print_json(result: &Value) -> Result<(), CliError> {
     print_line(format_args!("{result:#}"))
 }
 
-/// For a command whose result is only that it is done.
+/// Prints the result of a command that has only a message to report.
 pub fn print_success(format: OutputFormat, text: &str) -> Result<ExitCode, CliError> {
     match format {
         OutputFormat::Json => print_json(&json!({"ok": true, "message": text}))?,
@@ -117,12 +123,13 @@ pub fn print_success(format: OutputFormat, text: &str) -> Result<ExitCode, CliEr
     Ok(ExitCode::SUCCESS)
 }
 
+/// Prints a line to standard error.
 pub fn print_stderr(text: impl Display) {
     // There is nowhere left to report that this failed.
     let _ = writeln!(io::stderr().lock(), "{text}");
 }
 
-/// Users' text on one line, with nothing in it that steers a terminal or cannot be seen.
+/// Escapes line breaks, terminal control codes and invisible characters in text that came from a user.
 pub fn escape_unprintable(text: &str) -> String {
     let shown = text.chars().map(|character| match character {
         '"' | '\'' | '\\' => character.to_string(),
@@ -136,16 +143,19 @@ fn value_or_none(value: &Value) -> String {
     if value.is_null() { "(none)".into() } else { value.to_string() }
 }
 
+/// A number with its noun, such as "1 client" or "2 clients".
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
+/// A summary such as "2 errors, 1 warning".
 pub fn count_diagnostics(diagnostics: &Diagnostics) -> String {
     let diagnostics = diagnostics.clone().sorted();
-    let of = |severity, noun| count(diagnostics.count(severity), noun);
-    format!("{}, {}", of(Severity::Error, "error"), of(Severity::Warning, "warning"))
+    let count_of = |severity, noun| count(diagnostics.count(severity), noun);
+    format!("{}, {}", count_of(Severity::Error, "error"), count_of(Severity::Warning, "warning"))
 }
 
+/// The JSON result of a command that only reports diagnostics.
 pub fn diagnostics_json(diagnostics: Diagnostics) -> Value {
     json!({"ok": !diagnostics.has_errors(), "diagnostics": diagnostics.sorted()})
 }

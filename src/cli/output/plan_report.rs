@@ -1,9 +1,11 @@
-//! A plan as text, Markdown or JSON.
+//! Prints a plan as text, Markdown or JSON.
 
 use clap::ValueEnum;
 use serde_json::{Value, json};
 
-use super::{CliError, OutputFormat, count, escape_unprintable, print_json, print_line, print_stderr};
+use super::{
+    CliError, OutputFormat, count, escape_unprintable, print_json, print_line, print_stderr, value_or_none,
+};
 use crate::{
     config::Diagnostics,
     reconcile::{
@@ -12,62 +14,81 @@ use crate::{
     },
 };
 
+/// The choices of `--format` for `plan` and `apply`.
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum PlanFormat {
     Text,
     Json,
-    /// For a pull request
+    /// Markdown, for a comment on a pull request
     Markdown,
 }
 
 impl From<PlanFormat> for OutputFormat {
-    fn from(style: PlanFormat) -> Self {
-        if style == PlanFormat::Json { Self::Json } else { Self::Text }
+    fn from(format: PlanFormat) -> Self {
+        if format == PlanFormat::Json { Self::Json } else { Self::Text }
     }
 }
 
+/// What `plan` and `apply` print.
 #[derive(Default)]
 pub struct PlanReport {
     pub changes: Vec<ReviewedChange>,
+    /// Whether applying changes anything. It can be true although `changes` is empty, as for a new revision
+    /// in which no object changes.
     pub changed: bool,
-    /// It is keyed, and the key comes with the database.
+    /// The hash of the new revision. It is `None` without a database, because the hash is keyed with the data
+    /// key.
     pub revision: Option<String>,
     pub warnings: Diagnostics,
 }
 
 impl PlanReport {
-    pub fn print(mut self, style: PlanFormat, heading: &str) -> Result<(), CliError> {
+    /// Prints the report, with the changes that widen access first. `heading` starts the summary line.
+    pub fn print(mut self, format: PlanFormat, heading: &str) -> Result<(), CliError> {
         review::sort_widening_first(&mut self.changes);
-        let (summary, warnings) = (self.summary(heading), self.warnings.sorted());
-        let (widening, others) = self.changes.split_at(self.changes.partition_point(|change| change.widens));
-        let titles = ["Widens access", if widening.is_empty() { "Changes" } else { "Other changes" }];
-        let mut groups =
-            titles.into_iter().zip([widening, others]).filter(|(_, changes)| !changes.is_empty());
-        match style {
+        self.warnings = self.warnings.sorted();
+        match format {
             PlanFormat::Json => print_json(&json!({
                 "ok": true, "changed": self.changed, "revision": self.revision, "changes": self.changes,
-                "diagnostics": warnings,
+                "diagnostics": self.warnings,
             })),
-            PlanFormat::Text => {
-                warnings.iter().for_each(|warning| print_stderr(format_args!("{warning}\n")));
-                groups.try_for_each(|(title, changes)| {
-                    print_line(format_args!("{title}:\n{}", changes.iter().map(as_text).collect::<String>()))
-                })?;
-                print_line(summary)
-            }
-            PlanFormat::Markdown => {
-                print_line(format_args!("**{summary}**"))?;
-                groups.try_for_each(|(title, changes)| {
-                    print_line(format_args!(
-                        "\n### {title}\n\n{}",
-                        changes.iter().map(as_markdown).collect::<String>().trim_end()
-                    ))
-                })?;
-                let lines: String =
-                    warnings.iter().map(|one| format!("\n- {}", code(&one.headline()))).collect();
-                if lines.is_empty() { Ok(()) } else { print_line(format_args!("\n### Warnings\n{lines}")) }
-            }
+            PlanFormat::Text => self.print_text(heading),
+            PlanFormat::Markdown => self.print_markdown(heading),
         }
+    }
+
+    fn print_text(&self, heading: &str) -> Result<(), CliError> {
+        for warning in self.warnings.iter() {
+            print_stderr(format_args!("{warning}\n"));
+        }
+        for (title, changes) in self.sections() {
+            let lines: String = changes.iter().map(as_text).collect();
+            print_line(format_args!("{title}:\n{lines}"))?;
+        }
+        print_line(self.summary(heading))
+    }
+
+    fn print_markdown(&self, heading: &str) -> Result<(), CliError> {
+        print_line(format_args!("**{}**", self.summary(heading)))?;
+        for (title, changes) in self.sections() {
+            let items: String = changes.iter().map(as_markdown).collect();
+            print_line(format_args!("\n### {title}\n\n{}", items.trim_end()))?;
+        }
+        let warnings: String =
+            self.warnings.iter().map(|warning| format!("\n- {}", code(&warning.headline()))).collect();
+        if !warnings.is_empty() {
+            print_line(format_args!("\n### Warnings\n{warnings}"))?;
+        }
+        Ok(())
+    }
+
+    /// The sorted changes under their titles. An empty section is left out.
+    fn sections(&self) -> impl Iterator<Item = (&'static str, &[ReviewedChange])> {
+        let (widening, others) = self.changes.split_at(self.changes.partition_point(|change| change.widens));
+        let others_title = if widening.is_empty() { "Changes" } else { "Other changes" };
+        [("Widens access", widening), (others_title, others)]
+            .into_iter()
+            .filter(|(_, changes)| !changes.is_empty())
     }
 
     fn summary(&self, heading: &str) -> String {
@@ -75,25 +96,29 @@ impl PlanReport {
         if !self.changed {
             return format!("No changes.{revision}");
         }
-        let tallies = WORDS.iter().filter_map(|(action, _, _, outcome)| {
-            let number = self.changes.iter().filter(|change| change.action == *action).count();
-            (number > 0).then(|| format!("{number} {outcome}"))
-        });
-        let tallies = Some(tallies.collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty());
+
+        let mut counts = Vec::new();
+        for (action, _, _, outcome) in ACTION_WORDS {
+            let number = self.changes.iter().filter(|change| change.action == action).count();
+            if number > 0 {
+                counts.push(format!("{number} {outcome}"));
+            }
+        }
+        if counts.is_empty() {
+            return format!("{heading}: a new revision, in which no object changes.{revision}");
+        }
+
         let widening = match self.changes.iter().filter(|change| change.widens).count() {
             0 => "none widens access".into(),
             1 => "1 widens access".into(),
             number => format!("{number} widen access"),
         };
-        match tallies {
-            Some(tallies) => format!("{heading}: {tallies}; {widening}.{revision}"),
-            None => format!("{heading}: a new revision, in which no object changes.{revision}"),
-        }
+        format!("{heading}: {}; {widening}.{revision}", counts.join(", "))
     }
 }
 
-/// With its sign, its verb and its word in the summary.
-const WORDS: [(PlanAction, char, &str, &str); 8] = [
+/// Each action with its sign, its verb, and its word in the summary.
+const ACTION_WORDS: [(PlanAction, char, &str, &str); 8] = [
     (PlanAction::Create, '+', "create", "new"),
     (PlanAction::Update, '~', "update", "changed"),
     (PlanAction::Adopt, '~', "adopt", "adopted"),
@@ -105,58 +130,60 @@ const WORDS: [(PlanAction, char, &str, &str); 8] = [
 ];
 
 fn sign_and_verb(change: &ReviewedChange) -> (char, &'static str) {
-    WORDS
+    ACTION_WORDS
         .iter()
         .find(|(action, ..)| *action == change.action)
         .map_or((' ', ""), |(_, sign, verb, _)| (*sign, verb))
 }
 
 fn as_text(change: &ReviewedChange) -> String {
-    let ((sign, verb), ReviewedChange { kind, name, origin, .. }) = (sign_and_verb(change), change);
-    let head = format!("{} {sign} {verb} {kind} {name} ({origin})", if change.widens { '!' } else { ' ' });
-    let fields = shown_fields(change).map(|field| {
-        let place = field.origin.as_ref().filter(|own| *own != origin).map(|own| format!("  ({own})"));
-        format!(
-            "    {} {}: {}{}",
-            if field.widens { '!' } else { ' ' },
-            field.field,
-            difference(field),
-            place.unwrap_or_default()
-        )
-    });
-    let notes = notes(change, &|text| text.into()).into_iter().map(|note| format!("      {note}"));
-    [head].into_iter().chain(fields).chain(notes).map(|line| escape_unprintable(&line) + "\n").collect()
+    let ReviewedChange { kind, name, origin, .. } = change;
+    let (sign, verb) = sign_and_verb(change);
+    let mark = |widens| if widens { '!' } else { ' ' };
+
+    let mut lines = vec![format!("{} {sign} {verb} {kind} {name} ({origin})", mark(change.widens))];
+    for field in shown_fields(change) {
+        let mut line = format!("    {} {}: {}", mark(field.widens), field.field, difference(field));
+        if let Some(field_origin) = distinct_origin(field, change) {
+            line += &format!("  ({field_origin})");
+        }
+        lines.push(line);
+    }
+    lines.extend(notes(change, &str::to_owned).iter().map(|note| format!("      {note}")));
+    lines.iter().map(|line| escape_unprintable(line) + "\n").collect()
 }
 
 fn as_markdown(change: &ReviewedChange) -> String {
-    let ((_, verb), ReviewedChange { kind, name, origin, .. }) = (sign_and_verb(change), change);
+    let ReviewedChange { kind, name, origin, .. } = change;
+    let (_, verb) = sign_and_verb(change);
     let mark = |widens| if widens { "⚠️ " } else { "" };
-    let head = format!(
-        "- {}**{verb} {}** {} in {}\n",
-        mark(change.widens),
-        kind.replace('_', " "),
-        code(name),
-        code(origin)
-    );
-    let fields = shown_fields(change).map(|field| {
-        let place =
-            field.origin.as_ref().filter(|own| *own != origin).map(|own| format!(" in {}", code(own)));
-        format!(
-            "{}{}: {}{}",
-            mark(field.widens),
-            code(&field.field),
-            code(&difference(field)),
-            place.unwrap_or_default()
-        )
-    });
-    head + &fields.chain(notes(change, &code)).map(|line| format!("  - {line}\n")).collect::<String>()
+    let kind = kind.replace('_', " ");
+
+    let mut text = format!("- {}**{verb} {kind}** {} in {}\n", mark(change.widens), code(name), code(origin));
+    for field in shown_fields(change) {
+        text += &format!("  - {}{}: {}", mark(field.widens), code(&field.field), code(&difference(field)));
+        if let Some(field_origin) = distinct_origin(field, change) {
+            text += &format!(" in {}", code(field_origin));
+        }
+        text.push('\n');
+    }
+    for note in notes(change, &code) {
+        text += &format!("  - {note}\n");
+    }
+    text
 }
 
-/// What a removed object held is in the JSON.
-fn shown_fields(change: &ReviewedChange) -> impl Iterator<Item = &FieldChange> {
-    change.fields.iter().filter(|_| change.action != PlanAction::Remove)
+/// The changed fields to list. Those of a removed object appear only in the JSON.
+fn shown_fields(change: &ReviewedChange) -> &[FieldChange] {
+    if change.action == PlanAction::Remove { &[] } else { &change.fields }
 }
 
+/// Where a field is declared, if that differs from where its object is.
+fn distinct_origin<'f>(field: &'f FieldChange, change: &ReviewedChange) -> Option<&'f str> {
+    field.origin.as_deref().filter(|origin| *origin != change.origin)
+}
+
+/// How a field changes: the added and removed items of a list, or else the old and new values.
 fn difference(change: &FieldChange) -> String {
     let FieldChange { before, after, .. } = change;
     let items = change
@@ -164,19 +191,21 @@ fn difference(change: &FieldChange) -> String {
         .map(|item| format!("+ {item}"))
         .chain(change.removed_items().map(|item| format!("- {item}")));
     let items = items.collect::<Vec<_>>().join(", ");
-    let shown = |value: &Value| if value.is_null() { "(none)".into() } else { value.to_string() };
     match (before, after) {
         (Value::Array(_), Value::Array(_)) if !items.is_empty() => items,
         (Value::Null, _) => format!("+ {after}"),
         _ if before == after => "another value".into(),
-        _ => format!("{} -> {}", shown(before), shown(after)),
+        _ => format!("{} -> {}", value_or_none(before), value_or_none(after)),
     }
 }
 
-/// `quote` is for what the files wrote.
+/// The remarks below a change: its reason and its effect on tokens. `quote` formats text that came from the
+/// config files.
 fn notes(change: &ReviewedChange, quote: &dyn Fn(&str) -> String) -> Vec<String> {
-    let mut notes =
-        Vec::from_iter(change.gives_admin.then(|| "gives the right to administer this server".into()));
+    let mut notes = Vec::new();
+    if change.gives_admin {
+        notes.push("gives the right to administer this server".into());
+    }
     let lead = if change.action == PlanAction::Enable { "it was disabled because" } else { "because" };
     notes.extend(change.reason.iter().map(|reason| format!("{lead} {}", quote(reason))));
     let Some(Impact {
@@ -199,35 +228,38 @@ fn notes(change: &ReviewedChange, quote: &dyn Fn(&str) -> String) -> Vec<String>
     ];
     let mut effects: Vec<_> = effects
         .into_iter()
-        .filter(|(_, reach)| reach.tokens > 0)
-        .map(|(verb, reach)| format!("{verb} {}", extent(reach)))
+        .filter(|(_, affected)| affected.tokens > 0)
+        .map(|(verb, affected)| format!("{verb} {}", describe_affected(affected)))
         .collect();
     if effects.is_empty() {
         effects.push("touches no stored token".into());
     }
-    effects.extend(uncounted_jwts.then(|| "the client's own JWTs are not stored, and not counted".into()));
+    if *uncounted_jwts {
+        effects.push("the client's own JWTs are not stored, and not counted".into());
+    }
     notes.push(effects.join("; "));
     if change.kind == "client" {
         notes.push(last_used.map_or("no use is on record".into(), |time| format!("last used at {time}")));
     }
-    notes.extend(
-        removed_secret_last_used.map(|time| format!("removes a secret that was last used at {time}")),
-    );
+    if let Some(time) = removed_secret_last_used {
+        notes.push(format!("removes a secret that was last used at {time}"));
+    }
     notes
 }
 
-fn extent(reach: &AffectedTokens) -> String {
+fn describe_affected(affected: &AffectedTokens) -> String {
     format!(
         "{}, in {} of {}",
-        count(reach.tokens, "stored token"),
-        count(reach.grants(), "grant"),
-        count(reach.users(), "user")
+        count(affected.tokens, "stored token"),
+        count(affected.grants(), "grant"),
+        count(affected.users(), "user")
     )
 }
 
-/// A code span, in which nothing is markup (CommonMark section 6.1).
+/// Formats text as a Markdown code span, in which nothing is markup (CommonMark section 6.1).
 fn code(text: &str) -> String {
     let longest = text.split(|character| character != '`').map(str::len).max().unwrap_or(0);
-    let (fence, pad) = ("`".repeat(longest + 1), if longest > 0 { " " } else { "" });
+    let fence = "`".repeat(longest + 1);
+    let pad = if longest > 0 { " " } else { "" };
     format!("{fence}{pad}{}{pad}{fence}", escape_unprintable(text))
 }

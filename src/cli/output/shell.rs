@@ -1,6 +1,6 @@
-//! Commands that are printed for people to paste.
+//! Quoting for the shell commands that are printed for operators to paste.
 
-/// One word for a POSIX shell, whatever it holds.
+/// Quotes `word` if needed, so that a POSIX shell reads it as one literal word.
 pub fn quote(word: &str) -> String {
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_./:@%+,".contains(&byte);
     if !word.is_empty() && word.bytes().all(is_plain) {

@@ -1,4 +1,4 @@
-//! Clients, users and keys as tables.
+//! The tables that `clients list`, `users list` and `keys list` print.
 
 use serde_json::json;
 
@@ -12,20 +12,24 @@ use crate::{
     model::Timestamp,
 };
 
-/// One long name must not push every other row's columns off the screen.
+/// A longer cell does not widen its column, so that one long name cannot push the other rows off the screen.
 const MAX_COLUMN_WIDTH: usize = 48;
 
+/// One row for each client, followed by rows for its secrets if they add information.
 pub fn clients(clients: &[ClientRow]) -> String {
-    let rows = clients.iter().flat_map(|client| {
-        let origin =
-            client.reason.iter().fold(client.origin.clone(), |origin, reason| format!("{origin}; {reason}"));
-        let own = [client.client_id.clone(), state(client.state), time(client.last_used), origin];
-        // A lone secret that lasts says nothing that its client's row does not.
-        let has_story =
-            client.secrets.len() > 1 || client.secrets.iter().any(|secret| secret.expires.is_some());
-        [own].into_iter().chain(client.secrets.iter().filter(move |_| has_story).map(secret_row))
-    });
-    table(["CLIENT", "STATE", "LAST USED", "ORIGIN"], rows.collect())
+    let mut rows = Vec::new();
+    for client in clients {
+        let origin = match &client.reason {
+            Some(reason) => format!("{}; {reason}", client.origin),
+            None => client.origin.clone(),
+        };
+        rows.push([client.client_id.clone(), state(client.state), time(client.last_used), origin]);
+        // A single secret without an expiry would only repeat its client's row.
+        if client.secrets.len() > 1 || client.secrets.iter().any(|secret| secret.expires.is_some()) {
+            rows.extend(client.secrets.iter().map(secret_row));
+        }
+    }
+    table(["CLIENT", "STATE", "LAST USED", "ORIGIN"], rows)
 }
 
 fn secret_row(secret: &SecretRow) -> [String; 4] {
@@ -62,6 +66,7 @@ pub fn keys(keys: &[KeyRow]) -> String {
     )
 }
 
+/// The name that a state has in JSON.
 fn state(state: impl serde::Serialize) -> String {
     json!(state).as_str().unwrap_or_default().to_owned()
 }
@@ -74,7 +79,7 @@ fn table<const N: usize>(heading: [&str; N], rows: Vec<[String; N]>) -> String {
     let rows = [heading.map(str::to_owned)].into_iter().chain(rows);
     let rows: Vec<_> = rows.map(|row| row.map(|cell| escape_unprintable(&cell))).collect();
     let width = |column: usize| {
-        rows.iter().map(|row| row[column].chars().count()).filter(|own| *own <= MAX_COLUMN_WIDTH).max()
+        rows.iter().map(|row| row[column].chars().count()).filter(|width| *width <= MAX_COLUMN_WIDTH).max()
     };
     let widths: [usize; N] = std::array::from_fn(|column| width(column).unwrap_or(0));
     let lines = rows.iter().map(|row| {

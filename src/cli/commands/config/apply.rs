@@ -1,3 +1,5 @@
+//! `grantry apply`: applies the config to the database once.
+
 use std::process::ExitCode;
 
 use clap::Args;
@@ -24,11 +26,12 @@ use crate::{
     telemetry::Actor,
 };
 
+/// The flags of `grantry apply`.
 #[derive(Args)]
 pub struct ApplyArguments {
     #[command(flatten)]
     storage: StorageArguments,
-    /// Apply even if it removes more than server.reconcile.max_removals
+    /// Apply the config even if it removes more objects than server.reconcile.max_removals allows
     #[arg(long)]
     allow_removals: bool,
     /// How to print the result
@@ -36,7 +39,8 @@ pub struct ApplyArguments {
     pub format: PlanFormat,
 }
 
-/// Does all that can fail before a commit, and gives the warnings.
+/// Does everything that can fail before a commit: loads the config, opens the database, resolves secrets and
+/// starts plugins. Also returns the config's warnings.
 pub async fn prepare(
     storage: StorageArguments,
 ) -> Result<(Services, CandidateConfig, Diagnostics), CliError> {
@@ -44,18 +48,18 @@ pub async fn prepare(
         .await
 }
 
-/// Likewise, on the database that `open` gives for the configured one.
+/// Like [`prepare`], but opens the database with `open`.
 pub async fn prepare_with(
     storage: StorageArguments,
     open: impl AsyncFnOnce(ConfiguredDatabase) -> Result<Services, CliError>,
 ) -> Result<(Services, CandidateConfig, Diagnostics), CliError> {
-    let tree = load_when_settled(&storage.into_load_request(), |_| false).await;
+    let tree = load_when_settled(&storage.into_load_options(), |_| false).await;
     let (mut tree, settings) = require_valid(tree)?;
     let Some(issuer) = settings.configured_issuer() else {
         return Err(CliError::Config(tree.diagnostics));
     };
     let database =
-        ConfiguredDatabase::resolve(&settings).map_err(|finding| tree.server_diagnostic(finding))?;
+        ConfiguredDatabase::resolve(&settings).map_err(|violation| tree.server_diagnostic(violation))?;
     let services = open(database).await?;
     ensure_server_not_removed(&tree, &services.store).await?;
     tree.warn_of_expiring_secrets(services.clock.now());
@@ -71,16 +75,17 @@ pub async fn run(arguments: ApplyArguments) -> CommandResult {
     let (services, candidate, mut warnings) = prepare(arguments.storage).await?;
     let removals = if arguments.allow_removals { RemovalPolicy::Allowed } else { RemovalPolicy::Limited };
     candidate.ensure_signing_keys(&services).await?;
+
+    // A commit is refused if another process has written since the plan was made. Then plan again.
     for _ in 0..MAX_COMMIT_ATTEMPTS {
         let (plan, report) = plan_with_impact(&candidate, &services).await?;
-        let of_plan = plan.diagnostics.clone();
+        let plan_warnings = plan.diagnostics.clone();
         let update = SettingsUpdate::compute(&candidate.written_settings, &services.store).await?;
         if candidate.commit(plan, update, &services, removals, None).await? {
             services.store.close().await;
-            warnings.extend(of_plan.iter().cloned());
-            return PlanReport { warnings, ..report }
-                .print(arguments.format, "Applied")
-                .map(|()| ExitCode::SUCCESS);
+            warnings.extend(plan_warnings.iter().cloned());
+            PlanReport { warnings, ..report }.print(arguments.format, "Applied")?;
+            return Ok(ExitCode::SUCCESS);
         }
     }
     Err(StoreError::Conflict.into())

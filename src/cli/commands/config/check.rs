@@ -1,3 +1,5 @@
+//! `grantry check`: reports the errors and warnings of a config, without a database.
+
 use std::process::ExitCode;
 
 use clap::{Args, ValueEnum};
@@ -21,11 +23,12 @@ use crate::{
     system::Clock,
 };
 
+/// The flags of `grantry check`.
 #[derive(Args)]
 pub struct CheckArguments {
     #[command(flatten)]
     config: ConfigArguments,
-    /// Also resolve every secret, read the certificate, and load and configure every plugin
+    /// Also resolve every secret, read the TLS certificate, and load and configure every plugin
     #[arg(long)]
     full: bool,
     /// How to print the result
@@ -37,12 +40,13 @@ pub struct CheckArguments {
 enum CheckFormat {
     Text,
     Json,
-    /// Workflow commands, which GitHub Actions shows at their lines
+    /// Annotations that GitHub Actions shows on the affected lines
     Github,
 }
 
 impl CheckArguments {
-    pub fn failure_format(&self) -> OutputFormat {
+    /// The format in which an error of the command itself is printed.
+    pub fn error_format(&self) -> OutputFormat {
         if self.format == CheckFormat::Json { OutputFormat::Json } else { OutputFormat::Text }
     }
 }
@@ -58,8 +62,12 @@ pub async fn run(arguments: CheckArguments) -> CommandResult {
     match arguments.format {
         CheckFormat::Github => {
             let sorted = tree.diagnostics.sorted();
-            sorted.iter().try_for_each(|diagnostic| print_line(github::annotation(diagnostic)))?;
-            tree.skipped.iter().try_for_each(|skipped| print_line(github::notice(&describe(skipped))))?;
+            for diagnostic in sorted.iter() {
+                print_line(github::annotation(diagnostic))?;
+            }
+            for skipped in &tree.skipped {
+                print_line(github::notice(&describe_skipped(skipped)))?;
+            }
             print_line(count_diagnostics(&sorted))?;
         }
         CheckFormat::Json => {
@@ -68,7 +76,9 @@ pub async fn run(arguments: CheckArguments) -> CommandResult {
             print_json(&result)?;
         }
         CheckFormat::Text => {
-            tree.skipped.iter().try_for_each(|skipped| print_line(describe(skipped)))?;
+            for skipped in &tree.skipped {
+                print_line(describe_skipped(skipped))?;
+            }
             let sizes = [
                 (tree.clients.len(), "client"),
                 (tree.scopes.len(), "scope"),
@@ -87,17 +97,18 @@ pub async fn run(arguments: CheckArguments) -> CommandResult {
     Ok(if failed { ExitCode::FAILURE } else { ExitCode::SUCCESS })
 }
 
-fn describe(SkippedFile { file, reason }: &SkippedFile) -> String {
+fn describe_skipped(SkippedFile { file, reason }: &SkippedFile) -> String {
     escape_unprintable(&format!("Skipped {file}: {reason}"))
 }
 
+/// The checks of `--full`. They add their errors to the tree's diagnostics.
 async fn check_in_full(tree: &mut ConfigTree) -> Result<(), CliError> {
-    // Without these the tree has an error already.
+    // If either is missing, the tree already has an error that says so.
     let Some(settings) = tree.server.clone() else { return Ok(()) };
     let Some(issuer) = settings.configured_issuer() else { return Ok(()) };
-    let certificate = settings.tls.as_ref().and_then(|tls| Tls::load(tls).err());
-    for finding in ConfiguredDatabase::resolve(&settings).err().into_iter().chain(certificate) {
-        tree.diagnostics.push(tree.server_diagnostic(finding));
+    let certificate_error = settings.tls.as_ref().and_then(|tls| Tls::load(tls).err());
+    for violation in ConfiguredDatabase::resolve(&settings).err().into_iter().chain(certificate_error) {
+        tree.diagnostics.push(tree.server_diagnostic(violation));
     }
     CandidateConfig::prepare(tree, settings, issuer, &Vault::ephemeral()?, &Plugins::default()).await?;
     Ok(())

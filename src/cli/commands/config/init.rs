@@ -1,3 +1,5 @@
+//! `grantry init`: writes a starter config and its JSON Schema.
+
 use std::{
     fs::{self, File},
     io::Write,
@@ -21,14 +23,15 @@ use crate::{
 
 const SCHEMA_FILE: &str = "grantry.schema.json";
 
+/// The arguments of `grantry init`.
 #[derive(Args)]
 pub struct InitArguments {
-    /// The folder to write it to
+    /// The folder to write the config to
     #[arg(value_name = "DIR", default_value = DEFAULT_CONFIG)]
     folder: PathBuf,
 }
 
-/// A struct, so that the id is written first.
+/// The starter config's client. A struct keeps its keys in order, with `client_id` first.
 #[derive(Serialize)]
 struct StarterClient {
     client_id: &'static str,
@@ -60,11 +63,11 @@ pub fn run(InitArguments { folder }: &InitArguments) -> CommandResult {
     let user = StarterUser { username: "admin", password: json!({"generate": true}), roles: [ADMIN_ROLE] };
     let files = [
         (SCHEMA_FILE, format!("{:#}\n", json_schema().as_value())),
-        ("server.yaml", yaml("How this process runs.", "server", json!({"listen": "127.0.0.1:8080"}))?),
+        ("server.yaml", yaml("The server's own settings.", "server", json!({"listen": "127.0.0.1:8080"}))?),
         (
             "scopes.yaml",
             yaml(
-                "What tokens can be good for.",
+                "The scopes that clients can request.",
                 "scopes",
                 json!([{"name": "api:read", "description": "Read from the API"}]),
             )?,
@@ -75,9 +78,14 @@ pub fn run(InitArguments { folder }: &InitArguments) -> CommandResult {
         ),
         (
             "users.yaml",
-            yaml("For /admin. Read the password with `grantry secret show user admin`.", "users", [user])?,
+            yaml(
+                "The admin signs in at /admin. Read the password with `grantry secret show user admin`.",
+                "users",
+                [user],
+            )?,
         ),
     ];
+
     if let Some((name, _)) = files.iter().find(|(name, _)| folder.join(name).exists()) {
         return Err(CliError::Other(format!(
             "{} exists already; name another folder",
@@ -89,12 +97,14 @@ pub fn run(InitArguments { folder }: &InitArguments) -> CommandResult {
             CliError::Other(format!("cannot write {}: {cause}", folder.join(name).display()))
         })?;
     }
+
     let shown = quote(&folder.to_string_lossy());
     let flag = if folder == Path::new(DEFAULT_CONFIG) { String::new() } else { format!(" --config {shown}") };
     print_line(format_args!("Wrote a starter config to {shown}. Run it with:\n\n  grantry serve{flag}"))?;
     Ok(ExitCode::SUCCESS)
 }
 
+/// One config file: the line that points editors to the schema, a comment, and one section.
 fn yaml(comment: &str, section: &str, contents: impl Serialize) -> Result<String, CliError> {
     let body = serde_yaml::to_string(&std::collections::BTreeMap::from([(section, contents)]))
         .map_err(|cause| CliError::Other(format!("cannot write YAML: {cause}")))?;

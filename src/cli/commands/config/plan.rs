@@ -1,3 +1,6 @@
+//! `grantry plan`: shows what applying the config would change, compared with the database or with another
+//! config.
+
 use std::{collections::HashSet, path::PathBuf, process::ExitCode};
 
 use clap::Args;
@@ -24,16 +27,19 @@ use crate::{
     system::Clock,
 };
 
-const HAS_CHANGES: u8 = 3;
+/// The exit code of `--exit-code` when the plan has changes.
+const EXIT_HAS_CHANGES: u8 = 3;
 
+/// The flags of `grantry plan`.
 #[derive(Args)]
 pub struct PlanArguments {
     #[command(flatten)]
     storage: StorageArguments,
-    /// Compare with another config, not the database; this needs no secret. Repeat it as with --config
+    /// Compare with the config at this path instead of the database; needs no secrets. Repeat the flag to
+    /// read several as one config
     #[arg(long, value_name = "PATH", conflicts_with_all = ["data_dir", "database"])]
     against: Vec<PathBuf>,
-    /// Exit with 3 if there are changes
+    /// Exit with status 3 if there are changes
     #[arg(long)]
     exit_code: bool,
     /// How to print the result
@@ -42,31 +48,34 @@ pub struct PlanArguments {
 }
 
 pub async fn run(arguments: PlanArguments) -> CommandResult {
-    let mut request = arguments.storage.into_load_request();
-    let (mut tree, settings) = load_valid(&request)?;
+    let mut options = arguments.storage.into_load_options();
+    let (mut tree, settings) = load_valid(&options)?;
     tree.warn_of_expiring_secrets(Clock::system().now());
     let (plan, mut report) = if arguments.against.is_empty() {
         against_database(&mut tree, settings).await?
     } else {
-        request.roots = arguments.against;
-        against_tree(&mut tree, &settings, ConfigTree::load(&request))?
+        options.roots = arguments.against;
+        against_tree(&mut tree, &settings, ConfigTree::load(&options))?
     };
     tree.diagnostics.extend(plan.diagnostics.iter().cloned());
     if tree.diagnostics.has_errors() {
         return Err(CliError::Config(tree.diagnostics));
     }
-    tree.diagnostics.extend(plan.removal_limit_error.map(|refusal| refusal.with_severity(Severity::Warning)));
+    tree.diagnostics.extend(plan.removal_limit_error.map(|error| error.with_severity(Severity::Warning)));
     report.warnings = tree.diagnostics;
-    let code = if arguments.exit_code && report.changed { HAS_CHANGES.into() } else { ExitCode::SUCCESS };
-    report.print(arguments.format, "Plan").map(|()| code)
+    let code =
+        if arguments.exit_code && report.changed { EXIT_HAS_CHANGES.into() } else { ExitCode::SUCCESS };
+    report.print(arguments.format, "Plan")?;
+    Ok(code)
 }
 
+/// Plans against the stored state. If nothing is stored yet, every object is new.
 async fn against_database(
     tree: &mut ConfigTree,
     settings: ServerSettings,
 ) -> Result<(Plan, PlanReport), CliError> {
     let database =
-        ConfiguredDatabase::resolve(&settings).map_err(|finding| tree.server_diagnostic(finding))?;
+        ConfiguredDatabase::resolve(&settings).map_err(|violation| tree.server_diagnostic(violation))?;
     let Some(services) = database.open_existing().await? else {
         let desired = DesiredState::resolve(tree, &Vault::ephemeral()?)?;
         let plan =
@@ -84,6 +93,7 @@ async fn against_database(
     planned
 }
 
+/// Plans against the database, and works out which tokens each change affects.
 pub async fn plan_with_impact(
     candidate: &CandidateConfig,
     services: &Services,
@@ -94,13 +104,15 @@ pub async fn plan_with_impact(
         .chain(review::plugin_capability_change(&plan))
         .collect();
     review::assess_impact(&plan, &mut changes, stored, services, &candidate.setup).await?;
-    let of_settings = SettingsUpdate::compute(&candidate.written_settings, &services.store).await?.changes;
-    let changed = plan.changes_anything() || !of_settings.is_empty();
-    changes.extend(of_settings);
+    let settings_changes =
+        SettingsUpdate::compute(&candidate.written_settings, &services.store).await?.changes;
+    let changed = plan.changes_anything() || !settings_changes.is_empty();
+    changes.extend(settings_changes);
     let revision = Some(candidate.desired.revision.hash.clone());
     Ok((plan, PlanReport { changes, changed, revision, ..PlanReport::default() }))
 }
 
+/// Plans against the config `base`, without a database and without looking up secrets.
 fn against_tree(
     tree: &mut ConfigTree,
     settings: &ServerSettings,
@@ -109,12 +121,12 @@ fn against_tree(
     if !base.has_config_files() {
         return Err(CliError::Config(base.diagnostics));
     }
-    // The change that mends a broken tree needs a review too.
-    let faults = std::mem::take(&mut base.diagnostics).sorted();
-    if let Some(fault) = faults.iter().find(|one| one.severity == Severity::Error) {
+    // Errors in `base` are only a warning, because the change that fixes a broken config needs a review too.
+    let base_diagnostics = std::mem::take(&mut base.diagnostics).sorted();
+    if let Some(error) = base_diagnostics.iter().find(|diagnostic| diagnostic.severity == Severity::Error) {
         let message = format!(
             "the config to compare with is broken, so this plan may be incomplete: {}",
-            fault.headline()
+            error.headline()
         );
         let warning =
             Diagnostic::without_location(message, "what could not be read there shows as new, or not at all");
@@ -122,23 +134,25 @@ fn against_tree(
     }
     let releases = possible_releases(&base, tree);
     tree.diagnostics.extend(releases);
-    let (vault, now) = (Vault::ephemeral()?, Clock::system().now());
+
+    let vault = Vault::ephemeral()?;
+    let now = Clock::system().now();
     let stored = DesiredState::without_secret_lookup(&mut base, &vault)?.into_stored(now);
     let plan =
         Plan::new(&DesiredState::without_secret_lookup(tree, &vault)?, &stored, &settings.reconcile, now);
     let [old_settings, new_settings] = [&base, &*tree].map(|tree| WrittenSettings::from_tree(tree, &vault));
     let lost_server = old_settings.check_server_not_removed(tree);
     tree.diagnostics.extend(lost_server);
+
     let mut changes: Vec<_> = review::changes(&plan, settings).collect();
     changes.extend(review::settings_changes(&old_settings, &new_settings));
     changes.extend(review::test_changes(&base, tree));
-    Ok((
-        plan,
-        PlanReport { changed: !changes.is_empty() || faults.has_errors(), changes, ..PlanReport::default() },
-    ))
+    let changed = !changes.is_empty() || base_diagnostics.has_errors();
+    Ok((plan, PlanReport { changes, changed, ..PlanReport::default() }))
 }
 
-/// Warns of each adopted client that leaves the files. Only the database knows whether it goes back to the API.
+/// Warns about each adopted client that is removed from the files. Only the database can tell whether such a
+/// client goes back to the API or is retired.
 fn possible_releases(base: &ConfigTree, tree: &ConfigTree) -> Vec<Diagnostic> {
     let staying: HashSet<_> = tree.clients.iter().map(|entry| &entry.value.client.client_id).collect();
     let adopted = base.clients.iter().filter(|entry| entry.location.adopts());

@@ -1,3 +1,5 @@
+//! `grantry schema`: prints the JSON Schema of the config files.
+
 use std::process::ExitCode;
 
 use crate::{

@@ -1,3 +1,5 @@
+//! `grantry test`: runs the tests that a config declares.
+
 use std::process::ExitCode;
 
 use clap::{Args, ValueEnum};
@@ -13,6 +15,7 @@ use crate::{
     scenario::suite::{self, TestResult},
 };
 
+/// The flags of `grantry test`.
 #[derive(Args)]
 pub struct TestArguments {
     #[command(flatten)]
@@ -26,12 +29,13 @@ pub struct TestArguments {
 enum TestFormat {
     Text,
     Json,
-    /// JUnit XML, which most CI systems show
+    /// JUnit XML, which most CI systems can display
     Junit,
 }
 
 impl TestArguments {
-    pub fn failure_format(&self) -> OutputFormat {
+    /// The format in which an error of the command itself is printed.
+    pub fn error_format(&self) -> OutputFormat {
         if self.format == TestFormat::Json { OutputFormat::Json } else { OutputFormat::Text }
     }
 }
@@ -49,13 +53,14 @@ pub async fn run(TestArguments { config, format }: TestArguments) -> CommandResu
             load_valid(&LoadOptions { roots: config.roots, flags: ServerFlags::default() })?;
         Ok::<_, CliError>(suite::run(&mut tree, settings, &mut record).await?)
     };
-    if let Err(failure) = outcome.await {
-        // An empty report could pass for a good one.
+    if let Err(error) = outcome.await {
+        // Print a report with the error, because a CI system could take a missing report for a pass.
         if format == TestFormat::Junit {
-            print_line(junit::error_document(&failure)?)?;
+            print_line(junit::error_document(&error)?)?;
         }
-        return Err(failure);
+        return Err(error);
     }
+
     let failed = results.iter().filter(|result| !result.passed).count();
     match format {
         TestFormat::Text => print_line(format_args!("\n{}, {failed} failed.", count(results.len(), "test")))?,

@@ -1,4 +1,4 @@
-//! `backup` and `restore`, for SQLite. Neither ever replaces a file.
+//! `grantry backup` and `grantry restore`, for SQLite. Neither ever overwrites a file.
 
 use std::{
     fs::{self, DirBuilder, File},
@@ -21,9 +21,10 @@ use crate::{
     store::{DatabaseLocation, FolderLock, Store},
 };
 
+/// The arguments of `grantry backup` and `grantry restore`.
 #[derive(Args)]
 pub struct BackupArguments {
-    /// The backup
+    /// The backup file
     file: PathBuf,
     #[command(flatten)]
     storage: StorageArguments,
@@ -31,6 +32,7 @@ pub struct BackupArguments {
     pub report: FormatArguments,
 }
 
+/// The file of a SQLite database. For PostgreSQL, the error tells the operator to use `tool`.
 fn sqlite_file(database: &ConfiguredDatabase, tool: &str) -> Result<PathBuf, CliError> {
     match &database.location {
         DatabaseLocation::Sqlite(file) => Ok(file.clone()),
@@ -44,10 +46,10 @@ pub async fn backup(BackupArguments { file, storage, report }: BackupArguments) 
     let empty = || CliError::Other(format!("nothing is stored in {}", source.display()));
     let store = Store::open_existing(&database.location).await?.ok_or_else(empty)?;
     store.wrapped_data_key().await?.ok_or_else(empty)?;
-    let draft = AtomicFile::for_file(&file)?;
-    store.copy_to(&draft.path()).await?;
+    let new_file = AtomicFile::for_file(&file)?;
+    store.copy_to(&new_file.path()).await?;
     store.close().await;
-    draft.publish()?;
+    new_file.publish()?;
     print_success(
         report.format,
         &format!("Backed up to {}. It opens only with the master key, which is not in it.", file.display()),
@@ -57,8 +59,8 @@ pub async fn backup(BackupArguments { file, storage, report }: BackupArguments) 
 pub async fn restore(BackupArguments { file, storage, report }: BackupArguments) -> CommandResult {
     let database = ConfiguredDatabase::from_settings(&storage.settings()?)?;
     let target = sqlite_file(&database, "pg_restore")?;
-    let masters = database.read_master_keys()?;
-    // SQLite would replay the old database's log into the new one.
+    let master_keys = database.read_master_keys()?;
+    // A leftover write-ahead log counts too, because SQLite would replay it into the restored database.
     let log = PathBuf::from(format!("{}-wal", target.display()));
     if let Some(old) = [&target, &log].into_iter().find(|old| old.exists()) {
         return Err(CliError::Other(format!("{} exists; stop the server, and move it away", old.display())));
@@ -68,39 +70,45 @@ pub async fn restore(BackupArguments { file, storage, report }: BackupArguments)
         .recursive(true)
         .mode(0o700)
         .create(folder)
-        .map_err(|cause| unwritable(&target, cause))?;
+        .map_err(|cause| write_error(&target, cause))?;
     let Some(_lock) = FolderLock::exclusive(&target) else {
         return Err(CliError::Other(format!(
             "a server or a command still has a database open in the folder of {}; stop it first",
             target.display()
         )));
     };
-    let draft = AtomicFile::for_file(&target)?;
-    let copy = || io::copy(&mut File::open(&file)?, &mut File::create(draft.path())?);
+
+    let new_file = AtomicFile::for_file(&target)?;
+    let copy = || io::copy(&mut File::open(&file)?, &mut File::create(new_file.path())?);
     copy().map_err(|cause| CliError::Other(format!("cannot copy {}: {cause}", file.display())))?;
+
+    // The copy must be an intact Grantry database that the configured master keys can open.
     let checked = async {
-        let store = Store::create(&DatabaseLocation::Sqlite(draft.path())).await?;
+        let store = Store::create(&DatabaseLocation::Sqlite(new_file.path())).await?;
         let wrapped = store.check_integrity().await.and(store.wrapped_data_key().await);
         store.close().await;
         wrapped
     };
-    let unfit = |cause: String| {
+    let invalid_backup = |cause: String| {
         CliError::Other(format!("{} is no backup that can be restored: {cause}", file.display()))
     };
-    let wrapped = checked.await.map_err(|cause| unfit(cause.to_string()))?;
-    Vault::unwrap(&wrapped.ok_or_else(|| unfit("it holds nothing of Grantry".into()))?, &masters)?;
-    draft.publish()?;
+    let wrapped = checked.await.map_err(|cause| invalid_backup(cause.to_string()))?;
+    Vault::unwrap(
+        &wrapped.ok_or_else(|| invalid_backup("it holds nothing of Grantry".into()))?,
+        &master_keys,
+    )?;
+    new_file.publish()?;
     print_success(
         report.format,
         &format!("Restored {}. What was revoked since the backup is good again.", target.display()),
     )
 }
 
-fn unwritable(file: &Path, cause: io::Error) -> CliError {
+fn write_error(file: &Path, cause: io::Error) -> CliError {
     CliError::Other(format!("cannot write {}: {cause}", file.display()))
 }
 
-/// A file that appears under its name whole, or not at all.
+/// A new file that is written in a temporary folder, and appears under its name only when it is complete.
 struct AtomicFile {
     folder: TempDir,
     target: PathBuf,
@@ -119,13 +127,15 @@ impl AtomicFile {
                 .tempdir_in(target.parent().unwrap_or(&target))?;
             Ok(Self { folder, target })
         };
-        begin().map_err(|cause| unwritable(target, cause))
+        begin().map_err(|cause| write_error(target, cause))
     }
 
+    /// Where to write the contents.
     fn path(&self) -> PathBuf {
         self.folder.path().join("draft.db")
     }
 
+    /// Syncs the file to disk and moves it into place, unless the target exists.
     fn publish(self) -> Result<(), CliError> {
         let publish = || {
             fs::set_permissions(self.path(), fs::Permissions::from_mode(0o600))?;
@@ -133,6 +143,6 @@ impl AtomicFile {
             tempfile::TempPath::try_from_path(self.path())?.persist_noclobber(&self.target)?;
             File::open(self.target.parent().unwrap_or(&self.target))?.sync_all()
         };
-        publish().map_err(|cause| unwritable(&self.target, cause))
+        publish().map_err(|cause| write_error(&self.target, cause))
     }
 }

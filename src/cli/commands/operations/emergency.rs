@@ -1,5 +1,7 @@
-//! `clients`, `users` and `tokens`. They write to the database alone, so they work while the files are broken,
-//! and no reload undoes them.
+//! The emergency stop: `grantry clients`, `grantry users` and `grantry tokens`.
+//!
+//! These commands write only to the database. So they work while the config files are broken, and no reload
+//! undoes them.
 
 use std::process::ExitCode;
 
@@ -25,21 +27,28 @@ use crate::{
     telemetry::Actor,
 };
 
+/// The subcommands of `grantry clients`.
 #[derive(Subcommand)]
-pub enum StopCommand {
-    /// Show each one, of any origin, and its state
+pub enum ClientsCommand {
+    /// List every client, with its state and origin
     List(EmergencyArguments),
-    /// Stop one and its tokens at once, until it is enabled again
-    Disable(StopArguments),
-    /// Undo `disable`; the tokens that have not expired work again
-    Enable(StopArguments),
+    /// Disable a client and its tokens immediately, until it is enabled again
+    Disable(ClientArguments),
+    /// Enable a disabled client; its unexpired tokens work again
+    Enable(ClientArguments),
 }
 
+/// The subcommands of `grantry users`.
 #[derive(Subcommand)]
 pub enum UsersCommand {
-    #[command(flatten)]
-    Switch(StopCommand),
-    /// Give a provider's user to whoever next signs in there with that name, and end all that the user holds
+    /// List every user, with their state and origin
+    List(EmergencyArguments),
+    /// Disable a user and their tokens immediately, until they are enabled again
+    Disable(UserArguments),
+    /// Enable a disabled user; their unexpired tokens work again
+    Enable(UserArguments),
+    /// Unlink a user from their account at an identity provider and revoke their tokens; the next account to sign
+    /// in with that name gets the user's `sub`
     Unlink {
         /// The user's `sub`
         sub: String,
@@ -48,9 +57,10 @@ pub enum UsersCommand {
     },
 }
 
+/// The subcommands of `grantry tokens`.
 #[derive(Subcommand)]
 pub enum TokensCommand {
-    /// End tokens for good, and with a user's their logins and approvals
+    /// Revoke tokens permanently; revoking a user's tokens also ends their sessions and approvals
     Revoke {
         #[command(flatten)]
         whose: RevokeSelection,
@@ -59,6 +69,7 @@ pub enum TokensCommand {
     },
 }
 
+/// The flags that all emergency commands share.
 #[derive(Args)]
 pub struct EmergencyArguments {
     #[command(flatten)]
@@ -67,76 +78,104 @@ pub struct EmergencyArguments {
     report: FormatArguments,
 }
 
+/// The arguments of a command about one client.
 #[derive(Args)]
-pub struct StopArguments {
-    /// A client's id; or a user's `sub`, or a local user's name
+pub struct ClientArguments {
+    /// The client's id
     name: String,
     #[command(flatten)]
     common: EmergencyArguments,
 }
 
+/// The arguments of a command about one user.
+#[derive(Args)]
+pub struct UserArguments {
+    /// The user's `sub`, or a local user's username
+    name: String,
+    #[command(flatten)]
+    common: EmergencyArguments,
+}
+
+/// Whose tokens `grantry tokens revoke` revokes.
 #[derive(Args)]
 #[group(required = true, multiple = false)]
 pub struct RevokeSelection {
-    /// Those of this client
+    /// Revoke the tokens of this client
     #[arg(long, value_name = "ID")]
     client: Option<String>,
-    /// Those of this user, by `sub` or a local user's name
+    /// Revoke the tokens of this user, given by `sub` or by a local user's username
     #[arg(long, value_name = "SUB")]
     user: Option<String>,
-    /// Everybody's
+    /// Revoke the tokens of every client and user
     #[arg(long)]
     all: bool,
 }
 
-impl StopCommand {
+impl ClientsCommand {
     pub fn format(&self) -> OutputFormat {
         match self {
-            Self::List(common)
-            | Self::Disable(StopArguments { common, .. })
-            | Self::Enable(StopArguments { common, .. }) => common.report.format,
+            Self::List(common) => common.report.format,
+            Self::Disable(client) | Self::Enable(client) => client.common.report.format,
         }
     }
 
-    pub async fn run(self, kind: ObjectKind) -> CommandResult {
-        let (format, disabled) = (self.format(), matches!(self, Self::Disable(_)));
-        let StopArguments { name, common } = match self {
-            Self::List(common) => return list(kind, common).await,
-            Self::Disable(target) | Self::Enable(target) => target,
-        };
-        let services = ConfiguredDatabase::open_required(&common.storage.emergency_settings()?).await?;
-        let (holders, name) = find(&services, kind, &name).await?;
-        emergency_stop::apply(
-            &services,
-            if disabled { EmergencyAction::Disable } else { EmergencyAction::Enable },
-            &holders,
-            &Actor::of_command(),
-        )
-        .await?;
-        services.store.close().await;
-        let text = if disabled {
-            format!("The {kind} {name:?} and its tokens are disabled. {OFFLINE_JWT_NOTE}")
-        } else {
-            format!("The {kind} {name:?} is enabled.")
-        };
-        print_success(format, &text)
+    pub async fn run(self) -> CommandResult {
+        let kind = ObjectKind::Client;
+        match self {
+            Self::List(common) => list(kind, common).await,
+            Self::Disable(ClientArguments { name, common }) => disable(kind, &name, common).await,
+            Self::Enable(ClientArguments { name, common }) => enable(kind, &name, common).await,
+        }
     }
 }
 
 impl UsersCommand {
     pub fn format(&self) -> OutputFormat {
         match self {
-            Self::Switch(switch) => switch.format(),
-            Self::Unlink { common, .. } => common.report.format,
+            Self::List(common) | Self::Unlink { common, .. } => common.report.format,
+            Self::Disable(user) | Self::Enable(user) => user.common.report.format,
         }
     }
 
     pub async fn run(self) -> CommandResult {
+        let kind = ObjectKind::User;
         match self {
-            Self::Switch(switch) => switch.run(ObjectKind::User).await,
+            Self::List(common) => list(kind, common).await,
+            Self::Disable(UserArguments { name, common }) => disable(kind, &name, common).await,
+            Self::Enable(UserArguments { name, common }) => enable(kind, &name, common).await,
             Self::Unlink { sub, common } => unlink(&sub, common).await,
         }
     }
+}
+
+async fn disable(kind: ObjectKind, name: &str, common: EmergencyArguments) -> CommandResult {
+    let id = apply_to_one(EmergencyAction::Disable, kind, name, common.storage).await?;
+    let text = format!("The {kind} {id:?} and its tokens are disabled. {OFFLINE_JWT_NOTE}");
+    print_success(common.report.format, &text)
+}
+
+async fn enable(kind: ObjectKind, name: &str, common: EmergencyArguments) -> CommandResult {
+    let id = apply_to_one(EmergencyAction::Enable, kind, name, common.storage).await?;
+    print_success(common.report.format, &format!("The {kind} {id:?} is enabled."))
+}
+
+/// Applies `action` to the client or user called `name`, and returns its client id or `sub`.
+async fn apply_to_one(
+    action: EmergencyAction,
+    kind: ObjectKind,
+    name: &str,
+    storage: StorageArguments,
+) -> Result<String, CliError> {
+    let services = ConfiguredDatabase::open_required(&storage.emergency_settings()?).await?;
+    let id = resolve_name(&services, kind, name).await?;
+    let target = if kind == ObjectKind::Client {
+        StopTarget::Client(id.clone())
+    } else {
+        StopTarget::User(id.clone())
+    };
+    emergency_stop::apply(&services, action, &target, &Actor::of_command()).await?;
+    services.store.close().await;
+    Ok(id)
 }
 
 async fn unlink(sub: &str, common: EmergencyArguments) -> CommandResult {
@@ -166,56 +205,53 @@ impl TokensCommand {
 
     pub async fn run(self) -> CommandResult {
         let Self::Revoke { whose, common } = self;
-        let services = ConfiguredDatabase::open_required(&common.storage.emergency_settings()?).await?;
-        let named =
-            whose.client.map(|id| (ObjectKind::Client, id)).or(whose.user.map(|sub| (ObjectKind::User, sub)));
-        let (holders, text) = match named {
-            Some((kind, name)) => {
-                let (holders, name) = find(&services, kind, &name).await?;
-                (holders, format!("Every token of the {kind} {name:?} is revoked."))
-            }
-            None => (StopTarget::All, "Every token is revoked, and every login is ended.".into()),
+        let named = match (whose.client, whose.user) {
+            (Some(client_id), _) => Some((ObjectKind::Client, client_id)),
+            (None, Some(name)) => Some((ObjectKind::User, name)),
+            (None, None) => None,
         };
-        emergency_stop::apply(&services, EmergencyAction::RevokeTokens, &holders, &Actor::of_command())
-            .await?;
-        services.store.close().await;
+        let action = EmergencyAction::RevokeTokens;
+        let text = if let Some((kind, name)) = named {
+            let id = apply_to_one(action, kind, &name, common.storage).await?;
+            format!("Every token of the {kind} {id:?} is revoked.")
+        } else {
+            let services = ConfiguredDatabase::open_required(&common.storage.emergency_settings()?).await?;
+            emergency_stop::apply(&services, action, &StopTarget::All, &Actor::of_command()).await?;
+            services.store.close().await;
+            "Every token is revoked, and every login is ended.".to_owned()
+        };
         print_success(common.report.format, &format!("{text} {OFFLINE_JWT_NOTE}"))
     }
 }
 
-/// A slip of the finger must not pass for a stop, so an unknown name is an error.
-async fn find(
+/// Returns the client id or `sub` that `name` refers to. An unknown name is an error, so that a typo cannot look
+/// like a successful stop.
+async fn resolve_name(
     Services { store, .. }: &Services,
     kind: ObjectKind,
     name: &str,
-) -> Result<(StopTarget, String), CliError> {
-    let holders = |name: &str| {
-        (
-            if kind == ObjectKind::Client {
-                StopTarget::Client(name.into())
-            } else {
-                StopTarget::User(name.into())
-            },
-            name.to_owned(),
-        )
-    };
+) -> Result<String, CliError> {
     let stored = store.read_registry().await?;
     let record = stored.records.iter().find(|record| record.declared.declaration.key() == (kind, name));
-    let (is_stored, is_served) = (record.is_some(), record.is_some_and(|record| record.retirement.is_none()));
+    let is_stored = record.is_some();
+    let is_served = record.is_some_and(|record| record.retirement.is_none());
     let registry = Registry::from_changes(stored);
     let has_account = kind == ObjectKind::User && store.find_account(name).await?.is_some();
-    // The `sub` of a user in service goes first, then a username, and then the `sub` of a removed user.
-    match registry.user_by_username(name).filter(|_| kind == ObjectKind::User).map(|user| user.sub()) {
+
+    // The `sub` of an active user takes precedence, then a username, and then the `sub` of a removed user.
+    let user_with_username = if kind == ObjectKind::User { registry.user_by_username(name) } else { None };
+    match user_with_username.map(|user| user.sub()) {
         Some(other) if other != name && (is_served || has_account) => {
             print_stderr(format_args!(
                 "warning: {name:?} is taken as a `sub`; the user of that name has the `sub` {other:?}"
             ));
-            return Ok(holders(name));
+            return Ok(name.to_owned());
         }
-        Some(sub) => return Ok(holders(sub)),
-        None if is_stored || has_account => return Ok(holders(name)),
+        Some(sub) => return Ok(sub.to_owned()),
+        None if is_stored || has_account => return Ok(name.to_owned()),
         None => {}
     }
+
     let known = registry.records.all(kind).map(|record| record.declared.declaration.key().1);
     let hint = closest_match(name, known)
         .map_or(format!("see `grantry {kind}s list`"), |near| format!("did you mean {near:?}?"));
@@ -225,7 +261,7 @@ async fn find(
 async fn list(kind: ObjectKind, EmergencyArguments { storage, report }: EmergencyArguments) -> CommandResult {
     let settings = storage.emergency_settings()?;
     let services = ConfiguredDatabase::open_required(&settings).await?;
-    let (rows, text) = if kind == ObjectKind::Client {
+    let (document, text) = if kind == ObjectKind::Client {
         let rows = inventory::list_clients(&services, settings.reconcile.secret_overlap).await?;
         (json!({"ok": true, "clients": rows}), tables::clients(&rows))
     } else {
@@ -233,6 +269,5 @@ async fn list(kind: ObjectKind, EmergencyArguments { storage, report }: Emergenc
         (json!({"ok": true, "users": rows}), tables::users(&rows))
     };
     services.store.close().await;
-    if report.format == OutputFormat::Json { print_json(&rows) } else { print_line(text) }
-        .map(|()| ExitCode::SUCCESS)
+    x
 }

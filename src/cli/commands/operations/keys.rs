@@ -1,4 +1,5 @@
-//! `keys`. As the emergency stop does, it writes to the database alone.
+//! `grantry keys`: lists, rotates and revokes signing keys. Like the emergency stop, it writes only to the
+//! database.
 
 use std::process::ExitCode;
 
@@ -19,24 +20,25 @@ use crate::{
     telemetry::Actor,
 };
 
+/// The subcommands of `grantry keys`.
 #[derive(Subcommand)]
 pub enum KeysCommand {
-    /// Show each key, and when it signs
+    /// List every signing key, with its state and the period in which it signs
     List(KeysArguments),
-    /// Publish new keys, which sign after server.keys.publish_ahead
+    /// Create and publish new keys, which start signing after server.keys.publish_ahead
     Rotate {
-        /// Only the key of this algorithm
+        /// Rotate only the key of this algorithm, such as RS256
         #[arg(long, value_parser = parse_algorithm)]
         algorithm: Option<SigningAlgorithm>,
-        /// Sign with them at once; a verifier that caches the JWKS must then fetch it again
+        /// Sign with the new keys immediately; a verifier that caches the JWKS must then fetch it again
         #[arg(long)]
         now: bool,
         #[command(flatten)]
         common: KeysArguments,
     },
-    /// Withdraw a key at once, with every token that it signed; another takes over
+    /// Revoke a key and every token that it signed, immediately; another key takes over
     Revoke {
-        /// As `keys list` shows it
+        /// The key's id, as `grantry keys list` shows it
         #[arg(allow_hyphen_values = true)]
         kid: String,
         #[command(flatten)]
@@ -44,6 +46,7 @@ pub enum KeysCommand {
     },
 }
 
+/// The flags that all `grantry keys` commands share.
 #[derive(Args, Clone)]
 pub struct KeysArguments {
     #[command(flatten)]
@@ -64,22 +67,24 @@ impl KeysCommand {
 
     pub async fn run(self) -> CommandResult {
         let KeysArguments { storage, report } = self.common().clone();
-        let mut tree = ConfigTree::load(&storage.clone().into_load_request());
-        // A rotation needs `server.keys`, and a revocation must not wait for a typo to be mended.
+        let mut tree = ConfigTree::load(&storage.clone().into_load_options());
+        // A rotation needs a valid `server.keys`. A revocation is urgent, and must work with a broken config.
         let settings = if matches!(self, Self::Revoke { .. }) {
             storage.emergency_settings()
         } else {
             storage.settings()
         }?;
-        let (services, by) = (ConfiguredDatabase::open_required(&settings).await?, Actor::of_command());
+        let services = ConfiguredDatabase::open_required(&settings).await?;
+        let actor = Actor::of_command();
         let supplied = supplied_keys(&mut tree, &settings);
         if supplied.len() < settings.keys.supplied.len() {
             print_stderr("warning: not every supplied key can be read here; `grantry check --full` says why");
         }
+
         match self {
             Self::List(_) => {}
             Self::Rotate { algorithm, now, .. } => {
-                signing_keys::rotate(&services, &settings.keys, algorithm, now, &by).await?
+                signing_keys::rotate(&services, &settings.keys, algorithm, now, &actor).await?
             }
             Self::Revoke { kid, .. } if supplied.iter().any(|key| key.kid == kid) => {
                 return Err(CliError::Other(format!(
@@ -87,12 +92,13 @@ impl KeysCommand {
                 )));
             }
             Self::Revoke { kid, .. } => {
-                signing_keys::revoke(&services, &kid, &by).await?;
+                signing_keys::revoke(&services, &kid, &actor).await?;
                 print_stderr(
                     "An API that verifies JWTs by itself accepts that key's until it fetches the JWKS again.",
                 );
             }
         }
+
         let rows = signing_keys::list(&services.store.signing_keys().await?, &supplied, services.clock.now());
         services.store.close().await;
         match report.format {

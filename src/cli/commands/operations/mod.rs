@@ -1,7 +1,7 @@
 //! The commands that act on the database of a deployed server.
 
-pub(in crate::cli) mod backup;
-pub(in crate::cli) mod emergency;
-pub(in crate::cli) mod keys;
-pub(in crate::cli) mod secret;
-pub(in crate::cli) mod transfer;
+pub mod backup;
+pub mod emergency;
+pub mod keys;
+pub mod secret;
+pub mod transfer;

@@ -1,3 +1,5 @@
+//! `grantry secret`: shows a generated secret, or hashes a password.
+
 use std::{
     io::{self, BufRead, IsTerminal, Read},
     process::ExitCode,
@@ -22,13 +24,14 @@ use crate::{
     telemetry::Actor,
 };
 
+/// The subcommands of `grantry secret`.
 #[derive(Subcommand)]
 pub enum SecretCommand {
     /// Print a secret that was declared with {generate: true}
     Show {
-        /// Whose secret
+        /// Which secret to print: a client's secret, a user's password, or a client's API key
         owner: SecretKind,
-        /// The client's id, or the username
+        /// The client's id, or the user's username
         name: String,
         #[command(flatten)]
         storage: StorageArguments,
@@ -37,6 +40,7 @@ pub enum SecretCommand {
     Hash,
 }
 
+/// The kinds of secret that the server can generate.
 #[derive(Clone, Copy, ValueEnum)]
 pub enum SecretKind {
     Client,
@@ -63,43 +67,34 @@ async fn show(
     secret
 }
 
-/// Stores the audit event before it gives the secret.
+/// Decrypts a generated secret. The audit event is stored first, so that no secret is shown without a record.
 async fn reveal(services: &Services, owner: SecretKind, name: &str) -> Result<Zeroizing<String>, CliError> {
     let registry = Registry::from_changes(services.store.read_registry().await?);
-    let (noun, found, known): (_, _, Vec<_>) = match owner {
-        SecretKind::Client | SecretKind::ApiKey => (
-            "client",
-            registry.client(name).map(|client| {
-                (
-                    if matches!(owner, SecretKind::ApiKey) {
-                        client.api_key()
-                    } else {
-                        client.credentials.latest_generated()
-                    },
-                    &client.origin,
-                )
-            }),
-            registry.clients().map(|client| client.client_id.as_str()).collect(),
-        ),
-        SecretKind::User => (
-            "user",
-            registry.user_by_username(name).map(|user| (user.password.as_ref(), &user.origin)),
-            registry.users().map(|user| user.username.as_str()).collect(),
-        ),
+    let (noun, field) = match owner {
+        SecretKind::Client => ("client", "secret"),
+        SecretKind::ApiKey => ("client", "api_key"),
+        SecretKind::User => ("user", "password"),
     };
-    let (credential, origin) = found.ok_or_else(|| {
-        let hint = closest_match(name, known)
-            .map_or("has its file been applied?".into(), |near| format!("did you mean {near:?}?"));
-        CliError::Other(format!("there is no {noun} {name:?}; {hint}"))
-    })?;
+    let found = match owner {
+        SecretKind::Client => {
+            registry.client(name).map(|client| (client.credentials.latest_generated(), &client.origin))
+        }
+        SecretKind::ApiKey => registry.client(name).map(|client| (client.api_key(), &client.origin)),
+        SecretKind::User => {
+            registry.user_by_username(name).map(|user| (user.password.as_ref(), &user.origin))
+        }
+    };
+    let Some((credential, origin)) = found else {
+        let hint = hint_for_unknown_name(&registry, owner, name);
+        return Err(CliError::Other(format!("there is no {noun} {name:?}; {hint}")));
+    };
+
     let generated = credential.filter(|credential| credential.kind == CredentialKind::Generated);
-    let field = match owner {
-        SecretKind::Client => "secret",
-        SecretKind::ApiKey => "api_key",
-        SecretKind::User => "password",
-    };
+
     let sealed = generated.and_then(|credential| credential.sealed.as_deref()).ok_or_else(|| {
-        CliError::Other(format!("{noun} {name:?} ({origin}) has no generated secret; only `{field}: {{generate: true}}` can be shown"))
+        CliError::Other(format!(
+            "{noun} {name:?} ({origin}) has no generated secret; only `{field}: {{generate: true}}` can be shown"
+        ))
     })?;
     let secret = services.vault.open_value(Purpose::Credential, sealed)?.ok_or_else(|| {
         CliError::Other(format!(
@@ -107,6 +102,7 @@ async fn reveal(services: &Services, owner: SecretKind, name: &str) -> Result<Ze
              Raise its `version` to get a new one"
         ))
     })?;
+
     let target = match (owner, registry.user_by_username(name)) {
         (SecretKind::User, Some(user)) => user.sub(),
         _ => name,
@@ -116,10 +112,24 @@ async fn reveal(services: &Services, owner: SecretKind, name: &str) -> Result<Ze
     Ok(secret.into())
 }
 
+fn hint_for_unknown_name(registry: &Registry, kind: SecretKind, name: &str) -> String {
+    let names: Vec<_> = match kind {
+        SecretKind::Client | SecretKind::ApiKey => {
+            registry.clients().map(|client| client.client_id.as_str()).collect()
+        }
+        SecretKind::User => registry.users().map(|user| user.username.as_str()).collect(),
+    };
+    match closest_match(name, names) {
+        Some(closest) => format!("did you mean {closest:?}?"),
+        None => "has its file been applied?".into(),
+    }
+}
+
+/// Reads one line from standard input, without its byte order mark and line ending.
 fn read_password() -> Result<Zeroizing<String>, CliError> {
-    const LONGEST: u64 = 64 << 10;
+    const MAX_BYTES: u64 = 64 << 10;
     let mut input = Zeroizing::new(String::new());
-    let mut source = io::stdin().lock().take(LONGEST + 1);
+    let mut source = io::stdin().lock().take(MAX_BYTES + 1);
     let read = if io::stdin().is_terminal() {
         print_stderr("Type the password and press Enter. It is shown as you type.");
         source.read_line(&mut input)

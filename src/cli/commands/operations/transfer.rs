@@ -1,9 +1,9 @@
-//! `export` and `import`.
+//! `grantry export` and `grantry import`.
 
 use std::{
     fs::File,
     io::{self, BufWriter, Read, Write},
-    path::PathBuf,
+    path::{Path, PathBuf},
     process::ExitCode,
     time::Duration,
 };
@@ -31,26 +31,29 @@ use crate::{
     telemetry::Actor,
 };
 
+/// The flags of `grantry export`.
 #[derive(Args)]
 pub struct ExportArguments {
-    /// Print what the APIs made as a config file that adopts it, without secrets or tokens
+    /// Print only the objects that were created through the APIs, as a config file that adopts them; it has
+    /// no secrets or tokens
     #[arg(long)]
     as_config: bool,
     #[command(flatten)]
     storage: StorageArguments,
 }
 
+/// The arguments of `grantry import`.
 #[derive(Args)]
 pub struct ImportArguments {
-    /// An export of Grantry or of MITREid Connect 1.0 to 1.3; - for standard input
+    /// The file to import: an export of Grantry or of MITREid Connect 1.0 to 1.3. Use - for standard input
     file: PathBuf,
-    /// The identity provider that a MITREid document's users belong to
+    /// The identity provider that the users in a MITREid Connect export belong to
     #[arg(long, value_name = "ID")]
     provider: Option<String>,
-    /// Take the public halves of signing keys that are under another master key
+    /// If the export's signing keys are sealed under another master key, import their public keys anyway
     #[arg(long)]
     trust_keys: bool,
-    /// Only print the report, and store nothing
+    /// Print the report without storing anything
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
@@ -66,9 +69,13 @@ pub async fn export(arguments: ExportArguments) -> CommandResult {
         let ConfigExport { yaml, omissions } =
             export_config(&Registry::from_changes(services.store.read_registry().await?))?;
         services.store.close().await;
-        omissions.iter().for_each(|omission| print_stderr(format_args!("left out: {omission}")));
-        return print_line(yaml.trim_end()).map(|()| ExitCode::SUCCESS);
+        for omission in &omissions {
+            print_stderr(format_args!("left out: {omission}"));
+        }
+        print_line(yaml.trim_end())?;
+        return Ok(ExitCode::SUCCESS);
     }
+
     let issuer = settings.configured_issuer().ok_or(CliError::Other("server.issuer is not set".into()))?;
     let mut output = BufWriter::new(io::stdout());
     let readable =
@@ -79,16 +86,19 @@ pub async fn export(arguments: ExportArguments) -> CommandResult {
     Ok(ExitCode::SUCCESS)
 }
 
+/// Opens the file to import, with a progress bar for it. The bar is drawn only on a terminal.
+fn open_input(path: &Path) -> io::Result<(Box<dyn Read + Send>, ProgressBar)> {
+    if path.as_os_str() == "-" {
+        return Ok((Box::new(io::stdin()), ProgressBar::new_spinner()));
+    }
+    let file = File::open(path)?;
+    let bar = ProgressBar::new(file.metadata()?.len());
+    Ok((Box::new(file), bar))
+}
+
 pub async fn import(arguments: ImportArguments) -> CommandResult {
-    let unreadable = |cause| CliError::Other(format!("cannot read {}: {cause}", arguments.file.display()));
-    // It draws only on a terminal.
-    let (input, bar): (Box<dyn Read + Send>, _) = if arguments.file.as_os_str() == "-" {
-        (Box::new(io::stdin()), ProgressBar::new_spinner())
-    } else {
-        let file = File::open(&arguments.file).map_err(unreadable)?;
-        let bar = ProgressBar::new(file.metadata().map_err(unreadable)?.len());
-        (Box::new(file), bar)
-    };
+    let (input, bar) = open_input(&arguments.file)
+        .map_err(|cause| CliError::Other(format!("cannot read {}: {cause}", arguments.file.display())))?;
     let scratch = if arguments.dry_run { Some(TempDir::new().map_err(AdminError::from)?) } else { None };
     let (services, candidate, _) = match &scratch {
         Some(scratch) => {
@@ -97,7 +107,8 @@ pub async fn import(arguments: ImportArguments) -> CommandResult {
         }
         None => prepare(arguments.storage).await?,
     };
-    // Tokens bind to the files' clients and users, so a new database gets those first.
+
+    // Imported tokens refer to the config's clients and users, so a new database gets the config applied first.
     let stored = services.store.read_registry().await?;
     if stored.revision.is_none() {
         candidate.apply(&services, RemovalPolicy::Limited).await?;
@@ -107,6 +118,7 @@ pub async fn import(arguments: ImportArguments) -> CommandResult {
         );
     }
     drop(stored);
+
     let live = LiveEngine::from_store(services.clone(), candidate.setup, String::new()).await?;
     if let Ok(style) = ProgressStyle::with_template("{spinner} importing {wide_bar} {bytes} read, {elapsed}")
     {
@@ -126,6 +138,7 @@ pub async fn import(arguments: ImportArguments) -> CommandResult {
     .await;
     bar.finish_and_clear();
     services.store.close().await;
+
     let report = outcome?;
     match arguments.report.format {
         OutputFormat::Text => print_line(report)?,

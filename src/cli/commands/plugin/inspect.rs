@@ -1,3 +1,5 @@
+//! `grantry plugin inspect`: shows what a plugin offers, and which of that the config uses.
+
 use std::process::ExitCode;
 
 use serde_json::json;
@@ -6,39 +8,53 @@ use super::PluginArguments;
 use crate::{
     cli::{
         CommandResult,
-        output::{OutputFormat, print_json, print_line},
+        output::{CliError, OutputFormat, print_json, print_line},
     },
     model::WordSet,
     plugin,
 };
 
-pub async fn run(target: &PluginArguments) -> CommandResult {
-    let (tree, settings) = target.load()?;
+pub async fn run(arguments: &PluginArguments) -> CommandResult {
+    let (tree, settings) = arguments.load()?;
     for located in &tree.plugins {
         let entry = &located.value;
-        let offer = plugin::describe(located, &settings).await.map_err(|diagnostic| *diagnostic)?;
+        let description = plugin::describe(located, &settings).await.map_err(|diagnostic| *diagnostic)?;
         let hooks = entry.hooks.iter().map(ToString::to_string).collect();
-        if target.report.format == OutputFormat::Json {
-            let mut result = json!(offer);
-            result["in_use"] = json!({"grant_types": entry.grant_types, "token_formats": entry.token_formats, "hooks": hooks});
+        if arguments.report.format == OutputFormat::Json {
+            let mut result = json!(description);
+            result["in_use"] = json!({
+                "grant_types": entry.grant_types,
+                "token_formats": entry.token_formats,
+                "hooks": hooks,
+            });
             print_json(&result)?;
             continue;
         }
-        let place =
+        let runs_in =
             if entry.runs_in_workers() { "worker processes" } else { "threads in the server's process" };
-        print_line(format_args!("{} {}", offer.name.escape_debug(), offer.version.escape_debug()))?;
-        print_line(format_args!("Runs in {} {place}, with a timeout of {}", entry.workers(), entry.timeout))?;
-        list("Grant types", offer.grant_types.unwrap_or_default(), &entry.grant_types)?;
-        list("Token formats", offer.token_formats.unwrap_or_default(), &entry.token_formats)?;
-        list("Hooks", offer.hooks.unwrap_or_default(), &hooks)?;
-        offer
-            .settings_schema
-            .map_or(Ok(()), |schema| print_line(format_args!("Settings schema:\n{schema:#}")))?;
+        print_line(format_args!(
+            "{} {}",
+            description.name.escape_debug(),
+            description.version.escape_debug()
+        ))?;
+        print_line(format_args!(
+            "Runs in {} {runs_in}, with a timeout of {}",
+            entry.workers(),
+            entry.timeout
+        ))?;
+        print_offered("Grant types", description.grant_types.unwrap_or_default(), &entry.grant_types)?;
+        print_offered("Token formats", description.token_formats.unwrap_or_default(), &entry.token_formats)?;
+        print_offered("Hooks", description.hooks.unwrap_or_default(), &hooks)?;
+        if let Some(schema) = description.settings_schema {
+            print_line(format_args!("Settings schema:\n{schema:#}"))?;
+        }
     }
     Ok(ExitCode::SUCCESS)
 }
 
-fn list(heading: &str, offered: WordSet, listed: &WordSet) -> Result<(), crate::cli::output::CliError> {
+/// Prints the names that the plugin offers or the config lists, and marks those that are only in one of the
+/// two.
+fn print_offered(heading: &str, offered: WordSet, listed: &WordSet) -> Result<(), CliError> {
     let lines = offered.union(listed).map(|name| {
         let note = match (offered.contains(name), listed.contains(name)) {
             (true, true) => "",

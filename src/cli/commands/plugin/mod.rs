@@ -1,4 +1,5 @@
-//! `grantry plugin …`.
+//! `grantry plugin`: the commands for authors of plugins, and the hidden helper processes that the server
+//! starts.
 
 mod inspect;
 mod new;
@@ -19,27 +20,30 @@ use crate::{
     policy::suggest_one_of,
 };
 
+/// The subcommands of `grantry plugin`.
 #[derive(Subcommand)]
 pub enum PluginCommand {
-    /// Write a working plugin, with its config and tests
+    /// Create a working plugin in a new folder, with its config and tests
     New(new::PluginNewArguments),
-    /// Show what a configured plugin offers
+    /// Show the grant types, token formats, hooks and settings that a configured plugin offers
     Inspect(PluginArguments),
-    /// Hold a configured plugin against the contract: replies, bad input, concurrency and deadline
+    /// Test a configured plugin against the plugin contract: its replies, bad input, concurrency and its
+    /// deadline
     Test(test::PluginTestArguments),
     /// Print the JSON Schema of the messages to and from a plugin
     Schema,
-    /// Runs a library for the server
+    /// Run a plugin library in a worker process; the server starts this itself
     #[command(hide = true)]
     Worker { library: PathBuf },
-    /// Ends the server's workers when the server is gone
+    /// Kill the server's workers once the server has exited; the server starts this itself
     #[command(hide = true)]
     Warden,
 }
 
+/// The arguments of a command about one configured plugin.
 #[derive(Args)]
 pub struct PluginArguments {
-    /// Its `name` in the config
+    /// The plugin's `name` in the config
     name: String,
     #[command(flatten)]
     config: ConfigArguments,
@@ -48,7 +52,7 @@ pub struct PluginArguments {
 }
 
 impl PluginArguments {
-    /// The tree, with this plugin alone.
+    /// Loads the config, and removes every plugin but this one.
     fn load(&self) -> Result<(ConfigTree, ServerSettings), CliError> {
         let (mut tree, settings) =
             load_valid(&LoadOptions { roots: self.config.roots.clone(), flags: ServerFlags::default() })?;
@@ -69,14 +73,15 @@ impl PluginArguments {
 impl PluginCommand {
     pub fn format(&self) -> OutputFormat {
         match self {
-            Self::Inspect(target) | Self::Test(test::PluginTestArguments { target, .. }) => {
-                target.report.format
+            Self::Inspect(arguments) | Self::Test(test::PluginTestArguments { arguments, .. }) => {
+                arguments.report.format
             }
             _ => OutputFormat::Text,
         }
     }
 
-    /// The server's helpers, which should not carry a runtime's threads.
+    /// Runs the command if it is one of the server's helper processes. They run without the async runtime,
+    /// whose threads they do not need.
     pub fn run_as_helper(&self) -> Option<CommandResult> {
         let outcome = match self {
             Self::Worker { library } => plugin::serve_library(library),
@@ -89,7 +94,7 @@ impl PluginCommand {
     pub async fn run(self) -> CommandResult {
         match self {
             Self::New(arguments) => new::run(&arguments),
-            Self::Inspect(target) => inspect::run(&target).await,
+            Self::Inspect(arguments) => inspect::run(&arguments).await,
             Self::Test(arguments) => test::run(&arguments).await,
             Self::Schema => print_json(&plugin::json_schema()).map(|()| ExitCode::SUCCESS),
             Self::Worker { .. } | Self::Warden => self.run_as_helper().unwrap_or(Ok(ExitCode::FAILURE)),

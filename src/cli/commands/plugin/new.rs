@@ -1,4 +1,4 @@
-//! `plugin new`: a working plugin, from the files in `templates/`.
+//! `grantry plugin new`: writes a working plugin from the files in `templates/`.
 
 use std::{
     env, fs,
@@ -24,11 +24,11 @@ static C: Dir = include_dir!("$CARGO_MANIFEST_DIR/templates/c");
 static GO: Dir = include_dir!("$CARGO_MANIFEST_DIR/templates/go");
 static PYTHON: Dir = include_dir!("$CARGO_MANIFEST_DIR/templates/python");
 
-/// Build tools add to the name, and the result must still be a file name.
+/// Build tools add prefixes and suffixes to the name, and the result must still be a valid file name.
 const MAX_NAME_LENGTH: usize = 64;
 
-/// The crates that a plugin in Rust is built with.
-const TAKEN_CRATES: [&str; 9] = [
+/// The crates that a Rust plugin is built with, whose names it therefore cannot have.
+const RESERVED_CRATE_NAMES: [&str; 9] = [
     "alloc",
     "core",
     "grantry_plugin",
@@ -40,11 +40,12 @@ const TAKEN_CRATES: [&str; 9] = [
     "test",
 ];
 
+/// The arguments of `grantry plugin new`.
 #[derive(Args)]
 pub struct PluginNewArguments {
-    /// The plugin's name, and the folder to write it to: letters, digits, - and _
+    /// The plugin's name, which is also the folder to create. Use letters, digits, - and _
     name: String,
-    /// The language to write it in
+    /// The plugin's programming language
     #[arg(long = "lang", value_name = "LANGUAGE", value_enum)]
     language: Language,
 }
@@ -57,12 +58,13 @@ enum Language {
     Python,
 }
 
+/// What differs between the projects of the languages.
 struct ProjectTemplate {
     templates: &'static Dir<'static>,
     /// The config's keys that say where the plugin is.
     location: &'static [&'static str],
     build_and_test: &'static [&'static str],
-    /// For the README: a path, and what it holds.
+    /// The rows of the README's table of files: a path, and what it contains.
     files: &'static [(&'static str, &'static str)],
 }
 
@@ -71,8 +73,9 @@ impl Language {
         match self {
             Self::Rust => ProjectTemplate {
                 templates: &RUST,
-                location: &["library: ../target/debug/lib{{library}}"],
-                // The config looks there, wherever the author's Cargo builds by default.
+                location: &["library: ../target/debug/lib{{library_name}}"],
+                // The config expects the library in `target`, even if the author's Cargo is set to build
+                // elsewhere.
                 build_and_test: &["cargo build --target-dir target", "cargo test"],
                 files: &[
                     ("src/lib.rs", "The grant"),
@@ -82,7 +85,7 @@ impl Language {
             },
             Self::C => ProjectTemplate {
                 templates: &C,
-                location: &["library: ../build/lib{{library}}.so"],
+                location: &["library: ../build/lib{{library_name}}.so"],
                 build_and_test: &["make", "make test"],
                 files: &[
                     ("plugin.c", "The grant"),
@@ -122,8 +125,8 @@ pub fn run(PluginNewArguments { name, language }: &PluginNewArguments) -> Comman
     if let Some(remedy) = check_name(name, *language) {
         return Err(CliError::Other(format!("{name:?} cannot be the plugin's name; {remedy}")));
     }
-    let kit = language.template();
-    write_project(name, &kit).map_err(|cause| {
+    let template = language.template();
+    write_project(name, &template).map_err(|cause| {
         CliError::Other(match cause.kind() {
             ErrorKind::DirectoryNotEmpty | ErrorKind::AlreadyExists | ErrorKind::NotADirectory => {
                 format!("{name} exists already and is not an empty folder; choose another name")
@@ -131,16 +134,17 @@ pub fn run(PluginNewArguments { name, language }: &PluginNewArguments) -> Comman
             _ => format!("cannot write {name}: {cause}"),
         })
     })?;
-    let program = own_program();
+    let program = grantry_path();
     print_line(format_args!(
         "Wrote a plugin to {name}/. Test it and serve it with:\n\n  cd {name}\n  {}\n\n\
          Then get a token, in a second terminal in that folder:\n\n  {}",
-        steps(&program, name, &kit).join("\n  "),
-        request(&program, name)
+        steps(&program, name, &template).join("\n  "),
+        curl_command(&program, name)
     ))?;
     Ok(ExitCode::SUCCESS)
 }
 
+/// Returns the remedy if `name` cannot be the name of a plugin in this language.
 fn check_name(name: &str, language: Language) -> Option<String> {
     let is_rust = language == Language::Rust;
     Some(if name.len() > MAX_NAME_LENGTH {
@@ -151,48 +155,54 @@ fn check_name(name: &str, language: Language) -> Option<String> {
         "start with a letter or a digit".into()
     } else if is_rust && name.starts_with(|first: char| first.is_ascii_digit()) {
         "a crate's name starts with a letter".into()
-    } else if is_rust && TAKEN_CRATES.contains(&library(name).as_str()) {
+    } else if is_rust && RESERVED_CRATE_NAMES.contains(&library_name(name).as_str()) {
         "it is built with a crate of that name".into()
     } else {
         return None;
     })
 }
 
-/// As Cargo names it.
-fn library(name: &str) -> String {
+/// The name of the library, as Cargo derives it from the package's name.
+fn library_name(name: &str) -> String {
     name.replace('-', "_")
 }
 
-/// How this program was called, in a form that still works after `cd`.
-fn own_program() -> String {
+/// The path by which this program was called, quoted for a shell, in a form that still works after `cd`.
+fn grantry_path() -> String {
     let called = env::args_os().next().unwrap_or_else(|| "grantry".into());
     let is_path = Path::new(&called).components().count() > 1;
-    let absolute = path::absolute(&called).ok().filter(|_| is_path);
-    quote(&absolute.map_or(called, Into::into).to_string_lossy())
+    match path::absolute(&called) {
+        Ok(absolute) if is_path => quote(&absolute.to_string_lossy()),
+        _ => quote(&called.to_string_lossy()),
+    }
 }
 
-fn steps(program: &str, name: &str, kit: &ProjectTemplate) -> Vec<String> {
-    let own = [format!("{program} plugin test {name} --parameter job=backup"), format!("{program} serve")];
-    kit.build_and_test.iter().map(ToString::to_string).chain(own).collect()
+/// The commands that build, test and serve the new plugin.
+fn steps(program: &str, name: &str, template: &ProjectTemplate) -> Vec<String> {
+    let grantry_steps =
+        [format!("{program} plugin test {name} --parameter job=backup"), format!("{program} serve")];
+    template.build_and_test.iter().map(ToString::to_string).chain(grantry_steps).collect()
 }
 
-fn request(program: &str, name: &str) -> String {
+/// The command that gets a token from the new plugin.
+fn curl_command(program: &str, name: &str) -> String {
     format!(
         "curl -u \"demo:$({program} secret show client demo)\" \
          -d grant_type=urn:example:{name} -d job=backup http://127.0.0.1:8080/token"
     )
 }
 
-/// One rename puts it all in place, and refuses to replace anything but an empty folder.
-fn write_project(name: &str, kit: &ProjectTemplate) -> io::Result<()> {
-    let files = kit.files.iter().map(|(path, contents)| format!("| `{path}` | {contents} |"));
-    // In this order, since `location` holds `library`.
+/// Writes the project to a temporary folder, and renames that into place. The rename fails if `name` is
+/// anything but an empty folder.
+fn write_project(name: &str, template: &ProjectTemplate) -> io::Result<()> {
+    let files = template.files.iter().map(|(path, contents)| format!("| `{path}` | {contents} |"));
+    // The order matters, because the value of `{{location}}` contains `{{library}}`.
     let values = [
-        ("{{location}}", kit.location.join("\n    ")),
-        ("{{library}}", library(name)),
+        ("{{location}}", template.location.join("\n    ")),
+        ("{{library_name}}", library_name(name)),
         ("{{name}}", name.into()),
-        ("{{steps}}", steps("grantry", name, kit).join("\n")),
-        ("{{request}}", request("grantry", name)),
+        ("{{steps}}", steps("grantry", name, template).join("\n")),
+        ("{{curl_command}}", curl_command("grantry", name)),
         ("{{files}}", files.collect::<Vec<_>>().join("\n")),
         ("{{version}}", env!("CARGO_PKG_VERSION").into()),
         ("{{rust_version}}", env!("CARGO_PKG_RUST_VERSION").into()),
@@ -200,21 +210,26 @@ fn write_project(name: &str, kit: &ProjectTemplate) -> io::Result<()> {
     let scratch = tempfile::Builder::new().prefix(".grantry-new-").tempdir_in(".")?;
     let draft = scratch.path().join(name);
     write_folder(&COMMON, &draft, &values)?;
-    write_folder(kit.templates, &draft, &values)?;
+    write_folder(template.templates, &draft, &values)?;
     fs::rename(draft, name)
 }
 
+/// Writes an embedded folder below `root`. A file that ends in `.in` loses that suffix, and has its
+/// placeholders filled in.
 fn write_folder(folder: &Dir, root: &Path, values: &[(&str, String)]) -> io::Result<()> {
     fs::create_dir_all(root.join(folder.path()))?;
     for file in folder.files() {
         let path = root.join(file.path());
-        match file.contents_utf8().filter(|_| path.extension().is_some_and(|suffix| suffix == "in")) {
-            Some(template) => {
-                let fill =
-                    |text: String, (placeholder, value): &(&str, String)| text.replace(placeholder, value);
-                fs::write(path.with_extension(""), values.iter().fold(template.into(), fill))?;
+        let has_placeholders = path.extension().is_some_and(|suffix| suffix == "in");
+        match file.contents_utf8() {
+            Some(text) if has_placeholders => {
+                let mut text = text.to_owned();
+                for (placeholder, value) in values {
+                    text = text.replace(placeholder, value);
+                }
+                fs::write(path.with_extension(""), text)?;
             }
-            None => fs::write(path, file.contents())?,
+            _ => fs::write(path, file.contents())?,
         }
     }
     folder.dirs().try_for_each(|inner| write_folder(inner, root, values))

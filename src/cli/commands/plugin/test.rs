@@ -1,3 +1,5 @@
+//! `grantry plugin test`: checks a configured plugin against the plugin contract.
+
 use std::process::ExitCode;
 
 use clap::Args;
@@ -7,9 +9,9 @@ use super::PluginArguments;
 use crate::{
     cli::{
         CommandResult,
-        output::{CliError, OutputFormat, count, print_json, print_line},
+        output::{OutputFormat, count, print_json, print_line},
     },
-    config::Isolation,
+    config::{Isolation, PluginEntry},
     model::random,
     scenario::{
         Sandbox,
@@ -17,24 +19,30 @@ use crate::{
     },
 };
 
+/// The arguments of `grantry plugin test`.
 #[derive(Args)]
 pub struct PluginTestArguments {
     #[command(flatten)]
     pub(super) target: PluginArguments,
-    /// A form parameter of a request that the plugin should allow. Repeat it for more
-    #[arg(long = "parameter", value_name = "NAME=VALUE", value_parser = parameter)]
+    /// A form parameter of a request that the plugin should allow. Repeat the flag for each parameter
+    #[arg(long = "parameter", value_name = "NAME=VALUE", value_parser = parse_parameter)]
     parameters: Vec<(String, String)>,
 }
 
-fn parameter(text: &str) -> Result<(String, String), &'static str> {
-    let pair = text.split_once('=').filter(|(name, value)| !name.is_empty() && !value.is_empty());
-    pair.map(|(name, value)| (name.to_owned(), value.to_owned())).ok_or("write it as name=value")
+fn parse_parameter(text: &str) -> Result<(String, String), &'static str> {
+    match text.split_once('=') {
+        Some((name, value)) if !name.is_empty() && !value.is_empty() => {
+            Ok((name.to_owned(), value.to_owned()))
+        }
+        _ => Err("write it as name=value"),
+    }
 }
 
 pub async fn run(PluginTestArguments { target, parameters }: &PluginTestArguments) -> CommandResult {
-    let (is_text, mut checks) = (target.report.format == OutputFormat::Text, Vec::new());
+    let is_text = target.report.format == OutputFormat::Text;
+    let mut checks = Vec::new();
     let mut record = |check: ConformanceCheck| {
-        // As they come, so that a crash in this process shows where it was.
+        // Print each check as it ends, so that if a plugin crashes this process, the output shows where.
         if is_text {
             let verdict = if check.passed { "ok  " } else { "FAIL" };
             let _ = print_line(
@@ -43,28 +51,43 @@ pub async fn run(PluginTestArguments { target, parameters }: &PluginTestArgument
         }
         checks.push(check);
     };
-    // A library gets its odd input in a worker, where a crash is a failed check.
-    let (isolated, is_as_configured) = sandbox(target, Some(Isolation::Process)).await?;
-    let (mut passed, mut has_grants, mut allowed) = (true, false, false);
-    for plugin in isolated.engine.setup.plugins.iter() {
-        has_grants = !plugin.grant_types.is_empty();
-        let trial = ConformanceRun { engine: &isolated.engine, plugin, parameters };
-        trial
-            .run_sequential(&mut |check| (passed &= check.passed, allowed |= check.allowed, record(check)).2)
-            .await;
+
+    // The sequential probes include malformed input. A library gets them in a worker, where a crash is only a
+    // failed check.
+    let (mut tree, settings) = target.load()?;
+    let has_grants = tree.plugins.iter().any(|plugin| !plugin.value.grant_types.is_empty());
+    let runs_in_process = tree.plugins.iter().any(|plugin| !plugin.value.runs_in_workers());
+    if runs_in_process {
+        tree.plugins.iter_mut().for_each(|plugin| move_to_worker(&mut plugin.value));
+    }
+    let mut sandbox = Sandbox::build(&mut tree, settings, &random::secret()).await?;
+
+    let mut passed = true;
+    let mut allowed = false;
+    for plugin in sandbox.engine.setup.plugins.iter() {
+        let mut report = |check: ConformanceCheck| {
+            passed &= check.passed;
+            allowed |= check.allowed;
+            record(check);
+        };
+        ConformanceRun { engine: &sandbox.engine, plugin, parameters }.run_sequential(&mut report).await;
     }
     if has_grants && !allowed && !parameters.is_empty() {
-        let (name, detail) =
-            ("--parameter".into(), "the request that it should allow was not allowed".into());
-        record(ConformanceCheck { name, passed: false, detail, allowed });
+        let detail = "the request that it should allow was not allowed".into();
+        record(ConformanceCheck { name: "--parameter".into(), passed: false, detail, allowed });
     }
+
+    // Concurrency is checked with the plugin running as the config says.
     if passed {
-        let Sandbox { engine, .. } =
-            &if is_as_configured { isolated } else { sandbox(target, None).await?.0 };
-        for plugin in engine.setup.plugins.iter() {
-            ConformanceRun { engine, plugin, parameters }.run_concurrent(&mut record).await;
+        if runs_in_process {
+            let (mut tree, settings) = target.load()?;
+            sandbox = Sandbox::build(&mut tree, settings, &random::secret()).await?;
+        }
+        for plugin in sandbox.engine.setup.plugins.iter() {
+            ConformanceRun { engine: &sandbox.engine, plugin, parameters }.run_concurrent(&mut record).await;
         }
     }
+
     let failures = checks.iter().filter(|check| !check.passed).count();
     if is_text {
         if has_grants && !allowed && parameters.is_empty() {
@@ -79,20 +102,10 @@ pub async fn run(PluginTestArguments { target, parameters }: &PluginTestArgument
     Ok(if failures == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-/// Also says whether the plugin runs as it would have without `isolation`.
-async fn sandbox(
-    target: &PluginArguments,
-    isolation: Option<Isolation>,
-) -> Result<(Sandbox, bool), CliError> {
-    let (mut tree, settings) = target.load()?;
-    let mut is_as_configured = true;
-    for plugin in tree.plugins.iter_mut().map(|plugin| &mut plugin.value) {
-        if isolation.is_some() && !plugin.runs_in_workers() {
-            // In the server's process it would see them all.
-            plugin.pass_env = std::env::vars_os().filter_map(|(name, _)| name.into_string().ok()).collect();
-            (plugin.isolation, plugin.workers, is_as_configured) =
-                (isolation, Some(std::num::NonZero::<u8>::MIN), false);
-        }
-    }
-    Ok((Sandbox::build(&mut tree, settings, &random::secret()).await?, is_as_configured))
+/// Changes the entry of a library that would run in the server's process, so that it runs in one worker.
+fn move_to_worker(plugin: &mut PluginEntry) {
+    plugin.isolation = Some(Isolation::Process);
+    plugin.workers = Some(std::num::NonZero::<u8>::MIN);
+    // In the server's process the library would see every environment variable.
+    plugin.pass_env = std::env::vars_os().filter_map(|(name, _)| name.into_string().ok()).collect();
 }
