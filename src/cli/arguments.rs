@@ -71,7 +71,7 @@ impl StorageArguments {
                 Some(_) => "that `database` names".into(),
                 None => format!("in {}", settings.data_dir.display()),
             };
-            print_stderr(format_args!("warning: `server` is broken; going on with the database {which}"));
+            print_stderr(format_args!("warning: `server` has errors; continuing with the database {which}"));
             Some(settings)
         })
     }

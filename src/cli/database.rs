@@ -37,8 +37,9 @@ impl ConfiguredDatabase {
                 .map_err(|cause| Violation::error("database", cause, "correct the URL"))?,
         };
         let given = settings.master_key.iter().map(|secret| {
-            MasterKey::parse(resolve_text("master_key", secret)?.expose_secret())
-                .map_err(|cause| Violation::error("master_key", "this is no master key", cause.to_string()))
+            MasterKey::parse(resolve_text("master_key", secret)?.expose_secret()).map_err(|cause| {
+                Violation::error("master_key", "this is not a valid master key", cause.to_string())
+            })
         });
         let given = given.collect::<Result<Vec<_>, _>>()?;
         let master_keys = match location {

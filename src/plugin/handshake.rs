@@ -54,7 +54,7 @@ impl Handshake {
     /// Sends only `describe`.
     pub async fn describe(&self, transport: &dyn Transport) -> Result<PluginDescription, Violation> {
         self.call(transport, PluginMethod::Describe, b"{}").await.map_err(|cause| {
-            Violation::error(self.entry.code_key(), format!("`describe` failed: {cause}"), "mend the plugin")
+            Violation::error(self.entry.code_key(), format!("`describe` failed: {cause}"), "fix the plugin")
         })
     }
 
@@ -109,8 +109,8 @@ impl Handshake {
     /// Validates the entry's `settings` against the plugin's `settings_schema`.
     fn check_settings(&self, schema: &Value) -> Result<(), Violation> {
         let validator = jsonschema::validator_for(schema).map_err(|cause| {
-            let message = format!("its `settings_schema` is no JSON Schema that stands alone: {cause}");
-            Violation::error(self.entry.code_key(), message, "mend the plugin")
+            let message = format!("its `settings_schema` is not a self-contained JSON Schema: {cause}");
+            Violation::error(self.entry.code_key(), message, "fix the plugin")
         })?;
         let settings = Value::Object(self.entry.settings.clone());
         let errors = validator.iter_errors(&settings).take(MAX_SCHEMA_ERRORS);

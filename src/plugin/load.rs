@@ -133,7 +133,7 @@ impl Plugins {
             tracing::warn!(
                 plugin = entry.name,
                 remedy,
-                "too many files lie beside a plugin to keep them all"
+                "a plugin's folder has too many files to snapshot them all"
             );
         }
         let (transport, started) = start(program, &handshake).await?;
@@ -226,10 +226,12 @@ fn resolve_secrets<'e>(
             let derived = vault.digest(Purpose::PluginSecret, format!("{}/{name}", entry.name).as_bytes());
             Ok((name.as_str(), URL_SAFE_NO_PAD.encode(derived.0).into()))
         }
-        Ok(_) => {
-            Err(Violation::error("secrets", "a hash cannot be passed on", "give the secret itself")
-                .at_item(name))
-        }
+        Ok(_) => Err(Violation::error(
+            "secrets",
+            "a plugin cannot be given a hashed secret",
+            "give the secret itself",
+        )
+        .at_item(name)),
         Err(unresolved) => {
             Err(Violation::error("secrets", unresolved.message, unresolved.remedy).at_item(name))
         }

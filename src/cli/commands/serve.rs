@@ -70,7 +70,7 @@ pub async fn run(arguments: ServeArguments) -> CommandResult {
     };
 
     let name = format!("{}/{address}", rustix::system::uname().nodename().to_string_lossy());
-    let services = database.open_listener(&Actor::of_server(&name)).await?;
+    let services = database.open(&Actor::of_server(&name)).await?;
     let start = StartupOptions {
         request: request.clone(),
         settings,

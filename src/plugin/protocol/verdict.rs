@@ -116,7 +116,7 @@ fn exactly_one<T>(field: &str, accepted: Option<T>, deny: Option<Deny>) -> Check
     match (accepted, deny) {
         (Some(accepted), None) => Ok(Ok(accepted)),
         (None, Some(deny)) if is_error_code(&deny.error) => Ok(Err(deny)),
-        (None, Some(_)) => Err("`deny.error` is no OAuth error code".into()),
+        (None, Some(_)) => Err("`deny.error` is not a valid OAuth error code".into()),
         _ => Err(format!("its result needs exactly one of `{field}` and `deny`")),
     }
 }

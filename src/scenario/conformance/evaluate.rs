@@ -126,7 +126,7 @@ fn evaluate_untyped(
 fn explain_error_reply(error: PluginCallError) -> String {
     match error {
         PluginCallError::ErrorReply(_) => format!(
-            "{error}. The client would get a 500; answer with `deny`, whose error for an outage is \
+            "{error}. The client would get a 500; to refuse, answer with `deny`. For an outage, use the error \
              temporarily_unavailable"
         ),
         _ => error.to_string(),

@@ -125,7 +125,7 @@ fn a_name_means_the_user_in_service_and_a_sub_goes_first() {
     assert_eq!(state(&env, "users", "u1"), "disabled");
     env.write("config/main.yaml", format!("users: [{renamed}, {}]", user("username: bob, id: alice")));
     env.run("apply").success();
-    assert_has(&env.run("users disable alice").stderr, &["taken as a `sub`", "\"u1\""]);
+    assert_has(&env.run("users disable alice").stderr, &["treated as a `sub`", "\"u1\""]);
     assert_eq!(state(&env, "users", "alice"), "disabled");
 }
 
@@ -144,7 +144,7 @@ fn a_stop_needs_only_the_way_to_the_database() {
     env.write("config/server.yaml", "server: [");
     let data = env.path("data");
     let listed = env.run(&format!("clients list --data-dir {}", data.display()));
-    assert_has(&listed.stderr, &["`server` is broken"]);
+    assert_has(&listed.stderr, &["`server` has errors"]);
     assert_has(&listed.stdout, &[" disabled "]);
     env.run("export").failure();
 }

@@ -27,7 +27,7 @@ fn what_init_writes_has_a_user_for_the_console() {
 #[test]
 fn init_overwrites_nothing() {
     let env = TestEnv::new("# mine");
-    assert_has(&env.run("init").failure(), &["holds a config already"]);
+    assert_has(&env.run("init").failure(), &["already contains a config"]);
     assert_eq!(env.read("config/main.yaml"), "# mine");
 }
 

@@ -24,11 +24,11 @@ fn an_unfit_plugin_fails_the_reload_and_the_full_check() {
         |more: &str| env.write("config/main.yaml", format!("{CLIENT}{SCRIPTED_PLUGIN_CONFIG}    {more}\n"));
     let faults: [(&dyn Fn(), &str); 7] = [
         (&|| env.remove("lib/scripted.so"), "is not found"),
-        (&|| env.write("lib/scripted.so", "text"), "not a whole shared library"),
-        (&|| env.write("lib/scripted.so", &good[..good.len() / 3]), "not a whole shared library"),
+        (&|| env.write("lib/scripted.so", "text"), "not a complete shared library"),
+        (&|| env.write("lib/scripted.so", &good[..good.len() / 3]), "not a complete shared library"),
         (&|| build_scripted_plugin(&env, &["NEXT_VERSION"]), "exports grantry_plugin_v2"),
         (&|| build_scripted_plugin(&env, &["MISDESCRIBED"]), "does not offer"),
-        (&|| configured(&format!("sha256: '{}'", "0".repeat(64))), "is another build"),
+        (&|| configured(&format!("sha256: '{}'", "0".repeat(64))), "does not match the pinned"),
         (&|| configured("secrets: {refuse: hunter2}"), "`configure` failed"),
     ];
     for (cause, reason) in faults {

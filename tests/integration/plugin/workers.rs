@@ -39,7 +39,7 @@ fn a_worker_that_fails_costs_one_request() {
             &[
                 (&[("trick", "segfault")], 500, "SIGSEGV"),
                 (&[("trick", "exit")], 500, "exit status: 3, after writing: giving up"),
-                (&[("reply", &garbage)], 500, "no JSON"),
+                (&[("reply", &garbage)], 500, "not a JSON"),
                 (&[("trick", "huge")], 500, "larger than server.limits.plugin_reply"),
                 (&[("trick", "hang")], 503, "did not answer within 2s"),
             ],
@@ -61,7 +61,7 @@ fn a_flood_on_standard_error_neither_blocks_the_worker_nor_fills_the_log() {
     let server = PluginServer::new(&format!("{COMMAND}, workers: 2"));
     server.grant(&[("trick", "flood")]).ok();
     survives(&server, &[(&[("trick", "endless_flood")], 503, "did not answer")]);
-    assert_has(&server.log(), &["plugin stderr", "floods its standard error"]);
+    assert_has(&server.log(), &["plugin stderr", "too much to standard error"]);
     assert!(server.log().len() < 1 << 20);
 }
 

@@ -50,7 +50,7 @@ fn what_is_damaged_newer_or_under_another_key_is_not_restored() {
     env.database.execute_on(&env.path("newer.db"), "INSERT INTO seaql_migrations VALUES ('m9999_future', 0)");
     env.remove("data/grantry.db");
     for name in ["cut.db", "empty.db", "text.db", "newer.db"] {
-        assert_has(&env.run(&format!("restore {name}")).failure(), &[name, "no backup that can be restored"]);
+        assert_has(&env.run(&format!("restore {name}")).failure(), &[name, "cannot be restored"]);
     }
     env.write("data/master.key", MASTER_KEY);
     assert_has(&env.run("restore copy.db").failure(), &["master key"]);

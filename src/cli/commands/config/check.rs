@@ -86,7 +86,7 @@ pub async fn run(arguments: CheckArguments) -> CommandResult {
                 (tree.plugins.len(), "plugin"),
             ];
             let contents = sizes.map(|(number, noun)| count(number, noun)).join(", ");
-            let verdict = if failed { String::new() } else { format!("The config is good: {contents}; ") };
+            let verdict = if failed { String::new() } else { format!("The config is valid: {contents}; ") };
             print_line(format_args!(
                 "{}{verdict}{}",
                 tree.diagnostics.clone().sorted(),

@@ -50,7 +50,7 @@ struct StarterUser {
 pub fn run(InitArguments { folder }: &InitArguments) -> CommandResult {
     if contains_config_files(folder) {
         return Err(CliError::Other(format!(
-            "{} holds a config already; name another folder",
+            "{} already contains a config; name another folder",
             folder.display()
         )));
     }

@@ -128,8 +128,10 @@ fn against_tree(
             "the config to compare with is broken, so this plan may be incomplete: {}",
             error.headline()
         );
-        let warning =
-            Diagnostic::without_location(message, "what could not be read there shows as new, or not at all");
+        let warning = Diagnostic::without_location(
+            message,
+            "objects that could not be read from it are shown as new, or not at all",
+        );
         tree.diagnostics.push(warning.with_severity(Severity::Warning));
     }
     let releases = possible_releases(&base, tree);
@@ -161,7 +163,7 @@ fn possible_releases(base: &ConfigTree, tree: &ConfigTree) -> Vec<Diagnostic> {
         let message = format!(
             "if client {id:?} was adopted within the undo window, it goes back to the API and keeps working"
         );
-        Diagnostic::without_location(message, "plan against the database to see which")
+        Diagnostic::without_location(message, "run `grantry plan` without --against to find out")
             .with_severity(Severity::Warning)
     };
     leaving.map(warning).collect()

@@ -52,7 +52,10 @@ pub async fn backup(BackupArguments { file, storage, report }: BackupArguments) 
     new_file.publish()?;
     print_success(
         report.format,
-        &format!("Backed up to {}. It opens only with the master key, which is not in it.", file.display()),
+        &format!(
+            "Backed up to {}. The backup does not contain the master key, which you need to restore it.",
+            file.display()
+        ),
     )
 }
 
@@ -89,18 +92,20 @@ pub async fn restore(BackupArguments { file, storage, report }: BackupArguments)
         store.close().await;
         wrapped
     };
-    let invalid_backup = |cause: String| {
-        CliError::Other(format!("{} is no backup that can be restored: {cause}", file.display()))
-    };
+    let invalid_backup =
+        |cause: String| CliError::Other(format!("{} cannot be restored: {cause}", file.display()));
     let wrapped = checked.await.map_err(|cause| invalid_backup(cause.to_string()))?;
     Vault::unwrap(
-        &wrapped.ok_or_else(|| invalid_backup("it holds nothing of Grantry".into()))?,
+        &wrapped.ok_or_else(|| invalid_backup("it is not a Grantry database".into()))?,
         &master_keys,
     )?;
     new_file.publish()?;
     print_success(
         report.format,
-        &format!("Restored {}. What was revoked since the backup is good again.", target.display()),
+        &format!(
+            "Restored {}. Everything that was revoked after the backup is valid again.",
+            target.display()
+        ),
     )
 }
 

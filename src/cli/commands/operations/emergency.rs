@@ -243,7 +243,7 @@ async fn resolve_name(
     match user_with_username.map(|user| user.sub()) {
         Some(other) if other != name && (is_served || has_account) => {
             print_stderr(format_args!(
-                "warning: {name:?} is taken as a `sub`; the user of that name has the `sub` {other:?}"
+                "warning: {name:?} is treated as a `sub`; the user with that username has the `sub` {other:?}"
             ));
             return Ok(name.to_owned());
         }
@@ -269,5 +269,9 @@ async fn list(kind: ObjectKind, EmergencyArguments { storage, report }: Emergenc
         (json!({"ok": true, "users": rows}), tables::users(&rows))
     };
     services.store.close().await;
-    x
+    match report.format {
+        OutputFormat::Json => print_json(&document)?,
+        OutputFormat::Text => print_line(text)?,
+    }
+    Ok(ExitCode::SUCCESS)
 }

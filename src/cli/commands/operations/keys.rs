@@ -94,7 +94,7 @@ impl KeysCommand {
             Self::Revoke { kid, .. } => {
                 signing_keys::revoke(&services, &kid, &actor).await?;
                 print_stderr(
-                    "An API that verifies JWTs by itself accepts that key's until it fetches the JWKS again.",
+                    "An API that verifies JWTs by itself accepts tokens signed with that key until it fetches the JWKS again.",
                 );
             }
         }

@@ -114,7 +114,7 @@ pub async fn import(arguments: ImportArguments) -> CommandResult {
         candidate.apply(&services, RemovalPolicy::Limited).await?;
     } else if candidate.plan(&stored, &services).changes_anything() {
         print_stderr(
-            "warning: the import goes by what is applied, and the files differ from that; `grantry apply` applies them",
+            "warning: the config files differ from the applied config, which the import uses; `grantry apply` applies them",
         );
     }
     drop(stored);

@@ -73,7 +73,7 @@ impl PluginArguments {
 impl PluginCommand {
     pub fn format(&self) -> OutputFormat {
         match self {
-            Self::Inspect(arguments) | Self::Test(test::PluginTestArguments { arguments, .. }) => {
+            Self::Inspect(arguments) | Self::Test(test::PluginTestArguments { target: arguments, .. }) => {
                 arguments.report.format
             }
             _ => OutputFormat::Text,

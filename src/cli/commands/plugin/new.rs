@@ -156,7 +156,7 @@ fn check_name(name: &str, language: Language) -> Option<String> {
     } else if is_rust && name.starts_with(|first: char| first.is_ascii_digit()) {
         "a crate's name starts with a letter".into()
     } else if is_rust && RESERVED_CRATE_NAMES.contains(&library_name(name).as_str()) {
-        "it is built with a crate of that name".into()
+        "a Rust plugin is built with a crate of that name".into()
     } else {
         return None;
     })

@@ -91,7 +91,7 @@ pub fn check_pin(pin: &str, path: &Path, digest: &[u8; 32]) -> Result<(), Violat
     if pin.eq_ignore_ascii_case(&actual) {
         return Ok(());
     }
-    let message = format!("{} is another build: its digest is {actual}", path.display());
+    let message = format!("{} does not match the pinned `sha256`: its digest is {actual}", path.display());
     Err(Violation::error("sha256", message, "install the pinned build, or update `sha256`"))
 }
 
@@ -155,7 +155,7 @@ impl LibraryFile {
     fn check_exports(&self) -> Result<(), String> {
         let file = object::File::parse(&*self.bytes).ok();
         let file = file.filter(|file| file.segments().all(|segment| segment.data().is_ok()));
-        let file = file.ok_or("it is not a whole shared library")?;
+        let file = file.ok_or("it is not a complete shared library")?;
         let exported = file.dynamic_symbols().chain(file.symbols()).filter(|symbol| !symbol.is_undefined());
         // Mach-O puts an underscore before C names.
         let entries: Vec<_> = exported

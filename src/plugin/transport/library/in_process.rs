@@ -26,7 +26,7 @@ impl InProcessLibrary {
         let loading = tokio::task::spawn_blocking(move || library.load().map(LibraryFunctions::create));
         let Ok(Ok(loaded)) = tokio::time::timeout(timeout.duration(), loading).await else {
             let message = format!("it did not load within {timeout}");
-            return Err(Violation::error("library", message, "mend the plugin"));
+            return Err(Violation::error("library", message, "fix the plugin"));
         };
 
         let instance = loaded?;

@@ -62,7 +62,7 @@ impl ThreadPool {
         tokio::task::yield_now().await;
         self.0
             .wake_one(self.0.lock())
-            .map_err(|cause| PluginCallError::Broken(format!("no thread can be had: {cause}")))?;
+            .map_err(|cause| PluginCallError::Broken(format!("cannot start a thread: {cause}")))?;
         receiver.await.unwrap_or_else(|_| Err("its thread ended".into())).map_err(PluginCallError::Broken)
     }
 }

@@ -97,7 +97,8 @@ fn handle_request(
     };
     // No size limit is needed here, because the server applies its own.
     let reply = instance.call(&host, &method, request["params"].to_string().into(), ByteSize(usize::MAX))?;
-    let mut reply: JsonObject = serde_json::from_slice(&reply).map_err(|_| "its reply is no JSON object")?;
+    let mut reply: JsonObject =
+        serde_json::from_slice(&reply).map_err(|_| "its reply is not a JSON object")?;
     reply.retain(|name, _| name == "result" || name == "error");
     Ok(reply.into())
 }

@@ -40,7 +40,10 @@ pub async fn forward(stderr: ChildStderr, logger: Arc<PluginLogger>) -> String {
 
         line_count += 1;
         if line_count == LINES_PER_WINDOW {
-            tracing::warn!(plugin = logger.name, "a worker floods its standard error; dropping some of it");
+            tracing::warn!(
+                plugin = logger.name,
+                "a worker writes too much to standard error; dropping some lines"
+            );
             let _ = timeout_at(window_ends, tokio::io::copy_buf(&mut stderr, &mut tokio::io::sink())).await;
             last_lines.clear();
         }

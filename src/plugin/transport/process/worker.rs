@@ -140,7 +140,8 @@ impl Worker {
                     return Err(PluginCallError::Broken("its reply lacks the `id` of the request".into()));
                 }
                 Err(_) => {
-                    let cause = "it wrote a line that is no JSON-RPC message; log to standard error instead";
+                    let cause =
+                        "it wrote a line that is not a JSON-RPC message; log to standard error instead";
                     return Err(PluginCallError::Broken(cause.into()));
                 }
             }
