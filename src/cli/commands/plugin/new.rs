@@ -73,7 +73,7 @@ impl Language {
         match self {
             Self::Rust => ProjectTemplate {
                 templates: &RUST,
-                location: &["library: ../target/debug/lib{{library_name}}"],
+                location: &["library: ../target/debug/lib{{library}}"],
                 // The config expects the library in `target`, even if the author's Cargo is set to build
                 // elsewhere.
                 build_and_test: &["cargo build --target-dir target", "cargo test"],
@@ -85,7 +85,7 @@ impl Language {
             },
             Self::C => ProjectTemplate {
                 templates: &C,
-                location: &["library: ../build/lib{{library_name}}.so"],
+                location: &["library: ../build/lib{{library}}.so"],
                 build_and_test: &["make", "make test"],
                 files: &[
                     ("plugin.c", "The grant"),
@@ -199,10 +199,10 @@ fn write_project(name: &str, template: &ProjectTemplate) -> io::Result<()> {
     // The order matters, because the value of `{{location}}` contains `{{library}}`.
     let values = [
         ("{{location}}", template.location.join("\n    ")),
-        ("{{library_name}}", library_name(name)),
+        ("{{library}}", library_name(name)),
         ("{{name}}", name.into()),
         ("{{steps}}", steps("grantry", name, template).join("\n")),
-        ("{{curl_command}}", curl_command("grantry", name)),
+        ("{{request}}", curl_command("grantry", name)),
         ("{{files}}", files.collect::<Vec<_>>().join("\n")),
         ("{{version}}", env!("CARGO_PKG_VERSION").into()),
         ("{{rust_version}}", env!("CARGO_PKG_RUST_VERSION").into()),
