@@ -6,7 +6,7 @@ fn run_printed_curl(env: &TestEnv, server: &Server) -> Value {
 }
 
 #[test]
-fn what_init_writes_runs_and_the_printed_request_works() {
+fn the_config_from_init_serves_and_the_printed_request_works() {
     let env = TestEnv::empty();
     env.run("init it's").success();
     assert_has(&env.run("check --full --config it's").success(), &["0 plugins", "0 errors, 0 warnings"]);
@@ -15,7 +15,7 @@ fn what_init_writes_runs_and_the_printed_request_works() {
 }
 
 #[test]
-fn what_init_writes_has_a_user_for_the_console() {
+fn the_config_from_init_has_a_user_for_the_console() {
     let env = TestEnv::empty();
     env.run("init").success();
     let (server, password) = (env.serve(), env.run("secret show user admin").success());
@@ -37,7 +37,7 @@ fn the_starter_config_has_no_warning() {
 }
 
 #[test]
-fn plan_shows_what_apply_then_does() {
+fn plan_shows_the_changes_that_apply_then_makes() {
     let env =
         TestEnv::new(&(service("kept", "scopes: [openid]") + &service("gone", "tokens: {format: opaque}")));
     assert_has(&env.run("plan").success(), &["+ create client kept (config/main.yaml:3)", "2 new"]);
@@ -87,7 +87,7 @@ fn secret_show_says_why_it_has_nothing_to_show() {
 }
 
 #[test]
-fn a_port_in_use_is_named() {
+fn the_error_for_a_port_in_use_names_the_address() {
     let env = TestEnv::new(&service("app", ""));
     let server = env.serve();
     let address = server.url.trim_start_matches("http://");

@@ -4,12 +4,13 @@ use std::{fs, path::Path};
 
 use crate::harness::*;
 
-fn names(folder: &Path) -> Vec<String> {
+fn file_names(folder: &Path) -> Vec<String> {
     let entries = fs::read_dir(folder).unwrap();
-    let mut names: Vec<_> = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
-    names.retain(|name| name != "network");
-    names.sort();
-    names
+    let mut file_names: Vec<_> =
+        entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+    file_names.retain(|name| name != "network");
+    file_names.sort();
+    file_names
 }
 
 #[test]
@@ -18,7 +19,7 @@ fn each_language_gets_a_project_with_a_valid_config() {
         let env = TestEnv::empty();
         let printed = env.run(&format!("plugin new my-grant --lang {language}")).success();
         assert_has(&printed, &["cd my-grant", "plugin test my-grant", "grant_type=urn:example:my-grant"]);
-        assert_eq!(names(&env.path("")), ["my-grant"]);
+        assert_eq!(file_names(&env.path("")), ["my-grant"]);
         assert_has(&env.read("my-grant/.gitignore"), &["/data"]);
         assert!(!env.read("my-grant/README.md").contains("{{"), "{language}");
         assert_has(&env.run("check --config my-grant/config").success(), &["0 errors, 0 warnings"]);
@@ -26,14 +27,14 @@ fn each_language_gets_a_project_with_a_valid_config() {
 }
 
 #[test]
-fn the_copy_of_an_sdk_is_whole_and_current() {
+fn the_copied_sdk_is_complete_and_up_to_date() {
     for (language, copy, original) in [("rust", "sdk/src", "plugins/sdk/src"), ("go", "sdk", "plugins/go")] {
         let env = TestEnv::empty();
         env.run(&format!("plugin new mine --lang {language}")).success();
         let (copy, original) = (env.path("mine").join(copy), checkout(original));
-        let mut expected = names(&original);
+        let mut expected = file_names(&original);
         expected.retain(|name| !name.ends_with("_test.go"));
-        assert_eq!(names(&copy), expected, "see templates/README.md");
+        assert_eq!(file_names(&copy), expected, "see templates/README.md");
         for name in expected.iter().filter(|name| original.join(name).is_file()) {
             assert!(fs::read(copy.join(name)).unwrap() == fs::read(original.join(name)).unwrap(), "{name}");
         }
@@ -54,20 +55,20 @@ fn a_name_that_cannot_work_is_refused() {
     ] {
         assert_has(&env.run(&format!("plugin new --lang {language} -- {name}")).failure(), &[reason]);
     }
-    assert!(names(&env.path("")).is_empty());
+    assert!(file_names(&env.path("")).is_empty());
     env.run("plugin new 2fa --lang python").success();
 }
 
 #[test]
-fn only_an_empty_folder_is_taken_over() {
+fn an_existing_folder_is_used_only_if_it_is_empty() {
     let env = TestEnv::empty();
     env.write("folder/notes", "mine");
     env.write("file", "mine");
     for name in ["folder", "file"] {
         assert_has(&env.run(&format!("plugin new {name} --lang c")).failure(), &["exists already"]);
     }
-    assert_eq!(names(&env.path("")), ["file", "folder"]);
-    assert_eq!(names(&env.path("folder")), ["notes"]);
+    assert_eq!(file_names(&env.path("")), ["file", "folder"]);
+    assert_eq!(file_names(&env.path("folder")), ["notes"]);
     assert_eq!(env.read("file"), "mine");
 
     env.remove("folder/notes");

@@ -4,8 +4,8 @@ use std::{fs, os::unix::fs::symlink};
 
 use crate::harness::*;
 
-const OWN: &str = "config/teams/a/own.yaml";
-const CENTRAL: &str = "
+const TEAM_FILE: &str = "config/teams/a/own.yaml";
+const PLATFORM: &str = "
 server: {delegated: [teams/*]}
 vars: {domain: example.com}
 scopes: [{name: read}]
@@ -16,11 +16,11 @@ clients: [{client_id: central, secret: {generate: true}, grant_types: client_cre
 const OUTSIDE: &str = "private_words: [unclosed";
 
 fn new_env() -> TestEnv {
-    let env = TestEnv::new(CENTRAL);
+    let env = TestEnv::new(PLATFORM);
     env.write("config/teams/b/other.yaml", service("other", ""));
     env.write("config/teams/b/secret", "other-secret");
     env.write("outside/file.yaml", OUTSIDE);
-    env.write(OWN, "");
+    env.write(TEAM_FILE, "");
     env
 }
 
@@ -56,7 +56,7 @@ tests: [{name: t, token: {client: own, grant_type: client_credentials}, expect: 
 }
 
 #[test]
-fn reaching_outside_is_an_error_at_its_line() {
+fn exceeding_a_teams_rights_is_an_error_at_its_line() {
     let with = |keys: &str| client(&format!("{keys}\n  secret: {{generate: true}}"));
     let test = |id| {
         format!(
@@ -73,7 +73,7 @@ fn reaching_outside_is_an_error_at_its_line() {
     link(&env, "config/teams/a/sneaky.txt", "../b/secret");
     link(&env, "config/teams/a/.hidden", "../b");
     link(&env, "config/teams/a/dead.txt", "../b/not-yet");
-    let mut faults = vec![
+    let mut cases = vec![
         (with("scopes: [read, grantry.admin]"), 4, "the scope `grantry.admin`"),
         (with("scopes: read grantry.account"), 4, "the scope `grantry.account`"),
         (with("allow_introspection: true"), 4, "`allow_introspection`"),
@@ -133,13 +133,16 @@ fn reaching_outside_is_an_error_at_its_line() {
         ".hidden/none",
         "dead.txt",
     ];
-    faults.extend(paths.map(|path| (client(&format!("secret: {{file: '{path}'}}")), 4, "leads out")));
+    cases.extend(paths.map(|path| (client(&format!("secret: {{file: '{path}'}}")), 4, "leads out")));
     for section in ["scopes", "blacklists", "users", "identity_providers", "apis", "plugins", "rules"] {
-        faults.push((format!("\n{section}: [{{}}]"), 2, "holds only clients, whitelists and tests"));
+        cases.push((format!("\n{section}: [{{}}]"), 2, "holds only clients, whitelists and tests"));
     }
-    for (config, line, message) in faults {
-        env.write(OWN, &config);
-        assert_only_diagnostic(&diagnostics(&env, "--full", "error"), &[&format!("{OWN}:{line}:"), message]);
+    for (config, line, message) in cases {
+        env.write(TEAM_FILE, &config);
+        assert_only_diagnostic(
+            &diagnostics(&env, "--full", "error"),
+            &[&format!("{TEAM_FILE}:{line}:"), message],
+        );
     }
 }
 
@@ -147,7 +150,7 @@ fn reaching_outside_is_an_error_at_its_line() {
 fn a_team_cannot_lift_the_restriction_with_a_server_section() {
     let env = new_env();
     for server in ["server: {}", "server: {delegated: []}", "server: {delegated: [nothing]}"] {
-        env.write(OWN, format!("{server}\n{}", client("secret: {env: HOME}")));
+        env.write(TEAM_FILE, format!("{server}\n{}", client("secret: {env: HOME}")));
         let errors = diagnostics(&env, "", "error").join("\n");
         assert_has(
             &errors,
@@ -155,10 +158,10 @@ fn a_team_cannot_lift_the_restriction_with_a_server_section() {
         );
     }
     // Nor when the section that delegates cannot be read, or is in the environment.
-    env.write(OWN, "");
+    env.write(TEAM_FILE, "");
     env.run("apply").success();
-    env.write(OWN, "server: {issuer: 'https://evil.example'}");
-    env.write("config/main.yaml", format!("{CENTRAL}["));
+    env.write(TEAM_FILE, "server: {issuer: 'https://evil.example'}");
+    env.write("config/main.yaml", format!("{PLATFORM}["));
     assert_has(&env.run("serve --listen 127.0.0.1:0").failure(), &["main.yaml"]);
     env.write("config/main.yaml", "");
     let env = env.with_env("GRANTRY_SERVER__DELEGATED", "[teams/*]");
@@ -166,7 +169,7 @@ fn a_team_cannot_lift_the_restriction_with_a_server_section() {
 }
 
 #[test]
-fn a_link_out_of_a_folder_is_refused_unread() {
+fn a_link_out_of_a_delegated_folder_is_refused_without_being_read() {
     let links = [
         ("teams/a/file.yaml", "../../../outside/file.yaml"),
         ("teams/a/folder", "../../../outside"),
@@ -188,12 +191,12 @@ fn a_link_out_of_a_folder_is_refused_unread() {
 fn a_link_from_outside_gives_a_team_no_more_rights() {
     let env = new_env();
     link(&env, "config/alias", "teams");
-    env.write(OWN, "scopes: [{name: mine}]");
-    assert_only_error(&env, &[OWN, "not `scopes`"]);
+    env.write(TEAM_FILE, "scopes: [{name: mine}]");
+    assert_only_error(&env, &[TEAM_FILE, "not `scopes`"]);
 }
 
 #[test]
-fn links_elsewhere_are_followed_even_to_the_section_that_delegates() {
+fn links_outside_delegated_folders_are_followed_even_to_the_server_section() {
     let env = new_env();
     fs::rename(env.path("config/main.yaml"), env.path("outside/main.yaml")).unwrap();
     link(&env, "config/platform/main.yaml", "../../outside/main.yaml");
@@ -203,9 +206,9 @@ fn links_elsewhere_are_followed_even_to_the_section_that_delegates() {
 }
 
 #[test]
-fn a_secret_that_becomes_a_link_out_fails_the_reload_until_it_is_mended() {
+fn a_secret_file_that_links_out_of_the_folder_fails_the_reload_until_it_is_fixed() {
     let env = new_env();
-    env.write(OWN, client("secret: {file: secret.txt}"));
+    env.write(TEAM_FILE, client("secret: {file: secret.txt}"));
     env.write("config/teams/a/secret.txt", "own-secret");
     let server = env.serve();
     link(&env, "config/teams/a/secret.txt", "../b/secret");
@@ -217,13 +220,13 @@ fn a_secret_that_becomes_a_link_out_fails_the_reload_until_it_is_mended() {
 }
 
 #[test]
-fn it_holds_under_a_config_map_and_under_git_sync() {
+fn delegation_is_enforced_under_a_config_map_and_under_git_sync() {
     for (pointer, versions, root) in [("map/..data", "map", "map"), ("sync/current", "sync", "sync/current")]
     {
         let env = TestEnv::empty();
         let publish = |version: &str, secret: &str| {
             let folder = format!("{versions}/..{version}");
-            env.write(&format!("{folder}/main.yaml"), CENTRAL);
+            env.write(&format!("{folder}/main.yaml"), PLATFORM);
             env.write(&format!("{folder}/central"), "central-secret");
             env.write(&format!("{folder}/teams/a/own.yaml"), client(&format!("secret: {{file: {secret}}}")));
             env.write(&format!("{folder}/teams/a/secret"), version);
@@ -244,7 +247,7 @@ fn it_holds_under_a_config_map_and_under_git_sync() {
 }
 
 #[test]
-fn a_config_map_may_be_mounted_at_one_folder() {
+fn a_config_map_may_be_mounted_at_a_teams_folder() {
     let env = new_env();
     env.write("config/teams/c/..v1/own.yaml", client("secret: {file: secret}"));
     env.write("config/teams/c/..v1/secret", "own-secret");
@@ -256,7 +259,7 @@ fn a_config_map_may_be_mounted_at_one_folder() {
 }
 
 #[test]
-fn a_pattern_names_folders_below_the_root() {
+fn a_delegation_pattern_must_match_folders_below_the_root() {
     for pattern in ["/teams/*", "../teams", ".", "''", "'teams/[a'"] {
         let env = TestEnv::new(&format!("server:\n  delegated: [{pattern}]"));
         assert_only_error(&env, &["main.yaml:2:", "not a valid pattern"]);
@@ -273,14 +276,14 @@ fn a_team_does_not_inherit_the_tokens_of_a_client_that_another_removed() {
     let env = new_env();
     env.write("config/gateway.yaml", service("gateway", "allow_introspection: true"));
     let server = env.serve();
-    for (heir, inherits) in [("config/teams/b/back.yaml", true), (OWN, false)] {
+    for (new_file, inherits) in [("config/teams/b/back.yaml", true), (TEAM_FILE, false)] {
         let token = server.token_of("other");
         server.reload_after(|| {
             env.write("config/teams/b/other.yaml", "");
             env.write("config/teams/b/back.yaml", "");
         });
-        server.reload_after(|| env.write(heir, service("other", "")));
-        assert_eq!(server.is_active("gateway", &token), inherits, "{heir}");
+        server.reload_after(|| env.write(new_file, service("other", "")));
+        assert_eq!(server.is_active("gateway", &token), inherits, "{new_file}");
     }
 }
 
@@ -289,12 +292,12 @@ fn losing_the_servers_file_does_not_lift_the_delegation() {
     let env = new_env();
     env.write("config/rest.yaml", "scopes: [{name: more}]");
     let server = env.serve();
-    env.write(OWN, service("own", "scopes: [grantry.admin]") + "server: {}");
+    env.write(TEAM_FILE, service("own", "scopes: [grantry.admin]") + "server: {}");
     server.await_config("error");
     env.remove("config/main.yaml");
     eventually("it was refused", || server.log().contains("the section `server` is gone"));
     assert_eq!(server.credentials_grant("own", &[]).status, 401);
-    env.write(OWN, service("own", "scopes: [grantry.admin]"));
+    env.write(TEAM_FILE, service("own", "scopes: [grantry.admin]"));
     server.signal("HUP");
     eventually("it was refused again", || server.log().contains("reloading on SIGHUP"));
     assert_eq!(server.status()["config"], "error");
@@ -302,14 +305,14 @@ fn losing_the_servers_file_does_not_lift_the_delegation() {
 
     let guarded = self::new_env().with_env("GRANTRY_SERVER__DELEGATED", "[teams/*]");
     guarded.write("config/main.yaml", "");
-    guarded.write(OWN, service("own", "scopes: [grantry.admin]"));
+    guarded.write(TEAM_FILE, service("own", "scopes: [grantry.admin]"));
     assert_has(&guarded.run("check").failure(), &["delegated folder cannot have"]);
 }
 
 #[test]
 fn a_teams_missing_secret_stops_only_its_own_client() {
     let env = new_env();
-    env.write(OWN, client("secret: {file: absent}"));
+    env.write(TEAM_FILE, client("secret: {file: absent}"));
     let server = env.serve();
     server.token_of("other");
     assert_eq!(server.credentials_grant("own", &[]).status, 401);

@@ -5,7 +5,7 @@ use crate::harness::*;
 const PRODUCTION: &str = "--config config/base --config config/production";
 
 #[test]
-fn both_environments_check_and_test_clean_without_secrets() {
+fn both_environments_pass_check_and_test_without_secrets() {
     let env = TestEnv::copy_of("examples/gitops");
     for (environment, tests) in [("staging", "7 tests, 0 failed"), ("production", "8 tests, 0 failed")] {
         let roots = format!("--config config/base --config config/{environment}");
@@ -15,22 +15,22 @@ fn both_environments_check_and_test_clean_without_secrets() {
 }
 
 #[test]
-fn what_its_readme_suggests_comes_true() {
+fn the_edits_that_the_readme_suggests_fail_as_it_describes() {
     const SHOP: &str = "config/base/teams/shop/clients.yaml";
     let env = TestEnv::copy_of("examples/gitops");
     let original = env.read(SHOP);
-    for (scopes, command, said) in [
+    for (scopes, command, output) in [
         ("[orders:read, invoices:read]", "test", "decided by: config/base/teams/shop/clients.yaml:14"),
         ("[invoices:write]", "check", "only billing writes invoices"),
         ("[]\n    allow_introspection: true", "check", "in a delegated folder"),
     ] {
         env.write(SHOP, original.replace("[orders:read]", scopes));
-        assert_has(&env.run(&format!("{command} {PRODUCTION}")).failure(), &[said]);
+        assert_has(&env.run(&format!("{command} {PRODUCTION}")).failure(), &[output]);
     }
 }
 
 #[test]
-fn its_rule_on_redirect_uris_is_not_fooled() {
+fn the_redirect_uri_rule_refuses_lookalike_hosts() {
     const SHOP: &str = "config/base/teams/shop/clients.yaml";
     let env = TestEnv::copy_of("examples/gitops");
     let original = env.read(SHOP);
@@ -43,7 +43,7 @@ fn its_rule_on_redirect_uris_is_not_fooled() {
 }
 
 #[test]
-fn it_serves_from_one_config_map() {
+fn the_example_can_be_served_from_one_config_map() {
     let env = TestEnv::copy_of("examples/gitops")
         .with_env("CORP_SECRET", "unused")
         .with_env("GATEWAY_SECRET", "gateway-secret");

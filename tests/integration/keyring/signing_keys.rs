@@ -2,7 +2,7 @@ use jsonwebtoken::{DecodingKey, Validation, jwk::JwkSet};
 
 use crate::harness::*;
 
-fn published(server: &Server) -> Vec<String> {
+fn published_kids(server: &Server) -> Vec<String> {
     let jwks = server.get("/jwks").ok();
     let keys = jwks["keys"].as_array().unwrap().iter().filter(|key| key["alg"] == "ES256");
     keys.map(|key| text(&key["kid"]).to_owned()).collect()
@@ -12,7 +12,7 @@ fn kid_of(token: &str) -> String {
     text(&header_of(token)["kid"]).to_owned()
 }
 
-fn signer(server: &Server) -> String {
+fn signing_kid(server: &Server) -> String {
     kid_of(&server.token_of("app"))
 }
 
@@ -44,10 +44,10 @@ fn verifies(jwks: &Value, token: &str) -> bool {
 fn a_key_is_published_before_it_signs_and_kept_until_its_last_token_expires() {
     let env = TestEnv::new(&(service("app", "") + &service("lasting", "tokens: {access_lifetime: 20d}")));
     let (server, replica) = (env.serve(), env.serve());
-    let old = signer(&server);
+    let old = signing_kid(&server);
     env.advance_clock(89 * DAY + 60);
     eventually("a successor was published", || {
-        published(&server).len() == 2 && published(&replica).len() == 2
+        published_kids(&server).len() == 2 && published_kids(&replica).len() == 2
     });
     let (cached, last) = (server.get("/jwks").ok(), server.token_of("lasting"));
     assert_eq!(kid_of(&last), old);
@@ -63,33 +63,33 @@ fn a_key_is_published_before_it_signs_and_kept_until_its_last_token_expires() {
     assert_eq!(states(&env, "list"), ["retired", "signing"]);
     assert!(verifies(&server.get("/jwks").ok(), &last) && server.is_active("lasting", &last));
     env.advance_clock(3 * DAY);
-    eventually("the old key went", || published(&server) == [signer(&server)]);
+    eventually("the old key went", || published_kids(&server) == [signing_kid(&server)]);
     assert_eq!(audit_actions(&env).iter().filter(|action| *action == "key.rotate").count(), 2);
 }
 
 #[test]
-fn after_a_downtime_a_successor_still_gets_its_notice() {
+fn after_a_downtime_a_new_key_is_still_published_before_it_signs() {
     let env = TestEnv::new(&service("app", ""));
-    let old = signer(&env.serve());
+    let old = signing_kid(&env.serve());
     env.advance_clock(400 * DAY);
     let server = env.serve();
-    eventually("a successor was published", || published(&server).len() == 2);
-    assert_eq!(signer(&server), old);
+    eventually("a successor was published", || published_kids(&server).len() == 2);
+    assert_eq!(signing_kid(&server), old);
 }
 
 #[test]
-fn a_key_is_rotated_by_hand() {
+fn a_key_can_be_rotated_manually() {
     let env = TestEnv::new(&("server: {keys: {rotate_every: 0}}\n".to_owned() + &service("app", "")));
     let server = env.serve();
     env.advance_clock(400 * DAY);
     let token = server.token_of("app");
     assert_eq!(states(&env, "rotate --algorithm RS256"), ["signing"]);
     assert_eq!([states(&env, "rotate"), states(&env, "rotate")], [["next", "signing"], ["next", "signing"]]);
-    eventually("it was published", || published(&server).len() == 2);
-    let (cached, before) = (server.get("/jwks").ok(), signer(&server));
+    eventually("it was published", || published_kids(&server).len() == 2);
+    let (cached, before) = (server.get("/jwks").ok(), signing_kid(&server));
     assert_eq!(before, kid_of(&token));
     assert_eq!(states(&env, "rotate --now"), ["retired", "signing"]);
-    eventually("the published one signed", || signer(&server) != before);
+    eventually("the published one signed", || signing_kid(&server) != before);
     assert!(verifies(&cached, &server.token_of("app")) && server.is_active("app", &token));
     assert_has(&env.run("keys list").success(), &["PUBLISHED UNTIL", &before, "retired"]);
     assert_has(&env.run("keys rotate --algorithm EdDSA").failure(), &["no generated key signs with EdDSA"]);
@@ -97,19 +97,22 @@ fn a_key_is_rotated_by_hand() {
 }
 
 #[test]
-fn a_revoked_key_takes_its_tokens_along_and_no_import_brings_it_back() {
+fn revoking_a_key_invalidates_its_tokens_and_no_import_restores_it() {
     let server = LoginServer::with(json!({}), &service("app", ""));
-    let (own, alices) = (server.token_of("app"), server.tokens(&[]));
+    let (client_token, user_tokens) = (server.token_of("app"), server.tokens(&[]));
     server.env.write("before.json", server.env.run("export").success());
     server.env.write("config/typo.yaml", "clients: [");
-    assert_eq!(states(&server.env, &format!("revoke {}", kid_of(&own))), ["revoked", "signing"]);
-    eventually("it left the JWKS", || !published(&server).contains(&kid_of(&own)));
+    assert_eq!(states(&server.env, &format!("revoke {}", kid_of(&client_token))), ["revoked", "signing"]);
+    eventually("it left the JWKS", || !published_kids(&server).contains(&kid_of(&client_token)));
     server.env.remove("config/typo.yaml");
     server.env.run("import before.json").success();
-    assert!(!server.is_active("app", &own) && !server.token_is_active(&alices));
-    assert_has(&server.log_line(&server.userinfo(&alices["access_token"])), &["signing key", "was revoked"]);
-    assert!(server.token_is_active(&server.refresh(&alices, &[]).ok()));
-    assert_eq!(published(&server), [signer(&server)]);
+    assert!(!server.is_active("app", &client_token) && !server.token_is_active(&user_tokens));
+    assert_has(
+        &server.log_line(&server.userinfo(&user_tokens["access_token"])),
+        &["signing key", "was revoked"],
+    );
+    assert!(server.token_is_active(&server.refresh(&user_tokens, &[]).ok()));
+    assert_eq!(published_kids(&server), [signing_kid(&server)]);
     assert_eq!(
         server
             .env
@@ -120,7 +123,7 @@ fn a_revoked_key_takes_its_tokens_along_and_no_import_brings_it_back() {
 }
 
 #[test]
-fn revoking_either_key_of_a_rotation_leaves_the_other_signing_for_good() {
+fn revoking_either_key_of_a_rotation_leaves_the_other_as_the_signing_key() {
     for (revoked, left) in [("next", "signing"), ("signing", "next")] {
         let env = TestEnv::new(&service("app", ""));
         env.run("apply").success();
@@ -137,11 +140,11 @@ fn revoking_either_key_of_a_rotation_leaves_the_other_signing_for_good() {
         };
         assert_eq!(states(&env, &format!("revoke {}", kid(revoked))), ["revoked", "signing"]);
         env.advance_clock(2 * DAY);
-        assert_eq!(signer(&env.serve()), kid(left));
+        assert_eq!(signing_kid(&env.serve()), kid(left));
     }
 }
 
-fn supplying(keys: &[&str]) -> String {
+fn config_with_supplied_keys(keys: &[&str]) -> String {
     let keys: Vec<_> = keys
         .iter()
         .map(|name| format!("{{algorithm: ES256, kid: {name}, private_key: {{file: {name}.pem}}}}"))
@@ -151,7 +154,7 @@ fn supplying(keys: &[&str]) -> String {
 
 #[test]
 fn supplied_keys_are_published_and_the_first_signs() {
-    let env = TestEnv::new(&supplying(&["one", "two"]));
+    let env = TestEnv::new(&config_with_supplied_keys(&["one", "two"]));
     for name in ["one", "two"] {
         env.write(
             &format!("config/{name}.pem"),
@@ -160,27 +163,27 @@ fn supplied_keys_are_published_and_the_first_signs() {
     }
     let server = env.serve();
     let (cached, token) = (server.get("/jwks").ok(), server.token_of("app"));
-    assert_eq!((published(&server), kid_of(&token)), (vec!["one".into(), "two".into()], "one".into()));
+    assert_eq!((published_kids(&server), kid_of(&token)), (vec!["one".into(), "two".into()], "one".into()));
     assert_eq!(env.database.texts("SELECT algorithm FROM signing_keys"), ["RS256"]);
-    env.write("config/main.yaml", supplying(&["two", "one"]));
-    eventually("the second signed", || signer(&server) == "two");
+    env.write("config/main.yaml", config_with_supplied_keys(&["two", "one"]));
+    eventually("the second signed", || signing_kid(&server) == "two");
     assert!(verifies(&cached, &server.token_of("app")) && server.is_active("app", &token));
     assert_has(&env.run("keys revoke one").failure(), &["take it out of server.keys.supplied"]);
     env.write("config/two.pem", "hunter2");
     server.await_config("error");
-    assert_eq!(signer(&server), "two");
+    assert_eq!(signing_kid(&server), "two");
     assert_has(
         &env.run("serve --listen 127.0.0.1:0").failure(),
         &["supplied key 1 is no private key for ES256"],
     );
     env.write("config/main.yaml", "server: {}\n".to_owned() + &service("app", ""));
-    eventually("a generated key signed", || signer(&server) != "two");
+    eventually("a generated key signed", || signing_kid(&server) != "two");
     assert!(!server.is_active("app", &token));
 }
 
 #[test]
 fn a_supplied_key_must_fit_its_algorithm_and_is_never_quoted() {
-    let env = TestEnv::new(&supplying(&["one"]));
+    let env = TestEnv::new(&config_with_supplied_keys(&["one"]));
     env.write(
         "config/one.pem",
         rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P384_SHA384).unwrap().serialize_pem(),
@@ -194,7 +197,7 @@ fn a_supplied_key_must_fit_its_algorithm_and_is_never_quoted() {
 }
 
 #[test]
-fn a_client_of_the_api_gets_a_key_when_its_supplied_one_goes() {
+fn an_api_client_gets_a_generated_key_when_the_supplied_key_is_removed() {
     let server = LoginServer::with_apis(json!({}), "");
     server.env.write(
         "config/own.pem",
@@ -206,7 +209,7 @@ fn a_client_of_the_api_gets_a_key_when_its_supplied_one_goes() {
     );
     eventually("it was recorded", || audit_actions(&server.env).contains(&"settings.change".into()));
     Api::admin(&server).create_service("app", json!({"grantry": {"tokens": {"algorithm": "ES384"}}}));
-    assert_eq!(signer(&server), "own");
+    assert_eq!(signing_kid(&server), "own");
     server.env.write("config/server.yaml", "server: {}");
     eventually("another signed", || {
         server.credentials_grant("app", &[]).json()["access_token"]
@@ -216,7 +219,7 @@ fn a_client_of_the_api_gets_a_key_when_its_supplied_one_goes() {
 }
 
 #[test]
-fn no_import_brings_back_a_key_that_has_run_its_course() {
+fn no_import_restores_an_expired_key() {
     let env = TestEnv::new(&service("app", ""));
     let server = env.serve();
     env.write("old.json", env.run("export").success());
@@ -229,7 +232,7 @@ fn no_import_brings_back_a_key_that_has_run_its_course() {
 }
 
 #[test]
-fn what_was_exchanged_for_a_jwt_ends_with_that_ones_key() {
+fn revoking_a_key_invalidates_the_tokens_that_were_exchanged_for_its_jwts() {
     const EXCHANGE: &str = "urn:ietf:params:oauth:grant-type:token-exchange";
     let rule =
         json!({"clients": ["broker"], "subject_clients": ["app"], "audiences": ["https://api.example"]});

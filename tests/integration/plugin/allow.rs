@@ -20,7 +20,7 @@ fn a_known_users_token_has_their_roles_and_an_id_token() {
 }
 
 #[test]
-fn an_identity_is_a_user_of_the_plugin_and_never_an_admin() {
+fn an_identity_becomes_a_user_of_the_plugin_and_never_an_admin() {
     let server = PluginServer::new(IN_PROCESS);
     let identity = |roles| json!({"id": "7", "username": "kim", "roles": roles, "claims": {"name": "Kim", "sub": "alice"}});
     let scopes = ["openid", "profile", "groups", "pay"];
@@ -45,7 +45,7 @@ fn an_identity_is_a_user_of_the_plugin_and_never_an_admin() {
 }
 
 #[test]
-fn grants_end_with_their_plugin_and_identities_obey_a_clients_providers() {
+fn grants_need_their_plugin_and_identities_need_an_allowed_provider() {
     let server = PluginServer::new(IN_PROCESS);
     let allow = json!({"identity": {"id": "7"}});
     for (provider, status) in [("local", 400), ("scripted", 200)] {
@@ -76,13 +76,13 @@ fn grants_end_with_their_plugin_and_identities_obey_a_clients_providers() {
 #[test]
 fn a_refresh_keeps_all_that_the_plugin_decided() {
     let server = PluginServer::new(IN_PROCESS);
-    let parties = [
+    let subjects = [
         (json!({"user": "alice"}), "alice"),
         (json!({"identity": {"id": "7"}}), "scripted:7"),
         (json!({"subject": "job"}), "scripted:job"),
         (json!({}), "app"),
     ];
-    for (mut allow, sub) in parties {
+    for (mut allow, sub) in subjects {
         let more = json!({
             "refresh_token": true, "scopes": ["write"], "audience": ["https://b.example", "https://other.example"],
             "lifetime": 60, "claims": {"tenant": "acme", "sub": "root"},
@@ -90,9 +90,15 @@ fn a_refresh_keeps_all_that_the_plugin_decided() {
         allow.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
         let first = server.allow(allow).ok();
         let second = server.refresh(&first).ok();
-        let seen = server.introspect_tokens(&second);
+        let introspection = server.introspect_tokens(&second);
         assert_eq!(
-            json!([seen["sub"], seen["scope"], seen["aud"], seen["tenant"], second["expires_in"]]),
+            json!([
+                introspection["sub"],
+                introspection["scope"],
+                introspection["aud"],
+                introspection["tenant"],
+                second["expires_in"]
+            ]),
             json!([sub, "write", "https://b.example", "acme", 60])
         );
         server.env.advance_clock(30);
@@ -119,13 +125,15 @@ fn attributes_are_kept_on_the_users_grant() {
     let grants = Api::cookies(&server, &browser).get("/mga/sps/mga/user/mgmt/grant");
     let shown = grants["grants"][0]["attributes"].as_array().unwrap().iter();
     assert_eq!(
-        shown.map(|one| json!([one["name"], one["value"], one["readonly"]])).collect::<Value>(),
+        shown
+            .map(|attribute| json!([attribute["name"], attribute["value"], attribute["readonly"]]))
+            .collect::<Value>(),
         json!([["given", "by the client", false], ["device", "phone", true], ["pin", "********", false]])
     );
 }
 
 #[test]
-fn grants_of_workloads_and_identities_travel_in_an_export() {
+fn grants_of_workloads_and_identities_survive_export_and_import() {
     let (source, target) = (PluginServer::new(IN_PROCESS), PluginServer::new(IN_PROCESS));
     let claims = json!({"email": "kim@example.com", "email_verified": true});
     let allows = [json!({"subject": "job"}), json!({"identity": {"id": "7", "claims": claims}})];
@@ -136,8 +144,8 @@ fn grants_of_workloads_and_identities_travel_in_an_export() {
     target.env.write("export.json", source.env.run("export").success());
     target.env.run("import export.json").success();
     for (tokens, sub) in tokens.iter().zip(["scripted:job", "scripted:7"]) {
-        let seen = target.introspect_tokens(&target.refresh(tokens).ok());
-        assert_eq!(json!([seen["sub"], seen["tenant"]]), json!([sub, "acme"]));
+        let introspection = target.introspect_tokens(&target.refresh(tokens).ok());
+        assert_eq!(json!([introspection["sub"], introspection["tenant"]]), json!([sub, "acme"]));
     }
     assert_eq!(
         target.call_host("find_user", json!({"email": "kim@example.com"}))["result"]["user"]["sub"],
@@ -149,7 +157,7 @@ fn grants_of_workloads_and_identities_travel_in_an_export() {
 fn a_plugin_that_replaces_the_password_grant_is_throttled_like_a_login() {
     let server = PluginServer::new(&format!("{IN_PROCESS}, grant_types: [scripted, password]"));
     let counter = hex::encode(r#"{"key": "asked", "ttl": 60}"#);
-    let login = |username, verdict| {
+    let login = |username, decision| {
         server.post_as(
             "app",
             "/token",
@@ -158,7 +166,7 @@ fn a_plugin_that_replaces_the_password_grant_is_throttled_like_a_login() {
                 ("username", username),
                 ("ask", "kv_increment"),
                 ("with", &counter),
-                ("reply", &result(verdict)),
+                ("reply", &encode_result(decision)),
             ],
         )
     };
@@ -170,8 +178,8 @@ fn a_plugin_that_replaces_the_password_grant_is_throttled_like_a_login() {
     login("kim", right.clone()).ok();
     let statuses = concurrently(30, || login("KIM", wrong.clone()).status);
     assert_eq!(statuses.iter().filter(|status| **status == 400).count(), 10);
-    let asked = server.call_host("kv_get", json!({"key": "asked"}))["result"]["value"].as_i64().unwrap();
-    assert!(asked <= 14 + 11, "{asked}");
+    let calls = server.call_host("kv_get", json!({"key": "asked"}))["result"]["value"].as_i64().unwrap();
+    assert!(calls <= 14 + 11, "{calls}");
     assert!(
         !login("kim", right.clone())
             .assert_error(429, "temporarily_unavailable")
@@ -184,11 +192,14 @@ fn a_plugin_that_replaces_the_password_grant_is_throttled_like_a_login() {
 }
 
 #[test]
-fn introspection_names_a_user_only_on_the_servers_or_the_configs_word() {
+fn a_username_in_introspection_comes_from_the_server_or_the_config_and_never_a_plugin() {
     let server = PluginServer::new(IN_PROCESS);
     let tokens = server.allow(json!({"claims": {"username": "alice", "usage_limit": 9, "other": 1}})).ok();
-    let seen = server.introspect_tokens(&tokens);
-    assert_eq!(json!([seen["username"], seen["usage_limit"], seen["other"]]), json!([null, null, 1]));
+    let introspection = server.introspect_tokens(&tokens);
+    assert_eq!(
+        json!([introspection["username"], introspection["usage_limit"], introspection["other"]]),
+        json!([null, null, 1])
+    );
 
     let env = TestEnv::new(&service("app", "claims: {username: robot}"));
     let other = env.serve();

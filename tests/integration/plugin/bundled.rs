@@ -3,11 +3,11 @@
 use super::*;
 
 const EXCHANGE: &str = "urn:ietf:params:oauth:grant-type:token-exchange";
-const JWT_ASSERTION_TYPE: &str = "urn:ietf:params:oauth:grant-type:jwt-bearer";
+const JWT_BEARER_GRANT: &str = "urn:ietf:params:oauth:grant-type:jwt-bearer";
 const ACCESS_TOKEN: &str = "urn:ietf:params:oauth:token-type:access_token";
 
 #[test]
-fn each_keeps_the_contract() {
+fn each_bundled_plugin_passes_the_contract_tests() {
     for (folder, name) in [
         ("token-exchange", "exchange"),
         ("jwt-bearer", "workload"),
@@ -28,7 +28,7 @@ fn the_example_grant_is_short_and_safe() {
 }
 
 #[test]
-fn a_service_exchanges_a_token_for_a_narrower_one_that_ends_with_it() {
+fn a_service_exchanges_a_token_for_a_narrower_one_that_is_revoked_with_it() {
     let env = TestEnv::copy_of("plugins/token-exchange/example");
     let server = env.serve();
     let secrets = ["shop", "orders"].map(|id| (id, env.secret_of(id)));
@@ -64,7 +64,7 @@ fn a_service_exchanges_a_token_for_a_narrower_one_that_ends_with_it() {
 }
 
 #[test]
-fn a_users_token_is_exchanged_as_that_users() {
+fn an_exchanged_token_keeps_its_user() {
     let rule = json!({"clients": ["api"], "subject_clients": ["web"], "audiences": ["https://next.example"]});
     let more = json!({
         "plugins": [{"name": "exchange", "library": "token-exchange", "grant_types": [EXCHANGE], "settings": {"rules": [rule]}}],
@@ -81,9 +81,9 @@ fn a_users_token_is_exchanged_as_that_users() {
         ("subject_token_type", ACCESS_TOKEN),
     ];
     let exchanged = server.post_as("api", "/token", &form).ok();
-    let seen = server.introspect_tokens(&exchanged);
+    let introspection = server.introspect_tokens(&exchanged);
     assert_eq!(
-        json!([seen["username"], seen["scope"], seen["act"]["sub"]]),
+        json!([introspection["username"], introspection["scope"], introspection["act"]["sub"]]),
         json!(["alice", "openid read", "api"])
     );
     server.post_as("web", "/revoke", &[("token", tokens["refresh_token"].as_str().unwrap())]);
@@ -109,13 +109,13 @@ fn a_ci_job_gets_a_token_once_and_without_a_secret() {
     let grant = |client, assertion: &str| {
         server
             .post("/token")
-            .form(&[("grant_type", JWT_ASSERTION_TYPE), ("client_id", client), ("assertion", assertion)])
+            .form(&[("grant_type", JWT_BEARER_GRANT), ("client_id", client), ("assertion", assertion)])
             .reply()
     };
-    let good = assertion("1", "123456789");
-    grant("reports", &good).assert_error(400, "invalid_grant");
+    let valid = assertion("1", "123456789");
+    grant("reports", &valid).assert_error(400, "invalid_grant");
     grant("ci", &assertion("2", "987")).assert_error(400, "invalid_grant");
-    let replies = concurrently(8, || grant("ci", &good));
+    let replies = concurrently(8, || grant("ci", &valid));
     let issued: Vec<_> =
         replies.iter().filter(|reply| reply.status == 200).map(|reply| claims_of(&reply.token())).collect();
     let [claims] = &issued[..] else { panic!("{replies:?}") };

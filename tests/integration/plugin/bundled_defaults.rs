@@ -2,7 +2,7 @@
 
 use crate::harness::*;
 
-const JWT_ASSERTION_TYPE: &str = "urn:ietf:params:oauth:grant-type:jwt-bearer";
+const JWT_BEARER_GRANT: &str = "urn:ietf:params:oauth:grant-type:jwt-bearer";
 
 /// Declares the public client `ci`, and trusts `issuer` with an entry for each set of pins.
 fn configure(env: &TestEnv, issuer: &str, pins: &[Value]) {
@@ -10,18 +10,18 @@ fn configure(env: &TestEnv, issuer: &str, pins: &[Value]) {
         |claims| json!({"issuer": issuer, "audience": "grantry", "claims": claims, "clients": ["ci"]});
     let trust: Vec<_> = pins.iter().map(entry).collect();
     let config = json!({
-        "clients": [{"client_id": "ci", "token_endpoint_auth_method": "none", "grant_types": [JWT_ASSERTION_TYPE]}],
+        "clients": [{"client_id": "ci", "token_endpoint_auth_method": "none", "grant_types": [JWT_BEARER_GRANT]}],
         "plugins": [{
-            "name": "workload", "library": "jwt-bearer", "grant_types": [JWT_ASSERTION_TYPE], "settings": {"trust": trust},
+            "name": "workload", "library": "jwt-bearer", "grant_types": [JWT_BEARER_GRANT], "settings": {"trust": trust},
         }],
     });
     env.write("config/workloads.yaml", config.to_string());
 }
 
-fn present(server: &Server, env: &TestEnv, issuer: &MockProvider, claims: Value) -> Reply {
+fn present_jwt(server: &Server, env: &TestEnv, issuer: &MockProvider, claims: Value) -> Reply {
     let standard = json!({"iss": issuer.url, "aud": "grantry", "sub": "job", "exp": env.now() + 300});
     let assertion = issuer.sign(&merged(standard, claims));
-    let form = [("grant_type", JWT_ASSERTION_TYPE), ("client_id", "ci"), ("assertion", &assertion)];
+    let form = [("grant_type", JWT_BEARER_GRANT), ("client_id", "ci"), ("assertion", &assertion)];
     server.post("/token").form(&form).reply()
 }
 
@@ -49,33 +49,33 @@ fn a_pin_that_names_no_owner_is_an_error_that_says_what_to_add() {
 }
 
 #[test]
-fn an_issuer_at_its_own_address_is_recognised_by_its_tokens() {
+fn a_self_hosted_issuer_is_recognised_by_its_claims() {
     let env = TestEnv::empty();
     let issuer = MockProvider::start();
     configure(&env, &issuer.url, &[json!({"repo_property_team": "payments"})]);
     let server = env.serve();
-    let strangers = json!({"repo_property_team": "payments", "repository_owner": "stranger"});
-    present(&server, &env, &issuer, strangers).assert_error(400, "invalid_grant");
+    let other_owner = json!({"repo_property_team": "payments", "repository_owner": "stranger"});
+    present_jwt(&server, &env, &issuer, other_owner).assert_error(400, "invalid_grant");
     eventually("the log named the remedy", || server.log().contains("for GitHub Actions, add"));
 }
 
 #[test]
-fn a_server_that_starts_on_a_loose_pin_serves_all_else_and_says_what_to_change() {
+fn a_start_with_a_loose_pin_serves_the_stored_revision_and_logs_the_remedy() {
     let env = TestEnv::new(&service("app", ""));
     let issuer = MockProvider::start();
-    let good = json!({"repository_id": "7"});
-    configure(&env, &issuer.url, &[reports_in("billing"), good.clone()]);
+    let owner_pin = json!({"repository_id": "7"});
+    configure(&env, &issuer.url, &[reports_in("billing"), owner_pin.clone()]);
     let stored = env.serve().status()["revision"].take();
 
-    configure(&env, &issuer.url, &[reports_anywhere(), good.clone()]);
+    configure(&env, &issuer.url, &[reports_anywhere(), owner_pin.clone()]);
     env.write("config/later.yaml", service("later", ""));
     let server = env.serve();
     assert_eq!(server.status()["config"], "error");
     assert_eq!(server.status()["revision"], stored);
     eventually("the log named the remedy", || server.log().contains("for Kubernetes, add"));
     server.credentials_grant("app", &[]).ok();
-    present(&server, &env, &issuer, good.clone()).ok();
-    present(&server, &env, &issuer, reports_in("stranger")).assert_error(400, "invalid_grant");
+    present_jwt(&server, &env, &issuer, owner_pin.clone()).ok();
+    present_jwt(&server, &env, &issuer, reports_in("stranger")).assert_error(400, "invalid_grant");
 
     // The plugin is unchanged in this reload, and its error still refuses the files.
     env.write("config/later.yaml", service("later", "") + &service("latest", ""));
@@ -85,8 +85,8 @@ fn a_server_that_starts_on_a_loose_pin_serves_all_else_and_says_what_to_change()
     eventually("the files were refused again", || refusals() > before);
     assert_eq!(server.status()["revision"], stored);
 
-    server.reload_after(|| configure(&env, &issuer.url, &[reports_in("billing"), good]));
-    present(&server, &env, &issuer, reports_in("billing")).ok();
+    server.reload_after(|| configure(&env, &issuer.url, &[reports_in("billing"), owner_pin]));
+    present_jwt(&server, &env, &issuer, reports_in("billing")).ok();
 }
 
 #[test]

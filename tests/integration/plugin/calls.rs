@@ -20,8 +20,8 @@ fn serve(more: &str) -> (TestEnv, Server) {
     (env, server)
 }
 
-fn answering(server: &Server, verdict: Value) -> Reply {
-    grant(server, &[("reply", &result(verdict))])
+fn grant_with_decision(server: &Server, decision: Value) -> Reply {
+    grant(server, &[("reply", &encode_result(decision))])
 }
 
 #[test]
@@ -35,9 +35,9 @@ fn a_c_plugin_serves_a_grant_and_a_format() {
 }
 
 #[test]
-fn a_verdict_that_breaks_the_contract_counts_as_a_failed_call() {
+fn a_decision_that_breaks_the_contract_counts_as_a_failed_call() {
     let (_site, server) = serve("");
-    answering(&server, json!({"allow": {}, "deny": {"error": "invalid_grant"}}))
+    grant_with_decision(&server, json!({"allow": {}, "deny": {"error": "invalid_grant"}}))
         .assert_error(500, "server_error");
     let calls =
         |outcome| server.metric(&format!("plugin_calls_total{{outcome=\"{outcome}\",plugin=\"scripted\"}}"));
@@ -45,7 +45,7 @@ fn a_verdict_that_breaks_the_contract_counts_as_a_failed_call() {
 }
 
 #[test]
-fn strangers_who_ask_for_public_keys_share_an_answer() {
+fn requests_for_public_keys_share_plugin_calls() {
     let (_site, server) = serve("");
     for _ in 0..50 {
         server.get("/plugins/scripted/keys/scripted").assert_error(404, "not_found");
@@ -55,7 +55,7 @@ fn strangers_who_ask_for_public_keys_share_an_answer() {
 }
 
 #[test]
-fn a_grant_is_told_the_request_without_the_clients_credentials() {
+fn a_grant_plugin_receives_the_request_without_the_clients_credentials() {
     let (_site, server) = serve("");
     let form = "grant_type=scripted&client_id=app&client_secret=app-secret&scope=read&one=1&many=a&many=b&resource=https://b.example";
     let reply =
@@ -82,11 +82,11 @@ fn a_grant_is_told_the_request_without_the_clients_credentials() {
 fn a_grant_can_narrow() {
     let (_site, server) = serve("");
     let allow = json!({"subject": "job", "scopes": ["write"], "audience": "https://b.example", "lifetime": 5, "claims": {"x": 1}});
-    let reply = answering(&server, json!({"allow": allow}));
-    let seen = server.introspect("app", &reply.token());
+    let reply = grant_with_decision(&server, json!({"allow": allow}));
+    let introspection = server.introspect("app", &reply.token());
     assert_eq!(reply.json()["expires_in"], 5);
     assert_eq!(
-        json!([seen["sub"], seen["scope"], seen["aud"], seen["x"]]),
+        json!([introspection["sub"], introspection["scope"], introspection["aud"], introspection["x"]]),
         json!(["scripted:job", "write", "https://b.example", 1])
     );
 }
@@ -94,7 +94,7 @@ fn a_grant_can_narrow() {
 #[test]
 fn a_grant_cannot_widen() {
     let (_site, server) = serve("");
-    let reply = answering(
+    let reply = grant_with_decision(
         &server,
         json!({"allow": {
             "scopes": ["read", "secret", "grantry.admin"], "audience": ["https://other.example"], "lifetime": i64::MAX,
@@ -117,12 +117,12 @@ fn a_grant_cannot_widen() {
 }
 
 #[test]
-fn a_denial_is_a_400_in_the_plugins_words() {
+fn a_denial_is_answered_with_the_plugins_error() {
     let (_site, server) = serve("");
-    answering(&server, json!({"deny": {"error": "temporarily_unavailable"}}))
+    grant_with_decision(&server, json!({"deny": {"error": "temporarily_unavailable"}}))
         .assert_error(503, "temporarily_unavailable");
     let deny = json!({"error": "mfa_required", "description": "Use your phone", "response": {"hint": 1, "error": "x"}});
-    let reply = answering(&server, json!({"deny": deny}));
+    let reply = grant_with_decision(&server, json!({"deny": deny}));
     assert_eq!(
         (reply.status, reply.json()),
         (400, json!({"error": "mfa_required", "error_description": "Use your phone", "hint": 1}))
@@ -148,7 +148,7 @@ fn a_plugin_that_fails_issues_nothing() {
         json!({"deny": {"error": "a\nb"}}),
     ];
     let raw = ["garbage", "{}", r#"{"error": {"code": -32603, "message": "ldap is down"}}"#];
-    let replies = (results.into_iter().map(|result| answering(&server, result)))
+    let replies = (results.into_iter().map(|result| grant_with_decision(&server, result)))
         .chain(raw.map(|reply| grant(&server, &[("reply", &hex::encode(reply))])))
         .chain(["null", "huge"].map(|trick| grant(&server, &[("trick", trick)])));
     for reply in replies {
@@ -159,7 +159,7 @@ fn a_plugin_that_fails_issues_nothing() {
 }
 
 #[test]
-fn a_plugin_that_hangs_holds_up_nothing_else() {
+fn a_plugin_that_hangs_blocks_no_other_request() {
     let (_site, server) = serve("    timeout: 200ms\n    workers: 1\n");
     for trick in ["hang", "none"] {
         grant(&server, &[("trick", trick)]).assert_error(503, "temporarily_unavailable");

@@ -2,10 +2,10 @@
 
 use super::*;
 
-const ALL_DUTIES: &str = "token_formats: [scripted], hooks: [claims]";
+const ALL_EXTENSIONS: &str = "token_formats: [scripted], hooks: [claims]";
 
 #[test]
-fn inspect_needs_neither_secrets_nor_good_settings() {
+fn inspect_needs_neither_secrets_nor_valid_settings() {
     let env = PluginServer::new_env(&format!(
         "{IN_PROCESS}, settings: {{greeting: 4}}, secrets: {{key: {{env: UNSET}}}}"
     ));
@@ -14,16 +14,19 @@ fn inspect_needs_neither_secrets_nor_good_settings() {
         &text,
         &["scripted 1\n", "\n  scripted\n", "password (not listed in the config", "\"greeting\""],
     );
-    let offer = env.run("plugin inspect scripted --format json").json();
-    assert_eq!(json!([offer["hooks"], offer["in_use"]["grant_types"]]), json!([["claims"], ["scripted"]]));
+    let description = env.run("plugin inspect scripted --format json").json();
+    assert_eq!(
+        json!([description["hooks"], description["in_use"]["grant_types"]]),
+        json!([["claims"], ["scripted"]])
+    );
     assert_has(&env.run("plugin inspect scriptd").failure(), &["did you mean `scripted`?"]);
 }
 
 #[test]
 fn a_plugin_that_keeps_the_contract_passes_without_secrets_or_a_database() {
-    for carrier in [IN_PROCESS, COMMAND] {
+    for transport in [IN_PROCESS, COMMAND] {
         let secrets = "secrets: {key: {env: UNSET}}, test_secrets: {key: dummy}";
-        let env = PluginServer::new_env(&format!("{carrier}, {ALL_DUTIES}, {secrets}"));
+        let env = PluginServer::new_env(&format!("{transport}, {ALL_EXTENSIONS}, {secrets}"));
         env.write("config/main.yaml", BASE_CONFIG.replace("app-secret", "{env: UNSET}"));
         let text = env.run("plugin test scripted --parameter job=7").success();
         let parts = [
@@ -39,8 +42,8 @@ fn a_plugin_that_keeps_the_contract_passes_without_secrets_or_a_database() {
 }
 
 #[test]
-fn a_plugin_that_breaks_the_contract_is_told_where() {
-    let breaches = [
+fn plugin_test_reports_each_contract_violation() {
+    let cases = [
         (
             r#"ALWAYS={"allow":{"lifetime":"long"}}"#,
             "FAIL grant scripted: its reply is malformed at `result.allow.lifetime`",
@@ -57,12 +60,12 @@ fn a_plugin_that_breaks_the_contract_is_told_where() {
         ("MISDESCRIBED", "config/plugins.yaml:2:"),
     ];
     let env = PluginServer::new_env(IN_PROCESS);
-    for (flag, complaint) in breaches {
+    for (flag, message) in cases {
         build_scripted_plugin(&env, &[flag]);
-        assert_has(&env.run("plugin test scripted").failure(), &[complaint]);
+        assert_has(&env.run("plugin test scripted").failure(), &[message]);
     }
     build_scripted_plugin(&env, &[]);
-    PluginServer::configure(&env, &format!("{IN_PROCESS}, {ALL_DUTIES}"));
+    PluginServer::configure(&env, &format!("{IN_PROCESS}, {ALL_EXTENSIONS}"));
     env.write(
         "config/more.yaml",
         service("fixed", "tokens: {format: scripted}, metadata: {fixed_token: same}"),
@@ -76,7 +79,7 @@ fn a_plugin_that_breaks_the_contract_is_told_where() {
 
 #[test]
 fn keys_that_contradict_each_other_are_errors() {
-    let faults = [
+    let cases = [
         ("timeout: 1s", "exactly one of `library` and `command`"),
         ("library: a, command: [b]", "exactly one of `library` and `command`"),
         ("command: python3 plugin.py", "expected a list"),
@@ -89,9 +92,9 @@ fn keys_that_contradict_each_other_are_errors() {
         ("library: a, test_secrets: {key: x}", "unknown secret \"key\""),
     ];
     let env = TestEnv::new(BASE_CONFIG);
-    for (keys, complaint) in faults {
+    for (keys, message) in cases {
         PluginServer::configure(&env, keys);
-        assert_has(&env.run("check").failure(), &["config/plugins.yaml:2:", complaint]);
+        assert_has(&env.run("check").failure(), &["config/plugins.yaml:2:", message]);
     }
     PluginServer::configure(&env, "command: [no-such-program], hooks: [claims], hook_clients: [ap]");
     assert_has(&env.run("check").success(), &["warning: unknown client \"ap\""]);
@@ -99,13 +102,13 @@ fn keys_that_contradict_each_other_are_errors() {
 }
 
 #[test]
-fn what_the_server_sends_and_answers_fits_the_published_schema() {
+fn the_servers_messages_match_the_published_schema() {
     let server = PluginServer::new(&format!("{IN_PROCESS}, hooks: [claims]"));
     let reply = server.grant(&[("many", "a"), ("many", "b")]).ok();
-    let users = server.allow(json!({"user": "alice"})).ok();
+    let user_tokens = server.allow(json!({"user": "alice"})).ok();
     let samples = [
         ("grant.params", reply["message"].clone()),
-        ("claims.params", server.introspect_tokens(&users)["heard"].take()),
+        ("claims.params", server.introspect_tokens(&user_tokens)["heard"].take()),
         ("find_user.result", server.call_host("find_user", json!({"sub": "alice"}))["result"].take()),
         (
             "inspect_token.result",

@@ -63,7 +63,7 @@ fn await_words(server: &Server, words: &str) {
     });
 }
 
-fn end_the_worker(server: &Server) {
+fn exit_worker(server: &Server) {
     greet(server, &[("exit", "now")]).assert_error(500, "server_error");
 }
 
@@ -81,12 +81,12 @@ fn workers_are_replaced_after_a_broken_commit_has_deleted_their_worktree() {
     ];
     sync(&env, "broken", &broken);
     server.await_config("error");
-    end_the_worker(&server);
+    exit_worker(&server);
     await_words(&server, WORDS);
 }
 
 #[test]
-fn packages_in_the_checkout_are_kept_too_and_the_copy_takes_no_new_file() {
+fn a_workers_copy_includes_packages_and_is_read_only() {
     let env = new_env();
     let importing = ("plugin/modules/late.sh", ". \"$here/node_modules/package.sh\"");
     sync(&env, "good", &[importing, ("plugin/node_modules/package.sh", "LATE=late")]);
@@ -95,7 +95,7 @@ fn packages_in_the_checkout_are_kept_too_and_the_copy_takes_no_new_file() {
         [importing, ("plugin/node_modules/package.sh", "LATE=refused"), ("config/broken.yaml", "clients: [")];
     sync(&env, "broken", &refused);
     server.await_config("error");
-    end_the_worker(&server);
+    exit_worker(&server);
     await_words(&server, WORDS);
     let writable =
         env.command("find").args(["tmp", "-mindepth", "1", "-type", "d", "-perm", "-200"]).output().unwrap();
@@ -174,7 +174,7 @@ fn a_commit_to_a_module_or_to_data_reaches_the_plugin() {
 }
 
 #[test]
-fn a_watched_folder_elsewhere_in_the_worktree_is_kept_too() {
+fn a_workers_copy_includes_a_watched_folder_elsewhere_in_the_worktree() {
     let env = new_env();
     let config = CONFIG.replace("workers: 1", "workers: 1, watch: [../shared]");
     let commit = |name: &str, shared: &str| {
@@ -187,7 +187,7 @@ fn a_watched_folder_elsewhere_in_the_worktree_is_kept_too() {
     await_words(&server, "two late data");
     commit("broken", "exit 1");
     server.await_config("error");
-    end_the_worker(&server);
+    exit_worker(&server);
     await_words(&server, "two late data");
 }
 
@@ -216,7 +216,7 @@ fn a_config_map_is_updated_like_a_worktree() {
 
     update("..3", ("plugin/early.sh", "exit 1"));
     server.await_config("error");
-    end_the_worker(&server);
+    exit_worker(&server);
     await_words(&server, WORDS);
 }
 
@@ -234,7 +234,7 @@ fn a_module_that_is_broken_in_place_is_refused_and_data_stays_live() {
 
     env.write("plugin/early.sh", "exit 1");
     server.await_config("error");
-    end_the_worker(&server);
+    exit_worker(&server);
     await_words(&server, "early late news");
     env.write("config/data.txt", "more");
     assert_eq!(greet(&server, &[("note", "yes")]).ok()["words"], "early late more");
@@ -247,7 +247,7 @@ fn no_copy_outlives_its_worker_or_a_killed_server() {
     sync(&env, "first", &[]);
     let server = serve_synced(&env);
     let copies = || fs::read_dir(env.path("tmp")).unwrap().count();
-    end_the_worker(&server);
+    exit_worker(&server);
     await_words(&server, WORDS);
     assert_eq!(copies(), 1);
     server.signal("KILL");

@@ -3,9 +3,9 @@
 use super::*;
 
 #[test]
-fn every_carrier_reaches_the_host_and_hears_of_misuse() {
-    for carrier in [IN_PROCESS, ISOLATED, COMMAND] {
-        let server = PluginServer::new(carrier);
+fn every_transport_reaches_the_host_and_gets_errors_for_invalid_calls() {
+    for transport in [IN_PROCESS, ISOLATED, COMMAND] {
+        let server = PluginServer::new(transport);
         assert_eq!(
             server.call_host("kv_put", json!({"key": "k", "value": [1], "ttl": 9}))["result"],
             json!({"stored": true})
@@ -64,12 +64,13 @@ fn values_expire_and_are_sealed_private_and_shared_by_replicas() {
 }
 
 #[test]
-fn taking_claiming_and_counting_are_atomic_across_replicas() {
+fn take_put_if_absent_and_increment_are_atomic_across_replicas() {
     let server = PluginServer::new(IN_PROCESS);
-    let (second, turn) = (server.env.serve(), std::sync::atomic::AtomicBool::new(false));
+    let (second, use_second) = (server.env.serve(), std::sync::atomic::AtomicBool::new(false));
     let race = |method, params: Value| {
-        let next_replica =
-            || if turn.fetch_not(std::sync::atomic::Ordering::SeqCst) { &second } else { &server.server };
+        let next_replica = || {
+            if use_second.fetch_not(std::sync::atomic::Ordering::SeqCst) { &second } else { &server.server }
+        };
         concurrently(16, || call_host(next_replica(), method, params.clone())["result"].take())
     };
     let claims = race("kv_put", json!({"key": "k", "value": "v", "ttl": 60, "if_absent": true}));
@@ -88,18 +89,18 @@ fn taking_claiming_and_counting_are_atomic_across_replicas() {
 }
 
 #[test]
-fn a_token_is_inspected_without_spending_a_use() {
+fn inspecting_a_token_does_not_count_as_a_use() {
     let server = PluginServer::new(IN_PROCESS);
     let inspect = |token: &Value| server.call_host("inspect_token", json!({"token": token}))["result"].take();
     let tokens =
         server.allow(json!({"user": "user-2", "scopes": ["once", "openid"], "refresh_token": true})).ok();
-    let seen = inspect(&tokens["access_token"]);
+    let introspection = inspect(&tokens["access_token"]);
     assert_eq!(
-        seen["user"],
+        introspection["user"],
         json!({"sub": "user-2", "username": "bob", "roles": [], "claims": {"email": "bob@example.com"}})
     );
     assert_eq!(
-        json!([seen["active"], seen["token_type"], seen["scope"]]),
+        json!([introspection["active"], introspection["token_type"], introspection["scope"]]),
         json!([true, "Bearer", "once openid"])
     );
     assert_eq!(server.introspect_tokens(&tokens)["usage_count"], 1);
@@ -107,13 +108,13 @@ fn a_token_is_inspected_without_spending_a_use() {
     for token in [&tokens["access_token"], &tokens["id_token"], &json!("nonsense")] {
         assert_eq!(inspect(token), json!({"active": false}));
     }
-    let posing = server.allow(json!({"claims": {"user": {"sub": "alice"}, "username": "alice"}})).ok();
-    assert_eq!(server.introspect_tokens(&posing).get("username"), None);
-    assert_eq!(inspect(&posing["access_token"]).get("user"), None);
+    let forged = server.allow(json!({"claims": {"user": {"sub": "alice"}, "username": "alice"}})).ok();
+    assert_eq!(server.introspect_tokens(&forged).get("username"), None);
+    assert_eq!(inspect(&forged["access_token"]).get("user"), None);
 }
 
 #[test]
-fn users_are_found_by_sub_name_or_a_verified_address_of_their_own() {
+fn users_are_found_by_sub_username_or_a_unique_verified_email() {
     let server = PluginServer::new(IN_PROCESS);
     let find = |key: &str, value: &str| {
         server.call_host("find_user", json!({key: value}))["result"]["user"]["sub"].take()
@@ -144,15 +145,17 @@ fn passwords_are_checked_and_throttled_like_a_login() {
     for password in ["guess"; 10].into_iter().chain(["alice-password"]) {
         assert_eq!(check(password), Value::Null);
     }
-    let (with, denial) =
-        (hex::encode(params("guess").to_string()), result(json!({"deny": {"error": "invalid_grant"}})));
+    let (with, denial) = (
+        hex::encode(params("guess").to_string()),
+        encode_result(json!({"deny": {"error": "invalid_grant"}})),
+    );
     server
         .grant(&[("ask", "check_password"), ("with", &with), ("reply", &denial)])
         .assert_error(429, "temporarily_unavailable");
 }
 
 #[test]
-fn failures_elsewhere_slow_a_login_without_using_up_the_plugins_deadline() {
+fn the_delay_after_failed_passwords_does_not_count_against_the_plugins_deadline() {
     let server = PluginServer::new(&format!("{COMMAND}, workers: 1"));
     let check = |password| {
         server.call_host("check_password", json!({"username": "alice", "password": password}))["result"]["user"]["sub"].take()
@@ -177,10 +180,10 @@ fn failures_elsewhere_slow_a_login_without_using_up_the_plugins_deadline() {
 }
 
 #[test]
-fn a_right_password_forgives_nothing_until_the_plugin_allows() {
+fn a_correct_password_resets_no_failure_count_unless_the_plugin_allows() {
     let server = PluginServer::new(&format!("{IN_PROCESS}, grant_types: [scripted, password]"));
     let with = hex::encode(json!({"username": "alice", "password": "alice-password"}).to_string());
-    let denial = result(json!({"deny": {"error": "wrong_code"}}));
+    let denial = encode_result(json!({"deny": {"error": "wrong_code"}}));
     let form = [
         ("grant_type", "password"),
         ("username", "alice"),

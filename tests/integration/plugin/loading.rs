@@ -16,22 +16,25 @@ fn build_in_use(server: &Server) -> Value {
 }
 
 #[test]
-fn an_unfit_plugin_fails_the_reload_and_the_full_check() {
+fn a_plugin_that_cannot_be_loaded_fails_the_reload_and_the_full_check() {
     let env = new_env();
     let server = env.serve();
-    let good = fs::read(env.path("lib/scripted.so")).unwrap();
+    let valid_library = fs::read(env.path("lib/scripted.so")).unwrap();
     let configured =
         |more: &str| env.write("config/main.yaml", format!("{CLIENT}{SCRIPTED_PLUGIN_CONFIG}    {more}\n"));
-    let faults: [(&dyn Fn(), &str); 7] = [
+    let cases: [(&dyn Fn(), &str); 7] = [
         (&|| env.remove("lib/scripted.so"), "is not found"),
         (&|| env.write("lib/scripted.so", "text"), "not a complete shared library"),
-        (&|| env.write("lib/scripted.so", &good[..good.len() / 3]), "not a complete shared library"),
+        (
+            &|| env.write("lib/scripted.so", &valid_library[..valid_library.len() / 3]),
+            "not a complete shared library",
+        ),
         (&|| build_scripted_plugin(&env, &["NEXT_VERSION"]), "exports grantry_plugin_v2"),
         (&|| build_scripted_plugin(&env, &["MISDESCRIBED"]), "does not offer"),
         (&|| configured(&format!("sha256: '{}'", "0".repeat(64))), "does not match the pinned"),
         (&|| configured("secrets: {refuse: hunter2}"), "`configure` failed"),
     ];
-    for (cause, reason) in faults {
+    for (cause, reason) in cases {
         cause();
         server.await_config("error");
         assert_eq!(build_in_use(&server), 1);
@@ -40,7 +43,7 @@ fn an_unfit_plugin_fails_the_reload_and_the_full_check() {
         assert_has(&report, &["config/main.yaml:", reason]);
         assert_has(&server.log(), &[reason]);
         assert!(!report.contains("hunter2") && !server.log().contains("hunter2"));
-        env.write("lib/scripted.so", &good);
+        env.write("lib/scripted.so", &valid_library);
         configured("");
         server.await_config("ok");
     }
@@ -53,11 +56,11 @@ fn a_process_that_lacks_a_plugin_never_falls_back_to_the_built_in_grant() {
     let replacing =
         SCRIPTED_PLUGIN_CONFIG.replace("grant_types: [scripted]", "grant_types: [client_credentials]");
     env.write("newer/main.yaml", service("app", "") + &replacing);
-    let lacking = env.serve();
+    let without_plugin = env.serve();
     env.run("apply --config newer").success();
-    let having = env.serve_with(&["--config", "newer"]);
-    assert_eq!(having.credentials_grant("app", &[]).ok()["build"], 1);
-    lacking.await_config("waiting");
-    lacking.credentials_grant("app", &[]).assert_error(503, "temporarily_unavailable");
-    assert!(!lacking.get("/.well-known/openid-configuration").body.contains("client_credentials"));
+    let with_plugin = env.serve_with(&["--config", "newer"]);
+    assert_eq!(with_plugin.credentials_grant("app", &[]).ok()["build"], 1);
+    without_plugin.await_config("waiting");
+    without_plugin.credentials_grant("app", &[]).assert_error(503, "temporarily_unavailable");
+    assert!(!without_plugin.get("/.well-known/openid-configuration").body.contains("client_credentials"));
 }

@@ -67,8 +67,8 @@ impl PluginServer {
     }
 
     fn configure(env: &TestEnv, keys: &str) {
-        let duty = if keys.contains("grant_types") { "" } else { "grant_types: [scripted], " };
-        env.write("config/plugins.yaml", format!("plugins:\n  - {{name: scripted, {duty}{keys}}}\n"));
+        let grant_types = if keys.contains("grant_types") { "" } else { "grant_types: [scripted], " };
+        env.write("config/plugins.yaml", format!("plugins:\n  - {{name: scripted, {grant_types}{keys}}}\n"));
     }
 
     fn on(env: TestEnv) -> Self {
@@ -84,7 +84,7 @@ impl PluginServer {
     }
 
     fn allow(&self, allow: Value) -> Reply {
-        self.grant(&[("reply", &result(json!({"allow": allow})))])
+        self.grant(&[("reply", &encode_result(json!({"allow": allow})))])
     }
 
     /// The host's whole answer.
@@ -111,7 +111,7 @@ fn call_host(server: &Server, method: &str, params: Value) -> Value {
 }
 
 /// As the scripted plugin takes it.
-fn result(result: Value) -> String {
+fn encode_result(result: Value) -> String {
     hex::encode(json!({"result": result}).to_string())
 }
 

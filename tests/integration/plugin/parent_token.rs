@@ -11,7 +11,7 @@ fn serve() -> PluginServer {
 }
 
 #[test]
-fn a_child_keeps_its_parents_subject_and_ends_with_it() {
+fn a_child_keeps_its_parents_subject_and_is_revoked_with_it() {
     let server = serve();
     let parents = [
         ("signed", server.token_of("signed"), "signed"),
@@ -54,7 +54,7 @@ fn neither_a_child_nor_its_refreshes_outlive_the_parent() {
 }
 
 #[test]
-fn a_child_of_another_subject_ends_with_the_parents_user_or_client() {
+fn a_child_with_another_subject_is_invalid_once_the_parents_user_or_client_is_removed() {
     let server = serve();
     let parents = [server.allow(json!({"user": "alice"})).token(), server.token_of("signed")];
     let children = parents.map(|parent| server.allow(json!({"parent_token": parent, "subject": "job"})).ok());
@@ -71,7 +71,7 @@ fn a_child_of_another_subject_ends_with_the_parents_user_or_client() {
 }
 
 #[test]
-fn a_limited_scope_does_not_survive_and_a_chain_has_an_end() {
+fn a_child_gets_no_scope_with_a_usage_limit_and_chains_have_a_maximum_length() {
     let server = serve();
     let mut token = server.allow(json!({"scopes": ["once", "read"]})).token();
     for _ in 0..8 {
@@ -83,7 +83,7 @@ fn a_limited_scope_does_not_survive_and_a_chain_has_an_end() {
 }
 
 #[test]
-fn a_child_ends_when_the_parents_client_turns_its_user_away() {
+fn a_child_is_invalid_once_the_parents_client_no_longer_admits_the_user() {
     let server = serve();
     let first =
         "clients: [{client_id: first, secret: first-secret, grant_types: [password], roles: [finance]}]";
@@ -96,9 +96,9 @@ fn a_child_ends_when_the_parents_client_turns_its_user_away() {
 }
 
 #[test]
-fn a_bound_token_is_of_use_to_a_plugin_only_with_its_key() {
+fn a_plugin_can_use_a_sender_constrained_token_only_with_its_key() {
     let (server, key) = (serve(), Signer::new());
-    let proven = |client: &str, form: &[(&str, &str)]| {
+    let request_with_proof = |client: &str, form: &[(&str, &str)]| {
         let claims = json!({"jti": rand::random::<u64>().to_string(), "htm": "POST", "htu": format!("{}/token", server.url), "iat": server.env.now()});
         let proof = key.sign(json!({"typ": "dpop+jwt", "jwk": key.jwk()}), &claims);
         server
@@ -108,13 +108,14 @@ fn a_bound_token_is_of_use_to_a_plugin_only_with_its_key() {
             .form(form)
             .reply()
     };
-    let parent = proven("signed", &[("grant_type", "client_credentials")]).token();
+    let parent = request_with_proof("signed", &[("grant_type", "client_credentials")]).token();
     assert_eq!(
         server.call_host("inspect_token", json!({"token": parent}))["result"],
         json!({"active": false})
     );
     server.allow(json!({"parent_token": parent})).assert_error(400, "invalid_grant");
-    let reply = result(json!({"allow": {"parent_token": parent, "claims": {"cnf": {"jkt": "forged"}}}}));
-    let child = proven("app", &[("grant_type", "scripted"), ("reply", &reply)]).ok();
+    let reply =
+        encode_result(json!({"allow": {"parent_token": parent, "claims": {"cnf": {"jkt": "forged"}}}}));
+    let child = request_with_proof("app", &[("grant_type", "scripted"), ("reply", &reply)]).ok();
     assert_eq!(server.introspect_tokens(&child)["cnf"], json!({"jkt": key.thumbprint()}));
 }

@@ -9,7 +9,7 @@ fn resident_kilobytes(server: &Server) -> i64 {
 }
 
 /// Gives the server's size after each swap.
-fn alternate(server: &PluginServer, path: &str, flag: &str, swaps: usize) -> Vec<i64> {
+fn swap_builds_under_load(server: &PluginServer, path: &str, flag: &str, swaps: usize) -> Vec<i64> {
     let builds = [2, 1].map(|build| {
         build_scripted_plugin(&server.env, &[flag, &format!("BUILD={build}")]);
         fs::copy(server.env.path(path), server.env.path(&format!("build-{build}"))).unwrap();
@@ -38,15 +38,16 @@ fn alternate(server: &PluginServer, path: &str, flag: &str, swaps: usize) -> Vec
 
 #[test]
 fn a_library_is_swapped_a_hundred_times_under_load_and_memory_levels_off() {
-    let sizes = alternate(&PluginServer::new(IN_PROCESS), "lib/scripted.so", "BALLAST=1000000", 100);
+    let sizes =
+        swap_builds_under_load(&PluginServer::new(IN_PROCESS), "lib/scripted.so", "BALLAST=1000000", 100);
     // Keeping each copy would add 80 MB.
     assert!(sizes[99] - sizes[19] < 16_000, "{sizes:?}");
 }
 
 #[test]
 fn workers_are_swapped_under_load() {
-    alternate(&PluginServer::new(ISOLATED), "lib/scripted.so", "BALLAST=1", 10);
-    alternate(&PluginServer::new(COMMAND), "lib/scripted", "COMMAND", 10);
+    swap_builds_under_load(&PluginServer::new(ISOLATED), "lib/scripted.so", "BALLAST=1", 10);
+    swap_builds_under_load(&PluginServer::new(COMMAND), "lib/scripted", "COMMAND", 10);
 }
 
 #[test]
@@ -55,20 +56,20 @@ fn a_setting_or_a_secret_is_swapped_and_reverted() {
     let env = PluginServer::new_env(&keys("settings: {greeting: one}"));
     env.write("config/server.yaml", "server: {tokens: {format: scripted}}");
     let server = PluginServer::on(env);
-    let greets =
+    let await_greeting =
         |word: &str| eventually(word, || server.token_of("app").starts_with(&format!("scripted.{word}")));
-    greets("one");
+    await_greeting("one");
     server.env.write("config/greeting", "two");
     PluginServer::configure(&server.env, &keys("secrets: {greeting: {file: greeting}}"));
-    greets("two");
+    await_greeting("two");
     server.env.write("config/greeting", "three");
-    greets("three");
+    await_greeting("three");
     PluginServer::configure(&server.env, &keys("settings: {greeting: 4}"));
     server.await_config("error");
     assert_has(&server.log(), &["config/plugins.yaml:2:", r#"settings.greeting: 4 is not of type "string""#]);
-    greets("three");
+    await_greeting("three");
     PluginServer::configure(&server.env, &keys("settings: {greeting: one}"));
-    greets("one");
+    await_greeting("one");
 }
 
 #[test]
@@ -78,18 +79,18 @@ fn a_script_and_the_files_that_it_watches_are_swapped_and_reverted() {
     env.write("config/run.sh", script);
     env.write("config/word.sh", "WORD=one");
     let server = PluginServer::on(env);
-    let says =
+    let await_word =
         |word: &str| eventually(word, || server.grant(&[("variable", "WORD")]).ok()["variable"] == word);
     server.env.write("config/word.sh", "WORD=two");
-    says("two");
+    await_word("two");
     server.env.write("config/run.sh", "export WORD=three; exec ../lib/scripted");
-    says("three");
+    await_word("three");
     server.env.write("config/run.sh", "echo no such module >&2; exit 1");
     server.await_config("error");
     assert_has(&server.log(), &["exit status: 1, after writing: no such module"]);
-    says("three");
+    await_word("three");
     server.env.write("config/run.sh", script);
-    says("two");
+    await_word("two");
 
     let pid = server.grant(&[]).ok()["pid"].take();
     server.reload_after(|| server.env.write("config/more.yaml", service("other", "")));
@@ -97,7 +98,7 @@ fn a_script_and_the_files_that_it_watches_are_swapped_and_reverted() {
 }
 
 #[test]
-fn a_pinned_script_is_not_replaced_not_even_after_a_crash() {
+fn a_pinned_script_is_not_replaced_even_after_a_crash() {
     let script = "exec ../lib/scripted";
     let digest = hex::encode(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, script.as_bytes()));
     let env = PluginServer::new_env(&format!("command: [sh, run.sh], workers: 1, sha256: '{digest}'"));

@@ -14,15 +14,15 @@ fn params(issuer: &MockProvider, claims: Value) -> Value {
 }
 
 #[test]
-fn it_checks_the_signature_the_issuer_the_audience_and_the_times() {
+fn verify_jwt_checks_the_signature_the_issuer_the_audience_and_the_times() {
     let (server, issuer) = (PluginServer::new(IN_PROCESS), MockProvider::start());
     let verify = |params| server.call_host("verify_jwt", params)["result"].take();
     let now = server.grant(&[]).ok()["message"]["now"].as_i64().unwrap();
-    for good in [json!({}), json!({"aud": ["you", "me"]}), json!({"iat": now + 5, "nbf": now + 5})] {
-        assert_eq!(verify(params(&issuer, good))["claims"]["sub"], "job");
+    for valid in [json!({}), json!({"aud": ["you", "me"]}), json!({"iat": now + 5, "nbf": now + 5})] {
+        assert_eq!(verify(params(&issuer, valid))["claims"]["sub"], "job");
     }
     assert_eq!(verify(merged(params(&issuer, json!({})), json!({"audience": ["you", "me"]})))["valid"], true);
-    let bad = [
+    let invalid = [
         ("iss", json!("https://other.example")),
         ("aud", json!("you")),
         ("aud", Value::Null),
@@ -32,24 +32,24 @@ fn it_checks_the_signature_the_issuer_the_audience_and_the_times() {
         ("nbf", json!("soon")),
         ("iat", json!(now + 600)),
     ];
-    for (claim, value) in bad {
+    for (claim, value) in invalid {
         let reason = format!("its `{claim}` is missing or wrong");
         assert_eq!(verify(params(&issuer, json!({claim: value}))), json!({"valid": false, "reason": reason}));
     }
-    let good = params(&issuer, json!({}));
-    let payload = good["token"].as_str().unwrap().split('.').nth(1).unwrap();
-    let stranger = MockProvider::start().sign(&claims_of(good["token"].as_str().unwrap()));
-    for token in [format!("eyJhbGciOiJub25lIn0.{payload}."), "nonsense".into(), stranger] {
-        assert_eq!(verify(merged(good.clone(), json!({"token": token})))["valid"], false);
+    let valid = params(&issuer, json!({}));
+    let payload = valid["token"].as_str().unwrap().split('.').nth(1).unwrap();
+    let signed_by_other_key = MockProvider::start().sign(&claims_of(valid["token"].as_str().unwrap()));
+    for token in [format!("eyJhbGciOiJub25lIn0.{payload}."), "nonsense".into(), signed_by_other_key] {
+        assert_eq!(verify(merged(valid.clone(), json!({"token": token})))["valid"], false);
     }
     assert_eq!(
-        server.call_host("verify_jwt", merged(good, json!({"audience": []})))["error"]["code"],
+        server.call_host("verify_jwt", merged(valid, json!({"audience": []})))["error"]["code"],
         -32602
     );
 }
 
 #[test]
-fn keys_are_cached_and_forged_tokens_cannot_make_it_ask_again_and_again() {
+fn keys_are_cached_and_unknown_keys_cause_only_limited_refetching() {
     let (server, issuer) = (PluginServer::new(IN_PROCESS), MockProvider::start());
     let is_valid = || server.call_host("verify_jwt", params(&issuer, json!({})))["result"]["valid"] == true;
     assert_eq!(concurrently(8, is_valid), [true; 8]);
@@ -64,7 +64,7 @@ fn keys_are_cached_and_forged_tokens_cannot_make_it_ask_again_and_again() {
 }
 
 #[test]
-fn keys_may_be_given_or_located() {
+fn keys_may_be_given_inline_or_by_url() {
     let (server, issuer) = (PluginServer::new(IN_PROCESS), MockProvider::start());
     let keys = issuer.script().documents["/keys"].clone();
     for source in [json!({"jwks": keys}), json!({"jwks_uri": format!("{}/keys", issuer.url)})] {
@@ -77,7 +77,7 @@ fn keys_may_be_given_or_located() {
 }
 
 #[test]
-fn keys_that_cannot_be_had_are_the_servers_fault() {
+fn a_failure_to_fetch_keys_is_a_503() {
     let (server, issuer) = (PluginServer::new(IN_PROCESS), MockProvider::start());
     issuer.script().documents.get_mut("/.well-known/openid-configuration").unwrap()["issuer"] =
         "https://other.example".into();
@@ -88,7 +88,7 @@ fn keys_that_cannot_be_had_are_the_servers_fault() {
 }
 
 #[test]
-fn a_source_that_hangs_does_not_hold_the_plugins_workers() {
+fn a_key_url_that_hangs_does_not_block_the_plugins_workers() {
     let (server, issuer) = (PluginServer::new(IN_PROCESS), MockProvider::start());
     issuer.script().documents.remove("/keys");
     let with = hex::encode(params(&issuer, json!({})).to_string());

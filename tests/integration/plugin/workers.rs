@@ -12,7 +12,7 @@ fn is_running(pid: &str) -> bool {
 type Fault<'a> = (&'a [(&'a str, &'a str)], u16, &'a str);
 
 /// Each fault while other requests go on, and then in both workers at once.
-fn survives(server: &PluginServer, faults: &[Fault]) {
+fn assert_survives(server: &PluginServer, faults: &[Fault]) {
     for (form, status, reason) in faults {
         let others = || [server.credentials_grant("app", &[]).status, server.grant(&[]).status];
         let statuses = under_load(1, others, || {
@@ -31,10 +31,10 @@ fn survives(server: &PluginServer, faults: &[Fault]) {
 
 #[test]
 fn a_worker_that_fails_costs_one_request() {
-    for carrier in [COMMAND, ISOLATED] {
-        let server = PluginServer::new(&format!("{carrier}, workers: 2"));
+    for transport in [COMMAND, ISOLATED] {
+        let server = PluginServer::new(&format!("{transport}, workers: 2"));
         let garbage = hex::encode("garbage");
-        survives(
+        assert_survives(
             &server,
             &[
                 (&[("trick", "segfault")], 500, "SIGSEGV"),
@@ -48,11 +48,11 @@ fn a_worker_that_fails_costs_one_request() {
 }
 
 #[test]
-fn a_panic_costs_one_request_wherever_it_happens() {
+fn a_panic_costs_one_request_with_either_isolation() {
     for isolation in ["in-process", "process"] {
         let server = PluginServer::new(&format!("library: panicky, isolation: {isolation}"));
         server.expect_panics();
-        survives(&server, &[(&[("trick", "panic")], 500, "as it was told")]);
+        assert_survives(&server, &[(&[("trick", "panic")], 500, "as it was told")]);
     }
 }
 
@@ -60,14 +60,14 @@ fn a_panic_costs_one_request_wherever_it_happens() {
 fn a_flood_on_standard_error_neither_blocks_the_worker_nor_fills_the_log() {
     let server = PluginServer::new(&format!("{COMMAND}, workers: 2"));
     server.grant(&[("trick", "flood")]).ok();
-    survives(&server, &[(&[("trick", "endless_flood")], 503, "did not answer")]);
+    assert_survives(&server, &[(&[("trick", "endless_flood")], 503, "did not answer")]);
     assert_has(&server.log(), &["plugin stderr", "too much to standard error"]);
     assert!(server.log().len() < 1 << 20);
 }
 
 #[test]
 fn a_stray_line_breaks_a_command_but_not_a_library() {
-    survives(
+    assert_survives(
         &PluginServer::new(&format!("{COMMAND}, workers: 2")),
         &[(&[("trick", "print")], 500, "log to standard error instead")],
     );
@@ -77,7 +77,7 @@ fn a_stray_line_breaks_a_command_but_not_a_library() {
 }
 
 #[test]
-fn a_worker_that_cannot_start_is_tried_again_ever_more_slowly() {
+fn a_worker_that_cannot_start_is_retried_with_backoff() {
     let env =
         PluginServer::new_env(&format!("{COMMAND}, workers: 1, timeout: 1s, settings: {{needs_file: fuel}}"));
     env.write("config/fuel", "");
@@ -96,7 +96,7 @@ fn a_worker_that_cannot_start_is_tried_again_ever_more_slowly() {
 }
 
 #[test]
-fn a_client_that_hangs_up_costs_no_worker() {
+fn a_client_that_disconnects_does_not_restart_the_worker() {
     let server = PluginServer::new(&format!("{COMMAND}, workers: 1"));
     let pid = server.grant(&[]).ok()["pid"].take();
     let form = "grant_type=scripted&client_id=app&client_secret=app-secret&trick=flood";
@@ -134,24 +134,24 @@ fn no_process_outlives_a_deadline_or_the_server() {
 }
 
 #[test]
-fn a_worker_sees_only_the_environment_that_it_is_passed_and_its_secrets_stay_out_of_the_log() {
-    for carrier in [COMMAND, ISOLATED] {
+fn a_worker_gets_only_the_passed_variables_and_its_secrets_are_masked_in_the_log() {
+    for transport in [COMMAND, ISOLATED] {
         let env = PluginServer::new_env(&format!(
-            "{carrier}, pass_env: [PASSED], secrets: {{tell: {{env: HIDDEN}}}}"
+            "{transport}, pass_env: [PASSED], secrets: {{tell: {{env: HIDDEN}}}}"
         ));
         let server = PluginServer::on(
             env.with_env("PASSED", "yes").with_env("HIDDEN", "hunter2\\x").with_env("LANG", "C"),
         );
-        let seen = ["PASSED", "LANG", "HIDDEN"]
+        let introspection = ["PASSED", "LANG", "HIDDEN"]
             .map(|name| server.grant(&[("variable", name)]).ok()["variable"].take());
-        assert_eq!(seen, ["yes", "C", ""]);
+        assert_eq!(introspection, ["yes", "C", ""]);
         eventually("its words were logged", || server.log().contains("told ********"));
         assert!(!server.log().contains("hunter2"));
     }
 }
 
 #[test]
-fn a_retired_worker_leaves() {
+fn a_replaced_worker_exits() {
     let server = PluginServer::new(COMMAND);
     let old = server.grant(&[]).ok()["pid"].to_string();
     PluginServer::configure(&server.env, &format!("{COMMAND}, workers: 1"));

@@ -2,7 +2,7 @@
 
 use crate::harness::*;
 
-const JWT_ASSERTION_TYPE: &str = "urn:ietf:params:oauth:grant-type:jwt-bearer";
+const JWT_BEARER_GRANT: &str = "urn:ietf:params:oauth:grant-type:jwt-bearer";
 const GITLAB: &str = "https://gitlab.example.com";
 const GITHUB: &str = "https://token.actions.githubusercontent.com";
 const GITHUB_PIN: &str = r#"repository_id: "123456789""#;
@@ -56,8 +56,8 @@ impl Example {
         self.jwt(300, claims)
     }
 
-    fn trade(&self, jwt: &str) -> Reply {
-        let form = [("grant_type", JWT_ASSERTION_TYPE), ("client_id", "ci"), ("assertion", jwt)];
+    fn exchange(&self, jwt: &str) -> Reply {
+        let form = [("grant_type", JWT_BEARER_GRANT), ("client_id", "ci"), ("assertion", jwt)];
         self.server.post("/token").form(&form).reply()
     }
 
@@ -70,28 +70,28 @@ impl Example {
 fn a_two_hour_gitlab_job_gets_tokens_until_it_ends() {
     let example = Example::start(GITLAB, &[]);
     let jwt = example.gitlab_jwt(2 * HOUR);
-    example.trade(&jwt).ok();
-    example.trade(&jwt).ok();
+    example.exchange(&jwt).ok();
+    example.exchange(&jwt).ok();
     example.env.advance_clock(2 * HOUR - 300);
-    example.trade(&jwt).ok();
+    example.exchange(&jwt).ok();
     example.env.advance_clock(600);
-    example.trade(&jwt).assert_error(400, "invalid_grant");
+    example.exchange(&jwt).assert_error(400, "invalid_grant");
 }
 
 #[test]
-fn by_default_a_long_jobs_jwt_is_taken_once_and_in_its_first_hour() {
+fn by_default_a_long_jobs_jwt_is_accepted_once_and_only_in_its_first_hour() {
     let defaults = [("replay_protection: false ", "#"), ("max_assertion_lifetime: 7200", "")];
     let example = Example::start(GITLAB, &defaults);
     let jwt = example.gitlab_jwt(24 * HOUR);
     example.env.advance_clock(HOUR / 2);
-    let lifetime = example.trade(&jwt).ok()["expires_in"].as_i64().unwrap();
+    let lifetime = example.exchange(&jwt).ok()["expires_in"].as_i64().unwrap();
     assert!(lifetime <= HOUR / 2, "{lifetime}");
 
-    example.trade(&jwt).assert_error(400, "invalid_grant");
+    example.exchange(&jwt).assert_error(400, "invalid_grant");
     example.await_log("set `replay_protection: false` in trust[1]");
 
     example.env.advance_clock(HOUR);
-    let refused = example.trade(&jwt).json();
+    let refused = example.exchange(&jwt).json();
     assert_has(text(&refused["error_description"]), &["over 3600 seconds ago", "max_assertion_lifetime"]);
 }
 
@@ -105,15 +105,15 @@ fn the_pin_that_is_advised_for_github_fits_both_forms_of_subject() {
 
     let example = Example::start(GITHUB, &[(GITHUB_PIN, r#"repository_owner_id: "1""#)]);
     for subject in [OLDER_SUBJECT, NEWER_SUBJECT] {
-        example.trade(&example.github_jwt(subject, "1")).ok();
-        example.trade(&example.github_jwt(subject, "11")).assert_error(400, "invalid_grant");
+        example.exchange(&example.github_jwt(subject, "1")).ok();
+        example.exchange(&example.github_jwt(subject, "11")).assert_error(400, "invalid_grant");
     }
 }
 
 #[test]
 fn the_log_says_why_a_pin_of_sub_misses_a_newer_github_repository() {
     let example = Example::start(GITHUB, &[(GITHUB_PIN, r#"sub: "repo:acme/*""#)]);
-    example.trade(&example.github_jwt(OLDER_SUBJECT, "1")).ok();
-    example.trade(&example.github_jwt(NEWER_SUBJECT, "1")).assert_error(400, "invalid_grant");
+    example.exchange(&example.github_jwt(OLDER_SUBJECT, "1")).ok();
+    example.exchange(&example.github_jwt(NEWER_SUBJECT, "1")).assert_error(400, "invalid_grant");
     example.await_log("pin `repository_owner_id` or `repository_id` in place of `sub`");
 }

@@ -15,12 +15,12 @@ fn assert_true_of(config: &str, facts: &[&str]) {
     assert_eq!(diagnostics(&env, "", "error"), [""; 0]);
     let negated: Vec<_> = facts.iter().map(|fact| format!("!({fact})")).collect();
     env.write("config/rules.yaml", rules(&negated.iter().map(String::as_str).collect::<Vec<_>>()));
-    let breaches = diagnostics(&env, "", "error");
-    assert_eq!(breaches.iter().filter(|error| error.contains("breaks the rule")).count(), facts.len());
+    let errors = diagnostics(&env, "", "error");
+    assert_eq!(errors.iter().filter(|error| error.contains("breaks the rule")).count(), facts.len());
 }
 
 #[test]
-fn every_key_of_a_client_is_there() {
+fn a_rule_can_read_every_key_of_a_client() {
     let schema = TestEnv::empty().run("schema").json();
     let keys = schema["definitions"]["ClientEntry"]["properties"].as_object().unwrap().keys();
     let stored = keys.filter(|key| !["secret", "secrets", "api_key", "adopt"].contains(&key.as_str()));
@@ -30,7 +30,7 @@ fn every_key_of_a_client_is_there() {
 }
 
 #[test]
-fn a_key_that_is_left_out_has_the_value_in_force() {
+fn an_omitted_key_has_its_effective_value() {
     let config = "
 server: {tokens: {access_lifetime: 5m}}
 scopes: [{name: read, default: true}]
@@ -74,7 +74,7 @@ fn the_documented_functions_work() {
 }
 
 #[test]
-fn a_rule_that_cannot_be_evaluated_refuses() {
+fn a_rule_that_cannot_be_evaluated_refuses_the_client() {
     for (rule, cause) in [
         ("require: client.metadata.absent == 'a'", "No such key: absent"),
         ("when: client.metadata.absent, require: 'true'", "No such key: absent"),
@@ -94,7 +94,7 @@ fn a_rule_that_cannot_be_evaluated_refuses() {
 
 #[test]
 fn a_bad_rule_is_an_error_at_its_line_without_any_client() {
-    let faults = [
+    let cases = [
         ("client.scope == []".into(), "did you mean `scopes`?"),
         ("client.tokens.acess_lifetime < 5".into(), "did you mean `access_lifetime`?"),
         ("client.?scopez.orValue([]) == []".into(), "did you mean `scopes`?"),
@@ -121,7 +121,7 @@ fn a_bad_rule_is_an_error_at_its_line_without_any_client() {
         (format!("client{} == 1", ".metadata[0]".repeat(1000)), "not valid CEL"),
         ("true || ".repeat(3000) + "true", "longer than 16KiB"),
     ];
-    for (text, message) in faults {
+    for (text, message) in cases {
         let env = TestEnv::new(&rules(&[&text]));
         assert_only_error(&env, &["main.yaml:3:", message]);
         assert!(!env.run("check").failure().contains("panicked"));

@@ -51,7 +51,7 @@ fn a_file_whose_client_breaks_a_rule_is_refused() {
 }
 
 #[test]
-fn each_api_refuses_in_its_own_shape() {
+fn each_api_refuses_a_violation_in_its_own_error_format() {
     let env = new_env("");
     env.write("config/rules.yaml", RULE);
     env.write("config/bad.yaml", "blacklists: [{uri: 'https://bad.example/'}]");
@@ -60,31 +60,35 @@ fn each_api_refuses_in_its_own_shape() {
     api.create_service("billing", json!({"scope": ["write"]}));
     let path = api.path_of("/api/clients", "clientId", "billing");
     let body = json!({"clientId": "shop", "grantTypes": ["client_credentials"], "scope": ["write"]});
-    let of_management = json!({"client_name": "shop", "scope": "write"});
+    let management_body = json!({"client_name": "shop", "scope": "write"});
     for reply in [
         api.send("POST", "/api/clients", &body),
         api.send("PUT", &path, &body),
-        api.send("POST", "/management/clients", of_management),
+        api.send("POST", "/management/clients", management_body),
     ] {
         assert_eq!(reply.status, 400, "{}", reply.body);
         assert_has(&reply.body, &["write is for billing", "rules.yaml:3"]);
     }
-    let own = register_service(&server, json!({})).json();
-    let update =
-        json!({"client_id": own["client_id"], "grant_types": ["client_credentials"], "scope": "write"});
-    let as_itself = Api::bearer(&server, own["registration_access_token"].as_str().unwrap());
+    let registered_client = register_service(&server, json!({})).json();
+    let update = json!({"client_id": registered_client["client_id"], "grant_types": ["client_credentials"], "scope": "write"});
+    let registration_api =
+        Api::bearer(&server, registered_client["registration_access_token"].as_str().unwrap());
     let blacklisted = register_service(&server, json!({"redirect_uris": ["https://bad.example/cb"]}));
-    for (reply, error, place) in [
+    for (reply, error, location) in [
         (register_service(&server, json!({"scope": "write"})), "invalid_client_metadata", "rules.yaml:3"),
         (
-            as_itself.send("PUT", own["registration_client_uri"].as_str().unwrap(), update),
+            registration_api.send(
+                "PUT",
+                registered_client["registration_client_uri"].as_str().unwrap(),
+                update,
+            ),
             "invalid_client_metadata",
             "rules.yaml:3",
         ),
         (blacklisted, "invalid_redirect_uri", "bad.yaml:1"),
     ] {
         assert!(!reply.assert_error(400, error).body.contains(".yaml"), "{}", reply.body);
-        assert_has(&server.log_line(&reply), &[place]);
+        assert_has(&server.log_line(&reply), &[location]);
     }
 }
 
@@ -105,7 +109,7 @@ fn an_import_leaves_out_the_clients_that_break_a_rule() {
 }
 
 #[test]
-fn a_new_rule_disables_other_origins_clients_on_every_replica_while_it_holds() {
+fn a_new_rule_disables_api_and_registered_clients_on_every_replica_until_it_is_removed() {
     let env = new_env("");
     let server = env.serve();
     // Its own files never have the rule.
@@ -114,12 +118,12 @@ fn a_new_rule_disables_other_origins_clients_on_every_replica_while_it_holds() {
     let api = Api::admin(&server);
     api.create_service("shop", json!({"scope": ["write"]}));
     api.create_service("billing", json!({"scope": ["write"]}));
-    let stranger = register_service(&server, json!({"scope": "write"})).json();
-    let token = grant(&server, &stranger).token();
+    let registered_client = register_service(&server, json!({"scope": "write"})).json();
+    let token = grant(&server, &registered_client).token();
     server.reload_after(|| env.write("config/rules.yaml", RULE));
     replica.await_config("waiting");
     for server in [&server, &replica] {
-        for reply in [grant(server, &stranger), server.credentials_grant("shop", &[])] {
+        for reply in [grant(server, &registered_client), server.credentials_grant("shop", &[])] {
             assert!(!reply.assert_error(401, "invalid_client").body.contains("rule"));
             assert_has(&server.log_line(&reply), &["write is for billing", "rules.yaml:3"]);
         }
@@ -134,14 +138,14 @@ fn a_new_rule_disables_other_origins_clients_on_every_replica_while_it_holds() {
     server.token_of("shop");
     env.write("config/rules.yaml", format!("\n\n{RULE}"));
     eventually("the log had the new line", || {
-        server.log_line(&grant(&server, &stranger)).contains("rules.yaml:5")
+        server.log_line(&grant(&server, &registered_client)).contains("rules.yaml:5")
     });
     server.reload_after(|| env.remove("config/rules.yaml"));
     assert!(server.is_active("ops", &token));
 }
 
 #[test]
-fn a_rule_sees_where_a_client_comes_from() {
+fn a_rule_can_read_a_clients_origin_and_source() {
     let env = new_env("");
     env.write(
         "config/rules.yaml",
@@ -156,7 +160,7 @@ fn a_rule_sees_where_a_client_comes_from() {
 }
 
 #[test]
-fn long_lists_do_not_get_round_the_cost_limit() {
+fn long_lists_cannot_bypass_the_cost_limit() {
     // Each would admit the client if it ran to its end, or if the limit's error were swallowed.
     let requirements = [
         "client.contacts.all(a, client.contacts.all(b, client.contacts.all(c, true)))",

@@ -41,7 +41,7 @@ fn a_new_client_is_known_at_another_replica_at_once() {
 }
 
 #[test]
-fn a_new_clients_token_is_good_at_another_replica_at_once() {
+fn a_new_clients_token_is_valid_at_another_replica_at_once() {
     let (_site, first, second) = replicas();
     for round in 0..ROUNDS {
         let id = format!("made-{round}");
@@ -70,6 +70,6 @@ fn requests_for_unknown_clients_share_their_reads_of_the_database() {
             });
         }
     });
-    let made = reads() - before;
-    assert!(made < (CALLERS * REQUESTS_OF_EACH / 2) as f64, "{made} reads");
+    let new_reads = reads() - before;
+    assert!(new_reads < (CALLERS * REQUESTS_OF_EACH / 2) as f64, "{new_reads} reads");
 }

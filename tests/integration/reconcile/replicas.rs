@@ -44,30 +44,33 @@ impl Fleet {
             Some(self.env.serve_with(&["--config", &replica.to_string(), "--issuer", "https://id.example"]));
     }
 
-    fn own_report(&self, replica: usize) -> Value {
+    fn status_of(&self, replica: usize) -> Value {
         Api::admin(self.server(replica)).get("/api/status")["replicas"][0].take()
     }
 
     /// Returns once the replica has read them.
-    fn give(&self, replica: usize, text: String) {
-        let before = self.own_report(replica)["holds"].take();
+    fn change_files(&self, replica: usize, text: String) {
+        let before = self.status_of(replica)["holds"].take();
         self.env.write(&format!("{replica}/main.yaml"), text);
-        eventually("the files were read", || self.own_report(replica)["holds"] != before);
+        eventually("the files were read", || self.status_of(replica)["holds"] != before);
     }
 
     /// In steps, so that the heartbeats keep up; and then for two of the watchers' rounds.
-    fn pass(&self, seconds: i64) {
+    fn advance(&self, seconds: i64) {
         for _ in 0..seconds / 10 {
             self.env.advance_clock(10);
             let now = claims_of(&self.live().next().unwrap().token_of("app"))["iat"].as_i64().unwrap();
-            let beating = format!("SELECT count(*) FROM replicas WHERE expires_at > {}", now - 5 + 86_400);
-            eventually("all had beaten", || self.env.database.number(&beating) >= self.live().count() as i64);
+            let with_heartbeat =
+                format!("SELECT count(*) FROM replicas WHERE expires_at > {}", now - 5 + 86_400);
+            eventually("all had beaten", || {
+                self.env.database.number(&with_heartbeat) >= self.live().count() as i64
+            });
         }
         std::thread::sleep(std::time::Duration::from_millis(1200));
     }
 
     #[track_caller]
-    fn serves(&self, version: u32, revisions: i64) {
+    fn assert_serves(&self, version: u32, revisions: i64) {
         for server in self.live() {
             eventually("the version was served", || claims_of(&server.token_of("app"))["version"] == version);
         }
@@ -81,35 +84,35 @@ impl Fleet {
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
-fn stale_files_never_roll_back_what_a_live_replica_holds_and_a_real_revert_arrives() {
+fn stale_files_never_roll_back_a_live_replicas_revision_but_a_real_revert_is_applied() {
     let mut fleet = Fleet::start();
-    fleet.give(0, files(2));
-    fleet.serves(2, 2);
-    fleet.give(1, files(2));
-    fleet.give(0, files(4));
+    fleet.change_files(0, files(2));
+    fleet.assert_serves(2, 2);
+    fleet.change_files(1, files(2));
+    fleet.change_files(0, files(4));
     // The last one gets a version that the others skipped, and then restarts with the first.
-    fleet.give(2, files(3));
-    fleet.pass(40);
-    fleet.serves(4, 3);
-    assert_has(fleet.own_report(2)["waits_because"].as_str().unwrap(), &["holds other files"]);
+    fleet.change_files(2, files(3));
+    fleet.advance(40);
+    fleet.assert_serves(4, 3);
+    assert_has(fleet.status_of(2)["waits_because"].as_str().unwrap(), &["holds other files"]);
     fleet.restart(2, 1);
     fleet.restart(1, 1);
-    fleet.pass(40);
-    fleet.serves(4, 3);
+    fleet.advance(40);
+    fleet.assert_serves(4, 3);
     assert_eq!(
         fleet.live().map(|server| server.status()["config"].take()).collect::<Vec<_>>(),
         ["ok", "waiting", "waiting"]
     );
     fleet.stop(0);
-    fleet.pass(10);
+    fleet.advance(10);
     fleet.restart(0, 4);
-    fleet.serves(4, 3);
+    fleet.assert_serves(4, 3);
 
-    fleet.give(0, files(1));
-    fleet.pass(20);
-    fleet.serves(4, 3);
-    fleet.pass(10);
-    fleet.serves(1, 4);
+    fleet.change_files(0, files(1));
+    fleet.advance(20);
+    fleet.assert_serves(4, 3);
+    fleet.advance(10);
+    fleet.assert_serves(1, 4);
     fleet.live().for_each(|server| server.await_config("ok"));
 }
 
@@ -118,70 +121,70 @@ fn stale_files_never_roll_back_what_a_live_replica_holds_and_a_real_revert_arriv
 fn a_rolling_deployment_applies_once_the_old_replicas_are_gone_or_broken() {
     let mut fleet = Fleet::start();
     fleet.restart(0, 2);
-    fleet.give(1, "clients: [".into());
-    fleet.pass(10);
-    fleet.serves(1, 1);
+    fleet.change_files(1, "clients: [".into());
+    fleet.advance(10);
+    fleet.assert_serves(1, 1);
     // Killed, so that only its silence tells.
     fleet.servers[2] = None;
-    fleet.pass(30);
-    fleet.serves(2, 2);
+    fleet.advance(30);
+    fleet.assert_serves(2, 2);
 }
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
-fn a_typo_on_the_one_current_replica_lets_no_stale_one_roll_it_back() {
+fn a_typo_on_the_only_current_replica_does_not_let_stale_replicas_roll_back() {
     let fleet = Fleet::start();
-    fleet.give(0, files(2));
-    fleet.pass(40);
-    fleet.give(0, "clients: [".into());
-    fleet.pass(40);
-    fleet.serves(2, 2);
-    fleet.give(0, files(1));
-    fleet.pass(30);
-    fleet.serves(1, 3);
+    fleet.change_files(0, files(2));
+    fleet.advance(40);
+    fleet.change_files(0, "clients: [".into());
+    fleet.advance(40);
+    fleet.assert_serves(2, 2);
+    fleet.change_files(0, files(1));
+    fleet.advance(30);
+    fleet.assert_serves(1, 3);
 }
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
-fn a_silence_that_all_shared_is_not_taken_for_the_others_death() {
+fn a_gap_in_all_heartbeats_does_not_mark_the_other_replicas_as_dead() {
     let fleet = Fleet::start();
-    fleet.give(0, files(2));
+    fleet.change_files(0, files(2));
     fleet.env.database.suspend(fleet.server(0));
     fleet.env.advance_clock(600);
     eventually("it noticed", || {
-        fleet.own_report(1)["waits_because"].as_str().is_some_and(|why| why.contains("out of reach"))
+        fleet.status_of(1)["waits_because"].as_str().is_some_and(|why| why.contains("out of reach"))
     });
     fleet.server(0).signal("CONT");
-    fleet.pass(40);
-    fleet.serves(2, 2);
+    fleet.advance(40);
+    fleet.assert_serves(2, 2);
 }
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
-fn what_the_command_applied_stays_until_a_replicas_files_change() {
+fn a_revision_from_grantry_apply_stays_until_a_replicas_files_change() {
     let mut fleet = Fleet::start();
     fleet.env.write("config/main.yaml", files(2));
     fleet.env.run("apply").success();
     fleet.restart(0, 1);
-    fleet.pass(40);
-    fleet.serves(2, 2);
-    (0..3).for_each(|replica| fleet.give(replica, files(2)));
-    (0..3).for_each(|replica| fleet.give(replica, files(1)));
-    fleet.pass(30);
-    fleet.serves(1, 3);
+    fleet.advance(40);
+    fleet.assert_serves(2, 2);
+    (0..3).for_each(|replica| fleet.change_files(replica, files(2)));
+    (0..3).for_each(|replica| fleet.change_files(replica, files(1)));
+    fleet.advance(30);
+    fleet.assert_serves(1, 3);
 }
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
-fn a_plugin_serves_on_while_its_removal_waits() {
+fn a_plugin_keeps_serving_while_its_removal_waits() {
     let fleet = Fleet::start();
     build_scripted_plugin(&fleet.env, &[]);
     let hooked =
         files(1) + "plugins: [{name: p, library: ../lib/scripted, hooks: [claims], hook_clients: [app]}]";
-    (0..3).for_each(|replica| fleet.give(replica, hooked.clone()));
-    (0..3).for_each(|replica| fleet.give(replica, files(1)));
+    (0..3).for_each(|replica| fleet.change_files(replica, hooked.clone()));
+    (0..3).for_each(|replica| fleet.change_files(replica, files(1)));
     assert!(fleet.live().all(|server| claims_of(&server.token_of("app"))["heard"].is_object()));
-    fleet.pass(30);
+    fleet.advance(30);
     for server in fleet.live() {
         eventually("the plugin was gone", || Api::admin(server).get("/api/status")["plugins"] == json!([]));
         assert_eq!(claims_of(&server.token_of("app")).get("heard"), None);
@@ -190,9 +193,9 @@ fn a_plugin_serves_on_while_its_removal_waits() {
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
-fn a_token_from_one_validates_on_all_and_a_revocation_holds_on_all_at_once() {
+fn a_token_and_its_revocation_take_effect_on_all_replicas_at_once() {
     let fleet = Fleet::start();
-    fleet.give(0, files(1) + &service("stored", "tokens: {format: opaque}"));
+    fleet.change_files(0, files(1) + &service("stored", "tokens: {format: opaque}"));
     fleet.live().for_each(|server| {
         eventually("it caught up", || server.credentials_grant("stored", &[]).status == 200)
     });
@@ -209,19 +212,19 @@ fn a_token_from_one_validates_on_all_and_a_revocation_holds_on_all_at_once() {
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
-fn a_replica_takes_back_at_once_a_revision_that_no_other_has_held() {
+fn a_replica_reverts_at_once_a_revision_that_no_other_replica_has_had() {
     let fleet = Fleet::with_revert_delay("1h");
-    fleet.give(0, files(2));
-    fleet.serves(2, 2);
-    fleet.give(0, files(1));
-    fleet.serves(1, 3);
+    fleet.change_files(0, files(2));
+    fleet.assert_serves(2, 2);
+    fleet.change_files(0, files(1));
+    fleet.assert_serves(1, 3);
 
     fleet.env.advance_clock(2);
-    fleet.give(0, files(3));
-    fleet.give(1, files(3));
+    fleet.change_files(0, files(3));
+    fleet.change_files(1, files(3));
     fleet.env.advance_clock(2);
-    fleet.give(1, files(1));
-    fleet.give(0, files(1));
-    fleet.serves(3, 4);
-    assert_has(text(&fleet.own_report(0)["waits_because"]), &["were served before"]);
+    fleet.change_files(1, files(1));
+    fleet.change_files(0, files(1));
+    fleet.assert_serves(3, 4);
+    assert_has(text(&fleet.status_of(0)["waits_because"]), &["were served before"]);
 }

@@ -8,7 +8,7 @@ fn ops() -> String {
 }
 
 #[test]
-fn it_tells_the_history_the_errors_the_replicas_and_the_plugins() {
+fn the_status_shows_the_history_the_errors_the_replicas_and_the_plugins() {
     let env = TestEnv::new(&ops());
     let [first, second] = ["a", "b"].map(|digit| digit.repeat(40));
     env.write(".git/HEAD", "ref: refs/heads/main\n");
@@ -63,7 +63,7 @@ fn it_tells_the_history_the_errors_the_replicas_and_the_plugins() {
 }
 
 #[test]
-fn the_commit_is_that_of_a_git_sync_worktree_or_the_setting() {
+fn the_commit_comes_from_a_git_sync_worktree_or_from_the_setting() {
     let commit = "c".repeat(40);
     let env = TestEnv::empty();
     env.write(&format!("git/.worktrees/{commit}/.git"), "gitdir: /not/mounted\n");
@@ -95,7 +95,7 @@ fn in_manual_mode_only_the_command_applies() {
     server.token_of("new");
 }
 
-fn many(generation: u32) -> String {
+fn many_clients(generation: u32) -> String {
     (0..1500).map(|number| service(&format!("c{number}"), &format!("client_name: '{generation}'"))).collect()
 }
 
@@ -105,7 +105,7 @@ fn stored(env: &TestEnv) -> (Vec<String>, Vec<String>) {
 }
 
 #[test]
-fn an_apply_that_fails_at_its_last_write_leaves_the_old_revision_whole() {
+fn an_apply_that_fails_at_its_last_write_leaves_the_old_revision_intact() {
     let env = TestEnv::new(&(service("kept", "") + &service("gone", "")));
     env.run("apply").success();
     let before = stored(&env);
@@ -120,16 +120,16 @@ fn an_apply_that_fails_at_its_last_write_leaves_the_old_revision_whole() {
 }
 
 #[test]
-fn an_apply_that_is_killed_at_any_moment_leaves_one_revision_whole() {
-    let env = TestEnv::new(&many(0));
+fn an_apply_that_is_killed_at_any_moment_leaves_one_complete_revision() {
+    let env = TestEnv::new(&many_clients(0));
     env.run("apply").success();
-    env.write("config/main.yaml", many(1));
+    env.write("config/main.yaml", many_clients(1));
     let started = std::time::Instant::now();
     env.run("apply").success();
-    let whole = started.elapsed();
+    let duration = started.elapsed();
     for (generation, share) in (2..).zip([0.5, 0.7, 0.8, 0.9, 0.97]) {
         let (_, revisions) = stored(&env);
-        env.write("config/main.yaml", many(generation));
+        env.write("config/main.yaml", many_clients(generation));
         let mut command = env.command(BINARY);
         let mut apply = command
             .arg("apply")
@@ -137,7 +137,7 @@ fn an_apply_that_is_killed_at_any_moment_leaves_one_revision_whole() {
             .stderr(std::process::Stdio::null())
             .spawn()
             .unwrap();
-        std::thread::sleep(whole.mul_f64(share));
+        std::thread::sleep(duration.mul_f64(share));
         apply.kill().unwrap();
         apply.wait().unwrap();
         let query = format!(

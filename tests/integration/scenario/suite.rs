@@ -70,8 +70,8 @@ fn with_tests(config: &str, tests: &[(String, &str)]) -> TestEnv {
 }
 
 #[test]
-fn what_the_engine_does_passes_without_any_secret_or_database() {
-    let refused = |request: &str, expect| (request.to_owned(), expect);
+fn correct_expectations_pass_without_any_secret_or_database() {
+    let case = |request: &str, expect| (request.to_owned(), expect);
     let tests = [
         (
             APP.into(),
@@ -81,9 +81,9 @@ fn what_the_engine_does_passes_without_any_secret_or_database() {
         (format!("{APP}, resource: 'https://other.example'"), "audience: ['https://other.example']"),
         (format!("{APP}, resource: 'https://else.example'"), "error: invalid_target"),
         (format!("{APP}, scope: openid"), "error: invalid_scope"),
-        refused("token: {client: app, grant_type: password, user: alice", "error: unauthorized_client"),
-        refused("token: {client: app, grant_type: made-up", "error: unsupported_grant_type"),
-        refused("token: {client: lapsed, grant_type: client_credentials", "error: invalid_client"),
+        case("token: {client: app, grant_type: password, user: alice", "error: unauthorized_client"),
+        case("token: {client: app, grant_type: made-up", "error: unsupported_grant_type"),
+        case("token: {client: lapsed, grant_type: client_credentials", "error: invalid_client"),
         (format!("{ALICE}, scope: openid profile"), "consent: skipped, id_token: {name: Alice, email: null}"),
         (
             format!("{ALICE}, scope: read pay"),
@@ -98,8 +98,8 @@ fn what_the_engine_does_passes_without_any_secret_or_database() {
             format!("{ALICE}, scope: openid read, parameters: {{response_type: id_token token, nonce: n}}"),
             "scope: openid read, id_token: {nonce: n}, refresh_token: false",
         ),
-        refused("authorize: {client: web, user: guest", "error: access_denied"),
-        refused("authorize: {client: mobile, user: alice", "error: access_denied"),
+        case("authorize: {client: web, user: guest", "error: access_denied"),
+        case("authorize: {client: mobile, user: alice", "error: access_denied"),
         (format!("authorize: {{client: mobile, user: {BO}"), "id_token: {sub: 'corp:7'}"),
         (
             format!(
@@ -111,23 +111,20 @@ fn what_the_engine_does_passes_without_any_secret_or_database() {
             format!("authorize: {{client: web, user: {BO}, scope: openid profile groups pay"),
             "scope: openid profile groups pay, id_token: {name: Bo, groups: [finance, staff]}",
         ),
-        refused(
+        case(
             "authorize: {client: mobile, user: {provider: corp, claims: {sub: 7, hd: else.example}}",
             "error: access_denied",
         ),
-        refused(
+        case(
             "authorize: {client: web, user: {provider: proxy, claims: {x-user: cy, X-Roles: [a, staff]}}",
             "id_token: {sub: 'proxy:cy'}",
         ),
-        refused(
-            "token: {client: web, grant_type: password, user: ALICE, scope: read",
-            "claims: {sub: alice}",
-        ),
-        refused(
+        case("token: {client: web, grant_type: password, user: ALICE, scope: read", "claims: {sub: alice}"),
+        case(
             "token: {client: web, grant_type: password, user: alice, parameters: {password: guess}",
             "error: invalid_grant",
         ),
-        refused(
+        case(
             "token: {client: web, grant_type: refresh_token, user: alice, scope: openid email",
             "id_token: {email: alice@example.com}",
         ),
@@ -200,7 +197,7 @@ fn a_failure_shows_expected_actual_and_the_deciding_line() {
     );
     let output = env.run("test --format json");
     assert_eq!((output.code, &output.json()["ok"]), (1, &json!(false)));
-    for (index, (_, _, wanted)) in cases.iter().enumerate() {
+    for (index, (_, _, expected)) in cases.iter().enumerate() {
         let test = &output.json()["tests"][index];
         let [failure] = &test["failures"].as_array().unwrap()[..] else { panic!("{test:#}") };
         assert_eq!(
@@ -210,7 +207,7 @@ fn a_failure_shows_expected_actual_and_the_deciding_line() {
         assert_eq!(failure["decided_by"]["file"], "config/main.yaml");
         assert_eq!(
             json!([failure["key"], failure["expected"], failure["actual"], failure["decided_by"]["line"]]),
-            *wanted,
+            *expected,
             "t{index}"
         );
     }
@@ -241,7 +238,7 @@ fn tests_affect_neither_each_other_nor_the_revision() {
 
 #[test]
 fn a_test_that_cannot_pass_or_cannot_fail_is_an_error_in_check() {
-    let faults = [
+    let cases = [
         (APP.into(), "", "is empty"),
         (APP.into(), "claims: {}", "is empty"),
         (APP.into(), "error: invalid_scope, scope: read", "cannot be combined"),
@@ -270,13 +267,13 @@ fn a_test_that_cannot_pass_or_cannot_fail_is_an_error_in_check() {
             "needs a local user",
         ),
     ];
-    for (request, expect, message) in faults {
+    for (request, expect, message) in cases {
         assert_only_error(&with_tests(CONFIG, &[(request, expect)]), &["config/tests.yaml:2:", message]);
     }
 }
 
 #[test]
-fn the_junit_report_is_xml_whatever_the_names_hold() {
+fn the_junit_report_is_valid_xml_whatever_the_names_contain() {
     const NAME: &str = "<a> & \"b\" ]]> 'é' \u{ffff}";
     let env = TestEnv::new(&service("app", "claims: {text: \"</failure>\\u0001\"}"));
     let test = |name: &str, expect: Value| json!({"name": name, "token": {"client": "app", "grant_type": "client_credentials"}, "expect": expect});
@@ -327,13 +324,13 @@ fn the_real_plugins_run_with_their_test_secrets() {
     let plugins = env.read("config/plugins.yaml");
     env.write("config/plugins.yaml", plugins.replace("key: {generate: true}", "key: {env: KEY}"));
     assert_has(&env.run("test").failure(), &["config/plugins.yaml:", "`test_secrets`"]);
-    let stand_in = format!("key: {{env: KEY}}\n    test_secrets: {{key: {}}}", "a1".repeat(32));
-    env.write("config/plugins.yaml", plugins.replace("key: {generate: true}", &stand_in));
+    let with_test_secret = format!("key: {{env: KEY}}\n    test_secrets: {{key: {}}}", "a1".repeat(32));
+    env.write("config/plugins.yaml", plugins.replace("key: {generate: true}", &with_test_secret));
     assert_has(&env.run("test").success(), &["2 tests, 0 failed."]);
 }
 
 #[test]
-fn the_runner_signs_pushes_and_proves_where_a_client_must() {
+fn the_runner_sends_signed_requests_par_and_dpop_where_a_client_needs_them() {
     let env = TestEnv::new(
         "server: {dpop: {require_nonce: true}}
 users: [{username: alice, password: {env: UNSET}}]

@@ -34,7 +34,7 @@ fn a_backup_taken_under_load_restores_and_its_refresh_tokens_work() {
 }
 
 #[test]
-fn what_is_damaged_newer_or_under_another_key_is_not_restored() {
+fn a_backup_that_is_damaged_newer_or_under_another_master_key_is_not_restored() {
     let env = TestEnv::new(&service("app", ""));
     if refuses_postgres(&env) {
         return;

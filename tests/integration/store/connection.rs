@@ -18,12 +18,12 @@ const IN_THE_CLEAR: &str = "the login arrived in the clear";
 
 /// A site, and a stand-in for PostgreSQL that refuses each login with an error that says how it arrived. Its
 /// certificate is for `db.test`, and is `right.pem`. `wrong.pem` is another.
-struct Attempts {
+struct MockPostgres {
     env: TestEnv,
     port: u16,
 }
 
-impl Attempts {
+impl MockPostgres {
     fn new() -> Self {
         let env = TestEnv::new(&service("app", "")).with_env("GRANTRY_SERVER__MASTER_KEY", MASTER_KEY);
         let issue = || rcgen::generate_simple_self_signed(["db.test".to_owned()]).unwrap();
@@ -56,9 +56,9 @@ impl Attempts {
 
     fn outcome_at(&self, host: &str, parameters: &str) -> String {
         let url = format!("postgres://me:{PASSWORD}@{host}:{}/db?hostaddr=127.0.0.1&{parameters}", self.port);
-        let said = self.env.run(&format!("apply --database {url}")).failure();
-        assert!(!said.contains(PASSWORD), "{said}");
-        said
+        let output = self.env.run(&format!("apply --database {url}")).failure();
+        assert!(!output.contains(PASSWORD), "{output}");
+        output
     }
 }
 
@@ -90,48 +90,49 @@ fn refuse(stream: &mut impl Write, message: &str) -> io::Result<()> {
 
 #[test]
 fn without_sslmode_tls_is_used_if_it_is_offered() {
-    let attempts = Attempts::new();
+    let postgres = MockPostgres::new();
     for parameters in ["", "sslmode=require", "channel_binding=prefer&application_name=grantry"] {
-        assert_has(&attempts.outcome(parameters), &[OVER_TLS]);
+        assert_has(&postgres.outcome(parameters), &[OVER_TLS]);
     }
-    assert_has(&attempts.outcome("sslmode=disable"), &[IN_THE_CLEAR]);
+    assert_has(&postgres.outcome("sslmode=disable"), &[IN_THE_CLEAR]);
 }
 
 #[test]
 fn a_root_certificate_is_checked_in_every_mode_that_requires_tls() {
-    let attempts = Attempts::new();
+    let postgres = MockPostgres::new();
     for mode in ["require", "verify-ca", "verify-full"] {
-        assert_has(&attempts.outcome(&format!("sslmode={mode}&sslrootcert=right.pem")), &[OVER_TLS]);
-        let distrust = attempts.outcome(&format!("sslmode={mode}&sslrootcert=wrong.pem"));
-        assert_has(&distrust, &["invalid peer certificate"]);
+        assert_has(&postgres.outcome(&format!("sslmode={mode}&sslrootcert=right.pem")), &[OVER_TLS]);
+        let untrusted = postgres.outcome(&format!("sslmode={mode}&sslrootcert=wrong.pem"));
+        assert_has(&untrusted, &["invalid peer certificate"]);
     }
-    assert_has(&attempts.outcome("sslrootcert=right.pem"), &["add sslmode=verify-full"]);
+    assert_has(&postgres.outcome("sslrootcert=right.pem"), &["add sslmode=verify-full"]);
 }
 
 #[test]
-fn a_root_certificate_in_libpqs_other_places_is_checked_too() {
-    let by_variable = Attempts::new().with_env("PGSSLROOTCERT", "wrong.pem").with_env("PGSSLMODE", "require");
+fn a_root_certificate_from_libpqs_variable_or_default_file_is_checked() {
+    let by_variable =
+        MockPostgres::new().with_env("PGSSLROOTCERT", "wrong.pem").with_env("PGSSLMODE", "require");
     assert_has(&by_variable.outcome(""), &["invalid peer certificate"]);
     assert_has(&by_variable.outcome("sslrootcert=right.pem"), &[OVER_TLS]);
 
-    let at_home = Attempts::new().with_env("HOME", "home");
+    let at_home = MockPostgres::new().with_env("HOME", "home");
     at_home.env.write("home/.postgresql/root.crt", at_home.env.read("wrong.pem"));
     assert_has(&at_home.outcome("sslmode=require"), &["invalid peer certificate"]);
 }
 
 #[test]
-fn the_systems_authorities_vouch_only_for_the_hosts_own_name() {
-    let attempts = Attempts::new().with_env("SSL_CERT_FILE", "right.pem");
+fn the_systems_authorities_are_trusted_only_with_a_matching_host_name() {
+    let postgres = MockPostgres::new().with_env("SSL_CERT_FILE", "right.pem");
     for parameters in ["sslmode=verify-ca&sslrootcert=wrong.pem", "sslrootcert=system"] {
-        assert_has(&attempts.outcome_at("other.test", parameters), &["not valid for name", "hostaddr"]);
+        assert_has(&postgres.outcome_at("other.test", parameters), &["not valid for name", "hostaddr"]);
     }
-    assert_has(&attempts.outcome("sslrootcert=system"), &[OVER_TLS]);
-    assert_has(&attempts.outcome("sslrootcert=system&sslmode=require"), &["needs sslmode=verify-full"]);
+    assert_has(&postgres.outcome("sslrootcert=system"), &[OVER_TLS]);
+    assert_has(&postgres.outcome("sslrootcert=system&sslmode=require"), &["needs sslmode=verify-full"]);
 }
 
 #[test]
-fn a_parameter_that_is_not_honoured_is_an_error() {
-    let attempts = Attempts::new();
+fn an_unsupported_parameter_is_an_error() {
+    let postgres = MockPostgres::new();
     for (parameters, words) in [
         ("ssl_mode=verify-full", ["ssl_mode", "write sslmode"]),
         ("sslmode=verify_full", ["sslmode", "verify-full"]),
@@ -141,10 +142,10 @@ fn a_parameter_that_is_not_honoured_is_an_error() {
         ("target_session_attrs=standby", ["target_session_attrs", "read-write"]),
         ("password=x&hunter2", ["parameter number 3", "remove it"]),
     ] {
-        assert_has(&attempts.outcome(parameters), &words);
+        assert_has(&postgres.outcome(parameters), &words);
     }
     for (variable, value) in [("PGSSLMODE", "verify_full"), ("PGCHANNELBINDING", "require")] {
-        assert_has(&Attempts::new().with_env(variable, value).outcome(""), &[variable, "not supported"]);
+        assert_has(&MockPostgres::new().with_env(variable, value).outcome(""), &[variable, "not supported"]);
     }
 }
 

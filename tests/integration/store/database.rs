@@ -23,7 +23,7 @@ fn replicas_that_start_together_share_one_database_and_one_set_of_keys() {
 }
 
 #[test]
-fn requests_reloads_and_commands_go_on_at_once() {
+fn requests_reloads_and_commands_run_concurrently() {
     let env = TestEnv::new(&service("app", "tokens: {format: opaque}"));
     let server = env.serve();
     let tokens = under_load(
@@ -85,16 +85,16 @@ fn a_lost_master_key_file_is_not_replaced() {
 fn postgresql_needs_a_master_key_and_its_password_is_never_shown() {
     let mut env = TestEnv::new(&service("app", ""));
     env.environment.clear();
-    let held = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
-    let apply = format!("apply --database postgres://me:hunter2@{}/db", held.local_addr().unwrap());
-    thread::spawn(move || held.incoming().for_each(drop));
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let apply = format!("apply --database postgres://me:hunter2@{}/db", listener.local_addr().unwrap());
+    thread::spawn(move || listener.incoming().for_each(drop));
     assert_has(&env.run(&apply).failure(), &["PostgreSQL needs a master key"]);
     let unreachable = env.with_env("GRANTRY_SERVER__MASTER_KEY", OTHER_KEY).run(&apply).failure();
     assert!(unreachable.contains("cannot open PostgreSQL at 127.0.0.1") && !unreachable.contains("hunter2"));
 }
 
 #[test]
-fn without_the_database_no_token_is_vouched_for() {
+fn without_the_database_token_validation_answers_503() {
     let env = TestEnv::new(&(service("jwt", "") + &service("opaque", "tokens: {format: opaque}")));
     let server = env.serve();
     let tokens = ["jwt", "opaque"].map(|id| (id, server.token_of(id)));
@@ -109,7 +109,7 @@ fn without_the_database_no_token_is_vouched_for() {
 }
 
 #[test]
-fn what_has_expired_is_swept() {
+fn expired_rows_are_swept() {
     let lasting = service("lasting", "tokens: {format: opaque, access_lifetime: 30d}");
     let env = TestEnv::new(&(service("jwt", "") + &service("opaque", "tokens: {format: opaque}") + &lasting));
     let server = env.serve();
@@ -151,7 +151,7 @@ fn validations_that_share_a_query_each_get_their_own_answer_and_see_every_earlie
 }
 
 #[test]
-fn every_character_of_an_opaque_token_counts() {
+fn changing_any_character_invalidates_an_opaque_token() {
     let env = TestEnv::new(&service("app", "tokens: {format: opaque}"));
     let server = env.serve();
     let token = server.token_of("app");
@@ -163,7 +163,7 @@ fn every_character_of_an_opaque_token_counts() {
 }
 
 #[test]
-fn a_sweep_goes_on_until_a_backlog_is_gone() {
+fn a_sweep_continues_until_the_backlog_is_gone() {
     let env = TestEnv::new(&service("app", ""));
     env.run("apply").success();
     env.database.execute(

@@ -15,9 +15,9 @@ fn new_env() -> TestEnv {
 }
 
 fn failure_with(env: &TestEnv, url: &str) -> String {
-    let said = env.run(&format!("apply --database {url}")).failure();
-    assert!(!said.contains(PASSWORD), "{said}");
-    said
+    let output = env.run(&format!("apply --database {url}")).failure();
+    assert!(!output.contains(PASSWORD), "{output}");
+    output
 }
 
 /// Serves a stand-in for PostgreSQL on the socket of this port, and gives the socket's folder.
@@ -97,9 +97,9 @@ fn a_url_without_a_host_reaches_the_socket_that_it_names() {
         (format!("postgresql://{login}@:6432/db?host={folder}"), 6432),
         (format!("postgres://{login}@?dbname=db&port=6432&host={folder}"), 6432),
     ] {
-        let said = failure_with(&env, &url);
+        let output = failure_with(&env, &url);
         assert_has(
-            &said,
+            &output,
             &[&format!("at {folder}:{port}"), "user m@e ", "database db ", "right password: true"],
         );
     }
@@ -108,7 +108,7 @@ fn a_url_without_a_host_reaches_the_socket_that_it_names() {
 }
 
 #[test]
-fn several_hosts_are_named_as_the_cause() {
+fn a_url_with_several_hosts_is_refused_with_that_reason() {
     let env = new_env();
     for rest in [
         "a.invalid:5432,b.invalid:5432/db?target_session_attrs=read-write",
@@ -126,7 +126,7 @@ fn several_hosts_are_named_as_the_cause() {
 }
 
 #[test]
-fn the_password_is_blamed_only_where_it_may_be_at_fault() {
+fn the_error_mentions_password_encoding_only_where_that_may_be_the_cause() {
     let env = new_env();
     for (url, words) in [
         ("postgres://me:hunter2@a.invalid/db?port=x", "parameter port is not a port number"),
@@ -139,9 +139,9 @@ fn the_password_is_blamed_only_where_it_may_be_at_fault() {
 }
 
 #[test]
-fn a_pooler_that_shares_sessions_is_named_as_the_cause() {
+fn a_pooler_that_shares_sessions_is_refused_with_that_reason() {
     let env = new_env();
     let folder = listen(&env, 5432, share_one_session);
-    let said = failure_with(&env, &format!("postgres:///db?user=me&host={folder}"));
-    assert_has(&said, &["PgBouncer in transaction or statement mode", "pool_mode = session"]);
+    let output = failure_with(&env, &format!("postgres:///db?user=me&host={folder}"));
+    assert_has(&output, &["PgBouncer in transaction or statement mode", "pool_mode = session"]);
 }

@@ -3,12 +3,12 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use crate::harness::*;
 
 #[test]
-fn whatever_was_answered_holds_after_kill_9() {
+fn acknowledged_writes_survive_kill_9() {
     let env = TestEnv::new(&(service("opaque", "tokens: {format: opaque}") + &service("jwt", "")));
-    let mut answered = Vec::new();
+    let mut acknowledged = Vec::new();
     for _ in 0..3 {
         let server = env.serve();
-        let turns = AtomicUsize::new(0);
+        let requests = AtomicUsize::new(0);
         let send = |id: &str, path, form: (&str, &str)| {
             let reply = server
                 .post(path)
@@ -21,7 +21,7 @@ fn whatever_was_answered_holds_after_kill_9() {
         };
         let issue_and_perhaps_revoke = || {
             let (id, revoked) = [("opaque", false), ("opaque", true), ("jwt", true)]
-                [turns.fetch_add(1, Ordering::Relaxed) % 3];
+                [requests.fetch_add(1, Ordering::Relaxed) % 3];
             let token = send(id, "/token", ("grant_type", "client_credentials"))?.token();
             if revoked {
                 send(id, "/revoke", ("token", &token))?;
@@ -29,21 +29,21 @@ fn whatever_was_answered_holds_after_kill_9() {
             Some((id, token, revoked))
         };
         let outcomes = under_load(8, issue_and_perhaps_revoke, || {
-            eventually("there was load", || turns.load(Ordering::Relaxed) > 150);
+            eventually("there was load", || requests.load(Ordering::Relaxed) > 150);
             server.signal("KILL");
         });
-        answered.extend(outcomes.into_iter().flatten());
+        acknowledged.extend(outcomes.into_iter().flatten());
     }
     let server = env.serve();
-    assert!(answered.len() > 400);
-    for (id, token, revoked) in answered {
+    assert!(acknowledged.len() > 400);
+    for (id, token, revoked) in acknowledged {
         assert_eq!(server.is_active(id, &token), !revoked, "{id}");
     }
 }
 
 /// After an I/O error SQLite may undo a whole transaction, and with it the writes that share one. A trigger does the same.
 #[test]
-fn writes_that_a_neighbour_has_undone_are_not_answered_as_done() {
+fn writes_that_are_rolled_back_with_their_batch_are_not_acknowledged() {
     let env = TestEnv::new(&(service("opaque", "tokens: {format: opaque}") + &service("jwt", "")));
     let server = env.serve();
     env.database.execute_script(if env.database.is_postgres {
@@ -51,17 +51,17 @@ fn writes_that_a_neighbour_has_undone_are_not_answered_as_done() {
     } else {
         "CREATE TRIGGER fault BEFORE INSERT ON revocations BEGIN SELECT RAISE(ROLLBACK, 'disk I/O error'); END"
     });
-    let (doomed, turns) = (server.token_of("jwt"), AtomicUsize::new(0));
+    let (unrevocable, requests) = (server.token_of("jwt"), AtomicUsize::new(0));
     let issue_or_fail = || {
-        if turns.fetch_add(1, Ordering::Relaxed) % 4 == 0 {
-            assert_eq!(server.post_as("jwt", "/revoke", &[("token", &doomed)]).status, 503);
+        if requests.fetch_add(1, Ordering::Relaxed) % 4 == 0 {
+            assert_eq!(server.post_as("jwt", "/revoke", &[("token", &unrevocable)]).status, 503);
             return None;
         }
         let reply = server.credentials_grant("opaque", &[]);
         (reply.status != 503).then(|| reply.token())
     };
     let outcomes = under_load(16, issue_or_fail, || {
-        eventually("there was load", || turns.load(Ordering::Relaxed) > 300);
+        eventually("there was load", || requests.load(Ordering::Relaxed) > 300);
     });
     for token in outcomes.into_iter().flatten().chain([server.token_of("opaque")]) {
         assert!(server.is_active("opaque", &token));

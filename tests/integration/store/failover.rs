@@ -19,17 +19,17 @@ impl<'s> Snapshot<'s> {
     }
 
     /// Puts the rows back, disables `app`, and makes more writes than were lost, all before the server can look.
-    fn restore_behind(&self, server: &Server) {
+    fn restore_while_suspended(&self, server: &Server) {
         let database = &self.env.database;
         database.suspend(server);
-        let followed = database.number("SELECT generation FROM state");
+        let last_seen_generation = database.number("SELECT generation FROM state");
         let statements = self
             .tables
             .iter()
             .map(|table| format!("DELETE FROM {table}; INSERT INTO {table} SELECT * FROM saved_{table};"));
         database.execute_script(&statements.collect::<String>());
         self.env.run("clients disable app").success();
-        while database.number("SELECT generation FROM state") <= followed {
+        while database.number("SELECT generation FROM state") <= last_seen_generation {
             self.env.run("tokens revoke --client spare").success();
         }
         server.signal("CONT");
@@ -41,7 +41,7 @@ fn env_with_admin() -> TestEnv {
 }
 
 #[test]
-fn a_replica_serves_what_the_database_holds_after_it_has_lost_commits() {
+fn a_replica_serves_the_databases_state_after_it_has_lost_commits() {
     let env = env_with_admin();
     let server = env.serve();
     let keys = server.get("/jwks").ok();
@@ -51,7 +51,7 @@ fn a_replica_serves_what_the_database_holds_after_it_has_lost_commits() {
     assert_ne!(server.get("/jwks").ok(), keys);
     server.token_of("lost");
 
-    snapshot.restore_behind(&server);
+    snapshot.restore_while_suspended(&server);
     eventually("the disabled client was refused", || server.credentials_grant("app", &[]).status == 401);
     server.credentials_grant("lost", &[]).assert_error(401, "invalid_client");
     assert_eq!(server.get("/jwks").ok(), keys);
@@ -69,7 +69,7 @@ fn unchanged_files_are_applied_again_after_the_database_has_lost_them() {
     server.reload_after(|| env.write("config/more.yaml", service("second", "")));
     let revision = server.status()["revision"].take();
 
-    snapshot.restore_behind(&server);
+    snapshot.restore_while_suspended(&server);
     let stored = "SELECT count(*) FROM declarations WHERE name = 'second'";
     eventually("the files were stored again", || env.database.number(stored) == 1);
     eventually("their client was served", || server.credentials_grant("second", &[]).status == 200);
@@ -126,7 +126,7 @@ fn a_connection_that_has_turned_read_only_is_replaced() {
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
-fn a_read_only_database_counts_as_down_until_it_takes_writes() {
+fn a_read_only_database_counts_as_down_until_it_accepts_writes() {
     let env = TestEnv::new(&opaque_service());
     let server = env.serve();
     let token = server.token_of("app");

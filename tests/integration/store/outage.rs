@@ -2,28 +2,28 @@
 
 use std::thread;
 
-use super::relay::{Cut, serve_by_relay};
+use super::relay::{Cut, serve_through_relay};
 use crate::harness::*;
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
-fn one_silent_connection_does_not_hold_up_later_tokens() {
+fn one_hung_connection_does_not_block_later_tokens() {
     let env = TestEnv::new(&["silenced", "app"].map(|id| service(id, "tokens: {format: opaque}")).concat());
-    let (server, relay) = serve_by_relay(&env, Cut::Before(r#""sub":"silenced""#), "");
+    let (server, relay) = serve_through_relay(&env, Cut::Before(r#""sub":"silenced""#), "");
     server.credentials_grant("silenced", &[]).assert_error(503, "temporarily_unavailable");
     assert!(server.is_active("app", &server.token_of("app")));
-    eventually("it gave up its place in the pool", || relay.was_given_up());
+    eventually("it gave up its place in the pool", || relay.was_closed_by_server());
 }
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
-fn while_postgresql_is_frozen_nothing_is_vouched_for_and_service_returns_by_itself() {
+fn while_postgresql_is_frozen_validation_answers_503_and_service_recovers_by_itself() {
     let env = TestEnv::new(&(service("jwt", "") + &service("opaque", "tokens: {format: opaque}")));
-    let (server, relay) = serve_by_relay(&env, Cut::Nowhere, "");
-    let (good, revoked) = (server.token_of("opaque"), server.token_of("opaque"));
+    let (server, relay) = serve_through_relay(&env, Cut::Nowhere, "");
+    let (valid, revoked) = (server.token_of("opaque"), server.token_of("opaque"));
     assert_eq!(server.post_as("opaque", "/revoke", &[("token", &revoked)]).status, 200);
-    relay.toggle();
-    for token in [&revoked, &good] {
+    relay.toggle_freeze();
+    for token in [&revoked, &valid] {
         let reply = server.post_as("opaque", "/introspect", &[("token", token)]);
         assert_has(
             &server.log_line(reply.assert_error(503, "temporarily_unavailable")),
@@ -33,9 +33,9 @@ fn while_postgresql_is_frozen_nothing_is_vouched_for_and_service_returns_by_itse
     server.credentials_grant("opaque", &[]).assert_error(503, "temporarily_unavailable");
     server.token_of("jwt");
     eventually("the metric said so", || server.metric("database_up") == Some(0.0));
-    relay.toggle();
+    relay.toggle_freeze();
     eventually("service returned", || server.credentials_grant("opaque", &[]).status == 200);
-    assert!(server.is_active("opaque", &good) && !server.is_active("opaque", &revoked));
+    assert!(server.is_active("opaque", &valid) && !server.is_active("opaque", &revoked));
     server.reload_after(|| env.write("config/more.yaml", service("new", "")));
 }
 
@@ -43,7 +43,7 @@ fn while_postgresql_is_frozen_nothing_is_vouched_for_and_service_returns_by_itse
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn a_replica_that_is_cut_off_inside_a_config_write_does_not_block_the_emergency_stop() {
     let env = TestEnv::new(&service("app", ""));
-    let (server, relay) = serve_by_relay(&env, Cut::Before("silenced"), "");
+    let (server, relay) = serve_through_relay(&env, Cut::Before("silenced"), "");
     env.write("config/more.yaml", service("new", "metadata: {sub: silenced}"));
     relay.await_cut();
     env.run("clients disable app").success();
@@ -59,7 +59,7 @@ fn a_replica_follows_the_emergency_stop_while_an_admins_write_or_import_hangs() 
     let own_timeout = "?options[idle_in_transaction_session_timeout]=8s";
     for (path, body) in [("/api/scopes", scope), ("/api/data", document)] {
         let env = TestEnv::new(&(service("app", "") + &service("ops", "scopes: [grantry.admin]")));
-        let (server, relay) = serve_by_relay(&env, Cut::Before("silenced"), own_timeout);
+        let (server, relay) = serve_through_relay(&env, Cut::Before("silenced"), own_timeout);
         let token = server.credentials_grant("ops", &[("scope", "grantry.admin")]).token();
         let request = server.post(path).bearer_auth(token).header("content-type", "application/json");
         thread::spawn(move || request.body(body.to_string()).send());
@@ -71,9 +71,9 @@ fn a_replica_follows_the_emergency_stop_while_an_admins_write_or_import_hangs() 
 
 #[test]
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
-fn a_replica_follows_the_emergency_stop_after_its_read_of_an_earlier_change_went_silent() {
+fn a_replica_follows_the_emergency_stop_after_its_read_of_an_earlier_change_hung() {
     let env = TestEnv::new(&service("app", ""));
-    let (server, relay) = serve_by_relay(&env, Cut::Before("silenced"), "");
+    let (server, relay) = serve_through_relay(&env, Cut::Before("silenced"), "");
     let document = json!({"mitreid-connect-1.3": {"systemScopes": [{"value": "silenced"}]}});
     env.run_with_input("import -", &document.to_string()).success();
     relay.await_cut();
@@ -85,7 +85,7 @@ fn a_replica_follows_the_emergency_stop_after_its_read_of_an_earlier_change_went
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn a_revision_whose_commit_is_never_confirmed_is_served_with_its_own_settings() {
     let env = TestEnv::new(&service("app", ""));
-    let (server, relay) = serve_by_relay(&env, Cut::AfterCommitOf("unconfirmed"), "");
+    let (server, relay) = serve_through_relay(&env, Cut::AfterCommitOf("unconfirmed"), "");
     env.write("config/more.yaml", service("unconfirmed", "") + "\nserver: {tokens: {access_lifetime: 77s}}");
     relay.await_cut();
     eventually("it was served", || server.credentials_grant("unconfirmed", &[]).status == 200);
@@ -96,7 +96,7 @@ fn a_revision_whose_commit_is_never_confirmed_is_served_with_its_own_settings() 
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn a_revision_whose_commit_lands_after_it_failed_is_served_with_its_own_settings() {
     let env = TestEnv::new(&service("app", ""));
-    let (server, relay) = serve_by_relay(&env, Cut::AtCommitOf("belated"), "");
+    let (server, relay) = serve_through_relay(&env, Cut::AtCommitOf("belated"), "");
     env.write("config/more.yaml", service("belated", "") + "\nserver: {tokens: {access_lifetime: 77s}}");
     relay.await_cut();
     // So that no retry brings the settings.
@@ -113,7 +113,7 @@ fn a_revision_whose_commit_lands_after_it_failed_is_served_with_its_own_settings
 #[ignore = "needs PostgreSQL: tests/postgres.sh runs it"]
 fn a_replica_follows_the_emergency_stop_although_an_earlier_change_is_slow_to_read() {
     let env = TestEnv::new(&service("app", ""));
-    let (server, _relay) = serve_by_relay(&env, Cut::OnlyDelay("ponderous"), "");
+    let (server, _relay) = serve_through_relay(&env, Cut::OnlyDelay("ponderous"), "");
     let document = json!({"mitreid-connect-1.3": {"systemScopes": [{"value": "ponderous"}]}});
     env.run_with_input("import -", &document.to_string()).success();
     env.run("clients disable app").success();

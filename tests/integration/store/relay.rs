@@ -28,33 +28,34 @@ pub enum Cut {
 pub struct Relay {
     cut: Cut,
     /// Odd while it is frozen.
-    changes: AtomicU32,
+    toggles: AtomicU32,
     has_cut: AtomicBool,
-    was_given_up: AtomicBool,
-    cue: Barrier,
+    was_closed_by_server: AtomicBool,
+    barrier: Barrier,
 }
 
-pub fn serve_by_relay(env: &TestEnv, cut: Cut, query: &str) -> (Server, Arc<Relay>) {
+pub fn serve_through_relay(env: &TestEnv, cut: Cut, query: &str) -> (Server, Arc<Relay>) {
     let relay = Arc::new(Relay {
         cut,
-        changes: 0.into(),
+        toggles: 0.into(),
         has_cut: false.into(),
-        was_given_up: false.into(),
-        cue: Barrier::new(2),
+        was_closed_by_server: false.into(),
+        barrier: Barrier::new(2),
     });
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let target = env.database.url.split(['@', '/']).nth(3).unwrap().to_owned();
     let url = env.database.url.replace(&target, &listener.local_addr().unwrap().to_string()) + query;
     let shared = relay.clone();
     thread::spawn(move || {
-        for near in listener.incoming().flatten() {
-            let far = TcpStream::connect(&target).unwrap();
-            let born = shared.changes.load(SeqCst);
-            let line = Arc::new(Line { relay: shared.clone(), born, is_cut: false.into() });
-            let outward = (near.try_clone().unwrap(), far.try_clone().unwrap(), true);
-            for (from, to, is_outward) in [outward, (far, near, false)] {
-                let line = line.clone();
-                thread::spawn(move || line.pass(from, to, is_outward));
+        for server_side in listener.incoming().flatten() {
+            let database_side = TcpStream::connect(&target).unwrap();
+            let toggles_at_start = shared.toggles.load(SeqCst);
+            let connection =
+                Arc::new(Connection { relay: shared.clone(), toggles_at_start, is_cut: false.into() });
+            let to_database = (server_side.try_clone().unwrap(), database_side.try_clone().unwrap(), true);
+            for (from, to, is_to_database) in [to_database, (database_side, server_side, false)] {
+                let connection = connection.clone();
+                thread::spawn(move || connection.forward(from, to, is_to_database));
             }
         }
     });
@@ -63,12 +64,12 @@ pub fn serve_by_relay(env: &TestEnv, cut: Cut, query: &str) -> (Server, Arc<Rela
 
 impl Relay {
     /// Freezes it, or thaws it. The connections from before never pass anything again.
-    pub fn toggle(&self) {
-        self.changes.fetch_add(1, SeqCst);
+    pub fn toggle_freeze(&self) {
+        self.toggles.fetch_add(1, SeqCst);
     }
 
     pub fn proceed(&self) {
-        self.cue.wait();
+        self.barrier.wait();
     }
 
     pub fn await_cut(&self) {
@@ -76,46 +77,47 @@ impl Relay {
     }
 
     /// Whether the server has closed the connection that was cut off.
-    pub fn was_given_up(&self) -> bool {
-        self.was_given_up.load(SeqCst)
+    pub fn was_closed_by_server(&self) -> bool {
+        self.was_closed_by_server.load(SeqCst)
     }
 }
 
-struct Line {
+struct Connection {
     relay: Arc<Relay>,
-    born: u32,
+    toggles_at_start: u32,
     is_cut: AtomicBool,
 }
 
-impl Line {
-    fn pass(&self, mut from: TcpStream, mut to: TcpStream, is_outward: bool) {
+impl Connection {
+    fn forward(&self, mut from: TcpStream, mut to: TcpStream, is_to_database: bool) {
         let (mut bytes, mut is_marked) = ([0; 8192], false);
         to.set_nodelay(true).unwrap();
         while let Ok(length @ 1..) = from.read(&mut bytes) {
             let has = |text: &str| bytes[..length].windows(text.len()).any(|part| part == text.as_bytes());
-            let is_frozen = self.born % 2 == 1 || self.relay.changes.load(SeqCst) != self.born;
-            let mut passes = !is_frozen && !self.is_cut.load(SeqCst);
+            let is_frozen =
+                self.toggles_at_start % 2 == 1 || self.relay.toggles.load(SeqCst) != self.toggles_at_start;
+            let mut is_forwarded = !is_frozen && !self.is_cut.load(SeqCst);
             match self.relay.cut {
-                Cut::Before(text) if has(text) => passes &= !self.cut_if_first(),
-                Cut::AfterCommitOf(text) | Cut::AtCommitOf(text) if is_outward && has(text) => {
+                Cut::Before(text) if has(text) => is_forwarded &= !self.cut_if_first(),
+                Cut::AfterCommitOf(text) | Cut::AtCommitOf(text) if is_to_database && has(text) => {
                     is_marked = true
                 }
                 Cut::AfterCommitOf(_) if is_marked && has("COMMIT") => _ = self.cut_if_first(),
                 Cut::AtCommitOf(_) if is_marked && has("COMMIT") && self.cut_if_first() => {
-                    self.relay.cue.wait();
+                    self.relay.barrier.wait();
                     _ = from.shutdown(Shutdown::Both);
-                    self.relay.cue.wait();
+                    self.relay.barrier.wait();
                 }
-                Cut::OnlyDelay(text) if !is_outward && has(text) => thread::sleep(Duration::from_secs(6)),
+                Cut::OnlyDelay(text) if !is_to_database && has(text) => thread::sleep(Duration::from_secs(6)),
                 _ => {}
             }
-            if passes {
+            if is_forwarded {
                 let _ = to.write_all(&bytes[..length]);
             }
         }
         let is_cut = self.is_cut.load(SeqCst);
-        self.relay.was_given_up.fetch_or(is_outward && is_cut, SeqCst);
-        if is_outward || !is_cut {
+        self.relay.was_closed_by_server.fetch_or(is_to_database && is_cut, SeqCst);
+        if is_to_database || !is_cut {
             let _ = to.shutdown(Shutdown::Both);
         }
     }

@@ -15,7 +15,7 @@ fn trail(admin: &Api) -> Vec<String> {
 }
 
 #[test]
-fn each_write_of_an_api_says_who_made_it() {
+fn each_api_write_is_recorded_with_its_actor() {
     let server = LoginServer::with_apis(
         json!({}),
         "server: {registration: {mode: open, allow_client_credentials: true}, log: {level: error}}",
@@ -28,7 +28,7 @@ fn each_write_of_an_api_says_who_made_it() {
     assert_eq!(admin.send("POST", "/api/clients", &client).status, 409);
     admin.delete(&path);
     Api::signed_in_as(&server, "alice").post("/management/scope", json!({"scope": "new"}));
-    let own = Api::anonymous(&server)
+    let registered_client = Api::anonymous(&server)
         .send("POST", "/register", json!({"grant_types": ["client_credentials"]}))
         .json();
     admin.post("/api/data", admin.get("/api/data"));
@@ -39,7 +39,7 @@ fn each_write_of_an_api_says_who_made_it() {
             "client.update made ops api",
             "client.delete made ops api",
             "scope.create new alice api",
-            &format!("client.create {}  registration", text(&own["client_id"])),
+            &format!("client.create {}  registration", text(&registered_client["client_id"])),
             "data.export grantry-2 ops api",
             "data.import grantry-2 ops api",
         ]
@@ -100,7 +100,7 @@ fn a_change_whose_event_cannot_be_stored_is_not_made() {
 }
 
 #[test]
-fn a_commands_event_is_logged_by_one_server_and_swept_in_time() {
+fn a_commands_event_is_logged_by_one_server_and_swept_after_the_retention() {
     let env = TestEnv::new(&("server: {audit: {retention: 2d}}\n".to_owned() + &service("app", "")))
         .with_env("USER", "carol");
     env.run("apply").success();

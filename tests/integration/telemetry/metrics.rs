@@ -1,7 +1,7 @@
 use crate::harness::*;
 
 #[test]
-fn metrics_tell_of_requests_grants_reloads_keys_and_secrets() {
+fn metrics_report_requests_grants_reloads_keys_and_secrets() {
     let env = TestEnv::empty();
     let end = env.now() + 3 * DAY;
     let expires = jiff::Timestamp::from_second(end).unwrap();
@@ -81,7 +81,7 @@ fn no_request_can_add_a_label() {
 }
 
 #[test]
-fn a_token_guards_the_metrics_even_where_it_cannot_be_read() {
+fn the_metrics_stay_protected_even_if_their_token_file_is_missing() {
     let env = TestEnv::new("server: {metrics: {token: {file: token}}}");
     env.write("config/token", "scraper\n");
     let status = |server: &Server, token: &str| Api::bearer(server, token).send("GET", "/metrics", "").status;

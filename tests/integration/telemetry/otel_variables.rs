@@ -29,7 +29,7 @@ const IN_FILE: &str = "traces: {endpoint: 'URL'}";
 const ENDPOINT: (&str, &str) = ("OTEL_EXPORTER_OTLP_ENDPOINT", "URL/base/");
 
 #[test]
-fn the_endpoint_variables_count_where_the_file_names_no_endpoint() {
+fn the_endpoint_variables_apply_if_the_file_sets_no_endpoint() {
     assert_has(&run("", &[ENDPOINT]).sent, &["POST /base/v1/traces ", "POST /token"]);
     assert_has(
         &run("", &[ENDPOINT, ("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT", "URL/own")]).sent,
@@ -47,7 +47,7 @@ fn a_variable_can_switch_traces_off() {
 }
 
 #[test]
-fn the_sampler_variable_counts_where_the_file_does_not_sample() {
+fn the_sampler_variable_applies_if_the_file_sets_no_ratio() {
     assert_eq!(run(IN_FILE, &[("OTEL_TRACES_SAMPLER", "always_off")]).sent, "");
     let by_ratio =
         |ratio| [("OTEL_TRACES_SAMPLER", "parentbased_traceidratio"), ("OTEL_TRACES_SAMPLER_ARG", ratio)];
@@ -57,7 +57,7 @@ fn the_sampler_variable_counts_where_the_file_does_not_sample() {
 }
 
 #[test]
-fn resource_attributes_name_the_service_unless_its_own_variable_does() {
+fn resource_attributes_name_the_service_unless_otel_service_name_is_set() {
     let attributes = ("OTEL_RESOURCE_ATTRIBUTES", "service.name=by-attribute,service.instance.id=pod-7");
     assert_has(&run(IN_FILE, &[attributes, ("OTEL_SERVICE_NAME", "")]).sent, &["by-attribute", "pod-7"]);
     let sent = run(IN_FILE, &[attributes, ("OTEL_SERVICE_NAME", "by-name")]).sent;
@@ -66,7 +66,7 @@ fn resource_attributes_name_the_service_unless_its_own_variable_does() {
 }
 
 #[test]
-fn a_variable_that_cannot_be_honoured_is_logged() {
+fn an_unsupported_value_is_logged() {
     for (variable, words) in [
         (("OTEL_EXPORTER_OTLP_PROTOCOL", "grpc"), "is for gRPC"),
         (("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT", "no url"), "TRACES_ENDPOINT is not an http or https URL"),

@@ -91,7 +91,7 @@ fn a_reload_is_ok_only_once_its_traces_and_its_notice_of_a_restart_are_in_effect
 }
 
 #[test]
-fn wrong_settings_are_errors() {
+fn invalid_trace_settings_are_errors() {
     let report = TestEnv::new("server: {traces: {endpoint: 'localhost:4318', sample_ratio: 10}}")
         .run("check")
         .failure();

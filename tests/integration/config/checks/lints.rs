@@ -3,7 +3,7 @@
 use crate::harness::*;
 
 #[test]
-fn each_unwise_choice_is_warned_of_at_its_line_and_its_neighbour_is_not() {
+fn a_risky_value_gets_a_warning_at_its_line_and_a_safe_value_gets_none() {
     let client =
         "clients:\n- client_id: app\n  secret: {generate: true}\n  grant_types: client_credentials\n  ";
     let public = "clients:\n- client_id: app\n  token_endpoint_auth_method: none\n  redirect_uris: ['https://a.example/']\n  ";
@@ -34,22 +34,22 @@ fn each_unwise_choice_is_warned_of_at_its_line_and_its_neighbour_is_not() {
     ];
     let env = TestEnv::empty();
     env.write("config/teams/a/empty.yaml", "");
-    for (config, unwise, wise, line, message) in cases {
-        env.write("config/main.yaml", config.replace('@', unwise));
+    for (config, risky, safe, line, message) in cases {
+        env.write("config/main.yaml", config.replace('@', risky));
         assert_only_diagnostic(&diagnostics(&env, "", "warning"), &[&format!("main.yaml:{line}:"), message]);
         env.run("check").success();
-        env.write("config/main.yaml", config.replace('@', wise));
+        env.write("config/main.yaml", config.replace('@', safe));
         assert_has(&env.run("check").success(), &["0 errors, 0 warnings"]);
     }
 }
 
 #[test]
-fn the_starter_config_and_the_examples_draw_no_idle_warning() {
+fn the_starter_config_and_the_examples_get_no_needless_warning() {
     let examples = std::fs::read_dir(checkout("examples")).unwrap().map(|entry| entry.unwrap().path());
     let configs: Vec<_> = examples
         .chain([checkout("")])
         .map(|folder| folder.join("config"))
-        .filter(|one| one.is_dir())
+        .filter(|config| config.is_dir())
         .collect();
     assert!(configs.len() > 3);
     for config in configs {
@@ -65,7 +65,7 @@ fn the_starter_config_and_the_examples_draw_no_idle_warning() {
 }
 
 #[test]
-fn github_gets_one_escaped_command_for_each_diagnostic() {
+fn the_github_format_has_one_escaped_command_for_each_diagnostic() {
     let env = TestEnv::empty();
     env.write(
         "./my/a,b:c%.yaml",
@@ -92,13 +92,16 @@ fn github_gets_one_escaped_command_for_each_diagnostic() {
 
     env.remove("my/a,b:c%.yaml");
     assert_has(&env.run("check --format github --config my").success(), &["0 errors, 1 warning"]);
-    let unplaced =
+    let without_location =
         env.with_env("GRANTRY_SERVER__LISTEN", "x").run("check --format github --config my").failure();
-    assert!(unplaced.starts_with("::error title=grantry check::environment variable"), "{unplaced}");
+    assert!(
+        without_location.starts_with("::error title=grantry check::environment variable"),
+        "{without_location}"
+    );
 }
 
 #[test]
-fn a_var_in_a_plain_redirect_uri_is_pointed_out() {
+fn a_var_in_a_redirect_uri_that_is_no_template_gets_a_warning() {
     let env = TestEnv::new(
         "clients: [{client_id: a, secret: {generate: true}, redirect_uris: ['https://a.${domain}/cb']}]",
     );

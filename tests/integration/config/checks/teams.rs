@@ -2,7 +2,7 @@
 
 use crate::harness::*;
 
-const OWN: &str = "config/teams/shop/clients.yaml";
+const TEAM_FILE: &str = "config/teams/shop/clients.yaml";
 const PLATFORM: &str = "
 server: {delegated: [teams/*]}
 scopes:
@@ -20,7 +20,7 @@ apis:
 
 fn env_with(keys: &str) -> TestEnv {
     let env = TestEnv::new(PLATFORM);
-    env.write(OWN, service("shop", keys));
+    env.write(TEAM_FILE, service("shop", keys));
     env
 }
 
@@ -45,7 +45,7 @@ fn a_scope_or_an_audience_of_an_api_is_closed_to_a_team() {
 }
 
 #[test]
-fn a_default_scope_and_a_clients_id_are_no_way_round() {
+fn a_team_cannot_reach_a_closed_audience_through_a_default_scope_or_a_client_id() {
     let env = env_with("");
     env.write(
         "config/more.yaml",
@@ -53,12 +53,12 @@ fn a_default_scope_and_a_clients_id_are_no_way_round() {
     );
     assert_has(&env.run("check").failure(), &["\"usual\" is not open", "list this client's `scopes`"]);
     env.remove("config/more.yaml");
-    env.write(OWN, "clients: [{client_id: 'https://payroll.example', secret: {generate: true}}]");
+    env.write(TEAM_FILE, "clients: [{client_id: 'https://payroll.example', secret: {generate: true}}]");
     assert_has(&env.run("check").failure(), &["this id is the audience of an API"]);
 }
 
 #[test]
-fn the_key_teams_opens_a_scope_and_its_audience_to_those_that_it_names() {
+fn the_teams_key_opens_a_scope_and_its_audience_to_the_listed_teams() {
     let env = env_with("scopes: [payroll], audience: ['https://payroll.example']");
     let open_to = |teams: &str| {
         env.write(
@@ -78,7 +78,7 @@ fn the_key_teams_opens_a_scope_and_its_audience_to_those_that_it_names() {
 }
 
 #[test]
-fn a_team_cannot_set_a_claim_that_apis_believe() {
+fn a_team_cannot_set_a_claim_that_apis_trust() {
     let names = [
         "groups",
         "email",
@@ -94,8 +94,8 @@ fn a_team_cannot_set_a_claim_that_apis_believe() {
         "SUB",
     ];
     for name in names {
-        let said = env_with(&format!("claims: {{{name}: admin}}")).run("check").failure();
-        assert_has(&said, &[&format!("cannot have the claim `{}`", name.trim_matches('\''))]);
+        let output = env_with(&format!("claims: {{{name}: admin}}")).run("check").failure();
+        assert_has(&output, &[&format!("cannot have the claim `{}`", name.trim_matches('\''))]);
     }
     assert_has(&env_with("authorities: [ROLE_ADMIN]").run("check").failure(), &["cannot have `authorities`"]);
     env_with("claims: {team: shop}").run("check").success();
@@ -105,7 +105,7 @@ fn a_team_cannot_set_a_claim_that_apis_believe() {
 fn a_plugins_grant_type_is_closed_to_a_team_until_the_plugin_opens_it() {
     let env = TestEnv::new(PLATFORM);
     env.write(
-        OWN,
+        TEAM_FILE,
         service("shop", "metadata: {tenants: [victim]}").replace("client_credentials", "by-tenant"),
     );
     let plugin =
@@ -131,7 +131,7 @@ fn a_teams_urls_reach_no_private_address_until_the_platform_opens_it() {
         });
         format!("---\nclients: [{client}]\n")
     };
-    env.write(OWN, client("by-address", "127.0.0.1") + &client("by-name", "app.test"));
+    env.write(TEAM_FILE, client("by-address", "127.0.0.1") + &client("by-name", "app.test"));
     env.write("config/platform.yaml", client("platform", "127.0.0.1"));
     assert_has(&env.run("check").success(), &["server.team_networks", "1 warning"]);
     let server = env.serve();
@@ -162,11 +162,13 @@ fn a_team_cannot_join_another_owners_pairwise_sector() {
     let env = TestEnv::new(&(PLATFORM.to_owned() + &service("ops", "scopes: [grantry.admin]")));
     env.write("config/hr.yaml", pairwise("hr", "redirect_uris: ['https://hr.example/cb']"));
     let check = |keys: &str| {
-        env.write(OWN, pairwise("shop", keys));
+        env.write(TEAM_FILE, pairwise("shop", keys));
         env.run("check")
     };
-    let by_sector = |host: &str, own: &str| {
-        format!("sector_identifier_uri: 'https://{host}/sector', redirect_uris: ['https://{own}/cb']")
+    let by_sector = |host: &str, redirect_host: &str| {
+        format!(
+            "sector_identifier_uri: 'https://{host}/sector', redirect_uris: ['https://{redirect_host}/cb']"
+        )
     };
     assert_has(
         &check("redirect_uris: ['https://hr.example/other']").failure(),
@@ -180,8 +182,8 @@ fn a_team_cannot_join_another_owners_pairwise_sector() {
     check(&by_sector("shop.example", "eu.shop.example")).success();
 
     let server = env.serve();
-    let made = json!({"subjectType": "PAIRWISE", "redirectUris": ["https://made.example/cb"]});
-    Api::admin(&server).create_service("made", made);
+    let api_client = json!({"subjectType": "PAIRWISE", "redirectUris": ["https://made.example/cb"]});
+    Api::admin(&server).create_service("made", api_client);
     check("redirect_uris: ['https://made.example/cb']").success();
     assert_has(&env.run("plan").failure(), &["also that of the client \"made\" of the API"]);
 }
@@ -195,7 +197,7 @@ fn a_pattern_that_misses_the_teams_folders_is_an_error() {
     }
     env.write("config/main.yaml", PLATFORM);
     assert_has(&env.run("check --config .").failure(), &["does not restrict config/teams/shop"]);
-    env.write(OWN, "");
+    env.write(TEAM_FILE, "");
     env.write("config/teams/billing.yaml", service("billing", "scopes: [grantry.admin]"));
     assert_has(&env.run("check").failure(), &["teams/billing.yaml", "would have the platform's rights"]);
 }

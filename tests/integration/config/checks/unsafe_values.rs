@@ -8,7 +8,7 @@ const AGE: &str =
     "-----BEGIN AGE ENCRYPTED FILE-----\nYWdlLWVuY3J5cHRpb24=\n-----END AGE ENCRYPTED FILE-----\n";
 
 /// Each place that takes a secret, with `@` for it.
-const PLACES: [&str; 7] = [
+const SECRET_KEYS: [&str; 7] = [
     "users: [{username: alice, password: @}]",
     "clients: [{client_id: app, grant_types: [], secret: @}]",
     "clients: [{client_id: app, grant_types: [], secrets: [{generate: true}, @]}]",
@@ -19,15 +19,15 @@ const PLACES: [&str; 7] = [
 ];
 
 #[test]
-fn a_hash_a_placeholder_or_ciphertext_is_not_taken_for_a_secret() {
+fn a_hash_a_placeholder_or_ciphertext_is_refused_as_a_secret() {
     let env = TestEnv::empty();
-    for place in PLACES {
-        env.write("config/main.yaml", place.replace('@', &format!("'{BCRYPT}'")));
-        let said = env.run("check").failure();
-        assert_has(&said, &["a password hash", "{hash: "]);
-        assert!(!said.contains(BCRYPT), "{said}");
+    for template in SECRET_KEYS {
+        env.write("config/main.yaml", template.replace('@', &format!("'{BCRYPT}'")));
+        let output = env.run("check").failure();
+        assert_has(&output, &["a password hash", "{hash: "]);
+        assert!(!output.contains(BCRYPT), "{output}");
     }
-    let mistakes = [
+    let cases = [
         ("$argon2id$v=19$m=19456,t=2,p=1$c2FsdA$aGFzaA", "{hash: "),
         ("{bcrypt}$2a$10$abc", "{hash: "),
         ("${CLIENT_SECRET}", "{env: NAME}"),
@@ -39,37 +39,37 @@ fn a_hash_a_placeholder_or_ciphertext_is_not_taken_for_a_secret() {
         ("{{ .Values.secret }}", "{env: NAME}"),
         ("ENC[AES256_GCM,data:Zm9v,type:str]", "decrypt it"),
     ];
-    for (secret, remedy) in mistakes {
-        env.write("config/main.yaml", PLACES[1].replace('@', &format!("'{secret}'")));
+    for (secret, remedy) in cases {
+        env.write("config/main.yaml", SECRET_KEYS[1].replace('@', &format!("'{secret}'")));
         assert_has(&env.run("check").failure(), &[remedy]);
     }
     for secret in ["pa$$word", "$ecret", "a{b}c$1", "correct horse battery staple"] {
-        env.write("config/main.yaml", PLACES[1].replace('@', &format!("'{secret}'")));
+        env.write("config/main.yaml", SECRET_KEYS[1].replace('@', &format!("'{secret}'")));
         env.run("check --full").success();
     }
 }
 
 #[test]
-fn nor_is_one_that_a_file_or_a_variable_holds() {
+fn a_hash_or_ciphertext_in_a_secret_file_or_variable_is_refused() {
     let env = TestEnv::empty().with_env("HASH", BCRYPT);
-    for place in PLACES {
-        env.write("config/main.yaml", place.replace('@', "{file: secret}"));
+    for template in SECRET_KEYS {
+        env.write("config/main.yaml", template.replace('@', "{file: secret}"));
         env.write("config/secret", SOPS);
         assert_has(&env.run("check --full").failure(), &["holds ciphertext", "decrypt it"]);
     }
-    env.write("config/main.yaml", PLACES[0].replace('@', "{file: secret, optional: true}"));
+    env.write("config/main.yaml", SECRET_KEYS[0].replace('@', "{file: secret, optional: true}"));
     let binary: [&[u8]; 2] =
         [b"age-encryption.org/v1\n-> X25519 abc\n\xff\xfe\x80", b"\0GITCRYPT\0abcdefghijkl"];
     for contents in binary.into_iter().chain([AGE.as_bytes(), b"$ANSIBLE_VAULT;1.1;AES256\n3131\n"]) {
         env.write("config/secret", contents);
         assert_has(&env.run("apply").failure(), &["decrypt it"]);
     }
-    env.write("config/main.yaml", PLACES[0].replace('@', "{env: HASH}"));
+    env.write("config/main.yaml", SECRET_KEYS[0].replace('@', "{env: HASH}"));
     assert_has(&env.run("apply").failure(), &["HASH holds a password hash", "{hash: "]);
 }
 
 #[test]
-fn a_restriction_that_is_emptied_does_not_count_as_absent() {
+fn an_emptied_restriction_is_an_error() {
     let client = "clients:\n- client_id: app\n  secret: {generate: true}\n  grant_types: [implicit]\n  ";
     let emptied = [
         (format!("{client}roles:\n  # - hr\n"), "roles"),
@@ -100,17 +100,17 @@ fn a_restriction_that_is_emptied_does_not_count_as_absent() {
 }
 
 #[test]
-fn an_api_must_say_whom_it_admits() {
+fn an_api_must_say_which_tokens_it_accepts() {
     for keys in ["", "scopes: []", "auth: [api_key]"] {
-        let said = TestEnv::new(&format!("apis: [{{name: status, {keys}}}]")).run("check").failure();
-        assert_has(&said, &["any client could call", "`any_token: true`"]);
+        let output = TestEnv::new(&format!("apis: [{{name: status, {keys}}}]")).run("check").failure();
+        assert_has(&output, &["any client could call", "`any_token: true`"]);
     }
     let both = TestEnv::new("apis: [{name: status, any_token: true, scopes: [openid]}]");
     assert_has(&both.run("check").failure(), &["has `any_token`, and also"]);
 }
 
 #[test]
-fn the_gateway_check_passes_no_admins_token_and_no_empty_header() {
+fn the_gateway_check_refuses_admin_tokens_and_sends_no_empty_header() {
     let server = LoginServer::with_apis(json!({}), "apis: [{name: status, any_token: true}]");
     let check = |api: Api| api.send("GET", "/gateway/check/status", "");
     check(Api::admin(&server)).assert_error(401, "invalid_token");
@@ -121,13 +121,13 @@ fn the_gateway_check_passes_no_admins_token_and_no_empty_header() {
     let admin = Api::admin(&server);
     assert_eq!(admin.send("POST", "/api/clients", json!({"clientId": "-"})).status, 400);
     assert_eq!(admin.send("POST", "/api/clients", json!({"clientId": "a", "scope": ["-"]})).status, 400);
-    let named = [
+    let configs = [
         "users: [{username: '-', password: {generate: true}}]",
         "users: [{username: a, id: '-', password: {generate: true}}]",
         "clients: [{client_id: '-', secret: {generate: true}}]",
         "scopes: [{name: '-'}]",
     ];
-    for config in named {
+    for config in configs {
         assert_has(&TestEnv::new(config).run("check").failure(), &["which the gateway check sends"]);
     }
 }

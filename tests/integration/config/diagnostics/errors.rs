@@ -3,7 +3,7 @@
 use crate::harness::*;
 
 #[test]
-fn an_error_shows_its_place_its_line_and_a_remedy() {
+fn an_error_shows_its_location_its_source_line_and_a_remedy() {
     let env = TestEnv::new(
         "clients:\n  - client_id: app\n    secret: {generate: true}\n    grant_type: [client_credentials]\n",
     );
@@ -21,13 +21,13 @@ fn an_error_shows_its_place_its_line_and_a_remedy() {
 }
 
 #[test]
-fn each_fault_is_named_at_its_place() {
+fn each_error_is_reported_at_its_location() {
     let client = |keys: &str| format!("clients:\n- client_id: app\n  secret: {{generate: true}}\n  {keys}");
     let user = |name: &str, keys: &str| {
         format!("users: [{{username: {name}, password: {{generate: true}}, {keys}}}]")
     };
     let provider = |keys: &str| format!("identity_providers: [{{id: p, {keys}}}]");
-    let faults = [
+    let cases = [
         ("client: []".into(), "1:1", "did you mean `clients`?"),
         ("clients: {client_id: app}".into(), "1:1", "must be a list"),
         ("```yaml\nscopes: []\n```".into(), "1:", "Markdown fence on line 1"),
@@ -74,9 +74,12 @@ fn each_fault_is_named_at_its_place() {
         ("clients: [{client_id: 'p:x', secret: {generate: true}}]\nplugins: [{name: p, library: p, grant_types: [g]}]".into(), "1:23", "are reserved for"),
     ];
     let env = TestEnv::empty();
-    for (config, place, words) in faults {
+    for (config, location, words) in cases {
         env.write("config/main.yaml", &config);
-        assert_has(&env.run("check").failure(), &[&format!("config/main.yaml:{place}"), words, "1 error,"]);
+        assert_has(
+            &env.run("check").failure(),
+            &[&format!("config/main.yaml:{location}"), words, "1 error,"],
+        );
     }
 }
 
@@ -92,7 +95,7 @@ fn every_file_and_every_item_is_reported_at_once() {
 }
 
 #[test]
-fn a_duplicate_names_both_places() {
+fn a_duplicate_is_reported_with_both_locations() {
     let env = TestEnv::new(&service("app", ""));
     env.write("config/team/copy.toml", "\n[[clients]]\nclient_id = 'app'\nsecret = {generate = true}");
     assert_has(
@@ -102,7 +105,7 @@ fn a_duplicate_names_both_places() {
 }
 
 #[test]
-fn no_report_holds_a_secret() {
+fn no_report_contains_a_secret() {
     let env = TestEnv::empty();
     let leaks = [
         ("main.yaml", "clients: [{client_id: a, secret: hunter2}]"),

@@ -24,7 +24,7 @@ fn the_value_of_a_misspelt_harmless_key_is_shown() {
 }
 
 #[test]
-fn a_fault_beside_a_secret_is_shown_with_the_caret_under_it() {
+fn the_caret_points_at_an_error_beside_a_masked_secret() {
     for (name, config) in [
         ("main.yaml", "clients: [{client_id: a, secret: hunter2-is-long, redirect_uris: [nowhere]}]"),
         ("main.yaml", "clients: [{client_id: a, secret: 'a, name: hunter2', redirect_uris: [nowhere]}]"),
@@ -47,7 +47,7 @@ fn a_fault_beside_a_secret_is_shown_with_the_caret_under_it() {
 }
 
 #[test]
-fn a_secret_is_masked_under_any_spelling_of_its_key_and_among_any_neighbours() {
+fn a_secret_is_masked_whatever_its_key_and_the_rest_of_its_line() {
     let keys = "secert secrt Secret clientSecret client-secret client_pw pasword passwd pwd apikey api_keys key \
         token tokn hsah credential x-shared auth value refresh_token accessToken";
     for key in keys.split_whitespace() {

@@ -15,7 +15,7 @@ fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
 }
 
 #[test]
-fn the_starter_config_saved_in_any_way_gives_the_same_revision() {
+fn encodings_and_line_endings_do_not_change_the_revision() {
     let env = TestEnv::copy_of("config");
     env.run("apply").success();
     let ways: [fn(&str) -> Vec<u8>; 9] = [
@@ -46,7 +46,7 @@ fn the_starter_config_saved_in_any_way_gives_the_same_revision() {
 }
 
 #[test]
-fn the_way_it_is_written_changes_no_revision() {
+fn syntax_and_file_layout_do_not_change_the_revision() {
     let env = TestEnv::new(
         "scopes: [{name: a}, {name: b}]
 clients:
@@ -95,7 +95,7 @@ scopes: [{name: b, description: }, {name: a}]
 }
 
 #[test]
-fn text_stays_as_it_was_typed() {
+fn text_that_looks_like_a_number_or_a_boolean_is_kept_verbatim() {
     let ids = ["00123", "no", "1e3", "1.10", "0x1F", "true", "2027-03-01", "123"];
     let client = |id| {
         format!(
@@ -111,7 +111,7 @@ fn text_stays_as_it_was_typed() {
 }
 
 #[test]
-fn flags_win_over_the_environment_and_that_over_the_file() {
+fn flags_override_the_environment_which_overrides_the_file() {
     let config = "server: {issuer: https://file.example, tokens: {access_lifetime: 1m, typ: JWT}}\n"
         .to_owned()
         + &service("app", "");
@@ -132,7 +132,7 @@ fn flags_win_over_the_environment_and_that_over_the_file() {
 }
 
 #[test]
-fn a_variable_is_text_and_replaces_a_secret_whole() {
+fn an_environment_variable_is_read_as_text_and_replaces_a_whole_secret_reference() {
     let mut env = TestEnv::new("server: {database: {env: UNSET}}");
     env.environment.clear();
     env.write("url", "sqlite://elsewhere.db");

@@ -11,7 +11,7 @@ fn skipped(env: &TestEnv) -> Vec<String> {
     let output = env.run("check --format json");
     let report = output.json();
     output.success();
-    report["skipped"].as_array().unwrap().iter().map(|one| text(&one["file"]).to_owned()).collect()
+    report["skipped"].as_array().unwrap().iter().map(|entry| text(&entry["file"]).to_owned()).collect()
 }
 
 #[test]
@@ -37,7 +37,7 @@ fn manifests_are_skipped_and_check_says_so() {
 }
 
 #[test]
-fn a_file_with_a_section_is_never_taken_for_a_manifest() {
+fn a_file_with_a_config_section_is_never_skipped_as_a_manifest() {
     let env = TestEnv::new(&service("app", ""));
     let rules = "rules: [{name: r, require: 'true'}]\n";
     for mixed in [
@@ -54,7 +54,7 @@ fn a_file_with_a_section_is_never_taken_for_a_manifest() {
 }
 
 #[test]
-fn a_folder_in_which_all_is_skipped_is_no_empty_config() {
+fn a_folder_whose_files_are_all_skipped_is_an_error() {
     let env = TestEnv::new(&service("app", ""));
     env.write("config/kustomization.yaml", "resources: []");
     env.write("config/.grantryignore", "main.yaml");
@@ -65,7 +65,7 @@ fn a_folder_in_which_all_is_skipped_is_no_empty_config() {
 }
 
 #[test]
-fn an_ignore_file_has_the_syntax_of_gits() {
+fn an_ignore_file_has_gitignore_syntax() {
     let env = TestEnv::new(&service("app", ""));
     env.write("config/values.yaml", "replicas: 2");
     assert_has(&env.run("check").failure(), &["unknown section", "name it in a .grantryignore"]);
@@ -87,7 +87,7 @@ fn an_ignore_file_has_the_syntax_of_gits() {
 }
 
 #[test]
-fn an_ignore_file_is_read_as_editors_save_it() {
+fn an_ignore_file_may_have_any_common_encoding_and_line_ending() {
     let env = TestEnv::new(&service("app", ""));
     env.write("config/café.yaml", "[");
     env.write("config/values.yaml", "[");
@@ -109,7 +109,7 @@ fn an_ignore_file_is_read_as_editors_save_it() {
 }
 
 #[test]
-fn a_change_to_an_ignore_file_is_a_reload() {
+fn a_change_to_an_ignore_file_causes_a_reload() {
     let env = TestEnv::new(&service("app", ""));
     env.write("config/next.yaml", service("next", ""));
     env.write("config/.grantryignore", "next.yaml");
@@ -124,7 +124,7 @@ fn a_change_to_an_ignore_file_is_a_reload() {
 }
 
 #[test]
-fn the_ignore_file_of_a_mounted_config_map_counts() {
+fn the_ignore_file_of_a_mounted_config_map_applies() {
     let env = TestEnv::empty();
     env.write("config/..1/main.yaml", service("app", ""));
     env.write("config/..1/values.yaml", "replicas: 2");
@@ -137,7 +137,7 @@ fn the_ignore_file_of_a_mounted_config_map_counts() {
 }
 
 #[test]
-fn a_teams_ignore_file_reaches_only_its_own_folder() {
+fn a_teams_ignore_file_affects_only_its_own_folder() {
     let env = TestEnv::new(&(TEAMS.to_owned() + &service("app", "")));
     env.write("config/teams/billing/main.yaml", service("billing", ""));
     env.write("config/teams/shop/main.yaml", service("shop", ""));
@@ -170,7 +170,7 @@ fn ignoring_a_file_does_not_give_it_the_platforms_rights() {
 }
 
 #[test]
-fn a_teams_file_stays_the_teams_when_the_folder_of_teams_is_a_link() {
+fn a_teams_file_stays_restricted_when_the_teams_folder_is_a_link() {
     let env = TestEnv::new(&(TEAMS.to_owned() + &service("app", "")));
     env.write("repo/shop/users.yaml", "users: [{username: eve, password: {generate: true}}]");
     symlink("../repo", env.path("config/teams")).unwrap();
@@ -181,7 +181,7 @@ fn a_teams_file_stays_the_teams_when_the_folder_of_teams_is_a_link() {
 }
 
 #[test]
-fn the_platform_can_pick_one_of_the_folders_that_it_ignores() {
+fn an_ignored_folder_can_be_passed_as_another_root() {
     let env = TestEnv::new(&("server: {delegated: ['*/clients']}\n".to_owned() + &service("app", "")));
     env.write("config/.grantryignore", "/envs/");
     env.write("config/envs/prod/main.yaml", service("prod", ""));
@@ -201,7 +201,7 @@ fn a_teams_ignored_file_delegates_nothing() {
 }
 
 #[test]
-fn a_team_cannot_bring_back_what_the_platform_leaves_out() {
+fn a_team_cannot_include_a_file_that_the_platform_ignores() {
     let env = TestEnv::new(&(TEAMS.to_owned() + &service("app", "")));
     env.write("config/.grantryignore", "draft.yaml");
     env.write("config/teams/shop/draft.yaml", service("shop", ""));

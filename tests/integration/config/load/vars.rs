@@ -2,7 +2,7 @@
 
 use crate::harness::*;
 
-const BOTH: &str = "--config config --config prod";
+const BOTH_ROOTS: &str = "--config config --config prod";
 
 fn claims(env: &TestEnv, arguments: &[&str]) -> Value {
     let server = env.serve_with(arguments);
@@ -19,7 +19,7 @@ server: {{issuer: {{template: '${{id}}'}}, tokens: {{access_lifetime: {{template
         service("app", "audience: [{template: 'https://api.${domain}'}]")
     ));
     env.write("prod/vars.toml", "[vars]\ndomain = 'prod.example'\nlife = 120");
-    let seen = |arguments: &[&str]| {
+    let token_summary = |arguments: &[&str]| {
         let claims = claims(&env, arguments);
         json!([
             claims["iss"],
@@ -27,16 +27,16 @@ server: {{issuer: {{template: '${{id}}'}}, tokens: {{access_lifetime: {{template
             claims["exp"].as_i64().unwrap() - claims["iat"].as_i64().unwrap()
         ])
     };
-    assert_eq!(seen(&[]), json!(["https://id.test.example", "https://api.test.example", 60]));
+    assert_eq!(token_summary(&[]), json!(["https://id.test.example", "https://api.test.example", 60]));
     assert_eq!(
-        seen(&["--config", "config", "--config", "prod"]),
+        token_summary(&["--config", "config", "--config", "prod"]),
         json!(["https://id.prod.example", "https://api.prod.example", 120])
     );
-    assert_eq!(seen(&["--config", "prod", "--config", "config"])[0], "https://id.test.example");
+    assert_eq!(token_summary(&["--config", "prod", "--config", "config"])[0], "https://id.test.example");
 }
 
 #[test]
-fn a_template_stands_wherever_one_value_does() {
+fn a_template_can_replace_any_single_value() {
     let env = TestEnv::new(
         "vars: {name: app, version: 1.10, on: 'false', uses: 3, alg: RS256, scope: read}
 server: {reveal_secrets: {template: '${on}'}, limits: {registrations: {template: '${uses}'}}}
@@ -92,11 +92,11 @@ fn only_the_expanded_text_counts_in_the_revision() {
 }
 
 #[test]
-fn each_fault_of_a_var_or_a_template_is_named_at_its_line() {
+fn each_error_in_a_var_or_a_template_is_reported_at_its_line() {
     let named = |template: &str| format!("vars: {{domain: a}}\nscopes:\n- name: {{template: '{template}'}}");
     let doubling: String =
         (1..16).map(|n| format!("  v{n}: {{template: '${{v{0}}}${{v{0}}}'}}\n", n - 1)).collect();
-    let faults = [
+    let cases = [
         (named("${domian}"), ":3:", "did you mean `domain`?"),
         (named("$domain"), ":3:", "$$ for a dollar sign"),
         (named("${domain"), ":3:", "names no var"),
@@ -110,30 +110,30 @@ fn each_fault_of_a_var_or_a_template_is_named_at_its_line() {
         (format!("vars:\n  v0: abc\n{doubling}"), ":17:", "more than 64KiB"),
         ("vars: {a: x}\nserver: {delegated: [{template: '${a}'}]}".into(), ":2:", "cannot use a template"),
     ];
-    for (config, line, message) in faults {
+    for (config, line, message) in cases {
         assert_only_error(&TestEnv::new(&config), &[line, message]);
     }
 }
 
 #[test]
-fn a_broken_file_of_vars_is_told_once() {
+fn a_broken_vars_file_is_reported_only_once() {
     let env = TestEnv::new("vars: {api: {template: '${domain}'}}\nscopes: [{name: {template: '${domain}'}}]");
     env.write("config/vars.yaml", "vars: {domain: [");
     assert_only_error(&env, &["config/vars.yaml:", "invalid YAML"]);
 }
 
 #[test]
-fn a_misspelt_override_is_warned_of() {
+fn a_misspelt_override_gets_a_warning() {
     let env = TestEnv::new("vars: {domain: a}\nscopes: [{name: {template: '${domain}'}}]");
     env.write("prod/vars.yaml", "vars: {domian: b}");
     assert_only_diagnostic(
-        &diagnostics(&env, BOTH, "warning"),
+        &diagnostics(&env, BOTH_ROOTS, "warning"),
         &["prod/vars.yaml:1:", "did you mean `domain`?"],
     );
 }
 
 #[test]
-fn an_error_does_not_quote_a_secret_that_a_template_makes() {
+fn a_diagnostic_does_not_quote_a_secret_that_a_template_produces() {
     let env = TestEnv::new(
         "vars: {word: hunter2}\nusers:\n- username: a\n  password: {template: 'swordfish${word}'}",
     );
@@ -142,7 +142,7 @@ fn an_error_does_not_quote_a_secret_that_a_template_makes() {
 }
 
 #[test]
-fn a_missing_optional_secret_disables_only_its_client_until_it_comes() {
+fn a_missing_optional_secret_disables_only_its_client_until_it_appears() {
     let late = |keys| {
         format!(
             "clients:\n- client_id: late\n  secret: {{file: ../late{keys}}}\n  grant_types: client_credentials\n"
@@ -162,7 +162,7 @@ fn a_missing_optional_secret_disables_only_its_client_until_it_comes() {
 }
 
 #[test]
-fn adopt_is_a_key_of_four_kinds_and_no_part_of_the_revision() {
+fn adopt_is_accepted_on_four_kinds_of_object_and_does_not_change_the_revision() {
     let config = |adopt: &str| {
         format!(
             "scopes: [{{name: a, {adopt}}}]\nwhitelists: [{{client_id: app, {adopt}}}]

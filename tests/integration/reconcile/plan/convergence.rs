@@ -38,8 +38,8 @@ fn tree() -> impl Strategy<Value = Vec<(&'static str, Value)>> {
             items.push(("scopes", json!({"name": name, "default": bits & 1 != 0, "audience": audience})));
         }
         for (id, ([chosen, kind, name, entry], secrets)) in clients {
-            let own: Vec<_> = scopes.keys().enumerate().filter(|(bit, _)| chosen >> bit & 1 != 0).map(|(_, name)| name).collect();
-            let mut client = json!({"client_id": id, "client_name": name % 2, "scopes": (chosen < 200).then_some(&own)});
+            let client_scopes: Vec<_> = scopes.keys().enumerate().filter(|(bit, _)| chosen >> bit & 1 != 0).map(|(_, name)| name).collect();
+            let mut client = json!({"client_id": id, "client_name": name % 2, "scopes": (chosen < 200).then_some(&client_scopes)});
             client["grant_types"] = json!(["client_credentials"]);
             match kind % 5 {
                 _ if !secrets.is_empty() => client["secrets"] = json!(secrets),
@@ -47,7 +47,7 @@ fn tree() -> impl Strategy<Value = Vec<(&'static str, Value)>> {
                 2 => client["secret"] = json!({"env": "UNSET", "optional": true}),
                 _ => (client["token_endpoint_auth_method"], client["grant_types"]) = (json!("none"), json!([])),
             }
-            items.extend((entry % 3 == 0).then(|| ("whitelists", json!({"client_id": id, "allowed_scopes": own}))));
+            items.extend((entry % 3 == 0).then(|| ("whitelists", json!({"client_id": id, "allowed_scopes": client_scopes}))));
             items.push(("clients", client));
         }
         for (name, [password, role, ..]) in users {
@@ -69,12 +69,12 @@ fn tree() -> impl Strategy<Value = Vec<(&'static str, Value)>> {
 }
 
 /// Spread over two files at random, so that objects move.
-fn write(env: &TestEnv, folder: &str, runner: &mut TestRunner) {
+fn write_random_tree(env: &TestEnv, folder: &str, runner: &mut TestRunner) {
     let items = tree().new_tree(runner).unwrap().current();
     let sides = vec(any::<bool>(), items.len()).new_tree(runner).unwrap().current();
     for file in [false, true] {
-        let own = items.iter().zip(&sides).filter(|(_, side)| **side == file);
-        let documents = own.map(|((section, item), _)| format!("---\n{}\n", json!({*section: [item]})));
+        let in_file = items.iter().zip(&sides).filter(|(_, side)| **side == file);
+        let documents = in_file.map(|((section, item), _)| format!("---\n{}\n", json!({*section: [item]})));
         env.write(&format!("{folder}/{file}.yaml"), documents.collect::<String>());
     }
     env.write(
@@ -103,7 +103,7 @@ fn served(env: &TestEnv, server: &Server) -> (Vec<String>, Vec<Value>, Value) {
     (rows, answers.collect(), server.get("/.well-known/openid-configuration").ok()["scopes_supported"].take())
 }
 
-fn with_objects_of_the_api() -> (TestEnv, Server) {
+fn env_with_api_objects() -> (TestEnv, Server) {
     let env = TestEnv::new(
         &("server: {reconcile: {mode: manual}}\n".to_owned() + &service("op", "scopes: [grantry.admin]")),
     );
@@ -120,25 +120,25 @@ fn with_objects_of_the_api() -> (TestEnv, Server) {
 
 #[test]
 fn applying_one_tree_and_then_another_serves_what_the_second_alone_does() {
-    let (worn, worn_server) = with_objects_of_the_api();
-    let of_api = || {
-        worn.database.texts(r#"SELECT id || spec || credentials || epoch || generation FROM declarations WHERE origin LIKE '%"api"%' ORDER BY 1"#)
+    let (reused, reused_server) = env_with_api_objects();
+    let api_rows = || {
+        reused.database.texts(r#"SELECT id || spec || credentials || epoch || generation FROM declarations WHERE origin LIKE '%"api"%' ORDER BY 1"#)
     };
-    let (made, mut runner) = (of_api(), TestRunner::deterministic());
-    assert_eq!(made.len(), 4);
+    let (original_api_rows, mut runner) = (api_rows(), TestRunner::deterministic());
+    assert_eq!(original_api_rows.len(), 4);
     for case in 0..CASES {
-        write(&worn, "a", &mut runner);
-        write(&worn, "b", &mut runner);
-        worn.run("apply --config a").success();
-        worn.run("apply --config b").success();
-        let generation = || worn.database.number("SELECT generation FROM state");
+        write_random_tree(&reused, "a", &mut runner);
+        write_random_tree(&reused, "b", &mut runner);
+        reused.run("apply --config a").success();
+        reused.run("apply --config b").success();
+        let generation = || reused.database.number("SELECT generation FROM state");
         let before = generation();
-        assert_eq!(worn.run("apply --config b --format json").json()["changed"], false, "case {case}");
-        assert_eq!((generation(), &of_api()), (before, &made), "case {case}");
+        assert_eq!(reused.run("apply --config b --format json").json()["changed"], false, "case {case}");
+        assert_eq!((generation(), &api_rows()), (before, &original_api_rows), "case {case}");
 
-        let (fresh, fresh_server) = with_objects_of_the_api();
-        assert!(worn.command("cp").args(["-R", "b"]).arg(fresh.path("b")).status().unwrap().success());
+        let (fresh, fresh_server) = env_with_api_objects();
+        assert!(reused.command("cp").args(["-R", "b"]).arg(fresh.path("b")).status().unwrap().success());
         fresh.run("apply --config b").success();
-        assert_eq!(served(&worn, &worn_server), served(&fresh, &fresh_server), "case {case}");
+        assert_eq!(served(&reused, &reused_server), served(&fresh, &fresh_server), "case {case}");
     }
 }

@@ -84,12 +84,12 @@ fn random_config(random: &mut StdRng) -> Vec<Object> {
 }
 
 /// A server that serves what `grantry apply` applies, so that no case waits for files to be still.
-struct World {
+struct ManualServer {
     server: Server,
     env: TestEnv,
 }
 
-impl World {
+impl ManualServer {
     fn start() -> Self {
         let fixed = service("ops", "scopes: [grantry.admin], allow_introspection: true");
         let env = TestEnv::new(&fixed)
@@ -145,11 +145,11 @@ fn edit(config: &mut Vec<Object>, random: &mut StdRng) {
 fn an_edit_and_its_revert_leave_every_secret_token_approval_and_session_as_it_was() {
     let mut reverted = 0;
     for seed in 0..3 {
-        let (random, world) = (&mut StdRng::seed_from_u64(seed), World::start());
-        let (config, server) = (random_config(random), &world.server);
-        world.apply(&config).unwrap();
-        let secret = world.env.secret_of("job");
-        let api_key = world.env.run("secret show api-key job").success();
+        let (random, deployment) = (&mut StdRng::seed_from_u64(seed), ManualServer::start());
+        let (config, server) = (random_config(random), &deployment.server);
+        deployment.apply(&config).unwrap();
+        let secret = deployment.env.secret_of("job");
+        let api_key = deployment.env.run("secret show api-key job").success();
         // Each with a client that may introspect it.
         let mut tokens = vec![("ops", server.grant_with_secret("job", &secret).token())];
         let browsers = USERS.map(|user| {
@@ -172,8 +172,8 @@ fn an_edit_and_its_revert_leave_every_secret_token_approval_and_session_as_it_wa
         for _ in 0..10 {
             let mut edited = config.clone();
             (0..random.random_range(1..4)).for_each(|_| edit(&mut edited, random));
-            let Some(plan) = world.apply(&edited) else { continue };
-            world.apply(&config).unwrap();
+            let Some(plan) = deployment.apply(&edited) else { continue };
+            deployment.apply(&config).unwrap();
             reverted += 1;
             let case = format!("seed {seed}, after {}", plan["changes"]);
             assert_eq!(server.grant_with_secret("job", &secret).status, 200, "{case}");
@@ -184,8 +184,8 @@ fn an_edit_and_its_revert_leave_every_secret_token_approval_and_session_as_it_wa
             for ((user, browser), before) in USERS.iter().zip(&browsers).zip(&approvals) {
                 // Applications are told that a user who is removed has signed out, so her sessions end on purpose.
                 let was_removed = |change: &Value| {
-                    let is_hers = change["name"] == *user || (*user == "alice" && change["name"] == "a");
-                    change["kind"] == "user" && change["action"] == "remove" && is_hers
+                    let is_this_user = change["name"] == *user || (*user == "alice" && change["name"] == "a");
+                    change["kind"] == "user" && change["action"] == "remove" && is_this_user
                 };
                 if changes.iter().any(was_removed) {
                     let page = browser.open("/login");
@@ -201,8 +201,8 @@ fn an_edit_and_its_revert_leave_every_secret_token_approval_and_session_as_it_wa
 }
 
 /// Names each of a fixed list of requests that succeeds.
-fn successes(world: &World, token_of_bob: &str) -> BTreeSet<String> {
-    let (server, mut names) = (&world.server, BTreeSet::new());
+fn successes(deployment: &ManualServer, token_of_bob: &str) -> BTreeSet<String> {
+    let (server, mut names) = (&deployment.server, BTreeSet::new());
     for client in ["cli", "made", "trial", "moved-away"] {
         for user in USERS {
             for scope in SCOPES.into_iter().chain(["groups"]) {
@@ -233,41 +233,45 @@ fn successes(world: &World, token_of_bob: &str) -> BTreeSet<String> {
 }
 
 #[test]
-fn deleting_a_file_or_an_object_lets_nothing_new_succeed_unless_the_plan_says_that_it_widens() {
+fn a_deletion_grants_no_new_access_unless_the_plan_marks_it_as_widening() {
     let (mut narrowing, mut widening) = (0, 0);
     for seed in 0..2 {
-        let world = World::start();
+        let deployment = ManualServer::start();
         let config = random_config(&mut StdRng::seed_from_u64(seed));
-        let admin = Api::admin(&world.server);
-        let made = json!({"grantTypes": ["password"], "scope": SCOPES});
-        admin.create_service("made", made.clone());
-        admin.create_service("trial", made.clone());
-        admin.create_service("moved-away", merged(made, json!({"redirectUris": ["https://bad.example/cb"]})));
-        world.apply(&config).unwrap();
+        let admin = Api::admin(&deployment.server);
+        let api_client = json!({"grantTypes": ["password"], "scope": SCOPES});
+        admin.create_service("made", api_client.clone());
+        admin.create_service("trial", api_client.clone());
+        admin.create_service(
+            "moved-away",
+            merged(api_client, json!({"redirectUris": ["https://bad.example/cb"]})),
+        );
+        deployment.apply(&config).unwrap();
         let form = [
             ("grant_type", "password"),
             ("username", "bob"),
             ("password", "bob-password"),
             ("scope", "plain"),
         ];
-        let token = world.server.post_as("made", "/token", &form).token();
-        let before = successes(&world, &token);
+        let token = deployment.server.post_as("made", "/token", &form).token();
+        let before = successes(&deployment, &token);
         assert!(before.contains("alice gives made payroll") && !before.contains("bob gives made payroll"));
 
         let files: BTreeSet<_> = config.iter().map(|object| object.file).collect();
-        let without_file =
-            files.into_iter().map(|file| config.iter().filter(|own| own.file != file).cloned().collect());
+        let without_file = files
+            .into_iter()
+            .map(|file| config.iter().filter(|object| object.file != file).cloned().collect());
         let without_object = (0..config.len()).map(|index| [&config[..index], &config[index + 1..]].concat());
         for rest in without_file.chain(without_object).collect::<Vec<Vec<_>>>() {
-            let Some(plan) = world.apply(&rest) else { continue };
-            let gained: Vec<_> = successes(&world, &token).difference(&before).cloned().collect();
+            let Some(plan) = deployment.apply(&rest) else { continue };
+            let gained: Vec<_> = successes(&deployment, &token).difference(&before).cloned().collect();
             if plan["changes"].as_array().unwrap().iter().any(|change| change["widens"] == true) {
                 widening += usize::from(!gained.is_empty());
             } else {
                 assert_eq!(gained, [""; 0], "seed {seed}, after {}", plan["changes"]);
                 narrowing += 1;
             }
-            world.apply(&config).unwrap();
+            deployment.apply(&config).unwrap();
         }
     }
     assert!(narrowing >= 20, "only {narrowing} deletions were valid and not marked");

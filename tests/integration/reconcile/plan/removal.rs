@@ -5,16 +5,16 @@ use std::{process::Stdio, thread::sleep, time::Duration};
 use crate::harness::*;
 
 #[test]
-fn a_restricted_scope_that_leaves_the_files_is_nobodys_until_it_returns() {
+fn a_removed_restricted_scope_is_granted_to_nobody_until_it_is_declared_again() {
     let scopes = "scopes:
   - {name: payroll, roles: [hr]}
   - {name: once, usage_limit: 1}
   - {name: account, structured: {}, roles: [hr]}
   - {name: plain}";
     let mut server = LoginServer::with_apis(json!({}), scopes);
-    let held = ["payroll", "once", "account:1", "plain"];
-    let made = json!({"grantTypes": ["password", "client_credentials"], "scope": held});
-    Api::admin(&server).create_service("made", made);
+    let client_scopes = ["payroll", "once", "account:1", "plain"];
+    let api_client = json!({"grantTypes": ["password", "client_credentials"], "scope": client_scopes});
+    Api::admin(&server).create_service("made", api_client);
     let granted_by_bob = |server: &LoginServer| {
         let form = [("grant_type", "password"), ("username", "bob"), ("password", "bob-password")];
         server.post_as("made", "/token", &form).ok()["scope"].clone()
@@ -44,7 +44,7 @@ fn a_restricted_scope_that_leaves_the_files_is_nobodys_until_it_returns() {
 }
 
 #[test]
-fn files_that_have_lost_server_are_refused_also_at_a_restart() {
+fn files_that_have_lost_the_server_section_are_refused_even_at_a_restart() {
     let env = TestEnv::new(&service("app", ""));
     env.write("config/server.yaml", "server: {metrics: {token: scraper}}");
     env.write("before/server.yaml", env.read("config/server.yaml"));
@@ -66,9 +66,9 @@ fn files_that_have_lost_server_are_refused_also_at_a_restart() {
             child.try_wait().unwrap().is_some()
         });
         child.kill().unwrap();
-        let said = String::from_utf8(child.wait_with_output().unwrap().stderr).unwrap();
+        let output = String::from_utf8(child.wait_with_output().unwrap().stderr).unwrap();
         assert!(has_ended, "`{command}` went on");
-        assert_has(&said, &["the section `server` is gone", "`server: {}`"]);
+        assert_has(&output, &["the section `server` is gone", "`server: {}`"]);
     }
 
     env.write("config/server.yaml", "server: {}");
@@ -78,7 +78,7 @@ fn files_that_have_lost_server_are_refused_also_at_a_restart() {
 }
 
 #[test]
-fn an_emptied_server_file_does_not_lead_a_start_to_a_new_database() {
+fn an_emptied_server_file_does_not_cause_a_new_database() {
     for (file, emptied) in
         [("server.yaml", "# Nothing is left.\n"), ("server.toml", ""), ("other.yaml", "server:\n")]
     {
@@ -89,7 +89,7 @@ fn an_emptied_server_file_does_not_lead_a_start_to_a_new_database() {
 }
 
 #[test]
-fn a_start_on_refused_files_remembers_its_server_too() {
+fn a_start_with_refused_files_also_records_that_a_server_section_exists() {
     let env = TestEnv::new(&service("app", ""));
     env.run("apply").success();
     env.write("config/settings.yaml", "server: {reveal_secrets: false}");
@@ -101,7 +101,7 @@ fn a_start_on_refused_files_remembers_its_server_too() {
 }
 
 #[test]
-fn a_structured_scope_gives_no_way_into_a_longer_one() {
+fn a_structured_scope_does_not_grant_a_declared_scope_with_its_prefix() {
     let longer = "{name: 'repo:admin', structured: {}, roles: [hr]}, {name: 'repo:delete'}";
     let env = TestEnv::new(&format!(
         "scopes: [{{name: repo, structured: {{}}}}]\n{}",
@@ -119,7 +119,7 @@ fn a_structured_scope_gives_no_way_into_a_longer_one() {
 }
 
 #[test]
-fn a_removal_limit_that_is_written_has_no_floor() {
+fn an_explicit_removal_limit_applies_even_to_few_removals() {
     let clients =
         |count: usize| (0..count).map(|number| service(&format!("c{number}"), "")).collect::<String>();
     for (limit, left, is_applied) in [("0", 5, false), ("1", 5, true), ("50%", 2, false), ("null", 1, true)] {

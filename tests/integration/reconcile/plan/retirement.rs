@@ -2,13 +2,13 @@
 
 use crate::harness::*;
 
-fn leavers() -> String {
+fn removable_clients() -> String {
     service("jwt", "") + &service("opaque", "tokens: {format: opaque}")
 }
 
 fn serve() -> (TestEnv, Server, [String; 2]) {
     let env = TestEnv::new(&service("gateway", "allow_introspection: true"));
-    env.write("config/leavers.yaml", leavers());
+    env.write("config/leavers.yaml", removable_clients());
     let server = env.serve();
     let tokens = ["jwt", "opaque"].map(|id| server.token_of(id));
     (env, server, tokens)
@@ -31,31 +31,32 @@ fn a_removed_client_stops_and_a_revert_brings_back_what_was_not_revoked() {
     server.credentials_grant("jwt", &[]).assert_error(401, "invalid_client");
     assert_eq!(active(&server, &tokens), [false, false]);
 
-    env.write("revert/leavers.yaml", leavers());
+    env.write("revert/leavers.yaml", removable_clients());
     let plan = env.run("plan --config config/main.yaml --config revert").success();
     assert_has(&plan, &["revive client opaque (revert/leavers.yaml:6)", "brings back 1 stored token,"]);
-    server.reload_after(|| env.write("config/leavers.yaml", leavers()));
+    server.reload_after(|| env.write("config/leavers.yaml", removable_clients()));
     assert_eq!((active(&server, &tokens), active(&server, &revoked)), ([true, true], [false, false]));
     assert_eq!(server.status()["revision"], revision);
 }
 
 #[test]
-fn with_another_secret_it_is_a_stranger() {
+fn a_client_that_returns_with_another_secret_gets_no_tokens_back() {
     let (env, server, tokens) = serve();
     server.reload_after(|| env.remove("config/leavers.yaml"));
-    server.reload_after(|| env.write("config/leavers.yaml", leavers().replace("-secret", "-other")));
+    server
+        .reload_after(|| env.write("config/leavers.yaml", removable_clients().replace("-secret", "-other")));
     assert_eq!(active(&server, &tokens), [false, false]);
-    server.reload_after(|| env.write("config/leavers.yaml", leavers()));
+    server.reload_after(|| env.write("config/leavers.yaml", removable_clients()));
     assert_eq!(active(&server, &tokens), [false, false]);
 }
 
 #[test]
-fn after_the_undo_window_it_is_a_stranger() {
+fn a_client_that_returns_after_the_undo_window_gets_no_tokens_back() {
     let (env, server, tokens) = serve();
     env.write("config/server.yaml", "server: {reconcile: {undo_window: 1m}}");
     server.reload_after(|| env.remove("config/leavers.yaml"));
     env.advance_clock(60);
-    server.reload_after(|| env.write("config/leavers.yaml", leavers()));
+    server.reload_after(|| env.write("config/leavers.yaml", removable_clients()));
     assert_eq!(active(&server, &tokens), [false, false]);
 }
 
@@ -72,7 +73,7 @@ fn a_generated_secret_lasts_through_edits_and_a_revert() {
 }
 
 #[test]
-fn moving_a_client_changes_only_where_it_is_said_to_be() {
+fn moving_a_client_changes_only_its_recorded_location() {
     let (env, server, tokens) = serve();
     let revision = server.status()["revision"].clone();
     std::fs::rename(env.path("config/leavers.yaml"), env.path("config/moved.yaml")).unwrap();
@@ -83,7 +84,7 @@ fn moving_a_client_changes_only_where_it_is_said_to_be() {
 }
 
 #[test]
-fn too_many_removals_wait_for_a_person() {
+fn too_many_removals_need_an_explicit_apply() {
     let clients =
         |count: usize| (0..count).map(|number| service(&format!("c{number}"), "")).collect::<String>();
     let env = TestEnv::new(&clients(20));
@@ -100,7 +101,7 @@ fn too_many_removals_wait_for_a_person() {
 }
 
 #[test]
-fn a_built_in_scope_can_be_declared_and_given_back() {
+fn a_built_in_scope_can_be_declared_and_returns_to_its_default() {
     let client = service("app", "scopes: [email]");
     let env = TestEnv::new(&format!("scopes: [{{name: email, audience: https://mail.example}}]\n{client}"));
     let server = env.serve();
@@ -110,10 +111,10 @@ fn a_built_in_scope_can_be_declared_and_given_back() {
 }
 
 #[test]
-fn a_process_that_slept_through_a_replacement_forgets_the_old_client() {
+fn a_process_that_was_suspended_during_a_replacement_drops_the_old_client() {
     let (env, server, _) = serve();
     env.write("gone/main.yaml", env.read("config/main.yaml"));
-    env.write("stranger.yaml", leavers().replace("-secret", "-other"));
+    env.write("stranger.yaml", removable_clients().replace("-secret", "-other"));
     env.database.suspend(&server);
     for config in ["gone", "gone --config stranger.yaml", "gone"] {
         env.run(&format!("apply --config {config}")).success();
@@ -124,7 +125,7 @@ fn a_process_that_slept_through_a_replacement_forgets_the_old_client() {
 }
 
 #[test]
-fn a_public_client_is_a_stranger_to_one_whose_secret_was_missing() {
+fn a_public_client_does_not_inherit_the_tokens_of_a_client_whose_secret_was_missing() {
     let (env, server, _) = serve();
     env.write("secret", "app-secret");
     let app = |keys| env.write("config/app.yaml", format!("clients: [{{client_id: app, {keys}}}]"));

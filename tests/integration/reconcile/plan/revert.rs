@@ -18,7 +18,7 @@ fn apply(env: &TestEnv, config: &str) {
 }
 
 #[test]
-fn a_generated_secret_and_api_key_return_with_their_values() {
+fn a_revert_restores_a_generated_secret_and_api_key() {
     let original = files("secret: {generate: true}, api_key: {generate: true}");
     let env = TestEnv::new(&original);
     let server = env.serve();
@@ -42,7 +42,7 @@ fn a_generated_secret_and_api_key_return_with_their_values() {
 }
 
 #[test]
-fn a_generated_password_returns_too() {
+fn a_revert_restores_a_generated_password() {
     let env = TestEnv::empty();
     let password_at = |version: u32| {
         apply(
@@ -82,7 +82,7 @@ fn a_secret_stays_gone_after_the_window_or_if_it_was_replaced_during_an_emergenc
 }
 
 #[test]
-fn a_running_overlap_returns_with_its_client() {
+fn a_revert_restores_a_running_secret_overlap() {
     let env = TestEnv::new(&files("secret: old-secret"));
     env.write("config/server.yaml", "server: {reconcile: {secret_overlap: 1h}}");
     let server = env.serve();
@@ -99,7 +99,7 @@ fn a_running_overlap_returns_with_its_client() {
 }
 
 #[test]
-fn what_was_adopted_goes_back_to_the_api_whole() {
+fn adopted_objects_return_to_the_api_unchanged() {
     let server = LoginServer::with_apis(json!({}), "");
     let api = Api::admin(&server);
     api.post("/api/scopes", json!({"value": "made:read", "description": "The API's"}));
@@ -169,7 +169,7 @@ fn a_secret_that_was_replaced_during_an_emergency_stop_does_not_return_with_the_
 }
 
 #[test]
-fn the_approvals_of_a_whitelist_entry_return_with_it() {
+fn a_revert_restores_the_approvals_of_a_whitelist_entry() {
     let whitelist = "whitelists: [{client_id: web, allowed_scopes: [openid, read]}]";
     let server = LoginServer::with(json!({}), whitelist);
     server.tokens(&[]);

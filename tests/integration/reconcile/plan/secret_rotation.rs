@@ -10,7 +10,7 @@ fn accepted(server: &Server, secrets: &[&str]) -> Vec<bool> {
     secrets.iter().map(|secret| server.grant_with_secret("app", secret).status == 200).collect()
 }
 
-fn overlapping(first: &str) -> (TestEnv, Server) {
+fn serve_with_overlap(first: &str) -> (TestEnv, Server) {
     let env = TestEnv::new(&app(first));
     env.write("config/server.yaml", "server: {reconcile: {secret_overlap: 1h}}");
     let server = env.serve();
@@ -18,8 +18,8 @@ fn overlapping(first: &str) -> (TestEnv, Server) {
 }
 
 #[test]
-fn a_replaced_secret_outlives_the_change_by_the_overlap_and_no_longer() {
-    let (env, server) = overlapping("secret: one");
+fn a_replaced_secret_works_until_the_overlap_ends() {
+    let (env, server) = serve_with_overlap("secret: one");
     server.reload_after(|| env.write("config/main.yaml", app("secret: two")));
     env.advance_clock(3000);
     propose_config(&env, &[("main", "two", "three")]);
@@ -41,8 +41,8 @@ fn a_replaced_secret_outlives_the_change_by_the_overlap_and_no_longer() {
 }
 
 #[test]
-fn a_secret_that_becomes_its_own_hash_outlasts_the_overlap() {
-    let (env, server) = overlapping("secret: one");
+fn a_secret_that_is_replaced_by_its_hash_works_after_the_overlap() {
+    let (env, server) = serve_with_overlap("secret: one");
     let hash = env.run_with_input("secret hash", "one").success();
     server
         .reload_after(|| env.write("config/main.yaml", app(&format!("secret: {{hash: '{}'}}", hash.trim()))));
@@ -51,8 +51,8 @@ fn a_secret_that_becomes_its_own_hash_outlasts_the_overlap() {
 }
 
 #[test]
-fn a_replaced_secret_does_not_keep_a_client_going_or_bring_it_back() {
-    let (env, server) = overlapping("secret: one");
+fn a_replaced_secret_neither_keeps_a_client_enabled_nor_revives_it() {
+    let (env, server) = serve_with_overlap("secret: one");
     let token = server.grant_with_secret("app", "one").token();
     for config in [app("secret: two"), service("other", "allow_introspection: true")] {
         server.reload_after(|| env.write("config/main.yaml", config));
@@ -64,8 +64,8 @@ fn a_replaced_secret_does_not_keep_a_client_going_or_bring_it_back() {
 }
 
 #[test]
-fn a_generated_secret_that_was_replaced_for_good_does_not_return() {
-    let (env, server) = overlapping("secret: {generate: true}");
+fn a_replaced_generated_secret_returns_only_within_the_undo_window() {
+    let (env, server) = serve_with_overlap("secret: {generate: true}");
     let first = env.secret_of("app");
     for (seconds, returns) in [(60, true), (3600, true), (86_400, false)] {
         server.reload_after(|| env.write("config/main.yaml", app("secret: other")));
@@ -122,7 +122,7 @@ fn each_secret_has_its_last_use_and_a_warning_before_it_expires() {
 }
 
 #[test]
-fn a_generated_secret_is_succeeded_by_another_version() {
+fn a_generated_secret_is_rotated_by_its_version() {
     let with = |secrets| {
         format!("clients: [{{client_id: app, secrets: [{secrets}], grant_types: [client_credentials]}}]")
     };
@@ -138,11 +138,11 @@ fn a_generated_secret_is_succeeded_by_another_version() {
     assert!(first != second && statuses() == [200, 200]);
     assert!(change("{generate: true, version: 2}") == second && statuses() == [401, 200]);
     assert!(change("{generate: true, version: 3}") != second && statuses() == [401, 401]);
-    for (secrets, fault) in [
+    for (secrets, message) in [
         ("{env: X, version: 2}", "only a generated"),
         ("{generate: true}, {generate: true, version: 1}", "the same version"),
     ] {
         env.write("config/main.yaml", with(secrets));
-        assert_has(&env.run("check").failure(), &[fault]);
+        assert_has(&env.run("check").failure(), &[message]);
     }
 }

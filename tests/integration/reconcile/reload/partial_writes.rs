@@ -26,7 +26,7 @@ fn new_env() -> TestEnv {
     env
 }
 
-fn answers_rightly(server: &Server) -> bool {
+fn assert_serves_whole_config(server: &Server) -> bool {
     let form = [("grant_type", "password"), ("username", "bob"), ("password", "bob-password")];
     server.post_as("payroll", "/token", &form).status == 400
         && server.credentials_grant("app", &[]).status == 200
@@ -43,13 +43,13 @@ fn begin_writing(env: &TestEnv) -> File {
 }
 
 #[test]
-fn a_file_that_is_open_for_writing_is_not_read_however_long_that_lasts() {
+fn a_file_is_not_read_while_it_is_open_for_writing() {
     let env = new_env();
     let server = env.serve();
     let mut file = begin_writing(&env);
     server.signal("HUP");
     eventually("the open file was reported", || {
-        assert!(answers_rightly(&server));
+        assert!(assert_serves_whole_config(&server));
         sleep(Duration::from_millis(100));
         server.log().contains("is still open for writing")
     });
@@ -60,7 +60,7 @@ fn a_file_that_is_open_for_writing_is_not_read_however_long_that_lasts() {
 }
 
 #[test]
-fn a_start_and_a_command_wait_for_it_too() {
+fn a_start_and_a_command_wait_for_a_file_that_is_open_for_writing() {
     let env = new_env();
     env.run("apply").success();
     let mut file = begin_writing(&env);
@@ -70,7 +70,7 @@ fn a_start_and_a_command_wait_for_it_too() {
         file.write_all(SECOND_HALF.as_bytes()).unwrap();
         drop(file);
         assert_has(&command.join().unwrap().success(), &["No changes"]);
-        assert!(answers_rightly(&server.join().unwrap()));
+        assert!(assert_serves_whole_config(&server.join().unwrap()));
     });
     assert_eq!(revisions(&env), 1);
 }
@@ -83,18 +83,18 @@ fn a_file_that_is_renamed_into_place_while_it_is_open_is_not_read() {
     file.write_all(FIRST_HALF.as_bytes()).unwrap();
     fs::rename(env.path("config/.next"), env.path("config/clients.yaml")).unwrap();
     sleep(Duration::from_millis(2500));
-    assert!(answers_rightly(&server));
+    assert!(assert_serves_whole_config(&server));
 }
 
 #[test]
-fn a_restart_beside_a_file_that_stays_open_serves_what_is_stored() {
+fn a_restart_with_a_file_that_stays_open_serves_the_stored_revision() {
     let env = new_env();
     env.write("config/server.yaml", "server: {}");
     env.run("apply").success();
     let mut file = begin_writing(&env);
     let server = env.serve();
     assert_eq!(server.status()["config"], "error");
-    assert!(answers_rightly(&server));
+    assert!(assert_serves_whole_config(&server));
     file.write_all(SECOND_HALF.as_bytes()).unwrap();
     drop(file);
     server.await_config("ok");
@@ -113,7 +113,7 @@ fn assert_only_the_whole_is_served(begin: impl Fn(&TestEnv), finish: impl Fn(&Te
         finish(&env);
         if began.elapsed() < Duration::from_millis(950) {
             server.reload_after(|| env.write("config/main.yaml", "scopes: [{name: read}, {name: write}]"));
-            assert!(answers_rightly(&server));
+            assert!(assert_serves_whole_config(&server));
             return assert_eq!(revisions(&env), 2);
         }
     }
@@ -121,7 +121,7 @@ fn assert_only_the_whole_is_served(begin: impl Fn(&TestEnv), finish: impl Fn(&Te
 }
 
 #[test]
-fn a_file_that_is_cut_short_in_place_waits_for_its_rest() {
+fn a_briefly_truncated_file_is_not_served() {
     let path = |env: &TestEnv| env.path("config/clients.yaml");
     let whole = |env: &TestEnv| fs::write(path(env), [FIRST_HALF, SECOND_HALF].concat()).unwrap();
     let without_roles = format!("{FIRST_HALF}{}", SECOND_HALF.replace("    roles: [hr]\n", ""));
@@ -129,15 +129,15 @@ fn a_file_that_is_cut_short_in_place_waits_for_its_rest() {
         assert_only_the_whole_is_served(|env| fs::write(path(env), half).unwrap(), whole);
     }
     // As Git checks a file out.
-    let anew = |env: &TestEnv| {
+    let recreate = |env: &TestEnv| {
         env.remove("config/clients.yaml");
         fs::write(path(env), &without_roles).unwrap();
     };
-    assert_only_the_whole_is_served(anew, whole);
+    assert_only_the_whole_is_served(recreate, whole);
 }
 
 #[test]
-fn a_client_that_has_left_one_file_waits_to_reach_the_next() {
+fn a_client_that_moves_between_files_is_not_removed_in_between() {
     let (roles, app) = SECOND_HALF.split_once('\n').unwrap();
     assert_only_the_whole_is_served(
         |env| env.write("config/clients.yaml", format!("{FIRST_HALF}{roles}")),

@@ -48,24 +48,27 @@ fn no_request_fails_through_fifty_reloads() {
 fn a_broken_file_changes_nothing_that_is_served() {
     let env = TestEnv::new(&service("app", ""));
     let server = env.serve();
-    let good = server.status();
-    let faults = [
+    let before = server.status();
+    let cases = [
         ("clients: [{client_id: x", "invalid YAML"),
         ("clients: [{client_id: x, secret: {env: UNSET}}]", "UNSET is not set"),
         ("plugins: [{name: p, library: absent, grant_types: [x]}]", "is not found"),
         ("server: {tokens: {access_lifetime: soon}}", "is not a duration"),
     ];
-    for (fault, reason) in faults {
-        env.write("config/bad.yaml", service("new", "") + "---\n" + fault);
+    for (broken, reason) in cases {
+        env.write("config/bad.yaml", service("new", "") + "---\n" + broken);
         server.await_config("error");
-        assert_eq!(server.status(), json!({"ready": true, "revision": good["revision"], "config": "error"}));
+        assert_eq!(
+            server.status(),
+            json!({"ready": true, "revision": before["revision"], "config": "error"})
+        );
         assert_has(&server.log(), &["config/bad.yaml:5:", reason]);
         server.token_of("app");
         server.credentials_grant("new", &[]).assert_error(401, "invalid_client");
         env.remove("config/bad.yaml");
         server.await_config("ok");
     }
-    assert_eq!(server.status(), good);
+    assert_eq!(server.status(), before);
 }
 
 #[test]
@@ -148,7 +151,7 @@ fn a_config_folder_that_is_itself_a_swapped_link_is_reloaded() {
 }
 
 #[test]
-fn a_changed_secret_file_is_reloaded_and_ends_no_token() {
+fn a_changed_secret_file_is_reloaded_and_revokes_no_token() {
     let env = TestEnv::new(
         "clients: [{client_id: app, grant_types: [client_credentials], secret: {file: ../vault/app}}]",
     );
@@ -161,7 +164,7 @@ fn a_changed_secret_file_is_reloaded_and_ends_no_token() {
 }
 
 #[test]
-fn a_hangup_reloads() {
+fn sighup_causes_a_reload() {
     let env = TestEnv::new(&service("app", ""));
     let server = env.serve();
     server.signal("HUP");
@@ -170,7 +173,7 @@ fn a_hangup_reloads() {
 }
 
 #[test]
-fn settings_are_taken_live_or_said_to_await_a_restart() {
+fn settings_apply_live_or_are_reported_as_needing_a_restart() {
     let env = TestEnv::new(&service("app", ""));
     let server = env.serve();
     env.write(
@@ -187,7 +190,7 @@ fn settings_are_taken_live_or_said_to_await_a_restart() {
 }
 
 #[test]
-fn what_another_process_applied_stays_until_the_own_files_change() {
+fn a_revision_from_another_process_stays_until_the_servers_own_files_change() {
     let env = TestEnv::new(&service("app", ""));
     env.write("newer/main.yaml", service("app", "") + &service("added", ""));
     let server = env.serve();
@@ -200,7 +203,7 @@ fn what_another_process_applied_stays_until_the_own_files_change() {
 }
 
 #[test]
-fn going_back_from_files_that_only_another_process_could_apply_is_a_change() {
+fn reverting_files_that_only_another_process_could_apply_is_applied() {
     let env = TestEnv::new(&service("app", ""));
     let server = env.serve();
     env.write(
@@ -216,7 +219,7 @@ fn going_back_from_files_that_only_another_process_could_apply_is_a_change() {
 }
 
 #[test]
-fn a_start_with_a_default_format_that_nothing_mints_fails() {
+fn a_start_with_an_unknown_default_token_format_fails() {
     let env = TestEnv::new(&service("app", ""));
     env.run("apply").success();
     env.write("config/server.yaml", "server: {tokens: {format: jtw}}");

@@ -46,7 +46,7 @@ fn fields_of(changes: &Value) -> Vec<String> {
 }
 
 #[test]
-fn a_change_to_a_plugin_or_to_server_shows_in_all_three() {
+fn a_change_to_a_plugin_or_a_setting_shows_in_the_plan_the_history_and_the_audit_trail() {
     let env = new_env();
     env.run("apply").success();
     assert_has(&env.run("plan").success(), &["No changes"]);
@@ -139,7 +139,7 @@ fn a_secret_among_a_plugins_settings_is_masked() {
 }
 
 #[test]
-fn so_is_one_that_is_nested_a_number_or_part_of_a_longer_text() {
+fn a_secret_that_is_nested_numeric_or_inside_a_longer_text_is_masked() {
     let settings = json!({
         "secrets": {"stripe": "hunter1"}, "password": 7_654_321, "headers": {"Authorization": "Bearer hunter2"},
         "url": "https://a.example/?api_key=hunter3", "bind_pw": "hunter4", "source": "host=db password=hunter5",
@@ -170,7 +170,8 @@ fn a_plan_lists_the_tests_that_are_removed_or_changed() {
     ]);
     let plan = plan_between(&before, &after);
     let changes = plan["changes"].as_array().unwrap().iter();
-    let listed: Vec<_> = changes.map(|one| ["action", "kind", "name"].map(|key| text(&one[key]))).collect();
+    let listed: Vec<_> =
+        changes.map(|change| ["action", "kind", "name"].map(|key| text(&change[key]))).collect();
     assert_eq!(listed, [["remove", "test", "goes"], ["update", "test", "changes"]]);
     assert_eq!(plan["changes"][1]["fields"][0]["field"], "expect.error");
     assert_eq!(plan["changed"], true);
@@ -207,7 +208,7 @@ fn a_key_that_is_not_known_to_be_harmless_may_widen() {
 
 /// A key that is left out counts as widening, which is safe. This makes leaving it out a decision.
 #[test]
-fn every_key_of_a_client_is_judged_by_name() {
+fn the_widening_check_lists_every_key_of_a_client() {
     let always_may_widen = ["client_id", "sector_identifier_uri"];
     let source = fs::read_to_string(checkout("src/reconcile/review/widening.rs")).unwrap();
     let schema = TestEnv::empty().run("schema").json();

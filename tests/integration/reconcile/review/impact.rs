@@ -2,7 +2,7 @@
 
 use crate::{harness::*, reconcile::change};
 
-fn reach(tokens: u32, grants: u32, users: u32) -> Value {
+fn counts(tokens: u32, grants: u32, users: u32) -> Value {
     json!({"tokens": tokens, "grants": grants, "users": users})
 }
 
@@ -12,34 +12,39 @@ fn plan(env: &TestEnv, edits: &[(&str, &str, &str)]) -> Value {
 }
 
 /// Two grants of alice and one of bob, each with an access and a refresh token; and one that is revoked.
-fn busy() -> (LoginServer, [Value; 3]) {
+fn server_with_grants() -> (LoginServer, [Value; 3]) {
     let server = LoginServer::with_apis(json!({}), "");
-    let of = |user, scope| {
+    let tokens_of = |user, scope| {
         server.redeem(&LoginServer::authorize(&server.browser(), user, &[("scope", scope)]).code(), &[]).ok()
     };
-    let tokens = [of("alice", "openid read"), of("alice", "read payment:1"), of("bob", "read")];
-    server.post_as("web", "/revoke", &[("token", of("bob", "read")["refresh_token"].as_str().unwrap())]);
+    let tokens =
+        [tokens_of("alice", "openid read"), tokens_of("alice", "read payment:1"), tokens_of("bob", "read")];
+    server.post_as(
+        "web",
+        "/revoke",
+        &[("token", tokens_of("bob", "read")["refresh_token"].as_str().unwrap())],
+    );
     (server, tokens)
 }
 
 #[test]
-fn it_counts_what_a_change_cuts_off_or_narrows() {
-    let (server, _) = busy();
+fn the_plan_counts_the_tokens_that_a_change_cuts_off_or_narrows() {
+    let (server, _) = server_with_grants();
     let cases = [
-        (("web", r#""client_id":"web""#, r#""client_id":"new""#), "web", "cuts_off", reach(6, 3, 2)),
-        (("web", r#""secret""#, r#""roles":["finance"],"secret""#), "web", "cuts_off", reach(2, 1, 1)),
-        (("web", r#","refresh_token""#, ""), "web", "cuts_off", reach(3, 3, 2)),
-        (("web", " payment", ""), "web", "narrows", reach(2, 1, 1)),
-        (("users", "username: alice", "username: carol"), "alice", "cuts_off", reach(4, 2, 1)),
-        (("users", "admin, finance", "admin"), "alice", "narrows", reach(2, 1, 1)),
-        (("main", "roles: [finance]", "roles: [board]"), "payment", "narrows", reach(2, 1, 1)),
+        (("web", r#""client_id":"web""#, r#""client_id":"new""#), "web", "cuts_off", counts(6, 3, 2)),
+        (("web", r#""secret""#, r#""roles":["finance"],"secret""#), "web", "cuts_off", counts(2, 1, 1)),
+        (("web", r#","refresh_token""#, ""), "web", "cuts_off", counts(3, 3, 2)),
+        (("web", " payment", ""), "web", "narrows", counts(2, 1, 1)),
+        (("users", "username: alice", "username: carol"), "alice", "cuts_off", counts(4, 2, 1)),
+        (("users", "admin, finance", "admin"), "alice", "narrows", counts(2, 1, 1)),
+        (("main", "roles: [finance]", "roles: [board]"), "payment", "narrows", counts(2, 1, 1)),
         (
             ("more", "---", "identity_providers: [{id: local, enabled: false}]\n---"),
             "local",
             "cuts_off",
-            reach(6, 3, 2),
+            counts(6, 3, 2),
         ),
-        (("web", "web-secret", "other"), "web", "cuts_off", reach(0, 0, 0)),
+        (("web", "web-secret", "other"), "web", "cuts_off", counts(0, 0, 0)),
     ];
     for (edit, name, effect, expected) in cases {
         assert_eq!(change(&plan(&server.env, &[edit]), name)["impact"][effect], expected, "{edit:?}");
@@ -48,7 +53,7 @@ fn it_counts_what_a_change_cuts_off_or_narrows() {
 
 #[test]
 fn a_revert_brings_back_what_the_removal_cut_off() {
-    let (server, tokens) = busy();
+    let (server, tokens) = server_with_grants();
     let web = server.env.read("config/web.yaml");
     eventually("the use was written", || {
         change(&plan(&server.env, &[("web", &web, "")]), "web")["impact"]["last_used"].is_i64()
@@ -61,24 +66,24 @@ fn a_revert_brings_back_what_the_removal_cut_off() {
     server.reload_after(|| server.env.write("config/web.yaml", "# gone"));
     assert!(!tokens.iter().any(|tokens| server.token_is_active(tokens)));
 
-    let stranger =
+    let replacement =
         change(&plan(&server.env, &[("web", "# gone", &web.replace("web-secret", "other"))]), "web");
-    assert_eq!((&stranger["action"], stranger.get("impact")), (&json!("create"), None));
+    assert_eq!((&replacement["action"], replacement.get("impact")), (&json!("create"), None));
     let revival = change(&plan(&server.env, &[("web", "# gone", &web)]), "web");
     assert_eq!(
         json!([revival["action"], revival["widens"], revival["impact"]["revives"]]),
-        json!(["revive", true, reach(6, 3, 2)])
+        json!(["revive", true, counts(6, 3, 2)])
     );
     server.reload_after(|| server.env.write("config/web.yaml", &web));
     assert!(tokens.iter().all(|tokens| server.token_is_active(tokens)));
 }
 
 #[test]
-fn a_client_that_becomes_public_loses_its_tokens_as_it_says() {
-    let (server, tokens) = busy();
+fn a_client_that_becomes_public_loses_its_tokens_as_planned() {
+    let (server, tokens) = server_with_grants();
     let (secret, public) = (r#""secret":"web-secret""#, r#""token_endpoint_auth_method":"none""#);
     let planned = change(&plan(&server.env, &[("web", secret, public)]), "web");
-    assert_eq!(planned["impact"]["cuts_off"], reach(6, 3, 2));
+    assert_eq!(planned["impact"]["cuts_off"], counts(6, 3, 2));
     server.edit("web", secret, public);
     let token = text(&tokens[0]["refresh_token"]);
     let form = [("grant_type", "refresh_token"), ("refresh_token", token), ("client_id", "web")];
@@ -86,48 +91,51 @@ fn a_client_that_becomes_public_loses_its_tokens_as_it_says() {
 }
 
 #[test]
-fn it_counts_the_users_that_a_provider_would_turn_away() {
+fn the_plan_counts_the_users_that_a_provider_would_refuse() {
     let provider = MockProvider::start();
     let server = LoginServer::with(json!({"identity_providers": ["corp"]}), &provider.config("name: Corp"));
     for (sub, team) in [("7", "a"), ("8", "b")] {
         provider.script().documents.insert("/me", json!({"sub": sub}));
         let browser = server.browser();
-        let back = provider.complete_login(
+        let returned = provider.complete_login(
             &browser,
             &browser.open(&LoginServer::url(&[])),
             json!({"sub": sub, "name": team}),
         );
-        server.redeem(&LoginServer::consent(&browser, back).code(), &[]).ok();
+        server.redeem(&LoginServer::consent(&browser, returned).code(), &[]).ok();
     }
     let plan = plan(&server.env, &[("more", "name: Corp", "require_claims: {name: a}")]);
-    assert_eq!(change(&plan, "corp")["impact"]["cuts_off"], reach(2, 1, 1));
+    assert_eq!(change(&plan, "corp")["impact"]["cuts_off"], counts(2, 1, 1));
 
     propose_config(&server.env, &[]);
     server.change_client(json!({}));
     server.reload_after(|| server.env.remove("config/more.yaml"));
-    let back = server.env.run("plan --config next --format json").json();
-    assert_eq!(change(&back, "corp")["impact"]["revives"], reach(4, 2, 2));
+    let returned = server.env.run("plan --config next --format json").json();
+    assert_eq!(change(&returned, "corp")["impact"]["revives"], counts(4, 2, 2));
 }
 
 #[test]
-fn it_lists_the_apis_clients_that_a_rule_stops_or_frees() {
+fn the_plan_lists_the_api_clients_that_a_rule_disables_or_enables() {
     let server = LoginServer::with_apis(json!({}), "# rules");
     Api::admin(&server)
         .create_service("made", json!({"scope": ["payment"], "grantry": {"tokens": {"format": "opaque"}}}));
     server.token_of("made");
     let rule = "rules: [{name: files only, require: client.origin == 'file'}]";
     let stopped = change(&plan(&server.env, &[("more", "# rules", rule)]), "made");
-    assert_eq!(json!([stopped["action"], stopped["impact"]["cuts_off"]]), json!(["disable", reach(1, 0, 0)]));
+    assert_eq!(
+        json!([stopped["action"], stopped["impact"]["cuts_off"]]),
+        json!(["disable", counts(1, 0, 0)])
+    );
     assert_has(stopped["reason"].as_str().unwrap(), &["\"files only\"", "more.yaml:1"]);
     server.edit("more", "# rules", rule);
     let freed = change(&plan(&server.env, &[("more", rule, "")]), "made");
     assert_eq!(
         json!([freed["action"], freed["widens"], freed["impact"]["revives"]]),
-        json!(["enable", true, reach(1, 0, 0)])
+        json!(["enable", true, counts(1, 0, 0)])
     );
 
     server.edit("more", rule, "");
     let edits = [("main", "name: payment", "name: other"), ("web", " payment", "")];
     let removed = change(&plan(&server.env, &edits), "payment");
-    assert_eq!(json!([removed["widens"], removed["impact"]["narrows"]]), json!([false, reach(1, 0, 0)]));
+    assert_eq!(json!([removed["widens"], removed["impact"]["narrows"]]), json!([false, counts(1, 0, 0)]));
 }

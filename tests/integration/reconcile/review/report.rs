@@ -63,7 +63,9 @@ fn each_way_of_widening_access_is_marked_and_its_reverse_is_not() {
         ("delegated: [teams/*]", "delegated: [teams/*]\n  trusted_proxies: [10.0.0.0/8]"),
     ];
     let widens = |plan: Value| {
-        plan["changes"].as_array().map(|all| all.iter().map(|one| one["widens"] == true).collect::<Vec<_>>())
+        plan["changes"]
+            .as_array()
+            .map(|all| all.iter().map(|change| change["widens"] == true).collect::<Vec<_>>())
     };
     for (old, new) in widenings {
         let new = new.replace("clients: [{client_id: b", "---\nclients: [{client_id: b");
@@ -81,7 +83,7 @@ fn each_way_of_widening_access_is_marked_and_its_reverse_is_not() {
 }
 
 #[test]
-fn it_reads_field_by_field_with_lines_and_the_widest_first() {
+fn the_report_lists_fields_with_their_lines_and_puts_widening_changes_first() {
     let env = TestEnv::new(BASE);
     let edits = [
         ("main", "{name: read}", "{name: read, description: Read}"),
@@ -128,7 +130,7 @@ fn moving_and_restyling_are_no_change() {
 }
 
 #[test]
-fn no_format_shows_a_secret_or_lets_text_be_markup() {
+fn no_format_shows_a_secret_or_lets_text_inject_markup() {
     let env = TestEnv::new(BASE);
     let edits = [
         ("main", "{env: APP_SECRET}", "correct-horse"),
@@ -153,12 +155,12 @@ fn no_format_shows_a_secret_or_lets_text_be_markup() {
 }
 
 #[test]
-fn a_broken_tree_is_an_error_and_the_change_that_mends_it_can_be_planned() {
+fn a_broken_tree_is_an_error_and_its_fix_can_be_planned() {
     let env = TestEnv::new(BASE);
     propose_config(&env, &[("main", "[read, pay]", "[raed]")]);
     assert_has(&env.run(AGAINST).failure(), &["next/main.yaml:12:", "did you mean `read`?"]);
-    let mended = env.run("plan --against next --format markdown").success();
-    assert_has(&mended, &["update client", "- \"raed\"", "may be incomplete: next/main.yaml:12:"]);
+    let fixed = env.run("plan --against next --format markdown").success();
+    assert_has(&fixed, &["update client", "- \"raed\"", "may be incomplete: next/main.yaml:12:"]);
     propose_config(&env, &[]);
     env.write("next/latin.yaml", b"# caf\xe9");
     assert_eq!(env.run("plan --against next --exit-code").code, 3);
@@ -167,7 +169,7 @@ fn a_broken_tree_is_an_error_and_the_change_that_mends_it_can_be_planned() {
 }
 
 #[test]
-fn widening_that_hides_in_a_dropped_or_nested_key_is_marked() {
+fn widening_through_a_removed_or_nested_key_is_marked() {
     let client = |keys: &str| {
         format!(
             "clients: [{{client_id: a, scopes: [email, profile], grant_types: client_credentials, secret: {keys}}}]"
@@ -179,7 +181,7 @@ fn widening_that_hides_in_a_dropped_or_nested_key_is_marked() {
             "identity_providers: [{{id: c, type: oidc, issuer: 'https://c.example', client_id: us, roles: {{claim: g, {roles}}}}}]"
         )
     };
-    let verdict = |old: &str, new: &str| {
+    let marks = |old: &str, new: &str| {
         let env = TestEnv::new(old);
         env.write("next/main.yaml", new);
         let plan = env.run(&format!("{AGAINST} --format json")).json();
@@ -200,21 +202,17 @@ fn widening_that_hides_in_a_dropped_or_nested_key_is_marked() {
         (client("{env: A, expires: 2998-01-01}"), client("{env: A}")),
         ("server: {management: {listen: '127.0.0.1:1'}}".into(), "server: {}".into()),
     ] {
-        assert_eq!(
-            (verdict(&old, &new), verdict(&new, &old)),
-            ([true, false], [false, false]),
-            "{old} -> {new}"
-        );
+        assert_eq!((marks(&old, &new), marks(&new, &old)), ([true, false], [false, false]), "{old} -> {new}");
     }
     assert_eq!(
-        verdict("server: {delegated: [teams/*]}", "server: {delegated: [teams/*, teams]}"),
+        marks("server: {delegated: [teams/*]}", "server: {delegated: [teams/*, teams]}"),
         [true, false]
     );
     let mapped = provider("default: [staff], map: {guests: [guest], others: [other]}");
-    assert_eq!(verdict(&mapped, &mapped.replace("guests: [guest], ", "")), [true, false]);
-    assert_eq!(verdict("scopes: []", &provider("map: {all: [admin]}")), [true, true]);
-    let ruled = "server: {tokens: {access_lifetime: 15m}}\nrules: [{name: r, require: client.tokens.access_lifetime < 9999}]";
-    assert_eq!(verdict(ruled, &ruled.replace("15m", "5m")), [false, false]);
+    assert_eq!(marks(&mapped, &mapped.replace("guests: [guest], ", "")), [true, false]);
+    assert_eq!(marks("scopes: []", &provider("map: {all: [admin]}")), [true, true]);
+    let with_rule = "server: {tokens: {access_lifetime: 15m}}\nrules: [{name: r, require: client.tokens.access_lifetime < 9999}]";
+    assert_eq!(marks(with_rule, &with_rule.replace("15m", "5m")), [false, false]);
 }
 
 #[test]
