@@ -1,5 +1,8 @@
+//! Tests of `init`, `plan`, `apply` and `secret show`, and of the command line's exit codes.
+
 use crate::harness::*;
 
+/// Runs the curl command that the server printed at startup, and returns the JSON response.
 fn run_printed_curl(env: &TestEnv, server: &Server) -> Value {
     let curl = server.banner.lines().find(|line| line.trim().starts_with("curl ")).unwrap();
     env.run_curl(server, curl)
@@ -70,7 +73,7 @@ fn applying_twice_writes_nothing() {
     let before = generation();
     assert_eq!(env.run("apply --format json").json()["changed"], false);
     assert_eq!(generation(), before);
-    // A server also keeps the keys' schedule, which raises the generation.
+    // Starting a server raises the generation for its key schedule, so check the declarations instead.
     env.serve();
     assert!(env.database.number("SELECT MAX(generation) FROM declarations") <= before);
     assert_eq!(env.database.number("SELECT COUNT(*) FROM revisions"), 1);

@@ -1,9 +1,11 @@
-//! What `plugin new` writes and refuses. `tests/interop/plugins` builds and serves the result.
+//! The files that `plugin new` writes, and the names that it refuses. `tests/interop/plugins` builds and
+//! serves the result.
 
 use std::{fs, path::Path};
 
 use crate::harness::*;
 
+/// Lists a folder in sorted order, without the harness's own `network` entry.
 fn file_names(folder: &Path) -> Vec<String> {
     let entries = fs::read_dir(folder).unwrap();
     let mut file_names: Vec<_> =

@@ -1,4 +1,4 @@
-//! `server.delegated`.
+//! Delegated folders (`server.delegated`): what a team may declare, and that it cannot escape its folder.
 
 use std::{fs, os::unix::fs::symlink};
 
@@ -12,9 +12,11 @@ scopes: [{name: read}]
 users: [{username: alice, password: {generate: true}}]
 clients: [{client_id: central, secret: {generate: true}, grant_types: client_credentials}]
 ";
-/// What an error must never quote.
+/// The contents of a file outside the config, which no error may quote.
 const OUTSIDE: &str = "private_words: [unclosed";
 
+/// An environment with an empty file for team `a`, a client and a secret of team `b`, and a file outside the
+/// config.
 fn new_env() -> TestEnv {
     let env = TestEnv::new(PLATFORM);
     env.write("config/teams/b/other.yaml", service("other", ""));
@@ -24,10 +26,12 @@ fn new_env() -> TestEnv {
     env
 }
 
+/// Declares the service `own` with the extra `keys`, which start on line 4.
 fn client(keys: &str) -> String {
     format!("clients:\n- client_id: own\n  grant_types: client_credentials\n  {keys}")
 }
 
+/// Atomically creates or replaces the symlink `name`.
 fn link(env: &TestEnv, name: &str, target: &str) {
     let draft = env.path(name).with_file_name("..draft");
     fs::create_dir_all(draft.parent().unwrap()).unwrap();
@@ -157,7 +161,7 @@ fn a_team_cannot_lift_the_restriction_with_a_server_section() {
             &["own.yaml:1: a delegated folder holds only", "own.yaml:5: a delegated folder cannot"],
         );
     }
-    // Nor when the section that delegates cannot be read, or is in the environment.
+    // The restriction also applies when the platform's `server` section is unreadable or set by a variable.
     env.write(TEAM_FILE, "");
     env.run("apply").success();
     env.write(TEAM_FILE, "server: {issuer: 'https://evil.example'}");

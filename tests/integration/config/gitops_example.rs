@@ -1,4 +1,4 @@
-//! `examples/gitops`.
+//! The config in `examples/gitops` works as its README describes.
 
 use crate::harness::*;
 

@@ -1,7 +1,10 @@
+//! Rotating the master key.
+
 use crate::harness::*;
 
 const NEW_KEY: &str = "dGhlIHRlc3RzJyBzZWNvbmQga2V5LCAzMiBieXRlcy4=";
 
+/// Sets the environment's master keys. The first is the current one.
 fn with_master_keys(env: TestEnv, keys: &[&str]) -> TestEnv {
     env.with_env("GRANTRY_SERVER__MASTER_KEY", &json!(keys).to_string())
 }

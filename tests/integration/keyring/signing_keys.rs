@@ -1,22 +1,27 @@
+//! Rotating, revoking and supplying signing keys.
+
 use jsonwebtoken::{DecodingKey, Validation, jwk::JwkSet};
 
 use crate::harness::*;
 
+/// Returns the ids of the ES256 keys in the JWKS.
 fn published_kids(server: &Server) -> Vec<String> {
     let jwks = server.get("/jwks").ok();
     let keys = jwks["keys"].as_array().unwrap().iter().filter(|key| key["alg"] == "ES256");
     keys.map(|key| text(&key["kid"]).to_owned()).collect()
 }
 
+/// Returns the id of the key that signed a JWT.
 fn kid_of(token: &str) -> String {
     text(&header_of(token)["kid"]).to_owned()
 }
 
+/// Returns the id of the key that signs a new token of the client `app`.
 fn signing_kid(server: &Server) -> String {
     kid_of(&server.token_of("app"))
 }
 
-/// Of ES256, sorted.
+/// Runs `grantry keys <command>`, and returns the sorted states of the ES256 keys.
 fn states(env: &TestEnv, command: &str) -> Vec<String> {
     let listed = env.run(&format!("keys {command} --format json")).json();
     let keys = listed["keys"]
@@ -29,6 +34,7 @@ fn states(env: &TestEnv, command: &str) -> Vec<String> {
     states
 }
 
+/// Whether a key in `jwks` verifies the token's signature. Expiry and audience are ignored.
 fn verifies(jwks: &Value, token: &str) -> bool {
     let (jwks, header) = (
         serde_json::from_value::<JwkSet>(jwks.clone()).unwrap(),
@@ -52,7 +58,7 @@ fn a_key_is_published_before_it_signs_and_kept_until_its_last_token_expires() {
     let (cached, last) = (server.get("/jwks").ok(), server.token_of("lasting"));
     assert_eq!(kid_of(&last), old);
     assert_eq!(states(&env, "list"), ["next", "signing"]);
-    // The lifetime is gone from the config, and its tokens are not.
+    // Remove the long lifetime from the config. The token that was issued with it must stay verifiable.
     server.reload_after(|| env.write("config/main.yaml", service("app", "") + &service("lasting", "")));
     env.advance_clock(DAY + 60);
     for token in [server.token_of("app"), replica.token_of("app")] {
@@ -63,7 +69,7 @@ fn a_key_is_published_before_it_signs_and_kept_until_its_last_token_expires() {
     assert_eq!(states(&env, "list"), ["retired", "signing"]);
     assert!(verifies(&server.get("/jwks").ok(), &last) && server.is_active("lasting", &last));
     env.advance_clock(3 * DAY);
-    eventually("the old key went", || published_kids(&server) == [signing_kid(&server)]);
+    eventually("the old key was removed", || published_kids(&server) == [signing_kid(&server)]);
     assert_eq!(audit_actions(&env).iter().filter(|action| *action == "key.rotate").count(), 2);
 }
 
@@ -144,6 +150,7 @@ fn revoking_either_key_of_a_rotation_leaves_the_other_as_the_signing_key() {
     }
 }
 
+/// A config that supplies an ES256 key for each name, from the file `<name>.pem`.
 fn config_with_supplied_keys(keys: &[&str]) -> String {
     let keys: Vec<_> = keys
         .iter()
@@ -225,7 +232,7 @@ fn no_import_restores_an_expired_key() {
     env.write("old.json", env.run("export").success());
     env.run("keys rotate --now").success();
     env.advance_clock(DAY);
-    eventually("the old key went", || states(&env, "list") == ["signing"]);
+    eventually("the old key was removed", || states(&env, "list") == ["signing"]);
     env.run("import old.json").success();
     assert_eq!(states(&env, "list"), ["signing"]);
     drop(server);
@@ -252,5 +259,5 @@ fn revoking_a_key_invalidates_the_tokens_that_were_exchanged_for_its_jwts() {
     let child = server.post_as("broker", "/token", &form).token();
     assert!(server.is_active("broker", &child));
     env.run(&format!("keys revoke {}", kid_of(&parent))).success();
-    eventually("it ended", || !server.is_active("broker", &child));
+    eventually("the exchanged token was inactive", || !server.is_active("broker", &child));
 }

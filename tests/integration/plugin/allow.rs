@@ -1,4 +1,4 @@
-//! Whose token a plugin can ask for, and what is kept of its decision.
+//! A plugin's `allow` decision: the subjects that it can name, and what is stored with the grant.
 
 use super::*;
 

@@ -1,4 +1,4 @@
-//! The bundled plugins admit nobody whom the config does not name.
+//! The bundled plugins issue tokens only to callers that the config explicitly trusts.
 
 use crate::harness::*;
 
@@ -18,6 +18,7 @@ fn configure(env: &TestEnv, issuer: &str, pins: &[Value]) {
     env.write("config/workloads.yaml", config.to_string());
 }
 
+/// Signs a JWT with the extra `claims`, and presents it to the jwt-bearer grant as the client `ci`.
 fn present_jwt(server: &Server, env: &TestEnv, issuer: &MockProvider, claims: Value) -> Reply {
     let standard = json!({"iss": issuer.url, "aud": "grantry", "sub": "job", "exp": env.now() + 300});
     let assertion = issuer.sign(&merged(standard, claims));
@@ -25,10 +26,12 @@ fn present_jwt(server: &Server, env: &TestEnv, issuer: &MockProvider, claims: Va
     server.post("/token").form(&form).reply()
 }
 
+/// The claims of the Kubernetes service account `reports` in `namespace`.
 fn reports_in(namespace: &str) -> Value {
     json!({"kubernetes.io": {"namespace": namespace, "serviceaccount": {"name": "reports"}}})
 }
 
+/// A pin that matches the service account `reports` in any namespace, which is too loose.
 fn reports_anywhere() -> Value {
     json!({"kubernetes.io": {"serviceaccount": {"name": "reports"}}})
 }

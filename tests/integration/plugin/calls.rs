@@ -1,4 +1,4 @@
-//! What a plugin is told, and what becomes of its answer.
+//! The message that a plugin receives, and how the server handles its reply.
 
 use super::*;
 
@@ -13,6 +13,8 @@ clients:
     metadata: {owner: me}
 ";
 
+/// Serves the client `app` and the scripted plugin. `more` is appended to the config, directly after the
+/// plugin's keys.
 fn serve(more: &str) -> (TestEnv, Server) {
     let env = TestEnv::new(&format!("{CLIENT}{SCRIPTED_PLUGIN_CONFIG}{more}"));
     build_scripted_plugin(&env, &[]);
@@ -20,6 +22,7 @@ fn serve(more: &str) -> (TestEnv, Server) {
     (env, server)
 }
 
+/// Requests a token, and makes the scripted plugin answer with `decision`.
 fn grant_with_decision(server: &Server, decision: Value) -> Reply {
     grant(server, &[("reply", &encode_result(decision))])
 }

@@ -1,9 +1,11 @@
-//! The `claims` hook.
+//! The `claims` hook. By default the scripted plugin copies the message that it receives into the claim
+//! `heard`.
 
 use super::*;
 
 const HOOK: &str = "library: ../lib/scripted, hooks: [claims]";
 
+/// The base config, with client metadata that makes the scripted plugin's hook answer with `decision`.
 fn config_with_hook_reply(decision: Value) -> String {
     format!("{BASE_CONFIG}    metadata: {{hook_reply: '{}'}}\n", encode_result(decision))
 }

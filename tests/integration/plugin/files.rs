@@ -1,16 +1,19 @@
-//! The last good revision can start new workers whatever becomes of its files, and only its own files restart it.
+//! Workers run from a copy of their plugin's files. The served revision can therefore start new workers even
+//! if the files break or disappear, and only a change to a plugin's own files restarts it.
 
 use std::{fs, os::unix::fs::symlink};
 
 use crate::harness::*;
 
+/// The greeter's default answer: one word each from `early.sh`, `modules/late.sh` and `data.txt`.
 const WORDS: &str = "early late data";
 const CONFIG: &str = "
 clients: [{client_id: app, secret: app-secret, grant_types: [greet]}]
 plugins: [{name: greeter, command: [sh, ../plugin/greeter.sh], grant_types: [greet], workers: 1}]
 ";
 
-/// Writes a repository with the greeter to `folder`. Each of `changes` replaces or adds a file.
+/// Writes a repository with the plugin `fixtures/greeter.sh` to `folder`. Each of `changes` replaces or adds
+/// a file.
 fn check_out(env: &TestEnv, folder: &str, changes: &[(&str, &str)]) {
     let files = [
         ("config/main.yaml", CONFIG),
@@ -24,12 +27,13 @@ fn check_out(env: &TestEnv, folder: &str, changes: &[(&str, &str)]) {
     }
 }
 
+/// Atomically points the symlink `link` at `target`.
 fn swap_link(env: &TestEnv, link: &str, target: &str) {
     symlink(target, env.path("next-link")).unwrap();
     fs::rename(env.path("next-link"), env.path(link)).unwrap();
 }
 
-/// As git-sync does: a new worktree, the link swapped to it, and the old worktree deleted.
+/// Publishes a commit as git-sync does: creates a worktree, switches the link to it, and deletes the old one.
 fn sync(env: &TestEnv, commit: &str, changes: &[(&str, &str)]) {
     let old = env.path("git/current").canonicalize();
     check_out(env, &format!("git/.worktrees/{commit}"), changes);
@@ -39,7 +43,7 @@ fn sync(env: &TestEnv, commit: &str, changes: &[(&str, &str)]) {
     }
 }
 
-/// A site whose `tmp` holds the workers' copies.
+/// An empty environment whose folder `tmp` receives the workers' copies.
 fn new_env() -> TestEnv {
     let env = TestEnv::empty();
     let copies = env.path("tmp");
@@ -47,14 +51,17 @@ fn new_env() -> TestEnv {
     env.with_env("TMPDIR", copies.to_str().unwrap())
 }
 
+/// Serves the config that [`sync`] publishes.
 fn serve_synced(env: &TestEnv) -> Server {
     env.serve_with(&["--config", "git/current/config"])
 }
 
+/// Requests a token from the greeter's grant.
 fn greet(server: &Server, more: &[(&str, &str)]) -> Reply {
     server.post_as("app", "/token", &[&[("grant_type", "greet")], more].concat())
 }
 
+/// Waits until the greeter answers with `words`.
 #[track_caller]
 fn await_words(server: &Server, words: &str) {
     eventually(&format!("the plugin said {words:?}"), || {
@@ -63,6 +70,7 @@ fn await_words(server: &Server, words: &str) {
     });
 }
 
+/// Makes the greeter's only worker exit, so that the server must start another.
 fn exit_worker(server: &Server) {
     greet(server, &[("exit", "now")]).assert_error(500, "server_error");
 }

@@ -1,4 +1,4 @@
-//! The host services, but for `verify_jwt`.
+//! The services that the host offers to plugins. `verify_jwt` has a file of its own.
 
 use super::*;
 
@@ -167,7 +167,7 @@ fn the_delay_after_failed_passwords_does_not_count_against_the_plugins_deadline(
     );
     server.reload_after(|| server.env.write("config/more.yaml", service("other", "")));
     check("guess");
-    // Of the three counters, only the account's may be past the limit.
+    // Only the account's counter must be over the limit. Its digest is unknown, so try each of the three.
     for digest in 0..3 {
         let nth = format!("(SELECT digest FROM counters ORDER BY digest LIMIT 1 OFFSET {digest})");
         server

@@ -1,3 +1,5 @@
+//! Plugins that cannot be loaded, or that a process lacks.
+
 use std::fs;
 
 use crate::harness::*;
@@ -5,12 +7,14 @@ use crate::harness::*;
 const CLIENT: &str =
     "clients: [{client_id: app, secret: app-secret, grant_types: [scripted, client_credentials]}]\n";
 
+/// An environment with the client `app` and the scripted plugin as a library.
 fn new_env() -> TestEnv {
     let env = TestEnv::new(&format!("{CLIENT}{SCRIPTED_PLUGIN_CONFIG}"));
     build_scripted_plugin(&env, &[]);
     env
 }
 
+/// Returns the build number of the scripted plugin that answers requests.
 fn build_in_use(server: &Server) -> Value {
     server.post_as("app", "/token", &[("grant_type", "scripted")]).ok()["build"].clone()
 }

@@ -1,7 +1,8 @@
-//! `parent_token`.
+//! Tokens that a plugin derives from another token with `parent_token`.
 
 use super::*;
 
+/// Serves the scripted plugin and two more clients: `signed` gets JWTs, and `stored` gets opaque tokens.
 fn serve() -> PluginServer {
     let env = PluginServer::new_env(IN_PROCESS);
     let clients =

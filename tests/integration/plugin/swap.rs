@@ -1,14 +1,16 @@
-//! Changing a plugin while it serves.
+//! Replacing a plugin's code, settings or secrets while the server runs.
 
 use std::fs;
 
 use super::*;
 
+/// Returns the server's resident memory.
 fn resident_kilobytes(server: &Server) -> i64 {
     process_status(&server.pid().to_string(), "VmRSS", "rss").unwrap().parse().unwrap()
 }
 
-/// Gives the server's size after each swap.
+/// Swaps the file at `path` between two builds of the scripted plugin, both compiled with `flag`, while
+/// requests run. Returns the server's resident kilobytes after each swap.
 fn swap_builds_under_load(server: &PluginServer, path: &str, flag: &str, swaps: usize) -> Vec<i64> {
     let builds = [2, 1].map(|build| {
         build_scripted_plugin(&server.env, &[flag, &format!("BUILD={build}")]);
@@ -19,7 +21,10 @@ fn swap_builds_under_load(server: &PluginServer, path: &str, flag: &str, swaps: 
     let answer = || server.grant(&[]).ok()["build"].take();
     let answers = under_load(
         2,
-        || (std::thread::sleep(std::time::Duration::from_millis(2)), answer()).1,
+        || {
+            std::thread::sleep(std::time::Duration::from_millis(2));
+            answer()
+        },
         || {
             for build in builds.into_iter().cycle().take(swaps) {
                 fs::hard_link(server.env.path(&format!("build-{build}")), server.env.path("next")).unwrap();
@@ -40,7 +45,7 @@ fn swap_builds_under_load(server: &PluginServer, path: &str, flag: &str, swaps: 
 fn a_library_is_swapped_a_hundred_times_under_load_and_memory_levels_off() {
     let sizes =
         swap_builds_under_load(&PluginServer::new(IN_PROCESS), "lib/scripted.so", "BALLAST=1000000", 100);
-    // Keeping each copy would add 80 MB.
+    // If the server kept every loaded copy, these 80 swaps would add 80 MB.
     assert!(sizes[99] - sizes[19] < 16_000, "{sizes:?}");
 }
 

@@ -2,11 +2,14 @@
 
 use super::*;
 
+/// Adds the members of `more` to `base`. Unlike the harness's `merged`, it keeps a null as a value.
 fn merged(mut base: Value, more: Value) -> Value {
     base.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
     base
 }
 
+/// The parameters of a `verify_jwt` call for a JWT from `issuer`. The JWT is valid unless `claims` makes it
+/// invalid.
 fn params(issuer: &MockProvider, claims: Value) -> Value {
     let claims =
         merged(json!({"iss": issuer.url, "aud": "me", "sub": "job", "exp": 9_999_999_999_u64}), claims);

@@ -1,17 +1,19 @@
-//! Plugins in processes, and what their failures cost.
+//! Plugins in worker processes, and how the server contains their failures.
 
 use std::process::Command;
 
 use super::*;
 
+/// Whether the process exists and is not a zombie.
 fn is_running(pid: &str) -> bool {
     process_status(pid, "State", "stat").is_some_and(|state| !state.starts_with('Z'))
 }
 
-/// The form that causes it, the status, and the reason in the log.
+/// A way to make the plugin fail: the request's parameters, the expected status, and the reason in the log.
 type Fault<'a> = (&'a [(&'a str, &'a str)], u16, &'a str);
 
-/// Each fault while other requests go on, and then in both workers at once.
+/// Causes each fault while other requests must succeed, and then in both workers at once. The plugin must
+/// recover each time.
 fn assert_survives(server: &PluginServer, faults: &[Fault]) {
     for (form, status, reason) in faults {
         let others = || [server.credentials_grant("app", &[]).status, server.grant(&[]).status];
@@ -92,7 +94,7 @@ fn a_worker_that_cannot_start_is_retried_with_backoff() {
     );
     server.grant(&[]).assert_error(503, "temporarily_unavailable");
     server.env.write("config/fuel", "");
-    eventually("it came back", || server.grant(&[]).status == 200);
+    eventually("the plugin recovered", || server.grant(&[]).status == 200);
 }
 
 #[test]
@@ -129,7 +131,7 @@ fn no_process_outlives_a_deadline_or_the_server() {
             pids.push(&idle);
             server.signal(signal);
         }
-        eventually("they were gone", || !pids.iter().any(|pid| is_running(pid)));
+        eventually("the processes had exited", || !pids.iter().any(|pid| is_running(pid)));
     }
 }
 
@@ -145,7 +147,7 @@ fn a_worker_gets_only_the_passed_variables_and_its_secrets_are_masked_in_the_log
         let introspection = ["PASSED", "LANG", "HIDDEN"]
             .map(|name| server.grant(&[("variable", name)]).ok()["variable"].take());
         assert_eq!(introspection, ["yes", "C", ""]);
-        eventually("its words were logged", || server.log().contains("told ********"));
+        eventually("the worker's output was logged", || server.log().contains("told ********"));
         assert!(!server.log().contains("hunter2"));
     }
 }
@@ -155,6 +157,6 @@ fn a_replaced_worker_exits() {
     let server = PluginServer::new(COMMAND);
     let old = server.grant(&[]).ok()["pid"].to_string();
     PluginServer::configure(&server.env, &format!("{COMMAND}, workers: 1"));
-    eventually("the old worker left", || !is_running(&old));
+    eventually("the old worker exited", || !is_running(&old));
     server.grant(&[]).ok();
 }

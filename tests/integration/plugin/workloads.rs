@@ -1,4 +1,4 @@
-//! CI jobs at the jwt-bearer plugin's example config, with JWTs as GitLab's and GitHub's docs describe them.
+//! CI jobs that use the jwt-bearer plugin's example config, with JWTs as GitLab and GitHub document them.
 
 use crate::harness::*;
 
@@ -10,6 +10,7 @@ const OLDER_SUBJECT: &str = "repo:acme/app:ref:refs/heads/main";
 const NEWER_SUBJECT: &str = "repo:acme@1/app@2:ref:refs/heads/main";
 const HOUR: i64 = 3600;
 
+/// A server on the example config, and a mock of the CI platform that signs the jobs' JWTs.
 struct Example {
     server: Server,
     env: TestEnv,
@@ -17,7 +18,8 @@ struct Example {
 }
 
 impl Example {
-    /// The example, with a stand-in at `issuer` and with `edits` to its text.
+    /// Serves the example with the mock in place of `issuer`, after applying the (old, new) `edits` to its
+    /// config.
     fn start(issuer: &str, edits: &[(&str, &str)]) -> Self {
         let env = TestEnv::copy_of("plugins/jwt-bearer/example");
         let platform = MockProvider::start();
@@ -30,6 +32,7 @@ impl Example {
         Self { server: env.serve(), env, platform }
     }
 
+    /// Signs a JWT that is valid for `lifetime` seconds and has the extra `claims`.
     fn jwt(&self, lifetime: i64, claims: Value) -> String {
         let now = self.env.now();
         let common = json!({
@@ -39,7 +42,7 @@ impl Example {
         self.platform.sign(&merged(common, claims))
     }
 
-    /// It expires at the job's timeout.
+    /// A GitLab job's JWT, which expires at the job's timeout.
     fn gitlab_jwt(&self, timeout: i64) -> String {
         let claims = json!({
             "jti": "job-1", "sub": "project_path:acme/app:ref_type:branch:ref:main", "project_id": "42",
@@ -48,6 +51,7 @@ impl Example {
         self.jwt(timeout, claims)
     }
 
+    /// A GitHub Actions job's JWT.
     fn github_jwt(&self, subject: &str, owner_id: &str) -> String {
         let claims = json!({
             "jti": format!("{subject} {owner_id}"), "sub": subject, "repository_owner": "acme",
@@ -56,11 +60,13 @@ impl Example {
         self.jwt(300, claims)
     }
 
+    /// Presents `jwt` to the token endpoint as the client `ci`.
     fn exchange(&self, jwt: &str) -> Reply {
         let form = [("grant_type", JWT_BEARER_GRANT), ("client_id", "ci"), ("assertion", jwt)];
         self.server.post("/token").form(&form).reply()
     }
 
+    /// Waits until the server's log contains `words`.
     fn await_log(&self, words: &str) {
         eventually(words, || self.server.log().contains(words));
     }

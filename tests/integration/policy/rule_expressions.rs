@@ -1,13 +1,14 @@
-//! What a rule's expressions can say, and what `check` says of bad ones.
+//! The data and functions that a rule's CEL expressions can use, and the errors for invalid expressions.
 
 use crate::harness::*;
 
+/// A `rules` section with one rule for each expression.
 fn rules(requirements: &[&str]) -> String {
     let rule = |(index, text): (usize, &&str)| format!("- name: r{index}\n  require: {}\n", json!(text));
     format!("rules:\n{}", requirements.iter().enumerate().map(rule).collect::<String>())
 }
 
-/// Each is true of the client, and its negation is not.
+/// Asserts that each expression in `facts` is true of the config's client, and that its negation is false.
 #[track_caller]
 fn assert_true_of(config: &str, facts: &[&str]) {
     let env = TestEnv::new(config);

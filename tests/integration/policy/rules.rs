@@ -1,4 +1,4 @@
-//! Rules, over clients of every origin.
+//! Rules apply to clients of every origin: files, the admin APIs, dynamic registration and imports.
 
 use crate::harness::*;
 
@@ -9,6 +9,7 @@ rules:
     require: client.client_id == 'billing' || client.source.startsWith('teams/billing/')
 ";
 
+/// An environment with open registration, an admin client, and `limits` as the keys of `server.limits`.
 fn new_env(limits: &str) -> TestEnv {
     TestEnv::new(&format!(
         "server: {{registration: {{mode: open, allow_client_credentials: true}}, limits: {{{limits}}}}}
@@ -17,12 +18,14 @@ scopes: [{{name: write, dynamic_registration: true}}, {{name: read}}]\n{}",
     ))
 }
 
+/// Registers a `client_credentials` client with the extra metadata `more`.
 fn register_service(server: &Server, more: Value) -> Reply {
     let mut metadata = json!({"grant_types": ["client_credentials"]});
     metadata.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
     register(server, metadata)
 }
 
+/// Requests a token for a client, given its registration response.
 fn grant(server: &Server, client: &Value) -> Reply {
     server.grant_with_secret(client["client_id"].as_str().unwrap(), client["client_secret"].as_str().unwrap())
 }
@@ -37,7 +40,7 @@ fn a_file_whose_client_breaks_a_rule_is_refused() {
         service("billing", "scopes: [write]") + &service("shop", "scopes: [read]"),
     );
     let server = env.serve();
-    // Moving a client changes no revision, but it does change the verdict.
+    // Moving a client does not change the revision, but it does change the rule's result.
     std::fs::rename(env.path("config/teams/billing/a.yaml"), env.path("config/a.yaml")).unwrap();
     server.await_config("error");
     server.token_of("invoices");
@@ -112,7 +115,7 @@ fn an_import_leaves_out_the_clients_that_break_a_rule() {
 fn a_new_rule_disables_api_and_registered_clients_on_every_replica_until_it_is_removed() {
     let env = new_env("");
     let server = env.serve();
-    // Its own files never have the rule.
+    // The replica's own files never contain the rule.
     env.write("stale/main.yaml", env.read("config/main.yaml"));
     let replica = env.serve_with(&["--config", "stale"]);
     let api = Api::admin(&server);
@@ -132,7 +135,7 @@ fn a_new_rule_disables_api_and_registered_clients_on_every_replica_until_it_is_r
         assert_has(&server.log(), &["clients=2"]);
     }
     assert!(!server.is_active("ops", &token));
-    // It can be mended, and the log follows the rule to its new line.
+    // A disabled client can be fixed through the API. If the rule moves, the log shows its new line.
     let path = api.path_of("/api/clients", "clientId", "shop");
     api.put(&path, json!({"clientId": "shop", "grantTypes": ["client_credentials"], "scope": ["read"]}));
     server.token_of("shop");
@@ -161,7 +164,7 @@ fn a_rule_can_read_a_clients_origin_and_source() {
 
 #[test]
 fn long_lists_cannot_bypass_the_cost_limit() {
-    // Each would admit the client if it ran to its end, or if the limit's error were swallowed.
+    // Each rule would admit the client if it ran to completion, or if the cost limit's error were ignored.
     let requirements = [
         "client.contacts.all(a, client.contacts.all(b, client.contacts.all(c, true)))",
         "client.contacts.all(a, client.contacts.exists(b, false) || true) || true",

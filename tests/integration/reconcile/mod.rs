@@ -9,7 +9,7 @@ mod status;
 
 use crate::harness::*;
 
-/// The one change of a plan to the object of this name.
+/// Returns the plan's change to the object called `name`.
 #[track_caller]
 fn change(plan: &Value, name: &str) -> Value {
     let found = plan["changes"].as_array().unwrap().iter().find(|change| change["name"] == name);

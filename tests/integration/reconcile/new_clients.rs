@@ -1,10 +1,11 @@
-//! A client that is stored through one replica, and used at another at once.
+//! A client that is created through one replica can be used at another replica immediately.
 
 use crate::harness::*;
 
-/// Each round would pass by chance if the second replica happened to read the database just then.
+/// A single round could pass by chance, if the second replica happened to poll the database just then.
 const ROUNDS: usize = 5;
 
+/// Starts two replicas on one database, with open registration.
 fn replicas() -> (TestEnv, Server, Server) {
     let env = TestEnv::new(&format!(
         "server: {{registration: {{mode: open, allow_client_credentials: true}}}}\n\

@@ -1,12 +1,14 @@
-//! Three processes on one PostgreSQL, each with files of its own.
+//! Replicas that receive new config files at different times agree on which revision to serve.
 
 use crate::harness::*;
 
+/// Three replicas on one PostgreSQL, each with its own config folder. A stopped replica is `None`.
 struct Fleet {
     servers: [Option<Server>; 3],
     env: TestEnv,
 }
 
+/// A config in which the tokens of the client `app` have the claim `version`.
 fn files(version: u32) -> String {
     service("ops", "scopes: [grantry.admin], allow_introspection: true")
         + &service("app", &format!("claims: {{version: {version}}}"))
@@ -29,6 +31,7 @@ impl Fleet {
         self.servers[replica].as_ref().unwrap()
     }
 
+    /// Returns the replicas that are running.
     fn live(&self) -> impl Iterator<Item = &Server> {
         self.servers.iter().flatten()
     }
@@ -37,6 +40,7 @@ impl Fleet {
         self.servers[replica].take().map(Server::stop);
     }
 
+    /// Stops a replica if it runs, and starts it on `files(version)`.
     fn restart(&mut self, replica: usize, version: u32) {
         self.stop(replica);
         self.env.write(&format!("{replica}/main.yaml"), files(version));
@@ -44,31 +48,34 @@ impl Fleet {
             Some(self.env.serve_with(&["--config", &replica.to_string(), "--issuer", "https://id.example"]));
     }
 
+    /// Returns the replica's own entry in `/api/status`.
     fn status_of(&self, replica: usize) -> Value {
         Api::admin(self.server(replica)).get("/api/status")["replicas"][0].take()
     }
 
-    /// Returns once the replica has read them.
+    /// Replaces a replica's config, and waits until the replica has read it.
     fn change_files(&self, replica: usize, text: String) {
         let before = self.status_of(replica)["holds"].take();
         self.env.write(&format!("{replica}/main.yaml"), text);
         eventually("the files were read", || self.status_of(replica)["holds"] != before);
     }
 
-    /// In steps, so that the heartbeats keep up; and then for two of the watchers' rounds.
+    /// Advances the clock in steps of 10 s, so that heartbeats keep up, and then waits for two polls of the
+    /// watchers.
     fn advance(&self, seconds: i64) {
         for _ in 0..seconds / 10 {
             self.env.advance_clock(10);
             let now = claims_of(&self.live().next().unwrap().token_of("app"))["iat"].as_i64().unwrap();
             let with_heartbeat =
                 format!("SELECT count(*) FROM replicas WHERE expires_at > {}", now - 5 + 86_400);
-            eventually("all had beaten", || {
+            eventually("every replica had sent a heartbeat", || {
                 self.env.database.number(&with_heartbeat) >= self.live().count() as i64
             });
         }
         std::thread::sleep(std::time::Duration::from_millis(1200));
     }
 
+    /// Waits until every running replica serves `version`, and asserts the number of stored revisions.
     #[track_caller]
     fn assert_serves(&self, version: u32, revisions: i64) {
         for server in self.live() {
@@ -77,7 +84,7 @@ impl Fleet {
         assert_eq!(
             self.env.database.number("SELECT count(*) FROM revisions"),
             revisions,
-            "it stepped back and forth"
+            "the served revision changed too often"
         );
     }
 }
@@ -90,7 +97,7 @@ fn stale_files_never_roll_back_a_live_replicas_revision_but_a_real_revert_is_app
     fleet.assert_serves(2, 2);
     fleet.change_files(1, files(2));
     fleet.change_files(0, files(4));
-    // The last one gets a version that the others skipped, and then restarts with the first.
+    // Replica 2 gets a version that the others skipped, and then restarts with the first version.
     fleet.change_files(2, files(3));
     fleet.advance(40);
     fleet.assert_serves(4, 3);
@@ -124,7 +131,7 @@ fn a_rolling_deployment_applies_once_the_old_replicas_are_gone_or_broken() {
     fleet.change_files(1, "clients: [".into());
     fleet.advance(10);
     fleet.assert_serves(1, 1);
-    // Killed, so that only its silence tells.
+    // Kill this replica, so that only its missing heartbeats show that it is gone.
     fleet.servers[2] = None;
     fleet.advance(30);
     fleet.assert_serves(2, 2);
@@ -151,7 +158,7 @@ fn a_gap_in_all_heartbeats_does_not_mark_the_other_replicas_as_dead() {
     fleet.change_files(0, files(2));
     fleet.env.database.suspend(fleet.server(0));
     fleet.env.advance_clock(600);
-    eventually("it noticed", || {
+    eventually("the replica noticed the gap", || {
         fleet.status_of(1)["waits_because"].as_str().is_some_and(|why| why.contains("out of reach"))
     });
     fleet.server(0).signal("CONT");

@@ -3,6 +3,7 @@
 use super::change;
 use crate::harness::*;
 
+/// Declares the admin client `ops`.
 fn ops() -> String {
     service("ops", "scopes: [grantry.admin]")
 }
@@ -95,10 +96,12 @@ fn in_manual_mode_only_the_command_applies() {
     server.token_of("new");
 }
 
+/// Declares 1,500 services whose `client_name` is `generation`.
 fn many_clients(generation: u32) -> String {
     (0..1500).map(|number| service(&format!("c{number}"), &format!("client_name: '{generation}'"))).collect()
 }
 
+/// Returns the stored declarations that are not retired, and the hashes of the revisions.
 fn stored(env: &TestEnv) -> (Vec<String>, Vec<String>) {
     let specs = env.database.texts("SELECT spec FROM declarations WHERE undo_until IS NULL ORDER BY id");
     (specs, env.database.texts("SELECT hash FROM revisions ORDER BY id"))

@@ -1,8 +1,8 @@
-//! `grantry test`.
+//! `grantry test`: the requests that it can make, its failure reports and its output formats.
 
 use crate::harness::*;
 
-/// The tests count on its line numbers.
+/// The config under test. The expectations below depend on its line numbers.
 const CONFIG: &str = "server:
   trusted_proxies: [10.0.0.1]
   tokens: {access_lifetime: 10m}
@@ -56,7 +56,8 @@ const BO: &str = "{provider: corp, claims: {sub: 7, hd: example.com, name: Bo, g
 const APP: &str = "token: {client: app, grant_type: client_credentials";
 const ALICE: &str = "authorize: {client: web, user: alice";
 
-/// Each request lacks its closing brace.
+/// An environment with `config` and one test for each (request, expectation). Each request lacks its closing
+/// brace, so that a caller can append keys.
 fn with_tests(config: &str, tests: &[(String, &str)]) -> TestEnv {
     let env = TestEnv::new(config);
     let test = |(index, (request, expect)): (usize, &(String, &str))| {

@@ -1,8 +1,10 @@
+//! `grantry backup` and `grantry restore`, and databases that a newer version has written.
+
 use std::{fs, os::unix::fs::PermissionsExt};
 
 use crate::harness::*;
 
-/// These are SQLite's commands, so on PostgreSQL the refusal is what there is to test.
+/// On PostgreSQL, asserts that these SQLite-only commands are refused, and returns true.
 fn refuses_postgres(env: &TestEnv) -> bool {
     if env.database.is_postgres {
         assert_has(&env.run("backup copy.db").failure(), &["pg_dump"]);

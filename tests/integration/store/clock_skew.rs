@@ -1,4 +1,4 @@
-//! A replica whose machine has the wrong time.
+//! A replica whose clock differs from the database's.
 
 use std::process::Command;
 
@@ -7,7 +7,8 @@ use crate::harness::*;
 
 const HOUR: i64 = 3600;
 
-/// Starts one more replica, whose clock is `seconds` ahead of the database's. The file `skew` holds that number.
+/// Starts another replica whose clock is `seconds` ahead. Writing a number to the file `skew` changes the
+/// offset.
 fn serve_with_skew(env: &mut TestEnv, seconds: i64) -> Server {
     let library = env.path("clock_skew.so");
     let mut compiler = Command::new("cc");
@@ -45,7 +46,7 @@ fn a_refresh_can_be_retried_at_a_replica_whose_clock_is_ahead_or_behind() {
 fn a_replica_whose_clock_is_ahead_sweeps_no_live_token() {
     let mut env = TestEnv::new(&opaque_service());
     let token = env.serve().token_of("app");
-    // Revocations are swept after tokens, so this one shows when that is done.
+    // Revocations are swept after tokens, so this row's removal shows that the tokens have been swept.
     env.database.execute("INSERT INTO revocations (jti, expires_at) VALUES ('expired', 0)");
     let skewed = serve_with_skew(&mut env, 2 * HOUR);
     eventually("it had swept", || env.database.number("SELECT count(*) FROM revocations") == 0);

@@ -1,4 +1,4 @@
-//! What a PostgreSQL URL means, and which of the server's defaults Grantry overrides or refuses.
+//! The TLS parameters of a PostgreSQL URL, and the database defaults that Grantry overrides or refuses.
 
 use std::{
     io::{self, Read, Write},
@@ -16,8 +16,8 @@ const PASSWORD: &str = "hunter2";
 const OVER_TLS: &str = "the login arrived over TLS";
 const IN_THE_CLEAR: &str = "the login arrived in the clear";
 
-/// A site, and a stand-in for PostgreSQL that refuses each login with an error that says how it arrived. Its
-/// certificate is for `db.test`, and is `right.pem`. `wrong.pem` is another.
+/// An environment, and a mock PostgreSQL that refuses each login with an error that says whether it used TLS.
+/// The mock's certificate, `right.pem`, is for `db.test`. `wrong.pem` is an unrelated certificate.
 struct MockPostgres {
     env: TestEnv,
     port: u16,
@@ -49,11 +49,12 @@ impl MockPostgres {
         Self { env: self.env.with_env(name, value), ..self }
     }
 
-    /// What `grantry apply` says with these parameters.
+    /// Returns the error of `grantry apply` with these URL parameters.
     fn outcome(&self, parameters: &str) -> String {
         self.outcome_at("db.test", parameters)
     }
 
+    /// Like `outcome`, with another host name in the URL. The error must not contain the password.
     fn outcome_at(&self, host: &str, parameters: &str) -> String {
         let url = format!("postgres://me:{PASSWORD}@{host}:{}/db?hostaddr=127.0.0.1&{parameters}", self.port);
         let output = self.env.run(&format!("apply --database {url}")).failure();
@@ -62,6 +63,7 @@ impl MockPostgres {
     }
 }
 
+/// Handles one connection of the mock: accepts TLS if it is requested, and refuses the login.
 fn answer(mut stream: TcpStream, tls: Arc<ServerConfig>) -> io::Result<()> {
     const SSL_REQUEST: [u8; 4] = 80_877_103_u32.to_be_bytes();
     if read_message(&mut stream)? != SSL_REQUEST {
@@ -73,6 +75,7 @@ fn answer(mut stream: TcpStream, tls: Arc<ServerConfig>) -> io::Result<()> {
     refuse(&mut stream, OVER_TLS)
 }
 
+/// Reads a length-prefixed startup message of PostgreSQL's protocol.
 fn read_message(stream: &mut impl Read) -> io::Result<Vec<u8>> {
     let mut length = [0; 4];
     stream.read_exact(&mut length)?;
@@ -81,6 +84,7 @@ fn read_message(stream: &mut impl Read) -> io::Result<Vec<u8>> {
     Ok(body)
 }
 
+/// Sends a fatal ErrorResponse with `message`.
 fn refuse(stream: &mut impl Write, message: &str) -> io::Result<()> {
     let fields = format!("SFATAL\0C28000\0M{message}\0\0");
     let length = u32::try_from(fields.len() + 4).unwrap().to_be_bytes();

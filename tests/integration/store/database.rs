@@ -1,4 +1,4 @@
-//! The database, its keys, and several processes on it.
+//! Several processes on one database, the protection of stored credentials, and the sweeper.
 
 use std::thread;
 

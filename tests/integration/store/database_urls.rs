@@ -1,4 +1,4 @@
-//! PostgreSQL behind a socket, several hosts or a pooler.
+//! Database URLs that point to a Unix socket, several hosts or a connection pooler.
 
 use std::{
     io::{self, Read, Write},
@@ -10,17 +10,19 @@ use crate::harness::*;
 
 const PASSWORD: &str = "hunter2";
 
+/// An environment with one service and a master key, which PostgreSQL needs.
 fn new_env() -> TestEnv {
     TestEnv::new(&service("app", "")).with_env("GRANTRY_SERVER__MASTER_KEY", MASTER_KEY)
 }
 
+/// Returns the error of `grantry apply` on this database. The error must not contain the password.
 fn failure_with(env: &TestEnv, url: &str) -> String {
     let output = env.run(&format!("apply --database {url}")).failure();
     assert!(!output.contains(PASSWORD), "{output}");
     output
 }
 
-/// Serves a stand-in for PostgreSQL on the socket of this port, and gives the socket's folder.
+/// Serves a mock PostgreSQL on the Unix socket for `port`, and returns the socket's folder.
 fn listen(env: &TestEnv, port: u16, answer: fn(UnixStream) -> io::Result<()>) -> String {
     let listener = UnixListener::bind(env.path(&format!(".s.PGSQL.{port}"))).unwrap();
     thread::spawn(move || {
@@ -31,6 +33,7 @@ fn listen(env: &TestEnv, port: u16, answer: fn(UnixStream) -> io::Result<()>) ->
     env.path("").display().to_string()
 }
 
+/// Reads the length-prefixed body of a message.
 fn read_body(stream: &mut UnixStream) -> io::Result<Vec<u8>> {
     let mut length = [0; 4];
     stream.read_exact(&mut length)?;
@@ -39,18 +42,20 @@ fn read_body(stream: &mut UnixStream) -> io::Result<Vec<u8>> {
     Ok(body)
 }
 
+/// Reads a message, and returns its type byte and its body.
 fn read_message(stream: &mut UnixStream) -> io::Result<(u8, Vec<u8>)> {
     let mut kind = [0];
     stream.read_exact(&mut kind)?;
     Ok((kind[0], read_body(stream)?))
 }
 
+/// Writes a message with the type byte `kind`.
 fn send(stream: &mut UnixStream, kind: u8, body: &[u8]) -> io::Result<()> {
     let length = u32::try_from(body.len() + 4).unwrap().to_be_bytes();
     stream.write_all(&[&[kind], &length[..], body].concat())
 }
 
-/// Declines TLS, and gives the names and values of the startup message, separated by spaces.
+/// Declines TLS, and returns the names and values of the startup message, separated by spaces.
 fn read_startup(stream: &mut UnixStream) -> io::Result<String> {
     const SSL_REQUEST: [u8; 4] = 80_877_103_u32.to_be_bytes();
     let mut body = read_body(stream)?;
@@ -70,7 +75,7 @@ fn repeat_login(mut stream: UnixStream) -> io::Result<()> {
     send(&mut stream, b'E', format!("SFATAL\0C28000\0M{startup}right password: {is_right}\0\0").as_bytes())
 }
 
-/// As an idle PgBouncer in transaction mode does, it answers every connection from one session.
+/// Answers every connection from the same session, as an idle PgBouncer in transaction mode does.
 fn share_one_session(mut stream: UnixStream) -> io::Result<()> {
     /// One column, of the type `text`.
     const DESCRIPTION: &[u8] = b"\0\x01value\0\0\0\0\0\0\0\0\0\0\x19\xff\xff\xff\xff\xff\xff\0\0";

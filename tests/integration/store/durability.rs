@@ -1,3 +1,5 @@
+//! A write is acknowledged only once it is durable.
+
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::harness::*;
@@ -41,7 +43,8 @@ fn acknowledged_writes_survive_kill_9() {
     }
 }
 
-/// After an I/O error SQLite may undo a whole transaction, and with it the writes that share one. A trigger does the same.
+/// After an I/O error, SQLite may roll back a transaction that several writes share. A trigger simulates
+/// that.
 #[test]
 fn writes_that_are_rolled_back_with_their_batch_are_not_acknowledged() {
     let env = TestEnv::new(&(service("opaque", "tokens: {format: opaque}") + &service("jwt", "")));

@@ -1,15 +1,16 @@
-//! A database that loses its last commits, or turns read-only. The fault runs do both with real standbys.
+//! A database that loses its last commits, or becomes read-only. The fault runs test both with real standbys.
 
 use super::{database_name, opaque_service};
 use crate::harness::*;
 
-/// The rows of every table at one moment, as a standby that stopped there would hold them.
+/// A copy of every table, like a standby that stopped replicating at that moment.
 struct Snapshot<'s> {
     env: &'s TestEnv,
     tables: Vec<String>,
 }
 
 impl<'s> Snapshot<'s> {
+    /// Copies each table to `saved_<table>`.
     fn take(env: &'s TestEnv) -> Self {
         let tables = env.database.tables();
         let copies =
@@ -18,7 +19,7 @@ impl<'s> Snapshot<'s> {
         Self { env, tables }
     }
 
-    /// Puts the rows back, disables `app`, and makes more writes than were lost, all before the server can look.
+    /// While `server` is suspended, restores the rows, disables `app`, and makes more writes than were lost.
     fn restore_while_suspended(&self, server: &Server) {
         let database = &self.env.database;
         database.suspend(server);
@@ -36,6 +37,7 @@ impl<'s> Snapshot<'s> {
     }
 }
 
+/// An environment with the services `app` and `spare`, and the admin client `ops`.
 fn env_with_admin() -> TestEnv {
     TestEnv::new(&(service("app", "") + &service("spare", "") + &service("ops", "scopes: [grantry.admin]")))
 }
@@ -118,7 +120,7 @@ fn a_connection_that_has_turned_read_only_is_replaced() {
         server.credentials_grant("app", &[]);
         server.metric("database_errors_total{operation=\"write\"}") > Some(0.0)
     });
-    // That is more than the pool has connections, and it takes them in turn.
+    // The pool uses its connections in turn, and has fewer than 40.
     eventually("every write succeeded", || {
         (0..40).all(|_| server.credentials_grant("app", &[]).status == 200)
     });

@@ -19,7 +19,7 @@ fn database_name(env: &TestEnv) -> &str {
     env.database.url.rsplit('/').next().unwrap()
 }
 
-/// A service `app` whose tokens each take a write.
+/// Declares the service `app` with opaque tokens, so that each token needs a database write.
 fn opaque_service() -> String {
     service("app", "tokens: {format: opaque}")
 }

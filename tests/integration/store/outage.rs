@@ -1,4 +1,4 @@
-//! PostgreSQL behind a relay that freezes, or cuts off one connection.
+//! A replica whose network to PostgreSQL freezes, or loses a single connection.
 
 use std::thread;
 
@@ -12,7 +12,7 @@ fn one_hung_connection_does_not_block_later_tokens() {
     let (server, relay) = serve_through_relay(&env, Cut::Before(r#""sub":"silenced""#), "");
     server.credentials_grant("silenced", &[]).assert_error(503, "temporarily_unavailable");
     assert!(server.is_active("app", &server.token_of("app")));
-    eventually("it gave up its place in the pool", || relay.was_closed_by_server());
+    eventually("the server closed the hung connection", || relay.was_closed_by_server());
 }
 
 #[test]
@@ -47,7 +47,7 @@ fn a_replica_that_is_cut_off_inside_a_config_write_does_not_block_the_emergency_
     env.write("config/more.yaml", service("new", "metadata: {sub: silenced}"));
     relay.await_cut();
     env.run("clients disable app").success();
-    eventually("the stop held", || server.credentials_grant("app", &[]).status == 401);
+    eventually("the emergency stop took effect", || server.credentials_grant("app", &[]).status == 401);
     assert!(!server.log().contains("gave no answer"), "the stop waited until the replica gave up");
 }
 
@@ -65,7 +65,7 @@ fn a_replica_follows_the_emergency_stop_while_an_admins_write_or_import_hangs() 
         thread::spawn(move || request.body(body.to_string()).send());
         relay.await_cut();
         env.run("clients disable app").success();
-        eventually("the stop held", || server.credentials_grant("app", &[]).status == 401);
+        eventually("the emergency stop took effect", || server.credentials_grant("app", &[]).status == 401);
     }
 }
 
@@ -78,7 +78,7 @@ fn a_replica_follows_the_emergency_stop_after_its_read_of_an_earlier_change_hung
     env.run_with_input("import -", &document.to_string()).success();
     relay.await_cut();
     env.run("clients disable app").success();
-    eventually("the stop held", || server.credentials_grant("app", &[]).status == 401);
+    eventually("the emergency stop took effect", || server.credentials_grant("app", &[]).status == 401);
 }
 
 #[test]
@@ -99,7 +99,7 @@ fn a_revision_whose_commit_lands_after_it_failed_is_served_with_its_own_settings
     let (server, relay) = serve_through_relay(&env, Cut::AtCommitOf("belated"), "");
     env.write("config/more.yaml", service("belated", "") + "\nserver: {tokens: {access_lifetime: 77s}}");
     relay.await_cut();
-    // So that no retry brings the settings.
+    // Break the config, so that a retried reload cannot be what applies the settings.
     env.write("config/broken.yaml", "clients: [");
     relay.proceed();
     eventually("the retry was refused", || server.log().contains("broken.yaml"));
@@ -117,5 +117,5 @@ fn a_replica_follows_the_emergency_stop_although_an_earlier_change_is_slow_to_re
     let document = json!({"mitreid-connect-1.3": {"systemScopes": [{"value": "ponderous"}]}});
     env.run_with_input("import -", &document.to_string()).success();
     env.run("clients disable app").success();
-    eventually("the stop held", || server.credentials_grant("app", &[]).status == 401);
+    eventually("the emergency stop took effect", || server.credentials_grant("app", &[]).status == 401);
 }

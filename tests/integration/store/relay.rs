@@ -1,4 +1,4 @@
-//! A network between a server and PostgreSQL that fails on cue.
+//! A TCP relay between a server and PostgreSQL, which injects network faults.
 
 use std::{
     io::{Read, Write},
@@ -13,27 +13,33 @@ use std::{
 
 use crate::harness::*;
 
-/// Where the first connection that carries a text is cut off: both ways, so that even its end is not heard of.
+/// Where the relay cuts the first connection that carries a given text. A cut connection forwards no more
+/// data in either direction, and the server is not notified when PostgreSQL closes it.
 #[derive(Clone, Copy)]
 pub enum Cut {
     Nowhere,
+    /// Before the data with the text is forwarded.
     Before(&'static str),
+    /// After the `COMMIT` that follows the text is forwarded, so that its reply is lost.
     AfterCommitOf(&'static str),
-    /// The commit is held. One `proceed` closes the server's end, and the next delivers it.
+    /// At the `COMMIT` that follows the text. The first `proceed` closes the server's side, and the second
+    /// delivers the commit.
     AtCommitOf(&'static str),
-    /// Nowhere, but each reply with the text takes 6 s.
+    /// No connection is cut, but each reply that contains the text is delayed by 6 s.
     OnlyDelay(&'static str),
 }
 
+/// The state that the relay's connections share, and a test's handle to control them.
 pub struct Relay {
     cut: Cut,
-    /// Odd while it is frozen.
+    /// The number of calls of `toggle_freeze`. It is odd while the relay is frozen.
     toggles: AtomicU32,
     has_cut: AtomicBool,
     was_closed_by_server: AtomicBool,
     barrier: Barrier,
 }
 
+/// Starts a relay, and a server that connects through it. `query` is appended to the database URL.
 pub fn serve_through_relay(env: &TestEnv, cut: Cut, query: &str) -> (Server, Arc<Relay>) {
     let relay = Arc::new(Relay {
         cut,
@@ -63,15 +69,17 @@ pub fn serve_through_relay(env: &TestEnv, cut: Cut, query: &str) -> (Server, Arc
 }
 
 impl Relay {
-    /// Freezes it, or thaws it. The connections from before never pass anything again.
+    /// Freezes or unfreezes the relay. Connections that were opened before the call never forward data again.
     pub fn toggle_freeze(&self) {
         self.toggles.fetch_add(1, SeqCst);
     }
 
+    /// Takes the next step of [`Cut::AtCommitOf`].
     pub fn proceed(&self) {
         self.barrier.wait();
     }
 
+    /// Waits until a connection has been cut.
     pub fn await_cut(&self) {
         eventually("a connection was cut off", || self.has_cut.load(SeqCst));
     }
@@ -82,6 +90,7 @@ impl Relay {
     }
 }
 
+/// One relayed connection, shared by the threads of its two directions.
 struct Connection {
     relay: Arc<Relay>,
     toggles_at_start: u32,
@@ -89,6 +98,7 @@ struct Connection {
 }
 
 impl Connection {
+    /// Copies data in one direction until `from` closes, and applies the relay's faults.
     fn forward(&self, mut from: TcpStream, mut to: TcpStream, is_to_database: bool) {
         let (mut bytes, mut is_marked) = ([0; 8192], false);
         to.set_nodelay(true).unwrap();
@@ -122,6 +132,7 @@ impl Connection {
         }
     }
 
+    /// Cuts this connection unless another was cut already, and returns whether it did.
     fn cut_if_first(&self) -> bool {
         let is_first = !self.relay.has_cut.swap(true, SeqCst);
         self.is_cut.fetch_or(is_first, SeqCst);

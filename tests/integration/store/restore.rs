@@ -1,4 +1,4 @@
-//! A SQLite database whose files are moved while a server runs. On PostgreSQL there is nothing to test.
+//! A SQLite database whose files are moved while a server runs. These tests do nothing on PostgreSQL.
 
 use std::fs;
 
@@ -7,6 +7,7 @@ use crate::harness::*;
 
 const FILES: [&str; 3] = ["grantry.db", "grantry.db-wal", "grantry.db-shm"];
 
+/// Moves the database's files from one folder of the environment to another.
 fn move_files(env: &TestEnv, from: &str, to: &str) {
     fs::create_dir_all(env.path(to)).unwrap();
     for name in FILES {

@@ -1,6 +1,8 @@
+//! The audit trail records who made each change, in the same transaction as the change.
+
 use crate::harness::*;
 
-/// Oldest first, as `action target by via`.
+/// Returns the audit events except `config.apply`, oldest first, each as `action target by via`.
 fn trail(admin: &Api) -> Vec<String> {
     let line = |event: &Value| ["action", "target", "by", "via"].map(|key| text(&event[key])).join(" ");
     let events = admin.get("/api/audit");

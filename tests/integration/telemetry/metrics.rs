@@ -1,3 +1,5 @@
+//! The Prometheus metrics at `/metrics`, and their access token.
+
 use crate::harness::*;
 
 #[test]

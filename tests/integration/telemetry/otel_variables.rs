@@ -1,15 +1,17 @@
-//! OpenTelemetry's standard variables.
+//! Configuring traces with OpenTelemetry's standard environment variables.
 
 use super::traces::collector;
 use crate::harness::*;
 
+/// The output of a server that answered one token request.
 struct Run {
-    /// All that the collector got of one request for a token.
+    /// Everything that the collector received.
     sent: String,
     log: String,
 }
 
-/// `URL` stands for the collector's, in the `server` section and in the variables.
+/// Runs a server with these `server` settings and variables. `URL` in either is replaced by the collector's
+/// URL.
 fn run(settings: &str, variables: &[(&str, &str)]) -> Run {
     let (url, received) = collector();
     let mut env =

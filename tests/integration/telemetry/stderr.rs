@@ -1,4 +1,4 @@
-//! Standard error is a pipe that nobody reads.
+//! Logging to a standard error pipe that is read late or never.
 
 use std::{
     io::{BufRead, BufReader},
@@ -20,6 +20,7 @@ struct PipedServer {
 }
 
 impl PipedServer {
+    /// Starts a server, and waits until it listens.
     fn start(env: &TestEnv) -> Self {
         let mut command = env.command(BINARY);
         command.args(["serve", "--listen", "127.0.0.1:0"]).stdout(Stdio::piped()).stderr(Stdio::piped());
@@ -30,6 +31,7 @@ impl PipedServer {
         Self { process, url, http: Client::builder().no_proxy().build().unwrap() }
     }
 
+    /// Requests a token for the client `app`, and returns the status.
     fn grant(&self, secret: &str) -> u16 {
         let request = self.http.post(format!("{}/token", self.url)).basic_auth("app", Some(secret));
         request.form(&[("grant_type", "client_credentials")]).reply().status
@@ -39,6 +41,7 @@ impl PipedServer {
         self.http.get(format!("{}{path}", self.url)).reply()
     }
 
+    /// Whether the metrics count any dropped log line.
     fn has_dropped_lines(&self) -> bool {
         let metrics = self.get("/metrics").body;
         metrics

@@ -1,3 +1,5 @@
+//! Exporting traces over OTLP.
+
 use std::{
     io::{BufRead, BufReader, Read, Write},
     net::TcpListener,
@@ -9,7 +11,7 @@ use crate::harness::*;
 
 const TRACE: &str = "4bf92f3577b34da6a3ce929d0e0e4736";
 
-/// Gives its URL, and all that it has been sent.
+/// Starts a mock OTLP collector. Returns its URL, and a buffer of everything that it receives.
 pub fn collector() -> (String, Arc<Mutex<Vec<u8>>>) {
     let (listener, received) = (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::new(Mutex::new(Vec::new())));
     let (url, shared) = (format!("http://{}", listener.local_addr().unwrap()), received.clone());
@@ -30,7 +32,8 @@ pub fn collector() -> (String, Arc<Mutex<Vec<u8>>>) {
     (url, received)
 }
 
-/// What the collector got of one request for a token, and that request's reply.
+/// Sends one token request to a server with `settings`, in which `URL` is the collector's URL. Returns what
+/// the collector received, and the reply.
 fn traced(settings: &str) -> (Vec<u8>, Reply) {
     let (url, received) = collector();
     let env = TestEnv::new(&service("app", "tokens: {format: opaque}"));
@@ -78,7 +81,7 @@ fn a_reload_is_ok_only_once_its_traces_and_its_notice_of_a_restart_are_in_effect
     let settings = format!("server: {{traces: {{endpoint: '{url}'}}, issuer: 'https://id.example'}}");
     env.write("config/server.yaml", format!("{settings}\n{}", service("new", "")));
     let mut first_ok = None;
-    // In bursts, since a pause would hide a short gap.
+    // Poll in bursts, since a pause could miss a brief wrong state.
     eventually("the reload was ok", || {
         let mut statuses = (0..1000).map(|_| server.status());
         first_ok = statuses.find(|status| status["revision"] != before && status["config"] == "ok");

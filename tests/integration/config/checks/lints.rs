@@ -1,4 +1,4 @@
-//! What is legal but unwise, and `check --format github`.
+//! Warnings about valid but risky configs, and `check --format github`.
 
 use crate::harness::*;
 
@@ -10,6 +10,7 @@ fn a_risky_value_gets_a_warning_at_its_line_and_a_safe_value_gets_none() {
     let native = "clients: [{client_id: app, token_endpoint_auth_method: none, redirect_uris: ['@']}]\nwhitelists:\n- client_id: app";
     let open = "scopes: [{name: api}, {name: own, dynamic_registration: true, roles: [staff]}]\nserver:\n  registration:\n    mode: open\n    allow_client_credentials: true\n    defaults: ";
     let provider = "identity_providers:\n- {id: p, type: oidc, issuer: 'https://a.example', client_id: c, roles: {default: [@]}}";
+    // Each case: a config with `@` for the value, a risky value, a safe value, the line and the warning.
     let cases = [
         (format!("{client}tokens: {{access_lifetime: @}}"), "30d", "1d", 5, "a stolen token works that long"),
         (format!("{client}tokens: {{refresh_grace: @}}"), "1h", "1m", 5, "goes unnoticed"),
@@ -55,7 +56,7 @@ fn the_starter_config_and_the_examples_get_no_needless_warning() {
     for config in configs {
         let output =
             TestEnv::empty().command(BINARY).args(["check", "--config"]).arg(&config).output().unwrap();
-        // That example is about a grant which is advised against.
+        // That example uses the password grant, which always gets a warning.
         let expected: &[&str] = match config.ends_with("legacy-password/config") {
             true => &["advises against the password grant", "0 errors, 1 warning"],
             false => &["0 errors, 0 warnings"],

@@ -1,4 +1,4 @@
-//! A team has nothing until the platform gives it.
+//! A team may use a restricted scope, audience, claim, grant type or network only if the platform opens it.
 
 use crate::harness::*;
 
@@ -18,6 +18,7 @@ apis:
   - {name: gate, scopes: [gated, openid]}
 ";
 
+/// An environment whose team `shop` declares one service with the extra `keys`.
 fn env_with(keys: &str) -> TestEnv {
     let env = TestEnv::new(PLATFORM);
     env.write(TEAM_FILE, service("shop", keys));
@@ -148,7 +149,7 @@ fn a_teams_urls_reach_no_private_address_until_the_platform_opens_it() {
     assert_eq!([status_of("by-address"), status_of("by-name")], [401, 401]);
     assert_eq!(keys.connections(), 0);
     assert_eq!(status_of("platform"), 200);
-    // Nor does it get the keys that were fetched for the platform's client.
+    // The team's client also cannot use the keys that were cached for the platform's client.
     assert_eq!(status_of("by-address"), 401);
 
     env.write("config/main.yaml", PLATFORM.replace("[teams/*]", "[teams/*], team_networks: [127.0.0.1]"));

@@ -1,4 +1,4 @@
-//! What is written by mistake, and would let somebody in, is an error that names the remedy.
+//! A value that is probably a mistake and would grant access is an error that names the remedy.
 
 use crate::harness::*;
 
@@ -7,7 +7,7 @@ const SOPS: &str = "{\n\"data\": \"ENC[AES256_GCM,data:Zm9v,iv:YmFy,tag:YmF6,typ
 const AGE: &str =
     "-----BEGIN AGE ENCRYPTED FILE-----\nYWdlLWVuY3J5cHRpb24=\n-----END AGE ENCRYPTED FILE-----\n";
 
-/// Each place that takes a secret, with `@` for it.
+/// A config for each key that accepts a secret, with `@` in place of the secret.
 const SECRET_KEYS: [&str; 7] = [
     "users: [{username: alice, password: @}]",
     "clients: [{client_id: app, grant_types: [], secret: @}]",
@@ -95,7 +95,7 @@ fn an_emptied_restriction_is_an_error() {
             &[&format!("`{key}` is empty"), "remove the key"],
         );
     }
-    // That is how a key which an anchor brought is taken out again.
+    // An explicit `null` is allowed, because it is the way to unset a key that a YAML anchor sets.
     TestEnv::new(&format!("{client}roles: null\n")).run("check").success();
 }
 

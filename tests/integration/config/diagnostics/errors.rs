@@ -1,4 +1,4 @@
-//! What `check` says of bad files.
+//! The errors that `check` reports for invalid files, with their locations and remedies.
 
 use crate::harness::*;
 

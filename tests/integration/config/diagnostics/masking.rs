@@ -1,8 +1,8 @@
-//! What a quoted source line shows.
+//! Secrets are masked in the source lines that diagnostics quote, and other values are shown.
 
 use crate::harness::*;
 
-/// Both formats of the report.
+/// Checks `config` as the file `name`, and returns the text report followed by the JSON report.
 fn report_on(name: &str, config: &str) -> String {
     let env = TestEnv::empty();
     env.write(name, config);

@@ -1,15 +1,17 @@
-//! Files as people and their tools save them.
+//! Reading config files in different encodings and syntaxes, and overriding them with variables and flags.
 
 use std::fs;
 
 use crate::harness::*;
 
+/// Returns the revision of the config at the path `config`, which may be followed by more `--config` options.
 fn revision(env: &TestEnv, config: &str) -> Value {
     let plan = env.run(&format!("plan --format json --config {config}")).json();
     assert!(plan["revision"].is_string(), "{plan:#}");
     plan["revision"].clone()
 }
 
+/// Encodes `text` as UTF-16, in the byte order of `bytes`.
 fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(bytes).collect()
 }

@@ -1,4 +1,4 @@
-//! Other tools' files in a config folder.
+//! Other tools' files in a config folder are skipped, either automatically or through `.grantryignore`.
 
 use std::os::unix::fs::symlink;
 
@@ -7,6 +7,7 @@ use crate::harness::*;
 const CONFIG_MAP: &str = "apiVersion: v1\nkind: ConfigMap\nmetadata: {name: grantry}\n";
 const TEAMS: &str = "server: {delegated: [teams/*]}\n";
 
+/// Runs `check`, which must succeed, and returns the paths that it skipped.
 fn skipped(env: &TestEnv) -> Vec<String> {
     let output = env.run("check --format json");
     let report = output.json();

@@ -1,9 +1,10 @@
-//! `vars`, templates, several `--config`, optional secrets and `adopt`.
+//! Tests of `vars`, templates, several `--config` roots, optional secrets and the key `adopt`.
 
 use crate::harness::*;
 
 const BOTH_ROOTS: &str = "--config config --config prod";
 
+/// Serves the environment with `arguments`, and returns the claims of a token for the client `app`.
 fn claims(env: &TestEnv, arguments: &[&str]) -> Value {
     let server = env.serve_with(arguments);
     let claims = claims_of(&server.token_of("app"));

@@ -1,4 +1,4 @@
-//! For generated trees: the database ends where the last tree alone would put it.
+//! For randomly generated configs, the stored state depends only on the last config that was applied.
 
 use proptest::{
     collection::{btree_map, vec},
@@ -14,7 +14,7 @@ const CASES: usize = 30;
 const SECRETS: [&str; 2] = ["one", "two"];
 const CLIENTS: [&str; 4] = ["a", "b", "c", "d"];
 
-/// Each item with its section. The pools of names are small, so that two trees share many.
+/// Generates a config as (section, item) pairs. There are few names, so that two configs share many objects.
 fn tree() -> impl Strategy<Value = Vec<(&'static str, Value)>> {
     let named = |names: &'static [&'static str]| {
         btree_map(prop::sample::select(names), any::<[u8; 4]>(), 0..=names.len())
@@ -68,7 +68,7 @@ fn tree() -> impl Strategy<Value = Vec<(&'static str, Value)>> {
     })
 }
 
-/// Spread over two files at random, so that objects move.
+/// Writes a random config to `folder`. Its items are spread over two files at random, so that objects move.
 fn write_random_tree(env: &TestEnv, folder: &str, runner: &mut TestRunner) {
     let items = tree().new_tree(runner).unwrap().current();
     let sides = vec(any::<bool>(), items.len()).new_tree(runner).unwrap().current();
@@ -84,7 +84,7 @@ fn write_random_tree(env: &TestEnv, folder: &str, runner: &mut TestRunner) {
     );
 }
 
-/// The stored objects, and what the running server answers to each client.
+/// Returns the stored objects, the server's answer to each client, and the published scopes.
 fn served(env: &TestEnv, server: &Server) -> (Vec<String>, Vec<Value>, Value) {
     let revision = env.run("plan --config b --format json").json()["revision"].take();
     eventually("the revision was served", || server.status()["revision"] == revision);
@@ -103,6 +103,7 @@ fn served(env: &TestEnv, server: &Server) -> (Vec<String>, Vec<Value>, Value) {
     (rows, answers.collect(), server.get("/.well-known/openid-configuration").ok()["scopes_supported"].take())
 }
 
+/// Starts a server in manual mode, and creates four objects through the admin API.
 fn env_with_api_objects() -> (TestEnv, Server) {
     let env = TestEnv::new(
         &("server: {reconcile: {mode: manual}}\n".to_owned() + &service("op", "scopes: [grantry.admin]")),

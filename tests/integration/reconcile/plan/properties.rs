@@ -1,4 +1,5 @@
-//! Two properties of random configs. The seeds are fixed, so each run tries the same cases.
+//! Property tests on random configs: a revert restores everything, and a deletion widens access only if the
+//! plan says so. The seeds are fixed, so each run tries the same cases.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,6 +10,7 @@ use crate::harness::*;
 const USERS: [&str; 2] = ["alice", "bob"];
 const SCOPES: [&str; 4] = ["plain", "payroll", "once", "orders"];
 
+/// One item of a config, and the file that it is written to.
 #[derive(Clone, Debug)]
 struct Object {
     file: &'static str,
@@ -16,7 +18,7 @@ struct Object {
     keys: Value,
 }
 
-/// Each object has each of its optional keys or not, and stands in one of a few files.
+/// Generates a config in which each object has a random subset of its optional keys, and a random file.
 fn random_config(random: &mut StdRng) -> Vec<Object> {
     let generated = json!({"generate": true});
     let objects = [
@@ -76,14 +78,14 @@ fn random_config(random: &mut StdRng) -> Vec<Object> {
         Object { file: ["a", "b", "c", "d", "e", "f"].choose(random).unwrap(), section, keys }
     };
     let mut config: Vec<_> = objects.into_iter().map(place).collect();
-    // So that both users can sign in to `web`.
+    // If bob has no role, remove the `roles` of `web`, so that both users can sign in to it.
     if config[6].keys["roles"].is_null() {
         config[7].keys.as_object_mut().unwrap().remove("roles");
     }
     config
 }
 
-/// A server that serves what `grantry apply` applies, so that no case waits for files to be still.
+/// A server in manual mode, so that no case has to wait for the watcher.
 struct ManualServer {
     server: Server,
     env: TestEnv,
@@ -94,14 +96,14 @@ impl ManualServer {
         let fixed = service("ops", "scopes: [grantry.admin], allow_introspection: true");
         let env = TestEnv::new(&fixed)
             .with_env("GRANTRY_SERVER__RECONCILE__MODE", "manual")
-            // A user who is deleted fails many logins, which must not lock her out of the next case.
+            // A deleted user fails many logins, which must not lock that user out of the next case.
             .with_env("GRANTRY_SERVER__LIMITS__FAILED_PASSWORDS", "100000")
             .with_env("GRANTRY_SERVER__LIMITS__FAILED_PASSWORDS_PER_ADDRESS", "100000");
         env.run("apply").success();
         Self { server: env.serve(), env }
     }
 
-    /// Gives the plan, or `None` if the config is refused.
+    /// Applies `config`, and returns the plan, or `None` if the config is refused.
     fn apply(&self, config: &[Object]) -> Option<Value> {
         let mut files = BTreeMap::<&str, String>::new();
         for Object { file, section, keys } in config {
@@ -111,12 +113,14 @@ impl ManualServer {
         self.env.write("next/main.yaml", self.env.read("config/main.yaml"));
         files.iter().for_each(|(name, text)| self.env.write(&format!("next/{name}.yaml"), text));
         let plan = self.env.run("apply --config next --allow-removals --format json").json();
-        // This call has the server catch up with the database.
+        // This request makes the server catch up with the database.
         Api::admin(&self.server).get("/api/status");
         (plan["ok"] == true).then_some(plan)
     }
 }
 
+/// Makes one random edit: removes an object, removes or changes a key, changes a credential or moves an
+/// object.
 fn edit(config: &mut Vec<Object>, random: &mut StdRng) {
     let index = random.random_range(0..config.len());
     let key = config[index]
@@ -150,7 +154,7 @@ fn an_edit_and_its_revert_leave_every_secret_token_approval_and_session_as_it_wa
         deployment.apply(&config).unwrap();
         let secret = deployment.env.secret_of("job");
         let api_key = deployment.env.run("secret show api-key job").success();
-        // Each with a client that may introspect it.
+        // Each token is paired with a client that may introspect it.
         let mut tokens = vec![("ops", server.grant_with_secret("job", &secret).token())];
         let browsers = USERS.map(|user| {
             let browser = Browser::new(server);
@@ -182,7 +186,8 @@ fn an_edit_and_its_revert_leave_every_secret_token_approval_and_session_as_it_wa
             assert!(tokens.iter().all(|(client, token)| server.is_active(client, token)), "{case}");
             let changes = plan["changes"].as_array().unwrap();
             for ((user, browser), before) in USERS.iter().zip(&browsers).zip(&approvals) {
-                // Applications are told that a user who is removed has signed out, so her sessions end on purpose.
+                // Removing a user ends their sessions on purpose, because applications are notified of a
+                // logout.
                 let was_removed = |change: &Value| {
                     let is_this_user = change["name"] == *user || (*user == "alice" && change["name"] == "a");
                     change["kind"] == "user" && change["action"] == "remove" && is_this_user
@@ -200,7 +205,7 @@ fn an_edit_and_its_revert_leave_every_secret_token_approval_and_session_as_it_wa
     assert!(reverted >= 12, "only {reverted} edits were valid");
 }
 
-/// Names each of a fixed list of requests that succeeds.
+/// Sends a fixed list of requests, and returns a description of each one that succeeds.
 fn successes(deployment: &ManualServer, token_of_bob: &str) -> BTreeSet<String> {
     let (server, mut names) = (&deployment.server, BTreeSet::new());
     for client in ["cli", "made", "trial", "moved-away"] {

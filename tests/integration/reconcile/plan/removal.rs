@@ -1,4 +1,4 @@
-//! Removing or emptying something widens nothing as a side effect.
+//! Removing or emptying part of the config never widens access as a side effect.
 
 use std::{process::Stdio, thread::sleep, time::Duration};
 
@@ -67,7 +67,7 @@ fn files_that_have_lost_the_server_section_are_refused_even_at_a_restart() {
         });
         child.kill().unwrap();
         let output = String::from_utf8(child.wait_with_output().unwrap().stderr).unwrap();
-        assert!(has_ended, "`{command}` went on");
+        assert!(has_ended, "`{command}` kept running");
         assert_has(&output, &["the section `server` is gone", "`server: {}`"]);
     }
 

@@ -2,10 +2,12 @@
 
 use crate::harness::*;
 
+/// Declares the services `jwt` and `opaque`, which the tests remove.
 fn removable_clients() -> String {
     service("jwt", "") + &service("opaque", "tokens: {format: opaque}")
 }
 
+/// Serves the removable clients and a gateway that may introspect. Returns a token of each removable client.
 fn serve() -> (TestEnv, Server, [String; 2]) {
     let env = TestEnv::new(&service("gateway", "allow_introspection: true"));
     env.write("config/leavers.yaml", removable_clients());
@@ -14,6 +16,7 @@ fn serve() -> (TestEnv, Server, [String; 2]) {
     (env, server, tokens)
 }
 
+/// Whether each token is active.
 fn active(server: &Server, tokens: &[String; 2]) -> [bool; 2] {
     tokens.each_ref().map(|token| server.is_active("gateway", token))
 }

@@ -1,10 +1,11 @@
-//! Whatever a change to the files takes away, a revert within the undo window gives back.
+//! A revert within the undo window restores whatever a change to the files removed.
 
 use crate::harness::*;
 
 const OPS: &str =
     "{client_id: ops, secret: ops-secret, grant_types: [client_credentials], scopes: [grantry.admin]}";
 
+/// A config with an admin client, an API that accepts API keys, and the client `app` with the extra `keys`.
 fn files(keys: &str) -> String {
     format!(
         "apis: [{{name: keyed, auth: [api_key], any_token: true}}]
@@ -12,6 +13,7 @@ clients: [{OPS}, {{client_id: app, grant_types: [client_credentials], {keys}}}]"
     )
 }
 
+/// Replaces the main config file, and runs `grantry apply`.
 fn apply(env: &TestEnv, config: &str) {
     env.write("config/main.yaml", config);
     env.run("apply").success();

@@ -2,14 +2,17 @@
 
 use crate::{harness::*, reconcile::change};
 
+/// Declares the service `app`. `secrets` is its key `secret` or `secrets`, with the value.
 fn app(secrets: &str) -> String {
     format!("clients: [{{client_id: app, grant_types: [client_credentials], {secrets}}}]")
 }
 
+/// Whether each secret gets a token for the client `app`.
 fn accepted(server: &Server, secrets: &[&str]) -> Vec<bool> {
     secrets.iter().map(|secret| server.grant_with_secret("app", secret).status == 200).collect()
 }
 
+/// Serves the client `app` with the secret `first`, and a `secret_overlap` of one hour.
 fn serve_with_overlap(first: &str) -> (TestEnv, Server) {
     let env = TestEnv::new(&app(first));
     env.write("config/server.yaml", "server: {reconcile: {secret_overlap: 1h}}");

@@ -20,22 +20,28 @@ const SECOND_HALF: &str = "    roles: [hr]
   - {client_id: app, secret: app-secret, grant_types: [client_credentials]}
 ";
 
+/// An environment whose `clients.yaml` has both halves. The first half alone is valid, but lets bob into
+/// `payroll`.
 fn new_env() -> TestEnv {
     let env = TestEnv::new("scopes: [{name: read}]");
     env.write("config/clients.yaml", [FIRST_HALF, SECOND_HALF].concat());
     env
 }
 
-fn assert_serves_whole_config(server: &Server) -> bool {
+/// Asserts that the second half is in effect: `payroll` refuses bob, and the client `app` exists.
+#[track_caller]
+fn assert_serves_whole_config(server: &Server) {
     let form = [("grant_type", "password"), ("username", "bob"), ("password", "bob-password")];
-    server.post_as("payroll", "/token", &form).status == 400
-        && server.credentials_grant("app", &[]).status == 200
+    assert_eq!(server.post_as("payroll", "/token", &form).status, 400);
+    assert_eq!(server.credentials_grant("app", &[]).status, 200);
 }
 
+/// Returns the number of stored revisions.
 fn revisions(env: &TestEnv) -> i64 {
     env.database.number("SELECT count(*) FROM revisions")
 }
 
+/// Truncates `clients.yaml`, writes its first half, and returns the file still open.
 fn begin_writing(env: &TestEnv) -> File {
     let mut file = File::create(env.path("config/clients.yaml")).unwrap();
     file.write_all(FIRST_HALF.as_bytes()).unwrap();
@@ -49,7 +55,7 @@ fn a_file_is_not_read_while_it_is_open_for_writing() {
     let mut file = begin_writing(&env);
     server.signal("HUP");
     eventually("the open file was reported", || {
-        assert!(assert_serves_whole_config(&server));
+        assert_serves_whole_config(&server);
         sleep(Duration::from_millis(100));
         server.log().contains("is still open for writing")
     });
@@ -70,7 +76,7 @@ fn a_start_and_a_command_wait_for_a_file_that_is_open_for_writing() {
         file.write_all(SECOND_HALF.as_bytes()).unwrap();
         drop(file);
         assert_has(&command.join().unwrap().success(), &["No changes"]);
-        assert!(assert_serves_whole_config(&server.join().unwrap()));
+        assert_serves_whole_config(&server.join().unwrap());
     });
     assert_eq!(revisions(&env), 1);
 }
@@ -83,7 +89,7 @@ fn a_file_that_is_renamed_into_place_while_it_is_open_is_not_read() {
     file.write_all(FIRST_HALF.as_bytes()).unwrap();
     fs::rename(env.path("config/.next"), env.path("config/clients.yaml")).unwrap();
     sleep(Duration::from_millis(2500));
-    assert!(assert_serves_whole_config(&server));
+    assert_serves_whole_config(&server);
 }
 
 #[test]
@@ -94,7 +100,7 @@ fn a_restart_with_a_file_that_stays_open_serves_the_stored_revision() {
     let mut file = begin_writing(&env);
     let server = env.serve();
     assert_eq!(server.status()["config"], "error");
-    assert!(assert_serves_whole_config(&server));
+    assert_serves_whole_config(&server);
     file.write_all(SECOND_HALF.as_bytes()).unwrap();
     drop(file);
     server.await_config("ok");
@@ -103,7 +109,8 @@ fn a_restart_with_a_file_that_stays_open_serves_the_stored_revision() {
 
 /// Makes a change in two steps with a pause between them, and asserts that the first was never served.
 fn assert_only_the_whole_is_served(begin: impl Fn(&TestEnv), finish: impl Fn(&TestEnv)) {
-    // A busy machine may stretch the pause so far that the first half rightly counts. Such a try shows nothing.
+    // On a busy machine the pause may last so long that the first step is correctly served. Retry in that
+    // case.
     for _ in 0..10 {
         let env = new_env();
         let server = env.serve();
@@ -113,11 +120,11 @@ fn assert_only_the_whole_is_served(begin: impl Fn(&TestEnv), finish: impl Fn(&Te
         finish(&env);
         if began.elapsed() < Duration::from_millis(950) {
             server.reload_after(|| env.write("config/main.yaml", "scopes: [{name: read}, {name: write}]"));
-            assert!(assert_serves_whole_config(&server));
+            assert_serves_whole_config(&server);
             return assert_eq!(revisions(&env), 2);
         }
     }
-    panic!("the writer never kept its pause");
+    panic!("the pause was too long in every attempt");
 }
 
 #[test]
@@ -128,7 +135,7 @@ fn a_briefly_truncated_file_is_not_served() {
     for half in ["", FIRST_HALF, &without_roles] {
         assert_only_the_whole_is_served(|env| fs::write(path(env), half).unwrap(), whole);
     }
-    // As Git checks a file out.
+    // Git checks a file out by deleting and recreating it.
     let recreate = |env: &TestEnv| {
         env.remove("config/clients.yaml");
         fs::write(path(env), &without_roles).unwrap();

@@ -1,9 +1,10 @@
-//! Changing files under a running server.
+//! The server reloads its config when files change, and keeps serving when they are broken.
 
 use std::{fs, os::unix::fs::symlink};
 
 use crate::harness::*;
 
+/// Atomically points the symlink `link` at `target`.
 fn swap_link(env: &TestEnv, link: &str, target: &str) {
     let draft = env.path(link).with_file_name("..draft");
     symlink(target, &draft).unwrap();
@@ -130,7 +131,7 @@ fn a_checkout_whose_link_is_swapped_is_reloaded() {
     };
     fs::create_dir(env.path("sync")).unwrap();
     publish("first");
-    // No watched folder holds this link, so only polling sees it change.
+    // This link is outside every watched folder, so only polling detects a change to it.
     let server = env.serve_with(&["--config", "sync/current/config"]);
     for commit in ["second", "third"] {
         server.reload_after(|| publish(commit));

@@ -1,4 +1,4 @@
-//! Whatever changes who can get a token shows in the plan, the history and the audit trail.
+//! Every change that affects who can get a token shows in the plan, the history and the audit trail.
 
 use std::fs;
 
@@ -24,6 +24,8 @@ plugins:
     grant_types: ['urn:grantry:grant-type:tenant']
 ";
 
+/// An environment with an admin client, server settings and two plugins, one of them a library in the config
+/// folder.
 fn new_env() -> TestEnv {
     let env = TestEnv::new(&service("ops", "scopes: [grantry.admin]"));
     env.write("config/settings.yaml", SETTINGS);
@@ -34,6 +36,7 @@ fn new_env() -> TestEnv {
     env
 }
 
+/// Lists the changed fields as `object field`, sorted.
 fn fields_of(changes: &Value) -> Vec<String> {
     let changes = changes.as_array().unwrap().iter();
     let fields = changes.flat_map(|change| {
@@ -100,6 +103,7 @@ fn a_server_that_applies_no_files_still_records_the_settings_that_it_serves() {
     assert_eq!(Api::admin(&server).get("/api/status")["history"].as_array().unwrap().len(), 3);
 }
 
+/// Returns the JSON plan from the config `before` to the config `after`, without a database.
 fn plan_between(before: &str, after: &str) -> Value {
     let env = TestEnv::new(after);
     env.write("before/other.yaml", before);
@@ -206,7 +210,7 @@ fn a_key_that_is_not_known_to_be_harmless_may_widen() {
     }
 }
 
-/// A key that is left out counts as widening, which is safe. This makes leaving it out a decision.
+/// An unlisted key counts as widening, which is safe. This test ensures that no key is unlisted by accident.
 #[test]
 fn the_widening_check_lists_every_key_of_a_client() {
     let always_may_widen = ["client_id", "sector_identifier_uri"];

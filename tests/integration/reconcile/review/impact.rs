@@ -1,17 +1,20 @@
-//! What `plan` says of the database's tokens, held against what then happens to them.
+//! The impact on stored tokens that `plan` predicts, compared with what applying the change does.
 
 use crate::{harness::*, reconcile::change};
 
+/// One entry of a plan's `impact`.
 fn counts(tokens: u32, grants: u32, users: u32) -> Value {
     json!({"tokens": tokens, "grants": grants, "users": users})
 }
 
+/// Returns the JSON plan for the environment's config with `edits`, each a (file, old text, new text).
 fn plan(env: &TestEnv, edits: &[(&str, &str, &str)]) -> Value {
     propose_config(env, edits);
     env.run("plan --config next --format json").json()
 }
 
-/// Two grants of alice and one of bob, each with an access and a refresh token; and one that is revoked.
+/// Creates two grants of alice, one of bob, and one that is revoked. Returns the token responses of the first
+/// three, each with an access and a refresh token.
 fn server_with_grants() -> (LoginServer, [Value; 3]) {
     let server = LoginServer::with_apis(json!({}), "");
     let tokens_of = |user, scope| {

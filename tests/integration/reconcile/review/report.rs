@@ -1,4 +1,4 @@
-//! What `plan` says of one tree against another.
+//! The report of `plan --against`, which compares two config trees without a database.
 
 use crate::{harness::*, reconcile::change};
 
@@ -28,6 +28,7 @@ plugins: [{name: p, library: absent, hooks: [claims], settings: {trust: [a]}, se
 
 const AGAINST: &str = "plan --config next --against config";
 
+/// Returns the JSON plan for replacing `old` with `new` in the main file.
 fn planned(env: &TestEnv, old: &str, new: &str) -> Value {
     propose_config(env, &[("main", old, new)]);
     env.run(&format!("{AGAINST} --format json")).json()
@@ -77,7 +78,11 @@ fn each_way_of_widening_access_is_marked_and_its_reverse_is_not() {
         );
     }
     for (old, new) in [("< 9", "< 8"), ("trust: [a]", "trust: [b]"), ("APP_SECRET", "OTHER")] {
-        assert_eq!(widens(planned(&env, old, new)), Some(vec![true]), "it cannot be told of {new}");
+        assert_eq!(
+            widens(planned(&env, old, new)),
+            Some(vec![true]),
+            "{new} may widen, so it must be marked"
+        );
     }
     assert_eq!(widens(planned(&env, "client_name: App", "client_name: Ours")), Some(vec![false]));
 }
