@@ -21,7 +21,8 @@ fn the_config_from_init_serves_and_the_printed_request_works() {
 fn the_config_from_init_has_a_user_for_the_console() {
     let env = TestEnv::empty();
     env.run("init").success();
-    let (server, password) = (env.serve(), env.run("secret show user admin").success());
+    let server = env.serve();
+    let password = env.run("secret show user admin").success();
     let browser = Browser::new(&server);
     browser.submit(&browser.open("/login"), &[("username", "admin"), ("password", password.trim())]);
     assert_eq!(Api::cookies(&server, &browser).get("/api/users/admin")["state"], "enabled");
@@ -57,7 +58,8 @@ fn plan_shows_the_changes_that_apply_then_makes() {
         &plan.stdout,
         &["~ update client kept", r#"scopes: + "email", - "openid""#, "secret: ", "cuts off 1 stored token"],
     );
-    assert!(!plan.stdout.contains("hunter2") && !plan.stderr.contains("hunter2"));
+    assert!(!plan.stdout.contains("hunter2"));
+    assert!(!plan.stderr.contains("hunter2"));
     let planned = env.run("plan --format json").json();
     assert_eq!(planned["changes"].as_array().unwrap().len(), 3);
     assert_eq!(env.run("apply --format json").json(), planned);

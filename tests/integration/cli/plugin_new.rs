@@ -33,7 +33,8 @@ fn the_copied_sdk_is_complete_and_up_to_date() {
     for (language, copy, original) in [("rust", "sdk/src", "plugins/sdk/src"), ("go", "sdk", "plugins/go")] {
         let env = TestEnv::empty();
         env.run(&format!("plugin new mine --lang {language}")).success();
-        let (copy, original) = (env.path("mine").join(copy), checkout(original));
+        let copy = env.path("mine").join(copy);
+        let original = checkout(original);
         let mut expected = file_names(&original);
         expected.retain(|name| !name.ends_with("_test.go"));
         assert_eq!(file_names(&copy), expected, "see templates/README.md");

@@ -13,7 +13,8 @@ fn with_master_keys(env: TestEnv, keys: &[&str]) -> TestEnv {
 fn keys_and_tokens_still_work_after_a_master_key_rotation() {
     let env = with_master_keys(TestEnv::new(&service("app", "tokens: {format: opaque}")), &[MASTER_KEY]);
     let running = env.serve();
-    let (token, jwks) = (running.token_of("app"), running.get("/jwks").ok());
+    let token = running.token_of("app");
+    let jwks = running.get("/jwks").ok();
     let env = with_master_keys(env, &[MASTER_KEY, NEW_KEY]);
     env.run("apply").success();
     assert_eq!(audit_actions(&env), ["config.apply"]);
@@ -25,6 +26,7 @@ fn keys_and_tokens_still_work_after_a_master_key_rotation() {
     assert_has(&env.run("apply").failure(), &["master key", "nothing was changed"]);
     let env = with_master_keys(env, &[NEW_KEY]);
     let server = env.serve();
-    assert!(server.is_active("app", &token) && server.is_active("app", &running.token_of("app")));
+    assert!(server.is_active("app", &token));
+    assert!(server.is_active("app", &running.token_of("app")));
     assert_eq!(server.get("/jwks").ok(), jwks);
 }

@@ -36,12 +36,11 @@ fn states(env: &TestEnv, command: &str) -> Vec<String> {
 
 /// Whether a key in `jwks` verifies the token's signature. Expiry and audience are ignored.
 fn verifies(jwks: &Value, token: &str) -> bool {
-    let (jwks, header) = (
-        serde_json::from_value::<JwkSet>(jwks.clone()).unwrap(),
-        jsonwebtoken::decode_header(token).unwrap(),
-    );
+    let jwks = serde_json::from_value::<JwkSet>(jwks.clone()).unwrap();
+    let header = jsonwebtoken::decode_header(token).unwrap();
     let mut validation = Validation::new(header.alg);
-    (validation.validate_aud, validation.validate_exp) = (false, false);
+    validation.validate_aud = false;
+    validation.validate_exp = false;
     let key = jwks.find(&header.kid.unwrap()).map(|key| DecodingKey::from_jwk(key).unwrap());
     key.is_some_and(|key| jsonwebtoken::decode::<Value>(token, &key, &validation).is_ok())
 }
@@ -49,25 +48,29 @@ fn verifies(jwks: &Value, token: &str) -> bool {
 #[test]
 fn a_key_is_published_before_it_signs_and_kept_until_its_last_token_expires() {
     let env = TestEnv::new(&(service("app", "") + &service("lasting", "tokens: {access_lifetime: 20d}")));
-    let (server, replica) = (env.serve(), env.serve());
+    let server = env.serve();
+    let replica = env.serve();
     let old = signing_kid(&server);
     env.advance_clock(89 * DAY + 60);
     eventually("a successor was published", || {
         published_kids(&server).len() == 2 && published_kids(&replica).len() == 2
     });
-    let (cached, last) = (server.get("/jwks").ok(), server.token_of("lasting"));
+    let cached = server.get("/jwks").ok();
+    let last = server.token_of("lasting");
     assert_eq!(kid_of(&last), old);
     assert_eq!(states(&env, "list"), ["next", "signing"]);
     // Remove the long lifetime from the config. The token that was issued with it must stay verifiable.
     server.reload_after(|| env.write("config/main.yaml", service("app", "") + &service("lasting", "")));
     env.advance_clock(DAY + 60);
     for token in [server.token_of("app"), replica.token_of("app")] {
-        assert!(kid_of(&token) != old && verifies(&cached, &token));
+        assert_ne!(kid_of(&token), old);
+        assert!(verifies(&cached, &token));
     }
     env.advance_clock(18 * DAY);
     server.reload_after(|| env.write("config/other.yaml", service("other", "")));
     assert_eq!(states(&env, "list"), ["retired", "signing"]);
-    assert!(verifies(&server.get("/jwks").ok(), &last) && server.is_active("lasting", &last));
+    assert!(verifies(&server.get("/jwks").ok(), &last));
+    assert!(server.is_active("lasting", &last));
     env.advance_clock(3 * DAY);
     eventually("the old key was removed", || published_kids(&server) == [signing_kid(&server)]);
     assert_eq!(audit_actions(&env).iter().filter(|action| *action == "key.rotate").count(), 2);
@@ -92,11 +95,13 @@ fn a_key_can_be_rotated_manually() {
     assert_eq!(states(&env, "rotate --algorithm RS256"), ["signing"]);
     assert_eq!([states(&env, "rotate"), states(&env, "rotate")], [["next", "signing"], ["next", "signing"]]);
     eventually("it was published", || published_kids(&server).len() == 2);
-    let (cached, before) = (server.get("/jwks").ok(), signing_kid(&server));
+    let cached = server.get("/jwks").ok();
+    let before = signing_kid(&server);
     assert_eq!(before, kid_of(&token));
     assert_eq!(states(&env, "rotate --now"), ["retired", "signing"]);
     eventually("the published one signed", || signing_kid(&server) != before);
-    assert!(verifies(&cached, &server.token_of("app")) && server.is_active("app", &token));
+    assert!(verifies(&cached, &server.token_of("app")));
+    assert!(server.is_active("app", &token));
     assert_has(&env.run("keys list").success(), &["PUBLISHED UNTIL", &before, "retired"]);
     assert_has(&env.run("keys rotate --algorithm EdDSA").failure(), &["no generated key signs with EdDSA"]);
     assert_has(&env.run("keys revoke -nothing").failure(), &["no such stored key"]);
@@ -105,14 +110,16 @@ fn a_key_can_be_rotated_manually() {
 #[test]
 fn revoking_a_key_invalidates_its_tokens_and_no_import_restores_it() {
     let server = LoginServer::with(json!({}), &service("app", ""));
-    let (client_token, user_tokens) = (server.token_of("app"), server.tokens(&[]));
+    let client_token = server.token_of("app");
+    let user_tokens = server.tokens(&[]);
     server.env.write("before.json", server.env.run("export").success());
     server.env.write("config/typo.yaml", "clients: [");
     assert_eq!(states(&server.env, &format!("revoke {}", kid_of(&client_token))), ["revoked", "signing"]);
     eventually("it left the JWKS", || !published_kids(&server).contains(&kid_of(&client_token)));
     server.env.remove("config/typo.yaml");
     server.env.run("import before.json").success();
-    assert!(!server.is_active("app", &client_token) && !server.token_is_active(&user_tokens));
+    assert!(!server.is_active("app", &client_token));
+    assert!(!server.token_is_active(&user_tokens));
     assert_has(
         &server.log_line(&server.userinfo(&user_tokens["access_token"])),
         &["signing key", "was revoked"],
@@ -169,12 +176,15 @@ fn supplied_keys_are_published_and_the_first_signs() {
         );
     }
     let server = env.serve();
-    let (cached, token) = (server.get("/jwks").ok(), server.token_of("app"));
-    assert_eq!((published_kids(&server), kid_of(&token)), (vec!["one".into(), "two".into()], "one".into()));
+    let cached = server.get("/jwks").ok();
+    let token = server.token_of("app");
+    assert_eq!(published_kids(&server), ["one", "two"]);
+    assert_eq!(kid_of(&token), "one");
     assert_eq!(env.database.texts("SELECT algorithm FROM signing_keys"), ["RS256"]);
     env.write("config/main.yaml", config_with_supplied_keys(&["two", "one"]));
     eventually("the second signed", || signing_kid(&server) == "two");
-    assert!(verifies(&cached, &server.token_of("app")) && server.is_active("app", &token));
+    assert!(verifies(&cached, &server.token_of("app")));
+    assert!(server.is_active("app", &token));
     assert_has(&env.run("keys revoke one").failure(), &["take it out of server.keys.supplied"]);
     env.write("config/two.pem", "hunter2");
     server.await_config("error");
@@ -198,7 +208,8 @@ fn a_supplied_key_must_fit_its_algorithm_and_is_never_quoted() {
     assert_has(&env.run("check --full").failure(), &["no private key for ES256", "P-256"]);
     env.write("config/main.yaml", "server:\n  metrics:\n    token: hunter2\n  keys:\n    supplied:\n      - {algorithm: ES256, private_key: hunter2}");
     let report = env.run("check --full").failure();
-    assert!(report.contains("plain text") && !report.contains("hunter2"), "{report}");
+    assert!(report.contains("plain text"), "{report}");
+    assert!(!report.contains("hunter2"), "{report}");
     env.write("config/main.yaml", "server: {keys: {rotate_every: 1d}}");
     assert_has(&env.run("check").failure(), &["must be longer than `keys.publish_ahead`"]);
 }

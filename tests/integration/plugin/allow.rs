@@ -7,7 +7,8 @@ fn a_known_users_token_has_their_roles_and_an_id_token() {
     let server = PluginServer::new(IN_PROCESS);
     let tokens =
         server.allow(json!({"user": "alice", "scopes": ["openid", "profile", "pay", "grantry.admin"]})).ok();
-    assert_eq!((&tokens["scope"], tokens.get("refresh_token")), (&json!("openid pay profile"), None));
+    assert_eq!(tokens["scope"], "openid pay profile");
+    assert_eq!(tokens.get("refresh_token"), None);
     assert_eq!(LoginServer::id_token_claims(&tokens)["name"], "Alice");
     assert_eq!(server.introspect_tokens(&tokens)["username"], "alice");
     assert_eq!(server.allow(json!({"user": "user-2", "scopes": ["read", "pay"]})).ok()["scope"], "read");
@@ -27,11 +28,11 @@ fn an_identity_becomes_a_user_of_the_plugin_and_never_an_admin() {
     let tokens =
         server.allow(json!({"identity": identity(json!(["admin", "finance"])), "scopes": scopes})).ok();
     let id = LoginServer::id_token_claims(&tokens);
-    assert_eq!(json!([id["sub"], id["name"], id["groups"]]), json!(["scripted:7", "Kim", ["finance"]]));
-    assert_eq!(
-        json!([server.introspect_tokens(&tokens)["username"], tokens["scope"]]),
-        json!(["kim", "groups openid pay profile"])
-    );
+    assert_eq!(id["sub"], "scripted:7");
+    assert_eq!(id["name"], "Kim");
+    assert_eq!(id["groups"], json!(["finance"]));
+    assert_eq!(server.introspect_tokens(&tokens)["username"], "kim");
+    assert_eq!(tokens["scope"], "groups openid pay profile");
 
     server.allow(json!({"identity": identity(json!([]))})).ok();
     assert_eq!(server.introspect_tokens(&tokens)["scope"], "groups openid profile");
@@ -91,16 +92,11 @@ fn a_refresh_keeps_all_that_the_plugin_decided() {
         let first = server.allow(allow).ok();
         let second = server.refresh(&first).ok();
         let introspection = server.introspect_tokens(&second);
-        assert_eq!(
-            json!([
-                introspection["sub"],
-                introspection["scope"],
-                introspection["aud"],
-                introspection["tenant"],
-                second["expires_in"]
-            ]),
-            json!([sub, "write", "https://b.example", "acme", 60])
-        );
+        assert_eq!(introspection["sub"], sub);
+        assert_eq!(introspection["scope"], "write");
+        assert_eq!(introspection["aud"], "https://b.example");
+        assert_eq!(introspection["tenant"], "acme");
+        assert_eq!(second["expires_in"], 60);
         server.env.advance_clock(30);
         server.refresh(&first).assert_error(400, "invalid_grant");
         assert_eq!(server.introspect_tokens(&second)["active"], false);
@@ -134,18 +130,21 @@ fn attributes_are_kept_on_the_users_grant() {
 
 #[test]
 fn grants_of_workloads_and_identities_survive_export_and_import() {
-    let (source, target) = (PluginServer::new(IN_PROCESS), PluginServer::new(IN_PROCESS));
+    let source = PluginServer::new(IN_PROCESS);
+    let target = PluginServer::new(IN_PROCESS);
     let claims = json!({"email": "kim@example.com", "email_verified": true});
     let allows = [json!({"subject": "job"}), json!({"identity": {"id": "7", "claims": claims}})];
     let tokens = allows.map(|mut allow| {
-        (allow["refresh_token"], allow["claims"]) = (true.into(), json!({"tenant": "acme"}));
+        allow["refresh_token"] = true.into();
+        allow["claims"] = json!({"tenant": "acme"});
         source.allow(allow).ok()
     });
     target.env.write("export.json", source.env.run("export").success());
     target.env.run("import export.json").success();
     for (tokens, sub) in tokens.iter().zip(["scripted:job", "scripted:7"]) {
         let introspection = target.introspect_tokens(&target.refresh(tokens).ok());
-        assert_eq!(json!([introspection["sub"], introspection["tenant"]]), json!([sub, "acme"]));
+        assert_eq!(introspection["sub"], sub);
+        assert_eq!(introspection["tenant"], "acme");
     }
     assert_eq!(
         target.call_host("find_user", json!({"email": "kim@example.com"}))["result"]["user"]["sub"],
@@ -170,7 +169,8 @@ fn a_plugin_that_replaces_the_password_grant_is_throttled_like_a_login() {
             ],
         )
     };
-    let (right, wrong) = (json!({"allow": {"identity": {"id": "7"}}}), json!({"deny": {"error": "wrong"}}));
+    let right = json!({"allow": {"identity": {"id": "7"}}});
+    let wrong = json!({"deny": {"error": "wrong"}});
     for _ in 0..12 {
         login("kim", json!({"deny": {"error": "mfa_required"}})).assert_error(400, "mfa_required");
     }
@@ -196,10 +196,9 @@ fn a_username_in_introspection_comes_from_the_server_or_the_config_and_never_a_p
     let server = PluginServer::new(IN_PROCESS);
     let tokens = server.allow(json!({"claims": {"username": "alice", "usage_limit": 9, "other": 1}})).ok();
     let introspection = server.introspect_tokens(&tokens);
-    assert_eq!(
-        json!([introspection["username"], introspection["usage_limit"], introspection["other"]]),
-        json!([null, null, 1])
-    );
+    assert_eq!(introspection["username"], Value::Null);
+    assert_eq!(introspection["usage_limit"], Value::Null);
+    assert_eq!(introspection["other"], 1);
 
     let env = TestEnv::new(&service("app", "claims: {username: robot}"));
     let other = env.serve();

@@ -24,7 +24,8 @@ fn each_bundled_plugin_passes_the_contract_tests() {
 #[test]
 fn the_example_grant_is_short_and_safe() {
     let source = std::fs::read_to_string(checkout("plugins/tenant/src/lib.rs")).unwrap();
-    assert!(source.lines().count() <= 50 && source.contains("#![forbid(unsafe_code)]"));
+    assert!(source.lines().count() <= 50);
+    assert!(source.contains("#![forbid(unsafe_code)]"));
 }
 
 #[test]
@@ -41,15 +42,14 @@ fn a_service_exchanges_a_token_for_a_narrower_one_that_is_revoked_with_it() {
     };
     let subject = post(0, "/token", &[("grant_type", "client_credentials")]).token();
     let reply = exchange(&subject, &[]);
-    assert_eq!(
-        json!([reply.ok()["issued_token_type"], reply.ok()["expires_in"]]),
-        json!([ACCESS_TOKEN, 300])
-    );
+    assert_eq!(reply.ok()["issued_token_type"], ACCESS_TOKEN);
+    assert_eq!(reply.ok()["expires_in"], 300);
     let claims = claims_of(&reply.token());
-    assert_eq!(
-        json!([claims["sub"], claims["client_id"], claims["act"], claims["aud"], claims["scope"]]),
-        json!(["shop", "orders", {"sub": "orders"}, "https://billing.example.com", "invoices:read"])
-    );
+    assert_eq!(claims["sub"], "shop");
+    assert_eq!(claims["client_id"], "orders");
+    assert_eq!(claims["act"], json!({"sub": "orders"}));
+    assert_eq!(claims["aud"], "https://billing.example.com");
+    assert_eq!(claims["scope"], "invoices:read");
     let actor = post(1, "/token", &[("grant_type", "client_credentials")]).token();
     exchange(&subject, &[("actor_token", &actor), ("actor_token_type", ACCESS_TOKEN)]).ok();
     exchange(&subject, &[("scope", "invoices:write")]).assert_error(400, "invalid_scope");
@@ -82,17 +82,17 @@ fn an_exchanged_token_keeps_its_user() {
     ];
     let exchanged = server.post_as("api", "/token", &form).ok();
     let introspection = server.introspect_tokens(&exchanged);
-    assert_eq!(
-        json!([introspection["username"], introspection["scope"], introspection["act"]["sub"]]),
-        json!(["alice", "openid read", "api"])
-    );
+    assert_eq!(introspection["username"], "alice");
+    assert_eq!(introspection["scope"], "openid read");
+    assert_eq!(introspection["act"]["sub"], "api");
     server.post_as("web", "/revoke", &[("token", tokens["refresh_token"].as_str().unwrap())]);
     assert!(!server.token_is_active(&exchanged));
 }
 
 #[test]
 fn a_ci_job_gets_a_token_once_and_without_a_secret() {
-    let (env, issuer) = (TestEnv::copy_of("plugins/jwt-bearer/example"), MockProvider::start());
+    let env = TestEnv::copy_of("plugins/jwt-bearer/example");
+    let issuer = MockProvider::start();
     let config =
         env.read("config/grantry.yaml").replace("https://token.actions.githubusercontent.com", &issuer.url);
     env.write("config/grantry.yaml", &config);
@@ -119,10 +119,9 @@ fn a_ci_job_gets_a_token_once_and_without_a_secret() {
     let issued: Vec<_> =
         replies.iter().filter(|reply| reply.status == 200).map(|reply| claims_of(&reply.token())).collect();
     let [claims] = &issued[..] else { panic!("{replies:?}") };
-    assert_eq!(
-        json!([claims["sub"], claims["scope"], claims["ref"]]),
-        json!(["workload:github#repo:acme/app", "deploy", "refs/heads/main"])
-    );
+    assert_eq!(claims["sub"], "workload:github#repo:acme/app");
+    assert_eq!(claims["scope"], "deploy");
+    assert_eq!(claims["ref"], "refs/heads/main");
 
     for pins in ["{}", "{job_workflow_ref: acme/ci/build.yml}", "{runner_id: 7}"] {
         env.write(

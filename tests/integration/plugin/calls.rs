@@ -78,7 +78,8 @@ fn a_grant_plugin_receives_the_request_without_the_clients_credentials() {
         "now": claims["iat"],
     });
     assert_eq!(reply.json()["message"], expected);
-    assert_eq!((&claims["scope"], &claims["aud"]), (&json!("read"), &json!("https://b.example")));
+    assert_eq!(claims["scope"], "read");
+    assert_eq!(claims["aud"], "https://b.example");
 }
 
 #[test]
@@ -88,10 +89,10 @@ fn a_grant_can_narrow() {
     let reply = grant_with_decision(&server, json!({"allow": allow}));
     let introspection = server.introspect("app", &reply.token());
     assert_eq!(reply.json()["expires_in"], 5);
-    assert_eq!(
-        json!([introspection["sub"], introspection["scope"], introspection["aud"], introspection["x"]]),
-        json!(["scripted:job", "write", "https://b.example", 1])
-    );
+    assert_eq!(introspection["sub"], "scripted:job");
+    assert_eq!(introspection["scope"], "write");
+    assert_eq!(introspection["aud"], "https://b.example");
+    assert_eq!(introspection["x"], 1);
 }
 
 #[test]
@@ -110,10 +111,9 @@ fn a_grant_cannot_widen() {
         reply.json(),
         json!({"access_token": reply.token(), "token_type": "Bearer", "expires_in": 3600, "scope": "read"})
     );
-    assert_eq!(
-        json!([claims["sub"], claims["scope"], claims["aud"]]),
-        json!(["app", "read", "https://a.example"])
-    );
+    assert_eq!(claims["sub"], "app");
+    assert_eq!(claims["scope"], "read");
+    assert_eq!(claims["aud"], "https://a.example");
     assert_eq!(claims.as_object().unwrap().len(), 8);
     assert_eq!(grant(&server, &[("scope", "read grantry.admin")]).ok()["scope"], "read");
     grant(&server, &[("scope", "secret")]).assert_error(400, "invalid_scope");
@@ -126,9 +126,10 @@ fn a_denial_is_answered_with_the_plugins_error() {
         .assert_error(503, "temporarily_unavailable");
     let deny = json!({"error": "mfa_required", "description": "Use your phone", "response": {"hint": 1, "error": "x"}});
     let reply = grant_with_decision(&server, json!({"deny": deny}));
+    assert_eq!(reply.status, 400);
     assert_eq!(
-        (reply.status, reply.json()),
-        (400, json!({"error": "mfa_required", "error_description": "Use your phone", "hint": 1}))
+        reply.json(),
+        json!({"error": "mfa_required", "error_description": "Use your phone", "hint": 1})
     );
 }
 

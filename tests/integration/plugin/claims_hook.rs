@@ -15,10 +15,8 @@ fn the_hook_is_called_for_every_access_token_including_refreshes() {
     let server = PluginServer::new(HOOK);
     let claims = claims_of(&server.token_of("app"));
     assert_eq!(keys_of(&claims["heard"]), "attributes claims client grant_type scopes subject");
-    assert_eq!(
-        json!([claims["heard"]["subject"], claims["heard"]["claims"]["jti"]]),
-        json!(["app", claims["jti"]])
-    );
+    assert_eq!(claims["heard"]["subject"], "app");
+    assert_eq!(claims["heard"]["claims"]["jti"], claims["jti"]);
 
     let allow = json!({"user": "alice", "refresh_token": true, "claims": {"x": 1}, "attributes": [{"name": "device", "value": "phone"}]});
     let first = server.allow(allow).ok();
@@ -30,16 +28,11 @@ fn the_hook_is_called_for_every_access_token_including_refreshes() {
             received["attributes"],
             json!([attribute("given", "by the client"), attribute("device", "phone")])
         );
-        assert_eq!(
-            json!([
-                received["grant_type"],
-                received["user"]["roles"],
-                received["scopes"],
-                received["claims"]["x"],
-                received["claims"]["heard"]
-            ]),
-            json!([grant_type, ["admin", "finance"], ["read"], 1, null])
-        );
+        assert_eq!(received["grant_type"], grant_type);
+        assert_eq!(received["user"]["roles"], json!(["admin", "finance"]));
+        assert_eq!(received["scopes"], json!(["read"]));
+        assert_eq!(received["claims"]["x"], 1);
+        assert_eq!(received["claims"]["heard"], Value::Null);
     }
 }
 
@@ -54,7 +47,9 @@ fn the_hook_cannot_set_a_protocol_claim() {
     );
     let claims = claims_of(&env.serve().token_of("app"));
     assert_eq!(keys_of(&claims), "aud client_id exp iat iss jti scope sub tier");
-    assert_eq!(json!([claims["sub"], claims["scope"], claims["tier"]]), json!(["app", "read", 2]));
+    assert_eq!(claims["sub"], "app");
+    assert_eq!(claims["scope"], "read");
+    assert_eq!(claims["tier"], 2);
 }
 
 #[test]
@@ -83,7 +78,8 @@ fn the_implicit_grant_calls_the_hook() {
     let denial = encode_result(json!({"deny": {"error": "access_denied"}}));
     server.change_client(json!({"grant_types": ["implicit"], "metadata": {"hook_reply": denial}}));
     let response = authorize();
-    assert_eq!((&*response["error"], response.get("access_token")), ("access_denied", None));
+    assert_eq!(response["error"], "access_denied");
+    assert_eq!(response.get("access_token"), None);
 }
 
 #[test]

@@ -15,10 +15,8 @@ fn inspect_needs_neither_secrets_nor_valid_settings() {
         &["scripted 1\n", "\n  scripted\n", "password (not listed in the config", "\"greeting\""],
     );
     let description = env.run("plugin inspect scripted --format json").json();
-    assert_eq!(
-        json!([description["hooks"], description["in_use"]["grant_types"]]),
-        json!([["claims"], ["scripted"]])
-    );
+    assert_eq!(description["hooks"], json!(["claims"]));
+    assert_eq!(description["in_use"]["grant_types"], json!(["scripted"]));
     assert_has(&env.run("plugin inspect scriptd").failure(), &["did you mean `scripted`?"]);
 }
 
@@ -73,7 +71,8 @@ fn plugin_test_reports_each_contract_violation() {
     let report = env.run("plugin test scripted --format json");
     let failed =
         report.json()["checks"].as_array().unwrap().iter().find(|check| check["passed"] == false).cloned();
-    assert_eq!((report.code, &report.json()["ok"]), (1, &json!(false)));
+    assert_eq!(report.code, 1);
+    assert_eq!(report.json()["ok"], false);
     assert_has(&failed.unwrap().to_string(), &["mint scripted", "the same `token`"]);
 }
 
@@ -118,10 +117,8 @@ fn the_servers_messages_match_the_published_schema() {
     let mut schema = server.env.run("plugin schema").json();
     for (name, sample) in samples {
         schema["$ref"] = format!("#/$defs/{name}").into();
-        assert!(
-            jsonschema::is_valid(&schema, &sample) && !jsonschema::is_valid(&schema, &json!([])),
-            "{name}"
-        );
+        assert!(jsonschema::is_valid(&schema, &sample), "{name}");
+        assert!(!jsonschema::is_valid(&schema, &json!([])), "{name}");
     }
 }
 

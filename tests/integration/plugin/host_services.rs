@@ -66,7 +66,8 @@ fn values_expire_and_are_sealed_private_and_shared_by_replicas() {
 #[test]
 fn take_put_if_absent_and_increment_are_atomic_across_replicas() {
     let server = PluginServer::new(IN_PROCESS);
-    let (second, use_second) = (server.env.serve(), std::sync::atomic::AtomicBool::new(false));
+    let second = server.env.serve();
+    let use_second = std::sync::atomic::AtomicBool::new(false);
     let race = |method, params: Value| {
         let next_replica = || {
             if use_second.fetch_not(std::sync::atomic::Ordering::SeqCst) { &second } else { &server.server }
@@ -99,10 +100,9 @@ fn inspecting_a_token_does_not_count_as_a_use() {
         introspection["user"],
         json!({"sub": "user-2", "username": "bob", "roles": [], "claims": {"email": "bob@example.com"}})
     );
-    assert_eq!(
-        json!([introspection["active"], introspection["token_type"], introspection["scope"]]),
-        json!([true, "Bearer", "once openid"])
-    );
+    assert_eq!(introspection["active"], true);
+    assert_eq!(introspection["token_type"], "Bearer");
+    assert_eq!(introspection["scope"], "once openid");
     assert_eq!(server.introspect_tokens(&tokens)["usage_count"], 1);
     assert_eq!(inspect(&tokens["refresh_token"])["token_type"], "refresh_token");
     for token in [&tokens["access_token"], &tokens["id_token"], &json!("nonsense")] {
@@ -145,10 +145,8 @@ fn passwords_are_checked_and_throttled_like_a_login() {
     for password in ["guess"; 10].into_iter().chain(["alice-password"]) {
         assert_eq!(check(password), Value::Null);
     }
-    let (with, denial) = (
-        hex::encode(params("guess").to_string()),
-        encode_result(json!({"deny": {"error": "invalid_grant"}})),
-    );
+    let with = hex::encode(params("guess").to_string());
+    let denial = encode_result(json!({"deny": {"error": "invalid_grant"}}));
     server
         .grant(&[("ask", "check_password"), ("with", &with), ("reply", &denial)])
         .assert_error(429, "temporarily_unavailable");

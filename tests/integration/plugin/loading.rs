@@ -46,7 +46,8 @@ fn a_plugin_that_cannot_be_loaded_fails_the_reload_and_the_full_check() {
         let report = env.run("check --full").failure();
         assert_has(&report, &["config/main.yaml:", reason]);
         assert_has(&server.log(), &[reason]);
-        assert!(!report.contains("hunter2") && !server.log().contains("hunter2"));
+        assert!(!report.contains("hunter2"));
+        assert!(!server.log().contains("hunter2"));
         env.write("lib/scripted.so", &valid_library);
         configured("");
         server.await_config("ok");

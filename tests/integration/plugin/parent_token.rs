@@ -24,18 +24,11 @@ fn a_child_keeps_its_parents_subject_and_is_revoked_with_it() {
         let child =
             server.allow(json!({"parent_token": parent, "scopes": ["openid"], "refresh_token": true})).ok();
         let grandchild = server.allow(json!({"parent_token": child["access_token"]})).ok();
-        assert_eq!(
-            (&server.introspect_tokens(&grandchild)["sub"], child.get("id_token")),
-            (&json!(sub), None)
-        );
+        assert_eq!(server.introspect_tokens(&grandchild)["sub"], sub);
+        assert_eq!(child.get("id_token"), None);
         server.post_as(owner, "/revoke", &[("token", &parent)]);
-        assert_eq!(
-            json!([
-                server.introspect_tokens(&child)["active"],
-                server.introspect_tokens(&grandchild)["active"]
-            ]),
-            json!([false, false])
-        );
+        assert_eq!(server.introspect_tokens(&child)["active"], false);
+        assert_eq!(server.introspect_tokens(&grandchild)["active"], false);
         server.refresh(&child).assert_error(400, "invalid_grant");
         server.allow(json!({"parent_token": parent})).assert_error(400, "invalid_grant");
     }
@@ -98,7 +91,8 @@ fn a_child_is_invalid_once_the_parents_client_no_longer_admits_the_user() {
 
 #[test]
 fn a_plugin_can_use_a_sender_constrained_token_only_with_its_key() {
-    let (server, key) = (serve(), Signer::new());
+    let server = serve();
+    let key = Signer::new();
     let request_with_proof = |client: &str, form: &[(&str, &str)]| {
         let claims = json!({"jti": rand::random::<u64>().to_string(), "htm": "POST", "htu": format!("{}/token", server.url), "iat": server.env.now()});
         let proof = key.sign(json!({"typ": "dpop+jwt", "jwk": key.jwk()}), &claims);

@@ -18,7 +18,8 @@ fn params(issuer: &MockProvider, claims: Value) -> Value {
 
 #[test]
 fn verify_jwt_checks_the_signature_the_issuer_the_audience_and_the_times() {
-    let (server, issuer) = (PluginServer::new(IN_PROCESS), MockProvider::start());
+    let server = PluginServer::new(IN_PROCESS);
+    let issuer = MockProvider::start();
     let verify = |params| server.call_host("verify_jwt", params)["result"].take();
     let now = server.grant(&[]).ok()["message"]["now"].as_i64().unwrap();
     for valid in [json!({}), json!({"aud": ["you", "me"]}), json!({"iat": now + 5, "nbf": now + 5})] {
@@ -53,7 +54,8 @@ fn verify_jwt_checks_the_signature_the_issuer_the_audience_and_the_times() {
 
 #[test]
 fn keys_are_cached_and_unknown_keys_cause_only_limited_refetching() {
-    let (server, issuer) = (PluginServer::new(IN_PROCESS), MockProvider::start());
+    let server = PluginServer::new(IN_PROCESS);
+    let issuer = MockProvider::start();
     let is_valid = || server.call_host("verify_jwt", params(&issuer, json!({})))["result"]["valid"] == true;
     assert_eq!(concurrently(8, is_valid), [true; 8]);
     assert_eq!(issuer.script().requested_paths, ["/.well-known/openid-configuration", "/keys"]);
@@ -68,7 +70,8 @@ fn keys_are_cached_and_unknown_keys_cause_only_limited_refetching() {
 
 #[test]
 fn keys_may_be_given_inline_or_by_url() {
-    let (server, issuer) = (PluginServer::new(IN_PROCESS), MockProvider::start());
+    let server = PluginServer::new(IN_PROCESS);
+    let issuer = MockProvider::start();
     let keys = issuer.script().documents["/keys"].clone();
     for source in [json!({"jwks": keys}), json!({"jwks_uri": format!("{}/keys", issuer.url)})] {
         assert_eq!(
@@ -81,7 +84,8 @@ fn keys_may_be_given_inline_or_by_url() {
 
 #[test]
 fn a_failure_to_fetch_keys_is_a_503() {
-    let (server, issuer) = (PluginServer::new(IN_PROCESS), MockProvider::start());
+    let server = PluginServer::new(IN_PROCESS);
+    let issuer = MockProvider::start();
     issuer.script().documents.get_mut("/.well-known/openid-configuration").unwrap()["issuer"] =
         "https://other.example".into();
     let with = hex::encode(params(&issuer, json!({})).to_string());
@@ -92,7 +96,8 @@ fn a_failure_to_fetch_keys_is_a_503() {
 
 #[test]
 fn a_key_url_that_hangs_does_not_block_the_plugins_workers() {
-    let (server, issuer) = (PluginServer::new(IN_PROCESS), MockProvider::start());
+    let server = PluginServer::new(IN_PROCESS);
+    let issuer = MockProvider::start();
     issuer.script().documents.remove("/keys");
     let with = hex::encode(params(&issuer, json!({})).to_string());
     let verify = || server.grant(&[("ask", "verify_jwt"), ("with", &with)]);

@@ -14,7 +14,8 @@ fn replicas() -> (TestEnv, Server, Server) {
         service("ops", "scopes: [grantry.admin]"),
     ));
     let serve = || env.serve_with(&["--issuer", "https://id.example"]);
-    let (first, second) = (serve(), serve());
+    let first = serve();
+    let second = serve();
     (env, first, second)
 }
 

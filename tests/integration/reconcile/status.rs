@@ -33,34 +33,29 @@ fn the_status_shows_the_history_the_errors_the_replicas_and_the_plugins() {
 
     let status = Api::admin(&server).get("/api/status");
     let [newer, older] = &status["history"].as_array().unwrap()[..] else { panic!("{status}") };
-    assert_eq!(
-        json!([older["commit"], older["applied_by"], newer["commit"]]),
-        json!([first, "grantry apply", second])
-    );
-    assert_eq!((&newer["revision"], &newer["plan"]["total"]), (&status["revision"], &json!(3)));
+    assert_eq!(older["commit"], first);
+    assert_eq!(older["applied_by"], "grantry apply");
+    assert_eq!(newer["commit"], second);
+    assert_eq!(newer["revision"], status["revision"]);
+    assert_eq!(newer["plan"]["total"], 3);
     assert_eq!(change(&newer["plan"], "p")["action"], "create");
     assert_eq!(change(&newer["plan"], "new")["action"], "create");
     let replica = &status["replicas"][0];
-    assert_eq!(
-        json!([replica["name"], replica["live"], replica["config"]]),
-        json!([newer["applied_by"], true, "error"])
-    );
-    assert_eq!(
-        json!([status["errors"][0]["file"], status["errors"][0]["line"]]),
-        json!(["config/broken.yaml", 1])
-    );
-    assert_eq!(
-        json!([status["plugins"][0]["name"], status["plugins"][0]["running_workers"]]),
-        json!(["p", 4])
-    );
-    assert!(!status.to_string().contains("hunter2") && !status.to_string().contains("new-secret"));
+    assert_eq!(replica["name"], newer["applied_by"]);
+    assert_eq!(replica["live"], true);
+    assert_eq!(replica["config"], "error");
+    assert_eq!(status["errors"][0]["file"], "config/broken.yaml");
+    assert_eq!(status["errors"][0]["line"], 1);
+    assert_eq!(status["plugins"][0]["name"], "p");
+    assert_eq!(status["plugins"][0]["running_workers"], 4);
+    assert!(!status.to_string().contains("hunter2"));
+    assert!(!status.to_string().contains("new-secret"));
 
     server.stop();
     let replicas = Api::admin(&env.serve()).get("/api/status")["replicas"].take();
-    assert_eq!(
-        json!([replicas[1]["stopped"], replicas[1]["live"], replicas[1]["errors"][0]["line"]]),
-        json!([true, false, 1])
-    );
+    assert_eq!(replicas[1]["stopped"], true);
+    assert_eq!(replicas[1]["live"], false);
+    assert_eq!(replicas[1]["errors"][0]["line"], 1);
 }
 
 #[test]
@@ -79,10 +74,8 @@ fn the_commit_comes_from_a_git_sync_worktree_or_from_the_setting() {
 fn in_manual_mode_only_the_command_applies() {
     let env = TestEnv::new(&format!("server: {{reconcile: {{mode: manual}}}}\n{}", ops()));
     let server = env.serve();
-    assert_eq!(
-        (server.get("/readyz").status, &server.get("/readyz").json()["config"]),
-        (503, &json!("waiting"))
-    );
+    assert_eq!(server.get("/readyz").status, 503);
+    assert_eq!(server.get("/readyz").json()["config"], "waiting");
     env.run("apply").success();
     eventually("it was ready", || server.get("/readyz").status == 200);
     env.write("config/more.yaml", service("new", ""));
@@ -116,7 +109,8 @@ fn an_apply_that_fails_at_its_last_write_leaves_the_old_revision_intact() {
     env.database.execute("CREATE UNIQUE INDEX one_revision ON revisions (plugins)");
     assert_has(&env.run("apply").failure(), &["the database failed"]);
     let server = env.serve();
-    assert_eq!((stored(&env), &server.status()["config"]), (before, &json!("error")));
+    assert_eq!(stored(&env), before);
+    assert_eq!(server.status()["config"], "error");
     server.token_of("gone");
     server.reload_after(|| env.database.execute("DROP INDEX one_revision"));
     server.token_of("new");
@@ -159,6 +153,7 @@ fn the_history_keeps_the_widest_changes_of_a_large_plan() {
     let admin = "users: [{username: zoe, password: {generate: true}, roles: [admin]}]";
     server.reload_after(|| env.write("config/many.yaml", clients + admin));
     let plan = Api::admin(&server).get("/api/status")["history"][0]["plan"].take();
-    assert_eq!((&plan["total"], &plan["changes"][0]["name"]), (&json!(151), &json!("zoe")));
+    assert_eq!(plan["total"], 151);
+    assert_eq!(plan["changes"][0]["name"], "zoe");
     assert_eq!(plan["changes"].as_array().unwrap().len(), 100);
 }

@@ -197,14 +197,14 @@ fn a_failure_shows_expected_actual_and_the_deciding_line() {
         &cases.iter().map(|(request, expect, _)| (request.clone(), *expect)).collect::<Vec<_>>(),
     );
     let output = env.run("test --format json");
-    assert_eq!((output.code, &output.json()["ok"]), (1, &json!(false)));
+    assert_eq!(output.code, 1);
+    assert_eq!(output.json()["ok"], false);
     for (index, (_, _, expected)) in cases.iter().enumerate() {
         let test = &output.json()["tests"][index];
         let [failure] = &test["failures"].as_array().unwrap()[..] else { panic!("{test:#}") };
-        assert_eq!(
-            json!([test["file"], test["line"], test["passed"]]),
-            json!(["config/tests.yaml", index + 2, false])
-        );
+        assert_eq!(test["file"], "config/tests.yaml");
+        assert_eq!(test["line"], index + 2);
+        assert_eq!(test["passed"], false);
         assert_eq!(failure["decided_by"]["file"], "config/main.yaml");
         assert_eq!(
             json!([failure["key"], failure["expected"], failure["actual"], failure["decided_by"]["line"]]),
@@ -287,10 +287,9 @@ fn the_junit_report_is_valid_xml_whatever_the_names_contain() {
     let document = roxmltree::Document::parse(&output.stdout).unwrap();
     let named = |tag: &'static str| document.descendants().filter(move |node| node.has_tag_name(tag));
     let suite = named("testsuite").next().unwrap();
-    assert_eq!(
-        (output.code, suite.attribute("tests"), suite.attribute("failures")),
-        (1, Some("2"), Some("1"))
-    );
+    assert_eq!(output.code, 1);
+    assert_eq!(suite.attribute("tests"), Some("2"));
+    assert_eq!(suite.attribute("failures"), Some("1"));
     let names: Vec<_> = named("testcase").map(|case| case.attribute("name").unwrap()).collect();
     assert_eq!(names, ["good", &NAME.replace('\u{ffff}', "\u{fffd}")]);
     assert_has(named("failure").next().unwrap().text().unwrap(), &["</failure>", "config/main.yaml:3"]);
@@ -301,7 +300,8 @@ fn the_junit_report_is_valid_xml_whatever_the_names_contain() {
     let document = roxmltree::Document::parse(&output.stdout).unwrap();
     let error = document.descendants().find(|node| node.has_tag_name("error")).unwrap();
     assert_has(error.text().unwrap(), &["config/broken.yaml:1"]);
-    assert_eq!((output.code, &env.run("test --format json").json()["ok"]), (1, &json!(false)));
+    assert_eq!(output.code, 1);
+    assert_eq!(env.run("test --format json").json()["ok"], false);
 }
 
 #[test]

@@ -71,5 +71,6 @@ fn a_database_of_a_newer_version_is_left_untouched() {
     for command in ["serve --listen 127.0.0.1:0", "apply", "keys rotate", "tokens revoke --all", "export"] {
         assert_has(&env.run(command).failure(), &["newer Grantry"]);
     }
+    // Not `assert_eq!`, which would print the whole database file.
     assert!(state() == before);
 }

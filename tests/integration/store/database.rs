@@ -90,7 +90,8 @@ fn postgresql_needs_a_master_key_and_its_password_is_never_shown() {
     thread::spawn(move || listener.incoming().for_each(drop));
     assert_has(&env.run(&apply).failure(), &["PostgreSQL needs a master key"]);
     let unreachable = env.with_env("GRANTRY_SERVER__MASTER_KEY", OTHER_KEY).run(&apply).failure();
-    assert!(unreachable.contains("cannot open PostgreSQL at 127.0.0.1") && !unreachable.contains("hunter2"));
+    assert!(unreachable.contains("cannot open PostgreSQL at 127.0.0.1"));
+    assert!(!unreachable.contains("hunter2"));
 }
 
 #[test]
@@ -139,13 +140,16 @@ fn a_signing_key_opens_only_with_the_data_key() {
 #[test]
 fn validations_that_share_a_query_each_get_their_own_answer_and_see_every_earlier_revocation() {
     let env = TestEnv::new(&(service("jwt", "") + &service("opaque", "tokens: {format: opaque}")));
-    let (server, replica) = (env.serve(), env.serve());
+    let server = env.serve();
+    let replica = env.serve();
     concurrently(12, || {
         for id in ["jwt", "opaque", "opaque", "jwt"] {
-            let (kept, revoked) = (server.token_of(id), server.token_of(id));
+            let kept = server.token_of(id);
+            let revoked = server.token_of(id);
             assert!(server.is_active(id, &revoked));
             replica.post_as(id, "/revoke", &[("token", &revoked)]);
-            assert!(!server.is_active(id, &revoked) && server.is_active(id, &kept));
+            assert!(!server.is_active(id, &revoked));
+            assert!(server.is_active(id, &kept));
         }
     });
 }
@@ -159,7 +163,8 @@ fn changing_any_character_invalidates_an_opaque_token() {
         let other = if &token[at..=at] == "A" { "B" } else { "A" };
         assert!(!server.is_active("app", &[&token[..at], other, &token[at + 1..]].concat()));
     }
-    assert!(server.is_active("app", &token) && !server.is_active("app", &"é".repeat(token.len() / 2)));
+    assert!(server.is_active("app", &token));
+    assert!(!server.is_active("app", &"é".repeat(token.len() / 2)));
 }
 
 #[test]

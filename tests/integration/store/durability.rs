@@ -54,7 +54,8 @@ fn writes_that_are_rolled_back_with_their_batch_are_not_acknowledged() {
     } else {
         "CREATE TRIGGER fault BEFORE INSERT ON revocations BEGIN SELECT RAISE(ROLLBACK, 'disk I/O error'); END"
     });
-    let (unrevocable, requests) = (server.token_of("jwt"), AtomicUsize::new(0));
+    let unrevocable = server.token_of("jwt");
+    let requests = AtomicUsize::new(0);
     let issue_or_fail = || {
         if requests.fetch_add(1, Ordering::Relaxed) % 4 == 0 {
             assert_eq!(server.post_as("jwt", "/revoke", &[("token", &unrevocable)]).status, 503);

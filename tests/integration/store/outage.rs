@@ -20,7 +20,8 @@ fn one_hung_connection_does_not_block_later_tokens() {
 fn while_postgresql_is_frozen_validation_answers_503_and_service_recovers_by_itself() {
     let env = TestEnv::new(&(service("jwt", "") + &service("opaque", "tokens: {format: opaque}")));
     let (server, relay) = serve_through_relay(&env, Cut::Nowhere, "");
-    let (valid, revoked) = (server.token_of("opaque"), server.token_of("opaque"));
+    let valid = server.token_of("opaque");
+    let revoked = server.token_of("opaque");
     assert_eq!(server.post_as("opaque", "/revoke", &[("token", &revoked)]).status, 200);
     relay.toggle_freeze();
     for token in [&revoked, &valid] {
@@ -35,7 +36,8 @@ fn while_postgresql_is_frozen_validation_answers_503_and_service_recovers_by_its
     eventually("the metric said so", || server.metric("database_up") == Some(0.0));
     relay.toggle_freeze();
     eventually("service returned", || server.credentials_grant("opaque", &[]).status == 200);
-    assert!(server.is_active("opaque", &valid) && !server.is_active("opaque", &revoked));
+    assert!(server.is_active("opaque", &valid));
+    assert!(!server.is_active("opaque", &revoked));
     server.reload_after(|| env.write("config/more.yaml", service("new", "")));
 }
 

@@ -100,7 +100,8 @@ struct Connection {
 impl Connection {
     /// Copies data in one direction until `from` closes, and applies the relay's faults.
     fn forward(&self, mut from: TcpStream, mut to: TcpStream, is_to_database: bool) {
-        let (mut bytes, mut is_marked) = ([0; 8192], false);
+        let mut bytes = [0; 8192];
+        let mut is_marked = false;
         to.set_nodelay(true).unwrap();
         while let Ok(length @ 1..) = from.read(&mut bytes) {
             let has = |text: &str| bytes[..length].windows(text.len()).any(|part| part == text.as_bytes());

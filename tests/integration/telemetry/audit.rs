@@ -24,7 +24,8 @@ fn each_api_write_is_recorded_with_its_actor() {
     );
     let admin = Api::admin(&server);
     let mut client = admin.create_service("made", json!({}));
-    (client["clientName"], client["clientSecret"]) = (json!("Made"), json!("hunter2"));
+    client["clientName"] = json!("Made");
+    client["clientSecret"] = json!("hunter2");
     let path = format!("/api/clients/{}", client["id"]);
     let update = admin.send("PUT", &path, &client);
     assert_eq!(admin.send("POST", "/api/clients", &client).status, 409);
@@ -47,23 +48,24 @@ fn each_api_write_is_recorded_with_its_actor() {
         ]
     );
     let found = admin.get(&format!("/api/audit?q={}", update.header("x-request-id")));
-    assert_eq!(
-        (&found[0]["detail"], &found[0]["ip"], &found[1]),
-        (&json!("client_name, secret"), &json!("127.0.0.1"), &Value::Null)
-    );
+    assert_eq!(found[0]["detail"], "client_name, secret");
+    assert_eq!(found[0]["ip"], "127.0.0.1");
+    assert_eq!(found[1], Value::Null);
     assert_eq!(
         admin.get(&format!("/api/audit?limit=1&before={}", found[0]["id"]))[0]["action"],
         "client.create"
     );
     assert_has(&server.log_line(&update), &["audit", "client.update", "by=\"ops\""]);
-    assert!(!server.log().contains("hunter2") && !admin.get("/api/audit").to_string().contains("hunter2"));
+    assert!(!server.log().contains("hunter2"));
+    assert!(!admin.get("/api/audit").to_string().contains("hunter2"));
     assert_eq!(Api::signed_in_as(&server, "bob").send("GET", "/api/audit", "").status, 403);
 }
 
 #[test]
 fn each_revocation_is_recorded_once() {
     let server = LoginServer::with_apis(json!({}), "");
-    let (alice, tokens) = (Api::signed_in_as(&server, "alice"), server.tokens(&[]));
+    let alice = Api::signed_in_as(&server, "alice");
+    let tokens = server.tokens(&[]);
     for _ in 0..2 {
         server.post_as("web", "/revoke", &[("token", text(&tokens["access_token"]))]);
     }
@@ -111,7 +113,8 @@ fn a_commands_event_is_logged_by_one_server_and_swept_after_the_retention() {
     env.run("tokens revoke --all").success();
     let log = || servers.iter().map(Server::log).collect::<String>();
     eventually("both were logged", || log().contains("tokens.revoke") && log().contains("client.disable"));
-    assert_eq!((log().matches("client.disable").count(), log().matches("by=\"carol@").count()), (1, 3));
+    assert_eq!(log().matches("client.disable").count(), 1);
+    assert_eq!(log().matches("by=\"carol@").count(), 3);
     env.advance_clock(DAY);
     env.run("clients enable app").success();
     env.advance_clock(DAY + 60);

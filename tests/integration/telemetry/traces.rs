@@ -13,11 +13,14 @@ const TRACE: &str = "4bf92f3577b34da6a3ce929d0e0e4736";
 
 /// Starts a mock OTLP collector. Returns its URL, and a buffer of everything that it receives.
 pub fn collector() -> (String, Arc<Mutex<Vec<u8>>>) {
-    let (listener, received) = (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::new(Mutex::new(Vec::new())));
-    let (url, shared) = (format!("http://{}", listener.local_addr().unwrap()), received.clone());
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let received = Arc::new(Mutex::new(Vec::new()));
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    let shared = received.clone();
     thread::spawn(move || {
         for stream in listener.incoming().flatten() {
-            let (mut reader, mut head) = (BufReader::new(&stream), String::new());
+            let mut reader = BufReader::new(&stream);
+            let mut head = String::new();
             while reader.read_line(&mut head).unwrap() > 2 {}
             let length = head.lines().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
             head.as_bytes()

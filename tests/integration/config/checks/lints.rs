@@ -75,7 +75,9 @@ fn the_github_format_has_one_escaped_command_for_each_diagnostic() {
     env.write("./my/plain.yaml", service("app", ""));
     let output = env.run("check --format github --config ./my");
     let lines: Vec<_> = output.stdout.lines().collect();
-    assert_eq!((output.code, lines.len(), lines[2]), (1, 3, "1 error, 1 warning"), "{}", output.stdout);
+    assert_eq!(output.code, 1, "{}", output.stdout);
+    assert_eq!(lines.len(), 3, "{}", output.stdout);
+    assert_eq!(lines[2], "1 error, 1 warning", "{}", output.stdout);
     assert!(
         lines[0].starts_with(
             "::error file=./my/a%2Cb%3Ac%25.yaml,line=3,col=3,title=grantry check::unknown key \"50%25"

@@ -122,7 +122,8 @@ fn a_plugins_grant_type_is_closed_to_a_team_until_the_plugin_opens_it() {
 
 #[test]
 fn a_teams_urls_reach_no_private_address_until_the_platform_opens_it() {
-    let (key, keys) = (Signer::new(), MockWebsite::start());
+    let key = Signer::new();
+    let keys = MockWebsite::start();
     keys.publish("/jwks", key.jwks());
     let env = TestEnv::new(PLATFORM);
     let client = |id: &str, host: &str| {

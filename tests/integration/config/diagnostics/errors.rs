@@ -14,10 +14,11 @@ fn an_error_shows_its_location_its_source_line_and_a_remedy() {
     );
     let report = env.run("check --format json");
     let first = &report.json()["diagnostics"][0];
-    assert_eq!(
-        (report.code, json!([report.json()["ok"], first["file"], first["line"], first["column"]])),
-        (1, json!([false, "config/main.yaml", 4, 5]))
-    );
+    assert_eq!(report.code, 1);
+    assert_eq!(report.json()["ok"], false);
+    assert_eq!(first["file"], "config/main.yaml");
+    assert_eq!(first["line"], 4);
+    assert_eq!(first["column"], 5);
 }
 
 #[test]
@@ -131,7 +132,8 @@ fn no_report_contains_a_secret() {
         env.write(name, config);
         for format in ["text", "json"] {
             let report = env.run(&format!("check --config {name} --format {format}")).stdout;
-            assert!(report.contains(name) && !report.contains("hunter2"), "{report}");
+            assert!(report.contains(name), "{report}");
+            assert!(!report.contains("hunter2"), "{report}");
         }
     }
 }

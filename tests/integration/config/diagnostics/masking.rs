@@ -40,7 +40,8 @@ fn the_caret_points_at_an_error_beside_a_masked_secret() {
         let report = report_on(name, config);
         assert!(!report.contains("hunter2"), "{report}");
         let mut lines = report.lines().skip_while(|line| !line.contains("is not an absolute URI")).skip(1);
-        let (source, caret) = (lines.next().unwrap(), lines.next().unwrap());
+        let source = lines.next().unwrap();
+        let caret = lines.next().unwrap();
         let at_caret = &source[caret.find('^').unwrap()..];
         assert!(at_caret.trim_start_matches('\'').starts_with("nowhere"), "{report}");
     }

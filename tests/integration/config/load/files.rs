@@ -108,7 +108,9 @@ fn text_that_looks_like_a_number_or_a_boolean_is_kept_verbatim() {
     let server = env.serve();
     for id in ids {
         let claims = claims_of(&server.grant_with_secret(id, "007").token());
-        assert_eq!(json!([claims["sub"], claims["version"], claims["n"]]), json!([id, "1.10", 5]));
+        assert_eq!(claims["sub"], id);
+        assert_eq!(claims["version"], "1.10");
+        assert_eq!(claims["n"], 5);
     }
 }
 
@@ -125,10 +127,9 @@ fn flags_override_the_environment_which_overrides_the_file() {
     env.write("elsewhere.yaml", config);
     let reply = env.serve_with(&["--issuer", "https://flag.example"]).credentials_grant("app", &[]);
     let token = reply.token();
-    assert_eq!(
-        json!([reply.ok()["expires_in"], header_of(&token)["typ"], claims_of(&token)["iss"]]),
-        json!([300, "JWT", "https://flag.example"])
-    );
+    assert_eq!(reply.ok()["expires_in"], 300);
+    assert_eq!(header_of(&token)["typ"], "JWT");
+    assert_eq!(claims_of(&token)["iss"], "https://flag.example");
     let misspelt = env.with_env("GRANTRY_SERVER__TOKENS__ALGORITM", "RS256").run("check").failure();
     assert_has(&misspelt, &["GRANTRY_SERVER__TOKENS__ALGORITM", "did you mean `algorithm`"]);
 }

@@ -139,7 +139,9 @@ fn a_diagnostic_does_not_quote_a_secret_that_a_template_produces() {
         "vars: {word: hunter2}\nusers:\n- username: a\n  password: {template: 'swordfish${word}'}",
     );
     let report = env.run("check").success();
-    assert!(report.contains("plain text") && !report.contains("hunter2") && !report.contains("swordfish"));
+    assert!(report.contains("plain text"));
+    assert!(!report.contains("hunter2"));
+    assert!(!report.contains("swordfish"));
 }
 
 #[test]

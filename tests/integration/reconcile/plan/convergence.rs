@@ -45,9 +45,14 @@ fn tree() -> impl Strategy<Value = Vec<(&'static str, Value)>> {
                 _ if !secrets.is_empty() => client["secrets"] = json!(secrets),
                 0 | 1 => client["secret"] = json!({"generate": true}),
                 2 => client["secret"] = json!({"env": "UNSET", "optional": true}),
-                _ => (client["token_endpoint_auth_method"], client["grant_types"]) = (json!("none"), json!([])),
+                _ => {
+                    client["token_endpoint_auth_method"] = json!("none");
+                    client["grant_types"] = json!([]);
+                }
             }
-            items.extend((entry % 3 == 0).then(|| ("whitelists", json!({"client_id": id, "allowed_scopes": client_scopes}))));
+            if entry % 3 == 0 {
+                items.push(("whitelists", json!({"client_id": id, "allowed_scopes": client_scopes})));
+            }
             items.push(("clients", client));
         }
         for (name, [password, role, ..]) in users {
@@ -125,7 +130,8 @@ fn applying_one_tree_and_then_another_serves_what_the_second_alone_does() {
     let api_rows = || {
         reused.database.texts(r#"SELECT id || spec || credentials || epoch || generation FROM declarations WHERE origin LIKE '%"api"%' ORDER BY 1"#)
     };
-    let (original_api_rows, mut runner) = (api_rows(), TestRunner::deterministic());
+    let original_api_rows = api_rows();
+    let mut runner = TestRunner::deterministic();
     assert_eq!(original_api_rows.len(), 4);
     for case in 0..CASES {
         write_random_tree(&reused, "a", &mut runner);
@@ -135,7 +141,8 @@ fn applying_one_tree_and_then_another_serves_what_the_second_alone_does() {
         let generation = || reused.database.number("SELECT generation FROM state");
         let before = generation();
         assert_eq!(reused.run("apply --config b --format json").json()["changed"], false, "case {case}");
-        assert_eq!((generation(), &api_rows()), (before, &original_api_rows), "case {case}");
+        assert_eq!(generation(), before, "case {case}");
+        assert_eq!(api_rows(), original_api_rows, "case {case}");
 
         let (fresh, fresh_server) = env_with_api_objects();
         assert!(reused.command("cp").args(["-R", "b"]).arg(fresh.path("b")).status().unwrap().success());

@@ -149,8 +149,10 @@ fn edit(config: &mut Vec<Object>, random: &mut StdRng) {
 fn an_edit_and_its_revert_leave_every_secret_token_approval_and_session_as_it_was() {
     let mut reverted = 0;
     for seed in 0..3 {
-        let (random, deployment) = (&mut StdRng::seed_from_u64(seed), ManualServer::start());
-        let (config, server) = (random_config(random), &deployment.server);
+        let random = &mut StdRng::seed_from_u64(seed);
+        let deployment = ManualServer::start();
+        let config = random_config(random);
+        let server = &deployment.server;
         deployment.apply(&config).unwrap();
         let secret = deployment.env.secret_of("job");
         let api_key = deployment.env.run("secret show api-key job").success();
@@ -207,7 +209,8 @@ fn an_edit_and_its_revert_leave_every_secret_token_approval_and_session_as_it_wa
 
 /// Sends a fixed list of requests, and returns a description of each one that succeeds.
 fn successes(deployment: &ManualServer, token_of_bob: &str) -> BTreeSet<String> {
-    let (server, mut names) = (&deployment.server, BTreeSet::new());
+    let server = &deployment.server;
+    let mut names = BTreeSet::new();
     for client in ["cli", "made", "trial", "moved-away"] {
         for user in USERS {
             for scope in SCOPES.into_iter().chain(["groups"]) {
@@ -239,7 +242,8 @@ fn successes(deployment: &ManualServer, token_of_bob: &str) -> BTreeSet<String> 
 
 #[test]
 fn a_deletion_grants_no_new_access_unless_the_plan_marks_it_as_widening() {
-    let (mut narrowing, mut widening) = (0, 0);
+    let mut narrowing = 0;
+    let mut widening = 0;
     for seed in 0..2 {
         let deployment = ManualServer::start();
         let config = random_config(&mut StdRng::seed_from_u64(seed));
@@ -260,7 +264,8 @@ fn a_deletion_grants_no_new_access_unless_the_plan_marks_it_as_widening() {
         ];
         let token = deployment.server.post_as("made", "/token", &form).token();
         let before = successes(&deployment, &token);
-        assert!(before.contains("alice gives made payroll") && !before.contains("bob gives made payroll"));
+        assert!(before.contains("alice gives made payroll"));
+        assert!(!before.contains("bob gives made payroll"));
 
         let files: BTreeSet<_> = config.iter().map(|object| object.file).collect();
         let without_file = files

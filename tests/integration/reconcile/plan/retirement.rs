@@ -38,7 +38,8 @@ fn a_removed_client_stops_and_a_revert_brings_back_what_was_not_revoked() {
     let plan = env.run("plan --config config/main.yaml --config revert").success();
     assert_has(&plan, &["revive client opaque (revert/leavers.yaml:6)", "brings back 1 stored token,"]);
     server.reload_after(|| env.write("config/leavers.yaml", removable_clients()));
-    assert_eq!((active(&server, &tokens), active(&server, &revoked)), ([true, true], [false, false]));
+    assert_eq!(active(&server, &tokens), [true, true]);
+    assert_eq!(active(&server, &revoked), [false, false]);
     assert_eq!(server.status()["revision"], revision);
 }
 
@@ -83,7 +84,8 @@ fn moving_a_client_changes_only_its_recorded_location() {
     eventually("the new place was logged", || {
         server.log_line(&server.grant_with_secret("jwt", "x")).contains("moved.yaml:3")
     });
-    assert_eq!((active(&server, &tokens), &server.status()["revision"]), ([true, true], &revision));
+    assert_eq!(active(&server, &tokens), [true, true]);
+    assert_eq!(server.status()["revision"], revision);
 }
 
 #[test]

@@ -24,7 +24,8 @@ fn a_revert_restores_a_generated_secret_and_api_key() {
     let original = files("secret: {generate: true}, api_key: {generate: true}");
     let env = TestEnv::new(&original);
     let server = env.serve();
-    let (secret, key) = (env.secret_of("app"), env.run("secret show api-key app").success());
+    let secret = env.secret_of("app");
+    let key = env.run("secret show api-key app").success();
     let statuses = || {
         let by_key =
             Api::anonymous(&server).with("clientid", key.trim()).send("GET", "/gateway/check/keyed", "");
@@ -53,7 +54,8 @@ fn a_revert_restores_a_generated_password() {
         );
         env.run("secret show user alice").success()
     };
-    let (first, second) = (password_at(1), password_at(2));
+    let first = password_at(1);
+    let second = password_at(2);
     assert_ne!(first, second);
     assert_eq!([password_at(1), password_at(2)], [first, second]);
 }
@@ -114,7 +116,8 @@ fn adopted_objects_return_to_the_api_unchanged() {
     );
     let everything =
         || ["clients", "scopes", "whitelist", "blacklist"].map(|list| api.get(&format!("/api/{list}")));
-    let (token, before) = (server.token_of("made"), everything());
+    let token = server.token_of("made");
+    let before = everything();
 
     let adopting = "
 scopes: [{name: 'made:read', adopt: true}, {name: email}]

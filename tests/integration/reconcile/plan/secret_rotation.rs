@@ -75,7 +75,8 @@ fn a_replaced_generated_secret_returns_only_within_the_undo_window() {
         assert_has(&env.run("secret show client app").failure(), &["no generated secret"]);
         env.advance_clock(seconds);
         server.reload_after(|| env.write("config/main.yaml", app("secret: {generate: true}")));
-        assert_eq!((env.secret_of("app") == first, accepted(&server, &[&first])[0]), (returns, returns));
+        assert_eq!(env.secret_of("app") == first, returns);
+        assert_eq!(accepted(&server, &[&first])[0], returns);
     }
 }
 
@@ -89,10 +90,9 @@ fn each_secret_has_its_last_use_and_a_warning_before_it_expires() {
     let now = claims_of(&server.grant_with_secret("app", "old").token())["iat"].as_i64().unwrap();
     let secrets = || env.run("clients list --format json").json()["clients"][0]["secrets"].take();
     eventually("the use was written", || secrets()[1]["last_used"] == now);
-    assert_eq!(
-        json!([secrets()[0]["source"], secrets()[0]["last_used"], secrets()[1]["source"]]),
-        json!(["file new", null, "file old"])
-    );
+    assert_eq!(secrets()[0]["source"], "file new");
+    assert_eq!(secrets()[0]["last_used"], Value::Null);
+    assert_eq!(secrets()[1]["source"], "file old");
     assert_has(&env.run("clients list").success(), &["file old, until 2100-01-01T00:00:00Z"]);
     assert!(!env.run("check").success().contains("expires"));
     let plan_with = |kept: &str, format| {
@@ -135,12 +135,15 @@ fn a_generated_secret_is_rotated_by_its_version() {
         server.reload_after(|| env.write("config/main.yaml", with(secrets)));
         env.secret_of("app")
     };
-    let (first, second) =
-        (env.secret_of("app"), change("{generate: true, version: 1}, {generate: true, version: 2}"));
+    let first = env.secret_of("app");
+    let second = change("{generate: true, version: 1}, {generate: true, version: 2}");
     let statuses = || [&first, &second].map(|secret| server.grant_with_secret("app", secret).status);
-    assert!(first != second && statuses() == [200, 200]);
-    assert!(change("{generate: true, version: 2}") == second && statuses() == [401, 200]);
-    assert!(change("{generate: true, version: 3}") != second && statuses() == [401, 401]);
+    assert_ne!(first, second);
+    assert_eq!(statuses(), [200, 200]);
+    assert_eq!(change("{generate: true, version: 2}"), second);
+    assert_eq!(statuses(), [401, 200]);
+    assert_ne!(change("{generate: true, version: 3}"), second);
+    assert_eq!(statuses(), [401, 401]);
     for (secrets, message) in [
         ("{env: X, version: 2}", "only a generated"),
         ("{generate: true}, {generate: true, version: 1}", "the same version"),

@@ -71,7 +71,8 @@ fn a_start_and_a_command_wait_for_a_file_that_is_open_for_writing() {
     env.run("apply").success();
     let mut file = begin_writing(&env);
     thread::scope(|scope| {
-        let (command, server) = (scope.spawn(|| env.run("apply")), scope.spawn(|| env.serve()));
+        let command = scope.spawn(|| env.run("apply"));
+        let server = scope.spawn(|| env.serve());
         sleep(Duration::from_millis(2500));
         file.write_all(SECOND_HALF.as_bytes()).unwrap();
         drop(file);
@@ -121,7 +122,8 @@ fn assert_only_the_whole_is_served(begin: impl Fn(&TestEnv), finish: impl Fn(&Te
         if began.elapsed() < Duration::from_millis(950) {
             server.reload_after(|| env.write("config/main.yaml", "scopes: [{name: read}, {name: write}]"));
             assert_serves_whole_config(&server);
-            return assert_eq!(revisions(&env), 2);
+            assert_eq!(revisions(&env), 2);
+            return;
         }
     }
     panic!("the pause was too long in every attempt");

@@ -42,7 +42,8 @@ fn no_request_fails_through_fifty_reloads() {
             server.reload_after(|| env.write("config/changing.yaml", service(&format!("round{round}"), "")));
         }
     });
-    assert!(outcomes.len() > 50 && outcomes.iter().all(|active| *active));
+    assert!(outcomes.len() > 50);
+    assert!(outcomes.iter().all(|active| *active));
 }
 
 #[test]
@@ -183,10 +184,8 @@ fn settings_apply_live_or_are_reported_as_needing_a_restart() {
     );
     eventually("the restart was announced", || server.status()["restart"] == json!(["issuer"]));
     let reply = server.credentials_grant("app", &[]);
-    assert_eq!(
-        (&reply.ok()["expires_in"], &header_of(&reply.token())["alg"]),
-        (&json!(300), &json!("EdDSA"))
-    );
+    assert_eq!(reply.ok()["expires_in"], 300);
+    assert_eq!(header_of(&reply.token())["alg"], "EdDSA");
     assert_eq!(claims_of(&reply.token())["iss"], server.url);
 }
 

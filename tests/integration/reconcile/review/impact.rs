@@ -71,12 +71,12 @@ fn a_revert_brings_back_what_the_removal_cut_off() {
 
     let replacement =
         change(&plan(&server.env, &[("web", "# gone", &web.replace("web-secret", "other"))]), "web");
-    assert_eq!((&replacement["action"], replacement.get("impact")), (&json!("create"), None));
+    assert_eq!(replacement["action"], "create");
+    assert_eq!(replacement.get("impact"), None);
     let revival = change(&plan(&server.env, &[("web", "# gone", &web)]), "web");
-    assert_eq!(
-        json!([revival["action"], revival["widens"], revival["impact"]["revives"]]),
-        json!(["revive", true, counts(6, 3, 2)])
-    );
+    assert_eq!(revival["action"], "revive");
+    assert_eq!(revival["widens"], true);
+    assert_eq!(revival["impact"]["revives"], counts(6, 3, 2));
     server.reload_after(|| server.env.write("config/web.yaml", &web));
     assert!(tokens.iter().all(|tokens| server.token_is_active(tokens)));
 }
@@ -84,7 +84,8 @@ fn a_revert_brings_back_what_the_removal_cut_off() {
 #[test]
 fn a_client_that_becomes_public_loses_its_tokens_as_planned() {
     let (server, tokens) = server_with_grants();
-    let (secret, public) = (r#""secret":"web-secret""#, r#""token_endpoint_auth_method":"none""#);
+    let secret = r#""secret":"web-secret""#;
+    let public = r#""token_endpoint_auth_method":"none""#;
     let planned = change(&plan(&server.env, &[("web", secret, public)]), "web");
     assert_eq!(planned["impact"]["cuts_off"], counts(6, 3, 2));
     server.edit("web", secret, public);
@@ -125,20 +126,18 @@ fn the_plan_lists_the_api_clients_that_a_rule_disables_or_enables() {
     server.token_of("made");
     let rule = "rules: [{name: files only, require: client.origin == 'file'}]";
     let stopped = change(&plan(&server.env, &[("more", "# rules", rule)]), "made");
-    assert_eq!(
-        json!([stopped["action"], stopped["impact"]["cuts_off"]]),
-        json!(["disable", counts(1, 0, 0)])
-    );
+    assert_eq!(stopped["action"], "disable");
+    assert_eq!(stopped["impact"]["cuts_off"], counts(1, 0, 0));
     assert_has(stopped["reason"].as_str().unwrap(), &["\"files only\"", "more.yaml:1"]);
     server.edit("more", "# rules", rule);
     let freed = change(&plan(&server.env, &[("more", rule, "")]), "made");
-    assert_eq!(
-        json!([freed["action"], freed["widens"], freed["impact"]["revives"]]),
-        json!(["enable", true, counts(1, 0, 0)])
-    );
+    assert_eq!(freed["action"], "enable");
+    assert_eq!(freed["widens"], true);
+    assert_eq!(freed["impact"]["revives"], counts(1, 0, 0));
 
     server.edit("more", rule, "");
     let edits = [("main", "name: payment", "name: other"), ("web", " payment", "")];
     let removed = change(&plan(&server.env, &edits), "payment");
-    assert_eq!(json!([removed["widens"], removed["impact"]["narrows"]]), json!([false, counts(1, 0, 0)]));
+    assert_eq!(removed["widens"], false);
+    assert_eq!(removed["impact"]["narrows"], counts(1, 0, 0));
 }

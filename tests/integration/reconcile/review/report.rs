@@ -112,7 +112,8 @@ Other changes:
 Plan: 3 changed; 2 widen access.
 "#;
     let plan = env.run(&format!("{AGAINST} --exit-code"));
-    assert_eq!((plan.code, plan.stdout.as_str()), (3, expected));
+    assert_eq!(plan.code, 3);
+    assert_eq!(plan.stdout, expected);
     let markdown = env.run(&format!("{AGAINST} --format markdown")).success();
     let line = "  - ⚠️ `scopes`: `+ \"email\", - \"pay\"` in `next/main.yaml:12`\n";
     assert_has(
@@ -154,8 +155,12 @@ fn no_format_shows_a_secret_or_lets_text_inject_markup() {
                 .any(|text| all.contains(text)),
             "{all}"
         );
-        assert!(format == "json" || !all.contains('\u{202e}'));
-        assert!(format != "markdown" || all.contains("`` \"App\" -> \"`<img src=x>` "), "{all}");
+        if format != "json" {
+            assert!(!all.contains('\u{202e}'));
+        }
+        if format == "markdown" {
+            assert_has(&all, &["`` \"App\" -> \"`<img src=x>` "]);
+        }
     }
 }
 
@@ -207,7 +212,8 @@ fn widening_through_a_removed_or_nested_key_is_marked() {
         (client("{env: A, expires: 2998-01-01}"), client("{env: A}")),
         ("server: {management: {listen: '127.0.0.1:1'}}".into(), "server: {}".into()),
     ] {
-        assert_eq!((marks(&old, &new), marks(&new, &old)), ([true, false], [false, false]), "{old} -> {new}");
+        assert_eq!(marks(&old, &new), [true, false], "{old} -> {new}");
+        assert_eq!(marks(&new, &old), [false, false], "{old} -> {new}");
     }
     assert_eq!(
         marks("server: {delegated: [teams/*]}", "server: {delegated: [teams/*, teams]}"),
