@@ -46,6 +46,7 @@ fn plan_shows_the_changes_that_apply_then_makes() {
         TestEnv::new(&(service("kept", "scopes: [openid]") + &service("gone", "tokens: {format: opaque}")));
     assert_has(&env.run("plan").success(), &["+ create client kept (config/main.yaml:3)", "2 new"]);
     assert!(!env.path("data").exists());
+
     env.serve().token_of("gone");
 
     env.write(
@@ -60,6 +61,7 @@ fn plan_shows_the_changes_that_apply_then_makes() {
     );
     assert!(!plan.stdout.contains("hunter2"));
     assert!(!plan.stderr.contains("hunter2"));
+
     let planned = env.run("plan --format json").json();
     assert_eq!(planned["changes"].as_array().unwrap().len(), 3);
     assert_eq!(env.run("apply --format json").json(), planned);
@@ -75,6 +77,7 @@ fn applying_twice_writes_nothing() {
     let before = generation();
     assert_eq!(env.run("apply --format json").json()["changed"], false);
     assert_eq!(generation(), before);
+
     // Starting a server raises the generation for its key schedule, so check the declarations instead.
     env.serve();
     assert!(env.database.number("SELECT MAX(generation) FROM declarations") <= before);

@@ -38,6 +38,7 @@ fn the_copied_sdk_is_complete_and_up_to_date() {
         let mut expected = file_names(&original);
         expected.retain(|name| !name.ends_with("_test.go"));
         assert_eq!(file_names(&copy), expected, "see templates/README.md");
+
         for name in expected.iter().filter(|name| original.join(name).is_file()) {
             assert!(fs::read(copy.join(name)).unwrap() == fs::read(original.join(name)).unwrap(), "{name}");
         }
@@ -58,6 +59,7 @@ fn a_name_that_cannot_work_is_refused() {
     ] {
         assert_has(&env.run(&format!("plugin new --lang {language} -- {name}")).failure(), &[reason]);
     }
+
     assert!(file_names(&env.path("")).is_empty());
     env.run("plugin new 2fa --lang python").success();
 }
@@ -70,6 +72,7 @@ fn an_existing_folder_is_used_only_if_it_is_empty() {
     for name in ["folder", "file"] {
         assert_has(&env.run(&format!("plugin new {name} --lang c")).failure(), &["exists already"]);
     }
+
     assert_eq!(file_names(&env.path("")), ["file", "folder"]);
     assert_eq!(file_names(&env.path("folder")), ["notes"]);
     assert_eq!(env.read("file"), "mine");

@@ -68,6 +68,7 @@ fn exceeding_a_teams_rights_is_an_error_at_its_line() {
         )
     };
     let env = new_env();
+
     env.write(
         "config/by-url.yaml",
         "clients: [{client_id: 'https://app.example', secret: {generate: true}, grant_types: []}]",
@@ -127,6 +128,7 @@ fn exceeding_a_teams_rights_is_an_error_at_its_line() {
         (with("").replace("own", "alice"), 2, "the same `sub`"),
         ("\nvars: {domain: evil.example}".into(), 2, "not `vars`"),
     ];
+
     let paths = [
         "../b/secret",
         "../../../outside/none",
@@ -137,10 +139,12 @@ fn exceeding_a_teams_rights_is_an_error_at_its_line() {
         ".hidden/none",
         "dead.txt",
     ];
+
     cases.extend(paths.map(|path| (client(&format!("secret: {{file: '{path}'}}")), 4, "leads out")));
     for section in ["scopes", "blacklists", "users", "identity_providers", "apis", "plugins", "rules"] {
         cases.push((format!("\n{section}: [{{}}]"), 2, "holds only clients, whitelists and tests"));
     }
+
     for (config, line, message) in cases {
         env.write(TEAM_FILE, &config);
         assert_only_diagnostic(
@@ -161,12 +165,14 @@ fn a_team_cannot_lift_the_restriction_with_a_server_section() {
             &["own.yaml:1: a delegated folder holds only", "own.yaml:5: a delegated folder cannot"],
         );
     }
+
     // The restriction also applies when the platform's `server` section is unreadable or set by a variable.
     env.write(TEAM_FILE, "");
     env.run("apply").success();
     env.write(TEAM_FILE, "server: {issuer: 'https://evil.example'}");
     env.write("config/main.yaml", format!("{PLATFORM}["));
     assert_has(&env.run("serve --listen 127.0.0.1:0").failure(), &["main.yaml"]);
+
     env.write("config/main.yaml", "");
     let env = env.with_env("GRANTRY_SERVER__DELEGATED", "[teams/*]");
     assert_only_error(&env, &["own.yaml:1:", "not `server`"]);
@@ -183,6 +189,7 @@ fn a_link_out_of_a_delegated_folder_is_refused_without_being_read() {
         ("teams/a/dead.yaml", "../../../outside/none.yaml"),
         ("teams/c", "../../outside"),
     ];
+
     for (name, target) in links {
         let env = new_env();
         link(&env, &format!("config/{name}"), target);
@@ -215,9 +222,11 @@ fn a_secret_file_that_links_out_of_the_folder_fails_the_reload_until_it_is_fixed
     env.write(TEAM_FILE, client("secret: {file: secret.txt}"));
     env.write("config/teams/a/secret.txt", "own-secret");
     let server = env.serve();
+
     link(&env, "config/teams/a/secret.txt", "../b/secret");
     server.await_config("error");
     server.grant_with_secret("own", "other-secret").assert_error(401, "invalid_client");
+
     server.token_of("own");
     server.reload_after(|| env.write("config/teams/a/secret.txt", "newer"));
     server.grant_with_secret("own", "newer").token();
@@ -236,6 +245,7 @@ fn delegation_is_enforced_under_a_config_map_and_under_git_sync() {
             env.write(&format!("{folder}/teams/a/secret"), version);
             link(&env, pointer, &format!("..{version}"));
         };
+
         for name in ["main.yaml", "teams", "central"] {
             link(&env, &format!("map/{name}"), &format!("..data/{name}"));
         }
@@ -268,6 +278,7 @@ fn a_delegation_pattern_must_match_folders_below_the_root() {
         let env = TestEnv::new(&format!("server:\n  delegated: [{pattern}]"));
         assert_only_error(&env, &["main.yaml:2:", "not a valid pattern"]);
     }
+
     for pattern in ["teams", "./teams/*/", "teams/**", "'*/a'"] {
         let env = TestEnv::new(&format!("server: {{delegated: [{pattern}]}}"));
         env.write("config/teams/a/deep/er.yaml", "scopes: [{name: mine}]");
@@ -280,6 +291,7 @@ fn a_team_does_not_inherit_the_tokens_of_a_client_that_another_removed() {
     let env = new_env();
     env.write("config/gateway.yaml", service("gateway", "allow_introspection: true"));
     let server = env.serve();
+
     for (new_file, inherits) in [("config/teams/b/back.yaml", true), (TEAM_FILE, false)] {
         let token = server.token_of("other");
         server.reload_after(|| {
@@ -296,15 +308,18 @@ fn losing_the_servers_file_does_not_lift_the_delegation() {
     let env = new_env();
     env.write("config/rest.yaml", "scopes: [{name: more}]");
     let server = env.serve();
+
     env.write(TEAM_FILE, service("own", "scopes: [grantry.admin]") + "server: {}");
     server.await_config("error");
     env.remove("config/main.yaml");
     eventually("it was refused", || server.log().contains("the section `server` is gone"));
     assert_eq!(server.credentials_grant("own", &[]).status, 401);
+
     env.write(TEAM_FILE, service("own", "scopes: [grantry.admin]"));
     server.signal("HUP");
     eventually("it was refused again", || server.log().contains("reloading on SIGHUP"));
     assert_eq!(server.status()["config"], "error");
+
     server.reload_after(|| env.write("config/main.yaml", "server: {}"));
 
     let guarded = self::new_env().with_env("GRANTRY_SERVER__DELEGATED", "[teams/*]");

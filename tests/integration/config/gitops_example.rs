@@ -19,6 +19,7 @@ fn the_edits_that_the_readme_suggests_fail_as_it_describes() {
     const SHOP: &str = "config/base/teams/shop/clients.yaml";
     let env = TestEnv::copy_of("examples/gitops");
     let original = env.read(SHOP);
+
     for (scopes, command, output) in [
         ("[orders:read, invoices:read]", "test", "decided by: config/base/teams/shop/clients.yaml:14"),
         ("[invoices:write]", "check", "only billing writes invoices"),
@@ -34,6 +35,7 @@ fn the_redirect_uri_rule_refuses_lookalike_hosts() {
     const SHOP: &str = "config/base/teams/shop/clients.yaml";
     let env = TestEnv::copy_of("examples/gitops");
     let original = env.read(SHOP);
+
     for host in
         ["evil.example?.${domain}", "evil${domain}", "evil.example/.${domain}", "a.${domain}@evil.example"]
     {
@@ -47,6 +49,7 @@ fn the_example_can_be_served_from_one_config_map() {
     let env = TestEnv::copy_of("examples/gitops")
         .with_env("CORP_SECRET", "unused")
         .with_env("GATEWAY_SECRET", "gateway-secret");
+
     std::fs::create_dir(env.path("map")).unwrap();
     std::fs::rename(env.path("config"), env.path("map/..v1")).unwrap();
     for (name, target) in [("..data", "..v1"), ("base", "..data/base"), ("staging", "..data/staging")] {

@@ -16,12 +16,14 @@ fn keys_and_tokens_still_work_after_a_master_key_rotation() {
     let token = running.token_of("app");
     let jwks = running.get("/jwks").ok();
     let env = with_master_keys(env, &[MASTER_KEY, NEW_KEY]);
+
     env.run("apply").success();
     assert_eq!(audit_actions(&env), ["config.apply"]);
     let env = with_master_keys(env, &[NEW_KEY, MASTER_KEY]);
     env.run("apply").success();
     env.run("apply").success();
     assert_eq!(audit_actions(&env), ["config.apply", "master_key.rotate"]);
+
     let env = with_master_keys(env, &[MASTER_KEY]);
     assert_has(&env.run("apply").failure(), &["master key", "nothing was changed"]);
     let env = with_master_keys(env, &[NEW_KEY]);

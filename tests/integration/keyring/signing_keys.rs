@@ -51,14 +51,17 @@ fn a_key_is_published_before_it_signs_and_kept_until_its_last_token_expires() {
     let server = env.serve();
     let replica = env.serve();
     let old = signing_kid(&server);
+
     env.advance_clock(89 * DAY + 60);
     eventually("a successor was published", || {
         published_kids(&server).len() == 2 && published_kids(&replica).len() == 2
     });
+
     let cached = server.get("/jwks").ok();
     let last = server.token_of("lasting");
     assert_eq!(kid_of(&last), old);
     assert_eq!(states(&env, "list"), ["next", "signing"]);
+
     // Remove the long lifetime from the config. The token that was issued with it must stay verifiable.
     server.reload_after(|| env.write("config/main.yaml", service("app", "") + &service("lasting", "")));
     env.advance_clock(DAY + 60);
@@ -66,11 +69,13 @@ fn a_key_is_published_before_it_signs_and_kept_until_its_last_token_expires() {
         assert_ne!(kid_of(&token), old);
         assert!(verifies(&cached, &token));
     }
+
     env.advance_clock(18 * DAY);
     server.reload_after(|| env.write("config/other.yaml", service("other", "")));
     assert_eq!(states(&env, "list"), ["retired", "signing"]);
     assert!(verifies(&server.get("/jwks").ok(), &last));
     assert!(server.is_active("lasting", &last));
+
     env.advance_clock(3 * DAY);
     eventually("the old key was removed", || published_kids(&server) == [signing_kid(&server)]);
     assert_eq!(audit_actions(&env).iter().filter(|action| *action == "key.rotate").count(), 2);
@@ -95,6 +100,7 @@ fn a_key_can_be_rotated_manually() {
     assert_eq!(states(&env, "rotate --algorithm RS256"), ["signing"]);
     assert_eq!([states(&env, "rotate"), states(&env, "rotate")], [["next", "signing"], ["next", "signing"]]);
     eventually("it was published", || published_kids(&server).len() == 2);
+
     let cached = server.get("/jwks").ok();
     let before = signing_kid(&server);
     assert_eq!(before, kid_of(&token));
@@ -112,10 +118,12 @@ fn revoking_a_key_invalidates_its_tokens_and_no_import_restores_it() {
     let server = LoginServer::with(json!({}), &service("app", ""));
     let client_token = server.token_of("app");
     let user_tokens = server.tokens(&[]);
+
     server.env.write("before.json", server.env.run("export").success());
     server.env.write("config/typo.yaml", "clients: [");
     assert_eq!(states(&server.env, &format!("revoke {}", kid_of(&client_token))), ["revoked", "signing"]);
     eventually("it left the JWKS", || !published_kids(&server).contains(&kid_of(&client_token)));
+
     server.env.remove("config/typo.yaml");
     server.env.run("import before.json").success();
     assert!(!server.is_active("app", &client_token));
@@ -151,6 +159,7 @@ fn revoking_either_key_of_a_rotation_leaves_the_other_as_the_signing_key() {
                     .unwrap()["kid"],
             )
         };
+
         assert_eq!(states(&env, &format!("revoke {}", kid(revoked))), ["revoked", "signing"]);
         env.advance_clock(2 * DAY);
         assert_eq!(signing_kid(&env.serve()), kid(left));
@@ -175,17 +184,20 @@ fn supplied_keys_are_published_and_the_first_signs() {
             rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap().serialize_pem(),
         );
     }
+
     let server = env.serve();
     let cached = server.get("/jwks").ok();
     let token = server.token_of("app");
     assert_eq!(published_kids(&server), ["one", "two"]);
     assert_eq!(kid_of(&token), "one");
     assert_eq!(env.database.texts("SELECT algorithm FROM signing_keys"), ["RS256"]);
+
     env.write("config/main.yaml", config_with_supplied_keys(&["two", "one"]));
     eventually("the second signed", || signing_kid(&server) == "two");
     assert!(verifies(&cached, &server.token_of("app")));
     assert!(server.is_active("app", &token));
     assert_has(&env.run("keys revoke one").failure(), &["take it out of server.keys.supplied"]);
+
     env.write("config/two.pem", "hunter2");
     server.await_config("error");
     assert_eq!(signing_kid(&server), "two");
@@ -193,6 +205,7 @@ fn supplied_keys_are_published_and_the_first_signs() {
         &env.run("serve --listen 127.0.0.1:0").failure(),
         &["supplied key 1 is no private key for ES256"],
     );
+
     env.write("config/main.yaml", "server: {}\n".to_owned() + &service("app", ""));
     eventually("a generated key signed", || signing_kid(&server) != "two");
     assert!(!server.is_active("app", &token));
@@ -206,10 +219,12 @@ fn a_supplied_key_must_fit_its_algorithm_and_is_never_quoted() {
         rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P384_SHA384).unwrap().serialize_pem(),
     );
     assert_has(&env.run("check --full").failure(), &["no private key for ES256", "P-256"]);
+
     env.write("config/main.yaml", "server:\n  metrics:\n    token: hunter2\n  keys:\n    supplied:\n      - {algorithm: ES256, private_key: hunter2}");
     let report = env.run("check --full").failure();
     assert!(report.contains("plain text"), "{report}");
     assert!(!report.contains("hunter2"), "{report}");
+
     env.write("config/main.yaml", "server: {keys: {rotate_every: 1d}}");
     assert_has(&env.run("check").failure(), &["must be longer than `keys.publish_ahead`"]);
 }
@@ -226,6 +241,7 @@ fn an_api_client_gets_a_generated_key_when_the_supplied_key_is_removed() {
         "server: {keys: {supplied: [{algorithm: ES384, kid: own, private_key: {file: own.pem}}]}}",
     );
     eventually("it was recorded", || audit_actions(&server.env).contains(&"settings.change".into()));
+
     Api::admin(&server).create_service("app", json!({"grantry": {"tokens": {"algorithm": "ES384"}}}));
     assert_eq!(signing_kid(&server), "own");
     server.env.write("config/server.yaml", "server: {}");
@@ -244,6 +260,7 @@ fn no_import_restores_an_expired_key() {
     env.run("keys rotate --now").success();
     env.advance_clock(DAY);
     eventually("the old key was removed", || states(&env, "list") == ["signing"]);
+
     env.run("import old.json").success();
     assert_eq!(states(&env, "list"), ["signing"]);
     drop(server);
@@ -269,6 +286,7 @@ fn revoking_a_key_invalidates_the_tokens_that_were_exchanged_for_its_jwts() {
     ];
     let child = server.post_as("broker", "/token", &form).token();
     assert!(server.is_active("broker", &child));
+
     env.run(&format!("keys revoke {}", kid_of(&parent))).success();
     eventually("the exchanged token was inactive", || !server.is_active("broker", &child));
 }

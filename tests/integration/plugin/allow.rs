@@ -55,6 +55,7 @@ fn grants_need_their_plugin_and_identities_need_an_allowed_provider() {
         });
         assert_eq!(server.allow(allow.clone()).status, status);
     }
+
     server.reload_after(|| server.env.write("config/main.yaml", BASE_CONFIG));
     let allows = [allow, json!({"subject": "job", "refresh_token": true}), json!({"user": "alice"})];
     let tokens = allows.map(|allow| server.allow(allow).ok());
@@ -64,6 +65,7 @@ fn grants_need_their_plugin_and_identities_need_an_allowed_provider() {
         &server.env.run("plan --config config/main.yaml --config renamed").success(),
         &["cuts off 5 stored tokens"],
     );
+
     for (config, active) in [(config.replace("name: scripted", "name: other"), false), (config, true)] {
         server.reload_after(|| server.env.write("config/plugins.yaml", config));
         assert_eq!(
@@ -83,6 +85,7 @@ fn a_refresh_keeps_all_that_the_plugin_decided() {
         (json!({"subject": "job"}), "scripted:job"),
         (json!({}), "app"),
     ];
+
     for (mut allow, sub) in subjects {
         let more = json!({
             "refresh_token": true, "scopes": ["write"], "audience": ["https://b.example", "https://other.example"],
@@ -97,6 +100,7 @@ fn a_refresh_keeps_all_that_the_plugin_decided() {
         assert_eq!(introspection["aud"], "https://b.example");
         assert_eq!(introspection["tenant"], "acme");
         assert_eq!(second["expires_in"], 60);
+
         server.env.advance_clock(30);
         server.refresh(&first).assert_error(400, "invalid_grant");
         assert_eq!(server.introspect_tokens(&second)["active"], false);
@@ -117,6 +121,7 @@ fn attributes_are_kept_on_the_users_grant() {
     let attributes = json!([{"name": "device", "value": "phone", "readonly": true}, {"name": "pin", "value": "1234", "sensitive": true}]);
     server.allow(json!({"user": "alice", "attributes": attributes})).ok();
     let browser = Browser::new(&server);
+
     browser.sign_in(&browser.open("/login"), "alice");
     let grants = Api::cookies(&server, &browser).get("/mga/sps/mga/user/mgmt/grant");
     let shown = grants["grants"][0]["attributes"].as_array().unwrap().iter();
@@ -139,6 +144,7 @@ fn grants_of_workloads_and_identities_survive_export_and_import() {
         allow["claims"] = json!({"tenant": "acme"});
         source.allow(allow).ok()
     });
+
     target.env.write("export.json", source.env.run("export").success());
     target.env.run("import export.json").success();
     for (tokens, sub) in tokens.iter().zip(["scripted:job", "scripted:7"]) {
@@ -146,6 +152,7 @@ fn grants_of_workloads_and_identities_survive_export_and_import() {
         assert_eq!(introspection["sub"], sub);
         assert_eq!(introspection["tenant"], "acme");
     }
+
     assert_eq!(
         target.call_host("find_user", json!({"email": "kim@example.com"}))["result"]["user"]["sub"],
         "scripted:7"
@@ -169,15 +176,18 @@ fn a_plugin_that_replaces_the_password_grant_is_throttled_like_a_login() {
             ],
         )
     };
+
     let right = json!({"allow": {"identity": {"id": "7"}}});
     let wrong = json!({"deny": {"error": "wrong"}});
     for _ in 0..12 {
         login("kim", json!({"deny": {"error": "mfa_required"}})).assert_error(400, "mfa_required");
     }
     login("kim", wrong.clone()).assert_error(400, "wrong");
+
     login("kim", right.clone()).ok();
     let statuses = concurrently(30, || login("KIM", wrong.clone()).status);
     assert_eq!(statuses.iter().filter(|status| **status == 400).count(), 10);
+
     let calls = server.call_host("kv_get", json!({"key": "asked"}))["result"]["value"].as_i64().unwrap();
     assert!(calls <= 14 + 11, "{calls}");
     assert!(
@@ -186,6 +196,7 @@ fn a_plugin_that_replaces_the_password_grant_is_throttled_like_a_login() {
             .header("retry-after")
             .is_empty()
     );
+
     login("lee", right.clone()).ok();
     server.env.advance_clock(900);
     login("kim", right).ok();

@@ -44,12 +44,14 @@ fn a_service_exchanges_a_token_for_a_narrower_one_that_is_revoked_with_it() {
     let reply = exchange(&subject, &[]);
     assert_eq!(reply.ok()["issued_token_type"], ACCESS_TOKEN);
     assert_eq!(reply.ok()["expires_in"], 300);
+
     let claims = claims_of(&reply.token());
     assert_eq!(claims["sub"], "shop");
     assert_eq!(claims["client_id"], "orders");
     assert_eq!(claims["act"], json!({"sub": "orders"}));
     assert_eq!(claims["aud"], "https://billing.example.com");
     assert_eq!(claims["scope"], "invoices:read");
+
     let actor = post(1, "/token", &[("grant_type", "client_credentials")]).token();
     exchange(&subject, &[("actor_token", &actor), ("actor_token_type", ACCESS_TOKEN)]).ok();
     exchange(&subject, &[("scope", "invoices:write")]).assert_error(400, "invalid_scope");
@@ -85,6 +87,7 @@ fn an_exchanged_token_keeps_its_user() {
     assert_eq!(introspection["username"], "alice");
     assert_eq!(introspection["scope"], "openid read");
     assert_eq!(introspection["act"]["sub"], "api");
+
     server.post_as("web", "/revoke", &[("token", tokens["refresh_token"].as_str().unwrap())]);
     assert!(!server.token_is_active(&exchanged));
 }
@@ -95,6 +98,7 @@ fn a_ci_job_gets_a_token_once_and_without_a_secret() {
     let issuer = MockProvider::start();
     let config =
         env.read("config/grantry.yaml").replace("https://token.actions.githubusercontent.com", &issuer.url);
+
     env.write("config/grantry.yaml", &config);
     let server = env.serve();
     let now = std::fs::metadata(env.path("config/grantry.yaml"))
@@ -115,6 +119,7 @@ fn a_ci_job_gets_a_token_once_and_without_a_secret() {
     let valid = assertion("1", "123456789");
     grant("reports", &valid).assert_error(400, "invalid_grant");
     grant("ci", &assertion("2", "987")).assert_error(400, "invalid_grant");
+
     let replies = concurrently(8, || grant("ci", &valid));
     let issued: Vec<_> =
         replies.iter().filter(|reply| reply.status == 200).map(|reply| claims_of(&reply.token())).collect();

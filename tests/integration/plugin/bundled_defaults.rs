@@ -67,6 +67,7 @@ fn a_start_with_a_loose_pin_serves_the_stored_revision_and_logs_the_remedy() {
     let env = TestEnv::new(&service("app", ""));
     let issuer = MockProvider::start();
     let owner_pin = json!({"repository_id": "7"});
+
     configure(&env, &issuer.url, &[reports_in("billing"), owner_pin.clone()]);
     let stored = env.serve().status()["revision"].take();
 
@@ -76,6 +77,7 @@ fn a_start_with_a_loose_pin_serves_the_stored_revision_and_logs_the_remedy() {
     assert_eq!(server.status()["config"], "error");
     assert_eq!(server.status()["revision"], stored);
     eventually("the log named the remedy", || server.log().contains("for Kubernetes, add"));
+
     server.credentials_grant("app", &[]).ok();
     present_jwt(&server, &env, &issuer, owner_pin.clone()).ok();
     present_jwt(&server, &env, &issuer, reports_in("stranger")).assert_error(400, "invalid_grant");
@@ -104,6 +106,7 @@ clients:
     metadata: {tenants: [acme]}
 ",
     );
+
     let form = [("grant_type", "urn:grantry:grant-type:tenant"), ("client_id", "open"), ("tenant", "acme")];
     env.serve().post("/token").form(&form).reply().assert_error(400, "unauthorized_client");
 }

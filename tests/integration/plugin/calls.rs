@@ -77,6 +77,7 @@ fn a_grant_plugin_receives_the_request_without_the_clients_credentials() {
         "request": {"id": reply.header("x-request-id"), "ip": "127.0.0.1"},
         "now": claims["iat"],
     });
+
     assert_eq!(reply.json()["message"], expected);
     assert_eq!(claims["scope"], "read");
     assert_eq!(claims["aud"], "https://b.example");
@@ -106,6 +107,7 @@ fn a_grant_cannot_widen() {
             "response": {"access_token": "mine", "refresh_token": "mine", "expires_in": 1},
         }}),
     );
+
     let claims = claims_of(&reply.token());
     assert_eq!(
         reply.json(),
@@ -124,6 +126,7 @@ fn a_denial_is_answered_with_the_plugins_error() {
     let (_site, server) = serve("");
     grant_with_decision(&server, json!({"deny": {"error": "temporarily_unavailable"}}))
         .assert_error(503, "temporarily_unavailable");
+
     let deny = json!({"error": "mfa_required", "description": "Use your phone", "response": {"hint": 1, "error": "x"}});
     let reply = grant_with_decision(&server, json!({"deny": deny}));
     assert_eq!(reply.status, 400);
@@ -151,6 +154,7 @@ fn a_plugin_that_fails_issues_nothing() {
         json!({"allow": {"claims": {"deep": (0..40).fold(json!(1), |inner, _| json!([inner]))}}}),
         json!({"deny": {"error": "a\nb"}}),
     ];
+
     let raw = ["garbage", "{}", r#"{"error": {"code": -32603, "message": "ldap is down"}}"#];
     let replies = (results.into_iter().map(|result| grant_with_decision(&server, result)))
         .chain(raw.map(|reply| grant(&server, &[("reply", &hex::encode(reply))])))
@@ -179,6 +183,7 @@ fn a_token_that_is_not_unique_or_not_printable_is_not_issued() {
     let (_site, server) =
         serve(&(fixed("first", "same") + &fixed("second", "same") + &fixed("spaced", "a b")));
     let token = server.token_of("first");
+
     for id in ["first", "second", "spaced"] {
         server.credentials_grant(id, &[]).assert_error(500, "server_error");
     }
@@ -207,6 +212,7 @@ fn the_starter_configs_plugins_work() {
     };
     assert_eq!(claims_of(&tenant("acme").token())["tenant"], "acme");
     tenant("initech").assert_error(400, "invalid_grant");
+
     let keys = server.get("/plugins/paseto/keys/paseto").ok();
     assert!(keys["keys"][0]["paserk"].as_str().unwrap().starts_with("k4.public."));
     assert_eq!(keys, env.serve().get("/plugins/paseto/keys/paseto").ok());

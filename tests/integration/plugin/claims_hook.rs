@@ -62,6 +62,7 @@ fn a_denial_or_a_failure_issues_no_token_and_consumes_no_refresh_token() {
         server.reload_after(|| server.env.write("config/main.yaml", config_with_hook_reply(decision)));
         server.refresh(&tokens).assert_error(status, error);
     }
+
     server.env.advance_clock(60);
     server.reload_after(|| server.env.write("config/main.yaml", BASE_CONFIG));
     server.refresh(&tokens).ok();
@@ -75,6 +76,7 @@ fn the_implicit_grant_calls_the_hook() {
     let authorize =
         || LoginServer::authorize(&server.browser(), "alice", &[("response_type", "token")]).response();
     assert_eq!(claims_of(&authorize()["access_token"])["heard"]["grant_type"], "implicit");
+
     let denial = encode_result(json!({"deny": {"error": "access_denied"}}));
     server.change_client(json!({"grant_types": ["implicit"], "metadata": {"hook_reply": denial}}));
     let response = authorize();
@@ -88,6 +90,7 @@ fn the_hook_applies_only_to_its_clients_and_is_never_skipped() {
     env.write("config/more.yaml", service("other", ""));
     env.write("older/main.yaml", service("app", "") + &service("other", ""));
     let without_plugin = env.serve_with(&["--config", "older"]);
+
     env.run("apply").success();
     let with_plugin = env.serve();
     assert_eq!(

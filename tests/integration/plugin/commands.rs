@@ -14,6 +14,7 @@ fn inspect_needs_neither_secrets_nor_valid_settings() {
         &text,
         &["scripted 1\n", "\n  scripted\n", "password (not listed in the config", "\"greeting\""],
     );
+
     let description = env.run("plugin inspect scripted --format json").json();
     assert_eq!(description["hooks"], json!(["claims"]));
     assert_eq!(description["in_use"]["grant_types"], json!(["scripted"]));
@@ -57,6 +58,7 @@ fn plugin_test_reports_each_contract_violation() {
         ("FRAGILE=hang", "FAIL deadline: `grant scripted with very long parameters` took longer"),
         ("MISDESCRIBED", "config/plugins.yaml:2:"),
     ];
+
     let env = PluginServer::new_env(IN_PROCESS);
     for (flag, message) in cases {
         build_scripted_plugin(&env, &[flag]);
@@ -90,6 +92,7 @@ fn keys_that_contradict_each_other_are_errors() {
         ("library: a, hooks: [claim]", "did you mean `claims`?"),
         ("library: a, test_secrets: {key: x}", "unknown secret \"key\""),
     ];
+
     let env = TestEnv::new(BASE_CONFIG);
     for (keys, message) in cases {
         PluginServer::configure(&env, keys);
@@ -114,6 +117,7 @@ fn the_servers_messages_match_the_published_schema() {
             server.call_host("inspect_token", json!({"token": reply["access_token"]}))["result"].take(),
         ),
     ];
+
     let mut schema = server.env.run("plugin schema").json();
     for (name, sample) in samples {
         schema["$ref"] = format!("#/$defs/{name}").into();

@@ -87,6 +87,7 @@ fn workers_are_replaced_after_a_broken_commit_has_deleted_their_worktree() {
         ("plugin/early.sh", "exit 1"),
         ("plugin/modules/late.sh", "exit 1"),
     ];
+
     sync(&env, "broken", &broken);
     server.await_config("error");
     exit_worker(&server);
@@ -101,6 +102,7 @@ fn a_workers_copy_includes_packages_and_is_read_only() {
     let server = serve_synced(&env);
     let refused =
         [importing, ("plugin/node_modules/package.sh", "LATE=refused"), ("config/broken.yaml", "clients: [")];
+
     sync(&env, "broken", &refused);
     server.await_config("error");
     exit_worker(&server);
@@ -119,6 +121,7 @@ fn a_database_in_the_checkout_stays_live_and_a_teams_files_are_no_part_of_a_plug
         ("config/server.yaml", "server: {delegated: [teams/*]}"),
         ("config/teams/a/clients.yaml", ""),
     ];
+
     sync(&env, "first", &files);
     let server = serve_synced(&env);
     let worker = greet(&server, &[]).ok()["pid"].take();
@@ -137,12 +140,14 @@ fn a_program_is_replaced_after_its_worktree_is_deleted() {
 clients: [{client_id: app, secret: app-secret, grant_types: [scripted]}]
 plugins: [{name: scripted, command: [../lib/scripted], grant_types: [scripted], workers: 1}]
 ";
+
     sync(&env, "good", &[("config/main.yaml", config)]);
     build_scripted_plugin(&env, &["COMMAND"]);
     fs::rename(env.path("lib"), env.path("git/current/lib")).unwrap();
     let server = serve_synced(&env);
     sync(&env, "without-the-program", &[("config/main.yaml", config)]);
     server.await_config("error");
+
     let grant = |trick| server.post_as("app", "/token", &[("grant_type", "scripted"), ("trick", trick)]);
     grant("exit").assert_error(500, "server_error");
     eventually("a new worker answered", || grant("none").status == 200);
@@ -163,6 +168,7 @@ fn an_unrelated_commit_restarts_no_plugin() {
         ("plugin/README.md", "# Greeter"),
         ("tools/lint.sh", "true"),
     ];
+
     server.reload_after(|| sync(&env, "second", &unrelated));
     let answer = greet(&server, &[]).ok();
     assert_eq!(answer["pid"], pid);
@@ -189,12 +195,14 @@ fn a_workers_copy_includes_a_watched_folder_elsewhere_in_the_worktree() {
         let import = ("plugin/early.sh", ". ../shared/word");
         sync(&env, name, &[("config/main.yaml", &config), import, ("shared/word", shared)]);
     };
+
     commit("first", "EARLY=one");
     let server = serve_synced(&env);
     commit("second", "EARLY=two");
     await_words(&server, "two late data");
     commit("broken", "exit 1");
     server.await_config("error");
+
     exit_worker(&server);
     await_words(&server, "two late data");
 }
@@ -213,6 +221,7 @@ fn a_config_map_is_updated_like_a_worktree() {
             fs::remove_dir_all(old).unwrap();
         }
     };
+
     update("..1", ("more.yaml", &service("one", "")));
     for name in ["main.yaml", "more.yaml", "data.txt", "plugin"] {
         swap_link(&env, &format!("config/{name}"), &format!("..data/{name}"));
@@ -234,6 +243,7 @@ fn a_module_that_is_broken_in_place_is_refused_and_data_stays_live() {
     check_out(&env, ".", &[]);
     let server = env.serve();
     let pid = greet(&server, &[("note", "yes")]).ok()["pid"].take();
+
     env.write("config/data.txt", "news");
     server.reload_after(|| env.write("config/more.yaml", service("other", "")));
     let answer = greet(&server, &[]).ok();
@@ -255,9 +265,11 @@ fn no_copy_outlives_its_worker_or_a_killed_server() {
     sync(&env, "first", &[]);
     let server = serve_synced(&env);
     let copies = || fs::read_dir(env.path("tmp")).unwrap().count();
+
     exit_worker(&server);
     await_words(&server, WORDS);
     assert_eq!(copies(), 1);
+
     server.signal("KILL");
     eventually("the copy was deleted", || copies() == 0);
     assert_eq!(env.read("git/current/config/main.yaml"), CONFIG);

@@ -12,6 +12,7 @@ fn every_transport_reaches_the_host_and_gets_errors_for_invalid_calls() {
         );
         assert_eq!(server.call_host("kv_get", json!({"key": "k"}))["result"], json!({"value": [1]}));
         assert_eq!(server.call_host("shutdown", json!({}))["error"]["code"], -32601);
+
         let misuses = [
             ("kv_put", json!({"key": "k", "value": null, "ttl": 9})),
             ("kv_put", json!({"key": "k", "value": 1, "ttl": 0})),
@@ -20,6 +21,7 @@ fn every_transport_reaches_the_host_and_gets_errors_for_invalid_calls() {
             ("find_user", json!({"sub": "alice", "username": "bob"})),
             ("log", json!({"level": "info"})),
         ];
+
         for (method, params) in misuses {
             assert_eq!(server.call_host(method, params)["error"]["code"], -32602, "{method}");
         }
@@ -53,9 +55,11 @@ fn values_expire_and_are_sealed_private_and_shared_by_replicas() {
     assert_eq!([put("one", true), put("two", true), put("hunter2", false)], [true, false, true]);
     assert_eq!(call_host(&server.env.serve(), "kv_get", key.clone())["result"]["value"], "hunter2");
     assert!(!server.env.database.texts("SELECT contents FROM parcels").concat().contains("hunter2"));
+
     let other =
         server.credentials_grant("app", &[("ask", "kv_get"), ("with", &hex::encode(key.to_string()))]);
     assert_eq!(other.ok()["answer"]["result"], json!({"value": null}));
+
     server.env.advance_clock(61);
     for method in ["kv_get", "kv_take"] {
         assert_eq!(server.call_host(method, key.clone())["result"], json!({"value": null}));
@@ -77,14 +81,17 @@ fn take_put_if_absent_and_increment_are_atomic_across_replicas() {
     let claims = race("kv_put", json!({"key": "k", "value": "v", "ttl": 60, "if_absent": true}));
     assert_eq!(claims.iter().filter(|claim| claim["stored"] == true).count(), 1);
     assert_eq!(race("kv_take", json!({"key": "k"})).iter().filter(|taken| taken["value"] == "v").count(), 1);
+
     let counter = json!({"key": "n", "ttl": 60});
     let mut counts: Vec<_> =
         race("kv_increment", counter.clone()).iter().map(|count| count["value"].as_i64().unwrap()).collect();
     counts.sort_unstable();
     assert_eq!(counts, Vec::from_iter(1..=16));
+
     server.env.advance_clock(40);
     assert_eq!(server.call_host("kv_increment", counter.clone())["result"]["value"], 17);
     assert_eq!(server.call_host("kv_get", counter.clone())["result"]["value"], 17);
+
     server.env.advance_clock(21);
     assert_eq!(server.call_host("kv_increment", counter)["result"]["value"], 1);
 }
@@ -105,9 +112,11 @@ fn inspecting_a_token_does_not_count_as_a_use() {
     assert_eq!(introspection["scope"], "once openid");
     assert_eq!(server.introspect_tokens(&tokens)["usage_count"], 1);
     assert_eq!(inspect(&tokens["refresh_token"])["token_type"], "refresh_token");
+
     for token in [&tokens["access_token"], &tokens["id_token"], &json!("nonsense")] {
         assert_eq!(inspect(token), json!({"active": false}));
     }
+
     let forged = server.allow(json!({"claims": {"user": {"sub": "alice"}, "username": "alice"}})).ok();
     assert_eq!(server.introspect_tokens(&forged).get("username"), None);
     assert_eq!(inspect(&forged["access_token"]).get("user"), None);
@@ -121,6 +130,7 @@ fn users_are_found_by_sub_username_or_a_unique_verified_email() {
     };
     let found = [find("sub", "user-2"), find("username", "BOB"), find("email", "alice@EXAMPLE.com")];
     assert_eq!(found, ["user-2", "user-2", "alice"]);
+
     for (key, value) in [
         ("sub", "bob"),
         ("sub", "app"),
@@ -130,6 +140,7 @@ fn users_are_found_by_sub_username_or_a_unique_verified_email() {
     ] {
         assert_eq!(find(key, value), Value::Null, "{value}");
     }
+
     let claims = json!({"email": "alice@example.com", "email_verified": true});
     server.allow(json!({"identity": {"id": "7", "username": "kim", "claims": claims}})).ok();
     assert_eq!([find("email", "alice@example.com"), find("username", "kim")], [Value::Null, Value::Null]);
@@ -142,9 +153,11 @@ fn passwords_are_checked_and_throttled_like_a_login() {
     let check =
         |password| server.call_host("check_password", params(password))["result"]["user"]["sub"].take();
     assert_eq!(check("alice-password"), "alice");
+
     for password in ["guess"; 10].into_iter().chain(["alice-password"]) {
         assert_eq!(check(password), Value::Null);
     }
+
     let with = hex::encode(params("guess").to_string());
     let denial = encode_result(json!({"deny": {"error": "invalid_grant"}}));
     server
@@ -159,12 +172,14 @@ fn the_delay_after_failed_passwords_does_not_count_against_the_plugins_deadline(
         server.call_host("check_password", json!({"username": "alice", "password": password}))["result"]["user"]["sub"].take()
     };
     let pid = server.grant(&[]).ok()["pid"].take();
+
     server.env.write(
         "config/server.yaml",
         "server: {limits: {failed_passwords: 1000, failed_passwords_per_address: 1000}}",
     );
     server.reload_after(|| server.env.write("config/more.yaml", service("other", "")));
     check("guess");
+
     // Only the account's counter must be over the limit. Its digest is unknown, so try each of the three.
     for digest in 0..3 {
         let nth = format!("(SELECT digest FROM counters ORDER BY digest LIMIT 1 OFFSET {digest})");
@@ -174,6 +189,7 @@ fn the_delay_after_failed_passwords_does_not_count_against_the_plugins_deadline(
             .execute(&format!("UPDATE counters SET count = CASE WHEN digest = {nth} THEN 5000 ELSE 1 END"));
         check("alice-password");
     }
+
     assert_eq!(server.grant(&[]).ok()["pid"], pid);
 }
 

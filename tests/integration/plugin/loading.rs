@@ -38,16 +38,19 @@ fn a_plugin_that_cannot_be_loaded_fails_the_reload_and_the_full_check() {
         (&|| configured(&format!("sha256: '{}'", "0".repeat(64))), "does not match the pinned"),
         (&|| configured("secrets: {refuse: hunter2}"), "`configure` failed"),
     ];
+
     for (cause, reason) in cases {
         cause();
         server.await_config("error");
         assert_eq!(build_in_use(&server), 1);
+
         env.run("check").success();
         let report = env.run("check --full").failure();
         assert_has(&report, &["config/main.yaml:", reason]);
         assert_has(&server.log(), &[reason]);
         assert!(!report.contains("hunter2"));
         assert!(!server.log().contains("hunter2"));
+
         env.write("lib/scripted.so", &valid_library);
         configured("");
         server.await_config("ok");
@@ -60,6 +63,7 @@ fn a_process_that_lacks_a_plugin_never_falls_back_to_the_built_in_grant() {
     build_scripted_plugin(&env, &[]);
     let replacing =
         SCRIPTED_PLUGIN_CONFIG.replace("grant_types: [scripted]", "grant_types: [client_credentials]");
+
     env.write("newer/main.yaml", service("app", "") + &replacing);
     let without_plugin = env.serve();
     env.run("apply --config newer").success();

@@ -34,6 +34,7 @@ fn swap_builds_under_load(server: &PluginServer, path: &str, flag: &str, swaps: 
             }
         },
     );
+
     assert_eq!(
         answers.iter().map(|build| build.as_i64().unwrap()).collect::<std::collections::BTreeSet<_>>(),
         [1, 2].into()
@@ -63,6 +64,7 @@ fn a_setting_or_a_secret_is_swapped_and_reverted() {
     let server = PluginServer::on(env);
     let await_greeting =
         |word: &str| eventually(word, || server.token_of("app").starts_with(&format!("scripted.{word}")));
+
     await_greeting("one");
     server.env.write("config/greeting", "two");
     PluginServer::configure(&server.env, &keys("secrets: {greeting: {file: greeting}}"));
@@ -72,6 +74,7 @@ fn a_setting_or_a_secret_is_swapped_and_reverted() {
     PluginServer::configure(&server.env, &keys("settings: {greeting: 4}"));
     server.await_config("error");
     assert_has(&server.log(), &["config/plugins.yaml:2:", r#"settings.greeting: 4 is not of type "string""#]);
+
     await_greeting("three");
     PluginServer::configure(&server.env, &keys("settings: {greeting: one}"));
     await_greeting("one");
@@ -86,6 +89,7 @@ fn a_script_and_the_files_that_it_watches_are_swapped_and_reverted() {
     let server = PluginServer::on(env);
     let await_word =
         |word: &str| eventually(word, || server.grant(&[("variable", "WORD")]).ok()["variable"] == word);
+
     server.env.write("config/word.sh", "WORD=two");
     await_word("two");
     server.env.write("config/run.sh", "export WORD=three; exec ../lib/scripted");
@@ -93,6 +97,7 @@ fn a_script_and_the_files_that_it_watches_are_swapped_and_reverted() {
     server.env.write("config/run.sh", "echo no such module >&2; exit 1");
     server.await_config("error");
     assert_has(&server.log(), &["exit status: 1, after writing: no such module"]);
+
     await_word("three");
     server.env.write("config/run.sh", script);
     await_word("two");
@@ -107,6 +112,7 @@ fn a_pinned_script_is_not_replaced_even_after_a_crash() {
     let script = "exec ../lib/scripted";
     let digest = hex::encode(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, script.as_bytes()));
     let env = PluginServer::new_env(&format!("command: [sh, run.sh], workers: 1, sha256: '{digest}'"));
+
     env.write("config/run.sh", script);
     let server = PluginServer::on(env);
     server.env.write("config/run.sh", format!("echo the other script ran >&2; {script}"));

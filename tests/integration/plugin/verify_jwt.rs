@@ -22,9 +22,11 @@ fn verify_jwt_checks_the_signature_the_issuer_the_audience_and_the_times() {
     let issuer = MockProvider::start();
     let verify = |params| server.call_host("verify_jwt", params)["result"].take();
     let now = server.grant(&[]).ok()["message"]["now"].as_i64().unwrap();
+
     for valid in [json!({}), json!({"aud": ["you", "me"]}), json!({"iat": now + 5, "nbf": now + 5})] {
         assert_eq!(verify(params(&issuer, valid))["claims"]["sub"], "job");
     }
+
     assert_eq!(verify(merged(params(&issuer, json!({})), json!({"audience": ["you", "me"]})))["valid"], true);
     let invalid = [
         ("iss", json!("https://other.example")),
@@ -36,6 +38,7 @@ fn verify_jwt_checks_the_signature_the_issuer_the_audience_and_the_times() {
         ("nbf", json!("soon")),
         ("iat", json!(now + 600)),
     ];
+
     for (claim, value) in invalid {
         let reason = format!("its `{claim}` is missing or wrong");
         assert_eq!(verify(params(&issuer, json!({claim: value}))), json!({"valid": false, "reason": reason}));
@@ -46,6 +49,7 @@ fn verify_jwt_checks_the_signature_the_issuer_the_audience_and_the_times() {
     for token in [format!("eyJhbGciOiJub25lIn0.{payload}."), "nonsense".into(), signed_by_other_key] {
         assert_eq!(verify(merged(valid.clone(), json!({"token": token})))["valid"], false);
     }
+
     assert_eq!(
         server.call_host("verify_jwt", merged(valid, json!({"audience": []})))["error"]["code"],
         -32602
@@ -59,10 +63,12 @@ fn keys_are_cached_and_unknown_keys_cause_only_limited_refetching() {
     let is_valid = || server.call_host("verify_jwt", params(&issuer, json!({})))["result"]["valid"] == true;
     assert_eq!(concurrently(8, is_valid), [true; 8]);
     assert_eq!(issuer.script().requested_paths, ["/.well-known/openid-configuration", "/keys"]);
+
     issuer.rotate_key(false);
     server.env.advance_clock(10);
     assert_eq!(concurrently(8, is_valid), [false; 8]);
     assert_eq!(issuer.script().requested_paths.len(), 4);
+
     issuer.rotate_key(true);
     server.env.advance_clock(10);
     assert!(is_valid());
@@ -73,12 +79,14 @@ fn keys_may_be_given_inline_or_by_url() {
     let server = PluginServer::new(IN_PROCESS);
     let issuer = MockProvider::start();
     let keys = issuer.script().documents["/keys"].clone();
+
     for source in [json!({"jwks": keys}), json!({"jwks_uri": format!("{}/keys", issuer.url)})] {
         assert_eq!(
             server.call_host("verify_jwt", merged(params(&issuer, json!({})), source))["result"]["valid"],
             true
         );
     }
+
     assert_eq!(issuer.script().requested_paths, ["/keys"]);
 }
 

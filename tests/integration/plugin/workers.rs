@@ -25,6 +25,7 @@ fn assert_survives(server: &PluginServer, faults: &[Fault]) {
             );
             assert_has(&server.log_line(&reply), &["scripted", reason]);
         });
+
         assert!(statuses.iter().all(|both| *both == [200, 200]), "{form:?}: {statuses:?}");
         assert_eq!(concurrently(2, || server.grant(form).status), [*status; 2]);
         eventually("the plugin recovered", || server.grant(&[]).status == 200);
@@ -84,6 +85,7 @@ fn a_worker_that_cannot_start_is_retried_with_backoff() {
         PluginServer::new_env(&format!("{COMMAND}, workers: 1, timeout: 1s, settings: {{needs_file: fuel}}"));
     env.write("config/fuel", "");
     let server = PluginServer::on(env);
+
     server.env.remove("config/fuel");
     let pid = server.grant(&[]).ok()["pid"].to_string();
     assert!(Command::new("sh").args(["-c", &format!("kill {pid}")]).status().unwrap().success());
@@ -93,6 +95,7 @@ fn a_worker_that_cannot_start_is_retried_with_backoff() {
         4
     );
     server.grant(&[]).assert_error(503, "temporarily_unavailable");
+
     server.env.write("config/fuel", "");
     eventually("the plugin recovered", || server.grant(&[]).status == 200);
 }
@@ -104,12 +107,14 @@ fn a_client_that_disconnects_does_not_restart_the_worker() {
     let form = "grant_type=scripted&client_id=app&client_secret=app-secret&trick=flood";
     let head = "POST /token HTTP/1.1\r\nhost: x\r\ncontent-type: application/x-www-form-urlencoded";
     let mut stream = server.connect();
+
     std::io::Write::write_all(
         &mut stream,
         format!("{head}\r\ncontent-length: {}\r\n\r\n{form}", form.len()).as_bytes(),
     )
     .unwrap();
     eventually("the call began", || server.log().contains("plugin stderr"));
+
     drop(stream);
     assert_eq!(server.grant(&[]).ok()["pid"], pid);
 }
@@ -123,6 +128,7 @@ fn no_process_outlives_a_deadline_or_the_server() {
         let hung = server.post("/token").basic_auth("app", Some("app-secret")).form(&form);
         std::thread::spawn(|| hung.try_reply());
         eventually("the worker and its child hung", || server.log().matches("hanging as ").count() == 2);
+
         let log = server.log();
         let mut pids: Vec<_> =
             log.split("hanging as ").skip(1).map(|rest| rest.split('.').next().unwrap()).collect();

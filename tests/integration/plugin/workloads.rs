@@ -89,6 +89,7 @@ fn by_default_a_long_jobs_jwt_is_accepted_once_and_only_in_its_first_hour() {
     let defaults = [("replay_protection: false ", "#"), ("max_assertion_lifetime: 7200", "")];
     let example = Example::start(GITLAB, &defaults);
     let jwt = example.gitlab_jwt(24 * HOUR);
+
     example.env.advance_clock(HOUR / 2);
     let lifetime = example.exchange(&jwt).ok()["expires_in"].as_i64().unwrap();
     assert!(lifetime <= HOUR / 2, "{lifetime}");

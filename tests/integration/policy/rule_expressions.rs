@@ -122,11 +122,13 @@ fn a_bad_rule_is_an_error_at_its_line_without_any_client() {
         (format!("client{} == 1", ".metadata[0]".repeat(1000)), "not valid CEL"),
         ("true || ".repeat(3000) + "true", "longer than 16KiB"),
     ];
+
     for (text, message) in cases {
         let env = TestEnv::new(&rules(&[&text]));
         assert_only_error(&env, &["main.yaml:3:", message]);
         assert!(!env.run("check").failure().contains("panicked"));
     }
+
     assert_only_error(
         &TestEnv::new(&(rules(&["true"]) + "---\n" + &rules(&["true"]))),
         &[":6:", "declared twice"],

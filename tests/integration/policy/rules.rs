@@ -40,9 +40,11 @@ fn a_file_whose_client_breaks_a_rule_is_refused() {
         service("billing", "scopes: [write]") + &service("shop", "scopes: [read]"),
     );
     let server = env.serve();
+
     // Moving a client does not change the revision, but it does change the rule's result.
     std::fs::rename(env.path("config/teams/billing/a.yaml"), env.path("config/a.yaml")).unwrap();
     server.await_config("error");
+
     server.token_of("invoices");
     assert_only_error(
         &env,
@@ -60,10 +62,12 @@ fn each_api_refuses_a_violation_in_its_own_error_format() {
     env.write("config/bad.yaml", "blacklists: [{uri: 'https://bad.example/'}]");
     let server = env.serve();
     let api = Api::admin(&server);
+
     api.create_service("billing", json!({"scope": ["write"]}));
     let path = api.path_of("/api/clients", "clientId", "billing");
     let body = json!({"clientId": "shop", "grantTypes": ["client_credentials"], "scope": ["write"]});
     let management_body = json!({"client_name": "shop", "scope": "write"});
+
     for reply in [
         api.send("POST", "/api/clients", &body),
         api.send("PUT", &path, &body),
@@ -72,11 +76,13 @@ fn each_api_refuses_a_violation_in_its_own_error_format() {
         assert_eq!(reply.status, 400, "{}", reply.body);
         assert_has(&reply.body, &["write is for billing", "rules.yaml:3"]);
     }
+
     let registered_client = register_service(&server, json!({})).json();
     let update = json!({"client_id": registered_client["client_id"], "grant_types": ["client_credentials"], "scope": "write"});
     let registration_api =
         Api::bearer(&server, registered_client["registration_access_token"].as_str().unwrap());
     let blacklisted = register_service(&server, json!({"redirect_uris": ["https://bad.example/cb"]}));
+
     for (reply, error, location) in [
         (register_service(&server, json!({"scope": "write"})), "invalid_client_metadata", "rules.yaml:3"),
         (
@@ -100,6 +106,7 @@ fn an_import_leaves_out_the_clients_that_break_a_rule() {
     let key = "YW5vdGhlciBtYXN0ZXIga2V5LCBvZiAzMiBieXRlcy4=";
     let [source, target] = [(); 2].map(|()| new_env("").with_env("GRANTRY_SERVER__MASTER_KEY", key));
     let server = source.serve();
+
     for id in ["billing", "shop"] {
         Api::admin(&server).create_service(id, json!({"scope": ["write"]}));
     }
@@ -119,12 +126,14 @@ fn a_new_rule_disables_api_and_registered_clients_on_every_replica_until_it_is_r
     env.write("stale/main.yaml", env.read("config/main.yaml"));
     let replica = env.serve_with(&["--config", "stale"]);
     let api = Api::admin(&server);
+
     api.create_service("shop", json!({"scope": ["write"]}));
     api.create_service("billing", json!({"scope": ["write"]}));
     let registered_client = register_service(&server, json!({"scope": "write"})).json();
     let token = grant(&server, &registered_client).token();
     server.reload_after(|| env.write("config/rules.yaml", RULE));
     replica.await_config("waiting");
+
     for server in [&server, &replica] {
         for reply in [grant(server, &registered_client), server.credentials_grant("shop", &[])] {
             assert!(!reply.assert_error(401, "invalid_client").body.contains("rule"));
@@ -134,6 +143,7 @@ fn a_new_rule_disables_api_and_registered_clients_on_every_replica_until_it_is_r
         register_service(server, json!({"scope": "write"})).assert_error(400, "invalid_client_metadata");
         assert_has(&server.log(), &["clients=2"]);
     }
+
     assert!(!server.is_active("ops", &token));
     // A disabled client can be fixed through the API. If the rule moves, the log shows its new line.
     let path = api.path_of("/api/clients", "clientId", "shop");
@@ -143,6 +153,7 @@ fn a_new_rule_disables_api_and_registered_clients_on_every_replica_until_it_is_r
     eventually("the log had the new line", || {
         server.log_line(&grant(&server, &registered_client)).contains("rules.yaml:5")
     });
+
     server.reload_after(|| env.remove("config/rules.yaml"));
     assert!(server.is_active("ops", &token));
 }
@@ -156,6 +167,7 @@ fn a_rule_can_read_a_clients_origin_and_source() {
     );
     env.write("config/in/file.yaml", service("app", "client_name: 'file:in/file.yaml'"));
     let server = env.serve();
+
     Api::admin(&server).create_service("made", json!({"clientName": "api:"}));
     let statuses =
         ["registration:", "api:"].map(|name| register_service(&server, json!({"client_name": name})).status);
@@ -175,10 +187,12 @@ fn long_lists_cannot_bypass_the_cost_limit() {
         "client.contacts.all(a, !client.client_name.matches('y$'))",
         "client.contacts.all(a, !client.client_name.lowerAscii().contains(a))",
     ];
+
     let huge = json!({"contacts": (0..4000).map(|n| n.to_string()).collect::<Vec<_>>(), "client_name": "x".repeat(20_000)});
     let env = new_env("registrations: 100, registration_size: 64KiB");
     let server = env.serve();
     let earlier = register_service(&server, huge.clone()).json();
+
     for require in requirements {
         server.reload_after(|| {
             env.write("config/rules.yaml", format!("rules: [{{name: r, require: {require:?}}}]"))
@@ -202,5 +216,6 @@ fn the_cost_limit_is_a_setting() {
         );
         register_service(&env.serve(), contacts.clone()).status
     };
+
     assert_eq!([status(""), status("rule_cost: 1000000")], [400, 201]);
 }

@@ -25,6 +25,7 @@ fn a_new_client_is_known_at_another_replica_at_once() {
     let metadata =
         json!({"redirect_uris": [CALLBACK], "grant_types": ["authorization_code", "client_credentials"]});
     let new_client = || register_ok(&first, metadata.clone());
+
     for _ in 0..ROUNDS {
         post_as_registered(&second, &new_client(), "/token", &[("grant_type", "client_credentials")]).ok();
         post_as_registered(&second, &new_client(), "/introspect", &[("token", "x")]).ok();
@@ -60,6 +61,7 @@ fn requests_for_unknown_clients_share_their_reads_of_the_database() {
     let server = env.serve();
     let reads = || server.metric(r#"database_duration_seconds_count{operation="read"}"#).unwrap();
     let before = reads();
+
     std::thread::scope(|scope| {
         for caller in 0..CALLERS {
             let server = &server;

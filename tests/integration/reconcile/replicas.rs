@@ -97,11 +97,13 @@ fn stale_files_never_roll_back_a_live_replicas_revision_but_a_real_revert_is_app
     fleet.assert_serves(2, 2);
     fleet.change_files(1, files(2));
     fleet.change_files(0, files(4));
+
     // Replica 2 gets a version that the others skipped, and then restarts with the first version.
     fleet.change_files(2, files(3));
     fleet.advance(40);
     fleet.assert_serves(4, 3);
     assert_has(fleet.status_of(2)["waits_because"].as_str().unwrap(), &["holds other files"]);
+
     fleet.restart(2, 1);
     fleet.restart(1, 1);
     fleet.advance(40);
@@ -110,6 +112,7 @@ fn stale_files_never_roll_back_a_live_replicas_revision_but_a_real_revert_is_app
         fleet.live().map(|server| server.status()["config"].take()).collect::<Vec<_>>(),
         ["ok", "waiting", "waiting"]
     );
+
     fleet.stop(0);
     fleet.advance(10);
     fleet.restart(0, 4);
@@ -131,6 +134,7 @@ fn a_rolling_deployment_applies_once_the_old_replicas_are_gone_or_broken() {
     fleet.change_files(1, "clients: [".into());
     fleet.advance(10);
     fleet.assert_serves(1, 1);
+
     // Kill this replica, so that only its missing heartbeats show that it is gone.
     fleet.servers[2] = None;
     fleet.advance(30);
@@ -161,6 +165,7 @@ fn a_gap_in_all_heartbeats_does_not_mark_the_other_replicas_as_dead() {
     eventually("the replica noticed the gap", || {
         fleet.status_of(1)["waits_because"].as_str().is_some_and(|why| why.contains("out of reach"))
     });
+
     fleet.server(0).signal("CONT");
     fleet.advance(40);
     fleet.assert_serves(2, 2);
@@ -188,9 +193,11 @@ fn a_plugin_keeps_serving_while_its_removal_waits() {
     build_scripted_plugin(&fleet.env, &[]);
     let hooked =
         files(1) + "plugins: [{name: p, library: ../lib/scripted, hooks: [claims], hook_clients: [app]}]";
+
     (0..3).for_each(|replica| fleet.change_files(replica, hooked.clone()));
     (0..3).for_each(|replica| fleet.change_files(replica, files(1)));
     assert!(fleet.live().all(|server| claims_of(&server.token_of("app"))["heard"].is_object()));
+
     fleet.advance(30);
     for server in fleet.live() {
         eventually("the plugin was gone", || Api::admin(server).get("/api/status")["plugins"] == json!([]));
@@ -206,12 +213,14 @@ fn a_token_and_its_revocation_take_effect_on_all_replicas_at_once() {
     fleet.live().for_each(|server| {
         eventually("it caught up", || server.credentials_grant("stored", &[]).status == 200)
     });
+
     for (replica, id) in [(0, "app"), (1, "stored"), (2, "app")] {
         let token = fleet.server(replica).token_of(id);
         assert!(fleet.live().all(|server| server.is_active("ops", &token)));
         fleet.server((replica + 1) % 3).post_as(id, "/revoke", &[("token", &token)]);
         assert!(!fleet.live().any(|server| server.is_active("ops", &token)));
     }
+
     let token = fleet.server(0).token_of("app");
     fleet.env.run("tokens revoke --client app --config 0").success();
     assert!(!fleet.live().any(|server| server.is_active("ops", &token)));

@@ -20,6 +20,7 @@ fn the_status_shows_the_history_the_errors_the_replicas_and_the_plugins() {
     build_scripted_plugin(&env, &["COMMAND"]);
     env.run("apply").success();
     let server = env.serve();
+
     env.write(".git/refs/heads/main", &second);
     server.reload_after(|| {
         env.write(
@@ -40,6 +41,7 @@ fn the_status_shows_the_history_the_errors_the_replicas_and_the_plugins() {
     assert_eq!(newer["plan"]["total"], 3);
     assert_eq!(change(&newer["plan"], "p")["action"], "create");
     assert_eq!(change(&newer["plan"], "new")["action"], "create");
+
     let replica = &status["replicas"][0];
     assert_eq!(replica["name"], newer["applied_by"]);
     assert_eq!(replica["live"], true);
@@ -76,6 +78,7 @@ fn in_manual_mode_only_the_command_applies() {
     let server = env.serve();
     assert_eq!(server.get("/readyz").status, 503);
     assert_eq!(server.get("/readyz").json()["config"], "waiting");
+
     env.run("apply").success();
     eventually("it was ready", || server.get("/readyz").status == 200);
     env.write("config/more.yaml", service("new", ""));
@@ -85,6 +88,7 @@ fn in_manual_mode_only_the_command_applies() {
         &["manual"],
     );
     env.serve().credentials_grant("new", &[]).assert_error(401, "invalid_client");
+
     server.reload_after(|| drop(env.run("apply").success()));
     server.token_of("new");
 }
@@ -105,12 +109,15 @@ fn an_apply_that_fails_at_its_last_write_leaves_the_old_revision_intact() {
     let env = TestEnv::new(&(service("kept", "") + &service("gone", "")));
     env.run("apply").success();
     let before = stored(&env);
+
     env.write("config/main.yaml", service("kept", "client_name: New") + &service("new", ""));
     env.database.execute("CREATE UNIQUE INDEX one_revision ON revisions (plugins)");
     assert_has(&env.run("apply").failure(), &["the database failed"]);
+
     let server = env.serve();
     assert_eq!(stored(&env), before);
     assert_eq!(server.status()["config"], "error");
+
     server.token_of("gone");
     server.reload_after(|| env.database.execute("DROP INDEX one_revision"));
     server.token_of("new");
@@ -122,6 +129,7 @@ fn an_apply_that_is_killed_at_any_moment_leaves_one_complete_revision() {
     env.run("apply").success();
     env.write("config/main.yaml", many_clients(1));
     let started = std::time::Instant::now();
+
     env.run("apply").success();
     let duration = started.elapsed();
     for (generation, share) in (2..).zip([0.5, 0.7, 0.8, 0.9, 0.97]) {
@@ -151,6 +159,7 @@ fn the_history_keeps_the_widest_changes_of_a_large_plan() {
     let server = env.serve();
     let clients: String = (0..150).map(|number| service(&format!("c{number}"), "")).collect();
     let admin = "users: [{username: zoe, password: {generate: true}, roles: [admin]}]";
+
     server.reload_after(|| env.write("config/many.yaml", clients + admin));
     let plan = Api::admin(&server).get("/api/status")["history"][0]["plan"].take();
     assert_eq!(plan["total"], 151);

@@ -63,6 +63,7 @@ fn with_tests(config: &str, tests: &[(String, &str)]) -> TestEnv {
     let test = |(index, (request, expect)): (usize, &(String, &str))| {
         format!("- {{name: t{index}, {request}}}, expect: {{{expect}}}}}\n")
     };
+
     env.write(
         "config/tests.yaml",
         format!("tests:\n{}", tests.iter().enumerate().map(test).collect::<String>()),
@@ -134,6 +135,7 @@ fn correct_expectations_pass_without_any_secret_or_database() {
             "error: unauthorized_client",
         ),
     ];
+
     let mut env = with_tests(CONFIG, &tests);
     env.environment.clear();
     let env = env.with_env("GRANTRY_SERVER__DATABASE__ENV", "UNSET");
@@ -192,6 +194,7 @@ fn a_failure_shows_expected_actual_and_the_deciding_line() {
         ),
         (outsider.into(), "consent: asked", json!(["error", null, "access_denied", 45])),
     ];
+
     let env = with_tests(
         CONFIG,
         &cases.iter().map(|(request, expect, _)| (request.clone(), *expect)).collect::<Vec<_>>(),
@@ -199,6 +202,7 @@ fn a_failure_shows_expected_actual_and_the_deciding_line() {
     let output = env.run("test --format json");
     assert_eq!(output.code, 1);
     assert_eq!(output.json()["ok"], false);
+
     for (index, (_, _, expected)) in cases.iter().enumerate() {
         let test = &output.json()["tests"][index];
         let [failure] = &test["failures"].as_array().unwrap()[..] else { panic!("{test:#}") };
@@ -212,6 +216,7 @@ fn a_failure_shows_expected_actual_and_the_deciding_line() {
             "t{index}"
         );
     }
+
     let text = "FAIL t1 (config/tests.yaml:3)
      error
        expected:   (none)
@@ -268,6 +273,7 @@ fn a_test_that_cannot_pass_or_cannot_fail_is_an_error_in_check() {
             "needs a local user",
         ),
     ];
+
     for (request, expect, message) in cases {
         assert_only_error(&with_tests(CONFIG, &[(request, expect)]), &["config/tests.yaml:2:", message]);
     }
@@ -282,6 +288,7 @@ fn the_junit_report_is_valid_xml_whatever_the_names_contain() {
         test("good", json!({"claims": {"sub": "app"}})),
         test(NAME, json!({"claims": {"text": "x", "\u{1b}[2J": 1}})),
     ];
+
     env.write("config/a&\u{1}b.yaml", json!({"tests": tests}).to_string().replace('\u{ffff}', "\\uffff"));
     let output = env.run("test --format junit");
     let document = roxmltree::Document::parse(&output.stdout).unwrap();
@@ -290,6 +297,7 @@ fn the_junit_report_is_valid_xml_whatever_the_names_contain() {
     assert_eq!(output.code, 1);
     assert_eq!(suite.attribute("tests"), Some("2"));
     assert_eq!(suite.attribute("failures"), Some("1"));
+
     let names: Vec<_> = named("testcase").map(|case| case.attribute("name").unwrap()).collect();
     assert_eq!(names, ["good", &NAME.replace('\u{ffff}', "\u{fffd}")]);
     assert_has(named("failure").next().unwrap().text().unwrap(), &["</failure>", "config/main.yaml:3"]);
@@ -313,6 +321,7 @@ fn the_real_plugins_run_with_their_test_secrets() {
         )
     };
     let paseto = "- {name: p, token: {client: reports, grant_type: client_credentials}, expect: {claims: {sub: reports}}}\n";
+
     env.write("config/tests.yaml", format!("tests:\n{paseto}{}", tenant("acme", "{claims: {tenant: acme}}")));
     assert_has(&env.run("test").success(), &["2 tests, 0 failed."]);
     env.write("config/more.yaml", format!("tests:\n{}", tenant("other", "{claims: {tenant: other}}")));
@@ -320,11 +329,13 @@ fn the_real_plugins_run_with_their_test_secrets() {
         &env.run("test").failure(),
         &["plugin \"tenant\" denied it", "decided by: config/plugins.yaml:"],
     );
+
     env.remove("config/more.yaml");
 
     let plugins = env.read("config/plugins.yaml");
     env.write("config/plugins.yaml", plugins.replace("key: {generate: true}", "key: {env: KEY}"));
     assert_has(&env.run("test").failure(), &["config/plugins.yaml:", "`test_secrets`"]);
+
     let with_test_secret = format!("key: {{env: KEY}}\n    test_secrets: {{key: {}}}", "a1".repeat(32));
     env.write("config/plugins.yaml", plugins.replace("key: {generate: true}", &with_test_secret));
     assert_has(&env.run("test").success(), &["2 tests, 0 failed."]);
@@ -352,6 +363,7 @@ tests:
   - {name: d, token: {client: tv, grant_type: *device, user: alice}, expect: {id_token: {aud: tv}}}
 ",
     );
+
     assert_eq!(env.run("test --format json").json()["tests"].as_array().unwrap().len(), 4);
     env.run("test").success();
 }

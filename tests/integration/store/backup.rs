@@ -20,10 +20,12 @@ fn a_backup_taken_under_load_restores_and_its_refresh_tokens_work() {
         return;
     }
     let tokens = server.tokens(&[]);
+
     under_load(3, || server.token_of("app"), || drop(server.env.run("backup copy.db").success()));
     let later = server.token_of("app");
     assert_eq!(fs::metadata(server.env.path("copy.db")).unwrap().permissions().mode() & 0o777, 0o600);
     assert_has(&server.env.run("backup copy.db").failure(), &["copy.db", "already exists"]);
+
     server.restart(|env| {
         assert_has(&env.run("restore copy.db").failure(), &["grantry.db exists"]);
         env.remove("data/grantry.db");
@@ -42,6 +44,7 @@ fn a_backup_that_is_damaged_newer_or_under_another_master_key_is_not_restored() 
         return;
     }
     assert_has(&env.run("backup copy.db").failure(), &["nothing is stored"]);
+
     env.run("apply").success();
     env.run("backup copy.db").success();
     let whole = fs::read(env.path("copy.db")).unwrap();
@@ -54,6 +57,7 @@ fn a_backup_that_is_damaged_newer_or_under_another_master_key_is_not_restored() 
     for name in ["cut.db", "empty.db", "text.db", "newer.db"] {
         assert_has(&env.run(&format!("restore {name}")).failure(), &[name, "cannot be restored"]);
     }
+
     env.write("data/master.key", MASTER_KEY);
     assert_has(&env.run("restore copy.db").failure(), &["master key"]);
     assert_eq!(fs::read_dir(env.path("data")).unwrap().count(), 1);
@@ -68,9 +72,11 @@ fn a_database_of_a_newer_version_is_left_untouched() {
     let state =
         || (fs::read(env.path("data/grantry.db")).ok(), env.database.number("SELECT generation FROM state"));
     let before = state();
+
     for command in ["serve --listen 127.0.0.1:0", "apply", "keys rotate", "tokens revoke --all", "export"] {
         assert_has(&env.run(command).failure(), &["newer Grantry"]);
     }
+
     // Not `assert_eq!`, which would print the whole database file.
     assert!(state() == before);
 }

@@ -14,6 +14,7 @@ fn serve_with_skew(env: &mut TestEnv, seconds: i64) -> Server {
     let mut compiler = Command::new("cc");
     compiler.args(["-shared", "-fPIC", "-o"]).arg(&library);
     assert!(compiler.arg(checkout("tests/integration/fixtures/clock_skew.c")).status().unwrap().success());
+
     env.write("skew", seconds.to_string());
     let usual = env.environment.clone();
     env.environment.push(("LD_PRELOAD".into(), library.display().to_string()));
@@ -60,11 +61,13 @@ fn skew_is_logged_and_is_a_metric() {
     let mut env = TestEnv::new(&service("app", ""));
     let skewed = serve_with_skew(&mut env, 0);
     eventually("the metric was 0", || skewed.metric("clock_skew_seconds") == Some(0.0));
+
     env.write("skew", (2 * HOUR).to_string());
     let issued_at = claims_of(&skewed.token_of("app"))["iat"].as_i64().unwrap();
     assert!(issued_at < env.now() + HOUR);
     eventually("the metric showed it", || skewed.metric("clock_skew_seconds") == Some(7200.0));
     eventually("it was logged", || skewed.log().contains("seconds_ahead=7200"));
+
     env.write("skew", "0");
     eventually("its end was logged", || skewed.log().contains("agrees with the database's again"));
 }

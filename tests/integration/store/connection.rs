@@ -148,6 +148,7 @@ fn an_unsupported_parameter_is_an_error() {
     ] {
         assert_has(&postgres.outcome(parameters), &words);
     }
+
     for (variable, value) in [("PGSSLMODE", "verify_full"), ("PGCHANNELBINDING", "require")] {
         assert_has(&MockPostgres::new().with_env(variable, value).outcome(""), &[variable, "not supported"]);
     }

@@ -14,6 +14,7 @@ fn replicas_that_start_together_share_one_database_and_one_set_of_keys() {
     });
     assert_eq!(env.database.number("SELECT COUNT(*) FROM revisions"), 1);
     assert_eq!(env.database.number("SELECT COUNT(*) FROM signing_keys WHERE algorithm = 'ES256'"), 1);
+
     for id in ["jwt", "opaque"] {
         let token = servers[0].token_of(id);
         assert!(servers.iter().all(|server| server.is_active(id, &token)));
@@ -37,6 +38,7 @@ fn requests_reloads_and_commands_run_concurrently() {
             }
         },
     );
+
     assert_eq!(env.database.number("SELECT COUNT(*) FROM tokens"), tokens.len() as i64);
     assert!(!server.log().contains("ERROR"));
 }
@@ -52,6 +54,7 @@ fn the_database_alone_yields_no_credential() {
         .texts("SELECT spec || credentials FROM declarations UNION ALL SELECT claims || sealed FROM tokens")
         .concat();
     assert!(stored.contains("made"));
+
     let sha256 = hex::encode(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, b"app-secret"));
     for secret in ["app-secret", &sha256, &token, &env.secret_of("made")] {
         assert!(!stored.contains(secret));
@@ -76,6 +79,7 @@ fn a_lost_master_key_file_is_not_replaced() {
     for file in ["data/master.key", "data/grantry.db"] {
         assert_eq!(std::os::unix::fs::MetadataExt::mode(&env.path(file).metadata().unwrap()) & 0o077, 0);
     }
+
     env.remove("data/master.key");
     assert_has(&env.run("apply").failure(), &["master.key", "restore"]);
     assert!(!env.path("data/master.key").exists());
@@ -87,6 +91,7 @@ fn postgresql_needs_a_master_key_and_its_password_is_never_shown() {
     env.environment.clear();
     let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let apply = format!("apply --database postgres://me:hunter2@{}/db", listener.local_addr().unwrap());
+
     thread::spawn(move || listener.incoming().for_each(drop));
     assert_has(&env.run(&apply).failure(), &["PostgreSQL needs a master key"]);
     let unreachable = env.with_env("GRANTRY_SERVER__MASTER_KEY", OTHER_KEY).run(&apply).failure();
@@ -99,6 +104,7 @@ fn without_the_database_token_validation_answers_503() {
     let env = TestEnv::new(&(service("jwt", "") + &service("opaque", "tokens: {format: opaque}")));
     let server = env.serve();
     let tokens = ["jwt", "opaque"].map(|id| (id, server.token_of(id)));
+
     env.database.execute("ALTER TABLE tokens RENAME TO tokens_gone");
     env.database.execute("ALTER TABLE revocations RENAME TO revocations_gone");
     for (id, token) in tokens {
@@ -115,6 +121,7 @@ fn expired_rows_are_swept() {
     let env = TestEnv::new(&(service("jwt", "") + &service("opaque", "tokens: {format: opaque}") + &lasting));
     let server = env.serve();
     let kept = server.token_of("lasting");
+
     server.token_of("opaque");
     server.post_as("jwt", "/revoke", &[("token", &server.token_of("jwt"))]);
     server.reload_after(|| env.write("config/main.yaml", &lasting));
@@ -123,6 +130,7 @@ fn expired_rows_are_swept() {
             .map(|table| env.database.number(&format!("SELECT COUNT(*) FROM {table}")))
     };
     assert_eq!(rows(), [2, 1, 3]);
+
     env.advance_clock(2 * 86_400);
     let _replica = env.serve();
     eventually("only the live rows were left", || rows() == [1, 0, 1]);
@@ -142,6 +150,7 @@ fn validations_that_share_a_query_each_get_their_own_answer_and_see_every_earlie
     let env = TestEnv::new(&(service("jwt", "") + &service("opaque", "tokens: {format: opaque}")));
     let server = env.serve();
     let replica = env.serve();
+
     concurrently(12, || {
         for id in ["jwt", "opaque", "opaque", "jwt"] {
             let kept = server.token_of(id);
@@ -159,6 +168,7 @@ fn changing_any_character_invalidates_an_opaque_token() {
     let env = TestEnv::new(&service("app", "tokens: {format: opaque}"));
     let server = env.serve();
     let token = server.token_of("app");
+
     for at in 0..token.len() {
         let other = if &token[at..=at] == "A" { "B" } else { "A" };
         assert!(!server.is_active("app", &[&token[..at], other, &token[at + 1..]].concat()));

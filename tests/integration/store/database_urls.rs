@@ -97,6 +97,7 @@ fn a_url_without_a_host_reaches_the_socket_that_it_names() {
     let folder = listen(&env, 5432, repeat_login);
     listen(&env, 6432, repeat_login);
     let login = format!("m%40e:{PASSWORD}+%40");
+
     for (url, port) in [
         (format!("postgres://{login}@/db?host={folder}"), 5432),
         (format!("postgresql://{login}@:6432/db?host={folder}"), 6432),
@@ -108,6 +109,7 @@ fn a_url_without_a_host_reaches_the_socket_that_it_names() {
             &[&format!("at {folder}:{port}"), "user m@e ", "database db ", "right password: true"],
         );
     }
+
     let by_variable = env.with_env("PGHOST", &folder);
     assert_has(&failure_with(&by_variable, "postgres://me@/db"), &["user me ", "right password: false"]);
 }
@@ -126,6 +128,7 @@ fn a_url_with_several_hosts_is_refused_with_that_reason() {
             &["several database hosts"],
         );
     }
+
     let by_variable = env.with_env("PGHOST", "a.invalid,b.invalid");
     assert_has(&failure_with(&by_variable, "postgres:///db"), &["several database hosts"]);
 }

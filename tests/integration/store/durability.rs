@@ -21,6 +21,7 @@ fn acknowledged_writes_survive_kill_9() {
             assert_eq!(reply.status, 200, "{}", reply.body);
             Some(reply)
         };
+
         let issue_and_perhaps_revoke = || {
             let (id, revoked) = [("opaque", false), ("opaque", true), ("jwt", true)]
                 [requests.fetch_add(1, Ordering::Relaxed) % 3];
@@ -30,12 +31,14 @@ fn acknowledged_writes_survive_kill_9() {
             }
             Some((id, token, revoked))
         };
+
         let outcomes = under_load(8, issue_and_perhaps_revoke, || {
             eventually("there was load", || requests.load(Ordering::Relaxed) > 150);
             server.signal("KILL");
         });
         acknowledged.extend(outcomes.into_iter().flatten());
     }
+
     let server = env.serve();
     assert!(acknowledged.len() > 400);
     for (id, token, revoked) in acknowledged {
@@ -64,6 +67,7 @@ fn writes_that_are_rolled_back_with_their_batch_are_not_acknowledged() {
         let reply = server.credentials_grant("opaque", &[]);
         (reply.status != 503).then(|| reply.token())
     };
+
     let outcomes = under_load(16, issue_or_fail, || {
         eventually("there was load", || requests.load(Ordering::Relaxed) > 300);
     });

@@ -48,9 +48,11 @@ fn a_replica_serves_the_databases_state_after_it_has_lost_commits() {
     let server = env.serve();
     let keys = server.get("/jwks").ok();
     let snapshot = Snapshot::take(&env);
+
     env.run("keys rotate --now").success();
     Api::admin(&server).create_service("lost", json!({}));
     assert_ne!(server.get("/jwks").ok(), keys);
+
     server.token_of("lost");
 
     snapshot.restore_while_suspended(&server);
@@ -67,6 +69,7 @@ fn unchanged_files_are_applied_again_after_the_database_has_lost_them() {
     let env = env_with_admin();
     let server = env.serve();
     let snapshot = Snapshot::take(&env);
+
     server.reload_after(|| env.write("config/more.yaml", service("first", "")));
     server.reload_after(|| env.write("config/more.yaml", service("second", "")));
     let revision = server.status()["revision"].take();
@@ -120,6 +123,7 @@ fn a_connection_that_has_turned_read_only_is_replaced() {
         server.credentials_grant("app", &[]);
         server.metric("database_errors_total{operation=\"write\"}") > Some(0.0)
     });
+
     // The pool uses its connections in turn, and has fewer than 40.
     eventually("every write succeeded", || {
         (0..40).all(|_| server.credentials_grant("app", &[]).status == 200)
@@ -133,6 +137,7 @@ fn a_read_only_database_counts_as_down_until_it_accepts_writes() {
     let server = env.serve();
     let token = server.token_of("app");
     let name = database_name(&env);
+
     env.database.execute(&format!("ALTER DATABASE {name} SET default_transaction_read_only = on"));
     env.database.execute(&format!(
         "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = '{name}' AND pid <> pg_backend_pid()"

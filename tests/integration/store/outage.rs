@@ -23,6 +23,7 @@ fn while_postgresql_is_frozen_validation_answers_503_and_service_recovers_by_its
     let valid = server.token_of("opaque");
     let revoked = server.token_of("opaque");
     assert_eq!(server.post_as("opaque", "/revoke", &[("token", &revoked)]).status, 200);
+
     relay.toggle_freeze();
     for token in [&revoked, &valid] {
         let reply = server.post_as("opaque", "/introspect", &[("token", token)]);
@@ -31,9 +32,11 @@ fn while_postgresql_is_frozen_validation_answers_503_and_service_recovers_by_its
             &["PostgreSQL is out of reach"],
         );
     }
+
     server.credentials_grant("opaque", &[]).assert_error(503, "temporarily_unavailable");
     server.token_of("jwt");
     eventually("the metric said so", || server.metric("database_up") == Some(0.0));
+
     relay.toggle_freeze();
     eventually("service returned", || server.credentials_grant("opaque", &[]).status == 200);
     assert!(server.is_active("opaque", &valid));
@@ -59,6 +62,7 @@ fn a_replica_follows_the_emergency_stop_while_an_admins_write_or_import_hangs() 
     let scope = json!({"value": "new", "description": "silenced"});
     let document = json!({"mitreid-connect-1.3": {"systemScopes": [scope]}});
     let own_timeout = "?options[idle_in_transaction_session_timeout]=8s";
+
     for (path, body) in [("/api/scopes", scope), ("/api/data", document)] {
         let env = TestEnv::new(&(service("app", "") + &service("ops", "scopes: [grantry.admin]")));
         let (server, relay) = serve_through_relay(&env, Cut::Before("silenced"), own_timeout);
@@ -101,10 +105,12 @@ fn a_revision_whose_commit_lands_after_it_failed_is_served_with_its_own_settings
     let (server, relay) = serve_through_relay(&env, Cut::AtCommitOf("belated"), "");
     env.write("config/more.yaml", service("belated", "") + "\nserver: {tokens: {access_lifetime: 77s}}");
     relay.await_cut();
+
     // Break the config, so that a retried reload cannot be what applies the settings.
     env.write("config/broken.yaml", "clients: [");
     relay.proceed();
     eventually("the retry was refused", || server.log().contains("broken.yaml"));
+
     relay.proceed();
     eventually("it was served", || server.credentials_grant("belated", &[]).status == 200);
     assert_eq!(server.credentials_grant("belated", &[]).ok()["expires_in"], 77);

@@ -23,10 +23,12 @@ fn a_restore_beside_a_running_server_is_refused() {
     }
     let server = env.serve();
     let token = server.token_of("app");
+
     env.run("backup copy.db").success();
     move_files(&env, "data", "old");
     assert_has(&env.run("restore copy.db").failure(), &["still has a database open", "stop it"]);
     assert!(!env.path("data/grantry.db").exists());
+
     server.stop();
     env.run("restore copy.db").success();
     assert!(env.serve().is_active("app", &token));
@@ -40,6 +42,7 @@ fn a_server_stores_no_token_in_a_file_that_was_moved_away() {
     }
     let server = env.serve();
     let token = server.token_of("app");
+
     env.run("backup copy.db").success();
     fs::rename(env.path("data"), env.path("old")).unwrap();
     let reply = server.credentials_grant("app", &[]);

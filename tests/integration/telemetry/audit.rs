@@ -24,11 +24,13 @@ fn each_api_write_is_recorded_with_its_actor() {
     );
     let admin = Api::admin(&server);
     let mut client = admin.create_service("made", json!({}));
+
     client["clientName"] = json!("Made");
     client["clientSecret"] = json!("hunter2");
     let path = format!("/api/clients/{}", client["id"]);
     let update = admin.send("PUT", &path, &client);
     assert_eq!(admin.send("POST", "/api/clients", &client).status, 409);
+
     admin.delete(&path);
     Api::signed_in_as(&server, "alice").post("/management/scope", json!({"scope": "new"}));
     let registered_client = Api::anonymous(&server)
@@ -47,6 +49,7 @@ fn each_api_write_is_recorded_with_its_actor() {
             "data.import grantry-2 ops api",
         ]
     );
+
     let found = admin.get(&format!("/api/audit?q={}", update.header("x-request-id")));
     assert_eq!(found[0]["detail"], "client_name, secret");
     assert_eq!(found[0]["ip"], "127.0.0.1");
@@ -66,6 +69,7 @@ fn each_revocation_is_recorded_once() {
     let server = LoginServer::with_apis(json!({}), "");
     let alice = Api::signed_in_as(&server, "alice");
     let tokens = server.tokens(&[]);
+
     for _ in 0..2 {
         server.post_as("web", "/revoke", &[("token", text(&tokens["access_token"]))]);
     }
@@ -110,11 +114,13 @@ fn a_commands_event_is_logged_by_one_server_and_swept_after_the_retention() {
     env.run("apply").success();
     env.run("clients disable app").success();
     let servers = [env.serve(), env.serve()];
+
     env.run("tokens revoke --all").success();
     let log = || servers.iter().map(Server::log).collect::<String>();
     eventually("both were logged", || log().contains("tokens.revoke") && log().contains("client.disable"));
     assert_eq!(log().matches("client.disable").count(), 1);
     assert_eq!(log().matches("by=\"carol@").count(), 3);
+
     env.advance_clock(DAY);
     env.run("clients enable app").success();
     env.advance_clock(DAY + 60);

@@ -7,6 +7,7 @@ fn metrics_report_requests_grants_reloads_keys_and_secrets() {
     let env = TestEnv::empty();
     let end = env.now() + 3 * DAY;
     let expires = jiff::Timestamp::from_second(end).unwrap();
+
     env.write("config/secret", "x");
     let brief = format!(
         "---\nclients: [{{client_id: brief, secret: {{file: secret, expires: '{expires}'}}, grant_types: client_credentials}}]"
@@ -17,6 +18,7 @@ fn metrics_report_requests_grants_reloads_keys_and_secrets() {
     server.grant_with_secret("app", "wrong");
     env.write("config/typo.yaml", "clients: [");
     server.await_config("error");
+
     let revision = format!("revision_info{{revision={}}}", server.status()["revision"]);
     for (series, value) in [
         ("http_requests_total{route=\"/token\",status=\"200\"}", 1),
@@ -33,6 +35,7 @@ fn metrics_report_requests_grants_reloads_keys_and_secrets() {
     ] {
         assert_eq!(server.metric(series), Some(value as f64), "{series}");
     }
+
     assert!(server.metric("reloads_total{outcome=\"error\"}") >= Some(1.0));
     env.advance_clock(4 * DAY);
     assert!(server.metric("signing_key_age_seconds{algorithm=\"ES256\"}") >= Some(4.0 * DAY as f64));
@@ -40,6 +43,7 @@ fn metrics_report_requests_grants_reloads_keys_and_secrets() {
         ["secrets_expiring", "secret_next_expiry_timestamp_seconds"].map(|name| server.metric(name)),
         [Some(0.0), None]
     );
+
     env.database.execute("ALTER TABLE tokens RENAME TO gone");
     server.credentials_grant("app", &[]);
     // A heartbeat may share the batch that fails.
@@ -53,6 +57,7 @@ fn plugin_calls_are_counted() {
     let grant_type = server.get("/.well-known/openid-configuration").ok()["grant_types_supported"].take();
     let grant_type =
         grant_type.as_array().unwrap().iter().map(text).find(|name| name.contains("tenant")).unwrap();
+
     server
         .post("/token")
         .basic_auth("demo", Some(env.secret_of("demo")))
@@ -76,6 +81,7 @@ fn no_request_can_add_a_label() {
         server.request("ZZZ".parse().unwrap(), path).reply();
         server.get(path);
     }
+
     server.post_as("app", "/token", &[("grant_type", "zzz")]);
     server.grant_with_secret("zzz", "zzz");
     assert!(!server.get("/metrics").body.to_lowercase().contains("zzz"));
@@ -92,6 +98,7 @@ fn the_metrics_stay_protected_even_if_their_token_file_is_missing() {
         [server.get("/metrics").status, status(&server, "other"), status(&server, "scraper")],
         [401, 401, 200]
     );
+
     env.remove("config/token");
     let server = env.serve();
     assert_eq!([server.get("/metrics").status, status(&server, "scraper")], [401, 401]);

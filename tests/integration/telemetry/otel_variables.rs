@@ -16,6 +16,7 @@ fn run(settings: &str, variables: &[(&str, &str)]) -> Run {
     let (url, received) = collector();
     let mut env =
         TestEnv::new(&format!("server: {{{}}}\n{}", settings.replace("URL", &url), service("app", "")));
+
     for (name, value) in variables {
         env = env.with_env(name, &value.replace("URL", &url));
     }
@@ -23,6 +24,7 @@ fn run(settings: &str, variables: &[(&str, &str)]) -> Run {
     server.token_of("app");
     let log = server.log();
     assert!(server.stop().success());
+
     let sent = String::from_utf8_lossy(&received.lock().unwrap()).into_owned();
     Run { sent, log }
 }
@@ -78,6 +80,7 @@ fn an_unsupported_value_is_logged() {
         assert_has(&log, &["cannot send traces", words]);
         assert_eq!(sent, "");
     }
+
     let Run { sent, log } = run(IN_FILE, &[("OTEL_TRACES_SAMPLER", "xray")]);
     assert_has(&log, &["OTEL_TRACES_SAMPLER names a sampler that is not supported"]);
     assert_has(&sent, &["POST /token"]);

@@ -63,6 +63,7 @@ fn a_log_that_is_not_read_blocks_no_request_and_its_dropped_lines_are_counted() 
     let env = TestEnv::new(&service("app", ""));
     let mut server = PipedServer::start(&env);
     let mut refusals = 0;
+
     while !server.has_dropped_lines() {
         assert!(refusals < 20_000, "the queue has no bound");
         for _ in 0..500 {
@@ -71,6 +72,7 @@ fn a_log_that_is_not_read_blocks_no_request_and_its_dropped_lines_are_counted() 
         }
     }
     assert_eq!(server.grant("app-secret"), 200);
+
     server.get("/healthz").ok();
 
     let log = BufReader::new(server.process.stderr.take().unwrap());

@@ -41,6 +41,7 @@ fn traced(settings: &str) -> (Vec<u8>, Reply) {
     let (url, received) = collector();
     let env = TestEnv::new(&service("app", "tokens: {format: opaque}"));
     let server = env.serve();
+
     server.reload_after(|| {
         env.write(
             "config/server.yaml",
@@ -82,6 +83,7 @@ fn a_reload_is_ok_only_once_its_traces_and_its_notice_of_a_restart_are_in_effect
     let server = env.serve();
     let before = server.status()["revision"].take();
     let settings = format!("server: {{traces: {{endpoint: '{url}'}}, issuer: 'https://id.example'}}");
+
     env.write("config/server.yaml", format!("{settings}\n{}", service("new", "")));
     let mut first_ok = None;
     // Poll in bursts, since a pause could miss a brief wrong state.
@@ -90,6 +92,7 @@ fn a_reload_is_ok_only_once_its_traces_and_its_notice_of_a_restart_are_in_effect
         first_ok = statuses.find(|status| status["revision"] != before && status["config"] == "ok");
         first_ok.is_some()
     });
+
     server.token_of("app");
     assert!(server.stop().success());
     assert_has(&String::from_utf8_lossy(&received.lock().unwrap()), &["POST /token"]);

@@ -10,6 +10,7 @@ fn a_risky_value_gets_a_warning_at_its_line_and_a_safe_value_gets_none() {
     let native = "clients: [{client_id: app, token_endpoint_auth_method: none, redirect_uris: ['@']}]\nwhitelists:\n- client_id: app";
     let open = "scopes: [{name: api}, {name: own, dynamic_registration: true, roles: [staff]}]\nserver:\n  registration:\n    mode: open\n    allow_client_credentials: true\n    defaults: ";
     let provider = "identity_providers:\n- {id: p, type: oidc, issuer: 'https://a.example', client_id: c, roles: {default: [@]}}";
+
     // Each case: a config with `@` for the value, a risky value, a safe value, the line and the warning.
     let cases = [
         (format!("{client}tokens: {{access_lifetime: @}}"), "30d", "1d", 5, "a stolen token works that long"),
@@ -33,6 +34,7 @@ fn a_risky_value_gets_a_warning_at_its_line_and_a_safe_value_gets_none() {
         ("server:\n  trusted_proxies: ['@']".into(), "::/0", "fd00::/8", 2, "every address"),
         (provider.into(), "admin", "staff", 2, "becomes an admin"),
     ];
+
     let env = TestEnv::empty();
     env.write("config/teams/a/empty.yaml", "");
     for (config, risky, safe, line, message) in cases {
@@ -53,6 +55,7 @@ fn the_starter_config_and_the_examples_get_no_needless_warning() {
         .filter(|config| config.is_dir())
         .collect();
     assert!(configs.len() > 3);
+
     for config in configs {
         let output =
             TestEnv::empty().command(BINARY).args(["check", "--config"]).arg(&config).output().unwrap();

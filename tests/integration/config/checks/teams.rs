@@ -37,9 +37,11 @@ fn a_scope_or_an_audience_of_an_api_is_closed_to_a_team() {
         ("audience: ['https://PAYROLL.example:443/']", "is not open to teams/shop"),
         ("audience: ['https://reports.example']", "the audience \"https://reports.example\" is not open"),
     ];
+
     for (keys, message) in closed {
         assert_has(&env_with(keys).run("check").failure(), &["shop/clients.yaml:3:", message, "`teams`"]);
     }
+
     env_with("scopes: [plain, openid, department], audience: ['https://shop.example']")
         .run("check")
         .success();
@@ -53,6 +55,7 @@ fn a_team_cannot_reach_a_closed_audience_through_a_default_scope_or_a_client_id(
         "scopes: [{name: usual, default: true, audience: 'https://usual.example'}]",
     );
     assert_has(&env.run("check").failure(), &["\"usual\" is not open", "list this client's `scopes`"]);
+
     env.remove("config/more.yaml");
     env.write(TEAM_FILE, "clients: [{client_id: 'https://payroll.example', secret: {generate: true}}]");
     assert_has(&env.run("check").failure(), &["this id is the audience of an API"]);
@@ -68,10 +71,12 @@ fn the_teams_key_opens_a_scope_and_its_audience_to_the_listed_teams() {
         );
         env.run("check")
     };
+
     for teams in ["[]", "[teams/billing]", "[shop]", "[teams]"] {
         assert_has(&open_to(teams).failure(), &["is not open to teams/shop"]);
     }
     assert_has(&open_to("[../shop]").failure(), &["not a valid pattern for delegated folders"]);
+
     for teams in ["'*'", "[teams/*]", "['teams/s*']", "[teams/billing, teams/shop]"] {
         open_to(teams).success();
     }
@@ -94,6 +99,7 @@ fn a_team_cannot_set_a_claim_that_apis_trust() {
         "Groups",
         "SUB",
     ];
+
     for name in names {
         let output = env_with(&format!("claims: {{{name}: admin}}")).run("check").failure();
         assert_has(&output, &[&format!("cannot have the claim `{}`", name.trim_matches('\''))]);
@@ -111,11 +117,13 @@ fn a_plugins_grant_type_is_closed_to_a_team_until_the_plugin_opens_it() {
     );
     let plugin =
         "plugins: [{name: tenant, library: tenant, grant_types: [by-tenant], teams: [teams/billing]}]";
+
     env.write("config/plugins.yaml", plugin);
     assert_has(
         &env.run("check").failure(),
         &["\"by-tenant\" of the plugin \"tenant\" is not open", "`teams`"],
     );
+
     env.write("config/plugins.yaml", plugin.replace("billing", "shop"));
     env.run("check").success();
 }
@@ -133,9 +141,11 @@ fn a_teams_urls_reach_no_private_address_until_the_platform_opens_it() {
         });
         format!("---\nclients: [{client}]\n")
     };
+
     env.write(TEAM_FILE, client("by-address", "127.0.0.1") + &client("by-name", "app.test"));
     env.write("config/platform.yaml", client("platform", "127.0.0.1"));
     assert_has(&env.run("check").success(), &["server.team_networks", "1 warning"]);
+
     let server = env.serve();
     let status_of = |id: &str| {
         let jti = rand::random::<u64>().to_string();
@@ -147,9 +157,11 @@ fn a_teams_urls_reach_no_private_address_until_the_platform_opens_it() {
         ];
         server.post("/token").form(&form).reply().status
     };
+
     assert_eq!([status_of("by-address"), status_of("by-name")], [401, 401]);
     assert_eq!(keys.connections(), 0);
     assert_eq!(status_of("platform"), 200);
+
     // The team's client also cannot use the keys that were cached for the platform's client.
     assert_eq!(status_of("by-address"), 401);
 
@@ -181,6 +193,7 @@ fn a_team_cannot_join_another_owners_pairwise_sector() {
         &check(&by_sector("unknown.example", "shop.example")).failure(),
         &["that host or its subdomains"],
     );
+
     check(&by_sector("shop.example", "eu.shop.example")).success();
 
     let server = env.serve();
@@ -199,6 +212,7 @@ fn a_pattern_that_misses_the_teams_folders_is_an_error() {
     }
     env.write("config/main.yaml", PLATFORM);
     assert_has(&env.run("check --config .").failure(), &["does not restrict config/teams/shop"]);
+
     env.write(TEAM_FILE, "");
     env.write("config/teams/billing.yaml", service("billing", "scopes: [grantry.admin]"));
     assert_has(&env.run("check").failure(), &["teams/billing.yaml", "would have the platform's rights"]);

@@ -27,6 +27,7 @@ fn a_hash_a_placeholder_or_ciphertext_is_refused_as_a_secret() {
         assert_has(&output, &["a password hash", "{hash: "]);
         assert!(!output.contains(BCRYPT), "{output}");
     }
+
     let cases = [
         ("$argon2id$v=19$m=19456,t=2,p=1$c2FsdA$aGFzaA", "{hash: "),
         ("{bcrypt}$2a$10$abc", "{hash: "),
@@ -39,6 +40,7 @@ fn a_hash_a_placeholder_or_ciphertext_is_refused_as_a_secret() {
         ("{{ .Values.secret }}", "{env: NAME}"),
         ("ENC[AES256_GCM,data:Zm9v,type:str]", "decrypt it"),
     ];
+
     for (secret, remedy) in cases {
         env.write("config/main.yaml", SECRET_KEYS[1].replace('@', &format!("'{secret}'")));
         assert_has(&env.run("check").failure(), &[remedy]);
@@ -57,6 +59,7 @@ fn a_hash_or_ciphertext_in_a_secret_file_or_variable_is_refused() {
         env.write("config/secret", SOPS);
         assert_has(&env.run("check --full").failure(), &["holds ciphertext", "decrypt it"]);
     }
+
     env.write("config/main.yaml", SECRET_KEYS[0].replace('@', "{file: secret, optional: true}"));
     let binary: [&[u8]; 2] =
         [b"age-encryption.org/v1\n-> X25519 abc\n\xff\xfe\x80", b"\0GITCRYPT\0abcdefghijkl"];
@@ -89,12 +92,14 @@ fn an_emptied_restriction_is_an_error() {
             "registration.defaults.roles",
         ),
     ];
+
     for (config, key) in emptied {
         assert_has(
             &TestEnv::new(&config).run("check").failure(),
             &[&format!("`{key}` is empty"), "remove the key"],
         );
     }
+
     // An explicit `null` is allowed, because it is the way to unset a key that a YAML anchor sets.
     TestEnv::new(&format!("{client}roles: null\n")).run("check").success();
 }
@@ -114,6 +119,7 @@ fn the_gateway_check_refuses_admin_tokens_and_sends_no_empty_header() {
     let server = LoginServer::with_apis(json!({}), "apis: [{name: status, any_token: true}]");
     let check = |api: Api| api.send("GET", "/gateway/check/status", "");
     check(Api::admin(&server)).assert_error(401, "invalid_token");
+
     let reply = check(Api::bearer(&server, &server.token_of("gateway")).with("x-auth-user", "alice"));
     let headers = ["x-auth-client", "x-auth-user", "x-auth-scope"].map(|name| reply.header(name));
     assert_eq!(headers, ["gateway", "-", "-"]);
@@ -121,6 +127,7 @@ fn the_gateway_check_refuses_admin_tokens_and_sends_no_empty_header() {
     let admin = Api::admin(&server);
     assert_eq!(admin.send("POST", "/api/clients", json!({"clientId": "-"})).status, 400);
     assert_eq!(admin.send("POST", "/api/clients", json!({"clientId": "a", "scope": ["-"]})).status, 400);
+
     let configs = [
         "users: [{username: '-', password: {generate: true}}]",
         "users: [{username: a, id: '-', password: {generate: true}}]",

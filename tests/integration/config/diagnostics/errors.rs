@@ -12,6 +12,7 @@ fn an_error_shows_its_location_its_source_line_and_a_remedy() {
         &env.run("check").failure(),
         &[expected, "4 |     grant_type:", "|     ^", "did you mean `grant_types`?"],
     );
+
     let report = env.run("check --format json");
     let first = &report.json()["diagnostics"][0];
     assert_eq!(report.code, 1);
@@ -74,6 +75,7 @@ fn each_error_is_reported_at_its_location() {
         (client("redirect_uris: [https://A.Evil.example./x]\nblacklists: [{uri: https://*.evil.example/}]"), "4:19", "blacklisted by main.yaml:5"),
         ("clients: [{client_id: 'p:x', secret: {generate: true}}]\nplugins: [{name: p, library: p, grant_types: [g]}]".into(), "1:23", "are reserved for"),
     ];
+
     let env = TestEnv::empty();
     for (config, location, words) in cases {
         env.write("config/main.yaml", &config);
@@ -128,6 +130,7 @@ fn no_report_contains_a_secret() {
         ("main.yaml", "server: {database: 'postgres://me:hunter2@db/x'}"),
         ("main.toml", "[[clients]]\nclient_id = 'a'\nsecret = hunter2"),
     ];
+
     for (name, config) in leaks {
         env.write(name, config);
         for format in ["text", "json"] {
@@ -143,10 +146,12 @@ fn a_file_that_would_exhaust_memory_is_refused() {
     let levels = (1..30).map(|level| format!("x-{level}: &a{level} [*a{0}, *a{0}, *a{0}]\n", level - 1));
     let env = TestEnv::new(&("x-0: &a0 [a]\n".to_owned() + &levels.collect::<String>()));
     assert_has(&env.run("check").failure(), &["server.limits.yaml_nodes"]);
+
     env.write("config/main.yaml", format!("x-a: &a {}\nx-b: [{}]", "a".repeat(200_000), "*a,".repeat(5000)));
     assert_has(&env.run("check").failure(), &["server.limits.yaml_nodes"]);
     env.write("config/main.yaml", format!("x-deep: {}", "[".repeat(100_000)));
     assert_has(&env.run("check").failure(), &["config/main.yaml:1:"]);
+
     env.write("config/main.yaml", "#".repeat(2000));
     env.write("config/server.yaml", "server: {limits: {config_file: 1KiB}}");
     assert_has(&env.run("check").failure(), &["larger than 1KiB", "server.limits.config_file"]);
@@ -158,6 +163,7 @@ fn no_config_at_all_is_an_error() {
     assert_has(&env.run("check").failure(), &["config: error: cannot be read", "grantry init"]);
     env.write("config/README.md", "");
     assert_has(&env.run("apply").failure(), &["no config file"]);
+
     env.write("base/main.yaml", "");
     assert_has(
         &env.run("check --config base --config config").failure(),

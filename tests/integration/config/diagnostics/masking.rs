@@ -57,6 +57,7 @@ fn a_secret_is_masked_whatever_its_key_and_the_rest_of_its_line() {
         assert_has(&report, &[&format!("{key}: ********")]);
         assert!(!report.contains("hunter2"), "{report}");
     }
+
     for config in [
         "clients: [{client_id: a, description: it's ours, pwd: hunter2}]",
         "clients: [{client_id: a, claims: {b: c}, pwd: hunter2}]",

@@ -31,6 +31,7 @@ fn encodings_and_line_endings_do_not_change_the_revision() {
         |text| text.replace('\n', "  \n\n").into(),
         |text| format!("# é\n{text}\n# the end").into(),
     ];
+
     let files = [env.path("config"), env.path("config/clients")].map(|folder| fs::read_dir(folder).unwrap());
     let files: Vec<_> = files
         .into_iter()
@@ -38,6 +39,7 @@ fn encodings_and_line_endings_do_not_change_the_revision() {
         .map(|entry| entry.unwrap().path())
         .filter(|path| path.is_file())
         .collect();
+
     for (index, save) in ways.iter().enumerate() {
         for file in &files {
             let name = file.file_name().unwrap().display();
@@ -55,6 +57,7 @@ clients:
   - {client_id: one, secret: s, grant_types: [client_credentials], scopes: [a, b], claims: {x: 1, y: 2}}
   - {client_id: two, secret: s, grant_types: [client_credentials], scopes: [a, b]}",
     );
+
     env.run("apply").success();
     env.write(
         "anchors/main.yaml",
@@ -73,6 +76,7 @@ scopes: [{name: b, description: }, {name: a}]
 ...
 ",
     );
+
     for (name, text) in [
         ("empty.yaml", ""),
         ("empty.toml", ""),
@@ -82,6 +86,7 @@ scopes: [{name: b, description: }, {name: a}]
     ] {
         env.write(&format!("anchors/{name}"), text);
     }
+
     let client = |id| {
         format!(
             "[[clients]]\nclient_id = '{id}'\nsecret = 's'\ngrant_types = ['client_credentials']\nscopes = 'a b'\n"
@@ -92,6 +97,7 @@ scopes: [{name: b, description: }, {name: a}]
     env.write("base.toml", "scopes = [{name = 'a'}, {name = 'b'}]");
     assert_eq!(revision(&env, "anchors"), revision(&env, "config"));
     assert_eq!(revision(&env, "toml --config base.toml"), revision(&env, "config"));
+
     env.write("toml/team/two.toml", client("two").replace("'s'", "'t'"));
     assert_ne!(revision(&env, "toml --config base.toml"), revision(&env, "config"));
 }
@@ -106,6 +112,7 @@ fn text_that_looks_like_a_number_or_a_boolean_is_kept_verbatim() {
     };
     let env = TestEnv::new(&ids.map(client).concat());
     let server = env.serve();
+
     for id in ids {
         let claims = claims_of(&server.grant_with_secret(id, "007").token());
         assert_eq!(claims["sub"], id);
@@ -124,12 +131,14 @@ fn flags_override_the_environment_which_overrides_the_file() {
         .with_env("GRANTRY_SERVER__TOKENS__ACCESS_LIFETIME", "5m")
         .with_env("GRANTRY_SERVER__ISSUER", "https://environment.example")
         .with_env("GRANTRY_PORT", "tcp://10.0.0.1:8080");
+
     env.write("elsewhere.yaml", config);
     let reply = env.serve_with(&["--issuer", "https://flag.example"]).credentials_grant("app", &[]);
     let token = reply.token();
     assert_eq!(reply.ok()["expires_in"], 300);
     assert_eq!(header_of(&token)["typ"], "JWT");
     assert_eq!(claims_of(&token)["iss"], "https://flag.example");
+
     let misspelt = env.with_env("GRANTRY_SERVER__TOKENS__ALGORITM", "RS256").run("check").failure();
     assert_has(&misspelt, &["GRANTRY_SERVER__TOKENS__ALGORITM", "did you mean `algorithm`"]);
 }

@@ -49,6 +49,7 @@ fn a_file_with_a_config_section_is_never_skipped_as_a_manifest() {
         env.write("config/mixed.yaml", mixed);
         assert_has(&env.run("check").failure(), &["mixed.yaml:1:1", "Kubernetes manifest", ".grantryignore"]);
     }
+
     env.remove("config/mixed.yaml");
     env.write("config/Chart.yaml", service("chart", ""));
     assert_has(&env.run("check").success(), &["2 clients"]);
@@ -70,6 +71,7 @@ fn an_ignore_file_has_gitignore_syntax() {
     let env = TestEnv::new(&service("app", ""));
     env.write("config/values.yaml", "replicas: 2");
     assert_has(&env.run("check").failure(), &["unknown section", "name it in a .grantryignore"]);
+
     env.write(
         "config/.grantryignore",
         "# Helm's\n/values.yaml\ntemplates/\n*.draft.yaml\n!kept.draft.yaml\n",
@@ -99,12 +101,14 @@ fn an_ignore_file_may_have_any_common_encoding_and_line_ending() {
         windows.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         windows.encode_utf16().flat_map(u16::to_be_bytes).collect(),
     ];
+
     for bytes in saved {
         env.write("config/.grantryignore", bytes);
         assert_eq!(skipped(&env), ["config/café.yaml", "config/values.yaml"]);
     }
     env.write("config/.grantryignore", b"values.yaml\ncaf\xe9.yaml\n");
     assert_has(&env.run("check").failure(), &[".grantryignore: error", "line 2 is neither UTF-8"]);
+
     env.write("config/.grantryignore", "values.yaml\n[z-a].yaml\n");
     assert_has(&env.run("check").failure(), &[".grantryignore: error: line 2"]);
 }
@@ -116,10 +120,12 @@ fn a_change_to_an_ignore_file_causes_a_reload() {
     env.write("config/.grantryignore", "next.yaml");
     let server = env.serve();
     assert_eq!(server.credentials_grant("next", &[]).status, 401);
+
     server.reload_after(|| env.write("config/.grantryignore", ""));
     server.token_of("next");
     server.reload_after(|| env.write("config/.grantryignore", "next.*"));
     assert_eq!(server.credentials_grant("next", &[]).status, 401);
+
     server.reload_after(|| env.remove("config/.grantryignore"));
     server.token_of("next");
 }
@@ -161,6 +167,7 @@ fn ignoring_a_file_does_not_give_it_the_platforms_rights() {
     symlink("teams/shop/all/users.yaml", env.path("config/shop.yaml")).unwrap();
     symlink("teams/shop/all", env.path("config/shop")).unwrap();
     assert_has(&env.run("check").failure(), &["a delegated folder holds only"]);
+
     for pattern in ["users.yaml", "all/"] {
         env.write("config/teams/shop/.grantryignore", pattern);
         assert_has(&env.run("check").success(), &["Skipped config/shop.yaml", "0 users"]);

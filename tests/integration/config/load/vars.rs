@@ -19,6 +19,7 @@ fn a_later_root_overrides_the_vars_of_an_earlier_one() {
 server: {{issuer: {{template: '${{id}}'}}, tokens: {{access_lifetime: {{template: '${{life}}'}}}}}}\n{}",
         service("app", "audience: [{template: 'https://api.${domain}'}]")
     ));
+
     env.write("prod/vars.toml", "[vars]\ndomain = 'prod.example'\nlife = 120");
     let token_summary = |arguments: &[&str]| {
         let claims = claims(&env, arguments);
@@ -28,6 +29,7 @@ server: {{issuer: {{template: '${{id}}'}}, tokens: {{access_lifetime: {{template
             claims["exp"].as_i64().unwrap() - claims["iat"].as_i64().unwrap()
         ])
     };
+
     assert_eq!(token_summary(&[]), json!(["https://id.test.example", "https://api.test.example", 60]));
     assert_eq!(
         token_summary(&["--config", "config", "--config", "prod"]),
@@ -58,6 +60,7 @@ clients:
       escaped: {template: {template: '${unknown}'}}
     metadata: {template: '${unknown}'}",
     );
+
     env.write("app.secret", "app-secret");
     let server = env.serve();
     let token = server.token_of("app");
@@ -66,6 +69,7 @@ clients:
         server.introspect("app", &server.credentials_grant("app", &[("scope", "few")]).token())["usage_limit"],
         3
     );
+
     let claims = claims_of(&token);
     assert_eq!(
         json!(
@@ -111,6 +115,7 @@ fn each_error_in_a_var_or_a_template_is_reported_at_its_line() {
         (format!("vars:\n  v0: abc\n{doubling}"), ":17:", "more than 64KiB"),
         ("vars: {a: x}\nserver: {delegated: [{template: '${a}'}]}".into(), ":2:", "cannot use a template"),
     ];
+
     for (config, line, message) in cases {
         assert_only_error(&TestEnv::new(&config), &[line, message]);
     }
@@ -153,11 +158,13 @@ fn a_missing_optional_secret_disables_only_its_client_until_it_appears() {
     };
     let env = TestEnv::new(&(late("") + &service("app", "")));
     assert_has(&env.run("apply").failure(), &["main.yaml:3:", "cannot read the secret file"]);
+
     env.write("config/main.yaml", late(", optional: true") + &service("app", ""));
     let server = env.serve();
     server.token_of("app");
     server.credentials_grant("late", &[]).assert_error(401, "invalid_client");
     assert_has(&server.log(), &["main.yaml:3:", "its owner is disabled"]);
+
     server.reload_after(|| env.write("late", "late-secret"));
     let token = server.token_of("late");
     server.reload_after(|| env.remove("late"));
@@ -175,6 +182,7 @@ blacklists: [{{uri: 'https://bad.example/', {adopt}}}]\n{}",
     };
     let env = TestEnv::new(&config(""));
     let without = applied_revision(&env);
+
     env.write("config/main.yaml", config("adopt: true"));
     assert_eq!(applied_revision(&env), without);
     env.write("config/main.yaml", config("adopt: please"));

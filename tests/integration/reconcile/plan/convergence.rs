@@ -31,6 +31,7 @@ fn tree() -> impl Strategy<Value = Vec<(&'static str, Value)>> {
         named(&["x", "y"]),
         named(&["corp", "local"]),
     );
+
     all.prop_map(|(scopes, clients, users, others, providers)| {
         let mut items = Vec::new();
         for (name, [bits, ..]) in &scopes {
@@ -82,6 +83,7 @@ fn write_random_tree(env: &TestEnv, folder: &str, runner: &mut TestRunner) {
         let documents = in_file.map(|((section, item), _)| format!("---\n{}\n", json!({*section: [item]})));
         env.write(&format!("{folder}/{file}.yaml"), documents.collect::<String>());
     }
+
     env.write(
         &format!("{folder}/ops.yaml"),
         "server: {reconcile: {mode: manual, max_removals: 100%}}\n".to_owned()
@@ -113,6 +115,7 @@ fn env_with_api_objects() -> (TestEnv, Server) {
     let env = TestEnv::new(
         &("server: {reconcile: {mode: manual}}\n".to_owned() + &service("op", "scopes: [grantry.admin]")),
     );
+
     env.run("apply").success();
     let server = env.serve();
     let token = server.credentials_grant("op", &[("scope", "grantry.admin")]).token();
@@ -133,6 +136,7 @@ fn applying_one_tree_and_then_another_serves_what_the_second_alone_does() {
     let original_api_rows = api_rows();
     let mut runner = TestRunner::deterministic();
     assert_eq!(original_api_rows.len(), 4);
+
     for case in 0..CASES {
         write_random_tree(&reused, "a", &mut runner);
         write_random_tree(&reused, "b", &mut runner);

@@ -69,6 +69,7 @@ fn random_config(random: &mut StdRng) -> Vec<Object> {
         ),
         ("identity_providers", json!({"id": "local"}), json!({"name": "Staff"})),
     ];
+
     let place = |(section, mut keys, optional): (&'static str, Value, Value)| {
         for (key, value) in optional.as_object().unwrap() {
             if random.random() {
@@ -77,6 +78,7 @@ fn random_config(random: &mut StdRng) -> Vec<Object> {
         }
         Object { file: ["a", "b", "c", "d", "e", "f"].choose(random).unwrap(), section, keys }
     };
+
     let mut config: Vec<_> = objects.into_iter().map(place).collect();
     // If bob has no role, remove the `roles` of `web`, so that both users can sign in to it.
     if config[6].keys["roles"].is_null() {
@@ -132,6 +134,7 @@ fn edit(config: &mut Vec<Object>, random: &mut StdRng) {
         .choose(random)
         .unwrap()
         .to_string();
+
     let job = config.iter().position(|object| object.keys["client_id"] == "job").unwrap_or(index);
     let credential = *["secret", "api_key"].choose(random).unwrap();
     match random.random_range(0..7) {
@@ -156,6 +159,7 @@ fn an_edit_and_its_revert_leave_every_secret_token_approval_and_session_as_it_wa
         deployment.apply(&config).unwrap();
         let secret = deployment.env.secret_of("job");
         let api_key = deployment.env.run("secret show api-key job").success();
+
         // Each token is paired with a client that may introspect it.
         let mut tokens = vec![("ops", server.grant_with_secret("job", &secret).token())];
         let browsers = USERS.map(|user| {
@@ -167,6 +171,7 @@ fn an_edit_and_its_revert_leave_every_secret_token_approval_and_session_as_it_wa
                 .extend(["access_token", "refresh_token"].map(|name| ("web", text(&reply[name]).to_owned())));
             browser
         });
+
         let approvals_in = |browser: &Browser| {
             let api = Api::cookies(server, browser).with("sec-fetch-site", "same-origin");
             let reply = api.send("GET", "/api/approved", "");
@@ -183,9 +188,11 @@ fn an_edit_and_its_revert_leave_every_secret_token_approval_and_session_as_it_wa
             reverted += 1;
             let case = format!("seed {seed}, after {}", plan["changes"]);
             assert_eq!(server.grant_with_secret("job", &secret).status, 200, "{case}");
+
             let by_key = Api::anonymous(server).with("clientid", api_key.trim());
             assert_eq!(by_key.send("GET", "/gateway/check/keyed", "").status, 200, "{case}");
             assert!(tokens.iter().all(|(client, token)| server.is_active(client, token)), "{case}");
+
             let changes = plan["changes"].as_array().unwrap();
             for ((user, browser), before) in USERS.iter().zip(&browsers).zip(&approvals) {
                 // Removing a user ends their sessions on purpose, because applications are notified of a
@@ -204,6 +211,7 @@ fn an_edit_and_its_revert_leave_every_secret_token_approval_and_session_as_it_wa
             }
         }
     }
+
     assert!(reverted >= 12, "only {reverted} edits were valid");
 }
 
@@ -232,11 +240,13 @@ fn successes(deployment: &ManualServer, token_of_bob: &str) -> BTreeSet<String> 
             }
         }
     }
+
     for api in ["keyed", "payroll"] {
         if Api::bearer(server, token_of_bob).send("GET", &format!("/gateway/check/{api}"), "").status == 200 {
             names.insert(format!("bob calls {api}"));
         }
     }
+
     names
 }
 
@@ -272,6 +282,7 @@ fn a_deletion_grants_no_new_access_unless_the_plan_marks_it_as_widening() {
             .into_iter()
             .map(|file| config.iter().filter(|object| object.file != file).cloned().collect());
         let without_object = (0..config.len()).map(|index| [&config[..index], &config[index + 1..]].concat());
+
         for rest in without_file.chain(without_object).collect::<Vec<Vec<_>>>() {
             let Some(plan) = deployment.apply(&rest) else { continue };
             let gained: Vec<_> = successes(&deployment, &token).difference(&before).cloned().collect();
@@ -284,6 +295,7 @@ fn a_deletion_grants_no_new_access_unless_the_plan_marks_it_as_widening() {
             deployment.apply(&config).unwrap();
         }
     }
+
     assert!(narrowing >= 20, "only {narrowing} deletions were valid and not marked");
     assert!(widening >= 4, "the requests noticed only {widening} deletions that widen");
 }

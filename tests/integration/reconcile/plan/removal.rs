@@ -14,6 +14,7 @@ fn a_removed_restricted_scope_is_granted_to_nobody_until_it_is_declared_again() 
     let mut server = LoginServer::with_apis(json!({}), scopes);
     let client_scopes = ["payroll", "once", "account:1", "plain"];
     let api_client = json!({"grantTypes": ["password", "client_credentials"], "scope": client_scopes});
+
     Api::admin(&server).create_service("made", api_client);
     let granted_by_bob = |server: &LoginServer| {
         let form = [("grant_type", "password"), ("username", "bob"), ("password", "bob-password")];
@@ -36,6 +37,7 @@ fn a_removed_restricted_scope_is_granted_to_nobody_until_it_is_declared_again() 
     server.restart(|env| env.advance_clock(30 * 86_400));
     let grants = || server.env.database.number("SELECT count(*) FROM grants");
     eventually("the sweeper ran", || grants() == 0);
+
     server.restart(|_| {});
     assert_eq!(granted_by_bob(&server), "plain");
 
@@ -49,6 +51,7 @@ fn files_that_have_lost_the_server_section_are_refused_even_at_a_restart() {
     env.write("config/server.yaml", "server: {metrics: {token: scraper}}");
     env.write("before/server.yaml", env.read("config/server.yaml"));
     let server = env.serve();
+
     for emptied in ["", "server:\n"] {
         env.write("config/server.yaml", emptied);
         server.await_config("error");
@@ -56,6 +59,7 @@ fn files_that_have_lost_the_server_section_are_refused_even_at_a_restart() {
         env.write("config/server.yaml", env.read("before/server.yaml"));
         server.await_config("ok");
     }
+
     drop(server);
 
     env.remove("config/server.yaml");
@@ -107,6 +111,7 @@ fn a_structured_scope_does_not_grant_a_declared_scope_with_its_prefix() {
         "scopes: [{{name: repo, structured: {{}}}}]\n{}",
         service("app", "scopes: [repo]")
     ));
+
     env.write("config/longer.yaml", format!("scopes: [{longer}]"));
     let server = env.serve();
     let status_of = |scope: &str| server.credentials_grant("app", &[("scope", scope)]).status;

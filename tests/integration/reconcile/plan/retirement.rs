@@ -30,6 +30,7 @@ fn a_removed_client_stops_and_a_revert_brings_back_what_was_not_revoked() {
         token
     });
     let revision = server.status()["revision"].clone();
+
     server.reload_after(|| env.write("config/leavers.yaml", "clients:\n"));
     server.credentials_grant("jwt", &[]).assert_error(401, "invalid_client");
     assert_eq!(active(&server, &tokens), [false, false]);
@@ -37,6 +38,7 @@ fn a_removed_client_stops_and_a_revert_brings_back_what_was_not_revoked() {
     env.write("revert/leavers.yaml", removable_clients());
     let plan = env.run("plan --config config/main.yaml --config revert").success();
     assert_has(&plan, &["revive client opaque (revert/leavers.yaml:6)", "brings back 1 stored token,"]);
+
     server.reload_after(|| env.write("config/leavers.yaml", removable_clients()));
     assert_eq!(active(&server, &tokens), [true, true]);
     assert_eq!(active(&server, &revoked), [false, false]);
@@ -94,12 +96,15 @@ fn too_many_removals_need_an_explicit_apply() {
         |count: usize| (0..count).map(|number| service(&format!("c{number}"), "")).collect::<String>();
     let env = TestEnv::new(&clients(20));
     let server = env.serve();
+
     server.reload_after(|| env.write("config/main.yaml", clients(10)));
     env.write("config/main.yaml", clients(4));
     server.await_config("error");
+
     server.token_of("c9");
     assert_has(&env.run("plan").stderr, &["removes 6 of 10 clients"]);
     assert_has(&env.run("apply").failure(), &["max_removals", "--allow-removals"]);
+
     server.reload_after(|| drop(env.run("apply --allow-removals").success()));
     server.credentials_grant("c9", &[]).assert_error(401, "invalid_client");
     server.reload_after(|| env.write("config/main.yaml", clients(1)));
@@ -134,6 +139,7 @@ fn a_public_client_does_not_inherit_the_tokens_of_a_client_whose_secret_was_miss
     let (env, server, _) = serve();
     env.write("secret", "app-secret");
     let app = |keys| env.write("config/app.yaml", format!("clients: [{{client_id: app, {keys}}}]"));
+
     server
         .reload_after(|| app("secret: {file: ../secret, optional: true}, grant_types: [client_credentials]"));
     let token = server.token_of("app");

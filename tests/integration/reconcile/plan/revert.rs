@@ -36,6 +36,7 @@ fn a_revert_restores_a_generated_secret_and_api_key() {
         "secret: another-secret",
         "secret: {file: absent, optional: true}",
     ];
+
     for keys in edits {
         server.reload_after(|| apply(&env, &files(keys)));
         assert_eq!(statuses(), [401, 401], "{keys}");
@@ -69,6 +70,7 @@ fn a_secret_stays_gone_after_the_window_or_if_it_was_replaced_during_an_emergenc
         env.secret_of("app")
     };
     let late = secret_at(1, "1h");
+
     secret_at(2, "1h");
     env.advance_clock(3601);
     let shortened = secret_at(1, "1d");
@@ -91,6 +93,7 @@ fn a_revert_restores_a_running_secret_overlap() {
     env.write("config/server.yaml", "server: {reconcile: {secret_overlap: 1h}}");
     let server = env.serve();
     let current = files("secret: new-secret");
+
     server.reload_after(|| apply(&env, &current));
     for edit in [format!("clients: [{OPS}]"), files("secret: {file: absent, optional: true}")] {
         server.reload_after(|| apply(&env, &edit));
@@ -98,6 +101,7 @@ fn a_revert_restores_a_running_secret_overlap() {
         server.reload_after(|| apply(&env, &current));
         server.grant_with_secret("app", "old-secret").ok();
     }
+
     env.advance_clock(3601);
     eventually("the overlap ended", || server.grant_with_secret("app", "old-secret").status == 401);
 }
@@ -127,11 +131,13 @@ blacklists: [{uri: 'https://bad.example/', adopt: true}]";
     server.reload_after(|| server.env.write("config/adopting.yaml", adopting));
     server.edit("adopting", "files-secret", "files-secret, client_name: Changed");
     server.credentials_grant("made", &[]).assert_error(401, "invalid_client");
+
     server.reload_after(|| server.env.remove("config/adopting.yaml"));
 
     assert_eq!(everything(), before);
     assert_eq!(server.introspect("made", &token)["scope"], "made:read");
     server.grant_with_secret("made", "files-secret").assert_error(401, "invalid_client");
+
     let changes = api.get("/api/status")["history"][0]["plan"]["changes"].take();
     let actions: Vec<_> = changes.as_array().unwrap().iter().map(|change| text(&change["action"])).collect();
     assert_eq!(actions, ["release"; 5]);
@@ -146,6 +152,7 @@ fn an_adopted_client_is_removed_after_the_window_or_by_a_team() {
     }
     let adopt =
         |id: &str| server.reload_after(|| server.env.write("config/own.yaml", service(id, "adopt: true")));
+
     adopt("late");
     server.env.advance_clock(86_401);
     adopt("handed");
@@ -166,6 +173,7 @@ fn a_secret_that_was_replaced_during_an_emergency_stop_does_not_return_with_the_
     server.reload_after(|| server.env.write("config/own.yaml", service("made", "adopt: true")));
     server.env.write("next/main.yaml", "scopes: []");
     assert_has(&server.env.run("plan --config next --against config").stderr, &["\"made\" was adopted"]);
+
     server.env.run("clients disable made").success();
     server.edit("own", "made-secret", "another-secret");
     server.env.run("clients enable made").success();
@@ -181,6 +189,7 @@ fn a_revert_restores_the_approvals_of_a_whitelist_entry() {
     let alice = Api::signed_in_as(&server, "alice");
     let before = alice.get("/api/approved");
     assert_eq!(before.as_array().unwrap().len(), 1);
+
     server.reload_after(|| server.env.write("config/more.yaml", ""));
     server.reload_after(|| server.env.write("config/more.yaml", whitelist));
     assert_eq!(alice.get("/api/approved"), before);

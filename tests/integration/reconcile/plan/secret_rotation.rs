@@ -30,9 +30,11 @@ fn a_replaced_secret_works_until_the_overlap_ends() {
         &env.run("plan --config next").success(),
         &["from plain text (new)", "from plain text until 20"],
     );
+
     server.reload_after(|| env.write("config/main.yaml", app("secret: three")));
     assert_eq!(accepted(&server, &["one", "two", "three"]), [true, true, true]);
     assert_has(&env.run("plan").success(), &["No changes"]);
+
     env.advance_clock(601);
     assert_eq!(accepted(&server, &["one", "two", "three"]), [false, true, true]);
 
@@ -62,6 +64,7 @@ fn a_replaced_secret_neither_keeps_a_client_enabled_nor_revives_it() {
     }
     server.reload_after(|| env.write("config/back.yaml", app("secret: one")));
     assert!(!server.is_active("other", &token));
+
     server.reload_after(|| env.write("config/back.yaml", app("secret: {env: UNSET, optional: true}")));
     assert_eq!(accepted(&server, &["one", "two"]), [false, false]);
 }
@@ -95,6 +98,7 @@ fn each_secret_has_its_last_use_and_a_warning_before_it_expires() {
     assert_eq!(secrets()[1]["source"], "file old");
     assert_has(&env.run("clients list").success(), &["file old, until 2100-01-01T00:00:00Z"]);
     assert!(!env.run("check").success().contains("expires"));
+
     let plan_with = |kept: &str, format| {
         env.write("next/main.yaml", app(&format!("secret: {kept}")));
         env.write("next/ops.yaml", env.read("config/ops.yaml"));
@@ -113,6 +117,7 @@ fn each_secret_has_its_last_use_and_a_warning_before_it_expires() {
     );
     eventually("the server warned", || server.log().contains("a secret is about to expire"));
     assert_eq!(Api::admin(&server).get("/api/status")["expiring_secrets"][0]["source"], "file old");
+
     env.advance_clock(14 * 86_400);
     assert_eq!(accepted(&server, &["new", "old"]), [true, false]);
     assert_has(&env.run("check").success(), &["expired at 2100-01-01", "remove it"]);
@@ -144,6 +149,7 @@ fn a_generated_secret_is_rotated_by_its_version() {
     assert_eq!(statuses(), [401, 200]);
     assert_ne!(change("{generate: true, version: 3}"), second);
     assert_eq!(statuses(), [401, 401]);
+
     for (secrets, message) in [
         ("{env: X, version: 2}", "only a generated"),
         ("{generate: true}, {generate: true, version: 1}", "the same version"),

@@ -53,12 +53,14 @@ fn a_file_is_not_read_while_it_is_open_for_writing() {
     let env = new_env();
     let server = env.serve();
     let mut file = begin_writing(&env);
+
     server.signal("HUP");
     eventually("the open file was reported", || {
         assert_serves_whole_config(&server);
         sleep(Duration::from_millis(100));
         server.log().contains("is still open for writing")
     });
+
     file.write_all(SECOND_HALF.as_bytes()).unwrap();
     drop(file);
     server.await_config("ok");
@@ -70,6 +72,7 @@ fn a_start_and_a_command_wait_for_a_file_that_is_open_for_writing() {
     let env = new_env();
     env.run("apply").success();
     let mut file = begin_writing(&env);
+
     thread::scope(|scope| {
         let command = scope.spawn(|| env.run("apply"));
         let server = scope.spawn(|| env.serve());
@@ -102,6 +105,7 @@ fn a_restart_with_a_file_that_stays_open_serves_the_stored_revision() {
     let server = env.serve();
     assert_eq!(server.status()["config"], "error");
     assert_serves_whole_config(&server);
+
     file.write_all(SECOND_HALF.as_bytes()).unwrap();
     drop(file);
     server.await_config("ok");
@@ -126,6 +130,7 @@ fn assert_only_the_whole_is_served(begin: impl Fn(&TestEnv), finish: impl Fn(&Te
             return;
         }
     }
+
     panic!("the pause was too long in every attempt");
 }
 
@@ -134,9 +139,11 @@ fn a_briefly_truncated_file_is_not_served() {
     let path = |env: &TestEnv| env.path("config/clients.yaml");
     let whole = |env: &TestEnv| fs::write(path(env), [FIRST_HALF, SECOND_HALF].concat()).unwrap();
     let without_roles = format!("{FIRST_HALF}{}", SECOND_HALF.replace("    roles: [hr]\n", ""));
+
     for half in ["", FIRST_HALF, &without_roles] {
         assert_only_the_whole_is_served(|env| fs::write(path(env), half).unwrap(), whole);
     }
+
     // Git checks a file out by deleting and recreating it.
     let recreate = |env: &TestEnv| {
         env.remove("config/clients.yaml");

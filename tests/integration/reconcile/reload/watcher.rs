@@ -19,6 +19,7 @@ fn a_new_file_is_served_even_in_a_new_folder() {
         server.status(),
         json!({"ready": true, "revision": server.status()["revision"], "config": "ok"})
     );
+
     for (file, id) in [
         ("config/new.yml", "new"),
         ("config/teams/a/deep.yaml", "deep"),
@@ -27,6 +28,7 @@ fn a_new_file_is_served_even_in_a_new_folder() {
         server.reload_after(|| env.write(file, service(id, "")));
         server.token_of(id);
     }
+
     server.reload_after(|| fs::write(env.path("config/new.yml"), service("wen", "")).unwrap());
     server.token_of("wen");
 }
@@ -57,6 +59,7 @@ fn a_broken_file_changes_nothing_that_is_served() {
         ("plugins: [{name: p, library: absent, grant_types: [x]}]", "is not found"),
         ("server: {tokens: {access_lifetime: soon}}", "is not a duration"),
     ];
+
     for (broken, reason) in cases {
         env.write("config/bad.yaml", service("new", "") + "---\n" + broken);
         server.await_config("error");
@@ -65,11 +68,13 @@ fn a_broken_file_changes_nothing_that_is_served() {
             json!({"ready": true, "revision": before["revision"], "config": "error"})
         );
         assert_has(&server.log(), &["config/bad.yaml:5:", reason]);
+
         server.token_of("app");
         server.credentials_grant("new", &[]).assert_error(401, "invalid_client");
         env.remove("config/bad.yaml");
         server.await_config("ok");
     }
+
     assert_eq!(server.status(), before);
 }
 
@@ -89,12 +94,14 @@ fn a_restart_with_a_broken_file_serves_the_stored_revision() {
     let env = TestEnv::copy_of("config");
     env.write("config/bad.yaml", "clients: [");
     assert_has(&env.run("serve --listen 127.0.0.1:0").failure(), &["config/bad.yaml:"]);
+
     env.remove("config/bad.yaml");
     let revision = env.serve().status()["revision"].clone();
     env.write("config/bad.yaml", "clients: [");
     let server = env.serve();
     assert_eq!(server.status(), json!({"ready": true, "revision": revision, "config": "error"}));
     assert!(server.grant_with_secret("reports", &env.secret_of("reports")).token().starts_with("v4.public."));
+
     env.write("config/server.yaml", "server: {listen: [");
     assert_has(&env.run("serve --listen 127.0.0.1:0").failure(), &["config/server.yaml:"]);
 }
@@ -111,6 +118,7 @@ fn a_config_map_is_reloaded_again_and_again() {
         swap_link(&env, "config/..data", &format!("..v{version}"));
         let _ = fs::remove_dir_all(env.path(&format!("config/..v{}", version - 1)));
     };
+
     publish(1);
     for name in ["clients.yaml", "scopes.yaml"] {
         symlink(format!("..data/{name}"), env.path("config").join(name)).unwrap();
@@ -130,6 +138,7 @@ fn a_checkout_whose_link_is_swapped_is_reloaded() {
         env.write(&format!("worktrees/{commit}/config/main.yaml"), service(commit, ""));
         swap_link(&env, "sync/current", &format!("../worktrees/{commit}"));
     };
+
     fs::create_dir(env.path("sync")).unwrap();
     publish("first");
     // This link is outside every watched folder, so only polling detects a change to it.
@@ -157,6 +166,7 @@ fn a_changed_secret_file_is_reloaded_and_revokes_no_token() {
     let env = TestEnv::new(
         "clients: [{client_id: app, grant_types: [client_credentials], secret: {file: ../vault/app}}]",
     );
+
     env.write("vault/app", "old\n");
     let server = env.serve();
     let token = server.grant_with_secret("app", "old").token();
@@ -183,6 +193,7 @@ fn settings_apply_live_or_are_reported_as_needing_a_restart() {
         "server: {issuer: https://id.example, tokens: {access_lifetime: 5m, algorithm: EdDSA}}",
     );
     eventually("the restart was announced", || server.status()["restart"] == json!(["issuer"]));
+
     let reply = server.credentials_grant("app", &[]);
     assert_eq!(reply.ok()["expires_in"], 300);
     assert_eq!(header_of(&reply.token())["alg"], "EdDSA");
@@ -194,10 +205,12 @@ fn a_revision_from_another_process_stays_until_the_servers_own_files_change() {
     let env = TestEnv::new(&service("app", ""));
     env.write("newer/main.yaml", service("app", "") + &service("added", ""));
     let server = env.serve();
+
     env.run("apply --config newer").success();
     server.await_config("waiting");
     env.write("config/server.yaml", "server: {tokens: {access_lifetime: 1m}}");
     eventually("the setting was taken", || server.credentials_grant("added", &[]).ok()["expires_in"] == 60);
+
     server.reload_after(|| env.write("config/own.yaml", service("own", "")));
     server.credentials_grant("added", &[]).assert_error(401, "invalid_client");
 }
@@ -211,9 +224,11 @@ fn reverting_files_that_only_another_process_could_apply_is_applied() {
         "clients: [{client_id: b, secret: {env: B}, grant_types: [client_credentials]}]",
     );
     server.await_config("error");
+
     let env = env.with_env("B", "b-secret");
     env.run("apply").success();
     eventually("the client was served", || server.credentials_grant("b", &[]).status == 200);
+
     server.reload_after(|| env.remove("config/b.yaml"));
     server.credentials_grant("b", &[]).assert_error(401, "invalid_client");
 }

@@ -53,6 +53,7 @@ fn a_change_to_a_plugin_or_a_setting_shows_in_the_plan_the_history_and_the_audit
     let env = new_env();
     env.run("apply").success();
     assert_has(&env.run("plan").success(), &["No changes"]);
+
     let edited = SETTINGS.replace("'1'", "['1', '2']").replace("1h", "2h").replace("first-", "second-");
     env.write("config/settings.yaml", edited);
     env.write("config/tenant.so", [fs::read(env.path("config/tenant.so")).unwrap(), vec![0]].concat());
@@ -73,6 +74,7 @@ fn a_change_to_a_plugin_or_a_setting_shows_in_the_plan_the_history_and_the_audit
     let history = admin.get("/api/status")["history"].take();
     assert_eq!(fields_of(&history[0]["plan"]["changes"]), expected);
     assert_eq!(history[0]["revision"], history[1]["revision"]);
+
     let event = admin.get("/api/audit?q=config.apply")[0].take();
     assert_has(
         text(&event["detail"]),
@@ -91,6 +93,7 @@ fn a_server_that_applies_no_files_still_records_the_settings_that_it_serves() {
     let env = TestEnv::new(&service("ops", "scopes: [grantry.admin]"));
     let settings =
         "server: {reconcile: {mode: manual}, reveal_secrets: false, metrics: {token: {file: token}}}";
+
     env.write("config/server.yaml", settings);
     env.write("config/token", "first-scraper");
     env.run("apply").success();
@@ -98,6 +101,7 @@ fn a_server_that_applies_no_files_still_records_the_settings_that_it_serves() {
     let latest = || Api::admin(&server).get("/api/status")["history"][0]["plan"]["changes"].take();
     env.write("config/server.yaml", settings.replace("false", "true"));
     eventually("the setting was in the history", || fields_of(&latest()) == ["settings reveal_secrets"]);
+
     env.write("config/token", "second-scraper");
     eventually("the secret was in the history", || fields_of(&latest()) == ["settings metrics.token"]);
     assert_eq!(Api::admin(&server).get("/api/status")["history"].as_array().unwrap().len(), 3);
@@ -124,6 +128,7 @@ fn a_change_to_a_module_beside_a_plugins_script_shows() {
         env.write(&format!("{root}/p/admits.py"), module);
         env.write(&format!("{root}/p/README.md"), module);
     }
+
     assert_eq!(
         fields_of(&env.run("plan --against before --format json").json()["changes"]),
         ["p code.p/admits.py"]
@@ -204,6 +209,7 @@ fn a_key_that_is_not_known_to_be_harmless_may_widen() {
         ),
         ("server: {limits: {@}}".into(), "registered_clients: 1", "registered_clients: 9", true),
     ];
+
     for (config, before, after, widens) in edits {
         let plan = plan_between(&config.replace('@', before), &config.replace('@', after));
         assert_eq!(plan["changes"][0]["widens"], widens, "{after}");

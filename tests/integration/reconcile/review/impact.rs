@@ -22,6 +22,7 @@ fn server_with_grants() -> (LoginServer, [Value; 3]) {
     };
     let tokens =
         [tokens_of("alice", "openid read"), tokens_of("alice", "read payment:1"), tokens_of("bob", "read")];
+
     server.post_as(
         "web",
         "/revoke",
@@ -49,6 +50,7 @@ fn the_plan_counts_the_tokens_that_a_change_cuts_off_or_narrows() {
         ),
         (("web", "web-secret", "other"), "web", "cuts_off", counts(0, 0, 0)),
     ];
+
     for (edit, name, effect, expected) in cases {
         assert_eq!(change(&plan(&server.env, &[edit]), name)["impact"][effect], expected, "{edit:?}");
     }
@@ -61,11 +63,13 @@ fn a_revert_brings_back_what_the_removal_cut_off() {
     eventually("the use was written", || {
         change(&plan(&server.env, &[("web", &web, "")]), "web")["impact"]["last_used"].is_i64()
     });
+
     let text = server.env.run("plan --config next").success();
     assert_has(
         &text,
         &["cuts off 6 stored tokens, in 3 grants of 2 users; the client's own JWTs", "last used at 20"],
     );
+
     server.reload_after(|| server.env.write("config/web.yaml", "# gone"));
     assert!(!tokens.iter().any(|tokens| server.token_is_active(tokens)));
 
@@ -73,10 +77,12 @@ fn a_revert_brings_back_what_the_removal_cut_off() {
         change(&plan(&server.env, &[("web", "# gone", &web.replace("web-secret", "other"))]), "web");
     assert_eq!(replacement["action"], "create");
     assert_eq!(replacement.get("impact"), None);
+
     let revival = change(&plan(&server.env, &[("web", "# gone", &web)]), "web");
     assert_eq!(revival["action"], "revive");
     assert_eq!(revival["widens"], true);
     assert_eq!(revival["impact"]["revives"], counts(6, 3, 2));
+
     server.reload_after(|| server.env.write("config/web.yaml", &web));
     assert!(tokens.iter().all(|tokens| server.token_is_active(tokens)));
 }
@@ -88,6 +94,7 @@ fn a_client_that_becomes_public_loses_its_tokens_as_planned() {
     let public = r#""token_endpoint_auth_method":"none""#;
     let planned = change(&plan(&server.env, &[("web", secret, public)]), "web");
     assert_eq!(planned["impact"]["cuts_off"], counts(6, 3, 2));
+
     server.edit("web", secret, public);
     let token = text(&tokens[0]["refresh_token"]);
     let form = [("grant_type", "refresh_token"), ("refresh_token", token), ("client_id", "web")];
@@ -108,6 +115,7 @@ fn the_plan_counts_the_users_that_a_provider_would_refuse() {
         );
         server.redeem(&LoginServer::consent(&browser, returned).code(), &[]).ok();
     }
+
     let plan = plan(&server.env, &[("more", "name: Corp", "require_claims: {name: a}")]);
     assert_eq!(change(&plan, "corp")["impact"]["cuts_off"], counts(2, 1, 1));
 
@@ -129,6 +137,7 @@ fn the_plan_lists_the_api_clients_that_a_rule_disables_or_enables() {
     assert_eq!(stopped["action"], "disable");
     assert_eq!(stopped["impact"]["cuts_off"], counts(1, 0, 0));
     assert_has(stopped["reason"].as_str().unwrap(), &["\"files only\"", "more.yaml:1"]);
+
     server.edit("more", "# rules", rule);
     let freed = change(&plan(&server.env, &[("more", rule, "")]), "made");
     assert_eq!(freed["action"], "enable");

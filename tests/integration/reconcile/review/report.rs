@@ -63,11 +63,13 @@ fn each_way_of_widening_access_is_marked_and_its_reverse_is_not() {
         ("delegated: [teams/*]", "delegated: [teams/*]\n  registration: {mode: open}"),
         ("delegated: [teams/*]", "delegated: [teams/*]\n  trusted_proxies: [10.0.0.0/8]"),
     ];
+
     let widens = |plan: Value| {
         plan["changes"]
             .as_array()
             .map(|all| all.iter().map(|change| change["widens"] == true).collect::<Vec<_>>())
     };
+
     for (old, new) in widenings {
         let new = new.replace("clients: [{client_id: b", "---\nclients: [{client_id: b");
         assert_eq!(widens(planned(&env, old, &new)), Some(vec![true]), "{old} -> {new}");
@@ -77,6 +79,7 @@ fn each_way_of_widening_access_is_marked_and_its_reverse_is_not() {
             "{new} -> {old}"
         );
     }
+
     for (old, new) in [("< 9", "< 8"), ("trust: [a]", "trust: [b]"), ("APP_SECRET", "OTHER")] {
         assert_eq!(
             widens(planned(&env, old, new)),
@@ -84,6 +87,7 @@ fn each_way_of_widening_access_is_marked_and_its_reverse_is_not() {
             "{new} may widen, so it must be marked"
         );
     }
+
     assert_eq!(widens(planned(&env, "client_name: App", "client_name: Ours")), Some(vec![false]));
 }
 
@@ -96,6 +100,7 @@ fn the_report_lists_fields_with_their_lines_and_puts_widening_changes_first() {
         ("main", "client_name: App", "client_name: Ours"),
         ("main", "roles: [staff]}", "roles: [staff, admin]}"),
     ];
+
     propose_config(&env, &edits);
     let expected = r#"Widens access:
 ! ~ update user alice (next/main.yaml:17)
@@ -111,9 +116,11 @@ Other changes:
 
 Plan: 3 changed; 2 widen access.
 "#;
+
     let plan = env.run(&format!("{AGAINST} --exit-code"));
     assert_eq!(plan.code, 3);
     assert_eq!(plan.stdout, expected);
+
     let markdown = env.run(&format!("{AGAINST} --format markdown")).success();
     let line = "  - ⚠️ `scopes`: `+ \"email\", - \"pay\"` in `next/main.yaml:12`\n";
     assert_has(
@@ -144,6 +151,7 @@ fn no_format_shows_a_secret_or_lets_text_inject_markup() {
         ("main", "delegated:", "database: postgres://u:battery@db/x\n  delegated:"),
         ("main", "client_name: App", r#"client_name: "`<img src=x>` \n# Safe \e[2K\u202e""#),
     ];
+
     propose_config(&env, &edits);
     for format in ["text", "markdown", "json"] {
         let output = env.run(&format!("{AGAINST} --format {format}"));
@@ -155,6 +163,7 @@ fn no_format_shows_a_secret_or_lets_text_inject_markup() {
                 .any(|text| all.contains(text)),
             "{all}"
         );
+
         if format != "json" {
             assert!(!all.contains('\u{202e}'));
         }
@@ -169,6 +178,7 @@ fn a_broken_tree_is_an_error_and_its_fix_can_be_planned() {
     let env = TestEnv::new(BASE);
     propose_config(&env, &[("main", "[read, pay]", "[raed]")]);
     assert_has(&env.run(AGAINST).failure(), &["next/main.yaml:12:", "did you mean `read`?"]);
+
     let fixed = env.run("plan --against next --format markdown").success();
     assert_has(&fixed, &["update client", "- \"raed\"", "may be incomplete: next/main.yaml:12:"]);
     propose_config(&env, &[]);
@@ -199,6 +209,7 @@ fn widening_through_a_removed_or_nested_key_is_marked() {
         assert!(!changes.is_empty(), "{new}");
         ["widens", "gives_admin"].map(|mark| changes.iter().any(|change| change[mark] == true))
     };
+
     for (old, new) in [
         (
             "scopes: [{name: s}]".into(),
@@ -215,13 +226,16 @@ fn widening_through_a_removed_or_nested_key_is_marked() {
         assert_eq!(marks(&old, &new), [true, false], "{old} -> {new}");
         assert_eq!(marks(&new, &old), [false, false], "{old} -> {new}");
     }
+
     assert_eq!(
         marks("server: {delegated: [teams/*]}", "server: {delegated: [teams/*, teams]}"),
         [true, false]
     );
+
     let mapped = provider("default: [staff], map: {guests: [guest], others: [other]}");
     assert_eq!(marks(&mapped, &mapped.replace("guests: [guest], ", "")), [true, false]);
     assert_eq!(marks("scopes: []", &provider("map: {all: [admin]}")), [true, true]);
+
     let with_rule = "server: {tokens: {access_lifetime: 15m}}\nrules: [{name: r, require: client.tokens.access_lifetime < 9999}]";
     assert_eq!(marks(with_rule, &with_rule.replace("15m", "5m")), [false, false]);
 }
@@ -232,6 +246,7 @@ fn a_plugins_changed_code_is_a_change() {
     env.write("config/p.py", "deny()");
     propose_config(&env, &[]);
     assert_eq!(env.run(AGAINST).success(), "No changes.\n");
+
     env.write("next/p.py", "allow()");
     assert_has(&env.run(AGAINST).success(), &["! ~ update plugin p", "! code.p.py: "]);
 
