@@ -15,10 +15,12 @@ fn files(version: u32) -> String {
 }
 
 impl Fleet {
+    /// Starts all replicas on `files(1)`, with a revert delay of 30 s.
     fn start() -> Self {
         Self::with_revert_delay("30s")
     }
 
+    /// Like `start`, with another `server.reconcile.revert_delay`.
     fn with_revert_delay(delay: &str) -> Self {
         let env = TestEnv::empty().with_env("GRANTRY_SERVER__RECONCILE__REVERT_DELAY", delay);
         assert!(env.database.is_postgres, "run it through tests/postgres.sh");
@@ -36,6 +38,7 @@ impl Fleet {
         self.servers.iter().flatten()
     }
 
+    /// Stops a replica gracefully, if it runs.
     fn stop(&mut self, replica: usize) {
         self.servers[replica].take().map(Server::stop);
     }

@@ -24,6 +24,7 @@ struct MockPostgres {
 }
 
 impl MockPostgres {
+    /// Creates the certificates, and starts the mock on a free port.
     fn new() -> Self {
         let env = TestEnv::new(&service("app", "")).with_env("GRANTRY_SERVER__MASTER_KEY", MASTER_KEY);
         let issue = || rcgen::generate_simple_self_signed(["db.test".to_owned()]).unwrap();

@@ -94,6 +94,7 @@ struct ManualServer {
 }
 
 impl ManualServer {
+    /// Starts a server whose config has only the admin client `ops`.
     fn start() -> Self {
         let fixed = service("ops", "scopes: [grantry.admin], allow_introspection: true");
         let env = TestEnv::new(&fixed)
