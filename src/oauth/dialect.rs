@@ -38,18 +38,6 @@ impl Dialect {
         server_error_name: None,
     };
 
-    /// `/management/token`.
-    pub const MANAGEMENT: Self =
-        Self { client_credentials_only: true, invalid_client_is_400: true, ..Self::STANDARD };
-
-    /// `/oauth2`.
-    pub const OAUTH2: Self =
-        Self { lowercase_bearer: true, echoes_client_id_and_state: true, ..Self::STANDARD };
-
-    /// `/oauth` and `/oauth/v1`.
-    pub const OAUTH: Self =
-        Self { lowercase_bearer: true, server_error_name: Some("internal_server_error"), ..Self::STANDARD };
-
     /// The `token_type` of a bearer token.
     pub(super) fn token_type(self) -> &'static str {
         if self.lowercase_bearer { "bearer" } else { "Bearer" }

@@ -47,6 +47,7 @@ impl Default for ManagementSettings {
 
 /// Whether the main listener uses this path for something other than the management API.
 pub fn is_reserved_path(path: &str) -> bool {
+    // The first segment of each route in `http::routes`. A debug build does not start if one is missing.
     const ROUTES: &str = ".well-known account admin api assets authorize consent device device_authorization gateway healthz introspect \
         jwk jwks login logout metrics mga oauth oauth2 par plugins readyz register resource revoke token userinfo";
     path.split('/')
