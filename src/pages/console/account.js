@@ -1,7 +1,7 @@
-import { applications } from "./applications.js";
-import { start } from "./frame.js";
-import { logins } from "./logins.js";
-import { registration } from "./registration.js";
+import { applications } from "./account/applications.js";
+import { start } from "./lib/frame.js";
+import { logins } from "./account/logins.js";
+import { registration } from "./account/registration.js";
 
 const canRegister = document.body.dataset.registration !== "closed";
 

@@ -1,13 +1,13 @@
-import { audit } from "./audit.js";
-import { editClient } from "./client-form.js";
-import { client, clients } from "./clients.js";
-import { data } from "./data.js";
-import { entries, entry } from "./entries.js";
-import { start } from "./frame.js";
-import { inspector } from "./inspector.js";
-import { overview } from "./overview.js";
-import { refusals } from "./refusals.js";
-import { user, users } from "./users.js";
+import { audit } from "./admin/audit.js";
+import { editClient } from "./admin/client-form.js";
+import { client, clients } from "./admin/clients.js";
+import { data } from "./admin/data.js";
+import { entries, entry } from "./admin/entries.js";
+import { start } from "./lib/frame.js";
+import { inspector } from "./admin/inspector.js";
+import { overview } from "./admin/overview.js";
+import { refusals } from "./admin/refusals.js";
+import { user, users } from "./admin/users.js";
 
 const SECTIONS = {
   Overview: "/admin",

@@ -1,13 +1,13 @@
-// Forms. A refused one keeps what was typed, and shows the error beside the field that it is about.
+// Forms. After an error a form keeps its input, and shows the error beside the field that caused it.
 import { fill, h } from "./dom.js";
 import { sentence } from "./format.js";
 
 let fields = 0;
 
 /**
- * `blame` matches the server's errors that are about it. `read` gives its value, and may throw.
+ * `errorPattern` matches the server's errors that belong to this field. `read` returns its value, and may throw.
  */
-function field(label, control, { hint, blame }, read) {
+function field(label, control, { hint, errorPattern }, read) {
   const id = `field-${++fields}`;
   const error = h("p.error", { id: `${id}-error` });
   const help = hint && h("p.help", { id: `${id}-hint` }, hint);
@@ -19,12 +19,12 @@ function field(label, control, { hint, blame }, read) {
     control.prepend(h("legend", label), help || "");
     parts = [control];
   }
-  const complain = (message) => {
+  const showError = (message) => {
     fill(error, message);
     if (control.type !== "fieldset") control.ariaInvalid = message ? "true" : null;
     if (message) (control.elements?.[0] ?? control).focus();
   };
-  return { element: h("div.field", parts, error), blame, read, complain };
+  return { element: h("div.field", parts, error), errorPattern, read, showError };
 }
 
 const PLAIN = { autocomplete: "off", autocapitalize: "none", spellcheck: "false" };
@@ -103,18 +103,18 @@ export function form(named, verb, submit, ...moreButtons) {
     if (send.ariaDisabled) return;
     send.ariaDisabled = "true";
     fill(general);
-    all.forEach((one) => one.complain(null));
+    all.forEach((entry) => entry.showError(null));
     let reading;
     try {
-      const values = Object.fromEntries(Object.entries(named).map(([key, one]) => [key, (reading = one).read()]));
+      const values = Object.fromEntries(Object.entries(named).map(([key, entry]) => [key, (reading = entry).read()]));
       reading = null;
       await submit(values);
     } catch (error) {
-      const blamed = reading ?? all.find((one) => [400, 409].includes(error.status) && one.blame?.test(error.message));
-      if (blamed) blamed.complain(sentence(error.message.replace(/^[a-z_.]+: /, "")));
+      const invalidField = reading ?? all.find((entry) => [400, 409].includes(error.status) && entry.errorPattern?.test(error.message));
+      if (invalidField) invalidField.showError(sentence(error.message.replace(/^[a-z_.]+: /, "")));
       else fill(general, h("p.notice", sentence(error.message)));
     }
     send.ariaDisabled = null;
   };
-  return h("form", { onsubmit }, all.map((one) => one.element), general, h("div.actions", send, moreButtons));
+  return h("form", { onsubmit }, all.map((entry) => entry.element), general, h("div.actions", send, moreButtons));
 }

@@ -1,7 +1,7 @@
-import { heading } from "./blocks.js";
-import { h } from "./dom.js";
-import { code, exactTime } from "./format.js";
-import { searchableList } from "./list.js";
+import { heading } from "../lib/blocks.js";
+import { h } from "../lib/dom.js";
+import { code, exactTime } from "../lib/format.js";
+import { searchableList } from "../lib/list.js";
 
 const CELLS = {
   When: (event) => exactTime(event.at),

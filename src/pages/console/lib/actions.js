@@ -1,8 +1,8 @@
-// Buttons that do something: asking first, and saying how it went.
+// Action buttons, confirmation dialogs and toasts.
 import { fill, h, url } from "./dom.js";
 import { sentence } from "./format.js";
 
-const CARRIED = "grantry-toast";
+const PENDING_TOAST_KEY = "grantry-toast";
 let clearing;
 
 export function toast(text, isError = false) {
@@ -12,20 +12,20 @@ export function toast(text, isError = false) {
   clearing = setTimeout(() => fill(element), isError ? 15_000 : 5000);
 }
 
-/** Goes to `path`, or shows this page anew, and says there what was done. */
+/** Navigates to `path`, or reloads this page, and shows `message` there as a toast. */
 export function finish(message, path) {
-  sessionStorage.setItem(CARRIED, message);
+  sessionStorage.setItem(PENDING_TOAST_KEY, message);
   if (path) location.assign(url(path));
   else location.reload();
 }
 
-export function showCarriedToast() {
-  const message = sessionStorage.getItem(CARRIED);
-  sessionStorage.removeItem(CARRIED);
+export function showPendingToast() {
+  const message = sessionStorage.getItem(PENDING_TOAST_KEY);
+  sessionStorage.removeItem(PENDING_TOAST_KEY);
   if (message) toast(message);
 }
 
-/** `style` is a list of classes, as in ".primary". `name` tells apart the buttons of one label. */
+/** `style` is a list of classes, as in ".primary". `name` distinguishes buttons with the same label for screen readers. */
 export function button(label, work, style = "", name = undefined) {
   const onclick = async () => {
     if (element.ariaDisabled) return;
@@ -63,7 +63,7 @@ export function confirmed(question, consequence, verb) {
   });
 }
 
-/** For what cuts somebody off: `consequence` says whom. */
+/** A button for a destructive action. It first asks `question`, and explains the `consequence`. */
 export function dangerButton(label, { question, consequence, name }, work) {
   const guarded = async () => (await confirmed(question, consequence, label)) && work();
   return button(label, guarded, name ? ".danger.small" : ".danger", name);
@@ -74,7 +74,7 @@ export function copyable(text, label = "Copy") {
   const block = h("pre", text);
   const copy = async () => {
     getSelection().selectAllChildren(block);
-    // There is none on a plain http origin.
+    // The Clipboard API is not available on a plain http origin.
     if (!navigator.clipboard) return toast("It is selected; copy it with your keyboard.");
     await navigator.clipboard.writeText(text);
     toast("Copied.");

@@ -1,17 +1,17 @@
 // A bar for each half hour. Tokens and refusals get a chart each, since one may be a thousand times the other.
-import { h } from "./dom.js";
-import { count } from "./format.js";
+import { h } from "../lib/dom.js";
+import { count } from "../lib/format.js";
 
 const HEIGHT = 100;
 
 const clock = (seconds) => new Date(seconds * 1000).toLocaleTimeString(undefined, { timeStyle: "short" });
 
 /** `key` is `tokens` or `refusals`. */
-export function chart(title, stretches, key) {
-  const values = stretches.map((stretch) => stretch[key]);
+export function chart(title, intervals, key) {
+  const values = intervals.map((interval) => interval[key]);
   const [peak, noun] = [Math.max(...values), key.slice(0, -1)];
   const total = values.reduce((sum, value) => sum + value);
-  const bars = stretches.map(({ start, [key]: value }, index) => {
+  const bars = intervals.map(({ start, [key]: value }, index) => {
     const height = value ? Math.max((value / peak) * HEIGHT, 4) : 1.5;
     const shape = { x: index + 0.12, width: 0.76, y: HEIGHT - height, height };
     return h(value ? `rect.${key}` : "rect", shape, h("title", `From ${clock(start)}: ${count(value, noun)}`));

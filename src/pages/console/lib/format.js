@@ -1,4 +1,4 @@
-// Values as people read them.
+// Formats times, counts and labels for display.
 import { h } from "./dom.js";
 
 const UNITS = [["year", 31_536_000], ["month", 2_592_000], ["day", 86_400], ["hour", 3600], ["minute", 60]];
@@ -28,7 +28,7 @@ export const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}${tex
 
 export const code = (text) => (text ? h("code", text) : null);
 
-/** The server's words, with what stands between backticks as code. */
+/** Formats a message from the server. Text between backticks becomes code. */
 export const prose = (text) => text.split(/`([^`]+)`/).map((part, index) => (index % 2 ? code(part) : part));
 
 export const chips = (words) => (words?.length ? h("span.chips", words.map((word) => h("code", word))) : null);

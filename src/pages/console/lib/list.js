@@ -8,7 +8,7 @@ import { sentence } from "./format.js";
 const PAGE = 50;
 const TYPING_PAUSE = 200;
 
-/** `query` is sent with every page, and `next` gives the parameters of the page after an item. The search stands in the page's own URL, as `q`. */
+/** `query` is sent with every page. `next` returns the parameters of the page after an item. The search text is kept in the URL as `q`. */
 export async function searchableList({ path, query, search, cells, whenEmpty, next = (last) => ({ after: last.id }) }) {
   const input = h("input", { type: "search", "aria-label": search, placeholder: search, spellcheck: "false" });
   input.value = new URLSearchParams(location.search).get("q") ?? "";
@@ -17,9 +17,9 @@ export async function searchableList({ path, query, search, cells, whenEmpty, ne
   let searches = 0;
 
   async function load(q, last) {
-    const own = last ? searches : ++searches;
+    const searchNumber = last ? searches : ++searches;
     const found = await get(path, { ...query, q, limit: PAGE + 1, ...(last && next(last)) });
-    if (own !== searches) return;
+    if (searchNumber !== searches) return;
     const items = found.slice(0, PAGE);
     if (last) results.querySelector("tbody").append(...rows(cells, items));
     else fill(results, table(cells, items, q ? `Nothing matches “${q}”.` : whenEmpty));

@@ -1,10 +1,10 @@
 // A request that a client can make, to paste into a shell or a browser.
-import { copyable } from "./actions.js";
-import { card, note } from "./blocks.js";
-import { issuer } from "./dom.js";
+import { copyable } from "../lib/actions.js";
+import { card, note } from "../lib/blocks.js";
+import { issuer } from "../lib/dom.js";
 
 const DEVICE_GRANT = "urn:ietf:params:oauth:grant-type:device_code";
-// RFC 7636 appendix B.
+// The example PKCE pair of RFC 7636 appendix B.
 const VERIFIER = "dBjftJeZ4CVP-mB92K27uhbUJU1p1r_wW1gFWFOEjXk";
 const CHALLENGE = "E9Melhoa2OwvFrEMTJguCHaoeK1t8URWbuGJSstw-cM";
 

@@ -1,10 +1,10 @@
 // The emergency stop of a client or a user.
-import { button, dangerButton, finish } from "./actions.js";
-import { call } from "./api.js";
+import { button, dangerButton, finish } from "../lib/actions.js";
+import { call } from "../lib/api.js";
 
 const OFFLINE = "An API that verifies JWTs by itself accepts them until they expire.";
 
-/** `disabling` and `revoking` say whom each cuts off. */
+/** `disabling` and `revoking` describe the consequence of each action. */
 export function stopButtons(path, name, isDisabled, { disabling, revoking }) {
   const post = (action, done) => async () => {
     await call("POST", `${path}/${action}`);

@@ -1,13 +1,13 @@
 // The revisions that were served, each with its plan.
-import { card, empty, note } from "./blocks.js";
-import { h } from "./dom.js";
-import { badge, code, count, origin, time } from "./format.js";
+import { card, empty, note } from "../lib/blocks.js";
+import { h } from "../lib/dom.js";
+import { badge, code, count, origin, time } from "../lib/format.js";
 
 const SHOWN_AT_FIRST = 5;
 
 export const revisionName = (hash) => code(hash?.slice(0, 12));
 
-const value = (own) => (typeof own === "string" ? own : JSON.stringify(own));
+const value = (item) => (typeof item === "string" ? item : JSON.stringify(item));
 
 function fieldChange({ field, before, after }) {
   return h("li", `${field}: `, before !== null && h("del", value(before)), " ", after !== null && h("ins", value(after)));

@@ -1,7 +1,7 @@
-import { call } from "./api.js";
-import { card, columns, heading, linkButton, note, table } from "./blocks.js";
-import { fill, h } from "./dom.js";
-import { fileField, form, textField } from "./form.js";
+import { call } from "../lib/api.js";
+import { card, columns, heading, linkButton, note, table } from "../lib/blocks.js";
+import { fill, h } from "../lib/dom.js";
+import { fileField, form, textField } from "../lib/form.js";
 
 function exportCard() {
   const download = linkButton("Download", "/api/data", "primary");
@@ -10,8 +10,8 @@ function exportCard() {
 }
 
 function report({ imported, skipped, altered }) {
-  const details = (own) => Object.entries(own.details).map(([name, uris]) => h("div.soft", `${name}: ${uris.join(", ")}`));
-  const remarks = { Section: (own) => own.section, Count: (own) => String(own.count), Reason: (own) => [own.reason, h("div.soft", own.names.join(", ")), ...details(own)] };
+  const details = (item) => Object.entries(item.details).map(([name, uris]) => h("div.soft", `${name}: ${uris.join(", ")}`));
+  const remarks = { Section: (item) => item.section, Count: (item) => String(item.count), Reason: (item) => [item.reason, h("div.soft", item.names.join(", ")), ...details(item)] };
   return [
     card("Imported", table({ Section: ([section]) => section, Count: ([, number]) => String(number) }, Object.entries(imported).filter(([, number]) => number), "Nothing was new.")),
     skipped.length > 0 && card("Skipped", table(remarks, skipped)),
@@ -22,8 +22,8 @@ function report({ imported, skipped, altered }) {
 export function data() {
   const result = h("div.stack", { "aria-live": "polite" });
   const fields = {
-    body: fileField("Document", { hint: "An export of Grantry or of MITREid Connect.", blame: /^(?!there is no enabled identity provider)/ }),
-    provider: textField("Identity provider", "", { hint: "For MITREid's users: the provider that they belong to.", blame: /provider/ }),
+    body: fileField("Document", { hint: "An export of Grantry or of MITREid Connect.", errorPattern: /^(?!there is no enabled identity provider)/ }),
+    provider: textField("Identity provider", "", { hint: "For MITREid's users: the provider that they belong to.", errorPattern: /provider/ }),
   };
   const upload = async ({ body, provider }) => {
     fill(result, note("Importing…"));

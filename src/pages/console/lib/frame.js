@@ -1,5 +1,5 @@
-// Fills the frame with the page that the URL names. Each link loads a new frame.
-import { showCarriedToast } from "./actions.js";
+// Renders the page that the URL selects into the HTML shell. Each link loads the shell again.
+import { showPendingToast } from "./actions.js";
 import { card, heading } from "./blocks.js";
 import { base, fill, h, url } from "./dom.js";
 import { sentence } from "./format.js";
@@ -21,7 +21,7 @@ export async function start(sections, routes) {
   );
   fill(document.querySelector("nav"), links);
   const matches = Object.entries(routes).map(([pattern, page]) => [path.match(`^${pattern}$`), page]);
-  const [match, page] = matches.find(([own]) => own) ?? [];
+  const [match, page] = matches.find(([groups]) => groups) ?? [];
   try {
     show(page ? await page(...match.slice(1)) : heading("There is no such page"));
   } catch (error) {
@@ -29,7 +29,7 @@ export async function start(sections, routes) {
     if (error.status === undefined) console.error(error);
   }
   main.removeAttribute("aria-busy");
-  showCarriedToast();
-  // What the browser kept of a page may be from before a change, or a sign-out.
+  showPendingToast();
+  // A page from the back/forward cache may predate a change or a logout.
   addEventListener("pageshow", (event) => event.persisted && location.reload());
 }

@@ -8,7 +8,7 @@ class ApiError extends Error {
   }
 }
 
-/** `body` is sent as JSON, unless it is a file. With a `token`, a 401 is about that and not about the login. */
+/** `body` is sent as JSON, unless it is a file. With a `token`, a 401 refers to that token and not to the session. */
 export async function send(method, path, { query, body, token } = {}) {
   const headers = { "X-Requested-With": "fetch", "Content-Type": "application/json" };
   if (token) headers.Authorization = `Bearer ${token}`;

@@ -1,45 +1,45 @@
 // Dynamic registration (RFC 7591, RFC 7592) of a client or a protected resource.
-import { copyable, dangerButton, finish } from "./actions.js";
-import { call } from "./api.js";
-import { card, columns, facts, heading, linkButton, note } from "./blocks.js";
-import { checkField, choicesField, form, linesField, selectField, textField, wordsField } from "./form.js";
-import { chips } from "./format.js";
-import { show } from "./frame.js";
+import { copyable, dangerButton, finish } from "../lib/actions.js";
+import { call } from "../lib/api.js";
+import { card, columns, facts, heading, linkButton, note } from "../lib/blocks.js";
+import { checkField, choicesField, form, linesField, selectField, textField, wordsField } from "../lib/form.js";
+import { chips } from "../lib/format.js";
+import { show } from "../lib/frame.js";
 
 const BACK = ["Register", "/account/register"];
 const KINDS = { register: "A client", resource: "A protected resource" };
 const GRANTS = ["authorization_code", "refresh_token", "client_credentials"];
-const ONLY_SHOWN = ["registration_access_token", "registration_client_uri", "client_id_issued_at", "client_secret_expires_at", "client_secret"];
+const READ_ONLY = ["registration_access_token", "registration_client_uri", "client_id_issued_at", "client_secret_expires_at", "client_secret"];
 
 function metadataFields(kind, old) {
   const ofClient = {
-    redirect_uris: linesField("Redirect URIs", old.redirect_uris, { hint: "One on each line.", blame: /redirect|blacklist/ }),
-    grant_types: choicesField("Grant types", old.grant_types ?? GRANTS.slice(0, 2), GRANTS, { blame: /^grant_types/ }),
-    isPublic: checkField("It cannot keep a secret", old.token_endpoint_auth_method === "none", { hint: "As in a browser or on a phone. It then needs PKCE.", blame: /^token_endpoint_auth_method/ }),
+    redirect_uris: linesField("Redirect URIs", old.redirect_uris, { hint: "One on each line.", errorPattern: /redirect|blacklist/ }),
+    grant_types: choicesField("Grant types", old.grant_types ?? GRANTS.slice(0, 2), GRANTS, { errorPattern: /^grant_types/ }),
+    isPublic: checkField("It cannot keep a secret", old.token_endpoint_auth_method === "none", { hint: "As in a browser or on a phone. It then needs PKCE.", errorPattern: /^token_endpoint_auth_method/ }),
   };
   return {
-    client_name: textField("Name", old.client_name, { required: true, blame: /^client_name/ }),
-    client_uri: textField("Website", old.client_uri, { blame: /^client_uri/ }),
-    scope: wordsField("Scopes", old.scope?.split(" "), { hint: "Separated by spaces. Those that are not open to registration are left out.", blame: /^scope/ }),
+    client_name: textField("Name", old.client_name, { required: true, errorPattern: /^client_name/ }),
+    client_uri: textField("Website", old.client_uri, { errorPattern: /^client_uri/ }),
+    scope: wordsField("Scopes", old.scope?.split(" "), { hint: "Separated by spaces. Those that are not open to registration are left out.", errorPattern: /^scope/ }),
     ...(kind === "register" && ofClient),
   };
 }
 
 function metadata({ scope, isPublic, ...typed }, old) {
-  const kept = Object.entries(old).filter(([key]) => !ONLY_SHOWN.includes(key));
+  const kept = Object.entries(old).filter(([key]) => !READ_ONLY.includes(key));
   const method = old.token_endpoint_auth_method === "none" ? null : old.token_endpoint_auth_method;
   return { ...Object.fromEntries(kept), ...typed, scope: scope.join(" "), token_endpoint_auth_method: isPublic ? "none" : method };
 }
 
-function registered(own) {
+function registered(client) {
   const credentials = {
-    "Client ID": copyable(own.client_id),
-    Secret: own.client_secret && copyable(own.client_secret),
-    "Registration token": copyable(own.registration_access_token),
-    Scopes: own.scope ? chips(own.scope.split(" ")) : "none",
+    "Client ID": copyable(client.client_id),
+    Secret: client.client_secret && copyable(client.client_secret),
+    "Registration token": copyable(client.registration_access_token),
+    Scopes: client.scope ? chips(client.scope.split(" ")) : "none",
   };
   const advice = "Keep these now. Only the registration token can change or delete it, and it lapses if it is not used soon.";
-  return [heading(`${own.client_name} is registered`, { back: BACK }), card(null, facts(credentials), note(advice))];
+  return [heading(`${client.client_name} is registered`, { back: BACK }), card(null, facts(credentials), note(advice))];
 }
 
 function newRegistration(kind) {
@@ -58,8 +58,8 @@ async function manage({ kind, id, token }) {
     await call("DELETE", path, { token });
     finish(`${name} is deleted.`);
   };
-  const asking = { question: `Delete ${name}?`, consequence: "Its credentials, and all its users' tokens, stop working. This cannot be undone." };
-  show(heading(name, { back: BACK, actions: [dangerButton("Delete", asking, remove)] }), card(null, form(metadataFields(kind, old), "Save", save)));
+  const confirmation = { question: `Delete ${name}?`, consequence: "Its credentials, and all its users' tokens, stop working. This cannot be undone." };
+  show(heading(name, { back: BACK, actions: [dangerButton("Delete", confirmation, remove)] }), card(null, form(metadataFields(kind, old), "Save", save)));
 }
 
 export function registration() {

@@ -1,14 +1,14 @@
 // Scopes, whitelists and blacklists, which are listed and edited alike.
-import { confirmed, dangerButton, finish } from "./actions.js";
-import { call, get } from "./api.js";
-import { card, facts, fileNotice, heading, linkButton } from "./blocks.js";
-import { h, link } from "./dom.js";
-import { checkField, form, linesField, numberField, textField, wordsField } from "./form.js";
-import { chips, code, isInFile, origin } from "./format.js";
-import { searchableList } from "./list.js";
+import { confirmed, dangerButton, finish } from "../lib/actions.js";
+import { call, get } from "../lib/api.js";
+import { card, facts, fileNotice, heading, linkButton } from "../lib/blocks.js";
+import { h, link } from "../lib/dom.js";
+import { checkField, form, linesField, numberField, textField, wordsField } from "../lib/form.js";
+import { chips, code, isInFile, origin } from "../lib/format.js";
+import { searchableList } from "../lib/list.js";
 import { yamlCard } from "./yaml.js";
 
-const TAKEN = "exists already|is kept for|is declared in";
+const DUPLICATE_ERRORS = "exists already|is kept for|is declared in";
 
 const admitsNobody = (scope) => scope.grantry?.roles?.length === 0;
 
@@ -28,15 +28,15 @@ const KINDS = {
       "Open to registration": scope.allowDynReg ? "yes" : "no",
     }),
     fields: (old) => ({
-      value: textField("Name", old.value, { required: true, blame: new RegExp(`^name|built in|would keep|${TAKEN}`) }),
-      description: textField("Description", old.description, { hint: "Users see it when they consent.", blame: /^description/ }),
-      audience: textField("Audience", old.grantry?.audience, { hint: "The API that it is for.", blame: /^audience/ }),
-      claims: linesField("Claims", old.grantry?.claims, { rows: 2, hint: "The user's claims that it releases, one on each line.", blame: /^claims/ }),
-      roles: linesField("Roles", old.grantry?.roles, { rows: 2, hint: "Only a user with one of these can grant it, one on each line. Leave it empty for anyone.", blame: /^roles/ }),
+      value: textField("Name", old.value, { required: true, errorPattern: new RegExp(`^name|built in|would keep|${DUPLICATE_ERRORS}`) }),
+      description: textField("Description", old.description, { hint: "Users see it when they consent.", errorPattern: /^description/ }),
+      audience: textField("Audience", old.grantry?.audience, { hint: "The API that it is for.", errorPattern: /^audience/ }),
+      claims: linesField("Claims", old.grantry?.claims, { rows: 2, hint: "The user's claims that it releases, one on each line.", errorPattern: /^claims/ }),
+      roles: linesField("Roles", old.grantry?.roles, { rows: 2, hint: "Only a user with one of these can grant it, one on each line. Leave it empty for anyone.", errorPattern: /^roles/ }),
       ...(admitsNobody(old) && { nobody: checkField("While it has no roles, no user can grant it", true) }),
-      limit: numberField("Usage limit", old.grantry?.usage_limit, { hint: "How often a token with it validates.", blame: /usage_limit/ }),
-      defaultScope: checkField("Give it to clients that list no scopes", old.defaultScope, { blame: /^default/ }),
-      allowDynReg: checkField("Open it to clients that register themselves", old.allowDynReg, { blame: /^dynamic_registration/ }),
+      limit: numberField("Usage limit", old.grantry?.usage_limit, { hint: "How often a token with it validates.", errorPattern: /usage_limit/ }),
+      defaultScope: checkField("Give it to clients that list no scopes", old.defaultScope, { errorPattern: /^default/ }),
+      allowDynReg: checkField("Open it to clients that register themselves", old.allowDynReg, { errorPattern: /^dynamic_registration/ }),
     }),
     body: ({ audience, claims, roles, nobody, limit, ...typed }) => ({
       ...typed,
@@ -49,11 +49,11 @@ const KINDS = {
     noun: "whitelist entry",
     lead: "Clients that get these scopes without asking the user.",
     path: "/api/whitelist",
-    name: (own) => own.clientId,
-    cells: { Scopes: (own) => chips(own.allowedScopes), "Made by": (own) => own.creatorUserId },
+    name: (item) => item.clientId,
+    cells: { Scopes: (item) => chips(item.allowedScopes), "Made by": (item) => item.creatorUserId },
     fields: (old) => ({
-      clientId: textField("Client ID", old.clientId, { required: true, blame: new RegExp(`^client_id|no client|${TAKEN}`) }),
-      allowedScopes: wordsField("Scopes", old.allowedScopes, { hint: "Separated by spaces.", blame: /^allowed_scopes/ }),
+      clientId: textField("Client ID", old.clientId, { required: true, errorPattern: new RegExp(`^client_id|no client|${DUPLICATE_ERRORS}`) }),
+      allowedScopes: wordsField("Scopes", old.allowedScopes, { hint: "Separated by spaces.", errorPattern: /^allowed_scopes/ }),
     }),
     consequence: "The approvals that it made end, and the client's users are asked for consent from now on. Their tokens go on working.",
   },
@@ -62,13 +62,13 @@ const KINDS = {
     noun: "blacklist entry",
     lead: "Sites to which no client may send users.",
     path: "/api/blacklist",
-    name: (own) => own.uri,
+    name: (item) => item.uri,
     cells: {},
     fields: (old) => ({
       uri: textField("URI", old.uri, {
         required: true,
         hint: "As in https://bad.example/ or https://*.bad.example/.",
-        blame: /./,
+        errorPattern: /./,
       }),
     }),
     warning: ({ uri }) => [`Blacklist ${uri}?`, "Clients of the APIs that have a redirect URI there are disabled at once, and their tokens stop working.", "Blacklist"],
@@ -78,7 +78,7 @@ const KINDS = {
 
 export async function entries(section) {
   const { title, noun, lead, path, name, cells } = KINDS[section];
-  const all = { Name: (own) => link(name(own), `/admin/${section}/${own.id}`), ...cells, Origin: (own) => origin(own.grantry.origin) };
+  const all = { Name: (item) => link(name(item), `/admin/${section}/${item.id}`), ...cells, Origin: (item) => origin(item.grantry.origin) };
   return [
     heading(title, { lead, actions: [linkButton(`New ${noun}`, `/admin/${section}/new`, "primary")] }),
     await searchableList({ path, search: "Search by name", cells: all, whenEmpty: `There is no ${noun} yet.` }),
@@ -103,9 +103,9 @@ export async function entry(section, id) {
     await call("DELETE", path);
     finish(`${name} is deleted.`, list);
   };
-  const asking = { question: `Delete the ${kind.noun} ${name}?`, consequence: kind.consequence };
+  const confirmation = { question: `Delete the ${kind.noun} ${name}?`, consequence: kind.consequence };
   return [
-    heading(name ?? `New ${kind.noun}`, { back, actions: [where === "the API" && dangerButton("Delete", asking, remove)] }),
+    heading(name ?? `New ${kind.noun}`, { back, actions: [where === "the API" && dangerButton("Delete", confirmation, remove)] }),
     where === "built in" && h("p.hint", "It is built in: it can be edited, but not renamed or deleted."),
     card(null, form(kind.fields(old), "Save", save, linkButton("Cancel", list))),
     yaml,

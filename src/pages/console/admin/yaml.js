@@ -1,7 +1,7 @@
-import { copyable } from "./actions.js";
-import { get } from "./api.js";
-import { card, note } from "./blocks.js";
-import { sentence } from "./format.js";
+import { copyable } from "../lib/actions.js";
+import { get } from "../lib/api.js";
+import { card, note } from "../lib/blocks.js";
+import { sentence } from "../lib/format.js";
 
 export async function yamlCard(path) {
   try {

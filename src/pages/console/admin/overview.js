@@ -1,8 +1,8 @@
-import { get } from "./api.js";
-import { card, columns, heading, note, table } from "./blocks.js";
+import { get } from "../lib/api.js";
+import { card, columns, heading, note, table } from "../lib/blocks.js";
 import { chart } from "./chart.js";
-import { h, issuer, link } from "./dom.js";
-import { badge, chips, code, origin, prose, time } from "./format.js";
+import { h, issuer, link } from "../lib/dom.js";
+import { badge, chips, code, origin, prose, time } from "../lib/format.js";
 import { history, revisionName } from "./history.js";
 
 function configError({ file, line, column, message, remedy, source }) {
@@ -14,10 +14,10 @@ function configError({ file, line, column, message, remedy, source }) {
   );
 }
 
-/** What wants attention, on any replica that is running. */
-function troubles(replicas) {
+/** The config errors, waiting revisions and pending restarts of the live replicas. */
+function replicaWarnings(replicas) {
   const running = replicas.filter((replica) => replica.live);
-  const [broken, waiting, restarting] = [(own) => own.errors.length, (own) => own.waits_because, (own) => own.restart.length].map((has) => running.filter(has));
+  const [broken, waiting, restarting] = [(replica) => replica.errors.length, (replica) => replica.waits_because, (replica) => replica.restart.length].map((has) => running.filter(has));
   const errors = new Map(broken.flatMap((replica) => replica.errors).map((error) => [JSON.stringify(error), error]));
   return [
     broken.length > 0 &&
@@ -53,7 +53,7 @@ const PLUGINS = {
   Workers: (plugin) => (plugin.running_workers === undefined ? "in process" : `${plugin.running_workers} running, ${plugin.lost_workers} lost`),
 };
 
-function keyOutlook(key) {
+function keySchedule(key) {
   if (key.state === "next") return ["signs ", time(key.signs_from)];
   if (key.state === "revoked") return time(key.published_until);
   if (key.state === "retired") return key.published_until ? ["leaves the JWKS ", time(key.published_until)] : "only verifies";
@@ -65,7 +65,7 @@ const KEYS = {
   Algorithm: (key) => key.algorithm,
   State: (key) => badge(key.state),
   Origin: (key) => key.origin,
-  Schedule: keyOutlook,
+  Schedule: keySchedule,
 };
 
 const SECRETS = {
@@ -83,7 +83,7 @@ export async function overview() {
   const isUrgent = status.expiring_secrets.length > 0;
   return [
     heading("Overview", { lead, state: badge(`config ${status.config}`, { ok: "good", waiting: "warn", error: "bad" }[status.config]) }),
-    troubles(status.replicas),
+    replicaWarnings(status.replicas),
     columns(chart("Tokens issued", activity, "tokens"), chart("Refusals", activity, "refusals")),
     isUrgent && expiring,
     history(status.history),

@@ -1,9 +1,9 @@
-import { dangerButton, toast } from "./actions.js";
-import { call } from "./api.js";
-import { card, facts, heading, note } from "./blocks.js";
-import { fill, h, link } from "./dom.js";
-import { areaField, form } from "./form.js";
-import { badge, chips, exactTime, sentence } from "./format.js";
+import { dangerButton, toast } from "../lib/actions.js";
+import { call } from "../lib/api.js";
+import { card, facts, heading, note } from "../lib/blocks.js";
+import { fill, h, link } from "../lib/dom.js";
+import { areaField, form } from "../lib/form.js";
+import { badge, chips, exactTime, sentence } from "../lib/format.js";
 import { userLink } from "./users.js";
 
 const KINDS = { access: "An access token", refresh: "A refresh token", id: "An ID token", code: "An authorization code" };
@@ -43,7 +43,7 @@ export function inspector() {
   const result = h("div", { "aria-live": "polite" });
   const inspect = async ({ pasted }) => {
     fill(result);
-    // As it is copied from a header, a JSON reply or a wrapped terminal.
+    // Clean up a token that was copied from a header, a JSON response or a wrapped terminal line.
     const body = { token: pasted.replace(/^(authorization:\s*)?(bearer|dpop)\s+/i, "").replace(/^"|",?$|\s/g, "") };
     const revoke = async () => {
       await call("POST", "/api/tokens/revoke", { body });

@@ -1,26 +1,26 @@
-// What a user has given out, by application.
-import { button, dangerButton, finish } from "./actions.js";
-import { call, get } from "./api.js";
-import { card, empty, heading, note, table } from "./blocks.js";
-import { h, outsideLink } from "./dom.js";
-import { form, textField } from "./form.js";
-import { badge, chips, code, count, lines, time } from "./format.js";
+// The user's grants, approvals and tokens, grouped by application.
+import { button, dangerButton, finish } from "../lib/actions.js";
+import { call, get } from "../lib/api.js";
+import { card, empty, heading, note, table } from "../lib/blocks.js";
+import { h, outsideLink } from "../lib/dom.js";
+import { form, textField } from "../lib/form.js";
+import { badge, chips, code, count, lines, time } from "../lib/format.js";
 
-function removal(label, path, name, asking, done) {
-  return dangerButton(label, { ...asking, name }, async () => {
+function removal(label, path, name, confirmation, done) {
+  return dangerButton(label, { ...confirmation, name }, async () => {
     await call("DELETE", path);
     finish(done);
   });
 }
 
 function attributes(grant, path) {
-  const editable = grant.attributes.filter((own) => !own.readonly);
-  const fields = Object.fromEntries(editable.map((own, index) => [index, textField(own.name, own.value, { blame: { test: (text) => text.includes(`'${own.name}'`) } })]));
+  const editable = grant.attributes.filter((attribute) => !attribute.readonly);
+  const fields = Object.fromEntries(editable.map((attribute, index) => [index, textField(attribute.name, attribute.value, { errorPattern: { test: (text) => text.includes(`'${attribute.name}'`) } })]));
   const save = async (typed) => {
     await call("PUT", path, { body: { attributes: editable.map(({ name }, index) => ({ name, value: typed[index] ?? "" })) } });
     finish("Saved.");
   };
-  return [lines(grant.attributes.map((own) => `${own.name}: ${own.value}`)), editable.length > 0 && h("details", h("summary", "Edit"), form(fields, "Save", save))];
+  return [lines(grant.attributes.map((attribute) => `${attribute.name}: ${attribute.value}`)), editable.length > 0 && h("details", h("summary", "Edit"), form(fields, "Save", save))];
 }
 
 function grants(name, all) {
@@ -42,15 +42,15 @@ function grants(name, all) {
 function approvals(name, all) {
   const forgetting = { question: "Forget this approval?", consequence: `${name} has to ask you again at your next sign-in. The tokens that it has go on working.` };
   const cells = {
-    Approved: (own) => [time(own.creationDate), own.whitelistedSite && " by your organisation"],
-    Scopes: (own) => chips(own.allowedScopes),
-    Actions: (own) => !own.whitelistedSite && removal("Forget", `/api/approved/${own.id}`, `the approval of ${name}`, forgetting, "The approval is forgotten."),
+    Approved: (approval) => [time(approval.creationDate), approval.whitelistedSite && " by your organisation"],
+    Scopes: (approval) => chips(approval.allowedScopes),
+    Actions: (approval) => !approval.whitelistedSite && removal("Forget", `/api/approved/${approval.id}`, `the approval of ${name}`, forgetting, "The approval is forgotten."),
   };
   return all.length > 0 && [h("h3", "Remembered approval"), table(cells, all)];
 }
 
 function tokens(name, all) {
-  const asking = (token) => ({
+  const confirmation = (token) => ({
     question: "Revoke this token?",
     consequence: token.list === "refresh" ? `${name} loses it, and the access tokens that came with it.` : `${name} can no longer use it. With a refresh token it can get a new one.`,
   });
@@ -59,27 +59,27 @@ function tokens(name, all) {
     Token: (token) => (isIdToken(token) ? "ID" : token.list),
     Scopes: (token) => !isIdToken(token) && chips(token.scopes),
     Expires: (token) => time(token.expiration),
-    Actions: (token) => removal("Revoke", `/api/tokens/${token.list}/${token.id}`, `a token of ${name}`, asking(token), "The token is revoked."),
+    Actions: (token) => removal("Revoke", `/api/tokens/${token.list}/${token.id}`, `a token of ${name}`, confirmation(token), "The token is revoked."),
   };
   return all.length > 0 && [h("h3", "Tokens"), table(cells, all)];
 }
 
-function application(own, held) {
-  const { name, client_id: id } = own;
-  const [itsGrants, itsApprovals, itsTokens] = held.map((list) => list.filter((item) => item.clientId === id));
+function application(app, accessLists) {
+  const { name, client_id: id } = app;
+  const [itsGrants, itsApprovals, itsTokens] = accessLists.map((list) => list.filter((item) => item.clientId === id));
   let afterwards = "To get in again, it has to ask you.";
-  if (own.whitelisted) afterwards = "Your organisation trusts it, so it gets in again if you sign in to it.";
-  if (own.unattended) afterwards = "Your organisation lets it act for you, so it may get in again without asking.";
+  if (app.whitelisted) afterwards = "Your organisation trusts it, so it gets in again if you sign in to it.";
+  if (app.unattended) afterwards = "Your organisation lets it act for you, so it may get in again without asking.";
   const withdraw = async () => {
     await call("DELETE", `/api/applications/${encodeURIComponent(id)}`);
     finish(`${name} has no access any more.`);
   };
-  const asking = { question: `Withdraw ${name}?`, consequence: `It loses its access to your account, and its tokens stop working. ${afterwards}` };
-  const scopes = Object.entries(own.scopes).map(([scope, text]) => h("li", text ?? code(scope), text && scope.includes(":") && [" ", h("span.soft", code(scope))]));
+  const confirmation = { question: `Withdraw ${name}?`, consequence: `It loses its access to your account, and its tokens stop working. ${afterwards}` };
+  const scopes = Object.entries(app.scopes).map(([scope, text]) => h("li", text ?? code(scope), text && scope.includes(":") && [" ", h("span.soft", code(scope))]));
   return card(
     null,
-    h("div.heading", h("div", h("h2", name), note("Last used ", time(own.last_used), own.client_uri && [" · ", outsideLink(own.client_uri)])), dangerButton("Withdraw", { ...asking, name }, withdraw)),
-    own.suspended && h("p.hint", "It is suspended. Unless you withdraw it, it gets its access back when that ends."),
+    h("div.heading", h("div", h("h2", name), note("Last used ", time(app.last_used), app.client_uri && [" · ", outsideLink(app.client_uri)])), dangerButton("Withdraw", { ...confirmation, name }, withdraw)),
+    app.suspended && h("p.hint", "It is suspended. Unless you withdraw it, it gets its access back when that ends."),
     h("ul.abilities", scopes.length ? scopes : h("li", "Know who you are")),
     h("details", h("summary", `${count(itsGrants.length, "grant")}, ${count(itsTokens.length, "token")}`), grants(name, itsGrants), approvals(name, itsApprovals), tokens(name, itsTokens)),
   );
@@ -88,9 +88,9 @@ function application(own, held) {
 export async function applications() {
   const tokensIn = async (list) => (await get(`/api/tokens/${list}`, { reveal: "false" })).map((token) => ({ ...token, list }));
   const [all, granted, approved, refresh, access] = await Promise.all([get("/api/applications"), get("/api/grants"), get("/api/approved"), tokensIn("refresh"), tokensIn("access")]);
-  const held = [granted.grants, approved, [...refresh, ...access]];
+  const accessLists = [granted.grants, approved, [...refresh, ...access]];
   return [
     heading("Your applications", { lead: "These can use your account." }),
-    all.length ? all.map((own) => application(own, held)) : card(null, empty("No application can use your account.")),
+    all.length ? all.map((app) => application(app, accessLists)) : card(null, empty("No application can use your account.")),
   ];
 }

@@ -1,9 +1,9 @@
-import { button, copyable, dangerButton, finish } from "./actions.js";
-import { call, get } from "./api.js";
-import { card, columns, facts, fileNotice, heading, linkButton, note, table } from "./blocks.js";
-import { h, link, outsideLink } from "./dom.js";
-import { badge, chips, code, count, isInFile, lines, origin, sentence, time } from "./format.js";
-import { searchableList } from "./list.js";
+import { button, copyable, dangerButton, finish } from "../lib/actions.js";
+import { call, get } from "../lib/api.js";
+import { card, columns, facts, fileNotice, heading, linkButton, note, table } from "../lib/blocks.js";
+import { h, link, outsideLink } from "../lib/dom.js";
+import { badge, chips, code, count, isInFile, lines, origin, sentence, time } from "../lib/format.js";
+import { searchableList } from "../lib/list.js";
 import { REFUSALS } from "./refusals.js";
 import { stopButtons } from "./stops.js";
 import { tryCard } from "./try-request.js";
@@ -24,10 +24,10 @@ const shortGrant = (name) => name.split(":").at(-1);
 
 export async function clients() {
   const cells = {
-    Client: (own) => [link(own.clientId, `/admin/clients/${own.id}`), " ", own.grantry.disabled && badge("disabled"), own.clientName && h("div.soft", own.clientName)],
-    Grants: (own) => chips(own.grantTypes.map(shortGrant)),
-    Scopes: (own) => chips(own.scope.length > 5 ? [...own.scope.slice(0, 4), `+${own.scope.length - 4}`] : own.scope),
-    Origin: (own) => origin(own.grantry.origin),
+    Client: (record) => [link(record.clientId, `/admin/clients/${record.id}`), " ", record.grantry.disabled && badge("disabled"), record.clientName && h("div.soft", record.clientName)],
+    Grants: (record) => chips(record.grantTypes.map(shortGrant)),
+    Scopes: (record) => chips(record.scope.length > 5 ? [...record.scope.slice(0, 4), `+${record.scope.length - 4}`] : record.scope),
+    Origin: (record) => origin(record.grantry.origin),
   };
   return [
     heading("Clients", { lead: "The applications and services that ask for tokens.", actions: [linkButton("New client", "/admin/clients/new", "primary")] }),
@@ -40,25 +40,25 @@ function hiddenSecret(secret) {
   return reveal;
 }
 
-function settings(own) {
+function settings(record) {
   return facts({
-    "Client ID": code(own.clientId),
-    Description: own.clientDescription,
-    Authentication: METHODS[own.tokenEndpointAuthMethod ?? ""],
-    Secret: own.clientSecret && hiddenSecret(own.clientSecret),
-    "Grant types": chips(own.grantTypes),
-    Scopes: chips(own.scope) ?? "none",
-    "Redirect URIs": lines(own.redirectUris.map(code)),
-    Audiences: lines(own.resourceIds.map(code)),
-    Website: outsideLink(own.clientUri),
-    Contacts: lines(own.contacts),
-    Origin: origin(own.grantry.origin),
-    Created: time(own.createdAt),
+    "Client ID": code(record.clientId),
+    Description: record.clientDescription,
+    Authentication: METHODS[record.tokenEndpointAuthMethod ?? ""],
+    Secret: record.clientSecret && hiddenSecret(record.clientSecret),
+    "Grant types": chips(record.grantTypes),
+    Scopes: chips(record.scope) ?? "none",
+    "Redirect URIs": lines(record.redirectUris.map(code)),
+    Audiences: lines(record.resourceIds.map(code)),
+    Website: outsideLink(record.clientUri),
+    Contacts: lines(record.contacts),
+    Origin: origin(record.grantry.origin),
+    Created: time(record.createdAt),
   });
 }
 
 function use(usage, tokens) {
-  const secret = (own) => [own.source ?? own.field, own.replaced && ", replaced", own.expires && [", expires ", time(own.expires)], ", ", own.last_used ? ["used ", time(own.last_used)] : "not used"];
+  const secret = (credential) => [credential.source ?? credential.field, credential.replaced && ", replaced", credential.expires && [", expires ", time(credential.expires)], ", ", credential.last_used ? ["used ", time(credential.last_used)] : "not used"];
   return [
     facts({ "Last used": time(usage.last_used) ?? "never", "Stored tokens": tokens, Secrets: lines(usage.secrets.map(secret)) }),
     note("The JWTs that a client gets for itself are not stored, and not counted here."),
@@ -67,16 +67,16 @@ function use(usage, tokens) {
 
 export async function client(id) {
   const path = `/api/clients/${id}`;
-  const [own, usage, yaml] = await Promise.all([get(path), get(`${path}/usage`), yamlCard(path)]);
-  const refused = await get("/api/refusals", { client_id: own.clientId, limit: 5 });
-  const name = own.clientId;
+  const [record, usage, yaml] = await Promise.all([get(path), get(`${path}/usage`), yamlCard(path)]);
+  const refused = await get("/api/refusals", { client_id: record.clientId, limit: 5 });
+  const name = record.clientId;
   const tokens = `${usage.live_tokens >= COUNTED_UP_TO ? "at least " : ""}${count(usage.live_tokens, "live token")}`;
   const cutOff = `Its tokens stop working at once (${tokens} stored, and any JWT of its own).`;
   const remove = async () => {
     await call("DELETE", path);
     finish(`${name} is deleted.`, "/admin/clients");
   };
-  const isEditable = !isInFile(own.grantry.origin);
+  const isEditable = !isInFile(record.grantry.origin);
   const actions = [
     isEditable && linkButton("Edit", `/admin/clients/${id}/edit`),
     stopButtons(path, name, usage.state === "disabled", {
@@ -87,11 +87,11 @@ export async function client(id) {
   ];
   const { When, Error: error, Reason } = REFUSALS;
   return [
-    heading(own.clientName || name, { back: BACK, state: badge(usage.state), actions }),
+    heading(record.clientName || name, { back: BACK, state: badge(usage.state), actions }),
     usage.reason && h("p.hint", sentence(usage.reason)),
-    fileNotice(own.grantry.origin),
-    columns(card("Settings", settings(own)), card("Use", use(usage, tokens))),
+    fileNotice(record.grantry.origin),
+    columns(card("Settings", settings(record)), card("Use", use(usage, tokens))),
     card("Latest refusals", table({ When, Error: error, Reason }, refused, "None of its requests was refused lately.")),
-    columns(tryCard(own), yaml),
+    columns(tryCard(record), yaml),
   ];
 }

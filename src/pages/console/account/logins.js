@@ -1,10 +1,10 @@
-import { dangerButton, finish } from "./actions.js";
-import { call, get } from "./api.js";
-import { card, heading, table } from "./blocks.js";
-import { h } from "./dom.js";
-import { badge, time } from "./format.js";
+import { dangerButton, finish } from "../lib/actions.js";
+import { call, get } from "../lib/api.js";
+import { card, heading, table } from "../lib/blocks.js";
+import { h } from "../lib/dom.js";
+import { badge, time } from "../lib/format.js";
 
-// In this order, since each claims to be those after it too.
+// The order matters: a user agent string also names the browsers that follow its own here.
 const BROWSERS = { Edge: /Edg\w*\//, Opera: /OPR\//, Firefox: /Firefox\/|FxiOS/, Chrome: /Chrome\/|CriOS/, Safari: /Safari\// };
 const SYSTEMS = { Android: /Android/, iOS: /iPhone|iPad/, Windows: /Windows/, macOS: /Mac OS/, ChromeOS: /CrOS/, Linux: /Linux/ };
 

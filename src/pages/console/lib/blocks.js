@@ -1,4 +1,4 @@
-// What pages are made of.
+// The building blocks of pages: headings, cards and tables.
 import { h, link } from "./dom.js";
 import { code, isInFile } from "./format.js";
 
