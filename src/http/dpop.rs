@@ -1,4 +1,4 @@
-//! The headers of RFC 9449, which any endpoint that takes a token or a proof may have to send.
+//! The HTTP headers of DPoP (RFC 9449). The dispatcher adds them to any response, so no handler has to.
 
 use http::{HeaderMap, HeaderName, HeaderValue, header};
 
@@ -10,7 +10,7 @@ use crate::{
 pub const PROOF_HEADER: HeaderName = HeaderName::from_static("dpop");
 const NONCE_HEADER: HeaderName = HeaderName::from_static("dpop-nonce");
 
-/// What a request has of DPoP.
+/// Whether a request has a DPoP proof, and whether its Authorization header uses the DPoP scheme.
 pub struct DpopUsage {
     has_proof: bool,
     has_scheme: bool,
@@ -24,25 +24,31 @@ impl DpopUsage {
     }
 
     pub fn add_response_headers(&self, engine: &Engine, headers: &mut HeaderMap) {
-        // With every reply, so that a client at work never has a nonce that is too old (section 8.2).
-        if let Some(Ok(nonce)) =
-            self.has_proof.then(|| dpop::current_nonce(engine)).flatten().map(HeaderValue::try_from)
+        // Every response to a proof has the current nonce, so an active client's nonce never expires (section 8.2).
+        if self.has_proof
+            && let Some(nonce) = dpop::current_nonce(engine)
+            && let Ok(nonce) = HeaderValue::try_from(nonce)
         {
             headers.insert(NONCE_HEADER, nonce);
         }
-        // An error is told in the scheme that the client used (section 7.2).
-        let challenges =
-            headers.iter_mut().filter(|(name, _)| self.has_scheme && *name == header::WWW_AUTHENTICATE);
-        for (_, value) in challenges {
-            let parameters = value.to_str().ok().and_then(|text| text.strip_prefix("Bearer "));
-            if let Some(own) = parameters.filter(|text| text.contains("error=")).and_then(challenge) {
-                *value = own;
+
+        // An error's challenge uses the scheme that the client used (section 7.2).
+        if !self.has_scheme {
+            return;
+        }
+        for (name, value) in headers.iter_mut() {
+            if name == header::WWW_AUTHENTICATE
+                && let Some(parameters) = value.to_str().ok().and_then(|text| text.strip_prefix("Bearer "))
+                && parameters.contains("error=")
+                && let Some(dpop_challenge) = challenge(parameters)
+            {
+                *value = dpop_challenge;
             }
         }
     }
 }
 
-/// Section 7.1.
+/// A `WWW-Authenticate` challenge in the DPoP scheme (section 7.1).
 pub fn challenge(parameters: &str) -> Option<HeaderValue> {
     let algorithms = VerificationAlgorithm::ASYMMETRIC.map(|algorithm| algorithm.to_string()).join(" ");
     HeaderValue::try_from(format!("DPoP {parameters}, algs=\"{algorithms}\"")).ok()

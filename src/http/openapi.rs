@@ -65,7 +65,7 @@ pub fn json_content(schema: impl Serialize) -> Value {
 
 /// The `responses` of an operation. `body` is the schema of a successful response, or `None` if that is empty.
 pub fn responses(status: StatusCode, body: Option<impl Serialize>, error_format: ErrorFormat) -> Value {
-    let mut success = json!({"description": "Done."});
+    let mut success = json!({"description": "The request succeeded."});
     if let Some(schema) = body {
         success["content"] = json_content(schema);
     }
@@ -78,7 +78,7 @@ pub fn responses(status: StatusCode, body: Option<impl Serialize>, error_format:
     }));
     json!({
         status.as_str(): success,
-        "4XX": {"description": "Refused; the body says why.", "content": error},
+        "4XX": {"description": "The request was refused. The body has the reason.", "content": error},
         "5XX": {"description": "The server or its database failed.", "content": error},
     })
 }

@@ -1,4 +1,4 @@
-//! JSON replies, and the one mapping from a refusal to what the wire shows.
+//! JSON responses, and `HttpError`, which maps a refusal to its status, headers and body.
 
 use http::{HeaderName, HeaderValue, StatusCode, header};
 use serde::Serialize;
@@ -17,14 +17,14 @@ pub const REALM: &str = "realm=\"grantry\"";
 pub const UTF8_BASIC_CHALLENGE: HeaderValue =
     HeaderValue::from_static("Basic realm=\"grantry\", charset=\"UTF-8\"");
 
-/// A refusal with its status. It travels with the reply, for the log.
+/// A refusal with its HTTP status. It is also stored in the response's extensions, where the log finds it.
 #[derive(Clone)]
 pub struct HttpError {
     pub status: StatusCode,
     pub refusal: Refusal,
 }
 
-/// Travels with a reply that is no refusal, yet leaves something unsaid that the log should have.
+/// A response extension with a reason that only the log gets, such as why introspection found a token inactive.
 #[derive(Clone)]
 pub struct LogNote(pub String);
 
@@ -46,16 +46,17 @@ pub fn with_header(mut response: Response, name: HeaderName, value: &'static str
     response
 }
 
-/// For what anybody may read and keep.
+/// A JSON response without `no-store`, for public documents.
 pub fn public_json(body: &impl Serialize) -> Response {
     warp::reply::json(body).into_response()
 }
 
+/// A JSON response that must not be cached.
 pub fn json(body: &impl Serialize) -> Response {
     no_store(public_json(body))
 }
 
-/// RFC 6749 section 5.1.
+/// Forbids caching (RFC 6749 section 5.1).
 pub fn no_store(response: Response) -> Response {
     with_header(with_header(response, header::CACHE_CONTROL, "no-store"), header::PRAGMA, "no-cache")
 }
@@ -65,7 +66,7 @@ pub fn empty(status: StatusCode) -> Response {
 }
 
 impl HttpError {
-    /// A fault of the HTTP request itself.
+    /// An `invalid_request` error with the given status.
     pub fn invalid_request(status: StatusCode, description: impl AsRef<str>) -> Self {
         Self { status, refusal: Refusal::invalid_request(description) }
     }
@@ -75,19 +76,24 @@ impl HttpError {
         Self { status: StatusCode::NOT_FOUND, refusal }
     }
 
-    /// Makes `response`, whatever its body, the reply to this problem.
+    /// Gives `response` the status and headers of this error, and attaches the error for the log. The body is
+    /// unchanged.
     pub fn attach_to(self, mut response: Response) -> Response {
-        // It failed in its own right, as with a broken template.
+        // The response may already report an error of its own, such as a broken template.
         if response.extensions().get::<Self>().is_some() {
             return response;
         }
         *response.status_mut() = self.status;
-        let header = self.header().and_then(|(name, value)| Some((name, HeaderValue::try_from(value).ok()?)));
-        response.headers_mut().extend(header);
+        if let Some((name, value)) = self.header()
+            && let Ok(value) = HeaderValue::try_from(value)
+        {
+            response.headers_mut().insert(name, value);
+        }
         response.extensions_mut().insert(self);
         response
     }
 
+    /// The `WWW-Authenticate` or `Retry-After` header that the error needs, if any.
     fn header(&self) -> Option<(HeaderName, String)> {
         let code = &self.refusal.code;
         Some(match (code, self.status) {
@@ -105,7 +111,7 @@ impl HttpError {
         })
     }
 
-    /// RFC 6749 section 5.2.
+    /// The error body of RFC 6749 section 5.2.
     pub fn body(&self) -> Value {
         let mut body = self.refusal.extra.clone();
         body.insert("error".into(), self.refusal.code.as_str().into());
@@ -153,8 +159,8 @@ impl From<CryptoError> for HttpError {
 }
 
 impl From<HttpError> for Response {
-    fn from(problem: HttpError) -> Self {
-        let response = json(&problem.body());
-        problem.attach_to(response)
+    fn from(error: HttpError) -> Self {
+        let response = json(&error.body());
+        error.attach_to(response)
     }
 }

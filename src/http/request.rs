@@ -1,4 +1,4 @@
-//! A request as handlers get it.
+//! `Request`, which handlers receive: its parameters, its body with the size limits, and the engine that serves it.
 
 use std::{
     fs::File,
@@ -23,6 +23,7 @@ use super::{
 };
 use crate::{
     admin::clients::metadata_documents,
+    config::Limits,
     model::{ByteSize, Period},
     oauth::{Caller, ClientRequest, Engine, Parameters, Refusal, claimed_client_id, client_auth::basic},
     reconcile::LiveEngine,
@@ -30,24 +31,28 @@ use crate::{
 
 const FORM: &str = "application/x-www-form-urlencoded";
 
-/// What the dispatcher settles before routing.
+/// The facts about a request that the dispatcher and the handler share.
 pub struct RequestContext {
     pub live: Arc<LiveEngine>,
     pub load: Arc<Load>,
-    /// Of `limits.concurrent_requests`.
+    /// The request's share of `limits.concurrent_requests`. `None` for a probe, or if the limit was reached.
     pub permit: Option<LoadPermit>,
     pub caller: Caller,
     pub is_from_trusted_proxy: bool,
     pub body_was_read: AtomicBool,
-    /// By its form.
+    /// The client id that the request's form claims, for the refusal log.
     pub form_client_id: OnceLock<String>,
     /// The path pattern of the request's route.
     pub path_pattern: &'static str,
-    /// At the issuer, without the query.
+    /// The request's URL with the issuer's origin, and without the query.
     pub url: String,
     pub query: String,
 }
 
+/// An HTTP request, with the engine that serves it.
+///
+/// The engine changes only at defined points: after the body is read, and when the request waits for a client that
+/// this replica does not have yet.
 pub struct Request {
     context: Arc<RequestContext>,
     engine: Arc<Engine>,
@@ -83,7 +88,7 @@ impl Request {
         &self.engine
     }
 
-    /// For work that goes on after the reply has begun.
+    /// Keeps only the engine, for work that continues after the response has begun.
     pub fn into_engine(self) -> Arc<Engine> {
         self.engine
     }
@@ -100,6 +105,7 @@ impl Request {
         &self.context.caller
     }
 
+    /// The request's headers, if it comes from one of `server.trusted_proxies`.
     pub fn trusted_proxy_headers(&self) -> Option<&HeaderMap> {
         self.context.is_from_trusted_proxy.then_some(&self.headers)
     }
@@ -123,7 +129,7 @@ impl Request {
         Parameters::parse(self.context.query.as_bytes())
     }
 
-    /// Whether the query has this name without a value, which `query` leaves out.
+    /// Whether the query has this parameter without a value. `query` leaves such parameters out.
     pub fn query_has_bare(&self, name: &str) -> bool {
         form_urlencoded::parse(self.context.query.as_bytes())
             .any(|(sent, value)| sent == name && value.is_empty())
@@ -133,6 +139,7 @@ impl Request {
         self.headers.get(name)?.to_str().ok()
     }
 
+    /// The request as the `oauth` module takes it, without HTTP types.
     pub fn client_request<'r>(&'r self, parameters: &'r Parameters) -> Result<ClientRequest<'r>, HttpError> {
         let mut values = self.headers.get_all(header::AUTHORIZATION).iter();
         let authorization = values.next().map(|value| value.as_bytes());
@@ -142,13 +149,23 @@ impl Request {
                 "the Authorization header is repeated",
             ));
         }
+
+        // A repeated DPoP header becomes an empty proof, which fails validation (RFC 9449 section 4.3).
         let mut proofs = self.headers.get_all(dpop::PROOF_HEADER).iter();
-        let proof = proofs.next().map(|first| if proofs.next().is_none() { first.as_bytes() } else { &[] });
-        let (caller, method, url) = (self.caller(), self.method.as_str(), self.context.url.as_str());
-        Ok(ClientRequest { caller, method, url, authorization, dpop_proof: proof, parameters })
+        let dpop_proof =
+            proofs.next().map(|first| if proofs.next().is_none() { first.as_bytes() } else { &[] });
+        Ok(ClientRequest {
+            caller: self.caller(),
+            method: self.method.as_str(),
+            url: &self.context.url,
+            authorization,
+            dpop_proof,
+            parameters,
+        })
     }
 
-    /// If the client's id is the URL of its metadata, the engine is then one that has what is published there.
+    /// If the client id is the URL of a metadata document, refreshes that document when needed, and switches to an
+    /// engine that has it.
     pub async fn refresh_client_document(&mut self, parameters: &Parameters) -> Result<(), Refusal> {
         if metadata_documents::refresh(self.live(), self.engine(), self.caller(), parameters).await? {
             self.engine = self.context.live.engine();
@@ -156,34 +173,36 @@ impl Request {
         Ok(())
     }
 
-    /// If the client is unknown here, the engine is then one that has all that was stored before this request.
+    /// If this replica does not have the client, switches to an engine with everything that was stored before this
+    /// request. Another replica may have just created the client.
     pub async fn catch_up_for_client(&mut self, client_id: &str) {
         if self.engine.registry.client(client_id).is_some() {
             return;
         }
-        // Requests for unknown clients must not take the places of others.
-        let _aside = self.context.permit.as_ref().map(LoadPermit::suspend);
+        // The wait does not count as a concurrent request, so requests for unknown clients cannot block others.
+        let _suspended = self.context.permit.as_ref().map(LoadPermit::suspend);
         if let Some(newest) = self.engine.services.catch_up.newest_engine().await {
             self.engine = newest;
         }
     }
 
-    /// The same, for the client that these parameters name.
+    /// `catch_up_for_client` for the client id in these parameters.
     pub async fn catch_up_for_claimed_client(&mut self, parameters: &Parameters) {
         if let Some(id) = claimed_client_id(parameters) {
             self.catch_up_for_client(&id).await;
         }
     }
 
-    /// The id in its Basic credentials. Of the ways to read them, one that names a known client wins.
+    /// The client id in the Basic credentials. They can be decoded in several ways, and a registered id is preferred.
     fn basic_client_id(&self) -> Option<String> {
         let encoded = basic::strip_scheme("Basic", self.headers.get(header::AUTHORIZATION)?.as_bytes())?;
-        let readings = basic::client_credentials(encoded).ok()?;
-        let known = readings.iter().find(|login| self.engine.registry.client(&login.id).is_some());
-        known.or(readings.first()).map(|login| login.id.clone())
+        let candidates = basic::client_credentials(encoded).ok()?;
+        let registered =
+            candidates.iter().find(|candidate| self.engine.registry.client(&candidate.id).is_some());
+        registered.or(candidates.first()).map(|candidate| candidate.id.clone())
     }
 
-    /// The form of a client that authenticates.
+    /// Reads the form of a request with client authentication, and catches up if the client is unknown.
     pub async fn client_form(&mut self) -> Result<Parameters, HttpError> {
         let form = self.form().await?;
         if let Some(id) = claimed_client_id(&form).or_else(|| self.basic_client_id()) {
@@ -192,20 +211,21 @@ impl Request {
         Ok(form)
     }
 
-    /// The form of a client that authenticates to be given something, for which its metadata must be current.
+    /// `client_form` that also refreshes the client's metadata document. For endpoints that issue tokens or codes.
     pub async fn client_form_with_document(&mut self) -> Result<Parameters, HttpError> {
         let form = self.client_form().await?;
         self.refresh_client_document(&form).await?;
         Ok(form)
     }
 
+    /// Whether the `Content-Type` is that of a form.
     pub fn has_form(&self) -> bool {
         let media_type = self.header(header::CONTENT_TYPE).and_then(|value| value.split(';').next());
         media_type.is_some_and(|media_type| media_type.trim().eq_ignore_ascii_case(FORM))
     }
 
     pub async fn form(&mut self) -> Result<Parameters, HttpError> {
-        let body = self.body("request_body", self.engine().settings().limits.request_body).await?;
+        let body = self.body(BodyLimit::Request).await?;
         if !body.is_empty() && !self.has_form() {
             return Err(HttpError::invalid_request(
                 StatusCode::BAD_REQUEST,
@@ -223,71 +243,103 @@ impl Request {
         Ok(form)
     }
 
+    /// Notes the client id in these parameters for the refusal log. The first one stays.
     pub fn record_claimed_client(&self, parameters: &Parameters) {
         if let Some(id) = claimed_client_id(parameters) {
             self.context.form_client_id.get_or_init(|| id);
         }
     }
 
-    /// `key` names the limit. warp's own would refuse a chunked body.
-    pub async fn body(&mut self, key: &str, limit: ByteSize) -> Result<Vec<u8>, HttpError> {
-        let (mut body, time) = (Vec::new(), self.engine().settings().limits.body_time);
-        tokio::time::timeout(time.duration(), self.copy_body(&mut body, key, limit))
+    /// Reads the whole body into memory, within `limits.body_time`.
+    pub async fn body(&mut self, limit: BodyLimit) -> Result<Vec<u8>, HttpError> {
+        let time = self.engine().settings().limits.body_time;
+        let mut body = Vec::new();
+        tokio::time::timeout(time.duration(), self.copy_body(&mut body, limit))
             .await
             .map_err(|_| body_timeout(time))??;
         Ok(body)
     }
 
-    /// For an import, which may take any time as long as it does not stall.
+    /// Reads the body of an import into a temporary file. The upload may take any time, as long as it does not stall.
     pub async fn body_as_file(&mut self) -> Result<File, HttpError> {
         let mut file = tempfile::tempfile().map_err(Refusal::server_error)?;
-        self.copy_body(&mut file, "import_body", self.engine().settings().limits.import_body).await?;
+        self.copy_body(&mut file, BodyLimit::Import).await?;
         file.rewind().map_err(Refusal::server_error)?;
         Ok(file)
     }
 
-    async fn copy_body(&mut self, to: &mut impl Write, key: &str, limit: ByteSize) -> Result<(), HttpError> {
+    /// Enforces the size limit itself, because warp's limit refuses every chunked body.
+    async fn copy_body(&mut self, output: &mut impl Write, limit: BodyLimit) -> Result<(), HttpError> {
+        let limits = self.engine.settings().limits;
+        let (key, max_size) = limit.key_and_size(&limits);
         let too_large = || {
-            HttpError::invalid_request(
-                StatusCode::PAYLOAD_TOO_LARGE,
-                format!("the body is larger than server.limits.{key} ({limit})"),
-            )
+            let description = format!("the body is larger than server.limits.{key} ({max_size})");
+            HttpError::invalid_request(StatusCode::PAYLOAD_TOO_LARGE, description)
         };
-        let declared = self.header(header::CONTENT_LENGTH).and_then(|length| length.parse::<usize>().ok());
-        if declared.is_some_and(|length| length > limit.0) {
+        let declared_size =
+            self.header(header::CONTENT_LENGTH).and_then(|length| length.parse().ok()).unwrap_or(0);
+        if declared_size > max_size.0 {
             return Err(too_large());
         }
-        let (load, limits, mut room) = (&self.context.load, self.engine.settings().limits, None);
-        // The others are an admin's, who has authenticated by now.
-        let is_of_stranger = key == "request_body";
-        let counted = |size| if is_of_stranger { size } else { 0 };
-        let no_room = || overloaded("buffered_requests", limits.buffered_requests);
-        if !load.has_buffer_space(counted(declared.unwrap_or(0)), limits.buffered_requests) {
-            return Err(no_room());
+
+        // The other limits are for admins, who have authenticated by now. Their bodies do not count as load.
+        let is_untrusted = limit == BodyLimit::Request;
+        let load = &self.context.load;
+        let buffers_full = || overloaded("buffered_requests", limits.buffered_requests);
+        if is_untrusted && !load.has_buffer_space(declared_size, limits.buffered_requests) {
+            return Err(buffers_full());
         }
-        // Slow senders must not take the places of those who are ready.
-        let aside = self.context.permit.as_ref().map(LoadPermit::suspend);
-        let (mut left, silence) = (limit.0, limits.body_time);
-        while let Some(chunk) = tokio::time::timeout(silence.duration(), self.body.next())
+
+        // A request does not count as concurrent while its body arrives, so slow senders cannot block others.
+        let suspended = self.context.permit.as_ref().map(LoadPermit::suspend);
+        let mut buffer_permit = None;
+        let mut size = 0;
+        while let Some(chunk) = tokio::time::timeout(limits.body_time.duration(), self.body.next())
             .await
-            .map_err(|_| body_timeout(silence))?
+            .map_err(|_| body_timeout(limits.body_time))?
         {
             let chunk = chunk.map_err(|_| {
                 HttpError::invalid_request(StatusCode::BAD_REQUEST, "the body is cut off or malformed")
             })?;
-            left = left.checked_sub(chunk.len()).ok_or_else(too_large)?;
-            load.reserve_buffer(&mut room, counted(limit.0 - left), limits.buffered_requests)
-                .ok_or_else(no_room)?;
-            to.write_all(&chunk).map_err(Refusal::server_error)?;
+            size += chunk.len();
+            if size > max_size.0 {
+                return Err(too_large());
+            }
+            if is_untrusted && !load.reserve_buffer(&mut buffer_permit, size, limits.buffered_requests) {
+                return Err(buffers_full());
+            }
+            output.write_all(&chunk).map_err(Refusal::server_error)?;
         }
         self.context.body_was_read.store(true, Ordering::Relaxed);
-        if is_of_stranger && load.requests.count() >= limits.concurrent_requests.get() {
+
+        if is_untrusted && load.requests.count() >= limits.concurrent_requests.get() {
             return Err(overloaded("concurrent_requests", limits.concurrent_requests));
         }
-        drop(aside);
-        // A caller must not keep an old config alive by holding its body back.
+        drop(suspended);
+        // Switch to the current engine, so that a caller cannot keep an old config in force by delaying its body.
         self.engine = self.context.live.engine();
         Ok(())
+    }
+}
+
+/// Which key of `server.limits` limits the size of a body.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum BodyLimit {
+    /// For any caller, including an unauthenticated one.
+    Request,
+    /// For an admin's API call.
+    Admin,
+    /// For an admin's import.
+    Import,
+}
+
+impl BodyLimit {
+    fn key_and_size(self, limits: &Limits) -> (&'static str, ByteSize) {
+        match self {
+            Self::Request => ("request_body", limits.request_body),
+            Self::Admin => ("admin_body", limits.admin_body),
+            Self::Import => ("import_body", limits.import_body),
+        }
     }
 }
 

@@ -1,3 +1,5 @@
+//! `Color`, the accent colour of the pages.
+
 use std::{fmt, str::FromStr};
 
 use schemars::JsonSchema;
@@ -17,7 +19,7 @@ impl Default for Color {
 }
 
 impl Color {
-    /// Black or white, whichever stands out more. One of them always meets WCAG's ratio of 4.5.
+    /// Black or white, whichever has more contrast with this colour. One of them always meets the WCAG ratio of 4.5.
     pub fn legible_text(self) -> Self {
         let [red, green, blue] = self.0.map(|channel| match f64::from(channel) / 255.0 {
             dark @ ..=0.04045 => dark / 12.92,

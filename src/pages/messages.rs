@@ -1,4 +1,4 @@
-//! The pages' words, by language.
+//! The pages' translations, in the Fluent format.
 
 use std::collections::BTreeMap;
 
@@ -11,45 +11,52 @@ pub const ENGLISH: &str = "en";
 const BUILT_IN: [(&str, &str); 2] =
     [(ENGLISH, include_str!("languages/en.ftl")), ("nl", include_str!("languages/nl.ftl"))];
 
+/// The messages of every built-in and configured language.
 pub struct Translations {
-    /// By tag, as `fallbacks` writes it.
+    /// By language tag, in lowercase and with hyphens.
     bundles: BTreeMap<String, FluentBundle<FluentResource>>,
     pub default: String,
 }
 
-/// `en_US_east` gives `en-us-east`, `en-us` and `en`.
+/// The normalised tag and its shorter forms: `en_US_east` gives `en-us-east`, `en-us` and `en`.
 pub fn language_fallbacks(tag: &str) -> impl Iterator<Item = String> + use<> {
     const LONGEST_TAG: usize = 35;
     let tag = tag[..tag.floor_char_boundary(LONGEST_TAG)].trim().to_lowercase().replace('_', "-");
     std::iter::successors(Some(tag), |tag| Some(tag.rsplit_once('-')?.0.to_owned()))
 }
 
+/// The ids of all built-in messages.
 pub fn english_ids() -> impl Iterator<Item = &'static str> {
     BUILT_IN[0].1.lines().filter_map(|line| Some(line.split_once(" = ")?.0))
 }
 
+fn line_number(source: &str, byte_offset: usize) -> usize {
+    source.bytes().take(byte_offset).filter(|byte| *byte == b'\n').count() + 1
+}
+
 impl Translations {
+    /// `added` maps language tags to Fluent sources. Their messages override the built-in ones.
     pub fn new(added: &BTreeMap<String, String>, default: &str) -> Result<Self, Violation> {
         let mut bundles = BTreeMap::new();
         for (tag, source) in
             BUILT_IN.into_iter().chain(added.iter().map(|(tag, source)| (tag.as_str(), source.as_str())))
         {
             let refuse =
-                |problem: String, remedy| Violation::error("pages.languages", problem, remedy).at_item(tag);
+                |message: String, remedy| Violation::error("pages.languages", message, remedy).at_item(tag);
             let is_tag = |tag: &String| tag.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
             let language =
                 language_fallbacks(tag).last().and_then(|primary| primary.parse::<LanguageIdentifier>().ok());
             let Some((key, language)) = language_fallbacks(tag).next().filter(is_tag).zip(language) else {
                 return Err(refuse(format!("{tag:?} is no language tag"), "write it as in de or pt-BR"));
             };
+
             let resource = FluentResource::try_new(source.to_owned()).map_err(|(_, errors)| {
-                let fault = errors.first().map(|error| {
-                    (source.bytes().take(error.pos.start).filter(|byte| *byte == b'\n').count() + 1, error)
-                });
-                let fault =
-                    fault.map(|(line, error)| format!(" at line {line}: {error}")).unwrap_or_default();
+                let location = match errors.first() {
+                    Some(error) => format!(" at line {}: {error}", line_number(source, error.pos.start)),
+                    None => String::new(),
+                };
                 refuse(
-                    format!("the file for {tag:?} is not Fluent{fault}"),
+                    format!("the file for {tag:?} is not valid Fluent{location}"),
                     "write each message as `id = text`",
                 )
             })?;
@@ -57,6 +64,7 @@ impl Translations {
             bundle.set_use_isolating(false);
             bundle.add_resource_overriding(resource);
         }
+
         let Some(default) = language_fallbacks(default).find(|tag| bundles.contains_key(tag)) else {
             let remedy = "use en or nl, or add its file under `languages`";
             return Err(Violation::error(
@@ -77,13 +85,15 @@ impl Translations {
         candidates.find(|tag| self.bundles.contains_key(tag)).unwrap_or_else(|| self.default.clone())
     }
 
-    /// A message that a language lacks, or gets wrong, comes from the default language or from English.
+    /// Formats a message. If it is missing or broken in `language`, it comes from the default language or from
+    /// English.
     pub fn format(&self, language: &str, id: &str, arguments: &[(&str, String)]) -> Option<String> {
         let arguments: FluentArgs<'_> =
             arguments.iter().map(|(name, value)| (*name, value.as_str())).collect();
         let mut tags = [language, &self.default, ENGLISH].into_iter().flat_map(language_fallbacks);
         tags.find_map(|tag| {
-            let (bundle, mut errors) = (self.bundles.get(&tag)?, Vec::new());
+            let bundle = self.bundles.get(&tag)?;
+            let mut errors = Vec::new();
             let text = bundle.format_pattern(bundle.get_message(id)?.value()?, Some(&arguments), &mut errors);
             errors.is_empty().then(|| text.into_owned())
         })

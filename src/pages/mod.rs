@@ -1,5 +1,7 @@
-//! The pages that people see: templates, words and style. Those of a login load nothing but a client's logo,
-//! and of them only `form_post` runs a script.
+//! The HTML pages: templates, translations and style.
+//!
+//! The login pages load nothing except a client's logo, and only `form_post` runs a script. The console's scripts are
+//! in `console/`.
 
 pub mod assets;
 mod color;
@@ -29,7 +31,8 @@ use messages::Translations;
 
 const STYLE: &str = include_str!("style.css");
 const SUBMIT_SCRIPT: &str = "document.forms[0].submit()";
-/// With trusted types and no policy for them, a script cannot turn text into markup.
+/// The console's extra CSP directives. With Trusted Types required and no policy allowed, a script cannot turn text
+/// into markup.
 const CONSOLE_POLICY: &str = "script-src 'self'; connect-src 'self'; form-action 'self'; frame-ancestors 'none'; \
     require-trusted-types-for 'script'; trusted-types 'none'";
 const TEMPLATES: [(&str, &str); 8] = [
@@ -43,14 +46,16 @@ const TEMPLATES: [(&str, &str); 8] = [
     ("icon", include_str!("templates/icon.html")),
 ];
 
-/// What the config changes, with its files read.
+/// The settings of `server.pages`, with their files read.
 pub struct Branding {
     pub name: String,
     /// A `data:` URI.
     pub logo: Option<String>,
     pub color: Color,
     pub stylesheet: String,
+    /// The sources of replaced templates, by name.
     pub templates: BTreeMap<String, String>,
+    /// The Fluent sources of added or changed languages, by tag.
     pub languages: BTreeMap<String, String>,
     pub default_language: String,
 }
@@ -69,6 +74,7 @@ impl Default for Branding {
     }
 }
 
+/// The compiled templates, translations and style that render a `Page`.
 pub struct Theme {
     templates: Environment<'static>,
     messages: Arc<Translations>,
@@ -80,6 +86,7 @@ impl Theme {
         let messages = Arc::new(Translations::new(&branding.languages, &branding.default_language)?);
         let style = style(&branding)?;
         let style_hash = csp_hash_source(&style);
+
         let mut templates = Environment::new();
         templates.set_auto_escape_callback(|_| AutoEscape::Html);
         templates.add_global("style", Value::from_safe_string(style));
@@ -88,19 +95,11 @@ impl Theme {
             "brand",
             context! {name => branding.name, logo => branding.logo.map(Value::from_safe_string)},
         );
-        let words = messages.clone();
+        let translations = messages.clone();
         templates.add_function("t", move |state: &State<'_, '_>, id: &str, arguments: Kwargs| {
-            let language = state.lookup("language").unwrap_or_default();
-            let arguments =
-                arguments.args().map(|name| Ok((name, arguments.get::<Value>(name)?.to_string())));
-            let arguments = arguments.collect::<Result<Vec<_>, minijinja::Error>>()?;
-            words.format(language.as_str().unwrap_or_default(), id, &arguments).ok_or_else(|| {
-                minijinja::Error::new(
-                    minijinja::ErrorKind::InvalidOperation,
-                    format!("there is no message {id:?}"),
-                )
-            })
+            translate(&translations, state, id, &arguments)
         });
+
         let names = TEMPLATES.map(|(name, _)| name);
         if let Some(unknown) = branding.templates.keys().find(|name| !names.contains(&name.as_str())) {
             let message = format!("there is no template {unknown:?}");
@@ -114,15 +113,16 @@ impl Theme {
         templates
             .add_template("console", include_str!("templates/console.html"))
             .map_err(|error| broken_template(&error))?;
+
         let theme = Self { templates, messages, style_hash };
-        // A fault that only rendering shows must fail the reload, not the logins after it.
+        // Some errors show only on rendering. They must fail the reload, not the logins that follow it.
         for sample in Page::samples() {
             theme.render(&sample, messages::ENGLISH).map_err(|error| broken_template(&error))?;
         }
         Ok(theme)
     }
 
-    /// The first of `wanted` that there are words for, or else the default.
+    /// The first language in `wanted` that has translations, or else the default language.
     pub fn choose_language<'w>(&self, wanted: impl IntoIterator<Item = &'w str>) -> String {
         self.messages.choose(wanted)
     }
@@ -135,17 +135,18 @@ impl Theme {
         &self.messages.default
     }
 
-    /// It has no `form-action`, which browsers also apply to the redirect to the client.
+    /// The page's CSP. The login pages have no `form-action`, because browsers also apply it to the redirect to the
+    /// client.
     pub fn content_security_policy(&self, page: &Page) -> String {
         let has_logo = matches!(page, Page::Consent(consent) if consent.logo_url.is_some());
-        let last = match page {
+        let page_directives = match page {
             Page::FormPost { .. } => format!("script-src {}", csp_hash_source(SUBMIT_SCRIPT)),
             Page::Console(_) => CONSOLE_POLICY.into(),
             _ => "frame-ancestors 'none'".into(),
         };
         let own_style = if matches!(page, Page::Console(_)) { " 'self'" } else { "" };
         format!(
-            "default-src 'none'; style-src {}{own_style}; img-src data:{}; font-src data:; base-uri 'none'; {last}",
+            "default-src 'none'; style-src {}{own_style}; img-src data:{}; font-src data:; base-uri 'none'; {page_directives}",
             self.style_hash,
             if has_logo { " https:" } else { "" }
         )
@@ -156,6 +157,24 @@ impl Theme {
     }
 }
 
+/// The templates' function `t(id, name=value)`. It formats a message in the page's language.
+fn translate(
+    translations: &Translations,
+    state: &State<'_, '_>,
+    id: &str,
+    arguments: &Kwargs,
+) -> Result<String, minijinja::Error> {
+    let language = state.lookup("language").unwrap_or_default();
+    let mut values = Vec::new();
+    for name in arguments.args() {
+        values.push((name, arguments.get::<Value>(name)?.to_string()));
+    }
+    translations.format(language.as_str().unwrap_or_default(), id, &values).ok_or_else(|| {
+        minijinja::Error::new(minijinja::ErrorKind::InvalidOperation, format!("there is no message {id:?}"))
+    })
+}
+
+/// The CSP source expression that allows an inline script or style with this text.
 fn csp_hash_source(text: &str) -> String {
     format!("'sha256-{}'", STANDARD.encode(sha256(text.as_bytes())))
 }
@@ -164,12 +183,13 @@ fn style(branding: &Branding) -> Result<String, Violation> {
     if branding.stylesheet.to_lowercase().contains("</style") {
         return Err(Violation::error(
             "pages.stylesheet",
-            "the stylesheet holds `</style`",
-            "write CSS alone",
+            "the stylesheet contains `</style`",
+            "remove it; the file may contain only CSS",
         ));
     }
-    // A checkout may have CRLF, which a browser drops before it hashes.
-    let (built_in, color) = (STYLE.replace('\r', ""), branding.color);
+    // A checkout may have CRLF line endings. A browser removes the CR before it computes the CSP hash.
+    let built_in = STYLE.replace('\r', "");
+    let color = branding.color;
     Ok(format!(
         ":root{{--accent:{color};--on-accent:{}}}\n{built_in}{}",
         color.legible_text(),
@@ -178,7 +198,10 @@ fn style(branding: &Branding) -> Result<String, Violation> {
 }
 
 fn broken_template(error: &minijinja::Error) -> Violation {
-    let finding =
-        Violation::error("pages.templates", format!("a template is broken: {error}"), "mend it at that line");
-    finding.at_item(error.name().unwrap_or_default())
+    let violation = Violation::error(
+        "pages.templates",
+        format!("a template is broken: {error}"),
+        "fix the template at that line",
+    );
+    violation.at_item(error.name().unwrap_or_default())
 }

@@ -1,9 +1,10 @@
-//! What each template is given. Replaced templates rely on these names.
+//! The variables of each template. Operators' own templates rely on these field names, so do not rename them.
 
 use serde::Serialize;
 
 use super::messages::english_ids;
 
+/// A page to render. The variant selects the template.
 #[derive(Serialize)]
 #[serde(untagged)]
 pub enum Page {
@@ -16,19 +17,22 @@ pub enum Page {
     Console(ConsolePage),
 }
 
+/// A form's target and hidden fields.
 #[derive(Default, Serialize)]
 pub struct PageForm {
     pub action: String,
-    /// Names and values.
+    /// The names and values of the hidden fields.
     pub hidden: Vec<(&'static str, String)>,
 }
 
+/// A link. Its label is text or the id of a message, depending on the page.
 #[derive(Default, Serialize)]
 pub struct PageLink {
     pub url: String,
     pub label: String,
 }
 
+/// The variables of the `login` template.
 #[derive(Default, Serialize)]
 pub struct LoginPage {
     pub client: Option<String>,
@@ -36,17 +40,18 @@ pub struct LoginPage {
     pub form: Option<PageForm>,
     pub username: String,
     pub providers: Vec<PageLink>,
-    /// The id of a message.
+    /// The id of a message to show, such as `notice-wrong-password`.
     pub notice: Option<&'static str>,
 }
 
+/// The variables of the `consent` template.
 #[derive(Default, Serialize)]
 pub struct ConsentPage {
     pub client: String,
     pub username: String,
-    /// Where the user is sent next. Unlike its name, a client cannot make this up.
+    /// Where the user is redirected. A client can choose any name, but cannot fake this.
     pub destination: String,
-    /// In place of a destination: what the user must see on their device.
+    /// In the device flow, the code that the user must see on their device. It replaces `destination`.
     pub user_code: Option<String>,
     pub can_remember: bool,
     pub description: Option<String>,
@@ -61,6 +66,7 @@ pub struct ConsentPage {
     pub notice: Option<&'static str>,
 }
 
+/// One scope on the consent page.
 #[derive(Default, Serialize)]
 pub struct ScopeLine {
     pub name: String,
@@ -68,24 +74,27 @@ pub struct ScopeLine {
     pub icon: String,
     pub value: Option<String>,
     pub value_description: Option<String>,
-    /// It cannot be unticked.
+    /// The user cannot deselect the scope.
     pub required: bool,
 }
 
+/// The variables of the `device` template.
 #[derive(Default, Serialize)]
 pub struct DevicePage {
-    /// It is sent by GET.
+    /// This form is submitted by GET.
     pub form: PageForm,
     pub user_code: String,
     pub notice: Option<&'static str>,
 }
 
+/// The variables of the `logout` template, which asks for confirmation.
 #[derive(Default, Serialize)]
 pub struct LogoutPage {
     pub username: String,
     pub form: PageForm,
 }
 
+/// The variables of the `message` template, which shows an error or a confirmation.
 #[derive(Default, Serialize)]
 pub struct MessagePage {
     /// Selects the messages `<kind>-title` and `<kind>-text`.
@@ -94,12 +103,12 @@ pub struct MessagePage {
     /// Its label is the id of a message.
     pub link: Option<PageLink>,
     pub account_url: Option<String>,
-    /// For whoever the user asks for help.
+    /// The technical description of an error, for support staff.
     pub detail: Option<String>,
     pub request_id: Option<String>,
 }
 
-/// Its template cannot be replaced, since the scripts rely on it.
+/// The variables of the `console` template. Operators cannot replace that template, because the scripts rely on it.
 #[derive(Serialize)]
 pub struct ConsolePage {
     /// `admin` or `account`.
@@ -127,12 +136,13 @@ impl Page {
         }
     }
 
-    /// A response has nothing to click on, and that to `prompt=none` may go to a hidden frame.
+    /// Only `form_post` may be framed. It has nothing to click, and a `prompt=none` request may run in a hidden
+    /// frame.
     pub fn may_be_framed(&self) -> bool {
         matches!(self, Self::FormPost { .. })
     }
 
-    /// Each page with every optional part, and without.
+    /// Samples for testing the templates at load: each page with and without its optional parts, and each message.
     pub(super) fn samples() -> impl Iterator<Item = Self> {
         let messages = english_ids()
             .filter_map(|id| id.strip_suffix("-text"))

@@ -1,4 +1,4 @@
-//! Who may call. Roles are read from the config of the moment, on every call.
+//! Authenticates and authorizes the callers of the JSON APIs. Roles are read from the current config on every call.
 
 use http::{Method, StatusCode, header};
 
@@ -24,15 +24,18 @@ pub enum ApiAccess {
     AdminWithBasic,
 }
 
+/// The caller of a JSON API: a user, a client, or a client that acts for a user. It is empty if the operation does
+/// not authenticate.
 #[derive(Default)]
 pub struct Principal {
     pub user: Option<User>,
     pub is_admin: bool,
-    /// The client whose token this is. `None` for a person's browser or password.
+    /// The record id and client id of the token's client. `None` if a user authenticated with a cookie or a password.
     pub client: Option<(RecordId, String)>,
 }
 
 impl Principal {
+    /// The user's `sub`, or else the client id.
     pub fn name(&self) -> &str {
         self.user
             .as_ref()
@@ -46,32 +49,42 @@ fn forbidden(description: &str) -> HttpError {
     HttpError { status: StatusCode::FORBIDDEN, refusal: Refusal::new(ErrorCode::AccessDenied, description) }
 }
 
+/// Authenticates the caller, and checks that `access` admits them.
 pub async fn authorize(request: &Request, access: ApiAccess) -> Result<Principal, HttpError> {
     if matches!(access, ApiAccess::Open | ApiAccess::Registration) {
         return Ok(Principal::default());
     }
     let principal = authenticate(request, access).await?;
     if !principal.is_admin && access != ApiAccess::User {
-        let problem = forbidden("this takes the role admin, and of a token the scope grantry.admin");
+        let error =
+            forbidden("this operation needs the role admin; a token also needs the scope grantry.admin");
         return Err(HttpError {
-            refusal: problem.refusal.because(format!("{:?} is no admin here", principal.name())),
-            ..problem
+            refusal: error.refusal.because(format!("{:?} is not an admin", principal.name())),
+            ..error
         });
     }
     Ok(principal)
 }
 
+/// Tries an access token, then Basic credentials if `access` allows them, and then the browser's session.
 async fn authenticate(request: &Request, access: ApiAccess) -> Result<Principal, HttpError> {
-    let (engine, none) = (request.engine(), Parameters::default());
-    let (sent, now) = (request.client_request(&none)?, engine.services.clock.now());
-    let of_person = |user: User| Principal { is_admin: user.is_admin(now), user: Some(user), client: None };
+    let engine = request.engine();
+    let now = engine.services.clock.now();
+    let no_parameters = Parameters::default();
+    let sent = request.client_request(&no_parameters)?;
     let credentials = |scheme| sent.authorization.and_then(|header| basic::strip_scheme(scheme, header));
+    let user_principal =
+        |user: User| Principal { is_admin: user.is_admin(now), user: Some(user), client: None };
+
     if credentials("Bearer").or(credentials("DPoP")).is_some() {
         let token = bearer::validate_for_own_apis(engine, &sent, now).await?;
-        let (is_admin, user) = (token.claims.has_scope(ADMIN_SCOPE), token.user.clone());
+        let user = token.user.clone();
+        let is_admin = token.claims.has_scope(ADMIN_SCOPE);
         let is_account = token.claims.has_scope(ACCOUNT_SCOPE) && user.is_some();
         if !is_admin && !is_account {
-            return Err(forbidden("the scope grantry.account is for a user's token"));
+            return Err(forbidden(
+                "the scope grantry.account works only in a user's token, and this token has no user",
+            ));
         }
         return Ok(Principal {
             user,
@@ -79,14 +92,18 @@ async fn authenticate(request: &Request, access: ApiAccess) -> Result<Principal,
             client: Some((token.client.binding.id, token.client.client_id.clone())),
         });
     }
-    if let Some(encoded) = credentials("Basic").filter(|_| access == ApiAccess::AdminWithBasic) {
+
+    if access == ApiAccess::AdminWithBasic
+        && let Some(encoded) = credentials("Basic")
+    {
         let user = user_by_basic(engine, encoded, request.caller(), now).await?;
         // A browser remembers Basic credentials, and sends them with another site's form.
         if request.headers.contains_key(header::ORIGIN) && !is_same_origin(request) {
             return Err(forbidden("the request comes from another site"));
         }
-        return Ok(of_person(user));
+        return Ok(user_principal(user));
     }
+
     let Some(user) = browser::signed_in_user(request, now).await? else {
         return Err(Refusal::new(
             ErrorCode::NoToken,
@@ -99,17 +116,18 @@ async fn authenticate(request: &Request, access: ApiAccess) -> Result<Principal,
             "a write with a cookie must come from this server's own pages, or send X-Requested-With",
         ));
     }
-    Ok(of_person(user))
+    Ok(user_principal(user))
 }
 
-/// No other site can forge the first two headers, or add the third without a preflight that would fail.
+/// Whether the request is safe from CSRF. Another site cannot forge `Sec-Fetch-Site` or `Origin`. It cannot add
+/// `X-Requested-With` either, because the preflight would fail.
 fn is_same_origin(request: &Request) -> bool {
     let text = |name: &str| request.headers.get(name).map(|value| value.to_str().unwrap_or_default());
-    let own =
+    let issuer_origin =
         url::Url::parse(request.engine().issuer().as_str()).map(|url| url.origin().ascii_serialization());
     match (text("sec-fetch-site"), text("origin")) {
         (Some(site), _) => site == "same-origin",
-        (None, Some(origin)) => own.is_ok_and(|own| own == origin),
+        (None, Some(origin)) => issuer_origin.is_ok_and(|issuer_origin| issuer_origin == origin),
         (None, None) => text("x-requested-with").is_some(),
     }
 }

@@ -1,4 +1,4 @@
-//! A user's own applications and logins.
+//! The signed-in user's authorized applications and sessions, for the account page.
 
 use http::{Method, StatusCode};
 use schemars::JsonSchema;
@@ -38,7 +38,7 @@ pub fn operations() -> Vec<ApiOperation> {
             Method::GET,
             "/api/sessions",
             ApiAccess::User,
-            "List the user's logins, the newest first",
+            "List the user's sessions, newest first",
             list_sessions,
         )
         .gives::<Vec<SessionBody>>(),
@@ -46,7 +46,7 @@ pub fn operations() -> Vec<ApiOperation> {
             Method::DELETE,
             "/api/sessions/{sid}",
             ApiAccess::User,
-            "End a login, as signing out there would",
+            "End a session, as a logout in that browser would",
             end_session,
         ),
     ]
@@ -72,18 +72,19 @@ async fn withdraw(call: ApiCall) -> HandlerResult {
 #[schemars(rename = "Login")]
 struct SessionBody {
     sid: String,
-    /// This request has its cookie.
+    /// Whether this is the session of the request's own cookie.
     current: bool,
     created_at: Timestamp,
     expires_at: Timestamp,
-    /// These two are as they were at the login.
+    /// The IP address at the time of the login.
     ip: Option<String>,
+    /// The browser's `User-Agent` at the time of the login.
     user_agent: Option<String>,
     #[serde(skip)]
     key: Digest,
 }
 
-/// A user's logins, the newest first and a page at a time.
+/// Reads a user's unexpired sessions one page at a time, newest first.
 struct SessionPager {
     /// The key of the session whose cookie the request has.
     current_key: Option<Digest>,
@@ -93,8 +94,8 @@ struct SessionPager {
 impl SessionPager {
     fn new(call: &ApiCall) -> Self {
         let directory = call.engine().directory(call.engine().services.clock.now());
-        let own = browser::session_secret(&call.request).map(|secret| directory.session_key(&secret));
-        Self { current_key: own, before: i64::MAX }
+        let current_key = browser::session_secret(&call.request).map(|secret| directory.session_key(&secret));
+        Self { current_key, before: i64::MAX }
     }
 
     async fn next(
@@ -107,11 +108,12 @@ impl SessionPager {
         let sessions = directory.store.sessions_of_user(&user.binding, self.before, directory.now).await?;
         let Some((last, ..)) = sessions.last() else { return Ok(None) };
         self.before = *last;
-        let mut logins = Vec::new();
+
+        let mut page = Vec::new();
         for (_, key, session) in sessions {
             let expires_at = directory.session_expiry(&session, user);
             if directory.now < expires_at {
-                logins.push(SessionBody {
+                page.push(SessionBody {
                     sid: session.public_id,
                     current: self.current_key == Some(key),
                     created_at: session.created_at,
@@ -122,16 +124,16 @@ impl SessionPager {
                 });
             }
         }
-        Ok(Some(logins))
+        Ok(Some(page))
     }
 }
 
 async fn list_sessions(call: ApiCall) -> HandlerResult {
-    let mut logins = SessionPager::new(&call);
-    list::array(call, |viewer, mut list| async move {
-        while let Some(page) = logins.next(&viewer.engine, viewer.user()).await? {
-            for login in page {
-                list.push(login).await?;
+    let mut pager = SessionPager::new(&call);
+    list::array(call, |context, mut list| async move {
+        while let Some(page) = pager.next(&context.engine, context.user()).await? {
+            for session in page {
+                list.push(session).await?;
             }
         }
         Ok(list)
@@ -139,22 +141,22 @@ async fn list_sessions(call: ApiCall) -> HandlerResult {
     .await
 }
 
-/// The login that the path names.
+/// The user's session whose `sid` is in the path.
 async fn find_session(call: &ApiCall) -> Result<SessionBody, AdminError> {
-    let mut logins = SessionPager::new(call);
-    while let Some(page) = logins.next(call.engine(), call.user()).await? {
-        if let Some(login) = page.into_iter().find(|login| login.sid == call.path_parameter) {
-            return Ok(login);
+    let mut pager = SessionPager::new(call);
+    while let Some(page) = pager.next(call.engine(), call.user()).await? {
+        if let Some(session) = page.into_iter().find(|session| session.sid == call.path_parameter) {
+            return Ok(session);
         }
     }
     Err(AdminError::NotFound("login"))
 }
 
 async fn end_session(call: ApiCall) -> HandlerResult {
-    let login = find_session(&call).await?;
+    let session = find_session(&call).await?;
     let services = &call.engine().services;
     let event =
-        call.actor().event("session.end", call.principal.name(), services.clock.now()).detail(login.sid);
-    services.store.with_audit_events([event]).end_session(login.key).await?;
+        call.actor().event("session.end", call.principal.name(), services.clock.now()).detail(session.sid);
+    services.store.with_audit_events([event]).end_session(session.key).await?;
     Ok(reply::empty(StatusCode::OK))
 }

@@ -1,4 +1,4 @@
-//! An admitted call, and the reading of what it sent.
+//! `ApiCall`, which the handlers of the JSON APIs receive, and the parsing of its query and body.
 
 use std::sync::Arc;
 
@@ -8,7 +8,10 @@ use serde::de::DeserializeOwned;
 use super::access::Principal;
 use crate::{
     admin::AdminError,
-    http::{reply::HttpError, request::Request},
+    http::{
+        reply::HttpError,
+        request::{BodyLimit, Request},
+    },
     identity::User,
     model::{Client, redact_json_error},
     oauth::{Engine, Refusal},
@@ -16,15 +19,16 @@ use crate::{
     telemetry::Actor,
 };
 
+/// A request to a JSON API whose caller has passed the access check.
 pub struct ApiCall {
     pub request: Request,
-    /// What stands for the path's placeholder.
+    /// The percent-decoded value of the path's placeholder. It is empty if the path has none.
     pub path_parameter: String,
     pub principal: Principal,
 }
 
-/// What is left of a call while its reply is written. It does not count in `limits.concurrent_requests`, so
-/// slow readers take nobody's place.
+/// The part of an `ApiCall` that remains while a list is streamed. It does not count towards
+/// `limits.concurrent_requests`, so slow readers cannot block other requests.
 pub struct ListContext {
     pub engine: Arc<Engine>,
     pub principal: Principal,
@@ -37,14 +41,14 @@ impl ListContext {
     }
 }
 
-/// Lists are whole unless a query narrows them.
+/// The `after`, `limit` and `q` parameters of a list in id order. Without them, the whole list is returned.
 pub struct Paging {
     pub after: i64,
     pub limit: usize,
     search: String,
 }
 
-/// A page of a list that only grows at one end.
+/// The `before`, `limit` and `q` parameters of a log, which is listed newest first.
 pub struct NewestFirstPaging {
     pub before: i64,
     pub limit: u64,
@@ -64,8 +68,13 @@ impl ApiCall {
         self.principal.user.as_ref()
     }
 
+    /// The caller as the audit trail records it.
     pub fn actor(&self) -> Actor {
-        let through = self.user().and(self.principal.client.as_ref()).map(|(_, id)| id.clone());
+        // A client that acts for a user is recorded as `through`.
+        let through = match (self.user(), &self.principal.client) {
+            (Some(_), Some((_, client_id))) => Some(client_id.clone()),
+            _ => None,
+        };
         Actor { through, ..self.request.caller().as_actor(self.principal.name(), "api") }
     }
 
@@ -73,13 +82,13 @@ impl ApiCall {
         ListContext { actor: self.actor(), engine: self.request.into_engine(), principal: self.principal }
     }
 
-    /// A query parameter that is `true` or `false`. One that is misspelt or has no value is refused, since a
-    /// `dry_run` that counted as absent would do the real thing.
+    /// Reads a boolean query parameter. A misspelt name or a missing value is refused: a `dry_run` that counted as
+    /// absent would perform the real operation.
     pub fn flag(&self, name: &str) -> Result<Option<bool>, Refusal> {
         let query = self.request.query();
         let invalid = || Refusal::invalid_request(format!("{name} must be true or false"));
-        if let Some(mistake) = query.hint_for_missing(name) {
-            return Err(Refusal::invalid_request(mistake));
+        if let Some(hint) = query.hint_for_missing(name) {
+            return Err(Refusal::invalid_request(hint));
         }
         if self.request.query_has_bare(name) {
             return Err(invalid());
@@ -87,18 +96,15 @@ impl ApiCall {
         query.get(name)?.map(str::parse).transpose().map_err(|_| invalid())
     }
 
+    /// The path parameter as an integer id.
     pub fn id(&self) -> Result<i64, AdminError> {
         self.path_parameter.parse().map_err(|_| AdminError::NotFound("id"))
     }
 
+    /// Reads and parses the JSON body.
     pub async fn json<T: DeserializeOwned>(&mut self) -> Result<T, HttpError> {
-        let limits = self.engine().settings().limits;
-        let (key, limit) = if self.principal.is_admin {
-            ("admin_body", limits.admin_body)
-        } else {
-            ("request_body", limits.request_body)
-        };
-        parse_json(&self.request.body(key, limit).await?)
+        let limit = if self.principal.is_admin { BodyLimit::Admin } else { BodyLimit::Request };
+        parse_json(&self.request.body(limit).await?)
     }
 
     fn number(&self, name: &str) -> Result<Option<i64>, Refusal> {
@@ -125,7 +131,7 @@ impl ApiCall {
 }
 
 impl Paging {
-    /// Whether the search finds an item of this name.
+    /// Whether `name` contains the search text, ignoring case.
     pub fn matches(&self, name: &str) -> bool {
         self.search.is_empty() || name.to_lowercase().contains(&self.search)
     }
@@ -135,6 +141,7 @@ impl Paging {
     }
 }
 
+/// Parses a JSON object. A byte order mark and trailing commas are accepted.
 pub fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T, HttpError> {
     let malformed = |cause: String| {
         HttpError::invalid_request(
@@ -143,23 +150,26 @@ pub fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T, HttpError> {
         )
     };
     let body = without_trailing_commas(body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body));
-    // serde would fill a struct's fields from an array, in their order.
+    // serde would also accept an array, and fill a struct's fields from it in order.
     if body.trim_ascii_start().first() != Some(&b'{') {
         return Err(malformed("it is not an object".into()));
     }
-    serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_slice(&body))
-        .map_err(|error| malformed(format!("at {}: {}", error.path(), redact_json_error(error.inner()))))
-        .and_then(|value| {
-            serde_json::from_slice::<serde::de::IgnoredAny>(&body)
-                .map(|_| value)
-                .map_err(|cause| malformed(cause.to_string()))
-        })
+
+    let value = serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_slice(&body))
+        .map_err(|error| malformed(format!("at {}: {}", error.path(), redact_json_error(error.inner()))))?;
+    // The call above stops at the end of the object. This one refuses anything after it.
+    serde_json::from_slice::<serde::de::IgnoredAny>(&body).map_err(|cause| malformed(cause.to_string()))?;
+    Ok(value)
 }
 
-/// The admin API's own examples have one before a closing brace.
+/// Replaces trailing commas with spaces. The examples in MITREid Connect's API documentation have one.
 fn without_trailing_commas(json: &[u8]) -> Vec<u8> {
-    let (mut clean, mut in_string, mut is_escaped) = (json.to_vec(), false, false);
-    let (mut comma, mut follows_value) = (None, false);
+    let mut clean = json.to_vec();
+    let mut in_string = false;
+    let mut is_escaped = false;
+    // The index of the previous byte, if that was a comma after a value.
+    let mut comma = None;
+    let mut follows_value = false;
     for (index, byte) in json.iter().enumerate().filter(|(_, byte)| !byte.is_ascii_whitespace()) {
         if let (Some(at), b'}' | b']') = (comma.take(), byte) {
             clean[at] = b' ';

@@ -12,7 +12,7 @@ use crate::{
 };
 
 pub fn operations() -> Vec<ApiOperation> {
-    const SUMMARY: &str = "Read one as YAML";
+    const SUMMARY: &str = "Read the object as config YAML";
     let operation = |path, summary, kind| {
         ApiOperation::new(Method::GET, path, ApiAccess::Admin, summary, move |call| export(call, kind))
             .gives::<AsConfig>()
@@ -28,7 +28,7 @@ pub fn operations() -> Vec<ApiOperation> {
 
 #[derive(Serialize, JsonSchema)]
 struct AsConfig {
-    /// As a file would declare it, with a generated secret in place of its own.
+    /// The object as a config file would declare it. Its secret is replaced by a generated one.
     yaml: String,
 }
 

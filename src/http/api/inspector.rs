@@ -1,4 +1,4 @@
-//! Any token, by its value. That travels in the body, and so stays out of proxies' logs.
+//! Lets an admin inspect or revoke any token by its value. The value is sent in the body, so proxies do not log it.
 
 use http::{Method, StatusCode};
 use schemars::JsonSchema;
@@ -12,8 +12,9 @@ use crate::{
 };
 
 pub fn operations() -> Vec<ApiOperation> {
-    const INSPECT: &str = "Say what a token is, and why it is or is not good; counts no use";
-    const REVOKE: &str = "Revoke a token; a refresh token or a code takes its grant along";
+    const INSPECT: &str =
+        "Describe a token and why it is valid or invalid; this does not count towards its usage limit";
+    const REVOKE: &str = "Revoke a token; revoking a refresh token or a code also revokes its grant";
     vec![
         ApiOperation::new(Method::POST, "/api/tokens/inspect", ApiAccess::Admin, INSPECT, inspect)
             .takes::<TokenValueBody>()
@@ -29,14 +30,17 @@ struct TokenValueBody {
 }
 
 async fn inspect(mut call: ApiCall) -> HandlerResult {
-    let (TokenValueBody { token }, engine) = (call.json().await?, call.engine());
+    let TokenValueBody { token } = call.json().await?;
+    let engine = call.engine();
     Ok(reply::json(&inspect::inspect(engine, &token, engine.services.clock.now()).await?))
 }
 
 async fn revoke(mut call: ApiCall) -> HandlerResult {
-    let (TokenValueBody { token }, engine) = (call.json().await?, call.engine());
-    match inspect::revoke(engine, &token, &call.actor(), engine.services.clock.now()).await? {
-        true => Ok(reply::empty(StatusCode::OK)),
-        false => Err(AdminError::NotFound("token").into()),
+    let TokenValueBody { token } = call.json().await?;
+    let engine = call.engine();
+    let was_found = inspect::revoke(engine, &token, &call.actor(), engine.services.clock.now()).await?;
+    if !was_found {
+        return Err(AdminError::NotFound("token").into());
     }
+    Ok(reply::empty(StatusCode::OK))
 }

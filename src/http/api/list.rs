@@ -1,4 +1,4 @@
-//! Streaming a JSON list. A reader costs a few chunks of memory, however long the list and however slow the reader.
+//! Streams a JSON list. Each reader costs a few chunks of memory, however long the list or slow the reader is.
 
 use std::{
     io,
@@ -35,7 +35,7 @@ enum ListChunk {
     Failed(Box<HttpError>),
 }
 
-/// Takes the items of a list, no faster than the reader takes them.
+/// Serializes the items of a list into the response. `push` waits while the reader is behind.
 pub struct ListWriter {
     chunks: mpsc::Sender<ListChunk>,
     /// How long the reader may leave a chunk waiting.
@@ -45,7 +45,7 @@ pub struct ListWriter {
 }
 
 impl ListWriter {
-    /// How many items it has taken.
+    /// The number of items pushed so far.
     pub fn count(&self) -> usize {
         self.count
     }
@@ -76,8 +76,10 @@ where
     array_in_envelope(ListEnvelope { start: "[".into(), end: "]".into() }, call, fill).await
 }
 
-/// A failure in the first chunk gets its own status. A later one breaks the reply off, so that no caller takes
-/// part of a list for all of it.
+/// Like `array`, with other JSON text around the items.
+///
+/// An error before the first chunk is full gets a normal error response. A later error aborts the response, so that
+/// the caller cannot mistake part of the list for all of it.
 pub async fn array_in_envelope<Filling>(
     envelope: ListEnvelope,
     call: ApiCall,
@@ -87,24 +89,23 @@ where
     Filling: Future<Output = Result<ListWriter, HttpError>> + Send + 'static,
 {
     let ListEnvelope { start, end } = envelope;
-    let patience = call.engine().settings().limits.body_time.duration();
+    let send_timeout = call.engine().settings().limits.body_time.duration();
     let request_id = call.request.caller().request_id.clone();
     let (sender, mut chunks) = mpsc::channel(1);
-    let list =
-        ListWriter { chunks: sender.clone(), send_timeout: patience, buffer: start.into_bytes(), count: 0 };
+    let list = ListWriter { chunks: sender.clone(), send_timeout, buffer: start.into_bytes(), count: 0 };
     let filling = fill(call.into_list_context(), list);
     tokio::spawn(async move {
         let last = match filling.await {
             Ok(list) => ListChunk::Last([list.buffer, end.into_bytes()].concat()),
-            Err(problem) => ListChunk::Failed(Box::new(problem)),
+            Err(error) => ListChunk::Failed(Box::new(error)),
         };
-        // A caller that has gone needs no end.
-        let _ = sender.send_timeout(last, patience).await;
+        // Sending fails only if the caller has gone or stopped reading.
+        let _ = sender.send_timeout(last, send_timeout).await;
     });
     let response = match chunks.recv().await {
         Some(ListChunk::Last(whole)) => whole.into_response(),
         Some(ListChunk::More(first)) => streamed(first, chunks, request_id),
-        Some(ListChunk::Failed(problem)) => return Err(*problem),
+        Some(ListChunk::Failed(error)) => return Err(*error),
         None => return Err(Refusal::server_error("the list ended without an answer").into()),
     };
     Ok(reply::no_store(reply::with_header(response, header::CONTENT_TYPE, "application/json")))
@@ -122,8 +123,8 @@ fn streamed(first: Vec<u8>, mut chunks: mpsc::Receiver<ListChunk>, request_id: S
                 is_complete = true;
                 Ok(bytes)
             }
-            Some(ListChunk::Failed(problem)) => {
-                tracing::warn!(request_id, reason = problem.refusal.reason, "a list was broken off");
+            Some(ListChunk::Failed(error)) => {
+                tracing::warn!(request_id, reason = error.refusal.reason, "a list was broken off");
                 Err(io::Error::other("the list failed"))
             }
             None => Err(io::Error::other("the list was read too slowly")),

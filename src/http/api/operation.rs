@@ -27,9 +27,9 @@ pub type QueryParameter = (&'static str, &'static str, &'static str);
 
 /// The query parameters that [`ApiCall::paging`] reads.
 pub const PAGING: &[QueryParameter] = &[
-    ("limit", "integer", "The most items to give. Default: all."),
+    ("limit", "integer", "The maximum number of items. Default: all."),
     ("after", "integer", "Only items with a higher id."),
-    ("q", "string", "Only items whose names hold this text, in any case."),
+    ("q", "string", "Only items whose names contain this text, ignoring case."),
 ];
 
 /// [`PAGING`] for a list that can contain secrets or token values.
@@ -42,7 +42,7 @@ pub const PAGING_AND_REVEAL: &[QueryParameter] = &[
 
 /// The query parameters that [`ApiCall::newest_first_paging`] reads.
 pub const NEWEST_FIRST: &[QueryParameter] = &[
-    ("limit", "integer", "The most items to give, up to 1000. Default: 100."),
+    ("limit", "integer", "The maximum number of items, up to 1000. Default: 100."),
     ("before", "integer", "Only items with a lower id."),
     ("q", "string", "Only items with this text."),
 ];
@@ -158,7 +158,7 @@ fn describe_access(access: ApiAccess) -> (&'static str, Value) {
     match access {
         ApiAccess::Open => ("Anybody.", json!([])),
         ApiAccess::Registration => (
-            "Whom server.registration admits; afterwards, the registration access token.",
+            "To register, the callers that server.registration allows. Afterwards, the holder of the registration access token.",
             json!([{"bearer": []}, {}]),
         ),
         ApiAccess::User => (
@@ -167,7 +167,7 @@ fn describe_access(access: ApiAccess) -> (&'static str, Value) {
         ),
         ApiAccess::Admin => ("An admin's browser, or a token with grantry.admin.", json!([{"bearer": []}])),
         ApiAccess::AdminWithBasic => (
-            "A local admin by Basic, an admin's browser, or a token with grantry.admin.",
+            "A local admin with Basic credentials, an admin's browser, or a token with grantry.admin.",
             json!([{"basic": []}, {"bearer": []}]),
         ),
     }

@@ -26,6 +26,7 @@ use crate::{
     http::{
         cors::CorsPolicy,
         reply::{self, ErrorFormat, HttpError},
+        request::BodyLimit,
         route::{HandlerResult, Route},
     },
     model::{ADMIN_SCOPE, Client, JsonObject, ObjectKind, Record, grant_type},
@@ -69,7 +70,7 @@ fn operations(registrant: Registrant, collection: &'static str, item: &'static s
         })
         .takes::<RegistrationSchema>()
         .gives::<RegistrationSchema>(),
-        ApiOperation::new(Method::DELETE, item, ACCESS, "End a registration", move |call| {
+        ApiOperation::new(Method::DELETE, item, ACCESS, "Delete a registration", move |call| {
             delete(call, registrant)
         })
         .with_status(StatusCode::NO_CONTENT),
@@ -84,7 +85,8 @@ fn error_response(mut error: HttpError) -> Response {
     error.into()
 }
 
-/// Describes the keys of a client that it may set itself.
+/// The OpenAPI schema of a registration: the client keys that a client may set itself, and the fields of the
+/// response.
 struct RegistrationSchema;
 
 impl JsonSchema for RegistrationSchema {
@@ -94,19 +96,23 @@ impl JsonSchema for RegistrationSchema {
 
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {
         let client = Client::json_schema(generator);
-        let keys = Registrant::Client.metadata_keys().iter().copied();
-        let own = keys.map(|key| (key.to_owned(), client.as_value()["properties"][key].clone()));
-        let texts =
-            ["scope", "client_id", "client_secret", "registration_access_token", "registration_client_uri"];
-        let times = ["client_id_issued_at", "client_secret_expires_at"];
-        let others = texts.map(|key| (key, "string")).into_iter().chain(times.map(|key| (key, "integer")));
-        let properties: JsonObject =
-            own.chain(others.map(|(key, kind)| (key.to_owned(), json!({"type": kind})))).collect();
+        let mut properties = JsonObject::new();
+        for &key in Registrant::Client.metadata_keys() {
+            properties.insert(key.to_owned(), client.as_value()["properties"][key].clone());
+        }
+        for key in
+            ["scope", "client_id", "client_secret", "registration_access_token", "registration_client_uri"]
+        {
+            properties.insert(key.to_owned(), json!({"type": "string"}));
+        }
+        for key in ["client_id_issued_at", "client_secret_expires_at"] {
+            properties.insert(key.to_owned(), json!({"type": "integer"}));
+        }
         json_schema!({"type": "object", "properties": properties})
     }
 }
 
-/// RFC 7591 section 3.2.2.
+/// Maps an error to the codes of RFC 7591 section 3.2.2.
 fn registration_error(error: AdminError) -> HttpError {
     let code = match error {
         AdminError::InvalidRedirect(_) | AdminError::Banned(BanReason::Blacklisted(_)) => {
@@ -135,41 +141,43 @@ fn bearer_token(call: &ApiCall) -> Result<String, HttpError> {
 }
 
 async fn read_metadata(call: &mut ApiCall) -> Result<JsonObject, HttpError> {
-    let limit = call.engine().settings().limits.request_body;
-    let body = call.request.body("request_body", limit).await?;
+    let body = call.request.body(BodyLimit::Request).await?;
     parse_json(&body)
-        .map_err(|problem| registration_error(AdminError::Invalid(problem.refusal.description.clone())))
+        .map_err(|error| registration_error(AdminError::Invalid(error.refusal.description.clone())))
 }
 
-/// Gives the name of who registers, if they have one.
+/// Checks that the caller may register, and returns its name for the audit trail. The name is empty for an
+/// unauthenticated caller. Only admins and holders of an initial access token are exempt from the quota.
 async fn authorize_registration(call: &ApiCall) -> Result<String, HttpError> {
-    let (engine, now) = (call.engine(), call.engine().services.clock.now());
-    match (engine.settings().registration.mode, bearer_token(call)) {
-        (RegistrationMode::Closed, _) => Err(HttpError {
-            status: StatusCode::FORBIDDEN,
-            refusal: Refusal::new(ErrorCode::AccessDenied, "server.registration.mode is closed"),
-        }),
-        (RegistrationMode::Open, Err(_)) => Ok(consume_quota(call).await.map(|()| String::new())?),
-        (_, token) => {
-            let token = token?;
-            let initial = engine
-                .setup
-                .initial_tokens
-                .find(token.as_bytes(), &engine.services.vault, |one| one.is_unexpired(now))
-                .await?;
-            if !initial.is_some_and(|initial| initial.is_unexpired(now)) {
-                let none = Parameters::default();
-                let claims = bearer::validate_for_own_apis(engine, &call.request.client_request(&none)?, now)
-                    .await?
-                    .claims;
-                if !claims.has_scope(ADMIN_SCOPE) {
-                    consume_quota(call).await?;
-                }
-                return Ok(claims.sub);
-            }
-            Ok("an initial token".into())
+    let engine = call.engine();
+    let now = engine.services.clock.now();
+    let token = match (engine.settings().registration.mode, bearer_token(call)) {
+        (RegistrationMode::Closed, _) => {
+            let refusal = Refusal::new(ErrorCode::AccessDenied, "server.registration.mode is closed");
+            return Err(HttpError { status: StatusCode::FORBIDDEN, refusal });
         }
+        (RegistrationMode::Open, Err(_)) => {
+            consume_quota(call).await?;
+            return Ok(String::new());
+        }
+        (_, token) => token?,
+    };
+
+    let initial_tokens = &engine.setup.initial_tokens;
+    let initial = initial_tokens
+        .find(token.as_bytes(), &engine.services.vault, |initial| initial.is_unexpired(now))
+        .await?;
+    if initial.is_some_and(|initial| initial.is_unexpired(now)) {
+        return Ok("an initial token".into());
     }
+
+    let no_parameters = Parameters::default();
+    let request = call.request.client_request(&no_parameters)?;
+    let claims = bearer::validate_for_own_apis(engine, &request, now).await?.claims;
+    if !claims.has_scope(ADMIN_SCOPE) {
+        consume_quota(call).await?;
+    }
+    Ok(claims.sub)
 }
 
 async fn consume_quota(call: &ApiCall) -> Result<(), Refusal> {
@@ -177,16 +185,18 @@ async fn consume_quota(call: &ApiCall) -> Result<(), Refusal> {
 }
 
 async fn register(mut call: ApiCall, registrant: Registrant) -> HandlerResult {
-    let by = call.request.caller().as_actor(&authorize_registration(&call).await?, "registration");
+    let actor = call.request.caller().as_actor(&authorize_registration(&call).await?, "registration");
     let metadata = read_metadata(&mut call).await?;
-    let (record, token) =
-        registration::register(call.live(), &by, registrant, &metadata).await.map_err(registration_error)?;
+    let (record, token) = registration::register(call.live(), &actor, registrant, &metadata)
+        .await
+        .map_err(registration_error)?;
     let mut response = client_information(&call, &record, &token, Disclosure::FOR_NEW_SECRET)?;
     *response.status_mut() = StatusCode::CREATED;
     Ok(response)
 }
 
-/// An unknown client and a wrong token look alike (RFC 7592 section 2.1).
+/// Checks the registration access token, and returns the client's record and the token. An unknown client and a wrong
+/// token get the same error (RFC 7592 section 2.1).
 async fn authenticate_client(
     call: &mut ApiCall,
     registrant: Registrant,
@@ -195,12 +205,10 @@ async fn authenticate_client(
     call.request.catch_up_for_client(&call.path_parameter).await;
     let record =
         registration::find_by_registration_token(call.engine(), registrant, &call.path_parameter, &token);
-    Ok((
-        record.ok_or_else(|| {
-            Refusal::new(ErrorCode::InvalidToken, "this is not the registration access token of that client")
-        })?,
-        token,
-    ))
+    let record = record.ok_or_else(|| {
+        Refusal::new(ErrorCode::InvalidToken, "this is not the registration access token of that client")
+    })?;
+    Ok((record, token))
 }
 
 fn client_as_actor(call: &ApiCall) -> Actor {
@@ -236,7 +244,7 @@ async fn delete(mut call: ApiCall, registrant: Registrant) -> HandlerResult {
     Ok(reply::empty(StatusCode::NO_CONTENT))
 }
 
-/// RFC 7591 section 3.2.1, RFC 7592 section 3.
+/// The client information response (RFC 7591 section 3.2.1, RFC 7592 section 3).
 fn client_information(call: &ApiCall, record: &Record, token: &str, disclosure: Disclosure) -> HandlerResult {
     let client = client_of(record).ok_or(AdminError::not_found(ObjectKind::Client))?;
     let route = if client.protected_resource { "resource" } else { "register" };
@@ -253,17 +261,22 @@ fn client_information(call: &ApiCall, record: &Record, token: &str, disclosure: 
         "redirect_uris": [],
         "response_types": if client.grant_types.contains(grant_type::AUTHORIZATION_CODE) { &["code"][..] } else { &[] },
     });
-    // Clients take an empty text for a value. An empty list stays, since its absence would stand for the default.
+    // Empty strings are left out, because clients would treat them as values. An empty list stays, because its
+    // absence would mean the default.
     if !client.scopes.is_empty() {
         body["scope"] = client.scopes.iter().map(String::as_str).collect::<Vec<_>>().join(" ").into();
     }
-    let own = json!(client);
-    let keys = Registrant::Client.metadata_keys().iter().copied();
-    for key in keys.filter(|key| own.get(key).is_some_and(|value| value != "")) {
-        body[key] = own[key].clone();
+    let stored = json!(client);
+    for &key in Registrant::Client.metadata_keys() {
+        if let Some(value) = stored.get(key)
+            && value != ""
+        {
+            body[key] = value.clone();
+        }
     }
     if let Some(secret) = disclosure.reveal(call.engine(), record)? {
-        (body["client_secret"], body["client_secret_expires_at"]) = (secret.into(), 0.into());
+        body["client_secret"] = secret.into();
+        body["client_secret_expires_at"] = 0.into();
     }
     Ok(reply::json(&body))
 }

@@ -1,4 +1,4 @@
-//! What an admin reads to learn how the server fares.
+//! Read-only views for admins: the server's status, signing keys, activity, audit trail and recent refusals.
 
 use http::Method;
 use schemars::JsonSchema;
@@ -19,8 +19,12 @@ use crate::{
     telemetry::AuditEvent,
 };
 
-const REFUSALS_QUERY: &[QueryParameter] =
-    &[NEWEST_FIRST[0], NEWEST_FIRST[1], NEWEST_FIRST[2], ("client_id", "string", "Only this client's.")];
+const REFUSALS_QUERY: &[QueryParameter] = &[
+    NEWEST_FIRST[0],
+    NEWEST_FIRST[1],
+    NEWEST_FIRST[2],
+    ("client_id", "string", "Only the refusals of this client."),
+];
 
 pub fn operations() -> Vec<ApiOperation> {
     const STATUS: &str =
@@ -88,8 +92,9 @@ async fn audit(call: ApiCall) -> HandlerResult {
 }
 
 async fn refusals(call: ApiCall) -> HandlerResult {
-    let (page, query, services) =
-        (call.newest_first_paging()?, call.request.query(), &call.engine().services);
+    let page = call.newest_first_paging()?;
+    let query = call.request.query();
+    let services = &call.engine().services;
     let found = services.store.refusals(
         page.search.as_deref(),
         query.get("client_id")?,

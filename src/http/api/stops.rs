@@ -19,9 +19,11 @@ use crate::{
 };
 
 pub fn operations() -> Vec<ApiOperation> {
-    const DISABLE: &str = "Stop it and its tokens, until it is enabled; no reload undoes this";
+    const DISABLE: &str =
+        "Disable the client or user and its tokens until it is enabled again; a reload does not undo this";
     const ENABLE: &str = "Undo `disable`; the tokens that have not expired work again";
-    const REVOKE: &str = "End all its tokens and approvals for good, and a user's logins";
+    const REVOKE: &str =
+        "Permanently revoke all tokens and approvals of the client or user, and end a user's sessions";
     const USAGE: &str = "A client's state, last use and live tokens";
     let on_client = |path, summary, action| {
         ApiOperation::new(Method::POST, path, ApiAccess::Admin, summary, move |call| {

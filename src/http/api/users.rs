@@ -14,8 +14,8 @@ use crate::{
 
 const USERS_QUERY: &[QueryParameter] = &[
     NEWEST_FIRST[0],
-    ("after", "string", "The last `sub` of the page before."),
-    ("q", "string", "Only users whose names or claims hold this text, in any case."),
+    ("after", "string", "The last `sub` of the previous page."),
+    ("q", "string", "Only users whose names or claims contain this text, ignoring case."),
 ];
 
 pub fn operations() -> Vec<ApiOperation> {

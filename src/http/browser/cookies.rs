@@ -1,5 +1,7 @@
-//! The three kinds of cookie: a session's, the browser key that forms and upstream logins are bound to, and the
-//! one that shows who has signed in with this browser before.
+//! Grantry's three kinds of cookie:
+//!
+//! The session cookie has the session's secret. A browser key is a random value to which CSRF tokens and upstream
+//! logins are bound. The known-browser cookie shows which users have signed in with this browser before.
 
 use std::sync::OnceLock;
 
@@ -8,18 +10,22 @@ use http::{HeaderMap, HeaderValue, header};
 
 use crate::{crypto::Purpose, http::request::Request, model::random};
 
+/// The most browser keys that are read from one request.
+const MAX_BROWSER_KEYS: usize = 16;
 const KNOWN_BROWSER: &str = "known";
 const KNOWN_BROWSER_LIFETIME: Duration = Duration::days(365);
 
+/// The cookies of a request, and those that its response will set.
 pub struct Cookies {
     prefix: String,
     path: String,
     is_secure: bool,
     session: Option<String>,
-    /// Names and values. Tabs that open together each draw a key, so each key has a name of its own.
+    /// The names and values of the browser keys. Tabs that open together each generate a key, so each key has its own
+    /// name.
     browser_keys: Vec<(String, String)>,
     new_browser_key: OnceLock<(String, String)>,
-    /// Empty to remove it.
+    /// The session cookie to set. An empty value removes the cookie.
     new_session: OnceLock<String>,
     known_browser: Option<String>,
     new_known_browser: OnceLock<String>,
@@ -27,18 +33,19 @@ pub struct Cookies {
 
 impl Cookies {
     pub fn from_request(request: &Request) -> Self {
-        const MOST_KEYS: usize = 16;
         let issuer = request.engine().issuer();
-        // RFC 6265bis section 4.1.3: with these, a neighbouring host or plain HTTP cannot plant one.
+        // With these prefixes, a sibling host or a plain HTTP page cannot set the cookie (RFC 6265bis section 4.1.3).
         let guard = match (issuer.is_https(), issuer.path()) {
             (false, _) => "",
             (true, "") => "__Host-",
             (true, _) => "__Secure-",
         };
-        // Cookies know no ports, so the name tells two servers on one host apart.
+        // Cookies are not separated by port, so the name must distinguish two servers on one host.
         let server = hex::encode(&request.engine().services.vault.digest(Purpose::Cookie, b"name").0[..3]);
         let prefix = format!("{guard}grantry_{server}_");
-        let (mut session, mut browser_keys) = (None, Vec::new());
+
+        let mut session = None;
+        let mut browser_keys = Vec::new();
         let mut known_browser = None;
         for line in request.headers.get_all(header::COOKIE) {
             for cookie in Cookie::split_parse(String::from_utf8_lossy(line.as_bytes()))
@@ -50,13 +57,14 @@ impl Cookies {
                     Some(KNOWN_BROWSER) if known_browser.is_none() => {
                         known_browser = Some(cookie.value().to_owned());
                     }
-                    Some(name) if name.starts_with("key_") && browser_keys.len() < MOST_KEYS => {
+                    Some(name) if name.starts_with("key_") && browser_keys.len() < MAX_BROWSER_KEYS => {
                         browser_keys.push((name.to_owned(), cookie.value().to_owned()));
                     }
                     _ => {}
                 }
             }
         }
+
         let path = if issuer.path().is_empty() { "/" } else { issuer.path() }.to_owned();
         Self {
             prefix,
@@ -83,7 +91,7 @@ impl Cookies {
         self.set_session(String::new());
     }
 
-    /// Empty if the browser sent none.
+    /// The known-browser cookie, or an empty string if the browser sent none.
     pub fn known_browser(&self) -> &str {
         self.known_browser.as_deref().unwrap_or_default()
     }
@@ -92,16 +100,19 @@ impl Cookies {
         self.new_known_browser.get_or_init(|| value);
     }
 
-    /// One that the browser has, or is given with this reply.
+    /// A key that the browser sent, or else a new one that the response will set.
     pub fn browser_key(&self) -> &str {
-        let draw = || (format!("key_{}", hex::encode(rand::random::<[u8; 4]>())), random::secret());
-        &self.browser_keys.first().unwrap_or_else(|| self.new_browser_key.get_or_init(draw)).1
+        let generate = || (format!("key_{}", hex::encode(rand::random::<[u8; 4]>())), random::secret());
+        let (_, key) =
+            self.browser_keys.first().unwrap_or_else(|| self.new_browser_key.get_or_init(generate));
+        key
     }
 
     pub fn sent_browser_keys(&self) -> impl Iterator<Item = &str> {
         self.browser_keys.iter().map(|(_, value)| value.as_str())
     }
 
+    /// Adds the `Set-Cookie` headers for the cookies that changed.
     pub fn write(&self, headers: &mut HeaderMap) {
         if let Some((name, key)) = self.new_browser_key.get() {
             self.append(headers, name, key, None);
@@ -120,7 +131,8 @@ impl Cookies {
             .path(&self.path)
             .http_only(true)
             .secure(self.is_secure)
-            // Strict would withhold them when an application or a provider sends the user here.
+            // With `Strict`, the browser would withhold the cookies when a client or a provider redirects the user
+            // here.
             .same_site(SameSite::Lax)
             .build();
         cookie.set_max_age(max_age);

@@ -1,16 +1,19 @@
+//! Chooses the language of a page.
+
 use http::{HeaderMap, header};
 
 use crate::{oauth::Parameters, pages::Theme};
 
-/// `language`, then `ui_locales`, then `Accept-Language`.
-pub fn choose(theme: &Theme, asked: &Parameters, headers: &HeaderMap) -> String {
+/// The first supported language in the `language` parameter, `ui_locales` or `Accept-Language`, in that order.
+pub fn choose(theme: &Theme, parameters: &Parameters, headers: &HeaderMap) -> String {
     let accepted =
         headers.get(header::ACCEPT_LANGUAGE).and_then(|value| value.to_str().ok()).unwrap_or_default();
-    let named = asked.all("language").chain(asked.all("ui_locales").flat_map(str::split_whitespace));
+    let named =
+        parameters.all("language").chain(parameters.all("ui_locales").flat_map(str::split_whitespace));
     theme.choose_language(named.chain(by_preference(accepted)))
 }
 
-/// RFC 9110 section 12.5.4.
+/// The tags of an `Accept-Language` header, highest weight first (RFC 9110 section 12.5.4).
 fn by_preference(accepted: &str) -> impl Iterator<Item = &str> {
     let weighed = accepted.split(',').map(|item| match item.split_once(';') {
         Some((tag, weight)) => {

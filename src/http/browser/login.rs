@@ -112,7 +112,7 @@ pub async fn offer_providers(
 ) -> BrowserResult {
     match selectable_providers(request, authorization).as_slice() {
         [] => Err(BrowserError::no_provider(Refusal::no_provider(
-            "no provider with a login is open to this request, and no trusted proxy named a user",
+            "this request allows no identity provider with a login page, and no trusted proxy sent a user",
         ))),
         [only] if only.kind == ProviderKind::Oidc => upstream::begin(request, only, authorization).await,
         _ => Ok(page(request, authorization, None)),
@@ -155,7 +155,7 @@ async fn submit(request: &BrowserRequest) -> BrowserResult {
     }
     if allowed_providers(request, authorization).iter().all(|provider| provider.kind != ProviderKind::Local) {
         return Err(BrowserError::no_provider(Refusal::no_provider(
-            "the provider `local` is not open to this request",
+            "this request does not allow the provider `local`, so a password cannot be used",
         )));
     }
 

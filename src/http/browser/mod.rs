@@ -1,8 +1,7 @@
 //! The routes that a user's browser visits: authorization, login, consent, device codes, logout and the console.
 //!
 //! A handler reads a `BrowserRequest`, works out a `BrowserResult`, and passes that to `BrowserRequest::finish`.
-//! The server stores nothing about an authorization request while the user signs in with a password or consents.
-//! The request travels in the pages' links and forms, and each step validates it again.
+//! The parameters of an authorization request travel in the pages' links and forms, and each step validates them again.
 
 mod authorize;
 mod consent;

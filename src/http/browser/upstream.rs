@@ -78,7 +78,7 @@ async fn send_to_provider(
     // has expired, must not use up that address's quota.
     if is_subresource_request(&request.http.headers) {
         return Err(Refusal::invalid_request(
-            "signing in takes a page of its own, not a frame or a call in one",
+            "a login at an identity provider must start in a top-level page, not in a frame or a script's request",
         )
         .into());
     }

@@ -1,4 +1,5 @@
-//! The endpoints at which a client leaves a request for its user.
+//! The endpoints at which a client starts an authorization without a browser: pushed authorization requests (RFC
+//! 9126) and device authorization (RFC 8628).
 
 use http::StatusCode;
 

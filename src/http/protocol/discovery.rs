@@ -1,4 +1,4 @@
-//! What anybody may read: metadata and public keys.
+//! The public documents: the server's metadata (RFC 8414, OpenID Connect Discovery) and public keys.
 
 use http::header;
 
@@ -12,7 +12,7 @@ use crate::{
     plugin::{PluginCallError, RpcError},
 };
 
-/// A reload can add a key or a grant type at any moment.
+/// Caches must revalidate, because a reload can add a key or a grant type at any moment.
 const ALWAYS_REVALIDATE: &str = "no-cache";
 
 pub async fn metadata(request: Request) -> HandlerResult {

@@ -53,7 +53,7 @@ pub fn device_authorization(schemas: &mut SchemaGenerators) -> Value {
 
 pub fn gateway_check(_: &mut SchemaGenerators) -> Value {
     let mut operation =
-        operation("Decide whether a call may reach an API; any method will do", "bearer", None);
+        operation("Decide whether a call may reach an API; every HTTP method is accepted", "bearer", None);
     operation["parameters"] = json!([
         {"name": "api", "in": "path", "required": true, "schema": {"type": "string"}},
         {"name": "clientid", "in": "header", "description": "A client's API key.", "schema": {"type": "string"}},

@@ -150,7 +150,8 @@ pub fn head_size(request: &http::Request<Incoming>) -> usize {
 
 pub fn headers_too_large(limits: &Limits) -> HttpError {
     let limit = limits.request_headers;
-    let description =
-        format!("the headers are larger than server.limits.request_headers ({limit}), or more than 100");
+    let description = format!(
+        "the headers are larger than server.limits.request_headers ({limit}), or there are more than 100"
+    );
     HttpError::invalid_request(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE, description)
 }

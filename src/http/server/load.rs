@@ -1,4 +1,5 @@
-//! How much this process has taken on. Past a limit it says so at once, and does not answer everybody late.
+//! Load shedding: counts connections, requests and buffered bytes against `server.limits`. Over a limit the server
+//! answers 503 at once, instead of answering every request late.
 
 use std::{
     fmt::Display,
@@ -16,37 +17,41 @@ use crate::{
     telemetry::METRICS,
 };
 
+/// The current load of this process, over all listeners.
 #[derive(Default)]
 pub struct Load {
     pub connections: LimitCounter,
-    /// Of HTTP/2. They are counted like connections, and apart from them.
+    /// HTTP/2 streams. `limits.connections` applies to them separately.
     pub streams: LimitCounter,
     pub requests: LimitCounter,
-    /// Bytes of large requests, which slow senders could otherwise pile up.
+    /// The buffered bytes of large heads and bodies. Without a limit, slow senders could exhaust memory.
     buffered: LimitCounter,
     is_draining: AtomicBool,
 }
 
-/// So much of a head, and of a body, is any request's due.
+/// The first bytes of each head and each body do not count as buffered.
 const UNCOUNTED_BYTES: usize = 8 << 10;
 
 impl Load {
-    /// Makes room for a head or body that has grown to `size`. `held` keeps it.
-    pub fn reserve_buffer(&self, held: &mut Option<LoadPermit>, size: usize, most: ByteSize) -> Option<()> {
-        // In steps, or with the budget full each further byte would shed a request that was already let in.
+    /// Grows `permit` to cover a head or body of `size` bytes. Returns false if the budget is used up.
+    pub fn reserve_buffer(&self, permit: &mut Option<LoadPermit>, size: usize, limit: ByteSize) -> bool {
+        // Reserve in steps. Otherwise, with the budget full, each further byte would shed an admitted request.
         let needed = clamp_to_counter(size.saturating_sub(UNCOUNTED_BYTES).next_multiple_of(UNCOUNTED_BYTES));
-        if needed > held.as_ref().map_or(0, |share| share.1) {
-            *held = None;
-            *held = Some(self.buffered.try_acquire_many(needed, buffer_limit(most))?);
+        if needed <= permit.as_ref().map_or(0, |permit| permit.amount) {
+            return true;
         }
-        Some(())
+        // Release the old reservation first, so that it does not count against the new one.
+        *permit = None;
+        *permit = self.buffered.try_acquire_many(needed, buffer_limit(limit));
+        permit.is_some()
     }
 
-    /// For a size that is only announced, which takes no room.
-    pub fn has_buffer_space(&self, size: usize, most: ByteSize) -> bool {
-        size <= UNCOUNTED_BYTES || self.buffered.count() < buffer_limit(most).get()
+    /// Whether a body of this declared size could be buffered now. This reserves nothing.
+    pub fn has_buffer_space(&self, size: usize, limit: ByteSize) -> bool {
+        size <= UNCOUNTED_BYTES || self.buffered.count() < buffer_limit(limit).get()
     }
 
+    /// Whether the server is shutting down.
     pub fn is_draining(&self) -> bool {
         self.is_draining.load(Ordering::Relaxed)
     }
@@ -56,53 +61,62 @@ impl Load {
     }
 }
 
-/// Far enough below the end of a tally that it cannot wrap.
+/// Limits an amount to 1 GiB, so that a counter cannot overflow.
 fn clamp_to_counter(bytes: usize) -> u32 {
     u32::try_from(bytes).unwrap_or(u32::MAX).min(1 << 30)
 }
 
-fn buffer_limit(most: ByteSize) -> NonZero<u32> {
-    NonZero::new(clamp_to_counter(most.0)).unwrap_or(NonZero::<u32>::MIN)
+fn buffer_limit(limit: ByteSize) -> NonZero<u32> {
+    NonZero::new(clamp_to_counter(limit.0)).unwrap_or(NonZero::<u32>::MIN)
 }
 
+/// Counts the units of a limited resource that are in use.
 #[derive(Default)]
 pub struct LimitCounter(Arc<AtomicU32>);
 
-/// Takes back its part of a tally when it is dropped.
-pub struct LoadPermit(Arc<AtomicU32>, u32);
+/// An amount that is added to a `LimitCounter`, and subtracted again on drop.
+pub struct LoadPermit {
+    counter: Arc<AtomicU32>,
+    amount: u32,
+}
 
 impl LimitCounter {
     pub fn count(&self) -> u32 {
         self.0.load(Ordering::Relaxed)
     }
 
-    pub fn try_acquire(&self, most: NonZero<u32>) -> Option<LoadPermit> {
-        self.try_acquire_many(1, most)
+    pub fn try_acquire(&self, limit: NonZero<u32>) -> Option<LoadPermit> {
+        self.try_acquire_many(1, limit)
     }
 
-    /// The last one in may go over, so that nothing is too large to be let in at all.
-    fn try_acquire_many(&self, part: u32, most: NonZero<u32>) -> Option<LoadPermit> {
-        let before = self.0.fetch_add(part, Ordering::Relaxed);
-        Some(LoadPermit(self.0.clone(), part)).filter(|_| before < most.get())
+    /// Succeeds while the counter is below the limit, even if the amount takes it over. Otherwise a large request
+    /// could never be admitted.
+    fn try_acquire_many(&self, amount: u32, limit: NonZero<u32>) -> Option<LoadPermit> {
+        let before = self.0.fetch_add(amount, Ordering::Relaxed);
+        let permit = LoadPermit { counter: self.0.clone(), amount };
+        // Over the limit, dropping the permit subtracts the amount again.
+        if before < limit.get() { Some(permit) } else { None }
     }
 }
 
 impl LoadPermit {
-    /// Stops counting for as long as the result is kept.
+    /// Takes this permit out of the count until the returned guard is dropped.
     pub fn suspend(&self) -> Self {
-        self.0.fetch_sub(self.1, Ordering::Relaxed);
-        Self(self.0.clone(), self.1.wrapping_neg())
+        self.counter.fetch_sub(self.amount, Ordering::Relaxed);
+        // Dropping a permit for the negative amount adds the amount back.
+        Self { counter: self.counter.clone(), amount: self.amount.wrapping_neg() }
     }
 }
 
 impl Drop for LoadPermit {
     fn drop(&mut self) {
-        self.0.fetch_sub(self.1, Ordering::Relaxed);
+        self.counter.fetch_sub(self.amount, Ordering::Relaxed);
     }
 }
 
-pub fn overloaded(limit: &'static str, most: impl Display) -> HttpError {
-    METRICS.shed.with_label_values(&[limit]).inc();
-    Refusal::new(ErrorCode::Overloaded, format!("the server is at server.limits.{limit} ({most}); try again"))
-        .into()
+/// Counts a shed request, and returns its 503. `key` is the key of `server.limits` that was reached.
+pub fn overloaded(key: &'static str, limit: impl Display) -> HttpError {
+    METRICS.shed.with_label_values(&[key]).inc();
+    let description = format!("the server is at server.limits.{key} ({limit}); try again");
+    Refusal::new(ErrorCode::Overloaded, description).into()
 }

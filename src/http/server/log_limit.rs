@@ -1,4 +1,5 @@
-//! A line for each request of a flood would fill the disk, and take the time that turning it away is to save.
+//! Rate-limits the log lines of shed requests. A line for each request of a flood would fill the disk, and would cost
+//! the time that shedding is meant to save.
 
 use std::{
     num::NonZero,
@@ -16,7 +17,7 @@ static LIMITER: LazyLock<DefaultDirectRateLimiter> =
     LazyLock::new(|| RateLimiter::direct(Quota::per_second(LINES_PER_SECOND)));
 static SUPPRESSED: AtomicU64 = AtomicU64::new(0);
 
-/// If there may be a line now, says how many were left out since the last.
+/// Returns `None` if the line must be suppressed. Otherwise returns how many were suppressed since the last line.
 pub fn try_acquire() -> Option<u64> {
     if LIMITER.check().is_ok() {
         return Some(SUPPRESSED.swap(0, Ordering::Relaxed));

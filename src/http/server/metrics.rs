@@ -1,4 +1,4 @@
-//! `/metrics`. The gauges that tell of the engine are worked out for each scrape.
+//! The `/metrics` endpoint. The gauges that describe the engine are computed on each scrape.
 
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
@@ -18,11 +18,11 @@ use crate::{
     telemetry::METRICS,
 };
 
-/// When secrets end, in order, under the engine of the last scrape. Its lock also keeps two scrapes from seeing
-/// each other's gauges half set.
+/// Caches the sorted expiry times of secrets for the engine of the last scrape. The lock also keeps one scrape from
+/// seeing the gauges that another has half set.
 static SECRET_EXPIRIES: Mutex<(Weak<Engine>, Vec<Timestamp>)> = Mutex::new((Weak::new(), Vec::new()));
 
-/// The headers by which a proxy shows that it has passed a request on.
+/// Headers that show that a proxy forwarded the request.
 const PROXY_HEADERS: [&str; 6] =
     ["forwarded", "via", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip"];
 
@@ -54,7 +54,7 @@ fn require_token(request: &Request, engine: &Engine, wanted: Digest) -> Result<(
     Ok(())
 }
 
-/// A proxy has a private address too, and passes on the requests of anybody.
+/// Accepts only a direct caller with a private address. A proxy has one too, but forwards anybody's requests.
 fn require_private_caller(request: &Request) -> Result<(), HttpError> {
     let has_proxy_header = PROXY_HEADERS.iter().any(|name| request.headers.contains_key(*name));
     let is_from_trusted_proxy = request.trusted_proxy_headers().is_some();
@@ -66,31 +66,35 @@ fn require_private_caller(request: &Request) -> Result<(), HttpError> {
     Ok(())
 }
 
-/// One that was replaced is meant to end.
+/// The sorted expiry times of the secrets of clients and users. A replaced secret is meant to expire, and is left
+/// out.
 fn secret_expiries(engine: &Engine) -> Vec<Timestamp> {
-    let holders = ObjectKind::TOKEN_OWNERS.into_iter().flat_map(|kind| engine.registry.records.all(kind));
-    let secrets =
-        holders.flat_map(|record| &record.declared.credentials).filter(|one| one.replaced_at.is_none());
-    let mut ends: Vec<_> = secrets.filter_map(|one| one.expires).collect();
-    ends.sort_unstable();
-    ends
+    let owners = ObjectKind::TOKEN_OWNERS.into_iter().flat_map(|kind| engine.registry.records.all(kind));
+    let secrets = owners.flat_map(|record| &record.declared.credentials);
+    let mut expiries: Vec<_> =
+        secrets.filter(|secret| secret.replaced_at.is_none()).filter_map(|secret| secret.expires).collect();
+    expiries.sort_unstable();
+    expiries
 }
 
-fn update_gauges(request: &Request, engine: &Engine, secret_ends: &[Timestamp]) {
-    let (status, now) = (request.live().status(), engine.services.clock.now());
+fn update_gauges(request: &Request, engine: &Engine, secret_expiries: &[Timestamp]) {
+    let status = request.live().status();
+    let now = engine.services.clock.now();
     METRICS.set_all(|all| &all.build, [(env!("CARGO_PKG_VERSION"), 1)]);
     METRICS.set_all(|all| &all.revision, status.revision.map(|revision| (revision, 1)));
     let states = [("ok", ConfigState::Ok), ("waiting", ConfigState::Waiting), ("error", ConfigState::Error)];
     METRICS.set_all(|all| &all.config, states.map(|(name, state)| (name, i64::from(state == status.config))));
     METRICS.set(|all| &all.restart_pending, status.restart.len());
     METRICS.set(|all| &all.connections, request.load().connections.count());
+
     let workers = engine
         .setup
         .plugins
         .iter()
         .filter_map(|plugin| Some((&plugin.name, plugin.health().running_workers?.cast_signed())));
     METRICS.set_all(|all| &all.plugin_workers, workers);
-    let coming = &secret_ends[secret_ends.partition_point(|end| *end <= now)..];
+
+    let coming = &secret_expiries[secret_expiries.partition_point(|end| *end <= now)..];
     METRICS.set(
         |all| &all.secrets_expiring,
         coming.partition_point(|end| *end <= now + Credential::EXPIRY_WARNING_PERIOD),
@@ -99,6 +103,7 @@ fn update_gauges(request: &Request, engine: &Engine, secret_ends: &[Timestamp]) 
         Some(next) => METRICS.set(|all| &all.next_secret_expiry, next.0),
         None => METRICS.next_secret_expiry.reset(),
     }
+
     let signing = signing_keys::list(engine.keys.stored(), &engine.setup.supplied_keys, now)
         .into_iter()
         .filter(|key| key.state == KeyState::Signing);

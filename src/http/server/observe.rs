@@ -1,4 +1,4 @@
-//! What the log, the metrics and the traces learn of a request.
+//! Records each request in the log, the metrics and the traces.
 
 use std::time::Instant;
 
@@ -12,10 +12,11 @@ use crate::{
     telemetry::{METRICS, Span},
 };
 
-/// What a client sent is quoted in the log only up to this many characters.
+/// The most bytes of a value from a request that are logged.
 const MAX_LOGGED_LENGTH: usize = 1000;
 
-/// The errors of extensions. Any other is a plugin's own word, of which there may be any number.
+/// The `ErrorCode::Other` codes that get their own metric label. Plugins can invent any number of other codes, so
+/// those share the label `other`.
 const EXTENSION_ERROR_CODES: [&str; 17] = [
     "not_found",
     "unknown_item",
@@ -44,6 +45,7 @@ fn reason_label(code: &ErrorCode) -> &str {
     }
 }
 
+/// The timer and the trace span of a request in progress.
 pub struct Observation {
     route: &'static str,
     method: Method,
@@ -52,9 +54,10 @@ pub struct Observation {
 }
 
 impl Observation {
-    /// `forwarded` are the headers, if a trusted proxy sent them: a stranger must not decide what is sampled.
-    pub fn begin(route: &'static str, method: &Method, forwarded: Option<&HeaderMap>) -> Self {
-        let known = [
+    /// `proxy_headers` are the request's headers if a trusted proxy sent it. Only then is `traceparent` used, so that
+    /// an untrusted caller cannot decide what is sampled.
+    pub fn begin(route: &'static str, method: &Method, proxy_headers: Option<&HeaderMap>) -> Self {
+        let standard_methods = [
             Method::GET,
             Method::POST,
             Method::PUT,
@@ -63,26 +66,29 @@ impl Observation {
             Method::HEAD,
             Method::OPTIONS,
         ];
-        let shown = if known.contains(method) { method.as_str() } else { "_OTHER" };
-        let parent = || Some(forwarded?.get("traceparent")?.to_str().ok()?.to_owned());
-        let span = Span::for_request(|| format!("{shown} {route}"), parent);
-        span.set("http.request.method", || shown.to_owned());
+        let method_name = if standard_methods.contains(method) { method.as_str() } else { "_OTHER" };
+        let parent = || Some(proxy_headers?.get("traceparent")?.to_str().ok()?.to_owned());
+        let span = Span::for_request(|| format!("{method_name} {route}"), parent);
+        span.set("http.request.method", || method_name.to_owned());
         span.set("http.route", || route);
         Self { route, method: method.clone(), started: Instant::now(), span }
     }
 
-    /// The query is never logged: it may hold a token.
+    /// Records the response. The query is never logged, because it may contain a token.
     pub fn end(self, caller: &Caller, path: &str, response: &Response) {
         let Self { route, method, started, span } = self;
         METRICS.requests.with_label_values(&[route, response.status().as_str()]).inc();
         METRICS.request_time.with_label_values(&[route]).observe(started.elapsed().as_secs_f64());
-        let (request_id, status) = (caller.request_id.as_str(), response.status().as_u16());
+
+        let request_id = caller.request_id.as_str();
+        let status = response.status().as_u16();
         span.set("http.response.status_code", || i64::from(status));
         span.set("grantry.request_id", || request_id.to_owned());
         span.fail_if(response.status().is_server_error());
-        if let Some(problem) = response.extensions().get::<HttpError>() {
-            span.set("grantry.refusal", || reason_label(&problem.refusal.code).to_owned());
-            log_refusal(caller, route, Some((&method, path)), problem);
+
+        if let Some(error) = response.extensions().get::<HttpError>() {
+            span.set("grantry.refusal", || reason_label(&error.refusal.code).to_owned());
+            log_refusal(caller, route, Some((&method, path)), error);
         } else if let Some(LogNote(reason)) = response.extensions().get() {
             tracing::info!(request_id, %method, path = loggable_path(path), status, reason = truncate_for_log(reason), ip = %caller.ip, "answered");
         } else {
@@ -91,6 +97,7 @@ impl Observation {
     }
 }
 
+/// Counts and logs a refusal. `target` is the method and path, or `None` if the request could not be parsed.
 pub fn log_refusal(
     caller: &Caller,
     route: &str,
@@ -125,13 +132,18 @@ pub fn log_refusal(
     }
 }
 
-/// A query that lost its question mark is part of the path, and a long segment may be a token in an id's place.
+/// A path without what may be secret. It is cut at `&`, `;` or `=`, which suggest a query without its `?`. A segment
+/// that looks random is shortened, because it may be a token that was sent in place of an id.
 pub fn loggable_path(path: &str) -> String {
     let segments = truncate_for_log(path).split(['&', ';', '=']).next().unwrap_or_default().split('/');
-    let shown = segments.map(|own| {
-        if looks_random(own) { format!("{}...", &own[..own.floor_char_boundary(8)]) } else { own.to_owned() }
-    });
-    shown.collect::<Vec<_>>().join("/")
+    let shorten = |segment: &str| {
+        if looks_random(segment) {
+            format!("{}...", &segment[..segment.floor_char_boundary(8)])
+        } else {
+            segment.to_owned()
+        }
+    };
+    segments.map(shorten).collect::<Vec<_>>().join("/")
 }
 
 pub fn truncate_for_log(text: &str) -> &str {

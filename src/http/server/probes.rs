@@ -1,4 +1,4 @@
-//! What an orchestrator asks.
+//! The liveness and readiness probes, and the route of `/metrics`.
 
 use serde::Serialize;
 use serde_json::json;
@@ -32,12 +32,13 @@ struct Readiness {
     status: ConfigStatus,
 }
 
-/// Broken files or a lost database would take every replica out at once, though each still has much to serve.
+/// Stays ready with broken config files or an unreachable database. Those affect every replica at once, and each can
+/// still serve many requests.
 async fn readiness(request: Request) -> HandlerResult {
     let status = request.live().status();
     let ready = status.revision.is_some() && !request.load().is_draining();
     let mut response = reply::json(&Readiness { ready, status });
-    // While it stops, and in manual mode before the first `grantry apply`.
+    // The server is not ready during shutdown, or in manual mode before the first `grantry apply`.
     if !ready {
         *response.status_mut() = http::StatusCode::SERVICE_UNAVAILABLE;
     }

@@ -1,4 +1,4 @@
-//! Who is calling, behind the proxies that are trusted.
+//! Finds the client's IP address behind `server.trusted_proxies`.
 
 use std::{
     net::{IpAddr, SocketAddr},
@@ -15,8 +15,10 @@ pub fn is_trusted(proxies: &[Network], address: IpAddr) -> bool {
     proxies.iter().any(|network| network.contains(address))
 }
 
-/// Each proxy appends the address that called it, so the list is believed from its end, and only as far as
-/// trusted proxies wrote it. `Forwarded` is not read: a proxy that sets one header lets the other through.
+/// The client's address according to `X-Forwarded-For`.
+///
+/// Each proxy appends the address of its caller, so the list is read from the end, and only as far as trusted proxies
+/// wrote it. `Forwarded` is ignored: a proxy that sets one of the two headers passes the other on unchecked.
 pub fn client_address(proxies: &[Network], peer: IpAddr, headers: &HeaderMap) -> IpAddr {
     if headers.contains_key(FORWARDED_FOR) && !is_trusted(proxies, peer) {
         warn_of_ignored_header(peer);
@@ -44,7 +46,7 @@ fn warn_of_ignored_header(peer: IpAddr) {
     });
 }
 
-/// Some proxies add the port.
+/// Parses one address of `X-Forwarded-For`. Some proxies add the port.
 fn parse_hop(hop: &[u8]) -> Option<IpAddr> {
     let hop = std::str::from_utf8(hop).ok()?.trim();
     hop.parse().ok().or_else(|| hop.parse::<SocketAddr>().ok().map(|address| address.ip()))

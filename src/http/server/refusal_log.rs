@@ -1,4 +1,4 @@
-//! What the console learns of a refusal: what the log has, and whose it was.
+//! Records refusals in the store for the console. A report has the fields of the log line, and the client's id.
 
 use http::{HeaderValue, Method};
 use warp::reply::Response;
@@ -14,16 +14,18 @@ use crate::{
     store::RefusalReport,
 };
 
+/// Records the response if it is a refusal, or an introspection that found the token inactive.
 pub fn record(
     engine: &Engine,
-    exchange: &RequestContext,
+    context: &RequestContext,
     method: &Method,
     path: &str,
     authorization: Option<&HeaderValue>,
     response: &Response,
 ) {
-    let (error, reason, origin) = match (response.extensions().get(), response.extensions().get()) {
-        (Some(HttpError { refusal, .. }), _) => (
+    let refusal = response.extensions().get::<HttpError>().map(|error| &error.refusal);
+    let (error, reason, origin) = match (refusal, response.extensions().get()) {
+        (Some(refusal), _) => (
             refusal.code.as_str(),
             refusal.reason.as_ref().unwrap_or(&refusal.description),
             refusal.origin.as_ref(),
@@ -31,14 +33,16 @@ pub fn record(
         (None, Some(LogNote(reason))) => ("inactive", reason, None),
         (None, None) => return,
     };
-    // A device that waits, and a browser that looks for an icon, are nobody's trouble.
+    // A polling device and a browser that requests an icon are normal, and would crowd out real errors.
     if error == "authorization_pending" || path == "/favicon.ico" {
         return;
     }
-    let (store, now, caller) = (&engine.services.store, engine.services.clock.now(), &exchange.caller);
-    let of_token =
-        response.extensions().get::<HttpError>().and_then(|problem| problem.refusal.client_id.as_deref());
-    let client_id = of_token.or_else(|| claimed_client(engine, exchange, authorization));
+
+    let store = &engine.services.store;
+    let now = engine.services.clock.now();
+    let caller = &context.caller;
+    let token_client_id = refusal.and_then(|refusal| refusal.client_id.as_deref());
+    let client_id = token_client_id.or_else(|| claimed_client(engine, context, authorization));
     store.count_refusal();
     store.buffer_refusal(client_id, network_of(caller.ip), now, || RefusalReport {
         at: now,
@@ -54,20 +58,17 @@ pub fn record(
     });
 }
 
-/// Only one that exists: after a slip, an id may be a secret.
+/// The client that the request claims to be, if it is registered. An unknown id is not stored, because it may be a
+/// secret that was sent in the wrong field.
 fn claimed_client<'e>(
     engine: &'e Engine,
-    exchange: &RequestContext,
+    context: &RequestContext,
     authorization: Option<&HeaderValue>,
 ) -> Option<&'e str> {
     let by_basic = authorization
         .and_then(|header| basic::client_credentials(basic::strip_scheme("Basic", header.as_bytes())?).ok());
-    let in_query = Parameters::parse(exchange.query.as_bytes()).all("client_id").next().map(str::to_owned);
-    let mut named = by_basic
-        .into_iter()
-        .flatten()
-        .map(|login| login.id)
-        .chain(exchange.form_client_id.get().cloned())
-        .chain(in_query);
-    named.find_map(|id| engine.registry.client(&id)).map(|client| client.client_id.as_str())
+    let in_query = Parameters::parse(context.query.as_bytes()).all("client_id").next().map(str::to_owned);
+    let in_basic = by_basic.into_iter().flatten().map(|credentials| credentials.id);
+    let mut claimed_ids = in_basic.chain(context.form_client_id.get().cloned()).chain(in_query);
+    claimed_ids.find_map(|id| engine.registry.client(&id)).map(|client| client.client_id.as_str())
 }

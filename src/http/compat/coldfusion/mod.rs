@@ -48,7 +48,7 @@ async fn tokeninfo(request: Request) -> HandlerResult {
 fn describe_tokeninfo(schemas: &mut SchemaGenerators) -> Value {
     let response = json!(schemas.responses.subschema_for::<TokenInfo>());
     let mut operation =
-        protocol::openapi::operation("Tell the holder of a token what it is", "bearer", Some(response));
+        protocol::openapi::operation("Describe the presented access token", "bearer", Some(response));
     operation["parameters"] = json!([{"name": "access_token", "in": "query", "schema": {"type": "string"}}]);
     operation
 }

@@ -1,4 +1,4 @@
-//! A user's grants, in the shape of IBM Security Verify Access.
+//! Lists, edits and revokes the signed-in user's grants.
 
 use http::{Method, StatusCode};
 use schemars::JsonSchema;
@@ -21,7 +21,7 @@ use crate::{
 
 /// The operations, at the paths of the list (`collection`) and of one grant (`item`).
 pub fn operations(collection: &'static str, item: &'static str) -> Vec<ApiOperation> {
-    const EDIT: &str = "Switch a grant off or on, or change its attributes";
+    const EDIT: &str = "Disable or enable a grant, or change its attributes";
     vec![
         ApiOperation::new(Method::GET, collection, ApiAccess::User, "List the user's grants", list)
             .gives::<GrantListBody>(),
@@ -29,11 +29,11 @@ pub fn operations(collection: &'static str, item: &'static str) -> Vec<ApiOperat
         ApiOperation::new(Method::PUT, item, ApiAccess::User, EDIT, edit)
             .takes::<GrantEdit>()
             .gives::<GrantBody>(),
-        ApiOperation::new(Method::DELETE, item, ApiAccess::User, "End a grant and its tokens", delete),
+        ApiOperation::new(Method::DELETE, item, ApiAccess::User, "Revoke a grant and its tokens", delete),
     ]
 }
 
-// Describes the list, which is streamed.
+// This type only supplies the OpenAPI schema. The list itself is streamed.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Grants")]
 struct GrantListBody {
@@ -59,10 +59,10 @@ struct GrantToken {
     r#type: &'static str,
     sub_type: &'static str,
     date_created: String,
-    /// Seconds from its creation to its expiry.
+    /// The seconds from the token's creation to its expiry.
     lifetime: i64,
     last_used: String,
-    /// Separated by commas.
+    /// The token's scopes, separated by commas.
     scope: String,
 }
 
@@ -120,11 +120,11 @@ async fn list(call: ApiCall) -> HandlerResult {
     let username = json!(call.user().map_or(call.principal.name(), |user| &user.username));
     let envelope =
         ListEnvelope { start: r#"{"grants":["#.into(), end: format!(r#"],"username":{username}}}"#) };
-    list::array_in_envelope(envelope, call, |viewer, mut list| async move {
+    list::array_in_envelope(envelope, call, |context, mut list| async move {
         let mut pages = IdPages::all(UserItemKind::Grants);
-        while let Some(ids) = pages.next(&viewer.engine, viewer.user()).await? {
-            for held in grants::active_grants(&viewer.engine, viewer.user(), &ids).await? {
-                let grant = GrantBody::from(held);
+        while let Some(ids) = pages.next(&context.engine, context.user()).await? {
+            for active in grants::active_grants(&context.engine, context.user(), &ids).await? {
+                let grant = GrantBody::from(active);
                 if !grant.tokens.is_empty() {
                     list.push(grant).await?;
                 }
@@ -159,8 +159,8 @@ async fn edit(mut call: ApiCall) -> HandlerResult {
 }
 
 async fn delete(call: ApiCall) -> HandlerResult {
-    let held = grants::find_grant(call.engine(), call.user(), &call.path_parameter).await?;
-    let event = held.audit_event(call.engine(), &call.actor(), "grant.revoke");
-    call.engine().services.store.with_audit_events([event]).revoke_grant(held.grant.id).await?;
+    let active = grants::find_grant(call.engine(), call.user(), &call.path_parameter).await?;
+    let event = active.audit_event(call.engine(), &call.actor(), "grant.revoke");
+    call.engine().services.store.with_audit_events([event]).revoke_grant(active.grant.id).await?;
     Ok(reply::empty(StatusCode::OK))
 }

@@ -24,27 +24,27 @@ use crate::{
 
 pub fn operations() -> Vec<ApiOperation> {
     const CLIENTS: &str = "/management/clients";
-    const ONE: &str = "/management/clients/{client_name}";
-    const ADMIN: ApiAccess = ApiAccess::AdminWithBasic;
+    const ITEM: &str = "/management/clients/{client_name}";
+    const ACCESS: ApiAccess = ApiAccess::AdminWithBasic;
     vec![
-        ApiOperation::new(Method::GET, CLIENTS, ADMIN, "List all clients", list)
+        ApiOperation::new(Method::GET, CLIENTS, ACCESS, "List all clients", list)
             .gives::<Vec<ServiceClient>>(),
-        ApiOperation::new(Method::POST, CLIENTS, ADMIN, "Register a client", create)
+        ApiOperation::new(Method::POST, CLIENTS, ACCESS, "Register a client", create)
             .takes::<NewServiceClient>()
             .gives::<ServiceClient>(),
-        ApiOperation::new(Method::GET, ONE, ADMIN, "Read a client", read).gives::<ServiceClient>(),
-        ApiOperation::new(Method::PUT, ONE, ADMIN, "Set a client's scopes, or register it", put)
+        ApiOperation::new(Method::GET, ITEM, ACCESS, "Read a client", read).gives::<ServiceClient>(),
+        ApiOperation::new(Method::PUT, ITEM, ACCESS, "Set a client's scopes, or register it", put)
             .takes::<ScopeList>()
             .gives::<ServiceClient>(),
         ApiOperation::new(
             Method::PATCH,
-            ONE,
-            ADMIN,
+            ITEM,
+            ACCESS,
             "Give a client a new id and secret, which ends its tokens",
             rekey,
         )
         .gives::<ServiceClient>(),
-        ApiOperation::new(Method::DELETE, ONE, ADMIN, "Delete a client and its tokens", delete)
+        ApiOperation::new(Method::DELETE, ITEM, ACCESS, "Delete a client and its tokens", delete)
             .gives::<SuccessBody>(),
     ]
 }
@@ -52,7 +52,7 @@ pub fn operations() -> Vec<ApiOperation> {
 #[derive(Deserialize, JsonSchema)]
 struct NewServiceClient {
     client_name: String,
-    /// Separated by spaces.
+    /// The client's scopes, separated by spaces.
     scope: String,
 }
 
@@ -61,7 +61,7 @@ struct NewServiceClient {
 struct ServiceClient {
     client_name: String,
     client_id: String,
-    /// Null for a client in a file, and with `reveal_secrets: false` unless it is new.
+    /// Null for a client that a file declares. With `reveal_secrets: false`, it is shown only when it is new.
     client_secret: Option<String>,
     scope: String,
 }
@@ -87,9 +87,9 @@ impl ServiceClient {
 async fn list(call: ApiCall) -> HandlerResult {
     let records: Vec<_> = call.engine().registry.records.all(ObjectKind::Client).cloned().collect();
     let disclosure = Disclosure::for_clients(call.engine(), &call.actor(), &records).await?;
-    list::array(call, |viewer, mut list| async move {
+    list::array(call, |context, mut list| async move {
         for record in records {
-            list.push(ServiceClient::from_record(&viewer.engine, &record, disclosure)?).await?;
+            list.push(ServiceClient::from_record(&context.engine, &record, disclosure)?).await?;
         }
         Ok(list)
     })
@@ -109,8 +109,8 @@ async fn read(call: ApiCall) -> HandlerResult {
 }
 
 async fn change(call: &ApiCall, name: &str, action: NamedClientAction<'_>) -> HandlerResult {
-    if let Some(finding) = check_name("client_name", name) {
-        return Err(AdminError::Invalid(finding.message).into());
+    if let Some(violation) = check_name("client_name", name) {
+        return Err(AdminError::Invalid(violation.message).into());
     }
     let (record, is_new) = clients::edit_by_name(call.live(), &call.actor(), name, action).await?;
     if !is_new {

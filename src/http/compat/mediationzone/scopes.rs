@@ -23,21 +23,16 @@ pub fn operations() -> Vec<ApiOperation> {
         ApiOperation::new(Method::POST, PATH, ACCESS, "Add scopes, and list those that were new", add)
             .takes::<ScopeList>()
             .gives::<ScopeList>(),
-        ApiOperation::new(
-            Method::PATCH,
-            PATH,
-            ACCESS,
-            "Remove scopes, and list those that were there",
-            remove,
-        )
-        .takes::<ScopeList>()
-        .gives::<ScopeList>(),
+        ApiOperation::new(Method::PATCH, PATH, ACCESS, "Remove scopes, and list those that existed", remove)
+            .takes::<ScopeList>()
+            .gives::<ScopeList>(),
     ]
 }
 
+/// A list of scopes.
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub(super) struct ScopeList {
-    /// Separated by spaces.
+    /// Scope names, separated by spaces.
     pub scope: String,
 }
 

@@ -1,3 +1,5 @@
+//! `/api/approved`: the signed-in user's approvals (remembered consents), which MITREid calls approved sites.
+
 use std::collections::BTreeSet;
 
 use http::{Method, StatusCode};
@@ -20,15 +22,16 @@ use crate::{
 };
 
 pub fn operations() -> Vec<ApiOperation> {
-    const ONE: &str = "/api/approved/{id}";
+    const ITEM: &str = "/api/approved/{id}";
     vec![
         ApiOperation::new(Method::GET, "/api/approved", ApiAccess::User, "List the user's approvals", list)
             .gives::<Vec<ApprovedSiteBody>>()
             .with_query(PAGING),
-        ApiOperation::new(Method::GET, ONE, ApiAccess::User, "Read an approval", read)
+        ApiOperation::new(Method::GET, ITEM, ApiAccess::User, "Read an approval", read)
             .gives::<ApprovedSiteBody>(),
-        ApiOperation::new(Method::DELETE, ONE, ApiAccess::User, "Withdraw an approval", delete)
-            .with_query(&[("revoke_tokens", "boolean", "Also end the tokens that it gave.")]),
+        ApiOperation::new(Method::DELETE, ITEM, ApiAccess::User, "Withdraw an approval", delete).with_query(
+            &[("revoke_tokens", "boolean", "Also revoke the tokens that were issued under the approval.")],
+        ),
     ]
 }
 
@@ -41,7 +44,7 @@ struct ApprovedSiteBody {
     client_id: String,
     creation_date: String,
     access_date: String,
-    /// It moves on with each use.
+    /// When the approval expires. Each use extends it.
     timeout_date: String,
     allowed_scopes: BTreeSet<String>,
     whitelisted_site: Option<i64>,
@@ -49,11 +52,11 @@ struct ApprovedSiteBody {
 }
 
 async fn show(
-    viewer: &ListContext,
+    context: &ListContext,
     approval: Approval,
     client: &Client,
 ) -> Result<ApprovedSiteBody, AdminError> {
-    let tokens = grants::access_tokens_of(&viewer.engine, viewer.user(), approval.id).await?;
+    let tokens = grants::access_tokens_of(&context.engine, context.user(), approval.id).await?;
     Ok(ApprovedSiteBody {
         id: approval.id.0,
         user_id: approval.user.sub,
@@ -69,14 +72,14 @@ async fn show(
 
 async fn list(call: ApiCall) -> HandlerResult {
     let paging = call.paging()?;
-    list::array(call, |viewer, mut list| async move {
+    list::array(call, |context, mut list| async move {
         let mut pages = IdPages::after(UserItemKind::Approvals, paging.after, paging.limit);
         while list.count() < paging.limit
-            && let Some(ids) = pages.next(&viewer.engine, viewer.user()).await?
+            && let Some(ids) = pages.next(&context.engine, context.user()).await?
         {
-            for (approval, client) in grants::active_approvals(&viewer.engine, viewer.user(), &ids).await? {
+            for (approval, client) in grants::active_approvals(&context.engine, context.user(), &ids).await? {
                 if list.count() < paging.limit && paging.matches_client(&client) {
-                    let site = show(&viewer, approval, &client).await?;
+                    let site = show(&context, approval, &client).await?;
                     list.push(site).await?;
                 }
             }
@@ -93,15 +96,15 @@ async fn read(call: ApiCall) -> HandlerResult {
 }
 
 async fn delete(call: ApiCall) -> HandlerResult {
-    let with_tokens = call.flag("revoke_tokens")?;
+    let with_tokens = call.flag("revoke_tokens")?.unwrap_or(false);
     let (approval, client) =
         grants::find_approval(call.engine(), call.user(), ApprovalId(call.id()?)).await?;
     let services = &call.engine().services;
     let event = call.actor().event("approval.withdraw", &client.client_id, services.clock.now());
     services
         .store
-        .with_audit_events([event.detail(if with_tokens == Some(true) { "with its tokens" } else { "" })])
-        .withdraw_approval(&approval, with_tokens == Some(true), services.clock.now())
+        .with_audit_events([event.detail(if with_tokens { "with its tokens" } else { "" })])
+        .withdraw_approval(&approval, with_tokens, services.clock.now())
         .await?;
     Ok(reply::empty(StatusCode::OK))
 }

@@ -1,4 +1,4 @@
-//! A client as MITREid's admin API writes it.
+//! The JSON of a client in MITREid's admin API, and its conversion to and from `Client`.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
@@ -12,35 +12,37 @@ use crate::{
     },
 };
 
-/// Null and absent are alike.
+/// A client in MITREid Connect's format. A null field and an absent field mean the same.
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, rename_all = "camelCase")]
 pub struct ClientBody {
     #[serde(skip_deserializing)]
     id: i64,
-    /// Generated if it is empty.
+    /// The client id. If it is empty, the server generates one.
     pub client_id: Option<String>,
-    /// In a PUT, null keeps the secret.
+    /// The client secret. In a PUT, null keeps the stored secret.
     pub client_secret: Option<String>,
-    /// Makes a secret, if `clientSecret` is empty.
+    /// With true, the server generates a secret if `clientSecret` is empty.
     #[serde(skip_serializing, alias = "generateClientSecret")]
     pub generate_secret: Option<bool>,
-    /// Null gives the scopes that are marked as default.
+    /// The scopes that the client may request. Null means the scopes that are marked as default.
     pub scope: Option<WordSet>,
     grant_types: Option<WordSet>,
     response_types: Option<OneOrMany<ResponseType>>,
-    /// Null for a secret that is sent either way.
+    /// How the client authenticates. Null means a secret, sent either by Basic or in the form.
     token_endpoint_auth_method: Option<Method>,
     application_type: Option<Application>,
     subject_type: Option<Subjects>,
     id_token_signed_response_alg: Option<SigningAlgorithm>,
     default_max_age: Option<u32>,
     require_auth_time: Option<bool>,
-    /// The first of them.
+    /// The first post-logout redirect URI. Any others are in `grantry.more_post_logout_redirect_uris`.
     post_logout_redirect_uri: Option<String>,
-    /// For these three, null or 0 is the server's default.
+    /// The lifetime of access tokens. Null or 0 means the server's default.
     access_token_validity_seconds: Option<u32>,
+    /// The lifetime of refresh tokens. Null or 0 means the server's default.
     refresh_token_validity_seconds: Option<u32>,
+    /// The lifetime of ID tokens. Null or 0 means the server's default.
     id_token_validity_seconds: Option<u32>,
     reuse_refresh_token: Option<bool>,
     allow_introspection: Option<bool>,
@@ -63,9 +65,9 @@ pub struct ClientBody {
     redirect_uris: Option<OneOrMany<String>>,
     contacts: Option<OneOrMany<String>>,
     request_uris: Option<OneOrMany<String>>,
-    /// The claim `authorities` of the tokens that it gets for itself.
+    /// The `authorities` claim of the tokens that the client gets for itself.
     authorities: Option<OneOrMany<String>>,
-    /// The audiences that it may ask for. The first is the default.
+    /// The audiences that the client may request. The first is the default.
     resource_ids: Option<OneOrMany<String>>,
     #[serde(rename = "defaultACRvalues", alias = "defaultACRValues")]
     default_acr_values: Option<OneOrMany<String>>,
@@ -73,12 +75,12 @@ pub struct ClientBody {
     dynamically_registered: bool,
     #[serde(skip_deserializing)]
     created_at: String,
-    /// A key that a PUT leaves out stays as it is, and null sets it back to its default.
+    /// The settings that only Grantry has. A PUT keeps each key that it omits, and null resets a key to its default.
     #[schemars(with = "Option<ClientSettings>")]
     grantry: Option<JsonObject>,
 }
 
-/// The wire's spelling of one of the model's enums.
+/// Defines MITREid's spelling of one of the model's enums, with conversions in both directions.
 macro_rules! spelling {
     ($wire:ident for $model:ident { $($theirs:ident = $ours:ident),* }) => {
         #[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
@@ -105,7 +107,7 @@ spelling!(Method for AuthMethod {
 spelling!(Application for ApplicationType { Web = Web, Native = Native });
 spelling!(Subjects for SubjectType { Public = Public, Pairwise = Pairwise });
 
-/// Forms send an empty field for one that was not filled in.
+/// Treats an empty string as absent, because forms send one for a field that was left blank.
 pub fn non_empty(text: &Option<String>) -> Option<String> {
     text.clone().filter(|text| !text.is_empty())
 }
@@ -116,7 +118,7 @@ fn parse_algorithm<T: DeserializeOwned>(field: &str, name: &Option<String>) -> R
 }
 
 impl ClientBody {
-    /// `old` supplies the settings that the body does not have.
+    /// Converts the body to a client. `old` supplies the `grantry` settings that the body omits.
     pub fn to_client(
         &self,
         client_id: String,
@@ -126,7 +128,7 @@ impl ClientBody {
         let stored = old.map(ClientSettings::from_client).unwrap_or_default();
         let settings = settings_patch::apply(&stored, self.grantry.as_ref())?;
         let period = |seconds: Option<u32>| {
-            let too_long = || AdminError::Invalid("a validity is more than 100 years".into());
+            let too_long = || AdminError::Invalid("a token's validity cannot be more than 100 years".into());
             seconds
                 .filter(|seconds| *seconds > 0)
                 .map(|seconds| Period::checked_from_secs(seconds.into()).ok_or_else(too_long))
@@ -135,7 +137,8 @@ impl ClientBody {
         let after_logout = non_empty(&self.post_logout_redirect_uri)
             .into_iter()
             .chain(settings.more_post_logout_redirect_uris);
-        // Every key is named, with no `..`: a new key of `Client` does not compile until a PUT carries it.
+        // Do not use `..` here. A new field of `Client` must fail to compile until this API can set it, or a PUT
+        // would erase it.
         Ok(Client {
             client_id,
             scopes,

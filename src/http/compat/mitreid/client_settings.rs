@@ -1,4 +1,4 @@
-//! The keys of a client in the config that MITREid has no field for.
+//! The `grantry` object of a client: the config keys for which MITREid has no field.
 
 use std::collections::BTreeSet;
 
@@ -10,12 +10,13 @@ use crate::model::{
     Period, Rate, Record, SigningAlgorithm, TokenOverrides, WordSet,
 };
 
+/// The settings of a client for which MITREid Connect has no field. Most are named as in the config.
 #[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ClientSettings {
-    /// A file and line, the API, or dynamic registration. Only shown.
+    /// Where the client comes from: a file and line, the API, or dynamic registration. Read-only.
     origin: String,
-    /// Only shown.
+    /// Whether an emergency stop has disabled the client. Read-only.
     disabled: bool,
     pub default_scopes: Option<WordSet>,
     pub claims: JsonObject,
@@ -36,12 +37,13 @@ pub struct ClientSettings {
     pub backchannel_logout_uri: Option<String>,
     pub backchannel_logout_session_required: bool,
     pub tokens: ClientTokenSettings,
-    /// The audiences whose tokens it may introspect, unless `allowIntrospection` is true.
+    /// The audiences whose tokens the client may introspect. Ignored if `allowIntrospection` is true.
     pub allow_introspection: Option<BTreeSet<String>>,
-    /// Those after `postLogoutRedirectUri`.
+    /// The post-logout redirect URIs after the one in `postLogoutRedirectUri`.
     pub more_post_logout_redirect_uris: Vec<String>,
 }
 
+/// The client's `tokens` settings, except for the lifetimes, which have MITREid fields.
 #[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[schemars(rename = "TokenSettings")]

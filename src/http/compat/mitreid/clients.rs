@@ -1,3 +1,5 @@
+//! `/api/clients`. Admins see a client in full, and other users see a summary.
+
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -15,8 +17,10 @@ use crate::{
     oauth::Engine,
 };
 
+/// Clients as a `RestResource`.
 pub struct ClientResource;
 
+/// A client: in full for an admin, and as a summary for any other user.
 #[derive(Serialize, JsonSchema)]
 #[serde(untagged)]
 pub enum ClientView {
@@ -24,6 +28,7 @@ pub enum ClientView {
     ForUser(ClientSummary),
 }
 
+/// The fields of a client that any signed-in user may see.
 #[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct ClientSummary {
@@ -37,39 +42,39 @@ pub struct ClientSummary {
 
 impl RestResource for ClientResource {
     const KIND: ObjectKind = ObjectKind::Client;
-    type Sent = ClientBody;
-    type Shown = ClientView;
+    type RequestBody = ClientBody;
+    type ResponseBody = ClientView;
 
     fn declare(
         engine: &Engine,
         _: &Principal,
-        sent: &ClientBody,
+        body: &ClientBody,
         old: Option<&Record>,
     ) -> Result<DeclaredObject, AdminError> {
         let defaults =
             || engine.registry.scopes().filter(|scope| scope.default).map(|scope| &scope.name).collect();
-        let (id, scopes) = (
-            non_empty(&sent.client_id).unwrap_or_else(random::uuid),
-            sent.scope.clone().unwrap_or_else(defaults),
-        );
-        let client = sent.to_client(id, scopes, old.and_then(client_of))?;
-        let drawn = || (sent.generate_secret == Some(true)).then(|| client.generate_secret());
-        let secret = non_empty(&sent.client_secret).or_else(drawn);
+        let id = non_empty(&body.client_id).unwrap_or_else(random::uuid);
+        let scopes = body.scope.clone().unwrap_or_else(defaults);
+        let client = body.to_client(id, scopes, old.and_then(client_of))?;
+        let mut secret = non_empty(&body.client_secret);
+        if secret.is_none() && body.generate_secret == Some(true) {
+            secret = Some(client.generate_secret());
+        }
         clients::declare_client(&engine.services.vault, client, old, secret.as_deref())
     }
 
-    fn sets_secret(sent: &ClientBody) -> bool {
-        non_empty(&sent.client_secret).is_some() || sent.generate_secret == Some(true)
+    fn sets_secret(body: &ClientBody) -> bool {
+        non_empty(&body.client_secret).is_some() || body.generate_secret == Some(true)
     }
 
     fn show(
         engine: &Engine,
-        to: &Principal,
+        principal: &Principal,
         record: &Record,
         disclosure: Disclosure,
     ) -> Result<ClientView, AdminError> {
         let client = client_of(record).ok_or(AdminError::not_found(Self::KIND))?.clone();
-        if to.is_admin {
+        if principal.is_admin {
             let secret = disclosure.reveal(engine, record)?;
             return Ok(ClientView::ForAdmin(Box::new(ClientBody::from_record(record, client, secret))));
         }

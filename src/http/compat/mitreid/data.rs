@@ -1,7 +1,12 @@
-//! Export and import. Both go through a temporary file without a name, so that a slow caller holds no
-//! transaction open and a failure is known before the status is sent.
+//! `/api/data`: export and import.
+//!
+//! Both go through an anonymous temporary file. A slow caller then holds no transaction open, and an error is known
+//! before the status is sent.
 
-use std::io::{self, BufWriter, Read, Seek};
+use std::{
+    fs::File,
+    io::{self, BufWriter, Read, Seek},
+};
 
 use http::{Method, header};
 use warp::reply::Reply;
@@ -40,26 +45,13 @@ pub fn operations() -> Vec<ApiOperation> {
         .gives::<ImportReport>()
         .with_query(&[
             ("provider", "string", "The identity provider that a MITREid document's users belong to."),
-            ("dry_run", "boolean", "With true, it only reports, and stores nothing."),
+            ("dry_run", "boolean", "With true, the import returns its report and stores nothing."),
         ]),
     ]
 }
 
 async fn export(call: ApiCall) -> HandlerResult {
-    let (engine, by) = (call.engine(), &call.actor());
-    let readable = if engine.settings().reveal_secrets {
-        ReadableSecrets::SecretsOfApiClients
-    } else {
-        ReadableSecrets::NoSecrets
-    };
-    let written = async {
-        let mut output = BufWriter::new(tempfile::tempfile()?);
-        transfer::export(&engine.services, engine.issuer(), by, readable, &mut output).await?;
-        let mut file = output.into_inner().map_err(io::Error::from)?;
-        file.rewind()?;
-        Ok::<_, AdminError>(file)
-    };
-    let file = written.await?;
+    let file = export_to_file(&call).await?;
     let chunks = std::iter::from_fn(move || {
         let mut chunk = Vec::new();
         (&file).take(64 << 10).read_to_end(&mut chunk).map(|read| (read > 0).then_some(chunk)).transpose()
@@ -70,6 +62,20 @@ async fn export(call: ApiCall) -> HandlerResult {
         header::CACHE_CONTROL,
         "no-store",
     ))
+}
+
+async fn export_to_file(call: &ApiCall) -> Result<File, AdminError> {
+    let engine = call.engine();
+    let readable = if engine.settings().reveal_secrets {
+        ReadableSecrets::SecretsOfApiClients
+    } else {
+        ReadableSecrets::NoSecrets
+    };
+    let mut output = BufWriter::new(tempfile::tempfile()?);
+    transfer::export(&engine.services, engine.issuer(), &call.actor(), readable, &mut output).await?;
+    let mut file = output.into_inner().map_err(io::Error::from)?;
+    file.rewind()?;
+    Ok(file)
 }
 
 async fn import(mut call: ApiCall) -> HandlerResult {

@@ -1,4 +1,4 @@
-//! List, create, read, replace and delete, alike for every kind of declared object.
+//! The list, create, read, replace and delete operations that all kinds of declared object share.
 
 use std::{slice, sync::Arc};
 
@@ -17,59 +17,68 @@ use crate::{
     oauth::Engine,
 };
 
-/// How one kind is written on the wire.
+/// Converts one kind of declared object to and from MITREid's JSON.
 pub trait RestResource: 'static {
     const KIND: ObjectKind;
-    type Sent: DeserializeOwned + JsonSchema + Send + Sync;
-    type Shown: Serialize + JsonSchema + Send;
+    type RequestBody: DeserializeOwned + JsonSchema + Send + Sync;
+    type ResponseBody: Serialize + JsonSchema + Send;
 
-    /// `old` is the object that it replaces.
+    /// Converts a request body to a declaration. `old` is the object that a PUT replaces.
     fn declare(
         engine: &Engine,
-        by: &Principal,
-        sent: &Self::Sent,
+        principal: &Principal,
+        body: &Self::RequestBody,
         old: Option<&Record>,
     ) -> Result<DeclaredObject, AdminError>;
 
     /// Whether saving this gives the object a secret that the caller chose or asked for.
-    fn sets_secret(_sent: &Self::Sent) -> bool {
+    fn sets_secret(_sent: &Self::RequestBody) -> bool {
         false
     }
 
+    /// Converts a record to the response body that `principal` may see.
     fn show(
         engine: &Engine,
-        to: &Principal,
+        principal: &Principal,
         record: &Record,
         disclosure: Disclosure,
-    ) -> Result<Self::Shown, AdminError>;
+    ) -> Result<Self::ResponseBody, AdminError>;
 }
 
 /// All operations of a resource, at the paths of the list (`collection`) and of one object (`item`).
 pub fn operations<R: RestResource>(collection: &'static str, item: &'static str) -> Vec<ApiOperation> {
     let on_collection = [
-        ApiOperation::new(Method::GET, collection, ApiAccess::User, "List all", list::<R>)
-            .gives::<Vec<R::Shown>>()
+        ApiOperation::new(Method::GET, collection, ApiAccess::User, "List all objects", list::<R>)
+            .gives::<Vec<R::ResponseBody>>()
             .with_query(if R::KIND == ObjectKind::Client { PAGING_AND_REVEAL } else { PAGING }),
-        ApiOperation::new(Method::POST, collection, ApiAccess::Admin, "Create one", |call| {
+        ApiOperation::new(Method::POST, collection, ApiAccess::Admin, "Create an object", |call| {
             save::<R>(call, None)
         })
-        .takes::<R::Sent>()
-        .gives::<R::Shown>(),
+        .takes::<R::RequestBody>()
+        .gives::<R::ResponseBody>(),
     ];
     on_collection.into_iter().chain(item_operations::<R>(item)).collect()
 }
 
-pub fn item_operations<R: RestResource>(one: &'static str) -> Vec<ApiOperation> {
+/// The read, replace and delete operations.
+pub fn item_operations<R: RestResource>(item: &'static str) -> Vec<ApiOperation> {
     vec![
-        ApiOperation::new(Method::GET, one, ApiAccess::User, "Read one", read::<R>).gives::<R::Shown>(),
-        ApiOperation::new(Method::PUT, one, ApiAccess::Admin, "Replace one", replace::<R>)
-            .takes::<R::Sent>()
-            .gives::<R::Shown>(),
-        ApiOperation::new(Method::DELETE, one, ApiAccess::Admin, "Delete one, for good", delete::<R>),
+        ApiOperation::new(Method::GET, item, ApiAccess::User, "Read an object", read::<R>)
+            .gives::<R::ResponseBody>(),
+        ApiOperation::new(Method::PUT, item, ApiAccess::Admin, "Replace an object", replace::<R>)
+            .takes::<R::RequestBody>()
+            .gives::<R::ResponseBody>(),
+        ApiOperation::new(
+            Method::DELETE,
+            item,
+            ApiAccess::Admin,
+            "Delete an object permanently",
+            delete::<R>,
+        ),
     ]
 }
 
-/// The objects that a list is asked for. They are shared with the registry, so each costs one pointer.
+/// The objects that match a list's query. They are shared with the registry, so each costs one pointer.
 fn select(engine: &Engine, kind: ObjectKind, paging: &Paging) -> Vec<Arc<Record>> {
     let is_found = |record: &&Arc<Record>| match &record.declared.declaration {
         Declaration::Client(client) => paging.matches_client(client),
@@ -78,7 +87,7 @@ fn select(engine: &Engine, kind: ObjectKind, paging: &Paging) -> Vec<Arc<Record>
     engine.registry.records.after(kind, paging.after).filter(is_found).take(paging.limit).cloned().collect()
 }
 
-/// Only an admin is shown secrets.
+/// Decides whether the response includes the secrets of these records. Only an admin's can.
 async fn disclose(call: &ApiCall, records: &[Arc<Record>]) -> Result<Disclosure, AdminError> {
     if !call.principal.is_admin {
         return Ok(Disclosure::NONE);
@@ -92,9 +101,9 @@ async fn list<R: RestResource>(call: ApiCall) -> HandlerResult {
         Some(false) => Disclosure::NONE,
         Some(true) | None => disclose(&call, &records).await?,
     };
-    list::array(call, |viewer, mut list| async move {
+    list::array(call, |context, mut list| async move {
         for record in records {
-            list.push(R::show(&viewer.engine, &viewer.principal, &record, disclosure)?).await?;
+            list.push(R::show(&context.engine, &context.principal, &record, disclosure)?).await?;
         }
         Ok(list)
     })
@@ -118,12 +127,12 @@ async fn replace<R: RestResource>(call: ApiCall) -> HandlerResult {
 }
 
 async fn save<R: RestResource>(mut call: ApiCall, id: Option<RecordId>) -> HandlerResult {
-    let sent: R::Sent = call.json().await?;
+    let body: R::RequestBody = call.json().await?;
     let record = admin::save(call.live(), &call.actor(), R::KIND, id, |engine, old| {
-        R::declare(engine, &call.principal, &sent, old)
+        R::declare(engine, &call.principal, &body, old)
     })
     .await?;
-    let disclosure = if R::sets_secret(&sent) {
+    let disclosure = if R::sets_secret(&body) {
         Disclosure::FOR_NEW_SECRET
     } else {
         disclose(&call, slice::from_ref(&record)).await?
@@ -136,7 +145,8 @@ async fn delete<R: RestResource>(call: ApiCall) -> HandlerResult {
     Ok(reply::empty(StatusCode::OK))
 }
 
-/// What the API made stays the API's, and what is built in stays so.
+/// Wraps a declaration for storing. A replacement keeps the origin, credentials and notes of `old`. A new object's
+/// origin is the API.
 pub fn declare_replacing(old: Option<&Record>, declaration: Declaration) -> DeclaredObject {
     match old {
         Some(old) => DeclaredObject { declaration, ..old.declared.clone() },

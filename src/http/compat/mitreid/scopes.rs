@@ -1,3 +1,5 @@
+//! `/api/scopes`: the declared scopes, which MITREid calls system scopes.
+
 use std::{num::NonZero, sync::Arc};
 
 use schemars::JsonSchema;
@@ -17,8 +19,10 @@ use crate::{
     oauth::Engine,
 };
 
+/// Scopes as a `RestResource`.
 pub struct ScopeResource;
 
+/// A scope in MITREid Connect's format.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 #[schemars(rename = "SystemScope")]
@@ -35,17 +39,18 @@ pub struct SystemScopeBody {
     /// Always null.
     #[serde(skip_deserializing)]
     structured_value: Option<String>,
-    /// Shown to admins. A key that a PUT leaves out stays as it is, and null sets it back to its default.
+    /// The settings that only Grantry has. Only admins see them. A PUT keeps each key that it omits, and null resets
+    /// a key to its default.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<ScopeSettings>")]
     grantry: Option<JsonObject>,
 }
 
-/// The keys of a scope in the config that MITREid has no field for.
+/// The settings of a scope for which MITREid Connect has no field. They are named as in the config.
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 struct ScopeSettings {
-    /// Only shown.
+    /// Where the scope comes from, such as a file and line. Read-only.
     origin: String,
     audience: Option<String>,
     claims: NameSet,
@@ -76,33 +81,33 @@ fn plain_text(text: Option<&Localized>) -> Option<String> {
     text?.default_text().map(str::to_owned)
 }
 
-/// A text that comes back as it was shown keeps its translations.
-fn updated_text(old: Option<&Localized>, sent: &Option<String>) -> Option<Localized> {
-    if plain_text(old) == *sent { old.cloned() } else { sent.clone().map(Localized::Text) }
+/// The text after a PUT. If the caller sent it back unchanged, it keeps its translations.
+fn updated_text(old: Option<&Localized>, body: &Option<String>) -> Option<Localized> {
+    if plain_text(old) == *body { old.cloned() } else { body.clone().map(Localized::Text) }
 }
 
 impl RestResource for ScopeResource {
     const KIND: ObjectKind = ObjectKind::Scope;
-    type Sent = SystemScopeBody;
-    type Shown = SystemScopeBody;
+    type RequestBody = SystemScopeBody;
+    type ResponseBody = SystemScopeBody;
 
     fn declare(
         _: &Engine,
         _: &Principal,
-        sent: &SystemScopeBody,
+        body: &SystemScopeBody,
         old: Option<&Record>,
     ) -> Result<DeclaredObject, AdminError> {
         let before = old.and_then(scope_of).cloned().unwrap_or_default();
         let parameter = before.structured.as_ref().and_then(|structured| structured.description.as_ref());
-        let settings = settings_patch::apply(&ScopeSettings::from_scope(&before), sent.grantry.as_ref())?;
+        let settings = settings_patch::apply(&ScopeSettings::from_scope(&before), body.grantry.as_ref())?;
         let scope = Scope {
-            name: sent.value.clone(),
-            description: updated_text(before.description.as_ref(), &sent.description),
-            icon: sent.icon.clone(),
-            dynamic_registration: sent.allow_dyn_reg == Some(true),
-            default: sent.default_scope == Some(true),
-            structured: (sent.structured == Some(true)).then(|| StructuredScope {
-                description: updated_text(parameter, &sent.structured_param_description),
+            name: body.value.clone(),
+            description: updated_text(before.description.as_ref(), &body.description),
+            icon: body.icon.clone(),
+            dynamic_registration: body.allow_dyn_reg == Some(true),
+            default: body.default_scope == Some(true),
+            structured: (body.structured == Some(true)).then(|| StructuredScope {
+                description: updated_text(parameter, &body.structured_param_description),
             }),
             audience: settings.audience,
             claims: settings.claims,
@@ -115,7 +120,7 @@ impl RestResource for ScopeResource {
 
     fn show(
         _: &Engine,
-        to: &Principal,
+        principal: &Principal,
         record: &Record,
         _: Disclosure,
     ) -> Result<SystemScopeBody, AdminError> {
@@ -134,7 +139,7 @@ impl RestResource for ScopeResource {
                 .structured
                 .and_then(|structured| plain_text(structured.description.as_ref())),
             structured_value: None,
-            grantry: to.is_admin.then(|| settings_patch::to_object(&settings)),
+            grantry: principal.is_admin.then(|| settings_patch::to_object(&settings)),
         })
     }
 }

@@ -1,5 +1,5 @@
-//! The `grantry` object of a PUT. A caller may not know every key in it, so a key that is left out keeps its
-//! stored value, and null sets a key back to its default.
+//! Merges the `grantry` object of a PUT into the stored settings. A caller may not know every key, so an omitted key
+//! keeps its stored value. Null resets a key to its default.
 
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::Value;
@@ -9,7 +9,7 @@ use crate::{
     model::{JsonObject, redact_json_error},
 };
 
-/// The one key whose own keys are settings too. Any other object, such as `claims`, is replaced whole.
+/// The only object that is merged key by key. Any other object, such as `claims`, is replaced whole.
 const NESTED: &str = "tokens";
 
 pub fn to_object(settings: &impl Serialize) -> JsonObject {
@@ -19,7 +19,7 @@ pub fn to_object(settings: &impl Serialize) -> JsonObject {
     }
 }
 
-/// The `stored` settings with the keys that were `sent`.
+/// Returns the `stored` settings with the `sent` keys applied.
 pub fn apply<T: Serialize + DeserializeOwned>(
     stored: &T,
     sent: Option<&JsonObject>,

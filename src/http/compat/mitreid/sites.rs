@@ -1,4 +1,4 @@
-//! Whitelists and blacklists.
+//! `/api/whitelist` and `/api/blacklist`.
 
 use std::sync::Arc;
 
@@ -13,29 +13,31 @@ use crate::{
     oauth::Engine,
 };
 
-/// Shown to admins.
+/// Where an entry comes from. Only admins see this.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "SiteFacts")]
 struct SiteOrigin {
-    /// A file and line, or the API.
+    /// The file and line that declare the entry, or the API.
     origin: String,
 }
 
 impl SiteOrigin {
-    fn for_admin(record: &Record, to: &Principal) -> Option<Self> {
-        to.is_admin.then(|| Self { origin: record.declared.origin.to_string() })
+    fn for_admin(record: &Record, principal: &Principal) -> Option<Self> {
+        principal.is_admin.then(|| Self { origin: record.declared.origin.to_string() })
     }
 }
 
+/// Whitelist entries as a `RestResource`.
 pub struct WhitelistResource;
 
+/// A whitelist entry: the client gets these scopes without asking the user for consent.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 #[schemars(rename = "WhitelistedSite")]
 pub struct WhitelistedSiteBody {
     #[serde(skip_deserializing)]
     id: i64,
-    /// Who made it. Null for an entry in a file.
+    /// Who created the entry. Null for an entry that a file declares.
     #[serde(skip_deserializing)]
     creator_user_id: Option<String>,
     client_id: String,
@@ -46,32 +48,32 @@ pub struct WhitelistedSiteBody {
 
 impl RestResource for WhitelistResource {
     const KIND: ObjectKind = ObjectKind::Whitelist;
-    type Sent = WhitelistedSiteBody;
-    type Shown = WhitelistedSiteBody;
+    type RequestBody = WhitelistedSiteBody;
+    type ResponseBody = WhitelistedSiteBody;
 
     fn declare(
         engine: &Engine,
-        by: &Principal,
-        sent: &WhitelistedSiteBody,
+        principal: &Principal,
+        body: &WhitelistedSiteBody,
         old: Option<&Record>,
     ) -> Result<DeclaredObject, AdminError> {
         let client = engine
             .registry
-            .client(&sent.client_id)
-            .ok_or_else(|| AdminError::Invalid(format!("there is no client {:?}", sent.client_id)))?;
+            .client(&body.client_id)
+            .ok_or_else(|| AdminError::Invalid(format!("there is no client {:?}", body.client_id)))?;
         let entry = Whitelist {
-            client_id: sent.client_id.clone(),
-            allowed_scopes: sent.allowed_scopes.clone().unwrap_or_default(),
+            client_id: body.client_id.clone(),
+            allowed_scopes: body.allowed_scopes.clone().unwrap_or_default(),
         };
         let mut declared = declare_replacing(old, Declaration::Whitelist(Arc::new(entry)));
-        declared.notes.creator.get_or_insert_with(|| by.name().to_owned());
+        declared.notes.creator.get_or_insert_with(|| principal.name().to_owned());
         declared.notes.client = Some(client.binding.id.0);
         Ok(declared)
     }
 
     fn show(
         _: &Engine,
-        to: &Principal,
+        principal: &Principal,
         record: &Record,
         _: Disclosure,
     ) -> Result<WhitelistedSiteBody, AdminError> {
@@ -83,13 +85,15 @@ impl RestResource for WhitelistResource {
             creator_user_id: record.declared.notes.creator.clone(),
             client_id: entry.client_id.clone(),
             allowed_scopes: Some(entry.allowed_scopes.clone()),
-            grantry: SiteOrigin::for_admin(record, to),
+            grantry: SiteOrigin::for_admin(record, principal),
         })
     }
 }
 
+/// Blacklist entries as a `RestResource`.
 pub struct BlacklistResource;
 
+/// A blacklist entry: a URI that clients may not use.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[schemars(rename = "BlacklistedSite")]
 pub struct BlacklistedSiteBody {
@@ -102,28 +106,28 @@ pub struct BlacklistedSiteBody {
 
 impl RestResource for BlacklistResource {
     const KIND: ObjectKind = ObjectKind::Blacklist;
-    type Sent = BlacklistedSiteBody;
-    type Shown = BlacklistedSiteBody;
+    type RequestBody = BlacklistedSiteBody;
+    type ResponseBody = BlacklistedSiteBody;
 
     fn declare(
         _: &Engine,
         _: &Principal,
-        sent: &BlacklistedSiteBody,
+        body: &BlacklistedSiteBody,
         old: Option<&Record>,
     ) -> Result<DeclaredObject, AdminError> {
-        Ok(declare_replacing(old, Declaration::Blacklist(Arc::new(Blacklist { uri: sent.uri.clone() }))))
+        Ok(declare_replacing(old, Declaration::Blacklist(Arc::new(Blacklist { uri: body.uri.clone() }))))
     }
 
     fn show(
         _: &Engine,
-        to: &Principal,
+        principal: &Principal,
         record: &Record,
         _: Disclosure,
     ) -> Result<BlacklistedSiteBody, AdminError> {
         Ok(BlacklistedSiteBody {
             id: record.id.0,
             uri: record.declared.declaration.key().1.to_owned(),
-            grantry: SiteOrigin::for_admin(record, to),
+            grantry: SiteOrigin::for_admin(record, principal),
         })
     }
 }

@@ -1,4 +1,4 @@
-//! A user's access, ID and refresh tokens.
+//! `/api/tokens`: the signed-in user's access, ID and refresh tokens.
 
 use http::{Method, StatusCode};
 use schemars::JsonSchema;
@@ -24,43 +24,41 @@ use crate::{
 type TokenKinds = &'static [TokenKind];
 
 pub fn operations() -> Vec<ApiOperation> {
-    let of = |kinds: TokenKinds, all, one| {
-        [
-            ApiOperation::new(
-                Method::GET,
-                all,
-                ApiAccess::User,
-                "List the user's live tokens",
-                move |call| list(call, kinds),
-            )
+    let access = &[TokenKind::Access, TokenKind::Id];
+    let mut operations = operations_for(access, "/api/tokens/access", "/api/tokens/access/{id}");
+    operations.extend(operations_for(
+        &[TokenKind::Refresh],
+        "/api/tokens/refresh",
+        "/api/tokens/refresh/{id}",
+    ));
+    operations
+}
+
+fn operations_for(kinds: TokenKinds, collection: &'static str, item: &'static str) -> Vec<ApiOperation> {
+    const LIST: &str = "List the user's live tokens";
+    vec![
+        ApiOperation::new(Method::GET, collection, ApiAccess::User, LIST, move |call| list(call, kinds))
             .gives::<Vec<UserToken>>()
             .with_query(PAGING_AND_REVEAL),
-            ApiOperation::new(Method::GET, one, ApiAccess::User, "Read a token", move |call| {
-                read(call, kinds)
-            })
+        ApiOperation::new(Method::GET, item, ApiAccess::User, "Read a token", move |call| read(call, kinds))
             .gives::<UserToken>(),
-            ApiOperation::new(Method::DELETE, one, ApiAccess::User, "Revoke a token", move |call| {
-                delete(call, kinds)
-            }),
-        ]
-    };
-    let access = of(&[TokenKind::Access, TokenKind::Id], "/api/tokens/access", "/api/tokens/access/{id}");
-    access
-        .into_iter()
-        .chain(of(&[TokenKind::Refresh], "/api/tokens/refresh", "/api/tokens/refresh/{id}"))
-        .collect()
+        ApiOperation::new(Method::DELETE, item, ApiAccess::User, "Revoke a token", move |call| {
+            delete(call, kinds)
+        }),
+    ]
 }
 
 #[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 struct UserToken {
-    /// Null except to the user's browser and the token's own client. Always null for a token that was imported as a digest.
+    /// The token's value. Only the user's browser and the token's own client see it. It is always null for a token
+    /// that was imported as a digest.
     value: Option<String>,
     id: i64,
-    /// Absent from a refresh token.
+    /// The ids of related tokens. A refresh token has none.
     #[serde(flatten)]
-    companions: Option<RelatedTokenIds>,
-    /// `id-token` marks an ID token.
+    related: Option<RelatedTokenIds>,
+    /// The token's scopes. An ID token has only `id-token`.
     scopes: Vec<String>,
     client_id: String,
     user_id: String,
@@ -74,15 +72,15 @@ struct RelatedTokenIds {
     refresh_token_id: Option<i64>,
 }
 
-/// The token's value, if the viewer may see it. The caller stores the audit event.
+/// The token's value, if the principal may see it. The caller must store the audit event.
 fn visible_value(
-    viewer: &ListContext,
-    held: &ActiveGrant,
+    context: &ListContext,
+    active: &ActiveGrant,
     token: &LiveToken,
 ) -> Result<Option<String>, AdminError> {
-    let ListContext { engine, principal, .. } = viewer;
-    // Otherwise one application that may manage an account could act as every other.
-    let is_own = principal.client.as_ref().is_none_or(|(id, _)| *id == held.client.binding.id);
+    let ListContext { engine, principal, .. } = context;
+    // A client sees only its own tokens. Otherwise a client with `grantry.account` could impersonate every other.
+    let is_own = principal.client.as_ref().is_none_or(|(id, _)| *id == active.client.binding.id);
     let would_make_admin = token.claims.has_scope(ADMIN_SCOPE) && !principal.is_admin;
     match &token.sealed {
         Some(sealed) if engine.settings().reveal_secrets && is_own && !would_make_admin => {
@@ -92,74 +90,85 @@ fn visible_value(
     }
 }
 
-fn show(held: &ActiveGrant, token: &LiveToken, value: Option<String>) -> UserToken {
-    let companion = |fits: &dyn Fn(&LiveToken) -> bool| {
-        held.tokens
-            .iter()
-            .find(|other| token.kind == TokenKind::Access && fits(other))
-            .map(|other| other.id.0)
-    };
+/// The ID token that was issued with an access token, and its grant's refresh token.
+fn related_tokens(active: &ActiveGrant, token: &LiveToken) -> Option<RelatedTokenIds> {
+    if token.kind == TokenKind::Refresh {
+        return None;
+    }
+    if token.kind != TokenKind::Access {
+        return Some(RelatedTokenIds { id_token_id: None, refresh_token_id: None });
+    }
+    let id_token =
+        active.tokens.iter().find(|other| other.kind == TokenKind::Id && other.batch == token.batch);
+    let refresh_token = active.tokens.iter().find(|other| other.kind == TokenKind::Refresh);
+    Some(RelatedTokenIds {
+        id_token_id: id_token.map(|token| token.id.0),
+        refresh_token_id: refresh_token.map(|token| token.id.0),
+    })
+}
+
+fn show(active: &ActiveGrant, token: &LiveToken, value: Option<String>) -> UserToken {
     let scopes = if token.kind == TokenKind::Id { "id-token" } else { &token.claims.scope };
     UserToken {
         value,
         id: token.id.0,
-        companions: (token.kind != TokenKind::Refresh).then(|| RelatedTokenIds {
-            id_token_id: companion(&|other| other.kind == TokenKind::Id && other.batch == token.batch),
-            refresh_token_id: companion(&|other| other.kind == TokenKind::Refresh),
-        }),
+        related: related_tokens(active, token),
         scopes: scopes.split_whitespace().map(str::to_owned).collect(),
-        client_id: held.client.client_id.clone(),
-        user_id: held.grant.user.iter().map(|user| user.sub.as_str()).collect(),
+        client_id: active.client.client_id.clone(),
+        user_id: active.grant.user.iter().map(|user| user.sub.as_str()).collect(),
         expiration: format_date(token.claims.exp),
     }
 }
 
 /// The tokens with these `ids` that the list shows, in order.
 fn select<'h>(
-    holders: &'h [ActiveGrant],
+    active_grants: &'h [ActiveGrant],
     ids: &[i64],
     paging: &Paging,
 ) -> Vec<(&'h ActiveGrant, &'h LiveToken)> {
     let mut selected = Vec::new();
-    for held in holders.iter().filter(|held| held.grant.enabled && paging.matches_client(&held.client)) {
-        selected
-            .extend(held.tokens.iter().filter(|token| ids.contains(&token.id.0)).map(|token| (held, token)));
+    for active in
+        active_grants.iter().filter(|active| active.grant.enabled && paging.matches_client(&active.client))
+    {
+        selected.extend(
+            active.tokens.iter().filter(|token| ids.contains(&token.id.0)).map(|token| (active, token)),
+        );
     }
     selected.sort_by_key(|(_, token)| token.id.0);
     selected
 }
 
-/// Stores one event for all the values of a list.
-async fn audit_list(viewer: &ListContext, kinds: TokenKinds) -> Result<(), AdminError> {
-    let services = &viewer.engine.services;
+/// Stores one audit event for all the token values that a list reveals.
+async fn audit_list(context: &ListContext, kinds: TokenKinds) -> Result<(), AdminError> {
+    let services = &context.engine.services;
     let detail = if kinds == [TokenKind::Refresh] {
         "the list of refresh tokens"
     } else {
         "the list of access tokens"
     };
-    let event = viewer.actor.event(TOKEN_SHOWN, viewer.principal.name(), services.clock.now());
+    let event = context.actor.event(TOKEN_SHOWN, context.principal.name(), services.clock.now());
     Ok(services.store.record_audit_event(event.detail(detail)).await?)
 }
 
 async fn list(call: ApiCall, kinds: TokenKinds) -> HandlerResult {
     let paging = call.paging()?;
     let reveal = call.flag("reveal")?.unwrap_or(true);
-    list::array(call, move |viewer, mut list| async move {
+    list::array(call, move |context, mut list| async move {
         let mut pages = IdPages::after(UserItemKind::Tokens(kinds), paging.after, paging.limit);
         let mut is_audited = false;
         while list.count() < paging.limit
-            && let Some(ids) = pages.next(&viewer.engine, viewer.user()).await?
+            && let Some(ids) = pages.next(&context.engine, context.user()).await?
         {
-            let holders = grants::grants_of_tokens(&viewer.engine, viewer.user(), &ids).await?;
-            let mut selected = select(&holders, &ids, &paging);
+            let active_grants = grants::grants_of_tokens(&context.engine, context.user(), &ids).await?;
+            let mut selected = select(&active_grants, &ids, &paging);
             selected.truncate(paging.limit - list.count());
-            for (held, token) in selected {
-                let value = if reveal { visible_value(&viewer, held, token)? } else { None };
+            for (active, token) in selected {
+                let value = if reveal { visible_value(&context, active, token)? } else { None };
                 if value.is_some() && !is_audited {
-                    audit_list(&viewer, kinds).await?;
+                    audit_list(&context, kinds).await?;
                     is_audited = true;
                 }
-                list.push(show(held, token, value)).await?;
+                list.push(show(active, token, value)).await?;
             }
         }
         Ok(list)
@@ -169,30 +178,27 @@ async fn list(call: ApiCall, kinds: TokenKinds) -> HandlerResult {
 
 async fn read(call: ApiCall, kinds: TokenKinds) -> HandlerResult {
     let id = TokenId(call.id()?);
-    let held = grants::grant_of_token(call.engine(), call.user(), id, kinds).await?;
-    let token = held.tokens.iter().find(|token| token.id == id).ok_or(AdminError::NotFound("token"))?;
-    let viewer = call.into_list_context();
-    let value = visible_value(&viewer, &held, token)?;
+    let active = grants::grant_of_token(call.engine(), call.user(), id, kinds).await?;
+    let token = active.tokens.iter().find(|token| token.id == id).ok_or(AdminError::NotFound("token"))?;
+    let context = call.into_list_context();
+    let value = visible_value(&context, &active, token)?;
     if value.is_some() {
-        let event = held.audit_event(&viewer.engine, &viewer.actor, TOKEN_SHOWN);
-        viewer.engine.services.store.record_audit_event(event).await?;
+        let event = active.audit_event(&context.engine, &context.actor, TOKEN_SHOWN);
+        context.engine.services.store.record_audit_event(event).await?;
     }
-    Ok(reply::json(&show(&held, token, value)))
+    Ok(reply::json(&show(&active, token, value)))
 }
 
 async fn delete(call: ApiCall, kinds: TokenKinds) -> HandlerResult {
     let id = TokenId(call.id()?);
-    let held = grants::grant_of_token(call.engine(), call.user(), id, kinds).await?;
-    let store = call.engine().services.store.with_audit_events([held.audit_event(
-        call.engine(),
-        &call.actor(),
-        "token.revoke",
-    )]);
-    let revoked = if kinds == [TokenKind::Refresh] {
-        store.revoke_grant(held.grant.id).await
+    let active = grants::grant_of_token(call.engine(), call.user(), id, kinds).await?;
+    let event = active.audit_event(call.engine(), &call.actor(), "token.revoke");
+    let store = call.engine().services.store.with_audit_events([event]);
+    // Revoking a refresh token also ends the access tokens of its grant.
+    if kinds == [TokenKind::Refresh] {
+        store.revoke_grant(active.grant.id).await?;
     } else {
-        store.revoke_token(id).await
-    };
-    revoked?;
+        store.revoke_token(id).await?;
+    }
     Ok(reply::empty(StatusCode::OK))
 }

@@ -1,3 +1,5 @@
+//! Serves an HTTP/1.1 connection.
+
 use std::{convert::Infallible, pin::pin};
 
 use http::{HeaderValue, Request, StatusCode, header};
@@ -20,17 +22,19 @@ use crate::{
     },
 };
 
-/// Gives the refusal of a request that never reached a route.
+/// Serves the connection's requests. Returns the error to send if the last request never reached the dispatcher.
 pub async fn serve(stream: &mut dyn ClientStream, connection: &mut ClientConnection) -> Option<HttpError> {
     let ClientConnection { dispatcher, peer, limits, stopping } = connection;
-    let (progress, dispatcher, peer) = (&ConnectionProgress::default(), &**dispatcher, *peer);
+    let dispatcher = &**dispatcher;
+    let peer = *peer;
+    let progress = &ConnectionProgress::default();
     let service = service_fn(|mut request| {
-        // At once, since hyper reads of the body before it polls the reply.
+        // This cannot wait for the future below, because hyper reads from the body before it polls the future.
         progress.enter(ConnectionPhase::Handling);
         if is_incomplete(&request, progress.received()) {
             release_read_buffer(&mut request);
         }
-        // Or hyper would keep room for it while the connection waits.
+        // Without the box, hyper would keep memory for this future while the connection is idle.
         Box::pin(async move {
             let mut response = dispatcher.respond(request, peer).await;
             if peer.is_over_limit || dispatcher.load.is_draining() {
@@ -40,6 +44,7 @@ pub async fn serve(stream: &mut dyn ClientStream, connection: &mut ClientConnect
             Ok::<_, Infallible>(response)
         })
     });
+
     let timed = TokioIo::new(TimedStream::new(stream, progress, &dispatcher.load, *limits));
     let mut builder = http1::Builder::new();
     let mut served = pin!(
@@ -56,13 +61,15 @@ pub async fn serve(stream: &mut dyn ClientStream, connection: &mut ClientConnect
     error_response(&outcome.err()?, progress, limits)
 }
 
-/// It may overlook a few missing bytes.
+/// Whether part of the body has yet to arrive. The head's size is an estimate, so a few missing bytes may go
+/// unnoticed.
 fn is_incomplete(request: &Request<Incoming>, received: usize) -> bool {
-    let of_body = received.saturating_sub(dispatch::head_size(request)) as u64;
-    request.body().size_hint().upper().is_none_or(|size| size > of_body)
+    let body_received = received.saturating_sub(dispatch::head_size(request)) as u64;
+    request.body().size_hint().upper().is_none_or(|size| size > body_received)
 }
 
-/// A head points into hyper's buffer, and hyper would take another for the body.
+/// Copies the headers and the URI out of hyper's read buffer. While they point into it, hyper would allocate a second
+/// buffer for the body.
 fn release_read_buffer(request: &mut Request<Incoming>) {
     for value in request.headers_mut().values_mut() {
         if let Ok(copy) = HeaderValue::from_bytes(value.as_bytes()) {

@@ -104,15 +104,15 @@ async fn handshake(
 }
 
 /// Logs an error that no route produced, and writes it as an HTTP/1.1 response.
-fn raw_response(problem: &HttpError, ip: IpAddr) -> Vec<u8> {
+fn raw_response(error: &HttpError, ip: IpAddr) -> Vec<u8> {
     let caller = Caller { request_id: random::id(), ip };
-    observe::log_refusal(&caller, OTHER_LABEL, None, problem);
-    let body = problem.body().to_string();
-    let retry = if problem.status == StatusCode::SERVICE_UNAVAILABLE { "\r\nretry-after: 1" } else { "" };
+    observe::log_refusal(&caller, OTHER_LABEL, None, error);
+    let body = error.body().to_string();
+    let retry = if error.status == StatusCode::SERVICE_UNAVAILABLE { "\r\nretry-after: 1" } else { "" };
     let head = format!(
         "content-type: application/json\r\ncontent-length: {}\r\nconnection: close{retry}",
         body.len()
     );
-    format!("HTTP/1.1 {}\r\n{head}\r\nx-request-id: {}\r\n\r\n{body}", problem.status, caller.request_id)
+    format!("HTTP/1.1 {}\r\n{head}\r\nx-request-id: {}\r\n\r\n{body}", error.status, caller.request_id)
         .into_bytes()
 }

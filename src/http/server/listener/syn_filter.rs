@@ -1,8 +1,11 @@
-//! Closing a listener resets the connections that wait in its queue, and a proxy cannot tell whether their
-//! requests were served. So it first ignores new ones, whose senders ask again and are then plainly refused.
+//! Makes a listening socket ignore new connections just before it closes.
+//!
+//! Closing a socket resets the connections in its accept queue, and a proxy cannot tell whether their requests were
+//! served. A client whose SYN is ignored retransmits it after the port has closed, and gets a clear refusal.
 
 use tokio::net::TcpListener;
 
+/// Attaches a BPF filter that drops SYN packets.
 #[cfg(target_os = "linux")]
 pub fn ignore_new_connections(listener: &TcpListener) {
     use libc::{BPF_ABS, BPF_B, BPF_JMP, BPF_JSET, BPF_K, BPF_LD, BPF_RET};

@@ -1,5 +1,5 @@
-//! A connection's deadlines. hyper has one timer for idling and for headers, and names no limit when it
-//! refuses, so both are done here.
+//! Enforces the timeouts of an HTTP/1.1 connection. hyper has one timer for both idling and reading headers, and its
+//! error responses do not name the limit, so this wrapper does both jobs.
 
 use std::{
     io::{self, ErrorKind, IoSlice},
@@ -23,32 +23,33 @@ use crate::{
     model::Period,
 };
 
-/// hyper doubles its buffer of 8 KiB for each read that fills it.
+/// The size limit of one read. hyper doubles its 8 KiB buffer whenever a read fills it.
 const MAX_READ: u64 = (8 << 10) - 1;
 
+/// Where a connection is in its current request.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum ConnectionPhase {
-    /// Nothing has arrived of the next request.
+    /// No byte of the next request has arrived.
     #[default]
     Idle,
-    /// Part of its head has.
+    /// Part of the request's head has arrived.
     ReadingHead,
-    /// A route has it.
+    /// The dispatcher is handling the request.
     Handling,
     Responding,
-    /// The head took too long.
+    /// The head took longer than `limits.header_time`.
     HeadTimedOut,
-    /// There is no room for so large a head.
+    /// The head did not fit in `limits.buffered_requests`.
     Shed,
     /// hyper could not parse the head.
     Malformed,
 }
 
-/// Shared by a connection's stream and its service.
+/// The state that a connection's `TimedStream` shares with its hyper service.
 #[derive(Default)]
 pub struct ConnectionProgress {
     phase: Mutex<ConnectionPhase>,
-    /// In bytes, of the reads that the last head came in.
+    /// The total size in bytes of the reads that contained the latest head.
     received: AtomicUsize,
 }
 
@@ -66,16 +67,17 @@ impl ConnectionProgress {
     }
 }
 
+/// A stream whose reads and writes fail when the timeout of the current phase expires.
 pub struct TimedStream<'c> {
     stream: Pin<&'c mut dyn ClientStream>,
     progress: &'c ConnectionProgress,
     limits: Limits,
     deadline: Instant,
-    /// Set to `deadline` only when there is a wait, which a head that arrives whole never causes.
+    /// Reset to `deadline` only when the stream has to wait. A head that arrives in one read needs no reset.
     timer: Pin<Box<Sleep>>,
     write_is_stalled: bool,
     load: &'c Load,
-    /// For the largest head so far, since hyper's buffer does not shrink while it waits.
+    /// Covers the largest head so far, because hyper's buffer does not shrink while the connection is idle.
     buffer_permit: Option<LoadPermit>,
 }
 
@@ -104,6 +106,7 @@ impl<'c> TimedStream<'c> {
         self.deadline = Instant::now() + time.duration();
     }
 
+    /// Fails a write that has been pending for `limits.body_time`.
     fn with_write_timeout<T>(
         &mut self,
         context: &mut Context<'_>,
@@ -145,10 +148,7 @@ impl AsyncRead for TimedStream<'_> {
             }
             (ConnectionPhase::ReadingHead, Poll::Ready(_)) => {
                 let received = this.progress.received.fetch_add(size, Ordering::Relaxed) + size;
-                if this
-                    .load
-                    .reserve_buffer(&mut this.buffer_permit, received, this.limits.buffered_requests)
-                    .is_none()
+                if !this.load.reserve_buffer(&mut this.buffer_permit, received, this.limits.buffered_requests)
                 {
                     this.progress.enter(ConnectionPhase::Shed);
                     return Poll::Ready(Err(ErrorKind::OutOfMemory.into()));
@@ -166,7 +166,8 @@ impl AsyncRead for TimedStream<'_> {
     }
 }
 
-/// Its end tells it from a piece of a streamed body that happens to begin alike.
+/// Whether these bytes are a 4xx response without a body. The ending distinguishes it from a chunk of a streamed body
+/// that begins the same way.
 fn is_hyper_error_response(bytes: &[u8]) -> bool {
     (bytes.starts_with(b"HTTP/1.1 4") || bytes.starts_with(b"HTTP/1.0 4")) && bytes.ends_with(b"\r\n\r\n")
 }
@@ -182,7 +183,8 @@ impl AsyncWrite for TimedStream<'_> {
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
         let this = self.get_mut();
-        // A refusal that no route made is hyper's own, which has no body. The connection writes a better one.
+        // An error response in these phases is hyper's own, and has no body. Discard it: `lifecycle` sends a better
+        // one.
         if matches!(this.progress.phase(), ConnectionPhase::Idle | ConnectionPhase::ReadingHead)
             && slices.first().is_some_and(|first| is_hyper_error_response(first))
         {
@@ -204,13 +206,13 @@ impl AsyncWrite for TimedStream<'_> {
         if this.progress.phase() == ConnectionPhase::Responding {
             this.progress.enter(ConnectionPhase::Idle);
             this.set_timeout(this.limits.idle_time);
-            // hyper may not read again until it is woken.
+            // Start the idle timer here, because hyper may not read again until something wakes it.
             let _ = this.poll_deadline(context);
         }
         Poll::Ready(Ok(()))
     }
 
-    /// The connection shuts the stream down itself, after any last words.
+    /// Does nothing. `lifecycle` shuts the stream down, after it has sent any final error.
     fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
         Poll::Ready(Ok(()))
     }

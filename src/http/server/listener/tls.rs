@@ -1,4 +1,5 @@
-//! The certificate. It is watched apart from the config, so that a typo there cannot hold up a renewal.
+//! Loads and reloads the TLS certificate. Its files are watched separately from the config, so that an error in the
+//! config cannot delay a renewal.
 
 use std::{fs, path::Path, sync::Arc, time::Duration};
 
@@ -16,6 +17,7 @@ use crate::{config::TlsSettings, policy::Violation, reconcile::LiveEngine, telem
 
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
 
+/// The current TLS configuration of the listeners.
 pub struct Tls {
     config: ArcSwap<ServerConfig>,
     initial: (TlsSettings, PemFiles),
@@ -45,14 +47,14 @@ impl PemFiles {
             Violation::error(
                 "tls.cert",
                 format!("{cert} holds no certificates in PEM"),
-                "put the server's own first, then its chain",
+                "use a PEM file with the server's certificate first, followed by its chain",
             )
         })?;
         let private = PrivateKeyDer::from_pem_slice(&self.key).map_err(|_| {
             Violation::error(
                 "tls.key",
                 format!("{key} holds no private key in PEM"),
-                "give it without a passphrase",
+                "use a PEM private key that has no passphrase",
             )
         })?;
         let builder = ServerConfig::builder_with_provider(default_provider().into())
@@ -66,7 +68,7 @@ impl PemFiles {
                 }
                 other => format!("{cert} and {key} cannot be served: {other}"),
             };
-            Violation::error("tls.key", message, "give a certificate and its own key")
+            Violation::error("tls.key", message, "use a certificate and the private key that belongs to it")
         })?;
         config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
         Ok(config)
@@ -75,10 +77,10 @@ impl PemFiles {
 
 impl Tls {
     pub fn load(settings: &TlsSettings) -> Result<Self, Violation> {
-        let pair = PemFiles::read(settings)?;
+        let files = PemFiles::read(settings)?;
         Ok(Self {
-            config: ArcSwap::from_pointee(pair.server_config(settings)?),
-            initial: (settings.clone(), pair),
+            config: ArcSwap::from_pointee(files.server_config(settings)?),
+            initial: (settings.clone(), files),
         })
     }
 
@@ -86,29 +88,38 @@ impl Tls {
         self.config.load_full().into()
     }
 
-    /// Open connections keep the certificate that they began with.
+    /// Polls the certificate and key files, and serves them when they change. Open connections keep their
+    /// certificate.
     pub(super) async fn watch_files(self: Arc<Self>, live: Arc<LiveEngine>) {
-        let ((mut settings, mut served), mut complaint) = (self.initial.clone(), None);
+        let (mut settings, mut served) = self.initial.clone();
+        let mut last_error = None;
         loop {
-            METRICS.set(|all| &all.certificate_ok, complaint.is_none());
+            METRICS.set(|all| &all.certificate_ok, last_error.is_none());
             sleep(POLL_INTERVAL).await;
-            // Switching it off awaits a restart.
+            // Turning TLS off needs a restart, so until then the last paths are watched.
             settings = live.engine().settings().tls.clone().unwrap_or(settings);
             let paths = settings.clone();
             let Ok(read) = spawn_blocking(move || PemFiles::read(&paths)).await else { continue };
-            let outcome = read.and_then(|pair| {
-                if pair != served {
-                    self.config.store(Arc::new(pair.server_config(&settings)?));
+            let outcome = read.and_then(|files| {
+                if files != served {
+                    self.config.store(Arc::new(files.server_config(&settings)?));
                     tracing::info!("the new certificate is served");
-                    served = pair;
+                    served = files;
                 }
                 Ok(())
             });
-            let problem = outcome.err().map(|finding| finding.message);
-            if let Some(problem) = problem.as_ref().filter(|_| problem != complaint) {
-                tracing::error!(problem, "the last good certificate is served");
+
+            // Log each error once, not on every poll.
+            let error = outcome.err().map(|violation| violation.message);
+            if let Some(message) = &error
+                && error != last_error
+            {
+                tracing::error!(
+                    problem = message,
+                    "cannot load the TLS files; the last good certificate is still served"
+                );
             }
-            complaint = problem;
+            last_error = error;
         }
     }
 }
