@@ -1,3 +1,5 @@
+//! Fuzz targets for whole documents: config files, imports and the messages of plugins.
+
 use std::{fs, io::Cursor, sync::LazyLock};
 
 use serde_json::json;
@@ -29,35 +31,42 @@ fn load(name: &str, bytes: &[u8]) -> ConfigTree {
     ConfigTree::load(&LoadOptions { roots: vec![folder.path().into()], flags: ServerFlags::default() })
 }
 
-/// It gives settings or an error, and every finding can be printed.
+/// Loading a config file gives settings or an error, and every diagnostic can be printed.
 pub fn config(name: &str, bytes: &[u8]) {
     let ConfigTree { server, diagnostics, .. } = load(name, bytes);
     assert!(server.is_some() || diagnostics.has_errors());
     let _ = (diagnostics.to_string(), json!(diagnostics));
 }
 
-static EMPTY: LazyLock<(Runtime, Sandbox)> = LazyLock::new(|| {
-    let (runtime, mut tree) =
-        (Runtime::new().unwrap(), load("main.yaml", b"users: [{username: alice, password: x}]"));
+/// A closed sandbox with one user. Each import runs on a copy of its database.
+static TEMPLATE: LazyLock<(Runtime, Sandbox)> = LazyLock::new(|| {
+    let runtime = Runtime::new().unwrap();
+    let mut tree = load("main.yaml", b"users: [{username: alice, password: x}]");
     let settings = tree.server.clone().unwrap();
     let sandbox = runtime.block_on(Sandbox::build(&mut tree, settings, "secret")).unwrap();
     runtime.block_on(sandbox.close());
     (runtime, sandbox)
 });
 
-/// A document is refused for what it is, or leaves a database that can be exported.
+/// An import is either refused because of its content, or leaves a database that can be exported.
 pub fn import(bytes: &[u8]) {
-    EMPTY.0.block_on(async {
-        let (sandbox, by) = (EMPTY.1.copy().await.unwrap(), Actor::default());
+    let (runtime, template) = &*TEMPLATE;
+    runtime.block_on(async {
+        let sandbox = template.copy().await.unwrap();
+        let actor = Actor::default();
         let (services, setup) = (&sandbox.engine.services, &sandbox.engine.setup);
         let live = LiveEngine::from_store(services.clone(), setup.clone(), String::new()).await.unwrap();
         let options = ImportOptions { provider: Some("local".into()), trust_keys: true, dry_run: false };
-        match transfer::import(&live, &by, Cursor::new(bytes.to_vec()), options).await {
-            Ok(_) => {
-                transfer::export(services, &setup.issuer, &by, ReadableSecrets::AllSecrets, &mut Vec::new())
-                    .await
-                    .unwrap()
-            }
+        match transfer::import(&live, &actor, Cursor::new(bytes.to_vec()), options).await {
+            Ok(_) => transfer::export(
+                services,
+                &setup.issuer,
+                &actor,
+                ReadableSecrets::AllSecrets,
+                &mut Vec::new(),
+            )
+            .await
+            .unwrap(),
             Err(error) => {
                 assert!(!matches!(error, AdminError::Backend(_) | AdminError::Io(_)), "{error}")
             }
@@ -66,7 +75,8 @@ pub fn import(bytes: &[u8]) {
     });
 }
 
-/// As each kind of reply, and as a call of the service that its first line names.
+/// Parses the input as each kind of reply, and as a call of the host service that its first line names. No error may
+/// quote a secret.
 pub fn plugin(bytes: &[u8]) {
     let mask = SecretMask::new(["hunter2"].into_iter());
     let _ = parse_reply::<GrantVerdict>(bytes, &mask).map(GrantVerdict::checked);

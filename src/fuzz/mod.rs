@@ -1,11 +1,14 @@
-//! What must hold of each of our parsers, whatever it is given. `fuzz/run.sh` searches for an input that panics.
-#![expect(clippy::unwrap_used, reason = "a finding is a panic")]
+//! Fuzz targets: the properties that each parser must have for any input. `fuzz/run.sh` searches for an input that
+//! makes a target panic.
+#![expect(clippy::unwrap_used, reason = "a target reports a bug by panicking")]
 
 mod documents;
 mod requests;
 
+/// Runs one input, and panics if a property does not hold.
 pub type FuzzTarget = fn(&[u8]);
 
+/// Every target, with its name.
 pub const TARGETS: [(&str, FuzzTarget); 8] = [
     ("form", requests::form),
     ("basic", requests::basic),

@@ -1,3 +1,5 @@
+//! Fuzz targets for the parts of a request: forms, Basic credentials and URIs.
+
 use base64::{Engine, engine::general_purpose::STANDARD};
 use url::Url;
 
@@ -12,7 +14,7 @@ fn two_lines(bytes: &[u8]) -> Option<(&str, &str)> {
     std::str::from_utf8(bytes).ok()?.split_once('\n')
 }
 
-/// It survives being carried through a page, and no value breaks a log line or an error's description.
+/// A form is the same after it is encoded and parsed again, and no value breaks a log line or an error description.
 pub fn form(bytes: &[u8]) {
     let form = Parameters::parse(bytes);
     assert!(Parameters::parse(form.encode().as_bytes()).iter().eq(form.iter()));
@@ -24,42 +26,43 @@ pub fn form(bytes: &[u8]) {
     }
 }
 
-/// Credentials that are sent as RFC 6749 asks, or as they stand, are among the readings.
+/// Basic credentials are decoded correctly, whether they are form-encoded as RFC 6749 asks or sent unencoded.
 pub fn basic(bytes: &[u8]) {
     let _ = basic::strip_scheme("Basic", bytes).map(basic::client_credentials);
     let Some((id, secret)) = two_lines(bytes) else { return };
-    let is_read = |sent: [String; 2]| {
-        let readings = basic::client_credentials(STANDARD.encode(sent.join(":")).as_bytes()).ok().unwrap();
-        readings.iter().any(|login| (login.id.as_str(), login.secret.as_str()) == (id, secret))
+    let is_decoded = |sent: [String; 2]| {
+        let candidates = basic::client_credentials(STANDARD.encode(sent.join(":")).as_bytes()).ok().unwrap();
+        candidates.iter().any(|candidate| (candidate.id.as_str(), candidate.secret.as_str()) == (id, secret))
     };
-    assert!(is_read([id, secret].map(|part| form_urlencoded::byte_serialize(part.as_bytes()).collect())));
-    assert!(id.contains(':') || is_read([id, secret].map(str::to_owned)));
+    assert!(is_decoded([id, secret].map(|part| form_urlencoded::byte_serialize(part.as_bytes()).collect())));
+    assert!(id.contains(':') || is_decoded([id, secret].map(str::to_owned)));
 }
 
-/// A browser takes two that match to one place, but for the port on loopback.
+/// Two redirect URIs that match lead a browser to the same place, except for the port on loopback.
 pub fn redirect(bytes: &[u8]) {
     let Some((registered, requested)) = two_lines(bytes) else { return };
     if registered != requested && redirect_matches(registered, requested) {
-        let [own, other] = [registered, requested].map(|uri| {
+        let [registered_url, requested_url] = [registered, requested].map(|uri| {
             let mut url = Url::parse(uri).unwrap();
             url.set_port(None).unwrap();
             url
         });
-        assert!(own == other && is_loopback(&own));
+        assert_eq!(registered_url, requested_url);
+        assert!(is_loopback(&registered_url));
     }
 }
 
-/// An entry covers itself, and no other spelling of a URI escapes it.
+/// A blacklist entry matches itself, and a URI that it matches cannot escape by another spelling.
 pub fn blacklist(bytes: &[u8]) {
     let Some((entry, uri)) = two_lines(bytes) else { return };
     let Ok(pattern) = BlacklistPattern::parse(entry) else { return };
     let mut index = BlacklistIndex::default();
     index.insert(pattern, Origin::Api);
-    let covers = |url: &Url| index.find_match(url).is_some();
-    assert!(covers(&Url::parse(entry).unwrap()));
-    let Some(mut url) = Url::parse(uri).ok().filter(covers) else { return };
+    let is_blacklisted = |url: &Url| index.find_match(url).is_some();
+    assert!(is_blacklisted(&Url::parse(entry).unwrap()));
+    let Some(mut url) = Url::parse(uri).ok().filter(is_blacklisted) else { return };
     let _ = url.set_username("trusted.example");
     url.set_query(Some("x"));
-    assert!(covers(&url));
-    assert!(Url::parse(&uri.to_ascii_uppercase()).ok().is_none_or(|loud| covers(&loud)));
+    assert!(is_blacklisted(&url));
+    assert!(Url::parse(&uri.to_ascii_uppercase()).ok().is_none_or(|uppercase| is_blacklisted(&uppercase)));
 }

@@ -1,11 +1,15 @@
-//! Who the user is: providers, passwords and login sessions.
+//! Who the user is.
+//!
+//! - `users` finds local users and the accounts of providers and plugins.
+//! - `login` checks a password or a proxy's header, and `upstream` signs a user in at another OpenID provider.
+//! - `sessions` keeps a browser signed in.
 
 mod login;
 mod sessions;
 pub mod upstream;
 mod users;
 
-pub use login::throttle::{PasswordAttempt, network_of};
+pub use login::throttle::{AttemptOutcome, PasswordAttempt, network_of};
 pub use login::{AuthenticationMethod, Login, LoginStep};
 pub use sessions::password_binding::{bind_to_password, password_has_changed};
 pub use users::assertion::assertion_from_id;
@@ -21,7 +25,8 @@ use crate::{
     store::{Store, StoreError},
 };
 
-/// All that is known of users, as of one moment.
+/// The entry point for finding users, signing them in and keeping sessions. It belongs to one request, and uses that
+/// request's config and time.
 #[derive(Clone, Copy)]
 pub struct UserDirectory<'a> {
     pub registry: &'a Registry,
@@ -32,9 +37,10 @@ pub struct UserDirectory<'a> {
     pub now: Timestamp,
 }
 
-/// Why nobody was signed in. Each text is for the log alone.
+/// Why a login failed. The messages are for the log, and are not shown to the user.
 #[derive(Debug, thiserror::Error)]
 pub enum LoginError {
+    /// The password is wrong, or the user is unknown or disabled. Holds the cause, and where the user is declared.
     #[error("{0}")]
     WrongPassword(String, Option<Origin>),
     #[error("too many wrong passwords: server.limits.{limit}")]
@@ -42,11 +48,13 @@ pub enum LoginError {
     /// The password of the user with this name was correct, but the caller cannot ask for their second factor.
     #[error("user {0:?} needs a second factor, and this request has only a password")]
     FactorRequired(String),
-    /// The provider vouched for somebody who is not let in.
+    /// The provider authenticated a user whom the config does not admit.
     #[error("{0}")]
     NotAdmitted(String, Origin),
+    /// The provider answered with `access_denied`.
     #[error("the provider answered with the error {0:?}")]
     Denied(String, Origin),
+    /// The provider could not be reached, or its response is invalid.
     #[error("{0}")]
     ProviderFailed(String, Origin),
     #[error(transparent)]

@@ -1,8 +1,8 @@
-//! How a request that names an unknown client waits for this process to read the database. Another replica may
-//! have stored that client a moment ago.
+//! Lets a request for an unknown client wait until this process has read the database again. Another replica may have
+//! stored that client a moment ago.
 //!
-//! A request never reads by itself. It joins the next read of the job that follows the database, so the number of
-//! reads does not depend on the number of requests.
+//! The request does not query the database itself. It waits for the next read by the job that follows the database,
+//! so the number of reads does not depend on the number of requests.
 
 use std::{sync::Arc, time::Duration};
 
@@ -13,9 +13,9 @@ use tokio::{
 
 use super::Engine;
 
-/// Further requests do not wait, so that a flood of unknown ids holds little memory.
+/// Further requests do not wait, so that a flood of unknown client ids uses little memory.
 const MAX_WAITERS: usize = 256;
-/// A request goes on without an answer after this long, as when the database is away.
+/// A request stops waiting after this long, for example when the database is down.
 const MAX_WAIT: Duration = Duration::from_secs(2);
 
 type Waiter = oneshot::Sender<Arc<Engine>>;
@@ -34,18 +34,19 @@ impl Default for CatchUp {
 }
 
 impl CatchUp {
-    /// The engine in service after a read that began later than this call. `None` if that cannot be had soon.
+    /// Returns the engine after a read that began later than this call, or `None` if that takes too long.
     pub async fn newest_engine(&self) -> Option<Arc<Engine>> {
         let (waiter, answer) = oneshot::channel();
         self.sender.try_send(waiter).ok()?;
         timeout(MAX_WAIT, answer).await.ok()?.ok()
     }
 
-    /// For the job that reads. Returns as soon as a request waits, and with none after `patience`.
-    pub async fn waiters(&self, patience: Duration) -> Vec<Waiter> {
+    /// For the job that reads the database. Returns as soon as a request is waiting, or an empty list after
+    /// `max_wait`.
+    pub async fn waiters(&self, max_wait: Duration) -> Vec<Waiter> {
         let mut waiters = Vec::new();
         let mut receiver = self.receiver.lock().await;
-        let _ = timeout(patience, receiver.recv_many(&mut waiters, MAX_WAITERS)).await;
+        let _ = timeout(max_wait, receiver.recv_many(&mut waiters, MAX_WAITERS)).await;
         waiters
     }
 }

@@ -1,10 +1,12 @@
-//! What a client sent, without what may be a secret.
+//! Prepares values from a request for the log, leaving out whatever may be a secret.
 
+/// Whether a word is long enough, and mixed enough, to be a secret.
 pub fn looks_random(word: &str) -> bool {
-    word.len() > 40 || word.len() > 20 && word.contains(|character: char| character.is_ascii_digit())
+    word.len() > 40 || (word.len() > 20 && word.contains(|character: char| character.is_ascii_digit()))
 }
 
-/// An unknown id, quoted for the log. After a slip in a client it may be a secret, or end in one.
+/// Quotes an unknown id for the log, shortened if it looks like a secret. A misconfigured client may send its secret
+/// as the id, or appended to it.
 pub fn loggable(sent: &str) -> String {
     let name = sent.split(['&', ';', '=', '?', ' ']).next().unwrap_or_default();
     let shown = if name.split(['/', '.', ':']).any(looks_random) {
@@ -15,7 +17,8 @@ pub fn loggable(sent: &str) -> String {
     format!("{:?}", if shown.len() < sent.len() { format!("{shown}...") } else { shown.to_owned() })
 }
 
-/// A URI that a client sent, quoted for the log. It may be a whole callback, with a code that is still good.
+/// Quotes a URI for the log, without the values of sensitive parameters. A client may send its whole callback URL,
+/// with a code that is still valid.
 pub fn loggable_uri(sent: &str) -> String {
     let is_sensitive =
         |name: &str| name.ends_with("code") || name.ends_with("token") || name.ends_with("secret");

@@ -1,4 +1,11 @@
-//! The protocol, free of HTTP types.
+//! OAuth 2.0 and OpenID Connect, without HTTP types. Every request runs against one [`Engine`].
+//!
+//! - `endpoints` and `authorize` are the entry points.
+//! - `client_auth` authenticates the client.
+//! - `grants` decide what a token request gets.
+//! - `claims` limits that to what the client and the user may have.
+//! - `tokens` issues and validates tokens.
+//! - `plugin_host` serves the plugins that take part in a request.
 
 pub mod authorize;
 mod catch_up;
@@ -44,7 +51,8 @@ use grants::GrantHandler;
 use loggable::loggable_uri;
 use tokens::formats::{self, TokenFormat};
 
-/// All that a request needs. It is swapped whole: a request takes one and keeps it.
+/// Everything that a request needs. It is immutable: a reload builds a new engine and swaps it in, and a request
+/// keeps the engine that it began with.
 pub struct Engine {
     pub services: Services,
     pub setup: Setup,
@@ -54,20 +62,24 @@ pub struct Engine {
     formats: HandlerTable<dyn TokenFormat>,
 }
 
-/// By name. `None` where the served revision needs a plugin that this process lacks.
+/// Grant handlers or token formats by name. An entry is `None` if the served revision needs a plugin that this
+/// process has not loaded.
 type HandlerTable<T> = BTreeMap<String, Option<Arc<T>>>;
 
 impl Engine {
     pub fn new(services: Services, setup: Setup, registry: Registry, keys: KeySet) -> Self {
-        let none = PluginCapabilities::default();
-        let duties = registry.revision.as_ref().map_or(&none, |revision| &revision.plugins);
-        let grants = grants::table(&duties.grant_types, &setup.plugins);
-        // The default is this process's own, and may be newer than the served revision.
-        let default = &setup.settings.tokens.format;
-        let mut of_plugins = duties.token_formats.clone();
-        of_plugins
-            .extend(setup.plugins.iter().filter_map(|plugin| plugin.token_formats.get(default)).cloned());
-        let formats = formats::table(&of_plugins, &setup.plugins);
+        let no_plugins = PluginCapabilities::default();
+        let capabilities = registry.revision.as_ref().map_or(&no_plugins, |revision| &revision.plugins);
+        let grants = grants::table(&capabilities.grant_types, &setup.plugins);
+
+        // The default format comes from this process's own files, which may be newer than the served revision.
+        let default_format = &setup.settings.tokens.format;
+        let mut plugin_formats = capabilities.token_formats.clone();
+        if setup.plugins.iter().any(|plugin| plugin.token_formats.contains(default_format)) {
+            plugin_formats.insert(default_format.clone());
+        }
+        let formats = formats::table(&plugin_formats, &setup.plugins);
+
         Self { services, setup, registry, keys, grants, formats }
     }
 
@@ -75,40 +87,35 @@ impl Engine {
         &self.setup.issuer
     }
 
-    /// What a declaration may refer to.
+    /// The names that a declaration may refer to: scopes, grant types, token formats and providers.
     pub fn catalog(&self) -> Catalog<'_> {
         self.catalog_of(&self.registry)
     }
 
+    /// Like [`Self::catalog`], for another registry than the engine's own.
     pub fn catalog_of<'c>(&'c self, registry: &'c Registry) -> Catalog<'c> {
+        let providers = registry
+            .records
+            .all(ObjectKind::IdentityProvider)
+            .map(|record| record.declared.declaration.key().1);
+        let plugin_directories = registry.revision.iter().flat_map(|revision| &revision.plugins.directories);
         Catalog {
             scopes: registry.scopes().map(|scope| (scope.name.as_str(), scope)).collect(),
             grant_types: self.grants.keys().map(String::as_str).chain([grant_type::IMPLICIT]).collect(),
             token_formats: self.formats.keys().map(String::as_str).collect(),
-            providers: registry
-                .records
-                .all(ObjectKind::IdentityProvider)
-                .map(|record| record.declared.declaration.key().1)
-                .chain(
-                    registry
-                        .revision
-                        .iter()
-                        .flat_map(|revision| &revision.plugins.directories)
-                        .map(String::as_str),
-                )
-                .collect(),
+            providers: providers.chain(plugin_directories.map(String::as_str)).collect(),
             blacklists: registry.bans.blacklists().clone(),
         }
     }
 
-    /// Why neither this client nor its tokens work, if that is so.
+    /// Why this client and its tokens are disabled, if they are. The text completes the sentence "client X ...".
     pub fn disabled_reason<'c>(&self, client: &'c RegisteredClient, now: Timestamp) -> Option<&'c str> {
+        if let Some(reason) = client.disabled_reason(now) {
+            return Some(reason);
+        }
         let is_unlisted = client.record.declared.notes.from_document
             && !self.settings().registration.metadata_documents.allows(&client.client_id);
-        client
-            .disabled_reason(now)
-            .or(is_unlisted
-                .then_some("is on a host that server.registration.metadata_documents does not list"))
+        is_unlisted.then_some("is on a host that server.registration.metadata_documents does not list")
     }
 
     pub fn has_format(&self, name: &str) -> bool {
@@ -125,25 +132,31 @@ impl Engine {
     }
 }
 
-/// Who is asking, as far as the connection tells.
+/// What the connection tells about a request: its id and the caller's address.
 pub struct Caller {
     pub request_id: String,
     pub ip: IpAddr,
 }
 
 impl Caller {
+    /// The actor for an audit event: `by` made this request through the interface `via`.
     pub fn as_actor(&self, by: &str, via: &str) -> Actor {
-        let (request_id, ip) = (Some(self.request_id.clone()), Some(self.ip.to_string()));
-        Actor { by: by.to_owned(), via: via.to_owned(), through: None, request_id, ip }
+        Actor {
+            by: by.to_owned(),
+            via: via.to_owned(),
+            through: None,
+            request_id: Some(self.request_id.clone()),
+            ip: Some(self.ip.to_string()),
+        }
     }
 }
 
-/// A request that a client makes itself, and not through a browser.
+/// A request that a client sends directly, not through the user's browser.
 #[derive(Clone, Copy)]
 pub struct ClientRequest<'a> {
     pub caller: &'a Caller,
     pub method: &'a str,
-    /// What the client called, without its query.
+    /// The URL that the client called, without its query.
     pub url: &'a str,
     /// The `Authorization` header.
     pub authorization: Option<&'a [u8]>,

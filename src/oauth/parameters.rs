@@ -1,10 +1,12 @@
+//! The parameters of a request, with hints for clients that misspell or misplace one.
+
 use super::Refusal;
 
 /// A form or a query. A parameter without a value counts as absent (RFC 6749 section 3.1).
 #[derive(Clone, Default)]
 pub struct Parameters {
     pairs: Vec<(String, String)>,
-    /// The names in the URL to which this form was posted. They count for nothing, but may explain a refusal.
+    /// The parameter names in the URL that this form was posted to. They are used only for hints.
     names_in_url: Vec<String>,
 }
 
@@ -13,12 +15,13 @@ impl Parameters {
         form_urlencoded::parse(encoded).collect()
     }
 
-    /// This form, as it was posted to a URL with that query.
+    /// Records the query of the URL that this form was posted to.
     pub fn posted_to(self, query: &Self) -> Self {
         Self { names_in_url: query.iter().map(|(name, _)| name.to_owned()).collect(), ..self }
     }
 
-    /// Only a parameter that is read must not be repeated: unknown ones are ignored.
+    /// Returns a parameter's value, and refuses a repeated parameter (RFC 6749 section 3.1). A parameter that is
+    /// never read may be repeated.
     pub fn get(&self, name: &str) -> Result<Option<&str>, Refusal> {
         let mut values = self.all(name);
         match (values.next(), values.next()) {
@@ -35,7 +38,7 @@ impl Parameters {
         })
     }
 
-    /// Why a parameter is absent, if the caller tried to send it: in the wrong place, or in a wrong spelling.
+    /// Explains why a parameter is missing, if the caller sent it in the URL or misspelt it.
     pub fn hint_for_missing(&self, name: &str) -> Option<String> {
         if self.all(name).next().is_some() {
             return None;
@@ -47,29 +50,31 @@ impl Parameters {
         Some(format!("the parameter '{sent}' must be spelt {name}"))
     }
 
-    /// Adds the first mistake with one of these parameters to a refusal that their absence may have caused.
+    /// Adds a hint to a refusal, if one of these parameters is missing because it is misplaced or misspelt.
     pub fn add_hint(&self, refusal: Refusal, names: &[&str]) -> Refusal {
         match names.iter().find_map(|name| self.hint_for_missing(name)) {
-            Some(mistake) => refusal.with_hint(&mistake),
+            Some(hint) => refusal.with_hint(&hint),
             None => refusal,
         }
     }
 
     pub fn all<'p>(&'p self, name: &str) -> impl Iterator<Item = &'p str> {
-        self.iter().filter(move |(own, _)| *own == name).map(|(_, value)| value)
+        self.iter().filter(move |(key, _)| *key == name).map(|(_, value)| value)
     }
 
-    /// A copy in which `name` has this value alone, or is absent.
+    /// A copy in which `name` has only this value. `None` removes the parameter.
     pub fn with(&self, name: &str, value: Option<&str>) -> Self {
-        let others = self.pairs.iter().filter(|(own, _)| own != name).cloned();
+        let others = self.pairs.iter().filter(|(key, _)| key != name).cloned();
         let pairs = others.chain(value.map(|value| (name.to_owned(), value.to_owned()))).collect();
         Self { pairs, names_in_url: self.names_in_url.clone() }
     }
 
+    /// A copy with only these parameters.
     pub fn only(&self, names: &[&str]) -> Self {
         self.iter().filter(|(name, _)| names.contains(name)).collect()
     }
 
+    /// A copy without these parameters.
     pub fn without(&self, names: &[&str]) -> Self {
         self.iter().filter(|(name, _)| !names.contains(name)).collect()
     }
@@ -83,14 +88,14 @@ impl Parameters {
     }
 }
 
-/// Whether `sent` is `name` but for case and punctuation, as in `grantType`, or but for `url` in place of `uri`, or
-/// but for the `amp;` that is left of a link which was escaped for HTML.
+/// Whether `sent` is a misspelling of `name`: other case or punctuation, as in `grantType`; `url` for `uri`; or a
+/// leading `amp;` from a link that was escaped for HTML.
 fn resembles(sent: &str, name: &str) -> bool {
-    let letters = |text: &str| {
+    let normalize = |text: &str| {
         let text = text.trim_start_matches("amp;").to_ascii_lowercase();
         text.replace(['_', '-', ' ', '?'], "").replace("url", "uri")
     };
-    letters(sent) == letters(name)
+    normalize(sent) == normalize(name)
 }
 
 impl<Name: Into<String>, Value: Into<String>> FromIterator<(Name, Value)> for Parameters {

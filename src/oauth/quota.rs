@@ -1,5 +1,5 @@
-//! How much somebody who has proved nothing may make the server store, fetch or try. The counts are in the
-//! database, so that more replicas give no more.
+//! Limits how much an unauthenticated caller can make the server store, fetch or check. The counters are in the
+//! database, so more replicas do not raise the limits.
 
 use std::num::NonZero;
 
@@ -15,10 +15,11 @@ use crate::{
 
 const PENDING_WINDOW: Period = Period::from_secs(600);
 
+/// One limit under `server.limits`, for one caller's address.
 pub struct Quota<'e> {
     engine: &'e Engine,
     key: Digest,
-    /// Its key under `server.limits`.
+    /// The limit's key under `server.limits`.
     name: &'static str,
     max: NonZero<u32>,
     window: Period,
@@ -36,9 +37,9 @@ impl<'e> Quota<'e> {
         client: &RegisteredClient,
     ) -> Self {
         let limit = ("pending_requests", engine.settings().limits.pending_requests);
-        // A stranger can register any number of clients, so those share one count.
-        let within = json!((client.origin != Origin::Registration).then_some(client.binding.id.0));
-        Self::new(engine, caller, within, limit, PENDING_WINDOW)
+        // Self-registered clients share one counter, because a caller can register any number of them.
+        let partition = json!((client.origin != Origin::Registration).then_some(client.binding.id.0));
+        Self::new(engine, caller, partition, limit, PENDING_WINDOW)
     }
 
     pub fn for_upstream_logins(engine: &'e Engine, caller: &Caller) -> Self {
@@ -60,16 +61,19 @@ impl<'e> Quota<'e> {
     fn new(
         engine: &'e Engine,
         caller: &Caller,
-        within: Value,
-        (name, most): (&'static str, NonZero<u32>),
+        partition: Value,
+        (name, max): (&'static str, NonZero<u32>),
         window: Period,
     ) -> Self {
-        let key =
-            engine.services.vault.digest_json(Purpose::Counter, json!([name, within, network_of(caller.ip)]));
-        Self { engine, key, name, max: most, window }
+        let key = engine
+            .services
+            .vault
+            .digest_json(Purpose::Counter, json!([name, partition, network_of(caller.ip)]));
+        Self { engine, key, name, max, window }
     }
 
-    /// Checks before counting, so that a refusal costs no write, and after, for those that raced.
+    /// Counts one use, or refuses it. The limit is checked before the write, so that a refusal costs no write, and
+    /// again after it, for requests that raced.
     pub async fn consume(&self) -> Result<(), Refusal> {
         let now = self.engine.services.clock.now();
         self.require_room_for(1).await?;
@@ -77,18 +81,19 @@ impl<'e> Quota<'e> {
         self.require_room_for(0).await
     }
 
+    /// Takes back one use.
     pub async fn refund(&self) -> Result<(), Refusal> {
         Ok(self.engine.services.store.decrement_counter(self.key).await?)
     }
 
-    async fn require_room_for(&self, more: i64) -> Result<(), Refusal> {
-        let Self { engine, key, name, max: most, window } = *self;
+    async fn require_room_for(&self, additional: i64) -> Result<(), Refusal> {
+        let Self { engine, key, name, max, window } = *self;
         let now = engine.services.clock.now();
         let [count] = engine.services.store.read_counters([key], now).await?;
-        if count.value + more <= most.get().into() {
+        if count.value + additional <= max.get().into() {
             return Ok(());
         }
-        let description = format!("too many from this address: server.limits.{name} ({most} in {window})");
+        let description = format!("too many from this address: server.limits.{name} ({max} in {window})");
         Err(Refusal::new(ErrorCode::Throttled(count.resets_at.0 - now.0), description))
     }
 }

@@ -1,3 +1,5 @@
+//! Refusals: requests that are answered with an OAuth error.
+
 use std::ops::Deref;
 
 use crate::{
@@ -11,26 +13,28 @@ use crate::{
 
 pub const USER_DENIED: &str = "the user denied the request";
 
-/// A request that is not served: what the caller is told, and what only the log learns.
+/// An OAuth error response, with the private details that go only to the log.
 #[derive(Clone, Debug)]
 pub struct Refusal(Box<RefusalDetails>);
 
+/// The contents of a [`Refusal`]. They are boxed to keep every `Result` small.
 #[derive(Clone, Debug)]
 pub struct RefusalDetails {
     pub code: ErrorCode,
-    /// Public.
+    /// The `error_description` that the caller sees.
     pub description: String,
-    /// Private, where it says more than the description.
+    /// The cause for the log, if it says more than the caller may know.
     pub reason: Option<String>,
-    /// The declaration that decided.
+    /// Where the declaration that caused the refusal is.
     pub origin: Option<Origin>,
     /// The client whose token was presented.
     pub client_id: Option<String>,
-    /// More fields for the reply.
+    /// More fields for the error response.
     pub extra: JsonObject,
 }
 
-/// RFC 6749 section 5.2, unless noted.
+/// The `error` of a refusal, which also decides the HTTP status. The codes are from RFC 6749 section 5.2 unless
+/// noted.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum ErrorCode {
     InvalidRequest,
@@ -48,11 +52,11 @@ pub enum ErrorCode {
     /// RFC 6750 section 3.1.
     InvalidToken,
     InsufficientScope,
-    /// There, a request without a token is challenged without an error.
+    /// The request has no usable credentials. Its challenge has no error code (RFC 6750 section 3.1).
     NoToken,
-    /// Holds an error of RFC 9449 section 7.1, for a request that presents an access token.
+    /// A DPoP error with this code, for a request that presents an access token (RFC 9449 section 7.1).
     InvalidProof(String),
-    /// Holds the seconds to wait.
+    /// The caller is over a limit, and must wait this many seconds.
     Throttled(i64),
     /// RFC 8707 section 2.
     InvalidTarget,
@@ -60,7 +64,7 @@ pub enum ErrorCode {
     TemporarilyUnavailable,
     /// The server is at one of its limits.
     Overloaded,
-    /// A plugin's denial, or a fault of the HTTP request itself.
+    /// Any other code: that of a protocol extension, of a plugin's denial, or of a malformed HTTP request.
     Other(String),
 }
 
@@ -87,20 +91,21 @@ impl ErrorCode {
     }
 }
 
-/// The characters of an error and its description (RFC 6749 appendix A.7 and A.8).
+/// Whether a character is allowed in `error` and `error_description` (RFC 6749 appendix A.7 and A.8).
 fn is_error_character(character: char) -> bool {
     matches!(character, ' '..='~') && !matches!(character, '"' | '\\')
 }
 
 impl Refusal {
+    /// The description is shortened, and characters that RFC 6749 forbids are replaced.
     pub fn new(code: ErrorCode, description: impl AsRef<str>) -> Self {
-        const LONGEST: usize = 500;
-        let allowed = |character| match character {
+        const MAX_DESCRIPTION_LENGTH: usize = 500;
+        let sanitize = |character| match character {
             '"' => '\'',
             _ if is_error_character(character) => character,
             _ => '?',
         };
-        let description = description.as_ref().chars().take(LONGEST).map(allowed).collect();
+        let description = description.as_ref().chars().take(MAX_DESCRIPTION_LENGTH).map(sanitize).collect();
         Self(Box::new(RefusalDetails {
             code,
             description,
@@ -115,7 +120,8 @@ impl Refusal {
         Self::new(ErrorCode::InvalidRequest, description)
     }
 
-    /// The same for every cause, so that a stranger learns nothing.
+    /// The description is the same for every cause, so that the caller learns nothing about a token that is not
+    /// theirs.
     pub fn invalid_grant(reason: impl ToString) -> Self {
         Self::new(
             ErrorCode::InvalidGrant,
@@ -124,7 +130,7 @@ impl Refusal {
         .because(reason)
     }
 
-    /// With an error that only one extension has.
+    /// A refusal with an error code that only one protocol extension uses.
     pub fn extension(error: &str, description: impl AsRef<str>) -> Self {
         Self::new(ErrorCode::Other(error.into()), description)
     }
@@ -143,11 +149,13 @@ impl Refusal {
             .because(reason)
     }
 
+    /// Sets the reason, which goes only to the log.
     pub fn because(mut self, reason: impl ToString) -> Self {
         self.0.reason = Some(reason.to_string());
         self
     }
 
+    /// Names the declaration that caused the refusal.
     pub fn decided_by(mut self, origin: &Origin) -> Self {
         self.0.origin = Some(origin.clone());
         self
@@ -163,7 +171,7 @@ impl Refusal {
         self
     }
 
-    /// Adds to what the caller is told.
+    /// Appends a hint to the description and to the reason.
     pub fn with_hint(mut self, hint: &str) -> Self {
         let hint = Self::invalid_request(hint).0.description;
         self.0.description = format!("{}; {hint}", self.description);
@@ -246,6 +254,8 @@ impl From<LoginError> for Refusal {
                 (ErrorCode::TemporarilyUnavailable, "the identity provider failed", Some(origin))
             }
         };
-        origin.iter().fold(Self::new(code, description).because(reason), Self::decided_by)
+        let mut refusal = Self::new(code, description).because(reason);
+        refusal.0.origin = origin;
+        refusal
     }
 }

@@ -18,28 +18,29 @@ use crate::{
     system::Clock,
 };
 
-/// What lasts as long as the process.
+/// The resources that last as long as the process. Every engine shares them.
 #[derive(Clone)]
 pub struct Services {
     pub store: Store,
     pub vault: Arc<Vault>,
-    /// They open the exports of other databases that are under one of them.
+    /// An import uses these to open an export of another database that has the same master key.
     pub master_keys: Arc<[MasterKey]>,
     pub clock: Clock,
     pub fetcher: Arc<Fetcher>,
+    /// Loaded or created when a pairwise subject is first needed.
     pub pairwise_key: Arc<OnceCell<PairwiseKey>>,
-    /// `None` where tests run.
+    /// `None` in a sandbox, whose requests are not rate limited.
     pub rate_limits: Option<Arc<RateLimits>>,
     pub catch_up: Arc<CatchUp>,
 }
 
 impl Services {
-    pub fn new(store: Store, vault: Vault, masters: Vec<MasterKey>) -> Self {
+    pub fn new(store: Store, vault: Vault, master_keys: Vec<MasterKey>) -> Self {
         let clock = store.clock().clone();
         Self {
             store,
             vault: Arc::new(vault),
-            master_keys: masters.into(),
+            master_keys: master_keys.into(),
             clock,
             fetcher: Arc::default(),
             pairwise_key: Arc::default(),
@@ -49,16 +50,17 @@ impl Services {
     }
 }
 
-/// What a process takes from its own files, and no other process shares.
+/// The settings that a process reads from its own files. They are not stored, so replicas may differ.
 #[derive(Clone)]
 pub struct Setup {
     pub issuer: Issuer,
     pub settings: Arc<ServerSettings>,
     pub plugins: Plugins,
     pub theme: Arc<Theme>,
-    /// Of `server.registration`.
+    /// The initial access tokens in `server.registration`.
     pub initial_tokens: Arc<CredentialVerifier>,
     /// The fingerprint of `server.metrics.token`.
     pub metrics_token: Option<Digest>,
+    /// The signing keys that the config provides.
     pub supplied_keys: Vec<Arc<SigningKey>>,
 }

@@ -1,4 +1,5 @@
-//! Users that a reverse proxy names in a header. The proxy speaks for each request, so they have no session.
+//! Signs in the user that a reverse proxy names in a header. The proxy authenticates each request, so these users
+//! have no session.
 
 use std::sync::Arc;
 
@@ -12,7 +13,8 @@ use crate::{
 };
 
 impl UserDirectory<'_> {
-    /// `header` gives the values of a header, and only for a request from a trusted proxy.
+    /// Returns `None` if the request names no user. `header` returns the values of a header. Call this only for a
+    /// request from a trusted proxy.
     pub async fn login_by_header(
         &self,
         provider: &Arc<RegisteredProvider>,
@@ -22,12 +24,16 @@ impl UserDirectory<'_> {
         if header(user_header).iter().all(String::is_empty) {
             return Ok(None);
         }
-        let mut said = JsonObject::new();
+
+        let mut raw_claims = JsonObject::new();
         for name in assertion::all_sources(provider) {
             match header(name).as_slice() {
                 [] => {}
-                [value] => said.extend((!value.is_empty()).then(|| (name.to_owned(), value.as_str().into()))),
-                // The proxy added its value to the caller's, and there is no telling which is which.
+                [value] if value.is_empty() => {}
+                [value] => {
+                    raw_claims.insert(name.to_owned(), value.as_str().into());
+                }
+                // The proxy may have appended its value to one that the caller forged, so neither can be trusted.
                 _ => {
                     return Err(LoginError::NotAdmitted(
                         format!("the header {name} is repeated"),
@@ -36,8 +42,9 @@ impl UserDirectory<'_> {
                 }
             }
         }
-        missing_claims::log(provider, &said);
-        let user = self.admit(provider, &said).await?;
+
+        missing_claims::log(provider, &raw_claims);
+        let user = self.admit(provider, &raw_claims).await?;
         Ok(Some(Login::fresh(user, AuthenticationMethod::ProxyHeader, self.now)))
     }
 }

@@ -1,8 +1,9 @@
-//! Recognising a browser in which a user has signed in before. Its wrong passwords are counted apart, so that
-//! nobody who shares its address can lock the user out (OWASP calls this a device cookie).
+//! Recognises a browser in which a user has signed in before. Wrong passwords from that browser are counted
+//! separately, so that somebody who shares its address cannot lock the user out. OWASP calls this a device cookie.
 //!
-//! The cookie is a list of proofs, one for each user, the latest first. A proof is a random id and a keyed digest
-//! of that id, the user and their password. So whoever knew a former password gains no guesses at the new one.
+//! The cookie is a list of proofs, one for each user, with the latest first. A proof is a random id and a keyed
+//! digest of that id, the user and their password. Somebody who knew a former password therefore gets no extra
+//! guesses at the new one.
 
 use serde_json::json;
 
@@ -22,8 +23,8 @@ fn proofs(cookie: &str) -> impl Iterator<Item = &str> {
 }
 
 impl UserDirectory<'_> {
-    /// The proof in this cookie that the user has signed in with it, if there is one.
-    pub(in crate::identity) fn browser_proof<'c>(&self, cookie: &'c str, username: &str) -> Option<&'c str> {
+    /// Finds the proof in `cookie` that this user has signed in with this browser.
+    pub(super) fn browser_proof<'c>(&self, cookie: &'c str, username: &str) -> Option<&'c str> {
         let user = self.registry.user_by_username(username)?;
         proofs(cookie).find(|proof| {
             let id = proof.split('.').next().unwrap_or_default();
@@ -31,22 +32,23 @@ impl UserDirectory<'_> {
         })
     }
 
-    /// The new value of the cookie, for a browser in which this user has just given the right password.
+    /// Returns the new value of the cookie, after the user has entered the correct password in this browser.
     pub fn remember_browser(&self, cookie: &str, username: &str) -> Option<String> {
         let username = self.username_for(username);
-        let own = match self.browser_proof(cookie, username) {
+        let user_proof = match self.browser_proof(cookie, username) {
             Some(proof) => proof.to_owned(),
             None => self.make_proof(&random::id(), self.registry.user_by_username(username)?),
         };
-        let mut all = vec![own.as_str()];
-        all.extend(proofs(cookie).filter(|proof| *proof != own));
-        all.truncate(MAX_PROOFS);
-        Some(all.join(PROOF_SEPARATOR))
+
+        let mut all_proofs = vec![user_proof.as_str()];
+        all_proofs.extend(proofs(cookie).filter(|proof| *proof != user_proof));
+        all_proofs.truncate(MAX_PROOFS);
+        Some(all_proofs.join(PROOF_SEPARATOR))
     }
 
     fn make_proof(&self, id: &str, user: &RegisteredUser) -> String {
         let password = user.password.as_ref().map(|password| password.fingerprint);
-        let facts = json!(["known browser", id, user.sub(), user.binding.epoch.0, password]);
-        format!("{id}.{}", hex::encode(&self.vault.digest_json(Purpose::Cookie, facts).0[..16]))
+        let parts = json!(["known browser", id, user.sub(), user.binding.epoch.0, password]);
+        format!("{id}.{}", hex::encode(&self.vault.digest_json(Purpose::Cookie, parts).0[..16]))
     }
 }

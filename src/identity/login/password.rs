@@ -1,3 +1,5 @@
+//! Checks the password of a local user. Every path that accepts a password ends in `check_password`.
+
 use std::net::IpAddr;
 
 use serde_json::json;
@@ -10,12 +12,13 @@ use crate::{
 };
 
 impl UserDirectory<'_> {
-    /// The username of the user who signs in as `typed`, which may be their email address. Failures are counted
-    /// under it, so that a second name gives no more guesses.
-    pub(in crate::identity) fn username_for<'t>(&'t self, typed: &'t str) -> &'t str {
+    /// Resolves what a user typed, which may be their email address, to their username. Failures are counted under
+    /// the username, so that a second name gives no more guesses.
+    pub(super) fn username_for<'t>(&'t self, typed: &'t str) -> &'t str {
         self.registry.user_by_username_or_email(typed).map_or(typed, |user| user.username.as_str())
     }
 
+    /// Signs in with a username or email address and a password, outside a browser.
     pub async fn login_by_password(
         &self,
         username: &str,
@@ -26,7 +29,7 @@ impl UserDirectory<'_> {
         self.attempt_login(PasswordAttempt::new(*self, username, ip), username, password).await
     }
 
-    /// `cookie` is what `remember_browser` last gave this browser, or else empty.
+    /// Signs in on the login page. `cookie` is the value that `remember_browser` last gave this browser, or empty.
     pub async fn login_in_browser(
         &self,
         username: &str,
@@ -56,72 +59,79 @@ impl UserDirectory<'_> {
         Ok(step)
     }
 
-    /// Counts a failure. The slowing down, and forgiving earlier failures, are the caller's to do.
-    /// It takes no email address: a plugin that calls it may have decided something by the name.
+    /// Checks a password and counts a failure. The caller must apply the throttle's delay, and reset earlier
+    /// failures.
+    ///
+    /// `username` cannot be an email address, because a plugin that calls this may have based a decision on the name.
     pub async fn check_password(
         &self,
         attempt: &PasswordAttempt<'_>,
         username: &str,
         password: &str,
     ) -> Result<(LoginStep, ThrottleStatus), LoginError> {
-        // Checked again and counted within the turn, so that guesses sent all at once gain nothing.
-        let mut turn = HashPermit::acquire().await?;
-        let allowance = attempt.check_limits().await?;
+        // The limits are checked and a failure is counted while the permit is held, so that parallel guesses cannot
+        // exceed the limits.
+        let mut permit = HashPermit::acquire().await?;
+        let status = attempt.check_limits().await?;
+
         let local = self.registry.user_by_username(username);
         let stored = local.and_then(|local| local.password.as_ref());
-        let is_right = match stored {
-            Some(stored) => self.verify_password(&mut turn, stored, password.as_bytes()).await?,
-            None => self.verify_decoy(&mut turn, username).await.map(|()| false)?,
+        let is_correct = match stored {
+            Some(stored) => self.verify_password(&mut permit, stored, password.as_bytes()).await?,
+            None => self.verify_decoy(&mut permit, username).await.map(|()| false)?,
         };
-        let fault = match local.and_then(|local| self.local_user(local)) {
+
+        let cause = match local.and_then(|local| self.local_user(local)) {
             None => "is disabled",
-            Some(_) if !is_right => "gave a wrong password",
+            Some(_) if !is_correct => "gave a wrong password",
             Some(_) if !stored.is_some_and(|stored| stored.is_unexpired(self.now)) => {
                 "gave a password that has expired"
             }
             Some(user) => {
                 let login = Login::fresh(user, AuthenticationMethod::Password, self.now);
-                return Ok((LoginStep::Complete(login), allowance));
+                return Ok((LoginStep::Complete(login), status));
             }
         };
+
         attempt.count_failure().await?;
         Err(match local {
             Some(local) => LoginError::WrongPassword(
-                format!("user {:?} {fault}", local.username),
+                format!("user {:?} {cause}", local.username),
                 Some(local.origin.clone()),
             ),
-            // What was typed stays out of the log: it may be a password.
+            // The typed name stays out of the log, because it may be a password.
             None if username.contains('@') => LoginError::WrongPassword(
-                "there is no user of that name, and it is not the verified address of exactly one".into(),
+                "there is no user of that name, and it is not the verified address of exactly one user"
+                    .into(),
                 None,
             ),
             None => LoginError::WrongPassword("there is no user of that name".into(), None),
         })
     }
 
-    /// Every miss costs one slow hash, so that its time does not tell which users exist.
+    /// Every wrong password costs one slow hash, so that the response time does not reveal which users exist.
     async fn verify_password(
         &self,
-        turn: &mut HashPermit,
+        permit: &mut HashPermit,
         stored: &Credential,
         password: &[u8],
     ) -> Result<bool, CryptoError> {
         match self.slow_hash_of(stored)? {
-            Some(hash) => turn.verify(password, hash).await,
+            Some(hash) => permit.verify(password, hash).await,
             None if constant_time_eq(&stored.fingerprint.0, &self.vault.fingerprint(password).0) => Ok(true),
-            None => turn.verify_dummy().await.map(|()| false),
+            None => permit.verify_dummy().await.map(|()| false),
         }
     }
 
-    /// Takes as long as a wrong password of some real user, and always of the same one for this name. Hashes from
-    /// other servers differ in cost, so no fixed time would hide which names exist.
-    async fn verify_decoy(&self, turn: &mut HashPermit, username: &str) -> Result<(), CryptoError> {
+    /// For an unknown username, takes as long as a wrong password of a real user, and always of the same user for
+    /// that name. Hashes imported from other servers differ in cost, so a fixed time would reveal which names exist.
+    async fn verify_decoy(&self, permit: &mut HashPermit, username: &str) -> Result<(), CryptoError> {
         let digest =
             self.vault.digest_json(Purpose::Counter, json!(["unknown user", fold_username(username)]));
         let stored = self.registry.decoy_user(digest).and_then(|user| user.password.as_ref());
         match stored.map(|stored| self.slow_hash_of(stored)).transpose()?.flatten() {
-            Some(hash) => turn.verify(b"nobody's password", hash).await.map(drop),
-            None => turn.verify_dummy().await,
+            Some(hash) => permit.verify(b"nobody's password", hash).await.map(drop),
+            None => permit.verify_dummy().await,
         }
     }
 

@@ -1,4 +1,7 @@
-//! Counting wrong passwords. The counts are in the database, so that more replicas give no more guesses.
+//! Throttles wrong passwords. The counters are in the database, so more replicas do not allow more guesses.
+//!
+//! A failure counts for the account, for the address, and for the pair of both. The address and the pair have a
+//! limit. The account's counter only adds a delay, or anybody could lock any user out.
 
 use std::{
     collections::HashMap,
@@ -20,31 +23,40 @@ use crate::{
 const DELAY_PER_FAILURE: Duration = Duration::from_millis(100);
 const MAX_DELAY: Duration = Duration::from_secs(3);
 
-/// Attempts from one address are concluded one at a time.
-static CONCLUDING: [Mutex<()>; 64] = [const { Mutex::const_new(()) }; 64];
+/// Makes the attempts from one address record their outcomes one at a time. An address picks a lock by its digest.
+static OUTCOME_LOCKS: [Mutex<()>; 64] = [const { Mutex::const_new(()) }; 64];
 
-/// How many guesses a plugin checks at once: for one account from one address, and from one address.
-const AT_ONCE: [usize; 2] = [2, 32];
+/// How many passwords plugins may check at once for one account from one address.
+const MAX_CONCURRENT_PER_PAIR: usize = 2;
+/// How many passwords plugins may check at once from one address.
+const MAX_CONCURRENT_PER_ADDRESS: usize = 32;
 
-static SLOWED: BoundedWaitQueue = BoundedWaitQueue::new();
-static AT_GATES: BoundedWaitQueue = BoundedWaitQueue::new();
-static GATES: LazyLock<std::sync::Mutex<HashMap<Digest, Weak<Semaphore>>>> = LazyLock::new(Default::default);
+static WAITING_FOR_DELAY: BoundedWaitQueue = BoundedWaitQueue::new();
+static WAITING_FOR_PERMIT: BoundedWaitQueue = BoundedWaitQueue::new();
+static SEMAPHORES: LazyLock<std::sync::Mutex<HashMap<Digest, Weak<Semaphore>>>> =
+    LazyLock::new(Default::default);
 
-/// It lasts while somebody holds one of its places, or waits for one.
-fn gate(key: Digest, places: usize) -> Arc<Semaphore> {
-    let mut gates = GATES.lock().unwrap_or_else(PoisonError::into_inner);
-    if let Some(gate) = gates.get(&key).and_then(Weak::upgrade) {
-        return gate;
+/// The semaphore for a counter's key. It exists while a request holds one of its permits or waits for one.
+fn semaphore_for(key: Digest, permits: usize) -> Arc<Semaphore> {
+    let mut semaphores = SEMAPHORES.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some(semaphore) = semaphores.get(&key).and_then(Weak::upgrade) {
+        return semaphore;
     }
-    if gates.len() == gates.capacity() {
-        gates.retain(|_, gate| gate.strong_count() > 0);
+    if semaphores.len() == semaphores.capacity() {
+        semaphores.retain(|_, semaphore| semaphore.strong_count() > 0);
     }
-    let gate = Arc::new(Semaphore::new(places));
-    gates.insert(key, Arc::downgrade(&gate));
-    gate
+    let semaphore = Arc::new(Semaphore::new(permits));
+    semaphores.insert(key, Arc::downgrade(&semaphore));
+    semaphore
 }
 
-/// One attempt. Its keys are digests, since a username is sometimes a password in the wrong field.
+async fn acquire_permit(key: Digest, permits: usize) -> Result<OwnedSemaphorePermit, CryptoError> {
+    let acquired = WAITING_FOR_PERMIT.wait_for(semaphore_for(key, permits).acquire_owned()).await?;
+    acquired.map_err(|_| CryptoError::OperationFailed)
+}
+
+/// One attempt to sign in, with the keys of its three counters. The keys are digests, because users sometimes type
+/// their password in the username field.
 pub struct PasswordAttempt<'a> {
     directory: UserDirectory<'a>,
     pair: Digest,
@@ -52,13 +64,23 @@ pub struct PasswordAttempt<'a> {
     account: Digest,
 }
 
+/// The state of the counters for an attempt that is within the limits.
 pub struct ThrottleStatus {
-    /// What failures from other addresses cost. They never lock an account, or anybody could lock out anybody.
+    /// How long to delay the attempt because of the account's failures from all addresses.
     pub delay: Duration,
+    /// Whether this account has failed from this address, so that a success has a counter to reset.
     pub has_earlier_failures: bool,
 }
 
-/// One IPv6 subscriber has a whole /64.
+/// What a plugin's verdict on a password means for the counters.
+pub enum AttemptOutcome {
+    Correct,
+    Wrong,
+    /// The verdict says nothing about the password, or the failure has been counted already.
+    NotCounted,
+}
+
+/// The address under which a caller is counted. One IPv6 subscriber has a whole /64.
 pub fn network_of(ip: IpAddr) -> IpAddr {
     match ip {
         IpAddr::V4(_) => ip,
@@ -83,8 +105,8 @@ impl<'a> PasswordAttempt<'a> {
         }
     }
 
-    /// One in a browser that has this proof of an earlier login. All its counts are that browser's own.
-    pub(in crate::identity) fn in_known_browser(directory: UserDirectory<'a>, proof: &str) -> Self {
+    /// An attempt from a browser that has this proof of an earlier login. The browser has three counters of its own.
+    pub(super) fn in_known_browser(directory: UserDirectory<'a>, proof: &str) -> Self {
         let key = |count: &str| {
             directory
                 .vault
@@ -93,53 +115,53 @@ impl<'a> PasswordAttempt<'a> {
         Self { directory, pair: key("pair"), address: key("address"), account: key("account") }
     }
 
+    /// Refuses an attempt that is over a limit, and otherwise waits for its delay.
     pub async fn wait_for_delay(&self) -> Result<(), LoginError> {
         let delay = self.check_limits().await?.delay;
         if !delay.is_zero() {
-            SLOWED.wait_for(tokio::time::sleep(delay)).await?;
+            WAITING_FOR_DELAY.wait_for(tokio::time::sleep(delay)).await?;
         }
         Ok(())
     }
 
-    /// For a password that somebody else checks. A burst of guesses waits here, and is refused before most of it
-    /// reaches a directory that may have a lockout of its own.
+    /// Limits how many passwords a plugin checks at once. Most of a burst of guesses waits here and is then refused,
+    /// so it does not reach an external directory that may have its own lockout.
     pub async fn acquire_permits(&self) -> Result<[OwnedSemaphorePermit; 2], LoginError> {
         self.wait_for_delay().await?;
-        let place = async |key: Digest, places: usize| {
-            AT_GATES
-                .wait_for(gate(key, places).acquire_owned())
-                .await?
-                .map_err(|_| CryptoError::OperationFailed)
-        };
-        let places = [place(self.pair, AT_ONCE[0]).await?, place(self.address, AT_ONCE[1]).await?];
-        self.check_limits().await.map(|_| places)
+        let pair_permit = acquire_permit(self.pair, MAX_CONCURRENT_PER_PAIR).await?;
+        let address_permit = acquire_permit(self.address, MAX_CONCURRENT_PER_ADDRESS).await?;
+        self.check_limits().await?;
+        Ok([pair_permit, address_permit])
     }
 
-    /// Once it is checked. Past the limit the outcome is withheld, so that guesses
-    /// sent all at once gain nothing.
-    pub async fn record_outcome(&self, is_right: bool, is_wrong: bool) -> Result<(), LoginError> {
-        let _turn = CONCLUDING[usize::from(self.address.0[0]) % CONCLUDING.len()].lock().await;
-        let allowance = self.check_limits().await?;
-        if is_wrong {
-            self.count_failure().await?;
-        } else if is_right && allowance.has_earlier_failures {
-            self.reset_failures().await?;
+    /// Records the result of a password that a plugin checked. If the limit was reached meanwhile, this fails and the
+    /// caller withholds the result, so that parallel guesses cannot exceed the limit.
+    pub async fn record_outcome(&self, outcome: AttemptOutcome) -> Result<(), LoginError> {
+        let _lock = OUTCOME_LOCKS[usize::from(self.address.0[0]) % OUTCOME_LOCKS.len()].lock().await;
+        let status = self.check_limits().await?;
+        match outcome {
+            AttemptOutcome::Wrong => self.count_failure().await?,
+            AttemptOutcome::Correct if status.has_earlier_failures => self.reset_failures().await?,
+            AttemptOutcome::Correct | AttemptOutcome::NotCounted => {}
         }
         Ok(())
     }
 
+    /// Reads the counters, and fails with `Throttled` if one has reached its limit.
     pub async fn check_limits(&self) -> Result<ThrottleStatus, LoginError> {
         let UserDirectory { store, settings, now, .. } = self.directory;
         let [pair, address, account] =
             store.read_counters([self.pair, self.address, self.account], now).await?;
+
         let limits = [
             ("failed_passwords_per_address", settings.limits.failed_passwords_per_address, address),
             ("failed_passwords", settings.limits.failed_passwords, pair),
         ];
-        let reached = limits.into_iter().filter(|(_, most, count)| count.value >= most.get().into());
+        let reached = limits.into_iter().filter(|(_, max, count)| count.value >= max.get().into());
         if let Some((limit, _, count)) = reached.max_by_key(|(_, _, count)| count.resets_at) {
             return Err(LoginError::Throttled { limit, seconds_left: count.resets_at.0 - now.0 });
         }
+
         let excess =
             u32::try_from(account.value - i64::from(settings.limits.failed_passwords.get())).unwrap_or(0);
         Ok(ThrottleStatus {
@@ -148,9 +170,9 @@ impl<'a> PasswordAttempt<'a> {
         })
     }
 
-    pub(in crate::identity) async fn count_failure(&self) -> Result<(), StoreError> {
+    pub(super) async fn count_failure(&self) -> Result<(), StoreError> {
         let UserDirectory { store, settings, now, .. } = self.directory;
-        // Always in this order, so that two writers cannot wait for each other's rows.
+        // The keys are always in this order, so that two writers cannot deadlock.
         store
             .increment_counters(
                 &[self.account, self.address, self.pair],
@@ -160,6 +182,7 @@ impl<'a> PasswordAttempt<'a> {
             .await
     }
 
+    /// Resets the counter of this account at this address.
     pub async fn reset_failures(&self) -> Result<(), StoreError> {
         self.directory.store.reset_counter(self.pair).await
     }

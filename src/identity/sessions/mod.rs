@@ -1,3 +1,5 @@
+//! Browser sessions. The cookie holds a random secret, and the database holds the session under that secret's digest.
+
 pub(super) mod password_binding;
 
 use super::{AuthenticationMethod, Login, User, UserDirectory};
@@ -8,8 +10,10 @@ use crate::{
 };
 
 impl UserDirectory<'_> {
-    /// Returns the secret for the cookie. It takes the place of the `old` one, and for the same user keeps its
-    /// id, so that the applications of both are told when it ends.
+    /// Stores a session for the login, and returns the secret for the cookie.
+    ///
+    /// The new session replaces the one whose secret is `old`. For the same user it keeps the public id, so that a
+    /// logout notifies the clients of both sessions.
     pub async fn open_session(
         &self,
         login: &mut Login,
@@ -21,6 +25,7 @@ impl UserDirectory<'_> {
         {
             self.end_session(old).await?;
         }
+
         let secret = random::secret();
         let session = StoredSession {
             public_id: random::id(),
@@ -32,6 +37,7 @@ impl UserDirectory<'_> {
             expires_at: self.now + self.settings.sessions.lifetime,
             device,
         };
+
         let old = old.map(|old| self.session_key(old));
         let key = self.session_key(&secret);
         login.session_id = Some(self.store.open_session(key, session, old).await?);
@@ -39,38 +45,39 @@ impl UserDirectory<'_> {
         Ok(secret)
     }
 
-    /// Whether the session is that of another user of the same provider. A login at another provider may be the same
-    /// person's, and a link can cause one unseen, so it ends no grant.
+    /// Whether the session belongs to another user of the same provider. A login at another provider does not count,
+    /// and so ends no grant: it may be the same person, and a link can start it without the user noticing.
     async fn belongs_to_another_user(&self, secret: &str, user: &User) -> Result<bool, StoreError> {
         let Some(old) = self.resume_session(secret).await? else { return Ok(false) };
         Ok(old.user.provider.id == user.provider.id && old.user.sub() != user.sub())
     }
 
-    /// A shortened lifetime and a changed password end the sessions that are open already.
+    /// When a session ends under the current config. A shorter lifetime and a new password also apply to open
+    /// sessions.
     pub fn session_expiry(&self, session: &StoredSession, user: &User) -> Timestamp {
-        let periods = [Some(self.settings.sessions.lifetime), user.provider.login_lifetime()];
-        let end = periods
-            .into_iter()
-            .flatten()
-            .map(|period| session.created_at + period)
-            .fold(session.expires_at, Timestamp::min);
-        if self.password_fingerprint(user) == session.password { end } else { Timestamp(0) }
+        if self.password_fingerprint(user) != session.password {
+            return Timestamp(0);
+        }
+        let expiry = session.expires_at.min(session.created_at + self.settings.sessions.lifetime);
+        user.provider.login_lifetime().map_or(expiry, |lifetime| expiry.min(session.created_at + lifetime))
     }
 
+    /// Returns the login of the session with this secret, if the session and its user are still valid.
     pub async fn resume_session(&self, secret: &str) -> Result<Option<Login>, StoreError> {
         let key = self.session_key(secret);
         let Some(session) = self.store.find_session(key).await? else { return Ok(None) };
-        let user =
-            self.user(&session.user).await?.filter(|user| self.now < self.session_expiry(&session, user));
-        let StoredSession { auth_time, public_id, upstream_acr, .. } = session;
-        Ok(user.map(|user| Login {
+        let Some(user) = self.user(&session.user).await? else { return Ok(None) };
+        if self.session_expiry(&session, &user) <= self.now {
+            return Ok(None);
+        }
+        Ok(Some(Login {
             methods: vec![AuthenticationMethod::of_provider(user.provider.kind)],
             user,
-            auth_time,
+            auth_time: session.auth_time,
             is_fresh: false,
-            session_id: Some(public_id),
+            session_id: Some(session.public_id),
             session_key: Some(key),
-            upstream_acr,
+            upstream_acr: session.upstream_acr,
         }))
     }
 
@@ -78,6 +85,7 @@ impl UserDirectory<'_> {
         self.store.end_session(self.session_key(secret)).await
     }
 
+    /// The digest under which the session with this secret is stored.
     pub fn session_key(&self, secret: &str) -> Digest {
         self.vault.digest(Purpose::Session, secret.as_bytes())
     }

@@ -1,16 +1,16 @@
-//! A local user's grant holds only while they have the password that they had when it was made. Nothing is
-//! deleted for a new password, so reverting the change brings the grants back.
+//! Binds the grant of a local user to their password. The grant is valid only while the user has the password that
+//! they had when it was created. A new password deletes nothing, so reverting the change makes the grant valid again.
 
 use crate::{model::Digest, registry::Registry, store::StoredGrant};
 
-/// Binds a grant that has no password yet to the one that its user has in this registry.
+/// Binds a grant to its user's password in this registry, unless it is bound already.
 pub fn bind_to_password(registry: &Registry, grant: &mut StoredGrant) {
     if grant.password.is_none() {
         grant.password = current_password(registry, grant);
     }
 }
 
-/// Whether the grant's user has another password than the one that the grant is bound to.
+/// Whether the user's password differs from the one that the grant is bound to.
 pub fn password_has_changed(registry: &Registry, grant: &StoredGrant) -> bool {
     grant.password.is_some() && grant.password != current_password(registry, grant)
 }

@@ -1,4 +1,4 @@
-//! Checking a provider's ID token (OpenID Connect Core section 3.1.3.7).
+//! Validates a provider's ID token (OpenID Connect Core section 3.1.3.7).
 
 use serde_json::Value;
 
@@ -10,43 +10,48 @@ use crate::{
 };
 
 impl UpstreamClient<'_> {
+    /// Validates the ID token in the provider's token response, and returns its claims.
     pub(super) async fn verified_claims(
         &self,
-        endpoints: &ProviderMetadata,
+        metadata: &ProviderMetadata,
         tokens: &Value,
         pending: &PendingLogin,
     ) -> Result<JsonObject, LoginError> {
-        let (fetcher, now) = (self.fetcher(), self.directory.now);
+        let fetcher = self.fetcher();
+        let now = self.directory.now;
         let token = tokens["id_token"].as_str().ok_or_else(|| self.provider_error("it gave no ID token"))?;
         let keys =
-            fetcher.get_cached(&endpoints.jwks_uri, now).await.map_err(|cause| self.provider_error(cause))?;
+            fetcher.get_cached(&metadata.jwks_uri, now).await.map_err(|cause| self.provider_error(cause))?;
         let mut verified = verify_jwt_signature(token, &keys);
         if matches!(verified, Err(JwtError::InvalidSignature)) {
-            // It may have rotated its key.
+            // The provider may have rotated its key.
             let keys = fetcher
-                .get_fresh(&endpoints.jwks_uri, now)
+                .get_fresh(&metadata.jwks_uri, now)
                 .await
                 .map_err(|cause| self.provider_error(cause))?;
             verified = verify_jwt_signature(token, &keys);
         }
         let claims =
-            verified.map_err(|flaw| self.provider_error(format!("its ID token is refused: {flaw}")))?;
+            verified.map_err(|error| self.provider_error(format!("its ID token is refused: {error}")))?;
 
         let text = |name| claims.get(name).and_then(Value::as_str);
-        let audiences = claims.get("aud").and_then(Value::as_array);
+        let issuer = match text("iss") {
+            Some(iss) if self.is_provider_issuer(metadata, iss) => iss,
+            _ => &metadata.issuer,
+        };
+        let is_azp_valid = match text("azp") {
+            Some(azp) => azp == self.client_id(),
+            None => claims.get("aud").and_then(Value::as_array).is_none_or(|audiences| audiences.len() == 1),
+        };
         let checks = [
             ("sub", text("sub").is_some()),
-            (
-                "azp",
-                text("azp")
-                    .map_or(audiences.is_none_or(|all| all.len() == 1), |party| party == self.client_id()),
-            ),
+            ("azp", is_azp_valid),
             ("nonce", text("nonce") == Some(&pending.nonce)),
         ];
-        let issuer =
-            text("iss").filter(|iss| self.is_provider_issuer(endpoints, iss)).unwrap_or(&endpoints.issuer);
-        let general = find_invalid_claim(&claims, issuer, &[self.client_id().to_owned()], now);
-        match general.or(checks.iter().find(|(_, holds)| !holds).map(|(claim, _)| *claim)) {
+
+        let invalid_claim = find_invalid_claim(&claims, issuer, &[self.client_id().to_owned()], now)
+            .or_else(|| checks.iter().find(|(_, is_valid)| !is_valid).map(|(claim, _)| *claim));
+        match invalid_claim {
             Some(claim) => {
                 Err(self.provider_error(format!("the `{claim}` of its ID token is missing or wrong")))
             }

@@ -1,4 +1,7 @@
-//! Signing in at another OpenID provider, by the code flow with PKCE.
+//! Signs a user in at another OpenID provider, by the authorization code flow with PKCE.
+//!
+//! `begin` stores a pending login and builds the provider's URL. At the callback, `take_pending` finds that login and
+//! `finish` redeems the code.
 
 mod id_token;
 mod metadata;
@@ -30,7 +33,7 @@ pub use prompt::{LOGIN, SELECT_ACCOUNT};
 /// How long a user may take at the provider.
 const LOGIN_TIMEOUT: Period = Period::from_secs(3600);
 
-/// What the application asked of the login.
+/// The parameters of the client's authorization request that are passed on to the provider.
 #[derive(Default)]
 pub struct UpstreamHints<'a> {
     pub prompt: Option<&'a str>,
@@ -39,33 +42,36 @@ pub struct UpstreamHints<'a> {
     pub acr_values: &'a [String],
 }
 
-/// A login that is away at its provider.
+/// The state of a login while the user is at the provider. It is stored sealed.
 #[derive(Serialize, Deserialize)]
 pub struct PendingLogin {
-    /// The request to go on with afterwards.
+    /// The request to continue after the login.
     pub resume: String,
     nonce: String,
+    /// The PKCE code verifier.
     verifier: String,
-    /// The provider was asked for a login no older than this.
+    /// The earliest `auth_time` that is acceptable.
     not_before: Option<Timestamp>,
-    /// It was asked for a new login in any case.
+    /// Whether the provider was asked for a new login, however recent the last one is.
     #[serde(default)]
     is_forced: bool,
 }
 
+/// The result of a callback from the provider.
 pub enum UpstreamOutcome {
     SignedIn(Box<Login>),
-    /// The provider ignored `max_age`, as Cognito does. It must be asked again, for a new login.
+    /// The provider ignored `max_age`, as Cognito does. The user must be sent there again, for a new login.
     TooOld,
 }
 
-/// The parameters that the provider sent the user back with.
+/// The parameters of the provider's authorization response.
 pub struct CallbackParams<'a> {
     pub code: Option<&'a str>,
     pub error: Option<&'a str>,
     pub iss: Option<&'a str>,
 }
 
+/// Grantry as the OpenID Connect client of one provider.
 pub struct UpstreamClient<'a> {
     pub directory: UserDirectory<'a>,
     pub provider: &'a Arc<RegisteredProvider>,
@@ -73,39 +79,45 @@ pub struct UpstreamClient<'a> {
 }
 
 impl UpstreamClient<'_> {
-    /// The URL to send the user to. Only the browser that holds `browser_key` can finish the login.
+    /// Stores a pending login, and returns the URL to send the user to. Only the browser that has `browser_key` can
+    /// finish the login.
     pub async fn begin(
         &self,
-        wishes: &UpstreamHints<'_>,
+        hints: &UpstreamHints<'_>,
         resume: String,
         browser_key: &str,
     ) -> Result<String, LoginError> {
         let UserDirectory { store, vault, now, .. } = self.directory;
-        let endpoints = self.metadata().await?;
+        let metadata = self.metadata().await?;
         let mut url =
-            Url::parse(&endpoints.authorization_endpoint).map_err(|cause| self.provider_error(cause))?;
-        let is_forced = wishes.prompt == Some(LOGIN);
+            Url::parse(&metadata.authorization_endpoint).map_err(|cause| self.provider_error(cause))?;
+
+        let is_forced = hints.prompt == Some(LOGIN);
         // Only `max_age` obliges a provider to say when the user signed in.
-        let oldest = if is_forced && endpoints.lists_auth_time() { Some(0) } else { wishes.max_age };
-        // One that says it unasked is held to it, except Google, which cannot be asked for a new login.
-        let allowed_age = if is_forced && !self.provider.is_google() { Some(0) } else { oldest };
+        let max_age = if is_forced && metadata.lists_auth_time() { Some(0) } else { hints.max_age };
+        // An `auth_time` is checked even if it was not requested, except Google's: it cannot be asked for a new login.
+        let allowed_age = if is_forced && !self.provider.is_google() { Some(0) } else { max_age };
         let not_before = allowed_age.map(|age| Timestamp(now.0.saturating_sub(age)));
-        let (state, pending) = (
-            random::secret(),
-            PendingLogin { resume, nonce: random::id(), verifier: random::secret(), not_before, is_forced },
-        );
+        let state = random::secret();
+        let pending =
+            PendingLogin { resume, nonce: random::id(), verifier: random::secret(), not_before, is_forced };
 
         let mut parameters = self.provider.authorization_parameters.clone();
-        let acr_values: Vec<_> =
-            wishes.acr_values.iter().filter_map(|ours| self.provider.acr_values.get(ours)).cloned().collect();
-        let configured_age = parameters.get("max_age").and_then(|age| age.parse::<i64>().ok());
-        let wished = [
-            ("acr_values", Some(acr_values.join(" ")).filter(|values| !values.is_empty())),
-            ("prompt", wishes.prompt.map(|wish| prompt::for_provider(self.provider, &endpoints, wish))),
-            ("max_age", oldest.map(|age| age.min(configured_age.unwrap_or(age)).to_string())),
-            ("login_hint", wishes.login_hint.map(str::to_owned)),
-        ];
-        parameters.extend(wished.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))));
+        let upstream_acrs = hints.acr_values.iter().filter_map(|acr| self.provider.acr_values.get(acr));
+        let acr_values = upstream_acrs.map(String::as_str).collect::<Vec<_>>().join(" ");
+        if !acr_values.is_empty() {
+            parameters.insert("acr_values".into(), acr_values);
+        }
+        if let Some(requested) = hints.prompt {
+            parameters.insert("prompt".into(), prompt::for_provider(self.provider, &metadata, requested));
+        }
+        if let Some(age) = max_age {
+            let configured_age = parameters.get("max_age").and_then(|age| age.parse::<i64>().ok());
+            parameters.insert("max_age".into(), age.min(configured_age.unwrap_or(age)).to_string());
+        }
+        if let Some(login_hint) = hints.login_hint {
+            parameters.insert("login_hint".into(), login_hint.to_owned());
+        }
         url.query_pairs_mut().extend_pairs(parameters).extend_pairs([
             ("response_type", "code"),
             ("client_id", self.client_id()),
@@ -116,12 +128,13 @@ impl UpstreamClient<'_> {
             ("code_challenge", &URL_SAFE_NO_PAD.encode(sha256(pending.verifier.as_bytes()))),
             ("code_challenge_method", "S256"),
         ]);
+
         let sealed = vault.seal_json(Purpose::UpstreamLogin, &pending)?;
         store.put_transient(self.pending_key(&state, browser_key), sealed, now + LOGIN_TIMEOUT).await?;
         Ok(url.into())
     }
 
-    /// Once only, and only for the provider and the browser that it began with.
+    /// Finds and deletes a pending login. Only the provider and the browser that it began with can find it.
     pub async fn take_pending(
         &self,
         state: &str,
@@ -134,17 +147,20 @@ impl UpstreamClient<'_> {
         Ok(Some(vault.open_json(Purpose::UpstreamLogin, &sealed)?))
     }
 
+    /// Redeems the provider's code, validates its ID token, and admits the user.
     pub async fn finish(
         &self,
         pending: &PendingLogin,
         callback: &CallbackParams<'_>,
     ) -> Result<UpstreamOutcome, LoginError> {
-        let endpoints = self.metadata().await?;
+        let metadata = self.metadata().await?;
+
         // RFC 9207 section 2.4.
-        if callback.iss.map_or(endpoints.authorization_response_iss_parameter_supported, |iss| {
-            !self.is_provider_issuer(&endpoints, iss)
-        }) && callback.error.is_none()
-        {
+        let is_issuer_valid = match callback.iss {
+            Some(iss) => self.is_provider_issuer(&metadata, iss),
+            None => !metadata.authorization_response_iss_parameter_supported,
+        };
+        if !is_issuer_valid && callback.error.is_none() {
             return Err(self.provider_error(format!("its response has `iss` {:?}", callback.iss)));
         }
         let code = match (callback.error, callback.code) {
@@ -156,35 +172,39 @@ impl UpstreamClient<'_> {
             }
             (None, code) => code.ok_or_else(|| self.provider_error("its response has no `code`"))?,
         };
-        let tokens = self.redeem_code(&endpoints, code, &pending.verifier).await?;
-        let mut said = self.verified_claims(&endpoints, &tokens, pending).await?;
-        if !self.is_recent_enough(pending, &said)? {
+
+        let tokens = self.redeem_code(&metadata, code, &pending.verifier).await?;
+        let mut claims = self.verified_claims(&metadata, &tokens, pending).await?;
+        if !self.is_recent_enough(pending, &claims)? {
             return Ok(UpstreamOutcome::TooOld);
         }
-        let upstream_acr = said.get("acr").and_then(Value::as_str).map(str::to_owned);
+        let upstream_acr = claims.get("acr").and_then(Value::as_str).map(str::to_owned);
         let upstream_acr =
-            upstream_acr.filter(|acr| self.provider.acr_values.values().any(|known| known == acr));
-        self.add_userinfo(&endpoints, &tokens, &mut said).await?;
-        missing_claims::log(self.provider, &said);
+            upstream_acr.filter(|acr| self.provider.acr_values.values().any(|mapped| mapped == acr));
+
+        self.add_userinfo(&metadata, &tokens, &mut claims).await?;
+        missing_claims::log(self.provider, &claims);
+
         let now = self.directory.now;
-        let auth_time = said.get("auth_time").and_then(parse_numeric_date).map_or(now, |time| time.min(now));
-        let user = self.directory.admit(self.provider, &said).await?;
+        let auth_time =
+            claims.get("auth_time").and_then(parse_numeric_date).map_or(now, |time| time.min(now));
+        let user = self.directory.admit(self.provider, &claims).await?;
         Ok(UpstreamOutcome::SignedIn(Box::new(Login {
             upstream_acr,
             ..Login::fresh(user, AuthenticationMethod::UpstreamProvider, auth_time)
         })))
     }
 
-    /// A user can take `prompt` and `max_age` out of the URL on the way there. Only `auth_time` shows that, and
-    /// a provider that gives none is taken to have done as it was asked.
-    fn is_recent_enough(&self, pending: &PendingLogin, said: &JsonObject) -> Result<bool, LoginError> {
-        let Some(oldest) = pending.not_before else { return Ok(true) };
-        let Some(auth_time) = said.get("auth_time").filter(|time| !time.is_null()) else {
+    /// Checks the ID token's `auth_time`, because a user can remove `prompt` and `max_age` from the URL. A provider
+    /// that sends no `auth_time` is trusted to have honoured them.
+    fn is_recent_enough(&self, pending: &PendingLogin, claims: &JsonObject) -> Result<bool, LoginError> {
+        let Some(not_before) = pending.not_before else { return Ok(true) };
+        let Some(auth_time) = claims.get("auth_time").filter(|time| !time.is_null()) else {
             tracing::info!(provider = self.provider.id, "no `auth_time` shows that this login is recent");
             return Ok(true);
         };
         match parse_numeric_date(auth_time) {
-            Some(time) if oldest <= time + CLOCK_SKEW => Ok(true),
+            Some(time) if not_before <= time + CLOCK_SKEW => Ok(true),
             Some(_) if !pending.is_forced => Ok(false),
             _ => {
                 Err(self
@@ -195,7 +215,7 @@ impl UpstreamClient<'_> {
 
     async fn redeem_code(
         &self,
-        endpoints: &ProviderMetadata,
+        metadata: &ProviderMetadata,
         code: &str,
         verifier: &str,
     ) -> Result<Value, LoginError> {
@@ -209,35 +229,40 @@ impl UpstreamClient<'_> {
             ("redirect_uri", &callback_url),
             ("code_verifier", verifier),
         ];
-        // RFC 6749 section 2.3.1.
-        let encode = |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
-        let basic = secret
-            .as_deref()
-            .filter(|_| !endpoints.needs_secret_in_body())
-            .map(|secret| (encode(self.client_id()), encode(secret)));
-        if basic.is_none() {
-            form.push(("client_id", self.client_id()));
-            form.extend(secret.as_deref().map(|secret| ("client_secret", secret)));
+
+        let mut basic = None;
+        match secret.as_deref() {
+            Some(secret) if !metadata.needs_secret_in_body() => {
+                // RFC 6749 section 2.3.1.
+                let encode =
+                    |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
+                basic = Some((encode(self.client_id()), encode(secret)));
+            }
+            Some(secret) => form.extend([("client_id", self.client_id()), ("client_secret", secret)]),
+            None => form.push(("client_id", self.client_id())),
         }
-        let reply = self.fetcher().post_form(&endpoints.token_endpoint, basic, &form).await;
+
+        let reply = self.fetcher().post_form(&metadata.token_endpoint, basic, &form).await;
         reply.map_err(|cause| self.provider_error(cause))
     }
 
-    /// Many providers keep claims out of the ID token (OpenID Connect Core section 5.4).
+    /// Adds the claims from the userinfo endpoint, if the ID token lacks any that the config uses. Many providers
+    /// keep claims out of the ID token (OpenID Connect Core section 5.4).
     async fn add_userinfo(
         &self,
-        endpoints: &ProviderMetadata,
+        metadata: &ProviderMetadata,
         tokens: &Value,
-        said: &mut JsonObject,
+        claims: &mut JsonObject,
     ) -> Result<(), LoginError> {
-        let id_token = ProviderAssertion { provider: self.provider, raw_claims: said };
+        let id_token = ProviderAssertion { provider: self.provider, raw_claims: claims };
         let is_wanted = assertion::all_sources(self.provider).any(|name| id_token.get(name).is_none());
         let is_needed = id_token.is_incomplete();
-        let (Some(url), Some(token), true) =
-            (&endpoints.userinfo_endpoint, tokens["access_token"].as_str(), is_wanted)
-        else {
+        if !is_wanted {
             return Ok(());
-        };
+        }
+        let Some(url) = &metadata.userinfo_endpoint else { return Ok(()) };
+        let Some(token) = tokens["access_token"].as_str() else { return Ok(()) };
+
         let mut userinfo = match self.fetcher().get_with_token(url, token).await {
             Ok(userinfo) => userinfo,
             Err(cause) if is_needed => return Err(self.provider_error(cause)),
@@ -250,28 +275,18 @@ impl UpstreamClient<'_> {
                 return Ok(());
             }
         };
-        said.retain(|_, value| !value.is_null());
-        // A flag counts only beside the address that is kept. A doubt stands, since it may be spelt otherwise.
-        if !said.contains_key("email") && userinfo["email"].is_string() {
-            said.retain(|name, flag| {
-                let is_flag = name == "email_verified" || name == assertion::DOMAIN_OWNER_VERIFIED;
-                !is_flag || assertion::is_explicitly_false(flag)
-            });
-        }
-        if assertion::is_explicitly_false(&userinfo["email_verified"]) {
-            said.remove("email_verified");
-        } else if said.get("email").is_some_and(|email| userinfo.get("email") != Some(email)) {
-            userinfo["email_verified"] = Value::Null;
-            userinfo[assertion::DOMAIN_OWNER_VERIFIED] = Value::Null;
-        }
+
+        claims.retain(|_, value| !value.is_null());
+        drop_unrelated_email_flags(claims, &mut userinfo);
+
         // Section 5.3.2.
-        if userinfo.get("sub") != said.get("sub") {
-            return Err(self.provider_error("its userinfo is of another `sub` than its ID token"));
+        if userinfo.get("sub") != claims.get("sub") {
+            return Err(self.provider_error("its userinfo has another `sub` than its ID token"));
         }
         for (name, value) in
             userinfo.as_object().into_iter().flatten().filter(|(name, _)| *name != "auth_time")
         {
-            said.entry(name).or_insert_with(|| value.clone());
+            claims.entry(name).or_insert_with(|| value.clone());
         }
         Ok(())
     }
@@ -286,7 +301,7 @@ impl UpstreamClient<'_> {
         self.provider.client_id.as_deref().unwrap_or_default()
     }
 
-    /// Each provider has its own, so that one's response cannot pass for another's (RFC 9700 section 4.4.2).
+    /// Each provider has its own callback URL, which prevents mix-up attacks (RFC 9700 section 4.4.2).
     fn callback_url(&self) -> String {
         self.own_issuer.url(&format!("/login/{}/callback", self.provider.id))
     }
@@ -306,5 +321,23 @@ impl UpstreamClient<'_> {
             format!("identity provider {:?}: {cause}", self.provider.id),
             self.provider.origin.clone(),
         )
+    }
+}
+
+/// Prepares the claims of an ID token and of userinfo for merging, in which the ID token wins. A flag that says
+/// "verified" counts only if it came with the address that is kept. "Not verified" counts from either source, because
+/// the two may spell one address differently.
+fn drop_unrelated_email_flags(id_token: &mut JsonObject, userinfo: &mut Value) {
+    if !id_token.contains_key("email") && userinfo["email"].is_string() {
+        id_token.retain(|name, flag| {
+            let is_flag = name == "email_verified" || name == assertion::DOMAIN_OWNER_VERIFIED;
+            !is_flag || assertion::is_explicitly_false(flag)
+        });
+    }
+    if assertion::is_explicitly_false(&userinfo["email_verified"]) {
+        id_token.remove("email_verified");
+    } else if id_token.get("email").is_some_and(|email| userinfo.get("email") != Some(email)) {
+        userinfo["email_verified"] = Value::Null;
+        userinfo[assertion::DOMAIN_OWNER_VERIFIED] = Value::Null;
     }
 }

@@ -1,5 +1,7 @@
-//! What a provider said of a user, read through its config. Both kinds of provider say it as JSON: claims by
-//! their names, or headers by theirs.
+//! Interprets what an identity provider asserted about a user, according to the provider's config.
+//!
+//! An assertion is a JSON object: the claims of an OpenID provider, or the headers of a proxy. A "source" is the name
+//! of one of those claims or headers.
 
 use std::collections::BTreeSet;
 
@@ -9,37 +11,39 @@ use crate::model::{
     ADMIN_ROLE, GROUPS_CLAIM, JsonObject, Provider, ProviderKind, STANDARD_CLAIMS, Timestamp,
 };
 
-/// Microsoft Entra's claim in place of `email_verified`: the owner of the address's domain is verified.
+/// Microsoft Entra's replacement for `email_verified`. It says that the owner of the address's domain is verified.
 pub(in crate::identity) const DOMAIN_OWNER_VERIFIED: &str = "xms_edov";
-/// Lists the claims that a provider left out, and would give elsewhere (OpenID Connect Core section 5.6.2).
+/// Lists the claims that a provider left out and offers elsewhere (OpenID Connect Core section 5.6.2).
 const CLAIM_NAMES: &str = "_claim_names";
 /// Entra's other way to say that it left `groups` out.
 const HAS_GROUPS: &str = "hasgroups";
 /// The domain of a Google Workspace account.
 const HOSTED_DOMAIN: &str = "hd";
 
+/// The claims or headers that a provider sent for one user, with the config that interprets them.
 pub struct ProviderAssertion<'a> {
     pub provider: &'a Provider,
     pub raw_claims: &'a JsonObject,
 }
 
-/// Each of our claims, with its source.
+/// Pairs each claim of the user with its source.
 fn claim_sources(provider: &Provider) -> Vec<(&str, &str)> {
     let mut sources: Vec<_> = match (&provider.claims, provider.kind) {
-        (Some(listed), _) => listed.iter().map(|(ours, theirs)| (ours.as_str(), theirs.as_str())).collect(),
+        (Some(listed), _) => listed.iter().map(|(claim, source)| (claim.as_str(), source.as_str())).collect(),
         (None, ProviderKind::Oidc) => {
             let standard = STANDARD_CLAIMS.iter().flat_map(|(_, claims)| claims.iter().copied());
             standard.filter(|name| *name != GROUPS_CLAIM).map(|name| (name, name)).collect()
         }
         (None, _) => Vec::new(),
     };
-    // Many applications take an address without this flag for a verified one.
-    if sources.contains(&("email", "email")) && sources.iter().all(|(ours, _)| *ours != "email_verified") {
+    // Many applications treat an address without this flag as verified.
+    if sources.contains(&("email", "email")) && sources.iter().all(|(claim, _)| *claim != "email_verified") {
         sources.push(("email_verified", "email_verified"));
     }
     sources
 }
 
+/// The source of the user's id.
 fn subject_source(provider: &Provider) -> &str {
     provider.user_header.as_deref().or(provider.subject_claim.as_deref()).unwrap_or("sub")
 }
@@ -50,15 +54,15 @@ pub(in crate::identity) fn configured_sources(provider: &Provider) -> impl Itera
     mapped.chain(access_sources(provider))
 }
 
-/// Those that decide who the user is, whether they are let in, and their roles.
+/// The sources that decide who the user is, whether they are admitted, and which roles they have.
 fn access_sources(provider: &Provider) -> impl Iterator<Item = &str> {
     let listed = provider.require_claims.keys().chain(&provider.roles.claim).map(String::as_str);
     listed.chain([subject_source(provider)]).chain(provider.hosted_domain().map(|_| HOSTED_DOMAIN))
 }
 
-/// Those that the config names, and what is taken by default.
+/// The configured sources, and those that are read by default.
 pub fn all_sources(provider: &Provider) -> impl Iterator<Item = &str> {
-    let mapped = claim_sources(provider).into_iter().map(|(_, theirs)| theirs);
+    let mapped = claim_sources(provider).into_iter().map(|(_, source)| source);
     mapped.chain(configured_sources(provider)).chain(depends_on_email(provider).then_some("email_verified"))
 }
 
@@ -75,7 +79,7 @@ fn as_text(value: &Value) -> Option<String> {
 }
 
 impl ProviderAssertion<'_> {
-    /// By its whole name, or else as a path such as `realm_access.roles`.
+    /// Finds a value by its whole name, or else by a path such as `realm_access.roles`.
     pub fn get(&self, name: &str) -> Option<&Value> {
         let nested = || {
             let (first, rest) = name.split_once('.')?;
@@ -84,42 +88,45 @@ impl ProviderAssertion<'_> {
         self.raw_claims.get(name).or_else(nested).filter(|value| !value.is_null())
     }
 
+    /// Reads a value as a list. A header separates its items with commas.
     fn values(&self, name: &str) -> Vec<String> {
         match self.get(name) {
             Some(Value::Array(items)) => items.iter().filter_map(as_text).collect(),
             Some(Value::String(list)) if self.provider.kind == ProviderKind::Header => {
                 list.split(',').map(str::trim).filter(|item| !item.is_empty()).map(str::to_owned).collect()
             }
-            one => one.and_then(as_text).into_iter().collect(),
+            single => single.and_then(as_text).into_iter().collect(),
         }
     }
 
+    /// Identifies where user ids come from: the issuer and the source of the id. If either changes, the same id may
+    /// mean another person, so an account is valid only under the authority that created it.
     pub fn authority(&self) -> String {
         json!([self.provider.issuer, subject_source(self.provider).to_lowercase()]).to_string()
     }
 
-    /// What the provider knows the user by for good, if another claim is their id here. A name or an address can
-    /// pass to somebody else.
+    /// The provider's permanent ids for the user, if the config identifies users by another claim than `sub`. The
+    /// account is linked to them, because a name or an address can pass to another person.
     pub fn upstream_ids(&self) -> Vec<String> {
         if self.provider.kind != ProviderKind::Oidc || subject_source(self.provider) == "sub" {
             return Vec::new();
         }
         let text = |name| self.get(name).and_then(as_text);
         let mut ids = Vec::from_iter(text("sub").map(|sub| format!("sub {sub}")));
-        // Entra's `sub` changes with Grantry's client id there. Its ids of the tenant and the user do not.
+        // Entra's `sub` depends on Grantry's client id. Its tenant id and object id do not.
         if let (Some(tenant), Some(object)) = (text("tid"), text("oid")) {
             ids.push(format!("oid {tenant} {object}"));
         }
         ids
     }
 
-    /// All that is kept of it.
+    /// The part of the assertion that is stored in the account.
     pub fn relevant_claims(&self) -> JsonObject {
         let names = all_sources(self.provider).chain([DOMAIN_OWNER_VERIFIED, CLAIM_NAMES, HAS_GROUPS]);
         names.filter_map(|name| Some((name.to_owned(), self.get(name)?.clone()))).collect()
     }
 
-    /// Whether the config cannot do without a claim that is missing.
+    /// Whether a claim that the config depends on is missing.
     pub fn is_incomplete(&self) -> bool {
         let lacks_verification = self.needs_verified_email() && self.is_email_verified().is_none();
         lacks_verification || configured_sources(self.provider).any(|name| self.get(name).is_none())
@@ -144,7 +151,7 @@ impl ProviderAssertion<'_> {
         }
         match self.is_email_verified() {
             Some(true) => Ok(()),
-            // A proxy vouches for each header that it sets.
+            // A proxy is trusted for each header that it sets.
             None if self.provider.kind == ProviderKind::Header => Ok(()),
             Some(false) => Err("has an `email` that is not verified".into()),
             None => Err(format!(
@@ -155,13 +162,14 @@ impl ProviderAssertion<'_> {
         }
     }
 
-    /// Entra leaves the groups out for a user who has more than 200. That user is not one without groups.
+    /// Refuses a user whose groups were left out, as Entra does above 200 groups. That user must not be treated as
+    /// having no groups.
     fn check_nothing_left_out(&self) -> Result<(), String> {
-        let is_held_elsewhere = |name: &str| {
+        let is_offered_elsewhere = |name: &str| {
             let is_listed = self.get(CLAIM_NAMES).is_some_and(|names| names.get(name).is_some());
             is_listed || (name == GROUPS_CLAIM && self.get(HAS_GROUPS).is_some_and(is_true))
         };
-        let is_left_out = |name: &&str| is_held_elsewhere(name) && self.values(name).is_empty();
+        let is_left_out = |name: &&str| is_offered_elsewhere(name) && self.values(name).is_empty();
         match access_sources(self.provider).find(is_left_out) {
             Some(name) => Err(format!(
                 "has `{name}` that the provider left out of its token; have it send fewer, in Entra by choosing \
@@ -171,38 +179,43 @@ impl ProviderAssertion<'_> {
         }
     }
 
-    /// The parameter `hd` only narrows Google's account chooser, and a user can take it out of the URL.
+    /// Checks the `hd` claim. The `hd` parameter only narrows Google's account chooser, and a user can remove it from
+    /// the URL.
     fn check_hosted_domain(&self) -> Result<(), String> {
         let Some(wanted) = self.provider.hosted_domain() else { return Ok(()) };
         let domains = self.values(HOSTED_DOMAIN);
-        let fits =
+        let is_allowed =
             |domain: &String| wanted == Provider::ANY_HOSTED_DOMAIN || domain.eq_ignore_ascii_case(wanted);
-        if domains.iter().any(fits) {
+        if domains.iter().any(is_allowed) {
             return Ok(());
         }
         Err(format!("has `{HOSTED_DOMAIN}` {domains:?}, and `authorization_parameters` wants {wanted:?}"))
     }
 
+    /// The user's id at the provider.
     pub fn subject(&self) -> Result<String, String> {
         let source = subject_source(self.provider);
         let id = self.get(source).and_then(as_text);
         let id = id.ok_or_else(|| format!("the provider gave no `{source}`"))?;
-        // Checked this early, so that a stranger changes nothing in the account of the address's owner.
+        // This is checked before the account is read, so that an unverified address changes nothing in its owner's
+        // account.
         if source == "email" {
             self.check_email().map_err(|reason| format!("the user {reason}"))?;
         }
         Ok(id)
     }
 
+    /// Checks that the config admits the user. The error completes the sentence "user X ...".
     pub fn check_requirements(&self) -> Result<(), String> {
         self.check_email()?;
         self.check_nothing_left_out()?;
         self.check_hosted_domain()?;
+
         let mut required = self.provider.require_claims.iter();
-        let holds = |name: &str, value: &String| {
+        let has_value = |name: &str, value: &String| {
             self.get(name).and_then(as_text).as_ref() == Some(value) || self.values(name).contains(value)
         };
-        match required.find(|(name, allowed)| !allowed.iter().any(|value| holds(name, value))) {
+        match required.find(|(name, allowed)| !allowed.iter().any(|value| has_value(name, value))) {
             Some((name, allowed)) => Err(format!(
                 "has `{name}` {:?}, and `require_claims` wants {:?}",
                 self.values(name),
@@ -212,20 +225,22 @@ impl ProviderAssertion<'_> {
         }
     }
 
+    /// The user's claims, under the names that Grantry releases.
     pub fn claims(&self) -> JsonObject {
-        let claims = claim_sources(self.provider).into_iter().filter_map(|(ours, theirs)| {
-            let value = self.get(theirs)?;
+        let claims = claim_sources(self.provider).into_iter().filter_map(|(claim, source)| {
+            let value = self.get(source)?;
             // Headers, and some providers, give these as text.
-            let value = match (ours, value) {
+            let value = match (claim, value) {
                 ("email_verified" | "phone_number_verified", flag) => is_true(flag).into(),
                 ("updated_at", Value::String(time)) => parse_time(time)?.into(),
                 _ => value.clone(),
             };
-            Some((ours.to_owned(), value))
+            Some((claim.to_owned(), value))
         });
         claims.collect()
     }
 
+    /// The user's roles, from the provider's `roles` setting.
     pub fn roles(&self) -> BTreeSet<String> {
         let mapping = &self.provider.roles;
         let groups = mapping.claim.iter().flat_map(|claim| self.values(claim));
@@ -233,17 +248,18 @@ impl ProviderAssertion<'_> {
             Some(map) => {
                 groups.filter_map(|group| map.get(&group)).flat_map(|roles| roles.iter().cloned()).collect()
             }
-            // Whoever can name a group there must not thereby run this server.
+            // Without a map, `admin` is dropped, or anybody who can create a group at the provider could become an
+            // admin.
             None => groups.filter(|group| group != ADMIN_ROLE).collect(),
         };
         if roles.is_empty() { (*mapping.default).clone() } else { roles }
     }
 }
 
-/// The authority and the assertion of a user of whom only the id is known.
+/// Builds the authority and the assertion for an account of which only the id is known.
 pub fn assertion_from_id(provider: &Provider, id: &str) -> (String, JsonObject) {
-    let said = [(subject_source(provider).to_owned(), id.into())].into_iter().collect();
-    (ProviderAssertion { provider, raw_claims: &said }.authority(), said)
+    let raw_claims = [(subject_source(provider).to_owned(), id.into())].into_iter().collect();
+    (ProviderAssertion { provider, raw_claims: &raw_claims }.authority(), raw_claims)
 }
 
 /// Auth0 writes a time as a date, and Cognito as a number in quotes. Clients expect a number.
@@ -256,7 +272,7 @@ fn is_true(flag: &Value) -> bool {
     as_text(flag).is_some_and(|flag| flag.eq_ignore_ascii_case("true"))
 }
 
-/// Whether a flag is given, and is anything but true.
+/// Whether a flag is present and is not true.
 pub(in crate::identity) fn is_explicitly_false(flag: &Value) -> bool {
     as_text(flag).is_some_and(|flag| !flag.eq_ignore_ascii_case("true"))
 }

@@ -1,4 +1,4 @@
-//! Finding users by what a plugin knows of them.
+//! Finds a user by `sub`, username or email address.
 
 use super::account_user;
 use crate::{
@@ -9,27 +9,23 @@ use crate::{
 };
 
 impl UserDirectory<'_> {
-    /// `None` once they or their provider are removed or disabled. It asks the database, so that this holds on
-    /// every replica at once.
+    /// Returns `None` if the user or their provider is removed or disabled. It queries the database, so that such a
+    /// change applies on every replica at once.
     pub async fn user_with_sub(&self, sub: &str) -> Result<Option<User>, StoreError> {
         if let Some(local) = self.registry.user(sub) {
-            return Ok(self
-                .store
-                .is_in_service(local.binding)
-                .await?
-                .then(|| self.local_user(local))
-                .flatten());
+            let is_in_service = self.store.is_in_service(local.binding).await?;
+            return Ok(if is_in_service { self.local_user(local) } else { None });
         }
         let account = self.store.find_account(sub).await?;
         Ok(account.and_then(|account| account_user(self.registry, sub, &account)))
     }
 
-    /// Whether it is a user's at all, in service or not.
+    /// Whether a user has this `sub`, even a disabled one.
     pub async fn user_exists(&self, sub: &str) -> Result<bool, StoreError> {
         Ok(self.registry.user(sub).is_some() || self.store.find_account(sub).await?.is_some())
     }
 
-    /// Only a local user: the others choose their own names, which need not be unique.
+    /// Finds a local user. Other users choose their own names, which need not be unique.
     pub async fn user_named(&self, username: &str) -> Result<Option<User>, StoreError> {
         match self.registry.user_by_username(username) {
             Some(local) => self.user_with_sub(local.sub()).await,
@@ -37,17 +33,19 @@ impl UserDirectory<'_> {
         }
     }
 
-    /// Nobody, if the address is also that of a user who is out of service.
+    /// Finds the only user with this verified address. Returns `None` if two users have it, even if one of them is
+    /// disabled.
     pub async fn user_with_email(&self, email: &str) -> Result<Option<User>, StoreError> {
         if check_name("email", email).is_some() {
             return Ok(None);
         }
+
         let email = Some(email.to_ascii_lowercase());
         let local = self.registry.users().filter(|user| verified_email(&user.claims) == email);
-        let mut holders: Vec<_> = local.map(|user| user.sub().to_owned()).take(2).collect();
-        holders.extend(self.store.accounts_with_email(email.as_deref().unwrap_or_default()).await?);
-        let [sub] = &holders[..] else { return Ok(None) };
-        // The provider's mapping may have changed since their last login.
+        let mut subs: Vec<_> = local.map(|user| user.sub().to_owned()).take(2).collect();
+        subs.extend(self.store.accounts_with_email(email.as_deref().unwrap_or_default()).await?);
+        let [sub] = &subs[..] else { return Ok(None) };
+        // The provider's claim mapping may have changed since the user last signed in.
         Ok(self.user_with_sub(sub).await?.filter(|user| verified_email(&user.claims) == email))
     }
 }

@@ -1,5 +1,5 @@
-//! Telling the operator of a claim that the config names and the provider does not send. Its users would
-//! otherwise lack their roles, with no sign of why.
+//! Warns of a claim that the config names and the provider does not send. Without the warning, users would lack their
+//! roles with no sign of why.
 
 use std::sync::PoisonError;
 
@@ -9,9 +9,10 @@ use crate::{
     registry::RegisteredProvider,
 };
 
-/// Once a claim has come for one user, it is no fault that another lacks it.
-pub(in crate::identity) fn log(provider: &RegisteredProvider, said: &JsonObject) {
-    let assertion = ProviderAssertion { provider, raw_claims: said };
+/// Logs each configured claim that is missing. Once a claim has arrived for one user, it is normal that another lacks
+/// it.
+pub(in crate::identity) fn log(provider: &RegisteredProvider, raw_claims: &JsonObject) {
+    let assertion = ProviderAssertion { provider, raw_claims };
     let mut settled = provider.settled_claims.lock().unwrap_or_else(PoisonError::into_inner);
     for claim in assertion::configured_sources(provider) {
         if settled.contains(claim) {
@@ -25,13 +26,13 @@ pub(in crate::identity) fn log(provider: &RegisteredProvider, said: &JsonObject)
                 header = claim,
                 "the proxy has not sent a configured header"
             );
-            // A proxy speaks for every request, so this is said once.
+            // A proxy signs the user in on every request, so this is logged only once.
             settled.insert(claim.to_owned());
         } else {
             tracing::warn!(
                 provider = provider.id,
                 claim,
-                received = said.keys().map(String::as_str).collect::<Vec<_>>().join(" "),
+                received = raw_claims.keys().map(String::as_str).collect::<Vec<_>>().join(" "),
                 "the provider has not sent a configured claim; have it put that in the ID token or in userinfo, \
                  since its access token is not read"
             );

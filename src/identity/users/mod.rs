@@ -19,18 +19,20 @@ use crate::{
     store::{Account, AccountUpsert, StoreError},
 };
 
-/// Nothing tells Grantry when a provider takes the role away, so its word for `admin` soon lapses.
+/// How long a provider's assertion of the role `admin` lasts. It is short, because Grantry is not notified when a
+/// provider removes the role.
 const ASSERTED_ADMIN_LIFETIME: Period = Period::from_secs(3600);
 
-/// A user in service, by today's config.
+/// An enabled user, with the roles and claims that the current config gives them.
 #[derive(Clone)]
 pub struct User {
+    /// The `sub` and the epoch that the user's tokens and sessions are bound to.
     pub binding: UserBinding,
     pub username: String,
     pub provider: Arc<RegisteredProvider>,
     pub roles: BTreeSet<String>,
     pub claims: JsonObject,
-    /// When an upstream provider last spoke for them.
+    /// When the provider or plugin last asserted this user. `None` for a local user.
     asserted_at: Option<Timestamp>,
 }
 
@@ -39,30 +41,32 @@ impl User {
         &self.binding.sub
     }
 
-    /// `None` admits anyone.
+    /// Whether the user has one of the required roles. `None` requires no role.
     pub fn has_any_role(&self, roles: Option<&NameSet>) -> bool {
         roles.is_none_or(|roles| !roles.is_disjoint(&self.roles))
     }
 
     pub fn is_admin(&self, now: Timestamp) -> bool {
         self.roles.contains(ADMIN_ROLE)
-            && self.asserted_at.is_none_or(|vouched| now < vouched + ASSERTED_ADMIN_LIFETIME)
+            && self.asserted_at.is_none_or(|asserted_at| now < asserted_at + ASSERTED_ADMIN_LIFETIME)
     }
 
+    /// Whether the provider's `reauthenticate_after` has passed since the user last signed in there.
     pub fn must_reauthenticate(&self, now: Timestamp) -> bool {
         self.asserted_at
             .zip(self.provider.login_lifetime())
-            .is_some_and(|(vouched, period)| now >= vouched + period)
+            .is_some_and(|(asserted_at, period)| now >= asserted_at + period)
     }
 }
 
 impl UserDirectory<'_> {
-    /// Also `None` once their tokens were revoked, or somebody else has their name.
+    /// Finds the user that a token or a session is bound to. Returns `None` also if the user has a new epoch: their
+    /// tokens were revoked, or the name belongs to another person.
     pub async fn user(&self, binding: &UserBinding) -> Result<Option<User>, StoreError> {
         Ok(self.user_with_sub(&binding.sub).await?.filter(|user| user.binding == *binding))
     }
 
-    /// As `user`, but by the registry's word alone.
+    /// Like [`Self::user`], but without a query. It serves a registry that is only planned.
     pub fn user_as_declared(&self, binding: &UserBinding, account: Option<&Account>) -> Option<User> {
         let user = match self.registry.user(&binding.sub) {
             Some(local) => self.local_user(local),
@@ -72,33 +76,39 @@ impl UserDirectory<'_> {
     }
 
     pub(super) fn local_user(&self, local: &RegisteredUser) -> Option<User> {
+        if local.is_disabled() {
+            return None;
+        }
         Some(User {
             binding: UserBinding { sub: local.sub().to_owned(), epoch: local.binding.epoch },
             username: local.username.clone(),
-            provider: self.registry.provider(LOCAL_PROVIDER).filter(|_| !local.is_disabled())?.clone(),
+            provider: self.registry.provider(LOCAL_PROVIDER)?.clone(),
             roles: (*local.roles).clone(),
             claims: local.claims.clone(),
             asserted_at: None,
         })
     }
 
-    /// Takes a provider's word for somebody.
+    /// Checks a provider's assertion against the config, and creates or updates the user's account.
     pub async fn admit(
         &self,
         provider: &Arc<RegisteredProvider>,
-        said: &JsonObject,
+        raw_claims: &JsonObject,
     ) -> Result<User, LoginError> {
         let refuse = |reason| LoginError::NotAdmitted(reason, provider.origin.clone());
-        let assertion = ProviderAssertion { provider, raw_claims: said };
+        let assertion = ProviderAssertion { provider, raw_claims };
         let id = assertion.subject().map_err(refuse)?;
-        if let Some(finding) = check_name("the user's id", &id) {
-            return Err(refuse(finding.message));
+        if let Some(violation) = check_name("the user's id", &id) {
+            return Err(refuse(violation.message));
         }
+
         let sub = format!("{}:{id}", provider.id);
         let email = verified_email(&assertion.claims());
-        let mut new = Account::new(assertion.authority(), assertion.relevant_claims(), email, self.now);
-        // Somebody who is turned away leaves no row and takes no name, but an account that they have must learn
-        // of it.
+        let mut new_account =
+            Account::new(assertion.authority(), assertion.relevant_claims(), email, self.now);
+
+        // A new user who is refused gets no account and so reserves no name. An existing account is updated even so,
+        // because the new assertion must end its sessions and tokens.
         let admission = assertion.check_requirements();
         let should_link = match admission.clone().and(check_accepts_new_users(provider)) {
             Ok(()) => true,
@@ -108,9 +118,10 @@ impl UserDirectory<'_> {
             },
         };
         if should_link {
-            new.link_to(assertion.upstream_ids());
+            new_account.link_to(assertion.upstream_ids());
         }
-        match self.store.upsert_account(sub.clone(), new).await? {
+
+        match self.store.upsert_account(sub.clone(), new_account).await? {
             AccountUpsert::Stored(account) => upstream_user(provider, sub.clone(), &account)
                 .map_err(|reason| refuse(format!("user {sub:?} {reason}"))),
             AccountUpsert::LinkedToAnother => Err(refuse(format!(
@@ -121,8 +132,8 @@ impl UserDirectory<'_> {
     }
 }
 
-/// The checks of the config refuse a provider that fails this, but a stored revision may have one. It then
-/// keeps the users that it has.
+/// Refuses new users of a provider at which anybody can sign up. The config checks refuse such a provider, but a
+/// stored revision may contain one. Its existing users keep working.
 fn check_accepts_new_users(provider: &RegisteredProvider) -> Result<(), String> {
     if provider.is_unintentionally_open() {
         return Err("is new, and anybody can make an account at this provider; give it `require_claims` or \
@@ -132,15 +143,20 @@ fn check_accepts_new_users(provider: &RegisteredProvider) -> Result<(), String> 
     Ok(())
 }
 
-/// `None` while they, their provider or their plugin are out of service.
+/// The user of a stored account. Returns `None` if the account, its provider or its plugin is disabled or removed.
 pub fn account_user(registry: &Registry, sub: &str, account: &Account) -> Option<User> {
     let (source, _) = sub.split_once(':')?;
     if account.authority == plugin::AUTHORITY {
-        return plugin::plugin_user(source, sub, account).filter(|_| registry.has_grant_plugin(source));
+        return if registry.has_grant_plugin(source) {
+            plugin::plugin_user(source, sub, account)
+        } else {
+            None
+        };
     }
     upstream_user(registry.provider(source)?, sub.to_owned(), account).ok()
 }
 
+/// The verified email address of an account's user under this registry.
 pub fn email_of_account(registry: &Registry, sub: &str, account: &Account) -> Option<String> {
     verified_email(&account_user(registry, sub, account)?.claims)
 }

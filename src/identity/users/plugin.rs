@@ -1,4 +1,4 @@
-//! Users from a plugin's own directory. They have accounts, as an upstream provider's users do.
+//! Users from a plugin's own directory. They have accounts, like the users of an upstream provider.
 
 use std::{collections::BTreeSet, sync::Arc};
 
@@ -14,10 +14,11 @@ use crate::{
     store::{Account, AccountUpsert, StoreError},
 };
 
-/// No provider's authority reads like this, so a provider that takes the plugin's name inherits nobody.
-pub(in crate::identity) const AUTHORITY: &str = "plugin";
+/// The authority of every plugin account. No provider has this authority, so a provider that reuses a plugin's name
+/// does not inherit its users.
+pub(super) const AUTHORITY: &str = "plugin";
 
-/// What the plugin last said.
+/// What the plugin last asserted about a user. It is stored in the account.
 #[derive(Serialize, Deserialize)]
 struct PluginAssertion {
     username: Option<String>,
@@ -26,25 +27,30 @@ struct PluginAssertion {
 }
 
 impl UserDirectory<'_> {
-    /// `None` if they are disabled here.
+    /// Creates or updates the account of a user that a plugin authenticated. Returns `None` if the account is
+    /// disabled.
     pub async fn admit_from_plugin(
         &self,
         plugin: &str,
         identity: PluginIdentity,
     ) -> Result<Option<User>, StoreError> {
         let PluginIdentity { id, username, roles, claims } = identity;
-        let (roles, claims) = (roles.as_deref().cloned().unwrap_or_default(), claims.unwrap_or_default());
-        let (sub, email) = (format!("{plugin}:{id}"), verified_email(&claims));
-        let said = serde_json::from_value(json!(PluginAssertion { username, roles, claims }))?;
-        let new = Account::new(AUTHORITY.into(), said, email, self.now);
-        Ok(match self.store.upsert_account(sub.clone(), new).await? {
+        let roles = roles.as_deref().cloned().unwrap_or_default();
+        let claims = claims.unwrap_or_default();
+        let sub = format!("{plugin}:{id}");
+        let email = verified_email(&claims);
+
+        let assertion = serde_json::from_value(json!(PluginAssertion { username, roles, claims }))?;
+        let account = Account::new(AUTHORITY.into(), assertion, email, self.now);
+        Ok(match self.store.upsert_account(sub.clone(), account).await? {
             AccountUpsert::Stored(account) => account_user(self.registry, &sub, &account),
             AccountUpsert::LinkedToAnother => None,
         })
     }
 }
 
-pub(in crate::identity) fn plugin_user(plugin: &str, sub: &str, account: &Account) -> Option<User> {
+/// The user of a plugin's account. A plugin cannot give the role `admin`.
+pub(super) fn plugin_user(plugin: &str, sub: &str, account: &Account) -> Option<User> {
     let PluginAssertion { username, mut roles, claims } =
         PluginAssertion::deserialize(&account.assertion).ok()?;
     roles.remove(ADMIN_ROLE);

@@ -11,6 +11,7 @@ use crate::{
     registry::RegisteredClient,
 };
 
+/// The claims that a client requests individually, for the ID token and for userinfo.
 #[derive(Default, Deserialize)]
 pub struct ClaimsRequest {
     id_token: Option<BTreeMap<String, Option<JsonObject>>>,
@@ -33,24 +34,23 @@ impl ClaimsRequest {
         self.id_token.as_ref()?.get(claim)?.as_ref()
     }
 
-    /// Those that the ID token is to have one of. A value that is no text matches none.
+    /// The values that the request accepts for a claim of the ID token. A value that is not a string matches nothing.
     pub fn values_of(&self, claim: &str) -> Vec<String> {
-        let Some(wish) = self.id_token_claim(claim) else { return Vec::new() };
-        let listed = wish
-            .get("values")
-            .map_or(&[][..], |values| values.as_array().map_or(std::slice::from_ref(values), Vec::as_slice));
-        wish.get("value")
-            .into_iter()
-            .chain(listed)
-            .map(|value| value.as_str().unwrap_or_default().to_owned())
-            .collect()
+        let Some(request) = self.id_token_claim(claim) else { return Vec::new() };
+        let mut values = Vec::from_iter(request.get("value"));
+        match request.get("values") {
+            Some(Value::Array(listed)) => values.extend(listed),
+            single => values.extend(single),
+        }
+        values.into_iter().map(|value| value.as_str().unwrap_or_default().to_owned()).collect()
     }
 
     pub fn is_essential(&self, claim: &str) -> bool {
-        self.id_token_claim(claim).is_some_and(|wish| wish.get("essential") == Some(&Value::Bool(true)))
+        self.id_token_claim(claim).is_some_and(|request| request.get("essential") == Some(&Value::Bool(true)))
     }
 
-    /// Those that a scope of this client releases, beyond what the `requested` scopes do.
+    /// Finds the requested claims that the `requested` scopes do not release, with the scopes of this client that do.
+    /// The user is asked to consent to those scopes too. A claim that no such scope releases is dropped.
     pub fn not_covered_by(
         &self,
         engine: &Engine,
@@ -59,33 +59,40 @@ impl ClaimsRequest {
     ) -> RequestedClaims {
         let names =
             |member: &Option<BTreeMap<String, _>>| member.iter().flat_map(BTreeMap::keys).cloned().collect();
-        let (mut id_token, mut userinfo): (BTreeSet<_>, BTreeSet<_>) =
-            (names(&self.id_token), names(&self.userinfo));
+        let mut id_token: BTreeSet<_> = names(&self.id_token);
+        let mut userinfo: BTreeSet<_> = names(&self.userinfo);
+
         let mut missing: BTreeSet<_> = id_token.union(&userinfo).cloned().collect();
         for name in
             requested.iter().filter_map(|name| engine.registry.scope(name)).flat_map(Scope::released_claims)
         {
             missing.remove(name);
         }
+        if missing.is_empty() {
+            return RequestedClaims::default();
+        }
+
         let is_wanted = |scope: &&Scope| {
             !is_reserved_scope(&scope.name) && scope.released_claims().any(|name| missing.contains(name))
         };
-        let mut open: Vec<_> =
-            engine.registry.scopes().take_while(|_| !missing.is_empty()).filter(is_wanted).collect();
-        // The user is asked for the narrowest.
-        open.sort_by_key(|scope| (scope.released_claims().count(), &scope.name));
-        let (mut scopes, mut found) = (Vec::new(), BTreeSet::new());
-        for scope in open {
+        let mut candidates: Vec<_> = engine.registry.scopes().filter(is_wanted).collect();
+        // Prefer the scope that releases the fewest claims.
+        candidates.sort_by_key(|scope| (scope.released_claims().count(), &scope.name));
+
+        let mut scopes = Vec::new();
+        let mut found = BTreeSet::new();
+        for scope in candidates {
             if !scope.released_claims().any(|name| missing.contains(name)) {
                 continue;
             }
-            // Rules judge the scopes of a grant together.
+            // Rules apply to all the scopes of a grant together.
             let together = requested.iter().chain(&scopes).chain([&scope.name]).map(String::as_str).collect();
             if scopes::allowed_with_consent(engine, client, together).contains(&scope.name.as_str()) {
                 found.extend(scope.released_claims().filter_map(|name| missing.take(name)));
                 scopes.push(scope.name.clone());
             }
         }
+
         id_token.retain(|name| found.contains(name));
         userinfo.retain(|name| found.contains(name));
         RequestedClaims { id_token, userinfo, scopes }

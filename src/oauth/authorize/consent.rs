@@ -1,4 +1,4 @@
-//! Whether a user must be asked, and what follows from their answer.
+//! Consent: decides whether the user must be asked, and handles their answer.
 
 use std::collections::BTreeSet;
 
@@ -14,14 +14,17 @@ use crate::{
     store::{Approval, ApprovalId},
 };
 
+/// What happens after the user has signed in.
 pub enum ConsentStep {
-    /// Holds the scopes to ask about.
+    /// Show the consent page for these scopes.
     Ask(Vec<String>),
+    /// No consent is needed, and this is the response.
     Done(ResponseDelivery),
 }
 
 impl AuthorizationRequest {
-    /// For a login that this request accepts.
+    /// Responds at once if an approval or a whitelist entry covers the request, and otherwise asks for consent. The
+    /// request must accept `login`.
     pub async fn next_step(
         &self,
         engine: &Engine,
@@ -42,16 +45,19 @@ impl AuthorizationRequest {
                 .map(ConsentStep::Done)
                 .map_err(reject);
         }
-        match self.params.prompt.none {
-            true => Err(reject(Refusal::new(
+
+        // OpenID Connect Core section 3.1.2.6.
+        if self.params.prompt.none {
+            return Err(reject(Refusal::new(
                 ErrorCode::ConsentRequired,
                 "the user has not approved this request",
-            ))),
-            false => Ok(ConsentStep::Ask(scopes)),
+            )));
         }
+        Ok(ConsentStep::Ask(scopes))
     }
 
-    /// The user allowed the scopes in `ticked`.
+    /// Responds after the user has allowed the scopes in `ticked`. With `remember`, the answer is stored as an
+    /// approval.
     pub async fn allow(
         &self,
         engine: &Engine,
@@ -60,7 +66,8 @@ impl AuthorizationRequest {
         ticked: &[&str],
         remember: bool,
     ) -> Result<ResponseDelivery, AuthorizationError> {
-        let (now, remember) = (engine.services.clock.now(), remember && self.can_be_remembered());
+        let now = engine.services.clock.now();
+        let remember = remember && self.can_be_remembered();
         let (granted, declined): (Vec<_>, Vec<_>) = self
             .scopes_to_ask(engine, login, now)?
             .into_iter()
@@ -69,14 +76,16 @@ impl AuthorizationRequest {
             return Err(self.deny(engine, login, now).await);
         }
         self.consume_request(engine, now).await?;
-        let response = async {
-            let approval =
-                self.update_approval(engine, login, remember.then_some(&granted[..]), &declined, now).await?;
-            self.respond(engine, login, caller, granted, approval.filter(|_| remember)).await
-        };
-        response.await.map_err(|refusal| self.recipient.reject(refusal))
+
+        let reject = |refusal| self.recipient.reject(refusal);
+        let remembered = remember.then_some(granted.as_slice());
+        let approval =
+            self.update_approval(engine, login, remembered, &declined, now).await.map_err(reject)?;
+        let approval = if remember { approval } else { None };
+        self.respond(engine, login, caller, granted, approval).await.map_err(reject)
     }
 
+    /// The scopes to show on the consent page.
     pub fn scopes_to_ask(
         &self,
         engine: &Engine,
@@ -86,12 +95,13 @@ impl AuthorizationRequest {
         self.grantable_scopes(engine, login, now).map_err(|refusal| self.reject_before_consent(refusal))
     }
 
+    /// Records that the user denied the request, and returns the error for the client.
     pub async fn deny(&self, engine: &Engine, login: &Login, now: Timestamp) -> AuthorizationError {
-        if let Err(rejection) = self.consume_request(engine, now).await {
-            return rejection;
+        if let Err(error) = self.consume_request(engine, now).await {
+            return error;
         }
         let outcome = match &self.recipient {
-            Recipient::Device(waiting) => waiting.deny(engine, now).await,
+            Recipient::Device(pending) => pending.deny(engine, now).await,
             Recipient::Redirect(_) => {
                 self.update_approval(engine, login, None, &self.all_scopes(), now).await.map(drop)
             }
@@ -100,38 +110,42 @@ impl AuthorizationRequest {
             .reject(outcome.err().unwrap_or_else(|| Refusal::new(ErrorCode::AccessDenied, USER_DENIED)))
     }
 
-    /// A stored request is answered once.
+    /// Deletes a pushed or device request, so that it is answered only once.
     async fn consume_request(&self, engine: &Engine, now: Timestamp) -> Result<(), AuthorizationError> {
         let is_first = match (&self.recipient, &self.progress.source) {
-            (Recipient::Device(waiting), _) => waiting.consume(engine, now).await,
+            (Recipient::Device(pending), _) => pending.consume(engine, now).await,
             (_, RequestSource::Pushed(reference)) => {
                 pushed_store::consume(engine, &self.client, reference, now).await
             }
             _ => Ok(true),
         };
-        is_first
-            .map_err(AuthorizationError::Page)?
-            .then_some(())
-            .ok_or_else(|| stale_request(engine, &self.client))
+        if !is_first.map_err(AuthorizationError::Page)? {
+            return Err(stale_request(engine, &self.client));
+        }
+        Ok(())
     }
 
-    /// With those that release the claims which it names.
+    /// The requested scopes, and the scopes that release individually requested claims.
     fn all_scopes(&self) -> Vec<String> {
         [&self.params.scopes[..], &self.params.claims.scopes].concat()
     }
 
-    /// Anybody can show a user a device's code, so that answer is never remembered (RFC 8628 section 5.4).
     fn is_for_device(&self) -> bool {
         matches!(self.recipient, Recipient::Device(_))
     }
 
-    /// Of a stranger's client, the page can vouch only for the destination, so an answer holds for no other.
+    /// Whether the user's answer may be stored as an approval.
+    ///
+    /// It is never stored for a device, because anybody can show a user a device's code (RFC 8628 section 5.4). For a
+    /// self-registered client, the consent page can vouch only for the redirect destination, so the client must have
+    /// just one.
     pub fn can_be_remembered(&self) -> bool {
         !self.is_for_device()
             && (self.client.origin != Origin::Registration || redirect_destinations(&self.client).len() == 1)
     }
 
-    /// What is declined now is no longer approved, whether or not the answer is to be remembered.
+    /// Adds the `remembered` scopes to the user's approval, and removes the `declined` ones. Declined scopes are
+    /// removed even if the user did not ask to remember the answer.
     async fn update_approval(
         &self,
         engine: &Engine,
@@ -143,11 +157,15 @@ impl AuthorizationRequest {
         if self.is_for_device() {
             return Ok(None);
         }
-        let (store, user, client) = (&engine.services.store, &login.user.binding, self.client.binding);
+
+        let store = &engine.services.store;
+        let user = &login.user.binding;
+        let client = self.client.binding;
         let before = store.find_user_approval(user, client, now).await?;
         let kept =
             before.iter().flat_map(|approval| &approval.scopes).filter(|name| !declined.contains(name));
         let after: BTreeSet<_> = kept.chain(remembered.into_iter().flatten()).cloned().collect();
+
         Ok(match (remembered, before) {
             (None, None) => None,
             (None, Some(before)) if after.is_empty() => {
@@ -157,7 +175,8 @@ impl AuthorizationRequest {
         })
     }
 
-    /// A scope that takes a role which the user lacks is left out (RFC 6749 section 3.3).
+    /// The requested scopes that this user may grant. A scope that needs a role which the user lacks is left out (RFC
+    /// 6749 section 3.3).
     fn grantable_scopes(
         &self,
         engine: &Engine,
@@ -170,8 +189,9 @@ impl AuthorizationRequest {
         if let Some(reason) = user_access::exclusion_reason(&self.client, &login.user) {
             return Err(denied(reason).decided_by(&self.client.origin));
         }
-        let asked = self.all_scopes();
-        let names = asked.iter().map(String::as_str);
+
+        let requested = self.all_scopes();
+        let names = requested.iter().map(String::as_str);
         let scopes = user_access::permitted_scopes(engine, &self.client, Some(&login.user), names, now);
         if scopes.is_empty() && !self.params.scopes.is_empty() {
             return Err(denied(format!(
@@ -183,7 +203,8 @@ impl AuthorizationRequest {
         Ok(scopes)
     }
 
-    /// The approval by which the user need not be asked.
+    /// Finds an approval that makes the consent page unnecessary. A whitelist entry that covers the request creates
+    /// one.
     async fn existing_approval(
         &self,
         engine: &Engine,
@@ -191,11 +212,15 @@ impl AuthorizationRequest {
         scopes: &[String],
         now: Timestamp,
     ) -> Result<Option<ApprovalId>, Refusal> {
-        // Any program that can open a URL can pose as a client on loopback (RFC 8252 section 8.6).
+        // Devices and Grantry's own scopes always need consent. Any program that can open a URL can pose as a client
+        // on loopback (RFC 8252 section 8.6).
         if self.is_for_device() || scopes.iter().any(|name| is_reserved_scope(name)) {
             return Ok(None);
         }
-        let (store, user, client) = (&engine.services.store, &login.user.binding, self.client.binding);
+        let store = &engine.services.store;
+        let user = &login.user.binding;
+        let client = self.client.binding;
+
         let whitelist = engine.registry.whitelist(&self.client);
         let is_whitelisted = |name: &String| {
             let base = engine.registry.scope(name).map_or(name, |scope| &scope.name);
@@ -203,11 +228,14 @@ impl AuthorizationRequest {
                 entry.allowed_scopes.contains(name) || entry.allowed_scopes.contains(base)
             })
         };
-        if let Some((id, entry)) = whitelist.filter(|_| scopes.iter().all(is_whitelisted)) {
+        if let Some((id, entry)) = whitelist
+            && scopes.iter().all(is_whitelisted)
+        {
             return Ok(Some(
                 store.approve(user, client, Some(id), (*entry.allowed_scopes).clone(), now).await?,
             ));
         }
+
         // A user approves one value of a structured scope, never all of them.
         let covers = |approval: &Approval| {
             self.can_be_remembered()

@@ -1,7 +1,12 @@
 //! The authorization endpoint (RFC 6749 section 3.1, OpenID Connect Core section 3.1.2).
 //!
-//! Each page carries a request along, and each step checks it afresh against the config of that moment, so
-//! neither a reload nor an expired form loses it. Only pushed and device requests are stored.
+//! The login and consent pages carry the request along, and each step checks it again under the current config. A
+//! reload or an expired form therefore does not lose it. Only pushed and device requests are stored.
+//!
+//! 1. `source` finds the parameters: in the query, a `request_object`, the `pushed_store` or the `device_store`.
+//! 2. `request` checks them, using `redirect`, `params`, `pkce` and `claims_request`.
+//! 3. `consent` decides whether to ask the user, and handles the answer.
+//! 4. `respond` issues the code or the tokens.
 
 mod claims_request;
 mod consent;
@@ -33,25 +38,26 @@ pub enum ResponseDelivery {
         action: String,
         fields: Vec<(&'static str, String)>,
     },
-    /// The device asks for it. The user is only told how it went.
+    /// The device polls for the response. The user only sees a page with the outcome.
     Device,
 }
 
-/// How a refusal gets to the user.
+/// A refused authorization request, and how the refusal is reported.
 pub enum AuthorizationError {
-    /// Nothing says that the redirect URI is the client's.
+    /// On an error page, because the redirect URI is not verified or not trusted (RFC 6749 section 4.1.2.1).
     Page(Refusal),
     /// `idp` names no provider that this client can use.
     NoProvider(Refusal),
-    /// A stored request is gone. Holds the URL at which the client starts another.
+    /// A stored request has expired or was answered. Holds the client's URL for starting a new login, if it has one.
     Stale(Refusal, Option<String>),
+    /// To the client, as an error response.
     Delivered(ResponseDelivery, Refusal),
 }
 
 impl From<AuthorizationError> for Refusal {
-    fn from(rejection: AuthorizationError) -> Self {
+    fn from(error: AuthorizationError) -> Self {
         use AuthorizationError::*;
-        let (Page(refusal) | NoProvider(refusal) | Stale(refusal, _) | Delivered(_, refusal)) = rejection;
+        let (Page(refusal) | NoProvider(refusal) | Stale(refusal, _) | Delivered(_, refusal)) = error;
         refusal
     }
 }

@@ -1,4 +1,4 @@
-//! Proof Key for Code Exchange (RFC 7636), by S256 alone.
+//! Proof Key for Code Exchange (PKCE, RFC 7636). Only the method S256 is supported.
 
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 
@@ -9,11 +9,12 @@ use crate::{
     registry::RegisteredClient,
 };
 
+/// Reads the code challenge of an authorization request. A public client must send one (RFC 9700 section 2.1.1).
 pub fn parse_challenge(
     client: &RegisteredClient,
     parameters: &Parameters,
 ) -> Result<Option<String>, Refusal> {
-    let fault = match (parameters.get("code_challenge")?, parameters.get("code_challenge_method")?) {
+    let description = match (parameters.get("code_challenge")?, parameters.get("code_challenge_method")?) {
         (None, None) if !client.is_public() || client.legacy.contains(&LegacyOption::NoPkce) => {
             return Ok(None);
         }
@@ -30,30 +31,32 @@ pub fn parse_challenge(
         },
         (Some(_), _) => "code_challenge_method must be S256",
     };
-    Err(Refusal::invalid_request(fault))
+    Err(Refusal::invalid_request(description))
 }
 
+/// Checks the code verifier of a token request against the challenge of its code (section 4.6).
 pub fn verify(challenge: Option<&str>, verifier: Option<&str>) -> Result<(), Refusal> {
-    let is_well_formed = |verifier: &str| {
-        (43..=128).contains(&verifier.len())
-            && verifier.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~".contains(&byte))
-    };
-    Err(Refusal::invalid_grant(match (challenge, verifier) {
+    let reason = match (challenge, verifier) {
         (None, None) => return Ok(()),
-        // RFC 9700 section 4.8.2: somebody took the challenge out of the request.
+        // RFC 9700 section 4.8.2: in a downgrade attack, the challenge was removed from the request.
         (None, Some(_)) => "there is a code_verifier, but the authorization request had no code_challenge",
         (Some(_), None) => "code_verifier is missing",
         (Some(_), Some(verifier)) if !is_well_formed(verifier) => {
             "code_verifier is not 43 to 128 unreserved characters"
         }
-        (Some(challenge), Some(verifier))
-            if constant_time_eq(
-                challenge.as_bytes(),
-                URL_SAFE_NO_PAD.encode(sha256(verifier.as_bytes())).as_bytes(),
-            ) =>
-        {
-            return Ok(());
+        (Some(challenge), Some(verifier)) => {
+            let expected = URL_SAFE_NO_PAD.encode(sha256(verifier.as_bytes()));
+            if constant_time_eq(challenge.as_bytes(), expected.as_bytes()) {
+                return Ok(());
+            }
+            "code_verifier does not match code_challenge"
         }
-        _ => "code_verifier does not match code_challenge",
-    }))
+    };
+    Err(Refusal::invalid_grant(reason))
+}
+
+/// Section 4.1.
+fn is_well_formed(verifier: &str) -> bool {
+    (43..=128).contains(&verifier.len())
+        && verifier.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~".contains(&byte))
 }

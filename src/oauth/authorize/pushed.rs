@@ -43,7 +43,7 @@ pub async fn push(engine: &Engine, request: &ClientRequest<'_>) -> Result<Pushed
 
     let form = request.parameters;
     if form.get("request_uri")?.is_some() {
-        return Err(Refusal::invalid_request("a pushed request has no request_uri"));
+        return Err(Refusal::invalid_request("a pushed request must not have a request_uri"));
     }
     let object = form.get("request")?;
     let was_signed = object.is_some();
@@ -55,7 +55,7 @@ pub async fn push(engine: &Engine, request: &ClientRequest<'_>) -> Result<Pushed
     // RFC 9449 section 10.1: a proof binds the code to its key, as `dpop_jkt` does.
     if let Some(DpopProof { thumbprint, .. }) = &proof {
         if parameters.all("dpop_jkt").any(|named| named != thumbprint) {
-            return Err(dpop::invalid_proof("is by another key than dpop_jkt names"));
+            return Err(dpop::invalid_proof("is signed by another key than dpop_jkt names"));
         }
         parameters = parameters.with("dpop_jkt", Some(thumbprint));
     }

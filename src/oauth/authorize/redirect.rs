@@ -1,3 +1,5 @@
+//! Verifies the redirect URI of an authorization request (RFC 6749 section 3.1.2), and sends responses to it.
+
 use url::Url;
 
 use super::{AuthorizationError, ResponseDelivery};
@@ -8,9 +10,10 @@ use crate::{
     registry::RegisteredClient,
 };
 
-/// A URI that the client registered. Only this can be sent a response, or an error.
+/// A redirect URI that the client registered. A response or an error can be sent only through this type.
 pub struct VerifiedRedirect {
     pub uri: String,
+    /// `false` if the request left the URI out, and the client's only one is used.
     pub was_in_request: bool,
     state: Option<String>,
     mode: ResponseMode,
@@ -24,20 +27,20 @@ enum ResponseMode {
     FormPost,
 }
 
-/// Refuses a request whose client or redirect URI is not known. What the caller is told depends on the request alone,
-/// so that a stranger learns nothing of which clients there are.
+/// The refusal for an unknown client or redirect URI. The description depends only on the request, so that an
+/// unauthenticated caller cannot learn which clients exist.
 pub fn unverified_redirect(parameters: &Parameters, reason: String) -> Refusal {
     let has = |name: &str| parameters.all(name).next().is_some();
-    let stands_alone = has("response_type") && !has("request") && !has("request_uri");
+    let is_plain_request = has("response_type") && !has("request") && !has("request_uri");
     let description = match (parameters.all("redirect_uri").next(), parameters.hint_for_missing("redirect_uri")) {
         (Some(uri), _) if uri.starts_with(OUT_OF_BAND) => {
             "the out-of-band redirect_uri is not supported; use a redirect_uri on loopback, or the device grant".into()
         }
-        (None, Some(mistake)) => mistake,
-        (None, None) if stands_alone && is_openid(parameters) => {
+        (None, Some(hint)) => hint,
+        (None, None) if is_plain_request && is_openid(parameters) => {
             "the parameter redirect_uri is missing, and the scope openid requires it".into()
         }
-        (None, None) if stands_alone => {
+        (None, None) if is_plain_request => {
             "the parameter redirect_uri is missing, and only a known client with one redirect URI may leave it out".into()
         }
         _ => "the client is unknown, or has not registered this redirect_uri".into(),
@@ -49,9 +52,10 @@ fn is_openid(parameters: &Parameters) -> bool {
     parameters.all("scope").flat_map(scopes::split).any(|name| name == OPENID)
 }
 
-/// Whether an error may go to the client's redirect URI before the user has seen where that is. A faulty link must
-/// not send people on to a stranger's site (RFC 9700 section 4.11.2). A silent request should show no page, so it is
-/// the exception, once a user or an admin's whitelist entry has approved the client.
+/// Whether an error may be sent to the client's redirect URI before the user has seen where that leads.
+///
+/// For a self-registered client it may not, or a faulty link would be an open redirect (RFC 9700 section 4.11.2). The
+/// exception is `prompt=none`, which should show no page, once a user or a whitelist entry has approved the client.
 pub async fn may_redirect_errors(
     engine: &Engine,
     client: &RegisteredClient,
@@ -60,26 +64,30 @@ pub async fn may_redirect_errors(
     if client.origin != Origin::Registration {
         return true;
     }
-    if !parameters.all("prompt").any(|own| own == "none") {
+    if !parameters.all("prompt").any(|value| value == "none") {
         return false;
     }
-    // Without the database nobody is known to have approved it.
+    // If the database is down, the client counts as not approved.
     engine.registry.whitelist(client).is_some()
         || engine.services.store.has_any_user_approved(client.binding).await.unwrap_or(false)
 }
 
-/// A query that was registered is kept as it is (RFC 6749 section 3.1.2).
+/// Appends parameters to a URI, keeping the query that it has (RFC 6749 section 3.1.2).
 pub fn with_query<'p>(uri: &str, parameters: impl IntoIterator<Item = (&'p str, &'p str)>) -> String {
     let query = encode(parameters);
-    let joint = match uri.contains('?') {
-        _ if query.is_empty() || uri.ends_with(['?', '&']) && uri.contains('?') => "",
-        true => "&",
-        false => "?",
+    let separator = if query.is_empty() {
+        ""
+    } else if !uri.contains('?') {
+        "?"
+    } else if uri.ends_with(['?', '&']) {
+        ""
+    } else {
+        "&"
     };
-    format!("{uri}{joint}{query}")
+    format!("{uri}{separator}{query}")
 }
 
-/// With `%20` for a space, which clients that only percent-decode also get right.
+/// Form-encodes parameters, with `%20` for a space. Some clients only percent-decode, and would keep a `+`.
 fn encode<'p>(parameters: impl IntoIterator<Item = (&'p str, &'p str)>) -> String {
     form_urlencoded::Serializer::new(String::new()).extend_pairs(parameters).finish().replace('+', "%20")
 }
@@ -89,15 +97,17 @@ fn accepts_form_post(uri: &str) -> bool {
 }
 
 impl VerifiedRedirect {
+    /// Checks that the client registered the request's redirect URI, and that the URI is not blacklisted.
     pub fn verify(
         engine: &Engine,
         client: &RegisteredClient,
         parameters: &Parameters,
     ) -> Result<Self, Refusal> {
-        let (id, registered) = (&client.client_id, &client.redirect_uris.0);
-        let named = parameters.get("redirect_uri")?;
-        let uri = match (named, registered.as_slice()) {
-            (Some(uri), _) if registered.iter().any(|own| redirect_matches(own, uri)) => Ok(uri),
+        let id = &client.client_id;
+        let registered = &client.redirect_uris.0;
+        let requested = parameters.get("redirect_uri")?;
+        let uri = match (requested, registered.as_slice()) {
+            (Some(uri), _) if registered.iter().any(|value| redirect_matches(value, uri)) => Ok(uri),
             (Some(uri), _) => Err(format!(
                 "{} is not among the `redirect_uris` of client {id:?}: {registered:?}",
                 loggable_uri(uri)
@@ -112,6 +122,7 @@ impl VerifiedRedirect {
             return Err(unverified_redirect(parameters, format!("{uri:?} of client {id:?} is blacklisted"))
                 .decided_by(entry));
         }
+
         // An error goes where the response would have gone (OAuth 2.0 Multiple Response Types section 5).
         let asks_for_tokens = parameters
             .all("response_type")
@@ -125,23 +136,23 @@ impl VerifiedRedirect {
         };
         Ok(Self {
             uri: uri.to_owned(),
-            was_in_request: named.is_some(),
+            was_in_request: requested.is_some(),
             state: parameters.get("state").ok().flatten().map(str::to_owned),
             mode,
             issuer: engine.issuer().clone(),
         })
     }
 
+    /// Builds the response to the client. Empty values are left out.
     pub fn deliver(&self, response: &[(&'static str, &str)]) -> ResponseDelivery {
-        // RFC 9207.
-        let always = self
-            .state
-            .as_deref()
-            .map(|state| ("state", state))
-            .into_iter()
-            .chain([("iss", self.issuer.as_str())]);
-        let parameters = response.iter().copied().filter(|(_, value)| !value.is_empty()).chain(always);
-        let fields: Vec<_> = parameters.map(|(name, value)| (name, value.to_owned())).collect();
+        let present = response.iter().filter(|(_, value)| !value.is_empty());
+        let mut fields: Vec<_> = present.map(|&(name, value)| (name, value.to_owned())).collect();
+        if let Some(state) = &self.state {
+            fields.push(("state", state.clone()));
+        }
+        // RFC 9207 section 2.
+        fields.push(("iss", self.issuer.as_str().to_owned()));
+
         let pairs = fields.iter().map(|(name, value)| (*name, value.as_str()));
         match self.mode {
             ResponseMode::Query => ResponseDelivery::Redirect(with_query(&self.uri, pairs)),
@@ -150,16 +161,18 @@ impl VerifiedRedirect {
         }
     }
 
+    /// Builds the error response to the client (RFC 6749 section 4.1.2.1).
     pub fn reject(&self, refusal: Refusal) -> AuthorizationError {
         let error = [("error", refusal.code.as_str()), ("error_description", &refusal.description)];
         AuthorizationError::Delivered(self.deliver(&error), refusal)
     }
 
+    /// Checks that `response_mode` is supported and suits the response type and the URI.
     pub(super) fn check_mode(&self, parameters: &Parameters, has_tokens: bool) -> Result<(), Refusal> {
         Err(Refusal::invalid_request(match parameters.get("response_mode")? {
             Some("query") if has_tokens => "tokens are never sent in a query",
             Some("form_post") if !accepts_form_post(&self.uri) => {
-                "form_post takes an http or https redirect_uri"
+                "form_post needs an http or https redirect_uri"
             }
             None | Some("query" | "fragment" | "form_post") => return Ok(()),
             Some(_) => "response_mode must be query, fragment or form_post",

@@ -1,3 +1,5 @@
+//! An authorization request: the checks that need no user, and which logins satisfy it.
+
 use std::sync::Arc;
 
 use super::{
@@ -20,19 +22,19 @@ type ProviderList = Vec<Arc<RegisteredProvider>>;
 pub struct AuthorizationRequest {
     pub client: Arc<RegisteredClient>,
     pub recipient: Recipient,
-    /// Those that this request may be signed in through.
+    /// The identity providers at which the user may sign in for this request.
     pub providers: ProviderList,
-    /// What its pages pass on.
+    /// The parameters that the login and consent pages pass on to the next step.
     pub carried: Parameters,
     pub(super) params: AuthorizationParams,
     pub(super) raw_parameters: Parameters,
     pub(super) progress: RequestProgress,
     pub(super) subjects: SubjectMapper,
-    /// An error may go to the client before the user has seen a page.
+    /// Whether an error may go to the client before the user has seen the consent page.
     may_redirect_errors: bool,
 }
 
-/// Who gets the response.
+/// Where the response goes: to a redirect URI, or to a device that polls for it.
 pub enum Recipient {
     Redirect(VerifiedRedirect),
     Device(PendingDeviceRequest),
@@ -55,6 +57,7 @@ impl Recipient {
 }
 
 impl AuthorizationRequest {
+    /// Checks a request, which is either new or carried by a login or consent page.
     pub async fn parse(
         engine: &Engine,
         caller: &Caller,
@@ -64,38 +67,46 @@ impl AuthorizationRequest {
         let client = find_client(engine, sent, now).map_err(AuthorizationError::Page)?;
         let ResolvedRequest { parameters, carried, mut progress, was_signed, device } =
             source::resolve(engine, caller, &client, sent, now).await?;
+
         let recipient = match device {
-            Some(waiting) => Recipient::Device(waiting),
+            Some(pending) => Recipient::Device(pending),
             None => Recipient::Redirect(
                 VerifiedRedirect::verify(engine, &client, &parameters).map_err(AuthorizationError::Page)?,
             ),
         };
-        let is_told = may_redirect_errors(engine, &client, &parameters).await;
-        let reject =
-            |refusal| if is_told { recipient.reject(refusal) } else { AuthorizationError::Page(refusal) };
-        let providers = providers(engine, &client, &parameters).map_err(AuthorizationError::NoProvider)?;
+
+        let may_redirect = may_redirect_errors(engine, &client, &parameters).await;
+        let reject = |refusal| {
+            if may_redirect { recipient.reject(refusal) } else { AuthorizationError::Page(refusal) }
+        };
+        let providers =
+            allowed_providers(engine, &client, &parameters).map_err(AuthorizationError::NoProvider)?;
         check_source(&client, &progress.source, was_signed).map_err(reject)?;
-        let mut asked =
+        let mut params =
             AuthorizationParams::parse(engine, &client, recipient.redirect(), &parameters).map_err(reject)?;
-        let providers = filter_by_acr(providers, &mut asked).map_err(reject)?;
-        if Prompt::parse(&carried).is_ok_and(|own| own.select_account) {
-            (asked.prompt.select_account, progress.login) = (true, None);
+        let providers = filter_by_acr(providers, &mut params).map_err(reject)?;
+
+        // The user chose to switch accounts. A signed or stored request cannot say so itself.
+        if Prompt::parse(&carried).is_ok_and(|prompt| prompt.select_account) {
+            params.prompt.select_account = true;
+            progress.login = None;
         }
+
         let subjects = SubjectMapper::for_client(engine, &client).await.map_err(reject)?;
         Ok(Self {
             client,
             recipient,
             providers,
             carried,
-            params: asked,
+            params,
             raw_parameters: parameters,
             progress,
             subjects,
-            may_redirect_errors: is_told,
+            may_redirect_errors: may_redirect,
         })
     }
 
-    /// RFC 9126 section 2.1.
+    /// Checks a request before it is pushed, as the authorization endpoint would (RFC 9126 section 2.1).
     pub(super) fn check_for_push(
         engine: &Engine,
         client: &RegisteredClient,
@@ -107,6 +118,7 @@ impl AuthorizationRequest {
         check_before_storing(engine, client, Some(&redirect), parameters)
     }
 
+    /// Checks a device's request before it is stored.
     pub(in crate::oauth) fn check_for_device(
         engine: &Engine,
         client: &RegisteredClient,
@@ -120,7 +132,7 @@ impl AuthorizationRequest {
         check_before_storing(engine, client, None, parameters)
     }
 
-    /// For a user who has not been shown where the answer goes.
+    /// Reports a refusal before the user has seen where the response goes.
     pub fn reject_before_consent(&self, refusal: Refusal) -> AuthorizationError {
         match &self.recipient {
             Recipient::Redirect(_) if !self.may_redirect_errors => AuthorizationError::Page(refusal),
@@ -128,42 +140,46 @@ impl AuthorizationRequest {
         }
     }
 
-    /// It must show no page.
+    /// Whether the request has `prompt=none`, and so must show no page.
     pub fn is_silent(&self) -> bool {
         self.params.prompt.none
     }
 
-    /// Whether this login will do, or the user must sign in again.
+    /// Whether this login satisfies the request. If not, the user must sign in again.
     pub fn accepts(&self, login: &Login, now: Timestamp) -> bool {
+        if self.login_mismatch(login).is_some() {
+            return false;
+        }
+
+        // A login that was made for this request is not asked for again.
+        let is_recorded =
+            |(sub, auth_time): &(String, Timestamp)| sub == login.user.sub() && *auth_time == login.auth_time;
+        if login.is_fresh || self.progress.login.as_ref().is_some_and(is_recorded) {
+            return true;
+        }
+
         let AuthorizationParams { max_age, prompt, acr_values, .. } = &self.params;
-        let was_made_for_it = login.is_fresh
-            || self
-                .progress
-                .login
-                .as_ref()
-                .is_some_and(|(sub, time)| (&**sub, *time) == (login.user.sub(), login.auth_time));
-        let will_do = max_age.is_none_or(|age| age > 0 && now.0 - login.auth_time.0 <= age)
-            && !prompt.login
-            && !prompt.select_account
-            && (acr_values.is_empty() || self.matching_acr(login).is_some());
-        self.login_mismatch(login).is_none() && (was_made_for_it || will_do)
+        let is_recent_enough = max_age.is_none_or(|age| age > 0 && now.0 - login.auth_time.0 <= age);
+        let has_acr = acr_values.is_empty() || self.matching_acr(login).is_some();
+        is_recent_enough && has_acr && !prompt.login && !prompt.select_account
     }
 
-    /// Why signing in like this is of no use, however recent it is.
+    /// The refusal for a login by the wrong user or provider, or without an essential `acr`, however recent it is.
     pub fn login_mismatch(&self, login: &Login) -> Option<Refusal> {
-        let is_meant = self.providers.iter().any(|provider| provider.id == login.user.provider.id)
+        let is_allowed_user = self.providers.iter().any(|provider| provider.id == login.user.provider.id)
             && self.params.required_subs.iter().all(|sub| *sub == self.subjects.sub_for_user(&login.user));
-        if !is_meant {
+        if !is_allowed_user {
             return Some(Refusal::new(
                 ErrorCode::LoginRequired,
-                "another user signed in than the request allows",
+                "the user who signed in is not one that the request allows",
             ));
         }
         (self.params.acr_is_essential && self.matching_acr(login).is_none()).then(unmet_acr)
     }
 
+    /// The most preferred requested `acr` that the login satisfies.
     pub(super) fn matching_acr(&self, login: &Login) -> Option<&String> {
-        self.params.acr_values.iter().find(|wanted| login.acrs().any(|own| own == *wanted))
+        self.params.acr_values.iter().find(|requested| login.acrs().any(|acr| acr == *requested))
     }
 
     pub fn upstream_hints(&self) -> UpstreamHints<'_> {
@@ -172,7 +188,8 @@ impl AuthorizationRequest {
         UpstreamHints { prompt, max_age: *max_age, login_hint: login_hint.as_deref(), acr_values }
     }
 
-    /// The request once the user has signed in for it.
+    /// The parameters that continue this request after a login. They record the login, so that `prompt` and `max_age`
+    /// do not demand another.
     pub fn after_login(&self, engine: &Engine, login: &Login) -> Result<Parameters, Refusal> {
         let mut progress = self.progress.clone();
         progress.login = Some((login.user.sub().to_owned(), login.auth_time));
@@ -180,7 +197,7 @@ impl AuthorizationRequest {
     }
 }
 
-/// The request for a user who wants to be somebody else.
+/// Changes a request so that the user can sign in with another account.
 pub fn for_another_user(request: &Parameters) -> Parameters {
     let wants_consent = Prompt::parse(request).is_ok_and(|prompt| prompt.consent);
     request
@@ -202,15 +219,14 @@ fn find_client(
         return Err(unverified_redirect(parameters, reason));
     };
     match engine.disabled_reason(client, now) {
-        Some(stoppage) => {
-            Err(unverified_redirect(parameters, format!("client {id:?} {stoppage}"))
-                .decided_by(&client.origin))
+        Some(reason) => {
+            Err(unverified_redirect(parameters, format!("client {id:?} {reason}")).decided_by(&client.origin))
         }
         None => Ok(client.clone()),
     }
 }
 
-/// RFC 9126 section 6, RFC 9101 section 10.5.
+/// Checks that the client may send its request this way (RFC 9126 section 6, RFC 9101 section 10.5).
 fn check_source(client: &RegisteredClient, source: &RequestSource, was_signed: bool) -> Result<(), Refusal> {
     let refusal = match source {
         RequestSource::Device(_) if client.grant_types.contains(grant_type::DEVICE_CODE) => return Ok(()),
@@ -234,14 +250,14 @@ fn check_before_storing(
     redirect: Option<&VerifiedRedirect>,
     parameters: &Parameters,
 ) -> Result<(), Refusal> {
-    filter_by_acr(
-        providers(engine, client, parameters)?,
-        &mut AuthorizationParams::parse(engine, client, redirect, parameters)?,
-    )
-    .map(drop)
+    let providers = allowed_providers(engine, client, parameters)?;
+    let mut params = AuthorizationParams::parse(engine, client, redirect, parameters)?;
+    filter_by_acr(providers, &mut params)?;
+    Ok(())
 }
 
-fn providers(
+/// The client's identity providers, or only the one that the `idp` parameter names.
+fn allowed_providers(
     engine: &Engine,
     client: &RegisteredClient,
     parameters: &Parameters,
@@ -260,17 +276,18 @@ fn providers(
     }
 }
 
-/// Those that can give an `acr` that is asked for. If none can, the wish is dropped, unless it is essential.
-fn filter_by_acr(providers: ProviderList, asked: &mut AuthorizationParams) -> Result<ProviderList, Refusal> {
-    let is_able = |provider: &&Arc<RegisteredProvider>| {
-        provider.reachable_acrs().any(|acr| asked.acr_values.contains(acr))
+/// Keeps the providers that can give a requested `acr`. If none can, the requested values are dropped, or the request
+/// is refused if they are essential.
+fn filter_by_acr(providers: ProviderList, params: &mut AuthorizationParams) -> Result<ProviderList, Refusal> {
+    let can_give_acr = |provider: &&Arc<RegisteredProvider>| {
+        provider.reachable_acrs().any(|acr| params.acr_values.contains(acr))
     };
-    let able: Vec<_> = providers.iter().filter(is_able).cloned().collect();
-    if !able.is_empty() {
-        return Ok(able);
+    let matching: Vec<_> = providers.iter().filter(can_give_acr).cloned().collect();
+    if !matching.is_empty() {
+        return Ok(matching);
     }
-    asked.acr_values.clear();
-    if asked.acr_is_essential { Err(unmet_acr()) } else { Ok(providers) }
+    params.acr_values.clear();
+    if params.acr_is_essential { Err(unmet_acr()) } else { Ok(providers) }
 }
 
 /// OpenID Connect Core section 5.5.1.1.

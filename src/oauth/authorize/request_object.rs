@@ -1,4 +1,4 @@
-//! Request objects (RFC 9101). Only signed ones are taken.
+//! Request objects (JAR, RFC 9101). Only signed objects are accepted.
 
 use serde_json::Value;
 
@@ -12,33 +12,36 @@ use crate::{
 pub const INVALID_REQUEST_URI: &str = "invalid_request_uri";
 const TYPE: &str = "oauth-authz-req+jwt";
 
-/// Section 5.2.3. Nothing is fetched but what the client registered (section 10.4.1).
+/// Fetches a request object by reference (section 5.2.3). Only a URI that the client registered is fetched (section
+/// 10.4.1).
 pub async fn fetch(
     engine: &Engine,
     caller: &Caller,
     client: &RegisteredClient,
     uri: &str,
 ) -> Result<String, Refusal> {
-    // A fragment only tells versions apart (OpenID Connect Core section 6.2).
-    let bare = |uri: &str| uri.split('#').next().unwrap_or_default().to_owned();
-    if client.request_uris.iter().all(|own| bare(own) != bare(uri)) {
+    // A fragment only distinguishes versions of the object (OpenID Connect Core section 6.2).
+    let without_fragment = |uri: &str| uri.split('#').next().unwrap_or_default().to_owned();
+    if !client.request_uris.iter().any(|registered| without_fragment(registered) == without_fragment(uri)) {
         let reason =
             format!("{} is not among the `request_uris` of client {:?}", loggable_uri(uri), client.client_id);
         let refusal =
             Refusal::extension(INVALID_REQUEST_URI, "this client has not registered this request_uri");
         return Err(refusal.because(reason).decided_by(&client.origin));
     }
+
     Quota::for_pending_requests(engine, caller, client).consume().await?;
-    let (access, bounds) = client_keys::outbound_policy(engine, client);
+    let (options, limits) = client_keys::outbound_policy(engine, client);
     let accept = format!("application/{TYPE}, application/jwt");
-    let fetched = engine.services.fetcher.get(&bare(uri), &accept, &access, bounds).await;
+    let fetched = engine.services.fetcher.get(&without_fragment(uri), &accept, &options, limits).await;
     let fetched = fetched.map_err(|cause| {
         Refusal::extension(INVALID_REQUEST_URI, "the request_uri cannot be fetched").because(cause)
     })?;
     Ok(String::from_utf8_lossy(&fetched.body).trim().to_owned())
 }
 
-/// Its parameters, which alone count (section 6.3). `outside` are those that came with it.
+/// Verifies a request object and returns its parameters, which replace all others (section 6.3). `outside` holds the
+/// parameters that were sent beside the object.
 pub async fn verify(
     engine: &Engine,
     client: &RegisteredClient,
@@ -47,19 +50,20 @@ pub async fn verify(
     now: Timestamp,
 ) -> Result<Parameters, Refusal> {
     let invalid =
-        |fault: &str| Refusal::extension("invalid_request_object", format!("the request object {fault}"));
+        |cause: &str| Refusal::extension("invalid_request_object", format!("the request object {cause}"));
     let jws = Jws::parse(object)
         .map_err(|_| invalid("must be a JWT with a supported signature, and not encrypted"))?;
     client_keys::verify_signature(engine, client, &jws, client.request_object_signing_alg, now)
         .await?
-        .map_err(|fault| {
+        .map_err(|cause| {
             let refusal = invalid("is not signed as this client has registered");
-            refusal.because(format!("client {:?} {fault}", client.client_id)).decided_by(&client.origin)
+            refusal.because(format!("client {:?} {cause}", client.client_id)).decided_by(&client.origin)
         })?;
+
     let claims = &jws.claims;
-    let is_absent_or = |name: &str, value: &str| claims.get(name).is_none_or(|own| own == value);
-    let is_ours = |audience: &Value| audience == engine.issuer().as_str();
-    let is_ahead = |exp: &Value| parse_numeric_date(exp).is_some_and(|exp| now < exp + CLOCK_SKEW);
+    let is_absent_or = |name: &str, value: &str| claims.get(name).is_none_or(|claim| claim == value);
+    let is_issuer = |audience: &Value| audience == engine.issuer().as_str();
+    let is_unexpired = |exp: &Value| parse_numeric_date(exp).is_some_and(|exp| now < exp + CLOCK_SKEW);
     let checks = [
         (jws.is_compatible_with_type(TYPE), "is another kind of JWT"),
         (
@@ -67,14 +71,14 @@ pub async fn verify(
             "names another client",
         ),
         (
-            !claims.contains_key("aud") || audiences_of_claims(claims).iter().any(is_ours),
+            !claims.contains_key("aud") || audiences_of_claims(claims).iter().any(is_issuer),
             "must have the issuer as its aud",
         ),
-        (claims.get("exp").is_none_or(is_ahead), "has expired"),
+        (claims.get("exp").is_none_or(is_unexpired), "has expired"),
         (is_absent_or_past(claims, "nbf", now), "is not valid yet"),
         (
             !claims.contains_key("request") && !claims.contains_key("request_uri"),
-            "holds request or request_uri",
+            "must not contain request or request_uri",
         ),
         // OpenID Connect Core section 6.1.
         (
@@ -82,28 +86,29 @@ pub async fn verify(
             "has another response_type than the request",
         ),
     ];
-    match checks.into_iter().find(|(holds, _)| !holds) {
-        Some((_, fault)) => Err(invalid(fault)),
+    match checks.into_iter().find(|(passes, _)| !passes) {
+        Some((_, cause)) => Err(invalid(cause)),
         None => Ok(as_parameters(claims)),
     }
 }
 
-/// Section 4. A list stands for a repeated parameter, as RFC 8707 has it for `resource`.
+/// Converts an object's claims to parameters (section 4). A list in `resource` stands for a repeated parameter (RFC
+/// 8707 section 2.1).
 pub fn as_parameters(claims: &JsonObject) -> Parameters {
     let text = |value: &Value| match value {
         Value::Null => String::new(),
         Value::String(text) => text.clone(),
         other => other.to_string(),
     };
-    let own = claims
-        .iter()
-        .filter(|(name, _)| !["iss", "aud", "exp", "nbf", "iat", "jti"].contains(&name.as_str()));
-    own.flat_map(|(name, value)| {
-        let values = value
-            .as_array()
-            .filter(|_| name == "resource")
-            .map_or(std::slice::from_ref(value), Vec::as_slice);
-        values.iter().map(move |one| (name, text(one)))
-    })
-    .collect()
+    let mut pairs = Vec::new();
+    for (name, value) in claims {
+        match (name.as_str(), value) {
+            ("iss" | "aud" | "exp" | "nbf" | "iat" | "jti", _) => {}
+            ("resource", Value::Array(resources)) => {
+                pairs.extend(resources.iter().map(|resource| (name, text(resource))))
+            }
+            _ => pairs.push((name, text(value))),
+        }
+    }
+    Parameters::from_iter(pairs)
 }

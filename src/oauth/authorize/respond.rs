@@ -1,4 +1,4 @@
-//! The response to a request that is granted: a code, tokens, or both.
+//! Issues the response to an authorization request that the user allowed: a code, tokens, or both.
 
 use super::{AuthorizationRequest, Recipient, ResponseDelivery};
 use crate::{
@@ -19,7 +19,8 @@ use crate::{
 const CODE_LIFETIME: Period = Period::from_secs(120);
 
 impl AuthorizationRequest {
-    /// `allowed` are the scopes that the user allows, also those that only release claims which were named.
+    /// Stores the grant and builds the response. `allowed` holds the scopes that the user allowed, including those
+    /// that only release individually requested claims.
     pub(super) async fn respond(
         &self,
         engine: &Engine,
@@ -28,8 +29,9 @@ impl AuthorizationRequest {
         allowed: Vec<String>,
         approval: Option<ApprovalId>,
     ) -> Result<ResponseDelivery, Refusal> {
-        let (dialect, now) = (Dialect::from_marked(&self.raw_parameters), engine.services.clock.now());
-        let mint = TokenIssuer {
+        let dialect = Dialect::from_marked(&self.raw_parameters);
+        let now = engine.services.clock.now();
+        let issuer = TokenIssuer {
             engine,
             client: &self.client,
             caller,
@@ -38,9 +40,10 @@ impl AuthorizationRequest {
             confirmation: None,
             now,
         };
+
         let terms = self.terms(engine, login, allowed, now).await?;
         let code = self.params.response_type.code.then(|| self.new_code(now));
-        let value = code.as_ref().map(|code| code.value.clone()).unwrap_or_default();
+        let code_value = code.as_ref().map(|code| code.value.clone()).unwrap_or_default();
         let nonce = self.params.nonce.clone();
         let grant = GrantDraft {
             nonce,
@@ -49,32 +52,39 @@ impl AuthorizationRequest {
             session: login.session_key,
             ..GrantDraft::new(login.user.clone(), terms, RefreshPolicy::Never)
         };
-        let wanted = self.params.response_type;
+
+        let response_type = self.params.response_type;
         let Recipient::Redirect(redirect) = &self.recipient else {
-            return mint.issue_code(&grant).await.map(|()| ResponseDelivery::Device);
+            issuer.issue_code(&grant).await?;
+            return Ok(ResponseDelivery::Device);
         };
-        if !wanted.has_tokens() {
-            return mint.issue_code(&grant).await.map(|()| redirect.deliver(&[("code", &value)]));
+        if !response_type.has_tokens() {
+            issuer.issue_code(&grant).await?;
+            return Ok(redirect.deliver(&[("code", &code_value)]));
         }
+
+        // In the implicit and hybrid flows, the client may never call the token endpoint.
         self.client.record_use(None, &engine.services.store, now);
-        if !wanted.token {
-            return Ok(
-                redirect.deliver(&[("code", &value), ("id_token", &mint.issue_id_token(&grant).await?)])
-            );
+        if !response_type.token {
+            let id_token = issuer.issue_id_token(&grant).await?;
+            return Ok(redirect.deliver(&[("code", &code_value), ("id_token", &id_token)]));
         }
+
         let scopes = grant.terms.scopes.clone();
-        let tokens = mint.issue(grant.into_decision(scopes, self.params.resources.clone())).await?;
+        let tokens = issuer.issue(grant.into_decision(scopes, self.params.resources.clone())).await?;
+        let id_token = if response_type.id_token { tokens.id_token.as_deref() } else { None };
         Ok(redirect.deliver(&[
-            ("code", &value),
+            ("code", &code_value),
             ("access_token", &tokens.access_token),
             ("token_type", tokens.token_type),
             ("expires_in", &tokens.expires_in.to_string()),
             ("scope", &tokens.scope),
             ("client_id", if dialect.echoes_client_id_and_state { &self.client.client_id } else { "" }),
-            ("id_token", tokens.id_token.as_deref().filter(|_| wanted.id_token).unwrap_or_default()),
+            ("id_token", id_token.unwrap_or_default()),
         ]))
     }
 
+    /// The terms of the new grant. This also registers the client for back-channel logout.
     async fn terms(
         &self,
         engine: &Engine,
@@ -82,22 +92,24 @@ impl AuthorizationRequest {
         allowed: Vec<String>,
         now: Timestamp,
     ) -> Result<GrantTerms, Refusal> {
-        let (asked, user) = (&self.params, &login.user);
-        let (scopes, for_claims): (Vec<_>, _) =
-            allowed.into_iter().partition(|name| asked.scopes.contains(name));
+        let params = &self.params;
+        let user = &login.user;
+        let (scopes, claim_scopes): (Vec<_>, _) =
+            allowed.into_iter().partition(|name| params.scopes.contains(name));
         let mut terms = GrantTerms {
             acr: self.matching_acr(login).or(login.acrs().next()).cloned(),
             pairwise_sub: self.subjects.pairwise_sub(user),
-            asked_claims: RequestedClaims { scopes: for_claims, ..asked.claims.clone() },
-            code: asked.response_type.code.then(|| self.code_terms(&scopes)),
-            ..GrantTerms::new(scopes, asked.resources.clone(), login.auth_time)
+            asked_claims: RequestedClaims { scopes: claim_scopes, ..params.claims.clone() },
+            code: params.response_type.code.then(|| self.code_terms(&scopes)),
+            ..GrantTerms::new(scopes, params.resources.clone(), login.auth_time)
         };
         for name in user.provider.request_parameters.iter() {
-            terms
-                .user_attributes
-                .extend(self.raw_parameters.get(name)?.map(|value| (name.clone(), value.to_owned())));
+            if let Some(value) = self.raw_parameters.get(name)? {
+                terms.user_attributes.insert(name.clone(), value.to_owned());
+            }
         }
-        // A device outlives the login in which it was allowed.
+
+        // A device stays signed in after the browser session in which it was allowed.
         if matches!(self.recipient, Recipient::Redirect(_)) && terms.scopes.iter().any(|name| name == OPENID)
         {
             terms.sid =
@@ -107,6 +119,7 @@ impl AuthorizationRequest {
         Ok(terms)
     }
 
+    /// What the token request that redeems the code is checked against.
     fn code_terms(&self, granted: &[String]) -> CodeTerms {
         let is_offline = |scopes: &[String]| scopes.iter().any(|name| name == OFFLINE_ACCESS);
         let (redirect_uri, redirect_uri_was_named) = match &self.recipient {
@@ -128,8 +141,8 @@ impl AuthorizationRequest {
         let (value, expires) = match &self.recipient {
             Recipient::Redirect(_) => (random::secret(), now + CODE_LIFETIME),
             // A device that was allowed at the last moment still gets its next poll.
-            Recipient::Device(waiting) => {
-                (waiting.device_code.clone(), waiting.expires.max(now + CODE_LIFETIME))
+            Recipient::Device(pending) => {
+                (pending.device_code.clone(), pending.expires.max(now + CODE_LIFETIME))
             }
         };
         NewCode { value, expires, dpop_jkt: self.params.dpop_jkt.clone() }

@@ -1,5 +1,7 @@
-//! Where a request's parameters come from, and how far it has come. The pages carry that along sealed, so a
-//! signed request may expire during the login, and its user cannot change it.
+//! Finds the parameters of an authorization request, and tracks how far the request has come.
+//!
+//! The pages carry that progress in a sealed parameter. The user therefore cannot change a signed request, and the
+//! request object may expire while the user signs in.
 
 use serde::{Deserialize, Serialize};
 
@@ -17,22 +19,27 @@ use crate::{
     registry::RegisteredClient,
 };
 
+/// The parameter that carries the sealed [`RequestProgress`].
 const PROGRESS: &str = "grantry_progress";
+/// How long the user has to sign in and consent.
 pub const PROGRESS_LIFETIME: Period = Period::from_secs(3600);
 
+/// Where the parameters of an authorization request come from.
 #[derive(Clone, Serialize, Deserialize)]
 pub enum RequestSource {
     Query,
-    /// Holds the parameters of a request object, encoded.
+    /// A request object. Holds its parameters, form-encoded.
     Signed(String),
-    /// Holds the reference.
+    /// A pushed request. Holds its reference.
     Pushed(String),
-    /// Holds the user code.
+    /// A device's request. Holds its user code.
     Device(String),
 }
 
+/// The state of a request that the pages carry from one step to the next.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct RequestProgress {
+    /// The row id of the request's client.
     client: i64,
     until: Timestamp,
     pub source: RequestSource,
@@ -40,10 +47,11 @@ pub struct RequestProgress {
     pub login: Option<(String, Timestamp)>,
 }
 
+/// An authorization request after its source has been read.
 pub struct ResolvedRequest {
-    /// Those that count.
+    /// The effective parameters.
     pub parameters: Parameters,
-    /// What its pages pass on.
+    /// The parameters that the pages pass on to the next step.
     pub carried: Parameters,
     pub progress: RequestProgress,
     pub was_signed: bool,
@@ -55,40 +63,49 @@ impl RequestProgress {
         Self { client: client.binding.id.0, until: now + PROGRESS_LIFETIME, source, login: None }
     }
 
+    /// Opens the progress that a request carries. Progress that is damaged or belongs to another client is ignored.
     fn from_parameters(engine: &Engine, client: &RegisteredClient, sent: &Parameters) -> Option<Self> {
-        let own = engine.services.vault.open_json::<Self>(Purpose::HeldRequest, sent.all(PROGRESS).next()?);
-        own.ok().filter(|own| own.client == client.binding.id.0)
+        let progress =
+            engine.services.vault.open_json::<Self>(Purpose::HeldRequest, sent.all(PROGRESS).next()?);
+        progress.ok().filter(|progress| progress.client == client.binding.id.0)
     }
 
+    /// Returns a copy of `carried` with this progress sealed into it.
     pub fn add_to(&self, engine: &Engine, carried: &Parameters) -> Result<Parameters, Refusal> {
         Ok(carried.with(PROGRESS, Some(&engine.services.vault.seal_json(Purpose::HeldRequest, self)?)))
     }
 }
 
-/// The authorization request by which a user answers a device.
+/// The parameters of the authorization request in which a user answers a device.
 pub fn device_request_parameters(
     engine: &Engine,
     client: &RegisteredClient,
-    waiting: &PendingDeviceRequest,
+    pending: &PendingDeviceRequest,
 ) -> Result<Parameters, Refusal> {
     let progress = RequestProgress::new(
         client,
-        RequestSource::Device(waiting.user_code.clone()),
+        RequestSource::Device(pending.user_code.clone()),
         engine.services.clock.now(),
     );
     progress.add_to(engine, &Parameters::from_iter([("client_id", &client.client_id)]))
 }
 
+/// The error for a request that has expired or was answered already.
 pub fn stale_request(engine: &Engine, client: &RegisteredClient) -> AuthorizationError {
-    // OpenID Connect Core section 4. These pages lend their name to no stranger's link.
-    let start = client.initiate_login_uri.as_ref().filter(|_| client.origin != Origin::Registration);
+    // OpenID Connect Core section 4. The error page does not link to the URL of a self-registered client.
+    let restart_uri =
+        if client.origin == Origin::Registration { None } else { client.initiate_login_uri.as_ref() };
     let refusal = Refusal::extension(
         request_object::INVALID_REQUEST_URI,
         "the request is unknown, has expired, or was answered already",
     );
-    AuthorizationError::Stale(refusal, start.map(|uri| with_query(uri, [("iss", engine.issuer().as_str())])))
+    AuthorizationError::Stale(
+        refusal,
+        restart_uri.map(|uri| with_query(uri, [("iss", engine.issuer().as_str())])),
+    )
 }
 
+/// Finds the effective parameters of a request, from the progress that it carries or else from its query.
 pub async fn resolve(
     engine: &Engine,
     caller: &Caller,
@@ -96,14 +113,16 @@ pub async fn resolve(
     sent: &Parameters,
     now: Timestamp,
 ) -> Result<ResolvedRequest, AuthorizationError> {
-    let under_way = RequestProgress::from_parameters(engine, client, sent)
-        .filter(|own| now < own.until || !matches!(own.source, RequestSource::Query));
-    let is_new = under_way.is_none();
-    let progress = match under_way {
+    // An expired request that is all in the query starts again.
+    let carried_progress = RequestProgress::from_parameters(engine, client, sent)
+        .filter(|progress| now < progress.until || !matches!(progress.source, RequestSource::Query));
+    let is_new = carried_progress.is_none();
+    let progress = match carried_progress {
         Some(progress) if progress.until <= now => return Err(stale_request(engine, client)),
         Some(progress) => progress,
         None => RequestProgress::new(client, first_source(engine, caller, client, sent, now).await?, now),
     };
+
     let (encoded, was_signed, device) = match &progress.source {
         RequestSource::Query => {
             return Ok(ResolvedRequest {
@@ -116,42 +135,53 @@ pub async fn resolve(
         }
         RequestSource::Signed(encoded) => (encoded.clone(), true, None),
         RequestSource::Pushed(reference) => {
-            let held =
+            let stored =
                 pushed_store::find(engine, client, reference, now).await.map_err(AuthorizationError::Page)?;
-            let held = held
-                .filter(|held| !is_new || now < held.start_by)
+            let stored = stored
+                .filter(|stored| !is_new || now < stored.start_by)
                 .ok_or_else(|| stale_request(engine, client))?;
-            (held.parameters, held.was_signed, None)
+            (stored.parameters, stored.was_signed, None)
         }
         RequestSource::Device(user_code) => {
-            let waiting =
+            let pending =
                 PendingDeviceRequest::find(engine, user_code, now).await.map_err(AuthorizationError::Page)?;
-            let waiting = waiting
-                .filter(|own| own.client == DeviceClient::of(client))
+            let pending = pending
+                .filter(|pending| pending.client == DeviceClient::of(client))
                 .ok_or_else(|| stale_request(engine, client))?;
-            (waiting.parameters.clone(), false, Some(waiting))
+            (pending.parameters.clone(), false, Some(pending))
         }
     };
-    let held = Parameters::parse(encoded.as_bytes());
-    let carried = match is_new {
-        true => progress
+
+    let stored = Parameters::parse(encoded.as_bytes());
+    let mut carried = if is_new {
+        progress
             .add_to(engine, &sent.only(&["client_id", dialect::PARAMETER]))
-            .map_err(AuthorizationError::Page)?,
-        false => sent.clone(),
+            .map_err(AuthorizationError::Page)?
+    } else {
+        sent.clone()
     };
-    let languages = held.only(&["language", "ui_locales"]);
-    let carried = languages.iter().fold(carried, |carried, (name, value)| carried.with(name, Some(value)));
-    Ok(ResolvedRequest { parameters: with_choices(held, &carried), carried, progress, was_signed, device })
+    for (name, value) in stored.only(&["language", "ui_locales"]).iter() {
+        carried = carried.with(name, Some(value));
+    }
+    Ok(ResolvedRequest {
+        parameters: with_user_choices(stored, &carried),
+        carried,
+        progress,
+        was_signed,
+        device,
+    })
 }
 
-/// A user may choose a provider where the request names none, and may turn out to be somebody else.
-fn with_choices(held: Parameters, carried: &Parameters) -> Parameters {
-    let idp = held.all("idp").chain(carried.all("idp")).next();
-    let chosen = held.with("idp", idp).with(dialect::PARAMETER, carried.all(dialect::PARAMETER).next());
+/// Applies the user's choices to a signed or stored request. The user may pick a provider if the request names none,
+/// and may switch to another account than `login_hint`.
+fn with_user_choices(stored: Parameters, carried: &Parameters) -> Parameters {
+    let idp = stored.all("idp").chain(carried.all("idp")).next();
+    let chosen = stored.with("idp", idp).with(dialect::PARAMETER, carried.all(dialect::PARAMETER).next());
     let is_switching = carried.all("prompt").any(|prompt| prompt.contains("select_account"));
     if is_switching { chosen.with("login_hint", None) } else { chosen }
 }
 
+/// Determines the source of a new request, and verifies its request object if it has one.
 async fn first_source(
     engine: &Engine,
     caller: &Caller,
@@ -159,8 +189,8 @@ async fn first_source(
     sent: &Parameters,
     now: Timestamp,
 ) -> Result<RequestSource, AuthorizationError> {
-    let is_told = may_redirect_errors(engine, client, sent).await;
-    let reject = |refusal| reject_unopened(engine, client, sent, is_told, refusal);
+    let may_redirect = may_redirect_errors(engine, client, sent).await;
+    let reject = |refusal| reject_unverified(engine, client, sent, may_redirect, refusal);
     let object = match (sent.get("request").map_err(reject)?, sent.get("request_uri").map_err(reject)?) {
         (None, None) => return Ok(RequestSource::Query),
         (Some(_), Some(_)) => {
@@ -172,27 +202,33 @@ async fn first_source(
             None => request_object::fetch(engine, caller, client, uri).await.map_err(reject)?,
         },
     };
+
     match request_object::verify(engine, client, &object, sent, now).await {
-        Ok(opened) => Ok(RequestSource::Signed(opened.encode())),
+        Ok(parameters) => Ok(RequestSource::Signed(parameters.encode())),
         Err(refusal) => {
-            let said = unverified_claims(&object).map(|claims| request_object::as_parameters(&claims));
-            let said = said.as_ref().filter(|said| said.all("redirect_uri").next().is_some()).unwrap_or(sent);
-            let is_told = may_redirect_errors(engine, client, said).await;
-            Err(reject_unopened(engine, client, said, is_told, refusal))
+            // The error goes to the object's redirect URI if it has one, and else to the query's.
+            let in_object = unverified_claims(&object).map(|claims| request_object::as_parameters(&claims));
+            let unverified = match &in_object {
+                Some(parameters) if parameters.all("redirect_uri").next().is_some() => parameters,
+                _ => sent,
+            };
+            let may_redirect = may_redirect_errors(engine, client, unverified).await;
+            Err(reject_unverified(engine, client, unverified, may_redirect, refusal))
         }
     }
 }
 
-/// Nothing vouches for what was `said`, but an error may go to any URI that the client registered.
-fn reject_unopened(
+/// Reports a refusal of a request whose parameters are not verified. The error may still go to a redirect URI that
+/// the client registered.
+fn reject_unverified(
     engine: &Engine,
     client: &RegisteredClient,
-    said: &Parameters,
-    is_told: bool,
+    unverified: &Parameters,
+    may_redirect: bool,
     refusal: Refusal,
 ) -> AuthorizationError {
-    match VerifiedRedirect::verify(engine, client, said) {
-        Ok(redirect) if redirect.was_in_request && is_told => redirect.reject(refusal),
+    match VerifiedRedirect::verify(engine, client, unverified) {
+        Ok(redirect) if redirect.was_in_request && may_redirect => redirect.reject(refusal),
         _ => AuthorizationError::Page(refusal),
     }
 }

@@ -12,12 +12,13 @@ fn scope_audiences<'e>(engine: &'e Engine, scopes: &'e [String]) -> impl Iterato
     scopes.iter().filter_map(|name| engine.registry.scope(name)?.audience.as_deref())
 }
 
-/// A token that opens Grantry's own APIs is for Grantry alone, so that no other API can replay it there.
+/// A token with a scope of Grantry's own APIs has only the issuer as its audience. Otherwise another API that
+/// receives the token could replay it at Grantry.
 fn is_for_issuer(scopes: &[String]) -> bool {
     scopes.iter().any(|name| is_reserved_scope(name))
 }
 
-/// `resource` as the config spells it, if a token with these scopes can be for it.
+/// Returns `resource` as the config spells it, if a token with these scopes may have it as its audience.
 fn as_configured<'e>(
     engine: &'e Engine,
     client: &'e Client,
@@ -29,10 +30,11 @@ fn as_configured<'e>(
     } else {
         client.audience.iter().map(String::as_str).chain(scope_audiences(engine, scopes)).collect()
     };
-    let exact = allowed.iter().find(|own| **own == resource);
-    exact.or_else(|| allowed.iter().find(|own| Audience::is_same(own, resource))).copied()
+    let exact = allowed.iter().find(|configured| **configured == resource);
+    exact.or_else(|| allowed.iter().find(|configured| Audience::is_same(configured, resource))).copied()
 }
 
+/// Whether a token of this client with these scopes may have `resource` as its audience.
 pub fn is_allowed(engine: &Engine, client: &Client, scopes: &[String], resource: &str) -> bool {
     as_configured(engine, client, scopes, resource).is_some()
 }
@@ -42,8 +44,8 @@ fn unique<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
     names.filter(|name| seen.insert(*name)).map(str::to_owned).collect()
 }
 
-/// The request's `resource` values as the config spells them. All must be allowed. Clients of Auth0 and Hydra send
-/// them as `audience`, and Hydra's may separate several with spaces.
+/// Returns the request's `resource` values as the config spells them, and refuses one that is not allowed (RFC 8707
+/// section 2). Clients of Auth0 and Hydra send them as `audience`, and Hydra's may separate several with spaces.
 pub fn requested(
     engine: &Engine,
     client: &RegisteredClient,
@@ -73,14 +75,15 @@ fn invalid_target(client: &RegisteredClient, scopes: &[String], resource: &str) 
         .decided_by(&client.origin)
 }
 
-/// What is allowed of `wanted`; else the scopes' audiences; else the client's first; else the issuer.
-pub fn for_token(engine: &Engine, client: &Client, scopes: &[String], wanted: &[String]) -> Audience {
+/// Chooses a token's `aud`. It is the first of these that is not empty: the allowed values of `requested`, the
+/// audiences of the scopes, the client's first audience, and the issuer.
+pub fn for_token(engine: &Engine, client: &Client, scopes: &[String], requested: &[String]) -> Audience {
     let issuer = || vec![engine.issuer().as_str().to_owned()];
     if is_for_issuer(scopes) {
         return Audience(issuer());
     }
     let mut audience =
-        unique(wanted.iter().filter_map(|resource| as_configured(engine, client, scopes, resource)));
+        unique(requested.iter().filter_map(|resource| as_configured(engine, client, scopes, resource)));
     if audience.is_empty() {
         audience = unique(scope_audiences(engine, scopes));
     }

@@ -1,4 +1,5 @@
-//! What a token may contain: its scopes, audience, subject and user claims.
+//! What a token may contain: its `scopes`, its `audience`, its subject (`subjects`), and what a user may give a
+//! client (`user_access`).
 
 pub(super) mod audience;
 pub(super) mod scopes;

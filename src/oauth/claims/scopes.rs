@@ -12,31 +12,33 @@ use crate::{
 const WRONG_SEPARATORS: [char; 3] = [',', '+', ';'];
 const MAX_LOGGED: usize = 10;
 
-/// What stands behind a request for scopes.
+/// What authorizes a request for scopes.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ScopeBasis {
-    /// A user is asked in a browser.
+    /// A user's consent in a browser.
     Consent,
-    /// A user's password or an earlier token, with no page on which the user is asked.
+    /// A user's password or an earlier token, without a consent page.
     UserCredentials,
-    /// The client's own word.
+    /// Only the client's credentials.
     ClientOnly,
 }
 
-/// Allowing a structured scope admits any value of it; allowing one value admits only that.
+/// Whether the client's config allows this scope. A structured scope in the config allows all its values, and a
+/// single value allows only itself.
 pub fn is_allowed(registry: &Registry, client: &Client, name: &str) -> bool {
     if registry.withholds_scope(name) {
         return false;
     }
     (name == OFFLINE_ACCESS && client.grant_types.contains(grant_type::REFRESH_TOKEN))
-        // The admin API gives clients scopes that nothing declares.
+        // The admin API can give a client a scope that is not declared.
         || client.scopes.contains(name)
         || registry.scope(name).is_some_and(|scope| client.scopes.contains(&scope.name))
 }
 
-/// Those of `names` that the client can have together from a user who consents. A client that registered itself can
-/// then also have open scopes that it did not register for: all of them if the rules would have let it register for
-/// them together, and else none.
+/// Keeps the scopes that the client can have together, if a user consents.
+///
+/// A self-registered client can also have open scopes that it did not register. It gets all of them if the rules
+/// would have let it register them together, and otherwise none.
 pub fn allowed_with_consent<'n>(
     engine: &Engine,
     client: &RegisteredClient,
@@ -47,6 +49,7 @@ pub fn allowed_with_consent<'n>(
     if client.origin != Origin::Registration {
         return names;
     }
+
     let unlisted: Vec<&str> = names.iter().copied().filter(|name| !is_listed(name)).collect();
     if engine.registry.bans.check_with_extra_scopes(client, &client.origin, &unlisted).is_some() {
         names.retain(|name| is_listed(name));
@@ -54,11 +57,12 @@ pub fn allowed_with_consent<'n>(
     names
 }
 
+/// Whether a self-registered client may ask a user for this scope without having registered it.
 fn is_open_to(engine: &Engine, client: &RegisteredClient, name: &str) -> bool {
     if client.origin != Origin::Registration || client.protected_resource {
         return false;
     }
-    // `offline_access` comes with the refresh grant alone.
+    // `offline_access` depends only on the refresh grant.
     if name == OFFLINE_ACCESS || is_reserved_scope(name) || engine.registry.withholds_scope(name) {
         return false;
     }
@@ -67,7 +71,7 @@ fn is_open_to(engine: &Engine, client: &RegisteredClient, name: &str) -> bool {
     defaults.contains(name) || engine.registry.scope(name).is_some_and(is_open)
 }
 
-/// What `scope` names, or else the client's defaults.
+/// Checks the `scope` parameter against the client. Without the parameter, returns the client's default scopes.
 pub fn requested(
     engine: &Engine,
     client: &RegisteredClient,
@@ -80,6 +84,7 @@ pub fn requested(
         let defaults = client.default_scopes.as_ref().unwrap_or(&client.scopes).iter();
         return Ok(defaults.filter(|name| !is_reserved_scope(name)).cloned().collect());
     }
+
     let names = without_ignored(engine, client, names, basis, &[])?;
     let unlisted: Vec<&str> =
         names.iter().map(String::as_str).filter(|name| !is_allowed(registry, client, name)).collect();
@@ -96,10 +101,10 @@ pub fn requested(
     Ok(names)
 }
 
-/// Leaves out the scopes that libraries send whatever the server offers, unless they were `granted` before:
+/// Drops the scopes that libraries send regardless of what the server offers, unless they were `granted` before:
 ///
-/// - `offline_access` from a client that cannot refresh (OpenID Connect Core section 11);
-/// - in an OpenID Connect request, those that mean nothing here (section 3.1.2.1).
+/// - `offline_access` from a client without the refresh grant (OpenID Connect Core section 11);
+/// - unknown scopes in an OpenID Connect request (section 3.1.2.1).
 pub fn without_ignored(
     engine: &Engine,
     client: &RegisteredClient,
@@ -117,14 +122,15 @@ pub fn without_ignored(
         }
         is_openid && is_unknown(engine, client, name)
     };
+
     let (ignored, kept): (Vec<_>, Vec<_>) = names.into_iter().partition(is_ignored);
     if ignored.is_empty() {
         return Ok(kept);
     }
-    // A reply without `scope` would say that all was granted (RFC 6749 section 5.1).
+    // A response without `scope` would mean that everything was granted (RFC 6749 section 5.1).
     if kept.is_empty() {
         let description =
-            "the scope 'offline_access' takes the grant type refresh_token, which this client lacks";
+            "the scope 'offline_access' needs the grant type refresh_token, which this client lacks";
         return Err(Refusal::new(ErrorCode::InvalidScope, description).decided_by(&client.origin));
     }
     let shown: Vec<_> = ignored.iter().take(MAX_LOGGED).map(|name| loggable(name)).collect();
@@ -136,8 +142,8 @@ pub fn without_ignored(
     Ok(kept)
 }
 
-/// Whether nothing declares or lists the scope. Known scopes that were joined wrongly do not count, since their
-/// sender is better served by an error.
+/// Whether the scope is neither declared nor listed by the client. Known scopes joined by a wrong separator do not
+/// count as unknown, because an error helps their sender more than ignoring them.
 fn is_unknown(engine: &Engine, client: &RegisteredClient, name: &str) -> bool {
     let is_known = |name: &str| {
         engine.registry.scope(name).is_some()
@@ -148,7 +154,7 @@ fn is_unknown(engine: &Engine, client: &RegisteredClient, name: &str) -> bool {
     Scope::is_well_formed(name) && !is_known(name) && !joins_known_scopes
 }
 
-/// In their order, each once.
+/// Splits a space-separated list, keeping the order and dropping duplicates.
 pub fn split(scope: &str) -> Vec<String> {
     let mut seen = HashSet::new();
     scope.split(' ').filter(|name| !name.is_empty() && seen.insert(*name)).map(str::to_owned).collect()

@@ -1,4 +1,4 @@
-//! The names by which a client knows users and their logins.
+//! The identifiers that a client sees for a user (`sub`) and for a session (`sid`).
 
 use base64::{Engine as _, engine::general_purpose::URL_SAFE_NO_PAD};
 use serde_json::json;
@@ -12,7 +12,8 @@ use crate::{
     registry::RegisteredClient,
 };
 
-/// Holds the key and the sector of pairwise subjects (OpenID Connect Core section 8.1).
+/// Maps a user's `sub` to the one that a client sees. For a client with pairwise subjects, it holds the key and the
+/// sector (OpenID Connect Core section 8.1).
 pub struct SubjectMapper(Option<(PairwiseKey, String)>);
 
 impl SubjectMapper {
@@ -22,7 +23,7 @@ impl SubjectMapper {
         }
         let Services { store, vault, pairwise_key, .. } = &engine.services;
         let key = pairwise_key.get_or_try_init(|| PairwiseKey::establish(store, vault)).await?;
-        // A client without a site is a sector by itself. No host has a space.
+        // A client without a host is its own sector. That name cannot clash with a host, because it has a space.
         let sector = client
             .sector_hosts()
             .pop_first()
@@ -31,10 +32,12 @@ impl SubjectMapper {
         Ok(Self(Some((key.clone(), sector))))
     }
 
+    /// `None` for a client with public subjects.
     pub fn pairwise_sub(&self, user: &User) -> Option<String> {
         self.0.as_ref().map(|(key, sector)| key.subject(sector, user.sub()))
     }
 
+    /// The `sub` that the client sees, pairwise or public.
     pub fn sub_for_user(&self, user: &User) -> String {
         self.map_sub(user.sub())
     }
@@ -44,7 +47,7 @@ impl SubjectMapper {
     }
 }
 
-/// Each client gets another, so that it does not link what pairwise subjects keep apart.
+/// The `sid` of a session. It differs for each client, so that clients cannot use it to link pairwise subjects.
 pub fn sid(engine: &Engine, client: &RegisteredClient, session_id: &str) -> String {
     let digest =
         engine.services.vault.digest_json(Purpose::Session, json!(["sid", session_id, client.binding.id.0]));

@@ -1,4 +1,4 @@
-//! What a user may give a client, and what the client then learns of them.
+//! Which clients a user may use, which scopes they may grant, and which of their claims a client gets.
 
 use std::collections::BTreeSet;
 
@@ -10,7 +10,7 @@ use crate::{
     registry::RegisteredClient,
 };
 
-/// Why this user cannot use this client, if that is so. It is asked at every use of a token, too.
+/// Why this user cannot use this client, if they cannot. It is checked when a token is issued and at every use.
 pub fn exclusion_reason(client: &Client, user: &User) -> Option<String> {
     let key = if !client.allows_provider(&user.provider.id) {
         "identity_providers"
@@ -34,8 +34,8 @@ pub fn may_have_scope(
         && scopes::is_allowed(&engine.registry, client, name)
 }
 
-/// Those of `names` that one token of this client, and of this user if it has one, can hold now. They are more than
-/// `may_hold` admits only for a user's token of a client that registered itself.
+/// Keeps the scopes that a token of this client and user may have now. For a user's token of a self-registered
+/// client, that includes the open scopes, which [`may_have_scope`] does not allow.
 pub fn permitted_scopes<'n>(
     engine: &Engine,
     client: &RegisteredClient,
@@ -43,16 +43,16 @@ pub fn permitted_scopes<'n>(
     names: impl Iterator<Item = &'n str>,
     now: Timestamp,
 ) -> Vec<String> {
-    let held: Vec<&str> = if user.is_some() {
+    let permitted: Vec<&str> = if user.is_some() {
         let granted = names.filter(|name| meets_scope_requirements(engine, client, user, name, now));
         scopes::allowed_with_consent(engine, client, granted.collect())
     } else {
         names.filter(|name| may_have_scope(engine, client, user, name, now)).collect()
     };
-    held.into_iter().map(str::to_owned).collect()
+    permitted.into_iter().map(str::to_owned).collect()
 }
 
-/// Whether the user, or the client if it acts alone, meets what the scope demands.
+/// Whether the user, or the client if it has no user, meets the scope's requirements.
 fn meets_scope_requirements(
     engine: &Engine,
     client: &RegisteredClient,
@@ -62,15 +62,17 @@ fn meets_scope_requirements(
 ) -> bool {
     let scope = engine.registry.scope(name);
     let roles = scope.and_then(|scope| scope.roles.as_ref());
-    let is_stranger = client.origin == Origin::Registration;
-    // Else it would keep a scope that is no longer declared, freed of its roles and usage limit.
-    if is_stranger && scope.is_none() && !engine.settings().registration.defaults.scopes.contains(name) {
+    let is_self_registered = client.origin == Origin::Registration;
+    // Otherwise the client would keep a scope that was removed from the config, without its roles and usage limit.
+    if is_self_registered && scope.is_none() && !engine.settings().registration.defaults.scopes.contains(name)
+    {
         return false;
     }
     match user {
         Some(user) => user.has_any_role(roles) && (name != ADMIN_SCOPE || user.is_admin(now)),
-        // An operator who gives a client such a scope means it. A stranger would only be getting round the roles.
-        None => !is_stranger || roles.is_none(),
+        // An operator may give such a scope to a client on purpose. A self-registered client would be bypassing the
+        // roles.
+        None => !is_self_registered || roles.is_none(),
     }
 }
 
@@ -86,7 +88,7 @@ pub fn released_claims<'s>(
             let value = match (name, user.claims.get(name).filter(|value| !value.is_null())) {
                 (GROUPS_CLAIM, _) => user.roles.iter().map(String::as_str).collect(),
                 (_, Some(value)) => value.clone(),
-                // An upstream user's name may be their address, which only `email` releases.
+                // An upstream user's name may be their email address, which only the scope `email` releases.
                 ("preferred_username", None) if user.provider.id == LOCAL_PROVIDER => {
                     user.username.as_str().into()
                 }
@@ -98,7 +100,8 @@ pub fn released_claims<'s>(
     released
 }
 
-/// Those of `names` that the user allowed in this grant, and could still allow.
+/// The user's claims among `names`, which the client requested in the `claims` parameter. A claim is included if the
+/// user allowed its scope in this grant and may still grant that scope.
 pub fn individually_requested_claims(
     engine: &Engine,
     client: &RegisteredClient,
@@ -107,13 +110,14 @@ pub fn individually_requested_claims(
     names: &BTreeSet<String>,
     now: Timestamp,
 ) -> JsonObject {
-    let for_claims = &terms.asked_claims.scopes;
-    if for_claims.is_empty() {
+    let claim_scopes = &terms.asked_claims.scopes;
+    if claim_scopes.is_empty() {
         return JsonObject::new();
     }
-    let together = terms.scopes.iter().chain(for_claims).map(String::as_str);
-    let mut held = permitted_scopes(engine, client, Some(user), together, now);
-    held.retain(|name| for_claims.contains(name));
-    let released = released_claims(engine, user, held.iter().map(String::as_str));
+
+    let together = terms.scopes.iter().chain(claim_scopes).map(String::as_str);
+    let mut permitted = permitted_scopes(engine, client, Some(user), together, now);
+    permitted.retain(|name| claim_scopes.contains(name));
+    let released = released_claims(engine, user, permitted.iter().map(String::as_str));
     released.into_iter().filter(|(name, _)| names.contains(name)).collect()
 }

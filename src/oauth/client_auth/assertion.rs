@@ -12,11 +12,13 @@ use crate::{
     registry::RegisteredClient,
 };
 
+/// The only supported `client_assertion_type`.
 pub const JWT_BEARER: &str = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
 const TYPE: &str = "client-authentication+jwt";
-/// Several libraries make them for just this long.
+/// The longest lifetime of an assertion. Several libraries use exactly one hour.
 const MAX_LIFETIME: Period = Period::from_secs(3600);
 
+/// Verifies an assertion's signature and claims, and returns its client. Each assertion is accepted only once.
 pub async fn verify(
     engine: &Engine,
     request: &ClientRequest<'_>,
@@ -24,7 +26,7 @@ pub async fn verify(
     now: Timestamp,
 ) -> Result<Arc<RegisteredClient>, Refusal> {
     let jws = Jws::parse(assertion)
-        .map_err(|_| authentication_failed("the assertion is no JWT with a supported signature"))?;
+        .map_err(|_| authentication_failed("the assertion is not a JWT with a supported signature"))?;
     let id = jws.string_claim("sub").ok_or_else(|| authentication_failed("the assertion has no `sub`"))?;
     if request.parameters.get("client_id")?.is_some_and(|named| named != id) {
         return Err(authentication_failed("client_id differs from the assertion's `sub`"));
@@ -33,10 +35,11 @@ pub async fn verify(
         .registry
         .client(id)
         .ok_or_else(|| authentication_failed(format!("unknown client {}", loggable(id))))?;
+
     let method =
         if jws.algorithm.is_hmac() { AuthMethod::ClientSecretJwt } else { AuthMethod::PrivateKeyJwt };
-    let signer = match engine.disabled_reason(client, now) {
-        Some(stoppage) => Err(stoppage.into()),
+    let verified = match engine.disabled_reason(client, now) {
+        Some(reason) => Err(reason.into()),
         None if client.token_endpoint_auth_method != Some(method) => {
             Err(format!("used {method}, which is not its `token_endpoint_auth_method`"))
         }
@@ -45,16 +48,16 @@ pub async fn verify(
                 .await?
         }
     };
-    let credential = signer.map_err(|fault| {
-        authentication_failed(format!("client {id:?} {fault}")).decided_by(&client.origin)
+    let credential = verified.map_err(|cause| {
+        authentication_failed(format!("client {id:?} {cause}")).decided_by(&client.origin)
     })?;
 
-    // The client wrote it, so it may learn what is wrong with it.
-    let refuse = |fault: &str| {
-        let description = format!("the assertion {fault}");
+    // The signature is valid, so the caller is the client and may learn what is wrong with the claims.
+    let refuse = |cause: &str| {
+        let description = format!("the assertion {cause}");
         Refusal::new(ErrorCode::InvalidClient, &description).because(format!("client {id:?}: {description}"))
     };
-    let (jti, exp) = check_claims(engine, request, &jws, now).map_err(|fault| refuse(&fault))?;
+    let (jti, exp) = check_claims(engine, request, &jws, now).map_err(|cause| refuse(&cause))?;
     // RFC 7523 section 3, item 7. The entry outlasts the assertion, also on a replica whose clock is behind.
     let identity = json!(["assertion", client.binding.id.0, jti]);
     if !replay_cache::record_first_use(engine, identity, exp + CLOCK_SKEW + CLOCK_SKEW, now).await? {
@@ -64,28 +67,33 @@ pub async fn verify(
     Ok(client.clone())
 }
 
-/// Gives its `jti` and `exp`.
+/// Checks the claims of RFC 7523 section 3, and returns `jti` and `exp`.
 fn check_claims<'j>(
     engine: &Engine,
     request: &ClientRequest<'_>,
     jws: &'j Jws<'_>,
     now: Timestamp,
 ) -> Result<(&'j str, Timestamp), String> {
-    let (claims, issuer) = (&jws.claims, engine.issuer());
-    // RFC 9126 section 2 admits the endpoints' URLs. A client that gives the type follows RFC 10070, which does not.
-    let is_ours = |audience: &str| {
+    let claims = &jws.claims;
+    let issuer = engine.issuer();
+    // RFC 9126 section 2 allows an endpoint's URL as the audience. A client that sets `typ` follows RFC 10070, which
+    // allows only the issuer.
+    let is_this_server = |audience: &str| {
         audience == issuer.as_str()
             || (!jws.has_type(TYPE) && (audience == request.url || audience == issuer.url("/token")))
     };
     let audiences = audiences_of_claims(claims);
     let exp = claims.get("exp").and_then(parse_numeric_date).ok_or("has no exp")?;
     let jti = jws.string_claim("jti").filter(|jti| !jti.is_empty()).ok_or("has no jti")?;
-    // A request object has passed through a browser (RFC 9101 section 10.8).
+
+    // A request object passes through a browser, so it must not work as an assertion (RFC 9101 section 10.8).
     if !jws.is_compatible_with_type(TYPE) || claims.contains_key("response_type") {
         Err("is another kind of JWT".into())
     } else if jws.string_claim("iss") != jws.string_claim("sub") {
         Err("must have the client's id as iss and as sub".into())
-    } else if audiences.is_empty() || !audiences.iter().all(|one| one.as_str().is_some_and(is_ours)) {
+    } else if audiences.is_empty()
+        || !audiences.iter().all(|audience| audience.as_str().is_some_and(is_this_server))
+    {
         Err(format!("must have {} as its only aud", issuer.as_str()))
     } else if exp + CLOCK_SKEW <= now {
         Err("has expired".into())

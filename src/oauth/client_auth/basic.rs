@@ -1,4 +1,4 @@
-//! HTTP Basic, as clients really send it.
+//! HTTP Basic authentication (RFC 7617), tolerant of the ways in which libraries encode it.
 
 use base64::{Engine as _, engine::general_purpose::STANDARD_NO_PAD};
 use percent_encoding::percent_decode_str;
@@ -9,12 +9,13 @@ use crate::{
     oauth::{Caller, Engine, ErrorCode, Refusal},
 };
 
-#[derive(Clone, PartialEq)]
+/// A client id and secret, or a username and password.
 pub struct BasicCredentials {
     pub id: String,
     pub secret: String,
 }
 
+/// The credentials are not the base64 of `id:secret`.
 pub struct MalformedBasicError;
 
 /// What follows `scheme` in an `Authorization` header (RFC 9110 section 11.4).
@@ -24,16 +25,19 @@ pub fn strip_scheme<'h>(scheme: &str, header: &'h [u8]) -> Option<&'h [u8]> {
     (named.eq_ignore_ascii_case(scheme.as_bytes()) && whole_word).then(|| rest.trim_ascii())
 }
 
-/// The ways to read Basic credentials: form-decoded, as RFC 6749 section 2.3.1 asks, and then as they stand.
+/// Returns each way to read a client's credentials: form-decoded as RFC 6749 section 2.3.1 asks, and then unchanged,
+/// because many libraries do not encode them.
 pub fn client_credentials(encoded: &[u8]) -> Result<Vec<BasicCredentials>, MalformedBasicError> {
     let raw = decode(encoded)?;
-    let decoded = form_decode(&raw.id)
-        .zip(form_decode(&raw.secret))
-        .map(|(id, secret)| BasicCredentials { id, secret });
-    Ok(decoded.filter(|decoded| *decoded != raw).into_iter().chain([raw]).collect())
+    match (form_decode(&raw.id), form_decode(&raw.secret)) {
+        (Some(id), Some(secret)) if id != raw.id || secret != raw.secret => {
+            Ok(vec![BasicCredentials { id, secret }, raw])
+        }
+        _ => Ok(vec![raw]),
+    }
 }
 
-/// RFC 7617, as it is for users.
+/// Decodes credentials as RFC 7617 defines them, without form-decoding.
 pub fn decode(encoded: &[u8]) -> Result<BasicCredentials, MalformedBasicError> {
     let unpadded = encoded.strip_suffix(b"==").or_else(|| encoded.strip_suffix(b"=")).unwrap_or(encoded);
     let bytes = STANDARD_NO_PAD.decode(unpadded).map_err(|_| MalformedBasicError)?;

@@ -1,4 +1,4 @@
-//! A client's keys and secrets at work: checking what it signed, and encrypting what only it may read.
+//! Uses a client's keys and secrets: verifies the JWTs that it signed, and encrypts the JWTs that it receives.
 
 use serde_json::{Value, json};
 
@@ -10,7 +10,7 @@ use crate::{
     registry::RegisteredClient,
 };
 
-/// How the URLs of this client may be called.
+/// The restrictions on requests to this client's URLs. They are stricter for self-registered and team clients.
 pub fn outbound_policy(engine: &Engine, client: &RegisteredClient) -> (FetchOptions, FetchLimits) {
     let settings = engine.settings();
     match &client.origin {
@@ -24,9 +24,11 @@ pub fn outbound_policy(engine: &Engine, client: &RegisteredClient) -> (FetchOpti
     }
 }
 
-/// The inner error is a clause about the client, for the log.
+/// The outer error is a failure of the server. The inner error completes the log's sentence "client X ...".
 type KeyLookup<T> = Result<Result<T, String>, Refusal>;
 
+/// Applies `pick` to the client's `jwks`, or to the key set at its `jwks_uri`. `if_none` is the error if it finds
+/// nothing.
 async fn find<T>(
     engine: &Engine,
     client: &RegisteredClient,
@@ -37,9 +39,9 @@ async fn find<T>(
     let Some(url) = &client.jwks_uri else {
         return Ok(pick(&json!(client.jwks)).ok_or_else(|| if_none.into()));
     };
-    let (access, bounds) = outbound_policy(engine, client);
-    let source = JwksSource { location: JwksLocation::Url(url.clone()), options: access };
-    match engine.services.fetcher.find_in_jwks(source, bounds, now, pick).await {
+    let (options, limits) = outbound_policy(engine, client);
+    let source = JwksSource { location: JwksLocation::Url(url.clone()), options };
+    match engine.services.fetcher.find_in_jwks(source, limits, now, pick).await {
         Ok(found) => Ok(found.ok_or_else(|| if_none.into())),
         Err(cause) if cause.is_transient => {
             let reason = format!("the `jwks_uri` of client {:?}: {cause}", client.client_id);
@@ -49,8 +51,8 @@ async fn find<T>(
     }
 }
 
-/// Whether the client signed it, with the `registered` algorithm if there is one. Gives the secret that it
-/// used, if it used one.
+/// Verifies that the client signed a JWT, with the `registered` algorithm if there is one. For an HMAC, returns the
+/// secret that it used.
 pub async fn verify_signature<'c>(
     engine: &Engine,
     client: &'c RegisteredClient,
@@ -59,26 +61,32 @@ pub async fn verify_signature<'c>(
     now: Timestamp,
 ) -> KeyLookup<Option<&'c Credential>> {
     let algorithm = jws.algorithm;
-    if let Some(registered) = registered.filter(|own| !own.is_same_as(algorithm)) {
+    if let Some(registered) = registered
+        && !registered.is_same_as(algorithm)
+    {
         return Ok(Err(format!("signed with {algorithm}, and has registered {registered}")));
     }
-    let Some(shortest) = algorithm.min_secret_length() else {
+    let Some(min_length) = algorithm.min_secret_length() else {
         let if_none = "sent a JWT that none of its keys signed";
         return find(engine, client, now, |keys| jws.is_signed_by_key_in(keys).then_some(None), if_none)
             .await;
     };
+
     let overlap = engine.settings().reconcile.secret_overlap;
-    let is_usable = |own: &Credential| client.signs_with_secret() && own.is_accepted(overlap, now);
-    for (credential, sealed) in client.credentials.sealed_secrets().filter(|(own, _)| is_usable(own)) {
+    let is_usable =
+        |credential: &Credential| client.signs_with_secret() && credential.is_accepted(overlap, now);
+    for (credential, sealed) in
+        client.credentials.sealed_secrets().filter(|(credential, _)| is_usable(credential))
+    {
         let secret = engine.services.vault.open_value(Purpose::Credential, sealed)?;
         if secret.is_some_and(|secret| jws.is_signed_with_secret(secret.as_bytes())) {
             return Ok(Ok(Some(credential)));
         }
     }
-    Ok(Err(format!("has no secret of {shortest} bytes or more that signed this {algorithm} JWT")))
+    Ok(Err(format!("has no secret of {min_length} bytes or more that signed this {algorithm} JWT")))
 }
 
-/// OpenID Connect Core section 10.2.
+/// Encrypts to one of the client's public keys (OpenID Connect Core section 10.2).
 pub async fn encrypt(
     engine: &Engine,
     client: &RegisteredClient,
@@ -92,20 +100,20 @@ pub async fn encrypt(
         crypto::encrypt_jwe(&plaintext, &key, encryption)
             .map_err(|cause| format!("has a damaged key: {cause}"))
     });
-    encrypted.map_err(|fault| {
+    encrypted.map_err(|cause| {
         Refusal::new(
             ErrorCode::UnauthorizedClient,
             format!("this client has no key to encrypt to with {}", encryption.0),
         )
         .because(format!(
-            "client {:?} is to be encrypted to with {}, and {fault}",
+            "client {:?} is to be encrypted to with {}, and {cause}",
             client.client_id, encryption.0
         ))
         .decided_by(&client.origin)
     })
 }
 
-/// A JWT of this server, encrypted if the client has asked for that.
+/// Encrypts a signed JWT if the client registered an encryption algorithm, and otherwise returns it unchanged.
 pub async fn encrypt_if_registered(
     engine: &Engine,
     client: &RegisteredClient,

@@ -1,4 +1,4 @@
-//! How often a client may call. Each replica counts for itself, in memory, so counting costs no write.
+//! Rate limits for clients. Each replica counts in its own memory, so counting costs no write.
 
 use std::{
     collections::BTreeMap,
@@ -18,6 +18,7 @@ use crate::{
 
 type Limiter = DefaultKeyedRateLimiter<(RecordId, Option<IpAddr>)>;
 
+/// One limiter for each configured rate. The clients that have that rate are its keys.
 #[derive(Default)]
 pub struct RateLimits(Mutex<BTreeMap<Rate, Arc<Limiter>>>);
 
@@ -29,6 +30,7 @@ impl RateLimits {
         Some(limiters.entry(rate).or_insert_with(|| Arc::new(RateLimiter::keyed(quota))).clone())
     }
 
+    /// Frees the state of clients that have not called recently.
     pub fn remove_idle(&self) {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).retain(|_, limiter| {
             limiter.retain_recent();
@@ -38,23 +40,24 @@ impl RateLimits {
     }
 }
 
-/// `unproven` is the address of a caller that only named the client, and so must not use up the others' share.
-pub(in crate::oauth) fn check(
+/// Counts a request, and refuses it if the client is over its rate. A caller that named the client without a secret
+/// passes its address and is counted by that address, so that it cannot use up the rate of other callers.
+pub(super) fn check(
     engine: &Engine,
     client: &RegisteredClient,
-    unproven: Option<IpAddr>,
+    unauthenticated_ip: Option<IpAddr>,
 ) -> Result<(), Refusal> {
     let Some(rate) = client.rate_limit.or(engine.settings().limits.client_rate) else { return Ok(()) };
-    let Some(limiter) = engine.services.rate_limits.as_ref().and_then(|all| all.limiter(rate)) else {
+    let Some(limiter) = engine.services.rate_limits.as_ref().and_then(|limits| limits.limiter(rate)) else {
         return Ok(());
     };
-    limiter.check_key(&(client.binding.id, unproven.map(network_of))).map_err(|denial| {
+    limiter.check_key(&(client.binding.id, unauthenticated_ip.map(network_of))).map_err(|denial| {
         METRICS.shed.with_label_values(&["client_rate"]).inc();
         let seconds = denial.wait_time_from(limiter.clock().now()).as_secs().cast_signed() + 1;
         let name = if client.rate_limit.is_some() { "its rate_limit" } else { "server.limits.client_rate" };
         Refusal::new(
             ErrorCode::Throttled(seconds),
-            format!("client '{}' is past {name} ({rate})", client.client_id),
+            format!("client '{}' has exceeded {name} ({rate})", client.client_id),
         )
         .decided_by(&client.origin)
     })

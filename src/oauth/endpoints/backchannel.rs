@@ -1,4 +1,4 @@
-//! OpenID Connect Back-Channel Logout.
+//! OpenID Connect Back-Channel Logout: notifies clients when a user's session ends.
 
 use serde_json::json;
 use url::Url;
@@ -7,7 +7,7 @@ use crate::{
     identity::Login,
     model::{Origin, Period, SubjectType, Timestamp, random},
     oauth::{
-        Engine, ErrorCode, Refusal,
+        Engine, Refusal,
         claims::subjects::{SubjectMapper, sid},
         client_auth::client_keys,
     },
@@ -16,10 +16,11 @@ use crate::{
 };
 
 const EVENT: &str = "http://schemas.openid.net/event/backchannel-logout";
-/// Section 4.
+/// Section 4 advises at most two minutes.
 const TOKEN_LIFETIME: Period = Period::from_secs(120);
 
-/// Notes that the client is to be told when this login ends (section 2.3), and gives its `sid`.
+/// Records that the client must be notified when this session ends (section 2.3), and returns its `sid`. `known_as`
+/// is the `sub` that the client sees.
 pub(in crate::oauth) async fn register(
     engine: &Engine,
     client: &RegisteredClient,
@@ -27,10 +28,11 @@ pub(in crate::oauth) async fn register(
     known_as: String,
     now: Timestamp,
 ) -> Result<Option<String>, Refusal> {
-    let Some(session_id) = login.session_id.clone().filter(|_| client.backchannel_logout_uri.is_some())
-    else {
+    if client.backchannel_logout_uri.is_none() {
         return Ok(None);
-    };
+    }
+    let Some(session_id) = login.session_id.clone() else { return Ok(None) };
+
     let sid = sid(engine, client, &session_id);
     let logout = BackchannelLogout {
         session_id,
@@ -42,8 +44,9 @@ pub(in crate::oauth) async fn register(
     Ok(Some(sid))
 }
 
-/// A stranger can name another site's redirect URI. It gets no code there, and must not get that sector's
-/// subjects here, nor by changing its registration after the login.
+/// Whether the logout token may have a `sub`. A self-registered client can register another site's redirect URI, and
+/// so join that site's pairwise sector. It receives no codes there. It must not get the sector's subjects through a
+/// logout token either, also not by changing its registration after the login.
 async fn may_learn_subject(
     engine: &Engine,
     client: &RegisteredClient,
@@ -60,7 +63,7 @@ async fn may_learn_subject(
         && SubjectMapper::for_client(engine, client).await?.map_sub(&logout.user_sub) == logout.known_as)
 }
 
-/// One attempt (section 2.5). Another is of use only after `Code::TemporarilyUnavailable`.
+/// Sends a logout token once (section 2.5). A retry is useful only after `ErrorCode::TemporarilyUnavailable`.
 pub async fn notify(
     engine: &Engine,
     client: &RegisteredClient,
@@ -80,17 +83,20 @@ pub async fn notify(
     if may_learn_subject(engine, client, url, logout).await? {
         claims["sub"] = json!(logout.known_as);
     }
+
     let signed = engine
         .keys
         .signer(client.id_token_algorithm(), now)?
         .sign_with_header(json!({"typ": "logout+jwt"}), &claims)?;
     let token =
         client_keys::encrypt_if_registered(engine, client, signed, client.id_token_encryption(), now).await?;
-    let (access, bounds) = client_keys::outbound_policy(engine, client);
+
+    let (options, limits) = client_keys::outbound_policy(engine, client);
     let outcome =
-        engine.services.fetcher.post_notification(url, &[("logout_token", &token)], &access, bounds).await;
-    outcome.map_err(|cause| match cause.is_transient {
-        true => Refusal::unavailable(cause),
-        false => Refusal::new(ErrorCode::InvalidRequest, "").because(cause),
-    })
+        engine.services.fetcher.post_notification(url, &[("logout_token", &token)], &options, limits).await;
+    match outcome {
+        Ok(()) => Ok(()),
+        Err(cause) if cause.is_transient => Err(Refusal::unavailable(cause)),
+        Err(cause) => Err(Refusal::invalid_request("").because(cause)),
+    }
 }

@@ -1,4 +1,4 @@
-//! Server metadata (RFC 8414, OpenID Connect Discovery). It lists only what works.
+//! The server's metadata (RFC 8414, OpenID Connect Discovery). It lists only what works under the current config.
 
 use std::collections::BTreeSet;
 
@@ -13,29 +13,34 @@ use crate::{
     oauth::Engine,
 };
 
+/// Builds the discovery document.
 pub fn metadata(engine: &Engine) -> Value {
     let issuer = engine.issuer();
-    let proven = [
+    let confidential_methods = [
         AuthMethod::ClientSecretBasic,
         AuthMethod::ClientSecretPost,
         AuthMethod::ClientSecretJwt,
         AuthMethod::PrivateKeyJwt,
     ];
-    let or_none = [&proven[..], &[AuthMethod::None]].concat();
-    let of_clients = [&VerificationAlgorithm::ASYMMETRIC[..], &VerificationAlgorithm::HMAC].concat();
+    let all_methods = [&confidential_methods[..], &[AuthMethod::None]].concat();
+    let client_algorithms = [&VerificationAlgorithm::ASYMMETRIC[..], &VerificationAlgorithm::HMAC].concat();
+
     let providers = engine.registry.providers();
     let acrs: BTreeSet<_> = providers.iter().flat_map(|provider| provider.reachable_acrs()).collect();
     let grant_types = grant_types(engine);
     let has_implicit = grant_types.contains(grant_type::IMPLICIT);
     let response_types = ResponseType::SUPPORTED.into_iter().filter(|name| *name == "code" || has_implicit);
-    let of_login = ["iss", "sub", "aud", "exp", "iat", "auth_time", "sid"]
+
+    let login_claims = ["iss", "sub", "aud", "exp", "iat", "auth_time", "sid"]
         .into_iter()
         .chain(acrs.first().map(|_| "acr"));
     let claims: BTreeSet<_> =
-        engine.registry.scopes().flat_map(Scope::released_claims).chain(of_login).collect();
-    // Some clients ask for all that is listed. The scopes of Grantry's own APIs are not for those.
+        engine.registry.scopes().flat_map(Scope::released_claims).chain(login_claims).collect();
+
+    // Some clients request every listed scope, so the scopes of Grantry's own APIs are not listed.
     let scope_names = engine.registry.scopes().map(|scope| scope.name.as_str());
     let scopes: BTreeSet<_> = scope_names.filter(|name| !is_reserved_scope(name)).collect();
+
     let mut metadata = json!({
         "issuer": issuer,
         "authorization_endpoint": issuer.url("/authorize"),
@@ -57,62 +62,57 @@ pub fn metadata(engine: &Engine) -> Value {
         "subject_types_supported": ["public", "pairwise"],
         "id_token_signing_alg_values_supported": SigningAlgorithm::ALL,
         "ui_locales_supported": engine.setup.theme.languages().collect::<Vec<_>>(),
-        "token_endpoint_auth_methods_supported": or_none,
-        "introspection_endpoint_auth_methods_supported": proven,
-        "revocation_endpoint_auth_methods_supported": or_none,
+        "token_endpoint_auth_methods_supported": all_methods,
+        "introspection_endpoint_auth_methods_supported": confidential_methods,
+        "revocation_endpoint_auth_methods_supported": all_methods,
         "authorization_response_iss_parameter_supported": true,
     });
-    let same = [
-        (
-            "claims_parameter_supported request_parameter_supported request_uri_parameter_supported \
-            require_request_uri_registration backchannel_logout_supported backchannel_logout_session_supported",
-            json!(true),
-        ),
-        (
-            "token_endpoint_auth_signing_alg_values_supported introspection_endpoint_auth_signing_alg_values_supported \
-            revocation_endpoint_auth_signing_alg_values_supported request_object_signing_alg_values_supported",
-            json!(of_clients),
-        ),
-        ("dpop_signing_alg_values_supported", json!(VerificationAlgorithm::ASYMMETRIC)),
-        ("userinfo_signing_alg_values_supported", json!(SigningAlgorithm::ALL)),
-        (
-            "id_token_encryption_alg_values_supported userinfo_encryption_alg_values_supported",
-            json!(KeyEncryption::ALL),
-        ),
-        (
-            "id_token_encryption_enc_values_supported userinfo_encryption_enc_values_supported",
-            json!(ContentEncryption::ALL),
-        ),
-    ];
+
+    for name in [
+        "claims_parameter_supported",
+        "request_parameter_supported",
+        "request_uri_parameter_supported",
+        "require_request_uri_registration",
+        "backchannel_logout_supported",
+        "backchannel_logout_session_supported",
+    ] {
+        metadata[name] = json!(true);
+    }
+    for name in [
+        "token_endpoint_auth_signing_alg_values_supported",
+        "introspection_endpoint_auth_signing_alg_values_supported",
+        "revocation_endpoint_auth_signing_alg_values_supported",
+        "request_object_signing_alg_values_supported",
+    ] {
+        metadata[name] = json!(client_algorithms);
+    }
+    metadata["dpop_signing_alg_values_supported"] = json!(VerificationAlgorithm::ASYMMETRIC);
+    metadata["userinfo_signing_alg_values_supported"] = json!(SigningAlgorithm::ALL);
+    metadata["id_token_encryption_alg_values_supported"] = json!(KeyEncryption::ALL);
+    metadata["userinfo_encryption_alg_values_supported"] = json!(KeyEncryption::ALL);
+    metadata["id_token_encryption_enc_values_supported"] = json!(ContentEncryption::ALL);
+    metadata["userinfo_encryption_enc_values_supported"] = json!(ContentEncryption::ALL);
+
     let registration = &engine.settings().registration;
-    let optional = [
-        (
-            "registration_endpoint",
-            registration.mode != RegistrationMode::Closed,
-            json!(issuer.url("/register")),
-        ),
-        (
-            "client_id_metadata_document_supported",
-            !registration.metadata_documents.hosts.is_empty(),
-            json!(true),
-        ),
-        ("acr_values_supported", !acrs.is_empty(), json!(acrs)),
-    ];
-    let switched_on =
-        optional.into_iter().filter(|(_, is_on, _)| *is_on).map(|(name, _, value)| (name, value));
-    for (names, value) in same.into_iter().chain(switched_on) {
-        names.split(' ').for_each(|name| metadata[name] = value.clone());
+    if registration.mode != RegistrationMode::Closed {
+        metadata["registration_endpoint"] = json!(issuer.url("/register"));
+    }
+    if !registration.metadata_documents.hosts.is_empty() {
+        metadata["client_id_metadata_document_supported"] = json!(true);
+    }
+    if !acrs.is_empty() {
+        metadata["acr_values_supported"] = json!(acrs);
     }
     metadata
 }
 
-/// Those that RFC 9700 advises against, or that no RFC has, are switched on by a client that lists them.
+/// The grant types that RFC 9700 advises against, or that no RFC defines. Each is listed only while a client has it.
+const LISTED_ONLY_IF_USED: [&str; 4] =
+    [grant_type::IMPLICIT, grant_type::PASSWORD, grant_type::REDELEGATE, grant_type::VALIDATE_BEARER];
+
 fn grant_types(engine: &Engine) -> BTreeSet<&str> {
     let served = engine.grants.iter().filter(|(_, grant)| grant.is_some()).map(|(name, _)| name.as_str());
-    let is_on = |name: &&str| {
-        ![grant_type::IMPLICIT, grant_type::PASSWORD, grant_type::REDELEGATE, grant_type::VALIDATE_BEARER]
-            .contains(name)
-            || engine.registry.any_client_has_grant_type(name)
-    };
-    served.chain([grant_type::IMPLICIT]).filter(is_on).collect()
+    let is_listed =
+        |name: &&str| !LISTED_ONLY_IF_USED.contains(name) || engine.registry.any_client_has_grant_type(name);
+    served.chain([grant_type::IMPLICIT]).filter(is_listed).collect()
 }

@@ -1,4 +1,4 @@
-//! Deciding, for a reverse proxy, whether a call may reach an API.
+//! The gateway check: decides for a reverse proxy whether a request may reach an API.
 
 use crate::{
     identity::User,
@@ -12,7 +12,7 @@ use crate::{
     registry::RegisteredClient,
 };
 
-/// Who is calling.
+/// The caller of an allowed request, which the proxy passes on to the API.
 pub struct GatewayIdentity {
     pub client_id: String,
     /// Empty without a user.
@@ -20,7 +20,8 @@ pub struct GatewayIdentity {
     pub scope: String,
 }
 
-/// `api_key` is the header `clientid`.
+/// Checks a request's access token, or else its API key with an optional username and password. `api_key` is the
+/// value of the `clientid` header.
 pub async fn check(
     engine: &Engine,
     api: &Api,
@@ -28,29 +29,37 @@ pub async fn check(
     api_key: Option<&[u8]>,
 ) -> Result<GatewayIdentity, Refusal> {
     let now = engine.services.clock.now();
-    let credentials = |scheme, way| {
-        request
-            .authorization
-            .and_then(|header| basic::strip_scheme(scheme, header))
-            .filter(|_| api.auth.contains(&way))
+    let credentials = |scheme, method| {
+        if !api.auth.contains(&method) {
+            return None;
+        }
+        basic::strip_scheme(scheme, request.authorization?)
     };
-    if credentials("Bearer", ApiAuth::Bearer).or(credentials("DPoP", ApiAuth::Dpop)).is_some() {
+    if credentials("Bearer", ApiAuth::Bearer).is_some() || credentials("DPoP", ApiAuth::Dpop).is_some() {
         return check_token(engine, api, request, now).await;
     }
-    let login = credentials("Basic", ApiAuth::Basic);
-    let Some(api_key) = api_key.filter(|_| login.is_some() || api.auth.contains(&ApiAuth::ApiKey)) else {
-        return Err(Refusal::new(ErrorCode::NoToken, "the request has no credentials that this API accepts"));
+
+    let user_credentials = credentials("Basic", ApiAuth::Basic);
+    let api_key = match api_key {
+        Some(api_key) if user_credentials.is_some() || api.auth.contains(&ApiAuth::ApiKey) => api_key,
+        _ => {
+            return Err(Refusal::new(
+                ErrorCode::NoToken,
+                "the request has no credentials that this API accepts",
+            ));
+        }
     };
     let client = client_with_key(engine, api_key, now)?;
-    let user = match login {
+    let user = match user_credentials {
         Some(encoded) => Some(basic::user_by_basic(engine, encoded, request.caller, now).await?),
         None => None,
     };
-    let mut pass = check_api_key(engine, api, client, user.as_ref(), now)?;
+
+    let mut identity = check_api_key(engine, api, client, user.as_ref(), now)?;
     if let Some(user) = &user {
-        pass.sub = SubjectMapper::for_client(engine, client).await?.sub_for_user(user);
+        identity.sub = SubjectMapper::for_client(engine, client).await?.sub_for_user(user);
     }
-    Ok(pass)
+    Ok(identity)
 }
 
 async fn check_token(
@@ -60,7 +69,8 @@ async fn check_token(
     now: Timestamp,
 ) -> Result<GatewayIdentity, Refusal> {
     let token = validate_request(engine, request, now).await?;
-    // The backend could replay it at Grantry's own APIs.
+
+    // The API's backend could replay such a token at Grantry's own APIs.
     if let Some(name) = token.claims.scope.split(' ').find(|name| is_reserved_scope(name)) {
         return Err(Refusal::new(ErrorCode::InvalidToken, "the access token is not for this API")
             .because(format!("a token with the scope `{name}` is only for Grantry's own APIs"))
@@ -76,6 +86,7 @@ async fn check_token(
     require_scopes(api, &token.claims.scope)
         .map_err(|refusal| refusal.for_client(&token.client.client_id))?;
     require_roles(api, token.user.as_ref()).map_err(|refusal| refusal.for_client(&token.client.client_id))?;
+
     count_request_use(engine, &token, now).await?;
     let sub = token.user_sub().unwrap_or_default().to_owned();
     Ok(GatewayIdentity { client_id: token.client.client_id.clone(), sub, scope: token.claims.scope })
@@ -90,22 +101,22 @@ fn client_with_key<'e>(
     let client = engine.registry.client_by_api_key(engine.services.vault.fingerprint(api_key));
     let client =
         client.ok_or_else(|| refuse("the header `clientid` holds no client's `api_key`".to_owned()))?;
-    let expired = client
-        .api_key()
-        .is_some_and(|key| !key.is_unexpired(now))
-        .then_some("sent an API key that has expired");
-    match engine.disabled_reason(client, now).or(expired) {
-        Some(fault) => {
-            Err(refuse(format!("client {:?} {fault}", client.client_id)).decided_by(&client.origin))
-        }
-        None => {
-            client.record_use(client.api_key(), &engine.services.store, now);
-            Ok(client)
-        }
+
+    let refuse_client =
+        |cause: &str| refuse(format!("client {:?} {cause}", client.client_id)).decided_by(&client.origin);
+    if let Some(reason) = engine.disabled_reason(client, now) {
+        return Err(refuse_client(reason));
     }
+    if client.api_key().is_some_and(|key| !key.is_unexpired(now)) {
+        return Err(refuse_client("sent an API key that has expired"));
+    }
+
+    client.record_use(client.api_key(), &engine.services.store, now);
+    Ok(client)
 }
 
-/// A key stands for all that its client may have, less what takes a token to count or to consent to.
+/// An API key has all the scopes of its client, except those with a usage limit, which need a token to count, and
+/// Grantry's own scopes, which need consent.
 fn check_api_key(
     engine: &Engine,
     api: &Api,
@@ -121,42 +132,44 @@ fn check_api_key(
     if let Some(reason) = user.and_then(|user| user_access::exclusion_reason(client, user)) {
         return Err(forbid(reason));
     }
-    let is_held = |name: &&String| {
+
+    let is_permitted = |name: &&String| {
         !is_reserved_scope(name)
             && engine.registry.usage_limit(name).is_none()
             && user_access::may_have_scope(engine, client, user, name, now)
     };
-    let scopes: Vec<_> = client.scopes.union(&api.scopes).filter(is_held).cloned().collect();
+    let scopes: Vec<_> = client.scopes.union(&api.scopes).filter(is_permitted).cloned().collect();
     if let Some(audience) =
         api.audience.as_ref().filter(|audience| !audience::is_allowed(engine, client, &scopes, audience))
     {
-        return Err(forbid(format!("{audience:?} is no audience of client {:?}", client.client_id)));
+        return Err(forbid(format!("{audience:?} is not an audience of client {:?}", client.client_id)));
     }
+
     let scope = scopes.join(" ");
     require_scopes(api, &scope)?;
     require_roles(api, user).map_err(|refusal| refusal.for_client(&client.client_id))?;
     Ok(GatewayIdentity { client_id: client.client_id.clone(), sub: String::new(), scope })
 }
 
-/// Checks the roles that the user has now. Only the log names the roles that the API takes.
+/// Checks the roles that the user has now. Only the log names the roles that the API needs.
 fn require_roles(api: &Api, user: Option<&User>) -> Result<(), Refusal> {
     let Some(roles) = &api.roles else {
         return Ok(());
     };
-    let fault = match user {
+    let cause = match user {
         Some(user) if user.has_any_role(Some(roles)) => return Ok(()),
         Some(user) => format!("user {:?} has none of them", user.sub()),
         None => "the caller has no user".to_owned(),
     };
     let names: Vec<_> = roles.iter().collect();
     Err(Refusal::new(ErrorCode::InsufficientScope, "this API is only for users with certain roles")
-        .because(format!("the API {:?} has the `roles` {names:?}, and {fault}", api.name)))
+        .because(format!("the API {:?} has the `roles` {names:?}, and {cause}", api.name)))
 }
 
-fn require_scopes(api: &Api, held: &str) -> Result<(), Refusal> {
-    match api.scopes.iter().find(|name| held.split(' ').all(|own| own != *name)) {
+fn require_scopes(api: &Api, granted: &str) -> Result<(), Refusal> {
+    match api.scopes.iter().find(|name| granted.split(' ').all(|scope| scope != *name)) {
         Some(name) => {
-            Err(Refusal::new(ErrorCode::InsufficientScope, format!("this API takes the scope '{name}'")))
+            Err(Refusal::new(ErrorCode::InsufficientScope, format!("this API needs the scope '{name}'")))
         }
         None => Ok(()),
     }

@@ -1,4 +1,5 @@
-//! What a token is, and why it is or is not good. Only for an admin: it tells what introspection conceals.
+//! The token inspector: reports what a token is and why it is valid or invalid. It is only for admins, because it
+//! reveals what introspection conceals.
 
 use base64::{Engine as _, engine::general_purpose::URL_SAFE_NO_PAD};
 use schemars::JsonSchema;
@@ -20,66 +21,73 @@ use crate::{
     telemetry::Actor,
 };
 
+/// What the server knows about a token.
 #[derive(Default, Serialize, JsonSchema)]
 #[schemars(rename = "Inspection")]
 pub struct TokenInspection {
+    /// Whether the token is valid.
     good: bool,
-    /// Why it is not.
+    /// Why the token is invalid.
     reason: Option<String>,
-    /// `access`, `refresh`, `id` or `code`. Null if this server does not know it; nothing vouches for its claims then.
+    /// The kind of token: `access`, `refresh`, `id` or `code`. Null if this server does not know the token; its
+    /// claims are then unverified.
     kind: Option<String>,
     revocable: bool,
     client_id: Option<String>,
-    /// The user's `sub` here, which a pairwise client does not see.
+    /// The user's `sub` on this server. A client with pairwise subjects sees another value.
     user: Option<String>,
-    /// The scopes that it is good for today, which may be fewer than it was issued with.
+    /// The scopes that the token is valid for now, which may be fewer than it was issued with.
     scope: Option<String>,
     uses_left: Option<i64>,
-    /// Of a JWT.
+    /// The token's header, if it is a JWT.
     header: Option<JsonObject>,
     claims: Option<JsonObject>,
 }
 
-/// Counts no use.
+/// Inspects a token without counting a use.
 pub async fn inspect(engine: &Engine, token: &str, now: Timestamp) -> Result<TokenInspection, StoreError> {
     let header = token
         .split('.')
         .next()
         .and_then(|part| serde_json::from_slice(&URL_SAFE_NO_PAD.decode(part).ok()?).ok());
-    let claims = header.as_ref().and_then(|_| unverified_claims(token));
-    let known = match find_record(engine, token).await? {
-        Ok(known) => known,
-        Err(flaw) => {
-            let reason = claims
-                .as_ref()
-                .filter(|_| matches!(flaw, InvalidReason::Unknown))
-                .map(|claims| why_unknown(engine, token, claims, now));
+    let claims = if header.is_some() { unverified_claims(token) } else { None };
+
+    let record = match find_record(engine, token).await? {
+        Ok(record) => record,
+        Err(invalid) => {
+            let reason = match (&invalid, &claims) {
+                (InvalidReason::Unknown, Some(claims)) => why_unknown(engine, token, claims, now),
+                _ => invalid.to_string(),
+            };
             return Ok(TokenInspection {
-                reason: reason.or(Some(flaw.to_string())),
+                reason: Some(reason),
                 header,
                 claims,
                 ..TokenInspection::default()
             });
         }
     };
-    let verdict = validate(engine, token, TokenUse::Exchange(known.kind), now).await?;
-    let verdict =
-        verdict.and_then(|good| if good.is_consumed { Err(InvalidReason::Consumed) } else { Ok(good) });
-    let good = verdict.as_ref().ok();
+
+    let validation = match validate(engine, token, TokenUse::Exchange(record.kind), now).await? {
+        Ok(valid) if valid.is_consumed => Err(InvalidReason::Consumed),
+        validation => validation,
+    };
+    let valid = validation.as_ref().ok();
     Ok(TokenInspection {
-        good: good.is_some(),
-        reason: verdict.as_ref().err().map(InvalidReason::to_string),
-        kind: Some(known.kind.to_string()),
-        revocable: known.status != RevocationStatus::Revoked && now < known.claims.exp,
-        client_id: engine.registry.client_by_id(known.client.id).map(|client| client.client_id.clone()),
-        user: known.grant.and_then(|grant| grant.user).map(|user| user.sub),
-        scope: good.filter(|_| known.kind != TokenKind::Id).map(|good| good.claims.scope.clone()),
-        uses_left: good.and_then(|good| good.usage).map(|usage| usage.limit - usage.count),
+        good: valid.is_some(),
+        reason: validation.as_ref().err().map(InvalidReason::to_string),
+        kind: Some(record.kind.to_string()),
+        revocable: record.status != RevocationStatus::Revoked && now < record.claims.exp,
+        client_id: engine.registry.client_by_id(record.client.id).map(|client| client.client_id.clone()),
+        user: record.grant.and_then(|grant| grant.user).map(|user| user.sub),
+        scope: valid.filter(|valid| valid.kind != TokenKind::Id).map(|valid| valid.claims.scope.clone()),
+        uses_left: valid.and_then(|valid| valid.usage).map(|usage| usage.limit - usage.count),
         header,
-        claims: claims.or_else(|| json!(known.claims).as_object().cloned()),
+        claims: claims.or_else(|| json!(record.claims).as_object().cloned()),
     })
 }
 
+/// Explains why this server does not know a JWT.
 fn why_unknown(engine: &Engine, token: &str, claims: &JsonObject, now: Timestamp) -> String {
     let expiry = claims.get("exp").and_then(|exp| exp.as_i64()).map(Timestamp).filter(|exp| *exp <= now);
     match (engine.keys.find_key_for_token(token), expiry) {
@@ -95,9 +103,9 @@ fn why_unknown(engine: &Engine, token: &str, claims: &JsonObject, now: Timestamp
     }
 }
 
-/// Says whether it is known.
-pub async fn revoke(engine: &Engine, token: &str, by: &Actor, now: Timestamp) -> Result<bool, StoreError> {
-    let Ok(known) = find_record(engine, token).await? else { return Ok(false) };
-    let event = known.revocation_event(by, now);
-    known.revoke(&engine.services.store.with_audit_events(event)).await.map(|()| true)
+/// Revokes a token for an admin. Returns `false` if the token is unknown.
+pub async fn revoke(engine: &Engine, token: &str, actor: &Actor, now: Timestamp) -> Result<bool, StoreError> {
+    let Ok(record) = find_record(engine, token).await? else { return Ok(false) };
+    let event = record.revocation_event(actor, now);
+    record.revoke(&engine.services.store.with_audit_events(event)).await.map(|()| true)
 }

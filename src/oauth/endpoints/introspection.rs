@@ -18,12 +18,14 @@ use crate::{
     store::TokenUsage,
 };
 
+/// Whether a token is active, as far as the calling client may know.
 pub enum IntrospectionOutcome {
     Active(Box<ActiveTokenResponse>),
-    /// Holds the reason, for the log alone (section 2.2).
+    /// Holds the reason, which goes only to the log (section 2.2).
     Inactive(String),
 }
 
+/// The response for an active token (section 2.2).
 #[derive(Serialize)]
 pub struct ActiveTokenResponse {
     active: bool,
@@ -34,24 +36,30 @@ pub struct ActiveTokenResponse {
 
 impl ActiveTokenResponse {
     pub(in crate::oauth) fn new(token: ValidToken, usage: Option<TokenUsage>) -> Self {
-        let username = token.username().map(|name| ("username".to_owned(), name.into()));
+        let username = token.username().map(str::to_owned);
         let ValidToken { kind, mut claims, user, grant, client, .. } = token;
-        // What a plugin was told by its caller must not pass for the server's word.
+        // A claim from a plugin must not pass for a field of the introspection response, because the plugin may have
+        // taken it from its caller. Only the client's configured `claims` may set such a field.
         claims
             .extra
             .retain(|name, value| !is_introspection_member(name) || client.claims.get(name) == Some(value));
         if let Some(TokenUsage { limit, count }) = usage {
             claims.extra.extend([("usage_limit".into(), limit.into()), ("usage_count".into(), count.into())]);
         }
-        if let Some(grant) = grant.filter(|_| user.is_some()) {
-            claims.extra.extend(username);
-            let attributes =
-                grant.terms.user_attributes.iter().map(|(name, value)| json!({"name": name, "value": value}));
-            let attributes: Vec<_> = attributes.collect();
-            claims
-                .extra
-                .extend((!attributes.is_empty()).then(|| ("user_attributes".into(), attributes.into())));
+
+        if user.is_some()
+            && let Some(grant) = grant
+        {
+            if let Some(username) = username {
+                claims.extra.insert("username".into(), username.into());
+            }
+            let attributes = &grant.terms.user_attributes;
+            if !attributes.is_empty() {
+                let pairs = attributes.iter().map(|(name, value)| json!({"name": name, "value": value}));
+                claims.extra.insert("user_attributes".into(), pairs.collect());
+            }
         }
+
         Self {
             active: true,
             token_type: match kind {
@@ -63,45 +71,53 @@ impl ActiveTokenResponse {
     }
 }
 
+/// Answers an introspection request. An active token counts as used once.
 pub async fn introspect(
     engine: &Engine,
     request: &ClientRequest<'_>,
 ) -> Result<IntrospectionOutcome, Refusal> {
     let now = engine.services.clock.now();
-    let asker = authenticate(engine, request, AuthExemption::NONE, now).await?;
-    if asker.is_public() {
-        let reason = format!("client {:?} is public, and cannot introspect", asker.client_id);
-        return Err(client_auth::authentication_failed(reason).decided_by(&asker.origin));
+    let client = authenticate(engine, request, AuthExemption::NONE, now).await?;
+    if client.is_public() {
+        let reason = format!("client {:?} is public, and cannot introspect", client.client_id);
+        return Err(client_auth::authentication_failed(reason).decided_by(&client.origin));
     }
     Ok(match validate(engine, request.parameters.require("token")?, TokenUse::Introspection, now).await? {
-        Ok(token) if may_introspect(engine, &asker, &token) => {
-            mark_client_used(engine, &asker).await?;
+        Ok(token) if may_introspect(engine, &client, &token) => {
+            mark_client_used(engine, &client).await?;
             match count_use(engine, &token, now).await? {
                 Ok(usage) => IntrospectionOutcome::Active(Box::new(ActiveTokenResponse::new(token, usage))),
-                Err(flaw) => IntrospectionOutcome::Inactive(flaw.to_string()),
+                Err(reason) => IntrospectionOutcome::Inactive(reason.to_string()),
             }
         }
         Ok(token) => IntrospectionOutcome::Inactive(format!(
             "the `allow_introspection` of client {:?} ({}) does not cover this token of client {:?}",
-            asker.client_id, asker.origin, token.client.client_id
+            client.client_id, client.origin, token.client.client_id
         )),
-        Err(flaw) => IntrospectionOutcome::Inactive(flaw.to_string()),
+        Err(reason) => IntrospectionOutcome::Inactive(reason.to_string()),
     })
 }
 
-fn may_introspect(engine: &Engine, asker: &AuthenticatedClient, token: &ValidToken) -> bool {
-    asker.binding.id == token.client.binding.id
-        || match &asker.allow_introspection {
-            // An API that looks only at `active` must not take a refresh token for an access token.
-            _ if token.kind != TokenKind::Access => false,
-            _ if asker.protected_resource && is_meant_for(engine, asker, token) => true,
-            IntrospectionPermission::Any(allowed) => *allowed,
-            IntrospectionPermission::Audiences(own) => {
-                own.iter().any(|audience| token.claims.aud.contains(audience))
-            }
+fn may_introspect(engine: &Engine, client: &AuthenticatedClient, token: &ValidToken) -> bool {
+    if client.binding.id == token.client.binding.id {
+        return true;
+    }
+    // An API that checks only `active` must not mistake a refresh token for an access token.
+    if token.kind != TokenKind::Access {
+        return false;
+    }
+    if client.protected_resource && is_meant_for(engine, client, token) {
+        return true;
+    }
+    match &client.allow_introspection {
+        IntrospectionPermission::Any(allowed) => *allowed,
+        IntrospectionPermission::Audiences(allowed) => {
+            allowed.iter().any(|audience| token.claims.aud.contains(audience))
         }
+    }
 }
 
+/// Whether the token has a protected resource as its audience, or one of that resource's scopes.
 fn is_meant_for(engine: &Engine, resource: &AuthenticatedClient, token: &ValidToken) -> bool {
     token.claims.aud.contains(&resource.client_id)
         || token.claims.scope.split(' ').any(|name| is_allowed(&engine.registry, resource, name))

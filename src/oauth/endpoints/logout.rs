@@ -1,4 +1,4 @@
-//! OpenID Connect RP-Initiated Logout.
+//! OpenID Connect RP-Initiated Logout: checks a client's request to sign the user out.
 
 use url::Url;
 
@@ -13,11 +13,12 @@ use crate::{
     store::StoredGrant,
 };
 
+/// A logout request whose ID token hint and redirect URI are verified.
 pub struct LogoutRequest {
     hint: Option<IdTokenHint>,
-    /// Verified, and with its `state`.
+    /// The verified `post_logout_redirect_uri`, with the request's `state`.
     destination: Option<String>,
-    /// The destination is that of a client which registered itself.
+    /// Whether the destination belongs to a self-registered client.
     is_self_registered: bool,
 }
 
@@ -31,6 +32,7 @@ impl LogoutRequest {
             }
             (id, hint) => id.or(hint.as_ref().map(|hint| hint.aud.as_str())),
         };
+
         let Some(uri) = parameters.get("post_logout_redirect_uri")? else {
             return Ok(Self { hint, destination: None, is_self_registered: false });
         };
@@ -47,8 +49,9 @@ impl LogoutRequest {
         else {
             return Err(unverified.because(format!("client {client_id:?} is unknown or disabled")));
         };
+
         let registered = &client.post_logout_redirect_uris;
-        if !registered.iter().any(|own| redirect_matches(own, uri)) {
+        if !registered.iter().any(|registered_uri| redirect_matches(registered_uri, uri)) {
             let reason = format!(
                 "{} is not among the `post_logout_redirect_uris` of client {client_id:?}: {:?}",
                 loggable_uri(uri),
@@ -59,17 +62,20 @@ impl LogoutRequest {
         if let Some(entry) = Url::parse(uri).ok().and_then(|url| engine.registry.blacklist_entry_for(&url)) {
             return Err(unverified.because(format!("{uri:?} is blacklisted")).decided_by(entry));
         }
+
         let destination = Some(with_query(uri, parameters.get("state")?.map(|state| ("state", state))));
         Ok(Self { hint, destination, is_self_registered: client.origin == Origin::Registration })
     }
 
-    /// A link must not send people on to a stranger's site that they never signed in to (RFC 9700 section 4.11).
-    pub fn destination(&self, speaks_for_visitor: bool) -> Option<&str> {
-        self.destination.as_deref().filter(|_| speaks_for_visitor || !self.is_self_registered)
+    /// Where to send the user after the logout. The URI of a self-registered client is used only if the hint is this
+    /// user's. Otherwise a link could send users to a site that they never signed in to (RFC 9700 section 4.11).
+    pub fn destination(&self, hint_matches_user: bool) -> Option<&str> {
+        if self.is_self_registered && !hint_matches_user { None } else { self.destination.as_deref() }
     }
 
-    /// Whether the hint came of this browser's `login`, or is that of a client with one of the browser's `grants`. Any
-    /// other ID token may be an old one of a client that the user has left, and must not end those grants unasked.
+    /// Whether the hint was issued for this browser's `login`, or to a client that has one of the browser's `grants`.
+    /// Any other ID token may be an old one from a client that the user has left, and must not end those grants
+    /// without confirmation.
     pub fn hint_matches_browser(
         &self,
         engine: &Engine,
@@ -82,12 +88,13 @@ impl LogoutRequest {
         }
         let Some(client) = engine.registry.client(&hint.aud) else { return false };
         grants.iter().filter(|grant| grant.client == client.binding).any(|grant| {
-            let own_sub = grant.user.as_ref().map(|user| &user.sub);
-            grant.terms.pairwise_sub.as_ref().or(own_sub) == Some(&hint.sub)
+            let user_sub = grant.user.as_ref().map(|user| &user.sub);
+            grant.terms.pairwise_sub.as_ref().or(user_sub) == Some(&hint.sub)
         })
     }
 
-    /// Otherwise any page could sign the user out, so they are asked first (section 2).
+    /// Whether the hint is an ID token of this user. If not, the user must confirm the logout, or any page could sign
+    /// them out (section 2).
     pub async fn hint_matches_user(&self, engine: &Engine, user: &User) -> Result<bool, Refusal> {
         let Some(hint) = &self.hint else { return Ok(false) };
         Ok(match engine.registry.client(&hint.aud) {

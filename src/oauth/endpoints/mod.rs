@@ -1,4 +1,4 @@
-//! The protocol endpoints other than `/authorize`, one file for each.
+//! The protocol endpoints, one file for each. The authorization and PAR endpoints are in `authorize`.
 
 pub mod backchannel;
 pub mod device;

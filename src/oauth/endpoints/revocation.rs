@@ -11,13 +11,14 @@ use crate::{
     telemetry::{Actor, AuditEvent},
 };
 
-/// Returns once the revocation is durable.
+/// Revokes a token of the calling client. Returns once the revocation is durable.
 pub async fn revoke(engine: &Engine, request: &ClientRequest<'_>) -> Result<(), Refusal> {
     let now = engine.services.clock.now();
-    let leniency =
+    let exemption =
         AuthExemption::for_legacy_flag(LegacyOption::UnauthenticatedRevoke, request.parameters.get("token")?);
-    let client = authenticate(engine, request, leniency, now).await?;
-    // Section 2.2: an invalid token is no error.
+    let client = authenticate(engine, request, exemption, now).await?;
+
+    // Section 2.2: an invalid token is not an error.
     let Ok(token) = find_record(engine, request.parameters.require("token")?).await? else { return Ok(()) };
     if token.client.id != client.binding.id {
         let reason =
@@ -26,13 +27,15 @@ pub async fn revoke(engine: &Engine, request: &ClientRequest<'_>) -> Result<(), 
             .because(reason);
         return if now < token.claims.exp { Err(refusal) } else { Ok(()) };
     }
-    let by = request.caller.as_actor(&client.client_id, "protocol");
-    let event = token.revocation_event(&by, now);
+
+    let actor = request.caller.as_actor(&client.client_id, "protocol");
+    let event = token.revocation_event(&actor, now);
     Ok(token.revoke(&engine.services.store.with_audit_events(event)).await?)
 }
 
 impl TokenRecord {
-    /// A repetition is no news, and must not be a way to fill the trail.
+    /// The audit event for revoking this token. A token that is revoked already gives none, so that repeated requests
+    /// cannot fill the audit trail.
     pub fn revocation_event(&self, actor: &Actor, now: Timestamp) -> Option<AuditEvent> {
         let user = self.grant.as_ref().and_then(|grant| grant.user.as_ref());
         let of_user = user.map(|user| format!(" of {}", user.sub)).unwrap_or_default();
@@ -41,9 +44,10 @@ impl TokenRecord {
             .then(|| actor.event("token.revoke", &self.claims.client_id, now).detail(detail))
     }
 
+    /// Revokes the token. For a refresh token or a code, that revokes its whole grant.
     pub async fn revoke(self, store: &Store) -> Result<(), StoreError> {
         match (self.grant, self.id) {
-            // Section 2.1: a refresh token takes its access tokens with it.
+            // Section 2.1: revoking a refresh token also revokes its access tokens.
             (Some(grant), _) if matches!(self.kind, TokenKind::Refresh | TokenKind::Code) => {
                 store.revoke_grant(grant.id).await
             }

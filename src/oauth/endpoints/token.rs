@@ -1,4 +1,5 @@
-//! The token endpoint (RFC 6749 section 3.2): authenticate, let the grant decide, issue.
+//! The token endpoint (RFC 6749 section 3.2). It authenticates the client, lets the grant handler decide, and issues
+//! the tokens.
 
 use serde::Serialize;
 
@@ -15,6 +16,7 @@ use crate::{
     },
 };
 
+/// The response of the token endpoint: tokens, or a report from a grant type that issues none.
 #[derive(Serialize, schemars::JsonSchema)]
 #[schemars(rename = "TokenReply")]
 #[serde(untagged)]
@@ -23,6 +25,7 @@ pub enum TokenReply {
     Report(JsonObject),
 }
 
+/// Answers a token request.
 pub async fn exchange(
     engine: &Engine,
     request: &ClientRequest<'_>,
@@ -37,7 +40,8 @@ pub async fn exchange(
             "grant_type must be client_credentials here",
         ));
     }
-    let leniency = match grant_type {
+
+    let exemption = match grant_type {
         grant_type::REFRESH_TOKEN => AuthExemption::for_legacy_flag(
             LegacyOption::UnauthenticatedRefresh,
             parameters.get("refresh_token")?,
@@ -45,17 +49,22 @@ pub async fn exchange(
         grant_type::PASSWORD => AuthExemption::for_legacy_flag(LegacyOption::UnauthenticatedPassword, None),
         _ => AuthExemption::NONE,
     };
-    // Before an assertion is spent, since a client that lacks the nonce may send the same one again.
+
+    // The proof is checked before authentication consumes an assertion. A client that lacks the DPoP nonce may then
+    // retry with the same assertion.
     let proof = DpopProof::from_request(engine, request, None, now)?;
-    let client = authenticate(engine, request, leniency, now).await?;
-    let grant = permitted_grant(engine, &client, grant_type)?;
+    let client = authenticate(engine, request, exemption, now).await?;
+    let handler = permitted_grant(engine, &client, grant_type)?;
+
+    // RFC 9449 section 5.2: a client can register that all its tokens are sender-constrained.
     let confirmation = proof.as_ref().map(DpopProof::confirmation);
     if proof.is_none() && client.dpop_bound_access_tokens {
         return Err(
             dpop::invalid_proof("is missing, and this client must send one").decided_by(&client.origin)
         );
     }
-    let ruling = grant
+
+    let outcome = handler
         .decide(&GrantRequest { engine, grant_type, client: &client, parameters, caller, confirmation, now })
         .await
         .map_err(|refusal| match refusal.code {
@@ -67,28 +76,31 @@ pub async fn exchange(
     if let Some(proof) = &proof {
         proof.consume(engine, now).await?;
     }
-    match ruling {
-        GrantOutcome::Issue(decision) => Ok(TokenReply::Tokens(Box::new(
-            TokenIssuer { engine, client: &client, caller, grant_type, dialect, confirmation, now }
-                .issue(decision)
-                .await?,
-        ))),
+
+    match outcome {
+        GrantOutcome::Issue(decision) => {
+            let issuer =
+                TokenIssuer { engine, client: &client, caller, grant_type, dialect, confirmation, now };
+            Ok(TokenReply::Tokens(Box::new(issuer.issue(decision).await?)))
+        }
         GrantOutcome::Report(report) => Ok(TokenReply::Report(report)),
     }
 }
 
-pub(in crate::oauth) fn permitted_grant<'e>(
+/// Finds the handler of a grant type, and checks that the client may use it.
+pub(super) fn permitted_grant<'e>(
     engine: &'e Engine,
     client: &AuthenticatedClient,
     name: &str,
 ) -> Result<&'e dyn GrantHandler, Refusal> {
-    let Some(grant) = engine.grants.get(name) else {
+    let Some(handler) = engine.grants.get(name) else {
         return Err(Refusal::new(
             ErrorCode::UnsupportedGrantType,
             format!("there is no grant type '{name}' here"),
         ));
     };
-    let obstacle = match name {
+
+    let cause = match name {
         _ if !client.grant_types.contains(name) => "is not among its `grant_types`",
         _ if client.is_public() && grant_type::CONFIDENTIAL.contains(&name) => "needs a secret",
         grant_type::CLIENT_CREDENTIALS
@@ -105,13 +117,13 @@ pub(in crate::oauth) fn permitted_grant<'e>(
         _ => {
             let missing =
                 || Refusal::unavailable(format!("the plugin for the grant type {name:?} is not loaded"));
-            return grant.as_deref().ok_or_else(missing);
+            return handler.as_deref().ok_or_else(missing);
         }
     };
     Err(Refusal::new(
         ErrorCode::UnauthorizedClient,
         format!("this client cannot use the grant type '{name}'"),
     )
-    .because(format!("client {:?}: {name:?} {obstacle}", client.client_id))
+    .because(format!("client {:?}: {name:?} {cause}", client.client_id))
     .decided_by(&client.origin))
 }

@@ -1,4 +1,4 @@
-//! OpenID Connect Core section 5.3.
+//! The userinfo endpoint (OpenID Connect Core section 5.3).
 
 use std::sync::Arc;
 
@@ -16,41 +16,46 @@ use crate::{
     registry::RegisteredClient,
 };
 
+/// The user's claims, in the form that the client registered.
 pub enum UserInfoResponse {
     Json(JsonObject),
     /// Signed, encrypted, or both.
     Jwt(String),
 }
 
+/// Returns the claims that the request's access token releases, and the token's client. It counts no use of the
+/// token.
 pub async fn userinfo(
     engine: &Engine,
     request: &ClientRequest<'_>,
 ) -> Result<(UserInfoResponse, Arc<RegisteredClient>), Refusal> {
     let now = engine.services.clock.now();
     let token = validate_request(engine, request, now).await?;
-    let Some((user, grant)) =
-        token.user.as_ref().zip(token.grant.as_ref()).filter(|_| token.claims.has_scope(OPENID))
-    else {
-        return Err(Refusal::new(
-            ErrorCode::InsufficientScope,
-            "this takes a user's token with the scope openid",
-        ));
+    let (user, grant) = match (&token.user, &token.grant) {
+        (Some(user), Some(grant)) if token.claims.has_scope(OPENID) => (user, grant),
+        _ => {
+            return Err(Refusal::new(
+                ErrorCode::InsufficientScope,
+                "this needs a user's token with the scope openid",
+            ));
+        }
     };
-    let asked = &grant.terms.asked_claims;
+
+    let requested = &grant.terms.asked_claims;
     let mut claims = released_claims(engine, user, token.claims.scope.split(' '));
     claims.extend(individually_requested_claims(
         engine,
         &token.client,
         user,
         &grant.terms,
-        &asked.userinfo,
+        &requested.userinfo,
         now,
     ));
     claims.insert("sub".into(), token.user_sub().into());
     Ok((encode_response(engine, &token.client, claims, now).await?, token.client))
 }
 
-/// Section 5.3.2.
+/// Signs and encrypts the claims as the client registered (section 5.3.2).
 async fn encode_response(
     engine: &Engine,
     client: &RegisteredClient,

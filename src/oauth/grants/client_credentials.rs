@@ -1,9 +1,11 @@
+//! The client credentials grant.
+
 use async_trait::async_trait;
 
 use super::{GrantHandler, GrantOutcome, GrantRequest, IssueDecision};
 use crate::oauth::Refusal;
 
-/// RFC 6749 section 4.4.
+/// Issues a token for the client itself (RFC 6749 section 4.4).
 pub struct ClientCredentialsGrant;
 
 #[async_trait]

@@ -1,3 +1,5 @@
+//! The device authorization grant.
+
 use async_trait::async_trait;
 
 use super::{GrantHandler, GrantOutcome, GrantRequest};
@@ -10,21 +12,25 @@ use crate::{
     },
 };
 
-/// RFC 8628 section 3.4. Once the user has allowed it, a device code has a row as any code does.
+/// Answers a device's poll (RFC 8628 section 3.4). A device code has a token row only after the user has allowed it.
 pub struct DeviceCodeGrant;
 
 #[async_trait]
 impl GrantHandler for DeviceCodeGrant {
     async fn decide(&self, request: &GrantRequest<'_>) -> Result<GrantOutcome, Refusal> {
         let GrantRequest { engine, client, parameters, now, .. } = *request;
-        let sent = parameters.require("device_code")?;
-        let code = match request.validate(sent, TokenUse::Exchange(TokenKind::Code)).await? {
+        let device_code = parameters.require("device_code")?;
+        let code = match request.validate(device_code, TokenUse::Exchange(TokenKind::Code)).await? {
             Err(InvalidReason::Unknown | InvalidReason::Expired(_)) => {
-                return Err(device_store::poll(engine, client, sent, now).await?);
+                return Err(device_store::poll(engine, client, device_code, now).await?);
             }
-            verdict => request.require_own_grant("device_code", verdict)?,
+            validation => request.require_own_grant("device_code", validation)?,
         };
-        let bound = code.grant.terms.code.clone().filter(|bound| bound.is_for_device);
-        request.redeem_code(code, bound.ok_or_else(|| Refusal::invalid_grant("the code is no device code"))?)
+
+        let code_terms = code.grant.terms.code.clone().filter(|code_terms| code_terms.is_for_device);
+        request.redeem_code(
+            code,
+            code_terms.ok_or_else(|| Refusal::invalid_grant("the code is not a device code"))?,
+        )
     }
 }

@@ -1,4 +1,5 @@
-//! Grant types. A grant only decides: the token endpoint authenticates, limits, mints and stores.
+//! Grant types, one file for each. A grant handler only decides. The token endpoint authenticates the client before
+//! it, and the token issuer limits, mints and stores the tokens after it.
 
 mod authorization_code;
 mod client_credentials;
@@ -33,18 +34,22 @@ use crate::{
     store::{GrantId, TokenId, TokenToConsume},
 };
 
+/// The logic of one grant type, built in or from a plugin.
 #[async_trait]
 pub trait GrantHandler: Send + Sync {
+    /// Checks the request and says what to issue. It must not consume a code or a token itself: the decision names
+    /// that token, and the issuer consumes it in the transaction that stores the new ones.
     async fn decide(&self, request: &GrantRequest<'_>) -> Result<GrantOutcome, Refusal>;
 }
 
+/// The result of a token request that its grant handler accepts.
 pub enum GrantOutcome {
     Issue(IssueDecision),
-    /// The reply, with no token in it.
+    /// Answer with these fields, and issue nothing.
     Report(JsonObject),
 }
 
-/// The request of a client that may use this grant type.
+/// A token request from an authenticated client that may use this grant type.
 pub struct GrantRequest<'a> {
     pub engine: &'a Engine,
     pub grant_type: &'a str,
@@ -56,7 +61,7 @@ pub struct GrantRequest<'a> {
     pub now: Timestamp,
 }
 
-/// A code or refresh token that is good, and its grant.
+/// A valid code or refresh token, with its grant.
 struct PresentedGrant {
     id: TokenId,
     expires: Timestamp,
@@ -66,7 +71,7 @@ struct PresentedGrant {
 }
 
 impl GrantRequest<'_> {
-    /// The scopes and resources that were asked for, checked against the client.
+    /// The requested scopes and resources, checked against the client.
     fn requested_scopes_and_resources(&self) -> Result<(Vec<String>, Vec<String>), Refusal> {
         let scopes = self.requested_scopes()?;
         let resources = audience::requested(self.engine, self.client, &scopes, self.parameters)?;
@@ -82,21 +87,21 @@ impl GrantRequest<'_> {
         scopes::requested(self.engine, self.client, self.parameters.get("scope")?, basis)
     }
 
-    /// One that is bound to a key takes a proof by that key.
+    /// Validates a token from the request. A sender-constrained token needs a proof by its key.
     async fn validate(&self, token: &str, purpose: TokenUse) -> ValidationResult<ValidToken> {
         Ok(validate(self.engine, token, purpose, self.now)
             .await?
             .and_then(|token| token.check_confirmation(self.confirmation)))
     }
 
-    /// This client's code or refresh token in `parameter`.
+    /// Validates the code or refresh token in `parameter`, which must belong to this client.
     async fn presented_grant(&self, parameter: &str, kind: TokenKind) -> Result<PresentedGrant, Refusal> {
-        self.require_own_grant(
-            parameter,
-            self.validate(self.parameters.require(parameter)?, TokenUse::Exchange(kind)).await?,
-        )
+        let token = self.parameters.require(parameter)?;
+        let validation = self.validate(token, TokenUse::Exchange(kind)).await?;
+        self.require_own_grant(parameter, validation)
     }
 
+    /// Checks that a code or refresh token was issued to this client (RFC 6749 sections 4.1.3 and 6).
     fn require_own_grant(
         &self,
         parameter: &str,
@@ -109,12 +114,13 @@ impl GrantRequest<'_> {
                 "client {sender:?} sent a {parameter} of client {owner:?}"
             )));
         }
+
         let (stored, id) =
             token.grant.zip(token.id).ok_or_else(|| Refusal::invalid_grant("the token has no grant"))?;
-        let holder = token.user.map_or(GrantOwner::Other(token.claims.sub), GrantOwner::from);
+        let owner = token.user.map_or(GrantOwner::Other(token.claims.sub), GrantOwner::from);
         let grant = GrantDraft {
             attributes: stored.attributes,
-            ..GrantDraft::new(holder, stored.terms, RefreshPolicy::Never)
+            ..GrantDraft::new(owner, stored.terms, RefreshPolicy::Never)
         };
         Ok(PresentedGrant {
             id,
@@ -125,73 +131,96 @@ impl GrantRequest<'_> {
         })
     }
 
-    /// The first tokens of a code's grant.
+    /// Decides to issue the first tokens of a code's grant, and to consume the code.
     fn redeem_code(
         &self,
         PresentedGrant { id, grant_id, grant, .. }: PresentedGrant,
-        bound: CodeTerms,
+        code_terms: CodeTerms,
     ) -> Result<GrantOutcome, Refusal> {
         let scopes = grant.terms.scopes.clone();
         let audience = self.narrow_resources(&grant.terms, &scopes)?;
         let existing = Some((grant_id, Some(TokenToConsume { token: id, grace_from: None })));
-        let refresh = if bound.refresh_was_declined { RefreshPolicy::Never } else { RefreshPolicy::First };
+        let refresh =
+            if code_terms.refresh_was_declined { RefreshPolicy::Never } else { RefreshPolicy::First };
         Ok(GrantOutcome::Issue(
-            GrantDraft { existing, nonce: bound.nonce, refresh, ..grant }.into_decision(scopes, audience),
+            GrantDraft { existing, nonce: code_terms.nonce, refresh, ..grant }
+                .into_decision(scopes, audience),
         ))
     }
 
-    /// The scopes of a token that comes of an earlier one: all of `available`, or those that are named. A scope
-    /// with a usage limit is for the first token alone.
+    /// The scopes for a token that is derived from an earlier one: those that the request names, or else all of
+    /// `available` (RFC 6749 section 6). A scope with a usage limit is only for the first token.
     fn narrow_scopes(&self, available: &[String]) -> Result<Vec<String>, Refusal> {
-        let survivors: Vec<_> = available
+        let inheritable: Vec<_> = available
             .iter()
             .filter(|name| self.engine.registry.usage_limit(name).is_none())
             .cloned()
             .collect();
-        let named = scopes::split(self.parameters.get("scope")?.unwrap_or_default());
-        // Libraries repeat the scopes of their first request, with those that were left out of it.
-        let named =
-            scopes::without_ignored(self.engine, self.client, named, ScopeBasis::UserCredentials, available)?;
-        match named
-            .iter()
-            .find(|name| !survivors.contains(name))
-            .or(available.first().filter(|_| survivors.is_empty()))
-        {
-            Some(name) => Err(Refusal::new(
+        let requested = scopes::split(self.parameters.get("scope")?.unwrap_or_default());
+        // Libraries repeat the scopes of their first request, including those that were ignored then.
+        let requested = scopes::without_ignored(
+            self.engine,
+            self.client,
+            requested,
+            ScopeBasis::UserCredentials,
+            available,
+        )?;
+
+        let refuse = |name: &str| {
+            Refusal::new(
                 ErrorCode::InvalidScope,
-                format!("the scope '{name}' cannot be had from this token"),
-            )),
-            None => Ok(if named.is_empty() { survivors } else { named }),
+                format!("the scope '{name}' is not available from this token"),
+            )
+        };
+        if let Some(name) = requested.iter().find(|name| !inheritable.contains(name)) {
+            return Err(refuse(name));
         }
+        if inheritable.is_empty()
+            && let Some(name) = available.first()
+        {
+            return Err(refuse(name));
+        }
+        Ok(if requested.is_empty() { inheritable } else { requested })
     }
 
-    /// A token request may choose among the resources that the grant was made for (RFC 8707 section 2.2).
+    /// The resources for a token in an existing grant. The request may choose among those of the grant (RFC 8707
+    /// section 2.2).
     fn narrow_resources(&self, terms: &GrantTerms, scopes: &[String]) -> Result<Vec<String>, Refusal> {
-        let asked = audience::requested(self.engine, self.client, scopes, self.parameters)?;
-        let is_granted = |resource: &str| terms.resources.iter().any(|own| Audience::is_same(own, resource));
-        match asked.iter().find(|resource| !terms.resources.is_empty() && !is_granted(resource)) {
-            Some(other) => {
-                Err(Refusal::new(ErrorCode::InvalidTarget, format!("the grant was not made for '{other}'")))
-            }
-            None if !asked.is_empty() || terms.resources.is_empty() => Ok(asked),
-            // Otherwise the token would get the default audience, which the grant was not made for.
-            None if !terms
-                .resources
-                .iter()
-                .any(|own| audience::is_allowed(self.engine, self.client, scopes, own)) =>
-            {
-                Err(Refusal::new(
-                    ErrorCode::InvalidTarget,
-                    "these scopes are for none of the grant's resources",
-                ))
-            }
-            None => Ok(terms.resources.clone()),
+        let requested = audience::requested(self.engine, self.client, scopes, self.parameters)?;
+        if terms.resources.is_empty() {
+            return Ok(requested);
         }
+
+        let is_granted =
+            |resource: &str| terms.resources.iter().any(|granted| Audience::is_same(granted, resource));
+        if let Some(other) = requested.iter().find(|resource| !is_granted(resource)) {
+            return Err(Refusal::new(
+                ErrorCode::InvalidTarget,
+                format!("the grant was not made for '{other}'"),
+            ));
+        }
+        if !requested.is_empty() {
+            return Ok(requested);
+        }
+
+        // Without this check the token would get the default audience, which the grant was not made for.
+        let is_allowed = |resource: &String| audience::is_allowed(self.engine, self.client, scopes, resource);
+        if !terms.resources.iter().any(is_allowed) {
+            return Err(Refusal::new(
+                ErrorCode::InvalidTarget,
+                "these scopes are for none of the grant's resources",
+            ));
+        }
+        Ok(terms.resources.clone())
     }
 }
 
-/// `of_plugins` is the served revision's word, so a built-in grant never stands in for a missing plugin.
-pub(super) fn table(of_plugins: &BTreeSet<String>, plugins: &Plugins) -> HandlerTable<dyn GrantHandler> {
+/// Builds the table of grant handlers. `plugin_grant_types` comes from the served revision, so a built-in handler
+/// never replaces a plugin that this process has not loaded.
+pub(super) fn table(
+    plugin_grant_types: &BTreeSet<String>,
+    plugins: &Plugins,
+) -> HandlerTable<dyn GrantHandler> {
     let built_in: [(&str, Arc<dyn GrantHandler>); 7] = [
         (grant_type::DEVICE_CODE, Arc::new(device_code::DeviceCodeGrant)),
         (grant_type::REDELEGATE, Arc::new(redelegate::RedelegateGrant)),
@@ -203,7 +232,7 @@ pub(super) fn table(of_plugins: &BTreeSet<String>, plugins: &Plugins) -> Handler
     ];
     let mut table: HandlerTable<_> =
         built_in.into_iter().map(|(name, grant)| (name.to_owned(), Some(grant))).collect();
-    for name in of_plugins {
+    for name in plugin_grant_types {
         let plugin = plugins.iter().find(|plugin| plugin.grant_types.contains(name));
         table.insert(name.clone(), plugin.map(|plugin| Arc::new(plugin::PluginGrant(plugin.clone())) as _));
     }

@@ -1,3 +1,5 @@
+//! The resource owner password credentials grant.
+
 use async_trait::async_trait;
 
 use super::{GrantDraft, GrantHandler, GrantOutcome, GrantRequest, RefreshPolicy};
@@ -7,7 +9,7 @@ use crate::{
     oauth::{ErrorCode, Refusal, claims::user_access},
 };
 
-/// RFC 6749 section 4.3.
+/// Issues tokens for a local user's name and password (RFC 6749 section 4.3).
 pub struct PasswordGrant;
 
 #[async_trait]
@@ -18,9 +20,10 @@ impl GrantHandler for PasswordGrant {
         if let Some(name) = scopes.iter().find(|name| is_reserved_scope(name)) {
             return Err(Refusal::new(
                 ErrorCode::InvalidScope,
-                format!("the scope '{name}' takes a login and the user's consent"),
+                format!("the scope '{name}' needs a login in a browser and the user's consent"),
             ));
         }
+
         let (username, password) = (parameters.require("username")?, parameters.require("password")?);
         let login = match engine.directory(now).login_by_password(username, password, caller.ip).await? {
             LoginStep::Complete(login) => login,
@@ -28,12 +31,12 @@ impl GrantHandler for PasswordGrant {
         };
 
         // A role that the user gains later must not widen this grant.
-        let held = scopes
+        let permitted = scopes
             .iter()
             .filter(|name| user_access::may_have_scope(engine, client, Some(&login.user), name, now));
         let terms = GrantTerms {
             acr: login.acrs().next().cloned(),
-            ..GrantTerms::new(held.cloned().collect(), resources.clone(), login.auth_time)
+            ..GrantTerms::new(permitted.cloned().collect(), resources.clone(), login.auth_time)
         };
         Ok(GrantOutcome::Issue(
             GrantDraft::new(login.user, terms, RefreshPolicy::First).into_decision(scopes, resources),

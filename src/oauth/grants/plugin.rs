@@ -1,3 +1,5 @@
+//! Grant types that a plugin decides.
+
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -7,7 +9,7 @@ use super::{
     TokenSubject,
 };
 use crate::{
-    model::{GrantTerms, grant_type, is_protocol_claim, is_reserved_scope},
+    model::{Client, GrantTerms, grant_type, is_protocol_claim, is_reserved_scope},
     oauth::{
         ErrorCode, Refusal,
         claims::{audience, user_access},
@@ -25,7 +27,7 @@ use crate::{
     },
 };
 
-/// A grant type that a plugin decides.
+/// Calls a plugin's `grant` method, and turns its verdict into a decision.
 pub struct PluginGrant(pub Arc<Plugin>);
 
 #[async_trait]
@@ -33,20 +35,24 @@ impl GrantHandler for PluginGrant {
     async fn decide(&self, request: &GrantRequest<'_>) -> Result<GrantOutcome, Refusal> {
         let GrantRequest { engine, parameters, caller, now, .. } = *request;
         let scopes = request.requested_scopes()?;
-        // The plugin reads `audience` itself, since grant types such as RFC 8693 give it a meaning of their own.
+        // The plugin reads `audience` itself, because grant types such as token exchange (RFC 8693) define their own
+        // meaning for it.
         let resources =
             audience::requested(engine, request.client, &scopes, &parameters.only(&["resource"]))?;
-        let username = (request.grant_type == grant_type::PASSWORD).then(|| parameters.require("username"));
+        let username = match request.grant_type {
+            grant_type::PASSWORD => Some(parameters.require("username")?),
+            _ => None,
+        };
+
         let host = PluginHost::new(engine, caller, now).with_confirmation(request.confirmation);
-        let verdict =
-            host.throttled(username.transpose()?, self.ask(request, &host, &scopes, &resources)).await?;
+        let verdict = host.throttled(username, self.call_plugin(request, &host, &scopes, &resources)).await?;
         let allow = verdict.map_err(|deny| host.refusal_for_denial(&self.0, deny))?;
         self.decision(request, *allow, scopes, resources).await.map(GrantOutcome::Issue)
     }
 }
 
 impl PluginGrant {
-    async fn ask(
+    async fn call_plugin(
         &self,
         request: &GrantRequest<'_>,
         host: &PluginHost<'_>,
@@ -55,9 +61,10 @@ impl PluginGrant {
     ) -> Result<Result<Box<Allow>, Deny>, Refusal> {
         let form = request.parameters.iter().filter(|(name, _)| !CREDENTIAL_PARAMETERS.contains(name));
         let (parameters, parameter_lists) = message::split_form(form);
+        let client: &Client = request.client;
         let message = message::GrantParams {
             grant_type: request.grant_type,
-            client: (&****request.client).into(),
+            client: client.into(),
             parameters,
             parameter_lists,
             scopes,
@@ -68,6 +75,7 @@ impl PluginGrant {
         host.call(&self.0, PluginMethod::Grant, &message, GrantVerdict::checked).await
     }
 
+    /// Limits what the plugin allowed to what the client and the user may have.
     async fn decision(
         &self,
         request: &GrantRequest<'_>,
@@ -80,70 +88,78 @@ impl PluginGrant {
             Some(token) => Some(request.validate(token, TokenUse::Introspection).await?),
             None => None,
         };
-        let parent = parent.transpose().map_err(|flaw| {
-            Refusal::invalid_grant(format!("the `parent_token` of plugin {:?}: {flaw}", self.0.name))
+        let parent = parent.transpose().map_err(|reason| {
+            Refusal::invalid_grant(format!("the `parent_token` of plugin {:?}: {reason}", self.0.name))
         })?;
-        let holder = self.holder(request, &mut allow, parent.as_ref()).await?;
+        let owner = self.owner(request, &mut allow, parent.as_ref()).await?;
 
-        let mut scopes = allow.scopes.take().map_or(scopes, |own| own.iter().cloned().collect());
-        let wanted_scopes = !scopes.is_empty();
-        // A scope with a usage limit is for the first token alone.
-        let is_spent = |name: &str| parent.is_some() && engine.registry.usage_limit(name).is_some();
+        let mut scopes = allow.scopes.take().map_or(scopes, |allowed| allowed.iter().cloned().collect());
+        let had_scopes = !scopes.is_empty();
+        // A scope with a usage limit is only for the first token, and is not passed on from a parent.
+        let is_first_token_only =
+            |name: &str| parent.is_some() && engine.registry.usage_limit(name).is_some();
         scopes.retain(|name| {
             !is_reserved_scope(name)
-                && !is_spent(name)
-                && user_access::may_have_scope(engine, client, holder.user(), name, now)
+                && !is_first_token_only(name)
+                && user_access::may_have_scope(engine, client, owner.user(), name, now)
         });
-        if wanted_scopes && scopes.is_empty() {
+        if had_scopes && scopes.is_empty() {
             return Err(Refusal::new(
                 ErrorCode::InvalidScope,
-                "none of these scopes can be had by this grant type",
+                "none of these scopes is available through this grant type",
             ));
         }
-        let mut audience = allow.audience.take().map_or(resources, |own| own.0);
+
+        let mut audience = allow.audience.take().map_or(resources, |allowed| allowed.0);
         audience.retain(|resource| audience::is_allowed(engine, client, &scopes, resource));
         let mut claims = allow.claims.take().unwrap_or_default();
         claims.retain(|name, _| !is_protocol_claim(name));
 
-        let (attributes, lifetime) = (allow.attributes(), allow.lifetime);
+        let attributes = allow.attributes();
+        let lifetime = allow.lifetime;
         let response = allow.response.unwrap_or_default();
-        let refreshes =
+        let has_refresh_token =
             allow.refresh_token == Some(true) && client.grant_types.contains(grant_type::REFRESH_TOKEN);
-        let subject = match holder {
-            // With nothing to keep, a JWT needs no row.
-            GrantOwner::Other(sub) if !refreshes && parent.is_none() && attributes.is_empty() => {
+        let subject = match owner {
+            // Without a refresh token, a parent or attributes, there is no grant to store.
+            GrantOwner::Other(sub) if !has_refresh_token && parent.is_none() && attributes.is_empty() => {
                 TokenSubject::Workload(sub)
             }
-            holder => {
+            owner => {
                 let terms = GrantTerms {
                     claims: claims.clone(),
                     lifetime,
                     plugin: Some(self.0.name.clone()),
                     ..GrantTerms::new(scopes.clone(), audience.clone(), now)
                 };
-                let refresh = if refreshes { RefreshPolicy::First } else { RefreshPolicy::Never };
-                let mut grant = GrantDraft { attributes, ..GrantDraft::new(holder, terms, refresh) };
-                parent.map_or(Ok(()), |parent| grant.descend_from(engine, &parent))?;
+                let refresh = if has_refresh_token { RefreshPolicy::First } else { RefreshPolicy::Never };
+                let mut grant = GrantDraft { attributes, ..GrantDraft::new(owner, terms, refresh) };
+                if let Some(parent) = &parent {
+                    grant.descend_from(engine, parent)?;
+                }
                 TokenSubject::Grant(Box::new(grant))
             }
         };
         Ok(IssueDecision { subject, scopes, audience, lifetime, claims, response })
     }
 
-    async fn holder(
+    /// Whom the plugin's token is about: a user, an identity from the plugin's directory, a workload, the owner of
+    /// the parent token, or else the client.
+    async fn owner(
         &self,
         request: &GrantRequest<'_>,
         allow: &mut Allow,
         parent: Option<&ValidToken>,
     ) -> Result<GrantOwner, Refusal> {
-        let (directory, name) = (request.engine.directory(request.now), &self.0.name);
-        let stopped = |sub: &str| {
+        let directory = request.engine.directory(request.now);
+        let name = &self.0.name;
+        let user_disabled = |sub: &str| {
             Refusal::invalid_grant(format!("plugin {name:?} allowed user {sub:?}, who is disabled"))
         };
         if let Some(sub) = &allow.user {
             return match directory.user_with_sub(sub).await? {
                 Some(user) => Ok(user.into()),
-                None if directory.user_exists(sub).await? => Err(stopped(sub)),
+                None if directory.user_exists(sub).await? => Err(user_disabled(sub)),
                 None => {
                     Err(contract_error(&self.0, format!("`allow.user` is {sub:?}, which is no user's `sub`")))
                 }
@@ -155,7 +171,7 @@ impl PluginGrant {
                 .admit_from_plugin(name, identity)
                 .await?
                 .map(GrantOwner::from)
-                .ok_or_else(|| stopped(&sub));
+                .ok_or_else(|| user_disabled(&sub));
         }
         Ok(match (&allow.subject, parent) {
             (Some(subject), _) => GrantOwner::Other(format!("{name}:{subject}")),

@@ -1,3 +1,5 @@
+//! The redelegation grant (draft-richer-oauth-chain).
+
 use async_trait::async_trait;
 
 use super::{GrantDraft, GrantHandler, GrantOutcome, GrantRequest, RefreshPolicy};
@@ -10,7 +12,7 @@ use crate::{
     },
 };
 
-/// A service trades a user's token for one of its own (draft-richer-oauth-chain).
+/// Lets a service exchange a user's access token for a token of its own, with the same scopes or fewer.
 pub struct RedelegateGrant;
 
 #[async_trait]
@@ -22,6 +24,7 @@ impl GrantHandler for RedelegateGrant {
             .await?
             .map_err(Refusal::invalid_grant)?;
         let user = parent.user.clone().ok_or_else(|| Refusal::invalid_grant("the token has no user"))?;
+
         let mut available = scopes::split(&parent.claims.scope);
         available
             .retain(|name| scopes::is_allowed(&engine.registry, client, name) && !is_reserved_scope(name));
@@ -32,6 +35,7 @@ impl GrantHandler for RedelegateGrant {
                 "the token has no scope that this client can have",
             ));
         }
+
         let resources = audience::requested(engine, client, &scopes, parameters)?;
         let mut grant = GrantDraft::new(
             user,

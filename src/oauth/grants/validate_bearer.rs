@@ -1,3 +1,5 @@
+//! The `validate_bearer` grant type, a form of introspection at the token endpoint.
+
 use async_trait::async_trait;
 use serde_json::{Value, json};
 
@@ -21,9 +23,9 @@ impl GrantHandler for ValidateBearerGrant {
             .validate(parameters.require("token")?, TokenUse::Access)
             .await?
             .map_err(Refusal::invalid_grant)?;
-        if let IntrospectionPermission::Audiences(own) = &client.allow_introspection
+        if let IntrospectionPermission::Audiences(allowed) = &client.allow_introspection
             && token.client.binding != client.binding
-            && !token.claims.aud.iter().any(|audience| own.contains(audience))
+            && !token.claims.aud.iter().any(|audience| allowed.contains(audience))
         {
             let reason = format!(
                 "the `allow_introspection` of client {:?} does not cover {:?}",
@@ -31,6 +33,7 @@ impl GrantHandler for ValidateBearerGrant {
             );
             return Err(Refusal::invalid_grant(reason).decided_by(&client.origin));
         }
+
         let usage = count_use(engine, &token, now).await?.map_err(Refusal::invalid_grant)?;
         let app = token.client.app.clone().unwrap_or_default();
         let fields = [
@@ -46,17 +49,13 @@ impl GrantHandler for ValidateBearerGrant {
             ("app_platform", json!(app.platform)),
             ("user_attributes", json!(user_attributes(&token))),
         ];
-        Ok(GrantOutcome::Report(
-            fields
-                .into_iter()
-                .filter(|(_, value)| !value.is_null())
-                .map(|(name, value)| (name.to_owned(), value))
-                .collect(),
-        ))
+        let present = fields.into_iter().filter(|(_, value)| !value.is_null());
+        Ok(GrantOutcome::Report(present.map(|(name, value)| (name.to_owned(), value)).collect()))
     }
 }
 
-/// The user's claims, then the request's parameters. The user wrote those, so none takes a claim's name.
+/// Lists the user's claims, and then the parameters kept from the authorization request. The user controls those
+/// parameters, so one that has the name of a claim is left out.
 fn user_attributes(token: &ValidToken) -> Option<Vec<Value>> {
     let (user, grant) = token.user.as_ref().zip(token.grant.as_ref())?;
     let claims = user

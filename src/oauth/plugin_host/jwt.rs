@@ -1,4 +1,4 @@
-//! The host service `verify_jwt`.
+//! The host service `verify_jwt`, which verifies a JWT from another issuer for a plugin.
 
 use super::{HostServiceError, PluginHost, invalid_params};
 use crate::{
@@ -15,12 +15,13 @@ impl PluginHost<'_> {
     pub(super) async fn verify_jwt(
         &self,
         plugin: &Plugin,
-        asked: VerifyJwtParams,
+        params: VerifyJwtParams,
     ) -> Result<VerifyJwtResult, HostServiceError> {
-        let VerifyJwtParams { token, issuer, audience, jwks_uri, jwks, ca_file, bearer_file } = asked;
+        let VerifyJwtParams { token, issuer, audience, jwks_uri, jwks, ca_file, bearer_file } = params;
         if issuer.is_empty() || audience.is_empty() || audience.iter().any(String::is_empty) {
             return Err(invalid_params("`verify_jwt` needs an `issuer` and an `audience`"));
         }
+
         let signed = match (jwks, jwks_uri) {
             (Some(_), Some(_)) => {
                 return Err(invalid_params("`verify_jwt` takes `jwks` or `jwks_uri`, not both"));
@@ -34,19 +35,24 @@ impl PluginHost<'_> {
                     location,
                     options: FetchOptions { ca_file, bearer_file, address_filter: None },
                 };
-                let bounds = self.engine.settings().limits.outbound();
-                let fetched = self.engine.services.fetcher.verify_jwt(&token, source, bounds, self.now).await;
+                let limits = self.engine.settings().limits.outbound();
+                let fetched = self.engine.services.fetcher.verify_jwt(&token, source, limits, self.now).await;
                 fetched.map_err(|cause| Refusal::unavailable(format!("plugin {:?}: {cause}", plugin.name)))?
             }
         };
-        let good = signed.and_then(|claims| {
-            find_invalid_claim(&claims, &issuer, &audience, self.now)
-                .or_else(|| (!is_absent_or_past(&claims, "iat", self.now)).then_some("iat"))
-                .map_or(Ok(claims), |claim| Err(JwtError::InvalidClaim(claim)))
+
+        let verified = signed.and_then(|claims| {
+            if let Some(claim) = find_invalid_claim(&claims, &issuer, &audience, self.now) {
+                return Err(JwtError::InvalidClaim(claim));
+            }
+            if !is_absent_or_past(&claims, "iat", self.now) {
+                return Err(JwtError::InvalidClaim("iat"));
+            }
+            Ok(claims)
         });
-        Ok(match good {
+        Ok(match verified {
             Ok(claims) => VerifyJwtResult { valid: true, claims: Some(claims), reason: None },
-            Err(flaw) => VerifyJwtResult { valid: false, claims: None, reason: Some(flaw.to_string()) },
+            Err(error) => VerifyJwtResult { valid: false, claims: None, reason: Some(error.to_string()) },
         })
     }
 }

@@ -1,4 +1,5 @@
-//! The host services `kv_*`. Keys are digested and values sealed, since either may be a one-time code.
+//! The host services `kv_*`, a store of short-lived values for each plugin. Keys are stored as digests and values are
+//! sealed, because either may be a one-time code.
 
 use std::num::NonZero;
 
@@ -15,54 +16,65 @@ use crate::{
 };
 
 impl PluginHost<'_> {
-    pub(super) async fn get(&self, plugin: &Plugin, key: &str) -> Result<KvValueResult, HostServiceError> {
-        let sealed = self.engine.services.store.get_transient(self.digest(plugin, key), self.now).await?;
+    pub(super) async fn kv_get(&self, plugin: &Plugin, key: &str) -> Result<KvValueResult, HostServiceError> {
+        let sealed =
+            self.engine.services.store.get_transient(self.storage_key(plugin, key), self.now).await?;
         Ok(KvValueResult { value: open(&self.engine.services.vault, sealed.as_deref())? })
     }
 
-    pub(super) async fn take(&self, plugin: &Plugin, key: &str) -> Result<KvValueResult, HostServiceError> {
-        let sealed = self.engine.services.store.take_transient(self.digest(plugin, key), self.now).await?;
-        Ok(KvValueResult { value: open(&self.engine.services.vault, sealed.as_deref())? })
-    }
-
-    pub(super) async fn put(
+    pub(super) async fn kv_take(
         &self,
         plugin: &Plugin,
-        asked: KvPutParams,
+        key: &str,
+    ) -> Result<KvValueResult, HostServiceError> {
+        let sealed =
+            self.engine.services.store.take_transient(self.storage_key(plugin, key), self.now).await?;
+        Ok(KvValueResult { value: open(&self.engine.services.vault, sealed.as_deref())? })
+    }
+
+    pub(super) async fn kv_put(
+        &self,
+        plugin: &Plugin,
+        params: KvPutParams,
     ) -> Result<KvPutResult, HostServiceError> {
-        let (services, text) = (&self.engine.services, asked.value.to_string());
-        if asked.value.is_null() || text.len() > self.engine.settings().limits.plugin_reply.0 {
+        let services = &self.engine.services;
+        let text = params.value.to_string();
+        if params.value.is_null() || text.len() > self.engine.settings().limits.plugin_reply.0 {
             return Err(invalid_params(
-                "a `value` is not null, and no larger than server.limits.plugin_reply",
+                "a `value` must not be null, or larger than server.limits.plugin_reply",
             ));
         }
+
         let sealed = services.vault.seal(Purpose::PluginValue, text.as_bytes())?;
-        let (key, expires) = (self.digest(plugin, &asked.key), self.expiry(asked.ttl));
-        let stored = match asked.if_absent {
+        let key = self.storage_key(plugin, &params.key);
+        let expires = self.expiry(params.ttl);
+        let stored = match params.if_absent {
             Some(true) => services.store.put_if_absent(key, sealed, expires, self.now).await?,
             _ => services.store.put_transient(key, sealed, expires).await.map(|()| true)?,
         };
         Ok(KvPutResult { stored })
     }
 
-    pub(super) async fn increment(
+    pub(super) async fn kv_increment(
         &self,
         plugin: &Plugin,
-        asked: KvIncrementParams,
+        params: KvIncrementParams,
     ) -> Result<KvValueResult, HostServiceError> {
-        let (services, vault) = (&self.engine.services, self.engine.services.vault.clone());
-        let raise = move |sealed: Option<&str>| {
+        let services = &self.engine.services;
+        let vault = services.vault.clone();
+        let increment = move |sealed: Option<&str>| {
             let old = open(&vault, sealed).ok()?;
             let new = if old.is_null() { 1 } else { old.as_i64()?.checked_add(1)? };
             Some((vault.seal(Purpose::PluginValue, new.to_string().as_bytes()).ok()?, new))
         };
-        let (key, expires) = (self.digest(plugin, &asked.key), self.expiry(asked.ttl));
-        let count = services.store.update_transient(key, expires, self.now, raise).await?;
+        let key = self.storage_key(plugin, &params.key);
+        let expires = self.expiry(params.ttl);
+        let count = services.store.update_transient(key, expires, self.now, increment).await?;
         let count = count.ok_or_else(|| invalid_params("this key's value is not a whole number"))?;
         Ok(KvValueResult { value: count.into() })
     }
 
-    fn digest(&self, plugin: &Plugin, key: &str) -> Digest {
+    fn storage_key(&self, plugin: &Plugin, key: &str) -> Digest {
         self.engine
             .services
             .vault

@@ -1,4 +1,5 @@
-//! The server, as a plugin sees it during one request.
+//! Calls plugins during a request, and provides the host services that they call back: token inspection and user
+//! lookup here, and `jwt`, `key_value` and `passwords`.
 
 mod jwt;
 mod key_value;
@@ -32,19 +33,24 @@ use crate::{
     },
 };
 
+/// The server's side of the plugin calls for one request.
 pub struct PluginHost<'a> {
     engine: &'a Engine,
     caller: &'a Caller,
     now: Timestamp,
     /// The key that the request proved possession of, if any.
     confirmation: Option<Confirmation<'a>>,
-    /// A service that failed or was throttled. The client is told of that, and not what the plugin made of it.
+    /// The first refusal by a host service, such as an outage or a throttled password. The client gets this refusal
+    /// instead of the error that the plugin makes of it.
     service_refusal: OnceLock<Refusal>,
     passwords: Mutex<passwords::PasswordChecks<'a>>,
 }
 
+/// Why a host service failed.
 enum HostServiceError {
+    /// The plugin's call was invalid.
     Plugin(RpcError),
+    /// The server could not or would not serve it.
     Server(Refusal),
 }
 
@@ -60,14 +66,18 @@ fn invalid_params(message: &str) -> HostServiceError {
 
 impl From<&User> for PluginUser {
     fn from(user: &User) -> Self {
-        let (roles, claims) = (user.roles.clone(), user.claims.clone());
-        Self { sub: user.sub().to_owned(), username: user.username.clone(), roles, claims }
+        Self {
+            sub: user.sub().to_owned(),
+            username: user.username.clone(),
+            roles: user.roles.clone(),
+            claims: user.claims.clone(),
+        }
     }
 }
 
-/// The plugin broke the contract.
-pub(super) fn contract_error(plugin: &Plugin, fault: impl std::fmt::Display) -> Refusal {
-    Refusal::server_error(format!("plugin {:?}: {fault}", plugin.name))
+/// The refusal for a plugin's reply that breaks the plugin protocol.
+pub(super) fn contract_error(plugin: &Plugin, cause: impl std::fmt::Display) -> Refusal {
+    Refusal::server_error(format!("plugin {:?}: {cause}", plugin.name))
 }
 
 impl<'a> PluginHost<'a> {
@@ -82,34 +92,38 @@ impl<'a> PluginHost<'a> {
         }
     }
 
+    /// Lets the plugin inspect the sender-constrained tokens that are bound to this key.
     pub(super) fn with_confirmation(self, confirmation: Option<Confirmation<'a>>) -> Self {
         Self { confirmation, ..self }
     }
 
-    pub(super) async fn call<T: DeserializeOwned, Good>(
+    /// Calls a method of the plugin, and validates its reply with `check`.
+    pub(super) async fn call<T: DeserializeOwned, Checked>(
         &self,
         plugin: &Plugin,
         method: PluginMethod,
         params: &(impl Serialize + Sync),
-        check: fn(T) -> Result<Good, String>,
-    ) -> Result<Good, Refusal> {
+        check: fn(T) -> Result<Checked, String>,
+    ) -> Result<Checked, Refusal> {
         let outcome = plugin.call_checked(self, method, params, check).await;
         self.wait_for_deferred_delay().await;
         outcome.map_err(|error| match (&error, self.service_refusal.get()) {
-            (PluginCallError::ErrorReply(_), Some(setback)) => setback.clone(),
+            (PluginCallError::ErrorReply(_), Some(refusal)) => refusal.clone(),
             _ => Refusal::from_plugin_error(&plugin.name, &error),
         })
     }
 
+    /// The refusal for a plugin's `deny` verdict. If a password check was throttled, that is reported instead.
     pub(super) fn refusal_for_denial(&self, plugin: &Plugin, deny: Deny) -> Refusal {
         if let Some(throttled) =
-            self.service_refusal.get().filter(|setback| matches!(setback.code, ErrorCode::Throttled(_)))
+            self.service_refusal.get().filter(|refusal| matches!(refusal.code, ErrorCode::Throttled(_)))
         {
             return throttled.clone();
         }
+
         let description = deny.description.clone().unwrap_or_default();
-        let words = if description.is_empty() { &deny.error } else { &description };
-        let reason = format!("plugin {:?} denied it: {}", plugin.name, plugin.mask_secrets(words));
+        let message = if description.is_empty() { &deny.error } else { &description };
+        let reason = format!("plugin {:?} denied it: {}", plugin.name, plugin.mask_secrets(message));
         let code =
             if deny.is_outage() { ErrorCode::TemporarilyUnavailable } else { ErrorCode::Other(deny.error) };
         Refusal::new(code, description)
@@ -119,38 +133,39 @@ impl<'a> PluginHost<'a> {
     }
 
     async fn run_service(&self, plugin: &Plugin, service: ServiceRequest) -> Result<Value, HostServiceError> {
-        let found = |user: Option<User>| json!(UserResult { user: user.as_ref().map(PluginUser::from) });
+        let user_result =
+            |user: Option<User>| json!(UserResult { user: user.as_ref().map(PluginUser::from) });
         Ok(match service {
-            ServiceRequest::InspectToken(asked) => self.inspect_token(&asked.token).await?,
-            ServiceRequest::VerifyJwt(asked) => json!(self.verify_jwt(plugin, asked).await?),
-            ServiceRequest::CheckPassword(asked) => found(self.check_password(asked).await?),
-            ServiceRequest::FindUser(asked) => found(self.find_user(asked).await?),
-            ServiceRequest::KvGet(asked) => json!(self.get(plugin, &asked.key).await?),
-            ServiceRequest::KvTake(asked) => json!(self.take(plugin, &asked.key).await?),
-            ServiceRequest::KvPut(asked) => json!(self.put(plugin, asked).await?),
-            ServiceRequest::KvIncrement(asked) => json!(self.increment(plugin, asked).await?),
+            ServiceRequest::InspectToken(params) => self.inspect_token(&params.token).await?,
+            ServiceRequest::VerifyJwt(params) => json!(self.verify_jwt(plugin, params).await?),
+            ServiceRequest::CheckPassword(params) => user_result(self.check_password(params).await?),
+            ServiceRequest::FindUser(params) => user_result(self.find_user(params).await?),
+            ServiceRequest::KvGet(params) => json!(self.kv_get(plugin, &params.key).await?),
+            ServiceRequest::KvTake(params) => json!(self.kv_take(plugin, &params.key).await?),
+            ServiceRequest::KvPut(params) => json!(self.kv_put(plugin, params).await?),
+            ServiceRequest::KvIncrement(params) => json!(self.kv_increment(plugin, params).await?),
         })
     }
 
-    /// It spends no use: an exchange would otherwise end the token that the new one must not outlive.
+    /// Inspects a token without counting a use. Otherwise an exchange could use up the parent token, which the new
+    /// token must not outlive.
     async fn inspect_token(&self, token: &str) -> Result<Value, HostServiceError> {
-        let verdict = validate(self.engine, token, TokenUse::Introspection, self.now).await?;
-        let Ok(mut token) = verdict.and_then(|token| token.check_confirmation(self.confirmation)) else {
+        let validation = validate(self.engine, token, TokenUse::Introspection, self.now).await?;
+        let Ok(mut token) = validation.and_then(|token| token.check_confirmation(self.confirmation)) else {
             return Ok(json!({"active": false}));
         };
-        // A claim of that name must not pass for the token's user.
+        // A claim named `user` must not pass for the token's user.
         token.claims.extra.remove("user");
-        token
-            .claims
-            .extra
-            .extend(token.user.iter().map(|user| ("user".into(), json!(PluginUser::from(user)))));
+        if let Some(user) = &token.user {
+            token.claims.extra.insert("user".into(), json!(PluginUser::from(user)));
+        }
         let usage = token.usage;
         Ok(json!(ActiveTokenResponse::new(token, usage)))
     }
 
-    async fn find_user(&self, asked: FindUserParams) -> Result<Option<User>, HostServiceError> {
+    async fn find_user(&self, params: FindUserParams) -> Result<Option<User>, HostServiceError> {
         let directory = self.engine.directory(self.now);
-        Ok(match (asked.sub, asked.username, asked.email) {
+        Ok(match (params.sub, params.username, params.email) {
             (Some(sub), None, None) => directory.user_with_sub(&sub).await?,
             (None, Some(username), None) => directory.user_named(&username).await?,
             (None, None, Some(email)) => directory.user_with_email(&email).await?,
@@ -168,7 +183,7 @@ impl HostServices for PluginHost<'_> {
     }
 
     async fn serve(&self, plugin: &Plugin, service: ServiceRequest) -> Result<Value, RpcError> {
-        self.run_service(plugin, service).await.map_err(|fault| match fault {
+        self.run_service(plugin, service).await.map_err(|cause| match cause {
             HostServiceError::Plugin(error) => error,
             HostServiceError::Server(refusal) => {
                 let error = RpcError::new(

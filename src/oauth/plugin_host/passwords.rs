@@ -1,5 +1,5 @@
-//! Throttling the passwords that pass through a plugin: those that it has the host check, and those of the
-//! password grant.
+//! Throttles the passwords that pass through a plugin: those that it checks with the host service `check_password`,
+//! and those that it checks itself when it provides the password grant.
 
 use std::{
     sync::{MutexGuard, PoisonError},
@@ -8,7 +8,7 @@ use std::{
 
 use super::{HostServiceError, PluginHost};
 use crate::{
-    identity::{LoginError, LoginStep, PasswordAttempt, User},
+    identity::{AttemptOutcome, LoginError, LoginStep, PasswordAttempt, User},
     oauth::Refusal,
     plugin::protocol::{
         service::CheckPasswordParams,
@@ -16,16 +16,20 @@ use crate::{
     },
 };
 
-/// The one denial that says that the password was right.
+/// The only denial that means that the password was correct.
 const MFA_REQUIRED: &str = "mfa_required";
 
+/// The throttling state of the passwords in one request.
 #[derive(Default)]
 pub(super) struct PasswordChecks<'a> {
-    /// Within the call it would use up the plugin's deadline, and so let anybody lock an account.
+    /// The throttle's delay, which is applied after the plugin returns. During the call it would use up the plugin's
+    /// deadline, and so let anybody lock an account.
     deferred_delay: Duration,
+    /// Whether the delay was applied before the call, as it is for the password grant.
     has_waited: bool,
     counted_a_failure: bool,
-    /// A second factor may still fail, so their earlier failures stand until the plugin allows.
+    /// The attempts with a correct password. Their earlier failures are reset only if the plugin allows the request,
+    /// because the plugin's own second factor may still fail.
     attempts_to_reset: Vec<PasswordAttempt<'a>>,
 }
 
@@ -40,15 +44,16 @@ impl<'a> PluginHost<'a> {
         PasswordAttempt::new(self.engine.directory(self.now), username, self.caller.ip)
     }
 
+    /// The host service `check_password`. Returns `None` for a wrong password, and for an attempt that is throttled.
     pub(super) async fn check_password(
         &self,
-        asked: CheckPasswordParams,
+        params: CheckPasswordParams,
     ) -> Result<Option<User>, HostServiceError> {
-        let attempt = self.attempt(&asked.username);
+        let attempt = self.attempt(&params.username);
         let checking = async {
             let delay = attempt.check_limits().await?.delay;
             self.password_checks().deferred_delay += delay;
-            self.engine.directory(self.now).check_password(&attempt, &asked.username, &asked.password).await
+            self.engine.directory(self.now).check_password(&attempt, &params.username, &params.password).await
         };
         match checking.await {
             Ok((LoginStep::Complete(login), status)) => {
@@ -66,36 +71,44 @@ impl<'a> PluginHost<'a> {
     }
 
     pub(super) async fn wait_for_deferred_delay(&self) {
-        let delay = Some(self.password_checks())
-            .filter(|ledger| !ledger.has_waited)
-            .map(|ledger| ledger.deferred_delay);
-        if let Some(delay) = delay.filter(|delay| !delay.is_zero()) {
+        let delay = {
+            let checks = self.password_checks();
+            if checks.has_waited { Duration::ZERO } else { checks.deferred_delay }
+        };
+        if !delay.is_zero() {
             tokio::time::sleep(delay).await;
         }
     }
 
-    /// Asks for a verdict. `username` is that of the password grant.
+    /// Runs a plugin's `grant` call under the password throttle. `username` is set for the password grant, in which a
+    /// denial counts as a wrong password.
     pub(in crate::oauth) async fn throttled(
         &self,
         username: Option<&str>,
-        asking: impl Future<Output = Result<AllowOrDeny, Refusal>>,
+        call: impl Future<Output = Result<AllowOrDeny, Refusal>>,
     ) -> Result<AllowOrDeny, Refusal> {
         let verdict = match username.map(|username| self.attempt(username)) {
-            None => asking.await?,
+            None => call.await?,
             Some(attempt) => {
-                let _place = attempt.acquire_permits().await?;
+                let _permits = attempt.acquire_permits().await?;
                 self.password_checks().has_waited = true;
-                let verdict = asking.await?;
-                let is_wrong =
-                    verdict.as_ref().is_err_and(|deny| deny.error != MFA_REQUIRED && !deny.is_outage());
-                let is_uncounted = is_wrong && !self.password_checks().counted_a_failure;
-                attempt.record_outcome(verdict.is_ok(), is_uncounted).await?;
+                let verdict = call.await?;
+                let outcome = match &verdict {
+                    Ok(_) => AttemptOutcome::Correct,
+                    Err(deny) if deny.error == MFA_REQUIRED || deny.is_outage() => AttemptOutcome::NotCounted,
+                    Err(_) if self.password_checks().counted_a_failure => AttemptOutcome::NotCounted,
+                    Err(_) => AttemptOutcome::Wrong,
+                };
+                attempt.record_outcome(outcome).await?;
                 verdict
             }
         };
-        let to_forgive = std::mem::take(&mut self.password_checks().attempts_to_reset);
-        for attempt in to_forgive.iter().filter(|_| verdict.is_ok()) {
-            attempt.reset_failures().await?;
+
+        let attempts_to_reset = std::mem::take(&mut self.password_checks().attempts_to_reset);
+        if verdict.is_ok() {
+            for attempt in attempts_to_reset {
+                attempt.reset_failures().await?;
+            }
         }
         Ok(verdict)
     }

@@ -1,4 +1,4 @@
-//! Requests that present an access token to Grantry itself (RFC 6750, RFC 9449 section 7).
+//! Validates the access token that a request presents to Grantry itself (RFC 6750, RFC 9449 section 7).
 
 use serde::Serialize;
 
@@ -13,24 +13,23 @@ use crate::{
     oauth::{ClientRequest, Engine, ErrorCode, Refusal, client_auth::basic},
 };
 
-fn invalid(flaw: InvalidReason) -> Refusal {
-    Refusal::new(ErrorCode::InvalidToken, "the access token is not valid").because(flaw)
+fn invalid_token(reason: InvalidReason) -> Refusal {
+    Refusal::new(ErrorCode::InvalidToken, "the access token is not valid").because(reason)
 }
 
+/// The access token in a request, not yet validated.
 pub struct PresentedAccessToken<'r> {
     pub token: &'r str,
-    /// By the scheme `DPoP`.
+    /// Whether the `Authorization` scheme is `DPoP`.
     uses_dpop_scheme: bool,
 }
 
-/// From the header, or from `access_token` among the parameters.
+/// Reads the token from the `Authorization` header or the `access_token` parameter. A request must use only one of
+/// them (RFC 6750 section 2).
 pub fn presented_token<'r>(request: &ClientRequest<'r>) -> Result<PresentedAccessToken<'r>, Refusal> {
-    let in_header = [("Bearer", false), ("DPoP", true)].into_iter().find_map(|(scheme, claims_key)| {
+    let in_header = [("Bearer", false), ("DPoP", true)].into_iter().find_map(|(scheme, uses_dpop_scheme)| {
         let token = basic::strip_scheme(scheme, request.authorization?)?;
-        Some(PresentedAccessToken {
-            token: std::str::from_utf8(token).unwrap_or_default(),
-            uses_dpop_scheme: claims_key,
-        })
+        Some(PresentedAccessToken { token: std::str::from_utf8(token).unwrap_or_default(), uses_dpop_scheme })
     });
     match (in_header, request.parameters.get("access_token")?) {
         (Some(presented), None) => Ok(presented),
@@ -44,44 +43,53 @@ pub fn presented_token<'r>(request: &ClientRequest<'r>) -> Result<PresentedAcces
     }
 }
 
-/// The request's token, with the proof that it takes.
+/// Validates the request's access token and, for a sender-constrained token, its DPoP proof. It counts no use.
 pub(in crate::oauth) async fn validate_request(
     engine: &Engine,
     request: &ClientRequest<'_>,
     now: Timestamp,
 ) -> Result<ValidToken, Refusal> {
-    let PresentedAccessToken { token, uses_dpop_scheme: claims_key } = presented_token(request)?;
-    if !claims_key {
-        let good = access_token(engine, token, now).await?;
-        let client = good.client.clone();
-        return good.check_confirmation(None).map_err(|flaw| invalid(flaw).for_client(&client.client_id));
+    let PresentedAccessToken { token, uses_dpop_scheme } = presented_token(request)?;
+    if !uses_dpop_scheme {
+        // RFC 9449 section 7.2: a sender-constrained token is refused as a bearer token.
+        let valid = validate_access_token(engine, token, now).await?;
+        let client = valid.client.clone();
+        return valid
+            .check_confirmation(None)
+            .map_err(|reason| invalid_token(reason).for_client(&client.client_id));
     }
+
     let proof = DpopProof::from_request(engine, request, Some(token), now).map_err(as_challenge)?;
     let proof = proof.ok_or_else(|| as_challenge(dpop::invalid_proof("is missing")))?;
-    let good = access_token(engine, token, now).await?;
-    if Confirmation::of(&good.claims) != Some(proof.confirmation()) {
+    let valid = validate_access_token(engine, token, now).await?;
+    if Confirmation::of(&valid.claims) != Some(proof.confirmation()) {
         return Err(Refusal::new(
             ErrorCode::InvalidToken,
             "the access token is not bound to the proof's key",
         )
-        .for_client(&good.client.client_id));
+        .for_client(&valid.client.client_id));
     }
-    proof.consume(engine, now).await.map(|()| good).map_err(as_challenge)
+    proof.consume(engine, now).await.map(|()| valid).map_err(as_challenge)
 }
 
-async fn access_token(engine: &Engine, token: &str, now: Timestamp) -> Result<ValidToken, Refusal> {
-    let flaw = match validate(engine, token, TokenUse::Access, now).await? {
-        Ok(good) => return Ok(good),
-        Err(InvalidReason::Unknown) => return Err(invalid(InvalidReason::Unknown)),
-        Err(flaw) => flaw,
+/// Validates an access token. If it is invalid, the refusal names its client for the log.
+async fn validate_access_token(engine: &Engine, token: &str, now: Timestamp) -> Result<ValidToken, Refusal> {
+    let reason = match validate(engine, token, TokenUse::Access, now).await? {
+        Ok(valid) => return Ok(valid),
+        Err(InvalidReason::Unknown) => return Err(invalid_token(InvalidReason::Unknown)),
+        Err(reason) => reason,
     };
-    let owner = find_record(engine, token)
-        .await?
-        .ok()
-        .and_then(|known| engine.registry.client_by_id(known.client.id));
-    Err(owner.iter().fold(invalid(flaw), |refusal, client| refusal.for_client(&client.client_id)))
+
+    let mut refusal = invalid_token(reason);
+    if let Ok(record) = find_record(engine, token).await?
+        && let Some(client) = engine.registry.client_by_id(record.client.id)
+    {
+        refusal = refusal.for_client(&client.client_id);
+    }
+    Err(refusal)
 }
 
+/// Makes a DPoP error a `WWW-Authenticate` challenge, as a resource server reports it (RFC 9449 section 7.1).
 fn as_challenge(refusal: Refusal) -> Refusal {
     match refusal.code.clone() {
         ErrorCode::Other(error) => refusal.with_code(ErrorCode::InvalidProof(error)),
@@ -89,7 +97,7 @@ fn as_challenge(refusal: Refusal) -> Refusal {
     }
 }
 
-/// The last step of a validation that succeeds.
+/// Counts one use of the token. Call it last, when every other check has passed.
 pub(in crate::oauth) async fn count_request_use(
     engine: &Engine,
     token: &ValidToken,
@@ -98,10 +106,11 @@ pub(in crate::oauth) async fn count_request_use(
     count_use(engine, token, now)
         .await?
         .map(drop)
-        .map_err(|flaw| invalid(flaw).for_client(&token.client.client_id))
+        .map_err(|reason| invalid_token(reason).for_client(&token.client.client_id))
 }
 
-/// A token for Grantry's own APIs: it has a `grantry.*` scope, and the issuer as its sole audience.
+/// Validates a token for Grantry's own APIs, and counts a use. The token must have a `grantry.*` scope, and the
+/// issuer as its only audience.
 pub async fn validate_for_own_apis(
     engine: &Engine,
     request: &ClientRequest<'_>,
@@ -113,13 +122,14 @@ pub async fn validate_for_own_apis(
     {
         return Err(Refusal::new(
             ErrorCode::InsufficientScope,
-            "this takes a token with the scope grantry.admin or grantry.account",
+            "this needs a token with the scope grantry.admin or grantry.account",
         )
         .for_client(&token.client.client_id));
     }
     count_request_use(engine, &token, now).await.map(|()| token)
 }
 
+/// The response of the tokeninfo endpoint.
 #[derive(Serialize, schemars::JsonSchema)]
 pub struct TokenInfo {
     client_id: String,
@@ -130,7 +140,7 @@ pub struct TokenInfo {
     username: Option<String>,
 }
 
-/// Tells whoever holds a token what it is.
+/// Describes the request's own access token, and counts a use.
 pub async fn tokeninfo(engine: &Engine, request: &ClientRequest<'_>) -> Result<TokenInfo, Refusal> {
     let now = engine.services.clock.now();
     let token = validate_request(engine, request, now).await?;

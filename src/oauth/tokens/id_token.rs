@@ -16,11 +16,13 @@ use crate::{
     registry::RegisteredClient,
 };
 
+/// The inputs for one ID token.
 pub struct IdToken<'a> {
     pub client: &'a RegisteredClient,
     pub user: &'a User,
     pub grant: &'a GrantDraft,
     pub scopes: &'a [String],
+    /// The access token that is issued with it, for `at_hash`.
     pub access_token: Option<&'a str>,
 }
 
@@ -29,20 +31,24 @@ impl IdToken<'_> {
         now + self.client.tokens.id_lifetime.unwrap_or(engine.settings().tokens.id_lifetime)
     }
 
-    /// It has no `client_id`, and so is never read as an access token.
+    /// Signs the token, and encrypts it if the client registered for that. It has no `client_id` claim, so it cannot
+    /// be mistaken for an access token.
     pub async fn mint(&self, engine: &Engine, now: Timestamp) -> Result<String, Refusal> {
         let Self { client, user, grant, .. } = *self;
-        let (key, asked) = (engine.keys.signer(client.id_token_algorithm(), now)?, &grant.terms.asked_claims);
+        let key = engine.keys.signer(client.id_token_algorithm(), now)?;
+
+        let requested = &grant.terms.asked_claims;
         let mut claims = released_claims(engine, user, self.scopes.iter().map(String::as_str));
         claims.extend(individually_requested_claims(
             engine,
             client,
             user,
             &grant.terms,
-            &asked.id_token,
+            &requested.id_token,
             now,
         ));
-        let own = [
+
+        let protocol_claims = [
             ("iss", json!(engine.issuer())),
             ("sub", json!(grant.token_sub())),
             ("aud", json!(client.client_id)),
@@ -55,25 +61,26 @@ impl IdToken<'_> {
             ("at_hash", json!(self.access_token.map(|token| key.left_half_hash(token)))),
             ("c_hash", json!(grant.code.as_ref().map(|code| key.left_half_hash(&code.value)))),
         ];
-        claims.extend(
-            own.into_iter()
-                .filter(|(_, value)| !value.is_null())
-                .map(|(name, value)| (name.to_owned(), value)),
-        );
+        for (name, value) in protocol_claims {
+            if !value.is_null() {
+                claims.insert(name.to_owned(), value);
+            }
+        }
+
         let signed = key.sign(JwtType::Plain, &claims)?;
         check_id_token(&engine.settings().limits, &signed, &claims)?;
         encrypt_if_registered(engine, client, signed, client.id_token_encryption(), now).await
     }
 }
 
-/// An ID token that comes back as `id_token_hint`. It may have expired.
+/// An ID token of this server that a client sent as `id_token_hint`. It may have expired.
 #[derive(Deserialize)]
 pub struct IdTokenHint {
-    /// As its client knows the user.
+    /// The user's `sub`, as the client sees it.
     pub sub: String,
     /// The client's id.
     pub aud: String,
-    /// These two tell it from the other JWTs of this server.
+    /// Of this server's JWTs, only an ID token has `auth_time` and no `client_id`.
     pub auth_time: Option<Timestamp>,
     client_id: Option<String>,
 }

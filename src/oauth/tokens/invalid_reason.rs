@@ -9,7 +9,8 @@ use crate::{
 /// the token is invalid.
 pub type ValidationResult<T> = Result<Result<T, InvalidReason>, StoreError>;
 
-/// Why a token is not good. It is for the log: a caller learns only that it is not.
+/// Why a token is invalid. The reason goes to the log and the inspector; a caller learns only that the token is
+/// invalid.
 #[derive(Debug, thiserror::Error)]
 pub enum InvalidReason {
     #[error("the token is unknown")]
@@ -26,7 +27,7 @@ pub enum InvalidReason {
     Disabled,
     #[error("the token has reached its usage limit")]
     UsedUp,
-    #[error("the token that this one came of has ended")]
+    #[error("the token that this one was derived from is no longer valid")]
     AncestorInvalid,
     #[error("the token is bound to a key, and the request has no DPoP proof by that key")]
     SenderConstrained,

@@ -1,4 +1,5 @@
-//! From a decision to tokens: limit, mint, store. Every token is issued here.
+//! Turns a grant handler's decision into tokens: limits it, mints the tokens and stores them. Every token is issued
+//! here.
 
 use std::sync::Arc;
 
@@ -29,7 +30,7 @@ use crate::{
     telemetry::METRICS,
 };
 
-/// RFC 6749 section 5.1.
+/// A successful token response (RFC 6749 section 5.1).
 #[derive(Serialize, schemars::JsonSchema)]
 pub struct TokenResponse {
     pub access_token: String,
@@ -47,9 +48,11 @@ pub struct TokenResponse {
     pub client: Arc<RegisteredClient>,
 }
 
+/// The fields of a response that a grant handler cannot set.
 const STANDARD_FIELDS: [&str; 7] =
     ["access_token", "token_type", "expires_in", "scope", "refresh_token", "id_token", "error"];
 
+/// Issues the tokens for one request.
 #[derive(Clone, Copy)]
 pub struct TokenIssuer<'a> {
     pub engine: &'a Engine,
@@ -62,7 +65,14 @@ pub struct TokenIssuer<'a> {
     pub now: Timestamp,
 }
 
-/// A client that registered itself has been used, and so no longer lapses.
+/// The refresh token of a response.
+struct RefreshToken {
+    value: String,
+    /// The expiry of a token that must be stored. `None` for one that is stored already.
+    new_expiry: Option<Timestamp>,
+}
+
+/// Records the first use of a self-registered client, which stops it from expiring as unused.
 pub async fn mark_client_used(engine: &Engine, client: &RegisteredClient) -> Result<(), StoreError> {
     if client.record.unused_until.is_some() {
         engine.services.store.mark_client_used(client.binding.id).await
@@ -72,45 +82,61 @@ pub async fn mark_client_used(engine: &Engine, client: &RegisteredClient) -> Res
 }
 
 impl TokenIssuer<'_> {
+    /// Issues an access token, and the ID token and refresh token that the decision calls for. Returns once they are
+    /// stored durably.
     pub async fn issue(self, mut decision: IssueDecision) -> Result<TokenResponse, Refusal> {
         let Self { engine, client, caller, dialect, .. } = self;
         let (sub, grant) = match std::mem::take(&mut decision.subject) {
             TokenSubject::Client => (client.client_id.clone(), None),
             TokenSubject::Workload(sub) => (sub, None),
             TokenSubject::Grant(mut grant) => {
-                if let Some(user) = grant.owner.user().filter(|_| grant.existing.is_none()) {
+                if grant.existing.is_none()
+                    && let Some(user) = grant.owner.user()
+                {
                     grant.terms.pairwise_sub =
                         SubjectMapper::for_client(engine, client).await?.pairwise_sub(user);
                 }
                 (grant.token_sub().to_owned(), Some(grant))
             }
         };
+
+        // Limit.
         let mut claims = self.limited_claims(&mut decision, grant.as_deref(), sub)?;
         let use_limit = decision.scopes.iter().filter_map(|name| engine.registry.usage_limit(name)).min();
-        let (name, format) = self.format(use_limit)?;
+
+        // Mint.
+        let (format_name, format) = self.format(use_limit)?;
         let has_row = grant.is_some() || !format.is_self_contained();
         claims.jti = if has_row { random::id() } else { record::rowless_jti(client.binding.epoch) };
         self.run_claims_hooks(grant.as_deref(), &decision.scopes, &mut claims).await?;
-        let access_token =
-            format.mint(&MintRequest { engine, format: name, client, claims: &claims, caller }).await?;
+        let access_token = format
+            .mint(&MintRequest { engine, format: format_name, client, claims: &claims, caller })
+            .await?;
         check_access_token(&engine.settings().limits, &access_token, &claims)?;
-        let row = || {
-            Ok::<_, Refusal>(NewToken { use_limit, ..self.row(TokenKind::Access, &access_token, &claims)? })
+        let id_token = match &grant {
+            Some(grant) => self.id_token(grant, &decision.scopes, Some(&access_token)).await?,
+            None => None,
         };
-        let (mut refresh_token, mut id_token) = (None, None);
-        if let Some(grant) = &grant {
-            let signed = self.id_token(grant, &decision.scopes, Some(&access_token)).await?;
-            let id_row =
-                signed.as_ref().map(|(token, claims)| self.row(TokenKind::Id, token, claims)).transpose()?;
-            refresh_token =
-                self.store_with_grant(grant, [row()?].into_iter().chain(id_row).collect()).await?;
-            id_token = signed.map(|(token, _)| token);
-        } else if has_row {
-            engine.services.store.insert_token(&row()?).await?;
+
+        // Store.
+        let mut refresh_token = None;
+        if has_row {
+            let access_row = NewToken { use_limit, ..self.row(TokenKind::Access, &access_token, &claims)? };
+            if let Some(grant) = &grant {
+                let id_row = id_token
+                    .as_ref()
+                    .map(|(token, claims)| self.row(TokenKind::Id, token, claims))
+                    .transpose()?;
+                let rows = [access_row].into_iter().chain(id_row).collect();
+                refresh_token = self.store_with_grant(grant, rows).await?;
+            } else {
+                engine.services.store.insert_token(&access_row).await?;
+            }
         }
         mark_client_used(engine, client).await?;
         engine.services.store.count_token();
         METRICS.grants.with_label_values(&[self.grant_type]).inc();
+
         let code = grant.as_ref().and_then(|grant| grant.terms.code.as_ref());
         decision.response.retain(|field, _| !STANDARD_FIELDS.contains(&field.as_str()));
         decision.response.append(
@@ -122,36 +148,38 @@ impl TokenIssuer<'_> {
             expires_in: claims.exp.0 - claims.iat.0,
             scope: claims.scope,
             refresh_token,
-            id_token,
+            id_token: id_token.map(|(token, _)| token),
             extra: decision.response,
             client: client.clone(),
         })
     }
 
-    /// Stores the grant with its code alone.
+    /// Stores a new grant with only its code.
     pub async fn issue_code(self, grant: &GrantDraft) -> Result<(), Refusal> {
         self.store_with_grant(grant, Vec::new()).await.map(drop)
     }
 
-    /// For a response without an access token.
+    /// Issues an ID token without an access token, and stores the grant with its code if it has one.
     pub async fn issue_id_token(self, grant: &GrantDraft) -> Result<String, Refusal> {
         let signed = self.id_token(grant, &grant.terms.scopes, None).await?;
         let (token, claims) = signed
-            .ok_or_else(|| Refusal::new(ErrorCode::InvalidScope, "an ID token takes the scope openid"))?;
+            .ok_or_else(|| Refusal::new(ErrorCode::InvalidScope, "an ID token needs the scope openid"))?;
         self.store_with_grant(grant, vec![self.row(TokenKind::Id, &token, &claims)?]).await?;
         mark_client_used(self.engine, self.client).await?;
         Ok(token)
     }
 
-    /// Uses can be counted only of a token that nobody can check without asking.
+    /// Chooses the token's format. A token with a usage limit is always opaque, because an API can verify a JWT
+    /// without the server counting the use.
     fn format(&self, use_limit: Option<i64>) -> Result<(&str, &dyn TokenFormat), Refusal> {
-        let own = self.client.tokens.format.as_ref().unwrap_or(&self.engine.settings().tokens.format);
-        let name = if use_limit.is_some() { token_format::OPAQUE } else { own };
+        let configured = self.client.tokens.format.as_ref().unwrap_or(&self.engine.settings().tokens.format);
+        let name = if use_limit.is_some() { token_format::OPAQUE } else { configured };
         let missing = || Refusal::unavailable(format!("the plugin for the format {name:?} is not loaded"));
         Ok((name, self.engine.formats.get(name).and_then(Option::as_deref).ok_or_else(missing)?))
     }
 
-    /// No grant gets past what the client and the user may have, or sets a protocol claim.
+    /// Builds the access token's claims, except `jti`. No decision can exceed what the client and the user may have,
+    /// or set a protocol claim.
     fn limited_claims(
         self,
         decision: &mut IssueDecision,
@@ -165,7 +193,8 @@ impl TokenIssuer<'_> {
                 .because(reason)
                 .decided_by(&client.origin));
         }
-        let wanted_scopes = !decision.scopes.is_empty();
+
+        let had_scopes = !decision.scopes.is_empty();
         decision.scopes = user_access::permitted_scopes(
             engine,
             client,
@@ -173,24 +202,31 @@ impl TokenIssuer<'_> {
             decision.scopes.iter().map(String::as_str),
             now,
         );
-        // A reply without `scope` would say that all was granted (RFC 6749 section 5.1).
-        if wanted_scopes && decision.scopes.is_empty() {
+        // A response without `scope` would mean that everything was granted (RFC 6749 section 5.1).
+        if had_scopes && decision.scopes.is_empty() {
             let who = if user.is_some() { "this user and client" } else { "this client" };
             return Err(Refusal::new(
                 ErrorCode::InvalidScope,
                 format!("{who} can have none of these scopes"),
             ));
         }
-        let longest =
+
+        let max_lifetime =
             client.tokens.access_lifetime.unwrap_or(engine.settings().tokens.access_lifetime).seconds();
-        let exp = Timestamp(now.0 + decision.lifetime.map_or(longest, |wanted| wanted.min(longest)));
+        let exp = Timestamp(
+            now.0 + decision.lifetime.map_or(max_lifetime, |requested| requested.min(max_lifetime)),
+        );
+
         let mut extra = client.claims.clone();
         extra.append(&mut decision.claims);
         extra.retain(|name, _| !is_protocol_claim(name));
         if sub == client.client_id && !client.authorities.is_empty() {
             extra.insert("authorities".into(), client.authorities.0.clone().into());
         }
-        extra.extend(grant.and_then(|grant| Some(("acr".into(), grant.terms.acr.clone()?.into()))));
+        if let Some(acr) = grant.and_then(|grant| grant.terms.acr.as_deref()) {
+            extra.insert("acr".into(), acr.into());
+        }
+
         let claims = AccessClaims {
             iss: engine.issuer().as_str().to_owned(),
             sub,
@@ -205,7 +241,8 @@ impl TokenIssuer<'_> {
         Ok(Confirmation::bind(claims, self.confirmation))
     }
 
-    /// With the claims of its row. A redelegation or an exchange is no login, so it gives none.
+    /// Mints the ID token, if the grant is a user's login with the scope `openid`, and returns it with the claims for
+    /// its row. A redelegation or an exchange is not a login.
     async fn id_token(
         self,
         grant: &GrantDraft,
@@ -213,82 +250,96 @@ impl TokenIssuer<'_> {
         access_token: Option<&str>,
     ) -> Result<Option<(String, AccessClaims)>, Refusal> {
         let is_login = grant.terms.depth == 0 && scopes.iter().any(|name| name == OPENID);
-        let Some(user) = grant.owner.user().filter(|_| is_login) else { return Ok(None) };
-        let token = IdToken { client: self.client, user, grant, scopes, access_token };
-        Ok(Some((
-            token.mint(self.engine, self.now).await?,
-            self.row_claims(grant, &[], token.expiry(self.engine, self.now)),
-        )))
+        if !is_login {
+            return Ok(None);
+        }
+        let Some(user) = grant.owner.user() else { return Ok(None) };
+
+        let id_token = IdToken { client: self.client, user, grant, scopes, access_token };
+        let minted = id_token.mint(self.engine, self.now).await?;
+        Ok(Some((minted, self.row_claims(grant, &[], id_token.expiry(self.engine, self.now)))))
     }
 
-    /// Returns the refresh token, if there is one to hand out.
+    /// Stores the grant with `rows`, its refresh token and its code, and consumes the token that the request presented,
+    /// all in one transaction. Returns the refresh token for the response, if there is one.
     async fn store_with_grant(
         self,
         grant: &GrantDraft,
         rows: Vec<NewToken<'_>>,
     ) -> Result<Option<String>, Refusal> {
         let Self { engine, client, now, .. } = self;
-        let lifetime = client.tokens.refresh_lifetime.unwrap_or(engine.settings().tokens.refresh_lifetime);
-        let (value, new_until) = match &grant.refresh {
-            _ if !client.grant_types.contains(grant_type::REFRESH_TOKEN) => (None, None),
-            RefreshPolicy::Never => (None, None),
-            RefreshPolicy::First => (Some(random::secret()), Some(grant.terms.cap_expiry(now + lifetime))),
-            RefreshPolicy::Same(token) => (Some(token.clone()), None),
-            // Derived, not drawn: a retry gets the same one, so the family never forks.
-            RefreshPolicy::SuccessorOf(token, until) => (
-                Some(
-                    URL_SAFE_NO_PAD
-                        .encode(engine.services.vault.digest(Purpose::Successor, token.as_bytes()).0),
-                ),
-                Some(*until),
-            ),
+        let claims_until = |expiry, confirmation| {
+            Confirmation::bind(self.row_claims(grant, &grant.terms.scopes, expiry), confirmation)
         };
-        // A client that authenticates needs no key to prove a refresh token its own (RFC 9449 section 5).
-        let key = self
-            .confirmation
-            .filter(|_| client.is_public() || client.legacy.contains(&LegacyOption::UnauthenticatedRefresh));
-        let claims = |until, key| Confirmation::bind(self.row_claims(grant, &grant.terms.scopes, until), key);
-        let refresh = value
-            .as_ref()
-            .zip(new_until)
-            .map(|(value, until)| (TokenKind::Refresh, value, claims(until, key)));
-        let code = grant.code.as_ref().map(|code| {
-            (
-                TokenKind::Code,
-                &code.value,
-                claims(code.expires, code.dpop_jkt.as_deref().map(Confirmation::DpopKey)),
-            )
-        });
-        let more = refresh.iter().chain(&code).map(|(kind, value, claims)| self.row(*kind, value, claims));
-        let rows: Vec<_> = rows.into_iter().map(Ok).chain(more).collect::<Result<_, _>>()?;
-        let family = grant
-            .existing
-            .map_or_else(|| self.new_family(grant), |(id, spend)| TargetGrant::Existing(id, spend));
-        match engine.services.store.issue(family, &rows, now).await? {
-            IssueOutcome::Done => Ok(value),
-            IssueOutcome::Replay => {
-                let whose = format!(
-                    "{}{:?}",
-                    if grant.owner.user().is_some() { "user " } else { "" },
-                    grant.owner.sub()
-                );
-                let reason = format!(
-                    "client {:?} used a code or refresh token again, so that grant of {whose} is ended",
-                    client.client_id
-                );
-                let by = self.caller.as_actor(&client.client_id, "protocol");
-                engine
-                    .services
-                    .store
-                    .record_audit_event(by.event("grant.replay", &client.client_id, now).detail(&reason))
-                    .await?;
-                Err(Refusal::invalid_grant(reason))
+
+        // RFC 9449 section 5: a refresh token is sender-constrained only if its client need not authenticate.
+        let may_skip_authentication =
+            client.is_public() || client.legacy.contains(&LegacyOption::UnauthenticatedRefresh);
+        let refresh_confirmation = if may_skip_authentication { self.confirmation } else { None };
+        let refresh = self.refresh_token(grant);
+
+        // The rows borrow these claims.
+        let (refresh_claims, code_claims);
+        let mut rows = rows;
+        if let Some(RefreshToken { value, new_expiry: Some(expiry) }) = &refresh {
+            refresh_claims = claims_until(*expiry, refresh_confirmation);
+            rows.push(self.row(TokenKind::Refresh, value, &refresh_claims)?);
+        }
+        if let Some(code) = &grant.code {
+            code_claims = claims_until(code.expires, code.dpop_jkt.as_deref().map(Confirmation::DpopKey));
+            rows.push(self.row(TokenKind::Code, &code.value, &code_claims)?);
+        }
+
+        let target = match grant.existing {
+            Some((id, to_consume)) => TargetGrant::Existing(id, to_consume),
+            None => self.new_grant(grant),
+        };
+        match engine.services.store.issue(target, &rows, now).await? {
+            IssueOutcome::Done => Ok(refresh.map(|refresh| refresh.value)),
+            IssueOutcome::Replay => Err(Refusal::invalid_grant(self.audit_replay(grant).await?)),
+        }
+    }
+
+    fn refresh_token(self, grant: &GrantDraft) -> Option<RefreshToken> {
+        let Self { engine, client, now, .. } = self;
+        if !client.grant_types.contains(grant_type::REFRESH_TOKEN) {
+            return None;
+        }
+        match &grant.refresh {
+            RefreshPolicy::Never => None,
+            RefreshPolicy::First => {
+                let lifetime =
+                    client.tokens.refresh_lifetime.unwrap_or(engine.settings().tokens.refresh_lifetime);
+                Some(RefreshToken {
+                    value: random::secret(),
+                    new_expiry: Some(grant.terms.cap_expiry(now + lifetime)),
+                })
+            }
+            RefreshPolicy::Same(token) => Some(RefreshToken { value: token.clone(), new_expiry: None }),
+            // The successor is a keyed hash of the token, so a retry gets the same one and the grant never forks.
+            RefreshPolicy::SuccessorOf(token, expiry) => {
+                let digest = engine.services.vault.digest(Purpose::Successor, token.as_bytes());
+                Some(RefreshToken { value: URL_SAFE_NO_PAD.encode(digest.0), new_expiry: Some(*expiry) })
             }
         }
     }
 
-    fn new_family(self, grant: &GrantDraft) -> TargetGrant {
-        let mut new = StoredGrant {
+    /// Records that a code or refresh token was replayed, for which the store has revoked its grant (RFC 9700 section
+    /// 4.14.2). Returns the reason for the log.
+    async fn audit_replay(self, grant: &GrantDraft) -> Result<String, StoreError> {
+        let client_id = &self.client.client_id;
+        let owner_kind = if grant.owner.user().is_some() { "user " } else { "" };
+        let reason = format!(
+            "client {client_id:?} used a code or refresh token again, so that grant of {owner_kind}{:?} is ended",
+            grant.owner.sub()
+        );
+        let event = self.caller.as_actor(client_id, "protocol").event("grant.replay", client_id, self.now);
+        self.engine.services.store.record_audit_event(event.detail(&reason)).await?;
+        Ok(reason)
+    }
+
+    fn new_grant(self, grant: &GrantDraft) -> TargetGrant {
+        let mut stored = StoredGrant {
             session: grant.ending_session(),
             approval: grant.approval,
             parent: grant.parent,
@@ -300,18 +351,21 @@ impl TokenIssuer<'_> {
                 self.now,
             )
         };
-        bind_to_password(&self.engine.registry, &mut new);
-        TargetGrant::New(Box::new(new))
+        bind_to_password(&self.engine.registry, &mut stored);
+        TargetGrant::New(Box::new(stored))
     }
 
-    pub(in crate::oauth) fn grant_attributes(self, grant: &GrantDraft) -> Vec<GrantAttribute> {
-        let is_new = |given: &&GrantAttribute| {
-            grant.existing.is_none() && grant.attributes.iter().all(|own| own.name != given.name)
+    /// The grant's attributes. A new grant also gets those of its client's `grant_attributes` that it does not set
+    /// itself.
+    pub(super) fn grant_attributes(self, grant: &GrantDraft) -> Vec<GrantAttribute> {
+        let is_inherited = |inherited: &&GrantAttribute| {
+            grant.existing.is_none()
+                && grant.attributes.iter().all(|attribute| attribute.name != inherited.name)
         };
-        self.client.grant_attributes.iter().filter(is_new).chain(&grant.attributes).cloned().collect()
+        self.client.grant_attributes.iter().filter(is_inherited).chain(&grant.attributes).cloned().collect()
     }
 
-    /// For the row of a token that is no access token.
+    /// The claims that are stored in the row of a code, a refresh token or an ID token.
     fn row_claims(self, grant: &GrantDraft, scopes: &[String], exp: Timestamp) -> AccessClaims {
         let iss = self.engine.issuer().as_str().to_owned();
         AccessClaims {
@@ -327,6 +381,7 @@ impl TokenIssuer<'_> {
         }
     }
 
+    /// The row for a token. The value is stored sealed, for the admin APIs that show it, except for a code.
     fn row<'c>(
         self,
         kind: TokenKind,

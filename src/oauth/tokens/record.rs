@@ -1,4 +1,7 @@
-//! Finding what this server knows of a token. Whether it is good is for `validate` to say.
+//! Finds what this server knows about a token. `validate` decides whether the token is valid.
+//!
+//! A JWT that belongs to no grant has no row: it is recognised by its signature. Every other token is found by its
+//! digest.
 
 use super::{InvalidReason, ValidationResult};
 use crate::{
@@ -8,14 +11,14 @@ use crate::{
     store::{RecordBinding, RevocationStatus, StoreError, StoredGrant, TokenId, TokenUsage},
 };
 
-/// A token that this server issued, whatever has become of it.
+/// A token that this server issued. It may have expired or been revoked.
 pub struct TokenRecord {
     pub kind: TokenKind,
     pub claims: AccessClaims,
     pub client: RecordBinding,
     /// `None` for a token that has no row.
     pub id: Option<TokenId>,
-    /// The key that alone vouches for such a token.
+    /// The id of the key that signed a token without a row.
     pub kid: Option<String>,
     pub grant: Option<StoredGrant>,
     pub consumed_at: Option<Timestamp>,
@@ -23,7 +26,8 @@ pub struct TokenRecord {
     pub status: RevocationStatus,
 }
 
-/// A token without a row carries its client's epoch in its `jti`. No other `jti` has a dot.
+/// Makes the `jti` for a token without a row. It contains the client's epoch, which identifies the client. No other
+/// `jti` has a dot.
 pub fn rowless_jti(epoch: Epoch) -> String {
     format!("{:016x}.{}", epoch.0, random::id())
 }
@@ -32,6 +36,7 @@ fn epoch_in(jti: &str) -> Option<Epoch> {
     u64::from_str_radix(jti.split_once('.')?.0, 16).ok().map(|bits| Epoch(bits.cast_signed()))
 }
 
+/// Finds the client whose epoch is in this `jti`.
 pub async fn client_of_rowless_token(
     engine: &Engine,
     jti: &str,
@@ -43,12 +48,14 @@ pub async fn client_of_rowless_token(
     }
 }
 
+/// Finds a token by its signature or its digest.
 pub async fn find_record(engine: &Engine, token: &str) -> ValidationResult<TokenRecord> {
     let store = &engine.services.store;
     let key = match engine.keys.find_key_for_token(token) {
         Ok(key) => key,
         Err(kid) => return Ok(Err(InvalidReason::KeyRevoked(kid))),
     };
+
     if let Some(key) = key
         && let Some(mut claims) = key.verify::<AccessClaims>(token)
         && epoch_in(&claims.jti).is_some()
@@ -56,12 +63,12 @@ pub async fn find_record(engine: &Engine, token: &str) -> ValidationResult<Token
         let Some(client) = client_of_rowless_token(engine, &claims.jti).await? else {
             return Ok(Err(InvalidReason::ClientEnded(claims.client_id)));
         };
-        // Whoever holds another server's key must not thereby run this one.
+        // The key of another server must not give access to this server's own APIs.
         if !key.can_sign() {
             claims.scope =
                 claims.scope.split(' ').filter(|name| !is_reserved_scope(name)).collect::<Vec<_>>().join(" ");
         }
-        let standing = store.revocation_status(client, &claims.jti).await?;
+        let status = store.revocation_status(client, &claims.jti).await?;
         return Ok(Ok(TokenRecord {
             kind: TokenKind::Access,
             claims,
@@ -71,9 +78,10 @@ pub async fn find_record(engine: &Engine, token: &str) -> ValidationResult<Token
             grant: None,
             consumed_at: None,
             usage: None,
-            status: standing,
+            status,
         }));
     }
+
     let vault = &engine.services.vault;
     let stored = match store.find_token(vault.token_digest(token)).await? {
         Some(issued_here) => Some(issued_here),

@@ -1,4 +1,4 @@
-//! Refusing to issue a token that is too large to be sent back to this server.
+//! Refuses to issue a token that is too large to be sent back to this server.
 
 use serde::Serialize;
 use serde_json::json;
@@ -8,10 +8,10 @@ use crate::{
     oauth::{ErrorCode, Refusal},
 };
 
-/// An ID token comes back in a URL, and the HTTP library takes none of 64 KiB or more, whatever the limits are.
+/// An ID token comes back in a URL, and the HTTP library refuses a URL of 64 KiB or more regardless of the limits.
 const MAX_SIZE_IN_URL: usize = 60 << 10;
 
-/// The size that a token may have, in bytes.
+/// The largest size of a token, in bytes.
 struct TokenSizeLimit {
     size: usize,
     /// The key under `server.limits` that sets it.
@@ -19,8 +19,8 @@ struct TokenSizeLimit {
 }
 
 impl TokenSizeLimit {
-    /// A token comes back in a header, a URL or a form, beside cookies, proofs and other parameters. A form needs
-    /// more room, since the logout page carries its request in base64.
+    /// A token comes back in a header, a URL or a form, and must leave room for cookies, proofs and other parameters.
+    /// A form must leave more, because the logout page carries its request in base64.
     fn from_limits(limits: &Limits) -> Self {
         let in_headers = limits.request_headers.0 / 4 * 3;
         let in_body = limits.request_body.0 / 3 * 2;
@@ -37,9 +37,10 @@ impl TokenSizeLimit {
         if size <= self.size {
             return Ok(());
         }
+
         let claim = largest_claim(claims);
         let mut description = format!(
-            "the {kind} would have {size} bytes, and this server takes back at most {}; shorten its claim '{claim}'",
+            "the {kind} would have {size} bytes, and this server accepts at most {}; shorten its claim '{claim}'",
             self.size
         );
         if let Some(limit) = self.limit {
@@ -54,7 +55,7 @@ pub fn check_access_token(limits: &Limits, token: &str, claims: &impl Serialize)
     TokenSizeLimit::from_limits(limits).check("access token", token, claims)
 }
 
-/// `token` is not yet encrypted, since a client sends it back decrypted.
+/// `token` is the signed token before encryption, because a client sends it back decrypted.
 pub fn check_id_token(limits: &Limits, token: &str, claims: &impl Serialize) -> Result<(), Refusal> {
     let mut allowed = TokenSizeLimit::from_limits(limits);
     if allowed.size > MAX_SIZE_IN_URL {

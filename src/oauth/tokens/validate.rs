@@ -1,4 +1,4 @@
-//! The one place that says whether a token is good.
+//! Decides whether a token is valid. Every endpoint and grant that accepts a token calls [`validate`].
 
 use std::sync::Arc;
 
@@ -18,18 +18,20 @@ use crate::{
     store::{Account, LiveToken, RecordBinding, RevocationStatus, StoredGrant, TokenId, TokenUsage},
 };
 
+/// A token that has passed validation, with its client and user under the current config.
 pub struct ValidToken {
     pub kind: TokenKind,
-    /// With only the scopes that its client and user may still have.
+    /// The token's claims, with only the scopes that its client and user may still have.
     pub claims: AccessClaims,
     pub client: Arc<RegisteredClient>,
     pub user: Option<User>,
-    /// Every user's token has one.
+    /// Every token of a user has a grant.
     pub grant: Option<StoredGrant>,
     /// `None` for a token that has no row.
     pub id: Option<TokenId>,
-    /// The key that alone vouches for such a token.
+    /// The id of the key that signed a token without a row.
     pub kid: Option<String>,
+    /// Whether this code or refresh token was used before. Only [`TokenUse::Exchange`] accepts such a token.
     pub is_consumed: bool,
     pub usage: Option<TokenUsage>,
 }
@@ -43,13 +45,13 @@ impl ValidToken {
         }
     }
 
-    /// Not that of a user whom its client must not recognise elsewhere.
+    /// The user's name. It is withheld for a pairwise subject, because the client could use it to link the user.
     pub fn username(&self) -> Option<&str> {
         let is_pairwise = self.grant.as_ref().is_some_and(|grant| grant.terms.pairwise_sub.is_some());
-        self.user.as_ref().filter(|_| !is_pairwise).map(|user| user.username.as_str())
+        if is_pairwise { None } else { Some(&self.user.as_ref()?.username) }
     }
 
-    /// Its user, as its client knows them.
+    /// The user's `sub`, as the client sees it.
     pub fn user_sub(&self) -> Option<&str> {
         let pairwise = self.grant.as_ref().and_then(|grant| grant.terms.pairwise_sub.as_deref());
         pairwise.or(self.user.as_ref().map(User::sub))
@@ -62,28 +64,32 @@ pub enum TokenUse {
     Access,
     /// An access token or a refresh token.
     Introspection,
-    /// One that is spent passes here: the write that spends it tells a retry from a replay.
+    /// A token of this kind, to exchange for new tokens. A consumed token passes, because only the write that
+    /// consumes it can tell a retry from a replay.
     Exchange(TokenKind),
 }
 
-/// Asks the database every time, so that a revocation holds on every replica at once.
+/// Validates a token. It queries the database every time, so that a revocation applies on every replica at once.
+///
+/// It does not check the key of a sender-constrained token ([`ValidToken::check_confirmation`]), and it counts no use
+/// ([`count_use`]).
 pub async fn validate(
     engine: &Engine,
     token: &str,
     purpose: TokenUse,
     now: Timestamp,
 ) -> ValidationResult<ValidToken> {
-    let verdict = validate_under(engine, token, purpose, now).await?;
-    let client_id = match &verdict {
+    let result = validate_under(engine, token, purpose, now).await?;
+    let client_id = match &result {
         Err(InvalidReason::ClientEnded(id)) if engine.registry.client(id).is_none() => id,
-        _ => return Ok(verdict),
+        _ => return Ok(result),
     };
     // Another replica may have stored the client, and issued this token, a moment ago.
     match engine.services.catch_up.newest_engine().await {
         Some(newest) if newest.registry.client(client_id).is_some() => {
             Box::pin(validate_under(&newest, token, purpose, now)).await
         }
-        _ => Ok(verdict),
+        _ => Ok(result),
     }
 }
 
@@ -93,30 +99,33 @@ async fn validate_under(
     purpose: TokenUse,
     now: Timestamp,
 ) -> ValidationResult<ValidToken> {
-    let known = match find_record(engine, token).await? {
-        Ok(known) => known,
-        Err(flaw) => return Ok(Err(flaw)),
+    let record = match find_record(engine, token).await? {
+        Ok(record) => record,
+        Err(reason) => return Ok(Err(reason)),
     };
-    let user = match known.grant.as_ref().and_then(|grant| grant.user.as_ref()) {
+    let user = match record.grant.as_ref().and_then(|grant| grant.user.as_ref()) {
         Some(user) => engine.directory(now).user(user).await?,
         None => None,
     };
-    if let Some(grant) = &known.grant
+    if let Some(grant) = &record.grant
         && !ancestors_are_valid(engine, grant, user.as_ref(), now).await?
     {
         return Ok(Err(InvalidReason::AncestorInvalid));
     }
-    Ok(check_record(engine, known, user, purpose, now))
+    Ok(check_record(engine, record, user, purpose, now))
 }
 
-/// The second step, for a validation that has succeeded in every other way. It gives the count with this use.
+/// Counts one use of a token, after every other check has passed. Returns the usage including this use, if the token
+/// has a usage limit.
 pub async fn count_use(
     engine: &Engine,
     token: &ValidToken,
     now: Timestamp,
 ) -> ValidationResult<Option<TokenUsage>> {
     let store = &engine.services.store;
-    if let Some(id) = token.id.filter(|_| token.user.is_some()) {
+    if let Some(id) = token.id
+        && token.user.is_some()
+    {
         store.buffer_token_use(id, now);
     }
     let Some((id, usage)) = token.id.zip(token.usage) else { return Ok(Ok(None)) };
@@ -127,8 +136,8 @@ pub async fn count_use(
         .ok_or(InvalidReason::UsedUp))
 }
 
-/// The scopes that a stored token which is not revoked would be good for under this engine, which may be one
-/// that is only planned. `account` is its user's, if they have one. Its ancestors are not looked at.
+/// The scopes that an unrevoked stored token would have under an engine that is only planned, or `None` if the token
+/// would be invalid. `account` is the account of its user, if there is one. Ancestors are not checked.
 pub fn scopes_under_plan(
     engine: &Engine,
     client: RecordBinding,
@@ -137,61 +146,68 @@ pub fn scopes_under_plan(
     account: Option<&Account>,
     now: Timestamp,
 ) -> Option<Vec<String>> {
-    let owner = engine.registry.client_by_id(client.id).filter(|own| own.binding == client)?;
+    let owner = engine.registry.client_by_id(client.id).filter(|owner| owner.binding == client)?;
     let user = grant.and_then(|grant| engine.directory(now).user_as_declared(grant.user.as_ref()?, account));
-    let (kind, claims, grant, standing) =
-        (token.kind, token.claims.clone(), grant.cloned(), RevocationStatus::Active);
-    let known = TokenRecord {
-        kind,
-        claims,
+    let record = TokenRecord {
+        kind: token.kind,
+        claims: token.claims.clone(),
         client,
         id: Some(token.id),
         kid: None,
-        grant,
+        grant: grant.cloned(),
         consumed_at: None,
         usage: token.usage,
-        status: standing,
+        status: RevocationStatus::Active,
     };
-    let good = check_record(engine, known, user, TokenUse::Introspection, now).ok()?;
-    let is_usable = kind != TokenKind::Refresh || owner.grant_types.contains(grant_type::REFRESH_TOKEN);
-    is_usable.then(|| scopes::split(&good.claims.scope))
+    let valid = check_record(engine, record, user, TokenUse::Introspection, now).ok()?;
+    let is_usable = token.kind != TokenKind::Refresh || owner.grant_types.contains(grant_type::REFRESH_TOKEN);
+    is_usable.then(|| scopes::split(&valid.claims.scope))
 }
 
+/// The checks that need no query, so that a plan can run them too.
 fn check_record(
     engine: &Engine,
-    known: TokenRecord,
+    record: TokenRecord,
     user: Option<User>,
     purpose: TokenUse,
     now: Timestamp,
 ) -> Result<ValidToken, InvalidReason> {
-    let client = check_status(engine, &known, purpose, now)?;
-    let TokenRecord { kind, mut claims, id, kid, grant, consumed_at: spent_at, usage, .. } = known;
+    let client = check_status(engine, &record, purpose, now)?;
+    let TokenRecord { kind, mut claims, id, kid, grant, consumed_at, usage, .. } = record;
     if Confirmation::is_unsupported(&claims) {
         return Err(InvalidReason::UnknownConfirmation);
     }
-    if let Some(name) = grant.as_ref().and_then(|grant| missing_plugin(engine, grant)) {
-        return Err(InvalidReason::PluginEnded(name.clone()));
+
+    if let Some(grant) = &grant {
+        if let Some(name) = missing_plugin(engine, grant) {
+            return Err(InvalidReason::PluginEnded(name.clone()));
+        }
+        if let Some(binding) = &grant.user
+            && user.is_none()
+        {
+            return Err(InvalidReason::UserEnded(binding.sub.clone()));
+        }
+        if password_has_changed(&engine.registry, grant) {
+            return Err(InvalidReason::PasswordChanged);
+        }
     }
-    if let Some(ended) = grant.as_ref().and_then(|grant| grant.user.as_ref()).filter(|_| user.is_none()) {
-        return Err(InvalidReason::UserEnded(ended.sub.clone()));
+    if let Some(user) = &user {
+        if kind == TokenKind::Refresh && user.must_reauthenticate(now) {
+            return Err(InvalidReason::LoginTooOld(user.sub().to_owned()));
+        }
+        if let Some(reason) = user_access::exclusion_reason(client, user) {
+            return Err(InvalidReason::Excluded(reason));
+        }
     }
-    if grant.as_ref().is_some_and(|grant| password_has_changed(&engine.registry, grant)) {
-        return Err(InvalidReason::PasswordChanged);
-    }
-    if let Some(user) =
-        user.as_ref().filter(|user| kind == TokenKind::Refresh && user.must_reauthenticate(now))
-    {
-        return Err(InvalidReason::LoginTooOld(user.sub().to_owned()));
-    }
-    if let Some(reason) = user.as_ref().and_then(|user| user_access::exclusion_reason(client, user)) {
-        return Err(InvalidReason::Excluded(reason));
-    }
-    if let Some(grant) =
-        grant.as_ref().filter(|_| kind == TokenKind::Refresh && purpose == TokenUse::Introspection)
+
+    // The token is valid. Its claims are brought in line with the current config.
+    if kind == TokenKind::Refresh
+        && purpose == TokenUse::Introspection
+        && let Some(grant) = &grant
     {
         claims.exp = refresh_expiry(engine, client, grant, claims.exp);
     }
-    // The admin API can change a client's id, and the old one may be somebody else's by now.
+    // The admin API can change a client's id, and the old id may now belong to another client.
     if claims.client_id != client.client_id {
         if user.is_none() && claims.sub == claims.client_id {
             claims.sub.clone_from(&client.client_id);
@@ -200,6 +216,7 @@ fn check_record(
     }
     claims.scope =
         user_access::permitted_scopes(engine, client, user.as_ref(), claims.scope.split(' '), now).join(" ");
+
     Ok(ValidToken {
         kind,
         claims,
@@ -208,59 +225,72 @@ fn check_record(
         grant,
         id,
         kid,
-        is_consumed: spent_at.is_some(),
+        is_consumed: consumed_at.is_some(),
         usage,
     })
 }
 
+/// Checks the token's kind, revocation, usage, client and expiry, and returns its client.
 fn check_status<'e>(
     engine: &'e Engine,
-    known: &TokenRecord,
+    record: &TokenRecord,
     purpose: TokenUse,
     now: Timestamp,
 ) -> Result<&'e Arc<RegisteredClient>, InvalidReason> {
-    let fits = match purpose {
-        TokenUse::Access => known.kind == TokenKind::Access,
-        TokenUse::Introspection => matches!(known.kind, TokenKind::Access | TokenKind::Refresh),
-        TokenUse::Exchange(kind) => known.kind == kind,
+    let is_right_kind = match purpose {
+        TokenUse::Access => record.kind == TokenKind::Access,
+        TokenUse::Introspection => matches!(record.kind, TokenKind::Access | TokenKind::Refresh),
+        TokenUse::Exchange(kind) => record.kind == kind,
     };
-    let client = engine
-        .registry
-        .client_by_id(known.client.id)
-        .filter(|client| engine.disabled_reason(client, now).is_none());
-    let client = match (known.status, client) {
-        _ if !fits => return Err(InvalidReason::WrongKind(known.kind)),
-        (RevocationStatus::Revoked, _) => return Err(InvalidReason::Revoked),
-        _ if known.grant.as_ref().is_some_and(|grant| !grant.enabled) => return Err(InvalidReason::Disabled),
-        _ if known.usage.is_some_and(|usage| usage.count >= usage.limit) => {
-            return Err(InvalidReason::UsedUp);
-        }
-        (RevocationStatus::ClientInvalid, _) | (_, None) => {
-            return Err(InvalidReason::ClientEnded(known.claims.client_id.clone()));
-        }
-        (RevocationStatus::Active, Some(client)) => client,
-    };
-    let refreshed = known.grant.as_ref().filter(|_| known.kind == TokenKind::Refresh);
-    match (
-        known.consumed_at,
-        refreshed.map_or(known.claims.exp, |grant| refresh_expiry(engine, client, grant, known.claims.exp)),
-    ) {
-        // However late it comes, a second use of a code must end what the first one gave.
-        (Some(_), _) if purpose == TokenUse::Exchange(TokenKind::Code) => Ok(client),
-        (Some(_), _) if purpose != TokenUse::Exchange(TokenKind::Refresh) => Err(InvalidReason::Consumed),
-        (_, expiry) if expiry <= now => Err(InvalidReason::Expired(expiry)),
-        _ => Ok(client),
+    if !is_right_kind {
+        return Err(InvalidReason::WrongKind(record.kind));
     }
+    if record.status == RevocationStatus::Revoked {
+        return Err(InvalidReason::Revoked);
+    }
+    if record.grant.as_ref().is_some_and(|grant| !grant.enabled) {
+        return Err(InvalidReason::Disabled);
+    }
+    if record.usage.is_some_and(|usage| usage.count >= usage.limit) {
+        return Err(InvalidReason::UsedUp);
+    }
+
+    let client = match (record.status, engine.registry.client_by_id(record.client.id)) {
+        (RevocationStatus::Active, Some(client)) if engine.disabled_reason(client, now).is_none() => client,
+        _ => return Err(InvalidReason::ClientEnded(record.claims.client_id.clone())),
+    };
+
+    if record.consumed_at.is_some() {
+        match purpose {
+            // RFC 6749 section 4.1.2: a second use of a code revokes its tokens, even after the code has expired.
+            TokenUse::Exchange(TokenKind::Code) => return Ok(client),
+            TokenUse::Exchange(TokenKind::Refresh) => {}
+            _ => return Err(InvalidReason::Consumed),
+        }
+    }
+
+    let expiry = match &record.grant {
+        Some(grant) if record.kind == TokenKind::Refresh => {
+            refresh_expiry(engine, client, grant, record.claims.exp)
+        }
+        _ => record.claims.exp,
+    };
+    if expiry <= now {
+        return Err(InvalidReason::Expired(expiry));
+    }
+    Ok(client)
 }
 
-/// Today's limits also hold for the refresh tokens that are out already.
+/// When a refresh token expires. The current lifetime and idle limit also apply to tokens that were issued earlier.
 pub fn refresh_expiry(
     engine: &Engine,
     client: &Client,
     grant: &StoredGrant,
     as_issued: Timestamp,
 ) -> Timestamp {
-    let (own, defaults) = (&client.tokens, &engine.settings().tokens);
-    let end = as_issued.min(grant.created_at + own.refresh_lifetime.unwrap_or(defaults.refresh_lifetime));
-    own.refresh_idle.or(defaults.refresh_idle).map_or(end, |idle| end.min(grant.renewed_at + idle))
+    let overrides = &client.tokens;
+    let defaults = &engine.settings().tokens;
+    let end =
+        as_issued.min(grant.created_at + overrides.refresh_lifetime.unwrap_or(defaults.refresh_lifetime));
+    overrides.refresh_idle.or(defaults.refresh_idle).map_or(end, |idle| end.min(grant.renewed_at + idle))
 }

@@ -1,4 +1,4 @@
-//! Access token formats: how claims become a string.
+//! Access token formats, which turn a token's claims into a string.
 
 mod jwt;
 mod opaque;
@@ -14,16 +14,19 @@ use crate::{
     plugin::Plugins,
 };
 
+/// One access token format, built in or from a plugin.
 #[async_trait]
 pub trait TokenFormat: Send + Sync {
-    async fn mint(&self, order: &MintRequest<'_>) -> Result<String, Refusal>;
+    async fn mint(&self, request: &MintRequest<'_>) -> Result<String, Refusal>;
 
-    /// Whether the server can read the claims back from a token, so that it may do without a row.
+    /// Whether the server can read the claims back from the token. Such a token needs no row unless it belongs to a
+    /// grant.
     fn is_self_contained(&self) -> bool {
         false
     }
 }
 
+/// What a format needs to mint one access token.
 pub struct MintRequest<'a> {
     pub engine: &'a Engine,
     pub format: &'a str,
@@ -32,14 +35,15 @@ pub struct MintRequest<'a> {
     pub caller: &'a Caller,
 }
 
+/// Builds the table of formats. A format in `plugin_formats` has no handler if its plugin is not loaded.
 pub(in crate::oauth) fn table(
-    of_plugins: &BTreeSet<String>,
+    plugin_formats: &BTreeSet<String>,
     plugins: &Plugins,
 ) -> HandlerTable<dyn TokenFormat> {
     let mut table = HandlerTable::<dyn TokenFormat>::new();
     table.insert(token_format::JWT.into(), Some(Arc::new(jwt::JwtFormat)));
     table.insert(token_format::OPAQUE.into(), Some(Arc::new(opaque::OpaqueFormat)));
-    for name in of_plugins {
+    for name in plugin_formats {
         let plugin = plugins.iter().find(|plugin| plugin.token_formats.contains(name));
         table.insert(name.clone(), plugin.map(|plugin| Arc::new(plugin::PluginFormat(plugin.clone())) as _));
     }

@@ -1,9 +1,11 @@
+//! The `opaque` access token format.
+
 use async_trait::async_trait;
 
 use super::{MintRequest, TokenFormat};
 use crate::{oauth::Refusal, system::stamped_secret};
 
-/// A random string, which means something only through its row.
+/// A random string. The token's claims are only in its row.
 pub struct OpaqueFormat;
 
 #[async_trait]

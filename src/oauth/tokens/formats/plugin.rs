@@ -1,3 +1,5 @@
+//! Access token formats that a plugin provides.
+
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -17,17 +19,18 @@ use crate::{
     },
 };
 
-/// A format that a plugin writes. Its tokens are found by digest, so the plugin never reads one.
+/// Calls a plugin's `mint` method. The server finds such a token by its digest, so the plugin never has to parse one.
 pub struct PluginFormat(pub Arc<Plugin>);
 
 #[async_trait]
 impl TokenFormat for PluginFormat {
-    async fn mint(&self, order: &MintRequest<'_>) -> Result<String, Refusal> {
-        let message = MintParams { format: order.format, claims: order.claims, client: order.client.into() };
-        let host = PluginHost::new(order.engine, order.caller, order.claims.iat);
+    async fn mint(&self, request: &MintRequest<'_>) -> Result<String, Refusal> {
+        let message =
+            MintParams { format: request.format, claims: request.claims, client: request.client.into() };
+        let host = PluginHost::new(request.engine, request.caller, request.claims.iat);
         let token = host.call(&self.0, PluginMethod::Mint, &message, MintResult::checked).await?;
-        // Such a token has no row, so the database could not tell that it is taken.
-        if order.engine.keys.verify::<serde::de::IgnoredAny>(&token).is_some() {
+        // A JWT of this server may have no row, so the database would not notice that the token exists already.
+        if request.engine.keys.verify::<serde::de::IgnoredAny>(&token).is_some() {
             return Err(contract_error(&self.0, "its `token` is one that the server signed"));
         }
         Ok(token)
