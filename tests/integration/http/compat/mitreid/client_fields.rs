@@ -580,6 +580,7 @@ rules:
     // Its name, and what is only shown.
     assert_eq!(
         untried.join(" "),
-        "clientId createdAt dynamicallyRegistered grantry id grantry.disabled grantry.origin"
+        "clientId createdAt dynamicallyRegistered grantry id grantry.disabled grantry.origin",
+        "add a case to this file for each new field, which shows what the field changes or why it is refused"
     );
 }
