@@ -118,7 +118,12 @@ impl CliCommand {
             Self::Users(command) => command.format(),
             Self::Tokens(command) => command.format(),
             Self::Plugin(command) => command.format(),
-            _ => OutputFormat::Text,
+            Self::Serve(_)
+            | Self::Init(_)
+            | Self::Export(_)
+            | Self::Secret(_)
+            | Self::Schema
+            | Self::Completions { .. } => OutputFormat::Text,
         }
     }
 }

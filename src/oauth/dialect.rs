@@ -25,8 +25,8 @@ pub(super) const PARAMETER: &str = "grantry_dialect";
 
 /// The values of [`PARAMETER`]. Each stands for a pair of `lowercase_bearer` and `echoes_client_id_and_state`, the
 /// only choices that affect an authorization response. Logins in progress carry them, so they must not change.
-const MARKERS: [(&str, (bool, bool)); 3] =
-    [("oauth", (true, false)), ("oauth2", (true, true)), ("echo", (false, true))];
+/// A dialect with another pair needs an entry here.
+const MARKERS: [(&str, (bool, bool)); 2] = [("oauth", (true, false)), ("oauth2", (true, true))];
 
 impl Dialect {
     /// The spelling of the RFCs.

@@ -14,7 +14,7 @@ static grantry_reply reply_with(const char *json) {
 
 static void release(grantry_reply reply) { free(reply.ptr); }
 
-/* There is no state, but a null instance would mean failure. */
+/* This plugin keeps no state. A real one would allocate its settings here, and free them in `destroy`. */
 static void *create(void) { return malloc(1); }
 
 static void destroy(void *instance) { free(instance); }
