@@ -122,7 +122,9 @@ fn implied_value(client: &Client, field: &str, providers: &[String]) -> Value {
 
 /// The client's `tokens` over those of the server, with each duration in seconds.
 fn effective_tokens(client: &TokenOverrides, server: &TokenOverrides) -> Value {
-    // No `..` here. For a new key, decide whether it is a duration: rules see those as seconds, so add it below.
+    // No `..` here, so that a new key under `tokens` forces two decisions. If it is a duration, add it to `periods`,
+    // because rules see seconds. If a team must not set it, refuse it in `config/checks/teams/client.rs`, because
+    // `CLIENT_KEYS` opens all of `tokens` to teams.
     let TokenOverrides {
         format: _,
         algorithm: _,
