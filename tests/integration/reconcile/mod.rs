@@ -1,5 +1,6 @@
 //! Bringing the database in line with the config files.
 
+mod apply_decision;
 mod new_clients;
 mod plan;
 mod reload;
