@@ -1,4 +1,4 @@
-//! Telling clients of logouts, until they have heard.
+//! Delivers back-channel logout notifications to clients, and retries those that fail temporarily.
 
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
@@ -14,28 +14,29 @@ use crate::{
     store::{DueLogout, StoreError},
 };
 
-const LOOK_EVERY: Duration = Duration::from_millis(500);
-const AT_ONCE: usize = 64;
-/// So that one client that hangs leaves room for the others.
-const AT_ONCE_PER_CLIENT: usize = 4;
-/// The wait doubles from the first to the longest, which makes these last about a day.
-const ATTEMPTS: i64 = 32;
-const FIRST_WAIT: u64 = 5;
-const LONGEST_WAIT: u64 = 3600;
+const POLL_INTERVAL: Duration = Duration::from_millis(500);
+const MAX_CONCURRENT: usize = 64;
+/// Keeps one unresponsive client from using every slot.
+const MAX_CONCURRENT_PER_CLIENT: usize = 4;
+/// The backoff doubles up to its maximum, so these attempts span about a day.
+const MAX_ATTEMPTS: i64 = 32;
+const FIRST_BACKOFF_SECONDS: u64 = 5;
+const MAX_BACKOFF_SECONDS: u64 = 3600;
 
+/// The notifications in progress.
 #[derive(Default)]
 struct Deliveries {
     tasks: JoinSet<()>,
+    /// The client of each task.
     clients: HashMap<Id, RecordId>,
 }
 
-pub async fn deliver(live: Arc<LiveEngine>) {
+pub async fn run(live: Arc<LiveEngine>) {
     let mut running = Deliveries::default();
     loop {
-        // A database that is away is reported elsewhere.
         let _ = running.start_due(live.engine()).await;
         tokio::select! {
-            () = sleep(LOOK_EVERY) => {}
+            () = sleep(POLL_INTERVAL) => {}
             Some(ended) = running.tasks.join_next_with_id() => {
                 running.clients.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
             }
@@ -45,25 +46,31 @@ pub async fn deliver(live: Arc<LiveEngine>) {
 
 impl Deliveries {
     fn is_busy(&self, client: RecordId) -> bool {
-        self.clients.values().filter(|own| **own == client).count() >= AT_ONCE_PER_CLIENT
+        self.clients.values().filter(|other| **other == client).count() >= MAX_CONCURRENT_PER_CLIENT
     }
 
     async fn start_due(&mut self, engine: Arc<Engine>) -> Result<(), StoreError> {
-        let (store, now) = (&engine.services.store, engine.services.clock.now());
+        let store = &engine.services.store;
+        let now = engine.services.clock.now();
         let busy = self.clients.values().copied().filter(|client| self.is_busy(*client)).collect();
-        for due in store.due_logouts(now, busy, (AT_ONCE - self.clients.len()) as u64).await? {
-            let wait = Period::from_secs((FIRST_WAIT << due.attempts.clamp(0, 20)).min(LONGEST_WAIT));
-            // The claim is also the retry, so one that a crash cuts short is made again.
-            let (client, retry) = (due.logout.client, now + engine.settings().limits.outbound_time + wait);
-            if !self.is_busy(client) && store.claim_logout(&due, retry).await? {
-                self.clients.insert(self.tasks.spawn(attempt(engine.clone(), due)).id(), client);
+        for due in store.due_logouts(now, busy, (MAX_CONCURRENT - self.clients.len()) as u64).await? {
+            let backoff = Period::from_secs(
+                (FIRST_BACKOFF_SECONDS << due.attempts.clamp(0, 20)).min(MAX_BACKOFF_SECONDS),
+            );
+            // Claiming a logout also schedules its next attempt, so a crash cannot lose it.
+            let retry_at = now + engine.settings().limits.outbound_time + backoff;
+            let client = due.logout.client;
+            if !self.is_busy(client) && store.claim_logout(&due, retry_at).await? {
+                let task = self.tasks.spawn(deliver(engine.clone(), due));
+                self.clients.insert(task.id(), client);
             }
         }
         Ok(())
     }
 }
 
-async fn attempt(engine: Arc<Engine>, due: DueLogout) {
+/// Makes one attempt, and deletes the pending logout unless it should be retried.
+async fn deliver(engine: Arc<Engine>, due: DueLogout) {
     let now = engine.services.clock.now();
     let client = engine
         .registry
@@ -72,19 +79,20 @@ async fn attempt(engine: Arc<Engine>, due: DueLogout) {
     if let Some(client) = client
         && let Err(refusal) = backchannel::notify(&engine, client, &due.logout).await
     {
-        let (attempt, cause) = (due.attempts + 1, refusal.reason.as_deref());
-        let will_retry = refusal.code == ErrorCode::TemporarilyUnavailable && attempt < ATTEMPTS;
+        let attempt = due.attempts + 1;
+        let cause = refusal.reason.as_deref();
+        let will_retry = refusal.code == ErrorCode::TemporarilyUnavailable && attempt < MAX_ATTEMPTS;
         tracing::warn!(
             client = client.client_id,
             attempt,
             will_retry,
             cause,
-            "a client was not told of a logout"
+            "cannot deliver a back-channel logout to a client"
         );
         if will_retry {
             return;
         }
     }
-    // If this fails, the client is told twice, which does no harm.
+    // If this fails, the client is notified twice, which is harmless.
     let _ = engine.services.store.delete_logout(&due).await;
 }

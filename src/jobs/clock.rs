@@ -1,4 +1,4 @@
-//! Keeping the clock with the database's, and reporting how far this machine's differs.
+//! Keeps this process's clock in step with the database's, and reports how far the machine's clock differs.
 
 use std::time::Duration;
 
@@ -6,27 +6,27 @@ use tokio::time::sleep;
 
 use crate::{store::Store, telemetry::METRICS};
 
-const READ_EVERY: Duration = Duration::from_secs(1);
-/// In seconds. Less is not logged.
-const NOTABLE_SKEW: i64 = 2;
+const SYNC_INTERVAL: Duration = Duration::from_secs(1);
+/// In seconds.
+const MIN_LOGGED_SKEW: i64 = 2;
 
-pub async fn follow_database(store: Store) {
-    let mut logged = 0;
+/// Returns at once on SQLite, which has no clock of its own.
+pub async fn run(store: Store) {
+    let mut logged_skew = 0;
     while let Some(skew) = store.clock().skew() {
         METRICS.set(|all| &all.clock_skew, skew);
-        if skew.abs() < NOTABLE_SKEW && logged != 0 {
+        if skew.abs() < MIN_LOGGED_SKEW && logged_skew != 0 {
             tracing::info!("this machine's clock agrees with the database's again");
-            logged = 0;
-        } else if (skew - logged).abs() >= NOTABLE_SKEW {
+            logged_skew = 0;
+        } else if (skew - logged_skew).abs() >= MIN_LOGGED_SKEW {
             tracing::warn!(
                 seconds_ahead = skew,
                 remedy = "synchronize both clocks, as with NTP",
-                "this machine's clock differs from the database's, which is the one that counts"
+                "this machine's clock differs from the database's, and Grantry uses the database's"
             );
-            logged = skew;
+            logged_skew = skew;
         }
-        sleep(READ_EVERY).await;
-        // A database that is away is reported elsewhere.
+        sleep(SYNC_INTERVAL).await;
         let _ = store.synchronize_clock().await;
     }
 }

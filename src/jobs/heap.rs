@@ -1,28 +1,31 @@
-//! glibc keeps what a burst of requests or a large reload freed, in each thread's arena, until it is asked.
+//! Returns freed memory to the operating system. After a burst of requests or a large reload, glibc keeps
+//! that memory in each thread's arena until it is asked to trim.
 
 use std::time::{Duration, Instant};
 
 use tokio::{task::spawn_blocking, time::sleep};
 
-const SHORTEST_PAUSE: Duration = Duration::from_secs(3);
-/// It holds up allocations while it runs, so a large heap is trimmed less often.
-const PAUSE_PER_WORK: u32 = 200;
+const MIN_PAUSE: Duration = Duration::from_secs(3);
+/// The pause is this many times as long as the last trim. A trim blocks allocations, so a large heap is
+/// trimmed less often.
+const PAUSE_FACTOR: u32 = 200;
 
-/// Left to itself, glibc raises this to the size of a password hash's block, and keeps one in each arena.
-const MAPPED_APART_FROM: i32 = 1 << 20;
+/// Allocations of this size get their own mapping. By default, glibc raises the threshold to the size of a
+/// password hash's memory block, and then keeps one such block in each arena.
+const MMAP_THRESHOLD: i32 = 1 << 20;
 
-pub async fn give_back_free_pages() {
-    // SAFETY: they take no pointer, and lock the heap themselves.
+pub async fn run() {
+    // SAFETY: `mallopt` takes no pointer, and locks the heap itself.
     unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, MAPPED_APART_FROM);
-        libc::mallopt(libc::M_TRIM_THRESHOLD, MAPPED_APART_FROM);
+        libc::mallopt(libc::M_MMAP_THRESHOLD, MMAP_THRESHOLD);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, MMAP_THRESHOLD);
     }
-    let mut pause = SHORTEST_PAUSE;
+    let mut pause = MIN_PAUSE;
     loop {
         sleep(pause).await;
         let started = Instant::now();
-        // SAFETY: it takes no pointer, and locks each arena itself.
+        // SAFETY: `malloc_trim` takes no pointer, and locks each arena itself.
         let _ = spawn_blocking(|| unsafe { libc::malloc_trim(0) }).await;
-        pause = SHORTEST_PAUSE.max(started.elapsed() * PAUSE_PER_WORK);
+        pause = MIN_PAUSE.max(started.elapsed() * PAUSE_FACTOR);
     }
 }

@@ -1,4 +1,4 @@
-//! Deleting what has expired, once a minute.
+//! Deletes expired rows once a minute.
 
 use std::{
     collections::VecDeque,
@@ -14,33 +14,34 @@ use crate::{
     reconcile::LiveEngine,
 };
 
-const SWEEP_EVERY: Duration = Duration::from_secs(60);
-/// For how many rounds the clock must keep a forward jump before rows are deleted by it.
-const ROUNDS_TO_BELIEVE_A_JUMP: usize = 60;
+const SWEEP_INTERVAL: Duration = Duration::from_secs(60);
+/// After the clock jumps forward, this many sweeps pass before rows are deleted by the new time.
+const READINGS_KEPT: usize = 60;
 
-pub async fn sweep(live: Arc<LiveEngine>) {
+pub async fn run(live: Arc<LiveEngine>) {
     let Services { store, clock, rate_limits, .. } = live.engine().services.clone();
     let mut readings = ClockReadings::default();
     loop {
         rate_limits.iter().for_each(|limits| limits.remove_idle());
         let retention = live.engine().settings().audit.retention;
-        match store.sweep(readings.surely_past(clock.earliest()), retention).await {
+        match store.sweep(readings.earliest_possible_time(clock.earliest()), retention).await {
             Ok(0) => {}
             Ok(rows) => tracing::debug!(rows, "swept"),
-            Err(cause) => tracing::warn!(cause = cause.to_string(), "cannot sweep"),
+            Err(cause) => tracing::warn!(cause = cause.to_string(), "cannot delete expired rows"),
         }
-        sleep(SWEEP_EVERY).await;
+        sleep(SWEEP_INTERVAL).await;
     }
 }
 
-/// The time of day at each recent round. SQLite has no second clock to hold a jump of this machine's against.
+/// The wall clock and the monotonic clock at each recent sweep. They protect against a wall clock that jumps
+/// forward, since SQLite has no second clock to compare with.
 #[derive(Default)]
 struct ClockReadings(VecDeque<(Timestamp, Instant)>);
 
 impl ClockReadings {
-    /// Adds a reading, and gives the earliest time that it can be by any of them.
-    fn surely_past(&mut self, now: Timestamp) -> Timestamp {
-        if self.0.len() == ROUNDS_TO_BELIEVE_A_JUMP {
+    /// Adds a reading, and returns the earliest current time that any kept reading implies.
+    fn earliest_possible_time(&mut self, now: Timestamp) -> Timestamp {
+        if self.0.len() == READINGS_KEPT {
             self.0.pop_front();
         }
         self.0.push_back((now, Instant::now()));

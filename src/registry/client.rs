@@ -1,3 +1,5 @@
+//! A client in the registry.
+
 use std::{
     ops::Deref,
     sync::{
@@ -13,17 +15,19 @@ use crate::{
     store::{RecordBinding, Store},
 };
 
-/// A client in service, with all that authenticating it takes.
+/// An active client, with everything that is needed to authenticate it. It dereferences to its declaration.
 pub struct RegisteredClient {
     declared: Arc<Client>,
     pub record: Arc<Record>,
+    /// The row id and epoch that the client's tokens are bound to.
     pub binding: RecordBinding,
     pub origin: Origin,
     pub credentials: CredentialVerifier,
-    /// Why the rest of the registry does not allow it. Files are refused instead, so it is never a file's.
-    /// The text is for `stoppage`.
+    /// The blacklist entry or rule that forbids the client, and the text for [`Self::disabled_reason`]. A
+    /// file's client is never banned, because such files are refused.
     ban: Option<Box<(BanReason, String)>>,
-    /// The minute of the last use that was noted: with each credential, and then with none.
+    /// The minute in which a use was last recorded. There is one slot for each credential, and a last slot
+    /// for uses without a credential.
     last_recorded_minute: Box<[AtomicI64]>,
 }
 
@@ -31,7 +35,7 @@ impl RegisteredClient {
     pub(super) fn new(
         declared: Arc<Client>,
         record: Arc<Record>,
-        before: Option<&Self>,
+        previous: Option<&Self>,
         ban: Option<BanReason>,
     ) -> Self {
         let secrets = record.declared.credentials_for(CredentialRole::Secret).cloned().collect();
@@ -39,7 +43,7 @@ impl RegisteredClient {
             declared,
             binding: RecordBinding::of(&record),
             origin: record.declared.origin.clone(),
-            credentials: CredentialVerifier::new(secrets, before.map(|client| &client.credentials)),
+            credentials: CredentialVerifier::new(secrets, previous.map(|client| &client.credentials)),
             last_recorded_minute: (0..=record.declared.credentials.len())
                 .map(|_| AtomicI64::new(0))
                 .collect(),
@@ -48,15 +52,18 @@ impl RegisteredClient {
         }
     }
 
-    /// At most once a minute for each credential, so that a busy client costs no lock and no write.
-    pub fn record_use(&self, with: Option<&Credential>, store: &Store, now: Timestamp) {
-        let (all, with, minute) =
-            (&self.record.declared.credentials, with.map(|one| one.fingerprint), now.0 / 60);
-        let noted = &self.last_recorded_minute
-            [all.iter().position(|own| Some(own.fingerprint) == with).unwrap_or(all.len())];
-        if noted.load(Ordering::Relaxed) != minute {
-            noted.store(minute, Ordering::Relaxed);
-            store.buffer_client_use(self.binding.id, with, now);
+    /// Records that the client was used with `credential`. It does so at most once a minute for each credential, so that
+    /// a busy client costs no lock and no write.
+    pub fn record_use(&self, credential: Option<&Credential>, store: &Store, now: Timestamp) {
+        let credentials = &self.record.declared.credentials;
+        let fingerprint = credential.map(|credential| credential.fingerprint);
+        let position = credentials.iter().position(|stored| Some(stored.fingerprint) == fingerprint);
+        let last_minute = &self.last_recorded_minute[position.unwrap_or(credentials.len())];
+
+        let minute = now.0 / 60;
+        if last_minute.load(Ordering::Relaxed) != minute {
+            last_minute.store(minute, Ordering::Relaxed);
+            store.buffer_client_use(self.binding.id, fingerprint, now);
         }
     }
 
@@ -64,7 +71,7 @@ impl RegisteredClient {
         self.ban.as_ref().map(|ban| &ban.0)
     }
 
-    /// Where its pages may run.
+    /// The origins of the client's redirect URIs, from which CORS requests are allowed.
     pub fn web_origins(&self) -> impl Iterator<Item = String> {
         self.redirect_uris.iter().filter_map(|uri| web_origin(uri))
     }
@@ -73,7 +80,8 @@ impl RegisteredClient {
         self.record.declared.credentials_for(CredentialRole::ApiKey).next()
     }
 
-    /// Why neither it nor its tokens work, if that is so.
+    /// Why the client and its tokens do not work, or `None` if they do. The text completes a sentence that
+    /// begins with the client.
     pub fn disabled_reason(&self, now: Timestamp) -> Option<&str> {
         if self.record.disabled {
             Some("is disabled")

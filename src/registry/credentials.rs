@@ -1,3 +1,5 @@
+//! Checking a presented secret against a client's stored credentials.
+
 use std::sync::OnceLock;
 
 use tokio::sync::Mutex;
@@ -10,34 +12,38 @@ use crate::{
     model::{Credential, CredentialKind, Digest},
 };
 
-/// The secrets of one client.
+/// Verifies secrets against a set of credentials: those of one client, or the initial access tokens.
 pub struct CredentialVerifier(Vec<CachedCredential>);
 
 struct CachedCredential {
     stored: Credential,
-    /// The fingerprint of the secret that passed the slow hash, so that it is hashed only once.
+    /// The fingerprint of the secret that matched the slow hash. The right secret is hashed only once.
     verified: OnceLock<Digest>,
-    /// Wrong secrets for one client wait here, and not ahead of everybody else.
+    /// Allows one slow hash at a time, so that wrong secrets for this client do not delay other clients.
     hashing: Mutex<()>,
+    /// Limits how many requests wait for `hashing`.
     queue: BoundedWaitQueue,
 }
 
 impl CachedCredential {
+    /// Whether `fingerprint` is known to match, without computing a slow hash.
     fn matches(&self, fingerprint: Digest) -> bool {
-        let known = match self.stored.kind {
+        let expected = match self.stored.kind {
             CredentialKind::SlowHash => self.verified.get(),
             CredentialKind::Digest | CredentialKind::Generated => Some(&self.stored.fingerprint),
         };
-        known.is_some_and(|known| constant_time_eq(&known.0, &fingerprint.0))
+        expected.is_some_and(|expected| constant_time_eq(&expected.0, &fingerprint.0))
     }
 }
 
 impl CredentialVerifier {
-    /// What was proven `before` stays so.
-    pub fn new(stored: Vec<Credential>, before: Option<&Self>) -> Self {
-        let held = stored.into_iter().map(|stored| {
-            let same =
-                before.iter().flat_map(|old| &old.0).find(|old| old.stored.fingerprint == stored.fingerprint);
+    /// Builds a verifier that remembers the slow hashes which `previous` has already verified.
+    pub fn new(stored: Vec<Credential>, previous: Option<&Self>) -> Self {
+        let cached = stored.into_iter().map(|stored| {
+            let same = previous
+                .iter()
+                .flat_map(|old| &old.0)
+                .find(|old| old.stored.fingerprint == stored.fingerprint);
             CachedCredential {
                 stored,
                 verified: same.map(|old| old.verified.clone()).unwrap_or_default(),
@@ -45,55 +51,61 @@ impl CredentialVerifier {
                 queue: BoundedWaitQueue::new(),
             }
         });
-        Self(held.collect())
+        Self(cached.collect())
     }
 
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
-    /// The one of the highest version.
+    /// The current generated secret with the highest version.
     pub fn latest_generated(&self) -> Option<&Credential> {
         self.0
             .iter()
-            .map(|held| &held.stored)
+            .map(|cached| &cached.stored)
             .filter(|stored| stored.kind == CredentialKind::Generated && stored.replaced_at.is_none())
             .max_by_key(|stored| stored.version)
     }
 
-    /// Those whose secret itself is kept, each with it sealed.
+    /// The credentials whose secret can be recovered, each with the sealed secret.
     pub fn sealed_secrets(&self) -> impl Iterator<Item = (&Credential, &str)> {
-        let kept =
-            self.0.iter().map(|held| &held.stored).filter(|stored| stored.kind != CredentialKind::SlowHash);
-        kept.filter_map(|stored| Some((stored, stored.sealed.as_deref()?)))
+        let with_value = self
+            .0
+            .iter()
+            .map(|cached| &cached.stored)
+            .filter(|stored| stored.kind != CredentialKind::SlowHash);
+        with_value.filter_map(|stored| Some((stored, stored.sealed.as_deref()?)))
     }
 
-    /// The credential that `secret` is: one that `is_good` if there is any, or else one that has ended.
+    /// Finds the credential that `secret` matches. It prefers one that passes `is_valid`, and otherwise
+    /// returns one that does not, so the caller must check again.
     pub async fn find(
         &self,
         secret: &[u8],
         vault: &Vault,
-        is_good: impl Fn(&Credential) -> bool,
+        is_valid: impl Fn(&Credential) -> bool,
     ) -> Result<Option<&Credential>, CryptoError> {
         let fingerprint = vault.fingerprint(secret);
-        let known = || self.0.iter().filter(|held| held.matches(fingerprint)).map(|held| &held.stored);
-        if let Some(good) = known().find(|stored| is_good(stored)) {
-            return Ok(Some(good));
+        let matching =
+            || self.0.iter().filter(|cached| cached.matches(fingerprint)).map(|cached| &cached.stored);
+        if let Some(valid) = matching().find(|stored| is_valid(stored)) {
+            return Ok(Some(valid));
         }
-        let unproven = |held: &&CachedCredential| {
-            held.stored.kind == CredentialKind::SlowHash && held.verified.get().is_none()
+
+        let is_unverified = |cached: &&CachedCredential| {
+            cached.stored.kind == CredentialKind::SlowHash && cached.verified.get().is_none()
         };
-        for held in self.0.iter().filter(unproven) {
-            let _first = held.queue.wait_for(held.hashing.lock()).await?;
-            // Another request may have proven it during the wait.
-            if held.verified.get().is_none() {
-                let hash =
-                    vault.open_text(Purpose::SlowHash, held.stored.sealed.as_deref().unwrap_or_default())?;
+        for cached in self.0.iter().filter(is_unverified) {
+            let _hashing = cached.queue.wait_for(cached.hashing.lock()).await?;
+            // Another request may have verified the secret during the wait.
+            if cached.verified.get().is_none() {
+                let hash = vault
+                    .open_text(Purpose::SlowHash, cached.stored.sealed.as_deref().unwrap_or_default())?;
                 if HashPermit::acquire().await?.verify(secret, hash).await? {
-                    held.verified.get_or_init(|| fingerprint);
+                    cached.verified.get_or_init(|| fingerprint);
                 }
             }
         }
-        Ok(known().min_by_key(|stored| !is_good(stored)))
+        Ok(matching().min_by_key(|stored| !is_valid(stored)))
     }
 }

@@ -1,8 +1,10 @@
+//! A persistent map with two keys.
+
 use imbl::HashMap;
 
 use crate::model::RecordId;
 
-/// The objects of one kind, by name and by id.
+/// The objects of one kind, by name and by row id.
 #[derive(Clone)]
 pub struct RecordIndex<T> {
     by_name: HashMap<String, T>,
@@ -33,7 +35,7 @@ impl<T: Clone> RecordIndex<T> {
         self.named(self.names.get(&id)?)
     }
 
-    /// In no particular order.
+    /// All objects, in no particular order.
     pub fn values(&self) -> impl Iterator<Item = &T> {
         self.by_name.values()
     }

@@ -1,4 +1,4 @@
-//! Finding local users for a login by password.
+//! The indexes that a password login uses to find a local user.
 
 use std::sync::Arc;
 
@@ -10,18 +10,21 @@ use crate::{
     policy::check_name,
 };
 
+/// Local users by verified email address and by password fingerprint.
 #[derive(Clone, Default)]
 pub(super) struct LoginIndex {
-    /// The `sub` of each user who has this verified address.
+    /// The `sub` of each user who has the verified address.
     by_email: HashMap<String, OrdSet<String>>,
-    /// By the fingerprint of their password, which nobody outside can predict, and then by `sub`.
+    /// Users ordered by their password's fingerprint and then by `sub`. An attacker cannot predict this
+    /// order.
     by_password: OrdMap<(Digest, String), Arc<RegisteredUser>>,
 }
 
-/// Only ASCII is folded: by Unicode's rules, different addresses have one lower case.
+/// Returns the `email` claim in lower case, if `email_verified` is true. Only ASCII is folded, because
+/// Unicode case folding maps different addresses to the same text.
 pub fn verified_email(claims: &JsonObject) -> Option<String> {
     let email = claims.get("email")?.as_str().filter(|email| check_name("email", email).is_none())?;
-    (claims.get("email_verified")? == true).then(|| email.to_ascii_lowercase())
+    if claims.get("email_verified")? == true { Some(email.to_ascii_lowercase()) } else { None }
 }
 
 impl LoginIndex {
@@ -36,10 +39,10 @@ impl LoginIndex {
 
     pub fn remove(&mut self, user: &RegisteredUser) {
         if let Some(email) = verified_email(&user.claims)
-            && let Some(holders) = self.by_email.get_mut(&email)
+            && let Some(subs) = self.by_email.get_mut(&email)
         {
-            holders.remove(user.sub());
-            if holders.is_empty() {
+            subs.remove(user.sub());
+            if subs.is_empty() {
                 self.by_email.remove(&email);
             }
         }
@@ -48,14 +51,14 @@ impl LoginIndex {
         }
     }
 
-    /// The `sub` of the one user who has this verified address.
+    /// Returns the `sub` of the user with this verified address, unless several users have it.
     pub fn sub_by_unique_email(&self, email: &str) -> Option<&str> {
-        let holders = self.by_email.get(&email.trim().to_ascii_lowercase())?;
-        if holders.len() == 1 { holders.get_min().map(String::as_str) } else { None }
+        let subs = self.by_email.get(&email.trim().to_ascii_lowercase())?;
+        if subs.len() == 1 { subs.get_min().map(String::as_str) } else { None }
     }
 
-    /// Some user who has a password. A digest gives the same one for as long as that user has that password, unless
-    /// a new user comes between them.
+    /// Picks the first user at or after `digest`, wrapping around. The pick changes only if that user's
+    /// password changes or a new user sorts in between.
     pub fn decoy_user(&self, digest: Digest) -> Option<&Arc<RegisteredUser>> {
         let next = self.by_password.range((digest, String::new())..).next();
         next.or_else(|| self.by_password.iter().next()).map(|(_, user)| user)

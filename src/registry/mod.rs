@@ -1,4 +1,8 @@
-//! An immutable snapshot of everything that is declared. A change makes a new one that shares the rest.
+//! The registry: an immutable in-memory snapshot of every declared object, indexed for the lookups that
+//! requests make.
+//!
+//! A change builds a new registry that shares everything else with the old one (`update`). `records` keeps
+//! the objects as they are stored. `client` and `users` wrap them with what authentication needs.
 
 mod client;
 mod credentials;
@@ -6,9 +10,10 @@ mod index;
 mod login_index;
 mod multiset;
 mod records;
+mod update;
 mod users;
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::sync::Arc;
 
 pub use client::RegisteredClient;
 pub use credentials::CredentialVerifier;
@@ -18,19 +23,21 @@ pub use users::{RegisteredProvider, RegisteredUser};
 
 use crate::{
     model::{
-        Api, Client, Declaration, Digest, Epoch, ObjectKind, Origin, Record, RecordId, Retirement, Revision,
-        Scope, Whitelist, WordSet, fold_username,
+        Api, Client, Declaration, Digest, Epoch, ObjectKind, Origin, RecordId, Revision, Scope, Whitelist,
+        WordSet, fold_username,
     },
     policy::{BanPolicy, BanReason},
-    store::{Generation, RegistryChanges},
+    store::Generation,
 };
 use index::RecordIndex;
 use login_index::LoginIndex;
 use multiset::Multiset;
 use records::Records;
 
+/// All active clients, scopes, users, providers, APIs, whitelists, blacklists and rules. Cloning is cheap.
 #[derive(Clone, Default)]
 pub struct Registry {
+    /// The state of the database that this snapshot shows.
     pub generation: Generation,
     /// `None` until files have been applied.
     pub revision: Option<Revision>,
@@ -40,147 +47,37 @@ pub struct Registry {
     withheld_scopes: imbl::HashSet<String>,
     self_registered_clients: usize,
     apis: RecordIndex<Arc<Api>>,
+    /// The client of each epoch.
     epochs: imbl::HashMap<i64, RecordId>,
+    /// The client of each API key's fingerprint.
     api_keys: imbl::HashMap<Digest, RecordId>,
     clients: RecordIndex<Arc<RegisteredClient>>,
+    /// The blacklists and rules, compiled.
     pub bans: Arc<BanPolicy>,
     users_by_sub: RecordIndex<Arc<RegisteredUser>>,
     users_by_name: RecordIndex<Arc<RegisteredUser>>,
     logins: LoginIndex,
     providers: RecordIndex<Arc<RegisteredProvider>>,
+    /// The origins of all clients' redirect URIs.
     web_origins: Multiset,
+    /// The grant types of all clients.
     grant_types: Multiset,
 }
 
 impl Registry {
-    pub fn from_changes(everything: RegistryChanges) -> Self {
-        Self::default().updated(everything)
-    }
-
-    /// Costs as much as there are changes, unless a blacklist, a provider or a rule is among them.
-    pub fn updated(&self, changes: RegistryChanges) -> Self {
-        let mut next = if changes.complete { Self::default() } else { self.clone() };
-        (next.generation, next.revision) = (changes.generation, changes.revision);
-        // All removals come first, since two objects may have traded names.
-        for record in &changes.records {
-            next.remove(record.id);
-            if record.retirement == Some(Retirement::WITHHELD) {
-                next.withheld_scopes.insert(record.declared.declaration.key().1.to_owned());
-            }
-        }
-        let may_ban = |record: &Record| BanPolicy::KINDS.contains(&record.declared.declaration.key().0);
-        let bans_changed = changes.records.iter().any(may_ban);
-        // Clients come last, since whether one is banned depends on the rest.
-        let live = changes.records.into_iter().filter(|record| record.retirement.is_none()).map(Arc::new);
-        let (clients, others): (Vec<_>, Vec<_>) =
-            live.partition(|record| record.declared.declaration.key().0 == ObjectKind::Client);
-        others.into_iter().for_each(|record| next.insert(record, self));
-        if bans_changed {
-            let records = BanPolicy::KINDS.into_iter().flat_map(|kind| next.records.all(kind));
-            next.bans = Arc::new(self.bans.rebuilt_from(records.map(|record| &record.declared)));
-            let affected =
-                next.clients().filter(|client| client.ban() != next.ban_on(client, &client.origin).as_ref());
-            for record in affected.map(|client| client.record.clone()).collect::<Vec<_>>() {
-                next.remove(record.id);
-                next.insert(record, self);
-            }
-        }
-        clients.into_iter().for_each(|record| next.insert(record, self));
-        if bans_changed {
-            next.log_new_bans(self);
-        }
-        next
-    }
-
-    /// Why a client that no file owns is disabled, for as long as the declarations forbid it.
+    /// Returns the blacklist entry or rule that forbids a client which no file owns.
     pub fn ban_on(&self, client: &Client, origin: &Origin) -> Option<BanReason> {
         self.bans.check(client, origin)
     }
 
-    /// One line for each cause, since a rule may hit every client at once.
-    fn log_new_bans(&self, before: &Self) {
-        let mut causes = BTreeMap::<_, Vec<_>>::new();
-        for client in self.clients() {
-            let was_banned = || before.client_by_id(client.binding.id).is_some_and(|old| old.ban().is_some());
-            if let Some(ban) = client.ban().filter(|_| !was_banned()) {
-                causes
-                    .entry(format!("{} ({})", ban.public_message(), ban.origin()))
-                    .or_default()
-                    .push(&client.client_id);
-            }
-        }
-        for (cause, ids) in causes {
-            let first = ids.iter().min().map_or("", |id| id.as_str());
-            tracing::warn!(clients = ids.len(), "client {first:?} is disabled while {cause}");
-        }
-    }
-
-    fn remove(&mut self, id: RecordId) {
-        if let Some(client) = self.clients.remove(id) {
-            if let Some(key) = client.api_key().filter(|key| self.api_keys.get(&key.fingerprint) == Some(&id))
-            {
-                self.api_keys.remove(&key.fingerprint);
-            }
-            self.self_registered_clients -= usize::from(client.origin == Origin::Registration);
-            self.epochs.remove(&client.binding.epoch.0);
-            self.web_origins.subtract(client.web_origins());
-            self.grant_types.subtract(client.grant_types.iter().cloned());
-        }
-        self.scopes.remove(id);
-        self.records.remove(id);
-        self.apis.remove(id);
-        if let Some(user) = self.users_by_sub.remove(id) {
-            self.logins.remove(&user);
-        }
-        self.users_by_name.remove(id);
-        self.providers.remove(id);
-    }
-
-    fn insert(&mut self, record: Arc<Record>, before: &Self) {
-        self.records.insert(record.clone());
-        let (id, name) = (record.id, record.declared.declaration.key().1.to_owned());
-        match record.declared.declaration.clone() {
-            Declaration::Scope(scope) => {
-                self.withheld_scopes.remove(&name);
-                self.scopes.insert(id, name, scope);
-            }
-            Declaration::Client(client) => {
-                let ban = self.ban_on(&client, &record.declared.origin);
-                let client = Arc::new(RegisteredClient::new(
-                    client,
-                    record,
-                    before.client_by_id(id).map(Arc::as_ref),
-                    ban,
-                ));
-                self.self_registered_clients += usize::from(client.origin == Origin::Registration);
-                self.epochs.insert(client.binding.epoch.0, id);
-                self.api_keys.extend(client.api_key().map(|key| (key.fingerprint, id)));
-                self.web_origins.add(client.web_origins());
-                self.grant_types.add(client.grant_types.iter().cloned());
-                self.clients.insert(id, name, client);
-            }
-            Declaration::Whitelist(_) | Declaration::Blacklist(_) | Declaration::Rule(_) => {}
-            Declaration::Api(api) => self.apis.insert(id, name, api),
-            Declaration::User(user) => {
-                let user = Arc::new(RegisteredUser::new(user, &record));
-                self.users_by_name.insert(id, fold_username(&user.username), user.clone());
-                self.logins.insert(&user);
-                self.users_by_sub.insert(id, name, user);
-            }
-            Declaration::Provider(provider) => {
-                self.providers.insert(id, name, Arc::new(RegisteredProvider::new(provider, &record)));
-            }
-        }
-    }
-
-    /// The declared scope that `name` is, or is a value of.
+    /// Finds the scope `name`, or the structured scope of which `name` is a value.
     pub fn scope(&self, name: &str) -> Option<&Scope> {
         Scope::resolve(name, |name| self.scopes.named(name).map(Arc::as_ref))
     }
 
-    /// Whether nobody may have `name`, because a client that kept it would have it without the `roles` or the
-    /// usage limit that it was declared with. That is so when its scope has left the files, and when it looks like
-    /// a value of a restricted scope that is not structured.
+    /// Whether no client may have `name`, because the client would get it without the `roles` or the usage
+    /// limit that it was declared with. This applies to a restricted scope that has left the files, and to a
+    /// name that looks like a value of a restricted scope that is not structured.
     pub fn withholds_scope(&self, name: &str) -> bool {
         if self.withheld_scopes.contains(name) {
             return true;
@@ -189,32 +86,34 @@ impl Registry {
             return false;
         }
         let resolved = self.scope(name).map(|scope| scope.name.as_str());
-        // A scope that is longer than the one it resolves to would have had it.
+        // Only prefixes longer than the resolved scope matter, because such a scope would have matched first.
         let mut longer = Scope::splits(name).map(|(base, _)| base).take_while(|base| Some(*base) != resolved);
         longer.any(|base| {
-            let is_guarded = self.scopes.named(base).is_some_and(|scope| scope.is_restricted());
-            self.withheld_scopes.contains(base) || (is_guarded && resolved.is_none())
+            let is_restricted = self.scopes.named(base).is_some_and(|scope| scope.is_restricted());
+            self.withheld_scopes.contains(base) || (is_restricted && resolved.is_none())
         })
     }
 
-    /// For an export. Another database would not know to withhold these scopes, so they are left out.
+    /// Removes the withheld scopes from a client or a whitelist entry, for an export. Another database would
+    /// not know that it must withhold them.
     pub fn without_withheld_scopes(&self, declaration: &Declaration) -> Declaration {
-        let kept =
+        let without_withheld =
             |names: &WordSet| names.iter().filter(|name| !self.withholds_scope(name)).collect::<WordSet>();
         match declaration {
             Declaration::Client(client) => Declaration::Client(Arc::new(Client {
-                scopes: kept(&client.scopes),
-                default_scopes: client.default_scopes.as_ref().map(kept),
+                scopes: without_withheld(&client.scopes),
+                default_scopes: client.default_scopes.as_ref().map(without_withheld),
                 ..(**client).clone()
             })),
             Declaration::Whitelist(entry) => Declaration::Whitelist(Arc::new(Whitelist {
-                allowed_scopes: kept(&entry.allowed_scopes),
+                allowed_scopes: without_withheld(&entry.allowed_scopes),
                 ..(**entry).clone()
             })),
             other => other.clone(),
         }
     }
 
+    /// The number of clients that registered themselves.
     pub fn self_registered_clients(&self) -> usize {
         self.self_registered_clients
     }
@@ -227,6 +126,7 @@ impl Registry {
         self.clients.named(client_id)
     }
 
+    /// Finds a client by its row id. [`Self::client`] takes the OAuth `client_id`.
     pub fn client_by_id(&self, id: RecordId) -> Option<&Arc<RegisteredClient>> {
         self.clients.by_id(id)
     }
@@ -239,12 +139,13 @@ impl Registry {
         self.grant_types.contains(name)
     }
 
-    /// `origin` is as `policy::web_origin` writes it.
+    /// Whether any client has a redirect URI at `origin`, which must be in the form that `policy::web_origin`
+    /// returns.
     pub fn any_client_has_origin(&self, origin: &str) -> bool {
         self.web_origins.contains(origin)
     }
 
-    /// Unlike its id, this stays the same when a client is renamed.
+    /// Finds a client by its current epoch. Unlike the `client_id`, the epoch survives a rename.
     pub fn client_by_epoch(&self, epoch: Epoch) -> Option<&Arc<RegisteredClient>> {
         self.client_by_id(*self.epochs.get(&epoch.0)?)
     }
@@ -262,10 +163,13 @@ impl Registry {
         self.revision.as_ref().is_some_and(|revision| revision.plugins.directories.contains(name))
     }
 
+    /// How many times a token with `scope` may be used, if that is limited.
     pub fn usage_limit(&self, scope: &str) -> Option<i64> {
         Some(self.scope(scope)?.usage_limit?.get().into())
     }
 
+    /// Finds the client's whitelist entry. An entry that was made for an earlier client with the same id does
+    /// not count.
     pub fn whitelist(&self, client: &RegisteredClient) -> Option<(RecordId, &Whitelist)> {
         let record = self.records.named(ObjectKind::Whitelist, &client.client_id)?;
         match &record.declared.declaration {
@@ -278,7 +182,7 @@ impl Registry {
         }
     }
 
-    /// The entry that forbids `url`.
+    /// Returns the origin of the blacklist entry that forbids `url`.
     pub fn blacklist_entry_for(&self, url: &Url) -> Option<&Origin> {
         self.bans.find_blacklist_entry(url)
     }
@@ -291,12 +195,13 @@ impl Registry {
         self.users_by_name.named(&fold_username(username))
     }
 
-    /// By username, or else by a verified email address that is theirs alone.
-    pub fn user_by_username_or_email(&self, typed: &str) -> Option<&Arc<RegisteredUser>> {
-        self.user_by_username(typed).or_else(|| self.user(self.logins.sub_by_unique_email(typed)?))
+    /// Finds a user by username, or else by a verified email address that no other user has.
+    pub fn user_by_username_or_email(&self, identifier: &str) -> Option<&Arc<RegisteredUser>> {
+        self.user_by_username(identifier).or_else(|| self.user(self.logins.sub_by_unique_email(identifier)?))
     }
 
-    /// Some user who has a password, and the same one for the same digest.
+    /// Picks a user who has a password, always the same for one digest. A login for an unknown name is
+    /// checked against that user's hash, so that its timing does not reveal which names exist.
     pub fn decoy_user(&self, digest: Digest) -> Option<&Arc<RegisteredUser>> {
         self.logins.decoy_user(digest)
     }
@@ -305,12 +210,12 @@ impl Registry {
         self.users_by_sub.values()
     }
 
-    /// Only one that is enabled.
+    /// Finds an identity provider, if it is enabled.
     pub fn provider(&self, id: &str) -> Option<&Arc<RegisteredProvider>> {
         self.providers.named(id).filter(|provider| provider.is_enabled())
     }
 
-    /// Those that are enabled, by id.
+    /// The enabled identity providers, sorted by id.
     pub fn providers(&self) -> Vec<Arc<RegisteredProvider>> {
         let mut enabled: Vec<_> =
             self.providers.values().filter(|provider| provider.is_enabled()).cloned().collect();

@@ -1,6 +1,8 @@
+//! A persistent set that counts its members.
+
 use imbl::HashMap;
 
-/// Counts how many clients have something, so that asking whether any has it takes no search.
+/// Counts how many clients have each value, so that "does any client have it?" needs no search.
 #[derive(Clone, Default)]
 pub struct Multiset(HashMap<String, usize>);
 

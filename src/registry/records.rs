@@ -1,4 +1,4 @@
-//! Every object as it is stored, for those who list and edit them.
+//! The active records as they are stored, for the APIs and commands that list and edit them.
 
 use std::sync::Arc;
 
@@ -6,12 +6,13 @@ use imbl::{HashMap, OrdMap, OrdSet};
 
 use crate::model::{Declaration, ObjectKind, Record, RecordId};
 
+/// Every active record, by row id and by name.
 #[derive(Clone, Default)]
 pub struct Records {
     kinds: HashMap<RecordId, ObjectKind>,
     in_order: OrdMap<(ObjectKind, i64), Arc<Record>>,
     by_name: HashMap<(ObjectKind, String), RecordId>,
-    /// Clients by their name for people, which need not be unique.
+    /// Each client's display name and row id. Display names need not be unique.
     display_names: OrdSet<(String, i64)>,
 }
 
@@ -50,11 +51,12 @@ impl Records {
         self.get(kind, *self.by_name.get(&(kind, name.to_owned()))?)
     }
 
+    /// The records of one kind, ordered by row id.
     pub fn all(&self, kind: ObjectKind) -> impl Iterator<Item = &Arc<Record>> {
         self.after(kind, 0)
     }
 
-    /// By id.
+    /// The records of one kind whose row id is greater than `id`, in order.
     pub fn after(&self, kind: ObjectKind, id: i64) -> impl Iterator<Item = &Arc<Record>> {
         self.in_order.range((kind, id.saturating_add(1))..=(kind, i64::MAX)).map(|(_, record)| record)
     }

@@ -1,4 +1,4 @@
-//! Declared users and identity providers.
+//! Local users and identity providers in the registry.
 
 use std::{
     collections::HashSet,
@@ -11,13 +11,15 @@ use crate::{
     store::RecordBinding,
 };
 
+/// An active local user. It dereferences to its declaration.
 pub struct RegisteredUser {
     declared: Arc<LocalUser>,
+    /// The row id and epoch that the user's tokens are bound to.
     pub binding: RecordBinding,
     pub origin: Origin,
     /// `None` while an optional password is missing.
     pub password: Option<Credential>,
-    /// By the emergency stop.
+    /// Whether the emergency stop has disabled the user.
     pub disabled: bool,
 }
 
@@ -32,6 +34,7 @@ impl RegisteredUser {
         }
     }
 
+    /// Whether the user is disabled by the emergency stop or has no password.
     pub fn is_disabled(&self) -> bool {
         self.disabled || self.password.is_none()
     }
@@ -45,11 +48,13 @@ impl Deref for RegisteredUser {
     }
 }
 
+/// An identity provider. It dereferences to its declaration.
 pub struct RegisteredProvider {
     declared: Arc<Provider>,
     pub origin: Origin,
+    /// The client secret that Grantry sends to the provider.
     pub sealed_secret: Option<String>,
-    /// The configured claims that the log need not report as missing any more.
+    /// The configured claims that need no further warning about being missing.
     pub settled_claims: Mutex<HashSet<String>>,
 }
 
@@ -65,7 +70,8 @@ impl RegisteredProvider {
         }
     }
 
-    /// Stands for a plugin that vouches for users of its own. Nobody signs in through it in a browser.
+    /// A stand-in provider for a plugin that authenticates its own users. Nobody signs in through it in a
+    /// browser.
     pub fn for_plugin(name: &str) -> Self {
         let declared = Arc::new(Provider { id: name.to_owned(), ..Provider::default() });
         Self { declared, origin: Origin::BuiltIn, sealed_secret: None, settled_claims: Mutex::default() }

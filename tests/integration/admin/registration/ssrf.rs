@@ -33,7 +33,7 @@ fn connections(registration: &str, host: &str) -> [usize; 5] {
     let browser = server.browser();
     LoginServer::authorize(&browser, "alice", &[("client_id", &id), ("scope", "openid")]).code();
     browser.submit(&browser.open("/logout"), &[]);
-    eventually("the logout was tried", || server.log().contains("was not told of a logout"));
+    eventually("the logout was tried", || server.log().contains("cannot deliver a back-channel"));
     let refused = register(
         &server,
         json!({"redirect_uris": [CALLBACK], "subject_type": "pairwise", "sector_identifier_uri": sector}),

@@ -113,7 +113,7 @@ fn backchannel_2_5_a_refusal_is_not_retried_and_a_redirect_is_not_followed() {
         await_nothing_due(&server);
     }
     assert!(website.requests("/other").is_empty());
-    assert_has(&server.log(), &["was not told of a logout", "400 Bad Request"]);
+    assert_has(&server.log(), &["cannot deliver a back-channel logout", "400 Bad Request"]);
 }
 
 #[test]
