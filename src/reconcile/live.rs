@@ -1,4 +1,4 @@
-//! The engine in service, and how it stands to this process's files.
+//! The engine that serves requests, and the swap that replaces it when the database or the files change.
 
 use std::sync::{
     Arc,
@@ -18,36 +18,45 @@ use crate::{
     telemetry::METRICS,
 };
 
+/// The current [`Engine`] of a process. A request takes the engine once and keeps it, so a swap never changes
+/// a request that is in progress.
 pub struct LiveEngine {
     engine: ArcSwap<Engine>,
     pub heartbeat: Heartbeat,
+    /// See [`Self::lock_writes`].
     write_lock: Mutex<()>,
+    /// Held during a swap, so that an older engine never replaces a newer one.
     swap_lock: Mutex<()>,
+    /// The setup that belongs to the revision which a reload is committing. See [`Self::stage_setup`].
     staged: ArcSwapOption<(Revision, Setup)>,
-    /// What was announced for a commit that may have landed, until a reload swaps.
+    /// The staged setup of a commit that may have taken effect. It is kept until a reload swaps.
     retained: ArcSwapOption<(Revision, Setup)>,
-    /// The database has lost commits, and no reload has begun since.
+    /// Set when the database has lost commits. The next reload clears it.
     was_rewound: AtomicBool,
 }
 
+/// The state of the config, as `/readyz` reports it.
 #[derive(Serialize)]
 pub struct ConfigStatus {
+    /// The hash of the served revision.
     pub revision: Option<String>,
     pub config: ConfigState,
+    /// The keys of `server` whose new values take effect only after a restart.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub restart: Vec<String>,
 }
 
+/// Removes the staged setup when it is dropped.
 pub(super) struct StagedSetupGuard<'a>(&'a LiveEngine);
 
 impl LiveEngine {
-    /// Serves what is stored. `name` is this process's, for the other replicas.
+    /// Builds the first engine from what is stored. The other replicas see this process under `name`.
     pub async fn from_store(services: Services, setup: Setup, name: String) -> Result<Self, BackendError> {
-        let presence = Heartbeat::new(name, services.clock.now());
+        let heartbeat = Heartbeat::new(name, services.clock.now());
         let engine = Engine::new(services, setup, Registry::default(), KeySet::default());
         let live = Self {
             engine: ArcSwap::from_pointee(engine),
-            heartbeat: presence,
+            heartbeat,
             write_lock: Mutex::default(),
             swap_lock: Mutex::default(),
             staged: ArcSwapOption::empty(),
@@ -68,24 +77,27 @@ impl LiveEngine {
         ConfigStatus { config: report.config_state(revision.as_deref()), revision, restart: report.restart }
     }
 
-    /// So that this process's writes to the registry do not undo each other's plans. A swap must not wait for
-    /// it, since a write may hang for minutes.
+    /// Serialises this process's writes to the registry, so that they do not invalidate each other's plans. A
+    /// swap must not wait for this lock, because a write may hang for minutes.
     pub async fn lock_writes(&self) -> MutexGuard<'_, ()> {
         self.write_lock.lock().await
     }
 
-    /// Until the result is dropped, whoever swaps this revision in takes `setup` with it. That keeps it from being
-    /// served with the old plugins between its commit and the reload's own swap.
+    /// Makes any swap that loads `revision` also use `setup`, until the guard is dropped. Without this,
+    /// another task could serve the revision with the old plugins between its commit and the reload's own
+    /// swap.
     pub(super) fn stage_setup(&self, revision: &Revision, setup: &Setup) -> StagedSetupGuard<'_> {
         self.staged.store(Some(Arc::new((revision.clone(), setup.clone()))));
         StagedSetupGuard(self)
     }
 
+    /// Keeps the staged setup after its guard is dropped, for a commit that takes effect after its reload has
+    /// failed.
     pub(super) fn retain_staged_setup(&self) {
         self.retained.store(self.staged.load_full());
     }
 
-    /// Takes in what has been written, by any process.
+    /// Swaps the engine if any process has written to the registry since the last swap.
     pub async fn catch_up(&self) -> Result<(), BackendError> {
         let engine = self.engine();
         let head = engine.services.store.head().await?;
@@ -95,8 +107,9 @@ impl LiveEngine {
         self.restore_pairwise_key(head.pairwise_key.as_deref()).await
     }
 
-    /// Stores the key of pairwise subjects again if the database has lost it, since applications know their users
-    /// by it. If another process has stored a new one first, this process changes to that one.
+    /// Stores the key for pairwise subjects again if the database has lost it, because clients identify their
+    /// users by those subjects. If another process has stored a new key first, this process switches to the
+    /// new key.
     async fn restore_pairwise_key(&self, stored: Option<&str>) -> Result<(), BackendError> {
         let engine = self.engine();
         let Some(in_use) = engine.services.pairwise_key.get() else { return Ok(()) };
@@ -106,8 +119,10 @@ impl LiveEngine {
         if engine.services.store.establish_pairwise_key(in_use.sealed().into()).await? == in_use.sealed() {
             return Ok(());
         }
-        tracing::error!("the database holds another key of pairwise subjects, so those subjects change");
-        let _in_order = self.swap_lock.lock().await;
+        tracing::error!(
+            "the database has a different key for pairwise subjects, so users' pairwise `sub` values change"
+        );
+        let _swapping = self.swap_lock.lock().await;
         let old = self.engine();
         let services = Services { pairwise_key: Arc::default(), ..old.services.clone() };
         let new = Engine::new(services, old.setup.clone(), old.registry.clone(), old.keys.clone());
@@ -120,25 +135,35 @@ impl LiveEngine {
         self.was_rewound.swap(false, Ordering::Relaxed)
     }
 
-    /// Serves what the database holds now, with a new setup if one is given.
+    /// Replaces the engine with one that has the database's current contents. A reload passes its new
+    /// `setup`.
     pub async fn swap(&self, setup: Option<Setup>) -> Result<(), BackendError> {
-        let _in_order = self.swap_lock.lock().await;
+        let _swapping = self.swap_lock.lock().await;
         let old = self.engine();
         let changes = old.services.store.changes_since(old.registry.generation).await?;
-        let is_of_reload = setup.is_some();
-        let arrived =
-            changes.revision.as_ref().filter(|stored| old.registry.revision.as_ref() != Some(stored));
-        let setup = match (setup.or_else(|| self.staged_setup_for(arrived?)), &changes.revision) {
+        let is_reload = setup.is_some();
+        let mut setup = setup;
+        if setup.is_none()
+            && let Some(stored) = &changes.revision
+            && old.registry.revision.as_ref() != Some(stored)
+        {
+            setup = self.staged_setup_for(stored);
+        }
+        let setup = match (setup, &changes.revision) {
+            // The served revision may still need plugins that the new files have dropped.
             (Some(new), Some(served)) => {
                 Setup { plugins: new.plugins.with_still_needed(&old.setup.plugins, &served.plugins), ..new }
             }
-            (new, _) => new.unwrap_or_else(|| old.setup.clone()),
+            (Some(new), None) => new,
+            (None, _) => old.setup.clone(),
         };
+
         let keys = old.keys.updated(&changes.signing_keys, &setup.supplied_keys, &old.services.vault)?;
         let was_rewound = changes.was_rewound;
         let registry = old.registry.updated(changes);
         self.engine.store(Arc::new(Engine::new(old.services.clone(), setup, registry, keys)));
-        if is_of_reload {
+
+        if is_reload {
             self.retained.store(None);
         }
         if was_rewound {
@@ -151,15 +176,15 @@ impl LiveEngine {
         self.was_rewound.store(true, Ordering::Relaxed);
         METRICS.database_rewinds().inc();
         tracing::error!(
-            remedy = "repeat the revocations and the APIs' changes of the last `audit` lines in the logs",
-            "the database has lost commits, as after a failover or a restore; what it holds is served"
+            remedy = "find the last `audit` lines in the logs, and repeat those revocations and API changes",
+            "the database has lost commits, as after a failover or a restore; its current contents are served"
         );
     }
 
-    fn staged_setup_for(&self, arrived: &Revision) -> Option<Setup> {
+    fn staged_setup_for(&self, stored: &Revision) -> Option<Setup> {
         [&self.staged, &self.retained].into_iter().find_map(|slot| {
             let (revision, setup) = &*slot.load_full()?;
-            (arrived == revision).then(|| setup.clone())
+            (stored == revision).then(|| setup.clone())
         })
     }
 }

@@ -1,30 +1,31 @@
-//! Recording changes to `server` and `plugins`. They are in no revision, yet they decide who can get a token, so
-//! the database keeps how they were last written.
+//! Records changes to `server` and `plugins`. These sections are not part of a revision, but they decide who
+//! can get a token, so the database keeps them as they were last written.
 
 use serde_json::{Value, json};
 
 use super::{
     ReconcileError, WrittenSettings,
-    review::{self, ReviewedChange},
+    review::{self, FieldChange, ReviewedChange},
 };
 use crate::{
     config::ConfigTree,
     store::{Store, StoreError},
 };
 
-/// The longest list of fields in an audit event. The history has them all.
+/// The maximum length in bytes of the field list in an audit event. The history has the whole list.
 const MAX_DETAIL_LENGTH: usize = 8000;
 
 /// How `server` and `plugins` differ from what the database last recorded.
 #[derive(Default)]
 pub struct SettingsUpdate {
     pub changes: Vec<ReviewedChange>,
-    /// What to record. `None` if the database has it already.
+    /// The settings to store. `None` if the database already has them.
     pub(super) record: Option<Value>,
 }
 
 impl SettingsUpdate {
-    /// Where nothing is recorded yet, the files are recorded as they are and count as no change.
+    /// Compares `written` with the recorded settings. If none are recorded, `written` is recorded and counts
+    /// as no change.
     pub async fn compute(written: &WrittenSettings, store: &Store) -> Result<Self, StoreError> {
         let Some(recorded) = recorded_settings(store).await? else {
             return Ok(Self { changes: Vec::new(), record: Some(json!(written)) });
@@ -34,17 +35,14 @@ impl SettingsUpdate {
         Ok(Self { changes, record: if is_same { None } else { Some(json!(written)) } })
     }
 
-    /// Each changed field, for the audit trail.
+    /// Lists each changed field with its old and new value, for the audit event.
     pub(super) fn audit_detail(&self) -> String {
-        let fields = self.changes.iter().flat_map(|change| {
-            change.fields.iter().map(move |field| {
-                format!(
-                    "; {} {}: {}: {} -> {}",
-                    change.kind, change.name, field.field, field.before, field.after
-                )
-            })
-        });
-        let mut detail: String = fields.collect();
+        let mut detail = String::new();
+        for ReviewedChange { kind, name, fields, .. } in &self.changes {
+            for FieldChange { field, before, after, .. } in fields {
+                detail.push_str(&format!("; {kind} {name}: {field}: {before} -> {after}"));
+            }
+        }
         if detail.len() > MAX_DETAIL_LENGTH {
             detail.truncate(detail.floor_char_boundary(MAX_DETAIL_LENGTH));
             detail.push_str("...");
@@ -57,10 +55,10 @@ async fn recorded_settings(store: &Store) -> Result<Option<WrittenSettings>, Sto
     Ok(store.recorded_settings().await?.map(serde_json::from_value).transpose()?)
 }
 
-/// Fails for files without the `server` that this database was last served with.
+/// Fails if the database has a recorded `server` section and the files have none.
 pub async fn ensure_server_not_removed(tree: &ConfigTree, store: &Store) -> Result<(), ReconcileError> {
     match recorded_settings(store).await?.and_then(|recorded| recorded.check_server_not_removed(tree)) {
-        Some(refusal) => Err(refusal.into()),
+        Some(error) => Err(error.into()),
         None => Ok(()),
     }
 }

@@ -1,4 +1,8 @@
-//! What the files ask for, with every secret resolved.
+//! The desired state: the objects that the files declare, with every secret resolved.
+//!
+//! `secrets` resolves the secrets of those objects, and `server_secrets` those of `server`.
+//! `written_settings` captures `server` and `plugins`, which are not stored as objects, and `secret_masks`
+//! hides the secrets in them.
 
 pub(super) mod secret_masks;
 mod secrets;
@@ -7,6 +11,7 @@ pub(super) mod written_settings;
 
 use std::{
     collections::{BTreeSet, HashMap},
+    iter::once,
     ops::Deref,
     sync::Arc,
 };
@@ -14,7 +19,7 @@ use std::{
 use serde_json::json;
 
 use crate::{
-    config::{ConfigTree, Located, PluginEntry, SourceLocation},
+    config::{ClientEntry, ConfigTree, Located, PluginEntry, ProviderEntry, SourceLocation},
     crypto::{CryptoError, Purpose, Vault},
     model::{
         Credential, CredentialRole, Declaration, DeclaredObject, Epoch, Origin, PluginCapabilities, Provider,
@@ -25,23 +30,30 @@ use crate::{
 };
 use secrets::SecretResolver;
 
+/// The objects that the database should contain, and the revision that identifies them.
 pub struct DesiredState {
-    /// Sorted by kind and name. It holds what is built in, unless a file declares it.
+    /// Sorted by kind and name. Includes each built-in object that no file declares.
     pub objects: Vec<DesiredObject>,
     pub revision: Revision,
 }
 
+/// One object of the desired state, and where the files declare it.
 pub struct DesiredObject {
     pub declared: DeclaredObject,
-    /// `None` for what is built in.
-    pub place: Option<SourceLocation>,
+    /// `None` for a built-in object.
+    pub location: Option<SourceLocation>,
 }
 
 impl DesiredObject {
-    /// A team must not get at the tokens of a client that somebody else removed.
+    fn from_file(declaration: Declaration, credentials: Vec<Credential>, location: &SourceLocation) -> Self {
+        let declared = DeclaredObject::new(declaration, credentials, location.origin());
+        Self { declared, location: Some(location.clone()) }
+    }
+    /// Whether this declaration may revive the `retired` record. A team must not get the tokens of a client
+    /// that was removed from somebody else's files.
     pub fn may_revive(&self, retired: &Record) -> bool {
         let Origin::File { path, .. } = &retired.declared.origin else { return false };
-        self.place.as_ref().is_none_or(|place| place.has_authority_over(path))
+        self.location.as_ref().is_none_or(|location| location.has_authority_over(path))
     }
 }
 
@@ -53,24 +65,32 @@ impl Deref for DesiredObject {
     }
 }
 
+#[derive(Clone, Copy)]
+enum SecretLookup {
+    Read,
+    Skip,
+}
+
 impl DesiredState {
-    /// Adds to the tree's diagnostics, and to its inputs.
+    /// Builds the desired state and looks up its secrets. Errors are added to `tree.diagnostics`, and the
+    /// secrets' files to `tree.inputs`.
     pub fn resolve(tree: &mut ConfigTree, vault: &Vault) -> Result<Self, CryptoError> {
-        Self::read(tree, vault, true)
+        Self::build(tree, vault, SecretLookup::Read)
     }
 
-    /// For comparing two trees where their secrets are not to be had.
+    /// Builds the desired state without reading any secret, to compare two trees where the secrets are
+    /// unavailable.
     pub fn without_secret_lookup(tree: &mut ConfigTree, vault: &Vault) -> Result<Self, CryptoError> {
-        Self::read(tree, vault, false)
+        Self::build(tree, vault, SecretLookup::Skip)
     }
 
-    /// What a database would hold with nothing but this applied.
+    /// Returns what an empty database would contain after this state was applied.
     pub fn into_stored(self, now: Timestamp) -> RegistryChanges {
         let records = self
             .objects
             .into_iter()
             .zip(1..)
-            .map(|(wanted, id)| Record::new(RecordId(id), wanted.declared, Epoch(id), now));
+            .map(|(object, id)| Record::new(RecordId(id), object.declared, Epoch(id), now));
         RegistryChanges {
             records: records.collect(),
             revision: Some(self.revision),
@@ -78,86 +98,36 @@ impl DesiredState {
         }
     }
 
-    fn read(tree: &mut ConfigTree, vault: &Vault, looks_up: bool) -> Result<Self, CryptoError> {
-        let inputs = looks_up.then_some(&mut tree.inputs);
-        let mut secrets = SecretResolver { vault, inputs, diagnostics: &mut tree.diagnostics };
-        let mut declared = Vec::new();
-        let mut add = |declaration, credentials, place: &SourceLocation| {
-            let own = DeclaredObject::new(declaration, credentials, place.origin());
-            declared.push(DesiredObject { declared: own, place: Some(place.clone()) });
+    fn build(tree: &mut ConfigTree, vault: &Vault, lookup: SecretLookup) -> Result<Self, CryptoError> {
+        let inputs = match lookup {
+            SecretLookup::Read => Some(&mut tree.inputs),
+            SecretLookup::Skip => None,
         };
-        let mut key_holders = HashMap::new();
-        for entry in &tree.clients {
-            let mut credentials = secrets.resolve("secret", entry.secrets(), Some(&entry.value.client))?;
-            for key in secrets.resolve(
-                "api_key",
-                entry.api_key().map(|key| (key, entry.location.clone())).into_iter(),
-                None,
-            )? {
-                if let Some(other) = key_holders.insert(key.fingerprint, &entry.value.client.client_id) {
-                    let finding = Violation::error(
-                        "api_key",
-                        format!("client {other:?} has the same API key"),
-                        "give each its own",
-                    );
-                    secrets.diagnostics.push(entry.location.diagnostic(finding));
-                }
-                credentials.push(Credential { role: CredentialRole::ApiKey, ..key });
-            }
-            add(Declaration::Client(Arc::new(entry.value.client.clone())), credentials, &entry.location);
-        }
-        for Located { value, location: place } in &tree.users {
+        let mut resolver = SecretResolver { vault, inputs, diagnostics: &mut tree.diagnostics };
+        let mut objects = resolve_clients(&tree.clients, &mut resolver)?;
+        for Located { value, location } in &tree.users {
             let credentials =
-                secrets.resolve("password", [(&value.password, place.clone())].into_iter(), None)?;
-            add(Declaration::User(Arc::new(value.user.clone())), credentials, place);
+                resolver.resolve("password", once((&value.password, location.clone())), None)?;
+            let declaration = Declaration::User(Arc::new(value.user.clone()));
+            objects.push(DesiredObject::from_file(declaration, credentials, location));
         }
-        for Located { value, location: place } in &tree.providers {
-            let credentials = value
-                .secret
-                .iter()
-                .map(|secret| secrets.resolve_sealed(secret, place))
-                .collect::<Result<Vec<_>, _>>()?;
-            let mut provider = value.provider.clone();
-            match value.read_ca_file(place, secrets.inputs.as_deref_mut()) {
-                Ok(roots) => provider.trusted_roots = roots,
-                Err(finding) if looks_up => secrets.diagnostics.push(place.diagnostic(finding)),
-                // Like a secret, it may be only where the servers are.
-                Err(_) => {}
-            }
-            let credentials = credentials.into_iter().flatten().collect();
-            add(Declaration::Provider(Arc::new(provider)), credentials, place);
+        for entry in &tree.providers {
+            objects.push(resolve_provider(entry, &mut resolver)?);
         }
-        for entry in &tree.apis {
-            add(Declaration::Api(Arc::new(entry.value.clone())), Vec::new(), &entry.location);
-        }
-        for entry in &tree.rules {
-            add(Declaration::Rule(Arc::new(entry.value.clone())), Vec::new(), &entry.location);
-        }
-        for entry in &tree.scopes {
-            add(Declaration::Scope(Arc::new(entry.value.clone())), Vec::new(), &entry.location);
-        }
-        for entry in &tree.whitelists {
-            add(Declaration::Whitelist(Arc::new(entry.value.clone())), Vec::new(), &entry.location);
-        }
-        for entry in &tree.blacklists {
-            add(Declaration::Blacklist(Arc::new(entry.value.clone())), Vec::new(), &entry.location);
-        }
-        let scopes = Scope::built_in().map(|scope| Declaration::Scope(Arc::new(scope)));
-        for declaration in scopes.chain([Declaration::Provider(Arc::new(Provider::local()))]) {
-            if declared.iter().all(|own| own.declaration.key() != declaration.key()) {
-                declared.push(DesiredObject {
-                    declared: DeclaredObject::new(declaration, Vec::new(), Origin::BuiltIn),
-                    place: None,
-                });
-            }
-        }
-        declared.sort_by(|left, right| left.declaration.key().cmp(&right.declaration.key()));
-        let duties = PluginEntry::capabilities(tree.plugins.iter().map(|plugin| &plugin.value));
-        let revision = compute_revision(&declared, duties, vault);
-        Ok(Self { objects: declared, revision })
+        objects.extend(without_secrets(&tree.apis, Declaration::Api));
+        objects.extend(without_secrets(&tree.rules, Declaration::Rule));
+        objects.extend(without_secrets(&tree.scopes, Declaration::Scope));
+        objects.extend(without_secrets(&tree.whitelists, Declaration::Whitelist));
+        objects.extend(without_secrets(&tree.blacklists, Declaration::Blacklist));
+        add_built_in_objects(&mut objects);
+        objects.sort_by(|left, right| left.declaration.key().cmp(&right.declaration.key()));
+
+        let capabilities = PluginEntry::capabilities(tree.plugins.iter().map(|plugin| &plugin.value));
+        let revision = compute_revision(&objects, capabilities, vault);
+        Ok(Self { objects, revision })
     }
 
-    /// Those that clients choose for themselves.
+    /// The signing algorithms that individual clients ask for.
     pub fn algorithms(&self) -> BTreeSet<SigningAlgorithm> {
         let chosen = self.objects.iter().filter_map(|declared| match &declared.declaration {
             Declaration::Client(client) => Some(client.signing_algorithms()),
@@ -167,18 +137,89 @@ impl DesiredState {
     }
 }
 
-/// Keyed, since it covers secrets and anybody can read it at `/readyz`.
-fn compute_revision(declared: &[DesiredObject], plugins: PluginCapabilities, vault: &Vault) -> Revision {
-    let mut lines = json!(plugins).to_string();
-    for one in declared.iter().filter(|one| one.origin != Origin::BuiltIn) {
-        let mut line = json!([
-            one.declaration.key().0,
-            one.declaration,
-            one.credential_set(CredentialRole::Secret),
-            one.credential_set(CredentialRole::ApiKey)
-        ]);
-        line.sort_all_objects();
-        lines.push_str(&line.to_string());
+/// Resolves each client's secrets and API key, and reports two clients that share an API key.
+fn resolve_clients(
+    entries: &[Located<ClientEntry>],
+    resolver: &mut SecretResolver<'_>,
+) -> Result<Vec<DesiredObject>, CryptoError> {
+    let mut objects = Vec::new();
+    let mut api_key_owners = HashMap::new();
+    for entry in entries {
+        let client = &entry.value.client;
+        let mut credentials = resolver.resolve("secret", entry.secrets(), Some(client))?;
+
+        let api_key = entry.api_key().map(|key| (key, entry.location.clone()));
+        for key in resolver.resolve("api_key", api_key.into_iter(), None)? {
+            if let Some(other) = api_key_owners.insert(key.fingerprint, &client.client_id) {
+                let message = format!("client {other:?} has the same API key");
+                let violation = Violation::error("api_key", message, "give each client its own API key");
+                resolver.diagnostics.push(entry.location.diagnostic(violation));
+            }
+            credentials.push(Credential { role: CredentialRole::ApiKey, ..key });
+        }
+
+        let declaration = Declaration::Client(Arc::new(client.clone()));
+        objects.push(DesiredObject::from_file(declaration, credentials, &entry.location));
     }
-    Revision { hash: hex::encode(&vault.digest(Purpose::Revision, lines.as_bytes()).0[..16]), plugins }
+    Ok(objects)
+}
+
+/// Resolves an identity provider's client secret and reads its `ca_file`.
+fn resolve_provider(
+    Located { value: entry, location }: &Located<ProviderEntry>,
+    resolver: &mut SecretResolver<'_>,
+) -> Result<DesiredObject, CryptoError> {
+    let mut credentials = Vec::new();
+    if let Some(secret) = &entry.secret {
+        credentials.extend(resolver.resolve_sealed(secret, location)?);
+    }
+
+    let mut provider = entry.provider.clone();
+    match entry.read_ca_file(location, resolver.inputs.as_deref_mut()) {
+        Ok(roots) => provider.trusted_roots = roots,
+        Err(violation) if resolver.inputs.is_some() => {
+            resolver.diagnostics.push(location.diagnostic(violation))
+        }
+        // Like a secret, the file may exist only on the servers.
+        Err(_) => {}
+    }
+    Ok(DesiredObject::from_file(Declaration::Provider(Arc::new(provider)), credentials, location))
+}
+
+/// Converts the entries of a section whose objects have no secrets.
+fn without_secrets<T: Clone>(
+    entries: &[Located<T>],
+    declare: fn(Arc<T>) -> Declaration,
+) -> impl Iterator<Item = DesiredObject> {
+    entries.iter().map(move |entry| {
+        DesiredObject::from_file(declare(Arc::new(entry.value.clone())), Vec::new(), &entry.location)
+    })
+}
+
+/// Adds the built-in scopes and the local identity provider, unless a file declares them.
+fn add_built_in_objects(objects: &mut Vec<DesiredObject>) {
+    let scopes = Scope::built_in().map(|scope| Declaration::Scope(Arc::new(scope)));
+    for declaration in scopes.chain([Declaration::Provider(Arc::new(Provider::local()))]) {
+        if objects.iter().all(|object| object.declaration.key() != declaration.key()) {
+            let declared = DeclaredObject::new(declaration, Vec::new(), Origin::BuiltIn);
+            objects.push(DesiredObject { declared, location: None });
+        }
+    }
+}
+
+/// Hashes the declared objects and the plugins' capabilities. The hash is keyed, because it covers secrets and anybody
+/// can read it at `/readyz`. Its input must not change between versions, or old and new replicas would disagree.
+fn compute_revision(objects: &[DesiredObject], plugins: PluginCapabilities, vault: &Vault) -> Revision {
+    let mut input = json!(plugins).to_string();
+    for object in objects.iter().filter(|object| object.origin != Origin::BuiltIn) {
+        let mut item = json!([
+            object.declaration.key().0,
+            object.declaration,
+            object.credential_set(CredentialRole::Secret),
+            object.credential_set(CredentialRole::ApiKey)
+        ]);
+        item.sort_all_objects();
+        input.push_str(&item.to_string());
+    }
+    Revision { hash: hex::encode(&vault.digest(Purpose::Revision, input.as_bytes()).0[..16]), plugins }
 }

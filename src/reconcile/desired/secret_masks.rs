@@ -1,4 +1,5 @@
-//! Masking the secrets in `server` and `plugins`, before those are shown in a plan or kept in the history.
+//! Masks the secrets in `server` and `plugins` before those sections are shown in a plan or kept in the
+//! history.
 
 use std::collections::BTreeMap;
 
@@ -7,7 +8,7 @@ use url::Url;
 
 use crate::model::MASK;
 
-/// Whether this dotted field is one secret, or a list of them.
+/// Whether the dotted `field` is a secret or a list of secrets.
 pub fn is_secret_field(field: &str) -> bool {
     ["database", "master_key", "registration.initial_tokens", "metrics.token", "keys.supplied"]
         .contains(&field)
@@ -15,27 +16,29 @@ pub fn is_secret_field(field: &str) -> bool {
         || field.starts_with("test_secrets.")
 }
 
-/// Masks every secret under the dotted `field`, and notes what it hid by the field in which a plan shows it.
+/// Masks every secret under the dotted `field`. The original values are added to `hidden`, under the field
+/// name that a plan shows.
 pub fn mask_fields(field: &str, value: &mut Value, hidden: &mut BTreeMap<String, Vec<Value>>) {
-    let mut own = Vec::new();
+    let mut masked = Vec::new();
     match value {
-        _ if is_secret_field(field) => mask_secret(value, &mut own),
-        _ if field.starts_with("settings.") && is_named_like_secret(field) => mask_all(value, &mut own),
+        _ if is_secret_field(field) => mask_secret(value, &mut masked),
+        _ if field.starts_with("settings.") && is_named_like_secret(field) => mask_all(value, &mut masked),
         Value::Object(members) => {
             for (key, member) in members {
-                let below = if field.is_empty() { key.clone() } else { format!("{field}.{key}") };
-                mask_fields(&below, member, hidden);
+                let nested = if field.is_empty() { key.clone() } else { format!("{field}.{key}") };
+                mask_fields(&nested, member, hidden);
             }
         }
-        _ if field.starts_with("settings.") || field == "command" => mask_free_form(value, &mut own),
+        _ if field.starts_with("settings.") || field == "command" => mask_free_form(value, &mut masked),
         _ => {}
     }
-    if !own.is_empty() {
-        hidden.insert(field.to_owned(), own);
+    if !masked.is_empty() {
+        hidden.insert(field.to_owned(), masked);
     }
 }
 
-/// Leaves `{env: ...}`, `{file: ...}` and `{generate: true}`, which only say where a secret is.
+/// Masks an inline secret or hash. It leaves `{env: ...}`, `{file: ...}` and `{generate: true}`, which only
+/// say where a secret comes from.
 fn mask_secret(secret: &mut Value, hidden: &mut Vec<Value>) {
     match secret {
         Value::Null => {}
@@ -48,8 +51,9 @@ fn mask_secret(secret: &mut Value, hidden: &mut Vec<Value>) {
     }
 }
 
-/// A plugin's secrets belong under `secrets`, but its free-form `settings` or its `command` may hold one. This masks
-/// all that stands under a key which is named like a secret, and text that has a credential in it.
+/// Masks what looks like a secret in a plugin's `settings` or `command`: every value under a key that is
+/// named like a secret, and any text that contains a credential. A plugin's secrets belong under `secrets`,
+/// but nothing enforces that.
 fn mask_free_form(value: &mut Value, hidden: &mut Vec<Value>) {
     match value {
         Value::Array(items) => items.iter_mut().for_each(|item| mask_free_form(item, hidden)),
@@ -93,7 +97,8 @@ fn is_named_like_secret(key: &str) -> bool {
     ENDINGS.iter().any(|ending| singular.ends_with(ending))
 }
 
-/// A URL with a password, or a pair such as `password=...` in a query, a connection string or a flag.
+/// Whether `text` has a URL with a password, or a pair such as `password=...` in a query, a connection string
+/// or a flag.
 fn contains_credential(text: &str) -> bool {
     let has_password = |word: &str| Url::parse(word).is_ok_and(|url| url.password().is_some());
     let mut before_values = text.rsplit('=').skip(1);

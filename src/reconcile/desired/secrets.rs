@@ -1,4 +1,4 @@
-//! From the secrets that files name to the credentials that are stored.
+//! Turns the secrets that the files refer to into the credentials that are stored.
 
 use secrecy::ExposeSecret;
 
@@ -9,63 +9,78 @@ use crate::{
     policy::Violation,
 };
 
-pub(in crate::reconcile) struct SecretResolver<'a> {
+/// Looks up secrets, and adds a diagnostic for each one that is missing or too weak.
+pub struct SecretResolver<'a> {
     pub vault: &'a Vault,
-    /// `None` looks nothing up.
+    /// Records the files that are read. With `None`, no file or environment variable is read.
     pub inputs: Option<&'a mut InputFiles>,
     pub diagnostics: &'a mut Diagnostics,
 }
 
 impl SecretResolver<'_> {
-    fn look_up(&mut self, secret: &Secret, place: &SourceLocation) -> Result<SecretValue, SecretError> {
-        self.inputs
-            .as_mut()
-            .map_or_else(|| Ok(secret.value_without_lookup(place)), |inputs| secret.resolve(inputs))
+    fn look_up(&mut self, secret: &Secret, location: &SourceLocation) -> Result<SecretValue, SecretError> {
+        match &mut self.inputs {
+            Some(inputs) => secret.resolve(inputs),
+            None => Ok(secret.value_without_lookup(location)),
+        }
     }
 
-    /// `owner` is the client that they authenticate, if they do.
+    fn report_error(&mut self, field: &'static str, error: SecretError, location: &SourceLocation) {
+        self.diagnostics.push(location.diagnostic(Violation::error(field, error.message, error.remedy)));
+    }
+
+    /// Resolves the secrets of one `field`. `client` is the client that authenticates with them, if they are
+    /// client secrets.
     pub fn resolve<'s>(
         &mut self,
         field: &'static str,
         secrets: impl Iterator<Item = (&'s Secret, SourceLocation)>,
-        owner: Option<&Client>,
+        client: Option<&Client>,
     ) -> Result<Vec<Credential>, CryptoError> {
         let mut credentials = Vec::new();
-        for (secret, place) in secrets {
-            let finding = match self.look_up(secret, &place) {
-                Ok(resolved) => {
-                    let own = match owner.filter(|client| client.signs_with_secret()) {
-                        Some(client) => self.signing_secret(client, resolved, &place)?,
-                        None => to_credential(self.vault, resolved)?,
-                    };
-                    credentials.push(Credential {
-                        expires: secret.expires,
-                        version: secret.version,
-                        source: Some(secret.describe_source(&place)),
-                        ..own
-                    });
+        for (secret, location) in secrets {
+            let value = match self.look_up(secret, &location) {
+                Ok(value) => value,
+                Err(error) if secret.can_be_skipped(&error) => {
+                    let message = format!("{}; without any secret its owner is disabled", error.message);
+                    self.diagnostics.push(location.diagnostic(Violation::warning(
+                        field,
+                        message,
+                        error.remedy,
+                    )));
                     continue;
                 }
-                Err(missing) if secret.can_be_skipped(&missing) => {
-                    let message = format!("{}; without any secret its owner is disabled", missing.message);
-                    Violation::warning(field, message, missing.remedy)
+                Err(error) => {
+                    self.report_error(field, error, &location);
+                    continue;
                 }
-                Err(missing) => Violation::error(field, missing.message, missing.remedy),
             };
-            self.diagnostics.push(place.diagnostic(finding));
+            let credential = match client {
+                Some(client) if client.signs_with_secret() => {
+                    self.signing_secret(client, value, &location)?
+                }
+                _ => to_credential(self.vault, value)?,
+            };
+            credentials.push(Credential {
+                expires: secret.expires,
+                version: secret.version,
+                source: Some(secret.describe_source(&location)),
+                ..credential
+            });
         }
-        // Of one secret that is listed twice, the longer life counts.
+        // The longest-lived comes first, so that it wins if one secret is listed twice.
         credentials
             .sort_by_key(|credential| std::cmp::Reverse((credential.expires.is_none(), credential.expires)));
         Ok(credentials)
     }
 
-    /// It is sealed, since checking a signature takes the secret itself.
+    /// Builds the credential of a client that signs JWTs with its secret. The secret is sealed instead of
+    /// hashed, because verifying a signature needs the secret itself.
     fn signing_secret(
         &mut self,
         client: &Client,
         resolved: SecretValue,
-        place: &SourceLocation,
+        location: &SourceLocation,
     ) -> Result<Credential, CryptoError> {
         match resolved {
             SecretValue::Generate => Ok(Credential {
@@ -73,11 +88,11 @@ impl SecretResolver<'_> {
                 ..self.vault.seal_credential(CredentialRole::Secret, &client.generate_secret())?
             }),
             SecretValue::Text(text) => {
-                if let Some(weakness) =
-                    client.check_signing_secret(text.expose_secret()).filter(|_| self.inputs.is_some())
+                if self.inputs.is_some()
+                    && let Some(weakness) = client.check_signing_secret(text.expose_secret())
                 {
                     let remedy = "make one with `openssl rand -hex 32`";
-                    self.diagnostics.push(place.diagnostic(Violation::error("secret", weakness, remedy)));
+                    self.diagnostics.push(location.diagnostic(Violation::error("secret", weakness, remedy)));
                 }
                 self.vault.seal_credential(CredentialRole::Secret, text.expose_secret())
             }
@@ -85,39 +100,31 @@ impl SecretResolver<'_> {
         }
     }
 
-    /// For a secret that Grantry must send to somebody.
+    /// Resolves a secret that Grantry sends to another server, and seals it.
     pub fn resolve_sealed(
         &mut self,
         secret: &Secret,
-        place: &SourceLocation,
+        location: &SourceLocation,
     ) -> Result<Option<Credential>, CryptoError> {
-        let Some(resolved) = self
-            .look_up(secret, place)
-            .map_err(|missing| {
-                self.diagnostics.push(place.diagnostic(Violation::error(
-                    "secret",
-                    missing.message,
-                    missing.remedy,
-                )));
-            })
-            .ok()
-        else {
-            return Ok(None);
+        let resolved = match self.look_up(secret, location) {
+            Ok(resolved) => resolved,
+            Err(error) => {
+                self.report_error("secret", error, location);
+                return Ok(None);
+            }
         };
         let SecretValue::Text(text) = &resolved else { return Ok(None) };
         let sealed = Some(self.vault.seal(Purpose::Credential, text.expose_secret().as_bytes())?);
         Ok(Some(Credential {
             sealed,
-            source: Some(secret.describe_source(place)),
+            source: Some(secret.describe_source(location)),
             ..to_credential(self.vault, resolved)?
         }))
     }
 }
 
-pub(in crate::reconcile) fn to_credential(
-    vault: &Vault,
-    resolved: SecretValue,
-) -> Result<Credential, CryptoError> {
+/// Converts a secret's value to its stored form.
+pub fn to_credential(vault: &Vault, resolved: SecretValue) -> Result<Credential, CryptoError> {
     let (kind, fingerprint, sealed) = match resolved {
         SecretValue::Text(text) => {
             (CredentialKind::Digest, vault.fingerprint(text.expose_secret().as_bytes()), None)
@@ -133,7 +140,7 @@ pub(in crate::reconcile) fn to_credential(
                 Some(vault.seal(Purpose::SlowHash, hash)?),
             )
         }
-        // Only a candidate: the plan keeps a secret that was generated before.
+        // The plan discards this value if a secret was generated earlier.
         SecretValue::Generate => {
             let secret = random::secret();
             let sealed = vault.seal(Purpose::Credential, secret.as_bytes())?;

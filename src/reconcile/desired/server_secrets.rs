@@ -1,4 +1,4 @@
-//! The secrets of `server` that a reload takes live. What is wrong is added to the tree's diagnostics.
+//! Resolves the secrets in `server` that a reload can change. Errors are added to the tree's diagnostics.
 
 use std::sync::Arc;
 
@@ -14,18 +14,17 @@ use crate::{
 
 fn resolve(tree: &mut ConfigTree, field: &'static str, secret: &Secret) -> Option<SecretValue> {
     match secret.resolve(&mut tree.inputs) {
-        Ok(resolved) => return Some(resolved),
-        Err(missing) if missing.is_missing && secret.optional => {}
-        Err(missing) => tree.diagnostics.push(tree.server_diagnostic(Violation::error(
-            field,
-            missing.message,
-            missing.remedy,
-        ))),
+        Ok(value) => Some(value),
+        Err(error) if error.is_missing && secret.optional => None,
+        Err(error) => {
+            let violation = Violation::error(field, error.message, error.remedy);
+            tree.diagnostics.push(tree.server_diagnostic(violation));
+            None
+        }
     }
-    None
 }
 
-/// Any other form is refused as the files are checked.
+/// Resolves a secret that must be plain text. The config checks have already reported any other form.
 fn resolve_text(tree: &mut ConfigTree, field: &'static str, secret: &Secret) -> Option<SecretString> {
     match resolve(tree, field, secret)? {
         SecretValue::Text(text) => Some(text),
@@ -33,35 +32,37 @@ fn resolve_text(tree: &mut ConfigTree, field: &'static str, secret: &Secret) -> 
     }
 }
 
-pub(in crate::reconcile) fn initial_tokens(
+/// Resolves the initial access tokens for dynamic client registration.
+pub fn initial_tokens(
     tree: &mut ConfigTree,
     settings: &ServerSettings,
     vault: &Vault,
 ) -> Result<Vec<Credential>, CryptoError> {
-    let tokens = settings.registration.initial_tokens.iter().filter_map(|token| {
-        let own = to_credential(vault, resolve(tree, "registration.initial_tokens", token)?);
-        Some(own.map(|own| Credential { expires: token.expires, ..own }))
-    });
-    tokens.collect()
+    let mut credentials = Vec::new();
+    for token in settings.registration.initial_tokens.iter() {
+        if let Some(value) = resolve(tree, "registration.initial_tokens", token) {
+            credentials.push(Credential { expires: token.expires, ..to_credential(vault, value)? });
+        }
+    }
+    Ok(credentials)
 }
 
-/// A server may start with broken files, so a token that cannot be read is one that nobody knows.
-pub(in crate::reconcile) fn metrics_token(
-    tree: &mut ConfigTree,
-    settings: &ServerSettings,
-    vault: &Vault,
-) -> Option<Digest> {
-    let token = resolve_text(tree, "metrics.token", settings.metrics.token.as_ref()?);
-    Some(vault.fingerprint(token.unwrap_or_else(|| random::secret().into()).expose_secret().as_bytes()))
+/// Returns the fingerprint of `metrics.token`, if that key is set. A server may start with broken files, so a token
+/// that cannot be read is replaced by a random one. The metrics then stay closed.
+pub fn metrics_token(tree: &mut ConfigTree, settings: &ServerSettings, vault: &Vault) -> Option<Digest> {
+    let secret = settings.metrics.token.as_ref()?;
+    let token = resolve_text(tree, "metrics.token", secret).unwrap_or_else(|| random::secret().into());
+    Some(vault.fingerprint(token.expose_secret().as_bytes()))
 }
 
+/// Reads the signing keys in `keys.supplied`. A key that cannot be used is reported and left out.
 pub fn supplied_keys(tree: &mut ConfigTree, settings: &ServerSettings) -> Vec<Arc<SigningKey>> {
     const FIELD: &str = "keys.supplied";
     let mut keys = Vec::<Arc<SigningKey>>::new();
     for (supplied, number) in settings.keys.supplied.iter().zip(1..) {
         let Some(pem) = resolve_text(tree, FIELD, &supplied.private_key) else { continue };
         let algorithm = supplied.algorithm;
-        let finding = match SigningKey::from_pem(algorithm, pem.expose_secret(), supplied.kid.as_deref()) {
+        let violation = match SigningKey::from_pem(algorithm, pem.expose_secret(), supplied.kid.as_deref()) {
             Some(key) if keys.iter().all(|other| other.kid != key.kid) => {
                 keys.push(Arc::new(key));
                 continue;
@@ -73,13 +74,11 @@ pub fn supplied_keys(tree: &mut ConfigTree, settings: &ServerSettings) -> Vec<Ar
             ),
             None => Violation::error(
                 FIELD,
-                format!(
-                    "supplied key {number} is no private key for {algorithm}, in PEM and without a passphrase"
-                ),
+                format!("supplied key {number} is not an unencrypted PEM private key for {algorithm}"),
                 format!("make one with `openssl genpkey -algorithm {}`", openssl_options(algorithm)),
             ),
         };
-        tree.diagnostics.push(tree.server_diagnostic(finding));
+        tree.diagnostics.push(tree.server_diagnostic(violation));
     }
     keys
 }

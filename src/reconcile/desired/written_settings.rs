@@ -1,5 +1,5 @@
-//! `server` and `plugins` as the files write them, with their secrets masked. Each replica serves these from its own
-//! files. This form is what plans compare, and what the history keeps.
+//! The sections `server` and `plugins` as the files write them, with their secrets masked. Plans compare this
+//! form, and the history stores it. Each replica serves the two sections from its own files.
 
 use std::{collections::BTreeMap, fs, path::PathBuf};
 
@@ -15,33 +15,38 @@ use crate::{
     plugin::CodeFinder,
 };
 
-/// They differ between the replicas of one deployment, or with each commit, and decide nobody's access.
+/// Keys of `server` that are not recorded, each as a JSON pointer to its parent and a name. They differ
+/// between replicas or between commits, and affect nobody's access.
 const PER_PROCESS_KEYS: [(&str, &str); 4] =
     [("", "listen"), ("", "data_dir"), ("/management", "listen"), ("/reconcile", "commit")];
 
+/// `server` and `plugins` as written.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct WrittenSettings {
     /// `None` unless `server` sets some key.
     pub server: Option<WrittenSection>,
+    /// By plugin name.
     pub plugins: BTreeMap<String, WrittenSection>,
 }
 
-/// The section `server`, or one item of `plugins`. Paths are as written, since they resolve to others in each checkout.
+/// The section `server`, or one item of `plugins`. Paths stay as written, because they resolve differently in
+/// each checkout.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct WrittenSection {
     pub fields: Value,
-    /// A keyed digest of the masked values under each dotted field, so that a change to one shows.
+    /// A keyed digest of the masked values under each dotted field, so that a changed secret is detected.
     pub digests: BTreeMap<String, Digest>,
-    /// Its file and line.
+    /// The file and line of the section.
     pub origin: String,
     #[serde(skip)]
-    pub place: Option<SourceLocation>,
+    pub location: Option<SourceLocation>,
 }
 
 impl WrittenSettings {
-    /// For comparing two trees. It looks up no secret.
+    /// Captures the settings without reading any secret, to compare two trees.
     pub fn from_tree(tree: &ConfigTree, vault: &Vault) -> Self {
-        let server = tree.server_location().map(|place| WrittenSection::new(place, place.to_json(), vault));
+        let server =
+            tree.server_location().map(|location| WrittenSection::new(location, location.to_json(), vault));
         let finder = CodeFinder::new(tree);
         let plugins = tree.plugins.iter().map(|plugin| {
             let mut written = plugin.location.to_json();
@@ -51,7 +56,8 @@ impl WrittenSettings {
         Self { server: server.filter(|section| section.fields != json!({})), plugins: plugins.collect() }
     }
 
-    /// For comparing with a database. It also covers what the secrets' files and variables hold.
+    /// Captures the settings to compare them with a database. The digests also cover the contents of the
+    /// secrets' files and environment variables.
     pub fn with_resolved_secrets(tree: &ConfigTree, vault: &Vault) -> Self {
         let mut written = Self::from_tree(tree, vault);
         if let Some((section, settings)) = written.server.as_mut().zip(tree.server.as_ref()) {
@@ -81,34 +87,35 @@ impl WrittenSettings {
         written
     }
 
-    /// The error for a tree that has lost the `server` of these settings. Every key would fall to its default, which
-    /// lifts the delegation and shows secrets. A `server` in a folder that was delegated is a team's, and no successor.
+    /// Returns an error if these settings have a `server` section and `tree` has none. Every key would fall
+    /// back to its default, which ends the delegation to teams and reveals secrets. A `server` section in a
+    /// folder that was delegated belongs to a team, and does not count.
     pub fn check_server_not_removed(&self, tree: &ConfigTree) -> Option<Diagnostic> {
         let server = self.server.as_ref()?;
         let delegated =
             OneOrMany::<FolderPattern>::deserialize(&server.fields["delegated"]).unwrap_or_default();
-        if tree.server_location().is_some_and(|place| !place.is_delegated_by(&delegated)) {
+        if tree.server_location().is_some_and(|location| !location.is_delegated_by(&delegated)) {
             return None;
         }
         Some(Diagnostic::without_location(
             format!("the section `server` is gone from the files; it was at {}", server.origin),
-            "restore its file, and name every --config; for the defaults, write `server: {}`",
+            "restore its file, or pass the --config that is missing; for the defaults, write `server: {}`",
         ))
     }
 }
 
 impl WrittenSection {
-    fn new(place: &SourceLocation, mut fields: Value, vault: &Vault) -> Self {
+    fn new(location: &SourceLocation, mut fields: Value, vault: &Vault) -> Self {
         let mut hidden = BTreeMap::new();
         mask_fields("", &mut fields, &mut hidden);
         let digest = |(field, values): (String, Vec<Value>)| {
             (field, vault.digest_json(Purpose::Revision, json!(values)))
         };
         let digests = hidden.into_iter().map(digest).collect();
-        Self { fields, digests, origin: place.line_of("").to_string(), place: Some(place.clone()) }
+        Self { fields, digests, origin: location.line_of("").to_string(), location: Some(location.clone()) }
     }
 
-    /// Makes the digest of `field` depend on what these secrets' files and variables hold.
+    /// Makes the digest of `field` depend on the values of `secrets`.
     fn add_secrets_to_digest<'s>(
         &mut self,
         field: &str,
@@ -127,17 +134,18 @@ impl WrittenSection {
     }
 }
 
-/// A digest of each of a plugin's files that can be read. That of a file which may hold a secret is keyed, so that
-/// nobody can guess at its contents.
+/// Computes a digest of each readable file of a plugin. The digest of a file that may contain a secret is
+/// keyed, so that nobody can use it to guess the contents.
 fn code_digests(files: BTreeMap<String, PathBuf>, vault: &Vault) -> Option<JsonObject> {
     let digests = files.into_iter().filter_map(|(name, path)| {
         let contents = fs::read(&path).ok()?;
-        let shown = if CodeFinder::is_code(&path) {
+        let digest = if CodeFinder::is_code(&path) {
             format!("sha256 {}", hex::encode(&sha256(&contents)[..16]))
         } else {
             format!("keyed digest {}", hex::encode(&vault.digest(Purpose::Revision, &contents).0[..16]))
         };
-        Some((name, shown.into()))
+        Some((name, digest.into()))
     });
-    Some(digests.collect::<JsonObject>()).filter(|digests| !digests.is_empty())
+    let digests: JsonObject = digests.collect();
+    if digests.is_empty() { None } else { Some(digests) }
 }

@@ -1,4 +1,7 @@
-//! What becomes of an object's stored secrets when its declaration changes.
+//! Works out an object's stored secrets when its declaration changes.
+//!
+//! A *replaced* secret has left the files but is still accepted during `secret_overlap`. A *withdrawn* secret
+//! is not accepted, but is kept during the undo window so that a revert can restore it.
 
 use crate::{
     config::ReconcileSettings,
@@ -10,30 +13,34 @@ use crate::{
 
 const ROLES: [CredentialRole; 2] = [CredentialRole::Secret, CredentialRole::ApiKey];
 
+/// Whether the secrets or API keys differ.
 pub fn differ(old: &DeclaredObject, new: &DeclaredObject) -> bool {
     ROLES.into_iter().any(|role| old.credential_set(role) != new.credential_set(role))
 }
 
-/// The same secrets come from other files or variables.
+/// Whether a secret comes from another file or environment variable than before.
 pub fn sources_changed(old: &DeclaredObject, new: &DeclaredObject) -> bool {
-    let is_known = |one: &Credential| {
-        old.credentials.iter().any(|own| own.source == one.source && own.identity() == one.identity())
+    let is_known = |credential: &Credential| {
+        old.credentials
+            .iter()
+            .any(|stored| stored.source == credential.source && stored.identity() == credential.identity())
     };
     !new.credentials.iter().all(is_known)
 }
 
-/// A lower `overlap` is written down, so that raising it again brings no secret back.
+/// Whether a lower `overlap` ends a replaced secret earlier than its stored expiry. The plan then stores the
+/// earlier time, so that raising the overlap again restores no secret.
 pub fn overlap_shortened(old: &DeclaredObject, overlap: Period) -> bool {
-    old.credentials.iter().any(|own| own.valid_until(overlap) != own.expires)
+    old.credentials.iter().any(|stored| stored.valid_until(overlap) != stored.expires)
 }
 
-/// Whether a withdrawn secret can no longer return. That is written down, so that raising `undo_window` again brings
-/// no secret back.
+/// Whether the undo window of a withdrawn secret has ended. The plan then drops the secret, so that raising
+/// `undo_window` again does not restore it.
 pub fn undo_has_ended(old: &DeclaredObject, settings: &ReconcileSettings, now: Timestamp) -> bool {
     restorable(old, settings, now).count() < old.notes.withdrawn_secrets.len()
 }
 
-/// The withdrawn secrets that a revert can still bring back, the latest first.
+/// The withdrawn secrets that a revert can still restore, newest first.
 fn restorable<'d>(
     old: &'d DeclaredObject,
     settings: &ReconcileSettings,
@@ -47,48 +54,57 @@ fn is_same(left: &Credential, right: &Credential) -> bool {
     left.role == right.role && left.fingerprint == right.fingerprint
 }
 
-/// Those of `wanted`, with a generated secret keeping its value, and the replaced ones that still overlap.
+/// Returns the credentials to store when `desired` replaces `record`. A generated secret keeps its value, and
+/// a client's replaced secrets stay until their overlap ends.
 pub fn after_update(
     record: &Record,
-    wanted: &DeclaredObject,
+    desired: &DeclaredObject,
     settings: &ReconcileSettings,
     now: Timestamp,
 ) -> Vec<Credential> {
-    let (old, overlap) = (&record.declared, settings.secret_overlap);
+    let old = &record.declared;
+    let overlap = settings.secret_overlap;
     let withdrawn = || restorable(old, settings, now).map(|secret| &secret.credential);
-    let mut credentials = wanted.credentials.clone();
+
+    let mut credentials = desired.credentials.clone();
     for new in credentials.iter_mut().filter(|new| new.kind == CredentialKind::Generated) {
-        // The APIs seal their clients' secrets, so one that is adopted can be shown as a generated one is.
-        let can_be_kept = |own: &&Credential| {
-            (own.kind == CredentialKind::Generated || (!old.origin.is_file() && own.sealed.is_some()))
-                && own.role == new.role
-                && own.version == new.version
-                && (own.replaced_at.is_none() || own.is_accepted(overlap, now))
+        // An adopted client keeps the secret that the API gave it. That secret is sealed, like a generated
+        // one.
+        let can_be_kept = |stored: &&Credential| {
+            (stored.kind == CredentialKind::Generated || (!old.origin.is_file() && stored.sealed.is_some()))
+                && stored.role == new.role
+                && stored.version == new.version
+                && (stored.replaced_at.is_none() || stored.is_accepted(overlap, now))
         };
         if let Some(kept) = old.credentials.iter().chain(withdrawn()).find(can_be_kept) {
-            (new.fingerprint, new.sealed) = (kept.fingerprint, kept.sealed.clone());
+            new.fingerprint = kept.fingerprint;
+            new.sealed.clone_from(&kept.sealed);
         }
     }
-    let has_secret = wanted.credentials_for(CredentialRole::Secret).next().is_some();
-    if wanted.declaration.key().0 != ObjectKind::Client || !has_secret {
+
+    let has_secret = desired.credentials_for(CredentialRole::Secret).next().is_some();
+    if desired.declaration.key().0 != ObjectKind::Client || !has_secret {
         return credentials;
     }
-    let running = old.credentials.iter().chain(withdrawn()).filter(|own| own.replaced_at.is_some());
-    let mut replaced: Vec<_> = running.cloned().collect();
-    // No overlap starts for a client that was not in service. A disabled client's secret has probably leaked.
+    let overlapping = old.credentials.iter().chain(withdrawn()).filter(|stored| stored.replaced_at.is_some());
+    let mut replaced: Vec<_> = overlapping.cloned().collect();
+    // No overlap starts for a retired client. Nor does one for a disabled client, whose secret has probably
+    // leaked.
     if record.retirement.is_none() && !record.disabled {
-        let current = old.credentials_for(CredentialRole::Secret).filter(|own| own.replaced_at.is_none());
-        replaced.extend(current.map(|own| Credential { replaced_at: Some(now), ..own.clone() }));
+        let current =
+            old.credentials_for(CredentialRole::Secret).filter(|stored| stored.replaced_at.is_none());
+        replaced.extend(current.map(|stored| Credential { replaced_at: Some(now), ..stored.clone() }));
     }
-    for own in replaced {
-        if own.is_accepted(overlap, now) && !credentials.iter().any(|new| is_same(new, &own)) {
-            credentials.push(Credential { expires: own.valid_until(overlap), ..own });
+    for stored in replaced {
+        if stored.is_accepted(overlap, now) && !credentials.iter().any(|new| is_same(new, &stored)) {
+            credentials.push(Credential { expires: stored.valid_until(overlap), ..stored });
         }
     }
     credentials
 }
 
-/// What to keep for a revert when `record` gets these `credentials`: the secrets that no file could supply again.
+/// Returns the secrets to keep for a revert when `record` gets these `credentials`. Only secrets that no file
+/// could supply again are kept.
 pub fn withdrawn_secrets(
     record: &Record,
     credentials: &[Credential],
@@ -96,55 +112,68 @@ pub fn withdrawn_secrets(
     now: Timestamp,
 ) -> Vec<WithdrawnSecret> {
     let undo = UndoPeriod::starting(now, settings.undo_window);
-    let is_lost = |own: &Credential| match own.replaced_at {
+    let is_lost = |stored: &Credential| match stored.replaced_at {
         None => {
-            own.kind == CredentialKind::Generated
-                && !credentials.iter().any(|new| is_same(new, own) && new.replaced_at.is_none())
+            stored.kind == CredentialKind::Generated
+                && !credentials.iter().any(|new| is_same(new, stored) && new.replaced_at.is_none())
         }
         Some(_) => {
-            own.is_accepted(settings.secret_overlap, now) && !credentials.iter().any(|new| is_same(new, own))
+            stored.is_accepted(settings.secret_overlap, now)
+                && !credentials.iter().any(|new| is_same(new, stored))
         }
     };
     let mut secrets = Vec::new();
     // A secret that is replaced during an emergency stop has probably leaked, and must never return.
     if !record.disabled {
-        let stored = record.declared.credentials.iter();
-        secrets.extend(stored.map(|own| WithdrawnSecret { credential: own.clone(), undo }));
+        let current = record.declared.credentials.iter();
+        secrets.extend(current.map(|stored| WithdrawnSecret { credential: stored.clone(), undo }));
     }
     secrets.extend(restorable(&record.declared, settings, now).cloned());
     secrets.retain(|secret| is_lost(&secret.credential) && secret.undo.is_running(settings.undo_window, now));
     secrets
 }
 
-/// With another credential, or too late, it is a stranger with an old name.
+/// Whether `desired` is the `retired` object coming back, in which case its tokens and approvals work again. After the
+/// undo window, or with another credential, it is a new object that reuses the name.
 pub fn can_revive(
-    wanted: &DeclaredObject,
+    desired: &DeclaredObject,
     retired: &Record,
     settings: &ReconcileSettings,
     now: Timestamp,
 ) -> bool {
-    let [old, new] =
-        [&retired.declared, wanted].map(|declared| declared.credential_set(CredentialRole::Secret));
-    let has_withdrawn_secret =
+    // Approvals are bound to a whitelist entry, as tokens are to a client or a user.
+    let kind = desired.declaration.key().0;
+    if !matches!(kind, ObjectKind::Client | ObjectKind::User | ObjectKind::Whitelist) {
+        return false;
+    }
+    if retired.retirement.is_none_or(|retirement| retirement.undo_until <= now) {
+        return false;
+    }
+
+    let old_secrets = retired.declared.credential_set(CredentialRole::Secret);
+    let new_secrets = desired.credential_set(CredentialRole::Secret);
+    if old_secrets.is_empty() && new_secrets.is_empty() {
+        return is_same_without_secret(&retired.declared.declaration, &desired.declaration);
+    }
+    let keeps_secret = old_secrets.iter().any(|(old, _)| new_secrets.iter().any(|(new, _)| new == old));
+    let restores_secret =
         restorable(&retired.declared, settings, now).any(|WithdrawnSecret { credential, .. }| {
             credential.role == CredentialRole::Secret
-                && new.iter().any(|(new, _)| *new == credential.identity())
+                && new_secrets.iter().any(|(new, _)| *new == credential.identity())
         });
-    // One whose optional secret is missing has no credential either, so it must be the very same.
-    let proof = |declared: &DeclaredObject| match &declared.declaration {
+    keeps_secret || restores_secret
+}
+
+/// Whether two declarations without a secret describe the same party: both are public clients, or both have the same
+/// public keys. Any other object, such as a client whose optional secret is missing, must be declared identically.
+fn is_same_without_secret(old: &Declaration, new: &Declaration) -> bool {
+    let public_keys = |declaration: &Declaration| match declaration {
         Declaration::Client(client) if client.is_public() => Some((None, None)),
         Declaration::Client(client) if !client.needs_secret() => {
             Some((client.jwks.clone(), client.jwks_uri.clone()))
         }
         _ => None,
     };
-    let is_alike = (proof(wanted).is_some() && proof(wanted) == proof(&retired.declared))
-        || wanted.declaration == retired.declared.declaration;
-    let same_credential = (old.is_empty() && new.is_empty() && is_alike)
-        || old.iter().any(|(old, _)| new.iter().any(|(new, _)| new == old))
-        || has_withdrawn_secret;
-    // Approvals are bound to a whitelist entry as tokens are to a client or a user.
-    matches!(wanted.declaration.key().0, ObjectKind::Client | ObjectKind::User | ObjectKind::Whitelist)
-        && retired.retirement.is_some_and(|retirement| now < retirement.undo_until)
-        && same_credential
+    let new_keys = public_keys(new);
+    (new_keys.is_some() && new_keys == public_keys(old)) || new == old
 }

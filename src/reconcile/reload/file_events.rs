@@ -1,4 +1,5 @@
-//! The operating system's events for the folders of the config, and what they tell of how each file was written.
+//! File system events for the config folders. They wake the watcher, and show whether a file was renamed into
+//! place or is still being written.
 
 use std::{
     collections::{BTreeSet, HashMap},
@@ -13,37 +14,41 @@ use notify::{
 };
 use tokio::sync::Notify;
 
-/// A write with no close after it counts for this long. truncate(2) writes without opening, and so never closes.
+/// How long a write without a close marks a file as being written. truncate(2) writes without opening the
+/// file, so no close ever follows it.
 const WRITE_TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy)]
 enum LastEvent {
-    /// It was written to at this time, and has not been closed since.
+    /// The file was written at this time, and has not been closed since.
     Written(Instant),
-    /// It got its name by a rename, and has not been written to since.
+    /// The file got its name by a rename, and has not been written since.
     Renamed,
 }
 
+/// The state that the watcher's callback shares with [`FileEvents`].
 #[derive(Default)]
 struct EventLog {
     signal: Notify,
     last_events: Mutex<HashMap<PathBuf, LastEvent>>,
 }
 
+/// A subscription to the file system events of a set of folders.
 pub struct FileEvents {
-    shared: Arc<EventLog>,
+    log: Arc<EventLog>,
+    /// `None` if the operating system refused a watcher.
     watcher: Option<RecommendedWatcher>,
     folders: BTreeSet<PathBuf>,
 }
 
 impl FileEvents {
     pub fn new() -> Self {
-        let shared = Arc::new(EventLog::default());
-        let receiver = shared.clone();
+        let log = Arc::new(EventLog::default());
+        let receiver = log.clone();
         let watcher = notify::recommended_watcher(move |event| receiver.record(event));
         let watcher =
             watcher.inspect_err(|cause| tracing::warn!(%cause, "no file events; the config is only polled"));
-        Self { shared, watcher: watcher.ok(), folders: BTreeSet::new() }
+        Self { log, watcher: watcher.ok(), folders: BTreeSet::new() }
     }
 
     /// Watches these folders and no others. Polling covers a folder that cannot be watched.
@@ -52,36 +57,36 @@ impl FileEvents {
         for gone in self.folders.difference(&folders) {
             let _ = watcher.unwatch(gone);
         }
-        // Also those that were watched already: a folder may have been replaced under the same name.
+        // Folders that are already watched are added again, because one may have been replaced under the same
+        // name.
         for folder in &folders {
             let _ = watcher.watch(folder, RecursiveMode::NonRecursive);
         }
-        self.shared
-            .last_events()
-            .retain(|path, _| path.parent().is_some_and(|parent| folders.contains(parent)));
+        self.log.last_events().retain(|path, _| path.parent().is_some_and(|parent| folders.contains(parent)));
         self.folders = folders;
     }
 
     /// Waits for a change in one of the folders.
     pub async fn next(&self) {
-        self.shared.signal.notified().await;
+        self.log.signal.notified().await;
     }
 
-    /// Whether the file arrived by a rename, of itself or of a new folder that holds it. `path` has no link in it.
+    /// Whether the file arrived by a rename, either its own or that of a new folder that contains it. `path`
+    /// must be canonical.
     pub fn was_renamed(&self, path: &Path) -> bool {
-        let last_events = self.shared.last_events();
-        // The highest step that is new is the one in a folder that is watched.
-        let arrived = path.ancestors().find(|step| self.watches_folder_of(step));
-        arrived.is_some_and(|step| matches!(last_events.get(step), Some(LastEvent::Renamed)))
+        let last_events = self.log.last_events();
+        // The event is about the ancestor that lies directly in a watched folder.
+        let arrived = path.ancestors().find(|ancestor| self.watches_folder_of(ancestor));
+        arrived.is_some_and(|ancestor| matches!(last_events.get(ancestor), Some(LastEvent::Renamed)))
     }
 
     pub fn watches_folder_of(&self, path: &Path) -> bool {
         path.parent().is_some_and(|parent| self.folders.contains(parent))
     }
 
-    /// Whether whoever wrote to the file has not closed it. `path` has no link in it.
+    /// Whether a process has written to the file and not yet closed it. `path` must be canonical.
     pub fn is_being_written(&self, path: &Path) -> bool {
-        matches!(self.shared.last_events().get(path), Some(LastEvent::Written(at)) if at.elapsed() < WRITE_TIMEOUT)
+        matches!(self.log.last_events().get(path), Some(LastEvent::Written(at)) if at.elapsed() < WRITE_TIMEOUT)
     }
 }
 
@@ -92,20 +97,20 @@ impl EventLog {
 
     fn record(&self, event: notify::Result<Event>) {
         let Some(event) = event.ok().filter(|event| !event.need_rescan()) else {
-            // Some events were lost, so those before them prove nothing.
+            // Some events were lost, so the recorded ones may be out of date.
             self.last_events().clear();
             return self.signal.notify_one();
         };
         let last_event = match event.kind {
-            // Only Linux tells of a close.
+            // Only Linux reports the close that ends a write.
             EventKind::Modify(ModifyKind::Data(_)) if cfg!(target_os = "linux") => {
                 Some(LastEvent::Written(Instant::now()))
             }
             EventKind::Modify(ModifyKind::Name(RenameMode::To)) => Some(LastEvent::Renamed),
             EventKind::Access(AccessKind::Close(AccessMode::Write)) => None,
-            // A scan reads folders, and must not prompt the next scan.
+            // A scan reads the folders, and that must not trigger the next scan.
             EventKind::Access(_) => return,
-            // The first repeats the two halves of a rename. The second changes no contents.
+            // `Both` repeats the two events of a rename, and a metadata change leaves the contents alone.
             EventKind::Modify(ModifyKind::Name(RenameMode::Both) | ModifyKind::Metadata(_)) => {
                 return self.signal.notify_one();
             }

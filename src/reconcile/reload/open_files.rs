@@ -1,4 +1,5 @@
-//! The files that other processes have open for writing, as far as Linux's `/proc` shows those processes.
+//! Finds files that other processes have open for writing. It sees only the processes that Linux's `/proc`
+//! shows.
 
 use std::{
     collections::HashSet,
@@ -7,7 +8,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-/// One of `paths` that another process has open for writing. The paths have no link in them.
+/// Returns one of `paths` that another process has open for writing. The paths must be canonical.
 pub fn find_open_for_writing<'p>(paths: impl IntoIterator<Item = &'p Path>) -> Option<PathBuf> {
     let paths: HashSet<_> = paths.into_iter().collect();
     if paths.is_empty() {
@@ -23,7 +24,7 @@ pub fn find_open_for_writing<'p>(paths: impl IntoIterator<Item = &'p Path>) -> O
     descriptors.find_map(|descriptor| {
         let target =
             fs::read_link(descriptor.path()).ok().filter(|target| paths.contains(target.as_path()))?;
-        // The permissions of the link itself tell how the file was opened.
+        // The permissions of the link in `/proc` show the mode in which the file was opened.
         let is_for_writing = descriptor.metadata().ok()?.permissions().mode() & 0o200 != 0;
         is_for_writing.then_some(target)
     })

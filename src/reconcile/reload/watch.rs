@@ -1,5 +1,5 @@
-//! Noticing that the files changed. An event only prompts a look at their stamps, and polling covers the
-//! mounts that send none.
+//! The loop that notices changed files and starts a reload. A file system event only triggers a comparison of
+//! the files' stamps. Polling covers mounts that send no events.
 
 use std::{panic::AssertUnwindSafe, time::Duration};
 
@@ -14,32 +14,38 @@ use super::{
 
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
 
-/// Reloads until the result is dropped. `hangup` forces a reload. It has a thread of its own, so that no request
-/// waits for a large config to be worked through.
+/// Reloads on every change, and on SIGHUP, until the returned sender is dropped. Reloads run on their own thread, so
+/// that a large config delays no request.
 pub fn watch(reloader: Reloader, hangup: Signal) -> oneshot::Sender<()> {
-    let ((watching, dropped), runtime) = (oneshot::channel(), Handle::current());
+    let (stop_sender, stopped) = oneshot::channel();
+    let runtime = Handle::current();
     tokio::task::spawn_blocking(move || {
         runtime.block_on(async {
-            tokio::select! { biased; _ = dropped => {}, () = Box::pin(reload_loop(reloader, hangup)) => {} }
+            tokio::select! {
+                biased;
+                _ = stopped => {}
+                () = Box::pin(reload_loop(reloader, hangup)) => {}
+            }
         });
     });
-    watching
+    stop_sender
 }
 
 async fn reload_loop(mut reloader: Reloader, mut hangup: Signal) {
     let mut events = FileEvents::new();
     loop {
         events.watch_only(reloader.inputs.folders_to_watch());
-        // The first look comes at once, since the files may have changed before they were watched.
+        // The first scan runs at once, because the files may have changed before they were watched.
         let mut is_forced = false;
         while !is_forced && rescan(&reloader.inputs).await == reloader.inputs {
             let is_hangup = tokio::select! {
                 Some(()) = hangup.recv() => { tracing::info!("reloading on SIGHUP"); true }
-                // The pause keeps a busy neighbour, such as a log file, from causing a scan for each write.
+                // Without the pause, a busy file in the same folder, such as a log, would cause a scan for
+                // each write.
                 () = events.next() => { sleep(SCAN_INTERVAL).await; false }
                 () = sleep(POLL_INTERVAL) => false,
             };
-            // A commit that lands after its reload failed brings its settings.
+            // A commit that takes effect after its reload has failed changes the settings outside any reload.
             reloader.settings.put_into_effect(&reloader.live).await;
             reloader.settings.audit(&reloader.live).await;
             is_forced = is_hangup || reloader.should_retry().await;

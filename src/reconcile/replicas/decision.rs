@@ -70,7 +70,9 @@ pub fn decide(snapshot: &DecisionSnapshot) -> ApplyDecision {
     };
     if !snapshot.is_database_shared {
         if snapshot.pending.was_served {
-            return wait("another process applied other files, which stay until these change");
+            return wait(
+                "another process applied other files, which are served until this process's files change",
+            );
         }
         return ApplyDecision::Apply;
     }
@@ -80,7 +82,9 @@ pub fn decide(snapshot: &DecisionSnapshot) -> ApplyDecision {
 
     let voters = voters(snapshot, served);
     if is_overridden_by_command(snapshot, served, &voters) {
-        return wait("`grantry apply` applied other files, which stay until these change");
+        return wait(
+            "`grantry apply` applied other files, which are served until this replica's files change",
+        );
     }
     if !snapshot.is_heartbeat_steady {
         return wait("the database was out of reach, and other replicas may not have reported back yet");
@@ -167,7 +171,9 @@ fn decide_revert(snapshot: &DecisionSnapshot, served: &ServedRevision, voters: &
     if agreed_since + delay <= now || delay.duration().is_zero() {
         return ApplyDecision::Apply;
     }
-    wait(format!("these files were served before; they return once every replica has held them for {delay}"))
+    wait(format!(
+        "these files were served before; they are applied again once every replica has held them for {delay}"
+    ))
 }
 
 /// Whether this replica applied the served revision, its files have gone back, and no other replica ever held that

@@ -1,4 +1,5 @@
-//! The items of `tests` that a change removes or rewrites. A test may be all that guards what the change widens.
+//! Lists the items of `tests` that a change removes or rewrites. A test may be the only guard against the
+//! access that the change widens.
 
 use std::collections::HashMap;
 
@@ -13,7 +14,7 @@ use crate::{
 
 type Test = Located<TestEntry>;
 
-/// A test that only moves to another file is no change, and nor is a new one.
+/// Compares the tests of two trees. A new test is not listed, nor is one that only moves to another file.
 pub fn test_changes(before: &ConfigTree, after: &ConfigTree) -> Vec<ReviewedChange> {
     let mut by_name = HashMap::<&str, Vec<(&Test, Value)>>::new();
     for test in &after.tests {
@@ -22,9 +23,10 @@ pub fn test_changes(before: &ConfigTree, after: &ConfigTree) -> Vec<ReviewedChan
     // Names are unique only within a file, so the tests that stay as they were are paired off first.
     let mut unpaired = Vec::new();
     for old in &before.tests {
-        let (namesakes, written) = (by_name.entry(&old.value.name).or_default(), old.location.to_json());
-        match namesakes.iter().position(|(_, own)| *own == written) {
-            Some(index) => drop(namesakes.remove(index)),
+        let same_name = by_name.entry(&old.value.name).or_default();
+        let written = old.location.to_json();
+        match same_name.iter().position(|(_, json)| *json == written) {
+            Some(index) => drop(same_name.remove(index)),
             None => unpaired.push(old),
         }
     }
@@ -36,7 +38,8 @@ pub fn test_changes(before: &ConfigTree, after: &ConfigTree) -> Vec<ReviewedChan
 }
 
 fn compare(old: &Test, new: Option<&Test>) -> ReviewedChange {
-    let (before, after) = (old.location.to_json(), new.map(|new| new.location.to_json()).unwrap_or_default());
+    let before = old.location.to_json();
+    let after = new.map(|new| new.location.to_json()).unwrap_or_default();
     let mut fields = Vec::new();
     for_each_difference("", (&before, &after), &|_| false, &mut |field, before, after| {
         // A parameter may be a password or a token.

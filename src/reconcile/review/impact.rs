@@ -1,5 +1,6 @@
-//! Whom a plan touches. Each stored token that a step may concern is judged twice, by the function that
-//! validates tokens: as things are, and with the whole plan applied.
+//! Counts the tokens, grants and users that a plan affects. The function that validates tokens judges each
+//! relevant stored token twice: against the current registry, and against the registry with the whole plan
+//! applied.
 
 use std::collections::{HashMap, HashSet};
 
@@ -34,21 +35,26 @@ const TOKEN_RELEVANT_FIELDS: [&str; 12] = [
     "tokens.refresh_idle",
 ];
 
+/// The effect of one change on stored tokens.
 #[derive(Default, Serialize)]
 pub struct Impact {
+    /// Tokens that become invalid.
     pub cuts_off: AffectedTokens,
+    /// Tokens that become valid again.
     pub revives: AffectedTokens,
-    /// They stay good, for fewer scopes.
+    /// Tokens that stay valid but lose scopes.
     pub narrows: AffectedTokens,
-    /// They get scopes back.
+    /// Tokens that get scopes back.
     pub restores: AffectedTokens,
-    /// Of a client: its own JWTs are not stored, and so not counted.
+    /// Set for a client. The JWTs that a client gets for itself are not stored, so they are not counted.
     pub uncounted_jwts: bool,
+    /// When the client was last used.
     pub last_used: Option<Timestamp>,
-    /// Of a client that stays: the latest use of any secret or API key that it loses.
+    /// For an updated client, the latest use of any secret or API key that it loses.
     pub removed_secret_last_used: Option<Timestamp>,
 }
 
+/// A number of tokens, and the distinct grants and users that they belong to.
 #[derive(Default)]
 pub struct AffectedTokens {
     pub tokens: usize,
@@ -72,7 +78,8 @@ impl Serialize for AffectedTokens {
     }
 }
 
-/// `changes` are those of the plan's steps, in their order, and perhaps one more for the plugins.
+/// Fills in the `impact` of `changes`. That slice has one change for each step of the plan, in order, and may
+/// end with the change to the plugins' capabilities.
 pub async fn assess_impact(
     plan: &Plan,
     changes: &mut [ReviewedChange],
@@ -85,35 +92,41 @@ pub async fn assess_impact(
     let after = before.updated(planned);
     let engines = [before, after]
         .map(|registry| Engine::new(services.clone(), setup.clone(), registry, KeySet::default()));
-    let mut survey = ImpactCounter { engines, accounts: HashMap::new(), now: services.clock.now() };
+    let mut counter = ImpactCounter { engines, accounts: HashMap::new(), now: services.clock.now() };
     let clients: Vec<_> = plan.steps.iter().filter_map(client_of).collect();
     let uses = services.store.client_uses(&clients).await?;
+
     for (step, change) in plan.steps.iter().zip(&mut *changes) {
         let (kind, name) = step.declared.declaration.key();
         let prefix = if name == LOCAL_PROVIDER { String::new() } else { format!("{name}:") };
         let tokens = match (kind, &step.before) {
             (ObjectKind::Client, Some(record)) => TokenFilter::OfClient(RecordBinding::of(record)),
             (ObjectKind::User, Some(_)) => TokenFilter::OfUser(name),
-            // Tokens know it by name, so a new one may bring some back.
+            // Tokens refer to a provider by its id, so even a new provider may make some valid again.
             (ObjectKind::IdentityProvider, _) => TokenFilter::OfUserPrefix(&prefix),
             (ObjectKind::Scope, Some(_)) => TokenFilter::WithScope(name),
             _ => continue,
         };
         let impact = change.impact.insert(Impact::default());
-        let is_decisive = change
+        let affects_tokens = change
             .fields
             .iter()
             .any(|field| TOKEN_RELEVANT_FIELDS.iter().any(|key| field.field.starts_with(key)));
-        if step.action != PlanAction::Update || kind == ObjectKind::IdentityProvider || is_decisive {
-            survey.count(tokens, impact).await?;
+        if step.action != PlanAction::Update || kind == ObjectKind::IdentityProvider || affects_tokens {
+            counter.count(tokens, impact).await?;
             impact.uncounted_jwts = kind == ObjectKind::Client;
         }
         impact.last_used = client_of(step).and_then(|id| uses.last_use_of_client(id));
         impact.removed_secret_last_used = last_use_of_removed_secret(step, &uses);
     }
-    if let (Some(change), (Some(served), wanted)) = (changes.get_mut(plan.steps.len()), &plan.revisions) {
-        for name in served.plugins.directories.symmetric_difference(&wanted.plugins.directories) {
-            survey.count(TokenFilter::OfPlugin(name), change.impact.get_or_insert_default()).await?;
+
+    if let Some(change) = changes.get_mut(plan.steps.len())
+        && let Some(served) = &plan.served_revision
+    {
+        for name in
+            served.plugins.directories.symmetric_difference(&plan.desired_revision.plugins.directories)
+        {
+            counter.count(TokenFilter::OfPlugin(name), change.impact.get_or_insert_default()).await?;
         }
     }
     Ok(())
@@ -127,8 +140,11 @@ fn client_of(step: &PlanStep) -> Option<RecordId> {
 }
 
 fn last_use_of_removed_secret(step: &PlanStep, uses: &ClientUses) -> Option<Timestamp> {
-    let before = step.before.as_ref().filter(|_| step.action == PlanAction::Update)?;
-    let is_declared = |one: &&Credential| one.replaced_at.is_none();
+    if step.action != PlanAction::Update {
+        return None;
+    }
+    let before = step.before.as_ref()?;
+    let is_declared = |credential: &&Credential| credential.replaced_at.is_none();
     let after = step.declared.credentials.iter().filter(is_declared);
     let stays =
         |old: &Credential| after.clone().any(|new| (new.role, new.identity()) == (old.role, old.identity()));
@@ -136,7 +152,7 @@ fn last_use_of_removed_secret(step: &PlanStep, uses: &ClientUses) -> Option<Time
     removed.filter_map(|old| uses.last_use_of_secret(before.id, old)).max()
 }
 
-/// The records as the plan's writes would leave them.
+/// Simulates the plan's writes, and returns the records that they change.
 fn records_after_plan(plan: &Plan, stored: &RegistryChanges) -> RegistryChanges {
     let by_id: HashMap<_, _> = stored.records.iter().map(|record| (record.id, record)).collect();
     let mut last_id = by_id.keys().map(|id| id.0).max().unwrap_or(0);
@@ -161,46 +177,51 @@ fn records_after_plan(plan: &Plan, stored: &RegistryChanges) -> RegistryChanges 
     });
     RegistryChanges {
         records: records.collect(),
-        revision: Some(plan.revisions.1.clone()),
+        revision: Some(plan.desired_revision.clone()),
         ..RegistryChanges::default()
     }
 }
 
 struct ImpactCounter {
+    /// The engine before the plan, and the engine after it.
     engines: [Engine; 2],
+    /// A cache of upstream users' accounts, by `sub`.
     accounts: HashMap<String, Option<Account>>,
     now: Timestamp,
 }
 
 impl ImpactCounter {
-    async fn count(&mut self, which: TokenFilter<'_>, impact: &mut Impact) -> Result<(), StoreError> {
-        let (store, mut after) = (&self.engines[0].services.store, 0);
+    /// Adds the tokens that match `filter` to `impact`.
+    async fn count(&mut self, filter: TokenFilter<'_>, impact: &mut Impact) -> Result<(), StoreError> {
+        let store = &self.engines[0].services.store;
+        let mut after = 0;
         loop {
-            let mut page = store.scan_live_tokens(which, after, self.now).await?;
-            // Applying the plan does the same, before it changes a password.
+            let mut page = store.scan_live_tokens(filter, after, self.now).await?;
+            // Applying the plan also binds old grants to the current password before it changes the password.
             for grant in page.grants.values_mut() {
                 crate::identity::bind_to_password(&self.engines[0].registry, grant);
             }
             let Some((_, last)) = page.tokens.last() else { return Ok(()) };
             after = last.id.0;
             for (client, token) in &page.tokens {
-                let grant = match token.grant.map(|id| page.grants.get(&id)) {
-                    Some(None) => continue,
-                    grant => grant.flatten(),
-                };
+                let grant = token.grant.and_then(|id| page.grants.get(&id));
+                if token.grant.is_some() && grant.is_none() {
+                    continue;
+                }
                 let sub = grant.and_then(|grant| grant.user.as_ref()).map(|user| &user.sub);
                 if let Some(sub) = sub.filter(|sub| sub.contains(':') && !self.accounts.contains_key(*sub)) {
                     self.accounts.insert(sub.clone(), store.find_account(sub).await?);
                 }
                 let account = sub.and_then(|sub| self.accounts.get(sub)?.as_ref());
-                if !matches_filter(which, &token.claims.scope, sub, account) {
+                if !matches_filter(filter, &token.claims.scope, sub, account) {
                     continue;
                 }
+
                 let [old, new] = self
                     .engines
                     .each_ref()
                     .map(|engine| scopes_under_plan(engine, *client, token, grant, account, self.now));
-                let reach = match (old, new) {
+                let affected = match (old, new) {
                     (Some(_), None) => &mut impact.cuts_off,
                     (None, Some(_)) => &mut impact.revives,
                     (Some(old), Some(new)) if old.iter().any(|name| !new.contains(name)) => {
@@ -209,26 +230,26 @@ impl ImpactCounter {
                     (old, new) if old != new => &mut impact.restores,
                     _ => continue,
                 };
-                reach.tokens += 1;
-                reach.grants.extend(token.grant);
-                reach.users.extend(sub.cloned());
+                affected.tokens += 1;
+                affected.grants.extend(token.grant);
+                affected.users.extend(sub.cloned());
             }
         }
     }
 }
 
-/// The database finds a few more than were asked for.
+/// Applies `filter` exactly. The database query returns some tokens that do not match.
 fn matches_filter(
-    which: TokenFilter<'_>,
+    filter: TokenFilter<'_>,
     scopes: &str,
     sub: Option<&String>,
     account: Option<&Account>,
 ) -> bool {
-    match which {
+    match filter {
         TokenFilter::OfUserPrefix("") => account.is_none(),
-        TokenFilter::OfUserPrefix(start) => sub.is_some_and(|sub| sub.starts_with(start)),
-        TokenFilter::WithScope(name) => scopes.split(' ').any(|own| {
-            own.strip_prefix(name).is_some_and(|rest| {
+        TokenFilter::OfUserPrefix(prefix) => sub.is_some_and(|sub| sub.starts_with(prefix)),
+        TokenFilter::WithScope(name) => scopes.split(' ').any(|scope| {
+            scope.strip_prefix(name).is_some_and(|rest| {
                 rest.is_empty() || rest.strip_prefix(':').is_some_and(Scope::is_well_formed)
             })
         }),

@@ -1,4 +1,9 @@
-//! A plan as a reviewer reads it: field by field, what widens access first, and whom it touches.
+//! Describes a plan for a reviewer: what changes field by field, which changes widen access, and which tokens
+//! they affect.
+//!
+//! `fields` compares two versions of an object, `widening` judges each difference, and `impact` counts
+//! tokens. `settings`, `plugin_capabilities` and `config_tests` describe the changes that are not steps of a
+//! plan.
 
 mod config_tests;
 mod fields;
@@ -21,29 +26,30 @@ use crate::{
     model::{ADMIN_ROLE, ADMIN_SCOPE, DEFAULT_REAUTHENTICATE_AFTER, ObjectKind},
 };
 
+/// The change to one object, as `grantry plan` prints it and the history stores it.
 #[derive(Serialize)]
 pub struct ReviewedChange {
     pub action: PlanAction,
-    /// That of a stored object, or `server`, `plugin` or `test`.
+    /// The kind of a stored object, or `server`, `plugin` or `test`.
     pub kind: String,
     pub name: String,
-    /// Where it is declared, or was.
+    /// Where the object is declared, or was before its removal.
     pub origin: String,
-    /// Somebody may get something that they could not before.
+    /// Whether a client or user may get access that it did not have.
     pub widens: bool,
-    /// Somebody may come to run this server.
+    /// Whether a client or user may become an admin of this server.
     pub gives_admin: bool,
-    /// Why it is disabled, or was.
+    /// Why the client is disabled, or was before it is enabled.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
     pub fields: Vec<FieldChange>,
-    /// Known only against a database.
+    /// Set only for a plan against a database.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub impact: Option<Impact>,
 }
 
 impl ReviewedChange {
-    /// `defaults` holds what a field that is left out stands for.
+    /// Judges whether the change widens access. `defaults` has the values of the fields that are left out.
     fn new(
         action: PlanAction,
         kind: String,
@@ -53,16 +59,11 @@ impl ReviewedChange {
         defaults: &Value,
     ) -> Self {
         if action != PlanAction::Remove {
-            fields
-                .iter_mut()
-                .for_each(|field| field.widens = widening::field_widens(&kind, action, field, defaults));
+            for field in &mut fields {
+                field.widens = widening::field_widens(&kind, action, field, defaults);
+            }
         }
-        let gives_admin = fields.iter().filter(|field| field.widens).any(|field| {
-            let prize = if field.field == "scopes" { ADMIN_SCOPE } else { ADMIN_ROLE };
-            let is_source = (kind == "client" && field.field == "scopes")
-                || (!["client", "scope", "api"].contains(&kind.as_str()) && field.field.starts_with("roles"));
-            is_source && field.added_items().any(|item| mentions(item, prize))
-        });
+        let gives_admin = fields.iter().any(|field| field.widens && adds_admin_access(&kind, field));
         let widens =
             widening::action_widens(&kind, action, &fields) || fields.iter().any(|field| field.widens);
         Self {
@@ -78,12 +79,12 @@ impl ReviewedChange {
         }
     }
 
-    /// Whether an object leaves the files.
+    /// Whether the object leaves the files.
     pub fn removes(&self) -> bool {
         matches!(self.action, PlanAction::Remove | PlanAction::Release)
     }
 
-    /// Whether it widens access, or drops a key or an item of a list.
+    /// Whether the change widens access, or drops a key or a list item.
     pub fn loosens(&self) -> bool {
         let drops = |field: &FieldChange| {
             field.after.is_null() || (field.before.is_array() && field.removed_items().next().is_some())
@@ -93,10 +94,10 @@ impl ReviewedChange {
 
     fn from_step(step: &PlanStep, defaults: &Value) -> Self {
         let (kind, name) = step.declared.declaration.key();
-        let origin = step
-            .place
-            .as_ref()
-            .map_or_else(|| step.declared.origin.to_string(), |place| place.line_of("").to_string());
+        let origin = match &step.location {
+            Some(location) => location.line_of("").to_string(),
+            None => step.declared.origin.to_string(),
+        };
         let change =
             Self::new(step.action, kind.to_string(), name, origin, fields::step_fields(step), defaults);
         let is_revived_admin = step.action == PlanAction::Revive && has_admin_access(step);
@@ -109,6 +110,19 @@ impl ReviewedChange {
     }
 }
 
+/// Whether the change to `field` gives a client the admin scope, or gives users the admin role.
+fn adds_admin_access(kind: &str, field: &FieldChange) -> bool {
+    let admin_name = match kind {
+        "client" if field.field == "scopes" => ADMIN_SCOPE,
+        // On these kinds, `roles` requires roles and grants none.
+        "client" | "scope" | "api" => return false,
+        _ if field.field.starts_with("roles") => ADMIN_ROLE,
+        _ => return false,
+    };
+    field.added_items().any(|item| mentions(item, admin_name))
+}
+
+/// Whether `word` is a string anywhere in `value`.
 fn mentions(value: &Value, word: &str) -> bool {
     match value {
         Value::Array(items) => items.iter().any(|item| mentions(item, word)),
@@ -117,18 +131,19 @@ fn mentions(value: &Value, word: &str) -> bool {
     }
 }
 
+/// Whether the step's user has the admin role, or its client has the admin scope.
 fn has_admin_access(step: &PlanStep) -> bool {
-    let (field, prize) = if step.declared.declaration.key().0 == ObjectKind::User {
+    let (field, admin_name) = if step.declared.declaration.key().0 == ObjectKind::User {
         ("roles", ADMIN_ROLE)
     } else {
         ("scopes", ADMIN_SCOPE)
     };
     json!(step.declared.declaration)[field]
         .as_array()
-        .is_some_and(|items| items.iter().any(|item| item == prize))
+        .is_some_and(|items| items.iter().any(|item| item == admin_name))
 }
 
-/// One for each step, in their order.
+/// Describes each step of the plan, in order.
 pub fn changes<'p>(
     plan: &'p Plan,
     settings: &ServerSettings,
@@ -137,21 +152,28 @@ pub fn changes<'p>(
     plan.steps.iter().map(move |step| ReviewedChange::from_step(step, &defaults))
 }
 
+/// Puts the changes that give admin access first, then those that widen access. The sort is stable.
 pub fn sort_widening_first(changes: &mut [ReviewedChange]) {
     changes.sort_by_key(|change| (!change.gives_admin, !change.widens));
 }
 
-/// What the history keeps of a plan.
-pub(super) fn summary(plan: &Plan, settings: &ServerSettings, of_settings: Vec<ReviewedChange>) -> Value {
-    const MOST_KEPT: usize = 100;
-    let mut kept: Vec<_> = plugin_capability_change(plan).into_iter().chain(of_settings).collect();
+/// Summarises a plan for the history: the number of changes, and the hundred that matter most.
+pub(super) fn summary(
+    plan: &Plan,
+    settings: &ServerSettings,
+    settings_changes: Vec<ReviewedChange>,
+) -> Value {
+    const MAX_CHANGES_KEPT: usize = 100;
+    let mut kept: Vec<_> = plugin_capability_change(plan).into_iter().chain(settings_changes).collect();
     sort_widening_first(&mut kept);
     let total = kept.len() + plan.steps.len();
+
+    // The steps are described in batches, so that a large plan is never in memory as a whole.
     let mut changes = changes(plan, settings).peekable();
     while changes.peek().is_some() {
-        kept.extend(changes.by_ref().take(MOST_KEPT));
+        kept.extend(changes.by_ref().take(MAX_CHANGES_KEPT));
         sort_widening_first(&mut kept);
-        kept.truncate(MOST_KEPT);
+        kept.truncate(MAX_CHANGES_KEPT);
     }
     json!({"total": total, "changes": kept})
 }

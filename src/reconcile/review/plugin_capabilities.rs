@@ -1,30 +1,44 @@
-//! The grant types, token formats and hooks that a revision leaves to plugins.
+//! Describes the changes to the grant types, token formats, directories and hooks that a revision assigns to
+//! plugins.
 
 use serde_json::{Value, json};
 
 use super::{FieldChange, ReviewedChange, fields::for_each_difference};
-use crate::reconcile::{Plan, PlanAction};
+use crate::{
+    model::PluginCapabilities,
+    reconcile::{Plan, PlanAction},
+};
 
-/// The little that a revision records of the plugins.
+/// Compares what the served and the desired revision record about plugins.
 pub fn plugin_capability_change(plan: &Plan) -> Option<ReviewedChange> {
-    let (served, wanted) = &plan.revisions;
-    let [before, after] = [served.as_ref(), Some(wanted)].map(|revision| {
-        let duties = revision.map(|revision| revision.plugins.clone()).unwrap_or_default();
-        let hooks = duties.claims_hooks.iter().flat_map(|(name, clients)| match clients {
-            Some(ids) => ids.iter().map(|id| format!("{name} for {id}")).collect(),
-            None => vec![name.clone()],
-        });
-        json!({
-            "grant_types": duties.grant_types, "token_formats": duties.token_formats,
-            "directories": duties.directories, "hooks": hooks.collect::<Vec<_>>(),
-        })
-    });
+    let before = match &plan.served_revision {
+        Some(served) => to_json(&served.plugins),
+        None => to_json(&PluginCapabilities::default()),
+    };
+    let after = to_json(&plan.desired_revision.plugins);
     let mut fields = Vec::new();
     for_each_difference("", (&before, &after), &|_| false, &mut |field, before, after| {
         fields.push(FieldChange::new(field, before.clone(), after.clone(), None));
     });
+    if fields.is_empty() {
+        return None;
+    }
     let origin = "the section `plugins`".into();
-    (!fields.is_empty()).then(|| {
-        ReviewedChange::new(PlanAction::Update, "plugin".into(), "duties", origin, fields, &Value::Null)
+    Some(ReviewedChange::new(PlanAction::Update, "plugin".into(), "duties", origin, fields, &Value::Null))
+}
+
+fn to_json(capabilities: &PluginCapabilities) -> Value {
+    let mut hooks = Vec::new();
+    for (plugin, clients) in &capabilities.claims_hooks {
+        match clients {
+            Some(ids) => hooks.extend(ids.iter().map(|id| format!("{plugin} for {id}"))),
+            None => hooks.push(plugin.clone()),
+        }
+    }
+    json!({
+        "grant_types": capabilities.grant_types,
+        "token_formats": capabilities.token_formats,
+        "directories": capabilities.directories,
+        "hooks": hooks,
     })
 }

@@ -1,5 +1,9 @@
-//! Which changes may give somebody more than they had. Where that cannot be told, as of a rule's text, it
-//! says that they may. So does every kind and key that is not named here, so that forgetting one is safe.
+//! Decides whether a change widens access, that is, may give a client or user something that it did not have.
+//!
+//! When that cannot be decided, as for the text of a rule, the change counts as widening. So does a change to
+//! any kind or key that is not listed here, which makes it safe to forget one.
+//!
+//! Each `*_key_widens` function returns `None` for a key that it does not list.
 
 use std::path::Path;
 
@@ -12,7 +16,7 @@ use crate::{
     reconcile::PlanAction,
 };
 
-/// Of an object that comes or goes.
+/// Whether the action itself widens access, whatever the fields are.
 pub fn action_widens(kind: &str, action: PlanAction, fields: &[FieldChange]) -> bool {
     let field = |name: &str| fields.iter().find(|field| field.field == name);
     match action {
@@ -27,14 +31,14 @@ pub fn action_widens(kind: &str, action: PlanAction, fields: &[FieldChange]) -> 
             _ => true,
         },
         PlanAction::Revive | PlanAction::Enable => true,
-        // Their fields decide.
+        // For these actions, only the changed fields can widen access.
         PlanAction::Update | PlanAction::Adopt | PlanAction::Release | PlanAction::Disable => false,
     }
 }
 
-/// `defaults` holds what a field that is left out stands for.
+/// Whether the change to one field widens access. `defaults` has the values of the fields that are left out.
 pub fn field_widens(kind: &str, action: PlanAction, change: &FieldChange, defaults: &Value) -> bool {
-    let edit = FieldEdit { change, defaults, is_of_new_object: action == PlanAction::Create };
+    let edit = FieldEdit { change, defaults, is_new_object: action == PlanAction::Create };
     let key = change.field.split('.').next().unwrap_or_default();
     let verdict = match kind {
         "client" => client_key_widens(key, &edit),
@@ -50,11 +54,10 @@ pub fn field_widens(kind: &str, action: PlanAction, change: &FieldChange, defaul
         "test" => Some(false),
         _ => None,
     };
-    // A new object is marked as a whole.
-    verdict.unwrap_or(!edit.is_of_new_object)
+    // A new object is marked as a whole, so its unlisted keys are not marked again.
+    verdict.unwrap_or(!edit.is_new_object)
 }
 
-/// This and the functions below give `None` for a key of which any change may widen.
 fn client_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     let FieldChange { before, after, widens: has_new_secret, .. } = edit.change;
     Some(match key {
@@ -84,7 +87,7 @@ fn client_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
         | "audience"
         | "legacy"
         | "authorities" => edit.gains(),
-        "secret" | "secrets" | "api_key" => *has_new_secret && !edit.is_of_new_object,
+        "secret" | "secrets" | "api_key" => *has_new_secret && !edit.is_new_object,
         "roles" | "identity_providers" | "response_types" | "default_scopes" => edit.loosens(),
         "allow_introspection" => *before != true && edit.turns_on() && edit.gains(),
         "token_endpoint_auth_method" => after == "none" || !(before.is_null() || before == "none"),
@@ -102,18 +105,18 @@ fn client_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
         "protected_resource" | "reuse_refresh_token" | "jwks" | "jwks_uri" => edit.turns_on(),
         "default_max_age" => edit.raises_limit(),
         // APIs act on a token's claims, and plugins on a client's metadata.
-        "claims" | "metadata" | "grant_attributes" | "app" => edit.gains() && !edit.is_of_new_object,
+        "claims" | "metadata" | "grant_attributes" | "app" => edit.gains() && !edit.is_new_object,
         _ => return None,
     })
 }
 
-/// Of `server.tokens`, or a client's `tokens`.
+/// Judges a key of `server.tokens` or of a client's `tokens`.
 fn tokens_key_widens(edit: &FieldEdit<'_>) -> Option<bool> {
     match edit.change.field.strip_prefix("tokens.")? {
         "access_lifetime" | "id_lifetime" | "refresh_lifetime" | "refresh_idle" | "refresh_grace" => {
             Some(edit.lengthens())
         }
-        // An opaque token ends everywhere once it is revoked.
+        // Revoking an opaque token takes effect everywhere, which is not so for other formats.
         "format" => Some(*edit.or_default(&edit.change.before) == token_format::OPAQUE),
         "algorithm" | "typ" => Some(false),
         _ => None,
@@ -139,8 +142,8 @@ fn scope_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
 fn user_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     match key {
         "roles" => Some(edit.gains()),
-        "claims" => Some(edit.gains() && !edit.is_of_new_object),
-        "password" => Some(edit.change.widens && !edit.is_of_new_object),
+        "claims" => Some(edit.gains() && !edit.is_new_object),
+        "password" => Some(edit.change.widens && !edit.is_new_object),
         _ => None,
     }
 }
@@ -192,7 +195,8 @@ fn server_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     })
 }
 
-/// The limits that keep nobody from guessing a password or a code, or from registering.
+/// Whether `field` is a limit that only bounds resource use. Other limits stop the guessing of passwords and
+/// codes, or restrict registration.
 fn only_bounds_cost(field: &str) -> bool {
     const LIMITS: [&str; 17] = [
         "connections",
@@ -226,34 +230,39 @@ fn plugin_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     }
 }
 
-/// A built-in grant that a plugin no longer replaces may admit those whom the plugin refused.
+/// Whether a plugin stops replacing a built-in grant. The built-in grant may accept requests that the plugin
+/// refused.
 fn restores_built_in_grant(change: &FieldChange) -> bool {
-    let mut lost = change.removed_items().filter_map(Value::as_str).flat_map(str::split_whitespace);
-    lost.any(|name| grant_type::BUILT_IN.contains(&name))
+    let mut removed = change.removed_items().filter_map(Value::as_str).flat_map(str::split_whitespace);
+    removed.any(|name| grant_type::BUILT_IN.contains(&name))
 }
 
-/// A pattern of fewer steps may take in the folders of several teams as one.
+/// Whether `delegated` gets a pattern with fewer path components, which may make several teams' folders one
+/// team.
 fn merges_teams(change: &FieldChange) -> bool {
     let depth = |pattern: &Value| pattern.as_str().map(|text| Path::new(text).components().count());
     change.added_items().any(|new| items(&change.before).iter().any(|old| depth(new) < depth(old)))
 }
 
+/// A changed field, with the tests that the rules above are written in.
 struct FieldEdit<'e> {
     change: &'e FieldChange,
     defaults: &'e Value,
-    is_of_new_object: bool,
+    is_new_object: bool,
 }
 
 impl FieldEdit<'_> {
+    /// Whether a list gets an item.
     fn gains(&self) -> bool {
         self.change.added_items().next().is_some()
     }
 
+    /// Whether a list loses an item.
     fn loses(&self) -> bool {
         self.change.removed_items().next().is_some()
     }
 
-    /// Of a list whose absence admits anyone.
+    /// Whether an allow list is extended or removed. Use it for lists whose absence allows everything.
     fn loosens(&self) -> bool {
         !self.change.before.is_null() && (self.change.after.is_null() || self.gains())
     }
@@ -262,7 +271,7 @@ impl FieldEdit<'_> {
         !matches!(self.change.after, Value::Null | Value::Bool(false))
     }
 
-    /// Of a number whose absence is no limit.
+    /// Whether a number is raised or removed. Use it for numbers whose absence means no limit.
     fn raises_limit(&self) -> bool {
         let FieldChange { before, after, .. } = self.change;
         before.as_u64().is_some_and(|old| after.as_u64().is_none_or(|new| new > old))
@@ -273,7 +282,7 @@ impl FieldEdit<'_> {
         if value.is_null() { default() } else { value }
     }
 
-    /// Of a duration. Without a value or a default, there is no limit.
+    /// Whether a duration gets longer. A duration without a value or a default is unlimited.
     fn lengthens(&self) -> bool {
         let sides = [&self.change.before, &self.change.after];
         match sides.map(|value| Option::<Period>::deserialize(self.or_default(value))) {

@@ -203,7 +203,7 @@ fn supplied_keys_are_published_and_the_first_signs() {
     assert_eq!(signing_kid(&server), "two");
     assert_has(
         &env.run("serve --listen 127.0.0.1:0").failure(),
-        &["supplied key 1 is no private key for ES256"],
+        &["supplied key 1 is not an unencrypted PEM private key for ES256"],
     );
 
     env.write("config/main.yaml", "server: {}\n".to_owned() + &service("app", ""));
