@@ -1,46 +1,50 @@
-//! The emergency stop, for the commands and the APIs alike.
+//! The emergency stop: disabling a client or user, and revoking all of its tokens. The commands and the APIs
+//! share it.
 
-use super::Result;
+use super::AdminResult;
 use crate::{oauth::Services, store::StopTarget, telemetry::Actor};
 
+/// What to do to the target.
 #[derive(Clone, Copy)]
 pub enum EmergencyAction {
     Disable,
     Enable,
-    /// With a user's tokens, their logins and approvals.
+    /// Revokes every token. For a user, it also ends the sessions and approvals.
     RevokeTokens,
 }
 
+/// Carries out `action`, and stores its audit event in the same transaction.
 pub async fn apply(
     Services { store, clock, .. }: &Services,
-    stop: EmergencyAction,
-    holders: &StopTarget,
+    action: EmergencyAction,
+    target: &StopTarget,
     by: &Actor,
-) -> Result<()> {
-    let (kind, name) = match holders {
+) -> AdminResult<()> {
+    let (kind, name) = match target {
         StopTarget::Client(id) => ("client", id.as_str()),
         StopTarget::User(sub) => ("user", sub.as_str()),
         StopTarget::All => ("everybody", "*"),
     };
-    let recording = |action: String, detail: &str| {
-        store.with_audit_events([by.event(action, name, clock.now()).detail(detail)])
+    let audited_store = |event_name: String, detail: &str| {
+        store.with_audit_events([by.event(event_name, name, clock.now()).detail(detail)])
     };
-    match stop {
+    match action {
         EmergencyAction::Disable => {
-            recording(format!("{kind}.disable"), "").set_disabled(holders, true).await?
+            audited_store(format!("{kind}.disable"), "").set_disabled(target, true).await?
         }
         EmergencyAction::Enable => {
-            recording(format!("{kind}.enable"), "").set_disabled(holders, false).await?
+            audited_store(format!("{kind}.enable"), "").set_disabled(target, false).await?
         }
         EmergencyAction::RevokeTokens => {
-            recording("tokens.revoke".into(), kind).renew_epochs(holders).await?
+            audited_store("tokens.revoke".into(), kind).renew_epochs(target).await?
         }
     }
     Ok(())
 }
 
-/// Lets another person at the provider sign in as this user. What the user holds ends, as by `RevokeTokens`.
-pub async fn unlink(Services { store, clock, .. }: &Services, sub: &str, by: &Actor) -> Result<()> {
+/// Unlinks a user from their identity at the provider, so that another identity can sign in as this user. The
+/// user's tokens, sessions and approvals are revoked.
+pub async fn unlink(Services { store, clock, .. }: &Services, sub: &str, by: &Actor) -> AdminResult<()> {
     let event = by.event("user.unlink", sub, clock.now());
     Ok(store.with_audit_events([event]).unlink_account(sub.to_owned()).await?)
 }

@@ -1,4 +1,8 @@
-//! The operations behind the management APIs, dynamic registration and the commands that share their work.
+//! The operations behind the management APIs, dynamic client registration and the commands that do the same
+//! work. Nothing here uses HTTP types.
+//!
+//! Every change to a client, scope, whitelist or blacklist goes through `write`, except for an import
+//! (`transfer`), which makes the same checks in its own transaction.
 
 pub mod clients;
 pub mod config_export;
@@ -18,23 +22,27 @@ use crate::{
     store::StoreError,
 };
 
+/// Why an admin operation failed. Each API maps these to its own status codes and bodies.
 #[derive(Debug, thiserror::Error)]
 pub enum AdminError {
+    /// The request is malformed or breaks the policy.
     #[error("{0}")]
     Invalid(String),
-    /// Registration has an error code of its own for this.
+    /// A redirect URI is invalid. Client registration has a separate error code for this.
     #[error("{0}")]
     InvalidRedirect(String),
+    /// A blacklist entry or a rule forbids the client.
     #[error("the client is refused: {0}")]
     Banned(BanReason),
-    /// The cause is for the log: it would let a stranger survey a network.
+    /// A URL in the request could not be fetched. The cause goes only to the log, because it would let an
+    /// unauthenticated caller probe the network.
     #[error("{0} cannot be fetched")]
     FetchFailed(&'static str, FetchError),
     #[error("there is no such {0}")]
     NotFound(&'static str),
     #[error("this {0} is another user's")]
     NotOwner(&'static str),
-    /// A duplicate, or a file's object.
+    /// The change conflicts with what is stored: the name is taken, or a file owns the object.
     #[error("{0}")]
     Conflict(String),
     #[error(transparent)]
@@ -65,4 +73,4 @@ impl From<StoreError> for AdminError {
     }
 }
 
-type Result<T, E = AdminError> = std::result::Result<T, E>;
+type AdminResult<T> = Result<T, AdminError>;

@@ -1,11 +1,11 @@
-//! What is served, how it came to be, and how each replica stands to it.
+//! The status report: the served revision, its history, and the state of each replica and plugin.
 
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::Value;
 
 use super::{
-    Result,
+    AdminResult,
     inventory::{self, ExpiringSecret},
 };
 use crate::{
@@ -19,22 +19,25 @@ const REVISIONS_SHOWN: u64 = 50;
 const REPLICAS_SHOWN: usize = 200;
 const SECRETS_SHOWN: usize = 200;
 
-/// Times are Unix seconds.
+/// The state of the deployment. Times are Unix seconds.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Status")]
 pub struct StatusOverview {
     revision: Option<String>,
-    /// These three are of the replica that answers.
+    /// The state of the config files on the replica that answers.
     config: ConfigState,
+    /// The first errors in the config files of the replica that answers.
     errors: Vec<Value>,
+    /// The keys of `server` whose new values wait for a restart of the replica that answers.
     restart: Vec<String>,
-    /// The latest first. A change to `server` or `plugins` alone is an entry under the revision that stayed.
+    /// The applied revisions, newest first. A change to `server` or `plugins` alone appears as another entry
+    /// for the same revision.
     history: Vec<PastRevision>,
-    /// Those of the last day.
+    /// The replicas that were seen in the last day.
     replicas: Vec<ReplicaState>,
-    /// Of the replica that answers.
+    /// The plugins of the replica that answers.
     plugins: Vec<PluginState>,
-    /// The soonest first.
+    /// The secrets that expire soon, soonest first.
     expiring_secrets: Vec<ExpiringSecret>,
 }
 
@@ -42,10 +45,10 @@ pub struct StatusOverview {
 struct PastRevision {
     revision: String,
     applied_at: Timestamp,
-    /// A replica's name, or `grantry apply`.
+    /// The name of the replica that applied the revision, or `grantry apply`.
     applied_by: String,
     commit: Option<String>,
-    /// The `total` of its changes, and the first hundred `changes`, as `grantry plan` gives them.
+    /// The `total` number of changes and the first hundred `changes`, in the format of `grantry plan`.
     plan: Value,
 }
 
@@ -54,7 +57,7 @@ struct ReplicaState {
     #[serde(flatten)]
     report: Replica,
     live: bool,
-    /// It is the one that answers.
+    /// Whether this is the replica that answered the request.
     answering: bool,
     config: ConfigState,
 }
@@ -70,15 +73,20 @@ struct PluginState {
     health: PluginHealth,
 }
 
-pub async fn overview(live: &LiveEngine) -> Result<StatusOverview> {
+pub async fn overview(live: &LiveEngine) -> AdminResult<StatusOverview> {
     live.catch_up().await?;
-    let (engine, status, own) = (live.engine(), live.status(), live.heartbeat.report());
-    let (store, now) = (&engine.services.store, engine.services.clock.now());
-    let others = store.replicas(now).await?.into_iter().filter(|other| other.id != own.id);
-    let reports = [Replica { serves: status.revision.clone(), ..own.clone() }].into_iter().chain(others);
+    let engine = live.engine();
+    let status = live.status();
+    let own_report = live.heartbeat.report();
+    let store = &engine.services.store;
+    let now = engine.services.clock.now();
+
+    let others = store.replicas(now).await?.into_iter().filter(|other| other.id != own_report.id);
+    let reports =
+        [Replica { serves: status.revision.clone(), ..own_report.clone() }].into_iter().chain(others);
     let replicas = reports.take(REPLICAS_SHOWN).map(|report| ReplicaState {
-        live: report.is_live(now) || report.id == own.id,
-        answering: report.id == own.id,
+        live: report.is_live(now) || report.id == own_report.id,
+        answering: report.id == own_report.id,
         config: report.config_state(status.revision.as_deref()),
         report,
     });
@@ -90,19 +98,16 @@ pub async fn overview(live: &LiveEngine) -> Result<StatusOverview> {
         hooks: plugin.hooks.iter().map(ToString::to_string).collect(),
         health: plugin.health(),
     });
-    let (replicas, plugins) = (replicas.collect(), plugins.collect());
+    let replicas = replicas.collect();
+    let plugins = plugins.collect();
     let mut expiring_secrets = inventory::expiring_secrets(&engine).await?;
     expiring_secrets.truncate(SECRETS_SHOWN);
+    let history = store.history_with_settings(REVISIONS_SHOWN).await?;
     Ok(StatusOverview {
-        history: store
-            .history_with_settings(REVISIONS_SHOWN)
-            .await?
-            .into_iter()
-            .map(PastRevision::from)
-            .collect(),
+        history: history.into_iter().map(PastRevision::from).collect(),
         revision: status.revision,
         config: status.config,
-        errors: own.errors,
+        errors: own_report.errors,
         restart: status.restart,
         replicas,
         plugins,

@@ -1,4 +1,5 @@
-//! Showing clients' secrets. The audit event is stored first, so nothing is shown without one.
+//! Showing client secrets in API responses. The audit event is stored first, so no secret is shown without
+//! one.
 
 use std::sync::Arc;
 
@@ -6,45 +7,56 @@ use serde_json::json;
 
 use super::stored_secret;
 use crate::{
-    admin::Result,
+    admin::AdminResult,
     crypto::Purpose,
     model::{CredentialRole, Period, Record},
     oauth::Engine,
     telemetry::{Actor, AuditEvent},
 };
 
+/// The audit action for showing a client's secret.
 pub const SECRET_SHOWN: &str = "secret.show";
+/// The audit action for showing a token's value.
 pub const TOKEN_SHOWN: &str = "token.show";
 /// The target of an event about several clients.
-const SEVERAL: &str = "*";
+const SEVERAL_CLIENTS: &str = "*";
+/// The most client ids that one event lists.
 const MAX_NAMES: usize = 20;
-/// How long one event stands for a self-registered client's reads from one address.
+/// A client that reads its own registration from one address causes one event in this period.
 const SELF_READ_AUDIT_INTERVAL: Period = Period::from_secs(3600);
 
-/// Says whether a reply may hold clients' secrets. One that may is proof that the audit trail tells of it.
+/// Permission to put client secrets in a response. A value that allows it exists only once the audit trail
+/// has an event for it.
 #[derive(Clone, Copy)]
 pub struct Disclosure {
     is_allowed: bool,
 }
 
 impl Disclosure {
+    /// Shows no secret.
     pub const NONE: Self = Self { is_allowed: false };
-    /// For the reply to the write that set the secret. That write has its own event.
+    /// Shows the secret in the response to the write that set it. That write has its own audit event.
     pub const FOR_NEW_SECRET: Self = Self { is_allowed: true };
 
     /// Stores one event for all the secrets of `records`, however many there are.
-    pub async fn for_clients(engine: &Engine, by: &Actor, records: &[Arc<Record>]) -> Result<Self> {
+    pub async fn for_clients(engine: &Engine, by: &Actor, records: &[Arc<Record>]) -> AdminResult<Self> {
         let Some(event) = audit_event(engine, by, records) else { return Ok(Self::NONE) };
         engine.services.store.record_audit_event(event).await?;
         Ok(Self { is_allowed: true })
     }
 
-    /// For a client that reads its own registration. Anybody may be such a client, so repeats add no events.
-    pub async fn for_own_registration(engine: &Engine, by: &Actor, record: &Arc<Record>) -> Result<Self> {
+    /// Stores an event for a client that reads its own registration. Anybody can register a client, so
+    /// repeated reads must not fill the audit trail.
+    pub async fn for_own_registration(
+        engine: &Engine,
+        by: &Actor,
+        record: &Arc<Record>,
+    ) -> AdminResult<Self> {
         let Some(event) = audit_event(engine, by, std::slice::from_ref(record)) else {
             return Ok(Self::NONE);
         };
-        let (store, now) = (&engine.services.store, event.at);
+        let store = &engine.services.store;
+        let now = event.at;
         let key =
             engine.services.vault.digest_json(Purpose::Counter, json!([SECRET_SHOWN, record.id.0, by.ip]));
         if store.get_transient(key, now).await?.is_none() {
@@ -56,8 +68,9 @@ impl Disclosure {
         Ok(Self { is_allowed: true })
     }
 
-    /// `record` is one of those that this was made for.
-    pub fn reveal(self, engine: &Engine, record: &Record) -> Result<Option<String>> {
+    /// Returns the client's secret, if it may be shown. `record` must be one of the records that this value
+    /// was made for.
+    pub fn reveal(self, engine: &Engine, record: &Record) -> AdminResult<Option<String>> {
         if !self.is_allowed {
             return Ok(None);
         }
@@ -65,7 +78,7 @@ impl Disclosure {
     }
 }
 
-/// `None` if no secret would be shown.
+/// Builds the event for showing the secrets of `records`. Returns `None` if no secret would be shown.
 fn audit_event(engine: &Engine, by: &Actor, records: &[Arc<Record>]) -> Option<AuditEvent> {
     if !engine.settings().reveal_secrets {
         return None;
@@ -77,10 +90,11 @@ fn audit_event(engine: &Engine, by: &Actor, records: &[Arc<Record>]) -> Option<A
     match (names.as_slice(), owners.count()) {
         ([], _) => None,
         ([only], _) => Some(by.event(SECRET_SHOWN, *only, now)),
-        (all, 0) => Some(by.event(SECRET_SHOWN, SEVERAL, now).detail(all.join(", "))),
-        (first, more) => {
-            Some(by.event(SECRET_SHOWN, SEVERAL, now).detail(format!("{} and {more} more", first.join(", "))))
-        }
+        (all, 0) => Some(by.event(SECRET_SHOWN, SEVERAL_CLIENTS, now).detail(all.join(", "))),
+        (first, more) => Some(
+            by.event(SECRET_SHOWN, SEVERAL_CLIENTS, now)
+                .detail(format!("{} and {more} more", first.join(", "))),
+        ),
     }
 }
 

@@ -1,4 +1,5 @@
-//! The items of the formats `grantry-2` and `grantry-1`. They refer to clients and users by name. Times are Unix seconds.
+//! The items of the export formats `grantry-2` and `grantry-1`. They refer to clients and users by name.
+//! Times are Unix seconds.
 
 use std::collections::BTreeSet;
 
@@ -13,11 +14,13 @@ use crate::{
     },
 };
 
-/// The format that is written.
+/// The format that exports use.
 pub const FORMAT: &str = "grantry-2";
-/// It has the values of tokens in place of their digests, and no generated secrets. It is only read.
+/// The older format, which is only imported. It has the values of tokens instead of their digests, and no
+/// generated secrets.
 pub const FIRST_FORMAT: &str = "grantry-1";
 pub const OWN_FORMATS: [&str; 2] = [FORMAT, FIRST_FORMAT];
+/// The sections of declared objects, in the order in which they are imported.
 pub const OBJECT_SECTIONS: [(ObjectKind, &str); 4] = [
     (ObjectKind::Scope, "scopes"),
     (ObjectKind::Blacklist, "blacklists"),
@@ -29,16 +32,18 @@ pub const OBJECT_SECTIONS: [(ObjectKind, &str); 4] = [
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ExportHeader {
-    /// Names the database that wrote it.
+    /// Identifies the database that was exported.
     pub instance: String,
-    /// Wrapped by that database's master key. It opens whatever is sealed here.
+    /// The data key of that database, wrapped by its master key. It opens the sealed values in the document.
     pub data_key: Option<String>,
-    /// The key of pairwise subjects. It is sealed if secrets are.
+    /// The key for pairwise subjects. It is sealed if `sealed` is true.
     pub pairwise_key: Option<String>,
-    /// Secrets are sealed, as signing keys always are. In `grantry-1`, so are the values of tokens.
+    /// Whether secrets are sealed. Signing keys are always sealed. In `grantry-1`, this also covers the
+    /// values of tokens.
     pub sealed: bool,
 }
 
+/// A signing key.
 #[derive(Serialize, Deserialize)]
 pub struct ExportedKey {
     pub algorithm: SigningAlgorithm,
@@ -49,25 +54,26 @@ pub struct ExportedKey {
     pub revoked_at: Option<Timestamp>,
 }
 
+/// A scope, blacklist entry, client or whitelist entry.
 #[derive(Serialize, Deserialize)]
 pub struct ExportedObject {
     pub origin: Origin,
-    /// With the keys of the config.
+    /// The declaration, with the same keys as in a config file.
     pub spec: Value,
     pub created_at: Timestamp,
     #[serde(default)]
     pub disabled: bool,
     pub unused_until: Option<Timestamp>,
     pub creator: Option<String>,
-    /// It is a client whose id is the URL of its metadata.
+    /// Whether this is a client whose id is the URL of its metadata document.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub from_document: bool,
-    /// In hex, as a client's own JWTs carry it.
+    /// In hex, as it appears in the JWTs that a client gets for itself.
     pub epoch: Option<String>,
     pub secret: Option<String>,
-    /// Of its registration access token (RFC 7592).
+    /// The digest of the client's registration access token (RFC 7592).
     pub registration_token_sha256: Option<Sha256>,
-    /// That token itself, in `grantry-1`.
+    /// The registration access token itself. Only `grantry-1` has it.
     #[serde(skip_serializing)]
     pub registration_token: Option<String>,
 }
@@ -93,23 +99,23 @@ impl ExportedObject {
 /// A secret, API key or password that a file declares with `{generate: true}`.
 #[derive(Serialize, Deserialize)]
 pub struct GeneratedSecret {
-    /// Its owner is a client or a user.
+    /// Whether the owner is a client or a user.
     pub kind: ObjectKind,
     /// A client's id, or a user's `sub`.
     pub name: String,
     pub role: CredentialRole,
     pub version: Option<u32>,
-    /// Only a command writes it: no API shows the secret of a file.
+    /// Only `grantry export` writes the value. No API shows the secret of a file.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub value: Option<String>,
     /// For an import under the same master key.
     pub sealed: Option<String>,
-    /// For an import under another one. It is left out if the document's secrets are sealed.
+    /// For an import under another master key. It is left out if the document's secrets are sealed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sha256: Option<Sha256>,
 }
 
-/// A local one. Users themselves stay in the files.
+/// A local user that the emergency stop has disabled. The users themselves stay in the config files.
 #[derive(Serialize, Deserialize)]
 pub struct DisabledUser {
     pub sub: String,
@@ -125,6 +131,7 @@ pub struct ExportedAccount {
     pub signed_in_at: Timestamp,
 }
 
+/// A remembered consent.
 #[derive(Serialize, Deserialize)]
 pub struct ExportedApproval {
     pub id: i64,
@@ -137,11 +144,12 @@ pub struct ExportedApproval {
     pub expires_at: Timestamp,
 }
 
+/// A grant. Its tokens refer to it by `id`.
 #[derive(Serialize, Deserialize)]
 pub struct ExportedGrant {
     pub id: String,
     pub client_id: String,
-    /// Of its user. A plugin can make a grant without one.
+    /// The grant's user. A plugin can create a grant without a user.
     pub sub: Option<String>,
     pub terms: GrantTerms,
     pub approval: Option<i64>,
@@ -152,16 +160,17 @@ pub struct ExportedGrant {
     pub expires_at: Timestamp,
 }
 
+/// A stored token.
 #[derive(Serialize, Deserialize)]
 pub struct ExportedToken {
     pub kind: TokenKind,
     pub sha256: Option<Sha256>,
-    /// In `grantry-1` and in a converted export of MITREid, in place of `sha256`.
+    /// The token itself. `grantry-1` and converted MITREid exports have it instead of `sha256`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub value: Option<String>,
     pub client_id: String,
     pub grant: Option<String>,
-    /// Equal for an access token and its ID token.
+    /// The same number for an access token and the ID token that was issued with it.
     pub batch: i64,
     pub claims: AccessClaims,
     pub use_limit: Option<i64>,
@@ -169,7 +178,7 @@ pub struct ExportedToken {
     pub uses: i64,
 }
 
-/// Of a JWT that has no row.
+/// The revocation of a JWT that is not stored.
 #[derive(Serialize, Deserialize)]
 pub struct ExportedRevocation {
     pub jti: String,

@@ -1,4 +1,4 @@
-//! Writing an export. Tokens leave only as digests, so whoever reads one cannot use them.
+//! Writes an export. It contains only digests of tokens, so a reader of the export cannot use them.
 
 use std::{collections::HashMap, io::Write};
 
@@ -10,12 +10,13 @@ use super::{
     document::{ExportHeader, FORMAT, OBJECT_SECTIONS},
 };
 use crate::{
-    admin::Result,
+    admin::AdminResult,
     crypto::Purpose,
+    identity::password_has_changed,
     model::{Credential, CredentialKind, CredentialRole, Epoch, Issuer, ObjectKind, Record, UserBinding},
     oauth::Services,
     registry::Registry,
-    store::{ExportSnapshot, RecordBinding},
+    store::{ExportSnapshot, GrantId, RecordBinding},
     telemetry::Actor,
 };
 
@@ -23,9 +24,11 @@ use crate::{
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ReadableSecrets {
     NoSecrets,
-    /// For the API, which never shows the secret of a file.
+    /// The secrets of clients that no file owns. The API uses this, because it never shows the secret of a
+    /// file.
     SecretsOfApiClients,
-    /// Also those that files generate. For the command, whose user can run `grantry secret show` too.
+    /// Also the secrets that files generate. The command uses this, because its user can also run `grantry
+    /// secret show`.
     AllSecrets,
 }
 
@@ -39,19 +42,20 @@ impl ReadableSecrets {
     }
 }
 
-/// Writes the database as of one moment.
+/// Writes a consistent snapshot of the database to `output`, after recording an audit event.
 pub async fn export(
     services: &Services,
     issuer: &Issuer,
     by: &Actor,
     readable: ReadableSecrets,
     output: &mut (impl Write + Send),
-) -> Result<()> {
+) -> AdminResult<()> {
     let now = services.clock.now();
     services
         .store
         .record_audit_event(by.event("data.export", FORMAT, now).detail(readable.description()))
         .await?;
+
     let reveal = readable != ReadableSecrets::NoSecrets;
     let snapshot = services.store.snapshot(now).await?;
     let mut changes = snapshot.declarations().await?;
@@ -66,13 +70,15 @@ pub async fn export(
         },
         sealed: !reveal,
     };
-    let (at, header) = (json!(now.format("%Y-%m-%dT%H:%M:%S+0000")), json!(header).to_string());
+    let at = json!(now.format("%Y-%m-%dT%H:%M:%S+0000"));
+    let header = json!(header).to_string();
     write!(
         output,
         "{{\"exported-at\": {at}, \"exported-from\": {}, \"exported-by\": {},",
         json!(issuer),
         json!(by.by)
     )?;
+    // The header's object stays open, because the sections follow inside it.
     write!(output, "\n\"{FORMAT}\": {}", header.trim_end_matches('}'))?;
 
     let mut export = Exporter {
@@ -107,41 +113,47 @@ pub async fn export(
     }
     export.accounts().await?;
     export.approvals().await?;
-    export.grants_and_tokens().await?;
+    let grant_ids = export.grants().await?;
+    export.tokens(&grant_ids).await?;
     export.revocations().await?;
     Ok(export.output.write_all(b"\n]}}\n")?)
 }
 
-/// A whitelist entry whose client has gone must not come to hold for the next of that name.
+/// Returns `false` for a whitelist entry whose client is gone. An import would attach it to the next client
+/// with that id.
 fn is_in_force(registry: &Registry, record: &Record) -> bool {
     let client = || registry.client(record.declared.declaration.key().1).map(|client| client.binding.id.0);
     record.declared.notes.client.is_none_or(|id| client() == Some(id))
 }
 
+/// Streams the sections of an export.
 struct Exporter<'a, W> {
     services: &'a Services,
     snapshot: ExportSnapshot,
     registry: &'a Registry,
     readable: ReadableSecrets,
     output: &'a mut W,
-    /// `None` before the first section.
+    /// Whether the next item is the first of its section. `None` before the first section.
     is_first: Option<bool>,
+    /// The epoch of each exported account that is enabled, by `sub`.
     accounts: HashMap<String, Epoch>,
 }
 
 impl<W: Write + Send> Exporter<'_, W> {
-    fn section(&mut self, name: &str) -> Result<()> {
+    /// Closes the previous section and opens the next.
+    fn section(&mut self, name: &str) -> AdminResult<()> {
         let close = if self.is_first.replace(true).is_some() { "\n]" } else { "" };
         Ok(write!(self.output, "{close},\n\"{name}\": [")?)
     }
 
-    fn item(&mut self, item: &impl Serialize) -> Result<()> {
+    fn item(&mut self, item: &impl Serialize) -> AdminResult<()> {
         self.output.write_all(if self.is_first.replace(false) == Some(true) { b"\n" } else { b",\n" })?;
         Ok(serde_json::to_writer(&mut *self.output, item).map_err(std::io::Error::from)?)
     }
 
-    fn object(&self, record: &Record) -> Result<doc::ExportedObject> {
-        let (declared, vault) = (&record.declared, &self.services.vault);
+    fn object(&self, record: &Record) -> AdminResult<doc::ExportedObject> {
+        let declared = &record.declared;
+        let vault = &self.services.vault;
         let sealed = |role| {
             if declared.origin.is_file() {
                 return None;
@@ -169,8 +181,9 @@ impl<W: Write + Send> Exporter<'_, W> {
         })
     }
 
-    /// Only those that the files declare at present. One that was replaced or withdrawn stays behind.
-    fn generated_secrets(&mut self) -> Result<()> {
+    /// Writes the generated secrets that the files currently declare. Replaced and withdrawn secrets are not
+    /// exported.
+    fn generated_secrets(&mut self) -> AdminResult<()> {
         self.section("generated_secrets")?;
         let records = &self.registry.records;
         for record in ObjectKind::TOKEN_OWNERS.into_iter().flat_map(|kind| records.all(kind)) {
@@ -187,7 +200,7 @@ impl<W: Write + Send> Exporter<'_, W> {
         &self,
         owner: &Record,
         credential: &Credential,
-    ) -> Result<Option<doc::GeneratedSecret>> {
+    ) -> AdminResult<Option<doc::GeneratedSecret>> {
         let Credential { kind: CredentialKind::Generated, replaced_at: None, sealed: Some(stored), .. } =
             credential
         else {
@@ -196,7 +209,8 @@ impl<W: Write + Send> Exporter<'_, W> {
         let vault = &self.services.vault;
         let value = vault.open_value(Purpose::Credential, stored)?;
         let digest = vault.open_digest(Purpose::Credential, stored)?;
-        // Not as it is stored: that could be imported as the secret of an API's client, which is then shown.
+        // The secret is sealed again for another purpose. The stored form could be imported as the secret of
+        // an API's client, and the API would then show it.
         let sealed = match &value {
             Some(value) => vault.seal(Purpose::ExportedSecret, value.as_bytes())?,
             None => vault.seal_digest(digest)?,
@@ -218,7 +232,7 @@ impl<W: Write + Send> Exporter<'_, W> {
         }))
     }
 
-    /// `None` for what belongs to a client that was removed, replaced or disabled.
+    /// Returns the id of the bound client, or `None` if it was removed, replaced or disabled.
     fn client_id(&self, binding: RecordBinding) -> Option<String> {
         let client = self
             .registry
@@ -227,25 +241,30 @@ impl<W: Write + Send> Exporter<'_, W> {
         client.map(|client| client.client_id.clone())
     }
 
+    /// Returns the client's id and the user's `sub`, or `None` if either binding is invalid.
     fn client_and_user(&self, client: RecordBinding, user: &UserBinding) -> Option<(String, String)> {
         let local =
             self.registry.user(&user.sub).filter(|user| !user.is_disabled()).map(|user| user.binding.epoch);
         let epoch = local.or_else(|| self.accounts.get(&user.sub).copied())?;
-        Some((self.client_id(client).filter(|_| epoch == user.epoch)?, user.sub.clone()))
+        if epoch != user.epoch {
+            return None;
+        }
+        Some((self.client_id(client)?, user.sub.clone()))
     }
 
-    async fn accounts(&mut self) -> Result<()> {
+    async fn accounts(&mut self) -> AdminResult<()> {
         self.section("accounts")?;
         let mut after = String::new();
         while let page @ [_, ..] = &self.snapshot.accounts(&after).await?[..] {
             for (sub, account) in page {
                 after.clone_from(sub);
-                self.accounts.extend((!account.disabled).then(|| (sub.clone(), account.epoch)));
-                let (authority, assertion) = (account.authority.clone(), account.assertion.clone());
+                if !account.disabled {
+                    self.accounts.insert(sub.clone(), account.epoch);
+                }
                 self.item(&doc::ExportedAccount {
                     sub: sub.clone(),
-                    authority,
-                    assertion,
+                    authority: account.authority.clone(),
+                    assertion: account.assertion.clone(),
                     disabled: account.disabled,
                     signed_in_at: account.signed_in_at,
                 })?;
@@ -254,48 +273,50 @@ impl<W: Write + Send> Exporter<'_, W> {
         Ok(())
     }
 
-    async fn approvals(&mut self) -> Result<()> {
+    async fn approvals(&mut self) -> AdminResult<()> {
         self.section("approvals")?;
         let mut after = 0;
         while let page @ [_, ..] = &self.snapshot.approvals(after).await?[..] {
-            for one in page {
-                after = one.id.0;
-                let Some((client_id, sub)) = self.client_and_user(one.client, &one.user) else { continue };
-                let (scopes, created_at, used_at, expires_at) =
-                    (one.scopes.clone(), one.created_at, one.used_at, one.expires_at);
+            for approval in page {
+                after = approval.id.0;
+                let Some((client_id, sub)) = self.client_and_user(approval.client, &approval.user) else {
+                    continue;
+                };
                 self.item(&doc::ExportedApproval {
-                    id: after,
+                    id: approval.id.0,
                     client_id,
                     sub,
-                    by_whitelist: one.whitelist.is_some(),
-                    scopes,
-                    created_at,
-                    used_at,
-                    expires_at,
+                    by_whitelist: approval.whitelist.is_some(),
+                    scopes: approval.scopes.clone(),
+                    created_at: approval.created_at,
+                    used_at: approval.used_at,
+                    expires_at: approval.expires_at,
                 })?;
             }
         }
         Ok(())
     }
 
-    async fn grants_and_tokens(&mut self) -> Result<()> {
+    /// Writes the grants, and returns the public id of each one that was written.
+    async fn grants(&mut self) -> AdminResult<HashMap<GrantId, String>> {
         self.section("grants")?;
-        let (mut exported, mut after) = (HashMap::new(), 0);
+        let mut grant_ids = HashMap::new();
+        let mut after = 0;
         while let page @ [_, ..] = &self.snapshot.grants(after).await?[..] {
             for grant in page {
                 after = grant.id.0;
-                // An import would bind it to the new password.
-                if crate::identity::password_has_changed(self.registry, grant) {
+                // This grant is invalid, but an import would bind it to the new password and revive it.
+                if password_has_changed(self.registry, grant) {
                     continue;
                 }
-                let parties = match &grant.user {
+                let owners = match &grant.user {
                     Some(user) => self
                         .client_and_user(grant.client, user)
                         .map(|(client_id, sub)| (client_id, Some(sub))),
                     None => self.client_id(grant.client).map(|client_id| (client_id, None)),
                 };
-                let Some((client_id, sub)) = parties else { continue };
-                exported.insert(grant.id, grant.public_id.clone());
+                let Some((client_id, sub)) = owners else { continue };
+                grant_ids.insert(grant.id, grant.public_id.clone());
                 self.item(&doc::ExportedGrant {
                     id: grant.public_id.clone(),
                     client_id,
@@ -310,17 +331,21 @@ impl<W: Write + Send> Exporter<'_, W> {
                 })?;
             }
         }
+        Ok(grant_ids)
+    }
+
+    async fn tokens(&mut self, grant_ids: &HashMap<GrantId, String>) -> AdminResult<()> {
         self.section("tokens")?;
-        after = 0;
+        let mut after = 0;
         while let page @ [_, ..] = &self.snapshot.tokens(after).await?[..] {
             for (client, token) in page {
                 after = token.id.0;
-                let grant = token.grant.map_or(Some(None), |id| exported.get(&id).cloned().map(Some));
-                let (Some(client_id), Some(grant), Some(sealed)) =
-                    (self.client_id(*client), grant, &token.sealed)
-                else {
+                let grant = token.grant.and_then(|id| grant_ids.get(&id).cloned());
+                if token.grant.is_some() && grant.is_none() {
                     continue;
-                };
+                }
+                let Some(client_id) = self.client_id(*client) else { continue };
+                let Some(sealed) = &token.sealed else { continue };
                 self.item(&doc::ExportedToken {
                     kind: token.kind,
                     sha256: Some(self.services.vault.open_digest(Purpose::Token, sealed)?),
@@ -337,7 +362,7 @@ impl<W: Write + Send> Exporter<'_, W> {
         Ok(())
     }
 
-    async fn revocations(&mut self) -> Result<()> {
+    async fn revocations(&mut self) -> AdminResult<()> {
         self.section("revocations")?;
         let mut after = String::new();
         while let page @ [_, ..] = &self.snapshot.revocations(&after).await?[..] {

@@ -1,9 +1,9 @@
-//! Exporting the database as one JSON document, and importing such a document, without holding it in memory.
+//! Exports the database as one JSON document, and imports such a document. Neither keeps the document in
+//! memory. `document` defines the format.
 
 mod document;
 mod export;
 mod import;
 
 pub use export::{ReadableSecrets, export};
-pub use import::report::ImportReport;
-pub use import::{ImportOptions, import};
+pub use import::{ImportOptions, ImportReport, import};

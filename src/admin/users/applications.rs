@@ -1,4 +1,4 @@
-//! The clients that can use a user's account, whether by a grant or by a remembered approval.
+//! The clients that have access to a user's account, through a grant or an approval.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::grants::{self, IdPages};
 use crate::{
-    admin::{AdminError, Result},
+    admin::{AdminError, AdminResult},
     identity::User,
     model::{Timestamp, grant_type},
     oauth::Engine,
@@ -16,7 +16,7 @@ use crate::{
     telemetry::Actor,
 };
 
-/// With these, a client gets a user's token only by their doing.
+/// The grant types that cannot give a client a user's token without that user taking part.
 const ATTENDED_GRANT_TYPES: [&str; 7] = [
     grant_type::AUTHORIZATION_CODE,
     grant_type::CLIENT_CREDENTIALS,
@@ -27,25 +27,27 @@ const ATTENDED_GRANT_TYPES: [&str; 7] = [
     grant_type::VALIDATE_BEARER,
 ];
 
+/// A client that has access to the user's account.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Application")]
 pub struct AuthorizedApplication {
     client_id: String,
     name: String,
     client_uri: Option<String>,
-    /// Each scope that it has or may get unasked, with its description.
+    /// The scopes that the client has or can get without asking the user, each with its description.
     scopes: BTreeMap<String, Option<String>>,
     last_used: Timestamp,
-    /// A whitelist entry lets it back in unasked, at the user's next visit.
+    /// Whether a whitelist entry gives the client access again, without consent, at the user's next visit.
     whitelisted: bool,
-    /// It has a grant type with which it can act for the user without asking them.
+    /// Whether the client has a grant type with which it can act for the user without asking.
     unattended: bool,
-    /// It is stopped for now. Unless it is withdrawn, its tokens work again once it is not.
+    /// Whether the client is disabled at present. Its tokens work again when it is enabled, unless the user
+    /// withdraws its access.
     suspended: bool,
 }
 
-/// The last used first.
-pub async fn list(engine: &Engine, user: Option<&User>) -> Result<Vec<AuthorizedApplication>> {
+/// Lists the user's applications, most recently used first.
+pub async fn list(engine: &Engine, user: Option<&User>) -> AdminResult<Vec<AuthorizedApplication>> {
     let mut all = BTreeMap::new();
     let mut add = |client: &RegisteredClient, scopes: BTreeSet<String>, used: Timestamp| {
         let application = all.entry(client.binding.id.0).or_insert_with(|| AuthorizedApplication {
@@ -63,12 +65,13 @@ pub async fn list(engine: &Engine, user: Option<&User>) -> Result<Vec<Authorized
         application.scopes.extend(scopes.into_iter().map(|name| (name.clone(), description(&name))));
         application.last_used = application.last_used.max(used);
     };
+
     let mut grants = IdPages::all(UserItemKind::Grants);
     while let Some(ids) = grants.next(engine, user).await? {
-        for held in grants::grants_including_suspended(engine, user, &ids).await? {
-            let uses = held.tokens.iter().filter_map(|token| token.used_at);
-            let used = uses.fold(held.grant.renewed_at, Timestamp::max);
-            add(&held.client, held.grant.terms.scopes.into_iter().collect(), used);
+        for active in grants::grants_including_suspended(engine, user, &ids).await? {
+            let uses = active.tokens.iter().filter_map(|token| token.used_at);
+            let used = uses.fold(active.grant.renewed_at, Timestamp::max);
+            add(&active.client, active.grant.terms.scopes.into_iter().collect(), used);
         }
     }
     let mut approvals = IdPages::all(UserItemKind::Approvals);
@@ -77,18 +80,22 @@ pub async fn list(engine: &Engine, user: Option<&User>) -> Result<Vec<Authorized
             add(&client, approval.scopes, approval.used_at);
         }
     }
+
     let mut all: Vec<_> = all.into_values().collect();
     all.sort_by_key(|application| std::cmp::Reverse(application.last_used));
     Ok(all)
 }
 
-pub async fn withdraw(engine: &Engine, user: Option<&User>, client_id: &str, by: &Actor) -> Result<()> {
+/// Revokes all of the user's grants and approvals for one client.
+pub async fn withdraw(engine: &Engine, user: Option<&User>, client_id: &str, by: &Actor) -> AdminResult<()> {
     let is_listed = list(engine, user).await?.iter().any(|application| application.client_id == client_id);
-    let (user, client) = user
-        .zip(engine.registry.client(client_id))
-        .filter(|_| is_listed)
-        .ok_or(AdminError::NotFound("application"))?;
-    let (store, now) = (&engine.services.store, engine.services.clock.now());
+    if !is_listed {
+        return Err(AdminError::NotFound("application"));
+    }
+    let (user, client) =
+        user.zip(engine.registry.client(client_id)).ok_or(AdminError::NotFound("application"))?;
+    let store = &engine.services.store;
+    let now = engine.services.clock.now();
     let mut approvals = store.approvals_of_user(&user.binding, now).await?;
     approvals.retain(|approval| approval.client.id == client.binding.id);
     let store = store.with_audit_events([by.event("application.withdraw", client_id, now)]);

@@ -1,4 +1,6 @@
-//! Users of every origin, as an operator needs to see them.
+//! Lists users for operators, whether they are local or come from a provider or a plugin.
+//!
+//! `grants` and `applications` show a user what they have authorized.
 
 pub mod applications;
 pub mod grants;
@@ -9,7 +11,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::{
-    AdminError, Result,
+    AdminError, AdminResult,
     inventory::{ServiceState, load_records, state_of},
 };
 use crate::{
@@ -20,15 +22,16 @@ use crate::{
     store::Account,
 };
 
+/// A local user, or a user of an identity provider or plugin.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "User")]
 pub struct UserRow {
     pub sub: String,
     pub username: Option<String>,
-    /// A local user's file and line, or else their provider or plugin.
+    /// The file and line of a local user. For any other user, the provider or plugin.
     pub origin: String,
     pub state: ServiceState,
-    /// Of a provider's or a plugin's user.
+    /// When the user last signed in. Null for a local user.
     pub last_login: Option<Timestamp>,
     pub roles: BTreeSet<String>,
     pub claims: JsonObject,
@@ -50,6 +53,7 @@ fn local_user_row(registry: &Registry, record: &Record) -> Option<UserRow> {
 }
 
 fn account_row(registry: &Registry, sub: String, mut account: Account) -> UserRow {
+    // The flag is cleared so that a disabled user's name, roles and claims are still worked out.
     let disabled = std::mem::take(&mut account.disabled);
     let user = account_user(registry, &sub, &account);
     let state = match user {
@@ -63,41 +67,42 @@ fn account_row(registry: &Registry, sub: String, mut account: Account) -> UserRo
     UserRow { sub, username, origin, state, last_login: Some(account.signed_in_at), roles, claims }
 }
 
-/// With those that were removed and could still return.
-pub async fn list_all(Services { store, clock, .. }: &Services) -> Result<Vec<UserRow>> {
+/// Lists every user, including removed local users that are within the undo window.
+pub async fn list_all(Services { store, clock, .. }: &Services) -> AdminResult<Vec<UserRow>> {
     let (registry, records) = load_records(store, ObjectKind::User, clock.now()).await?;
     let local = records.iter().filter_map(|record| local_user_row(&registry, record));
     let accounts = store.search_accounts("", "", u32::MAX.into()).await?;
     Ok(local.chain(accounts.into_iter().map(|(sub, account)| account_row(&registry, sub, account))).collect())
 }
 
-/// The local users, and then the others. `after` is the last `sub` of the page before; `text` is in lower case.
+/// Lists up to `limit` users that match `search`, local users first. `search` must be in lower case. `after`
+/// is the last `sub` of the previous page, or empty.
 pub async fn list_page(
     Engine { registry, services, .. }: &Engine,
-    text: &str,
+    search: &str,
     after: &str,
-    most: u64,
-) -> Result<Vec<UserRow>> {
-    let is_among_locals = after.is_empty() || registry.user(after).is_some();
-    let mut local: Vec<_> = registry.users().filter(|user| is_among_locals && user.sub() > after).collect();
+    limit: u64,
+) -> AdminResult<Vec<UserRow>> {
+    let starts_in_local_users = after.is_empty() || registry.user(after).is_some();
+    let mut local: Vec<_> =
+        registry.users().filter(|user| starts_in_local_users && user.sub() > after).collect();
     local.retain(|user| {
         let claims = ["name", "email"].into_iter().filter_map(|name| user.claims.get(name)?.as_str());
-        claims.chain([user.sub(), &user.username]).any(|own| own.to_lowercase().contains(text))
+        claims.chain([user.sub(), &user.username]).any(|field| field.to_lowercase().contains(search))
     });
     local.sort_unstable_by_key(|user| user.sub());
     let local = local.into_iter().filter_map(|user| {
         local_user_row(registry, registry.records.get(ObjectKind::User, user.binding.id)?)
     });
-    let mut rows: Vec<_> = local.take(most as usize).collect();
-    let accounts = services
-        .store
-        .search_accounts(text, if is_among_locals { "" } else { after }, most - rows.len() as u64)
-        .await?;
+    let mut rows: Vec<_> = local.take(limit as usize).collect();
+
+    let accounts_after = if starts_in_local_users { "" } else { after };
+    let accounts = services.store.search_accounts(search, accounts_after, limit - rows.len() as u64).await?;
     rows.extend(accounts.into_iter().map(|(sub, account)| account_row(registry, sub, account)));
     Ok(rows)
 }
 
-pub async fn find(Engine { registry, services, .. }: &Engine, sub: &str) -> Result<UserRow> {
+pub async fn find(Engine { registry, services, .. }: &Engine, sub: &str) -> AdminResult<UserRow> {
     if let Some(local) =
         registry.records.named(ObjectKind::User, sub).and_then(|record| local_user_row(registry, record))
     {

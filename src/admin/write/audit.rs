@@ -1,4 +1,4 @@
-//! What the audit trail says of a write to the registry: which keys changed, and none of their values.
+//! The audit event for a write to the registry. It lists the keys that changed, but not their values.
 
 use std::collections::BTreeSet;
 
@@ -10,7 +10,7 @@ use crate::{
     telemetry::{Actor, AuditEvent},
 };
 
-pub(in crate::admin) fn audit_event(edit: &RegistryEdit, by: &Actor, now: Timestamp) -> AuditEvent {
+pub fn audit_event(edit: &RegistryEdit, by: &Actor, now: Timestamp) -> AuditEvent {
     let (verb, declared, detail) = match edit {
         RegistryEdit::Create { declared, .. } => ("create", declared, String::new()),
         RegistryEdit::Delete(old) => ("delete", &old.declared, String::new()),
@@ -26,9 +26,14 @@ fn changed_keys(old: &DeclaredObject, new: &DeclaredObject) -> String {
     let sides = [old, new].map(|declared| json!(declared.declaration));
     let keys = sides.iter().filter_map(|side| side.as_object()).flat_map(|side| side.keys());
     let mut changed: BTreeSet<_> = keys.filter(|key| sides[0][key] != sides[1][key]).cloned().collect();
-    let [before, after] = [old, new].map(|declared| declared.credential_set(CredentialRole::Secret));
-    changed.extend((before != after).then(|| "secret".into()));
-    let [before, after] = [old, new].map(|declared| declared.declaration.key().1);
-    let renamed = (before != after).then(|| format!("was {before:?}"));
-    changed.into_iter().chain(renamed).collect::<Vec<_>>().join(", ")
+    if old.credential_set(CredentialRole::Secret) != new.credential_set(CredentialRole::Secret) {
+        changed.insert("secret".into());
+    }
+
+    let mut parts = Vec::from_iter(changed);
+    let old_name = old.declaration.key().1;
+    if old_name != new.declaration.key().1 {
+        parts.push(format!("was {old_name:?}"));
+    }
+    parts.join(", ")
 }

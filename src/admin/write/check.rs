@@ -1,23 +1,26 @@
-//! The checks of the files, for an object that no file declares.
+//! Runs the checks that config files must pass on an object that comes from an API or an import.
 
 use crate::{
-    admin::{AdminError, Result},
-    model::{Client, Declaration, DeclaredObject, Scope, is_reserved_scope},
+    admin::{AdminError, AdminResult},
+    model::{Client, Declaration, DeclaredObject, ObjectKind, Scope, is_reserved_scope},
     oauth::Engine,
     policy::{self, BlacklistPattern, Catalog, Severity, Violation, check_identity_name},
     registry::Registry,
 };
 
+/// Returns the first error in `declared`. Warnings are ignored.
 pub fn check_declaration(
     engine: &Engine,
     registry: &Registry,
     catalog: &Catalog<'_>,
     declared: &DeclaredObject,
-) -> Result<()> {
-    let findings = match &declared.declaration {
+) -> AdminResult<()> {
+    let violations = match &declared.declaration {
         Declaration::Client(client) => {
             check_subject(engine, registry, client)?;
-            registry.bans.check_redirect_uris(client).map(AdminError::Banned).map_or(Ok(()), Err)?;
+            if let Some(ban) = registry.bans.check_redirect_uris(client) {
+                return Err(AdminError::Banned(ban));
+            }
             policy::check_client(client, catalog)
         }
         Declaration::Scope(scope) => policy::check_scope(scope),
@@ -26,49 +29,51 @@ pub fn check_declaration(
             Some(client) => policy::check_whitelist(entry, client, catalog),
             None => return Err(AdminError::Invalid(format!("there is no client {:?}", entry.client_id))),
         },
-        _ => return Err(AdminError::Invalid("only files declare this".into())),
+        _ => return Err(AdminError::Invalid("only config files can declare this kind of object".into())),
     };
-    match findings
-        .into_iter()
-        .find(|finding| finding.severity == Severity::Error && !is_allowed_undeclared_scope(finding))
-    {
-        None => check_rules(registry, declared),
-        Some(Violation { field, message, remedy, .. }) => {
-            let text = format!("{field}: {message}; {remedy}");
-            Err(if field.ends_with("redirect_uris") {
-                AdminError::InvalidRedirect(text)
-            } else {
-                AdminError::Invalid(text)
-            })
+
+    let is_error = |violation: &Violation| {
+        violation.severity == Severity::Error && !is_allowed_undeclared_scope(violation)
+    };
+    if let Some(Violation { field, message, remedy, .. }) = violations.into_iter().find(is_error) {
+        let text = format!("{field}: {message}; {remedy}");
+        if field.ends_with("redirect_uris") {
+            return Err(AdminError::InvalidRedirect(text));
         }
+        return Err(AdminError::Invalid(text));
     }
+
+    if let Declaration::Client(client) = &declared.declaration
+        && let Some(ban) = registry.ban_on(client, &declared.origin)
+    {
+        return Err(AdminError::Banned(ban));
+    }
+    Ok(())
 }
 
-fn check_rules(registry: &Registry, declared: &DeclaredObject) -> Result<()> {
-    let Declaration::Client(client) = &declared.declaration else { return Ok(()) };
-    registry.ban_on(client, &declared.origin).map(AdminError::Banned).map_or(Ok(()), Err)
-}
-
-/// Unlike a file, the admin API may name a scope that nothing declares.
-fn is_allowed_undeclared_scope(finding: &Violation) -> bool {
-    let is_fit = |name: &String| {
+/// Whether the violation is only a reference to an undeclared scope. Unlike a file, the admin API allows
+/// that.
+fn is_allowed_undeclared_scope(violation: &Violation) -> bool {
+    let is_valid_name = |name: &String| {
         Scope::is_well_formed(name)
             && !is_reserved_scope(name)
             && check_identity_name("scopes", name).is_none()
     };
-    finding.is_unknown_reference
-        && ["scopes", "allowed_scopes"].contains(&finding.field)
-        && finding.item.as_ref().is_some_and(is_fit)
+    violation.is_unknown_reference
+        && ["scopes", "allowed_scopes"].contains(&violation.field)
+        && violation.item.as_ref().is_some_and(is_valid_name)
 }
 
-/// A client's own token must never pass for a user's or a workload's.
-fn check_subject(engine: &Engine, registry: &Registry, client: &Client) -> Result<()> {
+/// Refuses a client id that is, or could become, a `sub`. A client's own token must never pass for the token
+/// of a user or a workload.
+fn check_subject(engine: &Engine, registry: &Registry, client: &Client) -> AdminResult<()> {
     let id = &client.client_id;
-    let is_owner = |prefix: &str| {
-        registry.records.named(crate::model::ObjectKind::IdentityProvider, prefix).is_some()
+    let is_subject_prefix = |prefix: &str| {
+        registry.records.named(ObjectKind::IdentityProvider, prefix).is_some()
             || engine.setup.plugins.iter().any(|plugin| plugin.name == prefix)
     };
-    if registry.user(id).is_some() || id.split_once(':').is_some_and(|(prefix, _)| is_owner(prefix)) {
+    if registry.user(id).is_some() || id.split_once(':').is_some_and(|(prefix, _)| is_subject_prefix(prefix))
+    {
         return Err(AdminError::Conflict(format!(
             "{id:?} is, or could be, the `sub` of a user or a workload"
         )));

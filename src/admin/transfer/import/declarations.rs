@@ -1,4 +1,4 @@
-//! Importing scopes, blacklists, clients and whitelists.
+//! Imports scopes, blacklist entries, clients and whitelist entries.
 
 use std::{
     collections::{BTreeSet, HashSet},
@@ -8,133 +8,190 @@ use std::{
 use super::{ALREADY_EXISTS, Importer, spool::malformed};
 use crate::{
     admin::{
-        AdminError, Result,
+        AdminError, AdminResult,
         clients::client_of,
         transfer::document::{ExportedObject, FIRST_FORMAT, OBJECT_SECTIONS},
-        write::{check::check_declaration, purge_retired},
+        write::{check_declaration, purge_retired},
     },
     crypto::{Purpose, SigningKey},
     model::{
-        CredentialKind, CredentialRole, Declaration, DeclaredObject, Epoch, ObjectKind, ObjectNotes, Origin,
-        Record, Scope,
+        Credential, CredentialKind, CredentialRole, Declaration, DeclaredObject, Epoch, ObjectKind,
+        ObjectNotes, Origin, Record, Scope,
     },
     policy::Invalidation,
     registry::{RegisteredClient, Registry},
     store::{RegistryWrite, StopTarget},
 };
 
+const NEW_GENERATED_SECRET: &str =
+    "a file declares it here, and it has a new generated secret, since grantry-1 holds none";
+
+/// What is collected from the objects while the sections are imported.
+#[derive(Default)]
+struct Collected {
+    /// The epoch that each client had in the exported database.
+    epochs: Vec<(String, Epoch)>,
+    disabled_clients: Vec<String>,
+    restricted_scopes: Vec<Arc<Scope>>,
+}
+
+/// What happens to one object of the document.
+enum ObjectOutcome {
+    Write(Vec<RegistryWrite>),
+    /// The text is the reason in the report.
+    Skip(String),
+}
+
+fn skip(reason: impl Into<String>) -> ObjectOutcome {
+    ObjectOutcome::Skip(reason.into())
+}
+
 impl Importer<'_> {
-    pub(in crate::admin) async fn import_declarations(&mut self) -> Result<()> {
-        let (mut epochs, mut disabled, mut guarded) = (Vec::new(), Vec::new(), Vec::new());
+    pub(super) async fn import_declarations(&mut self) -> AdminResult<()> {
+        let mut collected = Collected::default();
         self.registry = Registry::from_changes(self.store.declarations().await?);
         for (kind, section) in OBJECT_SECTIONS {
-            let (mut writes, mut seen, registry) = (Vec::new(), HashSet::new(), self.registry.clone());
-            let catalog = self.engine.catalog_of(&registry);
-            for (index, object) in self.spool.take::<ExportedObject>(section)?.enumerate() {
-                let object = object?;
-                let declared = self.read_declared(kind, &object, &format!("{section}[{index}]"))?;
-                let name = declared.declaration.key().1.to_owned();
-                if !seen.insert(name.clone()) {
-                    return Err(AdminError::Conflict(format!("the document has the {kind} {name:?} twice")));
-                }
-                let epoch = object
-                    .epoch
-                    .as_ref()
-                    .and_then(|epoch| u64::from_str_radix(epoch, 16).ok())
-                    .filter(|_| kind == ObjectKind::Client);
-                epochs.extend(epoch.map(|bits| (name.clone(), Epoch(bits.cast_signed()))));
-                if kind == ObjectKind::Client && self.is_replaced(&name, epoch).await? {
-                    self.replaced.insert(name.clone());
-                }
-                let own = registry.records.named(kind, &name);
-                let lapse = own.and_then(|own| Invalidation::between(&declared, &own.declared));
-                self.lapses.extend(lapse.map(|lapse| (name.clone(), lapse)));
-                disabled.extend((kind == ObjectKind::Client && object.disabled).then(|| name.clone()));
-                if let Declaration::Scope(scope) = &declared.declaration
-                    && scope.is_restricted()
-                {
-                    guarded.push(scope.clone());
-                }
-                let unfit = match check_declaration(self.engine, &registry, &catalog, &declared) {
-                    Err(AdminError::Conflict(conflict)) if !object.origin.is_file() => {
-                        return Err(AdminError::Conflict(format!(
-                            "the document's {kind} {conflict}; rename one"
-                        )));
-                    }
-                    outcome => outcome.err(),
-                };
-                match self.writes_of(declared.clone(), &object, unfit).await? {
-                    Ok(own) => {
-                        check_scope_restrictions(&declared, &guarded, &registry)?;
-                        self.report.confirm_added(section, &name);
-                        writes.extend(own);
-                        self.report.count_imported(section, 1);
-                    }
-                    Err(reason) => self.report.skip(section, &name, &reason),
-                }
-            }
-            self.store.apply_writes(writes).await?;
+            self.import_section(kind, section, &mut collected).await?;
             self.registry = Registry::from_changes(self.store.declarations().await?);
         }
-        for id in disabled {
+
+        for id in collected.disabled_clients {
             if !self.replaced.contains(&id) {
                 let is_disabled = self.registry.client(&id).map(|client| client.record.disabled);
                 self.import_disabled_state("clients", StopTarget::Client, &id, is_disabled).await?;
             }
         }
-        // Its own earlier epochs were ended on purpose.
-        for (id, epoch) in epochs.into_iter().filter(|_| !self.is_own_export()) {
-            if let Some(client) = self.matching_client(&id) {
-                self.store.add_former_epoch(epoch, client.binding).await?;
+
+        // Accepting a client's exported epoch keeps its JWTs valid. In this database's own export, an epoch that is not
+        // current was revoked on purpose.
+        if !self.is_own_export() {
+            for (id, epoch) in collected.epochs {
+                if let Some(client) = self.matching_client(&id) {
+                    self.store.add_former_epoch(epoch, client.binding).await?;
+                }
             }
         }
         self.ensure_signing_keys().await
     }
 
-    async fn is_replaced(&self, client_id: &str, epoch: Option<u64>) -> Result<bool> {
-        let own = self.registry.client(client_id).map(|client| client.binding.epoch.0.cast_unsigned());
-        Ok(match own.zip(epoch).filter(|_| self.is_own_export()) {
-            Some((own, exported)) => own != exported,
-            None => self.store.was_deleted_since(ObjectKind::Client, client_id, self.exported_at).await?,
-        })
+    async fn import_section(
+        &mut self,
+        kind: ObjectKind,
+        section: &'static str,
+        collected: &mut Collected,
+    ) -> AdminResult<()> {
+        let registry = self.registry.clone();
+        let catalog = self.engine.catalog_of(&registry);
+        let mut writes = Vec::new();
+        let mut seen = HashSet::new();
+        for (index, object) in self.spool.take::<ExportedObject>(section)?.enumerate() {
+            let object = object?;
+            let declared = self.read_declared(kind, &object, &format!("{section}[{index}]"))?;
+            let name = declared.declaration.key().1.to_owned();
+            if !seen.insert(name.clone()) {
+                return Err(AdminError::Conflict(format!("the document has the {kind} {name:?} twice")));
+            }
+
+            if kind == ObjectKind::Client {
+                self.collect_client(&name, &object, collected).await?;
+            }
+            if let Some(existing) = registry.records.named(kind, &name)
+                && let Some(invalidation) = Invalidation::between(&declared, &existing.declared)
+            {
+                self.invalidations.insert(name.clone(), invalidation);
+            }
+            if let Declaration::Scope(scope) = &declared.declaration
+                && scope.is_restricted()
+            {
+                collected.restricted_scopes.push(scope.clone());
+            }
+
+            let check_error = match check_declaration(self.engine, &registry, &catalog, &declared) {
+                Err(AdminError::Conflict(conflict)) if !object.origin.is_file() => {
+                    return Err(AdminError::Conflict(format!(
+                        "the document's {kind} {conflict}; rename one"
+                    )));
+                }
+                result => result.err(),
+            };
+            let outcome = match registry.records.named(kind, &name) {
+                Some(existing) if existing.declared.origin.is_file() => {
+                    skip(self.reason_file_stays(existing, &declared))
+                }
+                Some(existing) if self.lacks_generated_secret(existing) => skip(NEW_GENERATED_SECRET),
+                _ if object.origin.is_file() => {
+                    skip("a file declared it on the exported server, and no file declares it here")
+                }
+                Some(existing) => self.outcome_for_existing(existing, &declared, &object, check_error)?,
+                None => self.outcome_for_new(&declared, &object, check_error).await?,
+            };
+            match outcome {
+                ObjectOutcome::Write(object_writes) => {
+                    check_scope_restrictions(&declared, &collected.restricted_scopes, &registry)?;
+                    self.report.confirm_added(section, &name);
+                    writes.extend(object_writes);
+                    self.report.count_imported(section, 1);
+                }
+                ObjectOutcome::Skip(reason) => self.report.skip(section, &name, &reason),
+            }
+        }
+        Ok(self.store.apply_writes(writes).await?)
     }
 
-    /// The one here that the document's client of this id stands for.
-    pub(in crate::admin) fn matching_client(&self, id: &str) -> Option<&RegisteredClient> {
-        let is_another = self.replaced.contains(id) || self.lapses.get(id) == Some(&Invalidation::Tokens);
-        self.registry.client(id).filter(|_| !is_another).map(|client| &**client)
+    /// Notes a client's epoch, whether it is disabled, and whether this database has replaced it.
+    async fn collect_client(
+        &mut self,
+        id: &str,
+        object: &ExportedObject,
+        collected: &mut Collected,
+    ) -> AdminResult<()> {
+        let bits = object.epoch.as_ref().and_then(|hex| u64::from_str_radix(hex, 16).ok());
+        let epoch = bits.map(|bits| Epoch(bits.cast_signed()));
+        if let Some(epoch) = epoch {
+            collected.epochs.push((id.to_owned(), epoch));
+        }
+        if self.is_replaced(id, epoch).await? {
+            self.replaced.insert(id.to_owned());
+        }
+        if object.disabled {
+            collected.disabled_clients.push(id.to_owned());
+        }
+        Ok(())
     }
 
+    /// Whether the client was deleted, or got a new epoch, in this database since the export.
+    async fn is_replaced(&self, client_id: &str, exported_epoch: Option<Epoch>) -> AdminResult<bool> {
+        if self.is_own_export()
+            && let Some(client) = self.registry.client(client_id)
+            && let Some(exported_epoch) = exported_epoch
+        {
+            return Ok(client.binding.epoch != exported_epoch);
+        }
+        Ok(self.store.was_deleted_since(ObjectKind::Client, client_id, self.exported_at).await?)
+    }
+
+    /// Finds the client in this database that may take over the tokens of the document's client `id`.
+    pub(super) fn matching_client(&self, id: &str) -> Option<&RegisteredClient> {
+        if self.replaced.contains(id) || self.invalidations.get(id) == Some(&Invalidation::Tokens) {
+            return None;
+        }
+        self.registry.client(id).map(Arc::as_ref)
+    }
+
+    /// Converts an exported object to its stored form. `place` says where it is in the document, for errors.
     fn read_declared(
         &self,
         kind: ObjectKind,
         object: &ExportedObject,
         place: &str,
-    ) -> Result<DeclaredObject> {
+    ) -> AdminResult<DeclaredObject> {
         let declaration = Declaration::from_json(kind, &object.spec.to_string())
             .map_err(|cause| malformed(place, &cause))?;
-        let mut credentials = Vec::new();
-        for (role, secret) in [
-            (CredentialRole::Secret, &object.secret),
-            (CredentialRole::Registration, &object.registration_token),
-        ] {
-            if let Some(secret) =
-                secret.clone().filter(|secret| kind == ObjectKind::Client && !secret.is_empty())
-            {
-                credentials.push(
-                    self.engine
-                        .services
-                        .vault
-                        .seal_credential(role, &self.unseal(Purpose::Credential, secret)?)?,
-                );
-            }
-        }
-        if let (ObjectKind::Client, Some(digest)) = (kind, object.registration_token_sha256) {
-            credentials.push(
-                self.engine.services.vault.seal_credential_digest(CredentialRole::Registration, digest)?,
-            );
-        }
-        let client = self.registry.client(declaration.key().1).filter(|_| kind == ObjectKind::Whitelist);
+        let (credentials, client) = match kind {
+            ObjectKind::Client => (self.read_credentials(object)?, None),
+            ObjectKind::Whitelist => (Vec::new(), self.registry.client(declaration.key().1)),
+            _ => (Vec::new(), None),
+        };
         let notes = ObjectNotes {
             creator: object.creator.clone(),
             client: client.map(|client| client.binding.id.0),
@@ -146,92 +203,126 @@ impl Importer<'_> {
         Ok(DeclaredObject { declaration, credentials, origin, notes })
     }
 
-    /// The inner error is why it is skipped.
-    async fn writes_of(
-        &self,
-        declared: DeclaredObject,
-        object: &ExportedObject,
-        unfit: Option<AdminError>,
-    ) -> Result<Result<Vec<RegistryWrite>, String>> {
-        let (kind, name) = declared.declaration.key();
-        Ok(Err(match (self.registry.records.named(kind, name), unfit) {
-            (Some(own), _)
-                if own.declared.origin.is_file() && Invalidation::between(&declared, &own.declared).is_some() =>
-            {
-                "a file declares it here as a public client, which cannot take over tokens that needed a credential".into()
+    /// Seals a client's secret and registration access token under this database's data key.
+    fn read_credentials(&self, object: &ExportedObject) -> AdminResult<Vec<Credential>> {
+        let vault = &self.engine.services.vault;
+        let mut credentials = Vec::new();
+        for (role, value) in [
+            (CredentialRole::Secret, &object.secret),
+            (CredentialRole::Registration, &object.registration_token),
+        ] {
+            if let Some(value) = value.clone().filter(|value| !value.is_empty()) {
+                credentials.push(vault.seal_credential(role, &self.unseal(Purpose::Credential, value)?)?);
             }
-            (Some(own), _)
-                if own.declared.origin.is_file() && !has_the_secrets_of(&own.declared, &declared) =>
-            {
-                "a file declares it here with another secret, which stays; that client takes over its tokens and approvals".into()
-            }
-            (Some(own), _) if self.report.format == FIRST_FORMAT && !self.is_own_export() && has_generated_secret(own) => {
-                "a file declares it here, and it has a new generated secret, since grantry-1 holds none".into()
-            }
-            (Some(own), _) if own.declared.origin.is_file() => "a file declares it here".into(),
-            _ if object.origin.is_file() => "it belongs to a file there, and no file declares it here".into(),
-            (Some(own), None)
-                if object.origin == Origin::BuiltIn
-                    && is_unedited_built_in_scope(own)
-                    && own.declared.declaration != declared.declaration =>
-            {
-                return Ok(Ok(vec![RegistryWrite::Update {
-                    id: own.id,
-                    declared: DeclaredObject { origin: Origin::BuiltIn, ..declared },
-                }]));
-            }
-            (Some(own), _) if kind == ObjectKind::Client && !self.is_same_client(own, &declared) => {
-                return Err(AdminError::Conflict(format!(
-                    "the document's client {name:?} is not the one of that id here; delete or rename one"
-                )));
-            }
-            (Some(own), _) if differs(&own.declared, &declared) => match own.declared.origin {
-                Origin::BuiltIn => "it is built in, and keeps its own settings; declare it to change those".into(),
-                _ => "it is here with other settings or another secret, and stays as it is".into(),
-            },
-            (Some(_), _) => ALREADY_EXISTS.into(),
-            (None, _) if kind == ObjectKind::Whitelist && self.registry.client(name).is_none() && !self.replaced.contains(name) => {
-                "its client was skipped, or is not here".into()
-            }
-            (None, _) if kind == ObjectKind::Whitelist && self.replaced.contains(name) => {
-                "its client was deleted here since".into()
-            }
-            (None, _) if kind == ObjectKind::Whitelist && self.lapses.contains_key(name) => {
-                "its client is public only here, or has another destination here".into()
-            }
-            (None, Some(fault)) => fault.to_string(),
-            (None, None) if self.store.was_deleted_since(kind, name, self.exported_at).await? => {
-                "it was deleted here since".into()
-            }
-            (None, None) => match self
-                .store
-                .find_retired(kind, name)
-                .await?
-                .map(|retired| purge_retired(&retired, self.now))
-                .transpose()
-            {
-                Err(kept) => kept.to_string(),
-                Ok(purge) => {
-                    let ExportedObject { disabled, created_at, unused_until, .. } = *object;
-                    return Ok(Ok(purge
-                        .into_iter()
-                        .chain([RegistryWrite::Insert { declared, disabled, created_at, unused_until }])
-                        .collect()));
-                }
-            },
-        }))
+        }
+        if let Some(digest) = object.registration_token_sha256 {
+            credentials.push(vault.seal_credential_digest(CredentialRole::Registration, digest)?);
+        }
+        Ok(credentials)
     }
 
-    /// Otherwise the document's tokens would go to a stranger with the same id.
-    fn is_same_client(&self, own: &Record, theirs: &DeclaredObject) -> bool {
+    /// The reason for skipping an object that a file declares in this database.
+    fn reason_file_stays(&self, existing: &Record, imported: &DeclaredObject) -> &'static str {
+        if Invalidation::between(imported, &existing.declared).is_some() {
+            "a file declares it here as a public client, which cannot take over tokens that needed a credential"
+        } else if !has_the_secrets_of(&existing.declared, imported) {
+            "a file declares it here with another secret, which stays; that client takes over its tokens and approvals"
+        } else if self.lacks_generated_secret(existing) {
+            NEW_GENERATED_SECRET
+        } else {
+            "a file declares it here"
+        }
+    }
+
+    /// Whether `existing` has a generated secret that the document's format cannot supply.
+    fn lacks_generated_secret(&self, existing: &Record) -> bool {
+        self.report.format == FIRST_FORMAT && !self.is_own_export() && has_generated_secret(existing)
+    }
+
+    /// Decides about an object whose name this database already has, outside the files.
+    fn outcome_for_existing(
+        &self,
+        existing: &Record,
+        imported: &DeclaredObject,
+        object: &ExportedObject,
+        check_error: Option<AdminError>,
+    ) -> AdminResult<ObjectOutcome> {
+        let (kind, name) = imported.declaration.key();
+        // An edit to a built-in scope is imported, unless this database has edited the scope too.
+        if check_error.is_none()
+            && object.origin == Origin::BuiltIn
+            && is_unedited_built_in_scope(existing)
+            && existing.declared.declaration != imported.declaration
+        {
+            let declared = DeclaredObject { origin: Origin::BuiltIn, ..imported.clone() };
+            return Ok(ObjectOutcome::Write(vec![RegistryWrite::Update { id: existing.id, declared }]));
+        }
+        if kind == ObjectKind::Client && !self.is_same_client(existing, imported) {
+            return Err(AdminError::Conflict(format!(
+                "the document's client {name:?} is not the client that has this id here; delete or rename one"
+            )));
+        }
+
+        let reason = if !differs(&existing.declared, imported) {
+            ALREADY_EXISTS
+        } else if existing.declared.origin == Origin::BuiltIn {
+            "it is built in, and keeps its own settings; declare it to change those"
+        } else {
+            "it is here with other settings or another secret, and stays as it is"
+        };
+        Ok(skip(reason))
+    }
+
+    /// Decides about an object whose name no active record has.
+    async fn outcome_for_new(
+        &self,
+        imported: &DeclaredObject,
+        object: &ExportedObject,
+        check_error: Option<AdminError>,
+    ) -> AdminResult<ObjectOutcome> {
+        let (kind, name) = imported.declaration.key();
+        if kind == ObjectKind::Whitelist {
+            if self.replaced.contains(name) {
+                return Ok(skip("its client was deleted here since"));
+            }
+            if self.registry.client(name).is_none() {
+                return Ok(skip("its client was skipped, or is not here"));
+            }
+            if self.invalidations.contains_key(name) {
+                return Ok(skip("its client is public only here, or has other redirect URIs here"));
+            }
+        }
+        if let Some(error) = check_error {
+            return Ok(skip(error.to_string()));
+        }
+        if self.store.was_deleted_since(kind, name, self.exported_at).await? {
+            return Ok(skip("it was deleted here since"));
+        }
+
+        let mut writes = Vec::new();
+        if let Some(retired) = self.store.find_retired(kind, name).await? {
+            match purge_retired(&retired, self.now) {
+                Ok(purge) => writes.push(purge),
+                Err(error) => return Ok(skip(error.to_string())),
+            }
+        }
+        let ExportedObject { disabled, created_at, unused_until, .. } = *object;
+        writes.push(RegistryWrite::Insert { declared: imported.clone(), disabled, created_at, unused_until });
+        Ok(ObjectOutcome::Write(writes))
+    }
+
+    /// Whether `existing` is the client that was exported. The document's tokens must not go to an unrelated
+    /// client with the same id.
+    fn is_same_client(&self, existing: &Record, imported: &DeclaredObject) -> bool {
         let secrets = |declared: &DeclaredObject| declared.credential_set(CredentialRole::Secret);
         self.is_own_export()
-            || own.declared.notes.source == theirs.notes.source
-            || (secrets(&own.declared) == secrets(theirs)
-                && (!secrets(theirs).is_empty() || own.declared.declaration == theirs.declaration))
+            || existing.declared.notes.source == imported.notes.source
+            || (secrets(&existing.declared) == secrets(imported)
+                && (!secrets(imported).is_empty() || existing.declared.declaration == imported.declaration))
     }
 
-    async fn ensure_signing_keys(&self) -> Result<()> {
+    /// Generates a key for each signing algorithm that a client uses and that has none.
+    async fn ensure_signing_keys(&self) -> AdminResult<()> {
         let clients = self.registry.records.all(ObjectKind::Client).filter_map(|record| client_of(record));
         let keys = self.store.declarations().await?.signing_keys;
         for algorithm in clients.flat_map(|client| client.signing_algorithms()).collect::<BTreeSet<_>>() {
@@ -247,18 +338,21 @@ impl Importer<'_> {
     }
 }
 
-/// A client of the API may hold a scope that nothing declares, and nothing restricts such a scope.
+/// Refuses a client with a scope that is restricted in the document but not in this database. An API's client
+/// may have an undeclared scope, and nothing would restrict it.
 fn check_scope_restrictions(
     declared: &DeclaredObject,
-    guarded_there: &[Arc<Scope>],
-    here: &Registry,
-) -> Result<()> {
+    restricted_in_document: &[Arc<Scope>],
+    registry: &Registry,
+) -> AdminResult<()> {
     let (Declaration::Client(client), Origin::Api) = (&declared.declaration, &declared.origin) else {
         return Ok(());
     };
-    let guarded = |base: &str| guarded_there.iter().find(|scope| scope.name == base).map(|scope| &**scope);
+    let restricted =
+        |base: &str| restricted_in_document.iter().find(|scope| scope.name == base).map(|scope| &**scope);
     match client.scopes.iter().find(|name| {
-        Scope::resolve(name, guarded).is_some() && here.scope(name).is_none_or(|own| !own.is_restricted())
+        Scope::resolve(name, restricted).is_some()
+            && registry.scope(name).is_none_or(|existing| !existing.is_restricted())
     }) {
         Some(name) => Err(AdminError::Conflict(format!(
             "the document's client {:?} would have {name:?} without its roles or usage limit; declare that scope here with them first",
@@ -272,18 +366,19 @@ fn has_generated_secret(record: &Record) -> bool {
     record.declared.credentials.iter().any(|credential| credential.kind == CredentialKind::Generated)
 }
 
-fn differs(own: &DeclaredObject, theirs: &DeclaredObject) -> bool {
-    own.declaration != theirs.declaration || !has_the_secrets_of(own, theirs)
+fn differs(existing: &DeclaredObject, imported: &DeclaredObject) -> bool {
+    existing.declaration != imported.declaration || !has_the_secrets_of(existing, imported)
 }
 
 fn is_unedited_built_in_scope(record: &Record) -> bool {
-    matches!(&record.declared.declaration, Declaration::Scope(own) if Scope::built_in().any(|scope| scope == **own))
+    matches!(&record.declared.declaration, Declaration::Scope(existing) if Scope::built_in().any(|scope| scope == **existing))
 }
 
-/// A slow hash may be of any of them.
-fn has_the_secrets_of(own: &DeclaredObject, theirs: &DeclaredObject) -> bool {
-    theirs.credentials_for(CredentialRole::Secret).all(|their| {
-        let mut own = own.credentials_for(CredentialRole::Secret);
-        own.any(|own| own.fingerprint == their.fingerprint || own.kind == CredentialKind::SlowHash)
+/// Whether `existing` accepts every secret of `imported`. A slow hash is assumed to match.
+fn has_the_secrets_of(existing: &DeclaredObject, imported: &DeclaredObject) -> bool {
+    imported.credentials_for(CredentialRole::Secret).all(|secret| {
+        let mut stored = existing.credentials_for(CredentialRole::Secret);
+        stored
+            .any(|stored| stored.fingerprint == secret.fingerprint || stored.kind == CredentialKind::SlowHash)
     })
 }

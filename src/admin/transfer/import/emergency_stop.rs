@@ -1,34 +1,36 @@
-//! Carrying the emergency stop over to clients and users that are here already, as those of files are.
+//! Carries the emergency stop over to clients and users that already exist in this database, such as those
+//! that files declare.
 
 use super::Importer;
 use crate::{
-    admin::{Result, transfer::document as doc},
+    admin::{AdminResult, transfer::document as doc},
     store::StopTarget,
 };
 
 impl Importer<'_> {
-    pub(in crate::admin) async fn import_disabled_users(&mut self) -> Result<()> {
+    pub(super) async fn import_disabled_users(&mut self) -> AdminResult<()> {
         const SECTION: &str = "disabled_users";
         for user in self.spool.take(SECTION)? {
             let doc::DisabledUser { sub } = user?;
-            let is_disabled = self.registry.user(&sub).map(|user| user.disabled);
-            self.import_disabled_state(SECTION, StopTarget::User, &sub, is_disabled).await?;
+            let is_disabled_here = self.registry.user(&sub).map(|user| user.disabled);
+            self.import_disabled_state(SECTION, StopTarget::User, &sub, is_disabled_here).await?;
         }
         Ok(())
     }
 
-    /// For one that is disabled there. `is_disabled` is how it is here, if it is here.
-    pub(in crate::admin) async fn import_disabled_state(
+    /// Handles a client or user that is disabled in the document. `is_disabled_here` is `None` if this
+    /// database does not have it.
+    pub(super) async fn import_disabled_state(
         &mut self,
         section: &'static str,
-        holders: fn(String) -> StopTarget,
+        target: fn(String) -> StopTarget,
         name: &str,
-        is_disabled: Option<bool>,
-    ) -> Result<()> {
-        match is_disabled {
+        is_disabled_here: Option<bool>,
+    ) -> AdminResult<()> {
+        match is_disabled_here {
             Some(true) => {}
             None if self.is_own_export() => {}
-            // It may have been enabled since, on purpose.
+            // An operator may have enabled it on purpose since the export.
             Some(false) if self.is_own_export() => {
                 self.report.skip(
                     section,
@@ -37,13 +39,13 @@ impl Importer<'_> {
                 );
             }
             Some(false) => {
-                self.store.disable(&holders(name.to_owned())).await?;
-                self.report.alter(section, name, "it is disabled there, and so now is here");
+                self.store.disable(&target(name.to_owned())).await?;
+                self.report.alter(section, name, "it is disabled in the export, so it was disabled here too");
             }
             None => self.report.skip(
                 section,
                 name,
-                "it is disabled there, and would not be if it is declared here later",
+                "it is disabled in the export but does not exist here; if it is declared later, it will be enabled",
             ),
         }
         Ok(())

@@ -1,12 +1,12 @@
-//! Importing the secrets, API keys and passwords that files declare with `{generate: true}`. A new database has
-//! generated its own, which nobody has yet, while applications and users hold those of the document.
+//! Imports the secrets, API keys and passwords that files declare with `{generate: true}`. A new database has
+//! generated its own values, which nobody knows yet, while clients and users still have the exported ones.
 
 use std::collections::{BTreeMap, HashSet};
 
 use super::{ALREADY_EXISTS, Importer};
 use crate::{
     admin::{
-        AdminError, Result,
+        AdminError, AdminResult,
         clients::{client_of, disclosure::SECRET_SHOWN},
         transfer::document::GeneratedSecret,
     },
@@ -18,30 +18,33 @@ use crate::{
 
 const SECTION: &str = "generated_secrets";
 const SECRET_IMPORTED: &str = "secret.import";
-/// After one of these events, somebody may hold a secret of its target. An adopted client was created by an API.
+/// After one of these audit events, somebody may know the target's secret. `client.create` covers an adopted
+/// client, whose secret the API returned.
 const REVEALING_ACTIONS: [&str; 3] = [SECRET_SHOWN, SECRET_IMPORTED, "client.create"];
 
-/// What the document says of a secret, as far as this database can read it.
+/// An exported secret, in the best form that this database can read.
 enum ImportedSecret {
     Value(String),
     Digest(Sha256),
 }
 
-/// The traces that a secret leaves when somebody gets it or uses it.
+/// Signs that a secret generated in this database is already known or in use.
 struct SecretUseEvidence {
+    /// The targets of the `REVEALING_ACTIONS`.
     revealed: HashSet<String>,
+    /// The clients that have been used.
     used: HashSet<RecordId>,
-    /// Up to this one, objects are from a version in which showing a secret left no event.
+    /// Records up to this id date from a version that did not audit showing a secret.
     last_unaudited: Option<RecordId>,
 }
 
 impl Importer<'_> {
-    pub(in crate::admin) async fn import_generated_secrets(&mut self) -> Result<()> {
+    pub(super) async fn import_generated_secrets(&mut self) -> AdminResult<()> {
         let mut secrets = self.spool.take::<GeneratedSecret>(SECTION)?.peekable();
         if secrets.peek().is_none() {
             return Ok(());
         }
-        let traces = SecretUseEvidence {
+        let evidence = SecretUseEvidence {
             revealed: self.store.audited_targets(&REVEALING_ACTIONS).await?,
             used: self.store.used_clients().await?,
             last_unaudited: self.store.last_unaudited_object().await?,
@@ -52,37 +55,43 @@ impl Importer<'_> {
             let name = &secret.name;
             let owner = self.registry.records.named(secret.kind, name).cloned();
             let Some((owner, index)) =
-                owner.and_then(|owner| matching_credential(&owner, &secret).map(|at| (owner, at)))
+                owner.and_then(|owner| matching_credential(&owner, &secret).map(|index| (owner, index)))
             else {
                 self.report.skip(SECTION, name, "no file here generates it, or not in that version");
                 continue;
             };
-            let (own, offered) = (&owner.declared.credentials[index], self.read_secret(&secret)?);
-            let theirs = match &offered {
+            let credential = &owner.declared.credentials[index];
+            let imported = self.read_secret(&secret)?;
+            let replacement = match &imported {
                 ImportedSecret::Value(value) => {
-                    self.engine.services.vault.seal_credential(own.role, value)?
+                    self.engine.services.vault.seal_credential(credential.role, value)?
                 }
                 ImportedSecret::Digest(digest) => {
-                    self.engine.services.vault.seal_credential_digest(own.role, *digest)?
+                    self.engine.services.vault.seal_credential_digest(credential.role, *digest)?
                 }
             };
-            if theirs.fingerprint == own.fingerprint {
+
+            if replacement.fingerprint == credential.fingerprint {
                 self.report.skip(SECTION, name, ALREADY_EXISTS);
                 continue;
             }
-            if let Some(reason) = self.reason_to_keep(&owner, &offered, &traces).await? {
+            if let Some(reason) = self.reason_to_keep(&owner, &imported, &evidence).await? {
                 self.report.skip(SECTION, name, reason);
                 continue;
             }
-            if matches!(offered, ImportedSecret::Digest(_)) {
+            if matches!(imported, ImportedSecret::Digest(_)) {
                 let reason = "it works, but came as a digest, so `grantry secret show` cannot print it";
                 self.report.alter(SECTION, name, reason);
             }
             let declared = changed.entry(owner.id.0).or_insert_with(|| owner.declared.clone());
-            declared.credentials[index] =
-                Credential { fingerprint: theirs.fingerprint, sealed: theirs.sealed, ..own.clone() };
+            declared.credentials[index] = Credential {
+                fingerprint: replacement.fingerprint,
+                sealed: replacement.sealed,
+                ..credential.clone()
+            };
             self.report.count_imported(SECTION, 1);
         }
+
         let mut writes = Vec::new();
         for (id, declared) in changed {
             let (kind, name) = declared.declaration.key();
@@ -94,7 +103,7 @@ impl Importer<'_> {
         Ok(())
     }
 
-    fn read_secret(&self, secret: &GeneratedSecret) -> Result<ImportedSecret> {
+    fn read_secret(&self, secret: &GeneratedSecret) -> AdminResult<ImportedSecret> {
         let damaged = || AdminError::Invalid(format!("the generated secret of {:?} is damaged", secret.name));
         if let Some(value) = &secret.value {
             return if value.is_empty() { Err(damaged()) } else { Ok(ImportedSecret::Value(value.clone())) };
@@ -111,24 +120,24 @@ impl Importer<'_> {
         secret.sha256.map(ImportedSecret::Digest).ok_or_else(damaged)
     }
 
-    /// Why the owner keeps the secret that this database generated, if it does.
+    /// Why `owner` must keep the secret that this database generated, or `None` if the import may replace it.
     async fn reason_to_keep(
         &self,
         owner: &Record,
-        offered: &ImportedSecret,
-        traces: &SecretUseEvidence,
-    ) -> Result<Option<&'static str>> {
+        imported: &ImportedSecret,
+        evidence: &SecretUseEvidence,
+    ) -> AdminResult<Option<&'static str>> {
         let (kind, name) = owner.declared.declaration.key();
         if self.is_own_export() || self.store.was_deleted_since(kind, name, self.exported_at).await? {
             return Ok(Some("it was replaced here since"));
         }
-        let is_older_than_trail = owner.created_at < self.now - self.engine.settings().audit.retention;
+        let predates_audit_trail = owner.created_at < self.now - self.engine.settings().audit.retention;
         let has_signed_in = kind == ObjectKind::User && self.store.has_signed_in(name).await?;
-        if is_older_than_trail
-            || traces.last_unaudited.is_some_and(|last| owner.id.0 <= last.0)
+        if predates_audit_trail
+            || evidence.last_unaudited.is_some_and(|last| owner.id.0 <= last.0)
             || has_signed_in
-            || traces.revealed.contains(name)
-            || traces.used.contains(&owner.id)
+            || evidence.revealed.contains(name)
+            || evidence.used.contains(&owner.id)
         {
             return Ok(Some(
                 "the one that was generated here may be in use, so it stays and the document's does not work",
@@ -137,7 +146,7 @@ impl Importer<'_> {
         let Some(client) = client_of(owner).filter(|client| client.signs_with_secret()) else {
             return Ok(None);
         };
-        Ok(match offered {
+        Ok(match imported {
             ImportedSecret::Digest(_) => {
                 Some("its client signs with it, and a digest is not enough for that; use `grantry export`")
             }
@@ -148,12 +157,12 @@ impl Importer<'_> {
     }
 }
 
-/// The place among the owner's credentials of the one that its file generates in the same role and version.
+/// Returns the index of the owner's current generated credential with the same role and version as `secret`.
 fn matching_credential(owner: &Record, secret: &GeneratedSecret) -> Option<usize> {
-    owner.declared.credentials.iter().position(|own| {
-        own.kind == CredentialKind::Generated
-            && own.replaced_at.is_none()
-            && own.role == secret.role
-            && own.version == secret.version
+    owner.declared.credentials.iter().position(|credential| {
+        credential.kind == CredentialKind::Generated
+            && credential.replaced_at.is_none()
+            && credential.role == secret.role
+            && credential.version == secret.version
     })
 }

@@ -1,8 +1,16 @@
+//! Imports an export document in one transaction. An import adds what is missing, and skips what already
+//! exists.
+//!
+//! `spool` splits the document into sections, and `mitreid` converts a MITREid export. The sections are then
+//! imported in the order of their references: `keys`, `declarations`, `generated_secrets`, `emergency_stop`
+//! and `user_data`. `report` collects what was imported, altered and skipped.
+
 mod declarations;
 mod emergency_stop;
 mod generated_secrets;
+mod keys;
 mod mitreid;
-pub(super) mod report;
+mod report;
 mod spool;
 mod user_data;
 
@@ -15,13 +23,12 @@ use std::{
 use serde::Deserialize;
 use serde_json::json;
 
-use super::{
-    ImportReport, document as doc,
-    document::{ExportHeader, OWN_FORMATS},
-};
+pub use report::ImportReport;
+
+use super::document::{ExportHeader, OWN_FORMATS};
 use crate::{
-    admin::{AdminError, Result},
-    crypto::{CryptoError, Purpose, SigningKey, Vault},
+    admin::{AdminError, AdminResult},
+    crypto::{CryptoError, Purpose, Vault},
     model::Timestamp,
     oauth::Engine,
     policy::Invalidation,
@@ -32,57 +39,63 @@ use crate::{
 };
 use spool::{Spool, malformed};
 
+/// The flags of an import.
 #[derive(Clone, Default)]
 pub struct ImportOptions {
     /// The identity provider that a MITREid document's users belong to.
     pub provider: Option<String>,
-    /// Take the public halves of keys that are sealed under another master key.
+    /// Imports the public halves of signing keys that are sealed under another master key.
     pub trust_keys: bool,
-    /// Do all but the commit.
+    /// Rolls the transaction back instead of committing it.
     pub dry_run: bool,
 }
 
 pub(super) const ALREADY_EXISTS: &str = "it is here already";
-/// At most, as a rule.
+/// An estimate of the most SQL statements that one item needs. It sizes the import's timeout.
 const STATEMENTS_PER_ITEM: usize = 4;
 
+/// The state of an import in progress. The other files of this folder add its methods.
 pub(super) struct Importer<'a> {
     pub engine: &'a Engine,
     pub by: &'a Actor,
     pub store: ImportTransaction,
-    /// They are stored with the commit.
+    /// The audit events to store with the commit.
     pub events: Vec<AuditEvent>,
-    /// With all that has been added so far.
+    /// This database's registry, including what has been imported so far.
     pub registry: Registry,
     pub spool: Spool,
     pub report: ImportReport,
-    /// Names the database or server that wrote the document.
+    /// Identifies the database or server that wrote the document.
     pub source: String,
-    /// The document's vault, if it is under this master key.
+    /// Opens the document's sealed values. `None` unless this server has the document's master key.
     pub source_vault: Option<Vault>,
     is_sealed: bool,
-    /// Ids whose client here is not the one that the document means.
+    /// The ids of the document's clients that were deleted or had their tokens revoked in this database since
+    /// the export.
     pub replaced: HashSet<String>,
-    /// Of clients that differ here in a way that would have ended what they hold there.
-    pub lapses: HashMap<String, Invalidation>,
+    /// The clients whose declaration in this database differs so much that their exported tokens or approvals
+    /// are invalid.
+    pub invalidations: HashMap<String, Invalidation>,
     pub exported_at: Timestamp,
     pub now: Timestamp,
 }
 
-/// All or nothing.
+/// Imports a document, all or nothing, and serves the result.
 pub async fn import(
     live: &LiveEngine,
     by: &Actor,
     input: impl Read + Send + 'static,
     options: ImportOptions,
-) -> Result<ImportReport> {
+) -> AdminResult<ImportReport> {
     live.catch_up().await?;
-    let (engine, ImportOptions { trust_keys, dry_run, .. }) = (live.engine(), options.clone());
+    let engine = live.engine();
+    let ImportOptions { trust_keys, dry_run, .. } = options;
     let read = tokio::task::spawn_blocking({
         let engine = engine.clone();
         move || read_document(&engine, input, &options)
     });
     let (spool, report) = read.await.map_err(|_| CryptoError::OperationFailed)??;
+
     let header =
         ExportHeader::deserialize(json!(spool.scalars)).map_err(|cause| malformed("the header", &cause))?;
     let source_vault =
@@ -101,27 +114,27 @@ pub async fn import(
     };
     let exported_at = text("exported-at").and_then(|time| time.parse().ok()).unwrap_or(Timestamp(0));
 
-    let _turn = live.lock_writes().await;
+    let _write_lock = live.lock_writes().await;
     let now = engine.services.clock.now();
     let store = engine.services.store.begin_import(now).await?;
-    let (registry, is_sealed, statements) =
-        (Registry::default(), header.sealed, spool.items * STATEMENTS_PER_ITEM);
+    let statements = spool.items * STATEMENTS_PER_ITEM;
     let mut importer = Importer {
         engine: &engine,
         by,
         store,
         events: Vec::new(),
-        registry,
+        registry: Registry::default(),
         spool,
         report,
         source,
         source_vault,
-        is_sealed,
+        is_sealed: header.sealed,
         replaced: HashSet::new(),
-        lapses: HashMap::new(),
+        invalidations: HashMap::new(),
         exported_at,
         now,
     };
+
     let writing = Box::pin(async {
         importer.import_signing_keys(trust_keys).await?;
         importer.import_pairwise_key(header.pairwise_key).await?;
@@ -143,11 +156,12 @@ pub async fn import(
     Ok(report)
 }
 
+/// Splits the document into sections, and converts it if it comes from MITREid.
 fn read_document(
     engine: &Arc<Engine>,
     input: impl Read,
     options: &ImportOptions,
-) -> Result<(Spool, ImportReport)> {
+) -> AdminResult<(Spool, ImportReport)> {
     let spool = Spool::split(input, &[&OWN_FORMATS[..], &mitreid::FORMATS].concat())?;
     let mut report = ImportReport::new(spool.format.clone());
     report.dry_run = options.dry_run;
@@ -160,87 +174,22 @@ fn read_document(
 }
 
 impl Importer<'_> {
-    /// A secret or a token's value, as the document has it.
-    pub(super) fn unseal(&self, purpose: Purpose, value: String) -> Result<String> {
-        match self.source_vault.as_ref().filter(|_| self.is_sealed) {
-            Some(vault) => vault
+    /// Returns the plain text of a secret or token value from the document.
+    pub(super) fn unseal(&self, purpose: Purpose, value: String) -> AdminResult<String> {
+        match &self.source_vault {
+            Some(vault) if self.is_sealed => vault
                 .open_text(purpose, &value)
                 .map_err(|_| AdminError::Invalid("a sealed value in the document is damaged".into())),
-            None => Ok(value),
+            _ => Ok(value),
         }
     }
 
+    /// Whether the document was exported from this database.
     pub(super) fn is_own_export(&self) -> bool {
         self.source == self.engine.services.vault.instance_id()
     }
 
     pub(super) fn has_same_master_key(&self) -> bool {
         self.source_vault.is_some()
-    }
-
-    async fn import_pairwise_key(&mut self, theirs: Option<String>) -> Result<()> {
-        const SECTION: &str = "pairwise_key";
-        let Some(theirs) = theirs else { return Ok(()) };
-        let (vault, theirs) = (&self.engine.services.vault, self.unseal(Purpose::PairwiseKey, theirs)?);
-        let holding =
-            self.store.add_pairwise_key(vault.seal(Purpose::PairwiseKey, theirs.as_bytes())?).await?;
-        if vault.open_text(Purpose::PairwiseKey, &holding)? == theirs {
-            self.report.count_imported(SECTION, 1);
-        } else {
-            self.report.skip(
-                SECTION,
-                "",
-                "this database has its own, so pairwise clients will see other subjects at the next login",
-            );
-        }
-        Ok(())
-    }
-
-    async fn import_signing_keys(&mut self, trust: bool) -> Result<()> {
-        const SECTION: &str = "signing_keys";
-        for key in self.spool.take(SECTION)? {
-            let doc::ExportedKey { algorithm, sealed, public, created_at, revoked_at } = key?;
-            let name = public["kid"].as_str().unwrap_or_default().to_owned();
-            let key = match (self.source_vault.as_ref().zip(sealed), trust) {
-                _ if revoked_at.is_some() => SigningKey::verification_only(algorithm, public, created_at),
-                (Some((vault, sealed)), _) => vault.open(Purpose::SigningKey, &sealed).and_then(|private| {
-                    SigningKey::seal(
-                        algorithm,
-                        &private,
-                        &self.engine.services.vault,
-                        created_at.min(self.now),
-                    )
-                }),
-                (None, true) => SigningKey::verification_only(algorithm, public, created_at),
-                (None, false) => {
-                    self.report.skip(
-                        SECTION,
-                        &name,
-                        "it is under another master key; `grantry import --trust-keys` takes its public half",
-                    );
-                    continue;
-                }
-            };
-            let mut key = key.map_err(|_| {
-                AdminError::Invalid(format!("the signing key {name:?} in the document is damaged"))
-            })?;
-            // It has come for what it signed there. This database signs with its own.
-            (key.schedule.signs_until, key.schedule.revoked_at) = (Some(self.now), revoked_at);
-            let kid = key.kid.clone();
-            if self.store.add_signing_key(key).await? {
-                self.report.count_imported(SECTION, 1)
-            } else if revoked_at.is_some() && self.store.revoke_retired_key(&kid).await? {
-                self.report.alter(SECTION, &name, "it is revoked there, and so now is here")
-            } else if revoked_at.is_some() && self.engine.keys.published().any(|own| own.kid == kid) {
-                self.report.skip(
-                    SECTION,
-                    &name,
-                    "it is revoked there, but signs here; see `grantry keys revoke`",
-                )
-            } else {
-                self.report.skip(SECTION, &name, "it is here already, or has run its course here")
-            }
-        }
-        Ok(())
     }
 }

@@ -1,3 +1,5 @@
+//! The report of an import: what was imported, altered and skipped.
+
 use std::{collections::BTreeMap, fmt};
 
 use schemars::JsonSchema;
@@ -7,11 +9,11 @@ use super::spool::Spool;
 
 const MAX_NAMES: usize = 10;
 const MAX_REASONS: usize = 200;
-/// For one name and reason.
+/// The most details for one name and reason.
 const MAX_DETAILS: usize = 20;
 const MORE_DETAILS: &str = "and others";
 
-/// Why something was altered, with the details of that.
+/// Why an item was altered, and the details.
 type DetailedReason = (String, Vec<String>);
 
 /// What an import did.
@@ -19,29 +21,33 @@ type DetailedReason = (String, Vec<String>);
 #[schemars(rename = "ImportReport")]
 pub struct ImportReport {
     pub format: String,
-    /// With true, nothing was stored.
+    /// Whether this was a dry run, in which nothing was stored.
     pub dry_run: bool,
-    /// How many of each section were added.
+    /// The number of items that were added, by section.
     pub imported: BTreeMap<&'static str, usize>,
+    /// The items that were not imported, grouped by reason.
     pub skipped: Vec<Remark>,
-    /// What was added, but not as it was; and what was disabled or revoked here because it is there.
+    /// The items that were changed to be imported, and the existing items that were disabled or revoked to
+    /// match the document.
     pub altered: Vec<Remark>,
-    /// Reasons with their details, by section and name. They count once it is added.
+    /// Alterations by section and name. They move to `altered` only if the item is added.
     #[serde(skip)]
     unconfirmed: BTreeMap<(&'static str, String), Vec<DetailedReason>>,
 }
 
+/// The items of one section that were skipped or altered for the same reason.
 #[derive(Serialize, JsonSchema)]
 pub struct Remark {
     section: &'static str,
     reason: String,
     count: usize,
-    /// The first few. A token is named by its client.
+    /// The names of the first ten items. A token is listed by its client's id.
     names: Vec<String>,
-    /// The URIs that it is about, for every name that has some.
+    /// The URIs concerned, by item name.
     details: BTreeMap<String, Vec<String>>,
 }
 
+/// Counts an item under its section and reason. Once there are too many different reasons, new ones share one remark.
 fn add_remark(
     remarks: &mut Vec<Remark>,
     section: &'static str,
@@ -49,50 +55,50 @@ fn add_remark(
     reason: &str,
     details: &[String],
 ) {
-    let is_it = |remark: &Remark, reason: &str| remark.section == section && remark.reason == reason;
-    let reason = if remarks.len() < MAX_REASONS || remarks.iter().any(|known| is_it(known, reason)) {
-        reason
-    } else {
-        "other reasons"
-    };
-    if !remarks.iter().any(|known| is_it(known, reason)) {
+    let position_of =
+        |reason: &str| remarks.iter().position(|remark| remark.section == section && remark.reason == reason);
+    let reason =
+        if remarks.len() < MAX_REASONS || position_of(reason).is_some() { reason } else { "other reasons" };
+    let index = position_of(reason).unwrap_or(remarks.len());
+    if index == remarks.len() {
         let reason = reason.to_owned();
         remarks.push(Remark { section, reason, count: 0, names: Vec::new(), details: BTreeMap::new() });
     }
-    for known in remarks.iter_mut().filter(|known| is_it(known, reason)) {
-        known.count += 1;
-        if known.names.len() < MAX_NAMES && known.names.iter().all(|own| own != name) {
-            known.names.push(name.to_owned());
-        }
-        if !details.is_empty() {
-            known.details.entry(name.to_owned()).or_default().extend_from_slice(details);
-        }
+
+    let remark = &mut remarks[index];
+    remark.count += 1;
+    if remark.names.len() < MAX_NAMES && remark.names.iter().all(|listed| listed != name) {
+        remark.names.push(name.to_owned());
+    }
+    if !details.is_empty() {
+        remark.details.entry(name.to_owned()).or_default().extend_from_slice(details);
     }
 }
 
 impl ImportReport {
-    pub(in crate::admin) fn new(format: String) -> Self {
+    pub(super) fn new(format: String) -> Self {
         Self { format, ..Self::default() }
     }
 
-    pub(in crate::admin) fn count_imported(&mut self, section: &'static str, count: usize) {
+    pub(super) fn count_imported(&mut self, section: &'static str, count: usize) {
         *self.imported.entry(section).or_default() += count;
     }
 
-    pub(in crate::admin) fn skip(&mut self, section: &'static str, name: &str, reason: &str) {
+    pub(super) fn skip(&mut self, section: &'static str, name: &str, reason: &str) {
         add_remark(&mut self.skipped, section, name, reason, &[]);
     }
 
-    pub(in crate::admin) fn alter(&mut self, section: &'static str, name: &str, reason: &str) {
+    pub(super) fn alter(&mut self, section: &'static str, name: &str, reason: &str) {
         add_remark(&mut self.altered, section, name, reason, &[]);
     }
 
-    pub(in crate::admin) fn alter_if_added(&mut self, section: &'static str, name: &str, reason: &str) {
+    /// Records an alteration that is reported only if [`Self::confirm_added`] follows.
+    pub(super) fn alter_if_added(&mut self, section: &'static str, name: &str, reason: &str) {
         self.unconfirmed.entry((section, name.to_owned())).or_default().push((reason.to_owned(), Vec::new()));
     }
 
-    /// Likewise, but the details of one reason are gathered in one remark.
-    pub(in crate::admin) fn add_detail_if_added(
+    /// Like [`Self::alter_if_added`], but collects the details of one reason in one remark.
+    pub(super) fn add_detail_if_added(
         &mut self,
         section: &'static str,
         name: &str,
@@ -100,7 +106,7 @@ impl ImportReport {
         detail: String,
     ) {
         let reasons = self.unconfirmed.entry((section, name.to_owned())).or_default();
-        let Some((_, details)) = reasons.iter_mut().find(|(known, _)| known == reason) else {
+        let Some((_, details)) = reasons.iter_mut().find(|(listed, _)| listed == reason) else {
             return reasons.push((reason.to_owned(), vec![detail]));
         };
         if details.len() > MAX_DETAILS || details.contains(&detail) {
@@ -109,13 +115,15 @@ impl ImportReport {
         details.push(if details.len() < MAX_DETAILS { detail } else { MORE_DETAILS.into() });
     }
 
-    pub(in crate::admin) fn confirm_added(&mut self, section: &'static str, name: &str) {
+    /// Reports the recorded alterations of an item that was added.
+    pub(super) fn confirm_added(&mut self, section: &'static str, name: &str) {
         for (reason, details) in self.unconfirmed.remove(&(section, name.to_owned())).into_iter().flatten() {
             add_remark(&mut self.altered, section, name, &reason, &details);
         }
     }
 
-    pub(in crate::admin) fn skip_unread(&mut self, spool: &Spool) {
+    /// Reports the sections of the document that nothing has read.
+    pub(super) fn skip_unread(&mut self, spool: &Spool) {
         for name in spool.unread() {
             self.skip("sections", name, "Grantry has no use for it");
         }
@@ -124,7 +132,7 @@ impl ImportReport {
 
 impl fmt::Display for ImportReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let taken: Vec<_> = self
+        let imported: Vec<_> = self
             .imported
             .iter()
             .filter(|(_, count)| **count > 0)
@@ -135,7 +143,7 @@ impl fmt::Display for ImportReport {
             "{} from {}: {}",
             if self.dry_run { "Nothing was stored. It would import" } else { "Imported" },
             self.format,
-            if taken.is_empty() { "nothing".into() } else { taken.join(", ") }
+            if imported.is_empty() { "nothing".into() } else { imported.join(", ") }
         )?;
         for (verb, remarks) in [("skipped", &self.skipped), ("altered", &self.altered)] {
             for Remark { section, reason, count, names, details } in remarks {
@@ -145,8 +153,8 @@ impl fmt::Display for ImportReport {
                     reason.replace(char::is_control, " "),
                     if names.len() == MAX_NAMES && *count > MAX_NAMES { " and perhaps others" } else { "" }
                 )?;
-                for (name, own) in details {
-                    for detail in own {
+                for (name, uris) in details {
+                    for detail in uris {
                         write!(f, "\n    {name:?}: {}", detail.replace(char::is_control, " "))?;
                     }
                 }

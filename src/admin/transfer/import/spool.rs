@@ -1,5 +1,5 @@
-//! Takes a document apart into one temporary file per array. That checks all of its syntax before anything
-//! is written, and lets the arrays be read in the order of their references.
+//! Splits a document into one temporary file for each array. This checks the whole document's syntax before
+//! anything is written, and lets the import read the arrays in the order of their references.
 
 use std::{
     cell::Cell,
@@ -16,26 +16,29 @@ use serde::{
 use serde_json::Value;
 
 use crate::{
-    admin::{AdminError, Result},
-    model::JsonObject,
+    admin::{AdminError, AdminResult},
+    model::{JsonObject, redact_json_error},
 };
 
 const MAX_ITEM_SIZE: usize = 4 << 20;
+/// The most members that the document or the format's object may have.
 const MAX_MEMBERS: usize = 64;
 
+/// A document whose arrays (sections) are in temporary files, one JSON item on each line.
 #[derive(Default)]
 pub struct Spool {
-    /// The key of the object that holds the data.
+    /// The key of the object that contains the data, such as `grantry-2`.
     pub format: String,
-    /// The members that are neither arrays nor objects, from both levels.
+    /// The members that are neither arrays nor objects, from the document and from the format's object.
     pub scalars: JsonObject,
-    /// Of all its arrays.
+    /// The total number of items in all sections.
     pub items: usize,
     sections: BTreeMap<String, BufWriter<File>>,
 }
 
 impl Spool {
-    pub fn split(input: impl Read, formats: &[&str]) -> Result<Self> {
+    /// Reads a document that must be in one of `formats`.
+    pub fn split(input: impl Read, formats: &[&str]) -> AdminResult<Self> {
         let mut input = BufReader::with_capacity(64 << 10, input);
         if input.fill_buf()?.starts_with("\u{feff}".as_bytes()) {
             input.consume(3);
@@ -48,16 +51,22 @@ impl Spool {
         if let [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [b'{', 0, ..] | [0, b'{', ..] = input.fill_buf()? {
             return Err(not_utf8("it is UTF-16", "UTF-16"));
         }
-        let (mut spool, budget) = (Self::default(), Cell::new(MAX_ITEM_SIZE));
+
+        let mut spool = Self::default();
+        let budget = Cell::new(MAX_ITEM_SIZE);
         let mut parser = serde_json::Deserializer::from_reader(LimitedReader { input, budget: &budget });
         let top = SpoolVisitor { spool: &mut spool, budget: &budget, formats, key: String::new(), depth: 0 };
         top.deserialize(&mut parser).and_then(|()| parser.end()).map_err(|cause| unreadable(&cause))?;
         if spool.format.is_empty() {
-            return Err(AdminError::Invalid(format!("the document holds none of {}", formats.join(", "))));
+            return Err(AdminError::Invalid(format!(
+                "the document is in none of the formats {}",
+                formats.join(", ")
+            )));
         }
         Ok(spool)
     }
 
+    /// Appends an item to a section.
     pub fn push(&mut self, section: &str, item: &impl Serialize) -> io::Result<()> {
         let file = match self.sections.get_mut(section) {
             Some(file) => file,
@@ -68,11 +77,11 @@ impl Spool {
         file.write_all(b"\n")
     }
 
-    /// A section is read once. One that is absent is empty.
+    /// Removes a section and iterates over its items. A missing section is empty.
     pub fn take<T: DeserializeOwned>(
         &mut self,
         section: &'static str,
-    ) -> Result<impl Iterator<Item = Result<T>> + Send + use<T>> {
+    ) -> AdminResult<impl Iterator<Item = AdminResult<T>> + Send + use<T>> {
         let mut file = self
             .sections
             .remove(section)
@@ -82,7 +91,8 @@ impl Spool {
         let lines = file.into_iter().flat_map(|file| BufReader::new(file).lines()).enumerate();
         Ok(lines.map(move |(index, line)| {
             let line = line?;
-            // Again, for a fault that names its field, and no position in this file.
+            // On an error, parse again for a message that names the field instead of a position in the
+            // temporary file.
             serde_json::from_str(&line).or_else(|_| {
                 read_item(
                     &format!("{section}[{index}]"),
@@ -92,7 +102,7 @@ impl Spool {
         }))
     }
 
-    /// The sections that hold something, and were not taken.
+    /// The names of the non-empty sections that were not taken.
     pub fn unread(&self) -> impl Iterator<Item = &str> {
         self.sections.keys().map(String::as_str)
     }
@@ -113,18 +123,21 @@ fn not_utf8(clue: &str, encoding: &str) -> AdminError {
     ))
 }
 
-pub fn read_item<T: DeserializeOwned>(place: &str, item: Value) -> Result<T> {
-    serde_path_to_error::deserialize(item).map_err(|fault| match fault.path().to_string().as_str() {
-        "." => malformed(place, fault.inner()),
-        field => malformed(&format!("`{}` of {place}", field.escape_debug()), fault.inner()),
+/// Deserializes an item. The error names `place` and the field.
+pub fn read_item<T: DeserializeOwned>(place: &str, item: Value) -> AdminResult<T> {
+    serde_path_to_error::deserialize(item).map_err(|error| match error.path().to_string().as_str() {
+        "." => malformed(place, error.inner()),
+        field => malformed(&format!("`{}` of {place}", field.escape_debug()), error.inner()),
     })
 }
 
+/// The error for invalid JSON at `place`. It leaves out the values, which may be secrets.
 pub fn malformed(place: &str, cause: &serde_json::Error) -> AdminError {
-    AdminError::Invalid(format!("{place} is malformed: {}", crate::model::redact_json_error(cause)))
+    AdminError::Invalid(format!("{place} is malformed: {}", redact_json_error(cause)))
 }
 
-/// Bounds how much is read for one item, and so the memory that it takes.
+/// Limits the bytes that are read for one item, and so the memory that the item takes. The visitor resets the
+/// budget before each item.
 struct LimitedReader<'b, R> {
     input: R,
     budget: &'b Cell<usize>,
@@ -133,32 +146,33 @@ struct LimitedReader<'b, R> {
 impl<R: Read> Read for LimitedReader<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let read = self.input.read(buffer)?;
-        self.budget.set(
-            self.budget
-                .get()
-                .checked_sub(read)
-                .ok_or_else(|| io::Error::other("an item is larger than 4MiB"))?,
-        );
+        let Some(remaining) = self.budget.get().checked_sub(read) else {
+            return Err(io::Error::other("an item is larger than 4MiB"));
+        };
+        self.budget.set(remaining);
         Ok(read)
     }
 }
 
-/// The document, the format's object in it, or a member of either.
+/// Visits one JSON value and spools the arrays in it.
 struct SpoolVisitor<'a> {
     spool: &'a mut Spool,
     budget: &'a Cell<usize>,
     formats: &'a [&'a str],
+    /// The key of the value in its parent.
     key: String,
+    /// 0 for the document, 1 for its members, and 2 for the members of the format's object.
     depth: usize,
 }
 
 impl SpoolVisitor<'_> {
     fn store_scalar<E: Error>(self, value: Value) -> Result<(), E> {
-        if self.depth == 0 || (self.depth == 2 && !value.is_null() && self.key.ends_with('s')) {
-            return Err(E::custom(format!(
-                "expected {}",
-                if self.depth == 0 { "an object".into() } else { format!("`{}` to be an array", self.key) }
-            )));
+        if self.depth == 0 {
+            return Err(E::custom("expected an object"));
+        }
+        // The names of sections are plurals.
+        if self.depth == 2 && !value.is_null() && self.key.ends_with('s') {
+            return Err(E::custom(format!("expected `{}` to be an array", self.key)));
         }
         self.spool.scalars.insert(self.key, value);
         Ok(())

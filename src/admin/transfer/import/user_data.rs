@@ -1,10 +1,11 @@
-//! Importing accounts, approvals, grants and tokens. They bind to this database's client and user of that name.
+//! Imports accounts, approvals, grants, tokens and revocations. Each is bound to the client and user of the
+//! same name in this database.
 
 use std::collections::{HashMap, HashSet};
 
 use super::{ALREADY_EXISTS, Importer};
 use crate::{
-    admin::{AdminError, Result, transfer::document as doc},
+    admin::{AdminError, AdminResult, transfer::document as doc},
     crypto::{Purpose, Sha256},
     identity::email_of_account,
     model::{Digest, Epoch, TokenKind, UserBinding, is_protocol_claim, is_reserved_scope},
@@ -14,83 +15,84 @@ use crate::{
     },
 };
 
-/// Keeps one statement's parameters under both databases' limits.
+/// Keeps the number of parameters in one statement below both databases' limits.
 const BATCH_SIZE: usize = 500;
 const NO_CLIENT: &str = "its client was skipped, is not here, was replaced since, or is public only here";
 
-/// The document's names and ids, and what they are here.
+/// Maps the document's names and ids to those of this database.
 #[derive(Default)]
 struct ImportedIds {
     accounts: HashMap<String, Epoch>,
     approvals: HashMap<i64, ApprovalId>,
-    /// Only those that are new: one that was here may have been revoked or refreshed since.
+    /// Only the grants that were added. One that already existed may have been revoked or refreshed since the
+    /// export, so its tokens are skipped.
     grants: HashMap<String, (GrantId, RecordBinding)>,
 }
 
 /// How a token of the document is stored.
 struct StoredForm {
     sha256: Sha256,
-    /// What its row is found by.
+    /// The key by which the token's row is found.
     digest: Digest,
     sealed: String,
 }
 
-/// A key that a database could refuse, or could not index.
-fn check_key(section: &str, key: &str) -> Result<()> {
-    if key.is_empty() || key.len() > 600 || key.contains(char::is_control) {
+/// Refuses an id that a database could reject or could not index.
+fn check_id(section: &str, id: &str) -> AdminResult<()> {
+    if id.is_empty() || id.len() > 600 || id.contains(char::is_control) {
         return Err(AdminError::Invalid(format!(
-            "one of {section} has an id that is empty, too long or not text"
+            "an item of {section} has an id that is empty, too long or not text"
         )));
     }
     Ok(())
 }
 
 impl Importer<'_> {
-    pub(in crate::admin) async fn import_user_data(&mut self) -> Result<()> {
-        let mut links = ImportedIds::default();
-        self.import_accounts(&mut links).await?;
-        self.import_approvals(&mut links).await?;
-        self.import_grants(&mut links).await?;
-        self.import_tokens(&links).await?;
+    pub(super) async fn import_user_data(&mut self) -> AdminResult<()> {
+        let mut ids = ImportedIds::default();
+        self.import_accounts(&mut ids).await?;
+        self.import_approvals(&mut ids).await?;
+        self.import_grants(&mut ids).await?;
+        self.import_tokens(&ids).await?;
         for revocation in self.spool.take("revocations")? {
             let doc::ExportedRevocation { jti, expires_at } = revocation?;
-            check_key("revocations", &jti)?;
+            check_id("revocations", &jti)?;
             let is_new = self.store.add_revocation(jti, expires_at).await?;
             self.report.count_imported("revocations", is_new.into());
         }
         Ok(())
     }
 
+    /// Binds to this database's client and user. The error is the reason for skipping the item.
     fn client_and_user(
         &self,
-        links: &ImportedIds,
+        ids: &ImportedIds,
         client_id: &str,
         sub: &str,
     ) -> Result<(RecordBinding, UserBinding), &'static str> {
         let client = self.matching_client(client_id).ok_or(NO_CLIENT)?;
-        let epoch = self
-            .registry
-            .user(sub)
-            .map(|user| user.binding.epoch)
-            .or_else(|| links.accounts.get(sub).copied());
+        let epoch =
+            self.registry.user(sub).map(|user| user.binding.epoch).or_else(|| ids.accounts.get(sub).copied());
         Ok((client.binding, UserBinding { sub: sub.to_owned(), epoch: epoch.ok_or("its user is not here")? }))
     }
 
-    /// Only a document of this server's own making can open this server's APIs.
+    /// Whether a token may keep `scope`. Only a document under this server's master key may give access to
+    /// this server's APIs.
     fn may_import_scope(&self, scope: &str) -> bool {
         self.has_same_master_key() || !is_reserved_scope(scope)
     }
 
-    async fn import_accounts(&mut self, links: &mut ImportedIds) -> Result<()> {
+    async fn import_accounts(&mut self, ids: &mut ImportedIds) -> AdminResult<()> {
         const SECTION: &str = "accounts";
         for account in self.spool.take(SECTION)? {
             let doc::ExportedAccount { sub, authority, assertion, disabled, signed_in_at } = account?;
-            check_key(SECTION, &sub).and(check_key(SECTION, &authority))?;
+            check_id(SECTION, &sub).and(check_id(SECTION, &authority))?;
             let mut new = Account::new(authority, assertion, None, signed_in_at.min(self.now));
-            (new.email, new.disabled) = (email_of_account(&self.registry, &sub, &new), disabled);
-            let (own, is_new) = self.store.add_account(&sub, &new).await?;
-            if !own.has_authority(&new.authority) {
-                self.report.skip(SECTION, &sub, "here, that is a user of another issuer");
+            new.email = email_of_account(&self.registry, &sub, &new);
+            new.disabled = disabled;
+            let (stored, is_new) = self.store.add_account(&sub, &new).await?;
+            if !stored.has_authority(&new.authority) {
+                self.report.skip(SECTION, &sub, "its `sub` belongs to a user of another issuer here");
                 continue;
             }
             if is_new && !doc::OWN_FORMATS.contains(&self.report.format.as_str()) {
@@ -106,14 +108,14 @@ impl Importer<'_> {
                 self.report.skip(SECTION, &sub, ALREADY_EXISTS)
             }
             if disabled {
-                self.import_disabled_state(SECTION, StopTarget::User, &sub, Some(own.disabled)).await?;
+                self.import_disabled_state(SECTION, StopTarget::User, &sub, Some(stored.disabled)).await?;
             }
-            links.accounts.insert(sub, own.epoch);
+            ids.accounts.insert(sub, stored.epoch);
         }
         Ok(())
     }
 
-    async fn import_approvals(&mut self, links: &mut ImportedIds) -> Result<()> {
+    async fn import_approvals(&mut self, ids: &mut ImportedIds) -> AdminResult<()> {
         const SECTION: &str = "approvals";
         for approval in self.spool.take(SECTION)? {
             let doc::ExportedApproval {
@@ -126,18 +128,20 @@ impl Importer<'_> {
                 used_at,
                 expires_at,
             } = approval?;
-            let entry = self
+            let whitelist_entry = self
                 .registry
                 .client(&client_id)
                 .and_then(|client| self.registry.whitelist(client))
                 .map(|(id, _)| id);
-            let reason = match self.client_and_user(links, &client_id, &sub) {
+            let reason = match self.client_and_user(ids, &client_id, &sub) {
                 Err(reason) => reason,
                 Ok(_) if expires_at <= self.now => "it has expired",
-                Ok(_) if self.lapses.contains_key(&client_id) => "its client has another destination here",
-                Ok(_) if by_whitelist && entry.is_none() => "its whitelist entry is not here",
+                Ok(_) if self.invalidations.contains_key(&client_id) => {
+                    "its client has other redirect URIs here"
+                }
+                Ok(_) if by_whitelist && whitelist_entry.is_none() => "its whitelist entry is not here",
                 Ok((client, user)) => {
-                    let whitelist = entry.filter(|_| by_whitelist);
+                    let whitelist = if by_whitelist { whitelist_entry } else { None };
                     let new = Approval {
                         id: ApprovalId(0),
                         user,
@@ -150,8 +154,8 @@ impl Importer<'_> {
                     };
                     if self.store.was_withdrawn_since(&new, self.exported_at).await? {
                         "it was withdrawn here since"
-                    } else if let Some(own) = self.store.add_approval(&new).await? {
-                        links.approvals.insert(id, own);
+                    } else if let Some(stored) = self.store.add_approval(&new).await? {
+                        ids.approvals.insert(id, stored);
                         self.report.count_imported(SECTION, 1);
                         continue;
                     } else {
@@ -164,16 +168,18 @@ impl Importer<'_> {
         Ok(())
     }
 
-    async fn import_grants(&mut self, links: &mut ImportedIds) -> Result<()> {
+    async fn import_grants(&mut self, ids: &mut ImportedIds) -> AdminResult<()> {
         const SECTION: &str = "grants";
-        let mut all = self.spool.take::<doc::ExportedGrant>(SECTION)?;
+        let mut items = self.spool.take::<doc::ExportedGrant>(SECTION)?;
         loop {
-            let (mut new, batch) = (Vec::new(), all.by_ref().take(BATCH_SIZE).collect::<Result<Vec<_>>>()?);
+            let batch = items.by_ref().take(BATCH_SIZE).collect::<AdminResult<Vec<_>>>()?;
             if batch.is_empty() {
                 return Ok(());
             }
+
+            let mut new = Vec::new();
             for mut grant in batch {
-                check_key(SECTION, &grant.id)?;
+                check_id(SECTION, &grant.id)?;
                 grant.terms.scopes.retain(|name| self.may_import_scope(name));
                 let doc::ExportedGrant {
                     id,
@@ -187,22 +193,22 @@ impl Importer<'_> {
                     renewed_at,
                     expires_at,
                 } = grant;
-                let parties = match &sub {
-                    Some(sub) => self
-                        .client_and_user(links, &client_id, sub)
-                        .map(|(client, user)| (client, Some(user))),
+                let owners = match &sub {
+                    Some(sub) => {
+                        self.client_and_user(ids, &client_id, sub).map(|(client, user)| (client, Some(user)))
+                    }
                     None => {
                         self.matching_client(&client_id).map(|client| (client.binding, None)).ok_or(NO_CLIENT)
                     }
                 };
-                match parties {
+                match owners {
                     Err(reason) => self.report.skip(SECTION, &client_id, reason),
                     Ok(_) if expires_at <= self.now => {
                         self.report.skip(SECTION, &client_id, "it has expired")
                     }
                     Ok((client, user)) => {
-                        let approval = approval.and_then(|id| links.approvals.get(&id).copied());
-                        let blank = StoredGrant::new(client, user, terms, created_at);
+                        let approval = approval.and_then(|id| ids.approvals.get(&id).copied());
+                        let base = StoredGrant::new(client, user, terms, created_at);
                         new.push(StoredGrant {
                             public_id: id,
                             approval,
@@ -210,57 +216,54 @@ impl Importer<'_> {
                             attributes,
                             renewed_at,
                             expires_at,
-                            ..blank
+                            ..base
                         });
                     }
                 }
             }
+
             let mut added = self.store.add_grants(&new).await?;
             self.report.count_imported(SECTION, added.len());
             for grant in new {
-                match added.remove(&grant.public_id) {
-                    Some(id) => _ = links.grants.insert(grant.public_id, (id, grant.client)),
-                    None => self.report.skip(
-                        SECTION,
-                        self.registry.client_by_id(grant.client.id).map_or("", |client| &client.client_id),
-                        ALREADY_EXISTS,
-                    ),
+                if let Some(id) = added.remove(&grant.public_id) {
+                    ids.grants.insert(grant.public_id, (id, grant.client));
+                } else {
+                    let client = self.registry.client_by_id(grant.client.id);
+                    self.report.skip(SECTION, client.map_or("", |client| &client.client_id), ALREADY_EXISTS);
                 }
             }
         }
     }
 
-    async fn import_tokens(&mut self, links: &ImportedIds) -> Result<()> {
+    async fn import_tokens(&mut self, ids: &ImportedIds) -> AdminResult<()> {
         const SECTION: &str = "tokens";
-        let mut all = self.spool.take::<doc::ExportedToken>(SECTION)?.peekable();
-        if all.peek().is_none() {
+        let mut items = self.spool.take::<doc::ExportedToken>(SECTION)?.peekable();
+        if items.peek().is_none() {
             return Ok(());
         }
-        let tokens_here = self.existing_token_digests().await?;
+        let existing_tokens = self.existing_token_digests().await?;
         loop {
-            let mut batch = all.by_ref().take(BATCH_SIZE).collect::<Result<Vec<_>>>()?;
+            let mut batch = items.by_ref().take(BATCH_SIZE).collect::<AdminResult<Vec<_>>>()?;
             if batch.is_empty() {
                 return Ok(());
             }
-            let (mut new, mut names) = (Vec::new(), Vec::new());
+
+            let mut new = Vec::new();
+            let mut client_ids = Vec::new();
             for token in &mut batch {
-                let (client, grant) = match self.token_owner(links, token) {
+                let (client, grant) = match self.token_owner(ids, token) {
                     Ok(owner) => owner,
                     Err(reason) => {
                         self.report.skip(SECTION, &token.client_id, reason);
                         continue;
                     }
                 };
-                token.claims.scope = token
-                    .claims
-                    .scope
-                    .split(' ')
-                    .filter(|name| self.may_import_scope(name))
-                    .collect::<Vec<_>>()
-                    .join(" ");
+                let scopes: Vec<_> =
+                    token.claims.scope.split(' ').filter(|name| self.may_import_scope(name)).collect();
+                token.claims.scope = scopes.join(" ");
                 token.claims.extra.retain(|name, _| name == "cnf" || !is_protocol_claim(name));
                 let StoredForm { sha256, digest, sealed } = self.stored_form(token)?;
-                if tokens_here.contains(&sha256) {
+                if existing_tokens.contains(&sha256) {
                     self.report.skip(SECTION, &token.client_id, ALREADY_EXISTS);
                     continue;
                 }
@@ -273,9 +276,9 @@ impl Importer<'_> {
                     use_limit: token.use_limit,
                 };
                 new.push(ImportedToken { token: row, grant, batch: token.batch, uses: token.uses.max(0) });
-                names.push(&token.client_id);
+                client_ids.push(&token.client_id);
             }
-            for (name, is_new) in names.into_iter().zip(self.store.add_tokens(&new).await?) {
+            for (name, is_new) in client_ids.into_iter().zip(self.store.add_tokens(&new).await?) {
                 if is_new {
                     self.report.count_imported(SECTION, 1)
                 } else {
@@ -285,7 +288,7 @@ impl Importer<'_> {
         }
     }
 
-    fn stored_form(&self, token: &doc::ExportedToken) -> Result<StoredForm> {
+    fn stored_form(&self, token: &doc::ExportedToken) -> AdminResult<StoredForm> {
         let vault = &self.engine.services.vault;
         match (token.sha256, &token.value) {
             (Some(sha256), _) => Ok(StoredForm {
@@ -301,14 +304,18 @@ impl Importer<'_> {
                     sealed: vault.seal(Purpose::Token, value.as_bytes())?,
                 })
             }
-            (None, None) => Err(AdminError::Invalid("one of tokens has neither `sha256` nor `value`".into())),
+            (None, None) => {
+                Err(AdminError::Invalid("an item of tokens has neither `sha256` nor `value`".into()))
+            }
         }
     }
 
-    /// Every token that has a row here, revoked and spent ones too. The row of a token that came as a digest has
-    /// another key than the row of the same token by value, so the unique index would let one revive the other.
-    async fn existing_token_digests(&self) -> Result<HashSet<Sha256>> {
-        let (mut digests, mut after) = (HashSet::new(), 0);
+    /// Reads the SHA-256 of every stored token, including revoked and consumed ones. The unique index is not
+    /// enough to find duplicates: a token imported as a digest has another row key than the same token stored
+    /// by value, so an import could revive it.
+    async fn existing_token_digests(&self) -> AdminResult<HashSet<Sha256>> {
+        let mut digests = HashSet::new();
+        let mut after = 0;
         loop {
             let page = self.store.sealed_tokens(after).await?;
             let Some((last, _)) = page.last() else { return Ok(digests) };
@@ -319,13 +326,14 @@ impl Importer<'_> {
         }
     }
 
+    /// Finds the token's client and grant in this database. The error is the reason for skipping the token.
     fn token_owner(
         &self,
-        links: &ImportedIds,
+        ids: &ImportedIds,
         token: &doc::ExportedToken,
     ) -> Result<(RecordBinding, Option<GrantId>), &'static str> {
         let client = self.matching_client(&token.client_id).ok_or(NO_CLIENT)?.binding;
-        match (token.grant.as_ref().map(|id| links.grants.get(id)), token.kind) {
+        match (token.grant.as_ref().map(|id| ids.grants.get(id)), token.kind) {
             _ if token.claims.exp <= self.now => Err("it has expired"),
             (_, TokenKind::Code) => Err("it is a code"),
             (None, TokenKind::Refresh | TokenKind::Id) => Err("it is a refresh or ID token without a user"),

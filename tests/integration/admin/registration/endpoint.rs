@@ -438,7 +438,7 @@ fn an_import_brings_back_no_consent_to_a_destination_that_was_left() {
     let exported = server.env.run("export").success();
     update(&server, &client, metadata("https://other.example/cb"));
     let report = server.env.run_with_input("import -", &exported).success();
-    assert_has(&report, &["its client has another destination here"]);
+    assert_has(&report, &["its client has other redirect URIs here"]);
     assert!(ask("https://other.example/cb").is_consent());
 }
 

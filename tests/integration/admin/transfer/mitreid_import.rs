@@ -66,7 +66,7 @@ fn every_version_moves_in() {
         );
         assert_has(
             &report["skipped"].to_string(),
-            &["Java blob", "has expired", "a file declares it here", "blacklisted"],
+            &["Java object", "has expired", "a file declares it here", "blacklisted"],
         );
         assert_has(
             &report["altered"].to_string(),

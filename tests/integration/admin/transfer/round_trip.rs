@@ -223,7 +223,7 @@ fn a_truncated_malformed_or_conflicting_import_changes_nothing() {
         (document.replace("\"client_id\":\"web\"", "\"client_id\":\"bob\""), 409, "user"),
         (r#"{"grantry-1": {"clients": 5}}"#.into(), 400, "array"),
         ("[]".into(), 400, "object"),
-        ("{}".into(), 400, "holds none of"),
+        ("{}".into(), 400, "none of the formats"),
         (" ".repeat(2 << 20), 413, "import_body"),
     ];
     for (body, status, words) in faults {
@@ -233,7 +233,7 @@ fn a_truncated_malformed_or_conflicting_import_changes_nothing() {
     api.create_service("web", json!({"clientSecret": "a stranger's"}));
     assert_has(
         &api.send("POST", "/api/data", &document).assert_error(409, "Error").body,
-        &["is not the one"],
+        &["is not the client that has this id"],
     );
     assert_eq!(rows()[0], before[0] + 1);
 }
@@ -245,14 +245,14 @@ fn the_emergency_stop_and_revoked_keys_move_along() {
     let carry_over = || target.run_with_input("import -", &source.run("export").success()).success();
     source.run("clients disable ops").success();
     source.run("users disable bob").success();
-    assert_has(&carry_over(), &[r#"so now is here ["ops"]"#, r#"so now is here ["bob"]"#]);
+    assert_has(&carry_over(), &[r#"disabled here too ["ops"]"#, r#"disabled here too ["bob"]"#]);
     let server = target.serve();
     server.credentials_grant("ops", &[]).assert_error(401, "invalid_client");
     assert_has(&target.run("users list").success(), &["disabled"]);
     assert!(server.is_active("gateway", &leaked));
 
     source.run(&format!("keys revoke -- {}", header_of(&leaked)["kid"].as_str().unwrap())).success();
-    assert_has(&carry_over(), &["it is revoked there, and so now is here"]);
+    assert_has(&carry_over(), &["it is revoked in the export, so it was revoked here too"]);
     eventually("its token ended", || !server.is_active("gateway", &leaked));
 }
 

@@ -1,4 +1,4 @@
-//! Clients. What cannot be carried over as it is, the report names.
+//! Converts MITREid's clients. The report lists each setting that cannot be carried over unchanged.
 
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -7,7 +7,7 @@ use url::Url;
 use super::MitreidConverter;
 use crate::{
     admin::{
-        AdminError, Result,
+        AdminError, AdminResult,
         transfer::{document as doc, import::spool::read_item},
     },
     model::{
@@ -19,7 +19,7 @@ use crate::{
 
 const SECTION: &str = "clients";
 
-/// The fields whose values need no change.
+/// The MITREid fields whose values need no conversion, each with Grantry's key.
 const RENAMED: [(&str, &str); 35] = [
     ("clientId", "client_id"),
     ("name", "client_name"),
@@ -50,7 +50,7 @@ const RENAMED: [(&str, &str); 35] = [
     ("defaultMaxAge", "default_max_age"),
     ("requireAuthTime", "require_auth_time"),
     ("defaultACRValues", "default_acr_values"),
-    // So MITREid spells it.
+    // The misspelling is MITREid's.
     ("intitateLoginUri", "initiate_login_uri"),
     ("postLogoutRedirectUri", "post_logout_redirect_uris"),
     ("allowIntrospection", "allow_introspection"),
@@ -60,36 +60,37 @@ const RENAMED: [(&str, &str); 35] = [
 ];
 
 impl MitreidConverter<'_> {
-    pub(super) fn convert_clients(&mut self) -> Result<()> {
-        for (index, theirs) in self.input.take::<JsonObject>(SECTION)?.enumerate() {
-            let mut theirs = theirs?;
-            theirs
+    pub(super) fn convert_clients(&mut self) -> AdminResult<()> {
+        for (index, source) in self.input.take::<JsonObject>(SECTION)?.enumerate() {
+            let mut source = source?;
+            source
                 .values_mut()
                 .filter_map(Value::as_array_mut)
                 .for_each(|list| list.retain(|item| item != ""));
-            theirs.retain(|_, value| !value.is_null() && value != "");
-            let theirs = Value::Object(theirs);
+            source.retain(|_, value| !value.is_null() && value != "");
+            let source = Value::Object(source);
             let mut renamed: JsonObject = RENAMED
                 .iter()
-                .filter_map(|(from, to)| Some(((*to).to_owned(), theirs.get(from)?.clone())))
+                .filter_map(|(from, to)| Some(((*to).to_owned(), source.get(from)?.clone())))
                 .collect();
             self.drop_unknown_algorithms(&mut renamed);
             let mut client =
-                read_item::<Client>(&format!("{SECTION}[{index}] ({})", theirs["clientId"]), renamed.into())?;
-            self.convert_token_settings(&mut client, &theirs)?;
-            let secret = theirs["secret"].as_str();
+                read_item::<Client>(&format!("{SECTION}[{index}] ({})", source["clientId"]), renamed.into())?;
+            self.convert_token_settings(&mut client, &source)?;
+            let secret = source["secret"].as_str();
             self.convert_auth_method(&mut client, secret);
-            self.report_ignored_settings(&client, &theirs);
+            self.report_ignored_settings(&client, &source);
             self.drop_refused_uris(&mut client);
             self.redirect_uris.insert(client.client_id.clone(), client.redirect_uris.to_vec());
             self.adapt_to_policy(&mut client);
-            self.report_ignored_response_types(&client, &theirs);
+            self.report_ignored_response_types(&client, &source);
             self.drop_invalid_keys(&mut client);
+
             let origin =
-                if theirs["dynamicallyRegistered"] == true { Origin::Registration } else { Origin::Api };
+                if source["dynamicallyRegistered"] == true { Origin::Registration } else { Origin::Api };
             let created_at =
-                theirs["creationDate"].as_str().and_then(|date| date.parse().ok()).unwrap_or(self.now);
-            let secret = secret.filter(|_| client.needs_secret()).map(str::to_owned);
+                source["creationDate"].as_str().and_then(|date| date.parse().ok()).unwrap_or(self.now);
+            let secret = if client.needs_secret() { secret.map(str::to_owned) } else { None };
             self.output.push(
                 SECTION,
                 &doc::ExportedObject {
@@ -101,18 +102,19 @@ impl MitreidConverter<'_> {
         Ok(())
     }
 
-    fn convert_token_settings(&mut self, client: &mut Client, theirs: &Value) -> Result<()> {
+    /// Converts the token lifetimes, the key set and the ID token algorithm.
+    fn convert_token_settings(&mut self, client: &mut Client, source: &Value) -> AdminResult<()> {
         let id = client.client_id.clone();
         let period = |field: &str| {
-            theirs[field].as_u64().filter(|seconds| *seconds > 0).and_then(Period::checked_from_secs)
+            source[field].as_u64().filter(|seconds| *seconds > 0).and_then(Period::checked_from_secs)
         };
         client.tokens.access_lifetime = period("accessTokenValiditySeconds");
         client.tokens.refresh_lifetime = period("refreshTokenValiditySeconds");
         client.tokens.id_lifetime = period("idTokenValiditySeconds");
-        let jwks = theirs["jwks"].as_str().map(serde_json::from_str).transpose();
+        let jwks = source["jwks"].as_str().map(serde_json::from_str).transpose();
         client.jwks = jwks
             .map_err(|_| AdminError::Invalid(format!("the `jwks` of client {id:?} is not a JSON object")))?;
-        if let Some(algorithm) = theirs.get("idTokenSignedResponseAlg") {
+        if let Some(algorithm) = source.get("idTokenSignedResponseAlg") {
             client.id_token_signed_response_alg = Deserialize::deserialize(algorithm).ok();
             if client.id_token_signed_response_alg.is_none() {
                 self.report.alter_if_added(
@@ -125,17 +127,18 @@ impl MitreidConverter<'_> {
         Ok(())
     }
 
-    /// MITREid stores `responseTypes` but goes by the grant types alone, and so does a client that lists none.
-    fn report_ignored_response_types(&mut self, client: &Client, theirs: &Value) {
-        let listed = theirs["responseTypes"].as_array().map_or(&[][..], Vec::as_slice);
+    /// Reports a client whose `responseTypes` differ from what its grant types allow. MITREid stores that
+    /// field but uses only the grant types, as does a Grantry client without `response_types`.
+    fn report_ignored_response_types(&mut self, client: &Client, source: &Value) {
+        let listed = source["responseTypes"].as_array().map_or(&[][..], Vec::as_slice);
         let listed: Vec<_> = listed.iter().map(|name| name.as_str()?.parse::<ResponseType>().ok()).collect();
         let supported = ResponseType::SUPPORTED.iter().filter_map(|name| name.parse::<ResponseType>().ok());
         let allowed: Vec<_> = supported
             .filter(|response| response.missing_grant_type(&client.grant_types).is_none())
             .map(Some)
             .collect();
-        let is_same =
-            listed.iter().all(|one| allowed.contains(one)) && allowed.iter().all(|one| listed.contains(one));
+        let is_same = listed.iter().all(|response| allowed.contains(response))
+            && allowed.iter().all(|response| listed.contains(response));
         if !listed.is_empty() && !is_same {
             let remark =
                 "its response types follow from its grant types, since MITREid ignores `responseTypes`";
@@ -170,19 +173,19 @@ impl MitreidConverter<'_> {
         self.report.alter_if_added(SECTION, &client.client_id, remark);
     }
 
-    fn report_ignored_settings(&mut self, client: &Client, theirs: &Value) {
+    fn report_ignored_settings(&mut self, client: &Client, source: &Value) {
         let settings = [
             (
-                theirs.get("codeChallengeMethod").is_some() && !client.is_public(),
+                source.get("codeChallengeMethod").is_some() && !client.is_public(),
                 "it is confidential, so PKCE is no longer required of it",
             ),
             (
-                theirs["clearAccessTokensOnRefresh"] == true
+                source["clearAccessTokensOnRefresh"] == true
                     && client.grant_types.contains(grant_type::REFRESH_TOKEN),
                 "a refresh no longer ends its earlier access tokens",
             ),
             (
-                theirs["deviceCodeValiditySeconds"].as_u64().is_some_and(|seconds| seconds > 0),
+                source["deviceCodeValiditySeconds"].as_u64().is_some_and(|seconds| seconds > 0),
                 "its device codes get the server's lifetime",
             ),
             (client.grant_types.is_empty(), "it lists no grant type, so it can use none"),
@@ -209,17 +212,18 @@ impl MitreidConverter<'_> {
         });
     }
 
-    /// MITREid stores keys that mean nothing without another, that contradict one, or that are no URLs.
+    /// Removes the keys that Grantry refuses but MITREid stores: those that need another key, contradict one,
+    /// or are not URLs.
     fn drop_invalid_keys(&mut self, client: &mut Client) {
-        for finding in policy::check_client(client, &self.engine.catalog()) {
-            match finding.field {
+        for violation in policy::check_client(client, &self.engine.catalog()) {
+            match violation.field {
                 "application_type" => client.application_type = None,
                 "initiate_login_uri" => client.initiate_login_uri = None,
                 "client_uri" => client.client_uri = None,
                 "logo_uri" => client.logo_uri = None,
                 "tos_uri" => client.tos_uri = None,
                 "policy_uri" => client.policy_uri = None,
-                // Without it, a pairwise client would be in another sector, or in several.
+                // A pairwise client keeps it. Otherwise the client would be in another sector, or in several.
                 "sector_identifier_uri" if client.subject_type != Some(SubjectType::Pairwise) => {
                     client.sector_identifier_uri = None
                 }
@@ -227,8 +231,8 @@ impl MitreidConverter<'_> {
                 "id_token_encrypted_response_enc" => client.id_token_encrypted_response_enc = None,
                 "userinfo_encrypted_response_enc" => client.userinfo_encrypted_response_enc = None,
                 "request_object_signing_alg" => client.request_object_signing_alg = None,
-                "request_uris" => match &finding.item {
-                    Some(uri) => client.request_uris.0.retain(|own| own != uri),
+                "request_uris" => match &violation.item {
+                    Some(uri) => client.request_uris.0.retain(|listed_uri| listed_uri != uri),
                     None => client.request_uris.0.clear(),
                 },
                 _ => continue,
@@ -236,39 +240,41 @@ impl MitreidConverter<'_> {
             self.report.alter_if_added(
                 SECTION,
                 &client.client_id,
-                &format!("it lost its `{}`: {}", finding.field, finding.message),
+                &format!("it lost its `{}`: {}", violation.field, violation.message),
             );
         }
     }
 
-    /// Without these changes the client would be refused whole.
+    /// Changes the settings for which the import would otherwise skip the whole client.
     fn adapt_to_policy(&mut self, client: &mut Client) {
-        let (before, is_public) = (client.clone(), client.is_public());
-        let known = self.engine.catalog().grant_types;
+        let before = client.clone();
+        let is_public = client.is_public();
+        let known_grant_types = self.engine.catalog().grant_types;
         let is_usable = |name: &&String| {
-            known.contains(name.as_str()) && !(is_public && grant_type::CONFIDENTIAL.contains(&name.as_str()))
+            known_grant_types.contains(name.as_str())
+                && !(is_public && grant_type::CONFIDENTIAL.contains(&name.as_str()))
         };
         client.grant_types = before.grant_types.iter().filter(is_usable).collect();
         client.scopes = before.scopes.iter().filter(|name| !is_reserved_scope(name)).collect();
         if is_public {
-            (client.reuse_refresh_token, client.allow_introspection) =
-                (false, IntrospectionPermission::default());
+            client.reuse_refresh_token = false;
+            client.allow_introspection = IntrospectionPermission::default();
         }
         let mut urls = before
             .redirect_uris
             .iter()
             .chain(before.post_logout_redirect_uris.iter())
             .filter_map(|uri| Url::parse(uri).ok());
-        client.legacy.extend(
-            urls.any(|url| url.scheme() == "http" && !is_loopback(&url))
-                .then_some(LegacyOption::HttpRedirect),
-        );
+        if urls.any(|url| url.scheme() == "http" && !is_loopback(&url)) {
+            client.legacy.extend([LegacyOption::HttpRedirect]);
+        }
         for lost in before.grant_types.iter().filter(|name| !client.grant_types.contains(*name)) {
-            let why = if known.contains(lost.as_str()) { "needs a secret" } else { "is unknown here" };
+            let reason =
+                if known_grant_types.contains(lost.as_str()) { "needs a secret" } else { "is unknown here" };
             self.report.alter_if_added(
                 SECTION,
                 &client.client_id,
-                &format!("it lost the grant type {lost:?}, which {why}"),
+                &format!("it lost the grant type {lost:?}, which {reason}"),
             );
         }
         let changes = [

@@ -1,4 +1,4 @@
-//! Turning an export of MITREid Connect 1.0 to 1.3 into Grantry's own format.
+//! Converts an export of MITREid Connect 1.0 to 1.3 into Grantry's own format.
 
 mod client;
 mod objects;
@@ -12,7 +12,7 @@ use serde::{Deserialize, Deserializer, de::Error};
 use super::spool::Spool;
 use crate::{
     admin::{
-        AdminError, Result,
+        AdminError, AdminResult,
         transfer::{ImportReport, document as doc},
     },
     identity::assertion_from_id,
@@ -21,49 +21,54 @@ use crate::{
     policy::{BlacklistIndex, check_name},
 };
 
+/// The keys under which MITREid's versions put their data.
 pub const FORMATS: [&str; 4] =
     ["mitreid-connect-1.0", "mitreid-connect-1.1", "mitreid-connect-1.2", "mitreid-connect-1.3"];
 
 struct MitreidConverter<'a> {
     engine: &'a Engine,
+    /// The identity provider that the document's users belong to.
     provider: Option<&'a Provider>,
     input: Spool,
     output: Spool,
     report: &'a mut ImportReport,
+    /// The `sub` of each user for whom an account has been written.
     users: HashSet<String>,
-    /// The approval of each access token that has one.
+    /// The id of each access token's approval, by token id.
     approvals: HashMap<i64, i64>,
-    /// The document's own.
+    /// The blacklist entries in the document.
     blacklists: BlacklistIndex,
-    /// Those that each client keeps, by its id.
+    /// The redirect URIs that each converted client keeps, by client id.
     redirect_uris: HashMap<String, Vec<String>>,
     now: Timestamp,
 }
 
+/// Converts the sections of `input`. What cannot be converted exactly goes into `report`.
 pub fn convert(
     engine: &Engine,
-    from: Spool,
+    input: Spool,
     provider: Option<&str>,
     report: &mut ImportReport,
-) -> Result<Spool> {
+) -> AdminResult<Spool> {
     let unknown = |id| AdminError::Invalid(format!("there is no enabled identity provider {id:?}"));
     let provider = provider
         .map(|id| engine.registry.provider(id).map(|provider| &***provider).ok_or_else(|| unknown(id)))
         .transpose()?;
-    let mut to = Spool::default();
-    to.format.clone_from(&from.format);
-    to.scalars.extend(
-        from.scalars
+    let mut output = Spool::default();
+    output.format.clone_from(&input.format);
+    output.scalars.extend(
+        input
+            .scalars
             .iter()
             .filter(|(key, _)| key.starts_with("exported-"))
             .map(|(key, value)| (key.clone(), value.clone())),
     );
     let now = engine.services.clock.now();
-    let mut conversion = MitreidConverter {
+    let mut converter = MitreidConverter {
         engine,
         provider,
-        input: from,
-        output: to,
+        input,
+        output,
         report,
         users: HashSet::new(),
         approvals: HashMap::new(),
@@ -71,18 +76,19 @@ pub fn convert(
         redirect_uris: HashMap::new(),
         now,
     };
-    conversion.convert_scopes()?;
-    conversion.convert_sites()?;
-    conversion.convert_clients()?;
-    conversion.approvals()?;
-    conversion.convert_tokens()?;
-    conversion.report.skip_unread(&conversion.input);
-    Ok(conversion.output)
+    converter.convert_scopes()?;
+    converter.convert_sites()?;
+    converter.convert_clients()?;
+    converter.convert_approvals()?;
+    converter.convert_tokens()?;
+    converter.report.skip_unread(&converter.input);
+    Ok(converter.output)
 }
 
 impl MitreidConverter<'_> {
-    /// The `sub` of the user of this name. The inner error is why there is none.
-    fn resolve_sub(&mut self, name: &str) -> Result<Result<String, &'static str>> {
+    /// Maps a MITREid user name to a `sub`, and writes an account for a provider's user. The inner error is
+    /// the reason why the name cannot be mapped.
+    fn resolve_sub(&mut self, name: &str) -> AdminResult<Result<String, &'static str>> {
         let Some(provider) = self.provider else {
             return Ok(Err("it has a user, and no provider was named"));
         };
@@ -115,7 +121,7 @@ impl MitreidConverter<'_> {
     }
 }
 
-/// Null and empty are as if absent.
+/// Deserializes an ISO 8601 date. Null and the empty string count as absent.
 fn date<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Timestamp>, D::Error> {
     let text = Option::<String>::deserialize(deserializer)?.filter(|text| !text.is_empty());
     text.map(|text| text.parse().map_err(|_| Error::custom("a date is not ISO 8601"))).transpose()

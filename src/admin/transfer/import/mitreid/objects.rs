@@ -1,4 +1,4 @@
-//! Scopes, whitelists, blacklists and approvals.
+//! Converts MITREid's scopes, whitelisted and blacklisted sites, and approved sites.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::{MitreidConverter, date};
 use crate::{
-    admin::{Result, transfer::document as doc},
+    admin::{AdminResult, transfer::document as doc},
     model::{Origin, Timestamp},
     store::APPROVAL_LIFETIME,
 };
@@ -19,7 +19,7 @@ struct MitreidScope {
     description: Option<String>,
     icon: Option<String>,
     default_scope: Option<bool>,
-    /// Up to 1.1.
+    /// Used up to version 1.1. Later versions have `restricted`.
     allow_dyn_reg: Option<bool>,
     restricted: Option<bool>,
     structured: Option<bool>,
@@ -57,7 +57,7 @@ struct MitreidApprovedSite {
 }
 
 impl MitreidConverter<'_> {
-    pub(super) fn convert_scopes(&mut self) -> Result<()> {
+    pub(super) fn convert_scopes(&mut self) -> AdminResult<()> {
         for scope in self.input.take::<MitreidScope>("systemScopes")? {
             let scope = scope?;
             let spec = json!({
@@ -73,8 +73,8 @@ impl MitreidConverter<'_> {
         Ok(())
     }
 
-    pub(super) fn convert_sites(&mut self) -> Result<()> {
-        // MITREid lets one client be listed twice.
+    pub(super) fn convert_sites(&mut self) -> AdminResult<()> {
+        // MITREid allows several entries for one client, which are merged.
         let mut whitelists = BTreeMap::<_, (_, BTreeSet<_>)>::new();
         for site in self.input.take::<MitreidWhitelistedSite>("whitelistedSites")? {
             let MitreidWhitelistedSite { client_id, creator_user_id, allowed_scopes } = site?;
@@ -91,12 +91,12 @@ impl MitreidConverter<'_> {
                 },
             )?;
         }
-        // Likewise one URI.
+        // It also allows several entries for one URI.
         let uris = self
             .input
             .take::<MitreidBlacklistedSite>("blacklistedSites")?
             .map(|site| Ok(site?.uri))
-            .collect::<Result<BTreeSet<_>>>()?;
+            .collect::<AdminResult<BTreeSet<_>>>()?;
         for uri in uris {
             self.record_blacklist_entry(&uri);
             self.output
@@ -105,25 +105,29 @@ impl MitreidConverter<'_> {
         Ok(())
     }
 
-    /// MITREid has a row for each decision, and Grantry one for all that a user allows a client.
-    pub(super) fn approvals(&mut self) -> Result<()> {
+    /// MITREid has a row for each consent. Grantry has one approval for each user and client, so the rows are
+    /// merged.
+    pub(super) fn convert_approvals(&mut self) -> AdminResult<()> {
         let mut merged = BTreeMap::<_, doc::ExportedApproval>::new();
         for site in self.input.take::<MitreidApprovedSite>("grants")? {
             let site = site?;
             let expires_at = site.timeout_date.unwrap_or(self.now + APPROVAL_LIFETIME);
-            let sub = match self
-                .resolve_sub(&site.user_id)?
-                .and_then(|sub| (self.now < expires_at).then_some(sub).ok_or("it has expired"))
-            {
+            let sub = match self.resolve_sub(&site.user_id)? {
+                Ok(_) if expires_at <= self.now => Err("it has expired"),
+                sub => sub,
+            };
+            let sub = match sub {
                 Ok(sub) => sub,
                 Err(reason) => {
                     self.report.skip("approvals", &site.client_id, reason);
                     continue;
                 }
             };
-            let (by_whitelist, created_at) =
-                (site.whitelisted_site_id.is_some(), site.creation_date.unwrap_or(self.now));
-            let (id, used_at, client_id) = (site.id, site.access_date.unwrap_or(created_at), site.client_id);
+
+            let by_whitelist = site.whitelisted_site_id.is_some();
+            let created_at = site.creation_date.unwrap_or(self.now);
+            let used_at = site.access_date.unwrap_or(created_at);
+            let MitreidApprovedSite { id, client_id, .. } = site;
             let approval =
                 merged.entry((client_id.clone(), sub.clone(), by_whitelist)).or_insert_with(|| {
                     doc::ExportedApproval {

@@ -1,4 +1,4 @@
-//! Redirect URIs and blacklists, which MITREid takes more loosely than Grantry does.
+//! Converts redirect URIs and blacklist entries, which MITREid treats more loosely than Grantry does.
 
 use serde_json::Value;
 use url::Url;
@@ -12,7 +12,8 @@ use crate::{
 const SECTION: &str = "clients";
 
 impl MitreidConverter<'_> {
-    /// An entry that cannot be parsed is skipped when it is imported.
+    /// Remembers an entry, so that clients can be checked against it. An entry that cannot be parsed is
+    /// skipped later, by the import.
     pub(super) fn record_blacklist_entry(&mut self, uri: &str) {
         if let Ok(pattern) = BlacklistPattern::parse(uri) {
             self.blacklists.insert(pattern, Origin::Api);
@@ -21,12 +22,13 @@ impl MitreidConverter<'_> {
         self.report.alter_if_added("blacklists", uri, remark);
     }
 
-    /// One URI that is refused would otherwise cost the whole client, and its tokens.
+    /// Removes the redirect URIs that Grantry refuses. Otherwise one bad URI would make the import skip the
+    /// whole client and its tokens.
     pub(super) fn drop_refused_uris(&mut self, client: &mut Client) {
         let mut refused = self.malformed_uris(client);
         let is_blacklisted =
             |uri: &str| Url::parse(uri).is_ok_and(|url| self.blacklists.find_match(&url).is_some());
-        // A client that can reach nothing but blacklisted sites keeps them, and is skipped for it.
+        // A client whose only valid redirect URIs are blacklisted keeps them, so that the import skips it.
         let is_malformed = |uri: &String| refused.iter().any(|(malformed, _)| malformed == uri);
         let remaining: Vec<_> = client.redirect_uris.iter().filter(|uri| !is_malformed(uri)).collect();
         if remaining.is_empty() || remaining.iter().any(|uri| !is_blacklisted(uri)) {
@@ -34,11 +36,11 @@ impl MitreidConverter<'_> {
             let blacklisted = uris.filter(|uri| is_blacklisted(uri));
             refused.extend(blacklisted.map(|uri| (uri.clone(), format!("{uri:?} is blacklisted"))));
         }
-        for (uri, why) in refused {
-            client.redirect_uris.0.retain(|own| *own != uri);
-            client.post_logout_redirect_uris.0.retain(|own| *own != uri);
+        for (uri, reason) in refused {
+            client.redirect_uris.0.retain(|registered_uri| *registered_uri != uri);
+            client.post_logout_redirect_uris.0.retain(|registered_uri| *registered_uri != uri);
             let remark = "it lost redirect or post-logout URIs that are refused here";
-            self.report.add_detail_if_added(SECTION, &client.client_id, remark, why);
+            self.report.add_detail_if_added(SECTION, &client.client_id, remark, reason);
         }
         if !client.redirect_uris.is_empty() {
             let remark = "its redirect URIs must match exactly; MITREid before 1.3.3 matched them by prefix";
@@ -46,8 +48,8 @@ impl MitreidConverter<'_> {
         }
     }
 
-    /// Each with what is wrong with it. A URI that this server's own blacklist covers is not among them, since
-    /// that bans its client.
+    /// Lists the client's invalid redirect URIs, each with the reason. A URI on this server's own blacklist
+    /// is not listed, because it must ban its client.
     fn malformed_uris(&self, client: &Client) -> Vec<(String, String)> {
         let mut with_http = client.clone();
         with_http.legacy.extend([LegacyOption::HttpRedirect]);
@@ -56,25 +58,25 @@ impl MitreidConverter<'_> {
         };
         policy::check_client(&with_http, &self.engine.catalog())
             .into_iter()
-            .filter(|finding| finding.field.ends_with("redirect_uris"))
-            .filter_map(|finding| Some((finding.item?, finding.message)))
+            .filter(|violation| violation.field.ends_with("redirect_uris"))
+            .filter_map(|violation| Some((violation.item?, violation.message)))
             .filter(|(uri, _)| !is_banned(uri))
             .collect()
     }
 
-    /// Reports the redirect URI of a login in the export, if its client will not get it here. It is not
-    /// registered for the client: whoever began that login chose it.
+    /// Reports the redirect URI of an exported authorization request, if Grantry would refuse it. The URI is
+    /// not added to the client, because whoever sent the request chose it.
     pub(super) fn report_unregistered_redirect(&mut self, request: &Value) {
         let (Some(client_id), Some(used)) = (request["clientId"].as_str(), request["redirectUri"].as_str())
         else {
             return;
         };
         let Some(registered) = self.redirect_uris.get(client_id) else { return };
-        if used.is_empty() || registered.iter().any(|own| redirect_matches(own, used)) {
+        if used.is_empty() || registered.iter().any(|registered_uri| redirect_matches(registered_uri, used)) {
             return;
         }
         let remark = "its logins used redirect URIs that are refused here; register those that are its own";
-        // A query can hold a user's data or a token.
+        // The query may contain personal data or a token.
         let shown = used.split_once('?').map_or_else(|| used.to_owned(), |(base, _)| format!("{base}?…"));
         self.report.add_detail_if_added(SECTION, client_id, remark, format!("{shown:?}"));
     }

@@ -1,5 +1,5 @@
-//! Access, ID and refresh tokens. MITREid has no grants, so each refresh token starts one, as does each
-//! access token of a user that came without a refresh token.
+//! Converts access, ID and refresh tokens. MITREid has no grants, so each refresh token starts one. So does
+//! each access token of a user that has no refresh token.
 
 use std::collections::HashMap;
 
@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::{MitreidConverter, date};
 use crate::{
-    admin::{Result, transfer::document as doc},
+    admin::{AdminResult, transfer::document as doc},
     crypto::Purpose,
     model::{AccessClaims, Audience, GrantTerms, JsonObject, Timestamp, TokenKind, random},
     store::TOMBSTONE_LIFETIME,
@@ -35,13 +35,15 @@ fn empty_if_null<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D
     Option::deserialize(deserializer).map(Option::unwrap_or_default)
 }
 
+/// What is needed of a MITREid authentication holder: the authorization behind a token.
 struct AuthenticationHolder {
     scope: String,
-    /// `Err` if the user is only in a Java blob, which is never decoded.
+    /// The user's name, or `None` for a client's own token. `Err` if the user is only in a serialized Java
+    /// object, which is never decoded.
     user: Result<Option<String>, ()>,
 }
 
-/// The grant of a refresh token.
+/// A grant that was written for a token.
 struct StartedGrant {
     id: String,
     expires_at: Timestamp,
@@ -59,32 +61,31 @@ impl AuthenticationHolder {
     }
 }
 
-/// The authorization request of an authentication holder. Up to 1.1 it is nested.
+/// Returns the authorization request of an authentication holder. Up to version 1.1 it is nested.
 fn request_of(holder: &Value) -> &Value {
     let top = holder.get("authentication").unwrap_or(holder);
     top.get("clientAuthorization").unwrap_or(top)
 }
 
 impl MitreidConverter<'_> {
-    pub(super) fn convert_tokens(&mut self) -> Result<()> {
+    pub(super) fn convert_tokens(&mut self) -> AdminResult<()> {
         let mut holders = HashMap::new();
         for item in self.input.take::<Value>("authenticationHolders")? {
             let item = item?;
             self.report_unregistered_redirect(request_of(&item));
             holders.extend(item["id"].as_i64().map(|id| (id, AuthenticationHolder::read(&item))));
         }
-        let mut families = HashMap::new();
+        let mut refresh_grants = HashMap::new();
         for token in self.input.take::<MitreidToken>("refreshTokens")? {
             let token = token?;
-            families.extend(
-                self.convert_token(&token, TokenKind::Refresh, &holders, None)?
-                    .map(|family| (token.id, family)),
-            );
+            if let Some(grant) = self.convert_token(&token, TokenKind::Refresh, &holders, None)? {
+                refresh_grants.insert(token.id, grant);
+            }
         }
         for token in self.input.take::<MitreidToken>("accessTokens")? {
             let token = token?;
-            let has = |name: &str| token.scope.iter().flatten().any(|own| own == name);
-            if has("registration-token") || has("resource-token") {
+            let has_scope = |name: &str| token.scope.iter().flatten().any(|scope| scope == name);
+            if has_scope("registration-token") || has_scope("resource-token") {
                 self.report.skip(
                     SECTION,
                     &token.client_id,
@@ -92,33 +93,35 @@ impl MitreidConverter<'_> {
                 );
                 continue;
             }
-            let kind = if has("id-token") { TokenKind::Id } else { TokenKind::Access };
+            let kind = if has_scope("id-token") { TokenKind::Id } else { TokenKind::Access };
             self.convert_token(
                 &token,
                 kind,
                 &holders,
-                token.refresh_token_id.and_then(|id| families.get(&id)),
+                token.refresh_token_id.and_then(|id| refresh_grants.get(&id)),
             )?;
         }
         Ok(())
     }
 
-    /// Gives the grant that it started.
+    /// Writes one token, in the grant of its refresh token if it has one. Returns the grant that was started
+    /// for it, if any.
     fn convert_token(
         &mut self,
         token: &MitreidToken,
         kind: TokenKind,
         holders: &HashMap<i64, AuthenticationHolder>,
-        family: Option<&StartedGrant>,
-    ) -> Result<Option<StartedGrant>> {
-        // Its row must last as long as a tombstone, or the same document would bring a revoked token back.
+        refresh_grant: Option<&StartedGrant>,
+    ) -> AdminResult<Option<StartedGrant>> {
+        // A token without an expiry gets the lifetime of a tombstone. Its row must last that long, or
+        // importing the document again would restore the token after a revocation.
         let exp = token.expiration.unwrap_or(self.now + TOMBSTONE_LIFETIME);
         let holder = token.authentication_holder_id.and_then(|id| holders.get(&id));
         let sub = match holder.map(|holder| &holder.user) {
             _ if exp <= self.now => Err("it has expired"),
             _ if token.client_id.is_empty() => Err("it has no client"),
             None => Err("its authentication holder is missing"),
-            Some(Err(())) => Err("its user is only in a Java blob"),
+            Some(Err(())) => Err("its user is stored only as a serialized Java object"),
             Some(Ok(None)) => Ok(None),
             Some(Ok(Some(name))) => self.resolve_sub(name)?.map(Some),
         };
@@ -127,46 +130,42 @@ impl MitreidConverter<'_> {
         };
         let scope = match (kind, &token.scope) {
             (TokenKind::Id, _) => String::new(),
-            (TokenKind::Access, Some(own)) => own.join(" "),
+            (TokenKind::Access, Some(scopes)) => scopes.join(" "),
             _ => holder.map(|holder| holder.scope.clone()).unwrap_or_default(),
         };
-        let joined = family.filter(|_| sub.is_some());
-        let started = sub
-            .as_ref()
-            .filter(|_| joined.is_none())
-            .map(|sub| self.start_grant(token, kind, sub, &scope, exp))
-            .transpose()?;
+
+        let mut joined = None;
+        let mut started = None;
+        if let Some(sub) = &sub {
+            match refresh_grant {
+                Some(grant) => joined = Some(grant),
+                None => started = Some(self.start_grant(token, kind, sub, &scope, exp)?),
+            }
+        }
         let iss = self.engine.issuer().as_str().to_owned();
         let claims = AccessClaims {
             aud: Audience(vec![iss.clone()]),
             iss,
             sub: sub.unwrap_or_else(|| token.client_id.clone()),
-            exp: joined.map_or(exp, |family| exp.min(family.expires_at)),
+            exp: joined.map_or(exp, |refresh_grant| exp.min(refresh_grant.expires_at)),
             iat: self.now,
             jti: random::id(),
             client_id: token.client_id.clone(),
             scope,
             extra: JsonObject::new(),
         };
-        let (grant, batch) = (
-            joined.or(started.as_ref()).map(|family| family.id.clone()),
-            token.id_token_id.unwrap_or(token.id),
-        );
-        let (value, client_id) = (Some(token.value.clone()), token.client_id.clone());
-        self.output.push(
-            SECTION,
-            &doc::ExportedToken {
-                kind,
-                sha256: None,
-                value,
-                client_id,
-                grant,
-                batch,
-                claims,
-                use_limit: None,
-                uses: 0,
-            },
-        )?;
+        let exported = doc::ExportedToken {
+            kind,
+            sha256: None,
+            value: Some(token.value.clone()),
+            client_id: token.client_id.clone(),
+            grant: joined.or(started.as_ref()).map(|grant| grant.id.clone()),
+            batch: token.id_token_id.unwrap_or(token.id),
+            claims,
+            use_limit: None,
+            uses: 0,
+        };
+        self.output.push(SECTION, &exported)?;
         Ok(started)
     }
 
@@ -177,8 +176,8 @@ impl MitreidConverter<'_> {
         sub: &str,
         scope: &str,
         expires_at: Timestamp,
-    ) -> Result<StartedGrant> {
-        // It follows from the token, so that a second import finds the grant there.
+    ) -> AdminResult<StartedGrant> {
+        // The id is derived from the token, so that a second import finds the same grant.
         let mut bytes = [0; 16];
         bytes.copy_from_slice(
             &self.engine.services.vault.digest(Purpose::Instance, token.value.as_bytes()).0[..16],
@@ -193,7 +192,7 @@ impl MitreidConverter<'_> {
                 Vec::new(),
                 self.now,
             ),
-            approval: self.approvals.get(&token.id).copied().filter(|_| kind != TokenKind::Refresh),
+            approval: if kind == TokenKind::Refresh { None } else { self.approvals.get(&token.id).copied() },
             enabled: true,
             attributes: Vec::new(),
             created_at: self.now,

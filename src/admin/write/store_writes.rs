@@ -1,0 +1,108 @@
+//! Checks an edit and translates it into writes for the store.
+
+use super::{RegistryEdit, check::check_declaration, refuse_if_in_files};
+use crate::{
+    admin::{AdminError, AdminResult},
+    keyring::rotation,
+    model::{Declaration, DeclaredObject, ObjectKind, Origin, Record, Retirement, Timestamp},
+    oauth::{Engine, Services},
+    policy::Invalidation,
+    store::RegistryWrite,
+};
+
+/// Returns the writes that carry out `edit`, or the reason why it is refused.
+pub async fn store_writes_for(engine: &Engine, edit: RegistryEdit) -> AdminResult<Vec<RegistryWrite>> {
+    let now = engine.services.clock.now();
+    let mut writes = Vec::new();
+    match edit {
+        RegistryEdit::Delete(old) => {
+            refuse_if_in_files(&old)?;
+            writes.extend([
+                tombstone_for(&old)?,
+                RegistryWrite::Retire { id: old.id, retirement: Retirement::FINAL },
+            ]);
+        }
+        RegistryEdit::Create { declared, unused_until } => {
+            prepare(engine, &declared).await?;
+            writes.extend(reserve_name(engine, &declared).await?);
+            writes.push(RegistryWrite::Insert { declared, disabled: false, created_at: now, unused_until });
+        }
+        RegistryEdit::Replace { old, declared, ends_tokens } => {
+            refuse_if_in_files(&old)?;
+            // A whitelist entry that is renamed with its client cannot be checked: the new id is not in the
+            // registry yet.
+            let is_following_rename = old.declared.notes.client.is_some()
+                && engine.registry.client(declared.declaration.key().1).is_none();
+            if !is_following_rename || old.declared.notes.client != declared.notes.client {
+                prepare(engine, &declared).await?;
+            }
+            if old.declared.declaration.key() != declared.declaration.key() {
+                writes.push(tombstone_for(&old)?);
+                writes.extend(reserve_name(engine, &declared).await?);
+            }
+            let invalidation = if ends_tokens {
+                Some(Invalidation::Tokens)
+            } else {
+                Invalidation::between(&old.declared, &declared)
+            };
+            writes.extend(invalidation.map(|invalidation| match invalidation {
+                Invalidation::Tokens => RegistryWrite::NewEpoch { id: old.id },
+                Invalidation::Approvals => RegistryWrite::DeleteApprovals { id: old.id },
+            }));
+            writes.push(RegistryWrite::Update { id: old.id, declared });
+        }
+    }
+    Ok(writes)
+}
+
+/// Returns the write that records the deletion of `record`'s name. Fails for a built-in object.
+fn tombstone_for(record: &Record) -> AdminResult<RegistryWrite> {
+    let (kind, name) = record.declared.declaration.key();
+    if record.declared.origin == Origin::BuiltIn {
+        return Err(AdminError::Conflict(format!(
+            "the {kind} {name:?} is built in: it can be edited, but not renamed or deleted"
+        )));
+    }
+    Ok(RegistryWrite::AddTombstone { kind, name: name.to_owned() })
+}
+
+/// Checks `declared`. For a client, it also generates any missing signing key before another process can see the client.
+async fn prepare(engine: &Engine, declared: &DeclaredObject) -> AdminResult<()> {
+    check_declaration(engine, &engine.registry, &engine.catalog(), declared)?;
+    let Declaration::Client(client) = &declared.declaration else { return Ok(()) };
+    let Services { store, vault, clock, .. } = &engine.services;
+    let missing: Vec<_> = client
+        .signing_algorithms()
+        .filter(|algorithm| engine.keys.signer(*algorithm, clock.now()).is_err())
+        .collect();
+    if !missing.is_empty() {
+        rotation::ensure_signing_keys(missing, store, vault, clock.now()).await?;
+    }
+    Ok(())
+}
+
+/// Checks that the name is free. If a retired record has it, this returns the write that purges that record.
+async fn reserve_name(engine: &Engine, declared: &DeclaredObject) -> AdminResult<Option<RegistryWrite>> {
+    let (kind, name) = declared.declaration.key();
+    if let Some(existing) = engine.registry.records.named(kind, name) {
+        refuse_if_in_files(existing)?;
+        return Err(AdminError::Conflict(format!("the {kind} {name:?} exists already")));
+    }
+    let retired = engine.services.store.find_retired(kind, name).await?;
+    retired.map(|retired| purge_retired(&retired, engine.services.clock.now())).transpose()
+}
+
+/// Returns the write that frees a retired record's name. It fails if a revert could still revive the record,
+/// or if the record is disabled, since reusing the name would undo the emergency stop.
+pub fn purge_retired(retired: &Record, now: Timestamp) -> AdminResult<RegistryWrite> {
+    let (kind, name) = retired.declared.declaration.key();
+    let origin = &retired.declared.origin;
+    let can_be_revived = ObjectKind::TOKEN_OWNERS.contains(&kind)
+        && retired.retirement.is_some_and(|retirement| now < retirement.undo_until);
+    if can_be_revived || retired.disabled {
+        return Err(AdminError::Conflict(format!(
+            "the name {name:?} is kept for the {kind} that was removed from {origin}"
+        )));
+    }
+    Ok(RegistryWrite::Purge { id: retired.id })
+}
