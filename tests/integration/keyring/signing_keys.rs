@@ -218,7 +218,7 @@ fn a_supplied_key_must_fit_its_algorithm_and_is_never_quoted() {
         "config/one.pem",
         rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P384_SHA384).unwrap().serialize_pem(),
     );
-    assert_has(&env.run("check --full").failure(), &["no private key for ES256", "P-256"]);
+    assert_has(&env.run("check --full").failure(), &["PEM private key for ES256", "P-256"]);
 
     env.write("config/main.yaml", "server:\n  metrics:\n    token: hunter2\n  keys:\n    supplied:\n      - {algorithm: ES256, private_key: hunter2}");
     let report = env.run("check --full").failure();
