@@ -30,16 +30,16 @@ fn an_export_as_config_takes_everything_over_and_changes_nothing_else() {
 
     let export = server.env.run("export --as-config");
     assert_has(&export.stderr, &["registered themselves", "\"merging\"", "\"huge\""]);
-    assert!(
-        !export.stdout.contains("made-secret")
-            && !export.stdout.contains(stranger["client_id"].as_str().unwrap())
-    );
+    assert!(!export.stdout.contains("made-secret"));
+    assert!(!export.stdout.contains(stranger["client_id"].as_str().unwrap()));
+
     propose_config(&server.env, &[]);
     server.env.write("next/moved.yaml", export.stdout.replace("  adopt: true\n", ""));
     assert_has(
         &server.env.run("plan --config next").failure(),
         &["next/moved.yaml:", "belongs to the API", "`adopt: true`"],
     );
+
     server.env.write("next/moved.yaml", &export.stdout);
     let plan = server.env.run("plan --config next --format json").json();
     let changes = plan["changes"].as_array().unwrap_or_else(|| panic!("{plan}")).iter();

@@ -12,8 +12,10 @@ fn events_of(admin: &Api, reply: &Reply) -> Vec<String> {
 #[test]
 fn every_get_that_shows_a_secret_or_a_token_leaves_an_event() {
     let server = LoginServer::with_apis(json!({}), "");
-    let (admin, alice) = (Api::admin(&server), Api::signed_in_as(&server, "alice"));
-    let (made, tokens) = (admin.create_service("made", json!({})), server.tokens(&[]));
+    let admin = Api::admin(&server);
+    let alice = Api::signed_in_as(&server, "alice");
+    let made = admin.create_service("made", json!({}));
+    let tokens = server.tokens(&[]);
     let secrets = ["made-secret", text(&tokens["access_token"]), text(&tokens["refresh_token"])];
     let values = [
         "made".to_owned(),
@@ -57,6 +59,7 @@ fn every_get_that_shows_a_secret_or_a_token_leaves_an_event() {
             "/management/clients: secret.show made alice",
         ]
     );
+
     let trail = admin.get("/api/audit?limit=1000").to_string() + &server.log();
     for secret in secrets {
         assert!(!trail.contains(secret));
@@ -82,8 +85,9 @@ fn a_put_that_answers_with_the_stored_secret_leaves_an_event() {
 #[test]
 fn a_list_leaves_one_event_and_a_reply_without_secrets_leaves_none() {
     let server = LoginServer::with_apis(json!({}), "");
-    let (admin, alice, bob) =
-        (Api::admin(&server), Api::signed_in_as(&server, "alice"), Api::signed_in_as(&server, "bob"));
+    let admin = Api::admin(&server);
+    let alice = Api::signed_in_as(&server, "alice");
+    let bob = Api::signed_in_as(&server, "bob");
     let tokens = server.tokens(&[]);
     for id in ["first", "second"] {
         admin.create_service(id, json!({}));
@@ -115,6 +119,7 @@ fn a_client_that_reads_its_registration_leaves_one_event_an_hour() {
         assert_eq!(own.get(&path)["client_secret"], registered["client_secret"]);
     }
     assert_eq!(events(), 1);
+
     server.env.advance_clock(3601);
     own.get(&path);
     assert_eq!(events(), 2);
@@ -151,6 +156,7 @@ fn nothing_is_shown_if_its_event_cannot_be_stored() {
     for path in ["/api/clients", &format!("/api/clients/{}", made["id"]), "/api/tokens/refresh"] {
         alice.send("GET", path, "").assert_error(503, "Error");
     }
+
     let shown = server.env.run("secret show client app");
     assert_eq!(shown.stdout, "");
     assert_ne!(shown.code, 0);

@@ -61,7 +61,8 @@ fn with_both_kinds(test: impl Fn(&LoginServer, &str, &dyn Fn() -> Page, &Browser
 fn a_disabled_user_of_any_provider_is_out_at_once_until_enabled() {
     with_both_kinds(|server, sub, sign_in, browser, tokens| {
         server.env.run(&format!("users disable {}", sub.replace("alice", "ALICE"))).success();
-        assert!(!server.token_is_active(&tokens) && browser.open(&LoginServer::url(&[])).is_login());
+        assert!(!server.token_is_active(&tokens));
+        assert!(browser.open(&LoginServer::url(&[])).is_login());
         server.refresh(&tokens, &[]).assert_error(400, "invalid_grant");
         eventually("the login was refused", || !sign_in().header("location").contains("code="));
         assert_eq!(state(&server.env, "users", sub), "disabled");
@@ -76,11 +77,9 @@ fn revoking_a_users_tokens_ends_their_logins_and_nobody_elses() {
     with_both_kinds(|server, sub, sign_in, browser, tokens| {
         let bobs = server.redeem(&LoginServer::authorize(&server.browser(), "bob", &[]).code(), &[]).ok();
         server.env.run(&format!("tokens revoke --user {sub}")).success();
-        assert!(
-            !server.token_is_active(&tokens)
-                && server.token_is_active(&bobs)
-                && browser.open(&LoginServer::url(&[])).is_login()
-        );
+        assert!(!server.token_is_active(&tokens));
+        assert!(server.token_is_active(&bobs));
+        assert!(browser.open(&LoginServer::url(&[])).is_login());
         server.refresh(&tokens, &[]).assert_error(400, "invalid_grant");
         eventually("a new login worked", || server.redeem(&sign_in().code(), &[]).status == 200);
     });
@@ -102,12 +101,14 @@ fn revoked_tokens_stay_so_through_a_revert_and_an_import() {
     server.env.write("before.json", server.env.run("export").success());
     server.env.run("tokens revoke --client signed").success();
     assert_eq!(active(), [false, true, true]);
+
     server.reload_after(|| server.env.write("config/more.yaml", ""));
     server.env.run("tokens revoke --all").success();
     server.reload_after(|| server.env.write("config/more.yaml", &clients));
     server.env.run("import before.json").success();
     assert_eq!(active(), [false; 3]);
     assert!(["signed", "stored"].iter().all(|id| server.is_active("gateway", &server.token_of(id))));
+
     for arguments in ["tokens revoke", "tokens revoke --all --client signed"] {
         assert_eq!(server.env.run(arguments).code, 2);
     }
@@ -123,6 +124,7 @@ fn a_name_means_the_user_in_service_and_a_sub_goes_first() {
     env.run("apply").success();
     env.run("users disable alice").success();
     assert_eq!(state(&env, "users", "u1"), "disabled");
+
     env.write("config/main.yaml", format!("users: [{renamed}, {}]", user("username: bob, id: alice")));
     env.run("apply").success();
     assert_has(&env.run("users disable alice").stderr, &["treated as a `sub`", "\"u1\""]);
@@ -141,6 +143,7 @@ fn a_stop_needs_only_the_way_to_the_database() {
     if !env.database.is_postgres {
         assert_has(&env.run("clients enable app").failure(), &["did you mean `data_dir`?"]);
     }
+
     env.write("config/server.yaml", "server: [");
     let data = env.path("data");
     let listed = env.run(&format!("clients list --data-dir {}", data.display()));

@@ -25,19 +25,17 @@ fn the_origins_of_redirect_uris_may_call() {
     for path in ["/token", "/userinfo", "/revoke"] {
         for origin in ["https://web.example", "http://localhost:5173"] {
             let reply = preflight(&server, path, origin);
-            assert_eq!(
-                [reply.header(ALLOW), reply.header("access-control-allow-headers"), reply.header("vary")],
-                [origin, "authorization", "origin"]
-            );
-            assert!(
-                reply.header("access-control-allow-methods").contains("POST")
-                    && reply.header("access-control-allow-credentials").is_empty()
-            );
+            assert_eq!(reply.header(ALLOW), origin);
+            assert_eq!(reply.header("access-control-allow-headers"), "authorization");
+            assert_eq!(reply.header("vary"), "origin");
+            assert!(reply.header("access-control-allow-methods").contains("POST"));
+            assert!(reply.header("access-control-allow-credentials").is_empty());
         }
         for origin in ["https://evil.example", "http://web.example", "https://web.example:8443", "null"] {
             assert_eq!(preflight(&server, path, origin).header(ALLOW), "");
         }
     }
+
     for path in ["/introspect", "/authorize", "/login", "/consent"] {
         assert_eq!(preflight(&server, path, "https://web.example").header(ALLOW), "");
     }
@@ -65,9 +63,8 @@ fn a_clients_tokens_and_claims_are_readable_only_by_its_own_origins() {
             .reply();
         let userinfo = server.post("/userinfo").header("origin", origin).bearer_auth(tokens.token()).reply();
         let error = server.post("/userinfo").header("origin", origin).reply();
-        assert_eq!(
-            [tokens.header(ALLOW), userinfo.header(ALLOW), error.header(ALLOW)],
-            [allowed, allowed, origin]
-        );
+        assert_eq!(tokens.header(ALLOW), allowed);
+        assert_eq!(userinfo.header(ALLOW), allowed);
+        assert_eq!(error.header(ALLOW), origin);
     }
 }

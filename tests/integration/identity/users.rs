@@ -5,16 +5,20 @@ use crate::harness::*;
 #[test]
 fn a_removed_user_stops_at_once_and_a_revert_brings_all_back() {
     let server = LoginServer::new();
-    let (browser, tokens) = (server.signed_in("alice"), server.tokens(&[]));
+    let browser = server.signed_in("alice");
+    let tokens = server.tokens(&[]);
     let users = server.env.read("config/users.yaml");
     let plan = server.env.run("plan --config config/main.yaml --config config/web.yaml").success();
     assert_has(
         &plan,
         &["remove user alice (users.yaml:3)\n      cuts off 2 stored tokens, in 1 grant of 1 user"],
     );
+
     server.reload_after(|| server.env.remove("config/users.yaml"));
-    assert!(!server.token_is_active(&tokens) && browser.open(&LoginServer::url(&[])).is_login());
+    assert!(!server.token_is_active(&tokens));
+    assert!(browser.open(&LoginServer::url(&[])).is_login());
     server.refresh(&tokens, &[]).assert_error(400, "invalid_grant");
+
     server.reload_after(|| server.env.write("config/users.yaml", &users));
     assert!(server.token_is_active(&server.refresh(&tokens, &[]).ok()));
     browser.open(&LoginServer::url(&[])).code();
@@ -23,7 +27,8 @@ fn a_removed_user_stops_at_once_and_a_revert_brings_all_back() {
 #[test]
 fn a_new_user_of_an_old_name_inherits_nothing() {
     let server = LoginServer::new();
-    let (browser, tokens) = (server.signed_in("alice"), server.tokens(&[]));
+    let browser = server.signed_in("alice");
+    let tokens = server.tokens(&[]);
     server.reload_after(|| server.env.remove("config/users.yaml"));
     server.reload_after(|| {
         server.env.write("config/users.yaml", "users: [{username: alice, password: other}]")
@@ -41,17 +46,16 @@ fn with_an_id_a_user_can_be_renamed() {
     let server = LoginServer::new();
     let tokens = server.tokens(&[]);
     server.edit("users", "username: alice", "username: alicia\n    id: alice");
-    assert_eq!(
-        json!([server.introspect_tokens(&tokens)["sub"], server.introspect_tokens(&tokens)["username"]]),
-        json!(["alice", "alicia"])
-    );
+    assert_eq!(server.introspect_tokens(&tokens)["sub"], "alice");
+    assert_eq!(server.introspect_tokens(&tokens)["username"], "alicia");
     assert!(LoginServer::authorize(&server.browser(), "alice", &[]).is_login());
 }
 
 #[test]
 fn a_new_password_ends_sessions() {
     let server = LoginServer::new();
-    let (alices, bobs) = (server.signed_in("alice"), server.signed_in("bob"));
+    let alices = server.signed_in("alice");
+    let bobs = server.signed_in("bob");
     server.edit("users", "alice-password", "changed");
     assert!(alices.open(&LoginServer::url(&[])).is_login());
     bobs.open(&LoginServer::url(&[])).code();
@@ -75,9 +79,11 @@ fn a_clients_roles_say_who_may_use_it() {
     let refused = LoginServer::authorize(&server.browser(), "bob", &[]);
     assert_eq!(refused.error(), "access_denied");
     assert_has(&server.log_line(&refused), &["`roles` of client", "web.yaml:1"]);
+
     let password = [("grant_type", "password"), ("username", "bob"), ("password", "bob-password")];
     server.post_as("web", "/token", &password).assert_error(400, "invalid_grant");
-    let (tokens, code) = (server.tokens(&[]), server.code(&[]));
+    let tokens = server.tokens(&[]);
+    let code = server.code(&[]);
     server.edit("users", "[admin, finance]", "[admin]");
     assert!(!server.token_is_active(&tokens));
     server.refresh(&tokens, &[]).assert_error(400, "invalid_grant");
@@ -87,16 +93,15 @@ fn a_clients_roles_say_who_may_use_it() {
 #[test]
 fn switching_off_the_local_provider_stops_its_users() {
     let server = LoginServer::new();
-    let (browser, tokens) = (server.signed_in("alice"), server.tokens(&[]));
+    let browser = server.signed_in("alice");
+    let tokens = server.tokens(&[]);
     let login = browser.open(&LoginServer::url(&[("prompt", "login")]));
     server.reload_after(|| {
         server.env.write("config/more.yaml", "identity_providers: [{id: local, enabled: false}]")
     });
     assert!(!server.token_is_active(&tokens));
-    assert_eq!(
-        [browser.open(&LoginServer::url(&[])).status, browser.sign_in(&login, "alice").status],
-        [403, 403]
-    );
+    assert_eq!(browser.open(&LoginServer::url(&[])).status, 403);
+    assert_eq!(browser.sign_in(&login, "alice").status, 403);
 }
 
 #[test]
@@ -115,6 +120,7 @@ fn all_that_a_login_stored_is_swept_in_the_end() {
     let tables = ["tokens", "grants", "sessions", "approvals", "accounts", "parcels", "counters"];
     let rows = || tables.map(|table| server.env.database.number(&format!("SELECT COUNT(*) FROM {table}")));
     assert_eq!(rows(), [4, 1, 1, 1, 1, 1, 4]);
+
     for (days, left) in [(100, [0, 0, 0, 1, 1, 0, 0]), (300, [0; 7])] {
         server.env.advance_clock(days * 86_400);
         let _replica = server.env.serve();

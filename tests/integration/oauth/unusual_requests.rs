@@ -20,17 +20,20 @@ fn a_webview_may_call_from_the_origin_of_its_redirect_uri() {
     for origin in origins {
         assert_eq!(preflight(origin).header(ALLOW), origin);
     }
+
     for origin in
         ["capacitor://other", "other://localhost", "http://localhost", "app://shop", "bare://", "null"]
     {
         assert_eq!(preflight(origin).header(ALLOW), "", "{origin}");
     }
+
     for (origin, allowed) in [(origins[0], origins[0]), ("ionic://localhost", "")] {
         let redirect = ("redirect_uri", uris[0].as_str());
         let form = [("grant_type", "authorization_code"), ("code", &server.code(&[redirect])), redirect];
         let request = server.post("/token").header("origin", origin).basic_auth("web", Some("web-secret"));
         let reply = request.form(&form).reply();
-        assert_eq!((reply.status, reply.header(ALLOW)), (200, allowed));
+        assert_eq!(reply.status, 200);
+        assert_eq!(reply.header(ALLOW), allowed);
     }
 }
 
@@ -57,6 +60,7 @@ fn a_secret_in_both_places_takes_the_flag_and_must_agree() {
         twice(id, &secret, "wrong").assert_error(400, "invalid_request");
         twice(id, "wrong", &secret).assert_error(400, "invalid_request");
     }
+
     let refused = twice("strict", "strict-secret", "strict-secret");
     assert_has(&error_description(refused.assert_error(400, "invalid_request")), &["not both"]);
     assert_has(&server.log_line(&refused), &["legacy: [secret_sent_twice]"]);

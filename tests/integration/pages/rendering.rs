@@ -28,10 +28,8 @@ fn every_page_is_locked_down() {
             policy,
             &["default-src 'none'", "frame-ancestors 'none'", &format!("style-src 'sha256-{style}'")],
         );
-        assert!(
-            !policy.contains("form-action")
-                && page.attributes("script, [style], [src^=http], link[href^=http]", "id").is_empty()
-        );
+        assert!(!policy.contains("form-action"));
+        assert!(page.attributes("script, [style], [src^=http], link[href^=http]", "id").is_empty());
         let headers = ["x-frame-options", "cache-control", "referrer-policy", "content-type"]
             .map(|name| page.header(name));
         assert_eq!(headers, ["DENY", "no-store", "no-referrer", "text/html; charset=utf-8"]);
@@ -56,10 +54,8 @@ fn html_in_names_and_descriptions_shows_as_text() {
     ]));
     let consent = browser.sign_in(&login, HTML);
     for (page, times) in [(login, 3), (consent, 5), (browser.open("/logout"), 2)] {
-        assert_eq!(
-            (page.attributes("marquee", "id").len(), page.text("body").matches(HTML).count()),
-            (0, times)
-        );
+        assert_eq!(page.attributes("marquee", "id").len(), 0);
+        assert_eq!(page.text("body").matches(HTML).count(), times);
     }
 }
 
@@ -77,10 +73,8 @@ fn the_language_is_the_parameter_then_ui_locales_then_the_browsers() {
         let browser = server.browser().with_header("accept-language", accepted);
         let login = browser.open(&LoginServer::url(&[("language", language), ("ui_locales", ui_locales)]));
         let consent = browser.sign_in(&login, "alice");
-        assert_eq!(
-            [login.attributes("html", "lang"), consent.attributes("html", "lang")],
-            [[chosen], [chosen]]
-        );
+        assert_eq!(login.attributes("html", "lang"), [chosen]);
+        assert_eq!(consent.attributes("html", "lang"), [chosen]);
         assert_has(
             &consent.text("main"),
             if chosen == "nl" {

@@ -177,7 +177,8 @@ fn a_server_that_is_upgraded_on_a_config_which_it_refuses_serves_what_is_stored(
 #[test]
 fn an_import_replaces_no_generated_secret_that_the_first_release_may_have_shown() {
     let release = checkout("tests/released/0.1.0");
-    let (env, other) = (env_of(&release), env_of(&release));
+    let env = env_of(&release);
+    let other = env_of(&release);
     let folder = folder_of(&release, &env);
     restore_database(&env, &folder);
     held_in(&folder, &env);
@@ -192,7 +193,8 @@ fn an_import_replaces_no_generated_secret_that_the_first_release_may_have_shown(
 fn each_releases_exports_are_imported() {
     for release in releases() {
         for engine in ["sqlite", "postgres"] {
-            let (env, folder) = (env_of(&release), release.join(engine));
+            let env = env_of(&release);
+            let folder = release.join(engine);
             let mut held = held_in(&folder, &env);
             // An export holds no redelegated token.
             held["tokens"].as_object_mut().unwrap().remove("redelegated");

@@ -4,7 +4,8 @@ use super::*;
 
 /// Uses the server in every way that leaves a row, and gives what its users then hold.
 fn use_in_every_way(env: &TestEnv, server: &Server) -> Value {
-    let (browser, admin) = (Browser::new(server), Api::admin(server));
+    let browser = Browser::new(server);
+    let admin = Api::admin(server);
     let redeem = |code: String| {
         let form = [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)];
         server.post_as("web", "/token", &form).ok()
@@ -86,7 +87,8 @@ fn freeze(env: &TestEnv, folder: &Path, held: &Value) {
 #[test]
 fn this_release_is_recorded_with_a_row_in_every_table() {
     let release = checkout("tests/released").join(env!("CARGO_PKG_VERSION"));
-    let (env, former) = (env_of(&release), env_of(&release));
+    let env = env_of(&release);
+    let former = env_of(&release);
     for own in [&env, &former] {
         own.run("apply").success();
     }
@@ -96,10 +98,12 @@ fn this_release_is_recorded_with_a_row_in_every_table() {
     let server = env.serve();
     let mut held = use_in_every_way(&env, &server);
     assert!(server.stop().success());
+
     let count = |table: &str| env.database.number(&format!("SELECT COUNT(*) FROM {table}"));
     let rows: Vec<_> =
         env.database.tables().into_iter().map(|table| (table.clone(), count(&table))).collect();
     assert!(rows.iter().all(|(_, count)| *count > 0), "{rows:?}");
+
     (held["rows"], held["at"]) = (Value::from_iter(rows), env.now().into());
     if std::env::var_os("GRANTRY_FREEZE").is_some() {
         freeze(&env, &folder_of(&release, &env), &held);

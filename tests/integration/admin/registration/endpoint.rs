@@ -72,7 +72,9 @@ fn a_registered_client_signs_users_in_with_what_the_operator_allows() {
         "grant_types": ["authorization_code"], "response_types": ["code"], "token_endpoint_auth_method": "none", "scope": "openid read",
         "registration_access_token": client["registration_access_token"], "registration_client_uri": format!("{}/register/{id}", server.url),
     });
-    assert!(client == expected && id != "web", "{client}");
+    assert_eq!(client, expected, "{client}");
+    assert_ne!(id, "web", "{client}");
+
     let request = [
         ("client_id", id),
         ("resource", "https://mcp.example"),
@@ -81,6 +83,7 @@ fn a_registered_client_signs_users_in_with_what_the_operator_allows() {
     ];
     assert_eq!(server.browser().open(&LoginServer::url(&request[..1])).status, 400);
     LoginServer::authorize(&server.browser(), "bob", &request).assert_error_page(403, NO_ACCESS);
+
     let form = [
         ("grant_type", "authorization_code"),
         ("client_id", id),
@@ -107,6 +110,7 @@ fn what_is_not_open_is_left_out_or_refused() {
         )["scope"],
         "open openid"
     );
+
     for uris in [
         json!([]),
         json!(["http://app.example/"]),
@@ -117,6 +121,7 @@ fn what_is_not_open_is_left_out_or_refused() {
         api.send("POST", "/register", json!({"redirect_uris": uris}))
             .assert_error(400, "invalid_redirect_uri");
     }
+
     let faults = [
         json!({"grant_types": ["password"]}),
         json!({"grant_types": ["urn:ietf:params:oauth:grant_type:redelegate"]}),
@@ -134,10 +139,8 @@ fn what_is_not_open_is_left_out_or_refused() {
 fn a_registration_is_managed_by_its_own_token() {
     let server = open();
     let [client, other] = [(); 2].map(|()| registered(&Api::anonymous(&server), "/register", machine()));
-    let (uri, own) = (
-        text(&client, "registration_client_uri"),
-        Api::bearer(&server, text(&client, "registration_access_token")),
-    );
+    let uri = text(&client, "registration_client_uri");
+    let own = Api::bearer(&server, text(&client, "registration_access_token"));
     for stranger in [
         Api::anonymous(&server),
         Api::admin(&server),
@@ -149,18 +152,22 @@ fn a_registration_is_managed_by_its_own_token() {
         );
     }
     assert_eq!(own.get(uri), client);
+
     let mut edited = client.clone();
     (edited["client_name"], edited["scope"]) = ("Renamed".into(), "open".into());
     assert_eq!(own.put(uri, &edited), edited);
     own.send("PUT", uri, json!({"client_id": "web", "grant_types": []}))
         .assert_error(400, "invalid_client_metadata");
+
     let admin = Api::admin(&server);
     assert_eq!(
         admin.get(&admin.path_of("/api/clients", "clientName", "Renamed"))["dynamicallyRegistered"],
         true
     );
+
     let issued = token(&server, &client).token();
-    assert_eq!([own.send("DELETE", uri, "").status, own.send("GET", uri, "").status], [204, 401]);
+    assert_eq!(own.send("DELETE", uri, "").status, 204);
+    assert_eq!(own.send("GET", uri, "").status, 401);
     assert!(!server.is_active("gateway", &issued));
 }
 
@@ -172,15 +179,15 @@ fn strangers_are_limited_and_clients_that_are_never_used_lapse() {
     let api = Api::anonymous(&server);
     let [used, unused] = [(); 2].map(|()| registered(&api, "/register", machine()));
     let refused = api.send("POST", "/register", machine());
-    assert!(
-        refused.status == 429
-            && !refused.header("retry-after").is_empty()
-            && refused.body.contains("server.limits.registrations")
-    );
+    assert_eq!(refused.status, 429);
+    assert!(!refused.header("retry-after").is_empty());
+    assert!(refused.body.contains("server.limits.registrations"));
     token(&server, &used).ok();
     server.env.advance_clock(8 * 86_400);
     registered(&api, "/register", machine());
-    assert_eq!([token(&server, &used).status, token(&server, &unused).status], [200, 401]);
+    assert_eq!(token(&server, &used).status, 200);
+    assert_eq!(token(&server, &unused).status, 401);
+
     let _replica = server.env.serve();
     eventually("it was swept", || {
         !Api::admin(&server).get("/api/clients").to_string().contains(text(&unused, "client_id"))
@@ -197,8 +204,10 @@ fn a_protected_resource_only_introspects_tokens_that_are_for_it() {
         json!({"scope": "open read", "grant_types": ["client_credentials"]}),
     );
     let id = text(&resource, "client_id");
-    assert_eq!(json!([resource["scope"], resource["grant_types"]]), json!(["open", []]));
+    assert_eq!(resource["scope"], "open");
+    assert_eq!(resource["grant_types"], json!([]));
     token(&server, &resource).assert_error(400, "unauthorized_client");
+
     server.change_client(json!({"scopes": "read open", "audience": [id]}));
     let sees = |request: &[_]| {
         let form = [("token", server.tokens(request)["access_token"].as_str().unwrap().to_owned())];
@@ -210,19 +219,13 @@ fn a_protected_resource_only_introspects_tokens_that_are_for_it() {
             .ok()["active"]
             .clone()
     };
-    assert_eq!(
-        [
-            sees(&[("scope", "read open")]),
-            sees(&[("scope", "read"), ("resource", id)]),
-            sees(&[("scope", "read")])
-        ],
-        [true, true, false]
-    );
+    assert_eq!(sees(&[("scope", "read open")]), true);
+    assert_eq!(sees(&[("scope", "read"), ("resource", id)]), true);
+    assert_eq!(sees(&[("scope", "read")]), false);
+
     let own = Api::bearer(&server, text(&resource, "registration_access_token"));
-    assert_eq!(
-        (own.get(&format!("/resource/{id}")), own.send("GET", &format!("/register/{id}"), "").status),
-        (resource, 401)
-    );
+    assert_eq!(own.get(&format!("/resource/{id}")), resource);
+    assert_eq!(own.send("GET", &format!("/register/{id}"), "").status, 401);
 }
 
 #[test]
@@ -257,8 +260,10 @@ fn a_stranger_gains_nothing_by_its_name_or_by_having_no_user() {
     );
     let admin = Api::admin(&server);
     assert_eq!(admin.get("/management/clients/Billing")["client_id"], stranger["client_id"]);
+
     let own = admin.put("/management/clients/Billing", json!({"scope": "read"}));
-    assert!(own["client_id"] != stranger["client_id"] && admin.get("/management/clients/Billing") == own);
+    assert_ne!(own["client_id"], stranger["client_id"]);
+    assert_eq!(admin.get("/management/clients/Billing"), own);
     assert_eq!(token(&server, &stranger).ok()["scope"], "open");
 }
 
@@ -276,6 +281,7 @@ fn a_stranger_loses_a_scope_that_leaves_the_files() {
     );
     assert_eq!(stranger["scope"], "pay");
     token(&server, &stranger).assert_error(400, "invalid_scope");
+
     declare("");
     token(&server, &stranger).assert_error(400, "invalid_scope");
     declare("{name: pay}");
@@ -294,6 +300,7 @@ fn a_faulty_link_sends_nobody_on_to_a_strangers_site() {
         ]))
     };
     open(("x", "")).assert_error_page(400, "This link does not work");
+
     for fault in [("request", "no.signed.jwt"), ("request_uri", "https://web.example/unlisted")] {
         open(fault).assert_error_page(400, "This link does not work");
     }
@@ -306,8 +313,10 @@ fn a_user_who_may_not_answer_is_not_sent_on_to_a_strangers_site() {
     let client = registered(&Api::anonymous(&server), "/register", json!({"redirect_uris": [CALLBACK]}));
     let url =
         |more| LoginServer::url(&[("client_id", text(&client, "client_id")), ("scope", "openid"), more]);
-    let (browser, for_another) = (server.browser(), r#"{"id_token": {"sub": {"value": "another"}}}"#);
+    let browser = server.browser();
+    let for_another = r#"{"id_token": {"sub": {"value": "another"}}}"#;
     browser.sign_in(&browser.open(&url(("claims", for_another))), "alice").assert_error_page(403, NO_ACCESS);
+
     let without_the_role = server.signed_in("bob");
     without_the_role.open(&url(("x", ""))).assert_error_page(403, NO_ACCESS);
     LoginServer::consent(&browser, browser.open(&url(("x", "")))).code();
@@ -321,7 +330,8 @@ fn a_logout_sends_only_its_own_users_on_to_a_strangers_site() {
     let metadata =
         json!({"redirect_uris": [CALLBACK], "post_logout_redirect_uris": [BYE], "scope": "openid"});
     let own = Api::anonymous(&server).send("POST", "/register", metadata).json();
-    let (id, alices) = (own["client_id"].as_str().unwrap(), server.browser());
+    let id = own["client_id"].as_str().unwrap();
+    let alices = server.browser();
     let code = LoginServer::authorize(&alices, "alice", &[("client_id", id), ("scope", "openid")]).code();
     let form = [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)];
     let tokens = server.post("/token").basic_auth(id, own["client_secret"].as_str()).form(&form).reply().ok();
@@ -346,10 +356,8 @@ fn consent_to_a_stranger_is_remembered_only_for_the_destination_that_was_shown()
     const OTHER: &str = "https://other.example/cb";
     let server = open();
     let metadata = |uris: &[&str]| json!({"redirect_uris": uris, "scope": "openid"});
-    let (client, browser) = (
-        registered(&Api::anonymous(&server), "/register", metadata(&[CALLBACK, OTHER])),
-        server.signed_in("alice"),
-    );
+    let client = registered(&Api::anonymous(&server), "/register", metadata(&[CALLBACK, OTHER]));
+    let browser = server.signed_in("alice");
     let is_asked = |uri| {
         let request = [("client_id", text(&client, "client_id")), ("scope", "openid"), ("redirect_uri", uri)];
         let page = browser.open(&LoginServer::url(&request));
@@ -359,6 +367,7 @@ fn consent_to_a_stranger_is_remembered_only_for_the_destination_that_was_shown()
         page.is_consent()
     };
     assert_eq!([CALLBACK, OTHER].map(is_asked), [true, true]);
+
     update(&server, &client, metadata(&[CALLBACK]));
     assert_eq!([CALLBACK, CALLBACK].map(is_asked), [true, false]);
     update(&server, &client, metadata(&[CALLBACK, "https://web.example/second"]));
@@ -371,11 +380,12 @@ fn consent_to_a_stranger_is_remembered_only_for_the_destination_that_was_shown()
 fn a_destination_that_changes_under_an_open_consent_page_is_shown_first() {
     let server = open();
     let metadata = |uri| json!({"redirect_uris": [uri], "scope": "open"});
-    let (client, browser) =
-        (registered(&Api::anonymous(&server), "/register", metadata(CALLBACK)), server.signed_in("alice"));
+    let client = registered(&Api::anonymous(&server), "/register", metadata(CALLBACK));
+    let browser = server.signed_in("alice");
     let page =
         browser.open(&format!("/authorize?response_type=code&client_id={}", text(&client, "client_id")));
     assert_has(&page.body, &["web.example"]);
+
     update(&server, &client, metadata("https://other.example/cb"));
     let again = browser.submit(&page, &[("decision", "allow")]);
     assert_eq!(again.status, 403);
@@ -390,8 +400,8 @@ fn a_destination_that_changes_under_an_open_consent_page_is_shown_first() {
 fn openid_is_not_granted_by_a_page_that_did_not_show_it() {
     let server = open();
     let metadata = |scope| json!({"redirect_uris": [CALLBACK], "scope": scope});
-    let (client, browser) =
-        (registered(&Api::anonymous(&server), "/register", metadata("open")), server.signed_in("alice"));
+    let client = registered(&Api::anonymous(&server), "/register", metadata("open"));
+    let browser = server.signed_in("alice");
     let page = browser.open(&format!(
         "/authorize?{}",
         encoded(&[
@@ -408,8 +418,8 @@ fn openid_is_not_granted_by_a_page_that_did_not_show_it() {
 fn a_stranger_that_moves_loses_its_whitelist_entry() {
     let server = open();
     let metadata = |uri| json!({"redirect_uris": [uri], "scope": "openid"});
-    let (client, browser) =
-        (registered(&Api::anonymous(&server), "/register", metadata(CALLBACK)), server.signed_in("alice"));
+    let client = registered(&Api::anonymous(&server), "/register", metadata(CALLBACK));
+    let browser = server.signed_in("alice");
     let id = text(&client, "client_id");
     Api::admin(&server).post("/api/whitelist", json!({"clientId": id, "allowedScopes": ["openid"]}));
     let is_asked_after_moving = |uri| {
@@ -428,8 +438,8 @@ fn a_stranger_that_moves_loses_its_whitelist_entry() {
 fn an_import_brings_back_no_consent_to_a_destination_that_was_left() {
     let server = open();
     let metadata = |uri| json!({"redirect_uris": [uri], "scope": "openid"});
-    let (client, browser) =
-        (registered(&Api::anonymous(&server), "/register", metadata(CALLBACK)), server.signed_in("alice"));
+    let client = registered(&Api::anonymous(&server), "/register", metadata(CALLBACK));
+    let browser = server.signed_in("alice");
     let ask = |uri| {
         let request = [("client_id", text(&client, "client_id")), ("scope", "openid"), ("redirect_uri", uri)];
         browser.open(&LoginServer::url(&request))

@@ -139,6 +139,7 @@ fn a_stored_client_has_a_scope_for_just_as_long_as_it_is_open() {
         assert_eq!(page.status, 400, "{closed}");
         assert_has(&page.text("main"), &["cannot have the scope"]);
     }
+
     server.edit("main", "{name: write}", "{name: write, dynamic_registration: true}");
     let tokens = tokens_of(&server, &client, "files write");
     assert_eq!(server.introspect_tokens(&tokens)["scope"], "files write");
@@ -194,6 +195,7 @@ fn naming_a_claim_does_not_get_round_a_rule_on_two_scopes() {
         consent.text("main").to_lowercase().contains("email")
     };
     assert!(offers_email());
+
     let rule = r#"rules: [{name: not both, when: '"email" in client.scopes', require: '!("files" in client.scopes)'}]"#;
     server.reload_after(|| server.env.write("config/rules.yaml", rule));
     assert!(!offers_email());
@@ -203,7 +205,8 @@ fn naming_a_claim_does_not_get_round_a_rule_on_two_scopes() {
 fn rules_judge_an_open_scope_as_if_the_client_had_registered_for_it() {
     let server = open_registration_server("");
     let client = register_ok(&server, web_client());
-    let (one, both) = (tokens_of(&server, &client, "files"), tokens_of(&server, &client, "email files"));
+    let one = tokens_of(&server, &client, "files");
+    let both = tokens_of(&server, &client, "email files");
     let rules = r#"
 rules:
   - {name: tools need a contact, when: '"tools" in client.scopes', require: 'size(client.contacts) > 0'}

@@ -82,12 +82,13 @@ fn cimd_4_6_and_8_a_url_is_a_client_without_any_registration() {
         &browser.sign_in(&browser.open(&Host::url(&host.id)), "alice").text("main"),
         &["Allow Notes", "come from app.test"],
     );
+
     let seen = host.server.introspect_tokens(&host.refresh(&host.tokens()).ok());
-    assert_eq!(
-        json!([seen["client_id"], seen["aud"], seen["scope"]]),
-        json!([host.id, "https://api.example", "openid email"])
-    );
+    assert_eq!(seen["client_id"], host.id);
+    assert_eq!(seen["aud"], "https://api.example");
+    assert_eq!(seen["scope"], "openid email");
     assert!(matches!(&host.website.requests(PATH)[..], [only] if only.contains("accept: application/json")));
+
     for other in [("redirect_uri", "https://evil.example/"), ("scope", "read")] {
         let page = browser.open(&LoginServer::url(&[("client_id", &host.id), PKCE[0], PKCE[1], other]));
         assert!(page.status == 400 || page.error() == "invalid_scope");
@@ -137,13 +138,16 @@ fn cimd_4_4_1_5_and_6_1_a_wrong_document_gets_a_page_and_is_not_remembered() {
         page.assert_error_page(400, BAD_LINK_TITLE);
         assert_has(&page.text("main"), &[fault]);
     }
+
     host.website.publish("/moved", host.document(json!({})));
     for head in ["201 Created", "404 Not Found", "302 Found\r\nlocation: /moved"] {
         host.website.reply(PATH, head, host.document(json!({})));
         host.post(&[CLIENT_CREDENTIALS]).assert_error(401, "invalid_client");
     }
+
     host.website.reply(PATH, "500 Broken", "");
-    assert_eq!((host.post(&[CLIENT_CREDENTIALS]).status, host.website.requests("/moved").len()), (503, 0));
+    assert_eq!(host.post(&[CLIENT_CREDENTIALS]).status, 503);
+    assert_eq!(host.website.requests("/moved").len(), 0);
     host.publish(
         json!({"grant_types": ["authorization_code", "client_credentials"], "allow_introspection": true}),
     );
@@ -153,7 +157,8 @@ fn cimd_4_4_1_5_and_6_1_a_wrong_document_gets_a_page_and_is_not_remembered() {
 
 #[test]
 fn cimd_5_a_client_with_keys_must_use_them_and_cannot_drop_them_for_free() {
-    let (host, key) = (Host::new(), Signer::new());
+    let host = Host::new();
+    let key = Signer::new();
     host.publish(json!({"token_endpoint_auth_methods_supported": ["tls_client_auth", "private_key_jwt", "none"], "jwks": key.jwks()}));
     host.with_code(|form| host.post(form)).assert_error(401, "invalid_client");
     let assertion = key.sign(json!({}), &assertion_claims(&host.server, &host.id, json!({})));
@@ -173,7 +178,8 @@ fn cimd_6_2_cache_control_is_followed_within_bounds() {
         let before = host.fetches();
         assert!(host.open().is_login());
         host.server.env.advance_clock(early);
-        assert!(host.open().is_login() && host.fetches() == before + 1, "{directive}");
+        assert!(host.open().is_login(), "{directive}");
+        assert_eq!(host.fetches(), before + 1, "{directive}");
         host.server.env.advance_clock(late);
     }
     host.publish(json!({"redirect_uris": ["https://moved.example/cb"]}));
@@ -190,6 +196,7 @@ fn cimd_6_1_an_outage_is_ridden_out_and_a_withdrawal_is_not() {
     host.website.reply(PATH, "404 Not Found", "");
     host.server.env.advance_clock(61);
     host.refresh(&tokens).assert_error(401, "invalid_client");
+
     let unnamed = || {
         host.server
             .post("/token")
@@ -200,6 +207,7 @@ fn cimd_6_1_an_outage_is_ridden_out_and_a_withdrawal_is_not() {
         .basic_auth(&encoded(&[("", &host.id)])[1..], Some(""))
         .reply()
         .assert_error(401, "invalid_client");
+
     host.website.reply(PATH, "503 Away", "");
     assert_eq!(host.refresh(&tokens).status, 503);
     host.publish(json!({}));
@@ -218,7 +226,8 @@ fn cimd_10_1_its_id_is_not_that_of_an_api() {
 #[test]
 fn the_operator_keeps_the_last_word() {
     let host = Host::new();
-    let (server, tokens) = (&host.server, host.tokens());
+    let server = &host.server;
+    let tokens = host.tokens();
     let api = Api::admin(server);
     let path = api.path_of("/api/clients", "clientId", &host.id);
     assert_eq!(api.send("PUT", &path, api.get(&path)).status, 409);
@@ -244,7 +253,11 @@ fn one_that_lapsed_unused_comes_back_and_strangers_can_have_only_so_many_fetched
     let statuses: Vec<_> = (0..45)
         .map(|index| host.server.browser().open(&Host::url(&format!("{}?{index}", host.id))).status)
         .collect();
-    assert_eq!((statuses[38], statuses[39], host.fetches()), (400, 429, 41));
+    assert_eq!(statuses[38], 400);
+    assert_eq!(statuses[39], 429);
+    assert_eq!(host.fetches(), 41);
+
     host.server.env.advance_clock(601);
-    assert_eq!((concurrently(8, || host.refresh(&tokens).status), host.fetches()), (vec![200; 8], 42));
+    assert_eq!(concurrently(8, || host.refresh(&tokens).status), vec![200; 8]);
+    assert_eq!(host.fetches(), 42);
 }

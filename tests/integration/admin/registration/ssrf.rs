@@ -9,8 +9,9 @@ fn connections(registration: &str, host: &str) -> [usize; 5] {
     let settings = format!(
         "server: {{registration: {{mode: open, metadata_documents: {{hosts: ['*']}}, {registration}}}}}"
     );
-    let (server, key, websites) =
-        (LoginServer::with(json!({}), &settings), Signer::new(), [(); 5].map(|()| MockWebsite::start()));
+    let server = LoginServer::with(json!({}), &settings);
+    let key = Signer::new();
+    let websites = [(); 5].map(|()| MockWebsite::start());
     let [keys, object, logout, sector, document] =
         websites.each_ref().map(|website| website.url_on(host, "/x"));
     let id_of = |more| {
@@ -85,7 +86,9 @@ fn not_by_a_redirect_nor_by_a_name_that_comes_to_point_elsewhere() {
             "server: {{registration: {{mode: open, allow_client_credentials: true, {ALLOW_LOOPBACK}}}}}"
         ),
     );
-    let (website, inner, key) = (MockWebsite::start(), MockWebsite::start(), Signer::new());
+    let website = MockWebsite::start();
+    let inner = MockWebsite::start();
+    let key = Signer::new();
     inner.publish("/keys", key.jwks());
     website.reply("/keys", &format!("307 Moved\r\nlocation: {}", inner.url("/keys")), "");
     let metadata = json!({"grant_types": ["client_credentials"], "token_endpoint_auth_method": "private_key_jwt", "jwks_uri": website.url_on("app.test", "/keys")});
@@ -98,7 +101,9 @@ fn not_by_a_redirect_nor_by_a_name_that_comes_to_point_elsewhere() {
             &[CLIENT_CREDENTIALS],
         )
     };
-    assert_eq!((send().status, inner.connections()), (401, 0));
+    assert_eq!(send().status, 401);
+    assert_eq!(inner.connections(), 0);
+
     website.publish("/keys", key.jwks());
     server.env.advance_clock(30);
     send().ok();
@@ -114,12 +119,11 @@ fn the_pages_show_no_strangers_logo_and_no_link_that_is_not_to_the_web() {
         .assert_error(400, "invalid_client_metadata");
     let own = json!({"redirect_uris": [CALLBACK], "scope": "openid", "logo_uri": "https://a.example/logo", "initiate_login_uri": "https://a.example/in"});
     let client = register(&server, own).json();
-    let (browser, id) = (server.signed_in("alice"), ("client_id", text(&client["client_id"])));
+    let browser = server.signed_in("alice");
+    let id = ("client_id", text(&client["client_id"]));
     let question = browser.open(&LoginServer::url(&[id, ("scope", "openid")]));
     let stale = browser.open(&authorize_url(&[id, ("request_uri", "urn:ietf:params:oauth:request_uri:x")]));
-    assert!(
-        question.is_consent()
-            && stale.text("h1") == EXPIRED_LOGIN_TITLE
-            && !(question.body.clone() + &stale.body).contains("a.example")
-    );
+    assert!(question.is_consent());
+    assert_eq!(stale.text("h1"), EXPIRED_LOGIN_TITLE);
+    assert!(!(question.body.clone() + &stale.body).contains("a.example"));
 }

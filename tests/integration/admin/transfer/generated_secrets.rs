@@ -28,7 +28,8 @@ fn import(env: &TestEnv, document: &str) -> String {
 
 #[test]
 fn a_new_database_with_the_same_files_keeps_every_generated_secret() {
-    let (source, target) = (new_env("", SOURCE_KEY), new_env("", MASTER_KEY));
+    let source = new_env("", SOURCE_KEY);
+    let target = new_env("", MASTER_KEY);
     let server = target.serve();
     let report = import(&target, &source.run("export").success());
     assert_eq!(secrets_of(&target), secrets_of(&source));
@@ -43,7 +44,8 @@ fn a_new_database_with_the_same_files_keeps_every_generated_secret() {
 
 #[test]
 fn a_sealed_export_keeps_them_under_the_same_master_key() {
-    let (source, target) = (new_env("reveal_secrets: false", SOURCE_KEY), new_env("", SOURCE_KEY));
+    let source = new_env("reveal_secrets: false", SOURCE_KEY);
+    let target = new_env("", SOURCE_KEY);
     let document = source.run("export").success();
     for secret in secrets_of(&source) {
         assert!(!document.contains(&secret));
@@ -59,16 +61,19 @@ fn an_export_by_the_api_keeps_them_without_showing_them() {
     for secret in secrets_of(&source) {
         assert!(!document.contains(&secret));
     }
+
     let same_key = new_env("", SOURCE_KEY);
     import(&same_key, &document);
     assert_eq!(secrets_of(&same_key), secrets_of(&source));
 
-    let (other_key, next) = (new_env("", MASTER_KEY), new_env("", MASTER_KEY));
+    let other_key = new_env("", MASTER_KEY);
+    let next = new_env("", MASTER_KEY);
     assert_has(&import(&other_key, &document), &["came as a digest"]);
     assert_has(
         &other_key.run("secret show client billing").failure(),
         &["imported as a digest", "`version`"],
     );
+
     import(&next, &other_key.run("export").success());
     for target in [other_key, next] {
         target.serve().grant_with_secret("billing", &source.secret_of("billing")).ok();
@@ -91,7 +96,8 @@ fn a_sealed_generated_secret_does_not_open_as_the_secret_of_an_apis_client() {
 
 #[test]
 fn a_secret_that_somebody_may_hold_here_stays_and_is_reported() {
-    let (source, target) = (new_env("", SOURCE_KEY), new_env("", MASTER_KEY));
+    let source = new_env("", SOURCE_KEY);
+    let target = new_env("", MASTER_KEY);
     let deployed = secrets_of(&target);
     assert_has(&import(&target, &source.run("export").success()), &["may be in use", "billing", "carol"]);
     assert_eq!(secrets_of(&target), deployed);
@@ -99,7 +105,9 @@ fn a_secret_that_somebody_may_hold_here_stays_and_is_reported() {
 
 #[test]
 fn a_second_import_does_not_replace_the_secrets_of_the_first() {
-    let (first, second, target) = (new_env("", SOURCE_KEY), new_env("", SOURCE_KEY), new_env("", MASTER_KEY));
+    let first = new_env("", SOURCE_KEY);
+    let second = new_env("", SOURCE_KEY);
+    let target = new_env("", MASTER_KEY);
     import(&target, &first.run("export").success());
     import(&target, &second.run("export").success());
     assert_eq!(secrets_of(&target), secrets_of(&first));
@@ -107,8 +115,10 @@ fn a_second_import_does_not_replace_the_secrets_of_the_first() {
 
 #[test]
 fn a_secret_that_was_rotated_does_not_come_back() {
-    let (source, target) = (new_env("", SOURCE_KEY), new_env("", MASTER_KEY));
-    let (leaked, document) = (source.secret_of("billing"), source.run("export").success());
+    let source = new_env("", SOURCE_KEY);
+    let target = new_env("", MASTER_KEY);
+    let leaked = source.secret_of("billing");
+    let document = source.run("export").success();
     for env in [&source, &target] {
         let rotated = env
             .read("config/main.yaml")

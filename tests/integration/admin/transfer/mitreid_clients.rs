@@ -83,7 +83,8 @@ fn response_types_follow_from_the_grant_types() {
 
 #[test]
 fn redirect_uris_that_matched_only_by_prefix_are_reported_and_stay_refused() {
-    let (longer, with_query) = (format!("{CALLBACK}/tenant"), format!("{CALLBACK}?next=home"));
+    let longer = format!("{CALLBACK}/tenant");
+    let with_query = format!("{CALLBACK}?next=home");
     let (server, report) = imported(json!({"authenticationHolders": [
         {"id": 1, "clientId": "old", "redirectUri": CALLBACK},
         {"id": 2, "clientId": "old", "redirectUri": longer},
@@ -168,7 +169,8 @@ fn its_names_for_logout_and_device_authorization_are_served() {
     server.post_as("web", "/token", &poll).assert_error(400, "authorization_pending");
     server.post("/devicecode").form(&[("client_id", "web")]).reply().assert_error(401, "invalid_client");
 
-    let (browser, tokens) = (server.signed_in("alice"), server.tokens(&[]));
+    let browser = server.signed_in("alice");
+    let tokens = server.tokens(&[]);
     let request = encoded(&[("id_token_hint", text(&tokens["id_token"])), ("post_logout_redirect_uri", bye)]);
     assert_eq!(browser.open(&format!("/endsession?{request}")).header("location"), bye);
     assert!(browser.open(&LoginServer::url(&[])).is_login());
@@ -183,16 +185,19 @@ fn a_dry_run_gives_the_report_of_the_import_and_stores_nothing() {
         &server.env.run("import old.json --provider local --dry-run").success(),
         &["Nothing was stored", "clients: 1", "tokens: 1", r#""old": "oob""#],
     );
+
     let api = Api::admin(&server);
     for (flag, cause) in [("dry_run", "true or false"), ("dry-run=true", "must be spelt dry_run")] {
         let refused = api.send("POST", &format!("/api/data?provider=local&{flag}"), document.to_string());
         assert_eq!(refused.status, 400);
         assert_has(&refused.body, &[cause]);
     }
+
     let rehearsed = api.post("/api/data?provider=local&dry_run=true", &document);
     refresh(&server).assert_error(401, "invalid_client");
     let imports = "SELECT count(*) FROM audit_events WHERE action = 'data.import'";
     assert_eq!(server.env.database.number(imports), 0);
+
     let real = api.post("/api/data?provider=local", &document);
     assert_eq!(merged(real, json!({"dry_run": true})), rehearsed);
     refresh(&server).ok();

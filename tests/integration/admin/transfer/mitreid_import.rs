@@ -77,10 +77,9 @@ fn every_version_moves_in() {
             .map(|token| server.introspect("gateway", token)["sub"].clone());
         assert_eq!(json!(seen), json!(["alice", "legacy", null, null]));
         let tokens = refresh(&server).ok();
-        assert_eq!(
-            json!([tokens["scope"], tokens["expires_in"], tokens["refresh_token"]]),
-            json!(["openid ledger", 120, "refresh-value"])
-        );
+        assert_eq!(tokens["scope"], "openid ledger");
+        assert_eq!(tokens["expires_in"], 120);
+        assert_eq!(tokens["refresh_token"], "refresh-value");
         let browser = server.browser();
         browser
             .sign_in(
@@ -103,7 +102,8 @@ fn every_version_moves_in() {
 
         server.post_as("legacy", "/revoke", &[("token", "refresh-value")]);
         api.post("/api/data?provider=local", document(minor));
-        assert!(!server.is_active("gateway", "access-value") && refresh(&server).status == 400);
+        assert!(!server.is_active("gateway", "access-value"));
+        assert_eq!(refresh(&server).status, 400);
         server.tokens(&[]);
     }
 }
@@ -147,7 +147,8 @@ fn an_access_token_that_never_expires_gets_400_days() {
 #[test]
 fn a_client_loses_only_the_fields_that_cannot_be_honoured() {
     let server = LoginServer::with_apis(json!({}), "");
-    let (api, mut document) = (Api::admin(&server), document(3));
+    let api = Api::admin(&server);
+    let mut document = document(3);
     let odd = json!({
         "requestObjectSigningAlg": "none", "userInfoEncryptedResponseAlg": "RSA1_5", "userInfoEncryptedResponseEnc": "A128GCM",
         "sectorIdentifierUri": "https://legacy.example/sector", "userInfoSignedResponseAlg": "ES256", "resourceIds": ["ledger-api"],
@@ -163,17 +164,17 @@ fn a_client_loses_only_the_fields_that_cannot_be_honoured() {
             "sector_identifier_uri",
         ],
     );
+
     let client = api.get(&api.path_of("/api/clients", "clientId", "legacy"));
-    assert_eq!(
-        json!([client["userInfoSignedResponseAlg"], client["resourceIds"]]),
-        json!(["ES256", ["ledger-api"]])
-    );
+    assert_eq!(client["userInfoSignedResponseAlg"], "ES256");
+    assert_eq!(client["resourceIds"], json!(["ledger-api"]));
 }
 
 #[test]
 fn small_flaws_cost_no_client_and_the_report_tells_only_of_what_was_added() {
     let server = LoginServer::with_apis(json!({}), "");
-    let (api, mut document) = (Api::admin(&server), document(3));
+    let api = Api::admin(&server);
+    let mut document = document(3);
     let data = &mut document["mitreid-connect-1.3"];
     let flaws = json!({"logoUri": "logo.png", "postLogoutRedirectUri": [""], "codeChallengeMethod": "S256"});
     data["clients"] = json!([
@@ -223,8 +224,10 @@ fn a_fault_names_its_field() {
         env.run_with_input("import -", &document.to_string()).failure()
     };
     assert_has(&with("clients", "defaultMaxAge"), &[r#"`default_max_age` of clients[0] ("legacy")"#]);
+
     let of_token = with("refreshTokens", "id");
-    assert!(of_token.contains("`id` of refreshTokens[0]") && !of_token.contains("column"), "{of_token}");
+    assert!(of_token.contains("`id` of refreshTokens[0]"), "{of_token}");
+    assert!(!of_token.contains("column"), "{of_token}");
     env.write("config/new.yaml", service("new", ""));
     assert_has(&env.run_with_input("import -", "<!doctype html>").failure(), &["not JSON", "grantry apply"]);
 }

@@ -73,18 +73,18 @@ fn assert_moved_in(server: &Server, exported: &Exported) {
     let browser = Browser::new(server);
     browser.sign_in(&browser.open(&LoginServer::url(&[])), "bob").code();
     let api = Api::admin(server);
-    assert_eq!(
-        [&api.get("/api/whitelist")[0]["creatorUserId"], &api.get("/api/blacklist")[0]["uri"]],
-        ["ops", "https://bad.example/"]
-    );
+    assert_eq!(api.get("/api/whitelist")[0]["creatorUserId"], "ops");
+    assert_eq!(api.get("/api/blacklist")[0]["uri"], "https://bad.example/");
 }
 
 #[test]
 fn under_another_master_key_clients_secrets_approvals_and_tokens_work() {
-    let (exported, target) = (export(""), new_env("", None));
+    let exported = export("");
+    let target = new_env("", None);
     let document: Value = serde_json::from_str(&exported.document).unwrap();
     assert_eq!(keys_of(&document), "exported-at exported-by exported-from grantry-2");
     assert!(!exported.document.contains("ops-secret"));
+
     let server = target.serve();
     let report = Api::admin(&server).post("/api/data", &exported.document);
     let taken = json!({"approvals": 1, "blacklists": 1, "clients": 1, "grants": 1, "revocations": 1, "scopes": 1, "tokens": 4, "whitelists": 1});
@@ -104,19 +104,19 @@ fn under_another_master_key_clients_secrets_approvals_and_tokens_work() {
 #[test]
 fn a_sealed_export_opens_under_the_same_master_key_alone() {
     let exported = export("reveal_secrets: false");
-    assert!(
-        !exported.document.contains("web-secret")
-            && !exported.document.contains(exported.tokens["refresh_token"].as_str().unwrap())
-    );
+    assert!(!exported.document.contains("web-secret"));
+    assert!(!exported.document.contains(exported.tokens["refresh_token"].as_str().unwrap()));
     assert_has(
         &new_env("", None).run_with_input("import -", &exported.document).failure(),
         &["another master key"],
     );
+
     let target = new_env("", Some(KEY));
     assert_eq!(
         target.run_with_input("import - --format json", &exported.document).json()["imported"]["signing_keys"],
         2
     );
+
     let server = target.serve();
     assert_moved_in(&server, &exported);
     Api::bearer(&server, &exported.others[3]).get("/api/clients");
@@ -124,14 +124,16 @@ fn a_sealed_export_opens_under_the_same_master_key_alone() {
 
 #[test]
 fn importing_again_adds_nothing_and_revives_nothing() {
-    let (own, other) = (new_env("", None), new_env("", None));
+    let own = new_env("", None);
+    let other = new_env("", None);
     let source = own.serve();
     let (tokens, _) = fill(&source);
     let document = Api::admin(&source).get("/api/data");
     let target = other.serve();
     Api::admin(&target).post("/api/data", &document);
     for server in [&source, &target] {
-        let (api, browser) = (Api::admin(server), Browser::new(server));
+        let api = Api::admin(server);
+        let browser = Browser::new(server);
         let added = || {
             api.post("/api/data", &document)["imported"]
                 .as_object()
@@ -145,9 +147,11 @@ fn importing_again_adds_nothing_and_revives_nothing() {
         let bob = Api::cookies(server, &browser).with("x-requested-with", "test");
         bob.delete(&(bob.path_of("/api/approved", "clientId", "web") + "?revoke_tokens=true"));
         api.delete(&api.path_of("/api/whitelist", "clientId", "web"));
-        assert_eq!((added(), refresh(server, &tokens).status), (0, 400));
+        assert_eq!(added(), 0);
+        assert_eq!(refresh(server, &tokens).status, 400);
         api.delete(&api.path_of("/api/clients", "clientId", "web"));
-        assert_eq!((added(), server.credentials_grant("web", &[]).status), (0, 401));
+        assert_eq!(added(), 0);
+        assert_eq!(server.credentials_grant("web", &[]).status, 401);
         api.create_service("web", json!({}));
         assert_eq!(added(), 0);
     }
@@ -168,7 +172,8 @@ fn importing_again_brings_back_no_approval_that_a_stop_ended() {
 
 #[test]
 fn undoing_a_removal_does_not_undo_that_of_an_earlier_namesake() {
-    let (exported, target) = (export(""), new_env("", None));
+    let exported = export("");
+    let target = new_env("", None);
     let declared = |secret| {
         format!("clients: [{{client_id: web, secret: {secret}, grant_types: [client_credentials]}}]")
     };
@@ -182,7 +187,8 @@ fn undoing_a_removal_does_not_undo_that_of_an_earlier_namesake() {
 
 #[test]
 fn importing_again_brings_back_no_client_that_left_the_files() {
-    let (exported, target) = (export(""), new_env("", None));
+    let exported = export("");
+    let target = new_env("", None);
     let import = || target.run_with_input("import -", &exported.document).success();
     import();
     let adopted =
@@ -196,6 +202,7 @@ fn importing_again_brings_back_no_client_that_left_the_files() {
     target.advance_clock(2 * 86_400);
     ["{}", adopted].into_iter().for_each(apply);
     assert!(!import().contains("replaced since"));
+
     apply("{}");
     target.advance_clock(3 * 86_400);
     assert_has(&import(), &[r#"it was deleted here since ["web"]"#]);
@@ -204,7 +211,8 @@ fn importing_again_brings_back_no_client_that_left_the_files() {
 
 #[test]
 fn a_truncated_malformed_or_conflicting_import_changes_nothing() {
-    let (Exported { document, .. }, target) = (export(""), new_env("limits: {import_body: 1MiB}", None));
+    let Exported { document, .. } = export("");
+    let target = new_env("limits: {import_body: 1MiB}", None);
     let server = target.serve();
     let api = Api::admin(&server);
     let rows = || {
@@ -230,6 +238,7 @@ fn a_truncated_malformed_or_conflicting_import_changes_nothing() {
         assert_has(&api.send("POST", "/api/data", body).assert_error(status, "Error").body, &[words]);
         assert_eq!(rows(), before);
     }
+
     api.create_service("web", json!({"clientSecret": "a stranger's"}));
     assert_has(
         &api.send("POST", "/api/data", &document).assert_error(409, "Error").body,
@@ -240,12 +249,14 @@ fn a_truncated_malformed_or_conflicting_import_changes_nothing() {
 
 #[test]
 fn the_emergency_stop_and_revoked_keys_move_along() {
-    let (source, target) = (new_env("", Some(KEY)), new_env("", Some(KEY)));
+    let source = new_env("", Some(KEY));
+    let target = new_env("", Some(KEY));
     let leaked = source.serve().token_of("gateway");
     let carry_over = || target.run_with_input("import -", &source.run("export").success()).success();
     source.run("clients disable ops").success();
     source.run("users disable bob").success();
     assert_has(&carry_over(), &[r#"disabled here too ["ops"]"#, r#"disabled here too ["bob"]"#]);
+
     let server = target.serve();
     server.credentials_grant("ops", &[]).assert_error(401, "invalid_client");
     assert_has(&target.run("users list").success(), &["disabled"]);
@@ -272,12 +283,14 @@ fn a_client_does_not_arrive_with_a_scope_that_has_lost_its_limit() {
 
 #[test]
 fn a_public_client_takes_over_no_tokens_that_needed_a_secret() {
-    let (exported, target) = (export(""), new_env("", None));
+    let exported = export("");
+    let target = new_env("", None);
     let web = json!({"client_id": "web", "token_endpoint_auth_method": "none", "redirect_uris": [CALLBACK],
         "grant_types": ["authorization_code", "refresh_token"], "scopes": ["openid"]});
     target.write("config/web.yaml", json!({"clients": [web]}).to_string());
     let report = target.run_with_input("import -", &exported.document).success();
     assert_has(&report, &["a file declares it here as a public client"]);
+
     let token = text(&exported.tokens["refresh_token"]);
     let form = [("grant_type", "refresh_token"), ("refresh_token", token), ("client_id", "web")];
     target.serve().post("/token").form(&form).reply().assert_error(400, "invalid_grant");
@@ -296,9 +309,11 @@ fn a_databases_own_export_disables_nobody_and_says_so() {
 
 #[test]
 fn a_trusted_key_leaves_when_its_tokens_have_expired() {
-    let (exported, target) = (export(""), new_env("", None));
+    let exported = export("");
+    let target = new_env("", None);
     target.run_with_input("import - --trust-keys", &exported.document).success();
-    let (server, kid) = (target.serve(), header_of(&exported.others[2])["kid"].take());
+    let server = target.serve();
+    let kid = header_of(&exported.others[2])["kid"].take();
     let is_published = || server.get("/jwks").body.contains(kid.as_str().unwrap());
     assert!(is_published());
     target.advance_clock(60 * 86_400);

@@ -52,8 +52,9 @@ fn strings_in(value: &Value) -> Vec<&str> {
 fn nothing_in_an_export_is_a_token() {
     let env = source_env();
     let server = env.serve();
-    let (tokens, opaque, registered) =
-        (tokens_of_bob(&server), server.token_of("job"), register_web_client(&server));
+    let tokens = tokens_of_bob(&server);
+    let opaque = server.token_of("job");
+    let registered = register_web_client(&server);
     let live = [
         text(&tokens["access_token"]),
         text(&tokens["refresh_token"]),
@@ -80,10 +81,13 @@ fn nothing_in_an_export_is_a_token() {
 
 #[test]
 fn tokens_work_after_two_moves_and_their_values_are_null() {
-    let (source, middle, target) = (source_env(), TestEnv::new(CONFIG), TestEnv::new(CONFIG));
+    let source = source_env();
+    let middle = TestEnv::new(CONFIG);
+    let target = TestEnv::new(CONFIG);
     let first = source.serve();
-    let (tokens, opaque, registered) =
-        (tokens_of_bob(&first), first.token_of("job"), register_web_client(&first));
+    let tokens = tokens_of_bob(&first);
+    let opaque = first.token_of("job");
+    let registered = register_web_client(&first);
     move_data(&source, &middle);
     assert_eq!(move_data(&middle, &target)["imported"]["tokens"], 4);
 
@@ -92,6 +96,7 @@ fn tokens_work_after_two_moves_and_their_values_are_null() {
     assert!(server.is_active("gateway", &opaque));
     let (own, registration) = registration_api(&server, &registered);
     assert_eq!(own.get(&registration)["client_secret"], registered["client_secret"]);
+
     let browser = Browser::new(&server);
     browser.sign_in(&browser.open("/login"), "bob");
     for list in ["/api/tokens/access", "/api/tokens/refresh"] {
@@ -105,7 +110,8 @@ fn tokens_work_after_two_moves_and_their_values_are_null() {
 
 #[test]
 fn an_imported_refresh_token_rotates_and_its_replay_ends_the_grant() {
-    let (source, target) = (source_env(), TestEnv::new(CONFIG));
+    let source = source_env();
+    let target = TestEnv::new(CONFIG);
     let imported = tokens_of_bob(&source.serve());
     assert_eq!(move_data(&source, &target)["format"], "grantry-2");
 
@@ -114,6 +120,7 @@ fn an_imported_refresh_token_rotates_and_its_replay_ends_the_grant() {
     assert_ne!(second["refresh_token"], imported["refresh_token"]);
     let retried = refresh(&server, &imported).ok();
     assert_eq!(retried["refresh_token"], second["refresh_token"]);
+
     let third = refresh(&server, &second).ok();
     target.advance_clock(120);
     assert!(server.is_active("gateway", text(&third["access_token"])));
@@ -126,7 +133,8 @@ fn an_imported_refresh_token_rotates_and_its_replay_ends_the_grant() {
 
 #[test]
 fn a_token_that_comes_back_as_a_digest_is_not_added_again() {
-    let (source, other) = (source_env(), TestEnv::new(CONFIG));
+    let source = source_env();
+    let other = TestEnv::new(CONFIG);
     let server = source.serve();
     let token = server.token_of("job");
     move_data(&source, &other);
@@ -140,7 +148,8 @@ fn a_token_that_comes_back_as_a_digest_is_not_added_again() {
 
 #[test]
 fn an_export_of_the_first_format_revives_no_token_that_came_as_a_digest() {
-    let (source, target) = (source_env(), TestEnv::new(CONFIG));
+    let source = source_env();
+    let target = TestEnv::new(CONFIG);
     let token = source.serve().token_of("job");
     let document: Value = serde_json::from_str(&source.run("export").success()).unwrap();
     target.run_with_input("import -", &document.to_string()).success();

@@ -116,7 +116,8 @@ fn every_route_admits_only_those_that_it_should() {
     assert_eq!(served, routes.iter().map(|(method, path, _)| format!("{method} {path}")).collect());
 
     for (round, (method, route, statuses)) in routes.into_iter().enumerate() {
-        let (name, fresh) = (format!("old{round}"), format!("new{round}"));
+        let name = format!("old{round}");
+        let fresh = format!("new{round}");
         let body_for = |name: &str| {
             let client = if route.contains("whitelist") { format!("old{round}") } else { name.into() };
             let scope = if route.contains("management") {
@@ -184,11 +185,8 @@ fn a_browser_writes_only_from_the_servers_own_pages() {
     ];
     for (header, value, status) in cases {
         let api = Api::cookies(&server, &browser).with(header, value);
-        assert_eq!(
-            [api.send("GET", "/api/clients", "").status, api.send("POST", "/api/clients", "{}").status],
-            [200, status],
-            "{header}"
-        );
+        assert_eq!(api.send("GET", "/api/clients", "").status, 200, "{header}");
+        assert_eq!(api.send("POST", "/api/clients", "{}").status, status, "{header}");
     }
     assert_eq!(Api::signed_in_as(&server, "bob").send("POST", "/api/clients", "{}").status, 403);
 }

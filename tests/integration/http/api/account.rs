@@ -4,17 +4,18 @@ use crate::harness::*;
 #[test]
 fn withdrawing_an_application_ends_its_tokens_codes_and_approval_for_that_user_alone() {
     let server = LoginServer::with(json!({"client_name": "Web"}), "server: {compat: []}");
-    let (tokens, code) = (server.tokens(&[]), server.code(&[]));
+    let tokens = server.tokens(&[]);
+    let code = server.code(&[]);
     let bobs = server.redeem(&LoginServer::authorize(&server.browser(), "bob", &[]).code(), &[]).ok();
     let alice = Api::signed_in_as(&server, "alice");
     let listed = alice.get("/api/applications");
-    assert_eq!(
-        (field_of_each(&listed, "name"), &listed[0]["scopes"]["read"]),
-        (json!(["Web"]), &json!("Read invoices"))
-    );
+    assert_eq!(field_of_each(&listed, "name"), json!(["Web"]));
+    assert_eq!(listed[0]["scopes"]["read"], "Read invoices");
     assert_eq!(field_of_each(&alice.get("/api/grants")["grants"], "clientId"), json!(["web"]));
+
     alice.delete("/api/applications/web");
-    assert!(!server.token_is_active(&tokens) && server.token_is_active(&bobs));
+    assert!(!server.token_is_active(&tokens));
+    assert!(server.token_is_active(&bobs));
     server.refresh(&tokens, &[]).assert_error(400, "invalid_grant");
     server.redeem(&code, &[]).assert_error(400, "invalid_grant");
     assert_eq!(alice.get("/api/applications"), json!([]));
@@ -29,10 +30,9 @@ fn a_user_sees_their_logins_and_ends_one_elsewhere() {
     phone.sign_in(&phone.open("/login"), "alice");
     let alice = Api::signed_in_as(&server, "alice");
     let logins = alice.get("/api/sessions");
-    assert_eq!(
-        [field_of_each(&logins, "current"), field_of_each(&logins, "user_agent")],
-        [json!([true, false]), json!([null, "Phone/1"])]
-    );
+    assert_eq!(field_of_each(&logins, "current"), json!([true, false]));
+    assert_eq!(field_of_each(&logins, "user_agent"), json!([null, "Phone/1"]));
+
     alice.delete(&format!("/api/sessions/{}", text(&logins[1]["sid"])));
     assert!(phone.open("/account").is_login());
     assert_eq!(field_of_each(&alice.get("/api/sessions"), "ip"), json!(["127.0.0.1"]));
@@ -41,7 +41,8 @@ fn a_user_sees_their_logins_and_ends_one_elsewhere() {
 #[test]
 fn an_application_can_be_withdrawn_while_it_is_disabled() {
     let server = LoginServer::with_apis(json!({}), "");
-    let (tokens, alice) = (server.tokens(&[]), Api::signed_in_as(&server, "alice"));
+    let tokens = server.tokens(&[]);
+    let alice = Api::signed_in_as(&server, "alice");
     let path = alice.path_of("/api/clients", "clientId", "web");
     alice.send("POST", &format!("{path}/disable"), "");
     assert_eq!(field_of_each(&alice.get("/api/applications"), "suspended"), json!([true]));

@@ -7,8 +7,10 @@ fn inspect(admin: &Api, token: &str) -> Value {
 #[test]
 fn each_kind_of_token_is_told_for_what_it_is_and_can_be_revoked() {
     let server = LoginServer::with_apis(json!({}), "");
-    let (admin, tokens) = (Api::admin(&server), server.tokens(&[]));
-    let (own, code) = (server.token_of("gateway"), server.code(&[]));
+    let admin = Api::admin(&server);
+    let tokens = server.tokens(&[]);
+    let own = server.token_of("gateway");
+    let code = server.code(&[]);
     for (token, facts) in [
         (own.as_str(), json!(["access", "gateway", null])),
         (&code, json!(["code", "web", "alice"])),
@@ -17,18 +19,16 @@ fn each_kind_of_token_is_told_for_what_it_is_and_can_be_revoked() {
         (text(&tokens["refresh_token"]), json!(["refresh", "web", "alice"])),
     ] {
         let found = inspect(&admin, token);
-        assert_eq!(
-            (json!([found["kind"], found["client_id"], found["user"]]), &found["good"]),
-            (facts, &json!(true))
-        );
+        assert_eq!(json!([found["kind"], found["client_id"], found["user"]]), facts);
+        assert_eq!(found["good"], true);
         assert_eq!(admin.send("POST", "/api/tokens/revoke", json!({"token": token})).status, 200);
         let found = inspect(&admin, token);
-        assert_eq!(
-            json!([found["good"], found["revocable"], found["reason"]]),
-            json!([false, false, "the token, or its grant, was revoked"])
-        );
+        assert_eq!(found["good"], false);
+        assert_eq!(found["revocable"], false);
+        assert_eq!(found["reason"], "the token, or its grant, was revoked");
     }
-    assert!(!server.is_active("gateway", &own) && !server.token_is_active(&tokens));
+    assert!(!server.is_active("gateway", &own));
+    assert!(!server.token_is_active(&tokens));
     assert_eq!(admin.get("/api/audit?q=token.revoke").as_array().unwrap().len(), 5);
     assert_eq!(admin.send("POST", "/api/tokens/revoke", json!({"token": "nothing"})).status, 404);
 }
@@ -39,11 +39,13 @@ fn it_says_why_a_token_is_not_good_and_spends_no_use() {
         json!({"scopes": "openid read once"}),
         "scopes: [{name: once, usage_limit: 1}]",
     );
-    let (admin, tokens, once) =
-        (Api::admin(&server), server.tokens(&[]), server.tokens(&[("scope", "once")]));
+    let admin = Api::admin(&server);
+    let tokens = server.tokens(&[]);
+    let once = server.tokens(&[("scope", "once")]);
     assert_eq!([(); 2].map(|()| inspect(&admin, text(&once["access_token"]))["uses_left"].take()), [1, 1]);
     server.refresh(&tokens, &[]).ok();
-    let (access, stranger) = (text(&tokens["access_token"]), Signer::new());
+    let access = text(&tokens["access_token"]);
+    let stranger = Signer::new();
     for (token, reason) in [
         ("nothing", "is unknown"),
         (text(&tokens["refresh_token"]), "used already"),
@@ -52,7 +54,8 @@ fn it_says_why_a_token_is_not_good_and_spends_no_use() {
         (&stranger.sign(header_of(access), &claims_of(access)), "signature is wrong"),
     ] {
         let found = inspect(&admin, token);
-        assert!(found["good"] == false && text(&found["reason"]).contains(reason), "{found}");
+        assert_eq!(found["good"], false, "{found}");
+        assert!(text(&found["reason"]).contains(reason), "{found}");
     }
     server.env.advance_clock(3601);
     assert_has(text(&inspect(&Api::admin(&server), access)["reason"]), &["expired at"]);

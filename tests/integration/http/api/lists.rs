@@ -7,7 +7,8 @@ const GRANTS: usize = 450;
 /// A server on which alice has many grants. Each has an access token, an ID token and a refresh token.
 fn with_many_grants() -> LoginServer {
     let server = LoginServer::with_apis(json!({}), "");
-    let (now, end) = (server.env.now(), server.env.now() + 3000);
+    let now = server.env.now();
+    let end = server.env.now() + 3000;
     let grants = (0..GRANTS).map(|number| {
         json!({
             "id": format!("grant-{number}"), "client_id": "web", "sub": "alice", "enabled": true, "attributes": [],
@@ -60,14 +61,17 @@ fn the_lists_of_clients_are_streamed_whole() {
 fn a_users_tokens_and_grants_are_streamed_whole() {
     let server = with_many_grants();
     let alice = Api::signed_in_as(&server, "alice");
-    let (access, refresh) = (streamed(&alice, "/api/tokens/access"), streamed(&alice, "/api/tokens/refresh"));
+    let access = streamed(&alice, "/api/tokens/access");
+    let refresh = streamed(&alice, "/api/tokens/refresh");
     assert_eq!(items(&access).len(), 2 * GRANTS);
     assert_eq!(items(&refresh).len(), GRANTS);
+
     for number in 0..GRANTS {
         assert_eq!(access[number]["value"], format!("access-{number}"));
         assert_eq!(access[number]["idTokenId"], access[GRANTS + number]["id"]);
         assert_eq!(access[number]["refreshTokenId"], refresh[number]["id"]);
     }
+
     let grants = streamed(&alice, "/mga/sps/mga/user/mgmt/grant");
     assert_eq!(items(&grants["grants"]).len(), GRANTS);
     assert_eq!(grants["username"], "alice");
@@ -122,7 +126,8 @@ fn a_list_that_fails_midway_is_broken_off() {
 #[test]
 fn a_users_logins_are_streamed_whole_and_the_oldest_can_be_ended() {
     let server = LoginServer::new();
-    let (oldest, newest) = (Api::signed_in_as(&server, "bob"), Api::signed_in_as(&server, "bob"));
+    let oldest = Api::signed_in_as(&server, "bob");
+    let newest = Api::signed_in_as(&server, "bob");
     let database = &server.env.database;
     let columns = "user_sub, user_epoch, password, auth_time, created_at, expires_at";
     let digest = if database.is_postgres { "sha256(random()::text::bytea)" } else { "randomblob(32)" };

@@ -5,15 +5,18 @@ use crate::harness::*;
 fn a_refusal_is_found_on_any_replica_by_its_id_or_client_with_the_deciding_line() {
     let server = LoginServer::with_apis(json!({}), "");
     let replica = server.env.serve();
-    let (admin, wrong) = (Api::admin(&server), replica.grant_with_secret("gateway", "hunter2"));
+    let admin = Api::admin(&server);
+    let wrong = replica.grant_with_secret("gateway", "hunter2");
     let by_id = format!("/api/refusals?q={}", wrong.header("x-request-id"));
     eventually("it was stored", || admin.get(&by_id) != json!([]));
     let found = &admin.get(&by_id)[0];
-    assert_eq!(
-        json!([found["client_id"], found["status"], found["error"], found["reason"], found["path"]]),
-        json!(["gateway", 401, "invalid_client", "client \"gateway\" sent a wrong secret", "/token"])
-    );
+    assert_eq!(found["client_id"], "gateway");
+    assert_eq!(found["status"], 401);
+    assert_eq!(found["error"], "invalid_client");
+    assert_eq!(found["reason"], "client \"gateway\" sent a wrong secret");
+    assert_eq!(found["path"], "/token");
     assert!(text(&found["source"]).starts_with("main.yaml:"));
+
     let browser = server.browser();
     browser.open(&LoginServer::url(&[("scope", "nothing")]));
     browser.submit(&browser.open(&LoginServer::url(&[])), &[("username", "alice"), ("password", "hunter2")]);
@@ -25,7 +28,8 @@ fn a_refusal_is_found_on_any_replica_by_its_id_or_client_with_the_deciding_line(
         json!(["inactive", "invalid_grant", "invalid_scope"])
     );
     assert_eq!(field_of_each(&admin.get("/api/refusals?q=TYPO_"), "client_id"), json!([null]));
-    assert_eq!([admin.get("/api/refusals?q=%25"), admin.get("/api/refusals?q=%00x")], [json!([]), json!([])]);
+    assert_eq!(admin.get("/api/refusals?q=%25"), json!([]));
+    assert_eq!(admin.get("/api/refusals?q=%00x"), json!([]));
     assert!(!admin.get("/api/refusals").to_string().contains("hunter2"));
 }
 
@@ -40,6 +44,7 @@ fn a_flood_is_counted_whole_and_kept_in_part_and_pushes_nobody_else_out() {
     let kept = admin.get("/api/refusals?limit=1000");
     assert_eq!(kept[0]["client_id"], "web");
     assert!((31..=61).contains(&kept.as_array().unwrap().len()));
+
     let total = |field| {
         field_of_each(&admin.get("/api/activity"), field)
             .as_array()
@@ -72,7 +77,8 @@ fn they_are_bounded_in_number_and_age() {
 #[test]
 fn a_refused_token_is_found_by_its_client_and_a_secret_in_a_path_is_not_kept() {
     let server = LoginServer::with_apis(json!({}), "");
-    let (admin, tokens) = (Api::admin(&server), server.tokens(&[]));
+    let admin = Api::admin(&server);
+    let tokens = server.tokens(&[]);
     server.post_as("web", "/revoke", &[("token", text(&tokens["access_token"]))]);
     server.userinfo(&tokens["access_token"]).assert_error(401, "invalid_token");
     server.get("/register/0b9d7c1e-55aa-4c2f-9d11-7e3f00c0ffee");

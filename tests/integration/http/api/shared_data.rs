@@ -37,7 +37,8 @@ fn a_client_of_each_api_gets_tokens_on_every_token_path() {
             .post(path)
             .basic_auth(client["client_id"].as_str().unwrap(), client["client_secret"].as_str());
         let tokens = request.form(&[("grant_type", "client_credentials")]).reply().ok();
-        assert!(tokens["token_type"] == token_type && server.token_is_active(&tokens), "{path}");
+        assert_eq!(tokens["token_type"], token_type, "{path}");
+        assert!(server.token_is_active(&tokens), "{path}");
     }
 }
 
@@ -109,8 +110,9 @@ fn the_published_openapi_document_is_current() {
     if std::env::var_os("GRANTRY_UPDATE_SCHEMAS").is_some() {
         fs::write(checkout("schemas/openapi.json"), &served).unwrap();
     }
-    assert!(
-        served == fs::read_to_string(checkout("schemas/openapi.json")).unwrap(),
+    assert_eq!(
+        served,
+        fs::read_to_string(checkout("schemas/openapi.json")).unwrap(),
         "run `GRANTRY_UPDATE_SCHEMAS=1 cargo test openapi`"
     );
 }

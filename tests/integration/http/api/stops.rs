@@ -4,19 +4,25 @@ use crate::harness::*;
 #[test]
 fn a_files_client_shows_its_use_and_is_stopped_and_let_go() {
     let server = LoginServer::with_apis(json!({}), "");
-    let (admin, tokens) = (Api::admin(&server), server.tokens(&[]));
+    let admin = Api::admin(&server);
+    let tokens = server.tokens(&[]);
     let path = admin.path_of("/api/clients", "clientId", "web");
     let (usage, act) = (
         || admin.get(&format!("{path}/usage")),
         |action| assert_eq!(admin.send("POST", &format!("{path}/{action}"), "").status, 200),
     );
-    assert!(usage()["live_tokens"] == 2 && usage()["last_used"].is_number(), "{}", usage());
+    assert_eq!(usage()["live_tokens"], 2, "{}", usage());
+    assert!(usage()["last_used"].is_number(), "{}", usage());
+
     act("disable");
-    assert!(usage()["state"] == "disabled" && !server.token_is_active(&tokens));
+    assert_eq!(usage()["state"], "disabled");
+    assert!(!server.token_is_active(&tokens));
     act("enable");
     assert!(server.token_is_active(&tokens));
+
     act("revoke-tokens");
-    assert!(usage()["live_tokens"] == 0 && !server.token_is_active(&tokens));
+    assert_eq!(usage()["live_tokens"], 0);
+    assert!(!server.token_is_active(&tokens));
     assert_eq!(
         field_of_each(&admin.get("/api/audit?q=web"), "action"),
         json!(["tokens.revoke", "client.enable", "client.disable"])
@@ -38,27 +44,22 @@ fn users_of_every_origin_are_searched_paged_and_stopped() {
     }
     let admin = Api::admin(&server);
     let subs = |query| field_of_each(&admin.get(&format!("/api/users?{query}")), "sub");
-    assert_eq!(
-        [subs("limit=3"), subs("after=alice&limit=2"), subs("after=corp:8")],
-        [json!(["alice", "bob", "corp:8"]), json!(["bob", "corp:8"]), json!(["corp:a/7"])]
-    );
-    assert_eq!(
-        [subs("q=example.COM"), subs("q=%25"), subs("q=%00&after=%00")],
-        [json!(["alice", "corp:a/7"]), json!([]), json!([])]
-    );
-    assert_eq!([subs("q=%C3%B6mer"), subs("q=email")], [json!(["corp:8"]), json!([])]);
+    assert_eq!(subs("limit=3"), json!(["alice", "bob", "corp:8"]));
+    assert_eq!(subs("after=alice&limit=2"), json!(["bob", "corp:8"]));
+    assert_eq!(subs("after=corp:8"), json!(["corp:a/7"]));
+    assert_eq!(subs("q=example.COM"), json!(["alice", "corp:a/7"]));
+    assert_eq!(subs("q=%25"), json!([]));
+    assert_eq!(subs("q=%00&after=%00"), json!([]));
+    assert_eq!(subs("q=%C3%B6mer"), json!(["corp:8"]));
+    assert_eq!(subs("q=email"), json!([]));
+
     let bob = Api::signed_in_as(&server, "bob");
     for path in ["/api/users/bob", "/api/users/corp%3Aa%2F7"] {
         admin.send("POST", &format!("{path}/disable"), "");
         assert_eq!(admin.get(path)["state"], "disabled");
     }
-    assert_eq!(
-        [
-            bob.send("GET", "/api/sessions", "").status,
-            admin.send("POST", "/api/users/nobody%00/disable", "").status
-        ],
-        [401, 404]
-    );
+    assert_eq!(bob.send("GET", "/api/sessions", "").status, 401);
+    assert_eq!(admin.send("POST", "/api/users/nobody%00/disable", "").status, 404);
 }
 
 #[test]
@@ -73,7 +74,9 @@ fn what_is_copied_as_yaml_is_a_config_that_adopts_it_and_holds_no_secret() {
     ];
     let yaml = |path: String| text(&admin.get(&format!("{path}/config"))["yaml"]).to_owned();
     let file: String = made.iter().map(|(list, own)| yaml(format!("/api/{list}/{}", own["id"]))).collect();
-    assert!(!file.contains("made-secret") && !yaml("/api/users/alice".into()).contains("alice-password"));
+    assert!(!file.contains("made-secret"));
+    assert!(!yaml("/api/users/alice".into()).contains("alice-password"));
+
     server.reload_after(|| server.env.write("config/copied.yaml", file));
     for (list, own) in made {
         assert_has(

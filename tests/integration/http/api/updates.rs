@@ -47,7 +47,8 @@ fn a_put_of_a_scope_keeps_the_settings_that_it_leaves_out() {
 #[test]
 fn an_update_of_a_registration_keeps_the_operators_settings() {
     let server = LoginServer::with_apis(json!({}), "server: {registration: {mode: open}}");
-    let (admin, registered) = (Api::admin(&server), register_web_client(&server));
+    let admin = Api::admin(&server);
+    let registered = register_web_client(&server);
     let path = admin.path_of("/api/clients", "clientId", text(&registered["client_id"]));
     let edits =
         json!({"scope": ["openid", "profile"], "accessTokenValiditySeconds": 60, "grantry": settings()});

@@ -3,10 +3,12 @@ use crate::harness::*;
 #[test]
 fn a_stranger_signs_in_and_comes_back_and_only_an_admin_gets_the_console() {
     let server = LoginServer::new();
-    let (alice, bob) = (server.browser(), server.browser());
+    let alice = server.browser();
+    let bob = server.browser();
     let login = alice.open("/admin/refusals?q=a+b");
     let onward = alice.submit_once(&login, &[("username", "alice"), ("password", "alice-password")]);
     assert_eq!(alice.post("/login", &[]).status, 403);
+
     let frame = alice.follow(onward);
     assert!(frame.attributes("script", "src")[0].ends_with("/admin.js"));
     assert_has(
@@ -16,7 +18,8 @@ fn a_stranger_signs_in_and_comes_back_and_only_an_admin_gets_the_console() {
     assert_eq!(frame.header("cache-control"), "no-store");
     bob.sign_in(&bob.open("/admin"), "bob").assert_error_page(403, "This page is for administrators");
     assert_eq!(bob.open("/account").text(".who"), "bob");
-    assert_eq!([bob.open("/accounts").status, bob.open("/administrator").status], [404, 404]);
+    assert_eq!(bob.open("/accounts").status, 404);
+    assert_eq!(bob.open("/administrator").status, 404);
 }
 
 #[test]
@@ -30,6 +33,7 @@ fn a_login_leads_on_only_to_these_pages() {
             .to_owned()
     };
     assert_eq!(location("/admin/users/one?sub=corp:7"), "/admin/users/one?sub=corp%3A7");
+
     for next in [
         "https://bad.example/admin",
         "//bad.example",

@@ -29,7 +29,8 @@ fn an_expired_form_starts_again_with_its_request() {
     // The second has lost its cookies as well.
     for browser in [browser, server.browser()] {
         let again = browser.sign_in(&old, "alice");
-        assert_eq!((again.status, again.attributes("#username", "value")), (403, vec!["alice".into()]));
+        assert_eq!(again.status, 403);
+        assert_eq!(again.attributes("#username", "value"), ["alice"]);
         assert_has(&again.text("[role=alert]"), &["expired"]);
         assert_eq!(
             LoginServer::consent(&browser, browser.sign_in(&again, "alice")).response()["state"],
@@ -41,7 +42,8 @@ fn an_expired_form_starts_again_with_its_request() {
 #[test]
 fn a_form_from_another_browser_or_site_signs_nobody_in() {
     let server = LoginServer::new();
-    let (attacker, victim) = (server.browser(), server.browser());
+    let attacker = server.browser();
+    let victim = server.browser();
     let planted = attacker.open(&LoginServer::url(&[]));
     victim.open(&LoginServer::url(&[]));
     let neighbour = server.browser().with_cookies_of(&attacker).with_header("sec-fetch-site", "same-site");
@@ -99,7 +101,8 @@ fn cookies_are_as_strict_as_the_issuer_allows() {
         let login = browser.open(&format!("{path}{}", LoginServer::url(&[])));
         let signed_in = browser.submit_once(&login, &[("username", "alice"), ("password", "alice-password")]);
         for cookie in [login.header("set-cookie"), signed_in.header("set-cookie")] {
-            assert!(cookie.starts_with(start) && cookie.ends_with(end), "{cookie}");
+            assert!(cookie.starts_with(start), "{cookie}");
+            assert!(cookie.ends_with(end), "{cookie}");
         }
         assert_eq!(LoginServer::consent(&browser, browser.follow(signed_in)).response()["iss"], issuer);
     }
@@ -111,7 +114,8 @@ fn the_login_page_stands_alone_too() {
     let browser = server.browser();
     let done = browser.sign_in(&browser.open("/login?client_id=web&next=https://evil.example"), "alice");
     assert_has(&done.text("main"), &["You are signed in", "alice"]);
-    assert!(browser.open(&LoginServer::url(&[])).is_consent() && server.browser().open("/").is_login());
+    assert!(browser.open(&LoginServer::url(&[])).is_consent());
+    assert!(server.browser().open("/").is_login());
 }
 
 #[test]

@@ -68,6 +68,7 @@ fn client_credentials_tokeninfo_and_revoke() {
             json!({"client_id": ID, "scope": "foo_read foo_write", "expires_in": info["expires_in"], "token_type": "bearer"})
         );
     }
+
     let revoke = format!("token={token}&token_type_hint=access_token");
     assert!(
         post(&server, "/oauth2/revoke", revoke.clone())
@@ -115,6 +116,7 @@ fn the_code_flow_and_its_refresh() {
     .ok();
     assert_eq!(keys_of(&tokens), "access_token client_id expires_in refresh_token scope state token_type");
     assert_eq!(tokens["state"], "nkj34898sdcsd123");
+
     let refreshed = post(
         &server,
         "/oauth2/token",
@@ -144,6 +146,7 @@ fn the_password_flow_and_its_refresh() {
     );
     let tokens = post(&server, "/oauth2/token", format!("grant_type=password&username=maxwell&password=sdcoio2380&client_id={ID}&scope=foo_read%20foo_write")).ok();
     assert_eq!(keys_of(&tokens), "access_token client_id expires_in refresh_token scope token_type");
+
     let refreshed = post(
         &server,
         "/oauth2/token",

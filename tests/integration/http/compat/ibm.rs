@@ -19,11 +19,14 @@ fn path(api: &Api) -> String {
 #[test]
 fn a_grant_keeps_its_id_and_shows_its_tokens() {
     let server = start_server();
-    let (tokens, api) = (server.tokens(&[("scope", "openid email")]), Api::signed_in_as(&server, "alice"));
-    let (list, path) = (api.get(GRANTS), path(&api));
+    let tokens = server.tokens(&[("scope", "openid email")]);
+    let api = Api::signed_in_as(&server, "alice");
+    let list = api.get(GRANTS);
+    let path = path(&api);
     let grant = api.get(&path);
     assert_eq!(list, json!({"grants": [grant], "username": "alice"}));
     assert_eq!(keys_of(&grant), "attributes clientId clientName id isEnabled tokens");
+
     let created = grant["tokens"][0]["dateCreated"].as_str().unwrap();
     let token = |kind, sub_type, lifetime| json!({"type": kind, "subType": sub_type, "dateCreated": created, "lifetime": lifetime, "lastUsed": created, "scope": "openid,email"});
     assert_eq!(
@@ -33,31 +36,37 @@ fn a_grant_keeps_its_id_and_shows_its_tokens() {
             token("access_token", "bearer", 3600)
         ])
     );
-    assert!(created.len() == "2019-03-18T06:01:11Z".len() && created.ends_with('Z'));
+    assert_eq!(created.len(), "2019-03-18T06:01:11Z".len());
+    assert!(created.ends_with('Z'));
     assert_eq!(
         grant["attributes"][3],
         json!({"name": "pin", "readonly": true, "sensitive": true, "value": "********"})
     );
+
     server.env.advance_clock(600);
-    assert!(
-        server.token_is_active(&tokens)
-            && api.get(&path)["tokens"][1]["lastUsed"].as_str().unwrap() > created
-    );
+    assert!(server.token_is_active(&tokens));
+    assert!(api.get(&path)["tokens"][1]["lastUsed"].as_str().unwrap() > created);
     server.refresh(&tokens, &[]).ok();
     assert_eq!(api.get(&path)["tokens"].as_array().unwrap().len(), 3);
+
     api.delete(&path);
-    assert!(!server.token_is_active(&tokens) && api.send("GET", &path, "").status == 404);
+    assert!(!server.token_is_active(&tokens));
+    assert_eq!(api.send("GET", &path, "").status, 404);
 }
 
 #[test]
 fn a_grant_that_is_switched_off_stops_until_it_is_switched_on() {
     let server = start_server();
-    let (tokens, api) = (server.tokens(&[]), Api::signed_in_as(&server, "alice"));
+    let tokens = server.tokens(&[]);
+    let api = Api::signed_in_as(&server, "alice");
     assert_eq!(api.put(&path(&api), json!({"isEnabled": false}))["isEnabled"], false);
     assert_eq!(api.put(&path(&api), json!({"attributes": []}))["isEnabled"], false);
-    assert!(!server.token_is_active(&tokens) && server.refresh(&tokens, &[]).status == 400);
+    assert!(!server.token_is_active(&tokens));
+    assert_eq!(server.refresh(&tokens, &[]).status, 400);
+
     api.put(&path(&api), json!({"isEnabled": true}));
-    assert!(server.token_is_active(&tokens) && server.refresh(&tokens, &[]).status == 200);
+    assert!(server.token_is_active(&tokens));
+    assert_eq!(server.refresh(&tokens, &[]).status, 200);
 }
 
 #[test]
@@ -67,11 +76,10 @@ fn attributes_change_all_together_or_not_at_all() {
     let api = Api::signed_in_as(&server, "alice");
     let sample = r#"{ "isEnabled": true, "attributes": [ { "name": "attribute1", "value": "newvalue1" }, { "name": "attribute2", "value": "newvalue2" } ] }"#;
     let edited = api.put(&path(&api), sample);
-    assert_eq!(
-        [&edited["attributes"][0]["value"], &edited["attributes"][1]["value"]],
-        ["newvalue1", "newvalue2"]
-    );
+    assert_eq!(edited["attributes"][0]["value"], "newvalue1");
+    assert_eq!(edited["attributes"][1]["value"], "newvalue2");
     assert_eq!(api.put(&path(&api), &edited), edited);
+
     for (name, value) in [("fixed", "b"), ("unknown", "b"), ("pin", "0000"), ("attribute2", &"é".repeat(257))]
     {
         let edit = json!({"isEnabled": false, "attributes": [{"name": "attribute1", "value": "lost"}, {"name": name, "value": value}]});

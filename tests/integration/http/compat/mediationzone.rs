@@ -25,6 +25,7 @@ fn scopes_are_provisioned_and_removed() {
     assert!(
         api.get("/management/scope")["scope"].as_str().unwrap().ends_with(" normal_scope admin_scope more")
     );
+
     let client = api.post("/management/clients", json!({"client_name": "Some App", "scope": both["scope"]}));
     assert_eq!(
         api.send("PATCH", "/management/scope", json!({"scope": "admin_scope absent"})).ok(),
@@ -36,20 +37,20 @@ fn scopes_are_provisioned_and_removed() {
 #[test]
 fn a_client_goes_through_its_whole_life() {
     let server = LoginServer::new();
-    let (api, path) = (basic(&server, "alice:alice-password"), "/management/clients/Some%20App");
+    let api = basic(&server, "alice:alice-password");
+    let path = "/management/clients/Some%20App";
     let made = api.post("/management/clients", json!({"client_name": "Some App", "scope": "read write"}));
     assert_eq!(keys_of(&made), "client_id client_name client_secret scope");
     assert_eq!(["client_id", "client_secret"].map(|field| made[field].as_str().unwrap().len()), [36, 50]);
-    assert_eq!(
-        [&api.get(path), api.get("/management/clients").as_array().unwrap().last().unwrap()],
-        [&made; 2]
-    );
+    assert_eq!(api.get(path), made);
+    assert_eq!(api.get("/management/clients").as_array().unwrap().last().unwrap(), &made);
+
     let issued = token(&server, "/management/token", &made).ok();
     let jwt = issued["access_token"].as_str().unwrap();
-    assert_eq!(
-        json!([issued["token_type"], issued["expires_in"], header_of(jwt)["alg"]]),
-        json!(["Bearer", 1800, "RS256"])
-    );
+    assert_eq!(issued["token_type"], "Bearer");
+    assert_eq!(issued["expires_in"], 1800);
+    assert_eq!(header_of(jwt)["alg"], "RS256");
+
     let in_body = ["client_id", "client_secret"].map(|field| (field, made[field].as_str().unwrap()));
     server
         .post("/management/token")
@@ -58,16 +59,12 @@ fn a_client_goes_through_its_whole_life() {
         .ok();
 
     let narrowed = api.put(path, json!({"scope": "read"}));
-    assert_eq!(
-        json!([narrowed["client_secret"], server.introspect("gateway", jwt)["scope"]]),
-        json!([made["client_secret"], "read"])
-    );
+    assert_eq!(narrowed["client_secret"], made["client_secret"]);
+    assert_eq!(server.introspect("gateway", jwt)["scope"], "read");
     let rekeyed = api.send("PATCH", path, "").ok();
-    assert!(
-        rekeyed["client_id"] != made["client_id"]
-            && rekeyed["client_secret"] != made["client_secret"]
-            && !server.is_active("gateway", jwt)
-    );
+    assert_ne!(rekeyed["client_id"], made["client_id"]);
+    assert_ne!(rekeyed["client_secret"], made["client_secret"]);
+    assert!(!server.is_active("gateway", jwt));
     assert_eq!(
         token(&server, "/management/token", &made)
             .assert_error(400, "invalid_client")
@@ -107,10 +104,9 @@ fn every_misuse_is_a_400_that_says_why() {
     ];
     for (method, path, body, words) in cases {
         let reply = api.send(method, &format!("/management/{path}"), body);
-        assert_eq!(
-            (reply.status, keys_of(&reply.json()), &reply.json()["status"]),
-            (400, "description status".into(), &json!("error"))
-        );
+        assert_eq!(reply.status, 400);
+        assert_eq!(keys_of(&reply.json()), "description status");
+        assert_eq!(reply.json()["status"], "error");
         assert_has(&reply.body, &[words]);
     }
     assert_eq!(api.get("/management/clients/web")["client_secret"], json!(null));
@@ -121,7 +117,8 @@ fn basic_is_for_local_admins_and_for_this_api_alone() {
     let server = LoginServer::new();
     for caller in [Api::anonymous(&server), basic(&server, "alice:wrong"), basic(&server, "web:web-secret")] {
         let reply = caller.send("GET", "/management/scope", "");
-        assert!(reply.status == 401 && reply.header("www-authenticate").starts_with("Basic"));
+        assert_eq!(reply.status, 401);
+        assert!(reply.header("www-authenticate").starts_with("Basic"));
     }
     assert_eq!(basic(&server, "bob:bob-password").send("GET", "/management/scope", "").status, 403);
     assert_eq!(basic(&server, "alice:alice-password").send("GET", "/api/clients", "").status, 401);
@@ -168,10 +165,8 @@ fn on_its_own_listener_it_has_the_originals_paths() {
             .basic_auth(client["client_id"].as_str().unwrap(), secret)
             .form(&[("grant_type", "client_credentials")])
     };
-    assert_eq!(
-        [request(client["client_secret"].as_str()).reply().status, request(Some("wrong")).reply().status],
-        [200, 400]
-    );
+    assert_eq!(request(client["client_secret"].as_str()).reply().status, 200);
+    assert_eq!(request(Some("wrong")).reply().status, 400);
     assert_eq!(
         ["/jwks", "/api/data", "/healthz"].map(|path| http.get(format!("{own}{path}")).reply().status),
         [404, 404, 200]

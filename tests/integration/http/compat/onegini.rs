@@ -34,10 +34,8 @@ fn both_path_versions_sign_in_with_idp_and_language() {
             .open(&format!("{base}{}", LoginServer::url(&[("idp", "local"), ("language", "nl_NL_east")])));
         assert_eq!(login.text("h1"), "Inloggen");
         let code = LoginServer::consent(&browser, browser.sign_in(&login, "alice")).code();
-        let (path, form) = (
-            format!("{base}/token"),
-            [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)],
-        );
+        let path = format!("{base}/token");
+        let form = [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)];
         assert!(
             !server
                 .post_as("nobody", &path, &form)
@@ -47,7 +45,8 @@ fn both_path_versions_sign_in_with_idp_and_language() {
         );
         assert_eq!(server.post_as("web", &path, &form).ok()["token_type"], "bearer");
         let refused = browser.open(&format!("{base}{}", LoginServer::url(&[("idp", "idp2Id")])));
-        assert!(refused.status == 403 && refused.body.contains("Unable to determine identity provider"));
+        assert_eq!(refused.status, 403);
+        assert!(refused.body.contains("Unable to determine identity provider"));
     }
 }
 
@@ -61,16 +60,16 @@ fn the_validation_grant_reports_every_field() {
         "usage_count": 1, "reference_id": "alice", "app_identifier": "oneginiApp", "app_version": "1.0", "app_platform": "ios",
         "user_attributes": report["user_attributes"],
     });
-    assert_eq!(
-        (&report, reply.header("cache-control"), reply.header("pragma")),
-        (&expected, "no-store", "no-cache")
-    );
+    assert_eq!(report, expected);
+    assert_eq!(reply.header("cache-control"), "no-store");
+    assert_eq!(reply.header("pragma"), "no-cache");
     assert!(
         report["user_attributes"]
             .as_array()
             .unwrap()
             .contains(&json!({"name": "department", "value": "Sales"}))
     );
+
     let of_service =
         validate(&server, "validator", &json!({"access_token": server.token_of("gateway")})).ok();
     assert_eq!(keys_of(&of_service), "client_id expires_in scope token_type");
@@ -104,10 +103,8 @@ fn of_200_concurrent_validations_exactly_the_limit_succeed() {
         .map(|reply| reply.json()["usage_count"].as_i64().unwrap())
         .collect();
     counts.sort_unstable();
-    assert_eq!(
-        (counts, replies.iter().filter(|reply| reply.status == 400).count()),
-        ((1..=10).collect(), 190)
-    );
+    assert_eq!(counts, Vec::from_iter(1..=10));
+    assert_eq!(replies.iter().filter(|reply| reply.status == 400).count(), 190);
 }
 
 #[test]
@@ -116,24 +113,16 @@ fn the_lowest_limit_holds_and_only_successful_validations_count() {
     let tokens = server.tokens(&[("scope", "openid ten twice:x")]);
     let token = tokens["access_token"].as_str().unwrap();
     assert!(!token.contains('.'));
+
     let gateway = |api| Api::bearer(&server, token).send("GET", &format!("/gateway/check/{api}"), "").status;
-    assert_eq!(
-        [
-            server.userinfo(&tokens["access_token"]).status,
-            gateway("strict"),
-            validate(&server, "narrow", &tokens).status
-        ],
-        [200, 403, 400]
-    );
-    assert_eq!(
-        [gateway("any"), server.get(&format!("/oauth2/tokeninfo?access_token={token}")).status],
-        [200, 200]
-    );
-    assert!(
-        !server.token_is_active(&tokens)
-            && gateway("any") == 401
-            && server.userinfo(&tokens["access_token"]).status == 401
-    );
+    assert_eq!(server.userinfo(&tokens["access_token"]).status, 200);
+    assert_eq!(gateway("strict"), 403);
+    assert_eq!(validate(&server, "narrow", &tokens).status, 400);
+    assert_eq!(gateway("any"), 200);
+    assert_eq!(server.get(&format!("/oauth2/tokeninfo?access_token={token}")).status, 200);
+    assert!(!server.token_is_active(&tokens));
+    assert_eq!(gateway("any"), 401);
+    assert_eq!(server.userinfo(&tokens["access_token"]).status, 401);
     server.refresh(&tokens, &[("scope", "ten")]).assert_error(400, "invalid_scope");
     assert_eq!(server.refresh(&tokens, &[]).ok()["scope"], "openid");
 }

@@ -44,7 +44,8 @@ fn a_charset_and_a_chunked_body_are_accepted() {
 fn options_is_answered_before_authentication() {
     let (_site, server) = serve("");
     let options = server.request(Method::OPTIONS, "/token").reply();
-    assert_eq!((options.status, options.header("allow")), (204, "POST, OPTIONS"));
+    assert_eq!(options.status, 204);
+    assert_eq!(options.header("allow"), "POST, OPTIONS");
     assert_eq!(server.get("/token").assert_error(405, "invalid_request").header("allow"), "POST, OPTIONS");
     assert_eq!(server.request(Method::HEAD, "/healthz").reply().status, 200);
 }
@@ -69,6 +70,7 @@ fn headers_over_the_limit_are_refused_by_name() {
         server.raw(format!("GET /healthz HTTP/1.1\r\nConnection: close\r\nX: {}\r\n\r\n", "a".repeat(size)))
     };
     assert_has(&with_header(32_000), &["HTTP/1.1 200"]);
+
     for size in [33_000, 2_000_000] {
         assert_has(
             &with_header(size),
@@ -98,8 +100,10 @@ fn a_request_that_stalls_is_refused_by_name() {
         &["HTTP/1.1 408", "server.limits.body_time"],
     );
     assert_eq!(server.raw(""), "");
+
     let then_idle = server.raw("GET /healthz HTTP/1.1\r\n\r\n");
-    assert!(then_idle.starts_with("HTTP/1.1 200") && then_idle.matches("HTTP/1.1").count() == 1);
+    assert!(then_idle.starts_with("HTTP/1.1 200"));
+    assert_eq!(then_idle.matches("HTTP/1.1").count(), 1);
 }
 
 #[test]
@@ -108,6 +112,7 @@ fn what_is_not_http_gets_a_400_with_an_id() {
     for garbage in [&b"\x16\x03\x01\x02\x00\x01\r\n\r\n"[..], b"GET / HTTP/1.1\r\nbad header\r\n\r\n"] {
         assert_has(&server.raw(garbage), &["HTTP/1.1 400", "x-request-id", "invalid_request"]);
     }
+
     let after_old =
         server.raw("GET /healthz HTTP/1.0\r\nConnection: keep-alive\r\n\r\nGET / HTTP/1.0\r\nbad\r\n\r\n");
     assert_has(&after_old, &["HTTP/1.0 200", " 400 ", "invalid_request"]);
@@ -138,10 +143,8 @@ fn a_json_log_has_one_object_per_line() {
     let reply = server.grant_with_secret("app", "wrong");
     assert!(server.log().lines().all(|line| serde_json::from_str::<Value>(line).is_ok()));
     let line: Value = serde_json::from_str(&server.log_line(&reply)).unwrap();
-    assert_eq!(
-        (&line["status"], &line["reason"]),
-        (&json!(401), &json!("client \"app\" sent a wrong secret"))
-    );
+    assert_eq!(line["status"], 401);
+    assert_eq!(line["reason"], json!("client \"app\" sent a wrong secret"));
 }
 
 #[test]

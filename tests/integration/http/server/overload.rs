@@ -64,8 +64,10 @@ fn a_rate_limit_counts_each_client_and_no_stranger() {
     for _ in 0..5 {
         server.grant_with_secret("app", "wrong").assert_error(401, "invalid_client");
     }
+
     let statuses = |id| [(); 4].map(|()| server.credentials_grant(id, &[]).status);
-    assert_eq!([statuses("app"), statuses("busy")], [[200, 200, 429, 429], [200, 200, 200, 429]]);
+    assert_eq!(statuses("app"), [200, 200, 429, 429]);
+    assert_eq!(statuses("busy"), [200, 200, 200, 429]);
     let refused = server.post_as("app", "/introspect", &[("token", "x")]);
     assert_has(
         &refused.assert_error(429, "temporarily_unavailable").body,
@@ -103,10 +105,9 @@ fn while_it_drains_it_serves_and_is_not_ready() {
     server.signal("TERM");
     eventually("it was not ready", || server.get("/readyz").status == 503);
     let reply = server.credentials_grant("app", &[]);
-    assert_eq!(
-        (reply.status, reply.header("connection"), server.get("/healthz").status),
-        (200, "close", 200)
-    );
+    assert_eq!(reply.status, 200);
+    assert_eq!(reply.header("connection"), "close");
+    assert_eq!(server.get("/healthz").status, 200);
     assert!(server.wait().success());
 }
 
@@ -132,6 +133,7 @@ fn large_requests_share_one_budget_that_small_ones_never_meet() {
         ]
     };
     assert!(both().iter().all(|reply| reply.status == 200), "what is only announced takes no room");
+
     sender.write_all(&[b'x'; 50_000]).unwrap();
     eventually("it had arrived", || both()[0].status == 503);
     for reply in both() {
@@ -140,6 +142,7 @@ fn large_requests_share_one_budget_that_small_ones_never_meet() {
             &["server.limits.buffered_requests (32KiB)"],
         );
     }
+
     let unsent = server.raw("POST /token HTTP/1.1\r\nhost: x\r\ncontent-length: 9000\r\n\r\n");
     assert_has(&unsent, &["HTTP/1.1 503", "buffered_requests"]);
     server.token_of("app");
@@ -162,7 +165,8 @@ fn a_token_in_a_path_is_not_logged() {
     let (_site, server) = serve("tokens: {format: opaque}", "");
     let token = server.token_of("app");
     let line = server.log_line(&server.get(&format!("/userinfo/{token}")));
-    assert!(line.contains("/userinfo/") && !line.contains(&token[8..]), "{line}");
+    assert!(line.contains("/userinfo/"), "{line}");
+    assert!(!line.contains(&token[8..]), "{line}");
 }
 
 #[test]

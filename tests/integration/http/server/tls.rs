@@ -30,8 +30,10 @@ fn https_is_served_in_both_versions_and_plain_http_is_told_so() {
     let client = renew(&env);
     let server = env.serve();
     assert!(server.url.starts_with("https://"), "{}", server.banner);
+
     let (version, claims) = token(client(), &server).unwrap();
-    assert_eq!((version, text(&claims["iss"])), (Version::HTTP_2, server.url.as_str()));
+    assert_eq!(version, Version::HTTP_2);
+    assert_eq!(text(&claims["iss"]), server.url.as_str());
     let old = client().http1_only().tls_version_max(reqwest::tls::Version::TLS_1_2);
     assert_eq!(token(old, &server).unwrap().0, Version::HTTP_11);
     assert_has(
@@ -84,6 +86,7 @@ fn http2_without_tls_has_the_same_limits() {
     let server = env.serve();
     let client = || Client::builder().no_proxy().http2_prior_knowledge();
     assert_eq!(token(client(), &server).unwrap().0, Version::HTTP_2);
+
     let post = || client().build().unwrap().post(format!("{}/token", server.url));
     assert_has(
         &post().form(&[("x", "x".repeat(70_000))]).reply().assert_error(413, "invalid_request").body,
@@ -93,6 +96,7 @@ fn http2_without_tls_has_the_same_limits() {
         &post().header("x", "x".repeat(40_000)).reply().assert_error(431, "invalid_request").body,
         &["request_headers"],
     );
+
     let mut silent = server.connect();
     silent.write_all(b"PRI * HTTP/2.0\r\n").unwrap();
     silent.read_to_end(&mut Vec::new()).expect("the connection was kept");

@@ -49,6 +49,7 @@ fn an_address_that_is_unverified_or_shared_signs_nobody_in() {
         assert_eq!(refused.json()["error_description"], wrong.json()["error_description"]);
         assert_has(&server.log_line(&refused), &["not the verified address of exactly one"]);
     }
+
     server.edit("more", "ALICE@", "di@");
     attempt(&server, "alice@example.com", "alice-password").ok();
     attempt(&server, "di@example.com", "di-password").ok();
@@ -72,6 +73,7 @@ fn failures_count_for_the_one_account_except_in_a_known_browser() {
     for typed in ["alice", "alice@example.com"] {
         assert_eq!(attempt(&server, typed, "wrong").status, 400);
     }
+
     for typed in ["alice", "alice@example.com"] {
         assert_eq!(attempt(&server, typed, "alice-password").status, 429);
         assert_eq!(submit(&server.browser(), typed, "alice-password").status, 429);

@@ -35,7 +35,8 @@ fn use_up_the_guesses(browser: &Browser, username: &str) {
 #[test]
 fn a_browser_that_a_user_has_signed_in_with_is_not_stopped_by_others_failures() {
     let server = start_server();
-    let (shared, stranger) = (known_to(&server, &["alice", "bob"]), server.browser());
+    let shared = known_to(&server, &["alice", "bob"]);
+    let stranger = server.browser();
     use_up_the_guesses(&stranger, "alice");
     // These also use up those of the address.
     use_up_the_guesses(&stranger, "bob");
@@ -52,7 +53,8 @@ fn a_browser_that_a_user_has_signed_in_with_is_not_stopped_by_others_failures() 
 #[test]
 fn a_known_browser_has_a_limit_of_its_own() {
     let server = start_server();
-    let (first, second) = (known_to(&server, &["alice"]), known_to(&server, &["alice"]));
+    let first = known_to(&server, &["alice"]);
+    let second = known_to(&server, &["alice"]);
     use_up_the_guesses(&first, "alice");
     assert_eq!(attempt(&first, "alice", "alice-password").status, TOO_MANY);
     attempt(&second, "alice", "alice-password");

@@ -26,12 +26,11 @@ fn a_wrong_password_and_an_unknown_user_look_alike() {
     let login = browser.open(&LoginServer::url(&[]));
     let [wrong, unknown] = ["alice", "hunter2"]
         .map(|username| browser.submit(&login, &[("username", username), ("password", "hunter3")]));
-    assert_eq!((wrong.status, wrong.text("main")), (unknown.status, unknown.text("main")));
-    assert!(
-        wrong.is_login()
-            && wrong.text("[role=alert]").contains("not right")
-            && !wrong.body.contains("hunter3")
-    );
+    assert_eq!(wrong.status, unknown.status);
+    assert_eq!(wrong.text("main"), unknown.text("main"));
+    assert!(wrong.is_login());
+    assert!(wrong.text("[role=alert]").contains("not right"));
+    assert!(!wrong.body.contains("hunter3"));
     assert_has(&server.log_line(&wrong), &["gave a wrong password", "users.yaml:3"]);
     assert!(!server.log().contains("hunter"));
     assert!(browser.submit(&wrong, &[("username", " ALICE "), ("password", "alice-password")]).is_consent());
@@ -77,14 +76,15 @@ fn ten_failures_stop_one_account_from_one_address_for_a_while() {
 
     let replica = server.env.serve();
     let refused = attempt(&replica, "192.0.2.1", "alice", "alice-password");
-    assert_eq!(
-        (refused.status, (800..=900).contains(&refused.header("retry-after").parse().unwrap())),
-        (429, true)
-    );
+    assert_eq!(refused.status, 429);
+    assert!((800..=900).contains(&refused.header("retry-after").parse().unwrap()));
     assert_has(&refused.body, &["server.limits.failed_passwords"]);
+
     let browser = server.browser().with_header("x-forwarded-for", "192.0.2.1");
     let page = browser.sign_in(&browser.open(&LoginServer::url(&[])), "alice");
-    assert!(page.status == 429 && page.is_login() && !page.header("retry-after").is_empty());
+    assert_eq!(page.status, 429);
+    assert!(page.is_login());
+    assert!(!page.header("retry-after").is_empty());
 
     attempt(&server, "192.0.2.2", "alice", "alice-password").ok();
     attempt(&server, "192.0.2.1", "bob", "bob-password").ok();

@@ -119,7 +119,9 @@ fn a_session_that_expires_ends_no_grant_and_a_later_logout_does() {
 fn enabling_a_user_brings_back_their_tokens_and_no_session() {
     let corp = UpstreamLogin::with("");
     let server = &corp.server;
-    let (local, upstream, bobs) = (server.browser(), server.browser(), server.signed_in("bob"));
+    let local = server.browser();
+    let upstream = server.browser();
+    let bobs = server.signed_in("bob");
     let of_local = tokens_in(server, &local, "alice", ONLINE);
     let of_upstream = server.redeem(&corp.sign_in_with(&upstream, json!({})).code(), &[]).ok();
     for (sub, browser, tokens) in [("alice", local, of_local), ("corp:7", upstream, of_upstream)] {
@@ -137,7 +139,8 @@ fn reverting_a_removal_brings_back_no_session_of_which_an_application_was_told()
     let application = MockWebsite::start();
     application.publish("/out", "");
     let server = LoginServer::with(json!({"backchannel_logout_uri": application.url("/out")}), "");
-    let (told, untold) = (server.browser(), server.browser());
+    let told = server.browser();
+    let untold = server.browser();
     let tokens = tokens_in(&server, &told, "alice", ONLINE);
     untold.sign_in(&untold.open("/login"), "alice");
     let users = server.env.read("config/users.yaml");

@@ -19,7 +19,8 @@ fn a_new_password_ends_every_grant_of_its_user_until_it_is_reverted() {
         server.post_as("web", "/token", &form).ok(),
     ];
     let bobs = tokens_in(&server, &server.browser(), "bob", "read");
-    let (browser, code) = (server.signed_in("alice"), server.code(&[]));
+    let browser = server.signed_in("alice");
+    let code = server.code(&[]);
 
     server.edit("users", PASSWORD, NEW_PASSWORD);
     for tokens in &alices {

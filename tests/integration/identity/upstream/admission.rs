@@ -55,7 +55,8 @@ fn an_address_decides_nothing_until_the_provider_has_verified_it() {
 #[test]
 fn a_flag_that_comes_without_the_address_verifies_nothing() {
     let corp = UpstreamLogin::with("subject_claim: email");
-    let (address, flag) = (json!({"email": "boss@example.com"}), json!({"email_verified": true}));
+    let address = json!({"email": "boss@example.com"});
+    let flag = json!({"email_verified": true});
     for (id_token, userinfo) in [(address.clone(), flag.clone()), (flag, address)] {
         corp.provider.script().documents.insert("/me", merged(json!({"sub": "7"}), userinfo));
         let browser = corp.server.browser();
@@ -116,6 +117,7 @@ fn an_issuer_where_anybody_can_make_an_account_is_refused() {
         let report = env_with_issuer(issuer, "").run("check").failure();
         assert_has(&report, &["anybody can make an account", "require_claims", "allow_anyone: true"]);
     }
+
     let own = [
         "https://login.microsoftonline.com/11111111-2222-3333-4444-555555555555/v2.0",
         "https://gitlab.example.com",
@@ -131,6 +133,7 @@ fn such_an_issuer_takes_a_claim_that_strangers_lack_or_allow_anyone() {
     for keys in ["require_claims: {email_verified: true}", "authorization_parameters: {hd: '*'}"] {
         assert_has(&env_with_issuer(GOOGLE, keys).run("check").failure(), &["anybody can make an account"]);
     }
+
     let enough = [
         "require_claims: {hd: example.com}",
         "require_claims: {email: [boss@example.com]}",

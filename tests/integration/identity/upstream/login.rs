@@ -42,12 +42,14 @@ fn the_provider_is_asked_by_the_code_flow_with_pkce() {
     });
     assert_eq!(json!(asked), expected);
     assert!(provider.complete_login(&browser, &sent, json!({"hd": "example.com"})).is_consent());
+
     // The Basic credentials are `grantry:a%2Bb`.
     assert_has(
         &provider.script().token_request,
         &["Basic Z3JhbnRyeTphJTJCYg==", "code=upstream-code", "code_verifier="],
     );
-    assert!(!server.log().contains("upstream-code") && !server.log().contains("upstream-token"));
+    assert!(!server.log().contains("upstream-code"));
+    assert!(!server.log().contains("upstream-token"));
 }
 
 #[test]
@@ -88,10 +90,9 @@ fn without_a_map_groups_are_roles_but_never_admin() {
         &server,
         json!({"groups": ["Domain Users", "admin"], "name": "Bo"}),
     ));
-    assert_eq!(
-        json!([claims["sub"], claims["name"], claims["groups"]]),
-        json!(["corp:7", "Bo", ["Domain Users"]])
-    );
+    assert_eq!(claims["sub"], "corp:7");
+    assert_eq!(claims["name"], "Bo");
+    assert_eq!(claims["groups"], json!(["Domain Users"]));
 }
 
 #[test]
@@ -102,6 +103,7 @@ fn required_claims_turn_others_away_also_later() {
     refused.assert_error_page(403, "This account has no access");
     assert_has(&server.log_line(&refused), &["evil.example", "more.yaml:1"]);
     assert_eq!(server.env.database.number("SELECT COUNT(*) FROM accounts"), 0);
+
     let admitted = tokens(&provider, &server, json!({"hd": "b.example", "email_verified": true}));
     server.edit("more", "b.example", "c.example");
     assert!(!server.token_is_active(&admitted));
@@ -127,11 +129,13 @@ fn an_id_token_that_is_not_right_signs_nobody_in() {
     for claims in faults {
         sign_in(&provider, &server.browser(), claims).assert_error_page(502, FAILED);
     }
+
     let browser = server.browser();
     let sent = browser.open(&LoginServer::url(&CORP));
     browser
         .open(&format!("{}&iss=https://other.example", provider.prepare(&sent, json!({}))))
         .assert_error_page(502, FAILED);
+
     tokens(&provider, &server, json!({"aud": ["grantry"], "iat": 9_999_999_999_u64}));
     provider.rotate_key(false);
     sign_in(&provider, &server.browser(), json!({})).assert_error_page(502, FAILED);
@@ -142,7 +146,8 @@ fn an_id_token_that_is_not_right_signs_nobody_in() {
 #[test]
 fn a_callback_counts_once_and_only_in_the_browser_that_began_it() {
     let (provider, server) = set_up("");
-    let (browser, victim) = (server.browser(), server.browser());
+    let browser = server.browser();
+    let victim = server.browser();
     victim.open(&LoginServer::url(&CORP));
     let callback = provider.prepare(&browser.open(&LoginServer::url(&CORP)), json!({}));
     victim.open(&callback).assert_error_page(400, "This sign-in has expired");
@@ -158,6 +163,7 @@ fn a_provider_that_fails_fails_only_that_login() {
     let slow = browser.open(&LoginServer::url(&CORP));
     slow.assert_error_page(502, FAILED);
     assert_has(&server.log_line(&slow), &["server.limits.outbound_time"]);
+
     server.change_client(json!({"client_name": "Reloaded"}));
     server.tokens(&[]);
     let mut renamed = healthy.clone();
@@ -170,6 +176,7 @@ fn a_provider_that_fails_fails_only_that_login() {
         provider.script().documents.insert(DISCOVERY, document);
         assert_has(&server.log_line(&browser.open(&LoginServer::url(&CORP))), &["502", reason]);
     }
+
     provider.script().documents.insert(DISCOVERY, healthy);
     let retried = browser.open(&slow.attributes("a.button", "href")[0]);
     assert_eq!(
@@ -195,13 +202,16 @@ fn several_providers_are_offered_and_a_sole_one_is_taken() {
     let (provider, server) = set_up("name: Example Corp");
     let browser = server.browser();
     let login = browser.open(&LoginServer::url(&[]));
-    assert!(login.is_login() && login.text(".providers").contains("Continue with Example Corp"));
+    assert!(login.is_login());
+    assert!(login.text(".providers").contains("Continue with Example Corp"));
+
     let goes_upstream = |page: Page| page.header("location").starts_with(&provider.url);
     assert!(goes_upstream(browser.open(&login.attributes(".providers a", "href")[0])));
     let local = server.signed_in("alice");
     server.change_client(json!({"identity_providers": ["corp"]}));
     assert!(goes_upstream(local.open(&LoginServer::url(&[]))));
     assert_eq!(browser.sign_in(&login, "alice").status, 403);
+
     server.change_client(json!({}));
     server.reload_after(|| server.env.remove("config/users.yaml"));
     assert!(goes_upstream(browser.open(&LoginServer::url(&[]))));
@@ -230,16 +240,15 @@ fn a_providers_word_for_admin_lasts_an_hour() {
     );
     let tokens = server.redeem(&back.code(), &[]).ok();
     server.env.advance_clock(3600);
-    assert_eq!(
-        json!([tokens["scope"], server.refresh(&tokens, &[]).ok()["scope"]]),
-        json!(["openid grantry.admin", "openid"])
-    );
+    assert_eq!(tokens["scope"], "openid grantry.admin");
+    assert_eq!(server.refresh(&tokens, &[]).ok()["scope"], "openid");
 }
 
 #[test]
 fn the_same_id_at_another_issuer_is_another_person() {
     let (provider, server) = set_up("");
-    let (old, other) = (tokens(&provider, &server, json!({})), MockProvider::start());
+    let old = tokens(&provider, &server, json!({}));
+    let other = MockProvider::start();
     server.edit("more", &provider.url, &other.url);
     assert!(!server.token_is_active(&old));
     let browser = server.browser();
@@ -259,8 +268,10 @@ fn a_provider_that_says_when_the_user_signed_in_must_show_a_forced_login() {
         assert_eq!(sent.response()["max_age"], "0");
         assert_eq!(provider.complete_login(&browser, &sent, json!({"auth_time": auth_time})).status, status);
     }
+
     let chooser = browser.open(&LoginServer::url(&[CORP[0], ("prompt", "select_account")])).response();
-    assert_eq!((chooser["prompt"].as_str(), chooser.get("max_age")), ("login", None));
+    assert_eq!(chooser["prompt"], "login");
+    assert_eq!(chooser.get("max_age"), None);
 }
 
 #[test]
@@ -281,6 +292,7 @@ fn an_address_that_is_not_verified_opens_nothing() {
         let of_no_address = json!({"email": null, "email_verified": true});
         assert_eq!(sign_in(&provider, &server.browser(), of_no_address).status, 403);
     }
+
     let (provider, server) = set_up("");
     provider
         .script()
@@ -291,6 +303,7 @@ fn an_address_that_is_not_verified_opens_nothing() {
             .get("email_verified"),
         None
     );
+
     let doubted = json!({"sub": "7", "email": "boss@example.com", "email_verified": false});
     provider.script().documents.insert("/me", doubted);
     let vouched = json!({"email": "boss@example.com", "email_verified": true});
@@ -322,6 +335,7 @@ fn one_address_may_leave_only_so_many_logins_unfinished() {
     for _ in 0..3 {
         server.browser().open(&LoginServer::url(&CORP)).assert_error_page(502, FAILED);
     }
+
     provider.script().documents.insert(DISCOVERY, healthy);
     for (destination, mode) in [("image", "no-cors"), ("iframe", "navigate"), ("empty", "cors")] {
         let within =
@@ -329,6 +343,7 @@ fn one_address_may_leave_only_so_many_logins_unfinished() {
         assert_eq!(within.open(&LoginServer::url(&CORP)).status, 400);
         tokens(&provider, &server, json!({}));
     }
+
     let begun = [(); 3].map(|()| server.browser().open(&LoginServer::url(&CORP)));
     assert_eq!(begun.each_ref().map(|page| page.status), [302, 302, 429]);
     assert_has(&begun[2].body, &["Too many attempts", "server.limits.pending_requests", "Try again"]);

@@ -92,7 +92,8 @@ fn a_plan_shows_another_ca_as_widening() {
 
 #[test]
 fn it_means_the_same_however_it_is_saved() {
-    let (first, second) = (another_authority(), another_authority());
+    let first = another_authority();
+    let second = another_authority();
     let pem = format!("{first}{second}");
     let env = env_with(&pem);
     env.run("apply").success();

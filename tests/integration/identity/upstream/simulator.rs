@@ -68,7 +68,8 @@ impl StandIn {
         let shared = state.clone();
         thread::spawn(move || {
             for stream in listener.incoming().flatten() {
-                let (tls, state) = (tls.clone(), shared.clone());
+                let tls = tls.clone();
+                let state = shared.clone();
                 thread::spawn(move || serve_tunnel(stream, tls, &state));
             }
         });

@@ -28,6 +28,7 @@ fn core_3_1_2_1_acr_values_step_a_user_up_where_a_provider_can() {
     for wanted in ["", "unheard-of", "mfa password"] {
         assert_eq!(acr(&server, &browser, open(wanted)), "password");
     }
+
     // The provider may not do as it is asked, and then the client learns that.
     for (said, given) in [("mfa", "sso"), ("urn:two", "mfa")] {
         let sent = open("mfa");
@@ -37,10 +38,8 @@ fn core_3_1_2_1_acr_values_step_a_user_up_where_a_provider_can() {
             given
         );
     }
-    assert_eq!(
-        [acr(&server, &browser, open("mfa")), acr(&server, &browser, open("sso mfa"))],
-        ["mfa", "sso"]
-    );
+    assert_eq!(acr(&server, &browser, open("mfa")), "mfa");
+    assert_eq!(acr(&server, &browser, open("sso mfa")), "sso");
 }
 
 #[test]

@@ -25,6 +25,7 @@ fn core_5_5_each_claim_goes_where_it_was_asked_for_and_what_is_not_understood_is
     });
     let tokens = server.redeem(&sign_in_and_consent(&server, &url(asked)).code(), &[]).ok();
     assert_eq!(tokens["scope"], "openid");
+
     for tokens in [&tokens, &server.refresh(&tokens, &[]).ok()] {
         assert_eq!(released(&server, tokens), ["email sub", "department name sub"]);
     }
@@ -43,6 +44,7 @@ fn a_claim_takes_a_scope_that_the_client_may_have_and_that_the_user_allows() {
         "alice",
     );
     assert_eq!(question.attributes("input[name=scope]", "value"), ["openid", "email", "profile"]);
+
     let tokens = server
         .redeem(&browser.submit(&question, &[("decision", "allow"), ("scope", "email")]).code(), &[])
         .ok();

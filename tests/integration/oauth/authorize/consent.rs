@@ -29,7 +29,8 @@ fn a_user_can_untick_scopes_and_add_none() {
     let tokens = server.redeem(&back.code(), &[]).ok();
     assert_eq!(tokens["scope"], "openid write");
     server.refresh(&tokens, &[("scope", "read")]).assert_error(400, "invalid_scope");
-    assert!(!ask(&browser, "write").is_consent() && ask(&browser, "read").is_consent());
+    assert!(!ask(&browser, "write").is_consent());
+    assert!(ask(&browser, "read").is_consent());
 }
 
 #[test]
@@ -38,10 +39,8 @@ fn a_denial_goes_back_to_the_client() {
     let browser = server.signed_in("alice");
     let page = ask(&browser, "write");
     assert_eq!(browser.submit(&page, &[("decision", "deny")]).error(), "access_denied");
-    assert_eq!(
-        [browser.submit(&page, &[]).status, browser.submit(&page, &[("decision", "yes")]).status],
-        [400, 400]
-    );
+    assert_eq!(browser.submit(&page, &[]).status, 400);
+    assert_eq!(browser.submit(&page, &[("decision", "yes")]).status, 400);
     assert!(ask(&browser, "write").is_consent());
 }
 
@@ -53,7 +52,9 @@ fn a_decision_is_remembered_only_if_the_user_says_so() {
     browser.submit(&ask(&browser, "write"), &[("decision", "allow")]).code();
     ask(&browser, "read write").code();
     assert!(browser.open(&LoginServer::url(&[("prompt", "consent")])).is_consent());
-    let (bobs, later) = (server.browser(), server.browser());
+
+    let bobs = server.browser();
+    let later = server.browser();
     assert!(bobs.sign_in(&ask(&bobs, "write"), "bob").is_consent());
     later.sign_in(&ask(&later, "write"), "alice").code();
     server.env.advance_clock(366 * 86_400);
@@ -79,7 +80,8 @@ fn one_value_of_a_structured_scope_is_approved_at_a_time() {
     let server = LoginServer::new();
     let browser = server.browser();
     LoginServer::authorize(&browser, "alice", &[("scope", "payment:7 payment")]).code();
-    assert!(!ask(&browser, "payment:7").is_consent() && ask(&browser, "payment:8").is_consent());
+    assert!(!ask(&browser, "payment:7").is_consent());
+    assert!(ask(&browser, "payment:8").is_consent());
 }
 
 #[test]
@@ -88,6 +90,7 @@ fn a_scope_is_granted_only_by_a_user_with_its_role() {
     let scope = [("scope", "read payment:7 grantry.admin")];
     assert_eq!(server.tokens(&scope)["scope"], scope[0].1);
     assert_eq!(server.introspect_tokens(&server.tokens(&scope))["aud"], server.url);
+
     let bobs = server.signed_in("bob");
     assert_eq!(
         server.redeem(&LoginServer::authorize(&bobs, "bob", &scope).code(), &[]).ok()["scope"],
@@ -100,15 +103,19 @@ fn a_scope_is_granted_only_by_a_user_with_its_role() {
 fn a_consent_counts_only_for_the_user_and_the_request_that_it_was_shown_for() {
     let server = LoginServer::new();
     let browser = server.signed_in("alice");
-    let (narrow, wide) = (ask(&browser, "write"), ask(&browser, "write grantry.admin"));
+    let narrow = ask(&browser, "write");
+    let wide = ask(&browser, "write grantry.admin");
     let wide_request = wide.attributes("input[name=request]", "value").remove(0);
     for tampering in [("request", wide_request.as_str()), ("csrf", "")] {
         let again = browser.submit(&narrow, &[("decision", "allow"), tampering]);
-        assert!(again.status == 403 && again.is_consent());
+        assert_eq!(again.status, 403);
+        assert!(again.is_consent());
     }
+
     browser.sign_in(&browser.open(&narrow.attributes(".lead a", "href")[0]), "bob");
     let again = browser.submit(&narrow, &[("decision", "allow")]);
-    assert_eq!((again.status, again.text(".lead").contains("bob")), (403, true));
+    assert_eq!(again.status, 403);
+    assert!(again.text(".lead").contains("bob"));
     assert!(server.browser().submit(&narrow, &[("decision", "allow")]).is_login());
 }
 

@@ -24,6 +24,7 @@ fn an_unverified_redirect_uri_gets_a_page_and_never_a_redirect() {
             .open(&LoginServer::url(&[("redirect_uri", uri), ("response_type", "bad")]))
             .assert_error_page(400, BAD_LINK_TITLE);
     }
+
     let refused = server.browser().open(&LoginServer::url(&[("redirect_uri", near_misses[0])]));
     assert_has(
         &server.log_line(&refused),
@@ -83,7 +84,8 @@ fn other_errors_go_back_to_the_client() {
     for (parameter, error, place) in cases {
         let back = server.browser().open(&LoginServer::url(&[parameter]));
         assert!(back.header("location").starts_with(&format!("{CALLBACK}{place}error={error}&")), "{back:?}");
-        assert_eq!([&back.response()["state"], &back.response()["iss"]], ["s", &server.url]);
+        assert_eq!(back.response()["state"], "s");
+        assert_eq!(back.response()["iss"], server.url);
         assert_has(&server.log_line(&back), &[error]);
     }
 }

@@ -20,10 +20,8 @@ fn respond(server: &LoginServer, response_type: &str, more: &[(&str, &str)]) -> 
 }
 
 fn posted(page: &Page) -> BTreeMap<String, String> {
-    assert_eq!(
-        (page.status, page.attributes("form[method=post]", "action")),
-        (200, vec![CALLBACK.to_owned()])
-    );
+    assert_eq!(page.status, 200);
+    assert_eq!(page.attributes("form[method=post]", "action"), vec![CALLBACK.to_owned()]);
     page.attributes("input", "name").into_iter().zip(page.attributes("input", "value")).collect()
 }
 
@@ -57,10 +55,10 @@ fn core_3_3_2_11_and_3_3_3_6_the_id_token_covers_the_rest_and_agrees_with_the_se
     let response = respond(&server, "code id_token token", &[]).response();
     let first = verified_claims(&server, &response["id_token"]);
     let half = |name: &str| base64url(&sha256(&response[name])[..16]);
-    assert_eq!(
-        json!([first["c_hash"], first["at_hash"], first["nonce"]]),
-        json!([half("code"), half("access_token"), "n"])
-    );
+    assert_eq!(first["c_hash"], half("code"));
+    assert_eq!(first["at_hash"], half("access_token"));
+    assert_eq!(first["nonce"], "n");
+
     let second = LoginServer::id_token_claims(&server.redeem(&response["code"], &[]).ok());
     for claim in ["iss", "sub", "auth_time", "nonce"] {
         assert_eq!(first[claim], second[claim]);
@@ -80,18 +78,15 @@ fn a_public_client_needs_pkce_here_too() {
 
 #[test]
 fn form_post_2_the_response_is_a_form_that_submits_itself_and_is_not_kept() {
-    let (server, state) = (start_server(), "\"><script>alert(1)</script> & é");
+    let server = start_server();
+    let state = "\"><script>alert(1)</script> & é";
     let page = respond(&server, "code id_token", &[("response_mode", "form_post"), ("state", state)]);
     let fields = posted(&page);
-    assert_eq!(
-        (keys_of(&json!(fields)).as_str(), fields["state"].as_str()),
-        ("code id_token iss state", state)
-    );
+    assert_eq!(keys_of(&json!(fields)), "code id_token iss state");
+    assert_eq!(fields["state"].as_str(), state);
     server.redeem(&fields["code"], &[]).ok();
-    assert_eq!(
-        (page.header("cache-control"), page.text("script").as_str()),
-        ("no-store", "document.forms[0].submit()")
-    );
+    assert_eq!(page.header("cache-control"), "no-store");
+    assert_eq!(page.text("script"), "document.forms[0].submit()");
     assert_has(page.header("content-security-policy"), &["script-src 'sha256-"]);
 }
 
@@ -100,7 +95,8 @@ fn form_post_2_errors_are_posted_too_and_only_to_the_web() {
     let server = start_server();
     let silent =
         server.browser().open(&LoginServer::url(&[("response_mode", "form_post"), ("prompt", "none")]));
-    assert_eq!((posted(&silent)["error"].as_str(), silent.header("x-frame-options")), ("login_required", ""));
+    assert_eq!(posted(&silent)["error"], "login_required");
+    assert_eq!(silent.header("x-frame-options"), "");
     assert_eq!(
         respond(&server, "code", &[("response_mode", "form_post"), ("redirect_uri", "app://cb")]).error(),
         "invalid_request"

@@ -43,10 +43,13 @@ fn rfc9126_2_an_assertion_may_be_for_the_issuer_or_either_endpoint() {
 fn rfc9126_2_2_the_reference_is_unguessable_and_its_clients_alone() {
     let server = LoginServer::with(json!({}), &LoginServer::client(json!({"client_id": "other"})));
     let [first, second] = [(); 2].map(|()| push_request(&server, &[]));
-    assert_eq!((first.json()["expires_in"].as_i64(), first.header("cache-control")), (Some(90), "no-store"));
+    assert_eq!(first.json()["expires_in"].as_i64(), Some(90));
+    assert_eq!(first.header("cache-control"), "no-store");
+
     let reference =
         text(&first.json()["request_uri"]).strip_prefix("urn:ietf:params:oauth:request_uri:").unwrap().len();
-    assert!(reference == 43 && first.body != second.body);
+    assert_eq!(reference, 43);
+    assert_ne!(first.body, second.body);
     server
         .browser()
         .open(&pushed_url(&first).replace("=web", "=other"))
@@ -63,10 +66,10 @@ fn rfc9126_2_3_the_method_the_size_and_the_rate_are_limited() {
     let post = |state: &str| {
         server.post("/par").form(&authorize_form(&[PKCE[0], PKCE[1], ("state", state)])).reply().status
     };
-    assert_eq!(
-        [server.get("/par").status, post(&"x".repeat(70_000)), post("s"), post("s")],
-        [405, 413, 201, 429]
-    );
+    assert_eq!(server.get("/par").status, 405);
+    assert_eq!(post(&"x".repeat(70_000)), 413);
+    assert_eq!(post("s"), 201);
+    assert_eq!(post("s"), 429);
 }
 
 #[test]
@@ -86,10 +89,13 @@ fn rfc9126_3_a_pushed_request_object_is_checked_and_is_the_clients_own() {
 fn rfc9126_4_it_must_be_used_in_time_and_is_answered_once() {
     let server = LoginServer::new();
     let [late, slow, denied] = [(); 3].map(|()| pushed_url(&push_request(&server, &[("prompt", "consent")])));
-    let (browser, other) = (server.browser(), server.signed_in("bob"));
-    let (login, twin) = (browser.open(&slow), other.open(&slow));
+    let browser = server.browser();
+    let other = server.signed_in("bob");
+    let login = browser.open(&slow);
+    let twin = other.open(&slow);
     assert_eq!(other.submit(&other.open(&denied), &[("decision", "deny")]).error(), "access_denied");
     other.open(&denied).assert_error_page(400, EXPIRED_LOGIN_TITLE);
+
     server.env.advance_clock(1800);
     browser.open(&late).assert_error_page(400, EXPIRED_LOGIN_TITLE);
     LoginServer::consent(&browser, browser.sign_in(&login, "alice")).code();
@@ -103,16 +109,16 @@ fn rfc9126_4_the_user_can_change_nothing_in_it() {
     let url = pushed_url(&push_request(&server, &[("prompt", "login consent"), ("ui_locales", "nl")]));
     let login = browser.open(&format!("{url}&prompt=consent&scope=write&state=mine&max_age=9999"));
     assert_eq!(login.text("h1"), "Inloggen");
+
     let onward = browser.submit_once(&login, &[("username", "alice"), ("password", "alice-password")]);
     let onward = format!("{}&scope=write&state=mine&request_uri=x", onward.header("location"));
     assert!(server.signed_in("bob").open(&onward).is_login());
     let question = browser.open(&onward);
     assert!(browser.open(&question.attributes(".lead a", "href")[0]).is_login());
+
     let back = LoginServer::consent(&browser, question);
-    assert_eq!(
-        [&back.response()["state"], text(&server.redeem(&back.code(), &[]).ok()["scope"])],
-        ["s", "openid read"]
-    );
+    assert_eq!(back.response()["state"], "s");
+    assert_eq!(text(&server.redeem(&back.code(), &[]).ok()["scope"]), "openid read");
 }
 
 #[test]
@@ -124,6 +130,7 @@ fn rfc9126_5_and_6_a_client_can_require_it() {
         discovery_document(&server)["pushed_authorization_request_endpoint"],
         format!("{}/par", server.url)
     );
+
     let signed = authorize_url(&[
         ("client_id", "web"),
         ("request", &key.sign(json!({}), &request_object_claims(&server, json!({})))),

@@ -18,10 +18,9 @@ fn rfc9101_4_its_claims_are_the_parameters_whatever_their_type() {
     let object = key.sign(json!({"typ": "oauth-authz-req+jwt"}), &request_object_claims(&server, more));
     let tokens = server.redeem(&sign_in_and_consent(&server, &url_of(&object)).code(), &[]).ok();
     let identity = LoginServer::id_token_claims(&tokens);
-    assert_eq!(
-        json!([server.introspect_tokens(&tokens)["aud"], identity["email"], identity["nonce"]]),
-        json!([["https://a.example", "https://b.example"], "alice@example.com", "n"])
-    );
+    assert_eq!(server.introspect_tokens(&tokens)["aud"], json!(["https://a.example", "https://b.example"]));
+    assert_eq!(identity["email"], "alice@example.com");
+    assert_eq!(identity["nonce"], "n");
 }
 
 #[test]
@@ -40,8 +39,10 @@ fn rfc9101_4_and_5_and_core_6_1_its_claims_are_checked() {
     for changes in wrong {
         let back =
             server.browser().open(&url_of(&key.sign(json!({}), &request_object_claims(&server, changes))));
-        assert_eq!([back.error(), back.response()["state"].clone()], [INVALID, "inside"]);
+        assert_eq!(back.error(), INVALID);
+        assert_eq!(back.response()["state"].clone(), "inside");
     }
+
     let object = key.sign(json!({}), &request_object_claims(&server, json!({})));
     let open = |more: &[(&str, &str)]| {
         server.browser().open(&LoginServer::url(&[&[("request", &*object)], more].concat()))
@@ -64,6 +65,7 @@ fn rfc9101_6_2_and_core_6_3_2_it_must_be_signed_as_the_client_registered() {
     for object in forged {
         assert_eq!(server.browser().open(&url_of(&object)).error(), INVALID);
     }
+
     let elsewhere = unsigned_jwt(
         json!({}),
         &request_object_claims(&server, json!({"redirect_uri": "https://evil.example/"})),
@@ -71,6 +73,7 @@ fn rfc9101_6_2_and_core_6_3_2_it_must_be_signed_as_the_client_registered() {
     for object in [&elsewhere, "a.b.c.d.e"] {
         server.browser().open(&url_of(object)).assert_error_page(400, BAD_LINK_TITLE);
     }
+
     server.change_client(json!({"jwks": {"keys": [merged(key.jwk(), json!({"kid": "one"}))]}}));
     assert!(server.browser().open(&url_of(&key.sign(json!({"kid": "one"}), &claims))).is_login());
     assert_eq!(server.browser().open(&url_of(&key.sign(json!({"kid": "two"}), &claims))).error(), INVALID);
@@ -84,18 +87,17 @@ fn rfc9101_6_2_and_core_6_3_2_it_must_be_signed_as_the_client_registered() {
 #[test]
 fn rfc9101_6_3_only_its_own_parameters_count_and_it_may_expire_during_the_login() {
     let (server, key) = with_key(json!({}));
-    let (browser, object) =
-        (server.browser(), key.sign(json!({}), &request_object_claims(&server, json!({}))));
+    let browser = server.browser();
+    let object = key.sign(json!({}), &request_object_claims(&server, json!({})));
     let outside =
         [("request", &*object), ("scope", "write"), ("nonce", "n"), ("prompt", "none"), ("idp", "none")];
     let [login, forgotten] = [(); 2].map(|()| browser.open(&LoginServer::url(&outside)));
     server.env.advance_clock(1800);
     let back = LoginServer::consent(&browser, browser.sign_in(&login, "alice"));
     let tokens = server.redeem(&back.code(), &[]).ok();
-    assert_eq!(
-        json!([back.response()["state"], tokens["scope"], LoginServer::id_token_claims(&tokens)["nonce"]]),
-        json!(["inside", "openid read", null])
-    );
+    assert_eq!(back.response()["state"], "inside");
+    assert_eq!(tokens["scope"], "openid read");
+    assert_eq!(LoginServer::id_token_claims(&tokens)["nonce"], Value::Null);
     server.env.advance_clock(1801);
     browser.sign_in(&forgotten, "alice").assert_error_page(400, EXPIRED_LOGIN_TITLE);
 }
@@ -113,6 +115,7 @@ fn rfc9101_5_2_it_is_fetched_only_from_a_registered_uri() {
     let url = |path| LoginServer::url(&[("request_uri", &website.url(path))]);
     assert_eq!(sign_in_and_consent(&server, &url("/object#two")).response()["state"], "inside");
     assert!(matches!(&website.requests("/object")[..], [only] if only.starts_with("GET ")));
+
     for path in ["/unlisted", "/moved", "/gone", "/object?x"] {
         assert_eq!(server.browser().open(&url(path)).error(), "invalid_request_uri");
     }
@@ -138,5 +141,6 @@ fn rfc9101_10_4_1_a_stranger_can_have_it_fetched_only_so_often() {
     );
     let errors = [(); 2]
         .map(|()| server.browser().open(&LoginServer::url(&[("request_uri", &website.url("/r"))])).error());
-    assert_eq!((errors[1].as_str(), website.connections()), ("temporarily_unavailable", 1));
+    assert_eq!(errors[1], "temporarily_unavailable");
+    assert_eq!(website.connections(), 1);
 }

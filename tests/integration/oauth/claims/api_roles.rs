@@ -72,6 +72,7 @@ fn emptied_roles_do_not_open_the_api() {
         let env = TestEnv::new(&format!("apis:\n- name: payroll\n  any_token: true\n  roles:{blank}\n"));
         assert_has(&env.run("check").failure(), &["`roles` is empty"]);
     }
+
     let server = start_server();
     let alice = with_token(&server, "alice", "read");
     server.edit("more", "[hr, finance]", "[]");

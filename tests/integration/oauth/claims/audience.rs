@@ -30,6 +30,7 @@ fn an_empty_path_equals_a_slash_and_the_token_has_the_configured_spelling() {
         assert_eq!(audience(&own_token(&server, &[("resource", sent)])), configured);
     }
     assert_eq!(audience(&own_token(&server, &[("resource", A), ("resource", "https://a.example/")])), A);
+
     let of_scope =
         server.credentials_grant("web", &[("scope", "read"), ("resource", "https://api.example/")]);
     assert_eq!(audience(&of_scope), "https://api.example");

@@ -35,10 +35,8 @@ fn a_client_can_choose_its_algorithm_and_lifetime() {
     let tokens = server.tokens(&[]);
     let claims = LoginServer::id_token_claims(&tokens);
     assert_eq!(header_of(tokens["id_token"].as_str().unwrap())["alg"], "ES384");
-    assert_eq!(
-        json!([claims["at_hash"], claims["exp"]]),
-        json!([left_half(&digest::SHA384, &tokens), claims["iat"].as_i64().unwrap() + 60])
-    );
+    assert_eq!(claims["at_hash"], left_half(&digest::SHA384, &tokens));
+    assert_eq!(claims["exp"], claims["iat"].as_i64().unwrap() + 60);
 }
 
 #[test]
@@ -70,10 +68,9 @@ fn a_refresh_gives_current_claims_and_the_first_auth_time() {
     server.edit("users", "name: Alice", "name: Alicia");
     server.env.advance_clock(100);
     let claims = LoginServer::id_token_claims(&server.refresh(&tokens, &[]).ok());
-    assert_eq!(
-        json!([claims["name"], claims["auth_time"], claims["nonce"]]),
-        json!(["Alicia", LoginServer::id_token_claims(&tokens)["auth_time"], null])
-    );
+    assert_eq!(claims["name"], "Alicia");
+    assert_eq!(claims["auth_time"], LoginServer::id_token_claims(&tokens)["auth_time"]);
+    assert_eq!(claims["nonce"], Value::Null);
 }
 
 #[test]
@@ -90,11 +87,13 @@ fn userinfo_follows_rfc_6750() {
         .form(&[("access_token", token)])
         .reply()
         .assert_error(400, "invalid_request");
+
     let challenge = |reply: Reply| {
         (reply.status, reply.header("www-authenticate").replace("Bearer realm=\"grantry\"", ""))
     };
     assert_eq!(challenge(server.get(&format!("/userinfo?access_token={token}"))), (401, String::new()));
     assert_eq!(challenge(server.userinfo(&json!("unknown"))), (401, ", error=\"invalid_token\"".into()));
+
     for token in
         [server.tokens(&[("scope", "read")])["access_token"].clone(), server.token_of("machine").into()]
     {

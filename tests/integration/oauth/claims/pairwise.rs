@@ -27,6 +27,7 @@ fn core_8_1_a_sub_is_stable_within_a_sector_and_another_outside_it() {
     let mut subs = ["a", "c", "d", "e"].map(|id| sub_at(&server, id, "alice").to_string()).to_vec();
     server.restart(|_| ());
     assert_eq!(sub_at(&server, "b", "alice").to_string(), subs[0]);
+
     subs.push(sub_at(&server, "a", "bob").to_string());
     assert_eq!(subs.iter().collect::<std::collections::HashSet<_>>().len(), 5);
     let spread = pairwise("f", json!({"redirect_uris": ["https://x.example/", "https://y.example/"]}));
@@ -38,7 +39,8 @@ fn nothing_that_the_client_can_ask_gives_the_users_own_name_away() {
     let server =
         LoginServer::with(json!({"subject_type": "pairwise"}), "apis: [{name: api, scopes: [read]}]");
     let tokens = server.refresh(&server.tokens(&[]), &[]).ok();
-    let (token, sub) = (text(&tokens["access_token"]), LoginServer::id_token_claims(&tokens)["sub"].take());
+    let token = text(&tokens["access_token"]);
+    let sub = LoginServer::id_token_claims(&tokens)["sub"].take();
     let answers = [
         claims_of(token),
         server.userinfo(&tokens["access_token"]).ok(),
@@ -46,8 +48,10 @@ fn nothing_that_the_client_can_ask_gives_the_users_own_name_away() {
         server.introspect("web", text(&tokens["refresh_token"])),
     ];
     for answer in answers {
-        assert!(answer["sub"] == sub && !answer.to_string().contains("alice"), "{answer}");
+        assert_eq!(answer["sub"], sub, "{answer}");
+        assert!(!answer.to_string().contains("alice"), "{answer}");
     }
+
     let holder = Api::bearer(&server, token);
     assert!(!holder.get("/oauth2/tokeninfo").to_string().contains("alice"));
     assert_eq!(holder.send("GET", "/gateway/check/api", "").header("x-auth-user"), sub);
@@ -58,7 +62,8 @@ fn nothing_that_the_client_can_ask_gives_the_users_own_name_away() {
 #[test]
 fn its_id_token_works_as_a_hint_and_its_tokens_end_with_the_user() {
     let server = LoginServer::with(json!({"subject_type": "pairwise"}), "");
-    let (browser, tokens) = (server.signed_in("alice"), server.tokens(&[]));
+    let browser = server.signed_in("alice");
+    let tokens = server.tokens(&[]);
     let hint = ("id_token_hint", text(&tokens["id_token"]));
     browser.open(&LoginServer::url(&[hint, ("prompt", "none")])).code();
     assert_eq!(
@@ -85,19 +90,20 @@ fn core_12_2_a_refresh_keeps_its_sub_when_the_client_changes() {
 fn subjects_move_with_an_export() {
     let client = pairwise("a", json!({}));
     let [old, new, used] = [(); 3].map(|()| LoginServer::with_apis(json!({}), &client));
-    let (sub, own) = (sub_at(&old, "a", "alice"), sub_at(&used, "a", "alice"));
+    let sub = sub_at(&old, "a", "alice");
+    let own = sub_at(&used, "a", "alice");
     let document = Api::admin(&old).get("/api/data");
     assert_eq!(Api::admin(&new).post("/api/data", &document)["imported"]["pairwise_key"], 1);
     assert_has(&Api::admin(&used).post("/api/data", &document)["skipped"].to_string(), &["other subjects"]);
-    assert_eq!([sub_at(&new, "a", "alice"), sub_at(&used, "a", "alice")], [sub, own]);
+    assert_eq!(sub_at(&new, "a", "alice"), sub);
+    assert_eq!(sub_at(&used, "a", "alice"), own);
 }
 
 #[test]
 fn registration_5_a_sector_must_list_all_of_the_clients_redirect_uris() {
-    let (website, server) = (
-        MockWebsite::start(),
-        LoginServer::with(json!({}), &format!("server: {{registration: {{mode: open, {ALLOW_LOOPBACK}}}}}")),
-    );
+    let website = MockWebsite::start();
+    let server =
+        LoginServer::with(json!({}), &format!("server: {{registration: {{mode: open, {ALLOW_LOOPBACK}}}}}"));
     website.publish("/list", json!([CALLBACK, "https://b.example/cb"]));
     website.publish("/object", json!({"uris": [CALLBACK]}));
     let metadata = |path, uris| json!({"subject_type": "pairwise", "sector_identifier_uri": website.url(path), "redirect_uris": uris});
@@ -108,6 +114,7 @@ fn registration_5_a_sector_must_list_all_of_the_clients_redirect_uris() {
     ] {
         register(&server, metadata(path, uris)).assert_error(400, "invalid_client_metadata");
     }
+
     let client = register(&server, metadata("/list", json!([CALLBACK, "https://b.example/cb"]))).json();
     let changed = merged(client.clone(), json!({"redirect_uris": ["https://evil.example/"]}));
     let owner = Api::bearer(&server, text(&client["registration_access_token"]));

@@ -13,6 +13,7 @@ fn an_openid_request_does_without_a_scope_that_nobody_declared() {
         server.log().lines().any(|line| line.contains("left out") && line.contains("roles"))
     });
     assert_eq!(server.refresh(&tokens, &[scope]).ok()["scope"], "openid profile");
+
     let login = [("grant_type", "password"), ("username", "bob"), ("password", "bob-password"), scope];
     assert_eq!(server.post_as("web", "/token", &login).ok()["scope"], "openid profile");
     server.post_as("web", "/device_authorization", &[scope]).ok();

@@ -40,8 +40,8 @@ fn rfc7523_2_2_an_assertion_authenticates_at_every_endpoint() {
 fn rfc7521_4_2_it_comes_with_its_type_and_for_the_client_that_is_named() {
     let (server, key) = with_key();
     let assertion = by_key(&server, &key, json!({}));
-    let (own, kind) =
-        (("client_assertion", assertion.as_str()), ("client_assertion_type", JWT_ASSERTION_TYPE));
+    let own = ("client_assertion", assertion.as_str());
+    let kind = ("client_assertion_type", JWT_ASSERTION_TYPE);
     for form in [
         &[own][..],
         &[kind, ("client_id", "web")],
@@ -74,7 +74,8 @@ fn rfc7521_4_2_1_two_ways_to_authenticate_are_refused() {
 #[test]
 fn rfc7523_3_its_claims_are_checked() {
     let (server, key) = with_key();
-    let (now, token_url) = (server.env.now(), format!("{}/token", server.url));
+    let now = server.env.now();
+    let token_url = format!("{}/token", server.url);
     let wrong = [
         (json!({"iss": null}), "iss"),
         (json!({"iss": "gateway"}), "iss"),
@@ -99,6 +100,7 @@ fn rfc7523_3_its_claims_are_checked() {
             &[hint],
         );
     }
+
     let right = [
         json!({"iat": now + 5, "nbf": now + 5}),
         json!({"aud": [server.url]}),
@@ -124,7 +126,8 @@ fn rfc10070_4_one_that_gives_its_type_is_for_the_issuer_alone() {
 #[test]
 fn rfc7523_3_2_only_the_clients_own_signature_will_do() {
     let (server, key) = with_key();
-    let (claims, other) = (assertion_claims(&server, "web", json!({})), Signer::new());
+    let claims = assertion_claims(&server, "web", json!({}));
+    let other = Signer::new();
     let forged = [
         "junk".into(),
         unsigned_jwt(json!({}), &claims),
@@ -235,15 +238,21 @@ fn core_16_19_a_secret_that_cannot_sign_is_refused() {
 
 #[test]
 fn core_10_1_1_keys_at_a_jwks_uri_are_cached_and_can_rotate() {
-    let (website, old, new) = (MockWebsite::start(), Signer::new(), Signer::new());
+    let website = MockWebsite::start();
+    let old = Signer::new();
+    let new = Signer::new();
     website.publish("/keys", old.jwks());
     let server = LoginServer::with(keys(json!({"jwks_uri": website.url("/keys")})), "");
     let status = |key| send(&server, &by_key(&server, key, json!({}))).status;
-    assert_eq!([status(&old), status(&old)], [200, 200]);
+    assert_eq!(status(&old), 200);
+    assert_eq!(status(&old), 200);
     assert_eq!(website.requests("/keys").len(), 1);
+
     website.publish("/keys", new.jwks());
     server.env.advance_clock(30);
-    assert_eq!([status(&new), status(&old)], [200, 401]);
+    assert_eq!(status(&new), 200);
+    assert_eq!(status(&old), 401);
+
     website.reply("/keys", "502 Bad Gateway", "");
     assert_eq!(status(&new), 200);
     server.env.advance_clock(601);

@@ -80,12 +80,14 @@ fn strangers_get_one_answer_and_the_log_gets_the_reason() {
             reply.json(),
             json!({"error": "invalid_client", "error_description": "client authentication failed"})
         );
-        assert_eq!((reply.status, reply.header("www-authenticate")), (401, "Basic realm=\"grantry\""));
+        assert_eq!(reply.status, 401);
+        assert_eq!(reply.header("www-authenticate"), "Basic realm=\"grantry\"");
         assert_has(&server.log_line(&reply), &[reason]);
     }
     assert_has(&server.log_line(&server.grant_with_secret("app", "x")), &["main.yaml:3"]);
     server.get("/token&client_secret=hunter2").assert_error(404, "not_found");
-    assert!(!server.log().contains("hunter2") && !server.log().contains("app-secret"));
+    assert!(!server.log().contains("hunter2"));
+    assert!(!server.log().contains("app-secret"));
 }
 
 #[test]

@@ -42,20 +42,27 @@ fn await_nothing_due(server: &LoginServer) {
 #[test]
 fn backchannel_2_4_and_2_5_a_logout_token_is_posted_to_each_client_of_that_session() {
     let (website, server) = set_up(json!({"subject_type": "pairwise"}));
-    let (browser, elsewhere) = (server.browser(), server.signed_in("alice"));
+    let browser = server.browser();
+    let elsewhere = server.signed_in("alice");
     let identity = claims_of(&id_token(&server, &browser, "alice", &[]));
     LoginServer::authorize(&browser, "alice", &[("client_id", "other")]).code();
     log_out(&browser);
     let token = logout_token(&website, "/out", 1);
     assert_has(&website.requests("/out")[0], &["POST /out?tenant=1 ", "application/x-www-form-urlencoded"]);
-    let (header, claims) = (header_of(&token), verified_claims(&server, &token));
+
+    let header = header_of(&token);
+    let claims = verified_claims(&server, &token);
     let expected = json!({
         "iss": server.url, "aud": "web", "sub": text(&identity["sub"]), "sid": text(&identity["sid"]), "jti": text(&claims["jti"]),
         "iat": claims["iat"], "exp": claims["iat"].as_i64().unwrap() + 120, "events": {EVENT: {}},
     });
-    assert_eq!(json!([header["typ"], header["alg"], claims]), json!(["logout+jwt", "RS256", expected]));
+    assert_eq!(header["typ"], "logout+jwt");
+    assert_eq!(header["alg"], "RS256");
+    assert_eq!(claims, expected);
+
     let others = claims_of(&logout_token(&website, "/other", 1));
-    assert!(others["sub"] == "alice" && others["sid"] != identity["sid"]);
+    assert_eq!(others["sub"], "alice");
+    assert_ne!(others["sid"], identity["sid"]);
     assert_eq!(elsewhere.open(&LoginServer::url(&[("id_token_hint", &token)])).error(), "invalid_request");
     await_nothing_due(&server);
     assert_eq!(website.requests("/out").len(), 1);
@@ -64,10 +71,8 @@ fn backchannel_2_4_and_2_5_a_logout_token_is_posted_to_each_client_of_that_sessi
 #[test]
 fn backchannel_2_1_and_2_2_it_is_advertised_and_its_uri_is_checked() {
     let metadata = discovery_document(&LoginServer::new());
-    assert_eq!(
-        [&metadata["backchannel_logout_supported"], &metadata["backchannel_logout_session_supported"]],
-        [true, true]
-    );
+    assert_eq!(metadata["backchannel_logout_supported"], true);
+    assert_eq!(metadata["backchannel_logout_session_supported"], true);
     for uri in ["https://web.example/out#x", "/out"] {
         let env = TestEnv::new(&LoginServer::client(json!({"backchannel_logout_uri": uri, "scopes": []})));
         assert_has(&env.run("check").failure(), &["backchannel_logout_uri"]);
@@ -80,10 +85,8 @@ fn backchannel_2_4_it_is_encrypted_if_id_tokens_are() {
     let (website, server) = set_up(json!({"jwks": key.jwks(), "id_token_encrypted_response_alg": "ECDH-ES"}));
     log_out(&server.signed_in("alice"));
     let token = logout_token(&website, "/out", 1);
-    assert_eq!(
-        json!([header_of(&token)["iss"], verified_claims(&server, &key.decrypt(&token))["sub"]]),
-        json!([server.url, "alice"])
-    );
+    assert_eq!(header_of(&token)["iss"], server.url);
+    assert_eq!(verified_claims(&server, &key.decrypt(&token))["sub"], "alice");
 }
 
 #[test]
@@ -99,7 +102,8 @@ fn backchannel_2_5_a_failure_that_may_pass_is_retried_also_after_a_crash() {
         folder.advance_clock(20 * 3600);
     });
     let last = claims_of(&logout_token(&website, "/out", 3));
-    assert!(last["sid"] == first["sid"] && last["exp"].as_i64().unwrap() > server.env.now());
+    assert_eq!(last["sid"], first["sid"]);
+    assert!(last["exp"].as_i64().unwrap() > server.env.now());
     await_nothing_due(&server);
 }
 
@@ -123,7 +127,8 @@ fn signing_in_again_keeps_the_session_and_another_user_ends_it() {
     let sid =
         |username| claims_of(&id_token(&server, &browser, username, &[("prompt", "login")]))["sid"].take();
     let [first, again, bobs] = ["alice", "alice", "bob"].map(sid);
-    assert!(first == again && first != bobs);
+    assert_eq!(first, again);
+    assert_ne!(first, bobs);
     assert_eq!(claims_of(&logout_token(&website, "/out", 1))["sid"], first);
 }
 
@@ -133,6 +138,7 @@ fn clients_are_told_when_a_user_is_revoked_disabled_or_removed() {
     server.signed_in("alice");
     server.env.run("tokens revoke --user alice").success();
     assert_eq!(claims_of(&logout_token(&website, "/out", 1))["sub"], "alice");
+
     server.signed_in("bob");
     server.edit("users", "  - {username: bob, password: bob-password}", "");
     assert_eq!(claims_of(&logout_token(&website, "/out", 2))["sub"], "bob");
@@ -160,15 +166,15 @@ fn a_session_that_was_prolonged_still_tells_its_first_clients() {
 
 #[test]
 fn a_stranger_learns_no_subject_of_a_sector_that_it_only_names() {
-    let (website, server) = (
-        MockWebsite::start(),
-        LoginServer::with(json!({}), &format!("server: {{registration: {{mode: open, {ALLOW_LOOPBACK}}}}}")),
-    );
+    let website = MockWebsite::start();
+    let server =
+        LoginServer::with(json!({}), &format!("server: {{registration: {{mode: open, {ALLOW_LOOPBACK}}}}}"));
     for (index, (redirect, has_sub)) in
         [(CALLBACK, false), ("https://app.test/cb", true)].into_iter().enumerate()
     {
         let metadata = json!({"redirect_uris": [redirect], "scope": "openid", "subject_type": "pairwise", "backchannel_logout_uri": website.url_on("app.test", "/out")});
-        let (client, browser) = (register(&server, metadata).json(), server.browser());
+        let client = register(&server, metadata).json();
+        let browser = server.browser();
         LoginServer::authorize(
             &browser,
             "alice",
@@ -187,7 +193,8 @@ fn nor_by_ceasing_to_be_pairwise_after_the_login() {
         LoginServer::with(json!({}), &format!("server: {{registration: {{mode: open, {ALLOW_LOOPBACK}}}}}"));
     let metadata = json!({"redirect_uris": [CALLBACK], "scope": "openid", "backchannel_logout_uri": website.url_on("app.test", "/out")});
     let client = register(&server, merged(metadata.clone(), json!({"subject_type": "pairwise"}))).json();
-    let (id, browser) = (text(&client["client_id"]), server.browser());
+    let id = text(&client["client_id"]);
+    let browser = server.browser();
     LoginServer::authorize(&browser, "alice", &[("client_id", id), ("scope", "openid")]).code();
     Api::bearer(&server, text(&client["registration_access_token"]))
         .put(&format!("/register/{id}"), merged(metadata, json!({"client_id": id})));

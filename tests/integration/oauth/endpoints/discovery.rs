@@ -35,7 +35,8 @@ fn the_host_header_changes_no_url() {
     let server = env.serve();
     let request = server.request(reqwest::Method::GET, "/.well-known/openid-configuration");
     let metadata = request.header("host", "evil.example").header("x-forwarded-host", "evil.example").reply();
-    assert!(metadata.ok()["issuer"] == server.url && !metadata.body.contains("evil"));
+    assert_eq!(metadata.ok()["issuer"], server.url);
+    assert!(!metadata.body.contains("evil"));
 }
 
 #[test]
@@ -48,6 +49,7 @@ fn discovery_lists_what_works() {
         &["client_credentials", "urn:grantry:grant-type:tenant"],
     );
     assert_has(&metadata["scopes_supported"].to_string(), &["invoices:read", "openid"]);
+
     for (name, url) in metadata
         .as_object()
         .unwrap()

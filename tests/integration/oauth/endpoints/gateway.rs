@@ -32,21 +32,18 @@ fn a_token_needs_the_audience_and_the_scopes() {
     let server = start_server();
     let bearer =
         |scope| Api::bearer(&server, server.tokens(&[("scope", scope)])["access_token"].as_str().unwrap());
-    let (reader, writer) = (bearer("openid read"), bearer("write"));
+    let reader = bearer("openid read");
+    let writer = bearer("write");
     assert_eq!(check(&reader, "all"), (200, ["web", "alice", "openid read"].map(Into::into)));
-    assert_eq!(
-        [
-            check(&reader, "tokens").0,
-            check(&writer, "all").0,
-            check(&reader, "people").0,
-            check(&reader, "unknown").0
-        ],
-        [403, 401, 401, 404]
-    );
+    assert_eq!(check(&reader, "tokens").0, 403);
+    assert_eq!(check(&writer, "all").0, 401);
+    assert_eq!(check(&reader, "people").0, 401);
+    assert_eq!(check(&reader, "unknown").0, 404);
     assert_eq!(
         check(&Api::bearer(&server, &server.token_of("keyed")), "tokens"),
         (200, ["keyed", "-", "write"].map(Into::into))
     );
+
     for method in ["POST", "OPTIONS", "PROPFIND"] {
         assert_eq!(
             [&reader, &Api::anonymous(&server)].map(|api| api.send(method, "/gateway/check/all", "").status),
@@ -60,17 +57,18 @@ fn an_api_key_stands_for_its_client_and_an_id_for_nothing() {
     let server = start_server();
     let key = |key: &str| Api::anonymous(&server).with("clientid", key);
     let (status, [client, user, scope]) = check(&key("web-key"), "all");
-    assert!(
-        status == 200
-            && client == "web"
-            && user == "-"
-            && scope.contains("read")
-            && !scope.contains("grantry")
-    );
+    assert_eq!(status, 200);
+    assert_eq!(client, "web");
+    assert_eq!(user, "-");
+    assert!(scope.contains("read"));
+    assert!(!scope.contains("grantry"));
+
     let generated = server.env.run("secret show api-key keyed").success();
     assert_eq!([generated.trim(), "web", "web-secret"].map(|own| check(&key(own), "all").0), [403, 401, 401]);
-    assert_eq!([check(&key("web-key"), "tokens").0, check(&key("web-key"), "people").0], [401, 401]);
+    assert_eq!(check(&key("web-key"), "tokens").0, 401);
+    assert_eq!(check(&key("web-key"), "people").0, 401);
     server.grant_with_secret("keyed", generated.trim()).assert_error(401, "invalid_client");
+
     server.change_client(json!({"api_key": "new-key"}));
     assert_eq!(
         ["web-key", "new-key", generated.trim()].map(|own| check(&key(own), "all").0),
@@ -85,11 +83,10 @@ fn a_users_password_counts_only_with_a_key() {
     let server = start_server();
     let with_key = |login| with_login(Api::anonymous(&server).with("clientid", "web-key"), login);
     assert_eq!(check(&with_key("alice:alice-password"), "people").1[..2], ["web", "alice"]);
-    assert_eq!(
-        [check(&with_key("bob:bob-password"), "people").0, check(&with_key("alice:wrong"), "all").0],
-        [403, 401]
-    );
+    assert_eq!(check(&with_key("bob:bob-password"), "people").0, 403);
+    assert_eq!(check(&with_key("alice:wrong"), "all").0, 401);
     let alone =
         with_login(Api::anonymous(&server), "alice:alice-password").send("GET", "/gateway/check/people", "");
-    assert!(alone.status == 401 && alone.header("www-authenticate").starts_with("Basic"));
+    assert_eq!(alone.status, 401);
+    assert!(alone.header("www-authenticate").starts_with("Basic"));
 }

@@ -45,13 +45,12 @@ fn a_client_sees_only_the_tokens_that_it_is_allowed() {
     let env = TestEnv::new(&config("read write"));
     let server = env.serve();
     for id in FORMATS {
-        let (for_api, for_issuer) =
-            (server.token_of(id), server.credentials_grant(id, &[("scope", "write")]).token());
+        let for_api = server.token_of(id);
+        let for_issuer = server.credentials_grant(id, &[("scope", "write")]).token();
         let seen = |asker| [&for_api, &for_issuer].map(|token| server.is_active(asker, token));
-        assert_eq!(
-            [seen("gateway"), seen("api"), seen("other")],
-            [[true, true], [true, false], [false, false]]
-        );
+        assert_eq!(seen("gateway"), [true, true]);
+        assert_eq!(seen("api"), [true, false]);
+        assert_eq!(seen("other"), [false, false]);
         server.post("/introspect").form(&[("token", &for_api)]).reply().assert_error(401, "invalid_client");
         assert!(!server.log().contains(&for_api));
     }
@@ -64,14 +63,16 @@ fn only_its_own_client_revokes_a_token() {
     let env = TestEnv::new(&config("read"));
     let server = env.serve();
     for id in FORMATS {
-        let (token, sibling) = (server.token_of(id), server.token_of(id));
+        let token = server.token_of(id);
+        let sibling = server.token_of(id);
         let form = [("token", token.as_str()), ("token_type_hint", "refresh_token")];
         server.post_as("gateway", "/revoke", &form).assert_error(400, "unauthorized_client");
         assert!(server.is_active(id, &token));
         for _ in 0..2 {
             assert_eq!(server.post_as(id, "/revoke", &form).status, 200);
         }
-        assert!(!server.is_active(id, &token) && server.is_active(id, &sibling));
+        assert!(!server.is_active(id, &token));
+        assert!(server.is_active(id, &sibling));
         assert_eq!(server.post_as(id, "/revoke", &[("token", "unknown")]).status, 200);
     }
 }
@@ -89,7 +90,8 @@ fn narrowing_a_client_narrows_its_live_tokens() {
 
 #[test]
 fn a_forged_jwt_is_not_active() {
-    let (env, foreign) = (TestEnv::new(&config("read")), TestEnv::new(&service("jwt", "")));
+    let env = TestEnv::new(&config("read"));
+    let foreign = TestEnv::new(&service("jwt", ""));
     let server = env.serve();
     let token = server.token_of("jwt");
     let parts: Vec<_> = token.split('.').collect();

@@ -17,7 +17,8 @@ fn is_signed_in(browser: &Browser) -> bool {
 #[test]
 fn with_the_users_id_token_it_acts_at_once() {
     let server = start_server();
-    let (browser, tokens) = (server.signed_in("alice"), server.tokens(&[]));
+    let browser = server.signed_in("alice");
+    let tokens = server.tokens(&[]);
     let copy = server.browser().with_cookies_of(&browser);
     server.env.advance_clock(7200);
     let request = [
@@ -28,7 +29,8 @@ fn with_the_users_id_token_it_acts_at_once() {
     for _ in 0..2 {
         assert_eq!(log_out(&browser, &request).header("location"), format!("{BYE}&state=s"));
     }
-    assert!(!is_signed_in(&browser) && !is_signed_in(&copy));
+    assert!(!is_signed_in(&browser));
+    assert!(!is_signed_in(&copy));
     server.refresh(&tokens, &[]).ok();
 }
 
@@ -52,7 +54,8 @@ fn otherwise_it_asks_first() {
 #[test]
 fn a_post_from_the_applications_site_ends_the_session_too() {
     let server = start_server();
-    let (browser, tokens) = (server.signed_in("alice"), server.tokens(&[]));
+    let browser = server.signed_in("alice");
+    let tokens = server.tokens(&[]);
     let withheld = server.browser().with_header("origin", "https://web.example");
     browser.follow(withheld.post("/logout", &[("id_token_hint", tokens["id_token"].as_str().unwrap())]));
     assert!(!is_signed_in(&browser));
@@ -61,9 +64,10 @@ fn a_post_from_the_applications_site_ends_the_session_too() {
 #[test]
 fn an_unverified_destination_gets_a_page_and_ends_nothing() {
     let server = start_server();
-    let (browser, tokens) = (server.signed_in("alice"), server.tokens(&[]));
-    let (hint, bye) =
-        (("id_token_hint", tokens["id_token"].as_str().unwrap()), ("post_logout_redirect_uri", BYE));
+    let browser = server.signed_in("alice");
+    let tokens = server.tokens(&[]);
+    let hint = ("id_token_hint", tokens["id_token"].as_str().unwrap());
+    let bye = ("post_logout_redirect_uri", BYE);
     let requests = [
         &[bye][..],
         &[hint, ("post_logout_redirect_uri", CALLBACK)],

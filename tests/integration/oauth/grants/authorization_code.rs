@@ -30,20 +30,22 @@ fn a_user_signs_in_consents_and_the_client_gets_tokens() {
     ]));
     let consent = browser.sign_in(&login, "alice");
     let back = browser.submit(&consent, &[("decision", "allow")]);
-    assert_eq!((back.status, back.header("cache-control")), (303, "no-store"));
+    assert_eq!(back.status, 303);
+    assert_eq!(back.header("cache-control"), "no-store");
     assert_eq!(json!(back.response()), json!({"code": back.code(), "state": "a b&c=+é", "iss": server.url}));
     assert!(back.header("location").starts_with(&format!("{CALLBACK}?")));
 
     let tokens = server.redeem(&back.code(), &[]).ok();
-    assert_eq!(
-        json!([tokens["token_type"], tokens["expires_in"], tokens["scope"]]),
-        json!(["Bearer", 3600, "openid read"])
-    );
+    assert_eq!(tokens["token_type"], "Bearer");
+    assert_eq!(tokens["expires_in"], 3600);
+    assert_eq!(tokens["scope"], "openid read");
+
     let seen = server.introspect_tokens(&tokens);
-    assert_eq!(
-        json!([seen["sub"], seen["username"], seen["client_id"], seen["aud"]]),
-        json!(["alice", "alice", "web", "https://api.example"])
-    );
+    assert_eq!(seen["sub"], "alice");
+    assert_eq!(seen["username"], "alice");
+    assert_eq!(seen["client_id"], "web");
+    assert_eq!(seen["aud"], "https://api.example");
+
     let secrets = [
         &back.code(),
         "alice-password",
@@ -84,6 +86,7 @@ fn a_code_is_bound_to_its_client_its_redirect_uri_and_its_time() {
     let code = server.code(&[]);
     let stolen = [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)];
     server.post_as("other", "/token", &stolen).assert_error(400, "invalid_grant");
+
     for uri in ["https://web.example/other", ""] {
         server.redeem(&code, &[("redirect_uri", uri)]).assert_error(400, "invalid_grant");
     }
@@ -108,6 +111,7 @@ fn a_public_client_needs_pkce_and_no_state() {
     for parameters in weak {
         assert_eq!(server.browser().open(&LoginServer::url(parameters)).error(), "invalid_request");
     }
+
     let back = LoginServer::authorize(&server.browser(), "alice", &[PKCE[0], PKCE[1], ("state", "")]);
     assert!(!back.response().contains_key("state"));
     let wrong_verifiers = || {
@@ -171,7 +175,8 @@ fn a_sole_redirect_uri_may_be_left_out_without_openid() {
 
 #[test]
 fn a_resource_becomes_the_audience() {
-    let (mcp, files) = (("resource", "https://h.example/mcp"), ("resource", "https://h.example/files"));
+    let mcp = ("resource", "https://h.example/mcp");
+    let files = ("resource", "https://h.example/files");
     let server = LoginServer::with(json!({"audience": [files.1, mcp.1]}), "");
     for (at_authorize, at_token) in
         [(&[mcp][..], &[mcp][..]), (&[mcp], &[]), (&[], &[mcp]), (&[mcp, files], &[mcp])]
@@ -181,6 +186,7 @@ fn a_resource_becomes_the_audience() {
             mcp.1
         );
     }
+
     let tokens = server.tokens(&[mcp]);
     server.refresh(&tokens, &[files]).assert_error(400, "invalid_target");
     assert_eq!(server.introspect_tokens(&server.refresh(&tokens, &[]).ok())["aud"], mcp.1);
@@ -223,5 +229,6 @@ fn a_callback_that_is_sent_as_the_redirect_uri_leaves_no_code_in_the_log() {
     let server = LoginServer::new();
     let back = LoginServer::authorize(&server.browser(), "alice", &[]);
     let line = server.log_line(&server.redeem(&back.code(), &[("redirect_uri", back.header("location"))]));
-    assert!(line.contains("cb?code=...&state=s") && !line.contains(&back.code()), "{line}");
+    assert!(line.contains("cb?code=...&state=s"), "{line}");
+    assert!(!line.contains(&back.code()), "{line}");
 }

@@ -50,13 +50,16 @@ fn rfc8628_3_1_the_request_is_authenticated_and_checked() {
 #[test]
 fn rfc8628_3_2_and_4_the_reply_and_the_metadata_have_all_that_a_device_needs() {
     let server = start_server("");
-    let (codes, page) = (begin(&server), format!("{}/device", server.url));
-    let (device_code, user_code) = (text(&codes["device_code"]), text(&codes["user_code"]));
+    let codes = begin(&server);
+    let page = format!("{}/device", server.url);
+    let device_code = text(&codes["device_code"]);
+    let user_code = text(&codes["user_code"]);
     let expected = json!({
         "device_code": device_code, "user_code": user_code, "verification_uri": page,
         "verification_uri_complete": format!("{page}?user_code={user_code}"), "expires_in": 600, "interval": 5,
     });
-    assert_eq!((&codes, device_code.len()), (&expected, 43));
+    assert_eq!(codes, expected);
+    assert_eq!(device_code.len(), 43);
     assert!(regex::Regex::new("^[B-Z]{4}-[B-Z]{4}$").unwrap().is_match(user_code));
     assert_eq!(discovery_document(&server)["device_authorization_endpoint"], format!("{page}_authorization"));
 }
@@ -80,10 +83,8 @@ fn rfc8628_3_3_the_user_sees_the_code_and_is_always_asked() {
         assert_eq!(browser.submit(&question, &[("decision", "deny")]).text("h1"), EXPIRED_LOGIN_TITLE);
         assert_has(&enter(&browser, user_code).text(".notice"), &["No device is waiting"]);
         let tokens = poll(&server, &codes).ok();
-        assert_eq!(
-            json!([LoginServer::id_token_claims(&tokens)["sub"], tokens["scope"]]),
-            json!(["alice", "openid read"])
-        );
+        assert_eq!(LoginServer::id_token_claims(&tokens)["sub"], "alice");
+        assert_eq!(tokens["scope"], "openid read");
         server.refresh(&tokens, &[]).ok();
     }
 }
@@ -91,7 +92,8 @@ fn rfc8628_3_3_the_user_sees_the_code_and_is_always_asked() {
 #[test]
 fn a_waiting_request_ends_with_its_clients_tokens() {
     let server = start_server("");
-    let (codes, browser) = (begin(&server), server.signed_in("alice"));
+    let codes = begin(&server);
+    let browser = server.signed_in("alice");
     let question = enter(&browser, text(&codes["user_code"]));
     server.env.run("tokens revoke --client web").success();
     eventually("the device was told", || poll(&server, &codes).json()["error"] == "invalid_grant");
@@ -114,6 +116,7 @@ fn rfc8628_3_4_a_device_code_is_its_clients_alone_and_is_good_once() {
             .reply()
     };
     as_tv().assert_error(400, "invalid_grant");
+
     answer(&server, &codes, "allow");
     as_tv().assert_error(400, "invalid_grant");
     server.redeem(text(&codes["device_code"]), &[("redirect_uri", "")]).assert_error(400, "invalid_grant");
@@ -150,10 +153,12 @@ fn rfc8628_3_5_a_device_is_told_of_a_denial_and_of_expiry() {
     answer(&server, &denied, "deny").assert_error_page(200, "The device was not connected");
     answer(&server, &uncollected, "allow");
     poll(&server, &denied).assert_error(400, "access_denied");
+
     let browser = server.signed_in("alice");
     let question = enter(&browser, text(&ignored["user_code"]));
     server.env.advance_clock(601);
     assert_eq!(browser.submit(&question, &[("decision", "allow")]).text("h1"), EXPIRED_LOGIN_TITLE);
+
     for codes in [ignored, uncollected] {
         poll(&server, &codes).assert_error(400, "expired_token");
     }
@@ -162,15 +167,19 @@ fn rfc8628_3_5_a_device_is_told_of_a_denial_and_of_expiry() {
 #[test]
 fn rfc8628_5_1_guessing_user_codes_is_throttled() {
     let server = start_server("server: {limits: {failed_user_codes: 3, failed_password_window: 5m}}");
-    let (browser, codes) = (server.browser(), begin(&server));
+    let browser = server.browser();
+    let codes = begin(&server);
     let right = || enter(&browser, text(&codes["user_code"]));
     assert!((0..5).all(|_| right().is_login()));
+
     let wrong = enter(&browser, "<b>x");
     assert_eq!(wrong.attributes("#user_code", "value"), ["<b>x"]);
     let statuses = concurrently(8, || enter(&server.browser(), "BBBB-BBBB").status);
     assert!(statuses.iter().filter(|status| **status == 200).count() <= 2, "{statuses:?}");
+
     let refused = right();
-    assert!(refused.status == 429 && !refused.header("retry-after").is_empty());
+    assert_eq!(refused.status, 429);
+    assert!(!refused.header("retry-after").is_empty());
     server.env.advance_clock(301);
     assert!(right().is_login());
 }
@@ -178,7 +187,8 @@ fn rfc8628_5_1_guessing_user_codes_is_throttled() {
 #[test]
 fn a_user_who_may_not_use_the_client_leaves_the_device_waiting_for_one_who_may() {
     let server = LoginServer::with(json!({"grant_types": [DEVICE_CODE_GRANT], "roles": ["finance"]}), "");
-    let (browser, codes) = (server.browser(), begin(&server));
+    let browser = server.browser();
+    let codes = begin(&server);
     assert_has(
         &browser.sign_in(&enter(&browser, text(&codes["user_code"])), "bob").text("main"),
         &["not connected", "may not grant"],

@@ -23,6 +23,7 @@ fn they_are_off_until_a_client_lists_them() {
     ]);
     assert_eq!(offered(), usual);
     server.post_as("web", "/token", &ALICE).assert_error(400, "unauthorized_client");
+
     server.change_client(json!({"grant_types": ["implicit", "password"]}));
     assert_has(&offered().to_string(), &["implicit", "password", "id_token token"]);
     server
@@ -47,17 +48,19 @@ fn implicit_tokens_come_in_the_fragment_without_a_refresh_token() {
     };
     let names =
         |response: &Value| response.as_object().unwrap().keys().cloned().collect::<Vec<_>>().join(" ");
-    let (token, id_token, both) = (respond("token"), respond("id_token"), respond("token id_token"));
-    assert_eq!(
-        [names(&token), names(&id_token)],
-        ["access_token expires_in iss scope state token_type", "id_token iss state"]
-    );
+    let token = respond("token");
+    let id_token = respond("id_token");
+    let both = respond("token id_token");
+    assert_eq!(names(&token), "access_token expires_in iss scope state token_type");
+    assert_eq!(names(&id_token), "id_token iss state");
     assert_eq!(server.introspect_tokens(&both)["scope"], "openid email");
+
     let [alone, beside] = [&id_token, &both].map(LoginServer::id_token_claims);
-    assert_eq!(
-        json!([alone["nonce"], alone["email"], alone["at_hash"], beside["at_hash"].is_string()]),
-        json!(["n", "alice@example.com", null, true])
-    );
+    assert_eq!(alone["nonce"], "n");
+    assert_eq!(alone["email"], "alice@example.com");
+    assert_eq!(alone["at_hash"], Value::Null);
+    assert!(beside["at_hash"].is_string());
+
     for bad in
         [&[("response_type", "id_token")][..], &[("response_type", "token"), ("response_mode", "query")]]
     {
@@ -91,6 +94,7 @@ fn the_password_grant_gives_a_users_tokens_but_no_grantry_scope() {
     server
         .post_as("web", "/token", &[&ALICE[..], &[("scope", "grantry.admin")]].concat())
         .assert_error(400, "invalid_scope");
+
     let bob = [ALICE[0], ("username", "bob"), ("password", "bob-password"), ("scope", "payment")];
     server.post_as("web", "/token", &bob).assert_error(400, "invalid_scope");
     server.post_as("web", "/token", &ALICE[..2]).assert_error(400, "invalid_request");
@@ -99,7 +103,8 @@ fn the_password_grant_gives_a_users_tokens_but_no_grantry_scope() {
 #[test]
 fn a_password_grant_without_a_secret_needs_its_flag() {
     let server = LoginServer::new();
-    let (grants, flag) = (["password", "client_credentials"], ["unauthenticated_password"]);
+    let grants = ["password", "client_credentials"];
+    let flag = ["unauthenticated_password"];
     let cases = [
         (json!({"grant_types": grants}), 401),
         (json!({"grant_types": ["password"], "secret": null, "token_endpoint_auth_method": "none"}), 400),

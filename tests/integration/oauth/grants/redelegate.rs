@@ -25,13 +25,14 @@ fn the_caller_gets_a_token_for_the_same_user_within_both_sets_of_scopes() {
     server.env.advance_clock(3000);
     let child = redelegate(&server, &parent, "").ok();
     assert_eq!(keys_of(&child), "access_token expires_in scope token_type");
+
     let seen = server.introspect_tokens(&child);
-    assert_eq!(
-        json!([seen["sub"], seen["client_id"], seen["scope"]]),
-        json!(["alice", "backend", "openid read"])
-    );
+    assert_eq!(seen["sub"], "alice");
+    assert_eq!(seen["client_id"], "backend");
+    assert_eq!(seen["scope"], "openid read");
     assert!(child["expires_in"].as_i64().unwrap() <= 600);
     assert_eq!(redelegate(&server, &parent, "read").ok()["scope"], "read");
+
     for scope in ["write", "email", "once", "grantry.admin"] {
         redelegate(&server, &parent, scope).assert_error(400, "invalid_scope");
     }
@@ -46,14 +47,13 @@ fn a_chain_is_bounded_and_ends_with_its_root() {
     let last = (0..8).fold(root.clone(), |parent, _| redelegate(&server, &parent, "").ok());
     redelegate(&server, &last, "").assert_error(400, "invalid_grant");
     assert!(server.token_is_active(&last));
+
     let works_with = |keys| {
         server.change_client(keys);
         server.token_is_active(&last)
     };
-    assert_eq!(
-        [works_with(json!({"secret": {"env": "UNSET", "optional": true}})), works_with(json!({}))],
-        [false, true]
-    );
+    assert!(!works_with(json!({"secret": {"env": "UNSET", "optional": true}})));
+    assert!(works_with(json!({})));
     server.post_as("web", "/revoke", &[("token", root["refresh_token"].as_str().unwrap())]);
     assert!(!server.token_is_active(&last));
 }

@@ -5,23 +5,21 @@ use crate::harness::*;
 #[test]
 fn a_refresh_rotates_and_a_late_replay_ends_the_grant() {
     let server = LoginServer::new();
-    let (first, other_grant) = (server.tokens(&[]), server.tokens(&[]));
+    let first = server.tokens(&[]);
+    let other_grant = server.tokens(&[]);
     let second = server.refresh(&first, &[]).ok();
-    assert!(
-        second["refresh_token"] != first["refresh_token"]
-            && server.token_is_active(&first)
-            && server.token_is_active(&second)
-    );
+    assert_ne!(second["refresh_token"], first["refresh_token"]);
+    assert!(server.token_is_active(&first));
+    assert!(server.token_is_active(&second));
+
     server.env.advance_clock(11);
     assert_has(
         &server.log_line(&server.refresh(&first, &[])),
         &["invalid_grant", "grant of user", "is ended"],
     );
-    assert!(
-        !server.token_is_active(&first)
-            && !server.token_is_active(&second)
-            && server.token_is_active(&other_grant)
-    );
+    assert!(!server.token_is_active(&first));
+    assert!(!server.token_is_active(&second));
+    assert!(server.token_is_active(&other_grant));
     server.refresh(&second, &[]).assert_error(400, "invalid_grant");
 }
 
@@ -32,11 +30,9 @@ fn within_the_grace_of_its_first_use_a_retry_gets_the_same_successor() {
     let lost = server.refresh(&first, &[]).ok();
     server.env.advance_clock(400);
     let retried = server.refresh(&first, &[]).ok();
-    assert!(
-        retried["refresh_token"] == lost["refresh_token"]
-            && server.token_is_active(&lost)
-            && server.token_is_active(&retried)
-    );
+    assert_eq!(retried["refresh_token"], lost["refresh_token"]);
+    assert!(server.token_is_active(&lost));
+    assert!(server.token_is_active(&retried));
     server.refresh(&retried, &[]).ok();
     server.env.advance_clock(400);
     server.refresh(&first, &[]).assert_error(400, "invalid_grant");
@@ -111,7 +107,8 @@ fn a_refresh_may_narrow_one_token_and_never_widen() {
     let tokens = server.tokens(&[]);
     server.refresh(&tokens, &[("scope", "read write")]).assert_error(400, "invalid_scope");
     let narrow = server.refresh(&tokens, &[("scope", "read")]).ok();
-    assert_eq!((&narrow["scope"], narrow.get("id_token")), (&json!("read"), None));
+    assert_eq!(narrow["scope"], "read");
+    assert_eq!(narrow.get("id_token"), None);
     assert_eq!(server.refresh(&narrow, &[]).ok()["scope"], "openid read");
 }
 
@@ -140,6 +137,7 @@ fn each_kind_of_token_is_good_only_for_its_own_use_and_client() {
         .assert_error(400, "invalid_grant");
     server.refresh(&json!({"refresh_token": tokens["access_token"]}), &[]).assert_error(400, "invalid_grant");
     server.redeem(refresh_token, &[]).assert_error(400, "invalid_grant");
+
     for name in ["refresh_token", "id_token"] {
         server.userinfo(&tokens[name]).assert_error(401, "invalid_token");
         assert!(!server.is_active("gateway", tokens[name].as_str().unwrap()));
@@ -158,7 +156,9 @@ fn revoking_a_refresh_token_ends_its_grant_and_an_access_token_only_itself() {
     let first = server.tokens(&[]);
     revoke(&first["access_token"]);
     let second = server.refresh(&first, &[]).ok();
-    assert!(!server.token_is_active(&first) && server.token_is_active(&second));
+    assert!(!server.token_is_active(&first));
+    assert!(server.token_is_active(&second));
+
     revoke(&second["refresh_token"]);
     assert!(!server.token_is_active(&second));
     server.refresh(&first, &[]).assert_error(400, "invalid_grant");

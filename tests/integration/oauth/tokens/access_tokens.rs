@@ -27,17 +27,17 @@ fn a_jwt_follows_rfc_9068() {
         reply.json(),
         json!({"access_token": token, "token_type": "Bearer", "expires_in": 300, "scope": "read"})
     );
-    assert_eq!(
-        (reply.header("cache-control"), reply.header("content-type")),
-        ("no-store", "application/json")
-    );
+    assert_eq!(reply.header("cache-control"), "no-store");
+    assert_eq!(reply.header("content-type"), "application/json");
+
     let claims = claims_of(&token);
     let expected = json!({
         "iss": server.url, "sub": "app", "client_id": "app", "aud": "https://read.example", "scope": "read",
         "team": "billing", "iat": claims["iat"], "exp": claims["iat"].as_i64().unwrap() + 300, "jti": claims["jti"],
     });
     assert_eq!(claims, expected);
-    assert_eq!((&header_of(&token)["typ"], &header_of(&token)["alg"]), (&json!("at+jwt"), &json!("ES256")));
+    assert_eq!(header_of(&token)["typ"], "at+jwt");
+    assert_eq!(header_of(&token)["alg"], "ES256");
     assert_ne!(claims["jti"], claims_of(&server.token_of("app"))["jti"]);
 }
 
@@ -51,6 +51,7 @@ fn every_algorithm_verifies_from_the_jwks() {
     let published = server.get("/jwks").ok();
     assert_eq!(published, server.get("/jwk").ok());
     assert!(published["keys"].as_array().unwrap().iter().all(|key| key.get("d").is_none()));
+
     let jwks: JwkSet = serde_json::from_value(published).unwrap();
     for name in algorithms {
         let token = server.token_of(name);
@@ -90,6 +91,7 @@ fn a_clients_scopes_are_a_ceiling() {
     assert_eq!(server.credentials_grant("none", &[]).ok().get("scope"), None);
     assert_eq!(server.credentials_grant("usual", &[]).ok()["scope"], "plain");
     assert_eq!(server.credentials_grant("few", &[]).ok()["scope"], "read");
+
     for scope in ["read", "undeclared", "grantry.admin", "plain"] {
         server.credentials_grant("none", &[("scope", scope)]).assert_error(400, "invalid_scope");
     }
@@ -114,6 +116,7 @@ fn a_structured_scope_admits_any_value_or_one() {
     let server = env.serve();
     assert_eq!(server.credentials_grant("any", &[("scope", "payment:a:b")]).ok()["scope"], "payment:a:b");
     assert_eq!(server.credentials_grant("one", &[("scope", "payment:7")]).ok()["scope"], "payment:7");
+
     for (client, scope) in [("one", "payment:8"), ("one", "payment"), ("any", "payment:"), ("any", "read:x")]
     {
         server.credentials_grant(client, &[("scope", scope)]).assert_error(400, "invalid_scope");
@@ -127,6 +130,7 @@ fn the_audience_is_the_resource_then_the_scopes_then_the_clients_first() {
     );
     let audience = |form: &[_]| claims_of(&server.credentials_grant("app", form).token())["aud"].clone();
     assert_eq!(audience(&[("resource", "https://h.example/mcp")]), "https://h.example/mcp");
+
     let both = [("resource", "https://h.example/mcp"), ("resource", "https://read.example")];
     assert_eq!(audience(&both), json!(["https://h.example/mcp", "https://read.example"]));
     assert_eq!(audience(&[]), json!(["https://read.example", "https://write.example"]));
@@ -163,6 +167,7 @@ fn a_bad_request_gets_its_rfc_6749_error() {
         .credentials_grant("app", &[("grant_type", "client_credentials")])
         .assert_error(400, "invalid_request");
     server.credentials_grant("app", &[("scope", "a"), ("scope", "b")]).assert_error(400, "invalid_request");
+
     let as_json = server.post("/token").json(&json!({"grant_type": "client_credentials"})).reply();
     assert_has(&as_json.assert_error(400, "invalid_request").body, &["x-www-form-urlencoded"]);
     server.credentials_grant("app", &[("access_type", "offline"), ("x", "1"), ("x", "2")]).ok();
@@ -177,7 +182,8 @@ fn what_a_client_sends_stays_text_in_the_reply_and_the_log() {
     assert!(
         description.chars().all(|character| matches!(character, ' '..='~') && !"\"\\".contains(character))
     );
-    assert!(server.log_line(&reply).contains("FORGED") && !server.log().contains(['\u{1b}', '\0']));
+    assert!(server.log_line(&reply).contains("FORGED"));
+    assert!(!server.log().contains(['\u{1b}', '\0']));
 }
 
 #[test]

@@ -108,6 +108,7 @@ fn rfc9449_4_3_each_check_of_a_proof_is_made() {
     for sent in wrong.chain(wrong_headers.map(|changes| key.sign(header(changes), &claims(json!({}))))) {
         own_token(&server, &sent).assert_error(400, INVALID);
     }
+
     let [one, two] = [(); 2].map(|()| post_proof(&server, &key, "/token"));
     post_as_web(&server, "/token")
         .header("dpop", one)
@@ -115,6 +116,7 @@ fn rfc9449_4_3_each_check_of_a_proof_is_made() {
         .form(&[CLIENT_CREDENTIALS])
         .reply()
         .assert_error(400, INVALID);
+
     for htu in [format!("{}/token?a=b#c", server.url), format!("{}/x/../%74oken", server.url.to_uppercase())]
     {
         own_token(&server, &proof(&key, &claims(json!({"htu": htu})))).ok();
@@ -129,7 +131,9 @@ fn rfc9449_5_and_6_the_token_names_the_key_in_every_format() {
     server.change_client(json!({"grant_types": ["client_credentials"], "tokens": {"format": "opaque"}}));
     let tokens = own_token(&server, &post_proof(&server, &key, "/token")).ok();
     let seen = server.introspect_tokens(&tokens);
-    assert_eq!(json!([tokens["token_type"], seen["token_type"], seen["cnf"]]), json!(["DPoP", "DPoP", cnf]));
+    assert_eq!(tokens["token_type"], "DPoP");
+    assert_eq!(seen["token_type"], "DPoP");
+    assert_eq!(seen["cnf"], cnf);
     assert_eq!(server.credentials_grant("web", &[]).ok()["token_type"], "Bearer");
 }
 
@@ -206,11 +210,8 @@ fn rfc9449_7_1_and_7_2_every_route_that_takes_a_token_takes_a_bound_one_only_wit
             present(&server, route, &token, &proof_for(&server, key, route, &token, changes)).status
         };
         assert!(status(&key, json!({})) <= 201, "{route:?}");
-        assert_eq!(
-            [status(&Signer::new(), json!({})), status(&key, json!({"ath": null}))],
-            [401; 2],
-            "{route:?}"
-        );
+        assert_eq!(status(&Signer::new(), json!({})), 401, "{route:?}");
+        assert_eq!(status(&key, json!({"ath": null})), 401, "{route:?}");
         assert_eq!(Api::bearer(&server, &token).send(route.0, route.1, "{}").status, 401, "{route:?}");
     }
     assert_eq!(server.get(&format!("/oauth2/tokeninfo?access_token={token}")).status, 401);
@@ -219,7 +220,8 @@ fn rfc9449_7_1_and_7_2_every_route_that_takes_a_token_takes_a_bound_one_only_wit
 #[test]
 fn rfc9449_7_1_a_refusal_is_a_challenge() {
     let (server, key) = start_server("");
-    let (route, token) = (("GET", "/userinfo"), redeem(&server, &key, &server.code(&[])).token());
+    let route = ("GET", "/userinfo");
+    let token = redeem(&server, &key, &server.code(&[])).token();
     for changes in [
         json!({"ath": base64url(sha256("other"))}),
         json!({"htm": "POST"}),
@@ -234,6 +236,7 @@ fn rfc9449_7_1_a_refusal_is_a_challenge() {
         &Api::anonymous(&server).with("authorization", &format!("dpop {token}")).send("GET", "/userinfo", ""),
         INVALID,
     );
+
     for other in [text(&server.tokens(&[])["access_token"]), "unknown"] {
         assert_challenge(
             &present(&server, route, other, &proof_for(&server, &key, route, other, json!({}))),
@@ -280,8 +283,10 @@ fn the_gateway_checks_a_proof_against_the_call_where_the_api_lists_dpop() {
     assert_challenge(&check("bound", "GET", "https://api.example/a"), INVALID);
     assert_challenge(&check("bound", "PUT", "https://evil.example/a"), INVALID);
     assert_eq!(Api::bearer(&server, &token).send("GET", "/gateway/check/plain", "").status, 401);
+
     let unbound = Api::bearer(&server, &server.token_of("web")).send("GET", "/gateway/check/bound", "");
-    assert!(unbound.status == 401 && unbound.header("www-authenticate").starts_with("DPoP realm"));
+    assert_eq!(unbound.status, 401);
+    assert!(unbound.header("www-authenticate").starts_with("DPoP realm"));
 }
 
 #[test]
@@ -293,9 +298,12 @@ fn rfc9449_8_and_9_nonces_are_handed_out_demanded_and_expire() {
     let first = own_token(&server, &post_proof(&server, &key, "/token"));
     let nonce = first.assert_error(400, "use_dpop_nonce").header("dpop-nonce");
     with("made-up").assert_error(400, "use_dpop_nonce");
-    let (route, token) = (("GET", "/oauth2/tokeninfo"), with(nonce).token());
+
+    let route = ("GET", "/oauth2/tokeninfo");
+    let token = with(nonce).token();
     let ask = |changes| present(&server, route, &token, &proof_for(&server, &key, route, &token, changes));
     assert_challenge(&ask(json!({})), "use_dpop_nonce");
+
     server.env.advance_clock(180);
     let next = ask(json!({"nonce": nonce}));
     assert_eq!(next.ok()["token_type"], "DPoP");
@@ -317,6 +325,7 @@ fn rfc9449_10_a_code_can_be_bound_ahead() {
     };
     pushed(&[("dpop_jkt", &Signer::new().thumbprint())]).assert_error(400, INVALID);
     assert_eq!(server.browser().open(&LoginServer::url(&[("dpop_jkt", "short")])).error(), "invalid_request");
+
     let named = [("dpop_jkt", &*key.thumbprint())];
     for url in
         [LoginServer::url(&named), pushed_url(&push_request(&server, &named)), pushed_url(&pushed(&[]))]
@@ -363,6 +372,7 @@ fn a_proof_at_the_device_endpoint_is_spent_and_binds_the_code() {
     };
     let codes = begin().ok();
     begin().assert_error(400, INVALID);
+
     sign_in_and_consent(&server, text(&codes["verification_uri_complete"]));
     let form = [("grant_type", DEVICE_CODE_GRANT), ("device_code", text(&codes["device_code"]))];
     server.post_as("web", "/token", &form).assert_error(400, "invalid_grant");

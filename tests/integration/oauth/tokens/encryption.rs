@@ -4,10 +4,8 @@ use crate::harness::*;
 
 fn userinfo(server: &LoginServer) -> String {
     let reply = server.userinfo(&server.tokens(&[("scope", "openid email")])["access_token"]);
-    assert_eq!(
-        [reply.header("content-type"), reply.header("cache-control")],
-        ["application/jwt", "no-store"]
-    );
+    assert_eq!(reply.header("content-type"), "application/jwt");
+    assert_eq!(reply.header("cache-control"), "no-store");
     reply.body
 }
 
@@ -16,10 +14,8 @@ fn core_5_3_2_signed_userinfo_names_its_issuer_and_audience_and_is_no_other_toke
     let server = LoginServer::with(json!({"userinfo_signed_response_alg": "PS256"}), "");
     let signed = userinfo(&server);
     let expected = json!({"iss": server.url, "aud": "web", "sub": "alice", "email": "alice@example.com", "email_verified": true});
-    assert_eq!(
-        (header_of(&signed)["alg"].take(), verified_claims(&server, &signed)),
-        (json!("PS256"), expected)
-    );
+    assert_eq!(header_of(&signed)["alg"].take(), json!("PS256"));
+    assert_eq!(verified_claims(&server, &signed), expected);
     assert!(!server.is_active("gateway", &signed));
     assert_eq!(
         server.browser().open(&LoginServer::url(&[("id_token_hint", &signed)])).error(),
@@ -35,35 +31,35 @@ fn core_5_3_2_userinfo_is_signed_and_then_encrypted_or_only_encrypted() {
     assert_eq!(key.decrypt(&userinfo(&server)).parse::<Value>().unwrap()["sub"], "alice");
     server.change_client(merged(keys, json!({"userinfo_signed_response_alg": "ES256"})));
     let nested = userinfo(&server);
-    assert_eq!(
-        json!([header_of(&nested)["cty"], verified_claims(&server, &key.decrypt(&nested))["sub"]]),
-        json!(["JWT", "alice"])
-    );
+    assert_eq!(header_of(&nested)["cty"], "JWT");
+    assert_eq!(verified_claims(&server, &key.decrypt(&nested))["sub"], "alice");
 }
 
 #[test]
 fn core_2_and_10_2_an_id_token_is_signed_and_then_encrypted_to_the_key_that_is_meant_for_it() {
-    let (signing, reading) = (Signer::new(), Signer::new());
+    let signing = Signer::new();
+    let reading = Signer::new();
     let jwks = json!({"keys": [merged(signing.jwk(), json!({"use": "sig"})), merged(reading.jwk(), json!({"use": "enc", "kid": "mine"}))]});
     let keys = json!({"jwks": jwks, "id_token_encrypted_response_alg": "ECDH-ES+A256KW", "grant_types": ["authorization_code", "refresh_token", "implicit"]});
     let server = LoginServer::with(keys, "");
-    let (tokens, in_browser) = (
-        server.tokens(&[]),
-        sign_in_and_consent(&server, &LoginServer::url(&[("response_type", "id_token"), ("nonce", "n")])),
-    );
+    let tokens = server.tokens(&[]);
+    let in_browser =
+        sign_in_and_consent(&server, &LoginServer::url(&[("response_type", "id_token"), ("nonce", "n")]));
     for tokens in [server.refresh(&tokens, &[]).ok(), tokens, json!(in_browser.response())] {
-        let (sealed, header) = (text(&tokens["id_token"]), header_of(text(&tokens["id_token"])));
-        assert_eq!(
-            json!([header["alg"], header["enc"], header["kid"], header["cty"]]),
-            json!(["ECDH-ES+A256KW", "A128CBC-HS256", "mine", "JWT"])
-        );
+        let sealed = text(&tokens["id_token"]);
+        let header = header_of(text(&tokens["id_token"]));
+        assert_eq!(header["alg"], "ECDH-ES+A256KW");
+        assert_eq!(header["enc"], "A128CBC-HS256");
+        assert_eq!(header["kid"], "mine");
+        assert_eq!(header["cty"], "JWT");
         assert_eq!(verified_claims(&server, &reading.decrypt(sealed))["sub"], "alice");
     }
 }
 
 #[test]
 fn without_a_key_nothing_is_sent_in_the_clear_and_the_code_is_not_spent() {
-    let (website, key) = (MockWebsite::start(), Signer::new());
+    let website = MockWebsite::start();
+    let key = Signer::new();
     let server = LoginServer::with(
         json!({"jwks_uri": website.url("/keys"), "id_token_encrypted_response_alg": "ECDH-ES"}),
         "",
@@ -77,6 +73,7 @@ fn without_a_key_nothing_is_sent_in_the_clear_and_the_code_is_not_spent() {
         assert_eq!(server.redeem(&code, &[]).status, status);
         server.env.advance_clock(20);
     }
+
     website.publish("/keys", key.jwks());
     server.env.advance_clock(601);
     key.decrypt(text(&server.tokens(&[])["id_token"]));

@@ -5,8 +5,10 @@ use crate::harness::*;
 #[test]
 fn tokens_are_listed_with_their_id_tokens() {
     let server = LoginServer::new();
-    let (tokens, api) = (server.tokens(&[]), Api::signed_in_as(&server, "alice"));
-    let (access, refresh) = (api.get("/api/tokens/access"), api.get("/api/tokens/refresh"));
+    let tokens = server.tokens(&[]);
+    let api = Api::signed_in_as(&server, "alice");
+    let access = api.get("/api/tokens/access");
+    let refresh = api.get("/api/tokens/refresh");
     let expected = |shown: &Value, value: &str, scopes: Value| json!({"value": tokens[value], "id": shown["id"], "scopes": scopes, "clientId": "web", "userId": "alice", "expiration": shown["expiration"]});
     let mut both = json!([
         expected(&access[0], "access_token", json!(["openid", "read"])),
@@ -14,10 +16,8 @@ fn tokens_are_listed_with_their_id_tokens() {
     ]);
     (both[0]["idTokenId"], both[0]["refreshTokenId"]) = (access[1]["id"].clone(), refresh[0]["id"].clone());
     (both[1]["idTokenId"], both[1]["refreshTokenId"]) = (json!(null), json!(null));
-    assert_eq!(
-        [&access, &refresh],
-        [&both, &json!([expected(&refresh[0], "refresh_token", json!(["openid", "read"]))])]
-    );
+    assert_eq!(access, both);
+    assert_eq!(refresh, json!([expected(&refresh[0], "refresh_token", json!(["openid", "read"]))]));
     assert_eq!(api.get(&format!("/api/tokens/access/{}", access[1]["id"])), access[1]);
     assert_eq!(api.get(&format!("/api/tokens/refresh/{}", refresh[0]["id"])), refresh[0]);
     api.send("GET", &format!("/api/tokens/access/{}", refresh[0]["id"]), "").assert_error(404, "Error");
@@ -40,19 +40,24 @@ fn an_application_sees_only_its_own_tokens_values() {
         )
         .token();
     let listed = Api::bearer(&server, &token).get("/api/tokens/access");
-    assert_eq!(json!([listed[0]["value"], listed[1]["value"]]), json!([null, token]));
+    assert_eq!(listed[0]["value"], Value::Null);
+    assert_eq!(listed[1]["value"], token);
 }
 
 #[test]
 fn deleting_a_refresh_token_ends_its_access_tokens() {
     let server = LoginServer::new();
-    let (first, api) = (server.tokens(&[]), Api::signed_in_as(&server, "alice"));
+    let first = server.tokens(&[]);
+    let api = Api::signed_in_as(&server, "alice");
     let second = server.refresh(&first, &[]).ok();
     api.delete(&api.path_of("/api/tokens/access", "value", first["access_token"].as_str().unwrap()));
-    assert!(!server.token_is_active(&first) && server.token_is_active(&second));
+    assert!(!server.token_is_active(&first));
+    assert!(server.token_is_active(&second));
     assert_eq!(api.get("/api/tokens/refresh").as_array().unwrap().len(), 1);
+
     api.delete(&api.path_of("/api/tokens/refresh", "clientId", "web"));
-    assert!(!server.token_is_active(&second) && api.get("/api/tokens/access") == json!([]));
+    assert!(!server.token_is_active(&second));
+    assert_eq!(api.get("/api/tokens/access"), json!([]));
 }
 
 #[test]
@@ -68,13 +73,13 @@ fn deleting_an_approval_leaves_its_tokens_unless_asked() {
             "accessDate allowedScopes approvedAccessTokens clientId creationDate id timeoutDate userId whitelistedSite"
         );
         let token = api.get(&format!("/api/tokens/access/{}", approval["approvedAccessTokens"][0]));
-        assert_eq!(
-            json!([approval["userId"], approval["allowedScopes"], token["value"]]),
-            json!(["alice", ["openid", "read"], tokens["access_token"]])
-        );
+        assert_eq!(approval["userId"], "alice");
+        assert_eq!(approval["allowedScopes"], json!(["openid", "read"]));
+        assert_eq!(token["value"], tokens["access_token"]);
         api.send("DELETE", &format!("{path}?revoke_tokens=yes"), "").assert_error(400, "Error");
         api.delete(&format!("{path}{query}"));
-        assert_eq!((server.token_is_active(&tokens), api.get("/api/approved")), (survives, json!([])));
+        assert_eq!(server.token_is_active(&tokens), survives);
+        assert_eq!(api.get("/api/approved"), json!([]));
     }
 }
 
@@ -84,9 +89,7 @@ fn an_account_token_cannot_read_an_admin_token() {
     let [_, account] = ["grantry.admin", "grantry.account"].map(|scope| server.tokens(&[("scope", scope)]));
     let api = Api::bearer(&server, account["access_token"].as_str().unwrap());
     for (list, own) in [("/api/tokens/access", "access_token"), ("/api/tokens/refresh", "refresh_token")] {
-        assert_eq!(
-            json!([api.get(list)[0]["value"], api.get(list)[1]["value"]]),
-            json!([null, account[own]])
-        );
+        assert_eq!(api.get(list)[0]["value"], Value::Null);
+        assert_eq!(api.get(list)[1]["value"], account[own]);
     }
 }

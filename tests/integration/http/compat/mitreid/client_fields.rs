@@ -111,7 +111,8 @@ type Case = (&'static str, Value, Value, fn(&Trial) -> Value, Value);
 fn cases(key: &Signer, website: &MockWebsite) -> Vec<Case> {
     const PAGE: &str = "https://web.example/page";
     const VALIDATE: &str = "urn:innovation-district.com:oauth2:grant_type:validate_bearer";
-    let (none, keys) = (json!({}), json!({"grantry": {"jwks": key.jwks()}}));
+    let none = json!({});
+    let keys = json!({"grantry": {"jwks": key.jwks()}});
     let by_key = json!({"tokenEndpointAuthMethod": "PRIVATE_KEY", "clientSecret": ""});
     let with = |base: &Value, more| merged(base.clone(), more);
     let case = |field, value, others: &Value, look: fn(&Trial) -> Value, expected| {
@@ -542,7 +543,8 @@ fn body(id: &str, others: &Value, field: Option<(&str, &Value)>) -> Value {
 
 #[test]
 fn each_field_changes_what_it_says_or_is_refused() {
-    let (key, website) = (Signer::new(), MockWebsite::start());
+    let key = Signer::new();
+    let website = MockWebsite::start();
     website.publish("/keys", key.jwks());
     let config = r#"
 server: {trusted_proxies: [10.0.0.1]}
@@ -552,7 +554,9 @@ rules:
     require: "!('nobody' in client.contacts || 'owner' in client.metadata || 'nobody' in [client.software_id, client.software_version])"
 "#;
     let server = LoginServer::with_apis(json!({"subject_type": "pairwise"}), config);
-    let (api, browser, mut tried) = (Api::admin(&server), server.signed_in("alice"), BTreeSet::new());
+    let api = Api::admin(&server);
+    let browser = server.signed_in("alice");
+    let mut tried = BTreeSet::new();
     for (field, value, others, look, expected) in cases(&key, &website) {
         let seen = [None, Some((field, &value))].map(|set| {
             let id = format!("{field}-{}", set.is_some());
@@ -562,6 +566,7 @@ rules:
         assert_eq!(json!(seen), expected, "{field}");
         tried.insert(field.to_owned());
     }
+
     let on_loopback = json!({"redirectUris": ["http://localhost/cb"]});
     for (field, value, fault) in refusals() {
         let reply = api.send("POST", "/api/clients", body("refused", &on_loopback, Some((field, &value))));

@@ -33,21 +33,15 @@ fn the_sample_is_created_read_replaced_and_deleted() {
         expected[own] = created[own].clone();
     }
     assert_eq!(created, expected);
-    assert!(
-        created["id"].is_i64()
-            && created["createdAt"].as_str().unwrap().ends_with("+0000")
-            && created["grantry"]["origin"] == "the API"
-    );
+    assert!(created["id"].is_i64());
+    assert!(created["createdAt"].as_str().unwrap().ends_with("+0000"));
+    assert_eq!(created["grantry"]["origin"], "the API");
 
     let path = format!("/api/clients/{}", created["id"]);
-    assert_eq!(
-        [
-            &api.get(&path),
-            &api.put(&path, &created),
-            api.get("/api/clients").as_array().unwrap().last().unwrap()
-        ],
-        [&created; 3]
-    );
+    assert_eq!(api.get(&path), created);
+    assert_eq!(api.put(&path, &created), created);
+    assert_eq!(api.get("/api/clients").as_array().unwrap().last().unwrap(), &created);
+
     let seen = Api::signed_in_as(&server, "bob");
     assert_eq!(keys_of(&seen.get(&path)), "clientDescription clientId clientName id logoUri scope");
     assert_eq!(seen.get("/api/clients").as_array().unwrap().last().unwrap(), &seen.get(&path));
@@ -67,8 +61,10 @@ fn what_is_left_out_gets_its_default() {
         let tokens = server
             .grant_with_secret(made["clientId"].as_str().unwrap(), made["clientSecret"].as_str().unwrap())
             .ok();
-        assert_eq!(json!([tokens["scope"], tokens["expires_in"]]), json!(["usual", 3600]));
+        assert_eq!(tokens["scope"], "usual");
+        assert_eq!(tokens["expires_in"], 3600);
     }
+
     let secretless = api.post("/api/clients", json!({"grantTypes": ["client_credentials"]}));
     server
         .grant_with_secret(secretless["clientId"].as_str().unwrap(), "")
@@ -102,25 +98,19 @@ fn a_put_keeps_the_secret_and_our_settings_and_may_change_the_id() {
     let api = Api::admin(&server);
     let made = api
         .create_service("old", json!({"grantry": {"claims": {"team": "a"}, "tokens": {"format": "opaque"}}}));
-    let (path, token) = (format!("/api/clients/{}", made["id"]), server.token_of("old"));
+    let path = format!("/api/clients/{}", made["id"]);
+    let token = server.token_of("old");
     api.post("/api/whitelist", json!({"clientId": "old"}));
     let renamed = api
         .put(&path, json!({"clientId": "new", "clientSecret": null, "grantTypes": ["client_credentials"]}));
-    assert_eq!(
-        [&renamed["id"], &renamed["clientSecret"], &renamed["grantry"]],
-        [&made["id"], &made["clientSecret"], &made["grantry"]]
-    );
-    assert_eq!(
-        [
-            server.grant_with_secret("new", "old-secret").status,
-            server.grant_with_secret("old", "old-secret").status
-        ],
-        [200, 401]
-    );
-    assert_eq!(
-        [&server.introspect("gateway", &token)["sub"], &api.get("/api/whitelist")[0]["clientId"]],
-        ["new", "new"]
-    );
+    assert_eq!(renamed["id"], made["id"]);
+    assert_eq!(renamed["clientSecret"], made["clientSecret"]);
+    assert_eq!(renamed["grantry"], made["grantry"]);
+    assert_eq!(server.grant_with_secret("new", "old-secret").status, 200);
+    assert_eq!(server.grant_with_secret("old", "old-secret").status, 401);
+    assert_eq!(server.introspect("gateway", &token)["sub"], "new");
+    assert_eq!(api.get("/api/whitelist")[0]["clientId"], "new");
+
     api.delete(&path);
     assert_eq!(api.get("/api/whitelist"), json!([]));
     api.create_service("new", json!({}));
@@ -158,11 +148,13 @@ fn a_bad_write_says_why_and_changes_nothing() {
     for (body, status, words) in cases {
         assert_has(&api.send("POST", "/api/clients", body).assert_error(status, "Error").body, &[words]);
     }
+
     let web = api.path_of("/api/clients", "clientId", "web");
     for method in ["PUT", "DELETE"] {
         assert_has(&api.send(method, &web, api.get(&web)).assert_error(409, "Error").body, &["web.yaml:1"]);
     }
-    assert_eq!((api.get("/api/clients"), &api.get(&web)["clientSecret"]), (before, &json!(null)));
+    assert_eq!(api.get("/api/clients"), before);
+    assert_eq!(api.get(&web)["clientSecret"], json!(null));
 }
 
 #[test]
@@ -176,10 +168,13 @@ fn files_leave_the_apis_clients_alone_and_a_blacklist_only_disables_them() {
         &server.env.run("plan --config config --config ban.yaml").success(),
         &["- disable client app (the API)"],
     );
+
     server.reload_after(|| server.env.write("config/ban.yaml", server.env.read("ban.yaml")));
-    assert!(server.credentials_grant("app", &[]).status == 401 && !server.is_active("gateway", &token));
+    assert_eq!(server.credentials_grant("app", &[]).status, 401);
+    assert!(!server.is_active("gateway", &token));
     server.reload_after(|| server.env.remove("config/ban.yaml"));
     assert!(server.is_active("gateway", &token));
+
     for claimant in [service("app", ""), "users: [{username: app, password: x}]".into()] {
         server.env.write("claim.yaml", claimant);
         assert_has(
@@ -187,6 +182,7 @@ fn files_leave_the_apis_clients_alone_and_a_blacklist_only_disables_them() {
             &["belongs to the API"],
         );
     }
+
     server.reload_after(|| server.env.remove("config/web.yaml"));
     assert_has(
         &api.send("POST", "/api/clients", json!({"clientId": "web"})).assert_error(409, "Error").body,
@@ -200,14 +196,10 @@ fn without_reveal_secrets_a_secret_is_shown_once() {
     let api = Api::admin(&server);
     let made = api.create_service("app", json!({}));
     let path = format!("/api/clients/{}", made["id"]);
-    assert_eq!(
-        json!([
-            made["clientSecret"],
-            api.put(&path, api.get(&path))["clientSecret"],
-            api.get("/management/clients/app")["client_secret"]
-        ]),
-        json!(["app-secret", null, null])
-    );
+    assert_eq!(made["clientSecret"], "app-secret");
+    assert_eq!(api.put(&path, api.get(&path))["clientSecret"], Value::Null);
+    assert_eq!(api.get("/management/clients/app")["client_secret"], Value::Null);
+
     server.token_of("app");
     server.tokens(&[]);
     assert_eq!(Api::signed_in_as(&server, "alice").get("/api/tokens/access")[0]["value"], json!(null));
@@ -231,7 +223,8 @@ fn writes_that_race_on_two_replicas_all_land() {
 fn a_renamed_client_keeps_its_jwts_and_can_revoke_them() {
     let server = start_server();
     let api = Api::admin(&server);
-    let (mut client, token) = (api.create_service("old", json!({})), server.token_of("old"));
+    let mut client = api.create_service("old", json!({}));
+    let token = server.token_of("old");
     (client["clientId"], client["clientSecret"]) = ("new".into(), "new-secret".into());
     api.put(&format!("/api/clients/{}", client["id"]), &client);
     assert_eq!(server.introspect("new", &token)["client_id"], "new");

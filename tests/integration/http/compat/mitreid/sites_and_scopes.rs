@@ -9,7 +9,8 @@ fn start_server() -> LoginServer {
 #[test]
 fn a_whitelist_entry_skips_consent_and_its_approvals_end_with_it() {
     let server = start_server();
-    let (api, bob) = (Api::signed_in_as(&server, "alice"), Api::signed_in_as(&server, "bob"));
+    let api = Api::signed_in_as(&server, "alice");
+    let bob = Api::signed_in_as(&server, "bob");
     let sample =
         json!({"creatorUserId": "admin", "clientId": "web", "allowedScopes": ["email", "openid", "profile"]});
     let made = api.post("/api/whitelist", &sample);
@@ -17,25 +18,25 @@ fn a_whitelist_entry_skips_consent_and_its_approvals_end_with_it() {
         made,
         json!({"id": made["id"], "creatorUserId": "alice", "clientId": "web", "allowedScopes": sample["allowedScopes"], "grantry": {"origin": "the API"}})
     );
+
     let path = format!("/api/whitelist/{}", made["id"]);
     let public = merged(made.clone(), json!({"grantry": null}));
-    assert_eq!(
-        [&bob.get("/api/whitelist")[0], &bob.get(&path), &api.put(&path, &made)],
-        [&public, &public, &made]
-    );
+    assert_eq!(bob.get("/api/whitelist")[0], public);
+    assert_eq!(bob.get(&path), public);
+    assert_eq!(api.put(&path, &made), made);
     api.send("POST", "/api/whitelist", &sample).assert_error(409, "Error");
+
     for bad in [json!({"clientId": "ghost"}), json!({"clientId": "ops", "allowedScopes": ["grantry.admin"]})]
     {
         api.send("POST", "/api/whitelist", bad).assert_error(400, "Error");
     }
+
     let browser = server.browser();
     browser.sign_in(&browser.open(&LoginServer::url(&[("scope", "openid")])), "bob").code();
     assert_eq!(bob.get("/api/approved")[0]["whitelistedSite"], made["id"]);
     api.delete(&path);
-    assert!(
-        bob.get("/api/approved") == json!([])
-            && browser.open(&LoginServer::url(&[("scope", "openid")])).is_consent()
-    );
+    assert_eq!(bob.get("/api/approved"), json!([]));
+    assert!(browser.open(&LoginServer::url(&[("scope", "openid")])).is_consent());
 }
 
 #[test]
@@ -63,6 +64,7 @@ fn a_blacklist_entry_holds_for_every_client_at_once() {
     );
     api.send("POST", "/api/blacklist", &made).assert_error(409, "Error");
     api.send("POST", "/api/blacklist", json!({"uri": "baddomain"})).assert_error(400, "Error");
+
     api.put(&path, json!({"uri": "https://web.example/"}));
     assert_eq!(server.browser().open(&LoginServer::url(&[])).status, 400);
     server.change_client(json!({"client_name": "Still reloads"}));
@@ -80,9 +82,11 @@ fn a_scope_is_created_edited_and_deleted_and_its_clients_keep_it() {
     });
     let made = api.post("/api/scopes", &sample);
     sample["id"] = made["id"].clone();
-    let (path, alias) = (format!("/api/scopes/{}", made["id"]), format!("/api/scope/{}", made["id"]));
+    let path = format!("/api/scopes/{}", made["id"]);
+    let alias = format!("/api/scope/{}", made["id"]);
     assert_eq!(Api::signed_in_as(&server, "bob").get(&alias), sample);
     api.send("POST", "/api/scopes", &sample).assert_error(409, "Error");
+
     api.create_service("app", json!({}));
     sample["grantry"] = json!({"audience": "https://s.example"});
     api.put(&path, &sample);
@@ -133,12 +137,12 @@ fn lists_are_whole_unless_they_are_paged_or_searched() {
             .collect::<Vec<_>>()
     };
     assert_eq!(listed("").len(), 6);
-    assert_eq!(
-        [listed("q=TEAM"), listed("q=team&limit=2"), listed(&format!("after={}", ids[1]))],
-        [&ids[..], &ids[..2], &ids[2..]]
-    );
+    assert_eq!(listed("q=TEAM"), &ids[..]);
+    assert_eq!(listed("q=team&limit=2"), &ids[..2]);
+    assert_eq!(listed(&format!("after={}", ids[1])), &ids[2..]);
     assert_eq!(listed("after=18446744073709551615"), [Value::Null; 0]);
     api.send("GET", "/api/clients?limit=many", "").assert_error(400, "Error");
+
     for path in ["/api/clients/one", "/api/nothing", "/api/scopes/99999"] {
         api.send("GET", path, "").assert_error(404, "Error");
     }
