@@ -1,9 +1,9 @@
-//! Moving what the APIs made into files.
+//! `export --as-config` and `adopt`, which move objects that the APIs made into config files.
 
 use crate::harness::*;
 
 #[test]
-fn an_export_as_config_takes_everything_over_and_changes_nothing_else() {
+fn a_config_export_adopts_every_api_object_and_changes_nothing_else() {
     let server = LoginServer::with_apis(
         json!({}),
         "server: {registration: {mode: open}}\nscopes: [{name: usual, default: true}]",
@@ -23,7 +23,7 @@ fn an_export_as_config_takes_everything_over_and_changes_nothing_else() {
     api.post("/api/blacklist", json!({"uri": "https://bad.example/"}));
     let email = api.path_of("/api/scopes", "value", "email");
     api.put(&email, json!({"value": "email", "description": "Your address"}));
-    let stranger = Api::anonymous(&server)
+    let registered = Api::anonymous(&server)
         .send("POST", "/register", json!({"redirect_uris": ["https://s.example/cb"]}))
         .json();
     let token = server.token_of("made");
@@ -31,7 +31,7 @@ fn an_export_as_config_takes_everything_over_and_changes_nothing_else() {
     let export = server.env.run("export --as-config");
     assert_has(&export.stderr, &["registered themselves", "\"merging\"", "\"huge\""]);
     assert!(!export.stdout.contains("made-secret"));
-    assert!(!export.stdout.contains(stranger["client_id"].as_str().unwrap()));
+    assert!(!export.stdout.contains(registered["client_id"].as_str().unwrap()));
 
     propose_config(&server.env, &[]);
     server.env.write("next/moved.yaml", export.stdout.replace("  adopt: true\n", ""));
@@ -44,7 +44,9 @@ fn an_export_as_config_takes_everything_over_and_changes_nothing_else() {
     let plan = server.env.run("plan --config next --format json").json();
     let changes = plan["changes"].as_array().unwrap_or_else(|| panic!("{plan}")).iter();
     let mut changes: Vec<_> = changes
-        .map(|one| format!("{} {} {}", one["action"], one["name"], one["fields"]).replace('"', ""))
+        .map(|change| {
+            format!("{} {} {}", change["action"], change["name"], change["fields"]).replace('"', "")
+        })
         .collect();
     changes.sort();
     let adopted =
@@ -61,14 +63,14 @@ fn an_export_as_config_takes_everything_over_and_changes_nothing_else() {
 }
 
 #[test]
-fn a_client_that_registered_itself_is_a_files_once_adopted() {
+fn an_adopted_self_registered_client_belongs_to_its_file() {
     let server = LoginServer::with_apis(
         json!({}),
         "server: {registration: {mode: open, allow_client_credentials: true}}",
     );
     let body = json!({"grant_types": ["client_credentials"]});
-    let own = Api::anonymous(&server).send("POST", "/register", body).json();
-    let text = |name: &str| own[name].as_str().unwrap();
+    let registered = Api::anonymous(&server).send("POST", "/register", body).json();
+    let text = |name: &str| registered[name].as_str().unwrap();
     server
         .reload_after(|| server.env.write("config/adopted.yaml", service(text("client_id"), "adopt: true")));
     let manage = Api::bearer(&server, text("registration_access_token"));
@@ -79,7 +81,7 @@ fn a_client_that_registered_itself_is_a_files_once_adopted() {
 }
 
 #[test]
-fn a_plugin_cannot_take_the_prefix_of_an_apis_client() {
+fn a_plugin_cannot_take_the_id_prefix_of_a_client_that_the_api_made() {
     let server = LoginServer::with_apis(json!({}), "");
     Api::admin(&server).create_service("legacy:7", json!({}));
     propose_config(&server.env, &[]);

@@ -2,7 +2,7 @@
 
 use crate::harness::*;
 
-/// The events of a request, each as `action target by`.
+/// The audit events of a request, each as `action target by`.
 fn events_of(admin: &Api, reply: &Reply) -> Vec<String> {
     let events = admin.get(&format!("/api/audit?q={}", reply.header("x-request-id")));
     let line = |event: &Value| ["action", "target", "by"].map(|key| text(&event[key])).join(" ");
@@ -113,17 +113,17 @@ fn a_list_leaves_one_event_and_a_reply_without_secrets_leaves_none() {
 fn a_client_that_reads_its_registration_leaves_one_event_an_hour() {
     let server = LoginServer::with_apis(json!({}), "server: {registration: {mode: open}}");
     let registered = register_web_client(&server);
-    let (own, path) = registration_api(&server, &registered);
+    let (registration, path) = registration_api(&server, &registered);
     let events = || items(&Api::admin(&server).get("/api/audit?q=secret.show")).len();
     for _ in 0..3 {
-        assert_eq!(own.get(&path)["client_secret"], registered["client_secret"]);
+        assert_eq!(registration.get(&path)["client_secret"], registered["client_secret"]);
     }
     assert_eq!(events(), 1);
 
     server.env.advance_clock(3601);
-    own.get(&path);
+    registration.get(&path);
     assert_eq!(events(), 2);
-    own.put(&path, &registered);
+    registration.put(&path, &registered);
     assert_eq!(events(), 3);
 }
 
@@ -145,7 +145,7 @@ fn the_command_that_shows_a_secret_leaves_an_event() {
 }
 
 #[test]
-fn nothing_is_shown_if_its_event_cannot_be_stored() {
+fn no_secret_is_shown_if_its_audit_event_cannot_be_stored() {
     let generated =
         "clients: [{client_id: app, secret: {generate: true}, grant_types: [client_credentials]}]";
     let server = LoginServer::with_apis(json!({}), generated);

@@ -1,7 +1,8 @@
-//! `clients`, `users` and `tokens`.
+//! The emergency stop: the commands that disable clients and users, and that revoke their tokens.
 
 use crate::harness::*;
 
+/// The state of a client or user. `list` is `clients` or `users`.
 fn state(env: &TestEnv, list: &str, name: &str) -> Value {
     let rows = env.run(&format!("{list} list --format json")).json()[list].take();
     rows.as_array().unwrap().iter().find(|row| row["client_id"] == name || row["sub"] == name).unwrap()["state"].clone()
@@ -18,7 +19,7 @@ fn a_client_of_any_origin_stays_disabled_through_every_reload() {
         server.env.run(&format!("clients disable {id}")).success();
         assert!(!server.is_active("gateway", &token));
         assert_eq!(state(&server.env, "clients", id), "disabled");
-        eventually("it was refused", || server.credentials_grant(id, &[]).status == 401);
+        eventually("the client was refused", || server.credentials_grant(id, &[]).status == 401);
         server.env.remove("config/broken.yaml");
         server.env.run(&format!("clients enable {id}")).success();
         eventually("its token worked again", || server.is_active("gateway", &token));
@@ -35,8 +36,9 @@ fn a_client_of_any_origin_stays_disabled_through_every_reload() {
     assert_has(&server.env.run("clients list").success(), &["CLIENT ", "filed ", " disabled ", "the API"]);
 }
 
-/// Alice and an upstream user, each signed in and with tokens.
-fn with_both_kinds(test: impl Fn(&LoginServer, &str, &dyn Fn() -> Page, &Browser, Value)) {
+/// Runs `test` for alice and for an upstream user. It gets the server, the user's `sub`, a function that signs
+/// the user in again, a browser with their session, and their token response.
+fn for_local_and_upstream_user(test: impl Fn(&LoginServer, &str, &dyn Fn() -> Page, &Browser, Value)) {
     let provider = MockProvider::start();
     let server = LoginServer::with(json!({}), &provider.config(""));
     for sub in ["alice", "corp:7"] {
@@ -58,8 +60,8 @@ fn with_both_kinds(test: impl Fn(&LoginServer, &str, &dyn Fn() -> Page, &Browser
 }
 
 #[test]
-fn a_disabled_user_of_any_provider_is_out_at_once_until_enabled() {
-    with_both_kinds(|server, sub, sign_in, browser, tokens| {
+fn a_disabled_user_of_any_provider_loses_access_at_once_until_enabled() {
+    for_local_and_upstream_user(|server, sub, sign_in, browser, tokens| {
         server.env.run(&format!("users disable {}", sub.replace("alice", "ALICE"))).success();
         assert!(!server.token_is_active(&tokens));
         assert!(browser.open(&LoginServer::url(&[])).is_login());
@@ -73,12 +75,13 @@ fn a_disabled_user_of_any_provider_is_out_at_once_until_enabled() {
 }
 
 #[test]
-fn revoking_a_users_tokens_ends_their_logins_and_nobody_elses() {
-    with_both_kinds(|server, sub, sign_in, browser, tokens| {
-        let bobs = server.redeem(&LoginServer::authorize(&server.browser(), "bob", &[]).code(), &[]).ok();
+fn revoking_a_users_tokens_ends_their_sessions_and_nobody_elses() {
+    for_local_and_upstream_user(|server, sub, sign_in, browser, tokens| {
+        let bobs_tokens =
+            server.redeem(&LoginServer::authorize(&server.browser(), "bob", &[]).code(), &[]).ok();
         server.env.run(&format!("tokens revoke --user {sub}")).success();
         assert!(!server.token_is_active(&tokens));
-        assert!(server.token_is_active(&bobs));
+        assert!(server.token_is_active(&bobs_tokens));
         assert!(browser.open(&LoginServer::url(&[])).is_login());
         server.refresh(&tokens, &[]).assert_error(400, "invalid_grant");
         eventually("a new login worked", || server.redeem(&sign_in().code(), &[]).status == 200);
@@ -86,16 +89,16 @@ fn revoking_a_users_tokens_ends_their_logins_and_nobody_elses() {
 }
 
 #[test]
-fn revoked_tokens_stay_so_through_a_revert_and_an_import() {
+fn revoked_tokens_stay_revoked_through_a_revert_and_an_import() {
     let clients = service("signed", "") + &service("stored", "tokens: {format: opaque}");
     let server = LoginServer::with(json!({}), &clients);
     let [signed, stored] = ["signed", "stored"].map(|id| server.token_of(id));
-    let users = server.tokens(&[]);
+    let alices_tokens = server.tokens(&[]);
     let active = || {
         [
             server.is_active("gateway", &signed),
             server.is_active("gateway", &stored),
-            server.token_is_active(&users),
+            server.token_is_active(&alices_tokens),
         ]
     };
     server.env.write("before.json", server.env.run("export").success());
@@ -115,7 +118,7 @@ fn revoked_tokens_stay_so_through_a_revert_and_an_import() {
 }
 
 #[test]
-fn a_name_means_the_user_in_service_and_a_sub_goes_first() {
+fn a_username_selects_the_active_user_and_a_sub_takes_precedence() {
     let user = |keys: &str| format!("{{password: {{generate: true}}, {keys}}}");
     let env = TestEnv::new(&format!("users: [{}]", user("username: alice")));
     env.run("apply").success();
@@ -132,7 +135,7 @@ fn a_name_means_the_user_in_service_and_a_sub_goes_first() {
 }
 
 #[test]
-fn a_stop_needs_only_the_way_to_the_database() {
+fn the_emergency_stop_needs_only_the_database_settings() {
     let env = TestEnv::new(&service("app", ""));
     env.write("config/server.yaml", "server: {issuer: {template: 'https://${domain}'}}");
     env.write("config/vars.yaml", "vars: {domain: id.example}");

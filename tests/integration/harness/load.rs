@@ -1,3 +1,5 @@
+//! Sends requests from several threads.
+
 use std::{
     panic::{AssertUnwindSafe, catch_unwind, resume_unwind},
     sync::{
@@ -7,7 +9,7 @@ use std::{
     thread,
 };
 
-/// Repeats `request` on several threads for as long as `meanwhile` runs, and gives all that it returned.
+/// Repeats `request` on several threads for as long as `meanwhile` runs, and returns all results.
 pub fn under_load<T: Send>(
     threads: usize,
     request: impl Fn() -> T + Sync,
@@ -15,8 +17,13 @@ pub fn under_load<T: Send>(
 ) -> Vec<T> {
     let done = AtomicBool::new(false);
     thread::scope(|scope| {
-        let repeat =
-            || std::iter::from_fn(|| (!done.load(Ordering::Relaxed)).then(&request)).collect::<Vec<_>>();
+        let repeat = || {
+            let mut results = Vec::new();
+            while !done.load(Ordering::Relaxed) {
+                results.push(request());
+            }
+            results
+        };
         let workers: Vec<_> = (0..threads).map(|_| scope.spawn(repeat)).collect();
         let outcome = catch_unwind(AssertUnwindSafe(meanwhile));
         done.store(true, Ordering::Relaxed);
@@ -25,11 +32,15 @@ pub fn under_load<T: Send>(
     })
 }
 
-/// Starts `request` on this many threads at the same moment.
+/// Starts `request` on this many threads at the same moment, and returns all results.
 pub fn concurrently<T: Send>(threads: usize, request: impl Fn() -> T + Sync) -> Vec<T> {
     let start = Barrier::new(threads);
     thread::scope(|scope| {
-        let racers: Vec<_> = (0..threads).map(|_| scope.spawn(|| (start.wait(), request()).1)).collect();
+        let race = || {
+            start.wait();
+            request()
+        };
+        let racers: Vec<_> = (0..threads).map(|_| scope.spawn(race)).collect();
         racers.into_iter().map(|racer| racer.join().unwrap()).collect()
     })
 }

@@ -1,3 +1,5 @@
+//! Starts `grantry serve`, sends it requests, and reads its log.
+
 use std::{
     fs,
     io::{Read, Write},
@@ -23,14 +25,16 @@ static HTTP: LazyLock<Client> =
 /// A running `grantry serve`. Dropping it kills it.
 pub struct Server {
     process: Child,
-    /// Where it listens, as `http://127.0.0.1:<port>`.
+    /// The address that it listens on, as `http://127.0.0.1:<port>`.
     pub url: String,
+    /// What it printed to standard output when it started.
     pub banner: String,
     log: NamedTempFile,
     expects_panics: AtomicBool,
 }
 
 impl Server {
+    /// Starts a server on a free port, unless `arguments` has `--listen`, and waits until it listens.
     pub(super) fn start(env: &TestEnv, arguments: &[&str]) -> Self {
         let (log, stdout) = (NamedTempFile::new().unwrap(), NamedTempFile::new().unwrap());
         let mut command = env.command(BINARY);
@@ -66,36 +70,42 @@ impl Server {
         self.request(Method::POST, path)
     }
 
-    /// As the client `id`, whose secret is `<id>-secret`.
+    /// Posts a form with HTTP Basic as the client `id`, whose secret is `<id>-secret`.
     pub fn post_as(&self, id: &str, path: &str, form: &[(&str, &str)]) -> Reply {
         self.post(path).basic_auth(id, Some(format!("{id}-secret"))).form(form).reply()
     }
 
+    /// Requests a `client_credentials` token as the client `id`, with further parameters.
     pub fn credentials_grant(&self, id: &str, more: &[(&str, &str)]) -> Reply {
         self.post_as(id, "/token", &[&[("grant_type", "client_credentials")], more].concat())
     }
 
+    /// Requests a `client_credentials` token with this id and secret in the body.
     pub fn grant_with_secret(&self, id: &str, secret: &str) -> Reply {
         self.post("/token")
             .form(&[("grant_type", "client_credentials"), ("client_id", id), ("client_secret", secret)])
             .reply()
     }
 
+    /// A new `client_credentials` access token of the client `id`.
     #[track_caller]
     pub fn token_of(&self, id: &str) -> String {
         self.credentials_grant(id, &[]).token()
     }
 
+    /// Introspects a token as the client `id`.
     #[track_caller]
     pub fn introspect(&self, id: &str, token: &str) -> Value {
         self.post_as(id, "/introspect", &[("token", token)]).ok()
     }
 
+    /// Whether a token is active when the client `id` introspects it.
     #[track_caller]
     pub fn is_active(&self, id: &str, token: &str) -> bool {
         self.introspect(id, token)["active"].as_bool().unwrap()
     }
 
+    /// The body of `/readyz`, which has the revision and the state of the config.
     pub fn status(&self) -> Value {
         self.get("/readyz").ok()
     }
@@ -111,26 +121,30 @@ impl Server {
         });
     }
 
+    /// Waits until `/readyz` reports this state of the config, such as `ok` or `error`.
     #[track_caller]
     pub fn await_config(&self, state: &str) {
         eventually(&format!("the config was {state}"), || self.status()["config"] == state);
     }
 
+    /// Everything that the server has written to standard error.
     pub fn log(&self) -> String {
         fs::read_to_string(self.log.path()).unwrap()
     }
 
-    /// A panic in the log is otherwise taken for the server's own, and fails the test.
+    /// Allows panics in the log, such as a plugin's. Otherwise a panic in the log fails the test.
     pub fn expect_panics(&self) {
         self.expects_panics.store(true, Ordering::SeqCst);
     }
 
+    /// The last log line with the request id of `reply`.
     #[track_caller]
     pub fn log_line(&self, reply: &Reply) -> String {
         let id = reply.header("x-request-id");
         self.log().lines().rfind(|line| line.contains(id)).expect("the request is not in the log").into()
     }
 
+    /// Opens a TCP connection to the server.
     pub fn connect(&self) -> TcpStream {
         let stream = TcpStream::connect(self.url.rsplit('/').next().unwrap()).unwrap();
         stream.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
@@ -150,6 +164,7 @@ impl Server {
         self.process.id()
     }
 
+    /// Sends a signal, such as `TERM`, to the server's process.
     pub fn signal(&self, name: &str) {
         assert!(
             Command::new("sh")
@@ -160,12 +175,13 @@ impl Server {
         );
     }
 
-    /// The value of a series, written as `/metrics` writes it but without `grantry_`.
+    /// The value of a metric. `series` is written as in `/metrics`, without the prefix `grantry_`.
     pub fn metric(&self, series: &str) -> Option<f64> {
         let start = format!("grantry_{series} ");
         self.get("/metrics").body.lines().find_map(|line| line.strip_prefix(&start)?.parse().ok())
     }
 
+    /// Sends SIGTERM, and waits for the server to exit.
     pub fn stop(self) -> ExitStatus {
         self.signal("TERM");
         self.wait()

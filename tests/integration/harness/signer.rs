@@ -1,4 +1,4 @@
-//! JWTs as a client makes them, the wrong ones too.
+//! Makes the JWTs that a client sends, including invalid ones.
 
 use aws_lc_rs::{
     digest,
@@ -12,7 +12,7 @@ use jose4rs::{jwe::JsonWebEncryption, jwk::JsonWebKey};
 
 use super::{Value, json, merged};
 
-/// A P-256 key.
+/// A client's P-256 key pair.
 pub struct Signer(EcdsaKeyPair);
 
 pub fn base64url(bytes: impl AsRef<[u8]>) -> String {
@@ -24,10 +24,12 @@ fn jwt(header: &Value, claims: &Value, sign: impl FnOnce(&[u8]) -> Vec<u8>) -> S
     format!("{signed}.{}", base64url(sign(signed.as_bytes())))
 }
 
+/// A JWT with the algorithm `none`.
 pub fn unsigned_jwt(header: Value, claims: &Value) -> String {
     jwt(&merged(header, json!({"alg": "none"})), claims, |_| Vec::new())
 }
 
+/// A JWT that is signed with a shared secret, by HS256 unless `header` names HS512.
 pub fn hmac_jwt(header: Value, claims: &Value, secret: &str) -> String {
     let function = if header["alg"] == "HS512" { hmac::HMAC_SHA512 } else { hmac::HMAC_SHA256 };
     let sign =
@@ -40,6 +42,7 @@ impl Signer {
         Self(EcdsaKeyPair::generate(&ECDSA_P256_SHA256_FIXED_SIGNING).unwrap())
     }
 
+    /// The public key.
     pub fn jwk(&self) -> Value {
         let (x, y) = self.0.public_key().as_ref()[1..].split_at(32);
         json!({"crv": "P-256", "kty": "EC", "x": base64url(x), "y": base64url(y)})
@@ -53,15 +56,18 @@ impl Signer {
         json!({"keys": [self.jwk()]})
     }
 
+    /// The JWK thumbprint of RFC 7638.
     pub fn thumbprint(&self) -> String {
         base64url(digest::digest(&digest::SHA256, self.jwk().to_string().as_bytes()))
     }
 
+    /// Signs a JWT with ES256. `header` adds or replaces members of the JOSE header.
     pub fn sign(&self, header: Value, claims: &Value) -> String {
         let sign = |bytes: &[u8]| self.0.sign(&SystemRandom::new(), bytes).unwrap().as_ref().to_vec();
         jwt(&merged(json!({"alg": "ES256"}), header), claims, sign)
     }
 
+    /// Decrypts a JWE that was encrypted to this key, and returns its payload.
     pub fn decrypt(&self, jwe: &str) -> String {
         let key = JsonWebKey::from_json(self.private_jwk().to_string()).unwrap();
         String::from_utf8(

@@ -1,3 +1,5 @@
+//! The folder in which a test runs `grantry`, and the output of the commands that it runs.
+
 use std::{
     fs,
     io::Write,
@@ -10,9 +12,11 @@ use tempfile::TempDir;
 
 use super::{BINARY, SendRequest, Server, Value, checkout, database::TestDatabase};
 
+/// The master key of every test on PostgreSQL. On SQLite the server generates one unless the test sets it.
 pub const MASTER_KEY: &str = "dGhlIHRlc3RzJyBtYXN0ZXIga2V5LCAzMiBieXRlcy4=";
 
-/// A working folder with a `config`, a database and a clock.
+/// A temporary working folder with a `config` folder, a database, environment variables and a clock. All
+/// commands and servers that it starts share them.
 pub struct TestEnv {
     folder: TempDir,
     pub database: TestDatabase,
@@ -20,6 +24,7 @@ pub struct TestEnv {
     clock_offset: AtomicI64,
 }
 
+/// The result of a command that has exited.
 pub struct Output {
     pub code: i32,
     pub stdout: String,
@@ -27,6 +32,7 @@ pub struct Output {
 }
 
 impl TestEnv {
+    /// A test environment without any config file.
     pub fn empty() -> Self {
         let folder = TempDir::new().unwrap();
         let database = TestDatabase::new(&folder.path().join("data"));
@@ -45,14 +51,14 @@ impl TestEnv {
         env
     }
 
-    /// With one file, `config/main.yaml`.
+    /// A test environment with one config file, `config/main.yaml`.
     pub fn new(config: &str) -> Self {
         let env = Self::empty();
         env.write("config/main.yaml", config);
         env
     }
 
-    /// With a copy of a config from the checkout.
+    /// A test environment whose config is a copy of a folder of the repository.
     pub fn copy_of(folder: &str) -> Self {
         let env = Self::empty();
         assert!(
@@ -67,16 +73,18 @@ impl TestEnv {
         env
     }
 
+    /// Sets an environment variable for every process.
     pub fn with_env(mut self, name: &str, value: &str) -> Self {
         self.environment.push((name.into(), value.into()));
         self
     }
 
+    /// The absolute path of a file in the working folder.
     pub fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }
 
-    /// By rename, as editors save.
+    /// Writes a file atomically, by renaming a temporary file over it, as many editors do.
     pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
         let path = self.path(name);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
@@ -93,7 +101,7 @@ impl TestEnv {
         fs::remove_file(self.path(name)).unwrap();
     }
 
-    /// Moves the clock of every process of this site.
+    /// Moves the clock of every process of this test environment.
     pub fn advance_clock(&self, seconds: i64) {
         self.write(
             "clock/offset",
@@ -101,12 +109,14 @@ impl TestEnv {
         );
     }
 
-    /// By that clock.
+    /// The Unix time on the clock of this test environment, in seconds.
     pub fn now(&self) -> i64 {
         let real = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs();
         i64::try_from(real).unwrap() + self.clock_offset.load(Ordering::SeqCst)
     }
 
+    /// Prepares a process that runs in the working folder. It uses the test clock, resolves names by
+    /// `network/hosts`, and trusts only the certificates in `network/trusted.pem`.
     pub fn command(&self, program: &str) -> Command {
         let mut command = Command::new(program);
         command
@@ -121,11 +131,12 @@ impl TestEnv {
         command
     }
 
-    /// `arguments` are split at spaces.
+    /// Runs `grantry` until it exits. `arguments` is split at spaces.
     pub fn run(&self, arguments: &str) -> Output {
         self.run_with_input(arguments, "")
     }
 
+    /// Like [`Self::run`], with `input` as standard input.
     pub fn run_with_input(&self, arguments: &str, input: &str) -> Output {
         let mut command = self.command(BINARY);
         command
@@ -144,12 +155,14 @@ impl TestEnv {
         }
     }
 
+    /// The secret of a client, as `secret show` prints it.
     #[track_caller]
     pub fn secret_of(&self, client: &str) -> String {
         self.run(&format!("secret show client {client}")).success().trim_end().into()
     }
 
-    /// Sends what the shell would pass to curl, which a machine may lack. The line must hold no secret.
+    /// Has the shell expand a `curl` command line, sends the same request, and returns the JSON reply. It does
+    /// not run curl, which may not be installed. Asserts that the line does not contain the secret literally.
     pub fn run_curl(&self, server: &Server, line: &str) -> Value {
         let script = format!("curl() {{ printf '%s\\n' \"$@\"; }}; {line}");
         let words =
@@ -161,30 +174,33 @@ impl TestEnv {
         request.form(&[form.split_once('=').unwrap()]).reply().ok()
     }
 
+    /// Starts a server.
     pub fn serve(&self) -> Server {
         self.serve_with(&[])
     }
 
+    /// Starts a server with further arguments.
     pub fn serve_with(&self, arguments: &[&str]) -> Server {
         Server::start(self, arguments)
     }
 }
 
 impl Output {
-    /// Standard output.
+    /// Asserts the exit code 0, and returns standard output.
     #[track_caller]
     pub fn success(self) -> String {
         assert_eq!(self.code, 0, "{}{}", self.stdout, self.stderr);
         self.stdout
     }
 
-    /// Both outputs.
+    /// Asserts the exit code 1, and returns standard output followed by standard error.
     #[track_caller]
     pub fn failure(self) -> String {
         assert_eq!(self.code, 1, "{}{}", self.stdout, self.stderr);
         self.stdout + &self.stderr
     }
 
+    /// Standard output as JSON, whatever the exit code.
     #[track_caller]
     pub fn json(&self) -> Value {
         serde_json::from_str(&self.stdout)

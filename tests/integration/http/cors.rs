@@ -1,9 +1,12 @@
+//! Cross-origin requests: which origins may call each endpoint, and read its response.
+
 use reqwest::Method;
 
 use crate::harness::*;
 
 const ALLOW: &str = "access-control-allow-origin";
 
+/// Starts a server with a second client, whose redirect URIs have other origins.
 fn start_server() -> LoginServer {
     let other = LoginServer::client(
         json!({"client_id": "other", "redirect_uris": ["https://other.example/cb", "http://localhost/cb", "app:/cb"]}),
@@ -11,6 +14,7 @@ fn start_server() -> LoginServer {
     LoginServer::with(json!({}), &other)
 }
 
+/// Sends the preflight of a POST from this origin.
 fn preflight(server: &LoginServer, path: &str, origin: &str) -> Reply {
     let request = server.request(Method::OPTIONS, path).header("origin", origin);
     request

@@ -1,9 +1,9 @@
-//! What a change to the config does to users who are signed in.
+//! How config changes affect users who are signed in, and the sweep of what their logins stored.
 
 use crate::harness::*;
 
 #[test]
-fn a_removed_user_stops_at_once_and_a_revert_brings_all_back() {
+fn a_removed_user_loses_access_at_once_and_a_revert_restores_it() {
     let server = LoginServer::new();
     let browser = server.signed_in("alice");
     let tokens = server.tokens(&[]);
@@ -25,7 +25,7 @@ fn a_removed_user_stops_at_once_and_a_revert_brings_all_back() {
 }
 
 #[test]
-fn a_new_user_of_an_old_name_inherits_nothing() {
+fn a_new_user_with_an_old_name_inherits_nothing() {
     let server = LoginServer::new();
     let browser = server.signed_in("alice");
     let tokens = server.tokens(&[]);
@@ -54,11 +54,11 @@ fn with_an_id_a_user_can_be_renamed() {
 #[test]
 fn a_new_password_ends_sessions() {
     let server = LoginServer::new();
-    let alices = server.signed_in("alice");
-    let bobs = server.signed_in("bob");
+    let alices_browser = server.signed_in("alice");
+    let bobs_browser = server.signed_in("bob");
     server.edit("users", "alice-password", "changed");
-    assert!(alices.open(&LoginServer::url(&[])).is_login());
-    bobs.open(&LoginServer::url(&[])).code();
+    assert!(alices_browser.open(&LoginServer::url(&[])).is_login());
+    bobs_browser.open(&LoginServer::url(&[])).code();
 }
 
 #[test]
@@ -71,7 +71,7 @@ fn losing_a_role_narrows_live_tokens() {
 }
 
 #[test]
-fn a_clients_roles_say_who_may_use_it() {
+fn a_clients_roles_restrict_who_may_use_it() {
     let server = LoginServer::with(
         json!({"roles": ["finance"], "grant_types": ["authorization_code", "refresh_token", "password"]}),
         "",
@@ -105,15 +105,16 @@ fn switching_off_the_local_provider_stops_its_users() {
 }
 
 #[test]
-fn all_that_a_login_stored_is_swept_in_the_end() {
+fn everything_that_a_login_stored_is_eventually_swept() {
     let provider = MockProvider::start();
     let server = LoginServer::with(json!({}), &provider.config(""));
     let browser = server.browser();
     browser.submit(&browser.open(&LoginServer::url(&[])), &[("username", "alice"), ("password", "wrong")]);
-    let [sent, _abandoned] = [(); 2].map(|()| browser.open(&LoginServer::url(&[("idp", "corp")])));
+    let [to_provider, _abandoned] = [(); 2].map(|()| browser.open(&LoginServer::url(&[("idp", "corp")])));
     server
         .redeem(
-            &LoginServer::consent(&browser, provider.complete_login(&browser, &sent, json!({}))).code(),
+            &LoginServer::consent(&browser, provider.complete_login(&browser, &to_provider, json!({})))
+                .code(),
             &[],
         )
         .ok();

@@ -1,4 +1,5 @@
-//! Requests of an unusual shape: those that are served, and what the others are told.
+//! Unusual requests that real clients send: which are served, and how the errors of the others explain the
+//! cause.
 
 use reqwest::Method;
 
@@ -38,7 +39,7 @@ fn a_webview_may_call_from_the_origin_of_its_redirect_uri() {
 }
 
 #[test]
-fn a_secret_in_both_places_takes_the_flag_and_must_agree() {
+fn a_secret_in_both_basic_and_the_body_needs_the_legacy_flag_and_must_match() {
     let flagged = |id, more| service(id, &format!("legacy: [secret_sent_twice], {more}"));
     let clients = [
         service("strict", ""),
@@ -55,8 +56,9 @@ fn a_secret_in_both_places_takes_the_flag_and_must_agree() {
     for id in ["any", "basic", "post"] {
         let secret = format!("{id}-secret");
         let token = twice(id, &secret, &secret).token();
-        let seen = server.post_as(id, "/introspect", &[("client_secret", &secret), ("token", &token)]);
-        assert_eq!(seen.ok()["active"], true);
+        let introspection =
+            server.post_as(id, "/introspect", &[("client_secret", &secret), ("token", &token)]);
+        assert_eq!(introspection.ok()["active"], true);
         twice(id, &secret, "wrong").assert_error(400, "invalid_request");
         twice(id, "wrong", &secret).assert_error(400, "invalid_request");
     }
@@ -70,7 +72,7 @@ fn a_secret_in_both_places_takes_the_flag_and_must_agree() {
 }
 
 #[test]
-fn a_parameter_in_the_wrong_place_or_spelling_is_named() {
+fn the_error_names_a_misplaced_or_misspelt_parameter() {
     let server = LoginServer::new();
     let as_gateway = |path, form: &[(&str, &str)]| server.post_as("gateway", path, form);
     let grant = ("grant_type", "client_credentials");
@@ -101,7 +103,7 @@ fn a_parameter_in_the_wrong_place_or_spelling_is_named() {
 }
 
 #[test]
-fn a_faulty_redirect_uri_is_named_alike_for_a_known_and_an_unknown_client() {
+fn a_redirect_uri_error_is_the_same_for_a_known_and_an_unknown_client() {
     let server = LoginServer::with(json!({"redirect_uris": [CALLBACK, "https://web.example/other"]}), "");
     let none = ("redirect_uri", "");
     let cases: [(&[(&str, &str)], &str); 5] = [
@@ -121,7 +123,7 @@ fn a_faulty_redirect_uri_is_named_alike_for_a_known_and_an_unknown_client() {
 }
 
 #[test]
-fn a_redirect_uri_that_cannot_be_registered_is_told_why() {
+fn the_error_says_why_a_redirect_uri_cannot_be_registered() {
     let server = open_registration_server("");
     for (uri, cause) in [
         (OUT_OF_BAND, "is the out-of-band URI"),

@@ -1,4 +1,4 @@
-//! How the pages look and speak.
+//! The security headers, escaping, languages and branding of the HTML pages.
 
 use std::fs;
 
@@ -6,12 +6,13 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 
 use crate::harness::*;
 
+/// Opens the login page in a new browser.
 fn login_page(server: &LoginServer) -> Page {
     server.browser().open(&LoginServer::url(&[]))
 }
 
 #[test]
-fn every_page_is_locked_down() {
+fn every_page_has_the_security_headers() {
     let server = LoginServer::new();
     let browser = server.signed_in("alice");
     let pages = [
@@ -60,7 +61,7 @@ fn html_in_names_and_descriptions_shows_as_text() {
 }
 
 #[test]
-fn the_language_is_the_parameter_then_ui_locales_then_the_browsers() {
+fn the_language_comes_from_the_parameter_or_else_ui_locales_or_else_the_browser() {
     let server = LoginServer::new();
     let cases = [
         ("", "", "", "en"),
@@ -122,7 +123,7 @@ fn the_config_sets_a_name_a_logo_a_colour_a_language_and_a_template() {
 #[test]
 fn a_broken_page_is_a_config_error() {
     let env = TestEnv::empty();
-    let faults = [
+    let cases = [
         ("templates: {login: file}", "\n{% if %}", "login:2"),
         (
             "templates: {consent: file}",
@@ -143,7 +144,7 @@ fn a_broken_page_is_a_config_error() {
         ("logo: 'https://cdn.example/logo.png'", "", "a URL does not work"),
         ("color: 'red;}'", "", "not a colour"),
     ];
-    for (keys, file, reason) in faults {
+    for (keys, file, reason) in cases {
         env.write("config/file", file);
         env.write("config/main.yaml", format!("server: {{pages: {{{keys}}}}}"));
         assert_has(&env.run("check").failure(), &["config/main.yaml:1:", reason]);

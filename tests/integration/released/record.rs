@@ -1,8 +1,8 @@
-//! Making a release's fixtures.
+//! Records the fixtures of a release.
 
 use super::*;
 
-/// Uses the server in every way that leaves a row, and gives what its users then hold.
+/// Uses the server in every way that stores a row. Returns the tokens, codes and cookies that it issued.
 fn use_in_every_way(env: &TestEnv, server: &Server) -> Value {
     let browser = Browser::new(server);
     let admin = Api::admin(server);
@@ -10,8 +10,8 @@ fn use_in_every_way(env: &TestEnv, server: &Server) -> Value {
         let form = [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)];
         server.post_as("web", "/token", &form).ok()
     };
-    let spent = redeem(LoginServer::authorize(&browser, "alice", &[]).code());
-    let form = [("grant_type", "refresh_token"), ("refresh_token", text(&spent["refresh_token"]))];
+    let consumed = redeem(LoginServer::authorize(&browser, "alice", &[]).code());
+    let form = [("grant_type", "refresh_token"), ("refresh_token", text(&consumed["refresh_token"]))];
     let alice = server.post_as("web", "/token", &form).ok();
     let limited = redeem(LoginServer::authorize(&browser, "alice", &[("scope", "payment:7")]).code());
     let proxied = Browser::new(server)
@@ -35,8 +35,8 @@ fn use_in_every_way(env: &TestEnv, server: &Server) -> Value {
     admin.post("/api/whitelist", json!({"clientId": "made", "allowedScopes": ["made"]}));
     admin.post("/api/blacklist", json!({"uri": "https://bad.example/"}));
     server.grant_with_secret("web", "wrong");
-    let stranger = Browser::new(server);
-    stranger.submit(&stranger.open("/login"), &[("username", "bob"), ("password", "wrong")]);
+    let failed_login = Browser::new(server);
+    failed_login.submit(&failed_login.open("/login"), &[("username", "bob"), ("password", "wrong")]);
 
     env.run("users disable bob").success();
 
@@ -44,7 +44,7 @@ fn use_in_every_way(env: &TestEnv, server: &Server) -> Value {
     let tokens = [
         ("access", text(&alice["access_token"])),
         ("refresh", text(&alice["refresh_token"])),
-        ("spent", text(&spent["refresh_token"])),
+        ("spent", text(&consumed["refresh_token"])),
         ("limited", text(&limited["access_token"])),
         ("of an account", text(&bo["access_token"])),
         ("redelegated", &redelegated),
@@ -65,10 +65,11 @@ fn use_in_every_way(env: &TestEnv, server: &Server) -> Value {
     })
 }
 
-fn freeze(env: &TestEnv, folder: &Path, held: &Value) {
+/// Writes the recording, an export and a copy of the database to the fixture folder.
+fn freeze(env: &TestEnv, folder: &Path, recording: &Value) {
     assert!(!folder.exists(), "a release's fixtures are never replaced");
     fs::create_dir(folder).unwrap();
-    fs::write(folder.join("held.json"), format!("{held:#}\n")).unwrap();
+    fs::write(folder.join("held.json"), format!("{recording:#}\n")).unwrap();
     fs::write(folder.join("export.json"), env.run("export").success()).unwrap();
     if env.database.is_postgres {
         let dump =
@@ -89,14 +90,14 @@ fn this_release_is_recorded_with_a_row_in_every_table() {
     let release = checkout("tests/released").join(env!("CARGO_PKG_VERSION"));
     let env = env_of(&release);
     let former = env_of(&release);
-    for own in [&env, &former] {
-        own.run("apply").success();
+    for each in [&env, &former] {
+        each.run("apply").success();
     }
     env.write("former.json", former.run("export").success());
     env.run("import former.json --trust-keys").success();
     env.run("keys rotate").success();
     let server = env.serve();
-    let mut held = use_in_every_way(&env, &server);
+    let mut recording = use_in_every_way(&env, &server);
     assert!(server.stop().success());
 
     let count = |table: &str| env.database.number(&format!("SELECT COUNT(*) FROM {table}"));
@@ -104,9 +105,10 @@ fn this_release_is_recorded_with_a_row_in_every_table() {
         env.database.tables().into_iter().map(|table| (table.clone(), count(&table))).collect();
     assert!(rows.iter().all(|(_, count)| *count > 0), "{rows:?}");
 
-    (held["rows"], held["at"]) = (Value::from_iter(rows), env.now().into());
+    recording["rows"] = Value::from_iter(rows);
+    recording["at"] = env.now().into();
     if std::env::var_os("GRANTRY_FREEZE").is_some() {
-        freeze(&env, &folder_of(&release, &env), &held);
+        freeze(&env, &folder_of(&release, &env), &recording);
     }
-    assert_all_holds(&env, &env.serve(), &held);
+    assert_everything_works(&env, &env.serve(), &recording);
 }

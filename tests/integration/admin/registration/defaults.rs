@@ -1,13 +1,14 @@
-//! A client that registers itself has nothing until the platform gives it, and costs little.
+//! What a self-registered client may do by default, and the limits on what it can store.
 
 use crate::harness::*;
 
+/// Starts a server. `settings` contains keys of `server`, in flow style.
 fn start_server(settings: &str) -> LoginServer {
     LoginServer::with_apis(json!({}), &format!("server: {{{settings}}}"))
 }
 
 #[test]
-fn it_gets_no_token_without_a_user_until_the_config_opens_that() {
+fn a_self_registered_client_gets_client_credentials_only_if_the_config_allows_it() {
     let server = start_server("registration: {mode: open}");
     let machine = json!({"grant_types": ["client_credentials"]});
     let refused = register(&server, machine.clone());
@@ -27,34 +28,34 @@ fn it_gets_no_token_without_a_user_until_the_config_opens_that() {
 }
 
 #[test]
-fn a_silent_request_leads_to_its_site_only_once_a_user_has_approved_it() {
+fn prompt_none_redirects_to_a_self_registered_client_only_after_a_user_has_approved_it() {
     let server = start_server("registration: {mode: open}");
     for remember in ["", "yes"] {
         let client = register(&server, json!({"redirect_uris": [CALLBACK], "scope": "openid"})).json();
-        let own = [("client_id", text(&client["client_id"])), ("scope", "openid")];
+        let request = [("client_id", text(&client["client_id"])), ("scope", "openid")];
         let silently = |browser: &Browser, more: &[(&str, &str)]| {
-            browser.open(&LoginServer::url(&[&own[..], &[("prompt", "none")], more].concat()))
+            browser.open(&LoginServer::url(&[&request[..], &[("prompt", "none")], more].concat()))
         };
-        let faults: [&[(&str, &str)]; 3] =
+        let variants: [&[(&str, &str)]; 3] =
             [&[], &[("response_type", "nonsense")], &[("request", "nonsense")]];
         for browser in [server.browser(), server.signed_in("bob")] {
-            for fault in faults {
-                let page = silently(&browser, fault);
-                assert_eq!(page.header("location"), "", "{fault:?}");
+            for variant in variants {
+                let page = silently(&browser, variant);
+                assert_eq!(page.header("location"), "", "{variant:?}");
                 assert_eq!(page.attributes("form[action^=http]", "action"), [""; 0]);
                 assert!((400..500).contains(&page.status), "{page:?}");
             }
         }
 
         let browser = server.signed_in("alice");
-        let question = browser.open(&LoginServer::url(&own));
-        browser.submit(&question, &[("decision", "allow"), ("remember", remember)]).code();
+        let consent_page = browser.open(&LoginServer::url(&request));
+        browser.submit(&consent_page, &[("decision", "allow"), ("remember", remember)]).code();
         assert_eq!(silently(&server.browser(), &[]).error(), "login_required");
     }
 }
 
 #[test]
-fn its_uris_its_size_and_the_number_of_such_clients_are_capped() {
+fn the_uris_size_and_number_of_registrations_are_limited() {
     let server = start_server("registration: {mode: open}, limits: {registered_clients: 2}");
     let uris =
         |count: usize| (0..count).map(|number| format!("https://a.example/{number}")).collect::<Vec<_>>();

@@ -1,7 +1,10 @@
+//! Dynamic client registration (RFC 7591 and RFC 7592), and the restrictions on self-registered clients.
+
 use crate::harness::*;
 
 const NO_ACCESS: &str = "This account has no access";
 
+/// Starts a server with the open scope `open`. `registration` contains keys of `server`, in flow style.
 fn start_server(registration: &str) -> LoginServer {
     LoginServer::with_apis(
         json!({"scopes": "openid read open"}),
@@ -9,30 +12,34 @@ fn start_server(registration: &str) -> LoginServer {
     )
 }
 
-fn open() -> LoginServer {
+/// Starts a server where anybody may register, also for `client_credentials`.
+fn open_server() -> LoginServer {
     start_server("registration: {mode: open, allow_client_credentials: true}")
 }
 
-fn registered(api: &Api, path: &str, metadata: Value) -> Value {
+/// Posts metadata to `path`, asserts a 201, and returns the registration response.
+fn register_at(api: &Api, path: &str, metadata: Value) -> Value {
     let reply = api.send("POST", path, metadata);
     assert_eq!(reply.status, 201, "{}", reply.body);
     reply.json()
 }
 
-fn machine() -> Value {
+fn service_metadata() -> Value {
     json!({"grant_types": ["client_credentials"]})
 }
 
+/// The string in a field of a registration or token response.
 fn text<'v>(client: &'v Value, field: &str) -> &'v str {
     crate::harness::text(&client[field])
 }
 
+/// Requests a `client_credentials` token as a registered client.
 fn token(server: &LoginServer, client: &Value) -> Reply {
     server.grant_with_secret(text(client, "client_id"), text(client, "client_secret"))
 }
 
 #[test]
-fn the_mode_says_who_may_register() {
+fn the_mode_decides_who_may_register() {
     let attempts = |server: &LoginServer| {
         let callers = [
             Api::anonymous(server),
@@ -42,7 +49,7 @@ fn the_mode_says_who_may_register() {
             Api::admin(server),
         ];
         (
-            callers.map(|api| api.send("POST", "/register", machine()).status),
+            callers.map(|api| api.send("POST", "/register", service_metadata()).status),
             server.get("/.well-known/openid-configuration").body.contains("/register"),
         )
     };
@@ -53,7 +60,7 @@ fn the_mode_says_who_may_register() {
         )),
         ([401, 401, 403, 201, 201], true)
     );
-    assert_eq!(attempts(&open()), ([201, 401, 403, 401, 201], true));
+    assert_eq!(attempts(&open_server()), ([201, 401, 403, 401, 201], true));
 }
 
 #[test]
@@ -65,7 +72,7 @@ fn a_registered_client_signs_users_in_with_what_the_operator_allows() {
         "redirect_uris": [CALLBACK], "token_endpoint_auth_method": "none", "client_name": "Agent", "client_id": "web", "logo_uri": null,
         "allow_introspection": true, "legacy": ["no_pkce"], "roles": null, "x-unknown": 1,
     });
-    let client = registered(&Api::anonymous(&server), "/register", metadata);
+    let client = register_at(&Api::anonymous(&server), "/register", metadata);
     let id = text(&client, "client_id");
     let expected = json!({
         "client_id": id, "client_id_issued_at": client["client_id_issued_at"], "client_name": "Agent", "redirect_uris": [CALLBACK],
@@ -95,15 +102,17 @@ fn a_registered_client_signs_users_in_with_what_the_operator_allows() {
         server.introspect_tokens(&server.post("/token").form(&form).reply().ok())["aud"],
         "https://mcp.example"
     );
-    Api::anonymous(&server).send("POST", "/register", machine()).assert_error(400, "invalid_client_metadata");
+    Api::anonymous(&server)
+        .send("POST", "/register", service_metadata())
+        .assert_error(400, "invalid_client_metadata");
 }
 
 #[test]
-fn what_is_not_open_is_left_out_or_refused() {
-    let server = open();
+fn metadata_that_is_not_allowed_is_dropped_or_refused() {
+    let server = open_server();
     let api = Api::anonymous(&server);
     assert_eq!(
-        registered(
+        register_at(
             &api,
             "/register",
             json!({"grant_types": [], "scope": "open read grantry.admin undeclared openid"})
@@ -122,7 +131,7 @@ fn what_is_not_open_is_left_out_or_refused() {
             .assert_error(400, "invalid_redirect_uri");
     }
 
-    let faults = [
+    let invalid_metadata = [
         json!({"grant_types": ["password"]}),
         json!({"grant_types": ["urn:ietf:params:oauth:grant_type:redelegate"]}),
         json!({"grant_types": ["client_credentials"], "token_endpoint_auth_method": "none"}),
@@ -130,33 +139,36 @@ fn what_is_not_open_is_left_out_or_refused() {
         json!({"grant_types": [], "id_token_signed_response_alg": "none"}),
         json!([]),
     ];
-    for metadata in faults {
+    for metadata in invalid_metadata {
         api.send("POST", "/register", metadata).assert_error(400, "invalid_client_metadata");
     }
 }
 
 #[test]
 fn a_registration_is_managed_by_its_own_token() {
-    let server = open();
-    let [client, other] = [(); 2].map(|()| registered(&Api::anonymous(&server), "/register", machine()));
+    let server = open_server();
+    let [client, other] =
+        [(); 2].map(|()| register_at(&Api::anonymous(&server), "/register", service_metadata()));
     let uri = text(&client, "registration_client_uri");
-    let own = Api::bearer(&server, text(&client, "registration_access_token"));
-    for stranger in [
+    let owner = Api::bearer(&server, text(&client, "registration_access_token"));
+    for other_caller in [
         Api::anonymous(&server),
         Api::admin(&server),
         Api::bearer(&server, text(&other, "registration_access_token")),
     ] {
         assert_eq!(
-            ["GET", "PUT", "DELETE"].map(|method| stranger.send(method, uri, &client).status),
+            ["GET", "PUT", "DELETE"].map(|method| other_caller.send(method, uri, &client).status),
             [401; 3]
         );
     }
-    assert_eq!(own.get(uri), client);
+    assert_eq!(owner.get(uri), client);
 
     let mut edited = client.clone();
-    (edited["client_name"], edited["scope"]) = ("Renamed".into(), "open".into());
-    assert_eq!(own.put(uri, &edited), edited);
-    own.send("PUT", uri, json!({"client_id": "web", "grant_types": []}))
+    edited["client_name"] = "Renamed".into();
+    edited["scope"] = "open".into();
+    assert_eq!(owner.put(uri, &edited), edited);
+    owner
+        .send("PUT", uri, json!({"client_id": "web", "grant_types": []}))
         .assert_error(400, "invalid_client_metadata");
 
     let admin = Api::admin(&server);
@@ -166,30 +178,30 @@ fn a_registration_is_managed_by_its_own_token() {
     );
 
     let issued = token(&server, &client).token();
-    assert_eq!(own.send("DELETE", uri, "").status, 204);
-    assert_eq!(own.send("GET", uri, "").status, 401);
+    assert_eq!(owner.send("DELETE", uri, "").status, 204);
+    assert_eq!(owner.send("GET", uri, "").status, 401);
     assert!(!server.is_active("gateway", &issued));
 }
 
 #[test]
-fn strangers_are_limited_and_clients_that_are_never_used_lapse() {
+fn registrations_are_rate_limited_and_unused_clients_expire() {
     let server = start_server(
         "registration: {mode: open, allow_client_credentials: true}, limits: {registrations: 2}",
     );
     let api = Api::anonymous(&server);
-    let [used, unused] = [(); 2].map(|()| registered(&api, "/register", machine()));
-    let refused = api.send("POST", "/register", machine());
+    let [used, unused] = [(); 2].map(|()| register_at(&api, "/register", service_metadata()));
+    let refused = api.send("POST", "/register", service_metadata());
     assert_eq!(refused.status, 429);
     assert!(!refused.header("retry-after").is_empty());
     assert!(refused.body.contains("server.limits.registrations"));
     token(&server, &used).ok();
     server.env.advance_clock(8 * 86_400);
-    registered(&api, "/register", machine());
+    register_at(&api, "/register", service_metadata());
     assert_eq!(token(&server, &used).status, 200);
     assert_eq!(token(&server, &unused).status, 401);
 
     let _replica = server.env.serve();
-    eventually("it was swept", || {
+    eventually("the unused client was swept", || {
         !Api::admin(&server).get("/api/clients").to_string().contains(text(&unused, "client_id"))
     });
     token(&server, &used).ok();
@@ -197,8 +209,8 @@ fn strangers_are_limited_and_clients_that_are_never_used_lapse() {
 
 #[test]
 fn a_protected_resource_only_introspects_tokens_that_are_for_it() {
-    let server = open();
-    let resource = registered(
+    let server = open_server();
+    let resource = register_at(
         &Api::anonymous(&server),
         "/resource",
         json!({"scope": "open read", "grant_types": ["client_credentials"]}),
@@ -209,7 +221,7 @@ fn a_protected_resource_only_introspects_tokens_that_are_for_it() {
     token(&server, &resource).assert_error(400, "unauthorized_client");
 
     server.change_client(json!({"scopes": "read open", "audience": [id]}));
-    let sees = |request: &[_]| {
+    let is_active = |request: &[_]| {
         let form = [("token", server.tokens(request)["access_token"].as_str().unwrap().to_owned())];
         server
             .post("/introspect")
@@ -219,18 +231,18 @@ fn a_protected_resource_only_introspects_tokens_that_are_for_it() {
             .ok()["active"]
             .clone()
     };
-    assert_eq!(sees(&[("scope", "read open")]), true);
-    assert_eq!(sees(&[("scope", "read"), ("resource", id)]), true);
-    assert_eq!(sees(&[("scope", "read")]), false);
+    assert_eq!(is_active(&[("scope", "read open")]), true);
+    assert_eq!(is_active(&[("scope", "read"), ("resource", id)]), true);
+    assert_eq!(is_active(&[("scope", "read")]), false);
 
-    let own = Api::bearer(&server, text(&resource, "registration_access_token"));
-    assert_eq!(own.get(&format!("/resource/{id}")), resource);
-    assert_eq!(own.send("GET", &format!("/register/{id}"), "").status, 401);
+    let owner = Api::bearer(&server, text(&resource, "registration_access_token"));
+    assert_eq!(owner.get(&format!("/resource/{id}")), resource);
+    assert_eq!(owner.send("GET", &format!("/register/{id}"), "").status, 401);
 }
 
 #[test]
-fn a_stranger_cannot_store_what_could_not_be_read_back() {
-    let server = open();
+fn metadata_that_could_not_be_read_back_is_refused() {
+    let server = open_server();
     let deep = format!("{}{}", "[".repeat(120), "]".repeat(120));
     let bodies = [
         format!(r#"{{"keys": {deep}}}"#),
@@ -249,68 +261,69 @@ fn a_stranger_cannot_store_what_could_not_be_read_back() {
 }
 
 #[test]
-fn a_stranger_gains_nothing_by_its_name_or_by_having_no_user() {
+fn a_self_registered_client_gains_nothing_by_its_name_or_by_having_no_user() {
     let server = start_server(
         "registration: {mode: open, allow_client_credentials: true, defaults: {scopes: [payment, open]}}",
     );
-    let stranger = registered(
+    let client = register_at(
         &Api::anonymous(&server),
         "/register",
         json!({"grant_types": ["client_credentials"], "client_name": "Billing"}),
     );
     let admin = Api::admin(&server);
-    assert_eq!(admin.get("/management/clients/Billing")["client_id"], stranger["client_id"]);
+    assert_eq!(admin.get("/management/clients/Billing")["client_id"], client["client_id"]);
 
-    let own = admin.put("/management/clients/Billing", json!({"scope": "read"}));
-    assert_ne!(own["client_id"], stranger["client_id"]);
-    assert_eq!(admin.get("/management/clients/Billing"), own);
-    assert_eq!(token(&server, &stranger).ok()["scope"], "open");
+    let by_admin = admin.put("/management/clients/Billing", json!({"scope": "read"}));
+    assert_ne!(by_admin["client_id"], client["client_id"]);
+    assert_eq!(admin.get("/management/clients/Billing"), by_admin);
+    assert_eq!(token(&server, &client).ok()["scope"], "open");
 }
 
 #[test]
-fn a_stranger_loses_a_scope_that_leaves_the_files() {
-    let server = open();
+fn a_self_registered_client_loses_a_scope_that_is_removed_from_the_files() {
+    let server = open_server();
     let declare = |scopes: &str| {
         server.reload_after(|| server.env.write("config/pay.yaml", format!("scopes: [{scopes}]")));
     };
     declare("{name: pay, roles: [finance], dynamic_registration: true}");
-    let stranger = registered(
+    let client = register_at(
         &Api::anonymous(&server),
         "/register",
         json!({"grant_types": ["client_credentials"], "scope": "pay"}),
     );
-    assert_eq!(stranger["scope"], "pay");
-    token(&server, &stranger).assert_error(400, "invalid_scope");
+    assert_eq!(client["scope"], "pay");
+    token(&server, &client).assert_error(400, "invalid_scope");
 
     declare("");
-    token(&server, &stranger).assert_error(400, "invalid_scope");
+    token(&server, &client).assert_error(400, "invalid_scope");
     declare("{name: pay}");
-    assert_eq!(token(&server, &stranger).ok()["scope"], "pay");
+    assert_eq!(token(&server, &client).ok()["scope"], "pay");
 }
 
 #[test]
-fn a_faulty_link_sends_nobody_on_to_a_strangers_site() {
+fn an_invalid_request_is_not_redirected_to_a_self_registered_client() {
     let server = LoginServer::with(json!({}), "server: {registration: {mode: open}}");
-    let own = Api::anonymous(&server).send("POST", "/register", json!({"redirect_uris": [CALLBACK]})).json();
+    let client =
+        Api::anonymous(&server).send("POST", "/register", json!({"redirect_uris": [CALLBACK]})).json();
     let open = |more| {
         server.browser().open(&LoginServer::url(&[
-            ("client_id", own["client_id"].as_str().unwrap()),
+            ("client_id", client["client_id"].as_str().unwrap()),
             ("response_type", "bad"),
             more,
         ]))
     };
     open(("x", "")).assert_error_page(400, "This link does not work");
 
-    for fault in [("request", "no.signed.jwt"), ("request_uri", "https://web.example/unlisted")] {
-        open(fault).assert_error_page(400, "This link does not work");
+    for parameter in [("request", "no.signed.jwt"), ("request_uri", "https://web.example/unlisted")] {
+        open(parameter).assert_error_page(400, "This link does not work");
     }
     open(("prompt", "none")).assert_error_page(400, "This link does not work");
 }
 
 #[test]
-fn a_user_who_may_not_answer_is_not_sent_on_to_a_strangers_site() {
+fn a_refused_user_is_not_redirected_to_a_self_registered_client() {
     let server = start_server("registration: {mode: open, defaults: {scopes: [openid], roles: [finance]}}");
-    let client = registered(&Api::anonymous(&server), "/register", json!({"redirect_uris": [CALLBACK]}));
+    let client = register_at(&Api::anonymous(&server), "/register", json!({"redirect_uris": [CALLBACK]}));
     let url =
         |more| LoginServer::url(&[("client_id", text(&client, "client_id")), ("scope", "openid"), more]);
     let browser = server.browser();
@@ -324,27 +337,33 @@ fn a_user_who_may_not_answer_is_not_sent_on_to_a_strangers_site() {
 }
 
 #[test]
-fn a_logout_sends_only_its_own_users_on_to_a_strangers_site() {
+fn a_logout_redirects_to_a_self_registered_client_only_with_the_users_id_token() {
     const BYE: &str = "https://web.example/bye";
     let server = LoginServer::with(json!({}), "server: {registration: {mode: open}}");
     let metadata =
         json!({"redirect_uris": [CALLBACK], "post_logout_redirect_uris": [BYE], "scope": "openid"});
-    let own = Api::anonymous(&server).send("POST", "/register", metadata).json();
-    let id = own["client_id"].as_str().unwrap();
-    let alices = server.browser();
-    let code = LoginServer::authorize(&alices, "alice", &[("client_id", id), ("scope", "openid")]).code();
+    let client = Api::anonymous(&server).send("POST", "/register", metadata).json();
+    let id = client["client_id"].as_str().unwrap();
+    let alices_browser = server.browser();
+    let code =
+        LoginServer::authorize(&alices_browser, "alice", &[("client_id", id), ("scope", "openid")]).code();
     let form = [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)];
-    let tokens = server.post("/token").basic_auth(id, own["client_secret"].as_str()).form(&form).reply().ok();
-    let link = |named| format!("/logout?{}", encoded(&[named, ("post_logout_redirect_uri", BYE)]));
+    let tokens =
+        server.post("/token").basic_auth(id, client["client_secret"].as_str()).form(&form).reply().ok();
+    let link = |parameter| format!("/logout?{}", encoded(&[parameter, ("post_logout_redirect_uri", BYE)]));
     let hint = ("id_token_hint", tokens["id_token"].as_str().unwrap());
-    for named in [("client_id", id), hint] {
-        assert_eq!(server.browser().open(&link(named)).text("h1"), "You are signed out");
-        let bobs = server.signed_in("bob");
-        assert_eq!(bobs.submit(&bobs.open(&link(named)), &[]).text("h1"), "You are signed out");
+    for parameter in [("client_id", id), hint] {
+        assert_eq!(server.browser().open(&link(parameter)).text("h1"), "You are signed out");
+        let bobs_browser = server.signed_in("bob");
+        assert_eq!(
+            bobs_browser.submit(&bobs_browser.open(&link(parameter)), &[]).text("h1"),
+            "You are signed out"
+        );
     }
-    assert_eq!(alices.open(&link(hint)).header("location"), BYE);
+    assert_eq!(alices_browser.open(&link(hint)).header("location"), BYE);
 }
 
+/// Replaces a client's metadata with its registration access token.
 fn update(server: &LoginServer, client: &Value, metadata: Value) {
     let id = text(client, "client_id");
     Api::bearer(server, text(client, "registration_access_token"))
@@ -352,13 +371,13 @@ fn update(server: &LoginServer, client: &Value, metadata: Value) {
 }
 
 #[test]
-fn consent_to_a_stranger_is_remembered_only_for_the_destination_that_was_shown() {
+fn consent_to_a_self_registered_client_is_remembered_only_for_the_destination_shown() {
     const OTHER: &str = "https://other.example/cb";
-    let server = open();
+    let server = open_server();
     let metadata = |uris: &[&str]| json!({"redirect_uris": uris, "scope": "openid"});
-    let client = registered(&Api::anonymous(&server), "/register", metadata(&[CALLBACK, OTHER]));
+    let client = register_at(&Api::anonymous(&server), "/register", metadata(&[CALLBACK, OTHER]));
     let browser = server.signed_in("alice");
-    let is_asked = |uri| {
+    let needs_consent = |uri| {
         let request = [("client_id", text(&client, "client_id")), ("scope", "openid"), ("redirect_uri", uri)];
         let page = browser.open(&LoginServer::url(&request));
         if page.is_consent() {
@@ -366,21 +385,21 @@ fn consent_to_a_stranger_is_remembered_only_for_the_destination_that_was_shown()
         }
         page.is_consent()
     };
-    assert_eq!([CALLBACK, OTHER].map(is_asked), [true, true]);
+    assert_eq!([CALLBACK, OTHER].map(needs_consent), [true, true]);
 
     update(&server, &client, metadata(&[CALLBACK]));
-    assert_eq!([CALLBACK, CALLBACK].map(is_asked), [true, false]);
+    assert_eq!([CALLBACK, CALLBACK].map(needs_consent), [true, false]);
     update(&server, &client, metadata(&[CALLBACK, "https://web.example/second"]));
-    assert!(!is_asked("https://web.example/second"));
+    assert!(!needs_consent("https://web.example/second"));
     update(&server, &client, metadata(&[OTHER]));
-    assert!(is_asked(OTHER));
+    assert!(needs_consent(OTHER));
 }
 
 #[test]
 fn a_destination_that_changes_under_an_open_consent_page_is_shown_first() {
-    let server = open();
+    let server = open_server();
     let metadata = |uri| json!({"redirect_uris": [uri], "scope": "open"});
-    let client = registered(&Api::anonymous(&server), "/register", metadata(CALLBACK));
+    let client = register_at(&Api::anonymous(&server), "/register", metadata(CALLBACK));
     let browser = server.signed_in("alice");
     let page =
         browser.open(&format!("/authorize?response_type=code&client_id={}", text(&client, "client_id")));
@@ -398,9 +417,9 @@ fn a_destination_that_changes_under_an_open_consent_page_is_shown_first() {
 
 #[test]
 fn openid_is_not_granted_by_a_page_that_did_not_show_it() {
-    let server = open();
+    let server = open_server();
     let metadata = |scope| json!({"redirect_uris": [CALLBACK], "scope": scope});
-    let client = registered(&Api::anonymous(&server), "/register", metadata("open"));
+    let client = register_at(&Api::anonymous(&server), "/register", metadata("open"));
     let browser = server.signed_in("alice");
     let page = browser.open(&format!(
         "/authorize?{}",
@@ -415,30 +434,30 @@ fn openid_is_not_granted_by_a_page_that_did_not_show_it() {
 }
 
 #[test]
-fn a_stranger_that_moves_loses_its_whitelist_entry() {
-    let server = open();
+fn a_self_registered_client_that_changes_its_host_loses_its_whitelist_entry() {
+    let server = open_server();
     let metadata = |uri| json!({"redirect_uris": [uri], "scope": "openid"});
-    let client = registered(&Api::anonymous(&server), "/register", metadata(CALLBACK));
+    let client = register_at(&Api::anonymous(&server), "/register", metadata(CALLBACK));
     let browser = server.signed_in("alice");
     let id = text(&client, "client_id");
     Api::admin(&server).post("/api/whitelist", json!({"clientId": id, "allowedScopes": ["openid"]}));
-    let is_asked_after_moving = |uri| {
+    let needs_consent_after_moving = |uri| {
         update(&server, &client, metadata(uri));
         browser
             .open(&LoginServer::url(&[("client_id", id), ("scope", "openid"), ("redirect_uri", uri)]))
             .is_consent()
     };
     assert_eq!(
-        ["https://web.example/second", "https://other.example/cb"].map(is_asked_after_moving),
+        ["https://web.example/second", "https://other.example/cb"].map(needs_consent_after_moving),
         [false, true]
     );
 }
 
 #[test]
-fn an_import_brings_back_no_consent_to_a_destination_that_was_left() {
-    let server = open();
+fn an_import_restores_no_approval_for_a_former_destination() {
+    let server = open_server();
     let metadata = |uri| json!({"redirect_uris": [uri], "scope": "openid"});
-    let client = registered(&Api::anonymous(&server), "/register", metadata(CALLBACK));
+    let client = register_at(&Api::anonymous(&server), "/register", metadata(CALLBACK));
     let browser = server.signed_in("alice");
     let ask = |uri| {
         let request = [("client_id", text(&client, "client_id")), ("scope", "openid"), ("redirect_uri", uri)];
@@ -453,10 +472,10 @@ fn an_import_brings_back_no_consent_to_a_destination_that_was_left() {
 }
 
 #[test]
-fn a_client_that_becomes_public_loses_the_tokens_that_took_its_secret() {
-    let server = open();
+fn a_client_that_becomes_public_loses_the_tokens_that_needed_its_secret() {
+    let server = open_server();
     let metadata = json!({"redirect_uris": [CALLBACK], "scope": "openid", "grant_types": ["authorization_code", "refresh_token"]});
-    let client = registered(&Api::anonymous(&server), "/register", metadata.clone());
+    let client = register_at(&Api::anonymous(&server), "/register", metadata.clone());
     let id = text(&client, "client_id");
     let code = server.code(&[("client_id", id), ("scope", "openid")]);
     let form = [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)];

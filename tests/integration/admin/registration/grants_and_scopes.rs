@@ -1,16 +1,19 @@
-//! Clients that register for more than is open, or for less than they come to need.
+//! The grant types and scopes of self-registered clients. A scope is open if it has `dynamic_registration:
+//! true`.
 
 use crate::harness::*;
 
+/// The metadata of a client with the code flow and refresh tokens.
 fn web_client() -> Value {
     json!({"redirect_uris": [CALLBACK], "grant_types": ["authorization_code", "refresh_token"]})
 }
 
-fn ask(server: &LoginServer, client: &Value, scope: &str) -> Page {
+/// Opens an authorization request of a registered client in a new browser.
+fn request_scope(server: &LoginServer, client: &Value, scope: &str) -> Page {
     server.browser().open(&LoginServer::url(&[("client_id", text(&client["client_id"])), ("scope", scope)]))
 }
 
-/// Alice signs in to such a client, and allows what it asks.
+/// Runs the code flow of a registered client for alice, and returns the token response.
 #[track_caller]
 fn tokens_of(server: &LoginServer, client: &Value, scope: &str) -> Value {
     let code = server.code(&[("client_id", text(&client["client_id"])), ("scope", scope)]);
@@ -62,7 +65,7 @@ fn a_registration_of_which_nothing_usable_remains_is_refused_with_the_cause() {
 }
 
 #[test]
-fn a_metadata_document_as_an_editor_publishes_it_signs_a_user_in() {
+fn the_metadata_document_of_a_code_editor_signs_a_user_in() {
     let server =
         open_registration_server("metadata_documents: {hosts: [app.test]}, private_networks: [127.0.0.1/32]");
     let website = MockWebsite::start();
@@ -103,21 +106,22 @@ fn no_field_of_the_reply_is_empty() {
 }
 
 #[test]
-fn a_user_is_asked_for_any_open_scope_whatever_the_client_registered() {
+fn a_client_can_request_any_open_scope_whatever_it_registered() {
     let server = open_registration_server("defaults: {scopes: [write]}");
     for more in [json!({}), json!({"scope": ""}), json!({"scope": "files"})] {
         let client = register_ok(&server, merged(web_client(), more));
         let tokens = tokens_of(&server, &client, "openid email tools write");
         assert_eq!(LoginServer::id_token_claims(&tokens)["email"], "alice@example.com");
         let form = [("grant_type", "refresh_token"), ("refresh_token", text(&tokens["refresh_token"]))];
-        let seen = server.introspect_tokens(&post_as_registered(&server, &client, "/token", &form).ok());
-        assert_eq!(seen["scope"], "openid email tools write");
-        assert_eq!(seen["aud"], "https://mcp.example");
+        let introspection =
+            server.introspect_tokens(&post_as_registered(&server, &client, "/token", &form).ok());
+        assert_eq!(introspection["scope"], "openid email tools write");
+        assert_eq!(introspection["aud"], "https://mcp.example");
     }
 }
 
 #[test]
-fn one_more_scope_takes_the_users_consent_again() {
+fn an_additional_scope_needs_consent_again() {
     let server = open_registration_server("");
     let client = register_ok(&server, merged(web_client(), json!({"scope": "files"})));
     let browser = server.signed_in("alice");
@@ -130,12 +134,12 @@ fn one_more_scope_takes_the_users_consent_again() {
 }
 
 #[test]
-fn a_stored_client_has_a_scope_for_just_as_long_as_it_is_open() {
+fn a_registered_client_has_a_scope_only_while_it_is_open() {
     let mut server = open_registration_server("");
     let client = register_ok(&server, web_client());
     server.restart(|_| {});
     for closed in ["write", "groups", "grantry.account", "files write"] {
-        let page = ask(&server, &client, closed);
+        let page = request_scope(&server, &client, closed);
         assert_eq!(page.status, 400, "{closed}");
         assert_has(&page.text("main"), &["cannot have the scope"]);
     }
@@ -160,7 +164,7 @@ fn a_declared_client_gains_no_open_scope() {
 fn an_open_scope_gives_nothing_to_a_token_without_a_user_or_to_a_protected_resource() {
     let server = open_registration_server("allow_client_credentials: true");
     let machine = register_ok(&server, json!({"grant_types": ["client_credentials"], "scope": "tools"}));
-    let own_token = |scope| {
+    let client_token = |scope| {
         post_as_registered(
             &server,
             &machine,
@@ -168,19 +172,20 @@ fn an_open_scope_gives_nothing_to_a_token_without_a_user_or_to_a_protected_resou
             &[("grant_type", "client_credentials"), ("scope", scope)],
         )
     };
-    own_token("tools").ok();
-    own_token("files").assert_error(400, "invalid_scope");
+    client_token("tools").ok();
+    client_token("files").assert_error(400, "invalid_scope");
 
     let token = server.tokens(&[("scope", "openid files")])["access_token"].take();
     for (scope, is_active) in [("", false), ("tools", false), ("files", true)] {
         let resource = Api::anonymous(&server).send("POST", "/resource", json!({"scope": scope})).json();
-        let seen = post_as_registered(&server, &resource, "/introspect", &[("token", text(&token))]).ok();
-        assert_eq!(seen["active"], is_active, "{scope}");
+        let introspection =
+            post_as_registered(&server, &resource, "/introspect", &[("token", text(&token))]).ok();
+        assert_eq!(introspection["active"], is_active, "{scope}");
     }
 }
 
 #[test]
-fn naming_a_claim_does_not_get_round_a_rule_on_two_scopes() {
+fn requesting_a_claim_does_not_bypass_a_rule_on_two_scopes() {
     let server = open_registration_server("");
     let client = register_ok(&server, merged(web_client(), json!({"scope": "openid"})));
     let offers_email = || {
@@ -202,7 +207,7 @@ fn naming_a_claim_does_not_get_round_a_rule_on_two_scopes() {
 }
 
 #[test]
-fn rules_judge_an_open_scope_as_if_the_client_had_registered_for_it() {
+fn rules_check_an_open_scope_as_if_the_client_had_registered_for_it() {
     let server = open_registration_server("");
     let client = register_ok(&server, web_client());
     let one = tokens_of(&server, &client, "files");
@@ -215,8 +220,8 @@ rules:
     server.reload_after(|| server.env.write("config/rules.yaml", rules));
     assert_eq!(server.introspect_tokens(&one)["scope"], "files");
     assert!(!server.introspect_tokens(&both).to_string().contains("files"));
-    assert_has(&ask(&server, &client, "tools").text("main"), &["tools need a contact"]);
-    assert_has(&ask(&server, &client, "email files").text("main"), &["not both"]);
+    assert_has(&request_scope(&server, &client, "tools").text("main"), &["tools need a contact"]);
+    assert_has(&request_scope(&server, &client, "email files").text("main"), &["not both"]);
     let with_contact = register_ok(&server, merged(web_client(), json!({"contacts": ["ops@example.com"]})));
     assert_eq!(tokens_of(&server, &with_contact, "tools")["scope"], "tools");
 }

@@ -1,12 +1,15 @@
-//! Client ID Metadata Documents, by the sections of draft 03.
+//! Client ID Metadata Documents, where a client's id is the URL of its metadata. The prefix `cimd` refers to
+//! the sections of draft 03.
 
 use crate::harness::*;
 
 const PATH: &str = "/client.json";
 
+/// A website that publishes a client's metadata document, and a server that accepts documents from it.
 struct Host {
     website: MockWebsite,
     server: LoginServer,
+    /// The client's id, which is the document's URL.
     id: String,
 }
 
@@ -25,6 +28,7 @@ impl Host {
         host
     }
 
+    /// A valid document, merged with `changes`.
     fn document(&self, changes: Value) -> Value {
         let grant_types = ["authorization_code", "refresh_token"];
         merged(
@@ -33,22 +37,27 @@ impl Host {
         )
     }
 
+    /// Publishes a valid document, merged with `changes`.
     fn publish(&self, changes: Value) {
         self.website.publish(PATH, self.document(changes));
     }
 
+    /// The URL of an authorization request of the client `id`.
     fn url(id: &str) -> String {
         LoginServer::url(&[("client_id", id), ("scope", "openid email"), PKCE[0], PKCE[1]])
     }
 
+    /// Opens the client's authorization request in a new browser.
     fn open(&self) -> Page {
         self.server.browser().open(&Self::url(&self.id))
     }
 
+    /// Posts a form to the token endpoint as the public client.
     fn post(&self, form: &[(&str, &str)]) -> Reply {
         self.server.post("/token").form(&[form, &[("client_id", &self.id)]].concat()).reply()
     }
 
+    /// Gets a code for alice, and calls `post` with the form that redeems it.
     fn with_code(&self, post: impl FnOnce(&[(&str, &str)]) -> Reply) -> Reply {
         let code = sign_in_and_consent(&self.server, &Self::url(&self.id)).code();
         post(&[
@@ -59,6 +68,7 @@ impl Host {
         ])
     }
 
+    /// Runs the code flow for alice, and returns the token response.
     fn tokens(&self) -> Value {
         self.with_code(|form| self.post(form)).ok()
     }
@@ -67,6 +77,7 @@ impl Host {
         self.post(&[("grant_type", "refresh_token"), ("refresh_token", text(&tokens["refresh_token"]))])
     }
 
+    /// How often the server has fetched the document.
     fn fetches(&self) -> usize {
         self.website.requests(PATH).len()
     }
@@ -83,10 +94,10 @@ fn cimd_4_6_and_8_a_url_is_a_client_without_any_registration() {
         &["Allow Notes", "come from app.test"],
     );
 
-    let seen = host.server.introspect_tokens(&host.refresh(&host.tokens()).ok());
-    assert_eq!(seen["client_id"], host.id);
-    assert_eq!(seen["aud"], "https://api.example");
-    assert_eq!(seen["scope"], "openid email");
+    let introspection = host.server.introspect_tokens(&host.refresh(&host.tokens()).ok());
+    assert_eq!(introspection["client_id"], host.id);
+    assert_eq!(introspection["aud"], "https://api.example");
+    assert_eq!(introspection["scope"], "openid email");
     assert!(matches!(&host.website.requests(PATH)[..], [only] if only.contains("accept: application/json")));
 
     for other in [("redirect_uri", "https://evil.example/"), ("scope", "read")] {
@@ -115,7 +126,7 @@ fn cimd_3_only_a_plain_https_url_on_a_listed_host_is_fetched() {
 }
 
 #[test]
-fn cimd_4_4_1_5_and_6_1_a_wrong_document_gets_a_page_and_is_not_remembered() {
+fn cimd_4_4_1_5_and_6_1_an_invalid_document_gets_an_error_page_and_is_not_cached() {
     let host = Host::new();
     let wrong = [
         (json!({"client_id": "https://app.test/other"}), "not its URL"),
@@ -132,11 +143,11 @@ fn cimd_4_4_1_5_and_6_1_a_wrong_document_gets_a_page_and_is_not_remembered() {
         (json!({"redirect_uris": ["javascript:alert(1)"]}), "scheme"),
         (json!({"client_name": "x".repeat(40_000)}), "cannot be fetched"),
     ];
-    for (changes, fault) in wrong {
+    for (changes, message) in wrong {
         host.publish(changes);
         let page = host.open();
         page.assert_error_page(400, BAD_LINK_TITLE);
-        assert_has(&page.text("main"), &[fault]);
+        assert_has(&page.text("main"), &[message]);
     }
 
     host.website.publish("/moved", host.document(json!({})));
@@ -156,7 +167,7 @@ fn cimd_4_4_1_5_and_6_1_a_wrong_document_gets_a_page_and_is_not_remembered() {
 }
 
 #[test]
-fn cimd_5_a_client_with_keys_must_use_them_and_cannot_drop_them_for_free() {
+fn cimd_5_a_client_with_keys_must_use_them_and_loses_its_tokens_if_it_drops_them() {
     let host = Host::new();
     let key = Signer::new();
     host.publish(json!({"token_endpoint_auth_methods_supported": ["tls_client_auth", "private_key_jwt", "none"], "jwks": key.jwks()}));
@@ -187,7 +198,7 @@ fn cimd_6_2_cache_control_is_followed_within_bounds() {
 }
 
 #[test]
-fn cimd_6_1_an_outage_is_ridden_out_and_a_withdrawal_is_not() {
+fn cimd_6_1_the_cached_document_is_used_in_an_outage_but_not_after_a_404() {
     let host = Host::new();
     let tokens = host.tokens();
     host.website.reply(PATH, "503 Away", "");
@@ -197,13 +208,13 @@ fn cimd_6_1_an_outage_is_ridden_out_and_a_withdrawal_is_not() {
     host.server.env.advance_clock(61);
     host.refresh(&tokens).assert_error(401, "invalid_client");
 
-    let unnamed = || {
+    let without_client_id = || {
         host.server
             .post("/token")
             .form(&[("grant_type", "refresh_token"), ("refresh_token", text(&tokens["refresh_token"]))])
     };
-    unnamed().reply().assert_error(401, "invalid_client");
-    unnamed()
+    without_client_id().reply().assert_error(401, "invalid_client");
+    without_client_id()
         .basic_auth(&encoded(&[("", &host.id)])[1..], Some(""))
         .reply()
         .assert_error(401, "invalid_client");
@@ -215,7 +226,7 @@ fn cimd_6_1_an_outage_is_ridden_out_and_a_withdrawal_is_not() {
 }
 
 #[test]
-fn cimd_10_1_its_id_is_not_that_of_an_api() {
+fn cimd_10_1_a_client_id_cannot_be_the_audience_of_an_api() {
     let host = Host::new();
     host.server.reload_after(|| {
         host.server.env.write("config/api.yaml", format!("scopes: [{{name: x, audience: '{}'}}]", host.id))
@@ -224,7 +235,7 @@ fn cimd_10_1_its_id_is_not_that_of_an_api() {
 }
 
 #[test]
-fn the_operator_keeps_the_last_word() {
+fn the_operator_can_disable_a_client_or_stop_allowing_its_host() {
     let host = Host::new();
     let server = &host.server;
     let tokens = host.tokens();
@@ -233,9 +244,9 @@ fn the_operator_keeps_the_last_word() {
     assert_eq!(api.send("PUT", &path, api.get(&path)).status, 409);
     server.env.run(&format!("clients disable {}", host.id)).success();
     server.env.advance_clock(601);
-    eventually("it was stopped", || host.open().status == 400);
+    eventually("the client was refused", || host.open().status == 400);
     server.env.run(&format!("clients enable {}", host.id)).success();
-    eventually("it was back", || server.token_is_active(&tokens));
+    eventually("its token was active again", || server.token_is_active(&tokens));
     server.env.write(
         "config/more.yaml",
         server.env.read("config/more.yaml").replace("[app.test]", "['*.app.test']"),
@@ -245,7 +256,7 @@ fn the_operator_keeps_the_last_word() {
 }
 
 #[test]
-fn one_that_lapsed_unused_comes_back_and_strangers_can_have_only_so_many_fetched() {
+fn an_expired_client_is_fetched_again_and_fetches_are_rate_limited() {
     let host = Host::new();
     assert!(host.open().is_login());
     host.server.env.advance_clock(8 * 86_400);

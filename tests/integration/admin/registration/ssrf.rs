@@ -1,10 +1,13 @@
-//! No URL of a self-registered client leads to a private address. Every address here is the tests' own loopback.
+//! Protection against server-side request forgery: the server calls no URL of a self-registered client at a
+//! private address. The tests connect only to their own servers on loopback.
 
 use crate::harness::*;
 
-const FENCED: &str = "private_networks does not list";
+/// What the log says when the server refuses to connect to an address.
+const BLOCKED: &str = "private_networks does not list";
 
-/// Has the server call each kind of URL, and gives how many connections came of it.
+/// Makes the server call each of the five kinds of client URL on `host`, and returns the connections that each
+/// received. `registration` contains further keys of `server.registration`.
 fn connections(registration: &str, host: &str) -> [usize; 5] {
     let settings = format!(
         "server: {{registration: {{mode: open, metadata_documents: {{hosts: ['*']}}, {registration}}}}}"
@@ -43,19 +46,19 @@ fn connections(registration: &str, host: &str) -> [usize; 5] {
     server.browser().open(&LoginServer::url(&[("client_id", &document)]));
 
     let counts = websites.map(|website| website.connections());
-    assert_eq!(server.log().contains(FENCED), counts == [0; 5]);
+    assert_eq!(server.log().contains(BLOCKED), counts == [0; 5]);
     counts
 }
 
 #[test]
-fn cimd_10_7_not_by_an_address_in_any_spelling_nor_by_dns() {
+fn cimd_10_7_a_private_address_is_not_called_in_any_spelling_or_through_dns() {
     for host in ["127.0.0.1", "2130706433", "[::ffff:127.0.0.1]", "app.test"] {
         assert_eq!(connections("", host), [0; 5], "{host}");
     }
     assert_eq!(connections("private_networks: [127.0.0.2]", "app.test"), [0; 5]);
 }
 
-/// Not over HTTP, where a broken guard would send traffic to them.
+/// This calls the function directly. Over HTTP, a broken guard would send traffic to these addresses.
 #[test]
 fn only_addresses_of_the_internet_are_public() {
     let public =
@@ -72,14 +75,14 @@ fn only_addresses_of_the_internet_are_public() {
 }
 
 #[test]
-fn unless_the_config_allows_it() {
+fn a_private_address_is_called_if_the_config_allows_it() {
     for host in ["127.0.0.1", "app.test"] {
         assert_eq!(connections(ALLOW_LOOPBACK, host), [1; 5], "{host}");
     }
 }
 
 #[test]
-fn not_by_a_redirect_nor_by_a_name_that_comes_to_point_elsewhere() {
+fn a_private_address_is_not_reached_by_a_redirect_or_by_dns_rebinding() {
     let server = LoginServer::with(
         json!({}),
         &format!(
@@ -109,21 +112,21 @@ fn not_by_a_redirect_nor_by_a_name_that_comes_to_point_elsewhere() {
     send().ok();
     server.env.write("network/hosts", "app.test 127.0.0.2\n");
     server.env.advance_clock(601);
-    assert_has(&server.log_line(&send()), &[FENCED]);
+    assert_has(&server.log_line(&send()), &[BLOCKED]);
 }
 
 #[test]
-fn the_pages_show_no_strangers_logo_and_no_link_that_is_not_to_the_web() {
+fn the_pages_show_no_logo_or_unsafe_link_of_a_self_registered_client() {
     let server = LoginServer::with(json!({}), "server: {registration: {mode: open}}");
     register(&server, json!({"redirect_uris": [CALLBACK], "tos_uri": "javascript:alert(1)"}))
         .assert_error(400, "invalid_client_metadata");
-    let own = json!({"redirect_uris": [CALLBACK], "scope": "openid", "logo_uri": "https://a.example/logo", "initiate_login_uri": "https://a.example/in"});
-    let client = register(&server, own).json();
+    let metadata = json!({"redirect_uris": [CALLBACK], "scope": "openid", "logo_uri": "https://a.example/logo", "initiate_login_uri": "https://a.example/in"});
+    let client = register(&server, metadata).json();
     let browser = server.signed_in("alice");
     let id = ("client_id", text(&client["client_id"]));
-    let question = browser.open(&LoginServer::url(&[id, ("scope", "openid")]));
+    let consent_page = browser.open(&LoginServer::url(&[id, ("scope", "openid")]));
     let stale = browser.open(&authorize_url(&[id, ("request_uri", "urn:ietf:params:oauth:request_uri:x")]));
-    assert!(question.is_consent());
+    assert!(consent_page.is_consent());
     assert_eq!(stale.text("h1"), EXPIRED_LOGIN_TITLE);
-    assert!(!(question.body.clone() + &stale.body).contains("a.example"));
+    assert!(!(consent_page.body.clone() + &stale.body).contains("a.example"));
 }

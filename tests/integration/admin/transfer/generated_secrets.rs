@@ -1,4 +1,4 @@
-//! What files declare with `{generate: true}` keeps its value through an export and an import.
+//! Secrets that files declare with `{generate: true}` keep their values through an export and an import.
 
 use crate::harness::*;
 
@@ -10,6 +10,7 @@ clients:
   - {client_id: billing, secret: {generate: true}, api_key: {generate: true}, grant_types: [client_credentials]}
 ";
 
+/// A test environment with [`CONFIG`] applied. `settings` contains further keys of `server`, in flow style.
 fn new_env(settings: &str, master_key: &str) -> TestEnv {
     let env = TestEnv::new(&format!("server: {{issuer: 'https://id.example', {settings}}}{CONFIG}"))
         .with_env("GRANTRY_SERVER__MASTER_KEY", master_key);
@@ -17,11 +18,13 @@ fn new_env(settings: &str, master_key: &str) -> TestEnv {
     env
 }
 
+/// The generated client secret, API key and password.
 fn secrets_of(env: &TestEnv) -> [String; 3] {
     ["client billing", "api-key billing", "user carol"]
         .map(|owner| env.run(&format!("secret show {owner}")).success().trim_end().to_owned())
 }
 
+/// Imports a document, and returns the report.
 fn import(env: &TestEnv, document: &str) -> String {
     env.run_with_input("import -", document).success()
 }
@@ -43,7 +46,7 @@ fn a_new_database_with_the_same_files_keeps_every_generated_secret() {
 }
 
 #[test]
-fn a_sealed_export_keeps_them_under_the_same_master_key() {
+fn a_sealed_export_keeps_generated_secrets_under_the_same_master_key() {
     let source = new_env("reveal_secrets: false", SOURCE_KEY);
     let target = new_env("", SOURCE_KEY);
     let document = source.run("export").success();
@@ -55,7 +58,7 @@ fn a_sealed_export_keeps_them_under_the_same_master_key() {
 }
 
 #[test]
-fn an_export_by_the_api_keeps_them_without_showing_them() {
+fn an_export_by_the_api_keeps_generated_secrets_without_showing_them() {
     let source = new_env("", SOURCE_KEY);
     let document = Api::admin(&source.serve()).get("/api/data").to_string();
     for secret in secrets_of(&source) {
@@ -81,21 +84,22 @@ fn an_export_by_the_api_keeps_them_without_showing_them() {
 }
 
 #[test]
-fn a_sealed_generated_secret_does_not_open_as_the_secret_of_an_apis_client() {
+fn a_sealed_generated_secret_cannot_be_imported_as_another_clients_secret() {
     let env = new_env("", SOURCE_KEY);
     let server = env.serve();
     let admin = Api::admin(&server);
-    let own = admin.get("/api/data")["grantry-2"].take();
+    let exported = admin.get("/api/data")["grantry-2"].take();
     let client = json!({
-        "origin": {"type": "api"}, "created_at": 0, "secret": text(&own["generated_secrets"][0]["sealed"]),
+        "origin": {"type": "api"}, "created_at": 0, "secret": text(&exported["generated_secrets"][0]["sealed"]),
         "spec": {"client_id": "copy", "grant_types": ["client_credentials"]},
     });
-    let document = json!({"grantry-2": {"sealed": true, "data_key": own["data_key"], "clients": [client]}});
+    let document =
+        json!({"grantry-2": {"sealed": true, "data_key": exported["data_key"], "clients": [client]}});
     assert_has(&admin.send("POST", "/api/data", document).assert_error(400, "Error").body, &["damaged"]);
 }
 
 #[test]
-fn a_secret_that_somebody_may_hold_here_stays_and_is_reported() {
+fn a_secret_that_may_be_in_use_is_kept_and_reported() {
     let source = new_env("", SOURCE_KEY);
     let target = new_env("", MASTER_KEY);
     let deployed = secrets_of(&target);
@@ -132,7 +136,7 @@ fn a_secret_that_was_rotated_does_not_come_back() {
 }
 
 #[test]
-fn an_export_of_the_first_format_says_that_it_has_none() {
+fn importing_the_first_format_reports_that_secrets_were_generated_anew() {
     let client = json!({
         "origin": {"type": "file", "path": "main.yaml", "line": 1}, "created_at": 0,
         "spec": {"client_id": "billing", "grant_types": ["client_credentials"]},

@@ -1,44 +1,48 @@
-//! What MITREid Connect lets its clients do, whatever its export says of them.
+//! Clients that are imported from MITREid Connect keep the behaviour that they had there, even where their
+//! exported fields say otherwise. The report lists the differences that remain.
 
 use crate::harness::*;
 
-/// A client as MITREid's admin pages make one, with these fields changed.
+/// A client as MITREid's admin pages create it, merged with `changes`.
 fn client(id: &str, changes: Value) -> Value {
-    let usual = json!({
+    let defaults = json!({
         "clientId": id, "secret": format!("{id}-secret"), "scope": ["openid"], "redirectUris": [CALLBACK],
         "grantTypes": ["authorization_code", "refresh_token", "client_credentials"], "responseTypes": ["code"],
         "tokenEndpointAuthMethod": "client_secret_basic",
     });
-    merged(usual, changes)
+    merged(defaults, changes)
 }
 
 /// An export in which alice has a refresh token of the client `old`.
 fn export(sections: Value) -> Value {
-    let usual = json!({
+    let defaults = json!({
         "clients": [client("old", json!({}))],
         "authenticationHolders": [{"id": 1, "clientId": "old", "scope": ["openid"], "savedUserAuthentication": {"name": "alice"}}],
         "refreshTokens": [{"id": 1, "value": "refresh-value", "clientId": "old", "authenticationHolderId": 1}],
     });
-    json!({"exported-from": "https://old.example/", "mitreid-connect-1.3": merged(usual, sections)})
+    json!({"exported-from": "https://old.example/", "mitreid-connect-1.3": merged(defaults, sections)})
 }
 
-/// Gives the report too.
+/// Starts a server and imports an export with these sections. Also returns the report.
 fn imported(sections: Value) -> (LoginServer, Value) {
     let server = LoginServer::with_apis(json!({}), "");
     let report = Api::admin(&server).post("/api/data?provider=local", export(sections));
     (server, report)
 }
 
+/// The entry of the report's `altered` list whose reason contains `fragment`.
 #[track_caller]
-fn alteration<'r>(report: &'r Value, words: &str) -> &'r Value {
+fn alteration<'r>(report: &'r Value, fragment: &str) -> &'r Value {
     let mut remarks = report["altered"].as_array().unwrap().iter();
-    remarks.find(|remark| text(&remark["reason"]).contains(words)).unwrap_or_else(|| panic!("{report:#}"))
+    remarks.find(|remark| text(&remark["reason"]).contains(fragment)).unwrap_or_else(|| panic!("{report:#}"))
 }
 
+/// Sends alice's imported refresh token.
 fn refresh(server: &LoginServer) -> Reply {
     server.post_as("old", "/token", &[("grant_type", "refresh_token"), ("refresh_token", "refresh-value")])
 }
 
+/// Signs alice in to the imported client `old`.
 fn authorize(server: &LoginServer, more: &[(&str, &str)]) -> Page {
     LoginServer::authorize(
         &server.browser(),
@@ -101,7 +105,7 @@ fn redirect_uris_that_matched_only_by_prefix_are_reported_and_stay_refused() {
 }
 
 #[test]
-fn a_blacklist_entry_that_covers_more_here_is_reported_with_the_uris_that_it_costs() {
+fn a_blacklist_entry_that_covers_more_here_is_reported_with_the_uris_that_it_removes() {
     let covered = "https://shared.example/team/cb";
     let (server, report) = imported(json!({
         "blacklistedSites": [{"id": 1, "uri": "https://shared.example/"}],
@@ -128,7 +132,7 @@ fn this_servers_own_blacklist_still_keeps_the_whole_client_out() {
 }
 
 #[test]
-fn a_uri_that_is_refused_costs_neither_the_client_nor_its_tokens() {
+fn a_refused_uri_is_dropped_and_the_client_and_its_tokens_are_kept() {
     let bad = ["urn:ietf:wg:oauth:2.0:oob", "http://old.example/*", "https://web.example/#/bye"];
     let uris = json!({
         "redirectUris": [bad[0], CALLBACK, bad[1]],
@@ -145,7 +149,7 @@ fn a_uri_that_is_refused_costs_neither_the_client_nor_its_tokens() {
 }
 
 #[test]
-fn an_export_that_is_not_utf8_is_named_as_such() {
+fn the_error_says_that_an_export_is_not_utf8() {
     let env = TestEnv::new(&service("app", ""));
     let document = export(json!({"clients": [client("old", json!({"name": "Café"}))]})).to_string();
     let latin1: Vec<_> = document.chars().map(|character| u8::try_from(character).unwrap()).collect();
@@ -159,7 +163,7 @@ fn an_export_that_is_not_utf8_is_named_as_such() {
 }
 
 #[test]
-fn its_names_for_logout_and_device_authorization_are_served() {
+fn mitreids_paths_for_logout_and_device_authorization_are_served() {
     let bye = "https://web.example/bye";
     let keys =
         json!({"grant_types": ["authorization_code", DEVICE_CODE_GRANT], "post_logout_redirect_uris": [bye]});
@@ -193,18 +197,18 @@ fn a_dry_run_gives_the_report_of_the_import_and_stores_nothing() {
         assert_has(&refused.body, &[cause]);
     }
 
-    let rehearsed = api.post("/api/data?provider=local&dry_run=true", &document);
+    let dry_run = api.post("/api/data?provider=local&dry_run=true", &document);
     refresh(&server).assert_error(401, "invalid_client");
     let imports = "SELECT count(*) FROM audit_events WHERE action = 'data.import'";
     assert_eq!(server.env.database.number(imports), 0);
 
     let real = api.post("/api/data?provider=local", &document);
-    assert_eq!(merged(real, json!({"dry_run": true})), rehearsed);
+    assert_eq!(merged(real, json!({"dry_run": true})), dry_run);
     refresh(&server).ok();
 }
 
 #[test]
-fn a_dry_run_sets_no_database_up() {
+fn a_dry_run_creates_no_database() {
     let env = TestEnv::new("users: [{username: alice, password: {generate: true}}]");
     env.write("old.json", export(json!({})).to_string());
     assert_has(

@@ -1,8 +1,10 @@
+//! Importing the export formats 1.0 to 1.3 of MITREid Connect.
+
 use crate::harness::*;
 
 const LATER: &str = "2099-09-10T22:49:44.090";
 
-/// What that version would export. Its arrays are in no helpful order.
+/// An export in the format `1.<minor>`. Sections come before those that they refer to.
 fn document(minor: u8) -> Value {
     let later = format!("{LATER}{}", ["+0000", "+0000", "+00:00", "Z"][usize::from(minor)]);
     let holder = |id, scope: &[&str], field: &str, user: Value| match minor {
@@ -13,7 +15,8 @@ fn document(minor: u8) -> Value {
     };
     let token = |id, value, holder, scope: &[&str]| json!({"id": id, "value": value, "expiration": later, "clientId": "legacy", "authenticationHolderId": holder, "scope": scope, "type": "Bearer"});
     let mut access = token(6, "access-value", 1, &["openid", "ledger"]);
-    (access["refreshTokenId"], access["idTokenId"]) = (6.into(), 5.into());
+    access["refreshTokenId"] = 6.into();
+    access["idTokenId"] = 5.into();
     let mut expired = token(9, "expired-value", 2, &["ledger"]);
     expired["expiration"] = "2014-09-10T22:49:44.090+0000".into();
     let mut scope = json!({"id": 1, "value": "ledger", "description": "The ledger", "icon": "book", "defaultScope": false});
@@ -50,12 +53,13 @@ fn document(minor: u8) -> Value {
     })
 }
 
+/// Sends alice's imported refresh token.
 fn refresh(server: &LoginServer) -> Reply {
     server.post_as("legacy", "/token", &[("grant_type", "refresh_token"), ("refresh_token", "refresh-value")])
 }
 
 #[test]
-fn every_version_moves_in() {
+fn every_version_is_imported() {
     for minor in 0..4 {
         let server = LoginServer::with_apis(json!({}), "");
         let api = Api::admin(&server);
@@ -73,9 +77,9 @@ fn every_version_moves_in() {
             &["http_redirect", "urn:example:unknown", "response types"],
         );
 
-        let seen = ["access-value", "own-value", "id-value", "blob-value"]
+        let subjects = ["access-value", "own-value", "id-value", "blob-value"]
             .map(|token| server.introspect("gateway", token)["sub"].clone());
-        assert_eq!(json!(seen), json!(["alice", "legacy", null, null]));
+        assert_eq!(json!(subjects), json!(["alice", "legacy", null, null]));
         let tokens = refresh(&server).ok();
         assert_eq!(tokens["scope"], "openid ledger");
         assert_eq!(tokens["expires_in"], 120);
@@ -109,7 +113,7 @@ fn every_version_moves_in() {
 }
 
 #[test]
-fn its_users_belong_to_the_provider_that_is_named() {
+fn imported_users_belong_to_the_named_provider() {
     let provider = MockProvider::start();
     let server = LoginServer::with_apis(json!({}), &provider.config(""));
     server.env.write("old.json", format!("\u{feff}{:#}", document(3)));
@@ -140,8 +144,8 @@ fn an_access_token_that_never_expires_gets_400_days() {
     let mut document = document(3);
     document["mitreid-connect-1.3"]["accessTokens"][2]["expiration"] = Value::Null;
     Api::admin(&server).post("/api/data", document);
-    let seen = server.introspect("gateway", "own-value");
-    assert_eq!(seen["exp"].as_i64().unwrap() - seen["iat"].as_i64().unwrap(), 400 * 86_400);
+    let introspection = server.introspect("gateway", "own-value");
+    assert_eq!(introspection["exp"].as_i64().unwrap() - introspection["iat"].as_i64().unwrap(), 400 * 86_400);
 }
 
 #[test]
@@ -171,14 +175,15 @@ fn a_client_loses_only_the_fields_that_cannot_be_honoured() {
 }
 
 #[test]
-fn small_flaws_cost_no_client_and_the_report_tells_only_of_what_was_added() {
+fn a_client_with_minor_errors_is_imported_and_the_report_covers_only_what_was_added() {
     let server = LoginServer::with_apis(json!({}), "");
     let api = Api::admin(&server);
     let mut document = document(3);
     let data = &mut document["mitreid-connect-1.3"];
-    let flaws = json!({"logoUri": "logo.png", "postLogoutRedirectUri": [""], "codeChallengeMethod": "S256"});
+    let invalid_fields =
+        json!({"logoUri": "logo.png", "postLogoutRedirectUri": [""], "codeChallengeMethod": "S256"});
     data["clients"] = json!([
-        merged(data["clients"][0].take(), flaws),
+        merged(data["clients"][0].take(), invalid_fields),
         {"clientId": "banned", "secret": "x", "redirectUris": ["http://baddomain.example/cb"]},
         {"clientId": "short", "secret": "x", "tokenEndpointAuthMethod": "client_secret_jwt"},
         {"clientId": "lacking", "tokenEndpointAuthMethod": "client_secret_basic"},
@@ -216,7 +221,7 @@ fn small_flaws_cost_no_client_and_the_report_tells_only_of_what_was_added() {
 }
 
 #[test]
-fn a_fault_names_its_field() {
+fn an_error_names_its_field() {
     let env = TestEnv::new(&service("app", ""));
     let with = |section: &str, field: &str| {
         let mut document = document(3);

@@ -1,4 +1,5 @@
-//! Export and import. The source is always on SQLite, so `tests/postgres.sh` moves from there to PostgreSQL.
+//! Export and import. The source of `export` is always on SQLite, so under `tests/postgres.sh` these tests move
+//! data from SQLite to PostgreSQL.
 
 use crate::harness::*;
 
@@ -11,17 +12,22 @@ clients:
   - {client_id: gateway, secret: gateway-secret, grant_types: [client_credentials], allow_introspection: true}
 ";
 
+/// An export, and the tokens that were issued before it was made.
 struct Exported {
     document: String,
-    /// Bob's, for the client `web` that the API made.
+    /// Bob's token response, for the client `web` that the API made.
     tokens: Value,
-    /// With one of two uses left, revoked, a JWT, and a JWT for the admin API.
+    /// Four access tokens: one with one of two uses left, a revoked one, a JWT, and a JWT for the admin API.
     others: [String; 4],
 }
 
+/// A test environment with [`CONFIG`], further keys of `server`, and optionally a master key.
 fn new_env(settings: &str, key: Option<&str>) -> TestEnv {
     let env = TestEnv::new(&format!("server: {{issuer: 'https://id.example', {settings}}}{CONFIG}"));
-    key.into_iter().fold(env, |env, key| env.with_env("GRANTRY_SERVER__MASTER_KEY", key))
+    match key {
+        Some(key) => env.with_env("GRANTRY_SERVER__MASTER_KEY", key),
+        None => env,
+    }
 }
 
 fn refresh(server: &Server, tokens: &Value) -> Reply {
@@ -32,6 +38,7 @@ fn refresh(server: &Server, tokens: &Value) -> Reply {
     )
 }
 
+/// Creates an object of each kind, and returns the `tokens` and `others` of [`Exported`].
 fn fill(server: &Server) -> (Value, [String; 4]) {
     let api = Api::admin(server);
     api.post("/api/scopes", json!({"value": "read"}));
@@ -57,13 +64,15 @@ fn fill(server: &Server) -> (Value, [String; 4]) {
     (tokens, others)
 }
 
+/// Fills a new SQLite database and exports it. `settings` contains further keys of `server`.
 fn export(settings: &str) -> Exported {
     let env = new_env(settings, Some(KEY)).with_env("GRANTRY_SERVER__DATABASE", "sqlite://source.db");
     let (tokens, others) = fill(&env.serve());
     Exported { document: env.run("export").success(), tokens, others }
 }
 
-fn assert_moved_in(server: &Server, exported: &Exported) {
+/// Asserts that the exported objects and stored tokens work on this server.
+fn assert_imported(server: &Server, exported: &Exported) {
     assert!(server.is_active("gateway", exported.tokens["access_token"].as_str().unwrap()));
     assert_eq!(refresh(server, &exported.tokens).ok()["scope"], "openid read");
     assert_eq!(
@@ -87,10 +96,10 @@ fn under_another_master_key_clients_secrets_approvals_and_tokens_work() {
 
     let server = target.serve();
     let report = Api::admin(&server).post("/api/data", &exported.document);
-    let taken = json!({"approvals": 1, "blacklists": 1, "clients": 1, "grants": 1, "revocations": 1, "scopes": 1, "tokens": 4, "whitelists": 1});
-    assert_eq!(report["imported"], taken);
+    let expected = json!({"approvals": 1, "blacklists": 1, "clients": 1, "grants": 1, "revocations": 1, "scopes": 1, "tokens": 4, "whitelists": 1});
+    assert_eq!(report["imported"], expected);
     assert_has(&report["skipped"].to_string(), &["a file declares it here", "--trust-keys"]);
-    assert_moved_in(&server, &exported);
+    assert_imported(&server, &exported);
     assert!(!server.is_active("gateway", &exported.others[2]));
 
     target.write("export.json", &exported.document);
@@ -102,7 +111,7 @@ fn under_another_master_key_clients_secrets_approvals_and_tokens_work() {
 }
 
 #[test]
-fn a_sealed_export_opens_under_the_same_master_key_alone() {
+fn a_sealed_export_can_be_imported_only_under_the_same_master_key() {
     let exported = export("reveal_secrets: false");
     assert!(!exported.document.contains("web-secret"));
     assert!(!exported.document.contains(exported.tokens["refresh_token"].as_str().unwrap()));
@@ -118,18 +127,18 @@ fn a_sealed_export_opens_under_the_same_master_key_alone() {
     );
 
     let server = target.serve();
-    assert_moved_in(&server, &exported);
+    assert_imported(&server, &exported);
     Api::bearer(&server, &exported.others[3]).get("/api/clients");
 }
 
 #[test]
 fn importing_again_adds_nothing_and_revives_nothing() {
-    let own = new_env("", None);
-    let other = new_env("", None);
-    let source = own.serve();
+    let source_env = new_env("", None);
+    let target_env = new_env("", None);
+    let source = source_env.serve();
     let (tokens, _) = fill(&source);
     let document = Api::admin(&source).get("/api/data");
-    let target = other.serve();
+    let target = target_env.serve();
     Api::admin(&target).post("/api/data", &document);
     for server in [&source, &target] {
         let api = Api::admin(server);
@@ -158,20 +167,20 @@ fn importing_again_adds_nothing_and_revives_nothing() {
 }
 
 #[test]
-fn importing_again_brings_back_no_approval_that_a_stop_ended() {
+fn importing_again_restores_no_approval_that_an_emergency_stop_revoked() {
     let exported = export("");
-    for holder in ["--user bob", "--client web"] {
+    for selector in ["--user bob", "--client web"] {
         let target = new_env("", None);
         let import = || target.run_with_input("import -", &exported.document).success();
         assert_has(&import(), &["approvals: 1"]);
-        target.run(&format!("tokens revoke {holder}")).success();
+        target.run(&format!("tokens revoke {selector}")).success();
         assert_has(&import(), &["it was withdrawn here since"]);
         assert_eq!(target.database.number("SELECT COUNT(*) FROM approvals"), 1);
     }
 }
 
 #[test]
-fn undoing_a_removal_does_not_undo_that_of_an_earlier_namesake() {
+fn undoing_a_removal_does_not_restore_an_earlier_client_with_the_same_id() {
     let exported = export("");
     let target = new_env("", None);
     let declared = |secret| {
@@ -198,7 +207,7 @@ fn importing_again_brings_back_no_client_that_left_the_files() {
         target.run("apply").success();
     };
     apply(adopted);
-    // Within the undo window, it would go back to the API.
+    // Within the undo window, removing the client from the files would return it to the API.
     target.advance_clock(2 * 86_400);
     ["{}", adopted].into_iter().for_each(apply);
     assert!(!import().contains("replaced since"));
@@ -221,7 +230,7 @@ fn a_truncated_malformed_or_conflicting_import_changes_nothing() {
     };
     let client = document.lines().find(|line| line.contains("web-secret")).unwrap().trim_end_matches(',');
     let before = rows();
-    let faults = [
+    let cases = [
         (document[..document.len() - 10].to_owned(), 400, "EOF"),
         (document.replace("\"expires_at\":", "\"expires\":"), 400, "approvals[0]"),
         (document.replace("\"kind\":\"refresh\"", "\"kind\":\"hunter2\""), 400, "tokens["),
@@ -234,8 +243,8 @@ fn a_truncated_malformed_or_conflicting_import_changes_nothing() {
         ("{}".into(), 400, "none of the formats"),
         (" ".repeat(2 << 20), 413, "import_body"),
     ];
-    for (body, status, words) in faults {
-        assert_has(&api.send("POST", "/api/data", body).assert_error(status, "Error").body, &[words]);
+    for (body, status, message) in cases {
+        assert_has(&api.send("POST", "/api/data", body).assert_error(status, "Error").body, &[message]);
         assert_eq!(rows(), before);
     }
 
@@ -248,14 +257,14 @@ fn a_truncated_malformed_or_conflicting_import_changes_nothing() {
 }
 
 #[test]
-fn the_emergency_stop_and_revoked_keys_move_along() {
+fn emergency_stops_and_revoked_keys_are_transferred() {
     let source = new_env("", Some(KEY));
     let target = new_env("", Some(KEY));
     let leaked = source.serve().token_of("gateway");
-    let carry_over = || target.run_with_input("import -", &source.run("export").success()).success();
+    let transfer = || target.run_with_input("import -", &source.run("export").success()).success();
     source.run("clients disable ops").success();
     source.run("users disable bob").success();
-    assert_has(&carry_over(), &[r#"disabled here too ["ops"]"#, r#"disabled here too ["bob"]"#]);
+    assert_has(&transfer(), &[r#"disabled here too ["ops"]"#, r#"disabled here too ["bob"]"#]);
 
     let server = target.serve();
     server.credentials_grant("ops", &[]).assert_error(401, "invalid_client");
@@ -263,16 +272,16 @@ fn the_emergency_stop_and_revoked_keys_move_along() {
     assert!(server.is_active("gateway", &leaked));
 
     source.run(&format!("keys revoke -- {}", header_of(&leaked)["kid"].as_str().unwrap())).success();
-    assert_has(&carry_over(), &["it is revoked in the export, so it was revoked here too"]);
+    assert_has(&transfer(), &["it is revoked in the export, so it was revoked here too"]);
     eventually("its token ended", || !server.is_active("gateway", &leaked));
 }
 
 #[test]
-fn a_client_does_not_arrive_with_a_scope_that_has_lost_its_limit() {
+fn a_client_is_not_imported_with_a_scope_that_has_lost_its_limit() {
     let exported = export("");
-    for here in ["", "{name: twice}"] {
+    for target_scope in ["", "{name: twice}"] {
         let target = new_env("", None);
-        let config = target.read("config/main.yaml").replace("{name: twice, usage_limit: 2}", here);
+        let config = target.read("config/main.yaml").replace("{name: twice, usage_limit: 2}", target_scope);
         target.write("config/main.yaml", config);
         assert_has(
             &target.run_with_input("import -", &exported.document).failure(),
@@ -297,7 +306,7 @@ fn a_public_client_takes_over_no_tokens_that_needed_a_secret() {
 }
 
 #[test]
-fn a_databases_own_export_disables_nobody_and_says_so() {
+fn importing_a_databases_own_export_disables_nobody_and_reports_that() {
     let env = new_env("", None);
     env.run("apply").success();
     env.run("clients disable ops").success();
@@ -308,7 +317,7 @@ fn a_databases_own_export_disables_nobody_and_says_so() {
 }
 
 #[test]
-fn a_trusted_key_leaves_when_its_tokens_have_expired() {
+fn a_trusted_key_is_removed_when_its_tokens_have_expired() {
     let exported = export("");
     let target = new_env("", None);
     target.run_with_input("import - --trust-keys", &exported.document).success();

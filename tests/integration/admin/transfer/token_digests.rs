@@ -1,4 +1,4 @@
-//! Tokens leave as digests, and work as before after an import.
+//! An export contains tokens only as digests, and the tokens work as before after an import.
 
 use crate::harness::*;
 
@@ -18,11 +18,12 @@ clients:
     scopes: [openid, read]
 ";
 
-/// Under a master key that no other site has.
+/// A test environment with another master key than the one that imports from it.
 fn source_env() -> TestEnv {
     TestEnv::new(CONFIG).with_env("GRANTRY_SERVER__MASTER_KEY", OTHER_KEY)
 }
 
+/// Runs the code flow for bob, and returns the token response.
 fn tokens_of_bob(server: &Server) -> Value {
     let code = LoginServer::authorize(&Browser::new(server), "bob", &[]).code();
     let form = [("grant_type", "authorization_code"), ("code", &code), ("redirect_uri", CALLBACK)];
@@ -34,11 +35,13 @@ fn refresh(server: &Server, tokens: &Value) -> Reply {
     server.post_as("web", "/token", &form)
 }
 
+/// Exports from one test environment, imports into the other, and returns the report.
 fn move_data(from: &TestEnv, to: &TestEnv) -> Value {
     let document = from.run("export").success();
     to.run_with_input("import - --format json", &document).json()
 }
 
+/// Every string in a JSON value, at any depth.
 fn strings_in(value: &Value) -> Vec<&str> {
     match value {
         Value::String(text) => vec![text],
@@ -65,7 +68,7 @@ fn nothing_in_an_export_is_a_token() {
     let (_, registration) = registration_api(&server, &registered);
     for document in [env.run("export").success(), Api::admin(&server).get("/api/data").to_string()] {
         for token in live {
-            // Of a JWT, the signature is all that is secret.
+            // Only the signature of a JWT is secret.
             assert!(!document.contains(token.rsplit('.').next().unwrap()), "{token} is in {document}");
         }
         let document: Value = serde_json::from_str(&document).unwrap();
@@ -80,7 +83,7 @@ fn nothing_in_an_export_is_a_token() {
 }
 
 #[test]
-fn tokens_work_after_two_moves_and_their_values_are_null() {
+fn tokens_work_after_two_transfers_and_their_values_are_null() {
     let source = source_env();
     let middle = TestEnv::new(CONFIG);
     let target = TestEnv::new(CONFIG);
@@ -94,8 +97,8 @@ fn tokens_work_after_two_moves_and_their_values_are_null() {
     let server = target.serve();
     assert!(server.is_active("gateway", text(&tokens["access_token"])));
     assert!(server.is_active("gateway", &opaque));
-    let (own, registration) = registration_api(&server, &registered);
-    assert_eq!(own.get(&registration)["client_secret"], registered["client_secret"]);
+    let (owner, registration) = registration_api(&server, &registered);
+    assert_eq!(owner.get(&registration)["client_secret"], registered["client_secret"]);
 
     let browser = Browser::new(&server);
     browser.sign_in(&browser.open("/login"), "bob");

@@ -1,4 +1,4 @@
-//! Stand-ins for what the server calls: an upstream provider, a client's website and a plugin.
+//! The parties that the server calls: an upstream provider, a client's website and a plugin.
 
 pub mod plugin;
 pub mod provider;

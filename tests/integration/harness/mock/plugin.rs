@@ -1,7 +1,10 @@
+//! Builds the scripted plugin, which does whatever the parameters of a token request tell it to do.
+
 use std::{fs, process::Command};
 
 use crate::harness::{TestEnv, checkout};
 
+/// A YAML document that loads the scripted plugin as a library, for a grant type and a token format.
 pub const SCRIPTED_PLUGIN_CONFIG: &str = "---
 plugins:
   - name: scripted
@@ -10,8 +13,8 @@ plugins:
     token_formats: [scripted]
 ";
 
-/// Compiles `fixtures/scripted_plugin.c` with nothing but the header and these `-D` flags: to `lib/scripted.so`, or with
-/// `COMMAND` to `lib/scripted`.
+/// Compiles `fixtures/scripted_plugin.c` against the SDK's C header alone, with these `-D` flags. The result is
+/// `lib/scripted.so`, or the program `lib/scripted` if the flags include `COMMAND`.
 pub fn build_scripted_plugin(env: &TestEnv, defines: &[&str]) {
     let is_command = defines.contains(&"COMMAND");
     let draft = env.path("scripted.draft");

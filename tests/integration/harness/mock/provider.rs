@@ -1,3 +1,5 @@
+//! A mock upstream OpenID provider, over plain HTTP on loopback.
+
 use std::{
     collections::BTreeMap,
     io::{BufRead, BufReader, Read, Write},
@@ -11,16 +13,17 @@ use jsonwebtoken::{Algorithm, EncodingKey, Header, jwk::Jwk};
 
 use crate::harness::{Browser, Page, Value, encoded, json};
 
-/// An OpenID provider that says whatever a test wants it to.
+/// An OpenID provider whose responses the test sets.
 pub struct MockProvider {
     pub url: String,
     script: Arc<Mutex<Script>>,
 }
 
+/// The responses that the provider gives, and the requests that it has received.
 pub struct Script {
-    /// By path. For a path that is not here, it never answers.
+    /// The JSON response for each path. A request for any other path hangs. A document with `error` gets a 400.
     pub documents: BTreeMap<&'static str, Value>,
-    /// The last request to the token endpoint, whole.
+    /// The last request to the token endpoint, with its headers and body.
     pub token_request: String,
     /// The path of each request.
     pub requested_paths: Vec<String>,
@@ -65,6 +68,7 @@ impl MockProvider {
         self.script.lock().unwrap()
     }
 
+    /// Signs with a new key from here on. With `publish`, the JWKS has the new key in place of the old one.
     pub fn rotate_key(&self, publish: bool) {
         let mut script = self.script();
         script.key = new_key();
@@ -74,7 +78,7 @@ impl MockProvider {
         }
     }
 
-    /// Its config, with more keys in flow style.
+    /// The config that declares this provider as `corp`. `more` contains further keys, in flow style.
     pub fn config(&self, more: &str) -> String {
         format!(
             "identity_providers: [{{id: corp, type: oidc, issuer: '{}', client_id: grantry, secret: 'a+b', {more}}}]\n",
@@ -86,27 +90,30 @@ impl MockProvider {
         jsonwebtoken::encode(&Header::new(Algorithm::ES256), claims, &self.script().key).unwrap()
     }
 
-    /// Prepares an ID token for the login that `sent` redirects to, and gives the URL to come back at.
-    pub fn prepare(&self, sent: &Page, claims: Value) -> String {
-        let asked = sent.response();
-        let mut all = json!({"iss": self.url, "aud": "grantry", "sub": "7", "exp": 9_999_999_999_u64, "nonce": asked["nonce"]});
-        all.as_object_mut().unwrap().extend(claims.as_object().unwrap().clone());
-        let id_token = self.sign(&all);
+    /// Prepares the ID token for the login that `to_provider` redirects to, and returns the callback URL.
+    /// `claims` adds or replaces claims.
+    pub fn prepare(&self, to_provider: &Page, claims: Value) -> String {
+        let request = to_provider.response();
+        let mut all_claims = json!({"iss": self.url, "aud": "grantry", "sub": "7", "exp": 9_999_999_999_u64, "nonce": request["nonce"]});
+        all_claims.as_object_mut().unwrap().extend(claims.as_object().unwrap().clone());
+        let id_token = self.sign(&all_claims);
         self.script()
             .documents
             .insert("/token", json!({"id_token": id_token, "access_token": "upstream-token"}));
         format!(
             "{}?{}",
-            asked["redirect_uri"],
-            encoded(&[("code", "upstream-code"), ("state", &asked["state"])])
+            request["redirect_uri"],
+            encoded(&[("code", "upstream-code"), ("state", &request["state"])])
         )
     }
 
-    pub fn complete_login(&self, browser: &Browser, sent: &Page, claims: Value) -> Page {
-        browser.open(&self.prepare(sent, claims))
+    /// Prepares the ID token as [`Self::prepare`] does, and opens the callback URL in the browser.
+    pub fn complete_login(&self, browser: &Browser, to_provider: &Page, claims: Value) -> Page {
+        browser.open(&self.prepare(to_provider, claims))
     }
 }
 
+/// Records one request, and answers it from the script.
 fn answer(stream: TcpStream, script: &Mutex<Script>) -> std::io::Result<()> {
     let (mut reader, mut request) = (BufReader::new(&stream), String::new());
     while reader.read_line(&mut request)? > 2 {}

@@ -1,3 +1,5 @@
+//! A mock HTTPS server for the URLs that a client registers, such as `jwks_uri`.
+
 use std::{
     collections::BTreeMap,
     io::{self, BufRead, BufReader, Read, Write},
@@ -13,11 +15,12 @@ static IDENTITY: LazyLock<CertifiedKey<KeyPair>> = LazyLock::new(|| {
     rcgen::generate_simple_self_signed(["app.test", "other.test", "127.0.0.1"].map(String::from)).unwrap()
 });
 
+/// The certificate of every mock website, in PEM. Each test environment trusts it.
 pub fn certificate() -> String {
     IDENTITY.cert.pem()
 }
 
-/// A client's own https server, on loopback. To the stand-in resolver it is also `app.test` and `other.test`.
+/// A client's HTTPS server, on loopback. In a test environment, `app.test` and `other.test` resolve to it.
 pub struct MockWebsite {
     port: u16,
     state: Arc<Mutex<State>>,
@@ -27,7 +30,7 @@ pub struct MockWebsite {
 struct State {
     replies: BTreeMap<String, String>,
     connections: usize,
-    /// Each whole.
+    /// Each request, with its headers and body.
     requests: Vec<String>,
 }
 
@@ -57,15 +60,18 @@ impl MockWebsite {
         self.url_on("127.0.0.1", path)
     }
 
+    /// The URL of a path on this website, under another host name.
     pub fn url_on(&self, host: &str, path: &str) -> String {
         format!("https://{host}:{}{path}", self.port)
     }
 
+    /// Answers requests for `path` with a 200 and this body.
     pub fn publish(&self, path: &str, body: impl ToString) {
         self.reply(path, "200 OK", body);
     }
 
-    /// `head` is the status, perhaps with lines of headers.
+    /// Answers requests for `path` with this response. `head` is the status, optionally followed by header
+    /// lines.
     pub fn reply(&self, path: &str, head: &str, body: impl ToString) {
         let body = body.to_string();
         let reply =
@@ -73,10 +79,12 @@ impl MockWebsite {
         self.state.lock().unwrap().replies.insert(path.into(), reply);
     }
 
+    /// The number of TCP connections that it has accepted.
     pub fn connections(&self) -> usize {
         self.state.lock().unwrap().connections
     }
 
+    /// The requests for `path` that it has received, oldest first.
     pub fn requests(&self, path: &str) -> Vec<String> {
         self.state
             .lock()
@@ -93,6 +101,7 @@ fn path_of(request: &str) -> &str {
     request.split([' ', '?']).nth(1).unwrap_or_default()
 }
 
+/// Records one request, and answers it.
 fn answer(stream: impl Read + Write, state: &Mutex<State>) -> io::Result<()> {
     let (mut reader, mut request) = (BufReader::new(stream), String::new());
     while reader.read_line(&mut request)? > 2 {}

@@ -1,15 +1,18 @@
-//! Who may call what.
+//! Who may call each route of the JSON APIs.
 
 use std::collections::BTreeSet;
 
 use crate::harness::*;
 
+/// Only the owner, bob, may access the item.
 const OWN: [u16; 5] = [401, 200, 403, 403, 403];
+/// Only the owner may access the item, and other users get a 404.
 const OWN_GRANT: [u16; 5] = [401, 200, 404, 404, 403];
 const USER: [u16; 5] = [401, 200, 200, 200, 403];
 const ADMIN: [u16; 5] = [401, 403, 403, 200, 403];
 
-/// The statuses for nobody, the user bob, another user, an admin, and a token without the scope.
+/// A method, paths separated by spaces, and the status for each of five callers: an anonymous one, bob (who
+/// owns the item), another user, an admin, and a token without a `grantry` scope.
 const TABLE: &[(&str, &str, [u16; 5])] = &[
     ("GET", "/api/openapi.json", [200; 5]),
     ("GET", "/api/clients /api/whitelist /api/blacklist /api/scopes", USER),
@@ -70,6 +73,7 @@ const TABLE: &[(&str, &str, [u16; 5])] = &[
     ("DELETE", "/management/clients/{client_name}", ADMIN),
 ];
 
+/// Starts a server with the further users carol and dave, and a client `bobs` with the password grant.
 fn start_server() -> LoginServer {
     LoginServer::with_apis(
         json!({"scopes": "openid read grantry.account grantry.admin"}),
@@ -80,6 +84,7 @@ fn start_server() -> LoginServer {
     )
 }
 
+/// Runs the code flow for the user, and returns the access token.
 fn token_of(server: &LoginServer, username: &str, scope: &str) -> String {
     server
         .redeem(&LoginServer::authorize(&server.browser(), username, &[("scope", scope)]).code(), &[])
@@ -87,7 +92,7 @@ fn token_of(server: &LoginServer, username: &str, scope: &str) -> String {
 }
 
 #[test]
-fn every_route_admits_only_those_that_it_should() {
+fn every_route_admits_only_its_intended_callers() {
     let server = start_server();
     let [bob, carol, alice, unscoped] = [
         ("bob", "grantry.account"),
@@ -160,10 +165,10 @@ fn every_route_admits_only_those_that_it_should() {
             merged(body_for(&fresh), json!({"token": server.token_of("gateway")}))
         };
         let rest = route.split_once('}').map_or("", |(_, rest)| rest);
-        // Those who are refused go first, while the item is still there.
-        let mut turns: Vec<_> = callers.iter().zip(statuses).enumerate().collect();
-        turns.sort_by_key(|(_, (_, status))| **status == 200);
-        for (index, (caller, status)) in turns {
+        // Callers who are refused go first, while the item still exists.
+        let mut attempts: Vec<_> = callers.iter().zip(statuses).enumerate().collect();
+        attempts.sort_by_key(|(_, (_, status))| **status == 200);
+        for (index, (caller, status)) in attempts {
             let reply = caller.send(method, &format!("{list}{item}{rest}"), &body);
             assert_eq!(reply.status, *status, "{method} {route} by caller {index}: {}", reply.body);
         }

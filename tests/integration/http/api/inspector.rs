@@ -1,25 +1,28 @@
+//! The console's token inspector, which explains a token and can revoke it.
+
 use crate::harness::*;
 
+/// The inspector's report on a token.
 fn inspect(admin: &Api, token: &str) -> Value {
     admin.post("/api/tokens/inspect", json!({"token": token}))
 }
 
 #[test]
-fn each_kind_of_token_is_told_for_what_it_is_and_can_be_revoked() {
+fn each_kind_of_token_is_identified_and_can_be_revoked() {
     let server = LoginServer::with_apis(json!({}), "");
     let admin = Api::admin(&server);
     let tokens = server.tokens(&[]);
-    let own = server.token_of("gateway");
+    let client_token = server.token_of("gateway");
     let code = server.code(&[]);
-    for (token, facts) in [
-        (own.as_str(), json!(["access", "gateway", null])),
+    for (token, expected) in [
+        (client_token.as_str(), json!(["access", "gateway", null])),
         (&code, json!(["code", "web", "alice"])),
         (text(&tokens["id_token"]), json!(["id", "web", "alice"])),
         (text(&tokens["access_token"]), json!(["access", "web", "alice"])),
         (text(&tokens["refresh_token"]), json!(["refresh", "web", "alice"])),
     ] {
         let found = inspect(&admin, token);
-        assert_eq!(json!([found["kind"], found["client_id"], found["user"]]), facts);
+        assert_eq!(json!([found["kind"], found["client_id"], found["user"]]), expected);
         assert_eq!(found["good"], true);
         assert_eq!(admin.send("POST", "/api/tokens/revoke", json!({"token": token})).status, 200);
         let found = inspect(&admin, token);
@@ -27,14 +30,14 @@ fn each_kind_of_token_is_told_for_what_it_is_and_can_be_revoked() {
         assert_eq!(found["revocable"], false);
         assert_eq!(found["reason"], "the token, or its grant, was revoked");
     }
-    assert!(!server.is_active("gateway", &own));
+    assert!(!server.is_active("gateway", &client_token));
     assert!(!server.token_is_active(&tokens));
     assert_eq!(admin.get("/api/audit?q=token.revoke").as_array().unwrap().len(), 5);
     assert_eq!(admin.send("POST", "/api/tokens/revoke", json!({"token": "nothing"})).status, 404);
 }
 
 #[test]
-fn it_says_why_a_token_is_not_good_and_spends_no_use() {
+fn the_inspector_says_why_a_token_is_invalid_and_consumes_no_use() {
     let server = LoginServer::with_apis(
         json!({"scopes": "openid read once"}),
         "scopes: [{name: once, usage_limit: 1}]",
@@ -45,13 +48,13 @@ fn it_says_why_a_token_is_not_good_and_spends_no_use() {
     assert_eq!([(); 2].map(|()| inspect(&admin, text(&once["access_token"]))["uses_left"].take()), [1, 1]);
     server.refresh(&tokens, &[]).ok();
     let access = text(&tokens["access_token"]);
-    let stranger = Signer::new();
+    let other_key = Signer::new();
     for (token, reason) in [
         ("nothing", "is unknown"),
         (text(&tokens["refresh_token"]), "used already"),
-        (&stranger.sign(json!({}), &json!({"iss": "https://other.example"})), "of another issuer"),
-        (&stranger.sign(json!({"kid": "x"}), &claims_of(access)), "not one that this server publishes"),
-        (&stranger.sign(header_of(access), &claims_of(access)), "signature is wrong"),
+        (&other_key.sign(json!({}), &json!({"iss": "https://other.example"})), "of another issuer"),
+        (&other_key.sign(json!({"kid": "x"}), &claims_of(access)), "not one that this server publishes"),
+        (&other_key.sign(header_of(access), &claims_of(access)), "signature is wrong"),
     ] {
         let found = inspect(&admin, token);
         assert_eq!(found["good"], false, "{found}");

@@ -16,7 +16,7 @@ fn with_many_grants() -> LoginServer {
         })
     });
     let mut tokens = Vec::new();
-    // By kind, so that no token is on the same page as those that go with it.
+    // Ordered by kind, so that the tokens of one grant are on different pages.
     for kind in ["access", "refresh", "id"] {
         tokens.extend((0..GRANTS).map(|number| {
             let value = format!("{kind}-{number}");
@@ -36,6 +36,7 @@ fn damage(server: &LoginServer, token: &str) {
     server.env.database.execute(&format!("UPDATE tokens SET claims = '' WHERE claims LIKE '%\"{token}\"%'"));
 }
 
+/// Gets a list, and asserts that the response is streamed and is not cached.
 #[track_caller]
 fn streamed(api: &Api, path: &str) -> Value {
     let reply = api.send("GET", path, "");
@@ -109,7 +110,7 @@ fn a_page_or_one_item_reads_no_other_token() {
 }
 
 #[test]
-fn a_list_that_fails_midway_is_broken_off() {
+fn a_list_that_fails_midway_is_aborted() {
     let server = with_many_grants();
     let browser = server.browser();
     browser.sign_in(&browser.open("/login"), "alice");
@@ -120,11 +121,11 @@ fn a_list_that_fails_midway_is_broken_off() {
         server.request(reqwest::Method::GET, "/api/tokens/access").header("cookie", cookies.join("; "));
     let outcome = request.try_reply();
     assert!(outcome.is_err(), "{outcome:?}");
-    eventually("it was logged", || server.log().contains("a list was broken off"));
+    eventually("the failure was logged", || server.log().contains("a list was broken off"));
 }
 
 #[test]
-fn a_users_logins_are_streamed_whole_and_the_oldest_can_be_ended() {
+fn a_users_sessions_are_streamed_whole_and_the_oldest_can_be_ended() {
     let server = LoginServer::new();
     let oldest = Api::signed_in_as(&server, "bob");
     let newest = Api::signed_in_as(&server, "bob");
@@ -137,9 +138,9 @@ fn a_users_logins_are_streamed_whole_and_the_oldest_can_be_ended() {
             "INSERT INTO sessions (digest, public_id, {columns}) SELECT {digest}, public_id || '+', {columns} FROM sessions"
         ));
     }
-    let logins = streamed(&newest, "/api/sessions");
-    assert_eq!(items(&logins).len(), 1024);
-    assert_eq!(logins[1022]["current"], true);
-    newest.delete(&format!("/api/sessions/{}", text(&logins[1023]["sid"])));
+    let sessions = streamed(&newest, "/api/sessions");
+    assert_eq!(items(&sessions).len(), 1024);
+    assert_eq!(sessions[1022]["current"], true);
+    newest.delete(&format!("/api/sessions/{}", text(&sessions[1023]["sid"])));
     oldest.send("GET", "/api/sessions", "").assert_error(401, "Error");
 }

@@ -11,7 +11,7 @@ mod updates;
 
 use crate::harness::*;
 
-/// One field of each item.
+/// The array of this field's value in each item of `list`.
 fn field_of_each(list: &Value, field: &str) -> Value {
     list.as_array().unwrap().iter().map(|item| item[field].clone()).collect()
 }

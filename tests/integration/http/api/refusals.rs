@@ -1,3 +1,5 @@
+//! The stored log of refused requests, and the activity counts, which the console shows.
+
 use super::field_of_each;
 use crate::harness::*;
 
@@ -8,7 +10,7 @@ fn a_refusal_is_found_on_any_replica_by_its_id_or_client_with_the_deciding_line(
     let admin = Api::admin(&server);
     let wrong = replica.grant_with_secret("gateway", "hunter2");
     let by_id = format!("/api/refusals?q={}", wrong.header("x-request-id"));
-    eventually("it was stored", || admin.get(&by_id) != json!([]));
+    eventually("the refusal was stored", || admin.get(&by_id) != json!([]));
     let found = &admin.get(&by_id)[0];
     assert_eq!(found["client_id"], "gateway");
     assert_eq!(found["status"], 401);
@@ -34,7 +36,7 @@ fn a_refusal_is_found_on_any_replica_by_its_id_or_client_with_the_deciding_line(
 }
 
 #[test]
-fn a_flood_is_counted_whole_and_kept_in_part_and_pushes_nobody_else_out() {
+fn a_flood_is_counted_in_full_and_sampled_and_displaces_no_other_client() {
     let server = LoginServer::with_apis(json!({}), "");
     let admin = Api::admin(&server);
     for _ in 0..100 {
@@ -58,7 +60,7 @@ fn a_flood_is_counted_whole_and_kept_in_part_and_pushes_nobody_else_out() {
 }
 
 #[test]
-fn they_are_bounded_in_number_and_age() {
+fn stored_refusals_are_limited_in_number_and_age() {
     let server = LoginServer::with_apis(json!({}), "");
     let stored = || server.env.database.number("SELECT COUNT(*) FROM refusals");
     server.env.database.execute(&format!(
@@ -67,11 +69,11 @@ fn they_are_bounded_in_number_and_age() {
         server.env.now()
     ));
     server.grant_with_secret("web", "wrong");
-    eventually("the oldest made way", || stored() == 10_000);
+    eventually("the oldest refusals were deleted", || stored() == 10_000);
     server.env.advance_clock(3 * 86_400 + 60);
     assert_eq!(Api::admin(&server).get("/api/refusals"), json!([]));
     let _sweeper = server.env.serve();
-    eventually("they were swept", || stored() == 0);
+    eventually("the refusals were swept", || stored() == 0);
 }
 
 #[test]

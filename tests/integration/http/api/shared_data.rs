@@ -1,4 +1,4 @@
-//! The APIs are views of one set of data.
+//! All APIs work on the same clients and tokens. Also `server.compat`, and the OpenAPI document.
 
 use std::fs;
 
@@ -6,6 +6,7 @@ use crate::harness::*;
 
 const VALIDATE: &str = "urn:innovation-district.com:oauth2:grant_type:validate_bearer";
 
+/// Starts a server with open registration, the API `any`, and the client `validator`.
 fn start_server() -> LoginServer {
     let config = json!({
         "server": {"registration": {"mode": "open", "allow_client_credentials": true}},
@@ -46,26 +47,26 @@ fn a_client_of_each_api_gets_tokens_on_every_token_path() {
 fn a_revocation_through_any_api_is_seen_by_every_way_of_validating() {
     const GRANTS: &str = "/mga/sps/mga/user/mgmt/grant";
     let server = start_server();
-    let own = Api::signed_in_as(&server, "alice");
+    let alice = Api::signed_in_as(&server, "alice");
     let grant = || {
         format!(
             "{GRANTS}/{}",
-            own.get(GRANTS)["grants"].as_array().unwrap().last().unwrap()["id"].as_str().unwrap()
+            alice.get(GRANTS)["grants"].as_array().unwrap().last().unwrap()["id"].as_str().unwrap()
         )
     };
     type Revoke<'a> = &'a dyn Fn(&str, &str);
     let ways: [Revoke; 7] = [
         &|access, _| _ = server.post_as("web", "/revoke", &[("token", access)]),
         &|_, refresh| _ = server.post_as("web", "/oauth2/revoke", &[("token", refresh)]),
-        &|access, _| own.delete(&own.path_of("/api/tokens/access", "value", access)),
-        &|_, refresh| own.delete(&own.path_of("/api/tokens/refresh", "value", refresh)),
-        &|_, _| own.delete(&(own.path_of("/api/approved", "clientId", "web") + "?revoke_tokens=true")),
-        &|_, _| own.delete(&grant()),
-        &|_, _| _ = own.put(&grant(), json!({"isEnabled": false})),
+        &|access, _| alice.delete(&alice.path_of("/api/tokens/access", "value", access)),
+        &|_, refresh| alice.delete(&alice.path_of("/api/tokens/refresh", "value", refresh)),
+        &|_, _| alice.delete(&(alice.path_of("/api/approved", "clientId", "web") + "?revoke_tokens=true")),
+        &|_, _| alice.delete(&grant()),
+        &|_, _| _ = alice.put(&grant(), json!({"isEnabled": false})),
     ];
-    // No one token opens both Grantry's own APIs and those behind the gateway check.
+    // No single token is valid both for Grantry's own APIs and for those behind the gateway check.
     let uses = [("openid grantry.account", "/api/scopes"), ("openid", "/gateway/check/any")];
-    let cases = ways.iter().enumerate().flat_map(|way| uses.map(|own| (way, own)));
+    let cases = ways.iter().enumerate().flat_map(|way| uses.map(|usage| (way, usage)));
     for ((index, revoke), (scope, api)) in cases {
         let tokens = server.tokens(&[("scope", scope)]);
         let access = tokens["access_token"].as_str().unwrap();
@@ -85,7 +86,7 @@ fn a_revocation_through_any_api_is_seen_by_every_way_of_validating() {
 }
 
 #[test]
-fn compat_says_which_are_served() {
+fn the_compat_setting_decides_which_apis_are_served() {
     let server = LoginServer::with(json!({}), "server: {compat: [oauth2]}");
     let paths = [
         "/oauth2/token",

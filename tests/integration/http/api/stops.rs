@@ -1,16 +1,17 @@
+//! The API behind the console's pages for clients and users: usage, search, emergency stops, and copying as
+//! YAML.
+
 use super::field_of_each;
 use crate::harness::*;
 
 #[test]
-fn a_files_client_shows_its_use_and_is_stopped_and_let_go() {
+fn a_client_from_a_file_shows_its_usage_and_can_be_disabled_enabled_and_revoked() {
     let server = LoginServer::with_apis(json!({}), "");
     let admin = Api::admin(&server);
     let tokens = server.tokens(&[]);
     let path = admin.path_of("/api/clients", "clientId", "web");
-    let (usage, act) = (
-        || admin.get(&format!("{path}/usage")),
-        |action| assert_eq!(admin.send("POST", &format!("{path}/{action}"), "").status, 200),
-    );
+    let usage = || admin.get(&format!("{path}/usage"));
+    let act = |action| assert_eq!(admin.send("POST", &format!("{path}/{action}"), "").status, 200);
     assert_eq!(usage()["live_tokens"], 2, "{}", usage());
     assert!(usage()["last_used"].is_number(), "{}", usage());
 
@@ -30,7 +31,7 @@ fn a_files_client_shows_its_use_and_is_stopped_and_let_go() {
 }
 
 #[test]
-fn users_of_every_origin_are_searched_paged_and_stopped() {
+fn users_of_every_origin_can_be_searched_paged_and_disabled() {
     let provider = MockProvider::start();
     let server = LoginServer::with_apis(json!({}), &provider.config(""));
     for (sub, email) in [("a/7", "Pat@Example.com"), ("8", "Ömer@other.example")] {
@@ -63,7 +64,7 @@ fn users_of_every_origin_are_searched_paged_and_stopped() {
 }
 
 #[test]
-fn what_is_copied_as_yaml_is_a_config_that_adopts_it_and_holds_no_secret() {
+fn an_object_copied_as_yaml_adopts_it_and_contains_no_secret() {
     let server = LoginServer::with_apis(json!({}), "");
     let admin = Api::admin(&server);
     let made = [
@@ -73,14 +74,15 @@ fn what_is_copied_as_yaml_is_a_config_that_adopts_it_and_holds_no_secret() {
         ("blacklist", admin.post("/api/blacklist", json!({"uri": "https://*.bad.example/"}))),
     ];
     let yaml = |path: String| text(&admin.get(&format!("{path}/config"))["yaml"]).to_owned();
-    let file: String = made.iter().map(|(list, own)| yaml(format!("/api/{list}/{}", own["id"]))).collect();
+    let file: String =
+        made.iter().map(|(list, object)| yaml(format!("/api/{list}/{}", object["id"]))).collect();
     assert!(!file.contains("made-secret"));
     assert!(!yaml("/api/users/alice".into()).contains("alice-password"));
 
     server.reload_after(|| server.env.write("config/copied.yaml", file));
-    for (list, own) in made {
+    for (list, object) in made {
         assert_has(
-            text(&admin.get(&format!("/api/{list}/{}", own["id"]))["grantry"]["origin"]),
+            text(&admin.get(&format!("/api/{list}/{}", object["id"]))["grantry"]["origin"]),
             &["copied.yaml:"],
         );
     }

@@ -1,4 +1,4 @@
-//! A PUT leaves alone the keys that its caller does not know.
+//! An update through any API keeps the settings that the request does not mention.
 
 use crate::harness::*;
 
@@ -54,8 +54,8 @@ fn an_update_of_a_registration_keeps_the_operators_settings() {
         json!({"scope": ["openid", "profile"], "accessTokenValiditySeconds": 60, "grantry": settings()});
     let before = admin.put(&path, merged(admin.get(&path), edits));
 
-    let (own, registration) = registration_api(&server, &registered);
-    own.put(&registration, own.get(&registration));
+    let (owner, registration) = registration_api(&server, &registered);
+    owner.put(&registration, owner.get(&registration));
     let after = admin.get(&path);
     assert_eq!(after["grantry"], before["grantry"]);
     assert_eq!(after["accessTokenValiditySeconds"], 60);

@@ -1,7 +1,9 @@
+//! Serving the console and the account page: who may open them, their headers, and their scripts.
+
 use crate::harness::*;
 
 #[test]
-fn a_stranger_signs_in_and_comes_back_and_only_an_admin_gets_the_console() {
+fn an_anonymous_user_signs_in_and_returns_and_only_an_admin_gets_the_console() {
     let server = LoginServer::new();
     let alice = server.browser();
     let bob = server.browser();
@@ -23,7 +25,7 @@ fn a_stranger_signs_in_and_comes_back_and_only_an_admin_gets_the_console() {
 }
 
 #[test]
-fn a_login_leads_on_only_to_these_pages() {
+fn next_redirects_only_to_the_console_or_the_account_page() {
     let server = LoginServer::new();
     let cookies = Api::signed_in_as(&server, "alice");
     let location = |next: &str| {
@@ -48,7 +50,7 @@ fn a_login_leads_on_only_to_these_pages() {
 }
 
 #[test]
-fn an_admin_whose_providers_word_has_lapsed_is_sent_back_there() {
+fn an_admin_whose_upstream_login_is_too_old_is_sent_back_to_the_provider() {
     let provider = MockProvider::start();
     let env = TestEnv::new(&provider.config("roles: {default: [admin]}"));
     let server = env.serve();
@@ -61,13 +63,13 @@ fn an_admin_whose_providers_word_has_lapsed_is_sent_back_there() {
 }
 
 #[test]
-fn the_files_stand_under_the_issuers_path_and_are_kept_only_by_their_version() {
+fn assets_are_under_the_issuers_path_and_are_cached_only_under_their_version() {
     let server = LoginServer::start(json!({}), "", &["--issuer", "http://localhost/auth"]);
     let browser = server.browser();
     let script = browser.sign_in(&browser.open("/auth/account"), "bob").attributes("script", "src").remove(0);
-    let own = server.get(&script);
+    let asset = server.get(&script);
     assert_has(
-        &format!("{script} {} {}", own.header("content-type"), own.header("cache-control")),
+        &format!("{script} {} {}", asset.header("content-type"), asset.header("cache-control")),
         &["/auth/assets/", "text/javascript", "immutable"],
     );
     assert_eq!(server.get("/auth/assets/0/account.js").header("cache-control"), "no-store");

@@ -13,9 +13,9 @@ fn two_tabs_begun_without_a_cookie_finish_in_either_order() {
         let browser = server.browser().with_cookies_of(&tabs[0]).with_cookies_of(&tabs[1]);
         let consents = order.map(|tab| (tab, browser.sign_in(&pages[tab], "alice")));
         for (tab, consent) in consents {
-            let back = browser.submit(&consent, &[("decision", "allow")]);
-            assert_eq!(back.response()["state"], tab.to_string());
-            server.redeem(&back.code(), &[]).ok();
+            let redirect = browser.submit(&consent, &[("decision", "allow")]);
+            assert_eq!(redirect.response()["state"], tab.to_string());
+            server.redeem(&redirect.code(), &[]).ok();
         }
     }
 }
@@ -26,7 +26,7 @@ fn an_expired_form_starts_again_with_its_request() {
     let browser = server.browser();
     let old = browser.open(&LoginServer::url(&[("state", "kept")]));
     server.env.advance_clock(3600);
-    // The second has lost its cookies as well.
+    // The second browser has also lost its cookies.
     for browser in [browser, server.browser()] {
         let again = browser.sign_in(&old, "alice");
         assert_eq!(again.status, 403);
@@ -62,8 +62,9 @@ fn a_login_finishes_through_a_config_edit_and_on_another_replica() {
     server.reload_after(|| server.env.write("config/more.yaml", service("unrelated", "")));
     let consent = browser.sign_in(&login, "alice");
     let replica = server.env.serve();
-    let back = Browser::new(&replica).with_cookies_of(&browser).submit(&consent, &[("decision", "allow")]);
-    server.redeem(&back.code(), &[]).ok();
+    let redirect =
+        Browser::new(&replica).with_cookies_of(&browser).submit(&consent, &[("decision", "allow")]);
+    server.redeem(&redirect.code(), &[]).ok();
 }
 
 #[test]
@@ -109,7 +110,7 @@ fn cookies_are_as_strict_as_the_issuer_allows() {
 }
 
 #[test]
-fn the_login_page_stands_alone_too() {
+fn the_login_page_works_without_an_authorization_request() {
     let server = LoginServer::new();
     let browser = server.browser();
     let done = browser.sign_in(&browser.open("/login?client_id=web&next=https://evil.example"), "alice");

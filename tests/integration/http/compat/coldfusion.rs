@@ -1,4 +1,4 @@
-//! The examples of `/oauth2`, sent as they are written.
+//! The `/oauth2` API. The tests send the examples of its original documentation literally.
 
 use reqwest::Method;
 
@@ -7,6 +7,7 @@ use crate::harness::*;
 const ID: &str = "9a42a56d5b5546079f2f82a62612dab9";
 const SECRET: &str = "7ee85874dde4c7235b6c3afc82e3fb";
 
+/// Starts a server with the client, scopes and user of the examples. `keys` changes the client.
 fn start_server(keys: Value) -> LoginServer {
     let mut client = json!({"client_id": ID, "secret": SECRET, "scopes": "foo_read foo_write"});
     client.as_object_mut().unwrap().extend(keys.as_object().unwrap().clone());
@@ -16,14 +17,17 @@ fn start_server(keys: Value) -> LoginServer {
     )
 }
 
+/// Posts a form body that is already encoded.
 fn post(server: &LoginServer, path: &str, form: String) -> Reply {
     server.post(path).header("content-type", "application/x-www-form-urlencoded").body(form).reply()
 }
 
+/// The string in a field of a token response.
 fn text<'v>(tokens: &'v Value, field: &str) -> &'v str {
     tokens[field].as_str().unwrap()
 }
 
+/// Signs alice in at `/oauth2/auth`, and returns the authorization response.
 fn authorize(server: &LoginServer, response_type: &str) -> Page {
     let browser = server.browser();
     let url = format!(
@@ -33,7 +37,7 @@ fn authorize(server: &LoginServer, response_type: &str) -> Page {
 }
 
 #[test]
-fn client_credentials_tokeninfo_and_revoke() {
+fn a_client_credentials_token_is_issued_validated_and_revoked() {
     let server = start_server(json!({"grant_types": ["client_credentials"]}));
     let tokens = post(
         &server,
@@ -54,7 +58,7 @@ fn client_credentials_tokeninfo_and_revoke() {
         .form(&[("grant_type", "client_credentials")])
         .reply()
         .ok();
-    let asks = || {
+    let tokeninfo_replies = || {
         let by_header = |path| server.request(Method::GET, path).bearer_auth(token).reply();
         [
             server.get(&format!("/oauth2/tokeninfo?access_token={token}")),
@@ -62,7 +66,7 @@ fn client_credentials_tokeninfo_and_revoke() {
             by_header("/oauth2/tokeninfo"),
         ]
     };
-    for info in asks().map(|reply| reply.ok()) {
+    for info in tokeninfo_replies().map(|reply| reply.ok()) {
         assert_eq!(
             info,
             json!({"client_id": ID, "scope": "foo_read foo_write", "expires_in": info["expires_in"], "token_type": "bearer"})
@@ -80,12 +84,12 @@ fn client_credentials_tokeninfo_and_revoke() {
         post(&server, "/oauth2/revoke", format!("{revoke}&client_id={ID}&client_secret={SECRET}")).status,
         200
     );
-    asks().iter().for_each(|reply| _ = reply.assert_error(401, "invalid_token"));
+    tokeninfo_replies().iter().for_each(|reply| _ = reply.assert_error(401, "invalid_token"));
     assert!(!server.log().contains(token));
 }
 
 #[test]
-fn the_implicit_flow() {
+fn the_implicit_flow_works() {
     let server = start_server(
         json!({"grant_types": ["implicit"], "secret": null, "token_endpoint_auth_method": "none"}),
     );
@@ -105,7 +109,7 @@ fn the_implicit_flow() {
 }
 
 #[test]
-fn the_code_flow_and_its_refresh() {
+fn the_code_flow_and_its_refresh_work() {
     let server = start_server(json!({"legacy": ["unauthenticated_refresh", "unauthenticated_revoke"]}));
     let code = authorize(&server, "code").code();
     let tokens = post(
@@ -140,7 +144,7 @@ fn the_code_flow_and_its_refresh() {
 }
 
 #[test]
-fn the_password_flow_and_its_refresh() {
+fn the_password_flow_and_its_refresh_work() {
     let server = start_server(
         json!({"grant_types": ["password", "refresh_token"], "secret": null, "token_endpoint_auth_method": "none", "legacy": ["unauthenticated_password"]}),
     );

@@ -1,9 +1,10 @@
-//! Grant management.
+//! The grant management API under `/mga`, where users list, edit and delete their grants.
 
 use crate::harness::*;
 
 const GRANTS: &str = "/mga/sps/mga/user/mgmt/grant";
 
+/// Starts a server whose client gives each grant two editable attributes and two read-only ones.
 fn start_server() -> LoginServer {
     let attributes = json!([
         {"name": "attribute1", "value": "123"}, {"name": "attribute2", "value": "456"},
@@ -12,6 +13,7 @@ fn start_server() -> LoginServer {
     LoginServer::with(json!({"grant_attributes": attributes}), "")
 }
 
+/// The path of the caller's first grant.
 fn path(api: &Api) -> String {
     format!("{GRANTS}/{}", api.get(GRANTS)["grants"][0]["id"].as_str().unwrap())
 }
@@ -55,7 +57,7 @@ fn a_grant_keeps_its_id_and_shows_its_tokens() {
 }
 
 #[test]
-fn a_grant_that_is_switched_off_stops_until_it_is_switched_on() {
+fn a_disabled_grant_is_invalid_until_it_is_enabled() {
     let server = start_server();
     let tokens = server.tokens(&[]);
     let api = Api::signed_in_as(&server, "alice");

@@ -1,11 +1,15 @@
+//! The management API under `/management`, which provisions clients and scopes.
+
 use base64::{Engine, engine::general_purpose::STANDARD};
 
 use crate::harness::*;
 
+/// A caller with `username:password` as Basic credentials.
 fn basic<'s>(server: &'s Server, login: &str) -> Api<'s> {
     Api::anonymous(server).with("authorization", &format!("Basic {}", STANDARD.encode(login)))
 }
 
+/// Requests a `client_credentials` token at `path`, as a client that this API returned.
 fn token(server: &Server, path: &str, client: &Value) -> Reply {
     let request =
         server.post(path).basic_auth(client["client_id"].as_str().unwrap(), client["client_secret"].as_str());
@@ -35,7 +39,7 @@ fn scopes_are_provisioned_and_removed() {
 }
 
 #[test]
-fn a_client_goes_through_its_whole_life() {
+fn a_client_is_created_updated_rekeyed_and_deleted() {
     let server = LoginServer::new();
     let api = basic(&server, "alice:alice-password");
     let path = "/management/clients/Some%20App";
@@ -102,18 +106,18 @@ fn every_misuse_is_a_400_that_says_why() {
         ("PATCH", "clients/web", "", "web.yaml:1"),
         ("DELETE", "clients/web", "", "web.yaml:1"),
     ];
-    for (method, path, body, words) in cases {
+    for (method, path, body, message) in cases {
         let reply = api.send(method, &format!("/management/{path}"), body);
         assert_eq!(reply.status, 400);
         assert_eq!(keys_of(&reply.json()), "description status");
         assert_eq!(reply.json()["status"], "error");
-        assert_has(&reply.body, &[words]);
+        assert_has(&reply.body, &[message]);
     }
     assert_eq!(api.get("/management/clients/web")["client_secret"], json!(null));
 }
 
 #[test]
-fn basic_is_for_local_admins_and_for_this_api_alone() {
+fn basic_authentication_admits_only_local_admins_and_only_to_this_api() {
     let server = LoginServer::new();
     for caller in [Api::anonymous(&server), basic(&server, "alice:wrong"), basic(&server, "web:web-secret")] {
         let reply = caller.send("GET", "/management/scope", "");
@@ -127,7 +131,7 @@ fn basic_is_for_local_admins_and_for_this_api_alone() {
 }
 
 #[test]
-fn its_paths_can_be_moved() {
+fn the_management_paths_can_be_moved() {
     let server = LoginServer::with(
         json!({}),
         "server: {management: {base_path: /admin-api/v1, token_path: /services/token}}",
@@ -147,28 +151,30 @@ fn its_paths_can_be_moved() {
 }
 
 #[test]
-fn on_its_own_listener_it_has_the_originals_paths() {
+fn on_its_own_listener_the_management_api_has_the_original_products_paths() {
     let server = LoginServer::with(
         json!({}),
         "server: {management: {listen: '127.0.0.1:0', base_path: /api, token_path: /token}}",
     );
-    let own = server.banner.lines().find_map(|line| line.strip_prefix("Management API: ")).unwrap();
+    let management_url =
+        server.banner.lines().find_map(|line| line.strip_prefix("Management API: ")).unwrap();
     let http = reqwest::blocking::Client::builder().no_proxy().build().unwrap();
     let client = http
-        .put(format!("{own}/api/clients/app"))
+        .put(format!("{management_url}/api/clients/app"))
         .basic_auth("alice", Some("alice-password"))
         .json(&json!({"scope": "read"}))
         .reply()
         .ok();
     let request = |secret| {
-        http.post(format!("{own}/token"))
+        http.post(format!("{management_url}/token"))
             .basic_auth(client["client_id"].as_str().unwrap(), secret)
             .form(&[("grant_type", "client_credentials")])
     };
     assert_eq!(request(client["client_secret"].as_str()).reply().status, 200);
     assert_eq!(request(Some("wrong")).reply().status, 400);
     assert_eq!(
-        ["/jwks", "/api/data", "/healthz"].map(|path| http.get(format!("{own}{path}")).reply().status),
+        ["/jwks", "/api/data", "/healthz"]
+            .map(|path| http.get(format!("{management_url}{path}")).reply().status),
         [404, 404, 200]
     );
     assert_eq!(

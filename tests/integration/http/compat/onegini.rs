@@ -1,9 +1,11 @@
-//! `/oauth`, the validation grant, and usage limits.
+//! The `/oauth` API, the `validate_bearer` grant, and usage limits.
 
 use crate::harness::*;
 
 const VALIDATE: &str = "urn:innovation-district.com:oauth2:grant_type:validate_bearer";
 
+/// Starts a server with two scopes that have usage limits. The client `validator` may validate every token, and
+/// `narrow` only those for another audience.
 fn start_server() -> LoginServer {
     let config = json!({
         "scopes": [{"name": "ten", "usage_limit": 10}, {"name": "twice", "usage_limit": 2, "structured": {}}],
@@ -17,6 +19,7 @@ fn start_server() -> LoginServer {
     LoginServer::with(json!({"scopes": "openid read write ten twice", "app": app}), &config.to_string())
 }
 
+/// Validates the access token of a token response as the client `id`.
 fn validate(server: &LoginServer, id: &str, tokens: &Value) -> Reply {
     server.post_as(
         id,
@@ -76,7 +79,7 @@ fn the_validation_grant_reports_every_field() {
 }
 
 #[test]
-fn the_validation_grant_has_the_errors_of_its_table() {
+fn the_validation_grant_returns_its_documented_errors() {
     let server = start_server();
     let tokens = server.tokens(&[]);
     validate(&server, "validator", &json!({"access_token": tokens["refresh_token"]}))
@@ -108,7 +111,7 @@ fn of_200_concurrent_validations_exactly_the_limit_succeed() {
 }
 
 #[test]
-fn the_lowest_limit_holds_and_only_successful_validations_count() {
+fn the_lowest_limit_applies_and_only_successful_validations_count() {
     let server = start_server();
     let tokens = server.tokens(&[("scope", "openid ten twice:x")]);
     let token = tokens["access_token"].as_str().unwrap();

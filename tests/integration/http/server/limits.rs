@@ -1,4 +1,4 @@
-//! HTTP as it arrives, and `server.limits`.
+//! Parsing HTTP requests, and the size and time limits in `server.limits`.
 
 use std::io::{Read, Write};
 
@@ -10,12 +10,14 @@ const FORM: &str = "grant_type=client_credentials&client_id=app&client_secret=ap
 const POST: &str =
     "POST /token HTTP/1.1\r\nHost: x\r\nConnection: close\r\nContent-Type: application/x-www-form-urlencoded";
 
+/// Starts a server with the service `app`. `limits` contains keys of `server.limits`, in flow style.
 fn serve(limits: &str) -> (TestEnv, Server) {
     let env = TestEnv::new(&format!("server: {{limits: {{{limits}}}}}\n{}", service("app", "")));
     let server = env.serve();
     (env, server)
 }
 
+/// A raw token request with this body in two chunks.
 fn chunked(body: &str) -> String {
     let (first, second) = body.split_at(7);
     format!(
@@ -24,13 +26,14 @@ fn chunked(body: &str) -> String {
     )
 }
 
+/// A valid form body of exactly `size` bytes.
 fn padded(size: usize) -> String {
     format!("{FORM}&x={}", "a".repeat(size - FORM.len() - 3))
 }
 
 #[test]
 fn a_charset_and_a_chunked_body_are_accepted() {
-    let (_site, server) = serve("");
+    let (_env, server) = serve("");
     for media_type in [
         "application/x-www-form-urlencoded; charset=UTF-8",
         "Application/X-WWW-Form-URLEncoded;charset=utf-8",
@@ -42,7 +45,7 @@ fn a_charset_and_a_chunked_body_are_accepted() {
 
 #[test]
 fn options_is_answered_before_authentication() {
-    let (_site, server) = serve("");
+    let (_env, server) = serve("");
     let options = server.request(Method::OPTIONS, "/token").reply();
     assert_eq!(options.status, 204);
     assert_eq!(options.header("allow"), "POST, OPTIONS");
@@ -51,8 +54,8 @@ fn options_is_answered_before_authentication() {
 }
 
 #[test]
-fn a_body_over_the_limit_is_refused_by_name() {
-    let (_site, server) = serve("");
+fn a_body_over_the_limit_is_refused_and_the_error_names_the_limit() {
+    let (_env, server) = serve("");
     let named = ["HTTP/1.1 413", "server.limits.request_body (64KiB)"];
     assert_has(&server.raw(chunked(&padded(65_536))), &["HTTP/1.1 200"]);
     assert_has(&server.raw(chunked(&padded(65_537))), &named);
@@ -64,8 +67,8 @@ fn a_body_over_the_limit_is_refused_by_name() {
 }
 
 #[test]
-fn headers_over_the_limit_are_refused_by_name() {
-    let (_site, server) = serve("");
+fn headers_over_the_limit_are_refused_and_the_error_names_the_limit() {
+    let (_env, server) = serve("");
     let with_header = |size| {
         server.raw(format!("GET /healthz HTTP/1.1\r\nConnection: close\r\nX: {}\r\n\r\n", "a".repeat(size)))
     };
@@ -80,7 +83,7 @@ fn headers_over_the_limit_are_refused_by_name() {
 }
 
 #[test]
-fn a_raised_limit_holds_without_a_restart() {
+fn a_raised_limit_applies_without_a_restart() {
     let (env, server) = serve("");
     env.write(
         "config/main.yaml",
@@ -92,8 +95,8 @@ fn a_raised_limit_holds_without_a_restart() {
 }
 
 #[test]
-fn a_request_that_stalls_is_refused_by_name() {
-    let (_site, server) = serve("header_time: 300ms, body_time: 300ms, idle_time: 300ms");
+fn a_stalled_request_is_refused_and_the_error_names_the_limit() {
+    let (_env, server) = serve("header_time: 300ms, body_time: 300ms, idle_time: 300ms");
     assert_has(&server.raw(POST), &["HTTP/1.1 408", "server.limits.header_time"]);
     assert_has(
         &server.raw(format!("{POST}\r\nContent-Length: 9\r\n\r\nx")),
@@ -107,8 +110,8 @@ fn a_request_that_stalls_is_refused_by_name() {
 }
 
 #[test]
-fn what_is_not_http_gets_a_400_with_an_id() {
-    let (_site, server) = serve("");
+fn invalid_http_gets_a_400_with_a_request_id() {
+    let (_env, server) = serve("");
     for garbage in [&b"\x16\x03\x01\x02\x00\x01\r\n\r\n"[..], b"GET / HTTP/1.1\r\nbad header\r\n\r\n"] {
         assert_has(&server.raw(garbage), &["HTTP/1.1 400", "x-request-id", "invalid_request"]);
     }
@@ -123,12 +126,12 @@ fn what_is_not_http_gets_a_400_with_an_id() {
 
 #[test]
 fn a_request_in_progress_is_answered_before_the_server_stops() {
-    let (_site, server) = serve("");
+    let (_env, server) = serve("");
     let mut stream = server.connect();
     write!(stream, "{POST}\r\nExpect: 100-continue\r\nContent-Length: {}\r\n\r\n", FORM.len()).unwrap();
     stream.read_exact(&mut [0; "HTTP/1.1 100 Continue\r\n\r\n".len()]).unwrap();
     server.signal("TERM");
-    eventually("it began to stop", || server.log().contains("stopping"));
+    eventually("the server began to stop", || server.log().contains("stopping"));
     stream.write_all(FORM.as_bytes()).unwrap();
     let mut reply = String::new();
     stream.read_to_string(&mut reply).unwrap();
@@ -148,7 +151,7 @@ fn a_json_log_has_one_object_per_line() {
 }
 
 #[test]
-fn a_request_is_judged_by_the_config_of_the_moment_that_it_is_whole() {
+fn a_request_uses_the_config_that_is_current_when_its_body_has_arrived() {
     let (env, server) = serve("");
     let mut stream = server.connect();
     write!(stream, "{POST}\r\nExpect: 100-continue\r\nContent-Length: {}\r\n\r\n", FORM.len()).unwrap();

@@ -1,3 +1,5 @@
+//! Load shedding, rate limits and graceful shutdown.
+
 use std::{
     io::{Read, Write},
     net::TcpListener,
@@ -6,19 +8,21 @@ use std::{
 
 use crate::harness::*;
 
+/// Starts a server with the service `app`. `server` contains keys of `server`, and `more` is further config.
 fn serve(server: &str, more: &str) -> (TestEnv, Server) {
     let env = TestEnv::new(&format!("server: {{{server}}}\n{}{more}", service("app", "")));
     let server = env.serve();
     (env, server)
 }
 
+/// Sends a GET on a new connection, and returns the raw response.
 fn get(server: &Server, path: &str) -> String {
     server.raw(format!("GET {path} HTTP/1.1\r\nhost: x\r\nconnection: close\r\n\r\n"))
 }
 
 #[test]
-fn a_connection_past_the_limit_is_told_to_come_back_but_a_probe_is_answered() {
-    let (_site, server) = serve("limits: {connections: 3, header_time: 1m}", "");
+fn a_connection_past_the_limit_gets_a_503_but_a_probe_is_answered() {
+    let (_env, server) = serve("limits: {connections: 3, header_time: 1m}", "");
     let idle = [(); 3].map(|()| server.connect());
     assert_has(
         &get(&server, "/jwks"),
@@ -40,7 +44,7 @@ fn a_request_past_the_limit_is_shed_and_slow_senders_do_not_count() {
         "---\nidentity_providers: [{{id: corp, type: oidc, issuer: 'http://{}', client_id: x, secret: x}}]",
         silent.local_addr().unwrap()
     );
-    let (_site, server) = serve("limits: {concurrent_requests: 1}", &provider);
+    let (_env, server) = serve("limits: {concurrent_requests: 1}", &provider);
     let mut sender = server.connect();
     sender
         .write_all(b"POST /token HTTP/1.1\r\nhost: x\r\nexpect: 100-continue\r\ncontent-length: 9\r\n\r\n")
@@ -59,8 +63,8 @@ fn a_request_past_the_limit_is_shed_and_slow_senders_do_not_count() {
 }
 
 #[test]
-fn a_rate_limit_counts_each_client_and_no_stranger() {
-    let (_site, server) = serve("limits: {client_rate: 2/1h}", &service("busy", "rate_limit: 3/h"));
+fn a_rate_limit_counts_each_client_separately_and_no_failed_authentication() {
+    let (_env, server) = serve("limits: {client_rate: 2/1h}", &service("busy", "rate_limit: 3/h"));
     for _ in 0..5 {
         server.grant_with_secret("app", "wrong").assert_error(401, "invalid_client");
     }
@@ -77,9 +81,9 @@ fn a_rate_limit_counts_each_client_and_no_stranger() {
 }
 
 #[test]
-fn a_public_client_is_limited_at_each_address_apart() {
+fn a_public_client_is_limited_separately_at_each_address() {
     let public = "---\nclients: [{client_id: spa, token_endpoint_auth_method: none, redirect_uris: 'https://a.example/', rate_limit: 1/h}]";
-    let (_site, server) = serve("trusted_proxies: 127.0.0.1", public);
+    let (_env, server) = serve("trusted_proxies: 127.0.0.1", public);
     let from = |address| {
         server
             .post("/revoke")
@@ -92,7 +96,7 @@ fn a_public_client_is_limited_at_each_address_apart() {
 }
 
 #[test]
-fn a_rate_that_is_none_is_an_error() {
+fn an_invalid_rate_is_an_error() {
     for rate in ["0/s", "ten/s", "5", "5/0s", "5/2d"] {
         let env = TestEnv::new(&service("app", &format!("rate_limit: {rate}")));
         assert_has(&env.run("check").failure(), &["main.yaml:3:", "100/s"]);
@@ -100,10 +104,10 @@ fn a_rate_that_is_none_is_an_error() {
 }
 
 #[test]
-fn while_it_drains_it_serves_and_is_not_ready() {
-    let (_site, server) = serve("drain: {delay: 4s}", "");
+fn a_draining_server_serves_requests_and_is_not_ready() {
+    let (_env, server) = serve("drain: {delay: 4s}", "");
     server.signal("TERM");
-    eventually("it was not ready", || server.get("/readyz").status == 503);
+    eventually("the server was not ready", || server.get("/readyz").status == 503);
     let reply = server.credentials_grant("app", &[]);
     assert_eq!(reply.status, 200);
     assert_eq!(reply.header("connection"), "close");
@@ -112,8 +116,8 @@ fn while_it_drains_it_serves_and_is_not_ready() {
 }
 
 #[test]
-fn large_requests_share_one_budget_that_small_ones_never_meet() {
-    let (_site, server) = serve("limits: {buffered_requests: 32KiB}", "");
+fn large_requests_share_one_budget_that_does_not_apply_to_small_ones() {
+    let (_env, server) = serve("limits: {buffered_requests: 32KiB}", "");
     let mut sender = server.connect();
     sender
         .write_all(
@@ -132,10 +136,13 @@ fn large_requests_share_one_budget_that_small_ones_never_meet() {
                 .reply(),
         ]
     };
-    assert!(both().iter().all(|reply| reply.status == 200), "what is only announced takes no room");
+    assert!(
+        both().iter().all(|reply| reply.status == 200),
+        "a body that has not arrived uses none of the budget"
+    );
 
     sender.write_all(&[b'x'; 50_000]).unwrap();
-    eventually("it had arrived", || both()[0].status == 503);
+    eventually("the large body had arrived", || both()[0].status == 503);
     for reply in both() {
         assert_has(
             &reply.assert_error(503, "temporarily_unavailable").body,
@@ -152,7 +159,7 @@ fn large_requests_share_one_budget_that_small_ones_never_meet() {
 
 #[test]
 fn a_reply_that_leaves_a_body_unread_says_that_the_connection_closes() {
-    let (_site, server) = serve("", "");
+    let (_env, server) = serve("", "");
     assert_has(
         &server.raw("POST /api/clients HTTP/1.1\r\nhost: x\r\ncontent-length: 2\r\n\r\n"),
         &["HTTP/1.1 401", "connection: close"],
@@ -162,7 +169,7 @@ fn a_reply_that_leaves_a_body_unread_says_that_the_connection_closes() {
 
 #[test]
 fn a_token_in_a_path_is_not_logged() {
-    let (_site, server) = serve("tokens: {format: opaque}", "");
+    let (_env, server) = serve("tokens: {format: opaque}", "");
     let token = server.token_of("app");
     let line = server.log_line(&server.get(&format!("/userinfo/{token}")));
     assert!(line.contains("/userinfo/"), "{line}");
@@ -171,7 +178,7 @@ fn a_token_in_a_path_is_not_logged() {
 
 #[test]
 fn an_idle_http2_client_does_not_hold_up_a_stop() {
-    let (_site, server) = serve("drain: {timeout: 20s}", "");
+    let (_env, server) = serve("drain: {timeout: 20s}", "");
     let mut idle = server.connect();
     idle.write_all(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0").unwrap();
     idle.read_exact(&mut [0; 9]).unwrap();
@@ -182,11 +189,11 @@ fn an_idle_http2_client_does_not_hold_up_a_stop() {
 }
 
 #[test]
-fn of_a_flood_that_is_shed_the_log_has_a_sample_that_adds_up() {
-    let (_site, server) = serve("limits: {connections: 1, header_time: 1m}", "");
+fn the_log_samples_shed_requests_and_its_counts_add_up() {
+    let (_env, server) = serve("limits: {connections: 1, header_time: 1m}", "");
     let _idle = server.connect();
     let mut sent = 0;
-    eventually("a line told of those left out", || {
+    eventually("a log line counted the omitted lines", || {
         sent += (0..50).inspect(|_| assert_has(&get(&server, "/jwks"), &["HTTP/1.1 503"])).count();
         server.log().contains("left_out=")
     });

@@ -1,3 +1,5 @@
+//! Serving TLS and HTTP/2, and renewing the certificate.
+
 use std::io::{Read, Write};
 
 use reqwest::{
@@ -9,7 +11,8 @@ use crate::harness::*;
 
 const TLS: &str = "server: {tls: {cert: tls/cert.pem, key: tls/key.pem}}\n";
 
-/// Gives a client that trusts only the new certificate.
+/// Writes a new certificate and key. Returns a function that builds a client which trusts only that
+/// certificate.
 fn renew(env: &TestEnv) -> impl Fn() -> ClientBuilder + use<> {
     let identity = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
     let pem = identity.cert.pem();
@@ -18,6 +21,7 @@ fn renew(env: &TestEnv) -> impl Fn() -> ClientBuilder + use<> {
     move || Client::builder().no_proxy().tls_certs_only([Certificate::from_pem(pem.as_bytes()).unwrap()])
 }
 
+/// Requests a token with this HTTP client. Returns the HTTP version and the token's claims.
 fn token(client: ClientBuilder, server: &Server) -> reqwest::Result<(Version, Value)> {
     let request = client.build()?.post(format!("{}/token", server.url)).basic_auth("app", Some("app-secret"));
     let reply = request.form(&[("grant_type", "client_credentials")]).send()?.error_for_status()?;
@@ -25,7 +29,7 @@ fn token(client: ClientBuilder, server: &Server) -> reqwest::Result<(Version, Va
 }
 
 #[test]
-fn https_is_served_in_both_versions_and_plain_http_is_told_so() {
+fn https_is_served_over_http1_and_http2_and_plain_http_gets_an_explanation() {
     let env = TestEnv::new(&(TLS.to_owned() + &service("app", "")));
     let client = renew(&env);
     let server = env.serve();
@@ -60,7 +64,7 @@ fn a_renewed_certificate_is_served_even_while_the_config_is_broken() {
 }
 
 #[test]
-fn a_certificate_that_cannot_be_served_stops_the_start_at_its_line() {
+fn an_unusable_certificate_stops_the_start_and_the_error_has_its_line() {
     let env = TestEnv::new(TLS);
     env.run("check").success();
     assert_has(&env.run("check --full").failure(), &["main.yaml:1:", "cannot read", "cert.pem"]);
@@ -71,12 +75,12 @@ fn a_certificate_that_cannot_be_served_stops_the_start_at_its_line() {
 }
 
 #[test]
-fn switching_tls_on_awaits_a_restart() {
+fn turning_tls_on_needs_a_restart() {
     let env = TestEnv::new(&service("app", ""));
     let server = env.serve();
     let _ = renew(&env);
     env.write("config/server.yaml", TLS);
-    eventually("it was said to", || server.status()["restart"] == json!(["tls"]));
+    eventually("the status asked for a restart", || server.status()["restart"] == json!(["tls"]));
     server.token_of("app");
 }
 

@@ -2,15 +2,18 @@
 
 use crate::harness::*;
 
+/// Starts a server whose client also has the password grant. `more` is further config.
 fn server_with(more: &str) -> LoginServer {
     LoginServer::with(json!({"grant_types": ["authorization_code", "password"]}), more)
 }
 
+/// A YAML document that declares a user whose password is `<name>-password`.
 fn user(name: &str, email: &str, is_verified: bool) -> String {
     let claims = json!({"email": email, "email_verified": is_verified});
     format!("---\nusers: [{{username: '{name}', password: '{name}-password', claims: {claims}}}]\n")
 }
 
+/// Sends a password grant with `typed` as the username.
 fn attempt(server: &Server, typed: &str, password: &str) -> Reply {
     server.post_as(
         "web",
@@ -19,17 +22,18 @@ fn attempt(server: &Server, typed: &str, password: &str) -> Reply {
     )
 }
 
+/// Submits the login form with `typed` as the username.
 fn submit(browser: &Browser, typed: &str, password: &str) -> Page {
     let login = browser.open(&LoginServer::url(&[("prompt", "login")]));
     browser.submit(&login, &[("username", typed), ("password", password)])
 }
 
 #[test]
-fn a_verified_address_signs_its_user_in_wherever_a_password_does() {
+fn a_verified_email_address_works_as_the_username_in_the_form_and_the_password_grant() {
     let server = server_with("");
     let browser = server.browser();
-    let back = LoginServer::consent(&browser, submit(&browser, " Alice@Example.com ", "alice-password"));
-    assert_eq!(LoginServer::id_token_claims(&server.redeem(&back.code(), &[]).ok())["sub"], "alice");
+    let redirect = LoginServer::consent(&browser, submit(&browser, " Alice@Example.com ", "alice-password"));
+    assert_eq!(LoginServer::id_token_claims(&server.redeem(&redirect.code(), &[]).ok())["sub"], "alice");
     assert_eq!(
         server.introspect_tokens(&attempt(&server, "alice@example.com", "alice-password").ok())["sub"],
         "alice"
@@ -66,7 +70,7 @@ fn a_username_wins_over_an_address() {
 }
 
 #[test]
-fn failures_count_for_the_one_account_except_in_a_known_browser() {
+fn a_username_and_its_address_share_one_failure_count_except_in_a_known_browser() {
     let server = server_with("server: {limits: {failed_passwords: 2}}");
     let known = server.browser();
     assert!(submit(&known, "alice@example.com", "alice-password").is_consent());

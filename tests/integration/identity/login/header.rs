@@ -1,7 +1,8 @@
-//! Users that a reverse proxy names.
+//! The `header` provider, for which a reverse proxy authenticates the user and sends their name in a header.
 
 use crate::harness::*;
 
+/// Starts a server with a header provider. `proxy` is the address or network of the trusted proxy.
 fn behind(proxy: &str) -> LoginServer {
     let provider = "
 identity_providers:
@@ -23,12 +24,12 @@ fn a_trusted_proxy_signs_its_user_in() {
         .with_header("x-remote-user", "bo")
         .with_header("x-remote-email", "bo@example.com")
         .with_header("x-remote-groups", "a, b");
-    let back = LoginServer::authorize(
+    let redirect = LoginServer::authorize(
         &browser,
         "nobody",
         &[("scope", "openid email groups"), ("channel", "kiosk"), ("other", "x")],
     );
-    let tokens = server.redeem(&back.code(), &[]).ok();
+    let tokens = server.redeem(&redirect.code(), &[]).ok();
     assert_eq!(
         server.userinfo(&tokens["access_token"]).ok(),
         json!({"sub": "proxy:bo", "email": "bo@example.com", "groups": ["a", "b"]})
@@ -43,7 +44,7 @@ fn a_trusted_proxy_signs_its_user_in() {
 }
 
 #[test]
-fn the_header_means_nothing_from_anybody_else() {
+fn the_header_is_ignored_unless_it_comes_from_a_trusted_proxy() {
     let server = behind("10.0.0.0/8");
     let browser =
         server.browser().with_header("x-remote-user", "bo").with_header("x-forwarded-for", "10.0.0.1");

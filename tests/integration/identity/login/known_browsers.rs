@@ -1,4 +1,5 @@
-//! Behind a proxy that is not trusted, all callers have one address. One of them must not lock the others out.
+//! Password throttling in a browser where the user has signed in before. Behind an untrusted proxy all callers
+//! share one address, and one of them must not be able to lock the others out.
 
 use crate::{
     harness::*,
@@ -7,10 +8,12 @@ use crate::{
 
 const TOO_MANY: u16 = 429;
 
+/// Starts a server that allows two wrong passwords for each user, and four for each address.
 fn start_server() -> LoginServer {
     LoginServer::with(json!({}), "server: {limits: {failed_passwords: 2, failed_passwords_per_address: 4}}")
 }
 
+/// Submits the login form.
 fn attempt(browser: &Browser, username: &str, password: &str) -> Page {
     browser.submit(&browser.open("/login"), &[("username", username), ("password", password)])
 }
@@ -25,6 +28,7 @@ fn known_to<'p>(server: &'p LoginServer, usernames: &[&str]) -> Browser<'p> {
     browser
 }
 
+/// Sends wrong passwords for the user until the server throttles them.
 fn use_up_the_guesses(browser: &Browser, username: &str) {
     for _ in 0..2 {
         assert_eq!(attempt(browser, username, "wrong").status, 200);
@@ -33,13 +37,13 @@ fn use_up_the_guesses(browser: &Browser, username: &str) {
 }
 
 #[test]
-fn a_browser_that_a_user_has_signed_in_with_is_not_stopped_by_others_failures() {
+fn a_known_browser_is_not_throttled_by_failures_elsewhere() {
     let server = start_server();
     let shared = known_to(&server, &["alice", "bob"]);
-    let stranger = server.browser();
-    use_up_the_guesses(&stranger, "alice");
-    // These also use up those of the address.
-    use_up_the_guesses(&stranger, "bob");
+    let attacker = server.browser();
+    use_up_the_guesses(&attacker, "alice");
+    // These guesses also reach the limit of the address.
+    use_up_the_guesses(&attacker, "bob");
     assert_eq!(attempt(&server.browser(), "alice", "alice-password").status, TOO_MANY);
 
     for (username, password) in [("ALICE", "alice-password"), ("bob", "bob-password")] {
@@ -47,7 +51,7 @@ fn a_browser_that_a_user_has_signed_in_with_is_not_stopped_by_others_failures() 
         assert!(has_session(&shared), "{username}");
         log_out(&shared);
     }
-    assert_eq!(attempt(&stranger, "alice", "wrong").status, TOO_MANY);
+    assert_eq!(attempt(&attacker, "alice", "wrong").status, TOO_MANY);
 }
 
 #[test]
@@ -64,14 +68,14 @@ fn a_known_browser_has_a_limit_of_its_own() {
 #[test]
 fn a_browser_gains_no_guesses_by_another_users_login_a_changed_cookie_or_a_former_password() {
     let server = start_server();
-    let bobs = known_to(&server, &["bob"]);
+    let bobs_browser = known_to(&server, &["bob"]);
     let former = known_to(&server, &["alice"]);
     let changed = known_to(&server, &["alice"]);
     for value in changed.cookies.lock().unwrap().values_mut() {
         value.insert(0, 'x');
     }
     use_up_the_guesses(&server.browser(), "alice");
-    assert_eq!(attempt(&bobs, "alice", "wrong").status, TOO_MANY);
+    assert_eq!(attempt(&bobs_browser, "alice", "wrong").status, TOO_MANY);
     assert_eq!(attempt(&changed, "alice", "wrong").status, TOO_MANY);
     assert_eq!(attempt(&former, "alice", "wrong").status, 200);
     server.edit("users", "alice-password", "another-password");

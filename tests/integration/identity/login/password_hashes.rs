@@ -1,9 +1,10 @@
-//! Password hashes from other servers.
+//! Password hashes in the formats of other servers and frameworks.
 
 use crate::harness::*;
 
 const PASSWORD: &str = "pä$$ word";
 
+/// Hashes of [`PASSWORD`].
 const HASHES: &[&str] = &[
     // Made by Django.
     "pbkdf2_sha256$1000000$ITzqkGmH0jUeBlIfqV2QAR$z4DbW4ecsTB5qhQqUlVZUzsaB8oHvG+YtV1HEGY5bPE=",
@@ -21,7 +22,8 @@ const HASHES: &[&str] = &[
     "$pbkdf2-sha512$1000$DwHgPIcQwpgz5tx7712LEQ$JG8TdrHo3G.Vot/rCEM1abotBfhWZX8lFFlP1/Dblq4XIBRNtlDLNMeL1QONQ0d/ju9jon41tNWZrcTeZKHqhQ",
     "{PBKDF2-SHA256}1000$wphzLmUMAcAYQwihtPY.xw$eOFdYCZhbFax6oze5CJvsyDLvDjG1Qk8EUy6FkDme5s",
     "$scrypt$ln=10,r=8,p=1$BAAAQAgB4Hwv5fyf8977Hw$gnBybkUos116g77wrBqHH2gAyRE2kPJinBPBLDau7ZA",
-    // Made by Python's libraries, and spelt as by PHC, Keycloak's parts, Ory Kratos, Spring, OpenLDAP and ASP.NET.
+    // Made by Python's libraries, in the formats of PHC, Keycloak's parts, Ory Kratos, Spring, OpenLDAP and
+    // ASP.NET.
     "$pbkdf2-sha256$i=1000,l=32$rVawncxrxp9KNTkq3h6lGA$zOOEWWA2uJcRUy0cvjKKtWqWVzfoPLq3wb/WealT4D8",
     "$pbkdf2-sha256$i=1000$rVawncxrxp9KNTkq3h6lGA==$zOOEWWA2uJcRUy0cvjKKtWqWVzfoPLq3wb/WealT4D89uLkQshtLp7/coUCOJUYDSrvLKvMocL4BG6KsdmmVaA==",
     "$scrypt$ln=1024,r=8,p=1$rVawncxrxp9KNTkq3h6lGA==$szn3s5QfkzJZ4HXAzQO0is+MmsMiA8ds9nPi55w73Qg=",
@@ -34,20 +36,23 @@ const HASHES: &[&str] = &[
 /// 32 bytes in base64.
 const KEY: &str = "AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA";
 
+/// A YAML document that declares a user with this password hash.
 fn user_with(name: &str, hash: &str) -> String {
     format!("---\nusers: [{{username: {name}, password: {{hash: '{hash}'}}}}]\n")
 }
 
+/// The config of the service `app`, with this hash as its secret.
 fn client_with(hash: &str) -> String {
     format!("clients: [{{client_id: app, grant_types: [client_credentials], secret: {{hash: '{hash}'}}}}]")
 }
 
+/// Sends a password grant.
 fn attempt(server: &Server, name: &str, password: &str) -> Reply {
     server.post_as("web", "/token", &[("grant_type", "password"), ("username", name), ("password", password)])
 }
 
 #[test]
-fn each_spelling_takes_its_password_and_no_other() {
+fn each_format_accepts_its_password_and_no_other() {
     let users: String =
         HASHES.iter().enumerate().map(|(index, hash)| user_with(&format!("user{index}"), hash)).collect();
     let server = LoginServer::with(json!({"grant_types": ["password"]}), &users);
@@ -59,7 +64,7 @@ fn each_spelling_takes_its_password_and_no_other() {
 }
 
 #[test]
-fn a_clients_secret_may_be_one_too() {
+fn a_client_secret_may_use_the_same_formats() {
     let env = TestEnv::new(&client_with(HASHES[1]));
     let server = env.serve();
     assert_eq!(server.grant_with_secret("app", "other").status, 401);
@@ -67,7 +72,7 @@ fn a_clients_secret_may_be_one_too() {
 }
 
 #[test]
-fn an_unknown_user_gets_the_answer_to_a_wrong_password_even_with_anothers_right_one() {
+fn an_unknown_user_is_refused_like_a_wrong_password_even_with_another_users_password() {
     let server = LoginServer::with(json!({"grant_types": ["password"]}), &user_with("cy", HASHES[1]));
     server.reload_after(|| server.env.remove("config/users.yaml"));
     let wrong = attempt(&server, "cy", "other");
@@ -79,7 +84,7 @@ fn an_unknown_user_gets_the_answer_to_a_wrong_password_even_with_anothers_right_
 }
 
 #[test]
-fn none_is_taken_for_the_secret_itself() {
+fn a_hash_that_is_written_as_a_plain_password_is_an_error() {
     let env = TestEnv::empty();
     for hash in HASHES {
         env.write("config/main.yaml", format!("users: [{{username: cy, password: '{hash}'}}]"));
@@ -88,7 +93,7 @@ fn none_is_taken_for_the_secret_itself() {
 }
 
 #[test]
-fn one_that_is_malformed_is_an_error() {
+fn a_malformed_hash_is_an_error() {
     let env = TestEnv::empty();
     let malformed = [
         "pbkdf2_sha256$1000$salt$".to_owned(),
@@ -108,11 +113,11 @@ fn one_that_is_malformed_is_an_error() {
 }
 
 #[test]
-fn one_that_would_exhaust_the_server_is_an_error() {
+fn a_hash_that_would_exhaust_the_server_is_an_error() {
     let env = TestEnv::empty();
     let costly = [
         format!("pbkdf2_sha256$4000000000$salt${KEY}"),
-        // Its key has two blocks.
+        // A 32-byte key is two SHA-1 blocks, which doubles the cost.
         format!("pbkdf2_sha1$15000000$salt${KEY}"),
         format!("$scrypt$ln=63,r=8,p=1$c2FsdA${KEY}"),
         format!("$scrypt$ln=20,r=8,p=64$c2FsdA${KEY}"),
@@ -129,7 +134,7 @@ fn one_that_would_exhaust_the_server_is_an_error() {
 }
 
 #[test]
-fn a_team_may_have_only_one_of_modest_cost() {
+fn a_team_may_use_only_hashes_of_modest_cost() {
     let env = TestEnv::new("server: {delegated: [teams/*]}");
     let cases = [
         (format!("pbkdf2_sha256$1000000$salt${KEY}"), false),

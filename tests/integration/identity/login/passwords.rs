@@ -2,6 +2,7 @@
 
 use crate::harness::*;
 
+/// Starts a server that trusts a proxy on loopback. `limits` contains keys of `server.limits`, in flow style.
 fn with_limits(limits: &str) -> LoginServer {
     LoginServer::with(
         json!({"grant_types": ["authorization_code", "password"]}),
@@ -9,6 +10,7 @@ fn with_limits(limits: &str) -> LoginServer {
     )
 }
 
+/// Sends a password grant with `address` in `X-Forwarded-For`.
 fn attempt(server: &Server, address: &str, username: &str, password: &str) -> Reply {
     let form = [("grant_type", "password"), ("username", username), ("password", password)];
     server
@@ -64,13 +66,13 @@ fn every_kind_of_password_works() {
 }
 
 #[test]
-fn ten_failures_stop_one_account_from_one_address_for_a_while() {
+fn ten_failures_throttle_one_account_from_one_address_for_a_while() {
     let server = with_limits("");
     let statuses = concurrently(14, || attempt(&server, "192.0.2.1", "Alice", "wrong").status);
-    // As many guesses run at once as there are turns at the slow hash.
-    let turns = std::thread::available_parallelism().unwrap().get().div_ceil(2);
+    // Guesses that are hashed at the same time can overshoot the limit, by less than the number of permits.
+    let hash_permits = std::thread::available_parallelism().unwrap().get().div_ceil(2);
     assert!(
-        (10..10 + turns).contains(&statuses.iter().filter(|status| **status == 400).count()),
+        (10..10 + hash_permits).contains(&statuses.iter().filter(|status| **status == 400).count()),
         "{statuses:?}"
     );
 
@@ -93,7 +95,7 @@ fn ten_failures_stop_one_account_from_one_address_for_a_while() {
 }
 
 #[test]
-fn an_address_is_stopped_across_accounts_and_an_ipv6_network_is_one_address() {
+fn an_address_is_throttled_across_accounts_and_an_ipv6_network_counts_as_one_address() {
     let server = with_limits("failed_passwords_per_address: 3");
     for number in 1..=3 {
         attempt(&server, &format!("2001:db8::{number}"), &format!("guess{number}"), "wrong")
@@ -107,7 +109,7 @@ fn an_address_is_stopped_across_accounts_and_an_ipv6_network_is_one_address() {
 }
 
 #[test]
-fn failures_from_many_addresses_never_lock_an_account_and_a_success_clears_its_own() {
+fn failures_from_many_addresses_never_lock_an_account_and_a_success_resets_the_count() {
     let server = with_limits("failed_passwords: 2");
     for address in ["192.0.2.1", "192.0.2.2", "192.0.2.1"] {
         attempt(&server, address, "alice", "wrong").assert_error(400, "invalid_grant");
@@ -116,7 +118,7 @@ fn failures_from_many_addresses_never_lock_an_account_and_a_success_clears_its_o
 }
 
 #[test]
-fn a_forwarded_address_is_believed_only_as_far_as_trusted_proxies_wrote_it() {
+fn only_forwarded_addresses_that_trusted_proxies_wrote_are_used() {
     let logged =
         |server: &LoginServer, forwarded| server.log_line(&attempt(server, forwarded, "alice", "wrong"));
     assert_has(&logged(&LoginServer::new(), "192.0.2.1"), &["ip=127.0.0.1"]);

@@ -1,4 +1,4 @@
-//! What ends with a session, and that a session which has ended stays so.
+//! Which grants are revoked when a session ends, and that an ended session does not come back.
 
 use crate::{
     harness::*,
@@ -34,8 +34,8 @@ fn a_logout_leaves_a_device_signed_in() {
         LoginServer::with(json!({"grant_types": ["authorization_code", "refresh_token", DEVICE]}), "");
     let browser = server.signed_in("alice");
     let device = server.post_as("web", "/device_authorization", &[("scope", "read")]).ok();
-    let question = browser.open(&format!("/device?user_code={}", text(&device["user_code"])));
-    browser.submit(&question, &[("decision", "allow")]);
+    let consent_page = browser.open(&format!("/device?user_code={}", text(&device["user_code"])));
+    browser.submit(&consent_page, &[("decision", "allow")]);
     let form = [("grant_type", DEVICE), ("device_code", text(&device["device_code"]))];
     let tokens = server.post_as("web", "/token", &form).ok();
     log_out(&browser);
@@ -65,7 +65,7 @@ fn a_login_at_another_provider_ends_no_grant_and_the_next_logout_does() {
 }
 
 #[test]
-fn a_link_ends_no_grant_unasked() {
+fn a_logout_link_revokes_no_grant_without_confirmation() {
     let other = format!(
         "clients: [{{client_id: other, secret: other-secret, redirect_uris: ['{CALLBACK}'], scopes: openid}}]"
     );
@@ -121,7 +121,7 @@ fn enabling_a_user_brings_back_their_tokens_and_no_session() {
     let server = &corp.server;
     let local = server.browser();
     let upstream = server.browser();
-    let bobs = server.signed_in("bob");
+    let bobs_browser = server.signed_in("bob");
     let of_local = tokens_in(server, &local, "alice", ONLINE);
     let of_upstream = server.redeem(&corp.sign_in_with(&upstream, json!({})).code(), &[]).ok();
     for (sub, browser, tokens) in [("alice", local, of_local), ("corp:7", upstream, of_upstream)] {
@@ -131,24 +131,24 @@ fn enabling_a_user_brings_back_their_tokens_and_no_session() {
         assert!(!has_session(&browser), "{sub}");
     }
     server.env.run("users enable bob").success();
-    assert!(has_session(&bobs));
+    assert!(has_session(&bobs_browser));
 }
 
 #[test]
-fn reverting_a_removal_brings_back_no_session_of_which_an_application_was_told() {
+fn reverting_a_removal_restores_no_session_whose_logout_was_sent_to_a_client() {
     let application = MockWebsite::start();
     application.publish("/out", "");
     let server = LoginServer::with(json!({"backchannel_logout_uri": application.url("/out")}), "");
-    let told = server.browser();
-    let untold = server.browser();
-    let tokens = tokens_in(&server, &told, "alice", ONLINE);
-    untold.sign_in(&untold.open("/login"), "alice");
+    let with_client = server.browser();
+    let without_client = server.browser();
+    let tokens = tokens_in(&server, &with_client, "alice", ONLINE);
+    without_client.sign_in(&without_client.open("/login"), "alice");
     let users = server.env.read("config/users.yaml");
 
     server.reload_after(|| server.env.remove("config/users.yaml"));
-    eventually("the application was told", || !application.requests("/out").is_empty());
+    eventually("the application was notified", || !application.requests("/out").is_empty());
     server.reload_after(|| server.env.write("config/users.yaml", &users));
-    assert!(!has_session(&told));
-    assert!(has_session(&untold));
+    assert!(!has_session(&with_client));
+    assert!(has_session(&without_client));
     server.refresh(&tokens, &[]).ok();
 }

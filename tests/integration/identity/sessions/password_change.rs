@@ -1,4 +1,4 @@
-//! A new password ends a user's grants, and reverting it brings them back.
+//! Changing a user's password invalidates their grants, and reverting the change restores them.
 
 use crate::{
     harness::*,
@@ -13,31 +13,31 @@ fn a_new_password_ends_every_grant_of_its_user_until_it_is_reverted() {
     let server =
         LoginServer::with(json!({"grant_types": ["authorization_code", "refresh_token", "password"]}), "");
     let form = [("grant_type", "password"), ("username", "alice"), ("password", "alice-password")];
-    let alices = [
+    let alices_tokens = [
         server.tokens(&[]),
         server.tokens(&[("scope", "read offline_access")]),
         server.post_as("web", "/token", &form).ok(),
     ];
-    let bobs = tokens_in(&server, &server.browser(), "bob", "read");
+    let bobs_tokens = tokens_in(&server, &server.browser(), "bob", "read");
     let browser = server.signed_in("alice");
     let code = server.code(&[]);
 
     server.edit("users", PASSWORD, NEW_PASSWORD);
-    for tokens in &alices {
+    for tokens in &alices_tokens {
         assert_grant_revoked(&server, tokens);
     }
     server.redeem(&code, &[]).assert_error(400, "invalid_grant");
-    assert!(server.token_is_active(&bobs));
+    assert!(server.token_is_active(&bobs_tokens));
 
     server.edit("users", NEW_PASSWORD, PASSWORD);
-    for tokens in &alices {
+    for tokens in &alices_tokens {
         server.refresh(tokens, &[]).ok();
     }
     assert!(has_session(&browser));
 }
 
 #[test]
-fn moving_a_password_to_a_file_ends_nothing() {
+fn moving_a_password_to_a_file_keeps_the_grants() {
     let server = LoginServer::new();
     let tokens = server.tokens(&[]);
     server.env.write("secrets/alice", "alice-password");
@@ -82,15 +82,15 @@ fn an_imported_grant_works_until_the_next_password_and_the_plan_counts_it() {
 }
 
 #[test]
-fn an_export_holds_no_grant_of_a_former_password() {
+fn an_export_contains_no_grant_of_a_former_password() {
     let source = LoginServer::new();
-    let alices = source.tokens(&[]);
-    let bobs = tokens_in(&source, &source.browser(), "bob", "read");
+    let alices_tokens = source.tokens(&[]);
+    let bobs_tokens = tokens_in(&source, &source.browser(), "bob", "read");
     source.edit("users", PASSWORD, NEW_PASSWORD);
     let server = with_same_master_key(&source, "");
     server.edit("users", PASSWORD, NEW_PASSWORD);
     server.env.write("export.json", source.env.run("export").success());
     server.env.run("import export.json").success();
-    eventually("the imported token worked", || server.token_is_active(&bobs));
-    assert_grant_revoked(&server, &alices);
+    eventually("the imported token worked", || server.token_is_active(&bobs_tokens));
+    assert_grant_revoked(&server, &alices_tokens);
 }

@@ -1,4 +1,4 @@
-//! One person at a provider is one user here, and two people are never one.
+//! Linking upstream users to accounts: one user at a provider has one account, and two users never share one.
 
 use crate::{
     harness::*,
@@ -7,12 +7,13 @@ use crate::{
 
 const BY_NAME: &str = "subject_claim: preferred_username";
 
+/// The claims of an upstream user with this `sub` and the username `kim`.
 fn named_kim(sub: &str) -> Value {
     json!({"sub": sub, "preferred_username": "kim"})
 }
 
 #[test]
-fn a_second_person_of_one_name_is_refused_and_changes_nothing() {
+fn a_second_user_with_the_same_name_is_refused_and_changes_nothing() {
     let corp = UpstreamLogin::with(&format!("{BY_NAME}, roles: {{claim: groups}}"));
     let first = corp.tokens(merged(named_kim("1"), json!({"groups": ["finance"]})));
     assert_has(&corp.assert_refuses(named_kim("2")), &["corp:kim", "grantry users unlink"]);
@@ -21,7 +22,7 @@ fn a_second_person_of_one_name_is_refused_and_changes_nothing() {
 }
 
 #[test]
-fn unlinking_gives_the_name_to_the_next_person_who_inherits_nothing() {
+fn unlinking_gives_the_name_to_the_next_user_who_inherits_nothing() {
     let corp = UpstreamLogin::with(BY_NAME);
     let browser = corp.server.browser();
     let first = corp.server.redeem(&corp.sign_in_with(&browser, named_kim("1")).code(), &[]).ok();
@@ -42,7 +43,7 @@ fn unlinking_gives_the_name_to_the_next_person_who_inherits_nothing() {
 fn a_name_stays_taken_through_a_sweep_and_an_export() {
     let mut corp = UpstreamLogin::with(BY_NAME);
     corp.tokens(named_kim("1"));
-    // An account that nothing keeps shows when the sweep is over.
+    // Add an unused account. When it disappears, the sweep has run.
     corp.server
         .env
         .database
@@ -60,7 +61,7 @@ fn a_name_stays_taken_through_a_sweep_and_an_export() {
 }
 
 #[test]
-fn an_account_without_a_link_goes_to_the_first_person_who_is_admitted() {
+fn an_unlinked_account_goes_to_the_first_user_who_is_admitted() {
     let corp = UpstreamLogin::with(&format!("{BY_NAME}, require_claims: {{groups: staff}}"));
     let staff = |sub| merged(named_kim(sub), json!({"groups": ["staff"]}));
     let tokens = corp.tokens(staff("1"));
@@ -77,7 +78,7 @@ fn an_account_without_a_link_goes_to_the_first_person_who_is_admitted() {
 }
 
 #[test]
-fn an_entra_user_is_the_same_under_another_sub() {
+fn an_entra_user_keeps_their_account_when_their_sub_changes() {
     let corp = UpstreamLogin::with(BY_NAME);
     let at_entra = |sub, oid| merged(named_kim(sub), json!({"tid": "tenant", "oid": oid}));
     corp.tokens(at_entra("for one application", "a"));
@@ -86,7 +87,7 @@ fn an_entra_user_is_the_same_under_another_sub() {
 }
 
 #[test]
-fn a_slash_at_the_end_of_the_issuer_changes_nobody() {
+fn a_trailing_slash_on_the_issuer_changes_no_account() {
     let corp = UpstreamLogin::with("");
     let bare = format!("'{}'", corp.provider.url);
     let with_slash = format!("'{}/'", corp.provider.url);

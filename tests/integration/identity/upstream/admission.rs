@@ -1,9 +1,9 @@
-//! Whom an upstream provider's word lets in, and for how long.
+//! Which users of an upstream provider are admitted, and how long an upstream login stays valid.
 
 use crate::{harness::*, identity::tokens_in};
 
 #[test]
-fn a_providers_word_lasts_a_day() {
+fn an_upstream_login_is_valid_for_a_day() {
     let corp = UpstreamLogin::with("roles: {claim: groups}");
     let first = corp.tokens(json!({"groups": ["staff"]}));
     corp.server.env.advance_clock(DAY - 600);
@@ -19,7 +19,7 @@ fn a_providers_word_lasts_a_day() {
 }
 
 #[test]
-fn a_proxys_word_lasts_a_day_and_a_local_users_login_is_not_limited() {
+fn a_header_login_is_valid_for_a_day_and_a_local_login_is_not_limited() {
     let config = "server: {trusted_proxies: [127.0.0.1]}
 identity_providers: [{id: proxy, type: header, user_header: X-Remote-User}]";
     let server = LoginServer::with(json!({}), config);
@@ -30,16 +30,17 @@ identity_providers: [{id: proxy, type: header, user_header: X-Remote-User}]";
     server.refresh(&local, &[]).ok();
 }
 
-const KEYS_THAT_REST_ON_EMAIL: [&str; 3] = [
+/// Keys of a provider that base a decision on the user's email address.
+const KEYS_THAT_USE_EMAIL: [&str; 3] = [
     "subject_claim: email",
     "require_claims: {email: boss@example.com}",
     "roles: {claim: email, map: {boss@example.com: [admin]}}",
 ];
 
 #[test]
-fn an_address_decides_nothing_until_the_provider_has_verified_it() {
+fn an_email_address_is_not_used_until_the_provider_has_verified_it() {
     let boss = |flags| merged(json!({"email": "boss@example.com"}), flags);
-    for keys in KEYS_THAT_REST_ON_EMAIL {
+    for keys in KEYS_THAT_USE_EMAIL {
         let corp = UpstreamLogin::with(keys);
         let reason = corp.assert_refuses(boss(json!({})));
         assert_has(&reason, &["email_verified", "xms_edov", "trust_unverified_email"]);
@@ -53,7 +54,7 @@ fn an_address_decides_nothing_until_the_provider_has_verified_it() {
 }
 
 #[test]
-fn a_flag_that_comes_without_the_address_verifies_nothing() {
+fn email_verified_counts_only_beside_the_address() {
     let corp = UpstreamLogin::with("subject_claim: email");
     let address = json!({"email": "boss@example.com"});
     let flag = json!({"email_verified": true});
@@ -68,7 +69,7 @@ fn a_flag_that_comes_without_the_address_verifies_nothing() {
 }
 
 #[test]
-fn an_unverified_address_counts_only_while_the_provider_is_trusted_with_it() {
+fn an_unverified_address_counts_only_while_trust_unverified_email_is_set() {
     let corp = UpstreamLogin::with("subject_claim: email, trust_unverified_email: true");
     let tokens = corp.tokens(json!({"email": "boss@example.com"}));
     assert_eq!(corp.server.introspect_tokens(&tokens)["sub"], "corp:boss@example.com");
@@ -95,7 +96,7 @@ fn the_parameter_hd_is_enforced() {
     corp.assert_refuses(json!({"hd": "c.example"}));
 }
 
-/// `check` contacts no provider.
+/// A config with a provider at this issuer. The tests only run `check`, which contacts no provider.
 fn env_with_issuer(issuer: &str, keys: &str) -> TestEnv {
     TestEnv::new(&format!(
         "identity_providers: [{{id: corp, type: oidc, client_id: us, issuer: '{issuer}', {keys}}}]"
@@ -118,29 +119,29 @@ fn an_issuer_where_anybody_can_make_an_account_is_refused() {
         assert_has(&report, &["anybody can make an account", "require_claims", "allow_anyone: true"]);
     }
 
-    let own = [
+    let private = [
         "https://login.microsoftonline.com/11111111-2222-3333-4444-555555555555/v2.0",
         "https://gitlab.example.com",
     ];
-    for issuer in own {
+    for issuer in private {
         env_with_issuer(issuer, "").run("check").success();
     }
 }
 
 #[test]
-fn such_an_issuer_takes_a_claim_that_strangers_lack_or_allow_anyone() {
+fn a_public_issuer_needs_a_restricting_claim_or_allow_anyone() {
     const GOOGLE: &str = "https://accounts.google.com";
     for keys in ["require_claims: {email_verified: true}", "authorization_parameters: {hd: '*'}"] {
         assert_has(&env_with_issuer(GOOGLE, keys).run("check").failure(), &["anybody can make an account"]);
     }
 
-    let enough = [
+    let restrictions = [
         "require_claims: {hd: example.com}",
         "require_claims: {email: [boss@example.com]}",
         "authorization_parameters: {hd: example.com}",
         "allow_anyone: true",
     ];
-    for keys in enough {
+    for keys in restrictions {
         env_with_issuer(GOOGLE, keys).run("check").success();
     }
 }

@@ -1,4 +1,5 @@
-//! Signing in at another OpenID provider.
+//! The code flow at an upstream OpenID provider: the request, the ID token's checks, claim mapping and
+//! failures.
 
 use crate::harness::*;
 
@@ -6,6 +7,7 @@ const CORP: [(&str, &str); 2] = [("idp", "corp"), ("scope", "openid profile emai
 const FAILED: &str = "Signing in did not work";
 const DISCOVERY: &str = "/.well-known/openid-configuration";
 
+/// Starts a provider and a server that uses it. `more` contains further keys of the provider, in flow style.
 fn set_up(more: &str) -> (MockProvider, LoginServer) {
     let provider = MockProvider::start();
     let server =
@@ -13,6 +15,7 @@ fn set_up(more: &str) -> (MockProvider, LoginServer) {
     (provider, server)
 }
 
+/// Signs in at the provider, which puts `claims` in its ID token, and consents.
 fn sign_in(provider: &MockProvider, browser: &Browser, claims: Value) -> Page {
     LoginServer::consent(
         browser,
@@ -20,28 +23,29 @@ fn sign_in(provider: &MockProvider, browser: &Browser, claims: Value) -> Page {
     )
 }
 
+/// Signs in with these claims in a new browser, and returns the token response.
 fn tokens(provider: &MockProvider, server: &LoginServer, claims: Value) -> Value {
     server.redeem(&sign_in(provider, &server.browser(), claims).code(), &[]).ok()
 }
 
 #[test]
-fn the_provider_is_asked_by_the_code_flow_with_pkce() {
+fn the_server_uses_the_code_flow_with_pkce_at_the_provider() {
     let (provider, server) = set_up("scopes: [email], authorization_parameters: {hd: example.com}");
     let browser = server.browser();
-    let sent = browser.open(&LoginServer::url(&[
+    let to_provider = browser.open(&LoginServer::url(&[
         CORP[0],
         ("prompt", "login"),
         ("max_age", "60"),
         ("login_hint", "bo"),
     ]));
-    let asked = sent.response();
+    let request = to_provider.response();
     let expected = json!({
         "tenant": "1", "hd": "example.com", "response_type": "code", "client_id": "grantry", "scope": "openid email",
         "redirect_uri": format!("{}/login/corp/callback", server.url), "prompt": "login", "max_age": "60", "login_hint": "bo",
-        "state": asked["state"], "nonce": asked["nonce"], "code_challenge": asked["code_challenge"], "code_challenge_method": "S256",
+        "state": request["state"], "nonce": request["nonce"], "code_challenge": request["code_challenge"], "code_challenge_method": "S256",
     });
-    assert_eq!(json!(asked), expected);
-    assert!(provider.complete_login(&browser, &sent, json!({"hd": "example.com"})).is_consent());
+    assert_eq!(json!(request), expected);
+    assert!(provider.complete_login(&browser, &to_provider, json!({"hd": "example.com"})).is_consent());
 
     // The Basic credentials are `grantry:a%2Bb`.
     assert_has(
@@ -69,12 +73,12 @@ fn claims_and_roles_are_mapped_from_the_id_token_and_userinfo() {
         .script()
         .documents
         .insert("/me", json!({"sub": "7", "display": "Bo", "email": "other@example.com"}));
-    let said = json!({"oid": 42, "email": "bo@example.com", "email_verified": "false", "ssn": "private", "realm": {"groups": ["platform", "x"]}});
+    let upstream_claims = json!({"oid": 42, "email": "bo@example.com", "email_verified": "false", "ssn": "private", "realm": {"groups": ["platform", "x"]}});
     let expected = json!({
         "sub": "corp:42", "name": "Bo", "email": "bo@example.com",
         "email_verified": false, "groups": ["admin", "staff"],
     });
-    assert_eq!(server.userinfo(&tokens(&provider, &server, said)["access_token"]).ok(), expected);
+    assert_eq!(server.userinfo(&tokens(&provider, &server, upstream_claims)["access_token"]).ok(), expected);
     assert!(!server.env.database.texts("SELECT assertion FROM accounts").concat().contains("private"));
     assert_eq!(
         LoginServer::id_token_claims(&tokens(&provider, &server, json!({"oid": "a"})))["groups"],
@@ -96,7 +100,7 @@ fn without_a_map_groups_are_roles_but_never_admin() {
 }
 
 #[test]
-fn required_claims_turn_others_away_also_later() {
+fn required_claims_are_checked_at_login_and_for_existing_tokens() {
     let (provider, server) = set_up("require_claims: {hd: [a.example, b.example], email_verified: true}");
     let refused =
         sign_in(&provider, &server.browser(), json!({"hd": "evil.example", "email_verified": true}));
@@ -114,9 +118,9 @@ fn required_claims_turn_others_away_also_later() {
 }
 
 #[test]
-fn an_id_token_that_is_not_right_signs_nobody_in() {
+fn an_invalid_id_token_signs_nobody_in() {
     let (provider, server) = set_up("");
-    let faults = [
+    let invalid_claims = [
         json!({"iss": "https://other.example"}),
         json!({"aud": "other"}),
         json!({"aud": ["grantry", "other"], "azp": "other"}),
@@ -126,14 +130,14 @@ fn an_id_token_that_is_not_right_signs_nobody_in() {
         json!({"nonce": "replayed"}),
         json!({"sub": "not the one of userinfo"}),
     ];
-    for claims in faults {
+    for claims in invalid_claims {
         sign_in(&provider, &server.browser(), claims).assert_error_page(502, FAILED);
     }
 
     let browser = server.browser();
-    let sent = browser.open(&LoginServer::url(&CORP));
+    let to_provider = browser.open(&LoginServer::url(&CORP));
     browser
-        .open(&format!("{}&iss=https://other.example", provider.prepare(&sent, json!({}))))
+        .open(&format!("{}&iss=https://other.example", provider.prepare(&to_provider, json!({}))))
         .assert_error_page(502, FAILED);
 
     tokens(&provider, &server, json!({"aud": ["grantry"], "iat": 9_999_999_999_u64}));
@@ -144,7 +148,7 @@ fn an_id_token_that_is_not_right_signs_nobody_in() {
 }
 
 #[test]
-fn a_callback_counts_once_and_only_in_the_browser_that_began_it() {
+fn a_callback_works_once_and_only_in_the_browser_that_began_the_login() {
     let (provider, server) = set_up("");
     let browser = server.browser();
     let victim = server.browser();
@@ -198,7 +202,7 @@ fn a_login_that_the_provider_refuses_can_be_tried_again() {
 }
 
 #[test]
-fn several_providers_are_offered_and_a_sole_one_is_taken() {
+fn several_providers_are_offered_and_a_sole_one_is_chosen_automatically() {
     let (provider, server) = set_up("name: Example Corp");
     let browser = server.browser();
     let login = browser.open(&LoginServer::url(&[]));
@@ -218,7 +222,7 @@ fn several_providers_are_offered_and_a_sole_one_is_taken() {
 }
 
 #[test]
-fn after_a_while_refreshes_stop_until_the_user_signs_in_there_again() {
+fn refreshes_stop_at_reauthenticate_after_until_the_user_signs_in_again() {
     let (provider, server) = set_up("reauthenticate_after: 2h");
     let browser = server.browser();
     let tokens = server.redeem(&sign_in(&provider, &browser, json!({})).code(), &[]).ok();
@@ -230,22 +234,22 @@ fn after_a_while_refreshes_stop_until_the_user_signs_in_there_again() {
 }
 
 #[test]
-fn a_providers_word_for_admin_lasts_an_hour() {
+fn the_admin_role_from_a_provider_is_valid_for_an_hour() {
     let (provider, server) = set_up("roles: {claim: groups, map: {platform: admin}}");
     let browser = server.browser();
-    let sent = browser.open(&LoginServer::url(&[CORP[0], ("scope", "openid grantry.admin")]));
-    let back = LoginServer::consent(
+    let to_provider = browser.open(&LoginServer::url(&[CORP[0], ("scope", "openid grantry.admin")]));
+    let redirect = LoginServer::consent(
         &browser,
-        provider.complete_login(&browser, &sent, json!({"groups": "platform"})),
+        provider.complete_login(&browser, &to_provider, json!({"groups": "platform"})),
     );
-    let tokens = server.redeem(&back.code(), &[]).ok();
+    let tokens = server.redeem(&redirect.code(), &[]).ok();
     server.env.advance_clock(3600);
     assert_eq!(tokens["scope"], "openid grantry.admin");
     assert_eq!(server.refresh(&tokens, &[]).ok()["scope"], "openid");
 }
 
 #[test]
-fn the_same_id_at_another_issuer_is_another_person() {
+fn the_same_sub_at_another_issuer_is_another_user() {
     let (provider, server) = set_up("");
     let old = tokens(&provider, &server, json!({}));
     let other = MockProvider::start();
@@ -257,16 +261,19 @@ fn the_same_id_at_another_issuer_is_another_person() {
 }
 
 #[test]
-fn a_provider_that_says_when_the_user_signed_in_must_show_a_forced_login() {
+fn a_forced_login_needs_a_recent_auth_time_if_the_provider_sends_one() {
     let (provider, server) = set_up("");
     provider.script().documents.get_mut(DISCOVERY).unwrap()["claims_supported"] = json!(["auth_time"]);
     let browser = server.browser();
     for (auth_time, status) in
         [(json!("soon"), 502), (json!(1), 502), (json!(-1e300), 502), (json!(9_999_999_999_u64), 200)]
     {
-        let sent = browser.open(&LoginServer::url(&[CORP[0], ("prompt", "login")]));
-        assert_eq!(sent.response()["max_age"], "0");
-        assert_eq!(provider.complete_login(&browser, &sent, json!({"auth_time": auth_time})).status, status);
+        let to_provider = browser.open(&LoginServer::url(&[CORP[0], ("prompt", "login")]));
+        assert_eq!(to_provider.response()["max_age"], "0");
+        assert_eq!(
+            provider.complete_login(&browser, &to_provider, json!({"auth_time": auth_time})).status,
+            status
+        );
     }
 
     let chooser = browser.open(&LoginServer::url(&[CORP[0], ("prompt", "select_account")])).response();
@@ -275,7 +282,7 @@ fn a_provider_that_says_when_the_user_signed_in_must_show_a_forced_login() {
 }
 
 #[test]
-fn an_address_that_is_not_verified_opens_nothing() {
+fn an_unverified_email_address_grants_no_access() {
     for config in
         ["subject_claim: email, claims: {}", "require_claims: {email: boss@example.com}, claims: {}"]
     {
@@ -287,10 +294,10 @@ fn an_address_that_is_not_verified_opens_nothing() {
         let respelt = json!({"sub": "7", "email": "Boss@example.com", "email_verified": false});
         provider.script().documents.insert("/me", respelt);
         assert_eq!(sign_in(&provider, &server.browser(), json!({"email": "boss@example.com"})).status, 403);
-        let doubted = json!({"sub": "7", "email": "boss@example.com", "email_verified": false});
-        provider.script().documents.insert("/me", doubted);
-        let of_no_address = json!({"email": null, "email_verified": true});
-        assert_eq!(sign_in(&provider, &server.browser(), of_no_address).status, 403);
+        let unverified = json!({"sub": "7", "email": "boss@example.com", "email_verified": false});
+        provider.script().documents.insert("/me", unverified);
+        let without_address = json!({"email": null, "email_verified": true});
+        assert_eq!(sign_in(&provider, &server.browser(), without_address).status, 403);
     }
 
     let (provider, server) = set_up("");
@@ -304,10 +311,10 @@ fn an_address_that_is_not_verified_opens_nothing() {
         None
     );
 
-    let doubted = json!({"sub": "7", "email": "boss@example.com", "email_verified": false});
-    provider.script().documents.insert("/me", doubted);
-    let vouched = json!({"email": "boss@example.com", "email_verified": true});
-    assert_eq!(LoginServer::id_token_claims(&tokens(&provider, &server, vouched))["email_verified"], false);
+    let unverified = json!({"sub": "7", "email": "boss@example.com", "email_verified": false});
+    provider.script().documents.insert("/me", unverified);
+    let verified = json!({"email": "boss@example.com", "email_verified": true});
+    assert_eq!(LoginServer::id_token_claims(&tokens(&provider, &server, verified))["email_verified"], false);
 }
 
 #[test]
@@ -320,14 +327,14 @@ fn userinfo_may_fail_unless_the_config_names_a_claim_that_is_missing() {
 }
 
 #[test]
-fn a_stranger_cannot_have_a_large_request_stored() {
+fn an_unauthenticated_caller_cannot_have_a_large_request_stored() {
     let (_provider, server) = set_up("");
     assert_eq!(server.browser().open(&LoginServer::url(&[CORP[0], ("x", &"a".repeat(9000))])).status, 400);
     assert_eq!(server.env.database.number("SELECT COUNT(*) FROM parcels"), 0);
 }
 
 #[test]
-fn one_address_may_leave_only_so_many_logins_unfinished() {
+fn unfinished_logins_are_limited_for_each_address() {
     let provider = MockProvider::start();
     let server =
         LoginServer::with(json!({}), &(provider.config("") + "server: {limits: {pending_requests: 2}}"));
@@ -338,9 +345,9 @@ fn one_address_may_leave_only_so_many_logins_unfinished() {
 
     provider.script().documents.insert(DISCOVERY, healthy);
     for (destination, mode) in [("image", "no-cors"), ("iframe", "navigate"), ("empty", "cors")] {
-        let within =
+        let embedded =
             server.browser().with_header("sec-fetch-dest", destination).with_header("sec-fetch-mode", mode);
-        assert_eq!(within.open(&LoginServer::url(&CORP)).status, 400);
+        assert_eq!(embedded.open(&LoginServer::url(&CORP)).status, 400);
         tokens(&provider, &server, json!({}));
     }
 

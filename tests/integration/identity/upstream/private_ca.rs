@@ -1,76 +1,81 @@
-//! A provider's `ca_file`.
+//! The `ca_file` of an upstream provider, which adds a private certificate authority to the trusted roots.
 
 use super::{
     products::{self, KIM, plain_config},
-    simulator::StandIn,
+    simulator::ProviderSimulator,
 };
 use crate::harness::*;
 
 const WITH_CA: &str = "ca_file: ca.pem";
 
+/// The PEM certificate of a new, unrelated CA.
 fn another_authority() -> String {
-    StandIn::start(products::plain()).authority
+    ProviderSimulator::start(products::plain()).authority
 }
 
+/// Begins a login at the provider `id`.
 fn begin(browser: &Browser, id: &str) -> Page {
     browser.open(&LoginServer::url(&[("idp", id)]))
 }
 
+/// Asserts that a login at the provider `id` succeeds.
 #[track_caller]
-fn assert_signs_in(stand_in: &StandIn, server: &Server, id: &str) {
+fn assert_signs_in(simulator: &ProviderSimulator, server: &Server, id: &str) {
     let browser = Browser::new(server);
-    LoginServer::consent(&browser, stand_in.sign_in(&browser, &begin(&browser, id), &KIM)).code();
+    LoginServer::consent(&browser, simulator.sign_in(&browser, &begin(&browser, id), &KIM)).code();
 }
 
+/// Asserts that a login at the provider `id` fails because its certificate is not trusted.
 #[track_caller]
 fn assert_distrusts(server: &Server, id: &str) {
     assert_has(&server.log_line(&begin(&Browser::new(server), id)), &["502", "certificate", "`ca_file`"]);
 }
 
 #[test]
-fn it_is_trusted_for_its_own_provider_alone() {
-    let stand_in = StandIn::start(products::plain());
-    let server = stand_in.start_server(&(plain_config("corp", WITH_CA) + &plain_config("bare", "")), false);
+fn a_ca_file_is_trusted_only_for_its_own_provider() {
+    let simulator = ProviderSimulator::start(products::plain());
+    let server = simulator.start_server(&(plain_config("corp", WITH_CA) + &plain_config("bare", "")), false);
     server.reload_after(|| {
         server.env.write("config/other/ca.pem", another_authority());
         server.env.write("config/other/other.yaml", plain_config("other", WITH_CA));
     });
     // All three have one issuer, whose metadata and keys this login leaves in the cache.
-    assert_signs_in(&stand_in, &server, "corp");
+    assert_signs_in(&simulator, &server, "corp");
     assert_distrusts(&server, "bare");
     assert_distrusts(&server, "other");
 }
 
 #[test]
-fn it_adds_to_the_systems_roots() {
-    let stand_in = StandIn::start(products::plain());
-    let server = stand_in.start_server(&plain_config("corp", WITH_CA), true);
+fn a_ca_file_adds_to_the_system_roots() {
+    let simulator = ProviderSimulator::start(products::plain());
+    let server = simulator.start_server(&plain_config("corp", WITH_CA), true);
     server.reload_after(|| server.env.write("config/ca.pem", another_authority()));
-    assert_signs_in(&stand_in, &server, "corp");
+    assert_signs_in(&simulator, &server, "corp");
 }
 
 #[test]
-fn a_change_to_it_is_a_reload_that_holds_at_once() {
-    let stand_in = StandIn::start(products::plain());
-    let server = stand_in.start_server(&plain_config("corp", WITH_CA), false);
-    assert_signs_in(&stand_in, &server, "corp");
+fn changing_a_ca_file_causes_a_reload_and_applies_at_once() {
+    let simulator = ProviderSimulator::start(products::plain());
+    let server = simulator.start_server(&plain_config("corp", WITH_CA), false);
+    assert_signs_in(&simulator, &server, "corp");
     server.reload_after(|| server.env.write("config/ca.pem", another_authority()));
     assert_distrusts(&server, "corp");
-    server.reload_after(|| server.env.write("config/ca.pem", another_authority() + &stand_in.authority));
-    assert_signs_in(&stand_in, &server, "corp");
+    server.reload_after(|| server.env.write("config/ca.pem", another_authority() + &simulator.authority));
+    assert_signs_in(&simulator, &server, "corp");
 }
 
 #[test]
-fn a_replica_that_lacks_it_says_so_and_trusts_what_was_stored() {
-    let stand_in = StandIn::start(products::plain());
-    let server = stand_in.start_server(&plain_config("corp", WITH_CA), false);
+fn a_replica_without_the_ca_file_reports_it_and_trusts_the_stored_certificates() {
+    let simulator = ProviderSimulator::start(products::plain());
+    let server = simulator.start_server(&plain_config("corp", WITH_CA), false);
     server.env.remove("config/ca.pem");
     let replica = server.env.serve();
     replica.await_config("error");
     assert_has(&replica.log(), &["cannot read", "ca.pem"]);
-    assert_signs_in(&stand_in, &replica, "corp");
+    assert_signs_in(&simulator, &replica, "corp");
 }
 
+/// A config with one provider, whose `ca_file` has this content.
 fn env_with(authority: &str) -> TestEnv {
     let env = TestEnv::new(&plain_config("corp", WITH_CA)).with_env("SECRET", "unused");
     env.write("config/ca.pem", authority);
@@ -91,7 +96,7 @@ fn a_plan_shows_another_ca_as_widening() {
 }
 
 #[test]
-fn it_means_the_same_however_it_is_saved() {
+fn the_encoding_and_order_of_a_ca_file_change_nothing() {
     let first = another_authority();
     let second = another_authority();
     let pem = format!("{first}{second}");
@@ -113,20 +118,20 @@ fn it_means_the_same_however_it_is_saved() {
 }
 
 #[test]
-fn one_that_cannot_be_read_whole_is_an_error() {
+fn a_damaged_or_missing_ca_file_is_an_error() {
     let pem = another_authority();
     let env = env_with(&pem);
     let indented: String = pem.lines().map(|line| format!("  {line}\n")).collect();
     let mut without_a_line: Vec<_> = pem.lines().collect();
     without_a_line.remove(2);
-    let faults = [
+    let cases = [
         (String::new(), "no PEM certificate"),
         (rcgen::KeyPair::generate().unwrap().serialize_pem(), "no PEM certificate"),
         (format!("{pem}{}", &pem[..200]), "damaged"),
         (format!("{pem}{indented}"), "indented"),
         (without_a_line.join("\n"), "damaged"),
     ];
-    for (contents, cause) in faults {
+    for (contents, cause) in cases {
         env.write("config/ca.pem", contents);
         assert_has(&env.run("check --full").failure(), &["ca.pem", cause]);
     }
@@ -139,7 +144,7 @@ fn one_that_cannot_be_read_whole_is_an_error() {
 }
 
 #[test]
-fn it_is_the_only_way_to_name_certificates_and_only_for_oidc() {
+fn only_ca_file_sets_certificates_and_only_for_an_oidc_provider() {
     let env = TestEnv::new(&plain_config("corp", "trusted_roots: {a: b}"));
     assert_has(&env.run("check").failure(), &["cannot be set", "`ca_file`"]);
     env.write("config/main.yaml", "identity_providers: [{id: local, ca_file: ca.pem}]");

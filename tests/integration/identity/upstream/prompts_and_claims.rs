@@ -1,17 +1,18 @@
-//! What a provider is asked for, and what is made of its answer.
+//! The `prompt` and `max_age` that the server sends to an upstream provider, and how it reports missing claims.
 
 use crate::harness::*;
 
 const CORP: (&str, &str) = ("idp", "corp");
 const DISCOVERY: &str = "/.well-known/openid-configuration";
 
-/// The provider is the only way to sign in.
+/// Starts a server whose only way to sign in is the provider. `more` contains further keys of the provider.
 fn set_up(more: &str) -> (MockProvider, LoginServer) {
     let provider = MockProvider::start();
     let config = provider.config(more) + "---\nidentity_providers: [{id: local, enabled: false}]";
     (provider, LoginServer::with(json!({}), &config))
 }
 
+/// Follows the button on a 403 page.
 fn try_again(browser: &Browser, page: &Page) -> Page {
     assert_eq!(page.status, 403);
     browser.open(&page.attributes("a.button", "href")[0])
@@ -23,13 +24,16 @@ fn a_provider_may_list_auth_time_and_leave_it_out() {
     provider.script().documents.get_mut(DISCOVERY).unwrap()["claims_supported"] = json!(["auth_time"]);
     let sign_in = |url: String, (name, value): (&str, &str)| {
         let browser = server.browser();
-        let sent = browser.open(&url);
-        assert_eq!(sent.response()[name], value);
-        let back = LoginServer::consent(&browser, provider.complete_login(&browser, &sent, json!({})));
-        assert!(LoginServer::id_token_claims(&server.redeem(&back.code(), &[]).ok())["auth_time"].is_i64());
+        let to_provider = browser.open(&url);
+        assert_eq!(to_provider.response()[name], value);
+        let redirect =
+            LoginServer::consent(&browser, provider.complete_login(&browser, &to_provider, json!({})));
+        assert!(
+            LoginServer::id_token_claims(&server.redeem(&redirect.code(), &[]).ok())["auth_time"].is_i64()
+        );
     };
-    for wish in [("prompt", "login"), ("max_age", "0"), ("max_age", "600")] {
-        sign_in(LoginServer::url(&[wish]), wish);
+    for requested in [("prompt", "login"), ("max_age", "0"), ("max_age", "600")] {
+        sign_in(LoginServer::url(&[requested]), requested);
     }
     server.change_client(json!({"default_max_age": 60000}));
     sign_in(LoginServer::url(&[]), ("max_age", "60000"));
@@ -40,8 +44,8 @@ fn an_old_auth_time_counts_also_where_the_metadata_does_not_list_the_claim() {
     let (provider, server) = set_up("");
     provider.script().documents.get_mut(DISCOVERY).unwrap()["claims_supported"] = json!(["sub"]);
     let browser = server.browser();
-    let sent = browser.open(&LoginServer::url(&[("prompt", "login")]));
-    let refused = provider.complete_login(&browser, &sent, json!({"auth_time": 1}));
+    let to_provider = browser.open(&LoginServer::url(&[("prompt", "login")]));
+    let refused = provider.complete_login(&browser, &to_provider, json!({"auth_time": 1}));
     assert_has(&server.log_line(&refused), &["502", "asked for a new login"]);
 }
 
@@ -85,7 +89,7 @@ fn the_console_lets_a_user_with_the_wrong_account_choose_another() {
 }
 
 #[test]
-fn a_local_user_who_is_no_admin_can_sign_in_as_another() {
+fn a_local_user_who_is_not_an_admin_can_sign_in_as_another() {
     let server = LoginServer::new();
     let browser = server.browser();
     let refused = browser.sign_in(&browser.open("/admin"), "bob");
@@ -100,8 +104,8 @@ fn trying_again_keeps_an_applications_demand_for_a_new_login() {
     provider.script().documents.get_mut(DISCOVERY).unwrap()["prompt_values_supported"] =
         json!(["login", "select_account"]);
     let browser = server.browser();
-    let sent = browser.open(&LoginServer::url(&[("prompt", "login"), ("login_hint", "bo")]));
-    let again = try_again(&browser, &provider.complete_login(&browser, &sent, json!({}))).response();
+    let to_provider = browser.open(&LoginServer::url(&[("prompt", "login"), ("login_hint", "bo")]));
+    let again = try_again(&browser, &provider.complete_login(&browser, &to_provider, json!({}))).response();
     assert_eq!(again["prompt"], "login");
     assert_eq!(again.get("login_hint"), None);
 }
@@ -115,15 +119,15 @@ fn an_operators_own_prompt_and_max_age_are_kept() {
         ("login", "select_account", "login"),
         ("none", "login", "login"),
     ];
-    for (configured, wish, expected) in cases {
+    for (configured, requested, expected) in cases {
         let (_provider, server) =
             set_up(&format!("authorization_parameters: {{prompt: {configured}, max_age: '300'}}"));
-        let asked = server
+        let request = server
             .browser()
-            .open(&LoginServer::url(&[CORP, ("prompt", wish), ("max_age", "900")]))
+            .open(&LoginServer::url(&[CORP, ("prompt", requested), ("max_age", "900")]))
             .response();
-        assert_eq!(asked["prompt"], expected);
-        assert_eq!(asked["max_age"], "300");
+        assert_eq!(request["prompt"], expected);
+        assert_eq!(request["max_age"], "300");
     }
 }
 
@@ -152,7 +156,7 @@ fn metadata_for_many_tenants_on_another_host_is_explained() {
 }
 
 #[test]
-fn the_log_names_each_configured_claim_that_has_not_come() {
+fn the_log_names_each_configured_claim_that_is_missing() {
     let (provider, server) =
         set_up("claims: {name: display, email: mail}, roles: {claim: realm_access.roles}");
     let browser = server.browser();
@@ -168,7 +172,7 @@ fn the_log_names_each_configured_claim_that_has_not_come() {
 }
 
 #[test]
-fn the_log_names_a_header_that_has_not_come_once() {
+fn the_log_names_a_missing_header_once() {
     let config = "
 server: {trusted_proxies: [127.0.0.1]}
 identity_providers: [{id: proxy, type: header, user_header: X-User, roles: {claim: X-Groups}}]";

@@ -1,84 +1,90 @@
-//! The recipes of docs/guides/providers.md, as they stand there.
+//! Runs each config sample of docs/guides/providers.md, unchanged, against a simulation of its provider.
 
 use super::{
-    products::{self, KIM, LEE, Person, Product, STRANGER},
-    simulator::StandIn,
+    products::{self, KIM, LEE, OUTSIDER, Product, UpstreamUser},
+    simulator::ProviderSimulator,
 };
 use crate::harness::*;
 
+/// A server with the config sample of one provider, and the simulation of that provider.
 struct Recipe {
     id: &'static str,
-    stand_in: StandIn,
+    simulator: ProviderSimulator,
     server: LoginServer,
 }
 
 impl Recipe {
+    /// Starts both, with the sample that declares the provider `id`.
     fn start(id: &'static str, product: Product) -> Self {
         let page = std::fs::read_to_string(checkout("docs/guides/providers.md")).unwrap();
         let mut samples = page.split("```yaml\n").skip(1).map(|rest| rest.split("```").next().unwrap());
         let config = samples.find(|sample| sample.contains(&format!("- id: {id}\n"))).unwrap();
-        let stand_in = StandIn::start(product);
-        let server = stand_in.start_server(config, true);
-        Self { id, stand_in, server }
+        let simulator = ProviderSimulator::start(product);
+        let server = simulator.start_server(config, true);
+        Self { id, simulator, server }
     }
 
+    /// The URL of an authorization request that goes to this provider.
     fn url(&self, more: &[(&str, &str)]) -> String {
         LoginServer::url(&[&[("idp", self.id), ("scope", "openid profile email groups")], more].concat())
     }
 
-    fn sign_in(&self, person: &Person, more: &[(&str, &str)]) -> Page {
+    /// Signs the user in with a new browser, and consents.
+    fn sign_in(&self, user: &UpstreamUser, more: &[(&str, &str)]) -> Page {
         let browser = self.server.browser();
-        let sent = browser.open(&self.url(more));
-        LoginServer::consent(&browser, self.stand_in.sign_in(&browser, &sent, person))
+        let to_provider = browser.open(&self.url(more));
+        LoginServer::consent(&browser, self.simulator.sign_in(&browser, &to_provider, user))
     }
 
+    /// Signs the user in, and returns the claims of the ID token that the client gets.
     #[track_caller]
-    fn identity(&self, person: &Person, more: &[(&str, &str)]) -> Value {
-        LoginServer::id_token_claims(&self.server.redeem(&self.sign_in(person, more).code(), &[]).ok())
+    fn id_token_claims(&self, user: &UpstreamUser, more: &[(&str, &str)]) -> Value {
+        LoginServer::id_token_claims(&self.server.redeem(&self.sign_in(user, more).code(), &[]).ok())
     }
 
-    /// What must hold of every recipe. It gives Kim's claims.
+    /// Asserts what every recipe must do, and returns Kim's claims.
     #[track_caller]
     fn assert_works(&self, sub_of_kim: &str) -> Value {
-        let kim = self.identity(&KIM, &[]);
+        let kim = self.id_token_claims(&KIM, &[]);
         assert_eq!(kim["sub"], sub_of_kim);
         assert_eq!(kim["email"], KIM.email);
         assert_eq!(kim["groups"], json!(["admin", "staff"]));
-        assert_eq!(self.identity(&LEE, &[])["groups"], json!(["staff"]));
+        assert_eq!(self.id_token_claims(&LEE, &[])["groups"], json!(["staff"]));
 
-        let renamed = Person { email: "kim.lin@example.com", ..KIM };
-        assert_eq!(self.identity(&renamed, &[])["sub"], sub_of_kim);
-        let heir_of_the_address = Person { number: 9, ..KIM };
-        assert_ne!(self.identity(&heir_of_the_address, &[])["sub"], sub_of_kim);
+        let renamed = UpstreamUser { email: "kim.lin@example.com", ..KIM };
+        assert_eq!(self.id_token_claims(&renamed, &[])["sub"], sub_of_kim);
+        let same_email = UpstreamUser { number: 9, ..KIM };
+        assert_ne!(self.id_token_claims(&same_email, &[])["sub"], sub_of_kim);
 
-        for wish in [("prompt", "login"), ("prompt", "select_account"), ("max_age", "60000")] {
-            assert_eq!(self.identity(&KIM, &[wish])["sub"], sub_of_kim, "{wish:?}");
+        for requested in [("prompt", "login"), ("prompt", "select_account"), ("max_age", "60000")] {
+            assert_eq!(self.id_token_claims(&KIM, &[requested])["sub"], sub_of_kim, "{requested:?}");
         }
         assert!(!self.server.log().contains("configured claim"));
         kim
     }
 
     #[track_caller]
-    fn assert_refuses(&self, person: &Person) {
-        self.sign_in(person, &[]).assert_error_page(403, "This account has no access");
+    fn assert_refuses(&self, user: &UpstreamUser) {
+        self.sign_in(user, &[]).assert_error_page(403, "This account has no access");
     }
 
-    fn prompt_for(&self, wish: &str) -> String {
-        self.server.browser().open(&self.url(&[("prompt", wish)])).response()["prompt"].clone()
+    /// The `prompt` that the server sends to the provider when a client requests this one.
+    fn prompt_for(&self, requested: &str) -> String {
+        self.server.browser().open(&self.url(&[("prompt", requested)])).response()["prompt"].clone()
     }
 }
 
 #[test]
-fn entra() {
+fn the_entra_recipe_works() {
     const SUB: &str = "entra:bbbbbbbb-0000-0000-0000-000000000001";
     let recipe = Recipe::start("entra", products::entra());
     assert_eq!(recipe.assert_works(SUB).get("email_verified"), None);
     assert_eq!(recipe.prompt_for("login"), "login");
     assert_eq!(recipe.prompt_for("select_account"), "select_account");
-    recipe.assert_refuses(&Person { groups: &["staff"; 201], ..LEE });
+    recipe.assert_refuses(&UpstreamUser { groups: &["staff"; 201], ..LEE });
 
     recipe.server.edit("more", "client_id: 66666666", "client_id: 12345678");
-    assert_eq!(recipe.identity(&KIM, &[])["sub"], SUB);
+    assert_eq!(recipe.id_token_claims(&KIM, &[])["sub"], SUB);
 }
 
 #[test]
@@ -91,26 +97,26 @@ fn entra_gets_one_prompt_at_a_time() {
 }
 
 #[test]
-fn google() {
+fn the_google_recipe_works() {
     let recipe = Recipe::start("google", products::google());
     recipe.assert_works("google:107691503500061507151");
-    recipe.assert_refuses(&STRANGER);
+    recipe.assert_refuses(&OUTSIDER);
 }
 
 #[test]
 fn googles_iss_may_also_have_its_scheme() {
-    let claims = |request: &products::Request, person: &Person| {
-        let (id_token, userinfo) = (products::google().claims)(request, person);
+    let claims = |request: &products::Request, user: &UpstreamUser| {
+        let (id_token, userinfo) = (products::google().claims)(request, user);
         (merged(id_token, json!({"iss": "https://accounts.google.com"})), userinfo)
     };
     let recipe = Recipe::start("google", Product { claims, ..products::google() });
-    assert_eq!(recipe.identity(&KIM, &[])["email"], KIM.email);
+    assert_eq!(recipe.id_token_claims(&KIM, &[])["email"], KIM.email);
 }
 
 #[test]
 fn no_other_providers_iss_may_lack_its_scheme() {
-    let claims = |request: &products::Request, person: &Person| {
-        let (id_token, userinfo) = (products::okta().claims)(request, person);
+    let claims = |request: &products::Request, user: &UpstreamUser| {
+        let (id_token, userinfo) = (products::okta().claims)(request, user);
         (merged(id_token, json!({"iss": "example.okta.com"})), userinfo)
     };
     let recipe = Recipe::start("okta", Product { claims, ..products::okta() });
@@ -118,31 +124,31 @@ fn no_other_providers_iss_may_lack_its_scheme() {
 }
 
 #[test]
-fn okta() {
+fn the_okta_recipe_works() {
     let recipe = Recipe::start("okta", products::okta());
     assert_eq!(recipe.assert_works("okta:00uexample1")["email_verified"], true);
 }
 
 #[test]
-fn auth0() {
+fn the_auth0_recipe_works() {
     let recipe = Recipe::start("auth0", products::auth0());
     assert_eq!(recipe.assert_works("auth0:auth0|5cb87e1")["updated_at"], 1_739_194_795);
-    recipe.assert_refuses(&STRANGER);
+    recipe.assert_refuses(&OUTSIDER);
 }
 
 #[test]
-fn keycloak() {
+fn the_keycloak_recipe_works() {
     let recipe = Recipe::start("keycloak", products::keycloak());
     recipe.assert_works("keycloak:bbbbbbbb-0000-0000-0000-000000000001");
-    recipe.identity(&STRANGER, &[]);
-    assert!(!recipe.server.log().contains("configured claim"), "the claim has come for others");
+    recipe.id_token_claims(&OUTSIDER, &[]);
+    assert!(!recipe.server.log().contains("configured claim"), "other users have the claim");
 }
 
 #[test]
-fn the_log_names_realm_roles_that_keycloak_keeps_to_its_access_token() {
+fn the_log_names_realm_roles_that_keycloak_puts_only_in_its_access_token() {
     let recipe = Recipe::start("keycloak", products::keycloak());
     recipe.server.edit("more", "claim: groups", "claim: realm_access.roles");
-    recipe.identity(&KIM, &[]);
+    recipe.id_token_claims(&KIM, &[]);
     let log = recipe.server.log();
     let line = log.lines().find(|line| line.contains("configured claim")).unwrap();
     assert_has(line, &["keycloak", "realm_access.roles", "ID token", "email_verified"]);
@@ -150,19 +156,19 @@ fn the_log_names_realm_roles_that_keycloak_keeps_to_its_access_token() {
 }
 
 #[test]
-fn gitlab() {
+fn the_gitlab_recipe_works() {
     let recipe = Recipe::start("gitlab", products::gitlab());
     recipe.assert_works("gitlab:1");
-    recipe.assert_refuses(&STRANGER);
+    recipe.assert_refuses(&OUTSIDER);
 }
 
 #[test]
-fn cognito() {
+fn the_cognito_recipe_works() {
     let recipe = Recipe::start("cognito", products::cognito());
     let kim = recipe.assert_works("cognito:bbbbbbbb-0000-0000-0000-000000000001");
     assert_eq!(kim["email_verified"], true);
     assert_eq!(kim["updated_at"], 1_739_194_795);
-    recipe.assert_refuses(&STRANGER);
+    recipe.assert_refuses(&OUTSIDER);
 }
 
 #[test]
@@ -170,7 +176,7 @@ fn cognito_ignores_max_age_and_is_then_asked_for_a_new_login() {
     let recipe = Recipe::start("cognito", products::cognito());
     let browser = recipe.server.browser();
     let first = browser.open(&recipe.url(&[("max_age", "60")]));
-    let second = recipe.stand_in.sign_in(&browser, &first, &KIM);
+    let second = recipe.simulator.sign_in(&browser, &first, &KIM);
     assert_eq!(second.response()["prompt"], "login");
-    assert!(recipe.stand_in.sign_in(&browser, &second, &KIM).is_consent());
+    assert!(recipe.simulator.sign_in(&browser, &second, &KIM).is_consent());
 }

@@ -1,5 +1,6 @@
-//! An OpenID provider on loopback that goes by its real names. It is the server's `HTTPS_PROXY`, and answers every
-//! tunnel itself, so no name is looked up and nothing leaves the machine.
+//! Simulates a real OpenID provider on loopback, under the provider's real host names. The simulator is the
+//! server's `HTTPS_PROXY` and answers every tunnel itself, so no name is looked up and nothing leaves the
+//! machine.
 
 use std::{
     collections::BTreeMap,
@@ -20,22 +21,24 @@ use rcgen::{BasicConstraints, CertificateParams, DnType, IsCa, Issuer, KeyPair};
 use rustls::{ServerConfig, ServerConnection, StreamOwned, pki_types::PrivateKeyDer};
 use url::Url;
 
-use super::products::{self, Person, Product, Request};
+use super::products::{self, Product, Request, UpstreamUser};
 use crate::harness::*;
 
+/// The server's client secret at the provider.
 pub const SECRET: &str = "upstream~secret";
 
 static SIGNING_KEY: LazyLock<RsaKeyPair> = LazyLock::new(|| RsaKeyPair::generate(KeySize::Rsa2048).unwrap());
 
-/// Shows with a reserved name that the server keeps to the proxy. If it does not, no real name is ever configured.
+/// Checks with a reserved name that the server uses the proxy. If it does not, no test configures a real name.
 static PROXY_IS_USED: LazyLock<()> = LazyLock::new(|| {
-    let stand_in = StandIn::listen(products::plain());
-    let server = stand_in.start_server(&products::plain_config("corp", ""), true);
+    let simulator = ProviderSimulator::listen(products::plain());
+    let server = simulator.start_server(&products::plain_config("corp", ""), true);
     assert_eq!(server.browser().open(&LoginServer::url(&[("idp", "corp")])).status, 302);
 });
 
-pub struct StandIn {
-    /// In PEM. Each stand-in has its own.
+/// A running simulation of one [`Product`].
+pub struct ProviderSimulator {
+    /// The PEM certificate of its CA. Each simulator has its own.
     pub authority: String,
     proxy: String,
     state: Arc<State>,
@@ -47,14 +50,15 @@ struct State {
     grant: Mutex<Option<Grant>>,
 }
 
+/// A login at the provider: the parameters of its request, and the claims to return.
 #[derive(Clone)]
 struct Grant {
-    asked: BTreeMap<String, String>,
+    parameters: BTreeMap<String, String>,
     id_token: Value,
     userinfo: Value,
 }
 
-impl StandIn {
+impl ProviderSimulator {
     pub fn start(product: Product) -> Self {
         LazyLock::force(&PROXY_IS_USED);
         Self::listen(product)
@@ -76,8 +80,8 @@ impl StandIn {
         Self { authority, proxy, state }
     }
 
-    /// A server with this config. `is_public` puts the stand-in's CA among the system's roots. It is also in
-    /// `config/ca.pem`.
+    /// Starts a server with this config. The simulator's CA is in `config/ca.pem`, and with `is_public` also
+    /// among the system's roots.
     pub fn start_server(&self, config: &str, is_public: bool) -> LoginServer {
         let mut env = TestEnv::empty().with_env("HTTPS_PROXY", &self.proxy);
         for rest in config.split("{env: ").skip(1) {
@@ -90,47 +94,51 @@ impl StandIn {
         LoginServer::start_on(env, json!({}), config, &[])
     }
 
-    /// Plays the provider's pages for the redirect in `sent`, and brings the browser back. The person has had a
-    /// session there for half an hour.
+    /// Signs the user in for the redirect in `to_provider`, and opens the callback in the browser. The user's
+    /// session at the provider is half an hour old.
     #[track_caller]
-    pub fn sign_in(&self, browser: &Browser, sent: &Page, person: &Person) -> Page {
+    pub fn sign_in(&self, browser: &Browser, to_provider: &Page, user: &UpstreamUser) -> Page {
         let product = &self.state.product;
-        assert!(sent.header("location").starts_with(&format!("{}?", product.authorize)), "{sent:?}");
-        let asked = sent.response();
-        let prompt = asked.get("prompt").map_or("", String::as_str);
+        assert!(
+            to_provider.header("location").starts_with(&format!("{}?", product.authorize)),
+            "{to_provider:?}"
+        );
+        let parameters = to_provider.response();
+        let prompt = parameters.get("prompt").map_or("", String::as_str);
         assert!(prompt.is_empty() || product.prompts.contains(&prompt), "it refuses prompt={prompt}");
-        for scope in asked["scope"].split(' ') {
+        for scope in parameters["scope"].split(' ') {
             assert!(product.scopes.contains(&scope), "it refuses the scope {scope}");
         }
         let now = i64::try_from(std::time::UNIX_EPOCH.elapsed().unwrap().as_secs()).unwrap();
-        let max_age = asked.get("max_age").map(|age| age.parse::<i64>().unwrap());
+        let max_age = parameters.get("max_age").map(|age| age.parse::<i64>().unwrap());
         let is_too_old = product.honours_max_age && max_age.is_some_and(|age| age < 1800);
         let auth_time = if prompt.contains("login") || is_too_old { now } else { now - 1800 };
-        let (claims, userinfo) = (product.claims)(&Request { asked: &asked, auth_time }, person);
-        let usual = json!({
-            "iss": product.issuer, "aud": asked["client_id"], "iat": now, "exp": now + 3600, "nonce": asked["nonce"],
+        let (claims, userinfo) = (product.claims)(&Request { parameters: &parameters, auth_time }, user);
+        let standard_claims = json!({
+            "iss": product.issuer, "aud": parameters["client_id"], "iat": now, "exp": now + 3600, "nonce": parameters["nonce"],
         });
-        let mut response = vec![("code", "upstream-code"), ("state", asked["state"].as_str())];
+        let mut response = vec![("code", "upstream-code"), ("state", parameters["state"].as_str())];
         if product.metadata["authorization_response_iss_parameter_supported"] == true {
             response.push(("iss", &product.issuer));
         }
-        let callback = format!("{}?{}", asked["redirect_uri"], encoded(&response));
-        let grant = Grant { id_token: merged(usual, claims), userinfo, asked };
+        let callback = format!("{}?{}", parameters["redirect_uri"], encoded(&response));
+        let grant = Grant { id_token: merged(standard_claims, claims), userinfo, parameters };
         *self.state.grant.lock().unwrap() = Some(grant);
         browser.open(&callback)
     }
 }
 
+/// Makes a CA, and a TLS config with a certificate for the product's hosts. Returns the CA in PEM too.
 fn certify(product: &Product) -> (String, Arc<ServerConfig>) {
-    let mut of_authority = CertificateParams::default();
-    of_authority.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-    of_authority.distinguished_name.push(DnType::CommonName, format!("Test CA {}", rand::random::<u64>()));
+    let mut ca_params = CertificateParams::default();
+    ca_params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    ca_params.distinguished_name.push(DnType::CommonName, format!("Test CA {}", rand::random::<u64>()));
     let authority_key = KeyPair::generate().unwrap();
-    let authority = of_authority.self_signed(&authority_key).unwrap().pem();
+    let authority = ca_params.self_signed(&authority_key).unwrap().pem();
     let urls = [&product.issuer, &product.token, &product.keys, &product.userinfo];
     let hosts = urls.map(|url| Url::parse(url).unwrap().host_str().unwrap().to_owned());
     let key = KeyPair::generate().unwrap();
-    let issuer = Issuer::new(of_authority, authority_key);
+    let issuer = Issuer::new(ca_params, authority_key);
     let certificate = CertificateParams::new(hosts).unwrap().signed_by(&key, &issuer).unwrap();
     let tls = ServerConfig::builder_with_provider(rustls::crypto::aws_lc_rs::default_provider().into())
         .with_safe_default_protocol_versions()
@@ -154,6 +162,7 @@ fn header<'h>(head: &'h str, name: &str) -> &'h str {
     head.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(": ")).unwrap_or_default()
 }
 
+/// Accepts a CONNECT, and answers the one HTTPS request inside it.
 fn serve_tunnel(mut stream: TcpStream, tls: Arc<ServerConfig>, state: &State) -> io::Result<()> {
     read_head(&mut BufReader::new(&stream))?;
     stream.write_all(b"HTTP/1.1 200 OK\r\n\r\n")?;
@@ -174,6 +183,7 @@ fn serve_tunnel(mut stream: TcpStream, tls: Arc<ServerConfig>, state: &State) ->
 }
 
 impl State {
+    /// The JSON response to a request, or the OAuth error code.
     fn answer(&self, head: &str, body: &str) -> Result<Value, &'static str> {
         let product = &self.product;
         let url = format!("https://{}{}", header(head, "host"), head.split(' ').nth(1).unwrap_or_default());
@@ -202,15 +212,18 @@ impl State {
     }
 }
 
+/// The token endpoint. It checks the client secret, PKCE and the redirect URI.
 fn redeem(grant: &Grant, authorization: &str, body: &str) -> Result<Value, &'static str> {
     let basic = STANDARD.decode(authorization.trim_start_matches("Basic ")).map_err(|_| "invalid_client")?;
     let credentials = percent_encoding::percent_decode(&basic).decode_utf8_lossy();
-    if credentials != format!("{}:{SECRET}", grant.asked["client_id"]) {
+    if credentials != format!("{}:{SECRET}", grant.parameters["client_id"]) {
         return Err("invalid_client");
     }
     let form: BTreeMap<_, _> = form_urlencoded::parse(body.as_bytes()).into_owned().collect();
     let challenge = base64url(digest::digest(&digest::SHA256, form["code_verifier"].as_bytes()));
-    if challenge != grant.asked["code_challenge"] || form["redirect_uri"] != grant.asked["redirect_uri"] {
+    if challenge != grant.parameters["code_challenge"]
+        || form["redirect_uri"] != grant.parameters["redirect_uri"]
+    {
         return Err("invalid_grant");
     }
     let jose_header = json!({"alg": "RS256", "kid": "one", "typ": "JWT"});

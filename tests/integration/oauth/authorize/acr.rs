@@ -1,9 +1,12 @@
+//! Authentication context classes: `acr_values`, an essential `acr` claim, and `default_acr_values`.
+
 use crate::harness::*;
 
 const UNMET: &str = "unmet_authentication_requirements";
 const ESSENTIAL: (&str, &str) =
     ("claims", r#"{"id_token": {"acr": {"essential": true, "values": ["gold", "mfa"]}}}"#);
 
+/// Starts a server whose local provider has the class `password`, and whose upstream one has `sso` and `mfa`.
 fn set_up() -> (MockProvider, LoginServer) {
     let provider = MockProvider::start();
     let config = provider.config("acr: sso, acr_values: {mfa: 'urn:two'}")
@@ -11,7 +14,8 @@ fn set_up() -> (MockProvider, LoginServer) {
     (provider, LoginServer::with(json!({}), &config))
 }
 
-/// Of the ID token, which the access token must agree with.
+/// Finishes the flow and refreshes. Returns the `acr`, and asserts that the ID token and the access token agree
+/// on it.
 fn acr(server: &LoginServer, browser: &Browser, page: Page) -> Value {
     let tokens =
         server.refresh(&server.redeem(&LoginServer::consent(browser, page).code(), &[]).ok(), &[]).ok();
@@ -20,7 +24,7 @@ fn acr(server: &LoginServer, browser: &Browser, page: Page) -> Value {
 }
 
 #[test]
-fn core_3_1_2_1_acr_values_step_a_user_up_where_a_provider_can() {
+fn core_3_1_2_1_acr_values_cause_a_step_up_if_a_provider_offers_the_class() {
     let (provider, server) = set_up();
     assert_eq!(discovery_document(&server)["acr_values_supported"], json!(["mfa", "password", "sso"]));
     let browser = server.signed_in("alice");
@@ -29,13 +33,17 @@ fn core_3_1_2_1_acr_values_step_a_user_up_where_a_provider_can() {
         assert_eq!(acr(&server, &browser, open(wanted)), "password");
     }
 
-    // The provider may not do as it is asked, and then the client learns that.
-    for (said, given) in [("mfa", "sso"), ("urn:two", "mfa")] {
-        let sent = open("mfa");
-        assert_eq!(sent.response()["acr_values"], "urn:two");
+    // The provider may ignore the requested class. The client then gets the class that was really used.
+    for (upstream_acr, expected) in [("mfa", "sso"), ("urn:two", "mfa")] {
+        let to_provider = open("mfa");
+        assert_eq!(to_provider.response()["acr_values"], "urn:two");
         assert_eq!(
-            acr(&server, &browser, provider.complete_login(&browser, &sent, json!({"acr": said}))),
-            given
+            acr(
+                &server,
+                &browser,
+                provider.complete_login(&browser, &to_provider, json!({"acr": upstream_acr}))
+            ),
+            expected
         );
     }
     assert_eq!(acr(&server, &browser, open("mfa")), "mfa");
@@ -55,7 +63,7 @@ fn core_5_5_1_1_an_essential_acr_is_given_or_the_login_fails() {
 }
 
 #[test]
-fn registration_2_the_clients_default_holds_unless_the_request_names_its_own() {
+fn registration_2_default_acr_values_apply_unless_the_request_has_its_own() {
     let (_provider, server) = set_up();
     let browser = server.signed_in("alice");
     server.change_client(json!({"default_acr_values": ["mfa"]}));

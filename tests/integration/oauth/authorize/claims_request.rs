@@ -2,28 +2,29 @@
 
 use crate::harness::*;
 
+/// The URL of an OpenID request with this `claims` parameter.
 fn url(claims: Value) -> String {
     LoginServer::url(&[("scope", "openid"), ("claims", &claims.to_string())])
 }
 
-/// Those about the user in the ID token, and in userinfo.
+/// The names of the user claims in the ID token, and of those in userinfo.
 fn released(server: &LoginServer, tokens: &Value) -> [String; 2] {
-    let mut identity = LoginServer::id_token_claims(tokens);
-    identity
+    let mut id_token = LoginServer::id_token_claims(tokens);
+    id_token
         .as_object_mut()
         .unwrap()
         .retain(|name, _| !["iss", "aud", "iat", "exp", "auth_time", "at_hash"].contains(&name.as_str()));
-    [identity, server.userinfo(&tokens["access_token"]).ok()].map(|claims| keys_of(&claims))
+    [id_token, server.userinfo(&tokens["access_token"]).ok()].map(|claims| keys_of(&claims))
 }
 
 #[test]
-fn core_5_5_each_claim_goes_where_it_was_asked_for_and_what_is_not_understood_is_ignored() {
+fn core_5_5_claims_go_where_they_were_requested_and_unknown_members_are_ignored() {
     let server = LoginServer::new();
-    let asked = json!({
+    let requested = json!({
         "id_token": {"email": {"essential": true}, "unheard_of": {"essential": true}, "auth_time": null},
         "userinfo": {"department": null, "name": {"unheard_of": 1}}, "unheard_of": [],
     });
-    let tokens = server.redeem(&sign_in_and_consent(&server, &url(asked)).code(), &[]).ok();
+    let tokens = server.redeem(&sign_in_and_consent(&server, &url(requested)).code(), &[]).ok();
     assert_eq!(tokens["scope"], "openid");
 
     for tokens in [&tokens, &server.refresh(&tokens, &[]).ok()] {
@@ -33,20 +34,20 @@ fn core_5_5_each_claim_goes_where_it_was_asked_for_and_what_is_not_understood_is
 }
 
 #[test]
-fn a_claim_takes_a_scope_that_the_client_may_have_and_that_the_user_allows() {
+fn a_requested_claim_needs_a_scope_that_the_client_has_and_the_user_approves() {
     let server = LoginServer::with(
         json!({"scopes": "openid email profile"}),
         "whitelists: [{client_id: web, allowed_scopes: [openid]}]",
     );
     let browser = server.browser();
-    let question = browser.sign_in(
+    let consent_page = browser.sign_in(
         &browser.open(&url(json!({"userinfo": {"email": null, "name": null, "department": null}}))),
         "alice",
     );
-    assert_eq!(question.attributes("input[name=scope]", "value"), ["openid", "email", "profile"]);
+    assert_eq!(consent_page.attributes("input[name=scope]", "value"), ["openid", "email", "profile"]);
 
     let tokens = server
-        .redeem(&browser.submit(&question, &[("decision", "allow"), ("scope", "email")]).code(), &[])
+        .redeem(&browser.submit(&consent_page, &[("decision", "allow"), ("scope", "email")]).code(), &[])
         .ok();
     assert_eq!(released(&server, &tokens), ["sub", "email sub"]);
     server.change_client(json!({"scopes": "openid"}));
@@ -54,7 +55,7 @@ fn a_claim_takes_a_scope_that_the_client_may_have_and_that_the_user_allows() {
 }
 
 #[test]
-fn core_5_5_it_must_be_well_formed_and_userinfo_takes_an_access_token() {
+fn core_5_5_the_parameter_must_be_well_formed_and_userinfo_claims_need_an_access_token() {
     let server = LoginServer::with(json!({"grant_types": ["authorization_code", "implicit"]}), "");
     for claims in ["{", "[null, null]", r#"{"id_token": []}"#, r#"{"userinfo": {"email": true}}"#] {
         assert_eq!(
@@ -67,7 +68,7 @@ fn core_5_5_it_must_be_well_formed_and_userinfo_takes_an_access_token() {
 }
 
 #[test]
-fn core_3_1_2_2_and_5_5_1_no_token_is_given_for_another_sub_than_was_asked_for() {
+fn core_3_1_2_2_and_5_5_1_no_token_is_issued_for_another_sub_than_the_requested_one() {
     let server = LoginServer::new();
     let for_sub = |sub| url(json!({"id_token": {"sub": {"value": sub}}}));
     sign_in_and_consent(&server, &for_sub(json!("alice"))).code();

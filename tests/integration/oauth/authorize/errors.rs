@@ -1,3 +1,5 @@
+//! Errors of the authorization endpoint: which are shown as a page, and which are redirected to the client.
+
 use crate::harness::*;
 
 #[test]
@@ -63,7 +65,7 @@ fn a_blacklist_is_checked_again_at_each_authorization() {
 }
 
 #[test]
-fn other_errors_go_back_to_the_client() {
+fn other_errors_are_redirected_to_the_client() {
     let server = LoginServer::new();
     let cases = [
         (("response_type", ""), "invalid_request", '?'),
@@ -81,12 +83,15 @@ fn other_errors_go_back_to_the_client() {
         (("request_uri", "https://web.example/r"), "invalid_request_uri", '?'),
         (("registration", "{}"), "registration_not_supported", '?'),
     ];
-    for (parameter, error, place) in cases {
-        let back = server.browser().open(&LoginServer::url(&[parameter]));
-        assert!(back.header("location").starts_with(&format!("{CALLBACK}{place}error={error}&")), "{back:?}");
-        assert_eq!(back.response()["state"], "s");
-        assert_eq!(back.response()["iss"], server.url);
-        assert_has(&server.log_line(&back), &[error]);
+    for (parameter, error, separator) in cases {
+        let redirect = server.browser().open(&LoginServer::url(&[parameter]));
+        assert!(
+            redirect.header("location").starts_with(&format!("{CALLBACK}{separator}error={error}&")),
+            "{redirect:?}"
+        );
+        assert_eq!(redirect.response()["state"], "s");
+        assert_eq!(redirect.response()["iss"], server.url);
+        assert_has(&server.log_line(&redirect), &[error]);
     }
 }
 

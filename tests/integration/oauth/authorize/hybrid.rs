@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::harness::*;
 
+/// Starts a server whose client may use the hybrid flow.
 fn start_server() -> LoginServer {
     let redirect_uris = [CALLBACK, "app://cb"];
     LoginServer::with(
@@ -12,6 +13,7 @@ fn start_server() -> LoginServer {
     )
 }
 
+/// Signs alice in with this response type, and returns the authorization response.
 fn respond(server: &LoginServer, response_type: &str, more: &[(&str, &str)]) -> Page {
     sign_in_and_consent(
         server,
@@ -19,6 +21,7 @@ fn respond(server: &LoginServer, response_type: &str, more: &[(&str, &str)]) -> 
     )
 }
 
+/// The fields of a `form_post` response. Asserts that the form posts to the client.
 fn posted(page: &Page) -> BTreeMap<String, String> {
     assert_eq!(page.status, 200);
     assert_eq!(page.attributes("form[method=post]", "action"), vec![CALLBACK.to_owned()]);
@@ -26,7 +29,7 @@ fn posted(page: &Page) -> BTreeMap<String, String> {
 }
 
 #[test]
-fn core_3_3_2_5_and_multiple_response_types_5_each_gives_its_parts_in_the_fragment() {
+fn core_3_3_2_5_and_multiple_response_types_5_each_type_returns_its_parts_in_the_fragment() {
     let server = start_server();
     let cases = [
         ("code id_token", "code id_token iss state"),
@@ -34,29 +37,29 @@ fn core_3_3_2_5_and_multiple_response_types_5_each_gives_its_parts_in_the_fragme
         ("code id_token token", "access_token code expires_in id_token iss scope state token_type"),
     ];
     for (response_type, parts) in cases {
-        let back = respond(&server, response_type, &[]);
-        assert!(back.header("location").starts_with(&format!("{CALLBACK}#")));
-        assert_eq!(keys_of(&json!(back.response())), parts);
-        server.refresh(&server.redeem(&back.code(), &[]).ok(), &[]).ok();
+        let redirect = respond(&server, response_type, &[]);
+        assert!(redirect.header("location").starts_with(&format!("{CALLBACK}#")));
+        assert_eq!(keys_of(&json!(redirect.response())), parts);
+        server.refresh(&server.redeem(&redirect.code(), &[]).ok(), &[]).ok();
         assert_eq!(respond(&server, response_type, &[("response_mode", "query")]).error(), "invalid_request");
     }
     assert_eq!(discovery_document(&server)["response_types_supported"].as_array().unwrap().len(), 7);
 }
 
 #[test]
-fn core_3_3_2_1_and_3_3_2_6_an_id_token_takes_a_nonce_and_errors_go_in_the_fragment() {
-    let back = start_server().browser().open(&LoginServer::url(&[("response_type", "code id_token")]));
-    assert!(back.header("location").starts_with(&format!("{CALLBACK}#error=invalid_request&")));
+fn core_3_3_2_1_and_3_3_2_6_an_id_token_needs_a_nonce_and_errors_go_in_the_fragment() {
+    let redirect = start_server().browser().open(&LoginServer::url(&[("response_type", "code id_token")]));
+    assert!(redirect.header("location").starts_with(&format!("{CALLBACK}#error=invalid_request&")));
 }
 
 #[test]
-fn core_3_3_2_11_and_3_3_3_6_the_id_token_covers_the_rest_and_agrees_with_the_second() {
+fn core_3_3_2_11_and_3_3_3_6_the_id_token_has_both_hashes_and_agrees_with_the_second_id_token() {
     let server = start_server();
     let response = respond(&server, "code id_token token", &[]).response();
     let first = verified_claims(&server, &response["id_token"]);
-    let half = |name: &str| base64url(&sha256(&response[name])[..16]);
-    assert_eq!(first["c_hash"], half("code"));
-    assert_eq!(first["at_hash"], half("access_token"));
+    let left_half_hash = |name: &str| base64url(&sha256(&response[name])[..16]);
+    assert_eq!(first["c_hash"], left_half_hash("code"));
+    assert_eq!(first["at_hash"], left_half_hash("access_token"));
     assert_eq!(first["nonce"], "n");
 
     let second = LoginServer::id_token_claims(&server.redeem(&response["code"], &[]).ok());
@@ -69,7 +72,7 @@ fn core_3_3_2_11_and_3_3_3_6_the_id_token_covers_the_rest_and_agrees_with_the_se
 }
 
 #[test]
-fn a_public_client_needs_pkce_here_too() {
+fn a_public_client_needs_pkce_in_the_hybrid_flow() {
     let server = start_server();
     server.change_client(json!({"secret": null, "token_endpoint_auth_method": "none", "grant_types": ["authorization_code", "implicit"]}));
     assert_eq!(respond(&server, "code id_token", &[]).error(), "invalid_request");
@@ -77,7 +80,7 @@ fn a_public_client_needs_pkce_here_too() {
 }
 
 #[test]
-fn form_post_2_the_response_is_a_form_that_submits_itself_and_is_not_kept() {
+fn form_post_2_the_response_is_a_form_that_submits_itself_and_is_not_cached() {
     let server = start_server();
     let state = "\"><script>alert(1)</script> & é";
     let page = respond(&server, "code id_token", &[("response_mode", "form_post"), ("state", state)]);
@@ -91,7 +94,7 @@ fn form_post_2_the_response_is_a_form_that_submits_itself_and_is_not_kept() {
 }
 
 #[test]
-fn form_post_2_errors_are_posted_too_and_only_to_the_web() {
+fn form_post_2_errors_are_posted_too_and_only_to_web_urls() {
     let server = start_server();
     let silent =
         server.browser().open(&LoginServer::url(&[("response_mode", "form_post"), ("prompt", "none")]));
@@ -106,7 +109,7 @@ fn form_post_2_errors_are_posted_too_and_only_to_the_web() {
 }
 
 #[test]
-fn a_usage_limit_is_not_doubled() {
+fn a_scope_with_a_usage_limit_is_refused_if_the_flow_gives_two_access_tokens() {
     let keys = json!({"grant_types": ["authorization_code", "implicit"], "scopes": "openid once"});
     let server = LoginServer::with(keys, "scopes: [{name: once, usage_limit: 1}]");
     assert_eq!(respond(&server, "code token", &[("scope", "once")]).error(), "invalid_scope");

@@ -1,3 +1,5 @@
+//! Pushed authorization requests (RFC 9126).
+
 use crate::harness::*;
 
 #[test]
@@ -40,15 +42,15 @@ fn rfc9126_2_an_assertion_may_be_for_the_issuer_or_either_endpoint() {
 }
 
 #[test]
-fn rfc9126_2_2_the_reference_is_unguessable_and_its_clients_alone() {
+fn rfc9126_2_2_the_request_uri_is_unguessable_and_bound_to_its_client() {
     let server = LoginServer::with(json!({}), &LoginServer::client(json!({"client_id": "other"})));
     let [first, second] = [(); 2].map(|()| push_request(&server, &[]));
     assert_eq!(first.json()["expires_in"].as_i64(), Some(90));
     assert_eq!(first.header("cache-control"), "no-store");
 
-    let reference =
+    let reference_length =
         text(&first.json()["request_uri"]).strip_prefix("urn:ietf:params:oauth:request_uri:").unwrap().len();
-    assert_eq!(reference, 43);
+    assert_eq!(reference_length, 43);
     assert_ne!(first.body, second.body);
     server
         .browser()
@@ -73,7 +75,7 @@ fn rfc9126_2_3_the_method_the_size_and_the_rate_are_limited() {
 }
 
 #[test]
-fn rfc9126_3_a_pushed_request_object_is_checked_and_is_the_clients_own() {
+fn rfc9126_3_a_pushed_request_object_is_verified_and_must_belong_to_the_client() {
     let key = Signer::new();
     let server = LoginServer::with(json!({"jwks": key.jwks()}), "");
     let post = |object: String| server.post_as("web", "/par", &[("request", &object), ("state", "outside")]);
@@ -86,24 +88,24 @@ fn rfc9126_3_a_pushed_request_object_is_checked_and_is_the_clients_own() {
 }
 
 #[test]
-fn rfc9126_4_it_must_be_used_in_time_and_is_answered_once() {
+fn rfc9126_4_a_pushed_request_expires_and_is_answered_once() {
     let server = LoginServer::new();
     let [late, slow, denied] = [(); 3].map(|()| pushed_url(&push_request(&server, &[("prompt", "consent")])));
     let browser = server.browser();
     let other = server.signed_in("bob");
     let login = browser.open(&slow);
-    let twin = other.open(&slow);
+    let same_request = other.open(&slow);
     assert_eq!(other.submit(&other.open(&denied), &[("decision", "deny")]).error(), "access_denied");
     other.open(&denied).assert_error_page(400, EXPIRED_LOGIN_TITLE);
 
     server.env.advance_clock(1800);
     browser.open(&late).assert_error_page(400, EXPIRED_LOGIN_TITLE);
     LoginServer::consent(&browser, browser.sign_in(&login, "alice")).code();
-    other.submit(&twin, &[("decision", "allow")]).assert_error_page(400, EXPIRED_LOGIN_TITLE);
+    other.submit(&same_request, &[("decision", "allow")]).assert_error_page(400, EXPIRED_LOGIN_TITLE);
 }
 
 #[test]
-fn rfc9126_4_the_user_can_change_nothing_in_it() {
+fn rfc9126_4_the_user_cannot_change_a_pushed_parameter() {
     let server = LoginServer::new();
     let browser = server.signed_in("alice");
     let url = pushed_url(&push_request(&server, &[("prompt", "login consent"), ("ui_locales", "nl")]));
@@ -113,16 +115,16 @@ fn rfc9126_4_the_user_can_change_nothing_in_it() {
     let onward = browser.submit_once(&login, &[("username", "alice"), ("password", "alice-password")]);
     let onward = format!("{}&scope=write&state=mine&request_uri=x", onward.header("location"));
     assert!(server.signed_in("bob").open(&onward).is_login());
-    let question = browser.open(&onward);
-    assert!(browser.open(&question.attributes(".lead a", "href")[0]).is_login());
+    let consent_page = browser.open(&onward);
+    assert!(browser.open(&consent_page.attributes(".lead a", "href")[0]).is_login());
 
-    let back = LoginServer::consent(&browser, question);
-    assert_eq!(back.response()["state"], "s");
-    assert_eq!(text(&server.redeem(&back.code(), &[]).ok()["scope"]), "openid read");
+    let redirect = LoginServer::consent(&browser, consent_page);
+    assert_eq!(redirect.response()["state"], "s");
+    assert_eq!(text(&server.redeem(&redirect.code(), &[]).ok()["scope"]), "openid read");
 }
 
 #[test]
-fn rfc9126_5_and_6_a_client_can_require_it() {
+fn rfc9126_5_and_6_a_client_can_require_pushed_requests() {
     let key = Signer::new();
     let server =
         LoginServer::with(json!({"require_pushed_authorization_requests": true, "jwks": key.jwks()}), "");
@@ -142,7 +144,7 @@ fn rfc9126_5_and_6_a_client_can_require_it() {
 }
 
 #[test]
-fn rfc9126_7_4_it_is_judged_by_the_config_of_the_moment() {
+fn rfc9126_7_4_a_pushed_request_is_checked_against_the_current_config() {
     let server = LoginServer::new();
     let url = pushed_url(&push_request(&server, &[]));
     server.change_client(json!({"scopes": "openid"}));
@@ -150,13 +152,14 @@ fn rfc9126_7_4_it_is_judged_by_the_config_of_the_moment() {
 }
 
 #[test]
-fn it_lasts_through_an_upstream_login() {
+fn a_pushed_request_survives_an_upstream_login() {
     let provider = MockProvider::start();
     let server = LoginServer::with(json!({}), &provider.config(""));
     let pushed = server.post("/par").form(&authorize_form(&[("client_secret", "web-secret")])).reply();
     let browser = server.browser();
-    let sent = browser.open(&browser.open(&pushed_url(&pushed)).attributes(".providers a", "href")[0]);
+    let to_provider = browser.open(&browser.open(&pushed_url(&pushed)).attributes(".providers a", "href")[0]);
     server.env.advance_clock(200);
-    let code = LoginServer::consent(&browser, provider.complete_login(&browser, &sent, json!({}))).code();
+    let code =
+        LoginServer::consent(&browser, provider.complete_login(&browser, &to_provider, json!({}))).code();
     assert_eq!(LoginServer::id_token_claims(&server.redeem(&code, &[]).ok())["sub"], "corp:7");
 }

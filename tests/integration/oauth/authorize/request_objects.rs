@@ -1,30 +1,34 @@
+//! Signed request objects (RFC 9101), in `request` and at a `request_uri`.
+
 use crate::harness::*;
 
 const INVALID: &str = "invalid_request_object";
 
+/// Starts a server whose client has a public key and the keys in `more`. Also returns the key pair.
 fn with_key(more: Value) -> (LoginServer, Signer) {
     let key = Signer::new();
     (LoginServer::with(merged(json!({"jwks": key.jwks()}), more), ""), key)
 }
 
+/// The URL of an authorization request that has only `client_id` and this request object.
 fn url_of(object: &str) -> String {
     authorize_url(&[("client_id", "web"), ("request", object)])
 }
 
 #[test]
-fn rfc9101_4_its_claims_are_the_parameters_whatever_their_type() {
+fn rfc9101_4_the_claims_of_a_request_object_are_the_parameters_whatever_their_type() {
     let (server, key) = with_key(json!({"audience": ["https://a.example", "https://b.example"]}));
     let more = json!({"resource": ["https://a.example", "https://b.example"], "max_age": 600, "claims": {"id_token": {"email": null}}, "nonce": "n"});
     let object = key.sign(json!({"typ": "oauth-authz-req+jwt"}), &request_object_claims(&server, more));
     let tokens = server.redeem(&sign_in_and_consent(&server, &url_of(&object)).code(), &[]).ok();
-    let identity = LoginServer::id_token_claims(&tokens);
+    let id_token = LoginServer::id_token_claims(&tokens);
     assert_eq!(server.introspect_tokens(&tokens)["aud"], json!(["https://a.example", "https://b.example"]));
-    assert_eq!(identity["email"], "alice@example.com");
-    assert_eq!(identity["nonce"], "n");
+    assert_eq!(id_token["email"], "alice@example.com");
+    assert_eq!(id_token["nonce"], "n");
 }
 
 #[test]
-fn rfc9101_4_and_5_and_core_6_1_its_claims_are_checked() {
+fn rfc9101_4_and_5_and_core_6_1_the_claims_of_a_request_object_are_checked() {
     let (server, key) = with_key(json!({}));
     let now = server.env.now();
     let wrong = [
@@ -37,10 +41,10 @@ fn rfc9101_4_and_5_and_core_6_1_its_claims_are_checked() {
         json!({"nbf": now + 600}),
     ];
     for changes in wrong {
-        let back =
+        let redirect =
             server.browser().open(&url_of(&key.sign(json!({}), &request_object_claims(&server, changes))));
-        assert_eq!(back.error(), INVALID);
-        assert_eq!(back.response()["state"].clone(), "inside");
+        assert_eq!(redirect.error(), INVALID);
+        assert_eq!(redirect.response()["state"].clone(), "inside");
     }
 
     let object = key.sign(json!({}), &request_object_claims(&server, json!({})));
@@ -53,7 +57,7 @@ fn rfc9101_4_and_5_and_core_6_1_its_claims_are_checked() {
 }
 
 #[test]
-fn rfc9101_6_2_and_core_6_3_2_it_must_be_signed_as_the_client_registered() {
+fn rfc9101_6_2_and_core_6_3_2_a_request_object_must_be_signed_as_the_client_registered() {
     let (server, key) = with_key(json!({}));
     let claims = request_object_claims(&server, json!({}));
     let forged = [
@@ -85,7 +89,7 @@ fn rfc9101_6_2_and_core_6_3_2_it_must_be_signed_as_the_client_registered() {
 }
 
 #[test]
-fn rfc9101_6_3_only_its_own_parameters_count_and_it_may_expire_during_the_login() {
+fn rfc9101_6_3_parameters_outside_the_object_are_ignored_and_it_may_expire_during_the_login() {
     let (server, key) = with_key(json!({}));
     let browser = server.browser();
     let object = key.sign(json!({}), &request_object_claims(&server, json!({})));
@@ -93,9 +97,9 @@ fn rfc9101_6_3_only_its_own_parameters_count_and_it_may_expire_during_the_login(
         [("request", &*object), ("scope", "write"), ("nonce", "n"), ("prompt", "none"), ("idp", "none")];
     let [login, forgotten] = [(); 2].map(|()| browser.open(&LoginServer::url(&outside)));
     server.env.advance_clock(1800);
-    let back = LoginServer::consent(&browser, browser.sign_in(&login, "alice"));
-    let tokens = server.redeem(&back.code(), &[]).ok();
-    assert_eq!(back.response()["state"], "inside");
+    let redirect = LoginServer::consent(&browser, browser.sign_in(&login, "alice"));
+    let tokens = server.redeem(&redirect.code(), &[]).ok();
+    assert_eq!(redirect.response()["state"], "inside");
     assert_eq!(tokens["scope"], "openid read");
     assert_eq!(LoginServer::id_token_claims(&tokens)["nonce"], Value::Null);
     server.env.advance_clock(1801);
@@ -103,7 +107,7 @@ fn rfc9101_6_3_only_its_own_parameters_count_and_it_may_expire_during_the_login(
 }
 
 #[test]
-fn rfc9101_5_2_it_is_fetched_only_from_a_registered_uri() {
+fn rfc9101_5_2_a_request_object_is_fetched_only_from_a_registered_uri() {
     let website = MockWebsite::start();
     let (server, key) = with_key(
         json!({"request_uris": [website.url("/object#one"), website.url("/moved"), website.url("/gone")]}),
@@ -123,7 +127,7 @@ fn rfc9101_5_2_it_is_fetched_only_from_a_registered_uri() {
 }
 
 #[test]
-fn rfc9101_10_5_a_client_can_require_one() {
+fn rfc9101_10_5_a_client_can_require_a_request_object() {
     let (server, key) = with_key(json!({"require_signed_request_object": true}));
     assert_eq!(server.browser().open(&LoginServer::url(&[])).error(), "invalid_request");
     push_request(&server, &[]).assert_error(400, "invalid_request");
@@ -133,7 +137,7 @@ fn rfc9101_10_5_a_client_can_require_one() {
 }
 
 #[test]
-fn rfc9101_10_4_1_a_stranger_can_have_it_fetched_only_so_often() {
+fn rfc9101_10_4_1_fetches_for_unauthenticated_callers_are_limited() {
     let website = MockWebsite::start();
     let server = LoginServer::with(
         json!({"jwks": Signer::new().jwks(), "request_uris": [website.url("/r")]}),

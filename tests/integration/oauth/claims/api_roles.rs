@@ -1,4 +1,4 @@
-//! An API that only users with a role may call.
+//! The `roles` of an API: the gateway check admits only users who have one of them.
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 
@@ -7,16 +7,19 @@ use crate::harness::*;
 const PAYROLL: &str =
     "apis: [{name: payroll, auth: [bearer, basic, api_key], scopes: [read], roles: [hr, finance]}]\n";
 
-/// Alice has the role `finance`, and bob has none. The client `batch` has the scope.
+/// Starts a server with the API `payroll`. Alice has the role `finance`, and bob has none. The client `batch`
+/// has the API's scope.
 fn start_server() -> LoginServer {
     let batch = service("batch", "scopes: [read]");
     LoginServer::with(json!({"api_key": "web-key"}), &format!("{PAYROLL}{batch}"))
 }
 
+/// Calls the gateway check of `payroll`.
 fn check(caller: &Api) -> Reply {
     caller.send("GET", "/gateway/check/payroll", "")
 }
 
+/// A caller with the user's access token for this scope.
 fn with_token<'p>(server: &'p LoginServer, username: &str, scope: &str) -> Api<'p> {
     let code = LoginServer::authorize(&server.browser(), username, &[("scope", scope)]).code();
     Api::bearer(server, &server.redeem(&code, &[]).token())
@@ -58,7 +61,7 @@ fn a_user_with_a_password_needs_the_role_too() {
 }
 
 #[test]
-fn a_role_that_is_taken_away_closes_the_api_to_a_live_token() {
+fn removing_a_role_closes_the_api_to_a_live_token() {
     let server = start_server();
     let alice = with_token(&server, "alice", "read");
     assert_eq!(check(&alice).status, 200);
@@ -83,14 +86,14 @@ fn emptied_roles_do_not_open_the_api() {
 }
 
 #[test]
-fn roles_do_not_stand_in_for_scopes_or_an_audience() {
+fn roles_do_not_replace_scopes_or_an_audience() {
     let env = TestEnv::new("apis: [{name: payroll, roles: [hr]}]");
     assert_has(&env.run("check").failure(), &["any client could call", "`any_token: true`"]);
     TestEnv::new("apis: [{name: payroll, roles: [hr], any_token: true}]").run("check").success();
 }
 
 #[test]
-fn the_roles_hold_however_an_editor_saved_them() {
+fn roles_apply_in_a_file_with_a_byte_order_mark_and_crlf() {
     let server = start_server();
     let alice = with_token(&server, "alice", "read");
     let bob = with_token(&server, "bob", "read");
@@ -102,7 +105,7 @@ fn the_roles_hold_however_an_editor_saved_them() {
 }
 
 #[test]
-fn the_plan_says_which_changes_of_the_roles_widen() {
+fn the_plan_marks_the_changes_of_roles_that_widen_access() {
     let config = |keys: &str| format!("apis: [{{name: payroll, any_token: true, {keys}}}]");
     for (before, after, widens) in [
         ("roles: [hr]", "", true),

@@ -1,10 +1,11 @@
-//! The ways in which clients name the API that a token is for.
+//! How a client selects the audience of a token, with `resource` or `audience`.
 
 use crate::harness::*;
 
 const A: &str = "https://a.example";
 const B: &str = "https://b.example/";
 
+/// Starts a server whose client has three audiences. `more` is further config.
 fn start_server(more: &str) -> LoginServer {
     let grant_types =
         ["authorization_code", "refresh_token", "client_credentials", "password", DEVICE_CODE_GRANT];
@@ -12,10 +13,12 @@ fn start_server(more: &str) -> LoginServer {
     LoginServer::with(keys, more)
 }
 
-fn own_token(server: &LoginServer, target: &[(&str, &str)]) -> Reply {
+/// Requests a `client_credentials` token, with parameters that select its audience.
+fn client_token(server: &LoginServer, target: &[(&str, &str)]) -> Reply {
     server.credentials_grant("web", &[&[("scope", "write")], target].concat())
 }
 
+/// The `aud` of the access token in a token response.
 #[track_caller]
 fn audience(reply: &Reply) -> Value {
     claims_of(&reply.token())["aud"].take()
@@ -27,9 +30,9 @@ fn an_empty_path_equals_a_slash_and_the_token_has_the_configured_spelling() {
     for (sent, configured) in
         [("https://a.example/", A), ("https://b.example", B), ("https://A.example:443", A)]
     {
-        assert_eq!(audience(&own_token(&server, &[("resource", sent)])), configured);
+        assert_eq!(audience(&client_token(&server, &[("resource", sent)])), configured);
     }
-    assert_eq!(audience(&own_token(&server, &[("resource", A), ("resource", "https://a.example/")])), A);
+    assert_eq!(audience(&client_token(&server, &[("resource", A), ("resource", "https://a.example/")])), A);
 
     let of_scope =
         server.credentials_grant("web", &[("scope", "read"), ("resource", "https://api.example/")]);
@@ -42,12 +45,12 @@ fn an_empty_path_equals_a_slash_and_the_token_has_the_configured_spelling() {
         "https:a.example",
         "https://c.example\\mcp",
     ] {
-        own_token(&server, &[("resource", other)]).assert_error(400, "invalid_target");
+        client_token(&server, &[("resource", other)]).assert_error(400, "invalid_target");
     }
 }
 
 #[test]
-fn a_grant_holds_for_either_spelling_also_when_the_config_changes_to_the_other() {
+fn a_grant_accepts_either_spelling_even_after_the_config_changes_to_the_other() {
     let server = start_server("");
     let code = server.code(&[("scope", "write"), ("resource", "https://a.example/")]);
     let first = server.redeem(&code, &[("resource", A)]);
@@ -59,7 +62,7 @@ fn a_grant_holds_for_either_spelling_also_when_the_config_changes_to_the_other()
 }
 
 #[test]
-fn a_token_opens_only_the_api_whose_audience_is_spelt_as_its_own() {
+fn a_token_is_valid_only_at_the_api_whose_audience_has_the_same_spelling() {
     const VALIDATE: &str = "urn:innovation-district.com:oauth2:grant_type:validate_bearer";
     let server = start_server(&format!(
         "
@@ -69,9 +72,9 @@ clients:
   - {{client_id: 'https://a.example/', secret: own-secret, grant_types: [], scopes: [], protected_resource: true}}
 "
     ));
-    let other_spelling = own_token(&server, &[("resource", "https://a.example/")]).token();
+    let other_spelling = client_token(&server, &[("resource", "https://a.example/")]).token();
     server.edit("web", "\"https://a.example\"", "\"https://a.example/\"");
-    let same_spelling = own_token(&server, &[("resource", A)]).token();
+    let same_spelling = client_token(&server, &[("resource", A)]).token();
     for (token, is_for_a) in [(same_spelling, true), (other_spelling, false)] {
         assert_eq!(Api::bearer(&server, &token).send("GET", "/gateway/check/a", "").status == 200, is_for_a);
         assert_eq!(server.is_active("a", &token), is_for_a);
@@ -87,7 +90,7 @@ clients:
 }
 
 #[test]
-fn a_team_cannot_name_anothers_client_as_its_audience_by_another_spelling() {
+fn a_team_cannot_use_another_owners_client_as_its_audience_by_respelling_it() {
     let env = TestEnv::new(
         "
 server: {delegated: [teams/*]}
@@ -99,19 +102,19 @@ clients: [{client_id: 'https://a.example', secret: own-secret, grant_types: [], 
 }
 
 #[test]
-fn audience_counts_as_resource() {
+fn the_audience_parameter_works_like_resource() {
     let server = start_server("");
     let for_b = ("audience", B);
-    assert_eq!(audience(&own_token(&server, &[for_b])), B);
+    assert_eq!(audience(&client_token(&server, &[for_b])), B);
     let several: [&[(&str, &str)]; 3] = [
         &[("audience", "https://a.example https://b.example")],
         &[("audience", A), for_b],
         &[("resource", A), for_b],
     ];
     for target in several {
-        assert_eq!(audience(&own_token(&server, target)), json!([A, B]));
+        assert_eq!(audience(&client_token(&server, target)), json!([A, B]));
     }
-    own_token(&server, &[("audience", "https://other.example")]).assert_error(400, "invalid_target");
+    client_token(&server, &[("audience", "https://other.example")]).assert_error(400, "invalid_target");
 
     let login = [("grant_type", "password"), ("username", "bob"), ("password", "bob-password"), for_b];
     assert_eq!(audience(&server.post_as("web", "/token", &login)), B);
@@ -123,12 +126,12 @@ fn audience_counts_as_resource() {
 }
 
 #[test]
-fn a_device_can_send_audience() {
+fn a_device_request_accepts_the_audience_parameter() {
     let server = start_server("");
     let codes = server.post_as("web", "/device_authorization", &[("scope", "write"), ("audience", B)]).ok();
     let browser = server.browser();
-    let question = browser.sign_in(&browser.open(text(&codes["verification_uri_complete"])), "alice");
-    browser.submit(&question, &[("decision", "allow")]);
+    let consent_page = browser.sign_in(&browser.open(text(&codes["verification_uri_complete"])), "alice");
+    browser.submit(&consent_page, &[("decision", "allow")]);
     let poll = [("grant_type", DEVICE_CODE_GRANT), ("device_code", text(&codes["device_code"]))];
     assert_eq!(audience(&server.post_as("web", "/token", &poll)), B);
 }

@@ -1,17 +1,18 @@
-//! OpenID Connect Core: ID tokens, userinfo, and what a request can ask of the login.
+//! OpenID Connect Core: ID tokens, userinfo, and the parameters that control the login.
 
 use aws_lc_rs::digest;
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 
 use crate::harness::*;
 
+/// The `at_hash` of the access token in a token response: the left half of its hash.
 fn left_half(function: &'static digest::Algorithm, tokens: &Value) -> String {
     let hash = digest::digest(function, tokens["access_token"].as_str().unwrap().as_bytes());
     URL_SAFE_NO_PAD.encode(&hash.as_ref()[..function.output_len() / 2])
 }
 
 #[test]
-fn an_id_token_has_what_section_2_asks() {
+fn core_2_an_id_token_has_the_required_claims() {
     let server = LoginServer::new();
     let tokens = server.tokens(&[("nonce", "n-0S6")]);
     let claims = LoginServer::id_token_claims(&tokens);
@@ -40,7 +41,7 @@ fn a_client_can_choose_its_algorithm_and_lifetime() {
 }
 
 #[test]
-fn a_scopes_claims_stand_in_both_the_id_token_and_userinfo() {
+fn a_scopes_claims_are_in_both_the_id_token_and_userinfo() {
     let server = LoginServer::new();
     let released = [
         ("", json!({"sub": "alice"})),
@@ -117,14 +118,16 @@ fn prompt_none_shows_no_page() {
 }
 
 #[test]
-fn prompt_and_max_age_ask_for_a_new_login_once() {
+fn prompt_and_max_age_force_exactly_one_new_login() {
     let server = LoginServer::new();
     let browser = server.signed_in("alice");
-    let auth_time = |back: Page| {
-        LoginServer::id_token_claims(&server.redeem(&back.code(), &[]).ok())["auth_time"].as_i64().unwrap()
+    let auth_time = |redirect: Page| {
+        LoginServer::id_token_claims(&server.redeem(&redirect.code(), &[]).ok())["auth_time"]
+            .as_i64()
+            .unwrap()
     };
     let mut last = auth_time(browser.open(&LoginServer::url(&[])));
-    for demand in [
+    for parameter in [
         ("prompt", "login"),
         ("prompt", "login consent"),
         ("prompt", "select_account"),
@@ -133,8 +136,8 @@ fn prompt_and_max_age_ask_for_a_new_login_once() {
     ] {
         server.env.advance_clock(100);
         assert_eq!(auth_time(browser.open(&LoginServer::url(&[("max_age", "1000")]))), last);
-        let after_login = browser.sign_in(&browser.open(&LoginServer::url(&[demand])), "alice");
-        assert_eq!(after_login.is_consent(), demand.1.contains("consent"));
+        let after_login = browser.sign_in(&browser.open(&LoginServer::url(&[parameter])), "alice");
+        assert_eq!(after_login.is_consent(), parameter.1.contains("consent"));
         let renewed = auth_time(LoginServer::consent(&browser, after_login));
         assert!(renewed >= last + 100);
         last = renewed;
@@ -148,19 +151,24 @@ fn an_id_token_hint_admits_only_its_user_even_after_it_expired() {
     let hint = ("id_token_hint", tokens["id_token"].as_str().unwrap());
     server.env.advance_clock(7200);
     server.signed_in("alice").open(&LoginServer::url(&[hint, ("prompt", "none")])).code();
-    let bobs = server.signed_in("bob");
-    assert_eq!(bobs.open(&LoginServer::url(&[hint, ("prompt", "none")])).error(), "login_required");
-    assert_eq!(bobs.sign_in(&bobs.open(&LoginServer::url(&[hint])), "bob").error(), "login_required");
+    let bobs_browser = server.signed_in("bob");
+    assert_eq!(bobs_browser.open(&LoginServer::url(&[hint, ("prompt", "none")])).error(), "login_required");
     assert_eq!(
-        bobs.open(&LoginServer::url(&[("id_token_hint", tokens["access_token"].as_str().unwrap())])).error(),
+        bobs_browser.sign_in(&bobs_browser.open(&LoginServer::url(&[hint])), "bob").error(),
+        "login_required"
+    );
+    assert_eq!(
+        bobs_browser
+            .open(&LoginServer::url(&[("id_token_hint", tokens["access_token"].as_str().unwrap())]))
+            .error(),
         "invalid_request"
     );
 }
 
 #[test]
-fn a_login_hint_fills_in_the_username_and_other_wishes_do_no_harm() {
+fn a_login_hint_fills_in_the_username_and_other_hints_are_accepted() {
     let server = LoginServer::new();
-    let wishes = [
+    let hints = [
         ("login_hint", "al\"ice"),
         ("display", "popup"),
         ("acr_values", "1 2"),
@@ -168,7 +176,7 @@ fn a_login_hint_fills_in_the_username_and_other_wishes_do_no_harm() {
         ("claims_locales", "se"),
     ];
     assert_eq!(
-        server.browser().open(&LoginServer::url(&wishes)).attributes("#username", "value"),
+        server.browser().open(&LoginServer::url(&hints)).attributes("#username", "value"),
         ["al\"ice"]
     );
 }

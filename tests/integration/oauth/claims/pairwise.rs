@@ -1,10 +1,14 @@
+//! Pairwise subject identifiers and their sectors.
+
 use crate::harness::*;
 
+/// A YAML document that declares a pairwise client with the password grant.
 fn pairwise(id: &str, more: Value) -> String {
-    let own = json!({"client_id": id, "secret": format!("{id}-secret"), "subject_type": "pairwise", "grant_types": ["password"], "scopes": "openid"});
-    format!("---\nclients: [{}]\n", merged(own, more))
+    let defaults = json!({"client_id": id, "secret": format!("{id}-secret"), "subject_type": "pairwise", "grant_types": ["password"], "scopes": "openid"});
+    format!("---\nclients: [{}]\n", merged(defaults, more))
 }
 
+/// The user's `sub` in an ID token for this client.
 fn sub_at(server: &Server, client: &str, username: &str) -> Value {
     let password = format!("{username}-password");
     let form = [("grant_type", "password"), ("username", username), ("password", &password)];
@@ -12,7 +16,7 @@ fn sub_at(server: &Server, client: &str, username: &str) -> Value {
 }
 
 #[test]
-fn core_8_1_a_sub_is_stable_within_a_sector_and_another_outside_it() {
+fn core_8_1_a_sub_is_stable_within_a_sector_and_differs_between_sectors() {
     let clients = [
         pairwise("a", json!({"redirect_uris": ["https://one.example/a"]})),
         pairwise(
@@ -30,12 +34,12 @@ fn core_8_1_a_sub_is_stable_within_a_sector_and_another_outside_it() {
 
     subs.push(sub_at(&server, "a", "bob").to_string());
     assert_eq!(subs.iter().collect::<std::collections::HashSet<_>>().len(), 5);
-    let spread = pairwise("f", json!({"redirect_uris": ["https://x.example/", "https://y.example/"]}));
-    assert_has(&TestEnv::new(&spread).run("check").failure(), &["sector_identifier_uri"]);
+    let on_two_hosts = pairwise("f", json!({"redirect_uris": ["https://x.example/", "https://y.example/"]}));
+    assert_has(&TestEnv::new(&on_two_hosts).run("check").failure(), &["sector_identifier_uri"]);
 }
 
 #[test]
-fn nothing_that_the_client_can_ask_gives_the_users_own_name_away() {
+fn no_endpoint_reveals_the_username_to_a_pairwise_client() {
     let server =
         LoginServer::with(json!({"subject_type": "pairwise"}), "apis: [{name: api, scopes: [read]}]");
     let tokens = server.refresh(&server.tokens(&[]), &[]).ok();
@@ -52,15 +56,15 @@ fn nothing_that_the_client_can_ask_gives_the_users_own_name_away() {
         assert!(!answer.to_string().contains("alice"), "{answer}");
     }
 
-    let holder = Api::bearer(&server, token);
-    assert!(!holder.get("/oauth2/tokeninfo").to_string().contains("alice"));
-    assert_eq!(holder.send("GET", "/gateway/check/api", "").header("x-auth-user"), sub);
+    let caller = Api::bearer(&server, token);
+    assert!(!caller.get("/oauth2/tokeninfo").to_string().contains("alice"));
+    assert_eq!(caller.send("GET", "/gateway/check/api", "").header("x-auth-user"), sub);
     let guess = [("prompt", "none"), ("claims", r#"{"id_token": {"sub": {"value": "alice"}}}"#)];
     assert_eq!(server.signed_in("alice").open(&LoginServer::url(&guess)).error(), "login_required");
 }
 
 #[test]
-fn its_id_token_works_as_a_hint_and_its_tokens_end_with_the_user() {
+fn a_pairwise_id_token_works_as_a_hint_and_revoking_the_user_revokes_its_tokens() {
     let server = LoginServer::with(json!({"subject_type": "pairwise"}), "");
     let browser = server.signed_in("alice");
     let tokens = server.tokens(&[]);
@@ -87,16 +91,16 @@ fn core_12_2_a_refresh_keeps_its_sub_when_the_client_changes() {
 }
 
 #[test]
-fn subjects_move_with_an_export() {
+fn pairwise_subjects_survive_an_export_and_import() {
     let client = pairwise("a", json!({}));
     let [old, new, used] = [(); 3].map(|()| LoginServer::with_apis(json!({}), &client));
     let sub = sub_at(&old, "a", "alice");
-    let own = sub_at(&used, "a", "alice");
+    let own_sub = sub_at(&used, "a", "alice");
     let document = Api::admin(&old).get("/api/data");
     assert_eq!(Api::admin(&new).post("/api/data", &document)["imported"]["pairwise_key"], 1);
     assert_has(&Api::admin(&used).post("/api/data", &document)["skipped"].to_string(), &["other subjects"]);
     assert_eq!(sub_at(&new, "a", "alice"), sub);
-    assert_eq!(sub_at(&used, "a", "alice"), own);
+    assert_eq!(sub_at(&used, "a", "alice"), own_sub);
 }
 
 #[test]

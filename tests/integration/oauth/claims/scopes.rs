@@ -1,15 +1,15 @@
-//! Scopes that libraries send whatever the server offers.
+//! Scopes that client libraries request even if the server does not offer them.
 
 use crate::harness::*;
 
 #[test]
-fn an_openid_request_does_without_a_scope_that_nobody_declared() {
+fn an_undeclared_scope_is_dropped_from_an_openid_request() {
     let grant_types = ["authorization_code", "refresh_token", "password", DEVICE_CODE_GRANT];
     let server = LoginServer::with(json!({"grant_types": grant_types}), "");
     let scope = ("scope", "openid profile roles");
     let tokens = server.tokens(&[scope]);
     assert_eq!(tokens["scope"], "openid profile");
-    eventually("it was logged", || {
+    eventually("the dropped scope was logged", || {
         server.log().lines().any(|line| line.contains("left out") && line.contains("roles"))
     });
     assert_eq!(server.refresh(&tokens, &[scope]).ok()["scope"], "openid profile");
@@ -50,7 +50,7 @@ fn offline_access_is_left_out_for_a_client_that_cannot_refresh() {
 }
 
 #[test]
-fn a_client_can_ask_for_all_that_discovery_lists() {
+fn a_client_can_request_every_scope_that_discovery_lists() {
     let server = LoginServer::with(
         json!({"scopes": "openid profile email address phone groups read write work payment"}),
         "",

@@ -1,22 +1,26 @@
-//! Client authentication by JWT.
+//! Client authentication by JWT: `private_key_jwt` and `client_secret_jwt`.
 
 use crate::harness::*;
 
+/// The config keys that make `web` a `private_key_jwt` service. `more` adds or replaces keys.
 fn keys(more: Value) -> Value {
     let mut keys = json!({"secret": null, "token_endpoint_auth_method": "private_key_jwt", "grant_types": ["client_credentials"], "scopes": ["read"]});
     keys.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
     keys
 }
 
+/// Starts a server whose client has a public key. Also returns the key pair.
 fn with_key() -> (LoginServer, Signer) {
     let key = Signer::new();
     (LoginServer::with(keys(json!({"jwks": key.jwks()})), ""), key)
 }
 
-fn by_key(server: &LoginServer, key: &Signer, changes: Value) -> String {
+/// A client assertion of `web`, with these changes to its claims.
+fn signed_assertion(server: &LoginServer, key: &Signer, changes: Value) -> String {
     key.sign(json!({}), &assertion_claims(server, "web", changes))
 }
 
+/// Requests a `client_credentials` token with this assertion.
 fn send(server: &LoginServer, assertion: &str) -> Reply {
     post_with_assertion(server, "/token", assertion, &[CLIENT_CREDENTIALS])
 }
@@ -24,9 +28,10 @@ fn send(server: &LoginServer, assertion: &str) -> Reply {
 #[test]
 fn rfc7523_2_2_an_assertion_authenticates_at_every_endpoint() {
     let (server, key) = with_key();
-    let token = send(&server, &by_key(&server, &key, json!({}))).token();
-    let post =
-        |path| post_with_assertion(&server, path, &by_key(&server, &key, json!({})), &[("token", &token)]);
+    let token = send(&server, &signed_assertion(&server, &key, json!({}))).token();
+    let post = |path| {
+        post_with_assertion(&server, path, &signed_assertion(&server, &key, json!({})), &[("token", &token)])
+    };
     assert_eq!(post("/introspect").ok()["client_id"], "web");
     assert_eq!(post("/revoke").status, 200);
     assert_eq!(post("/introspect").ok()["active"], false);
@@ -37,16 +42,16 @@ fn rfc7523_2_2_an_assertion_authenticates_at_every_endpoint() {
 }
 
 #[test]
-fn rfc7521_4_2_it_comes_with_its_type_and_for_the_client_that_is_named() {
+fn rfc7521_4_2_an_assertion_needs_its_type_and_must_match_client_id() {
     let (server, key) = with_key();
-    let assertion = by_key(&server, &key, json!({}));
-    let own = ("client_assertion", assertion.as_str());
+    let assertion = signed_assertion(&server, &key, json!({}));
+    let value = ("client_assertion", assertion.as_str());
     let kind = ("client_assertion_type", JWT_ASSERTION_TYPE);
     for form in [
-        &[own][..],
+        &[value][..],
         &[kind, ("client_id", "web")],
-        &[own, ("client_assertion_type", "saml")],
-        &[own, kind, ("client_id", "gateway")],
+        &[value, ("client_assertion_type", "saml")],
+        &[value, kind, ("client_id", "gateway")],
     ] {
         server
             .post("/token")
@@ -60,7 +65,7 @@ fn rfc7521_4_2_it_comes_with_its_type_and_for_the_client_that_is_named() {
 #[test]
 fn rfc7521_4_2_1_two_ways_to_authenticate_are_refused() {
     let (server, key) = with_key();
-    let assertion = by_key(&server, &key, json!({}));
+    let assertion = signed_assertion(&server, &key, json!({}));
     post_with_assertion(&server, "/token", &assertion, &[CLIENT_CREDENTIALS, ("client_secret", "x")])
         .assert_error(401, "invalid_client");
     server
@@ -72,7 +77,7 @@ fn rfc7521_4_2_1_two_ways_to_authenticate_are_refused() {
 }
 
 #[test]
-fn rfc7523_3_its_claims_are_checked() {
+fn rfc7523_3_the_claims_of_an_assertion_are_checked() {
     let (server, key) = with_key();
     let now = server.env.now();
     let token_url = format!("{}/token", server.url);
@@ -96,24 +101,26 @@ fn rfc7523_3_its_claims_are_checked() {
     ];
     for (changes, hint) in wrong {
         assert_has(
-            &send(&server, &by_key(&server, &key, changes)).assert_error(401, "invalid_client").body,
+            &send(&server, &signed_assertion(&server, &key, changes))
+                .assert_error(401, "invalid_client")
+                .body,
             &[hint],
         );
     }
 
-    let right = [
+    let valid = [
         json!({"iat": now + 5, "nbf": now + 5}),
         json!({"aud": [server.url]}),
         json!({"aud": token_url}),
         json!({"exp": now + 3600}),
     ];
-    for changes in right {
-        send(&server, &by_key(&server, &key, changes)).ok();
+    for changes in valid {
+        send(&server, &signed_assertion(&server, &key, changes)).ok();
     }
 }
 
 #[test]
-fn rfc10070_4_one_that_gives_its_type_is_for_the_issuer_alone() {
+fn rfc10070_4_an_explicitly_typed_assertion_must_have_the_issuer_as_its_audience() {
     let (server, key) = with_key();
     let typed = |changes| {
         key.sign(json!({"typ": "client-authentication+jwt"}), &assertion_claims(&server, "web", changes))
@@ -124,7 +131,7 @@ fn rfc10070_4_one_that_gives_its_type_is_for_the_issuer_alone() {
 }
 
 #[test]
-fn rfc7523_3_2_only_the_clients_own_signature_will_do() {
+fn rfc7523_3_2_only_the_clients_own_signature_is_accepted() {
     let (server, key) = with_key();
     let claims = assertion_claims(&server, "web", json!({}));
     let other = Signer::new();
@@ -147,7 +154,9 @@ fn rfc7523_3_2_only_the_clients_own_signature_will_do() {
         .reply()
         .assert_error(401, "invalid_client");
     server.env.run("clients disable web").success();
-    eventually("it was stopped", || send(&server, &by_key(&server, &key, json!({}))).status == 401);
+    eventually("the client was refused", || {
+        send(&server, &signed_assertion(&server, &key, json!({}))).status == 401
+    });
 }
 
 #[test]
@@ -172,12 +181,12 @@ fn rfc7523_5_rs256_is_supported() {
 }
 
 #[test]
-fn core_9_an_assertion_is_good_once_in_a_race_and_after_a_restart() {
+fn core_9_an_assertion_is_accepted_once_even_in_a_race_or_after_a_restart() {
     let key = Signer::new();
     let mut server =
         LoginServer::with(keys(json!({"jwks": key.jwks()})), "server: {issuer: 'https://id.example'}");
     let assertion =
-        by_key(&server, &key, json!({"aud": "https://id.example", "exp": server.env.now() + 600}));
+        signed_assertion(&server, &key, json!({"aud": "https://id.example", "exp": server.env.now() + 600}));
     let statuses = concurrently(8, || send(&server, &assertion).status);
     assert_eq!(statuses.iter().filter(|status| **status == 200).count(), 1, "{statuses:?}");
     server.restart(|env| env.advance_clock(590));
@@ -185,9 +194,9 @@ fn core_9_an_assertion_is_good_once_in_a_race_and_after_a_restart() {
 }
 
 #[test]
-fn rfc9101_10_8_no_other_jwt_of_the_client_passes_for_an_assertion() {
+fn rfc9101_10_8_no_other_jwt_of_the_client_is_accepted_as_an_assertion() {
     let (server, key) = with_key();
-    send(&server, &by_key(&server, &key, json!({"response_type": "code"})))
+    send(&server, &signed_assertion(&server, &key, json!({"response_type": "code"})))
         .assert_error(401, "invalid_client");
     for typ in ["oauth-authz-req+jwt", "dpop+jwt"] {
         send(&server, &key.sign(json!({"typ": typ}), &assertion_claims(&server, "web", json!({}))))
@@ -196,7 +205,7 @@ fn rfc9101_10_8_no_other_jwt_of_the_client_passes_for_an_assertion() {
 }
 
 #[test]
-fn core_9_client_secret_jwt_takes_the_secret_as_its_key_and_in_no_other_way() {
+fn core_9_client_secret_jwt_accepts_the_secret_only_as_a_signing_key() {
     let server = LoginServer::with(
         keys(json!({"secret": LONG_SECRET, "token_endpoint_auth_method": "client_secret_jwt"})),
         "",
@@ -213,7 +222,7 @@ fn core_9_client_secret_jwt_takes_the_secret_as_its_key_and_in_no_other_way() {
 }
 
 #[test]
-fn a_client_turns_to_client_secret_jwt_with_the_secret_that_it_has() {
+fn a_client_can_switch_to_client_secret_jwt_and_keep_its_secret() {
     for secret in [json!(LONG_SECRET), json!({"generate": true})] {
         let server =
             LoginServer::with(keys(json!({"secret": secret, "token_endpoint_auth_method": null})), "");
@@ -227,12 +236,13 @@ fn a_client_turns_to_client_secret_jwt_with_the_secret_that_it_has() {
 
 #[test]
 fn core_16_19_a_secret_that_cannot_sign_is_refused() {
-    for (secret, fault) in [(json!("short"), "32 bytes"), (json!({"sha256": "00".repeat(32)}), "not a hash")]
+    for (secret, message) in
+        [(json!("short"), "32 bytes"), (json!({"sha256": "00".repeat(32)}), "not a hash")]
     {
         let env = TestEnv::new(&LoginServer::client(keys(
             json!({"secret": secret, "token_endpoint_auth_method": "client_secret_jwt", "scopes": []}),
         )));
-        assert_has(&env.run("check --full").failure(), &[fault]);
+        assert_has(&env.run("check --full").failure(), &[message]);
     }
 }
 
@@ -243,7 +253,7 @@ fn core_10_1_1_keys_at_a_jwks_uri_are_cached_and_can_rotate() {
     let new = Signer::new();
     website.publish("/keys", old.jwks());
     let server = LoginServer::with(keys(json!({"jwks_uri": website.url("/keys")})), "");
-    let status = |key| send(&server, &by_key(&server, key, json!({}))).status;
+    let status = |key| send(&server, &signed_assertion(&server, key, json!({}))).status;
     assert_eq!(status(&old), 200);
     assert_eq!(status(&old), 200);
     assert_eq!(website.requests("/keys").len(), 1);

@@ -1,11 +1,15 @@
+//! Client authentication by secret, with HTTP Basic or in the body.
+
 use base64::{Engine, engine::general_purpose::STANDARD};
 
 use crate::harness::*;
 
+/// A YAML document that declares a service. `secret` is the line with its `secret` or `secrets` key.
 fn with_secret(id: &str, secret: &str) -> String {
     format!("---\nclients:\n  - client_id: {id}\n    grant_types: [client_credentials]\n    {secret}\n")
 }
 
+/// Requests a token with exactly these bytes as the Basic credentials.
 fn basic(server: &Server, credentials: impl AsRef<[u8]>) -> Reply {
     let header = format!("basic {}", STANDARD.encode(credentials));
     server
@@ -16,7 +20,7 @@ fn basic(server: &Server, credentials: impl AsRef<[u8]>) -> Reply {
 }
 
 #[test]
-fn basic_is_tried_decoded_and_then_raw() {
+fn basic_credentials_are_tried_url_decoded_and_then_raw() {
     let clients = [
         ("slash", "a/b=c"),
         ("plus", "a+b%Q"),
@@ -46,7 +50,7 @@ fn basic_is_tried_decoded_and_then_raw() {
 }
 
 #[test]
-fn a_secret_goes_by_basic_or_in_the_body_unless_pinned() {
+fn a_secret_is_accepted_by_basic_or_in_the_body_unless_the_method_is_set() {
     let pinned = |method| service(method, &format!("token_endpoint_auth_method: client_secret_{method}"));
     let env = TestEnv::new(&(service("any", "") + &pinned("basic") + &pinned("post")));
     let server = env.serve();
@@ -60,7 +64,7 @@ fn a_secret_goes_by_basic_or_in_the_body_unless_pinned() {
 }
 
 #[test]
-fn strangers_get_one_answer_and_the_log_gets_the_reason() {
+fn every_failed_authentication_gets_the_same_reply_and_the_log_has_the_reason() {
     let env =
         TestEnv::new(&(service("app", "") + &with_secret("off", "secret: {env: UNSET, optional: true}")));
     let server = env.serve();
@@ -138,7 +142,7 @@ fn of_several_secrets_each_works_until_it_expires() {
 }
 
 #[test]
-fn a_public_client_gets_nothing_on_its_own_word() {
+fn a_public_client_cannot_use_client_credentials_or_introspect() {
     let env = TestEnv::new(
         "clients: [{client_id: spa, token_endpoint_auth_method: none, redirect_uris: [https://spa.example/]}]",
     );

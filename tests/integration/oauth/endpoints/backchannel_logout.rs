@@ -1,7 +1,11 @@
+//! OpenID Connect Back-Channel Logout.
+
 use crate::harness::*;
 
 const EVENT: &str = "http://schemas.openid.net/event/backchannel-logout";
 
+/// Starts a server with the clients `web` and `other`, whose logout URIs are `/out` and `/other` on the
+/// website.
 fn set_up(keys: Value) -> (MockWebsite, LoginServer) {
     let website = MockWebsite::start();
     website.reply("/out", "204 No Content", "");
@@ -16,22 +20,25 @@ fn set_up(keys: Value) -> (MockWebsite, LoginServer) {
     (website, server)
 }
 
+/// Runs the code flow for the user in this browser, and returns the ID token.
 fn id_token(server: &LoginServer, browser: &Browser, username: &str, more: &[(&str, &str)]) -> String {
     text(&server.redeem(&LoginServer::authorize(browser, username, more).code(), &[]).ok()["id_token"]).into()
 }
 
+/// Signs out, and confirms it.
 fn log_out(browser: &Browser) {
     assert_eq!(browser.submit(&browser.open("/logout"), &[]).text("h1"), "You are signed out");
 }
 
-/// The last, once there are this many.
+/// Waits until `path` has received exactly `count` requests, and returns the logout token of the last.
 #[track_caller]
 fn logout_token(website: &MockWebsite, path: &str, count: usize) -> String {
-    eventually("the client was told", || website.requests(path).len() >= count);
+    eventually("the client was notified", || website.requests(path).len() >= count);
     assert_eq!(website.requests(path).len(), count);
     website.requests(path)[count - 1].rsplit_once("\r\nlogout_token=").unwrap().1.into()
 }
 
+/// Waits until no logout notification is waiting to be sent or retried.
 #[track_caller]
 fn await_nothing_due(server: &LoginServer) {
     eventually("no logout was due", || {
@@ -44,7 +51,7 @@ fn backchannel_2_4_and_2_5_a_logout_token_is_posted_to_each_client_of_that_sessi
     let (website, server) = set_up(json!({"subject_type": "pairwise"}));
     let browser = server.browser();
     let elsewhere = server.signed_in("alice");
-    let identity = claims_of(&id_token(&server, &browser, "alice", &[]));
+    let id_token_claims = claims_of(&id_token(&server, &browser, "alice", &[]));
     LoginServer::authorize(&browser, "alice", &[("client_id", "other")]).code();
     log_out(&browser);
     let token = logout_token(&website, "/out", 1);
@@ -53,23 +60,23 @@ fn backchannel_2_4_and_2_5_a_logout_token_is_posted_to_each_client_of_that_sessi
     let header = header_of(&token);
     let claims = verified_claims(&server, &token);
     let expected = json!({
-        "iss": server.url, "aud": "web", "sub": text(&identity["sub"]), "sid": text(&identity["sid"]), "jti": text(&claims["jti"]),
+        "iss": server.url, "aud": "web", "sub": text(&id_token_claims["sub"]), "sid": text(&id_token_claims["sid"]), "jti": text(&claims["jti"]),
         "iat": claims["iat"], "exp": claims["iat"].as_i64().unwrap() + 120, "events": {EVENT: {}},
     });
     assert_eq!(header["typ"], "logout+jwt");
     assert_eq!(header["alg"], "RS256");
     assert_eq!(claims, expected);
 
-    let others = claims_of(&logout_token(&website, "/other", 1));
-    assert_eq!(others["sub"], "alice");
-    assert_ne!(others["sid"], identity["sid"]);
+    let other_claims = claims_of(&logout_token(&website, "/other", 1));
+    assert_eq!(other_claims["sub"], "alice");
+    assert_ne!(other_claims["sid"], id_token_claims["sid"]);
     assert_eq!(elsewhere.open(&LoginServer::url(&[("id_token_hint", &token)])).error(), "invalid_request");
     await_nothing_due(&server);
     assert_eq!(website.requests("/out").len(), 1);
 }
 
 #[test]
-fn backchannel_2_1_and_2_2_it_is_advertised_and_its_uri_is_checked() {
+fn backchannel_2_1_and_2_2_support_is_advertised_and_the_uri_is_checked() {
     let metadata = discovery_document(&LoginServer::new());
     assert_eq!(metadata["backchannel_logout_supported"], true);
     assert_eq!(metadata["backchannel_logout_session_supported"], true);
@@ -80,7 +87,7 @@ fn backchannel_2_1_and_2_2_it_is_advertised_and_its_uri_is_checked() {
 }
 
 #[test]
-fn backchannel_2_4_it_is_encrypted_if_id_tokens_are() {
+fn backchannel_2_4_the_logout_token_is_encrypted_if_id_tokens_are() {
     let key = Signer::new();
     let (website, server) = set_up(json!({"jwks": key.jwks(), "id_token_encrypted_response_alg": "ECDH-ES"}));
     log_out(&server.signed_in("alice"));
@@ -90,16 +97,16 @@ fn backchannel_2_4_it_is_encrypted_if_id_tokens_are() {
 }
 
 #[test]
-fn backchannel_2_5_a_failure_that_may_pass_is_retried_also_after_a_crash() {
+fn backchannel_2_5_a_temporary_failure_is_retried_even_after_a_crash() {
     let (website, mut server) = set_up(json!({}));
     website.reply("/out", "503 Away", "");
     log_out(&server.signed_in("alice"));
     let first = claims_of(&logout_token(&website, "/out", 1));
     server.env.advance_clock(30);
     logout_token(&website, "/out", 2);
-    server.restart(|folder| {
+    server.restart(|env| {
         website.publish("/out", "");
-        folder.advance_clock(20 * 3600);
+        env.advance_clock(20 * 3600);
     });
     let last = claims_of(&logout_token(&website, "/out", 3));
     assert_eq!(last["sid"], first["sid"]);
@@ -133,7 +140,7 @@ fn signing_in_again_keeps_the_session_and_another_user_ends_it() {
 }
 
 #[test]
-fn clients_are_told_when_a_user_is_revoked_disabled_or_removed() {
+fn clients_are_notified_when_a_user_is_revoked_disabled_or_removed() {
     let (website, server) = set_up(json!({}));
     server.signed_in("alice");
     server.env.run("tokens revoke --user alice").success();
@@ -148,7 +155,7 @@ fn clients_are_told_when_a_user_is_revoked_disabled_or_removed() {
 }
 
 #[test]
-fn a_session_that_was_prolonged_still_tells_its_first_clients() {
+fn a_prolonged_session_still_notifies_its_first_clients() {
     let (website, mut server) = set_up(json!({}));
     let cookies = {
         let browser = server.signed_in("alice");
@@ -156,7 +163,7 @@ fn a_session_that_was_prolonged_still_tells_its_first_clients() {
         LoginServer::authorize(&browser, "alice", &[("client_id", "other"), ("prompt", "login")]).code();
         browser.cookies.into_inner().unwrap()
     };
-    server.restart(|folder| folder.advance_clock(3 * 3600));
+    server.restart(|env| env.advance_clock(3 * 3600));
     eventually("the codes were swept", || server.env.database.number("SELECT COUNT(*) FROM grants") == 0);
     let browser = server.browser();
     *browser.cookies.lock().unwrap() = cookies;
@@ -165,7 +172,7 @@ fn a_session_that_was_prolonged_still_tells_its_first_clients() {
 }
 
 #[test]
-fn a_stranger_learns_no_subject_of_a_sector_that_it_only_names() {
+fn a_self_registered_client_gets_no_pairwise_sub_at_a_logout_uri_outside_its_sector() {
     let website = MockWebsite::start();
     let server =
         LoginServer::with(json!({}), &format!("server: {{registration: {{mode: open, {ALLOW_LOOPBACK}}}}}"));
@@ -187,7 +194,7 @@ fn a_stranger_learns_no_subject_of_a_sector_that_it_only_names() {
 }
 
 #[test]
-fn nor_by_ceasing_to_be_pairwise_after_the_login() {
+fn a_self_registered_client_gets_no_sub_by_ceasing_to_be_pairwise_after_the_login() {
     let website = MockWebsite::start();
     let server =
         LoginServer::with(json!({}), &format!("server: {{registration: {{mode: open, {ALLOW_LOOPBACK}}}}}"));

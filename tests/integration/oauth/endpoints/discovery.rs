@@ -1,4 +1,4 @@
-//! Discovery, and routes under the issuer.
+//! Server metadata, and the routes under an issuer that has a path.
 
 use crate::harness::*;
 
@@ -40,7 +40,7 @@ fn the_host_header_changes_no_url() {
 }
 
 #[test]
-fn discovery_lists_what_works() {
+fn discovery_lists_the_configured_features_and_only_endpoints_that_exist() {
     let env = TestEnv::copy_of("config");
     let server = env.serve();
     let metadata = server.get("/.well-known/openid-configuration").ok();

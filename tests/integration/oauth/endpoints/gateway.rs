@@ -1,3 +1,5 @@
+//! The gateway check, which a reverse proxy calls to authorize a request to an API.
+
 use base64::{Engine, engine::general_purpose::STANDARD};
 
 use crate::harness::*;
@@ -9,6 +11,7 @@ apis:
   - {name: people, auth: [basic], scopes: [payment]}
 ";
 
+/// Starts a server with three APIs, and with API keys for the clients `web` and `keyed`.
 fn start_server() -> LoginServer {
     LoginServer::with(
         json!({"api_key": "web-key"}),
@@ -16,6 +19,7 @@ fn start_server() -> LoginServer {
     )
 }
 
+/// Calls the gateway check of the API `name`. Returns the status, and the client, user and scope headers.
 fn check(api: &Api, name: &str) -> (u16, [String; 3]) {
     let reply = api.send("GET", &format!("/gateway/check/{name}/v1.0/examples?x=1"), "");
     assert!(reply.status != 401 || !reply.header("www-authenticate").is_empty());
@@ -23,6 +27,7 @@ fn check(api: &Api, name: &str) -> (u16, [String; 3]) {
     (reply.status, ["client", "user", "scope"].map(|part| reply.header(&format!("x-auth-{part}")).to_owned()))
 }
 
+/// Adds `username:password` as Basic credentials.
 fn with_login<'s>(api: Api<'s>, login: &str) -> Api<'s> {
     api.with("authorization", &format!("Basic {}", STANDARD.encode(login)))
 }
@@ -53,7 +58,7 @@ fn a_token_needs_the_audience_and_the_scopes() {
 }
 
 #[test]
-fn an_api_key_stands_for_its_client_and_an_id_for_nothing() {
+fn an_api_key_authenticates_its_client_and_a_client_id_does_not() {
     let server = start_server();
     let key = |key: &str| Api::anonymous(&server).with("clientid", key);
     let (status, [client, user, scope]) = check(&key("web-key"), "all");
@@ -64,14 +69,17 @@ fn an_api_key_stands_for_its_client_and_an_id_for_nothing() {
     assert!(!scope.contains("grantry"));
 
     let generated = server.env.run("secret show api-key keyed").success();
-    assert_eq!([generated.trim(), "web", "web-secret"].map(|own| check(&key(own), "all").0), [403, 401, 401]);
+    assert_eq!(
+        [generated.trim(), "web", "web-secret"].map(|candidate| check(&key(candidate), "all").0),
+        [403, 401, 401]
+    );
     assert_eq!(check(&key("web-key"), "tokens").0, 401);
     assert_eq!(check(&key("web-key"), "people").0, 401);
     server.grant_with_secret("keyed", generated.trim()).assert_error(401, "invalid_client");
 
     server.change_client(json!({"api_key": "new-key"}));
     assert_eq!(
-        ["web-key", "new-key", generated.trim()].map(|own| check(&key(own), "all").0),
+        ["web-key", "new-key", generated.trim()].map(|candidate| check(&key(candidate), "all").0),
         [401, 200, 403]
     );
     server.env.write("config/twin.yaml", service("twin", "api_key: new-key"));
@@ -79,7 +87,7 @@ fn an_api_key_stands_for_its_client_and_an_id_for_nothing() {
 }
 
 #[test]
-fn a_users_password_counts_only_with_a_key() {
+fn a_users_password_is_accepted_only_with_an_api_key() {
     let server = start_server();
     let with_key = |login| with_login(Api::anonymous(&server).with("clientid", "web-key"), login);
     assert_eq!(check(&with_key("alice:alice-password"), "people").1[..2], ["web", "alice"]);

@@ -1,4 +1,4 @@
-//! Introspection and revocation, alike for every format.
+//! Introspection and revocation, for every token format.
 
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 
@@ -6,6 +6,8 @@ use crate::harness::*;
 
 const FORMATS: [&str; 3] = ["jwt", "opaque", "paseto"];
 
+/// A config with one client for each token format, named after the format and with these scopes. The clients
+/// `gateway`, `api` and `other` may introspect all, some and none of their tokens.
 fn config(scopes: &str) -> String {
     let head = "
 scopes: [{name: read, audience: https://api.example}, {name: write}]
@@ -14,12 +16,12 @@ plugins: [{name: paseto, library: paseto, token_formats: [paseto], secrets: {key
     let owners = FORMATS.map(|format| {
         service(format, &format!("scopes: {scopes}, claims: {{team: a}}, tokens: {{format: {format}}}"))
     });
-    let askers = [
+    let callers = [
         service("gateway", "allow_introspection: true"),
         service("api", "allow_introspection: [https://api.example]"),
         service("other", ""),
     ];
-    head.to_owned() + &owners.concat() + &askers.concat()
+    head.to_owned() + &owners.concat() + &callers.concat()
 }
 
 #[test]
@@ -28,29 +30,29 @@ fn a_token_is_active_until_it_expires() {
     let server = env.serve();
     for id in FORMATS {
         let token = server.token_of(id);
-        let seen = server.introspect(id, &token);
+        let introspection = server.introspect(id, &token);
         let expected = json!({
             "active": true, "token_type": "Bearer", "iss": server.url, "sub": id, "client_id": id, "scope": "read write",
-            "aud": "https://api.example", "team": "a", "iat": seen["iat"], "exp": seen["iat"].as_i64().unwrap() + 3600,
-            "jti": seen["jti"],
+            "aud": "https://api.example", "team": "a", "iat": introspection["iat"], "exp": introspection["iat"].as_i64().unwrap() + 3600,
+            "jti": introspection["jti"],
         });
-        assert_eq!(seen, expected);
+        assert_eq!(introspection, expected);
         env.advance_clock(3600);
         assert_eq!(server.introspect(id, &token), json!({"active": false}));
     }
 }
 
 #[test]
-fn a_client_sees_only_the_tokens_that_it_is_allowed() {
+fn a_client_introspects_only_the_tokens_that_it_is_allowed_to() {
     let env = TestEnv::new(&config("read write"));
     let server = env.serve();
     for id in FORMATS {
         let for_api = server.token_of(id);
         let for_issuer = server.credentials_grant(id, &[("scope", "write")]).token();
-        let seen = |asker| [&for_api, &for_issuer].map(|token| server.is_active(asker, token));
-        assert_eq!(seen("gateway"), [true, true]);
-        assert_eq!(seen("api"), [true, false]);
-        assert_eq!(seen("other"), [false, false]);
+        let is_active_for = |caller| [&for_api, &for_issuer].map(|token| server.is_active(caller, token));
+        assert_eq!(is_active_for("gateway"), [true, true]);
+        assert_eq!(is_active_for("api"), [true, false]);
+        assert_eq!(is_active_for("other"), [false, false]);
         server.post("/introspect").form(&[("token", &for_api)]).reply().assert_error(401, "invalid_client");
         assert!(!server.log().contains(&for_api));
     }
@@ -59,7 +61,7 @@ fn a_client_sees_only_the_tokens_that_it_is_allowed() {
 }
 
 #[test]
-fn only_its_own_client_revokes_a_token() {
+fn a_token_is_revoked_only_by_its_own_client() {
     let env = TestEnv::new(&config("read"));
     let server = env.serve();
     for id in FORMATS {
@@ -113,13 +115,14 @@ fn a_forged_jwt_is_not_active() {
 }
 
 #[test]
-fn a_refresh_tokens_exp_is_by_todays_limits() {
+fn a_refresh_tokens_exp_follows_the_current_lifetime() {
     let server = LoginServer::new();
     let tokens = server.tokens(&[]);
     server.change_client(json!({"tokens": {"refresh_lifetime": "1h"}}));
-    let seen = server.introspect("web", text(&tokens["refresh_token"]));
+    let introspection = server.introspect("web", text(&tokens["refresh_token"]));
     assert!(
-        (3500..=3600).contains(&(seen["exp"].as_i64().unwrap() - seen["iat"].as_i64().unwrap())),
-        "{seen}"
+        (3500..=3600)
+            .contains(&(introspection["exp"].as_i64().unwrap() - introspection["iat"].as_i64().unwrap())),
+        "{introspection}"
     );
 }

@@ -1,11 +1,16 @@
+//! OpenID Connect RP-Initiated Logout.
+
 use crate::harness::*;
 
+/// The client's post-logout redirect URI.
 const BYE: &str = "https://web.example/bye?from=id";
 
+/// Starts a server whose client has a post-logout redirect URI.
 fn start_server() -> LoginServer {
     LoginServer::with(json!({"post_logout_redirect_uris": [BYE]}), "")
 }
 
+/// Opens the logout endpoint with these parameters.
 fn log_out(browser: &Browser, parameters: &[(&str, &str)]) -> Page {
     browser.open(&format!("/logout?{}", encoded(parameters)))
 }
@@ -15,7 +20,7 @@ fn is_signed_in(browser: &Browser) -> bool {
 }
 
 #[test]
-fn with_the_users_id_token_it_acts_at_once() {
+fn a_logout_with_the_users_id_token_needs_no_confirmation() {
     let server = start_server();
     let browser = server.signed_in("alice");
     let tokens = server.tokens(&[]);
@@ -35,16 +40,16 @@ fn with_the_users_id_token_it_acts_at_once() {
 }
 
 #[test]
-fn otherwise_it_asks_first() {
+fn a_logout_without_the_users_id_token_needs_confirmation() {
     let server = start_server();
-    let alices = server.tokens(&[]);
-    for request in [("client_id", "web"), ("id_token_hint", alices["id_token"].as_str().unwrap())] {
+    let alices_tokens = server.tokens(&[]);
+    for request in [("client_id", "web"), ("id_token_hint", alices_tokens["id_token"].as_str().unwrap())] {
         let browser = server.signed_in("bob");
-        let question = log_out(&browser, &[request, ("post_logout_redirect_uri", BYE)]);
-        assert_eq!(browser.submit(&question, &[("csrf", "forged")]).status, 403);
+        let confirmation = log_out(&browser, &[request, ("post_logout_redirect_uri", BYE)]);
+        assert_eq!(browser.submit(&confirmation, &[("csrf", "forged")]).status, 403);
         assert_eq!(browser.post("/logout", &[]).text("h1"), "Sign out?");
         assert!(is_signed_in(&browser));
-        assert_eq!(browser.submit(&question, &[]).header("location"), BYE);
+        assert_eq!(browser.submit(&confirmation, &[]).header("location"), BYE);
         assert!(!is_signed_in(&browser));
     }
     let browser = server.signed_in("bob");
@@ -56,13 +61,14 @@ fn a_post_from_the_applications_site_ends_the_session_too() {
     let server = start_server();
     let browser = server.signed_in("alice");
     let tokens = server.tokens(&[]);
-    let withheld = server.browser().with_header("origin", "https://web.example");
-    browser.follow(withheld.post("/logout", &[("id_token_hint", tokens["id_token"].as_str().unwrap())]));
+    let without_cookies = server.browser().with_header("origin", "https://web.example");
+    browser
+        .follow(without_cookies.post("/logout", &[("id_token_hint", tokens["id_token"].as_str().unwrap())]));
     assert!(!is_signed_in(&browser));
 }
 
 #[test]
-fn an_unverified_destination_gets_a_page_and_ends_nothing() {
+fn an_unverified_redirect_uri_gets_a_page_and_ends_no_session() {
     let server = start_server();
     let browser = server.signed_in("alice");
     let tokens = server.tokens(&[]);

@@ -2,12 +2,14 @@
 
 use crate::harness::*;
 
-fn public(more: Value) -> LoginServer {
+/// Starts a server on which `web` is a public client. `more` adds keys to the client.
+fn with_public_client(more: Value) -> LoginServer {
     let mut keys = json!({"secret": null, "token_endpoint_auth_method": "none"});
     keys.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
     LoginServer::with(keys, "")
 }
 
+/// Redeems a code with a PKCE verifier and no client secret.
 fn redeem_publicly(server: &LoginServer, code: &str, verifier: &str) -> Reply {
     let form = [
         ("grant_type", "authorization_code"),
@@ -29,25 +31,28 @@ fn a_user_signs_in_consents_and_the_client_gets_tokens() {
         ("access_type", "offline"),
     ]));
     let consent = browser.sign_in(&login, "alice");
-    let back = browser.submit(&consent, &[("decision", "allow")]);
-    assert_eq!(back.status, 303);
-    assert_eq!(back.header("cache-control"), "no-store");
-    assert_eq!(json!(back.response()), json!({"code": back.code(), "state": "a b&c=+é", "iss": server.url}));
-    assert!(back.header("location").starts_with(&format!("{CALLBACK}?")));
+    let redirect = browser.submit(&consent, &[("decision", "allow")]);
+    assert_eq!(redirect.status, 303);
+    assert_eq!(redirect.header("cache-control"), "no-store");
+    assert_eq!(
+        json!(redirect.response()),
+        json!({"code": redirect.code(), "state": "a b&c=+é", "iss": server.url})
+    );
+    assert!(redirect.header("location").starts_with(&format!("{CALLBACK}?")));
 
-    let tokens = server.redeem(&back.code(), &[]).ok();
+    let tokens = server.redeem(&redirect.code(), &[]).ok();
     assert_eq!(tokens["token_type"], "Bearer");
     assert_eq!(tokens["expires_in"], 3600);
     assert_eq!(tokens["scope"], "openid read");
 
-    let seen = server.introspect_tokens(&tokens);
-    assert_eq!(seen["sub"], "alice");
-    assert_eq!(seen["username"], "alice");
-    assert_eq!(seen["client_id"], "web");
-    assert_eq!(seen["aud"], "https://api.example");
+    let introspection = server.introspect_tokens(&tokens);
+    assert_eq!(introspection["sub"], "alice");
+    assert_eq!(introspection["username"], "alice");
+    assert_eq!(introspection["client_id"], "web");
+    assert_eq!(introspection["aud"], "https://api.example");
 
     let secrets = [
-        &back.code(),
+        &redirect.code(),
         "alice-password",
         tokens["access_token"].as_str().unwrap(),
         tokens["refresh_token"].as_str().unwrap(),
@@ -56,7 +61,7 @@ fn a_user_signs_in_consents_and_the_client_gets_tokens() {
 }
 
 #[test]
-fn a_code_used_twice_ends_the_tokens_that_it_gave() {
+fn a_code_used_twice_revokes_its_tokens() {
     let server = LoginServer::new();
     for delay in [0, 1000] {
         let code = server.code(&[]);
@@ -80,7 +85,7 @@ fn fifty_concurrent_redemptions_give_one_200() {
 }
 
 #[test]
-fn a_code_is_bound_to_its_client_its_redirect_uri_and_its_time() {
+fn a_code_is_bound_to_its_client_and_redirect_uri_and_expires() {
     let other = LoginServer::client(json!({"client_id": "other", "secret": "other-secret"}));
     let server = LoginServer::with(json!({"redirect_uris": [CALLBACK, "https://web.example/other"]}), &other);
     let code = server.code(&[]);
@@ -100,7 +105,7 @@ fn a_code_is_bound_to_its_client_its_redirect_uri_and_its_time() {
 
 #[test]
 fn a_public_client_needs_pkce_and_no_state() {
-    let server = public(json!({}));
+    let server = with_public_client(json!({}));
     let weak = [
         &[][..],
         &PKCE[..1],
@@ -112,16 +117,16 @@ fn a_public_client_needs_pkce_and_no_state() {
         assert_eq!(server.browser().open(&LoginServer::url(parameters)).error(), "invalid_request");
     }
 
-    let back = LoginServer::authorize(&server.browser(), "alice", &[PKCE[0], PKCE[1], ("state", "")]);
-    assert!(!back.response().contains_key("state"));
+    let redirect = LoginServer::authorize(&server.browser(), "alice", &[PKCE[0], PKCE[1], ("state", "")]);
+    assert!(!redirect.response().contains_key("state"));
     let wrong_verifiers = || {
         ["", CHALLENGE, "short"].map(|verifier| {
-            _ = redeem_publicly(&server, &back.code(), verifier).assert_error(400, "invalid_grant")
+            _ = redeem_publicly(&server, &redirect.code(), verifier).assert_error(400, "invalid_grant")
         })
     };
     wrong_verifiers();
-    let tokens = redeem_publicly(&server, &back.code(), VERIFIER).ok();
-    // Whoever only saw the code cannot end the grant with it.
+    let tokens = redeem_publicly(&server, &redirect.code(), VERIFIER).ok();
+    // An attacker who has the code but not the verifier cannot revoke the grant by replaying the code.
     wrong_verifiers();
     assert!(server.token_is_active(&tokens));
 }
@@ -135,14 +140,14 @@ fn pkce_cannot_be_taken_out_of_a_request_or_left_out_of_its_exchange() {
 }
 
 #[test]
-fn the_legacy_flag_lets_a_public_client_do_without_pkce() {
-    let server = public(json!({"legacy": ["no_pkce"]}));
+fn the_legacy_flag_lets_a_public_client_omit_pkce() {
+    let server = with_public_client(json!({"legacy": ["no_pkce"]}));
     redeem_publicly(&server, &server.code(&[]), "").ok();
     assert_has(&server.env.run("check").success(), &["`no_pkce` makes client"]);
 }
 
 #[test]
-fn redirect_uris_as_real_clients_have_them() {
+fn loopback_custom_scheme_and_query_redirect_uris_work() {
     let cases = [
         ("http://127.0.0.1/cb", "http://127.0.0.1:49152/cb", "?"),
         ("http://[::1]/cb", "http://[::1]:49152/cb", "?"),
@@ -155,10 +160,15 @@ fn redirect_uris_as_real_clients_have_them() {
     ];
     let server = LoginServer::with(json!({"redirect_uris": cases.map(|(registered, ..)| registered)}), "");
     let browser = server.browser();
-    for (_, requested, joint) in cases {
-        let back = LoginServer::authorize(&browser, "alice", &[("redirect_uri", requested)]);
-        assert!(back.header("location").starts_with(&format!("{requested}{joint}code=")), "{back:?}");
-        server.redeem(&back.code(), &[("redirect_uri", url::Url::parse(requested).unwrap().as_str())]).ok();
+    for (_, requested, separator) in cases {
+        let redirect = LoginServer::authorize(&browser, "alice", &[("redirect_uri", requested)]);
+        assert!(
+            redirect.header("location").starts_with(&format!("{requested}{separator}code=")),
+            "{redirect:?}"
+        );
+        server
+            .redeem(&redirect.code(), &[("redirect_uri", url::Url::parse(requested).unwrap().as_str())])
+            .ok();
     }
 }
 
@@ -197,7 +207,7 @@ fn a_resource_becomes_the_audience() {
 }
 
 #[test]
-fn a_request_may_be_posted_also_from_another_site() {
+fn an_authorization_request_may_be_posted_even_from_another_site() {
     let server = LoginServer::new();
     let form = [
         ("client_id", "web"),
@@ -206,15 +216,16 @@ fn a_request_may_be_posted_also_from_another_site() {
         ("scope", "openid read"),
     ];
     assert!(server.browser().post("/authorize", &form).is_login());
-    let withheld = server.browser().with_header("origin", "https://web.example").post("/authorize", &form);
-    server.signed_in("alice").follow(withheld).code();
+    let without_cookies =
+        server.browser().with_header("origin", "https://web.example").post("/authorize", &form);
+    server.signed_in("alice").follow(without_cookies).code();
 }
 
 #[test]
-fn a_code_may_be_asked_for_in_the_fragment() {
+fn a_code_can_be_returned_in_the_fragment() {
     let server = LoginServer::new();
-    let back = LoginServer::authorize(&server.browser(), "alice", &[("response_mode", "fragment")]);
-    assert!(back.header("location").starts_with(&format!("{CALLBACK}#code=")));
+    let redirect = LoginServer::authorize(&server.browser(), "alice", &[("response_mode", "fragment")]);
+    assert!(redirect.header("location").starts_with(&format!("{CALLBACK}#code=")));
 }
 
 #[test]
@@ -227,8 +238,9 @@ fn a_narrower_scope_does_not_escape_the_grants_resource() {
 #[test]
 fn a_callback_that_is_sent_as_the_redirect_uri_leaves_no_code_in_the_log() {
     let server = LoginServer::new();
-    let back = LoginServer::authorize(&server.browser(), "alice", &[]);
-    let line = server.log_line(&server.redeem(&back.code(), &[("redirect_uri", back.header("location"))]));
+    let redirect = LoginServer::authorize(&server.browser(), "alice", &[]);
+    let line =
+        server.log_line(&server.redeem(&redirect.code(), &[("redirect_uri", redirect.header("location"))]));
     assert!(line.contains("cb?code=...&state=s"), "{line}");
-    assert!(!line.contains(&back.code()), "{line}");
+    assert!(!line.contains(&redirect.code()), "{line}");
 }

@@ -1,7 +1,10 @@
+//! The device authorization grant (RFC 8628).
+
 use crate::harness::*;
 
 const CONNECTED: &str = "Your device is connected";
 
+/// Starts a server on which `web` and the public client `tv` have the device grant. `more` is further config.
 fn start_server(more: &str) -> LoginServer {
     let tv = format!(
         "clients: [{{client_id: tv, token_endpoint_auth_method: none, grant_types: ['{DEVICE_CODE_GRANT}'], scopes: [read]}}]"
@@ -12,10 +15,12 @@ fn start_server(more: &str) -> LoginServer {
     )
 }
 
+/// Sends a device authorization request as `web`, and returns the response.
 fn begin(server: &LoginServer) -> Value {
     server.post_as("web", "/device_authorization", &[("scope", "openid read")]).ok()
 }
 
+/// Polls the token endpoint with the device code in `codes`.
 fn poll(server: &LoginServer, codes: &Value) -> Reply {
     server.post_as(
         "web",
@@ -24,14 +29,16 @@ fn poll(server: &LoginServer, codes: &Value) -> Reply {
     )
 }
 
+/// Enters a user code on the device page.
 fn enter(browser: &Browser, typed: &str) -> Page {
     browser.open(&format!("/device?{}", encoded(&[("user_code", typed)])))
 }
 
+/// Has alice enter the user code in `codes`, sign in, and decide `allow` or `deny`.
 fn answer(server: &LoginServer, codes: &Value, decision: &str) -> Page {
     let browser = server.browser();
-    let question = browser.sign_in(&enter(&browser, text(&codes["user_code"])), "alice");
-    browser.submit(&question, &[("decision", decision)])
+    let consent_page = browser.sign_in(&enter(&browser, text(&codes["user_code"])), "alice");
+    browser.submit(&consent_page, &[("decision", decision)])
 }
 
 #[test]
@@ -65,22 +72,22 @@ fn rfc8628_3_2_and_4_the_reply_and_the_metadata_have_all_that_a_device_needs() {
 }
 
 #[test]
-fn rfc8628_3_3_the_user_sees_the_code_and_is_always_asked() {
+fn rfc8628_3_3_the_user_sees_the_code_and_must_always_consent() {
     let server = start_server("whitelists: [{client_id: web, allowed_scopes: [openid, read]}]");
     let browser = server.signed_in("alice");
     assert_eq!(browser.open("/device").attributes("input[type=text]", "name"), ["user_code"]);
     for _ in 0..2 {
         let codes = begin(&server);
         let user_code = text(&codes["user_code"]);
-        let question = enter(&browser, &format!(" {} ", user_code.to_lowercase().replace('-', "")));
-        assert_eq!(question.text(".user-code"), user_code);
-        assert!(!question.body.contains(text(&codes["device_code"])));
-        assert_eq!(browser.submit(&question, &[("decision", "allow"), ("csrf", "forged")]).status, 403);
+        let consent_page = enter(&browser, &format!(" {} ", user_code.to_lowercase().replace('-', "")));
+        assert_eq!(consent_page.text(".user-code"), user_code);
+        assert!(!consent_page.body.contains(text(&codes["device_code"])));
+        assert_eq!(browser.submit(&consent_page, &[("decision", "allow"), ("csrf", "forged")]).status, 403);
         assert_eq!(
-            browser.submit(&question, &[("decision", "allow"), ("remember", "true")]).text("h1"),
+            browser.submit(&consent_page, &[("decision", "allow"), ("remember", "true")]).text("h1"),
             CONNECTED
         );
-        assert_eq!(browser.submit(&question, &[("decision", "deny")]).text("h1"), EXPIRED_LOGIN_TITLE);
+        assert_eq!(browser.submit(&consent_page, &[("decision", "deny")]).text("h1"), EXPIRED_LOGIN_TITLE);
         assert_has(&enter(&browser, user_code).text(".notice"), &["No device is waiting"]);
         let tokens = poll(&server, &codes).ok();
         assert_eq!(LoginServer::id_token_claims(&tokens)["sub"], "alice");
@@ -90,19 +97,19 @@ fn rfc8628_3_3_the_user_sees_the_code_and_is_always_asked() {
 }
 
 #[test]
-fn a_waiting_request_ends_with_its_clients_tokens() {
+fn revoking_a_clients_tokens_cancels_its_pending_requests() {
     let server = start_server("");
     let codes = begin(&server);
     let browser = server.signed_in("alice");
-    let question = enter(&browser, text(&codes["user_code"]));
+    let consent_page = enter(&browser, text(&codes["user_code"]));
     server.env.run("tokens revoke --client web").success();
-    eventually("the device was told", || poll(&server, &codes).json()["error"] == "invalid_grant");
-    assert_eq!(browser.submit(&question, &[("decision", "allow")]).text("h1"), EXPIRED_LOGIN_TITLE);
+    eventually("polling was refused", || poll(&server, &codes).json()["error"] == "invalid_grant");
+    assert_eq!(browser.submit(&consent_page, &[("decision", "allow")]).text("h1"), EXPIRED_LOGIN_TITLE);
     assert_has(&enter(&browser, text(&codes["user_code"])).text(".notice"), &["No device is waiting"]);
 }
 
 #[test]
-fn rfc8628_3_4_a_device_code_is_its_clients_alone_and_is_good_once() {
+fn rfc8628_3_4_a_device_code_is_bound_to_its_client_and_works_once() {
     let server = start_server("");
     let codes = begin(&server);
     let as_tv = || {
@@ -128,10 +135,10 @@ fn rfc8628_3_4_a_device_code_is_its_clients_alone_and_is_good_once() {
 }
 
 #[test]
-fn rfc8628_3_5_a_device_is_told_to_wait_and_to_slow_down() {
+fn rfc8628_3_5_polling_gets_authorization_pending_and_slow_down() {
     let server = start_server("");
     let codes = begin(&server);
-    // Each `slow_down` adds five seconds, for good.
+    // Each `slow_down` permanently adds five seconds to the interval.
     let steps = [
         (0, "authorization_pending"),
         (5, "authorization_pending"),
@@ -147,7 +154,7 @@ fn rfc8628_3_5_a_device_is_told_to_wait_and_to_slow_down() {
 }
 
 #[test]
-fn rfc8628_3_5_a_device_is_told_of_a_denial_and_of_expiry() {
+fn rfc8628_3_5_polling_reports_a_denial_and_expiry() {
     let server = start_server("");
     let [denied, ignored, uncollected] = [(); 3].map(|()| begin(&server));
     answer(&server, &denied, "deny").assert_error_page(200, "The device was not connected");
@@ -155,9 +162,9 @@ fn rfc8628_3_5_a_device_is_told_of_a_denial_and_of_expiry() {
     poll(&server, &denied).assert_error(400, "access_denied");
 
     let browser = server.signed_in("alice");
-    let question = enter(&browser, text(&ignored["user_code"]));
+    let consent_page = enter(&browser, text(&ignored["user_code"]));
     server.env.advance_clock(601);
-    assert_eq!(browser.submit(&question, &[("decision", "allow")]).text("h1"), EXPIRED_LOGIN_TITLE);
+    assert_eq!(browser.submit(&consent_page, &[("decision", "allow")]).text("h1"), EXPIRED_LOGIN_TITLE);
 
     for codes in [ignored, uncollected] {
         poll(&server, &codes).assert_error(400, "expired_token");
@@ -169,23 +176,23 @@ fn rfc8628_5_1_guessing_user_codes_is_throttled() {
     let server = start_server("server: {limits: {failed_user_codes: 3, failed_password_window: 5m}}");
     let browser = server.browser();
     let codes = begin(&server);
-    let right = || enter(&browser, text(&codes["user_code"]));
-    assert!((0..5).all(|_| right().is_login()));
+    let enter_right_code = || enter(&browser, text(&codes["user_code"]));
+    assert!((0..5).all(|_| enter_right_code().is_login()));
 
     let wrong = enter(&browser, "<b>x");
     assert_eq!(wrong.attributes("#user_code", "value"), ["<b>x"]);
     let statuses = concurrently(8, || enter(&server.browser(), "BBBB-BBBB").status);
     assert!(statuses.iter().filter(|status| **status == 200).count() <= 2, "{statuses:?}");
 
-    let refused = right();
+    let refused = enter_right_code();
     assert_eq!(refused.status, 429);
     assert!(!refused.header("retry-after").is_empty());
     server.env.advance_clock(301);
-    assert!(right().is_login());
+    assert!(enter_right_code().is_login());
 }
 
 #[test]
-fn a_user_who_may_not_use_the_client_leaves_the_device_waiting_for_one_who_may() {
+fn a_user_without_the_clients_role_leaves_the_request_pending_for_another_user() {
     let server = LoginServer::with(json!({"grant_types": [DEVICE_CODE_GRANT], "roles": ["finance"]}), "");
     let browser = server.browser();
     let codes = begin(&server);
@@ -197,7 +204,7 @@ fn a_user_who_may_not_use_the_client_leaves_the_device_waiting_for_one_who_may()
 }
 
 #[test]
-fn strangers_can_have_only_so_many_requests_stored() {
+fn pending_requests_of_unauthenticated_callers_are_limited() {
     let server = start_server("server: {limits: {pending_requests: 2}}");
     let post = |more| {
         server.post("/device_authorization").form(&[("client_id", "tv"), ("login_hint", more)]).reply()

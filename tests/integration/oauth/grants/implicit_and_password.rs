@@ -2,17 +2,18 @@
 
 use crate::harness::*;
 
+/// The parameters of a password grant for alice.
 const ALICE: [(&str, &str); 3] =
     [("grant_type", "password"), ("username", "alice"), ("password", "alice-password")];
 
 #[test]
-fn they_are_off_until_a_client_lists_them() {
+fn both_grants_are_off_until_a_client_lists_them() {
     let server = LoginServer::new();
     let offered = || {
         let metadata = server.get("/.well-known/openid-configuration").ok();
         json!([metadata["grant_types_supported"], metadata["response_types_supported"]])
     };
-    let usual = json!([
+    let defaults = json!([
         [
             "authorization_code",
             "client_credentials",
@@ -21,7 +22,7 @@ fn they_are_off_until_a_client_lists_them() {
         ],
         ["code"]
     ]);
-    assert_eq!(offered(), usual);
+    assert_eq!(offered(), defaults);
     server.post_as("web", "/token", &ALICE).assert_error(400, "unauthorized_client");
 
     server.change_client(json!({"grant_types": ["implicit", "password"]}));
@@ -30,7 +31,7 @@ fn they_are_off_until_a_client_lists_them() {
         .post_as("web", "/token", &[("grant_type", "implicit")])
         .assert_error(400, "unsupported_grant_type");
     server.change_client(json!({}));
-    assert_eq!(offered(), usual);
+    assert_eq!(offered(), defaults);
 }
 
 #[test]
@@ -38,13 +39,13 @@ fn implicit_tokens_come_in_the_fragment_without_a_refresh_token() {
     let server = LoginServer::with(json!({"grant_types": ["implicit", "refresh_token"]}), "");
     let browser = server.browser();
     let respond = |response_type| {
-        let back = LoginServer::authorize(
+        let redirect = LoginServer::authorize(
             &browser,
             "alice",
             &[("response_type", response_type), ("scope", "openid email offline_access"), ("nonce", "n")],
         );
-        assert!(back.header("location").starts_with(&format!("{CALLBACK}#")));
-        json!(back.response())
+        assert!(redirect.header("location").starts_with(&format!("{CALLBACK}#")));
+        json!(redirect.response())
     };
     let names =
         |response: &Value| response.as_object().unwrap().keys().cloned().collect::<Vec<_>>().join(" ");
@@ -101,7 +102,7 @@ fn the_password_grant_gives_a_users_tokens_but_no_grantry_scope() {
 }
 
 #[test]
-fn a_password_grant_without_a_secret_needs_its_flag() {
+fn a_password_grant_without_a_client_secret_needs_the_legacy_flag() {
     let server = LoginServer::new();
     let grants = ["password", "client_credentials"];
     let flag = ["unauthenticated_password"];

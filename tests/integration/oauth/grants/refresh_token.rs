@@ -1,9 +1,11 @@
+//! The refresh token grant: rotation, replay detection, lifetimes and revocation.
+
 use std::collections::HashSet;
 
 use crate::harness::*;
 
 #[test]
-fn a_refresh_rotates_and_a_late_replay_ends_the_grant() {
+fn a_refresh_rotates_and_a_late_replay_revokes_the_grant() {
     let server = LoginServer::new();
     let first = server.tokens(&[]);
     let other_grant = server.tokens(&[]);
@@ -24,7 +26,7 @@ fn a_refresh_rotates_and_a_late_replay_ends_the_grant() {
 }
 
 #[test]
-fn within_the_grace_of_its_first_use_a_retry_gets_the_same_successor() {
+fn a_retry_within_the_grace_period_gets_the_same_successor() {
     let server = LoginServer::with(json!({"tokens": {"refresh_grace": "10m"}}), "");
     let first = server.tokens(&[]);
     let lost = server.refresh(&first, &[]).ok();
@@ -53,7 +55,7 @@ fn fifty_concurrent_refreshes_give_one_successor() {
 }
 
 #[test]
-fn without_grace_one_of_fifty_wins() {
+fn without_a_grace_period_one_of_fifty_concurrent_refreshes_succeeds() {
     let server = LoginServer::with(json!({"tokens": {"refresh_grace": 0}}), "");
     let first = server.tokens(&[]);
     assert_eq!(
@@ -76,7 +78,7 @@ fn refreshing_does_not_extend_the_lifetime() {
 }
 
 #[test]
-fn an_idle_limit_counts_from_the_last_refresh_and_holds_for_tokens_that_are_out() {
+fn an_idle_limit_counts_from_the_last_refresh_and_applies_to_existing_tokens() {
     let server = LoginServer::new();
     let mut tokens = server.tokens(&[]);
     server.change_client(json!({"tokens": {"refresh_idle": "7d"}}));
@@ -89,7 +91,7 @@ fn an_idle_limit_counts_from_the_last_refresh_and_holds_for_tokens_that_are_out(
 }
 
 #[test]
-fn a_client_with_a_secret_can_keep_one_token() {
+fn a_confidential_client_can_turn_rotation_off() {
     let server = LoginServer::new();
     let rotated_out = server.tokens(&[]);
     let tokens = server.refresh(&rotated_out, &[]).ok();
@@ -113,7 +115,7 @@ fn a_refresh_may_narrow_one_token_and_never_widen() {
 }
 
 #[test]
-fn a_refresh_token_comes_with_the_grant_type_and_so_does_offline_access() {
+fn refresh_tokens_and_offline_access_need_the_grant_type() {
     let server = LoginServer::new();
     assert_eq!(server.tokens(&[("scope", "read offline_access")])["scope"], "read offline_access");
     server.change_client(json!({"grant_types": ["authorization_code"]}));
@@ -125,7 +127,7 @@ fn a_refresh_token_comes_with_the_grant_type_and_so_does_offline_access() {
 }
 
 #[test]
-fn each_kind_of_token_is_good_only_for_its_own_use_and_client() {
+fn each_kind_of_token_is_valid_only_for_its_own_use_and_client() {
     let server = LoginServer::with(
         json!({}),
         &LoginServer::client(json!({"client_id": "other", "secret": "other-secret"})),
@@ -148,7 +150,7 @@ fn each_kind_of_token_is_good_only_for_its_own_use_and_client() {
 }
 
 #[test]
-fn revoking_a_refresh_token_ends_its_grant_and_an_access_token_only_itself() {
+fn revoking_a_refresh_token_revokes_its_grant_but_revoking_an_access_token_does_not() {
     let server = LoginServer::new();
     let revoke = |token: &Value| {
         assert_eq!(server.post_as("web", "/revoke", &[("token", token.as_str().unwrap())]).status, 200)

@@ -1,4 +1,4 @@
-//! `client_credentials`, and what stands in a token.
+//! The claims, scopes and audience of access tokens, tested with the `client_credentials` grant.
 
 use jsonwebtoken::{DecodingKey, Validation, jwk::JwkSet};
 
@@ -12,6 +12,7 @@ scopes:
   - {name: payment, structured: {description: Account}}
 ";
 
+/// Starts a server with the service `app`. `client` contains further keys of the service, in flow style.
 fn serve(client: &str) -> (TestEnv, Server) {
     let env = TestEnv::new(&(SCOPES.to_owned() + &service("app", client)));
     let server = env.serve();
@@ -20,7 +21,7 @@ fn serve(client: &str) -> (TestEnv, Server) {
 
 #[test]
 fn a_jwt_follows_rfc_9068() {
-    let (_site, server) = serve("scopes: [read], claims: {team: billing}, tokens: {access_lifetime: 5m}");
+    let (_env, server) = serve("scopes: [read], claims: {team: billing}, tokens: {access_lifetime: 5m}");
     let reply = server.credentials_grant("app", &[]);
     let token = reply.token();
     assert_eq!(
@@ -69,7 +70,7 @@ fn every_algorithm_verifies_from_the_jwks() {
 
 #[test]
 fn an_absent_or_empty_scope_gives_the_defaults() {
-    let (_site, server) = serve("scopes: read write grantry.admin");
+    let (_env, server) = serve("scopes: read write grantry.admin");
     for form in [&[][..], &[("scope", "")], &[("scope", " ")]] {
         assert_eq!(server.credentials_grant("app", form).ok()["scope"], "read write");
     }
@@ -80,7 +81,7 @@ fn an_absent_or_empty_scope_gives_the_defaults() {
 }
 
 #[test]
-fn a_clients_scopes_are_a_ceiling() {
+fn a_client_gets_no_scope_beyond_its_own() {
     let clients = [
         service("none", "scopes: []"),
         service("usual", ""),
@@ -101,7 +102,7 @@ fn a_clients_scopes_are_a_ceiling() {
 
 #[test]
 fn scopes_joined_by_commas_get_a_hint() {
-    let (_site, server) = serve("scopes: [openid, email]");
+    let (_env, server) = serve("scopes: [openid, email]");
     let reply = server.credentials_grant("app", &[("scope", "openid,email")]);
     assert_has(&reply.assert_error(400, "invalid_scope").body, &["separate scopes with spaces"]);
 }
@@ -124,8 +125,8 @@ fn a_structured_scope_admits_any_value_or_one() {
 }
 
 #[test]
-fn the_audience_is_the_resource_then_the_scopes_then_the_clients_first() {
-    let (_site, server) = serve(
+fn the_audience_comes_from_the_resource_or_else_the_scopes_or_else_the_client() {
+    let (_env, server) = serve(
         "scopes: read write plain grantry.admin, audience: [https://first.example, https://h.example/mcp]",
     );
     let audience = |form: &[_]| claims_of(&server.credentials_grant("app", form).token())["aud"].clone();
@@ -174,8 +175,8 @@ fn a_bad_request_gets_its_rfc_6749_error() {
 }
 
 #[test]
-fn what_a_client_sends_stays_text_in_the_reply_and_the_log() {
-    let (_site, server) = serve("");
+fn client_input_is_escaped_in_the_reply_and_the_log() {
+    let (_env, server) = serve("");
     let reply = server.credentials_grant("app", &[("scope", "a\"\\\nFORGED\u{1b}[0m\0é")]);
     let description =
         reply.assert_error(400, "invalid_scope").json()["error_description"].as_str().unwrap().to_owned();

@@ -1,3 +1,5 @@
+//! Sender-constrained tokens with DPoP (RFC 9449).
+
 use reqwest::Method;
 
 use crate::harness::*;
@@ -6,6 +8,7 @@ const INVALID: &str = "invalid_dpop_proof";
 const REDELEGATE: &str = "urn:ietf:params:oauth:grant_type:redelegate";
 const VALIDATE: &str = "urn:innovation-district.com:oauth2:grant_type:validate_bearer";
 
+/// Starts a server whose client has many grant types, and makes a DPoP key. `more` is further config.
 fn start_server(more: &str) -> (LoginServer, Signer) {
     let grant_types = [
         "authorization_code",
@@ -18,18 +21,26 @@ fn start_server(more: &str) -> (LoginServer, Signer) {
     (LoginServer::with(json!({"grant_types": grant_types}), more), Signer::new())
 }
 
-fn own_token(server: &LoginServer, proof: &str) -> Reply {
+/// Requests a `client_credentials` token with this proof.
+fn client_token(server: &LoginServer, proof: &str) -> Reply {
     post_as_web(server, "/token").header("dpop", proof).form(&[CLIENT_CREDENTIALS, ("scope", "read")]).reply()
 }
 
-fn proven(server: &LoginServer, key: &Signer, form: &[(&str, &str)]) -> Reply {
+/// Posts a form to the token endpoint with a fresh, valid proof.
+fn post_with_proof(server: &LoginServer, key: &Signer, form: &[(&str, &str)]) -> Reply {
     post_as_web(server, "/token").header("dpop", post_proof(server, key, "/token")).form(form).reply()
 }
 
+/// Redeems a code with a fresh, valid proof.
 fn redeem(server: &LoginServer, key: &Signer, code: &str) -> Reply {
-    proven(server, key, &[("grant_type", "authorization_code"), ("code", code), ("redirect_uri", CALLBACK)])
+    post_with_proof(
+        server,
+        key,
+        &[("grant_type", "authorization_code"), ("code", code), ("redirect_uri", CALLBACK)],
+    )
 }
 
+/// A proof for presenting `token` at a route, with these changes to its claims.
 fn proof_for(
     server: &LoginServer,
     key: &Signer,
@@ -40,6 +51,7 @@ fn proof_for(
     proof(key, &merged(proof_claims(server, method, path, json!({"ath": base64url(sha256(token))})), changes))
 }
 
+/// Calls a route with a DPoP access token and a proof. The body is valid for `/register`.
 fn present(server: &LoginServer, (method, path): (&str, &str), token: &str, proof: &str) -> Reply {
     let request = server.request(Method::from_bytes(method.as_bytes()).unwrap(), path);
     request
@@ -49,6 +61,7 @@ fn present(server: &LoginServer, (method, path): (&str, &str), token: &str, proo
         .reply()
 }
 
+/// Asserts a 401 with a DPoP challenge that has this error.
 #[track_caller]
 fn assert_challenge(reply: &Reply, error: &str) {
     reply.assert_error(401, error);
@@ -56,6 +69,7 @@ fn assert_challenge(reply: &Reply, error: &str) {
     assert_has(reply.header("www-authenticate"), &[&format!("error=\"{error}\""), "algs=\"RS256 "]);
 }
 
+/// The claims of a valid proof for a route, merged with `changes`.
 fn proof_claims(server: &LoginServer, method: &str, path: &str, changes: Value) -> Value {
     merged(
         json!({"jti": jti(), "htm": method, "htu": format!("{}{path}", server.url), "iat": server.env.now()}),
@@ -63,10 +77,12 @@ fn proof_claims(server: &LoginServer, method: &str, path: &str, changes: Value) 
     )
 }
 
+/// Signs a proof.
 fn proof(key: &Signer, claims: &Value) -> String {
     key.sign(json!({"typ": "dpop+jwt", "jwk": key.jwk()}), claims)
 }
 
+/// A fresh, valid proof for a POST to `path`.
 fn post_proof(server: &LoginServer, key: &Signer, path: &str) -> String {
     proof(key, &proof_claims(server, "POST", path, json!({})))
 }
@@ -74,7 +90,8 @@ fn post_proof(server: &LoginServer, key: &Signer, path: &str) -> String {
 #[test]
 fn rfc9449_4_3_each_check_of_a_proof_is_made() {
     let (server, key) = start_server("");
-    let (now, claims) = (server.env.now(), |changes| proof_claims(&server, "POST", "/token", changes));
+    let now = server.env.now();
+    let claims = |changes| proof_claims(&server, "POST", "/token", changes);
     let header = |changes| merged(json!({"typ": "dpop+jwt", "jwk": key.jwk()}), changes);
     let wrong_claims = [
         json!({"jti": null}),
@@ -105,8 +122,8 @@ fn rfc9449_4_3_each_check_of_a_proof_is_made() {
         ),
     ];
     let wrong = wrong_claims.map(|changes| proof(&key, &claims(changes))).into_iter().chain(others);
-    for sent in wrong.chain(wrong_headers.map(|changes| key.sign(header(changes), &claims(json!({}))))) {
-        own_token(&server, &sent).assert_error(400, INVALID);
+    for dpop in wrong.chain(wrong_headers.map(|changes| key.sign(header(changes), &claims(json!({}))))) {
+        client_token(&server, &dpop).assert_error(400, INVALID);
     }
 
     let [one, two] = [(); 2].map(|()| post_proof(&server, &key, "/token"));
@@ -119,21 +136,21 @@ fn rfc9449_4_3_each_check_of_a_proof_is_made() {
 
     for htu in [format!("{}/token?a=b#c", server.url), format!("{}/x/../%74oken", server.url.to_uppercase())]
     {
-        own_token(&server, &proof(&key, &claims(json!({"htu": htu})))).ok();
+        client_token(&server, &proof(&key, &claims(json!({"htu": htu})))).ok();
     }
 }
 
 #[test]
-fn rfc9449_5_and_6_the_token_names_the_key_in_every_format() {
+fn rfc9449_5_and_6_the_token_has_the_keys_thumbprint_in_every_format() {
     let (server, key) = start_server("");
     let cnf = json!({"jkt": key.thumbprint()});
-    assert_eq!(claims_of(&own_token(&server, &post_proof(&server, &key, "/token")).token())["cnf"], cnf);
+    assert_eq!(claims_of(&client_token(&server, &post_proof(&server, &key, "/token")).token())["cnf"], cnf);
     server.change_client(json!({"grant_types": ["client_credentials"], "tokens": {"format": "opaque"}}));
-    let tokens = own_token(&server, &post_proof(&server, &key, "/token")).ok();
-    let seen = server.introspect_tokens(&tokens);
+    let tokens = client_token(&server, &post_proof(&server, &key, "/token")).ok();
+    let introspection = server.introspect_tokens(&tokens);
     assert_eq!(tokens["token_type"], "DPoP");
-    assert_eq!(seen["token_type"], "DPoP");
-    assert_eq!(seen["cnf"], cnf);
+    assert_eq!(introspection["token_type"], "DPoP");
+    assert_eq!(introspection["cnf"], cnf);
     assert_eq!(server.credentials_grant("web", &[]).ok()["token_type"], "Bearer");
 }
 
@@ -142,7 +159,7 @@ fn rfc9449_5_a_public_clients_refresh_token_is_bound_and_a_confidential_ones_is_
     let (server, key) = start_server("");
     let tokens = redeem(&server, &key, &server.code(&[])).ok();
     let other = Signer::new();
-    let renewed = proven(
+    let renewed = post_with_proof(
         &server,
         &other,
         &[("grant_type", "refresh_token"), ("refresh_token", text(&tokens["refresh_token"]))],
@@ -177,14 +194,14 @@ fn rfc9449_5_a_public_clients_refresh_token_is_bound_and_a_confidential_ones_is_
 }
 
 #[test]
-fn rfc9449_5_1_and_5_2_a_client_can_require_it() {
+fn rfc9449_5_1_and_5_2_a_client_can_require_dpop() {
     let (server, key) = start_server("");
     assert!(!discovery_document(&server)["dpop_signing_alg_values_supported"].to_string().contains("HS256"));
     server.change_client(
         json!({"grant_types": ["client_credentials", "implicit"], "dpop_bound_access_tokens": true}),
     );
     server.credentials_grant("web", &[]).assert_error(400, INVALID);
-    own_token(&server, &post_proof(&server, &key, "/token")).ok();
+    client_token(&server, &post_proof(&server, &key, "/token")).ok();
     assert_eq!(
         server.browser().open(&LoginServer::url(&[("response_type", "token")])).error(),
         "unauthorized_client"
@@ -192,7 +209,7 @@ fn rfc9449_5_1_and_5_2_a_client_can_require_it() {
 }
 
 #[test]
-fn rfc9449_7_1_and_7_2_every_route_that_takes_a_token_takes_a_bound_one_only_with_its_proof() {
+fn rfc9449_7_1_and_7_2_every_route_accepts_a_bound_token_only_with_its_proof() {
     let (server, key) = start_server("server: {registration: {mode: token, allow_client_credentials: true}}");
     let token = redeem(&server, &key, &server.code(&[("scope", "openid grantry.admin")])).token();
     let routes = [
@@ -206,7 +223,7 @@ fn rfc9449_7_1_and_7_2_every_route_that_takes_a_token_takes_a_bound_one_only_wit
         ("POST", "/register"),
     ];
     for route in routes {
-        let status = |key, changes| {
+        let status = |key: &Signer, changes| {
             present(&server, route, &token, &proof_for(&server, key, route, &token, changes)).status
         };
         assert!(status(&key, json!({})) <= 201, "{route:?}");
@@ -246,24 +263,24 @@ fn rfc9449_7_1_a_refusal_is_a_challenge() {
 }
 
 #[test]
-fn a_bound_token_is_traded_or_validated_only_by_whoever_has_its_key() {
+fn exchanging_or_validating_a_bound_token_needs_its_key() {
     let (server, key) = start_server("");
     let token = redeem(&server, &key, &server.code(&[])).token();
     for grant_type in [REDELEGATE, VALIDATE] {
         let form = [("grant_type", grant_type), ("token", &token)];
         server.post_as("web", "/token", &form).assert_error(400, "invalid_grant");
-        proven(&server, &Signer::new(), &form).assert_error(400, "invalid_grant");
-        proven(&server, &key, &form).ok();
+        post_with_proof(&server, &Signer::new(), &form).assert_error(400, "invalid_grant");
+        post_with_proof(&server, &key, &form).ok();
     }
 }
 
 #[test]
-fn the_gateway_checks_a_proof_against_the_call_where_the_api_lists_dpop() {
+fn the_gateway_checks_a_proof_against_the_forwarded_request_if_the_api_lists_dpop() {
     let (server, key) =
         start_server("apis: [{name: bound, auth: [dpop], scopes: [read]}, {name: plain, scopes: [read]}]");
-    let token = own_token(&server, &post_proof(&server, &key, "/token")).token();
+    let token = client_token(&server, &post_proof(&server, &key, "/token")).token();
     let check = |api: &str, htm: &str, htu: &str| {
-        let sent = proof_for(&server, &key, (htm, ""), &token, json!({"htu": htu}));
+        let dpop = proof_for(&server, &key, (htm, ""), &token, json!({"htu": htu}));
         let call = [
             ("x-forwarded-method", "PUT"),
             ("x-forwarded-proto", "https"),
@@ -272,7 +289,7 @@ fn the_gateway_checks_a_proof_against_the_call_where_the_api_lists_dpop() {
         ];
         let proxy =
             call.into_iter().fold(Api::anonymous(&server), |proxy, (name, value)| proxy.with(name, value));
-        proxy.with("authorization", &format!("DPoP {token}")).with("dpop", &sent).send(
+        proxy.with("authorization", &format!("DPoP {token}")).with("dpop", &dpop).send(
             "GET",
             &format!("/gateway/check/{api}"),
             "",
@@ -290,22 +307,22 @@ fn the_gateway_checks_a_proof_against_the_call_where_the_api_lists_dpop() {
 }
 
 #[test]
-fn rfc9449_8_and_9_nonces_are_handed_out_demanded_and_expire() {
+fn rfc9449_8_and_9_nonces_are_issued_are_required_and_expire() {
     let (server, key) = start_server("server: {dpop: {require_nonce: true}}");
     let with = |nonce: &str| {
-        own_token(&server, &proof(&key, &proof_claims(&server, "POST", "/token", json!({"nonce": nonce}))))
+        client_token(&server, &proof(&key, &proof_claims(&server, "POST", "/token", json!({"nonce": nonce}))))
     };
-    let first = own_token(&server, &post_proof(&server, &key, "/token"));
+    let first = client_token(&server, &post_proof(&server, &key, "/token"));
     let nonce = first.assert_error(400, "use_dpop_nonce").header("dpop-nonce");
     with("made-up").assert_error(400, "use_dpop_nonce");
 
     let route = ("GET", "/oauth2/tokeninfo");
     let token = with(nonce).token();
-    let ask = |changes| present(&server, route, &token, &proof_for(&server, &key, route, &token, changes));
-    assert_challenge(&ask(json!({})), "use_dpop_nonce");
+    let call = |changes| present(&server, route, &token, &proof_for(&server, &key, route, &token, changes));
+    assert_challenge(&call(json!({})), "use_dpop_nonce");
 
     server.env.advance_clock(180);
-    let next = ask(json!({"nonce": nonce}));
+    let next = call(json!({"nonce": nonce}));
     assert_eq!(next.ok()["token_type"], "DPoP");
     server.env.advance_clock(180);
     with(nonce).assert_error(400, "use_dpop_nonce");
@@ -315,7 +332,7 @@ fn rfc9449_8_and_9_nonces_are_handed_out_demanded_and_expire() {
 }
 
 #[test]
-fn rfc9449_10_a_code_can_be_bound_ahead() {
+fn rfc9449_10_a_code_can_be_bound_to_a_key() {
     let (server, key) = start_server("");
     let pushed = |more: &[(&str, &str)]| {
         post_as_web(&server, "/par")
@@ -338,20 +355,20 @@ fn rfc9449_10_a_code_can_be_bound_ahead() {
 }
 
 #[test]
-fn rfc9449_11_1_a_proof_is_good_once() {
+fn rfc9449_11_1_a_proof_is_accepted_once() {
     let (server, key) = start_server("");
-    let sent = post_proof(&server, &key, "/token");
-    let replies = concurrently(6, || own_token(&server, &sent));
+    let dpop = post_proof(&server, &key, "/token");
+    let replies = concurrently(6, || client_token(&server, &dpop));
     let [token] =
         &replies.iter().filter(|reply| reply.status == 200).map(Reply::token).collect::<Vec<_>>()[..]
     else {
         panic!("{replies:?}")
     };
     let route = ("GET", "/oauth2/tokeninfo");
-    let sent = proof_for(&server, &key, route, token, json!({}));
-    present(&server, route, token, &sent).ok();
+    let dpop = proof_for(&server, &key, route, token, json!({}));
+    present(&server, route, token, &dpop).ok();
     server.env.advance_clock(240);
-    assert_challenge(&present(&server, route, token, &sent), INVALID);
+    assert_challenge(&present(&server, route, token, &dpop), INVALID);
 }
 
 #[test]
@@ -364,11 +381,11 @@ fn a_token_stays_bound_through_an_export_and_an_import() {
 }
 
 #[test]
-fn a_proof_at_the_device_endpoint_is_spent_and_binds_the_code() {
+fn a_proof_at_the_device_endpoint_is_consumed_and_binds_the_code() {
     let (server, key) = start_server("");
-    let sent = post_proof(&server, &key, "/device_authorization");
+    let dpop = post_proof(&server, &key, "/device_authorization");
     let begin = || {
-        post_as_web(&server, "/device_authorization").header("dpop", &sent).form(&[("scope", "read")]).reply()
+        post_as_web(&server, "/device_authorization").header("dpop", &dpop).form(&[("scope", "read")]).reply()
     };
     let codes = begin().ok();
     begin().assert_error(400, INVALID);
@@ -376,5 +393,5 @@ fn a_proof_at_the_device_endpoint_is_spent_and_binds_the_code() {
     sign_in_and_consent(&server, text(&codes["verification_uri_complete"]));
     let form = [("grant_type", DEVICE_CODE_GRANT), ("device_code", text(&codes["device_code"]))];
     server.post_as("web", "/token", &form).assert_error(400, "invalid_grant");
-    proven(&server, &key, &form).ok();
+    post_with_proof(&server, &key, &form).ok();
 }

@@ -2,6 +2,7 @@
 
 use crate::harness::*;
 
+/// Signs alice in, and returns her userinfo. Asserts that it is a JWT and is not cached.
 fn userinfo(server: &LoginServer) -> String {
     let reply = server.userinfo(&server.tokens(&[("scope", "openid email")])["access_token"]);
     assert_eq!(reply.header("content-type"), "application/jwt");
@@ -10,7 +11,7 @@ fn userinfo(server: &LoginServer) -> String {
 }
 
 #[test]
-fn core_5_3_2_signed_userinfo_names_its_issuer_and_audience_and_is_no_other_token() {
+fn core_5_3_2_signed_userinfo_has_iss_and_aud_and_is_not_accepted_as_a_token() {
     let server = LoginServer::with(json!({"userinfo_signed_response_alg": "PS256"}), "");
     let signed = userinfo(&server);
     let expected = json!({"iss": server.url, "aud": "web", "sub": "alice", "email": "alice@example.com", "email_verified": true});
@@ -36,28 +37,28 @@ fn core_5_3_2_userinfo_is_signed_and_then_encrypted_or_only_encrypted() {
 }
 
 #[test]
-fn core_2_and_10_2_an_id_token_is_signed_and_then_encrypted_to_the_key_that_is_meant_for_it() {
+fn core_2_and_10_2_an_id_token_is_signed_and_then_encrypted_to_the_encryption_key() {
     let signing = Signer::new();
-    let reading = Signer::new();
-    let jwks = json!({"keys": [merged(signing.jwk(), json!({"use": "sig"})), merged(reading.jwk(), json!({"use": "enc", "kid": "mine"}))]});
+    let encryption = Signer::new();
+    let jwks = json!({"keys": [merged(signing.jwk(), json!({"use": "sig"})), merged(encryption.jwk(), json!({"use": "enc", "kid": "mine"}))]});
     let keys = json!({"jwks": jwks, "id_token_encrypted_response_alg": "ECDH-ES+A256KW", "grant_types": ["authorization_code", "refresh_token", "implicit"]});
     let server = LoginServer::with(keys, "");
     let tokens = server.tokens(&[]);
     let in_browser =
         sign_in_and_consent(&server, &LoginServer::url(&[("response_type", "id_token"), ("nonce", "n")]));
     for tokens in [server.refresh(&tokens, &[]).ok(), tokens, json!(in_browser.response())] {
-        let sealed = text(&tokens["id_token"]);
+        let encrypted = text(&tokens["id_token"]);
         let header = header_of(text(&tokens["id_token"]));
         assert_eq!(header["alg"], "ECDH-ES+A256KW");
         assert_eq!(header["enc"], "A128CBC-HS256");
         assert_eq!(header["kid"], "mine");
         assert_eq!(header["cty"], "JWT");
-        assert_eq!(verified_claims(&server, &reading.decrypt(sealed))["sub"], "alice");
+        assert_eq!(verified_claims(&server, &encryption.decrypt(encrypted))["sub"], "alice");
     }
 }
 
 #[test]
-fn without_a_key_nothing_is_sent_in_the_clear_and_the_code_is_not_spent() {
+fn without_a_usable_key_nothing_is_sent_unencrypted_and_the_code_is_not_consumed() {
     let website = MockWebsite::start();
     let key = Signer::new();
     let server = LoginServer::with(

@@ -1,13 +1,14 @@
-//! No token is issued that could not be sent back, and none is accepted whose binding cannot be checked.
+//! The server issues no token that is too large to be sent back, and accepts none whose `cnf` it cannot check.
 
 use crate::harness::*;
 
+/// This many group or scope names, each as long as a UUID.
 fn names(count: usize) -> Vec<String> {
     (0..count).map(|number| format!("a-name-as-long-as-a-uuid-{number:011}")).collect()
 }
 
 #[test]
-fn an_id_token_that_could_not_come_back_is_not_issued() {
+fn an_id_token_too_large_to_send_back_is_not_issued() {
     let corp = UpstreamLogin::with("roles: {claim: groups}");
     let code = corp.sign_in_with(&corp.server.browser(), json!({"groups": names(2000)})).code();
     let refused = corp.server.redeem(&code, &[]);
@@ -17,18 +18,18 @@ fn an_id_token_that_could_not_come_back_is_not_issued() {
 }
 
 #[test]
-fn an_id_token_near_the_limit_is_taken_by_the_logout_page() {
+fn an_id_token_near_the_size_limit_is_accepted_by_the_logout_page() {
     let corp = UpstreamLogin::with("roles: {claim: groups}");
     let hint = corp.tokens(json!({"groups": names(450)}))["id_token"].take();
     assert!(text(&hint).len() > 23 << 10);
-    // It is another user's, so the page asks, and its form carries the token.
+    // The ID token is another user's, so the logout needs confirmation, and the form carries the token.
     let browser = corp.server.signed_in("alice");
-    let question = browser.open(&format!("/logout?id_token_hint={}", text(&hint)));
-    assert_eq!(browser.submit(&question, &[]).text("h1"), "You are signed out");
+    let confirmation = browser.open(&format!("/logout?id_token_hint={}", text(&hint)));
+    assert_eq!(browser.submit(&confirmation, &[]).text("h1"), "You are signed out");
 }
 
 #[test]
-fn an_access_token_that_could_not_come_back_is_not_issued() {
+fn an_access_token_too_large_to_send_back_is_not_issued() {
     let scopes = names(2000);
     let declared: Vec<_> = scopes.iter().map(|name| json!({"name": name})).collect();
     let config = format!("scopes: {}\n", json!(declared))

@@ -14,8 +14,10 @@ fn tokens_are_listed_with_their_id_tokens() {
         expected(&access[0], "access_token", json!(["openid", "read"])),
         expected(&access[1], "id_token", json!(["id-token"]))
     ]);
-    (both[0]["idTokenId"], both[0]["refreshTokenId"]) = (access[1]["id"].clone(), refresh[0]["id"].clone());
-    (both[1]["idTokenId"], both[1]["refreshTokenId"]) = (json!(null), json!(null));
+    both[0]["idTokenId"] = access[1]["id"].clone();
+    both[0]["refreshTokenId"] = refresh[0]["id"].clone();
+    both[1]["idTokenId"] = Value::Null;
+    both[1]["refreshTokenId"] = Value::Null;
     assert_eq!(access, both);
     assert_eq!(refresh, json!([expected(&refresh[0], "refresh_token", json!(["openid", "read"]))]));
     assert_eq!(api.get(&format!("/api/tokens/access/{}", access[1]["id"])), access[1]);
@@ -61,7 +63,7 @@ fn deleting_a_refresh_token_ends_its_access_tokens() {
 }
 
 #[test]
-fn deleting_an_approval_leaves_its_tokens_unless_asked() {
+fn deleting_an_approval_keeps_its_tokens_unless_revoke_tokens_is_set() {
     let server = LoginServer::new();
     let api = Api::signed_in_as(&server, "alice");
     for (query, survives) in [("", true), ("?revoke_tokens=true", false)] {
@@ -88,8 +90,8 @@ fn an_account_token_cannot_read_an_admin_token() {
     let server = LoginServer::with(json!({"scopes": "grantry.account grantry.admin"}), "");
     let [_, account] = ["grantry.admin", "grantry.account"].map(|scope| server.tokens(&[("scope", scope)]));
     let api = Api::bearer(&server, account["access_token"].as_str().unwrap());
-    for (list, own) in [("/api/tokens/access", "access_token"), ("/api/tokens/refresh", "refresh_token")] {
+    for (list, kind) in [("/api/tokens/access", "access_token"), ("/api/tokens/refresh", "refresh_token")] {
         assert_eq!(api.get(list)[0]["value"], Value::Null);
-        assert_eq!(api.get(list)[1]["value"], account[own]);
+        assert_eq!(api.get(list)[1]["value"], account[kind]);
     }
 }

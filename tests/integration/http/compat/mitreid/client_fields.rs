@@ -1,20 +1,21 @@
-//! Each field that the admin API stores changes something, or is refused.
+//! Each client field that the admin API stores either changes the server's behaviour or is refused.
 
 use std::collections::BTreeSet;
 
 use crate::harness::*;
 
-/// A client of the admin API, with the secret `LONG_SECRET`.
-struct Trial<'t> {
+/// A client that the admin API made, with the secret `LONG_SECRET`. Its methods observe how it behaves.
+struct TestClient<'t> {
     server: &'t LoginServer,
     key: &'t Signer,
     website: &'t MockWebsite,
     id: String,
-    /// Alice's.
+    /// A browser in which alice is signed in.
     browser: &'t Browser<'t>,
 }
 
-impl Trial<'_> {
+impl TestClient<'_> {
+    /// Posts a form as this client.
     fn post(&self, path: &str, form: &[(&str, &str)]) -> Reply {
         self.server
             .post(path)
@@ -22,15 +23,18 @@ impl Trial<'_> {
             .reply()
     }
 
-    fn own_claims(&self) -> Value {
+    /// The introspected claims of a `client_credentials` token.
+    fn client_token_claims(&self) -> Value {
         self.server.introspect_tokens(&self.post("/token", &[CLIENT_CREDENTIALS]).ok())
     }
 
+    /// Opens an authorization request of this client.
     fn open(&self, more: &[(&str, &str)]) -> Page {
         self.browser.open(&LoginServer::url(&[&[("client_id", &*self.id)], more].concat()))
     }
 
-    /// What the request leads to.
+    /// The result of an authorization request: `consent`, the error in the redirect, or the heading of the
+    /// page.
     fn outcome(&self, more: &[(&str, &str)]) -> Value {
         let page = self.open(more);
         json!(match page.status {
@@ -40,16 +44,19 @@ impl Trial<'_> {
         })
     }
 
-    fn signed(&self) -> Value {
+    /// The outcome of a request with a signed request object. Also publishes such an object at `/object`.
+    fn request_object_outcome(&self) -> Value {
         let claims = request_object_claims(self.server, json!({"iss": self.id, "client_id": self.id}));
         self.website.publish("/object", self.key.sign(json!({}), &claims));
         self.outcome(&[("request", &self.key.sign(json!({}), &claims))])
     }
 
-    fn shown(&self, selector: &str, attribute: &str) -> Value {
+    /// An attribute of the matching elements on the consent page.
+    fn consent_attributes(&self, selector: &str, attribute: &str) -> Value {
         json!(self.open(&[]).attributes(selector, attribute))
     }
 
+    /// Runs the code flow for alice, and returns the token response.
     fn tokens(&self) -> Value {
         let code = LoginServer::consent(self.browser, self.open(&[])).code();
         self.post(
@@ -59,10 +66,12 @@ impl Trial<'_> {
         .ok()
     }
 
+    /// A member of the ID token's JOSE header.
     fn id_header(&self, member: &str) -> Value {
         header_of(text(&self.tokens()["id_token"]))[member].take()
     }
 
+    /// A member of the JOSE header of userinfo, or null if userinfo is plain JSON.
     fn userinfo_header(&self, member: &str) -> Value {
         let reply = self.server.userinfo(&self.tokens()["access_token"]);
         if reply.header("content-type") == "application/jwt" {
@@ -72,12 +81,14 @@ impl Trial<'_> {
         }
     }
 
-    fn asserted(&self) -> Value {
+    /// The status of a token request that authenticates with `private_key_jwt`.
+    fn assertion_status(&self) -> Value {
         let assertion = self.key.sign(json!({}), &assertion_claims(self.server, &self.id, json!({})));
         json!(post_with_assertion(self.server, "/token", &assertion, &[CLIENT_CREDENTIALS]).status)
     }
 
-    fn sees(&self, token: &str) -> Value {
+    /// Whether a token is active when this client introspects it.
+    fn introspects(&self, token: &str) -> Value {
         self.post("/introspect", &[("token", token)]).ok()["active"].take()
     }
 
@@ -88,6 +99,7 @@ impl Trial<'_> {
         )
     }
 
+    /// The status of a logout request with this `post_logout_redirect_uri`.
     fn log_out(&self, uri: &str) -> Value {
         json!(
             self.server
@@ -101,13 +113,16 @@ impl Trial<'_> {
     }
 }
 
+/// The seconds from `iat` to `exp`.
 fn lifetime(claims: &Value) -> Value {
     json!(claims["exp"].as_i64().unwrap() - claims["iat"].as_i64().unwrap())
 }
 
-/// The field and its value; the other fields that it needs; what to look at; what that is without it, and with it.
-type Case = (&'static str, Value, Value, fn(&Trial) -> Value, Value);
+/// A field, its value, the other fields that it needs, a function that observes its effect, and the two
+/// expected observations: without the field and with it.
+type Case = (&'static str, Value, Value, fn(&TestClient) -> Value, Value);
 
+/// The fields that change the server's behaviour.
 fn cases(key: &Signer, website: &MockWebsite) -> Vec<Case> {
     const PAGE: &str = "https://web.example/page";
     const VALIDATE: &str = "urn:innovation-district.com:oauth2:grant_type:validate_bearer";
@@ -115,43 +130,55 @@ fn cases(key: &Signer, website: &MockWebsite) -> Vec<Case> {
     let keys = json!({"grantry": {"jwks": key.jwks()}});
     let by_key = json!({"tokenEndpointAuthMethod": "PRIVATE_KEY", "clientSecret": ""});
     let with = |base: &Value, more| merged(base.clone(), more);
-    let case = |field, value, others: &Value, look: fn(&Trial) -> Value, expected| {
-        (field, value, others.clone(), look, expected)
+    let case = |field, value, others: &Value, observe: fn(&TestClient) -> Value, expected| {
+        (field, value, others.clone(), observe, expected)
     };
-    let links: fn(&Trial) -> Value = |it| it.shown(".links a", "href");
+    let links: fn(&TestClient) -> Value = |client| client.consent_attributes(".links a", "href");
     vec![
         case(
             "clientSecret",
             json!("another"),
             &none,
-            |it| json!(it.post("/token", &[CLIENT_CREDENTIALS]).status),
+            |client| json!(client.post("/token", &[CLIENT_CREDENTIALS]).status),
             json!([200, 401]),
         ),
-        case("scope", json!(["openid"]), &none, |it| it.outcome(&[]), json!(["consent", "invalid_scope"])),
+        case(
+            "scope",
+            json!(["openid"]),
+            &none,
+            |client| client.outcome(&[]),
+            json!(["consent", "invalid_scope"]),
+        ),
         case(
             "grantTypes",
             json!(["authorization_code"]),
             &none,
-            |it| json!(it.post("/token", &[CLIENT_CREDENTIALS]).status),
+            |client| json!(client.post("/token", &[CLIENT_CREDENTIALS]).status),
             json!([200, 400]),
         ),
         case(
             "responseTypes",
             json!(["code"]),
             &none,
-            |it| it.outcome(&[("response_type", "token")]),
+            |client| client.outcome(&[("response_type", "token")]),
             json!(["consent", "unauthorized_client"]),
         ),
-        case("redirectUris", json!([PAGE]), &none, |it| it.outcome(&[]), json!(["consent", BAD_LINK_TITLE])),
-        case("postLogoutRedirectUri", json!(PAGE), &none, |it| it.log_out(PAGE), json!([400, 302])),
+        case(
+            "redirectUris",
+            json!([PAGE]),
+            &none,
+            |client| client.outcome(&[]),
+            json!(["consent", BAD_LINK_TITLE]),
+        ),
+        case("postLogoutRedirectUri", json!(PAGE), &none, |client| client.log_out(PAGE), json!([400, 302])),
         case(
             "tokenEndpointAuthMethod",
             json!("SECRET_JWT"),
             &none,
-            |it| {
+            |client| {
                 let assertion =
-                    hmac_jwt(json!({}), &assertion_claims(it.server, &it.id, json!({})), LONG_SECRET);
-                json!(post_with_assertion(it.server, "/token", &assertion, &[CLIENT_CREDENTIALS]).status)
+                    hmac_jwt(json!({}), &assertion_claims(client.server, &client.id, json!({})), LONG_SECRET);
+                json!(post_with_assertion(client.server, "/token", &assertion, &[CLIENT_CREDENTIALS]).status)
             },
             json!([401, 200]),
         ),
@@ -159,127 +186,135 @@ fn cases(key: &Signer, website: &MockWebsite) -> Vec<Case> {
             "tokenEndpointAuthSigningAlg",
             json!("RS256"),
             &with(&by_key, keys.clone()),
-            |it| it.asserted(),
+            |client| client.assertion_status(),
             json!([200, 401]),
         ),
         case(
             "jwksUri",
             json!(website.url("/keys")),
             &none,
-            |it| it.signed(),
+            |client| client.request_object_outcome(),
             json!(["invalid_request_object", "consent"]),
         ),
         case(
             "requestObjectSigningAlg",
             json!("PS256"),
             &keys,
-            |it| it.signed(),
+            |client| client.request_object_outcome(),
             json!(["consent", "invalid_request_object"]),
         ),
         case(
             "requestUris",
             json!([website.url("/object")]),
             &keys,
-            |it| (it.signed(), it.outcome(&[("request_uri", &it.website.url("/object"))])).1,
+            |client| {
+                // This publishes the request object.
+                client.request_object_outcome();
+                client.outcome(&[("request_uri", &client.website.url("/object"))])
+            },
             json!(["invalid_request_uri", "consent"]),
         ),
         case(
             "subjectType",
             json!("PAIRWISE"),
             &none,
-            |it| json!(LoginServer::id_token_claims(&it.tokens())["sub"] == "alice"),
+            |client| json!(LoginServer::id_token_claims(&client.tokens())["sub"] == "alice"),
             json!([true, false]),
         ),
         case(
             "sectorIdentifierUri",
             json!("https://else.example/"),
             &json!({"subjectType": "PAIRWISE"}),
-            |it| {
+            |client| {
                 json!(
-                    LoginServer::id_token_claims(&it.tokens())["sub"]
-                        == LoginServer::id_token_claims(&it.server.tokens(&[]))["sub"]
+                    LoginServer::id_token_claims(&client.tokens())["sub"]
+                        == LoginServer::id_token_claims(&client.server.tokens(&[]))["sub"]
                 )
             },
             json!([true, false]),
         ),
-        case("defaultMaxAge", json!(0), &none, |it| it.outcome(&[]), json!(["consent", "Sign in"])),
+        case("defaultMaxAge", json!(0), &none, |client| client.outcome(&[]), json!(["consent", "Sign in"])),
         case(
             "defaultACRvalues",
             json!(["proxy"]),
             &none,
-            |it| it.outcome(&[]),
+            |client| client.outcome(&[]),
             json!(["consent", "You cannot sign in this way"]),
         ),
         case(
             "idTokenSignedResponseAlg",
             json!("ES256"),
             &none,
-            |it| it.id_header("alg"),
+            |client| client.id_header("alg"),
             json!(["RS256", "ES256"]),
         ),
         case(
             "idTokenEncryptedResponseAlg",
             json!("ECDH-ES"),
             &keys,
-            |it| it.id_header("alg"),
+            |client| client.id_header("alg"),
             json!(["RS256", "ECDH-ES"]),
         ),
         case(
             "idTokenEncryptedResponseEnc",
             json!("A256GCM"),
             &with(&keys, json!({"idTokenEncryptedResponseAlg": "ECDH-ES"})),
-            |it| it.id_header("enc"),
+            |client| client.id_header("enc"),
             json!(["A128CBC-HS256", "A256GCM"]),
         ),
         case(
             "userInfoSignedResponseAlg",
             json!("EdDSA"),
             &none,
-            |it| it.userinfo_header("alg"),
+            |client| client.userinfo_header("alg"),
             json!([null, "EdDSA"]),
         ),
         case(
             "userInfoEncryptedResponseAlg",
             json!("ECDH-ES+A128KW"),
             &keys,
-            |it| it.userinfo_header("alg"),
+            |client| client.userinfo_header("alg"),
             json!([null, "ECDH-ES+A128KW"]),
         ),
         case(
             "userInfoEncryptedResponseEnc",
             json!("A192GCM"),
             &with(&keys, json!({"userInfoEncryptedResponseAlg": "ECDH-ES"})),
-            |it| it.userinfo_header("enc"),
+            |client| client.userinfo_header("enc"),
             json!(["A128CBC-HS256", "A192GCM"]),
         ),
         case(
             "accessTokenValiditySeconds",
             json!(70),
             &none,
-            |it| lifetime(&it.own_claims()),
+            |client| lifetime(&client.client_token_claims()),
             json!([3600, 70]),
         ),
         case(
             "idTokenValiditySeconds",
             json!(80),
             &none,
-            |it| lifetime(&LoginServer::id_token_claims(&it.tokens())),
+            |client| lifetime(&LoginServer::id_token_claims(&client.tokens())),
             json!([3600, 80]),
         ),
         case(
             "refreshTokenValiditySeconds",
             json!(90),
             &none,
-            |it| lifetime(&it.post("/introspect", &[("token", text(&it.tokens()["refresh_token"]))]).ok()),
+            |client| {
+                lifetime(
+                    &client.post("/introspect", &[("token", text(&client.tokens()["refresh_token"]))]).ok(),
+                )
+            },
             json!([30 * 86_400, 90]),
         ),
         case(
             "reuseRefreshToken",
             json!(true),
             &none,
-            |it| {
-                let tokens = it.tokens();
-                json!(it.refresh(&tokens).ok()["refresh_token"] == tokens["refresh_token"])
+            |client| {
+                let tokens = client.tokens();
+                json!(client.refresh(&tokens).ok()["refresh_token"] == tokens["refresh_token"])
             },
             json!([false, true]),
         ),
@@ -287,17 +322,17 @@ fn cases(key: &Signer, website: &MockWebsite) -> Vec<Case> {
             "allowIntrospection",
             json!(true),
             &none,
-            |it| it.sees(&it.server.token_of("gateway")),
+            |client| client.introspects(&client.server.token_of("gateway")),
             json!([false, true]),
         ),
         case(
             "authorities",
             json!(["ROLE_X"]),
             &none,
-            |it| {
+            |client| {
                 json!([
-                    it.own_claims()["authorities"],
-                    it.server.introspect_tokens(&it.tokens())["authorities"]
+                    client.client_token_claims()["authorities"],
+                    client.server.introspect_tokens(&client.tokens())["authorities"]
                 ])
             },
             json!([[null, null], [["ROLE_X"], null]]),
@@ -306,21 +341,21 @@ fn cases(key: &Signer, website: &MockWebsite) -> Vec<Case> {
             "resourceIds",
             json!(["ledger"]),
             &none,
-            |it| json!(it.post("/token", &[CLIENT_CREDENTIALS, ("resource", "ledger")]).status),
+            |client| json!(client.post("/token", &[CLIENT_CREDENTIALS, ("resource", "ledger")]).status),
             json!([400, 200]),
         ),
         case(
             "clientName",
             json!("Named"),
             &none,
-            |it| json!(it.open(&[]).text("h1").contains("Named")),
+            |client| json!(client.open(&[]).text("h1").contains("Named")),
             json!([false, true]),
         ),
         case(
             "clientDescription",
             json!("<i>It"),
             &none,
-            |it| json!(it.open(&[]).text(".about")),
+            |client| json!(client.open(&[]).text(".about")),
             json!(["", "<i>It"]),
         ),
         case("clientUri", json!(PAGE), &none, links, json!([[], [PAGE]])),
@@ -330,10 +365,10 @@ fn cases(key: &Signer, website: &MockWebsite) -> Vec<Case> {
             "logoUri",
             json!(PAGE),
             &none,
-            |it| {
+            |client| {
                 json!([
-                    it.shown("main img", "src"),
-                    it.open(&[]).header("content-security-policy").contains("https:")
+                    client.consent_attributes("main img", "src"),
+                    client.open(&[]).header("content-security-policy").contains("https:")
                 ])
             },
             json!([[[], false], [[PAGE], true]]),
@@ -342,111 +377,116 @@ fn cases(key: &Signer, website: &MockWebsite) -> Vec<Case> {
             "initiateLoginUri",
             json!(PAGE),
             &none,
-            |it| {
-                let stale = it.open(&[("request_uri", "urn:ietf:params:oauth:request_uri:x")]);
+            |client| {
+                let stale = client.open(&[("request_uri", "urn:ietf:params:oauth:request_uri:x")]);
                 json!(stale.attributes("a", "href").concat().starts_with("https://web.example/page?iss=http"))
             },
             json!([false, true]),
         ),
-        // What these two ask for is always so.
+        // The server always does what these two fields ask for.
         case(
             "requireAuthTime",
             json!(true),
             &none,
-            |it| json!(LoginServer::id_token_claims(&it.tokens())["auth_time"].is_i64()),
+            |client| json!(LoginServer::id_token_claims(&client.tokens())["auth_time"].is_i64()),
             json!([true, true]),
         ),
         case(
             "grantry.backchannel_logout_session_required",
             json!(true),
             &json!({"grantry": {"backchannel_logout_uri": website.url("/out")}}),
-            |it| json!(LoginServer::id_token_claims(&it.tokens())["sid"].is_string()),
+            |client| json!(LoginServer::id_token_claims(&client.tokens())["sid"].is_string()),
             json!([true, true]),
         ),
         case(
             "grantry.backchannel_logout_uri",
             json!(website.url("/out")),
             &none,
-            |it| json!(LoginServer::id_token_claims(&it.tokens())["sid"].is_string()),
+            |client| json!(LoginServer::id_token_claims(&client.tokens())["sid"].is_string()),
             json!([false, true]),
         ),
         case(
             "grantry.jwks",
             key.jwks(),
             &none,
-            |it| it.signed(),
+            |client| client.request_object_outcome(),
             json!(["invalid_request_object", "consent"]),
         ),
         case(
             "grantry.require_signed_request_object",
             json!(true),
             &keys,
-            |it| it.outcome(&[]),
+            |client| client.outcome(&[]),
             json!(["consent", "invalid_request"]),
         ),
         case(
             "grantry.require_pushed_authorization_requests",
             json!(true),
             &none,
-            |it| it.outcome(&[]),
+            |client| client.outcome(&[]),
             json!(["consent", "invalid_request"]),
         ),
         case(
             "grantry.dpop_bound_access_tokens",
             json!(true),
             &none,
-            |it| json!(it.post("/token", &[CLIENT_CREDENTIALS]).status),
+            |client| json!(client.post("/token", &[CLIENT_CREDENTIALS]).status),
             json!([200, 400]),
         ),
         case(
             "grantry.default_scopes",
             json!(["read"]),
             &none,
-            |it| it.own_claims()["scope"].take(),
+            |client| client.client_token_claims()["scope"].take(),
             json!(["openid read", "read"]),
         ),
         case(
             "grantry.claims",
             json!({"team": "a"}),
             &none,
-            |it| it.own_claims()["team"].take(),
+            |client| client.client_token_claims()["team"].take(),
             json!([null, "a"]),
         ),
         case(
             "grantry.rate_limit",
             json!("1/1h"),
             &none,
-            |it| json!([(); 2].map(|()| it.post("/token", &[CLIENT_CREDENTIALS]).status)),
+            |client| json!([(); 2].map(|()| client.post("/token", &[CLIENT_CREDENTIALS]).status)),
             json!([[200, 200], [200, 429]]),
         ),
         case(
             "grantry.tokens",
             json!({"format": "opaque"}),
             &none,
-            |it| json!(it.post("/token", &[CLIENT_CREDENTIALS]).token().contains('.')),
+            |client| json!(client.post("/token", &[CLIENT_CREDENTIALS]).token().contains('.')),
             json!([true, false]),
         ),
         case(
             "grantry.roles",
             json!(["auditor"]),
             &none,
-            |it| it.outcome(&[]),
+            |client| client.outcome(&[]),
             json!(["consent", "access_denied"]),
         ),
         case(
             "grantry.identity_providers",
             json!(["proxy"]),
             &none,
-            |it| it.outcome(&[]),
+            |client| client.outcome(&[]),
             json!(["consent", "You cannot sign in this way"]),
         ),
         case(
             "grantry.legacy",
             json!(["unauthenticated_revoke"]),
             &none,
-            |it| {
+            |client| {
                 json!(
-                    it.server.post("/revoke").form(&[("client_id", &*it.id), ("token", "x")]).reply().status
+                    client
+                        .server
+                        .post("/revoke")
+                        .form(&[("client_id", &*client.id), ("token", "x")])
+                        .reply()
+                        .status
                 )
             },
             json!([401, 200]),
@@ -455,33 +495,37 @@ fn cases(key: &Signer, website: &MockWebsite) -> Vec<Case> {
             "grantry.protected_resource",
             json!(true),
             &none,
-            |it| it.sees(text(&it.server.tokens(&[])["access_token"])),
+            |client| client.introspects(text(&client.server.tokens(&[])["access_token"])),
             json!([false, true]),
         ),
         case(
             "grantry.allow_introspection",
             json!(["https://api.example"]),
             &none,
-            |it| it.sees(text(&it.server.tokens(&[])["access_token"])),
+            |client| client.introspects(text(&client.server.tokens(&[])["access_token"])),
             json!([false, true]),
         ),
         case(
             "grantry.more_post_logout_redirect_uris",
             json!([PAGE]),
             &none,
-            |it| it.log_out(PAGE),
+            |client| client.log_out(PAGE),
             json!([400, 302]),
         ),
         case(
             "grantry.app",
             json!({"platform": "ios"}),
             &json!({"grantTypes": ["client_credentials", VALIDATE]}),
-            |it| {
-                it.post(
-                    "/token",
-                    &[("grant_type", VALIDATE), ("token", &it.post("/token", &[CLIENT_CREDENTIALS]).token())],
-                )
-                .ok()["app_platform"]
+            |client| {
+                client
+                    .post(
+                        "/token",
+                        &[
+                            ("grant_type", VALIDATE),
+                            ("token", &client.post("/token", &[CLIENT_CREDENTIALS]).token()),
+                        ],
+                    )
+                    .ok()["app_platform"]
                     .take()
             },
             json!([null, "ios"]),
@@ -490,10 +534,10 @@ fn cases(key: &Signer, website: &MockWebsite) -> Vec<Case> {
             "grantry.grant_attributes",
             json!([{"name": "seat", "value": "14F"}]),
             &none,
-            |it| {
-                it.tokens();
+            |client| {
+                client.tokens();
                 json!(
-                    Api::cookies(it.server, it.browser)
+                    Api::cookies(client.server, client.browser)
                         .get("/mga/sps/mga/user/mgmt/grant")
                         .to_string()
                         .contains("14F")
@@ -504,7 +548,7 @@ fn cases(key: &Signer, website: &MockWebsite) -> Vec<Case> {
     ]
 }
 
-/// The field, its value, and a part of the refusal.
+/// The fields that are refused: each field, its value, and a part of the error message.
 fn refusals() -> Vec<(&'static str, Value, &'static str)> {
     vec![
         ("applicationType", json!("WEB"), "only https"),
@@ -529,12 +573,14 @@ fn refusals() -> Vec<(&'static str, Value, &'static str)> {
     ]
 }
 
+/// The JSON of a client with the fields in `others`, and optionally one more field. A dot in its name means
+/// nesting.
 fn body(id: &str, others: &Value, field: Option<(&str, &Value)>) -> Value {
-    let usual = json!({
+    let defaults = json!({
         "clientId": id, "clientSecret": LONG_SECRET, "scope": ["openid", "read"], "redirectUris": [CALLBACK],
         "grantTypes": ["authorization_code", "refresh_token", "client_credentials", "implicit"],
     });
-    let mut body = merged(usual, others.clone());
+    let mut body = merged(defaults, others.clone());
     if let Some((field, value)) = field {
         *field.split('.').fold(&mut body, |object, name| &mut object[name]) = value.clone();
     }
@@ -542,7 +588,7 @@ fn body(id: &str, others: &Value, field: Option<(&str, &Value)>) -> Value {
 }
 
 #[test]
-fn each_field_changes_what_it_says_or_is_refused() {
+fn each_field_has_its_effect_or_is_refused() {
     let key = Signer::new();
     let website = MockWebsite::start();
     website.publish("/keys", key.jwks());
@@ -557,32 +603,33 @@ rules:
     let api = Api::admin(&server);
     let browser = server.signed_in("alice");
     let mut tried = BTreeSet::new();
-    for (field, value, others, look, expected) in cases(&key, &website) {
-        let seen = [None, Some((field, &value))].map(|set| {
+    for (field, value, others, observe, expected) in cases(&key, &website) {
+        let observed = [None, Some((field, &value))].map(|set| {
             let id = format!("{field}-{}", set.is_some());
             api.post("/api/clients", body(&id, &others, set));
-            look(&Trial { server: &server, key: &key, website: &website, id, browser: &browser })
+            observe(&TestClient { server: &server, key: &key, website: &website, id, browser: &browser })
         });
-        assert_eq!(json!(seen), expected, "{field}");
+        assert_eq!(json!(observed), expected, "{field}");
         tried.insert(field.to_owned());
     }
 
     let on_loopback = json!({"redirectUris": ["http://localhost/cb"]});
-    for (field, value, fault) in refusals() {
+    for (field, value, message) in refusals() {
         let reply = api.send("POST", "/api/clients", body("refused", &on_loopback, Some((field, &value))));
-        assert_has(&reply.assert_error(400, "Error").body, &[fault]);
+        assert_has(&reply.assert_error(400, "Error").body, &[message]);
         tried.insert(field.to_owned());
     }
 
     let shown = api.post("/api/clients", body("plain", &on_loopback, None));
-    let own = keys_of(&shown["grantry"]).split(' ').map(|name| format!("grantry.{name}")).collect::<Vec<_>>();
+    let grantry_fields =
+        keys_of(&shown["grantry"]).split(' ').map(|name| format!("grantry.{name}")).collect::<Vec<_>>();
     let untried: Vec<_> = keys_of(&shown)
         .split(' ')
         .map(str::to_owned)
-        .chain(own)
+        .chain(grantry_fields)
         .filter(|name| !tried.contains(name))
         .collect();
-    // Its name, and what is only shown.
+    // Only the client's id and the read-only fields remain untested.
     assert_eq!(
         untried.join(" "),
         "clientId createdAt dynamicallyRegistered grantry id grantry.disabled grantry.origin",

@@ -1,3 +1,5 @@
+//! Clients in the admin API.
+
 use crate::harness::*;
 
 /// MITREid's own example, with its trailing comma.
@@ -15,6 +17,7 @@ const SAMPLE: &str = r#"{
     "reuseRefreshToken": true, "dynamicallyRegistered": false, "allowIntrospection": false, "idTokenValiditySeconds": 600,
 }"#;
 
+/// Starts a server with a default scope and a blacklist entry.
 fn start_server() -> LoginServer {
     LoginServer::with_apis(
         json!({}),
@@ -29,8 +32,8 @@ fn the_sample_is_created_read_replaced_and_deleted() {
     let created = api.post("/api/clients", SAMPLE);
     let mut expected: Value = serde_json::from_str(&SAMPLE.replace("600,\n}", "600}")).unwrap();
     expected["scope"] = json!(["address", "email", "openid", "phone", "profile"]);
-    for own in ["id", "createdAt", "grantry"] {
-        expected[own] = created[own].clone();
+    for generated in ["id", "createdAt", "grantry"] {
+        expected[generated] = created[generated].clone();
     }
     assert_eq!(created, expected);
     assert!(created["id"].is_i64());
@@ -42,9 +45,9 @@ fn the_sample_is_created_read_replaced_and_deleted() {
     assert_eq!(api.put(&path, &created), created);
     assert_eq!(api.get("/api/clients").as_array().unwrap().last().unwrap(), &created);
 
-    let seen = Api::signed_in_as(&server, "bob");
-    assert_eq!(keys_of(&seen.get(&path)), "clientDescription clientId clientName id logoUri scope");
-    assert_eq!(seen.get("/api/clients").as_array().unwrap().last().unwrap(), &seen.get(&path));
+    let bob = Api::signed_in_as(&server, "bob");
+    assert_eq!(keys_of(&bob.get(&path)), "clientDescription clientId clientName id logoUri scope");
+    assert_eq!(bob.get("/api/clients").as_array().unwrap().last().unwrap(), &bob.get(&path));
     api.delete(&path);
     assert_eq!(
         api.send("GET", &path, "").assert_error(404, "Error").json()["error_description"],
@@ -53,7 +56,7 @@ fn the_sample_is_created_read_replaced_and_deleted() {
 }
 
 #[test]
-fn what_is_left_out_gets_its_default() {
+fn an_omitted_field_gets_its_default() {
     let server = start_server();
     let api = Api::admin(&server);
     for flag in ["generateSecret", "generateClientSecret"] {
@@ -93,7 +96,7 @@ fn every_field_comes_back_as_it_was_sent() {
 }
 
 #[test]
-fn a_put_keeps_the_secret_and_our_settings_and_may_change_the_id() {
+fn a_put_keeps_the_secret_and_the_grantry_settings_and_may_change_the_id() {
     let server = start_server();
     let api = Api::admin(&server);
     let made = api
@@ -118,7 +121,7 @@ fn a_put_keeps_the_secret_and_our_settings_and_may_change_the_id() {
 }
 
 #[test]
-fn a_bad_write_says_why_and_changes_nothing() {
+fn an_invalid_write_says_why_and_changes_nothing() {
     let server = start_server();
     let api = Api::admin(&server);
     api.create_service("taken", json!({}));
@@ -145,8 +148,8 @@ fn a_bad_write_says_why_and_changes_nothing() {
         (json!({"clientId": "alice"}).to_string(), 409, "user"),
         (json!({"clientName": "x".repeat(1 << 20)}).to_string(), 413, "admin_body"),
     ];
-    for (body, status, words) in cases {
-        assert_has(&api.send("POST", "/api/clients", body).assert_error(status, "Error").body, &[words]);
+    for (body, status, message) in cases {
+        assert_has(&api.send("POST", "/api/clients", body).assert_error(status, "Error").body, &[message]);
     }
 
     let web = api.path_of("/api/clients", "clientId", "web");
@@ -206,7 +209,7 @@ fn without_reveal_secrets_a_secret_is_shown_once() {
 }
 
 #[test]
-fn writes_that_race_on_two_replicas_all_land() {
+fn concurrent_writes_on_two_replicas_create_each_client_once() {
     let server = start_server();
     let replica = server.env.serve_with(&["--issuer", &server.url]);
     let turn = std::sync::atomic::AtomicUsize::new(0);
@@ -216,7 +219,7 @@ fn writes_that_race_on_two_replicas_all_land() {
             .send("POST", "/api/clients", json!({"clientId": format!("c{}", number / 2)}))
             .status
     });
-    assert_eq!([200, 409].map(|status| statuses.iter().filter(|own| **own == status).count()), [6, 6]);
+    assert_eq!([200, 409].map(|status| statuses.iter().filter(|actual| **actual == status).count()), [6, 6]);
 }
 
 #[test]
@@ -225,7 +228,8 @@ fn a_renamed_client_keeps_its_jwts_and_can_revoke_them() {
     let api = Api::admin(&server);
     let mut client = api.create_service("old", json!({}));
     let token = server.token_of("old");
-    (client["clientId"], client["clientSecret"]) = ("new".into(), "new-secret".into());
+    client["clientId"] = "new".into();
+    client["clientSecret"] = "new-secret".into();
     api.put(&format!("/api/clients/{}", client["id"]), &client);
     assert_eq!(server.introspect("new", &token)["client_id"], "new");
     server.post_as("new", "/revoke", &[("token", &token)]);

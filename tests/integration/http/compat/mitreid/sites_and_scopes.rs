@@ -40,7 +40,7 @@ fn a_whitelist_entry_skips_consent_and_its_approvals_end_with_it() {
 }
 
 #[test]
-fn a_stranger_with_an_old_name_does_not_inherit_a_whitelist_entry() {
+fn a_new_client_with_an_old_id_does_not_inherit_a_whitelist_entry() {
     let server = start_server();
     Api::admin(&server)
         .post("/api/whitelist", json!({"clientId": "web", "allowedScopes": ["openid", "read"]}));
@@ -51,7 +51,7 @@ fn a_stranger_with_an_old_name_does_not_inherit_a_whitelist_entry() {
 }
 
 #[test]
-fn a_blacklist_entry_holds_for_every_client_at_once() {
+fn a_blacklist_entry_applies_to_every_client_at_once() {
     let server = start_server();
     let api = Api::admin(&server);
     let made = api.post("/api/blacklist", json!({"uri": "http://baddomain.com/"}));
@@ -123,7 +123,7 @@ fn a_built_in_scope_can_be_edited_and_keeps_its_translations() {
 }
 
 #[test]
-fn lists_are_whole_unless_they_are_paged_or_searched() {
+fn lists_are_complete_unless_they_are_paged_or_searched() {
     let server = start_server();
     let api = Api::admin(&server);
     let ids = ["one", "two", "three"]
@@ -150,7 +150,7 @@ fn lists_are_whole_unless_they_are_paged_or_searched() {
 }
 
 #[test]
-fn deleting_a_scope_never_frees_it_of_its_roles() {
+fn a_scope_with_roles_cannot_be_deleted_or_renamed_while_a_client_has_it() {
     let server = start_server();
     let api = Api::admin(&server);
     let path = format!(
