@@ -4,8 +4,6 @@ use std::{collections::BTreeSet, fs, path::PathBuf};
 
 use regex::Regex;
 
-use crate::harness::*;
-
 fn files_matching(patterns: &[&str]) -> Vec<PathBuf> {
     let root = glob::Pattern::escape(env!("CARGO_MANIFEST_DIR"));
     let paths = patterns.iter().flat_map(|pattern| glob::glob(&format!("{root}/{pattern}")).unwrap());
