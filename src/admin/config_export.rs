@@ -185,7 +185,7 @@ fn generated_secret() -> Value {
 /// Converts a record to a config entry with `adopt: true`.
 fn adopting_entry(record: &Record) -> AdminResult<Mapping> {
     let mut entry = to_mapping(&record.declared.declaration)?;
-    for free_form in ["claims", "metadata"] {
+    for free_form in ["claims", "jwks", "metadata"] {
         entry.get_mut(free_form).into_iter().for_each(escape_templates);
     }
     entry.insert("adopt".into(), true.into());

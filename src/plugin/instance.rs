@@ -147,7 +147,9 @@ impl Plugin {
         let outcome = reply
             .unwrap_or(Err(PluginCallError::Timeout(self.timeout)))
             .and_then(|reply| reply::parse(&reply, &self.handshake.logger.mask))
-            .and_then(|result| check(result).map_err(PluginCallError::Broken));
+            .and_then(|result| {
+                check(result).map_err(|cause| PluginCallError::Broken(self.mask_secrets(&cause)))
+            });
 
         self.observe(method, started, &span, outcome.as_ref().err());
         outcome

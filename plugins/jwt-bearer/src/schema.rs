@@ -21,7 +21,7 @@ pub(crate) fn settings() -> Value {
         "bearer_file": text("A file with a bearer token to send when fetching keys."),
         "replay_protection": {"type": "boolean", "description": "`false` lets an assertion be used again."},
         "max_assertion_lifetime": seconds("For how many seconds after its `iat` an assertion is accepted."),
-        "lifetime": seconds("The issued token's lifetime in seconds. By default the assertion's."),
+        "lifetime": seconds("The issued token's lifetime in seconds. By default the token lasts as long as the assertion remains usable, and at least 60 seconds."),
         "copy_claims": list(json!("array"), 0, "Top-level claims of the assertion to put in the token."),
     });
     let entry = json!({

@@ -57,8 +57,8 @@ impl Expiry<'_> {
         let mut message = format!("this `{field}` of {owner} {verb} at {expires}");
 
         let remedy = if !has_successor {
-            message.push_str(", and there is no newer one");
-            "add a new one, or set a later `expires`"
+            message.push_str(", and no other one will stay valid");
+            "set a new value, or a later `expires`"
         } else if has_expired {
             "remove it"
         } else {

@@ -156,7 +156,7 @@ impl JsonSchema for Secret {
                     "properties": {
                         "env": key("string", "The name of the environment variable that contains the secret."),
                         "file": key("string", "The path of the file that contains the secret, relative to this config file."),
-                        "generate": key("boolean", "Set to `true` to have Grantry generate and store the secret. `grantry secret show` prints it."),
+                        "generate": key("boolean", "Set to `true` to have Grantry generate the secret. `grantry secret show` prints the secret of a client or a user."),
                         "version": key("integer", "The version of a secret that has `generate: true`, starting at 1. Changing the version generates a new secret."),
                         "sha256": key("string", "The SHA-256 digest of the secret, in hex. Use it only for long random secrets, and `hash` for passwords."),
                         "hash": key("string", "An argon2, bcrypt, PBKDF2 or scrypt hash of the secret, from `grantry secret hash` or from another server."),

@@ -75,8 +75,9 @@ impl From<&User> for PluginUser {
     }
 }
 
-/// The refusal for a plugin's reply that breaks the plugin protocol.
+/// The refusal for a plugin's reply that breaks the plugin protocol. `cause` may quote the reply, so it is masked.
 pub(super) fn contract_error(plugin: &Plugin, cause: impl std::fmt::Display) -> Refusal {
+    let cause = plugin.mask_secrets(&cause.to_string());
     Refusal::server_error(format!("plugin {:?}: {cause}", plugin.name))
 }
 

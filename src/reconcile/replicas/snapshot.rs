@@ -11,7 +11,7 @@ use crate::{
 /// fields empty.
 ///
 /// The order of the reads matters. A replica announces its revision in a heartbeat before it commits that revision.
-/// Reading the served revision before the heartbeats therefore never shows a revision without the replica that holds it.
+/// Reading the served revision before the heartbeats therefore never shows a revision without the replica that applied it.
 ///
 /// A caller that commits must read the registry before it calls this function. The commit then fails if another process
 /// has changed the served revision in between.

@@ -11,9 +11,10 @@ fn a_config_export_adopts_every_api_object_and_changes_nothing_else() {
     let api = Api::admin(&server);
     api.post("/api/scopes", json!({"value": "made:read", "description": "no"}));
     let metadata = json!({"n": "00123", "t": {"template": "${x}"}, "tt": {"template": {"template": 1}}, "list": {"template": {"template": ["x"]}}});
+    let jwks = merged(Signer::new().jwks(), json!({"note": {"template": "${x}"}}));
     api.create_service(
         "made",
-        json!({"scope": ["made:read", "undeclared"], "grantry": {"metadata": metadata}}),
+        json!({"scope": ["made:read", "undeclared"], "grantry": {"metadata": metadata, "jwks": jwks}}),
     );
     for (id, metadata) in [("merging", json!({"<<": {"a": 1}})), ("huge", json!({"n": u64::MAX}))] {
         api.create_service(id, json!({"scope": [], "grantry": {"metadata": metadata}}));

@@ -215,3 +215,18 @@ fn a_username_in_introspection_comes_from_the_server_or_the_config_and_never_a_p
     let other = env.serve();
     assert_eq!(other.introspect("app", &other.token_of("app"))["username"], "robot");
 }
+
+#[test]
+fn a_secret_in_an_invalid_decision_is_masked_in_the_log() {
+    let server = PluginServer::new(&format!("{IN_PROCESS}, secrets: {{key: hunter2-hunter2}}"));
+    let attribute = json!({"name": "hunter2-hunter2", "value": "x"});
+    let decisions =
+        [json!({"user": "hunter2-hunter2"}), json!({"user": "alice", "attributes": [attribute, attribute]})];
+
+    for decision in decisions {
+        let reply = server.allow(decision);
+        reply.assert_error(500, "server_error");
+        assert_has(&server.log_line(&reply), &["****"]);
+    }
+    assert!(!server.log().contains("hunter2"));
+}

@@ -36,7 +36,7 @@ function fields(old, offered, isNew) {
     redirectUris: linesField("Redirect URIs", old.redirectUris, { hint: "One on each line. They match exactly.", errorPattern: /^redirect_uris|blacklist/ }),
     scope: wordsField("Scopes", old.scope, { hint: "The most that it can get, separated by spaces.", errorPattern: /^scopes/ }),
     resourceIds: linesField("Audiences", old.resourceIds, { hint: "The APIs that it may ask tokens for, one on each line.", rows: 2, errorPattern: /^audience/ }),
-    accessTokenValiditySeconds: numberField("Access token lifetime", old.accessTokenValiditySeconds, { hint: "In seconds. Leave it empty for the server's.", errorPattern: /access_lifetime|accessTokenValidity|a validity/ }),
+    accessTokenValiditySeconds: numberField("Access token lifetime", old.accessTokenValiditySeconds, { hint: "In seconds. Leave it empty for the server's.", errorPattern: /access_lifetime|accessTokenValidity|validity cannot be/ }),
     allowIntrospection: checkField("It may introspect every client's tokens", old.allowIntrospection, { errorPattern: /^allow_introspection/ }),
   };
   const grantry = pruned({ ...old.grantry, tokens: pruned(old.grantry.tokens ?? {}) }, ["roles", "identity_providers", "default_scopes"]);
