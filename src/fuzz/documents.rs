@@ -54,7 +54,8 @@ pub fn import(bytes: &[u8]) {
     runtime.block_on(async {
         let sandbox = template.copy().await.unwrap();
         let actor = Actor::default();
-        let (services, setup) = (&sandbox.engine.services, &sandbox.engine.setup);
+        let services = &sandbox.engine.services;
+        let setup = &sandbox.engine.setup;
         let live = LiveEngine::from_store(services.clone(), setup.clone(), String::new()).await.unwrap();
         let options = ImportOptions { provider: Some("local".into()), trust_keys: true, dry_run: false };
         match transfer::import(&live, &actor, Cursor::new(bytes.to_vec()), options).await {

@@ -150,7 +150,8 @@ impl Page {
         let notices = english_ids()
             .filter(|id| id.starts_with("notice-"))
             .map(|id| Self::Login(LoginPage { notice: Some(id), ..LoginPage::default() }));
-        let (text, notice) = (|| Some("x".to_owned()), Some("notice-expired"));
+        let text = || Some("x".to_owned());
+        let notice = Some("notice-expired");
         let form = || PageForm { action: String::new(), hidden: vec![("x", String::new())] };
         let scopes = vec![
             ScopeLine { value: text(), value_description: text(), required: true, ..ScopeLine::default() },

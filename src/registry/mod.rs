@@ -174,7 +174,7 @@ impl Registry {
         let record = self.records.named(ObjectKind::Whitelist, &client.client_id)?;
         match &record.declared.declaration {
             Declaration::Whitelist(entry)
-                if record.declared.notes.client.is_none_or(|id| id == client.binding.id.0) =>
+                if record.declared.notes.client_record_id.is_none_or(|id| id == client.binding.id.0) =>
             {
                 Some((record.id, entry))
             }

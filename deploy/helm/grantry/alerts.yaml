@@ -41,7 +41,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The database of {{ $labels.instance }} has lost commits, as after a failover."
-          description: What was revoked or disabled just before may be good again. Repeat it from the log's `audit` lines.
+          description: What was revoked or disabled just before may be valid again. Repeat it from the log's `audit` lines.
 
       - alert: GrantryClockSkew
         expr: abs(grantry_clock_skew_seconds{job="grantry"}) > 5

@@ -123,7 +123,7 @@ pub async fn export(
 /// with that id.
 fn is_in_force(registry: &Registry, record: &Record) -> bool {
     let client = || registry.client(record.declared.declaration.key().1).map(|client| client.binding.id.0);
-    record.declared.notes.client.is_none_or(|id| client() == Some(id))
+    record.declared.notes.client_record_id.is_none_or(|id| client() == Some(id))
 }
 
 /// Streams the sections of an export.

@@ -29,11 +29,13 @@ pub async fn store_writes_for(engine: &Engine, edit: RegistryEdit) -> AdminResul
         }
         RegistryEdit::Replace { old, declared, ends_tokens } => {
             refuse_if_in_files(&old)?;
-            // A whitelist entry that is renamed with its client cannot be checked: the new id is not in the
-            // registry yet.
-            let is_following_rename = old.declared.notes.client.is_some()
-                && engine.registry.client(declared.declaration.key().1).is_none();
-            if !is_following_rename || old.declared.notes.client != declared.notes.client {
+            // A whitelist entry that is renamed with its client cannot be checked: the new `client_id` is not in
+            // the registry yet.
+            let (_, new_name) = declared.declaration.key();
+            let is_following_rename = old.declared.notes.client_record_id.is_some()
+                && old.declared.notes.client_record_id == declared.notes.client_record_id
+                && engine.registry.client(new_name).is_none();
+            if !is_following_rename {
                 prepare(engine, &declared).await?;
             }
             if old.declared.declaration.key() != declared.declaration.key() {

@@ -43,8 +43,8 @@ pub struct ObjectNotes {
     #[serde(skip_serializing_if = "is_default")]
     pub creator: Option<String>,
     /// The `RecordId` of a whitelist entry's client. A later client with the same name does not inherit the entry.
-    #[serde(skip_serializing_if = "is_default")]
-    pub client: Option<i64>,
+    #[serde(rename = "client", skip_serializing_if = "is_default")]
+    pub client_record_id: Option<i64>,
     /// Where the object was imported from.
     #[serde(skip_serializing_if = "is_default")]
     pub source: Option<String>,

@@ -103,10 +103,10 @@ pub async fn encrypt(
     encrypted.map_err(|cause| {
         Refusal::new(
             ErrorCode::UnauthorizedClient,
-            format!("this client has no key to encrypt to with {}", encryption.0),
+            format!("this client has no encryption key for {}", encryption.0),
         )
         .because(format!(
-            "client {:?} is to be encrypted to with {}, and {cause}",
+            "client {:?} requires encryption with {}, but {cause}",
             client.client_id, encryption.0
         ))
         .decided_by(&client.origin)

@@ -109,7 +109,8 @@ impl GrantRequest<'_> {
     ) -> Result<PresentedGrant, Refusal> {
         let token = token.map_err(Refusal::invalid_grant)?;
         if token.client.binding != self.client.binding {
-            let (sender, owner) = (&self.client.client_id, &token.client.client_id);
+            let sender = &self.client.client_id;
+            let owner = &token.client.client_id;
             return Err(Refusal::invalid_grant(format!(
                 "client {sender:?} sent a {parameter} of client {owner:?}"
             )));

@@ -24,7 +24,8 @@ impl GrantHandler for PasswordGrant {
             ));
         }
 
-        let (username, password) = (parameters.require("username")?, parameters.require("password")?);
+        let username = parameters.require("username")?;
+        let password = parameters.require("password")?;
         let login = match engine.directory(now).login_by_password(username, password, caller.ip).await? {
             LoginStep::Complete(login) => login,
             LoginStep::NeedsFactor(partial) => return Err(partial.refuse().into()),

@@ -98,6 +98,6 @@ pub fn log_diagnostics(current: &Diagnostics, previous: &Diagnostics) {
     if current.has_errors() {
         tracing::error!("the config is not applied; the last good revision is served");
     } else if previous.has_errors() {
-        tracing::info!("the config is good again");
+        tracing::info!("the config is valid again");
     }
 }

@@ -194,7 +194,7 @@ impl Importer<'_> {
         };
         let notes = ObjectNotes {
             creator: object.creator.clone(),
-            client: client.map(|client| client.binding.id.0),
+            client_record_id: client.map(|client| client.binding.id.0),
             source: Some(self.source.clone()),
             from_document: object.from_document && object.origin == Origin::Registration,
             ..ObjectNotes::default()

@@ -29,7 +29,8 @@ pub fn apply<T: Serialize + DeserializeOwned>(
         overlay(&mut settings, sent);
     }
     serde_path_to_error::deserialize(Value::Object(settings)).map_err(|fault| {
-        let (path, cause) = (fault.path(), redact_json_error(fault.inner()));
+        let path = fault.path();
+        let cause = redact_json_error(fault.inner());
         AdminError::Invalid(format!("the body is not the JSON that is expected: at grantry.{path}: {cause}"))
     })
 }

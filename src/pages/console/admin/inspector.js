@@ -53,7 +53,7 @@ export function inspector() {
     fill(result, verdict(await call("POST", "/api/tokens/inspect", { body }), revoke));
   };
   return [
-    heading("Token inspector", { lead: "What a token is, and why it is or is not good. Looking spends none of its uses." }),
+    heading("Token inspector", { lead: "Shows what a token is, and why it is or is not valid. Inspecting it does not count against its usage limit." }),
     card(null, form({ pasted: areaField("Token", "", { required: true, rows: 4 }) }, "Inspect", inspect)),
     result,
   ];
