@@ -104,6 +104,7 @@ impl Team {
     /// Whether `path`, as written in the team's file `file_name`, is absolute or leaves the folder through `..`.
     /// It does not look at the file system.
     pub(super) fn is_escaped_by(&self, file_name: &Path, path: &Path) -> bool {
+        // How many folders lie between the team's folder and the file, and so how many `..` stay inside.
         let mut depth = file_name.components().count().saturating_sub(self.name.components().count() + 1);
         for component in path.components() {
             match component {
@@ -116,8 +117,9 @@ impl Team {
         false
     }
 
-    /// Resolves the symbolic links in `path`, and returns `None` if it leads out of the folder. A dangling link
-    /// counts as outside, so that a team cannot learn which files exist elsewhere.
+    /// Resolves the symbolic links in `path`, and returns `None` if the path leads out of the folder. A dangling link
+    /// counts as outside, so that a team cannot learn which files exist elsewhere. A path that does not exist is
+    /// judged by its nearest existing parent, and is returned unchanged.
     pub(super) fn resolve_inside(&self, path: &Path) -> Option<PathBuf> {
         let existing = path.ancestors().find(|part| fs::symlink_metadata(part).is_ok())?;
         let target = fs::canonicalize(existing).ok().filter(|target| target.starts_with(&self.target))?;

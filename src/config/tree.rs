@@ -81,9 +81,9 @@ impl ConfigTree {
         self.server_location().filter(|location| location.node.field(field).is_some())
     }
 
-    /// Whether the `server` section that was found, or the lack of one, is certainly the platform's. A broken
-    /// file may contain the real section. It may also delegate the folder in which the section was found, which
-    /// would make that section a team's.
+    /// Whether the `server` section that was found, or the lack of one, is certainly what the platform wrote. If no
+    /// section was found, a broken file may contain it. If a section was found in a subfolder, a broken file may
+    /// delegate that folder, which would make the section a team's.
     pub(super) fn is_server_section_trusted(&self) -> bool {
         match self.server_location() {
             Some(location) => !location.file.name.contains('/') || !self.unread.may_declare("delegated"),

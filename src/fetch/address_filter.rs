@@ -19,7 +19,7 @@ use url::{Host, Url};
 use super::client_builder;
 use crate::model::{Network, is_public_address};
 
-/// Allows public addresses, and the private ranges that it contains.
+/// Allows every public address, and the private addresses in the listed ranges.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct AddressFilter(pub Arc<[Network]>);
 

@@ -1,7 +1,8 @@
 //! Fetches and caches the public keys (JWKS) of clients and other issuers.
 //!
-//! An unauthenticated caller can send any number of tokens with unknown key ids. So each source is fetched by one
-//! request at a time, with a minimum interval between fetches.
+//! A *source* is the location of one key set. An unauthenticated caller can send any number of tokens with unknown
+//! key ids, and each could cause a fetch. So each source is fetched by one request at a time, with a minimum interval
+//! between fetches.
 
 use std::{
     collections::HashMap,
@@ -24,7 +25,7 @@ const MIN_FETCH_INTERVAL: Period = Period::from_secs(5);
 const MAX_TRUSTED_SOURCES: usize = 4096;
 const MAX_UNTRUSTED_SOURCES: usize = 256;
 
-/// Where a key set is, and how to fetch it. This is also its key in the cache.
+/// Where a key set is, and how to fetch it. The cache has one entry for each distinct value.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct JwksSource {
     pub location: JwksLocation,
@@ -84,6 +85,7 @@ impl Fetcher {
         limits: FetchLimits,
         now: Timestamp,
     ) -> Result<Result<JsonObject, JwtError>, FetchError> {
+        // A published key set contains no shared secret, so it cannot verify an HMAC.
         let jws = match Jws::parse(token) {
             Ok(jws) if !jws.algorithm.is_hmac() => jws,
             _ => return Ok(Err(JwtError::Unsupported)),
@@ -135,7 +137,7 @@ impl Fetcher {
             return outcome.clone();
         }
 
-        // Nobody else waits for a source that failed the last time.
+        // If the last fetch failed, this fetch is overdue from its start, so other requests fail instead of waiting.
         let started = Instant::now();
         let has_failed = last_attempt.as_ref().is_some_and(|(_, outcome)| outcome.is_err());
         *lock(&slot.overdue_from) = Some(if has_failed { started } else { started + MAX_WAIT });
@@ -145,6 +147,8 @@ impl Fetcher {
         if let Ok(keys) = &outcome {
             *lock(&slot.keys) = Some((now + CACHE_LIFETIME, keys.clone()));
         }
+        // The interval counts from the end of the fetch. The requests that waited for the lock then reuse this
+        // result, however long the fetch took.
         let finished = now + Period::from_secs(started.elapsed().as_secs());
         *last_attempt = Some((finished + MIN_FETCH_INTERVAL, outcome.clone()));
         outcome

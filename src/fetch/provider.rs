@@ -99,6 +99,7 @@ impl ProviderFetcher<'_> {
         match exchange(url, request.header(header::ACCEPT, JSON), self.limits).await {
             Ok(response) => response.json_object(),
             Err(mut error) => {
+                // This is rustls's error for a certificate from an untrusted CA. It is not about the OpenID issuer.
                 if error.cause.contains("UnknownIssuer") {
                     let hint = "; if a private CA issued it, name that CA in the provider's `ca_file`";
                     error.cause.push_str(hint);

@@ -12,8 +12,8 @@ use super::{
 };
 use crate::model::is_loopback;
 
-/// How to fetch a URL. The two files are for a source such as the Kubernetes API server. Kubernetes rotates them,
-/// so each fetch reads them again.
+/// How to fetch a URL. `ca_file` and `bearer_file` are for a server such as the Kubernetes API server. Kubernetes
+/// rotates both files, so each fetch reads them again.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct FetchOptions {
     /// A PEM file with the only certificates to trust. It is not used together with `address_filter`.

@@ -27,6 +27,7 @@ pub fn parse_roots(pem: &str) -> Result<TrustedRoots, &'static str> {
     let mut roots = TrustedRoots::new();
     for certificate in certificates {
         roots.insert(hex::encode(sha256(&certificate)), STANDARD.encode(&certificate));
+        // The store is thrown away. Adding the certificate only checks that rustls can use it as a root.
         RootCertStore::empty().add(certificate).map_err(|_| DAMAGED)?;
     }
     Ok(roots)

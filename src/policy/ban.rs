@@ -1,7 +1,7 @@
 //! Decides whether a client that no file declares is forbidden by a blacklist, a rule or an identity provider's id.
 //!
-//! Such a client must not fail a reload, or anybody could block every deploy by registering one. It is disabled for
-//! as long as it is forbidden instead.
+//! A forbidden client must not fail a reload, or anybody could block every deploy by registering one. Instead, the
+//! client is disabled for as long as it is forbidden.
 
 use std::{collections::HashMap, fmt, sync::Arc};
 
@@ -15,8 +15,8 @@ use crate::model::{Client, Declaration, DeclaredObject, ObjectKind, Origin};
 pub enum BanReason {
     /// A redirect URI matches the blacklist entry that is declared at this origin.
     Blacklisted(Origin),
-    /// The client's id starts with the id of the identity provider at this origin and a colon, like the `sub` of
-    /// that provider's users.
+    /// The client's id starts with `<provider id>:`, so it could be the `sub` of a user of that identity provider.
+    /// The origin is the provider's.
     IdOfProviderUser(Origin),
     Rule(RuleViolation),
 }
@@ -118,7 +118,8 @@ impl BanPolicy {
         self.rules.violations(client, origin).next().map(BanReason::Rule)
     }
 
-    /// The rule that the client would break if it also had `extra_scopes`.
+    /// The rule that the client would break if it also had `extra_scopes`. A self-registered client may request some
+    /// scopes that it did not register, and must not get around a rule in that way.
     pub fn check_with_extra_scopes(
         &self,
         client: &Client,
@@ -130,6 +131,7 @@ impl BanPolicy {
         }
         let widened = Client {
             scopes: client.scopes.iter().map(String::as_str).chain(extra_scopes.iter().copied()).collect(),
+            // Without `default_scopes`, a rule would see all of `scopes` as defaults, including the extra ones.
             default_scopes: Some(client.default_scopes.as_ref().unwrap_or(&client.scopes).clone()),
             ..client.clone()
         };

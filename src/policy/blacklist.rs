@@ -67,8 +67,8 @@ fn written_port(uri: &str, url: &Url) -> Option<u16> {
     url.port_or_known_default().filter(|default| *default == port)
 }
 
-/// All blacklist entries, as one tree of path segments for each host. The nodes are numbered. A lookup costs the
-/// same however many entries there are.
+/// All blacklist entries, as one tree of path segments for each host. A node is a number: the count of the nodes that
+/// were added before it. A lookup costs the same however many entries there are.
 #[derive(Default)]
 pub struct BlacklistIndex {
     /// The root node of each host.

@@ -32,6 +32,7 @@ pub fn check_provider(provider: &Provider, has_secret: bool) -> Vec<Violation> {
     violations.extend(check_keys(provider, has_secret));
     violations.extend(provider.issuer.as_deref().and_then(check_issuer));
     violations.extend(check_tenant(provider).or_else(|| check_open_issuer(provider)));
+    // `trusted_roots` can be decoded because it is stored, but only Grantry fills it in, from `ca_file`.
     if !provider.trusted_roots.is_empty() {
         let remedy = "put the certificates in a file, and name it in `ca_file`";
         violations.push(Violation::error("trusted_roots", "this key cannot be set", remedy));
@@ -162,6 +163,7 @@ fn check_issuer(issuer: &str) -> Option<Violation> {
 /// Checks that a Microsoft Entra issuer contains a tenant id. Entra also serves metadata under `common`,
 /// `organizations` and a tenant's domain, but no token has such an issuer.
 fn check_tenant(provider: &Provider) -> Option<Violation> {
+    // Entra's multi-tenant metadata has the placeholder `{tenantid}` in its issuer.
     let is_template = provider.issuer.as_deref()?.to_ascii_lowercase().contains("{tenant");
     let lacks_id = provider.entra_tenant().is_some_and(|tenant| uuid::Uuid::try_parse(&tenant).is_err());
     if !provider.is_enabled() || !(is_template || lacks_id) {

@@ -12,7 +12,7 @@ pub fn check_scope(scope: &Scope) -> Vec<Violation> {
         violations.extend(check_reserved_scope(scope));
     }
 
-    // A scope may release `groups`, although no user may set it.
+    // A scope may release `groups`. `check_user_claim` would refuse that name, because Grantry fills it with roles.
     let claims = scope.claims.iter().filter(|name| *name != GROUPS_CLAIM);
     violations.extend(claims.filter_map(|name| check_user_claim(name)));
     violations.extend(check_required_roles(scope.roles.as_ref()));

@@ -4,7 +4,7 @@ use super::MAX_NAME_LENGTH;
 
 /// The similarity, from 0 to 1, that a candidate needs to be suggested.
 const MIN_SIMILARITY: f64 = 0.6;
-/// The least similarity of a name that ends with the candidate, as `client_secret` ends with `secret`.
+/// A name that ends with a candidate, as `client_secret` ends with `secret`, counts as at least this similar to it.
 const SUFFIX_SIMILARITY: f64 = 0.75;
 
 /// The candidate that `typed` is most probably a misspelling of. Of equally similar candidates, it picks the first

@@ -13,6 +13,7 @@ pub fn check_whitelist(whitelist: &Whitelist, client: &Client, catalog: &Catalog
             let message = format!("`{name}` is only ever given with the user's consent");
             violations.push(Violation::error(FIELD, message, "remove it from the whitelist").at_item(name));
         } else if name != OFFLINE_ACCESS && !has_scope(client, scope, catalog) {
+            // `offline_access` is exempt, because a client with the refresh grant can request it without listing it.
             let message = format!("client {:?} cannot ask for `{name}`", client.client_id);
             let remedy = "remove it here, or add it to the client's `scopes`";
             violations.push(Violation::warning(FIELD, message, remedy).at_item(name));

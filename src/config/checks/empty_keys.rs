@@ -48,6 +48,8 @@ pub fn check(tree: &ConfigTree) -> Vec<Diagnostic> {
         errors.extend(check_not_empty(location, "registration.defaults.roles"));
     }
     for Located { value: entry, location } in &tree.clients {
+        // Without `response_types`, a client may use every response type that its grant types allow. With the
+        // implicit grant, that includes those that put tokens in the redirect.
         if entry.client.grant_types.contains(grant_type::IMPLICIT) {
             errors.extend(check_not_empty(location, "response_types"));
         }
@@ -76,9 +78,9 @@ fn check_not_empty(location: &SourceLocation, field: &'static str) -> Option<Dia
     is_empty.then(|| empty_key_error(location, field))
 }
 
-/// Reports a file that has lost its `server` section. The database records that there was such a section, but the
-/// section may also have said where that database is. A restart would then create a new database, and serve it
-/// without any delegation.
+/// Reports a file that has lost its `server` section. A reload also notices that by comparing with the database, but
+/// the lost section may have said where that database is. Without this check, a restart would create a new database,
+/// and give the teams' files the platform's rights.
 fn check_emptied_server_file(tree: &ConfigTree) -> Option<Diagnostic> {
     if tree.server_location().is_some() {
         return None;

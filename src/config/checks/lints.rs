@@ -144,7 +144,8 @@ fn lint_open_registration(
     ))
 }
 
-/// Whether the scope needs no user and is not about one.
+/// Whether a token without a user can use the scope at an API. A scope with `roles` needs a user, a scope with
+/// `claims` describes a user, and the built-in scopes are for Grantry's own endpoints.
 fn is_unrestricted_api_scope(scope: &Scope) -> bool {
     scope.roles.is_none()
         && scope.claims.is_empty()

@@ -137,7 +137,8 @@ impl<'t> TreeChecker<'t> {
         catalog
     }
 
-    /// Checks that no team's client has the id of another owner's client as an audience.
+    /// Checks that a team's client does not list, as an `audience`, the id of a client of the platform or of another
+    /// team. Its access tokens could otherwise pass for the ID tokens of that client.
     fn check_audiences(&mut self, clients: &ClientsById<'t>) {
         let mut clients_by_audience = HashMap::<_, Vec<_>>::new();
         for (client_id, client) in clients {

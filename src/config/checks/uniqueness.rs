@@ -74,7 +74,7 @@ impl<'t> TreeChecker<'t> {
                     owner.file_and_line()
                 )
             } else if let Some((earlier_field, earlier_location)) = earlier
-                // `check_duplicates` reports two equal client ids, and two equal usernames.
+                // `check_duplicates` has reported two equal client ids or usernames, but not two users with one `id`.
                 && (earlier_field != field || field == "id")
             {
                 format!(

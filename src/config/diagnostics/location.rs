@@ -107,7 +107,8 @@ impl SourceLocation {
         Some(&self.team()?.name)
     }
 
-    /// Whether `patterns` would delegate the file, whatever `server.delegated` says in this tree.
+    /// Whether `patterns` would put the file in a delegated folder. They may be the `server.delegated` of an earlier
+    /// config.
     pub fn is_delegated_by(&self, patterns: &[FolderPattern]) -> bool {
         is_delegated(&self.file.name, patterns)
     }

@@ -11,7 +11,8 @@ use serde::Serialize;
 use super::{load::SourceFile, syntax::Position};
 use crate::policy::Severity;
 
-/// If the column is beyond this, the quote shows only the part of the line around the column.
+/// The quoted source line starts at its beginning, unless the diagnostic's column is greater than this. The quote
+/// then shows only the part around the column.
 const MAX_QUOTE_WIDTH: usize = 160;
 
 /// An error or a warning about the config, with its location.

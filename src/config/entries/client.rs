@@ -38,6 +38,7 @@ struct ClientSecretKeys {
 impl ClientEntry {
     pub(in crate::config) fn decode(location: &SourceLocation) -> Result<Self, SyntaxError> {
         let client = decode_with_siblings(&location.node, &["secret", "secrets", "api_key", "adopt"])?;
+        // This only checks that `adopt` is a boolean. `SourceLocation::adopts` reads its value.
         decode_part::<Adoption>(&location.node)?;
 
         let mut secret_keys: ClientSecretKeys = decode_part(&location.node)?;

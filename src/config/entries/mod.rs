@@ -47,6 +47,7 @@ pub(super) struct Adoption {
 /// Decodes an item that may also have the key `adopt`.
 pub(super) fn decode_adoptable<T: DeserializeOwned>(node: &Node) -> Result<T, SyntaxError> {
     let value = decode_with_siblings(node, &["adopt"])?;
+    // This only checks that `adopt` is a boolean.
     decode_part::<Adoption>(node)?;
     Ok(value)
 }

@@ -114,6 +114,7 @@ impl PluginEntry {
         for plugin in plugins {
             capabilities.grant_types.extend(plugin.grant_types.iter().cloned());
             capabilities.token_formats.extend(plugin.token_formats.iter().cloned());
+            // A plugin with a grant type can authenticate users of its own, which makes it a user directory.
             if !plugin.grant_types.is_empty() {
                 capabilities.directories.insert(plugin.name.clone());
             }

@@ -25,6 +25,7 @@ pub struct ProviderEntry {
     pub secret: Option<Secret>,
 }
 
+/// The `secret` of a provider, which is decoded separately because `Provider` contains no secrets.
 #[derive(Deserialize)]
 struct SecretKey {
     secret: Option<Secret>,

@@ -21,6 +21,7 @@ pub struct UserEntry {
     pub password: Secret,
 }
 
+/// The `password` of a user, which is decoded separately because `LocalUser` contains no secrets.
 #[derive(Deserialize)]
 struct PasswordKey {
     password: Secret,

@@ -16,8 +16,8 @@ use serde::Serialize;
 use super::ignore_file::{IGNORE_FILE_NAME, IgnoreFile};
 use crate::config::delegation::{FolderPattern, Team, is_delegated_folder};
 
-/// The link that Kubernetes swaps to update a mounted folder. It updates the per-file links beside it only
-/// afterwards, so the walk reads the files through this link instead.
+/// The link that Kubernetes swaps to update a mounted folder. Kubernetes adds and removes the per-file links only
+/// after the swap, so the walk reads the files through this link instead.
 const KUBERNETES_DATA_LINK: &str = "..data";
 
 /// The syntax of a config file.
@@ -138,7 +138,7 @@ struct IgnoredPath {
     ignore_file: Arc<IgnoreFile>,
 }
 
-/// The file or folder that the walk is at. The first four fields are as in `DiscoveredFile`.
+/// The file or folder that the walk is at. `path`, `name`, `root` and `team` are as in `DiscoveredFile`.
 #[derive(Clone)]
 struct WalkPosition {
     path: PathBuf,
@@ -218,6 +218,7 @@ impl FolderWalk<'_> {
 
         let mut entries = self.current_entries(&position, target)?;
         entries.sort_unstable_by(|left, right| left.name.cmp(&right.name));
+        // The `.grantryignore` is read first, because it applies to the other entries.
         for entry in entries.extract_if(.., |entry| entry.name == IGNORE_FILE_NAME) {
             self.read_ignore_file(&mut position, &entry.path);
         }
@@ -265,6 +266,8 @@ impl FolderWalk<'_> {
 
         if let Some(ignore_file) = position.ignored_by(is_folder) {
             self.listing.ignored.push(SkippedFile::ignored(&position.path, &ignore_file));
+            // `skip_if_ignored_in_team` looks up canonical paths. An ignored link that may lead to teams' folders is
+            // therefore recorded by its target, so that no other path can bring those folders back.
             let target = if is_link_above_teams { fs::canonicalize(&path).unwrap_or(path) } else { path };
             self.ignored.insert(target, IgnoredPath { name: position.name, ignore_file });
         } else if is_link_above_teams {

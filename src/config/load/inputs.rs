@@ -108,7 +108,7 @@ impl InputFiles {
         changes
     }
 
-    /// Makes the next scan treat this file as new.
+    /// Forgets the file's metadata, so that the next scan reports the file as new even if it has not changed.
     pub fn mark_as_unread(&mut self, path: &Path) {
         self.stamps.insert(path.to_owned(), None);
     }

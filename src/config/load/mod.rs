@@ -89,6 +89,7 @@ impl ConfigTree {
         let files: Vec<_> =
             files.into_iter().filter_map(|(file, contents)| tree.accept_file(file, contents)).collect();
         tree.skipped.sort();
+        // An unreadable path has its own error already, and may only seem to be empty.
         if listing.unreadable.is_empty() {
             for root in &options.roots {
                 tree.check_root_is_not_empty(root);
@@ -100,6 +101,7 @@ impl ConfigTree {
 
         let settings = tree.resolve_server_settings(&options.flags);
         let configured_limits = settings.as_ref().map_or(limits, |settings| settings.limits);
+        // If a broken file may contain the real `server` section, the tree gets no settings rather than wrong ones.
         if tree.is_server_section_trusted() {
             tree.server = settings;
         }
@@ -193,7 +195,7 @@ impl ConfigTree {
                 self.read_document(file, expanded.as_ref().unwrap_or(document));
             }
         }
-        // A file with an error may be the one that uses a var.
+        // After an error, a var may only seem unused, because the file that uses it did not parse.
         if !self.diagnostics.has_errors() {
             self.diagnostics.extend(vars.unused_overrides());
         }

@@ -118,8 +118,9 @@ impl ConfigTree {
         Ok(())
     }
 
-    /// Adds the client, unless it is a team's and has something that teams may not have. Such a client must stay
-    /// out of the tree, because secrets are resolved even in a tree with errors.
+    /// Adds the client, unless it belongs to a team and has something that teams may not have. That client must stay
+    /// out of the tree, because secrets are resolved even in a tree with errors, and its secret may refer to a file
+    /// or variable of the platform.
     fn add_client(&mut self, entry: ClientEntry, location: &SourceLocation) {
         let errors = check_team_client(&entry, location);
         if errors.is_empty() {

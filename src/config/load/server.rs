@@ -55,7 +55,8 @@ impl ConfigTree {
         };
         settings.resolve_paths(location.folder());
 
-        // This comes before the overrides, because a secret from the environment also looks like plain text.
+        // The warning about plain text is given before the overrides are applied. Afterwards, a secret from a
+        // `GRANTRY_SERVER__` variable would look like plain text too.
         let warnings = settings.all_secrets().filter_map(|(field, secret)| secret.warn_if_plain(field));
         self.diagnostics.extend(warnings.map(|warning| location.diagnostic(warning)));
         self.validated(settings)

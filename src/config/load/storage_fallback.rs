@@ -29,11 +29,13 @@ impl ConfigTree {
     /// location of the database would be a guess.
     pub fn storage_settings(&self, flags: &ServerFlags) -> Option<ServerSettings> {
         let mut defaults = ServerSettings::default();
-        // The real overlap is unknown. With a very long one, a replaced secret is listed until its stored expiry.
+        // The configured `secret_overlap` is unknown here. A very long overlap makes `grantry clients list` show
+        // every replaced secret that may still be valid.
         defaults.reconcile.secret_overlap = Period::from_secs(3650 * 86_400);
 
         let from_file = self.storage_settings_in_file(&defaults);
         let settings = apply_overrides(from_file.as_ref().unwrap_or(&defaults), flags).ok()?;
+        // If the file gave no storage keys, only a flag or an environment variable can say where the database is.
         let is_overridden =
             flags.data_dir.is_some() || settings.data_dir != defaults.data_dir || settings.database.is_some();
         if from_file.is_some() || is_overridden { Some(settings) } else { None }

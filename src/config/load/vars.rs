@@ -94,8 +94,8 @@ impl Vars {
         errors
     }
 
-    /// Warns of each var in a later `--config` that no template uses. It may be a misspelt override, which would
-    /// leave the base's value in force.
+    /// Warns of each var that no template uses, unless it is under the first `--config`. The var may be a misspelt
+    /// override, which would leave the earlier value in force.
     pub fn unused_overrides(&self) -> impl Iterator<Item = Diagnostic> {
         let overrides = self.declared.iter().filter(|(_, var)| var.location.file.root > 0);
         overrides.filter(|(name, _)| !self.used.contains(*name)).map(|(name, var)| {

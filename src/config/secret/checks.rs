@@ -10,8 +10,9 @@ use super::{
 use crate::{config::load::SourceFile, crypto::hashing::slow_hash, policy::Violation};
 
 impl Secret {
-    /// Refuses a source that `file` may not use because it is in a delegated folder. Otherwise a team could make
-    /// any secret of the server its client's secret, and then guess that secret at the token endpoint.
+    /// Refuses a secret that a file in a delegated folder may not declare: an environment variable, a file outside
+    /// the folder, or a costly hash. With the first two, a team could make any secret of the server its client's
+    /// secret, and then guess that secret at the token endpoint.
     pub(in crate::config) fn escapes_delegation(
         &self,
         field: &'static str,

@@ -21,7 +21,8 @@ use crate::{
 const KEYS: [&str; 8] = ["env", "file", "generate", "sha256", "hash", "optional", "expires", "version"];
 const FORMS: &str = "{env: NAME}, {file: path}, {generate: true}, {sha256: hex} or {hash: ...}";
 
-/// Exposes the secret. It exists only so that overrides can be applied to the `server` section in memory.
+/// Writes the secret's source, which exposes a secret in plain text. Use it only in memory, for example to apply
+/// overrides to the `server` section or to compare two sets of settings.
 impl Serialize for Secret {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match &self.source {
@@ -102,6 +103,7 @@ impl<'de> Visitor<'de> for SecretVisitor {
         if version.is_some() && !matches!(source, SecretSource::Inline(SecretValue::Generate)) {
             return Err(Error::custom("only a generated secret has a `version`\nremove that key"));
         }
+        // `version: 1` becomes `None`, so that it means the same secret as no `version`.
         Ok(Secret { source, optional, expires, version: version.filter(|version| *version > 1) })
     }
 }
@@ -121,6 +123,7 @@ fn parse_source(key: &str, value: String) -> Result<SecretSource, &'static str> 
                 Err("`sha256` is not 64 hexadecimal digits\nmake it with: printf %s \"$SECRET\" | sha256sum")
             }
         },
+        // The only remaining key is `hash`.
         _ if slow_hash::is_supported(value.trim()) => {
             Ok(SecretSource::Inline(SecretValue::SlowHash(value.trim().into())))
         }

@@ -62,8 +62,8 @@ impl NonSecret {
     pub fn detect(text: &str) -> Option<&'static Self> {
         static PATTERNS: LazyLock<Vec<Option<Regex>>> =
             LazyLock::new(|| NON_SECRETS.iter().map(|(pattern, _)| Regex::new(pattern).ok()).collect());
-        // Compiling the patterns takes time and memory. A random secret has none of these characters, so it skips
-        // that.
+        // Compiling the patterns takes time and memory, so it is avoided for an ordinary random secret. Text that
+        // matches a pattern has one of these characters (U+4954 is in git-crypt's header), or ASP.NET's prefix.
         if !text.contains(['$', '{', '[', ':', ' ', '.', '\u{4954}']) && !text.starts_with("AQAAAA") {
             return None;
         }

@@ -145,7 +145,8 @@ impl ServerSettings {
         self.issuer_on_port(self.listen.address.port())
     }
 
-    /// Like `configured_issuer`, for the port that was bound. That differs from the port of `listen` when it is 0.
+    /// Like `configured_issuer`, but with the port that the server has bound. If `listen` has port 0, the operating
+    /// system chooses that port.
     pub fn issuer_on_port(&self, port: u16) -> Option<Issuer> {
         if let Some(issuer) = &self.issuer {
             return Some(issuer.clone());
@@ -180,7 +181,7 @@ impl ServerSettings {
         if self.tls.is_some() { "https" } else { "http" }
     }
 
-    /// The keys that differ in `newer` and that take effect only at a restart.
+    /// The names of the settings that differ in `newer` and that take effect only at a restart.
     pub fn keys_needing_restart(&self, newer: &Self) -> Vec<&'static str> {
         const READ_AT_START: [&str; 7] =
             ["listen", "issuer", "data_dir", "database", "master_key", "log.format", "management.listen"];
@@ -200,7 +201,8 @@ impl ServerSettings {
         keys
     }
 
-    /// Joins each path but `data_dir` to `folder`, the folder of the file that contains the section.
+    /// Joins each path to `folder`, the folder of the file that contains the section. The exception is `data_dir`,
+    /// which is relative to the working directory.
     pub(super) fn resolve_paths(&mut self, folder: &Path) {
         let secrets = self
             .database
@@ -220,7 +222,7 @@ impl ServerSettings {
         self.pages.resolve_paths(folder);
     }
 
-    /// The secrets whose value Grantry needs, each with its key. None of these can be given as a hash.
+    /// The secrets whose value Grantry needs, each with the name of its setting. None of them can be a hash.
     fn readable_secrets(&self) -> impl Iterator<Item = (&'static str, &Secret)> {
         let database = self.database.iter().map(|secret| ("database", secret));
         database
@@ -229,7 +231,7 @@ impl ServerSettings {
             .chain(self.keys.supplied.iter().map(|key| ("keys.supplied", &key.private_key)))
     }
 
-    /// Every secret in the section, each with its key.
+    /// Every secret in the section, each with the name of its setting.
     pub(super) fn all_secrets(&self) -> impl Iterator<Item = (&'static str, &Secret)> {
         let initial_tokens = self.registration.initial_tokens.iter();
         self.readable_secrets().chain(initial_tokens.map(|token| ("registration.initial_tokens", token)))

@@ -49,7 +49,8 @@ pub fn apply_overrides(
             Some("metrics") => base.metrics.token = None,
             _ => {}
         }
-        // Anything but a list or mapping stays text, and becomes a number only where the setting is one.
+        // Only a list or a mapping is parsed here. Any other value stays text, so a secret such as `00123` is not
+        // changed. `extract_lossy` converts the text where the setting is a number or a boolean.
         let Ok(value) = if text.starts_with(['[', '{']) { text.parse::<Value>() } else { Ok(text.into()) };
         variables = variables.merge(Serialized::default(key.as_str(), value));
     }

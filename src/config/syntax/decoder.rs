@@ -127,7 +127,7 @@ impl<'de> Deserializer<'de> for Decoder<'_> {
         let entries = match &self.node.value {
             NodeValue::Map(entries) => entries,
             NodeValue::Template(template) => &template.entries,
-            // return => // Without this, serde would fill the fields from the items of a list, in their order.
+            // Without this arm, serde would fill the fields from the items of a list, in their order.
             NodeValue::List(_) => return Err(Error::invalid_type(serde::de::Unexpected::Seq, &visitor)),
             _ => return self.deserialize_any(visitor),
         };

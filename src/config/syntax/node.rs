@@ -48,7 +48,7 @@ pub struct MapEntry {
 pub struct Template {
     /// The node as a mapping.
     pub entries: Arc<[MapEntry]>,
-    /// The node where no mapping is expected.
+    /// The expanded value, which is used wherever the decoding type does not expect a mapping.
     pub expansion: Result<Node, SyntaxError>,
 }
 

@@ -55,6 +55,7 @@ struct NodeBuilder<'a> {
     expanded: usize,
     /// The maximum for `expanded`.
     limit: usize,
+    /// The position of the most recent alias, at which an exceeded limit is reported.
     last_alias: Position,
 }
 
@@ -108,6 +109,7 @@ impl<'a> NodeBuilder<'a> {
     }
 
     fn alias(&mut self, id: usize, position: Position, depth: usize) -> Result<(Node, usize)> {
+        // The parser refuses an undefined anchor, so a missing one belongs to a node that is still being built.
         let Some(Anchored { node, size, height }) = self.anchors.get(&id).cloned() else {
             return Err(SyntaxError::new(
                 position,
@@ -123,6 +125,7 @@ impl<'a> NodeBuilder<'a> {
     }
 
     fn check_expansion(&self) -> Result<()> {
+        // The counts are equal if no alias has added nodes. Only `server.limits.config_file` limits such a file.
         if self.expanded <= self.limit || self.expanded == self.written {
             return Ok(());
         }

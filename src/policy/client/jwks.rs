@@ -1,5 +1,5 @@
-//! Checks a client's public keys, and the keys of the client that need them: JWT authentication, request objects
-//! and encryption (OpenID Connect Registration section 2).
+//! Checks a client's public keys, and the settings that need them: JWT authentication, request objects and encryption
+//! (OpenID Connect Registration section 2).
 
 use serde_json::json;
 
@@ -85,6 +85,8 @@ fn check_request_objects(client: &Client) -> Option<Violation> {
         return None;
     }
 
+    // The client has no public keys. Find the setting that needs them, if any. A client that signs with its secret
+    // needs none, unless it has chosen a key-pair algorithm for request objects.
     let field = if algorithm.is_some() {
         "request_object_signing_alg"
     } else if client.signs_with_secret() {
@@ -118,7 +120,8 @@ fn check_encryption(client: &Client) -> Vec<Violation> {
     violations
 }
 
-/// Checks that an `_enc` key comes with its `_alg` key, and that the client has a public key for that algorithm.
+/// Checks that an `_enc` setting comes with its `_alg` setting, and that the client has a public key for that
+/// algorithm.
 fn check_encryption_pair(
     client: &Client,
     (alg_field, algorithm): (&'static str, Option<KeyEncryption>),

@@ -1,4 +1,4 @@
-//! The security decisions about each key of a client, in one table.
+//! The security decisions about each config key of a client, such as `redirect_uris`, in one table.
 //!
 //! The table must name every field of [`Client`], so a new key does not compile until it has a row. No column
 //! has a default.

@@ -1,4 +1,4 @@
-//! The checks of a client, and the decisions about each of its keys.
+//! The checks of a client, and the decisions about each of its config keys.
 //!
 //! To add a key to `Client`, start at the table in `key_table`.
 
@@ -66,7 +66,8 @@ fn check_grant_types(client: &Client, catalog: &Catalog<'_>) -> Vec<Violation> {
         ));
     }
 
-    // `code id_token` needs the implicit grant, but RFC 9700 section 2.1.2 objects only to an access token there.
+    // The response type `code id_token` needs the implicit grant, but gets no warning. RFC 9700 section 2.1.2 objects
+    // only to access tokens in the authorization response.
     let always_uses_code = !client.response_types.is_empty()
         && client.response_types.iter().all(|response| response.code && !response.token);
     if client.grant_types.contains(grant_type::IMPLICIT) && !always_uses_code {
@@ -113,6 +114,8 @@ fn check_default_scopes(client: &Client, catalog: &Catalog<'_>) -> Vec<Violation
     violations
 }
 
+/// Whether the client lists the scope, or the structured scope of which `name` is a value. `offline_access` need not
+/// be listed, because it comes with the refresh grant.
 fn may_request_scope(client: &Client, name: &str, catalog: &Catalog<'_>) -> bool {
     client.scopes.contains(name)
         || (name == OFFLINE_ACCESS && client.grant_types.contains(grant_type::REFRESH_TOKEN))

@@ -24,6 +24,7 @@ const PARSER_STACK: usize = 64 << 20;
 /// Errors are cut to this length, because one may quote a client's longest list.
 const MAX_ERROR_LENGTH: usize = 200;
 
+/// CEL's standard library and its string extension, which all expressions share.
 static ENV: LazyLock<Result<Arc<Env>, String>> = LazyLock::new(|| {
     let mut env = Env::stdlib();
     env.add_extension(cel::extensions::strings).map_err(|cause| cause.to_string())?;
@@ -39,8 +40,8 @@ pub struct Expression {
 }
 
 impl Expression {
-    /// Compiles the value of the rule's key `field`. It parses on a separate thread, which has a large stack and
-    /// contains a panic.
+    /// Compiles `text`, the value of the rule's `when` or `require`, as `field` says. It parses on a separate thread,
+    /// so that the parser has a large stack and a panic in it becomes an error.
     pub fn compile(field: &'static str, text: &str) -> Result<Self, Violation> {
         let compiled = thread::scope(|scope| {
             let parser =
@@ -64,6 +65,7 @@ impl Expression {
         let parser = env.parser().enable_optional_syntax(true).max_recursion_depth(MAX_DEPTH);
         let mut tree = parser.parse(text).map_err(|parse_error| {
             let first = parse_error.errors.first().map(|error| match error.pos {
+                // Lines start at 1, so this error has no position.
                 (..=0, _) => sanitise_message(&error.msg),
                 (line, column) => {
                     format!("{} (at {line}:{column} of the expression)", sanitise_message(&error.msg))
@@ -111,6 +113,7 @@ impl Expression {
     }
 }
 
+/// Shortens a message of the CEL library and replaces its control characters, since it may quote a client's data.
 fn sanitise_message(text: &str) -> String {
     text.chars()
         .take(MAX_ERROR_LENGTH)

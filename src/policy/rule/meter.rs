@@ -14,13 +14,15 @@ use cel::{
 };
 use regex::Regex;
 
-/// Charges for its argument, and returns it. The names start with `@` so that no expression can call them.
+/// Charges for its argument, and returns it. These three function names start with `@` so that the author of a rule
+/// cannot call them.
 pub const OPERAND: &str = "@operand";
 /// Charges for a whole loop. Its arguments are what the loop ranges over, and the cost of one iteration.
 pub const RANGE: &str = "@range";
 /// Matches a regular expression. Its arguments are the text, and the index of a compiled pattern.
 pub const MATCHES: &str = "@matches";
 
+/// How many bytes of text cost one unit of `server.limits.rule_cost`.
 const BYTES_PER_UNIT: usize = 8;
 
 thread_local! {

@@ -1,7 +1,7 @@
 //! Rules: conditions in CEL (Common Expression Language) that every client must meet.
 //!
-//! `expression` compiles one expression, with the help of `rewrite`. `view` presents a client to it, and `meter`
-//! limits the cost of evaluating it.
+//! `expression` compiles one expression, with the help of `rewrite`. `view` builds the `client` variable that an
+//! expression reads, and `meter` limits the cost of an evaluation.
 
 mod expression;
 mod meter;

@@ -21,12 +21,14 @@ use crate::{
 /// How deeply an expression may be nested. The evaluator recurses, on whichever thread handles the write of a
 /// client.
 pub const MAX_DEPTH: u16 = 24;
+/// The maximum size of a compiled regular expression, in bytes.
 const MAX_PATTERN_SIZE: usize = 1 << 20;
 
 /// The functions that a rule may call. The work of each is linear in its operands, so it can be charged in advance.
 const FUNCTIONS: &str = "size contains startsWith endsWith matches lowerAscii upperAscii trim split substring \
     duration bool bytes double dyn int string type uint hasValue orValue value";
 const MACROS: &str = "has all exists exists_one filter map";
+/// CEL's type names, which look like variables in an expression such as `type(x) == string`.
 const TYPES: [&str; 9] = ["bool", "bytes", "double", "int", "list", "map", "null_type", "string", "uint"];
 /// The operators that only choose between their operands, and so need not be charged for their size.
 const BRANCHES: [&str; 5] = [
@@ -84,6 +86,8 @@ impl Rewriter {
         if let Some(path) = &path {
             self.resolve(path.variable, &path.steps)?;
         }
+        // `resolve` has covered all of a plain path such as `client.tokens.format`. Visiting its `client` alone would
+        // count as reading every key.
         if !path.is_some_and(|path| path.is_plain) {
             self.descend(node)?;
         }
@@ -154,6 +158,7 @@ impl Rewriter {
 
     fn call(&mut self, call: &mut CallExpr) -> Result<(), ExpressionError> {
         let name = call.func_name.as_str();
+        // The parser turns an operator into a call of a function with a name such as `_==_` or `@in`.
         let is_operator =
             name.contains(|character: char| character.is_ascii_punctuation() && !"_.".contains(character));
         if !is_operator && !FUNCTIONS.split(' ').any(|known| known == name) {

@@ -24,8 +24,8 @@ pub const VARIABLE: &str = "client";
 /// A set of top-level keys of a client.
 pub type ClientKeyNames = BTreeSet<&'static str>;
 
-/// Each key of the view, with the empty value of its type. It is derived from the schema of `Client`, so a new key
-/// appears here by itself.
+/// Each key of the view, with the empty value of its type. The keys come from the schema of `Client`, so a new key
+/// needs no change here. Only rules have `origin`, and `source`, which is the path of the client's file.
 static BLANK: LazyLock<JsonObject> = LazyLock::new(|| {
     let schema = schemars::schema_for!(Client).to_value();
     let mut blank = blank_value(&schema, &schema).as_object().cloned().unwrap_or_default();

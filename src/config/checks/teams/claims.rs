@@ -73,7 +73,7 @@ impl<'c> ReservedClaims<'c> {
         } else if AUTHORISATION_CLAIMS.contains(&folded.as_str()) || is_namespaced_authorising(&folded) {
             Some("which APIs use for authorisation".into())
         } else if is_login_claim(&folded) && folded != name {
-            // `check_team_client` refuses the lower-case spelling.
+            // `check_client` or `check_team_client` has already reported the lower-case spelling.
             Some(format!("which APIs may take for `{folded}`"))
         } else {
             None

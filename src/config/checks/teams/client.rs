@@ -1,6 +1,7 @@
 //! What a team's client may never have, because it would give the team power over other clients.
 //!
-//! Whole keys are closed to teams in `policy::CLIENT_KEYS`. This file also refuses certain values of open keys.
+//! `policy::CLIENT_KEYS` says which config keys teams may not set at all. This file enforces that, and also refuses
+//! certain values of the other keys.
 
 use url::Url;
 

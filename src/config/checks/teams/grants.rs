@@ -1,6 +1,6 @@
-//! Closes the grant types that a plugin adds to every team, until the plugin's `teams` key opens them.
+//! Refuses a plugin's grant type in a team's client, unless the plugin's `teams` key lists that team.
 //!
-//! A plugin may trust a client's `metadata`, and a team writes that itself.
+//! The reason is that a plugin may trust a client's `metadata`, which a team can write freely.
 
 use std::path::Path;
 

@@ -1,4 +1,5 @@
-//! Closes sensitive scopes and audiences to every team, until a scope's `teams` key opens them.
+//! Refuses a sensitive scope or audience in a team's client, unless the scope's `teams` key lists that team. A scope
+//! or audience that a team may use is called *open* to that team.
 
 use std::{
     collections::{HashMap, HashSet},
@@ -13,6 +14,7 @@ use crate::{
     policy::{Catalog, Violation},
 };
 
+/// In a `teams` key, this matches every delegated folder. As a glob it would not match `teams/billing`.
 const EVERY_TEAM: &str = "*";
 
 /// Decides which scopes and audiences a team's client may have.
@@ -35,6 +37,7 @@ impl<'c> RestrictedScopes<'c> {
 
         let mut audiences = HashMap::<_, Vec<_>>::new();
         for audience in tree.apis.iter().filter_map(|api| api.value.audience.as_deref()) {
+            // The empty list closes an API's audience to all teams, unless the next loop adds a scope that is open.
             audiences.entry(normalise_audience(audience)).or_default();
         }
         for scope in tree.scopes.iter().map(|entry| &entry.value) {

@@ -22,8 +22,8 @@ pub fn pairwise_sector(client: &Client) -> Option<String> {
     client.sector_hosts().pop_first().flatten()
 }
 
-/// The clients in each pairwise sector, one for each owner. An owner is a team or the platform. A team that joined
-/// another owner's sector would learn the subjects of that owner's users.
+/// For each pairwise sector, the locations of up to two clients with different owners. An owner is a team or the
+/// platform. A team that joined another owner's sector would learn the subjects of that owner's users.
 pub struct SectorOwners<'t>(HashMap<String, Vec<&'t SourceLocation>>);
 
 impl<'t> SectorOwners<'t> {
@@ -32,7 +32,8 @@ impl<'t> SectorOwners<'t> {
         for Located { value: entry, location } in &tree.clients {
             let Some(sector) = pairwise_sector(&entry.client) else { continue };
             let owners = sectors.entry(sector).or_default();
-            // With two owners recorded, every team can find one that is not itself.
+            // `check` needs only one owner other than the team that it checks, and two different owners always
+            // include such an owner.
             if owners.len() < 2 && owners.iter().all(|owner| owner.team_name() != location.team_name()) {
                 owners.push(location);
             }

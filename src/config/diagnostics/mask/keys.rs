@@ -1,4 +1,4 @@
-//! Decides from a key whether its value may be shown.
+//! Decides from the name of a config key whether its value may be shown.
 
 use std::{collections::HashSet, sync::LazyLock};
 
@@ -30,16 +30,18 @@ const AMBIGUOUS: [&str; 5] = ["key", "token", "refresh_token", "value", "auth"];
 const FREE_FORM: [&str; 8] =
     ["claims", "id_token", "metadata", "description", "require_claims", "map", "templates", "languages"];
 
-/// Every key in the config schema.
+/// Every key in the config schema, and YAML's merge key `<<`.
 static KNOWN_KEYS: LazyLock<HashSet<String>> = LazyLock::new(|| {
     let mut keys = HashSet::from(["<<".to_owned()]);
     collect_keys(json_schema().as_value(), &mut keys);
     keys
 });
 
+/// The known keys as `stem` normalises them, for recognising misspellings.
 static KNOWN_STEMS: LazyLock<HashSet<String>> =
     LazyLock::new(|| KNOWN_KEYS.iter().map(|key| stem(key)).collect());
 
+/// The keys whose values are masked, as `stem` normalises them.
 static SECRET_STEMS: LazyLock<Vec<String>> =
     LazyLock::new(|| SENSITIVE.iter().chain(&AMBIGUOUS).map(|key| stem(key)).collect());
 
@@ -95,7 +97,7 @@ fn is_within(typos: usize, typed: &str, wanted: &str) -> bool {
     typed.len().abs_diff(wanted.len()) <= typos && strsim::osa_distance(typed, wanted) <= typos
 }
 
-/// Whether the key may be meant for a secret. It errs towards yes.
+/// Whether the key may be meant for a secret. In doubt it returns true, so that the value is masked.
 fn resembles_secret_key(key: &str) -> bool {
     let typed = stem(key);
     let is_near = |wanted: &String| is_within(if wanted.len() < 6 { 1 } else { 2 }, &typed, wanted);
@@ -103,8 +105,8 @@ fn resembles_secret_key(key: &str) -> bool {
     has_word || SECRET_STEMS.iter().any(is_near)
 }
 
-/// Whether the key is a misspelling of a known key. It errs towards no, since `client_pw` is only two letters away
-/// from `client_id`.
+/// Whether the key is a misspelling of a known key. It allows only one typo, because `client_pw` is only two letters
+/// away from `client_id`, and its value must be masked.
 fn resembles_known_key(key: &str) -> bool {
     const MIN_LENGTH_FOR_TYPO: usize = 4;
     let typed = stem(key);

@@ -124,6 +124,7 @@ pub fn split_at_key(text: &str) -> (&str, Option<&str>, &str) {
 
         let starts_like_key =
             before.trim_end().is_empty() || before.trim_end().ends_with(['-', '{', ',', '[']);
+        // These conditions rule out the `:` of a URL, and the `=` of base64 or of a query string.
         let ends_like_key = match mark {
             ":" => {
                 after.is_empty()
@@ -136,6 +137,7 @@ pub fn split_at_key(text: &str) -> (&str, Option<&str>, &str) {
         let has_balanced_quotes =
             written == key || (written.starts_with(['"', '\'']) && written.ends_with(['"', '\'']));
         let looks_like_key = starts_like_key && ends_like_key && has_balanced_quotes;
+        // A sensitive key counts wherever it appears, so that its value is masked even in a malformed line.
         if !key.is_empty() && (looks_like_key || SENSITIVE.contains(&key)) {
             return (before, Some(key), after);
         }

@@ -63,6 +63,7 @@ fn mask_member(member: &str, mut context: MaskContext) -> String {
             parts => parts,
         };
 
+        // The value of a key such as `env` or `file` is shown if it is one word. A second word may be the secret.
         let is_pointer = last_key.is_some_and(|key| POINTERS.contains(&key)) && !value.trim().contains(' ');
         // A line with neither a key nor a dash may be a `key: secret` that has lost its colon.
         let is_bare_text = last_key.is_none() && key.is_none() && !value.trim_start().starts_with(['-', '[']);
