@@ -2,9 +2,9 @@
 
 use std::sync::LazyLock;
 
-use grantry::fuzz::{TARGETS, Target};
+use grantry::fuzz::{TARGETS, FuzzTarget};
 
-static TARGET: LazyLock<Target> = LazyLock::new(|| {
+static TARGET: LazyLock<FuzzTarget> = LazyLock::new(|| {
     let name = std::env::var("FUZZ_TARGET").unwrap_or_default();
     TARGETS.into_iter().find(|(own, _)| *own == name).expect("FUZZ_TARGET names no target").1
 });

@@ -24,7 +24,7 @@ fn code_spans() -> Vec<(PathBuf, String)> {
 #[test]
 fn every_file_and_folder_that_they_name_exists() {
     let is_path = Regex::new(r"^[a-z0-9_/]+(\.rs|\.go|\.py|\.h|/)$").unwrap();
-    let existing = files_matching(&["*", "src/**/*", "tests/integration/**/*", "plugins/**/*"]);
+    let existing = files_matching(&["*", "src/**/*", "tests/*", "tests/integration/**/*", "plugins/**/*"]);
 
     let mut missing = code_spans();
     // A page may give a path relative to a folder that it named before, so only the end is compared.

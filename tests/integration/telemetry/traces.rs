@@ -104,5 +104,5 @@ fn invalid_trace_settings_are_errors() {
     let report = TestEnv::new("server: {traces: {endpoint: 'localhost:4318', sample_ratio: 10}}")
         .run("check")
         .failure();
-    assert_has(&report, &["must be an http or https URL", "use 0 to 1"]);
+    assert_has(&report, &["must be an http or https URL", "use a number from 0 to 1"]);
 }
