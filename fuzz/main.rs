@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use grantry::fuzz::{TARGETS, FuzzTarget};
+use grantry::fuzz::{FuzzTarget, TARGETS};
 
 static TARGET: LazyLock<FuzzTarget> = LazyLock::new(|| {
     let name = std::env::var("FUZZ_TARGET").unwrap_or_default();

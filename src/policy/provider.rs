@@ -29,7 +29,7 @@ pub fn check_provider(provider: &Provider, has_secret: bool) -> Vec<Violation> {
     }
 
     let mut violations = Vec::from_iter(check_slug("id", &provider.id));
-    violations.extend(check_keys(provider, has_secret));
+    violations.extend(check_keys_fit_type(provider, has_secret));
     violations.extend(provider.issuer.as_deref().and_then(check_issuer));
     violations.extend(check_tenant(provider).or_else(|| check_open_issuer(provider)));
     // `trusted_roots` can be decoded because it is stored, but only Grantry fills it in, from `ca_file`.
@@ -84,7 +84,7 @@ enum KeyUse {
 }
 
 /// Checks that the provider has the keys that its type needs. A key that would have no effect is refused.
-fn check_keys(provider: &Provider, has_secret: bool) -> Vec<Violation> {
+fn check_keys_fit_type(provider: &Provider, has_secret: bool) -> Vec<Violation> {
     use KeyUse::{OptionalFor, RequiredFor, Upstream};
     use ProviderKind::{Header, Local, Oidc};
 

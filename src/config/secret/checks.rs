@@ -47,7 +47,7 @@ impl Secret {
             return Some(Violation::error(field, message, "use {env: NAME} or {file: path}"));
         }
         if self.optional || self.expires.is_some() || self.version.is_some() {
-            let message = "only a client's secret or a password can have `optional`, `expires` or `version`";
+            let message = "this secret cannot have `optional`, `expires` or `version`";
             return Some(Violation::error(field, message, "remove that key"));
         }
         None

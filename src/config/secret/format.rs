@@ -21,19 +21,34 @@ use crate::{
 const KEYS: [&str; 8] = ["env", "file", "generate", "sha256", "hash", "optional", "expires", "version"];
 const FORMS: &str = "{env: NAME}, {file: path}, {generate: true}, {sha256: hex} or {hash: ...}";
 
-/// Writes the secret's source, which exposes a secret in plain text. Use it only in memory, for example to apply
+/// Writes the secret as a config file does, which exposes a secret in plain text. Use it only in memory, for example to apply
 /// overrides to the `server` section or to compare two sets of settings.
 impl Serialize for Secret {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match &self.source {
+        // No `..` here: `server` is written and read back to apply its overrides, so a key that is not written is lost.
+        let Self { source, optional, expires, version } = self;
+        let mut written = match source {
             SecretSource::Env(name) => json!({"env": name}),
             SecretSource::File(path, _) => json!({"file": path.to_string_lossy()}),
             SecretSource::Inline(SecretValue::Text(text)) => json!(text.expose_secret()),
             SecretSource::Inline(SecretValue::Sha256(digest)) => json!({"sha256": hex::encode(digest)}),
             SecretSource::Inline(SecretValue::SlowHash(hash)) => json!({"hash": hash.expose_secret()}),
             SecretSource::Inline(SecretValue::Generate) => json!({"generate": true}),
+        };
+
+        // Only a secret that was written as a mapping can have these keys.
+        if let Some(keys) = written.as_object_mut() {
+            if *optional {
+                keys.insert("optional".into(), json!(true));
+            }
+            if let Some(expires) = expires {
+                keys.insert("expires".into(), json!(expires.to_string()));
+            }
+            if let Some(version) = version {
+                keys.insert("version".into(), json!(version));
+            }
         }
-        .serialize(serializer)
+        written.serialize(serializer)
     }
 }
 

@@ -11,7 +11,7 @@ use crate::{
 
 const ADD_KEYS: &str = "add `jwks` or `jwks_uri`";
 
-pub fn check_keys(client: &Client) -> Vec<Violation> {
+pub fn check_public_keys(client: &Client) -> Vec<Violation> {
     let mut violations = Vec::from_iter(check_key_set(client));
     violations.extend(check_authentication(client));
     violations.extend(check_request_objects(client));

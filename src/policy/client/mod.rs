@@ -38,7 +38,7 @@ pub fn check_client(client: &Client, catalog: &Catalog<'_>) -> Vec<Violation> {
     violations.extend(check_token_overrides(&client.tokens, catalog));
     violations.extend(check_unauthenticated_use(client));
     violations.extend(profile::check_profile(client));
-    violations.extend(jwks::check_keys(client));
+    violations.extend(jwks::check_public_keys(client));
 
     for flag in &client.legacy {
         let message = format!("`{flag}` makes client {:?} weaker than RFC 9700 allows", client.client_id);

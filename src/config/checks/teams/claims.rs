@@ -70,7 +70,9 @@ impl<'c> ReservedClaims<'c> {
         let folded = fold_case(name);
         if let Some(scope) = self.released.get(&folded) {
             Some(format!("which is a user's claim that the scope {scope:?} releases"))
-        } else if AUTHORISATION_CLAIMS.contains(&folded.as_str()) || is_namespaced_authorising(&folded) {
+        } else if AUTHORISATION_CLAIMS.contains(&folded.as_str())
+            || is_namespaced_authorization_claim(&folded)
+        {
             Some("which APIs use for authorisation".into())
         } else if is_login_claim(&folded) && folded != name {
             // `check_client` or `check_team_client` has already reported the lower-case spelling.
@@ -82,7 +84,7 @@ impl<'c> ReservedClaims<'c> {
 }
 
 /// Whether the name is like `https://example.com/roles`, which is how Auth0 and .NET name such claims.
-fn is_namespaced_authorising(name: &str) -> bool {
+fn is_namespaced_authorization_claim(name: &str) -> bool {
     name.rsplit_once('/')
         .is_some_and(|(_, last)| last == GROUPS_CLAIM || AUTHORISATION_CLAIMS.contains(&last))
 }

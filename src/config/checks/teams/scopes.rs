@@ -38,11 +38,11 @@ impl<'c> RestrictedScopes<'c> {
         let mut audiences = HashMap::<_, Vec<_>>::new();
         for audience in tree.apis.iter().filter_map(|api| api.value.audience.as_deref()) {
             // The empty list closes an API's audience to all teams, unless the next loop adds a scope that is open.
-            audiences.entry(normalise_audience(audience)).or_default();
+            audiences.entry(fold_audience(audience)).or_default();
         }
         for scope in tree.scopes.iter().map(|entry| &entry.value) {
             if let Some(audience) = &scope.audience {
-                audiences.entry(normalise_audience(audience)).or_default().push(scope);
+                audiences.entry(fold_audience(audience)).or_default().push(scope);
             }
         }
         Self { catalog, required_by_apis, audiences }
@@ -76,7 +76,7 @@ impl<'c> RestrictedScopes<'c> {
             violations.push(Violation::error("audience", message, remedy).at_item(audience));
         }
 
-        if self.audiences.contains_key(&normalise_audience(&client.client_id)) {
+        if self.audiences.contains_key(&fold_audience(&client.client_id)) {
             let message = "this id is the audience of an API, which would accept the client's ID tokens as access tokens";
             violations.push(Violation::error("client_id", message, "rename the client"));
         }
@@ -97,7 +97,7 @@ impl<'c> RestrictedScopes<'c> {
 
     /// An audience that the platform's files mention is open only through an open scope that has it.
     fn is_open_audience(&self, audience: &str, team: &Path) -> bool {
-        match self.audiences.get(&normalise_audience(audience)) {
+        match self.audiences.get(&fold_audience(audience)) {
             Some(scopes) => scopes.iter().any(|scope| self.is_open(scope, team)),
             None => true,
         }
@@ -110,7 +110,7 @@ pub fn matches_team(pattern: &str, team: &Path) -> bool {
 }
 
 /// Gives all spellings of an audience one form, since some APIs ignore its case and a trailing slash.
-fn normalise_audience(audience: &str) -> String {
+fn fold_audience(audience: &str) -> String {
     let text = Url::parse(audience).map_or_else(|_| audience.to_owned(), String::from);
     text.trim_end_matches('/').to_lowercase()
 }

@@ -23,7 +23,7 @@ pub const SENSITIVE: [&str; 13] = [
     "sha256",
 ];
 /// Keys inside a secret that say where it is or how it is used. Their values are not secret.
-pub const POINTERS: [&str; 5] = ["env", "file", "generate", "optional", "expires"];
+pub const HARMLESS_IN_SECRET: [&str; 5] = ["env", "file", "generate", "optional", "expires"];
 /// Keys that are harmless in one section, but that users also write by mistake in place of `secret`.
 const AMBIGUOUS: [&str; 5] = ["key", "token", "refresh_token", "value", "auth"];
 /// Keys of mappings in which the user chooses the keys.

@@ -6,7 +6,7 @@
 mod keys;
 mod members;
 
-use keys::{MaskContext, POINTERS, SENSITIVE};
+use keys::{HARMLESS_IN_SECRET, MaskContext, SENSITIVE};
 use members::{find_keys, split_at_key, split_members};
 
 use crate::{config::syntax::Position, model::MASK};
@@ -56,18 +56,20 @@ fn mask_member(member: &str, mut context: MaskContext) -> String {
     let mut last_key = None;
     loop {
         // Inside a secret, text that looks like a key may be the secret itself, such as base64 before its `=`.
-        let is_key =
-            |key: &str| context != MaskContext::Secret || POINTERS.contains(&key) || SENSITIVE.contains(&key);
+        let is_key = |key: &str| {
+            context != MaskContext::Secret || HARMLESS_IN_SECRET.contains(&key) || SENSITIVE.contains(&key)
+        };
         let (value, key, after) = match split_at_key(rest) {
             (_, Some(key), _) if !is_key(key) => (rest, None, ""),
             parts => parts,
         };
 
         // The value of a key such as `env` or `file` is shown if it is one word. A second word may be the secret.
-        let is_pointer = last_key.is_some_and(|key| POINTERS.contains(&key)) && !value.trim().contains(' ');
+        let is_harmless =
+            last_key.is_some_and(|key| HARMLESS_IN_SECRET.contains(&key)) && !value.trim().contains(' ');
         // A line with neither a key nor a dash may be a `key: secret` that has lost its colon.
         let is_bare_text = last_key.is_none() && key.is_none() && !value.trim_start().starts_with(['-', '[']);
-        let may_be_secret = (context == MaskContext::Secret && !is_pointer)
+        let may_be_secret = (context == MaskContext::Secret && !is_harmless)
             || is_bare_text
             || has_sensitive_key_without_colon(value);
         if may_be_secret && let Some(start) = value.find(|c: char| !" \t-[]{},".contains(c)) {

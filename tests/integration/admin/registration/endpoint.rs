@@ -64,6 +64,21 @@ fn the_mode_decides_who_may_register() {
 }
 
 #[test]
+fn an_initial_token_can_expire_and_be_optional() {
+    let tokens = "[{env: EXPIRED, expires: 2020-01-01}, {env: CURRENT, expires: 2999-01-01}, {env: UNSET, optional: true}]";
+    let env = TestEnv::new(&format!("server: {{registration: {{mode: token, initial_tokens: {tokens}}}}}"))
+        .with_env("EXPIRED", "expired-token")
+        .with_env("CURRENT", "current-token");
+    let server = env.serve();
+    let register_with = |token: &str| {
+        Api::bearer(&server, token).send("POST", "/register", json!({"redirect_uris": [CALLBACK]})).status
+    };
+
+    assert_eq!(register_with("current-token"), 201);
+    assert_eq!(register_with("expired-token"), 401);
+}
+
+#[test]
 fn a_registered_client_signs_users_in_with_what_the_operator_allows() {
     let server = start_server(
         "registration: {mode: open, defaults: {scopes: [openid, read], audience: [https://mcp.example], roles: [finance]}}",
