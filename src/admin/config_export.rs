@@ -168,6 +168,7 @@ pub fn record_as_yaml(record: &Record) -> AdminResult<String> {
     if record.declared.origin.is_file() || record.declared.origin == Origin::BuiltIn {
         entry.shift_remove("adopt");
     }
+    // A client without the key `scopes` would get the default scopes.
     if kind == ObjectKind::Client {
         entry.entry("scopes".into()).or_insert(Value::Sequence(Vec::new()));
     }

@@ -136,6 +136,7 @@ pub struct ClientUsage {
 pub async fn client_usage(engine: &Engine, client: &RegisteredClient) -> AdminResult<ClientUsage> {
     let store = &engine.services.store;
     let now = engine.services.clock.now();
+    // The latest uses may still be only in this process's memory.
     store.flush_uses().await?;
     let uses = store.client_uses(&[client.binding.id]).await?;
     let overlap = engine.settings().reconcile.secret_overlap;

@@ -52,6 +52,7 @@ pub fn list<'k>(
         published_until: None,
     });
     let stored = stored.into_iter().map(|SealedSigningKey { kid, algorithm, sealed, schedule, .. }| {
+        // A key has no private half if it was revoked, or if only its public half was imported.
         let is_foreign = sealed.is_none() && schedule.revoked_at.is_none();
         let only_verifies =
             schedule.revoked_at.is_none() && (is_foreign || signing_supplied_key(*algorithm).is_some());
@@ -134,6 +135,7 @@ pub async fn revoke(services: &Services, kid: &str, by: &Actor) -> AdminResult<(
     let stored = services.store.signing_keys().await?;
     let now = services.clock.now();
     let key = stored.iter().find(|key| key.kid == kid).ok_or(AdminError::NotFound("stored key"))?;
+    // `rotation::revoke` uses this key only if the algorithm would otherwise have no key to sign with.
     let replacement = rotation::generate(key.algorithm, &services.vault, now).await?;
     let event = by.event("key.revoke", kid, now).detail(key.algorithm.to_string());
     let kid = kid.to_owned();
@@ -172,7 +174,8 @@ pub async fn run_schedule(engine: &Engine, requirements: &KeyRequirements, by: &
     let settings = &engine.settings().keys;
     let now = services.clock.now();
 
-    // An algorithm may have lost its supplied key. A reload does not replace it if only an API's client uses it.
+    // An algorithm may have lost its supplied key. A reload generates keys only for the settings and the clients in the
+    // files, so it misses an algorithm that only other clients use.
     let mut missing = requirements.algorithms.clone();
     missing.retain(|algorithm| engine.keys.signer(*algorithm, now).is_err());
     if !missing.is_empty() {

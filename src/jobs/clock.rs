@@ -7,7 +7,7 @@ use tokio::time::sleep;
 use crate::{store::Store, telemetry::METRICS};
 
 const SYNC_INTERVAL: Duration = Duration::from_secs(1);
-/// In seconds.
+/// The smallest difference between the clocks, or change in that difference, that is logged. In seconds.
 const MIN_LOGGED_SKEW: i64 = 2;
 
 /// Returns at once on SQLite, which has no clock of its own.

@@ -35,6 +35,7 @@ pub async fn run(live: Arc<LiveEngine>) {
         }
         was_failing = outcome.is_err();
 
+        // A replaced engine should not stay in memory while this job sleeps.
         drop(engine);
         sleep(CHECK_INTERVAL).await;
     }

@@ -11,7 +11,7 @@ use crate::{
     telemetry::{Actor, AuditEvent},
 };
 
-/// How often a commit is tried. Each retry means that another process committed first.
+/// How many times a commit is tried. Each retry means that another process committed first.
 pub const MAX_COMMIT_ATTEMPTS: usize = 20;
 
 /// Whether a commit may remove more than `server.reconcile.max_removals` allows.
@@ -63,6 +63,7 @@ impl CandidateConfig {
             event = Some(self.audit_event(hash, plan.steps.len(), &update, services, replica));
         }
         let mut revision = None;
+        // The settings are stored in a history entry, so a change to them alone adds an entry for the same revision.
         if plan.is_new_revision() || update.record.is_some() {
             let summary = review::summary(&plan, &self.setup.settings, update.changes);
             let provenance = Provenance { summary, settings: update.record, ..self.provenance(replica) };
@@ -86,6 +87,7 @@ impl CandidateConfig {
         services: &Services,
         replica: &str,
     ) -> Result<bool, ReconcileError> {
+        // The settings are stored in a history entry, and an entry needs a revision.
         let Some(served) = stored.revision else { return Ok(true) };
         if update.record.is_none() {
             return Ok(true);

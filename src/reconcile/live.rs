@@ -1,4 +1,5 @@
-//! The engine that serves requests, and the swap that replaces it when the database or the files change.
+//! The engine that serves requests, and the swap that replaces it when the database or the files change. An engine's
+//! `Setup` is the part that comes from this process's own files: the settings, the plugins and the theme.
 
 use std::sync::{
     Arc,
@@ -124,6 +125,7 @@ impl LiveEngine {
         );
         let _swapping = self.swap_lock.lock().await;
         let old = self.engine();
+        // With an empty cache, the new engine reads the database's key when it next needs one.
         let services = Services { pairwise_key: Arc::default(), ..old.services.clone() };
         let new = Engine::new(services, old.setup.clone(), old.registry.clone(), old.keys.clone());
         self.engine.store(Arc::new(new));
@@ -181,6 +183,7 @@ impl LiveEngine {
         );
     }
 
+    /// Returns the staged or retained setup, if it belongs to the `stored` revision.
     fn staged_setup_for(&self, stored: &Revision) -> Option<Setup> {
         [&self.staged, &self.retained].into_iter().find_map(|slot| {
             let (revision, setup) = &*slot.load_full()?;

@@ -31,6 +31,8 @@ impl SettingsUpdate {
             return Ok(Self { changes: Vec::new(), record: Some(json!(written)) });
         };
         let changes = review::settings_changes(&recorded, written);
+        // A `server` section that sets only unrecorded keys, such as `listen`, has no fields to differ in. Whether the
+        // section exists must still be recorded, because `ensure_server_not_removed` depends on that.
         let is_same = changes.is_empty() && recorded.server.is_some() == written.server.is_some();
         Ok(Self { changes, record: if is_same { None } else { Some(json!(written)) } })
     }

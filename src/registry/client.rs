@@ -71,7 +71,7 @@ impl RegisteredClient {
         self.ban.as_ref().map(|ban| &ban.0)
     }
 
-    /// The origins of the client's redirect URIs, from which CORS requests are allowed.
+    /// The web origins (scheme, host and port) of the client's redirect URIs, from which CORS requests are allowed.
     pub fn web_origins(&self) -> impl Iterator<Item = String> {
         self.redirect_uris.iter().filter_map(|uri| web_origin(uri))
     }

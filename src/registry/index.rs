@@ -1,4 +1,4 @@
-//! A persistent map with two keys.
+//! A map by name and by row id. A clone shares its memory with the original, so cloning is cheap.
 
 use imbl::HashMap;
 

@@ -58,7 +58,7 @@ pub struct Registry {
     users_by_name: RecordIndex<Arc<RegisteredUser>>,
     logins: LoginIndex,
     providers: RecordIndex<Arc<RegisteredProvider>>,
-    /// The origins of all clients' redirect URIs.
+    /// The web origins (scheme, host and port) of all clients' redirect URIs.
     web_origins: Multiset,
     /// The grant types of all clients.
     grant_types: Multiset,
@@ -75,9 +75,9 @@ impl Registry {
         Scope::resolve(name, |name| self.scopes.named(name).map(Arc::as_ref))
     }
 
-    /// Whether no client may have `name`, because the client would get it without the `roles` or the usage
-    /// limit that it was declared with. This applies to a restricted scope that has left the files, and to a
-    /// name that looks like a value of a restricted scope that is not structured.
+    /// Whether no client may have `name`, because the client would get it without the `roles` or the usage limit that
+    /// it was declared with. This applies to a restricted scope that has left the files. It also applies to a name such
+    /// as `pay:100`, if `pay` is restricted but not structured.
     pub fn withholds_scope(&self, name: &str) -> bool {
         if self.withheld_scopes.contains(name) {
             return true;
@@ -168,8 +168,8 @@ impl Registry {
         Some(self.scope(scope)?.usage_limit?.get().into())
     }
 
-    /// Finds the client's whitelist entry. An entry that was made for an earlier client with the same id does
-    /// not count.
+    /// Finds the client's whitelist entry, and the entry's row id. An entry that was made for an earlier client with
+    /// the same `client_id` does not count.
     pub fn whitelist(&self, client: &RegisteredClient) -> Option<(RecordId, &Whitelist)> {
         let record = self.records.named(ObjectKind::Whitelist, &client.client_id)?;
         match &record.declared.declaration {

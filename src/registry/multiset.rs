@@ -1,4 +1,4 @@
-//! A persistent set that counts its members.
+//! A set that counts its members. A clone shares its memory with the original, so cloning is cheap.
 
 use imbl::HashMap;
 

@@ -54,7 +54,8 @@ pub struct RegisteredProvider {
     pub origin: Origin,
     /// The client secret that Grantry sends to the provider.
     pub sealed_secret: Option<String>,
-    /// The configured claims that need no further warning about being missing.
+    /// The configured claims whose absence is not logged: those that the provider has sent for some user, and the
+    /// headers of a proxy that were already logged as missing.
     pub settled_claims: Mutex<HashSet<String>>,
 }
 

@@ -1,4 +1,5 @@
-//! Managing service clients by their display name instead of their id.
+//! Managing clients by their display name instead of their `client_id`, for the MediationZone-compatible API. The
+//! lengths and token settings here are those that this API documents.
 
 use std::sync::Arc;
 

@@ -59,6 +59,7 @@ impl Disclosure {
         let now = event.at;
         let key =
             engine.services.vault.digest_json(Purpose::Counter, json!([SECRET_SHOWN, record.id.0, by.ip]));
+        // The stored entry has no content. While it exists, a read by this client from this address is already audited.
         if store.get_transient(key, now).await?.is_none() {
             store
                 .with_audit_events([event])

@@ -180,6 +180,7 @@ fn allowed_scopes(
             .registry
             .scope(name)
             .is_some_and(|scope| scope.dynamic_registration || defaults.contains(&scope.name));
+        // In an update, `base` is the stored client, which may keep the scopes that it already has.
         !is_reserved_scope(name) && (by_scope || defaults.contains(*name) || base.scopes.contains(*name))
     };
     Ok(requested.iter().filter(is_allowed).collect())
@@ -193,6 +194,7 @@ fn allowed_grant_types(engine: &Engine, client: &Client, base: &Client) -> Admin
     let mut denials = Vec::new();
     for name in client.grant_types.iter() {
         match grant_type_denial_reason(engine, client, name) {
+            // In an update, `base` is the stored client, which may keep the grant types that it already has.
             Some(reason) if !base.grant_types.contains(name) => denials.push(format!("{name:?} {reason}")),
             _ => allowed.push(name.as_str()),
         }

@@ -49,11 +49,15 @@ pub async fn refresh(
     };
     let stored = engine.registry.client(&id);
     let now = services.clock.now();
+    // A document must not replace a client from another origin, or change a client that an operator has disabled.
     if stored.is_some_and(|client| !client.record.declared.notes.from_document || client.record.disabled) {
         return Ok(false);
     }
 
+    // A client that expired without getting a token counts as not stored.
     let stored = stored.filter(|client| client.record.unused_until.is_none_or(|until| now < until));
+    // The cache entry is empty or `REFUSED`, since the stored client is the cached copy. The client also depends on
+    // `registration.defaults`, so a change to those settings causes a new fetch.
     let key = services.vault.digest_json(Purpose::Counter, json!(["document", id, settings.defaults]));
     let cache_entry = services.store.get_transient(key, now).await?;
     let is_stored_usable = stored.is_some() && cache_entry.as_deref() != Some(REFUSED);
@@ -121,7 +125,8 @@ async fn fetch_and_store(live: &LiveEngine, engine: &Engine, id: &str, by: &Acto
     Ok(fetched.max_age.unwrap_or(DEFAULT_CACHE_LIFETIME).clamp(MIN_CACHE_LIFETIME, MAX_CACHE_LIFETIME))
 }
 
-/// Returns the edit that deletes a document's client which got no token in time. This frees the id before the sweeper does.
+/// Returns the edit that deletes a document's client which got no token in time. This frees the `client_id` without
+/// waiting for the job that deletes expired rows.
 fn delete_if_expired(engine: &Engine, id: &str) -> Option<RegistryEdit> {
     let record = engine.registry.records.named(ObjectKind::Client, id)?;
     let now = engine.services.clock.now();

@@ -27,6 +27,7 @@ pub async fn register(
 ) -> AdminResult<(Arc<Record>, String)> {
     let id = random::uuid();
     let token = random::secret();
+    // The first check of the limit avoids a needless fetch. The second runs under the write lock, and decides.
     check_client_limit(&live.engine())?;
     check_metadata(&live.engine(), registrant, metadata).await?;
 
@@ -106,6 +107,7 @@ pub async fn update(
         {
             client.token_endpoint_auth_method = None;
         }
+        // The new authentication method may need a secret that the client lacks, or a longer one to sign with.
         has_new_secret = client.needs_secret()
             && secret.is_none_or(|secret| client.check_signing_secret(&secret).is_some());
         let secret = has_new_secret.then(|| client.generate_secret());

@@ -125,7 +125,9 @@ pub struct DisabledUser {
 #[derive(Serialize, Deserialize)]
 pub struct ExportedAccount {
     pub sub: String,
+    /// Who authenticated the user. The same `sub` from another authority is another user.
     pub authority: String,
+    /// The provider's claims about the user, before they are mapped.
     pub assertion: JsonObject,
     pub disabled: bool,
     pub signed_in_at: Timestamp,

@@ -24,11 +24,11 @@ use crate::{
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ReadableSecrets {
     NoSecrets,
-    /// The secrets of clients that no file owns. The API uses this, because it never shows the secret of a
-    /// file.
+    /// The secrets of clients that no file owns. The export endpoint uses this, because no API shows the secret of a
+    /// client in a file.
     SecretsOfApiClients,
-    /// Also the secrets that files generate. The command uses this, because its user can also run `grantry
-    /// secret show`.
+    /// Also the secrets that files generate. `grantry export` uses this, because its user can also run
+    /// `grantry secret show`.
     AllSecrets,
 }
 
@@ -345,6 +345,7 @@ impl<W: Write + Send> Exporter<'_, W> {
                     continue;
                 }
                 let Some(client_id) = self.client_id(*client) else { continue };
+                // The exported SHA-256 is computed from the sealed value, so a token without one cannot be exported.
                 let Some(sealed) = &token.sealed else { continue };
                 self.item(&doc::ExportedToken {
                     kind: token.kind,

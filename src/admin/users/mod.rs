@@ -108,6 +108,7 @@ pub async fn find(Engine { registry, services, .. }: &Engine, sub: &str) -> Admi
     {
         return Ok(local);
     }
+    // PostgreSQL rejects a query with NUL in a text value.
     let account = if sub.contains('\0') { None } else { services.store.find_account(sub).await? };
     account.map(|account| account_row(registry, sub.to_owned(), account)).ok_or(AdminError::NotFound("user"))
 }

@@ -18,6 +18,7 @@ pub fn check_declaration(
     let violations = match &declared.declaration {
         Declaration::Client(client) => {
             check_subject(engine, registry, client)?;
+            // `check_client` also finds a blacklisted URI, but would report it as invalid and not as banned.
             if let Some(ban) = registry.bans.check_redirect_uris(client) {
                 return Err(AdminError::Banned(ban));
             }
@@ -68,6 +69,7 @@ fn is_allowed_undeclared_scope(violation: &Violation) -> bool {
 /// of a user or a workload.
 fn check_subject(engine: &Engine, registry: &Registry, client: &Client) -> AdminResult<()> {
     let id = &client.client_id;
+    // The `sub` of a user from a provider or a plugin starts with that provider's or plugin's name and a colon.
     let is_subject_prefix = |prefix: &str| {
         registry.records.named(ObjectKind::IdentityProvider, prefix).is_some()
             || engine.setup.plugins.iter().any(|plugin| plugin.name == prefix)

@@ -24,7 +24,7 @@ use crate::{
     telemetry::Actor,
 };
 
-/// How often a write is tried. Each retry means that another process wrote first.
+/// How many times a write is tried. Each retry means that another process wrote first.
 const MAX_WRITE_ATTEMPTS: usize = 50;
 
 /// A change to one object that no file owns.
@@ -122,6 +122,7 @@ pub async fn delete(live: &LiveEngine, by: &Actor, kind: ObjectKind, id: RecordI
     Ok(())
 }
 
+/// Finds the record. Fails if a file owns it.
 fn editable(engine: &Engine, kind: ObjectKind, id: RecordId) -> AdminResult<Arc<Record>> {
     let record = engine.registry.records.get(kind, id).ok_or(AdminError::not_found(kind))?;
     refuse_if_in_files(record)?;
@@ -139,6 +140,7 @@ fn refuse_if_scope_restrictions_lost(
     if !scope.is_restricted() {
         return Ok(());
     }
+    // Whether the edited scope still has this name, or has it as a value if it is structured.
     let is_covered = |name: &str| match successor {
         Some(Declaration::Scope(new)) => {
             Scope::resolve(name, |base| (base == new.name).then_some(new)).is_some()

@@ -57,7 +57,8 @@ pub async fn store_writes_for(engine: &Engine, edit: RegistryEdit) -> AdminResul
     Ok(writes)
 }
 
-/// Returns the write that records the deletion of `record`'s name. Fails for a built-in object.
+/// Returns the write that records the deletion of `record`'s name, so that an import of an older export does not bring
+/// the object back. Fails for a built-in object.
 fn tombstone_for(record: &Record) -> AdminResult<RegistryWrite> {
     let (kind, name) = record.declared.declaration.key();
     if record.declared.origin == Origin::BuiltIn {

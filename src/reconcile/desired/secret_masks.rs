@@ -101,6 +101,7 @@ fn is_named_like_secret(key: &str) -> bool {
 /// or a flag.
 fn contains_credential(text: &str) -> bool {
     let has_password = |word: &str| Url::parse(word).is_ok_and(|url| url.password().is_some());
+    // The text before each `=` ends with the name of a value.
     let mut before_values = text.rsplit('=').skip(1);
     before_values.any(is_named_like_secret) || text.split([' ', '=']).any(has_password)
 }

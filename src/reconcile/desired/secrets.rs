@@ -88,6 +88,7 @@ impl SecretResolver<'_> {
                 ..self.vault.seal_credential(CredentialRole::Secret, &client.generate_secret())?
             }),
             SecretValue::Text(text) => {
+                // Without `inputs`, the secret was not read, and `text` may be only a placeholder.
                 if self.inputs.is_some()
                     && let Some(weakness) = client.check_signing_secret(text.expose_secret())
                 {

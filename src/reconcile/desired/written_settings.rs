@@ -50,6 +50,7 @@ impl WrittenSettings {
         let finder = CodeFinder::new(tree);
         let plugins = tree.plugins.iter().map(|plugin| {
             let mut written = plugin.location.to_json();
+            // `code` is not a config key. It makes a changed plugin file appear as a changed field.
             written["code"] = code_digests(finder.files_of(plugin), vault).into();
             (plugin.value.name.clone(), WrittenSection::new(&plugin.location, written, vault))
         });
@@ -87,9 +88,10 @@ impl WrittenSettings {
         written
     }
 
-    /// Returns an error if these settings have a `server` section and `tree` has none. Every key would fall
-    /// back to its default, which ends the delegation to teams and reveals secrets. A `server` section in a
-    /// folder that was delegated belongs to a team, and does not count.
+    /// Returns an error if these settings have a `server` section and `tree` has none. Every key would fall back to its
+    /// default: an empty `server.delegated` gives the teams' files the platform's rights, and
+    /// `server.reveal_secrets: true` lets the admin APIs show stored secrets. A `server` section in a folder that was
+    /// delegated belongs to a team, and does not count.
     pub fn check_server_not_removed(&self, tree: &ConfigTree) -> Option<Diagnostic> {
         let server = self.server.as_ref()?;
         let delegated =

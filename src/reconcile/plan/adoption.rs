@@ -28,11 +28,13 @@ impl Plan {
         }
         let window = self.settings.undo_window;
         let was_written_by_api = match (&old.origin, &old.declaration) {
+            // The object was in the files already. An earlier adoption can be undone until its window ends.
             (Origin::File { .. }, _) => {
                 let owner = old.notes.previous_owner.clone();
                 return owner.filter(|owner| owner.undo.is_running(window, self.now));
             }
             (Origin::Api | Origin::Registration, _) => true,
+            // A built-in scope that differs from its original was edited through an API.
             (Origin::BuiltIn, Declaration::Scope(scope)) => {
                 Scope::built_in().all(|built_in| built_in != **scope)
             }

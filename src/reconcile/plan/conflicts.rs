@@ -49,6 +49,7 @@ pub fn sector_conflicts(steps: &[PlanStep], non_file: &NonFileRecords<'_>) -> Ve
         let location = step.location.as_ref().filter(|location| location.team_name().is_some())?;
         let sector = sector_of(&step.declared)?;
         let other = api_sectors.get(&sector)?;
+        // A client that was already in this sector does not join it.
         if step.before.as_ref().and_then(|record| sector_of(&record.declared)).as_ref() == Some(&sector) {
             return None;
         }

@@ -82,6 +82,7 @@ pub fn after_update(
         }
     }
 
+    // The rest adds the replaced secrets. Only a client that still has a secret gets an overlap.
     let has_secret = desired.credentials_for(CredentialRole::Secret).next().is_some();
     if desired.declaration.key().0 != ObjectKind::Client || !has_secret {
         return credentials;
@@ -112,6 +113,7 @@ pub fn withdrawn_secrets(
     now: Timestamp,
 ) -> Vec<WithdrawnSecret> {
     let undo = UndoPeriod::starting(now, settings.undo_window);
+    // No file can supply a generated value, or a replaced secret whose overlap is still running.
     let is_lost = |stored: &Credential| match stored.replaced_at {
         None => {
             stored.kind == CredentialKind::Generated

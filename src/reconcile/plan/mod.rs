@@ -166,6 +166,7 @@ impl Plan {
 
     /// Plans a new object. `retired` is a retired record with the same name, which is purged.
     fn create(&mut self, object: &DesiredObject, retired: Option<&Record>) {
+        // A built-in object is stored without a step, because it is no change to the files.
         if object.origin != Origin::BuiltIn {
             self.add_step(PlanAction::Create, None, object, object.location.as_ref());
         }
@@ -190,6 +191,7 @@ impl Plan {
             return self.replace(PlanAction::Release, record, declared, None);
         }
         match (&object.location, &old.origin) {
+            // A file may change what a file owns, and may declare a built-in object without `adopt: true`.
             (_, Origin::File { .. }) | (Some(_), Origin::BuiltIn) => {}
             // No file declares this built-in object, so an edit through the API stays.
             (None, _) => return,
@@ -254,11 +256,13 @@ impl Plan {
     /// Retires an object that has left the files.
     fn remove(&mut self, record: &Record) {
         self.add_step(PlanAction::Remove, Some(record), &record.declared, None);
+        // The row of a restricted scope is never swept, so that no client gets the name without the restrictions.
         let retirement = match &record.declared.declaration {
             Declaration::Scope(scope) if scope.is_restricted() => Retirement::WITHHELD,
             _ => Retirement { undo_until: self.now + self.settings.undo_window },
         };
         let (kind, name) = record.declared.declaration.key();
+        // The tombstone keeps an import of an older export from bringing the object back.
         self.writes.push(RegistryWrite::AddUndoableTombstone { kind, name: name.to_owned() });
         self.writes.push(RegistryWrite::Retire { id: record.id, retirement });
     }

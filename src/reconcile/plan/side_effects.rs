@@ -40,6 +40,7 @@ impl Plan {
         stored: &RegistryChanges,
         non_file: &NonFileRecords<'_>,
     ) {
+        // A ban can start or end only if the plan changes a blacklist entry, a rule or an identity provider.
         if self.steps.iter().all(|step| !BanPolicy::KINDS.contains(&step.declared.declaration.key().0)) {
             return;
         }

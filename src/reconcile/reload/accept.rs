@@ -28,7 +28,8 @@ impl Reloader {
         let services = live.engine().services.clone();
         let revision = &candidate.desired.revision;
 
-        // Files that cannot be applied still count as a change, and going back from them counts as another.
+        // This comes before the check for errors. Files that cannot be applied still count as a change, and going back
+        // from them counts as another, which gets a new `PendingRevision`.
         self.pending.take_if(|pending| pending.held.revision != revision.hash);
         if diagnostics.has_errors() {
             return Err(ReconcileError::Config(diagnostics.clone()));
@@ -45,6 +46,7 @@ impl Reloader {
                 }
             }
         };
+        // Saved before the steps that can fail, so that a retry keeps the time at which the files changed.
         self.pending = Some(pending.clone());
         candidate.ensure_signing_keys(&services).await?;
 
@@ -142,8 +144,10 @@ impl Reloader {
     ) -> Result<SettingsUpdate, StoreError> {
         let old = &self.written_settings;
         let new = &candidate.written_settings;
+        // An added or removed `server` section counts even if it has no recorded field. See `SettingsUpdate::compute`.
         let is_unchanged =
             old.server.is_some() == new.server.is_some() && review::settings_changes(old, new).is_empty();
+        // `last_good` is `None` until this process has accepted files, as at its start.
         if self.last_good.is_some() && is_unchanged {
             return Ok(SettingsUpdate::default());
         }

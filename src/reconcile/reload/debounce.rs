@@ -60,7 +60,7 @@ impl SettledFiles {
                 continue;
             }
 
-            // Both sources are needed. Events also cover other users' processes, and `/proc` also covers folders that
+            // Both checks are needed. Events also cover other users' processes, and `/proc` also covers folders that
             // are not watched yet.
             let changed: Vec<_> =
                 changes.rewritten.iter().chain(&changes.added).map(|path| canonical(path)).collect();
@@ -122,6 +122,7 @@ pub async fn load_when_settled(
                 tree.diagnostics.push(still_open_error(&path));
                 // This makes the watcher wait for the file, and reload once it is closed.
                 tree.inputs.mark_as_unread(&path);
+                // The `server` section may be in the unfinished file, and a server must not start with half of it.
                 if tree.server_location().is_none_or(|location| canonical(location.path()) == path) {
                     tree.server = None;
                 }

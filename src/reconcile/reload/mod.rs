@@ -45,13 +45,15 @@ pub struct Reloader {
     settings: ServedSettings,
     /// The `server` and `plugins` sections that this process serves.
     written_settings: Arc<WrittenSettings>,
-    /// The files that the last load read, with their stamps.
+    /// The files that the last load read, with their stamps. A stamp is the metadata that shows when a file has
+    /// changed.
     inputs: InputFiles,
     /// The revision of the last valid files. It is cleared when the files resolve to another revision.
     pending: Option<PendingRevision>,
     /// The revision of the last files that were accepted.
     last_good: Option<String>,
-    /// The registry's generation when the last load began. Any later write may have removed the cause of a refusal.
+    /// The registry's generation when the last load began. If the files conflicted with the database, any later write
+    /// may have removed the conflict.
     generation_at_load: Generation,
     retry: RetryTrigger,
     /// The diagnostics that were logged last. The same diagnostics are not logged twice in a row.
@@ -90,6 +92,7 @@ impl Reloader {
             Ok(candidate) => {
                 let result = self.accept(&candidate, &tree.diagnostics).await;
                 lacks_plugins = candidate.lacks_plugins_of(&tree);
+                // Freeing the objects of a large config is heavy work too, as is freeing the tree below.
                 let CandidateConfig { desired, .. } = candidate;
                 at_low_priority(|| drop(desired));
                 result

@@ -54,6 +54,7 @@ impl Reloader {
         let engine = self.live.engine();
         let report = self.live.heartbeat.report();
         let Some(pending) = &self.pending else { return false };
+        // The last reload failed, so no valid files are waiting.
         if report.holds.is_none() {
             return false;
         }

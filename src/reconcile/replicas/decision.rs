@@ -60,7 +60,7 @@ pub enum ApplyDecision {
     Wait(String),
 }
 
-/// Decides whether the replica applies its files. The first rule that matches wins.
+/// Decides whether the replica applies its files. The first condition that holds decides.
 pub fn decide(snapshot: &DecisionSnapshot) -> ApplyDecision {
     if snapshot.is_manual {
         return wait("server.reconcile.mode is manual: only `grantry apply` applies files");
@@ -68,6 +68,8 @@ pub fn decide(snapshot: &DecisionSnapshot) -> ApplyDecision {
     let Some(served) = snapshot.revision_to_replace() else {
         return ApplyDecision::Apply;
     };
+    // On SQLite there are no replicas to agree with. But if another process, such as `grantry apply`, has replaced this
+    // revision, applying the unchanged files again would undo that.
     if !snapshot.is_database_shared {
         if snapshot.pending.was_served {
             return wait(
@@ -168,6 +170,7 @@ fn decide_revert(snapshot: &DecisionSnapshot, served: &ServedRevision, voters: &
     for held in present.iter().filter_map(|voter| voter.holds.as_ref()) {
         agreed_since = agreed_since.max(held.since);
     }
+    // Without a delay there is no wait, even if `agreed_since` comes from a clock that is slightly ahead.
     if agreed_since + delay <= now || delay.duration().is_zero() {
         return ApplyDecision::Apply;
     }

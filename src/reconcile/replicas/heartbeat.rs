@@ -101,6 +101,8 @@ impl Heartbeat {
             report.holds = Some(held);
             report.commit = commit;
         }
+        // A replica whose reload failed holds no revision. `last_good` keeps the revision that it held before, so that
+        // the replica still counts against a revert.
         if errors.is_empty() {
             report.last_good = None;
         } else if let Some(held) = report.holds.take() {
@@ -139,6 +141,7 @@ impl Heartbeat {
 
         let mut state = self.state();
         let now = clock.now();
+        // After a gap, the other replicas get one timeout to write their own heartbeats again.
         if now > state.report.seen_at + MAX_HEARTBEAT_GAP {
             state.unsteady_until = now + Replica::HEARTBEAT_TIMEOUT;
         }

@@ -46,6 +46,7 @@ fn compare(old: &Test, new: Option<&Test>) -> ReviewedChange {
         let is_sensitive = field.contains(".parameters.");
         let [before, after] = [before, after]
             .map(|value| if is_sensitive && !value.is_null() { MASK.into() } else { value.clone() });
+        // The heading of the change already shows the name.
         if field != "name" {
             fields.push(FieldChange::new(field, before, after, new.map(|new| &new.location)));
         }

@@ -110,6 +110,7 @@ pub(super) fn step_fields(step: &PlanStep) -> Vec<FieldChange> {
         }
     });
 
+    // Secrets are not part of the declaration. Their change is listed under the config key that sets them.
     let secret_field = if kind == ObjectKind::User {
         "password"
     } else if location.is_some_and(|location| location.has_key("secrets")) {

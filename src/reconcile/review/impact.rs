@@ -98,6 +98,8 @@ pub async fn assess_impact(
 
     for (step, change) in plan.steps.iter().zip(&mut *changes) {
         let (kind, name) = step.declared.declaration.key();
+        // Used if the object is an identity provider. The `sub` of its users starts with its id, except for local
+        // users.
         let prefix = if name == LOCAL_PROVIDER { String::new() } else { format!("{name}:") };
         let tokens = match (kind, &step.before) {
             (ObjectKind::Client, Some(record)) => TokenFilter::OfClient(RecordBinding::of(record)),
@@ -120,6 +122,7 @@ pub async fn assess_impact(
         impact.removed_secret_last_used = last_use_of_removed_secret(step, &uses);
     }
 
+    // The users of a plugin depend on that plugin, so adding or removing it affects their tokens.
     if let Some(change) = changes.get_mut(plan.steps.len())
         && let Some(served) = &plan.served_revision
     {
@@ -209,6 +212,7 @@ impl ImpactCounter {
                     continue;
                 }
                 let sub = grant.and_then(|grant| grant.user.as_ref()).map(|user| &user.sub);
+                // Only a `sub` with the prefix of a provider or a plugin can have an account.
                 if let Some(sub) = sub.filter(|sub| sub.contains(':') && !self.accounts.contains_key(*sub)) {
                     self.accounts.insert(sub.clone(), store.find_account(sub).await?);
                 }
@@ -246,6 +250,7 @@ fn matches_filter(
     account: Option<&Account>,
 ) -> bool {
     match filter {
+        // The empty prefix stands for the local provider, whose users have no account.
         TokenFilter::OfUserPrefix("") => account.is_none(),
         TokenFilter::OfUserPrefix(prefix) => sub.is_some_and(|sub| sub.starts_with(prefix)),
         TokenFilter::WithScope(name) => scopes.split(' ').any(|scope| {

@@ -100,6 +100,7 @@ impl ReviewedChange {
         };
         let change =
             Self::new(step.action, kind.to_string(), name, origin, fields::step_fields(step), defaults);
+        // A revived object is compared with its retired record, so its unchanged admin access is in no changed field.
         let is_revived_admin = step.action == PlanAction::Revive && has_admin_access(step);
         Self {
             reason: step.ban.as_ref().map(ToString::to_string),

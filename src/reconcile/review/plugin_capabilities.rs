@@ -1,5 +1,5 @@
-//! Describes the changes to the grant types, token formats, directories and hooks that a revision assigns to
-//! plugins.
+//! Describes the changes to the grant types, token formats and hooks that a revision assigns to plugins, and to its
+//! `directories`: the plugins that can have users of their own. A plan shows these changes under the name `duties`.
 
 use serde_json::{Value, json};
 

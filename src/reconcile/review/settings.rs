@@ -47,6 +47,7 @@ fn compare(
     let mut fields = Vec::new();
     for_each_difference("", (before, after), &is_secret_field, &mut |field, before, after| {
         let is_unknown_code = lacks_library && field.starts_with("code.");
+        // The heading of the change already shows the plugin's name.
         if field != "name" && !is_unknown_code {
             fields.push(FieldChange::new(field, before.clone(), after.clone(), location));
         }

@@ -3,7 +3,7 @@
 //! When that cannot be decided, as for the text of a rule, the change counts as widening. So does a change to
 //! any kind or key that is not listed here, which makes it safe to forget one.
 //!
-//! Each `*_key_widens` function returns `None` for a key that it does not list.
+//! In this file, a *key* is a config key. Each `*_key_widens` function returns `None` for a key that it does not list.
 
 use std::path::Path;
 
@@ -27,6 +27,7 @@ pub fn action_widens(kind: &str, action: PlanAction, fields: &[FieldChange]) -> 
         },
         PlanAction::Remove => match kind {
             "client" | "user" | "scope" | "whitelist" | "api" | "identity_provider" | "test" => false,
+            // A claims hook can deny a token, so removing it widens access.
             "plugin" => field("hooks").is_some() || field("grant_types").is_some_and(restores_built_in_grant),
             _ => true,
         },
@@ -49,7 +50,7 @@ pub fn field_widens(kind: &str, action: PlanAction, change: &FieldChange, defaul
         "identity_provider" => provider_key_widens(key, &edit),
         "server" => server_key_widens(key, &edit),
         "plugin" => plugin_key_widens(key, &edit),
-        // These two repeat keys of `server`, which are judged there.
+        // A stored rule has copies of `server.tokens` and `server.limits.rule_cost`, which are judged under `server`.
         "rule" if key == "tokens" || key == "cost_limit" => Some(false),
         "test" => Some(false),
         _ => None,
@@ -59,6 +60,7 @@ pub fn field_widens(kind: &str, action: PlanAction, change: &FieldChange, defaul
 }
 
 fn client_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
+    // For a secret, `fields::credential_change` has already set `widens`, because only it sees the unmasked values.
     let FieldChange { before, after, widens: has_new_secret, .. } = edit.change;
     Some(match key {
         "client_name"
@@ -89,12 +91,15 @@ fn client_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
         | "authorities" => edit.gains(),
         "secret" | "secrets" | "api_key" => *has_new_secret && !edit.is_new_object,
         "roles" | "identity_providers" | "response_types" | "default_scopes" => edit.loosens(),
+        // The value is `true` for every token, or a list of audiences. Nothing is wider than `true`.
         "allow_introspection" => *before != true && edit.turns_on() && edit.gains(),
+        // Only a change from `none` or from the default to a method with a credential is known not to widen.
         "token_endpoint_auth_method" => after == "none" || !(before.is_null() || before == "none"),
         "subject_type" => before == "pairwise",
         "require_pushed_authorization_requests"
         | "require_signed_request_object"
         | "dpop_bound_access_tokens" => *before == true,
+        // Setting one of these keys adds a restriction or a protection. Changing or removing it may take that away.
         "token_endpoint_auth_signing_alg"
         | "request_object_signing_alg"
         | "id_token_encrypted_response_alg"
@@ -134,6 +139,7 @@ fn scope_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
         // Without an audience, a scope is open to every team, and its tokens get the client's own audience.
         "audience" => true,
         "usage_limit" => edit.raises_limit(),
+        // Only becoming structured widens access: clients with the scope can then request any of its values.
         "structured" => edit.change.field == "structured" && edit.change.before.is_null(),
         _ => return None,
     })
@@ -148,6 +154,7 @@ fn user_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     }
 }
 
+/// Judges a config key of an item of `apis`. It has nothing to do with a client's API key.
 fn api_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     match key {
         "auth" => Some(edit.gains()),
@@ -186,6 +193,7 @@ fn server_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
         (_, "registration.mode") => edit.turns_on() && after != "closed" && before != "open",
         (_, "registration.allow_client_credentials") => edit.turns_on(),
         ("tls", _) | (_, "metrics.token" | "management.listen") => !before.is_null(),
+        // Without the key, every other vendor's API is served.
         ("compat", _) => edit.loosens(),
         ("delegated", _) => edit.loses() || merges_teams(edit.change),
         ("trusted_proxies" | "plugin_path" | "team_networks", _) => edit.gains(),
@@ -244,7 +252,7 @@ fn merges_teams(change: &FieldChange) -> bool {
     change.added_items().any(|new| items(&change.before).iter().any(|old| depth(new) < depth(old)))
 }
 
-/// A changed field, with the tests that the rules above are written in.
+/// A changed field, with the predicates that the functions above use.
 struct FieldEdit<'e> {
     change: &'e FieldChange,
     defaults: &'e Value,
@@ -267,6 +275,7 @@ impl FieldEdit<'_> {
         !self.change.before.is_null() && (self.change.after.is_null() || self.gains())
     }
 
+    /// Whether the new value is anything but absent or `false`.
     fn turns_on(&self) -> bool {
         !matches!(self.change.after, Value::Null | Value::Bool(false))
     }
@@ -277,6 +286,7 @@ impl FieldEdit<'_> {
         before.as_u64().is_some_and(|old| after.as_u64().is_none_or(|new| new > old))
     }
 
+    /// Returns `value`, or the field's default if `value` is null.
     fn or_default<'v>(&'v self, value: &'v Value) -> &'v Value {
         let default = || self.change.field.split('.').fold(self.defaults, |value, key| &value[key]);
         if value.is_null() { default() } else { value }

@@ -106,6 +106,7 @@ impl Importer<'_> {
                 collected.restricted_scopes.push(scope.clone());
             }
 
+            // A `client_id` that could be a `sub` here fails the whole import. Any other error only skips the object.
             let check_error = match check_declaration(self.engine, &registry, &catalog, &declared) {
                 Err(AdminError::Conflict(conflict)) if !object.origin.is_file() => {
                     return Err(AdminError::Conflict(format!(
@@ -199,6 +200,8 @@ impl Importer<'_> {
             from_document: object.from_document && object.origin == Origin::Registration,
             ..ObjectNotes::default()
         };
+        // An import cannot put an object into a file. A self-registered client keeps its origin, and so stays
+        // untrusted.
         let origin = if object.origin == Origin::Registration { Origin::Registration } else { Origin::Api };
         Ok(DeclaredObject { declaration, credentials, origin, notes })
     }
@@ -311,8 +314,9 @@ impl Importer<'_> {
         Ok(ObjectOutcome::Write(writes))
     }
 
-    /// Whether `existing` is the client that was exported. The document's tokens must not go to an unrelated
-    /// client with the same id.
+    /// Whether `existing` is the client that was exported. The document's tokens must not go to an unrelated client
+    /// with the same `client_id`. It is the same client if it was imported from the same database earlier, or has the
+    /// same secret. A client without a secret must have the same declaration.
     fn is_same_client(&self, existing: &Record, imported: &DeclaredObject) -> bool {
         let secrets = |declared: &DeclaredObject| declared.credential_set(CredentialRole::Secret);
         self.is_own_export()
@@ -338,8 +342,8 @@ impl Importer<'_> {
     }
 }
 
-/// Refuses a client with a scope that is restricted in the document but not in this database. An API's client
-/// may have an undeclared scope, and nothing would restrict it.
+/// Refuses a client with a scope that is restricted in the document but not in this database. A client that an admin
+/// API owns may have an undeclared scope, and nothing would restrict that scope.
 fn check_scope_restrictions(
     declared: &DeclaredObject,
     restricted_in_document: &[Arc<Scope>],

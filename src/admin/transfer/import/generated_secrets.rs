@@ -18,8 +18,8 @@ use crate::{
 
 const SECTION: &str = "generated_secrets";
 const SECRET_IMPORTED: &str = "secret.import";
-/// After one of these audit events, somebody may know the target's secret. `client.create` covers an adopted
-/// client, whose secret the API returned.
+/// After one of these audit events, somebody may know the secret of the client or user that the event is about.
+/// `client.create` covers an adopted client, whose secret the API returned.
 const REVEALING_ACTIONS: [&str; 3] = [SECRET_SHOWN, SECRET_IMPORTED, "client.create"];
 
 /// An exported secret, in the best form that this database can read.
@@ -128,9 +128,12 @@ impl Importer<'_> {
         evidence: &SecretUseEvidence,
     ) -> AdminResult<Option<&'static str>> {
         let (kind, name) = owner.declared.declaration.key();
+        // The caller has found that the two secrets differ. In this database's own export, the exported one is the
+        // older.
         if self.is_own_export() || self.store.was_deleted_since(kind, name, self.exported_at).await? {
             return Ok(Some("it was replaced here since"));
         }
+        // If the owner is older than the audit trail, an event that showed its secret may have been deleted.
         let predates_audit_trail = owner.created_at < self.now - self.engine.settings().audit.retention;
         let has_signed_in = kind == ObjectKind::User && self.store.has_signed_in(name).await?;
         if predates_audit_trail

@@ -14,6 +14,7 @@ impl Importer<'_> {
             let doc::ExportedKey { algorithm, sealed, public, created_at, revoked_at } = key?;
             let name = public["kid"].as_str().unwrap_or_default().to_owned();
             let key = match (self.source_vault.as_ref().zip(sealed), trust_keys) {
+                // A revoked key needs no trust. It is stored so that a later import cannot bring it back.
                 _ if revoked_at.is_some() => SigningKey::verification_only(algorithm, public, created_at),
                 (Some((vault, sealed)), _) => vault.open(Purpose::SigningKey, &sealed).and_then(|private| {
                     SigningKey::seal(

@@ -69,6 +69,7 @@ pub(super) struct Importer<'a> {
     pub source: String,
     /// Opens the document's sealed values. `None` unless this server has the document's master key.
     pub source_vault: Option<Vault>,
+    /// Whether the document's secrets are sealed, as its header says.
     is_sealed: bool,
     /// The ids of the document's clients that were deleted or had their tokens revoked in this database since
     /// the export.
@@ -94,6 +95,7 @@ pub async fn import(
         let engine = engine.clone();
         move || read_document(&engine, input, &options)
     });
+    // The outer error means that the task panicked or was cancelled.
     let (spool, report) = read.await.map_err(|_| CryptoError::OperationFailed)??;
 
     let header =
@@ -107,11 +109,13 @@ pub async fn import(
         ));
     }
     let text = |name| spool.scalars.get(name).and_then(|value| value.as_str());
+    // A MITREid export has no `instance`.
     let source = if header.instance.is_empty() {
         text("exported-from").unwrap_or(&spool.format).to_owned()
     } else {
         header.instance
     };
+    // Without a date, every deletion in this database counts as later than the export, and is not undone.
     let exported_at = text("exported-at").and_then(|time| time.parse().ok()).unwrap_or(Timestamp(0));
 
     let _write_lock = live.lock_writes().await;

@@ -170,7 +170,7 @@ impl SpoolVisitor<'_> {
         if self.depth == 0 {
             return Err(E::custom("expected an object"));
         }
-        // The names of sections are plurals.
+        // The names of sections end in `s`, and the names in the header do not. A section must be an array or null.
         if self.depth == 2 && !value.is_null() && self.key.ends_with('s') {
             return Err(E::custom(format!("expected `{}` to be an array", self.key)));
         }

@@ -261,6 +261,8 @@ impl Importer<'_> {
                 let scopes: Vec<_> =
                     token.claims.scope.split(' ').filter(|name| self.may_import_scope(name)).collect();
                 token.claims.scope = scopes.join(" ");
+                // A document must not set the server's own claims through `extra`. `cnf` stays, or a sender-constrained
+                // token would become a bearer token.
                 token.claims.extra.retain(|name, _| name == "cnf" || !is_protocol_claim(name));
                 let StoredForm { sha256, digest, sealed } = self.stored_form(token)?;
                 if existing_tokens.contains(&sha256) {

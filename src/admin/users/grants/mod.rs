@@ -64,6 +64,7 @@ pub async fn grants_including_suspended(
     let Some(user) = user else { return Ok(Vec::new()) };
     let store = &engine.services.store;
     let now = engine.services.clock.now();
+    // The latest uses of the tokens may still be only in this process's memory.
     store.flush_uses().await?;
     let grants = store.user_grants_by_id(&user.binding, ids, now).await?;
     let grant_ids: Vec<_> = grants.iter().map(|grant| grant.id.0).collect();

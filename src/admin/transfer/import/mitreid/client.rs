@@ -62,6 +62,7 @@ const RENAMED: [(&str, &str); 35] = [
 impl MitreidConverter<'_> {
     pub(super) fn convert_clients(&mut self) -> AdminResult<()> {
         for (index, source) in self.input.take::<JsonObject>(SECTION)?.enumerate() {
+            // Null and the empty string count as absent, both as a field's value and in a list.
             let mut source = source?;
             source
                 .values_mut()

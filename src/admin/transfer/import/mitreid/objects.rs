@@ -142,6 +142,7 @@ impl MitreidConverter<'_> {
                     }
                 });
             approval.scopes.extend(site.allowed_scopes.unwrap_or_default());
+            // The earliest expiry wins, so that no scope stays approved for longer than the user agreed to.
             approval.expires_at = approval.expires_at.min(expires_at);
             self.approvals
                 .extend(site.approved_access_tokens.into_iter().flatten().map(|token| (token, approval.id)));

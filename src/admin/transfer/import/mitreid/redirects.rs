@@ -51,6 +51,7 @@ impl MitreidConverter<'_> {
     /// Lists the client's invalid redirect URIs, each with the reason. A URI on this server's own blacklist
     /// is not listed, because it must ban its client.
     fn malformed_uris(&self, client: &Client) -> Vec<(String, String)> {
+        // An `http` URI does not count as invalid, because `adapt_to_policy` later gives its client this legacy option.
         let mut with_http = client.clone();
         with_http.legacy.extend([LegacyOption::HttpRedirect]);
         let is_banned = |uri: &str| {

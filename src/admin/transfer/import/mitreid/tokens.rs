@@ -160,6 +160,7 @@ impl MitreidConverter<'_> {
             value: Some(token.value.clone()),
             client_id: token.client_id.clone(),
             grant: joined.or(started.as_ref()).map(|grant| grant.id.clone()),
+            // An access token takes the id of its ID token, which gives the two the same number.
             batch: token.id_token_id.unwrap_or(token.id),
             claims,
             use_limit: None,
@@ -192,6 +193,7 @@ impl MitreidConverter<'_> {
                 Vec::new(),
                 self.now,
             ),
+            // `approvals` is indexed by the ids of access tokens. A refresh token with the same id is unrelated.
             approval: if kind == TokenKind::Refresh { None } else { self.approvals.get(&token.id).copied() },
             enabled: true,
             attributes: Vec::new(),
