@@ -23,7 +23,7 @@ pub async fn store_writes_for(engine: &Engine, edit: RegistryEdit) -> AdminResul
             ]);
         }
         RegistryEdit::Create { declared, unused_until } => {
-            prepare(engine, &declared).await?;
+            check_and_ensure_signing_keys(engine, &declared).await?;
             writes.extend(reserve_name(engine, &declared).await?);
             writes.push(RegistryWrite::Insert { declared, disabled: false, created_at: now, unused_until });
         }
@@ -36,7 +36,7 @@ pub async fn store_writes_for(engine: &Engine, edit: RegistryEdit) -> AdminResul
                 && old.declared.notes.client_record_id == declared.notes.client_record_id
                 && engine.registry.client(new_name).is_none();
             if !is_following_rename {
-                prepare(engine, &declared).await?;
+                check_and_ensure_signing_keys(engine, &declared).await?;
             }
             if old.declared.declaration.key() != declared.declaration.key() {
                 writes.push(tombstone_for(&old)?);
@@ -70,7 +70,7 @@ fn tombstone_for(record: &Record) -> AdminResult<RegistryWrite> {
 }
 
 /// Checks `declared`. For a client, it also generates any missing signing key before another process can see the client.
-async fn prepare(engine: &Engine, declared: &DeclaredObject) -> AdminResult<()> {
+async fn check_and_ensure_signing_keys(engine: &Engine, declared: &DeclaredObject) -> AdminResult<()> {
     check_declaration(engine, &engine.registry, &engine.catalog(), declared)?;
     let Declaration::Client(client) = &declared.declaration else { return Ok(()) };
     let Services { store, vault, clock, .. } = &engine.services;

@@ -44,10 +44,10 @@ pub struct ServeArguments {
 pub async fn run(arguments: ServeArguments) -> CommandResult {
     // Handle SIGHUP first, because by default it ends the process.
     let hangup = listen_for(SignalKind::hangup())?;
-    let mut request = arguments.storage.into_load_options();
-    request.flags.listen = arguments.listen;
-    request.flags.issuer = arguments.issuer;
-    let tree = load(&request).await;
+    let mut load_options = arguments.storage.into_load_options();
+    load_options.flags.listen = arguments.listen;
+    load_options.flags.issuer = arguments.issuer;
+    let tree = load(&load_options).await;
     let Some(settings) = tree.server.clone() else { return Err(CliError::Config(tree.diagnostics)) };
     let log = LogControl::install(settings.log);
     let database =
@@ -72,7 +72,7 @@ pub async fn run(arguments: ServeArguments) -> CommandResult {
     let name = format!("{}/{address}", rustix::system::uname().nodename().to_string_lossy());
     let services = database.open(&Actor::of_server(&name)).await?;
     let start = StartupOptions {
-        request: request.clone(),
+        load_options: load_options.clone(),
         settings,
         issuer: issuer.clone(),
         services: services.clone(),
@@ -86,7 +86,7 @@ pub async fn run(arguments: ServeArguments) -> CommandResult {
     let mut terminate = listen_for(SignalKind::terminate())?;
     let mut interrupt = listen_for(SignalKind::interrupt())?;
 
-    let example = request_to_try(&live.engine(), &request).unwrap_or_default();
+    let example = request_to_try(&live.engine(), &load_options).unwrap_or_default();
     let management_line = management
         .as_ref()
         .map(|(_, address)| format!("\nManagement API: {scheme}://{address}"))
@@ -123,12 +123,12 @@ pub async fn run(arguments: ServeArguments) -> CommandResult {
 
 /// Loads the config once its files are completely written. With a new database it does not also wait for them
 /// to stop changing, since applying a partial config can then remove nothing.
-async fn load(request: &LoadOptions) -> ConfigTree {
+async fn load(load_options: &LoadOptions) -> ConfigTree {
     let must_settle = |tree: &ConfigTree| {
         let database = tree.server.as_ref().and_then(|settings| ConfiguredDatabase::resolve(settings).ok());
         !database.is_some_and(|database| is_new_database(&database))
     };
-    load_when_settled(request, must_settle).await
+    load_when_settled(load_options, must_settle).await
 }
 
 fn is_new_database(database: &ConfiguredDatabase) -> bool {
@@ -155,7 +155,7 @@ fn bind(ListenAddress { address, .. }: ListenAddress) -> std::io::Result<TcpList
 
 /// A `curl` command that the operator can paste: a token request if a suitable client exists, or else a
 /// request for the discovery document. It contains no secret, and runs `secret show` to get one.
-fn request_to_try(engine: &Engine, request: &LoadOptions) -> Option<String> {
+fn request_to_try(engine: &Engine, load_options: &LoadOptions) -> Option<String> {
     let usable = engine.registry.clients().filter(|client| {
         client.grant_types.contains(grant_type::CLIENT_CREDENTIALS)
             && client.credentials.latest_generated().is_some()
@@ -172,14 +172,14 @@ fn request_to_try(engine: &Engine, request: &LoadOptions) -> Option<String> {
     };
     let path = |path: &PathBuf| quote(&path.to_string_lossy());
     let mut show = format!("{} secret show client {id}", path(&std::env::args_os().next()?.into()));
-    if request.roots != [PathBuf::from(DEFAULT_CONFIG)] {
-        show.extend(request.roots.iter().map(|root| format!(" --config {}", path(root))));
+    if load_options.roots != [PathBuf::from(DEFAULT_CONFIG)] {
+        show.extend(load_options.roots.iter().map(|root| format!(" --config {}", path(root))));
     }
-    if let Some(folder) = &request.flags.data_dir {
+    if let Some(folder) = &load_options.flags.data_dir {
         show += &format!(" --data-dir {}", path(folder));
     }
     // The URL may contain a password, so it is not printed.
-    if request.flags.database.is_some() {
+    if load_options.flags.database.is_some() {
         show += " --database \"$DATABASE_URL\"";
     }
     let url = quote(&engine.issuer().url("/token"));

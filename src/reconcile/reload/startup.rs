@@ -19,7 +19,7 @@ use crate::{
 /// What [`Reloader::start`] needs besides the loaded files.
 pub struct StartupOptions {
     /// How to load the files again.
-    pub request: LoadOptions,
+    pub load_options: LoadOptions,
     pub settings: ServerSettings,
     pub issuer: Issuer,
     pub services: Services,
@@ -32,7 +32,7 @@ impl Reloader {
     /// Builds the first engine and applies the files. If the files are refused, it serves the stored revision instead,
     /// and fails only if that is not possible.
     pub async fn start(mut tree: ConfigTree, options: StartupOptions) -> Result<Self, ReconcileError> {
-        let StartupOptions { request: load_options, settings, issuer, services, log, name } = options;
+        let StartupOptions { load_options, settings, issuer, services, log, name } = options;
         let now = services.clock.now();
         ensure_server_not_removed(&tree, &services.store).await?;
         tree.warn_of_expiring_secrets(now);

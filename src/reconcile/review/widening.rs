@@ -46,7 +46,7 @@ pub fn field_widens(kind: &str, action: PlanAction, change: &FieldChange, defaul
         "scope" => scope_key_widens(key, &edit),
         "user" => user_key_widens(key, &edit),
         "whitelist" if key == "allowed_scopes" => Some(edit.gains()),
-        "api" => api_key_widens(key, &edit),
+        "api" => api_entry_key_widens(key, &edit),
         "identity_provider" => provider_key_widens(key, &edit),
         "server" => server_key_widens(key, &edit),
         "plugin" => plugin_key_widens(key, &edit),
@@ -154,8 +154,8 @@ fn user_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     }
 }
 
-/// Judges a config key of an item of `apis`. It has nothing to do with a client's API key.
-fn api_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
+/// Judges a config key of an item of `apis`.
+fn api_entry_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     match key {
         "auth" => Some(edit.gains()),
         "scopes" | "audience" => Some(edit.loses()),

@@ -36,7 +36,7 @@ fn accepted_types(schema: &Value) -> BTreeSet<&str> {
 /// The messages of the errors that `grantry check` finds in a config.
 fn check_errors(config: &Value) -> Vec<String> {
     let env = TestEnv::empty();
-    env.write("config/main.yaml", &config.to_string());
+    env.write("config/main.yaml", config.to_string());
     let report = env.run("check --format json").json();
     let diagnostics = report["diagnostics"].as_array().unwrap();
     let errors = diagnostics.iter().filter(|diagnostic| diagnostic["severity"] == "error");

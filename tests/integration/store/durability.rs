@@ -60,7 +60,7 @@ fn writes_that_are_rolled_back_with_their_batch_are_not_acknowledged() {
     let unrevocable = server.token_of("jwt");
     let requests = AtomicUsize::new(0);
     let issue_or_fail = || {
-        if requests.fetch_add(1, Ordering::Relaxed) % 4 == 0 {
+        if requests.fetch_add(1, Ordering::Relaxed).is_multiple_of(4) {
             assert_eq!(server.post_as("jwt", "/revoke", &[("token", &unrevocable)]).status, 503);
             return None;
         }
