@@ -76,11 +76,13 @@ impl StorageArguments {
         })
     }
 
+    /// Loads `server`. If that section has errors, `salvage` may supply settings to continue with.
     fn settings_or(
         self,
         salvage: fn(&ConfigTree, &ServerFlags) -> Option<ServerSettings>,
     ) -> Result<ServerSettings, CliError> {
         let options = self.into_load_options();
+        // Only the default path may be missing. The flags and the defaults then locate the database.
         if options.roots == [PathBuf::from(DEFAULT_CONFIG)] && !options.roots[0].exists() {
             return Ok(ServerSettings::without_files(&options.flags).map_err(|diagnostic| *diagnostic)?);
         }

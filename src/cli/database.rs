@@ -64,6 +64,7 @@ impl ConfiguredDatabase {
             MasterKey::create_if_absent(path)?;
         }
         let master_keys = self.master_keys.read()?;
+        // Unwrap the data key before migrating, so that a wrong master key leaves the schema unchanged.
         let vault = wrapped.as_ref().map(|wrapped| Vault::unwrap(wrapped, &master_keys)).transpose()?;
         store.migrate().await?;
         let Some((vault, wrapped)) = vault.zip(wrapped) else {
@@ -74,6 +75,7 @@ impl ConfiguredDatabase {
         if let Some(rewrapped) = Vault::rewrap(&wrapped, &services.master_keys)? {
             let event = actor.event("master_key.rotate", "the data key", services.clock.now());
             match services.store.with_audit_events([event]).rewrap_data_key(wrapped, rewrapped).await {
+                // A conflict means that another process has rewrapped the data key first.
                 Ok(()) | Err(StoreError::Conflict) => {}
                 Err(error) => return Err(error.into()),
             }
@@ -106,7 +108,7 @@ impl ConfiguredDatabase {
     }
 
     /// Opens an existing database without creating or migrating anything. Returns `None` if the database is
-    /// not set up, or its schema is not current.
+    /// not set up, and fails if it has the schema of another version.
     pub async fn open_existing(self) -> Result<Option<Services>, CliError> {
         let Some(store) = Store::open_existing(&self.location).await? else { return Ok(None) };
         if !store.is_schema_current().await? {

@@ -136,6 +136,8 @@ pub fn run() -> ExitCode {
 }
 
 fn run_command(command: CliCommand) -> CommandResult {
+    // The server starts `grantry plugin worker` and `grantry plugin warden` as child processes. Neither needs the
+    // async runtime, so they run before its threads are started.
     if let CliCommand::Plugin(command) = &command
         && let Some(outcome) = command.run_as_helper()
     {

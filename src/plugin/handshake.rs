@@ -41,7 +41,7 @@ pub struct Handshake {
 /// What an instance answered during its handshake.
 pub struct HandshakeResult {
     pub description: PluginDescription,
-    /// The plugin's errors about settings that it has left out, with secrets masked.
+    /// The plugin's errors about invalid settings that it runs without. Its secrets are masked in them.
     pub settings_errors: Vec<String>,
 }
 

@@ -19,7 +19,7 @@ pub struct HostCall {
     pub reply: oneshot::Sender<ServiceResult>,
 }
 
-/// The plugin's end of the channel.
+/// The end of the channel through which a transport passes on a plugin's calls to host services.
 ///
 /// The request's own task runs each service. So a plugin call that outlives its request, for example after a
 /// timeout, cannot change anything.
@@ -35,7 +35,7 @@ struct CallingRequest {
 }
 
 impl HostChannel {
-    /// Opens a channel for the request `id`, which must serve the calls that arrive at the receiver.
+    /// Opens a channel for the HTTP request with this `id`. The caller must serve the calls that reach the receiver.
     pub fn for_request(
         logger: Arc<PluginLogger>,
         id: &str,

@@ -54,7 +54,7 @@ pub struct Plugin {
     /// Where the plugin was declared when it started. Moving the entry within its file does not restart the
     /// plugin, so the line may be out of date.
     pub origin: Origin,
-    /// The plugin's errors about settings that it has left out. Every load of the config reports them again.
+    /// The plugin's errors about invalid settings that it runs without. Every load of the config repeats them.
     pub(super) settings_errors: Vec<String>,
     handshake: Arc<Handshake>,
     transport: Box<dyn Transport>,

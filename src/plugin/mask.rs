@@ -12,6 +12,7 @@ use crate::model::MASK;
 pub struct SecretMask(Vec<SecretString>);
 
 impl SecretMask {
+    /// Masked text is truncated to this length.
     const MAX_TEXT_BYTES: usize = 2000;
     /// Each line of a multi-line secret is also masked alone, if it is at least this long. A shorter line,
     /// such as a closing brace, reveals nothing.

@@ -33,6 +33,7 @@ impl Sandbox {
         let issuer = settings.configured_issuer();
         let issuer = issuer.ok_or_else(|| ReconcileError::Config(tree.diagnostics.clone()))?;
         tree.use_throwaway_secrets(secret, random::secret);
+        // These settings are secrets that no test needs, and that may exist only on the servers.
         settings.registration.initial_tokens.0.clear();
         settings.keys.supplied.clear();
         settings.metrics.token = None;

@@ -65,10 +65,12 @@ pub async fn run(arguments: ServeArguments) -> CommandResult {
     let scheme = settings.scheme();
     let (main, address) = open_listener(settings.listen)?;
     let management = settings.management.listen.map(open_listener).transpose()?;
+    // A config without an issuer has an error that says so.
     let Some(issuer) = settings.issuer_on_port(address.port()) else {
         return Err(CliError::Config(tree.diagnostics));
     };
 
+    // This replica's name, in the audit trail and for the other replicas.
     let name = format!("{}/{address}", rustix::system::uname().nodename().to_string_lossy());
     let services = database.open(&Actor::of_server(&name)).await?;
     let start = StartupOptions {
@@ -156,6 +158,7 @@ fn bind(ListenAddress { address, .. }: ListenAddress) -> std::io::Result<TcpList
 /// A `curl` command that the operator can paste: a token request if a suitable client exists, or else a
 /// request for the discovery document. It contains no secret, and runs `secret show` to get one.
 fn request_to_try(engine: &Engine, load_options: &LoadOptions) -> Option<String> {
+    // The example uses HTTP Basic, and puts the client id into a shell command without quoting or encoding it.
     let usable = engine.registry.clients().filter(|client| {
         client.grant_types.contains(grant_type::CLIENT_CREDENTIALS)
             && client.credentials.latest_generated().is_some()

@@ -150,6 +150,7 @@ pub fn count(number: usize, noun: &str) -> String {
 
 /// A summary such as "2 errors, 1 warning".
 pub fn count_diagnostics(diagnostics: &Diagnostics) -> String {
+    // Sorting removes duplicates, so that the counts match what is printed.
     let diagnostics = diagnostics.clone().sorted();
     let count_of = |severity, noun| count(diagnostics.count(severity), noun);
     format!("{}, {}", count_of(Severity::Error, "error"), count_of(Severity::Warning, "warning"))

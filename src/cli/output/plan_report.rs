@@ -117,7 +117,7 @@ impl PlanReport {
     }
 }
 
-/// Each action with its sign, its verb, and its word in the summary.
+/// For each action: the sign and the verb that start its line, and the word that counts it in the summary.
 const ACTION_WORDS: [(PlanAction, char, &str, &str); 8] = [
     (PlanAction::Create, '+', "create", "new"),
     (PlanAction::Update, '~', "update", "changed"),
@@ -194,6 +194,7 @@ fn difference(change: &FieldChange) -> String {
     match (before, after) {
         (Value::Array(_), Value::Array(_)) if !items.is_empty() => items,
         (Value::Null, _) => format!("+ {after}"),
+        // Both values are masked, as the parameters of a test are.
         _ if before == after => "another value".into(),
         _ => format!("{} -> {}", value_or_none(before), value_or_none(after)),
     }

@@ -12,7 +12,8 @@ use crate::{
     model::Timestamp,
 };
 
-/// A longer cell does not widen its column, so that one long name cannot push the other rows off the screen.
+/// A cell that is longer than this does not widen its column, so that one long name cannot push the other rows
+/// off the screen.
 const MAX_COLUMN_WIDTH: usize = 48;
 
 /// One row for each client, followed by rows for its secrets if they add information.

@@ -55,6 +55,7 @@ impl CodeFinder {
         for name in entry.watch.iter() {
             self.add_below(&folder, Path::new(name), FileSelection::Everything, &mut files);
         }
+        // Search the folders of the program and the script. The empty path adds the config file's own folder.
         for top in named.iter().filter_map(|word| Path::new(word).parent()).chain([Path::new("")]) {
             self.add_below(&folder, top, FileSelection::CodeAndVersioned, &mut files);
         }

@@ -1,8 +1,8 @@
 //! Snapshots of the files of a plugin that is a `command`, taken when the plugin is loaded.
 //!
-//! A worker may have to be replaced long after the load. By then a refused commit may have changed the files,
-//! or git-sync may have deleted their checkout. So the server keeps their contents in memory, and can run a
-//! worker from a private copy.
+//! A worker may have to be replaced long after the load. By then the files may belong to a Git commit whose
+//! config failed to load, or git-sync may have deleted their checkout. So the server keeps their contents in
+//! memory, and can run a worker from a private copy.
 
 mod code;
 mod private_folder;

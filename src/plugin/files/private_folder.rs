@@ -77,13 +77,15 @@ impl PrivateFolder {
 
     /// Links each entry of the original `folder` that has no copy.
     fn link_the_rest(&self, folder: &Path, files: &PluginFiles) -> io::Result<()> {
+        // Only after a complete search of this folder is a code file without a snapshot known to be new.
         let has_all_code = files.is_complete && files.searched.contains(folder);
+        // Link into the current version of the folder, because the version that was loaded may be deleted.
         let current = files.versions.through_links(folder);
         for entry in fs::read_dir(current).into_iter().flatten().flatten() {
             let name = entry.file_name();
             let link = self.path_of(&folder.join(&name));
-            // Code that was added after the load may come from a refused commit, and so may Python's compiled
-            // modules. Neither is linked.
+            // Code that was added after the load may come from a Git commit whose config failed to load, and so
+            // may Python's compiled modules. Neither is linked.
             let is_later_code = has_all_code && is_code(&link) && entry.path().is_file();
             if !is_later_code && name != PYTHON_CACHE && !link.exists() {
                 symlink(entry.path(), link)?;

@@ -20,6 +20,7 @@ impl ServerFiles {
     /// Collects the paths. `inputs` must hold the files that loading the config has read, and no plugin's
     /// files yet.
     pub fn find(entries: &[Located<PluginEntry>], settings: &ServerSettings, inputs: &InputFiles) -> Self {
+        // Only a `command` has its folders searched, so libraries need no list of files to leave out.
         if entries.iter().all(|entry| entry.value.command.is_empty()) {
             return Self::default();
         }

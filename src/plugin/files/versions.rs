@@ -20,6 +20,7 @@ impl VersionedFolders {
         }
     }
 
+    /// Adds the target of `link` if that is a versioned folder. The return value exists only to allow `?`.
     fn add_if_link(&mut self, link: &Path) -> Option<()> {
         let written_target = fs::read_link(link).ok()?;
         let target = link.canonicalize().ok()?;
@@ -30,6 +31,7 @@ impl VersionedFolders {
         if target.is_dir() && is_beside && parent != Path::new("/") {
             self.0.insert(target, parent.join(link.file_name()?));
         }
+        // The target may lead through another link. Each file of a ConfigMap, for example, points into `..data`.
         self.add_along(&parent.join(written_target));
         Some(())
     }

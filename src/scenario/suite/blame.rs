@@ -21,6 +21,8 @@ impl Blame<'_> {
     /// The line that caused a refusal.
     pub fn refusal(&self, refusal: &Refusal) -> Option<FileLine> {
         let code = refusal.code.as_str();
+        // `origin` says where the object that caused the refusal is declared. The rest of this function finds that
+        // object.
         let Some(origin) = &refusal.origin else { return self.refusal_without_origin(code) };
         if self.declared_client().is_some_and(|(_, location)| location.origin() == *origin) {
             return self.client(self.client_key_for_error(code));
@@ -159,6 +161,7 @@ impl Blame<'_> {
         self.request.scope.as_ref().or(defaults).into_iter().flat_map(|names| names.iter())
     }
 
+    /// The declaration of the scope `name`. For `repo:x`, that may be the structured scope `repo`.
     fn declared_scope(&self, name: &str) -> Option<&Located<Scope>> {
         let named = |name: &str| self.tree.scopes.iter().find(|scope| scope.value.name == name);
         named(&Scope::resolve(name, |name| Some(&named(name)?.value))?.name)

@@ -92,6 +92,8 @@ impl<'a> SimulatedClient<'a> {
                 form.extend(to_form(&[("username", name), ("password", self.password)]));
             }
             Some(user) => {
+                // Any other token request with a user is a refresh, so the user signs in first to get a refresh
+                // token.
                 let (first, _) = self.sign_in(user, SignInPurpose::GetRefreshToken).await?;
                 form.extend(to_form(&[(
                     "refresh_token",
@@ -140,11 +142,14 @@ impl<'a> SimulatedClient<'a> {
 
         let (response, consent) =
             self.simulated_user(user).authorize(&self.sender.authorization(&query).await?).await?;
+        // The test's `parameters` may select a `response_type` without a code. Then the tokens are in this
+        // response.
         let Some(code) = string_field(&response, "code") else { return Ok((response, consent)) };
         let form = to_form(&[
             ("grant_type", grant_type::AUTHORIZATION_CODE),
             ("code", code),
             ("redirect_uri", query.get("redirect_uri")?.unwrap_or_default()),
+            // A test may remove `code_challenge`. The verifier is then empty, which counts as absent.
             ("code_verifier", query.get("code_challenge")?.map_or("", |_| &verifier)),
         ]);
         Ok((self.post(form).await?, consent))

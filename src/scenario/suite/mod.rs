@@ -62,6 +62,7 @@ pub async fn run(
     original.close().await;
 
     for Located { value: test, location } in &tree.tests {
+        // A test without a request is a config error, which has ended the run above.
         let Some(request) = test.request() else { continue };
         let sandbox = original.copy().await?;
         let outcome = SimulatedClient::new(&sandbox.engine, request, &credentials).run().await;

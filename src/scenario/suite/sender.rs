@@ -84,6 +84,7 @@ impl<'a> RequestSender<'a> {
             |name, value: &str| Parameters::from_iter([("client_id", &*client.client_id), (name, value)]);
         if client.require_signed_request_object {
             let mut claims: Value = query.iter().collect();
+            // `resource` may be repeated, so it becomes a list.
             claims["resource"] = query.all("resource").collect();
             let default_algorithm =
                 if client.jwks.is_none() { Some(VerificationAlgorithm::HS256) } else { None };
@@ -99,7 +100,8 @@ impl<'a> RequestSender<'a> {
     }
 
     /// Signs a JWT from the client: with its secret if `secret_algorithm` is given, and otherwise with its
-    /// key.
+    /// key. Callers pass the client's configured algorithm, which is an HMAC or `None`, because
+    /// `ConfigTree::use_throwaway_keys` has removed any other.
     fn sign(
         &self,
         mut claims: Value,

@@ -75,6 +75,8 @@ impl SimulatedUser<'_> {
                 }
             }
             TestUser::Upstream(user) if provider.kind == ProviderKind::Header => {
+                // The test's claims stand for a proxy's headers. A server without `trusted_proxies` would ignore
+                // those.
                 let is_trusted = !self.engine.settings().trusted_proxies.is_empty();
                 let header_values = |name: &str| {
                     let sent = user

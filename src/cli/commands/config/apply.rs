@@ -53,8 +53,10 @@ pub async fn prepare_with(
     storage: StorageArguments,
     open: impl AsyncFnOnce(ConfiguredDatabase) -> Result<Services, CliError>,
 ) -> Result<(Services, CandidateConfig, Diagnostics), CliError> {
+    // This waits for files that are open for writing, but not for a quiet period after the last change.
     let tree = load_when_settled(&storage.into_load_options(), |_| false).await;
     let (mut tree, settings) = require_valid(tree)?;
+    // A config without an issuer has an error that says so.
     let Some(issuer) = settings.configured_issuer() else {
         return Err(CliError::Config(tree.diagnostics));
     };

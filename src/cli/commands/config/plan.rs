@@ -61,6 +61,7 @@ pub async fn run(arguments: PlanArguments) -> CommandResult {
     if tree.diagnostics.has_errors() {
         return Err(CliError::Config(tree.diagnostics));
     }
+    // Too many removals are only a warning here, because `apply --allow-removals` can apply this plan.
     tree.diagnostics.extend(plan.removal_limit_error.map(|error| error.with_severity(Severity::Warning)));
     report.warnings = tree.diagnostics;
     let code =
@@ -149,6 +150,7 @@ fn against_tree(
     let mut changes: Vec<_> = review::changes(&plan, settings).collect();
     changes.extend(review::settings_changes(&old_settings, &new_settings));
     changes.extend(review::test_changes(&base, tree));
+    // A broken `base` counts as a change, because the list of changes may be incomplete.
     let changed = !changes.is_empty() || base_diagnostics.has_errors();
     Ok((plan, PlanReport { changes, changed, ..PlanReport::default() }))
 }

@@ -208,6 +208,7 @@ impl TokensCommand {
         let named = match (whose.client, whose.user) {
             (Some(client_id), _) => Some((ObjectKind::Client, client_id)),
             (None, Some(name)) => Some((ObjectKind::User, name)),
+            // This is `--all`, since clap requires exactly one of the three flags.
             (None, None) => None,
         };
         let action = EmergencyAction::RevokeTokens;
@@ -238,7 +239,7 @@ async fn resolve_name(
     let registry = Registry::from_changes(stored);
     let has_account = kind == ObjectKind::User && store.find_account(name).await?.is_some();
 
-    // The `sub` of an active user takes precedence, then a username, and then the `sub` of a removed user.
+    // `name` may be one user's `sub` and another's username. The `sub` takes precedence, unless its user is retired.
     let user_with_username = if kind == ObjectKind::User { registry.user_by_username(name) } else { None };
     match user_with_username.map(|user| user.sub()) {
         Some(other) if other != name && (is_served || has_account) => {

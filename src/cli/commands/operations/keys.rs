@@ -67,6 +67,8 @@ impl KeysCommand {
 
     pub async fn run(self) -> CommandResult {
         let KeysArguments { storage, report } = self.common().clone();
+        // The tree is needed only to read `server.keys.supplied`. Those keys come from the config, and are listed
+        // too.
         let mut tree = ConfigTree::load(&storage.clone().into_load_options());
         // A rotation needs a valid `server.keys`. A revocation is urgent, and must work with a broken config.
         let settings = if matches!(self, Self::Revoke { .. }) {

@@ -103,6 +103,7 @@ async fn reveal(services: &Services, owner: SecretKind, name: &str) -> Result<Ze
         ))
     })?;
 
+    // The audit trail identifies a user by `sub`, and `name` is a username.
     let target = match (owner, registry.user_by_username(name)) {
         (SecretKind::User, Some(user)) => user.sub(),
         _ => name,
@@ -129,6 +130,7 @@ fn hint_for_unknown_name(registry: &Registry, kind: SecretKind, name: &str) -> S
 fn read_password() -> Result<Zeroizing<String>, CliError> {
     const MAX_BYTES: u64 = 64 << 10;
     let mut input = Zeroizing::new(String::new());
+    // One extra byte is allowed, so that reaching the limit shows that the input is too long.
     let mut source = io::stdin().lock().take(MAX_BYTES + 1);
     let read = if io::stdin().is_terminal() {
         print_stderr("Type the password and press Enter. It is shown as you type.");

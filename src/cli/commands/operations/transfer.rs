@@ -119,6 +119,7 @@ pub async fn import(arguments: ImportArguments) -> CommandResult {
     }
     drop(stored);
 
+    // The empty string is the replica's name. A command is not a replica, so it needs none.
     let live = LiveEngine::from_store(services.clone(), candidate.setup, String::new()).await?;
     if let Ok(style) = ProgressStyle::with_template("{spinner} importing {wide_bar} {bytes} read, {elapsed}")
     {

@@ -1,5 +1,5 @@
-//! `grantry plugin`: the commands for authors of plugins, and the hidden helper processes that the server
-//! starts.
+//! `grantry plugin`: the commands for authors of plugins, and the hidden commands `worker` and `warden`, which the
+//! server starts as child processes.
 
 mod inspect;
 mod new;
@@ -80,8 +80,8 @@ impl PluginCommand {
         }
     }
 
-    /// Runs the command if it is one of the server's helper processes. They run without the async runtime,
-    /// whose threads they do not need.
+    /// Runs the command if it is `worker` or `warden`, which need no async runtime. Returns `None` for every other
+    /// command.
     pub fn run_as_helper(&self) -> Option<CommandResult> {
         let outcome = match self {
             Self::Worker { library } => plugin::serve_library(library),
@@ -97,6 +97,7 @@ impl PluginCommand {
             Self::Inspect(arguments) => inspect::run(&arguments).await,
             Self::Test(arguments) => test::run(&arguments).await,
             Self::Schema => print_json(&plugin::json_schema()).map(|()| ExitCode::SUCCESS),
+            // This arm is not reached, because `cli::run_command` runs these two before it starts the runtime.
             Self::Worker { .. } | Self::Warden => self.run_as_helper().unwrap_or(Ok(ExitCode::FAILURE)),
         }
     }

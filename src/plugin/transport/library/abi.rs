@@ -57,8 +57,7 @@ struct PluginTable {
     destroy: Option<DestroyFn>,
 }
 
-/// The functions of a loaded library. They stay valid forever, because a library is never unloaded: the
-/// destructors of its thread-local values could run after its code was gone.
+/// The functions of a loaded library. They stay valid forever, because a library is never unloaded.
 #[derive(Clone, Copy)]
 pub struct LibraryFunctions {
     create: CreateFn,
@@ -73,6 +72,7 @@ impl LibraryFunctions {
         // SAFETY: this runs the initialisers of a library that the operator named as a plugin.
         let library = unsafe { Library::open(Some(path), RTLD_NOW | RTLD_LOCAL) }
             .map_err(|error| loader_message(&error))?;
+        // Never unload the library. The destructors of its thread-local values could run after its code was gone.
         let library = std::mem::ManuallyDrop::new(library);
         // SAFETY: the header gives the entry point this type.
         let entry = unsafe { library.get::<unsafe extern "C" fn() -> *const PluginTable>(ENTRY_POINT) };

@@ -59,6 +59,7 @@ fn candidates_for_name(name: &str, plugin_path: &[PathBuf]) -> Vec<PathBuf> {
     // After an upgrade in place the executable's path is gone, but its folder is not.
     let bin_folder = env::current_exe().ok().and_then(|executable| Some(executable.parent()?.to_owned()));
     let installed = bin_folder.iter().flat_map(|folder| [folder.clone(), folder.join("../lib/grantry")]);
+    // Cargo replaces `-` with `_` in the name of a library.
     let stems = [name.replace('-', "_"), name.to_owned()];
     let files: Vec<_> = stems
         .iter()

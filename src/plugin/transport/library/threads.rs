@@ -113,6 +113,7 @@ impl ThreadPoolState {
         queue.is_waking = false;
         let mut has_timed_out = false;
         loop {
+            // A thread that finds a job when its wait times out is still needed, and does not end.
             has_timed_out &= queue.jobs.is_empty();
             while let Some(ThreadJob { call, reply }) = queue.jobs.pop_front() {
                 queue.idle -= 1;

@@ -50,7 +50,9 @@ impl WorkerCommand {
         let mut code = read_code(entry, folder, inputs).await?;
         let pinned = entry.sha256.as_deref().map(|pin| find_pinned(pin, &code)).transpose()?;
 
-        // An installed interpreter is not copied, because it finds its libraries relative to its own path.
+        // A program that is followed by a script, and is a link or an absolute path, counts as an installed
+        // interpreter. It is not copied, because it finds its libraries relative to its own path. A program that
+        // `sha256` pins is copied all the same, so that the bytes that were checked are the bytes that run.
         let mut interpreter = None;
         if let [program, _script] = &code[..]
             && (program.path.is_symlink() || entry.command[0].starts_with('/'))
@@ -106,6 +108,7 @@ impl WorkerCommand {
         let name = entry.command.first().map_or("", String::as_str);
         let program = if name.contains('/') { folder.join(name) } else { name.into() };
         let mut command = process::Command::new(path_in_copy(0).unwrap_or_else(|| program.clone()));
+        // The program's `argv[0]` keeps the file name from the config, even if that is a link to another file.
         command.arg0(program).current_dir(folder);
         for (position, word) in entry.command.iter().enumerate().skip(1) {
             command.arg(path_in_copy(position).unwrap_or_else(|| word.into()));

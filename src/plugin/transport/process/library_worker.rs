@@ -54,6 +54,7 @@ impl ServerPipes {
     fn call_host(&mut self, method: &str, params: &[u8]) -> Result<Value, RpcError> {
         let params: Value = serde_json::from_slice(params)
             .map_err(|_| RpcError::invalid_params("the params are not JSON"))?;
+        // A fixed JSON-RPC `id` is enough, because only one call to a host service is open at a time.
         self.send("host".into(), json!({"method": method, "params": params})).map_err(internal_error)?;
         let line = self.receive().map_err(internal_error)?;
         reply::parse(&line, &SecretMask::default()).map_err(|error| match error {
@@ -99,6 +100,7 @@ fn handle_request(
     let reply = instance.call(&host, &method, request["params"].to_string().into(), ByteSize(usize::MAX))?;
     let mut reply: JsonObject =
         serde_json::from_slice(&reply).map_err(|_| "its reply is not a JSON object")?;
+    // Drop all other members. The server would take a reply with a `method` for a call to a host service.
     reply.retain(|name, _| name == "result" || name == "error");
     Ok(reply.into())
 }

@@ -29,6 +29,7 @@ use crate::{
     policy::Violation,
 };
 
+/// The bounds of the pause between attempts to replace a worker. The first attempt has no pause.
 const MIN_BACKOFF: Duration = Duration::from_millis(50);
 const MAX_BACKOFF: Duration = Duration::from_secs(5);
 
@@ -148,6 +149,7 @@ impl WorkerPoolState {
     async fn work(&self, worker: &mut Worker, pause: &mut Duration) -> Result<(), PluginCallError> {
         let call_timeout = self.handshake.entry.timeout;
         loop {
+            // Check the worker first, so that no job goes to a worker that is known to have exited.
             let next = tokio::select! {
                 biased;
                 () = worker.wait_for_activity() => return Err(worker.idle_error().await),

@@ -13,9 +13,11 @@ use tokio::{
 
 use crate::plugin::logger::PluginLogger;
 
+/// At most `LINES_PER_WINDOW` lines are logged in each period of this length.
 const WINDOW: Duration = Duration::from_secs(10);
 const LINES_PER_WINDOW: usize = 200;
 const MAX_LINE_BYTES: u64 = 16 << 10;
+/// How many lines are kept for the error that reports the worker's exit.
 const LAST_LINES: usize = 4;
 
 /// Logs each line until the pipe closes. Returns the last few lines, which usually say why the worker ended.
@@ -44,6 +46,7 @@ pub async fn forward(stderr: ChildStderr, logger: Arc<PluginLogger>) -> String {
                 plugin = logger.name,
                 "a worker writes too much to standard error; dropping some lines"
             );
+            // Discard everything until the window ends. The kept lines are cleared, because they are not the last.
             let _ = timeout_at(window_ends, tokio::io::copy_buf(&mut stderr, &mut tokio::io::sink())).await;
             last_lines.clear();
         }

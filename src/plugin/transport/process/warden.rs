@@ -17,6 +17,7 @@ use rustix::process::{Pid, Signal, kill_process_group};
 use super::grantry_subcommand;
 use crate::plugin::files::PrivateFolder;
 
+/// One warden serves the workers of all plugins. It is started with the first worker.
 static WARDEN: Mutex<Warden> = Mutex::new(Warden { process: None, groups: BTreeMap::new() });
 
 /// Each process group, with its worker's private folder if it has one.
@@ -61,6 +62,7 @@ fn update(change: impl FnOnce(&mut ProcessGroups)) -> io::Result<()> {
         if send_list(warden).is_ok() {
             return Ok(());
         }
+        // The warden has died. Reap it before starting another.
         let _ = warden.try_wait();
     }
     // The warden gets its own process group. Otherwise a signal to the server's group would kill it too.

@@ -46,9 +46,12 @@ pub struct Worker {
     output: BufReader<ChildStdout>,
     /// The task that logs standard error, and returns its last lines.
     stderr_tail: JoinHandle<String>,
+    /// The copy of the library, kept until the worker has loaded it.
     library_copy: Option<LibraryCopy>,
+    /// The copy of the command's files, kept as long as the worker runs.
     _folder: Option<PrivateFolder>,
     reply_limit: ByteSize,
+    /// The JSON-RPC `id` of the latest request.
     last_id: u64,
 }
 
@@ -122,7 +125,7 @@ impl Worker {
 
         loop {
             let line = self.read_line().await?;
-            // A worker that writes has loaded its library, so the copy can go.
+            // A worker that has written a line has loaded its library, so the library's copy can be deleted.
             self.library_copy = None;
             match serde_json::from_slice(&line) {
                 Ok(WorkerMessage { method: Some(service), id, params }) => {
