@@ -62,6 +62,7 @@ impl AllowedOrigin {
     }
 
     fn add_headers(self, response: &mut Response) {
+        // So far the origin only had to belong to some client. One client's data needs an origin of that client.
         if let Some(OwningClient(client)) = response.extensions().get()
             && let Some(origin) = &self.origin
             && !client.web_origins().any(|client_origin| client_origin == *origin)
@@ -76,7 +77,7 @@ impl AllowedOrigin {
             HeaderValue::from_static("dpop-nonce, retry-after, www-authenticate, x-request-id"),
         );
 
-        // The response to a preflight request has `Allow`.
+        // The route table answers a preflight request with `Allow`, which lists the path's methods.
         if let Some(methods) = headers.get(header::ALLOW).cloned() {
             headers.insert(header::ACCESS_CONTROL_ALLOW_METHODS, methods);
             // Every requested header is allowed: client libraries add their own, and none is harmful here.

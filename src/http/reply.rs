@@ -115,6 +115,7 @@ impl HttpError {
     pub fn body(&self) -> Value {
         let mut body = self.refusal.extra.clone();
         body.insert("error".into(), self.refusal.code.as_str().into());
+        // `extra` must not supply the description, even if the refusal has none.
         body.remove("error_description");
         if !self.refusal.description.is_empty() {
             body.insert("error_description".into(), self.refusal.description.clone().into());

@@ -39,6 +39,7 @@ pub struct RequestContext {
     pub permit: Option<LoadPermit>,
     pub caller: Caller,
     pub is_from_trusted_proxy: bool,
+    /// Whether the body was read to its end, or is empty. If not, the response closes the connection.
     pub body_was_read: AtomicBool,
     /// The client id that the request's form claims, for the refusal log.
     pub form_client_id: OnceLock<String>,
@@ -202,7 +203,7 @@ impl Request {
         registered.or(candidates.first()).map(|candidate| candidate.id.clone())
     }
 
-    /// Reads the form of a request with client authentication, and catches up if the client is unknown.
+    /// Reads the form of a request with client authentication, and calls `catch_up_for_client` for its client.
     pub async fn client_form(&mut self) -> Result<Parameters, HttpError> {
         let form = self.form().await?;
         if let Some(id) = claimed_client_id(&form).or_else(|| self.basic_client_id()) {
@@ -232,6 +233,7 @@ impl Request {
                 format!("the body must be {FORM}"),
             ));
         }
+        // JSON that is labelled as a form would parse, and then fail with a confusing error about a missing parameter.
         if body.starts_with(b"{") {
             return Err(HttpError::invalid_request(
                 StatusCode::BAD_REQUEST,
@@ -243,7 +245,7 @@ impl Request {
         Ok(form)
     }
 
-    /// Notes the client id in these parameters for the refusal log. The first one stays.
+    /// Notes the client id in these parameters for the refusal log, unless an id is already noted.
     pub fn record_claimed_client(&self, parameters: &Parameters) {
         if let Some(id) = claimed_client_id(parameters) {
             self.context.form_client_id.get_or_init(|| id);
@@ -268,7 +270,7 @@ impl Request {
         Ok(file)
     }
 
-    /// Enforces the size limit itself, because warp's limit refuses every chunked body.
+    /// Copies the body to `output`. It enforces the size limit itself, because warp's limit refuses every chunked body.
     async fn copy_body(&mut self, output: &mut impl Write, limit: BodyLimit) -> Result<(), HttpError> {
         let limits = self.engine.settings().limits;
         let (key, max_size) = limit.key_and_size(&limits);
@@ -282,7 +284,8 @@ impl Request {
             return Err(too_large());
         }
 
-        // The other limits are for admins, who have authenticated by now. Their bodies do not count as load.
+        // `BodyLimit::Admin` and `Import` are for admins, who have authenticated by now. Their bodies do not count as
+        // load.
         let is_untrusted = limit == BodyLimit::Request;
         let load = &self.context.load;
         let buffers_full = || overloaded("buffered_requests", limits.buffered_requests);
@@ -312,6 +315,7 @@ impl Request {
         }
         self.context.body_was_read.store(true, Ordering::Relaxed);
 
+        // The request is about to count again, and other requests may have reached the limit in the meantime.
         if is_untrusted && load.requests.count() >= limits.concurrent_requests.get() {
             return Err(overloaded("concurrent_requests", limits.concurrent_requests));
         }

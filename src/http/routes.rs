@@ -85,12 +85,13 @@ pub fn find(method: &Method, uri: &Uri, engine: &Engine, listener: ListenerRole)
         let above = enabled.filter(|route| path_pattern::is_under(path, route.label));
         return RouteMatch::NotFound { nearest: above.max_by_key(|route| route.label.len()) };
     };
+    // Several routes may share the path. If none accepts the method, `respond` answers 405 or `OPTIONS` for the first.
     let route = enabled.find(|route| route.path == first.path && route.accepts(method)).unwrap_or(first);
     RouteMatch::Found { route, uri }
 }
 
-/// Translates a requested path to the path in the table: removes the issuer's path, and applies the management
-/// API's configured paths and the aliases. Returns `None` if this listener does not serve the path.
+/// Translates a requested path to the path in the table: removes the issuer's path, and applies the configured paths of
+/// MediationZone's management API and MITREid's aliases. Returns `None` if this listener does not serve the path.
 fn to_route_uri(uri: &Uri, engine: &Engine, listener: ListenerRole) -> Option<Uri> {
     let is_management_listener = listener == ListenerRole::Management;
     let path = match strip_issuer_path(uri.path(), engine.issuer().path()) {
@@ -169,7 +170,7 @@ async fn serve_openapi(call: ApiCall) -> HandlerResult {
     let mut document = OpenApiDocument::new();
     for route in ROUTES.iter() {
         let Some(describe) = &route.describe else { continue };
-        // A disabled route's types are in `components` too.
+        // This runs for a disabled route too, so `components` also has the types of disabled routes.
         let operation = describe(&mut document.schemas);
         let path = path_pattern::without_wildcard(route.path);
         if route.is_enabled(settings)

@@ -21,6 +21,7 @@ impl Default for Color {
 impl Color {
     /// Black or white, whichever has more contrast with this colour. One of them always meets the WCAG ratio of 4.5.
     pub fn legible_text(self) -> Self {
+        // WCAG's relative luminance. At 0.179, black and white have the same contrast.
         let [red, green, blue] = self.0.map(|channel| match f64::from(channel) / 255.0 {
             dark @ ..=0.04045 => dark / 12.92,
             light => ((light + 0.055) / 1.055).powf(2.4),

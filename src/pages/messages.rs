@@ -61,6 +61,7 @@ impl Translations {
                 )
             })?;
             let bundle = bundles.entry(key).or_insert_with(|| FluentBundle::new_concurrent(vec![language]));
+            // By default, Fluent puts invisible Unicode direction marks around each argument.
             bundle.set_use_isolating(false);
             bundle.add_resource_overriding(resource);
         }

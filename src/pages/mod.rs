@@ -78,6 +78,7 @@ impl Default for Branding {
 pub struct Theme {
     templates: Environment<'static>,
     messages: Arc<Translations>,
+    /// The CSP source expression that allows the pages' inline stylesheet.
     style_hash: String,
 }
 
@@ -180,6 +181,7 @@ fn csp_hash_source(text: &str) -> String {
 }
 
 fn style(branding: &Branding) -> Result<String, Violation> {
+    // The stylesheet is inlined without escaping, so this text would end the `<style>` element.
     if branding.stylesheet.to_lowercase().contains("</style") {
         return Err(Violation::error(
             "pages.stylesheet",

@@ -62,6 +62,7 @@ pub struct ConsentPage {
     pub links: Vec<PageLink>,
     pub scopes: Vec<ScopeLine>,
     pub form: PageForm,
+    /// The link for signing in as another user.
     pub switch_url: String,
     pub notice: Option<&'static str>,
 }
@@ -72,6 +73,7 @@ pub struct ScopeLine {
     pub name: String,
     pub description: String,
     pub icon: String,
+    /// For a structured scope, the `value` in `base:value`.
     pub value: Option<String>,
     pub value_description: Option<String>,
     /// The user cannot deselect the scope.
@@ -115,11 +117,13 @@ pub struct ConsolePage {
     pub script: &'static str,
     /// The issuer's path.
     pub base: String,
+    /// The URL of the folder with the scripts and the stylesheet.
     pub assets: String,
     pub issuer: String,
     pub sub: String,
     pub username: String,
     pub is_admin: bool,
+    /// The value of `server.registration.mode`.
     pub registration: String,
 }
 

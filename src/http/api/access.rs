@@ -81,6 +81,8 @@ async fn authenticate(request: &Request, access: ApiAccess) -> Result<Principal,
         let user = token.user.clone();
         let is_admin = token.claims.has_scope(ADMIN_SCOPE);
         let is_account = token.claims.has_scope(ACCOUNT_SCOPE) && user.is_some();
+        // The token has a `grantry.*` scope, or validation would have failed. A client's own token with only
+        // `grantry.account` ends here.
         if !is_admin && !is_account {
             return Err(forbidden(
                 "the scope grantry.account works only in a user's token, and this token has no user",

@@ -86,8 +86,9 @@ struct SessionBody {
 
 /// Reads a user's unexpired sessions one page at a time, newest first.
 struct SessionPager {
-    /// The key of the session whose cookie the request has.
+    /// The digest of the request's session cookie, to compare with `SessionBody::key`.
     current_key: Option<Digest>,
+    /// The row id of the last session read. The next page has lower ids.
     before: i64,
 }
 
@@ -112,6 +113,7 @@ impl SessionPager {
         let mut page = Vec::new();
         for (_, key, session) in sessions {
             let expires_at = directory.session_expiry(&session, user);
+            // The query checks only the stored expiry. A shorter lifetime or a new password ends a session earlier.
             if directory.now < expires_at {
                 page.push(SessionBody {
                     sid: session.public_id,

@@ -107,6 +107,7 @@ impl ApiCall {
         parse_json(&self.request.body(limit).await?)
     }
 
+    /// Reads a query parameter that is a non-negative integer. A value above `i64::MAX` becomes `i64::MAX`.
     fn number(&self, name: &str) -> Result<Option<i64>, Refusal> {
         let parsed = self.request.query().get(name)?.map(str::parse::<u64>).transpose();
         let number = parsed.map_err(|_| Refusal::invalid_request(format!("{name} is not a whole number")))?;
@@ -157,7 +158,7 @@ pub fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T, HttpError> {
 
     let value = serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_slice(&body))
         .map_err(|error| malformed(format!("at {}: {}", error.path(), redact_json_error(error.inner()))))?;
-    // The call above stops at the end of the object. This one refuses anything after it.
+    // The parser above stops at the end of the object. Parse again to refuse any text after the object.
     serde_json::from_slice::<serde::de::IgnoredAny>(&body).map_err(|cause| malformed(cause.to_string()))?;
     Ok(value)
 }

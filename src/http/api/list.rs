@@ -102,6 +102,7 @@ where
         // Sending fails only if the caller has gone or stopped reading.
         let _ = sender.send_timeout(last, send_timeout).await;
     });
+    // The first chunk decides the kind of response. A list that fits in one chunk is not streamed.
     let response = match chunks.recv().await {
         Some(ListChunk::Last(whole)) => whole.into_response(),
         Some(ListChunk::More(first)) => streamed(first, chunks, request_id),
@@ -111,6 +112,7 @@ where
     Ok(reply::no_store(reply::with_header(response, header::CONTENT_TYPE, "application/json")))
 }
 
+/// A response whose body is `first` and then `chunks`. The body fails unless it ends with `ListChunk::Last`.
 fn streamed(first: Vec<u8>, mut chunks: mpsc::Receiver<ListChunk>, request_id: String) -> Response {
     let mut is_complete = false;
     let rest = stream::poll_fn(move |context| {

@@ -1,4 +1,4 @@
-//! `ApiOperation`: a route of a JSON API, with its access rule and its OpenAPI description.
+//! `ApiOperation`: a route of a JSON API, with who may call it and its OpenAPI description.
 
 use std::sync::Arc;
 

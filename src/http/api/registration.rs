@@ -44,7 +44,7 @@ pub fn routes() -> Vec<Route> {
     for operation in clients.into_iter().chain(resources) {
         routes.push(operation.into_route(ERROR_FORMAT));
     }
-    // These give the 404 of any other path its CORS headers.
+    // Catch-all routes, so that the 404 for an unknown path under these prefixes also has CORS headers.
     for other_paths in ["/register/*", "/resource/*"] {
         routes.push(Route::any_method(other_paths, |_| async { Err(HttpError::not_found()) }));
     }
@@ -167,10 +167,12 @@ async fn authorize_registration(call: &ApiCall) -> Result<String, HttpError> {
     let initial = initial_tokens
         .find(token.as_bytes(), &engine.services.vault, |initial| initial.is_unexpired(now))
         .await?;
+    // `find` prefers an unexpired match, but returns an expired one if there is no other.
     if initial.is_some_and(|initial| initial.is_unexpired(now)) {
         return Ok("an initial token".into());
     }
 
+    // The token is not a valid initial access token, so it must be an access token for Grantry's own APIs.
     let no_parameters = Parameters::default();
     let request = call.request.client_request(&no_parameters)?;
     let claims = bearer::validate_for_own_apis(engine, &request, now).await?.claims;
@@ -230,6 +232,7 @@ async fn update(mut call: ApiCall, registrant: Registrant) -> HandlerResult {
         registration::update(call.live(), &client_as_actor(&call), registrant, &record, &metadata)
             .await
             .map_err(registration_error)?;
+    // `is_new` means that the update gave the client a new secret.
     let disclosure = if is_new {
         Disclosure::FOR_NEW_SECRET
     } else {
@@ -261,8 +264,8 @@ fn client_information(call: &ApiCall, record: &Record, token: &str, disclosure: 
         "redirect_uris": [],
         "response_types": if client.grant_types.contains(grant_type::AUTHORIZATION_CODE) { &["code"][..] } else { &[] },
     });
-    // Empty strings are left out, because clients would treat them as values. An empty list stays, because its
-    // absence would mean the default.
+    // Empty strings are left out, because clients would treat them as values. An empty list stays, because a client
+    // would take a missing list for the default.
     if !client.scopes.is_empty() {
         body["scope"] = client.scopes.iter().map(String::as_str).collect::<Vec<_>>().join(" ").into();
     }

@@ -65,7 +65,7 @@ async fn stop_user(call: ApiCall, action: EmergencyAction) -> HandlerResult {
 
 async fn apply(call: &ApiCall, action: EmergencyAction, target: StopTarget) -> HandlerResult {
     emergency_stop::apply(&call.engine().services, action, &target, &call.actor()).await?;
-    // This replica must enforce the stop before it confirms it.
+    // Load the change now, so that this replica already enforces the stop when the caller gets the response.
     call.live().catch_up().await?;
     Ok(reply::empty(StatusCode::OK))
 }

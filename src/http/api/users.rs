@@ -30,6 +30,7 @@ pub fn operations() -> Vec<ApiOperation> {
 }
 
 async fn list(call: ApiCall) -> HandlerResult {
+    // Only `limit` and `q` are taken from this. Users are paged by `after`, which is a `sub`.
     let paging = call.newest_first_paging()?;
     let search = paging.search.unwrap_or_default().to_lowercase();
     let query = call.request.query();

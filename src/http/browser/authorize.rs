@@ -15,6 +15,7 @@ use crate::{
 
 pub async fn authorize(request: Request, dialect: Dialect) -> HandlerResult {
     let mut request = BrowserRequest::read(request).await?;
+    // The pages continue at the standard endpoint, so the parameters must record the dialect.
     request.parameters = dialect.mark(&request.parameters);
     let result = begin(&mut request).await;
     Ok(request.finish(result))
@@ -25,11 +26,12 @@ async fn begin(request: &mut BrowserRequest) -> BrowserResult {
     let authorization = request.authorization().await?;
     request.parameters = authorization.carried.clone();
     let request = &*request;
+    // A cross-site POST arrives without the session cookie. The browser sends the cookie with the GET.
     if request.should_repeat_by_get() {
         return Ok(request.redirect(&request.link(AUTHORIZE_PATH, &request.parameters)));
     }
 
-    // With `prompt=none` no page may be shown, so each error goes to the client.
+    // With `prompt=none` (`is_silent`) no page may be shown, so each error goes to the client.
     let login = match session::accepted_login(request, &authorization).await {
         Ok(Some(login)) => login,
         Ok(None) if authorization.is_silent() => {

@@ -120,6 +120,7 @@ pub async fn decide(request: Request) -> HandlerResult {
 async fn submit(request: &BrowserRequest) -> BrowserResult {
     let engine = request.engine();
     let authorization = request.authorization().await?;
+    // The login may have ended while the page was open. The authorization endpoint then asks for a new login.
     let Some(login) = session::accepted_login(request, &authorization).await? else {
         return Ok(request.redirect(&request.link(AUTHORIZE_PATH, &request.parameters)));
     };

@@ -54,7 +54,7 @@ async fn show(request: &BrowserRequest) -> BrowserResult {
         }
         return Err(error.with_retry(login_url(request, SELECT_ACCOUNT)));
     }
-    // The provider confirmed the role too long ago, and must do so again.
+    // The user has the role, but the upstream provider asserted it too long ago. A new login asserts it again.
     if is_console && !user.is_admin(request.now) {
         return Ok(request.redirect(&login_url(request, LOGIN)));
     }
@@ -92,7 +92,8 @@ pub async fn asset(request: Request) -> HandlerResult {
     };
     let (contents, media_type) = assets::file(&path).ok_or_else(HttpError::not_found)?;
 
-    // During an upgrade, a page may request another version's file. It gets this version's, which it must not cache.
+    // During an upgrade, a page may request another version's file. The browser gets this version's file instead, and
+    // must not cache it under that URL.
     let is_own_version = request.path_parameter("version") == *assets::VERSION;
     let caching = if is_own_version { "public, max-age=31536000, immutable" } else { "no-store" };
     let response = with_header(Response::new(contents.into()), header::CONTENT_TYPE, media_type);

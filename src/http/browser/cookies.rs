@@ -17,6 +17,7 @@ const KNOWN_BROWSER_LIFETIME: Duration = Duration::days(365);
 
 /// The cookies of a request, and those that its response will set.
 pub struct Cookies {
+    /// The start of the name of each of this server's cookies.
     prefix: String,
     path: String,
     is_secure: bool,
@@ -34,7 +35,8 @@ pub struct Cookies {
 impl Cookies {
     pub fn from_request(request: &Request) -> Self {
         let issuer = request.engine().issuer();
-        // With these prefixes, a sibling host or a plain HTTP page cannot set the cookie (RFC 6265bis section 4.1.3).
+        // With either prefix, a plain HTTP page cannot set the cookie. With `__Host-`, which needs the path `/`, a
+        // sibling host cannot either (RFC 6265bis section 4.1.3).
         let guard = match (issuer.is_https(), issuer.path()) {
             (false, _) => "",
             (true, "") => "__Host-",
@@ -100,7 +102,7 @@ impl Cookies {
         self.new_known_browser.get_or_init(|| value);
     }
 
-    /// A key that the browser sent, or else a new one that the response will set.
+    /// A browser key from the request, or else a new browser key that the response will set.
     pub fn browser_key(&self) -> &str {
         let generate = || (format!("key_{}", hex::encode(rand::random::<[u8; 4]>())), random::secret());
         let (_, key) =

@@ -30,7 +30,8 @@ pub fn protected_form(request: &BrowserRequest, path: &str, subject: &str) -> Pa
 pub fn verify(request: &BrowserRequest, path: &str, subject: &str) -> Result<(), HttpError> {
     let forbidden = |reason| HttpError::invalid_request(StatusCode::FORBIDDEN, reason);
 
-    // If the issuer has a path, a sibling host can set the browser key's cookie. It cannot forge this header.
+    // If the issuer has a path, the cookies cannot have the `__Host-` prefix, so a sibling host can plant a browser
+    // key. That host cannot forge `Sec-Fetch-Site`.
     let site = request.http.headers.get("sec-fetch-site");
     if site.is_some_and(|site| site == "cross-site" || site == "same-site") {
         return Err(forbidden("the form was posted from another site"));

@@ -31,6 +31,7 @@ async fn look_up(request: &BrowserRequest) -> BrowserResult {
         }
         Ok(None) => {
             let refusal = Refusal::invalid_grant("no device is waiting with that user code");
+            // The user gets a working form again, so the status is 200. The refusal is only for the log.
             ("notice-wrong-code", HttpError { status: StatusCode::OK, refusal })
         }
         Err(refusal) if matches!(refusal.code, ErrorCode::Throttled(_)) => {

@@ -46,8 +46,8 @@ pub async fn redirect_from_root(request: Request) -> HandlerResult {
 async fn show(request: &BrowserRequest) -> BrowserResult {
     let providers = allowed_providers(request, None);
     let session_login = request.session().await?;
-    // A prompt must replace the session. A login by header would not, and the console, which prefers the session,
-    // would redirect back here.
+    // `prompt=login` or `select_account` asks to replace the session, so skip the login by header below, which opens no
+    // session. The console would still see the old session, and redirect back here.
     if session_login.is_some() && (has_prompt(request, LOGIN) || has_prompt(request, SELECT_ACCOUNT)) {
         return offer_providers(request, None).await;
     }
@@ -100,6 +100,7 @@ fn selectable_providers(
     providers.retain(|provider| match provider.kind {
         ProviderKind::Local => offers_password,
         ProviderKind::Oidc => true,
+        // A proxy authenticates these users, so the page has nothing to offer for this kind.
         ProviderKind::Header => false,
     });
     providers

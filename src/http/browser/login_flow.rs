@@ -67,6 +67,7 @@ pub async fn complete(
 
     match authorization {
         Some(authorization) => resume_authorization(request, authorization, &login).await,
+        // The login page forwards a signed-in user to `next`. With `prompt`, it would ask for a login again.
         None => Ok(request.redirect(&request.link(LOGIN_PATH, &request.parameters.with("prompt", None)))),
     }
 }

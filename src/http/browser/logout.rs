@@ -27,6 +27,7 @@ async fn sign_out(request: &BrowserRequest) -> BrowserResult {
     let logout = LogoutRequest::parse(request.engine(), &request.parameters).map_err(|error| {
         BrowserError::from(error).with_retry(request.link(LOGOUT_PATH, &Parameters::default()))
     })?;
+    // A cross-site POST arrives without the session cookie. The browser sends the cookie with the GET.
     if request.should_repeat_by_get() {
         return Ok(request.redirect(&request.link(LOGOUT_PATH, &request.parameters)));
     }
@@ -45,11 +46,13 @@ async fn sign_out(request: &BrowserRequest) -> BrowserResult {
         None => Vec::new(),
     };
 
-    // Any site can link here, so the user must confirm unless a hint shows that their own client sent them.
+    // Any site can link here, so the user must confirm, unless the `id_token_hint` shows that one of their own clients
+    // sent them.
     let may_end_grants =
         grants.is_empty() || logout.hint_matches_browser(request.engine(), login.as_ref(), &grants);
     let needs_confirmation = !may_end_grants || (login.is_some() && !hint_matches_user);
     if needs_confirmation {
+        // If the session has expired, only its grants still say who the user is.
         let grant_sub = grants.iter().find_map(|grant| grant.user.as_ref()).map_or("", |user| &user.sub);
         let (sub, username) = match &login {
             Some(login) => (login.user.sub(), login.user.username.as_str()),

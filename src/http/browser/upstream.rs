@@ -89,7 +89,7 @@ async fn send_to_provider(
     match upstream(request, provider).begin(hints, resume, request.cookies.browser_key()).await {
         Ok(url) => Ok(request.redirect(&url)),
         Err(error) => {
-            // Nothing was stored, and users retry while a provider is down.
+            // No pending login was stored, so the attempt does not count. Users retry often while a provider is down.
             quota(request).refund().await?;
             Err(error_with_retry(request, error))
         }
@@ -154,6 +154,7 @@ async fn take_pending(
     ))
 }
 
+/// Completes the login with the provider's response in the callback, and continues the request that began it.
 async fn finish(
     request: &BrowserRequest,
     provider: &Arc<RegisteredProvider>,
@@ -170,7 +171,7 @@ async fn finish(
         .await
         .map_err(|error| error_with_retry(request, error))?;
 
-    // A successful login does not count, because many users may share one address.
+    // A successful login does not count towards the quota, because many users may share one address.
     quota(request).refund().await?;
     match outcome {
         UpstreamOutcome::SignedIn(login) => {

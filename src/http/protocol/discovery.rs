@@ -34,6 +34,7 @@ pub async fn plugin_keys(request: Request) -> HandlerResult {
     let host = PluginHost::new(engine, request.caller(), engine.services.clock.now());
     match plugin.public_keys(&host, &format).await {
         Ok(keys) => Ok(public_document(&keys)),
+        // A plugin need not publish keys.
         Err(PluginCallError::ErrorReply(RpcError { code: RpcError::METHOD_NOT_FOUND, .. })) => {
             Err(HttpError::not_found())
         }

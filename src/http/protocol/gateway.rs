@@ -21,6 +21,7 @@ pub async fn check(request: Request) -> HandlerResult {
 }
 
 async fn authorize_call(api: &Api, request: &Request) -> HandlerResult {
+    // Despite its name, this header contains a client's API key, not its client id.
     let api_key = request.headers.get("clientid").map(HeaderValue::as_bytes);
     // A DPoP proof is for the original call, not for this check.
     let (method, url) = if request.headers.contains_key(dpop::PROOF_HEADER) {
@@ -71,7 +72,8 @@ fn error_with_challenges(api: &Api, error: HttpError) -> Response {
         challenges.push(reply::UTF8_BASIC_CHALLENGE);
     }
 
-    // The response has a Bearer challenge already. A 401 needs at least one, so it stays if there is no other.
+    // The response has a Bearer challenge already. A 401 needs at least one challenge, so the Bearer challenge stays if
+    // there is no other, even if the API does not accept that scheme.
     if lacks_credentials && !api.auth.contains(&ApiAuth::Bearer) && !challenges.is_empty() {
         response.headers_mut().remove(header::WWW_AUTHENTICATE);
     }

@@ -37,6 +37,7 @@ pub fn routes() -> Vec<Route> {
             .with_cors(ClientOrigins)
             .with_openapi(openapi::device_authorization),
         Route::new("/jwks", GET_OR_HEAD, discovery::jwks).with_cors(AnyOrigin),
+        // MITREid Connect's name for `/jwks`.
         Route::new("/jwk", GET_OR_HEAD, discovery::jwks).with_cors(AnyOrigin),
         Route::new(OPENID_CONFIGURATION, GET_OR_HEAD, discovery::metadata).with_cors(AnyOrigin),
         Route::new(OAUTH_METADATA, GET_OR_HEAD, discovery::metadata).with_cors(AnyOrigin),

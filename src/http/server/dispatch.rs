@@ -112,6 +112,7 @@ impl Dispatcher {
             *request.uri_mut() = uri;
             request.extensions_mut().insert(route);
             request.extensions_mut().insert(context.clone());
+            // Run the route through warp, whose filter builds the `Request` from the two extensions.
             let running = pin!(TowerToHyperService::new(warp::service(self.run_route.clone())).call(request));
             let Ok(response) = observation.span.instrument(running).await;
             response

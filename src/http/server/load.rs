@@ -29,7 +29,7 @@ pub struct Load {
     is_draining: AtomicBool,
 }
 
-/// The first bytes of each head and each body do not count as buffered.
+/// The first bytes of each head and each body do not count as buffered, so a small request is never shed for its size.
 const UNCOUNTED_BYTES: usize = 8 << 10;
 
 impl Load {

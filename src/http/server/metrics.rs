@@ -54,7 +54,8 @@ fn require_token(request: &Request, engine: &Engine, wanted: Digest) -> Result<(
     Ok(())
 }
 
-/// Accepts only a direct caller with a private address. A proxy has one too, but forwards anybody's requests.
+/// Accepts only a direct caller with a private address. A proxy has a private address too, but forwards anybody's
+/// requests.
 fn require_private_caller(request: &Request) -> Result<(), HttpError> {
     let has_proxy_header = PROXY_HEADERS.iter().any(|name| request.headers.contains_key(*name));
     let is_from_trusted_proxy = request.trusted_proxy_headers().is_some();

@@ -66,6 +66,7 @@ impl Observation {
             Method::HEAD,
             Method::OPTIONS,
         ];
+        // A caller can invent any method. OpenTelemetry's conventions use `_OTHER` for an unknown method.
         let method_name = if standard_methods.contains(method) { method.as_str() } else { "_OTHER" };
         let parent = || Some(proxy_headers?.get("traceparent")?.to_str().ok()?.to_owned());
         let span = Span::for_request(|| format!("{method_name} {route}"), parent);
@@ -105,6 +106,7 @@ pub fn log_refusal(
     HttpError { status, refusal }: &HttpError,
 ) {
     METRICS.refusals.with_label_values(&[route, reason_label(&refusal.code)]).inc();
+    // Only the lines of shed requests are rate-limited. `left_out` counts those suppressed since the last such line.
     let left_out = if refusal.code == ErrorCode::Overloaded { log_limit::try_acquire() } else { Some(0) };
     let Some(left_out) = left_out else { return };
     macro_rules! line {
@@ -123,6 +125,7 @@ pub fn log_refusal(
             )
         };
     }
+    // The code is checked too, because a server error that is redirected to the client has no 5xx status.
     if status.is_server_error()
         || matches!(refusal.code, ErrorCode::ServerError | ErrorCode::TemporarilyUnavailable)
     {

@@ -1,4 +1,4 @@
-//! Finds the client's IP address behind `server.trusted_proxies`.
+//! Finds the caller's IP address behind `server.trusted_proxies`. Here, "client" means the HTTP client.
 
 use std::{
     net::{IpAddr, SocketAddr},

@@ -85,6 +85,7 @@ impl From<ActiveGrant> for GrantBody {
             if attribute.sensitive { GrantAttribute { value: MASK.into(), ..attribute } } else { attribute }
         };
         let mut tokens: Vec<_> = tokens.iter().filter(|token| token.kind != TokenKind::Id).collect();
+        // Refresh tokens come first.
         tokens.sort_by_key(|token| token.kind != TokenKind::Refresh);
         Self {
             id: grant.public_id,

@@ -108,11 +108,13 @@ async fn read(call: ApiCall) -> HandlerResult {
     show_stored(&call, record).await
 }
 
+/// Applies `action` to the client with this display name, and answers with the client.
 async fn change(call: &ApiCall, name: &str, action: NamedClientAction<'_>) -> HandlerResult {
     if let Some(violation) = check_name("client_name", name) {
         return Err(AdminError::Invalid(violation.message).into());
     }
     let (record, is_new) = clients::edit_by_name(call.live(), &call.actor(), name, action).await?;
+    // `is_new` means that the client got a new id and secret.
     if !is_new {
         return show_stored(call, &record).await;
     }
@@ -138,6 +140,7 @@ async fn rekey(call: ApiCall) -> HandlerResult {
 }
 
 async fn delete(call: ApiCall) -> HandlerResult {
+    // A closure, so that the name is looked up in the engine that the write is checked against.
     let found = |engine: &Engine| {
         clients::find_by_display_name(engine, &call.path_parameter, true)?
             .cloned()

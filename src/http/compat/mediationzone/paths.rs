@@ -17,8 +17,8 @@ pub fn is_management_route(route_path: &str) -> bool {
 
 /// The path in the route table for a requested path, if this listener serves the management API there.
 pub fn to_route_path(settings: &ServerSettings, path: &str, listener: ListenerRole) -> Option<String> {
-    // The config may already have paths that are meant for a management listener, which only a restart opens.
-    // Until then, those paths must not hide the main listener's routes.
+    // A reload may add `server.management.listen` together with paths that collide with other routes. Only a restart
+    // opens that listener, and until then those paths must not hide the main listener's routes.
     if listener != ListenerRole::Management && is_reserved_path(path) {
         return None;
     }

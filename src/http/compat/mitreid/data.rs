@@ -81,6 +81,7 @@ async fn export_to_file(call: &ApiCall) -> Result<File, AdminError> {
 async fn import(mut call: ApiCall) -> HandlerResult {
     let options = ImportOptions {
         provider: call.request.query().get("provider")?.map(str::to_owned),
+        // Only `grantry import --trust-keys` imports signing keys that are sealed under another master key.
         trust_keys: false,
         dry_run: call.flag("dry_run")?.unwrap_or(false),
     };

@@ -30,6 +30,7 @@ pub fn routes() -> Vec<Route> {
         resource::operations::<WhitelistResource>("/api/whitelist", "/api/whitelist/{id}"),
         resource::operations::<BlacklistResource>("/api/blacklist", "/api/blacklist/{id}"),
         resource::operations::<ScopeResource>("/api/scopes", "/api/scopes/{id}"),
+        // The API also accepts the singular path for one scope.
         resource::item_operations::<ScopeResource>("/api/scope/{id}"),
         approvals::operations(),
         tokens::operations(),

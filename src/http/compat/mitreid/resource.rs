@@ -31,7 +31,7 @@ pub trait RestResource: 'static {
         old: Option<&Record>,
     ) -> Result<DeclaredObject, AdminError>;
 
-    /// Whether saving this gives the object a secret that the caller chose or asked for.
+    /// Whether this body gives the object a secret that the caller chose or asked for.
     fn sets_secret(_sent: &Self::RequestBody) -> bool {
         false
     }
@@ -87,7 +87,8 @@ fn select(engine: &Engine, kind: ObjectKind, paging: &Paging) -> Vec<Arc<Record>
     engine.registry.records.after(kind, paging.after).filter(is_found).take(paging.limit).cloned().collect()
 }
 
-/// Decides whether the response includes the secrets of these records. Only an admin's can.
+/// Decides whether the response includes the secrets of these records, and if so stores an audit event. Only an admin
+/// may see secrets.
 async fn disclose(call: &ApiCall, records: &[Arc<Record>]) -> Result<Disclosure, AdminError> {
     if !call.principal.is_admin {
         return Ok(Disclosure::NONE);
@@ -126,6 +127,7 @@ async fn replace<R: RestResource>(call: ApiCall) -> HandlerResult {
     save::<R>(call, Some(id)).await
 }
 
+/// Replaces the object with this `id`, or creates an object if `id` is `None`.
 async fn save<R: RestResource>(mut call: ApiCall, id: Option<RecordId>) -> HandlerResult {
     let body: R::RequestBody = call.json().await?;
     let record = admin::save(call.live(), &call.actor(), R::KIND, id, |engine, old| {

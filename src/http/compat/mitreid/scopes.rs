@@ -81,7 +81,8 @@ fn plain_text(text: Option<&Localized>) -> Option<String> {
     text?.default_text().map(str::to_owned)
 }
 
-/// The text after a PUT. If the caller sent it back unchanged, it keeps its translations.
+/// The text after a PUT. The API shows only one language, so a text that the caller sent back unchanged keeps its
+/// translations.
 fn updated_text(old: Option<&Localized>, body: &Option<String>) -> Option<Localized> {
     if plain_text(old) == *body { old.cloned() } else { body.clone().map(Localized::Text) }
 }

@@ -39,6 +39,8 @@ fn overlay(settings: &mut JsonObject, sent: &JsonObject) {
     for (key, value) in sent {
         match (settings.get_mut(key), value) {
             (Some(Value::Object(own)), Value::Object(sent)) if key == NESTED => overlay(own, sent),
+            // Deserializing gives a removed key its default. An unknown key is inserted even if null, and is then
+            // refused.
             (Some(_), Value::Null) => {
                 settings.remove(key);
             }

@@ -67,6 +67,7 @@ impl RestResource for WhitelistResource {
         };
         let mut declared = declare_replacing(old, Declaration::Whitelist(Arc::new(entry)));
         declared.notes.creator.get_or_insert_with(|| principal.name().to_owned());
+        // Bind the entry to this record, so that a later client with the same client id does not inherit the entry.
         declared.notes.client_record_id = Some(client.binding.id.0);
         Ok(declared)
     }

@@ -72,7 +72,7 @@ struct RelatedTokenIds {
     refresh_token_id: Option<i64>,
 }
 
-/// The token's value, if the principal may see it. The caller must store the audit event.
+/// The token's value, if the principal may see it. If it returns a value, the calling code must store an audit event.
 fn visible_value(
     context: &ListContext,
     active: &ActiveGrant,
@@ -81,6 +81,7 @@ fn visible_value(
     let ListContext { engine, principal, .. } = context;
     // A client sees only its own tokens. Otherwise a client with `grantry.account` could impersonate every other.
     let is_own = principal.client.as_ref().is_none_or(|(id, _)| *id == active.client.binding.id);
+    // A caller who is not an admin must not become one by reading a token with `grantry.admin`.
     let would_make_admin = token.claims.has_scope(ADMIN_SCOPE) && !principal.is_admin;
     match &token.sealed {
         Some(sealed) if engine.settings().reveal_secrets && is_own && !would_make_admin => {
@@ -120,7 +121,7 @@ fn show(active: &ActiveGrant, token: &LiveToken, value: Option<String>) -> UserT
     }
 }
 
-/// The tokens with these `ids` that the list shows, in order.
+/// The tokens with these `ids` whose grant is enabled and whose client matches the search, in id order.
 fn select<'h>(
     active_grants: &'h [ActiveGrant],
     ids: &[i64],

@@ -29,7 +29,7 @@ pub async fn serve(stream: &mut dyn ClientStream, connection: &mut ClientConnect
     let peer = *peer;
     let progress = &ConnectionProgress::default();
     let service = service_fn(|mut request| {
-        // This cannot wait for the future below, because hyper reads from the body before it polls the future.
+        // Set the phase outside the future below, because hyper reads from the body before it polls that future.
         progress.enter(ConnectionPhase::Handling);
         if is_incomplete(&request, progress.received()) {
             release_read_buffer(&mut request);
@@ -47,6 +47,7 @@ pub async fn serve(stream: &mut dyn ClientStream, connection: &mut ClientConnect
 
     let timed = TokioIo::new(TimedStream::new(stream, progress, &dispatcher.load, *limits));
     let mut builder = http1::Builder::new();
+    // With `half_close`, hyper does not cancel a running handler when the client closes its side of the connection.
     let mut served = pin!(
         builder.half_close(true).max_buf_size(limits.request_headers.0).serve_connection(timed, service)
     );
@@ -81,6 +82,7 @@ fn release_read_buffer(request: &mut Request<Incoming>) {
     }
 }
 
+/// The error to send after hyper ended the connection with `error`. `None` if no response is due.
 fn error_response(error: &hyper::Error, progress: &ConnectionProgress, limits: &Limits) -> Option<HttpError> {
     match progress.phase() {
         ConnectionPhase::HeadTimedOut => Some(HttpError::invalid_request(

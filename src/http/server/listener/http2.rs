@@ -75,6 +75,7 @@ pub async fn serve(stream: &mut dyn ClientStream, connection: &mut ClientConnect
     // Completes when the connection has been idle for too long, and returns whether it ever had a request.
     let idle = async {
         let is_used = timeout(limits.header_time.duration(), arrivals.changed()).await.is_ok();
+        // Each turn waits for the next request. A connection over the limit is closed after its first request.
         while is_used
             && !peer.is_over_limit
             && (timeout(limits.idle_time.duration(), arrivals.changed()).await.is_ok() || has_requests())
@@ -91,6 +92,8 @@ pub async fn serve(stream: &mut dyn ClientStream, connection: &mut ClientConnect
 
     // Send GOAWAY, and wait for the responses that the client may still be reading.
     served.as_mut().graceful_shutdown();
+    // Completes after `GOAWAY_TIMEOUT` without any request. After a large response it never completes, because the
+    // client may still be reading, and only `longest` limits the wait.
     let settled = async {
         loop {
             let was_busy = has_requests() || had_large_response.load(Ordering::Relaxed);

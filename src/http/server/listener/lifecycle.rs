@@ -57,7 +57,7 @@ pub async fn serve(mut connection: ClientConnection, stream: TcpStream, tls: Opt
         }
     };
 
-    // A shutdown does not wait for the rest.
+    // This drops the `stopping` receiver, so a server shutdown does not wait for the lingering close below.
     drop(connection);
     let _ = time::timeout(LINGER, async {
         if let Some(error) = final_error {
@@ -103,7 +103,7 @@ async fn handshake(
     })
 }
 
-/// Logs an error that no route produced, and writes it as an HTTP/1.1 response.
+/// Logs an error that no route produced, and returns it as the bytes of an HTTP/1.1 response.
 fn raw_response(error: &HttpError, ip: IpAddr) -> Vec<u8> {
     let caller = Caller { request_id: random::id(), ip };
     observe::log_refusal(&caller, OTHER_LABEL, None, error);

@@ -31,10 +31,11 @@ use crate::{model::Period, reconcile::LiveEngine};
 const IN_FLIGHT_GRACE: Duration = Duration::from_millis(250);
 /// How long a shutdown waits for the TCP handshakes in progress, after the port starts to ignore new ones.
 const HANDSHAKE_GRACE: Duration = Duration::from_millis(50);
-/// The `header_time` of a connection over the limit.
+/// The `header_time` of a connection that exceeds `limits.connections`. It is short, so that the connection soon frees
+/// its file descriptor.
 const OVER_LIMIT_HEADER_TIME: Period = Period::from_secs(1);
-/// The loop yields after this many connections. tokio would allow 64, and each step of a request would wait for them
-/// all.
+/// The accept loop yields after this many connections. tokio would allow 64, and in a flood of connections each step of
+/// a running request would wait for that many accepts.
 const ACCEPTS_PER_YIELD: u64 = 8;
 
 /// The bound sockets to serve.
@@ -132,6 +133,7 @@ pub async fn serve(listeners: Listeners, live: Arc<LiveEngine>, stop: impl Futur
     // Close the ports, tell the open connections to finish, and wait for them.
     drop(closing);
     drop((main, management));
+    // Wait before the signal, which closes idle connections: a request may already be on its way on one of them.
     let _ = time::timeout(IN_FLIGHT_GRACE, stopping.closed()).await;
     stopping.send_replace(());
     if time::timeout(live.engine().settings().drain.timeout.duration(), stopping.closed()).await.is_err() {
@@ -139,8 +141,8 @@ pub async fn serve(listeners: Listeners, live: Arc<LiveEngine>, stop: impl Futur
     }
 }
 
-/// Raises the limit of open files, and returns how many connections may use. Some descriptors are reserved for the
-/// config and the database, so that idle connections cannot block a reload.
+/// Raises the limit of open files, and returns how many file descriptors connections may use. Some descriptors are
+/// reserved for the config and the database, so that idle connections cannot block a reload.
 fn descriptors_for_connections() -> u32 {
     const WANTED: u64 = 1 << 20;
     const RESERVED: u64 = 256;

@@ -11,6 +11,8 @@ pub fn ignore_new_connections(listener: &TcpListener) {
     use libc::{BPF_ABS, BPF_B, BPF_JMP, BPF_JSET, BPF_K, BPF_LD, BPF_RET};
     const TCP_FLAGS_AT: u32 = 13;
     const SYN: u32 = 0x02;
+    // Load the TCP flags. If SYN is set, skip one instruction and return 0, which drops the packet. Otherwise keep the
+    // whole packet.
     let program = [
         (BPF_LD | BPF_B | BPF_ABS, 0, TCP_FLAGS_AT),
         (BPF_JMP | BPF_JSET | BPF_K, 1, SYN),

@@ -1,5 +1,5 @@
-//! Enforces the timeouts of an HTTP/1.1 connection. hyper has one timer for both idling and reading headers, and its
-//! error responses do not name the limit, so this wrapper does both jobs.
+//! Enforces the timeouts of an HTTP/1.1 connection, and records why it failed. hyper has a single timer for both idling
+//! and reading headers, and its own error responses do not name the limit that was exceeded.
 
 use std::{
     io::{self, ErrorKind, IoSlice},
@@ -23,7 +23,8 @@ use crate::{
     model::Period,
 };
 
-/// The size limit of one read. hyper doubles its 8 KiB buffer whenever a read fills it.
+/// The size limit of one read. It is one byte less than hyper's 8 KiB buffer, because hyper doubles the buffer whenever
+/// a read fills it.
 const MAX_READ: u64 = (8 << 10) - 1;
 
 /// Where a connection is in its current request.
@@ -183,8 +184,8 @@ impl AsyncWrite for TimedStream<'_> {
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
         let this = self.get_mut();
-        // An error response in these phases is hyper's own, and has no body. Discard it: `lifecycle` sends a better
-        // one.
+        // No handler runs in these phases, so an error response is hyper's own, and has no body. Discard it:
+        // `lifecycle` sends a JSON error instead.
         if matches!(this.progress.phase(), ConnectionPhase::Idle | ConnectionPhase::ReadingHead)
             && slices.first().is_some_and(|first| is_hyper_error_response(first))
         {

@@ -20,6 +20,7 @@ const POLL_INTERVAL: Duration = Duration::from_secs(1);
 /// The current TLS configuration of the listeners.
 pub struct Tls {
     config: ArcSwap<ServerConfig>,
+    /// The paths and contents at startup, against which `watch_files` detects the first change.
     initial: (TlsSettings, PemFiles),
 }
 
