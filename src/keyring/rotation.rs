@@ -63,7 +63,8 @@ pub fn schedule_successor(keys: &mut Vec<SealedSigningKey>, successor: SealedSig
     });
 }
 
-/// Revokes the key `kid`. If it was signing or next, the algorithm's other such key takes over, or else `spare`.
+/// Revokes the key `kid`. If it was signing or next, a key of the same algorithm signs from now on: another key that
+/// is signing or next, or else the new key `spare`.
 ///
 /// The row stays, without its private half, so that no import can bring the key back.
 pub fn revoke(keys: &mut Vec<SealedSigningKey>, kid: &str, spare: SealedSigningKey, now: Timestamp) {
@@ -95,6 +96,7 @@ fn is_signing_or_next(key: &SealedSigningKey, now: Timestamp) -> bool {
 /// Records that a token signed now may last for `max_lifetime`, and removes the keys whose tokens have all expired.
 pub fn update_retention(keys: &mut Vec<SealedSigningKey>, max_lifetime: Period, now: Timestamp) {
     keys.retain_mut(|SealedSigningKey { schedule, .. }| {
+        // A revoked key keeps its row, so that no import can bring it back.
         if schedule.revoked_at.is_some() {
             return true;
         }

@@ -1,4 +1,4 @@
-//! The plain types that all other modules share, and the rules that need nothing but those types.
+//! The plain types that all other modules share, and the logic that needs nothing but those types.
 //!
 //! Nothing here starts a thread or does I/O. The doc comments of the types that derive `JsonSchema` are shown to
 //! users, one at a time, in editors and in the OpenAPI document, so each must make sense alone.

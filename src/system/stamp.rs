@@ -20,7 +20,8 @@ pub fn stamped_secret() -> String {
     URL_SAFE_NO_PAD.encode([stamp, &rand::random::<[u8; 33]>()].concat())
 }
 
-/// The stamp of a token that has the form of a stamped secret. This test is part of the stored format.
+/// The stamp of a token that has the form of a stamped secret. Never change which tokens have a stamp, because their
+/// stored digests would no longer match.
 pub fn stamp_of(secret: &str) -> Option<[u8; STAMP_BYTES]> {
     if secret.len() != SECRET_CHARACTERS {
         return None;

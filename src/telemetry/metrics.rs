@@ -15,7 +15,8 @@ const DURATION_BUCKETS: [f64; 12] =
 #[expect(clippy::expect_used, reason = "it depends on nothing but the names below")]
 pub static METRICS: LazyLock<Metrics> = LazyLock::new(|| Metrics::new().expect("a metric's name is wrong"));
 
-/// All metrics. `Metrics::new` has the name, labels and help text of each.
+/// All metrics. `Metrics::new` has the name, labels and help text of each. A metric without labels is a vector too,
+/// and is absent from the output until it is first used.
 pub struct Metrics {
     registry: Registry,
     pub requests: IntCounterVec,

@@ -87,6 +87,7 @@ fn write_queued(lines: Receiver<Vec<u8>>, mut output: File) {
             continue;
         }
         let total = dropped.get();
+        // The report goes through the same queue, so wait until the queue is empty.
         if still_queued == 0 && total > reported {
             tracing::error!(
                 lines = total - reported,

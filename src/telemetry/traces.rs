@@ -51,6 +51,7 @@ impl TraceSettings {
     }
 
     fn sampler(&self) -> Sampler {
+        // A ratio below the default of 1 was set in the config, and takes precedence over the environment.
         if self.sample_ratio >= 1.0
             && let Some(sampler) = otel_variables::sampler()
         {
@@ -69,6 +70,7 @@ struct TraceExporter {
 static EXPORTER: ArcSwapOption<TraceExporter> = ArcSwapOption::const_empty();
 
 tokio::task_local! {
+    /// The span of the request that this task serves. `Span::instrument` sets it, and `Span::for_call` reads it.
     static REQUEST: Context;
 }
 

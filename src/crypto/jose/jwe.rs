@@ -29,6 +29,7 @@ pub fn select_encryption_key(jwks: &Value, algorithm: KeyEncryption) -> Option<&
         has_matching_type(key)
             && !has_private_key_members(key)
             && key.get("use").is_none_or(|usage| usage == "enc")
+            // A key that lists `verify` is a signature key. Any other `key_ops` are accepted.
             && key["key_ops"]
                 .as_array()
                 .is_none_or(|operations| operations.iter().all(|operation| operation != "verify"))

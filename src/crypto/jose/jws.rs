@@ -141,6 +141,7 @@ impl<'t> Jws<'t> {
     }
 
     fn verifies(&self, key: &DecodingKey) -> bool {
+        // `jsonwebtoken` knows Ed25519 only by the name `EdDSA`.
         let algorithm = match self.algorithm {
             VerificationAlgorithm::Ed25519 => Ok(Algorithm::EdDSA),
             other => other.to_string().parse(),
@@ -151,7 +152,7 @@ impl<'t> Jws<'t> {
     }
 }
 
-/// Signs `claims` by HMAC, as a client would.
+/// Signs `claims` by HMAC. `grantry test` uses this to act as a client.
 pub fn sign_with_secret(claims: &Value, algorithm: VerificationAlgorithm, secret: &str) -> Option<String> {
     let header = jsonwebtoken::Header::new(algorithm.to_string().parse().ok()?);
     let key = jsonwebtoken::EncodingKey::from_secret(secret.as_bytes()).ok()?;

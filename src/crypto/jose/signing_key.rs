@@ -144,6 +144,7 @@ impl SigningKey {
         let (private, members) = match scheme(algorithm) {
             SignatureScheme::Ecdsa(signing, curve) => {
                 let pair = EcdsaKeyPair::from_pkcs8(signing, pkcs8)?;
+                // An uncompressed point is the byte 4, then `x` and `y`.
                 let point = pair.public_key().as_ref().get(1..).ok_or(CryptoError::Damaged)?;
                 let (x, y) = point.split_at(point.len() / 2);
                 let members = json!({"kty": "EC", "crv": curve, "x": encode(x), "y": encode(y)});
@@ -173,6 +174,7 @@ impl SigningKey {
         mut members: Value,
         kid: Option<&str>,
     ) -> Result<Self, CryptoError> {
+        // A symmetric key (`oct`) has no public half that could be published.
         if !matches!(members["kty"].as_str(), Some("EC" | "RSA" | "OKP")) {
             return Err(CryptoError::Damaged);
         }

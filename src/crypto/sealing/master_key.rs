@@ -49,6 +49,8 @@ impl MasterKey {
     }
 }
 
+/// Writes a complete temporary file, and then gives it the name `path`. Fails with `AlreadyExists` if that name is
+/// taken.
 fn write_new_key(path: &Path) -> io::Result<()> {
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
@@ -56,5 +58,6 @@ fn write_new_key(path: &Path) -> io::Result<()> {
     writeln!(file, "{}", STANDARD.encode(rand::random::<[u8; 32]>()))?;
     file.as_file().sync_all()?;
     file.persist_noclobber(path)?;
+    // Sync the folder too, so that the file's name survives a crash.
     File::open(folder)?.sync_all()
 }

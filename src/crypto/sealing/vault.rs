@@ -13,9 +13,12 @@ use crate::{
 /// What a value is sealed or digested for. A value that was made for one purpose is useless for any other.
 #[derive(Clone, Copy, Debug)]
 pub enum Purpose {
+    /// The suffix in the names of this server's cookies, or the proof that a browser has signed in before.
     Cookie,
+    /// The name of a counter for throttling or a quota.
     Counter,
     Credential,
+    /// The state of a device authorization, and the codes by which it is found.
     Device,
     ExportedSecret,
     /// The CSRF token of a form.
@@ -27,16 +30,19 @@ pub enum Purpose {
     /// A DPoP nonce.
     Nonce,
     PairwiseKey,
-    /// A key of the replay cache.
+    /// An entry of the replay cache.
     Replay,
     /// The id of the database.
     Instance,
     Session,
     /// The next refresh token, which is derived from the previous one.
     Successor,
+    /// A login that is in progress at an upstream provider.
     UpstreamLogin,
     SlowHash,
+    /// A secret that Grantry generates for a plugin.
     PluginSecret,
+    /// A value that a plugin stores through a host service.
     PluginValue,
     Revision,
     SigningKey,
@@ -73,7 +79,7 @@ impl Purpose {
 }
 
 const DATA_KEY_CONTEXT: &str = "data key";
-/// Marks a sealed digest that is stored in place of a sealed value. Sealed values never contain a colon.
+/// Marks a sealed SHA-256 that is stored in place of a sealed token or secret. Sealed values never contain a colon.
 const DIGEST_ONLY_PREFIX: &str = "sha256:";
 
 /// The keys that are derived from the data key: one to seal values, and one to make keyed digests.
@@ -130,13 +136,13 @@ impl Vault {
         String::from_utf8(self.open(purpose, sealed)?.to_vec()).map_err(|_| CryptoError::Damaged)
     }
 
-    /// Seals the digest of a token or secret. It is stored in place of the value if an import included only the
-    /// digest.
+    /// Seals the SHA-256 of a token or secret. It is stored in place of the value if an import included only the
+    /// SHA-256.
     pub fn seal_digest(&self, digest: Sha256) -> Result<String, CryptoError> {
         Ok(format!("{DIGEST_ONLY_PREFIX}{}", self.seal(Purpose::ImportedDigest, &digest.0)?))
     }
 
-    /// Opens a sealed token or secret. `None` if only its digest is stored.
+    /// Opens a sealed token or secret. `None` if only its SHA-256 is stored.
     pub fn open_value(&self, purpose: Purpose, sealed: &str) -> Result<Option<String>, CryptoError> {
         if sealed.starts_with(DIGEST_ONLY_PREFIX) {
             return Ok(None);
@@ -144,7 +150,7 @@ impl Vault {
         self.open_text(purpose, sealed).map(Some)
     }
 
-    /// The SHA-256 of a sealed token or secret, whether its value or only its digest is stored.
+    /// The SHA-256 of a sealed token or secret, whether the value itself or only the SHA-256 is stored.
     pub fn open_digest(&self, purpose: Purpose, sealed: &str) -> Result<Sha256, CryptoError> {
         let Some(sealed_digest) = sealed.strip_prefix(DIGEST_ONLY_PREFIX) else {
             return Ok(Sha256(sha256(&self.open(purpose, sealed)?)));
@@ -168,12 +174,14 @@ impl Vault {
 
     /// The keyed digest of `value`.
     pub fn digest(&self, purpose: Purpose, value: &[u8]) -> Digest {
+        // No label contains a zero byte, so that byte marks where the label ends.
         Digest(self.digest_key.sign_parts(&[purpose.label().as_bytes(), &[0], value]))
     }
 
     /// The digest by which a token's row is found.
     ///
-    /// For a stamped token, the stamp replaces the first 48 bits, which leaves 208 bits of the digest.
+    /// An opaque token starts with a stamp of its creation time (see `system::stamped_secret`). The stamp replaces
+    /// the first 48 bits of the digest, so that new rows are adjacent in the index. That leaves 208 bits.
     pub fn token_digest(&self, token: &str) -> Digest {
         let mut digest = self.digest(Purpose::Token, token.as_bytes());
         if let Some(stamp) = stamp_of(token) {

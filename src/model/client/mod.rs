@@ -1,4 +1,4 @@
-//! An OAuth client and its metadata. Most keys have the names of RFC 7591 and OpenID Connect Registration.
+//! An OAuth client and its metadata. Most fields have the names of RFC 7591 and OpenID Connect Registration.
 
 pub(super) mod options;
 pub(super) mod profile;
@@ -26,7 +26,9 @@ pub mod grant_type {
     pub const PASSWORD: &str = "password";
     pub const REFRESH_TOKEN: &str = "refresh_token";
 
+    /// The redelegation grant, which exists for compatibility with another product.
     pub const REDELEGATE: &str = "urn:ietf:params:oauth:grant_type:redelegate";
+    /// The validation grant, which exists for compatibility with another product.
     pub const VALIDATE_BEARER: &str = "urn:innovation-district.com:oauth2:grant_type:validate_bearer";
 
     pub const BUILT_IN: [&str; 8] = [
@@ -250,6 +252,7 @@ impl Client {
             return None;
         }
         let chosen = [self.token_endpoint_auth_signing_alg, self.request_object_signing_alg];
+        // HS256 gives the minimum for a client that chooses no HMAC algorithm.
         let algorithms = chosen.into_iter().flatten().chain([VerificationAlgorithm::HS256]);
         let min_length = algorithms.filter_map(VerificationAlgorithm::min_secret_length).max()?;
         if secret.len() >= min_length {
@@ -302,7 +305,7 @@ impl Client {
         self.id_token_signed_response_alg.unwrap_or(SigningAlgorithm::ID_TOKEN_DEFAULT)
     }
 
-    /// The signing algorithms that the client's own keys choose. Defaults are not included.
+    /// The signing algorithms that the client's declaration sets. Defaults are not included.
     pub fn signing_algorithms(&self) -> impl Iterator<Item = SigningAlgorithm> + use<> {
         [self.tokens.algorithm, self.id_token_signed_response_alg, self.userinfo_signed_response_alg]
             .into_iter()

@@ -1,4 +1,4 @@
-//! The values of a client's keys for authentication, legacy behaviour, tokens and introspection.
+//! The types of a client's settings for authentication, legacy behaviour, tokens and introspection.
 
 use std::{collections::BTreeSet, fmt};
 

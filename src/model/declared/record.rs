@@ -18,8 +18,8 @@ impl Retirement {
     pub const FINAL: Self = Self { undo_until: Timestamp(0) };
     /// For a scope with `roles` or a usage limit that was removed from the files.
     ///
-    /// The time is in the year 9999, so the row is never swept. The row prevents clients that were made through an
-    /// API from getting a scope of that name without those restrictions.
+    /// The time is in the year 9999, so the sweeper never deletes the row. While the row exists, the scope is
+    /// withheld: a client that was made through an admin API cannot get it, as it would then have no restrictions.
     pub const WITHHELD: Self = Self { undo_until: Timestamp(253_370_764_800) };
 }
 

@@ -111,6 +111,7 @@ impl Scope {
 
     /// Each way to split `name` into a structured scope and a value, the longest scope first.
     pub fn splits(name: &str) -> impl Iterator<Item = (&str, &str)> {
+        /// Limits the lookups that one requested scope can cause. Later colons are always part of the value.
         const MAX_COLONS: usize = 16;
         let end = name.match_indices(':').nth(MAX_COLONS).map_or(name.len(), |(colon, _)| colon);
         name[..end].rmatch_indices(':').map(move |(colon, _)| (&name[..colon], &name[colon + 1..]))

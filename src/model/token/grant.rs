@@ -28,6 +28,7 @@ pub struct GrantTerms {
     /// The values of a header provider's `request_parameters`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub user_attributes: BTreeMap<String, String>,
+    /// Set if the grant began with an authorization code or a device code.
     #[serde(default, skip_serializing_if = "is_default")]
     pub code: Option<CodeTerms>,
     /// The number of redelegations or token exchanges between this grant and the original token.

@@ -68,6 +68,7 @@ impl FromStr for Issuer {
         }
         let has_plain_characters =
             text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~:/[]%".contains(&byte));
+        // The two paths differ if the URL parser has rewritten the path, such as by resolving `..`.
         if !has_plain_characters
             || issuer.path().contains("//")
             || issuer.path() != url.path().trim_end_matches('/')

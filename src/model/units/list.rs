@@ -70,6 +70,7 @@ impl<'de, T: Deserialize<'de>> Visitor<'de> for OneOrManyVisitor<T> {
         Ok(vec![T::deserialize(item.into_deserializer())?])
     }
 
+    /// In a list of strings, a single item such as `true` or `42` may be written without quotes.
     fn visit_bool<E: Error>(self, item: bool) -> Result<Vec<T>, E> {
         self.visit_str(&item.to_string())
     }

@@ -127,6 +127,7 @@ impl FromStr for Rate {
     fn from_str(text: &str) -> Result<Self, String> {
         let parse = || {
             let (count, period) = text.split_once('/')?;
+            // A bare unit, as in `100/s`, means one of that unit.
             let period: Period = period.parse().or_else(|_| format!("1{period}").parse()).ok()?;
             if !(1..=86_400).contains(&period.seconds()) {
                 return None;

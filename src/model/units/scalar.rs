@@ -1,4 +1,4 @@
-//! Serde helpers for types that are written as a single string or number.
+//! Deserializing and displaying types that are written as a single string or number.
 
 use std::{fmt, marker::PhantomData, str::FromStr};
 

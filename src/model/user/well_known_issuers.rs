@@ -118,6 +118,8 @@ impl Provider {
             return true;
         }
         self.require_claims.iter().any(|(claim, values)| match claim.as_str() {
+            // `tid` is the user's tenant in Microsoft Entra. It restricts nothing if one allowed tenant admits
+            // anyone.
             "tid" => !values.iter().any(|tenant| is_open_microsoft_tenant(tenant)),
             other => !NON_RESTRICTING_CLAIMS.contains(&other),
         })

@@ -118,6 +118,7 @@ impl Store {
     async fn create_on_postgres(target: &PostgresTarget) -> Result<Self, OpenError> {
         let store =
             Self::connect_to_postgres(&PostgresTarget { must_be_writable: true, ..target.clone() }).await?;
+        // The encoding is a property of the database, so checking one connection is enough.
         let pool = store.readers.pool();
         let check = async {
             let mut connection = pool.get_postgres_connection_pool().acquire().await?;

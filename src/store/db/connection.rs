@@ -35,7 +35,8 @@ pub fn timeout_for(statements: usize) -> Duration {
     LONG_TIMEOUT + TIME_PER_STATEMENT * u32::try_from(statements).unwrap_or(u32::MAX)
 }
 
-/// When work last timed out.
+/// When a query or transaction on this pool last timed out. Shortly after that, the pool pings each connection that
+/// returns to it.
 #[derive(Clone, Default)]
 pub(in crate::store) struct LastTimeout(Arc<Mutex<Option<Instant>>>);
 
@@ -152,6 +153,8 @@ impl DbConnection {
         outcome
     }
 
+    /// Runs a query of `ConnectionTrait` with the timeout and the metrics. That trait must return `DbErr`, so a
+    /// `StoreError` is passed on as `DbErr::Custom`.
     async fn read<T>(&self, query: impl Future<Output = Result<T, DbErr>>) -> Result<T, DbErr> {
         let guarded = pin!(self.with_timeout(LONG_TIMEOUT, async { Ok(query.await?) }));
         with_metrics(AccessKind::Read, guarded).await.map_err(|error| match error {

@@ -30,8 +30,8 @@ entity! {
         #[sea_orm(primary_key, auto_increment = false)]
         pub id: i64,
         pub generation: i64,
-        /// The newest generation of any declaration that has been deleted. A process that has seen only older
-        /// generations may have missed a removal.
+        /// The highest `generation` of any row that has been deleted from `declarations`. A process that has seen
+        /// only older generations may have missed a removal.
         pub swept_generation: i64,
         pub wrapped_data_key: Option<String>,
         pub pairwise_key: Option<String>,
@@ -104,6 +104,7 @@ entity! {
         pub id: i64,
         pub kind: String,
         pub name: String,
+        /// The `Declaration`, as JSON.
         pub spec: String,
         pub credentials: String,
         pub origin: String,
@@ -112,6 +113,7 @@ entity! {
         pub created_at: i64,
         /// Set while the object is retired.
         pub undo_until: Option<i64>,
+        /// When a self-registered client is retired if it has not been used.
         pub unused_until: Option<i64>,
         pub notes: String,
         /// The value of `state.generation` at the row's last write.
@@ -129,10 +131,10 @@ entity! {
         pub kind: String,
         /// Null if the token belongs to no grant.
         pub grant_id: Option<i64>,
-        /// When a code or a refresh token was first used.
+        /// When a code or a refresh token was first consumed.
         pub spent_at: Option<i64>,
-        /// The sealed value, for the APIs to show and for exports. It is only the token's SHA-256 if an import
-        /// included no more.
+        /// The sealed value, for the APIs to show and for exports. It is the token's sealed SHA-256 if an import
+        /// included only that.
         pub sealed: Option<String>,
         /// A random number that the tokens of one response share.
         pub batch: i64,

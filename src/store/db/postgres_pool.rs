@@ -27,6 +27,7 @@ pub(super) fn postgres_pool(target: &PostgresTarget, last_timeout: LastTimeout) 
     let pool = PgPoolOptions::new()
         .max_connections(POSTGRES_CONNECTIONS)
         .acquire_timeout(ACQUIRE_TIMEOUT)
+        // sqlx would ping before every use. `before_acquire` below pings only a connection that has been idle.
         .test_before_acquire(false)
         .after_connect(move |connection, _| {
             Box::pin(async move {

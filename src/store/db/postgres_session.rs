@@ -5,10 +5,11 @@ use sea_orm::{
     sqlx::{self, Executor, Row, postgres::PgConnection},
 };
 
-/// Single use is enforced by one conditional write, which must wait for a competing write and then see its result. At
-/// a stricter isolation level it would fail instead.
+/// A code or a refresh token is consumed by one conditional write, which must wait for a competing write and then see
+/// its result. At a stricter isolation level, the write would fail instead.
 const READ_COMMITTED: &str = "SET default_transaction_isolation = 'read committed'";
-/// A response is sent only after its write is durable. A value in the URL's `options` takes precedence.
+/// Turns `synchronous_commit` on, because a response is sent only after its write is durable. A value in the URL's
+/// `options` takes precedence.
 const DURABLE_COMMITS: &str = "SELECT set_config(name, 'on', false) FROM pg_settings \
     WHERE name = 'synchronous_commit' AND setting = 'off' AND source <> 'client'";
 /// Stops a frozen or disconnected replica from holding its locks forever. The operator's own value takes precedence.

@@ -20,7 +20,7 @@ const SEVERAL_HOSTS: &str = "several database hosts are not supported; name one 
 /// Which values of a parameter are supported.
 enum SupportedValues {
     Any,
-    /// For most such parameters, the listed values ask for what sqlx does anyway.
+    /// Only these values. For most parameters, they are the values that ask for what sqlx does anyway.
     Only(&'static [&'static str]),
     Never,
 }
@@ -104,6 +104,7 @@ fn parse(text: &str) -> Result<Url, &'static str> {
     let (authority, tail) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
     let (userinfo, hosts) = authority.split_at(authority.rfind('@').map_or(0, |at| at + 1));
     // A `/` or `?` in a password ends the authority early, and leaves the real `@` before any parameter's value.
+    // `hosts` then ends inside the password, so it must not be checked as a list of hosts.
     let is_cut_short = tail.split('=').next().is_some_and(|start| start.contains('@'));
     let url = if is_cut_short {
         Url::parse(text)
@@ -117,7 +118,8 @@ fn parse(text: &str) -> Result<Url, &'static str> {
     url.map_err(|_| MALFORMED)
 }
 
-/// Moves the user, password and port of a URL without a host into its query. Other URLs are returned unchanged.
+/// Removes the placeholder `NO_HOST`. A URL without a host cannot have a user, password or port, so they move into
+/// the query. Other URLs are returned unchanged.
 fn with_parts_as_parameters(url: Url) -> Result<Url, &'static str> {
     if url.host_str() != Some(NO_HOST) {
         return Ok(url);
@@ -227,6 +229,7 @@ fn with_tls(options: PgConnectOptions, parameters: &LibpqParameters) -> Result<P
     let mode = parameters.get("sslmode").map(String::as_str);
     let named_root = parameters.get("sslrootcert").filter(|root| !root.is_empty());
     let verified = match (mode, named_root.map(String::as_str)) {
+        // sqlx would read `system` as a file name. An empty list in its place leaves only the system's CAs.
         (None | Some("verify-full"), Some("system")) => options.ssl_root_cert_from_pem(Vec::new()),
         (_, Some("system")) => return Err("sslrootcert=system needs sslmode=verify-full".into()),
         (Some("disable"), _) => return Ok(options.ssl_mode(PgSslMode::Disable)),
@@ -234,13 +237,16 @@ fn with_tls(options: PgConnectOptions, parameters: &LibpqParameters) -> Result<P
         (None | Some("allow" | "prefer"), Some(_)) => {
             return Err("sslrootcert protects nothing while TLS is optional; add sslmode=verify-full".into());
         }
+        // sqlx has already taken `sslrootcert` from the URL or the environment.
         (_, Some(_)) => options,
         (_, None) => match libpq_file("root.crt") {
             Some(default_root) => options.ssl_root_cert(default_root),
+            // As in libpq, `require` without a CA file encrypts but does not check the certificate.
             None if mode == Some("require") => return Ok(options.ssl_mode(PgSslMode::Require)),
             None => options,
         },
     };
+    // libpq would check the certificate against this file, and sqlx would ignore the file.
     if let Some(revocations) = libpq_file("root.crl") {
         return Err(format!("revocation lists are not supported; move {} away", revocations.display()));
     }

@@ -55,5 +55,6 @@ pub(super) async fn sqlite_pools(path: &Path) -> sqlx::Result<(DatabaseConnectio
 fn is_busy(error: &sqlx::Error) -> bool {
     const SQLITE_BUSY: u32 = 5;
     let code = error.as_database_error().and_then(|error| error.code()?.parse::<u32>().ok());
+    // The low byte of an extended result code is the primary code.
     code.is_some_and(|extended| extended & 0xff == SQLITE_BUSY)
 }

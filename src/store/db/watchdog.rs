@@ -33,6 +33,7 @@ pub(super) async fn watch(state: Weak<ConnectionState>, target: PostgresTarget) 
         let Some(state) = state.upgrade() else { return };
         let pool = state.pool.load_full();
         let has_answered = || state.has_answered.swap(false, Ordering::Relaxed);
+        // `Store::close` was called. A pool that this task closes is replaced before the next check.
         if pool.get_postgres_connection_pool().is_closed() {
             return;
         }
@@ -47,12 +48,14 @@ pub(super) async fn watch(state: Weak<ConnectionState>, target: PostgresTarget) 
             continue;
         }
 
-        // The pool does not answer. It may only be busy, so try a new connection.
+        // The pool does not answer. It may only be busy, so try a new connection. If the server accepts it or is
+        // merely full, there is an outage only once the pool has been silent for `STUCK_AFTER`.
         let cause = match probe_postgres(&target, CONNECT_TIMEOUT).await {
             Err(cause) if !is_full_error(&cause) => cause.to_string(),
             _ if last_answer.elapsed() > STUCK_AFTER => "its open connections do not answer".into(),
             _ => continue,
         };
+        // A query may have succeeded while the probe ran.
         if !has_answered() {
             wait_out_outage(&state, &target, &cause).await;
         }
@@ -73,7 +76,8 @@ async fn leave_read_only_server(state: &ConnectionState, target: &PostgresTarget
 
 /// Makes all work fail at once until PostgreSQL is reachable again.
 async fn wait_out_outage(state: &ConnectionState, target: &PostgresTarget, cause: &str) {
-    // Close the pool first. Otherwise the connections of abandoned work would wait to return to it.
+    // Close the pool first. Otherwise the connections of abandoned work would wait to return to it. The call itself
+    // marks the pool as closed. Its future only waits for the connections, and is dropped.
     drop(state.pool.load().get_postgres_connection_pool().close());
     state.outage.send_replace(Some(format!("PostgreSQL is out of reach: {cause}")));
     sleep(CHECK_INTERVAL).await;

@@ -24,7 +24,8 @@ use crate::{
 
 const QUEUE_CAPACITY: usize = 4096;
 const MAX_BATCH_SIZE: usize = 128;
-/// Larger batches are multiples of this size, because the database keeps a prepared statement for each size.
+/// A batch above this size is cut to a multiple of it, because the database keeps a prepared statement for each size
+/// of token insert.
 const BATCH_SIZE_STEP: usize = 8;
 
 /// The handle through which everything is written. Clones share one queue.
@@ -169,6 +170,7 @@ async fn commit_batches(connection: DbConnection, mut queue: mpsc::Receiver<Writ
     while !jobs.is_empty() || queue.recv_many(&mut jobs, MAX_BATCH_SIZE).await > 0 {
         let room = MAX_BATCH_SIZE - jobs.len();
         jobs.extend(std::iter::from_fn(|| queue.try_recv().ok()).take(room));
+        // Round down, to limit the number of prepared statements. The remaining jobs start the next batch.
         let size = if jobs.len() < BATCH_SIZE_STEP {
             jobs.len()
         } else {
@@ -217,15 +219,17 @@ async fn commit_batch(
     rows: Vec<TokenRow>,
     operations: &mut [Box<dyn WriteOperation>],
 ) -> Result<Vec<bool>> {
+    // A batch of only tokens needs no explicit transaction. If one token is a duplicate, nothing was inserted, and
+    // the slower path below finds out which token it is.
     if operations.is_empty() && insert::insert_all(database, &rows).await? {
         return Ok(vec![true; rows.len()]);
     }
 
     let transaction = begin(database).await?;
     let inserted = insert::insert_new(&transaction, rows).await?;
-    // A savepoint keeps one operation's failure from undoing the others. The statements are written out on purpose.
-    // After an I/O error SQLite may have rolled back the whole transaction, and then they fail, whereas sqlx's own
-    // savepoints and the commit would succeed.
+    // A savepoint keeps one operation's failure from undoing the others. The savepoints are plain SQL on purpose.
+    // After an I/O error SQLite may have rolled back the whole transaction. These statements then fail, whereas
+    // sqlx's own savepoints and the commit would succeed.
     if !operations.is_empty() {
         transaction.execute_unprepared("SAVEPOINT operation").await?;
     }
@@ -246,6 +250,7 @@ trait WriteOperation: Send {
     fn finish(self: Box<Self>, commit_failure: Option<&StoreError>);
 }
 
+/// The `WriteOperation` for one call of `Writer::write`. `run` takes `work` and sets `outcome`.
 struct PendingWrite<T, F> {
     work: Option<F>,
     events: Option<Arc<[AuditEvent]>>,

@@ -48,6 +48,7 @@ pub(in crate::store) enum Continuity {
 }
 
 impl Store {
+    /// Reads the newest generation and the pairwise key, with one query.
     pub async fn head(&self) -> Result<DatabaseHead> {
         const QUERY: &str = "SELECT state.generation, generations.mark, state.pairwise_key \
             FROM state LEFT JOIN generations ON generations.number = state.generation";

@@ -99,6 +99,7 @@ impl Store {
                     return Err(StoreError::Conflict);
                 }
 
+                // An edited key is deleted and inserted again. Only a key that is gone gets a tombstone.
                 for old in before.iter().filter(|old| !after.contains(old)) {
                     signing_key::Entity::delete_by_id(&old.kid).exec(transaction).await?;
                     if after.iter().all(|new| new.kid != old.kid) {

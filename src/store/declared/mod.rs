@@ -1,6 +1,7 @@
 //! What a process loads into memory: the declared objects, the served revision and the keys.
 //!
-//! Every write to these takes the registry lock by calling `generations::next_generation`.
+//! Every write to these first calls `generations::next_generation`. That locks the single row of the table `state`
+//! until the transaction ends, which is called the registry lock.
 
 pub(super) mod generations;
 pub(super) mod keys;

@@ -116,18 +116,20 @@ impl Store {
 
     /// Reads what has changed after the generation `seen`.
     ///
-    /// An emergency stop takes effect only when this returns, so the first attempt has a short timeout. If it times
-    /// out, the connection may be dead or the read just slow, so the second attempt has a long timeout and another
-    /// connection.
+    /// An emergency stop takes effect only when this returns, so the first attempt has a short timeout and reads few
+    /// records. If it finds more records or times out, a second attempt reads everything that changed, with a long
+    /// timeout. A timeout may mean a dead connection or just a slow read, so that attempt gets another connection.
     pub async fn changes_since(&self, seen: Generation) -> Result<RegistryChanges> {
         if seen != Generation::default() {
             let started = Instant::now();
             match self.changes_within(SHORT_TIMEOUT, seen, Some(SMALL_CHANGE_LIMIT as u64 + 1)).await {
                 Ok(first) if first.records.len() <= SMALL_CHANGE_LIMIT => return Ok(first),
+                // The error came too early to be the timeout, so more time would not help.
                 Err(error) if started.elapsed() < SHORT_TIMEOUT => return Err(error),
                 Err(cause) => {
                     tracing::warn!(%cause, "reading the latest changes timed out; retrying with a longer timeout")
                 }
+                // The limit may have cut the records short.
                 Ok(_) => {}
             }
         }
@@ -175,6 +177,7 @@ impl Store {
     /// Records that a self-registered client has been used, so that it is not removed as unused.
     pub async fn mark_client_used(&self, id: RecordId) -> Result<()> {
         use declaration::Column;
+        // Read first, so that a client that is already marked causes no new generation.
         let unused = declaration::Entity::find_by_id(id.0).filter(Column::UnusedUntil.is_not_null());
         if unused.one(&self.readers).await?.is_none() {
             return Ok(());
@@ -200,6 +203,8 @@ pub(in crate::store) async fn read_changes(
     let state = read_state(snapshot).await?;
     let current = Generation::read(snapshot, state.generation).await?;
     let continuity = seen.continuity(snapshot, current).await?;
+    // Read everything if `seen` is not known to be in this database's history, or if a row that changed after `seen`
+    // has been deleted.
     let complete = continuity != Continuity::Intact || seen.number < state.swept_generation;
 
     let after = if complete { 0 } else { seen.number };
@@ -245,6 +250,7 @@ pub(in crate::store) async fn delete_declarations(
 
 async fn commit(transaction: &DatabaseTransaction, changes: ChangeSet, now: Timestamp) -> Result<()> {
     let generation = next_generation(transaction).await?;
+    // This transaction has just incremented the counter, so the previous generation must be the planned one.
     if Generation::read(transaction, generation - 1).await? != changes.base {
         return Err(StoreError::Conflict);
     }
@@ -268,6 +274,8 @@ pub(in crate::store) async fn apply_writes(
 ) -> Result<()> {
     let mut inserts = Vec::new();
     for write in writes {
+        // The update may replace a user's password. Grants that have no password fingerprint get the old one first,
+        // so that a new password invalidates them too.
         if let RegistryWrite::Update { id, declared } = &write
             && declared.declaration.key().0 == ObjectKind::User
         {
@@ -339,6 +347,7 @@ pub(in crate::store) async fn apply_writes(
     Ok(())
 }
 
+/// The row of an active object. `rest` supplies the columns that `declared` does not determine.
 fn to_row(declared: &DeclaredObject, rest: declaration::ActiveModel) -> Result<declaration::ActiveModel> {
     let (kind, name) = declared.declaration.key();
     let spec = serde_json::to_string(&declared.declaration)?;
@@ -356,6 +365,7 @@ fn to_row(declared: &DeclaredObject, rest: declaration::ActiveModel) -> Result<d
     })
 }
 
+/// Parses the rows. Many rows are parsed on a blocking thread, so that they do not delay requests.
 async fn to_records(rows: Vec<declaration::Model>) -> Result<Vec<Record>> {
     let is_small = rows.len() <= SMALL_CHANGE_LIMIT;
     let parse = || rows.into_iter().map(to_record).collect();

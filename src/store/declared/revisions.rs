@@ -17,8 +17,8 @@ use crate::{
     },
 };
 
-/// How long changes to the settings are kept, which is as long as revisions. The latest change is kept however old it
-/// is.
+/// How long changes to the settings are kept. Revisions are kept equally long. The latest change is kept however old
+/// it is.
 const SETTINGS_RETENTION: Period = Period::from_secs(90 * 86_400);
 
 /// Who applied a revision, and what it changed.
@@ -62,8 +62,8 @@ impl Store {
         Ok(self.readers.query_one(&query).await?.is_some())
     }
 
-    /// The latest `server` and `plugins`, for comparison only: nothing is served from them. `None` until a version
-    /// that records them has applied the files.
+    /// The latest `server` and `plugins`, for comparison only: nothing is served from them. `None` if none are
+    /// recorded yet, as in a database that only an older Grantry has written.
     pub async fn recorded_settings(&self) -> Result<Option<Value>> {
         let row = settings_change::Entity::find()
             .order_by_desc(settings_change::Column::Id)

@@ -43,7 +43,8 @@ pub fn undoable_name(name: &str) -> String {
     format!("undoable {name}")
 }
 
-/// Adds an undoable tombstone. An earlier one that was never undone becomes an ordinary tombstone first.
+/// Adds an undoable tombstone. If `name` already has an undoable tombstone, that one becomes an ordinary tombstone
+/// first, so that undoing this removal does not undo the earlier one.
 pub async fn set_undoable(database: &impl ConnectionTrait, name: String, now: Timestamp) -> Result<()> {
     let never_undone = tombstone::Entity::find_by_id(undoable_name(&name)).one(database).await?;
     if let Some(earlier) = never_undone.map(|row| Timestamp(row.deleted_at))

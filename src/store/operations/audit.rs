@@ -35,6 +35,7 @@ impl Store {
         limit: u64,
     ) -> Result<Vec<(i64, AuditEvent)>> {
         let columns = [Column::Action, Column::Target, Column::Actor, Column::RequestId];
+        // NUL is replaced because PostgreSQL rejects it.
         let matches_text = text.map(|text| {
             columns
                 .into_iter()
@@ -54,6 +55,7 @@ impl Store {
     pub async fn log_command_events(&self) -> Result<()> {
         let unlogged = Entity::find().select_only().column(Column::Id).filter(Column::Logged.eq(false));
         let unlogged = unlogged.limit(ROWS_PER_STATEMENT as u64).into_query();
+        // There is usually nothing to log, and a read finds that out without the write lock.
         if self.readers.query_one(&unlogged).await?.is_none() {
             return Ok(());
         }

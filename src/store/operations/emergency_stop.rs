@@ -87,7 +87,7 @@ impl StopStatements {
 
     fn revoking(target: &StopTarget) -> Self {
         // XOR each epoch with one random non-zero mask, so that different epochs stay different. SQLite has no XOR
-        // operator.
+        // operator, so this computes `(epoch | mask) - (epoch & mask)`.
         let mask = Epoch::random().0 | 1;
         let flipped =
             |epoch: Expr| epoch.clone().binary(BinOper::BitOr, mask).sub(epoch.binary(BinOper::BitAnd, mask));
@@ -130,7 +130,8 @@ impl Store {
         self.stop(StopStatements::revoking(target)).await
     }
 
-    /// Frees an account for the next user who signs in under its name. That user inherits no tokens or approvals.
+    /// Removes an account's link to the user's ids at the provider, so that the next user who signs in with this
+    /// `sub` gets the account. That user inherits no tokens or approvals.
     pub async fn unlink_account(&self, sub: String) -> Result<()> {
         let stop = StopStatements::revoking(&StopTarget::User(sub.clone()));
         let write = self.writer.write(|transaction| {

@@ -57,7 +57,9 @@ pub(in crate::store) struct RefusalBuffer(Mutex<BufferedRefusals>);
 #[derive(Default)]
 struct BufferedRefusals {
     reports: Vec<RefusalReport>,
+    /// The minute that `counts` is for, counted from the Unix epoch.
     minute: i64,
+    /// How many refusals were kept in that minute, by `client_id` and network.
     counts: HashMap<(Option<String>, IpAddr), u32>,
 }
 
@@ -133,6 +135,7 @@ impl Store {
         now: Timestamp,
     ) -> Result<Vec<(i64, RefusalReport)>> {
         self.flush_refusals().await?;
+        // NUL is replaced because PostgreSQL rejects it.
         let of_client = client_id.map(|id| Column::ClientId.eq(id.replace('\0', "\u{fffd}")));
         let condition = Condition::all()
             .add(Column::Id.lt(before))

@@ -70,6 +70,7 @@ impl Store {
             + in_batches(|| self.delete_retired(cutoff)).await?)
     }
 
+    /// Deletes the rows that match `expired`, in batches. `key` is the table's primary key.
     async fn delete_all<E: EntityTrait>(&self, key: E::Column, expired: impl Into<Condition>) -> Result<u64> {
         let expired = expired.into();
         let batch =
@@ -132,8 +133,8 @@ impl Store {
     }
 }
 
-/// Runs `batch` until it is not full. It pauses for as long as each batch took, so that a backlog does not crowd out
-/// requests.
+/// Runs `batch` until it affects fewer than `BATCH_SIZE` rows. The pause after each batch is as long as the batch
+/// took, so that a backlog does not crowd out requests.
 async fn in_batches<F: Future<Output = Result<u64>>>(batch: impl Fn() -> F) -> Result<u64> {
     let mut total = 0;
     loop {

@@ -93,6 +93,7 @@ pub enum IssueOutcome {
     Replay,
 }
 
+/// A `TargetGrant` with its row already built, so that serializing happens outside the transaction.
 enum GrantWrite {
     Insert(Box<grant::ActiveModel>),
     Extend(GrantId, Option<TokenToConsume>),
@@ -252,6 +253,7 @@ async fn issue(
         }
     };
 
+    // The tokens of one response share this number, by which the APIs find the ID token of an access token.
     let batch = rand::random::<u32>().into();
     let rows: Vec<_> = rows.into_iter().map(|row| row.in_grant(Some(id), batch)).collect();
     let may_exist: Vec<_> = rows.iter().map(TokenRow::may_repeat).collect();
@@ -262,8 +264,8 @@ async fn issue(
 
 /// Marks a code or refresh token as used, and returns false if this use is a replay.
 ///
-/// One conditional write decides every race. The row is then kept until `keep_until`, as long as a replay could still
-/// revoke any token.
+/// One conditional write decides every race. The row is then kept until `keep_until`, when the new tokens expire, so
+/// that a replay can revoke them for as long as they are valid.
 async fn consume_token(
     transaction: &DatabaseTransaction,
     to_consume: TokenToConsume,

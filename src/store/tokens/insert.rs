@@ -64,8 +64,8 @@ impl TokenRow {
         self
     }
 
-    /// Whether an equal token may already be stored. A retried refresh gets the same successor, and two ID tokens
-    /// from the same second can be equal.
+    /// Whether an equal token may already be stored. A retried refresh gets the same new refresh token, and two ID
+    /// tokens from the same second can be equal.
     pub fn may_repeat(&self) -> bool {
         matches!(self.kind, TokenKind::Refresh | TokenKind::Id)
     }

@@ -49,7 +49,8 @@ pub enum RevocationStatus {
     ClientInvalid,
 }
 
-/// A token's row, and whether its client is in service with the same epoch. One query reads both.
+/// A token's row, and whether its client has the same epoch and is neither retired nor disabled. One query reads
+/// both.
 #[derive(Clone, FromQueryResult)]
 pub(in crate::store) struct TokenWithClientStatus {
     #[sea_orm(nested)]
@@ -72,6 +73,7 @@ impl Store {
         self.load_grant_of(found.into_iter().next()).await
     }
 
+    /// Completes a token's row with its grant and its status.
     async fn load_grant_of(&self, found: Option<TokenWithClientStatus>) -> Result<Option<StoredToken>> {
         let Some(TokenWithClientStatus { token, is_client_valid }) = found else { return Ok(None) };
         let grant = match token.grant_id {
@@ -136,6 +138,7 @@ fn status_from(revoked: bool, is_client_valid: bool) -> RevocationStatus {
     }
 }
 
+/// Selects the ids of the declared objects that are in service: neither disabled nor retired.
 fn in_service() -> Select<declaration::Entity> {
     use declaration::Column;
     let all = declaration::Entity::find().select_only().column(Column::Id);

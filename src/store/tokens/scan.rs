@@ -55,7 +55,8 @@ impl Store {
             let ids = grant::Entity::find().select_only().column(grant::Column::Id);
             Column::GrantId.in_subquery(ids.filter(Condition::all().add(condition)).into_query())
         };
-        // A `%` or `_` in a name is not escaped, because it can only match more tokens.
+        // A `%` or `_` in a name is not escaped, because it can only match more tokens. A backslash is an escape
+        // character only on PostgreSQL, so it becomes the wildcard `_`.
         let like = |pattern: String| LikeExpr::new(pattern.replace('\\', "_"));
         let condition = match filter {
             TokenFilter::OfClient(client) => {

@@ -165,6 +165,7 @@ fn upsert(key: Digest, contents: String, expires: Timestamp, on_conflict: OnConf
     parcel::Entity::insert(row).on_conflict(on_conflict).into_query()
 }
 
+/// The conflict clause that overwrites an existing value and its expiry.
 fn replacement() -> OnConflict {
     use parcel::Column;
     OnConflict::column(Column::Digest).update_columns([Column::Contents, Column::ExpiresAt]).to_owned()

@@ -103,12 +103,13 @@ impl ImportTransaction {
 
     /// The id of the last object whose secrets may have been shown without an audit event.
     pub async fn last_unaudited_object(&self) -> Result<Option<RecordId>> {
-        // The entity lacks this column, since `state` is also read before a database is migrated.
+        // `state::Model` lacks this column, because that table is also read before a database is migrated.
         let column = Expr::col("last_unaudited_object");
         let query = state::Entity::find().select_only().expr(column).into_tuple::<Option<i64>>();
         Ok(query.one(&self.transaction).await?.flatten().map(RecordId))
     }
 
+    /// The clients that have a recorded use.
     pub async fn used_clients(&self) -> Result<HashSet<RecordId>> {
         let clients = client_use::Entity::find().select_only().column(client_use::Column::Client).distinct();
         Ok(clients.into_tuple::<i64>().all(&self.transaction).await?.into_iter().map(RecordId).collect())
@@ -201,7 +202,8 @@ impl ImportTransaction {
     /// Whether this approval was withdrawn at `time` or later, or may have been invalidated by a new epoch.
     pub async fn was_withdrawn_since(&self, approval: &Approval, time: Timestamp) -> Result<bool> {
         use approval::Column;
-        // A row with another epoch shows that the epoch has changed, but not when, so it always counts.
+        // A stored approval with another epoch shows that the user's or the client's epoch has changed. It does not
+        // show when, so it counts whatever `time` is.
         let ended = approval::Entity::find()
             .filter(Column::UserSub.eq(&approval.user.sub))
             .filter(Column::Client.eq(approval.client.id.0))

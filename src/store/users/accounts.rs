@@ -26,7 +26,8 @@ const LINK_MEMBER: &str = "grantry.link";
 /// What is stored about a user who is not declared in the config.
 pub struct Account {
     pub epoch: Epoch,
-    /// Who authenticated the user. The same `sub` from another authority is another user.
+    /// Who authenticated the user. For a provider, it is a JSON array of the issuer and the claim or header that
+    /// identifies users. The same `sub` from another authority is another user.
     pub authority: String,
     /// The provider's claims before they are mapped, so that a change to the mapping takes effect at once.
     pub assertion: JsonObject,
@@ -68,6 +69,7 @@ impl Account {
         self.assertion.get(LINK_MEMBER).map(strings_in).unwrap_or_default()
     }
 
+    /// Whether `login` may use this account: the account is unlinked, or shares an upstream id with `login`.
     fn accepts_login(&self, login: &Self) -> bool {
         let login_ids = login.upstream_ids();
         !self.is_linked() || self.upstream_ids().iter().any(|id| login_ids.contains(id))
@@ -77,7 +79,7 @@ impl Account {
 /// The result of `Store::upsert_account`.
 pub enum AccountUpsert {
     Stored(Account),
-    /// The name is linked to another user of the same provider. Nothing was changed.
+    /// The account with this `sub` is linked to another user of the same provider. Nothing was changed.
     LinkedToAnother,
 }
 
@@ -95,6 +97,7 @@ impl Store {
     ) -> Result<Vec<(String, Account)>> {
         use account::Column;
         let matching = account::Entity::find()
+            // NUL is removed because PostgreSQL rejects it.
             .filter(Column::Sub.gt(after.replace('\0', "")))
             .filter(Column::FindableBy.like(like_containing(text)));
         let rows = matching.order_by_asc(Column::Sub).limit(limit).all(&self.readers).await?;
@@ -121,6 +124,7 @@ async fn upsert(transaction: &DatabaseTransaction, sub: String, mut new: Account
     }
 
     let old = read_for_update(transaction, &sub).await?;
+    // Under another authority this is another user, who gets the new epoch and so inherits no tokens.
     if old.has_authority(&new.authority) {
         if !old.accepts_login(&new) {
             return Ok(AccountUpsert::LinkedToAnother);
@@ -143,7 +147,7 @@ pub(in crate::store) fn is_unlinked() -> Expr {
     account::Column::Assertion.not_like(format!("%\"{LINK_MEMBER}\":%"))
 }
 
-/// Reads and locks an account, so that only one of two users who sign in at once under the same name is linked to it.
+/// Reads and locks an account, so that if two users sign in at once with the same `sub`, only one is linked to it.
 async fn read_for_update(transaction: &DatabaseTransaction, sub: &str) -> Result<Account> {
     let query = account::Entity::find().filter(account::Column::Sub.eq(sub)).lock_exclusive();
     to_account(query.one(transaction).await?.ok_or(StoreError::Conflict)?)

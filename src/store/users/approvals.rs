@@ -73,6 +73,7 @@ pub(in crate::store) fn to_row(approval: &Approval) -> Result<ActiveModel> {
     })
 }
 
+/// The conflict target for the unique index of `approvals`.
 pub(in crate::store) fn on_same_user_and_client() -> OnConflict {
     OnConflict::columns([
         Column::UserSub,

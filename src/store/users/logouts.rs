@@ -101,6 +101,7 @@ impl Store {
     }
 }
 
+/// Keeps a session's logouts until `until`, because the session has been renewed.
 pub(in crate::store) async fn extend_expiry(
     database: &impl ConnectionTrait,
     session_id: &str,
@@ -117,6 +118,7 @@ pub(in crate::store) async fn make_due(
 ) -> Result<()> {
     let waiting =
         logout::Entity::update_many().filter(logout::Column::DueAt.is_null()).filter(condition.into());
+    // The time 0 is due at once, and sorts before every retry.
     Ok(waiting.col_expr(logout::Column::DueAt, Expr::val(0_i64)).exec(database).await.map(drop)?)
 }
 

@@ -51,6 +51,7 @@ impl Store {
         self.writer
             .write(move |transaction| {
                 Box::pin(async move {
+                    // Move the grants first, because `close` revokes those that the old session still has.
                     let kept_id = match old {
                         Some(old) => {
                             grants::move_to_session(transaction, old, digest).await?;
@@ -121,8 +122,8 @@ impl Store {
 
 /// Deletes a session and revokes the grants that it still has.
 ///
-/// If the session belongs to `successor`, this returns its public id for the next session to keep. Otherwise it makes
-/// the session's back-channel logouts due.
+/// `successor` is the user of the session that replaces this one. If that is the same user, this returns the public
+/// id for the new session to keep. Otherwise it makes the session's back-channel logouts due.
 async fn close(
     transaction: &DatabaseTransaction,
     digest: Digest,

@@ -32,12 +32,14 @@ pub(super) fn parse(text: &str) -> Option<ParsedHash> {
     django(name, rest)
 }
 
+/// Parses `{scheme}rest`. `scheme` is in lower case.
 fn with_scheme(scheme: &str, rest: &str) -> Option<ParsedHash> {
     // Spring may add its version, as in `{scrypt@SpringSecurity_v5_8}`.
     match scheme.split('@').next()? {
         "bcrypt" | "crypt" => bcrypt(rest, false),
         "argon2" => argon2(rest),
         "scrypt" => spring_scrypt(rest),
+        // LDAP's `{PBKDF2-SHA256}iterations$salt$key` has the same fields as the PHC format.
         other => modular(&format!("${other}${rest}")),
     }
 }
@@ -56,6 +58,7 @@ fn modular(text: &str) -> Option<ParsedHash> {
         let mut pairs = parameters.split(',');
         pairs.find_map(|pair| pair.strip_prefix(name)?.strip_prefix('='))
     };
+    // The PHC format writes `i=29000`, and Passlib only the number.
     let iterations = parameter("i").unwrap_or(parameters);
     match name {
         "pbkdf2" => pbkdf2(Pbkdf2Function::Sha1, iterations.parse().ok()?, salt, key),

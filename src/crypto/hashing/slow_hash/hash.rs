@@ -54,6 +54,7 @@ pub(super) struct CostLimit {
     memory: u64,
     /// In bytes: the memory, times the number of passes over it.
     argon2_work: u64,
+    /// In bytes: the memory, times `p`.
     scrypt_work: u64,
     bcrypt_cost: u32,
     pbkdf2_iterations: u64,

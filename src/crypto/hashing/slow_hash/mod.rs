@@ -58,7 +58,7 @@ impl BoundedWaitQueue {
     }
 }
 
-/// Permission to run slow hashes, one at a time.
+/// One of the `PERMITS`. The methods take `&mut self`, so that each permit runs one slow hash at a time.
 pub struct HashPermit(Arc<SemaphorePermit<'static>>);
 
 impl HashPermit {
