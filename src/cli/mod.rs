@@ -139,7 +139,7 @@ fn run_command(command: CliCommand) -> CommandResult {
     // The server starts `grantry plugin worker` and `grantry plugin warden` as child processes. Neither needs the
     // async runtime, so they run before its threads are started.
     if let CliCommand::Plugin(command) = &command
-        && let Some(outcome) = command.run_as_helper()
+        && let Some(outcome) = command.run_if_worker_or_warden()
     {
         return outcome;
     }

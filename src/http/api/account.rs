@@ -81,13 +81,13 @@ struct SessionBody {
     /// The browser's `User-Agent` at the time of the login.
     user_agent: Option<String>,
     #[serde(skip)]
-    key: Digest,
+    cookie_digest: Digest,
 }
 
 /// Reads a user's unexpired sessions one page at a time, newest first.
 struct SessionPager {
-    /// The digest of the request's session cookie, to compare with `SessionBody::key`.
-    current_key: Option<Digest>,
+    /// The digest of the request's session cookie, to compare with `SessionBody::cookie_digest`.
+    current_digest: Option<Digest>,
     /// The row id of the last session read. The next page has lower ids.
     before: i64,
 }
@@ -95,8 +95,9 @@ struct SessionPager {
 impl SessionPager {
     fn new(call: &ApiCall) -> Self {
         let directory = call.engine().directory(call.engine().services.clock.now());
-        let current_key = browser::session_secret(&call.request).map(|secret| directory.session_key(&secret));
-        Self { current_key, before: i64::MAX }
+        let current_digest =
+            browser::session_secret(&call.request).map(|secret| directory.session_key(&secret));
+        Self { current_digest, before: i64::MAX }
     }
 
     async fn next(
@@ -111,18 +112,18 @@ impl SessionPager {
         self.before = *last;
 
         let mut page = Vec::new();
-        for (_, key, session) in sessions {
+        for (_, cookie_digest, session) in sessions {
             let expires_at = directory.session_expiry(&session, user);
             // The query checks only the stored expiry. A shorter lifetime or a new password ends a session earlier.
             if directory.now < expires_at {
                 page.push(SessionBody {
                     sid: session.public_id,
-                    current: self.current_key == Some(key),
+                    current: self.current_digest == Some(cookie_digest),
                     created_at: session.created_at,
                     expires_at,
                     ip: session.device.ip,
                     user_agent: session.device.user_agent,
-                    key,
+                    cookie_digest,
                 });
             }
         }
@@ -159,6 +160,6 @@ async fn end_session(call: ApiCall) -> HandlerResult {
     let services = &call.engine().services;
     let event =
         call.actor().event("session.end", call.principal.name(), services.clock.now()).detail(session.sid);
-    services.store.with_audit_events([event]).end_session(session.key).await?;
+    services.store.with_audit_events([event]).end_session(session.cookie_digest).await?;
     Ok(reply::empty(StatusCode::OK))
 }

@@ -228,12 +228,11 @@ async fn update(mut call: ApiCall, registrant: Registrant) -> HandlerResult {
     let (record, token) = authenticate_client(&mut call, registrant).await?;
     consume_quota(&call).await?;
     let metadata = read_metadata(&mut call).await?;
-    let (record, is_new) =
+    let (record, has_new_secret) =
         registration::update(call.live(), &client_as_actor(&call), registrant, &record, &metadata)
             .await
             .map_err(registration_error)?;
-    // `is_new` means that the update gave the client a new secret.
-    let disclosure = if is_new {
+    let disclosure = if has_new_secret {
         Disclosure::FOR_NEW_SECRET
     } else {
         Disclosure::for_clients(call.engine(), &client_as_actor(&call), std::slice::from_ref(&record)).await?

@@ -37,14 +37,14 @@ impl Cookies {
         let issuer = request.engine().issuer();
         // With either prefix, a plain HTTP page cannot set the cookie. With `__Host-`, which needs the path `/`, a
         // sibling host cannot either (RFC 6265bis section 4.1.3).
-        let guard = match (issuer.is_https(), issuer.path()) {
+        let security_prefix = match (issuer.is_https(), issuer.path()) {
             (false, _) => "",
             (true, "") => "__Host-",
             (true, _) => "__Secure-",
         };
         // Cookies are not separated by port, so the name must distinguish two servers on one host.
         let server = hex::encode(&request.engine().services.vault.digest(Purpose::Cookie, b"name").0[..3]);
-        let prefix = format!("{guard}grantry_{server}_");
+        let prefix = format!("{security_prefix}grantry_{server}_");
 
         let mut session = None;
         let mut browser_keys = Vec::new();

@@ -120,7 +120,7 @@ pub async fn callback(request: Request) -> HandlerResult {
         Ok((provider, pending)) => {
             request.parameters = Parameters::parse(pending.resume.as_bytes());
             request.http.record_claimed_client(&request.parameters);
-            finish(&request, &provider, &pending).await
+            complete_login(&request, &provider, &pending).await
         }
         Err(error) => Err(error),
     };
@@ -155,7 +155,7 @@ async fn take_pending(
 }
 
 /// Completes the login with the provider's response in the callback, and continues the request that began it.
-async fn finish(
+async fn complete_login(
     request: &BrowserRequest,
     provider: &Arc<RegisteredProvider>,
     pending: &PendingLogin,

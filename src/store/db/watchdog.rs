@@ -32,7 +32,7 @@ pub(super) async fn watch(state: Weak<ConnectionState>, target: PostgresTarget) 
         sleep(CHECK_INTERVAL).await;
         let Some(state) = state.upgrade() else { return };
         let pool = state.pool.load_full();
-        let has_answered = || state.has_answered.swap(false, Ordering::Relaxed);
+        let take_has_answered = || state.has_answered.swap(false, Ordering::Relaxed);
         // `Store::close` was called. A pool that this task closes is replaced before the next check.
         if pool.get_postgres_connection_pool().is_closed() {
             return;
@@ -43,7 +43,7 @@ pub(super) async fn watch(state: Weak<ConnectionState>, target: PostgresTarget) 
             last_answer = Instant::now();
             continue;
         }
-        if has_answered() || matches!(timeout(POOL_PING_TIMEOUT, pool.ping()).await, Ok(Ok(()))) {
+        if take_has_answered() || matches!(timeout(POOL_PING_TIMEOUT, pool.ping()).await, Ok(Ok(()))) {
             last_answer = Instant::now();
             continue;
         }
@@ -56,7 +56,7 @@ pub(super) async fn watch(state: Weak<ConnectionState>, target: PostgresTarget) 
             _ => continue,
         };
         // A query may have succeeded while the probe ran.
-        if !has_answered() {
+        if !take_has_answered() {
             wait_out_outage(&state, &target, &cause).await;
         }
         last_answer = Instant::now();

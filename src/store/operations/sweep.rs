@@ -25,7 +25,7 @@ const BATCH_SIZE: u64 = 200;
 const MIN_PAUSE: Duration = Duration::from_millis(2);
 /// Rows are kept this many seconds past their expiry. A replica whose clock is behind must still find the revocation
 /// of a token that it considers unexpired.
-const CLOCK_SKEW: i64 = 300;
+const KEPT_PAST_EXPIRY: i64 = 300;
 const REVISION_HISTORY: i64 = 90 * 86_400;
 const USE_HISTORY: i64 = 400 * 86_400;
 const ACCOUNT_HISTORY: i64 = 90 * 86_400;
@@ -33,7 +33,7 @@ const ACCOUNT_HISTORY: i64 = 90 * 86_400;
 impl Store {
     /// Deletes all expired rows, and returns how many rows it deleted or retired.
     pub async fn sweep(&self, now: Timestamp, audit_retention: Period) -> Result<u64> {
-        let cutoff = now.0 - CLOCK_SKEW;
+        let cutoff = now.0 - KEPT_PAST_EXPIRY;
         // The revision that was served at the start of the history stays, however old it is.
         let old = revision::Entity::find().filter(revision::Column::AppliedAt.lt(now.0 - REVISION_HISTORY));
         let first_kept = old.select_only().expr(revision::Column::Id.max()).into_query();

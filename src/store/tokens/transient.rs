@@ -26,7 +26,7 @@ pub struct CounterValue {
 impl Store {
     /// Stores a value, replacing any existing one.
     pub async fn put_transient(&self, key: Digest, contents: String, expires: Timestamp) -> Result<()> {
-        self.writer.execute(upsert(key, contents, expires, replacement())).await.map(drop)
+        self.writer.execute(upsert(key, contents, expires, overwrite_on_conflict())).await.map(drop)
     }
 
     /// Stores a value unless one exists, and returns whether it did. If callers race, exactly one succeeds, so this
@@ -38,7 +38,8 @@ impl Store {
         expires: Timestamp,
         now: Timestamp,
     ) -> Result<bool> {
-        let if_expired = replacement().action_and_where(parcel::Column::ExpiresAt.lte(now.0)).to_owned();
+        let if_expired =
+            overwrite_on_conflict().action_and_where(parcel::Column::ExpiresAt.lte(now.0)).to_owned();
         Ok(self.writer.execute(upsert(key, contents, expires, if_expired)).await? == 1)
     }
 
@@ -166,7 +167,7 @@ fn upsert(key: Digest, contents: String, expires: Timestamp, on_conflict: OnConf
 }
 
 /// The conflict clause that overwrites an existing value and its expiry.
-fn replacement() -> OnConflict {
+fn overwrite_on_conflict() -> OnConflict {
     use parcel::Column;
     OnConflict::column(Column::Digest).update_columns([Column::Contents, Column::ExpiresAt]).to_owned()
 }

@@ -218,7 +218,7 @@ impl ImportTransaction {
 
     /// Adds an approval, and returns its id. `None` if it already exists.
     pub async fn add_approval(&self, new: &Approval) -> Result<Option<ApprovalId>> {
-        let skip_existing = approvals::on_same_user_and_client().do_nothing().to_owned();
+        let skip_existing = approvals::on_duplicate_approval().do_nothing().to_owned();
         let mut insert =
             approval::Entity::insert(approvals::to_row(new)?).on_conflict(skip_existing).into_query();
         insert.returning_col(approval::Column::Id);

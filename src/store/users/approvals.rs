@@ -74,7 +74,7 @@ pub(in crate::store) fn to_row(approval: &Approval) -> Result<ActiveModel> {
 }
 
 /// The conflict target for the unique index of `approvals`.
-pub(in crate::store) fn on_same_user_and_client() -> OnConflict {
+pub(in crate::store) fn on_duplicate_approval() -> OnConflict {
     OnConflict::columns([
         Column::UserSub,
         Column::UserEpoch,
@@ -154,7 +154,7 @@ impl Store {
             used_at: now,
             expires_at: now + APPROVAL_LIFETIME,
         })?;
-        let replace = on_same_user_and_client()
+        let replace = on_duplicate_approval()
             .update_columns([Column::Scopes, Column::UsedAt, Column::ExpiresAt])
             .to_owned();
         let mut upsert = Entity::insert(row).on_conflict(replace).into_query();

@@ -219,7 +219,7 @@ impl TokensCommand {
             let services = ConfiguredDatabase::open_required(&common.storage.emergency_settings()?).await?;
             emergency_stop::apply(&services, action, &StopTarget::All, &Actor::of_command()).await?;
             services.store.close().await;
-            "Every token is revoked, and every login is ended.".to_owned()
+            "Every token is revoked, and every session is ended.".to_owned()
         };
         print_success(common.report.format, &format!("{text} {OFFLINE_JWT_NOTE}"))
     }

@@ -82,7 +82,7 @@ impl PluginCommand {
 
     /// Runs the command if it is `worker` or `warden`, which need no async runtime. Returns `None` for every other
     /// command.
-    pub fn run_as_helper(&self) -> Option<CommandResult> {
+    pub fn run_if_worker_or_warden(&self) -> Option<CommandResult> {
         let outcome = match self {
             Self::Worker { library } => plugin::serve_library(library),
             Self::Warden => plugin::run_warden(),
@@ -98,7 +98,9 @@ impl PluginCommand {
             Self::Test(arguments) => test::run(&arguments).await,
             Self::Schema => print_json(&plugin::json_schema()).map(|()| ExitCode::SUCCESS),
             // This arm is not reached, because `cli::run_command` runs these two before it starts the runtime.
-            Self::Worker { .. } | Self::Warden => self.run_as_helper().unwrap_or(Ok(ExitCode::FAILURE)),
+            Self::Worker { .. } | Self::Warden => {
+                self.run_if_worker_or_warden().unwrap_or(Ok(ExitCode::FAILURE))
+            }
         }
     }
 }

@@ -136,9 +136,13 @@ fn argon2(text: &str) -> Option<ParsedHash> {
     Some(ParsedHash::Argon2 { hash: Box::new(hash), params })
 }
 
-fn bcrypt(text: &str, is_of_digest: bool) -> Option<ParsedHash> {
+fn bcrypt(text: &str, prehashes_with_sha256: bool) -> Option<ParsedHash> {
     let cost = text.parse::<bcrypt::HashParts>().ok()?.get_cost();
-    (4..=31).contains(&cost).then(|| ParsedHash::Bcrypt { hash: text.to_owned(), cost, is_of_digest })
+    (4..=31).contains(&cost).then(|| ParsedHash::Bcrypt {
+        hash: text.to_owned(),
+        cost,
+        prehashes_with_sha256,
+    })
 }
 
 fn pbkdf2(function: Pbkdf2Function, iterations: u32, salt: Vec<u8>, key: Vec<u8>) -> Option<ParsedHash> {

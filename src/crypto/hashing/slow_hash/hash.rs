@@ -23,7 +23,7 @@ pub(super) enum ParsedHash {
         hash: String,
         cost: u32,
         /// Django's `bcrypt_sha256` hashes the password's SHA-256 digest, in hex.
-        is_of_digest: bool,
+        prehashes_with_sha256: bool,
     },
     Pbkdf2 {
         function: Pbkdf2Function,
@@ -123,8 +123,10 @@ impl ParsedHash {
     pub fn verify(&self, password: &[u8]) -> bool {
         match self {
             Self::Argon2 { hash, .. } => Argon2::default().verify_password(password, &**hash).is_ok(),
-            Self::Bcrypt { hash, is_of_digest: false, .. } => bcrypt::verify(password, hash).unwrap_or(false),
-            Self::Bcrypt { hash, is_of_digest: true, .. } => {
+            Self::Bcrypt { hash, prehashes_with_sha256: false, .. } => {
+                bcrypt::verify(password, hash).unwrap_or(false)
+            }
+            Self::Bcrypt { hash, prehashes_with_sha256: true, .. } => {
                 let digest = Zeroizing::new(hex::encode(sha256(password)));
                 bcrypt::verify(digest.as_bytes(), hash).unwrap_or(false)
             }

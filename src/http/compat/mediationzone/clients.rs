@@ -113,9 +113,8 @@ async fn change(call: &ApiCall, name: &str, action: NamedClientAction<'_>) -> Ha
     if let Some(violation) = check_name("client_name", name) {
         return Err(AdminError::Invalid(violation.message).into());
     }
-    let (record, is_new) = clients::edit_by_name(call.live(), &call.actor(), name, action).await?;
-    // `is_new` means that the client got a new id and secret.
-    if !is_new {
+    let (record, has_new_secret) = clients::edit_by_name(call.live(), &call.actor(), name, action).await?;
+    if !has_new_secret {
         return show_stored(call, &record).await;
     }
     Ok(reply::json(&ServiceClient::from_record(call.engine(), &record, Disclosure::FOR_NEW_SECRET)?))

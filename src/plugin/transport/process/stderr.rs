@@ -14,7 +14,7 @@ use tokio::{
 use crate::plugin::logger::PluginLogger;
 
 /// At most `LINES_PER_WINDOW` lines are logged in each period of this length.
-const WINDOW: Duration = Duration::from_secs(10);
+const RATE_LIMIT_WINDOW: Duration = Duration::from_secs(10);
 const LINES_PER_WINDOW: usize = 200;
 const MAX_LINE_BYTES: u64 = 16 << 10;
 /// How many lines are kept for the error that reports the worker's exit.
@@ -29,7 +29,7 @@ pub async fn forward(stderr: ChildStderr, logger: Arc<PluginLogger>) -> String {
     let mut line = Vec::new();
     while (&mut stderr).take(MAX_LINE_BYTES).read_until(b'\n', &mut line).await.is_ok_and(|read| read > 0) {
         if Instant::now() >= window_ends {
-            window_ends = Instant::now() + WINDOW;
+            window_ends = Instant::now() + RATE_LIMIT_WINDOW;
             line_count = 0;
         }
         let text = logger.mask.apply(String::from_utf8_lossy(&line).trim_end());
