@@ -10,6 +10,7 @@ use crate::{
     policy::{BlacklistIndex, BlacklistPattern, redirect_matches},
 };
 
+/// Splits the input at its first newline, for a target that needs two strings.
 fn two_lines(bytes: &[u8]) -> Option<(&str, &str)> {
     std::str::from_utf8(bytes).ok()?.split_once('\n')
 }
@@ -35,6 +36,7 @@ pub fn basic(bytes: &[u8]) {
         candidates.iter().any(|candidate| (candidate.id.as_str(), candidate.secret.as_str()) == (id, secret))
     };
     assert!(is_decoded([id, secret].map(|part| form_urlencoded::byte_serialize(part.as_bytes()).collect())));
+    // An id with a colon cannot be sent unencoded, because the first colon ends the id.
     assert!(id.contains(':') || is_decoded([id, secret].map(str::to_owned)));
 }
 

@@ -13,7 +13,7 @@ use tokio::{
 
 use super::Engine;
 
-/// Further requests do not wait, so that a flood of unknown client ids uses little memory.
+/// How many requests may wait. Any others go on at once, so that a flood of unknown client ids uses little memory.
 const MAX_WAITERS: usize = 256;
 /// A request stops waiting after this long, for example when the database is down.
 const MAX_WAIT: Duration = Duration::from_secs(2);

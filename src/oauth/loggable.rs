@@ -8,6 +8,7 @@ pub fn looks_random(word: &str) -> bool {
 /// Quotes an unknown id for the log, shortened if it looks like a secret. A misconfigured client may send its secret
 /// as the id, or appended to it.
 pub fn loggable(sent: &str) -> String {
+    // Whatever follows one of these separators may be an appended secret.
     let name = sent.split(['&', ';', '=', '?', ' ']).next().unwrap_or_default();
     let shown = if name.split(['/', '.', ':']).any(looks_random) {
         &name[..name.floor_char_boundary(8)]

@@ -58,6 +58,7 @@ pub struct Engine {
     pub setup: Setup,
     pub registry: Registry,
     pub keys: KeySet,
+    /// The handler of each grant type.
     grants: HandlerTable<dyn GrantHandler>,
     formats: HandlerTable<dyn TokenFormat>,
 }
@@ -160,7 +161,7 @@ pub struct ClientRequest<'a> {
     pub url: &'a str,
     /// The `Authorization` header.
     pub authorization: Option<&'a [u8]>,
-    /// The `DPoP` header. Empty if it is repeated.
+    /// The `DPoP` header. It is empty if the header is repeated, which makes the proof invalid.
     pub dpop_proof: Option<&'a [u8]>,
     pub parameters: &'a Parameters,
 }

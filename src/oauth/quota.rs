@@ -13,6 +13,7 @@ use crate::{
     registry::RegisteredClient,
 };
 
+/// The period in which `server.limits.pending_requests` is counted.
 const PENDING_WINDOW: Period = Period::from_secs(600);
 
 /// One limit under `server.limits`, for one caller's address.
@@ -31,6 +32,7 @@ impl<'e> Quota<'e> {
         Self::new(engine, caller, Value::Null, limit, Period::from_secs(3600))
     }
 
+    /// Counts the pushed and device requests that are stored for a client, and the request objects that are fetched.
     pub(super) fn for_pending_requests(
         engine: &'e Engine,
         caller: &Caller,
@@ -58,6 +60,7 @@ impl<'e> Quota<'e> {
         )
     }
 
+    /// `partition` separates the counters that share one limit and one address, such as those of different clients.
     fn new(
         engine: &'e Engine,
         caller: &Caller,

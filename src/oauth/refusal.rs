@@ -173,6 +173,7 @@ impl Refusal {
 
     /// Appends a hint to the description and to the reason.
     pub fn with_hint(mut self, hint: &str) -> Self {
+        // The hint may quote the request, so it passes through `new`, which shortens and sanitizes it.
         let hint = Self::invalid_request(hint).0.description;
         self.0.description = format!("{}; {hint}", self.description);
         self.0.reason = self.0.reason.take().map(|reason| format!("{reason}; {hint}"));

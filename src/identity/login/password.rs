@@ -81,6 +81,7 @@ impl UserDirectory<'_> {
             None => self.verify_decoy(&mut permit, username).await.map(|()| false)?,
         };
 
+        // `cause` is used only if the user exists. An unknown user gets another message below.
         let cause = match local.and_then(|local| self.local_user(local)) {
             None => "is disabled",
             Some(_) if !is_correct => "gave a wrong password",
@@ -118,13 +119,15 @@ impl UserDirectory<'_> {
     ) -> Result<bool, CryptoError> {
         match self.slow_hash_of(stored)? {
             Some(hash) => permit.verify(password, hash).await,
+            // This password is stored only as a fingerprint, which is fast to check.
             None if constant_time_eq(&stored.fingerprint.0, &self.vault.fingerprint(password).0) => Ok(true),
             None => permit.verify_dummy().await.map(|()| false),
         }
     }
 
-    /// For an unknown username, takes as long as a wrong password of a real user, and always of the same user for
-    /// that name. Hashes imported from other servers differ in cost, so a fixed time would reveal which names exist.
+    /// Spends the time of a wrong password on an unknown username, by verifying against the hash of a real user. The
+    /// same username always picks the same user. Hashes imported from other servers differ in cost, so a fixed time
+    /// would reveal which names exist.
     async fn verify_decoy(&self, permit: &mut HashPermit, username: &str) -> Result<(), CryptoError> {
         let digest =
             self.vault.digest_json(Purpose::Counter, json!(["unknown user", fold_username(username)]));
@@ -135,6 +138,7 @@ impl UserDirectory<'_> {
         }
     }
 
+    /// Unseals the password's slow hash. `None` if the password is not stored as one.
     fn slow_hash_of(&self, stored: &Credential) -> Result<Option<String>, CryptoError> {
         match stored {
             Credential { kind: CredentialKind::SlowHash, sealed: Some(sealed), .. } => {

@@ -20,10 +20,12 @@ use crate::{
     store::StoreError,
 };
 
+/// The delay for each failure of an account beyond `server.limits.failed_passwords`.
 const DELAY_PER_FAILURE: Duration = Duration::from_millis(100);
 const MAX_DELAY: Duration = Duration::from_secs(3);
 
-/// Makes the attempts from one address record their outcomes one at a time. An address picks a lock by its digest.
+/// Makes `record_outcome` run for one attempt of an address at a time in this process, so that the limit cannot be
+/// reached between its check and its count. The first byte of the address's digest picks the lock.
 static OUTCOME_LOCKS: [Mutex<()>; 64] = [const { Mutex::const_new(()) }; 64];
 
 /// How many passwords plugins may check at once for one account from one address.
@@ -31,8 +33,13 @@ const MAX_CONCURRENT_PER_PAIR: usize = 2;
 /// How many passwords plugins may check at once from one address.
 const MAX_CONCURRENT_PER_ADDRESS: usize = 32;
 
+/// The attempts that are sleeping through their delay. The queue is bounded, so that a flood of guesses cannot keep any
+/// number of requests open.
 static WAITING_FOR_DELAY: BoundedWaitQueue = BoundedWaitQueue::new();
+/// The attempts that wait for a permit from one of the `SEMAPHORES`. It is bounded for the same reason.
 static WAITING_FOR_PERMIT: BoundedWaitQueue = BoundedWaitQueue::new();
+/// The semaphores that enforce the two `MAX_CONCURRENT_*` limits in this process, by the key of the pair's or the
+/// address's counter. The references are weak, so a semaphore is freed when its last request ends.
 static SEMAPHORES: LazyLock<std::sync::Mutex<HashMap<Digest, Weak<Semaphore>>>> =
     LazyLock::new(Default::default);
 
@@ -42,6 +49,7 @@ fn semaphore_for(key: Digest, permits: usize) -> Arc<Semaphore> {
     if let Some(semaphore) = semaphores.get(&key).and_then(Weak::upgrade) {
         return semaphore;
     }
+    // Remove the entries of freed semaphores only when the map would otherwise grow.
     if semaphores.len() == semaphores.capacity() {
         semaphores.retain(|_, semaphore| semaphore.strong_count() > 0);
     }
@@ -59,6 +67,7 @@ async fn acquire_permit(key: Digest, permits: usize) -> Result<OwnedSemaphorePer
 /// their password in the username field.
 pub struct PasswordAttempt<'a> {
     directory: UserDirectory<'a>,
+    /// This account at this address.
     pair: Digest,
     address: Digest,
     account: Digest,
@@ -105,7 +114,8 @@ impl<'a> PasswordAttempt<'a> {
         }
     }
 
-    /// An attempt from a browser that has this proof of an earlier login. The browser has three counters of its own.
+    /// An attempt from a browser whose cookie has this proof of an earlier login (see `known_browser`). All three
+    /// counters are the proof's own, so failures from elsewhere neither delay nor block the attempt.
     pub(super) fn in_known_browser(directory: UserDirectory<'a>, proof: &str) -> Self {
         let key = |count: &str| {
             directory
@@ -130,6 +140,7 @@ impl<'a> PasswordAttempt<'a> {
         self.wait_for_delay().await?;
         let pair_permit = acquire_permit(self.pair, MAX_CONCURRENT_PER_PAIR).await?;
         let address_permit = acquire_permit(self.address, MAX_CONCURRENT_PER_ADDRESS).await?;
+        // The attempts that held the permits may have reached a limit while this one waited.
         self.check_limits().await?;
         Ok([pair_permit, address_permit])
     }
@@ -158,6 +169,7 @@ impl<'a> PasswordAttempt<'a> {
             ("failed_passwords", settings.limits.failed_passwords, pair),
         ];
         let reached = limits.into_iter().filter(|(_, max, count)| count.value >= max.get().into());
+        // If both limits are reached, report the one that lasts longer.
         if let Some((limit, _, count)) = reached.max_by_key(|(_, _, count)| count.resets_at) {
             return Err(LoginError::Throttled { limit, seconds_left: count.resets_at.0 - now.0 });
         }

@@ -20,6 +20,7 @@ impl UserDirectory<'_> {
         old: Option<&str>,
         device: SessionDevice,
     ) -> Result<String, StoreError> {
+        // Another user is taking over the browser, so the previous user is signed out, as by a logout.
         if let Some(old) = old
             && self.belongs_to_another_user(old, &login.user).await?
         {
@@ -45,8 +46,8 @@ impl UserDirectory<'_> {
         Ok(secret)
     }
 
-    /// Whether the session belongs to another user of the same provider. A login at another provider does not count,
-    /// and so ends no grant: it may be the same person, and a link can start it without the user noticing.
+    /// Whether the session with this secret belongs to another user of the same provider. A user of another provider
+    /// does not count: both may be the same person, and a link can start such a login without the user noticing.
     async fn belongs_to_another_user(&self, secret: &str, user: &User) -> Result<bool, StoreError> {
         let Some(old) = self.resume_session(secret).await? else { return Ok(false) };
         Ok(old.user.provider.id == user.provider.id && old.user.sub() != user.sub())
@@ -56,6 +57,7 @@ impl UserDirectory<'_> {
     /// sessions.
     pub fn session_expiry(&self, session: &StoredSession, user: &User) -> Timestamp {
         if self.password_fingerprint(user) != session.password {
+            // The password has changed or expired since the login, so the session is over.
             return Timestamp(0);
         }
         let expiry = session.expires_at.min(session.created_at + self.settings.sessions.lifetime);
@@ -90,6 +92,7 @@ impl UserDirectory<'_> {
         self.vault.digest(Purpose::Session, secret.as_bytes())
     }
 
+    /// Identifies the user's current password. `None` if it has expired, or if the user has no local password.
     fn password_fingerprint(&self, user: &User) -> Option<Vec<u8>> {
         let password = self.registry.user(user.sub())?.password.as_ref()?;
         password.is_unexpired(self.now).then(|| password.fingerprint.0.to_vec())

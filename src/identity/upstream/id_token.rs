@@ -35,10 +35,12 @@ impl UpstreamClient<'_> {
             verified.map_err(|error| self.provider_error(format!("its ID token is refused: {error}")))?;
 
         let text = |name| claims.get(name).and_then(Value::as_str);
+        // `find_invalid_claim` compares `iss` exactly, so it is given the token's own spelling if that is acceptable.
         let issuer = match text("iss") {
             Some(iss) if self.is_provider_issuer(metadata, iss) => iss,
             _ => &metadata.issuer,
         };
+        // A token with several audiences must say in `azp` that it was issued to Grantry.
         let is_azp_valid = match text("azp") {
             Some(azp) => azp == self.client_id(),
             None => claims.get("aud").and_then(Value::as_array).is_none_or(|audiences| audiences.len() == 1),

@@ -65,6 +65,7 @@ impl UpstreamClient<'_> {
         let metadata = ProviderMetadata::deserialize(document)
             .map_err(|cause| self.provider_error(format!("its discovery document is incomplete: {cause}")))?;
 
+        // The multi-tenant endpoints of Microsoft Entra have this placeholder in their issuer.
         if metadata.issuer.contains("{tenantid}") {
             return Err(
                 self.provider_error("its `issuer` stands for many tenants; name the tenant by its id there")
@@ -75,6 +76,7 @@ impl UpstreamClient<'_> {
             return Err(self.provider_error(format!("it calls itself {:?}, not {issuer:?}", metadata.issuer)));
         }
 
+        // An endpoint may use plain HTTP only if the configured issuer does too.
         let is_safe = |url: &&String| {
             url.starts_with("https://") || (url.starts_with("http://") && !issuer.starts_with("https://"))
         };

@@ -95,7 +95,8 @@ impl UpstreamClient<'_> {
         let is_forced = hints.prompt == Some(LOGIN);
         // Only `max_age` obliges a provider to say when the user signed in.
         let max_age = if is_forced && metadata.lists_auth_time() { Some(0) } else { hints.max_age };
-        // An `auth_time` is checked even if it was not requested, except Google's: it cannot be asked for a new login.
+        // For a forced login, the ID token's `auth_time` is checked even if `max_age` was not sent. Google is exempt,
+        // because Google cannot be asked for a new login.
         let allowed_age = if is_forced && !self.provider.is_google() { Some(0) } else { max_age };
         let not_before = allowed_age.map(|age| Timestamp(now.0.saturating_sub(age)));
         let state = random::secret();
@@ -112,6 +113,7 @@ impl UpstreamClient<'_> {
             parameters.insert("prompt".into(), prompt::for_provider(self.provider, &metadata, requested));
         }
         if let Some(age) = max_age {
+            // If the provider's `authorization_parameters` also have a `max_age`, the smaller one applies.
             let configured_age = parameters.get("max_age").and_then(|age| age.parse::<i64>().ok());
             parameters.insert("max_age".into(), age.min(configured_age.unwrap_or(age)).to_string());
         }
@@ -155,7 +157,7 @@ impl UpstreamClient<'_> {
     ) -> Result<UpstreamOutcome, LoginError> {
         let metadata = self.metadata().await?;
 
-        // RFC 9207 section 2.4.
+        // RFC 9207 section 2.4. An error response fails the login whatever its `iss` is, and is reported below.
         let is_issuer_valid = match callback.iss {
             Some(iss) => self.is_provider_issuer(&metadata, iss),
             None => !metadata.authorization_response_iss_parameter_supported,
@@ -205,6 +207,7 @@ impl UpstreamClient<'_> {
         };
         match parse_numeric_date(auth_time) {
             Some(time) if not_before <= time + CLOCK_SKEW => Ok(true),
+            // The caller retries with a forced login. A forced login that is still too old fails, so this cannot loop.
             Some(_) if !pending.is_forced => Ok(false),
             _ => {
                 Err(self
@@ -255,6 +258,8 @@ impl UpstreamClient<'_> {
         claims: &mut JsonObject,
     ) -> Result<(), LoginError> {
         let id_token = ProviderAssertion { provider: self.provider, raw_claims: claims };
+        // Any missing claim is worth the request. A failed request fails the login only if the config depends on a
+        // missing claim.
         let is_wanted = assertion::all_sources(self.provider).any(|name| id_token.get(name).is_none());
         let is_needed = id_token.is_incomplete();
         if !is_wanted {
@@ -276,6 +281,7 @@ impl UpstreamClient<'_> {
             }
         };
 
+        // A null in the ID token counts as missing, so that userinfo can supply the claim.
         claims.retain(|_, value| !value.is_null());
         drop_unrelated_email_flags(claims, &mut userinfo);
 
@@ -283,6 +289,7 @@ impl UpstreamClient<'_> {
         if userinfo.get("sub") != claims.get("sub") {
             return Err(self.provider_error("its userinfo has another `sub` than its ID token"));
         }
+        // `auth_time` is taken only from the ID token, where `is_recent_enough` has checked it.
         for (name, value) in
             userinfo.as_object().into_iter().flatten().filter(|(name, _)| *name != "auth_time")
         {
@@ -306,6 +313,7 @@ impl UpstreamClient<'_> {
         self.own_issuer.url(&format!("/login/{}/callback", self.provider.id))
     }
 
+    /// The digest under which a pending login is stored.
     fn pending_key(&self, state: &str, browser_key: &str) -> crate::model::Digest {
         let parts = serde_json::json!([self.provider.id, self.provider.issuer, state, browser_key]);
         self.directory.vault.digest(Purpose::UpstreamLogin, parts.to_string().as_bytes())
@@ -325,8 +333,8 @@ impl UpstreamClient<'_> {
 }
 
 /// Prepares the claims of an ID token and of userinfo for merging, in which the ID token wins. A flag that says
-/// "verified" counts only if it came with the address that is kept. "Not verified" counts from either source, because
-/// the two may spell one address differently.
+/// "verified" counts only if it came with the email address that is kept. "Not verified" counts from either document,
+/// because the two may spell one address differently.
 fn drop_unrelated_email_flags(id_token: &mut JsonObject, userinfo: &mut Value) {
     if !id_token.contains_key("email") && userinfo["email"].is_string() {
         id_token.retain(|name, flag| {

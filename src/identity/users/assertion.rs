@@ -36,7 +36,7 @@ fn claim_sources(provider: &Provider) -> Vec<(&str, &str)> {
         }
         (None, _) => Vec::new(),
     };
-    // Many applications treat an address without this flag as verified.
+    // `email_verified` always accompanies `email`, because many applications treat an address without it as verified.
     if sources.contains(&("email", "email")) && sources.iter().all(|(claim, _)| *claim != "email_verified") {
         sources.push(("email_verified", "email_verified"));
     }
@@ -66,6 +66,7 @@ pub fn all_sources(provider: &Provider) -> impl Iterator<Item = &str> {
     mapped.chain(configured_sources(provider)).chain(depends_on_email(provider).then_some("email_verified"))
 }
 
+/// Whether the email address decides who the user is, whether they are admitted, or which roles they have.
 fn depends_on_email(provider: &Provider) -> bool {
     access_sources(provider).any(|source| source == "email")
 }
@@ -141,10 +142,11 @@ impl ProviderAssertion<'_> {
         if let Some(flag) = self.get("email_verified") {
             return Some(is_true(flag));
         }
-        // Entra also writes this one as "1".
+        // Entra also writes `xms_edov` as "1".
         self.get(DOMAIN_OWNER_VERIFIED).map(|flag| is_true(flag) || as_text(flag).as_deref() == Some("1"))
     }
 
+    /// Refuses an unverified email address, if the user's access depends on that address.
     fn check_email(&self) -> Result<(), String> {
         if !self.needs_verified_email() {
             return Ok(());
@@ -229,7 +231,7 @@ impl ProviderAssertion<'_> {
     pub fn claims(&self) -> JsonObject {
         let claims = claim_sources(self.provider).into_iter().filter_map(|(claim, source)| {
             let value = self.get(source)?;
-            // Headers, and some providers, give these as text.
+            // Headers, and some providers, give booleans and times as text.
             let value = match (claim, value) {
                 ("email_verified" | "phone_number_verified", flag) => is_true(flag).into(),
                 ("updated_at", Value::String(time)) => parse_time(time)?.into(),

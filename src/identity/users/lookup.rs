@@ -25,7 +25,8 @@ impl UserDirectory<'_> {
         Ok(self.registry.user(sub).is_some() || self.store.find_account(sub).await?.is_some())
     }
 
-    /// Finds a local user. Other users choose their own names, which need not be unique.
+    /// Finds a local user by username. The users of providers and plugins are not searched, because they choose their
+    /// own names, which need not be unique.
     pub async fn user_named(&self, username: &str) -> Result<Option<User>, StoreError> {
         match self.registry.user_by_username(username) {
             Some(local) => self.user_with_sub(local.sub()).await,
@@ -36,6 +37,7 @@ impl UserDirectory<'_> {
     /// Finds the only user with this verified address. Returns `None` if two users have it, even if one of them is
     /// disabled.
     pub async fn user_with_email(&self, email: &str) -> Result<Option<User>, StoreError> {
+        // `check_name` returns a violation, such as a control character. Such text is kept out of the query.
         if check_name("email", email).is_some() {
             return Ok(None);
         }

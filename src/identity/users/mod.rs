@@ -66,7 +66,8 @@ impl UserDirectory<'_> {
         Ok(self.user_with_sub(&binding.sub).await?.filter(|user| user.binding == *binding))
     }
 
-    /// Like [`Self::user`], but without a query. It serves a registry that is only planned.
+    /// Like [`Self::user`], but without a query, so that it works with the registry of a plan that is not applied yet.
+    /// `account` is the user's stored account, if they have one.
     pub fn user_as_declared(&self, binding: &UserBinding, account: Option<&Account>) -> Option<User> {
         let user = match self.registry.user(&binding.sub) {
             Some(local) => self.local_user(local),
@@ -113,6 +114,8 @@ impl UserDirectory<'_> {
         let should_link = match admission.clone().and(check_accepts_new_users(provider)) {
             Ok(()) => true,
             Err(reason) => match self.store.find_account(&sub).await? {
+                // A refused user must not link an unlinked account to themselves. A linked account needs the ids even
+                // so, because the store updates it only if they match.
                 Some(account) => admission.is_ok() || account.is_linked(),
                 None => return Err(refuse(format!("user {sub:?} {reason}"))),
             },
@@ -145,6 +148,7 @@ fn check_accepts_new_users(provider: &RegisteredProvider) -> Result<(), String> 
 
 /// The user of a stored account. Returns `None` if the account, its provider or its plugin is disabled or removed.
 pub fn account_user(registry: &Registry, sub: &str, account: &Account) -> Option<User> {
+    // The `sub` of an account starts with the name of its provider or plugin.
     let (source, _) = sub.split_once(':')?;
     if account.authority == plugin::AUTHORITY {
         return if registry.has_grant_plugin(source) {
@@ -161,6 +165,7 @@ pub fn email_of_account(registry: &Registry, sub: &str, account: &Account) -> Op
     verified_email(&account_user(registry, sub, account)?.claims)
 }
 
+/// The user of a provider's account under the current config. The error completes the sentence "user X ...".
 fn upstream_user(provider: &Arc<RegisteredProvider>, sub: String, account: &Account) -> Result<User, String> {
     let assertion = ProviderAssertion { provider, raw_claims: &account.assertion };
     if account.disabled || !account.has_authority(&assertion.authority()) {

@@ -44,6 +44,7 @@ impl UserDirectory<'_> {
         let account = Account::new(AUTHORITY.into(), assertion, email, self.now);
         Ok(match self.store.upsert_account(sub.clone(), account).await? {
             AccountUpsert::Stored(account) => account_user(self.registry, &sub, &account),
+            // This does not happen, because only the accounts of a provider are linked to upstream ids.
             AccountUpsert::LinkedToAnother => None,
         })
     }

@@ -85,7 +85,7 @@ impl ClaimsRequest {
             if !scope.released_claims().any(|name| missing.contains(name)) {
                 continue;
             }
-            // Rules apply to all the scopes of a grant together.
+            // The config's rules judge all the scopes of a grant together, so the scope is checked with the others.
             let together = requested.iter().chain(&scopes).chain([&scope.name]).map(String::as_str).collect();
             if scopes::allowed_with_consent(engine, client, together).contains(&scope.name.as_str()) {
                 found.extend(scope.released_claims().filter_map(|name| missing.take(name)));

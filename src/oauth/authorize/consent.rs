@@ -71,7 +71,9 @@ impl AuthorizationRequest {
         let (granted, declined): (Vec<_>, Vec<_>) = self
             .scopes_to_ask(engine, login, now)?
             .into_iter()
+            // `openid` cannot be declined on its own.
             .partition(|name| name == OPENID || ticked.contains(&name.as_str()));
+        // Declining every scope is a denial.
         if granted.is_empty() && !declined.is_empty() {
             return Err(self.deny(engine, login, now).await);
         }
@@ -81,6 +83,7 @@ impl AuthorizationRequest {
         let remembered = remember.then_some(granted.as_slice());
         let approval =
             self.update_approval(engine, login, remembered, &declined, now).await.map_err(reject)?;
+        // An answer that is not remembered may leave an older approval, but the new grant is not based on it.
         let approval = if remember { approval } else { None };
         self.respond(engine, login, caller, granted, approval).await.map_err(reject)
     }
@@ -169,6 +172,7 @@ impl AuthorizationRequest {
         Ok(match (remembered, before) {
             (None, None) => None,
             (None, Some(before)) if after.is_empty() => {
+                // `false` keeps the grants that were made under the approval.
                 store.withdraw_approval(&before, false, now).await.map(|()| None)?
             }
             _ => Some(store.approve(user, client, None, after, now).await?),
@@ -223,6 +227,7 @@ impl AuthorizationRequest {
 
         let whitelist = engine.registry.whitelist(&self.client);
         let is_whitelisted = |name: &String| {
+            // For a value of a structured scope, such as `pay:100`, the base is the declared scope `pay`.
             let base = engine.registry.scope(name).map_or(name, |scope| &scope.name);
             whitelist.is_some_and(|(_, entry)| {
                 entry.allowed_scopes.contains(name) || entry.allowed_scopes.contains(base)
@@ -236,7 +241,7 @@ impl AuthorizationRequest {
             ));
         }
 
-        // A user approves one value of a structured scope, never all of them.
+        // Unlike a whitelist entry, an approval covers only the values of a structured scope that it lists.
         let covers = |approval: &Approval| {
             self.can_be_remembered()
                 && scopes.iter().all(|name| approval.scopes.contains(name) || is_whitelisted(name))

@@ -166,6 +166,7 @@ async fn update_polling(
         change(&mut polling);
         Some((vault.seal_json(Purpose::Device, &polling).ok()?, ()))
     };
+    // The first `now` is the expiry for a new value. It has no effect, because `rewrite` never creates one.
     engine.services.store.update_transient(device_code_key(engine, device_code), now, now, rewrite).await?;
     Ok(())
 }

@@ -52,10 +52,10 @@ fn is_openid(parameters: &Parameters) -> bool {
     parameters.all("scope").flat_map(scopes::split).any(|name| name == OPENID)
 }
 
-/// Whether an error may be sent to the client's redirect URI before the user has seen where that leads.
+/// Whether an error may be sent to the client's redirect URI before the user has seen where that URI leads.
 ///
-/// For a self-registered client it may not, or a faulty link would be an open redirect (RFC 9700 section 4.11.2). The
-/// exception is `prompt=none`, which should show no page, once a user or a whitelist entry has approved the client.
+/// A self-registered client gets no such errors, or a faulty link would be an open redirect (RFC 9700 section 4.11.2).
+/// The exception is `prompt=none`, which should show no page, once a user or a whitelist entry has approved the client.
 pub async fn may_redirect_errors(
     engine: &Engine,
     client: &RegisteredClient,
@@ -137,6 +137,7 @@ impl VerifiedRedirect {
         Ok(Self {
             uri: uri.to_owned(),
             was_in_request: requested.is_some(),
+            // A repeated `state` is refused later, by an error response that has no `state`.
             state: parameters.get("state").ok().flatten().map(str::to_owned),
             mode,
             issuer: engine.issuer().clone(),

@@ -86,7 +86,8 @@ impl AuthorizationRequest {
             AuthorizationParams::parse(engine, &client, recipient.redirect(), &parameters).map_err(reject)?;
         let providers = filter_by_acr(providers, &mut params).map_err(reject)?;
 
-        // The user chose to switch accounts. A signed or stored request cannot say so itself.
+        // The user chose to switch accounts, so the recorded login is dropped. The choice is read from `carried`,
+        // because the pages cannot add it to a signed or stored request.
         if Prompt::parse(&carried).is_ok_and(|prompt| prompt.select_account) {
             params.prompt.select_account = true;
             progress.login = None;
@@ -114,6 +115,7 @@ impl AuthorizationRequest {
         was_signed: bool,
     ) -> Result<(), Refusal> {
         let redirect = VerifiedRedirect::verify(engine, client, parameters)?;
+        // The request has no reference yet, and `check_source` does not read it.
         check_source(client, &RequestSource::Pushed(String::new()), was_signed)?;
         check_before_storing(engine, client, Some(&redirect), parameters)
     }
@@ -159,6 +161,7 @@ impl AuthorizationRequest {
         }
 
         let AuthorizationParams { max_age, prompt, acr_values, .. } = &self.params;
+        // `max_age=0` always demands a new login, even within the second of the last one.
         let is_recent_enough = max_age.is_none_or(|age| age > 0 && now.0 - login.auth_time.0 <= age);
         let has_acr = acr_values.is_empty() || self.matching_acr(login).is_some();
         is_recent_enough && has_acr && !prompt.login && !prompt.select_account
@@ -193,6 +196,7 @@ impl AuthorizationRequest {
     pub fn after_login(&self, engine: &Engine, login: &Login) -> Result<Parameters, Refusal> {
         let mut progress = self.progress.clone();
         progress.login = Some((login.user.sub().to_owned(), login.auth_time));
+        // Only `consent` stays in `prompt`. `select_account` would make `parse` drop the recorded login.
         progress.add_to(engine, &self.carried.with("prompt", self.params.prompt.consent.then_some("consent")))
     }
 }
@@ -244,6 +248,8 @@ fn check_source(client: &RegisteredClient, source: &RequestSource, was_signed: b
     Err(refusal.decided_by(&client.origin))
 }
 
+/// Runs the checks of `AuthorizationRequest::parse` on the parameters, so that the client gets an error at once and not
+/// after the user has arrived.
 fn check_before_storing(
     engine: &Engine,
     client: &RegisteredClient,

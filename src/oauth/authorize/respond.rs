@@ -35,6 +35,7 @@ impl AuthorizationRequest {
             engine,
             client: &self.client,
             caller,
+            // The hooks and the metrics see this grant type only if the response has an access token.
             grant_type: grant_type::IMPLICIT,
             dialect,
             confirmation: None,
@@ -72,6 +73,7 @@ impl AuthorizationRequest {
 
         let scopes = grant.terms.scopes.clone();
         let tokens = issuer.issue(grant.into_decision(scopes, self.params.resources.clone())).await?;
+        // The issuer mints an ID token for the scope `openid`, even if the response type does not ask for one.
         let id_token = if response_type.id_token { tokens.id_token.as_deref() } else { None };
         Ok(redirect.deliver(&[
             ("code", &code_value),
@@ -103,13 +105,14 @@ impl AuthorizationRequest {
             code: params.response_type.code.then(|| self.code_terms(&scopes)),
             ..GrantTerms::new(scopes, params.resources.clone(), login.auth_time)
         };
+        // A header provider can name request parameters to keep with the grant. Introspection reports them.
         for name in user.provider.request_parameters.iter() {
             if let Some(value) = self.raw_parameters.get(name)? {
                 terms.user_attributes.insert(name.clone(), value.to_owned());
             }
         }
 
-        // A device stays signed in after the browser session in which it was allowed.
+        // A device is not registered for logout, because it stays signed in after the browser session has ended.
         if matches!(self.recipient, Recipient::Redirect(_)) && terms.scopes.iter().any(|name| name == OPENID)
         {
             terms.sid =

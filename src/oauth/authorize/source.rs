@@ -113,7 +113,7 @@ pub async fn resolve(
     sent: &Parameters,
     now: Timestamp,
 ) -> Result<ResolvedRequest, AuthorizationError> {
-    // An expired request that is all in the query starts again.
+    // If the progress has expired and all parameters are in the query, the request starts again as a new one.
     let carried_progress = RequestProgress::from_parameters(engine, client, sent)
         .filter(|progress| now < progress.until || !matches!(progress.source, RequestSource::Query));
     let is_new = carried_progress.is_none();
@@ -138,6 +138,7 @@ pub async fn resolve(
             let stored =
                 pushed_store::find(engine, client, reference, now).await.map_err(AuthorizationError::Page)?;
             let stored = stored
+                // `start_by` limits only the browser's first arrival, not the later steps.
                 .filter(|stored| !is_new || now < stored.start_by)
                 .ok_or_else(|| stale_request(engine, client))?;
             (stored.parameters, stored.was_signed, None)
@@ -160,6 +161,7 @@ pub async fn resolve(
     } else {
         sent.clone()
     };
+    // The pages choose their language from the carried parameters.
     for (name, value) in stored.only(&["language", "ui_locales"]).iter() {
         carried = carried.with(name, Some(value));
     }

@@ -10,6 +10,7 @@ use crate::{
 
 /// What clients put between scopes by mistake.
 const WRONG_SEPARATORS: [char; 3] = [',', '+', ';'];
+/// How many of a request's ignored scopes are logged.
 const MAX_LOGGED: usize = 10;
 
 /// What authorizes a request for scopes.
@@ -37,8 +38,8 @@ pub fn is_allowed(registry: &Registry, client: &Client, name: &str) -> bool {
 
 /// Keeps the scopes that the client can have together, if a user consents.
 ///
-/// A self-registered client can also have open scopes that it did not register. It gets all of them if the rules
-/// would have let it register them together, and otherwise none.
+/// A self-registered client can also have open scopes (see `is_open_to`) that it did not register. It gets all of them
+/// if the config's rules would have let it register them together, and otherwise none.
 pub fn allowed_with_consent<'n>(
     engine: &Engine,
     client: &RegisteredClient,
@@ -57,7 +58,8 @@ pub fn allowed_with_consent<'n>(
     names
 }
 
-/// Whether a self-registered client may ask a user for this scope without having registered it.
+/// Whether this scope is open: a self-registered client may ask a user for it without having registered it. A scope is
+/// open if it has `dynamic_registration`, or is in `server.registration.defaults.scopes`.
 fn is_open_to(engine: &Engine, client: &RegisteredClient, name: &str) -> bool {
     if client.origin != Origin::Registration || client.protected_resource {
         return false;
@@ -127,7 +129,8 @@ pub fn without_ignored(
     if ignored.is_empty() {
         return Ok(kept);
     }
-    // A response without `scope` would mean that everything was granted (RFC 6749 section 5.1).
+    // A response without `scope` would mean that everything was granted (RFC 6749 section 5.1). Only `offline_access`
+    // can have been dropped here, because unknown scopes are dropped only beside `openid`.
     if kept.is_empty() {
         let description =
             "the scope 'offline_access' needs the grant type refresh_token, which this client lacks";

@@ -63,15 +63,16 @@ fn meets_scope_requirements(
     let scope = engine.registry.scope(name);
     let roles = scope.and_then(|scope| scope.roles.as_ref());
     let is_self_registered = client.origin == Origin::Registration;
-    // Otherwise the client would keep a scope that was removed from the config, without its roles and usage limit.
+    // A self-registered client loses a scope that was removed from the config. Otherwise it would keep that scope
+    // without the scope's roles and usage limit.
     if is_self_registered && scope.is_none() && !engine.settings().registration.defaults.scopes.contains(name)
     {
         return false;
     }
     match user {
         Some(user) => user.has_any_role(roles) && (name != ADMIN_SCOPE || user.is_admin(now)),
-        // An operator may give such a scope to a client on purpose. A self-registered client would be bypassing the
-        // roles.
+        // A client alone has no roles. An operator may give it a scope with `roles` on purpose, but a self-registered
+        // client would be bypassing them.
         None => !is_self_registered || roles.is_none(),
     }
 }

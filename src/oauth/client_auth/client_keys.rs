@@ -66,6 +66,7 @@ pub async fn verify_signature<'c>(
     {
         return Ok(Err(format!("signed with {algorithm}, and has registered {registered}")));
     }
+    // Only an HMAC algorithm has a minimum secret length. Any other is verified with the client's public keys.
     let Some(min_length) = algorithm.min_secret_length() else {
         let if_none = "sent a JWT that none of its keys signed";
         return find(engine, client, now, |keys| jws.is_signed_by_key_in(keys).then_some(None), if_none)
@@ -78,6 +79,7 @@ pub async fn verify_signature<'c>(
     for (credential, sealed) in
         client.credentials.sealed_secrets().filter(|(credential, _)| is_usable(credential))
     {
+        // `None` for a secret of which only a digest was imported. A digest cannot verify an HMAC.
         let secret = engine.services.vault.open_value(Purpose::Credential, sealed)?;
         if secret.is_some_and(|secret| jws.is_signed_with_secret(secret.as_bytes())) {
             return Ok(Ok(Some(credential)));

@@ -24,7 +24,8 @@ use crate::{
 pub const CREDENTIAL_PARAMETERS: [&str; 4] =
     ["client_id", "client_secret", "client_assertion", "client_assertion_type"];
 
-/// A client that proved who it is, or a public client that named itself. Only this module can construct one.
+/// A client that proved who it is, or that needs no proof: a public client, or one with an [`AuthExemption`]. Only this
+/// module can construct one.
 pub struct AuthenticatedClient(Arc<RegisteredClient>);
 
 impl Deref for AuthenticatedClient {

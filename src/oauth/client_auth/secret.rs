@@ -33,7 +33,8 @@ impl SecretCheck<'_> {
         for candidate in candidates {
             let Some(client) = engine.registry.client(&candidate.id) else { continue };
 
-            // A metadata document is fetched and refreshed only for the `client_id` in the form.
+            // A client whose id is the URL of a metadata document must send `client_id` in the form. The document is
+            // fetched and refreshed only for that parameter.
             if client.record.declared.notes.from_document && request.parameters.get("client_id")?.is_none() {
                 return Err(authentication_failed(format!(
                     "client {:?} has a metadata document, and sent no client_id",

@@ -44,9 +44,11 @@ pub(in crate::oauth) async fn register(
     Ok(Some(sid))
 }
 
-/// Whether the logout token may have a `sub`. A self-registered client can register another site's redirect URI, and
-/// so join that site's pairwise sector. It receives no codes there. It must not get the sector's subjects through a
-/// logout token either, also not by changing its registration after the login.
+/// Whether the logout token may have a `sub`.
+///
+/// A self-registered client can register another site's redirect URI, and so join that site's pairwise sector. The
+/// codes go to that site, but a logout token would reveal the sector's `sub` to the client. So `url` must be on the
+/// sector's host, and the client's current registration must give the same `sub` as at the login.
 async fn may_learn_subject(
     engine: &Engine,
     client: &RegisteredClient,
@@ -97,6 +99,7 @@ pub async fn notify(
     match outcome {
         Ok(()) => Ok(()),
         Err(cause) if cause.is_transient => Err(Refusal::unavailable(cause)),
+        // This refusal is only logged, so it needs no description.
         Err(cause) => Err(Refusal::invalid_request("").because(cause)),
     }
 }

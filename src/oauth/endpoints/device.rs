@@ -92,6 +92,7 @@ pub async fn enter_user_code(
     quota.consume().await?;
     let user_code = device_store::normalize_user_code(typed);
     let Some(pending) = PendingDeviceRequest::find(engine, &user_code, now).await? else { return Ok(None) };
+    // Only wrong codes count against the limit.
     quota.refund().await?;
 
     let Some(client) = pending.client.find(engine) else { return Ok(None) };

@@ -114,5 +114,6 @@ fn grant_types(engine: &Engine) -> BTreeSet<&str> {
     let served = engine.grants.iter().filter(|(_, grant)| grant.is_some()).map(|(name, _)| name.as_str());
     let is_listed =
         |name: &&str| !LISTED_ONLY_IF_USED.contains(name) || engine.registry.any_client_has_grant_type(name);
+    // The implicit grant has no handler, because it does not use the token endpoint.
     served.chain([grant_type::IMPLICIT]).filter(is_listed).collect()
 }

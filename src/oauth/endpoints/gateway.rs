@@ -70,7 +70,7 @@ async fn check_token(
 ) -> Result<GatewayIdentity, Refusal> {
     let token = validate_request(engine, request, now).await?;
 
-    // The API's backend could replay such a token at Grantry's own APIs.
+    // A token with a `grantry.*` scope is refused, because the upstream API could replay it at Grantry's own APIs.
     if let Some(name) = token.claims.scope.split(' ').find(|name| is_reserved_scope(name)) {
         return Err(Refusal::new(ErrorCode::InvalidToken, "the access token is not for this API")
             .because(format!("a token with the scope `{name}` is only for Grantry's own APIs"))
@@ -138,6 +138,7 @@ fn check_api_key(
             && engine.registry.usage_limit(name).is_none()
             && user_access::may_have_scope(engine, client, user, name, now)
     };
+    // The API's scopes are candidates too, because one may be a value of a structured scope that the client lists.
     let scopes: Vec<_> = client.scopes.union(&api.scopes).filter(is_permitted).cloned().collect();
     if let Some(audience) =
         api.audience.as_ref().filter(|audience| !audience::is_allowed(engine, client, &scopes, audience))

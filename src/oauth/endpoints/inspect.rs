@@ -68,6 +68,7 @@ pub async fn inspect(engine: &Engine, token: &str, now: Timestamp) -> Result<Tok
         }
     };
 
+    // Only `Exchange` accepts every kind of token. It also lets a consumed token pass, so that is checked here.
     let validation = match validate(engine, token, TokenUse::Exchange(record.kind), now).await? {
         Ok(valid) if valid.is_consumed => Err(InvalidReason::Consumed),
         validation => validation,

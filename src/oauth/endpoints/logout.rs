@@ -99,6 +99,7 @@ impl LogoutRequest {
         let Some(hint) = &self.hint else { return Ok(false) };
         Ok(match engine.registry.client(&hint.aud) {
             Some(client) => hint.sub == SubjectMapper::for_client(engine, client).await?.sub_for_user(user),
+            // The hint's client was removed, so its pairwise `sub` cannot be computed. Only a public `sub` can match.
             None => hint.sub == user.sub(),
         })
     }

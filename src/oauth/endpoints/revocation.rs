@@ -25,6 +25,7 @@ pub async fn revoke(engine: &Engine, request: &ClientRequest<'_>) -> Result<(), 
             format!("client {:?} cannot revoke a token of {:?}", client.client_id, token.claims.client_id);
         let refusal = Refusal::new(ErrorCode::UnauthorizedClient, "the token was issued to another client")
             .because(reason);
+        // An expired token is invalid, and so is not an error even if it is another client's.
         return if now < token.claims.exp { Err(refusal) } else { Ok(()) };
     }
 
@@ -52,6 +53,7 @@ impl TokenRecord {
                 store.revoke_grant(grant.id).await
             }
             (_, Some(id)) => store.revoke_token(id).await,
+            // The token is a JWT without a row.
             (_, None) => store.revoke_jti(self.claims.jti, self.claims.exp).await,
         }
     }

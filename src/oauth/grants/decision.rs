@@ -148,6 +148,7 @@ impl GrantDraft {
         self.terms.parent_kid.clone_from(&parent.kid);
 
         let parent_sub = parent.user.as_ref().map_or(parent.claims.sub.as_str(), User::sub);
+        // If the owner stays the same, the new grant describes the same login as its parent.
         if self.owner.sub() == parent_sub
             && let Some(grant) = &parent.grant
         {

@@ -21,6 +21,7 @@ impl GrantHandler for DeviceCodeGrant {
         let GrantRequest { engine, client, parameters, now, .. } = *request;
         let device_code = parameters.require("device_code")?;
         let code = match request.validate(device_code, TokenUse::Exchange(TokenKind::Code)).await? {
+            // The code has no row yet, or its row has expired. The polling state decides which error the device gets.
             Err(InvalidReason::Unknown | InvalidReason::Expired(_)) => {
                 return Err(device_store::poll(engine, client, device_code, now).await?);
             }

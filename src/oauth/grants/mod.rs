@@ -176,6 +176,7 @@ impl GrantRequest<'_> {
         if let Some(name) = requested.iter().find(|name| !inheritable.contains(name)) {
             return Err(refuse(name));
         }
+        // Every available scope has a usage limit. Refuse the request instead of issuing a token without scopes.
         if inheritable.is_empty()
             && let Some(name) = available.first()
         {

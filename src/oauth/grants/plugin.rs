@@ -39,6 +39,7 @@ impl GrantHandler for PluginGrant {
         // meaning for it.
         let resources =
             audience::requested(engine, request.client, &scopes, &parameters.only(&["resource"]))?;
+        // If the plugin provides the password grant, the password throttle applies to this username.
         let username = match request.grant_type {
             grant_type::PASSWORD => Some(parameters.require("username")?),
             _ => None,
@@ -85,6 +86,7 @@ impl PluginGrant {
     ) -> Result<IssueDecision, Refusal> {
         let GrantRequest { engine, client, now, .. } = *request;
         let parent = match &allow.parent_token {
+            // `Introspection` accepts an access token or a refresh token as the parent.
             Some(token) => Some(request.validate(token, TokenUse::Introspection).await?),
             None => None,
         };

@@ -18,7 +18,8 @@ impl GrantHandler for RefreshTokenGrant {
         let audience = request.narrow_resources(&grant.terms, &scopes)?;
 
         let token = parameters.require("refresh_token")?.to_owned();
-        // A token that was rotated before the client got `reuse_refresh_token` stays consumed.
+        // A token that was rotated before the client was given `reuse_refresh_token` stays consumed. It takes the
+        // second branch, where the store treats it as a retry or a replay.
         let (refresh, to_consume) = if client.reuse_refresh_token && !is_consumed {
             (RefreshPolicy::Same(token), None)
         } else {

@@ -23,6 +23,7 @@ impl GrantHandler for ValidateBearerGrant {
             .validate(parameters.require("token")?, TokenUse::Access)
             .await?
             .map_err(Refusal::invalid_grant)?;
+        // Having this grant type lets a client validate any client's token. Only a list of audiences restricts that.
         if let IntrospectionPermission::Audiences(allowed) = &client.allow_introspection
             && token.client.binding != client.binding
             && !token.claims.aud.iter().any(|audience| allowed.contains(audience))

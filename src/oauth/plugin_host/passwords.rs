@@ -16,7 +16,7 @@ use crate::{
     },
 };
 
-/// The only denial that means that the password was correct.
+/// The `error` by which a plugin asks for a second factor. It is the only denial that implies a correct password.
 const MFA_REQUIRED: &str = "mfa_required";
 
 /// The throttling state of the passwords in one request.
@@ -27,6 +27,7 @@ pub(super) struct PasswordChecks<'a> {
     deferred_delay: Duration,
     /// Whether the delay was applied before the call, as it is for the password grant.
     has_waited: bool,
+    /// Whether `check_password` has counted a wrong password, so that the plugin's denial is not counted as another.
     counted_a_failure: bool,
     /// The attempts with a correct password. Their earlier failures are reset only if the plugin allows the request,
     /// because the plugin's own second factor may still fail.
@@ -64,6 +65,7 @@ impl<'a> PluginHost<'a> {
             }
             Ok((LoginStep::NeedsFactor(partial), _)) => return Err(partial.refuse().into()),
             Err(LoginError::WrongPassword(..)) => self.password_checks().counted_a_failure = true,
+            // The plugin sees a wrong password. If it then denies the request, the client gets this refusal instead.
             Err(throttled @ LoginError::Throttled { .. }) => _ = self.service_refusal.set(throttled.into()),
             Err(other) => return Err(other.into()),
         }

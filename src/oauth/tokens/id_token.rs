@@ -80,7 +80,7 @@ pub struct IdTokenHint {
     pub sub: String,
     /// The client's id.
     pub aud: String,
-    /// Of this server's JWTs, only an ID token has `auth_time` and no `client_id`.
+    /// Of this server's JWTs, only an ID token has `auth_time` and no `client_id`. `verify` checks both.
     pub auth_time: Option<Timestamp>,
     client_id: Option<String>,
 }

@@ -90,6 +90,7 @@ impl TokenIssuer<'_> {
             TokenSubject::Client => (client.client_id.clone(), None),
             TokenSubject::Workload(sub) => (sub, None),
             TokenSubject::Grant(mut grant) => {
+                // A grant's pairwise `sub` is fixed when the grant is created.
                 if grant.existing.is_none()
                     && let Some(user) = grant.owner.user()
                 {

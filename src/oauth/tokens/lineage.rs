@@ -31,6 +31,7 @@ pub async fn ancestors_are_valid(
     while let Some(id) = parent {
         let Some(token) = store.find_token_by_id(id).await? else { return Ok(false) };
         let Some(client) = active_client(token.status, token.client) else { return Ok(false) };
+        // A token without a grant has no parent, so the chain ends here.
         let Some(ancestor) = token.grant else { return Ok(true) };
 
         let is_admitted = |user: Option<&User>| {

@@ -63,7 +63,7 @@ pub async fn find_record(engine: &Engine, token: &str) -> ValidationResult<Token
         let Some(client) = client_of_rowless_token(engine, &claims.jti).await? else {
             return Ok(Err(InvalidReason::ClientEnded(claims.client_id)));
         };
-        // The key of another server must not give access to this server's own APIs.
+        // A key without its private half is another server's. Its tokens must not give access to Grantry's own APIs.
         if !key.can_sign() {
             claims.scope =
                 claims.scope.split(' ').filter(|name| !is_reserved_scope(name)).collect::<Vec<_>>().join(" ");
@@ -85,6 +85,7 @@ pub async fn find_record(engine: &Engine, token: &str) -> ValidationResult<Token
     let vault = &engine.services.vault;
     let stored = match store.find_token(vault.token_digest(token)).await? {
         Some(issued_here) => Some(issued_here),
+        // An import may have included only the token's SHA-256, which gives the row another digest.
         None => store.find_token(vault.imported_token_digest(Sha256::of(token))).await?,
     };
     Ok(stored.ok_or(InvalidReason::Unknown).map(|row| TokenRecord {

@@ -93,6 +93,7 @@ pub async fn validate(
     }
 }
 
+/// Validates a token under this engine only, without waiting for a newer one.
 async fn validate_under(
     engine: &Engine,
     token: &str,
@@ -264,6 +265,7 @@ fn check_status<'e>(
         match purpose {
             // RFC 6749 section 4.1.2: a second use of a code revokes its tokens, even after the code has expired.
             TokenUse::Exchange(TokenKind::Code) => return Ok(client),
+            // A consumed refresh token passes only until it expires.
             TokenUse::Exchange(TokenKind::Refresh) => {}
             _ => return Err(InvalidReason::Consumed),
         }

@@ -5,7 +5,7 @@ use async_trait::async_trait;
 use super::{MintRequest, TokenFormat};
 use crate::{oauth::Refusal, system::stamped_secret};
 
-/// A random string. The token's claims are only in its row.
+/// A random string that starts with a timestamp, which orders the rows. The token's claims are only in its row.
 pub struct OpaqueFormat;
 
 #[async_trait]
