@@ -140,8 +140,8 @@ pub enum RegistrationAccess {
 pub enum BlankValue {
     /// The key counts as absent.
     Unset,
-    /// The file is refused. Choose this for a list whose absence allows more, so that deleting its last item
-    /// cannot lift the restriction.
+    /// The file is refused. Choose this for a key whose absence allows more, so that deleting its value or its
+    /// last item cannot lift the restriction.
     Refused,
 }
 

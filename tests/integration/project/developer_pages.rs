@@ -36,7 +36,7 @@ fn every_file_and_folder_that_they_name_exists() {
 fn every_item_that_they_name_exists() {
     let is_item = Regex::new(r"^\w+(::\w+)*$").unwrap();
     let mut words = BTreeSet::new();
-    for path in files_matching(&["src/**/*.rs", "plugins/sdk/src/**/*.rs"]) {
+    for path in files_matching(&["src/**/*.rs", "plugins/sdk/src/**/*.rs", "tests/integration/**/*.rs"]) {
         let source = fs::read_to_string(path).unwrap();
         let is_separator = |character: char| !character.is_alphanumeric() && character != '_';
         words.extend(source.split(is_separator).map(str::to_owned));

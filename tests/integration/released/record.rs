@@ -103,7 +103,10 @@ fn this_release_is_recorded_with_a_row_in_every_table() {
     let count = |table: &str| env.database.number(&format!("SELECT COUNT(*) FROM {table}"));
     let rows: Vec<_> =
         env.database.tables().into_iter().map(|table| (table.clone(), count(&table))).collect();
-    assert!(rows.iter().all(|(_, count)| *count > 0), "{rows:?}");
+    assert!(
+        rows.iter().all(|(_, count)| *count > 0),
+        "make `use_in_every_way` store a row in each empty table: {rows:?}"
+    );
 
     recording["rows"] = Value::from_iter(rows);
     recording["at"] = env.now().into();
