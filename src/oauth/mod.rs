@@ -59,7 +59,7 @@ pub struct Engine {
     pub registry: Registry,
     pub keys: KeySet,
     /// The handler of each grant type.
-    grants: HandlerTable<dyn GrantHandler>,
+    grant_handlers: HandlerTable<dyn GrantHandler>,
     formats: HandlerTable<dyn TokenFormat>,
 }
 
@@ -71,7 +71,7 @@ impl Engine {
     pub fn new(services: Services, setup: Setup, registry: Registry, keys: KeySet) -> Self {
         let no_plugins = PluginCapabilities::default();
         let capabilities = registry.revision.as_ref().map_or(&no_plugins, |revision| &revision.plugins);
-        let grants = grants::table(&capabilities.grant_types, &setup.plugins);
+        let grant_handlers = grants::table(&capabilities.grant_types, &setup.plugins);
 
         // The default format comes from this process's own files, which may be newer than the served revision.
         let default_format = &setup.settings.tokens.format;
@@ -81,7 +81,7 @@ impl Engine {
         }
         let formats = formats::table(&plugin_formats, &setup.plugins);
 
-        Self { services, setup, registry, keys, grants, formats }
+        Self { services, setup, registry, keys, grant_handlers, formats }
     }
 
     pub fn issuer(&self) -> &Issuer {
@@ -102,7 +102,12 @@ impl Engine {
         let plugin_directories = registry.revision.iter().flat_map(|revision| &revision.plugins.directories);
         Catalog {
             scopes: registry.scopes().map(|scope| (scope.name.as_str(), scope)).collect(),
-            grant_types: self.grants.keys().map(String::as_str).chain([grant_type::IMPLICIT]).collect(),
+            grant_types: self
+                .grant_handlers
+                .keys()
+                .map(String::as_str)
+                .chain([grant_type::IMPLICIT])
+                .collect(),
             token_formats: self.formats.keys().map(String::as_str).collect(),
             providers: providers.chain(plugin_directories.map(String::as_str)).collect(),
             blacklists: registry.bans.blacklists().clone(),

@@ -260,9 +260,9 @@ impl UpstreamClient<'_> {
         let id_token = ProviderAssertion { provider: self.provider, raw_claims: claims };
         // Any missing claim is worth the request. A failed request fails the login only if the config depends on a
         // missing claim.
-        let is_wanted = assertion::all_sources(self.provider).any(|name| id_token.get(name).is_none());
-        let is_needed = id_token.is_incomplete();
-        if !is_wanted {
+        let lacks_any_claim = assertion::all_sources(self.provider).any(|name| id_token.get(name).is_none());
+        let lacks_required_claim = id_token.is_incomplete();
+        if !lacks_any_claim {
             return Ok(());
         }
         let Some(url) = &metadata.userinfo_endpoint else { return Ok(()) };
@@ -270,7 +270,7 @@ impl UpstreamClient<'_> {
 
         let mut userinfo = match self.fetcher().get_with_token(url, token).await {
             Ok(userinfo) => userinfo,
-            Err(cause) if is_needed => return Err(self.provider_error(cause)),
+            Err(cause) if lacks_required_claim => return Err(self.provider_error(cause)),
             Err(cause) => {
                 tracing::warn!(
                     provider = self.provider.id,

@@ -40,16 +40,16 @@ impl Deref for AuthenticatedClient {
 #[derive(Clone, Copy)]
 pub struct AuthExemption<'a> {
     /// A client with this `legacy` option may leave out its secret.
-    flag: Option<LegacyOption>,
+    option: Option<LegacyOption>,
     /// If the request has no client id, the client is the one that this token was issued to.
     token: Option<&'a str>,
 }
 
 impl<'a> AuthExemption<'a> {
-    pub const NONE: Self = Self { flag: None, token: None };
+    pub const NONE: Self = Self { option: None, token: None };
 
-    pub fn for_legacy_flag(flag: LegacyOption, token: Option<&'a str>) -> Self {
-        Self { flag: Some(flag), token }
+    pub fn for_legacy_option(option: LegacyOption, token: Option<&'a str>) -> Self {
+        Self { option: Some(option), token }
     }
 }
 
@@ -81,7 +81,7 @@ async fn verify_credential(
     exemption: AuthExemption<'_>,
     now: Timestamp,
 ) -> Result<Arc<RegisteredClient>, Refusal> {
-    let secret_check = SecretCheck { engine, request, exempting_option: exemption.flag, now };
+    let secret_check = SecretCheck { engine, request, exempting_option: exemption.option, now };
     match PresentedCredential::from_request(request)? {
         PresentedCredential::Assertion(jwt) => {
             let client = assertion::verify(engine, request, jwt, now).await?;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::token::permitted_grant;
+use super::token::permitted_grant_handler;
 use crate::{
     model::grant_type,
     oauth::{
@@ -53,7 +53,7 @@ pub async fn begin(engine: &Engine, request: &ClientRequest<'_>) -> Result<Devic
     let now = engine.services.clock.now();
     let proof = DpopProof::from_request(engine, request, None, now)?;
     let client = authenticate(engine, request, AuthExemption::NONE, now).await?;
-    permitted_grant(engine, &client, grant_type::DEVICE_CODE)?;
+    permitted_grant_handler(engine, &client, grant_type::DEVICE_CODE)?;
 
     // A proof binds the device code to its key.
     let dpop_jkt = proof.as_ref().map(|proof| proof.thumbprint.as_str());

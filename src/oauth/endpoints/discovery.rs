@@ -111,7 +111,8 @@ const LISTED_ONLY_IF_USED: [&str; 4] =
     [grant_type::IMPLICIT, grant_type::PASSWORD, grant_type::REDELEGATE, grant_type::VALIDATE_BEARER];
 
 fn grant_types(engine: &Engine) -> BTreeSet<&str> {
-    let served = engine.grants.iter().filter(|(_, grant)| grant.is_some()).map(|(name, _)| name.as_str());
+    let served =
+        engine.grant_handlers.iter().filter(|(_, grant)| grant.is_some()).map(|(name, _)| name.as_str());
     let is_listed =
         |name: &&str| !LISTED_ONLY_IF_USED.contains(name) || engine.registry.any_client_has_grant_type(name);
     // The implicit grant has no handler, because it does not use the token endpoint.

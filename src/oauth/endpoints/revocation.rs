@@ -14,8 +14,10 @@ use crate::{
 /// Revokes a token of the calling client. Returns once the revocation is durable.
 pub async fn revoke(engine: &Engine, request: &ClientRequest<'_>) -> Result<(), Refusal> {
     let now = engine.services.clock.now();
-    let exemption =
-        AuthExemption::for_legacy_flag(LegacyOption::UnauthenticatedRevoke, request.parameters.get("token")?);
+    let exemption = AuthExemption::for_legacy_option(
+        LegacyOption::UnauthenticatedRevoke,
+        request.parameters.get("token")?,
+    );
     let client = authenticate(engine, request, exemption, now).await?;
 
     // Section 2.2: an invalid token is not an error.

@@ -42,11 +42,11 @@ pub async fn exchange(
     }
 
     let exemption = match grant_type {
-        grant_type::REFRESH_TOKEN => AuthExemption::for_legacy_flag(
+        grant_type::REFRESH_TOKEN => AuthExemption::for_legacy_option(
             LegacyOption::UnauthenticatedRefresh,
             parameters.get("refresh_token")?,
         ),
-        grant_type::PASSWORD => AuthExemption::for_legacy_flag(LegacyOption::UnauthenticatedPassword, None),
+        grant_type::PASSWORD => AuthExemption::for_legacy_option(LegacyOption::UnauthenticatedPassword, None),
         _ => AuthExemption::NONE,
     };
 
@@ -54,7 +54,7 @@ pub async fn exchange(
     // retry with the same assertion.
     let proof = DpopProof::from_request(engine, request, None, now)?;
     let client = authenticate(engine, request, exemption, now).await?;
-    let handler = permitted_grant(engine, &client, grant_type)?;
+    let handler = permitted_grant_handler(engine, &client, grant_type)?;
 
     // RFC 9449 section 5.2: a client can register that all its tokens are sender-constrained.
     let confirmation = proof.as_ref().map(DpopProof::confirmation);
@@ -88,12 +88,12 @@ pub async fn exchange(
 }
 
 /// Finds the handler of a grant type, and checks that the client may use it.
-pub(super) fn permitted_grant<'e>(
+pub(super) fn permitted_grant_handler<'e>(
     engine: &'e Engine,
     client: &AuthenticatedClient,
     name: &str,
 ) -> Result<&'e dyn GrantHandler, Refusal> {
-    let Some(handler) = engine.grants.get(name) else {
+    let Some(handler) = engine.grant_handlers.get(name) else {
         return Err(Refusal::new(
             ErrorCode::UnsupportedGrantType,
             format!("there is no grant type '{name}' here"),
