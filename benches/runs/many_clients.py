@@ -24,7 +24,7 @@ EDITED = 4
 PAUSE_SECONDS = 4
 MAX_SECONDS, MAX_GROWTH = 1, 12
 # An edit may write the client and the five that it moves, the revision, the counters and an audit event.
-MAX_ROWS = {"declarations": 6, "revisions": 1, "state": 1, "audit_events": 1}
+MAX_ROWS = {"declarations": 6, "revisions": 1, "state": 1, "generations": 1, "audit_events": 1}
 # These tables are written by timers and by token requests.
 NOT_BY_EDITS = ("replicas", "client_uses", "refusals", "activity")
 

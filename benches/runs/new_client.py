@@ -3,6 +3,7 @@
 import random
 import secrets
 import time
+from collections.abc import Callable
 
 from harness.client import basic
 from support.bench import Bench, print_verdicts
@@ -15,13 +16,20 @@ MAX_MILLISECONDS = 1000
 
 
 def run(bench: Bench) -> None:
+    verdicts = []
     with Grantry(bench.release) as server:
-        times = Spread([_add(server, f"new-{number}") * 1e3 for number in range(SAVES)])
-    what, target = "From saving a new client to its first token, ms", f"At most {MAX_MILLISECONDS:,}"
-    print_verdicts([bench.judge(what, f"{times:.0f}", target, max(times.values) <= MAX_MILLISECONDS)])
+        # The server waits longer for a file that is written in place, since it may be incomplete.
+        ways = {"renamed into place": server.write_by_rename, "written in place": server.write}
+        for way, save in ways.items():
+            times = Spread([_add(server, save) * 1e3 for _ in range(SAVES)])
+            what = f"From saving a new client to its first token, {way}, ms"
+            is_met = max(times.values) <= MAX_MILLISECONDS
+            verdicts.append(bench.judge(what, f"{times:.0f}", f"At most {MAX_MILLISECONDS:,}", is_met))
+    print_verdicts(verdicts)
 
 
-def _add(server: Grantry, client_id: str) -> float:
+def _add(server: Grantry, save: Callable[[str, str], None]) -> float:
+    client_id = f"new-{secrets.token_hex(8)}"
     # The pause is random, so that the saves are not synchronized with the server's polling.
     time.sleep(random.uniform(0.5, 1))
     # The secret is in the file, since fetching a generated one would add a process start to the time.
@@ -29,6 +37,6 @@ def _add(server: Grantry, client_id: str) -> float:
     text = f"clients: [{{client_id: {client_id}, secret: {secret}, grant_types: [client_credentials], "
     text += "scopes: [invoices:read]}]\n"
     saved = time.perf_counter()
-    server.write(f"clients/{client_id}.yaml", text)
+    save(f"clients/{client_id}.yaml", text)
     server.await_token(CLIENT_CREDENTIALS, basic(client_id, secret), timeout_seconds=10)
     return time.perf_counter() - saved

@@ -52,6 +52,12 @@ class Grantry(Server):
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_text(text)
 
+    def write_by_rename(self, path: str, text: str) -> None:
+        """Writes a config file under a name that the server ignores, and renames it into place."""
+        self.write(f"{path}.part", text)
+        file = self.folder / "config" / path
+        file.with_name(f"{file.name}.part").replace(file)
+
     def secret(self, client_id: str) -> str:
         return self._generated("client", client_id)
 
