@@ -19,7 +19,7 @@ pub enum ScopeBasis {
     /// A user's consent in a browser.
     Consent,
     /// A user's password or an earlier token, without a consent page.
-    UserCredentials,
+    PasswordOrToken,
     /// Only the client's credentials.
     ClientOnly,
 }

@@ -80,7 +80,7 @@ impl GrantRequest<'_> {
 
     fn requested_scopes(&self) -> Result<Vec<String>, Refusal> {
         let basis = if self.grant_type == grant_type::PASSWORD {
-            ScopeBasis::UserCredentials
+            ScopeBasis::PasswordOrToken
         } else {
             ScopeBasis::ClientOnly
         };
@@ -163,7 +163,7 @@ impl GrantRequest<'_> {
             self.engine,
             self.client,
             requested,
-            ScopeBasis::UserCredentials,
+            ScopeBasis::PasswordOrToken,
             available,
         )?;
 

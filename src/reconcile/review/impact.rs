@@ -200,7 +200,8 @@ impl ImpactCounter {
         let mut after = 0;
         loop {
             let mut page = store.scan_live_tokens(filter, after, self.now).await?;
-            // Applying the plan also binds old grants to the current password before it changes the password.
+            // A grant without a password fingerprint, such as an imported one, gets the current one just before the
+            // plan changes the password. Do the same in memory, so that such a grant is counted as affected.
             for grant in page.grants.values_mut() {
                 crate::identity::bind_to_password(&self.engines[0].registry, grant);
             }

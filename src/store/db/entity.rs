@@ -259,7 +259,7 @@ entity! {
 
 entity! {
     /// Short-lived sealed values, such as pushed requests, device authorizations and the replay cache.
-    parcel in "parcels" {
+    transient_value in "parcels" {
         #[sea_orm(primary_key, auto_increment = false)]
         pub digest: Vec<u8>,
         pub contents: String,

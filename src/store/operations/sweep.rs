@@ -13,7 +13,7 @@ use crate::{
         Result, Store,
         db::entity::{
             account, activity, approval, audit_event, client_use, counter, declaration, former_epoch, grant,
-            logout, parcel, refusal, replica, revision, revocation, session, token, tombstone,
+            logout, refusal, replica, revision, revocation, session, token, tombstone, transient_value,
         },
         declared::{generations::next_generation, registry::delete_declarations},
         users::accounts::is_unlinked,
@@ -55,7 +55,7 @@ impl Store {
             + expired!(session by Id)
             + expired!(logout by Id)
             + expired!(approval by Id)
-            + expired!(parcel by Digest)
+            + expired!(transient_value by Digest)
             + expired!(tombstone by Name)
             + expired!(former_epoch by Epoch)
             + in_batches(|| self.retire_unused(cutoff)).await?

@@ -12,7 +12,7 @@ use crate::{
     model::{Digest, Timestamp},
     store::{
         Result, Store, StoreError,
-        db::entity::{counter, parcel},
+        db::entity::{counter, transient_value},
     },
 };
 
@@ -38,13 +38,15 @@ impl Store {
         expires: Timestamp,
         now: Timestamp,
     ) -> Result<bool> {
-        let if_expired =
-            overwrite_on_conflict().action_and_where(parcel::Column::ExpiresAt.lte(now.0)).to_owned();
+        let if_expired = overwrite_on_conflict()
+            .action_and_where(transient_value::Column::ExpiresAt.lte(now.0))
+            .to_owned();
         Ok(self.writer.execute(upsert(key, contents, expires, if_expired)).await? == 1)
     }
 
     pub async fn get_transient(&self, key: Digest, now: Timestamp) -> Result<Option<String>> {
-        let found = parcel::Entity::find_by_id(key.0.to_vec()).filter(parcel::Column::ExpiresAt.gt(now.0));
+        let found = transient_value::Entity::find_by_id(key.0.to_vec())
+            .filter(transient_value::Column::ExpiresAt.gt(now.0));
         Ok(found.one(&self.readers).await?.map(|row| row.contents))
     }
 
@@ -54,9 +56,10 @@ impl Store {
         if self.get_transient(key, now).await?.is_none() {
             return Ok(None);
         }
-        let mut delete =
-            parcel::Entity::delete_many().filter(parcel::Column::Digest.eq(key.0.to_vec())).into_query();
-        delete.returning_col(parcel::Column::Contents);
+        let mut delete = transient_value::Entity::delete_many()
+            .filter(transient_value::Column::Digest.eq(key.0.to_vec()))
+            .into_query();
+        delete.returning_col(transient_value::Column::Contents);
         self.writer.execute_returning(delete).await
     }
 
@@ -71,7 +74,7 @@ impl Store {
         now: Timestamp,
         change: impl FnOnce(Option<&str>) -> Option<(String, T)> + Send + 'static,
     ) -> Result<Option<T>> {
-        use parcel::Column;
+        use transient_value::Column;
         let kept = |column: Column| Expr::case(Column::ExpiresAt.gt(now.0), column.into_expr());
         let keep_unless_expired = OnConflict::column(Column::Digest)
             .value(Column::Contents, kept(Column::Contents).finally(""))
@@ -89,7 +92,8 @@ impl Store {
                     let Some((new, result)) = change(current) else {
                         return Ok(None);
                     };
-                    let update = parcel::Entity::update_many().col_expr(Column::Contents, Expr::val(new));
+                    let update =
+                        transient_value::Entity::update_many().col_expr(Column::Contents, Expr::val(new));
                     update.filter(Column::Digest.eq(key.0.to_vec())).exec(transaction).await?;
                     Ok(Some(result))
                 })
@@ -158,16 +162,16 @@ impl Store {
 }
 
 fn upsert(key: Digest, contents: String, expires: Timestamp, on_conflict: OnConflict) -> InsertStatement {
-    let row = parcel::ActiveModel {
+    let row = transient_value::ActiveModel {
         digest: Set(key.0.to_vec()),
         contents: Set(contents),
         expires_at: Set(expires.0),
     };
-    parcel::Entity::insert(row).on_conflict(on_conflict).into_query()
+    transient_value::Entity::insert(row).on_conflict(on_conflict).into_query()
 }
 
 /// The conflict clause that overwrites an existing value and its expiry.
 fn overwrite_on_conflict() -> OnConflict {
-    use parcel::Column;
+    use transient_value::Column;
     OnConflict::column(Column::Digest).update_columns([Column::Contents, Column::ExpiresAt]).to_owned()
 }

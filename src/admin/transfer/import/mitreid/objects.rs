@@ -105,8 +105,8 @@ impl MitreidConverter<'_> {
         Ok(())
     }
 
-    /// MITREid has a row for each consent. Grantry has one approval for each user and client, so the rows are
-    /// merged.
+    /// MITREid has a row for each consent. For each user and client, the rows are merged into at most two
+    /// approvals: one that the user gave, and one that a whitelist entry gave.
     pub(super) fn convert_approvals(&mut self) -> AdminResult<()> {
         let mut merged = BTreeMap::<_, doc::ExportedApproval>::new();
         for site in self.input.take::<MitreidApprovedSite>("grants")? {
