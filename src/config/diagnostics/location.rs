@@ -92,6 +92,11 @@ impl SourceLocation {
         FileLine { file: self.file.path.display().to_string(), line: self.node.locate(field, None).line }
     }
 
+    /// The line where the object begins.
+    pub fn first_line(&self) -> FileLine {
+        self.line_of("")
+    }
+
     /// `file:line`, to refer to this object in a message about another.
     pub(in crate::config) fn file_and_line(&self) -> String {
         format!("{}:{}", self.file.path.display(), self.node.position.line)

@@ -27,15 +27,15 @@ pub struct ApiCall {
     pub principal: Principal,
 }
 
-/// The part of an `ApiCall` that remains while a list is streamed. It does not count towards
+/// The part of an `ApiCall` that remains while its response is built. It does not count towards
 /// `limits.concurrent_requests`, so slow readers cannot block other requests.
-pub struct ListContext {
+pub struct ResponseContext {
     pub engine: Arc<Engine>,
     pub principal: Principal,
     pub actor: Actor,
 }
 
-impl ListContext {
+impl ResponseContext {
     pub fn user(&self) -> Option<&User> {
         self.principal.user.as_ref()
     }
@@ -78,8 +78,8 @@ impl ApiCall {
         Actor { through, ..self.request.caller().as_actor(self.principal.name(), "api") }
     }
 
-    pub fn into_list_context(self) -> ListContext {
-        ListContext { actor: self.actor(), engine: self.request.into_engine(), principal: self.principal }
+    pub fn into_response_context(self) -> ResponseContext {
+        ResponseContext { actor: self.actor(), engine: self.request.into_engine(), principal: self.principal }
     }
 
     /// Reads a boolean query parameter. A misspelt name or a missing value is refused: a `dry_run` that counted as

@@ -12,7 +12,7 @@ use serde::Serialize;
 use tokio::sync::mpsc;
 use warp::reply::{Reply, Response};
 
-use super::call::{ApiCall, ListContext};
+use super::call::{ApiCall, ResponseContext};
 use crate::{
     http::{
         reply::{self, HttpError},
@@ -68,7 +68,7 @@ impl ListWriter {
 /// Answers with an array of the items that `fill` pushes.
 pub async fn array<Filling>(
     call: ApiCall,
-    fill: impl FnOnce(ListContext, ListWriter) -> Filling,
+    fill: impl FnOnce(ResponseContext, ListWriter) -> Filling,
 ) -> HandlerResult
 where
     Filling: Future<Output = Result<ListWriter, HttpError>> + Send + 'static,
@@ -83,7 +83,7 @@ where
 pub async fn array_in_envelope<Filling>(
     envelope: ListEnvelope,
     call: ApiCall,
-    fill: impl FnOnce(ListContext, ListWriter) -> Filling,
+    fill: impl FnOnce(ResponseContext, ListWriter) -> Filling,
 ) -> HandlerResult
 where
     Filling: Future<Output = Result<ListWriter, HttpError>> + Send + 'static,
@@ -93,7 +93,7 @@ where
     let request_id = call.request.caller().request_id.clone();
     let (sender, mut chunks) = mpsc::channel(1);
     let list = ListWriter { chunks: sender.clone(), send_timeout, buffer: start.into_bytes(), count: 0 };
-    let filling = fill(call.into_list_context(), list);
+    let filling = fill(call.into_response_context(), list);
     tokio::spawn(async move {
         let last = match filling.await {
             Ok(list) => ListChunk::Last([list.buffer, end.into_bytes()].concat()),

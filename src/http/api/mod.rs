@@ -18,7 +18,7 @@ mod stops;
 mod users;
 
 pub use access::{ApiAccess, Principal};
-pub use call::{ApiCall, ListContext, Paging};
+pub use call::{ApiCall, Paging, ResponseContext};
 pub use errors::{ERROR_FORMAT, is_not_found_or_conflict};
 pub use operation::{ApiOperation, PAGING, PAGING_AND_REVEAL};
 

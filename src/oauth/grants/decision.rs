@@ -142,7 +142,8 @@ impl GrantDraft {
             _ => parent.claims.exp,
         });
 
-        // A parent without a row is identified by its `jti` and its signing key.
+        // The new grant ends when its parent does. A parent that has no row is a JWT, which ends when its `jti` is
+        // revoked or its signing key is withdrawn. Only such a parent has a `kid` here.
         self.parent = parent.id;
         self.terms.parent_jti = parent.id.is_none().then(|| parent.claims.jti.clone());
         self.terms.parent_kid.clone_from(&parent.kid);

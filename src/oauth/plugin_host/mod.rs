@@ -148,8 +148,8 @@ impl<'a> PluginHost<'a> {
         })
     }
 
-    /// Inspects a token without counting a use. Otherwise an exchange could use up the parent token, which the new
-    /// token must not outlive.
+    /// Inspects a token without counting a use against its `usage_limit`. Otherwise a token exchange could take the
+    /// parent token's last use, and the new token would be invalid at once.
     async fn inspect_token(&self, token: &str) -> Result<Value, HostServiceError> {
         let validation = validate(self.engine, token, TokenUse::Introspection, self.now).await?;
         let Ok(mut token) = validation.and_then(|token| token.check_confirmation(self.confirmation)) else {

@@ -114,7 +114,7 @@ impl WrittenSection {
             (field, vault.digest_json(Purpose::Revision, json!(values)))
         };
         let digests = hidden.into_iter().map(digest).collect();
-        Self { fields, digests, origin: location.line_of("").to_string(), location: Some(location.clone()) }
+        Self { fields, digests, origin: location.first_line().to_string(), location: Some(location.clone()) }
     }
 
     /// Makes the digest of `field` depend on the values of `secrets`.

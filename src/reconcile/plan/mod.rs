@@ -56,7 +56,7 @@ pub struct PlanStep {
     pub ban: Option<BanReason>,
     /// Set for a removed scope whose name then counts as a value of a structured scope. Every client with the
     /// structured scope gains it.
-    pub becomes_value: bool,
+    pub becomes_structured_scope_value: bool,
 }
 
 /// The changes that bring the database to the desired state.
@@ -160,7 +160,7 @@ impl Plan {
             declared: declared.clone(),
             location: location.cloned(),
             ban: None,
-            becomes_value: false,
+            becomes_structured_scope_value: false,
         });
     }
 

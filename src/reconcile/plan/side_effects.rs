@@ -12,7 +12,7 @@ use crate::{
 };
 
 impl Plan {
-    /// Sets [`PlanStep::becomes_value`] on the steps that remove a scope.
+    /// Sets [`PlanStep::becomes_structured_scope_value`] on the steps that remove a scope.
     pub(super) fn mark_scopes_that_become_values(
         &mut self,
         desired: &DesiredState,
@@ -28,7 +28,8 @@ impl Plan {
             .collect();
         for step in self.steps.iter_mut().filter(|step| step.action == PlanAction::Remove) {
             if let Declaration::Scope(scope) = &step.declared.declaration {
-                step.becomes_value = Scope::resolve(&scope.name, |name| scopes.get(name).copied()).is_some();
+                step.becomes_structured_scope_value =
+                    Scope::resolve(&scope.name, |name| scopes.get(name).copied()).is_some();
             }
         }
     }
@@ -64,7 +65,7 @@ impl Plan {
                 declared: record.declared.clone(),
                 location: None,
                 ban,
-                becomes_value: false,
+                becomes_structured_scope_value: false,
             });
         }
     }

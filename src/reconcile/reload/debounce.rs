@@ -86,8 +86,9 @@ impl SettledFiles {
     /// Waits longer if `changes` may be the first half of a larger change: a truncated file, or an object
     /// that has left one file and not yet reached the next. `None` means that the changes are unknown.
     pub async fn wait_longer_if_partial(&self, changes: Option<Vec<ReviewedChange>>) {
-        let may_be_partial =
-            |change: &ReviewedChange| change.removes() || (self.was_written_in_place && change.loosens());
+        let may_be_partial = |change: &ReviewedChange| {
+            change.removes() || (self.was_written_in_place && change.may_come_from_truncation())
+        };
         let must_wait =
             self.has_removed_file || changes.is_none_or(|changes| changes.iter().any(may_be_partial));
         if must_wait && let Some(since) = self.since {

@@ -52,6 +52,6 @@ fn compare(old: &Test, new: Option<&Test>) -> ReviewedChange {
         }
     });
     let action = if new.is_some() { PlanAction::Update } else { PlanAction::Remove };
-    let origin = new.unwrap_or(old).location.line_of("").to_string();
+    let origin = new.unwrap_or(old).location.first_line().to_string();
     ReviewedChange::new(action, "test".into(), &old.value.name, origin, fields, &Value::Null)
 }

@@ -84,8 +84,8 @@ impl ReviewedChange {
         matches!(self.action, PlanAction::Remove | PlanAction::Release)
     }
 
-    /// Whether the change widens access, or drops a key or a list item.
-    pub fn loosens(&self) -> bool {
+    /// Whether a half-written file could cause this change: it widens access, or drops a key or a list item.
+    pub fn may_come_from_truncation(&self) -> bool {
         let drops = |field: &FieldChange| {
             field.after.is_null() || (field.before.is_array() && field.removed_items().next().is_some())
         };
@@ -95,7 +95,7 @@ impl ReviewedChange {
     fn from_step(step: &PlanStep, defaults: &Value) -> Self {
         let (kind, name) = step.declared.declaration.key();
         let origin = match &step.location {
-            Some(location) => location.line_of("").to_string(),
+            Some(location) => location.first_line().to_string(),
             None => step.declared.origin.to_string(),
         };
         let change =
@@ -105,7 +105,7 @@ impl ReviewedChange {
         Self {
             reason: step.ban.as_ref().map(ToString::to_string),
             gives_admin: change.gives_admin || is_revived_admin,
-            widens: change.widens || step.becomes_value,
+            widens: change.widens || step.becomes_structured_scope_value,
             ..change
         }
     }

@@ -33,7 +33,7 @@ impl Blame<'_> {
         let plugins = self.tree.plugins.iter().map(|entry| &entry.location);
         let mut others =
             plugins.chain(self.local_user()).chain(self.tree.blacklists.iter().map(|entry| &entry.location));
-        others.find(|location| location.origin() == *origin).map(|location| location.line_of(""))
+        others.find(|location| location.origin() == *origin).map(|location| location.first_line())
     }
 
     /// The likely cause of a refusal that records no declaration.
@@ -214,6 +214,6 @@ impl Blame<'_> {
     }
 
     fn first_plugin(&self, matches: impl Fn(&PluginEntry) -> bool) -> Option<FileLine> {
-        Some(self.tree.plugins.iter().find(|entry| matches(&entry.value))?.location.line_of(""))
+        Some(self.tree.plugins.iter().find(|entry| matches(&entry.value))?.location.first_line())
     }
 }

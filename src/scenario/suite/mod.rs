@@ -70,7 +70,7 @@ pub async fn run(
         let failures = compare::compare(&test.expect, &outcome, &blame::Blame { tree, request });
         report(TestResult {
             name: test.name.clone(),
-            at: location.line_of(""),
+            at: location.first_line(),
             passed: failures.is_empty(),
             failures,
         });

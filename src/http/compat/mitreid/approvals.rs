@@ -13,7 +13,7 @@ use crate::{
         users::grants::{self, IdPages},
     },
     http::{
-        api::{ApiAccess, ApiCall, ApiOperation, ListContext, PAGING, list},
+        api::{ApiAccess, ApiCall, ApiOperation, PAGING, ResponseContext, list},
         reply,
         route::HandlerResult,
     },
@@ -52,7 +52,7 @@ struct ApprovedSiteBody {
 }
 
 async fn show(
-    context: &ListContext,
+    context: &ResponseContext,
     approval: Approval,
     client: &Client,
 ) -> Result<ApprovedSiteBody, AdminError> {
@@ -92,7 +92,7 @@ async fn list(call: ApiCall) -> HandlerResult {
 async fn read(call: ApiCall) -> HandlerResult {
     let (approval, client) =
         grants::find_approval(call.engine(), call.user(), ApprovalId(call.id()?)).await?;
-    Ok(reply::json(&show(&call.into_list_context(), approval, &client).await?))
+    Ok(reply::json(&show(&call.into_response_context(), approval, &client).await?))
 }
 
 async fn delete(call: ApiCall) -> HandlerResult {

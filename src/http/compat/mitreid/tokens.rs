@@ -13,7 +13,7 @@ use crate::{
     },
     crypto::Purpose,
     http::{
-        api::{ApiAccess, ApiCall, ApiOperation, ListContext, PAGING_AND_REVEAL, Paging, list},
+        api::{ApiAccess, ApiCall, ApiOperation, PAGING_AND_REVEAL, Paging, ResponseContext, list},
         reply,
         route::HandlerResult,
     },
@@ -74,11 +74,11 @@ struct RelatedTokenIds {
 
 /// The token's value, if the principal may see it. If it returns a value, the calling code must store an audit event.
 fn visible_value(
-    context: &ListContext,
+    context: &ResponseContext,
     active: &ActiveGrant,
     token: &LiveToken,
 ) -> Result<Option<String>, AdminError> {
-    let ListContext { engine, principal, .. } = context;
+    let ResponseContext { engine, principal, .. } = context;
     // A client sees only its own tokens. Otherwise a client with `grantry.account` could impersonate every other.
     let is_own = principal.client.as_ref().is_none_or(|(id, _)| *id == active.client.binding.id);
     // A caller who is not an admin must not become one by reading a token with `grantry.admin`.
@@ -140,7 +140,7 @@ fn select<'h>(
 }
 
 /// Stores one audit event for all the token values that a list reveals.
-async fn audit_list(context: &ListContext, kinds: TokenKinds) -> Result<(), AdminError> {
+async fn audit_list(context: &ResponseContext, kinds: TokenKinds) -> Result<(), AdminError> {
     let services = &context.engine.services;
     let detail = if kinds == [TokenKind::Refresh] {
         "the list of refresh tokens"
@@ -181,7 +181,7 @@ async fn read(call: ApiCall, kinds: TokenKinds) -> HandlerResult {
     let id = TokenId(call.id()?);
     let active = grants::grant_of_token(call.engine(), call.user(), id, kinds).await?;
     let token = active.tokens.iter().find(|token| token.id == id).ok_or(AdminError::NotFound("token"))?;
-    let context = call.into_list_context();
+    let context = call.into_response_context();
     let value = visible_value(&context, &active, token)?;
     if value.is_some() {
         let event = active.audit_event(&context.engine, &context.actor, TOKEN_SHOWN);
