@@ -213,7 +213,7 @@ impl Request {
     }
 
     /// `client_form` that also refreshes the client's metadata document. For endpoints that issue tokens or codes.
-    pub async fn client_form_with_document(&mut self) -> Result<Parameters, HttpError> {
+    pub async fn client_form_refreshing_metadata_document(&mut self) -> Result<Parameters, HttpError> {
         let form = self.client_form().await?;
         self.refresh_client_document(&form).await?;
         Ok(form)

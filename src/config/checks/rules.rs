@@ -44,7 +44,7 @@ fn compile(tree: &mut ConfigTree) -> Vec<LoadedRule> {
         };
         match result {
             Ok(compiled) => {
-                if compiled.reads_tokens() {
+                if compiled.reads_token_settings() {
                     rule.tokens = Some(settings.tokens.as_overrides());
                 }
                 let compiled = Ok(Arc::new(compiled));

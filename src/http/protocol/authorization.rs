@@ -9,7 +9,7 @@ use crate::{
 };
 
 pub async fn pushed_authorization_request(mut request: Request) -> HandlerResult {
-    let form = request.client_form_with_document().await?;
+    let form = request.client_form_refreshing_metadata_document().await?;
     let pushed = authorize::push(request.engine(), &request.client_request(&form)?).await?;
     let mut response = reply::json(&pushed);
     *response.status_mut() = StatusCode::CREATED;
@@ -18,7 +18,7 @@ pub async fn pushed_authorization_request(mut request: Request) -> HandlerResult
 }
 
 pub async fn device_authorization(mut request: Request) -> HandlerResult {
-    let form = request.client_form_with_document().await?;
+    let form = request.client_form_refreshing_metadata_document().await?;
     let codes = device::begin(request.engine(), &request.client_request(&form)?).await?;
     let mut response = reply::json(&codes);
     response.extensions_mut().insert(OwningClient(codes.client));

@@ -26,7 +26,7 @@ use crate::{
 
 /// RFC 6749 section 3.2.
 pub async fn token(mut request: Request, dialect: Dialect) -> HandlerResult {
-    let form = request.client_form_with_document().await?;
+    let form = request.client_form_refreshing_metadata_document().await?;
     let result = Box::pin(token::exchange(request.engine(), &request.client_request(&form)?, dialect)).await;
     let token_reply = result.map_err(|refusal| error_in_dialect(refusal, dialect))?;
 

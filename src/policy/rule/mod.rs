@@ -29,7 +29,7 @@ impl CompiledRule {
     }
 
     /// Whether the rule reads `client.tokens`, whose defaults come from `server.tokens`.
-    pub fn reads_tokens(&self) -> bool {
+    pub fn reads_token_settings(&self) -> bool {
         self.fields().any(|field| field == "tokens")
     }
 

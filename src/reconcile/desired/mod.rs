@@ -49,9 +49,10 @@ impl DesiredObject {
         let declared = DeclaredObject::new(declaration, credentials, location.origin());
         Self { declared, location: Some(location.clone()) }
     }
+
     /// Whether this declaration may revive the `retired` record. A team must not get the tokens of a client
     /// that was removed from somebody else's files.
-    pub fn may_revive(&self, retired: &Record) -> bool {
+    pub fn has_authority_over(&self, retired: &Record) -> bool {
         let Origin::File { path, .. } = &retired.declared.origin else { return false };
         self.location.as_ref().is_none_or(|location| location.has_authority_over(path))
     }

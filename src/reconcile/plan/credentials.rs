@@ -137,7 +137,7 @@ pub fn withdrawn_secrets(
 
 /// Whether `desired` is the `retired` object coming back, in which case its tokens and approvals work again. After the
 /// undo window, or with another credential, it is a new object that reuses the name.
-pub fn can_revive(
+pub fn is_same_object_returning(
     desired: &DeclaredObject,
     retired: &Record,
     settings: &ReconcileSettings,

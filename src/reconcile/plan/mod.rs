@@ -103,8 +103,8 @@ impl Plan {
                 None => plan.create(object, None),
                 Some(record) if record.retirement.is_none() => plan.update(object, record),
                 Some(record)
-                    if credentials::can_revive(object, record, settings, now)
-                        && object.may_revive(record) =>
+                    if credentials::is_same_object_returning(object, record, settings, now)
+                        && object.has_authority_over(record) =>
                 {
                     plan.rewrite(PlanAction::Revive, object, record);
                     let (kind, name) = object.declaration.key();

@@ -33,7 +33,7 @@ pub struct Generation {
 /// The values that a process polls to find out whether it is up to date.
 pub struct DatabaseHead {
     pub generation: Generation,
-    /// The sealed key for pairwise subjects.
+    /// The sealed key for pairwise subjects. It is polled so that a process can store it again if the database has lost it.
     pub pairwise_key: Option<String>,
 }
 

@@ -43,7 +43,7 @@ pub struct Remark {
     count: usize,
     /// The names of the first ten items. A token is listed by its client's id.
     names: Vec<String>,
-    /// The URIs concerned, by item name.
+    /// Details, such as which URI was refused and why, by item name.
     details: BTreeMap<String, Vec<String>>,
 }
 
@@ -153,8 +153,8 @@ impl fmt::Display for ImportReport {
                     reason.replace(char::is_control, " "),
                     if names.len() == MAX_NAMES && *count > MAX_NAMES { " and perhaps others" } else { "" }
                 )?;
-                for (name, uris) in details {
-                    for detail in uris {
+                for (name, item_details) in details {
+                    for detail in item_details {
                         write!(f, "\n    {name:?}: {}", detail.replace(char::is_control, " "))?;
                     }
                 }

@@ -135,8 +135,8 @@ fn against_tree(
         );
         tree.diagnostics.push(warning.with_severity(Severity::Warning));
     }
-    let releases = possible_releases(&base, tree);
-    tree.diagnostics.extend(releases);
+    let warnings = removed_adopted_client_warnings(&base, tree);
+    tree.diagnostics.extend(warnings);
 
     let vault = Vault::ephemeral()?;
     let now = Clock::system().now();
@@ -157,7 +157,7 @@ fn against_tree(
 
 /// Warns about each adopted client that is removed from the files. Only the database can tell whether such a
 /// client goes back to the API or is retired.
-fn possible_releases(base: &ConfigTree, tree: &ConfigTree) -> Vec<Diagnostic> {
+fn removed_adopted_client_warnings(base: &ConfigTree, tree: &ConfigTree) -> Vec<Diagnostic> {
     let staying: HashSet<_> = tree.clients.iter().map(|entry| &entry.value.client.client_id).collect();
     let adopted = base.clients.iter().filter(|entry| entry.location.adopts());
     let leaving = adopted.map(|entry| &entry.value.client.client_id).filter(|id| !staying.contains(id));
